@@ -1,0 +1,60 @@
+"""The data printed in the papers, and two simulated sets. Each function returns (strength, stress)."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from bayesrel.errors import one_of
+from bayesrel.io.data import read
+from bayesrel.samples import Sample
+
+__all__ = ["burr12_complete", "burr12_progressive", "insulation", "jute", "jute_hybrid", "path", "weibull_gamma"]
+
+
+def path(name: str) -> Path:
+    """Return the CSV file of a bundled data set, such as ``jute`` or ``jute_hybrid_2``."""
+    files = {file.stem: file for file in sorted(Path(__file__).parent.glob("*.csv"))}
+    return files[one_of("data set", name, files)]
+
+
+def jute() -> tuple[Sample, Sample]:
+    """Real: breaking strengths of 30 jute fibres at gauge lengths 10 mm (strength) and 20 mm (stress).
+
+    From Xia et al. (2009), as printed by Mirjalili et al. (2016).
+    """
+    return read(path("jute"), unit="MPa")
+
+
+def jute_hybrid(scheme: int = 2) -> tuple[Sample, Sample]:
+    """Real: the jute data under hybrid censoring scheme 1 or 2 of Mirjalili et al. (2016).
+
+    In scheme 1 the paper misprints the stress 166.49 as 116.49; it is corrected here.
+    """
+    return read(path(f"jute_hybrid_{scheme}"), unit="MPa")
+
+
+def weibull_gamma(example: int = 1) -> tuple[Sample, Sample]:
+    """Progressive samples printed by Mahmoud et al. (2017).
+
+    Example 1 was simulated by its authors, with scale 6 and shape 5.85. Example 2 is the jute data
+    after each sample was transformed by its own fitted scale and shape, so its R is not that of the fibres.
+    """
+    return read(path(f"weibull_gamma_{example}"))
+
+
+def insulation() -> tuple[Sample, Sample]:
+    """Real: failure times of two kinds of electrical insulation, cut at the ninth failure of twelve.
+
+    From Lawless, as printed by Hassan.
+    """
+    return read(path("insulation"))
+
+
+def burr12_complete() -> tuple[Sample, Sample]:
+    """Simulated: 20 values a side from Burr XII with shape 1, scale 1 and powers 5 and 10, so R = 2/3."""
+    return read(path("burr12_complete"))
+
+
+def burr12_progressive() -> tuple[Sample, Sample]:
+    """Simulated: progressive samples from Burr XII with shape 1.5, scale 1 and powers 5 and 10, so R = 2/3."""
+    return read(path("burr12_progressive"))

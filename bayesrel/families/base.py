@@ -1,0 +1,235 @@
+"""What every family of distributions provides."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from bayesrel.errors import InputError, number, unknown
+from bayesrel.numerics import Array, ops
+from bayesrel.sketch import Guess, Sketch
+
+type Values = Mapping[str, Array]
+
+
+class Power(NamedTuple):
+    """Declares that S, or F, is exp(-m * B(x)), where the multiplier m is one parameter raised to `exponent`.
+
+    `log_baseline` is log B and `exponent` a number; both are given the other parameters.
+    """
+
+    of: Literal["survival", "cdf"]
+    parameter: str
+    log_baseline: Callable[[Array, Values], Array]
+    exponent: Callable[[Values], Array] = lambda p: 1.0
+
+
+class Chart(NamedTuple):
+    """Coordinates for some parameters in which the posterior is nearer to a normal.
+
+    Both maps take the coordinates to replace (logs, for positive parameters), the family's other
+    parameters and a value `x0` amid the data. `leave` also returns its log Jacobian.
+    """
+
+    parameters: tuple[str, ...]
+    enter: Callable[[list[Array], Values, Array], list[Array]]
+    leave: Callable[[list[Array], Values, Array], tuple[list[Array], Array]]
+
+
+def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Chart:
+    """Chart that replaces a location by the standard score of `x0`, which the data fix whatever the spread."""
+
+    def origin(x0: Array) -> Array:
+        return np.log(x0) if log else x0
+
+    return Chart(
+        (parameter,),
+        lambda v, p, x0: [(origin(x0) - v[0]) / spread(p)],
+        lambda u, p, x0: ([origin(x0) - u[0] * spread(p)], np.log(spread(p))),
+    )
+
+
+class Family:
+    """A family of distributions. Call it with values for its parameters to get a `Distribution`.
+
+    Formulas take `x` and a mapping `p` of parameters, as NumPy arrays or PyTensor variables. A
+    subclass gives either `log_cumulative_hazard` and `log_hazard`, or `logpdf`, `logsf` and `logcdf`.
+
+    Attributes
+    ----------
+    name : str
+    parameters : tuple of str
+        Positive, unless listed in `real`. Those in `may_be_zero` can be known to be 0.
+    positive : bool
+        Whether the support is x > 0 rather than the whole line.
+    power : Power or None
+        Structure that has closed forms.
+    charts : tuple of Chart
+        Better coordinates for sampling; the first that fits the model is used.
+    """
+
+    name: str
+    parameters: tuple[str, ...]
+    real: tuple[str, ...] = ()
+    may_be_zero: tuple[str, ...] = ()
+    positive: bool = True
+    power: Power | None = None
+    charts: tuple[Chart, ...] = ()
+
+    def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
+        """Return log(-log S(x))."""
+        below = self.logcdf(x, p)
+        return ops.where(below < -37, below, np.log(-self.logsf(x, p)))
+
+    def log_hazard(self, x: Array, p: Values) -> Array:
+        """Return log(f(x) / S(x))."""
+        return self.logpdf(x, p) - self.logsf(x, p)
+
+    def logpdf(self, x: Array, p: Values) -> Array:
+        """Return the log density."""
+        return self.log_hazard(x, p) + self.logsf(x, p)
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        """Return the log survival function."""
+        return -np.exp(self.log_cumulative_hazard(x, p))
+
+    def logcdf(self, x: Array, p: Values) -> Array:
+        """Return the log CDF."""
+        return ops.log_cdf(self.log_cumulative_hazard(x, p))
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        """Return the value whose log cumulative hazard is `t`, a scale that resolves both tails (NumPy only)."""
+        raise NotImplementedError
+
+    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+        """Return the centre and width of each parameter's default prior."""
+        raise NotImplementedError
+
+    def support(self, p: Values) -> tuple[float, float]:
+        """Return the ends of the support."""
+        return (0.0 if self.positive else -np.inf), np.inf
+
+    def check(self, values: Mapping[str, Array]) -> None:
+        """Refuse values that lie outside the parameter space."""
+        for name, value in values.items():
+            if name not in self.parameters:
+                raise unknown(f"{self.name} parameter", name, self.parameters)
+            if np.ndim(value) == 0:
+                number(f"The {self.name} parameter {name}", np.asarray(value).item())
+            valid = np.isfinite(value) & (
+                (name in self.real) | (value > 0) | ((value == 0) & (name in self.may_be_zero))
+            )
+            if not np.all(valid):
+                rule = "finite" if name in self.real else "positive and finite"
+                raise InputError(
+                    f"The {self.name} parameter {name} must be {rule}, not {np.extract(~valid, value)[0]}."
+                )
+        if self.may_be_zero and np.any(sum(values.get(name, 1) for name in self.may_be_zero) == 0):
+            raise InputError(f"{' and '.join(self.may_be_zero)} of {self.name} cannot both be 0. Make one positive.")
+
+    def __call__(self, **values: Array) -> Distribution:
+        """Fix the parameters, as numbers or as arrays of draws."""
+        values = {name: np.asarray(v, float) if np.ndim(v) else v for name, v in values.items()}
+        self.check(values)
+        if missing := [name for name in self.parameters if name not in values]:
+            raise InputError(f"A {self.name} distribution also needs {', '.join(missing)}.")
+        return Distribution(self, {name: np.asarray(values[name], float)[()] for name in self.parameters})
+
+    def __repr__(self) -> str:
+        return f"<Family {self.name}({', '.join(self.parameters)})>"
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return super().__reduce_ex__(protocol) if vars(self) else (instance, (type(self),))
+
+
+@cache
+def instance(kind: type[Family]) -> Family:
+    """Return the one instance of a built-in family, which keeps its identity in another process."""
+    return kind()
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A family with its parameters fixed. The methods have SciPy's names and broadcast as SciPy's do.
+
+    Attributes
+    ----------
+    family : Family
+    parameters : mapping of str to float or array
+    """
+
+    family: Family
+    parameters: Values
+
+    @np.errstate(all="ignore")
+    def _within(self, formula: Callable[[Array, Values], Array], x: Array, below: float, above: float) -> Array:
+        x = np.asarray(x, float)
+        low, high = self.family.support(self.parameters)
+        result = formula(x, self.parameters)
+        if x.size and not (np.all(x.min() > low) and np.all(x.max() < high)):
+            result = np.where(x <= low, below, np.where(x >= high, above, result))
+        return np.asarray(result)[()]
+
+    def logpdf(self, x: Array) -> Array:
+        """Return the log density."""
+        return self._within(self.family.logpdf, x, -np.inf, -np.inf)
+
+    def logsf(self, x: Array) -> Array:
+        """Return the log survival function."""
+        return self._within(self.family.logsf, x, 0.0, -np.inf)
+
+    def logcdf(self, x: Array) -> Array:
+        """Return the log CDF."""
+        return self._within(self.family.logcdf, x, -np.inf, 0.0)
+
+    def log_cumulative_hazard(self, x: Array) -> Array:
+        """Return log(-log S(x))."""
+        return self._within(self.family.log_cumulative_hazard, x, -np.inf, np.inf)
+
+    def pdf(self, x: Array) -> Array:
+        """Return the density."""
+        return np.exp(self.logpdf(x))
+
+    def sf(self, x: Array) -> Array:
+        """Return the survival function."""
+        return np.exp(self.logsf(x))
+
+    def cdf(self, x: Array) -> Array:
+        """Return the CDF."""
+        return np.exp(self.logcdf(x))
+
+    @np.errstate(all="ignore")
+    def at_log_hazard(self, t: Array) -> Array:
+        """Return the value whose log cumulative hazard is `t`."""
+        return self.family.quantile(np.asarray(t, float), self.parameters)
+
+    @np.errstate(all="ignore")
+    def ppf(self, q: Array) -> Array:
+        """Return the value with probability `q` below it."""
+        return self.at_log_hazard(np.log(-np.log1p(-np.asarray(q, float))))
+
+    @np.errstate(all="ignore")
+    def isf(self, q: Array) -> Array:
+        """Return the value with probability `q` above it."""
+        return self.at_log_hazard(np.log(-np.log(np.asarray(q, float))))
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Array = None) -> Array:
+        """Draw values."""
+        return self.at_log_hazard(np.log(np.random.default_rng(random_state).exponential(size=size or self.shape)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that the parameters broadcast to."""
+        return np.broadcast(0, *self.parameters.values()).shape
+
+    def mapped(self, change: Callable[[np.ndarray], Array]) -> Distribution:
+        """Apply an indexing or reshaping function to each parameter that is an array."""
+        return Distribution(self.family, {k: change(v) if np.ndim(v) else v for k, v in self.parameters.items()})
+
+    def __repr__(self) -> str:
+        values = (f"{k}=<{np.size(v)} values>" if np.ndim(v) else f"{k}={v:.6g}" for k, v in self.parameters.items())
+        return f"{self.family.name}({', '.join(values)})"

@@ -1,0 +1,66 @@
+"""The Burr XII family, also called Weibull-gamma."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrel.families.base import Chart, Family, Power, Values
+from bayesrel.families.loglogistic import log_ratio
+from bayesrel.numerics import Array, ops
+from bayesrel.sketch import Guess, Sketch
+
+
+def _log_baseline(x: Array, p: Values) -> Array:
+    return ops.log_softplus(log_ratio(x, p))
+
+
+def _hazard_for_scale(v: list[Array], p: Values, x0: Array) -> list[Array]:
+    return [np.log(p["power"]) + ops.log_softplus(p["shape"] * (np.log(x0) - v[0]))]
+
+
+def _scale_for_hazard(u: list[Array], p: Values, x0: Array) -> tuple[list[Array], Array]:
+    t = u[0] - np.log(p["power"])
+    return [np.log(x0) - ops.log_odds(t) / p["shape"]], t - ops.log_cdf(t) - np.log(p["shape"])
+
+
+class Burr12(Family):
+    """S(x) = (1 + (x / scale)^shape)^-power.
+
+    As `power` and `scale` grow together this tends to a Weibull. The charts hold the cumulative
+    hazard amid the data in place of one of them, which straightens that ridge.
+    """
+
+    name = "burr12"
+    parameters = ("shape", "power", "scale")
+    power = Power("survival", "power", _log_baseline)
+    charts = (
+        Chart(("scale",), _hazard_for_scale, _scale_for_hazard),
+        Chart(
+            ("power",),
+            lambda v, p, x0: [v[0] + _log_baseline(x0, p)],
+            lambda u, p, x0: ([u[0] - _log_baseline(x0, p)], 0.0),
+        ),
+    )
+
+    def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
+        return np.log(p["power"]) + _log_baseline(x, p)
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        return -p["power"] * ops.softplus(log_ratio(x, p))
+
+    def log_hazard(self, x: Array, p: Values) -> Array:
+        return np.log(p["power"]) + np.log(p["shape"]) - np.log(x) - ops.softplus(-log_ratio(x, p))
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        return p["scale"] * np.exp(ops.log_odds(t - np.log(p["power"])) / p["shape"])
+
+    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+        log_power = np.log(known.get("power", np.e))
+        guesses = sketch.shape_and_scale(lambda t: ops.log_odds(t - log_power), known)
+        if "scale" not in known:
+            return guesses | {"power": Guess(log_power, 1.5)}
+        p = {"shape": np.exp(guesses["shape"].centre), "scale": known["scale"]}
+        centre = np.average(sketch.t - _log_baseline(sketch.x, p), weights=sketch.weight)
+        return guesses | {"power": Guess(centre, 4 + max(0.0, centre))}

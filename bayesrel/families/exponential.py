@@ -1,0 +1,35 @@
+"""The exponential family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrel.families.base import Family, Power, Values
+from bayesrel.numerics import Array
+from bayesrel.sketch import Guess, Sketch
+
+
+class Exponential(Family):
+    """S(x) = exp(-rate x)."""
+
+    name = "exponential"
+    parameters = ("rate",)
+    power = Power("survival", "rate", lambda x, p: np.log(x))
+
+    def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
+        return np.log(p["rate"]) + np.log(x)
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        return -p["rate"] * x
+
+    def log_hazard(self, x: Array, p: Values) -> Array:
+        return np.log(p["rate"])
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        return np.exp(t) / p["rate"]
+
+    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+        location = sketch.line(lambda t: t, log=True, spread=1.0).location
+        return {"rate": Guess(-location.centre, location.width)}

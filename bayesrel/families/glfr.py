@@ -1,0 +1,73 @@
+"""The generalized linear failure rate family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrel.families.base import Chart, Family, Power, Values
+from bayesrel.numerics import Array, ops
+from bayesrel.sketch import Guess, Sketch
+
+
+def _log_linear(x: Array, p: Values) -> Array:
+    return np.log(x) + np.log(p["a"] + p["b"] * x / 2)
+
+
+def _log_baseline(x: Array, p: Values) -> Array:
+    return ops.flip(_log_linear(x, p))
+
+
+def _total_and_share(v: list[Array], p: Values, x0: Array) -> list[Array]:
+    first, second = v[0] + np.log(x0), v[1] + 2 * np.log(x0) - ops.LOG_2
+    return [first + ops.softplus(second - first), second - first]
+
+
+def _a_and_b(u: list[Array], p: Values, x0: Array) -> tuple[list[Array], Array]:
+    first = u[0] - ops.softplus(u[1])
+    return [first - np.log(x0), first + u[1] - 2 * np.log(x0) + ops.LOG_2], 0.0
+
+
+class GLFR(Family):
+    """F(x) = (1 - exp(-a x - b x^2 / 2))^power.
+
+    The data fix the sum of the two terms far better than either, so the chart holds their sum
+    and their ratio.
+    """
+
+    name = "glfr"
+    parameters = ("a", "b", "power")
+    may_be_zero = ("a", "b")
+    power = Power("cdf", "power", _log_baseline)
+    charts = (Chart(("a", "b"), _total_and_share, _a_and_b),)
+
+    def logcdf(self, x: Array, p: Values) -> Array:
+        return p["power"] * ops.log_cdf(_log_linear(x, p))
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        return ops.log_cdf(np.log(p["power"]) + _log_baseline(x, p))
+
+    def logpdf(self, x: Array, p: Values) -> Array:
+        t = _log_linear(x, p)
+        return np.log(p["power"]) + np.log(p["a"] + p["b"] * x) - np.exp(t) + (p["power"] - 1) * ops.log_cdf(t)
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        hazard = np.exp(ops.flip(ops.flip(t) - np.log(p["power"])))
+        root = 2 * hazard / (p["a"] + np.sqrt(p["a"] ** 2 + 2 * p["b"] * hazard))
+        return np.where((hazard == 0) | (hazard == np.inf), hazard, root)
+
+    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+        # Tight data need a large power: take the one whose plot has the slope of a half-and-half hazard.
+        log_powers = np.log([known["power"]]) if "power" in known else np.linspace(-2, 14, 65)
+        spread = np.exp(sketch.line(lambda t: t, log=True).log_spread.centre)
+        middle = np.average(sketch.t, weights=sketch.weight)
+        hazards = ops.flip(ops.flip(middle + np.array([[-0.5], [0], [0.5]])) - log_powers)
+        best = np.abs(np.log((hazards[2] - hazards[0]) / 1.5 / spread)).argmin()
+        log_x, log_half = np.log(sketch.centre(log=True)), hazards[1, best] - ops.LOG_2
+        width = 2 + abs(min(0.0, log_half)) / 2
+        return {
+            "a": Guess(log_half - log_x, width),
+            "b": Guess(log_half + ops.LOG_2 - 2 * log_x, width),
+            "power": Guess(log_powers[best], 1.5 + abs(log_powers[best]) / 2),
+        }

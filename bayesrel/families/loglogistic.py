@@ -1,0 +1,39 @@
+"""The log-logistic family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrel.families.base import Family, Values, standardised
+from bayesrel.numerics import Array, ops
+from bayesrel.sketch import Guess, Sketch
+
+
+def log_ratio(x: Array, p: Values) -> Array:
+    """Return log((x / scale)^shape)."""
+    return p["shape"] * (np.log(x) - np.log(p["scale"]))
+
+
+class LogLogistic(Family):
+    """S(x) = 1 / (1 + (x / scale)^shape)."""
+
+    name = "loglogistic"
+    parameters = ("shape", "scale")
+    charts = (standardised("scale", lambda p: 1 / p["shape"], log=True),)
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        return -ops.softplus(log_ratio(x, p))
+
+    def logcdf(self, x: Array, p: Values) -> Array:
+        return -ops.softplus(-log_ratio(x, p))
+
+    def log_hazard(self, x: Array, p: Values) -> Array:
+        return np.log(p["shape"]) - np.log(x) + self.logcdf(x, p)
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        return p["scale"] * np.exp(ops.log_odds(t) / p["shape"])
+
+    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+        return sketch.shape_and_scale(ops.log_odds, known)

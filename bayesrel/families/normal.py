@@ -1,0 +1,38 @@
+"""The normal family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrel.families.base import Family, Values, standardised
+from bayesrel.numerics import Array, ops
+from bayesrel.sketch import Guess, Sketch
+
+
+class Normal(Family):
+    """Mean `mu` and standard deviation `sigma`."""
+
+    name = "normal"
+    parameters = ("mu", "sigma")
+    real = ("mu",)
+    positive = False
+    charts = (standardised("mu", lambda p: p["sigma"], log=False),)
+
+    def logpdf(self, x: Array, p: Values) -> Array:
+        z = (x - p["mu"]) / p["sigma"]
+        return -z * z / 2 - np.log(p["sigma"]) - np.log(2 * np.pi) / 2
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        return ops.log_ndtr((p["mu"] - x) / p["sigma"])
+
+    def logcdf(self, x: Array, p: Values) -> Array:
+        return ops.log_ndtr((x - p["mu"]) / p["sigma"])
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        return p["mu"] + p["sigma"] * ops.normal_score(t)
+
+    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+        line = sketch.line(ops.normal_score, log=self.positive, spread=known.get("sigma"))
+        return {"mu": line.location, "sigma": line.log_spread}

@@ -1,0 +1,33 @@
+"""The Weibull family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrel.families.base import Family, Power, Values, standardised
+from bayesrel.numerics import Array
+from bayesrel.sketch import Guess, Sketch
+
+
+class Weibull(Family):
+    """S(x) = exp(-(x / scale)^shape)."""
+
+    name = "weibull"
+    parameters = ("shape", "scale")
+    power = Power("survival", "scale", lambda x, p: p["shape"] * np.log(x), lambda p: -p["shape"])
+    charts = (standardised("scale", lambda p: 1 / p["shape"], log=True),)
+
+    def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
+        return p["shape"] * (np.log(x) - np.log(p["scale"]))
+
+    def logpdf(self, x: Array, p: Values) -> Array:
+        t = self.log_cumulative_hazard(x, p)
+        return np.log(p["shape"]) - np.log(x) + t - np.exp(t)
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        return p["scale"] * np.exp(t / p["shape"])
+
+    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+        return sketch.shape_and_scale(lambda t: t, known)

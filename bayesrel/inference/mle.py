@@ -1,0 +1,154 @@
+"""Maximum likelihood, for one test or for many replicates at once, with delta-method intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.inference.estimate import Estimate, Request
+from bayesrel.interference import TINY, Chances
+from bayesrel.model import StressStrength
+from bayesrel.model.coordinates import Coordinates
+from bayesrel.numerics import Array
+from bayesrel.numerics.newton import Peak, maximise
+from bayesrel.rows import Rows
+
+_STEP = 1e-3  # in standard errors
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The maximum of the likelihood for each replicate; `peak.converged` says where there is one."""
+
+    model: StressStrength
+    space: Coordinates
+    peak: Peak
+
+    @property
+    def values(self) -> dict[str, np.ndarray]:
+        """The parameters."""
+        return self.space.values(self.peak.point)
+
+    @cached_property
+    def chances(self) -> Chances:
+        """R and the failure probability."""
+        return self.model.chances(self.values)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """The slope of R's log odds along each column of `peak.root`, whose length is their standard error."""
+        moves = _STEP * np.moveaxis(self.peak.root, -1, 0)
+        up, down = self.model.chances(self.space.values(self.peak.point + np.array([moves, -moves]))).log_odds()
+        return (up - down).T / (2 * _STEP)
+
+    @property
+    def log_odds_se(self) -> np.ndarray:
+        """The delta-method standard error of R's log odds."""
+        return np.linalg.norm(self.gradient, axis=-1)
+
+
+@np.errstate(all="ignore")
+def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[Rows] | None = None) -> np.ndarray:
+    """Return the log-likelihood at points, of the model's own samples or of replicates of them."""
+    values = space.values(points)
+    return sum(side.log_likelihood(values, replicates[i] if replicates else None) for i, side in enumerate(space.sides))
+
+
+@np.errstate(all="ignore")
+def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start: np.ndarray | None = None) -> Maximum:
+    """Maximise the likelihood of the model's samples, or of replicates given as rows for each tested side."""
+    space = Coordinates(model.parameters, model.tested, bounded=False)
+    rows = replicates or [side.rows for side in model.tested]
+    count, size = np.size(rows[0].failures), len(space.names)
+    fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
+    totals = {side.multiplier: side.totals_of(part) for side, part in fitted}
+    if len(totals) == len(fitted) and all(totals.values()):
+        each = [t for name in space.names if (t := totals[name])]
+        point = space.enter({name: np.atleast_1d(t.maximiser()) for name, t in zip(space.names, each, strict=True)})
+        curvature = np.stack([np.atleast_1d(t.failures * t.exponent**2) for t in each], axis=-1)
+        found = np.isfinite(point).all(axis=-1)
+        axes = np.broadcast_to(np.eye(size), (count, size, size))
+        return Maximum(model, space, Peak(np.where(found[:, None], point, 0), np.zeros(count), curvature, axes, found))
+
+    def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
+        return log_likelihood(space, points, replicates and [part.take(index) for part in replicates])
+
+    peak = maximise(objective, np.broadcast_to(space.starts(priors=False) if start is None else start, (count, size)))
+    for side, part in fitted:
+        if any(len(model.parameters[name].sides) == 1 for name in side.free.values()):
+            peak.converged[np.atleast_1d(part.failures == 0)] = False
+    return Maximum(model, space, peak)
+
+
+def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
+    """Return the maximum for the model's own samples and the parameters at a boundary, or say why there is none."""
+    best = find(model)
+    if not best.peak.converged[0]:
+        empty = [side.name for side in model.tested if side.free and not side.rows.failures]
+        why = (
+            f"the {empty[0]} sample has no failures"
+            if empty
+            else "it keeps rising, as it does when a sample has too few distinct failures for its parameters"
+        )
+        raise NotApplicableError(f"the likelihood has no maximum: {why}")
+    flat = best.peak.axes[0][:, best.peak.flat[0]]
+    return best, [name for name, share in zip(best.space.names, (flat**2).sum(axis=1), strict=True) if share > 0.1]
+
+
+def interior(model: StressStrength) -> Maximum:
+    """Return the maximum, which a method that expands around it needs to be a true peak."""
+    best, boundary = existing(model)
+    if boundary:
+        raise NotApplicableError(f"the likelihood's maximum lies on a boundary, in {' and '.join(boundary)}")
+    return best
+
+
+def delta_interval(point: Chances, log_odds_se: Array, ci_prob: float, ci_kind: str) -> Chances:
+    """Return the two ends, on the first axis, of the ``plain`` or ``logit`` interval."""
+    reach = np.multiply.outer([-1, 1], special.ndtri(0.5 + ci_prob / 2) * log_odds_se)
+    if ci_kind == "logit":
+        return Chances.from_log_odds(point.log_odds() + reach)
+    reach = reach * point.reliability * point.failure
+    return Chances(point.reliability + reach, point.failure - reach)
+
+
+def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
+    """Say where a maximum is not to be taken at face value."""
+    notes = []
+    if boundary:
+        notes.append(
+            f"The maximum lies on a boundary: the likelihood levels off as {' and '.join(boundary)} go toward 0 or "
+            "infinity. R is its limit there, and the interval treats that limit as known. A simpler family may fit as well."
+        )
+    if min(np.min(chance) for chance in best.chances) <= TINY:
+        notes.append("The samples lie so far apart that the estimate underflows, and its interval means nothing.")
+    return notes
+
+
+def estimate(model: StressStrength, request: Request) -> Estimate:
+    """Return the MLE with a delta-method interval."""
+    best, boundary = existing(model)
+    point, se = Chances(*(chance[0] for chance in best.chances)), best.log_odds_se[0]
+    intervals = {kind: delta_interval(point, se, request.ci_prob, kind) for kind in ("plain", "logit")}
+    notes = boundary_warnings(best, boundary)
+    if np.min(intervals[request.ci_kind]) < 0:
+        notes.append("The plain interval reaches outside 0 to 1, and is cut there. Use the logit interval instead.")
+    values = {name: float(value[0]) for name, value in best.values.items()}
+    details = {
+        "parameters": values,
+        "log_likelihood": float(model.log_likelihood(values)),
+        "boundary": boundary,
+        "intervals": {kind: ends.reliability.tolist() for kind, ends in intervals.items()},
+    }
+    return request.answer(
+        point,
+        intervals[request.ci_kind],
+        se=float(se * point.reliability * point.failure),
+        details=details,
+        warnings=notes,
+    )

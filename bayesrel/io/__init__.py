@@ -1,0 +1,1 @@
+"""Data files, analysis files, saved fits and exported tables."""

@@ -1,0 +1,77 @@
+"""Restoring a saved fit."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from bayesrel.errors import InputError
+from bayesrel.inference.datatree import FORMAT_VERSION, checksum
+from bayesrel.inference.fit import Fit
+from bayesrel.model.record import COLUMNS, from_record
+
+
+def _open(path: Path) -> xr.DataTree:
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        version = tree.attrs.get("bayesrel_format")
+        if version is None:
+            raise InputError("It is netCDF, but not a saved bayesrel fit. Give a file written by fit.save.")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"It has the newer format version {version}, and this bayesrel reads up to {FORMAT_VERSION}. Upgrade bayesrel."
+            )
+        if checksum(tree.load()) != tree.attrs["checksum"]:
+            raise ValueError("its contents do not match their checksum")
+        return tree
+
+
+def _restore(tree: xr.DataTree) -> Fit:
+    record, about = json.loads(tree.attrs["model"]), json.loads(tree.attrs["fit"])
+    model = from_record(record, {name: tree["constant_data"][f"row_{name}"].values for name in COLUMNS})
+    draws, stats = (
+        {str(k): v.values.copy() for k, v in tree[group].data_vars.items()} for group in ("posterior", "sample_stats")
+    )
+    if any(side.get("custom") for side in record["sides"]):
+        first = {name: value[0, 0] for name, value in draws.items()}
+        if not set(model.parameters) <= set(first) or not np.isclose(
+            model.log_likelihood(first), tree["log_likelihood"]["observed"][0, 0].sum()
+        ):
+            raise InputError("Its own family is now defined differently. Define it as it was when the fit was saved.")
+    fit = Fit(model, draws, stats, about["settings"], about["versions"], tuple(about["cautions"]))
+    vars(fit)["idata"] = tree
+    return fit
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Restore a fit written by `Fit.save`.
+
+    Parameters
+    ----------
+    path : path
+        If the fit used a family of your own, call `define_family` first: the file holds no code.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or from a newer bayesrel.
+    """
+    if not Path(path).is_file():
+        raise InputError(f"Cannot load {path}: there is no such file. Check the path.")
+    try:
+        try:
+            tree = _open(Path(path))
+        except InputError:
+            raise
+        except Exception as error:  # HDF5 reports damage through many kinds of exception
+            raise InputError(f"It is damaged, or not a saved fit ({error}). Restore a copy, or fit again.") from None
+        return _restore(tree)
+    except InputError as error:
+        raise InputError(f"Cannot load {path}. {error}") from None

@@ -1,0 +1,143 @@
+"""Unconstrained coordinates for a model's parameters, and its posterior density in them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bayesrel.families.base import Chart, Values
+from bayesrel.model.parameters import Parameter
+from bayesrel.model.sides import Side
+from bayesrel.numerics import Array, ops
+from bayesrel.numerics.newton import Peak, maximise
+
+
+class Coordinates:
+    """A map between free parameters and the whole of a real space, one coordinate for each.
+
+    Parameters
+    ----------
+    parameters, sides
+        The model's free parameters and tested sides.
+    charted : bool
+        Use the families' charts where they fit. Otherwise each parameter is mapped by itself.
+    bounded : bool
+        Keep to the priors' supports. Maximum likelihood does not.
+    """
+
+    def __init__(
+        self, parameters: Mapping[str, Parameter], sides: Sequence[Side], charted: bool = True, bounded: bool = True
+    ) -> None:
+        self.parameters, self.sides, self.names = parameters, sides, list(parameters)
+        natural = {name: (-np.inf if p.real else 0.0, np.inf) for name, p in parameters.items()}
+        self.limits = {name: p.prior.support for name, p in parameters.items()} if bounded else natural
+        own = {name for name, p in parameters.items() if len(p.sides) == 1 and self.limits[name] == natural[name]}
+        self.charts: list[tuple[Side, Chart]] = []
+        for side in sides if charted else ():
+            fitting = (c for c in side.family.charts if all(side.free.get(name) in own for name in c.parameters))
+            self.charts += [(side, chart) for chart in fitting][:1]
+        self._charted = {side.free[name] for side, chart in self.charts for name in chart.parameters}
+
+        self.constants: dict[str, float] = {}
+        """Every number that the map depends on, so that a compiled map can be given new ones."""
+        for name, (low, high) in self.limits.items():
+            guess = parameters[name].guess
+            unit = guess.width / 5 if parameters[name].real else 1.0
+            self.constants |= {
+                f"{name}:low": low,
+                f"{name}:high": high,
+                f"{name}:origin": guess.centre,
+                f"{name}:unit": unit,
+            }
+        for side, _ in self.charts:
+            self.constants[f"{side.name}:x0"] = side.sketch.centre(log=side.family.positive)
+            self.constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
+
+    @property
+    def structure(self) -> tuple[object, ...]:
+        """All that decides the form of the map, its constants aside."""
+        return tuple(tuple(np.isfinite(limits)) for limits in self.limits.values()), tuple(sorted(self._charted))
+
+    def _others(self, side: Side, values: Values, constants: Values) -> dict[str, Array]:
+        known = {name: constants[f"{side.name}:known:{name}"] for name in side.known}
+        return known | {own: values[name] for own, name in side.free.items() if name not in self._charted}
+
+    def leave(self, point: Sequence[Array], constants: Values | None = None) -> tuple[dict[str, Array], Array]:
+        """Return the parameters at a point, and the log Jacobian. Coordinates broadcast, or are symbolic."""
+        c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
+        values, log_jacobian = {}, 0.0
+        for name in self.names:
+            if name in self._charted:
+                continue
+            low, high, unit = c[f"{name}:low"], c[f"{name}:high"], c[f"{name}:unit"]
+            match tuple(map(bool, np.isfinite(self.limits[name]))):
+                case (True, True):
+                    up, down = -ops.softplus(-u[name]), -ops.softplus(u[name])
+                    values[name], term = low + (high - low) * np.exp(up), np.log(high - low) + up + down
+                case (True, False):
+                    values[name], term = low + np.exp(u[name]), u[name]
+                case (False, True):
+                    values[name], term = high - np.exp(u[name]), u[name]
+                case _:
+                    values[name], term = c[f"{name}:origin"] + unit * u[name], np.log(unit)
+            log_jacobian = log_jacobian + term
+        for side, chart in self.charts:
+            names = [side.free[own] for own in chart.parameters]
+            plain, term = chart.leave([u[name] for name in names], self._others(side, values, c), c[f"{side.name}:x0"])
+            log_jacobian = log_jacobian + term
+            for name, v in zip(names, plain, strict=True):
+                values[name] = v if self.parameters[name].real else np.exp(v)
+                log_jacobian = log_jacobian if self.parameters[name].real else log_jacobian + v
+        return {name: values[name] for name in self.names}, log_jacobian
+
+    @np.errstate(all="ignore")
+    def enter(self, values: Values) -> np.ndarray:
+        """Return the point, on the last axis, at which the parameters have these values."""
+        u, c = {}, self.constants
+        for name, (low, high) in self.limits.items():
+            if np.isfinite(low):
+                u[name] = np.log(values[name] - low) - (np.log(high - values[name]) if np.isfinite(high) else 0)
+            elif np.isfinite(high):
+                u[name] = np.log(high - values[name])
+            else:
+                u[name] = (values[name] - c[f"{name}:origin"]) / c[f"{name}:unit"]
+        for side, chart in self.charts:
+            names = [side.free[own] for own in chart.parameters]
+            plain = [values[name] if self.parameters[name].real else np.log(values[name]) for name in names]
+            u.update(zip(names, chart.enter(plain, self._others(side, values, c), c[f"{side.name}:x0"]), strict=True))
+        return np.stack(np.broadcast_arrays(*u.values()), axis=-1)
+
+    @np.errstate(all="ignore")
+    def values(self, points: np.ndarray) -> dict[str, Array]:
+        """Return the parameters at points whose coordinates run along the last axis."""
+        return self.leave(list(np.moveaxis(points, -1, 0)))[0]
+
+    @np.errstate(all="ignore")
+    def log_posterior(self, point: Sequence[Array]) -> Array:
+        """Return the log posterior density of the coordinates, up to a constant."""
+        values, total = self.leave(point)
+        total = total + sum(p.prior.logpdf(values[name]) for name, p in self.parameters.items())
+        total = total + sum(side.log_likelihood(values) for side in self.sides)
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    @np.errstate(all="ignore")
+    def starts(self, priors: bool) -> np.ndarray:
+        """Return points to search from: where the data suggest and, with `priors`, where those do."""
+        guessed = {name: p.guess.centre if p.real else np.exp(p.guess.centre) for name, p in self.parameters.items()}
+        if not priors:
+            return self.enter(guessed)[None]
+        given = {name: p.prior.ppf(0.5) for name, p in self.parameters.items() if p.prior.proper and not p.default}
+        given = {name: value for name, value in given.items() if self.limits[name][0] < value < self.limits[name][1]}
+        guessed |= {
+            name: v for name, v in given.items() if not self.limits[name][0] < guessed[name] < self.limits[name][1]
+        }
+        return np.unique(np.nan_to_num([self.enter(guessed), self.enter(guessed | given)]), axis=0)
+
+    def mode(self) -> Peak:
+        """Find the posterior mode, from each plausible start; the highest comes first."""
+        starts = self.starts(priors=True)
+        heights = self.log_posterior(list(starts.T))
+        starts = starts[heights >= heights.max() - 500]
+        peak = maximise(lambda u, _: self.log_posterior(list(np.moveaxis(u, -1, 0))), starts, tolerance=1e-5)
+        return peak.take(np.argsort(-peak.value, kind="stable"))

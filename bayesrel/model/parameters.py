@@ -1,0 +1,105 @@
+"""The free parameters of a model, and their default priors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.errors import InputError
+from bayesrel.model.sides import Side, Totals
+from bayesrel.numerics import Array, ops
+from bayesrel.priors import Prior
+from bayesrel.sketch import Guess
+
+_WORTH = 0.1  # failures that a default conjugate prior is worth
+
+
+class Parameter(NamedTuple):
+    """A free parameter. `guess` is where the data put it, roughly: on the log scale unless it is `real`."""
+
+    prior: Prior
+    default: bool
+    real: bool
+    guess: Guess
+    sides: tuple[Side, ...]
+
+
+def default_gamma(totals: Totals) -> tuple[Array, Array]:
+    """Return shape and log rate of the default prior on a multiplier.
+
+    It is worth a tenth of a failure, at the rate seen. With no failure it is nearly flat, which
+    gives the classical zero-failure bound.
+    """
+    none = totals.failures == 0
+    return np.where(none, 1.0, _WORTH), totals.log_exposure + np.log(
+        np.where(none, 0.01, _WORTH / np.maximum(totals.failures, 1))
+    )
+
+
+def _rough_totals(side: Side) -> Totals:
+    """Return the sufficient statistics, or stand-ins read from the probability plot."""
+    if side.totals:
+        return side.totals
+    power, sketch = side.family.power, side.sketch
+    assert power is not None
+    t = sketch.t if power.of == "survival" else ops.flip(sketch.t)
+    return Totals(
+        1.0, np.average(power.log_baseline(sketch.x, side.known) - t, weights=sketch.weight), power.exponent(side.known)
+    )
+
+
+def _default(
+    name: str, sides: Sequence[Side], guesses: Mapping[str, Mapping[str, Guess]], real: bool
+) -> tuple[Prior, Guess]:
+    if all(side.multiplier == name for side in sides):
+        each = [_rough_totals(side) for side in sides]
+        pooled = Totals(
+            sum(t.failures for t in each), np.logaddexp.reduce([t.log_exposure for t in each]), each[0].exponent
+        )
+        (shape, log_rate), exponent = map(float, default_gamma(pooled)), float(pooled.exponent)
+        centre = (np.log(max(pooled.failures, 1)) - pooled.log_exposure) / exponent
+        if not abs(centre) < 690:
+            raise InputError(
+                f"With the known values, {name} would be about e^{centre:.3g}. Check them against the data's units."
+            )
+        guess = Guess(centre, 5 / abs(exponent))
+        if exponent == 1:
+            return Prior("Gamma", (shape, float(np.exp(log_rate)))), guess
+        return Prior("GeneralizedGamma", (shape, exponent, float(np.exp(-log_rate / exponent)))), guess
+    centres, widths = np.transpose([guesses[side.name][name] for side in sides])
+    weights = [side.sketch.x.size - 0.9 for side in sides]
+    guess = Guess(
+        float(np.average(centres, weights=weights)),
+        float(np.hypot(np.average(widths, weights=weights), np.std(centres))),
+    )
+    if not np.isfinite(guess).all():
+        raise InputError(
+            f"No default prior for {name} suits these data. Check the known values against the data's units."
+        )
+    return Prior("Normal" if real else "LogNormal", guess), guess
+
+
+@np.errstate(all="ignore")
+def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[str, Parameter]:
+    """Describe each free parameter, shared ones first. Those not in `priors` get a default."""
+    users: dict[str, list[Side]] = {}
+    real, guesses = {}, {}
+    for side in sides:
+        found = side.family.guess(side.sketch, side.known) if side.free else {}
+        guesses[side.name] = {name: found[own] for own, name in side.free.items()}
+        for own, name in side.free.items():
+            users.setdefault(name, []).append(side)
+            if real.setdefault(name, own in side.family.real) != (own in side.family.real):
+                raise InputError(f"{name} cannot be shared: it must be positive in one family and not in the other.")
+    parameters = {}
+    for name in sorted(users, key=lambda name: len(users[name]) == 1):
+        prior, guess = _default(name, users[name], guesses, real[name])
+        if name in priors:
+            try:
+                prior = priors[name] if real[name] else priors[name].within(0, None)
+            except InputError as error:
+                raise InputError(f"{name} is positive. {error}") from None
+        parameters[name] = Parameter(prior, name not in priors, real[name], guess, tuple(users[name]))
+    return parameters

@@ -1,0 +1,67 @@
+"""Refusing improper priors where they make the posterior improper."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bayesrel.errors import InputError
+from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.parameters import Parameter
+from bayesrel.model.sides import Side
+from bayesrel.numerics.newton import maximise
+
+_DISTANCES = 2.0 ** np.arange(9)
+
+
+def check_proper(parameters: Mapping[str, Parameter], sides: Sequence[Side]) -> None:
+    """Raise if the posterior has no finite integral."""
+    for name, parameter in parameters.items():
+        if parameter.prior.proper:
+            continue
+        conjugate = all(side.totals for side in parameter.sides)
+        reason = _conjugate_fault(parameter) if conjugate else _open_direction(parameters, sides, name)
+        if reason:
+            if not any(side.rows.failures for side in parameter.sides):
+                reason = f"the {' and '.join(side.name for side in parameter.sides)} sample has no failures"
+            raise InputError(
+                f"The improper prior {parameter.prior} on {name} makes the posterior improper: {reason}. "
+                "Give it a proper prior, or leave it out to get the default."
+            )
+
+
+def _conjugate_fault(parameter: Parameter) -> str | None:
+    totals = [side.totals for side in parameter.sides if side.totals]
+    if (
+        gamma := parameter.prior.power_gamma(totals[0].exponent)
+    ) is None:  # Gamma(0, b) on a scale, which decays at both ends
+        return None
+    return None if gamma[0] + sum(t.failures for t in totals) > 0 else "there are too few failures to outweigh it"
+
+
+@np.errstate(all="ignore")
+def _open_direction(parameters: Mapping[str, Parameter], sides: Sequence[Side], name: str) -> str | None:
+    """Walk one coordinate far out each way, maximising over the rest, and see whether the density dies away.
+
+    It must fall faster than 1 / distance. This is a numerical check, not a proof.
+    """
+    space = Coordinates(parameters, sides, charted=False)
+    axis, start = space.names.index(name), space.starts(priors=True)[0]
+    distances = _DISTANCES**2 if parameters[name].real else _DISTANCES
+    for sign, end in ((1, "infinity"), (-1, "minus infinity" if parameters[name].real else "0")):
+        path, heights = [np.delete(start, axis)] * 2, []
+        for distance in distances:
+
+            def height(rest: np.ndarray, _: object = None, at: float = start[axis] + sign * distance) -> np.ndarray:
+                return space.log_posterior(list(np.moveaxis(np.insert(rest, axis, at, axis=-1), -1, 0)))
+
+            # A ridge may run straight on, or bend as a logarithm does, or the rest may stay put.
+            tries = path[-1] + np.array([[0], [1], [2]]) * (path[-1] - path[-2])
+            tries = maximise(height, tries, iterations=25, tolerance=1e-3).point if tries.size else tries
+            path.append(tries[height(tries).argmax()])
+            heights.append(float(height(path[-1])))
+        seen = [h for h in heights if h > -np.inf]
+        if len(seen) > 5 and seen[-1] > max(seen) - 500 and seen[-1] - seen[-2] > -1.3 * np.log(distances[1]):
+            return f"these data do not keep {name} from drifting to {end}"
+    return None

@@ -1,0 +1,131 @@
+"""One side of a model: a family, its sample, and where each parameter comes from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.errors import InputError
+from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.numerics import Array
+from bayesrel.rows import Rows
+from bayesrel.samples import Sample
+from bayesrel.sketch import Sketch
+
+
+class Totals(NamedTuple):
+    """Sufficient statistics: the likelihood is m^failures exp(-m W), where m is a parameter to `exponent`."""
+
+    failures: Array
+    log_exposure: Array
+    exponent: Array
+
+    def log_likelihood(self, parameter: Array) -> Array:
+        """Return the log-likelihood up to a constant, in NumPy or PyTensor."""
+        t = self.exponent * np.log(parameter) + self.log_exposure
+        return self.failures * t - np.exp(t)
+
+    def maximiser(self) -> Array:
+        """Return the parameter at which m = failures / W."""
+        return np.exp((np.log(self.failures) - self.log_exposure) / self.exponent)
+
+
+def rows_for(sample: Sample, family: Family, label: str) -> Rows:
+    """Return the sample's rows, checked against the family's support and with nothing at its edge."""
+    if not family.positive:
+        return sample.rows
+    if sample.not_positive:
+        raise InputError(
+            f"In the {label} sample, {sample.not_positive}, but {family.name} values must be above 0. Correct it, "
+            "record it as left-censored at the smallest value you can measure, or use the normal or gumbel family."
+        )
+    if all(group.value[0] > 0 for _, group in sample.rows):
+        return sample.rows
+    value, status, weight, upper = sample.rows.columns()
+    from_zero = (value == 0) & (status == "interval")
+    value, status = np.where(from_zero, upper, value), np.where(from_zero, "left", status)
+    if not value.any():
+        raise InputError(f"Every {label} unit is censored at 0, which says nothing. Give the values that they reached.")
+    return Rows.merged(value, status, weight * (value > 0), upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """Strength or stress, of the model or of one stage.
+
+    `free` maps the family's parameters to the model's names for them, and `known` to their values.
+    A side that is specified has no sample and nothing free.
+    """
+
+    name: str
+    family: Family
+    free: Mapping[str, str]
+    known: Mapping[str, float]
+    sample: Sample | None = None
+
+    @property
+    def data(self) -> Sample:
+        """The sample of a side that has one."""
+        assert self.sample is not None
+        return self.sample
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The rows that the likelihood reads."""
+        return rows_for(self.data, self.family, self.name)
+
+    @cached_property
+    def sketch(self) -> Sketch:
+        """The sample's probability plot."""
+        return Sketch.of(self.rows)
+
+    def parameters(self, values: Values) -> dict[str, Array]:
+        """Pick the family's parameters out of values for the model's."""
+        return {**self.known, **{name: values[source] for name, source in self.free.items()}}
+
+    def distribution(self, values: Values) -> Distribution:
+        """Return the side's distribution at values for the model's parameters."""
+        return Distribution(self.family, self.parameters(values))
+
+    @property
+    def multiplier(self) -> str | None:
+        """The model's name for the only free parameter, if that is the power of a survival function or a CDF."""
+        power = self.family.power
+        return self.free[power.parameter] if power and list(self.free) == [power.parameter] else None
+
+    @np.errstate(all="ignore")
+    def totals_of(self, rows: Rows) -> Totals | None:
+        """Reduce rows to sufficient statistics, or return None if there are none."""
+        power = self.family.power
+        if not (power and self.multiplier) or set(rows.groups) - {
+            "failed",
+            "censored" if power.of == "survival" else "left",
+        }:
+            return None
+        logs = [(power.log_baseline(group.value, self.known), group.weight) for _, group in rows]
+        top = np.max([log.max(axis=-1) for log, _ in logs], axis=0)
+        exposure = sum((weight * np.exp(log - top[..., None])).sum(axis=-1) for log, weight in logs)
+        return Totals(rows.count("failed"), top + np.log(exposure), power.exponent(self.known))
+
+    @cached_property
+    def totals(self) -> Totals | None:
+        """The sample's sufficient statistics, if it has them."""
+        return self.totals_of(self.rows) if self.sample else None
+
+    @cached_property
+    def constant(self) -> float:
+        """What the sufficient statistics' log-likelihood lacks."""
+        assert self.totals and self.multiplier
+        at = self.totals._replace(failures=max(self.totals.failures, 1)).maximiser()
+        whole = self.rows.log_likelihood(self.family, self.parameters({self.multiplier: at}))
+        return float(whole - self.totals.log_likelihood(at))
+
+    def log_likelihood(self, values: Values, rows: Rows | None = None) -> Array:
+        """Return the log-likelihood of the sample, or of other rows."""
+        if rows is None and self.totals and self.multiplier:
+            return self.totals.log_likelihood(values[self.multiplier]) + self.constant
+        return (rows or self.rows).log_likelihood(self.family, self.parameters(values))

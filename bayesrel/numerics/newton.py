@@ -1,0 +1,126 @@
+"""Maximise many small problems at once, with derivatives by finite differences."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+type Objective = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Takes points (k, problems, dimensions) and the problems' indices; returns values (k, problems)."""
+
+FLAT = 1e-4
+"""A curvature below this marks a direction along which the function has no peak."""
+
+_STEP = 1e-3
+_LONGEST_MOVE = 3.0
+_FRACTIONS = np.array([0.5, 0.15, 0.03, 3e-3, 1e-4, 1e-6])
+
+
+@dataclass(frozen=True)
+class Peak:
+    """Where each problem's search ended. `curvature` and `axes` are the eigensystem of minus the Hessian."""
+
+    point: np.ndarray
+    value: np.ndarray
+    curvature: np.ndarray
+    axes: np.ndarray
+    converged: np.ndarray
+
+    @property
+    def flat(self) -> np.ndarray:
+        """Whether each axis is flat."""
+        return self.curvature < FLAT
+
+    @property
+    def root(self) -> np.ndarray:
+        """A square root of the inverse curvature, with no spread along flat axes."""
+        return self.axes * np.where(self.flat, 0, np.maximum(self.curvature, FLAT) ** -0.5)[:, None, :]
+
+    def take(self, index: np.ndarray) -> Peak:
+        """Select problems."""
+        return Peak(*(column[index] for column in vars(self).values()))
+
+    def cholesky(self) -> np.ndarray:
+        """Return a triangular root of the first problem's inverse curvature, with no axis wider than 4."""
+        root = self.axes[0] * np.maximum(np.abs(self.curvature[0]), 1 / 16) ** -0.5
+        return np.linalg.qr(root.T, mode="r").T
+
+
+@cache
+def stencil(size: int) -> np.ndarray:
+    """Return the offsets that `differences` needs: the centre, each axis both ways, each diagonal both ways."""
+    eye = np.eye(size)
+    pairs = np.array([eye[i] + eye[j] for i, j in combinations(range(size), 2)]).reshape(-1, size)
+    return np.concatenate([np.zeros((1, size)), eye, -eye, pairs, -pairs])
+
+
+def differences(values: np.ndarray, size: int, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return gradient (..., size) and Hessian (..., size, size) from values on ``step * stencil(size)``."""
+    values = np.moveaxis(values[1:] - values[0], 0, -1)
+    up, down = values[..., :size], values[..., size : 2 * size]
+    both, pairs = up + down, np.split(values[..., 2 * size :], 2, axis=-1)
+    hessian = both[..., None] * np.eye(size)
+    i, j = np.triu_indices(size, 1)
+    hessian[..., i, j] = hessian[..., j, i] = (pairs[0] + pairs[1] - both[..., i] - both[..., j]) / 2
+    return (up - down) / (2 * step), hessian / step**2
+
+
+@np.errstate(all="ignore")
+def maximise(objective: Objective, start: np.ndarray, iterations: int = 150, tolerance: float = 1e-9) -> Peak:
+    """Climb from each row of `start` by damped Newton steps.
+
+    Differences are taken along the last curvature's axes, so that a step is a small part of the
+    peak's width however narrow that is.
+    """
+    point = np.array(start, dtype=float)
+    count, size = point.shape
+    value = np.full(count, -np.inf)
+    curvature, axes = np.full((count, size), 100.0), np.tile(np.eye(size), (count, 1, 1))
+    converged, active = np.zeros(count, bool), np.arange(count)
+    for iteration in range(iterations):
+        width = np.maximum(np.abs(curvature[active]), 1e-2) ** -0.5
+        basis, inverse = axes[active] * width[:, None, :], axes[active] / width[:, None, :]
+        values = objective(point[active] + _STEP * np.moveaxis(basis @ stencil(size).T, -1, 0), active)
+        value[active] = values[0]
+        gradient, hessian = differences(values, size, _STEP)
+        usable = np.isfinite(hessian).all(axis=(1, 2))
+        blocked = active[~usable & np.isfinite(values[0]) & (width.min(axis=1) > 1e-10)]
+        curvature[blocked] = np.maximum(np.abs(curvature[blocked]), 1) * 1e4  # try a smaller stencil
+        active, gradient, hessian, inverse = active[usable], gradient[usable], hessian[usable], inverse[usable]
+        information = np.nan_to_num(-inverse @ hessian @ inverse.mT, posinf=1e300, neginf=-1e300)
+        curvature[active], axes[active] = np.linalg.eigh(information)
+        slope = (axes[active].mT @ inverse @ gradient[..., None])[..., 0]
+        move = slope / np.maximum(np.abs(curvature[active]), np.maximum(np.abs(slope) / _LONGEST_MOVE, 1e-7))
+        gain = (slope * move).sum(axis=1)
+        move = (axes[active] @ move[..., None])[..., 0]
+        moved = _advance(objective, point, value, active, move)
+        noise = 1e-13 * np.abs(value[active])
+        done = ((gain < tolerance + noise) & (iteration > 0)) | (~moved & (iteration > 1))
+        converged[active[done]] = (gain < 1e-4 + noise)[done]
+        active = np.concatenate([active[~done], blocked])
+        if not active.size:
+            break
+    return Peak(point, value, curvature, axes, converged)
+
+
+def _advance(
+    objective: Objective, point: np.ndarray, value: np.ndarray, active: np.ndarray, move: np.ndarray
+) -> np.ndarray:
+    """Take each move, or the best fraction of it, in place. Return which problems improved."""
+    moved = np.zeros(active.size, bool)
+    for fractions in (np.ones(1), _FRACTIONS):
+        (rest,) = np.nonzero(~moved)
+        if not rest.size:
+            break
+        trials = point[active[rest]] + fractions[:, None, None] * move[rest]
+        values = objective(trials, active[rest])
+        values = np.where(np.isfinite(values), values, -np.inf)
+        best = values.argmax(axis=0), np.arange(rest.size)
+        better = values[best] > value[active[rest]]
+        point[active[rest[better]]], value[active[rest[better]]] = trials[best][better], values[best][better]
+        moved[rest[better]] = True
+    return moved

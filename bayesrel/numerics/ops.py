@@ -1,0 +1,116 @@
+"""Functions that keep value and gradient finite in the tails, on NumPy and PyTensor alike.
+
+Each branch of a `where` is fed an input that is safe for it, as a NaN in the unused branch would
+still reach the gradient. Throughout, ``t`` is the logarithm of a cumulative hazard.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from bayesrel.numerics import Array
+
+LOG_2 = math.log(2)
+_NEGLIGIBLE = -37.0  # exp of this is below the rounding error of 1
+_UNDERFLOW = 1e-280
+
+
+def symbolic(*values: Array) -> bool:
+    """Tell whether any value is a PyTensor variable."""
+    return any(hasattr(value, "owner") for value in values)
+
+
+def call(name: str, *values: Array) -> Array:
+    """Call the function of this name from PyTensor, NumPy or scipy.special, as the values require."""
+    if symbolic(*values):
+        import pytensor.tensor as pt
+
+        return getattr(pt, name)(*values)
+    return getattr(np if hasattr(np, name) else special, name)(*values)
+
+
+def where(condition: Array, yes: Array, no: Array) -> Array:
+    """Choose elementwise."""
+    return call("where", condition, yes, no)
+
+
+def at_most(x: Array, bound: Array) -> Array:
+    """Cap `x` from above."""
+    return where(x > bound, bound, x) if symbolic(x, bound) else np.minimum(x, bound)
+
+
+def at_least(x: Array, bound: Array) -> Array:
+    """Cap `x` from below."""
+    return where(x < bound, bound, x) if symbolic(x, bound) else np.maximum(x, bound)
+
+
+def softplus(x: Array) -> Array:
+    """Return log(1 + exp(x))."""
+    return call("softplus", x) if symbolic(x) else np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def log_softplus(x: Array) -> Array:
+    """Return log(log(1 + exp(x)))."""
+    return where(x < _NEGLIGIBLE, x, np.log(softplus(at_least(x, _NEGLIGIBLE))))
+
+
+def log1mexp(x: Array) -> Array:
+    """Return log(1 - exp(x)) for x < 0."""
+    return where(x > -LOG_2, np.log(-np.expm1(at_least(x, -1.0))), np.log1p(-np.exp(at_most(x, -0.5))))
+
+
+def log_cdf(t: Array) -> Array:
+    """Return log F = log(1 - exp(-exp(t)))."""
+    return where(t < _NEGLIGIBLE, t, log1mexp(-np.exp(at_most(at_least(t, _NEGLIGIBLE), 700.0))))
+
+
+def log_odds(t: Array) -> Array:
+    """Return log(F / S) = log(exp(exp(t)) - 1), the inverse of `log_softplus`."""
+    return np.exp(t) + log_cdf(t)
+
+
+def flip(t: Array) -> Array:
+    """Turn log(-log S) into log(-log F). The function is its own inverse."""
+    return where(t > 3.7, -np.exp(at_most(t, 700.0)), np.log(-log_cdf(at_most(t, 3.7))))
+
+
+def log_ndtr(z: Array) -> Array:
+    """Return the log CDF of the standard normal."""
+    if not symbolic(z):
+        return special.log_ndtr(z)
+    low, high = at_most(z, -1.0), at_least(z, -1.0)
+    far = np.log(call("erfcx", -low / math.sqrt(2)) / 2) - low * low / 2
+    return where(z < -1, far, np.log1p(-call("erfc", high / math.sqrt(2)) / 2))
+
+
+def normal_score(t: Array) -> Array:
+    """Return the standard normal quantile with log cumulative hazard `t`."""
+    return np.where(t < 0, special.ndtri_exp(log_cdf(t)), -special.ndtri_exp(-np.exp(t)))
+
+
+def log_hazard_at_score(z: Array) -> Array:
+    """Return the standard normal's log cumulative hazard, the inverse of `normal_score`."""
+    return np.where(z < -9, special.log_ndtr(z), np.log(-special.log_ndtr(-np.maximum(z, -9))))
+
+
+def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
+    """Return the log of the regularized incomplete gamma function, upper or lower.
+
+    Where it underflows, Legendre's continued fractions take over; so far out, a few terms suffice.
+    """
+    tail, rest = (call(name, k, x) for name in (("gammaincc", "gammainc") if upper else ("gammainc", "gammaincc")))
+    near = where(tail < 0.5, np.log(at_least(tail, _UNDERFLOW)), np.log1p(-at_most(rest, 0.6)))
+    underflows = tail < _UNDERFLOW
+    if not symbolic(k, x) and not np.any(underflows):
+        return near
+    x = where(underflows, x, 2 * k + 40 if upper else k / 2)
+    fraction = x + 11 - k if upper else k + 10
+    for j in range(5, 0, -1):
+        if upper:
+            fraction = x + (2 * j - 1) - k - j * (j - k) / fraction
+        else:
+            fraction = k + (2 * j - 2) - (k + (j - 1)) * x / (k + (2 * j - 1) + j * x / fraction)
+    return where(underflows, k * np.log(x) - x - call("gammaln", k) - np.log(fraction), near)

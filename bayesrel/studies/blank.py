@@ -1,0 +1,70 @@
+"""Models that have schemes but no data yet."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, number, one_of
+from bayesrel.model import StressStrength
+from bayesrel.model.stress_strength import ROLES, names_for
+from bayesrel.samples import Sample
+from bayesrel.schemes import Scheme
+
+_LEVELS = (np.arange(12) + 0.5) / 12
+
+
+def blank_model(arguments: Mapping[str, Any], stages: int = 1) -> StressStrength:
+    """Build a model on stand-in samples, for its structure. A side in `arguments` is known."""
+    stand_in = Sample.complete(-np.log(_LEVELS))
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return StressStrength(**dict.fromkeys(ROLES, [stand_in] * stages if stages > 1 else stand_in) | given)
+
+
+def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, float]:
+    """Read true values for the free parameters, under the names that `known` would take."""
+    aliases = {
+        name: [own] if own in model.shared else names_for(side.name, own)
+        for side in model.tested
+        for own, name in side.free.items()
+    }
+    valid = list(dict.fromkeys(alias for names in aliases.values() for alias in names))
+    given = {
+        one_of("free parameter in truth:", name, valid): number(f"The true {name}", value)
+        for name, value in truth.items()
+    }
+    if missing := [name for name, names in aliases.items() if not given.keys() & set(names)]:
+        raise InputError(f"truth has no value for {', '.join(missing)}. Give one, or make the parameter known.")
+    values = {name: next(given[alias] for alias in names if alias in given) for name, names in aliases.items()}
+    for side in model.tested:
+        side.family.check(side.parameters(values))
+    return values
+
+
+def under(
+    model: StressStrength, schemes: tuple[Scheme, Scheme], values: Mapping[str, float] | None = None
+) -> StressStrength:
+    """Give the strength and stress these schemes. With `values`, the stand-in data become typical of them."""
+    samples = []
+    for side in model.tested:
+        rows = Sample.complete(side.distribution(values).ppf(_LEVELS)).rows if values else side.data.rows
+        samples.append(Sample(rows, schemes[side in model.stresses], side.data.unit))
+    return model.with_samples(samples)
+
+
+def scheme_pair(entry: Any) -> tuple[Scheme, Scheme]:
+    """Read one scheme for both sides, or one for each as a pair or a table by side."""
+    if isinstance(entry, Mapping) and {str(key).lower() for key in entry} == set(ROLES):
+        entry = [value for _, value in sorted(entry.items(), key=lambda item: item[0].lower())]
+    if not isinstance(entry, list | tuple):
+        return Scheme.of(entry), Scheme.of(entry)
+    if len(entry) != len(ROLES):
+        raise InputError(f"{entry!r} is not a pair of schemes. For removals, write {{'removed': [...]}}.")
+    return Scheme.of(entry[0]), Scheme.of(entry[1])
+
+
+def pair_label(pair: tuple[Scheme, Scheme]) -> str:
+    """Describe a pair of schemes."""
+    return str(pair[0]) if pair[0] == pair[1] else f"{pair[0]} / {pair[1]}"

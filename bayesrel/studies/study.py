@@ -1,0 +1,235 @@
+"""Monte Carlo studies of the estimators."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel._version import __version__
+from bayesrel.errors import InputError, one_of, seed, whole
+from bayesrel.inference.estimate import Request
+from bayesrel.inference.estimating import METHODS, request_for
+from bayesrel.model import StressStrength
+from bayesrel.schemes import Scheme
+from bayesrel.studies import runner, summary
+from bayesrel.studies.blank import blank_model, pair_label, scheme_pair, true_values, under
+from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _labelled[T](what: str, labels: Sequence[str], entries: Sequence[T]) -> dict[str, T]:
+    if not entries:
+        raise InputError(f"A study needs at least one entry in {what}.")
+    return {
+        label if labels.count(label) == 1 else f"{label} ({i})": entry
+        for i, (label, entry) in enumerate(zip(labels, entries, strict=True), 1)
+    }
+
+
+def _truths(truth: Any) -> dict[str, dict[str, Any]]:
+    points = []
+    for table in truth if isinstance(truth, list | tuple) else [truth]:
+        if not isinstance(table, Mapping):
+            raise InputError(
+                "truth must map parameter names to values or lists of values, or be a list of such mappings."
+            )
+        axes = (value if np.ndim(value) else [value] for value in table.values())
+        points += [dict(zip(table, values, strict=True)) for values in itertools.product(*axes)]
+    return _labelled(
+        "truth", [", ".join(f"{name}={value}" for name, value in point.items()) for point in points], points
+    )
+
+
+def _schemes(schemes: Any) -> dict[str, tuple[Scheme, Scheme]]:
+    if not isinstance(schemes, Mapping):
+        pairs = [scheme_pair(entry) for entry in (schemes if isinstance(schemes, list | tuple) else [schemes])]
+        return _labelled("schemes", [pair_label(pair) for pair in pairs], pairs)
+    if set(schemes) == {"strength", "stress"}:
+        first, second = (_schemes(schemes[role]).items() for role in ("strength", "stress"))
+        return {f"{a} / {b}": (x[0], y[1]) for a, x in first for b, y in second}
+    if set(schemes) <= {"units", "failures", "removed", "stop"}:
+        return _schemes([schemes])
+    return {str(label): scheme_pair(entry) for label, entry in schemes.items()}
+
+
+def _requests(methods: Any, ci_prob: float) -> dict[str, Request]:
+    entries = (
+        methods
+        if isinstance(methods, Mapping)
+        else {name: name for name in ([methods] if isinstance(methods, str) else methods)}
+    )
+    requests = []
+    for label, entry in entries.items():
+        options = entry if isinstance(entry, Mapping) else {"method": entry}
+        options = {
+            one_of("method option", key, ("method", "ci_kind", "loss", "asymmetry", "draws")): v
+            for key, v in options.items()
+        }
+        requests.append(request_for(**{"method": label} | options, ci_prob=ci_prob))
+    return _labelled("methods", list(map(str, entries)), requests)
+
+
+def _batch(
+    models: Sequence[StressStrength],
+    values: Mapping[str, float],
+    requests: Sequence[Request],
+    key: tuple[int, ...],
+    size: int,
+) -> list[Any]:
+    """Simulate a batch, and return the sums and a reason for failures, by prior and then by method."""
+    rng = np.random.default_rng(key)
+    replicates = Replicates(models[0].replay(values, rng, size), int(rng.integers(2**31)))
+    truth, found, results = float(models[0].chances(values).reliability), dict[tuple[int, int], Outcomes](), []
+    for (i, model), (j, request) in itertools.product(enumerate(models), enumerate(requests)):
+        if i and METHODS[request.method].kind == "frequentist":
+            results.append(results[j])
+            continue
+        found[i, j] = replicates.estimate(model, request)
+        sums = summary.sums(found[i, j], found[0, 0], truth)
+        results.append([sums, found[i, j].reason if sums["failed"] else ""])
+    return results
+
+
+def study(
+    family: Any,
+    truth: Any,
+    schemes: Any,
+    methods: Any = ("mle", "exact"),
+    *,
+    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    known: Mapping[str, float] | Sequence[str] = (),
+    shared: Sequence[str] = (),
+    system: Any = None,
+    stage_samples: bool = False,
+    strength: Any = None,
+    stress: Any = None,
+    replicates: int = 1000,
+    ci_prob: float = 0.95,
+    random_seed: Any = None,
+    workers: int | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progressbar: bool = True,
+) -> xr.Dataset:
+    """Simulate tests over a grid, and measure how each estimator of R does.
+
+    Parameters
+    ----------
+    family, shared, system
+        As for `StressStrength`.
+    truth : mapping or sequence of mappings
+        True parameters. A list of values is an axis of a grid.
+    schemes : sequence or mapping
+        Each entry is a `Scheme`, a number of units or a table, or a (strength, stress) pair of them.
+        A mapping gives labels; one with the keys ``strength`` and ``stress`` crosses their two lists.
+    methods : sequence of str, or mapping
+        Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
+        ``asymmetry`` and ``draws``. Efficiency is relative to the first.
+    priors : mapping of str to mapping, optional
+        Named sets of priors. An empty set is the defaults.
+    known : mapping or sequence of str
+        Known values, or the names in `truth` that the estimators are told.
+    stage_samples : bool
+        Give each stage of a standby system its own samples.
+    strength, stress : distribution or float, optional
+        A side that is known, and so not tested.
+    replicates : int
+    ci_prob : float
+    random_seed : int or numpy.random.Generator, optional
+        Results depend on the seed, and not on `workers` or `client`.
+    workers : int, optional
+        Local cores to use; by default all.
+    client : distributed.Client or str, optional
+        A Dask client or scheduler address to run on instead.
+    checkpoint : path, optional
+        A folder for finished work. Running again with it resumes.
+    progressbar : bool
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (truth, scheme, prior, method): ``mean``, ``bias``, ``mse``, ``relative_efficiency``,
+        ``coverage`` and ``length``, each with its ``_mcse``; and counts of ``estimates``, of those
+        ``warned`` about, and of replicates that ``failed`` to give one, with a ``reason``.
+    """
+    import xarray as xr
+
+    truths, pairs, requests = _truths(truth), _schemes(schemes), _requests(methods, ci_prob)
+    sets, replicates = {"default": {}} if not priors else priors, whole("replicates", replicates, least=2)
+    if not isinstance(sets, Mapping) or not all(isinstance(entry, Mapping) for entry in sets.values()):
+        raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
+    structure = {"family": family, "shared": shared, "system": system, "strength": strength, "stress": stress}
+    stages = blank_model(structure).layout.stages if stage_samples else 1
+    cells = []
+    for point in truths.values():
+        told = (
+            known
+            if isinstance(known, Mapping)
+            else {(n := one_of("name in known", name, point)): point[n] for name in known}
+        )
+        models = [blank_model(structure | {"known": told, "priors": entry}, stages) for entry in sets.values()]
+        values = true_values(models[0], {name: value for name, value in point.items() if told.get(name) != value})
+        cells += [([under(model, pair, values) for model in models], values) for pair in pairs.values()]
+    true_r = [float(models[0].chances(values).reliability) for models, values in cells]
+
+    described = [
+        truths,
+        pairs,
+        requests,
+        [[model.describe() for model in models] for models, _ in cells],
+        np.round(true_r, 12).tolist(),
+    ]
+    described.append([[(name, prior.text()) for name, prior in model.priors.items()] for model in cells[0][0]])
+    store = (
+        runner.Checkpoint(checkpoint, hashlib.sha256(repr(described).encode()).hexdigest(), random_seed)
+        if checkpoint
+        else None
+    )
+    random_seed = store.seed if store else seed(random_seed)
+    tasks, names, light = {}, [], True
+    for index, (models, values) in enumerate(cells):
+        failures = sum(side.data.scheme.failures for side in models[0].tested)  # type: ignore[union-attr]
+        size, simple = batch_size(models[0], list(requests.values()), failures)
+        own = {
+            f"{index}-{number}-{count}": runner.Task(
+                partial(_batch, models, values, list(requests.values()), (random_seed, index, number), count), count
+            )
+            for number, count in runner.batches(replicates, size)
+        }
+        tasks, light = tasks | own, light and simple
+        names.append(list(own))
+    results = runner.run(
+        tasks, "Study", light=light, workers=workers, client=client, progressbar=progressbar, checkpoint=store
+    )
+
+    rows = [
+        summary.figures([sums for sums, _ in parts], r)
+        | {"reason": next((reason for _, reason in parts if reason), "")}
+        for r, own_names in zip(true_r, names, strict=True)
+        for parts in zip(*(results[name] for name in own_names), strict=True)
+    ]
+    axes = {"truth": list(truths), "scheme": list(pairs), "prior": list(map(str, sets)), "method": list(requests)}
+    shape = [len(labels) for labels in axes.values()]
+    return xr.Dataset(
+        {name: (list(axes), np.reshape([row[name] for row in rows], shape)) for name in rows[0]},
+        axes
+        | {
+            "R": ("truth", true_r[:: len(pairs)]),
+            "estimator": ("method", [request.method for request in requests.values()]),
+        },
+        {
+            "replicates": replicates,
+            "random_seed": random_seed,
+            "ci_prob": ci_prob,
+            "reference": axes["method"][0],
+            "bayesrel": __version__,
+        },
+    )

@@ -1,0 +1,80 @@
+"""Systems built from components of the tested strength."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bayesrel.errors import InputError, one_of, whole
+
+_LARGEST = 10_000
+_KEYS = {"standby": ("stages", "series"), "k_out_of_n": ("k", "n"), "series": ("n",), "parallel": ("n",)}
+
+
+@dataclass(frozen=True)
+class System:
+    """Stages in cold standby, each of which works if `k` of its `n` components withstand its one stress.
+
+    Build one with `standby`, `k_out_of_n`, `series` or `parallel`.
+
+    Attributes
+    ----------
+    k, n, stages : int
+    """
+
+    k: int = 1
+    n: int = 1
+    stages: int = 1
+
+    def __post_init__(self) -> None:
+        for name in ("n", "k", "stages"):
+            object.__setattr__(self, name, whole(f"The system's {name}", getattr(self, name)))
+        if self.k > self.n:
+            raise InputError(f"A system cannot need k = {self.k} of only n = {self.n} components. Make k at most n.")
+        if max(self.n, self.stages) > _LARGEST:
+            raise InputError(f"A system can have at most {_LARGEST:,} stages, and as many components in each.")
+
+    @classmethod
+    def standby(cls, stages: int, series: int = 1) -> System:
+        """N-M cold standby: each stage is `series` components in series, and meets its own stress."""
+        return cls(series, series, stages)
+
+    @classmethod
+    def k_out_of_n(cls, k: int, n: int) -> System:
+        """At least `k` of `n` components must withstand one common stress."""
+        return cls(k, n)
+
+    @classmethod
+    def series(cls, n: int) -> System:
+        """All `n` components must withstand one common stress."""
+        return cls(n, n)
+
+    @classmethod
+    def parallel(cls, n: int) -> System:
+        """One of `n` components must withstand a common stress."""
+        return cls(1, n)
+
+    @classmethod
+    def of(cls, system: Any) -> System:
+        """Read a system from a table with a ``kind``. None is a single component."""
+        if system is None or isinstance(system, System):
+            return system or cls()
+        if not isinstance(system, Mapping):
+            raise InputError('system must be a System, or a table such as {kind = "k_out_of_n", k = 2, n = 3}.')
+        entries = {str(key).lower(): value for key, value in system.items()}
+        kind = one_of("kind of system", entries.pop("kind", None), _KEYS)
+        entries = {one_of(f"key of a {kind} system", key, _KEYS[kind]): value for key, value in entries.items()}
+        if missing := [key for key in _KEYS[kind] if key not in entries and key != "series"]:
+            raise InputError(f"A {kind} system also needs {' and '.join(missing)}.")
+        return getattr(cls, kind)(**entries)
+
+    def __str__(self) -> str:
+        stage = (
+            "one component"
+            if self.n == 1
+            else f"{self.n} in series"
+            if self.k == self.n
+            else f"{self.k} out of {self.n}"
+        )
+        return stage if self.stages == 1 else f"cold standby, {self.stages} stages of {stage}"

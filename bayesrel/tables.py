@@ -1,0 +1,67 @@
+"""Tables that print without rounding a small probability to 0, or R to 1."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bayesrel.text import figure, plain
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that prints whole, with the notes in ``attrs["notes"]`` beneath it."""
+
+    @classmethod
+    def of(cls, rows: Iterable[Mapping[str, Any]], index: str | None = None, notes: Sequence[str] = ()) -> Table:
+        """Build a table from one mapping per row."""
+        frame = pd.DataFrame(list(rows))
+        table = cls(frame.set_index(index) if index else frame)
+        table.attrs["notes"] = list(notes)
+        return table
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return the rows as JSON would hold them, with None where a number is missing."""
+        return plain(self.flat().to_dict("records"))
+
+    def flat(self) -> pd.DataFrame:
+        """Return a plain DataFrame, with a named index as its first column."""
+        return pd.DataFrame(self).reset_index(drop=self.index.name is None)
+
+    def cells(self) -> list[list[str]]:
+        """Return the header and every row as text."""
+
+        def cell(column: str, value: Any) -> str:
+            if not isinstance(value, float | None):
+                return str(value)
+            return f"{value:.3f}" if column == "r_hat" and value else figure(value, down=column == "lower_bound")
+
+        frame = self.flat()
+        return [list(map(str, frame)), *([cell(*item) for item in row.items()] for row in frame.to_dict("records"))]
+
+    def __repr__(self) -> str:
+        cells = self.cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        align = [">" if dtype.kind in "fiu" else "<" for dtype in self.flat().dtypes]
+        lines = ["  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True)).rstrip() for row in cells]
+        return "\n".join([*lines, *self.attrs.get("notes", [])])
+
+    def _repr_html_(self) -> str:
+        head, *body = ([html.escape(cell) for cell in row] for row in self.cells())
+        rows = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in body)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.attrs.get("notes", []))
+        return f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead><tbody>{rows}</tbody></table>{notes}"
+
+
+class Tabulated:
+    """A result that prints as its `table`."""
+
+    table: Table
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        return self.table._repr_html_()

@@ -1,0 +1,76 @@
+"""Reading short specifications without evaluating them, and writing numbers without hiding them."""
+
+from __future__ import annotations
+
+import ast
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from bayesrel.errors import InputError
+
+_LONGEST = 500
+
+
+def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
+    """Split ``Name(1, key=2)`` into its name and arguments: numbers, or calls of the same form as text."""
+
+    def argument(node: ast.expr) -> Any:
+        if isinstance(node, ast.Call):
+            return ast.unparse(node)
+        if isinstance(node, ast.Constant) and node.value is None:
+            return None
+        return float(ast.unparse(node))
+
+    try:
+        call = ast.parse(text.strip() if len(text) <= _LONGEST else "", mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name | ast.Attribute):
+            keywords = {str(k.arg).lower(): argument(k.value) for k in call.keywords}
+            if len(keywords) == len(call.keywords):
+                return ast.unparse(call.func), [argument(node) for node in call.args], keywords
+    except (SyntaxError, ValueError, RecursionError):
+        pass
+    raise InputError(
+        f"Cannot read {text[:80]!r}. Write a distribution's name and plain numbers, as in 'Gamma(alpha=2, beta=1)'."
+    )
+
+
+def figure(value: float | None, down: bool = False) -> str:
+    """Write four significant digits, and more where fewer would turn a value just under 1 into 1.
+
+    With `down`, a probability is rounded down, as suits a lower bound.
+    """
+    if value is None or math.isnan(value):
+        return "-"
+    if not 0.1 <= value < 1:
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+    gap = 1 - value
+    if gap < 1e-9:
+        return "> 1 - 1e-14" if gap < 1e-14 else f"1 - {gap:.2g}"
+    digits = max(4, 1 - math.floor(math.log10(gap)))
+    return f"{math.floor(value * 10**digits) / 10**digits if down else value:.{digits}f}"
+
+
+def percent(fraction: float) -> str:
+    """Write a level such as 0.95 as ``95%``."""
+    return f"{100 * fraction:.10g}%"
+
+
+def interval_label(ci_prob: float, ci_kind: str) -> str:
+    """Name an interval, as in ``95% equal-tailed``."""
+    return f"{percent(ci_prob)} {dict(eti='equal-tailed', hdi='highest-density').get(ci_kind, ci_kind)}"
+
+
+def counted(count: float, noun: str) -> str:
+    """Write a count with its noun, as in ``1 failure`` or ``2,000 failures``."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def plain(value: Any) -> Any:
+    """Turn nested results into what strict JSON can hold, with None for a number that is not finite."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,58 @@
+"""Simulated repeats of the test, under the prior or the posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import seed, whole
+from bayesrel.inference.fit import Fit
+from bayesrel.model import StressStrength
+from bayesrel.model.stress_strength import require_model
+from bayesrel.samples import Sample
+
+
+def _repeats(
+    model: StressStrength, values: Mapping[str, np.ndarray], rng: np.random.Generator, draws: int
+) -> dict[str, list[Sample]]:
+    replayed = zip(model.tested, model.replay(values, rng, draws), strict=True)
+    return {side.name: [side.data.replicate(rows.take(i)) for i in range(draws)] for side, rows in replayed}
+
+
+def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:
+    """Simulate the test from the priors, replaying each sample's censoring.
+
+    Parameters
+    ----------
+    model : StressStrength
+    draws : int
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    dict
+        For each tested side, one `Sample` per draw.
+    """
+    require_model(model)
+    rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws)
+    return _repeats(model, model.draw_priors(rng, draws), rng, draws)
+
+
+def posterior_predictive(fit: Fit, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:
+    """Simulate the test from the posterior, replaying each sample's censoring.
+
+    Parameters
+    ----------
+    fit : Fit
+    draws : int
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    dict
+        For each tested side, one `Sample` per draw.
+    """
+    rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws)
+    return _repeats(fit.model, fit.resample(rng, draws), rng, draws)
