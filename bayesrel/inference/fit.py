@@ -157,7 +157,7 @@ class Fit:
         rows = {name: row | self._convergence.get(name, self._convergence["R"]) for name, row in rows.items()}
         rows["failure_probability"]["upper_bound"] = f[3]
         for name, p in self.model.parameters.items():
-            rows[name]["prior"] = f"{p.prior}{' (default)' if p.default else ''}"
+            rows[name]["prior"] = str(p)
         return rows
 
     def summary(self, *, ci_prob: float | None = None, ci_kind: str | None = None) -> Table:
@@ -243,7 +243,7 @@ class Fit:
         table = self.summary().drop(index=["R", "failure_probability"], columns="lower_bound")
         table = Table(table)
         table.attrs = {}
-        data = [line for line in self.model.describe() if not line[1].startswith("~")]
+        data = self.model.describe(priors=False)
         blocks = ["\n".join(f"{label:20} {text}" for label, text in block) for block in (self.answer(target), data)]
         notes = [f"Warning: {note}" for note in self.warnings] if warnings else []
         return "\n\n".join(

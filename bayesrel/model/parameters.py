@@ -25,6 +25,9 @@ class Parameter(NamedTuple):
     guess: Guess
     sides: tuple[Side, ...]
 
+    def __str__(self) -> str:
+        return f"{self.prior}{' (default)' if self.default else ''}"
+
 
 def default_gamma(totals: Totals) -> tuple[Array, Array]:
     """Return shape and log rate of the default prior on a multiplier.

@@ -186,7 +186,7 @@ class StressStrength:
         """Simulate each tested side `size` times under its own censoring, at parameters with one or `size` values."""
         return [side.data.scheme.replay(side.distribution(values), rng, size) for side in self.tested]
 
-    def describe(self) -> list[tuple[str, str]]:
+    def describe(self, priors: bool = True) -> list[tuple[str, str]]:
         """List the data, families, known values, priors and system, as labels and text."""
         lines = [
             (side.name, f"{side.family.name}; {side.sample}" if side.sample else f"known: {side.distribution({})}")
@@ -194,9 +194,8 @@ class StressStrength:
         ]
         lines += [("system", str(self.system))] if self.system else []
         lines += [(name, f"known: {value:g}") for name, value in self.known.items()]
-        return lines + [
-            (name, f"~ {p.prior}{' (default)' if p.default else ''}") for name, p in self.parameters.items()
-        ]
+        lines += [("shared", ", ".join(self.shared))] if self.shared else []
+        return lines + [(name, f"~ {p}") for name, p in self.parameters.items() if priors]
 
     def __repr__(self) -> str:
         lines = self.describe()

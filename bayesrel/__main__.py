@@ -1,0 +1,5 @@
+"""``python -m bayesrel``."""
+
+from bayesrel.cli import main
+
+raise SystemExit(main())

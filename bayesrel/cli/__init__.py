@@ -1,0 +1,31 @@
+"""The command line. Nothing heavy is imported until the arguments have been parsed."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bayesrel.cli.arguments import parser
+from bayesrel.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 when done, 1 for a validation that fails, and 2 for bad input."""
+    args = parser().parse_args(argv)
+    from bayesrel.cli import commands
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+            return commands.run(args)
+    except InputError as error:
+        print(f"bayesrel: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("bayesrel: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

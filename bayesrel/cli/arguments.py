@@ -1,0 +1,157 @@
+"""The commands' options."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from bayesrel._version import __version__
+
+_EXAMPLES = """examples:
+  bayesrel fit example:jute
+  bayesrel fit fibres.csv --family weibull --shared shape --target 0.99
+  bayesrel estimate analysis.toml --method exact --json
+  bayesrel report analysis.toml --out report.html"""
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def _model_options(command: argparse.ArgumentParser) -> None:
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add = command.add_argument_group("model (these override an analysis file)").add_argument
+    add(
+        "--family",
+        help="weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma or loglogistic; or STRENGTH,STRESS",
+    )
+    add("--shared", metavar="NAME", **repeated, help="a parameter common to both sides")
+    add("--known", metavar="NAME=VALUE", type=_pair, **repeated, help="fix a parameter")
+    add("--prior", metavar="NAME=PRIOR", type=_pair, **repeated, help="such as 'shape=Gamma(alpha=2, beta=1)'")
+    for side in ("strength", "stress"):
+        add(
+            f"--known-{side}",
+            metavar="VALUE",
+            help=f"an untested {side}: a number, or such as 'normal(mu=300, sigma=30)'",
+        )
+    add = command.add_argument_group("reading data").add_argument
+    for side in ("strength", "stress"):
+        add(f"--{side}", metavar="LABEL", help=f"the label, column or sheet that holds the {side}")
+    add(
+        "--column",
+        metavar="FIELD=HEADER",
+        type=_pair,
+        **repeated,
+        help="the column for sample, value, status, count, removed or upper",
+    )
+    add("--ignore", metavar="HEADER", **repeated, help="a column to leave out")
+    add("--one-means", choices=("failed", "censored"), help="the meaning of 1 in a 0/1 status column")
+    add("--decimal", metavar="MARK", help="'.' or ','")
+    add("--sheet", help="the worksheet to read")
+    add("--unit", help="the unit of measurement, for labels")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Build the parser."""
+    top = argparse.ArgumentParser(
+        prog="bayesrel",
+        description="Bayesian stress-strength reliability, R = P(stress < strength), from censored tests.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"bayesrel {__version__}")
+    subparsers = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {}
+    for name, purpose, outputs in (
+        ("fit", "sample the posterior of R with NUTS", "; .nc saves the fit"),
+        ("estimate", "estimate R by one of the papers' methods", ""),
+        ("validate", "set every method that applies beside NUTS", "; .png plots it"),
+        ("priors", "compare the analysis file's [prior_sets], or its priors with the defaults", "; .png plots it"),
+        ("compare", "rank families by leave-one-out prediction", "; .png plots it"),
+        ("report", "write a self-contained HTML report", None),
+        ("study", "run the analysis file's simulation [study]", "; .nc keeps the Dataset and .png plots it"),
+        ("plan", "compare candidate tests, from the analysis file's [plan]", ""),
+    ):
+        commands[name] = command = subparsers.add_parser(
+            name, help=purpose, description=purpose[0].upper() + purpose[1:] + "."
+        )
+        data = "" if name == "study" else ", a data file, one for each side, a saved fit (.nc) or example:NAME"
+        command.add_argument(
+            "files", nargs=1 if name == "study" else "+", metavar="FILE", help=f"an analysis file (.toml){data}"
+        )
+        command.add_argument("--json", action="store_true", help="print JSON")
+        command.add_argument("--seed", type=int, help="the same seed gives the same result")
+        out = (
+            "the page to write (default report.html)"
+            if outputs is None
+            else f"also write .json, .txt, .csv, .md or .tex{outputs}"
+        )
+        command.add_argument("--out", metavar="FILE", help=out)
+        command.add_argument(
+            "--ci-prob", type=float, metavar="P", help="the level of intervals and bounds (default 0.95)"
+        )
+        command.add_argument("--quiet", action="store_true", help="show no progress")
+        if name != "study":
+            _model_options(command)
+
+    def add(names: str, *flags: str, **options: Any) -> None:
+        for name in names.split():
+            commands[name].add_argument(*flags, **options)
+
+    sampling = "fit validate priors compare report"
+    add(
+        f"{sampling} estimate",
+        "--draws",
+        type=int,
+        help="draws for each chain; for estimate, also rejection draws or bootstrap replicates",
+    )
+    add(sampling, "--tune", type=int, help="tuning steps for each chain")
+    add(sampling, "--chains", type=int, help="the number of chains")
+    add(sampling, "--target-accept", type=float, metavar="P", help="nearer 1 for smaller steps")
+    add(
+        f"{sampling} estimate",
+        "--ci-kind",
+        metavar="KIND",
+        help="eti or hdi; for mle, plain or logit; for bootstrap, percentile, t, bc or bca",
+    )
+    add("fit report plan", "--target", type=float, metavar="R", help="a reliability to meet, such as 0.99")
+    add(
+        "fit",
+        "--percentiles",
+        type=float,
+        nargs="+",
+        metavar="PERCENT",
+        help="strength percentiles, such as 10 1 for B10 and B1",
+    )
+    add(
+        "estimate",
+        "--method",
+        required=True,
+        help="hypergeometric, exact, rejection, lindley, nuts, mle, pivot, umvue or bootstrap",
+    )
+    add("estimate", "--loss", help="squared (default), absolute or linex")
+    add("estimate", "--asymmetry", type=float, metavar="C", help="LINEX's c")
+    add(
+        "validate",
+        "--value",
+        metavar="NAME=R",
+        type=_pair,
+        action="append",
+        default=[],
+        help="a posterior mean of your own to check",
+    )
+    add("compare", "--families", nargs="+", metavar="FAMILY", help="by default, all")
+    add("report", "--title", help="the report's heading")
+    add("study", "--replicates", type=int, help="overrides the file's")
+    add("study", "--checkpoint", metavar="FOLDER", help="keep finished work here, and resume from it")
+    add("study plan", "--workers", type=int, help="local cores to use (default all)")
+    add("study plan", "--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    add("plan", "--units", type=int, nargs="+", help="candidate numbers of units a side")
+    add("plan", "--failures", type=int, nargs="+", help="candidate numbers of failures")
+    add("plan", "--removals", nargs="+", help="end, start or even")
+    add("plan", "--stop", type=float, nargs="+", help="candidate stopping values")
+    add("plan", "--simulations", type=int, help="tests simulated for each design")
+    return top

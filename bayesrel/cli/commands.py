@@ -1,0 +1,255 @@
+"""Each command: call the library, and print or write what it returns."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bayesrel as br
+from bayesrel.atomic import replacing, write_text
+from bayesrel.cli.inputs import given, listed, model_of, numeric, settings_of
+from bayesrel.errors import InputError, probability
+from bayesrel.io.analysis import MODEL_KEYS, checked_keys
+from bayesrel.text import plain
+
+_STYLES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+_PICTURES = (".png", ".pdf", ".svg")
+_OWN_SUFFIXES = {
+    "fit": (".nc",),
+    "validate": _PICTURES,
+    "priors": _PICTURES,
+    "compare": _PICTURES,
+    "study": (".nc", *_PICTURES),
+}
+_STUDY_KEYS = ("truth", "schemes", "methods", "priors", "known", "stage_samples", "replicates", "ci_prob", "seed")
+_PLAN_KEYS = (
+    "units",
+    "failures",
+    "removals",
+    "stop",
+    "designs",
+    "target",
+    "truth",
+    "pool",
+    "simulations",
+    "ci_prob",
+    "seed",
+)
+
+
+class Output(NamedTuple):
+    """What a command made. The callables are used only if ``--out`` asks for them."""
+
+    text: str
+    data: Mapping[str, Any]
+    table: Callable[[], Any] | None = None
+    warnings: Sequence[str] = ()
+    plot: Callable[[], Any] | None = None
+    save: Callable[[Path], Any] | None = None
+    status: int = 0
+
+
+def _sampling(args: argparse.Namespace) -> dict[str, Any]:
+    options = given(args, "draws", "tune", "chains", "target_accept", "ci_prob", "ci_kind")
+    return options | {"random_seed": args.seed, "progressbar": not args.quiet}
+
+
+def _fitted(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
+    """Return a saved fit as it is, unless options ask for a new run."""
+    model, options = model_of(args, settings), _sampling(args)
+    return (
+        settings["fit"] if "fit" in settings and len(options) == 2 and args.seed is None else br.fit(model, **options)
+    )
+
+
+def _without_warnings(table: Any) -> tuple[str, list[str]]:
+    """Split a table's text from its warnings, which go to standard error."""
+    notes, bare = table.attrs["notes"], type(table)(table)
+    bare.attrs = {"notes": [note for note in notes if not note.startswith("Warning: ")]}
+    return repr(bare), [note.removeprefix("Warning: ") for note in notes if note.startswith("Warning: ")]
+
+
+def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    fit = _fitted(args, settings)
+    text, data = fit.text(args.target, warnings=False), fit.to_dict(args.target)
+    if args.percentiles:
+        table = fit.percentiles(args.percentiles)
+        text, data = f"{text}\n\n{table!r}", data | {"percentiles": table.records()}
+    return Output(text, data, fit.summary, fit.warnings, save=fit.save)
+
+
+def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    found = br.estimate(model_of(args, settings), args.method, **given(args, "loss", "asymmetry"), **_sampling(args))
+    data = found.to_dict()
+
+    def table() -> Any:
+        from bayesrel.tables import Table
+
+        return Table.of([{key: value for key, value in data.items() if key not in ("details", "warnings")}])
+
+    return Output(repr(found).split("\nWarning: ")[0], data, table, found.warnings)
+
+
+def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    model = model_of(args, settings)
+    result = br.validate(
+        settings.get("fit", model), {name: numeric(value) for name, value in args.value}, **_sampling(args)
+    )
+    return Output(
+        repr(result),
+        result.to_dict(),
+        lambda: result.table,
+        result.fit.warnings,
+        lambda: br.plots.validation(result),
+        status=int(not result.ok),
+    )
+
+
+def _comparison(result: Any) -> Output:
+    return Output(
+        _without_warnings(result.table)[0],
+        result.to_dict(),
+        lambda: result.table,
+        result.warnings,
+        lambda: br.plots.forest(result),
+    )
+
+
+def _priors(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    model = model_of(args, settings)
+    sets = settings.get("prior_sets") or ({"given": {}} if model.priors else {}) | {"default": None}
+    return _comparison(br.compare_priors(model, sets, **_sampling(args)))
+
+
+def _compare(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    families = listed(args.families) if args.families else settings.get("families")
+    return _comparison(br.compare_families(model_of(args, settings), families, **_sampling(args)))
+
+
+def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    fit, path, title = _fitted(args, settings), args.out or "report.html", args.title or settings.get("title")
+    result = br.write_report(
+        fit, path, target=args.target, progressbar=not args.quiet, **({"title": str(title)} if title else {})
+    )
+    data = fit.to_dict(args.target) | {"report": path, "validation": result.to_dict()}
+    return Output(f"Wrote {path}", data, warnings=fit.warnings, status=int(fit.diagnostics["ok"] and not result.ok))
+
+
+def _simulation(args: argparse.Namespace, settings: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """Merge the file's table for this command with the options."""
+    options = checked_keys(f"key in [{args.command}]:", settings.get(args.command, {}), keys) | given(
+        args, *keys, "workers", "checkpoint"
+    )
+    seed = options.pop("seed", None)
+    return options | {"random_seed": seed, "client": args.scheduler, "progressbar": not args.quiet}
+
+
+def _structure(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {"family": "weibull"} | {
+        name: settings[name] for name in (*MODEL_KEYS, "strength", "stress") if name in settings
+    }
+
+
+def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    options, structure = _simulation(args, settings, _STUDY_KEYS), _structure(settings)
+    if not {"truth", "schemes"} <= set(options):
+        raise InputError(f"{args.files[0]} needs a [study] table with truth and schemes.")
+    structure["priors"] = settings.get("prior_sets") or (
+        {"given": settings["priors"]} if "priors" in settings else None
+    )
+    result = br.study(**structure | options)
+    table = br.study_table(result)
+
+    def save(path: Path) -> None:
+        with replacing(path) as scratch:
+            result.to_netcdf(scratch, engine="h5netcdf")
+
+    text, notes = _without_warnings(table)
+    return Output(
+        text,
+        {**result.attrs, "rows": table.records(), "warnings": notes},
+        lambda: table,
+        notes,
+        lambda: br.plots.study(result),
+        save,
+    )
+
+
+def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    options = _simulation(args, settings, _PLAN_KEYS)
+    if "data" in settings or "fit" in settings:
+        model = model_of(args, settings)
+        table = br.plan(settings.get("fit", model), **options)
+    else:
+        table = br.plan(**_structure(settings), **options)
+    text, notes = _without_warnings(table)
+    return Output(
+        text, {"rows": table.records(), "notes": table.attrs["notes"], "warnings": notes}, lambda: table, notes
+    )
+
+
+_COMMANDS = {
+    "fit": _fit,
+    "estimate": _estimate,
+    "validate": _validate,
+    "priors": _priors,
+    "compare": _compare,
+    "report": _report,
+    "study": _study,
+    "plan": _plan,
+}
+
+
+def _check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+    path, data = Path(args.out), settings.get("data", [])
+    valid = (
+        (".html", ".htm")
+        if args.command == "report"
+        else (".json", ".txt", *_STYLES, *_OWN_SUFFIXES.get(args.command, ()))
+    )
+    if path.suffix.lower() not in valid:
+        raise InputError(f"{args.command} cannot write {path.name!r}. End the name with one of {', '.join(valid)}.")
+    if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: its folder is missing or read-only. Choose another.")
+    entries = data.values() if isinstance(data, Mapping) else [data]
+    sources = [*args.files, *(item for entry in entries for item in (entry if isinstance(entry, list) else [entry]))]
+    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in sources):
+        raise InputError(f"{path} is one of the inputs, and would be lost. Choose another name for --out.")
+
+
+def _write(output: Output, path: Path, as_json: str) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".nc" and output.save:
+        output.save(path)
+    elif suffix in _PICTURES and output.plot:
+        with replacing(path) as scratch:
+            output.plot().savefig(scratch, format=suffix[1:], dpi=150)
+    elif suffix in _STYLES and output.table:
+        write_text(path, br.format_table(output.table(), _STYLES[suffix]))
+    elif suffix in (".json", ".txt"):
+        lines = [as_json] if suffix == ".json" else [output.text, *(f"Warning: {note}" for note in output.warnings)]
+        write_text(path, "\n".join([*lines, ""]))
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the parsed command, and return its exit status."""
+    settings = settings_of(args)
+    if args.out:
+        _check_out(args, settings)
+    if getattr(args, "target", None) is not None:
+        probability("The target", args.target)
+    output = _COMMANDS[args.command](args, settings)
+    as_json = json.dumps(plain(output.data), indent=2, allow_nan=False)
+    encoding = sys.stdout.encoding or "utf-8"
+    print((as_json if args.json else output.text).encode(encoding, "replace").decode(encoding), flush=True)
+    for note in output.warnings:
+        print(f"Warning: {note}", file=sys.stderr)
+    if args.out:
+        _write(output, Path(args.out), as_json)
+    return output.status

@@ -1,0 +1,88 @@
+"""From a command's files and options to a model."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import bayesrel as br
+from bayesrel.errors import InputError
+from bayesrel.io.analysis import build_model, read_settings
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Return those of the named options that the user gave."""
+    return {name: value for name in names if (value := getattr(args, name, None)) not in (None, [])}
+
+
+def listed(entries: list[str]) -> list[str]:
+    """Split entries at commas, so that ``a,b`` and ``a b`` are the same."""
+    return [word.strip() for entry in entries for word in entry.split(",") if word.strip()]
+
+
+def numeric(text: str) -> float | str:
+    """Read a number if the text is one; what takes it refuses any other text it cannot use."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _overrides(args: argparse.Namespace) -> dict[str, Any]:
+    if args.command == "study":
+        return {}
+    families = listed([args.family or ""])
+    changes = {
+        "family": families[0] if len(families) == 1 else families,
+        "shared": listed(args.shared),
+        "known": {name: numeric(value) for name, value in args.known},
+        "priors": dict(args.prior),
+        "read": given(args, "strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit")
+        | ({"columns": dict(args.column)} if args.column else {}),
+    }
+    known_sides = {
+        name.removeprefix("known_"): numeric(text)
+        for name, text in given(args, "known_strength", "known_stress").items()
+    }
+    return {name: value for name, value in changes.items() if value} | known_sides
+
+
+def settings_of(args: argparse.Namespace) -> dict[str, Any]:
+    """Merge the files and the options. A saved fit appears under ``fit``."""
+    paths = [
+        br.datasets.path(name.removeprefix("example:")) if name.startswith("example:") else Path(name)
+        for name in args.files
+    ]
+    suffix, changes = paths[0].suffix.lower(), _overrides(args)
+    if len(paths) > (1 if suffix in (".toml", ".nc") else 2):
+        raise InputError(
+            "Give one analysis file, one saved fit, one data file, or two data files: strength, then stress."
+        )
+    if suffix == ".nc":
+        if changes:
+            raise InputError(
+                f"A saved fit already fixes its model, so {next(iter(changes))} cannot be changed. Give the data instead."
+            )
+        return {"fit": br.load(paths[0])}
+    if suffix == ".toml":
+        settings = read_settings(paths[0])
+    else:
+        settings = {"data": paths[0] if len(paths) == 1 else {"strength": paths[0], "stress": paths[1]}}
+    return settings | {
+        name: settings.get(name, {}) | value if isinstance(value, dict) else value for name, value in changes.items()
+    }
+
+
+def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
+    """Build the model, and say on standard error how many units of each status were read."""
+    try:
+        model = settings["fit"].model if "fit" in settings else build_model(settings)
+    except InputError as error:
+        raise InputError(
+            f"{args.files[0]}: {error}" if args.files[0].lower().endswith(".toml") else str(error)
+        ) from None
+    for side in model.tested:
+        print(f"Read {side.name}: {side.sample}", file=sys.stderr)
+    return model

@@ -1,0 +1,18 @@
+"""Figures. Each function returns a Matplotlib figure, drawn by ArviZ where it has such a plot."""
+
+from bayesrel.plots.checks import predictive, probability, rank, survival, trace
+from bayesrel.plots.results import densities, forest, overlap, posterior, study, validation
+
+__all__ = [
+    "densities",
+    "forest",
+    "overlap",
+    "posterior",
+    "predictive",
+    "probability",
+    "rank",
+    "study",
+    "survival",
+    "trace",
+    "validation",
+]

@@ -1,0 +1,187 @@
+"""Figures that check a fit: against the data, and for convergence."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import arviz as az
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.inference.fit import Fit
+from bayesrel.inference.pointwise import MOST_ENTRIES
+from bayesrel.model.sides import Side
+from bayesrel.plots.style import ARVIZ, COLOURS, Scale, band, colour, figure_of, panels, sampled, value_label
+from bayesrel.sketch import kaplan_meier
+from bayesrel.text import percent
+
+_TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
+
+
+def _span(side: Side, log: bool = False) -> np.ndarray:
+    """Return values that cover a sample, with a margin."""
+    value, _, _, upper = side.rows.columns()
+    low, high = np.log([value.min(), upper.max()]) if log else (value.min(), upper.max())
+    margin = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
+    x = np.linspace(low - margin, high + margin, 200)
+    return np.exp(x) if log else x[x > 0] if side.family.positive else x
+
+
+def _empirical(side: Side) -> str:
+    return "Kaplan-Meier" + (", intervals as points" if side.rows.count("left", "interval") else "")
+
+
+def survival(fit: Fit) -> Any:
+    """Plot each sample's Kaplan-Meier curve against the posterior band of its survival function.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    figure, axes = panels(len(fit.model.tested))
+    for axis, side in zip(axes, fit.model.tested, strict=True):
+        x, steps = _span(side), kaplan_meier(side.rows)
+        band(
+            axis,
+            fit,
+            x,
+            sampled(fit, side).sf(x),
+            colour(side),
+            f"{side.family.name}, {percent(fit.settings['ci_prob'])} band",
+        )
+        levels = np.append(1.0, steps.survival)
+        axis.step(
+            [x[0], *steps.value, side.rows.columns()[3].max()],
+            [*levels, levels[-1]],
+            where="post",
+            color="black",
+            linewidth=1,
+            label=_empirical(side),
+        )
+        if censored := side.rows.groups.get("censored"):
+            axis.plot(
+                censored.value, levels[np.searchsorted(steps.value, censored.value, "right")], "k|", label="censored"
+            )
+        axis.set(xlabel=value_label(fit, side.name), ylabel="Fraction surviving")
+        axis.legend(frameon=False)
+    return figure
+
+
+def probability(fit: Fit) -> Any:
+    """Plot each sample and its fitted CDF on Weibull paper, which spreads out the lower tail.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    figure, axes = panels(len(fit.model.tested))
+    for axis, side in zip(axes, fit.model.tested, strict=True):
+        x, sketch, ticks = _span(side, log=side.family.positive), side.sketch, np.log(-np.log1p(-_TICKS))
+        curves = np.clip(sampled(fit, side).log_cumulative_hazard(x), -50, 10)
+        band(axis, fit, x, curves, colour(side), f"{side.family.name}, {percent(fit.settings['ci_prob'])} band")
+        if side.rows.failures:
+            axis.plot(sketch.x, sketch.t, "o", color="black", markersize=3, label=_empirical(side))
+        axis.set_yticks(ticks, [percent(tick) for tick in _TICKS])
+        axis.set(
+            xlabel=value_label(fit, side.name),
+            ylabel="Fraction failed",
+            ylim=(sketch.t.min() - 1.2, min(sketch.t.max() + 1, 2.6)),
+        )
+        if side.family.positive and x[-1] > 3 * x[0]:
+            axis.set_xscale("log")
+            axis.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if x[-1] < 300 * x[0] else (1,)))
+            axis.xaxis.set_major_formatter("{x:g}")
+            axis.xaxis.set_minor_formatter(ticker.NullFormatter())
+        axis.grid(alpha=0.25)
+        axis.legend(frameon=False)
+    return figure
+
+
+def predictive(fit: Fit, draws: int = 60) -> Any:
+    """Plot each Kaplan-Meier curve among the curves of uncensored samples drawn from the posterior.
+
+    Parameters
+    ----------
+    fit : Fit
+        With no left- or interval-censored rows, and at most 5,000 units a side.
+    draws : int
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    groups: dict[str, dict[str, Any]] = {"posterior_predictive": {}, "observed_data": {}, "constant_data": {}}
+    for side in fit.model.tested:
+        value, status, count, _ = side.rows.columns()
+        if side.rows.count("left", "interval") or count.sum() > MOST_ENTRIES:
+            raise NotApplicableError(
+                f"This plot takes up to {MOST_ENTRIES:,} failed or right-censored units a side. Use plots.survival instead."
+            )
+        unit, count = f"{side.name}_unit", count.astype(int)
+        groups["observed_data"][side.name] = unit, np.repeat(value, count)
+        groups["constant_data"][side.name] = unit, np.repeat(status == "failed", count).astype(int)
+        groups["posterior_predictive"][side.name] = (
+            ("chain", "draw", unit),
+            sampled(fit, side, draws).rvs((1, draws, count.sum()), 0),
+        )
+    tree = xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
+    visuals = {
+        "predictive": {"color": COLOURS[0], "alpha": 0.2},
+        "observed_km": {"color": "black", "linestyle": "-"},
+        "title": False,
+    }
+    collection = az.plot_ppc_censored(tree, num_samples=draws, extrapolation_factor=None, visuals=visuals, **ARVIZ)
+    figure = figure_of(collection, (9.0, 3.6))
+    for axis, side in zip(figure.axes, fit.model.tested, strict=False):
+        axis.set(xlabel=value_label(fit, side.name), ylabel="Fraction surviving", xlim=_span(side)[[0, -1]])
+    figure.suptitle("Kaplan-Meier (black) among posterior predictive samples", fontsize="medium")
+    return figure
+
+
+def _chains(fit: Fit, plot: Any, ylabel: str) -> Any:
+    scale = Scale.suiting([fit])
+    draws = {f"log10 {scale.label.lower()}" if scale.log else "R": scale.draws(fit)} | {
+        name: fit.draws[name] for name in fit.model.parameters
+    }
+    groups = {"posterior": draws, "sample_stats": {"diverging": fit.sample_stats["diverging"]}}
+    figure = figure_of(plot(az.from_dict(groups), col_wrap=3, **ARVIZ), (10.0, 2.3 * ((len(draws) + 2) // 3)))
+    figure.supylabel(ylabel, fontsize="medium")
+    return figure
+
+
+def trace(fit: Fit) -> Any:
+    """Plot each chain's draws in order, with divergences marked. Chains that have converged look alike.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _chains(fit, az.plot_trace, "Value")
+
+
+def rank(fit: Fit) -> Any:
+    """Plot how each chain's ranks depart from uniform, with ArviZ's test of that.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _chains(fit, az.plot_rank, "Rank ECDF minus uniform")

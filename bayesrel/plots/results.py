@@ -1,0 +1,265 @@
+"""Figures of answers: the posterior of R, and comparisons of methods, priors and families."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import arviz as az
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayesrel.errors import NotApplicableError, one_of
+from bayesrel.families.specified import FIXED
+from bayesrel.inference.estimating import METHODS, request_for
+from bayesrel.inference.fit import Fit
+from bayesrel.plots.style import ARVIZ, COLOURS, Scale, band, colour, figure_of, literal, panels, sampled, value_label
+from bayesrel.studies.summary import FIGURES
+from bayesrel.text import interval_label, percent
+from bayesrel.workflow.comparison import Comparison
+from bayesrel.workflow.validation import Validation
+
+_BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
+
+
+def _tree(draws: np.ndarray) -> xr.DataTree:
+    return xr.DataTree.from_dict({"posterior": xr.Dataset({"R": (("chain", "draw"), draws)})})
+
+
+def _finish(axis: Any, scale: Scale) -> None:
+    scale.mark(axis)
+    axis.set(ylabel="Posterior density", ylim=(0, None))
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.legend(frameon=False)
+
+
+def posterior(fit: Fit) -> Any:
+    """Plot the NUTS draws of R, with the closed form or the exact quadrature over them where there is one.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    scale = Scale.suiting([fit])
+    draws = scale.draws(fit)
+    low, high = np.quantile(draws, [0.0005, 0.9995]) + np.array([-1e-9, 1e-9])
+    visuals = _BARE | {
+        "dist": {"color": COLOURS[0]},
+        "face": {"color": COLOURS[0], "alpha": 0.3, "label": "NUTS draws"},
+    }
+    bins = {"dist": {"bins": np.linspace(low, high, 45)}}
+    figure = figure_of(az.plot_dist(_tree(draws), kind="hist", visuals=visuals, stats=bins, **ARVIZ))
+    axis = figure.axes[0]
+    for method, label in (("hypergeometric", "closed form"), ("exact", "exact quadrature")):
+        with contextlib.suppress(NotApplicableError):
+            law, levels = (
+                METHODS[method].run(fit.model, request_for(method)).posterior,
+                special.ndtr(np.linspace(-3.3, 3.3, 120)),
+            )
+            log_odds = law.log_odds_quantile(levels)
+            x = scale.of(special.expit(log_odds), special.expit(-log_odds))
+            axis.plot(
+                (x[1:] + x[:-1]) / 2,
+                np.diff(levels) / np.maximum(np.abs(np.diff(x)), 1e-300),
+                color=COLOURS[1],
+                label=label,
+            )
+            break
+    bound = fit.law.log_odds_quantile(1 - fit.settings["ci_prob"])
+    label = f"{percent(fit.settings['ci_prob'])} one-sided bound"
+    axis.axvline(scale.of(special.expit(bound), special.expit(-bound)), color="black", linestyle=":", label=label)
+    _finish(axis, scale)
+    return figure
+
+
+def overlap(fit: Fit) -> Any:
+    """Plot the strength and stress densities with their posterior bands, and shade where they overlap.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    figure, axes = panels(len(fit.model.stages))
+    for axis, stage in zip(axes, fit.model.stages, strict=True):
+        laws = [sampled(fit, side) for side in stage]
+        ends = np.array([np.median(np.atleast_2d(law.ppf([0.002, 0.99])), axis=0) for law in laws])
+        x, medians = np.linspace(ends.min(), ends.max(), 400), []
+        for side, law in zip(stage, laws, strict=True):
+            if side.family is FIXED:
+                axis.axvline(side.known["value"], color=colour(side), label=f"{side.name} (fixed)")
+            else:
+                medians.append(band(axis, fit, x, law.pdf(x), colour(side), f"{side.name} ({side.family.name})"))
+        if len(medians) == 2:
+            axis.fill_between(
+                x, np.minimum(*medians), facecolor="none", edgecolor="grey", hatch="///", linewidth=0, label="overlap"
+            )
+        axis.set(
+            xlabel=value_label(fit),
+            ylabel="Density",
+            ylim=(0, 1.5 * max(median[4:].max() for median in medians) or None),
+        )
+        axis.legend(frameon=False, title=f"Median and {percent(fit.settings['ci_prob'])} band")
+    return figure
+
+
+def validation(result: Validation) -> Any:
+    """Plot each method's estimate and interval against the NUTS mean.
+
+    Parameters
+    ----------
+    result : Validation
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    figure, (axis,) = panels()
+    scale, shades = (
+        Scale.suiting([result.fit]),
+        {"agrees": COLOURS[2], "disagrees": COLOURS[1], "reference": COLOURS[0]},
+    )
+    for row, (name, found) in enumerate(result.estimates.items()):
+        shade = shades.get(result.table.loc[name, "verdict"], "grey")
+        failure = 1 - found.value if found.failure_probability is None else found.failure_probability
+        axis.plot(scale.of(found.value, failure), row, "o", color=shade)
+        if found.failure_lower is not None and (not scale.log or found.failure_lower > 1e-300):
+            axis.plot(
+                scale.of(np.array([found.lower, found.upper]), np.array([found.failure_upper, found.failure_lower])),
+                [row, row],
+                color=shade,
+            )
+    axis.axvline(scale.of(*result.fit.law.means()), color=COLOURS[0], linestyle=":", linewidth=1)
+    axis.set_yticks(
+        range(len(result.table)), [literal(f"{name}: {verdict}") for name, verdict in result.table["verdict"].items()]
+    )
+    axis.invert_yaxis()
+    axis.set_title(f"Estimates with {percent(result.fit.settings['ci_prob'])} intervals", fontsize="medium")
+    scale.mark(axis)
+    return figure
+
+
+def forest(comparison: Comparison) -> Any:
+    """Plot R's median and intervals under each set of priors, or each family.
+
+    Parameters
+    ----------
+    comparison : Comparison
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    fits = comparison.fits
+    scale, level = Scale.suiting(list(fits.values())), next(iter(fits.values())).settings["ci_prob"]
+    draws = xr.Dataset({literal(name): (("chain", "draw"), scale.draws(fit)) for name, fit in fits.items()})
+    options = {
+        "combined": True,
+        "point_estimate": "median",
+        "ci_kind": "eti",
+        "ci_probs": (min(0.5, level / 1.5), level),
+    }
+    figure = figure_of(
+        az.plot_forest(xr.DataTree.from_dict({"posterior": draws}), **options, **ARVIZ), (7.0, 1.5 + 0.4 * len(fits))
+    )
+    scale.mark(figure.axes[-1])
+    figure.axes[-1].set_title(
+        f"Median, {percent(min(0.5, level / 1.5))} and {interval_label(level, 'eti')} intervals", fontsize="medium"
+    )
+    return figure
+
+
+def densities(comparison: Comparison) -> Any:
+    """Plot R's posterior density under each set of priors or family, and dashed, the prior on R that a set implies.
+
+    Parameters
+    ----------
+    comparison : Comparison
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    scale, collection = Scale.suiting(list(comparison.fits.values())), None
+    for i, (name, fit) in enumerate(comparison.fits.items()):
+        visuals = _BARE | {"dist": {"color": COLOURS[i % len(COLOURS)], "label": literal(name)}}
+        collection = az.plot_dist(
+            _tree(scale.draws(fit)), kind="kde", visuals=visuals, plot_collection=collection, **ARVIZ
+        )
+    figure = figure_of(collection)
+    axis = figure.axes[0]
+    edges, top = np.linspace(*(axis.get_xlim() if scale.log else (0, 1)), 21), axis.get_ylim()[1]
+    for i, name in enumerate(comparison.fits):
+        if (draws := comparison.prior_draws.get(name)) is not None:
+            heights = np.histogram(scale.of(draws, 1 - draws), edges)[0] / draws.size / np.diff(edges)
+            axis.stairs(
+                heights,
+                edges,
+                baseline=None,
+                color=COLOURS[i % len(COLOURS)],
+                linestyle="--",
+                label=literal(f"{name}, prior"),
+            )
+    _finish(axis, scale)
+    axis.set(ylabel="Density", ylim=(0, top))
+    return figure
+
+
+def study(result: xr.Dataset, figure: str = "mse") -> Any:
+    """Plot one of a study's figures for each scheme and method, with two Monte Carlo standard errors each way.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `bayesrel.study`.
+    figure : {"mse", "bias", "mean", "relative_efficiency", "coverage", "length"}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    name = one_of("figure", figure, FIGURES)
+    result = result.expand_dims([dim for dim in ("truth", "scheme", "prior", "method") if dim not in result.dims])
+    page, axes = panels(result.sizes["truth"])
+    page.set_size_inches(6 + 4 * min(len(axes), 2), (1.8 + 0.3 * result.sizes["scheme"]) * ((len(axes) + 1) // 2))
+    rows, priors = np.arange(result.sizes["scheme"]), result["prior"].values
+    series = [
+        (method, prior, f"{method}, {prior}" if bayesian and priors.size > 1 else method)
+        for method, estimator in zip(result["method"].values, np.atleast_1d(result["estimator"]), strict=True)
+        for bayesian in [METHODS[estimator].kind != "frequentist"]
+        for prior in (priors if bayesian else priors[:1])
+    ]
+    for index, (axis, truth) in enumerate(zip(axes, result["truth"].values, strict=True)):
+        for i, (method, prior, label) in enumerate(series):
+            cell, y = result.sel(truth=truth, method=method, prior=prior), rows + 0.6 * ((i + 0.5) / len(series) - 0.5)
+            axis.errorbar(
+                cell[name],
+                y,
+                xerr=2 * cell[f"{name}_mcse"],
+                fmt="o",
+                markersize=3.5,
+                color=COLOURS[i % len(COLOURS)],
+                label=literal(label),
+            )
+        if (line := {"bias": 0, "coverage": result.attrs["ci_prob"], "relative_efficiency": 1}.get(name)) is not None:
+            axis.axvline(line, color="black", linestyle=":", linewidth=1)
+        axis.set_yticks(rows, [literal(label) if index % 2 == 0 else "" for label in result["scheme"].values])
+        axis.set(
+            xlabel={"mse": "Mean squared error", "length": "Interval length"}.get(
+                name, name.replace("_", " ").capitalize()
+            ),
+            ylim=(rows.size - 0.5, -0.5),
+        )
+        axis.set_title(literal(truth), fontsize="small", wrap=True)
+    page.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(4, len(series)), frameon=False
+    )
+    return page

@@ -1,0 +1,101 @@
+"""What the figures share: colours, labels, axes and posterior bands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib import ticker
+
+from bayesrel.families.base import Distribution
+from bayesrel.inference.fit import Fit
+from bayesrel.model.sides import Side
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255")
+SIZE = (7.0, 3.8)
+ARVIZ: dict[str, Any] = {"backend": "matplotlib"}
+
+
+def literal(text: object) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def value_label(fit: Fit, name: str = "Strength or stress") -> str:
+    """Label an axis of measured values, with their unit."""
+    name = name.replace("_", " ").capitalize()
+    return literal(f"{name} ({fit.model.unit})" if fit.model.unit else name)
+
+
+def colour(side: Side) -> str:
+    """Return the colour of a strength, or of a stress."""
+    return COLOURS[side.name.startswith("stress")]
+
+
+def panels(count: int = 1) -> tuple[Any, list[Any]]:
+    """Make a figure with its panels, two to a row."""
+    rows = (count + 1) // 2
+    size = SIZE if count == 1 else (9.0, 3.6 * rows)
+    figure, axes = plt.subplots(rows, min(count, 2), figsize=size, layout="constrained", squeeze=False)
+    for axis in axes.flat[count:]:
+        axis.remove()
+    for axis in axes.flat[:count]:
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes.flat[:count])
+
+
+def figure_of(collection: Any, size: tuple[float, float] = SIZE) -> Any:
+    """Return the figure behind an ArviZ plot, at a size for a page."""
+    figure = collection.viz["figure"].item()
+    figure.set_size_inches(size)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:
+    """Return a side's distribution at some posterior draws, which run down the first axis."""
+    return side.distribution(fit.resample(np.random.default_rng(0), count)).mapped(lambda v: v[:, None])
+
+
+def band(axis: Any, fit: Fit, x: np.ndarray, curves: np.ndarray, shade: str, label: str) -> np.ndarray:
+    """Draw the pointwise median and interval of curves, one for each draw. Return the median."""
+    level = fit.settings["ci_prob"]
+    low, middle, high = np.quantile(
+        np.atleast_2d(curves), [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="nearest"
+    )
+    axis.fill_between(x, low, high, color=shade, alpha=0.22, linewidth=0)
+    axis.plot(x, middle, color=shade, label=literal(label))
+    return middle
+
+
+class Scale(NamedTuple):
+    """How R is shown: as it is, or, when it or the failure probability is small, as the logarithm of that."""
+
+    label: str
+    of: Callable[[Any, Any], Any]
+    log: bool
+
+    @classmethod
+    def suiting(cls, fits: Sequence[Fit]) -> Scale:
+        """Choose the scale on which these fits can be told apart."""
+        medians = np.array([fit.law.log_odds_quantile(0.5) for fit in fits])
+        if np.median(medians) > 4:
+            return cls("Failure probability", lambda r, f: np.log10(np.maximum(f, 1e-300)), True)
+        if np.median(medians) < -4:
+            return cls("R", lambda r, f: np.log10(np.maximum(r, 1e-300)), True)
+        return cls(
+            "R = P(stress < strength)" if not fits[0].model.system else "System reliability R", lambda r, f: r, False
+        )
+
+    def draws(self, fit: Fit) -> np.ndarray:
+        """Return a fit's draws on this scale."""
+        return self.of(fit.draws["R"], fit.draws["failure_probability"])
+
+    def mark(self, axis: Any) -> None:
+        """Label a horizontal axis, with powers of ten if the scale is logarithmic."""
+        axis.set_xlabel(self.label + (" (log scale)" if self.log else ""))
+        if self.log:
+            axis.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
+            axis.xaxis.set_major_formatter(lambda x, _: f"$10^{{{x:g}}}$" if x % 1 == 0 else f"{10**x:.2g}")
