@@ -51,6 +51,12 @@ def figure(value: float | None, down: bool = False) -> str:
     return f"{math.floor(value * 10**digits) / 10**digits if down else value:.{digits}f}"
 
 
+def ceiling(value: float) -> str:
+    """Write a probability rounded up, as suits an upper bound."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return figure(value if value > 0.999 or value < 1e-300 else math.ceil(value / unit) * unit)
+
+
 def percent(fraction: float) -> str:
     """Write a level such as 0.95 as ``95%``."""
     return f"{100 * fraction:.10g}%"

@@ -13,10 +13,11 @@ from bayesrel.sketch import Guess, Sketch
 
 
 def _standard(t: Array, shape: Array) -> Array:
+    x = np.array(shape * (1 - 1 / (9 * shape) + ops.normal_score(t) / (3 * np.sqrt(shape))) ** 3)
     t, shape = np.broadcast_arrays(t, shape)
-    low, x = t < 0, np.empty(t.shape)
+    low, high = (shape <= ops.HUGE_SHAPE) & (t < 0), (shape <= ops.HUGE_SHAPE) & (t >= 0)
     x[low] = special.gammaincinv(shape[low], -np.expm1(-np.exp(t[low])))
-    x[~low] = special.gammainccinv(shape[~low], np.exp(-np.exp(t[~low])))
+    x[high] = special.gammainccinv(shape[high], np.exp(-np.exp(t[high])))
     return x[()]
 
 
@@ -34,8 +35,12 @@ class Gamma(Family):
     )
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        ratio = x / p["scale"]
-        return p["shape"] * np.log(ratio) - ratio - np.log(x) - ops.call("gammaln", p["shape"])
+        # Written about the mean, with Stirling's series, as the textbook terms cancel at a large shape.
+        k, d = p["shape"], np.log(x / (p["scale"] * p["shape"]))
+        small, large = ops.at_most(k, 1e3), ops.at_least(k, 1e3)
+        direct = small * np.log(small) - small - ops.call("gammaln", small)
+        stirling = np.log(large / (2 * np.pi)) / 2 - (1 - 1 / large / large / 30) / (12 * large)
+        return ops.where(k > 1e3, stirling, direct) - k * (np.expm1(d) - d) - np.log(x)
 
     def logsf(self, x: Array, p: Values) -> Array:
         return ops.log_gamma_tail(p["shape"], x / p["scale"], upper=True)
@@ -53,6 +58,6 @@ class Gamma(Family):
         logs = np.log(np.maximum(_standard(middle + np.array([[-0.5], [0], [0.5]]), shapes), 1e-300))
         best = np.abs(np.log(np.maximum(logs[2] - logs[0], 1e-300)) - line.log_spread.centre).argmin()
         return {
-            "shape": Guess(np.log(shapes[best]), 1.3 * line.log_spread.width),
+            "shape": Guess(np.log(shapes[best]), 1.5 * line.log_spread.width),
             "scale": Guess(np.log(sketch.centre(log=True)) - logs[1, best], 3 + line.location.width),
         }

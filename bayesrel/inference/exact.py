@@ -23,6 +23,7 @@ _POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free 
 _BEND = 3.0  # axes are sinh(t / _BEND) for evenly spaced t: fine at the mode, and long in the tails
 _SCOUT = np.linspace(-12, 12, 25)
 _NEGLIGIBLE = 1e-10
+_MOST_INTEGRALS = 25_000
 _GOOD_ENOUGH = 2e-3  # of the posterior standard deviation
 _NODES, _WEIGHTS = leggauss(5)
 
@@ -110,13 +111,16 @@ def _every_pair(model: StressStrength, first: _Points, second: _Points) -> Chanc
     return None
 
 
-def _law(model: StressStrength, blocks: Sequence[_Block], count: int) -> GridLaw:
-    grids = [block.points(count) for block in blocks]
+def _law(model: StressStrength, blocks: Sequence[_Block], count: int, fineness: float) -> GridLaw:
+    grids = [block.points(int(count * fineness)) for block in blocks]
     size, chances = len(model.parameters), None
     if len(blocks) == 2 and len(model.stages) == 1 and size > 2:
         chances = _every_pair(model, *grids)
         if chances is None:  # every pair then needs its own integral, so the grid must be coarser
-            grids = [block.points(int(count * 0.75)) for block in blocks]
+            thinning = min(1, _MOST_INTEGRALS * fineness**size / np.prod([grid.weights.size for grid in grids])) ** (
+                1 / size
+            )
+            grids = [block.points(int(count * thinning * fineness)) for block in blocks]
     if chances is None:
         mesh = np.ix_(*(np.arange(grid.weights.size) for grid in grids))
         chances = model.chances(
@@ -145,7 +149,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
             [_Block(model, group, charted) for group in groups],
             int(_POINTS[len(model.parameters)] * refinement),
         )
-        fine, coarse = _law(model, blocks, count), _law(model, blocks, int(count * 0.8))
+        fine, coarse = _law(model, blocks, count, 1.0), _law(model, blocks, count, 0.8)
         smaller = int(fine.log_odds_quantile(0.5) > 0)
         first, second = (
             np.append(Chances.from_log_odds(law.log_odds_quantile(levels))[smaller], law.means()[smaller])

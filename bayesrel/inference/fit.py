@@ -19,7 +19,7 @@ from bayesrel.inference.laws import Draws
 from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.tables import Table
-from bayesrel.text import counted, figure, interval_label, percent, plain
+from bayesrel.text import ceiling, counted, figure, interval_label, percent, plain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -211,7 +211,7 @@ class Fit:
             )
             for label, row in (("System R" if self.model.system else "R", r), ("Failure probability", f))
         ]
-        bound = f"R > {figure(r['lower_bound'], down=True).removeprefix('> ')}; failure probability < {figure(f['upper_bound'])}"
+        bound = f"R > {figure(r['lower_bound'], down=True).removeprefix('> ')}; failure probability < {ceiling(f['upper_bound'])}"
         lines.insert(1, (f"{percent(level)} lower bound", bound))
         if target is not None:
             chance, finest = (

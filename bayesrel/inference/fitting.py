@@ -20,20 +20,21 @@ from bayesrel.numerics import ops
 from bayesrel.rows import log_probability
 from bayesrel.samples import Sample
 
-# Tried in turn until a run has no divergences: whether to use the families' charts, and target_accept.
+# Tried in turn until a run mixes well with no divergences: whether to use the families' charts, and target_accept.
 _ATTEMPTS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
+_STICKY = 0.7
 
 
 def run_nuts(model: StressStrength, target_accept: float | None = None, **settings: Any) -> tuple[Any, float]:
-    """Sample, with smaller steps after divergences unless `target_accept` is given. Return the best run and its target."""
+    """Sample, again after a poor run unless `target_accept` is given. Return the best run and its target."""
     from bayesrel.inference.nuts.sampler import sample
 
     runs = []
     for charted, target in _ATTEMPTS if target_accept is None else [(True, target_accept)]:
         runs.append((sample(model, charted=charted, target_accept=target, **settings), target))
-        if not runs[-1][0].stats["diverging"].any():
+        if not runs[-1][0].stats["diverging"].any() and runs[-1][0].stickiness < _STICKY:
             break
-    return min(runs, key=lambda run: run[0].stats["diverging"].sum())
+    return min(runs, key=lambda run: (run[0].stats["diverging"].sum(), run[0].stickiness))
 
 
 def fit(

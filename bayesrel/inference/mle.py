@@ -79,10 +79,22 @@ def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start:
         return log_likelihood(space, points, replicates and [part.take(index) for part in replicates])
 
     peak = maximise(objective, np.broadcast_to(space.starts(priors=False) if start is None else start, (count, size)))
-    for side, part in fitted:
-        if any(len(model.parameters[name].sides) == 1 for name in side.free.values()):
-            peak.converged[np.atleast_1d(part.failures == 0)] = False
+    # Rounding can halt a search that would run on for ever, so the two ways that happens are ruled out directly.
+    spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
+    for (side, part), spike in zip(fitted, spikes, strict=True):
+        own = sum(len(model.parameters[name].sides) == 1 for name in side.free.values())
+        endless = ((part.failures == 0) & (own > 0)) | (spike & (own > 1)) | np.all(spikes, axis=0)
+        peak.converged[np.atleast_1d(endless)] = False
     return Maximum(model, space, peak)
+
+
+def _is_spike(rows: Rows) -> Array:
+    """Tell whether a distribution that shrank to one value would have an infinite likelihood."""
+    if "failed" not in rows.groups:
+        return np.zeros(np.shape(rows.failures), bool)
+    above = [np.where(g.weight > 0, g.value, -np.inf).max(axis=-1) for status, g in rows if status != "left"]
+    below = [np.where(g.weight > 0, g.upper, np.inf).min(axis=-1) for status, g in rows if status != "censored"]
+    return np.max(above, axis=0) <= np.min(below, axis=0)
 
 
 def existing(model: StressStrength) -> tuple[Maximum, list[str]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy import special
 
 from bayesrel.families.base import Chart, Values
 from bayesrel.model.parameters import Parameter
@@ -53,6 +54,13 @@ class Coordinates:
         for side, _ in self.charts:
             self.constants[f"{side.name}:x0"] = side.sketch.centre(log=side.family.positive)
             self.constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
+        # With no failures, the data are a wall on one side of a chart's first coordinate, and only the prior
+        # lies on the other. Stretching that side exponentially keeps it from becoming a funnel.
+        self._walled: list[str] = []
+        if walled := [side.free[chart.parameters[0]] for side, chart in self.charts if not side.rows.failures]:
+            guess = self.starts(priors=False)[0]
+            self.constants |= {f"{name}:wall": guess[self.names.index(name)] for name in walled}
+            self._walled = walled
 
     @property
     def structure(self) -> tuple[object, ...]:
@@ -67,6 +75,9 @@ class Coordinates:
         """Return the parameters at a point, and the log Jacobian. Coordinates broadcast, or are symbolic."""
         c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
         values, log_jacobian = {}, 0.0
+        for name in self._walled:
+            log_jacobian = log_jacobian + ops.softplus(-u[name])
+            u[name] = c[f"{name}:wall"] + u[name] - np.exp(-u[name])
         for name in self.names:
             if name in self._charted:
                 continue
@@ -106,6 +117,8 @@ class Coordinates:
             names = [side.free[own] for own in chart.parameters]
             plain = [values[name] if self.parameters[name].real else np.log(values[name]) for name in names]
             u.update(zip(names, chart.enter(plain, self._others(side, values, c), c[f"{side.name}:x0"]), strict=True))
+        for name in self._walled:
+            u[name] = -np.log(special.wrightomega(c[f"{name}:wall"] - u[name]))
         return np.stack(np.broadcast_arrays(*u.values()), axis=-1)
 
     @np.errstate(all="ignore")

@@ -16,6 +16,8 @@ from bayesrel.numerics import Array
 LOG_2 = math.log(2)
 _NEGLIGIBLE = -37.0  # exp of this is below the rounding error of 1
 _UNDERFLOW = 1e-280
+HUGE_SHAPE = 3e5
+"""Above this gamma shape SciPy's series are slow and stop short, and Wilson and Hilferty's cube root is better."""
 
 
 def symbolic(*values: Array) -> bool:
@@ -101,6 +103,9 @@ def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
 
     Where it underflows, Legendre's continued fractions take over; so far out, a few terms suffice.
     """
+    if not symbolic(k, x) and np.any(huge := np.greater(k, HUGE_SHAPE)):
+        score = 3 * np.sqrt(k) * (np.cbrt(x / k) - 1 + 1 / (9 * k))
+        return np.where(huge, log_ndtr(-score if upper else score), log_gamma_tail(np.where(huge, 1, k), x, upper))
     tail, rest = (call(name, k, x) for name in (("gammaincc", "gammainc") if upper else ("gammainc", "gammaincc")))
     near = where(tail < 0.5, np.log(at_least(tail, _UNDERFLOW)), np.log1p(-at_most(rest, 0.6)))
     underflows = tail < _UNDERFLOW

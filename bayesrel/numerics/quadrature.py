@@ -13,7 +13,7 @@ _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 _RULES = np.column_stack([_WEIGHTS / 2, legendre.legvander(_NODES, _ORDER - 1)[:, -2:] * _WEIGHTS[:, None] * _ORDER])
 _WIDTH = 4.0
 _DEEPEST = 40
-_MOST_PANELS = 256
+_MOST_PANELS = 24
 
 
 def integrate(

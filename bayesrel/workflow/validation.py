@@ -98,10 +98,12 @@ def _scores(found: Estimate, fit: Fit) -> list[float]:
 
 
 def _verdict(found: Estimate, scores: Sequence[float], limit: float, fit: Fit) -> str:
+    smaller = min(fit.draws["R"], fit.draws["failure_probability"], key=np.mean)
+    if smaller.max() < 1e-290 and abs(found.value - fit.law.mean()) < 1e-12:
+        return "no verdict"  # both underflow
     if all(abs(score) <= limit for score in scores):
         return "agrees"
     # The mean of a tiny probability can rest on draws too rare to have been seen, and its standard error with it.
-    smaller = min(fit.draws["R"], fit.draws["failure_probability"], key=np.mean)
     rests_on_few = np.sort(smaller, axis=None)[-max(1, smaller.size // 1000) :].sum() > 0.05 * smaller.sum()
     within_reach = abs(found.value - fit.law.mean()) < 10 / fit.diagnostics["ess_bulk"]
     if rests_on_few and within_reach and all(abs(score) <= limit for score in scores[1:]):

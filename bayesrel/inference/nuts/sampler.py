@@ -43,6 +43,8 @@ class Run(NamedTuple):
     values: dict[str, np.ndarray]
     stats: dict[str, np.ndarray]
     log_likelihood: np.ndarray
+    stickiness: float
+    """The largest correlation between successive draws of a coordinate."""
 
 
 def _compile(model: StressStrength, space: Coordinates) -> NativeDensity:
@@ -154,4 +156,6 @@ def sample(
     with np.errstate(all="ignore"):
         values, log_jacobian = space.leave(list(np.moveaxis(centre + z @ root.T, -1, 0)))
         log_prior = sum(p.prior.logpdf(values[name]) for name, p in model.parameters.items())
-    return Run(values, stats, stats["lp"] - log_jacobian - log_prior)
+        z -= z.mean(axis=(0, 1))
+        stickiness = np.nan_to_num((z[:, 1:] * z[:, :-1]).mean(axis=(0, 1)) / z.var(axis=(0, 1)), nan=1).max()
+    return Run(values, stats, stats["lp"] - log_jacobian - log_prior, float(stickiness))

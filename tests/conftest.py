@@ -1,0 +1,73 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayesrel as br
+from bayesrel.cli import main
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+ROOT = Path(__file__).parent.parent
+FAMILIES = {
+    "exponential": {"rate": 0.3},
+    "weibull": {"shape": 1.7, "scale": 3.0},
+    "burr12": {"shape": 2.2, "power": 1.6, "scale": 3.0},
+    "glfr": {"a": 0.2, "b": 0.1, "power": 1.4},
+    "normal": {"mu": 3.0, "sigma": 0.8},
+    "lognormal": {"mu": 1.0, "sigma": 0.6},
+    "gumbel": {"mu": 3.0, "beta": 0.7},
+    "gamma": {"shape": 2.5, "scale": 1.2},
+    "loglogistic": {"shape": 3.0, "scale": 3.0},
+}
+
+
+def shipped(name):
+    return br.read_analysis(ROOT / "models" / f"{name}.toml")
+
+
+def mixed_sample():
+    """Every status, with counts."""
+    return br.Sample.from_rows(
+        [1.2, 2.0, 2.6, 3.1, 4.4, 3.5, 1.5, 2.2, 5.0],
+        ["failed"] * 5 + ["censored", "left", "interval", "interval"],
+        [1, 2, 1, 3, 1, 4, 2, 3, 1],
+        upper=[None] * 7 + [3.0, 7.0],
+    )
+
+
+def weibull_pair(n=20, seed=1):
+    rng = np.random.default_rng(seed)
+    return 10 * rng.weibull(3, n), 6 * rng.weibull(2, n)
+
+
+def quick_fit(model, **options):
+    return br.fit(model, **{"random_seed": 1, "progressbar": False} | options)
+
+
+def says(result, words):
+    return any(words in note for note in result.warnings)
+
+
+@pytest.fixture(scope="session")
+def jute_fit():
+    return quick_fit(shipped("jute_weibull"))
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*args):
+        status = main([str(arg) for arg in args])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def make(content, name="data.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return make

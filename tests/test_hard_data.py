@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from conftest import FAMILIES, quick_fit, says, weibull_pair
+
+import bayesrel as br
+from bayesrel import Sample
+
+X, Y = weibull_pair()
+HARD = {
+    "no failures": (Sample.type1([], 20, 5.0), "has no failures"),
+    "one failure": (Sample.type1([4.0], 20, 5.0), "only 1 failure"),
+    "all equal": (Sample.complete([7.0] * 10), "the same value"),
+    "no overlap": (Sample.complete(60 + X), "tails beyond"),
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("kind", HARD)
+def test_hard_data_are_warned_about(kind, family):
+    fit = quick_fit(br.StressStrength(HARD[kind][0], Sample.complete(Y), family), draws=300)
+    assert says(fit, HARD[kind][1])
+    assert "yes" not in dict(fit.answer())["Can it be trusted?"]
+    assert 0 < fit.draws["failure_probability"].min() <= fit.draws["failure_probability"].max() < 1
+    assert fit.draws["R"].max() < 1
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "gamma"])
+@pytest.mark.parametrize(
+    "strength",
+    [Sample.type1([1, 2, 3, 4], 1000, 5.0), *(HARD[k][0] for k in ("all equal", "one failure"))],
+    ids=["99.6%", "equal", "one"],
+)
+def test_hard_data_converge_to_the_exact_posterior(strength, family):
+    result = br.validate(
+        quick_fit(br.StressStrength(strength, Sample.complete(Y), family), draws=2000), methods=["exact"]
+    )
+    assert result.table.loc["exact", "verdict"] == "agrees"
+
+
+def test_burr_at_its_weibull_limit():
+    model = br.StressStrength(*br.datasets.jute(), "burr12")
+    fit = quick_fit(model)
+    assert fit.diagnostics["ok"]
+    assert says(fit, "do not determine strength_power or stress_power")
+    limit = br.estimate(model, "mle")
+    assert says(limit, "boundary")
+    assert limit.value == pytest.approx(br.estimate(model.replace(family="weibull"), "mle").value, abs=1e-5)
+    with pytest.raises(br.NotApplicableError, match="boundary"):
+        br.estimate(model, "lindley")
+
+
+@pytest.mark.parametrize(("a", "b", "idle"), [(1e-9, 0.1, "strength_a"), (0.3, 1e-9, "strength_b")])
+def test_glfr_with_a_term_near_zero(a, b, idle):
+    strength = br.simulate(br.distribution("glfr", a=a, b=b, power=1.5), 60, random_seed=1)
+    fit = quick_fit(br.StressStrength(strength, 2.0, "glfr"))
+    assert fit.diagnostics["ok"]
+    assert says(fit, idle)
+    low, high = fit.law.interval(0.999)
+    assert low < br.distribution("glfr", a=a, b=b, power=1.5).sf(2.0) < high
+
+
+def test_burr_with_scale_1_on_data_in_the_hundreds():
+    model = br.StressStrength(*br.datasets.jute(), "burr12", known={"scale": 1})
+    assert says(quick_fit(model), "fits the strength data poorly")
+    assert says(br.estimate(model.replace(known={"scale": 1, "shape": 1}), "hypergeometric"), "poorly")
+
+
+def test_poor_fit_is_rarely_claimed_of_the_right_family():
+    def warned(seed):
+        samples = [
+            br.simulate("weibull(2, 5)", br.Scheme.progressive([1] * 15), random_seed=seed + side) for side in (0, 1000)
+        ]
+        return says(br.estimate(br.StressStrength(*samples), "mle"), "poorly")
+
+    assert sum(map(warned, range(200))) <= 6
+
+
+def test_tiny_failure_probability_is_never_shown_as_zero():
+    rng = np.random.default_rng(0)
+    model = br.StressStrength(
+        Sample.complete(rng.normal(900, 40, 500)), Sample.complete(rng.normal(300, 30, 500)), "normal"
+    )
+    fit = quick_fit(model)
+    found = fit.to_dict()
+    assert 0 < found["failure_probability"]["lower"] < found["failure_probability"]["upper"] < 1e-20
+    assert found["R"]["mean"] < 1
+    assert "> 1 - 1e-14" in repr(fit.summary())
+    assert br.validate(fit, methods=["exact"]).ok

@@ -1,0 +1,130 @@
+import mpmath as mp
+import numpy as np
+import pytest
+from conftest import FAMILIES
+from scipy import integrate, special, stats
+
+import bayesrel as br
+from bayesrel.text import figure
+
+
+@pytest.mark.parametrize(
+    ("strength", "stress", "expected"),
+    [
+        ("weibull(0.5, 100)", "weibull(0.5, 1)", 1 / 11),
+        (stats.weibull_min(0.5, scale=100), stats.weibull_min(0.5), 1 / 11),
+        (stats.weibull_min(0.2, scale=1e70), "weibull(0.2, 1)", 1 / (1 + 1e14)),
+        ("lognormal(5, 2)", "lognormal(0, 1.5)", special.ndtr(-2)),
+        ("normal(700, 40)", "normal(300, 30)", special.ndtr(-8)),
+        (stats.norm(700, 40), stats.Normal(mu=300, sigma=30), special.ndtr(-8)),
+        (stats.cauchy(1e14, 1), stats.cauchy(0, 2), np.arctan(3 / 1e14) / np.pi),
+        (stats.pareto(2, scale=1e7), stats.pareto(2), 0.5e-14),
+        (stats.uniform(0.9, 1), stats.uniform(0, 1), 0.005),
+        (stats.uniform(2, 1), stats.uniform(0, 1), 0.0),
+        ("exponential(1e-14)", "gamma(3, 2)", -np.expm1(-3 * np.log1p(2e-14))),
+        ("gumbel(70, 2)", "gumbel(4, 2)", special.expit(-33)),
+        ("normal(700, 40)", 380, special.ndtr(-8)),
+        (540, "normal(300, 30)", special.ndtr(-8)),
+    ],
+)
+def test_known_values(strength, stress, expected):
+    assert br.failure_probability(strength=strength, stress=stress) == pytest.approx(expected, rel=1e-8, abs=0)
+
+
+def test_property_vectorised_against_exact_formulas():
+    rng = np.random.default_rng(1)
+    z, (first, second) = rng.uniform(-8, 8, 3000), np.exp(rng.uniform(-5, 1.5, (2, 3000)))
+    for family in ("normal", "lognormal"):
+        strength = br.distribution(family, mu=z * np.hypot(first, second), sigma=first)
+        found = br.failure_probability(strength, br.distribution(family, mu=0, sigma=second))
+        np.testing.assert_allclose(found, special.ndtr(-z), rtol=1e-8)
+    ratio, (a, b) = np.exp(rng.uniform(0, 12, 300)), np.exp(rng.uniform(-1.5, 2, (2, 300)))
+    found = br.failure_probability(
+        br.distribution("gamma", shape=a, scale=ratio), br.distribution("gamma", shape=b, scale=1)
+    )
+    np.testing.assert_allclose(found, special.betainc(a, b, 1 / (1 + ratio)), rtol=1e-8)
+
+
+@pytest.mark.parametrize(("shape", "scale"), [(0.4, 1e30), (3, 3000), (12, 900), (30, 1200)])
+def test_weibull_strength_against_gumbel_load(shape, scale):
+    def integrand(y):
+        return -mp.expm1(-((y / scale) ** shape)) * mp.exp(-(y - 100) / 20 - mp.exp(-(y - 100) / 20)) / 20
+
+    with mp.workdps(30):
+        expected = float(mp.quad(integrand, mp.linspace(0, 3000, 151)))
+    found = br.failure_probability(br.distribution("weibull", shape=shape, scale=scale), "gumbel(100, 20)")
+    assert found == pytest.approx(expected, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize("first", FAMILIES)
+def test_every_pair_of_families(first):
+    strength = br.distribution(first, **FAMILIES[first])
+    for second, values in FAMILIES.items():
+        stress = br.distribution(second, **values)
+        expected = integrate.quad(lambda y, s=stress: strength.cdf(y) * s.pdf(y), -10, 60, points=[0, 3], epsabs=1e-11)[
+            0
+        ]
+        expected += integrate.quad(lambda y, s=stress: strength.cdf(y) * s.pdf(y), 60, np.inf)[0]
+        assert br.failure_probability(strength, stress) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [br.System.standby(2, 3), br.System.k_out_of_n(2, 4), br.System.series(3), br.System.parallel(3)],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("exponential(0.5)", "exponential(1)"),
+        ("glfr(0.2, 0.1, 2.5)", "glfr(0.2, 0.1, 1.5)"),
+        ("weibull(3, 5)", "gumbel(3, 1)"),
+        ("normal(5, 0.2)", "lognormal(1.4, 0.5)"),
+        ("weibull(3, 5)", 4.0),
+    ],
+)
+def test_systems_against_brute_force(system, pair):
+    from bayesrel.families import as_distribution
+
+    strength, stress = map(as_distribution, pair)
+    count = 100_000
+    holding = (strength.rvs((count, system.stages, system.n), 1) > stress.rvs((count, system.stages, 1), 2)).sum(axis=2)
+    simulated = 1 - (holding >= system.k).any(axis=1).mean()
+    found = br.failure_probability(strength, stress, system)
+    assert abs(found - simulated) < 4 * np.sqrt(found * (1 - found) / count)
+
+
+def test_small_system_probabilities_keep_their_digits():
+    single = special.ndtr(-5)
+    assert br.failure_probability("normal(5, 1)", 0, br.System.parallel(2)) == pytest.approx(
+        single**2, rel=1e-10, abs=0
+    )
+    assert br.failure_probability("normal(25, 3)", "normal(0, 4)", br.System.standby(2)) == pytest.approx(
+        single**2, rel=1e-8, abs=0
+    )
+    found = br.failure_probability(stats.expon(scale=1e7), stats.expon(), br.System.parallel(2))
+    assert found == pytest.approx(2 / (1e7 + 1) / (1e7 + 2), rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("system", "message"),
+    [
+        ({"kind": "k_out_of_n", "k": 3, "n": 2}, "at most n"),
+        ({"kind": "standy"}, "'standby'"),
+        ({"kind": "standby"}, "needs stages"),
+        ("series", "table"),
+    ],
+)
+def test_bad_systems(system, message):
+    with pytest.raises(br.InputError, match=message):
+        br.failure_probability("normal(1, 1)", 0, system)
+
+
+def test_figures_never_round_to_0_or_1():
+    assert [figure(x) for x in (0.99999977, 1 - 2.3e-12, 1 - 1e-16, 6.2e-16)] == [
+        "0.99999977",
+        "1 - 2.3e-12",
+        "> 1 - 1e-14",
+        "6.2e-16",
+    ]
+    assert figure(0.98999, down=True) == "0.9899"

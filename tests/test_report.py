@@ -1,0 +1,127 @@
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from conftest import mixed_sample, quick_fit, weibull_pair
+from scipy import integrate
+
+import bayesrel as br
+
+HOSTILE = "<script>document.title='run'</script><img src=x> $\\bad$"
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_posterior_plot_draws_the_exact_density(jute_fit):
+    axis = br.plots.posterior(jute_fit).axes[0]
+    x, y = next(line for line in axis.lines if line.get_label() == "exact quadrature").get_data()
+    assert integrate.trapezoid(y, x) == pytest.approx(1, abs=0.01)
+    assert integrate.trapezoid(x * y, x) == pytest.approx(0.5167, abs=0.003)
+
+
+def test_small_failure_probabilities_get_a_log_axis():
+    fit = quick_fit(br.StressStrength(br.Sample.complete(weibull_pair()[0]), 0.2))
+    axis = br.plots.posterior(fit).axes[0]
+    assert axis.get_xlabel() == "Failure probability (log scale)"
+    assert axis.get_xlim()[0] < np.log10(np.median(fit.draws["failure_probability"])) < axis.get_xlim()[1]
+
+
+@pytest.mark.parametrize("name", ["overlap", "survival", "probability", "predictive"])
+def test_data_plots_have_labels_and_units(jute_fit, name):
+    assert all(
+        axis.get_xlabel().endswith("(MPa)") and axis.get_ylabel() for axis in getattr(br.plots, name)(jute_fit).axes
+    )
+
+
+def test_kaplan_meier_against_scipy():
+    from scipy import stats
+
+    strength = br.datasets.jute_hybrid(1)[0]
+    frame = strength.to_frame()
+    frame = frame.loc[frame.index.repeat(frame["count"])]
+    expected = stats.ecdf(stats.CensoredData.right_censored(frame["value"], frame["status"] == "censored")).sf
+    axis = br.plots.survival(quick_fit(br.StressStrength(strength, 50.0))).axes[0]
+    x, y = next(line for line in axis.lines if line.get_label() == "Kaplan-Meier").get_data()
+    np.testing.assert_allclose(y, expected.evaluate(x))
+
+
+def test_comparison_and_diagnostic_plots(jute_fit):
+    comparison = br.compare_priors(jute_fit.model, {"given": {}, HOSTILE: None}, random_seed=1)
+    for figure in (br.plots.forest(comparison), br.plots.densities(comparison)):
+        figure.canvas.draw()
+        assert figure.axes[-1].get_xlabel().startswith("R")
+    assert "<script>" not in comparison._repr_html_()
+    for plot in (br.plots.trace, br.plots.rank):
+        assert [axis.get_title() for axis in plot(jute_fit).axes][:4] == [
+            "R",
+            "shape",
+            "strength_scale",
+            "stress_scale",
+        ]
+    with pytest.raises(br.NotApplicableError, match="plots.survival"):
+        br.plots.predictive(quick_fit(br.StressStrength(mixed_sample(), 1.0)))
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_report_in_chromium(cli, write, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not browser:
+        assert not os.environ.get("CI"), "CI must have Chromium"
+        pytest.skip("Chromium is not installed")
+    write(br.datasets.path("jute").read_text())
+    analysis = write(
+        f"data = 'data.csv'\nstress = 20\ntitle = '''{HOSTILE}'''\nread = {{unit = '''{HOSTILE}'''}}", "a.toml"
+    )
+    assert cli("report", analysis, "--out", tmp_path / "r.html", "--seed", 7, "--target", 0.9)[0] == 0
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync".split()
+    flags += [f"--user-data-dir={tmp_path / 'profile'}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
+
+    def rendered(url):
+        return Page(
+            subprocess.run(
+                [browser, *flags, "--dump-dom", url], capture_output=True, text=True, timeout=120, check=True
+            ).stdout
+        )
+
+    page = rendered((tmp_path / "r.html").as_uri())
+    assert [a["id"] for tag, a in page.tags if tag == "section"] == [
+        "answer",
+        "warnings",
+        "data",
+        "model",
+        "priors",
+        "plots",
+        "validation",
+        "reproduce",
+    ]
+    assert not [tag for tag, _ in page.tags if tag in ("script", "link", "iframe")]
+    assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 6
+    assert page.text.count(HOSTILE) >= 3
+    expected = quick_fit(br.read_analysis(analysis), random_seed=7)
+    assert all(text in page.text for text in (*dict(expected.answer(0.9)).values(), *expected.warnings, "pymc 6"))
+
+    # A copy with a probe in it shows that the images decode and that nothing spills sideways.
+    probe = "<script>onload = () => document.body.append(`probe ${[...document.images].filter(i => i.naturalWidth).length} ${document.documentElement.scrollWidth <= innerWidth}`)</script>"
+    copy = write(re.sub("<meta http-equiv[^>]*>", "", (tmp_path / "r.html").read_text()) + probe, "probe.html")
+    assert "probe 6 true" in rendered(copy.as_uri()).text

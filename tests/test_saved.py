@@ -1,0 +1,95 @@
+from pathlib import Path
+
+import arviz as az
+import h5netcdf
+import numpy as np
+import pytest
+import xarray as xr
+from conftest import mixed_sample, quick_fit, shipped
+from scipy import stats
+
+import bayesrel as br
+
+STAGED = br.StressStrength(
+    [mixed_sample(), br.Sample.hybrid([1, 2, 3], [1, 0, 2, 1], 4, unit="kN")],
+    stats.gumbel_r(1.5, 0.5),
+    known={"strength_2_shape": 2},
+    priors={"strength_1_shape": "Normal(2, 1)"},
+    system=br.System.standby(2, 2),
+)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [shipped("exponential_hybrid_1"), STAGED, br.StressStrength(3.0, mixed_sample(), "gumbel")],
+    ids=["improper", "staged", "fixed"],
+)
+def test_round_trip(model, tmp_path):
+    fit = quick_fit(model, draws=100)
+    fit.save(tmp_path / "fit.nc")
+    loaded = br.load(tmp_path / "fit.nc")
+    assert (loaded.to_dict(), repr(loaded.model)) == (fit.to_dict(), repr(model))
+    assert [side.data.scheme.kind for side in loaded.model.tested] == [side.data.scheme.kind for side in model.tested]
+    np.testing.assert_array_equal(quick_fit(loaded.model, draws=100).draws["R"], fit.draws["R"])
+    loaded.save(tmp_path / "fit.nc")
+    assert az.summary(az.from_netcdf(tmp_path / "fit.nc"), round_to="none").loc["R", "mean"] == pytest.approx(
+        fit.law.mean()
+    )
+
+
+def test_format_version_1_still_opens():
+    fit = br.load(Path(__file__).parent / "fixtures" / "fit_format_1.nc")
+    assert repr(fit.model) == repr(STAGED)
+    assert fit.model.strength[1].scheme == br.Scheme.hybrid([1, 0, 2, 1], 4)
+    assert fit.settings["random_seed"] == 1
+    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+
+
+def test_an_interrupted_save_leaves_the_earlier_file(jute_fit, tmp_path, monkeypatch):
+    path = tmp_path / "fit.nc"
+    jute_fit.save(path)
+    before = path.read_bytes()
+
+    def interrupted(self, target, **_):
+        Path(target).write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        jute_fit.save(path)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_damaged_and_newer_files(jute_fit, tmp_path, write):
+    path = tmp_path / "fit.nc"
+    jute_fit.save(path)
+    whole = path.read_bytes()
+    changed = [
+        whole.replace(np.float64(value).tobytes(), np.float64(0.99).tobytes())
+        for value in (jute_fit.draws["R"][1, 5], jute_fit.idata.log_likelihood["observed"][1, 5, 7])
+    ]
+    for content in (b"", b"text", whole[: len(whole) // 2], *changed):
+        with pytest.raises(br.InputError, match="damaged"):
+            br.load(write(content, "bad.nc"))
+    with h5netcdf.File(path, "a") as file:
+        file.attrs["bayesrel_format"] = 2
+    with pytest.raises(br.InputError, match="newer format version 2.*Upgrade"):
+        br.load(path)
+    xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(br.InputError, match="not a saved bayesrel fit"):
+        br.load(path)
+    with pytest.raises(br.InputError, match="Cannot write"):
+        jute_fit.save(tmp_path / "missing" / "fit.nc")
+
+
+def test_an_own_family_must_be_defined_as_it_was(tmp_path, monkeypatch):
+    family = br.define_family("rayleigh", ["s"], cumulative_hazard=lambda x, s: (x / s) ** 2 / 2)
+    quick_fit(br.StressStrength(mixed_sample(), 1.0, family), draws=50).save(tmp_path / "fit.nc")
+    assert br.load(tmp_path / "fit.nc").model.strengths[0].family is family
+    monkeypatch.setattr("bayesrel.families._DEFINED", {})
+    with pytest.raises(br.InputError, match="define_family"):
+        br.load(tmp_path / "fit.nc")
+    br.define_family("rayleigh", ["s"], cumulative_hazard=lambda x, s: (x / s) ** 2)
+    with pytest.raises(br.InputError, match="defined differently"):
+        br.load(tmp_path / "fit.nc")
