@@ -49,12 +49,12 @@ def test_burr_at_its_weibull_limit():
         br.estimate(model, "lindley")
 
 
-@pytest.mark.parametrize(("a", "b", "idle"), [(1e-9, 0.1, "strength_a"), (0.3, 1e-9, "strength_b")])
-def test_glfr_with_a_term_near_zero(a, b, idle):
+@pytest.mark.parametrize(("a", "b"), [(1e-9, 0.1), (0.3, 1e-9)])
+def test_glfr_with_a_term_near_zero(a, b):
     strength = br.simulate(br.distribution("glfr", a=a, b=b, power=1.5), 60, random_seed=1)
     fit = quick_fit(br.StressStrength(strength, 2.0, "glfr"))
     assert fit.diagnostics["ok"]
-    assert says(fit, idle)
+    assert says(fit, "do not determine")  # either term can stand in for the other, with a change of power
     low, high = fit.law.interval(0.999)
     assert low < br.distribution("glfr", a=a, b=b, power=1.5).sf(2.0) < high
 

@@ -69,7 +69,7 @@ def test_compare_priors():
         "default": None,
         "belief": {"shape": br.belief(2, 5)},
         "flat": {"scale": "Gamma(0, 0)"},
-        "wrong": {"strength_scale": "LogNormal(3.5, 0.1)"},
+        "wrong": {"strength_scale": "LogNormal(2.7, 0.05)"},
     }
     result = br.compare_priors(br.StressStrength(X, Y, priors={"stress_shape": "Gamma(2, 1)"}), sets, random_seed=1)
     table, fits = result.table, result.fits

@@ -10,7 +10,6 @@ from bayesrel.families.base import Values
 from bayesrel.inference.misfit import misfit
 from bayesrel.interference import Ranked
 from bayesrel.model import StressStrength
-from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.sides import Side
 from bayesrel.text import counted
 
@@ -74,9 +73,7 @@ def _beyond_data(model: StressStrength, strength: Side, stress: Side, values: Va
 
 def data_cautions(model: StressStrength, fitted: Values | None = None) -> list[str]:
     """Warn of thin data, poor fit and extrapolation, judged at `fitted` or else at the posterior mode."""
-    if fitted is None:
-        space = Coordinates(model.parameters, model.tested)
-        fitted = space.values(space.mode().point[0])
+    fitted = fitted or model.mode()
     notes = [note for side in model.tested if side.free for note in _thin(side)]
     notes += [note for side in model.tested for note in _poor_fit(side, fitted)]
     if beyond := dict.fromkeys(name for stage in model.stages for name in _beyond_data(model, *stage, fitted)):

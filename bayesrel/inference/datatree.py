@@ -22,9 +22,10 @@ _SAMPLE_DIMS = ("chain", "draw")
 def checksum(tree: xr.DataTree) -> str:
     """Digest everything that a fit is restored from."""
     digest = hashlib.sha256((tree.attrs["model"] + tree.attrs["fit"]).encode())
-    for group in ("posterior", "sample_stats", "constant_data"):
+    for group in ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data"):
         for name in sorted(tree[group].data_vars):
-            digest.update(name.encode() + np.asarray(tree[group][name].values, "<f8").tobytes())
+            digest.update(name.encode())
+            digest.update(np.ascontiguousarray(tree[group][name].values, "<f8").data)
     return digest.hexdigest()
 
 
@@ -72,5 +73,4 @@ def to_datatree(
         }
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"bayesrel_format": FORMAT_VERSION, "model": json.dumps(record), "fit": json.dumps(about)}
-    tree.attrs["checksum"] = checksum(tree)
     return tree

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.inference import mle
+from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.text import counted
@@ -84,8 +85,6 @@ def sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
 
 def _conflicts(model: StressStrength, log_likelihood: np.ndarray) -> bool:
     """Tell whether the priors hold the posterior where the data fit clearly worse than they could."""
-    if all(p.default or not p.prior.proper for p in model.parameters.values()):
-        return False
     best = mle.find(model)
     if not best.peak.converged[0]:
         return False
@@ -93,11 +92,21 @@ def _conflicts(model: StressStrength, log_likelihood: np.ndarray) -> bool:
     return bool(special.chdtrc(len(model.parameters), 2 * max(loss, 0)) < 0.01)
 
 
+def _shift(model: StressStrength, draws: Mapping[str, np.ndarray]) -> float:
+    """Return how far the priors move R from where the defaults would put it, in posterior standard deviations.
+
+    Power-scaling is local, and misses a prior so firm that scaling it a little changes nothing.
+    """
+    given, default = (entry.chances(entry.mode()).log_odds() for entry in (model, model.replace(priors={})))
+    return abs(given - default) / Chances(draws["R"], draws["failure_probability"]).log_odds().std()
+
+
 @np.errstate(all="ignore")
 def prior_warnings(model: StressStrength, draws: Mapping[str, np.ndarray], log_likelihood: np.ndarray) -> list[str]:
     """Warn where the priors conflict with the data, drive R, or stand in for the data."""
     notes, parameters = [], model.parameters
-    if _conflicts(model, log_likelihood):
+    chosen = any(p.prior.proper and not p.default for p in parameters.values())
+    if chosen and _conflicts(model, log_likelihood):
         notes.append(
             "The priors conflict with the data: they hold the parameters where the data fit clearly worse. Check "
             "their values and units, or compare them with the defaults."
@@ -106,10 +115,15 @@ def prior_warnings(model: StressStrength, draws: Mapping[str, np.ndarray], log_l
     log_prior = sum(p.prior.logpdf(draws[name]) for name, p in parameters.items())
     in_logs = log_prior + sum(np.log(draws[name]) for name, p in parameters.items() if not p.real)
     smaller = min(draws["R"], draws["failure_probability"], key=np.median)
+    evidence = None
     if sensitivity(smaller, in_logs) >= SENSITIVE and (found := sensitivity(smaller, log_prior)) >= SENSITIVE:
+        evidence = f"power-scaling sensitivity of R {found:.3f}, above {SENSITIVE}"
+    elif chosen and (found := _shift(model, draws)) > 0.75:
+        evidence = f"they move R by {found:.1f} standard deviations"
+    if evidence:
         notes.append(
-            f"The priors drive part of the answer (power-scaling sensitivity of R {found:.2f}, above {SENSITIVE}). "
-            "That is right only if you can defend them: compare priors, or test more units."
+            f"The priors drive part of the answer ({evidence}). That is right only if you can defend them: "
+            "compare priors, or test more units."
         )
     loose = []
     for name, p in parameters.items():

@@ -52,16 +52,22 @@ class Law:
 
         return Chances(estimate(points.reliability, c), estimate(points.failure, -c))
 
+    def _widths(self, tails: np.ndarray, ci_prob: float) -> np.ndarray:
+        """Return the widths of the intervals that leave these probabilities below them."""
+        sign = -1 if self.log_odds_quantile(0.5) > 0 else 1
+        return np.ptp(special.expit(sign * self.log_odds_quantile(np.minimum([tails, tails + ci_prob], 1))), axis=0)
+
+    def _shortest_tail(self, ci_prob: float) -> float:
+        low, high = 0.0, 1 - ci_prob
+        for _ in range(6):
+            tails = np.linspace(low, high, 65)
+            best = self._widths(tails, ci_prob).argmin()
+            low, high = tails[max(best - 1, 0)], tails[min(best + 1, 64)]
+        return float(tails[best])
+
     def log_odds_interval(self, ci_prob: float, ci_kind: str) -> tuple[Array, Array]:
         """Return the log odds at the ends of R's equal-tailed (``eti``) or shortest (``hdi``) interval."""
-        tail = (1 - ci_prob) / 2
-        if ci_kind == "hdi":
-            sign, low, high = -1 if self.log_odds_quantile(0.5) > 0 else 1, 0.0, 1 - ci_prob
-            for _ in range(6):
-                tails = np.linspace(low, high, 65)
-                ends = special.expit(sign * self.log_odds_quantile(np.minimum([tails, tails + ci_prob], 1)))
-                best = np.abs(ends[1] - ends[0]).argmin()
-                tail, low, high = tails[best], tails[max(best - 1, 0)], tails[min(best + 1, 64)]
+        tail = self._shortest_tail(ci_prob) if ci_kind == "hdi" else (1 - ci_prob) / 2
         return self.log_odds_quantile(tail), self.log_odds_quantile(min(tail + ci_prob, 1))
 
     def interval(self, ci_prob: float = 0.95, ci_kind: str = "eti") -> tuple[Array, Array]:
@@ -80,6 +86,11 @@ class Draws(Law):
     def log_odds_quantile(self, q: Array) -> Array:
         """Return quantiles of log(R / (1 - R))."""
         return np.interp(q, np.linspace(0, 1, self._sorted.size), self._sorted)
+
+    def _shortest_tail(self, ci_prob: float) -> float:
+        tails = np.linspace(0, 1, self._sorted.size)
+        tails = tails[tails <= 1 - ci_prob]
+        return float(tails[self._widths(tails, ci_prob).argmin()])
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
         """Return the draws and their weights."""

@@ -110,7 +110,7 @@ def _column(index: int, cell: Cell, options: Options) -> Column:
     for name, wanted in options.columns.items():
         if key(wanted) in (key(header), key(text)):
             return Column(index, header, rest, unit, name, 4, None)
-    if whole:
+    if whole or (side and words[-1] in sides and rest in ("failure", "fail", "observed")):
         return Column(index, header, rest, unit, "value", 2, side)
     if rest in FIELDS or rest in _FIELD_OF:
         return Column(index, header, rest, unit, _FIELD_OF.get(rest, rest), 3 if rest in FIELDS else 2, side)

@@ -35,6 +35,7 @@ def _restore(tree: xr.DataTree) -> Fit:
     draws, stats = (
         {str(k): v.values.copy() for k, v in tree[group].data_vars.items()} for group in ("posterior", "sample_stats")
     )
+    draws = {name: value for name, value in draws.items() if name in ("R", "failure_probability", *model.parameters)}
     if any(side.get("custom") for side in record["sides"]):
         first = {name: value[0, 0] for name, value in draws.items()}
         if not set(model.parameters) <= set(first) or not np.isclose(

@@ -62,6 +62,8 @@ def _open_direction(parameters: Mapping[str, Parameter], sides: Sequence[Side], 
             path.append(tries[height(tries).argmax()])
             heights.append(float(height(path[-1])))
         seen = [h for h in heights if h > -np.inf]
-        if len(seen) > 5 and seen[-1] > max(seen) - 500 and seen[-1] - seen[-2] > -1.3 * np.log(distances[1]):
+        climbs = heights[4] > heights[3] + 1  # as with tied values, until rounding ends it
+        levels_off = len(seen) > 5 and seen[-1] > max(seen) - 500 and seen[-1] - seen[-2] > -1.3 * np.log(distances[1])
+        if climbs or levels_off:
             return f"these data do not keep {name} from drifting to {end}"
     return None

@@ -15,6 +15,7 @@ from bayesrel.errors import InputError, NotApplicableError, number, one_of
 from bayesrel.families import as_distribution, get_family
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.interference import Chances, stage_chances, system_chances
+from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.parameters import Parameter, free_parameters
 from bayesrel.model.propriety import check_proper
 from bayesrel.model.sides import Side
@@ -170,6 +171,11 @@ class StressStrength:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
         stages = [stage_chances(x.distribution(values), y.distribution(values), self.layout) for x, y in self.stages]
         return system_chances(stages, self.layout)
+
+    def mode(self) -> dict[str, float]:
+        """Return the parameters at the posterior's mode in the coordinates that NUTS uses."""
+        space = Coordinates(self.parameters, self.tested)
+        return space.values(space.mode().point[0])
 
     def draw_priors(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Draw the free parameters from their priors."""

@@ -143,18 +143,24 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     collection = az.plot_ppc_censored(tree, num_samples=draws, extrapolation_factor=None, visuals=visuals, **ARVIZ)
     figure = figure_of(collection, (9.0, 3.6))
     for axis, side in zip(figure.axes, fit.model.tested, strict=False):
+        for line in axis.lines:  # ArviZ draws each drop one value early
+            line.set_drawstyle("steps-post")
         axis.set(xlabel=value_label(fit, side.name), ylabel="Fraction surviving", xlim=_span(side)[[0, -1]])
     figure.suptitle("Kaplan-Meier (black) among posterior predictive samples", fontsize="medium")
     return figure
 
 
-def _chains(fit: Fit, plot: Any, ylabel: str) -> Any:
+def _chains(fit: Fit, plot: Any, ylabel: str, **options: Any) -> Any:
     scale = Scale.suiting([fit])
     draws = {f"log10 {scale.label.lower()}" if scale.log else "R": scale.draws(fit)} | {
         name: fit.draws[name] for name in fit.model.parameters
     }
     groups = {"posterior": draws, "sample_stats": {"diverging": fit.sample_stats["diverging"]}}
-    figure = figure_of(plot(az.from_dict(groups), col_wrap=3, **ARVIZ), (10.0, 2.3 * ((len(draws) + 2) // 3)))
+    figure = figure_of(
+        plot(az.from_dict(groups), col_wrap=3, **options, **ARVIZ), (10.0, 2.3 * ((len(draws) + 2) // 3))
+    )
+    for axis in figure.axes:
+        axis.tick_params(labelbottom=True)
     figure.supylabel(ylabel, fontsize="medium")
     return figure
 
@@ -170,7 +176,7 @@ def trace(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    return _chains(fit, az.plot_trace, "Value")
+    return _chains(fit, az.plot_trace, "Value", visuals={"trace": {"alpha": 0.5, "linewidth": 0.5}})
 
 
 def rank(fit: Fit) -> Any:

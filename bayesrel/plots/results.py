@@ -15,7 +15,7 @@ from bayesrel.families.specified import FIXED
 from bayesrel.inference.estimating import METHODS, request_for
 from bayesrel.inference.fit import Fit
 from bayesrel.plots.style import ARVIZ, COLOURS, Scale, band, colour, figure_of, literal, panels, sampled, value_label
-from bayesrel.studies.summary import FIGURES
+from bayesrel.studies.summary import DIMS, FIGURES
 from bayesrel.text import interval_label, percent
 from bayesrel.workflow.comparison import Comparison
 from bayesrel.workflow.validation import Validation
@@ -31,7 +31,7 @@ def _finish(axis: Any, scale: Scale) -> None:
     scale.mark(axis)
     axis.set(ylabel="Posterior density", ylim=(0, None))
     axis.spines[["top", "right"]].set_visible(False)
-    axis.legend(frameon=False)
+    axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def posterior(fit: Fit) -> Any:
@@ -160,8 +160,10 @@ def forest(comparison: Comparison) -> Any:
     """
     fits = comparison.fits
     scale, level = Scale.suiting(list(fits.values())), next(iter(fits.values())).settings["ci_prob"]
-    draws = xr.Dataset({literal(name): (("chain", "draw"), scale.draws(fit)) for name, fit in fits.items()})
+    draws = xr.Dataset({f"fit {i}": (("chain", "draw"), scale.draws(fit)) for i, fit in enumerate(fits.values())})
+    labeller = az.labels.MapLabeller(var_name_map=dict(zip(draws, map(literal, fits), strict=True)))
     options = {
+        "labeller": labeller,
         "combined": True,
         "point_estimate": "median",
         "ci_kind": "eti",
@@ -170,6 +172,8 @@ def forest(comparison: Comparison) -> Any:
     figure = figure_of(
         az.plot_forest(xr.DataTree.from_dict({"posterior": draws}), **options, **ARVIZ), (7.0, 1.5 + 0.4 * len(fits))
     )
+    figure.axes[0].set_axis_off()
+    figure.axes[-1].margins(y=0.5 / len(fits))
     scale.mark(figure.axes[-1])
     figure.axes[-1].set_title(
         f"Median, {percent(min(0.5, level / 1.5))} and {interval_label(level, 'eti')} intervals", fontsize="medium"
@@ -227,19 +231,21 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
     matplotlib.figure.Figure
     """
     name = one_of("figure", figure, FIGURES)
-    result = result.expand_dims([dim for dim in ("truth", "scheme", "prior", "method") if dim not in result.dims])
+    result = result.expand_dims([dim for dim in DIMS if dim not in result.dims])
     page, axes = panels(result.sizes["truth"])
     page.set_size_inches(6 + 4 * min(len(axes), 2), (1.8 + 0.3 * result.sizes["scheme"]) * ((len(axes) + 1) // 2))
     rows, priors = np.arange(result.sizes["scheme"]), result["prior"].values
     series = [
         (method, prior, f"{method}, {prior}" if bayesian and priors.size > 1 else method)
-        for method, estimator in zip(result["method"].values, np.atleast_1d(result["estimator"]), strict=True)
-        for bayesian in [METHODS[estimator].kind != "frequentist"]
+        for method, bayesian in zip(result["estimator"].values, np.atleast_1d(result["bayesian"]), strict=True)
         for prior in (priors if bayesian else priors[:1])
     ]
     for index, (axis, truth) in enumerate(zip(axes, result["truth"].values, strict=True)):
         for i, (method, prior, label) in enumerate(series):
-            cell, y = result.sel(truth=truth, method=method, prior=prior), rows + 0.6 * ((i + 0.5) / len(series) - 0.5)
+            cell, y = (
+                result.sel(truth=truth, estimator=method, prior=prior),
+                rows + 0.6 * ((i + 0.5) / len(series) - 0.5),
+            )
             axis.errorbar(
                 cell[name],
                 y,

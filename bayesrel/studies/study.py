@@ -156,7 +156,7 @@ def study(
     Returns
     -------
     xarray.Dataset
-        Over (truth, scheme, prior, method): ``mean``, ``bias``, ``mse``, ``relative_efficiency``,
+        Over (truth, scheme, prior, estimator): ``mean``, ``bias``, ``mse``, ``relative_efficiency``,
         ``coverage`` and ``length``, each with its ``_mcse``; and counts of ``estimates``, of those
         ``warned`` about, and of replicates that ``failed`` to give one, with a ``reason``.
     """
@@ -216,20 +216,20 @@ def study(
         for r, own_names in zip(true_r, names, strict=True)
         for parts in zip(*(results[name] for name in own_names), strict=True)
     ]
-    axes = {"truth": list(truths), "scheme": list(pairs), "prior": list(map(str, sets)), "method": list(requests)}
+    axes = dict(zip(summary.DIMS, map(list, (truths, pairs, map(str, sets), requests)), strict=True))
     shape = [len(labels) for labels in axes.values()]
     return xr.Dataset(
         {name: (list(axes), np.reshape([row[name] for row in rows], shape)) for name in rows[0]},
         axes
         | {
             "R": ("truth", true_r[:: len(pairs)]),
-            "estimator": ("method", [request.method for request in requests.values()]),
+            "bayesian": ("estimator", [METHODS[r.method].kind != "frequentist" for r in requests.values()]),
         },
         {
             "replicates": replicates,
             "random_seed": random_seed,
             "ci_prob": ci_prob,
-            "reference": axes["method"][0],
+            "reference": axes["estimator"][0],
             "bayesrel": __version__,
         },
     )

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from bayesrel.tables import Table
 
+DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
 FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length")
 
 
@@ -73,15 +74,14 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
     pandas.DataFrame
         A method that uses no prior appears once.
     """
-    from bayesrel.inference.estimating import METHODS
     from bayesrel.tables import Table
 
     names = [f"{one_of('figure', name, FIGURES)}{end}" for name in columns for end in ("", "_mcse")[: 1 + mcse]]
-    dims = ["truth", "scheme", "prior", "method"]
+    dims = list(DIMS)
     frame = result.expand_dims([dim for dim in dims if dim not in result.dims]).to_dataframe(dims).reset_index()
-    frame.loc[[METHODS[name].kind == "frequentist" for name in frame["estimator"]], "prior"] = "none"
+    frame.loc[~frame["bayesian"], "prior"] = "none"
     frame = frame.drop_duplicates(dims)
-    reasons = frame[frame["failed"] > 0].groupby(["method", "reason"])["failed"].sum()
+    reasons = frame[frame["failed"] > 0].groupby(["estimator", "reason"])["failed"].sum()
     notes = [
         f"{result.attrs['replicates']:,} replicates, seed {result.attrs['random_seed']}. Efficiency is the MSE of {result.attrs['reference']} over the method's own.",
         *(

@@ -46,7 +46,9 @@ def _loo(result: Fit) -> _Loo:
 
 def _spread(terms: np.ndarray, units: np.ndarray) -> float:
     """Return the standard error of a sum over units."""
-    return float(np.sqrt(units @ (terms - np.average(terms, weights=units)) ** 2))
+    return float(
+        np.sqrt(units @ (terms - np.average(terms, weights=units)) ** 2 * units.sum() / max(units.sum() - 1, 1))
+    )
 
 
 def _label(family: Any) -> str:

@@ -39,6 +39,7 @@ _LIBM = {name: name for name in ("log1p", "expm1", "tan", "sinh", "cosh", "tanh"
 _SPECIAL = {name: name for name in ("gammaln", "psi", "erfcx", "gammainc", "gammaincc", "betainc")}
 _SPECIAL |= {"sigmoid": "expit", "xlogy": "xlogy", "xlog1py": "xlog1py", "ndtri": "ndtri"}
 _PASSED_ON = {
+    "alloc",
     "dimshuffle",
     "checkparametervalue",
     "checkandraise",
