@@ -51,7 +51,7 @@ def says(result, words):
 
 @pytest.fixture(scope="session")
 def jute_fit():
-    return quick_fit(shipped("jute_weibull"))
+    return quick_fit(shipped("jute_weibull").with_samples(br.read(br.datasets.path("jute"), unit="MPa")))
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from conftest import shipped
 
 import bayesrel as br
 from bayesrel import Sample
@@ -229,7 +228,7 @@ def test_analysis_files(write):
         "strength_2",
         "stress",
     ]
-    assert shipped("jute_weibull").unit == "MPa"
+    assert br.read_analysis(write('data = "data.csv"\nread = {unit = "MPa"}', "a.toml")).unit == "MPa"
 
 
 @pytest.mark.parametrize(

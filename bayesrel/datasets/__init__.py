@@ -22,7 +22,7 @@ def jute() -> tuple[Sample, Sample]:
 
     From Xia et al. (2009), as printed by Mirjalili et al. (2016).
     """
-    return read(path("jute"), unit="MPa")
+    return read(path("jute"))
 
 
 def jute_hybrid(scheme: int = 2) -> tuple[Sample, Sample]:
@@ -30,7 +30,7 @@ def jute_hybrid(scheme: int = 2) -> tuple[Sample, Sample]:
 
     In scheme 1 the paper misprints the stress 166.49 as 116.49; it is corrected here.
     """
-    return read(path(f"jute_hybrid_{scheme}"), unit="MPa")
+    return read(path(f"jute_hybrid_{scheme}"))
 
 
 def weibull_gamma(example: int = 1) -> tuple[Sample, Sample]:

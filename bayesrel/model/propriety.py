@@ -20,8 +20,8 @@ def check_proper(parameters: Mapping[str, Parameter], sides: Sequence[Side]) -> 
     for name, parameter in parameters.items():
         if parameter.prior.proper:
             continue
-        conjugate = all(side.totals for side in parameter.sides)
-        reason = _conjugate_fault(parameter) if conjugate else _open_direction(parameters, sides, name)
+        counted = all(side.multiplier for side in parameter.sides)
+        reason = _power_fault(parameter) if counted else _open_direction(parameters, sides, name)
         if reason:
             if not any(side.rows.failures for side in parameter.sides):
                 reason = f"the {' and '.join(side.name for side in parameter.sides)} sample has no failures"
@@ -31,13 +31,26 @@ def check_proper(parameters: Mapping[str, Parameter], sides: Sequence[Side]) -> 
             )
 
 
-def _conjugate_fault(parameter: Parameter) -> str | None:
-    totals = [side.totals for side in parameter.sides if side.totals]
-    if (
-        gamma := parameter.prior.power_gamma(totals[0].exponent)
-    ) is None:  # Gamma(0, b) on a scale, which decays at both ends
-        return None
-    return None if gamma[0] + sum(t.failures for t in totals) > 0 else "there are too few failures to outweigh it"
+def _power_fault(parameter: Parameter) -> str | None:
+    """Decide for a multiplier m, the only free parameter of its sides, by counting units.
+
+    Near 0 the likelihood goes as m to the number of units that are not in the tail that m
+    multiplies. At infinity it dies away unless every unit is in the opposite tail.
+    """
+    against_zero = against_infinity = 0.0
+    for side in parameter.sides:
+        power = side.family.power
+        assert power is not None
+        own, opposite = ("censored", "left") if power.of == "survival" else ("left", "censored")
+        against_zero += side.rows.count() - side.rows.count(own)
+        against_infinity += side.rows.count() - side.rows.count(opposite)
+        gamma = parameter.prior.power_gamma(power.exponent(side.known))
+    shape, log_rate = gamma or (-np.inf, -np.inf)  # Gamma(0, b) on a scale: flat in the log as m grows, and firm near 0
+    if gamma and shape + against_zero <= 0:
+        return "there are too few failures to outweigh it"
+    if not against_infinity and log_rate == -np.inf and (not gamma or shape >= 0):
+        return "every unit is censored in the same direction"
+    return None
 
 
 @np.errstate(all="ignore")
