@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,10 @@ class Chances(NamedTuple):
         """Return log(R / (1 - R)), which resolves both ends."""
         return np.log(np.maximum(self.reliability, TINY)) - np.log(np.maximum(self.failure, TINY))
 
+    def smaller(self) -> Array:
+        """Return whichever of two arrays of draws is the smaller on the whole, and so has the digits."""
+        return min(self, key=np.mean)
+
     def inside(self) -> Chances:
         """Keep both off 0 and 1, which rounding alone would reach."""
         return Chances(*(np.clip(chance, TINY, NEARLY_ONE) for chance in self))
@@ -66,9 +70,9 @@ class Ranked(NamedTuple):
             )
         return self.base.at_log_hazard(ops.log_hazard_at_score(z))
 
-    def mapped(self, change: Callable[[np.ndarray], Array]) -> Ranked:
-        """Index or reshape the parameters."""
-        return self._replace(base=self.base.mapped(change))
+    def take(self, index: Array) -> Ranked:
+        """Index the parameters."""
+        return self._replace(base=self.base.take(index))
 
 
 def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
@@ -113,7 +117,7 @@ def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.n
         return np.broadcast_to(np.where(ahead < 0.5, -special.ndtri(ahead), special.ndtri(behind)), at_median.shape)
 
     def integrand(z: np.ndarray, index: np.ndarray) -> np.ndarray:
-        first, second = (side.mapped(lambda v: v[index, None]) for side in (outer, inner))
+        first, second = (side.take((index, None)) for side in (outer, inner))
         return second.beyond(first.at_score(sign * z), not outer_is_lower) * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
     # Where the inner support starts or ends, the integrand has a corner: those become the limits.
@@ -125,27 +129,20 @@ def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.n
 
 
 def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:
-    medians = [np.broadcast_to(side.at_score(0.0), size) for side in (strength, stress)]
-    strength_is_higher, smaller = medians[0] >= medians[1], np.full(size, np.nan)
-    for higher, lower, median_high, median_low, case in (
-        (strength, stress, *medians, strength_is_higher),
-        (stress, strength, *medians[::-1], ~strength_is_higher),
-    ):
+    medians = {side: np.broadcast_to(side.at_score(0.0), size) for side in (strength, stress)}
+    strength_is_higher, smaller = medians[strength] >= medians[stress], np.full(size, np.nan)
+    for higher, lower, case in ((strength, stress, strength_is_higher), (stress, strength, ~strength_is_higher)):
         if not case.any():
             continue
         # Integrate over the narrower of the two, against which the other's tail varies slowly.
-        over_lower, over_higher = higher.beyond(median_low, False), lower.beyond(median_high, True)
+        over_lower, over_higher = higher.beyond(medians[lower], False), lower.beyond(medians[higher], True)
         for outer, inner, at_median, chosen in (
             (lower, higher, over_lower, over_lower >= over_higher),
             (higher, lower, over_higher, over_lower < over_higher),
         ):
-            (index,) = np.nonzero(case & chosen)
-            if index.size:
-                outer_part, inner_part = (side.mapped(lambda v, index=index: v[index]) for side in (outer, inner))  # type: ignore[misc]
-                smaller[index] = _overlap(outer_part, inner_part, outer is lower, at_median[index])
-    return Chances(
-        np.where(strength_is_higher, 1 - smaller, smaller), np.where(strength_is_higher, smaller, 1 - smaller)
-    )
+            if (index := np.flatnonzero(case & chosen)).size:
+                smaller[index] = _overlap(outer.take(index), inner.take(index), outer is lower, at_median[index])
+    return Chances(*np.where(strength_is_higher, [1 - smaller, smaller], [smaller, 1 - smaller]))
 
 
 @np.errstate(all="ignore")
@@ -155,12 +152,12 @@ def stage_chances(strength: Distribution, stress: Distribution, system: System) 
     shape = np.broadcast_shapes(strength.shape, stress.shape)
     if (closed := _closed_form(ranked, stress)) is not None:
         return Chances(*(np.broadcast_to(chance, shape)[()] for chance in closed))
-    sides = [side.mapped(lambda v: np.broadcast_to(v, shape).ravel()) for side in (ranked, Ranked(stress))]
+    first, second = (side.mapped(lambda v: np.broadcast_to(v, shape).ravel()) for side in (strength, stress))
     result = np.empty((2, int(np.prod(shape))))
     for start in range(0, result.shape[1], _CHUNK):
         part = slice(start, start + _CHUNK)
-        first, second = (side.mapped(lambda v, part=part: v[part]) for side in sides)  # type: ignore[misc]
-        result[:, part] = _by_quadrature(first, second, result[0, part].size)
+        sides = ranked._replace(base=first.take(part)), Ranked(second.take(part))
+        result[:, part] = _by_quadrature(*sides, result[0, part].size)
     return Chances(*result.reshape(2, *shape))
 
 

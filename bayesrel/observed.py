@@ -62,13 +62,13 @@ class ObservedScheme:
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
-        return Rows.stacked([self._once(distribution.mapped(lambda v, i=i: v[i]), rng, size) for i in range(size)])  # type: ignore[misc]
+        return Rows.stacked([self._once(distribution.take(i), rng, size) for i in range(size)])
 
     def _once(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         limits, chances = self._limits
         units, reach = rng.multinomial(int(self.rows.count()), chances), distribution.cdf(limits)
         failures = rng.binomial(units, reach)
-        check_size(failures.sum() * size)
+        check_size(float(failures.sum()) * size)
         limit = np.repeat(limits, failures)
         x = distribution.ppf((1 - rng.random(limit.size)) * np.repeat(reach, failures))
         low = np.clip(x, 1e-300 if distribution.family.positive else -1e300, 1e300)

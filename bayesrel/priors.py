@@ -184,7 +184,7 @@ class Prior:
                 constant = v[0] * math.log(v[1]) - math.lgamma(v[0]) if self.proper else 0.0
                 density = constant + (v[0] - 1) * np.log(x) - v[1] * x
             case "GeneralizedGamma":
-                density = generalized_gamma_logpdf(x, *v, log_gamma=math.lgamma(v[0]))
+                density = generalized_gamma_logpdf(x, v[0], v[1], v[2], math.lgamma(v[0]))
             case "Normal" | "LogNormal":
                 y = x if self.kind == "Normal" else np.log(x)
                 density = -(((y - v[0]) / v[1]) ** 2) / 2 - math.log(v[1] * math.sqrt(2 * math.pi))

@@ -64,7 +64,8 @@ def percent(fraction: float) -> str:
 
 def interval_label(ci_prob: float, ci_kind: str) -> str:
     """Name an interval, as in ``95% equal-tailed``."""
-    return f"{percent(ci_prob)} {dict(eti='equal-tailed', hdi='highest-density').get(ci_kind, ci_kind)}"
+    names = {"eti": "equal-tailed", "hdi": "highest-density"}
+    return f"{percent(ci_prob)} {names.get(ci_kind, ci_kind)}"
 
 
 def counted(count: float, noun: str) -> str:

@@ -86,7 +86,8 @@ def test_priors_compare_and_plan(cli, tmp_path):
 
 def test_study_outputs_and_inert_csv(cli, write, tmp_path):
     path = write(
-        'family = "exponential"\n[study]\ntruth = {rate = 1}\nmethods = ["mle"]\nreplicates = 50\nseed = 1\n[study.schemes]\n"=1+1" = 5\n"@a|b_%" = 9\n',
+        'family = "exponential"\n[study]\ntruth = {rate = 1}\nmethods = ["mle"]\nreplicates = 50\nseed = 1\n'
+        '[study.schemes]\n"=1+1" = 5\n"@a|b_%" = 9\n',
         "s.toml",
     )
     for suffix in ("csv", "md", "tex", "nc", "png", "json"):

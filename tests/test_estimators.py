@@ -335,7 +335,8 @@ def test_bad_options(method, options, message):
 
 def test_closed_forms_import_nothing_heavy():
     script = (
-        "import sys, bayesrel as br; assert 'numpy' not in sys.modules; m = br.read_analysis('models/weibull_gamma_1.toml')\n"
+        "import sys, bayesrel as br; assert 'numpy' not in sys.modules; m = "
+        "br.read_analysis('models/weibull_gamma_1.toml')\n"
         "[br.estimate(m, k) for k in 'hypergeometric exact rejection lindley mle pivot umvue bootstrap'.split()]\n"
         "print({'pymc', 'pytensor', 'arviz', 'matplotlib', 'preliz', 'pandas', 'scipy.stats'} & set(sys.modules))"
     )

@@ -8,7 +8,10 @@ import pytest
 import bayesrel as br
 from bayesrel import Sample
 
-CLEAN = "sample,value,status\nstrength,1200.5,failed\nstrength,950,censored\nstrength,870.25,failed\nstress,410.5,failed\nstress,380,failed\n"
+CLEAN = (
+    "sample,value,status\nstrength,1200.5,failed\nstrength,950,censored\nstrength,870.25,failed\n"
+    "stress,410.5,failed\nstress,380,failed\n"
+)
 EXPECTED = Sample.from_rows([1200.5, 950, 870.25], ["failed", "censored", "failed"]), Sample.complete([410.5, 380])
 
 
@@ -46,7 +49,10 @@ SAME = {
     "side by side": "No.,Strength (MPa),Load (MPa)\n1,1200.5,410.5\n2,950+,380\n3,870.25\n",
     "side by side with status": "stress,status,strength,status\n410.5,F,1200.5,F\n380,F,950,S\n,,870.25,F\n",
     "named status": "strength,stress,strength_censored\n1200.5,410.5,0\n950,380,1\n870.25,,0\n",
-    "counts and removals": "sample,value,qty,removed\nstrength,1200.5,,\nstrength,950,0,1\nstrength,870.25,1,\nstress,410.5\nstress,380,1,0\n",
+    "counts and removals": (
+        "sample,value,qty,removed\nstrength,1200.5,,\nstrength,950,0,1\nstrength,870.25,1,\nstress,410.5\n"
+        "stress,380,1,0\n"
+    ),
 }
 
 
@@ -213,7 +219,10 @@ def test_property_random_tables_read_back(write):
 
 def test_analysis_files(write):
     write(CLEAN)
-    text = 'Data = "data.csv"\r\nFAMILY = "Weibull"\r\nShared = ["Shape"]\r\n[Priors]\r\nShape = "gamma(alpha=2, beta=1)"\r\n'
+    text = (
+        'Data = "data.csv"\r\nFAMILY = "Weibull"\r\nShared = ["Shape"]\r\n[Priors]\r\nShape = "gamma(alpha=2, '
+        'beta=1)"\r\n'
+    )
     for encoding in ("utf-8-sig", "utf-16"):
         model = br.read_analysis(write(text, "a.toml", encoding))
         assert repr(model) == repr(br.StressStrength(*EXPECTED, shared=["shape"], priors={"shape": "Gamma(2, 1)"}))
@@ -222,7 +231,10 @@ def test_analysis_files(write):
         assert model.chances({"strength_shape": 1.0, "strength_scale": 800.0}).reliability == pytest.approx(
             np.exp(-0.5)
         )
-    staged = 'data = {strength = ["data.csv", "data.csv"], stress = "data.csv"}\nsystem = {kind = "standby", stages = 2, series = 1}'
+    staged = (
+        'data = {strength = ["data.csv", "data.csv"], stress = "data.csv"}\nsystem = {kind = "standby", stages = 2, '
+        "series = 1}"
+    )
     assert [side.name for side in br.read_analysis(write(staged, "a.toml")).sides] == [
         "strength_1",
         "strength_2",

@@ -94,7 +94,10 @@ def test_report_in_chromium(cli, write, tmp_path):
         f"data = 'data.csv'\nstress = 20\ntitle = '''{HOSTILE}'''\nread = {{unit = '''{HOSTILE}'''}}", "a.toml"
     )
     assert cli("report", analysis, "--out", tmp_path / "r.html", "--seed", 7, "--target", 0.9)[0] == 0
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync".split()
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
+    ).split()
     flags += [f"--user-data-dir={tmp_path / 'profile'}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
 
     def rendered(url):
@@ -122,6 +125,9 @@ def test_report_in_chromium(cli, write, tmp_path):
     assert all(text in page.text for text in (*dict(expected.answer(0.9)).values(), *expected.warnings, "pymc 6"))
 
     # A copy with a probe in it shows that the images decode and that nothing spills sideways.
-    probe = "<script>onload = () => document.body.append(`probe ${[...document.images].filter(i => i.naturalWidth).length} ${document.documentElement.scrollWidth <= innerWidth}`)</script>"
+    probe = (
+        "<script>onload = () => document.body.append(`probe ${[...document.images].filter(i => "
+        "i.naturalWidth).length} ${document.documentElement.scrollWidth <= innerWidth}`)</script>"
+    )
     copy = write(re.sub("<meta http-equiv[^>]*>", "", (tmp_path / "r.html").read_text()) + probe, "probe.html")
     assert "probe 6 true" in rendered(copy.as_uri()).text

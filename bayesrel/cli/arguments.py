@@ -26,7 +26,10 @@ def _model_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("model (these override an analysis file)").add_argument
     add(
         "--family",
-        help="weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma or loglogistic; or STRENGTH,STRESS",
+        help=(
+            "weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma or loglogistic; or "
+            "STRENGTH,STRESS"
+        ),
     )
     add("--shared", metavar="NAME", **repeated, help="a parameter common to both sides")
     add("--known", metavar="NAME=VALUE", type=_pair, **repeated, help="fix a parameter")

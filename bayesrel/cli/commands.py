@@ -122,7 +122,7 @@ def _comparison(result: Any) -> Output:
 
 def _priors(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     model = model_of(args, settings)
-    sets = settings.get("prior_sets") or ({"given": {}} if model.priors else {}) | {"default": None}
+    sets: Any = settings.get("prior_sets") or ({"given": {}} if model.priors else {}) | {"default": None}
     return _comparison(br.compare_priors(model, sets, **_sampling(args)))
 
 

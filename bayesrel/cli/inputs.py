@@ -63,7 +63,8 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
     if suffix == ".nc":
         if changes:
             raise InputError(
-                f"A saved fit already fixes its model, so {next(iter(changes))} cannot be changed. Give the data instead."
+                f"A saved fit already fixes its model, so {next(iter(changes))} cannot be changed. Give the data "
+                "instead."
             )
         return {"fit": br.load(paths[0])}
     if suffix == ".toml":

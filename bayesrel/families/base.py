@@ -230,6 +230,10 @@ class Distribution:
         """Apply an indexing or reshaping function to each parameter that is an array."""
         return Distribution(self.family, {k: change(v) if np.ndim(v) else v for k, v in self.parameters.items()})
 
+    def take(self, index: Array) -> Distribution:
+        """Index each parameter that is an array. ``np.s_[:, None]`` turns draws into a column."""
+        return self.mapped(lambda v: v[index])
+
     def __repr__(self) -> str:
         values = (f"{k}=<{np.size(v)} values>" if np.ndim(v) else f"{k}={v:.6g}" for k, v in self.parameters.items())
         return f"{self.family.name}({', '.join(values)})"

@@ -142,7 +142,8 @@ class Pair(NamedTuple):
             scheme = side.data.scheme
             if not (isinstance(scheme, Scheme) and scheme.fixes_failures):
                 raise NotApplicableError(
-                    f"it needs a number of failures fixed in advance (complete or Type-II data), and the {side.name} sample is {scheme.kind}"
+                    "it needs a number of failures fixed in advance (complete or Type-II data), and the "
+                    f"{side.name} sample is {scheme.kind}"
                 )
             if scheme.failures < least:
                 raise NotApplicableError(

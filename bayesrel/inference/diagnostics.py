@@ -12,6 +12,7 @@ from bayesrel.inference import mle
 from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.parameters import log_prior
 from bayesrel.text import counted
 
 LARGEST_R_HAT = 1.01
@@ -66,7 +67,8 @@ def sampler_warnings(found: Mapping[str, Any]) -> list[str]:
         )
     if not ess >= LEAST_ESS:
         notes.append(
-            f"The effective sample size (ESS) is only {ess:.0f}, under {LEAST_ESS}, so the interval is noisy. Raise draws."
+            f"The effective sample size (ESS) is only {ess:.0f}, under {LEAST_ESS}, so the interval is noisy. "
+            "Raise draws."
         )
     return notes
 
@@ -112,11 +114,11 @@ def prior_warnings(model: StressStrength, draws: Mapping[str, np.ndarray], log_l
             "their values and units, or compare them with the defaults."
         )
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
-    log_prior = sum(p.prior.logpdf(draws[name]) for name, p in parameters.items())
-    in_logs = log_prior + sum(np.log(draws[name]) for name, p in parameters.items() if not p.real)
-    smaller = min(draws["R"], draws["failure_probability"], key=np.median)
+    prior_density = log_prior(parameters, draws)
+    in_logs = prior_density + sum(np.log(draws[name]) for name, p in parameters.items() if not p.real)
+    smaller = Chances(draws["R"], draws["failure_probability"]).smaller()
     evidence = None
-    if sensitivity(smaller, in_logs) >= SENSITIVE and (found := sensitivity(smaller, log_prior)) >= SENSITIVE:
+    if sensitivity(smaller, in_logs) >= SENSITIVE and (found := sensitivity(smaller, prior_density)) >= SENSITIVE:
         evidence = f"power-scaling sensitivity of R {found:.3f}, above {SENSITIVE}"
     elif chosen and (found := _shift(model, draws)) > 0.75:
         evidence = f"they move R by {found:.1f} standard deviations"
@@ -135,7 +137,8 @@ def prior_warnings(model: StressStrength, draws: Mapping[str, np.ndarray], log_l
     if loose:
         notes.append(
             f"The data do not determine {' or '.join(loose)}: much of what the posterior says of "
-            f"{'it' if len(loose) == 1 else 'them'} is the prior. R may still be well determined, and a simpler family may fit as well."
+            f"{'it' if len(loose) == 1 else 'them'} is the prior. R may still be well determined, and a simpler "
+            "family may fit as well."
         )
     return notes
 

@@ -76,9 +76,7 @@ def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: flo
     """Return one quadrature rule in x, with panels between the modal quantiles and growing beyond them."""
     log = all(side.family.positive for side, _ in sides)
     t = ops.log_hazard_at_score(np.linspace(-6, 6, int(13 * density)))
-    edges = np.concatenate(
-        [side.mapped(lambda v, w=weights: v[w.argmax()]).at_log_hazard(t) for side, weights in sides]
-    )  # type: ignore[misc]
+    edges = np.concatenate([side.take(weights.argmax()).at_log_hazard(t) for side, weights in sides])
     edges = np.sort(np.log(edges) if log else edges)
     beyond = np.ptp(edges) * np.geomspace(0.02, 8, int(8 * density))
     edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
@@ -93,17 +91,17 @@ def _every_pair(model: StressStrength, first: _Points, second: _Points) -> Chanc
     strength, stress = (
         side.distribution(points.values) for side, points in zip(model.stages[0], (first, second), strict=True)
     )
-    ranked = Ranked(strength.mapped(lambda v: v[:, None]), model.layout.k, model.layout.n)
+    ranked = Ranked(strength.take(np.s_[:, None]), model.layout.k, model.layout.n)
     # A lattice of pairs, spread by posterior weight, is checked against direct quadrature.
     levels = (np.arange(48) + 0.5) / 48
     i, j = (
         np.searchsorted(np.cumsum(first.weights), levels),
         np.searchsorted(np.cumsum(second.weights), np.roll(levels, 17)),
     )
-    direct = stage_chances(strength.mapped(lambda v: v[i]), stress.mapped(lambda v: v[j]), model.layout).log_odds()
+    direct = stage_chances(strength.take(i), stress.take(j), model.layout).log_odds()
     for density in (1, 4):
         x, weights = _common_nodes([(strength, first.weights), (stress, second.weights)], density)
-        mass = np.nan_to_num(stress.mapped(lambda v: v[:, None]).pdf(x)) * weights
+        mass = np.nan_to_num(stress.take(np.s_[:, None]).pdf(x)) * weights
         mass = (mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)).T
         stage = Chances(*(ranked.beyond(x, above) @ mass for above in (True, False)))
         if np.mean(np.abs(Chances(*(chance[i, j] for chance in stage)).log_odds() - direct)) < 2e-5 * direct.std():

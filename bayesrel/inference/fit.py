@@ -49,14 +49,19 @@ class Fit:
     versions: Mapping[str, str]
     cautions: Sequence[str]
 
+    @property
+    def chances(self) -> Chances:
+        """The draws of R and of the failure probability, as a pair."""
+        return Chances(self.draws["R"], self.draws["failure_probability"])
+
     @cached_property
     def law(self) -> Draws:
         """The posterior of R, with ``ppf``, ``mean`` and ``interval``."""
-        return Draws(Chances(self.draws["R"], self.draws["failure_probability"]))
+        return Draws(self.chances)
 
     @cached_property
     def _convergence(self) -> dict[str, dict[str, float]]:
-        log_odds = self.law.chances.log_odds().reshape(self.draws["R"].shape)
+        log_odds = self.chances.log_odds()
         return diagnostics.convergence({"R": log_odds} | {name: self.draws[name] for name in self.model.parameters})
 
     @property
@@ -79,7 +84,7 @@ class Fit:
 
     def mcse(self) -> float:
         """Return the Monte Carlo standard error of R's posterior mean."""
-        smaller = min(self.draws["R"], self.draws["failure_probability"], key=np.mean)
+        smaller = self.chances.smaller()
         return float(diagnostics.arviz_arrays().mcse(smaller / smaller.max()) * smaller.max())
 
     def lower_bound(self, level: float | None = None) -> float:
@@ -207,11 +212,15 @@ class Fit:
         lines = [
             (
                 label,
-                f"{figure(row['mean'])} (mean); {interval_label(level, kind)} interval {figure(row['lower'])} to {figure(row['upper'])}",
+                f"{figure(row['mean'])} (mean); {interval_label(level, kind)} interval {figure(row['lower'])} to "
+                f"{figure(row['upper'])}",
             )
             for label, row in (("System R" if self.model.system else "R", r), ("Failure probability", f))
         ]
-        bound = f"R > {figure(r['lower_bound'], down=True).removeprefix('> ')}; failure probability < {ceiling(f['upper_bound'])}"
+        bound = (
+            f"R > {figure(r['lower_bound'], down=True).removeprefix('> ')}; failure probability < "
+            f"{ceiling(f['upper_bound'])}"
+        )
         lines.insert(1, (f"{percent(level)} lower bound", bound))
         if target is not None:
             chance, finest = (
@@ -263,7 +272,8 @@ class Fit:
         for side in self.model.sides:
             if not side.sample and not side.known and not side.family.name.islower():
                 raise InputError(
-                    f"The {side.name} is a new-style SciPy object, which cannot be saved. Use a frozen one, such as stats.norm(0, 1)."
+                    f"The {side.name} is a new-style SciPy object, which cannot be saved. Use a frozen one, such as "
+                    "stats.norm(0, 1)."
                 )
         tree = self.idata.copy()
         tree.attrs["checksum"] = checksum(tree)

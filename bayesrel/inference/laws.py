@@ -61,7 +61,7 @@ class Law:
         low, high = 0.0, 1 - ci_prob
         for _ in range(6):
             tails = np.linspace(low, high, 65)
-            best = self._widths(tails, ci_prob).argmin()
+            best = int(self._widths(tails, ci_prob).argmin())
             low, high = tails[max(best - 1, 0)], tails[min(best + 1, 64)]
         return float(tails[best])
 

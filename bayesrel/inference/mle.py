@@ -53,7 +53,7 @@ class Maximum:
 
 
 @np.errstate(all="ignore")
-def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[Rows] | None = None) -> np.ndarray:
+def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[Rows] | None = None) -> Array:
     """Return the log-likelihood at points, of the model's own samples or of replicates of them."""
     values = space.values(points)
     return sum(side.log_likelihood(values, replicates[i] if replicates else None) for i, side in enumerate(space.sides))
@@ -135,7 +135,8 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     if boundary:
         notes.append(
             f"The maximum lies on a boundary: the likelihood levels off as {' and '.join(boundary)} go toward 0 or "
-            "infinity. R is its limit there, and the interval treats that limit as known. A simpler family may fit as well."
+            "infinity. R is its limit there, and the interval treats that limit as known. A simpler family may fit "
+            "as well."
         )
     if min(np.min(chance) for chance in best.chances) <= TINY:
         notes.append("The samples lie so far apart that the estimate underflows, and its interval means nothing.")

@@ -30,7 +30,7 @@ class Envelope:
         """Draw from the envelope: two exponential tails and a flat top."""
         areas = np.append(1 / np.abs(self.slopes), np.ptp(self.corners))
         tails = self.corners[:, None] - rng.exponential(size=size) / self.slopes[:, None]
-        return np.choose(rng.choice(3, size, p=areas / areas.sum()), [*tails, rng.uniform(*self.corners, size)])
+        return np.choose(rng.choice(3, size, p=areas / areas.sum()), [*tails, rng.uniform(*self.corners, size=size)])
 
 
 def estimate(model: StressStrength, request: Request) -> Estimate:

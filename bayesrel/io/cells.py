@@ -67,7 +67,8 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from None
     if max(size, len(content)) > limit:
         raise InputError(
-            f"{path} is larger than the limit of {limit // 2**20} MB. Merge equal rows with a count column, or check that it is the right file."
+            f"{path} is larger than the limit of {limit // 2**20} MB. Merge equal rows with a count column, or "
+            "check that it is the right file."
         )
     return content
 
@@ -96,7 +97,8 @@ def _kept(name: str, rows: Iterable[Row]) -> Iterator[Row]:
             )
         if any(cell != "" for cell in cells[MOST_COLUMNS:]):
             raise InputError(
-                f"{name}, row {number}: more than the limit of {MOST_COLUMNS:,} columns. Put values down a column, not along a row."
+                f"{name}, row {number}: more than the limit of {MOST_COLUMNS:,} columns. Put values down a column, "
+                "not along a row."
             )
         if cells.count("") < len(cells):
             yield number, cells[:MOST_COLUMNS]

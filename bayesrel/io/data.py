@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from itertools import islice
 from typing import Any
 
 from bayesrel.errors import InputError, RowError, one_of
@@ -27,11 +28,8 @@ def _decimal_mark(sheet: Sheet, parts: Sequence[Part]) -> str:
     spans = [(part, field) for part in parts for field in _NUMERIC if field in part.columns]
 
     def locate(index: int) -> str:
-        for part, field in spans:
-            if index < len(part.rows):
-                break
-            index -= len(part.rows)
-        return _place(sheet, part, index, field)
+        places = ((part, row, field) for part, field in spans for row in range(len(part.rows)))
+        return _place(sheet, *next(islice(places, index, None)))
 
     cells = [entries.unmark(cell)[0] for part, field in spans for cell in part.cells(field)]
     try:
@@ -107,7 +105,8 @@ def _read(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Sam
     if len(tables) != 1:
         titles = ", ".join(repr(sheet.title) for sheet in sheets)
         raise InputError(
-            f"{source} has several sheets ({titles}). Choose one with sheet=... (--sheet), or name two 'strength' and 'stress'."
+            f"{source} has several sheets ({titles}). Choose one with sheet=... (--sheet), or name two 'strength' "
+            "and 'stress'."
         )
     return _from_header(tables[0], wanted, options)
 

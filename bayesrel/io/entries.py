@@ -95,7 +95,8 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[
         raise RowError(
             second,
             "",
-            f"{cells[second]!r} uses a different decimal mark from {cells[first]!r} ({locate(first)}). Use one throughout.",
+            f"{cells[second]!r} uses a different decimal mark from {cells[first]!r} ({locate(first)}). Use one "
+            "throughout.",
         )
     if only or not doubtful or delimiter == ",":
         return next(iter(only), ".")
@@ -108,7 +109,8 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[
     raise RowError(
         doubtful[0],
         "",
-        f"{cells[doubtful[0]]!r} could have a decimal mark or a thousands separator. Give the decimal mark with decimal=',' or '.' (--decimal).",
+        f"{cells[doubtful[0]]!r} could have a decimal mark or a thousands separator. Give the decimal mark with "
+        "decimal=',' or '.' (--decimal).",
     )
 
 

@@ -14,9 +14,15 @@ from bayesrel.io.entries import ONE_MEANS, looks_numeric
 
 _SYNONYMS = {
     "sample": "group side set series type label dataset population role kind",
-    "value": "values time times load strength stress life lifetime cycles hours force measurement result x t duration lower start ttf",
+    "value": (
+        "values time times load strength stress life lifetime cycles hours force measurement result x t duration "
+        "lower start ttf"
+    ),
     "status": "state outcome censoring censor cens delta indicator fs " + " ".join(ONE_MEANS),
-    "count": "counts qty quantity n freq frequency number num units multiplicity numberofunits noofunits ofunits numberinstate",
+    "count": (
+        "counts qty quantity n freq frequency number num units multiplicity numberofunits noofunits ofunits "
+        "numberinstate"
+    ),
     "removed": "removals removal withdrawn withdrawals withdrawal r",
     "upper": "upperbound upperlimit upperend end",
 }
@@ -24,7 +30,9 @@ FIELDS = tuple(_SYNONYMS)
 _FIELD_OF = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
 _TELLING = {
     word: _FIELD_OF.get(word, word)
-    for word in "removed withdrawn status count qty quantity upper value time life load strength stress force cycles".split()
+    for word in (
+        "removed withdrawn status count qty quantity upper value time life load strength stress force cycles"
+    ).split()
 }
 _SIDES = {
     "strength": ("strength", "strengths", "capacity", "resistance"),
@@ -81,7 +89,7 @@ class Options:
 class Column(NamedTuple):
     """A header cell. A higher `rank` is a surer match to `field`; `side` is set if the header names one."""
 
-    index: int
+    position: int
     header: str
     name: str
     unit: str | None
@@ -90,7 +98,7 @@ class Column(NamedTuple):
     side: str | None
 
     def __str__(self) -> str:
-        return repr(self.header) if self.header else f"number {self.index + 1}"
+        return repr(self.header) if self.header else f"number {self.position + 1}"
 
 
 def _column(index: int, cell: Cell, options: Options) -> Column:
@@ -115,7 +123,7 @@ def _column(index: int, cell: Cell, options: Options) -> Column:
     if rest in FIELDS or rest in _FIELD_OF:
         return Column(index, header, rest, unit, _FIELD_OF.get(rest, rest), 3 if rest in FIELDS else 2, side)
     telling = [name for word, name in _TELLING.items() if word in words and len(words) <= 4]
-    return Column(index, header, rest, unit, *((telling[0], 1) if telling else (None, 0)), side)
+    return Column(index, header, rest, unit, next(iter(telling), None), int(bool(telling)), side)
 
 
 class Header(NamedTuple):

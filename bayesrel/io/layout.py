@@ -31,7 +31,7 @@ class Part(NamedTuple):
 
 
 def _cells(rows: Sequence[Row], column: Column) -> list[Cell]:
-    return [cells[column.index] if column.index < len(cells) else "" for _, cells in rows]
+    return [cells[column.position] if column.position < len(cells) else "" for _, cells in rows]
 
 
 def _fields(header: Header, value: Column, among: Sequence[Column] | None = None) -> dict[str, Column]:
@@ -58,7 +58,7 @@ def _value_column(header: Header, rows: Sequence[Row], besides: Column | None) -
         c
         for c in header.columns
         if c.field is None
-        and not (besides and c.index == besides.index)
+        and not (besides and c.position == besides.position)
         and any(map(looks_numeric, _cells(rows[:20], c)))
     ]
     if (
@@ -73,7 +73,8 @@ def _value_column(header: Header, rows: Sequence[Row], besides: Column | None) -
         else "It seems to have no header"
     )
     raise InputError(
-        f"{header.sheet.name}: cannot tell which column holds the values. {seen}. Name one 'value', or give columns={{'value': ...}} (--column value=...)."
+        f"{header.sheet.name}: cannot tell which column holds the values. {seen}. Name one 'value', or give "
+        f"columns={{'value': ...}} (--column value=...)."
     )
 
 
@@ -97,8 +98,10 @@ def _long(header: Header, rows: list[Row], label: Column, wanted: Sequence[str],
     for side, part in parts.items():
         if not part.rows:
             raise InputError(
-                f"{header.sheet.name}, column {label}: no row is labelled {getattr(options, side) or side!r}; the labels are "
-                f"{', '.join(sorted(map(str, side_of))[:12])}. Add the {side} rows, correct the label, or give the {side} as known."
+                f"{header.sheet.name}, column {label}: no row is labelled {getattr(options, side) or side!r}; the "
+                "labels are "
+                f"{', '.join(sorted(map(str, side_of))[:12])}. Add the {side} rows, correct the label, or give the "
+                f"{side} as known."
             )
     if skipped := sorted(str(cell) for cell, side in side_of.items() if side is None):
         warnings.warn(f"{header.sheet.name}: rows labelled {', '.join(skipped[:12])} were left out.", stacklevel=2)
@@ -106,18 +109,19 @@ def _long(header: Header, rows: list[Row], label: Column, wanted: Sequence[str],
 
 
 def _side_by_side(header: Header, rows: list[Row], values: dict[str, Column], wanted: Sequence[str]) -> dict[str, Part]:
-    first, second = sorted(values, key=lambda side: values[side].index)
+    first, second = sorted(values, key=lambda side: values[side].position)
     owned: dict[str, list[Column]] = {first: [], second: []}
     for column in (c for c in header.columns if c.field in _DETAILS):
         # A column that names no side belongs to the values on its left, if the other side has its own.
-        side = column.side or (first if column.index < values[second].index else second)
+        side = column.side or (first if column.position < values[second].position else second)
         twin = any(other.field == column.field for other in owned[first])
         if not column.side and (
-            column.index < values[first].index or (side == second and not twin and not owned[first])
+            column.position < values[first].position or (side == second and not twin and not owned[first])
         ):
             raise InputError(
                 f"{header.sheet.name}, row {header.row}, column {column}: it could belong to either side. Name it "
-                f"'strength {column.field}' or 'stress {column.field}', or leave it out with ignore=[{column}] (--ignore)."
+                f"'strength {column.field}' or 'stress {column.field}', or leave it out with ignore=[{column}] "
+                "(--ignore)."
             )
         owned[side].append(column)
     parts = {}
@@ -132,26 +136,30 @@ def _check_rest(header: Header, rows: Sequence[Row], parts: dict[str, Part], lab
     """Refuse a table whose unread cells suggest that it is being misread."""
     name, used = header.sheet.name, [column for part in parts.values() for column in part.columns.values()]
     header.check_spelling(used)
-    width, taken = len(header.columns), {column.index for column in (*used, label) if column}
+    width, taken = len(header.columns), {column.position for column in (*used, label) if column}
     for number, cells in rows:
         if header.sheet.delimiter and any(cell != "" for cell in cells[width:]):
             raise InputError(
-                f"{name}, row {number}: there are more cells than the header's {width}. If a number or a note holds the "
+                f"{name}, row {number}: there are more cells than the header's {width}. If a number or a note "
+                "holds the "
                 f"delimiter {header.sheet.delimiter!r}, put it in quotation marks; otherwise give the column a header."
             )
     extra = [Column(i, "", "", None, None, 0, None) for i in range(width, max(len(cells) for _, cells in rows))]
-    for column in (c for c in (*header.columns, *extra) if c.index not in taken and c.field != "ignored"):
+    for column in (c for c in (*header.columns, *extra) if c.position not in taken and c.field != "ignored"):
         cells = _cells(rows, column)
         if not any(c.field == "status" for c in used) and column.field != "status" and looks_like_status(cells):
             raise InputError(
                 f"{name}, column {column}: it looks like a status, but its header does not say so. Name it 'status', "
                 f"'event' or 'censored', or leave it out with ignore=[{column}] (--ignore)."
             )
-        spilled = not column.header and header.sheet.delimiter == "," and column.index - 1 in {c.index for c in used}
+        spilled = (
+            not column.header and header.sheet.delimiter == "," and column.position - 1 in {c.position for c in used}
+        )
         for (number, _), cell in zip(rows, cells, strict=True):
             if spilled and str(cell).replace(".", "").isdigit():
                 raise InputError(
-                    f"{name}, row {number}, column {column}: a number has no header. If a comma split it, put it in quotation marks."
+                    f"{name}, row {number}, column {column}: a number has no header. If a comma split it, put it in "
+                    "quotation marks."
                 )
             if label is None and isinstance(cell, str) and _SUMMARY.fullmatch(cell):
                 raise InputError(
@@ -173,7 +181,8 @@ def split(header: Header, wanted: Sequence[str], options: Options) -> tuple[dict
     for field in FIELDS:
         if field in options.columns and not any(c.field == field and c.rank == 4 for c in header.columns):
             raise InputError(
-                f"{name} has no column {options.columns[field]!r}. Its columns are {', '.join(map(str, header.columns[:12]))}."
+                f"{name} has no column {options.columns[field]!r}. Its columns are "
+                f"{', '.join(map(str, header.columns[:12]))}."
             )
     label = _label_column(header, rows, options)
     values = {
@@ -194,8 +203,10 @@ def split(header: Header, wanted: Sequence[str], options: Options) -> tuple[dict
             parts = {wanted[0]: Part(rows, _fields(header, _value_column(header, rows, None)))}
         else:
             raise InputError(
-                f"{name}: cannot tell strength from stress among the columns {', '.join(map(str, header.columns[:12]))}. Add a 'sample' "
-                "column, name two columns with strength=... and stress=... (--strength, --stress), give one file for each side, or give the stress as known."
+                f"{name}: cannot tell strength from stress among the columns "
+                f"{', '.join(map(str, header.columns[:12]))}. Add a 'sample' "
+                "column, name two columns with strength=... and stress=... (--strength, --stress), give one file "
+                "for each side, or give the stress as known."
             )
     if label or len(values) < 2 or len(wanted) == 2:
         _check_rest(header, rows, parts, label)

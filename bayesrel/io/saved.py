@@ -22,7 +22,8 @@ def _open(path: Path) -> xr.DataTree:
             raise InputError("It is netCDF, but not a saved bayesrel fit. Give a file written by fit.save.")
         if version > FORMAT_VERSION:
             raise InputError(
-                f"It has the newer format version {version}, and this bayesrel reads up to {FORMAT_VERSION}. Upgrade bayesrel."
+                f"It has the newer format version {version}, and this bayesrel reads up to {FORMAT_VERSION}. "
+                "Upgrade bayesrel."
             )
         if checksum(tree.load()) != tree.attrs["checksum"]:
             raise ValueError("its contents do not match their checksum")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.families.base import Chart, Values
-from bayesrel.model.parameters import Parameter
+from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.newton import Peak, maximise
@@ -130,7 +130,7 @@ class Coordinates:
     def log_posterior(self, point: Sequence[Array]) -> Array:
         """Return the log posterior density of the coordinates, up to a constant."""
         values, total = self.leave(point)
-        total = total + sum(p.prior.logpdf(values[name]) for name, p in self.parameters.items())
+        total = total + log_prior(self.parameters, values)
         total = total + sum(side.log_likelihood(values) for side in self.sides)
         return np.where(np.isfinite(total), total, -np.inf)
 

@@ -29,6 +29,11 @@ class Parameter(NamedTuple):
         return f"{self.prior}{' (default)' if self.default else ''}"
 
 
+def log_prior(parameters: Mapping[str, Parameter], values: Mapping[str, Array]) -> Array:
+    """Return the joint log prior density."""
+    return sum(parameter.prior.logpdf(values[name]) for name, parameter in parameters.items())
+
+
 def default_gamma(totals: Totals) -> tuple[Array, Array]:
     """Return shape and log rate of the default prior on a multiplier.
 
@@ -88,7 +93,8 @@ def _default(
 def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[str, Parameter]:
     """Describe each free parameter, shared ones first. Those not in `priors` get a default."""
     users: dict[str, list[Side]] = {}
-    real, guesses = {}, {}
+    real: dict[str, bool] = {}
+    guesses = {}
     for side in sides:
         found = side.family.guess(side.sketch, side.known) if side.free else {}
         guesses[side.name] = {name: found[own] for own, name in side.free.items()}

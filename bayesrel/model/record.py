@@ -70,8 +70,10 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         sides[role].append(
             Sample.from_rows(value, np.take(STATUSES, status), count, upper=upper, unit=entry["unit"], scheme=scheme)
         )
+    strength, stress = (found[0] if len(found) == 1 else found for found in sides.values())
     model = StressStrength(
-        *(found[0] if len(found) == 1 else found for found in sides.values()),
+        strength,
+        stress,
         family=families if len(set(families.values())) > 1 else next(iter(families.values())),
         shared=record["shared"],
         known=record["known"],

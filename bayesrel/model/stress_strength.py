@@ -223,7 +223,8 @@ def require_model(model: Any) -> None:
     """Refuse anything but a model."""
     if not isinstance(model, StressStrength):
         raise InputError(
-            f"Expected a StressStrength, not a {type(model).__name__}. For an analysis file, use br.read_analysis(path)."
+            f"Expected a StressStrength, not a {type(model).__name__}. For an analysis file, use "
+            "br.read_analysis(path)."
         )
 
 

@@ -125,7 +125,8 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
         value, status, count, _ = side.rows.columns()
         if side.rows.count("left", "interval") or count.sum() > MOST_ENTRIES:
             raise NotApplicableError(
-                f"This plot takes up to {MOST_ENTRIES:,} failed or right-censored units a side. Use plots.survival instead."
+                f"This plot takes up to {MOST_ENTRIES:,} failed or right-censored units a side. Use plots.survival "
+                "instead."
             )
         unit, count = f"{side.name}_unit", count.astype(int)
         groups["observed_data"][side.name] = unit, np.repeat(value, count)

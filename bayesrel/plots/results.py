@@ -200,7 +200,8 @@ def densities(comparison: Comparison) -> Any:
         )
     figure = figure_of(collection)
     axis = figure.axes[0]
-    edges, top = np.linspace(*(axis.get_xlim() if scale.log else (0, 1)), 21), axis.get_ylim()[1]
+    low, high = axis.get_xlim() if scale.log else (0, 1)
+    edges, top = np.linspace(low, high, 21), axis.get_ylim()[1]
     for i, name in enumerate(comparison.fits):
         if (draws := comparison.prior_draws.get(name)) is not None:
             heights = np.histogram(scale.of(draws, 1 - draws), edges)[0] / draws.size / np.diff(edges)

@@ -56,7 +56,7 @@ def figure_of(collection: Any, size: tuple[float, float] = SIZE) -> Any:
 
 def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:
     """Return a side's distribution at some posterior draws, which run down the first axis."""
-    return side.distribution(fit.resample(np.random.default_rng(0), count)).mapped(lambda v: v[:, None])
+    return side.distribution(fit.resample(np.random.default_rng(0), count)).take(np.s_[:, None])
 
 
 def band(axis: Any, fit: Fit, x: np.ndarray, curves: np.ndarray, shade: str, label: str) -> np.ndarray:
@@ -91,7 +91,7 @@ class Scale(NamedTuple):
 
     def draws(self, fit: Fit) -> np.ndarray:
         """Return a fit's draws on this scale."""
-        return self.of(fit.draws["R"], fit.draws["failure_probability"])
+        return self.of(*fit.chances)
 
     def mark(self, axis: Any) -> None:
         """Label a horizontal axis, with powers of ten if the scale is logarithmic."""

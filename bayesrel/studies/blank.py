@@ -19,8 +19,8 @@ _LEVELS = (np.arange(12) + 0.5) / 12
 def blank_model(arguments: Mapping[str, Any], stages: int = 1) -> StressStrength:
     """Build a model on stand-in samples, for its structure. A side in `arguments` is known."""
     stand_in = Sample.complete(-np.log(_LEVELS))
-    given = {name: value for name, value in arguments.items() if value is not None}
-    return StressStrength(**dict.fromkeys(ROLES, [stand_in] * stages if stages > 1 else stand_in) | given)
+    sides: dict[str, Any] = dict.fromkeys(ROLES, [stand_in] * stages if stages > 1 else stand_in)
+    return StressStrength(**sides | {name: value for name, value in arguments.items() if value is not None})
 
 
 def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, float]:

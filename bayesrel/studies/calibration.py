@@ -93,7 +93,8 @@ def calibrate(
     require_model(model)
     if defaults := [name for name, p in model.parameters.items() if p.default]:
         raise InputError(
-            f"Default priors depend on the data, so they cannot be calibrated this way. Give priors for {', '.join(defaults)}."
+            "Default priors depend on the data, so they cannot be calibrated this way. Give priors for "
+            f"{', '.join(defaults)}."
         )
     random_seed = seed(random_seed)
     batches = runner.batches(whole("simulations", simulations, least=20), 20)
@@ -109,5 +110,8 @@ def calibrate(
         for name, rank in ranks.items()
     ]
     ok = bool(min(row["p_value"] for row in rows) * len(rows) > _FALSE_ALARM)
-    note = f"{'Calibrated' if ok else 'NOT calibrated'}: {simulations} simulations, {diverged.sum():.0f} with divergences, seed {random_seed}."
+    note = (
+        f"{'Calibrated' if ok else 'NOT calibrated'}: {simulations} simulations, {diverged.sum():.0f} with "
+        f"divergences, seed {random_seed}."
+    )
     return Calibration(ok, Table.of(rows, "name", [note]), ranks)

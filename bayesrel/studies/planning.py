@@ -38,7 +38,8 @@ def _candidates(units: Any, failures: Any, removals: Any, stop: Any) -> list[Sch
         if not isinstance(pattern, str):
             if np.ndim(pattern) != 1:
                 raise InputError(
-                    "removals must list patterns ('end', 'start', 'even') or whole lists of removals, as in [[5, 0, 5]]."
+                    "removals must list patterns ('end', 'start', 'even') or whole lists of removals, as in "
+                    "[[5, 0, 5]]."
                 )
             schemes.append(Scheme.hybrid(pattern, end))
         elif (n := whole("units", n)) >= (m := n if m is None else whole("failures", m)):
@@ -218,7 +219,8 @@ def plan(
     beaten = ((costs[:, None] >= costs).all(axis=2) & (costs[:, None] > costs).any(axis=2)).any(axis=1)
     source = "the given truth" if truth else "the pilot's posterior" if pilot else "the priors"
     notes = [
-        f"{count:,} tests simulated from {source}, each analysed by {request.method}{' with the pilot data' if earlier else ''}; seed {random_seed}."
+        f"{count:,} tests simulated from {source}, each analysed by "
+        f"{request.method}{' with the pilot data' if earlier else ''}; seed {random_seed}."
     ]
     notes.append(
         f"width: of R's {percent(ci_prob)} interval."

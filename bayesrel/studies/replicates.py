@@ -35,7 +35,7 @@ class Outcomes(NamedTuple):
 
 
 def _none(size: int, reason: str = "") -> Outcomes:
-    return Outcomes(*np.full((4, size), np.nan), np.zeros(size, bool), reason)
+    return Outcomes._make([*np.full((4, size), np.nan), np.zeros(size, bool), reason])
 
 
 def is_closed(request: Request) -> bool:
@@ -74,7 +74,9 @@ class Replicates:
         best = mle.find(model, self.rows)
         ends = mle.delta_interval(best.chances, best.log_odds_se, request.ci_prob, request.ci_kind).reliability
         value = np.where(best.peak.converged, best.chances.reliability, np.nan)
-        return Outcomes(value, *ends, value * np.nan, best.peak.flat.any(axis=1), "the likelihood has no maximum")
+        return Outcomes(
+            value, ends[0], ends[1], value * np.nan, best.peak.flat.any(axis=1), "the likelihood has no maximum"
+        )
 
     def _closed(self, model: StressStrength, request: Request) -> Outcomes:
         if self._pair is None:

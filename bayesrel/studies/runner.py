@@ -99,7 +99,7 @@ def run(
     progressbar: bool,
     checkpoint: Checkpoint | None = None,
 ) -> dict[str, Any]:
-    """Return each task's result, in the tasks' own order. `light` tasks are array arithmetic, which threads can share."""
+    """Return each task's result, in the tasks' own order. `light` tasks are array arithmetic, run on threads."""
     results = {name: checkpoint.get(name) if checkpoint else None for name in tasks}
     todo = {name: task for name, task in tasks.items() if results[name] is None}
     total, left = (sum(task.size for task in group.values()) for group in (tasks, todo))

@@ -68,12 +68,12 @@ def _requests(methods: Any, ci_prob: float) -> dict[str, Request]:
     )
     requests = []
     for label, entry in entries.items():
-        options = entry if isinstance(entry, Mapping) else {"method": entry}
+        options: Any = entry if isinstance(entry, Mapping) else {"method": entry}
         options = {
             one_of("method option", key, ("method", "ci_kind", "loss", "asymmetry", "draws")): v
             for key, v in options.items()
         }
-        requests.append(request_for(**{"method": label} | options, ci_prob=ci_prob))
+        requests.append(request_for(options.pop("method", label), ci_prob, **options))
     return _labelled("methods", list(map(str, entries)), requests)
 
 
@@ -87,7 +87,9 @@ def _batch(
     """Simulate a batch, and return the sums and a reason for failures, by prior and then by method."""
     rng = np.random.default_rng(key)
     replicates = Replicates(models[0].replay(values, rng, size), int(rng.integers(2**31)))
-    truth, found, results = float(models[0].chances(values).reliability), dict[tuple[int, int], Outcomes](), []
+    truth = float(models[0].chances(values).reliability)
+    found: dict[tuple[int, int], Outcomes] = {}
+    results: list[Any] = []
     for (i, model), (j, request) in itertools.product(enumerate(models), enumerate(requests)):
         if i and METHODS[request.method].kind == "frequentist":
             results.append(results[j])
@@ -163,7 +165,7 @@ def study(
     import xarray as xr
 
     truths, pairs, requests = _truths(truth), _schemes(schemes), _requests(methods, ci_prob)
-    sets, replicates = {"default": {}} if not priors else priors, whole("replicates", replicates, least=2)
+    sets, replicates = priors or {"default": {}}, whole("replicates", replicates, least=2)
     if not isinstance(sets, Mapping) or not all(isinstance(entry, Mapping) for entry in sets.values()):
         raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
     structure = {"family": family, "shared": shared, "system": system, "strength": strength, "stress": stress}
@@ -194,10 +196,10 @@ def study(
         else None
     )
     random_seed = store.seed if store else seed(random_seed)
-    tasks, names, light = {}, [], True
-    for index, (models, values) in enumerate(cells):
-        failures = sum(side.data.scheme.failures for side in models[0].tested)  # type: ignore[union-attr]
-        size, simple = batch_size(models[0], list(requests.values()), failures)
+    tasks: dict[str, runner.Task] = {}
+    names, light = [], True
+    for index, ((models, values), pair) in enumerate(zip(cells, itertools.cycle(pairs.values()))):
+        size, simple = batch_size(models[0], list(requests.values()), stages * sum(s.failures for s in pair))
         own = {
             f"{index}-{number}-{count}": runner.Task(
                 partial(_batch, models, values, list(requests.values()), (random_seed, index, number), count), count
@@ -216,7 +218,7 @@ def study(
         for r, own_names in zip(true_r, names, strict=True)
         for parts in zip(*(results[name] for name in own_names), strict=True)
     ]
-    axes = dict(zip(summary.DIMS, map(list, (truths, pairs, map(str, sets), requests)), strict=True))
+    axes = dict(zip(summary.DIMS, ([*truths], [*pairs], [*map(str, sets)], [*requests]), strict=True))
     shape = [len(labels) for labels in axes.values()]
     return xr.Dataset(
         {name: (list(axes), np.reshape([row[name] for row in rows], shape)) for name in rows[0]},

@@ -43,7 +43,7 @@ def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]
 def figures(batches: Sequence[dict[str, float]], truth: float) -> dict[str, Any]:
     """Turn sums into each figure and its Monte Carlo standard error."""
     s = {name: np.sum([batch[name] for batch in batches]) for name in batches[0]}
-    result = {}
+    result: dict[str, Any] = {}
     for name, series in (("bias", "error"), ("mse", "square"), ("coverage", "covers"), ("length", "length")):
         count, mean = s[f"{series}_0"], s[f"{series}_1"] / s[f"{series}_0"]
         result |= {name: mean, f"{name}_mcse": np.sqrt(np.maximum(s[f"{series}_2"] / count - mean**2, 0) / (count - 1))}
@@ -83,7 +83,8 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
     frame = frame.drop_duplicates(dims)
     reasons = frame[frame["failed"] > 0].groupby(["estimator", "reason"])["failed"].sum()
     notes = [
-        f"{result.attrs['replicates']:,} replicates, seed {result.attrs['random_seed']}. Efficiency is the MSE of {result.attrs['reference']} over the method's own.",
+        f"{result.attrs['replicates']:,} replicates, seed {result.attrs['random_seed']}. Efficiency is the MSE of "
+        f"{result.attrs['reference']} over the method's own.",
         *(
             f"Warning: {method} gave no estimate on {count:,} replicates: {reason.rstrip('.')}."
             for (method, reason), count in reasons.items()

@@ -73,7 +73,8 @@ def goodness_of_fit(
     table, notes = (
         [],
         [
-            f"p_value: from {len(simulated)} simulated tests; {draws - len(simulated)} more had no MLE. ks_p_value ignores that the parameters were fitted."
+            f"p_value: from {len(simulated)} simulated tests; {draws - len(simulated)} more had no MLE. ks_p_value "
+            "ignores that the parameters were fitted."
         ],
     )
     for side, null in zip(model.tested, np.reshape(simulated, (-1, len(model.tested))).T, strict=True):
@@ -92,6 +93,7 @@ def goodness_of_fit(
         )
         if p_value < 0.05:
             notes.append(
-                f"Warning: the {side.name} data reject the {side.family.name} model (p = {p_value:.2g}). Compare families."
+                f"Warning: the {side.name} data reject the {side.family.name} model (p = {p_value:.2g}). Compare "
+                "families."
             )
     return Table.of(table, "side", notes)

@@ -129,8 +129,10 @@ def compare_families(
         low, high = (pick(alike, key=lambda label: -alike[label]) for pick in (min, max))
         findings.insert(
             0,
-            f"{low} and {high} fit the data alike but disagree about the failure probability (medians {figure(special.expit(-alike[low]))} "
-            f"and {figure(special.expit(-alike[high]))}). The answer then comes from the assumed tail, not from the data.",
+            f"{low} and {high} fit the data alike but disagree about the failure probability (medians "
+            f"{figure(special.expit(-alike[low]))} "
+            f"and {figure(special.expit(-alike[high]))}). The answer then comes from the assumed tail, not from "
+            "the data.",
         )
     legend = "elpd: leave-one-out log predictive density, higher is better. dse: the standard error of elpd_diff."
     return Comparison.of(

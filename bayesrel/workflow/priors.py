@@ -11,6 +11,7 @@ from bayesrel.errors import InputError, seed
 from bayesrel.inference.diagnostics import SENSITIVE, sensitivity
 from bayesrel.inference.fitting import fit
 from bayesrel.model import StressStrength
+from bayesrel.model.parameters import log_prior
 from bayesrel.model.stress_strength import names_for, require_model
 from bayesrel.text import figure
 from bayesrel.workflow.comparison import Comparison, headline
@@ -70,13 +71,13 @@ def compare_priors(
             draws = entry.chances(entry.draw_priors(np.random.default_rng(random_seed), 4000)).inside().reliability
             implied[label] = draws[np.isfinite(draws)]
             ends = np.quantile(implied[label], [(1 - level) / 2, (1 + level) / 2]).tolist()
-        target = min(result.draws["R"], result.draws["failure_probability"], key=np.median)
-        log_prior = sum(p.prior.logpdf(result.draws[name]) for name, p in entry.parameters.items())
+        target = result.chances.smaller()
+        prior_density = log_prior(entry.parameters, result.draws)
         row = {"priors": label, **headline(result), "prior_lower": ends[0], "prior_upper": ends[1]}
         rows.append(
             row
             | {
-                "prior_sensitivity": sensitivity(target, log_prior),
+                "prior_sensitivity": sensitivity(target, prior_density),
                 "likelihood_sensitivity": sensitivity(target, entry.log_likelihood(result.draws)),
             }
         )
@@ -84,10 +85,13 @@ def compare_priors(
     quantiles = np.array([result.law.log_odds_quantile([0.05, 0.16, 0.5, 0.84]) for result in fits.values()])
     findings = []
     if np.ptp(quantiles[:, [0, 2]], axis=0).max() > (quantiles[:, 3] - quantiles[:, 1]).min() / 2:
-        bounds = [row["lower_bound"] for row in rows]
+        bounds = [result.lower_bound() for result in fits.values()]
         findings.append(
             f"The choice of priors drives the answer: R's lower bound runs from {figure(min(bounds), down=True)} to "
             f"{figure(max(bounds), down=True)}. Sign only a bound whose priors you can defend."
         )
-    legend = f"prior_lower, prior_upper: the same before any data. A prior sensitivity above {SENSITIVE} means that the prior matters."
+    legend = (
+        f"prior_lower, prior_upper: the same before any data. A prior sensitivity above {SENSITIVE} means that the "
+        "prior matters."
+    )
     return Comparison.of(rows, fits, legend, findings, prior_draws=implied)

@@ -87,7 +87,8 @@ def _scores(found: Estimate, fit: Fit) -> list[float]:
         scores = [quantile_score(value, 0.5)]
     elif found.loss == "linex":
         raise InputError(
-            "validate compares posterior means and medians. Check a LINEX formula with estimate(model, 'exact', asymmetry=c)."
+            "validate compares posterior means and medians. Check a LINEX formula with estimate(model, 'exact', "
+            "asymmetry=c)."
         )
     else:
         scores = [(value - draws.mean()) / max(np.hypot(fit.mcse(), error), 1e-300) * (-1 if small else 1)]
@@ -98,7 +99,7 @@ def _scores(found: Estimate, fit: Fit) -> list[float]:
 
 
 def _verdict(found: Estimate, scores: Sequence[float], limit: float, fit: Fit) -> str:
-    smaller = min(fit.draws["R"], fit.draws["failure_probability"], key=np.mean)
+    smaller = fit.chances.smaller()
     if smaller.max() < 1e-290 and abs(found.value - fit.law.mean()) < 1e-12:
         return "no verdict"  # both underflow
     if all(abs(score) <= limit for score in scores):
@@ -149,10 +150,11 @@ def validate(
     names = [one_of("method", name, METHODS) for name in (METHODS if methods is None else methods)]
     if not isinstance(formulas or {}, Mapping) or set(formulas or {}) & set(METHODS):
         raise InputError("formulas must map names of your own, unlike any method's, to functions of the model.")
+    sampling.setdefault("draws", 10_000)
     fit = (
         model
         if isinstance(model, Fit)
-        else run_fit(model, **{"draws": 10_000} | sampling, random_seed=random_seed, progressbar=progressbar)
+        else run_fit(model, **sampling, random_seed=random_seed, progressbar=progressbar)
     )
     level, skipped = fit.settings["ci_prob"], {}
     estimates = {"nuts": request_for("nuts", level).summarise(fit.law, error=fit.mcse())}
@@ -187,7 +189,10 @@ def validate(
         headline = "Nothing was checked: no exact method applies to this model."
     else:
         headline = f"Disagreement with NUTS: {', '.join(map(str, wrong))}." if wrong else "Nothing disagrees with NUTS."
-        headline += f" The limit is {limit:.1f} standard errors, a false-alarm rate of {percent(false_alarm)} for the whole table."
+        headline += (
+            f" The limit is {limit:.1f} standard errors, a false-alarm rate of {percent(false_alarm)} for the "
+            "whole table."
+        )
     notes = [
         headline,
         f"Intervals are {interval_label(level, 'eti')}. The NUTS mean has a Monte Carlo error of {fit.mcse():.2g}.",

@@ -8,7 +8,7 @@ and there is no cache on disk to warm, share or spoil.
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, reduce
 from typing import Any
 
@@ -50,7 +50,7 @@ _PASSED_ON = {
     "identity",
     "specifyshape",
 }
-_COMPOSED: dict[str, Callable[..., Any]] = {
+_COMPOSED: dict[str, Any] = {
     "neg": lambda f, x: f("mul", -1.0, x),
     "sqr": lambda f, x: f("mul", x, x),
     "reciprocal": lambda f, x: f("truediv", 1.0, x),
@@ -140,7 +140,8 @@ class _Emitter:
             symbol = _LIBM.get(name) or f"llvm.{_INTRINSIC[name]}.f64"
         else:
             raise InputError(
-                f"The model uses the operation {name!r}, which fit cannot compile. Sample br.to_pymc(model) with pm.sample."
+                f"The model uses the operation {name!r}, which fit cannot compile. Sample br.to_pymc(model) with "
+                "pm.sample."
             )
         if symbol not in b.module.globals:
             function = ir.Function(b.module, ir.FunctionType(_REAL, [a.type for a in args]), symbol)

@@ -21,6 +21,7 @@ from bayesrel.inference.nuts import pymc_model
 from bayesrel.inference.nuts.native import NativeDensity
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.parameters import log_prior
 from bayesrel.progress import progress
 
 _KEPT = 64
@@ -155,7 +156,7 @@ def sample(
     }
     with np.errstate(all="ignore"):
         values, log_jacobian = space.leave(list(np.moveaxis(centre + z @ root.T, -1, 0)))
-        log_prior = sum(p.prior.logpdf(values[name]) for name, p in model.parameters.items())
+        prior_density = log_prior(model.parameters, values)
         z -= z.mean(axis=(0, 1))
         stickiness = np.nan_to_num((z[:, 1:] * z[:, :-1]).mean(axis=(0, 1)) / z.var(axis=(0, 1)), nan=1).max()
-    return Run(values, stats, stats["lp"] - log_jacobian - log_prior, float(stickiness))
+    return Run(values, stats, stats["lp"] - log_jacobian - prior_density, float(stickiness))

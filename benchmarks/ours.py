@@ -1,0 +1,57 @@
+"""bayesrel's side of the benchmarks. Run as a script, it makes one measurement in a new process."""
+
+import resource
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from baselines import burr_data
+
+import bayesrel as br
+
+
+def burr_fit(seed: int, failures: int = 20, prior: float = 0.1) -> float:
+    """Fit the baseline's model, with every check and diagnostic, and return the ESS of R."""
+    samples = [br.Sample.progressive(x, [1] * failures) for x in burr_data(seed, failures)]
+    priors = {"shape": "Gamma(2, 1)", "power": f"Gamma(1, {prior})"}
+    model = br.StressStrength(*samples, "burr12", ["shape"], {"scale": 1}, priors)
+    return br.fit(model, random_seed=1, progressbar=False).to_dict()["R"]["ess_bulk"]
+
+
+def weibull_data(rows: int) -> list[np.ndarray]:
+    rng = np.random.default_rng(0)
+    return [10 * rng.weibull(3, rows), 6 * rng.weibull(2, rows)]
+
+
+def scaling(rows: int, known: dict[str, float]) -> tuple[float, float, float]:
+    """Return seconds to fit, seconds to build `idata`, and peak megabytes, after a warm-up fit."""
+    family = "burr12" if known else "weibull"
+    for size in (30, rows):
+        start = time.perf_counter()
+        model = br.StressStrength(*map(br.Sample.complete, weibull_data(size)), family, known=known)
+        fit = br.fit(model, random_seed=1, progressbar=False)
+        assert fit.diagnostics["ok"]
+        fitted = time.perf_counter()
+        assert fit.idata.log_likelihood
+    return fitted - start, time.perf_counter() - fitted, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def refits() -> list[float]:
+    """Return resident megabytes after 100 and after 1,000 refits (Linux only)."""
+    resident = []
+    for seed in range(1, 1001):
+        burr_fit(seed, 10 + seed % 20)
+        if seed in (100, 1000):
+            resident.append(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20)
+    return resident
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["refits"]:
+            print(*refits())
+        case [kind, rows]:
+            print(*scaling(int(rows), {"shape": 2.5, "scale": 20.0} if kind == "known" else {}))
+        case _:
+            print(burr_fit(0))
