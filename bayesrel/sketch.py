@@ -36,10 +36,14 @@ def kaplan_meier(rows: Rows) -> Steps:
 
 
 class Guess(NamedTuple):
-    """Centre and standard deviation of a parameter's default prior, on the log scale if it is positive."""
+    """Centre and standard deviation of a parameter's default prior, on the log scale if it is positive.
+
+    The prior's density is further multiplied by the parameter to the power `tilt`, once for each side that uses it.
+    """
 
     centre: float
     width: float
+    tilt: float = 0.0
 
 
 class Line(NamedTuple):

@@ -86,7 +86,6 @@ def coverage() -> Iterator[dict[str, Any]]:
             "coverage, %": f"{float(found.min()):.1f} to {float(found.max()):.1f}",
             "standard error": f"{error:.1f}",
         }
-        print(row, file=sys.stderr)
         yield row | {"no estimate": int(result["failed"].sum())}
 
 

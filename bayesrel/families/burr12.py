@@ -63,4 +63,9 @@ class Burr12(Family):
             return guesses | {"power": Guess(log_power, 1.5)}
         p = {"shape": np.exp(guesses["shape"].centre), "scale": known["scale"]}
         centre = np.average(sketch.t - _log_baseline(sketch.x, p), weights=sketch.weight)
-        return guesses | {"power": Guess(centre, 4 + max(0.0, centre))}
+        guesses["power"] = Guess(centre, 5 + 2 * max(0.0, centre))
+        if "power" not in known:
+            # The power acts as scale^-shape, so a prior flat in its log favours large shapes by a factor of
+            # the shape. Left in, that makes intervals from small samples too narrow.
+            guesses["shape"] = Guess(guesses["shape"].centre, min(1.3, guesses["shape"].width), tilt=-1.0)
+        return guesses

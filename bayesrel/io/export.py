@@ -51,7 +51,7 @@ def format_table(table: Any, style: str) -> str:
     cells = [[" ".join(cell.split()) for cell in row] for row in table.cells()]
     if style == "markdown":
         head, *body = (
-            "| " + " | ".join(re.sub(r"([\\|<*`\[])", r"\\\1", cell) for cell in row) + " |" for row in cells
+            "| " + " | ".join(re.sub(r"([\\|<*`]|(?<=\])[(\[])", r"\\\1", cell) for cell in row) + " |" for row in cells
         )
         return "\n".join([head, "|" + "---|" * len(cells[0]), *body, ""])
     head, *body = (

@@ -76,7 +76,7 @@ def _default(
         if exponent == 1:
             return Prior("Gamma", (shape, float(np.exp(log_rate)))), guess
         return Prior("GeneralizedGamma", (shape, exponent, float(np.exp(-log_rate / exponent)))), guess
-    centres, widths = np.transpose([guesses[side.name][name] for side in sides])
+    centres, widths, tilts = np.transpose([guesses[side.name][name] for side in sides])
     weights = [side.sketch.x.size - 0.9 for side in sides]
     guess = Guess(
         float(np.average(centres, weights=weights)),
@@ -86,7 +86,9 @@ def _default(
         raise InputError(
             f"No default prior for {name} suits these data. Check the known values against the data's units."
         )
-    return Prior("Normal" if real else "LogNormal", guess), guess
+    return Prior(
+        "Normal" if real else "LogNormal", (guess.centre + float(tilts.sum()) * guess.width**2, guess.width)
+    ), guess
 
 
 @np.errstate(all="ignore")

@@ -13,7 +13,7 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.inference.fit import Fit
 from bayesrel.inference.pointwise import MOST_ENTRIES
 from bayesrel.model.sides import Side
-from bayesrel.plots.style import ARVIZ, COLOURS, Scale, band, colour, figure_of, panels, sampled, value_label
+from bayesrel.plots.style import COLOURS, Scale, arviz, band, colour, figure_of, panels, sampled, value_label
 from bayesrel.sketch import kaplan_meier
 from bayesrel.text import percent
 
@@ -141,7 +141,7 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
         "observed_km": {"color": "black", "linestyle": "-"},
         "title": False,
     }
-    collection = az.plot_ppc_censored(tree, num_samples=draws, extrapolation_factor=None, visuals=visuals, **ARVIZ)
+    collection = arviz(az.plot_ppc_censored, tree, num_samples=draws, extrapolation_factor=None, visuals=visuals)
     figure = figure_of(collection, (9.0, 3.6))
     for axis, side in zip(figure.axes, fit.model.tested, strict=False):
         for line in axis.lines:  # ArviZ draws each drop one value early
@@ -157,9 +157,7 @@ def _chains(fit: Fit, plot: Any, ylabel: str, **options: Any) -> Any:
         name: fit.draws[name] for name in fit.model.parameters
     }
     groups = {"posterior": draws, "sample_stats": {"diverging": fit.sample_stats["diverging"]}}
-    figure = figure_of(
-        plot(az.from_dict(groups), col_wrap=3, **options, **ARVIZ), (10.0, 2.3 * ((len(draws) + 2) // 3))
-    )
+    figure = figure_of(arviz(plot, az.from_dict(groups), col_wrap=3, **options), (10.0, 2.3 * ((len(draws) + 2) // 3)))
     for axis in figure.axes:
         axis.tick_params(labelbottom=True)
     figure.supylabel(ylabel, fontsize="medium")

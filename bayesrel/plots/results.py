@@ -14,7 +14,7 @@ from bayesrel.errors import NotApplicableError, one_of
 from bayesrel.families.specified import FIXED
 from bayesrel.inference.estimating import METHODS, request_for
 from bayesrel.inference.fit import Fit
-from bayesrel.plots.style import ARVIZ, COLOURS, Scale, band, colour, figure_of, literal, panels, sampled, value_label
+from bayesrel.plots.style import COLOURS, Scale, arviz, band, colour, figure_of, literal, panels, sampled, value_label
 from bayesrel.studies.summary import DIMS, FIGURES
 from bayesrel.text import interval_label, percent
 from bayesrel.workflow.comparison import Comparison
@@ -53,7 +53,7 @@ def posterior(fit: Fit) -> Any:
         "face": {"color": COLOURS[0], "alpha": 0.3, "label": "NUTS draws"},
     }
     bins = {"dist": {"bins": np.linspace(low, high, 45)}}
-    figure = figure_of(az.plot_dist(_tree(draws), kind="hist", visuals=visuals, stats=bins, **ARVIZ))
+    figure = figure_of(arviz(az.plot_dist, _tree(draws), kind="hist", visuals=visuals, stats=bins))
     axis = figure.axes[0]
     for method, label in (("hypergeometric", "closed form"), ("exact", "exact quadrature")):
         with contextlib.suppress(NotApplicableError):
@@ -170,7 +170,7 @@ def forest(comparison: Comparison) -> Any:
         "ci_probs": (min(0.5, level / 1.5), level),
     }
     figure = figure_of(
-        az.plot_forest(xr.DataTree.from_dict({"posterior": draws}), **options, **ARVIZ), (7.0, 1.5 + 0.4 * len(fits))
+        arviz(az.plot_forest, xr.DataTree.from_dict({"posterior": draws}), **options), (7.0, 1.5 + 0.4 * len(fits))
     )
     figure.axes[0].set_axis_off()
     figure.axes[-1].margins(y=0.5 / len(fits))
@@ -195,8 +195,8 @@ def densities(comparison: Comparison) -> Any:
     scale, collection = Scale.suiting(list(comparison.fits.values())), None
     for i, (name, fit) in enumerate(comparison.fits.items()):
         visuals = _BARE | {"dist": {"color": COLOURS[i % len(COLOURS)], "label": literal(name)}}
-        collection = az.plot_dist(
-            _tree(scale.draws(fit)), kind="kde", visuals=visuals, plot_collection=collection, **ARVIZ
+        collection = arviz(
+            az.plot_dist, _tree(scale.draws(fit)), kind="kde", visuals=visuals, plot_collection=collection
         )
     figure = figure_of(collection)
     axis = figure.axes[0]

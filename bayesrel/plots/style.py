@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +16,6 @@ from bayesrel.model.sides import Side
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255")
 SIZE = (7.0, 3.8)
-ARVIZ: dict[str, Any] = {"backend": "matplotlib"}
 
 
 def literal(text: object) -> str:
@@ -44,6 +44,13 @@ def panels(count: int = 1) -> tuple[Any, list[Any]]:
     for axis in axes.flat[:count]:
         axis.spines[["top", "right"]].set_visible(False)
     return figure, list(axes.flat[:count])
+
+
+def arviz(plot: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """Draw an ArviZ plot with Matplotlib, without the notices that ArviZ's own use of xarray raises."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        return plot(*args, backend="matplotlib", **options)
 
 
 def figure_of(collection: Any, size: tuple[float, float] = SIZE) -> Any:
