@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,11 @@ MOST_SIMULATED = 20_000_000
 
 
 def check_size(values: float) -> None:
-    """Refuse a simulation that would not fit in memory."""
+    """Refuse a simulation that would take too long, or too much memory."""
     if values > MOST_SIMULATED:
         raise NotApplicableError(
-            f"Replaying this test means simulating {values:,.0f} failures at once, and the limit is "
-            f"{MOST_SIMULATED:,}. Use a method that does not simulate."
+            f"this means simulating {values:,.0f} failures, and the limit is {MOST_SIMULATED:,}. Ask for fewer "
+            "draws, or use a method that does not simulate."
         )
 
 
@@ -157,8 +158,11 @@ class Scheme:
         if self.failures < self.units:
             parts.append(f"m={self.failures}")
         if self.removals:
-            shown = " ".join(f"{count}@{at}" for at, count in self.removals[:3])
-            parts.append(f"remove {shown}{' ...' if len(self.removals) > 3 else ''}")
+            runs = [
+                (count, len(list(run))) for count, run in groupby(-np.diff(self.at_risk(min(self.failures, 1000))) - 1)
+            ]
+            shown = [f"{count:.0f}" if length == 1 else f"{count:.0f}x{length}" for count, length in runs]
+            parts.append(f"removed ({' '.join(shown if len(shown) < 7 else [*shown[:5], '...'])})")
         return ", ".join([*parts, *([] if self.stop is None else [f"stop={self.stop:g}"])])
 
 

@@ -23,7 +23,8 @@ def test_fit_json_matches_the_library(cli, jute_fit, tmp_path):
     ].keys()
     assert {"ok", "r_hat", "ess_bulk", "divergences"} <= found["diagnostics"].keys()
     assert "Read strength: 30 units: 30 failed, 0 censored" in err
-    assert json.loads(cli("fit", tmp_path / "fit.nc", "--json")[1])["R"] == found["R"]
+    narrower = json.loads(cli("fit", tmp_path / "fit.nc", "--json", "--ci-prob", 0.9)[1])["R"]
+    assert (narrower["mean"], narrower["lower"]) == pytest.approx((found["R"]["mean"], found["R"]["lower_bound"]))
 
 
 def test_fit_text_from_a_data_file_with_options(cli):

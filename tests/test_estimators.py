@@ -341,3 +341,15 @@ def test_closed_forms_import_nothing_heavy():
         "print({'pymc', 'pytensor', 'arviz', 'matplotlib', 'preliz', 'pandas', 'scipy.stats'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_closed_forms_warn_of_priors_in_conflict():
+    found = br.estimate(exponential(20, 6000, 20, 3000, "Gamma(500, 1000)"), "hypergeometric")
+    assert says(found, "conflict with the data")
+    assert says(found, "priors drive")
+    assert br.estimate(shipped("weibull_gamma_1"), "hypergeometric").warnings == ()
+
+
+def test_the_bootstrap_refuses_to_simulate_without_end():
+    with pytest.raises(br.NotApplicableError, match="the limit is 20,000,000"):
+        br.estimate(exponential(10**6, 1, 5, 1), "bootstrap")

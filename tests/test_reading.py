@@ -39,6 +39,7 @@ SAME = {
     "capitals": CLEAN.upper(),
     "synonyms": CLEAN.replace("sample,value,status", "Group,Failure time [h],State"),
     "unit row": CLEAN.replace("status\n", "status\n,MPa,\n"),
+    "dashes for units": CLEAN.replace("status\n", "status\n-,-,\n"),
     "letters": coded("Status", "F", "S"),
     "words": coded("status", "Failure", "Suspended"),
     "blank means failed": coded("status", "", "run-out"),

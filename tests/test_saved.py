@@ -93,3 +93,9 @@ def test_an_own_family_must_be_defined_as_it_was(tmp_path, monkeypatch):
     br.define_family("rayleigh", ["s"], cumulative_hazard=lambda x, s: (x / s) ** 2)
     with pytest.raises(br.InputError, match="defined differently"):
         br.load(tmp_path / "fit.nc")
+
+
+def test_a_side_that_cannot_be_named_is_refused_when_saving(tmp_path):
+    fit = quick_fit(br.StressStrength(mixed_sample(), stats.Normal(mu=1, sigma=0.5)), draws=20)
+    with pytest.raises(br.InputError, match="cannot be saved by name"):
+        fit.save(tmp_path / "fit.nc")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import json
 import os
 import sys
@@ -61,10 +62,10 @@ def _sampling(args: argparse.Namespace) -> dict[str, Any]:
 
 def _fitted(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     """Return a saved fit as it is, unless options ask for a new run."""
-    model, options = model_of(args, settings), _sampling(args)
-    return (
-        settings["fit"] if "fit" in settings and len(options) == 2 and args.seed is None else br.fit(model, **options)
-    )
+    model = model_of(args, settings)
+    if "fit" not in settings or given(args, "draws", "tune", "chains", "target_accept", "seed"):
+        return br.fit(model, **_sampling(args))
+    return dataclasses.replace(settings["fit"], settings=settings["fit"].settings | given(args, "ci_prob", "ci_kind"))
 
 
 def _without_warnings(table: Any) -> tuple[str, list[str]]:

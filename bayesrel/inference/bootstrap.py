@@ -14,6 +14,7 @@ from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.progress import progress
 from bayesrel.rows import Rows
+from bayesrel.schemes import check_size
 
 _VALUES_AT_ONCE = 100_000
 
@@ -22,7 +23,9 @@ def refits(best: mle.Maximum, count: int, seed: int, progressbar: bool) -> Itera
     """Simulate tests from a fitted model, a batch at a time, and maximise the likelihood of each."""
     model, rng = best.model, np.random.default_rng(seed)
     truth = {name: value[0] for name, value in best.values.items()}
-    batch = max(1, _VALUES_AT_ONCE // int(sum(side.rows.failures + 1 for side in model.tested)))
+    failures = int(sum(side.rows.failures + 1 for side in model.tested))
+    check_size(failures * count)
+    batch = max(1, _VALUES_AT_ONCE // failures)
     # From a boundary the likelihood is flat, and a search would never leave it.
     start = None if best.peak.flat.any() else best.peak.point
     with progress(count, "Bootstrap", progressbar) as bar:

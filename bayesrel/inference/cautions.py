@@ -1,12 +1,14 @@
-"""Plain warnings about the data and the model, which hold whatever the method."""
+"""Plain warnings about the data, the model and the priors, which hold whatever the method."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from bayesrel.families.base import Values
+from bayesrel.inference import mle
 from bayesrel.inference.misfit import misfit
 from bayesrel.interference import Ranked
 from bayesrel.model import StressStrength
@@ -80,5 +82,31 @@ def data_cautions(model: StressStrength, fitted: Values | None = None) -> list[s
         notes.append(
             f"The failure probability rests on tails beyond the {' and '.join(beyond)} data: it is an extrapolation "
             "of the family, which the data cannot check. Compare families to see how much that matters."
+        )
+    return notes
+
+
+@np.errstate(all="ignore")
+def prior_cautions(model: StressStrength, spread: float, evidence: str | None = None) -> list[str]:
+    """Warn if chosen priors conflict with the data, or move R from where the defaults would put it.
+
+    `spread` is the posterior standard deviation of R's log odds, and `evidence` any other sign that
+    the priors matter. Power-scaling gives one, but misses a prior so firm that scaling it changes nothing.
+    """
+    notes = []
+    if any(p.prior.proper and not p.default for p in model.parameters.values()):
+        mode, best = model.mode(), mle.find(model)
+        loss = model.log_likelihood(best.values)[0] - model.log_likelihood(mode)
+        if best.peak.converged[0] and special.chdtrc(len(mode), 2 * max(loss, 0)) < 0.01:
+            notes.append(
+                "The priors conflict with the data: they hold the parameters where the data fit clearly worse. Check "
+                "their values and units, or compare them with the defaults."
+            )
+        shift = np.ptp([model.chances(at).log_odds() for at in (mode, model.replace(priors={}).mode())]) / spread
+        evidence = evidence or (f"they move R by {shift:.1f} standard deviations" if shift > 0.75 else None)
+    if evidence:
+        notes.append(
+            f"The priors drive part of the answer ({evidence}). That is right only if you can defend them: "
+            "compare priors, or test more units."
         )
     return notes

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel.inference import mle
+from bayesrel.inference.cautions import prior_cautions
 from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
@@ -85,48 +85,20 @@ def sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
     return float(arviz_arrays().power_scale_sense(target / np.ptp(target), lower, upper, 0.99, 1.01))
 
 
-def _conflicts(model: StressStrength, log_likelihood: np.ndarray) -> bool:
-    """Tell whether the priors hold the posterior where the data fit clearly worse than they could."""
-    best = mle.find(model)
-    if not best.peak.converged[0]:
-        return False
-    loss = model.log_likelihood(best.values)[0] - np.quantile(log_likelihood, 0.9)
-    return bool(special.chdtrc(len(model.parameters), 2 * max(loss, 0)) < 0.01)
-
-
-def _shift(model: StressStrength, draws: Mapping[str, np.ndarray]) -> float:
-    """Return how far the priors move R from where the defaults would put it, in posterior standard deviations.
-
-    Power-scaling is local, and misses a prior so firm that scaling it a little changes nothing.
-    """
-    given, default = (entry.chances(entry.mode()).log_odds() for entry in (model, model.replace(priors={})))
-    return abs(given - default) / Chances(draws["R"], draws["failure_probability"]).log_odds().std()
-
-
 @np.errstate(all="ignore")
-def prior_warnings(model: StressStrength, draws: Mapping[str, np.ndarray], log_likelihood: np.ndarray) -> list[str]:
+def prior_warnings(model: StressStrength, draws: Mapping[str, np.ndarray]) -> list[str]:
     """Warn where the priors conflict with the data, drive R, or stand in for the data."""
-    notes, parameters = [], model.parameters
-    chosen = any(p.prior.proper and not p.default for p in parameters.values())
-    if chosen and _conflicts(model, log_likelihood):
-        notes.append(
-            "The priors conflict with the data: they hold the parameters where the data fit clearly worse. Check "
-            "their values and units, or compare them with the defaults."
-        )
+    parameters, chances = model.parameters, Chances(draws["R"], draws["failure_probability"])
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
-    prior_density = log_prior(parameters, draws)
-    in_logs = prior_density + sum(np.log(draws[name]) for name, p in parameters.items() if not p.real)
-    smaller = Chances(draws["R"], draws["failure_probability"]).smaller()
+    density = log_prior(parameters, draws)
+    in_logs = density + sum(np.log(draws[name]) for name, p in parameters.items() if not p.real)
     evidence = None
-    if sensitivity(smaller, in_logs) >= SENSITIVE and (found := sensitivity(smaller, prior_density)) >= SENSITIVE:
+    if (
+        sensitivity(chances.smaller(), in_logs) >= SENSITIVE
+        and (found := sensitivity(chances.smaller(), density)) >= SENSITIVE
+    ):
         evidence = f"power-scaling sensitivity of R {found:.3f}, above {SENSITIVE}"
-    elif chosen and (found := _shift(model, draws)) > 0.75:
-        evidence = f"they move R by {found:.1f} standard deviations"
-    if evidence:
-        notes.append(
-            f"The priors drive part of the answer ({evidence}). That is right only if you can defend them: "
-            "compare priors, or test more units."
-        )
+    notes = prior_cautions(model, chances.log_odds().std(), evidence)
     loose = []
     for name, p in parameters.items():
         scale = (lambda v: v) if p.real else np.log

@@ -7,9 +7,11 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from bayesrel.errors import InputError, NotApplicableError, number, one_of, probability, seed, whole
 from bayesrel.inference import bootstrap, exact, hypergeometric, lindley, mle, pivot, rejection, umvue
-from bayesrel.inference.cautions import data_cautions
+from bayesrel.inference.cautions import data_cautions, prior_cautions
 from bayesrel.inference.estimate import LOSSES, Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
@@ -139,5 +141,7 @@ def estimate(
         ) from None
     if request.method == "nuts":
         return result
-    fitted = result.details.get("parameters")
-    return dataclasses.replace(result, warnings=(*result.warnings, *data_cautions(model, fitted)))
+    notes = [*result.warnings, *data_cautions(model, result.details.get("parameters"))]
+    if result.posterior:
+        notes += prior_cautions(model, np.ptp(result.posterior.log_odds_interval(0.6827, "eti")) / 2)
+    return dataclasses.replace(result, warnings=tuple(notes))

@@ -18,6 +18,7 @@ from bayesrel.inference import diagnostics
 from bayesrel.inference.laws import Draws
 from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
+from bayesrel.model.record import check_recordable
 from bayesrel.tables import Table
 from bayesrel.text import ceiling, counted, figure, interval_label, percent, plain
 
@@ -48,6 +49,9 @@ class Fit:
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
     cautions: Sequence[str]
+
+    def __post_init__(self) -> None:
+        self._interval(self.settings["ci_prob"], self.settings["ci_kind"])
 
     @property
     def chances(self) -> Chances:
@@ -269,12 +273,7 @@ class Fit:
         """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save."""
         from bayesrel.inference.datatree import checksum
 
-        for side in self.model.sides:
-            if not side.sample and not side.known and not side.family.name.islower():
-                raise InputError(
-                    f"The {side.name} is a new-style SciPy object, which cannot be saved. Use a frozen one, such as "
-                    "stats.norm(0, 1)."
-                )
+        check_recordable(self.model)
         tree = self.idata.copy()
         tree.attrs["checksum"] = checksum(tree)
         with replacing(path) as scratch:

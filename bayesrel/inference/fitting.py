@@ -94,9 +94,7 @@ def fit(
             "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
         )
     values = {"R": chances.reliability, "failure_probability": chances.failure, **run.values}
-    cautions = data_cautions(model, diagnostics.typical(model, values)) + diagnostics.prior_warnings(
-        model, values, run.log_likelihood
-    )
+    cautions = data_cautions(model, diagnostics.typical(model, values)) + diagnostics.prior_warnings(model, values)
     settings = {"sampler": "nutpie", "random_seed": random_seed, **sizes, "target_accept": target_accept, **shown}
     versions = {"bayesrel": __version__} | {m.__name__: m.__version__ for m in (pymc, nutpie, arviz, np, scipy)}
     return Fit(model, values, run.stats, settings, versions, tuple(cautions))

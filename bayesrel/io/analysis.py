@@ -44,7 +44,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         )
 
     try:
-        settings = checked_keys("key", tomllib.loads(text), _KEYS)
+        settings = checked_keys("key", tomllib.loads(text.replace("\u00a0", " ")), _KEYS)
         for name in _TABLES:
             if not isinstance(settings.get(name, {}), Mapping):
                 raise InputError(f"{name} must be a table, as in [{name}] followed by name = value lines.")

@@ -170,7 +170,7 @@ def _check_rest(header: Header, rows: Sequence[Row], parts: dict[str, Part], lab
 def split(header: Header, wanted: Sequence[str], options: Options) -> tuple[dict[str, Part], str | None]:
     """Return each wanted side's part of the table, and the unit if a row under the header gives one."""
     name, rows = header.sheet.name, [row for row in header.sheet.rows() if row[0] > header.row]
-    units = {unit_in(cell) for cell in rows[0][1] if cell != ""} if rows else {None}
+    units = {unit_in(cell) for cell in rows[0][1] if cell not in ("", "-", "[-]")} if rows else {None}
     if None not in units and len(units) > 1:
         raise InputError(
             f"{name}, row {rows[0][0]}: the columns are in different units. Convert them to one, and delete this row."
@@ -210,4 +210,4 @@ def split(header: Header, wanted: Sequence[str], options: Options) -> tuple[dict
             )
     if label or len(values) < 2 or len(wanted) == 2:
         _check_rest(header, rows, parts, label)
-    return parts, next(iter(units)) if None not in units else None
+    return parts, next(iter(units), None) if None not in units else None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.families import BUILT_IN, get_family
+from bayesrel.families import BUILT_IN, distribution, get_family
 from bayesrel.model.stress_strength import ROLES, StressStrength
 from bayesrel.priors import Prior, as_prior
 from bayesrel.rows import STATUSES
@@ -48,6 +48,18 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
     return plain(record), {
         name: np.concatenate(parts) for name, parts in zip(COLUMNS, zip(*blocks, strict=True), strict=True)
     }
+
+
+def check_recordable(model: StressStrength) -> None:
+    """Refuse a known side that could not be rebuilt from its name and parameters."""
+    for side in (side for side in model.sides if not side.sample):
+        try:
+            distribution(side.family.name, **side.known)
+        except InputError:
+            raise InputError(
+                f"The {side.name} is an object that cannot be saved by name. Use one of bayesrel's distributions, "
+                "or a frozen one from scipy.stats, such as stats.norm(0, 1)."
+            ) from None
 
 
 def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> StressStrength:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import itertools
+import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -20,6 +21,7 @@ from bayesrel.schemes import Scheme
 from bayesrel.studies import runner, summary
 from bayesrel.studies.blank import blank_model, pair_label, scheme_pair, true_values, under
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
+from bayesrel.text import plain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -98,6 +100,20 @@ def _batch(
         sums = summary.sums(found[i, j], found[0, 0], truth)
         results.append([sums, found[i, j].reason if sums["failed"] else ""])
     return results
+
+
+def _digest(
+    cells: Sequence[tuple[list[StressStrength], Any]], requests: Mapping[str, Request], true_r: Sequence[float]
+) -> str:
+    """Sum up all that decides a study's results, in a form that later releases can repeat."""
+
+    def facts(model: StressStrength) -> list[Any]:
+        sides = [[s.name, s.family.name, s.free, s.known, s.sample and vars(s.sample.scheme)] for s in model.sides]
+        return [sides, vars(model.layout), {name: prior.text() for name, prior in model.priors.items()}]
+
+    methods = [[r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws] for r in requests.values()]
+    everything = [[[*map(facts, models), values] for models, values in cells], methods, [f"{r:.8g}" for r in true_r]]
+    return hashlib.sha256(json.dumps(plain(everything), sort_keys=True).encode()).hexdigest()
 
 
 def study(
@@ -182,19 +198,7 @@ def study(
         cells += [([under(model, pair, values) for model in models], values) for pair in pairs.values()]
     true_r = [float(models[0].chances(values).reliability) for models, values in cells]
 
-    described = [
-        truths,
-        pairs,
-        requests,
-        [[model.describe() for model in models] for models, _ in cells],
-        np.round(true_r, 12).tolist(),
-    ]
-    described.append([[(name, prior.text()) for name, prior in model.priors.items()] for model in cells[0][0]])
-    store = (
-        runner.Checkpoint(checkpoint, hashlib.sha256(repr(described).encode()).hexdigest(), random_seed)
-        if checkpoint
-        else None
-    )
+    store = runner.Checkpoint(checkpoint, _digest(cells, requests, true_r), random_seed) if checkpoint else None
     random_seed = store.seed if store else seed(random_seed)
     tasks: dict[str, runner.Task] = {}
     names, light = [], True

@@ -21,7 +21,6 @@ from bayesrel.inference.nuts import pymc_model
 from bayesrel.inference.nuts.native import NativeDensity
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.parameters import log_prior
 from bayesrel.progress import progress
 
 _KEPT = 64
@@ -39,11 +38,10 @@ _STATS = {
 
 
 class Run(NamedTuple):
-    """Draws of the parameters, the sampler's statistics and the log-likelihood, each (chain, draw)."""
+    """Draws of the parameters and the sampler's statistics, each (chain, draw)."""
 
     values: dict[str, np.ndarray]
     stats: dict[str, np.ndarray]
-    log_likelihood: np.ndarray
     stickiness: float
     """The largest correlation between successive draws of a coordinate."""
 
@@ -155,8 +153,7 @@ def sample(
         for old, new in _STATS.items()
     }
     with np.errstate(all="ignore"):
-        values, log_jacobian = space.leave(list(np.moveaxis(centre + z @ root.T, -1, 0)))
-        prior_density = log_prior(model.parameters, values)
+        values = space.values(centre + z @ root.T)
         z -= z.mean(axis=(0, 1))
         stickiness = np.nan_to_num((z[:, 1:] * z[:, :-1]).mean(axis=(0, 1)) / z.var(axis=(0, 1)), nan=1).max()
-    return Run(values, stats, stats["lp"] - log_jacobian - prior_density, float(stickiness))
+    return Run(values, stats, float(stickiness))
