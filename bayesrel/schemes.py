@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -131,16 +131,36 @@ class Scheme:
             at_risk[-1] = 0
         return at_risk
 
-    def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
+    def _hazards(
+        self, distribution: Distribution, rng: np.random.Generator, size: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cumulative hazard (failure, test), drawn as if there were no stop, and `at_risk`."""
         count = self.failures
         if self.stop is not None:  # more failures than this before the stop have a chance below 1e-15
             expected = self.units * float(np.max(distribution.cdf(self.stop)))
             count = min(count, int(expected + 9 * np.sqrt(expected) + 30))
         check_size(count * size)
-        at_risk = self.at_risk(count)
-        # Failures run down the first axis, along which NumPy accumulates fastest.
-        hazard = np.cumsum(rng.standard_exponential((count, size)) / at_risk[:-1, None], axis=0)
+        at_risk, hazard = self.at_risk(count), rng.standard_exponential((count, size))
+        hazard /= at_risk[:-1, None]
+        if count > size:
+            return np.cumsum(hazard, axis=0), at_risk
+        for previous, row in pairwise(hazard):  # several times quicker than cumsum down a short axis
+            row += previous
+        return hazard, at_risk
+
+    def exposures(
+        self, distribution: Distribution, rng: np.random.Generator, size: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the failures, and the cumulative hazard summed over units, of the tests that `replay` would give."""
+        hazard, at_risk = self._hazards(distribution, rng, size)
+        limit = np.inf if self.stop is None else -distribution.logsf(self.stop)
+        failures = (hazard <= limit).sum(axis=0, dtype=np.int32).astype(float)
+        total = np.einsum("j,jk->k", -np.diff(at_risk), np.minimum(hazard, limit, out=hazard))
+        return failures, total + (at_risk[-1] * limit if at_risk[-1] else 0)
+
+    def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
+        hazard, at_risk = self._hazards(distribution, rng, size)
         value = distribution.at_log_hazard(np.log(hazard))
         value = np.clip(value, 1e-300 if distribution.family.positive else -1e300, 1e300)
         removed = at_risk[:-1] - at_risk[1:] - 1

@@ -30,7 +30,14 @@ def burr_model(data: list[np.ndarray]) -> Any:
 def pymc_fit(model: Any, sampler: str, seed: int) -> Any:
     import pymc as pm
 
-    return pm.sample(chains=4, cores=2, nuts_sampler=sampler, random_seed=seed, progressbar=False, model=model)
+    return pm.sample(
+        chains=4,
+        cores=1 if sampler == "pymc" else None,
+        nuts_sampler=sampler,
+        random_seed=seed,
+        progressbar=False,
+        model=model,
+    )
 
 
 def ess(idata: Any) -> float:

@@ -19,6 +19,7 @@ import pandas as pd
 from shipped import ROOT, arguments
 
 import bayesrel as br
+from bayesrel.inference.beta_odds import _remembered_quantiles
 
 type Rows = Iterator[dict[str, Any]]
 
@@ -168,7 +169,7 @@ def study() -> Rows:
     their, (table,) = timed(
         lambda _: baselines.mirjalili_loop(str(ROOT / "models/studies/mirjalili.toml"), options["replicates"]), 1, False
     )
-    own, (result, *_) = timed(lambda _: br.study(**options), 5)
+    own, (result, *_) = timed(lambda _: _remembered_quantiles.cache_clear() or br.study(**options), 5)
     bayes = result.sel(estimator="hypergeometric").squeeze()
     gap = float(np.abs((bayes["mean"] - table[:, 1:4]) / bayes["mean_mcse"] / np.sqrt(2)).max())
     yield row(

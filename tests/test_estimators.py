@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.inference.conjugate import BetaOdds
+from bayesrel.inference.beta_odds import BetaOdds
 from bayesrel.inference.rejection import Envelope
 
 X, Y = weibull_pair()
@@ -97,9 +97,9 @@ def test_closed_form_at_extremes(d1, w1, d2, w2):
     assert [found.lower, found.failure_upper] == pytest.approx([1 / (1 + odds), odds / (1 + odds)], rel=1e-8, abs=0)
 
 
-def test_property_series_and_integral_give_the_same_mean():
+def test_property_fraction_and_integral_give_the_same_mean():
     rng = np.random.default_rng(0)
-    a, b, shift = *np.exp(rng.uniform(-2, 12, (2, 400))), rng.uniform(-2.3, 2.3, 400)
+    a, b, shift = *np.exp(rng.uniform(-2, 12, (2, 400))), rng.uniform(-7, 7, 400)
     a[::2], b[::2] = np.ceil(a[::2]), np.ceil(b[::2])
     nodes = [BetaOdds(*values).nodes() for values in zip(a, b, shift, strict=True)]
     np.testing.assert_allclose(

@@ -49,16 +49,21 @@ def test_monte_carlo_errors_match_the_scatter_between_seeds():
         assert float(cell[name].std() / cell[f"{name}_mcse"].mean()) == pytest.approx(1, abs=4 / np.sqrt(120))
 
 
-@pytest.mark.parametrize("method", ["mle", "hypergeometric", "umvue", "pivot"])
-def test_all_at_once_is_the_same_as_one_by_one(method):
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("burr12_progressive", "mle"),
+        *(("exponential_hybrid_1", method) for method in ("mle", "hypergeometric")),
+        *(("weibull_gamma_1", method) for method in ("mle", "hypergeometric", "umvue", "pivot")),
+    ],
+)
+def test_all_at_once_is_the_same_as_one_by_one(name, method):
     from bayesrel.inference.estimating import request_for
 
-    model = shipped("burr12_progressive") if method == "mle" else shipped("weibull_gamma_1").replace(priors={})
-    replicates = Replicates(
-        model.replay({"shape": 1.5, "strength_power": 5.0, "stress_power": 9.0}, np.random.default_rng(0), 5), 0
-    )
+    model = shipped(name).replace(priors={})
+    replicates = Replicates(model, model.mode(), (1,), 20)
     together = replicates.estimate(model, request_for(method))
-    singly = [br.estimate(replicates.model_of(model, i), method) for i in range(5)]
+    singly = [br.estimate(replicates.model_of(model, i), method) for i in range(20)]
     np.testing.assert_allclose(
         [together.value, together.lower], np.array([[e.value, e.lower] for e in singly], float).T, atol=1e-6
     )

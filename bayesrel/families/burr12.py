@@ -66,6 +66,6 @@ class Burr12(Family):
         guesses["power"] = Guess(centre, 5 + 2 * max(0.0, centre))
         if "power" not in known:
             # The power acts as scale^-shape, so a prior flat in its log favours large shapes by a factor of
-            # the shape. Left in, that makes intervals from small samples too narrow.
-            guesses["shape"] = Guess(guesses["shape"].centre, min(1.3, guesses["shape"].width), tilt=-1.0)
+            # the shape, and small samples overstate it besides. Left in, that makes their intervals too narrow.
+            guesses["shape"] = Guess(guesses["shape"].centre, min(1.3, guesses["shape"].width), tilt=-1.25)
         return guesses

@@ -94,10 +94,10 @@ def prior_cautions(model: StressStrength, spread: float, evidence: str | None = 
     the priors matter. Power-scaling gives one, but misses a prior so firm that scaling it changes nothing.
     """
     notes = []
-    if any(p.prior.proper and not p.default for p in model.parameters.values()):
+    if chosen := sum(p.prior.proper and not p.default for p in model.parameters.values()):
         mode, best = model.mode(), mle.find(model)
         loss = model.log_likelihood(best.values)[0] - model.log_likelihood(mode)
-        if best.peak.converged[0] and special.chdtrc(len(mode), 2 * max(loss, 0)) < 0.01:
+        if best.peak.converged[0] and special.chdtrc(chosen, 2 * max(loss, 0)) < 0.01:
             notes.append(
                 "The priors conflict with the data: they hold the parameters where the data fit clearly worse. Check "
                 "their values and units, or compare them with the defaults."

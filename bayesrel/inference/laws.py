@@ -20,9 +20,10 @@ class Law:
         """Return points, and weights that sum to 1."""
         raise NotImplementedError
 
+    @np.errstate(over="ignore")
     def ppf(self, q: Array) -> Array:
         """Return quantiles of R."""
-        return special.expit(self.log_odds_quantile(q))
+        return 1 / (1 + np.exp(-self.log_odds_quantile(q)))
 
     def median(self) -> Array:
         """Return the median of R."""

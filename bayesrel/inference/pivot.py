@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesrel.inference.conjugate import BetaOdds, Pair, pair_of
+from bayesrel.inference.beta_odds import BetaOdds
+from bayesrel.inference.conjugate import Pair, pair_of
 from bayesrel.inference.estimate import Estimate, Request
 from bayesrel.interference import Chances
 from bayesrel.model import StressStrength

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from bayesrel.inference.conjugate import BetaOdds, pair_of
+from bayesrel.inference.beta_odds import BetaOdds
+from bayesrel.inference.conjugate import pair_of
 from bayesrel.inference.estimate import Estimate, Request
 from bayesrel.inference.laws import Draws
 from bayesrel.interference import Chances

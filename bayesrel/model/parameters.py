@@ -58,9 +58,7 @@ def _rough_totals(side: Side) -> Totals:
     )
 
 
-def _default(
-    name: str, sides: Sequence[Side], guesses: Mapping[str, Mapping[str, Guess]], real: bool
-) -> tuple[Prior, Guess]:
+def _default(name: str, sides: Sequence[Side], real: bool) -> tuple[Prior, Guess]:
     if all(side.multiplier == name for side in sides):
         each = [_rough_totals(side) for side in sides]
         pooled = Totals(
@@ -76,7 +74,7 @@ def _default(
         if exponent == 1:
             return Prior("Gamma", (shape, float(np.exp(log_rate)))), guess
         return Prior("GeneralizedGamma", (shape, exponent, float(np.exp(-log_rate / exponent)))), guess
-    centres, widths, tilts = np.transpose([guesses[side.name][name] for side in sides])
+    centres, widths, tilts = np.transpose([side.guesses[name] for side in sides])
     weights = [side.sketch.x.size - 0.9 for side in sides]
     guess = Guess(
         float(np.average(centres, weights=weights)),
@@ -96,17 +94,14 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[
     """Describe each free parameter, shared ones first. Those not in `priors` get a default."""
     users: dict[str, list[Side]] = {}
     real: dict[str, bool] = {}
-    guesses = {}
     for side in sides:
-        found = side.family.guess(side.sketch, side.known) if side.free else {}
-        guesses[side.name] = {name: found[own] for own, name in side.free.items()}
         for own, name in side.free.items():
             users.setdefault(name, []).append(side)
             if real.setdefault(name, own in side.family.real) != (own in side.family.real):
                 raise InputError(f"{name} cannot be shared: it must be positive in one family and not in the other.")
     parameters = {}
     for name in sorted(users, key=lambda name: len(users[name]) == 1):
-        prior, guess = _default(name, users[name], guesses, real[name])
+        prior, guess = _default(name, users[name], real[name])
         if name in priors:
             try:
                 prior = priors[name] if real[name] else priors[name].within(0, None)

@@ -14,7 +14,7 @@ from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.numerics import Array
 from bayesrel.rows import Rows
 from bayesrel.samples import Sample
-from bayesrel.sketch import Sketch
+from bayesrel.sketch import Guess, Sketch
 
 
 class Totals(NamedTuple):
@@ -82,6 +82,12 @@ class Side:
     def sketch(self) -> Sketch:
         """The sample's probability plot."""
         return Sketch.of(self.rows)
+
+    @cached_property
+    def guesses(self) -> dict[str, Guess]:
+        """Roughly where the sample puts each free parameter, by the model's names."""
+        found = self.family.guess(self.sketch, self.known)
+        return {name: found[own] for own, name in self.free.items()}
 
     def parameters(self, values: Values) -> dict[str, Array]:
         """Pick the family's parameters out of values for the model's."""

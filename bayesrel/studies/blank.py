@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,15 +44,14 @@ def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, fl
     return values
 
 
-def under(
-    model: StressStrength, schemes: tuple[Scheme, Scheme], values: Mapping[str, float] | None = None
-) -> StressStrength:
-    """Give the strength and stress these schemes. With `values`, the stand-in data become typical of them."""
-    samples = []
-    for side in model.tested:
-        rows = Sample.complete(side.distribution(values).ppf(_LEVELS)).rows if values else side.data.rows
-        samples.append(Sample(rows, schemes[side in model.stresses], side.data.unit))
-    return model.with_samples(samples)
+def typical(model: StressStrength, values: Mapping[str, float]) -> StressStrength:
+    """Make the stand-in data typical of true values, so that searches start near them."""
+    return model.with_samples([Sample.complete(side.distribution(values).ppf(_LEVELS)) for side in model.tested])
+
+
+def under(model: StressStrength, schemes: tuple[Scheme, Scheme]) -> StressStrength:
+    """Give the strength and the stress these schemes."""
+    return model.with_samples([replace(side.data, scheme=schemes[side in model.stresses]) for side in model.tested])
 
 
 def scheme_pair(entry: Any) -> tuple[Scheme, Scheme]:

@@ -46,7 +46,7 @@ def _batch(
 ) -> list[list[float]]:
     rng = np.random.default_rng(key)
     truth = model.draw_priors(rng, size)
-    replicates, ranks = Replicates(model.replay(truth, rng, size), int(rng.integers(2**31))), []
+    replicates, ranks = Replicates(model, truth, (*key, 2), size), []
     truth = {"R": model.chances(truth).log_odds(), **truth}
     for i in range(size):
         simulated = replicates.model_of(model, i)

@@ -17,7 +17,7 @@ from bayesrel.inference.fit import Fit
 from bayesrel.model import StressStrength
 from bayesrel.schemes import Scheme
 from bayesrel.studies import runner
-from bayesrel.studies.blank import blank_model, pair_label, scheme_pair, true_values, under
+from bayesrel.studies.blank import blank_model, pair_label, scheme_pair, true_values, typical, under
 from bayesrel.studies.replicates import Replicates, batch_size
 from bayesrel.tables import Table
 from bayesrel.text import percent
@@ -74,13 +74,11 @@ def _batch(
     size: int,
 ) -> list[Any]:
     """Return each simulated test's interval width, lower bound and each side's duration."""
-    rng = np.random.default_rng(key)
-    rows = model.replay(truth, rng, size)
+    tests = Replicates(model, truth, key, size, pilot)
     durations = [
-        np.max([np.where(g.weight > 0, g.value, -np.inf).max(axis=1) for _, g in part], axis=0) for part in rows
+        np.max([np.where(g.weight > 0, g.value, -np.inf).max(axis=1) for _, g in rows], axis=0) for rows in tests.fresh
     ]
-    rows = [part.joined(earlier) for part, earlier in zip(rows, pilot, strict=True)] if pilot else rows
-    found = Replicates(rows, int(rng.integers(2**31))).estimate(model, request)
+    found = tests.estimate(model, request)
     return np.array([(found.upper - found.lower) + 0 * found.value, found.bound + 0 * found.value, *durations]).tolist()
 
 
@@ -192,7 +190,7 @@ def plan(
     )
     batches, tasks = runner.batches(count, size), {}
     for index, pair in enumerate(pairs):
-        design = under(base, pair, fixed)
+        design = under(typical(base, fixed) if fixed else base, pair)
         for number, length in batches:
             part = {name: value[number * size :][:length] for name, value in values.items()}
             tasks[f"{index}-{number}"] = runner.Task(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError
+from bayesrel.families.base import Values
 from bayesrel.inference import mle
 from bayesrel.inference.conjugate import Pair, pair_of
 from bayesrel.inference.estimate import Estimate, Request
@@ -18,7 +20,9 @@ from bayesrel.inference.pivot import confidence_law
 from bayesrel.inference.umvue import unbiased
 from bayesrel.model import StressStrength
 from bayesrel.model.parameters import default_gamma
+from bayesrel.model.sides import Totals
 from bayesrel.rows import Rows
+from bayesrel.schemes import Scheme
 
 _CLOSED = ("hypergeometric", "pivot", "umvue")
 
@@ -47,18 +51,61 @@ def batch_size(model: StressStrength, requests: Sequence[Request], failures: int
     """Return how many replicates make a task of modest time and memory, and whether it is all array arithmetic."""
     simple = all(side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.tested)
     if all(is_closed(r) or (r.method == "mle" and simple) for r in requests):
-        return int(np.clip(400_000 // failures, 1, 10_000)), True
+        return int(np.clip(1_000_000 // failures, 1, 20_000)), True
     return int(
         np.clip(20_000 // failures, 1, 250 if all(is_closed(r) or r.method == "mle" for r in requests) else 20)
     ), False
 
 
 class Replicates:
-    """Simulated tests, as rows for each tested side, with the seed for methods that draw."""
+    """Simulated tests of one design. Their rows are made only if a method needs more than sufficient statistics.
 
-    def __init__(self, rows: Sequence[Rows], seed: int) -> None:
-        self.rows, self.seed, self.size = rows, seed, np.size(rows[0].failures)
-        self._pair: Pair | None = None
+    Parameters
+    ----------
+    model : StressStrength
+        Gives the families and the schemes.
+    values : mapping
+        True parameters, as numbers or with one entry per test.
+    key : tuple of int
+        Seeds the tests, and the methods that draw.
+    size : int
+    pilot : sequence of Rows
+        Earlier data, added to every test.
+    """
+
+    def __init__(
+        self, model: StressStrength, values: Values, key: tuple[int, ...], size: int, pilot: Sequence[Rows] = ()
+    ) -> None:
+        self.model, self.values, self.key, self.size, self.pilot = model, values, key, size, pilot
+        self.seed = int(np.random.default_rng([*key, 1]).integers(2**31))
+
+    def _generator(self) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(self.key))  # NumPy's quickest
+
+    @cached_property
+    def fresh(self) -> list[Rows]:
+        """The simulated rows of each tested side."""
+        return self.model.replay(self.values, self._generator(), self.size)
+
+    @cached_property
+    def rows(self) -> list[Rows]:
+        """The rows to analyse."""
+        return [new.joined(old) for new, old in zip(self.fresh, self.pilot, strict=True)] if self.pilot else self.fresh
+
+    @cached_property
+    def _pair(self) -> Pair:
+        pair, rng, totals = pair_of(self.model), self._generator(), []
+        for i, (side, stand_in) in enumerate(zip(self.model.tested, pair.totals, strict=True)):
+            scheme, power = side.data.scheme, side.family.power
+            if isinstance(scheme, Scheme) and power and power.of == "survival" and not self.pilot:
+                failures, hazard = scheme.exposures(side.distribution(self.values), rng, self.size)
+                log_multiplier = stand_in.exponent * np.log(self.values[str(side.multiplier)])
+                totals.append(Totals(failures, np.log(hazard) - log_multiplier, stand_in.exponent))
+            elif found := side.totals_of(self.rows[i]):
+                totals.append(found)
+            else:
+                raise NotApplicableError("the likelihood is not conjugate under this censoring")
+        return pair.replicated(*totals)
 
     @np.errstate(all="ignore")
     def estimate(self, model: StressStrength, request: Request) -> Outcomes:
@@ -71,20 +118,18 @@ class Replicates:
             return _none(self.size, str(reason))
 
     def _mle(self, model: StressStrength, request: Request) -> Outcomes:
-        best = mle.find(model, self.rows)
-        ends = mle.delta_interval(best.chances, best.log_odds_se, request.ci_prob, request.ci_kind).reliability
-        value = np.where(best.peak.converged, best.chances.reliability, np.nan)
-        return Outcomes(
-            value, ends[0], ends[1], value * np.nan, best.peak.flat.any(axis=1), "the likelihood has no maximum"
-        )
+        result = _none(self.size, "the likelihood has no maximum")
+        try:
+            point, law = confidence_law(self._pair)
+            error, exists = np.sqrt(1 / law.a + 1 / law.b), law.a * law.b > 0
+        except NotApplicableError:
+            best = mle.find(model, self.rows)
+            point, error, exists = best.chances, best.log_odds_se, best.peak.converged
+            result = result._replace(warned=best.peak.flat.any(axis=1))
+        lower, upper = mle.delta_interval(point, error, request.ci_prob, request.ci_kind).reliability
+        return result._replace(value=np.where(exists, point.reliability, np.nan), lower=lower, upper=upper)
 
     def _closed(self, model: StressStrength, request: Request) -> Outcomes:
-        if self._pair is None:
-            pair = pair_of(model)
-            first, second = (side.totals_of(rows) for side, rows in zip(model.tested, self.rows, strict=True))
-            if not (first and second):
-                raise NotApplicableError("the likelihood is not conjugate under this censoring")
-            self._pair = pair._replace(totals=(first, second))
         pair, result = self._pair, _none(self.size, "the posterior is improper with no failures")
         if request.method == "umvue":
             pair.require_fixed_failures(2)
@@ -100,7 +145,7 @@ class Replicates:
             point = request.point(law)
             point = point._replace(reliability=np.where(proper, point.reliability, np.nan))
         lower, upper, bound = law.ppf(
-            np.array([(1 - request.ci_prob) / 2, (1 + request.ci_prob) / 2, 1 - request.ci_prob])[:, None]
+            np.array([(1 - request.ci_prob) / 2, (1 + request.ci_prob) / 2, 1 - request.ci_prob])
         )
         return result._replace(value=point.reliability, lower=lower, upper=upper, bound=bound)
 

@@ -14,6 +14,7 @@ from bayesrel.errors import InputError, seed, whole
 from bayesrel.progress import progress
 
 _CHECKPOINT_FORMAT = 1
+_WORTH_SHARING = 2_000_000  # fewer light replicates than this are done before other processes could start
 
 
 class Task(NamedTuple):
@@ -80,12 +81,7 @@ def _on_dask(tasks: Mapping[str, Task], client: Any, light: bool) -> Iterator[tu
 def _locally(tasks: Mapping[str, Task], workers: int, light: bool) -> Iterator[tuple[str, Any]]:
     from joblib import Parallel, delayed
 
-    pool = Parallel(
-        workers if len(tasks) > 1 else 1,
-        return_as="generator_unordered",
-        prefer="threads" if light else "processes",
-        batch_size=1,
-    )
+    pool = Parallel(workers if len(tasks) > 1 else 1, return_as="generator_unordered", batch_size=1)
     return pool(delayed(_call)(name, task.call, light) for name, task in tasks.items())
 
 
@@ -99,11 +95,11 @@ def run(
     progressbar: bool,
     checkpoint: Checkpoint | None = None,
 ) -> dict[str, Any]:
-    """Return each task's result, in the tasks' own order. `light` tasks are array arithmetic, run on threads."""
+    """Return each task's result, in the tasks' own order. `light` tasks are quick array arithmetic."""
     results = {name: checkpoint.get(name) if checkpoint else None for name in tasks}
     todo = {name: task for name, task in tasks.items() if results[name] is None}
     total, left = (sum(task.size for task in group.values()) for group in (tasks, todo))
-    count = -1 if workers is None else whole("workers", workers)
+    count = whole("workers", workers) if workers is not None else 1 if light and left < _WORTH_SHARING else -1
     with progress(total, label, progressbar, total - left) as bar:
         for name, result in _locally(todo, count, light) if client is None else _on_dask(todo, client, light):
             results[name] = result

@@ -19,7 +19,7 @@ from bayesrel.inference.estimating import METHODS, request_for
 from bayesrel.model import StressStrength
 from bayesrel.schemes import Scheme
 from bayesrel.studies import runner, summary
-from bayesrel.studies.blank import blank_model, pair_label, scheme_pair, true_values, under
+from bayesrel.studies.blank import blank_model, pair_label, scheme_pair, true_values, typical, under
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
 from bayesrel.text import plain
 
@@ -87,8 +87,7 @@ def _batch(
     size: int,
 ) -> list[Any]:
     """Simulate a batch, and return the sums and a reason for failures, by prior and then by method."""
-    rng = np.random.default_rng(key)
-    replicates = Replicates(models[0].replay(values, rng, size), int(rng.integers(2**31)))
+    replicates = Replicates(models[0], values, key, size)
     truth = float(models[0].chances(values).reliability)
     found: dict[tuple[int, int], Outcomes] = {}
     results: list[Any] = []
@@ -195,7 +194,8 @@ def study(
         )
         models = [blank_model(structure | {"known": told, "priors": entry}, stages) for entry in sets.values()]
         values = true_values(models[0], {name: value for name, value in point.items() if told.get(name) != value})
-        cells += [([under(model, pair, values) for model in models], values) for pair in pairs.values()]
+        models = [typical(model, values) for model in models]
+        cells += [([under(model, pair) for model in models], values) for pair in pairs.values()]
     true_r = [float(models[0].chances(values).reliability) for models, values in cells]
 
     store = runner.Checkpoint(checkpoint, _digest(cells, requests, true_r), random_seed) if checkpoint else None

@@ -21,8 +21,9 @@ FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length")
 
 def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]:
     """Reduce a batch to sums, which add over batches. `reference` is what efficiency is relative to."""
-    exists = np.isfinite(found.value)
-    paired, spans = exists & np.isfinite(reference.value), exists & np.isfinite(found.upper - found.lower)
+    finite = np.isfinite(found.value)
+    masks = finite, finite & np.isfinite(reference.value), finite & np.isfinite(found.upper - found.lower)
+    exists, paired, spans = (np.s_[:] if mask.all() else mask for mask in masks)  # a slice spares a copy
     error, low, high = found.value[exists] - truth, found.lower[spans], found.upper[spans]
     own, other = (found.value[paired] - truth) ** 2, (reference.value[paired] - truth) ** 2
     series = {
@@ -33,7 +34,11 @@ def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]
         "own": own,
         "other": other,
     }
-    totals = {"failed": (~exists).sum(), "warned": (found.warned & exists).sum(), "cross": (own * other).sum()}
+    totals = {
+        "failed": finite.size - error.size,
+        "warned": np.count_nonzero(found.warned & finite),
+        "cross": (own * other).sum(),
+    }
     for name, values in series.items():
         totals |= {f"{name}_0": values.size, f"{name}_1": values.sum(), f"{name}_2": (values * values).sum()}
     return {name: float(total) for name, total in totals.items()}
