@@ -1,6 +1,5 @@
 """bayesrel's side of the benchmarks. Run as a script, it makes one measurement in a new process."""
 
-import resource
 import sys
 import time
 from pathlib import Path
@@ -24,6 +23,11 @@ def weibull_data(rows: int) -> list[np.ndarray]:
     return [10 * rng.weibull(3, rows), 6 * rng.weibull(2, rows)]
 
 
+def megabytes(field: str) -> float:
+    """Read this process's memory from Linux. getrusage would count the parent's peak too."""
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
+
+
 def scaling(rows: int, known: dict[str, float]) -> tuple[float, float, float]:
     """Return seconds to fit, seconds to build `idata`, and peak megabytes, after a warm-up fit."""
     family = "burr12" if known else "weibull"
@@ -34,16 +38,16 @@ def scaling(rows: int, known: dict[str, float]) -> tuple[float, float, float]:
         assert fit.diagnostics["ok"]
         fitted = time.perf_counter()
         assert fit.idata.log_likelihood
-    return fitted - start, time.perf_counter() - fitted, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return fitted - start, time.perf_counter() - fitted, megabytes("VmHWM")
 
 
 def refits() -> list[float]:
-    """Return resident megabytes after 100 and after 1,000 refits (Linux only)."""
+    """Return resident megabytes after 100 and after 1,000 refits."""
     resident = []
     for seed in range(1, 1001):
         burr_fit(seed, 10 + seed % 20)
         if seed in (100, 1000):
-            resident.append(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20)
+            resident.append(megabytes("VmRSS"))
     return resident
 
 

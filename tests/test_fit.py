@@ -120,6 +120,8 @@ def test_decisions(jute_fit):
     b10 = stats.weibull_min(draws["shape"], scale=draws["strength_scale"]).ppf(0.1)
     assert jute_fit.percentiles().loc["B10", "lower"] == pytest.approx(np.quantile(b10, 0.025))
     assert "below 0.00" in jute_fit.text(target=0.99)
+    with pytest.warns(UserWarning, match="too few to place it"):
+        jute_fit.lower_bound(0.9999)
     with pytest.raises(br.InputError, match="Write 95% as 0.95"):
         jute_fit.lower_bound(95)
 

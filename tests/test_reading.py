@@ -40,6 +40,7 @@ SAME = {
     "synonyms": CLEAN.replace("sample,value,status", "Group,Failure time [h],State"),
     "unit row": CLEAN.replace("status\n", "status\n,MPa,\n"),
     "dashes for units": CLEAN.replace("status\n", "status\n-,-,\n"),
+    "unit column": CLEAN.replace("\n", ",MPa\n").replace("status,MPa", "status,Units"),
     "letters": coded("Status", "F", "S"),
     "words": coded("status", "Failure", "Suspended"),
     "blank means failed": coded("status", "", "run-out"),
@@ -93,6 +94,16 @@ def test_one_file_for_each_side(write):
     strength = write("Specimen,Failure stress (MPa),status\nA,1200.5,F\nB,950,S\nC,870.25,F\n", "x.csv")
     for text in ("410,5\n380\n", "Peak\n410.5\n380\n", "sample,value\na,410.5\nb,380\n", CLEAN):
         assert br.read(strength, write(text)) == br.read({"strength": strength, "stress": write(text)}) == EXPECTED
+
+
+def test_one_side_is_checked_as_closely_as_two(write):
+    for text, message in (
+        ("12,a\n13\n", "cannot tell"),
+        ("12a\n13\n", "cannot tell"),
+        ("id,strength,stress\n1,3,2\nMean,3,2\n", "summary"),
+    ):
+        with pytest.raises(br.InputError, match=message):
+            br.read_sample(write(text))
 
 
 def test_intervals(write):
@@ -168,6 +179,14 @@ def test_workbooks(tmp_path):
         ("sample,lower,upper\nstrength,1,\nstress,3,4\n", "failed or censored"),
         ("strength,stress,status\n1,2,F\n3,4,S\n", "could belong to either side"),
         ("id,strength,stress\n1,3,2\n2,5,4\nMean,4,3\n", "row 4.*summary"),
+        (
+            "Number,sample,value\n1,strength,5\n2,strength,6\n3,strength,7\n1,stress,4\n",
+            "'Number': it may or may not be the count",
+        ),
+        ("sample,value,Filament count\nstrength,1,3000\nstress,3,3000\n", "may or may not be the count"),
+        ("sample,value,unit\nstrength,1,GPa\nstress,300,MPa\n", "different units"),
+        ("sample,value,notes\nstrength,1,run-out\nstress,3,wet\n", "'notes': it looks like a status"),
+        ("sample,value,result\nstrength,1,Pass\nstress,3,Fail\n", "'result': it looks like a status"),
         ("strength,stress\n1,\n", "'stress' is empty"),
         ("a,b\n1,2\n", "cannot tell strength from stress"),
         ("sample,value\n", "no rows"),

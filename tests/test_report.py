@@ -87,7 +87,7 @@ class Page(HTMLParser):
 def test_report_in_chromium(cli, write, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not browser:
-        assert not os.environ.get("CI"), "CI must have Chromium"
+        assert not os.environ.get("BAYESREL_CI"), "CI must have Chromium"
         pytest.skip("Chromium is not installed")
     write(br.datasets.path("jute").read_text())
     analysis = write(

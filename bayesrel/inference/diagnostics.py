@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.parameters import log_prior
-from bayesrel.text import counted
+from bayesrel.text import counted, percent
 
 LARGEST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -73,15 +74,28 @@ def sampler_warnings(found: Mapping[str, Any]) -> list[str]:
     return notes
 
 
+def thin_tail(level: float, draws: int) -> list[str]:
+    """Warn if too few draws lie beyond a bound for it to be read from them."""
+    if (beyond := (1 - level) * draws) >= 10:
+        return []
+    return [
+        f"Only about {beyond:.1g} of the draws lie beyond a {percent(level)} bound, too few to place it. Raise draws, "
+        "or use the exact method."
+    ]
+
+
 @np.errstate(all="ignore")
-def sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
+def sensitivity(target: np.ndarray, log_density: np.ndarray, smooth: bool = True) -> float:
     """Return ArviZ's power-scaling sensitivity of `target` to a prior or a likelihood.
 
-    Powers this close to 1 give even weights, which need no Pareto smoothing.
+    Pareto smoothing takes most of the time and changes the result by a few percent, so a first screen can skip it.
     """
-    if not np.ptp(target) > 0:
+    if not (np.ptp(target) > 0 and np.ptp(log_density) > 1e-9):
         return 0.0
-    lower, upper = (special.softmax((power - 1) * log_density) for power in (0.99, 1.01))
+    logs = [(power - 1) * log_density for power in (0.99, 1.01)]
+    with contextlib.suppress(ValueError):  # too few distinct draws to smooth
+        logs = [arviz_arrays().power_scale_lw(log_density, p, axis=(0, 1)) for p in (0.99, 1.01)] if smooth else logs
+    lower, upper = map(special.softmax, logs)
     return float(arviz_arrays().power_scale_sense(target / np.ptp(target), lower, upper, 0.99, 1.01))
 
 
@@ -94,7 +108,7 @@ def prior_warnings(model: StressStrength, draws: Mapping[str, np.ndarray]) -> li
     in_logs = density + sum(np.log(draws[name]) for name, p in parameters.items() if not p.real)
     evidence = None
     if (
-        sensitivity(chances.smaller(), in_logs) >= SENSITIVE
+        sensitivity(chances.smaller(), in_logs, smooth=False) >= SENSITIVE
         and (found := sensitivity(chances.smaller(), density)) >= SENSITIVE
     ):
         evidence = f"power-scaling sensitivity of R {found:.3f}, above {SENSITIVE}"

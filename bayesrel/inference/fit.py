@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 
@@ -15,12 +16,13 @@ from bayesrel.atomic import replacing
 from bayesrel.errors import InputError, one_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.inference import diagnostics
+from bayesrel.inference.answer import answer
 from bayesrel.inference.laws import Draws
 from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.model.record import check_recordable
 from bayesrel.tables import Table
-from bayesrel.text import ceiling, counted, figure, interval_label, percent, plain
+from bayesrel.text import interval_label, percent, plain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -76,7 +78,8 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """Every reason found to doubt the answer, with what to do about it."""
-        return [*diagnostics.sampler_warnings(self.diagnostics), *self.cautions]
+        thin = diagnostics.thin_tail(self.settings["ci_prob"], self.draws["R"].size)
+        return [*diagnostics.sampler_warnings(self.diagnostics), *thin, *self.cautions]
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -93,8 +96,10 @@ class Fit:
 
     def lower_bound(self, level: float | None = None) -> float:
         """Return the value that R exceeds with posterior probability `level`, by default the fit's ``ci_prob``."""
-        tail = 1 - self._interval(level, None)[0]
-        return float(Chances.from_log_odds(self.law.log_odds_quantile(tail)).inside().reliability)
+        level = self._interval(level, None)[0]
+        for note in diagnostics.thin_tail(level, self.draws["R"].size):
+            warn(note, stacklevel=2)
+        return float(Chances.from_log_odds(self.law.log_odds_quantile(1 - level)).inside().reliability)
 
     def probability_of_meeting(self, target: float) -> float:
         """Return the share of posterior draws in which R is at least `target`."""
@@ -198,76 +203,24 @@ class Fit:
         if target is not None:
             result["target"] = {"value": target, "probability": self.probability_of_meeting(target)}
         result["data"] = {side.name: {"family": side.family.name, **side.data.counts} for side in self.model.tested}
-        return plain(
-            result
-            | {
-                "diagnostics": self.diagnostics,
-                "warnings": self.warnings,
-                "settings": self.settings,
-                "versions": self.versions,
-            }
-        )
+        result |= {"diagnostics": self.diagnostics, "warnings": self.warnings}
+        return plain(result | {"settings": self.settings, "versions": self.versions})
 
     def answer(self, target: float | None = None) -> list[tuple[str, str]]:
         """Return the answer in words, as labels and text, with the chance of meeting `target` if one is given."""
-        level, kind = self._interval(None, None)
-        rows, found = self._rows(level, kind), self.diagnostics
-        r, f = rows["R"], rows["failure_probability"]
-        lines = [
-            (
-                label,
-                f"{figure(row['mean'])} (mean); {interval_label(level, kind)} interval {figure(row['lower'])} to "
-                f"{figure(row['upper'])}",
-            )
-            for label, row in (("System R" if self.model.system else "R", r), ("Failure probability", f))
-        ]
-        bound = (
-            f"R > {figure(r['lower_bound'], down=True).removeprefix('> ')}; failure probability < "
-            f"{ceiling(f['upper_bound'])}"
-        )
-        lines.insert(1, (f"{percent(level)} lower bound", bound))
-        if target is not None:
-            chance, finest = (
-                self.probability_of_meeting(target),
-                3 / np.nan_to_num(r["ess_tail"], nan=found["ess_tail"]),
-            )
-            text = (
-                figure(chance)
-                if 0 < chance < 1
-                else f"above {figure(1 - finest, down=True)}"
-                if chance
-                else f"below {finest:.1g}"
-            )
-            lines.append((f"P(R >= {target:.15g})", text))
-        figures = (
-            f"R-hat {found['r_hat']:.3f}, ESS {found['ess_bulk']:.0f}, {counted(found['divergences'], 'divergence')}"
-        )
-        verdict = (
-            "NO: the sampler did not converge"
-            if not found["ok"]
-            else "yes: the sampler converged and no check raised a warning"
-        )
-        if found["ok"] and self.cautions:
-            verdict = f"with care: the sampler converged, but read the {counted(len(self.cautions), 'warning')}"
-        return [*lines, ("Can it be trusted?", f"{verdict} ({figures})")]
+        return answer(self.to_dict(target), bool(self.model.system))
 
     def text(self, target: float | None = None, warnings: bool = True) -> str:
-        """Return the answer, the model and the summary as plain text."""
-        table = self.summary().drop(index=["R", "failure_probability"], columns="lower_bound")
-        table = Table(table)
+        """Return the answer, the model and the parameters as plain text."""
+        table = Table(self.summary().drop(index=["R", "failure_probability"], columns="lower_bound"))
         table.attrs = {}
-        data = self.model.describe(priors=False)
-        blocks = ["\n".join(f"{label:20} {text}" for label, text in block) for block in (self.answer(target), data)]
-        notes = [f"Warning: {note}" for note in self.warnings] if warnings else []
-        return "\n\n".join(
-            [
-                blocks[0],
-                *notes,
-                blocks[1],
-                repr(table),
-                f"Seed {self.settings['random_seed']}, {self.settings['sampler']}.",
-            ]
+        first, second = (
+            "\n".join(f"{label:20} {text}" for label, text in lines)
+            for lines in (self.answer(target), self.model.describe(priors=False))
         )
+        notes = [f"Warning: {note}" for note in self.warnings if warnings]
+        origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}."
+        return "\n\n".join([first, *notes, second, repr(table), origin])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save."""

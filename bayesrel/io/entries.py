@@ -44,6 +44,7 @@ _WORDS = {
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "false", "no", "n"), False
 )
+_SURVIVAL = {"censored", "suspended", "runout", "survived", "unfailed", "nofailure", "didnotfail", "intact"}
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 _NUMBER = {
     mark: re.compile(
@@ -138,6 +139,8 @@ def _word(cell: Cell) -> str:
 def looks_like_status(cells: Sequence[Cell]) -> bool:
     """Tell whether an unnamed column seems to mark some units as censored."""
     words = {_word(cell) for cell in set(cells)} - {""}
+    if words & _SURVIVAL or {"pass", "fail"} <= {word.removesuffix("ed") for word in words}:
+        return True
     if words <= _FLAGS.keys():
         return len({_FLAGS[word] for word in words}) == 2
     return (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from bayesrel.errors import InputError, one_of
 from bayesrel.io.cells import Cell, Row, Sheet
 from bayesrel.io.entries import ONE_MEANS, looks_numeric
 
-_SYNONYMS = {
+SYNONYMS = {
     "sample": "group side set series type label dataset population role kind",
     "value": (
         "values time times load strength stress life lifetime cycles hours force measurement result x t duration "
@@ -20,14 +19,15 @@ _SYNONYMS = {
     ),
     "status": "state outcome censoring censor cens delta indicator fs " + " ".join(ONE_MEANS),
     "count": (
-        "counts qty quantity n freq frequency number num units multiplicity numberofunits noofunits ofunits "
+        "counts qty quantity n freq frequency number num units multiplicity unitcount failurecount numberofunits "
+        "noofunits ofunits "
         "numberinstate"
     ),
-    "removed": "removals removal withdrawn withdrawals withdrawal r",
+    "removed": "removals removal withdrawn withdrawals withdrawal r unitsremoved numberremoved",
     "upper": "upperbound upperlimit upperend end",
 }
-FIELDS = tuple(_SYNONYMS)
-_FIELD_OF = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
+FIELDS = tuple(SYNONYMS)
+_FIELD_OF = {word: name for name, words in SYNONYMS.items() for word in words.split()}
 _TELLING = {
     word: _FIELD_OF.get(word, word)
     for word in (
@@ -101,6 +101,11 @@ class Column(NamedTuple):
         return repr(self.header) if self.header else f"number {self.position + 1}"
 
 
+def cells_in(rows: Sequence[Row], column: Column) -> list[Cell]:
+    """Return a column's cells, which are empty where a row stops short."""
+    return [cells[column.position] if column.position < len(cells) else "" for _, cells in rows]
+
+
 def _column(index: int, cell: Cell, options: Options) -> Column:
     header = f"{cell:.15g}" if isinstance(cell, float) else cell
     text, unit = re.sub(r"(?<=[a-z)])\.\d$", "", header[:200]), None  # pandas numbers repeated headers
@@ -148,21 +153,6 @@ class Header(NamedTuple):
                 f"Rename one, or choose with columns={{{name!r}: ...}} (--column {name}=...)."
             )
         return best[0] if best else None
-
-    def check_spelling(self, used: Sequence[Column]) -> None:
-        """Refuse a column that looks like a misspelling of a field that was not found."""
-        missing = [name for name in ("status", "count", "removed", "upper") if all(c.field != name for c in used)]
-        words = {word: name for name in missing for word in (name, *_SYNONYMS[name].split()) if len(word) > 4}
-        for column in self.columns:
-            if (
-                column.field is None
-                and column.name not in ("county", "country")
-                and (close := difflib.get_close_matches(column.name, words, 1, 0.8))
-            ):
-                raise InputError(
-                    f"{self.sheet.name}, row {self.row}, column {column}: did you mean {close[0]!r}? Rename it, or "
-                    f"leave it out with ignore=[{column}] (--ignore)."
-                )
 
 
 def find_header(sheet: Sheet, options: Options) -> Header:

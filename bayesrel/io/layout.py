@@ -9,13 +9,10 @@ from typing import NamedTuple
 
 from bayesrel.errors import InputError
 from bayesrel.io.cells import Cell, Row
-from bayesrel.io.entries import looks_like_status, looks_numeric
-from bayesrel.io.headers import FIELDS, Column, Header, Options, key, unit_in
+from bayesrel.io.doubts import check_unread
+from bayesrel.io.entries import looks_numeric
+from bayesrel.io.headers import FIELDS, Column, Header, Options, cells_in, key, unit_in
 
-_SUMMARY = re.compile(
-    r"(total|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std\.? ?(dev)?|stdev|standard deviation)\W*",
-    re.IGNORECASE,
-)
 _DETAILS = ("status", "count", "removed", "upper")
 
 
@@ -27,11 +24,7 @@ class Part(NamedTuple):
 
     def cells(self, name: str) -> list[Cell]:
         """Return a field's cells, empty if it has no column."""
-        return _cells(self.rows, self.columns[name]) if name in self.columns else [""] * len(self.rows)
-
-
-def _cells(rows: Sequence[Row], column: Column) -> list[Cell]:
-    return [cells[column.position] if column.position < len(cells) else "" for _, cells in rows]
+        return cells_in(self.rows, self.columns[name]) if name in self.columns else [""] * len(self.rows)
 
 
 def _fields(header: Header, value: Column, among: Sequence[Column] | None = None) -> dict[str, Column]:
@@ -46,7 +39,7 @@ def _label_column(header: Header, rows: Sequence[Row], options: Options) -> Colu
     found = [
         c
         for c in header.columns
-        if c.field in (None, "sample") and any(key(cell) in sides for cell in set(_cells(rows, c)))
+        if c.field in (None, "sample") and any(key(cell) in sides for cell in set(cells_in(rows, c)))
     ]
     return header.pick("sample", [c._replace(field="sample") for c in found])
 
@@ -59,12 +52,12 @@ def _value_column(header: Header, rows: Sequence[Row], besides: Column | None) -
         for c in header.columns
         if c.field is None
         and not (besides and c.position == besides.position)
-        and any(map(looks_numeric, _cells(rows[:20], c)))
+        and any(map(looks_numeric, cells_in(rows[:20], c)))
     ]
     if (
         len(others) == 1
         and (header.row >= 0 or len(header.columns) == 1)
-        and not re.search(r"^(id|no|index|row|specimen)|id$", others[0].name)
+        and not re.search(r"^(id|no|index|row|specimen|\d)|id$", others[0].name)
     ):
         return others[0]
     seen = (
@@ -79,7 +72,7 @@ def _value_column(header: Header, rows: Sequence[Row], besides: Column | None) -
 
 
 def _long(header: Header, rows: list[Row], label: Column, wanted: Sequence[str], options: Options) -> dict[str, Part]:
-    columns, cells, sides = _fields(header, _value_column(header, rows, label)), _cells(rows, label), options.sides
+    columns, cells, sides = _fields(header, _value_column(header, rows, label)), cells_in(rows, label), options.sides
     side_of = {cell: sides.get(key(cell)) for cell in set(cells)}
     chosen = all(getattr(options, side) is not None for side in wanted)
     for (number, _), cell in zip(rows, cells, strict=True):
@@ -99,16 +92,15 @@ def _long(header: Header, rows: list[Row], label: Column, wanted: Sequence[str],
         if not part.rows:
             raise InputError(
                 f"{header.sheet.name}, column {label}: no row is labelled {getattr(options, side) or side!r}; the "
-                "labels are "
-                f"{', '.join(sorted(map(str, side_of))[:12])}. Add the {side} rows, correct the label, or give the "
-                f"{side} as known."
+                f"labels are {', '.join(sorted(map(str, side_of))[:12])}. Add the {side} rows, correct the label, or "
+                f"give the {side} as known."
             )
     if skipped := sorted(str(cell) for cell, side in side_of.items() if side is None):
         warnings.warn(f"{header.sheet.name}: rows labelled {', '.join(skipped[:12])} were left out.", stacklevel=2)
     return parts
 
 
-def _side_by_side(header: Header, rows: list[Row], values: dict[str, Column], wanted: Sequence[str]) -> dict[str, Part]:
+def _side_by_side(header: Header, rows: list[Row], values: dict[str, Column]) -> dict[str, Part]:
     first, second = sorted(values, key=lambda side: values[side].position)
     owned: dict[str, list[Column]] = {first: [], second: []}
     for column in (c for c in header.columns if c.field in _DETAILS):
@@ -125,57 +117,33 @@ def _side_by_side(header: Header, rows: list[Row], values: dict[str, Column], wa
             )
         owned[side].append(column)
     parts = {}
-    for side in wanted:
+    for side in values:
         columns = _fields(header, values[side], owned[side])
-        filled = map(any, zip(*([cell != "" for cell in _cells(rows, c)] for c in columns.values()), strict=True))
+        filled = map(any, zip(*([cell != "" for cell in cells_in(rows, c)] for c in columns.values()), strict=True))
         parts[side] = Part([row for row, keep in zip(rows, filled, strict=True) if keep], columns)
     return parts
 
 
-def _check_rest(header: Header, rows: Sequence[Row], parts: dict[str, Part], label: Column | None) -> None:
-    """Refuse a table whose unread cells suggest that it is being misread."""
-    name, used = header.sheet.name, [column for part in parts.values() for column in part.columns.values()]
-    header.check_spelling(used)
-    width, taken = len(header.columns), {column.position for column in (*used, label) if column}
-    for number, cells in rows:
-        if header.sheet.delimiter and any(cell != "" for cell in cells[width:]):
-            raise InputError(
-                f"{name}, row {number}: there are more cells than the header's {width}. If a number or a note "
-                "holds the "
-                f"delimiter {header.sheet.delimiter!r}, put it in quotation marks; otherwise give the column a header."
-            )
-    extra = [Column(i, "", "", None, None, 0, None) for i in range(width, max(len(cells) for _, cells in rows))]
-    for column in (c for c in (*header.columns, *extra) if c.position not in taken and c.field != "ignored"):
-        cells = _cells(rows, column)
-        if not any(c.field == "status" for c in used) and column.field != "status" and looks_like_status(cells):
-            raise InputError(
-                f"{name}, column {column}: it looks like a status, but its header does not say so. Name it 'status', "
-                f"'event' or 'censored', or leave it out with ignore=[{column}] (--ignore)."
-            )
-        spilled = (
-            not column.header and header.sheet.delimiter == "," and column.position - 1 in {c.position for c in used}
-        )
-        for (number, _), cell in zip(rows, cells, strict=True):
-            if spilled and str(cell).replace(".", "").isdigit():
-                raise InputError(
-                    f"{name}, row {number}, column {column}: a number has no header. If a comma split it, put it in "
-                    "quotation marks."
-                )
-            if label is None and isinstance(cell, str) and _SUMMARY.fullmatch(cell):
-                raise InputError(
-                    f"{name}, row {number}, column {column}: {cell!r} looks like a summary, not a unit. Delete the row."
-                )
+def _without_units(header: Header, rows: list[Row]) -> tuple[Header, list[Row], str | None]:
+    """Take out a row of units under the header, or a column of them, and return the one unit they give."""
+    units = {unit_in(cell) for cell in rows[0][1] if cell not in ("", "-", "[-]")} if rows else {None}
+    rows, units = (rows, set()) if None in units else (rows[1:], units)
+    columns = list(header.columns)
+    for i, column in enumerate(columns):
+        if column.name in ("unit", "units") and (names := {unit_in(c) for c in set(cells_in(rows, column)) - {""}}) - {
+            None
+        }:
+            columns[i], units = column._replace(field="ignored"), units | names
+    if len({key(unit) for unit in units}) > 1:
+        found = " and ".join(sorted(unit or "others" for unit in units))
+        raise InputError(f"{header.sheet.name}: the values are in different units ({found}). Convert them to one.")
+    return header._replace(columns=columns), rows, next(iter(units), None)
 
 
 def split(header: Header, wanted: Sequence[str], options: Options) -> tuple[dict[str, Part], str | None]:
-    """Return each wanted side's part of the table, and the unit if a row under the header gives one."""
+    """Return each wanted side's part of the table, and the unit if a row or a column gives one."""
     name, rows = header.sheet.name, [row for row in header.sheet.rows() if row[0] > header.row]
-    units = {unit_in(cell) for cell in rows[0][1] if cell not in ("", "-", "[-]")} if rows else {None}
-    if None not in units and len(units) > 1:
-        raise InputError(
-            f"{name}, row {rows[0][0]}: the columns are in different units. Convert them to one, and delete this row."
-        )
-    rows = rows if None in units else rows[1:]
+    header, rows, unit = _without_units(header, rows)
     if not rows:
         raise InputError(f"{name} has no rows of data under its header. Add a row for each value.")
     for field in FIELDS:
@@ -191,11 +159,11 @@ def split(header: Header, wanted: Sequence[str], options: Options) -> tuple[dict
         if not label and (c := header.pick("value", [c for c in header.columns if c.side == side]))
     }
     if len(values) == 2 and "value" not in options.columns:
-        parts = _side_by_side(header, rows, values, wanted)
+        parts = _side_by_side(header, rows, values)
     else:
         if label is None and (named := header.pick("sample")):
             # With one side wanted, a column of specimen names, or of one label, does not divide the rows.
-            distinct = len(set(_cells(rows, named)))
+            distinct = len(set(cells_in(rows, named)))
             label = named if len(wanted) > 1 or 1 < distinct < len(rows) else None
         if label:
             parts = _long(header, rows, label, wanted, options)
@@ -204,10 +172,9 @@ def split(header: Header, wanted: Sequence[str], options: Options) -> tuple[dict
         else:
             raise InputError(
                 f"{name}: cannot tell strength from stress among the columns "
-                f"{', '.join(map(str, header.columns[:12]))}. Add a 'sample' "
-                "column, name two columns with strength=... and stress=... (--strength, --stress), give one file "
-                "for each side, or give the stress as known."
+                f"{', '.join(map(str, header.columns[:12]))}. Add a 'sample' column, name two columns with "
+                "strength=... and stress=... (--strength, --stress), give one file for each side, or give the "
+                "stress as known (--known-stress)."
             )
-    if label or len(values) < 2 or len(wanted) == 2:
-        _check_rest(header, rows, parts, label)
-    return parts, next(iter(units), None) if None not in units else None
+    check_unread(header, rows, [column for part in parts.values() for column in part.columns.values()], label)
+    return {side: parts[side] for side in wanted}, unit

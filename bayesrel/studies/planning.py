@@ -198,7 +198,7 @@ def plan(
             )
     results = runner.run(tasks, "Planning", light=light, workers=workers, client=client, progressbar=progressbar)
 
-    rows = []
+    rows: list[dict[str, Any]] = []
     for index, pair in enumerate(pairs):
         width, bound, *durations = np.concatenate([results[f"{index}-{number}"] for number, _ in batches], axis=1)
         row = {"design": pair_label(pair), "units": sum(pair[side in base.stresses].units for side in base.tested)}
@@ -213,7 +213,7 @@ def plan(
             | ({} if target is None else _mean("probability", bound >= target))
             | {"failed": int(np.isnan(width).sum())}
         )
-    costs = np.nan_to_num([[r["units"], r["width"], r["duration"], -r.get("probability", 0)] for r in rows], nan=np.inf)  # type: ignore[operator]
+    costs = np.nan_to_num([[r["units"], r["width"], r["duration"], -r.get("probability", 0)] for r in rows], nan=np.inf)
     beaten = ((costs[:, None] >= costs).all(axis=2) & (costs[:, None] > costs).any(axis=2)).any(axis=1)
     source = "the given truth" if truth else "the pilot's posterior" if pilot else "the priors"
     notes = [
@@ -224,7 +224,7 @@ def plan(
         f"width: of R's {percent(ci_prob)} interval."
         + ("" if target is None else f" probability: that its one-sided bound reaches {target:g}.")
     )
-    if any(row["duration_mcse"] > 0.2 * abs(row["duration"]) for row in rows):  # type: ignore[operator, arg-type]
+    if any(row["duration_mcse"] > 0.2 * abs(row["duration"]) for row in rows):
         notes.append(
             "Warning: a few very long tests dominate the expected duration. Give firmer priors, or a stopping time."
         )
