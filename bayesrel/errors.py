@@ -45,6 +45,13 @@ def one_of(what: str, name: object, valid: Iterable[str]) -> str:
     raise unknown(what, name, valid)
 
 
+def several(what: str, value: Any) -> list[Any]:
+    """Return `value` as a list. One name stands for a list of one."""
+    if not isinstance(value, Iterable):
+        raise InputError(f"{what} must be a list, not {value!r}.")
+    return [value] if isinstance(value, str) else list(value)
+
+
 def number(what: str, value: Any) -> float:
     """Return `value` as a finite float."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):

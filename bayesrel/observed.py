@@ -45,7 +45,7 @@ class ObservedScheme:
         for low, high, count in sorted(
             zip(np.where(status == "left", -np.inf, value)[inexact], upper[inexact], weight[inexact], strict=True)
         ):
-            i = int(np.argmax(ends <= low))
+            i = int(np.argmax(ends[: len(plans) + 1] <= low))
             if i == len(plans):
                 plans.append([])
             plans[i].append((low, high))

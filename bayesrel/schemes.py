@@ -136,6 +136,8 @@ class Scheme:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the cumulative hazard (failure, test), drawn as if there were no stop, and `at_risk`."""
         count = self.failures
+        if self.stop is not None and self.stop <= 0 and distribution.family.positive:
+            raise InputError(f"A test cannot stop at {self.stop:g}: {distribution.family.name} values are above 0.")
         if self.stop is not None:  # more failures than this before the stop have a chance below 1e-15
             expected = self.units * float(np.max(distribution.cdf(self.stop)))
             count = min(count, int(expected + 9 * np.sqrt(expected) + 30))

@@ -272,7 +272,7 @@ def test_analysis_files(write):
         ('data = "data.csv"\n[priors]\nfamily = "weibull"', "Move it above"),
         ('data = "data.csv"\nknown = 3', "must be a table"),
         ('data = "data.csv"\nknown = {shape = "2"}', "finite number"),
-        ('data = "data.csv"\nshared = 3', "list of parameter names"),
+        ('data = "data.csv"\nshared = 3', "shared must be a list"),
         ('data = "data.csv"\nfamily = 3', "Unknown family"),
         ('data = "data.csv"\nread = {decimel = ","}', "'decimal'"),
         ('data = {strength = "data.csv"}', "stress needs either"),

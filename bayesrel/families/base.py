@@ -133,7 +133,10 @@ class Family:
 
     def __call__(self, **values: Array) -> Distribution:
         """Fix the parameters, as numbers or as arrays of draws."""
-        values = {name: np.asarray(v, float) if np.ndim(v) else v for name, v in values.items()}
+        try:
+            values = {name: np.asarray(v, float) if np.ndim(v) else v for name, v in values.items()}
+        except (TypeError, ValueError):
+            raise InputError(f"The parameters of a {self.name} distribution must be numbers.") from None
         self.check(values)
         if missing := [name for name in self.parameters if name not in values]:
             raise InputError(f"A {self.name} distribution also needs {', '.join(missing)}.")

@@ -198,7 +198,10 @@ class Fit:
     def to_dict(self, target: float | None = None) -> dict[str, Any]:
         """Return what ``bayesrel fit --json`` prints."""
         rows = self._rows(*self._interval(None, None))
-        result = {"R": rows.pop("R") | {"mcse": self.mcse()}, "failure_probability": rows.pop("failure_probability")}
+        result: dict[str, Any] = {
+            "R": rows.pop("R") | {"mcse": self.mcse()},
+            "failure_probability": rows.pop("failure_probability"),
+        }
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
         if target is not None:
             result["target"] = {"value": target, "probability": self.probability_of_meeting(target)}

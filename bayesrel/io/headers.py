@@ -76,6 +76,8 @@ class Options:
         for name, valid in (("one_means", ("failed", "censored")), ("decimal", (".", ","))):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, one_of(name, getattr(self, name), valid))
+        if not isinstance(self.unit, str | None):
+            raise InputError(f'unit must be text, such as "MPa", not {self.unit!r}.')
         if self.strength is not None and key(self.strength) == key(self.stress):
             raise InputError(f"strength and stress are both given the label {self.strength!r}. Give each its own.")
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, NotApplicableError, number, one_of
+from bayesrel.errors import InputError, NotApplicableError, number, one_of, several
 from bayesrel.families import as_distribution, get_family
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.interference import Chances, stage_chances, system_chances
@@ -80,9 +80,7 @@ class StressStrength:
         _check_units([sample for _, sample in tested.values()])
         owners = [own for family, _ in tested.values() for own in family.parameters]
         common = [own for own in dict.fromkeys(owners) if owners.count(own) > 1]
-        shared = [self.shared] if isinstance(self.shared, str) else self.shared or ()
-        if not isinstance(shared, Sequence | set | frozenset):
-            raise InputError(f"shared must be a list of parameter names, not {shared!r}.")
+        shared = several("shared", self.shared or ())
         settle("shared", tuple(dict.fromkeys(one_of("shared parameter", name, common) for name in shared)))
 
         aliases = {

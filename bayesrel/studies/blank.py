@@ -26,6 +26,8 @@ def blank_model(arguments: Mapping[str, Any], stages: int = 1) -> StressStrength
 
 def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, float]:
     """Read true values for the free parameters, under the names that `known` would take."""
+    if not isinstance(truth, Mapping):
+        raise InputError(f"truth must map parameter names to values, not {truth!r}.")
     aliases = {
         name: [own] if own in model.shared else names_for(side.name, own)
         for side in model.tested

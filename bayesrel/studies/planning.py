@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, whole
+from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, several, whole
 from bayesrel.inference.conjugate import pair_of
 from bayesrel.inference.estimate import Request
 from bayesrel.inference.estimating import request_for
@@ -159,7 +159,7 @@ def plan(
             f"With no pilot, the priors stand for the truth. Give one for {', '.join(defaults)}, or give truth."
         )
     crossed = _candidates(units, failures, removals, stop) if units is not None or removals != "end" else []
-    pairs = list(dict.fromkeys(map(scheme_pair, [*crossed, *designs])))
+    pairs = list(dict.fromkeys(map(scheme_pair, [*crossed, *several("designs", designs)])))
     if not pairs:
         raise InputError("There is no design to try. Give units, with failures no more than them, or designs.")
     target = None if target is None else probability("target", target)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel._version import __version__
-from bayesrel.errors import InputError, one_of, seed, whole
+from bayesrel.errors import InputError, one_of, seed, several, whole
 from bayesrel.inference.estimate import Request
 from bayesrel.inference.estimating import METHODS, request_for
 from bayesrel.model import StressStrength
@@ -64,9 +64,7 @@ def _schemes(schemes: Any) -> dict[str, tuple[Scheme, Scheme]]:
 
 def _requests(methods: Any, ci_prob: float) -> dict[str, Request]:
     entries = (
-        methods
-        if isinstance(methods, Mapping)
-        else {name: name for name in ([methods] if isinstance(methods, str) else methods)}
+        methods if isinstance(methods, Mapping) else {name: name for name in map(str, several("methods", methods))}
     )
     requests = []
     for label, entry in entries.items():
@@ -190,7 +188,7 @@ def study(
         told = (
             known
             if isinstance(known, Mapping)
-            else {(n := one_of("name in known", name, point)): point[n] for name in known}
+            else {(n := one_of("name in known", name, point)): point[n] for name in several("known", known)}
         )
         models = [blank_model(structure | {"known": told, "priors": entry}, stages) for entry in sets.values()]
         values = true_values(models[0], {name: value for name, value in point.items() if told.get(name) != value})

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesrel.errors import InputError, seed
+from bayesrel.errors import InputError, seed, several
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.inference.diagnostics import arviz_arrays
 from bayesrel.inference.fit import Fit
@@ -92,10 +92,7 @@ def compare_families(
         Best first. A family that cannot be fitted comes last, with the reason among the warnings.
     """
     require_model(model)
-    chosen = {
-        _label(entry): entry
-        for entry in (BUILT_IN if families is None else [families] if isinstance(families, str) else families)
-    }
+    chosen = {_label(entry): entry for entry in (BUILT_IN if families is None else several("families", families))}
     random_seed, fits, loos, failures = seed(random_seed), {}, {}, {}
     for label, family in chosen.items():
         try:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed
+from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, several
 from bayesrel.inference.diagnostics import arviz_arrays
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.estimating import METHODS, request_for
@@ -147,7 +147,7 @@ def validate(
     Validation
     """
     random_seed, false_alarm = seed(random_seed), probability("false_alarm", false_alarm)
-    names = [one_of("method", name, METHODS) for name in (METHODS if methods is None else methods)]
+    names = [one_of("method", name, METHODS) for name in (METHODS if methods is None else several("methods", methods))]
     if not isinstance(formulas or {}, Mapping) or set(formulas or {}) & set(METHODS):
         raise InputError("formulas must map names of your own, unlike any method's, to functions of the model.")
     sampling.setdefault("draws", 10_000)
