@@ -86,3 +86,8 @@ def test_tiny_failure_probability_is_never_shown_as_zero():
     assert found["R"]["mean"] < 1
     assert "> 1 - 1e-14" in repr(fit.summary())
     assert br.validate(fit, methods=["exact"]).ok
+
+
+def test_glfr_with_a_and_b_shared_and_unknown_converges():
+    model = br.StressStrength(*br.datasets.jute(), "glfr", shared=["a", "b"])
+    assert quick_fit(model).diagnostics["ok"]

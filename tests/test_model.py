@@ -41,6 +41,10 @@ def test_compiled_density_and_gradient_for_each_family(family):
     assert_compiled_density_is_the_models(br.StressStrength(mixed_sample(), NONE, family))
 
 
+def test_compiled_density_with_shared_parameters_in_a_chart():
+    assert_compiled_density_is_the_models(br.StressStrength(NONE, mixed_sample(), "glfr", shared=["a", "b"]))
+
+
 @pytest.mark.parametrize("prior", PRIORS)
 def test_compiled_density_and_gradient_for_each_prior(prior):
     assert_compiled_density_is_the_models(br.StressStrength(X, 3.0, priors={"shape": prior}))

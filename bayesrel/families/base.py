@@ -38,6 +38,8 @@ class Chart(NamedTuple):
     parameters: tuple[str, ...]
     enter: Callable[[list[Array], Values, Array], list[Array]]
     leave: Callable[[list[Array], Values, Array], tuple[list[Array], Array]]
+    shareable: bool = False
+    """Whether it reads no other parameter, and so also serves when its own are shared."""
 
 
 def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Chart:

@@ -40,7 +40,7 @@ class GLFR(Family):
     parameters = ("a", "b", "power")
     may_be_zero = ("a", "b")
     power = Power("cdf", "power", _log_baseline)
-    charts = (Chart(("a", "b"), _total_and_share, _a_and_b),)
+    charts = (Chart(("a", "b"), _total_and_share, _a_and_b, shareable=True),)
 
     def logcdf(self, x: Array, p: Values) -> Array:
         return p["power"] * ops.log_cdf(_log_linear(x, p))

@@ -33,12 +33,19 @@ class Coordinates:
         self.parameters, self.sides, self.names = parameters, sides, list(parameters)
         natural = {name: (-np.inf if p.real else 0.0, np.inf) for name, p in parameters.items()}
         self.limits = {name: p.prior.support for name, p in parameters.items()} if bounded else natural
-        own = {name for name, p in parameters.items() if len(p.sides) == 1 and self.limits[name] == natural[name]}
+        unbounded = {name for name in parameters if self.limits[name] == natural[name]}
         self.charts: list[tuple[Side, Chart]] = []
+        self._charted: set[str] = set()
         for side in sides if charted else ():
-            fitting = (c for c in side.family.charts if all(side.free.get(name) in own for name in c.parameters))
-            self.charts += [(side, chart) for chart in fitting][:1]
-        self._charted = {side.free[name] for side, chart in self.charts for name in chart.parameters}
+            for chart in side.family.charts:
+                names = {side.free.get(own, "") for own in chart.parameters}
+                if not names <= unbounded - self._charted:
+                    continue
+                sharing = {len(parameters[name].sides) > 1 for name in names}
+                if sharing == {False} or (sharing == {True} and chart.shareable and side.rows.failures):
+                    self.charts.append((side, chart))
+                    self._charted |= names
+                    break
 
         self.constants: dict[str, float] = {}
         """Every number that the map depends on, so that a compiled map can be given new ones."""
@@ -65,7 +72,9 @@ class Coordinates:
     @property
     def structure(self) -> tuple[object, ...]:
         """All that decides the form of the map, its constants aside."""
-        return tuple(tuple(np.isfinite(limits)) for limits in self.limits.values()), tuple(sorted(self._charted))
+        return tuple(tuple(np.isfinite(limits)) for limits in self.limits.values()), tuple(
+            (s.name, c.parameters) for s, c in self.charts
+        )
 
     def _others(self, side: Side, values: Values, constants: Values) -> dict[str, Array]:
         known = {name: constants[f"{side.name}:known:{name}"] for name in side.known}
