@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import ast
+import html
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bayesrel.errors import InputError
@@ -81,3 +82,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def html_rows(lines: Iterable[tuple[str, str]]) -> str:
+    """Write labels and text as the rows of an HTML table."""
+    cells = ((html.escape(label), html.escape(text)) for label, text in lines)
+    return "".join(f'<tr><th>{label}</th><td style="text-align:left">{text}</td></tr>' for label, text in cells)

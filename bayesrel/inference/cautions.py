@@ -73,9 +73,8 @@ def _beyond_data(model: StressStrength, strength: Side, stress: Side, values: Va
     ]
 
 
-def data_cautions(model: StressStrength, fitted: Values | None = None) -> list[str]:
-    """Warn of thin data, poor fit and extrapolation, judged at `fitted` or else at the posterior mode."""
-    fitted = fitted or model.mode()
+def data_cautions(model: StressStrength, fitted: Values) -> list[str]:
+    """Warn of thin data, poor fit and extrapolation, judged at the parameters `fitted`."""
     notes = [note for side in model.tested if side.free for note in _thin(side)]
     notes += [note for side in model.tested for note in _poor_fit(side, fitted)]
     if beyond := dict.fromkeys(name for stage in model.stages for name in _beyond_data(model, *stage, fitted)):
@@ -87,15 +86,18 @@ def data_cautions(model: StressStrength, fitted: Values | None = None) -> list[s
 
 
 @np.errstate(all="ignore")
-def prior_cautions(model: StressStrength, spread: float, evidence: str | None = None) -> list[str]:
+def prior_cautions(
+    model: StressStrength, spread: float, evidence: str | None = None, mode: Values | None = None
+) -> list[str]:
     """Warn if chosen priors conflict with the data, or move R from where the defaults would put it.
 
     `spread` is the posterior standard deviation of R's log odds, and `evidence` any other sign that
     the priors matter. Power-scaling gives one, but misses a prior so firm that scaling it changes nothing.
+    `mode` is the posterior mode, if the caller has already found it.
     """
     notes = []
     if chosen := sum(p.prior.proper and not p.default for p in model.parameters.values()):
-        mode, best = model.mode(), mle.find(model)
+        mode, best = mode or model.mode(), mle.find(model)
         loss = model.log_likelihood(best.values)[0] - model.log_likelihood(mode)
         if best.peak.converged[0] and special.chdtrc(chosen, 2 * max(loss, 0)) < 0.01:
             notes.append(

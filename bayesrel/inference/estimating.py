@@ -141,7 +141,8 @@ def estimate(
         ) from None
     if request.method == "nuts":
         return result
-    notes = [*result.warnings, *data_cautions(model, result.details.get("parameters"))]
+    fitted = result.details.get("parameters") or model.mode()
+    notes = [*result.warnings, *data_cautions(model, fitted)]
     if result.posterior:
-        notes += prior_cautions(model, np.ptp(result.posterior.log_odds_interval(0.6827, "eti")) / 2)
+        notes += prior_cautions(model, np.ptp(result.posterior.log_odds_interval(0.6827, "eti")) / 2, mode=fitted)
     return dataclasses.replace(result, warnings=tuple(notes))

@@ -131,14 +131,19 @@ def _law(model: StressStrength, blocks: Sequence[_Block], count: int, fineness: 
     return GridLaw(flat, weights.ravel(), max(grid.spacing for grid in grids) * (1.2 if size == 1 else 0.65))
 
 
-@np.errstate(all="ignore")
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Integrate on a grid. The error is the largest change in the mean, median or interval from a coarser one."""
+def require_small(model: StressStrength) -> None:
+    """Refuse a model with too many free parameters for a grid."""
     for side in model.tested:
         if len(side.free) > 2:
             raise NotApplicableError(f"it handles two free parameters a side, and {side.name} has {len(side.free)}")
     if len(model.parameters) > max(_POINTS):
         raise NotApplicableError(f"it handles four free parameters in all, and the stages have {len(model.parameters)}")
+
+
+@np.errstate(all="ignore")
+def estimate(model: StressStrength, request: Request) -> Estimate:
+    """Integrate on a grid. The error is the largest change in the mean, median or interval from a coarser one."""
+    require_small(model)
     sides = [side for side in model.tested if side.free]
     groups = [sides] if any(len(p.sides) > 1 for p in model.parameters.values()) else [[side] for side in sides]
     levels, attempts = np.array([1 - request.ci_prob, 1, 1 + request.ci_prob]) / 2, []

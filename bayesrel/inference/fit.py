@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.model.record import check_recordable
 from bayesrel.tables import Table
-from bayesrel.text import interval_label, percent, plain
+from bayesrel.text import html_rows, interval_label, percent, plain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -239,11 +238,7 @@ class Fit:
         return self.text()
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th>{html.escape(k)}</th><td style="text-align:left">{html.escape(v)}</td></tr>'
-            for k, v in self.answer()
-        )
-        return f"<table>{rows}</table>{self.summary()._repr_html_()}"
+        return f"<table>{html_rows(self.answer())}</table>{self.summary()._repr_html_()}"
 
 
 _COLUMNS = ("mean", "median", "sd", "lower", "upper", "lower_bound")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -24,6 +23,7 @@ from bayesrel.priors import as_prior
 from bayesrel.rows import Rows
 from bayesrel.samples import Sample
 from bayesrel.systems import System
+from bayesrel.text import html_rows
 
 ROLES = ("strength", "stress")
 
@@ -207,9 +207,7 @@ class StressStrength:
         return "\n".join(["Stress-strength model", *(f"  {label:{width}}  {text}" for label, text in lines)])
 
     def _repr_html_(self) -> str:
-        cells = ((html.escape(label), html.escape(text)) for label, text in self.describe())
-        rows = "".join(f'<tr><th>{label}</th><td style="text-align:left">{text}</td></tr>' for label, text in cells)
-        return f"<table><caption>Stress-strength model</caption>{rows}</table>"
+        return f"<table><caption>Stress-strength model</caption>{html_rows(self.describe())}</table>"
 
 
 def names_for(side: str, parameter: str) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from bayesrel.errors import InputError, NotApplicableError, one_of, probability,
 from bayesrel.inference.conjugate import pair_of
 from bayesrel.inference.estimate import Request
 from bayesrel.inference.estimating import request_for
+from bayesrel.inference.exact import require_small
 from bayesrel.inference.fit import Fit
 from bayesrel.model import StressStrength
 from bayesrel.schemes import Scheme
@@ -55,14 +57,15 @@ def _candidates(units: Any, failures: Any, removals: Any, stop: Any) -> list[Sch
 
 
 def _quickest_method(model: StressStrength, complete: bool) -> str:
-    try:
+    with suppress(NotApplicableError):
         pair = pair_of(model)
         pair.priors(model)
         if complete or (pair.strength.family.power and pair.strength.family.power.of == "survival"):
             return "hypergeometric"
-    except NotApplicableError:
-        pass
-    return "exact" if len(model.parameters) <= 4 and all(len(side.free) <= 2 for side in model.tested) else "nuts"
+    with suppress(NotApplicableError):
+        require_small(model)
+        return "exact"
+    return "nuts"
 
 
 def _batch(
