@@ -102,6 +102,25 @@ class Rows:
         """The number of units known to have failed, exactly or within limits."""
         return self.count("failed", "left", "interval")
 
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return sum(group.value.shape[-1] for _, group in self)
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether every unit is censored in the same direction."""
+        return set(self.groups) in ({"censored"}, {"left"})
+
+    def separation(self) -> tuple[Array, Array]:
+        """Return the highest value that a unit is known to have reached, and the lowest by which one had failed.
+
+        If the first is no higher than the second, a distribution with no spread at all explains every row.
+        """
+        reached = [np.where(g.weight > 0, g.value, -np.inf).max(axis=-1) for status, g in self if status != "left"]
+        failed = [np.where(g.weight > 0, g.upper, np.inf).min(axis=-1) for status, g in self if status != "censored"]
+        return np.max(reached, axis=0, initial=-np.inf), np.min(failed, axis=0, initial=np.inf)
+
     @np.errstate(all="ignore")
     def log_likelihood(self, family: Family, parameters: Mapping[str, Array]) -> np.ndarray:
         """Sum over the rows, for parameter arrays that broadcast with the replicate axis."""

@@ -53,6 +53,11 @@ class Line(NamedTuple):
     log_spread: Guess
 
 
+def _mean(x: np.ndarray, weight: np.ndarray, log: bool) -> float:
+    mean = np.average(np.log(x) if log else x, weights=weight)
+    return float(np.exp(mean) if log else mean)
+
+
 @dataclass(frozen=True)
 class Sketch:
     """A probability plot: failure values `x`, with log cumulative hazard `t` and `weight`."""
@@ -72,9 +77,24 @@ class Sketch:
         return cls(rows, steps.value, np.log(-np.log1p(-steps.position)), steps.failed)
 
     def centre(self, log: bool) -> float:
-        """Return the mean failure value, geometric if `log`: where the data pin the distribution best."""
-        mean = np.average(np.log(self.x) if log else self.x, weights=self.weight)
-        return float(np.exp(mean) if log else mean)
+        """Return the mean failure value, geometric if `log`."""
+        return _mean(self.x, self.weight, log)
+
+    def anchor(self, log: bool) -> float:
+        """Return the value at which the data fix the fraction failed best, whatever the spread."""
+        if not self.rows.count("left", "interval"):
+            return self.centre(log)
+        value, status, count, upper = self.rows.columns()
+        reached, failed_by = self.rows.separation()
+        if reached <= failed_by:
+            return _mean(np.array([max(reached, value.min()), failed_by]), np.ones(2), log)
+        # A limit with a units below it and b above has the binomial information a b / (a + b).
+        limits, index = np.unique([value, upper], return_inverse=True)
+        above = np.bincount(index[0], count * np.isin(status, ("censored", "interval")), limits.size)
+        below = np.bincount(index[1], count * np.isin(status, ("left", "interval")), limits.size)
+        at_limits = above * below / np.maximum(above + below, 1)
+        at_failures = np.where(status == "failed", count, status != "censored")
+        return _mean(np.append(limits, value / 2 + upper / 2), np.append(at_limits, at_failures), log)
 
     def line(self, standard: Callable[[np.ndarray], np.ndarray], log: bool, spread: float | None = None) -> Line:
         """Fit x, or log x, as location + spread * standard(t), unless the spread is given.

@@ -27,8 +27,12 @@ class Table(pd.DataFrame):
         return plain(self.flat().to_dict("records"))
 
     def flat(self) -> pd.DataFrame:
-        """Return a plain DataFrame, with a named index as its first column."""
-        return pd.DataFrame(self).reset_index(drop=self.index.name is None)
+        """Return a plain DataFrame with one row of headers, and as its first columns an index that holds labels."""
+        frame = pd.DataFrame(self)
+        if frame.columns.nlevels > 1:
+            frame = frame.set_axis([" ".join(map(str, levels)).strip() for levels in frame.columns], axis=1)
+        only_numbers_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+        return frame.reset_index(drop=only_numbers_rows, allow_duplicates=True)
 
     def cells(self) -> list[list[str]]:
         """Return the header and every row as text."""
@@ -39,7 +43,8 @@ class Table(pd.DataFrame):
             return f"{value:.3f}" if column == "r_hat" and value else figure(value, down=column == "lower_bound")
 
         frame = self.flat()
-        return [list(map(str, frame)), *([cell(*item) for item in row.items()] for row in frame.to_dict("records"))]
+        headers = list(map(str, frame))
+        return [headers, *(list(map(cell, headers, row)) for row in frame.itertuples(index=False))]
 
     def __repr__(self) -> str:
         cells = self.cells()

@@ -5,12 +5,18 @@ from __future__ import annotations
 import ast
 import html
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal
 
 from bayesrel.errors import InputError
 
 _LONGEST = 500
+_ROUNDINGS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
+    "nearest": (round, round),
+    "down": (math.floor, math.ceil),
+    "up": (math.ceil, math.floor),
+}
+"""How to round a probability, and how to round 1 minus it."""
 
 
 def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
@@ -46,16 +52,28 @@ def figure(value: float | None, down: bool = False) -> str:
     if not 0.1 <= value < 1:
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
     gap = 1 - value
-    if gap < 1e-9:
-        return "> 1 - 1e-14" if gap < 1e-14 else f"1 - {gap:.2g}"
-    digits = max(4, 1 - math.floor(math.log10(gap)))
-    return f"{math.floor(value * 10**digits) / 10**digits if down else value:.{digits}f}"
+    if gap < 1e-14:
+        return "> 1 - 1e-14"
+    return chance(value, gap, "down" if down else "nearest")
 
 
-def ceiling(value: float) -> str:
-    """Write a probability rounded up, as suits an upper bound."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
-    return figure(value if value > 0.999 or value < 1e-300 else math.ceil(value / unit) * unit)
+def _rounded(value: float, digits: int, direction: Callable[[float], float]) -> float:
+    """Round a positive number up or down to so many significant digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
+    return direction(round(value / unit, 9)) * unit if value > 1e-300 else value
+
+
+def chance(value: float, rest: float, rounding: Literal["nearest", "down", "up"] = "nearest", digits: int = 4) -> str:
+    """Write a probability for use in a sentence. `rest` is 1 minus it, which holds the digits of a value near 1."""
+    if not (value > 0 and rest > 0):  # an approximation can leave the range
+        return f"{value:.4g}"
+    own, opposite = _ROUNDINGS[rounding]
+    if value < 0.1:
+        return f"{_rounded(value, digits, own):.{digits}g}"
+    if rest < 1e-9:
+        return f"1 - {_rounded(rest, min(digits, 2), opposite):.2g}"
+    places = max(digits, min(digits, 2) - 1 - math.floor(math.log10(rest)))
+    return f"{own(round(value * 10**places, 6)) / 10**places:.{places}f}"
 
 
 def percent(fraction: float) -> str:

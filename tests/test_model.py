@@ -25,7 +25,7 @@ def assert_compiled_density_is_the_models(model):
     space = Coordinates(model.parameters, model.tested)
     density, inputs = compiled_density(model, space)
     mode = space.mode()
-    centre, root = mode.point[0], mode.cholesky()
+    centre, root = mode.point[0], mode.cholesky()[0]
     packed, size = density.pack(centre, root, inputs), centre.size
     for z in np.random.default_rng(0).normal(size=(3, size)):
         value, gradient = density(z, packed)

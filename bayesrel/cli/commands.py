@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import bayesrel as br
 from bayesrel.atomic import replacing, write_text
-from bayesrel.cli.inputs import given, listed, model_of, numeric, settings_of
-from bayesrel.errors import InputError, probability
+from bayesrel.cli.inputs import families_of, given, model_of, numeric, settings_of
+from bayesrel.errors import InputError, probability, several
 from bayesrel.io.analysis import MODEL_KEYS, checked_keys
 from bayesrel.text import plain
 
@@ -128,7 +128,9 @@ def _priors(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 
 def _compare(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    families = listed(args.families) if args.families else settings.get("families")
+    families = families_of(args.families) if args.families else settings.get("families")
+    if families is not None and args.family:
+        families = [*several("families", families), settings["family"]]
     return _comparison(br.compare_families(model_of(args, settings), families, **_sampling(args)))
 
 

@@ -22,6 +22,18 @@ def listed(entries: list[str]) -> list[str]:
     return [word.strip() for entry in entries for word in entry.split(",") if word.strip()]
 
 
+def families_of(entries: list[str]) -> list[str | list[str]]:
+    """Read the families to compare. ``a/b`` is a pair, for strength and stress; so is ``a,b`` among other entries."""
+    families: list[str | list[str]] = []
+    for entry in entries:
+        names = listed([entry])
+        if len(entries) > 1 and len(names) == 2 and "/" not in entry:
+            families.append(names)
+        else:
+            families += [name.split("/") if "/" in name else name for name in names]
+    return families
+
+
 def numeric(text: str) -> float | str:
     """Read a number if the text is one; what takes it refuses any other text it cannot use."""
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -86,6 +87,8 @@ def define_family(
     if isinstance(parameters, str):
         raise InputError(f"parameters must be a list of names, such as [{parameters!r}].")
     _DEFINED[_key(name)] = family = Custom(name, parameters, formula, cumulative_hazard is not None, real, support)
+    if family.unused:
+        warnings.warn(f"The formula of {name} never uses {' or '.join(family.unused)}. Check it.", stacklevel=2)
     return family
 
 

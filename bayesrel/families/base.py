@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, NamedTuple
@@ -81,6 +81,16 @@ class Family:
     positive: bool = True
     power: Power | None = None
     charts: tuple[Chart, ...] = ()
+
+    @property
+    def signature(self) -> Hashable:
+        """What decides the formulas now. Anything computed from them holds only while it stays the same."""
+        return self
+
+    @property
+    def unused(self) -> Sequence[str]:
+        """The parameters that the formulas never read."""
+        return ()
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         """Return log(-log S(x))."""

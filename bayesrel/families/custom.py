@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from bayesrel.errors import InputError, one_of
 from bayesrel.families.base import Family, Values
+from bayesrel.families.rough_fit import RoughFit
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.dual import with_slope
-from bayesrel.numerics.newton import maximise
+from bayesrel.numerics.expression import Expression
 from bayesrel.sketch import Guess, Sketch
 
 _ROUNDING = 1e-9
@@ -41,6 +43,23 @@ class Custom(Family):
         with np.errstate(all="ignore"):
             self._check_definition()
             self._dimensions = self._find_dimensions()
+
+    @property
+    def _expression(self) -> Expression:
+        """The formula as it stands: it may read variables that have changed since it was defined."""
+        return Expression.of(self.formula, self.parameters)
+
+    @property
+    def signature(self) -> Hashable:
+        return self._expression, self.is_hazard, self.real, self.positive
+
+    @property
+    def unused(self) -> Sequence[str]:
+        return self._expression.unused
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process may lack the function, or hold other values in the variables that it reads.
+        return vars(self) | {"formula": self._expression}
 
     def _log_tail(self, x: Array, p: Values) -> tuple[Array, Array]:
         """Return the tail that the formula defines, log S or log F, and the log density."""
@@ -127,23 +146,10 @@ class Custom(Family):
                 return np.array(powers, float)
         return np.zeros(len(p))
 
-    @np.errstate(all="ignore")
     def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
-        """Centre wide priors on a rough fit, made in the data's own units and held near 1 there."""
+        """Centre wide priors on a rough fit, which starts from values that suit the data's unit."""
         unit = float(np.average(np.abs(sketch.x), weights=sketch.weight)) or 1.0
-        real = np.isin(self.parameters, self.real)
-        origin, stretch = np.where(real, 0, self._dimensions * np.log(unit)), np.where(real, unit**self._dimensions, 1)
-        slack = np.full(real.size, 2.5 if self._dimensions.any() else 2.5 + 2 * abs(np.log(unit)))
-
-        def objective(w: np.ndarray, _: np.ndarray | None = None) -> np.ndarray:
-            p = self._natural(origin + stretch * w) | dict(known)
-            return sketch.rows.log_likelihood(self, p) - ((w / slack) ** 2).sum(axis=-1) / 2
-
-        starts = np.random.default_rng(0).normal(size=(256, real.size)) * slack * np.linspace(0, 1, 256)[:, None]
-        peak = maximise(
-            objective, starts[np.argsort(-np.nan_to_num(objective(starts), nan=-np.inf))[:4]], iterations=60
-        )
-        best = peak.point[np.nan_to_num(peak.value, nan=-np.inf).argmax()]
-        return {
-            n: Guess(*pair) for n, *pair in zip(self.parameters, origin + stretch * best, stretch * slack, strict=True)
-        }
+        names = [name for name in self.parameters if name not in known]
+        dimensions, real = self._dimensions[np.isin(self.parameters, names)], np.isin(names, self.real)
+        origin, stretch = np.where(real, 0, dimensions * np.log(unit)), np.where(real, unit**dimensions, 1)
+        return RoughFit(self, sketch, known, names, origin, stretch).guesses()

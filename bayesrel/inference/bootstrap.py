@@ -27,7 +27,7 @@ def refits(best: mle.Maximum, count: int, seed: int, progressbar: bool) -> Itera
     check_size(failures * count)
     batch = max(1, _VALUES_AT_ONCE // failures)
     # From a boundary the likelihood is flat, and a search would never leave it.
-    start = None if best.peak.flat.any() else best.peak.point
+    start = None if best.peak.flat.any() else truth
     with progress(count, "Bootstrap", progressbar) as bar:
         for done in range(0, count, batch):
             size = min(batch, count - done)

@@ -16,13 +16,15 @@ from bayesrel.model.record import to_record
 from bayesrel.rows import STATUSES
 
 FORMAT_VERSION = 1
+GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data")
+"""What a fit is restored from."""
 _SAMPLE_DIMS = ("chain", "draw")
 
 
 def checksum(tree: xr.DataTree) -> str:
     """Digest everything that a fit is restored from."""
     digest = hashlib.sha256((tree.attrs["model"] + tree.attrs["fit"]).encode())
-    for group in ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data"):
+    for group in GROUPS:
         for name in sorted(tree[group].data_vars):
             digest.update(name.encode())
             digest.update(np.ascontiguousarray(tree[group][name].values, "<f8").data)

@@ -1,4 +1,4 @@
-"""Whether a NUTS run can be trusted, and how much of its answer comes from the priors."""
+"""Whether a NUTS run can be trusted."""
 
 from __future__ import annotations
 
@@ -9,16 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel.inference.cautions import prior_cautions
-from bayesrel.interference import Chances
-from bayesrel.model import StressStrength
-from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.parameters import log_prior
 from bayesrel.text import counted, percent
 
 LARGEST_R_HAT = 1.01
 LEAST_ESS = 400
-SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
 
 
 def arviz_arrays() -> Any:
@@ -85,51 +79,12 @@ def thin_tail(level: float, draws: int) -> list[str]:
 
 
 @np.errstate(all="ignore")
-def sensitivity(target: np.ndarray, log_density: np.ndarray, smooth: bool = True) -> float:
-    """Return ArviZ's power-scaling sensitivity of `target` to a prior or a likelihood.
-
-    Pareto smoothing takes most of the time and changes the result by a few percent, so a first screen can skip it.
-    """
+def sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
+    """Return ArviZ's power-scaling sensitivity of `target` to a prior or a likelihood."""
     if not (np.ptp(target) > 0 and np.ptp(log_density) > 1e-9):
         return 0.0
     logs = [(power - 1) * log_density for power in (0.99, 1.01)]
     with contextlib.suppress(ValueError):  # too few distinct draws to smooth
-        logs = [arviz_arrays().power_scale_lw(log_density, p, axis=(0, 1)) for p in (0.99, 1.01)] if smooth else logs
+        logs = [arviz_arrays().power_scale_lw(log_density, p, axis=(0, 1)) for p in (0.99, 1.01)]
     lower, upper = map(special.softmax, logs)
     return float(arviz_arrays().power_scale_sense(target / np.ptp(target), lower, upper, 0.99, 1.01))
-
-
-@np.errstate(all="ignore")
-def prior_warnings(model: StressStrength, draws: Mapping[str, np.ndarray]) -> list[str]:
-    """Warn where the priors conflict with the data, drive R, or stand in for the data."""
-    parameters, chances = model.parameters, Chances(draws["R"], draws["failure_probability"])
-    # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
-    density = log_prior(parameters, draws)
-    in_logs = density + sum(np.log(draws[name]) for name, p in parameters.items() if not p.real)
-    evidence = None
-    if (
-        sensitivity(chances.smaller(), in_logs, smooth=False) >= SENSITIVE
-        and (found := sensitivity(chances.smaller(), density)) >= SENSITIVE
-    ):
-        evidence = f"power-scaling sensitivity of R {found:.3f}, above {SENSITIVE}"
-    notes = prior_cautions(model, chances.log_odds().std(), evidence)
-    loose = []
-    for name, p in parameters.items():
-        scale = (lambda v: v) if p.real else np.log
-        after = np.ptp(scale(np.quantile(draws[name], [0.1, 0.9])))
-        before = np.ptp(scale(p.prior.ppf(np.array([0.1, 0.9])))) if p.prior.proper else np.inf
-        if after > (0.6 * before if p.real else max(1.7, min(0.45 * before, 5.0))):
-            loose.append(name)
-    if loose:
-        notes.append(
-            f"The data do not determine {' or '.join(loose)}: much of what the posterior says of "
-            f"{'it' if len(loose) == 1 else 'them'} is the prior. R may still be well determined, and a simpler "
-            "family may fit as well."
-        )
-    return notes
-
-
-def typical(model: StressStrength, draws: Mapping[str, np.ndarray]) -> dict[str, float]:
-    """Return central parameter values: medians in the coordinates where the posterior is nearest to normal."""
-    space = Coordinates(model.parameters, model.tested)
-    return space.values(np.median(space.enter(draws), axis=(0, 1)))

@@ -8,9 +8,18 @@ from typing import Any
 
 from bayesrel.inference.laws import Law
 from bayesrel.interference import Chances
-from bayesrel.text import figure, interval_label, plain
+from bayesrel.text import chance, figure, interval_label, plain
 
 LOSSES = ("squared", "absolute", "linex")
+
+
+def _written(value: float | None, rest: float | None) -> str:
+    return figure(None) if value is None else chance(value, 1 - value if rest is None else rest)
+
+
+def _detail(value: float) -> str:
+    """Write a count or a seed in full, and any other number to a few digits."""
+    return str(value) if isinstance(value, int) else figure(value).replace("> 1 - 1e-14", "1 (to 14 digits)")
 
 
 @dataclass(frozen=True)
@@ -64,18 +73,18 @@ class Estimate:
 
     def __repr__(self) -> str:
         lines = [f"{self.method}{f' ({self.loss} loss)' if self.loss else ''}"]
-        for name, value, low, high in (
-            ("R", self.value, self.lower, self.upper),
-            ("failure probability", self.failure_probability, self.failure_lower, self.failure_upper),
-        ):
-            span = (
-                f", {interval_label(self.ci_prob, self.ci_kind or 'eti')} interval {figure(low)} to {figure(high)}"
-                if self.ci_prob
-                else ""
-            )
-            lines += [] if value is None else [f"  {name} = {figure(value)}{span}"]
+        reliability = (self.value, self.lower, self.upper)
+        failure = (self.failure_probability, self.failure_lower, self.failure_upper)
+        for name, own, rest in (("R", reliability, failure), ("failure probability", failure, reliability)):
+            if own[0] is None:
+                continue
+            line = f"  {name} = {_written(own[0], rest[0])}"
+            if self.ci_prob:
+                label = interval_label(self.ci_prob, self.ci_kind or "eti")
+                line += f", {label} interval {_written(own[1], rest[2])} to {_written(own[2], rest[1])}"
+            lines.append(line)
         numbers = {"se": self.se, "error": self.error, **self.details}
-        shown = [f"{key} = {figure(value)}" for key, value in numbers.items() if isinstance(value, int | float)]
+        shown = [f"{key} = {_detail(value)}" for key, value in numbers.items() if isinstance(value, int | float)]
         return "\n".join(
             [*lines, *(["  " + ", ".join(shown)] if shown else []), *(f"Warning: {w}" for w in self.warnings)]
         )

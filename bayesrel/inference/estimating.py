@@ -7,11 +7,9 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
 from bayesrel.errors import InputError, NotApplicableError, number, one_of, probability, seed, whole
 from bayesrel.inference import bootstrap, exact, hypergeometric, lindley, mle, pivot, rejection, umvue
-from bayesrel.inference.cautions import data_cautions, prior_cautions
+from bayesrel.inference.cautions import data_cautions, posterior_cautions
 from bayesrel.inference.estimate import LOSSES, Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
@@ -88,6 +86,10 @@ def _applicable(model: StressStrength) -> list[str]:
     return [*names, "bootstrap"] if "mle" in names else names
 
 
+def _best_fit(model: StressStrength) -> dict[str, float]:
+    return {name: value[0] for name, value in mle.find(model).values.items()}
+
+
 def estimate(
     model: StressStrength,
     method: str,
@@ -141,8 +143,8 @@ def estimate(
         ) from None
     if request.method == "nuts":
         return result
-    fitted = result.details.get("parameters") or model.mode()
-    notes = [*result.warnings, *data_cautions(model, fitted)]
-    if result.posterior:
-        notes += prior_cautions(model, np.ptp(result.posterior.log_odds_interval(0.6827, "eti")) / 2, mode=fitted)
-    return dataclasses.replace(result, warnings=tuple(notes))
+    if METHODS[request.method].kind == "frequentist":
+        notes = data_cautions(model, result.details.get("parameters") or _best_fit(model))
+    else:
+        notes = posterior_cautions(model)
+    return dataclasses.replace(result, warnings=(*result.warnings, *notes))

@@ -12,64 +12,19 @@ from numpy.polynomial.legendre import leggauss
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution
 from bayesrel.inference.estimate import Estimate, Request
+from bayesrel.inference.grid import Grid, Points
 from bayesrel.inference.grid_law import GridLaw
 from bayesrel.interference import Chances, Ranked, stage_chances, system_chances
 from bayesrel.model import StressStrength
-from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.sides import Side
 from bayesrel.numerics import ops
 
 _POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
-_BEND = 3.0  # axes are sinh(t / _BEND) for evenly spaced t: fine at the mode, and long in the tails
-_SCOUT = np.linspace(-12, 12, 25)
-_NEGLIGIBLE = 1e-10
 _MOST_INTEGRALS = 25_000
-_GOOD_ENOUGH = 2e-3  # of the posterior standard deviation
+_REFINEMENTS = {1: 4, 2: 3, 3: 1.6, 4: 1.6}
+_GOOD_ENOUGH, _ROUGH = 4e-3, 0.05  # errors, in posterior standard deviations
+_SAFETY = 2.0  # on a posterior with an edge, the error falls more slowly than the grid grows
+_ROUNDING = 1e-5  # of the interval's width: what binning and interpolation leave
 _NODES, _WEIGHTS = leggauss(5)
-
-
-class _Points(NamedTuple):
-    values: dict[str, np.ndarray]
-    weights: np.ndarray
-    spacing: float
-
-
-class _Block:
-    """Parameters whose posterior is independent of all others, on axes whitened at their mode."""
-
-    def __init__(self, model: StressStrength, sides: Sequence[Side], charted: bool) -> None:
-        parameters = {name: p for name, p in model.parameters.items() if p.sides[0] in sides}
-        self.space = Coordinates(parameters, sides, charted)
-        mode = self.space.mode()
-        self.centre, self.root = mode.point[0], mode.cholesky()
-        # Shared parameters come first. Given them the sides are independent, so each side's
-        # likelihood needs only their axes and its own.
-        owners = [set(p.sides) for p in parameters.values()]
-        self.reads = [[j for j in range(i + 1) if owners[j] >= owners[i]] for i in range(len(owners))]
-        weights = self._tensor([_SCOUT] * len(owners))[1]
-        self.limits, self.lost = [], 0.0
-        for axis in range(weights.ndim):
-            margin = np.moveaxis(weights, axis, 0).reshape(_SCOUT.size, -1).sum(axis=1)
-            kept = _SCOUT[margin > _NEGLIGIBLE]
-            self.limits.append((kept[0] - 0.6, kept[-1] + 0.6))
-            self.lost += 10 * (margin[0] + margin[-1])
-
-    def _tensor(self, axes: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
-        mesh = np.ix_(*axes)
-        z = [_BEND * np.sinh(t / _BEND) for t in mesh]
-        point = [self.centre[i] + sum(self.root[i, j] * z[j] for j in reads) for i, reads in enumerate(self.reads)]
-        log_weight = self.space.log_posterior(point) + sum(np.log(np.cosh(t / _BEND)) for t in mesh)
-        if not np.isfinite(log_weight.max()):
-            raise NotApplicableError("no parameter values were found at which the data are possible")
-        weights = np.exp(log_weight - log_weight.max())
-        return point, weights / weights.sum()
-
-    def points(self, count: int) -> _Points:
-        """Return the points that matter on a grid with `count` to each axis."""
-        point, weights = self._tensor([np.linspace(*ends, count) for ends in self.limits])
-        keep = weights > _NEGLIGIBLE / count
-        values = self.space.leave([np.broadcast_to(u, keep.shape)[keep] for u in point])[0]
-        return _Points(values, weights[keep] / weights[keep].sum(), np.ptp(self.limits, axis=1).mean() / (count - 1))
 
 
 def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: float) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +41,7 @@ def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: flo
     return (np.exp(x), weights * np.exp(x)) if log else (x, weights)
 
 
-def _every_pair(model: StressStrength, first: _Points, second: _Points) -> Chances | None:
+def _every_pair(model: StressStrength, first: Points, second: Points) -> Chances | None:
     """Return the chances for every pair of a strength and a stress point as matrix products, if that is accurate."""
     strength, stress = (
         side.distribution(points.values) for side, points in zip(model.stages[0], (first, second), strict=True)
@@ -109,7 +64,8 @@ def _every_pair(model: StressStrength, first: _Points, second: _Points) -> Chanc
     return None
 
 
-def _law(model: StressStrength, blocks: Sequence[_Block], count: int, fineness: float) -> GridLaw:
+def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: float) -> tuple[GridLaw, float]:
+    """Return the posterior of R on a grid, and the share of the posterior that the grid may have missed."""
     grids = [block.points(int(count * fineness)) for block in blocks]
     size, chances = len(model.parameters), None
     if len(blocks) == 2 and len(model.stages) == 1 and size > 2:
@@ -128,7 +84,8 @@ def _law(model: StressStrength, blocks: Sequence[_Block], count: int, fineness: 
     flat = Chances(*(np.broadcast_to(chance, weights.shape).ravel() for chance in chances))
     if not np.isfinite(flat.failure).all():
         raise NotApplicableError("R cannot be computed at some parameter values that the posterior allows")
-    return GridLaw(flat, weights.ravel(), max(grid.spacing for grid in grids) * (1.2 if size == 1 else 0.65))
+    spacing = max(grid.spacing for grid in grids) * (1.2 if size == 1 else 0.65)
+    return GridLaw(flat, weights.ravel(), spacing), sum(grid.lost for grid in grids)
 
 
 def require_small(model: StressStrength) -> None:
@@ -140,30 +97,46 @@ def require_small(model: StressStrength) -> None:
         raise NotApplicableError(f"it handles four free parameters in all, and the stages have {len(model.parameters)}")
 
 
+class _Attempt(NamedTuple):
+    """A posterior of R with its error: in standard deviations, roughly, and as it is."""
+
+    relative: float
+    error: float
+    law: GridLaw
+
+
+def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob: float) -> _Attempt:
+    """Integrate, and bound the error by the change in the mean, median and interval from a coarser grid."""
+    (fine, lost), (coarse, _) = (_law(model, blocks, count, fineness) for fineness in (1.0, 0.8))
+    smaller = int(fine.log_odds_quantile(0.5) > 0)
+    levels = np.array([1 - ci_prob, 1, 1 + ci_prob]) / 2
+
+    def quantiles(law: GridLaw, shift: float = 0.0) -> np.ndarray:
+        return Chances.from_log_odds(law.log_odds_quantile(np.clip(levels + shift, 0, 1)))[smaller]
+
+    found, rougher = (np.append(quantiles(law), law.means()[smaller]) for law in (fine, coarse))
+    error = _SAFETY * np.abs(found - rougher).max() + _ROUNDING * np.ptp(found)
+    error += max(np.abs(found[:-1] - quantiles(fine, shift)).max() for shift in (-lost, lost))
+    # A tiny mean can rest on the grid's faintest points, and then on those beyond them too.
+    chances, weights = fine.nodes()
+    error += (weights * (weights < 1e-9 * weights.max())) @ chances[smaller]
+    return _Attempt(error / max(np.ptp(found) / 4, 1e-300), float(error), fine)
+
+
 @np.errstate(all="ignore")
 def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Integrate on a grid. The error is the largest change in the mean, median or interval from a coarser one."""
+    """Integrate on a grid, and then on finer ones while the error is large."""
     require_small(model)
     sides = [side for side in model.tested if side.free]
     groups = [sides] if any(len(p.sides) > 1 for p in model.parameters.values()) else [[side] for side in sides]
-    levels, attempts = np.array([1 - request.ci_prob, 1, 1 + request.ci_prob]) / 2, []
-    for charted, refinement in ((True, 1), (True, 1.6), (False, 1.6)):
-        blocks, count = (
-            [_Block(model, group, charted) for group in groups],
-            int(_POINTS[len(model.parameters)] * refinement),
-        )
-        fine, coarse = _law(model, blocks, count, 1.0), _law(model, blocks, count, 0.8)
-        smaller = int(fine.log_odds_quantile(0.5) > 0)
-        first, second = (
-            np.append(Chances.from_log_odds(law.log_odds_quantile(levels))[smaller], law.means()[smaller])
-            for law in (fine, coarse)
-        )
-        error = float(np.abs(first - second).max()) + sum(block.lost for block in blocks) * np.ptp(first)
-        attempts.append((error / max(np.ptp(first) / 4, 1e-300), error, fine))
-        if attempts[-1][0] < _GOOD_ENOUGH:
+    grids: dict[bool, list[Grid]] = {}
+    attempts, size = [], len(model.parameters)
+    for charted, refinement in ((True, 1), (True, _REFINEMENTS[size]), (False, _REFINEMENTS[size])):
+        grids[charted] = grids.get(charted) or [Grid(model, group, charted) for group in groups]
+        attempts.append(_attempt(model, grids[charted], int(_POINTS[size] * refinement), request.ci_prob))
+        if attempts[-1].relative < (_GOOD_ENOUGH if refinement == 1 else _ROUGH / 3):
             break
-    relative, error, law = min(attempts, key=lambda attempt: attempt[0])
+    relative, error, law = min(attempts, key=lambda attempt: attempt.relative)
     note = f"The quadrature is rough on this posterior, with an error near {error:.2g}. Compare it with NUTS."
-    return request.summarise(
-        law, error=error, details={"median": float(law.median())}, warnings=[note] if relative > 0.03 else []
-    )
+    warnings = [] if relative < _ROUGH else [note]
+    return request.summarise(law, error=error, details={"median": float(law.median())}, warnings=warnings)

@@ -53,6 +53,16 @@ class Fit:
 
     def __post_init__(self) -> None:
         self._interval(self.settings["ci_prob"], self.settings["ci_kind"])
+        vars(self)["_signature"] = self.model.signature
+
+    def require_same_formulas(self) -> None:
+        """Refuse to put the draws into formulas other than those that they were drawn under."""
+        for side, then, now in zip(self.model.sides, vars(self)["_signature"], self.model.signature, strict=True):
+            if then != now:
+                raise InputError(
+                    f"The formula of {side.family.name} has changed since this fit, as a variable that it reads has "
+                    "another value. Restore that value, or fit again."
+                )
 
     @property
     def chances(self) -> Chances:
@@ -85,6 +95,7 @@ class Fit:
         """A DataTree for ArviZ, with ``posterior``, ``sample_stats``, ``log_likelihood`` and ``log_prior``."""
         from bayesrel.inference.datatree import to_datatree
 
+        self.require_same_formulas()
         about = {"settings": self.settings, "versions": self.versions, "cautions": self.cautions}
         return to_datatree(self.model, {k: v.copy() for k, v in self.draws.items()}, self.sample_stats, plain(about))
 
@@ -106,6 +117,7 @@ class Fit:
 
     def distribution(self, side: str = "strength") -> Distribution:
         """Return a side's distribution, with its parameters at every draw as flat arrays."""
+        self.require_same_formulas()
         sides = {entry.name: entry for entry in self.model.sides}
         return sides[one_of("side", side, sides)].distribution(
             {name: value.ravel() for name, value in self.draws.items()}
@@ -113,6 +125,7 @@ class Fit:
 
     def resample(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Return the parameters at `size` draws picked at random."""
+        self.require_same_formulas()
         index = rng.choice(self.draws["R"].size, size, replace=size > self.draws["R"].size)
         return {name: self.draws[name].ravel()[index] for name in self.model.parameters}
 

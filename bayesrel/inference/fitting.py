@@ -11,7 +11,7 @@ from bayesrel.errors import InputError, one_of, probability, seed, unknown, whol
 from bayesrel.families import get_family
 from bayesrel.families.base import Family
 from bayesrel.inference import diagnostics
-from bayesrel.inference.cautions import data_cautions
+from bayesrel.inference.cautions import posterior_cautions
 from bayesrel.inference.fit import Fit
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import rows_for
@@ -22,7 +22,9 @@ from bayesrel.samples import Sample
 
 # Tried in turn until a run mixes well with no divergences: whether to use the families' charts, and target_accept.
 _ATTEMPTS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
-_STICKY = 0.7
+_STICKY = 0.85
+_THINNINGS = (1, 4, 16)  # steps for each draw that is kept
+_MOST_WORK = 10**7  # rows times steps, beyond which a run is not lengthened
 
 
 def run_nuts(model: StressStrength, target_accept: float | None = None, **settings: Any) -> tuple[Any, float]:
@@ -35,6 +37,14 @@ def run_nuts(model: StressStrength, target_accept: float | None = None, **settin
         if not runs[-1][0].stats["diverging"].any() and runs[-1][0].stickiness < _STICKY:
             break
     return min(runs, key=lambda run: (run[0].stats["diverging"].sum(), run[0].stickiness))
+
+
+def _worth_a_longer_run(result: Fit) -> bool:
+    """Tell whether the chains mixed slowly, and longer ones could cure that in a modest time."""
+    found, size = result.diagnostics, result.draws["R"].size
+    slow = min(found["ess_bulk"], found["ess_tail"]) < size / 5 or found["r_hat"] > diagnostics.LARGEST_R_HAT
+    work = sum(side.rows.size for side in result.model.tested) * size * result.settings["thin"]
+    return slow and size >= 2 * diagnostics.LEAST_ESS and not found["divergences"] and work < _MOST_WORK
 
 
 def fit(
@@ -62,7 +72,8 @@ def fit(
     progressbar : bool
         Show progress once a run has taken two seconds.
     target_accept : float, optional
-        By default 0.85, and raised for another run if there are divergences.
+        By default 0.85, and raised for another run if there are divergences. Chains that mix slowly are
+        then run again, longer and thinned. Giving a value turns both off.
     ci_prob : float
     ci_kind : {"eti", "hdi"}
         The interval that summaries show.
@@ -80,24 +91,25 @@ def fit(
     shown = {"ci_prob": probability("ci_prob", ci_prob), "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi"))}
     sizes = {"draws": whole("draws", draws, least=8), "tune": whole("tune", tune), "chains": whole("chains", chains)}
     random_seed = seed(random_seed)
-    run, target_accept = run_nuts(
-        model,
-        None if target_accept is None else probability("target_accept", target_accept),
-        cores=None if cores is None else whole("cores", cores),
-        seed=random_seed,
-        progressbar=progressbar,
-        **sizes,
-    )
-    chances = model.chances(run.values).inside()
-    if np.isnan(chances.failure).any():
-        raise InputError(
-            "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
-        )
-    values = {"R": chances.reliability, "failure_probability": chances.failure, **run.values}
-    cautions = data_cautions(model, diagnostics.typical(model, values)) + diagnostics.prior_warnings(model, values)
-    settings = {"sampler": "nutpie", "random_seed": random_seed, **sizes, "target_accept": target_accept, **shown}
+    accept = None if target_accept is None else probability("target_accept", target_accept)
+    cores = None if cores is None else whole("cores", cores)
     versions = {"bayesrel": __version__} | {m.__name__: m.__version__ for m in (pymc, nutpie, arviz, np, scipy)}
-    return Fit(model, values, run.stats, settings, versions, tuple(cautions))
+    cautions = tuple(posterior_cautions(model))
+    for thin in _THINNINGS:
+        run, target = run_nuts(
+            model, accept, thin=thin, cores=cores, seed=random_seed, progressbar=progressbar, **sizes
+        )
+        chances = model.chances(run.values).inside()
+        if np.isnan(chances.failure).any():
+            raise InputError(
+                "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
+            )
+        values = {"R": chances.reliability, "failure_probability": chances.failure, **run.values}
+        settings = {"sampler": "nutpie", "random_seed": random_seed, **sizes, "target_accept": target, "thin": thin}
+        result = Fit(model, values, run.stats, settings | shown, versions, cautions)
+        if accept is not None or not _worth_a_longer_run(result):
+            break
+    return result
 
 
 def to_pymc(model: StressStrength) -> Any:

@@ -10,10 +10,13 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import NotApplicableError
+from bayesrel.families.base import Values
+from bayesrel.inference.conjugate import pair_of
 from bayesrel.inference.estimate import Estimate, Request
 from bayesrel.interference import TINY, Chances
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.sides import Totals
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise
 from bayesrel.rows import Rows
@@ -52,6 +55,18 @@ class Maximum:
         return np.linalg.norm(self.gradient, axis=-1)
 
 
+class _PairMaximum(Maximum):
+    """The maximum for two powers of one baseline, where R's log odds are the difference of the log multipliers."""
+
+    @cached_property
+    @np.errstate(divide="ignore")
+    def gradient(self) -> np.ndarray:
+        """The slope of R's log odds along each column of `peak.root`."""
+        pair = pair_of(self.model)
+        slopes = np.multiply(pair.ordered(-1, 1), [totals.exponent for totals in pair.totals])
+        return slopes / np.sqrt(self.peak.curvature)
+
+
 @np.errstate(all="ignore")
 def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[Rows] | None = None) -> Array:
     """Return the log-likelihood at points, of the model's own samples or of replicates of them."""
@@ -60,25 +75,47 @@ def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[
 
 
 @np.errstate(all="ignore")
-def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start: np.ndarray | None = None) -> Maximum:
+def from_totals(model: StressStrength, totals: Sequence[Totals]) -> Maximum:
+    """Maximise in closed form, given sufficient statistics for each free parameter in turn."""
+    space = Coordinates(model.parameters, model.tested, charted=False, bounded=False)
+    # Without charts, each coordinate is the logarithm of its parameter.
+    point = np.vstack([each.log_maximiser() for each in totals]).T
+    information = np.vstack([each.failures * each.exponent**2 for each in totals]).T
+    count, size = point.shape
+    axes = np.broadcast_to(np.eye(size), (count, size, size))
+    exists = np.isfinite(point).all(axis=-1)
+    point[~exists] = 0
+    peak = Peak(point, np.zeros(count), information, axes, exists)
+    try:
+        pair_of(model)
+    except NotApplicableError:
+        return Maximum(model, space, peak)
+    return _PairMaximum(model, space, peak)
+
+
+@np.errstate(all="ignore")
+def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
     """Maximise the likelihood of the model's samples, or of replicates given as rows for each tested side."""
+    rows = replicates or [side.rows for side in model.tested]
+    fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
+    totals = [found for side, part in fitted if (found := side.totals_of(part))]
+    if len(totals) == len(fitted) == len(model.parameters):
+        return from_totals(model, totals)
+    return search(model, replicates, start)
+
+
+@np.errstate(all="ignore")
+def search(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
+    """Maximise by Newton's method, from the parameters `start` or else from the probability plot."""
     space = Coordinates(model.parameters, model.tested, bounded=False)
     rows = replicates or [side.rows for side in model.tested]
-    count, size = np.size(rows[0].failures), len(space.names)
     fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
-    totals = {side.multiplier: side.totals_of(part) for side, part in fitted}
-    if len(totals) == len(fitted) and all(totals.values()):
-        each = [t for name in space.names if (t := totals[name])]
-        point = space.enter({name: np.atleast_1d(t.maximiser()) for name, t in zip(space.names, each, strict=True)})
-        curvature = np.stack([np.atleast_1d(t.failures * t.exponent**2) for t in each], axis=-1)
-        found = np.isfinite(point).all(axis=-1)
-        axes = np.broadcast_to(np.eye(size), (count, size, size))
-        return Maximum(model, space, Peak(np.where(found[:, None], point, 0), np.zeros(count), curvature, axes, found))
+    first = space.starts(priors=False) if start is None else space.enter(start)
 
     def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
         return log_likelihood(space, points, replicates and [part.take(index) for part in replicates])
 
-    peak = maximise(objective, np.broadcast_to(space.starts(priors=False) if start is None else start, (count, size)))
+    peak = maximise(objective, np.broadcast_to(first, (np.size(rows[0].failures), len(space.names))))
     # Rounding can halt a search that would run on for ever, so the two ways that happens are ruled out directly.
     spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
     for (side, part), spike in zip(fitted, spikes, strict=True):
@@ -92,9 +129,8 @@ def _is_spike(rows: Rows) -> Array:
     """Tell whether a distribution that shrank to one value would have an infinite likelihood."""
     if "failed" not in rows.groups:
         return np.zeros(np.shape(rows.failures), bool)
-    above = [np.where(g.weight > 0, g.value, -np.inf).max(axis=-1) for status, g in rows if status != "left"]
-    below = [np.where(g.weight > 0, g.upper, np.inf).min(axis=-1) for status, g in rows if status != "censored"]
-    return np.max(above, axis=0) <= np.min(below, axis=0)
+    reached, failed_by = rows.separation()
+    return reached <= failed_by
 
 
 def existing(model: StressStrength) -> tuple[Maximum, list[str]]:

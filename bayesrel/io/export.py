@@ -5,25 +5,66 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections.abc import Callable
 from typing import Any
 
 from bayesrel.errors import one_of
 from bayesrel.tables import Table
+from bayesrel.text import plain
 
-_LATEX = {
+_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
     "<": "$<$",
     ">": "$>$",
-    "[": "{[}",
+    "[": "{[}",  # these would be read as part of the line break before them
     "]": "{]}",
+    "*": "{*}",
 }
+_LIGATURE = re.compile(r"([-',])(?=\1)")
+_MARKDOWN = re.compile(
+    r"""[\\|<*`~$&^\[\]]
+    | (?<![^\W_])_             # inside a word, an underscore cannot start emphasis
+    | :(?=//|\w+:) | (?<=www)\. | (?<=\w)@  # bare links, addresses and emoji
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 def _inert(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
+def _csv(table: Table) -> str:
+    frame, text = table.flat(), io.StringIO()
+    rows = plain([list(frame), *frame.itertuples(index=False)])
+    # Quoted, so that a spreadsheet that splits at semicolons cannot start a cell inside the text.
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_STRINGS)
+    writer.writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
+def _escaped(table: Table, escape: Callable[[str], str]) -> list[list[str]]:
+    """Return the header and the rows, with each cell on one line."""
+    return [[escape(" ".join(cell.split())) for cell in row] for row in table.cells()]
+
+
+def _markdown(table: Table) -> str:
+    cells = _escaped(table, lambda cell: _MARKDOWN.sub(r"\\\g<0>", cell))
+    head, *body = (f"| {' | '.join(row)} |" for row in cells)
+    return "\n".join([head, "|" + "---|" * len(cells[0]), *body, ""])
+
+
+def _latex(table: Table) -> str:
+    cells = _escaped(table, lambda cell: _LIGATURE.sub(r"\1{}", cell.translate(str.maketrans(_LATEX))))
+    head, *body = (" & ".join(row) + r" \\" for row in cells)
+    begin = rf"\begin{{tabular}}{{{'l' * len(cells[0])}}}"
+    return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
 
 def format_table(table: Any, style: str) -> str:
@@ -39,35 +80,5 @@ def format_table(table: Any, style: str) -> str:
     -------
     str
     """
-    table, style = Table(table), one_of("style", style, ("csv", "markdown", "latex"))
-    if style == "csv":
-        text = io.StringIO()
-        rows = [list(table.flat()), *(row.values() for row in table.records())]
-        # Quoted, so that a spreadsheet that splits at semicolons cannot start a cell inside the text.
-        csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_STRINGS).writerows(
-            [_inert(cell) for cell in row] for row in rows
-        )
-        return text.getvalue()
-    cells = [[" ".join(cell.split()) for cell in row] for row in table.cells()]
-    if style == "markdown":
-        head, *body = (
-            "| " + " | ".join(re.sub(r"([\\|<*`]|(?<=\])[(\[])", r"\\\1", cell) for cell in row) + " |" for row in cells
-        )
-        return "\n".join([head, "|" + "---|" * len(cells[0]), *body, ""])
-    head, *body = (
-        " & ".join(re.sub(r"[\\~^<>\[\]&%$#_{}]", lambda m: _LATEX.get(m[0], "\\" + m[0]), cell) for cell in row)
-        + r" \\"
-        for row in cells
-    )
-    return "\n".join(
-        [
-            rf"\begin{{tabular}}{{{'l' * len(cells[0])}}}",
-            r"\hline",
-            head,
-            r"\hline",
-            *body,
-            r"\hline",
-            r"\end{tabular}",
-            "",
-        ]
-    )
+    writers = {"csv": _csv, "markdown": _markdown, "latex": _latex}
+    return writers[one_of("style", style, writers)](Table(table))

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesrel.errors import InputError
-from bayesrel.inference.datatree import FORMAT_VERSION, checksum
+from bayesrel.inference.datatree import FORMAT_VERSION, GROUPS, checksum
 from bayesrel.inference.fit import Fit
+from bayesrel.model import StressStrength
 from bayesrel.model.record import COLUMNS, from_record
 
 
@@ -25,9 +28,22 @@ def _open(path: Path) -> xr.DataTree:
                 f"It has the newer format version {version}, and this bayesrel reads up to {FORMAT_VERSION}. "
                 "Upgrade bayesrel."
             )
-        if checksum(tree.load()) != tree.attrs["checksum"]:
+        tree.load()
+        if missing := [group for group in GROUPS if group not in tree.children]:
+            raise InputError(f"It lacks the group {missing[0]}. Write the whole of fit.idata, or use fit.save.")
+        if "checksum" in tree.attrs and checksum(tree) != tree.attrs["checksum"]:
             raise ValueError("its contents do not match their checksum")
         return tree
+
+
+def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.DataTree, part: Any) -> bool:
+    """Tell whether the model gives the stored log-likelihood and R at some of the draws."""
+    if not {*model.parameters, "R", "failure_probability"} <= set(draws):
+        return False
+    values = {name: value[part] for name, value in draws.items()}
+    stored = [tree["log_likelihood"]["observed"].values[part].sum(axis=-1), values["R"], values["failure_probability"]]
+    computed = [model.log_likelihood(values), *model.chances(values).inside()]
+    return stored[0].shape == stored[1].shape and np.allclose(computed, stored, rtol=1e-6, atol=0)
 
 
 def _restore(tree: xr.DataTree) -> Fit:
@@ -37,19 +53,19 @@ def _restore(tree: xr.DataTree) -> Fit:
         {str(k): v.values.copy() for k, v in tree[group].data_vars.items()} for group in ("posterior", "sample_stats")
     )
     draws = {name: value for name, value in draws.items() if name in ("R", "failure_probability", *model.parameters)}
-    if any(side.get("custom") for side in record["sides"]):
-        first = {name: value[0, 0] for name, value in draws.items()}
-        if not set(model.parameters) <= set(first) or not np.isclose(
-            model.log_likelihood(first), tree["log_likelihood"]["observed"][0, 0].sum()
-        ):
-            raise InputError("Its own family is now defined differently. Define it as it was when the fit was saved.")
+    custom = any(side.get("custom") for side in record["sides"])
+    if custom and not _agrees(model, draws, tree, np.s_[:1, :1]):
+        raise InputError("Its own family is now defined differently. Define it as it was when the fit was saved.")
+    # ArviZ and xarray write no checksum, so what they wrote is checked against the model.
+    if "checksum" not in tree.attrs and not _agrees(model, draws, tree, np.s_[:, :]):
+        raise InputError("It is damaged or was edited: its draws do not match its model. Restore a copy, or fit again.")
     fit = Fit(model, draws, stats, about["settings"], about["versions"], tuple(about["cautions"]))
     vars(fit)["idata"] = tree
     return fit
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Restore a fit written by `Fit.save`.
+    """Restore a fit written by `Fit.save`, or by ``fit.idata.to_netcdf``.
 
     Parameters
     ----------

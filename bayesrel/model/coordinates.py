@@ -36,6 +36,7 @@ class Coordinates:
         unbounded = {name for name in parameters if self.limits[name] == natural[name]}
         self.charts: list[tuple[Side, Chart]] = []
         self._charted: set[str] = set()
+        self._found: tuple[object, Peak] | None = None
         for side in sides if charted else ():
             for chart in side.family.charts:
                 names = {side.free.get(own, "") for own in chart.parameters}
@@ -59,15 +60,18 @@ class Coordinates:
                 f"{name}:unit": unit,
             }
         for side, _ in self.charts:
-            self.constants[f"{side.name}:x0"] = side.sketch.centre(log=side.family.positive)
+            self.constants[f"{side.name}:x0"] = side.sketch.anchor(log=side.family.positive)
             self.constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
-        # With no failures, the data are a wall on one side of a chart's first coordinate, and only the prior
-        # lies on the other. Stretching that side exponentially keeps it from becoming a funnel.
+        # If every unit is censored the same way, the data are a wall on one side of a chart's first coordinate, and
+        # only the prior lies on the other. Stretching that side exponentially keeps it from becoming a funnel.
         self._walled: list[str] = []
-        if walled := [side.free[chart.parameters[0]] for side, chart in self.charts if not side.rows.failures]:
+        walled = {side.free[chart.parameters[0]]: side for side, chart in self.charts if side.rows.one_sided}
+        if walled:
             guess = self.starts(priors=False)[0]
-            self.constants |= {f"{name}:wall": guess[self.names.index(name)] for name in walled}
-            self._walled = walled
+            for name, side in walled.items():
+                self.constants[f"{name}:wall"] = guess[self.names.index(name)]
+                self.constants[f"{name}:way"] = -1.0 if side.rows.failures else 1.0
+            self._walled = list(walled)
 
     @property
     def structure(self) -> tuple[object, ...]:
@@ -86,7 +90,7 @@ class Coordinates:
         values, log_jacobian = {}, 0.0
         for name in self._walled:
             log_jacobian = log_jacobian + ops.softplus(-u[name])
-            u[name] = c[f"{name}:wall"] + u[name] - np.exp(-u[name])
+            u[name] = c[f"{name}:wall"] + c[f"{name}:way"] * (u[name] - np.exp(-u[name]))
         for name in self.names:
             if name in self._charted:
                 continue
@@ -127,7 +131,7 @@ class Coordinates:
             plain = [values[name] if self.parameters[name].real else np.log(values[name]) for name in names]
             u.update(zip(names, chart.enter(plain, self._others(side, values, c), c[f"{side.name}:x0"]), strict=True))
         for name in self._walled:
-            u[name] = -np.log(special.wrightomega(c[f"{name}:wall"] - u[name]))
+            u[name] = -np.log(special.wrightomega(c[f"{name}:way"] * (c[f"{name}:wall"] - u[name])))
         return np.stack(np.broadcast_arrays(*u.values()), axis=-1)
 
     @np.errstate(all="ignore")
@@ -157,7 +161,13 @@ class Coordinates:
         return np.unique(np.nan_to_num([self.enter(guessed), self.enter(guessed | given)]), axis=0)
 
     def mode(self) -> Peak:
-        """Find the posterior mode, from each plausible start; the highest comes first."""
+        """Return the posterior mode from each plausible start, the highest first."""
+        signature = tuple(side.family.signature for side in self.sides)
+        if self._found is None or self._found[0] != signature:
+            self._found = signature, self._search()
+        return self._found[1]
+
+    def _search(self) -> Peak:
         starts = self.starts(priors=True)
         heights = self.log_posterior(list(starts.T))
         starts = starts[heights >= heights.max() - 500]

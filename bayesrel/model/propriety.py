@@ -13,6 +13,7 @@ from bayesrel.model.sides import Side
 from bayesrel.numerics.newton import maximise
 
 _DISTANCES = 2.0 ** np.arange(9)
+_ROUNDED = 1e18  # a peak with this curvature is where rounding stopped the search
 
 
 def check_proper(parameters: Mapping[str, Parameter], sides: Sequence[Side]) -> None:
@@ -53,6 +54,13 @@ def _power_fault(parameter: Parameter) -> str | None:
     return None
 
 
+def _origin(space: Coordinates) -> np.ndarray:
+    """Return the mode if there is a true one: from elsewhere, the climb toward it could seem to have no end."""
+    peak = space.mode()
+    is_peak = peak.converged[0] and not peak.flat[0].any() and peak.curvature[0].max() < _ROUNDED
+    return peak.point[0] if is_peak else space.starts(priors=True)[0]
+
+
 @np.errstate(all="ignore")
 def _open_direction(parameters: Mapping[str, Parameter], sides: Sequence[Side], name: str) -> str | None:
     """Walk one coordinate far out each way, maximising over the rest, and see whether the density dies away.
@@ -60,7 +68,7 @@ def _open_direction(parameters: Mapping[str, Parameter], sides: Sequence[Side], 
     It must fall faster than 1 / distance. This is a numerical check, not a proof.
     """
     space = Coordinates(parameters, sides, charted=False)
-    axis, start = space.names.index(name), space.starts(priors=True)[0]
+    axis, start = space.names.index(name), _origin(space)
     distances = _DISTANCES**2 if parameters[name].real else _DISTANCES
     for sign, end in ((1, "infinity"), (-1, "minus infinity" if parameters[name].real else "0")):
         path, heights = [np.delete(start, axis)] * 2, []

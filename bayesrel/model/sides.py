@@ -29,9 +29,9 @@ class Totals(NamedTuple):
         t = self.exponent * np.log(parameter) + self.log_exposure
         return self.failures * t - np.exp(t)
 
-    def maximiser(self) -> Array:
-        """Return the parameter at which m = failures / W."""
-        return np.exp((np.log(self.failures) - self.log_exposure) / self.exponent)
+    def log_maximiser(self) -> Array:
+        """Return the logarithm of the parameter at which m = failures / W."""
+        return (np.log(self.failures) - self.log_exposure) / self.exponent
 
 
 def rows_for(sample: Sample, family: Family, label: str) -> Rows:
@@ -126,7 +126,7 @@ class Side:
     def constant(self) -> float:
         """What the sufficient statistics' log-likelihood lacks."""
         assert self.totals and self.multiplier
-        at = self.totals._replace(failures=max(self.totals.failures, 1)).maximiser()
+        at = np.exp(self.totals._replace(failures=max(self.totals.failures, 1)).log_maximiser())
         whole = self.rows.log_likelihood(self.family, self.parameters({self.multiplier: at}))
         return float(whole - self.totals.log_likelihood(at))
 

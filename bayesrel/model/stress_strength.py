@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError, number, one_of, several
-from bayesrel.families import as_distribution, get_family
+from bayesrel.families import BUILT_IN, as_distribution, get_family
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.interference import Chances, stage_chances, system_chances
 from bayesrel.model.coordinates import Coordinates
@@ -19,6 +20,7 @@ from bayesrel.model.parameters import Parameter, free_parameters
 from bayesrel.model.propriety import check_proper
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
+from bayesrel.numerics.newton import Peak
 from bayesrel.priors import as_prior
 from bayesrel.rows import Rows
 from bayesrel.samples import Sample
@@ -72,7 +74,7 @@ class StressStrength:
             settle("system", System.of(self.system))
         for role in ROLES:
             settle(role, _read_side(role, getattr(self, role), self.layout.stages))
-        families = _read_families(self.family, [r for r in ROLES if not isinstance(getattr(self, r), Distribution)])
+        families = families_by_role(self.family, [r for r in ROLES if not isinstance(getattr(self, r), Distribution)])
         settle("family", dict(self.family) if isinstance(self.family, Mapping) else self.family)
         tested = {
             name: (families[role], sample) for role in families for name, sample in _named(role, getattr(self, role))
@@ -105,6 +107,11 @@ class StressStrength:
                 if given_priors := [self.priors[alias] for alias in names if alias in self.priors]:
                     priors[names[0]] = given_priors[0]
             family.check(known)
+            if unused := [own for own in family.unused if own in free]:
+                raise InputError(
+                    f"The formula of {family.name} never uses {unused[0]}, so no data can tell its value. Correct "
+                    "the formula, or take the parameter out of the family."
+                )
             sides.append(Side(name, family, free, known, sample))
         if idle := [name for name in self.priors if name not in used]:
             raise InputError(f"{idle[0]} is known, so it cannot have a prior. Take it out of known or of priors.")
@@ -128,11 +135,21 @@ class StressStrength:
         by_role: dict[str, list[Sample]] = {}
         for side, sample in zip(self.tested, samples, strict=True):
             by_role.setdefault(side.name.split("_")[0], []).append(sample)
-        return self.replace(**{role: found if len(found) > 1 else found[0] for role, found in by_role.items()})
+        changes = {role: found if len(found) > 1 else found[0] for role, found in by_role.items()}
+        return self.replace(**changes, family=self._own_family)
+
+    @property
+    def _own_family(self) -> Any:
+        """The `family` argument, with a user's own family as itself: its name may mean another, or none, elsewhere."""
+        families = {side.name.split("_")[0]: side.family for side in self.tested}
+        if all(family.name in BUILT_IN for family in families.values()):
+            return self.family
+        return families if len(set(families.values())) > 1 else self.tested[0].family
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arguments = (getattr(self, f.name) for f in dataclasses.fields(self) if f.init)
-        return type(self), tuple(dict(a) if isinstance(a, Mapping) else a for a in arguments)
+        arguments = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
+        arguments["family"] = self._own_family
+        return type(self), tuple(dict(a) if isinstance(a, Mapping) else a for a in arguments.values())
 
     @property
     def layout(self) -> System:
@@ -156,6 +173,11 @@ class StressStrength:
         return [(self.strengths[i % len(self.strengths)], self.stresses[i % len(self.stresses)]) for i in range(count)]
 
     @property
+    def signature(self) -> tuple[Hashable, ...]:
+        """What decides each side's formulas now."""
+        return tuple(side.family.signature for side in self.sides)
+
+    @property
     def unit(self) -> str | None:
         """The unit of measurement, if a sample names one."""
         return next((side.data.unit for side in self.tested if side.data.unit), None)
@@ -170,10 +192,19 @@ class StressStrength:
         stages = [stage_chances(x.distribution(values), y.distribution(values), self.layout) for x, y in self.stages]
         return system_chances(stages, self.layout)
 
+    @cached_property
+    def space(self) -> Coordinates:
+        """The coordinates in which the posterior is nearest to normal."""
+        return Coordinates(self.parameters, self.tested)
+
+    @property
+    def peak(self) -> Peak:
+        """The posterior's mode in `space`, with its curvature."""
+        return self.space.mode()
+
     def mode(self) -> dict[str, float]:
-        """Return the parameters at the posterior's mode in the coordinates that NUTS uses."""
-        space = Coordinates(self.parameters, self.tested)
-        return space.values(space.mode().point[0])
+        """Return the parameters at `peak`."""
+        return self.space.values(self.peak.point[0])
 
     def draw_priors(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Draw the free parameters from their priors."""
@@ -248,7 +279,8 @@ def _named(role: str, samples: Sample | tuple[Sample, ...]) -> list[tuple[str, S
     return [(role, samples)] if isinstance(samples, Sample) else [(f"{role}_{i}", s) for i, s in enumerate(samples, 1)]
 
 
-def _read_families(family: Any, roles: Sequence[str]) -> dict[str, Family]:
+def families_by_role(family: Any, roles: Sequence[str]) -> dict[str, Family]:
+    """Read a `family` argument, for the roles that were tested."""
     if not roles:
         raise InputError("Both sides are known, so there is nothing to fit. Use failure_probability instead.")
     if isinstance(family, list | tuple) and len(family) == len(ROLES):

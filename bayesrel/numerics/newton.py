@@ -45,9 +45,10 @@ class Peak:
         return Peak(*(column[index] for column in vars(self).values()))
 
     def cholesky(self) -> np.ndarray:
-        """Return a triangular root of the first problem's inverse curvature, with no axis wider than 4."""
-        root = self.axes[0] * np.maximum(np.abs(self.curvature[0]), 1 / 16) ** -0.5
-        return np.linalg.qr(root.T, mode="r").T
+        """Return a lower triangular root of each problem's inverse curvature, with no axis wider than 4."""
+        root = self.axes * np.maximum(np.abs(self.curvature), 1 / 16)[:, None, :] ** -0.5
+        triangle = np.linalg.qr(root.mT, mode="r").mT
+        return triangle * np.sign(np.diagonal(triangle, axis1=1, axis2=2))[:, None, :]
 
 
 @cache

@@ -118,16 +118,15 @@ class Replicates:
             return _none(self.size, str(reason))
 
     def _mle(self, model: StressStrength, request: Request) -> Outcomes:
-        result = _none(self.size, "the likelihood has no maximum")
         try:
-            point, law = confidence_law(self._pair)
-            error, exists = np.sqrt(1 / law.a + 1 / law.b), law.a * law.b > 0
+            best = mle.from_totals(model, self._pair.totals)
         except NotApplicableError:
             best = mle.find(model, self.rows)
-            point, error, exists = best.chances, best.log_odds_se, best.peak.converged
-            result = result._replace(warned=best.peak.flat.any(axis=1))
-        lower, upper = mle.delta_interval(point, error, request.ci_prob, request.ci_kind).reliability
-        return result._replace(value=np.where(exists, point.reliability, np.nan), lower=lower, upper=upper)
+        ends = mle.delta_interval(best.chances, best.log_odds_se, request.ci_prob, request.ci_kind)
+        lower, upper = ends.reliability
+        value = np.where(best.peak.converged, best.chances.reliability, np.nan)
+        result = _none(self.size, "the likelihood has no maximum")
+        return result._replace(value=value, lower=lower, upper=upper, warned=best.peak.flat.any(axis=1))
 
     def _closed(self, model: StressStrength, request: Request) -> Outcomes:
         pair, result = self._pair, _none(self.size, "the posterior is improper with no failures")

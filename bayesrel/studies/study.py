@@ -20,6 +20,7 @@ from bayesrel.model import StressStrength
 from bayesrel.schemes import Scheme
 from bayesrel.studies import runner, summary
 from bayesrel.studies.blank import blank_model, pair_label, scheme_pair, true_values, typical, under
+from bayesrel.studies.checkpoint import Checkpoint
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
 from bayesrel.text import plain
 
@@ -196,7 +197,9 @@ def study(
         cells += [([under(model, pair) for model in models], values) for pair in pairs.values()]
     true_r = [float(models[0].chances(values).reliability) for models, values in cells]
 
-    store = runner.Checkpoint(checkpoint, _digest(cells, requests, true_r), random_seed) if checkpoint else None
+    store = Checkpoint(checkpoint, _digest(cells, requests, true_r), random_seed) if checkpoint else None
+    if store:
+        store.bring_up_to_date((models for models, _ in cells), [request.method for request in requests.values()])
     random_seed = store.seed if store else seed(random_seed)
     tasks: dict[str, runner.Task] = {}
     names, light = [], True

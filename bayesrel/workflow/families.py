@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayesrel.errors import InputError, seed, several
-from bayesrel.families import BUILT_IN, get_family
+from bayesrel.families import BUILT_IN
 from bayesrel.inference.diagnostics import arviz_arrays
 from bayesrel.inference.fit import Fit
 from bayesrel.inference.fitting import fit
 from bayesrel.inference.pointwise import by_row
 from bayesrel.model import StressStrength
-from bayesrel.model.stress_strength import require_model
-from bayesrel.text import figure
+from bayesrel.model.stress_strength import families_by_role, require_model
+from bayesrel.text import chance
 from bayesrel.workflow.comparison import Comparison, headline
 
 _ALIKE = 4.0  # a difference in elpd below this, or below two standard errors, separates nothing
@@ -51,15 +51,10 @@ def _spread(terms: np.ndarray, units: np.ndarray) -> float:
     )
 
 
-def _label(family: Any) -> str:
-    parts = (
-        [family[role] for role in sorted(family)]
-        if isinstance(family, Mapping)
-        else family
-        if isinstance(family, tuple | list)
-        else [family]
-    )
-    return " / ".join(get_family(part).name for part in parts)
+def _label(family: Any, model: StressStrength) -> str:
+    """Name the family of each tested side, once if they are the same."""
+    roles = dict.fromkeys(side.name.split("_")[0] for side in model.tested)
+    return " / ".join(dict.fromkeys(entry.name for entry in families_by_role(family, list(roles)).values()))
 
 
 def _with_family(model: StressStrength, family: Any) -> StressStrength:
@@ -81,7 +76,7 @@ def compare_families(
     ----------
     model : StressStrength
     families : sequence, optional
-        Names, families, or mappings by side. By default, every built-in family.
+        Names, families, or mappings by side. By default, every built-in family and the model's own.
     random_seed : int or numpy.random.Generator, optional
     **sampling
         Passed to `fit`.
@@ -92,7 +87,8 @@ def compare_families(
         Best first. A family that cannot be fitted comes last, with the reason among the warnings.
     """
     require_model(model)
-    chosen = {_label(entry): entry for entry in (BUILT_IN if families is None else several("families", families))}
+    entries = [*BUILT_IN, model.family] if families is None else several("families", families)
+    chosen = {_label(entry, model): entry for entry in entries}
     random_seed, fits, loos, failures = seed(random_seed), {}, {}, {}
     for label, family in chosen.items():
         try:
@@ -124,12 +120,11 @@ def compare_families(
         )
     if alike and np.ptp(list(alike.values())) > np.log(_APART):
         low, high = (pick(alike, key=lambda label: -alike[label]) for pick in (min, max))
+        medians = [chance(*special.expit([-alike[label], alike[label]])) for label in (low, high)]
         findings.insert(
             0,
             f"{low} and {high} fit the data alike but disagree about the failure probability (medians "
-            f"{figure(special.expit(-alike[low]))} "
-            f"and {figure(special.expit(-alike[high]))}). The answer then comes from the assumed tail, not from "
-            "the data.",
+            f"{medians[0]} and {medians[1]}). The answer then comes from the assumed tail, not from the data.",
         )
     legend = "elpd: leave-one-out log predictive density, higher is better. dse: the standard error of elpd_diff."
     return Comparison.of(

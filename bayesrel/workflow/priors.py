@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, seed
-from bayesrel.inference.diagnostics import SENSITIVE, sensitivity
+from bayesrel.inference.cautions import SENSITIVE
+from bayesrel.inference.diagnostics import sensitivity
 from bayesrel.inference.fitting import fit
+from bayesrel.interference import Chances
 from bayesrel.model import StressStrength
 from bayesrel.model.parameters import log_prior
 from bayesrel.model.stress_strength import names_for, require_model
-from bayesrel.text import figure
+from bayesrel.text import chance
 from bayesrel.workflow.comparison import Comparison, headline
 
 
@@ -85,10 +87,12 @@ def compare_priors(
     quantiles = np.array([result.law.log_odds_quantile([0.05, 0.16, 0.5, 0.84]) for result in fits.values()])
     findings = []
     if np.ptp(quantiles[:, [0, 2]], axis=0).max() > (quantiles[:, 3] - quantiles[:, 1]).min() / 2:
-        bounds = [result.lower_bound() for result in fits.values()]
+        bounds = [result.law.log_odds_quantile(1 - result.settings["ci_prob"]) for result in fits.values()]
+        extremes = [Chances.from_log_odds(pick(bounds)) for pick in (min, max)]
+        lowest, highest = (chance(bound.reliability, bound.failure, "down") for bound in extremes)
         findings.append(
-            f"The choice of priors drives the answer: R's lower bound runs from {figure(min(bounds), down=True)} to "
-            f"{figure(max(bounds), down=True)}. Sign only a bound whose priors you can defend."
+            f"The choice of priors drives the answer: R's lower bound runs from {lowest} to {highest}. Sign only a "
+            "bound whose priors you can defend."
         )
     legend = (
         f"prior_lower, prior_upper: the same before any data. A prior sensitivity above {SENSITIVE} means that the "

@@ -156,6 +156,7 @@ def validate(
         if isinstance(model, Fit)
         else run_fit(model, **sampling, random_seed=random_seed, progressbar=progressbar)
     )
+    fit.require_same_formulas()
     level, skipped = fit.settings["ci_prob"], {}
     estimates = {"nuts": request_for("nuts", level).summarise(fit.law, error=fit.mcse())}
     for name in (name for name in names if name != "nuts"):

@@ -18,7 +18,7 @@ import pytensor.tensor as pt
 from llvmlite import binding, ir
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 from scipy.special import cython_special
@@ -114,11 +114,29 @@ def _name(node: Any) -> str:
     return type(getattr(node.op, "scalar_op", node.op)).__name__.lower()
 
 
+def _masked(density: Any, gradient: Sequence[Any]) -> set[Any]:
+    """Return the gradient's terms that are 0 wherever a branch of the density is not taken.
+
+    The chain rule multiplies such a 0 by the slope of the unused branch, which need not be finite.
+    """
+    forward = set(ancestors([density]))
+    masked: set[Any] = set()
+    for node in toposort(gradient):
+        if node.outputs[0] in forward:
+            continue
+        inputs = node.inputs[:1] if _name(node) == "truediv" else node.inputs
+        if _name(node) == "switch" or masked.intersection(inputs):
+            masked.add(node.outputs[0])
+    return masked
+
+
 class _Emitter:
     """Writes the instructions that compute graph variables, each once."""
 
-    def __init__(self, builder: Any, scalars: Mapping[Any, Any], columns: Mapping[Any, tuple[str, Any, Any]]) -> None:
-        self.builder, self.done, self.columns = builder, dict(scalars), columns
+    def __init__(
+        self, builder: Any, scalars: Mapping[Any, Any], columns: Mapping[Any, tuple[str, Any, Any]], masked: set[Any]
+    ) -> None:
+        self.builder, self.done, self.columns, self.masked = builder, dict(scalars), columns, masked
         self.tables: dict[Any, str | None] = {variable: column[0] for variable, column in columns.items()}
         self.waiting: dict[Any, frozenset[Any]] = {}
         self.in_row: dict[Any, Any] = {}
@@ -197,6 +215,9 @@ class _Emitter:
         else:
             name = _name(variable.owner)
             known[variable] = args[0] if name in _PASSED_ON or name in ("second", "sum") else self.apply(name, *args)
+            for operand, arg in zip(variable.owner.inputs, args, strict=False):
+                if name in ("mul", "truediv") and operand in self.masked:  # 0 times a NaN or an infinity stays 0
+                    known[variable] = self.apply("switch", self.apply("eq", arg, 0.0), 0.0, known[variable])
         return known[variable]
 
     def outputs(self, variables: Sequence[Any]) -> list[Any]:
@@ -285,7 +306,7 @@ class NativeDensity:
             )
             for name in self._columns
         }
-        emitter = _Emitter(b, scalars, columns)
+        emitter = _Emitter(b, scalars, columns, _masked(density, gradient))
         value, *slopes = emitter.outputs([density, *gradient])
         slopes = [reduce(b.fadd, map(b.fmul, column, slopes)) for column in zip(*root, strict=True)]
         b.store(value, density_out)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 from bayesrel.errors import InputError
@@ -15,6 +17,17 @@ from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array
 from bayesrel.priors import Prior, generalized_gamma_logpdf
 from bayesrel.rows import STATUSES, Group, log_probability
+
+
+def in_double_precision[**P, T](function: Callable[P, T]) -> Callable[P, T]:
+    """Make a function build its graphs in float64, whatever PyTensor's ``floatX``: the tails need the digits."""
+
+    @functools.wraps(function)
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
+        with pytensor.config.change_flags(floatX="float64"):
+            return function(*args, **kwargs)
+
+    return wrapped
 
 
 def _statuses(side: Side) -> list[str]:
@@ -51,7 +64,7 @@ def data_of(model: StressStrength) -> dict[str, Any]:
 def structure_of(model: StressStrength) -> tuple[object, ...]:
     """Return all that decides the model's graph, apart from the names in `data_of`."""
     priors = tuple((name, p.prior.kind, p.prior.proper) for name, p in model.parameters.items())
-    return priors, tuple((side.name, side.family, tuple(side.free.items())) for side in model.tested)
+    return priors, tuple((side.name, side.family.signature, tuple(side.free.items())) for side in model.tested)
 
 
 def _random_generalized_gamma(alpha: Array, power: Array, scale: Array, rng: Any = None, size: Any = None) -> Array:

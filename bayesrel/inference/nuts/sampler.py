@@ -46,6 +46,7 @@ class Run(NamedTuple):
     """The largest correlation between successive draws of a coordinate."""
 
 
+@pymc_model.in_double_precision
 def _compile(model: StressStrength, space: Coordinates) -> NativeDensity:
     built = pymc_model.build(model)
     point = [pt.dscalar(name) for name in space.names]
@@ -120,19 +121,20 @@ def sample(
     cores: int | None,
     seed: int,
     progressbar: bool,
+    thin: int = 1,
 ) -> Run:
     """Draw from the posterior, in coordinates whitened by the curvature at its mode."""
-    space = Coordinates(model.parameters, model.tested, charted)
+    space = model.space if charted else Coordinates(model.parameters, model.tested, charted=False)
     density, inputs = compiled_density(model, space)
     mode = space.mode()
-    centre, root = mode.point[0], mode.cholesky()
+    centre, root = mode.point[0], mode.cholesky()[0]
     packed = density.pack(centre, root, inputs)
     if density(np.zeros(centre.size), packed)[0] == -np.inf:
         raise InputError(
             "No parameter values were found at which the data are possible. Check that the known values and "
             "the priors suit the data's units."
         )
-    finished = [0]
+    finished, draws = [0], draws * thin
 
     def count(states: Any) -> None:
         finished[0] = sum(state.finished_draws for state in states)
@@ -152,6 +154,8 @@ def sample(
         new: np.stack([t.column(old).to_numpy(zero_copy_only=False)[-draws:] for t in tables])
         for old, new in _STATS.items()
     }
+    diverging = stats["diverging"].reshape(chains, -1, thin).any(axis=-1)
+    z, stats = z[:, ::thin], {name: column[:, ::thin] for name, column in stats.items()} | {"diverging": diverging}
     with np.errstate(all="ignore"):
         values = space.values(centre + z @ root.T)
         z -= z.mean(axis=(0, 1))

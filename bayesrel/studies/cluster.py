@@ -1,0 +1,104 @@
+"""Running calls on a Dask cluster, whose workers must have this same bayesrel."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import bayesrel
+from bayesrel import _version
+from bayesrel.errors import InputError
+
+_PATIENCE = 3.0  # seconds without a worker before saying so
+_RESUME = "With a checkpoint, finished batches are kept and the same call resumes."
+
+
+@cache
+def _source_digest() -> str:
+    sources = sorted(path.read_text(encoding="utf-8") for path in Path(__file__).parent.parent.rglob("*.py"))
+    return hashlib.sha256("".join(sources).encode()).hexdigest()[:8]
+
+
+def build() -> str:
+    """Name this copy of bayesrel. Installs from different commits share a version, so the source counts too."""
+    versions = dict.fromkeys([_version.__version__, bayesrel.__version__])
+    return f"{'/'.join(versions)} (source {_source_digest()})"
+
+
+def _guarded(wanted: str) -> Callable[[bytes], tuple[str, Any]]:
+    """Return what a worker runs. It travels as code, so it works whatever the worker has installed."""
+
+    def run(call: bytes) -> tuple[str, Any]:
+        try:
+            from bayesrel.studies.cluster import build
+
+            found = build()
+        except ImportError:
+            found = "an earlier version, or none"
+        return found, pickle.loads(call)() if found == wanted else None
+
+    return run
+
+
+def _completed(client: Any, futures: Sequence[Any]) -> Iterator[Any]:
+    """Yield futures as they end, and say so whenever there is no worker to run them."""
+    import distributed
+
+    waiting, checked, told = distributed.as_completed(futures, loop=client.loop), time.monotonic(), False
+    while not waiting.is_empty():
+        if waiting.has_ready():
+            yield next(waiting)
+        elif time.monotonic() < checked + _PATIENCE:
+            time.sleep(0.01)
+        elif client.status != "running":
+            raise ConnectionError("the connection has closed")
+        else:
+            idle = not client.sync(client.scheduler.ncores, callback_timeout=30)
+            if idle and not told:
+                warnings.warn("The Dask scheduler has no workers. Waiting: start some, or interrupt.", stacklevel=2)
+            checked, told = time.monotonic(), idle
+
+
+def on_cluster(calls: Sequence[Callable[[], Any]], client: Any) -> Iterator[Any]:
+    """Yield each call's result as it comes. `client` is a ``distributed.Client`` or a scheduler's address."""
+    try:
+        import cloudpickle
+        import distributed
+    except ImportError:
+        raise InputError("Running on a cluster needs Dask. Install bayesrel with its extra: bayesrel[dask].") from None
+    wanted, futures = build(), []
+    with contextlib.ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                client = stack.enter_context(distributed.Client(client, set_as_default=False, timeout=15))
+            except (OSError, ValueError) as error:
+                raise InputError(f"Cannot reach a Dask scheduler at {client}: {error}. Check the address.") from None
+        elif not isinstance(client, distributed.Client):
+            raise InputError(f"client must be a distributed.Client or a scheduler's address, not {client!r}.")
+        try:
+            if client.status != "running":
+                raise ConnectionError("the client is closed")
+            futures = client.map(_guarded(wanted), [cloudpickle.dumps(call) for call in calls], pure=False)
+            for future in _completed(client, futures):
+                found, result = future.result()
+                if found != wanted:
+                    raise InputError(
+                        f"A Dask worker's bayesrel is {found}, and this one is {wanted}. Install the same version on "
+                        "every worker, and restart them."
+                    )
+                yield result
+        except distributed.KilledWorker:
+            raise InputError(f"A batch ended every worker that ran it. Give them more memory. {_RESUME}") from None
+        except (CancelledError, OSError):
+            raise InputError(f"The connection to the Dask scheduler was lost. Start it again. {_RESUME}") from None
+        finally:
+            for future in futures:
+                future.release()

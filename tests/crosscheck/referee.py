@@ -1,0 +1,208 @@
+"""The checks made on each generated model."""
+
+import re
+from collections import Counter
+
+import numpy as np
+from pymc.model.transform.conditioning import remove_value_transforms
+
+import bayesrel as br
+from bayesrel.inference import mle
+from bayesrel.inference.estimating import METHODS, request_for
+from bayesrel.inference.nuts.sampler import compiled_density
+from bayesrel.studies.replicates import Replicates
+from crosscheck import reference, twins
+from crosscheck.cases import generate
+from crosscheck.rewritings import REWRITINGS, own_family, sides_exchanged
+
+_SLOW = ("exact", "bootstrap", "nuts")
+_CLOSED = ("hypergeometric", "rejection", "pivot", "umvue")
+_LIMIT = 6.0  # standard errors: 2,000 models make some 20,000 comparisons
+_UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below) [<>]| [,.](?!\w)|\(\)")
+
+
+class Referee:
+    """Checks one model. `faults` lists the disagreements, and `tally` counts the comparisons by kind."""
+
+    def __init__(self, seed):
+        self.seed, self.case, self.faults, self.tally = seed, generate(seed), [], Counter()
+
+    def expect(self, kind, holds, detail=""):
+        self.tally[kind] += 1
+        if not holds:
+            self.faults.append(f"seed {self.seed}, {kind}: {detail}")
+
+    def run(self):
+        try:
+            self.model = self.case.model()
+        except br.InputError as refusal:
+            self.expect("refused as improper", "improper" in str(refusal), refusal)
+            return self
+        self.fit = self.sample(self.model)
+        self.found = {method: self.apply(self.model, method, self.fit) for method in METHODS}
+        for check in (self.rewritten, self.shortcuts, self.compiled, self.integrals, self.words):
+            check()
+        return self
+
+    def sample(self, model):
+        return br.fit(model, random_seed=self.seed, cores=1, progressbar=False)
+
+    def apply(self, model, method, fit=None):
+        """Return the method's estimate with only its own warnings, or None if it refuses."""
+        draws = {"bootstrap": 40, "rejection": 4000}.get(method)
+        request = request_for(method, ci_kind="logit" if method == "mle" else None, draws=draws, seed=self.seed)
+        if method == "nuts":
+            fit = fit or self.sample(model)
+            doubts = [] if fit.diagnostics["ok"] else ["not converged"]
+            return request.summarise(fit.law, error=fit.mcse(), details=fit.diagnostics, warnings=doubts)
+        try:
+            return METHODS[method].run(model, request)
+        except br.NotApplicableError:
+            return None
+
+    def rewritten(self):
+        """Every way by the quick methods, and one way, which changes with the seed, by the slow ones too."""
+        models = {way: other for way in REWRITINGS if (other := way(self.case, self.model))}
+        affordable = [way for way in models if way is not own_family or len(self.model.parameters) < 3]
+        thorough = affordable[self.seed % len(affordable)]
+        for way, other in models.items():
+            for method, first in self.found.items():
+                if (method in _SLOW and way is not thorough) or (method in _CLOSED and way is own_family):
+                    continue
+                if method == "bootstrap" and way is sides_exchanged:  # the sides would get each other's random numbers
+                    continue
+                self.same(way.__name__, method, first, self.apply(other, method), way is sides_exchanged)
+
+    def same(self, kind, method, first, second, exchanged=False):
+        if any(found and found.warnings for found in (first, second)):
+            self.tally["unsure"] += 1
+        elif first is None or second is None:
+            if first is not second:
+                self.expect(kind, self.has_no_peak(), f"{method} refuses only one of the two")
+        elif method in ("nuts", "rejection"):
+            self.expect(kind, *self.same_draws(method, first, second, exchanged))
+        else:
+            small = first.value > 0.5
+            ours, theirs = _figures(first, small), _figures(second, small != exchanged)
+            slack = _slack(method, first) * np.abs(ours) + 1e-290
+            if method == "exact":
+                slack = first.error + second.error + np.array([0, 0, 0, 0.01 * ours[3]])
+            self.expect(kind, not (np.abs(ours - theirs) > slack).any(), f"{method}: {ours} against {theirs}")
+
+    def has_no_peak(self):
+        """Tell whether the likelihood is so level that one search may stop where another runs on."""
+        found = self.found["mle"]
+        return found is None or bool(found.warnings)
+
+    def same_draws(self, method, first, second, exchanged):
+        levels = np.array([0.025, 0.5, 0.975])
+        ours, theirs = (found.posterior.chances.log_odds() for found in (first, second))
+        ends = np.quantile(-theirs if exchanged else theirs, levels)
+        shares = np.clip(levels, *(np.mean(ours[:, None] < ends + nudge, axis=0) for nudge in (-1e-9, 1e-9)))
+        sizes = [min(f.details.get("ess_bulk", 4000), f.details.get("ess_tail", 4000)) for f in (first, second)]
+        scores = (shares - levels) / np.sqrt(levels * (1 - levels) * (1 / sizes[0] + 1 / sizes[1]))
+        return np.abs(scores).max() < _LIMIT, f"{method}: quantiles differ by {scores} standard errors"
+
+    def shortcuts(self):
+        model = self.model
+        closed = mle.find(model)
+        if all(side.totals for side in model.tested) and closed.peak.converged[0]:
+            figures = [[best.chances.log_odds()[0], best.log_odds_se[0]] for best in (closed, mle.search(model))]
+            self.expect("closed-form MLE", np.allclose(*figures, rtol=1e-4, atol=1e-4), figures)
+        replicates = Replicates(model, self.case.truth, (self.seed,), 3)
+        for method in ("mle", "hypergeometric", "pivot", "umvue"):
+            request = request_for(method, ci_kind="logit" if method == "mle" else None)
+            together = replicates.estimate(model, request)
+            for i in range(3 if self.found[method] else 0):
+                try:
+                    single = self.apply(replicates.model_of(model, i), method)
+                except br.InputError:  # an improper posterior
+                    continue
+                if together.warned[i] or (single and single.warnings):
+                    continue
+                ours = np.array([together.value[i], together.lower[i], together.upper[i]])
+                theirs = np.array([single.value, single.lower, single.upper] if single else [None] * 3, float)
+                known = slice(None) if single else slice(1)
+                slack = (_slack(method, single) if single else 0) * np.minimum(theirs, 1 - theirs)[known] + 1e-14
+                holds = np.isclose(ours[known], theirs[known], rtol=0, atol=np.nan_to_num(slack), equal_nan=True).all()
+                self.expect("study", holds, f"{method}, replicate {i}: {ours} against {theirs}")
+
+    def compiled(self):
+        """Hold the compiled density to PyMC's, and its gradient to the slope of PyMC's."""
+        own = own_family(self.case, self.model) if self.seed % 3 == 0 else None
+        if own:  # leave a density in the cache from when a global had another value
+            twins.STRETCH["x"] = 2.0
+            try:
+                compiled_density(own, own.space)
+            finally:
+                twins.STRETCH["x"] = 1.0
+        model = own or self.model
+        space, built = model.space, br.to_pymc(model)
+        centre, root = model.peak.point[0], model.peak.cholesky()[0]
+        density, inputs = compiled_density(model, space)
+        z = np.random.default_rng(self.seed).normal(0, 0.3, centre.size)
+        value, gradient = density(z, density.pack(centre, root, inputs))
+        in_pymc = remove_value_transforms(built).compile_logp(jacobian=False, mode="FAST_COMPILE")
+
+        def expected(at):
+            values, log_jacobian = space.leave(list(centre + root @ at))
+            return in_pymc(values) + log_jacobian
+
+        slopes = [(expected(z + step) - expected(z - step)) / 2e-4 for step in 1e-4 * np.eye(z.size)]
+        holds = np.isclose(value, expected(z), rtol=1e-7, atol=1e-6) and np.allclose(gradient, slopes, 1e-3, 1e-3)
+        self.expect("compiled density", holds, f"{value}, {gradient} against {expected(z)}, {slopes}")
+
+    def integrals(self):
+        model, exact = self.model, self.found["exact"]
+        ours, theirs = model.chances(self.case.truth).failure, reference.failure_probability(self.case)
+        self.expect("failure probability", np.isclose(ours, theirs, rtol=2e-3, atol=1e-30), f"{ours} against {theirs}")
+        self.tally["NUTS did not converge"] += not self.fit.diagnostics["ok"]
+        if exact is None or exact.warnings:
+            self.tally["exact is unsure"] += exact is not None
+            return
+        quick = any(part.family is None for part in self.case.parts)
+        values, weights = reference.weighted_draws(model, self.case.truth, 2048 if quick else 512)
+        small = exact.value > 0.5
+        chance = np.nan_to_num(model.chances(values)[int(small)])
+        mean, low, high, _ = _figures(exact, small)
+
+        def score(terms, value):
+            sums = (weights * (terms - value)).sum(axis=1)
+            return sums.mean() / max(sums.std(ddof=1) / np.sqrt(sums.size), 1e-300)
+
+        error = exact.error + 1e-15 * high + 1e-300
+        over = [score(chance, mean + error), score(chance < low - error, 0.025), score(chance < high - error, 0.975)]
+        under = [score(chance, mean - error), score(chance <= low + error, 0.025), score(chance <= high + error, 0.975)]
+        holds = max(over) < _LIMIT and min(under) > -_LIMIT
+        self.expect("exact against brute force", holds, f"{mean, low, high} +- {error}: scores {over}, {under}")
+        if self.fit.diagnostics["ok"]:
+            table = br.validate(self.fit, {"grid": exact}, methods=[], false_alarm=1e-8).table
+            self.expect("NUTS against exact", table.loc["grid", "verdict"] != "disagrees", table)
+
+    def words(self):
+        texts = [self.fit.text(target=0.999), *(repr(found) for found in self.found.values() if found)]
+        for method in ("hypergeometric", "rejection", "lindley", "exact"):
+            if self.found[method] and (method != "exact" or not self.found["lindley"]):
+                notes = br.estimate(self.model, method, draws=100, random_seed=self.seed).warnings
+                own = self.found[method].warnings
+                self.expect("same warnings", list(notes) == [*own, *self.fit.cautions], f"{method}: {notes}")
+        for text in texts:
+            self.expect("readable", not _UNREADABLE.search(text), text)
+        for note in self.fit.warnings:
+            self.expect("readable", re.fullmatch(r"[A-Z].*\w\.", note), note)
+
+
+def _slack(method, found):
+    """Return the relative difference that rounding, or the end of a search, can leave.
+
+    A search stops within a small part of a standard error, and an interval's ends are exponential in that error.
+    """
+    if method in _CLOSED:
+        return 1e-8
+    return 1e-3 * (2 + (found.se or 0) / (found.value * found.failure_probability))
+
+
+def _figures(found, of_failure):
+    """Return the value, interval and standard error of R, or of the failure probability."""
+    names = ("failure_probability", "failure_lower", "failure_upper") if of_failure else ("value", "lower", "upper")
+    return np.array([*(getattr(found, name) for name in names), found.se], float)
