@@ -1,8 +1,10 @@
 import json
 import os
+import shutil
 import threading
 import time
 import tomllib
+import warnings
 
 import numpy as np
 import pytest
@@ -126,8 +128,6 @@ def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
 
 
 def test_checkpoint_format_1_still_resumes(tmp_path, monkeypatch):
-    import shutil
-
     shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_1", tmp_path / "kept")
     monkeypatch.setattr("bayesrel.studies.study._batch", lambda *_: pytest.fail("finished work was run again"))
     assert (
@@ -136,13 +136,69 @@ def test_checkpoint_format_1_still_resumes(tmp_path, monkeypatch):
     )
 
 
-def test_dask_with_a_worker_killed_part_way(tmp_path):
-    from distributed import Client, LocalCluster
+def test_checkpoint_format_2_still_resumes(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_2", tmp_path / "kept")
+    monkeypatch.setattr("bayesrel.studies.study._batch", lambda *_: pytest.fail("finished work was run again"))
+    result = study("exponential", TRUTH, [8], ["mle"], replicates=100, checkpoint=tmp_path / "kept")
+    assert result["estimates"].item() == 100
 
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
-        Client(cluster) as client,
-    ):
+
+def test_batches_that_a_correction_changes_are_run_again(tmp_path):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_1_known_shape", tmp_path / "kept")
+    design = {"known": {"shape": 10}, "stress": 0.9, "replicates": 400}
+    with pytest.warns(UserWarning, match="will be run again.*known Weibull shape"):
+        resumed = study("weibull", {"scale": 1}, [30], ["mle"], **design, checkpoint=tmp_path / "kept")
+    xr.testing.assert_identical(resumed, study("weibull", {"scale": 1}, [30], ["mle"], **design))
+    assert abs(resumed["coverage"] - 0.95) < 4 * resumed["coverage_mcse"]
+
+
+def local_cluster(workers):
+    from distributed import LocalCluster
+
+    return LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+
+
+def test_dask_refuses_a_worker_with_another_version(tmp_path):
+    def pretend():
+        import bayesrel._version
+
+        bayesrel._version.__version__ = "9.9"
+
+    with local_cluster(1) as cluster, cluster.get_client() as client:
+        client.run(pretend)
+        with pytest.raises(br.InputError, match="worker's bayesrel is 9.9.*Install the same"):
+            study(*SLOW, replicates=20, client=client, checkpoint=tmp_path)
+    assert not list(tmp_path.glob("*-*.json"))
+
+
+def test_dask_says_when_it_has_no_workers_and_when_the_scheduler_is_lost(tmp_path):
+    with local_cluster(0) as cluster, warnings.catch_warnings():
+        notes = []
+
+        def on_warning(message, *_, **__):
+            if "no workers" in str(message):
+                notes.append(message)
+                cluster.scale(1)
+
+        def close_part_way():
+            deadline = time.monotonic() + 120
+            while len(list(tmp_path.glob("*-*.json"))) < 2 and time.monotonic() < deadline:
+                time.sleep(0.005)
+            cluster.sync(cluster.scheduler.close)
+
+        warnings.simplefilter("always")
+        warnings.showwarning = on_warning
+        closer = threading.Thread(target=close_part_way)
+        closer.start()
+        with pytest.raises(br.InputError, match="scheduler was lost.*resumes"):
+            study(*SLOW, replicates=160, client=cluster.scheduler_address, checkpoint=tmp_path)
+        closer.join()
+    assert notes
+    xr.testing.assert_identical(study(*SLOW, replicates=160, checkpoint=tmp_path), study(*SLOW, replicates=160))
+
+
+def test_dask_with_a_worker_killed_part_way(tmp_path):
+    with local_cluster(2) as cluster, cluster.get_client() as client:
         victim, finished_at_kill = next(iter(client.run(os.getpid).values())), []
 
         def kill():

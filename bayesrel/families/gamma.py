@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from bayesrel.families.base import Chart, Family, Values
 from bayesrel.numerics import Array, ops
 from bayesrel.sketch import Guess, Sketch
+
+_DEGREE = 40
 
 
 def _standard(t: Array, shape: Array) -> Array:
@@ -19,6 +22,18 @@ def _standard(t: Array, shape: Array) -> Array:
     x[low] = special.gammaincinv(shape[low], -np.expm1(-np.exp(t[low])))
     x[high] = special.gammainccinv(shape[high], np.exp(-np.exp(t[high])))
     return x[()]
+
+
+def _interpolated(t: np.ndarray, shape: np.ndarray) -> np.ndarray | None:
+    """Return `_standard` for a row of `t` and a column of shapes from a few of those, if that loses no digits."""
+    logs = np.log(shape[:, 0])
+    middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2 + 1e-3
+    nodes = chebyshev.chebpts1(_DEGREE + 1)
+    at_nodes = np.log(_standard(t, np.exp(middle + half * nodes)[:, None]))
+    coefficients = np.linalg.solve(chebyshev.chebvander(nodes, _DEGREE), at_nodes)
+    if not np.abs(coefficients[-3:]).max() < 1e-12:
+        return None
+    return np.exp(chebyshev.chebvander((logs - middle) / half, _DEGREE) @ coefficients)
 
 
 class Gamma(Family):
@@ -49,7 +64,10 @@ class Gamma(Family):
         return ops.log_gamma_tail(p["shape"], x / p["scale"], upper=False)
 
     def quantile(self, t: Array, p: Values) -> Array:
-        return p["scale"] * _standard(t, p["shape"])
+        # SciPy's inverse is slow, and R at many draws needs the same few quantiles of each.
+        many = np.shape(t)[:-1] == (1,) and np.shape(p["shape"])[1:] == (1,) and np.size(p["shape"]) > 3 * _DEGREE
+        standard = _interpolated(t, p["shape"]) if many else None
+        return p["scale"] * (_standard(t, p["shape"]) if standard is None else standard)
 
     def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
         # Take the shape whose Weibull plot, amid the data, has the slope that the data have.

@@ -11,6 +11,7 @@ from numpy.polynomial.legendre import leggauss
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution
+from bayesrel.families.specified import FIXED
 from bayesrel.inference.estimate import Estimate, Request
 from bayesrel.inference.grid import Grid, Points
 from bayesrel.inference.grid_law import GridLaw
@@ -20,8 +21,7 @@ from bayesrel.numerics import ops
 
 _POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
 _MOST_INTEGRALS = 25_000
-_REFINEMENTS = {1: 4, 2: 3, 3: 1.6, 4: 1.6}
-_GOOD_ENOUGH, _ROUGH = 4e-3, 0.05  # errors, in posterior standard deviations
+_GOOD_ENOUGH, _ROUGH = 0.01, 0.05  # errors, in posterior standard deviations
 _SAFETY = 2.0  # on a posterior with an edge, the error falls more slowly than the grid grows
 _ROUNDING = 1e-5  # of the interval's width: what binning and interpolation leave
 _NODES, _WEIGHTS = leggauss(5)
@@ -103,6 +103,7 @@ class _Attempt(NamedTuple):
     relative: float
     error: float
     law: GridLaw
+    blocks: Sequence[Grid]
 
 
 def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob: float) -> _Attempt:
@@ -120,23 +121,26 @@ def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob:
     # A tiny mean can rest on the grid's faintest points, and then on those beyond them too.
     chances, weights = fine.nodes()
     error += (weights * (weights < 1e-9 * weights.max())) @ chances[smaller]
-    return _Attempt(error / max(np.ptp(found) / 4, 1e-300), float(error), fine)
+    return _Attempt(error / max(np.ptp(found) / 4, 1e-300), float(error), fine, blocks)
 
 
 @np.errstate(all="ignore")
 def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Integrate on a grid, and then on finer ones while the error is large."""
+    """Integrate on a grid, and if the error is large, in plain coordinates too and then on a finer grid."""
     require_small(model)
     sides = [side for side in model.tested if side.free]
     groups = [sides] if any(len(p.sides) > 1 for p in model.parameters.values()) else [[side] for side in sides]
-    grids: dict[bool, list[Grid]] = {}
-    attempts, size = [], len(model.parameters)
-    for charted, refinement in ((True, 1), (True, _REFINEMENTS[size]), (False, _REFINEMENTS[size])):
-        grids[charted] = grids.get(charted) or [Grid(model, group, charted) for group in groups]
-        attempts.append(_attempt(model, grids[charted], int(_POINTS[size] * refinement), request.ci_prob))
-        if attempts[-1].relative < (_GOOD_ENOUGH if refinement == 1 else _ROUGH / 3):
+    count = _POINTS[len(model.parameters)]
+    attempts: list[_Attempt] = []
+    for charted in (True, False):
+        attempts.append(_attempt(model, [Grid(model, group, charted) for group in groups], count, request.ci_prob))
+        if attempts[0].relative < _ROUGH:
             break
-    relative, error, law = min(attempts, key=lambda attempt: attempt.relative)
+    best = min(attempts, key=lambda attempt: attempt.relative)
+    if not best.relative < _GOOD_ENOUGH:
+        cheap = len(model.parameters) < 3 and any(side.family is FIXED for side in model.sides)
+        attempts.append(_attempt(model, best.blocks, int(count * (3 if cheap else 1.5)), request.ci_prob))
+    relative, error, law, _ = min(attempts, key=lambda attempt: attempt.relative)
     note = f"The quadrature is rough on this posterior, with an error near {error:.2g}. Compare it with NUTS."
     warnings = [] if relative < _ROUGH else [note]
     return request.summarise(law, error=error, details={"median": float(law.median())}, warnings=warnings)

@@ -24,7 +24,7 @@ from bayesrel.samples import Sample
 _ATTEMPTS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
 _STICKY = 0.85
 _THINNINGS = (1, 4, 16)  # steps for each draw that is kept
-_MOST_WORK = 10**7  # rows times steps, beyond which a run is not lengthened
+_MOST_WORK = 10**7  # rows times gradients, beyond which a run is not lengthened
 
 
 def run_nuts(model: StressStrength, target_accept: float | None = None, **settings: Any) -> tuple[Any, float]:
@@ -43,7 +43,8 @@ def _worth_a_longer_run(result: Fit) -> bool:
     """Tell whether the chains mixed slowly, and longer ones could cure that in a modest time."""
     found, size = result.diagnostics, result.draws["R"].size
     slow = min(found["ess_bulk"], found["ess_tail"]) < size / 5 or found["r_hat"] > diagnostics.LARGEST_R_HAT
-    work = sum(side.rows.size for side in result.model.tested) * size * result.settings["thin"]
+    rows = sum(side.rows.size for side in result.model.tested)
+    work = (rows + 10) * int(result.sample_stats["n_steps"].sum()) * result.settings["thin"]
     return slow and size >= 2 * diagnostics.LEAST_ESS and not found["divergences"] and work < _MOST_WORK
 
 
@@ -95,6 +96,7 @@ def fit(
     cores = None if cores is None else whole("cores", cores)
     versions = {"bayesrel": __version__} | {m.__name__: m.__version__ for m in (pymc, nutpie, arviz, np, scipy)}
     cautions = tuple(posterior_cautions(model))
+    results = []
     for thin in _THINNINGS:
         run, target = run_nuts(
             model, accept, thin=thin, cores=cores, seed=random_seed, progressbar=progressbar, **sizes
@@ -106,10 +108,10 @@ def fit(
             )
         values = {"R": chances.reliability, "failure_probability": chances.failure, **run.values}
         settings = {"sampler": "nutpie", "random_seed": random_seed, **sizes, "target_accept": target, "thin": thin}
-        result = Fit(model, values, run.stats, settings | shown, versions, cautions)
-        if accept is not None or not _worth_a_longer_run(result):
+        results.append(Fit(model, values, run.stats, settings | shown, versions, cautions))
+        if accept is not None or not _worth_a_longer_run(results[-1]):
             break
-    return result
+    return max(reversed(results), key=lambda result: result.diagnostics["ok"])
 
 
 def to_pymc(model: StressStrength) -> Any:

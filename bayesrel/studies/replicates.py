@@ -20,7 +20,7 @@ from bayesrel.inference.pivot import confidence_law
 from bayesrel.inference.umvue import unbiased
 from bayesrel.model import StressStrength
 from bayesrel.model.parameters import default_gamma
-from bayesrel.model.sides import Totals
+from bayesrel.model.sides import Side, Totals
 from bayesrel.rows import Rows
 from bayesrel.schemes import Scheme
 
@@ -94,18 +94,22 @@ class Replicates:
 
     @cached_property
     def _pair(self) -> Pair:
-        pair, rng, totals = pair_of(self.model), self._generator(), []
-        for i, (side, stand_in) in enumerate(zip(self.model.tested, pair.totals, strict=True)):
-            scheme, power = side.data.scheme, side.family.power
-            if isinstance(scheme, Scheme) and power and power.of == "survival" and not self.pilot:
-                failures, hazard = scheme.exposures(side.distribution(self.values), rng, self.size)
-                log_multiplier = stand_in.exponent * np.log(self.values[str(side.multiplier)])
-                totals.append(Totals(failures, np.log(hazard) - log_multiplier, stand_in.exponent))
-            elif found := side.totals_of(self.rows[i]):
-                totals.append(found)
-            else:
-                raise NotApplicableError("the likelihood is not conjugate under this censoring")
-        return pair.replicated(*totals)
+        pair = pair_of(self.model)
+        power, schemes = pair.strength.family.power, [side.data.scheme for side in self.model.tested]
+        if power and power.of == "survival" and not self.pilot and all(isinstance(s, Scheme) for s in schemes):
+            rng = self._generator()
+            return pair.replicated(*(self._simulated_totals(side, rng) for side in self.model.tested))
+        first, second = (side.totals_of(rows) for side, rows in zip(self.model.tested, self.rows, strict=True))
+        if not (first and second):
+            raise NotApplicableError("the likelihood is not conjugate under this censoring")
+        return pair.replicated(first, second)
+
+    def _simulated_totals(self, side: Side, rng: np.random.Generator) -> Totals:
+        """Return the sufficient statistics of a side's `fresh` rows, without making the rows."""
+        assert side.totals and isinstance(side.data.scheme, Scheme)
+        failures, hazard = side.data.scheme.exposures(side.distribution(self.values), rng, self.size)
+        log_multiplier = side.totals.exponent * np.log(self.values[str(side.multiplier)])
+        return Totals(failures, np.log(hazard) - log_multiplier, side.totals.exponent)
 
     @np.errstate(all="ignore")
     def estimate(self, model: StressStrength, request: Request) -> Outcomes:

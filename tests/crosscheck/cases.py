@@ -88,6 +88,10 @@ class Case:
             self.name(i, own): v for i, part in self.tested for own, v in part.truth.items() if own not in part.known
         }
 
+    @property
+    def failure_probability(self):
+        return br.failure_probability(*(part.law for part in self.parts), self.system)
+
     def model(self):
         known = {self.name(i, own): part.truth[own] for i, part in self.tested for own in part.known}
         priors = {
@@ -174,8 +178,8 @@ def _placed(parts, system, failure):
     return at(0)
 
 
-def _sample(rng, law):
-    kind, n = _pick(rng, _CENSORING), int(_pick(rng, [5, 8, 12, 20, 30]))
+def _sample(rng, law, kind):
+    n = int(_pick(rng, [5, 8, 12, 20, 30]))
     stop = float(law.ppf(rng.uniform(0.2, 0.8)))
     schemes = {
         "complete": br.Scheme.complete(n),
@@ -196,7 +200,7 @@ def _sample(rng, law):
         return br.Sample.from_rows([edges[0], *edges], statuses, counts, upper=[None, *edges[1:], None])
     # With two loads, nearly every unit fails at the higher: the data then leave a long ridge.
     levels = np.sort(rng.uniform(0.05, 0.95, 4)) if kind == "pass-fail" else np.array([rng.uniform(0.2, 0.7), 0.9999])
-    tested = n * int(_pick(rng, [1, 1, 30]))
+    tested = n * int(_pick(rng, [1, 100]))
     failed = rng.binomial(tested, levels)
     statuses = np.repeat(["left", "censored"], levels.size)
     return br.Sample.from_rows(np.tile(law.ppf(levels), 2), statuses, np.append(failed, tested - failed))
@@ -207,7 +211,9 @@ def generate(seed):
     rng = np.random.default_rng([seed, 2026])
     names = [*BUILT_IN, "weibull", "weibull"]
     strength, shared = _part(rng, _pick(rng, names)), ()
-    layout = _pick(rng, ["alike"] * 4 + ["unlike"] * 2 + ["fixed"] * 3 + ["known", "fixed strength"])
+    layout = _pick(rng, ["ridge"] + ["alike"] * 4 + ["unlike"] * 2 + ["fixed"] * 3 + ["known", "fixed strength"])
+    if ridge := layout == "ridge":  # a spread that the data bound from one side only, against a fixed load
+        strength, layout = replace(_part(rng, _pick(rng, ["weibull", "normal", "loglogistic"])), known=()), "fixed"
     if layout == "alike":
         stress = strength
         others = [own for own in strength.truth if own not in (*strength.known, MOVING.get(strength.family, "scale"))]
@@ -219,7 +225,10 @@ def generate(seed):
     failure = rng.uniform(0.01, 0.99) if rng.random() < 0.5 else 10 ** -rng.uniform(2, 12)
     parts = _placed(parts, system, failure)
     tested = [part.family is not None and not (layout == "known" and i) for i, part in enumerate(parts)]
-    parts = tuple(replace(p, sample=_sample(rng, p.law)) if t else p for p, t in zip(parts, tested, strict=True))
+    parts = tuple(
+        replace(p, sample=_sample(rng, p.law, "two loads" if ridge else _pick(rng, _CENSORING))) if t else p
+        for p, t in zip(parts, tested, strict=True)
+    )
     defaults, priors = rng.random() < 0.4, ({}, {})
     for index, part in enumerate(parts):
         for own in part.truth if part.sample and not defaults else ():

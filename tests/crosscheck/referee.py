@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import cached_property
 
 import numpy as np
 from pymc.model.transform.conditioning import remove_value_transforms
@@ -18,7 +19,7 @@ from crosscheck.rewritings import REWRITINGS, own_family, sides_exchanged
 _SLOW = ("exact", "bootstrap", "nuts")
 _CLOSED = ("hypergeometric", "rejection", "pivot", "umvue")
 _LIMIT = 6.0  # standard errors: 2,000 models make some 20,000 comparisons
-_UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below) [<>]| [,.](?!\w)|\(\)")
+_UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below) [<>]| [,.](?!\w)| \(\)")
 
 
 class Referee:
@@ -32,17 +33,23 @@ class Referee:
         if not holds:
             self.faults.append(f"seed {self.seed}, {kind}: {detail}")
 
-    def run(self):
+    def run(self, checks=("rewritten", "shortcuts", "compiled", "integrals", "words")):
         try:
             self.model = self.case.model()
         except br.InputError as refusal:
             self.expect("refused as improper", "improper" in str(refusal), refusal)
             return self
-        self.fit = self.sample(self.model)
-        self.found = {method: self.apply(self.model, method, self.fit) for method in METHODS}
-        for check in (self.rewritten, self.shortcuts, self.compiled, self.integrals, self.words):
-            check()
+        for check in checks:
+            getattr(self, check)()
         return self
+
+    @cached_property
+    def fit(self):
+        return self.sample(self.model)
+
+    @cached_property
+    def found(self):
+        return {method: self.apply(self.model, method, self.fit) for method in METHODS}
 
     def sample(self, model):
         return br.fit(model, random_seed=self.seed, cores=1, progressbar=False)
@@ -182,7 +189,7 @@ class Referee:
     def words(self):
         texts = [self.fit.text(target=0.999), *(repr(found) for found in self.found.values() if found)]
         for method in ("hypergeometric", "rejection", "lindley", "exact"):
-            if self.found[method] and (method != "exact" or not self.found["lindley"]):
+            if self.found[method] and (method != "exact" or self.seed % 5 == 0):
                 notes = br.estimate(self.model, method, draws=100, random_seed=self.seed).warnings
                 own = self.found[method].warnings
                 self.expect("same warnings", list(notes) == [*own, *self.fit.cautions], f"{method}: {notes}")

@@ -1,0 +1,71 @@
+"""The quick run of the generated cross-checks, and proof that it can fail."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from crosscheck.cases import generate
+from crosscheck.referee import Referee
+
+from bayesrel.families.custom import Custom
+from bayesrel.inference import exact, grid, mle
+from bayesrel.sketch import Sketch
+
+SEEDS = range(40)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_methods_agree(seed):
+    assert Referee(seed).run().faults == []
+
+
+def test_the_generator_covers_its_range():
+    cases = [generate(seed) for seed in range(150)]
+    parts = [part for case in cases for part in case.parts]
+    failure = [case.failure_probability for case in cases]
+    assert len({part.family for part in parts}) == 10  # with a fixed number
+    assert len({part.sample.scheme.kind for part in parts if part.sample}) == 6
+    assert len({case.system for case in cases}) == 5
+    assert min(failure) < 1e-11 and max(failure) > 0.95
+
+
+def standard_error_divided_by_the_shape(monkeypatch):
+    right = mle.from_totals
+
+    def wrong(model, totals):
+        best = right(model, totals)
+        curvature = best.peak.curvature * np.square([each.exponent for each in totals])
+        return dataclasses.replace(best, peak=dataclasses.replace(best.peak, curvature=curvature))
+
+    monkeypatch.setattr(mle, "from_totals", wrong)
+
+
+def grid_that_leaves_the_ridge(monkeypatch):
+    def straight(self):
+        t, z = grid._SCOUT, grid._stretched(grid._SCOUT)
+        root = np.tile(self._root[1:, 1:], (t.size, 1, 1))
+        return grid._Ridge(t, self._mode[1:] + np.outer(z, self._root[1:, 0]), root, 0 * t)
+
+    monkeypatch.setattr(grid.Grid, "_follow", straight)
+    monkeypatch.setattr(Sketch, "anchor", Sketch.centre)
+    points = grid.Grid.points  # nor does it look for mass at its edges, or try again
+    monkeypatch.setattr(grid.Grid, "points", lambda self, count: points(self, count)._replace(lost=0.0))
+    monkeypatch.setattr(exact, "_ROUGH", np.inf)
+    monkeypatch.setattr(exact, "_GOOD_ENOUGH", np.inf)
+
+
+def cache_that_ignores_the_formula(monkeypatch):
+    monkeypatch.setattr(Custom, "signature", property(lambda self: self))
+
+
+@pytest.mark.parametrize(
+    ("put_back", "check", "kind"),
+    [
+        (standard_error_divided_by_the_shape, "shortcuts", "closed-form MLE"),
+        (grid_that_leaves_the_ridge, "integrals", "exact against brute force"),
+        (cache_that_ignores_the_formula, "compiled", "compiled density"),
+    ],
+)
+def test_the_quick_run_catches_a_fault_put_back(monkeypatch, put_back, check, kind):
+    put_back(monkeypatch)
+    assert any(kind in fault for seed in SEEDS for fault in Referee(seed).run([check]).faults)
