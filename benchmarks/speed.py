@@ -19,7 +19,7 @@ import pandas as pd
 from shipped import ROOT, arguments
 
 import bayesrel as br
-from bayesrel.inference.beta_odds import _remembered_quantiles
+from bayesrel.reliability.beta_odds import _remembered_quantiles
 
 type Rows = Iterator[dict[str, Any]]
 

@@ -1,29 +1,81 @@
 import ast
+import graphlib
 import inspect
 
 import pytest
 from conftest import ROOT
 
 import bayesrel as br
+from bayesrel.methods.registry import METHODS
 
 FLOORS = [
-    "_version errors text atomic progress tables numerics",
-    "rows sketch families samples schemes observed priors systems interference",
+    "_version errors",
+    "text",
+    "utilities numerics",
+    "rows",
+    "families",
+    "samples reliability",
     "model",
-    "inference",
+    "methods",
+    "checks",
+    "results",
     "workflow studies",
     "plots io datasets",
     "cli report __main__",
 ]
 FLOOR_OF = {name: level for level, names in enumerate(FLOORS) for name in names.split()}
+PACKAGE = ROOT / "bayesrel"
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if path != PACKAGE / "__init__.py"
+}
 
 
-def test_imports_run_one_way():
-    for path in (ROOT / "bayesrel").rglob("*.py"):
-        home = path.relative_to(ROOT / "bayesrel").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayesrel.") and home != "__init__":
-                assert FLOOR_OF[node.module.split(".")[1]] <= FLOOR_OF[home], f"{path} imports {node.module}"
+def imported(source):
+    """Name the package's modules that some source imports, inside functions and for type checking too."""
+    names = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                names.add(submodule if submodule.removeprefix("bayesrel.") in MODULES else node.module)
+        elif isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+    return {name.removeprefix("bayesrel.") for name in names if name.startswith("bayesrel.")}
+
+
+IMPORTS = {name: imported(path.read_text()) - {name} for name, path in MODULES.items()}
+
+
+def folder(module):
+    return module.split(".")[0]
+
+
+def test_imports_run_downward():
+    for module, others in IMPORTS.items():
+        for other in others:
+            assert FLOOR_OF[folder(other)] <= FLOOR_OF[folder(module)], f"{module} imports {other}"
+
+
+def test_there_are_no_circles():
+    folders = {}
+    for module, others in IMPORTS.items():
+        folders.setdefault(folder(module), set()).update(set(map(folder, others)) - {folder(module)})
+    for graph in (IMPORTS, folders):
+        assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_a_circle_would_be_seen():
+    hidden = "if TYPE_CHECKING:\n    from bayesrel.families.base import Family"
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(IMPORTS | {"rows.weighted": imported(hidden)}).prepare()
+
+
+def test_the_estimators_have_a_folder_to_themselves():
+    names = {module.split(".")[1] for module in MODULES if module.startswith("methods.")}
+    assert names == {*METHODS, "request", "registry"}
 
 
 @pytest.mark.parametrize("name", [name for name in br.__all__ if name != "__version__"])

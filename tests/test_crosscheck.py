@@ -8,8 +8,9 @@ from crosscheck.cases import generate
 from crosscheck.referee import Referee
 
 from bayesrel.families.custom import Custom
-from bayesrel.inference import exact, grid, mle
-from bayesrel.sketch import Sketch
+from bayesrel.methods import exact, mle
+from bayesrel.model import grid
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 SEEDS = range(40)
 
@@ -47,7 +48,7 @@ def grid_that_leaves_the_ridge(monkeypatch):
         return grid._Ridge(t, self._mode[1:] + np.outer(z, self._root[1:, 0]), root, 0 * t)
 
     monkeypatch.setattr(grid.Grid, "_follow", straight)
-    monkeypatch.setattr(Sketch, "anchor", Sketch.centre)
+    monkeypatch.setattr(ProbabilityPlot, "anchor", ProbabilityPlot.centre)
     points = grid.Grid.points  # nor does it look for mass at its edges, or try again
     monkeypatch.setattr(grid.Grid, "points", lambda self, count: points(self, count)._replace(lost=0.0))
     monkeypatch.setattr(exact, "_ROUGH", np.inf)

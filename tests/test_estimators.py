@@ -9,8 +9,8 @@ from scipy import integrate, optimize, special, stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.inference.beta_odds import BetaOdds
-from bayesrel.inference.rejection import Envelope
+from bayesrel.methods.rejection import Envelope
+from bayesrel.reliability.beta_odds import BetaOdds
 
 X, Y = weibull_pair()
 

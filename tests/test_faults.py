@@ -14,8 +14,7 @@ from scipy import special
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.inference.cautions import local_sensitivity
-from bayesrel.inference.diagnostics import sensitivity
+from bayesrel.checks.priors import local_sensitivity, sensitivity
 from bayesrel.text import chance
 
 FAULTS = ROOT / "tests" / "fixtures" / "tables"

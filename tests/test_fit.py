@@ -76,10 +76,10 @@ def test_a_seed_gives_the_same_draws_whatever_ran_before(jute_fit):
 
 
 def test_new_data_and_prior_values_compile_nothing(jute_fit, monkeypatch):
-    from bayesrel.inference.nuts import sampler
+    from bayesrel.methods.nuts import compiled
 
     quick_fit(jute_fit.model)
-    monkeypatch.setattr(sampler, "_compile", None)
+    monkeypatch.setattr(compiled, "_compile", None)
     model = br.StressStrength(
         Sample.type2(np.sort(X)[:12], 20), Sample.complete(Y), shared=["shape"], priors={"shape": "LogNormal(1, 2)"}
     )
@@ -99,7 +99,7 @@ def test_sampler_trouble_is_put_into_words(jute_fit):
 
 
 def test_a_long_run_shows_progress(jute_fit, monkeypatch, capsys):
-    monkeypatch.setattr("bayesrel.progress._PATIENCE", 0)
+    monkeypatch.setattr("bayesrel.utilities.progress._PATIENCE", 0)
     br.fit(jute_fit.model, draws=50)
     assert "Sampling" in capsys.readouterr().err
 

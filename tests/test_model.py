@@ -7,9 +7,9 @@ import pytest
 from conftest import FAMILIES, mixed_sample, quick_fit, weibull_pair
 
 import bayesrel as br
-from bayesrel.inference.nuts.sampler import compiled_density
+from bayesrel.methods.nuts.compiled import compiled_density
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.priors import as_prior
+from bayesrel.model.priors import as_prior
 
 X, Y = map(br.Sample.complete, weibull_pair())
 NONE = br.Sample.type1([], 10, 5.0)
@@ -87,7 +87,7 @@ def test_gradient_is_finite_far_into_both_tails(family):
         [far, -200 if family in ("normal", "gumbel") else 1e-200, 2.0], ["censored", "left", "failed"]
     )
     model = br.StressStrength(sample, 1.0, family)
-    space = Coordinates(model.parameters, model.tested, charted=False)
+    space = Coordinates(model.parameters, model.tested, reparameterised=False)
     density, inputs = compiled_density(model, space)
     point = space.enter({f"strength_{name}": value for name, value in FAMILIES[family].items()})
     value, gradient = density(0 * point, density.pack(point, np.eye(point.size), inputs))
@@ -118,7 +118,9 @@ def test_pymc_model_holds_potentials_and_samples_with_plain_pymc():
             .values
         )
     ours = quick_fit(model)
-    error = np.hypot(*(br.inference.diagnostics.arviz_arrays().mcse(draws) for draws in (shape, ours.draws["shape"])))
+    error = np.hypot(
+        *(br.methods.nuts.convergence.arviz_arrays().mcse(draws) for draws in (shape, ours.draws["shape"]))
+    )
     assert abs(shape.mean() - ours.draws["shape"].mean()) < 4 * error
 
 

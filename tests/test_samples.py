@@ -5,6 +5,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample, Scheme
+from bayesrel.families.likelihood import log_likelihood
 
 WEIBULL, SCIPY = {"shape": 1.7, "scale": 3.0}, stats.weibull_min(1.7, scale=3)
 
@@ -94,7 +95,7 @@ def test_replayed_mixed_censoring_keeps_the_score_unbiased():
     assert set(rows.groups) == {"failed", "censored", "left", "interval"}
     assert (rows.count() == mixed_sample().n).all()
     for name, value in WEIBULL.items():
-        score = np.subtract(*(rows.log_likelihood(family, WEIBULL | {name: value + step}) for step in (1e-5, -1e-5)))
+        score = np.subtract(*(log_likelihood(family, rows, WEIBULL | {name: value + step}) for step in (1e-5, -1e-5)))
         assert abs(score.mean()) < 4 * score.std() / np.sqrt(score.size)
 
 

@@ -60,7 +60,7 @@ def test_monte_carlo_errors_match_the_scatter_between_seeds():
     ],
 )
 def test_all_at_once_is_the_same_as_one_by_one(name, method):
-    from bayesrel.inference.estimating import request_for
+    from bayesrel.methods.registry import request_for
 
     model = shipped(name).replace(priors={})
     replicates = Replicates(model, model.mode(), (1,), 20)

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bayesrel as br
-from bayesrel.atomic import replacing, write_text
 from bayesrel.cli.inputs import families_of, given, model_of, numeric, settings_of
 from bayesrel.errors import InputError, probability, several
 from bayesrel.io.analysis import MODEL_KEYS, checked_keys
 from bayesrel.text import plain
+from bayesrel.utilities.atomic import replacing, write_text
 
 _STYLES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _PICTURES = (".png", ".pdf", ".svg")
@@ -89,7 +89,7 @@ def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     data = found.to_dict()
 
     def table() -> Any:
-        from bayesrel.tables import Table
+        from bayesrel.utilities.tables import Table
 
         return Table.of([{key: value for key, value in data.items() if key not in ("details", "warnings")}])
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bayesrel.errors import one_of
 from bayesrel.io.data import read
-from bayesrel.samples import Sample
+from bayesrel.samples.sample import Sample
 
 __all__ = ["burr12_complete", "burr12_progressive", "insulation", "jute", "jute_hybrid", "path", "weibull_gamma"]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesrel.errors import InputError, number, unknown
 from bayesrel.numerics import Array, ops
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 type Values = Mapping[str, Array]
 
@@ -28,7 +28,7 @@ class Power(NamedTuple):
     exponent: Callable[[Values], Array] = lambda p: 1.0
 
 
-class Chart(NamedTuple):
+class Reparameterisation(NamedTuple):
     """Coordinates for some parameters in which the posterior is nearer to a normal.
 
     Both maps take the coordinates to replace (logs, for positive parameters), the family's other
@@ -42,13 +42,13 @@ class Chart(NamedTuple):
     """Whether it reads no other parameter, and so also serves when its own are shared."""
 
 
-def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Chart:
-    """Chart that replaces a location by the standard score of `x0`, which the data fix whatever the spread."""
+def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Reparameterisation:
+    """Replace a location by the standard score of `x0`, which the data fix whatever the spread."""
 
     def origin(x0: Array) -> Array:
         return np.log(x0) if log else x0
 
-    return Chart(
+    return Reparameterisation(
         (parameter,),
         lambda v, p, x0: [(origin(x0) - v[0]) / spread(p)],
         lambda u, p, x0: ([origin(x0) - u[0] * spread(p)], np.log(spread(p))),
@@ -70,7 +70,7 @@ class Family:
         Whether the support is x > 0 rather than the whole line.
     power : Power or None
         Structure that has closed forms.
-    charts : tuple of Chart
+    reparameterisations : tuple of Reparameterisation
         Better coordinates for sampling; the first that fits the model is used.
     """
 
@@ -80,7 +80,7 @@ class Family:
     may_be_zero: tuple[str, ...] = ()
     positive: bool = True
     power: Power | None = None
-    charts: tuple[Chart, ...] = ()
+    reparameterisations: tuple[Reparameterisation, ...] = ()
 
     @property
     def signature(self) -> Hashable:
@@ -117,7 +117,7 @@ class Family:
         """Return the value whose log cumulative hazard is `t`, a scale that resolves both tails (NumPy only)."""
         raise NotImplementedError
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         """Return the centre and width of each parameter's default prior."""
         raise NotImplementedError
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesrel.families.base import Chart, Family, Power, Values
+from bayesrel.families.base import Family, Power, Reparameterisation, Values
 from bayesrel.families.loglogistic import log_ratio
 from bayesrel.numerics import Array, ops
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 
 def _log_baseline(x: Array, p: Values) -> Array:
@@ -28,16 +28,16 @@ def _scale_for_hazard(u: list[Array], p: Values, x0: Array) -> tuple[list[Array]
 class Burr12(Family):
     """S(x) = (1 + (x / scale)^shape)^-power.
 
-    As `power` and `scale` grow together this tends to a Weibull. The charts hold the cumulative
+    As `power` and `scale` grow together this tends to a Weibull. The reparameterisations hold the cumulative
     hazard amid the data in place of one of them, which straightens that ridge.
     """
 
     name = "burr12"
     parameters = ("shape", "power", "scale")
     power = Power("survival", "power", _log_baseline)
-    charts = (
-        Chart(("scale",), _hazard_for_scale, _scale_for_hazard),
-        Chart(
+    reparameterisations = (
+        Reparameterisation(("scale",), _hazard_for_scale, _scale_for_hazard),
+        Reparameterisation(
             ("power",),
             lambda v, p, x0: [v[0] + _log_baseline(x0, p)],
             lambda u, p, x0: ([u[0] - _log_baseline(x0, p)], 0.0),
@@ -56,13 +56,13 @@ class Burr12(Family):
     def quantile(self, t: Array, p: Values) -> Array:
         return p["scale"] * np.exp(ops.log_odds(t - np.log(p["power"])) / p["shape"])
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         log_power = np.log(known.get("power", np.e))
-        guesses = sketch.shape_and_scale(lambda t: ops.log_odds(t - log_power), known)
+        guesses = plot.shape_and_scale(lambda t: ops.log_odds(t - log_power), known)
         if "scale" not in known:
             return guesses | {"power": Guess(log_power, 1.5)}
         p = {"shape": np.exp(guesses["shape"].centre), "scale": known["scale"]}
-        centre = np.average(sketch.t - _log_baseline(sketch.x, p), weights=sketch.weight)
+        centre = np.average(plot.t - _log_baseline(plot.x, p), weights=plot.weight)
         guesses["power"] = Guess(centre, 5 + 2 * max(0.0, centre))
         if "power" not in known:
             # The power acts as scale^-shape, so a prior flat in its log favours large shapes by a factor of

@@ -15,7 +15,7 @@ from bayesrel.families.rough_fit import RoughFit
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.dual import with_slope
 from bayesrel.numerics.expression import Expression
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 _ROUNDING = 1e-9
 
@@ -146,10 +146,10 @@ class Custom(Family):
                 return np.array(powers, float)
         return np.zeros(len(p))
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         """Centre wide priors on a rough fit, which starts from values that suit the data's unit."""
-        unit = float(np.average(np.abs(sketch.x), weights=sketch.weight)) or 1.0
+        unit = float(np.average(np.abs(plot.x), weights=plot.weight)) or 1.0
         names = [name for name in self.parameters if name not in known]
         dimensions, real = self._dimensions[np.isin(self.parameters, names)], np.isin(names, self.real)
         origin, stretch = np.where(real, 0, dimensions * np.log(unit)), np.where(real, unit**dimensions, 1)
-        return RoughFit(self, sketch, known, names, origin, stretch).guesses()
+        return RoughFit(self, plot, known, names, origin, stretch).guesses()

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.families.base import Family, Power, Values
 from bayesrel.numerics import Array
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 
 class Exponential(Family):
@@ -30,6 +30,6 @@ class Exponential(Family):
     def quantile(self, t: Array, p: Values) -> Array:
         return np.exp(t) / p["rate"]
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
-        location = sketch.line(lambda t: t, log=True, spread=1.0).location
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
+        location = plot.line(lambda t: t, log=True, spread=1.0).location
         return {"rate": Guess(-location.centre, location.width)}

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from bayesrel.families.base import Chart, Family, Values
+from bayesrel.families.base import Family, Reparameterisation, Values
 from bayesrel.numerics import Array, ops
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 _DEGREE = 40
 
@@ -41,8 +41,8 @@ class Gamma(Family):
 
     name = "gamma"
     parameters = ("shape", "scale")
-    charts = (
-        Chart(
+    reparameterisations = (
+        Reparameterisation(
             ("scale",),
             lambda v, p, x0: [np.sqrt(p["shape"]) * (np.log(x0 / p["shape"]) - v[0])],
             lambda u, p, x0: ([np.log(x0 / p["shape"]) - u[0] / np.sqrt(p["shape"])], -np.log(p["shape"]) / 2),
@@ -69,13 +69,13 @@ class Gamma(Family):
         standard = _interpolated(t, p["shape"]) if many else None
         return p["scale"] * (_standard(t, p["shape"]) if standard is None else standard)
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         # Take the shape whose Weibull plot, amid the data, has the slope that the data have.
-        line, middle = sketch.line(lambda t: t, log=True), np.average(sketch.t, weights=sketch.weight)
+        line, middle = plot.line(lambda t: t, log=True), np.average(plot.t, weights=plot.weight)
         shapes = np.array([known["shape"]]) if "shape" in known else np.exp(np.linspace(-3, 30, 133))
         logs = np.log(np.maximum(_standard(middle + np.array([[-0.5], [0], [0.5]]), shapes), 1e-300))
         best = np.abs(np.log(np.maximum(logs[2] - logs[0], 1e-300)) - line.log_spread.centre).argmin()
         return {
             "shape": Guess(np.log(shapes[best]), 1.5 * line.log_spread.width),
-            "scale": Guess(np.log(sketch.centre(log=True)) - logs[1, best], 3 + line.location.width),
+            "scale": Guess(np.log(plot.centre(log=True)) - logs[1, best], 3 + line.location.width),
         }

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesrel.families.base import Chart, Family, Power, Values
+from bayesrel.families.base import Family, Power, Reparameterisation, Values
 from bayesrel.numerics import Array, ops
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 
 def _log_linear(x: Array, p: Values) -> Array:
@@ -32,7 +32,7 @@ def _a_and_b(u: list[Array], p: Values, x0: Array) -> tuple[list[Array], Array]:
 class GLFR(Family):
     """F(x) = (1 - exp(-a x - b x^2 / 2))^power.
 
-    The data fix the sum of the two terms far better than either, so the chart holds their sum
+    The data fix the sum of the two terms far better than either, so the reparameterisation holds their sum
     and their ratio.
     """
 
@@ -40,7 +40,7 @@ class GLFR(Family):
     parameters = ("a", "b", "power")
     may_be_zero = ("a", "b")
     power = Power("cdf", "power", _log_baseline)
-    charts = (Chart(("a", "b"), _total_and_share, _a_and_b, shareable=True),)
+    reparameterisations = (Reparameterisation(("a", "b"), _total_and_share, _a_and_b, shareable=True),)
 
     def logcdf(self, x: Array, p: Values) -> Array:
         return p["power"] * ops.log_cdf(_log_linear(x, p))
@@ -57,14 +57,14 @@ class GLFR(Family):
         root = 2 * hazard / (p["a"] + np.sqrt(p["a"] ** 2 + 2 * p["b"] * hazard))
         return np.where((hazard == 0) | (hazard == np.inf), hazard, root)
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         # Tight data need a large power: take the one whose plot has the slope of a half-and-half hazard.
         log_powers = np.log([known["power"]]) if "power" in known else np.linspace(-2, 14, 65)
-        spread = np.exp(sketch.line(lambda t: t, log=True).log_spread.centre)
-        middle = np.average(sketch.t, weights=sketch.weight)
+        spread = np.exp(plot.line(lambda t: t, log=True).log_spread.centre)
+        middle = np.average(plot.t, weights=plot.weight)
         hazards = ops.flip(ops.flip(middle + np.array([[-0.5], [0], [0.5]])) - log_powers)
         best = np.abs(np.log((hazards[2] - hazards[0]) / 1.5 / spread)).argmin()
-        log_x, log_half = np.log(sketch.centre(log=True)), hazards[1, best] - ops.LOG_2
+        log_x, log_half = np.log(plot.centre(log=True)), hazards[1, best] - ops.LOG_2
         width = 2 + abs(min(0.0, log_half)) / 2
         return {
             "a": Guess(log_half - log_x, width),

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.families.base import Family, Values, standardised
 from bayesrel.numerics import Array, ops
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 
 class Gumbel(Family):
@@ -18,7 +18,7 @@ class Gumbel(Family):
     parameters = ("mu", "beta")
     real = ("mu",)
     positive = False
-    charts = (standardised("mu", lambda p: p["beta"], log=False),)
+    reparameterisations = (standardised("mu", lambda p: p["beta"], log=False),)
 
     def logpdf(self, x: Array, p: Values) -> Array:
         return (p["mu"] - x) / p["beta"] + self.logcdf(x, p) - np.log(p["beta"])
@@ -32,6 +32,6 @@ class Gumbel(Family):
     def quantile(self, t: Array, p: Values) -> Array:
         return p["mu"] - p["beta"] * ops.flip(t)
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
-        line = sketch.line(lambda t: -ops.flip(t), log=False, spread=known.get("beta"))
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
+        line = plot.line(lambda t: -ops.flip(t), log=False, spread=known.get("beta"))
         return {"mu": line.location, "beta": line.log_spread}

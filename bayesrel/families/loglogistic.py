@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.families.base import Family, Values, standardised
 from bayesrel.numerics import Array, ops
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 
 def log_ratio(x: Array, p: Values) -> Array:
@@ -21,7 +21,7 @@ class LogLogistic(Family):
 
     name = "loglogistic"
     parameters = ("shape", "scale")
-    charts = (standardised("scale", lambda p: 1 / p["shape"], log=True),)
+    reparameterisations = (standardised("scale", lambda p: 1 / p["shape"], log=True),)
 
     def logsf(self, x: Array, p: Values) -> Array:
         return -ops.softplus(log_ratio(x, p))
@@ -35,5 +35,5 @@ class LogLogistic(Family):
     def quantile(self, t: Array, p: Values) -> Array:
         return p["scale"] * np.exp(ops.log_odds(t) / p["shape"])
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
-        return sketch.shape_and_scale(ops.log_odds, known)
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
+        return plot.shape_and_scale(ops.log_odds, known)

@@ -14,7 +14,7 @@ class LogNormal(Normal):
 
     name = "lognormal"
     positive = True
-    charts = (standardised("mu", lambda p: p["sigma"], log=True),)
+    reparameterisations = (standardised("mu", lambda p: p["sigma"], log=True),)
 
     def logpdf(self, x: Array, p: Values) -> Array:
         return super().logpdf(np.log(x), p) - np.log(x)

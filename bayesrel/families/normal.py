@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.families.base import Family, Values, standardised
 from bayesrel.numerics import Array, ops
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 
 class Normal(Family):
@@ -18,7 +18,7 @@ class Normal(Family):
     parameters = ("mu", "sigma")
     real = ("mu",)
     positive = False
-    charts = (standardised("mu", lambda p: p["sigma"], log=False),)
+    reparameterisations = (standardised("mu", lambda p: p["sigma"], log=False),)
 
     def logpdf(self, x: Array, p: Values) -> Array:
         z = (x - p["mu"]) / p["sigma"]
@@ -33,6 +33,6 @@ class Normal(Family):
     def quantile(self, t: Array, p: Values) -> Array:
         return p["mu"] + p["sigma"] * ops.normal_score(t)
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
-        line = sketch.line(ops.normal_score, log=self.positive, spread=known.get("sigma"))
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
+        line = plot.line(ops.normal_score, log=self.positive, spread=known.get("sigma"))
         return {"mu": line.location, "sigma": line.log_spread}

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrel.families.base import Family
+from bayesrel.families.likelihood import log_likelihood
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 _SLACK = 2.5  # the width of a prior on a parameter that the data leave open
 _WIDENING = 10.0  # and of one that they determine, in standard errors
@@ -22,7 +23,7 @@ class RoughFit:
     """A search for the free parameters, as ``origin + stretch * w``: their logarithms, unless they may be negative."""
 
     family: Family
-    sketch: Sketch
+    plot: ProbabilityPlot
     known: Mapping[str, float]
     names: list[str]
     origin: np.ndarray
@@ -35,14 +36,14 @@ class RoughFit:
 
     def _height(self, w: np.ndarray, _: object = None) -> np.ndarray:
         """The log-likelihood, with a pull toward the origin that fades where the data insist on going far."""
-        height = self.sketch.rows.log_likelihood(self.family, self._parameters(w))
+        height = log_likelihood(self.family, self.plot.rows, self._parameters(w))
         return np.nan_to_num(height, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) - _pull(w).sum(axis=-1)
 
     def _residuals(self, w: np.ndarray) -> np.ndarray:
         """Distances from the probability plot, which are nearly linear even where the likelihood underflows."""
-        shown = slice(None, None, 1 + self.sketch.x.size // _PLOTTED)
-        t = self.family.log_cumulative_hazard(self.sketch.x[shown], self._parameters(w[..., None, :]))
-        gaps = np.arcsinh(np.nan_to_num(t - self.sketch.t[shown], nan=1e4, posinf=1e4, neginf=-1e4) / 10) * 10
+        shown = slice(None, None, 1 + self.plot.x.size // _PLOTTED)
+        t = self.family.log_cumulative_hazard(self.plot.x[shown], self._parameters(w[..., None, :]))
+        gaps = np.arcsinh(np.nan_to_num(t - self.plot.t[shown], nan=1e4, posinf=1e4, neginf=-1e4) / 10) * 10
         return np.concatenate([gaps, 0.1 * np.arcsinh(w / _SLACK)], axis=-1)
 
     def _peak(self) -> Peak:

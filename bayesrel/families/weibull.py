@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.families.base import Family, Power, Values, standardised
 from bayesrel.numerics import Array
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 
 class Weibull(Family):
@@ -17,7 +17,7 @@ class Weibull(Family):
     name = "weibull"
     parameters = ("shape", "scale")
     power = Power("survival", "scale", lambda x, p: p["shape"] * np.log(x), lambda p: -p["shape"])
-    charts = (standardised("scale", lambda p: 1 / p["shape"], log=True),)
+    reparameterisations = (standardised("scale", lambda p: 1 / p["shape"], log=True),)
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         return p["shape"] * (np.log(x) - np.log(p["scale"]))
@@ -29,5 +29,5 @@ class Weibull(Family):
     def quantile(self, t: Array, p: Values) -> Array:
         return p["scale"] * np.exp(t / p["shape"])
 
-    def guess(self, sketch: Sketch, known: Mapping[str, float]) -> dict[str, Guess]:
-        return sketch.shape_and_scale(lambda t: t, known)
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
+        return plot.shape_and_scale(lambda t: t, known)

@@ -12,7 +12,7 @@ from bayesrel.errors import InputError, one_of
 from bayesrel.io.cells import decode, read_bytes
 from bayesrel.io.data import read, read_sample
 from bayesrel.model import StressStrength
-from bayesrel.model.stress_strength import ROLES
+from bayesrel.model.sides import ROLES
 
 MODEL_KEYS = ("family", "shared", "known", "priors", "system")
 _TABLES = ("read", "known", "priors", "prior_sets", "study", "plan", "expected")

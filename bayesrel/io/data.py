@@ -13,8 +13,8 @@ from bayesrel.io import entries
 from bayesrel.io.cells import Sheet, sheets_of
 from bayesrel.io.headers import Header, Options, find_header, key
 from bayesrel.io.layout import Part, split
-from bayesrel.model.stress_strength import ROLES
-from bayesrel.samples import Sample
+from bayesrel.model.sides import ROLES
+from bayesrel.samples.sample import Sample
 
 _NUMERIC = {"value": None, "count": 1.0, "removed": 0.0, "upper": math.nan}  # with what an empty cell means
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from bayesrel.errors import one_of
-from bayesrel.tables import Table
 from bayesrel.text import plain
+from bayesrel.utilities.tables import Table
 
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesrel.checks.check import Check
 from bayesrel.errors import InputError
-from bayesrel.inference.datatree import FORMAT_VERSION, GROUPS, checksum
-from bayesrel.inference.fit import Fit
 from bayesrel.model import StressStrength
 from bayesrel.model.record import COLUMNS, from_record
+from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum
+from bayesrel.results.fit import Fit
 
 
 def _open(path: Path) -> xr.DataTree:
@@ -59,7 +60,9 @@ def _restore(tree: xr.DataTree) -> Fit:
     # ArviZ and xarray write no checksum, so what they wrote is checked against the model.
     if "checksum" not in tree.attrs and not _agrees(model, draws, tree, np.s_[:, :]):
         raise InputError("It is damaged or was edited: its draws do not match its model. Restore a copy, or fit again.")
-    fit = Fit(model, draws, stats, about["settings"], about["versions"], tuple(about["cautions"]))
+    # The first release kept only the text of the checks that failed.
+    checks = about.get("checks") or [("warning when fitted", None, text) for text in about["cautions"]]
+    fit = Fit(model, draws, stats, about["settings"], about["versions"], tuple(Check(*entry) for entry in checks))
     vars(fit)["idata"] = tree
     return fit
 

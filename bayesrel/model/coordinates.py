@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from bayesrel.families.base import Chart, Values
+from bayesrel.families.base import Reparameterisation, Values
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
@@ -21,31 +21,35 @@ class Coordinates:
     ----------
     parameters, sides
         The model's free parameters and tested sides.
-    charted : bool
-        Use the families' charts where they fit. Otherwise each parameter is mapped by itself.
+    reparameterised : bool
+        Use the families' reparameterisations where they fit. Otherwise each parameter is mapped by itself.
     bounded : bool
         Keep to the priors' supports. Maximum likelihood does not.
     """
 
     def __init__(
-        self, parameters: Mapping[str, Parameter], sides: Sequence[Side], charted: bool = True, bounded: bool = True
+        self,
+        parameters: Mapping[str, Parameter],
+        sides: Sequence[Side],
+        reparameterised: bool = True,
+        bounded: bool = True,
     ) -> None:
         self.parameters, self.sides, self.names = parameters, sides, list(parameters)
         natural = {name: (-np.inf if p.real else 0.0, np.inf) for name, p in parameters.items()}
         self.limits = {name: p.prior.support for name, p in parameters.items()} if bounded else natural
         unbounded = {name for name in parameters if self.limits[name] == natural[name]}
-        self.charts: list[tuple[Side, Chart]] = []
-        self._charted: set[str] = set()
+        self.reparameterisations: list[tuple[Side, Reparameterisation]] = []
+        self._replaced: set[str] = set()
         self._found: tuple[object, Peak] | None = None
-        for side in sides if charted else ():
-            for chart in side.family.charts:
-                names = {side.free.get(own, "") for own in chart.parameters}
-                if not names <= unbounded - self._charted:
+        for side in sides if reparameterised else ():
+            for reparameterisation in side.family.reparameterisations:
+                names = {side.free.get(own, "") for own in reparameterisation.parameters}
+                if not names <= unbounded - self._replaced:
                     continue
                 sharing = {len(parameters[name].sides) > 1 for name in names}
-                if sharing == {False} or (sharing == {True} and chart.shareable and side.rows.failures):
-                    self.charts.append((side, chart))
-                    self._charted |= names
+                if sharing == {False} or (sharing == {True} and reparameterisation.shareable and side.rows.failures):
+                    self.reparameterisations.append((side, reparameterisation))
+                    self._replaced |= names
                     break
 
         self.constants: dict[str, float] = {}
@@ -59,40 +63,44 @@ class Coordinates:
                 f"{name}:origin": guess.centre,
                 f"{name}:unit": unit,
             }
-        for side, _ in self.charts:
-            self.constants[f"{side.name}:x0"] = side.sketch.anchor(log=side.family.positive)
+        for side, _ in self.reparameterisations:
+            self.constants[f"{side.name}:x0"] = side.plot.anchor(log=side.family.positive)
             self.constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
-        # If every unit is censored the same way, the data are a wall on one side of a chart's first coordinate, and
+        # If every unit is censored the same way, the data are a wall on one side of the location's coordinate, and
         # only the prior lies on the other. Stretching that side exponentially keeps it from becoming a funnel.
-        self._walled: list[str] = []
-        walled = {side.free[chart.parameters[0]]: side for side, chart in self.charts if side.rows.one_sided}
-        if walled:
+        self._one_sided: list[str] = []
+        one_sided = {
+            side.free[reparameterisation.parameters[0]]: side
+            for side, reparameterisation in self.reparameterisations
+            if side.rows.one_sided
+        }
+        if one_sided:
             guess = self.starts(priors=False)[0]
-            for name, side in walled.items():
+            for name, side in one_sided.items():
                 self.constants[f"{name}:wall"] = guess[self.names.index(name)]
                 self.constants[f"{name}:way"] = -1.0 if side.rows.failures else 1.0
-            self._walled = list(walled)
+            self._one_sided = list(one_sided)
 
     @property
     def structure(self) -> tuple[object, ...]:
         """All that decides the form of the map, its constants aside."""
         return tuple(tuple(np.isfinite(limits)) for limits in self.limits.values()), tuple(
-            (s.name, c.parameters) for s, c in self.charts
+            (s.name, c.parameters) for s, c in self.reparameterisations
         )
 
     def _others(self, side: Side, values: Values, constants: Values) -> dict[str, Array]:
         known = {name: constants[f"{side.name}:known:{name}"] for name in side.known}
-        return known | {own: values[name] for own, name in side.free.items() if name not in self._charted}
+        return known | {own: values[name] for own, name in side.free.items() if name not in self._replaced}
 
     def leave(self, point: Sequence[Array], constants: Values | None = None) -> tuple[dict[str, Array], Array]:
         """Return the parameters at a point, and the log Jacobian. Coordinates broadcast, or are symbolic."""
         c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
         values, log_jacobian = {}, 0.0
-        for name in self._walled:
+        for name in self._one_sided:
             log_jacobian = log_jacobian + ops.softplus(-u[name])
             u[name] = c[f"{name}:wall"] + c[f"{name}:way"] * (u[name] - np.exp(-u[name]))
         for name in self.names:
-            if name in self._charted:
+            if name in self._replaced:
                 continue
             low, high, unit = c[f"{name}:low"], c[f"{name}:high"], c[f"{name}:unit"]
             match tuple(map(bool, np.isfinite(self.limits[name]))):
@@ -106,9 +114,11 @@ class Coordinates:
                 case _:
                     values[name], term = c[f"{name}:origin"] + unit * u[name], np.log(unit)
             log_jacobian = log_jacobian + term
-        for side, chart in self.charts:
-            names = [side.free[own] for own in chart.parameters]
-            plain, term = chart.leave([u[name] for name in names], self._others(side, values, c), c[f"{side.name}:x0"])
+        for side, reparameterisation in self.reparameterisations:
+            names = [side.free[own] for own in reparameterisation.parameters]
+            plain, term = reparameterisation.leave(
+                [u[name] for name in names], self._others(side, values, c), c[f"{side.name}:x0"]
+            )
             log_jacobian = log_jacobian + term
             for name, v in zip(names, plain, strict=True):
                 values[name] = v if self.parameters[name].real else np.exp(v)
@@ -126,11 +136,17 @@ class Coordinates:
                 u[name] = np.log(high - values[name])
             else:
                 u[name] = (values[name] - c[f"{name}:origin"]) / c[f"{name}:unit"]
-        for side, chart in self.charts:
-            names = [side.free[own] for own in chart.parameters]
+        for side, reparameterisation in self.reparameterisations:
+            names = [side.free[own] for own in reparameterisation.parameters]
             plain = [values[name] if self.parameters[name].real else np.log(values[name]) for name in names]
-            u.update(zip(names, chart.enter(plain, self._others(side, values, c), c[f"{side.name}:x0"]), strict=True))
-        for name in self._walled:
+            u.update(
+                zip(
+                    names,
+                    reparameterisation.enter(plain, self._others(side, values, c), c[f"{side.name}:x0"]),
+                    strict=True,
+                )
+            )
+        for name in self._one_sided:
             u[name] = -np.log(special.wrightomega(c[f"{name}:way"] * (c[f"{name}:wall"] - u[name])))
         return np.stack(np.broadcast_arrays(*u.values()), axis=-1)
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError
+from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array, ops
-from bayesrel.priors import Prior
-from bayesrel.sketch import Guess
+from bayesrel.rows.probability_plot import Guess
 
 _WORTH = 0.1  # failures that a default conjugate prior is worth
 
@@ -50,11 +50,11 @@ def _rough_totals(side: Side) -> Totals:
     """Return the sufficient statistics, or stand-ins read from the probability plot."""
     if side.totals:
         return side.totals
-    power, sketch = side.family.power, side.sketch
+    power, plot = side.family.power, side.plot
     assert power is not None
-    t = sketch.t if power.of == "survival" else ops.flip(sketch.t)
+    t = plot.t if power.of == "survival" else ops.flip(plot.t)
     return Totals(
-        1.0, np.average(power.log_baseline(sketch.x, side.known) - t, weights=sketch.weight), power.exponent(side.known)
+        1.0, np.average(power.log_baseline(plot.x, side.known) - t, weights=plot.weight), power.exponent(side.known)
     )
 
 
@@ -75,7 +75,7 @@ def _default(name: str, sides: Sequence[Side], real: bool) -> tuple[Prior, Guess
             return Prior("Gamma", (shape, float(np.exp(log_rate)))), guess
         return Prior("GeneralizedGamma", (shape, exponent, float(np.exp(-log_rate / exponent)))), guess
     centres, widths, tilts = np.transpose([side.guesses[name] for side in sides])
-    weights = [side.sketch.x.size - 0.9 for side in sides]
+    weights = [side.plot.x.size - 0.9 for side in sides]
     guess = Guess(
         float(np.average(centres, weights=weights)),
         float(np.hypot(np.average(widths, weights=weights), np.std(centres))),

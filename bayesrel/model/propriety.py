@@ -67,7 +67,7 @@ def _open_direction(parameters: Mapping[str, Parameter], sides: Sequence[Side], 
 
     It must fall faster than 1 / distance. This is a numerical check, not a proof.
     """
-    space = Coordinates(parameters, sides, charted=False)
+    space = Coordinates(parameters, sides, reparameterised=False)
     axis, start = space.names.index(name), _origin(space)
     distances = _DISTANCES**2 if parameters[name].real else _DISTANCES
     for sign, end in ((1, "infinity"), (-1, "minus infinity" if parameters[name].real else "0")):

@@ -10,12 +10,13 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, distribution, get_family
-from bayesrel.model.stress_strength import ROLES, StressStrength
-from bayesrel.priors import Prior, as_prior
-from bayesrel.rows import STATUSES
-from bayesrel.samples import Sample
-from bayesrel.schemes import Scheme
-from bayesrel.systems import System
+from bayesrel.model.priors import Prior, as_prior
+from bayesrel.model.sides import ROLES
+from bayesrel.model.stress_strength import StressStrength
+from bayesrel.reliability.systems import System
+from bayesrel.rows.weighted import STATUSES
+from bayesrel.samples.sample import Sample
+from bayesrel.samples.schemes import Scheme
 from bayesrel.text import plain
 
 COLUMNS = ("side", "value", "status", "count", "upper")
@@ -67,7 +68,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
     sides: dict[str, list[Any]] = {role: [] for role in ROLES}
     families = {}
     for index, entry in enumerate(record["sides"]):
-        role = entry["name"].split("_")[0]
+        role = next(role for role in ROLES if entry["name"].startswith(role))
         if "parameters" in entry:
             sides[role].append({"family": entry["family"], **entry["parameters"]})
             continue

@@ -11,10 +11,13 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.families.likelihood import log_likelihood
 from bayesrel.numerics import Array
-from bayesrel.rows import Rows
-from bayesrel.samples import Sample
-from bayesrel.sketch import Guess, Sketch
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.weighted import Rows
+from bayesrel.samples.sample import Sample
+
+ROLES = ("strength", "stress")
 
 
 class Totals(NamedTuple):
@@ -57,11 +60,13 @@ def rows_for(sample: Sample, family: Family, label: str) -> Rows:
 class Side:
     """Strength or stress, of the model or of one stage.
 
+    `role` is one of `ROLES`, and `name` adds the stage's number if the stages have their own samples.
     `free` maps the family's parameters to the model's names for them, and `known` to their values.
     A side that is specified has no sample and nothing free.
     """
 
     name: str
+    role: str
     family: Family
     free: Mapping[str, str]
     known: Mapping[str, float]
@@ -79,14 +84,14 @@ class Side:
         return rows_for(self.data, self.family, self.name)
 
     @cached_property
-    def sketch(self) -> Sketch:
+    def plot(self) -> ProbabilityPlot:
         """The sample's probability plot."""
-        return Sketch.of(self.rows)
+        return ProbabilityPlot.of(self.rows)
 
     @cached_property
     def guesses(self) -> dict[str, Guess]:
         """Roughly where the sample puts each free parameter, by the model's names."""
-        found = self.family.guess(self.sketch, self.known)
+        found = self.family.guess(self.plot, self.known)
         return {name: found[own] for own, name in self.free.items()}
 
     def parameters(self, values: Values) -> dict[str, Array]:
@@ -107,15 +112,16 @@ class Side:
     def totals_of(self, rows: Rows) -> Totals | None:
         """Reduce rows to sufficient statistics, or return None if there are none."""
         power = self.family.power
-        if not (power and self.multiplier) or set(rows.groups) - {
-            "failed",
-            "censored" if power.of == "survival" else "left",
-        }:
+        if not (power and self.multiplier):
             return None
-        logs = [(power.log_baseline(group.value, self.known), group.weight) for _, group in rows]
-        top = np.max([log.max(axis=-1) for log, _ in logs], axis=0)
-        exposure = sum((weight * np.exp(log - top[..., None])).sum(axis=-1) for log, weight in logs)
-        return Totals(rows.count("failed"), top + np.log(exposure), power.exponent(self.known))
+        own_tail = "censored" if power.of == "survival" else "left"
+        if not set(rows.groups) <= {"failed", own_tail}:
+            return None
+        log_baselines = np.concatenate([power.log_baseline(group.value, self.known) for _, group in rows], axis=-1)
+        weights = np.concatenate([group.weight for _, group in rows], axis=-1)
+        largest = log_baselines.max(axis=-1)
+        exposure = np.vecdot(weights, np.exp(log_baselines - largest[..., None]))
+        return Totals(rows.count("failed"), largest + np.log(exposure), power.exponent(self.known))
 
     @cached_property
     def totals(self) -> Totals | None:
@@ -127,11 +133,11 @@ class Side:
         """What the sufficient statistics' log-likelihood lacks."""
         assert self.totals and self.multiplier
         at = np.exp(self.totals._replace(failures=max(self.totals.failures, 1)).log_maximiser())
-        whole = self.rows.log_likelihood(self.family, self.parameters({self.multiplier: at}))
+        whole = log_likelihood(self.family, self.rows, self.parameters({self.multiplier: at}))
         return float(whole - self.totals.log_likelihood(at))
 
     def log_likelihood(self, values: Values, rows: Rows | None = None) -> Array:
         """Return the log-likelihood of the sample, or of other rows."""
         if rows is None and self.totals and self.multiplier:
             return self.totals.log_likelihood(values[self.multiplier]) + self.constant
-        return (rows or self.rows).log_likelihood(self.family, self.parameters(values))
+        return log_likelihood(self.family, rows or self.rows, self.parameters(values))

@@ -10,11 +10,11 @@ import xarray as xr
 from matplotlib import ticker
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.inference.fit import Fit
-from bayesrel.inference.pointwise import MOST_ENTRIES
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import COLOURS, Scale, arviz, band, colour, figure_of, panels, sampled, value_label
-from bayesrel.sketch import kaplan_meier
+from bayesrel.results.fit import Fit
+from bayesrel.results.pointwise import MOST_ENTRIES
+from bayesrel.rows.probability_plot import kaplan_meier
 from bayesrel.text import percent
 
 _TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
@@ -86,16 +86,16 @@ def probability(fit: Fit) -> Any:
     """
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, fit.model.tested, strict=True):
-        x, sketch, ticks = _span(side, log=side.family.positive), side.sketch, np.log(-np.log1p(-_TICKS))
+        x, plot, ticks = _span(side, log=side.family.positive), side.plot, np.log(-np.log1p(-_TICKS))
         curves = np.clip(sampled(fit, side).log_cumulative_hazard(x), -50, 10)
         band(axis, fit, x, curves, colour(side), f"{side.family.name}, {percent(fit.settings['ci_prob'])} band")
         if side.rows.failures:
-            axis.plot(sketch.x, sketch.t, "o", color="black", markersize=3, label=_empirical(side))
+            axis.plot(plot.x, plot.t, "o", color="black", markersize=3, label=_empirical(side))
         axis.set_yticks(ticks, [percent(tick) for tick in _TICKS])
         axis.set(
             xlabel=value_label(fit, side.name),
             ylabel="Fraction failed",
-            ylim=(sketch.t.min() - 1.2, min(sketch.t.max() + 1, 2.6)),
+            ylim=(plot.t.min() - 1.2, min(plot.t.max() + 1, 2.6)),
         )
         if side.family.positive and x[-1] > 3 * x[0]:
             axis.set_xscale("log")

@@ -12,13 +12,13 @@ from scipy import special
 
 from bayesrel.errors import NotApplicableError, one_of
 from bayesrel.families.specified import FIXED
-from bayesrel.inference.estimating import METHODS, request_for
-from bayesrel.inference.fit import Fit
+from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.plots.style import COLOURS, Scale, arviz, band, colour, figure_of, literal, panels, sampled, value_label
+from bayesrel.results.comparison import Comparison
+from bayesrel.results.fit import Fit
 from bayesrel.studies.summary import DIMS, FIGURES
 from bayesrel.text import interval_label, percent
-from bayesrel.workflow.comparison import Comparison
-from bayesrel.workflow.validation import Validation
+from bayesrel.workflow.validate import Validation
 
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
 

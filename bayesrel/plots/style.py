@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib import ticker
 
 from bayesrel.families.base import Distribution
-from bayesrel.inference.fit import Fit
 from bayesrel.model.sides import Side
+from bayesrel.results.fit import Fit
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255")
 SIZE = (7.0, 3.8)
@@ -31,7 +31,7 @@ def value_label(fit: Fit, name: str = "Strength or stress") -> str:
 
 def colour(side: Side) -> str:
     """Return the colour of a strength, or of a stress."""
-    return COLOURS[side.name.startswith("stress")]
+    return COLOURS[side.role == "stress"]
 
 
 def panels(count: int = 1) -> tuple[Any, list[Any]]:

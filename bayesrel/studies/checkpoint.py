@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayesrel.atomic import write_text
 from bayesrel.errors import InputError, seed
 from bayesrel.families import BUILT_IN
 from bayesrel.model import StressStrength
+from bayesrel.utilities.atomic import write_text
 
 _FORMAT = 2
 

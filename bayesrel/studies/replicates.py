@@ -11,18 +11,17 @@ import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
-from bayesrel.inference import mle
-from bayesrel.inference.conjugate import Pair, pair_of
-from bayesrel.inference.estimate import Estimate, Request
-from bayesrel.inference.estimating import METHODS
-from bayesrel.inference.laws import Draws
-from bayesrel.inference.pivot import confidence_law
-from bayesrel.inference.umvue import unbiased
+from bayesrel.methods import mle
+from bayesrel.methods.pivot import confidence_law
+from bayesrel.methods.registry import METHODS
+from bayesrel.methods.request import Request
+from bayesrel.methods.umvue import unbiased
 from bayesrel.model import StressStrength
+from bayesrel.model.conjugate import Pair, pair_of
 from bayesrel.model.parameters import default_gamma
 from bayesrel.model.sides import Side, Totals
-from bayesrel.rows import Rows
-from bayesrel.schemes import Scheme
+from bayesrel.rows.weighted import Rows
+from bayesrel.samples.schemes import Scheme
 
 _CLOSED = ("hypergeometric", "pivot", "umvue")
 
@@ -130,7 +129,7 @@ class Replicates:
         lower, upper = ends.reliability
         value = np.where(best.peak.converged, best.chances.reliability, np.nan)
         result = _none(self.size, "the likelihood has no maximum")
-        return result._replace(value=value, lower=lower, upper=upper, warned=best.peak.flat.any(axis=1))
+        return result._replace(value=value, lower=lower, upper=upper, warned=best.nearly_level)
 
     def _closed(self, model: StressStrength, request: Request) -> Outcomes:
         pair, result = self._pair, _none(self.size, "the posterior is improper with no failures")
@@ -159,7 +158,7 @@ class Replicates:
         )
 
     def _one_by_one(self, model: StressStrength, request: Request) -> Outcomes:
-        result, run = _none(self.size), _nuts if request.method == "nuts" else METHODS[request.method].run
+        result, run = _none(self.size), METHODS[request.method].run
         for i in range(self.size):
             try:
                 found = run(self.model_of(model, i), dataclasses.replace(request, seed=self.seed + i))
@@ -170,15 +169,3 @@ class Replicates:
             result.bound[i] = found.posterior.ppf(1 - request.ci_prob) if found.posterior else np.nan
             result.warned[i] = bool(found.warnings)
         return result
-
-
-def _nuts(model: StressStrength, request: Request) -> Estimate:
-    """Run NUTS on one core, with the sampler's diagnostics but none of a fit's other checks."""
-    from bayesrel.inference import diagnostics
-    from bayesrel.inference.fitting import run_nuts
-
-    run, _ = run_nuts(
-        model, draws=request.draws or 1000, tune=300, chains=4, cores=1, seed=request.seed, progressbar=False
-    )
-    found = diagnostics.overall(diagnostics.convergence(run.values), int(run.stats["diverging"].sum()))
-    return request.summarise(Draws(model.chances(run.values)), warnings=diagnostics.sampler_warnings(found))

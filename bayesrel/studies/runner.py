@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from bayesrel.errors import whole
-from bayesrel.progress import progress
 from bayesrel.studies.checkpoint import Checkpoint
 from bayesrel.studies.cluster import on_cluster
+from bayesrel.utilities.progress import progress
 
 _WORTH_SHARING = 2_000_000  # fewer light replicates than this are done before other processes could start
 

@@ -14,14 +14,14 @@ import numpy as np
 
 from bayesrel._version import __version__
 from bayesrel.errors import InputError, one_of, seed, several, whole
-from bayesrel.inference.estimate import Request
-from bayesrel.inference.estimating import METHODS, request_for
+from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
-from bayesrel.schemes import Scheme
+from bayesrel.samples.schemes import Scheme
 from bayesrel.studies import runner, summary
-from bayesrel.studies.blank import blank_model, pair_label, scheme_pair, true_values, typical, under
 from bayesrel.studies.checkpoint import Checkpoint
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
+from bayesrel.studies.stand_ins import pair_label, scheme_pair, stand_in_model, true_values, typical, under
 from bayesrel.text import plain
 
 if TYPE_CHECKING:
@@ -183,7 +183,7 @@ def study(
     if not isinstance(sets, Mapping) or not all(isinstance(entry, Mapping) for entry in sets.values()):
         raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
     structure = {"family": family, "shared": shared, "system": system, "strength": strength, "stress": stress}
-    stages = blank_model(structure).layout.stages if stage_samples else 1
+    stages = stand_in_model(structure).layout.stages if stage_samples else 1
     cells = []
     for point in truths.values():
         told = (
@@ -191,7 +191,7 @@ def study(
             if isinstance(known, Mapping)
             else {(n := one_of("name in known", name, point)): point[n] for name in several("known", known)}
         )
-        models = [blank_model(structure | {"known": told, "priors": entry}, stages) for entry in sets.values()]
+        models = [stand_in_model(structure | {"known": told, "priors": entry}, stages) for entry in sets.values()]
         values = true_values(models[0], {name: value for name, value in point.items() if told.get(name) != value})
         models = [typical(model, values) for model in models]
         cells += [([under(model, pair) for model in models], values) for pair in pairs.values()]

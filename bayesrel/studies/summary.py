@@ -13,7 +13,7 @@ from bayesrel.studies.replicates import Outcomes
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayesrel.tables import Table
+    from bayesrel.utilities.tables import Table
 
 DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
 FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length")
@@ -79,7 +79,7 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
     pandas.DataFrame
         A method that uses no prior appears once.
     """
-    from bayesrel.tables import Table
+    from bayesrel.utilities.tables import Table
 
     names = [f"{one_of('figure', name, FIGURES)}{end}" for name in columns for end in ("", "_mcse")[: 1 + mcse]]
     dims = list(DIMS)

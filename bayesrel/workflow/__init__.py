@@ -1,1 +1,1 @@
-"""Validation, comparison of priors and families, and checks of fit."""
+"""The verbs, one to a file."""

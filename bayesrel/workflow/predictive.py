@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import seed, whole
-from bayesrel.inference.fit import Fit
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
-from bayesrel.samples import Sample
+from bayesrel.results.fit import Fit
+from bayesrel.samples.sample import Sample
 
 
 def _repeats(

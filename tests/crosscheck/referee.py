@@ -8,9 +8,9 @@ import numpy as np
 from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayesrel as br
-from bayesrel.inference import mle
-from bayesrel.inference.estimating import METHODS, request_for
-from bayesrel.inference.nuts.sampler import compiled_density
+from bayesrel.methods import mle
+from bayesrel.methods.nuts.compiled import compiled_density
+from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.studies.replicates import Replicates
 from crosscheck import reference, twins
 from crosscheck.cases import generate

@@ -1,0 +1,1 @@
+"""Every warning, one kind to a file."""

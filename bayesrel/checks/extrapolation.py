@@ -1,0 +1,70 @@
+"""Answers that rest on tails beyond the data."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.checks.check import Check
+from bayesrel.families.base import Values
+from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
+from bayesrel.reliability.interference import Ranked
+
+NAME = "within the data"
+_SCORES = np.concatenate([np.linspace(-37, -8.5, 58), np.linspace(-8, 8, 161), np.linspace(8.5, 37, 58)])
+_MOSTLY = 0.8
+
+
+class _Cells(NamedTuple):
+    """A variable's probability below, within and above each cell between successive values."""
+
+    below: np.ndarray
+    within: np.ndarray
+    above: np.ndarray
+
+    @classmethod
+    def of(cls, law: Ranked, x: np.ndarray) -> _Cells:
+        below, above = law.beyond(x, above=False), law.beyond(x, above=True)
+        within = np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))
+        return cls(below[1:], within, above[:-1])
+
+
+def _observed_range(side: Side) -> tuple[float, float]:
+    _, _, _, upper = side.rows.columns()
+    return side.plot.x[0], upper.max()
+
+
+@np.errstate(all="ignore")
+def _beyond_data(model: StressStrength, strength: Side, stress: Side, values: Values) -> list[str]:
+    """Name the sides for which the rarer of failure and survival happens mostly outside the observed range."""
+    laws = [Ranked(strength.distribution(values), model.layout.k, model.layout.n), Ranked(stress.distribution(values))]
+    ranges = {side.name: _observed_range(side) for side in (strength, stress) if side.free}
+    x = np.concatenate([*(law.at_score(_SCORES) for law in laws), *ranges.values()])
+    x = np.unique([x, np.nextafter(x, -np.inf)])
+    x = x[np.isfinite(x)]
+    # In the rare event `low` falls below `high`: find where each of them then lies.
+    low, high = (_Cells.of(law, x) for law in laws)
+    if low.within @ high.above > high.within @ low.above:
+        low, high = high, low
+    at_low, at_high = low.within * high.above, high.within * low.below
+    outside = []
+    for name, (first, last) in ranges.items():
+        under = at_high[x[1:] < first].sum() / at_high.sum()
+        over = at_low[x[:-1] >= last].sum() / at_low.sum()
+        if not under + over < _MOSTLY:
+            outside.append(name)
+    return outside
+
+
+def within_data(model: StressStrength, values: Values) -> Check:
+    """Check that failure happens where there are data, at the parameters `values`."""
+    sides = " and ".join(dict.fromkeys(name for stage in model.stages for name in _beyond_data(model, *stage, values)))
+    if not sides:
+        return Check(NAME)
+    return Check(NAME, sides).failing(
+        f"The failure probability rests on tails beyond the {sides} data: it is an extrapolation of the family, which "
+        "the data cannot check.",
+        "Compare families to see how much that matters.",
+    )

@@ -1,0 +1,65 @@
+"""A measure of poor fit that holds under censoring and costs one pass over the rows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel.checks.check import Check
+from bayesrel.families.base import Distribution, Values
+from bayesrel.model.sides import Side
+from bayesrel.rows.weighted import Rows
+
+_PARTS = 8
+
+
+class Misfit(NamedTuple):
+    """An Anderson-Darling statistic, the largest gap behind it, and the chance of so many or so few failures."""
+
+    statistic: float
+    gap: float
+    count_p_value: float
+
+
+@np.errstate(all="ignore")
+def misfit(rows: Rows, distribution: Distribution) -> Misfit:
+    """Compare failures with the total time on test, measured in the distribution's cumulative hazard.
+
+    If the distribution is right, then under any independent censoring the failures fall evenly
+    along that total, at rate 1. Failures known only within limits are spread over them as the
+    distribution would spread them, which favours it.
+    """
+    value, status, weight, upper = rows.columns()
+    low = np.where(status == "left", 0, np.minimum(-distribution.logsf(value), 1e100))
+    high = np.minimum(-distribution.logsf(upper), 1e100)
+    inexact, shares = np.isin(status, ("left", "interval")), (np.arange(_PARTS) + 0.5) / _PARTS
+    spread = low[inexact, None] - np.log1p(shares * np.expm1((low - high)[inexact, None]))
+    hazard, index = np.unique(np.append(low[~inexact], spread), return_inverse=True)
+    weights = np.append(weight[~inexact], np.repeat(weight[inexact] / _PARTS, _PARTS))
+    failed = np.bincount(index, weights * np.append(status[~inexact] == "failed", np.ones(spread.size)))
+    at_risk = np.cumsum(np.bincount(index, weights)[::-1])[::-1]
+    exposure, count = np.cumsum(at_risk * np.diff(hazard, prepend=0)), failed.sum()
+    total = exposure[-1]
+    tails = special.gammainc(count, total) if count else 1.0, special.gammaincc(count + 1, total)
+    if count < 2 or not total > 0:
+        return Misfit(0.0, 0.0, min(1.0, 2 * min(tails)))
+    seen, expected = (exposure / total)[failed > 0], ((np.cumsum(failed) - failed / 2) / count)[failed > 0]
+    statistic = failed[failed > 0] @ ((seen - expected) ** 2 / (expected * (1 - expected)))
+    return Misfit(float(statistic), float(np.abs(seen - expected).max()), min(1.0, 2 * min(tails)))
+
+
+def family_fits(side: Side, values: Values) -> Check:
+    """Check a sample against its distribution at the parameters `values`."""
+    check, found = Check("family fits", side.name), misfit(side.rows, side.distribution(values))
+    # About the 0.5% points of the statistic, with the shape of the distribution fixed or fitted.
+    limit = 5.5 if len(side.free) < 2 else 3.0
+    misshapen = found.statistic > limit and found.gap > 0.04 and side.plot.x.size > 1
+    if not (misshapen or found.count_p_value < 1e-4):
+        return check
+    return check.failing(
+        f"The {side.family.name} model fits the {side.name} data poorly, so R may be wrong by more than its interval "
+        "shows.",
+        f"Check {'the known values, ' if side.known else ''}the priors and the probability plot, and compare families.",
+    )

@@ -1,0 +1,103 @@
+"""Priors that conflict with the data, drive the answer, or stand in for the data."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+from scipy import special
+
+from bayesrel.checks.check import Check
+from bayesrel.families.base import Values
+from bayesrel.methods import mle
+from bayesrel.methods.nuts.convergence import arviz_arrays
+from bayesrel.model import StressStrength
+from bayesrel.model.parameters import Parameter, log_prior
+
+SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
+
+
+@np.errstate(all="ignore")
+def sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
+    """Return ArviZ's power-scaling sensitivity of `target` to a prior or a likelihood."""
+    if not (np.ptp(target) > 0 and np.ptp(log_density) > 1e-9):
+        return 0.0
+    logs = [(power - 1) * log_density for power in (0.99, 1.01)]
+    with contextlib.suppress(ValueError):  # too few distinct draws to smooth
+        logs = [arviz_arrays().power_scale_lw(log_density, p, axis=(0, 1)) for p in (0.99, 1.01)]
+    lower, upper = map(special.softmax, logs)
+    return float(arviz_arrays().power_scale_sense(target / np.ptp(target), lower, upper, 0.99, 1.01))
+
+
+def local_sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
+    """Return the power-scaling sensitivity of Kallioinen et al. in the limit of a small scaling, without ArviZ."""
+    if not (np.ptp(target) > 0 and np.ptp(log_density) > 1e-9):
+        return 0.0
+    order = np.argsort(target)
+    widths = np.diff(target[order]) / np.ptp(target)
+    below = np.arange(1, target.size) / target.size
+    slope = np.cumsum(log_density[order] - log_density.mean())[:-1] / target.size  # of the CDF, in the power
+    distances = [widths @ (slope**2 / tail) / (widths @ tail) for tail in (below, 1 - below)]
+    return float(np.sqrt(max(distances) * np.log(2) / 8))
+
+
+def _chosen(model: StressStrength) -> int:
+    """Count the proper priors that the user gave."""
+    return sum(p.prior.proper and not p.default for p in model.parameters.values())
+
+
+def priors_agree(model: StressStrength) -> Check:
+    """Test, by the likelihood ratio, where the user's priors hold the posterior."""
+    check = Check("priors agree with the data")
+    if not _chosen(model):
+        return check
+    best = mle.find(model)
+    loss = model.log_likelihood(best.values)[0] - model.log_likelihood(model.mode())
+    if not (best.peak.converged[0] and special.chdtrc(_chosen(model), 2 * max(loss, 0)) < 0.01):
+        return check
+    return check.failing(
+        "The priors conflict with the data: they hold the parameters where the data fit clearly worse.",
+        "Check their values and units, or compare them with the defaults.",
+    )
+
+
+def data_outweigh_priors(model: StressStrength, draws: Values) -> Check:
+    """Check R's sensitivity to scaling the priors and, as that misses very firm ones, how far they move it."""
+    check, chances = Check("data outweigh the priors"), model.chances(draws)
+    # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
+    density = log_prior(model.parameters, draws)
+    in_logs = density + sum(np.log(draws[name]) for name, p in model.parameters.items() if not p.real)
+    as_given, evidence = local_sensitivity(chances.smaller(), density), None
+    if min(as_given, local_sensitivity(chances.smaller(), in_logs)) >= SENSITIVE:
+        evidence = f"power-scaling sensitivity of R {as_given:.2f}, above {SENSITIVE}"
+    elif _chosen(model):
+        modes = [model.chances(each.mode()).log_odds() for each in (model, model.replace(priors={}))]
+        shift = np.ptp(modes) / chances.log_odds().std()
+        evidence = f"they move R by {min(shift, 99):.1f} standard deviations" if shift > 0.75 else None
+    if not evidence:
+        return check
+    return check.failing(
+        f"The priors drive part of the answer ({evidence}).",
+        "That is right only if you can defend them: compare priors, or test more units.",
+    )
+
+
+def _stays_wide(parameter: Parameter, draws: np.ndarray) -> bool:
+    levels = np.array([0.1, 0.9])
+    scale = np.asarray if parameter.real else np.log
+    after = np.ptp(scale(np.quantile(draws, levels)))
+    before = np.ptp(scale(parameter.prior.ppf(levels))) if parameter.prior.proper else np.inf
+    return after > (0.6 * before if parameter.real else max(1.7, min(0.45 * before, 5.0)))
+
+
+def parameters_determined(model: StressStrength, draws: Values) -> Check:
+    """Check that each parameter's posterior is narrow, or at least much narrower than its prior."""
+    check = Check("parameters determined")
+    loose = [name for name, parameter in model.parameters.items() if _stays_wide(parameter, draws[name])]
+    if not loose:
+        return check
+    return check.failing(
+        f"The data do not determine {' or '.join(loose)}: much of what the posterior says of "
+        f"{'it' if len(loose) == 1 else 'them'} is the prior.",
+        "R may still be well determined, and a simpler family may fit as well.",
+    )

@@ -1,0 +1,44 @@
+"""Samples that cannot speak for themselves."""
+
+from __future__ import annotations
+
+from bayesrel.checks.check import Check
+from bayesrel.model.sides import Side
+from bayesrel.text import counted
+
+
+def enough_data(side: Side) -> Check:
+    """Check that a sample shows both where its distribution lies and how wide it is."""
+    check, rows = Check("enough data", side.name), side.rows
+    if not rows.failures:
+        return check.failing(
+            f"The {side.name} sample has no failures. The data bound it from one side only, so R depends on the "
+            "priors.",
+            "Test to higher values, or give priors you can defend.",
+        )
+    if rows.one_sided:
+        return check.failing(
+            f"Every {side.name} unit had already failed when it was checked. The data bound it from one side only, so "
+            "R depends on the priors.",
+            "Test at lower values, or give priors you can defend.",
+        )
+    if rows.failures < 3:
+        return check.failing(
+            f"The {side.name} sample has only {counted(rows.failures, 'failure')}, too few to check the family or to "
+            "outweigh the priors.",
+            "Compare priors before you rely on R.",
+        )
+    reached, failed_by = rows.separation()
+    if reached <= failed_by and not rows.count("failed") and len(side.free) > 1:
+        return check.failing(
+            f"No {side.name} unit survived past a value by which another had failed, so the data allow a spread of 0: "
+            "it comes from the family and the priors.",
+            "Test at more values, closer together.",
+        )
+    if side.plot.x.size == 1 and not rows.count("left"):
+        return check.failing(
+            f"All {side.name} failures have the same value, so the data cannot show their spread: it comes from the "
+            "family and the priors.",
+            "Measure more finely, or treat the side as a known number.",
+        )
+    return check

@@ -1,0 +1,85 @@
+"""The parametric bootstrap of the MLE, replaying each sample's censoring scheme."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.methods import mle
+from bayesrel.methods.request import Estimate, Request
+from bayesrel.model import StressStrength
+from bayesrel.reliability.interference import Chances
+from bayesrel.rows.weighted import Rows
+from bayesrel.samples.schemes import check_size
+from bayesrel.utilities.progress import progress
+
+_VALUES_AT_ONCE = 100_000
+
+
+def refits(best: mle.Maximum, count: int, seed: int, progressbar: bool) -> Iterator[tuple[list[Rows], mle.Maximum]]:
+    """Simulate tests from a fitted model, a batch at a time, and maximise the likelihood of each."""
+    model, rng = best.model, np.random.default_rng(seed)
+    truth = {name: value[0] for name, value in best.values.items()}
+    failures = int(sum(side.rows.failures + 1 for side in model.tested))
+    check_size(failures * count)
+    batch = max(1, _VALUES_AT_ONCE // failures)
+    # From a boundary the likelihood is flat, and a search would never leave it.
+    start = None if best.peak.flat.any() else truth
+    with progress(count, "Bootstrap", progressbar) as bar:
+        for done in range(0, count, batch):
+            size = min(batch, count - done)
+            rows = model.replay(truth, rng, size)
+            yield rows, mle.find(model, rows, start)
+            bar.update(size)
+
+
+@np.errstate(all="ignore")
+def estimate(model: StressStrength, request: Request) -> Estimate:
+    """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the log odds."""
+    best, boundary = mle.existing(model)
+    count, centre, se = request.draws or 2000, best.chances.log_odds()[0], best.log_odds_se[0]
+    # BCa's acceleration is a sixth of the skewness of the score in the least favourable direction.
+    direction = best.peak.root[0] @ best.gradient[0] / se
+    probes = best.peak.point + 1e-3 * np.array([direction, -direction])[:, None]
+    parts = []
+    for rows, found in refits(best, count, request.seed, request.progressbar):
+        up, down = mle.log_likelihood(best.space, probes, rows)
+        parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down])
+    converged, log_odds, ses, score = np.concatenate(parts, axis=1)
+    usable = (converged > 0) & np.isfinite(log_odds)
+    log_odds, ses, failed = log_odds[usable], ses[usable], int(count - usable.sum())
+    if failed > count / 2 or not se > 0:
+        raise NotApplicableError(f"{failed} of {count} replicates have no MLE" if se > 0 else "the estimate underflows")
+
+    levels = np.array([1 - request.ci_prob, 1 + request.ci_prob]) / 2
+    bias = special.ndtri(((log_odds < centre).sum() + 0.5) / (log_odds.size + 1))
+    acceleration = np.nanmean((score - np.nanmean(score)) ** 3) / np.nanstd(score) ** 3 / 6
+    z = bias + special.ndtri(levels)
+    intervals = {
+        "percentile": np.quantile(log_odds, levels),
+        "t": centre - se * np.quantile(((log_odds - centre) / ses)[ses > 0], levels[::-1]),
+        "bc": np.quantile(log_odds, special.ndtr(bias + z)),
+        "bca": np.quantile(log_odds, special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-9))),
+    }
+    notes = mle.boundary_warnings(best, boundary)
+    if failed:
+        notes.append(
+            f"{failed} of {count} replicates have no MLE and are left out, which can make the interval too narrow."
+        )
+    details = {
+        "replicates": count,
+        "failed": failed,
+        "seed": request.seed,
+        "intervals": {kind: special.expit(ends).tolist() for kind, ends in intervals.items()},
+    }
+    point, ends = Chances.from_log_odds(centre), Chances.from_log_odds(intervals[request.ci_kind])
+    return request.answer(
+        point,
+        ends,
+        se=float(special.expit(-np.sign(centre + 1e-300) * log_odds).std()),
+        details=details,
+        warnings=notes,
+    )

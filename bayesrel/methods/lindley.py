@@ -1,0 +1,57 @@
+"""Lindley's approximation to a posterior expectation, for any smooth model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.methods import mle
+from bayesrel.methods.request import Estimate, Request
+from bayesrel.model import StressStrength
+from bayesrel.model.parameters import log_prior
+from bayesrel.numerics import Array
+from bayesrel.reliability.interference import Chances
+
+_STEP = 0.02  # in standard errors
+
+
+@np.errstate(all="ignore")
+def estimate(model: StressStrength, request: Request) -> Estimate:
+    """Expand about the MLE.
+
+    The expansion is the same in any coordinates once the prior carries their Jacobian. In those
+    that make the information the identity, it is u + (lap u + grad u . grad(2 rho + lap L)) / 2,
+    whose derivatives are taken by central differences and Richardson's extrapolation.
+    """
+    best = mle.interior(model)
+    centre, root, space = best.peak.point[0], best.peak.root[0], best.space
+    for name, fitted in best.values.items():
+        low, high = model.parameters[name].prior.support
+        if not low < fitted[0] < high:
+            raise NotApplicableError(f"it expands about the MLE, where the prior on {name} is zero")
+    # Work with the smaller of R and 1 - R, which has the digits.
+    smaller = int(best.chances.failure[0] < 0.5)
+    c = -request.asymmetry if smaller else request.asymmetry
+
+    def target(points: np.ndarray) -> Array:
+        chance = model.chances(space.values(points))[smaller]
+        return np.expm1(-c * chance) if request.loss == "linex" else chance
+
+    def expansion(step: float) -> Array:
+        moves = step * np.array([root.T, -root.T])
+        around = centre + moves
+        values, log_jacobian = space.leave(list(np.moveaxis(around, -1, 0)))
+        rho = log_jacobian + log_prior(model.parameters, values)
+        further = mle.log_likelihood(space, around[:, :, None, None] + moves)
+        curvature = (further - mle.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
+        pull, u, at_centre = 2 * rho + curvature, target(around), target(centre)
+        return at_centre + ((u - at_centre).sum() + (u[0] - u[1]) @ (pull[0] - pull[1]) / 4) / (2 * step**2)
+
+    mean = (4 * expansion(_STEP) - expansion(2 * _STEP)) / 3
+    value = float(-np.log1p(mean) / c if request.loss == "linex" else mean)
+    if not np.isfinite(value):
+        raise NotApplicableError("its expansion breaks down here: the posterior is too far from normal")
+    note = "Lindley's approximation has left the range 0 to 1, so it cannot be used here. Use exact or NUTS."
+    notes = mle.boundary_warnings(best, []) if 0 <= value <= 1 else [note]
+    point = Chances(1 - value, value) if smaller else Chances(value, 1 - value)
+    return request.answer(point, inside=0 <= value <= 1, warnings=notes)

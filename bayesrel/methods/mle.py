@@ -1,0 +1,216 @@
+"""Maximum likelihood, for one test or for many replicates at once, with delta-method intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.families.base import Values
+from bayesrel.methods.request import Estimate, Request
+from bayesrel.model import StressStrength
+from bayesrel.model.conjugate import pair_of
+from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.sides import Totals
+from bayesrel.numerics import Array
+from bayesrel.numerics.newton import Peak, maximise
+from bayesrel.reliability.interference import TINY, Chances
+from bayesrel.rows.weighted import Rows
+
+_STEP = 1e-3  # in standard errors
+_LEVEL = 0.01  # the curvature of a standard error of 10 in a logarithm
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The maximum of the likelihood for each replicate; `peak.converged` says where there is one."""
+
+    model: StressStrength
+    space: Coordinates
+    peak: Peak
+
+    @property
+    def values(self) -> dict[str, np.ndarray]:
+        """The parameters."""
+        return self.space.values(self.peak.point)
+
+    @cached_property
+    def chances(self) -> Chances:
+        """R and the failure probability."""
+        return self.model.chances(self.values)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """The slope of R's log odds along each column of `peak.root`, whose length is their standard error."""
+        moves = _STEP * np.moveaxis(self.peak.root, -1, 0)
+        up, down = self.model.chances(self.space.values(self.peak.point + np.array([moves, -moves]))).log_odds()
+        return (up - down).T / (2 * _STEP)
+
+    @property
+    def nearly_level(self) -> np.ndarray:
+        """Whether some direction is so loosely held that the curvature, and so the standard error, is unreliable."""
+        return self.peak.curvature.min(axis=-1) < _LEVEL
+
+    @property
+    def log_odds_se(self) -> np.ndarray:
+        """The delta-method standard error of R's log odds."""
+        return np.linalg.norm(self.gradient, axis=-1)
+
+
+class _PairMaximum(Maximum):
+    """The maximum for two powers of one baseline, where R's log odds are the difference of the log multipliers."""
+
+    @cached_property
+    @np.errstate(divide="ignore")
+    def gradient(self) -> np.ndarray:
+        """The slope of R's log odds along each column of `peak.root`."""
+        pair = pair_of(self.model)
+        slopes = np.multiply(pair.ordered(-1, 1), [totals.exponent for totals in pair.totals])
+        return slopes / np.sqrt(self.peak.curvature)
+
+
+@np.errstate(all="ignore")
+def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[Rows] | None = None) -> Array:
+    """Return the log-likelihood at points, of the model's own samples or of replicates of them."""
+    values = space.values(points)
+    return sum(side.log_likelihood(values, replicates[i] if replicates else None) for i, side in enumerate(space.sides))
+
+
+@np.errstate(all="ignore")
+def from_totals(model: StressStrength, totals: Sequence[Totals]) -> Maximum:
+    """Maximise in closed form, given sufficient statistics for each free parameter in turn."""
+    space = Coordinates(model.parameters, model.tested, reparameterised=False, bounded=False)
+    # Without reparameterisations, each coordinate is the logarithm of its parameter.
+    point = np.vstack([each.log_maximiser() for each in totals]).T
+    information = np.vstack([each.failures * each.exponent**2 for each in totals]).T
+    count, size = point.shape
+    axes = np.broadcast_to(np.eye(size), (count, size, size))
+    exists = np.isfinite(point).all(axis=-1)
+    point[~exists] = 0
+    peak = Peak(point, np.zeros(count), information, axes, exists)
+    try:
+        pair_of(model)
+    except NotApplicableError:
+        return Maximum(model, space, peak)
+    return _PairMaximum(model, space, peak)
+
+
+@np.errstate(all="ignore")
+def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
+    """Maximise the likelihood of the model's samples, or of replicates given as rows for each tested side."""
+    rows = replicates or [side.rows for side in model.tested]
+    fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
+    totals = [found for side, part in fitted if (found := side.totals_of(part))]
+    if len(totals) == len(fitted) == len(model.parameters):
+        return from_totals(model, totals)
+    return search(model, replicates, start)
+
+
+@np.errstate(all="ignore")
+def search(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
+    """Maximise by Newton's method, from the parameters `start` or else from the probability plot."""
+    space = Coordinates(model.parameters, model.tested, bounded=False)
+    rows = replicates or [side.rows for side in model.tested]
+    fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
+    first = space.starts(priors=False) if start is None else space.enter(start)
+
+    def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
+        return log_likelihood(space, points, replicates and [part.take(index) for part in replicates])
+
+    peak = maximise(objective, np.broadcast_to(first, (np.size(rows[0].failures), len(space.names))))
+    # Rounding can halt a search that would run on for ever, so the two ways that happens are ruled out directly.
+    spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
+    endless = np.all(spikes, axis=0)
+    for (side, part), spike in zip(fitted, spikes, strict=True):
+        unshared = [name for name in side.free.values() if len(model.parameters[name].sides) == 1]
+        if unshared:
+            endless = endless | (part.failures == 0) | (part.count("left") == part.count())
+        if len(unshared) > 1:
+            endless = endless | spike
+    peak.converged[np.atleast_1d(endless)] = False
+    return Maximum(model, space, peak)
+
+
+def _is_spike(rows: Rows) -> Array:
+    """Tell whether the likelihood keeps rising as the distribution shrinks to one value."""
+    reached, failed_by = rows.separation()
+    return (reached <= failed_by) & (rows.failures > 0)
+
+
+def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
+    """Return the maximum for the model's own samples and the parameters at a boundary, or say why there is none."""
+    best = find(model)
+    if not best.peak.converged[0]:
+        empty = [side.name for side in model.tested if side.free and not side.rows.failures]
+        why = (
+            f"the {empty[0]} sample has no failures"
+            if empty
+            else "it keeps rising, as when a sample has too few distinct failures, or no overlap with its survivors"
+        )
+        raise NotApplicableError(f"the likelihood has no maximum: {why}")
+    flat = best.peak.axes[0][:, best.peak.flat[0]]
+    return best, [name for name, share in zip(best.space.names, (flat**2).sum(axis=1), strict=True) if share > 0.1]
+
+
+def interior(model: StressStrength) -> Maximum:
+    """Return the maximum, which a method that expands around it needs to be a true peak."""
+    best, boundary = existing(model)
+    if boundary:
+        raise NotApplicableError(f"the likelihood's maximum lies on a boundary, in {' and '.join(boundary)}")
+    return best
+
+
+def delta_interval(point: Chances, log_odds_se: Array, ci_prob: float, ci_kind: str) -> Chances:
+    """Return the two ends, on the first axis, of the ``plain`` or ``logit`` interval."""
+    reach = np.multiply.outer([-1, 1], special.ndtri(0.5 + ci_prob / 2) * log_odds_se)
+    if ci_kind == "logit":
+        return Chances.from_log_odds(point.log_odds() + reach)
+    reach = reach * point.reliability * point.failure
+    return Chances(point.reliability + reach, point.failure - reach)
+
+
+def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
+    """Say where a maximum is not to be taken at face value."""
+    notes = []
+    if boundary:
+        notes.append(
+            f"The maximum lies on a boundary: the likelihood levels off as {' and '.join(boundary)} go toward 0 or "
+            "infinity. R is its limit there, and the interval treats that limit as known. A simpler family may fit "
+            "as well."
+        )
+    elif best.nearly_level[0]:
+        notes.append(
+            "The likelihood is nearly level in one direction, so the standard error is rough. Use exact or NUTS, or a "
+            "simpler family."
+        )
+    if min(np.min(chance) for chance in best.chances) <= TINY:
+        notes.append("The samples lie so far apart that the estimate underflows, and its interval means nothing.")
+    return notes
+
+
+def estimate(model: StressStrength, request: Request) -> Estimate:
+    """Return the MLE with a delta-method interval."""
+    best, boundary = existing(model)
+    point, se = Chances(*(chance[0] for chance in best.chances)), best.log_odds_se[0]
+    intervals = {kind: delta_interval(point, se, request.ci_prob, kind) for kind in ("plain", "logit")}
+    notes = boundary_warnings(best, boundary)
+    if np.min(intervals[request.ci_kind]) < 0:
+        notes.append("The plain interval reaches outside 0 to 1, and is cut there. Use the logit interval instead.")
+    values = {name: float(value[0]) for name, value in best.values.items()}
+    details = {
+        "parameters": values,
+        "log_likelihood": float(model.log_likelihood(values)),
+        "boundary": boundary,
+        "intervals": {kind: ends.reliability.tolist() for kind, ends in intervals.items()},
+    }
+    return request.answer(
+        point,
+        intervals[request.ci_kind],
+        se=float(se * point.reliability * point.failure),
+        details=details,
+        warnings=notes,
+    )

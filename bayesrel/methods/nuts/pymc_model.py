@@ -1,0 +1,121 @@
+"""The PyMC model, with every number in `pm.Data` so that one compiled form serves any data and priors."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from bayesrel.errors import InputError
+from bayesrel.families.likelihood import log_probability
+from bayesrel.model import StressStrength
+from bayesrel.model.priors import Prior, generalized_gamma_logpdf
+from bayesrel.model.sides import Side, Totals
+from bayesrel.numerics import Array
+from bayesrel.rows.weighted import STATUSES, Group
+
+
+def in_double_precision[**P, T](function: Callable[P, T]) -> Callable[P, T]:
+    """Make a function build its graphs in float64, whatever PyTensor's ``floatX``: the tails need the digits."""
+
+    @functools.wraps(function)
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
+        with pytensor.config.change_flags(floatX="float64"):
+            return function(*args, **kwargs)
+
+    return wrapped
+
+
+def _statuses(side: Side) -> list[str]:
+    """List the terms of a side's likelihood. The two commonest are kept when empty, to save a compilation."""
+    return [status for status in STATUSES if status in side.rows.groups or status in STATUSES[:2]]
+
+
+def data_of(model: StressStrength) -> dict[str, Any]:
+    """Return the contents of each `pm.Data`, by name."""
+    data: dict[str, Any] = {}
+    for name, parameter in model.parameters.items():
+        prior = parameter.prior
+        data |= {f"{name}_prior_{key}": value for key, value in prior.arguments.items()}
+        data |= {
+            f"{name}_{end}": limit for end, limit in (("min", prior.lower), ("max", prior.upper)) if np.isfinite(limit)
+        }
+    for side in model.tested:
+        if side.totals:
+            data |= {
+                f"{side.name}_total_{k}": v for k, v in (side.totals._asdict() | {"constant": side.constant}).items()
+            }
+            continue
+        data |= {f"{side.name}_{name}": value for name, value in side.known.items()}
+        for status in _statuses(side):
+            group = side.rows.groups.get(status, Group(*np.zeros((3, 0))))
+            data |= {
+                f"{side.name}_{status}_{k}": v
+                for k, v in group._asdict().items()
+                if k != "upper" or status == "interval"
+            }
+    return {name: np.asarray(value, float) for name, value in data.items()}
+
+
+def structure_of(model: StressStrength) -> tuple[object, ...]:
+    """Return all that decides the model's graph, apart from the names in `data_of`."""
+    priors = tuple((name, p.prior.kind, p.prior.proper) for name, p in model.parameters.items())
+    return priors, tuple((side.name, side.family.signature, tuple(side.free.items())) for side in model.tested)
+
+
+def _random_generalized_gamma(alpha: Array, power: Array, scale: Array, rng: Any = None, size: Any = None) -> Array:
+    return scale * rng.gamma(alpha, size=size) ** (1 / power)
+
+
+def _variable(name: str, prior: Prior, data: Mapping[str, Array]) -> Array:
+    arguments = {key: data[f"{name}_prior_{key}"] for key in prior.arguments}
+    if prior.kind == "GeneralizedGamma":
+        if prior.truncated:
+            raise InputError(f"PyMC cannot truncate the prior {prior} on {name}. Choose another.")
+        forms = {
+            "logp": lambda x, alpha, power, scale: generalized_gamma_logpdf(x, alpha, power, scale, pt.gammaln(alpha)),
+            "random": _random_generalized_gamma,
+            "support_point": lambda rv, size, alpha, power, scale: scale * alpha ** (1 / power),
+        }
+    elif prior.kind == "Gamma" and not prior.proper:
+        forms = {
+            "logp": lambda x, alpha, beta: (alpha - 1) * pt.log(x) - beta * x,
+            "support_point": lambda rv, size, alpha, beta: pt.ones_like(alpha),
+        }
+    elif prior.truncated:
+        return pm.Truncated(
+            name,
+            getattr(pm, prior.kind).dist(**arguments),
+            lower=data.get(f"{name}_min"),
+            upper=data.get(f"{name}_max"),
+        )
+    else:
+        return getattr(pm, prior.kind)(name, **arguments)
+    return pm.CustomDist(name, *arguments.values(), default_transform=pm.distributions.transforms.log, **forms)
+
+
+def _likelihood(side: Side, data: Mapping[str, Array], variables: Mapping[str, Array]) -> Array:
+    if side.totals and side.multiplier:
+        totals = Totals(*(data[f"{side.name}_total_{key}"] for key in Totals._fields))
+        return totals.log_likelihood(variables[side.multiplier]) + data[f"{side.name}_total_constant"]
+    parameters = side.parameters(variables) | {name: data[f"{side.name}_{name}"] for name in side.known}
+    terms = []
+    for status in _statuses(side):
+        group = Group(*(data.get(f"{side.name}_{status}_{key}") for key in Group._fields))
+        terms.append((group.weight * log_probability(side.family, status, group, parameters)).sum())
+    return pt.add(*terms)
+
+
+def build(model: StressStrength) -> pm.Model:
+    """Build the PyMC model: a variable for each free parameter and a Potential for each sample."""
+    with pm.Model(model=None) as built:
+        data = {name: pm.Data(name, value) for name, value in data_of(model).items()}
+        variables = {name: _variable(name, parameter.prior, data) for name, parameter in model.parameters.items()}
+        for side in model.tested:
+            pm.Potential(f"{side.name}_likelihood", _likelihood(side, data, variables))
+    return built

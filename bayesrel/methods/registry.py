@@ -1,0 +1,66 @@
+"""The estimators by name, with what each offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from bayesrel.errors import InputError, NotApplicableError, number, one_of, probability, whole
+from bayesrel.methods import bootstrap, exact, hypergeometric, lindley, mle, pivot, rejection, umvue
+from bayesrel.methods.nuts import sampling as nuts
+from bayesrel.methods.request import LOSSES, Estimate, Request
+from bayesrel.model import StressStrength
+
+
+class Method(NamedTuple):
+    """An estimator, with the kinds of interval and of loss that it offers, the default first."""
+
+    run: Callable[[StressStrength, Request], Estimate]
+    kind: Literal["exact", "approximate", "frequentist"]
+    intervals: tuple[str, ...] = ("eti", "hdi")
+    losses: tuple[str, ...] = LOSSES
+
+
+METHODS = {
+    "nuts": Method(nuts.estimate, "exact"),
+    "hypergeometric": Method(hypergeometric.estimate, "exact"),
+    "exact": Method(exact.estimate, "exact"),
+    "rejection": Method(rejection.estimate, "exact"),
+    "lindley": Method(lindley.estimate, "approximate", ("eti",), ("squared", "linex")),
+    "mle": Method(mle.estimate, "frequentist", ("plain", "logit"), ()),
+    "pivot": Method(pivot.estimate, "frequentist", ("eti",), ()),
+    "umvue": Method(umvue.estimate, "frequentist", ("eti",), ()),
+    "bootstrap": Method(bootstrap.estimate, "frequentist", ("percentile", "t", "bc", "bca"), ()),
+}
+
+
+def request_for(
+    method: str,
+    ci_prob: float = 0.95,
+    ci_kind: str | None = None,
+    loss: str | None = None,
+    asymmetry: float | None = None,
+    **more: Any,
+) -> Request:
+    """Check the options against what the method offers."""
+    method = one_of("method", method, METHODS)
+    offered = METHODS[method]
+    kind = offered.intervals[0]
+    if ci_kind not in (None, "eti"):
+        kind = one_of(f"ci_kind for {method}:", ci_kind, offered.intervals)
+    if loss:
+        loss = one_of("loss", loss, LOSSES)
+    elif asymmetry is not None:
+        loss = "linex"
+    else:
+        loss = next(iter(offered.losses), None)
+    if loss and loss not in offered.losses:
+        able = ", ".join(name for name, entry in METHODS.items() if loss in entry.losses)
+        raise NotApplicableError(f"{method} cannot give an estimate under {loss} loss. Methods that can: {able}.")
+    if (loss == "linex") != (asymmetry is not None) or (asymmetry is not None and number("asymmetry", asymmetry) == 0):
+        raise InputError(
+            "LINEX loss, and no other, takes an asymmetry, which cannot be 0. Above 0 it penalises overestimating R."
+        )
+    if more.get("draws") is not None:
+        more["draws"] = whole("draws", more["draws"], least=20)
+    return Request(method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, **more)

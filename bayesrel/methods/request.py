@@ -1,0 +1,132 @@
+"""What an estimator is asked for, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.laws import Law
+from bayesrel.text import chance, figure, interval_label, plain
+
+LOSSES = ("squared", "absolute", "linex")
+
+
+def _written(value: float | None, rest: float | None) -> str:
+    return figure(None) if value is None else chance(value, 1 - value if rest is None else rest)
+
+
+def _detail(value: float) -> str:
+    """Write a count or a seed in full, and any other number to a few digits."""
+    return str(value) if isinstance(value, int) else figure(value).replace("> 1 - 1e-14", "1 (to 14 digits)")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimate of R.
+
+    Attributes
+    ----------
+    method : str
+    value : float
+    lower, upper : float or None
+        The interval, None if the method has none. `ci_prob` and `ci_kind` label it.
+    failure_probability, failure_lower, failure_upper : float or None
+        The same three for 1 - R, computed directly.
+    loss : str or None
+        The loss that a Bayesian estimate minimises.
+    se : float or None
+        The standard error, or the posterior standard deviation.
+    error : float or None
+        The method's own numerical or Monte Carlo error.
+    details : mapping
+        What else the method found, such as parameters or an acceptance rate.
+    warnings : tuple of str
+    posterior : object or None
+        The posterior of R, with ``ppf``, ``mean`` and ``interval``; for ``hypergeometric`` and
+        ``exact`` also ``pdf`` and ``cdf``, and for ``hypergeometric`` also ``mode``.
+    """
+
+    method: str
+    value: float
+    lower: float | None = None
+    upper: float | None = None
+    ci_prob: float | None = None
+    ci_kind: str | None = None
+    failure_probability: float | None = None
+    failure_lower: float | None = None
+    failure_upper: float | None = None
+    loss: str | None = None
+    se: float | None = None
+    error: float | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    posterior: Any = field(default=None, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``bayesrel estimate --json`` prints."""
+        return plain({key: value for key, value in vars(self).items() if key != "posterior"})
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        lines = [f"{self.method}{f' ({self.loss} loss)' if self.loss else ''}"]
+        reliability = (self.value, self.lower, self.upper)
+        failure = (self.failure_probability, self.failure_lower, self.failure_upper)
+        for name, own, rest in (("R", reliability, failure), ("failure probability", failure, reliability)):
+            if own[0] is None:
+                continue
+            line = f"  {name} = {_written(own[0], rest[0])}"
+            if self.ci_prob:
+                label = interval_label(self.ci_prob, self.ci_kind or "eti")
+                line += f", {label} interval {_written(own[1], rest[2])} to {_written(own[2], rest[1])}"
+            lines.append(line)
+        numbers = {"se": self.se, "error": self.error, **self.details}
+        shown = [f"{key} = {_detail(value)}" for key, value in numbers.items() if isinstance(value, int | float)]
+        return "\n".join(
+            [*lines, *(["  " + ", ".join(shown)] if shown else []), *(f"Warning: {w}" for w in self.warnings)]
+        )
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options common to all estimators, already checked."""
+
+    method: str
+    ci_prob: float = 0.95
+    ci_kind: str = "eti"
+    loss: str | None = None
+    asymmetry: float = 0.0
+    draws: int | None = None
+    seed: int = 0
+    progressbar: bool = False
+
+    def answer(self, point: Chances, ends: Chances | None = None, *, inside: bool = True, **more: Any) -> Estimate:
+        """Build the estimate from its value and the two ends of its interval."""
+        point = point.inside() if inside else point
+        if ends is not None:
+            ends = ends.inside() if inside else ends
+            more |= {"ci_prob": self.ci_prob, "ci_kind": self.ci_kind}
+            more |= dict(
+                zip(("lower", "upper", "failure_upper", "failure_lower"), map(float, [*ends[0], *ends[1]]), strict=True)
+            )
+        more["warnings"] = tuple(more.get("warnings", ()))
+        return Estimate(
+            self.method, float(point.reliability), failure_probability=float(point.failure), loss=self.loss, **more
+        )
+
+    def point(self, law: Law) -> Chances:
+        """Return the Bayes estimate under the requested loss."""
+        if self.loss == "absolute":
+            return Chances.from_log_odds(law.log_odds_quantile(0.5))
+        return law.linex(self.asymmetry) if self.loss == "linex" else law.means()
+
+    def ends(self, law: Law) -> Chances:
+        """Return the ends of the requested interval."""
+        return Chances.from_log_odds(law.log_odds_interval(self.ci_prob, self.ci_kind))
+
+    def summarise(self, law: Law, **more: Any) -> Estimate:
+        """Build the estimate from a posterior."""
+        return self.answer(self.point(law), self.ends(law), se=law.var() ** 0.5, posterior=law, **more)

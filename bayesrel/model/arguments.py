@@ -1,0 +1,149 @@
+"""Reading the arguments of `StressStrength`, one step to a function."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, number, one_of, several
+from bayesrel.families import as_distribution, get_family
+from bayesrel.families.base import Distribution, Family
+from bayesrel.model.priors import Prior, as_prior
+from bayesrel.model.sides import ROLES, Side
+from bayesrel.samples.sample import Sample
+
+
+def read_side(role: str, given: Any, stages: int) -> Sample | tuple[Sample, ...] | Distribution:
+    """Read the `strength` or `stress` argument."""
+    if isinstance(given, Sample):
+        return given
+    if given is None:
+        raise InputError(f"The model has no {role}. Give a sample, a distribution or one fixed number for it.")
+    if isinstance(given, list | tuple) or np.ndim(given) > 0:
+        if not all(isinstance(entry, Sample) for entry in given):
+            raise InputError(f"{role} must be a Sample. For values that all failed, use br.Sample.complete(values).")
+        if len(given) != stages:
+            raise InputError(
+                f"There are {len(given)} {role} samples but {stages} stage(s). Give one sample, or one for each "
+                f'stage of system={{"kind": "standby", "stages": {len(given)}}}.'
+            )
+        return tuple(given) if stages > 1 else given[0]
+    distribution = as_distribution(given)
+    if distribution.shape:
+        raise InputError(f"A known {role} must be one distribution, not an array of them.")
+    return distribution
+
+
+def families_by_role(family: Any, roles: Sequence[str]) -> dict[str, Family]:
+    """Read a `family` argument, for the roles that were tested."""
+    if not roles:
+        raise InputError("Both sides are known, so there is nothing to fit. Use failure_probability instead.")
+    if isinstance(family, list | tuple) and len(family) == len(ROLES):
+        family = dict(zip(ROLES, family, strict=True))
+    if not isinstance(family, Mapping):
+        return dict.fromkeys(roles, get_family(family))
+    by_role = {one_of("side in family", role, ROLES): entry for role, entry in family.items()}
+    if missing := [role for role in roles if role not in by_role]:
+        raise InputError(f"family names none for {missing[0]}. Give one for each side that was tested.")
+    return {role: get_family(by_role[role]) for role in roles}
+
+
+def check_units(samples: Sequence[Sample]) -> None:
+    """Refuse samples that name different units."""
+    units = {sample.unit.replace(" ", "").lower(): sample.unit for sample in samples if sample.unit}
+    if len(units) > 1:
+        raise InputError(f"The samples are in different units: {' and '.join(units.values())}. Convert them to one.")
+
+
+def _read_names(what: str, given: Any, valid: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(given or {}, Mapping):
+        raise InputError(f"{what} must be a table of parameter names and values, not {given!r}.")
+    named = {
+        name if name in valid else one_of(f"parameter in {what}:", name, valid): v for name, v in (given or {}).items()
+    }
+    if len(named) < len(given or {}):
+        raise InputError(f"{what} names a parameter twice, in different letter case. Keep one.")
+    return named
+
+
+def _read_prior(name: str, prior: Any) -> Any:
+    try:
+        return as_prior(prior)
+    except InputError as error:
+        raise InputError(f"The prior for {name}: {error}") from None
+
+
+def sides_of(role: str, given: Sample | tuple[Sample, ...] | Distribution, family: Family | None) -> list[Side]:
+    """Return a role's sides. A tested one's parameters are neither free nor known yet."""
+    if isinstance(given, Distribution):
+        return [Side(role, role, given.family, {}, given.parameters)]
+    assert family is not None
+    if isinstance(given, Sample):
+        return [Side(role, role, family, {}, {}, given)]
+    return [Side(f"{role}_{stage}", role, family, {}, {}, sample) for stage, sample in enumerate(given, 1)]
+
+
+def read_shared(shared: Any, tested: Sequence[Side]) -> tuple[str, ...]:
+    """Read the `shared` argument."""
+    owners = [own for side in tested for own in side.family.parameters]
+    common = [own for own in dict.fromkeys(owners) if owners.count(own) > 1]
+    names = (one_of("shared parameter", name, common) for name in several("shared", shared or ()))
+    return tuple(dict.fromkeys(names))
+
+
+def names_for(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
+    """List the names that a side's parameter answers to, the most specific first."""
+    return [own] if own in shared else list(dict.fromkeys([f"{side.name}_{own}", f"{side.role}_{own}", own]))
+
+
+def _all_names(tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
+    each = (names_for(side, own, shared) for side in tested for own in side.family.parameters)
+    return list(dict.fromkeys(name for names in each for name in reversed(names)))
+
+
+def read_known(known: Any, tested: Sequence[Side], shared: Sequence[str]) -> dict[str, float]:
+    """Read the `known` argument."""
+    named = _read_names("known", known, _all_names(tested, shared))
+    return {name: number(f"The known {name}", value) for name, value in named.items()}
+
+
+def read_priors(priors: Any, tested: Sequence[Side], shared: Sequence[str]) -> dict[str, Prior]:
+    """Read the `priors` argument."""
+    named = _read_names("priors", priors, _all_names(tested, shared))
+    return {name: _read_prior(name, prior) for name, prior in named.items()}
+
+
+def with_parameters(side: Side, known: Mapping[str, float], shared: Sequence[str]) -> Side:
+    """Sort a tested side's parameters into those that are known and those that are free."""
+    free, fixed = {}, {}
+    for own in side.family.parameters:
+        names = names_for(side, own, shared)
+        given = [known[name] for name in names if name in known]
+        if given:
+            fixed[own] = given[0]
+        else:
+            free[own] = names[0]
+    side.family.check(fixed)
+    if unused := [own for own in side.family.unused if own in free]:
+        raise InputError(
+            f"The formula of {side.family.name} never uses {unused[0]}, so no data can tell its value. Correct the "
+            "formula, or take the parameter out of the family."
+        )
+    return replace(side, free=free, known=fixed)
+
+
+def priors_by_parameter(priors: Mapping[str, Prior], tested: Sequence[Side], shared: Sequence[str]) -> dict[str, Prior]:
+    """Give each free parameter the prior that names it most specifically, if any does."""
+    chosen, used = {}, set()
+    for side in tested:
+        for own, parameter in side.free.items():
+            names = [name for name in names_for(side, own, shared) if name in priors]
+            used.update(names)
+            if names:
+                chosen[parameter] = priors[names[0]]
+    if idle := [name for name in priors if name not in used]:
+        raise InputError(f"{idle[0]} is known, so it cannot have a prior. Take it out of known or of priors.")
+    return chosen

@@ -1,0 +1,169 @@
+"""A quadrature grid over the posterior of up to four parameters, which follows its ridge."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.model import StressStrength
+from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.sides import Side
+from bayesrel.numerics.newton import Peak, maximise
+
+_NEGLIGIBLE = 1e-10
+_BEND = 3.0  # axes are sinh(t / _BEND) for evenly spaced t: fine at the mode, and long in the tails
+_SCOUT = np.linspace(-12, 12, 25)
+_FIRST_REACH = 6
+_SHARP = 3.0  # a ridge that bends by more than this many of its widths in a step cannot be interpolated
+
+
+def _stretched(t: np.ndarray) -> np.ndarray:
+    return _BEND * np.sinh(t / _BEND)
+
+
+class Points(NamedTuple):
+    """Parameter values with weights that sum to 1, their spacing in standard deviations, and the mass left out."""
+
+    values: dict[str, np.ndarray]
+    weights: np.ndarray
+    spacing: float
+    lost: float
+
+
+class _Ridge(NamedTuple):
+    """At each `t` on the first axis: where the other coordinates peak, a root of their covariance, and the log mass."""
+
+    t: np.ndarray
+    centre: np.ndarray
+    root: np.ndarray
+    log_mass: np.ndarray
+
+    def joined(self, other: _Ridge) -> _Ridge:
+        """Add slices, which replace any at the same `t`."""
+        order = np.unique(np.append(other.t, self.t), return_index=True)[1]
+        return _Ridge(*(np.concatenate(columns)[order] for columns in zip(other, self, strict=True)))
+
+    def bends_sharply(self) -> bool:
+        """Tell whether straight lines between the slices would miss the ridge where it has mass."""
+        steps = np.diff(_stretched(self.t))[:, None]
+        turns = np.abs(np.diff(np.diff(self.centre, axis=0) / steps, axis=0)) * steps[1:]
+        widths = np.diagonal(self.root[1:-1], axis1=1, axis2=2)
+        matters = self.log_mass[1:-1] > self.log_mass.max() + np.log(_NEGLIGIBLE) / 2
+        return bool((turns > _SHARP * widths)[matters].any())
+
+    def at(self, t: np.ndarray) -> _Ridge:
+        """Interpolate."""
+        z, known = _stretched(t), _stretched(self.t)
+        after = np.clip(np.searchsorted(known, z), 1, known.size - 1)
+        share = (z - known[after - 1]) / (known[after] - known[after - 1])
+        centre = self.centre[after - 1] + share[:, None] * (self.centre[after] - self.centre[after - 1])
+        share = np.clip(share, 0, 1)[:, None, None]
+        root = (1 - share) * self.root[after - 1] + share * self.root[after]
+        return _Ridge(t, centre, root, np.interp(t, self.t, self.log_mass))
+
+
+class Grid:
+    """Parameters whose posterior is independent of all others.
+
+    The first axis is whitened at the mode. Each slice across it is centred and whitened by itself,
+    so a ridge that bends or narrows stays on the grid.
+    """
+
+    def __init__(self, model: StressStrength, sides: Sequence[Side], reparameterised: bool) -> None:
+        parameters = {name: p for name, p in model.parameters.items() if p.sides[0] in sides}
+        whole = reparameterised and tuple(sides) == model.tested
+        self.space = model.space if whole else Coordinates(parameters, sides, reparameterised)
+        peaks = self.space.mode()
+        _require_possible(peaks.value[0])
+        self._mode, self._root = peaks.point[0], peaks.cholesky()[0]
+        self._elsewhere = _share_of_other_peaks(peaks)
+        # Shared parameters come first. Given them the sides are independent, so each side's
+        # likelihood needs only their axes and its own.
+        owners = [set(p.sides) for p in parameters.values()]
+        self._reads = [[j for j in range(1, i + 1) if owners[j] >= owners[i]] for i in range(1, len(owners))]
+        self._ridge = self._follow()
+        axes = [self._ridge.t, *[_SCOUT] * len(self._reads)]
+        margins = _margins(self._tensor(self._ridge, axes[1:])[1])
+        kept = [axis[margin > _NEGLIGIBLE] for axis, margin in zip(axes, margins, strict=True)]
+        self._limits = [(axis[0] - 0.6, axis[-1] + 0.6) for axis in kept]
+
+    def _first(self, t: np.ndarray) -> np.ndarray:
+        return self._mode[0] + self._root[0, 0] * _stretched(t)
+
+    def _climb(self, t: np.ndarray, start: np.ndarray) -> _Ridge:
+        """Find the peak of each slice."""
+        first = self._first(t)
+
+        def height(rest: np.ndarray, index: np.ndarray) -> np.ndarray:
+            return self.space.log_posterior([first[index], *np.moveaxis(rest, -1, 0)])
+
+        peak = maximise(height, start, iterations=40, tolerance=0.02)
+        root = peak.cholesky()
+        log_width = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+        return _Ridge(t, peak.point, root, peak.value + log_width + np.abs(t) / _BEND)
+
+    def _follow(self) -> _Ridge:
+        """Walk out along the first axis, each way, until the slices hold nothing."""
+        if not self._reads:
+            return _Ridge(_SCOUT, np.zeros((_SCOUT.size, 0)), np.zeros((_SCOUT.size, 0, 0)), np.zeros(_SCOUT.size))
+        t = _SCOUT[np.abs(_SCOUT) <= _FIRST_REACH]
+        ridge = self._climb(t, self._mode[1:] + np.outer(_stretched(t), self._root[1:, 0]))
+        tried: set[float] = set()
+        while True:
+            # The slice beyond each end is searched from its neighbours, in case a first search began off the ridge.
+            (held,) = np.nonzero(ridge.log_mass > ridge.log_mass.max() + np.log(_NEGLIGIBLE) - 3)
+            ends = [(i, way) for i, way in ((held[0], -1), (held[-1], 1)) if abs(ridge.t[i] + way) <= _SCOUT[-1]]
+            ends = [(i, way) for i, way in ends if ridge.t[i] + way not in tried]
+            if not ends:
+                return ridge
+            last, ways = np.transpose(ends)
+            before = np.clip(last - ways, 0, ridge.t.size - 1)
+            tried.update(ridge.t[last] + ways)
+            ridge = ridge.joined(self._climb(ridge.t[last] + ways, 2 * ridge.centre[last] - ridge.centre[before]))
+
+    def _tensor(self, ridge: _Ridge, across: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+        """Return the coordinates and weights of the ridge's slices, each with these axes across it."""
+        mesh = np.ix_(ridge.t, *across)
+        point = [self._first(mesh[0])]
+        log_weight = sum(np.log(np.cosh(t / _BEND)) for t in mesh)
+        for i, reads in enumerate(self._reads):
+            centre, *row = (column.reshape(mesh[0].shape) for column in (ridge.centre[:, i], *ridge.root[:, i].T))
+            point.append(centre + sum(row[j - 1] * _stretched(mesh[j]) for j in reads))
+            log_weight = log_weight + np.log(row[i])
+        log_weight = log_weight + self.space.log_posterior(point)
+        _require_possible(log_weight.max())
+        return point, special.softmax(log_weight)
+
+    def points(self, count: int) -> Points:
+        """Return the points that matter on a grid with `count` to each axis."""
+        first, *across = (np.linspace(*ends, count) for ends in self._limits)
+        ridge = self._ridge.at(first)
+        if self._ridge.bends_sharply():
+            ridge = self._climb(first, ridge.centre)
+        point, weights = self._tensor(ridge, across)
+        keep = weights > _NEGLIGIBLE / count
+        values = self.space.leave([np.broadcast_to(u, keep.shape)[keep] for u in point])[0]
+        spacing = np.ptp(self._limits, axis=1).mean() / (count - 1)
+        at_edges = sum(margin[0] + margin[-1] for margin in _margins(weights))
+        return Points(values, weights[keep] / weights[keep].sum(), spacing, 10 * at_edges / spacing + self._elsewhere)
+
+
+def _require_possible(log_density: float) -> None:
+    if not np.isfinite(log_density):
+        raise NotApplicableError("no parameter values were found at which the data are possible")
+
+
+def _margins(weights: np.ndarray) -> list[np.ndarray]:
+    return [np.moveaxis(weights, axis, 0).reshape(size, -1).sum(axis=1) for axis, size in enumerate(weights.shape)]
+
+
+def _share_of_other_peaks(peaks: Peak) -> float:
+    """Return the rough mass of any second mode, as a firm prior far from the data can raise, against the first's."""
+    roots = peaks.cholesky()
+    distance = np.linalg.norm(np.linalg.solve(roots[0], (peaks.point - peaks.point[0]).T), axis=0)
+    log_mass = peaks.value + np.linalg.slogdet(roots)[1]
+    return float(np.exp(np.minimum(log_mass - log_mass[0], 0))[distance > 4].sum())

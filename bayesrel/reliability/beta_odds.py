@@ -1,0 +1,149 @@
+"""The closed-form distribution of R: a Beta variable with its odds rescaled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from bayesrel.numerics import Array, ops
+from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.laws import Law
+
+_REACHES = (1.25, 2.5, 4.0, 6.0)  # sizes of shift, each with its own depth of continued fraction
+
+
+@np.errstate(divide="ignore")
+def _logit_quantile(a: float, b: float, q: Array) -> Array:
+    return np.log(special.betaincinv(a, b, q)) - np.log(special.betainccinv(b, a, q))
+
+
+_remembered_quantiles = lru_cache(maxsize=2**13)(_logit_quantile)
+
+
+def _mean_by_fraction(a: np.ndarray, b: np.ndarray, which: np.ndarray, shift: np.ndarray, reach: float) -> np.ndarray:
+    """Return the mean of R for the pairs (a, b) that `which` picks, and shifts no larger than `reach`.
+
+    With k = exp(-shift), it is a / (a + b) times the mean of 1 / (k - (k - 1) V) for V ~ Beta(a + 1, b).
+    That has a continued fraction in the recurrence coefficients of the Jacobi polynomials, whose
+    error falls by tanh(shift / 4)^2 or better at each level.
+    """
+    n = np.arange(1, np.ceil(-11 / np.log(np.tanh(reach / 4))))[:, None]
+    p, s = a + 1, a + b + 1 + 2 * n
+    centres = np.vstack([p / (p + b), (1 + (p - b) * (p + b - 2) / (s * (s - 2))) / 2])
+    links = n * (n + a) * (n + b - 1) * (n + a + b - 1) / ((s - 2) ** 2 * (s - 1) * (s - 3))
+    t = np.expm1(-shift)
+    k, square, tail = t + 1, t * t, np.zeros(t.size)
+    for centre, link in zip(centres[:0:-1], links[::-1], strict=True):
+        denominator = centre.take(which, mode="clip")  # in place and unchecked: this loop is most of a study
+        denominator *= t
+        denominator += tail
+        tail = link.take(which, mode="clip")
+        tail *= square
+        tail /= np.subtract(k, denominator, out=denominator)
+    return (a / (a + b))[which] / (k - t * centres[0][which] - tail)
+
+
+@dataclass(frozen=True)
+class BetaOdds(Law):
+    """R with log odds logit(V) + `shift`, where V is Beta(`a`, `b`).
+
+    For `mean`, `means`, `ppf` and equal-tailed intervals the fields may be arrays.
+    """
+
+    a: Array
+    b: Array
+    shift: Array
+    kinds: Array = field(default=None, repr=False)
+    """For arrays: numbers from 0 up, equal for entries with the same a and b. It only saves time."""
+
+    def log_density(self, log_odds: Array) -> Array:
+        """Return the log density of the log odds."""
+        centred = log_odds - self.shift
+        return -self.a * ops.softplus(-centred) - self.b * ops.softplus(centred) - special.betaln(self.a, self.b)
+
+    @np.errstate(all="ignore")
+    def pdf(self, r: Array) -> Array:
+        """Return the density of R."""
+        r = np.asarray(r, float)
+        log_odds = np.clip(special.logit(r), -700, 700)
+        density = np.exp(self.log_density(log_odds) + ops.softplus(log_odds) + ops.softplus(-log_odds))
+        return np.where((r < 0) | (r > 1), 0.0, density)[()]
+
+    def cdf(self, r: Array) -> Array:
+        """Return P(R <= r)."""
+        centred = special.logit(np.clip(r, 0, 1)) - self.shift
+        below, above = special.expit(centred), special.expit(-centred)
+        return np.where(centred < 0, special.betainc(self.a, self.b, below), special.betaincc(self.b, self.a, above))[
+            ()
+        ]
+
+    @cached_property
+    def _distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The distinct pairs (a, b), and which each entry has."""
+        a, b, which = np.atleast_1d(self.a, self.b, np.arange(np.size(self.a)) if self.kinds is None else self.kinds)
+        member = np.empty(which.max() + 1, int)
+        member[which] = np.arange(which.size)
+        return a[member], b[member], which
+
+    def log_odds_quantile(self, q: Array) -> Array:
+        """Return quantiles of log(R / (1 - R)). If the fields are arrays, they run along the last axis."""
+        if not np.ndim(self.a):
+            return _logit_quantile(self.a, self.b, q) + self.shift
+        a, b, which = self._distinct
+        levels = tuple(np.ravel(q).tolist())
+        table = np.transpose(
+            [_remembered_quantiles(*pair, levels) for pair in zip(a.tolist(), b.tolist(), strict=True)]
+        )
+        return table.take(which, axis=1).reshape(*np.shape(q), -1) + self.shift
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the log odds that their curvature at the mode suggests."""
+        return float(np.sqrt(1 / self.a + 1 / self.b))
+
+    def nodes(self) -> tuple[Chances, np.ndarray]:
+        """Return the trapezoid rule in the log odds, which converges geometrically here."""
+        step, reach = min(self.spread / 4, 0.25), abs(self.shift)
+        below, above = (min(14 * self.spread + (45 + 2 * reach) / shape, 800 + reach) for shape in (self.a, self.b))
+        log_odds = self.shift + np.log(self.a / self.b) + np.arange(-below, above, step)
+        weights = special.softmax(self.log_density(log_odds))
+        weights[[0, -1]] /= -np.expm1(-step * np.array([self.a, self.b]))  # the tails beyond are exponential
+        return Chances.from_log_odds(log_odds), weights / weights.sum()
+
+    def means(self) -> Chances:
+        """Return the means of R and 1 - R: Gauss's hypergeometric function, by its continued fraction.
+
+        The smaller is the one computed. Far from a shift of 0 the fraction converges slowly, and
+        Euler's integral for the same function takes over.
+        """
+        (a, b, which), shift = self._distinct, np.atleast_1d(self.shift)
+        flipped = shift + np.log(a / b)[which] > 0
+        a, b, which, shift = (
+            np.append(a, b),
+            np.append(b, a),
+            which + a.size * flipped,
+            np.where(flipped, -shift, shift),
+        )
+        smaller, tier = np.empty(shift.size), np.searchsorted(_REACHES, np.abs(shift))
+        for number, reach in enumerate(_REACHES):
+            if (chosen := np.flatnonzero(tier == number)).size:
+                smaller[chosen] = _mean_by_fraction(a, b, which[chosen], shift[chosen], reach)
+        for i in np.flatnonzero(tier == len(_REACHES)):
+            smaller[i] = Law.means(BetaOdds(a[which[i]], b[which[i]], shift[i])).reliability
+        larger = 1 - smaller
+        means = np.where(flipped, larger, smaller), np.where(flipped, smaller, larger)
+        return Chances(*(mean if np.ndim(self.shift) else mean[0] for mean in means))
+
+    @np.errstate(all="ignore")
+    def mode(self) -> float:
+        """Return the R of highest density. The odds at a turning point solve a quadratic."""
+        k = np.exp(-self.shift)
+        square, linear, constant = k * (1 - self.b), self.a + 1 - k * (self.b + 1), self.a - 1
+        q = -(linear + np.copysign(np.sqrt(linear**2 - 4 * square * constant), linear)) / 2
+        candidates = np.array(
+            [0.0, 1.0, *(odds / (1 + odds) for odds in (q / square, constant / q) if 0 < odds < np.inf)]
+        )
+        return float(candidates[self.pdf(candidates).argmax()])

@@ -1,0 +1,194 @@
+"""The probability that stress reaches strength, with the smaller of R and 1 - R computed directly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import InputError
+from bayesrel.families import as_distribution
+from bayesrel.families.base import Distribution
+from bayesrel.families.specified import FIXED
+from bayesrel.numerics import Array, ops
+from bayesrel.numerics.quadrature import integrate
+from bayesrel.reliability.systems import System
+
+TINY = float(np.finfo(float).tiny)
+NEARLY_ONE = float(np.nextafter(1, 0))
+_CHUNK = 2048
+
+
+class Chances(NamedTuple):
+    """R and 1 - R, each to full relative precision."""
+
+    reliability: Array
+    failure: Array
+
+    @classmethod
+    def from_log_odds(cls, log_odds: Array) -> Chances:
+        """Build from log(R / (1 - R))."""
+        return cls(special.expit(log_odds), special.expit(np.negative(log_odds)))
+
+    def log_odds(self) -> Array:
+        """Return log(R / (1 - R)), which resolves both ends."""
+        return np.log(np.maximum(self.reliability, TINY)) - np.log(np.maximum(self.failure, TINY))
+
+    def smaller(self) -> Array:
+        """Return whichever of two arrays of draws is the smaller on the whole, and so has the digits."""
+        return min(self, key=np.mean)
+
+    def inside(self) -> Chances:
+        """Keep both off 0 and 1, which rounding alone would reach."""
+        return Chances(*(np.clip(chance, TINY, NEARLY_ONE) for chance in self))
+
+
+class Ranked(NamedTuple):
+    """The k-th largest of n draws from a distribution: the strength of a k-out-of-n stage."""
+
+    base: Distribution
+    k: int = 1
+    n: int = 1
+
+    def beyond(self, x: Array, above: bool) -> Array:
+        """Return the probability of lying above, or below, `x`."""
+        chance = self.base.sf(x) if above else self.base.cdf(x)
+        needed = self.k if above else self.n - self.k + 1
+        return chance if self.n == 1 else special.betainc(needed, self.n - needed + 1, chance)
+
+    def at_score(self, z: Array) -> Array:
+        """Return the quantile at a normal score."""
+        if self.n > 1:
+            rank = self.n - self.k + 1
+            tail = special.ndtr(-np.abs(z))
+            z = np.where(
+                z < 0,
+                special.ndtri(special.betaincinv(rank, self.k, tail)),
+                -special.ndtri(special.betaincinv(self.k, rank, tail)),
+            )
+        return self.base.at_log_hazard(ops.log_hazard_at_score(z))
+
+    def take(self, index: Array) -> Ranked:
+        """Index the parameters."""
+        return self._replace(base=self.base.take(index))
+
+
+def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
+    """Return the closed form for a stage, given log(strength multiplier / stress multiplier)."""
+    if n == 1:
+        return Chances.from_log_odds(-log_ratio if of == "survival" else log_ratio)
+    terms = range(k if of == "survival" else n - k + 1, n + 1)
+    log_product = -sum(ops.softplus(-log_ratio - np.log(j)) for j in terms)
+    pair = np.exp(log_product), -np.expm1(log_product)
+    return Chances(*pair[::-1]) if of == "survival" else Chances(*pair)
+
+
+def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
+    if stress.family is FIXED:
+        if strength.base.family is FIXED:
+            holds = np.asarray(stress.parameters["value"] < strength.base.parameters["value"], float)
+            return Chances(holds, 1 - holds)
+        return Chances(*(strength.beyond(stress.parameters["value"], above) for above in (True, False)))
+    x, y, power = strength.base.parameters, stress.parameters, stress.family.power
+    if strength.base.family is FIXED:
+        return Chances(stress.cdf(x["value"]), stress.sf(x["value"]))
+    if power is None or strength.base.family is not stress.family:
+        return None
+    if not all(np.array_equal(x[name], y[name]) for name in x if name != power.parameter):
+        return None
+    log_ratio = power.exponent(x) * (np.log(x[power.parameter]) - np.log(y[power.parameter]))
+    return power_chances(power.of, log_ratio, strength.k, strength.n)
+
+
+def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.ndarray) -> np.ndarray:
+    """Return the chance that two variables fall out of their usual order.
+
+    The integral runs over the normal score z of `outer`, with z rising toward `inner`. The inner
+    tail probability rises with z, so the whole is at least half its value at z = 0, which tells
+    how far out the integral must go.
+    """
+    sign = 1 if outer_is_lower else -1
+    near, far = inner.base.family.support(inner.base.parameters)[::sign]
+
+    def score(x: Array) -> Array:
+        ahead, behind = outer.beyond(x, outer_is_lower), outer.beyond(x, not outer_is_lower)
+        return np.broadcast_to(np.where(ahead < 0.5, -special.ndtri(ahead), special.ndtri(behind)), at_median.shape)
+
+    def integrand(z: np.ndarray, index: np.ndarray) -> np.ndarray:
+        first, second = (side.take((index, None)) for side in (outer, inner))
+        return second.beyond(first.at_score(sign * z), not outer_is_lower) * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+
+    # Where the inner support starts or ends, the integrand has a corner: those become the limits.
+    start, end = score(near), score(far)
+    reach = np.minimum(-special.ndtri(np.maximum(1e-11 * at_median, TINY)), 37.5)
+    low = np.clip(start, -7.0, 37.5)
+    high = np.maximum(low, np.minimum(end, 4 * np.ceil((reach - 1) / 4) + 1))
+    return integrate(integrand, low, high) + special.ndtr(-end)
+
+
+def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:
+    medians = {side: np.broadcast_to(side.at_score(0.0), size) for side in (strength, stress)}
+    strength_is_higher, smaller = medians[strength] >= medians[stress], np.full(size, np.nan)
+    for higher, lower, case in ((strength, stress, strength_is_higher), (stress, strength, ~strength_is_higher)):
+        if not case.any():
+            continue
+        # Integrate over the narrower of the two, against which the other's tail varies slowly.
+        over_lower, over_higher = higher.beyond(medians[lower], False), lower.beyond(medians[higher], True)
+        for outer, inner, at_median, chosen in (
+            (lower, higher, over_lower, over_lower >= over_higher),
+            (higher, lower, over_higher, over_lower < over_higher),
+        ):
+            if (index := np.flatnonzero(case & chosen)).size:
+                smaller[index] = _overlap(outer.take(index), inner.take(index), outer is lower, at_median[index])
+    return Chances(*np.where(strength_is_higher, [1 - smaller, smaller], [smaller, 1 - smaller]))
+
+
+@np.errstate(all="ignore")
+def stage_chances(strength: Distribution, stress: Distribution, system: System) -> Chances:
+    """Return the chances of one stage, for parameters that broadcast together."""
+    ranked = Ranked(strength, system.k, system.n)
+    shape = np.broadcast_shapes(strength.shape, stress.shape)
+    if (closed := _closed_form(ranked, stress)) is not None:
+        return Chances(*(np.broadcast_to(chance, shape)[()] for chance in closed))
+    first, second = (side.mapped(lambda v: np.broadcast_to(v, shape).ravel()) for side in (strength, stress))
+    result = np.empty((2, int(np.prod(shape))))
+    for start in range(0, result.shape[1], _CHUNK):
+        part = slice(start, start + _CHUNK)
+        sides = ranked._replace(base=first.take(part)), Ranked(second.take(part))
+        result[:, part] = _by_quadrature(*sides, result[0, part].size)
+    return Chances(*result.reshape(2, *shape))
+
+
+@np.errstate(all="ignore")
+def system_chances(stages: Sequence[Chances], system: System) -> Chances:
+    """Combine the stages of a standby system. One entry stands for stages that are alike."""
+    if system.stages == 1:
+        return stages[0]
+    logs = sum(np.where(s.failure < 0.5, np.log(s.failure), np.log1p(-s.reliability)) for s in stages)
+    log_failure = logs * (system.stages // len(stages))
+    return Chances(-np.expm1(log_failure), np.exp(log_failure))
+
+
+def failure_probability(strength: Any, stress: Any, system: Any = None) -> Array:
+    """Compute P(stress >= strength) directly, so that small values keep their digits.
+
+    Parameters
+    ----------
+    strength, stress : Distribution, frozen SciPy distribution, str or float
+        A float is one fixed value. Parameters may be arrays, of posterior draws for instance.
+    system : System or mapping, optional
+        Gives the failure probability of a system of such components.
+
+    Returns
+    -------
+    float or numpy.ndarray
+    """
+    strength, stress, system = as_distribution(strength), as_distribution(stress), System.of(system)
+    try:
+        np.broadcast_shapes(strength.shape, stress.shape)
+    except ValueError as error:
+        raise InputError(f"The parameters of strength and stress must have shapes that broadcast: {error}") from None
+    result = np.array(system_chances([stage_chances(strength, stress, system)], system).failure)
+    return result if result.ndim else float(result)

@@ -1,0 +1,98 @@
+"""Distributions of R, held on the log-odds scale so that both ends keep their digits."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from bayesrel.numerics import Array
+from bayesrel.reliability.interference import Chances
+
+
+class Law:
+    """A distribution of R. A subclass gives quantiles of the log odds, and nodes for expectations."""
+
+    def log_odds_quantile(self, q: Array) -> Array:
+        """Return quantiles of log(R / (1 - R))."""
+        raise NotImplementedError
+
+    def nodes(self) -> tuple[Chances, np.ndarray]:
+        """Return points, and weights that sum to 1."""
+        raise NotImplementedError
+
+    @np.errstate(over="ignore")
+    def ppf(self, q: Array) -> Array:
+        """Return quantiles of R."""
+        return 1 / (1 + np.exp(-self.log_odds_quantile(q)))
+
+    def median(self) -> Array:
+        """Return the median of R."""
+        return self.ppf(0.5)
+
+    def means(self) -> Chances:
+        """Return the means of R and of 1 - R."""
+        points, weights = self.nodes()
+        return Chances(*(weights @ chance for chance in points))
+
+    def mean(self) -> Array:
+        """Return the mean of R."""
+        return self.means().reliability
+
+    def var(self) -> float:
+        """Return the variance of R."""
+        points, weights = self.nodes()
+        smaller = min(points, key=lambda chance: weights @ chance)
+        return float(weights @ (smaller - weights @ smaller) ** 2)
+
+    def linex(self, c: float) -> Chances:
+        """Return the estimate under LINEX loss, -log E[exp(-c R)] / c, and 1 minus it."""
+        points, weights = self.nodes()
+
+        def estimate(x: np.ndarray, c: float) -> float:
+            return -(np.log1p(weights @ np.expm1(-c * x)) if abs(c) < 5 else special.logsumexp(-c * x, b=weights)) / c
+
+        return Chances(estimate(points.reliability, c), estimate(points.failure, -c))
+
+    def _widths(self, tails: np.ndarray, ci_prob: float) -> np.ndarray:
+        """Return the widths of the intervals that leave these probabilities below them."""
+        sign = -1 if self.log_odds_quantile(0.5) > 0 else 1
+        return np.ptp(special.expit(sign * self.log_odds_quantile(np.minimum([tails, tails + ci_prob], 1))), axis=0)
+
+    def _shortest_tail(self, ci_prob: float) -> float:
+        low, high = 0.0, 1 - ci_prob
+        for _ in range(6):
+            tails = np.linspace(low, high, 65)
+            best = int(self._widths(tails, ci_prob).argmin())
+            low, high = tails[max(best - 1, 0)], tails[min(best + 1, 64)]
+        return float(tails[best])
+
+    def log_odds_interval(self, ci_prob: float, ci_kind: str) -> tuple[Array, Array]:
+        """Return the log odds at the ends of R's equal-tailed (``eti``) or shortest (``hdi``) interval."""
+        tail = self._shortest_tail(ci_prob) if ci_kind == "hdi" else (1 - ci_prob) / 2
+        return self.log_odds_quantile(tail), self.log_odds_quantile(min(tail + ci_prob, 1))
+
+    def interval(self, ci_prob: float = 0.95, ci_kind: str = "eti") -> tuple[Array, Array]:
+        """Return R's equal-tailed (``eti``) or highest-density (``hdi``) interval."""
+        low, high = self.log_odds_interval(ci_prob, ci_kind)
+        return special.expit(low), special.expit(high)
+
+
+class Draws(Law):
+    """The distribution of equally weighted draws."""
+
+    def __init__(self, chances: Chances) -> None:
+        self.chances = Chances(*map(np.ravel, chances))
+        self._sorted = np.sort(self.chances.log_odds())
+
+    def log_odds_quantile(self, q: Array) -> Array:
+        """Return quantiles of log(R / (1 - R))."""
+        return np.interp(q, np.linspace(0, 1, self._sorted.size), self._sorted)
+
+    def _shortest_tail(self, ci_prob: float) -> float:
+        tails = np.linspace(0, 1, self._sorted.size)
+        tails = tails[tails <= 1 - ci_prob]
+        return float(tails[self._widths(tails, ci_prob).argmin()])
+
+    def nodes(self) -> tuple[Chances, np.ndarray]:
+        """Return the draws and their weights."""
+        return self.chances, np.full(self._sorted.size, 1 / self._sorted.size)

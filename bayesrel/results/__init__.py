@@ -1,0 +1,1 @@
+"""What fits and comparisons return: their figures, their words and their DataTree."""

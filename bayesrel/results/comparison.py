@@ -1,0 +1,75 @@
+"""What comparisons of priors and of families share: several fits, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesrel.results.fit import Fit
+from bayesrel.text import interval_label
+from bayesrel.utilities.tables import Table, Tabulated
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Tabulated):
+    """Several fits of the same data.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+    fits : mapping of str to Fit
+    warnings : sequence of str
+    prior_draws : mapping of str to numpy.ndarray
+        In a comparison of priors, draws of the R that each proper set implies before any data.
+    """
+
+    table: Table
+    fits: Mapping[str, Fit]
+    warnings: Sequence[str]
+    prior_draws: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        rows: Sequence[Mapping[str, Any]],
+        fits: Mapping[str, Fit],
+        legend: str,
+        findings: Sequence[str],
+        **more: Any,
+    ) -> Comparison:
+        """Build the table, with the comparison's own findings and then each fit's warnings under it."""
+        by_note: dict[str, list[str]] = {}
+        for name, fit in fits.items():
+            for note in fit.warnings:
+                by_note.setdefault(note, []).append(name)
+        warnings = [*findings, *(f"{', '.join(names)}: {note}" for note, names in by_note.items())]
+        settings = next(iter(fits.values())).settings
+        legend = f"lower, upper: {interval_label(settings['ci_prob'], settings['ci_kind'])} interval of R. {legend}"
+        return cls(
+            Table.of(rows, next(iter(rows[0])), [legend, *(f"Warning: {note}" for note in warnings)]),
+            fits,
+            warnings,
+            **more,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``bayesrel priors --json`` and ``bayesrel compare --json`` print."""
+        return {
+            "rows": self.table.records(),
+            "warnings": list(self.warnings),
+            "settings": dict(next(iter(self.fits.values())).settings),
+        }
+
+
+def headline(fit: Fit) -> dict[str, float]:
+    """Return a fit's main figures as table columns."""
+    found = fit.to_dict()
+    r = found["R"]
+    return {
+        "R": r["mean"],
+        **{key: r[key] for key in ("lower", "upper", "lower_bound")},
+        "failure_probability": found["failure_probability"]["mean"],
+    }

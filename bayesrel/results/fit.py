@@ -1,0 +1,282 @@
+"""The result of NUTS."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+from warnings import warn
+
+import numpy as np
+
+from bayesrel.checks.check import Check, warnings_of
+from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
+from bayesrel.errors import InputError, one_of, probability
+from bayesrel.families.base import Distribution
+from bayesrel.methods.nuts import convergence
+from bayesrel.model import StressStrength
+from bayesrel.model.record import check_recordable
+from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.laws import Draws
+from bayesrel.results.answer import answer
+from bayesrel.text import html_rows, interval_label, percent, plain
+from bayesrel.utilities.atomic import replacing
+from bayesrel.utilities.tables import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Posterior draws, and what to make of them. `bayesrel.fit` and `bayesrel.load` return one.
+
+    Attributes
+    ----------
+    model : StressStrength
+    draws : mapping of str to numpy.ndarray
+        Each parameter, ``R`` and ``failure_probability``, as (chain, draw).
+    sample_stats : mapping of str to numpy.ndarray
+    settings : mapping
+        The sampler and its settings, with ``random_seed``, ``ci_prob`` and ``ci_kind``.
+    versions : mapping of str to str
+    model_checks : sequence of Check
+        The checks that concern the data and priors rather than the sampler.
+    """
+
+    model: StressStrength
+    draws: Mapping[str, np.ndarray]
+    sample_stats: Mapping[str, np.ndarray]
+    settings: Mapping[str, Any]
+    versions: Mapping[str, str]
+    model_checks: Sequence[Check]
+
+    def __post_init__(self) -> None:
+        self._interval(self.settings["ci_prob"], self.settings["ci_kind"])
+        vars(self)["_signature"] = self.model.signature
+
+    def require_same_formulas(self) -> None:
+        """Refuse to put the draws into formulas other than those that they were drawn under."""
+        for side, then, now in zip(self.model.sides, vars(self)["_signature"], self.model.signature, strict=True):
+            if then != now:
+                raise InputError(
+                    f"The formula of {side.family.name} has changed since this fit, as a variable that it reads has "
+                    "another value. Restore that value, or fit again."
+                )
+
+    @property
+    def chances(self) -> Chances:
+        """The draws of R and of the failure probability, as a pair."""
+        return Chances(self.draws["R"], self.draws["failure_probability"])
+
+    @cached_property
+    def law(self) -> Draws:
+        """The posterior of R, with ``ppf``, ``mean`` and ``interval``."""
+        return Draws(self.chances)
+
+    @cached_property
+    def _convergence(self) -> dict[str, dict[str, float]]:
+        log_odds = self.chances.log_odds()
+        return convergence.by_variable({"R": log_odds} | {name: self.draws[name] for name in self.model.parameters})
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """``ok``, the worst ``r_hat``, ``ess_bulk`` and ``ess_tail``, and the number of ``divergences``."""
+        return convergence.overall(self._convergence, int(self.sample_stats["diverging"].sum()))
+
+    @property
+    def checks(self) -> list[Check]:
+        """Every check that was made, passed or not."""
+        tail = draws_beyond_bound(self.settings["ci_prob"], self.draws["R"].size)
+        return [*sampler_checks(self.diagnostics), tail, *self.model_checks]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason found to doubt the answer, with what to do about it."""
+        return warnings_of(self.checks)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The warnings that concern the data and priors rather than the sampler."""
+        return tuple(warnings_of(self.model_checks))
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """A DataTree for ArviZ, with ``posterior``, ``sample_stats``, ``log_likelihood`` and ``log_prior``."""
+        from bayesrel.results.datatree import to_datatree
+
+        self.require_same_formulas()
+        checks = {"cautions": self.cautions, "checks": self.model_checks}
+        about = {"settings": self.settings, "versions": self.versions, **checks}
+        return to_datatree(self.model, {k: v.copy() for k, v in self.draws.items()}, self.sample_stats, plain(about))
+
+    def mcse(self) -> float:
+        """Return the Monte Carlo standard error of R's posterior mean."""
+        smaller = self.chances.smaller()
+        return float(convergence.arviz_arrays().mcse(smaller / smaller.max()) * smaller.max())
+
+    def lower_bound(self, level: float | None = None) -> float:
+        """Return the value that R exceeds with posterior probability `level`, by default the fit's ``ci_prob``."""
+        level = self._interval(level, None)[0]
+        for note in warnings_of([draws_beyond_bound(level, self.draws["R"].size)]):
+            warn(note, stacklevel=2)
+        return float(Chances.from_log_odds(self.law.log_odds_quantile(1 - level)).inside().reliability)
+
+    def probability_of_meeting(self, target: float) -> float:
+        """Return the share of posterior draws in which R is at least `target`."""
+        return float(np.mean(self.draws["failure_probability"] <= 1 - probability("The target", target)))
+
+    def distribution(self, side: str = "strength") -> Distribution:
+        """Return a side's distribution, with its parameters at every draw as flat arrays."""
+        self.require_same_formulas()
+        sides = {entry.name: entry for entry in self.model.sides}
+        return sides[one_of("side", side, sides)].distribution(
+            {name: value.ravel() for name, value in self.draws.items()}
+        )
+
+    def resample(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+        """Return the parameters at `size` draws picked at random."""
+        self.require_same_formulas()
+        index = rng.choice(self.draws["R"].size, size, replace=size > self.draws["R"].size)
+        return {name: self.draws[name].ravel()[index] for name in self.model.parameters}
+
+    def percentiles(
+        self,
+        percents: float | Sequence[float] = (10, 1),
+        side: str | None = None,
+        *,
+        ci_prob: float | None = None,
+        ci_kind: str | None = None,
+    ) -> Table:
+        """Summarise the values below which given percentages of units fail: B10 and B1 by default.
+
+        Parameters
+        ----------
+        percents : float or sequence of float
+            Between 0 and 100.
+        side : str, optional
+            By default the strength, of each stage if they differ.
+        ci_prob : float, optional
+        ci_kind : {"eti", "hdi"}, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        level, kind = self._interval(ci_prob, ci_kind)
+        names, rows = [side] if side else [entry.name for entry in self.model.strengths], []
+        for name in names:
+            for share in np.atleast_1d(percents):
+                if not 0 < share < 100:
+                    raise InputError(f"A percentile must lie between 0 and 100, not {share}. Write B10 as 10.")
+                label = f"{name} B{share:g}" if len(names) > 1 else f"B{share:g}"
+                rows.append({"percentile": label, **_describe(self.distribution(name).ppf(share / 100), level, kind)})
+        unit = f" In {self.model.unit}." if self.model.unit else ""
+        return Table.of(rows, "percentile", [_legend(level, kind) + unit])
+
+    def _interval(self, ci_prob: float | None, ci_kind: str | None) -> tuple[float, str]:
+        level = self.settings["ci_prob"] if ci_prob is None else probability("The level", ci_prob)
+        return level, one_of("ci_kind", ci_kind or self.settings["ci_kind"], ("eti", "hdi"))
+
+    def _rows(self, level: float, kind: str) -> dict[str, dict[str, Any]]:
+        log_odds = [
+            self.law.log_odds_quantile(0.5),
+            *self.law.log_odds_interval(level, kind),
+            *self.law.log_odds_quantile([1 - level, level]),
+        ]
+        r, f = Chances.from_log_odds(log_odds).inside()
+        mean, sd = self.law.means().inside(), self.law.var() ** 0.5
+        rows = {
+            "R": dict(zip(_COLUMNS, (mean.reliability, r[0], sd, r[1], r[2], r[3]), strict=True)),
+            "failure_probability": dict(zip(_COLUMNS, (mean.failure, f[0], sd, f[2], f[1], f[4]), strict=True)),
+        }
+        rows |= {name: _describe(self.draws[name], level, kind) for name in self.model.parameters}
+        rows = {name: row | self._convergence.get(name, self._convergence["R"]) for name, row in rows.items()}
+        rows["failure_probability"]["upper_bound"] = f[3]
+        for name, p in self.model.parameters.items():
+            rows[name]["prior"] = str(p)
+        return rows
+
+    def summary(self, *, ci_prob: float | None = None, ci_kind: str | None = None) -> Table:
+        """Tabulate R, the failure probability and each parameter with its prior.
+
+        Parameters
+        ----------
+        ci_prob : float, optional
+        ci_kind : {"eti", "hdi"}, optional
+            By default those given to `bayesrel.fit`: 95%, equal-tailed.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        level, kind = self._interval(ci_prob, ci_kind)
+        columns = (*_COLUMNS, "ess_bulk", "r_hat")
+        rows = [
+            {"name": name, **{c: row[c] for c in columns}, "prior": row.get("prior", "")}
+            for name, row in self._rows(level, kind).items()
+        ]
+        return Table.of(rows, "name", [_legend(level, kind), *(f"Warning: {note}" for note in self.warnings)])
+
+    def to_dict(self, target: float | None = None) -> dict[str, Any]:
+        """Return what ``bayesrel fit --json`` prints."""
+        rows = self._rows(*self._interval(None, None))
+        result: dict[str, Any] = {
+            "R": rows.pop("R") | {"mcse": self.mcse()},
+            "failure_probability": rows.pop("failure_probability"),
+        }
+        result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
+        if target is not None:
+            result["target"] = {"value": target, "probability": self.probability_of_meeting(target)}
+        result["data"] = {side.name: {"family": side.family.name, **side.data.counts} for side in self.model.tested}
+        result |= {"diagnostics": self.diagnostics, "warnings": self.warnings}
+        return plain(result | {"settings": self.settings, "versions": self.versions})
+
+    def answer(self, target: float | None = None) -> list[tuple[str, str]]:
+        """Return the answer in words, as labels and text, with the chance of meeting `target` if one is given."""
+        return answer(self.to_dict(target), bool(self.model.system))
+
+    def text(self, target: float | None = None, warnings: bool = True) -> str:
+        """Return the answer, the model and the parameters as plain text."""
+        table = Table(self.summary().drop(index=["R", "failure_probability"], columns="lower_bound"))
+        table.attrs = {}
+        first, second = (
+            "\n".join(f"{label:20} {text}" for label, text in lines)
+            for lines in (self.answer(target), self.model.describe(priors=False))
+        )
+        notes = [f"Warning: {note}" for note in self.warnings if warnings]
+        origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}."
+        return "\n\n".join([first, *notes, second, repr(table), origin])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save."""
+        from bayesrel.results.datatree import checksum
+
+        check_recordable(self.model)
+        tree = self.idata.copy()
+        tree.attrs["checksum"] = checksum(tree)
+        with replacing(path) as scratch:
+            tree.to_netcdf(scratch, engine="h5netcdf")
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        return f"<table>{html_rows(self.answer())}</table>{self.summary()._repr_html_()}"
+
+
+_COLUMNS = ("mean", "median", "sd", "lower", "upper", "lower_bound")
+
+
+def _legend(level: float, kind: str) -> str:
+    return f"lower, upper: {interval_label(level, kind)} interval. lower_bound: one-sided, {percent(level)}."
+
+
+@np.errstate(all="ignore")
+def _describe(draws: np.ndarray, level: float, kind: str) -> dict[str, Any]:
+    x = np.ravel(draws)
+    median, bound, *ends = np.quantile(x, [0.5, 1 - level, (1 - level) / 2, (1 + level) / 2])
+    ends = list(convergence.arviz_arrays().hdi(x, level)) if kind == "hdi" and x.size > 1 else ends
+    return dict(zip(_COLUMNS, (x.mean(), median, x.std(), *ends, bound), strict=True))

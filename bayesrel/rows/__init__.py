@@ -1,0 +1,1 @@
+"""Censored data as weighted rows, and views of them that assume no family."""

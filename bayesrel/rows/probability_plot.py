@@ -1,0 +1,126 @@
+"""Views of censored rows that assume no family: Kaplan-Meier, and the probability plot behind default priors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.rows.weighted import Rows
+
+
+class Steps(NamedTuple):
+    """A Kaplan-Meier curve at its distinct failure values."""
+
+    value: np.ndarray
+    failed: np.ndarray
+    at_risk: np.ndarray
+    survival: np.ndarray
+
+    @property
+    def position(self) -> np.ndarray:
+        """Plotting positions: the CDF halfway up each step."""
+        return 1 - (self.survival + np.append(1.0, self.survival[:-1])) / 2
+
+
+def kaplan_meier(rows: Rows) -> Steps:
+    """Estimate survival. An interval counts as a failure at its middle, a left-censored row at its limit."""
+    value, status, weight, upper = rows.columns()
+    values, index = np.unique(value / 2 + upper / 2, return_inverse=True)
+    failed = np.bincount(index, weight * (status != "censored"))
+    at_risk = np.cumsum(np.bincount(index, weight)[::-1])[::-1]
+    keep = failed > 0
+    return Steps(values[keep], failed[keep], at_risk[keep], np.cumprod(1 - failed / at_risk)[keep])
+
+
+class Guess(NamedTuple):
+    """Centre and standard deviation of a parameter's default prior, on the log scale if it is positive.
+
+    The prior's density is further multiplied by the parameter to the power `tilt`, once for each side that uses it.
+    """
+
+    centre: float
+    width: float
+    tilt: float = 0.0
+
+
+class Line(NamedTuple):
+    """A line through a probability plot: its intercept, and the logarithm of its slope."""
+
+    location: Guess
+    log_spread: Guess
+
+
+def _mean(x: np.ndarray, weight: np.ndarray, log: bool) -> float:
+    mean = np.average(np.log(x) if log else x, weights=weight)
+    return float(np.exp(mean) if log else mean)
+
+
+@dataclass(frozen=True)
+class ProbabilityPlot:
+    """A probability plot: failure values `x`, with log cumulative hazard `t` and `weight`."""
+
+    rows: Rows
+    x: np.ndarray
+    t: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, rows: Rows) -> ProbabilityPlot:
+        """Plot the rows. With no failure, half of one is placed at the largest value."""
+        steps = kaplan_meier(rows)
+        if not steps.value.size:
+            top = rows.groups["censored"].value[-1:]
+            return cls(rows, top, np.log([0.5 / rows.count()]), np.ones(1))
+        return cls(rows, steps.value, np.log(-np.log1p(-steps.position)), steps.failed)
+
+    def centre(self, log: bool) -> float:
+        """Return the mean failure value, geometric if `log`."""
+        return _mean(self.x, self.weight, log)
+
+    def anchor(self, log: bool) -> float:
+        """Return the value at which the data fix the fraction failed best, whatever the spread."""
+        if not self.rows.count("left", "interval"):
+            return self.centre(log)
+        value, status, count, upper = self.rows.columns()
+        reached, failed_by = self.rows.separation()
+        if reached <= failed_by:
+            return _mean(np.array([max(reached, value.min()), failed_by]), np.ones(2), log)
+        # A limit with a units below it and b above has the binomial information a b / (a + b).
+        limits, index = np.unique([value, upper], return_inverse=True)
+        above = np.bincount(index[0], count * np.isin(status, ("censored", "interval")), limits.size)
+        below = np.bincount(index[1], count * np.isin(status, ("left", "interval")), limits.size)
+        at_limits = above * below / np.maximum(above + below, 1)
+        at_failures = np.where(status == "failed", count, status != "censored")
+        return _mean(np.append(limits, value / 2 + upper / 2), np.append(at_limits, at_failures), log)
+
+    def line(self, standard: Callable[[np.ndarray], np.ndarray], log: bool, spread: float | None = None) -> Line:
+        """Fit x, or log x, as location + spread * standard(t), unless the spread is given.
+
+        Few distinct values say little of the spread, so it is drawn toward that of a variable
+        whose scatter is comparable with its size.
+        """
+        x, y = np.log(self.x) if log else self.x, standard(self.t)
+        x_mean, y_mean = np.average(x, weights=self.weight), np.average(y, weights=self.weight)
+        spread_width = 1.5
+        if spread is None:
+            spread = 0.5 if log else 0.3 * (float(np.abs(self.rows.columns()[0]).max()) or 1.0)
+            if x.size > 1 and np.ptp(x) > 0:
+                slope = np.ptp(x) * np.sqrt(
+                    self.weight @ ((x - x_mean) / np.ptp(x)) ** 2 / (self.weight @ (y - y_mean) ** 2)
+                )
+                spread = slope * (spread / slope) ** (1 / x.size**2)
+            elif self.rows.count("failed") > 1:
+                # Tied values pull the spread to zero without limit; only a firm prior holds it.
+                spread_width = min(1.5, np.sqrt(3 / self.weight.sum()))
+        location = Guess(x_mean - spread * y_mean, spread * (5 + 2 * abs(y_mean)))
+        return Line(location, Guess(np.log(spread), spread_width))
+
+    def shape_and_scale(
+        self, standard: Callable[[np.ndarray], np.ndarray], known: Mapping[str, float]
+    ) -> dict[str, Guess]:
+        """Guess the parameters of a family in which shape * log(x / scale) is ``standard(t)``."""
+        line = self.line(standard, log=True, spread=1 / known["shape"] if "shape" in known else None)
+        return {"shape": Guess(-line.log_spread.centre, line.log_spread.width), "scale": line.location}

@@ -1,0 +1,1 @@
+"""Tests: their outcomes, and the plans that replay them."""

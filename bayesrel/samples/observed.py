@@ -1,0 +1,100 @@
+"""Replaying censoring that followed no plan, by imitating the pattern in the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesrel.families.base import Distribution
+from bayesrel.rows.weighted import Rows
+from bayesrel.samples.schemes import check_size
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedScheme:
+    """Censoring taken to be independent of the values, with the pattern that `rows` show.
+
+    Each unit draws a limit of observation from the reverse Kaplan-Meier estimate, and one of the
+    inspection plans that the left- and interval-censored rows reveal.
+    """
+
+    rows: Rows
+    kind = "censored"
+    fixes_failures = False
+
+    @cached_property
+    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The values at which observation ends, the last infinite, and their probabilities."""
+        _, status, weight, upper = self.rows.columns()
+        values, index = np.unique(upper, return_inverse=True)
+        censored, leaving = np.bincount(index, weight * (status == "censored")), np.bincount(index, weight)
+        keep = censored > 0
+        at_risk = (np.cumsum(leaving[::-1])[::-1] - leaving + censored)[keep]
+        beyond = np.concatenate([[1.0], np.cumprod(1 - censored[keep] / at_risk), [0.0]])
+        return np.append(values[keep], np.inf), -np.diff(beyond)
+
+    @cached_property
+    def _inspections(self) -> tuple[list[np.ndarray], np.ndarray]:
+        """Plans, each an array of intervals that do not overlap, and their probabilities."""
+        value, status, weight, upper = self.rows.columns()
+        inexact = np.isin(status, ("left", "interval"))
+        plans: list[list[tuple[float, float]]] = []
+        shares, ends = np.zeros(inexact.sum()), np.full(inexact.sum(), -np.inf)
+        for low, high, count in sorted(
+            zip(np.where(status == "left", -np.inf, value)[inexact], upper[inexact], weight[inexact], strict=True)
+        ):
+            i = int(np.argmax(ends[: len(plans) + 1] <= low))
+            if i == len(plans):
+                plans.append([])
+            plans[i].append((low, high))
+            shares[i], ends[i] = shares[i] + count, high
+        arrays, shares = [np.array(plan) for plan in plans], shares[: len(plans)]
+        exact, counts = value[status == "failed"], weight[status == "failed"]
+        # An exact value belongs to the plans that would not have hidden it, or else to a unit watched throughout.
+        fits = (
+            np.array([_covering(plan, exact) < 0 for plan in arrays]).reshape(len(arrays), exact.size) * shares[:, None]
+        )
+        total = fits.sum(axis=0)
+        shares = np.append(shares + fits @ (counts / np.maximum(total, 1)), counts[total == 0].sum())
+        return [*arrays, np.zeros((0, 2))], shares / shares.sum() if shares.any() else np.ones(1)
+
+    def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
+        return Rows.stacked([self._once(distribution.take(i), rng, size) for i in range(size)])
+
+    def _once(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        limits, chances = self._limits
+        units, reach = rng.multinomial(int(self.rows.count()), chances), distribution.cdf(limits)
+        failures = rng.binomial(units, reach)
+        check_size(float(failures.sum()) * size)
+        limit = np.repeat(limits, failures)
+        x = distribution.ppf((1 - rng.random(limit.size)) * np.repeat(reach, failures))
+        low = np.clip(x, 1e-300 if distribution.family.positive else -1e300, 1e300)
+        high = low.copy()
+        plans, shares = self._inspections
+        chosen = rng.choice(len(plans), size=x.size, p=shares)
+        for i in np.unique(chosen):
+            plan = plans[i]
+            if plan.size and "failed" not in self.rows.groups:  # nothing is seen exactly: the gaps are intervals too
+                edges = np.unique([-np.inf, *plan.ravel(), np.inf])
+                plan = np.column_stack([edges[:-1], edges[1:]])
+            (members,) = np.nonzero(chosen == i)
+            index = _covering(plan, x[members])
+            members, index = members[index >= 0], index[index >= 0]
+            low[members], high[members] = plan[index, 0], np.minimum(plan[index, 1], limit[members])
+        status = np.select([low == high, low == -np.inf, high == np.inf], ["failed", "left", "censored"], "interval")
+        low, high = np.where(status == "left", high, low), np.where(status == "censored", low, high)
+        return Rows.merged(
+            np.append(low, limits),
+            np.append(status, ["censored"] * limits.size),
+            np.append(np.ones(x.size), units - failures),
+            np.append(high, limits),
+        )
+
+
+def _covering(plan: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the index of the interval that holds each value, or -1."""
+    index = np.searchsorted(plan[:, 1], x)
+    return np.where(np.append(plan[:, 0], np.inf)[index] < x, index, -1)

@@ -1,0 +1,299 @@
+"""The outcome of one test."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesrel.errors import InputError, RowError, number, seed
+from bayesrel.families import as_distribution
+from bayesrel.rows.weighted import STATUSES, Rows
+from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.schemes import Scheme, recognise
+from bayesrel.text import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_UNITS = 10**12
+
+
+def _require(valid: np.ndarray, column: str, shown: np.ndarray, cause: str) -> None:
+    """Raise for the first row that is not valid, with its entry of `shown` put into `cause`."""
+    if not valid.all():
+        index = int(np.argmin(valid))
+        entry = shown[index]
+        raise RowError(index, column, cause.format(f"{entry:.15g}" if isinstance(entry, float) else repr(str(entry))))
+
+
+def _numbers(values: Any, column: str, size: int | None = None) -> np.ndarray:
+    """Return one float per row."""
+    try:
+        array = (
+            np.ma.filled(np.ma.asarray(values).astype(float), np.nan) if np.ma.isMA(values) else np.array(values, float)
+        )
+    except (TypeError, ValueError):
+        for index, entry in enumerate(values if isinstance(values, Sequence | np.ndarray) else ()):
+            if entry is not None and not isinstance(entry, int | float | np.number):
+                raise RowError(index, column, f"{entry!r} is not a number. Correct it.") from None
+        raise InputError(f"{column} must be a list of numbers, not {type(values).__name__}.") from None
+    if size is not None and array.ndim == 0:
+        return np.full(size, array)
+    if array.ndim != 1:
+        raise InputError(f"{column} must be a flat list of numbers, not an array of shape {array.shape}.")
+    if size is not None and array.size != size:
+        raise InputError(f"There are {size} values but {array.size} entries in {column}. Give one for each value.")
+    return array
+
+
+def _failures(values: ArrayLike, stop: float | None = None, ordered: bool = False) -> np.ndarray:
+    """Return failure values that are finite, no later than `stop`, and in order if that matters."""
+    x = _numbers(values, "value")
+    _require(np.isfinite(x), "value", x, "{} is not a finite number. Correct it, or leave the row out.")
+    if stop is not None:
+        _require(
+            x <= number("stop", stop),
+            "value",
+            x,
+            f"a failure at {{}} comes after the stop at {stop:g}. Correct one of them.",
+        )
+    if ordered:
+        cause = "{} is below the value before it. List the failures in rising order, so that each meets its removals."
+        _require(np.diff(x, prepend=-np.inf) >= 0, "value", x, cause)
+    return x
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sample:
+    """The outcome of one test. Build it with one of the class methods, or with `bayesrel.read`.
+
+    Attributes
+    ----------
+    rows : Rows
+        The distinct values by status, each with its count of units.
+    scheme : Scheme
+        How the test was censored, for simulation and the bootstrap to replay.
+    unit : str or None
+        The unit of measurement, for labels.
+    """
+
+    rows: Rows
+    scheme: Scheme | ObservedScheme
+    unit: str | None = None
+    not_positive: str | None = field(default=None, kw_only=True)
+    """Where the first value lies that a family of positive values cannot have, if there is one."""
+
+    def __post_init__(self) -> None:
+        for _, group in self.rows:
+            for column in group:
+                column.flags.writeable = False
+
+    @classmethod
+    def from_rows(
+        cls,
+        value: ArrayLike,
+        status: str | Sequence[str] | np.ndarray = "failed",
+        count: ArrayLike = 1,
+        removed: ArrayLike = 0,
+        upper: ArrayLike = np.nan,
+        *,
+        unit: str | None = None,
+        scheme: Scheme | None = None,
+        locate: Any = "row {}".format,
+    ) -> Sample:
+        """Build a sample from any mix of rows, as in a data file.
+
+        Parameters
+        ----------
+        value : array_like
+        status : str or sequence of str
+            ``failed``, ``censored`` (survived past the value), ``left`` (failed by it) or ``interval``.
+        count : int or array_like
+            Units on each row.
+        removed : int or array_like
+            Survivors withdrawn at each value.
+        upper : array_like
+            The upper end of each interval; NaN or None on other rows.
+        unit : str, optional
+        scheme : Scheme, optional
+            The plan of the test. By default it is recognised from the rows.
+        locate : callable, optional
+            Names row number n, from 1, in a later error.
+
+        Returns
+        -------
+        Sample
+        """
+        x = _failures(value)
+        statuses = np.char.lower(np.asarray(status, str))
+        if statuses.ndim and statuses.shape != x.shape:
+            raise InputError(
+                f"There are {x.size} values but {statuses.size} entries in status. Give one for each value."
+            )
+        statuses = np.broadcast_to(statuses, x.shape)
+        _require(np.isin(statuses, STATUSES), "status", statuses, f"{{}} is not a status. Use {', '.join(STATUSES)}.")
+        counts, removals, ends = (
+            _numbers(a, n, x.size) for a, n in ((count, "count"), (removed, "removed"), (upper, "upper"))
+        )
+        for column, name in ((counts, "count"), (removals, "removed")):
+            valid = (column >= 0) & (column <= MOST_UNITS) & (column == np.round(column))
+            _require(
+                valid, name, column, f"{{}} is not a number of units. Give a whole number from 0 to {MOST_UNITS:.0e}."
+            )
+        interval = statuses == "interval"
+        _require(
+            ~interval | (np.isfinite(ends) & (ends > x)),
+            "upper",
+            ends,
+            "an interval needs a finite upper end above its value, not {}.",
+        )
+        _require(
+            interval | np.isnan(ends) | (ends == x),
+            "upper",
+            ends,
+            "{} is given, but the row is not an interval. Clear it, or set the status to interval.",
+        )
+        _require(
+            ~interval | (removals == 0),
+            "removed",
+            removals,
+            "{} units removed during an interval have no one value. Give them a censored row.",
+        )
+        if not counts.sum() + removals.sum():
+            raise InputError("The sample has no units. Give at least one value.")
+        ends = np.where(interval, ends, x)
+        rows = Rows.merged(
+            np.tile(x, 2), np.append(statuses, ["censored"] * x.size), np.append(counts, removals), np.tile(ends, 2)
+        )
+        if scheme is not None and scheme.units != rows.count():
+            raise InputError(
+                f"The scheme does not add up: it has {scheme.units} units and the rows have {rows.count():.0f}."
+            )
+        (outside,) = np.nonzero(
+            ((x < 0) | ((x == 0) & (counts > 0) & np.isin(statuses, ("failed", "left")))) & (counts + removals > 0)
+        )
+        where = f"{locate(outside[0] + 1)} has the value {x[outside[0]]:g}" if outside.size else None
+        return cls(rows, scheme or recognise(rows) or ObservedScheme(rows), unit, not_positive=where)
+
+    @classmethod
+    def complete(cls, values: ArrayLike, *, unit: str | None = None) -> Sample:
+        """Build a sample in which every unit failed."""
+        return cls.from_rows(values, unit=unit)
+
+    @classmethod
+    def type1(cls, values: ArrayLike, n: int, stop: float, *, unit: str | None = None) -> Sample:
+        """Build a sample from the failures among `n` units in a test that ended at the value `stop`."""
+        return cls._under(Scheme.type1(n, stop), np.sort(_failures(values, stop)), unit)
+
+    @classmethod
+    def type2(cls, values: ArrayLike, n: int, *, unit: str | None = None) -> Sample:
+        """Build a sample from the first failures among `n` units."""
+        x = _failures(values)
+        return cls._under(Scheme.type2(n, x.size), np.sort(x), unit)
+
+    @classmethod
+    def progressive(
+        cls, values: ArrayLike, removed: Sequence[int], *, n: int | None = None, unit: str | None = None
+    ) -> Sample:
+        """Build a sample in which ``removed[i]`` survivors were withdrawn at ``values[i]``.
+
+        If `n`, the number of units, is given, the scheme is checked against it.
+        """
+        return cls.hybrid(values, removed, None, n=n, unit=unit)
+
+    @classmethod
+    def hybrid(
+        cls,
+        values: ArrayLike,
+        removed: Sequence[int],
+        stop: float | None,
+        *,
+        n: int | None = None,
+        unit: str | None = None,
+    ) -> Sample:
+        """Build a progressive sample that ended at `stop`, or at its last planned failure if that came first.
+
+        `removed` lists all the planned removals, reached or not. If `n`, the number of units, is
+        given, the scheme is checked against it.
+        """
+        scheme = Scheme.of({"removed": removed, "stop": stop} | ({} if n is None else {"units": n}))
+        return cls._under(scheme, _failures(values, stop, ordered=True), unit)
+
+    @classmethod
+    def _under(cls, scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
+        if x.size > scheme.failures or (x.size < scheme.failures and scheme.stop is None):
+            raise InputError(
+                f"The scheme does not add up: it plans {counted(scheme.failures, 'failure')}, and there are "
+                f"{counted(x.size, 'value')}. Check the values, the removals and the number of units."
+            )
+        at_risk = scheme.at_risk(x.size)
+        return cls.from_rows(
+            np.append(x, x[-1] if scheme.stop is None else scheme.stop),
+            count=np.append(np.ones(x.size), 0),
+            removed=np.append(-np.diff(at_risk) - 1, at_risk[-1]),
+            unit=unit,
+            scheme=scheme,
+        )
+
+    def replicate(self, rows: Rows) -> Sample:
+        """Return another outcome of the same test, from one replicate's rows."""
+        return Sample(Rows.merged(*rows.columns()), self.scheme, self.unit)
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        return int(self.rows.count())
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of units of each status."""
+        return {status: int(self.rows.count(status)) for status in STATUSES}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the distinct rows, with the columns of a data file."""
+        import pandas as pd
+
+        value, status, weight, upper = self.rows.columns()
+        frame = pd.DataFrame({"value": value, "status": status, "count": weight.astype(int)})
+        if "interval" in self.rows.groups:
+            frame["upper"] = np.where(status == "interval", upper, np.nan)
+        return frame.sort_values("value", kind="stable", ignore_index=True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sample) and all(map(np.array_equal, self.rows.columns(), other.rows.columns()))
+
+    def __hash__(self) -> int:
+        return hash(self.rows.columns()[0].tobytes())
+
+    def __str__(self) -> str:
+        names = {"left": "left-censored", "interval": "interval-censored"}
+        counts = (f"{count:,} {names.get(s, s)}" for s, count in self.counts.items() if count or s not in names)
+        plan = f" ({self.scheme.kind})" if isinstance(self.scheme, Scheme) else ""
+        return f"{counted(self.n, 'unit')}: {', '.join(counts)}{plan}"
+
+    def __repr__(self) -> str:
+        return f"<Sample of {self}>"
+
+
+def simulate(distribution: Any, scheme: Scheme | ObservedScheme | int, *, random_seed: Any = None) -> Sample:
+    """Simulate one censored test.
+
+    Parameters
+    ----------
+    distribution : Distribution, frozen SciPy distribution or str
+    scheme : Scheme or int
+        A plan, the `scheme` of an existing sample, or a number of units to test to failure.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    Sample
+    """
+    plan = scheme if isinstance(scheme, ObservedScheme) else Scheme.of(scheme)
+    rows = plan.replay(as_distribution(distribution), np.random.default_rng(seed(random_seed)), 1)
+    value, status, count, upper = rows.take(0).columns()
+    return Sample.from_rows(value, status, count, upper=upper, scheme=plan if isinstance(plan, Scheme) else None)

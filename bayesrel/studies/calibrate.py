@@ -1,0 +1,117 @@
+"""Simulation-based calibration of NUTS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, seed, whole
+from bayesrel.methods.nuts.sampling import run_nuts
+from bayesrel.model import StressStrength
+from bayesrel.model.stress_strength import require_model
+from bayesrel.samples.sample import Sample
+from bayesrel.studies import runner
+from bayesrel.studies.replicates import Replicates
+from bayesrel.utilities.tables import Table, Tabulated
+
+_KEPT, _THIN = 100, 5
+_FALSE_ALARM = 0.001
+
+
+@dataclass(frozen=True, repr=False)
+class Calibration(Tabulated):
+    """Where true values fall among their posterior draws.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether the ranks are uniform, at a false-alarm rate of 0.1% over all quantities.
+    table : pandas.DataFrame
+        For R and each parameter: the mean rank, and a Kolmogorov-Smirnov p-value.
+    ranks : dict of str to numpy.ndarray
+        Between 0 and 1.
+    """
+
+    ok: bool
+    table: Table
+    ranks: dict[str, np.ndarray]
+
+
+def _batch(
+    model: StressStrength, prepare: Callable[[Sample], Sample] | None, key: tuple[int, int], size: int
+) -> list[list[float]]:
+    rng = np.random.default_rng(key)
+    truth = model.draw_priors(rng, size)
+    replicates, ranks = Replicates(model, truth, (*key, 2), size), []
+    truth = {"R": model.chances(truth).log_odds(), **truth}
+    for i in range(size):
+        simulated = replicates.model_of(model, i)
+        simulated = simulated.with_samples([prepare(side.data) for side in simulated.tested]) if prepare else simulated
+        run, _ = run_nuts(
+            simulated, draws=_KEPT * _THIN, tune=300, chains=1, cores=1, seed=replicates.seed + i, progressbar=False
+        )
+        draws = {name: value[0, ::_THIN] for name, value in run.values.items()}
+        draws["R"] = model.chances(draws).log_odds()
+        # Jitter turns a uniform whole rank into a uniform fraction.
+        fractions = [((draws[name] < value[i]).sum() + rng.random()) / (_KEPT + 1) for name, value in truth.items()]
+        ranks.append([*map(float, fractions), float(run.stats["diverging"].any())])
+    return ranks
+
+
+def calibrate(
+    model: StressStrength,
+    simulations: int = 500,
+    *,
+    prepare: Callable[[Sample], Sample] | None = None,
+    random_seed: Any = None,
+    workers: int | None = None,
+    client: Any = None,
+    progressbar: bool = True,
+) -> Calibration:
+    """Draw parameters from the priors, simulate the test, fit it, and see whether the truth ranks uniformly.
+
+    Parameters
+    ----------
+    model : StressStrength
+        With a proper prior for every parameter. Its samples give only their censoring schemes.
+    simulations : int
+    prepare : callable, optional
+        Changes each simulated sample before the fit, to see whether a mistake in handling data would show.
+    random_seed, workers, client, progressbar
+        As for `study`.
+
+    Returns
+    -------
+    Calibration
+    """
+    from scipy import stats
+
+    require_model(model)
+    if defaults := [name for name, p in model.parameters.items() if p.default]:
+        raise InputError(
+            "Default priors depend on the data, so they cannot be calibrated this way. Give priors for "
+            f"{', '.join(defaults)}."
+        )
+    random_seed = seed(random_seed)
+    batches = runner.batches(whole("simulations", simulations, least=20), 20)
+    tasks = {
+        str(number): runner.Task(partial(_batch, model, prepare, (random_seed, number), size), size)
+        for number, size in batches
+    }
+    results = runner.run(tasks, "Calibration", light=False, workers=workers, client=client, progressbar=progressbar)
+    *columns, diverged = np.concatenate(list(results.values())).T
+    ranks = dict(zip(["R", *model.parameters], columns, strict=True))
+    rows = [
+        {"name": name, "mean_rank": rank.mean(), "p_value": stats.kstest(rank, "uniform").pvalue}
+        for name, rank in ranks.items()
+    ]
+    ok = bool(min(row["p_value"] for row in rows) * len(rows) > _FALSE_ALARM)
+    note = (
+        f"{'Calibrated' if ok else 'NOT calibrated'}: {simulations} simulations, {diverged.sum():.0f} with "
+        f"divergences, seed {random_seed}."
+    )
+    return Calibration(ok, Table.of(rows, "name", [note]), ranks)

@@ -1,0 +1,236 @@
+"""Choosing a test before it is run."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, several, whole
+from bayesrel.methods.exact import require_small
+from bayesrel.methods.registry import request_for
+from bayesrel.methods.request import Request
+from bayesrel.model import StressStrength
+from bayesrel.model.conjugate import pair_of
+from bayesrel.results.fit import Fit
+from bayesrel.samples.schemes import Scheme
+from bayesrel.studies import runner
+from bayesrel.studies.replicates import Replicates, batch_size
+from bayesrel.studies.stand_ins import pair_label, scheme_pair, stand_in_model, true_values, typical, under
+from bayesrel.text import percent
+from bayesrel.utilities.tables import Table
+
+if TYPE_CHECKING:
+    from bayesrel.rows.weighted import Rows
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+def _candidates(units: Any, failures: Any, removals: Any, stop: Any) -> list[Scheme]:
+    """Cross the candidates, leaving out those with more failures than units."""
+    schemes = []
+    for n, m, pattern, end in itertools.product(*map(_listed, (units, failures, removals, stop))):
+        end = None if end == np.inf else end
+        if not isinstance(pattern, str):
+            if np.ndim(pattern) != 1:
+                raise InputError(
+                    "removals must list patterns ('end', 'start', 'even') or whole lists of removals, as in "
+                    "[[5, 0, 5]]."
+                )
+            schemes.append(Scheme.hybrid(pattern, end))
+        elif (n := whole("units", n)) >= (m := n if m is None else whole("failures", m)):
+            pattern = one_of("pattern of removals", pattern, ("end", "start", "even"))
+            if pattern == "end":
+                schemes.append(Scheme(n, m, stop=end))
+            else:
+                removed = (
+                    [n - m] + [0] * (m - 1) if pattern == "start" else np.diff(np.arange(m + 1) * (n - m) // m).tolist()
+                )
+                schemes.append(Scheme.hybrid(removed, end))
+    return schemes
+
+
+def _quickest_method(model: StressStrength, complete: bool) -> str:
+    with suppress(NotApplicableError):
+        pair = pair_of(model)
+        pair.priors(model)
+        if complete or (pair.strength.family.power and pair.strength.family.power.of == "survival"):
+            return "hypergeometric"
+    with suppress(NotApplicableError):
+        require_small(model)
+        return "exact"
+    return "nuts"
+
+
+def _batch(
+    model: StressStrength,
+    truth: Mapping[str, Any],
+    pilot: Sequence[Rows],
+    request: Request,
+    key: tuple[int, int],
+    size: int,
+) -> list[Any]:
+    """Return each simulated test's interval width, lower bound and each side's duration."""
+    tests = Replicates(model, truth, key, size, pilot)
+    durations = [
+        np.max([np.where(g.weight > 0, g.value, -np.inf).max(axis=1) for _, g in rows], axis=0) for rows in tests.fresh
+    ]
+    found = tests.estimate(model, request)
+    return np.array([(found.upper - found.lower) + 0 * found.value, found.bound + 0 * found.value, *durations]).tolist()
+
+
+def _mean(name: str, values: np.ndarray) -> dict[str, float]:
+    enough = values.size > 1
+    return {
+        name: values.mean() if enough else np.nan,
+        f"{name}_mcse": values.std(ddof=1) / np.sqrt(values.size) if enough else np.nan,
+    }
+
+
+def plan(
+    pilot: Fit | StressStrength | None = None,
+    *,
+    units: Any = None,
+    failures: Any = None,
+    removals: Any = "end",
+    stop: Any = None,
+    designs: Sequence[Any] = (),
+    target: float | None = None,
+    truth: Mapping[str, float] | None = None,
+    pool: bool = True,
+    simulations: int | None = None,
+    ci_prob: float = 0.95,
+    random_seed: Any = None,
+    workers: int | None = None,
+    client: Any = None,
+    progressbar: bool = True,
+    **model: Any,
+) -> Table:
+    """Simulate candidate tests, to see what each would cost and show.
+
+    Parameters
+    ----------
+    pilot : Fit or StressStrength, optional
+        A pilot test, whose posterior stands for the truth; a model is fitted first. Without one,
+        the priors in `model` do.
+    units, failures, stop : number or sequence
+        Candidates for each side, which are crossed. No `failures` means all units; a `stop` of None
+        or infinity means no time limit.
+    removals : str or sequence
+        When survivors are withdrawn: ``end``, ``start`` or ``even``, or whole lists of removals.
+    designs : sequence
+        More candidates: schemes, or (strength, stress) pairs of them.
+    target : float, optional
+        A test demonstrates it if R's one-sided lower bound, at `ci_prob`, reaches it.
+    truth : mapping, optional
+        Fixed true parameters, in place of draws.
+    pool : bool
+        Analyse each simulated test together with the pilot's data.
+    simulations : int, optional
+        For each design: 4,000 with a closed form, and otherwise 200.
+    ci_prob, random_seed, workers, client, progressbar
+        As for `study`.
+    **model
+        Without a pilot: ``family``, ``priors``, ``known``, ``shared``, ``system``, and any known side.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By design: total ``units``; expected ``width`` of R's interval, ``duration`` (the sides run at
+        the same time) and ``probability`` of demonstrating the target, each with its ``_mcse``; and
+        ``best``, true where no other design is as good in all of these and better in one.
+    """
+    random_seed = seed(random_seed)
+    if pilot is not None and model:
+        raise InputError(f"A pilot already says what the model is, so {next(iter(model))} cannot be given too.")
+    if pilot is not None and not isinstance(pilot, Fit):
+        from bayesrel.workflow.fit import fit
+
+        pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
+    keys = ("family", "priors", "known", "shared", "system", "strength", "stress")
+    base = (
+        pilot.model
+        if pilot
+        else stand_in_model({one_of("argument", name, keys): value for name, value in model.items()})
+    )
+    if not (pilot or truth) and (defaults := [name for name, p in base.parameters.items() if p.default]):
+        raise InputError(
+            f"With no pilot, the priors stand for the truth. Give one for {', '.join(defaults)}, or give truth."
+        )
+    crossed = _candidates(units, failures, removals, stop) if units is not None or removals != "end" else []
+    pairs = list(dict.fromkeys(map(scheme_pair, [*crossed, *several("designs", designs)])))
+    if not pairs:
+        raise InputError("There is no design to try. Give units, with failures no more than them, or designs.")
+    target = None if target is None else probability("target", target)
+    request = request_for(_quickest_method(base, all(s.kind == "complete" for pair in pairs for s in pair)), ci_prob)
+    count = (
+        whole("simulations", simulations, least=2)
+        if simulations is not None
+        else 4000
+        if request.method == "hypergeometric"
+        else 200
+    )
+
+    # Every design meets the same true parameters, which sharpens their comparison.
+    rng = np.random.default_rng(random_seed)
+    fixed = true_values(base, truth) if truth else None
+    values = (
+        {k: np.full(count, v) for k, v in fixed.items()}
+        if fixed
+        else pilot.resample(rng, count)
+        if pilot
+        else base.draw_priors(rng, count)
+    )
+    earlier = [side.rows for side in base.tested] if pilot and pool else []
+    size, light = batch_size(
+        base,
+        [request],
+        max(s.failures for pair in pairs for s in pair) * len(base.tested) + sum(r.columns()[0].size for r in earlier),
+    )
+    batches, tasks = runner.batches(count, size), {}
+    for index, pair in enumerate(pairs):
+        design = under(typical(base, fixed) if fixed else base, pair)
+        for number, length in batches:
+            part = {name: value[number * size :][:length] for name, value in values.items()}
+            tasks[f"{index}-{number}"] = runner.Task(
+                partial(_batch, design, part, earlier, request, (random_seed, number + 1), length), length
+            )
+    results = runner.run(tasks, "Planning", light=light, workers=workers, client=client, progressbar=progressbar)
+
+    rows: list[dict[str, Any]] = []
+    for index, pair in enumerate(pairs):
+        width, bound, *durations = np.concatenate([results[f"{index}-{number}"] for number, _ in batches], axis=1)
+        row = {"design": pair_label(pair), "units": sum(pair[side.role == "stress"].units for side in base.tested)}
+        row |= _mean("width", width[np.isfinite(width)]) | _mean("duration", np.max(durations, axis=0))
+        row |= {
+            f"{side.name}_duration": each.mean()
+            for side, each in zip(base.tested, durations, strict=True)
+            if len(durations) > 1
+        }
+        rows.append(
+            row
+            | ({} if target is None else _mean("probability", bound >= target))
+            | {"failed": int(np.isnan(width).sum())}
+        )
+    costs = np.nan_to_num([[r["units"], r["width"], r["duration"], -r.get("probability", 0)] for r in rows], nan=np.inf)
+    beaten = ((costs[:, None] >= costs).all(axis=2) & (costs[:, None] > costs).any(axis=2)).any(axis=1)
+    source = "the given truth" if truth else "the pilot's posterior" if pilot else "the priors"
+    notes = [
+        f"{count:,} tests simulated from {source}, each analysed by "
+        f"{request.method}{' with the pilot data' if earlier else ''}; seed {random_seed}."
+    ]
+    notes.append(
+        f"width: of R's {percent(ci_prob)} interval."
+        + ("" if target is None else f" probability: that its one-sided bound reaches {target:g}.")
+    )
+    if any(row["duration_mcse"] > 0.2 * abs(row["duration"]) for row in rows):
+        notes.append(
+            "Warning: a few very long tests dominate the expected duration. Give firmer priors, or a stopping time."
+        )
+    return Table.of((row | {"best": not lost} for row, lost in zip(rows, beaten, strict=True)), "design", notes)

@@ -1,0 +1,1 @@
+"""Files written whole, progress bars and printed tables."""

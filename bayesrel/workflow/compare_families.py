@@ -1,0 +1,133 @@
+"""Ranking families by leave-one-out prediction."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import InputError, seed, several
+from bayesrel.families import BUILT_IN
+from bayesrel.methods.nuts.convergence import arviz_arrays
+from bayesrel.model import StressStrength
+from bayesrel.model.arguments import families_by_role
+from bayesrel.model.stress_strength import require_model
+from bayesrel.results.comparison import Comparison, headline
+from bayesrel.results.fit import Fit
+from bayesrel.results.pointwise import by_row
+from bayesrel.text import chance
+from bayesrel.workflow.fit import fit
+
+_ALIKE = 4.0  # a difference in elpd below this, or below two standard errors, separates nothing
+_APART = 3.0  # failure probabilities this many times apart disagree
+
+
+class _Loo(NamedTuple):
+    """For one unit on each row: its leave-one-out log density and Pareto k. And the units on each row."""
+
+    elpd: np.ndarray
+    pareto_k: np.ndarray
+    units: np.ndarray
+
+
+@np.errstate(all="ignore")
+def _loo(result: Fit) -> _Loo:
+    """Leave out one unit at a time by PSIS. Units on a row are alike, so each row is worked once."""
+    parts = []
+    for terms, units in by_row(result.model, result.draws):
+        elpd, k, varies = terms[:, 0].copy(), np.zeros(units.size), np.ptp(terms, axis=1) > 1e-9
+        if varies.any():
+            log_weights, k[varies] = arviz_arrays().psislw(terms[varies])
+            elpd[varies] = special.logsumexp(log_weights + terms[varies], axis=1)
+        parts.append([elpd, k, units])
+    return _Loo(*np.concatenate(parts, axis=1))
+
+
+def _spread(terms: np.ndarray, units: np.ndarray) -> float:
+    """Return the standard error of a sum over units."""
+    return float(
+        np.sqrt(units @ (terms - np.average(terms, weights=units)) ** 2 * units.sum() / max(units.sum() - 1, 1))
+    )
+
+
+def _label(family: Any, model: StressStrength) -> str:
+    """Name the family of each tested side, once if they are the same."""
+    roles = dict.fromkeys(side.role for side in model.tested)
+    return " / ".join(dict.fromkeys(entry.name for entry in families_by_role(family, list(roles)).values()))
+
+
+def _with_family(model: StressStrength, family: Any) -> StressStrength:
+    plain = model.replace(family=family, shared=(), known={}, priors={})
+    if all(new.family is old.family for new, old in zip(plain.sides, model.sides, strict=True)):
+        return model
+    return plain.replace(shared=[name for name in model.shared if all(name in side.free for side in plain.tested)])
+
+
+def compare_families(
+    model: StressStrength, families: Sequence[Any] | None = None, *, random_seed: Any = None, **sampling: Any
+) -> Comparison:
+    """Fit several families, and rank them by leave-one-out prediction of single units.
+
+    The model's own family keeps its priors and known values. Those would mean something else in
+    another family, so the others get the defaults, and share what they can of ``model.shared``.
+
+    Parameters
+    ----------
+    model : StressStrength
+    families : sequence, optional
+        Names, families, or mappings by side. By default, every built-in family and the model's own.
+    random_seed : int or numpy.random.Generator, optional
+    **sampling
+        Passed to `fit`.
+
+    Returns
+    -------
+    Comparison
+        Best first. A family that cannot be fitted comes last, with the reason among the warnings.
+    """
+    require_model(model)
+    entries = [*BUILT_IN, model.family] if families is None else several("families", families)
+    chosen = {_label(entry, model): entry for entry in entries}
+    random_seed, fits, loos, failures = seed(random_seed), {}, {}, {}
+    for label, family in chosen.items():
+        try:
+            result = fit(_with_family(model, family), random_seed=random_seed, **sampling)
+            loos[label], fits[label] = _loo(result), result
+        except (ValueError, RuntimeError, ArithmeticError) as error:
+            failures[label] = f"{label} could not be fitted: {error}"
+    if not fits:
+        raise InputError(" ".join(failures.values()) or "Give at least one family.")
+    totals = {label: float(np.nan_to_num(loo.units @ loo.elpd, nan=-np.inf)) for label, loo in loos.items()}
+    order = sorted(fits, key=lambda label: -totals[label])
+    best, rows, alike, findings = loos[order[0]], [], {}, list(failures.values())
+    for label in order:
+        loo, gap = loos[label], totals[order[0]] - totals[label]
+        gap_se = _spread(loo.elpd - best.elpd, loo.units) if np.array_equal(loo.units, best.units) else np.nan
+        row = {
+            "family": label,
+            "elpd": totals[label],
+            "se": _spread(loo.elpd, loo.units),
+            "elpd_diff": 0.0 - gap,
+            "dse": gap_se,
+        }
+        rows.append(row | {"pareto_k": loo.pareto_k.max()} | headline(fits[label]))
+        if gap < _ALIKE or gap < 2 * gap_se:
+            alike[label] = fits[label].law.log_odds_quantile(0.5)
+    if rough := [label for label in order if loos[label].pareto_k.max() > 0.7]:
+        findings.append(
+            f"For {', '.join(rough)}, single units sway the fit (Pareto k above 0.7), so the ranking is rough."
+        )
+    if alike and np.ptp(list(alike.values())) > np.log(_APART):
+        low, high = (pick(alike, key=lambda label: -alike[label]) for pick in (min, max))
+        medians = [chance(*special.expit([-alike[label], alike[label]])) for label in (low, high)]
+        findings.insert(
+            0,
+            f"{low} and {high} fit the data alike but disagree about the failure probability (medians "
+            f"{medians[0]} and {medians[1]}). The answer then comes from the assumed tail, not from the data.",
+        )
+    legend = "elpd: leave-one-out log predictive density, higher is better. dse: the standard error of elpd_diff."
+    return Comparison.of(
+        [*rows, *({"family": label} for label in failures)], {label: fits[label] for label in order}, legend, findings
+    )

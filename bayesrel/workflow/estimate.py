@@ -1,0 +1,98 @@
+"""`estimate`: every method behind one call."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from typing import Any
+
+from bayesrel.checks.check import warnings_of
+from bayesrel.checks.suites import data_checks, posterior_checks
+from bayesrel.errors import NotApplicableError, seed
+from bayesrel.methods import mle
+from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.methods.request import Estimate, Request
+from bayesrel.model import StressStrength
+from bayesrel.model.stress_strength import require_model
+
+
+def _applicable(model: StressStrength) -> list[str]:
+    """List the methods that accept a model, by trying those that are quick."""
+    names = ["nuts"]
+    for name in [name for name in METHODS if name not in ("nuts", "bootstrap")]:
+        with contextlib.suppress(NotApplicableError):
+            METHODS[name].run(model, request_for(name, draws=100))
+            names.append(name)
+    return [*names, "bootstrap"] if "mle" in names else names
+
+
+def _by_fit(model: StressStrength, request: Request) -> Estimate:
+    from bayesrel.workflow.fit import fit
+
+    result = fit(model, draws=request.draws or 1000, random_seed=request.seed, progressbar=request.progressbar)
+    details = {**result.diagnostics, "seed": request.seed}
+    return request.summarise(result.law, error=result.mcse(), details=details, warnings=result.warnings)
+
+
+def _best_fit(model: StressStrength) -> dict[str, float]:
+    return {name: value[0] for name, value in mle.find(model).values.items()}
+
+
+def estimate(
+    model: StressStrength,
+    method: str,
+    *,
+    ci_prob: float = 0.95,
+    ci_kind: str | None = None,
+    loss: str | None = None,
+    asymmetry: float | None = None,
+    draws: int | None = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> Estimate:
+    """Estimate R by one method.
+
+    Parameters
+    ----------
+    model : StressStrength
+    method : {"hypergeometric", "exact", "rejection", "lindley", "nuts", "mle", "pivot", "umvue", "bootstrap"}
+    ci_prob : float
+    ci_kind : str, optional
+        ``eti`` or ``hdi`` for a posterior; ``plain`` or ``logit`` for the MLE; ``percentile``, ``t``,
+        ``bc`` or ``bca`` for the bootstrap. The first of each is the default.
+    loss : {"squared", "absolute", "linex"}, optional
+        For Bayesian methods: the posterior mean (the default), the median, or the LINEX estimate.
+    asymmetry : float, optional
+        LINEX's c. Above 0, overestimating R costs more.
+    draws : int, optional
+        Draws for ``rejection`` (40,000), replicates for ``bootstrap`` (2,000), or draws per chain for ``nuts``.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+
+    Returns
+    -------
+    Estimate
+
+    Raises
+    ------
+    NotApplicableError
+        If the method's assumptions fail. The message says why, and names the methods that apply.
+    """
+    require_model(model)
+    request = request_for(
+        method, ci_prob, ci_kind, loss, asymmetry, draws=draws, seed=seed(random_seed), progressbar=progressbar
+    )
+    if request.method == "nuts":
+        return _by_fit(model, request)
+    try:
+        result = METHODS[request.method].run(model, request)
+    except NotApplicableError as reason:
+        others = ", ".join(name for name in _applicable(model) if name != request.method)
+        raise NotApplicableError(
+            f"{request.method} does not apply: {str(reason).rstrip('.')}. Methods that do: {others}."
+        ) from None
+    if METHODS[request.method].kind == "frequentist":
+        checks = data_checks(model, result.details.get("parameters") or _best_fit(model))
+    else:
+        checks = posterior_checks(model)
+    return dataclasses.replace(result, warnings=(*result.warnings, *warnings_of(checks)))

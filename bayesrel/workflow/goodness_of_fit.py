@@ -1,0 +1,99 @@
+"""Tests of fit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bayesrel.checks.misfit import misfit
+from bayesrel.errors import NotApplicableError, seed, whole
+from bayesrel.families.base import Distribution
+from bayesrel.methods import mle
+from bayesrel.methods.bootstrap import refits
+from bayesrel.model import StressStrength
+from bayesrel.model.stress_strength import require_model
+from bayesrel.results.fit import Fit
+from bayesrel.rows.weighted import Rows
+from bayesrel.utilities.tables import Table
+
+
+def _statistic(rows: Rows, distribution: Distribution) -> float:
+    found = misfit(rows, distribution)
+    return found.statistic - np.log(max(found.count_p_value, 1e-300))
+
+
+def _kolmogorov_smirnov(rows: Rows, distribution: Distribution) -> tuple[float, float]:
+    from scipy import stats
+
+    if set(rows.groups) != {"failed"}:
+        return np.nan, np.nan
+    value, weight, _ = rows.groups["failed"]
+    after, cdf = np.cumsum(weight) / weight.sum(), distribution.cdf(value)
+    distance = max((after - cdf).max(), (cdf - after + weight / weight.sum()).max())
+    return float(distance), float(stats.kstwo.sf(distance, int(weight.sum())))
+
+
+def goodness_of_fit(
+    model: StressStrength | Fit, draws: int = 500, *, random_seed: Any = None, progressbar: bool = True
+) -> Table:
+    """Test each sample against its family at the maximum-likelihood fit.
+
+    Parameters
+    ----------
+    model : StressStrength or Fit
+    draws : int
+        Simulated tests behind the p-value. Each replays the censoring and is refitted.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+
+    Returns
+    -------
+    pandas.DataFrame
+        By side: ``statistic`` and ``p_value``, valid under censoring and with estimated parameters;
+        and for complete samples the papers' ``ks`` and ``ks_p_value``, which takes the fitted
+        parameters as known and so is too kind.
+    """
+    model = model.model if isinstance(model, Fit) else model
+    require_model(model)
+    try:
+        best, _ = mle.existing(model)
+    except NotApplicableError as reason:
+        raise NotApplicableError(
+            f"The fit cannot be tested, because {reason}. Look at the probability plot instead."
+        ) from None
+    simulated: list[list[float]] = []
+    for rows, found in refits(best, whole("draws", draws, least=20), seed(random_seed), progressbar):
+        values = found.values
+        for i in np.flatnonzero(found.peak.converged):
+            at = {name: value[i] for name, value in values.items()}
+            simulated.append(
+                [_statistic(part.take(i), side.distribution(at)) for side, part in zip(model.tested, rows, strict=True)]
+            )
+    table, notes = (
+        [],
+        [
+            f"p_value: from {len(simulated)} simulated tests; {draws - len(simulated)} more had no MLE. ks_p_value "
+            "ignores that the parameters were fitted."
+        ],
+    )
+    for side, null in zip(model.tested, np.reshape(simulated, (-1, len(model.tested))).T, strict=True):
+        fitted = side.distribution({name: value[0] for name, value in best.values.items()})
+        statistic, (ks, ks_p_value) = _statistic(side.rows, fitted), _kolmogorov_smirnov(side.rows, fitted)
+        p_value = (1 + (null >= statistic - 1e-9).sum()) / (1 + null.size)
+        table.append(
+            {
+                "side": side.name,
+                "family": side.family.name,
+                "statistic": statistic,
+                "p_value": p_value,
+                "ks": ks,
+                "ks_p_value": ks_p_value,
+            }
+        )
+        if p_value < 0.05:
+            notes.append(
+                f"Warning: the {side.name} data reject the {side.family.name} model (p = {p_value:.2g}). Compare "
+                "families."
+            )
+    return Table.of(table, "side", notes)
