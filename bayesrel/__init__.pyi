@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from . import plots as plots
 from ._version import __version__ as __version__
+from .checks.check import Check as Check
 from .errors import InputError as InputError
 from .errors import NotApplicableError as NotApplicableError
 from .families import define_family as define_family
@@ -32,6 +33,7 @@ from .workflow.compare_families import compare_families as compare_families
 from .workflow.compare_priors import compare_priors as compare_priors
 from .workflow.estimate import estimate as estimate
 from .workflow.fit import fit as fit
+from .workflow.from_pymc import from_pymc as from_pymc
 from .workflow.goodness_of_fit import goodness_of_fit as goodness_of_fit
 from .workflow.log_likelihood import log_likelihood as log_likelihood
 from .workflow.predictive import posterior_predictive as posterior_predictive

@@ -62,3 +62,8 @@ def test_notebooks_run_and_are_saved_with_outputs(path, tmp_path, monkeypatch):
     saved = kinds(notebook)
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert kinds(notebook) == saved
+    for cell in notebook.cells:
+        images = [
+            output.data["image/png"] for output in cell.get("outputs", []) if "image/png" in output.get("data", {})
+        ]
+        assert len(images) == len(set(images)), "a figure is shown twice"

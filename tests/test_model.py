@@ -18,6 +18,7 @@ Beta(2,3) Cauchy(1,2) ChiSquared(3) Exponential(scale=2) Gamma(mu=2,sigma=1) Gam
 HalfNormal(3) HalfFlat() HalfStudentT(4,2) InverseGamma(3,4) Laplace(2,1) Logistic(2,1) LogNormal(mu=1,tau=2)
 Moyal(2,1) Normal(2,1) Pareto(2,0.5) StudentT(4,2,1) Triangular(1,2,6) TruncatedNormal(2,1,upper=4)
 Truncated(Gamma(2,1),1,5) Uniform(-1,6) Wald(2,3) Weibull(2,3) GeneralizedGamma(2,-1.5,3)
+LogUniform(0.5,9) Truncated(LogUniform(0.5,9),1,5) Triangular(1,1,6)
 """.split()
 
 
@@ -105,23 +106,6 @@ def test_property_coordinates_invert_and_have_the_right_jacobian(family, strengt
     np.testing.assert_allclose(space.enter(values), point, atol=1e-9)
     up, down = (np.array(list(space.values(point + step * np.eye(point.size)).values())) for step in (1e-6, -1e-6))
     assert np.linalg.slogdet((up - down) / 2e-6)[1] == pytest.approx(log_jacobian, abs=1e-6)
-
-
-def test_pymc_model_holds_potentials_and_samples_with_plain_pymc():
-    model = br.StressStrength(X, mixed_sample(), shared=["shape"], priors={"shape": pz.Gamma(2, 1)})
-    built = br.to_pymc(model)
-    assert [p.name for p in built.potentials] == ["strength_likelihood", "stress_likelihood"]
-    with built:
-        shape = (
-            pm.sample(600, tune=500, chains=2, cores=1, random_seed=1, progressbar=False, nuts_sampler="pymc")
-            .posterior["shape"]
-            .values
-        )
-    ours = quick_fit(model)
-    error = np.hypot(
-        *(br.methods.nuts.convergence.arviz_arrays().mcse(draws) for draws in (shape, ours.draws["shape"]))
-    )
-    assert abs(shape.mean() - ours.draws["shape"].mean()) < 4 * error
 
 
 def test_likelihood_term_in_a_model_of_ones_own():

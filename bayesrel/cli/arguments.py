@@ -112,6 +112,7 @@ def parser() -> argparse.ArgumentParser:
         help="draws for each chain; for estimate, also rejection draws or bootstrap replicates",
     )
     add(sampling, "--tune", type=int, help="tuning steps for each chain")
+    add(sampling, "--sampler", help="auto (default), pymc or nutpie")
     add(sampling, "--chains", type=int, help="the number of chains")
     add(sampling, "--target-accept", type=float, metavar="P", help="nearer 1 for smaller steps")
     add(

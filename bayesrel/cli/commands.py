@@ -56,14 +56,14 @@ class Output(NamedTuple):
 
 
 def _sampling(args: argparse.Namespace) -> dict[str, Any]:
-    options = given(args, "draws", "tune", "chains", "target_accept", "ci_prob", "ci_kind")
+    options = given(args, "draws", "tune", "chains", "target_accept", "sampler", "ci_prob", "ci_kind")
     return options | {"random_seed": args.seed, "progressbar": not args.quiet}
 
 
 def _fitted(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     """Return a saved fit as it is, unless options ask for a new run."""
     model = model_of(args, settings)
-    if "fit" not in settings or given(args, "draws", "tune", "chains", "target_accept", "seed"):
+    if "fit" not in settings or given(args, "draws", "tune", "chains", "target_accept", "sampler", "seed"):
         return br.fit(model, **_sampling(args))
     return dataclasses.replace(settings["fit"], settings=settings["fit"].settings | given(args, "ci_prob", "ci_kind"))
 

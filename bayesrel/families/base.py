@@ -70,6 +70,8 @@ class Family:
         Whether the support is x > 0 rather than the whole line.
     power : Power or None
         Structure that has closed forms.
+    several_peaks : bool
+        Whether the likelihood can have more than one, so that a search needs several starts.
     reparameterisations : tuple of Reparameterisation
         Better coordinates for sampling; the first that fits the model is used.
     """
@@ -80,6 +82,7 @@ class Family:
     may_be_zero: tuple[str, ...] = ()
     positive: bool = True
     power: Power | None = None
+    several_peaks: bool = False
     reparameterisations: tuple[Reparameterisation, ...] = ()
 
     @property

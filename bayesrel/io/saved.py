@@ -15,7 +15,7 @@ from bayesrel.checks.check import Check
 from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
 from bayesrel.model.record import COLUMNS, from_record
-from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum
+from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
 from bayesrel.results.fit import Fit
 
 
@@ -50,10 +50,8 @@ def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.Dat
 def _restore(tree: xr.DataTree) -> Fit:
     record, about = json.loads(tree.attrs["model"]), json.loads(tree.attrs["fit"])
     model = from_record(record, {name: tree["constant_data"][f"row_{name}"].values for name in COLUMNS})
-    draws, stats = (
-        {str(k): v.values.copy() for k, v in tree[group].data_vars.items()} for group in ("posterior", "sample_stats")
-    )
-    draws = {name: value for name, value in draws.items() if name in ("R", "failure_probability", *model.parameters)}
+    draws = draws_of(tree, model)
+    stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
     custom = any(side.get("custom") for side in record["sides"])
     if custom and not _agrees(model, draws, tree, np.s_[:1, :1]):
         raise InputError("Its own family is now defined differently. Define it as it was when the fit was saved.")
@@ -63,7 +61,7 @@ def _restore(tree: xr.DataTree) -> Fit:
     # The first release kept only the text of the checks that failed.
     checks = about.get("checks") or [("warning when fitted", None, text) for text in about["cautions"]]
     fit = Fit(model, draws, stats, about["settings"], about["versions"], tuple(Check(*entry) for entry in checks))
-    vars(fit)["idata"] = tree
+    vars(fit)["_stored"] = tree  # for idata, with any groups that the user had added
     return fit
 
 

@@ -107,7 +107,7 @@ class _Attempt(NamedTuple):
 
 
 def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob: float) -> _Attempt:
-    """Integrate, and bound the error by the change in the mean, median and interval from a coarser grid."""
+    """Integrate, and bound the error by the change in the mean, median and interval under a coarser grid or kernel."""
     (fine, lost), (coarse, _) = (_law(model, blocks, count, fineness) for fineness in (1.0, 0.8))
     smaller = int(fine.log_odds_quantile(0.5) > 0)
     levels = np.array([1 - ci_prob, 1, 1 + ci_prob]) / 2
@@ -116,7 +116,8 @@ def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob:
         return Chances.from_log_odds(law.log_odds_quantile(np.clip(levels + shift, 0, 1)))[smaller]
 
     found, rougher = (np.append(quantiles(law), law.means()[smaller]) for law in (fine, coarse))
-    error = _SAFETY * np.abs(found - rougher).max() + _ROUNDING * np.ptp(found)
+    smoothing = max(np.abs(found[:-1] - quantiles(fine.with_kernel(width))).max() for width in (0.8, 1.25))
+    error = _SAFETY * np.abs(found - rougher).max() + smoothing + _ROUNDING * np.ptp(found)
     error += max(np.abs(found[:-1] - quantiles(fine, shift)).max() for shift in (-lost, lost))
     # A tiny mean can rest on the grid's faintest points, and then on those beyond them too.
     chances, weights = fine.nodes()

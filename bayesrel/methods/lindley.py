@@ -12,7 +12,7 @@ from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
 from bayesrel.reliability.interference import Chances
 
-_STEP = 0.02  # in standard errors
+_STEP = 0.01  # in standard errors
 
 
 @np.errstate(all="ignore")
@@ -44,8 +44,12 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         rho = log_jacobian + log_prior(model.parameters, values)
         further = mle.log_likelihood(space, around[:, :, None, None] + moves)
         curvature = (further - mle.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
-        pull, u, at_centre = 2 * rho + curvature, target(around), target(centre)
-        return at_centre + ((u - at_centre).sum() + (u[0] - u[1]) @ (pull[0] - pull[1]) / 4) / (2 * step**2)
+        pull, at_centre = 2 * rho + curvature, target(centre)
+        # A small probability changes many times over in a step, so it is differentiated through its logarithm.
+        up, down = np.log(target(around) / at_centre)
+        slope = (up - down) / (2 * step)
+        laplacian = (up + down).sum() / step**2 + slope @ slope
+        return at_centre * (1 + (laplacian + slope @ (pull[0] - pull[1]) / (2 * step)) / 2)
 
     mean = (4 * expansion(_STEP) - expansion(2 * _STEP)) / 3
     value = float(-np.log1p(mean) / c if request.loss == "linex" else mean)

@@ -22,7 +22,7 @@ from bayesrel.reliability.interference import TINY, Chances
 from bayesrel.rows.weighted import Rows
 
 _STEP = 1e-3  # in standard errors
-_LEVEL = 0.01  # the curvature of a standard error of 10 in a logarithm
+_LEVEL = 0.04  # the curvature of a standard error of 5 in a logarithm
 
 
 @dataclass(frozen=True)
@@ -121,10 +121,14 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
         return log_likelihood(space, points, replicates and [part.take(index) for part in replicates])
 
-    peak = maximise(objective, np.broadcast_to(first, (np.size(rows[0].failures), len(space.names))))
-    # Rounding can halt a search that would run on for ever, so the two ways that happens are ruled out directly.
+    shape = np.size(rows[0].failures), len(space.names)
+    peak = maximise(objective, np.broadcast_to(first, shape))
+    for other in _other_starts(space, first):
+        peak = peak.or_higher(maximise(objective, np.broadcast_to(other, shape)))
+    # Rounding or overflow can halt a search that would run on for ever, so the ways that happens are ruled out.
     spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
-    endless = np.all(spikes, axis=0)
+    overflows = np.abs(list(space.values(peak.point).values())).max(axis=0) > 1e290
+    endless = overflows | np.all(spikes, axis=0)
     for (side, part), spike in zip(fitted, spikes, strict=True):
         unshared = [name for name in side.free.values() if len(model.parameters[name].sides) == 1]
         if unshared:
@@ -133,6 +137,13 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
             endless = endless | spike
     peak.converged[np.atleast_1d(endless)] = False
     return Maximum(model, space, peak)
+
+
+def _other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
+    """Return starts far along each coordinate, for a family whose likelihood can have several peaks."""
+    sides = [side for side in space.sides if side.family.several_peaks and len(side.free) > 1]
+    axes = np.eye(len(space.names))[[any(name in side.free.values() for side in sides) for name in space.names]]
+    return [first + distance * axis for axis in axes for distance in (-5, 5)]
 
 
 def _is_spike(rows: Rows) -> Array:

@@ -13,11 +13,12 @@ from bayesrel.families import as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
 from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES, Side
-from bayesrel.samples.sample import Sample
+from bayesrel.samples.sample import Sample, as_sample
 
 
 def read_side(role: str, given: Any, stages: int) -> Sample | tuple[Sample, ...] | Distribution:
     """Read the `strength` or `stress` argument."""
+    given = [as_sample(entry) for entry in given] if isinstance(given, list | tuple) else as_sample(given)
     if isinstance(given, Sample):
         return given
     if given is None:

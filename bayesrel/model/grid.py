@@ -74,8 +74,11 @@ class Grid:
     """
 
     def __init__(self, model: StressStrength, sides: Sequence[Side], reparameterised: bool) -> None:
-        parameters = {name: p for name, p in model.parameters.items() if p.sides[0] in sides}
-        whole = reparameterised and tuple(sides) == model.tested
+        names = [name for name, p in model.parameters.items() if p.sides[0] in sides]
+        # Given the spread, a location's posterior has one peak, so locations go across the ridge and not along it.
+        names.sort(key=lambda name: (len(model.parameters[name].sides) == 1, _is_location(model, name)))
+        parameters = {name: model.parameters[name] for name in names}
+        whole = reparameterised and names == list(model.parameters)
         self.space = model.space if whole else Coordinates(parameters, sides, reparameterised)
         peaks = self.space.mode()
         _require_possible(peaks.value[0])
@@ -150,6 +153,11 @@ class Grid:
         spacing = np.ptp(self._limits, axis=1).mean() / (count - 1)
         at_edges = sum(margin[0] + margin[-1] for margin in _margins(weights))
         return Points(values, weights[keep] / weights[keep].sum(), spacing, 10 * at_edges / spacing + self._elsewhere)
+
+
+def _is_location(model: StressStrength, name: str) -> bool:
+    side = model.parameters[name].sides[0]
+    return any(side.free.get(each.parameters[0]) == name for each in side.family.reparameterisations[:1])
 
 
 def _require_possible(log_density: float) -> None:

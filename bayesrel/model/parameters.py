@@ -25,6 +25,10 @@ class Parameter(NamedTuple):
     guess: Guess
     sides: tuple[Side, ...]
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Draw from a proper prior, keeping within what a float can hold."""
+        return np.clip(self.prior.ppf(rng.random(size)), -1e300 if self.real else 1e-300, 1e300)
+
     def __str__(self) -> str:
         return f"{self.prior}{' (default)' if self.default else ''}"
 

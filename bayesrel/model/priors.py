@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import InputError, number, one_of, probability
+from bayesrel.model.foreign_priors import as_text
 from bayesrel.numerics import Array
 from bayesrel.text import parse_call
 
@@ -50,6 +51,7 @@ _KINDS = {
     "Laplace": _Kind("*mu b", _line, lambda s, mu, b: s.laplace(mu, b)),
     "Logistic": _Kind("*mu s", _line, lambda s, mu, b: s.logistic(mu, b)),
     "LogNormal": _Kind("*mu sigma", _half, lambda s, mu, sd: s.lognorm(sd, scale=math.exp(mu))),
+    "LogUniform": _Kind("lower upper", lambda a, b: (a, b), lambda s, a, b: s.loguniform(a, b)),
     "Moyal": _Kind("*mu sigma", _line, lambda s, mu, sd: s.moyal(mu, sd)),
     "Normal": _Kind("*mu sigma", _line, lambda s, mu, sd: s.norm(mu, sd)),
     "Pareto": _Kind("alpha m", lambda a, m: (m, _INF), lambda s, a, m: s.pareto(a, scale=m)),
@@ -227,7 +229,7 @@ def generalized_gamma_logpdf(x: Array, alpha: Array, power: Array, scale: Array,
 
 
 def as_prior(prior: Any) -> Prior:
-    """Read a prior from text with PyMC's names, or from a PreliZ distribution."""
+    """Read a prior from text with PyMC's names, or from a PreliZ, SciPy or PyMC distribution."""
     if isinstance(prior, Prior):
         return prior
     if isinstance(prior, str):
@@ -238,10 +240,12 @@ def as_prior(prior: Any) -> Prior:
         if not prior.is_frozen or any(np.size(getattr(prior, name)) != 1 for name in _names(kind)):
             raise InputError(f"The PreliZ prior {kind} needs one value for each argument, as in pz.Gamma(2, 1).")
         keywords = {n: prior.dist if n == "dist" else float(np.asarray(getattr(prior, n)).item()) for n in _names(kind)}
+    elif (text := as_text(prior)) is not None:
+        return as_prior(text)
     else:
         raise InputError(
-            f"{prior!r} is not a prior. Give text such as 'Gamma(alpha=2, beta=1)' or a PreliZ distribution; "
-            "to fix a parameter, put it in known."
+            f"{prior!r} is not a prior. Give text such as 'Gamma(alpha=2, beta=1)', or a PreliZ, frozen SciPy or PyMC "
+            ".dist() distribution; to fix a parameter, put it in known."
         )
     names = _names(kind)
     given = dict(zip(names, positional, strict=False)) | keywords

@@ -37,6 +37,15 @@ class Totals(NamedTuple):
         return (np.log(self.failures) - self.log_exposure) / self.exponent
 
 
+def on_support(
+    family: Family, value: np.ndarray, status: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Restate rows at the support's edge: an interval from 0 is left-censored, and a survivor at 0 has no status."""
+    at_edge = (value == 0) & family.positive
+    from_edge = at_edge & (status == "interval")
+    return np.where(from_edge, upper, value), np.select([from_edge, at_edge], ["left", ""], status)
+
+
 def rows_for(sample: Sample, family: Family, label: str) -> Rows:
     """Return the sample's rows, checked against the family's support and with nothing at its edge."""
     if not family.positive:
@@ -49,11 +58,10 @@ def rows_for(sample: Sample, family: Family, label: str) -> Rows:
     if all(group.value[0] > 0 for _, group in sample.rows):
         return sample.rows
     value, status, weight, upper = sample.rows.columns()
-    from_zero = (value == 0) & (status == "interval")
-    value, status = np.where(from_zero, upper, value), np.where(from_zero, "left", status)
+    value, status = on_support(family, value, status, upper)
     if not value.any():
         raise InputError(f"Every {label} unit is censored at 0, which says nothing. Give the values that they reached.")
-    return Rows.merged(value, status, weight * (value > 0), upper)
+    return Rows.merged(value, status, weight, upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +103,9 @@ class Side:
         return {name: found[own] for own, name in self.free.items()}
 
     def parameters(self, values: Values) -> dict[str, Array]:
-        """Pick the family's parameters out of values for the model's."""
-        return {**self.known, **{name: values[source] for name, source in self.free.items()}}
+        """Pick the family's parameters out of values for the model's. Those may also stand in for known values."""
+        known = {own: values.get(f"{self.name}_{own}", value) for own, value in self.known.items()}
+        return known | {own: values[name] for own, name in self.free.items()}
 
     def distribution(self, values: Values) -> Distribution:
         """Return the side's distribution at values for the model's parameters."""

@@ -16,7 +16,7 @@ from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Distribution, Values
 from bayesrel.model import arguments
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.parameters import Parameter, free_parameters
+from bayesrel.model.parameters import Parameter, free_parameters, log_prior
 from bayesrel.model.propriety import check_proper
 from bayesrel.model.sides import ROLES, Side
 from bayesrel.numerics import Array
@@ -35,13 +35,13 @@ class StressStrength:
     Parameters
     ----------
     strength, stress : Sample, sequence of Sample, distribution or float
-        A test; one test for each stage of a standby system; or a side that is known, as a
-        distribution (bayesrel's, SciPy's or text) or one fixed number.
+        A test, also as ``scipy.stats.CensoredData``; one test for each stage of a standby system; or a
+        side that is known, as a distribution (bayesrel's, SciPy's or text) or one fixed number.
     family : str, Family, or a mapping of these by side
     shared : sequence of str
         Parameters that the sides have in common.
     known : mapping of str to float
-    priors : mapping of str to PreliZ distribution or str
+    priors : mapping of str to str, or to a PreliZ, SciPy or PyMC distribution
         In `known` and `priors` a bare name (``shape``) applies to both sides, and a prefixed one
         (``stress_shape``) to one. Other parameters get weak defaults, scaled to the data.
     system : System or mapping, optional
@@ -157,6 +157,11 @@ class StressStrength:
         """Return the log-likelihood at values, or arrays of values, for the free parameters."""
         return sum(side.log_likelihood(values) for side in self.tested)
 
+    @np.errstate(all="ignore")
+    def log_posterior(self, values: Values) -> Array:
+        """Return the log posterior density of the free parameters, up to a constant."""
+        return log_prior(self.parameters, values) + self.log_likelihood(values)
+
     def chances(self, values: Values) -> Chances:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
         stages = [stage_chances(x.distribution(values), y.distribution(values), self.layout) for x, y in self.stages]
@@ -184,7 +189,7 @@ class StressStrength:
                 raise NotApplicableError(
                     f"Nothing can be drawn from the improper prior {p.prior} on {name}. Give a proper one."
                 )
-            draws[name] = np.clip(p.prior.ppf(rng.random(size)), -1e300 if p.real else 1e-300, 1e300)
+            draws[name] = p.draw(rng, size)
         return draws
 
     def replay(self, values: Values, rng: np.random.Generator, size: int) -> list[Rows]:

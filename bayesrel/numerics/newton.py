@@ -44,6 +44,11 @@ class Peak:
         """Select problems."""
         return Peak(*(column[index] for column in vars(self).values()))
 
+    def or_higher(self, other: Peak) -> Peak:
+        """Take, for each problem, the other search's end if that is clearly higher."""
+        both = Peak(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        return both.take(np.arange(self.value.size) + self.value.size * (other.value > self.value + 1e-6))
+
     def cholesky(self) -> np.ndarray:
         """Return a lower triangular root of each problem's inverse curvature, with no axis wider than 4."""
         root = self.axes * np.maximum(np.abs(self.curvature), 1 / 16)[:, None, :] ** -0.5

@@ -56,6 +56,8 @@ def posterior(fit: Fit) -> Any:
     figure = figure_of(arviz(az.plot_dist, _tree(draws), kind="hist", visuals=visuals, stats=bins))
     axis = figure.axes[0]
     for method, label in (("hypergeometric", "closed form"), ("exact", "exact quadrature")):
+        if fit.extended:
+            break
         with contextlib.suppress(NotApplicableError):
             law, levels = (
                 METHODS[method].run(fit.model, request_for(method)).posterior,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -34,6 +35,18 @@ def colour(side: Side) -> str:
     return COLOURS[side.role == "stress"]
 
 
+def _close_if_inline(figure: Any, **_: Any) -> dict[str, Any]:
+    if "inline" in plt.get_backend():
+        plt.close(figure)
+    return {}
+
+
+def _shown_once(figure: Any) -> Any:
+    """Keep a notebook from showing a figure as a cell's result, and then again as an open figure."""
+    figure._repr_mimebundle_ = partial(_close_if_inline, figure)
+    return figure
+
+
 def panels(count: int = 1) -> tuple[Any, list[Any]]:
     """Make a figure with its panels, two to a row."""
     rows = (count + 1) // 2
@@ -43,7 +56,7 @@ def panels(count: int = 1) -> tuple[Any, list[Any]]:
         axis.remove()
     for axis in axes.flat[:count]:
         axis.spines[["top", "right"]].set_visible(False)
-    return figure, list(axes.flat[:count])
+    return _shown_once(figure), list(axes.flat[:count])
 
 
 def arviz(plot: Callable[..., Any], *args: Any, **options: Any) -> Any:
@@ -58,7 +71,7 @@ def figure_of(collection: Any, size: tuple[float, float] = SIZE) -> Any:
     figure = collection.viz["figure"].item()
     figure.set_size_inches(size)
     figure.set_layout_engine("constrained")
-    return figure
+    return _shown_once(figure)
 
 
 def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -11,12 +14,34 @@ from bayesrel.reliability.laws import Law
 
 _BINS_PER_WIDTH = 16
 _MOST_BINS = 2**15
-_BEND = 3.0
+_SCORES = np.linspace(-2.5, 2.5, 7)
+_LEVELS = (np.arange(2048) + 0.5) / 2048
 
 
-def _warp(log_odds: Array) -> Array:
-    """Compress large log odds, whose posterior is skewed."""
-    return np.arcsinh(log_odds / _BEND)
+class _Warp(NamedTuple):
+    """A map that compresses log odds far from `origin`. Their posterior can have an edge, and a very long tail."""
+
+    origin: Array
+    bend: Array
+
+    def __call__(self, log_odds: Array) -> Array:
+        return np.arcsinh((log_odds - self.origin) / self.bend)
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def nearest_normal(cls, log_odds: np.ndarray, weights: np.ndarray) -> _Warp:
+        """Choose the map that spreads the points most evenly, so that one kernel suits them all."""
+        picked = log_odds[np.minimum(np.searchsorted(np.cumsum(weights), _LEVELS), weights.size - 1)]
+        knots = np.quantile(picked, special.ndtr(_SCORES))
+        gaps = np.diff(knots)
+        if not gaps.min() > 0:
+            return cls(0.0, 3.0)
+        beyond = np.array([0.3, 1, 3])
+        origins = np.concatenate([knots, knots[0] - gaps[0] * beyond, knots[-1] + gaps[-1] * beyond])
+        bends = gaps.min() * 2.0 ** np.arange(7)
+        unevenness = np.log(np.diff(cls(origins[:, None, None], bends[:, None])(knots))).std(axis=-1)
+        i, j = np.unravel_index(np.nanargmin(unevenness - 0.02 * np.arange(bends.size)), unevenness.shape)
+        return cls(origins[i], bends[j])
 
 
 class GridLaw(Law):
@@ -28,7 +53,9 @@ class GridLaw(Law):
 
     def __init__(self, chances: Chances, weights: np.ndarray, spacing: float) -> None:
         self._chances, self._weights = chances, weights
-        g = _warp(chances.log_odds())
+        log_odds = chances.log_odds()
+        self._warp = _Warp.nearest_normal(log_odds, weights)
+        g = self._warp(log_odds)
         centre = weights @ g
         g -= centre
         width = max(spacing * 1.25 * float(weights @ np.abs(g)), 1e-12)
@@ -40,12 +67,22 @@ class GridLaw(Law):
         size = 1 << int(index.max() + margin).bit_length()
         above = np.bincount(index, weights * (position - index), size)
         mass = np.bincount(index, weights, size) - above + np.roll(above, 1)
-        frequency = np.fft.rfftfreq(size)
-        half = (2 * np.pi * _BINS_PER_WIDTH * frequency) ** 2 / 2
-        kernel = np.exp(-half) * (1 + half + half**2 / 2) / np.sinc(frequency)  # the sinc undoes the binning
-        mass = np.fft.irfft(np.fft.rfft(mass) * kernel, size)
+        self._spectrum = np.fft.rfft(mass)
         self._edges = centre + step * (first - margin + 0.5 + np.arange(size))
-        self._cdf = np.maximum.accumulate(np.clip(np.cumsum(mass), 0, 1))
+        self._cdf = self._smoothed(1.0)
+
+    def _smoothed(self, width: float) -> np.ndarray:
+        frequency = np.fft.rfftfreq(self._edges.size)
+        half = (2 * np.pi * _BINS_PER_WIDTH * width * frequency) ** 2 / 2
+        kernel = np.exp(-half) * (1 + half + half**2 / 2) / np.sinc(frequency)  # the sinc undoes the binning
+        mass = np.fft.irfft(self._spectrum * kernel, self._edges.size)
+        return np.maximum.accumulate(np.clip(np.cumsum(mass), 0, 1))
+
+    def with_kernel(self, width: float) -> GridLaw:
+        """Return the same points under a kernel so many times as wide, to see what the smoothing changes."""
+        other = copy.copy(self)
+        other._cdf = self._smoothed(width)
+        return other
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
         """Return the grid's points and weights."""
@@ -53,15 +90,17 @@ class GridLaw(Law):
 
     def log_odds_quantile(self, q: Array) -> Array:
         """Return quantiles of log(R / (1 - R))."""
-        return _BEND * np.sinh(np.interp(q, self._cdf, self._edges))
+        return self._warp.origin + self._warp.bend * np.sinh(np.interp(q, self._cdf, self._edges))
 
     def cdf(self, r: Array) -> Array:
         """Return P(R <= r)."""
-        return np.interp(_warp(special.logit(np.clip(r, 0, 1))), self._edges, self._cdf)
+        return np.interp(self._warp(special.logit(np.clip(r, 0, 1))), self._edges, self._cdf)
 
     @np.errstate(all="ignore")
     def pdf(self, r: Array) -> Array:
         """Return the density of R."""
         log_odds = special.logit(r)
-        density = np.interp(_warp(log_odds), self._edges, np.gradient(self._cdf, self._edges), left=0, right=0)
-        return np.nan_to_num(density / np.hypot(_BEND, log_odds) / (r * np.subtract(1, r)))
+        density = np.interp(self._warp(log_odds), self._edges, np.gradient(self._cdf, self._edges), left=0, right=0)
+        return np.nan_to_num(
+            density / np.hypot(self._warp.bend, log_odds - self._warp.origin) / (r * np.subtract(1, r))
+        )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ import xarray as xr
 
 from bayesrel.model import StressStrength
 from bayesrel.model.record import to_record
+from bayesrel.reliability.interference import NEARLY_ONE
 from bayesrel.results.pointwise import by_unit
 from bayesrel.rows.weighted import STATUSES
 
 FORMAT_VERSION = 1
 GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data")
 """What a fit is restored from."""
+LOG_FAILURE = "log10_failure_probability"
+_SMALL, _NO_DIGITS = 1e-3, 1e-12
 _SAMPLE_DIMS = ("chain", "draw")
 
 
@@ -31,16 +35,59 @@ def checksum(tree: xr.DataTree) -> str:
     return digest.hexdigest()
 
 
+def _attributes(about: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the attributes that ArviZ's schema gives each group."""
+    settings, versions = about["settings"], about["versions"]
+    library = settings["sampler"]
+    attributes = {
+        "created_at": datetime.now(UTC).isoformat(),
+        "creation_library": "bayesrel",
+        "creation_library_version": versions["bayesrel"],
+        "creation_library_language": "Python",
+        "inference_library": library,
+        "inference_library_version": versions.get(library),
+        "tuning_steps": settings.get("tune"),
+    }
+    return {name: value for name, value in attributes.items() if value is not None}
+
+
+def draws_group(variables: Mapping[str, np.ndarray], dims: Sequence[str], attributes: Mapping[str, Any]) -> xr.Dataset:
+    """Build a group from arrays that run over chain, draw and then `dims`."""
+    sizes = next(iter(variables.values())).shape
+    return xr.Dataset(
+        {name: ((*_SAMPLE_DIMS, *dims), values) for name, values in variables.items()},
+        {dim: np.arange(size) for dim, size in zip(_SAMPLE_DIMS, sizes, strict=False)},
+        {**attributes, "sample_dims": list(_SAMPLE_DIMS)},
+    )
+
+
+def _plottable(draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Adapt draws of a small failure probability, which ArviZ could show only as a spike or not at all."""
+    shown, failure = dict(draws), draws["failure_probability"]
+    if np.median(failure) < _SMALL:
+        shown[LOG_FAILURE] = np.log10(failure)
+    if np.quantile(failure, 0.9) < _NO_DIGITS:  # R has only a few distinct floats left, which no histogram can bin
+        shown["R"] = np.full(failure.shape, np.median(draws["R"]))
+    return shown
+
+
+def draws_of(tree: xr.DataTree, model: StressStrength) -> dict[str, np.ndarray]:
+    """Return a fit's draws from its tree."""
+    names = ("R", "failure_probability", *model.parameters)
+    draws = {name: tree["posterior"][name].values.copy() for name in names if name in tree["posterior"]}
+    if LOG_FAILURE in tree["posterior"] and not np.ptp(draws["R"]):
+        draws["R"] = np.minimum(1 - draws["failure_probability"], NEARLY_ONE)
+    return draws
+
+
 def to_datatree(
     model: StressStrength, draws: Mapping[str, np.ndarray], stats: Mapping[str, np.ndarray], about: Mapping[str, Any]
 ) -> xr.DataTree:
     """Assemble the groups. `about` holds the settings, versions and warnings."""
-    coords = {dim: np.arange(size) for dim, size in zip(_SAMPLE_DIMS, draws["R"].shape, strict=True)}
+    attributes = _attributes(about)
 
     def group(variables: Mapping[str, np.ndarray], *dims: str) -> xr.Dataset:
-        return xr.Dataset(
-            {k: ((*_SAMPLE_DIMS, *dims), v) for k, v in variables.items()}, coords, {"sample_dims": list(_SAMPLE_DIMS)}
-        )
+        return draws_group(variables, dims, attributes)
 
     pointwise, units = by_unit(model, draws), [int(side.rows.count()) for side in model.tested]
     log_likelihood = group({"observed": pointwise}, "unit").assign_coords(unit=np.arange(pointwise.shape[-1]))
@@ -55,7 +102,7 @@ def to_datatree(
             {name: ("unit", label.astype(object)) for name, label in labels.items()}
         )
         groups["observed_data"] = xr.Dataset(
-            {"observed": ("unit", np.repeat(value, count.astype(int)))}, log_likelihood["unit"].coords
+            {"observed": ("unit", np.repeat(value, count.astype(int)))}, log_likelihood["unit"].coords, attributes
         )
     else:
         log_likelihood.attrs["note"] = (
@@ -65,12 +112,12 @@ def to_datatree(
     legend = {"side": ", ".join(side.name for side in model.sides), "status": ", ".join(STATUSES)}
     with np.errstate(all="ignore"):
         groups |= {
-            "posterior": group(draws),
+            "posterior": group(_plottable(draws)),
             "sample_stats": group(stats),
             "log_likelihood": log_likelihood,
             "log_prior": group({name: p.prior.logpdf(draws[name]) for name, p in model.parameters.items()}),
             "constant_data": xr.Dataset(
-                {f"row_{name}": ("row", column) for name, column in rows.items()}, attrs=legend
+                {f"row_{name}": ("row", column) for name, column in rows.items()}, attrs=attributes | legend
             ),
         }
     tree = xr.DataTree.from_dict(groups)

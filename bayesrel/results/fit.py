@@ -5,20 +5,23 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 import numpy as np
 
+from bayesrel._version import __version__
 from bayesrel.checks.check import Check, warnings_of
+from bayesrel.checks.foreign_draws import SAME_MODEL
 from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
 from bayesrel.errors import InputError, one_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.methods.nuts import convergence
 from bayesrel.model import StressStrength
 from bayesrel.model.record import check_recordable
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.interference import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws
 from bayesrel.results.answer import answer
 from bayesrel.text import html_rows, interval_label, percent, plain
@@ -56,6 +59,25 @@ class Fit:
     def __post_init__(self) -> None:
         self._interval(self.settings["ci_prob"], self.settings["ci_kind"])
         vars(self)["_signature"] = self.model.signature
+
+    @classmethod
+    def of(
+        cls,
+        model: StressStrength,
+        values: Mapping[str, np.ndarray],
+        stats: Mapping[str, np.ndarray],
+        settings: Mapping[str, Any],
+        checks: Sequence[Check],
+    ) -> Fit:
+        """Build a fit from draws of the free parameters."""
+        chances = model.chances(values).inside()
+        if np.isnan(chances.failure).any():
+            raise InputError(
+                "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
+            )
+        reliability = np.where(chances.failure < 0.5, np.minimum(1 - chances.failure, NEARLY_ONE), chances.reliability)
+        draws = {"R": reliability, "failure_probability": chances.failure, **values}
+        return cls(model, draws, stats, settings, dict(_versions()), tuple(checks))
 
     def require_same_formulas(self) -> None:
         """Refuse to put the draws into formulas other than those that they were drawn under."""
@@ -98,19 +120,27 @@ class Fit:
         return warnings_of(self.checks)
 
     @property
+    def extended(self) -> bool:
+        """Whether `from_pymc` found the draws to be of some other posterior than the model's own."""
+        return any(check.name == SAME_MODEL and not check.passed for check in self.model_checks)
+
+    @property
     def cautions(self) -> tuple[str, ...]:
         """The warnings that concern the data and priors rather than the sampler."""
         return tuple(warnings_of(self.model_checks))
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """A DataTree for ArviZ, with ``posterior``, ``sample_stats``, ``log_likelihood`` and ``log_prior``."""
+        """A DataTree for ArviZ: the draws, their log-likelihood and log prior, and prior and predictive draws."""
         from bayesrel.results.datatree import to_datatree
+        from bayesrel.results.simulated import with_simulated
 
         self.require_same_formulas()
         checks = {"cautions": self.cautions, "checks": self.model_checks}
-        about = {"settings": self.settings, "versions": self.versions, **checks}
-        return to_datatree(self.model, {k: v.copy() for k, v in self.draws.items()}, self.sample_stats, plain(about))
+        about = plain({"settings": self.settings, "versions": self.versions, **checks})
+        draws = {name: value.copy() for name, value in self.draws.items()}
+        tree = vars(self).pop("_stored", None) or to_datatree(self.model, draws, self.sample_stats, about)
+        return with_simulated(tree, self.model, self.draws, self.settings["random_seed"])
 
     def mcse(self) -> float:
         """Return the Monte Carlo standard error of R's posterior mean."""
@@ -248,6 +278,8 @@ class Fit:
         )
         notes = [f"Warning: {note}" for note in self.warnings if warnings]
         origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}."
+        if "fallback" in self.settings:
+            origin += f" The compiled sampler was not used: {self.settings['fallback']}."
         return "\n\n".join([first, *notes, second, repr(table), origin])
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -267,6 +299,12 @@ class Fit:
         return f"<table>{html_rows(self.answer())}</table>{self.summary()._repr_html_()}"
 
 
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("pymc", "nutpie", "arviz", "numpy", "scipy")
+    return {"bayesrel": __version__} | {name: metadata.version(name) for name in packages}
+
+
 _COLUMNS = ("mean", "median", "sd", "lower", "upper", "lower_bound")
 
 
@@ -279,4 +317,5 @@ def _describe(draws: np.ndarray, level: float, kind: str) -> dict[str, Any]:
     x = np.ravel(draws)
     median, bound, *ends = np.quantile(x, [0.5, 1 - level, (1 - level) / 2, (1 + level) / 2])
     ends = list(convergence.arviz_arrays().hdi(x, level)) if kind == "hdi" and x.size > 1 else ends
-    return dict(zip(_COLUMNS, (x.mean(), median, x.std(), *ends, bound), strict=True))
+    largest = np.abs(x).max() or 1.0  # keeps the squares of huge draws from overflowing
+    return dict(zip(_COLUMNS, (x.mean(), median, (x / largest).std() * largest, *ends, bound), strict=True))

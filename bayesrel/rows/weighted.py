@@ -95,6 +95,11 @@ class Rows:
         """Whether every unit is censored in the same direction."""
         return set(self.groups) in ({"censored"}, {"left"})
 
+    @property
+    def pass_fail(self) -> bool:
+        """Whether all that is known of each unit is if it had failed by one value."""
+        return "left" in self.groups and set(self.groups) <= {"left", "censored"}
+
     def separation(self) -> tuple[Array, Array]:
         """Return the highest value that a unit is known to have reached, and the lowest by which one had failed.
 

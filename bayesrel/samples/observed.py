@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesrel.families.base import Distribution
-from bayesrel.rows.weighted import Rows
+from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.schemes import check_size
 
 
@@ -25,7 +25,7 @@ class ObservedScheme:
     fixes_failures = False
 
     @cached_property
-    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+    def limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The values at which observation ends, the last infinite, and their probabilities."""
         _, status, weight, upper = self.rows.columns()
         values, index = np.unique(upper, return_inverse=True)
@@ -62,10 +62,21 @@ class ObservedScheme:
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
+        if self.rows.pass_fail:
+            return self._at_set_values(distribution, rng, size)
         return Rows.stacked([self._once(distribution.take(i), rng, size) for i in range(size)])
 
+    def _at_set_values(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Replay a pass-or-fail test, in which each unit is checked once, at a value set beforehand."""
+        value, _, weight, _ = self.rows.columns()
+        levels, index = np.unique(value, return_inverse=True)
+        tested = np.bincount(index, weight).astype(np.int64)
+        failed = rng.binomial(tested, distribution.take(np.s_[:, None]).cdf(levels), (size, levels.size))
+        at = np.broadcast_to(levels, failed.shape)
+        return Rows({"censored": Group(at, 1.0 * (tested - failed), at), "left": Group(at, 1.0 * failed, at)})
+
     def _once(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        limits, chances = self._limits
+        limits, chances = self.limits
         units, reach = rng.multinomial(int(self.rows.count()), chances), distribution.cdf(limits)
         failures = rng.binomial(units, reach)
         check_size(float(failures.sum()) * size)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bayesrel.errors import InputError, RowError, number, seed
 from bayesrel.families import as_distribution
 from bayesrel.rows.weighted import STATUSES, Rows
+from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.schemes import Scheme, recognise
 from bayesrel.text import counted
@@ -86,6 +87,7 @@ class Sample:
     unit: str | None = None
     not_positive: str | None = field(default=None, kw_only=True)
     """Where the first value lies that a family of positive values cannot have, if there is one."""
+    _given: GivenRows | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for _, group in self.rows:
@@ -165,10 +167,8 @@ class Sample:
         )
         if not counts.sum() + removals.sum():
             raise InputError("The sample has no units. Give at least one value.")
-        ends = np.where(interval, ends, x)
-        rows = Rows.merged(
-            np.tile(x, 2), np.append(statuses, ["censored"] * x.size), np.append(counts, removals), np.tile(ends, 2)
-        )
+        given = GivenRows.of(x, statuses, counts, np.where(interval, ends, x), removals)
+        rows = given.merged()
         if scheme is not None and scheme.units != rows.count():
             raise InputError(
                 f"The scheme does not add up: it has {scheme.units} units and the rows have {rows.count():.0f}."
@@ -177,7 +177,7 @@ class Sample:
             ((x < 0) | ((x == 0) & (counts > 0) & np.isin(statuses, ("failed", "left")))) & (counts + removals > 0)
         )
         where = f"{locate(outside[0] + 1)} has the value {x[outside[0]]:g}" if outside.size else None
-        return cls(rows, scheme or recognise(rows) or ObservedScheme(rows), unit, not_positive=where)
+        return cls(rows, scheme or recognise(rows) or ObservedScheme(rows), unit, not_positive=where, _given=given)
 
     @classmethod
     def complete(cls, values: ArrayLike, *, unit: str | None = None) -> Sample:
@@ -187,13 +187,13 @@ class Sample:
     @classmethod
     def type1(cls, values: ArrayLike, n: int, stop: float, *, unit: str | None = None) -> Sample:
         """Build a sample from the failures among `n` units in a test that ended at the value `stop`."""
-        return cls._under(Scheme.type1(n, stop), np.sort(_failures(values, stop)), unit)
+        return cls._under(Scheme.type1(n, stop), _failures(values, stop), unit)
 
     @classmethod
     def type2(cls, values: ArrayLike, n: int, *, unit: str | None = None) -> Sample:
         """Build a sample from the first failures among `n` units."""
         x = _failures(values)
-        return cls._under(Scheme.type2(n, x.size), np.sort(x), unit)
+        return cls._under(Scheme.type2(n, x.size), x, unit)
 
     @classmethod
     def progressive(
@@ -231,10 +231,13 @@ class Sample:
                 f"{counted(x.size, 'value')}. Check the values, the removals and the number of units."
             )
         at_risk = scheme.at_risk(x.size)
+        removed = np.append(-np.diff(at_risk) - 1, at_risk[-1])
+        if scheme.stop is None:  # the last survivors leave at the highest failure, wherever that is listed
+            removed[-2:] = 0, removed[-2]
         return cls.from_rows(
-            np.append(x, x[-1] if scheme.stop is None else scheme.stop),
+            np.append(x, x.max() if scheme.stop is None else scheme.stop),
             count=np.append(np.ones(x.size), 0),
-            removed=np.append(-np.diff(at_risk) - 1, at_risk[-1]),
+            removed=removed,
             unit=unit,
             scheme=scheme,
         )
@@ -242,6 +245,11 @@ class Sample:
     def replicate(self, rows: Rows) -> Sample:
         """Return another outcome of the same test, from one replicate's rows."""
         return Sample(Rows.merged(*rows.columns()), self.scheme, self.unit)
+
+    @property
+    def given(self) -> GivenRows:
+        """The rows in the order in which they were given."""
+        return self._given or GivenRows.of(*self.rows.columns())
 
     @property
     def n(self) -> int:
@@ -253,14 +261,19 @@ class Sample:
         """The number of units of each status."""
         return {status: int(self.rows.count(status)) for status in STATUSES}
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return the distinct rows, with the columns of a data file."""
+    def to_frame(self, by_unit: bool = False) -> pd.DataFrame:
+        """Return the distinct rows in rising order, with the columns of a data file.
+
+        With `by_unit`, return a row for each unit instead, in the order given and with the table's other columns.
+        """
         import pandas as pd
 
-        value, status, weight, upper = self.rows.columns()
-        frame = pd.DataFrame({"value": value, "status": status, "count": weight.astype(int)})
+        rows = self.given.by_unit() if by_unit else GivenRows.of(*self.rows.columns())
+        frame = pd.DataFrame({"value": rows.value, "status": rows.status, "count": rows.weight.astype(int)})
         if "interval" in self.rows.groups:
-            frame["upper"] = np.where(status == "interval", upper, np.nan)
+            frame["upper"] = np.where(rows.status == "interval", rows.upper, np.nan)
+        if by_unit:
+            return pd.concat([frame, pd.DataFrame(dict(rows.columns))], axis=1)
         return frame.sort_values("value", kind="stable", ignore_index=True)
 
     def __eq__(self, other: object) -> bool:
@@ -277,6 +290,17 @@ class Sample:
 
     def __repr__(self) -> str:
         return f"<Sample of {self}>"
+
+
+def as_sample(data: Any) -> Any:
+    """Turn a ``scipy.stats.CensoredData`` into a sample. Anything else is returned as it is."""
+    if not any(kind.__name__ == "CensoredData" for kind in type(data).__mro__):
+        return data
+    # SciPy offers no public way to read the values back.
+    parts = {"failed": data._uncensored, "censored": data._right, "left": data._left, "interval": data._interval[:, 0]}
+    value, status = np.concatenate(list(parts.values())), np.repeat(list(parts), [len(part) for part in parts.values()])
+    upper = np.concatenate([value[status != "interval"], data._interval[:, 1]])
+    return Sample.from_rows(value, status, upper=upper)
 
 
 def simulate(distribution: Any, scheme: Scheme | ObservedScheme | int, *, random_seed: Any = None) -> Sample:

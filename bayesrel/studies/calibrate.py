@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, seed, whole
+from bayesrel.methods.nuts.run import Settings
 from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
@@ -51,9 +52,7 @@ def _batch(
     for i in range(size):
         simulated = replicates.model_of(model, i)
         simulated = simulated.with_samples([prepare(side.data) for side in simulated.tested]) if prepare else simulated
-        run, _ = run_nuts(
-            simulated, draws=_KEPT * _THIN, tune=300, chains=1, cores=1, seed=replicates.seed + i, progressbar=False
-        )
+        run = run_nuts(simulated, Settings(replicates.seed + i, draws=_KEPT * _THIN, tune=300, chains=1, cores=1))
         draws = {name: value[0, ::_THIN] for name, value in run.values.items()}
         draws["R"] = model.chances(draws).log_odds()
         # Jitter turns a uniform whole rank into a uniform fraction.

@@ -33,13 +33,20 @@ def _own_family(model: StressStrength, method: str) -> bool:
     return any(side.family.name not in BUILT_IN for side in model.tested)
 
 
+def _several_peaks(model: StressStrength, method: str) -> bool:
+    searches = method in ("mle", "lindley", "bootstrap")
+    return searches and any(side.family.several_peaks and len(side.free) > 1 for side in model.tested)
+
+
 CORRECTIONS = (
     Correction(
         "the standard error with a known Weibull shape",
         lambda model, method: method in ("mle", "lindley", "bootstrap") and _scaled_multiplier(model),
     ),
     Correction("the quadrature of exact", lambda model, method: method == "exact"),
+    Correction("the differences that lindley takes", lambda model, method: method == "lindley"),
     Correction("the default priors and first guesses for a family of your own", _own_family),
+    Correction("the search for the highest of a likelihood's peaks", _several_peaks),
 )
 """Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from bayesrel._version import __version__
 from bayesrel.checks.suites import posterior_checks
-from bayesrel.errors import InputError, one_of, probability, seed, whole
+from bayesrel.errors import one_of, probability, seed, whole
 from bayesrel.methods.nuts import convergence
+from bayesrel.methods.nuts.run import SAMPLERS, Run, Settings
 from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
@@ -28,6 +27,13 @@ def _worth_a_longer_run(result: Fit) -> bool:
     return slow and size >= 2 * convergence.LEAST_ESS and not found["divergences"] and work < _MOST_WORK
 
 
+def _recorded(run: Run) -> dict[str, Any]:
+    """Return how a run was made, as `Fit.settings` shows it."""
+    how = {"sampler": "pymc" if run.route == "pymc" else "nutpie", "route": run.route, "random_seed": run.settings.seed}
+    how |= {name: getattr(run.settings, name) for name in ("draws", "tune", "chains", "target_accept", "thin")}
+    return how | ({"fallback": run.fallback} if run.fallback else {})
+
+
 def fit(
     model: StressStrength,
     *,
@@ -40,6 +46,7 @@ def fit(
     target_accept: float | None = None,
     ci_prob: float = 0.95,
     ci_kind: str = "eti",
+    sampler: str = "auto",
 ) -> Fit:
     """Sample the posterior with NUTS.
 
@@ -58,37 +65,30 @@ def fit(
     ci_prob : float
     ci_kind : {"eti", "hdi"}
         The interval that summaries show.
+    sampler : {"auto", "pymc", "nutpie"}
+        The last two sample `to_pymc` through those packages' public interfaces. ``auto`` compiles the
+        density itself, which is far quicker, and falls back to ``pymc`` with a warning where it cannot.
 
     Returns
     -------
     Fit
     """
-    import arviz
-    import nutpie
-    import pymc
-    import scipy
-
     require_model(model)
     shown = {"ci_prob": probability("ci_prob", ci_prob), "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi"))}
-    sizes = {"draws": whole("draws", draws, least=8), "tune": whole("tune", tune), "chains": whole("chains", chains)}
-    random_seed = seed(random_seed)
-    accept = None if target_accept is None else probability("target_accept", target_accept)
-    cores = None if cores is None else whole("cores", cores)
-    versions = {"bayesrel": __version__} | {m.__name__: m.__version__ for m in (pymc, nutpie, arviz, np, scipy)}
-    checks = tuple(posterior_checks(model))
-    results = []
+    settings = Settings(
+        seed=seed(random_seed),
+        draws=whole("draws", draws, least=8),
+        tune=whole("tune", tune),
+        chains=whole("chains", chains),
+        cores=None if cores is None else whole("cores", cores),
+        target_accept=None if target_accept is None else probability("target_accept", target_accept),
+        sampler=one_of("sampler", sampler, SAMPLERS),
+        progressbar=progressbar,
+    )
+    checks, results = posterior_checks(model), []
     for thin in _THINNINGS:
-        run, target = run_nuts(
-            model, accept, thin=thin, cores=cores, seed=random_seed, progressbar=progressbar, **sizes
-        )
-        chances = model.chances(run.values).inside()
-        if np.isnan(chances.failure).any():
-            raise InputError(
-                "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
-            )
-        values = {"R": chances.reliability, "failure_probability": chances.failure, **run.values}
-        settings = {"sampler": "nutpie", "random_seed": random_seed, **sizes, "target_accept": target, "thin": thin}
-        results.append(Fit(model, values, run.stats, settings | shown, versions, checks))
-        if accept is not None or not _worth_a_longer_run(results[-1]):
+        run = run_nuts(model, replace(settings, thin=thin))
+        results.append(Fit.of(model, run.values, run.stats, _recorded(run) | shown, checks))
+        if target_accept or run.route != "compiled" or not _worth_a_longer_run(results[-1]):
             break
     return max(reversed(results), key=lambda result: result.diagnostics["ok"])

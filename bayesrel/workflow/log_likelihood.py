@@ -2,43 +2,89 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
-from bayesrel.errors import InputError, unknown
+import numpy as np
+
+from bayesrel.errors import InputError
 from bayesrel.families import get_family, likelihood
 from bayesrel.families.base import Family
-from bayesrel.model.sides import rows_for
+from bayesrel.model.sides import on_support, rows_for
 from bayesrel.numerics import ops
-from bayesrel.samples.sample import Sample
+from bayesrel.rows.weighted import Group
+from bayesrel.samples.sample import Sample, as_sample
+from bayesrel.samples.schemes import check_size
 
 
-def log_likelihood(sample: Sample, family: str | Family, /, **parameters: Any) -> Any:
+def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], told: bool) -> Any:
+    rows = rows_for(sample, family, "given")
+    if ops.symbolic(*parameters.values()):
+        if any(getattr(value, "ndim", 0) for value in parameters.values()):
+            raise InputError("Each parameter must be a scalar. For one that varies by unit, pass by_unit=True.")
+        terms = (likelihood.log_probability(family, status, group, parameters) * group.weight for status, group in rows)
+        return sum(term.sum() for term in terms)
+    total = likelihood.log_likelihood(family, rows, parameters)
+    if not told and np.ndim(total) and np.shape(total)[-1] in (sample.n, rows.size):
+        warnings.warn(
+            "Each entry is the whole sample's log-likelihood at one value of the parameters, not one unit's. Pass "
+            "by_unit=True for parameters that vary by unit, or by_unit=False to keep this meaning.",
+            stacklevel=3,
+        )
+    return total
+
+
+@np.errstate(all="ignore")
+def _by_unit(sample: Sample, family: Family, parameters: Mapping[str, Any]) -> Any:
+    rows_for(sample, family, "given")  # checks the support
+    check_size(sample.n)
+    for name, value in parameters.items():
+        shape = value.type.shape if ops.symbolic(value) else np.shape(value)
+        if shape not in ((), (None,), (sample.n,)):
+            raise InputError(
+                f"With by_unit, {name} needs one value, or one for each of the {sample.n} units, and it has the shape "
+                f"{shape}. sample.to_frame(by_unit=True) lists the units."
+            )
+        if shape == (None,):
+            parameters = {**parameters, name: ops.call("specify_shape", value, (sample.n,))}
+    units = sample.given.by_unit()
+    value, status = on_support(family, units.value, units.status, units.upper)
+    symbolic, parts, places = ops.symbolic(*parameters.values()), [], []
+    for name in np.unique(status).tolist():
+        (index,) = np.nonzero(status == name)
+        own = {key: entry[index] if getattr(entry, "ndim", 0) else entry for key, entry in parameters.items()}
+        group = Group(value[index], 1.0, units.upper[index])
+        terms = likelihood.log_probability(family, name, group, own) if name else 0.0
+        parts.append(terms + np.zeros(index.size))
+        places.append(index)
+    if symbolic:
+        import pytensor.tensor as pt
+    return (pt if symbolic else np).concatenate(parts)[np.argsort(np.concatenate(places))]
+
+
+def log_likelihood(sample: Any, family: str | Family, /, *, by_unit: bool | None = None, **parameters: Any) -> Any:
     """Return a censored sample's log-likelihood, for a ``pm.Potential`` in a model of your own.
 
     Parameters
     ----------
-    sample : Sample
+    sample : Sample or scipy.stats.CensoredData
     family : str or Family
-    **parameters : float or scalar PyMC variable
+    by_unit : bool, optional
+        Return one term for each unit, and let any parameter have one value for each. The units are in the
+        order given, as ``sample.to_frame(by_unit=True)`` lists them. Without it, the terms are summed, and
+        an array of numbers gives the sum at each of them.
+    **parameters : float, array or PyMC variable
 
     Returns
     -------
-    float or PyTensor variable
+    float, numpy.ndarray or PyTensor variable
         A variable if any parameter is one.
     """
-    family = get_family(family)
+    family, sample = get_family(family), as_sample(sample)
     if not isinstance(sample, Sample):
         raise InputError(f"Expected a Sample, not a {type(sample).__name__}. Build one with br.Sample or br.read.")
-    if extra := set(parameters) - set(family.parameters):
-        raise unknown(f"{family.name} parameter", extra.pop(), family.parameters)
-    rows = rows_for(sample, family, "given")
-    fixed = family(**{name: 1.0 if ops.symbolic(value) else value for name, value in parameters.items()})
-    if not ops.symbolic(*parameters.values()):
-        return likelihood.log_likelihood(family, rows, fixed.parameters)
-    if any(getattr(value, "ndim", 0) for value in parameters.values()):
-        raise InputError(
-            "Each parameter must be a scalar. For a vector of them, index it and add one term for each sample."
-        )
-    return sum(
-        (likelihood.log_probability(family, status, group, parameters) * group.weight).sum() for status, group in rows
-    )
+    variables = {name: value for name, value in parameters.items() if ops.symbolic(value)}
+    checked = family(**parameters | dict.fromkeys(variables, 1.0))
+    values = {**checked.parameters, **variables}
+    return _by_unit(sample, family, values) if by_unit else _summed(sample, family, values, told=by_unit is not None)

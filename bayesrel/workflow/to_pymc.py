@@ -17,11 +17,10 @@ def to_pymc(model: StressStrength) -> Any:
     Returns
     -------
     pymc.Model
-        A variable for each free parameter and a Potential for each sample. Data, known values and
-        the priors' arguments are ``pm.Data``. R is not part of it: compute that from the draws
-        with `failure_probability`.
+        A variable for each free parameter, a Potential for each sample, and the Deterministics ``R`` and
+        ``failure_probability``. Data, known values and the priors' arguments are ``pm.Data``.
     """
-    from bayesrel.methods.nuts.pymc_model import build
+    from bayesrel.methods.nuts.pymc_model import with_reliability
 
     require_model(model)
-    return build(model)
+    return with_reliability(model)

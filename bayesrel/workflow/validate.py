@@ -161,6 +161,8 @@ def validate(
     estimates = {"nuts": request_for("nuts", level).summarise(fit.law, error=fit.mcse())}
     for name in (name for name in names if name != "nuts"):
         try:
+            if fit.extended:
+                raise NotApplicableError("the draws are of an extended model")
             estimates[name] = METHODS[name].run(
                 fit.model, request_for(name, level, seed=random_seed, progressbar=progressbar)
             )

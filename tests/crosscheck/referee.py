@@ -180,6 +180,11 @@ class Referee:
         error = exact.error + 1e-15 * high + 1e-300
         over = [score(chance, mean + error), score(chance < low - error, 0.025), score(chance < high - error, 0.975)]
         under = [score(chance, mean - error), score(chance <= low + error, 0.025), score(chance <= high + error, 0.975)]
+        terms = np.sort(weights * chance, axis=None)
+        if (
+            terms[-reference.SCRAMBLES :].sum() > 0.1 * terms.sum()
+        ):  # the brute-force mean rests on too few draws to judge by
+            over, under = over[1:], under[1:]
         holds = max(over) < _LIMIT and min(under) > -_LIMIT
         self.expect("exact against brute force", holds, f"{mean, low, high} +- {error}: scores {over}, {under}")
         if self.fit.diagnostics["ok"]:

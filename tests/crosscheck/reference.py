@@ -35,6 +35,7 @@ class _Axis:
         reach = 1e5 * parameter.guess.width if self.real else 25 if outer else 600
         low, high = self.prior.support if self.real else np.log(self.prior.support)
         self.ends = np.array([max(low, centre - reach), min(high, centre + reach)])
+        self.hint = np.clip(centre, *self.ends)
 
     def value(self, v):
         return {self.name: v if self.real else np.exp(v)}
@@ -45,16 +46,18 @@ class _Axis:
         return self.prior._frozen.logpdf(v) if self.real else self.prior._frozen.logpdf(np.exp(v)) + v
 
 
-def _bracket(log_density, ends):
+def _bracket(log_density, ends, hint):
     """Close in on where each row's density lies. Return the ends, and the log of each row's mass."""
     levels = (np.arange(32) + 0.5) / 32
-    for _ in range(12):
+    for _ in range(16):
         width = np.diff(ends, axis=-1)
         heights = np.nan_to_num(log_density(ends[..., :1] + width * levels), nan=-1e300, neginf=-1e300, posinf=-1e300)
         kept = heights >= heights.max(axis=-1, keepdims=True) - _DEPTH
         first, last = levels[kept.argmax(axis=-1)], levels[::-1][kept[..., ::-1].argmax(axis=-1)]
-        ends = ends[..., :1] + width * np.clip(np.stack([first - 1 / 32, last + 1 / 32], axis=-1), 0, 1)
-        if (last - first > 0.4).all():
+        closer = ends[..., :1] + width * np.clip(np.stack([first - 1 / 32, last + 1 / 32], axis=-1), 0, 1)
+        blind = heights.max(axis=-1, keepdims=True) == -1e300  # the density underflows at every level
+        ends = np.where(blind, np.clip(ends, hint - width / 16, hint + width / 16), closer)
+        if (last - first > 0.4).all() and not blind.any():
             break
     return ends, special.logsumexp(heights, axis=-1) + np.log(width[..., 0] + 1e-300)
 
@@ -86,14 +89,14 @@ def _block(model, sides, truth, uniforms):
     def slices(u):
         starts = [np.tile(inner.ends, (u.size, 1)) for inner in inners]
         return [
-            _bracket(lambda v, s=side, i=inner: conditional(s, i, u[:, None], v), ends)
+            _bracket(lambda v, s=side, i=inner: conditional(s, i, u[:, None], v), ends, inner.hint)
             for side, inner, ends in zip(sides, inners, starts, strict=True)
         ]
 
     def marginal(u):
         return outer.log_prior(u) + sum(log_mass for _, log_mass in slices(u))
 
-    low, high = _bracket(marginal, outer.ends)[0] if outer else (0.0, 1.0)
+    low, high = _bracket(marginal, outer.ends, outer.hint)[0] if outer else (0.0, 1.0)
     count = _CELLS[0] if outer else 1
     nodes = low + (high - low) * (np.arange(count) + 0.5) / count
     found = slices(nodes)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import nutpie
@@ -13,12 +14,13 @@ import pyarrow
 import pymc as pm
 import pytensor.tensor as pt
 from nutpie import _lib
+from nutpie.compile_pymc import CompiledPyMCModel
 from nutpie.sample import CompiledModel
 from pytensor.graph.replace import graph_replace
 
-from bayesrel.errors import InputError
 from bayesrel.methods.nuts import pymc_model
 from bayesrel.methods.nuts.native import NativeDensity
+from bayesrel.methods.nuts.run import STATISTICS, CannotCompileError, Run, Settings, autocorrelation, statistics_of
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.utilities.progress import progress
@@ -26,24 +28,8 @@ from bayesrel.utilities.progress import progress
 _KEPT = 64
 _compiled: OrderedDict[object, NativeDensity] = OrderedDict()
 _lock = threading.Lock()
-_STATS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
-
-
-class Run(NamedTuple):
-    """Draws of the parameters and the sampler's statistics, each (chain, draw)."""
-
-    values: dict[str, np.ndarray]
-    stats: dict[str, np.ndarray]
-    autocorrelation: float
-    """The largest correlation between successive draws of a coordinate."""
+_HOOK = "self settings init_mean cores progress_type extra_callback extra_callback_rate store".split()
+_CLASSES = ("PyMcModel", "LogpFunc", "ExpandFunc", "PyVariable", "PySampler")
 
 
 @pymc_model.in_double_precision
@@ -110,54 +96,52 @@ def _wait(sampler: Any, total: int, shown: bool, finished: list[int]) -> Any:
                 raise
 
 
-def sample(
-    model: StressStrength,
-    *,
-    reparameterised: bool,
-    target_accept: float,
-    draws: int,
-    tune: int,
-    chains: int,
-    cores: int | None,
-    seed: int,
-    progressbar: bool,
-    thin: int = 1,
-) -> Run:
-    """Draw from the posterior, in coordinates whitened by the curvature at its mode."""
-    space = model.space if reparameterised else Coordinates(model.parameters, model.tested, reparameterised=False)
-    density, inputs = compiled_density(model, space)
-    mode = space.mode()
-    centre, root = mode.point[0], mode.cholesky()[0]
-    packed = density.pack(centre, root, inputs)
-    if density(np.zeros(centre.size), packed)[0] == -np.inf:
-        raise InputError(
-            "No parameter values were found at which the data are possible. Check that the known values and "
-            "the priors suit the data's units."
-        )
-    finished, draws = [0], draws * thin
+def _check_interface() -> None:
+    """Make sure that nutpie's private interface is the one that `_Target` was written for."""
+    hook = getattr(CompiledPyMCModel, "_make_sampler", None)
+    same = hook and list(inspect.signature(hook).parameters) == _HOOK and all(hasattr(_lib, n) for n in _CLASSES)
+    if not (same and nutpie.__version__.startswith("0.16.")):
+        raise CannotCompileError(f"the private interface of nutpie {nutpie.__version__} has changed")
+
+
+def _draw(target: _Target, settings: Settings) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return positions as (chain, draw, coordinate), and nutpie's statistics."""
+    finished, draws = [0], settings.draws * settings.thin
 
     def count(states: Any) -> None:
         finished[0] = sum(state.finished_draws for state in states)
 
     sampler = nutpie.sample(
-        _Target(None, density, packed),
-        draws=draws, tune=tune, chains=chains, cores=cores, seed=seed % 2**64, target_accept=target_accept,
-        blocking=False, progress_bar=False, progress_callback=count if progressbar else None, return_raw_trace=True,
+        target, draws=draws, tune=settings.tune, chains=settings.chains, cores=settings.cores,
+        seed=settings.seed % 2**64, target_accept=settings.target_accept, blocking=False, progress_bar=False,
+        progress_callback=count if settings.progressbar else None, return_raw_trace=True,
     )  # fmt: skip
-    positions, statistics = _wait(sampler, chains * (draws + tune), progressbar, finished).get_arrow_trace()
-
-    z = np.stack(
-        [pyarrow.record_batch(c).column("z").flatten().to_numpy().reshape(-1, centre.size)[-draws:] for c in positions]
-    )
-    tables = [pyarrow.record_batch(chain) for chain in statistics]
-    stats = {
-        new: np.stack([t.column(old).to_numpy(zero_copy_only=False)[-draws:] for t in tables])
-        for old, new in _STATS.items()
+    trace = _wait(sampler, settings.chains * (draws + settings.tune), settings.progressbar, finished)
+    positions, statistics = ([*map(pyarrow.record_batch, chains)] for chains in trace.get_arrow_trace())
+    z = np.stack([chain.column("z").flatten().to_numpy().reshape(-1, target.n_dim)[-draws:] for chain in positions])
+    wanted = {"logp"}.union(*STATISTICS.values()) & set(statistics[0].column_names)
+    return z, {
+        name: np.stack([chain.column(name).to_numpy(zero_copy_only=False)[-draws:] for chain in statistics])
+        for name in wanted
     }
-    diverging = stats["diverging"].reshape(chains, -1, thin).any(axis=-1)
-    z, stats = z[:, ::thin], {name: column[:, ::thin] for name, column in stats.items()} | {"diverging": diverging}
+
+
+def sample(model: StressStrength, settings: Settings) -> Run:
+    """Draw from the posterior, in coordinates whitened by the curvature at its mode."""
+    _check_interface()
+    space = model.space if settings.reparameterised else Coordinates(model.parameters, model.tested, False)
+    density, inputs = compiled_density(model, space)
+    mode = space.mode()
+    centre, root = mode.point[0], mode.cholesky()[0]
+    packed = density.pack(centre, root, inputs)
+    if not np.isclose(density(0 * centre, packed)[0], space.log_posterior(list(centre)), rtol=1e-6, atol=1e-4):
+        raise CannotCompileError("the compiled density differs from the model's at the mode")
+    try:
+        z, found = _draw(_Target(None, density, packed), settings)
+        log_density = found["logp"]
+    except (TypeError, AttributeError, KeyError) as error:
+        raise CannotCompileError(f"the private interface of nutpie has changed ({error})") from error
     with np.errstate(all="ignore"):
-        values = space.values(centre + z @ root.T)
-        z -= z.mean(axis=(0, 1))
-        autocorrelation = np.nan_to_num((z[:, 1:] * z[:, :-1]).mean(axis=(0, 1)) / z.var(axis=(0, 1)), nan=1).max()
-    return Run(values, stats, float(autocorrelation))
+        values, log_jacobian = space.leave(list(np.moveaxis(centre + z @ root.T, -1, 0)))
+    stats = statistics_of(found, z.shape[:2]) | {"lp": log_density - log_jacobian}
+    return Run(values, stats, autocorrelation(z), "compiled", settings)

@@ -8,6 +8,7 @@ and there is no cache on disk to warm, share or spoil.
 from __future__ import annotations
 
 import ctypes
+import uuid
 from collections.abc import Mapping, Sequence
 from functools import cache, reduce
 from typing import Any
@@ -23,7 +24,7 @@ from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 from scipy.special import cython_special
 
-from bayesrel.errors import InputError
+from bayesrel.methods.nuts.run import CannotCompileError
 
 _REAL, _INDEX, _POINTER = ir.DoubleType(), ir.IntType(64), ir.PointerType()
 _BAD_GRADIENT, _BAD_DENSITY = 3, 4  # nutpie's codes for a recoverable failure
@@ -38,6 +39,7 @@ _LIBM = {name: name for name in ("log1p", "expm1", "tan", "sinh", "cosh", "tanh"
 }
 _SPECIAL = {name: name for name in ("gammaln", "psi", "erfcx", "gammainc", "gammaincc", "betainc")}
 _SPECIAL |= {"sigmoid": "expit", "xlogy": "xlogy", "xlog1py": "xlog1py", "ndtri": "ndtri"}
+_FROM_SCIPY = "scipy_special_"
 _PASSED_ON = {
     "alloc",
     "dimshuffle",
@@ -96,8 +98,8 @@ def _with_differenced_gammas(output: Any) -> Any:
 
 
 @cache
-def _special_symbol(name: str, arity: int) -> str:
-    """Make the double-precision version of a scipy.special function known to LLVM."""
+def _special_address(name: str, arity: int) -> int:
+    """Find the double-precision version of a scipy.special function."""
     signature = f"double ({'double, ' * arity}int __pyx_skip_dispatch)".encode()
     read = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -105,9 +107,8 @@ def _special_symbol(name: str, arity: int) -> str:
     )
     for key, capsule in cython_special.__pyx_capi__.items():
         if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and read(capsule) == signature:
-            binding.add_symbol(f"bayesrel_{name}", address(capsule, signature))
-            return f"bayesrel_{name}"
-    raise RuntimeError(f"This version of SciPy does not export {name}.")
+            return address(capsule, signature)
+    raise CannotCompileError(f"this version of SciPy does not export {name}")
 
 
 def _name(node: Any) -> str:
@@ -153,14 +154,11 @@ class _Emitter:
         if name == "switch":
             return b.select(b.fcmp_ordered("!=", args[0], _REAL(0)), *args[1:])
         if name in _SPECIAL:
-            symbol, args = _special_symbol(_SPECIAL[name], len(args)), (*args, ir.IntType(32)(0))
+            symbol, args = f"{_FROM_SCIPY}{_SPECIAL[name]}", (*args, ir.IntType(32)(0))
         elif name in _INTRINSIC or name in _LIBM:
             symbol = _LIBM.get(name) or f"llvm.{_INTRINSIC[name]}.f64"
         else:
-            raise InputError(
-                f"The model uses the operation {name!r}, which fit cannot compile. Sample br.to_pymc(model) with "
-                "pm.sample."
-            )
+            raise CannotCompileError(f"the compiler does not know the operation {name!r}")
         if symbol not in b.module.globals:
             function = ir.Function(b.module, ir.FunctionType(_REAL, [a.type for a in args]), symbol)
             for attribute in ("readnone", "nounwind"):  # pure, so that repeats are merged
@@ -173,13 +171,9 @@ class _Emitter:
         node = variable.owner
         if node is None:
             return []
-        return (
-            node.inputs[:1]
-            if _name(node) in _PASSED_ON
-            else node.inputs[1:]
-            if _name(node) == "second"
-            else node.inputs
-        )
+        if _name(node) in _PASSED_ON:
+            return node.inputs[:1]
+        return node.inputs[1:] if _name(node) == "second" else node.inputs
 
     def table(self, variable: Any) -> str | None:
         """Name the table of data whose rows a variable runs over, or return None for a scalar."""
@@ -326,8 +320,8 @@ class NativeDensity:
             b.store(_load(b, function.args[2], i), _address(b, function.args[3], i))
         b.ret(_INDEX(0))
 
-        self._engine = _compile(module)
-        self.address, self.keep_address = (self._engine.get_function_address(name) for name in ("density", "keep"))
+        self._library = _link(module)
+        self.address, self.keep_address = self._library["density"], self._library["keep"]
 
     def pack(self, centre: np.ndarray, root: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         """Lay out the whitening and the inputs as the one array that the compiled function reads."""
@@ -346,14 +340,28 @@ class NativeDensity:
         return -np.inf if status else float(out[0]), out[1:]
 
 
-def _compile(module: Any) -> Any:
+@cache
+def _backend() -> tuple[Any, Any]:
+    """Return this processor's code generator, and a linker."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     machine = binding.Target.from_default_triple().create_target_machine(opt=1, jit=True)
-    parsed = binding.parse_assembly(str(module))
-    parsed.verify()
-    builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(speed_level=1))
-    builder.getModulePassManager().run(parsed, builder)
-    engine = binding.create_mcjit_compiler(parsed, machine)
-    engine.finalize_object()
-    return engine
+    return machine, binding.create_lljit_compiler(machine, suppress_errors=True)
+
+
+def _link(module: Any) -> Any:
+    """Make machine code. This linker refuses a symbol that it cannot find, where MCJIT would leave a call to 0."""
+    try:
+        machine, linker = _backend()
+        parsed = binding.parse_assembly(str(module))
+        parsed.verify()
+        builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(speed_level=1))
+        builder.getModulePassManager().run(parsed, builder)
+        library = binding.JITLibraryBuilder().add_ir(str(parsed)).add_current_process()
+        for function in module.functions:
+            if function.name.startswith(_FROM_SCIPY):
+                address = _special_address(function.name.removeprefix(_FROM_SCIPY), len(function.args) - 1)
+                library.import_symbol(function.name, address)
+        return library.export_symbol("density").export_symbol("keep").link(linker, uuid.uuid4().hex)
+    except (RuntimeError, OSError, AttributeError) as error:
+        raise CannotCompileError(f"its machine code could not be linked ({str(error).strip()[:200]})") from error

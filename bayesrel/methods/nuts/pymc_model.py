@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 
 from bayesrel.errors import InputError
 from bayesrel.families.likelihood import log_probability
+from bayesrel.methods.nuts.reliability_op import Reliability
 from bayesrel.model import StressStrength
 from bayesrel.model.priors import Prior, generalized_gamma_logpdf
 from bayesrel.model.sides import Side, Totals
@@ -87,6 +88,16 @@ def _variable(name: str, prior: Prior, data: Mapping[str, Array]) -> Array:
             "logp": lambda x, alpha, beta: (alpha - 1) * pt.log(x) - beta * x,
             "support_point": lambda rv, size, alpha, beta: pt.ones_like(alpha),
         }
+    elif prior.kind == "LogUniform":
+        low, high = data.get(f"{name}_min", arguments["lower"]), data.get(f"{name}_max", arguments["upper"])
+        forms = {
+            "logp": lambda x, low, high: -pt.log(x) - pt.log(pt.log(high / low)),
+            "random": lambda low, high, rng=None, size=None: low * (high / low) ** rng.random(size),
+            "support_point": lambda rv, size, low, high: pt.sqrt(low * high),
+        }
+        low, high = pt.maximum(low, arguments["lower"]), pt.minimum(high, arguments["upper"])
+        interval = pm.distributions.transforms.Interval(bounds_fn=lambda *inputs: inputs[-2:])
+        return pm.CustomDist(name, low, high, default_transform=interval, **forms)
     elif prior.truncated:
         return pm.Truncated(
             name,
@@ -103,7 +114,7 @@ def _likelihood(side: Side, data: Mapping[str, Array], variables: Mapping[str, A
     if side.totals and side.multiplier:
         totals = Totals(*(data[f"{side.name}_total_{key}"] for key in Totals._fields))
         return totals.log_likelihood(variables[side.multiplier]) + data[f"{side.name}_total_constant"]
-    parameters = side.parameters(variables) | {name: data[f"{side.name}_{name}"] for name in side.known}
+    parameters = side.parameters({**data, **variables})
     terms = []
     for status in _statuses(side):
         group = Group(*(data.get(f"{side.name}_{status}_{key}") for key in Group._fields))
@@ -118,4 +129,15 @@ def build(model: StressStrength) -> pm.Model:
         variables = {name: _variable(name, parameter.prior, data) for name, parameter in model.parameters.items()}
         for side in model.tested:
             pm.Potential(f"{side.name}_likelihood", _likelihood(side, data, variables))
+    return built
+
+
+def with_reliability(model: StressStrength) -> pm.Model:
+    """Build the PyMC model with ``R`` and ``failure_probability``, which follow any known value that is changed."""
+    with build(model) as built:
+        known = [f"{side.name}_{own}" for side in model.tested for own in side.known]
+        names = [*model.parameters, *(name for name in known if name in built.named_vars)]
+        chances = Reliability(model, names)(pt.stack([built[name] for name in names]))
+        pm.Deterministic("R", chances[0])
+        pm.Deterministic("failure_probability", chances[1])
     return built

@@ -1,36 +1,64 @@
-"""NUTS, run again with smaller steps until it goes well."""
+"""NUTS by the quickest route that is open, run again with smaller steps until it goes well."""
 
 from __future__ import annotations
 
-from typing import Any
+import warnings
+from dataclasses import replace
 
+import numpy as np
+
+from bayesrel.errors import InputError
 from bayesrel.methods.nuts import convergence
+from bayesrel.methods.nuts.run import CannotCompileError, Run, Settings
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.reliability.laws import Draws
 
 # Tried in turn until a run mixes well with no divergences: whether to reparameterise, and target_accept.
 _ATTEMPTS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
+_PUBLIC_ATTEMPTS = ((False, 0.9), (False, 0.99))
 _SLOW_MIXING = 0.85
 
 
-def run_nuts(model: StressStrength, target_accept: float | None = None, **settings: Any) -> tuple[Any, float]:
-    """Sample, again after a poor run unless `target_accept` is given. Return the best run and its target."""
-    from bayesrel.methods.nuts.compiled import sample
+def _once(model: StressStrength, settings: Settings) -> Run:
+    if settings.sampler != "auto":
+        from bayesrel.methods.nuts import public
 
+        return public.sample(model, settings)
+    try:
+        from bayesrel.methods.nuts import compiled
+    except ImportError as error:
+        raise CannotCompileError(f"an interface that it needs has moved ({error})") from error
+    return compiled.sample(model, settings)
+
+
+def _best_attempt(model: StressStrength, settings: Settings) -> Run:
+    attempts = _ATTEMPTS if settings.sampler == "auto" else _PUBLIC_ATTEMPTS
     runs = []
-    for reparameterised, target in _ATTEMPTS if target_accept is None else [(True, target_accept)]:
-        runs.append((sample(model, reparameterised=reparameterised, target_accept=target, **settings), target))
-        if not runs[-1][0].stats["diverging"].any() and runs[-1][0].autocorrelation < _SLOW_MIXING:
+    for reparameterised, target in [(True, settings.target_accept)] if settings.target_accept else attempts:
+        runs.append(_once(model, replace(settings, reparameterised=reparameterised, target_accept=target)))
+        if not runs[-1].divergences and runs[-1].autocorrelation < _SLOW_MIXING:
             break
-    return min(runs, key=lambda run: (run[0].stats["diverging"].sum(), run[0].autocorrelation))
+    return min(runs, key=lambda run: (run.divergences, run.autocorrelation)).thinned()
+
+
+def run_nuts(model: StressStrength, settings: Settings) -> Run:
+    """Sample, again after a poor run unless ``settings.target_accept`` is given, and return the best run."""
+    if not np.isfinite(model.peak.value[0]):
+        raise InputError(
+            "No parameter values were found at which the data are possible. Check that the known values and "
+            "the priors suit the data's units."
+        )
+    try:
+        return _best_attempt(model, settings)
+    except CannotCompileError as reason:
+        warnings.warn(f"Using PyMC's own sampler, which is slower than the compiled one: {reason}.", stacklevel=3)
+        return replace(_best_attempt(model, replace(settings, sampler="pymc")), fallback=str(reason))
 
 
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Sample on one core, as a study does, with the sampler's diagnostics but none of a fit's other checks."""
-    sizes = {"draws": request.draws or 1000, "tune": 300, "chains": 4, "cores": 1}
-    run, _ = run_nuts(model, seed=request.seed, progressbar=False, **sizes)
-    found = convergence.overall(convergence.by_variable(run.values), int(run.stats["diverging"].sum()))
-    return request.summarise(
-        Draws(model.chances(run.values)), warnings=[] if found["ok"] else ["NUTS did not converge."]
-    )
+    run = run_nuts(model, Settings(request.seed, draws=request.draws or 1000, tune=300, cores=1))
+    converged = convergence.overall(convergence.by_variable(run.values), run.divergences)["ok"]
+    notes = [] if converged else ["NUTS did not converge."]
+    return request.summarise(Draws(model.chances(run.values)), warnings=notes)

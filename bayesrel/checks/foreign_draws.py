@@ -1,0 +1,61 @@
+"""Draws made elsewhere, which may come from a model that the user has extended."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrel.checks.check import Check
+from bayesrel.families.base import Values
+from bayesrel.methods.nuts import convergence
+from bayesrel.model import StressStrength
+from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.importance import rough_draws
+
+SAME_MODEL = "draws are of this model"
+
+
+def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -> bool:
+    """Tell whether a sampler's log density is ours but for a constant, with or without its transforms' Jacobian."""
+    space = Coordinates(model.parameters, model.tested, reparameterised=False)
+    few = {name: value.ravel()[:: 1 + reported.size // 200] for name, value in values.items()}
+    theirs, ours = reported.ravel()[:: 1 + reported.size // 200], model.log_posterior(few)
+    log_jacobian = space.leave(list(space.enter(few).T))[1]
+    gaps = (sign * theirs - density for sign in (1, -1) for density in (ours, ours + log_jacobian))
+    return any(np.ptp(gap) < 1e-3 + 1e-6 * np.abs(ours).max() for gap in gaps)
+
+
+def _same_spread(model: StressStrength, values: Values) -> bool:
+    """Tell whether the draws' quartiles lie near those of the model's own posterior."""
+    ours, theirs = (model.space.enter(each).reshape(-1, len(values)) for each in (rough_draws(model), values))
+    ours, theirs = (np.quantile(points, [0.25, 0.75], axis=0) for points in (ours, theirs))
+    return bool((np.abs(ours - theirs) < 0.3 * np.ptp(ours, axis=0)).all())
+
+
+@np.errstate(all="ignore")
+def same_model(model: StressStrength, values: Values, log_density: np.ndarray | None) -> Check:
+    """Check that draws are of this model's posterior, by the sampler's log density or else by their spread."""
+    check = Check(SAME_MODEL)
+    if _same_spread(model, values) if log_density is None else _same_density(model, values, log_density):
+        return check
+    return check.failing(
+        "The draws come from an extended model, or from other data or priors. R is this model's R at those draws: "
+        "anything else that you added is not in it, nor in the log-likelihood, the priors shown or the checks.",
+        "If you meant to extend the model, make sure that these parameters still describe the part in service.",
+    )
+
+
+def added_variables_converged(added: Mapping[str, np.ndarray]) -> Check:
+    """Check R-hat and ESS for the variables that an extension added, which are (chain, draw, ...)."""
+    check, poor = Check("added variables converged"), []
+    for name, draws in added.items():
+        columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
+        varying = {str(i): column for i, column in enumerate(columns) if np.ptp(column) > 0}
+        if varying and not convergence.overall(convergence.by_variable(varying), 0)["ok"]:
+            poor.append(name)
+    if not poor:
+        return check
+    return check.failing(
+        f"The chains have not converged in {', '.join(poor)}, so do not use these numbers.", "Sample for longer."
+    )

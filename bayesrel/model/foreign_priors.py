@@ -1,0 +1,120 @@
+"""SciPy's and PyMC's distribution objects, restated as the text of a prior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, one_of
+from bayesrel.families.specified import from_scipy
+
+type _Restate = Callable[..., tuple[Any, ...]]
+
+
+def _as_it_is(kind: str) -> _Restate:
+    return lambda *values: (kind, *values)
+
+
+# Each takes SciPy's shapes, then loc and scale.
+_SCIPY_PLACED: dict[str, _Restate] = {
+    "cauchy": _as_it_is("Cauchy"),
+    "gumbel_r": _as_it_is("Gumbel"),
+    "laplace": _as_it_is("Laplace"),
+    "logistic": _as_it_is("Logistic"),
+    "moyal": _as_it_is("Moyal"),
+    "norm": _as_it_is("Normal"),
+    "t": _as_it_is("StudentT"),
+    "triang": lambda c, loc, scale: ("Triangular", loc, loc + c * scale, loc + scale),
+    "truncnorm": lambda a, b, loc, scale: ("TruncatedNormal", loc, scale, loc + a * scale, loc + b * scale),
+    "uniform": lambda loc, scale: ("Uniform", loc, loc + scale),
+}
+# These have no loc: each takes the shapes, then scale.
+_SCIPY_SCALED: dict[str, _Restate] = {
+    "beta": lambda a, b, scale: ("Beta", a, b),
+    "chi2": lambda nu, scale: ("Gamma", nu / 2, 0.5 / scale),
+    "expon": lambda scale: ("Exponential", 1 / scale),
+    "gamma": lambda a, scale: ("Gamma", a, 1 / scale),
+    "gengamma": _as_it_is("GeneralizedGamma"),
+    "halfcauchy": _as_it_is("HalfCauchy"),
+    "halfnorm": _as_it_is("HalfNormal"),
+    "invgamma": _as_it_is("InverseGamma"),
+    "invgauss": lambda mu, scale: ("Wald", mu * scale, scale),
+    "lognorm": lambda s, scale: ("LogNormal", math.log(scale), s),
+    "loguniform": lambda a, b, scale: ("LogUniform", a * scale, b * scale),
+    "pareto": _as_it_is("Pareto"),
+    "weibull_min": _as_it_is("Weibull"),
+}
+# By the name of PyMC's operation, whose inputs are not always the arguments that it was given.
+_PYMC: dict[str, _Restate] = {
+    kind.lower(): _as_it_is(kind)
+    for kind in (
+        "Beta Cauchy Flat Gumbel HalfCauchy HalfStudentT Laplace Logistic LogNormal Moyal Normal Pareto Triangular "
+        "Uniform Weibull"
+    ).split()
+} | {
+    "exponential": lambda scale: ("Exponential", 1 / scale),
+    "gamma": lambda alpha, scale: ("Gamma", alpha, 1 / scale),
+    "half_flat": _as_it_is("HalfFlat"),
+    "halfnormal": lambda _, sigma: ("HalfNormal", sigma),
+    "invgamma": _as_it_is("InverseGamma"),
+    "t": _as_it_is("StudentT"),
+    "truncated_normal": _as_it_is("TruncatedNormal"),
+    "wald": lambda mu, lam, shift: ("Wald", mu, lam, *([shift] if shift else [])),
+}
+
+
+def _written(kind: str, *values: Any) -> str:
+    return f"{kind}({', '.join(map(str, values))})"
+
+
+def _numbers(values: Sequence[Any], library: str) -> list[float]:
+    if any(np.size(value) != 1 for value in values):
+        raise InputError(f"A {library} prior needs one number for each of its arguments, not an array.")
+    return [float(np.asarray(value).item()) for value in values]
+
+
+def _of_scipy(frozen: Any) -> str:
+    if not hasattr(frozen, "dist"):  # SciPy's newer interface
+        arguments = {"Normal": ("mu", "sigma"), "Uniform": ("a", "b")}
+        kind = one_of("SciPy prior", type(frozen).__name__.removeprefix("Standard"), arguments)
+        return _written(kind, *_numbers([getattr(frozen, name) for name in arguments[kind]], "SciPy"))
+    name = one_of("SciPy prior", frozen.dist.name, sorted(_SCIPY_PLACED | _SCIPY_SCALED))
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    *shapes, loc, scale = _numbers([given[entry] for entry in names], "SciPy")
+    if name in _SCIPY_PLACED:
+        return _written(*_SCIPY_PLACED[name](*shapes, loc, scale))
+    if loc != 0 or (name == "beta" and scale != 1):
+        raise InputError(
+            f"SciPy's {name} can be a prior only with loc 0{' and scale 1' if name == 'beta' else ''}. Give other "
+            "arguments by name, as in stats.gamma(2, scale=3), or cut a prior with 'Truncated(..., lower=...)'."
+        )
+    return _written(*_SCIPY_SCALED[name](*shapes, scale))
+
+
+def _of_pymc(variable: Any) -> str:
+    from pymc.distributions.truncated import TruncatedRV
+    from pymc.pytensorf import rvs_in_graph
+
+    op = variable.owner.op
+    if not hasattr(op, "dist_params") or variable.ndim or rvs_in_graph(variable.owner.inputs):
+        raise InputError(
+            "A PyMC prior must be one distribution with numbers for its arguments, as in pm.Gamma.dist(2, 1). For "
+            "anything more, extend br.to_pymc(model)."
+        )
+    inputs = variable.owner.inputs[2:] if isinstance(op, TruncatedRV) else op.dist_params(variable.owner)
+    values = _numbers([entry.eval(mode="FAST_COMPILE") for entry in inputs], "PyMC")
+    if isinstance(op, TruncatedRV):
+        base = _PYMC[one_of("PyMC prior", op.base_rv_op.name, sorted(_PYMC))]
+        return _written("Truncated", _written(*base(*values[:-2])), *values[-2:])
+    return _written(*_PYMC[one_of("PyMC prior", op.name, sorted(_PYMC))](*values))
+
+
+def as_text(prior: Any) -> str | None:
+    """Restate a frozen SciPy distribution or a PyMC ``.dist()``. Return None for anything else."""
+    if getattr(prior, "owner", None):
+        return _of_pymc(prior)
+    return _of_scipy(prior) if from_scipy(prior) else None
