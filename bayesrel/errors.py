@@ -17,6 +17,10 @@ class NotApplicableError(InputError):
     """A method whose assumptions the model or the data do not meet."""
 
 
+class ReadingWarning(UserWarning):
+    """A table may have been misread. Fits and estimates of its samples repeat the warning."""
+
+
 class RowError(InputError):
     """A fault in one row of a sample, which a file reader can restate with the file's own row number."""
 

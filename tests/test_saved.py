@@ -73,8 +73,8 @@ def test_damaged_and_newer_files(jute_fit, tmp_path, write):
         with pytest.raises(br.InputError, match="damaged"):
             br.load(write(content, "bad.nc"))
     with h5netcdf.File(path, "a") as file:
-        file.attrs["bayesrel_format"] = 2
-    with pytest.raises(br.InputError, match="newer format version 2.*Upgrade"):
+        file.attrs["bayesrel_format"] = 99
+    with pytest.raises(br.InputError, match="newer format version 99.*Upgrade"):
         br.load(path)
     xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(br.InputError, match="not a saved bayesrel fit"):

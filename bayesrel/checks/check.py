@@ -37,4 +37,4 @@ class Check(NamedTuple):
 
 def warnings_of(checks: Iterable[Check]) -> list[str]:
     """Write each failed check as one warning."""
-    return [f"{check.finding} {check.remedy}".strip() for check in checks if not check.passed]
+    return list(dict.fromkeys(f"{check.finding} {check.remedy}".strip() for check in checks if not check.passed))

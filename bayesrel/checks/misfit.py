@@ -9,8 +9,9 @@ from scipy import special
 
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Distribution, Values
+from bayesrel.families.likelihood import log_window
 from bayesrel.model.sides import Side
-from bayesrel.rows.weighted import Rows
+from bayesrel.rows.weighted import Group, Rows
 
 _PARTS = 8
 
@@ -23,6 +24,17 @@ class Misfit(NamedTuple):
     count_p_value: float
 
 
+def _hazard(rows: Rows, distribution: Distribution, x: np.ndarray) -> np.ndarray:
+    """Return the cumulative hazard at a value for each row, given that its unit was seen at all."""
+    log_survival = distribution.logsf(x)
+    if rows.truncated:
+        entry, limit = rows.windows()
+        family, parameters = distribution.family, distribution.parameters
+        beyond = log_window(family, Group(x, 1.0, x, x, limit), parameters)
+        log_survival = np.minimum(beyond - log_window(family, Group(x, 1.0, x, entry, limit), parameters), 0)
+    return np.minimum(-log_survival, 700 if rows.truncated else 1e100)
+
+
 @np.errstate(all="ignore")
 def misfit(rows: Rows, distribution: Distribution) -> Misfit:
     """Compare failures with the total time on test, measured in the distribution's cumulative hazard.
@@ -32,8 +44,8 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
     distribution would spread them, which favours it.
     """
     value, status, weight, upper = rows.columns()
-    low = np.where(status == "left", 0, np.minimum(-distribution.logsf(value), 1e100))
-    high = np.minimum(-distribution.logsf(upper), 1e100)
+    low = np.where(status == "left", 0, _hazard(rows, distribution, value))
+    high = _hazard(rows, distribution, upper)
     inexact, shares = np.isin(status, ("left", "interval")), (np.arange(_PARTS) + 0.5) / _PARTS
     spread = low[inexact, None] - np.log1p(shares * np.expm1((low - high)[inexact, None]))
     hazard, index = np.unique(np.append(low[~inexact], spread), return_inverse=True)

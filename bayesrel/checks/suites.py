@@ -7,7 +7,9 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.checks.extrapolation import within_data
 from bayesrel.checks.misfit import family_fits
+from bayesrel.checks.pooling import one_population
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
+from bayesrel.checks.reading import read_without_doubt
 from bayesrel.checks.thin_data import enough_data
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
@@ -21,8 +23,10 @@ def typical(model: StressStrength, draws: Values) -> dict[str, float]:
 
 
 def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
-    """Check for thin data, poor fit and extrapolation, at the parameters `fitted`."""
+    """Check for misreading, pooling, thin data, poor fit and extrapolation, at the parameters `fitted`."""
     return [
+        *(check for side in model.tested for check in read_without_doubt(side)),
+        *(one_population(side, len(model.tested)) for side in model.tested),
         *(enough_data(side) for side in model.tested if side.free),
         *(family_fits(side, fitted) for side in model.tested),
         within_data(model, fitted),

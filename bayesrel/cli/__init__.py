@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from bayesrel.cli.arguments import parser
-from bayesrel.errors import InputError
+from bayesrel.errors import InputError, ReadingWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+            warnings.simplefilter("ignore", ReadingWarning)  # the result's own warnings repeat these
             return commands.run(args)
     except InputError as error:
         print(f"bayesrel: error: {error}", file=sys.stderr)

@@ -248,7 +248,7 @@ def run(args: argparse.Namespace) -> int:
     if getattr(args, "target", None) is not None:
         probability("The target", args.target)
     output = _COMMANDS[args.command](args, settings)
-    as_json = json.dumps(plain(output.data), indent=2, allow_nan=False)
+    as_json = json.dumps(plain({**settings.get("what was read", {}), **output.data}), indent=2, allow_nan=False)
     encoding = sys.stdout.encoding or "utf-8"
     print((as_json if args.json else output.text).encode(encoding, "replace").decode(encoding), flush=True)
     for note in output.warnings:

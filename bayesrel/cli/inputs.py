@@ -51,8 +51,10 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
         "shared": listed(args.shared),
         "known": {name: numeric(value) for name, value in args.known},
         "priors": dict(args.prior),
-        "read": given(args, "strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit")
-        | ({"columns": dict(args.column)} if args.column else {}),
+        "read": given(
+            args, "strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit", "pass_fail", "hidden_rows"
+        )
+        | {name: dict(pairs) for name, pairs in (("columns", args.column), ("statuses", args.status)) if pairs},
     }
     known_sides = {
         name.removeprefix("known_"): numeric(text)
@@ -89,7 +91,7 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
-    """Build the model, and say on standard error how many units of each status were read."""
+    """Build the model, and say what was read: on standard error, and in `settings` for the JSON."""
     try:
         model = settings["fit"].model if "fit" in settings else build_model(settings)
     except InputError as error:
@@ -97,5 +99,6 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
             f"{args.files[0]}: {error}" if args.files[0].lower().endswith(".toml") else str(error)
         ) from None
     for side in model.tested:
-        print(f"Read {side.name}: {side.sample}", file=sys.stderr)
+        print(f"Read {side.name}: {side.sample}\n  {side.data.account}", file=sys.stderr)
+    settings["what was read"] = {"data": model.data_record()}
     return model

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,17 +14,42 @@ from bayesrel.rows.weighted import Group, Rows
 _BLOCK = 2**16  # terms evaluated at a time: bounded memory, and it fits the processor's cache
 
 
+def _log_between(family: Family, low: Array, high: Array, parameters: Mapping[str, Array]) -> Array:
+    """Subtract in whichever tail the interval lies, where the two terms are far from 1."""
+    below = family.logcdf(high, parameters)
+    in_lower_tail = below < -ops.LOG_2
+    larger = ops.where(in_lower_tail, below, family.logsf(low, parameters))
+    smaller = ops.where(in_lower_tail, family.logcdf(low, parameters), family.logsf(high, parameters))
+    return larger + ops.log1mexp(smaller - larger)
+
+
+def log_window(family: Family, group: Group, parameters: Mapping[str, Array]) -> Array:
+    """Return the log probability that a unit lies where it had to in order to be seen."""
+    total: Array = 0.0
+    if group.entry is not None:
+        entered = group.entry > -np.inf
+        entry = ops.where(entered, group.entry, group.value)  # the branch not taken needs a finite value
+        total = ops.where(entered, family.logsf(entry, parameters), total)
+    if group.limit is not None:
+        limited = group.limit < np.inf
+        limit = ops.where(limited, group.limit, group.upper)
+        below = family.logcdf(limit, parameters)
+        if group.entry is not None:
+            below = ops.where(entered, _log_between(family, entry, limit, parameters), below)
+        total = ops.where(limited, below, total)
+    return total
+
+
 def log_probability(family: Family, status: str, group: Group, parameters: Mapping[str, Array]) -> Array:
     """Return the log-likelihood of one unit on each row, in NumPy or PyTensor."""
-    if status != "interval":
+    if status == "interval":
+        seen = _log_between(family, group.value, group.upper, parameters)
+    else:
         formula = {"failed": family.logpdf, "censored": family.logsf, "left": family.logcdf}[status]
-        return formula(group.value, parameters)
-    # Subtract in whichever tail the interval lies, where the two terms are far from 1.
-    below = family.logcdf(group.upper, parameters)
-    in_lower_tail = below < -ops.LOG_2
-    larger = ops.where(in_lower_tail, below, family.logsf(group.value, parameters))
-    smaller = ops.where(in_lower_tail, family.logcdf(group.value, parameters), family.logsf(group.upper, parameters))
-    return larger + ops.log1mexp(smaller - larger)
+        seen = formula(group.value, parameters)
+    if group.entry is None and group.limit is None:
+        return seen
+    return seen - log_window(family, group, parameters)
 
 
 @np.errstate(all="ignore")
@@ -34,7 +60,7 @@ def log_likelihood(family: Family, rows: Rows, parameters: Mapping[str, Array]) 
     total: Array = 0.0
     for status, group in rows:
         for start in range(0, group.value.shape[-1], step):
-            part = Group(*(column[..., start : start + step] for column in group))
+            part = group.map(itemgetter(np.s_[..., start : start + step]))
             terms = log_probability(family, status, part, parameters)
             if part.weight.ndim > 1:
                 terms = np.where(part.weight > 0, terms, 0)

@@ -14,7 +14,7 @@ import xarray as xr
 from bayesrel.checks.check import Check
 from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
-from bayesrel.model.record import COLUMNS, from_record
+from bayesrel.model.record import from_record
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
 from bayesrel.results.fit import Fit
 
@@ -49,7 +49,7 @@ def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.Dat
 
 def _restore(tree: xr.DataTree) -> Fit:
     record, about = json.loads(tree.attrs["model"]), json.loads(tree.attrs["fit"])
-    model = from_record(record, {name: tree["constant_data"][f"row_{name}"].values for name in COLUMNS})
+    model = from_record(record, {str(name): column.values for name, column in tree["constant_data"].data_vars.items()})
     draws = draws_of(tree, model)
     stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
     custom = any(side.get("custom") for side in record["sides"])

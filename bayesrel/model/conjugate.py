@@ -90,6 +90,7 @@ def pair_of(model: StressStrength) -> Pair:
         raise NotApplicableError(f"it needs {power.parameter} free on each side{rest}")
     if not (x.totals and y.totals):
         barred = "left- or interval-censored" if power.of == "survival" else "right- or interval-censored"
+        barred += " or such truncated" if x.rows.truncated or y.rows.truncated else ""
         raise NotApplicableError(f"the {x.family.name} likelihood is not conjugate with {barred} units")
     return Pair(x, y, (x.totals, y.totals))
 

@@ -21,7 +21,7 @@ def check_proper(parameters: Mapping[str, Parameter], sides: Sequence[Side]) -> 
     for name, parameter in parameters.items():
         if parameter.prior.proper:
             continue
-        counted = all(side.multiplier for side in parameter.sides)
+        counted = all(side.multiplier and not side.rows.truncated for side in parameter.sides)
         reason = _power_fault(parameter) if counted else _open_direction(parameters, sides, name)
         if reason:
             if not any(side.rows.failures for side in parameter.sides):

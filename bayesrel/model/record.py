@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -17,24 +17,60 @@ from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
+from bayesrel.samples.source import Source
 from bayesrel.text import plain
 
-COLUMNS = ("side", "value", "status", "count", "upper")
+
+def _sample_record(sample: Sample, side: int) -> tuple[dict[str, Any], dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Return a sample's description, its rows as they were given, and its other columns with text as codes."""
+    given, others, columns = sample.given, {}, []
+    for number, (name, column) in enumerate(given.columns.items()):
+        levels, codes = np.unique(column, return_inverse=True) if column.dtype.kind == "U" else (None, column)
+        others[f"side_{side}_column_{number}"] = codes
+        columns.append({"name": name, "levels": levels})
+    entry = {
+        "unit": sample.unit,
+        "scheme": asdict(sample.scheme) if isinstance(sample.scheme, Scheme) else None,
+        "source": sample.source and asdict(sample.source),
+        "columns": columns,
+    }
+    size = given.value.size
+    rows = {
+        "row_side": np.full(size, side),
+        "row_value": given.value,
+        "row_status": given.code,
+        "row_count": given.weight,
+        "row_upper": given.upper,
+        "row_entry": np.full(size, -np.inf) if given.entry is None else given.entry,
+        "row_limit": np.full(size, np.inf) if given.limit is None else given.limit,
+    }
+    return entry, rows, others
+
+
+def _sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndarray]) -> Sample:
+    rows = {name[4:]: column[data["row_side"] == side] for name, column in data.items() if name.startswith("row_")}
+    columns = {}
+    for number, column in enumerate(entry.get("columns", ())):
+        stored = data[f"side_{side}_column_{number}"]
+        columns[column["name"]] = stored if column["levels"] is None else np.take(column["levels"], stored)
+    sample = Sample.from_rows(
+        rows["value"], np.take(STATUSES, rows["status"]), rows["count"], upper=rows["upper"],
+        entry=rows.get("entry", np.nan), limit=rows.get("limit", np.nan), columns=columns, unit=entry["unit"],
+        scheme=entry["scheme"] and Scheme(**entry["scheme"]),
+    )  # fmt: skip
+    return replace(sample, source=Source(**entry["source"])) if entry.get("source") else sample
 
 
 def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Return a description that JSON can hold, and the samples' rows as numeric columns."""
-    sides, blocks = [], []
+    """Return a description that JSON can hold, and the samples as numeric columns."""
+    sides, blocks, others = [], [], {}
     for index, side in enumerate(model.sides):
         entry: dict[str, Any] = {"name": side.name, "family": side.family.name}
         if side.sample:
-            scheme = side.sample.scheme
-            entry |= {"unit": side.sample.unit, "scheme": asdict(scheme) if isinstance(scheme, Scheme) else None}
-            entry["custom"] = side.family.name not in BUILT_IN
-            value, status, count, upper = side.sample.rows.columns()
-            blocks.append(
-                [np.full(value.size, index), value, (status[:, None] == STATUSES).argmax(axis=1), count, upper]
-            )
+            description, rows, columns = _sample_record(side.sample, index)
+            entry |= description | {"custom": side.family.name not in BUILT_IN}
+            blocks.append(rows)
+            others.update(columns)
         else:
             entry["parameters"] = dict(side.known)
         sides.append(entry)
@@ -46,9 +82,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         "default_priors": {name: p.prior.text() for name, p in model.parameters.items() if p.default},
         "system": model.system and asdict(model.system),
     }
-    return plain(record), {
-        name: np.concatenate(parts) for name, parts in zip(COLUMNS, zip(*blocks, strict=True), strict=True)
-    }
+    return plain(record), {name: np.concatenate([rows[name] for rows in blocks]) for name in blocks[0]} | others
 
 
 def check_recordable(model: StressStrength) -> None:
@@ -78,11 +112,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
             raise InputError(
                 f"It uses the family {entry['family']!r}. Define that with br.define_family first."
             ) from None
-        _, value, status, count, upper = (rows[name][rows["side"] == index] for name in COLUMNS)
-        scheme = entry["scheme"] and Scheme(**entry["scheme"])
-        sides[role].append(
-            Sample.from_rows(value, np.take(STATUSES, status), count, upper=upper, unit=entry["unit"], scheme=scheme)
-        )
+        sides[role].append(_sample_from(entry, index, rows))
     strength, stress = (found[0] if len(found) == 1 else found for found in sides.values())
     model = StressStrength(
         strength,

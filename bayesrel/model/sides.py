@@ -37,13 +37,16 @@ class Totals(NamedTuple):
         return (np.log(self.failures) - self.log_exposure) / self.exponent
 
 
-def on_support(
-    family: Family, value: np.ndarray, status: np.ndarray, upper: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Restate rows at the support's edge: an interval from 0 is left-censored, and a survivor at 0 has no status."""
-    at_edge = (value == 0) & family.positive
-    from_edge = at_edge & (status == "interval")
-    return np.where(from_edge, upper, value), np.select([from_edge, at_edge], ["left", ""], status)
+def on_support(family: Family, value: Array, status: Array, upper: Array, entry: Array) -> tuple[Array, Array, Array]:
+    """Restate the value, status and entry of rows at the edge of the support.
+
+    An interval from 0 is left-censored, a survivor at 0 has no status, and an entry at 0 is none.
+    """
+    if not family.positive:
+        return value, status, entry
+    from_edge = (value == 0) & (status == "interval")
+    status = np.select([from_edge, value == 0], ["left", ""], status)
+    return np.where(from_edge, upper, value), status, None if entry is None else np.where(entry > 0, entry, -np.inf)
 
 
 def rows_for(sample: Sample, family: Family, label: str) -> Rows:
@@ -55,13 +58,14 @@ def rows_for(sample: Sample, family: Family, label: str) -> Rows:
             f"In the {label} sample, {sample.not_positive}, but {family.name} values must be above 0. Correct it, "
             "record it as left-censored at the smallest value you can measure, or use the normal or gumbel family."
         )
-    if all(group.value[0] > 0 for _, group in sample.rows):
+    if all(group.value[0] > 0 for _, group in sample.rows) and not sample.rows.truncated:
         return sample.rows
     value, status, weight, upper = sample.rows.columns()
-    value, status = on_support(family, value, status, upper)
+    entry, limit = sample.rows.windows()
+    value, status, entry = on_support(family, value, status, upper, entry)
     if not value.any():
         raise InputError(f"Every {label} unit is censored at 0, which says nothing. Give the values that they reached.")
-    return Rows.merged(value, status, weight, upper)
+    return Rows.merged(value, status, weight, upper, entry, limit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +130,18 @@ class Side:
         own_tail = "censored" if power.of == "survival" else "left"
         if not set(rows.groups) <= {"failed", own_tail}:
             return None
+        # Truncation toward the same tail only takes away the exposure that the unit did not run.
+        ends = [(g.entry, g.limit) if power.of == "survival" else (g.limit, g.entry) for _, g in rows]
+        if any(other is not None and np.isfinite(other).any() for _, other in ends):
+            return None
         log_baselines = np.concatenate([power.log_baseline(group.value, self.known) for _, group in rows], axis=-1)
         weights = np.concatenate([group.weight for _, group in rows], axis=-1)
         largest = log_baselines.max(axis=-1)
         exposure = np.vecdot(weights, np.exp(log_baselines - largest[..., None]))
+        for (start, _), (_, group) in zip(ends, rows, strict=True):
+            if start is not None:
+                skipped = np.exp(power.log_baseline(start, self.known) - largest[..., None])
+                exposure = exposure - np.vecdot(group.weight, np.where(np.isfinite(start), skipped, 0))
         return Totals(rows.count("failed"), largest + np.log(exposure), power.exponent(self.known))
 
     @cached_property

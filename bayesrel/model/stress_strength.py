@@ -196,6 +196,10 @@ class StressStrength:
         """Simulate each tested side `size` times under its own censoring, at parameters with one or `size` values."""
         return [side.data.scheme.replay(side.distribution(values), rng, size) for side in self.tested]
 
+    def data_record(self) -> dict[str, Any]:
+        """Return each tested side's family, counts and account, as JSON holds them."""
+        return {side.name: {"family": side.family.name, **side.data.to_dict()} for side in self.tested}
+
     def describe(self, priors: bool = True) -> list[tuple[str, str]]:
         """List the data, families, known values, priors and system, as labels and text."""
         lines = [

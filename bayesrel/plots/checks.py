@@ -29,8 +29,22 @@ def _span(side: Side, log: bool = False) -> np.ndarray:
     return np.exp(x) if log else x[x > 0] if side.family.positive else x
 
 
+@np.errstate(all="ignore")
+def _log_survival(fit: Fit, side: Side, x: np.ndarray) -> np.ndarray:
+    """Return curves for some posterior draws: for truncated data, among the units that could have been seen."""
+    law, (entry, limit) = sampled(fit, side), side.rows.windows()
+    if not side.rows.truncated:
+        return law.logsf(x)
+    beyond, start, end = (law.sf(at) for at in (np.clip(x, entry.min(), limit.max()), entry.min(), limit.max()))
+    return np.log((beyond - end) / (start - end))
+
+
 def _empirical(side: Side) -> str:
-    return "Kaplan-Meier" + (", intervals as points" if side.rows.count("left", "interval") else "")
+    return (
+        "Kaplan-Meier"
+        + (", intervals as points" if side.rows.count("left", "interval") else "")
+        + (", given truncation" if side.rows.truncated else "")
+    )
 
 
 def survival(fit: Fit) -> Any:
@@ -51,7 +65,7 @@ def survival(fit: Fit) -> Any:
             axis,
             fit,
             x,
-            sampled(fit, side).sf(x),
+            np.exp(_log_survival(fit, side, x)),
             colour(side),
             f"{side.family.name}, {percent(fit.settings['ci_prob'])} band",
         )
@@ -87,7 +101,7 @@ def probability(fit: Fit) -> Any:
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, fit.model.tested, strict=True):
         x, plot, ticks = _span(side, log=side.family.positive), side.plot, np.log(-np.log1p(-_TICKS))
-        curves = np.clip(sampled(fit, side).log_cumulative_hazard(x), -50, 10)
+        curves = np.clip(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)), -50, 10)
         band(axis, fit, x, curves, colour(side), f"{side.family.name}, {percent(fit.settings['ci_prob'])} band")
         if side.rows.failures:
             axis.plot(plot.x, plot.t, "o", color="black", markersize=3, label=_empirical(side))
@@ -123,10 +137,10 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     groups: dict[str, dict[str, Any]] = {"posterior_predictive": {}, "observed_data": {}, "constant_data": {}}
     for side in fit.model.tested:
         value, status, count, _ = side.rows.columns()
-        if side.rows.count("left", "interval") or count.sum() > MOST_ENTRIES:
+        if side.rows.count("left", "interval") or side.rows.truncated or count.sum() > MOST_ENTRIES:
             raise NotApplicableError(
-                f"This plot takes up to {MOST_ENTRIES:,} failed or right-censored units a side. Use plots.survival "
-                "instead."
+                f"This plot takes up to {MOST_ENTRIES:,} failed or right-censored units a side, none truncated. "
+                "Use plots.survival instead."
             )
         unit, count = f"{side.name}_unit", count.astype(int)
         groups["observed_data"][side.name] = unit, np.repeat(value, count)

@@ -17,7 +17,7 @@ from bayesrel.reliability.interference import NEARLY_ONE
 from bayesrel.results.pointwise import by_unit
 from bayesrel.rows.weighted import STATUSES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data")
 """What a fit is restored from."""
 LOG_FAILURE = "log10_failure_probability"
@@ -59,6 +59,11 @@ def draws_group(variables: Mapping[str, np.ndarray], dims: Sequence[str], attrib
         {dim: np.arange(size) for dim, size in zip(_SAMPLE_DIMS, sizes, strict=False)},
         {**attributes, "sample_dims": list(_SAMPLE_DIMS)},
     )
+
+
+def _dimension(variable: str) -> str:
+    """Name what a column of the samples runs over: every side's rows, or for another column one side's."""
+    return "row" if variable.startswith("row_") else variable.split("column")[0] + "row"
 
 
 def _plottable(draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -117,7 +122,7 @@ def to_datatree(
             "log_likelihood": log_likelihood,
             "log_prior": group({name: p.prior.logpdf(draws[name]) for name, p in model.parameters.items()}),
             "constant_data": xr.Dataset(
-                {f"row_{name}": ("row", column) for name, column in rows.items()}, attrs=attributes | legend
+                {name: (_dimension(name), column) for name, column in rows.items()}, attrs=attributes | legend
             ),
         }
     tree = xr.DataTree.from_dict(groups)

@@ -260,7 +260,7 @@ class Fit:
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
         if target is not None:
             result["target"] = {"value": target, "probability": self.probability_of_meeting(target)}
-        result["data"] = {side.name: {"family": side.family.name, **side.data.counts} for side in self.model.tested}
+        result["data"] = self.model.data_record()
         result |= {"diagnostics": self.diagnostics, "warnings": self.warnings}
         return plain(result | {"settings": self.settings, "versions": self.versions})
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
 
 from bayesrel.families.likelihood import log_probability
 from bayesrel.model import StressStrength
-from bayesrel.rows.weighted import Group
 
 MOST_ENTRIES = 5000
 BATCHES = 1000
@@ -24,7 +24,7 @@ def by_row(model: StressStrength, draws: Mapping[str, np.ndarray]) -> Iterator[t
     for side in model.tested:
         for status, group in side.rows:
             for start in range(0, group.value.size, step):
-                part = Group(*(column[start : start + step, None] for column in group))
+                part = group.map(itemgetter(np.s_[start : start + step, None]))
                 with np.errstate(all="ignore"):
                     terms = log_probability(side.family, status, part, side.parameters(values))
                 yield np.broadcast_to(terms, (part.value.size, size)), part.weight[:, 0].astype(np.int64)

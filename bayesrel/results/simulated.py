@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.model import StressStrength
-from bayesrel.model.sides import Side
 from bayesrel.results.datatree import LOG_FAILURE, draws_group
 from bayesrel.samples.observed import ObservedScheme
 
@@ -18,38 +17,18 @@ _MOST_VALUES = 20_000_000  # in the posterior predictive group
 _BLOCK = 2**18
 
 
-def _limits(side: Side, rng: np.random.Generator, size: int) -> np.ndarray:
-    """Return (size, unit): where each unit's observation ended, or for a failure where it might have."""
-    value, status, count, _ = side.rows.columns()
-    value, status = np.repeat(value, count.astype(int)), np.repeat(status, count.astype(int))
-    ends, chances = ObservedScheme(side.rows).limits
-    if ends.size == 1:
-        return np.full((size, value.size), np.inf)
-    below = np.append(0, np.cumsum(chances))
-    passed = below[np.searchsorted(ends, value)]
-    index = np.searchsorted(below, passed + (1 - passed) * rng.random((size, value.size)), "right") - 1
-    return np.where(status == "censored", value, ends[np.minimum(index, ends.size - 1)])
-
-
-def _recorded(side: Side, values: Mapping[str, np.ndarray], rng: np.random.Generator, size: int) -> np.ndarray:
-    """Return (size, unit): what would be written down for a new unit watched as each real one was."""
-    value, status, count, upper = side.rows.columns()
-    value, status, upper = (np.repeat(column, count.astype(int)) for column in (value, status, upper))
-    x = side.distribution(values).take(np.s_[:, None]).rvs((size, value.size), rng)
-    hidden = (x <= upper) & ((status == "left") | ((status == "interval") & (x > value)))
-    return np.where(hidden, value, np.minimum(np.clip(x, -1e300, 1e300), _limits(side, rng, size)))
-
-
 def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
     """Return (chain, draw, unit)."""
     flat = {name: draws[name].ravel() for name in model.parameters}
     shape = draws[next(iter(flat))].shape
     units, size = sum(int(side.rows.count()) for side in model.tested), int(np.prod(shape))
+    schemes = {side: ObservedScheme(side.rows) for side in model.tested}
     result, step = np.empty((size, units)), 1 + _BLOCK // units
     for start in range(0, size, step):
         block = result[start : start + step]
         values = {name: column[start : start + step] for name, column in flat.items()}
-        block[:] = np.hstack([_recorded(side, values, rng, len(block)) for side in model.tested])
+        sides = (scheme.recorded(side.distribution(values), rng, len(block)) for side, scheme in schemes.items())
+        block[:] = np.hstack(list(sides))
     return result.reshape(*shape, units)
 
 

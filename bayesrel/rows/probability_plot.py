@@ -31,8 +31,13 @@ def kaplan_meier(rows: Rows) -> Steps:
     values, index = np.unique(value / 2 + upper / 2, return_inverse=True)
     failed = np.bincount(index, weight * (status != "censored"))
     at_risk = np.cumsum(np.bincount(index, weight)[::-1])[::-1]
+    if rows.truncated:  # a unit is not at risk before its entry
+        entry = rows.windows()[0]
+        order = np.argsort(entry)
+        not_yet = np.append(np.cumsum(weight[order][::-1])[::-1], 0)[np.searchsorted(entry[order], values)]
+        at_risk = np.maximum(at_risk - not_yet, failed)
     keep = failed > 0
-    return Steps(values[keep], failed[keep], at_risk[keep], np.cumprod(1 - failed / at_risk)[keep])
+    return Steps(values[keep], failed[keep], at_risk[keep], np.cumprod(1 - failed[keep] / at_risk[keep]))
 
 
 class Guess(NamedTuple):
@@ -74,7 +79,9 @@ class ProbabilityPlot:
         if not steps.value.size:
             top = rows.groups["censored"].value[-1:]
             return cls(rows, top, np.log([0.5 / rows.count()]), np.ones(1))
-        return cls(rows, steps.value, np.log(-np.log1p(-steps.position)), steps.failed)
+        # With late entries the curve can reach 0 before the last failure.
+        position = np.minimum(steps.position, 1 - 0.5 / rows.count()) if rows.truncated else steps.position
+        return cls(rows, steps.value, np.log(-np.log1p(-position)), steps.failed)
 
     def centre(self, log: bool) -> float:
         """Return the mean failure value, geometric if `log`."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,37 @@ STATUSES = ("failed", "censored", "left", "interval")
 
 
 class Group(NamedTuple):
-    """Rows of one status. `upper` equals `value` except for intervals."""
+    """Rows of one status. `upper` equals `value` except for intervals.
+
+    Truncated rows were seen only because they lie above `entry` and no higher than `limit`. Each of those is
+    None if no row has one, and otherwise infinite on a row that has none.
+    """
 
     value: Array
     weight: Array
     upper: Array
+    entry: Array = None
+    limit: Array = None
+
+    def map(self, change: Callable[[Array], Array]) -> Group:
+        """Apply an indexing or reshaping function to each column."""
+        return Group(*(None if column is None else change(column) for column in self))
+
+    @property
+    def window(self) -> tuple[np.ndarray, np.ndarray]:
+        """The entry and the limit of every row, infinite where there is none."""
+        entry = -np.inf if self.entry is None else self.entry
+        limit = np.inf if self.limit is None else self.limit
+        return np.broadcast_to(entry, self.value.shape), np.broadcast_to(limit, self.value.shape)
+
+
+def _merged(group: Group) -> Group:
+    if group.entry is None and group.limit is None and (group.upper == group.value).all():
+        value, index = np.unique(group.value, return_inverse=True)
+        return Group(value, np.bincount(index, group.weight), value)
+    keys = np.column_stack([group.value, group.upper, *group.window])
+    _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return group.map(lambda column: column[first])._replace(weight=np.bincount(index.ravel(), group.weight))
 
 
 @dataclass(frozen=True)
@@ -28,21 +55,21 @@ class Rows:
     groups: Mapping[str, Group]
 
     @classmethod
-    def merged(cls, value: np.ndarray, status: np.ndarray, weight: np.ndarray, upper: np.ndarray) -> Rows:
+    def merged(
+        cls, value: Array, status: Array, weight: Array, upper: Array, entry: Array = None, limit: Array = None
+    ) -> Rows:
         """Sort rows and merge the equal ones, so that their order and layout never matter."""
-        groups = {}
+        entry, limit = (None if end is None or np.isinf(end).all() else end for end in (entry, limit))
+        every, groups = Group(value, weight, upper, entry, limit), {}
         for name in STATUSES:
             keep = (status == name) & (weight > 0)
             if keep.any():
-                keys = value[keep] + 1j * upper[keep] if name == "interval" else value[keep]
-                keys, index = np.unique(keys, return_inverse=True)
-                ends = keys.imag if name == "interval" else keys
-                groups[name] = Group(keys.real.copy(), np.bincount(index, weight[keep]), ends.copy())
+                groups[name] = _merged(every.map(itemgetter(keep)))
         return cls(groups)
 
     @classmethod
     def stacked(cls, replicates: Sequence[Rows]) -> Rows:
-        """Stack replicates, padding the shorter with weightless copies of a real row."""
+        """Stack untruncated replicates, padding the shorter with weightless copies of a real row."""
         groups = {}
         for status in STATUSES:
             present = [(i, rows.groups[status]) for i, rows in enumerate(replicates) if status in rows.groups]
@@ -50,7 +77,7 @@ class Rows:
                 block = np.zeros((3, len(replicates), max(group.value.size for _, group in present)))
                 block[0], block[2] = present[0][1].value[0], present[0][1].upper[0]
                 for i, group in present:
-                    block[:, i, : group.value.size] = group
+                    block[:, i, : group.value.size] = group[:3]
                 groups[status] = Group(*block)
         return cls(groups)
 
@@ -59,22 +86,32 @@ class Rows:
 
     def take(self, index: Array) -> Rows:
         """Select replicates. Rows with no replicate axis serve every replicate."""
-        return Rows({s: Group(*(a[index] for a in g)) if g.value.ndim > 1 else g for s, g in self})
+        return Rows({s: g.map(itemgetter(index)) if g.value.ndim > 1 else g for s, g in self})
 
     def joined(self, single: Rows) -> Rows:
         """Add a single sample's rows to every replicate."""
         groups, count = dict(self.groups), np.size(self.failures)
         for status, group in single:
-            added = [np.tile(column, (count, 1)) for column in group]
-            groups[status] = Group(
-                *(map(np.hstack, zip(groups[status], added, strict=True)) if status in groups else added)
-            )
+            added = group.map(lambda column: np.tile(column, (count, 1)))
+            parts = [groups[status], added] if status in groups else [added]
+            columns = [(*part[:3], *part.window) if self.truncated or single.truncated else part[:3] for part in parts]
+            groups[status] = Group(*map(np.hstack, zip(*columns, strict=True)))
         return Rows(groups)
 
     def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return value, status, weight and upper end of every row of a single sample."""
-        value, weight, upper = (np.concatenate(column) for column in zip(*self.groups.values(), strict=True))
+        value, weight, upper = (np.concatenate(column) for column in zip(*(g[:3] for _, g in self), strict=True))
         return value, np.repeat(list(self.groups), [g.value.size for _, g in self]), weight, upper
+
+    def windows(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the entry and the limit of every row of a single sample, in the order of `columns`."""
+        entry, limit = np.concatenate([group.window for _, group in self], axis=-1)
+        return entry, limit
+
+    @property
+    def truncated(self) -> bool:
+        """Whether some rows were seen only because of where they lie."""
+        return any(group.entry is not None or group.limit is not None for _, group in self)
 
     def count(self, *statuses: str) -> Array:
         """Count the units with these statuses, or all units."""

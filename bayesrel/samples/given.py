@@ -17,6 +17,8 @@ class GivenRows(NamedTuple):
     code: np.ndarray
     weight: np.ndarray
     upper: np.ndarray
+    entry: np.ndarray | None
+    limit: np.ndarray | None
     columns: Mapping[str, np.ndarray]
 
     @classmethod
@@ -26,6 +28,8 @@ class GivenRows(NamedTuple):
         status: np.ndarray,
         count: np.ndarray,
         upper: np.ndarray,
+        entry: np.ndarray | None = None,
+        limit: np.ndarray | None = None,
         removed: np.ndarray | float = 0.0,
         columns: Mapping[str, np.ndarray] | None = None,
     ) -> GivenRows:
@@ -33,9 +37,27 @@ class GivenRows(NamedTuple):
         code = np.select([status == name for name in STATUSES], np.arange(len(STATUSES), dtype=np.int8))
         counts = np.column_stack(np.broadcast_arrays(count, removed))
         row, is_removal = np.nonzero(counts)
-        codes = np.where(is_removal, np.int8(STATUSES.index("censored")), code[row])
-        others = {name: column[row] for name, column in (columns or {}).items()}
-        return cls(value[row], codes, counts[row, is_removal], upper[row], others)
+        entry, limit = (None if end is None or np.isinf(end[row]).all() else end for end in (entry, limit))
+        rows = cls(value, code, count, upper, entry, limit, columns or {}).take(row)
+        code = np.where(is_removal, np.int8(STATUSES.index("censored")), rows.code)
+        return rows._replace(code=code, weight=counts[row, is_removal])._within_windows()
+
+    def _within_windows(self) -> GivenRows:
+        """Close a censored row's open end at the end of its window, which the unit cannot have passed."""
+        value, code, upper = self.value, self.code, self.upper
+        censored, left, interval = (np.int8(STATUSES.index(name)) for name in ("censored", "left", "interval"))
+        if self.entry is not None:
+            closed = (code == left) & (self.entry > -np.inf)
+            value, code = np.where(closed, self.entry, value), np.where(closed, interval, code)
+        if self.limit is not None:
+            closed = (code == censored) & (self.limit < np.inf)
+            upper, code = np.where(closed, self.limit, upper), np.where(closed, interval, code)
+        return self._replace(value=value, code=code, upper=upper)
+
+    @classmethod
+    def from_merged(cls, rows: Rows) -> GivenRows:
+        """List a single sample's merged rows."""
+        return cls.of(*rows.columns(), *rows.windows())
 
     @property
     def status(self) -> np.ndarray:
@@ -44,8 +66,8 @@ class GivenRows(NamedTuple):
 
     def take(self, index: np.ndarray) -> GivenRows:
         """Select rows."""
-        others = {name: column[index] for name, column in self.columns.items()}
-        return GivenRows(self.value[index], self.code[index], self.weight[index], self.upper[index], others)
+        own = [None if column is None else column[index] for column in self[:-1]]
+        return GivenRows._make([*own, {name: column[index] for name, column in self.columns.items()}])
 
     def by_unit(self) -> GivenRows:
         """Return one row for each unit."""
@@ -54,4 +76,4 @@ class GivenRows(NamedTuple):
 
     def merged(self) -> Rows:
         """Return the rows that the likelihood reads."""
-        return Rows.merged(self.value, self.status, self.weight, self.upper)
+        return Rows.merged(self.value, self.status, self.weight, self.upper, self.entry, self.limit)

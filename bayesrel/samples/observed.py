@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.schemes import check_size
@@ -62,9 +63,52 @@ class ObservedScheme:
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
+        if self.rows.truncated:
+            return self._truncated(distribution, rng, size)
         if self.rows.pass_fail:
             return self._at_set_values(distribution, rng, size)
         return Rows.stacked([self._once(distribution.take(i), rng, size) for i in range(size)])
+
+    def _by_unit(self) -> list[np.ndarray]:
+        """Return the value, status, upper end, entry and limit of each unit."""
+        value, status, count, upper = self.rows.columns()
+        return [np.repeat(column, count.astype(int)) for column in (value, status, upper, *self.rows.windows())]
+
+    def _watch(self, distribution: Distribution, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return, as (size, unit), a new value in each real unit's window, and where its observation would end."""
+        value, status, _, entry, limit = self._by_unit()
+        each = distribution.take(np.s_[:, None])
+        hazard = rng.standard_exponential((size, value.size))
+        if self.rows.truncated:
+            start, end = -each.logsf(entry), -each.logsf(limit)
+            hazard = start - np.log1p(np.exp(-hazard) * np.expm1(start - end))
+        x = np.clip(each.at_log_hazard(np.log(hazard)), 1e-300 if distribution.family.positive else -1e300, 1e300)
+        x = np.clip(x, np.nextafter(entry, np.inf), limit)
+        # A survivor's observation ended at its value. A failure's would have ended somewhere beyond its own.
+        ends, chances = self.limits
+        below = np.append(0, np.cumsum(chances))
+        passed = below[np.searchsorted(ends, value)]
+        index = np.searchsorted(below, passed + (1 - passed) * rng.random(x.shape), "right") - 1
+        ends = np.where(status == "censored", value, ends[np.minimum(index, ends.size - 1)])
+        return x, np.where(limit < np.inf, np.inf, ends)
+
+    def recorded(self, distribution: Distribution, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Return (size, unit): what would be written down for a new unit watched as each real one was."""
+        value, status, upper, _, _ = self._by_unit()
+        x, ends = self._watch(distribution, rng, size)
+        hidden = (x <= upper) & ((status == "left") | ((status == "interval") & (x > value)))
+        return np.where(hidden, value, np.minimum(x, ends))
+
+    def _truncated(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Replay each unit within its own window."""
+        if self.rows.count("left", "interval"):
+            raise NotApplicableError("truncated rows can be simulated only if their failures are exact")
+        check_size(float(self.rows.count()) * size)
+        x, ends = self._watch(distribution, rng, size)
+        value, failed = np.minimum(x, ends), 1.0 * (x <= ends)
+        windows = (np.broadcast_to(end, x.shape) if np.isfinite(end).any() else None for end in self._by_unit()[3:])
+        group = Group(value, failed, value, *windows)
+        return Rows({"failed": group, "censored": group._replace(weight=1 - failed)})
 
     def _at_set_values(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Replay a pass-or-fail test, in which each unit is checked once, at a value set beforehand."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,8 @@ from bayesrel.rows.weighted import STATUSES, Rows
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.schemes import Scheme, recognise
-from bayesrel.text import counted
+from bayesrel.samples.source import Source
+from bayesrel.text import counted, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +55,9 @@ def _numbers(values: Any, column: str, size: int | None = None) -> np.ndarray:
 def _failures(values: ArrayLike, stop: float | None = None, ordered: bool = False) -> np.ndarray:
     """Return failure values that are finite, no later than `stop`, and in order if that matters."""
     x = _numbers(values, "value")
-    _require(np.isfinite(x), "value", x, "{} is not a finite number. Correct it, or leave the row out.")
+    _require(
+        np.isfinite(x), "value", x, "{} is not a finite number. Correct it; for a survivor, give the value it reached."
+    )
     if stop is not None:
         _require(
             x <= number("stop", stop),
@@ -66,6 +69,28 @@ def _failures(values: ArrayLike, stop: float | None = None, ordered: bool = Fals
         cause = "{} is below the value before it. List the failures in rising order, so that each meets its removals."
         _require(np.diff(x, prepend=-np.inf) >= 0, "value", x, cause)
     return x
+
+
+def _windows(
+    x: np.ndarray, statuses: np.ndarray, upper: np.ndarray, removed: np.ndarray, entry: ArrayLike, limit: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's entry and limit, infinite where it has none."""
+    entries, limits = _numbers(entry, "entry", x.size), _numbers(limit, "limit", x.size)
+    entries, limits = np.where(np.isnan(entries), -np.inf, entries), np.where(np.isnan(limits), np.inf, limits)
+    outlasts = np.where(np.isin(statuses, ("censored", "interval")), entries <= x, entries < x)
+    _require(outlasts, "entry", entries, "a unit that outlasted {} must have a value above that. Correct one of them.")
+    within = np.where((statuses == "censored") | (removed > 0), x < limits, upper <= limits)
+    _require(within, "limit", limits, "a unit that had failed by {} cannot have outlasted that. Correct one of them.")
+    return entries, limits
+
+
+def _other_columns(columns: Mapping[str, ArrayLike] | None, size: int) -> dict[str, np.ndarray]:
+    """Return each column as floats if it is numeric, and otherwise as text."""
+    arrays = {str(name): np.asarray(column) for name, column in ({} if columns is None else columns).items()}
+    for name, array in arrays.items():
+        if array.shape != (size,):
+            raise InputError(f"There are {size} values but {array.size} entries in {name}. Give one for each value.")
+    return {name: array.astype(float if array.dtype.kind in "iuf" else str) for name, array in arrays.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +105,8 @@ class Sample:
         How the test was censored, for simulation and the bootstrap to replay.
     unit : str or None
         The unit of measurement, for labels.
+    source : object or None
+        For a sample that was read: the file's ``name``, and the columns ``used`` and ``left_out``.
     """
 
     rows: Rows
@@ -87,12 +114,12 @@ class Sample:
     unit: str | None = None
     not_positive: str | None = field(default=None, kw_only=True)
     """Where the first value lies that a family of positive values cannot have, if there is one."""
+    source: Source | None = field(default=None, kw_only=True)
     _given: GivenRows | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for _, group in self.rows:
-            for column in group:
-                column.flags.writeable = False
+            group.map(lambda column: column.setflags(write=False))
 
     @classmethod
     def from_rows(
@@ -103,6 +130,9 @@ class Sample:
         removed: ArrayLike = 0,
         upper: ArrayLike = np.nan,
         *,
+        entry: ArrayLike = np.nan,
+        limit: ArrayLike = np.nan,
+        columns: Mapping[str, ArrayLike] | None = None,
         unit: str | None = None,
         scheme: Scheme | None = None,
         locate: Any = "row {}".format,
@@ -120,6 +150,11 @@ class Sample:
             Survivors withdrawn at each value.
         upper : array_like
             The upper end of each interval; NaN or None on other rows.
+        entry, limit : float or array_like
+            Truncation: the unit was seen only because it outlasted `entry`, or only because it had failed by
+            `limit`. NaN or None on other rows.
+        columns : mapping of str to array_like, optional
+            Whatever else is known of each row, such as its batch.
         unit : str, optional
         scheme : Scheme, optional
             The plan of the test. By default it is recognised from the rows.
@@ -167,8 +202,12 @@ class Sample:
         )
         if not counts.sum() + removals.sum():
             raise InputError("The sample has no units. Give at least one value.")
-        given = GivenRows.of(x, statuses, counts, np.where(interval, ends, x), removals)
+        ends = np.where(interval, ends, x)
+        entries, limits = _windows(x, statuses, ends, removals, entry, limit)
+        given = GivenRows.of(x, statuses, counts, ends, entries, limits, removals, _other_columns(columns, x.size))
         rows = given.merged()
+        if scheme is not None and rows.truncated:
+            raise InputError("A scheme cannot describe truncated rows. Leave it out: their own pattern is replayed.")
         if scheme is not None and scheme.units != rows.count():
             raise InputError(
                 f"The scheme does not add up: it has {scheme.units} units and the rows have {rows.count():.0f}."
@@ -244,12 +283,12 @@ class Sample:
 
     def replicate(self, rows: Rows) -> Sample:
         """Return another outcome of the same test, from one replicate's rows."""
-        return Sample(Rows.merged(*rows.columns()), self.scheme, self.unit)
+        return Sample(Rows.merged(*rows.columns(), *rows.windows()), self.scheme, self.unit)
 
     @property
     def given(self) -> GivenRows:
         """The rows in the order in which they were given."""
-        return self._given or GivenRows.of(*self.rows.columns())
+        return self._given or GivenRows.from_merged(self.rows)
 
     @property
     def n(self) -> int:
@@ -261,6 +300,23 @@ class Sample:
         """The number of units of each status."""
         return {status: int(self.rows.count(status)) for status in STATUSES}
 
+    @property
+    def range(self) -> tuple[float, float]:
+        """The lowest and the highest value."""
+        value, _, _, upper = self.rows.columns()
+        return float(value.min()), float(upper.max())
+
+    @property
+    def account(self) -> str:
+        """The range and unit and, for a sample that was read, what was made of each column."""
+        span = f"{self.range[0]:.10g} to {self.range[1]:.10g}{f' {self.unit}' if self.unit else ''}"
+        return f"{span}, from {self.source}" if self.source else span
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the counts and the account, as JSON holds them."""
+        source = self.source and {"file": self.source.name, "used": self.source.used, "left_out": self.source.left_out}
+        return plain({**self.counts, "unit": self.unit, "range": self.range, "source": source})
+
     def to_frame(self, by_unit: bool = False) -> pd.DataFrame:
         """Return the distinct rows in rising order, with the columns of a data file.
 
@@ -268,16 +324,22 @@ class Sample:
         """
         import pandas as pd
 
-        rows = self.given.by_unit() if by_unit else GivenRows.of(*self.rows.columns())
+        rows = self.given.by_unit() if by_unit else GivenRows.from_merged(self.rows)
         frame = pd.DataFrame({"value": rows.value, "status": rows.status, "count": rows.weight.astype(int)})
         if "interval" in self.rows.groups:
             frame["upper"] = np.where(rows.status == "interval", rows.upper, np.nan)
+        for name, ends in (("entry", rows.entry), ("limit", rows.limit)):
+            if ends is not None:
+                frame[name] = np.where(np.isfinite(ends), ends, np.nan)
         if by_unit:
             return pd.concat([frame, pd.DataFrame(dict(rows.columns))], axis=1)
         return frame.sort_values("value", kind="stable", ignore_index=True)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sample) and all(map(np.array_equal, self.rows.columns(), other.rows.columns()))
+        if not isinstance(other, Sample):
+            return False
+        mine, theirs = ((*rows.columns(), *rows.windows()) for rows in (self.rows, other.rows))
+        return all(map(np.array_equal, mine, theirs))
 
     def __hash__(self) -> int:
         return hash(self.rows.columns()[0].tobytes())
@@ -286,10 +348,11 @@ class Sample:
         names = {"left": "left-censored", "interval": "interval-censored"}
         counts = (f"{count:,} {names.get(s, s)}" for s, count in self.counts.items() if count or s not in names)
         plan = f" ({self.scheme.kind})" if isinstance(self.scheme, Scheme) else ""
+        plan += " (truncated)" if self.rows.truncated else ""
         return f"{counted(self.n, 'unit')}: {', '.join(counts)}{plan}"
 
     def __repr__(self) -> str:
-        return f"<Sample of {self}>"
+        return f"<Sample of {self}; {self.account}>" if self.source else f"<Sample of {self}>"
 
 
 def as_sample(data: Any) -> Any:
@@ -320,4 +383,9 @@ def simulate(distribution: Any, scheme: Scheme | ObservedScheme | int, *, random
     plan = scheme if isinstance(scheme, ObservedScheme) else Scheme.of(scheme)
     rows = plan.replay(as_distribution(distribution), np.random.default_rng(seed(random_seed)), 1)
     value, status, count, upper = rows.take(0).columns()
-    return Sample.from_rows(value, status, count, upper=upper, scheme=plan if isinstance(plan, Scheme) else None)
+    entry, limit = rows.take(0).windows()
+    kept = count > 0
+    return Sample.from_rows(
+        value[kept], status[kept], count[kept], upper=upper[kept], entry=entry[kept], limit=limit[kept],
+        scheme=plan if isinstance(plan, Scheme) else None,
+    )  # fmt: skip

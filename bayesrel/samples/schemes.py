@@ -194,7 +194,7 @@ def recognise(rows: Rows) -> Scheme | None:
     Rows do not show the removals that a stopped test never reached. Equal removals are taken to
     continue, and unequal ones to end.
     """
-    if set(rows.groups) - {"failed", "censored"}:
+    if set(rows.groups) - {"failed", "censored"} or rows.truncated:
         return None
     empty = Group(*np.zeros((3, 0)))
     failed, censored = rows.groups.get("failed", empty), rows.groups.get("censored", empty)

@@ -26,9 +26,9 @@ def _statistic(rows: Rows, distribution: Distribution) -> float:
 def _kolmogorov_smirnov(rows: Rows, distribution: Distribution) -> tuple[float, float]:
     from scipy import stats
 
-    if set(rows.groups) != {"failed"}:
+    if set(rows.groups) != {"failed"} or rows.truncated:
         return np.nan, np.nan
-    value, weight, _ = rows.groups["failed"]
+    value, weight, *_ = rows.groups["failed"]
     after, cdf = np.cumsum(weight) / weight.sum(), distribution.cdf(value)
     distance = max((after - cdf).max(), (cdf - after + weight / weight.sum()).max())
     return float(distance), float(stats.kstwo.sf(distance, int(weight.sum())))

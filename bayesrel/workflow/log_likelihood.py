@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -49,12 +50,12 @@ def _by_unit(sample: Sample, family: Family, parameters: Mapping[str, Any]) -> A
         if shape == (None,):
             parameters = {**parameters, name: ops.call("specify_shape", value, (sample.n,))}
     units = sample.given.by_unit()
-    value, status = on_support(family, units.value, units.status, units.upper)
+    value, status, entry = on_support(family, units.value, units.status, units.upper, units.entry)
     symbolic, parts, places = ops.symbolic(*parameters.values()), [], []
     for name in np.unique(status).tolist():
         (index,) = np.nonzero(status == name)
         own = {key: entry[index] if getattr(entry, "ndim", 0) else entry for key, entry in parameters.items()}
-        group = Group(value[index], 1.0, units.upper[index])
+        group = Group(value, units.weight, units.upper, entry, units.limit).map(itemgetter(index))
         terms = likelihood.log_probability(family, name, group, own) if name else 0.0
         parts.append(terms + np.zeros(index.size))
         places.append(index)

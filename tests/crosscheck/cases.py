@@ -21,6 +21,8 @@ _CENSORING = ["complete"] * 3 + [
     "intervals",
     "pass-fail",
     "two loads",
+    "late entry",
+    "failed by a limit",
 ]
 _SYSTEMS = [None] * 7 + [
     br.System.k_out_of_n(2, 3),
@@ -63,7 +65,10 @@ def mapped(sample, function):
     scheme = sample.scheme if isinstance(sample.scheme, br.Scheme) else None
     if scheme and scheme.stop is not None:
         scheme = replace(scheme, stop=float(function(np.float64(scheme.stop))))
-    return br.Sample.from_rows(function(value), status, count, upper=function(upper), scheme=scheme)
+    entry, limit = (function(np.where(np.isfinite(end), end, np.nan)) for end in sample.rows.windows())
+    return br.Sample.from_rows(
+        function(value), status, count, 0, function(upper), entry=entry, limit=limit, scheme=scheme
+    )
 
 
 @dataclass(frozen=True)
@@ -193,6 +198,13 @@ def _sample(rng, law, kind):
     if kind == "random":
         x, limit = law.rvs((2, n), rng)
         return br.Sample.from_rows(np.minimum(x, limit), np.where(x < limit, "failed", "censored"))
+    if kind == "late entry":  # about half of the units outlasted something first
+        start = rng.uniform(0, 0.5, n) * (rng.random(n) < 0.5)
+        x, entry = law.ppf(rng.uniform(start, 1)), np.where(start > 0, law.ppf(start), np.nan)
+        end = float(law.ppf(0.9))
+        return br.Sample.from_rows(np.minimum(x, end), np.where(x < end, "failed", "censored"), entry=entry)
+    if kind == "failed by a limit":
+        return br.Sample.from_rows(law.ppf(rng.uniform(0, 0.95, n)), limit=float(law.ppf(0.95)))
     if kind == "intervals":
         edges = law.ppf(np.array([0.1, 0.3, 0.6, 0.85]))
         counts = rng.multinomial(3 * n, [0.1, 0.2, 0.3, 0.25, 0.15])

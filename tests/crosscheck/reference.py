@@ -14,7 +14,7 @@ _CELLS = 96, 64
 def _log_likelihood(side, values):
     law = IN_SCIPY[side.family.name](**{k: np.asarray(v)[..., None] for k, v in side.parameters(values).items()})
     total = 0.0
-    for status, (value, weight, upper) in side.data.rows:
+    for status, (value, weight, upper, entry, limit) in side.data.rows:
         if status == "interval":
             from_below = np.exp(law.logcdf(upper)) - np.exp(law.logcdf(value))
             terms = np.log(np.maximum(from_below, np.exp(law.logsf(value)) - np.exp(law.logsf(upper))))
@@ -22,6 +22,8 @@ def _log_likelihood(side, values):
             terms = getattr(law, {"failed": "logpdf", "censored": "logsf", "left": "logcdf"}[status])(value)
         if (underflows := ~(terms > -700)).any():  # the density then stands in, to show a bracket which way to close
             terms = np.where(underflows, np.minimum(law.logpdf(value), -700), terms)
+        terms = terms - (0 if entry is None else np.where(entry > -np.inf, law.logsf(entry), 0))
+        terms = terms - (0 if limit is None else law.logcdf(limit))  # no sample is generated with both
         total = total + terms @ weight
     return total
 

@@ -18,7 +18,10 @@ def repeated_rows(case, model):
         value, status, count, upper = sample.rows.columns()
         index = np.random.default_rng(0).permutation(np.repeat(np.arange(value.size), count.astype(int)))
         scheme = sample.scheme if isinstance(sample.scheme, br.Scheme) else None
-        return br.Sample.from_rows(value[index], status[index], upper=upper[index], scheme=scheme)
+        entry, limit = (end[index] for end in sample.rows.windows())
+        return br.Sample.from_rows(
+            value[index], status[index], 1, 0, upper[index], entry=entry, limit=limit, scheme=scheme
+        )
 
     return model.with_samples([spelled_out(side.data) for side in model.tested])
 

@@ -58,7 +58,7 @@ def data_of(model: StressStrength) -> dict[str, Any]:
             data |= {
                 f"{side.name}_{status}_{k}": v
                 for k, v in group._asdict().items()
-                if k != "upper" or status == "interval"
+                if v is not None and (k != "upper" or status == "interval")
             }
     return {name: np.asarray(value, float) for name, value in data.items()}
 
@@ -118,6 +118,7 @@ def _likelihood(side: Side, data: Mapping[str, Array], variables: Mapping[str, A
     terms = []
     for status in _statuses(side):
         group = Group(*(data.get(f"{side.name}_{status}_{key}") for key in Group._fields))
+        group = group if status == "interval" else group._replace(upper=group.value)
         terms.append((group.weight * log_probability(side.family, status, group, parameters)).sum())
     return pt.add(*terms)
 

@@ -1,0 +1,34 @@
+"""Where a sample came from, and what was made of each column."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Source:
+    """An account of one side's table.
+
+    Attributes
+    ----------
+    name : str
+        The file's name, without its folder.
+    used : mapping of str to str
+        For each header that was read, what it was read as.
+    left_out : mapping of str to str
+        For each other header, what it seems to be: ``label``, ``batch``, ``condition``, ``measurement``,
+        ``constant``, ``other`` or ``ignored``.
+    doubts : sequence of (str, str, str)
+        Ways in which the table may have been misread: a check's name, its finding and its remedy.
+    """
+
+    name: str
+    used: Mapping[str, str] = field(default_factory=dict)
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    doubts: Sequence[Sequence[str]] = ()
+
+    def __str__(self) -> str:
+        used = ", ".join(f"{header!r} as {role}" for header, role in self.used.items())
+        left_out = ", ".join(f"{header!r} ({kind})" for header, kind in self.left_out.items())
+        return f"{self.name}: {used}; left out: {left_out or 'nothing'}"
