@@ -11,6 +11,7 @@ from typing import Any, Literal
 from bayesrel.errors import InputError
 
 _LONGEST = 500
+_FLOOR = 1e-300  # anything smaller is where a calculation was cut off
 _ROUNDINGS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
     "nearest": (round, round),
     "down": (math.floor, math.ceil),
@@ -60,13 +61,17 @@ def figure(value: float | None, down: bool = False) -> str:
 def _rounded(value: float, digits: int, direction: Callable[[float], float]) -> float:
     """Round a positive number up or down to so many significant digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
-    return direction(round(value / unit, 9)) * unit if value > 1e-300 else value
+    return direction(round(value / unit, 9)) * unit
 
 
 def chance(value: float, rest: float, rounding: Literal["nearest", "down", "up"] = "nearest", digits: int = 4) -> str:
     """Write a probability for use in a sentence. `rest` is 1 minus it, which holds the digits of a value near 1."""
     if not (value > 0 and rest > 0):  # an approximation can leave the range
         return f"{value:.4g}"
+    if rest < _FLOOR:
+        return f"1 - {_FLOOR:g}" if rounding == "down" else "1"
+    if value < _FLOOR:
+        return f"{_FLOOR:g}" if rounding == "up" else "0"
     own, opposite = _ROUNDINGS[rounding]
     if value < 0.1:
         return f"{_rounded(value, digits, own):.{digits}g}"

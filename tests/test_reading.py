@@ -176,7 +176,7 @@ def test_workbooks(tmp_path):
         ("sample,time,load\nstrength,1,2\nstress,3,4\n", "could both be the value"),
         ("sample,value,cuont\nstrength,1,2\nstress,3,4\n", "did you mean 'count'"),
         ("sample,value,count\nstrength,1,2.5\nstress,3,4\n", "row 2, column 'count'"),
-        ("sample,lower,upper\nstrength,1,\nstress,3,4\n", "failed or censored"),
+        ("sample,lower,upper\nstrength,*,\nstress,3,4\n", "both ends are open"),
         ("strength,stress,status\n1,2,F\n3,4,S\n", "could belong to either side"),
         ("id,strength,stress\n1,3,2\n2,5,4\nMean,4,3\n", "row 4.*summary"),
         (

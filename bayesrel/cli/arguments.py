@@ -53,7 +53,9 @@ def _model_options(command: argparse.ArgumentParser) -> None:
     add("--ignore", metavar="HEADER", **repeated, help="a column to leave out")
     add("--one-means", choices=("failed", "censored"), help="the meaning of 1 in a 0/1 status column")
     add("--status", metavar="WORD=STATUS", type=_pair, **repeated, help="what an entry means, as in 2=failed")
-    add("--pass-fail", action="store_const", const=True, help="a failure means that the strength is below the load")
+    add(
+        "--pass-fail", action=argparse.BooleanOptionalAction, help="a failure means that the strength is below the load"
+    )
     add("--hidden-rows", choices=("skip", "read"), help="what to do with a workbook's hidden rows")
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--sheet", help="the worksheet to read")

@@ -2,106 +2,164 @@
 
 from __future__ import annotations
 
-import math
+import os
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from bayesrel.errors import InputError, RowError, one_of
-from bayesrel.io import entries
-from bayesrel.io.cells import Sheet, sheets_of
-from bayesrel.io.headers import Header, Options, find_header, key
-from bayesrel.io.layout import Part, split
+import numpy as np
+
+from bayesrel.errors import InputError, ReadingWarning, RowError, one_of
+from bayesrel.io import entries, layout
+from bayesrel.io.blocks import Block
+from bayesrel.io.cells import Sheet
+from bayesrel.io.contents import Content
+from bayesrel.io.doubts import doubts_about
+from bayesrel.io.headers import HINTED, Header, cells_in, find_header, unit_in
+from bayesrel.io.options import Options, key
+from bayesrel.io.sources import sheets_of
+from bayesrel.io.units import NUMERIC, Read, is_pass_fail, read_block
+from bayesrel.io.unread import check_service_stress, check_unread
 from bayesrel.model.sides import ROLES
 from bayesrel.samples.sample import Sample
-
-_NUMERIC = {"value": None, "count": 1.0, "removed": 0.0, "upper": math.nan}  # with what an empty cell means
-
-
-def _place(sheet: Sheet, part: Part, index: int, field: str) -> str:
-    column = f", column {part.columns[field]}" if field in part.columns else ""
-    return f"{sheet.name}, row {part.rows[index][0]}{column}"
+from bayesrel.samples.source import Source
 
 
-def _decimal_mark(sheet: Sheet, parts: Sequence[Part]) -> str:
-    spans = [(part, field) for part in parts for field in _NUMERIC if field in part.columns]
+def _place(sheet: Sheet, block: Block, index: int, field: str) -> str:
+    column = f", column {block.columns[field]}" if field in block.columns else ""
+    return f"{sheet.name}, row {block.rows[index][0]}{column}"
+
+
+def _decimal_mark(sheet: Sheet, blocks: Sequence[Block]) -> str:
+    spans = [(block, field) for block in blocks for field in NUMERIC if field in block.columns]
 
     def locate(index: int) -> str:
-        places = ((part, row, field) for part, field in spans for row in range(len(part.rows)))
+        places = ((block, row, field) for block, field in spans for row in range(len(block.rows)))
         return _place(sheet, *next(islice(places, index, None)))
 
-    cells = [entries.unmark(cell)[0] for part, field in spans for cell in part.cells(field)]
+    cells = [entries.unmark(cell)[0] for block, field in spans for cell in block.cells(field)]
     try:
         return entries.decimal_mark(cells, sheet.delimiter, lambda index: locate(index).removeprefix(f"{sheet.name}, "))
     except RowError as error:
         raise InputError(f"{locate(error.index)}: {error.cause}") from None
 
 
-def _sample(sheet: Sheet, part: Part, mark: str, unit: str | None, options: Options) -> Sample:
-    cells = {field: part.cells(field) for field in _NUMERIC}
-    values, marks = zip(*map(entries.unmark, cells["value"]), strict=True)
-    column = part.columns.get("status")
-    stated = entries.statuses(part.cells("status"), column.name if column else "", options.one_means)
-    read = {
-        field: entries.numbers(values if field == "value" else cells[field], field, mark, blank)
-        for field, blank in _NUMERIC.items()
-    }
-    statuses = []
-    for i, (word, sign, value, upper) in enumerate(zip(stated, marks, read["value"], read["upper"], strict=True)):
-        if word and sign and word != sign:
-            raise RowError(
-                i,
-                "value",
-                f"{cells['value'][i]!r} marks the unit as {sign}, and the status says {word}. Correct one of them.",
-            )
-        if (
-            not (word or sign)
-            and math.isnan(upper)
-            and "upper" in part.columns
-            and part.columns["value"].name in ("lower", "start")
-        ):
-            raise RowError(i, "upper", "with no upper end the unit could be failed or censored. Add a status column.")
-        statuses.append(word or sign or ("interval" if upper > value else "failed"))
-    return Sample.from_rows(
-        read["value"], statuses, read["count"], read["removed"], read["upper"],
-        unit=options.unit or part.columns["value"].unit or unit,
-        locate=lambda number: _place(sheet, part, number - 1, "value"),
-    )  # fmt: skip
+def _unit(blocks: Sequence[Block], options: Options) -> str | None:
+    fields = ("value", "upper", "lower", "entry", "limit")
+    units = [column.unit for block in blocks for field, column in block.columns.items() if field in fields]
+    known = {key(unit): unit for unit in units if unit and unit_in(unit)}
+    if len(known) > 1:
+        raise InputError(f"the values are in different units ({' and '.join(known.values())}). Convert them to one.")
+    return options.unit or next(filter(None, units), None)
+
+
+def _sample(sheet: Sheet, blocks: Sequence[Block], others: Sequence[Content], mark: str, options: Options) -> Sample:
+    """Build one side's sample. `others` run over the rows of each block in turn."""
+    places, reads = [(block, row) for block in blocks for row in range(len(block.rows))], []
+    for i, block in enumerate(blocks):
+        try:
+            read = read_block(block, mark, options)
+        except RowError as error:
+            raise _Placed(f"{_place(sheet, block, error.index, error.column)}: {error.cause}") from None
+        reads.append(read._replace(row=read.row + sum(len(earlier.rows) for earlier in blocks[:i])))
+    read = Read._make(map(np.concatenate, zip(*reads, strict=True)))
+
+    def place(index: int, field: str = "value") -> str:
+        block, row = places[int(read.row[index])]
+        return _place(sheet, block, row, field)
+
+    try:
+        return Sample.from_rows(
+            read.value, read.status, read.units, read.removed, read.upper, entry=read.entry, limit=read.limit,
+            columns={each.column.label: each.values[read.row] for each in others}, unit=_unit(blocks, options),
+            locate=lambda number: place(number - 1),
+        )  # fmt: skip
+    except RowError as error:
+        raise _Placed(f"{place(error.index, error.column)}: {error.cause}") from None
+
+
+class _Placed(Exception):
+    """A fault whose message already says where in the file it lies."""
+
+
+def _roles(blocks: Sequence[Block], options: Options) -> dict[str, str]:
+    """Say what each header was read as."""
+    roles: dict[str, str] = {}
+    for block in blocks:
+        values = f"{block.status} values" if block.status else "value"
+        values += " (pass or fail)" if is_pass_fail(block, options) else ""
+        roles |= {c.label: values if field == "value" else field for field, c in block.columns.items()}
+    return roles
 
 
 def _from_header(header: Header, wanted: Sequence[str], options: Options) -> dict[str, Sample]:
-    parts, unit = split(header, wanted, options)
-    mark, samples = options.decimal or _decimal_mark(header.sheet, list(parts.values())), {}
-    for side, part in parts.items():
+    header, rows = layout.body(header, options)
+    by_side, sheet, samples = layout.split(header, rows, wanted, options), header.sheet, {}
+    if len(wanted) > 1 and "sample" not in by_side["stress"][0].columns:
+        check_service_stress(header, by_side["strength"][0], by_side["stress"][0], options)
+    mark = options.decimal or _decimal_mark(sheet, [block for side in wanted for block in by_side[side]])
+    taken = {column.position for blocks in by_side.values() for block in blocks for column in block.columns.values()}
+    unread = [column for column in header.columns if column.position not in taken]
+    for side in wanted:
+        blocks = [block for block in by_side[side] if block.rows]
+        if not blocks:
+            raise InputError(
+                f"{sheet.name}, {side}: column {by_side[side][0].columns['value']} is empty. Add its values."
+            )
+        own_rows = [row for block in blocks for row in block.rows]
+        others = [Content(column, cells_in(own_rows, column), mark) for column in unread]
+        others = [each for each in others if each.column.header or each.filled.size]
+        for block in blocks:
+            beside = others if len(blocks) == 1 else [Content(c, cells_in(block.rows, c), mark) for c in unread]
+            check_unread(header, block, beside)
         try:
-            if not part.rows:
-                raise InputError(f"column {part.columns['value']} is empty. Add its values.")
-            samples[side] = _sample(header.sheet, part, mark, unit, options)
-        except RowError as error:
-            raise InputError(f"{_place(header.sheet, part, error.index, error.column)}: {error.cause}") from None
+            sample = _sample(sheet, blocks, others, mark, options)
+        except _Placed as error:
+            raise InputError(str(error)) from None
         except InputError as error:
-            raise InputError(f"{header.sheet.name}, {side}: {error}") from None
+            raise InputError(f"{sheet.name}, {side}: {error}") from None
+        left_out = {each.column.label: each.kind for each in others}
+        for other in set(by_side) - set(wanted):
+            left_out |= {column.label: "measurement" for block in by_side[other] for column in block.columns.values()}
+        doubts = doubts_about(side, sample, header, blocks, options)
+        for _, finding, remedy in doubts:
+            warnings.warn(f"{finding} {remedy}", ReadingWarning, stacklevel=4)
+        source = Source(os.path.basename(sheet.name), _roles(blocks, options), left_out, doubts)
+        samples[side] = replace(sample, source=source)
     return samples
+
+
+def _merit(header: Header) -> tuple[Any, ...]:
+    """Rank the ways to split a text. Where none makes more of the header, it is one column."""
+    sheet, width = header.sheet, len(header.columns)
+    rows = [cells for number, cells in sheet.head(280) if number > header.row][:80]
+    numeric = [cells for cells in rows if any(map(entries.looks_numeric, cells))]
+    even = width > 1 and all(len(cells) == width for cells in numeric)
+    if sheet.delimiter == " ":
+        # Spaces also stand within a header, and between thousands.
+        grouped = all(entries.looks_numeric(" ".join(map(str, cells))) for cells in numeric)
+        plain = all(column.field in ("value", "count") for column in header.columns)
+        fits = sum(len(cells) in (width, width + 1) and len(cells) > 1 for cells in numeric) > len(numeric) / 2
+        other_marks = any(mark in str(cell) for cells in numeric for cell in cells for mark in ";|")
+        commas = any(str(cell).endswith(",") or cell == "," for cells in numeric for cell in cells)
+        if not fits or other_marks or commas or (grouped and not (plain and even)) or "\t" in str(sheet.source):
+            return False, (0, 0), False
+    # A header with a delimiter in it, over rows that all have as many, is not one column of decimal commas.
+    divides = even and header.row >= 0 and not any(unit_in(column.header) for column in header.columns[1:])
+    return bool(numeric), (max(header.score[0], divides), header.score[1]), divides and sheet.delimiter != " "
 
 
 def _read(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Sample]:
     sheets = sheets_of(source, options.sheet)
     headers = [find_header(sheet, options) for sheet in sheets]
     if sheets[0].title is None or len(sheets) == 1:
-        # Text is split at the delimiter that makes most sense of its header. Where none helps, it is
-        # one column, unless its rows then hold no numbers.
-        def merit(header: Header) -> tuple[bool, tuple[int, int]]:
-            rows = [cells for number, cells in header.sheet.head(80) if number > header.row]
-            return any(entries.looks_numeric(cell) for cells in rows for cell in cells), header.score
-
-        return _from_header(max(headers, key=merit), wanted, options)
+        return _from_header(max(headers, key=_merit), wanted, options)
     by_side = {options.sides.get(key(header.sheet.title)): header for header in headers}
     if all(side in by_side for side in wanted):
         return {side: _from_header(by_side[side], [side], options)[side] for side in wanted}
-    tables = [
-        header for header in headers if any(column.field == "value" and column.rank > 1 for column in header.columns)
-    ]
+    tables = [header for header in headers if any(c.field == "value" and c.rank > HINTED for c in header.columns)]
     if len(tables) != 1:
         titles = ", ".join(repr(sheet.title) for sheet in sheets)
         raise InputError(
@@ -109,12 +167,6 @@ def _read(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Sam
             "and 'stress'."
         )
     return _from_header(tables[0], wanted, options)
-
-
-def _options(given: Mapping[str, Any]) -> Options:
-    return Options(
-        **{one_of("reading option", name, [f.name for f in fields(Options)]): value for name, value in given.items()}
-    )
 
 
 def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sample, Sample]:
@@ -129,11 +181,17 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
         strength, stress : str
             The labels, column headers or sheet names that stand for the two sides.
         columns : mapping
-            Headers for ``sample``, ``value``, ``status``, ``count``, ``removed`` and ``upper``.
+            Headers for ``sample``, ``value``, ``status``, ``count``, ``removed``, ``lower``, ``upper``,
+            ``entry``, ``limit`` and ``tested``. A column with no header goes by its number, from 1.
         ignore : sequence of str
-            Columns to leave out.
+            Columns to leave out, with no question or warning about them.
+        statuses : mapping
+            What entries of the status column mean, as in ``{2: "failed", 1: "censored"}``.
         one_means : {"failed", "censored"}
             The meaning of a 0/1 status whose header does not settle it.
+        pass_fail : bool
+            Whether a failure shows only that the strength is below the value, as in a staircase test.
+        hidden_rows : {"skip", "read"}
         decimal : {".", ","}
         sheet, unit : str
 
@@ -153,7 +211,7 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
         source, stress_source = (by_side[side] for side in ROLES)
     if stress_source is not None:
         return read_sample(source, "strength", **options), read_sample(stress_source, "stress", **options)
-    samples = _read(source, ROLES, _options(options))
+    samples = _read(source, ROLES, Options.of(options))
     return samples["strength"], samples["stress"]
 
 
@@ -173,4 +231,4 @@ def read_sample(source: Any, side: str = "strength", /, **options: Any) -> Sampl
     Sample
     """
     side = one_of("side", side, ROLES)
-    return _read(source, [side], _options(options))[side]
+    return _read(source, [side], Options.of(options))[side]

@@ -1,71 +1,99 @@
-"""Signs that a table is being misread, each of which stops the reading."""
+"""Signs that a table means something other than it was read as. Each keeps the reading, and warns."""
 
 from __future__ import annotations
 
-import difflib
-import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
-from bayesrel.errors import InputError
-from bayesrel.io.cells import Cell, Row
-from bayesrel.io.entries import looks_like_status
-from bayesrel.io.headers import SYNONYMS, Column, Header, cells_in
+import numpy as np
 
-_SUMMARY = re.compile(
-    r"(total|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std\.? ?(dev)?|stdev|standard deviation)\W*",
-    re.IGNORECASE,
-)
+from bayesrel.io import entries
+from bayesrel.io.blocks import Block
+from bayesrel.io.headers import Header
+from bayesrel.io.options import Options
+from bayesrel.samples.sample import Sample
+from bayesrel.text import counted
 
-
-def _is_numbering(cells: Sequence[Cell]) -> bool:
-    """Tell whether cells count upward by one, perhaps starting again for the second sample."""
-    numbers = [float(cell) for cell in cells if re.fullmatch(r"[0-9]+(\.0)?", str(cell))]
-    steps = [later - earlier for earlier, later in pairwise(numbers)]
-    return steps.count(1) >= max(2, len(steps) - 1)
+type Doubt = tuple[str, str, str]
+"""A check's name, its finding and its remedy."""
 
 
-def _doubtful_columns(
-    header: Header, rows: Sequence[Row], used: Sequence[Column], unread: Sequence[Column]
-) -> Iterator[tuple[Column, str]]:
-    """Yield columns that may mean something other than they are taken to, with the doubt and a remedy."""
-    missing = [name for name in ("status", "count", "removed", "upper") if all(c.field != name for c in used)]
-    words = {word: name for name in missing for word in (name, *SYNONYMS[name].split()) if len(word) > 4}
-    for column in unread:
-        if column.field is None and column.name not in ("county", "country"):
-            for close in difflib.get_close_matches(column.name, words, 1, 0.8):
-                yield column, f"did you mean {close!r}? Rename it"
-        if "status" in missing and looks_like_status(cells_in(rows, column)):
-            yield (
-                column,
-                "it looks like a status, but its header does not say so. Name it 'status', 'event' or 'censored'",
-            )
-    for column in (c for c in used if c.field in ("count", "removed", "upper") and c.rank < 3):
-        if column.rank == 1 or (column.field == "count" and _is_numbering(cells_in(rows, column))):
-            yield column, f"it may or may not be the {column.field}. If it is, name it {column.field!r}"
+def _is_staircase(sample: Sample) -> bool:
+    """Tell whether each load goes down after a failure and up after a survivor."""
+    given = sample.given
+    steps = np.sign(np.diff(given.value))
+    expected = np.where(given.status[:-1] == "failed", -1, 1)
+    return (
+        steps.size > 4 and (steps == expected).mean() > 0.85 and np.unique(given.value).size <= 0.6 * given.value.size
+    )
 
 
-def check_unread(header: Header, rows: Sequence[Row], used: Sequence[Column], label: Column | None) -> None:
-    """Refuse a table whose headers, or whose unread cells, suggest that it is being misread."""
-    name, delimiter, width = header.sheet.name, header.sheet.delimiter, len(header.columns)
-    for number, cells in rows:
-        if delimiter and any(cell != "" for cell in cells[width:]):
-            raise InputError(
-                f"{name}, row {number}: there are more cells than the header's {width}. If a number or a note holds "
-                f"the delimiter {delimiter!r}, put it in quotation marks; otherwise give the column a header."
-            )
-    read = {column.position for column in used}
-    beyond = [Column(i, "", "", None, None, 0, None) for i in range(width, max(len(cells) for _, cells in rows))]
-    skipped = read | ({label.position} if label else set())
-    unread = [c for c in (*header.columns, *beyond) if c.position not in skipped and c.field != "ignored"]
-    for column, doubt in _doubtful_columns(header, rows, used, unread):
-        ignore = f"ignore=[{column}] (--ignore)" if column.header else "a header and the ignore option"
-        raise InputError(f"{name}, row {max(header.row, 1)}, column {column}: {doubt}, or leave it out with {ignore}.")
-    for column in unread:
-        after_number = not column.header and delimiter == "," and column.position - 1 in read
-        for (number, _), cell in zip(rows, cells_in(rows, column), strict=True):
-            place = f"{name}, row {number}, column {column}"
-            if after_number and str(cell).replace(".", "").isdigit():
-                raise InputError(f"{place}: a number has no header. If a comma split it, put it in quotation marks.")
-            if label is None and isinstance(cell, str) and _SUMMARY.fullmatch(cell):
-                raise InputError(f"{place}: {cell!r} looks like a summary, not a unit. Delete the row.")
+def _has_set_loads(sample: Sample) -> bool:
+    """Tell whether failures tie at the very values where other units survived."""
+    failed, survived = (sample.rows.groups[status] for status in ("failed", "censored"))
+    shared = np.isin(failed.value, survived.value)
+    if failed.value.size == survived.value.size == 1:
+        return bool(shared.all() and failed.weight[0] > 1)
+    tied = failed.weight.sum() >= 1.5 * failed.value.size
+    # A test that stops at its last failure shares one value too, but has survivors at no other.
+    return bool(tied and survived.value.size > 1 and shared.mean() >= 1 / 3)
+
+
+def _pass_fail(side: str, sample: Sample, blocks: Sequence[Block]) -> Iterator[Doubt]:
+    if set(sample.rows.groups) != {"failed", "censored"}:
+        return
+    worded = any(entries.says_pass_or_fail(block.cells("status")) for block in blocks)
+    if worded or _is_staircase(sample) or _has_set_loads(sample):
+        yield (
+            "failures are exact",
+            f"The {side} table looks like a staircase or pass-or-fail test, but failures were read as exact.",
+            "If a failure only shows that the strength is below the load, give pass_fail=True (--pass-fail); if they "
+            "are exact, pass_fail=False (--no-pass-fail) silences this.",
+        )
+
+
+def _non_detects(side: str, sample: Sample) -> Iterator[Doubt]:
+    groups = sample.rows.groups
+    if set(groups) == {"failed", "censored"} and groups["censored"].value.max() <= groups["failed"].value.min():
+        if groups["censored"].value.max() == groups["failed"].value.min() and groups["censored"].value.size == 1:
+            return  # withdrawn at the first failure, as a progressive test does
+        yield (
+            "survivors are survivors",
+            f"Every censored {side} value lies below every failure. They were read as survivors, but may be "
+            "left-censored, as values under a detection limit are.",
+            "If so, write them as <5 or with the status 'left'. Either way, statuses={...} (--status) settles it.",
+        )
+
+
+def _of_workbook(header: Header, blocks: Sequence[Block], options: Options) -> Iterator[Doubt]:
+    sheet = header.sheet
+    hidden = (
+        [row for row in sheet.rows() if row[0] > header.row and row[0] in sheet.hidden_rows]
+        if sheet.hidden_rows
+        else []
+    )
+    if hidden and options.hidden_rows is None:
+        yield (
+            "no hidden rows",
+            f"Sheet {sheet.title!r} has {counted(len(hidden), 'hidden row')}, which were left out.",
+            "Say that this is right with hidden_rows='skip', or use them with hidden_rows='read' (--hidden-rows).",
+        )
+    cells = ((number, block.columns["value"].position) for block in blocks for number, _ in block.rows)
+    if sheet.percent_cells and options.unit is None and not sheet.percent_cells.isdisjoint(cells):
+        yield (
+            "no percent formats",
+            f"Sheet {sheet.title!r} shows values in percent format, and they were read as fractions: 45% as 0.45.",
+            "Give any known stress or strength as a fraction too, and confirm with unit='fraction' (--unit).",
+        )
+
+
+def doubts_about(side: str, sample: Sample, header: Header, blocks: Sequence[Block], options: Options) -> list[Doubt]:
+    """List the ways in which one side may have been misread, less those that an option has settled."""
+    return [
+        *(_pass_fail(side, sample, blocks) if options.pass_fail is None else ()),
+        *(
+            ()
+            if options.statuses or not any("status" in block.columns for block in blocks)
+            else _non_detects(side, sample)
+        ),
+        *_of_workbook(header, blocks, options),
+    ]

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
 
 from bayesrel.errors import RowError
 from bayesrel.io.cells import Cell
+from bayesrel.io.options import Options
 
 ONE_MEANS = dict.fromkeys(
     (
@@ -34,8 +37,9 @@ ONE_MEANS = dict.fromkeys(
 _WORDS = {
     word: status
     for status, words in {
-        "failed": "failed f fail failure exact event observed broke broken dead uncensored",
-        "censored": "censored c s suspended suspension susp right rightcensored rc survived survivor runout unfailed +",
+        "failed": "failed f nogo fail failure exact event observed broke broken dead uncensored",
+        "censored": "censored c s suspended suspension susp right rightcensored rc survived survivor runout unfailed "
+        "pass passed go intact nofailure didnotfail +",
         "left": "left l leftcensored lc",
         "interval": "interval i intervalcensored ic",
     }.items()
@@ -45,6 +49,25 @@ _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromk
     ("0", "0.0", "false", "no", "n"), False
 )
 _SURVIVAL = {"censored", "suspended", "runout", "survived", "unfailed", "nofailure", "didnotfail", "intact"}
+_SURVIVAL |= {"survivor", "suspension", "alive", "running", "working", "nobreak", "unbroken", "nogo", "nok"}
+_CODES = {"-1": "left", "0": "failed", "1": "censored", "2": "interval"}  # as in SurPyval and brms
+_OPEN = {
+    "*",
+    "na",
+    "n/a",
+    "nan",
+    "inf",
+    "+inf",
+    "-inf",
+    "infinity",
+    "-infinity",
+    "∞",
+    "-∞",
+    "null",
+    "none",
+    ".",
+    "#n/a",
+}
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 _NUMBER = {
     mark: re.compile(
@@ -115,21 +138,42 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[
     )
 
 
-def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -> list[float]:
-    """Read a column of numbers. An empty cell is `blank`, or an error if that is None."""
-    values = []
+def is_open(cell: Cell) -> bool:
+    """Tell whether a cell is empty, or marks an end that is not there."""
+    return cell == "" or str(cell).casefold() in _OPEN
+
+
+def loosely(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
+    """Read a column that plays no part as numbers, with NaN where a cell is empty. Return None if it holds text."""
+    read: dict[Cell, float] = {}
+    for cell in dict.fromkeys(cells):
+        found = np.nan if is_open(cell) else _number(cell, mark)
+        found = _number(cell, "," if mark == "." else ".") if found is None else found
+        if found is None:
+            return None
+        read[cell] = found
+    return np.array([read[cell] for cell in cells], float)
+
+
+def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -> np.ndarray:
+    """Read a column of numbers. An empty cell is `blank`, or an error if that is None; so is an open end if NaN."""
+    values, may_be_open = [], blank != blank
     for i, cell in enumerate(cells):
-        value = blank if cell == "" else _number(cell, mark)
+        value = blank if cell == "" or (may_be_open and is_open(cell)) else _number(cell, mark)
         if value is None:
+            refuse_formula(i, field, cell)
             cause = "the cell is empty" if cell == "" else f"{str(cell)[:60]!r} is not a number"
-            remedy = (
-                "Open and save the workbook, so that it is calculated."
-                if str(cell).startswith("=")
-                else "Correct it, or delete the row."
-            )
-            raise RowError(i, field, f"{cause}. {remedy}")
+            survivor = " A unit that did not fail needs the value it reached, as in 450+." if field == "value" else ""
+            raise RowError(i, field, f"{cause}. Correct it.{survivor}")
         values.append(value)
-    return values
+    return np.array(values, float)
+
+
+def refuse_formula(index: int, field: str, cell: Cell) -> None:
+    """Refuse a cell that is a formula with no result."""
+    if str(cell).startswith("="):
+        cause = f"the formula {str(cell)[:60]!r} was never calculated. Open the workbook in a spreadsheet, and save it."
+        raise RowError(index, field, cause)
 
 
 def _word(cell: Cell) -> str:
@@ -138,7 +182,11 @@ def _word(cell: Cell) -> str:
 
 def looks_like_status(cells: Sequence[Cell]) -> bool:
     """Tell whether an unnamed column seems to mark some units as censored."""
-    words = {_word(cell) for cell in set(cells)} - {""}
+    words = {_word(cell).removesuffix(".0") for cell in set(cells)} - {""}
+    if words in ({"*"}, {"x"}, {"+"}, {"c"}, {"1"}) and "" in cells:  # a mark beside some of the rows
+        return True
+    if "0" in words and len(words) > 1 and words <= _CODES.keys():
+        return True
     if words & _SURVIVAL or {"pass", "fail"} <= {word.removesuffix("ed") for word in words}:
         return True
     if words <= _FLAGS.keys():
@@ -150,37 +198,68 @@ def looks_like_status(cells: Sequence[Cell]) -> bool:
     )
 
 
-def statuses(cells: Sequence[Cell], header: str, one_means: str | None) -> list[str | None]:
-    """Read a status column. An empty cell is None."""
-    spelled = {cell: _word(cell) for cell in set(cells)}
-    words, settled = set(spelled.values()), ONE_MEANS.get(header)
+def are_statuses(cells: Sequence[Cell]) -> bool:
+    """Tell whether every cell is a whole word for a status, which no other kind of column would hold."""
+    return all(word in _WORDS and len(word) > 1 for word in map(_word, set(cells)))
+
+
+def says_pass_or_fail(cells: Sequence[Cell]) -> bool:
+    """Tell whether a status column is in the words of a pass-or-fail test."""
+    return any(_word(cell) in ("pass", "passed", "go", "nogo") for cell in set(cells))
+
+
+def _flag_meanings(flags: Mapping[str, bool], header: str, one_means: str | None, row: int) -> dict[str, str | None]:
+    settled = ONE_MEANS.get(header)
+    if settled and one_means and settled != one_means:
+        cause = f"the header says that 1 means {settled}, and the option says {one_means}. Drop one of them."
+        raise RowError(row, "status", cause)
+    if not (one := settled or one_means):
+        raise RowError(
+            row, "status",
+            "a 0/1 column is ambiguous: 1 means censored in SciPy and failed in lifelines. Name the column 'event' "
+            "or 'censored', or give one_means='failed' or 'censored' (--one-means).",
+        )  # fmt: skip
+    zero = "censored" if one == "failed" else "failed"
+    return {word: one if flag else zero for word, flag in flags.items()}
+
+
+def _meanings(spelled: Sequence[str], header: str, options: Options) -> dict[str, str | None]:
+    """Decide, from all of a column's words, which convention it follows."""
+    given = {_word(float(word) if isinstance(word, int) else word): status for word, status in options.statuses.items()}
+    words = set(spelled) - set(given)
     flags = _FLAGS | ({"f": False} if "t" in words else {})
-    meanings: dict[str, str | None] = {**_WORDS, "": None}
-    first = next((i for i, cell in enumerate(cells) if spelled[cell] in flags), None)
-    if first is not None and words - {""} <= flags.keys():
-        if settled and one_means and settled != one_means:
-            raise RowError(
-                first,
-                "status",
-                f"the header says that 1 means {settled}, and the option says {one_means}. Drop one of them.",
-            )
-        if not (one := settled or one_means):
-            raise RowError(
-                first, "status",
-                "a 0/1 column is ambiguous: 1 means censored in SciPy and failed in lifelines. Name the column 'event' "
-                "or 'censored', or give one_means='failed' or 'censored' (--one-means).",
-            )  # fmt: skip
-        meanings = {
-            word: one if flag else {"failed": "censored", "censored": "failed"}[one] for word, flag in flags.items()
-        }
-    elif "" in words and {meanings.get(word) for word in words} == {None, "failed"} and settled == "failed":
+    of_censoring = header in ("c", "cens", "censor", "censoring", "censored")
+    meanings: dict[str, str | None] = {**_WORDS, "": None} | ({"none": "failed"} if of_censoring else {})
+    if given:  # the option is for a convention of the user's own, so no code is guessed beside it
+        return meanings | given
+    has_codes = words <= _CODES.keys() and of_censoring
+    if has_codes and ("-1" in words or {"0", "2"} <= words or (header == "c" and not options.one_means)):
+        return dict(_CODES)
+    if words - {""} and words - {""} <= flags.keys():
+        first = next(i for i, word in enumerate(spelled) if word)
+        return _flag_meanings(flags, header, options.one_means, first)
+    if {meanings.get(word) for word in words} == {None, "failed"} and ONE_MEANS.get(header) == "failed":
         del meanings[""]  # only the failures are marked, so a blank cannot be one too
-    for i, cell in enumerate(cells):
-        if spelled[cell] not in meanings:
-            cause = (
-                "the cell is empty, and its meaning is unclear" if cell == "" else f"{str(cell)[:60]!r} is not a status"
-            )
-            raise RowError(
-                i, "status", f"{cause}. Use failed (F), censored (S), left or interval throughout, or only 0 and 1."
-            )
-    return [meanings[spelled[cell]] for cell in cells]
+    return meanings
+
+
+def statuses(cells: Sequence[Cell], header: str, options: Options) -> list[str | None]:
+    """Read a status column. An empty cell is None."""
+    word_of = {cell: _word(cell).removesuffix(".0") for cell in set(cells)}
+    spelled = [word_of[cell] for cell in cells]
+    meanings = _meanings(spelled, header, options)
+    if unknown := [word for word in dict.fromkeys(spelled) if word not in meanings]:
+        row = spelled.index(unknown[0])
+        refuse_formula(row, "status", cells[row])
+        cause = (
+            f"{str(cells[row])[:60]!r} is not a status"
+            if unknown[0]
+            else "the cell is empty, and its meaning is unclear"
+        )
+        example = "2=failed --status 1=censored, as in R" if set(unknown) == {"1", "2"} else f"{unknown[0]}=..."
+        raise RowError(
+            row, "status",
+            f"{cause}. Use failed (F), censored (S), left or interval, or say which each of "
+            f"{', '.join(map(repr, unknown[:8]))} means with statuses={{...}} (--status {example}).",
+        )  # fmt: skip
+    return [meanings[word] for word in spelled]

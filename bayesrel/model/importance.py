@@ -33,6 +33,7 @@ def rough_draws(model: StressStrength) -> dict[str, np.ndarray]:
             break
         # Move the proposal to the weighted points, keeping a little of it in case those are very few.
         centre = weights @ points
-        root = np.linalg.cholesky((weights * (points - centre).T) @ (points - centre) + 0.1 * root @ root.T)
+        deviations = np.vstack([np.sqrt(weights)[:, None] * (points - centre), 0.3 * root.T])
+        root = np.linalg.qr(deviations, mode="r").T
     levels = (np.arange(count // 4) + 0.5) / (count // 4)
     return space.values(points[np.searchsorted(np.cumsum(weights), levels)])

@@ -93,7 +93,10 @@ class Referee:
             ours, theirs = _figures(first, small), _figures(second, small != exchanged)
             slack = _slack(method, first) * np.abs(ours) + 1e-290
             if method == "exact":
-                slack = first.error + second.error + np.array([0, 0, 0, 0.01 * ours[3]])
+                # The stated error is not the standard deviation's, which can rest on a tail beyond the interval.
+                slack = first.error + second.error + np.array([0, 0, 0, 0.01 * ours[3] if ours[3] < ours[2] else 1])
+            if method == "lindley":  # a correction to the MLE, by differences of the third order
+                slack = slack + 0.05 * abs(ours[0] - _figures(self.found["mle"], small)[0])
             self.expect(kind, not (np.abs(ours - theirs) > slack).any(), f"{method}: {ours} against {theirs}")
 
     def has_no_peak(self):

@@ -1,0 +1,50 @@
+"""From a text file, a workbook or a DataFrame to the tables that it might hold."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from bayesrel.errors import InputError
+from bayesrel.io.cells import MOST_BYTES, MOST_ROWS, Row, Sheet, as_cell, decode, kept, read_bytes
+from bayesrel.io.workbooks import worksheets
+
+
+def _frame(frame: Any) -> Sheet:
+    frame = frame.to_frame(frame.name or "value") if frame.ndim == 1 else frame
+    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
+    values = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    header: Row = (
+        0,
+        [
+            f"column {name}" if isinstance(name, int) and len(frame.columns) == 1 else str(name).strip()
+            for name in frame.columns
+        ],
+    )
+    return Sheet(
+        "The DataFrame", [header, *kept("The DataFrame", enumerate(([as_cell(v) for v in row] for row in values), 1))]
+    )
+
+
+def sheets_of(source: Any, title: str | None = None) -> list[Sheet]:
+    """Return the tables that a source might hold: its worksheets, or its text under each delimiter."""
+    if hasattr(source, "iloc"):
+        return [_frame(source)]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Cannot read data from a {type(source).__name__}. Give a path or a DataFrame.")
+    name, content = str(source), read_bytes(Path(source).expanduser(), MOST_BYTES)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old .xls or a password-protected workbook. Save it as plain .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        chosen = worksheets(name, content, title)
+    else:
+        text = decode(name, content)
+        if text.count("\n") > MOST_ROWS:
+            raise InputError(
+                f"{name} has more than the limit of {MOST_ROWS:,} rows. Merge equal rows with a count column."
+            )
+        chosen = [Sheet(name, text, d) for d in (None, "\t", ";", ",", "|", " ") if text.strip() and (d or "") in text]
+    if not chosen:
+        raise InputError(f"{name} is empty. It needs a header and a row for each value.")
+    return chosen
