@@ -64,8 +64,11 @@ def _rounded(value: float, digits: int, direction: Callable[[float], float]) -> 
     return direction(round(value / unit, 9)) * unit
 
 
-def chance(value: float, rest: float, rounding: Literal["nearest", "down", "up"] = "nearest", digits: int = 4) -> str:
-    """Write a probability for use in a sentence. `rest` is 1 minus it, which holds the digits of a value near 1."""
+def chance(value: float, rest: float, rounding: Literal["nearest", "down", "up"] = "nearest", error: float = 0) -> str:
+    """Write a probability for use in a sentence. `rest` is 1 minus it, which holds the digits of a value near 1.
+
+    Digits finer than a Monte Carlo `error` are left out.
+    """
     if not (value > 0 and rest > 0):  # an approximation can leave the range
         return f"{value:.4g}"
     if rest < _FLOOR:
@@ -73,11 +76,14 @@ def chance(value: float, rest: float, rounding: Literal["nearest", "down", "up"]
     if value < _FLOOR:
         return f"{_FLOOR:g}" if rounding == "up" else "0"
     own, opposite = _ROUNDINGS[rounding]
+    supported = -round(math.log10(error)) if error > 0 else math.inf  # decimal places
+    leading = -math.floor(math.log10(min(value, rest)))  # the place of the first digit that is not 0, or not 9
+    digits = int(max(1, min(4, supported - leading + 1)))
     if value < 0.1:
         return f"{_rounded(value, digits, own):.{digits}g}"
     if rest < 1e-9:
         return f"1 - {_rounded(rest, min(digits, 2), opposite):.2g}"
-    places = max(digits, min(digits, 2) - 1 - math.floor(math.log10(rest)))
+    places = int(max(leading, min(max(4, leading + 1), supported)))
     return f"{own(round(value * 10**places, 6)) / 10**places:.{places}f}"
 
 

@@ -14,7 +14,17 @@ MODELS = ROOT / "models"
 
 def test_fit_json_matches_the_library(cli, jute_fit, tmp_path):
     status, out, err = cli(
-        "fit", MODELS / "jute_weibull.toml", "--json", "--seed", 1, "--target", 0.5, "--out", tmp_path / "fit.nc"
+        "fit",
+        MODELS / "jute_weibull.toml",
+        "--json",
+        "--seed",
+        1,
+        "--target",
+        0.5,
+        "--unit",
+        "MPa",
+        "--out",
+        tmp_path / "fit.nc",
     )
     found = json.loads(out)
     assert (status, found) == (0, jute_fit.to_dict(0.5))

@@ -18,7 +18,7 @@ Beta(2,3) Cauchy(1,2) ChiSquared(3) Exponential(scale=2) Gamma(mu=2,sigma=1) Gam
 HalfNormal(3) HalfFlat() HalfStudentT(4,2) InverseGamma(3,4) Laplace(2,1) Logistic(2,1) LogNormal(mu=1,tau=2)
 Moyal(2,1) Normal(2,1) Pareto(2,0.5) StudentT(4,2,1) Triangular(1,2,6) TruncatedNormal(2,1,upper=4)
 Truncated(Gamma(2,1),1,5) Uniform(-1,6) Wald(2,3) Weibull(2,3) GeneralizedGamma(2,-1.5,3)
-LogUniform(0.5,9) Truncated(LogUniform(0.5,9),1,5) Triangular(1,1,6)
+LogUniform(0.5,9) Truncated(LogUniform(0.5,9),1,5) Triangular(1,1,6) LogPlateau(1,2)
 """.split()
 
 

@@ -39,9 +39,24 @@ def test_round_trip(model, tmp_path):
 
 def test_format_version_1_still_opens():
     fit = br.load(Path(__file__).parent / "fixtures" / "fit_format_1.nc")
-    assert repr(fit.model) == repr(STAGED)
+    assert fit.model.describe(priors=False) == STAGED.describe(priors=False)
+    # The default priors have since been corrected, and the fit keeps those that it was drawn with.
+    for name, parameter in fit.model.parameters.items():
+        np.testing.assert_allclose(parameter.prior.logpdf(fit.draws[name]), fit.idata.log_prior[name])
+        assert parameter.default == STAGED.parameters[name].default
     assert fit.model.strength[1].scheme == br.Scheme.hybrid([1, 0, 2, 1], 4)
+    assert repr(fit.model.replace(stress=STAGED.stress)) == repr(STAGED)
     assert fit.settings["random_seed"] == 1
+    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+
+
+def test_format_version_2_still_opens():
+    fit = br.load(Path(__file__).parent / "fixtures" / "fit_format_2.nc")
+    frame = fit.model.strength.to_frame(by_unit=True)
+    assert (frame["entry"].tolist(), frame["oven"].tolist()) == ([50, 120, 80, 200, 150], list("abaab"))
+    assert fit.model.strength.source.used == {"stop": "value", "event": "status", "start": "entry"}
+    assert fit.model.parameters["stress_mu"].prior.kind == "Plateau"
+    assert "family fits" in [check.name for check in fit.checks if check.passed]
     np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
 
 

@@ -74,8 +74,8 @@ def test_compare_priors():
     result = br.compare_priors(br.StressStrength(X, Y, priors={"stress_shape": "Gamma(2, 1)"}), sets, random_seed=1)
     table, fits = result.table, result.fits
     assert [fit.model.parameters["stress_shape"].prior.kind for fit in fits.values()] == [
-        "LogNormal",
-        "LogNormal",
+        "LogPlateau",
+        "LogPlateau",
         "Gamma",
         "Gamma",
     ]

@@ -66,5 +66,5 @@ def within_data(model: StressStrength, values: Values) -> Check:
     return Check(NAME, sides).failing(
         f"The failure probability rests on tails beyond the {sides} data: it is an extrapolation of the family, which "
         "the data cannot check.",
-        "Compare families to see how much that matters.",
+        "Sign the robust bound instead, which allows for other families (in Python, fit.robust_bound()).",
     )

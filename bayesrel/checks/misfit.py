@@ -10,10 +10,12 @@ from scipy import special
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.likelihood import log_window
+from bayesrel.model.alternatives import alone_under_each
 from bayesrel.model.sides import Side
 from bayesrel.rows.weighted import Group, Rows
 
 _PARTS = 8
+_DOUBTFUL, _POOR, _POOR_WITH_FIXED_SHAPE = 1.35, 2.4, 5.5  # about the 4%, 0.5% and 0.5% points of the statistic
 
 
 class Misfit(NamedTuple):
@@ -62,13 +64,23 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
     return Misfit(float(statistic), float(np.abs(seen - expected).max()), min(1.0, 2 * min(tails)))
 
 
+def _rejected(side: Side, values: Values, limit: float) -> bool:
+    found = misfit(side.rows, side.distribution(values))
+    return (found.statistic > limit and found.gap > 0.04 and side.plot.x.size > 1) or found.count_p_value < 1e-4
+
+
 def family_fits(side: Side, values: Values) -> Check:
-    """Check a sample against its distribution at the parameters `values`."""
-    check, found = Check("family fits", side.name), misfit(side.rows, side.distribution(values))
-    # About the 0.5% points of the statistic, with the shape of the distribution fixed or fitted.
-    limit = 5.5 if len(side.free) < 2 else 3.0
-    misshapen = found.statistic > limit and found.gap > 0.04 and side.plot.x.size > 1
-    if not (misshapen or found.count_p_value < 1e-4):
+    """Check a sample against its distribution at `values` and, if that is doubtful, against the other families."""
+    check, shaped = Check("family fits", side.name), len(side.free) > 1
+    if shaped and _rejected(side, values, _DOUBTFUL):
+        others = ((other.tested[0], other.mode()) for other in alone_under_each(side))
+        if all(_rejected(other, mode, _DOUBTFUL) for other, mode in others):
+            return check.failing(
+                f"The {side.family.name} model fits the {side.name} data poorly, and so does every other "
+                "built-in family of two parameters. No bound that assumes one can be relied on, even the robust one.",
+                "Look at the probability plot for outliers, batches or a second failure mode.",
+            )
+    if not _rejected(side, values, _POOR if shaped else _POOR_WITH_FIXED_SHAPE):
         return check
     return check.failing(
         f"The {side.family.name} model fits the {side.name} data poorly, so R may be wrong by more than its interval "

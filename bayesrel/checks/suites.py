@@ -27,7 +27,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
     return [
         *(check for side in model.tested for check in read_without_doubt(side)),
         *(one_population(side, len(model.tested)) for side in model.tested),
-        *(enough_data(side) for side in model.tested if side.free),
+        *(enough_data(model, side) for side in model.tested if side.free),
         *(family_fits(side, fitted) for side in model.tested),
         within_data(model, fitted),
     ]

@@ -3,19 +3,34 @@
 from __future__ import annotations
 
 from bayesrel.checks.check import Check
+from bayesrel.model import StressStrength
+from bayesrel.model.distribution_free import is_unshaped, survivors_at
 from bayesrel.model.sides import Side
-from bayesrel.text import counted
+from bayesrel.text import chance, counted
 
 
-def enough_data(side: Side) -> Check:
+def _no_failures(model: StressStrength, side: Side) -> tuple[str, str]:
+    finding = f"The {side.name} sample has no failures. The data bound it from one side only"
+    if side.role == "stress" or not is_unshaped(model, side):
+        return (
+            f"{finding}, so R depends on the priors and on the shape.",
+            "Test to higher values, or give priors you can defend.",
+        )
+    values, shown = survivors_at(side, 0.95)
+    return (
+        f"{finding}: with 95% confidence they show a reliability of {chance(shown.reliability[0], shown.failure[0])} "
+        f"for one part at {values[0]:.6g}, and nothing at a load beyond the test. The bound is held to that; the mean "
+        "and median are the priors'.",
+        "A shape that you can defend, given as known or as a prior, would let survivors at a high load show more at a "
+        "lower one.",
+    )
+
+
+def enough_data(model: StressStrength, side: Side) -> Check:
     """Check that a sample shows both where its distribution lies and how wide it is."""
     check, rows = Check("enough data", side.name), side.rows
     if not rows.failures:
-        return check.failing(
-            f"The {side.name} sample has no failures. The data bound it from one side only, so R depends on the "
-            "priors.",
-            "Test to higher values, or give priors you can defend.",
-        )
+        return check.failing(*_no_failures(model, side))
     if rows.one_sided:
         return check.failing(
             f"Every {side.name} unit had already failed when it was checked. The data bound it from one side only, so "

@@ -153,6 +153,7 @@ def parser() -> argparse.ArgumentParser:
         help="a posterior mean of your own to check",
     )
     add("compare", "--families", nargs="+", metavar="FAMILY", help="names, or pairs as STRENGTH/STRESS (default all)")
+    add("fit", "--robust", action="store_true", help="give the robust bound even within the data")
     add("report", "--title", help="the report's heading")
     add("study", "--replicates", type=int, help="overrides the file's")
     add("study", "--checkpoint", metavar="FOLDER", help="keep finished work here, and resume from it")

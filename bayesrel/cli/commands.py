@@ -27,7 +27,18 @@ _OWN_SUFFIXES = {
     "compare": _PICTURES,
     "study": (".nc", *_PICTURES),
 }
-_STUDY_KEYS = ("truth", "schemes", "methods", "priors", "known", "stage_samples", "replicates", "ci_prob", "seed")
+_STUDY_KEYS: tuple[str, ...] = (
+    "truth",
+    "schemes",
+    "methods",
+    "priors",
+    "known",
+    "stage_samples",
+    "replicates",
+    "ci_prob",
+    "seed",
+)
+_STUDY_KEYS += ("fitted", "checks")
 _PLAN_KEYS = (
     "units",
     "failures",
@@ -77,7 +88,8 @@ def _without_warnings(table: Any) -> tuple[str, list[str]]:
 
 def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     fit = _fitted(args, settings)
-    text, data = fit.text(args.target, warnings=False), fit.to_dict(args.target)
+    robust = args.robust or fit.rests_on_tails
+    text, data = fit.text(args.target, warnings=False, robust=robust), fit.to_dict(args.target, robust)
     if args.percentiles:
         table = fit.percentiles(args.percentiles)
         text, data = f"{text}\n\n{table!r}", data | {"percentiles": table.records()}
@@ -139,7 +151,7 @@ def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     result = br.write_report(
         fit, path, target=args.target, progressbar=not args.quiet, **({"title": str(title)} if title else {})
     )
-    data = fit.to_dict(args.target) | {"report": path, "validation": result.to_dict()}
+    data = fit.to_dict(args.target, fit.rests_on_tails) | {"report": path, "validation": result.to_dict()}
     return Output(f"Wrote {path}", data, warnings=fit.warnings, status=int(fit.diagnostics["ok"] and not result.ok))
 
 

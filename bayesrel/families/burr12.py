@@ -59,6 +59,8 @@ class Burr12(Family):
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         log_power = np.log(known.get("power", np.e))
         guesses = plot.shape_and_scale(lambda t: ops.log_odds(t - log_power), known)
+        if "power" not in known:  # with a third parameter the family is no longer one of location and scale
+            guesses = {name: guess._replace(span=None) for name, guess in guesses.items()}
         if "scale" not in known:
             return guesses | {"power": Guess(log_power, 1.5)}
         p = {"shape": np.exp(guesses["shape"].centre), "scale": known["scale"]}

@@ -32,4 +32,4 @@ class Exponential(Family):
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         location = plot.line(lambda t: t, log=True, spread=1.0).location
-        return {"rate": Guess(-location.centre, location.width)}
+        return {"rate": location.mapped(-1)}

@@ -75,7 +75,14 @@ class Gamma(Family):
         shapes = np.array([known["shape"]]) if "shape" in known else np.exp(np.linspace(-3, 30, 133))
         logs = np.log(np.maximum(_standard(middle + np.array([[-0.5], [0], [0.5]]), shapes), 1e-300))
         best = np.abs(np.log(np.maximum(logs[2] - logs[0], 1e-300)) - line.log_spread.centre).argmin()
+        shape = Guess(np.log(shapes[best]), 1.5 * line.log_spread.width)
+        scale = Guess(np.log(plot.centre(log=True)) - logs[1, best], 3 + line.location.width)
+        if not (line.log_spread.span and line.location.span):
+            return {"shape": shape, "scale": scale}
+        # The spread of log x goes as shape^-1/2 for a large shape, and the scale is the location over the shape.
+        below, above = 2 * (np.array(line.log_spread.span) - line.log_spread.centre)
+        reach = np.ptp(line.location.span) / 2
         return {
-            "shape": Guess(np.log(shapes[best]), 1.5 * line.log_spread.width),
-            "scale": Guess(np.log(plot.centre(log=True)) - logs[1, best], 3 + line.location.width),
+            "shape": shape._replace(span=(shape.centre - above, shape.centre - below)),
+            "scale": scale._replace(span=(scale.centre + below - reach, scale.centre + above + reach)),
         }

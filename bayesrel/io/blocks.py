@@ -120,7 +120,8 @@ def _could_be_values(content: Content) -> bool:
     """Tell whether a column holds numbers that could be what was measured, rather than a label or a condition."""
     if _EITHER.intersection(content.column.words):
         return content.repeats.mean() < 1.5 and not content.is_numbering
-    return content.kind in ("measurement", "other", "constant") and content.by_header is None
+    mistyped = content.numbers is None and sum(map(entries.looks_numeric, content.cells)) > len(content.cells) / 2
+    return (mistyped or content.kind in ("measurement", "other", "constant")) and content.by_header is None
 
 
 def _rivals(chosen: Column, others: Sequence[Content]) -> list[Column]:
@@ -149,7 +150,7 @@ def _value_column(header: Header, rows: Sequence[Row], taken: Sequence[Column]) 
         # A header such as "Speed (mph)" names a condition, unless there is nothing else that it could be one for.
         named = [each for each in numeric if each.by_header in ("condition", "measurement") and each.column.unit]
         alone = [each for each in numeric if len(numeric) == 1 and each.by_header not in ("label", "batch")]
-        alone = [each for each in alone if not re.search(r"^\d|id$", each.column.name)]
+        alone = [each for each in alone if not re.search(r"^\d|id$|^year$|^date$", each.column.name)]
         candidates = [each.column for each in likely or named or alone]
     if len(candidates) == 1 and (chosen or header.row >= 0 or len(header.columns) == 1):
         return candidates[0]

@@ -81,7 +81,8 @@ class Content:
         """Whether balanced values come in runs or in turn, as codes for groups do and counts do not."""
         levels, changes = self.repeats.size, (self.filled[1:] != self.filled[:-1]).sum()
         in_turn = (self.filled[levels:] == self.filled[:-levels]).all()
-        return self.is_balanced and bool(in_turn or changes < max(levels, self.filled.size / 4))
+        consecutive = not self.whole or np.ptp(self.filled) == levels - 1 or self.filled.min() > 4
+        return self.is_balanced and consecutive and bool(in_turn or changes < max(levels, self.filled.size / 4))
 
     @property
     def by_header(self) -> str | None:

@@ -177,7 +177,11 @@ def refuse_formula(index: int, field: str, cell: Cell) -> None:
 
 
 def _word(cell: Cell) -> str:
-    return re.sub(r"[\s_]|(?<=\w)-", "", cell.casefold()) if isinstance(cell, str) else f"{cell:g}"
+    return (
+        re.sub(r"[\s_]|(?<=[a-z])-", "", cell.casefold().replace("\u2212", "-"))
+        if isinstance(cell, str)
+        else f"{cell:g}"
+    )
 
 
 def looks_like_status(cells: Sequence[Cell]) -> bool:

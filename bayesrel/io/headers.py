@@ -187,6 +187,7 @@ def find_header(sheet: Sheet, options: Options) -> Header:
             better = header.score[0] > max(best.score[0], 1)
         else:
             better = header.score > best.score or header.score == best.score > (0, 0)
+            better = better or (header.score == best.score and len(header.columns) > len(best.columns))
         if better:
             best, settled = header, False
     if best is None or (not best.score[0] and numeric[0]):

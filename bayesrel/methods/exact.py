@@ -19,7 +19,7 @@ from bayesrel.numerics import ops
 from bayesrel.reliability.grid_law import GridLaw
 from bayesrel.reliability.interference import Chances, Ranked, stage_chances, system_chances
 
-_POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
+_POINTS = {1: 1601, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
 _MOST_INTEGRALS = 25_000
 _GOOD_ENOUGH, _ROUGH = 0.01, 0.05  # errors, in posterior standard deviations
 _SAFETY = 2.0  # on a posterior with an edge, the error falls more slowly than the grid grows

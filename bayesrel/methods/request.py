@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from bayesrel.model import StressStrength
+from bayesrel.model.distribution_free import limited
 from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Law
 from bayesrel.text import chance, figure, interval_label, plain
@@ -102,6 +104,8 @@ class Request:
     draws: int | None = None
     seed: int = 0
     progressbar: bool = False
+    robust: bool = False
+    """In a study: judge the robust bound, in place of the posterior's own."""
 
     def answer(self, point: Chances, ends: Chances | None = None, *, inside: bool = True, **more: Any) -> Estimate:
         """Build the estimate from its value and the two ends of its interval."""
@@ -130,3 +134,11 @@ class Request:
     def summarise(self, law: Law, **more: Any) -> Estimate:
         """Build the estimate from a posterior."""
         return self.answer(self.point(law), self.ends(law), se=law.var() ** 0.5, posterior=law, **more)
+
+    def held_to_survivors(self, model: StressStrength, found: Estimate) -> Estimate:
+        """Lower an interval's end to what a test with no failures can show."""
+        law = found.posterior and limited(model, found.posterior)
+        if law is found.posterior:
+            return found
+        ends = self.ends(law).inside()
+        return replace(found, lower=float(ends.reliability[0]), failure_upper=float(ends.failure[0]), posterior=law)

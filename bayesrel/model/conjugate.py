@@ -24,7 +24,7 @@ class Pair(NamedTuple):
     kinds: Array = None
 
     def replicated(self, first: Totals, second: Totals) -> Pair:
-        """Return the pair with replicates' statistics, numbering their few distinct counts of failures."""
+        """Return the pair with statistics replicated under one plan, numbering their few counts of failures."""
         d1, d2 = ((t.failures - t.failures.min()).astype(int) for t in (first, second))
         code = d1 * (d2.max() + 1) + d2
         kinds = (np.cumsum(np.bincount(code) > 0) - 1)[code] if code.max() < 2**16 else None

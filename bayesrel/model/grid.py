@@ -76,7 +76,8 @@ class Grid:
     def __init__(self, model: StressStrength, sides: Sequence[Side], reparameterised: bool) -> None:
         names = [name for name, p in model.parameters.items() if p.sides[0] in sides]
         # Given the spread, a location's posterior has one peak, so locations go across the ridge and not along it.
-        names.sort(key=lambda name: (len(model.parameters[name].sides) == 1, _is_location(model, name)))
+        locations = {side.location for side in sides}
+        names.sort(key=lambda name: (len(model.parameters[name].sides) == 1, name in locations))
         parameters = {name: model.parameters[name] for name in names}
         whole = reparameterised and names == list(model.parameters)
         self.space = model.space if whole else Coordinates(parameters, sides, reparameterised)
@@ -153,11 +154,6 @@ class Grid:
         spacing = np.ptp(self._limits, axis=1).mean() / (count - 1)
         at_edges = sum(margin[0] + margin[-1] for margin in _margins(weights))
         return Points(values, weights[keep] / weights[keep].sum(), spacing, 10 * at_edges / spacing + self._elsewhere)
-
-
-def _is_location(model: StressStrength, name: str) -> bool:
-    side = model.parameters[name].sides[0]
-    return any(side.free.get(each.parameters[0]) == name for each in side.family.reparameterisations[:1])
 
 
 def _require_possible(log_density: float) -> None:

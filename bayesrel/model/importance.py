@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
-from bayesrel.model import StressStrength
+from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import StressStrength
 
 _FREEDOM = 5  # of the Student's t that proposes
 _MOST_TERMS = 2**19  # proposals times rows
@@ -13,11 +17,17 @@ _MOST_ROUNDS = 4
 
 
 @np.errstate(all="ignore")
-def rough_draws(model: StressStrength) -> dict[str, np.ndarray]:
-    """Return a few hundred draws of the parameters, by importance sampling from about the mode."""
-    space, mode = model.space, model.peak
+def rough_draws(model: StressStrength, sides: Sequence[Side] | None = None) -> dict[str, np.ndarray]:
+    """Return a few hundred draws of the parameters, by importance sampling from about the mode.
+
+    With `sides`, which must share nothing with the others, draw only their parameters.
+    """
+    space = model.space
+    if sides is not None:
+        space = Coordinates({name: p for name, p in model.parameters.items() if p.sides[0] in sides}, sides)
+    mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
-    rows = sum(side.rows.size for side in model.tested if not side.totals)
+    rows = sum(side.rows.size for side in space.sides if not side.totals)
     count = int(np.clip(_MOST_TERMS // (rows + 1), 64, 2048)) // 4 * 4
     rng = np.random.default_rng(0)
     z = rng.normal(size=(count // 2, centre.size)) / np.sqrt(rng.chisquare(_FREEDOM, (count // 2, 1)) / _FREEDOM)

@@ -13,7 +13,8 @@ from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import Guess
 
-_WORTH = 0.1  # failures that a default conjugate prior is worth
+_WORTH = 0.02  # failures that a default conjugate prior is worth
+_FLAT = 0.65  # a plateau is within 3% of its top over this much of its width
 
 
 class Parameter(NamedTuple):
@@ -41,12 +42,15 @@ def log_prior(parameters: Mapping[str, Parameter], values: Mapping[str, Array]) 
 def default_gamma(totals: Totals) -> tuple[Array, Array]:
     """Return shape and log rate of the default prior on a multiplier.
 
-    It is worth a tenth of a failure, at the rate seen. With no failure it is nearly flat, which
-    gives the classical zero-failure bound.
+    It is nearly flat in the logarithm, which matches a test that ends at a failure. One that ends at a set
+    value may have stopped just short of the next, so the share of units still running counts as part of one.
+    With no failure that is a whole one, which gives the classical zero-failure bound.
     """
-    none = totals.failures == 0
-    return np.where(none, 1.0, _WORTH), totals.log_exposure + np.log(
-        np.where(none, 0.01, _WORTH / np.maximum(totals.failures, 1))
+    shape = np.where(
+        totals.failures == 0, 1.0, _WORTH + totals.running / (totals.running + np.maximum(totals.failures, 1))
+    )
+    return shape, totals.log_exposure + np.log(
+        np.where(totals.failures == 0, 1e-6, _WORTH / np.maximum(totals.failures, 1))
     )
 
 
@@ -62,35 +66,39 @@ def _rough_totals(side: Side) -> Totals:
     )
 
 
+def _conjugate_default(name: str, sides: Sequence[Side]) -> tuple[Prior, Guess]:
+    each = [_rough_totals(side) for side in sides]
+    log_exposure, exponent = np.logaddexp.reduce([t.log_exposure for t in each]), float(each[0].exponent)
+    pooled = Totals(sum(t.failures for t in each), log_exposure, exponent, sum(t.running for t in each))
+    shape, log_rate = map(float, default_gamma(pooled))
+    centre = (np.log(max(pooled.failures, 1)) - pooled.log_exposure) / exponent
+    if not abs(centre) < 690:
+        raise InputError(
+            f"With the known values, {name} would be about e^{centre:.3g}. Check them against the data's units."
+        )
+    guess = Guess(centre, 5 / abs(exponent))
+    if exponent == 1:
+        return Prior("Gamma", (shape, float(np.exp(log_rate)))), guess
+    return Prior("GeneralizedGamma", (shape, exponent, float(np.exp(-log_rate / exponent)))), guess
+
+
 def _default(name: str, sides: Sequence[Side], real: bool) -> tuple[Prior, Guess]:
     if all(side.multiplier == name for side in sides):
-        each = [_rough_totals(side) for side in sides]
-        pooled = Totals(
-            sum(t.failures for t in each), np.logaddexp.reduce([t.log_exposure for t in each]), each[0].exponent
-        )
-        (shape, log_rate), exponent = map(float, default_gamma(pooled)), float(pooled.exponent)
-        centre = (np.log(max(pooled.failures, 1)) - pooled.log_exposure) / exponent
-        if not abs(centre) < 690:
-            raise InputError(
-                f"With the known values, {name} would be about e^{centre:.3g}. Check them against the data's units."
-            )
-        guess = Guess(centre, 5 / abs(exponent))
-        if exponent == 1:
-            return Prior("Gamma", (shape, float(np.exp(log_rate)))), guess
-        return Prior("GeneralizedGamma", (shape, exponent, float(np.exp(-log_rate / exponent)))), guess
-    centres, widths, tilts = np.transpose([side.guesses[name] for side in sides])
+        return _conjugate_default(name, sides)
+    guesses = [side.guesses[name] for side in sides]
+    centres, widths, tilts = np.transpose([guess[:3] for guess in guesses])
     weights = [side.plot.x.size - 0.9 for side in sides]
-    guess = Guess(
-        float(np.average(centres, weights=weights)),
-        float(np.hypot(np.average(widths, weights=weights), np.std(centres))),
-    )
-    if not np.isfinite(guess).all():
+    width = np.hypot(np.average(widths, weights=weights), np.std(centres))
+    guess = Guess(float(np.average(centres, weights=weights)), float(width))
+    if not np.isfinite(guess[:2]).all():
         raise InputError(
             f"No default prior for {name} suits these data. Check the known values against the data's units."
         )
-    return Prior(
-        "Normal" if real else "LogNormal", (guess.centre + float(tilts.sum()) * guess.width**2, guess.width)
-    ), guess
+    if spans := [each.span for each in guesses if each.span]:
+        low, high = float(np.min(spans)), float(np.max(spans))
+        return Prior("Plateau" if real else "LogPlateau", ((low + high) / 2, (high - low) / 2 / _FLAT)), guess
+    centre = guess.centre + float(tilts.sum()) * guess.width**2
+    return Prior("Normal" if real else "LogNormal", (centre, guess.width)), guess
 
 
 @np.errstate(all="ignore")
@@ -111,5 +119,7 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[
                 prior = priors[name] if real[name] else priors[name].within(0, None)
             except InputError as error:
                 raise InputError(f"{name} is positive. {error}") from None
-        parameters[name] = Parameter(prior, name not in priors, real[name], guess, tuple(users[name]))
+        parameters[name] = Parameter(
+            prior, name not in priors or prior.was_default, real[name], guess, tuple(users[name])
+        )
     return parameters

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from bayesrel.numerics import Array
 from bayesrel.text import parse_call
 
 _INF = math.inf
+PLATEAU_POWER = 8
 
 
 class _Kind(NamedTuple):
@@ -51,10 +52,12 @@ _KINDS = {
     "Laplace": _Kind("*mu b", _line, lambda s, mu, b: s.laplace(mu, b)),
     "Logistic": _Kind("*mu s", _line, lambda s, mu, b: s.logistic(mu, b)),
     "LogNormal": _Kind("*mu sigma", _half, lambda s, mu, sd: s.lognorm(sd, scale=math.exp(mu))),
+    "LogPlateau": _Kind("*mu width", _half, lambda s, *_: None),
     "LogUniform": _Kind("lower upper", lambda a, b: (a, b), lambda s, a, b: s.loguniform(a, b)),
     "Moyal": _Kind("*mu sigma", _line, lambda s, mu, sd: s.moyal(mu, sd)),
     "Normal": _Kind("*mu sigma", _line, lambda s, mu, sd: s.norm(mu, sd)),
     "Pareto": _Kind("alpha m", lambda a, m: (m, _INF), lambda s, a, m: s.pareto(a, scale=m)),
+    "Plateau": _Kind("*mu width", _line, lambda s, mu, width: s.gennorm(PLATEAU_POWER, mu, width)),
     "StudentT": _Kind("nu *mu sigma", _line, lambda s, nu, mu, sd: s.t(nu, mu, sd)),
     "Triangular": _Kind(
         "*lower *c *upper", lambda a, c, b: (a, b), lambda s, a, c, b: s.triang((c - a) / (b - a), a, b - a)
@@ -97,6 +100,8 @@ class Prior:
     values: tuple[float, ...]
     lower: float = -_INF
     upper: float = _INF
+    was_default: bool = field(default=False, compare=False)
+    """Whether it was the default when a saved fit was drawn."""
 
     def __post_init__(self) -> None:
         for name, value in zip(_KINDS[self.kind].arguments.split(), self.values, strict=True):
@@ -140,8 +145,8 @@ class Prior:
         cut = replace(self, lower=low, upper=high)
         if cut.support == self.support:
             return self
-        if not self.proper:
-            raise InputError(f"The improper prior {self} cannot be truncated. Use Uniform(lower, upper).")
+        if not self.proper or "Plateau" in self.kind:
+            raise InputError(f"The prior {self} cannot be truncated. Use Uniform(lower, upper).")
         if not cut._mass > 1e-12:
             raise InputError(
                 f"The prior {self} has almost no probability between {low:g} and {high:g}. Check its values."
@@ -187,6 +192,8 @@ class Prior:
                 density = constant + (v[0] - 1) * np.log(x) - v[1] * x
             case "GeneralizedGamma":
                 density = generalized_gamma_logpdf(x, v[0], v[1], v[2], math.lgamma(v[0]))
+            case "Plateau" | "LogPlateau":
+                density = plateau_logpdf(x, v[0], v[1], log=self.kind == "LogPlateau")
             case "Normal" | "LogNormal":
                 y = x if self.kind == "Normal" else np.log(x)
                 density = -(((y - v[0]) / v[1]) ** 2) / 2 - math.log(v[1] * math.sqrt(2 * math.pi))
@@ -200,6 +207,8 @@ class Prior:
         if self.kind in ("Normal", "LogNormal") and not self.truncated:
             y = self.values[0] + self.values[1] * special.ndtri(q)
             return y if self.kind == "Normal" else np.exp(y)
+        if "Plateau" in self.kind:
+            return plateau_ppf(q, self.values[0], self.values[1], log=self.kind == "LogPlateau")
         if self.kind == "Gamma" and not self.truncated:
             return special.gammaincinv(self.values[0], q) / self.values[1]
         return self._frozen.ppf(self._frozen.cdf(self.lower) + q * self._mass)
@@ -226,6 +235,21 @@ def generalized_gamma_logpdf(x: Array, alpha: Array, power: Array, scale: Array,
     """Return the log density of x where (x / scale)^power is Gamma(alpha, 1), in NumPy or PyTensor."""
     t = power * (np.log(x) - np.log(scale))
     return np.log(abs(power)) - np.log(x) + alpha * t - np.exp(t) - log_gamma
+
+
+def plateau_logpdf(x: Array, mu: Array, width: Array, log: bool) -> Array:
+    """Return the log density, in NumPy or PyTensor, of a flat top in x or log x, with its sides at mu +- width."""
+    y = np.log(x) if log else x
+    square = ((y - mu) / width) ** 2
+    density = -(square ** (PLATEAU_POWER // 2)) - np.log(2 * width * math.gamma(1 + 1 / PLATEAU_POWER))
+    return density - y if log else density
+
+
+def plateau_ppf(q: Array, mu: Array, width: Array, log: bool) -> Array:
+    """Return the quantiles of `plateau_logpdf`."""
+    centred = 2 * np.asarray(q) - 1
+    y = mu + width * np.sign(centred) * special.gammaincinv(1 / PLATEAU_POWER, np.abs(centred)) ** (1 / PLATEAU_POWER)
+    return np.exp(y) if log else y
 
 
 def as_prior(prior: Any) -> Prior:

@@ -78,7 +78,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         "sides": sides,
         "shared": model.shared,
         "known": model.known,
-        "priors": {name: prior.text() for name, prior in model.priors.items()},
+        "priors": {name: prior.text() for name, prior in model.priors.items() if not prior.was_default},
         "default_priors": {name: p.prior.text() for name, p in model.parameters.items() if p.default},
         "system": model.system and asdict(model.system),
     }
@@ -98,7 +98,7 @@ def check_recordable(model: StressStrength) -> None:
 
 
 def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> StressStrength:
-    """Rebuild the model. Default priors that differ from today's are kept, as explicit ones."""
+    """Rebuild the model. Default priors that differ from today's are kept as they were."""
     sides: dict[str, list[Any]] = {role: [] for role in ROLES}
     families = {}
     for index, entry in enumerate(record["sides"]):
@@ -124,7 +124,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         system=record["system"] and System(**record["system"]),
     )
     moved = {
-        name: text
+        name: replace(as_prior(text), was_default=True)
         for name, text in record["default_priors"].items()
         if not _same(model.parameters[name].prior, as_prior(text))
     }

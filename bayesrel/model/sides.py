@@ -21,11 +21,15 @@ ROLES = ("strength", "stress")
 
 
 class Totals(NamedTuple):
-    """Sufficient statistics: the likelihood is m^failures exp(-m W), where m is a parameter to `exponent`."""
+    """Sufficient statistics: the likelihood is m^failures exp(-m W), where m is a parameter to `exponent`.
+
+    `running` counts the units that outlasted the last failure. Only the default prior reads it.
+    """
 
     failures: Array
     log_exposure: Array
     exponent: Array
+    running: Array = 0.0
 
     def log_likelihood(self, parameter: Array) -> Array:
         """Return the log-likelihood up to a constant, in NumPy or PyTensor."""
@@ -116,6 +120,14 @@ class Side:
         return Distribution(self.family, self.parameters(values))
 
     @property
+    def location(self) -> str | None:
+        """The model's name for the free parameter that moves the distribution up and down, if the family has one."""
+        if len(self.free) == 1 and not self.family.reparameterisations:
+            return next(iter(self.free.values()))
+        single = [each.parameters[0] for each in self.family.reparameterisations if len(each.parameters) == 1]
+        return next((self.free[own] for own in single if own in self.free), None)
+
+    @property
     def multiplier(self) -> str | None:
         """The model's name for the only free parameter, if that is the power of a survival function or a CDF."""
         power = self.family.power
@@ -142,7 +154,7 @@ class Side:
             if start is not None:
                 skipped = np.exp(power.log_baseline(start, self.known) - largest[..., None])
                 exposure = exposure - np.vecdot(group.weight, np.where(np.isfinite(start), skipped, 0))
-        return Totals(rows.count("failed"), largest + np.log(exposure), power.exponent(self.known))
+        return Totals(rows.count("failed"), largest + np.log(exposure), power.exponent(self.known), rows.running)
 
     @cached_property
     def totals(self) -> Totals | None:

@@ -43,7 +43,7 @@ class StressStrength:
     known : mapping of str to float
     priors : mapping of str to str, or to a PreliZ, SciPy or PyMC distribution
         In `known` and `priors` a bare name (``shape``) applies to both sides, and a prefixed one
-        (``stress_shape``) to one. Other parameters get weak defaults, scaled to the data.
+        (``stress_shape``) to one. Other parameters get defaults that let the data speak.
     system : System or mapping, optional
 
     Raises
@@ -98,7 +98,9 @@ class StressStrength:
 
     def replace(self, **changes: Any) -> StressStrength:
         """Return a model with some of the arguments changed."""
-        return dataclasses.replace(self, **changes)
+        # The defaults that a saved fit was drawn with belong to its data and family alone.
+        chosen = {name: prior for name, prior in self.priors.items() if not prior.was_default}
+        return dataclasses.replace(self, **{"priors": chosen} | changes)
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
         """Return the model with new samples, one for each of `tested`."""
@@ -164,8 +166,11 @@ class StressStrength:
 
     def chances(self, values: Values) -> Chances:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
-        stages = [stage_chances(x.distribution(values), y.distribution(values), self.layout) for x, y in self.stages]
-        return system_chances(stages, self.layout)
+        return system_chances([self.stage_chances(*stage, values) for stage in self.stages], self.layout)
+
+    def stage_chances(self, strength: Side, stress: Side, values: Values) -> Chances:
+        """Return the chances of one stage."""
+        return stage_chances(strength.distribution(values), stress.distribution(values), self.layout)
 
     @cached_property
     def space(self) -> Coordinates:

@@ -227,7 +227,7 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
     ----------
     result : xarray.Dataset
         From `bayesrel.study`.
-    figure : {"mse", "bias", "mean", "relative_efficiency", "coverage", "length"}
+    figure : {"mse", "bias", "mean", "relative_efficiency", "coverage", "length", "bound_coverage"}
 
     Returns
     -------
@@ -237,6 +237,9 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
     result = result.expand_dims([dim for dim in DIMS if dim not in result.dims])
     page, axes = panels(result.sizes["truth"])
     page.set_size_inches(6 + 4 * min(len(axes), 2), (1.8 + 0.3 * result.sizes["scheme"]) * ((len(axes) + 1) // 2))
+    reference = {"bias": 0, "relative_efficiency": 1} | dict.fromkeys(
+        ("coverage", "bound_coverage"), result.attrs["ci_prob"]
+    )
     rows, priors = np.arange(result.sizes["scheme"]), result["prior"].values
     series = [
         (method, prior, f"{method}, {prior}" if bayesian and priors.size > 1 else method)
@@ -258,7 +261,7 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
                 color=COLOURS[i % len(COLOURS)],
                 label=literal(label),
             )
-        if (line := {"bias": 0, "coverage": result.attrs["ci_prob"], "relative_efficiency": 1}.get(name)) is not None:
+        if (line := reference.get(name)) is not None:
             axis.axvline(line, color="black", linestyle=":", linewidth=1)
         axis.set_yticks(rows, [literal(label) if index % 2 == 0 else "" for label in result["scheme"].values])
         axis.set(

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -96,3 +99,33 @@ class Draws(Law):
     def nodes(self) -> tuple[Chances, np.ndarray]:
         """Return the draws and their weights."""
         return self.chances, np.full(self._sorted.size, 1 / self._sorted.size)
+
+
+class Limited(Law):
+    """A law whose lower quantiles go no higher than `limit` allows, given their level. The rest is as it was."""
+
+    def __init__(self, law: Law, limit: Callable[[float], float]) -> None:
+        self.law, self.limit = law, limit
+
+    def log_odds_quantile(self, q: Array) -> Array:
+        """Return quantiles of log(R / (1 - R))."""
+        limits = [self.limit(1 - share) if 0 < share < 0.5 else np.inf for share in np.ravel(q).tolist()]
+        return np.minimum(self.law.log_odds_quantile(q), np.reshape(limits, np.shape(q)))[()]
+
+    def highest_level(self, log_odds: float) -> float:
+        """Return the highest level at which the limit reaches some log odds."""
+        level, width = 0.0, 1.0
+        for _ in range(16):
+            width /= 2
+            level += width * (self.limit(level + width) >= log_odds)
+        return level
+
+    def _shortest_tail(self, ci_prob: float) -> float:
+        return self.law._shortest_tail(ci_prob)
+
+    def nodes(self) -> tuple[Chances, np.ndarray]:
+        """Return the law's own points and weights."""
+        return self.law.nodes()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.law, name) if name != "law" else object.__getattribute__(self, name)

@@ -69,7 +69,7 @@ def write_report(
     """
     if not isinstance(fit, Fit):
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
-    answer = fit.answer(target)
+    answer = fit.answer(target, fit.rests_on_tails)
     checked = validate(fit, random_seed=fit.settings["random_seed"], progressbar=sampling.get("progressbar", True))
     wrong = (
         ["An exact method disagrees with NUTS: see Validation, and do not rely on these numbers."]

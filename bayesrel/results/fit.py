@@ -11,19 +11,23 @@ from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 import numpy as np
+from scipy import special
 
 from bayesrel._version import __version__
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.checks.foreign_draws import SAME_MODEL
 from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
-from bayesrel.errors import InputError, one_of, probability
+from bayesrel.errors import InputError, NotApplicableError, one_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.methods.nuts import convergence
 from bayesrel.model import StressStrength
+from bayesrel.model.distribution_free import counted_bound, limited, percentile_limit
 from bayesrel.model.record import check_recordable
+from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import NEARLY_ONE, Chances
-from bayesrel.reliability.laws import Draws
-from bayesrel.results.answer import answer
+from bayesrel.reliability.laws import Draws, Law, Limited
+from bayesrel.results.answer import answer, bound_text
+from bayesrel.results.robust import RobustBound, robust_bound
 from bayesrel.text import html_rows, interval_label, percent, plain
 from bayesrel.utilities.atomic import replacing
 from bayesrel.utilities.tables import Table
@@ -94,9 +98,9 @@ class Fit:
         return Chances(self.draws["R"], self.draws["failure_probability"])
 
     @cached_property
-    def law(self) -> Draws:
+    def law(self) -> Law:
         """The posterior of R, with ``ppf``, ``mean`` and ``interval``."""
-        return Draws(self.chances)
+        return limited(self.model, Draws(self.chances))
 
     @cached_property
     def _convergence(self) -> dict[str, dict[str, float]]:
@@ -154,17 +158,68 @@ class Fit:
             warn(note, stacklevel=2)
         return float(Chances.from_log_odds(self.law.log_odds_quantile(1 - level)).inside().reliability)
 
+    def quantile_mcse(self, share: float) -> float:
+        """Return the Monte Carlo standard error of the value that R lies below in this share of the posterior."""
+        figures = self._convergence["R"]
+        size = np.nan_to_num(min(figures["ess_bulk"], figures["ess_tail"]), nan=1.0)
+        shares = np.clip(share + np.sqrt(share * (1 - share) / size) * np.array([-1, 1]), 0, 1)
+        ends = (
+            Draws(self.chances).log_odds_quantile(shares)
+            if isinstance(self.law, Limited)
+            else self.law.log_odds_quantile(shares)
+        )
+        if self.law.log_odds_quantile(share) < ends[0]:  # the survivors set it, and not the draws
+            return 0.0
+        return float(np.ptp(Chances.from_log_odds(ends).smaller()) / 2)
+
+    def robust_bound(self, level: float | None = None) -> RobustBound:
+        """Return the worst lower bound among the model's family and the others that its data cannot rule out.
+
+        The others are the built-in families of two parameters, with default priors, on each tested side.
+
+        Parameters
+        ----------
+        level : float, optional
+            By default the fit's ``ci_prob``.
+
+        Returns
+        -------
+        object
+            With ``reliability``, ``failure_probability``, the ``families`` that set them, those ``considered``,
+            and the bound ``without_family``, if there is one.
+
+        Raises
+        ------
+        NotApplicableError
+            For an extended model, which cannot be fitted again under another family.
+        """
+        if self.extended:
+            raise NotApplicableError("An extended model has no robust bound. Fit it again with other families in PyMC.")
+        level, known = self._interval(level, None)[0], vars(self).setdefault("_robust", {})
+        if level not in known:
+            self.require_same_formulas()
+            known[level] = robust_bound(self.model, float(self.law.log_odds_quantile(1 - level)), level)
+        return known[level]
+
+    @property
+    def rests_on_tails(self) -> bool:
+        """Whether the answer extrapolates the family beyond the data, so that the robust bound is the one to sign."""
+        failed = [check for check in self.model_checks if not check.passed]
+        return not self.extended and any("rests on tails" in check.finding for check in failed)
+
     def probability_of_meeting(self, target: float) -> float:
-        """Return the share of posterior draws in which R is at least `target`."""
-        return float(np.mean(self.draws["failure_probability"] <= 1 - probability("The target", target)))
+        """Return the share of posterior draws in which R is at least `target`, and no more than survivors show."""
+        share = float(np.mean(self.draws["failure_probability"] <= 1 - probability("The target", target)))
+        return min(share, self.law.highest_level(special.logit(target))) if isinstance(self.law, Limited) else share
 
     def distribution(self, side: str = "strength") -> Distribution:
         """Return a side's distribution, with its parameters at every draw as flat arrays."""
         self.require_same_formulas()
-        sides = {entry.name: entry for entry in self.model.sides}
-        return sides[one_of("side", side, sides)].distribution(
-            {name: value.ravel() for name, value in self.draws.items()}
-        )
+        return self._side(side).distribution({name: value.ravel() for name, value in self.draws.items()})
+
+    def _side(self, name: str) -> Side:
+        sides = {side.name: side for side in self.model.sides}
+        return sides[one_of("side", name, sides)]
 
     def resample(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Return the parameters at `size` draws picked at random."""
@@ -202,7 +257,12 @@ class Fit:
                 if not 0 < share < 100:
                     raise InputError(f"A percentile must lie between 0 and 100, not {share}. Write B10 as 10.")
                 label = f"{name} B{share:g}" if len(names) > 1 else f"B{share:g}"
-                rows.append({"percentile": label, **_describe(self.distribution(name).ppf(share / 100), level, kind)})
+                row = _describe(self.distribution(name).ppf(share / 100), level, kind)
+                for column, own_level in (("lower", (1 + level) / 2), ("lower_bound", level)):
+                    row[column] = min(
+                        row[column], percentile_limit(self.model, self._side(name), share / 100, own_level)
+                    )
+                rows.append({"percentile": label, **row})
         unit = f" In {self.model.unit}." if self.model.unit else ""
         return Table.of(rows, "percentile", [_legend(level, kind) + unit])
 
@@ -224,7 +284,10 @@ class Fit:
         }
         rows |= {name: _describe(self.draws[name], level, kind) for name in self.model.parameters}
         rows = {name: row | self._convergence.get(name, self._convergence["R"]) for name, row in rows.items()}
-        rows["failure_probability"]["upper_bound"] = f[3]
+        below, above, at_bound = map(self.quantile_mcse, ((1 - level) / 2, (1 + level) / 2, 1 - level))
+        rows["R"] |= {"lower_mcse": below, "upper_mcse": above, "lower_bound_mcse": at_bound}
+        rows["failure_probability"] |= {"lower_mcse": above, "upper_mcse": below}
+        rows["failure_probability"] |= {"upper_bound": f[3], "upper_bound_mcse": at_bound}
         for name, p in self.model.parameters.items():
             rows[name]["prior"] = str(p)
         return rows
@@ -250,8 +313,8 @@ class Fit:
         ]
         return Table.of(rows, "name", [_legend(level, kind), *(f"Warning: {note}" for note in self.warnings)])
 
-    def to_dict(self, target: float | None = None) -> dict[str, Any]:
-        """Return what ``bayesrel fit --json`` prints."""
+    def to_dict(self, target: float | None = None, robust: bool = False) -> dict[str, Any]:
+        """Return what ``bayesrel fit --json`` prints. The robust bound is computed only with `robust`."""
         rows = self._rows(*self._interval(None, None))
         result: dict[str, Any] = {
             "R": rows.pop("R") | {"mcse": self.mcse()},
@@ -260,21 +323,28 @@ class Fit:
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
         if target is not None:
             result["target"] = {"value": target, "probability": self.probability_of_meeting(target)}
+        counted = counted_bound(self.model, self.settings["ci_prob"])
+        result["robust_bound"] = self.robust_bound().to_dict() if robust else None
+        result["bound_without_family"] = counted and {"R": counted.reliability, "failure_probability": counted.failure}
         result["data"] = self.model.data_record()
         result |= {"diagnostics": self.diagnostics, "warnings": self.warnings}
         return plain(result | {"settings": self.settings, "versions": self.versions})
 
-    def answer(self, target: float | None = None) -> list[tuple[str, str]]:
+    def answer(self, target: float | None = None, robust: bool = False) -> list[tuple[str, str]]:
         """Return the answer in words, as labels and text, with the chance of meeting `target` if one is given."""
-        return answer(self.to_dict(target), bool(self.model.system))
+        found = self.to_dict(target)
+        more = self.robust_bound().lines() if robust else []
+        if counted := found["bound_without_family"]:
+            more.append(("With no family", f"{bound_text(*counted.values())}, from counting alone"))
+        return answer(found, bool(self.model.system), more)
 
-    def text(self, target: float | None = None, warnings: bool = True) -> str:
+    def text(self, target: float | None = None, warnings: bool = True, robust: bool = False) -> str:
         """Return the answer, the model and the parameters as plain text."""
         table = Table(self.summary().drop(index=["R", "failure_probability"], columns="lower_bound"))
         table.attrs = {}
         first, second = (
             "\n".join(f"{label:20} {text}" for label, text in lines)
-            for lines in (self.answer(target), self.model.describe(priors=False))
+            for lines in (self.answer(target, robust), self.model.describe(priors=False))
         )
         notes = [f"Warning: {note}" for note in self.warnings if warnings]
         origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}."

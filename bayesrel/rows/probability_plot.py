@@ -10,6 +10,8 @@ import numpy as np
 
 from bayesrel.rows.weighted import Rows
 
+_LONGEST_LOG = 320.0  # half of the widest span for a logarithm, whose prior must stay within what a float holds
+
 
 class Steps(NamedTuple):
     """A Kaplan-Meier curve at its distinct failure values."""
@@ -44,11 +46,18 @@ class Guess(NamedTuple):
     """Centre and standard deviation of a parameter's default prior, on the log scale if it is positive.
 
     The prior's density is further multiplied by the parameter to the power `tilt`, once for each side that uses it.
+    `span`, if there is one, holds all values that the data leave plausible, and the prior is then flat over it instead.
     """
 
     centre: float
     width: float
     tilt: float = 0.0
+    span: tuple[float, float] | None = None
+
+    def mapped(self, factor: float, shift: float = 0.0) -> Guess:
+        """Return the guess for ``factor * parameter + shift``, on the same scale."""
+        span = self.span and (factor * self.span[0] + shift, factor * self.span[1] + shift)
+        return Guess(factor * self.centre + shift, abs(factor) * self.width, span=span and (min(span), max(span)))
 
 
 class Line(NamedTuple):
@@ -111,23 +120,48 @@ class ProbabilityPlot:
         """
         x, y = np.log(self.x) if log else self.x, standard(self.t)
         x_mean, y_mean = np.average(x, weights=self.weight), np.average(y, weights=self.weight)
-        spread_width = 1.5
+        spread_width, spread_span, widest = 1.5, None, spread
         if spread is None:
             spread = 0.5 if log else 0.3 * (float(np.abs(self.rows.columns()[0]).max()) or 1.0)
             if x.size > 1 and np.ptp(x) > 0:
-                slope = np.ptp(x) * np.sqrt(
-                    self.weight @ ((x - x_mean) / np.ptp(x)) ** 2 / (self.weight @ (y - y_mean) ** 2)
-                )
+                scatter = self.weight @ ((x - x_mean) / np.ptp(x)) ** 2
+                slope = np.ptp(x) * np.sqrt(scatter / (self.weight @ (y - y_mean) ** 2))
                 spread = slope * (spread / slope) ** (1 / x.size**2)
+                spread_span = self._plausible_log_spreads(slope, log)
+                widest = spread_span and np.exp(spread_span[1] - 1)
             elif self.rows.count("failed") > 1:
                 # Tied values pull the spread to zero without limit; only a firm prior holds it.
                 spread_width = min(1.5, np.sqrt(3 / self.weight.sum()))
-        location = Guess(x_mean - spread * y_mean, spread * (5 + 2 * abs(y_mean)))
-        return Line(location, Guess(np.log(spread), spread_width))
+        centre, span = x_mean - spread * y_mean, None
+        if widest and self._speaks_for_itself:
+            reach = self._extent(log) + widest * (2 + abs(y_mean))
+            reach = min(reach, _LONGEST_LOG) if log else reach
+            span = centre - reach, centre + reach
+        location = Guess(centre, spread * (5 + 2 * abs(y_mean)), span=span)
+        return Line(location, Guess(np.log(spread), spread_width, span=spread_span))
+
+    @property
+    def _speaks_for_itself(self) -> bool:
+        """Whether priors flat in the location and the log spread leave a posterior with short enough tails."""
+        reached, failed_by = self.rows.separation()
+        return self.rows.count("failed", "interval") >= 3 and reached > failed_by and not self.rows.truncated
+
+    def _extent(self, log: bool) -> float:
+        """Return half the range of all values, censored ones included."""
+        value, _, _, upper = self.rows.columns()
+        ends = np.array([value.min(), upper.max()])
+        return float(np.ptp(np.log(ends) if log else ends) / 2)
+
+    def _plausible_log_spreads(self, slope: float, log: bool) -> tuple[float, float] | None:
+        """With d failures the likelihood falls as spread^-(d - 1), so this leaves out about a part in e^12."""
+        if not self._speaks_for_itself:
+            return None
+        above = 0.5 + 11 / (self.rows.count("failed", "interval") - 1)
+        return np.log(slope) - 2, np.log(max(slope, self._extent(log))) + above
 
     def shape_and_scale(
         self, standard: Callable[[np.ndarray], np.ndarray], known: Mapping[str, float]
     ) -> dict[str, Guess]:
         """Guess the parameters of a family in which shape * log(x / scale) is ``standard(t)``."""
         line = self.line(standard, log=True, spread=1 / known["shape"] if "shape" in known else None)
-        return {"shape": Guess(-line.log_spread.centre, line.log_spread.width), "scale": line.location}
+        return {"shape": line.log_spread.mapped(-1), "scale": line.location}

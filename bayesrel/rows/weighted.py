@@ -123,6 +123,15 @@ class Rows:
         return self.count("failed", "left", "interval")
 
     @property
+    def running(self) -> Array:
+        """The number of survivors beyond the last exact failure, as a test that ends at a set value leaves."""
+        if "censored" not in self.groups:
+            return 0.0
+        failed, survivors = self.groups.get("failed", Group(*np.zeros((3, 0)))), self.groups["censored"]
+        last = np.where(failed.weight > 0, failed.value, -np.inf).max(axis=-1, initial=-np.inf, keepdims=True)
+        return (survivors.weight * (survivors.value > last)).sum(axis=-1)
+
+    @property
     def size(self) -> int:
         """The number of rows."""
         return sum(group.value.shape[-1] for _, group in self)

@@ -152,13 +152,13 @@ class Scheme:
 
     def exposures(
         self, distribution: Distribution, rng: np.random.Generator, size: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the failures, and the cumulative hazard summed over units, of the tests that `replay` would give."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For the tests that `replay` would give: the failures, the summed cumulative hazard, and the units left."""
         hazard, at_risk = self._hazards(distribution, rng, size)
         limit = np.inf if self.stop is None else -distribution.logsf(self.stop)
-        failures = (hazard <= limit).sum(axis=0, dtype=np.int32).astype(float)
+        failures = (hazard <= limit).sum(axis=0, dtype=np.int32)
         total = np.einsum("j,jk->k", -np.diff(at_risk), np.minimum(hazard, limit, out=hazard))
-        return failures, total + (at_risk[-1] * limit if at_risk[-1] else 0)
+        return failures.astype(float), total + (at_risk[-1] * limit if at_risk[-1] else 0), at_risk[failures]
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""

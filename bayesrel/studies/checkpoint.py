@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from bayesrel.errors import InputError, seed
 from bayesrel.families import BUILT_IN
+from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
 from bayesrel.utilities.atomic import write_text
 
@@ -38,6 +39,10 @@ def _several_peaks(model: StressStrength, method: str) -> bool:
     return searches and any(side.family.several_peaks and len(side.free) > 1 for side in model.tested)
 
 
+def _default_priors(model: StressStrength, method: str) -> bool:
+    return METHODS[method].kind != "frequentist" and any(p.default for p in model.parameters.values())
+
+
 CORRECTIONS = (
     Correction(
         "the standard error with a known Weibull shape",
@@ -47,6 +52,7 @@ CORRECTIONS = (
     Correction("the differences that lindley takes", lambda model, method: method == "lindley"),
     Correction("the default priors and first guesses for a family of your own", _own_family),
     Correction("the search for the highest of a likelihood's peaks", _several_peaks),
+    Correction("the default priors, so that one-sided bounds hold", _default_priors),
 )
 """Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,17 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.methods import mle
 from bayesrel.methods.pivot import confidence_law
 from bayesrel.methods.registry import METHODS
-from bayesrel.methods.request import Request
+from bayesrel.methods.request import Estimate, Request
 from bayesrel.methods.umvue import unbiased
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import Pair, pair_of
 from bayesrel.model.parameters import default_gamma
 from bayesrel.model.sides import Side, Totals
+from bayesrel.results.robust import robust_bound
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.schemes import Scheme
 
@@ -27,7 +30,7 @@ _CLOSED = ("hypergeometric", "pivot", "umvue")
 
 
 class Outcomes(NamedTuple):
-    """One entry per replicate, NaN where there is none. `bound` is a posterior's one-sided lower bound."""
+    """One entry per replicate, NaN where there is none. `bound` is the one-sided lower bound."""
 
     value: np.ndarray
     lower: np.ndarray
@@ -43,7 +46,7 @@ def _none(size: int, reason: str = "") -> Outcomes:
 
 def is_closed(request: Request) -> bool:
     """Tell whether a request is for a closed form that takes all replicates at once."""
-    return request.method in _CLOSED and request.ci_kind == "eti" and request.loss != "linex"
+    return request.method in _CLOSED and request.ci_kind == "eti" and request.loss != "linex" and not request.robust
 
 
 def batch_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
@@ -101,14 +104,14 @@ class Replicates:
         first, second = (side.totals_of(rows) for side, rows in zip(self.model.tested, self.rows, strict=True))
         if not (first and second):
             raise NotApplicableError("the likelihood is not conjugate under this censoring")
-        return pair.replicated(first, second)
+        return pair._replace(totals=(first, second))
 
     def _simulated_totals(self, side: Side, rng: np.random.Generator) -> Totals:
         """Return the sufficient statistics of a side's `fresh` rows, without making the rows."""
         assert side.totals and isinstance(side.data.scheme, Scheme)
-        failures, hazard = side.data.scheme.exposures(side.distribution(self.values), rng, self.size)
+        failures, hazard, running = side.data.scheme.exposures(side.distribution(self.values), rng, self.size)
         log_multiplier = side.totals.exponent * np.log(self.values[str(side.multiplier)])
-        return Totals(failures, np.log(hazard) - log_multiplier, side.totals.exponent)
+        return Totals(failures, np.log(hazard) - log_multiplier, side.totals.exponent, running)
 
     @np.errstate(all="ignore")
     def estimate(self, model: StressStrength, request: Request) -> Outcomes:
@@ -116,20 +119,40 @@ class Replicates:
         try:
             if request.method == "mle":
                 return self._mle(model, request)
-            return self._closed(model, request) if is_closed(request) else self._one_by_one(model, request)
+            at_once = is_closed(request) and self._generated_by(model)
+            return self._closed(model, request) if at_once else self._one_by_one(model, request)
         except NotApplicableError as reason:
             return _none(self.size, str(reason))
 
+    def _generated_by(self, model: StressStrength) -> bool:
+        """Tell whether a model has the families and known values that the tests were simulated from."""
+        return all(
+            (a.family, a.known) == (b.family, b.known) for a, b in zip(model.tested, self.model.tested, strict=True)
+        )
+
+    def _maximum(self, model: StressStrength) -> mle.Maximum:
+        with contextlib.suppress(NotApplicableError):
+            if self._generated_by(model):
+                return mle.from_totals(model, self._pair.totals)
+        return mle.find(model, self.rows)
+
     def _mle(self, model: StressStrength, request: Request) -> Outcomes:
-        try:
-            best = mle.from_totals(model, self._pair.totals)
-        except NotApplicableError:
-            best = mle.find(model, self.rows)
-        ends = mle.delta_interval(best.chances, best.log_odds_se, request.ci_prob, request.ci_kind)
-        lower, upper = ends.reliability
-        value = np.where(best.peak.converged, best.chances.reliability, np.nan)
-        result = _none(self.size, "the likelihood has no maximum")
-        return result._replace(value=value, lower=lower, upper=upper, warned=best.nearly_level)
+        best = self._maximum(model)
+        chances, error, level = best.chances, best.log_odds_se, request.ci_prob
+        lower, upper = mle.delta_interval(chances, error, level, request.ci_kind).reliability
+        bound = mle.delta_interval(chances, error, 2 * level - 1, request.ci_kind).reliability[0]
+        value = np.where(best.peak.converged, chances.reliability, np.nan)
+        return Outcomes(value, lower, upper, bound, best.nearly_level, "the likelihood has no maximum")
+
+    def failed_checks(self, model: StressStrength) -> list[set[str]]:
+        """Name, for each test, the checks on its data and priors that a fit would fail."""
+        names = []
+        for i in range(self.size):
+            try:
+                names.append({check.name for check in posterior_checks(self.model_of(model, i)) if not check.passed})
+            except InputError:
+                names.append(set())
+        return names
 
     def _closed(self, model: StressStrength, request: Request) -> Outcomes:
         pair, result = self._pair, _none(self.size, "the posterior is improper with no failures")
@@ -161,11 +184,21 @@ class Replicates:
         result, run = _none(self.size), METHODS[request.method].run
         for i in range(self.size):
             try:
-                found = run(self.model_of(model, i), dataclasses.replace(request, seed=self.seed + i))
+                replicate = self.model_of(model, i)
+                found = run(replicate, dataclasses.replace(request, seed=self.seed + i))
+                found = request.held_to_survivors(replicate, found)
+                result.bound[i] = _bound(replicate, found, request)
             except InputError as reason:
                 result = result._replace(reason=str(reason))
                 continue
             result.value[i], result.lower[i], result.upper[i] = np.array([found.value, found.lower, found.upper], float)
-            result.bound[i] = found.posterior.ppf(1 - request.ci_prob) if found.posterior else np.nan
             result.warned[i] = bool(found.warnings)
         return result
+
+
+def _bound(model: StressStrength, found: Estimate, request: Request) -> float:
+    if not found.posterior:
+        return np.nan
+    if not request.robust:
+        return found.posterior.ppf(1 - request.ci_prob)
+    return robust_bound(model, found.posterior.log_odds_quantile(1 - request.ci_prob), request.ci_prob).reliability

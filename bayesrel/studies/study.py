@@ -8,7 +8,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -74,20 +74,25 @@ def _requests(methods: Any, ci_prob: float) -> dict[str, Request]:
             one_of("method option", key, ("method", "ci_kind", "loss", "asymmetry", "draws")): v
             for key, v in options.items()
         }
-        requests.append(request_for(options.pop("method", label), ci_prob, **options))
+        method = options.pop("method", label)
+        robust = str(method).lower() == "robust"
+        requests.append(request_for("exact" if robust else method, ci_prob, robust=robust, **options))
     return _labelled("methods", list(map(str, entries)), requests)
 
 
 def _batch(
+    source: StressStrength,
     models: Sequence[StressStrength],
     values: Mapping[str, float],
     requests: Sequence[Request],
+    checks: bool,
     key: tuple[int, ...],
     size: int,
 ) -> list[Any]:
-    """Simulate a batch, and return the sums and a reason for failures, by prior and then by method."""
-    replicates = Replicates(models[0], values, key, size)
-    truth = float(models[0].chances(values).reliability)
+    """Simulate a batch from `source`, and return the sums and a reason for failures, by prior and then by method."""
+    replicates = Replicates(source, values, key, size)
+    truth = float(source.chances(values).reliability)
+    failed = [replicates.failed_checks(model) for model in models if checks]
     found: dict[tuple[int, int], Outcomes] = {}
     results: list[Any] = []
     for (i, model), (j, request) in itertools.product(enumerate(models), enumerate(requests)):
@@ -96,21 +101,33 @@ def _batch(
             continue
         found[i, j] = replicates.estimate(model, request)
         sums = summary.sums(found[i, j], found[0, 0], truth)
+        sums |= summary.check_sums(found[i, j], failed[i], truth) if checks else {}
         results.append([sums, found[i, j].reason if sums["failed"] else ""])
     return results
 
 
-def _digest(
-    cells: Sequence[tuple[list[StressStrength], Any]], requests: Mapping[str, Request], true_r: Sequence[float]
-) -> str:
+class _Cell(NamedTuple):
+    """One truth under one pair of schemes: the model that generates the data, and those that analyse them."""
+
+    source: StressStrength
+    models: list[StressStrength]
+    values: dict[str, float]
+
+
+def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Sequence[float], checks: bool) -> str:
     """Sum up all that decides a study's results, in a form that later releases can repeat."""
 
     def facts(model: StressStrength) -> list[Any]:
         sides = [[s.name, s.family.name, s.free, s.known, s.sample and vars(s.sample.scheme)] for s in model.sides]
         return [sides, vars(model.layout), {name: prior.text() for name, prior in model.priors.items()}]
 
-    methods = [[r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws] for r in requests.values()]
-    everything = [[[*map(facts, models), values] for models, values in cells], methods, [f"{r:.8g}" for r in true_r]]
+    methods = [
+        ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws]
+        for r in requests.values()
+    ]
+    everything = [[[*map(facts, cell.models), cell.values] for cell in cells], methods, [f"{r:.8g}" for r in true_r]]
+    everything += [facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
+    everything += [["checks"]] if checks else []
     return hashlib.sha256(json.dumps(plain(everything), sort_keys=True).encode()).hexdigest()
 
 
@@ -134,6 +151,8 @@ def study(
     client: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
+    fitted: Any = None,
+    checks: bool = False,
 ) -> xr.Dataset:
     """Simulate tests over a grid, and measure how each estimator of R does.
 
@@ -148,7 +167,8 @@ def study(
         A mapping gives labels; one with the keys ``strength`` and ``stress`` crosses their two lists.
     methods : sequence of str, or mapping
         Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
-        ``asymmetry`` and ``draws``. Efficiency is relative to the first.
+        ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``exact``
+        with the robust bound as its bound.
     priors : mapping of str to mapping, optional
         Named sets of priors. An empty set is the defaults.
     known : mapping or sequence of str
@@ -168,13 +188,20 @@ def study(
     checkpoint : path, optional
         A folder for finished work. Running again with it resumes.
     progressbar : bool
+    fitted : str, Family or mapping, optional
+        The family that the estimators assume, if it is not the true one. `priors` are then for its parameters,
+        and it is told nothing as known or shared.
+    checks : bool
+        Also run a fit's checks of the data and priors on each replicate.
 
     Returns
     -------
     xarray.Dataset
         Over (truth, scheme, prior, estimator): ``mean``, ``bias``, ``mse``, ``relative_efficiency``,
-        ``coverage`` and ``length``, each with its ``_mcse``; and counts of ``estimates``, of those
+        ``coverage``, ``length`` and the one-sided ``bound_coverage``, each with its ``_mcse``;
+        and counts of ``estimates``, of those
         ``warned`` about, and of replicates that ``failed`` to give one, with a ``reason``.
+        With `checks`, also the shares ``trusted``, ``trusted_wrongly`` and, over ``check``, ``fired``.
     """
     import xarray as xr
 
@@ -191,24 +218,29 @@ def study(
             if isinstance(known, Mapping)
             else {(n := one_of("name in known", name, point)): point[n] for name in several("known", known)}
         )
-        models = [stand_in_model(structure | {"known": told, "priors": entry}, stages) for entry in sets.values()]
+        truthful = [{"known": told, "priors": entry} for entry in ([{}] if fitted else sets.values())]
+        models = [stand_in_model(structure | entry, stages) for entry in truthful]
         values = true_values(models[0], {name: value for name, value in point.items() if told.get(name) != value})
         models = [typical(model, values) for model in models]
-        cells += [([under(model, pair) for model in models], values) for pair in pairs.values()]
-    true_r = [float(models[0].chances(values).reliability) for models, values in cells]
+        if fitted:
+            models += [models[0].replace(family=fitted, shared=(), known={}, priors=entry) for entry in sets.values()]
+        for pair in pairs.values():
+            planned = [under(model, pair) for model in models]
+            cells.append(_Cell(planned[0], planned[1:] if fitted else planned, values))
+    true_r = [float(cell.source.chances(cell.values).reliability) for cell in cells]
 
-    store = Checkpoint(checkpoint, _digest(cells, requests, true_r), random_seed) if checkpoint else None
+    store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), random_seed) if checkpoint else None
     if store:
-        store.bring_up_to_date((models for models, _ in cells), [request.method for request in requests.values()])
+        store.bring_up_to_date((cell.models for cell in cells), [request.method for request in requests.values()])
     random_seed = store.seed if store else seed(random_seed)
     tasks: dict[str, runner.Task] = {}
     names, light = [], True
-    for index, ((models, values), pair) in enumerate(zip(cells, itertools.cycle(pairs.values()))):
-        size, simple = batch_size(models[0], list(requests.values()), stages * sum(s.failures for s in pair))
+    for index, (cell, pair) in enumerate(zip(cells, itertools.cycle(pairs.values()))):
+        size, simple = batch_size(cell.models[0], list(requests.values()), stages * sum(s.failures for s in pair))
+        size, simple = (min(size, 20), False) if checks else (size, simple)
+        work = partial(_batch, *cell, list(requests.values()), checks)
         own = {
-            f"{index}-{number}-{count}": runner.Task(
-                partial(_batch, models, values, list(requests.values()), (random_seed, index, number), count), count
-            )
+            f"{index}-{number}-{count}": runner.Task(partial(work, (random_seed, index, number), count), count)
             for number, count in runner.batches(replicates, size)
         }
         tasks, light = tasks | own, light and simple
@@ -225,8 +257,14 @@ def study(
     ]
     axes = dict(zip(summary.DIMS, ([*truths], [*pairs], [*map(str, sets)], [*requests]), strict=True))
     shape = [len(labels) for labels in axes.values()]
+    variables = {
+        name: (list(axes), np.reshape([row[name] for row in rows], shape)) for name in rows[0] if name != "fired"
+    }
+    if checks:
+        variables["fired"] = [*axes, "check"], np.reshape([row["fired"] for row in rows], [*shape, -1])
+        axes["check"] = list(summary.CHECKS)
     return xr.Dataset(
-        {name: (list(axes), np.reshape([row[name] for row in rows], shape)) for name in rows[0]},
+        variables,
         axes
         | {
             "R": ("truth", true_r[:: len(pairs)]),

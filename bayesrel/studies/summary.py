@@ -16,7 +16,16 @@ if TYPE_CHECKING:
     from bayesrel.utilities.tables import Table
 
 DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
-FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length")
+CHECKS = (
+    "enough data",
+    "family fits",
+    "within the data",
+    "priors agree with the data",
+    "data outweigh the priors",
+    "parameters determined",
+)
+_SERIES = {"bias": "error", "mse": "square", "coverage": "covers", "length": "length", "bound_coverage": "holds"}
+FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length", "bound_coverage")
 
 
 def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]:
@@ -30,6 +39,7 @@ def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]
         "error": error,
         "square": error**2,
         "covers": (low <= truth) & (truth <= high),
+        "holds": found.bound[finite & np.isfinite(found.bound)] <= truth,
         "length": high - low,
         "own": own,
         "other": other,
@@ -44,12 +54,24 @@ def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]
     return {name: float(total) for name, total in totals.items()}
 
 
+def check_sums(found: Outcomes, failed: Sequence[set[str]], truth: float) -> dict[str, float]:
+    """Count the checks that fired, the answers called trusted, and those whose bound failed all the same."""
+    exists = np.isfinite(found.value)
+    trusted = exists & ~found.warned & np.array([not names for names in failed])
+    totals = {"trusted": trusted.sum(), "trusted_wrongly": (trusted & (found.bound > truth)).sum()}
+    for name in CHECKS:
+        totals[f"fired: {name}"] = np.sum(exists & np.array([name in names for names in failed]))
+    return {name: float(total) for name, total in totals.items()}
+
+
 @np.errstate(all="ignore")
 def figures(batches: Sequence[dict[str, float]], truth: float) -> dict[str, Any]:
     """Turn sums into each figure and its Monte Carlo standard error."""
-    s = {name: np.sum([batch[name] for batch in batches]) for name in batches[0]}
+    # A batch kept by the first release has no count of bounds that hold, and adds nothing to that figure.
+    names = {"holds_0", "holds_1", "holds_2"}.union(*batches)
+    s = {name: np.sum([batch.get(name, 0.0) for batch in batches]) for name in names}
     result: dict[str, Any] = {}
-    for name, series in (("bias", "error"), ("mse", "square"), ("coverage", "covers"), ("length", "length")):
+    for name, series in _SERIES.items():
         count, mean = s[f"{series}_0"], s[f"{series}_1"] / s[f"{series}_0"]
         result |= {name: mean, f"{name}_mcse": np.sqrt(np.maximum(s[f"{series}_2"] / count - mean**2, 0) / (count - 1))}
     ratio = s["other_1"] / s["own_1"]
@@ -60,6 +82,9 @@ def figures(batches: Sequence[dict[str, float]], truth: float) -> dict[str, Any]
         "relative_efficiency": ratio,
         "relative_efficiency_mcse": spread,
     }
+    if "trusted" in s:
+        result |= {name: s[name] / s["error_0"] for name in ("trusted", "trusted_wrongly")}
+        result["fired"] = [s[f"fired: {name}"] / s["error_0"] for name in CHECKS]
     return result | {"estimates": int(s["error_0"]), "failed": int(s["failed"]), "warned": int(s["warned"])}
 
 
@@ -81,7 +106,10 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
     """
     from bayesrel.utilities.tables import Table
 
-    names = [f"{one_of('figure', name, FIGURES)}{end}" for name in columns for end in ("", "_mcse")[: 1 + mcse]]
+    shown = [one_of("figure", name, FIGURES) for name in columns]
+    names = [f"{name}{end}" for name in shown if name in result for end in ("", "_mcse")[: 1 + mcse]]
+    names += [name for name in ("trusted", "trusted_wrongly") if name in result]
+    result = result.drop_dims("check", errors="ignore")
     dims = list(DIMS)
     frame = result.expand_dims([dim for dim in dims if dim not in result.dims]).to_dataframe(dims).reset_index()
     frame.loc[~frame["bayesian"], "prior"] = "none"

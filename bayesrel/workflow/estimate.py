@@ -29,7 +29,7 @@ def _applicable(model: StressStrength) -> list[str]:
 def _by_fit(model: StressStrength, request: Request) -> Estimate:
     from bayesrel.workflow.fit import fit
 
-    result = fit(model, draws=request.draws or 1000, random_seed=request.seed, progressbar=request.progressbar)
+    result = fit(model, draws=request.draws, random_seed=request.seed, progressbar=request.progressbar)
     details = {**result.diagnostics, "seed": request.seed}
     return request.summarise(result.law, error=result.mcse(), details=details, warnings=result.warnings)
 
@@ -94,5 +94,5 @@ def estimate(
     if METHODS[request.method].kind == "frequentist":
         checks = data_checks(model, result.details.get("parameters") or _best_fit(model))
     else:
-        checks = posterior_checks(model)
+        checks, result = posterior_checks(model), request.held_to_survivors(model, result)
     return dataclasses.replace(result, warnings=(*result.warnings, *warnings_of(checks)))

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from bayesrel.checks.check import Check
 from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import one_of, probability, seed, whole
 from bayesrel.methods.nuts import convergence
@@ -12,19 +16,25 @@ from bayesrel.methods.nuts.run import SAMPLERS, Run, Settings
 from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
+from bayesrel.reliability.interference import Chances
 from bayesrel.results.fit import Fit
 
 _THINNINGS = (1, 4, 16)  # steps for each draw that is kept
+_STEADY = 0.025  # the bound's Monte Carlo error, as a share of the interval's width
+_MOST_TIMES = 8
 _MOST_WORK = 10**7  # rows times gradients, beyond which a run is not lengthened
+
+
+def _work(result: Fit) -> int:
+    rows = sum(side.rows.size for side in result.model.tested)
+    return (rows + 10) * int(result.sample_stats["n_steps"].sum()) * result.settings["thin"]
 
 
 def _worth_a_longer_run(result: Fit) -> bool:
     """Tell whether the chains mixed slowly, and longer ones could cure that in a modest time."""
     found, size = result.diagnostics, result.draws["R"].size
     slow = min(found["ess_bulk"], found["ess_tail"]) < size / 5 or found["r_hat"] > convergence.LARGEST_R_HAT
-    rows = sum(side.rows.size for side in result.model.tested)
-    work = (rows + 10) * int(result.sample_stats["n_steps"].sum()) * result.settings["thin"]
-    return slow and size >= 2 * convergence.LEAST_ESS and not found["divergences"] and work < _MOST_WORK
+    return slow and size >= 2 * convergence.LEAST_ESS and not found["divergences"] and _work(result) < _MOST_WORK
 
 
 def _recorded(run: Run) -> dict[str, Any]:
@@ -34,10 +44,31 @@ def _recorded(run: Run) -> dict[str, Any]:
     return how | ({"fallback": run.fallback} if run.fallback else {})
 
 
+def _well_mixed(model: StressStrength, settings: Settings, shown: Mapping[str, Any], checks: Sequence[Check]) -> Fit:
+    """Sample, with longer and thinned chains while they mix slowly. Return the last run that converged, if any did."""
+    results = []
+    for thin in _THINNINGS:
+        run = run_nuts(model, replace(settings, thin=thin))
+        results.append(Fit.of(model, run.values, run.stats, _recorded(run) | dict(shown), checks))
+        if settings.target_accept or run.route != "compiled" or not _worth_a_longer_run(results[-1]):
+            break
+    return max(reversed(results), key=lambda result: result.diagnostics["ok"])
+
+
+def _more_draws(result: Fit) -> int:
+    """Return how many times as many draws would make the bound's Monte Carlo error small beside the interval."""
+    level = result.settings["ci_prob"]
+    ends = Chances.from_log_odds(result.law.log_odds_interval(level, "eti"))
+    share = result.quantile_mcse(1 - level) / max(float(np.ptp(ends.smaller())), 1e-300)
+    affordable = _MOST_WORK / _work(result) * 4 if result.settings["route"] == "compiled" else 1
+    factor = min((share / _STEADY) ** 2, affordable, _MOST_TIMES)
+    return 1 if factor < 1.5 or not result.diagnostics["ok"] else int(np.ceil(factor))
+
+
 def fit(
     model: StressStrength,
     *,
-    draws: int = 1000,
+    draws: int | None = None,
     tune: int = 500,
     chains: int = 4,
     cores: int | None = None,
@@ -54,7 +85,7 @@ def fit(
     ----------
     model : StressStrength
     draws, tune, chains, cores : int
-        As in ``pm.sample``.
+        As in ``pm.sample``. By default ``draws`` is 1,000, and up to 8,000 if the bound needs them.
     random_seed : int or numpy.random.Generator, optional
         The same seed gives the same draws, on any number of cores. It is recorded in the fit.
     progressbar : bool
@@ -77,7 +108,7 @@ def fit(
     shown = {"ci_prob": probability("ci_prob", ci_prob), "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi"))}
     settings = Settings(
         seed=seed(random_seed),
-        draws=whole("draws", draws, least=8),
+        draws=1000 if draws is None else whole("draws", draws, least=8),
         tune=whole("tune", tune),
         chains=whole("chains", chains),
         cores=None if cores is None else whole("cores", cores),
@@ -85,10 +116,9 @@ def fit(
         sampler=one_of("sampler", sampler, SAMPLERS),
         progressbar=progressbar,
     )
-    checks, results = posterior_checks(model), []
-    for thin in _THINNINGS:
-        run = run_nuts(model, replace(settings, thin=thin))
-        results.append(Fit.of(model, run.values, run.stats, _recorded(run) | shown, checks))
-        if target_accept or run.route != "compiled" or not _worth_a_longer_run(results[-1]):
-            break
-    return max(reversed(results), key=lambda result: result.diagnostics["ok"])
+    checks = posterior_checks(model)
+    result = _well_mixed(model, settings, shown, checks)
+    if draws is None and (factor := _more_draws(result)) > 1:
+        longer = _well_mixed(model, replace(settings, draws=factor * settings.draws), shown, checks)
+        result = max(longer, result, key=lambda each: each.diagnostics["ok"])
+    return result

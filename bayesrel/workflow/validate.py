@@ -14,6 +14,7 @@ from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate
 from bayesrel.model import StressStrength
+from bayesrel.reliability.laws import Draws
 from bayesrel.results.fit import Fit
 from bayesrel.text import interval_label, percent
 from bayesrel.utilities.tables import Table, Tabulated
@@ -107,6 +108,8 @@ def _verdict(found: Estimate, scores: Sequence[float], limit: float, fit: Fit) -
     # The mean of a tiny probability can rest on draws too rare to have been seen, and its standard error with it.
     rests_on_few = np.sort(smaller, axis=None)[-max(1, smaller.size // 1000) :].sum() > 0.05 * smaller.sum()
     within_reach = abs(found.value - fit.law.mean()) < 10 / fit.diagnostics["ess_bulk"]
+    # A method that integrates can also find a tail of which no draw gives any sign.
+    rests_on_few |= found.method in METHODS and abs(found.value - 0.5) < abs(fit.law.mean() - 0.5)
     if rests_on_few and within_reach and all(abs(score) <= limit for score in scores[1:]):
         return "agrees" if scores[1:] else "no verdict"
     return "disagrees"
@@ -158,7 +161,7 @@ def validate(
     )
     fit.require_same_formulas()
     level, skipped = fit.settings["ci_prob"], {}
-    estimates = {"nuts": request_for("nuts", level).summarise(fit.law, error=fit.mcse())}
+    estimates = {"nuts": request_for("nuts", level).summarise(Draws(fit.chances), error=fit.mcse())}
     for name in (name for name in names if name != "nuts"):
         try:
             if fit.extended:

@@ -11,6 +11,7 @@ import bayesrel as br
 from bayesrel.methods import mle
 from bayesrel.methods.nuts.compiled import compiled_density
 from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.reliability.laws import Draws
 from bayesrel.studies.replicates import Replicates
 from crosscheck import reference, twins
 from crosscheck.cases import generate
@@ -52,7 +53,7 @@ class Referee:
         return {method: self.apply(self.model, method, self.fit) for method in METHODS}
 
     def sample(self, model):
-        return br.fit(model, random_seed=self.seed, cores=1, progressbar=False)
+        return br.fit(model, draws=1000, random_seed=self.seed, cores=1, progressbar=False)
 
     def apply(self, model, method, fit=None):
         """Return the method's estimate with only its own warnings, or None if it refuses."""
@@ -61,7 +62,7 @@ class Referee:
         if method == "nuts":
             fit = fit or self.sample(model)
             doubts = [] if fit.diagnostics["ok"] else ["not converged"]
-            return request.summarise(fit.law, error=fit.mcse(), details=fit.diagnostics, warnings=doubts)
+            return request.summarise(Draws(fit.chances), error=fit.mcse(), details=fit.diagnostics, warnings=doubts)
         try:
             return METHODS[method].run(model, request)
         except br.NotApplicableError:
@@ -195,7 +196,10 @@ class Referee:
             self.expect("NUTS against exact", table.loc["grid", "verdict"] != "disagrees", table)
 
     def words(self):
-        texts = [self.fit.text(target=0.999), *(repr(found) for found in self.found.values() if found)]
+        texts = [
+            self.fit.text(target=0.999, robust=self.seed % 20 == 0),
+            *(repr(found) for found in self.found.values() if found),
+        ]
         for method in ("hypergeometric", "rejection", "lindley", "exact"):
             if self.found[method] and (method != "exact" or self.seed % 5 == 0):
                 notes = br.estimate(self.model, method, draws=100, random_seed=self.seed).warnings

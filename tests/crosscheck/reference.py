@@ -45,6 +45,8 @@ class _Axis:
     def log_prior(self, v):
         if not self.prior.proper:  # only the flat ones are generated
             return 0 * v
+        if "Plateau" in self.prior.kind:
+            return stats.gennorm.logpdf(v, 8, *self.prior.values)
         return self.prior._frozen.logpdf(v) if self.real else self.prior._frozen.logpdf(np.exp(v)) + v
 
 

@@ -15,7 +15,7 @@ from bayesrel.errors import InputError
 from bayesrel.families.likelihood import log_probability
 from bayesrel.methods.nuts.reliability_op import Reliability
 from bayesrel.model import StressStrength
-from bayesrel.model.priors import Prior, generalized_gamma_logpdf
+from bayesrel.model.priors import Prior, generalized_gamma_logpdf, plateau_logpdf, plateau_ppf
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array
 from bayesrel.rows.weighted import STATUSES, Group
@@ -88,6 +88,15 @@ def _variable(name: str, prior: Prior, data: Mapping[str, Array]) -> Array:
             "logp": lambda x, alpha, beta: (alpha - 1) * pt.log(x) - beta * x,
             "support_point": lambda rv, size, alpha, beta: pt.ones_like(alpha),
         }
+    elif "Plateau" in prior.kind:
+        log = prior.kind == "LogPlateau"
+        forms = {
+            "logp": lambda x, mu, width: plateau_logpdf(x, mu, width, log),
+            "random": lambda mu, width, rng=None, size=None: plateau_ppf(rng.random(size), mu, width, log),
+            "support_point": lambda rv, size, mu, width: pt.exp(mu) if log else mu,
+        }
+        if not log:
+            return pm.CustomDist(name, *arguments.values(), **forms)
     elif prior.kind == "LogUniform":
         low, high = data.get(f"{name}_min", arguments["lower"]), data.get(f"{name}_max", arguments["upper"])
         forms = {
