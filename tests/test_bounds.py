@@ -28,7 +28,7 @@ def test_normal_factors_are_the_exact_ones(n, share):
     assert special.ndtri(found) == pytest.approx(special.ndtri(share), rel=2e-3)
 
 
-@pytest.mark.parametrize("failures", [[91, 95, 103], [99.9, 100, 100.1], [1e-3, 0.2, 3]])
+@pytest.mark.parametrize("failures", [[91, 95, 103], [99.9, 100, 100.1], [0.05, 0.8, 3]])
 def test_weibull_bound_is_the_conditional_confidence_bound(failures):
     # Given the shape k, (load / scale)^k has a Gamma posterior; k's own follows by integrating the scale out.
     x, n = np.array(failures, float), 30

@@ -12,7 +12,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import Ranked
 
-NAME = "within the data"
+_NAME = "within the data"
 _SCORES = np.concatenate([np.linspace(-37, -8.5, 58), np.linspace(-8, 8, 161), np.linspace(8.5, 37, 58)])
 _MOSTLY = 0.8
 
@@ -62,9 +62,9 @@ def within_data(model: StressStrength, values: Values) -> Check:
     """Check that failure happens where there are data, at the parameters `values`."""
     sides = " and ".join(dict.fromkeys(name for stage in model.stages for name in _beyond_data(model, *stage, values)))
     if not sides:
-        return Check(NAME)
-    return Check(NAME, sides).failing(
+        return Check(_NAME)
+    return Check(_NAME, sides).failing(
         f"The failure probability rests on tails beyond the {sides} data: it is an extrapolation of the family, which "
         "the data cannot check.",
-        "Sign the robust bound instead, which allows for other families (in Python, fit.robust_bound()).",
+        "Sign the robust bound instead (in Python, fit.robust_bound()), which allows for other families.",
     )

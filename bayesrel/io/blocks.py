@@ -19,6 +19,7 @@ _LISTS = {
     "censored": r"((right)?censored|suspensions?|suspended|survivors?|survived|runouts?|passed)(times?|values?|data)?",
     "left": r"leftcensored(times?|values?|data)?",
 }
+_STOPS = ("stop", "end", "stoptime")
 _WEAK = ("x", "t", "result", "measurement", *STARTS)
 _EITHER = frozenset("age day days week month voltage level energy".split())  # a condition, or what was measured
 _LOOKED_AT = 500  # rows that show what a column holds
@@ -59,36 +60,49 @@ def _content(rows: Sequence[Row], column: Column) -> Content:
     return Content(column, [entries.unmark(cell)[0] for cell in cells_in(rows[:_LOOKED_AT], column)])
 
 
+def _is_number(cell: Cell) -> bool:
+    return entries.looks_numeric(cell) or str(cell).startswith("=")
+
+
 def _has_numbers(rows: Sequence[Row], column: Column) -> bool:
-    cells = cells_in(rows[:_LOOKED_AT], column)
-    return any(entries.looks_numeric(cell) or str(cell).startswith("=") for cell in cells)
+    return any(map(_is_number, cells_in(rows[:_LOOKED_AT], column)))
+
+
+def _field(content: Content, beside: Sequence[Column], options: Options) -> str | None:
+    """Return a column's field: the one that its header suggests, unless its cells or its neighbours say otherwise."""
+    column, cells, field = content.column, content.cells, content.column.field
+    names, fields = {other.name for other in beside}, {other.field for other in beside}
+    has_words = not any(map(_is_number, cells)) and not all(map(entries.is_open, cells))
+    if column.rank == NAMED or field == "ignored" or not beside:
+        return field
+    if field in (None, "value") and "status" not in fields:
+        if has_words and entries.are_statuses(cells):
+            plain_result = column.name in ("result", "results") and not entries.says_pass_or_fail(cells)
+            return "status" if plain_result or options.pass_fail else None
+        if column.name == "c" and names & {"x", "xl"}:  # SurPyval's
+            return "status"
+    if column.name == "y" and names & {"cens", "y2"} and "value" not in fields:  # brms's
+        return "value"
+    if has_words and field in ("value", "upper", "lower", "entry", "limit", "tested") and not column.side:
+        return None
+    if field == "upper" and "value" not in fields and (column.name in _STOPS or fields & {"lower", "entry"}):
+        return "value"
+    out_of_place = (
+        (column.name in ("right", "high", "to", "stop") and not names.intersection(STARTS))
+        or (column.name in ("tl", "tr") and not names & {"x", "xl"})
+        or (field == "entry" and content.is_numbering)
+        or (field == "tested" and not any(re.search(_LISTS["failed"], name) for name in names))
+    )
+    return None if out_of_place else field
 
 
 def with_fields(header: Header, rows: Sequence[Row], options: Options) -> Header:
     """Correct what the headers suggest by what the columns hold, and by the columns beside them."""
-    names, columns = {column.name: column for column in header.columns}, []
-    has_status = any(column.field == "status" for column in header.columns)
-    has_start = any(c.name in STARTS or (c.field == "value" and c.rank > HINTED) for c in header.columns)
+    columns = []
     for column in header.columns:
-        cells, field = cells_in(rows[:_LOOKED_AT], column), column.field
-        wordy = not _has_numbers(rows, column) and any(not entries.is_open(cell) for cell in cells)
-        if column.rank == NAMED or field == "ignored":
-            pass
-        elif field in (None, "value") and not has_status and wordy and entries.are_statuses(cells):
-            plain_result = column.name in ("result", "results") and not entries.says_pass_or_fail(cells)
-            field = "status" if plain_result or options.pass_fail else None
-        elif column.name == "c" and not has_status and {"x", "xl"} & set(names):  # SurPyval's
-            field = "status"
-        elif column.name == "y" and {"cens", "y2"} & set(names) and not has_start:  # brms's
-            field = "value"
-        elif wordy and (
-            field in ("upper", "lower", "entry", "limit", "tested") or (field == "value" and not column.side)
-        ):
-            field = None if len(header.columns) > 1 else field
-        elif field == "upper" and (not has_start and "y" not in names or {"lower", "entry"} & set(options.columns)):
-            field = "value"  # the end of the test, as in a table of start and stop
-        rank = column.rank if field == column.field else SYNONYM * bool(field)
-        columns.append(column._replace(field=field, rank=rank))
+        beside = [other for other in header.columns if other is not column]
+        field = _field(_content(rows, column), beside, options)
+        columns.append(column if field == column.field else column._replace(field=field, rank=SYNONYM * bool(field)))
     return header._replace(columns=columns)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from bayesrel.errors import InputError, ReadingWarning, RowError, one_of
 from bayesrel.io import entries, layout
 from bayesrel.io.blocks import Block
-from bayesrel.io.cells import Sheet
+from bayesrel.io.cells import Cell, Sheet
 from bayesrel.io.contents import Content
 from bayesrel.io.doubts import doubts_about
 from bayesrel.io.headers import HINTED, Header, cells_in, find_header, unit_in
@@ -131,24 +131,28 @@ def _from_header(header: Header, wanted: Sequence[str], options: Options) -> dic
     return samples
 
 
-def _merit(header: Header) -> tuple[Any, ...]:
+def _splits_at_spaces(header: Header, numeric: Sequence[Sequence[Cell]]) -> bool:
+    """Tell whether spaces divide the columns. They also stand within a header, and between thousands."""
+    width, cells = len(header.columns), [str(cell) for row in numeric for cell in row]
+    if "\t" in str(header.sheet.source) or any(";" in cell or "|" in cell or cell.endswith(",") for cell in cells):
+        return False
+    if all(entries.looks_numeric(" ".join(map(str, row))) for row in numeric):
+        named = all(column.field in ("value", "count") for column in header.columns)
+        return width > 1 and named and all(len(row) == width for row in numeric)
+    return sum(len(row) > 1 and len(row) - width in (0, 1) for row in numeric) > len(numeric) / 2
+
+
+def _merit(header: Header) -> tuple[bool, int, int, bool]:
     """Rank the ways to split a text. Where none makes more of the header, it is one column."""
-    sheet, width = header.sheet, len(header.columns)
+    sheet, (understood, sureness) = header.sheet, header.score
     rows = [cells for number, cells in sheet.head(280) if number > header.row][:80]
     numeric = [cells for cells in rows if any(map(entries.looks_numeric, cells))]
-    even = width > 1 and all(len(cells) == width for cells in numeric)
-    if sheet.delimiter == " ":
-        # Spaces also stand within a header, and between thousands.
-        grouped = all(entries.looks_numeric(" ".join(map(str, cells))) for cells in numeric)
-        plain = all(column.field in ("value", "count") for column in header.columns)
-        fits = sum(len(cells) in (width, width + 1) and len(cells) > 1 for cells in numeric) > len(numeric) / 2
-        other_marks = any(mark in str(cell) for cells in numeric for cell in cells for mark in ";|")
-        commas = any(str(cell).endswith(",") or cell == "," for cells in numeric for cell in cells)
-        if not fits or other_marks or commas or (grouped and not (plain and even)) or "\t" in str(sheet.source):
-            return False, (0, 0), False
+    if sheet.delimiter == " " and not _splits_at_spaces(header, numeric):
+        return False, 0, 0, False
     # A header with a delimiter in it, over rows that all have as many, is not one column of decimal commas.
-    divides = even and header.row >= 0 and not any(unit_in(column.header) for column in header.columns[1:])
-    return bool(numeric), (max(header.score[0], divides), header.score[1]), divides and sheet.delimiter != " "
+    even = header.row >= 0 and len(header.columns) > 1 and all(len(cells) == len(header.columns) for cells in numeric)
+    divides = even and not any(unit_in(column.header) for column in header.columns[1:])
+    return bool(numeric), max(understood, divides), sureness, divides and sheet.delimiter != " "
 
 
 def _read(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Sample]:

@@ -45,12 +45,9 @@ def _marks_survivors(content: Content, values: np.ndarray) -> bool:
 def _status(content: Content, block: Block, values: np.ndarray) -> str | None:
     if block.status or {"status", "failed units"} & set(block.columns):
         return None
-    coded_groups = content.by_header in ("batch", "condition") and content.numbers is not None
-    if (
-        coded_groups
-        and content.column.name != "mode"
-        or (content.kind == "label" and len(content.cells) > 3 and content.whole)
-    ):
+    codes_groups = content.by_header in ("batch", "condition") and content.column.name != "mode"
+    numbers_rows = content.is_numbering and content.filled.size > 3
+    if content.numbers is not None and (codes_groups or numbers_rows):
         return None
     if entries.looks_like_status(content.cells) or (content.by_header is None and _marks_survivors(content, values)):
         remedy = choose("status", content.column.label)
@@ -71,28 +68,18 @@ def _count(content: Content, block: Block) -> str | None:
 
 def _other_end(content: Content, block: Block, values: np.ndarray) -> str | None:
     """Suspect numbers that lie on one side of the values in every row, and on their scale."""
-    other, label, own_unit = content.numbers, content.column.label, block.columns["value"].unit
-    if (
-        other is None
-        or content.kind in ("label", "batch")
-        or (content.column.unit or own_unit) != (own_unit or content.column.unit)
-    ):
-        return None
-    if _COUNT_WORDS.intersection(content.column.words):
+    column, other, label = content.column, content.numbers, content.column.label
+    units = {column.unit, block.columns["value"].unit} - {None}
+    if other is None or len(units) > 1 or content.kind in ("label", "batch") or _COUNT_WORDS.intersection(column.words):
         return None
     both = np.isfinite(other) & np.isfinite(values)
-    gaps = (other - values)[both]
+    other, own = other[both], values[both]
+    gaps = other - own
     if not gaps.any() or gaps.min() < 0 < gaps.max():
         return None
-    named = (
-        _END_WORDS.intersection(content.column.words)
-        or "trunc" in content.column.name
-        or content.column.name[:4] == "trun"
-    )
-    near = (
-        np.median(np.abs(gaps)) < min(2 * np.ptp(values[both]), 0.6 * np.median(np.abs(values[both]))) and gaps.size > 3
-    )
-    shares_values = np.isin(other[both], values).mean() > 0.3
+    named = _END_WORDS.intersection(column.words) or "trun" in column.name
+    near = gaps.size > 3 and np.median(np.abs(gaps)) < min(2 * np.ptp(own), 0.6 * np.median(np.abs(own)))
+    shares_values = np.isin(other, values).mean() > 0.3
     unexplained = content.by_header is None and content.kind != "constant" and not content.is_balanced
     if not (named or (unexplained and (near or shares_values))):
         return None

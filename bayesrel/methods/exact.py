@@ -19,7 +19,8 @@ from bayesrel.numerics import ops
 from bayesrel.reliability.grid_law import GridLaw
 from bayesrel.reliability.interference import Chances, Ranked, stage_chances, system_chances
 
-_POINTS = {1: 1601, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
+_POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
+_KERNELS = {1: 1.2, 2: 0.9, 3: 0.65, 4: 0.65}  # widths, in spacings: more axes leave smaller steps to smooth
 _MOST_INTEGRALS = 25_000
 _GOOD_ENOUGH, _ROUGH = 0.01, 0.05  # errors, in posterior standard deviations
 _SAFETY = 2.0  # on a posterior with an edge, the error falls more slowly than the grid grows
@@ -84,7 +85,7 @@ def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: fl
     flat = Chances(*(np.broadcast_to(chance, weights.shape).ravel() for chance in chances))
     if not np.isfinite(flat.failure).all():
         raise NotApplicableError("R cannot be computed at some parameter values that the posterior allows")
-    spacing = max(grid.spacing for grid in grids) * (1.2 if size == 1 else 0.65)
+    spacing = max(grid.spacing for grid in grids) * _KERNELS[size]
     return GridLaw(flat, weights.ravel(), spacing), sum(grid.lost for grid in grids)
 
 

@@ -100,7 +100,8 @@ class StressStrength:
         """Return a model with some of the arguments changed."""
         # The defaults that a saved fit was drawn with belong to its data and family alone.
         chosen = {name: prior for name, prior in self.priors.items() if not prior.was_default}
-        return dataclasses.replace(self, **{"priors": chosen} | changes)
+        changes.setdefault("priors", chosen)
+        return dataclasses.replace(self, **changes)
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
         """Return the model with new samples, one for each of `tested`."""

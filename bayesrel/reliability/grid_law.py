@@ -12,7 +12,7 @@ from bayesrel.numerics import Array
 from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Law
 
-_BINS_PER_WIDTH = 16
+_BINS_PER_WIDTH = 32
 _MOST_BINS = 2**15
 _SCORES = np.linspace(-2.5, 2.5, 7)
 _LEVELS = (np.arange(2048) + 0.5) / 2048

@@ -26,9 +26,10 @@ from bayesrel.model.record import check_recordable
 from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws, Law, Limited
+from bayesrel.results import figures
 from bayesrel.results.answer import answer, bound_text
 from bayesrel.results.robust import RobustBound, robust_bound
-from bayesrel.text import html_rows, interval_label, percent, plain
+from bayesrel.text import html_rows, plain
 from bayesrel.utilities.atomic import replacing
 from bayesrel.utilities.tables import Table
 
@@ -160,17 +161,8 @@ class Fit:
 
     def quantile_mcse(self, share: float) -> float:
         """Return the Monte Carlo standard error of the value that R lies below in this share of the posterior."""
-        figures = self._convergence["R"]
-        size = np.nan_to_num(min(figures["ess_bulk"], figures["ess_tail"]), nan=1.0)
-        shares = np.clip(share + np.sqrt(share * (1 - share) / size) * np.array([-1, 1]), 0, 1)
-        ends = (
-            Draws(self.chances).log_odds_quantile(shares)
-            if isinstance(self.law, Limited)
-            else self.law.log_odds_quantile(shares)
-        )
-        if self.law.log_odds_quantile(share) < ends[0]:  # the survivors set it, and not the draws
-            return 0.0
-        return float(np.ptp(Chances.from_log_odds(ends).smaller()) / 2)
+        ess = min(self._convergence["R"]["ess_bulk"], self._convergence["R"]["ess_tail"])
+        return figures.quantile_mcse(self.law, share, ess)
 
     def robust_bound(self, level: float | None = None) -> RobustBound:
         """Return the worst lower bound among the model's family and the others that its data cannot rule out.
@@ -257,39 +249,25 @@ class Fit:
                 if not 0 < share < 100:
                     raise InputError(f"A percentile must lie between 0 and 100, not {share}. Write B10 as 10.")
                 label = f"{name} B{share:g}" if len(names) > 1 else f"B{share:g}"
-                row = _describe(self.distribution(name).ppf(share / 100), level, kind)
+                row = figures.describe(self.distribution(name).ppf(share / 100), level, kind)
                 for column, own_level in (("lower", (1 + level) / 2), ("lower_bound", level)):
                     row[column] = min(
                         row[column], percentile_limit(self.model, self._side(name), share / 100, own_level)
                     )
                 rows.append({"percentile": label, **row})
         unit = f" In {self.model.unit}." if self.model.unit else ""
-        return Table.of(rows, "percentile", [_legend(level, kind) + unit])
+        return Table.of(rows, "percentile", [figures.legend(level, kind) + unit])
 
     def _interval(self, ci_prob: float | None, ci_kind: str | None) -> tuple[float, str]:
         level = self.settings["ci_prob"] if ci_prob is None else probability("The level", ci_prob)
         return level, one_of("ci_kind", ci_kind or self.settings["ci_kind"], ("eti", "hdi"))
 
     def _rows(self, level: float, kind: str) -> dict[str, dict[str, Any]]:
-        log_odds = [
-            self.law.log_odds_quantile(0.5),
-            *self.law.log_odds_interval(level, kind),
-            *self.law.log_odds_quantile([1 - level, level]),
-        ]
-        r, f = Chances.from_log_odds(log_odds).inside()
-        mean, sd = self.law.means().inside(), self.law.var() ** 0.5
-        rows = {
-            "R": dict(zip(_COLUMNS, (mean.reliability, r[0], sd, r[1], r[2], r[3]), strict=True)),
-            "failure_probability": dict(zip(_COLUMNS, (mean.failure, f[0], sd, f[2], f[1], f[4]), strict=True)),
-        }
-        rows |= {name: _describe(self.draws[name], level, kind) for name in self.model.parameters}
-        rows = {name: row | self._convergence.get(name, self._convergence["R"]) for name, row in rows.items()}
-        below, above, at_bound = map(self.quantile_mcse, ((1 - level) / 2, (1 + level) / 2, 1 - level))
-        rows["R"] |= {"lower_mcse": below, "upper_mcse": above, "lower_bound_mcse": at_bound}
-        rows["failure_probability"] |= {"lower_mcse": above, "upper_mcse": below}
-        rows["failure_probability"] |= {"upper_bound": f[3], "upper_bound_mcse": at_bound}
-        for name, p in self.model.parameters.items():
-            rows[name]["prior"] = str(p)
+        rows = figures.describe_chances(self.law, level, kind, self.quantile_mcse)
+        rows = {name: row | self._convergence["R"] for name, row in rows.items()}
+        for name, parameter in self.model.parameters.items():
+            rows[name] = figures.describe(self.draws[name], level, kind) | self._convergence[name]
+            rows[name]["prior"] = str(parameter)
         return rows
 
     def summary(self, *, ci_prob: float | None = None, ci_kind: str | None = None) -> Table:
@@ -306,12 +284,12 @@ class Fit:
         pandas.DataFrame
         """
         level, kind = self._interval(ci_prob, ci_kind)
-        columns = (*_COLUMNS, "ess_bulk", "r_hat")
+        columns = (*figures.COLUMNS, "ess_bulk", "r_hat")
         rows = [
             {"name": name, **{c: row[c] for c in columns}, "prior": row.get("prior", "")}
             for name, row in self._rows(level, kind).items()
         ]
-        return Table.of(rows, "name", [_legend(level, kind), *(f"Warning: {note}" for note in self.warnings)])
+        return Table.of(rows, "name", [figures.legend(level, kind), *(f"Warning: {note}" for note in self.warnings)])
 
     def to_dict(self, target: float | None = None, robust: bool = False) -> dict[str, Any]:
         """Return what ``bayesrel fit --json`` prints. The robust bound is computed only with `robust`."""
@@ -373,19 +351,3 @@ class Fit:
 def _versions() -> dict[str, str]:
     packages = ("pymc", "nutpie", "arviz", "numpy", "scipy")
     return {"bayesrel": __version__} | {name: metadata.version(name) for name in packages}
-
-
-_COLUMNS = ("mean", "median", "sd", "lower", "upper", "lower_bound")
-
-
-def _legend(level: float, kind: str) -> str:
-    return f"lower, upper: {interval_label(level, kind)} interval. lower_bound: one-sided, {percent(level)}."
-
-
-@np.errstate(all="ignore")
-def _describe(draws: np.ndarray, level: float, kind: str) -> dict[str, Any]:
-    x = np.ravel(draws)
-    median, bound, *ends = np.quantile(x, [0.5, 1 - level, (1 - level) / 2, (1 + level) / 2])
-    ends = list(convergence.arviz_arrays().hdi(x, level)) if kind == "hdi" and x.size > 1 else ends
-    largest = np.abs(x).max() or 1.0  # keeps the squares of huge draws from overflowing
-    return dict(zip(_COLUMNS, (x.mean(), median, (x / largest).std() * largest, *ends, bound), strict=True))

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesrel.errors import InputError, RowError, number, seed
+from bayesrel.errors import InputError, seed
 from bayesrel.families import as_distribution
 from bayesrel.rows.weighted import STATUSES, Rows
+from bayesrel.samples.arguments import checked_rows, failure_values
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.schemes import Scheme, recognise
@@ -20,77 +21,6 @@ from bayesrel.text import counted, plain
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MOST_UNITS = 10**12
-
-
-def _require(valid: np.ndarray, column: str, shown: np.ndarray, cause: str) -> None:
-    """Raise for the first row that is not valid, with its entry of `shown` put into `cause`."""
-    if not valid.all():
-        index = int(np.argmin(valid))
-        entry = shown[index]
-        raise RowError(index, column, cause.format(f"{entry:.15g}" if isinstance(entry, float) else repr(str(entry))))
-
-
-def _numbers(values: Any, column: str, size: int | None = None) -> np.ndarray:
-    """Return one float per row."""
-    try:
-        array = (
-            np.ma.filled(np.ma.asarray(values).astype(float), np.nan) if np.ma.isMA(values) else np.array(values, float)
-        )
-    except (TypeError, ValueError):
-        for index, entry in enumerate(values if isinstance(values, Sequence | np.ndarray) else ()):
-            if entry is not None and not isinstance(entry, int | float | np.number):
-                raise RowError(index, column, f"{entry!r} is not a number. Correct it.") from None
-        raise InputError(f"{column} must be a list of numbers, not {type(values).__name__}.") from None
-    if size is not None and array.ndim == 0:
-        return np.full(size, array)
-    if array.ndim != 1:
-        raise InputError(f"{column} must be a flat list of numbers, not an array of shape {array.shape}.")
-    if size is not None and array.size != size:
-        raise InputError(f"There are {size} values but {array.size} entries in {column}. Give one for each value.")
-    return array
-
-
-def _failures(values: ArrayLike, stop: float | None = None, ordered: bool = False) -> np.ndarray:
-    """Return failure values that are finite, no later than `stop`, and in order if that matters."""
-    x = _numbers(values, "value")
-    _require(
-        np.isfinite(x), "value", x, "{} is not a finite number. Correct it; for a survivor, give the value it reached."
-    )
-    if stop is not None:
-        _require(
-            x <= number("stop", stop),
-            "value",
-            x,
-            f"a failure at {{}} comes after the stop at {stop:g}. Correct one of them.",
-        )
-    if ordered:
-        cause = "{} is below the value before it. List the failures in rising order, so that each meets its removals."
-        _require(np.diff(x, prepend=-np.inf) >= 0, "value", x, cause)
-    return x
-
-
-def _windows(
-    x: np.ndarray, statuses: np.ndarray, upper: np.ndarray, removed: np.ndarray, entry: ArrayLike, limit: ArrayLike
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's entry and limit, infinite where it has none."""
-    entries, limits = _numbers(entry, "entry", x.size), _numbers(limit, "limit", x.size)
-    entries, limits = np.where(np.isnan(entries), -np.inf, entries), np.where(np.isnan(limits), np.inf, limits)
-    outlasts = np.where(np.isin(statuses, ("censored", "interval")), entries <= x, entries < x)
-    _require(outlasts, "entry", entries, "a unit that outlasted {} must have a value above that. Correct one of them.")
-    within = np.where((statuses == "censored") | (removed > 0), x < limits, upper <= limits)
-    _require(within, "limit", limits, "a unit that had failed by {} cannot have outlasted that. Correct one of them.")
-    return entries, limits
-
-
-def _other_columns(columns: Mapping[str, ArrayLike] | None, size: int) -> dict[str, np.ndarray]:
-    """Return each column as floats if it is numeric, and otherwise as text."""
-    arrays = {str(name): np.asarray(column) for name, column in ({} if columns is None else columns).items()}
-    for name, array in arrays.items():
-        if array.shape != (size,):
-            raise InputError(f"There are {size} values but {array.size} entries in {name}. Give one for each value.")
-    return {name: array.astype(float if array.dtype.kind in "iuf" else str) for name, array in arrays.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,46 +95,7 @@ class Sample:
         -------
         Sample
         """
-        x = _failures(value)
-        statuses = np.char.lower(np.asarray(status, str))
-        if statuses.ndim and statuses.shape != x.shape:
-            raise InputError(
-                f"There are {x.size} values but {statuses.size} entries in status. Give one for each value."
-            )
-        statuses = np.broadcast_to(statuses, x.shape)
-        _require(np.isin(statuses, STATUSES), "status", statuses, f"{{}} is not a status. Use {', '.join(STATUSES)}.")
-        counts, removals, ends = (
-            _numbers(a, n, x.size) for a, n in ((count, "count"), (removed, "removed"), (upper, "upper"))
-        )
-        for column, name in ((counts, "count"), (removals, "removed")):
-            valid = (column >= 0) & (column <= MOST_UNITS) & (column == np.round(column))
-            _require(
-                valid, name, column, f"{{}} is not a number of units. Give a whole number from 0 to {MOST_UNITS:.0e}."
-            )
-        interval = statuses == "interval"
-        _require(
-            ~interval | (np.isfinite(ends) & (ends > x)),
-            "upper",
-            ends,
-            "an interval needs a finite upper end above its value, not {}.",
-        )
-        _require(
-            interval | np.isnan(ends) | (ends == x),
-            "upper",
-            ends,
-            "{} is given, but the row is not an interval. Clear it, or set the status to interval.",
-        )
-        _require(
-            ~interval | (removals == 0),
-            "removed",
-            removals,
-            "{} units removed during an interval have no one value. Give them a censored row.",
-        )
-        if not counts.sum() + removals.sum():
-            raise InputError("The sample has no units. Give at least one value.")
-        ends = np.where(interval, ends, x)
-        entries, limits = _windows(x, statuses, ends, removals, entry, limit)
-        given = GivenRows.of(x, statuses, counts, ends, entries, limits, removals, _other_columns(columns, x.size))
+        given, negative = checked_rows(value, status, count, removed, upper, entry, limit, columns)
         rows = given.merged()
         if scheme is not None and rows.truncated:
             raise InputError("A scheme cannot describe truncated rows. Leave it out: their own pattern is replayed.")
@@ -212,10 +103,7 @@ class Sample:
             raise InputError(
                 f"The scheme does not add up: it has {scheme.units} units and the rows have {rows.count():.0f}."
             )
-        (outside,) = np.nonzero(
-            ((x < 0) | ((x == 0) & (counts > 0) & np.isin(statuses, ("failed", "left")))) & (counts + removals > 0)
-        )
-        where = f"{locate(outside[0] + 1)} has the value {x[outside[0]]:g}" if outside.size else None
+        where = f"{locate(negative[0] + 1)} has the value {negative[1]:g}" if negative else None
         return cls(rows, scheme or recognise(rows) or ObservedScheme(rows), unit, not_positive=where, _given=given)
 
     @classmethod
@@ -226,12 +114,12 @@ class Sample:
     @classmethod
     def type1(cls, values: ArrayLike, n: int, stop: float, *, unit: str | None = None) -> Sample:
         """Build a sample from the failures among `n` units in a test that ended at the value `stop`."""
-        return cls._under(Scheme.type1(n, stop), _failures(values, stop), unit)
+        return cls._under(Scheme.type1(n, stop), failure_values(values, stop), unit)
 
     @classmethod
     def type2(cls, values: ArrayLike, n: int, *, unit: str | None = None) -> Sample:
         """Build a sample from the first failures among `n` units."""
-        x = _failures(values)
+        x = failure_values(values)
         return cls._under(Scheme.type2(n, x.size), x, unit)
 
     @classmethod
@@ -260,7 +148,7 @@ class Sample:
         given, the scheme is checked against it.
         """
         scheme = Scheme.of({"removed": removed, "stop": stop} | ({} if n is None else {"units": n}))
-        return cls._under(scheme, _failures(values, stop, ordered=True), unit)
+        return cls._under(scheme, failure_values(values, stop, ordered=True), unit)
 
     @classmethod
     def _under(cls, scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
