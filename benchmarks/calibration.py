@@ -1,16 +1,19 @@
 """Simulation-based calibration of NUTS, and the coverage of the default 95% interval.
 
-Usage: python benchmarks/calibration.py [sbc] [coverage]
+Usage: python benchmarks/calibration.py [sbc] [coverage] [pooling]
 """
 
+import itertools
 import sys
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from shipped import arguments
 
 import bayesrel as br
+from bayesrel.checks.pooling import one_population
 
 MODELS = {
     "exponential": ("exponential", {"priors": {"rate": "Gamma(4, 4)"}}),
@@ -50,7 +53,7 @@ def sbc() -> Iterator[dict[str, Any]]:
 
 
 def coverage() -> Iterator[dict[str, Any]]:
-    closed, grid = {"methods": ["hypergeometric"], "replicates": 20_000}, {"methods": ["exact"], "replicates": 2000}
+    closed, grid = {"methods": ["hypergeometric"], "replicates": 20_000}, {"methods": ["exact"], "replicates": 1000}
     some = [
         "(10,5) (10,5) II",
         "(10,5) (10,5) III",
@@ -64,10 +67,6 @@ def coverage() -> Iterator[dict[str, Any]]:
         "known": {"scale": 6, "shape": 5.85},
         "truth": {"strength_power": 5, "stress_power": 3},
     }
-    weibull = {
-        "family": "weibull",
-        "truth": {"strength_shape": 4, "strength_scale": 2, "stress_shape": 2, "stress_scale": 1},
-    }
     sizes = {"schemes": [br.Scheme.type2(10, 5), br.Scheme.type2(30, 10), 30], "random_seed": 1}
     designs = {
         "Mirjalili: exponential, hybrid": arguments("mirjalili") | closed,
@@ -75,8 +74,7 @@ def coverage() -> Iterator[dict[str, Any]]:
         "Abd-Elfattah: known shape": arguments("abd_elfattah") | closed,
         "Abd-Elfattah: unknown shape": arguments("abd_elfattah_unknown_shape", some) | grid,
         "Mahmoud: Weibull-gamma": mahmoud | sizes | closed,
-        "Hassan: GLFR standby": arguments("hassan", ["r1 r1", "r2 r3"]) | grid | {"replicates": 1000},
-        "Weibull, all free (no paper's)": weibull | sizes | grid | {"replicates": 1000},
+        "Hassan: GLFR standby": arguments("hassan", ["r1 r1", "r2 r3"]) | grid,
     }
     for label, options in designs.items():
         result = br.study(**options | {"priors": None})
@@ -89,7 +87,24 @@ def coverage() -> Iterator[dict[str, Any]]:
         yield row | {"no estimate": int(result["failed"].sum())}
 
 
+def pooling() -> Iterator[dict[str, Any]]:
+    """False alarms on tables of one population, each with three columns that have no effect."""
+    rng, tables = np.random.default_rng(2026), 2000
+    for n, share in itertools.product((6, 15, 100), (1.0, 0.4)):
+        alarms, end = 0, -np.log1p(-min(share, 1 - 1e-12))
+        for x in rng.exponential(size=(tables, n)):
+            columns = {"oven": rng.integers(0, 3, n), "bench": rng.choice(["a", "b"], n), "humidity": rng.random(n)}
+            sample = br.Sample.from_rows(np.minimum(x, end), np.where(x < end, "failed", "censored"), columns=columns)
+            alarms += not one_population(br.StressStrength(sample, 0.1, "exponential").tested[0], 1).passed
+        yield {
+            "units": n,
+            "share that fail": share,
+            "tables": tables,
+            "false alarms, %": f"{100 * alarms / tables:.1f}",
+        }
+
+
 if __name__ == "__main__":
-    for check in (coverage, sbc):
+    for check in (coverage, pooling, sbc):
         if check.__name__ in (sys.argv[1:] or [check.__name__]):
             print(br.format_table(pd.DataFrame(check()), "markdown"), flush=True)

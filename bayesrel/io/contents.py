@@ -19,8 +19,8 @@ _WORDS = {
         "year month week day days date age temperature temp celsius fahrenheit kelvin humidity rh oven furnace lab "
         "operator machine rig shift line site plant supplier vendor panel plate form direction orientation angle "
         "condition environment material grade group mode sex treatment speed feed grit rate width thickness length "
-        "diameter area height depth size gauge position pos location level voltage fixture cavity station chamber bench "
-        "replicate rep block"
+        "diameter area height depth size gauge position pos location level voltage fixture cavity station chamber "
+        "bench replicate rep block"
     ),
     "measurement": "modulus strain elongation extension displacement deflection energy hardness density yield",
 }
