@@ -53,7 +53,7 @@ def sbc() -> Iterator[dict[str, Any]]:
 
 
 def coverage() -> Iterator[dict[str, Any]]:
-    closed, grid = {"methods": ["hypergeometric"], "replicates": 20_000}, {"methods": ["exact"], "replicates": 1000}
+    closed, grid = {"methods": ["hypergeometric"], "replicates": 20_000}, {"methods": ["exact"], "replicates": 2000}
     some = [
         "(10,5) (10,5) II",
         "(10,5) (10,5) III",
@@ -74,7 +74,7 @@ def coverage() -> Iterator[dict[str, Any]]:
         "Abd-Elfattah: known shape": arguments("abd_elfattah") | closed,
         "Abd-Elfattah: unknown shape": arguments("abd_elfattah_unknown_shape", some) | grid,
         "Mahmoud: Weibull-gamma": mahmoud | sizes | closed,
-        "Hassan: GLFR standby": arguments("hassan", ["r1 r1", "r2 r3"]) | grid,
+        "Hassan: GLFR standby": arguments("hassan", ["r1 r1", "r2 r3"]) | grid | {"replicates": 1000},
     }
     for label, options in designs.items():
         result = br.study(**options | {"priors": None})

@@ -54,6 +54,13 @@ def test_kaplan_meier_against_scipy():
     np.testing.assert_allclose(y, expected.evaluate(x))
 
 
+def test_pass_or_fail_data_are_plotted_as_shares():
+    sample = br.Sample.from_rows([1, 1, 2, 2, 3, 3], ["left", "censored"] * 3, [3, 7, 1, 9, 8, 2])
+    axis = br.plots.survival(quick_fit(br.StressStrength(sample, 1.0))).axes[0]
+    shown = next(line for line in axis.lines if line.get_label() == "share that passed").get_ydata()
+    np.testing.assert_allclose(shown, [0.8, 0.8, 0.2])
+
+
 def test_comparison_and_diagnostic_plots(jute_fit):
     comparison = br.compare_priors(jute_fit.model, {"given": {}, HOSTILE: None}, random_seed=1)
     for figure in (br.plots.forest(comparison), br.plots.densities(comparison)):

@@ -8,6 +8,7 @@ import arviz as az
 import numpy as np
 import xarray as xr
 from matplotlib import ticker
+from scipy import optimize
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.model.sides import Side
@@ -40,11 +41,38 @@ def _log_survival(fit: Fit, side: Side, x: np.ndarray) -> np.ndarray:
 
 
 def _empirical(side: Side) -> str:
-    return (
-        "Kaplan-Meier"
-        + (", intervals as points" if side.rows.count("left", "interval") else "")
-        + (", given truncation" if side.rows.truncated else "")
-    )
+    if side.rows.count("left", "interval"):
+        return "Kaplan-Meier, intervals as points"
+    return "Kaplan-Meier, given truncation" if side.rows.truncated else "Kaplan-Meier"
+
+
+def _shares_failed(side: Side) -> tuple[np.ndarray, np.ndarray]:
+    """Return a pass-or-fail test's values, and the share failed by each, pooled where it would otherwise fall."""
+    value, status, count, _ = side.rows.columns()
+    levels, index = np.unique(value, return_inverse=True)
+    tested, failed = np.bincount(index, count), np.bincount(index, count * (status == "left"))
+    return levels, optimize.isotonic_regression(failed / tested, weights=tested).x
+
+
+def _draw_survivors(axis: Any, side: Side, start: float) -> None:
+    if side.rows.pass_fail:
+        values, shares = _shares_failed(side)
+        axis.plot(values, 1 - shares, "o", color="black", markersize=4, label="share that passed")
+        return
+    steps = kaplan_meier(side.rows)
+    x, levels = [start, *steps.value, side.data.range[1]], np.append(1.0, steps.survival)
+    axis.step(x, [*levels, levels[-1]], where="post", color="black", linewidth=1, label=_empirical(side))
+    if censored := side.rows.groups.get("censored"):
+        axis.plot(censored.value, levels[np.searchsorted(steps.value, censored.value, "right")], "k|", label="censored")
+
+
+def _plotted(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
+    """Return the values and log cumulative hazards of a probability plot's points, and their label."""
+    if not side.rows.pass_fail:
+        return side.plot.x, side.plot.t, _empirical(side)
+    values, shares = _shares_failed(side)
+    on_paper = (shares > 0) & (shares < 1)
+    return values[on_paper], np.log(-np.log1p(-shares[on_paper])), "share that failed"
 
 
 def survival(fit: Fit) -> Any:
@@ -60,7 +88,7 @@ def survival(fit: Fit) -> Any:
     """
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, fit.model.tested, strict=True):
-        x, steps = _span(side), kaplan_meier(side.rows)
+        x = _span(side)
         band(
             axis,
             fit,
@@ -69,19 +97,7 @@ def survival(fit: Fit) -> Any:
             colour(side),
             f"{side.family.name}, {percent(fit.settings['ci_prob'])} band",
         )
-        levels = np.append(1.0, steps.survival)
-        axis.step(
-            [x[0], *steps.value, side.rows.columns()[3].max()],
-            [*levels, levels[-1]],
-            where="post",
-            color="black",
-            linewidth=1,
-            label=_empirical(side),
-        )
-        if censored := side.rows.groups.get("censored"):
-            axis.plot(
-                censored.value, levels[np.searchsorted(steps.value, censored.value, "right")], "k|", label="censored"
-            )
+        _draw_survivors(axis, side, x[0])
         axis.set(xlabel=value_label(fit, side.name), ylabel="Fraction surviving")
         axis.legend(frameon=False)
     return figure
@@ -100,16 +116,17 @@ def probability(fit: Fit) -> Any:
     """
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, fit.model.tested, strict=True):
-        x, plot, ticks = _span(side, log=side.family.positive), side.plot, np.log(-np.log1p(-_TICKS))
+        x, ticks = _span(side, log=side.family.positive), np.log(-np.log1p(-_TICKS))
+        values, t, label = _plotted(side)
         curves = np.clip(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)), -50, 10)
         band(axis, fit, x, curves, colour(side), f"{side.family.name}, {percent(fit.settings['ci_prob'])} band")
         if side.rows.failures:
-            axis.plot(plot.x, plot.t, "o", color="black", markersize=3, label=_empirical(side))
+            axis.plot(values, t, "o", color="black", markersize=3, label=label)
         axis.set_yticks(ticks, [percent(tick) for tick in _TICKS])
         axis.set(
             xlabel=value_label(fit, side.name),
             ylabel="Fraction failed",
-            ylim=(plot.t.min() - 1.2, min(plot.t.max() + 1, 2.6)),
+            ylim=(t.min() - 1.2, min(t.max() + 1, 2.6)) if t.size else (-4, 2),
         )
         if side.family.positive and x[-1] > 3 * x[0]:
             axis.set_xscale("log")
