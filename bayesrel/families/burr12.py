@@ -61,6 +61,8 @@ class Burr12(Family):
         guesses = plot.shape_and_scale(lambda t: ops.log_odds(t - log_power), known)
         if "power" not in known:  # with a third parameter the family is no longer one of location and scale
             guesses = {name: guess._replace(span=None) for name, guess in guesses.items()}
+        if not known:  # the shape sets the lower tail, and small samples overstate it
+            guesses["shape"] = guesses["shape"]._replace(tilt=-1 / guesses["shape"].width)
         if "scale" not in known:
             return guesses | {"power": Guess(log_power, 1.5)}
         p = {"shape": np.exp(guesses["shape"].centre), "scale": known["scale"]}

@@ -67,8 +67,10 @@ class GLFR(Family):
         best = np.abs(np.log((hazards[2] - hazards[0]) / 1.5 / spread)).argmin()
         log_x, log_half = np.log(plot.centre(log=True)), hazards[1, best] - ops.LOG_2
         width = 2 + abs(min(0.0, log_half)) / 2
+        # A large power thins the lower tail, and a few failures seldom rule one out: lean towards small ones.
+        power_width = 1.5 + abs(log_powers[best]) / 2
         return {
             "a": Guess(log_half - log_x, width),
             "b": Guess(log_half + ops.LOG_2 - 2 * log_x, width),
-            "power": Guess(log_powers[best], 1.5 + abs(log_powers[best]) / 2),
+            "power": Guess(log_powers[best], power_width, tilt=0.0 if known else -1.5 / power_width),
         }
