@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import html
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
@@ -98,9 +99,14 @@ def interval_label(ci_prob: float, ci_kind: str) -> str:
     return f"{percent(ci_prob)} {names.get(ci_kind, ci_kind)}"
 
 
-def counted(count: float, noun: str) -> str:
+def counted(count: float, noun: str, plural: str = "") -> str:
     """Write a count with its noun, as in ``1 failure`` or ``2,000 failures``."""
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,.0f} {noun if count == 1 else plural or f'{noun}s'}"
+
+
+def option(flag: str, argument: str) -> str:
+    """Write a command-line option, with its argument in quotation marks if a shell needs them."""
+    return f"--{flag} {argument}" if re.fullmatch(r"[\w=.-]+", argument) else f'--{flag} "{argument}"'
 
 
 def plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
+from bayesrel.model.adjusted import in_service
 from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import Ranked
 
@@ -40,7 +41,7 @@ def _observed_range(side: Side) -> tuple[float, float]:
 def _beyond_data(model: StressStrength, strength: Side, stress: Side, values: Values) -> list[str]:
     """Name the sides for which the rarer of failure and survival happens mostly outside the observed range."""
     laws = [Ranked(strength.distribution(values), model.layout.k, model.layout.n), Ranked(stress.distribution(values))]
-    ranges = {side.name: _observed_range(side) for side in (strength, stress) if side.free}
+    ranges = {side.name: _observed_range(in_service(side, values)) for side in (strength, stress) if side.free}
     x = np.concatenate([*(law.at_score(_SCORES) for law in laws), *ranges.values()])
     x = np.unique([x, np.nextafter(x, -np.inf)])
     x = x[np.isfinite(x)]

@@ -37,7 +37,8 @@ def _same_spread(model: StressStrength, values: Values) -> bool:
 def same_model(model: StressStrength, values: Values, log_density: np.ndarray | None) -> Check:
     """Check that draws are of this model's posterior, by the sampler's log density or else by their spread."""
     check = Check(SAME_MODEL)
-    if _same_spread(model, values) if log_density is None else _same_density(model, values, log_density):
+    by_spread = log_density is None or model.batched  # a sampler's density has the batches' effects, and ours does not
+    if _same_spread(model, values) if by_spread else _same_density(model, values, np.asarray(log_density)):
         return check
     return check.failing(
         "The draws come from an extended model, or from other data or priors. R is this model's R at those draws: "

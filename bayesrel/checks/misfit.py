@@ -10,6 +10,7 @@ from scipy import special
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.likelihood import log_window
+from bayesrel.model.adjusted import residuals, unshifted
 from bayesrel.model.alternatives import alone_under_each
 from bayesrel.model.sides import Side
 from bayesrel.rows.weighted import Group, Rows
@@ -65,13 +66,14 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
 
 
 def _rejected(side: Side, values: Values, limit: float) -> bool:
-    found = misfit(side.rows, side.distribution(values))
+    rows = residuals(side, values).merged() if side.design else side.rows
+    found = misfit(rows, unshifted(side, values))
     return (found.statistic > limit and found.gap > 0.04 and side.plot.x.size > 1) or found.count_p_value < 1e-4
 
 
 def family_fits(side: Side, values: Values) -> Check:
     """Check a sample against its distribution at `values` and, if that is doubtful, against the other families."""
-    check, shaped = Check("family fits", side.name), len(side.free) > 1
+    check, shaped = Check("family fits", side.name), len(set(side.free) & set(side.family.parameters)) > 1
     if shaped and _rejected(side, values, _DOUBTFUL):
         others = ((other.tested[0], other.mode()) for other in alone_under_each(side))
         if all(_rejected(other, mode, _DOUBTFUL) for other, mode in others):

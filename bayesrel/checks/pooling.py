@@ -3,35 +3,22 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from bayesrel.checks.check import Check
+from bayesrel.checks.ranks import f_test, rank_ranges
+from bayesrel.families.base import Values
+from bayesrel.model.adjusted import residuals
 from bayesrel.model.sides import Side
-from bayesrel.rows.probability_plot import kaplan_meier
+from bayesrel.text import option
 
 _FALSE_ALARM = 0.01  # for a whole model
 _UNTESTED = ("label", "measurement", "constant", "ignored")
 
 
-def _scores(side: Side) -> np.ndarray:
-    """Return each given row's expected rank, from 0 to 1, by the Kaplan-Meier curve (Peto and Prentice's scores)."""
-    given, steps = side.data.given, kaplan_meier(side.data.rows)
-    cdf = np.append(0, 1 - steps.survival)
-    before, after = (cdf[np.searchsorted(steps.value, given.value, end)] for end in ("left", "right"))
-    status = given.status
-    low = np.select([status == "left", status == "failed"], [0, before], after)
-    high = np.where(status == "censored", 1, cdf[np.searchsorted(steps.value, given.upper, "right")])
-    return (low + high) / 2
-
-
 def _p_value(scores: np.ndarray, fitted: np.ndarray, weight: np.ndarray, terms: int) -> float:
     """Return the F test's p-value for `fitted` scores that take so many terms."""
-    mean, freedom = np.average(scores, weights=weight), weight.sum() - terms - 1
-    total = weight @ (scores - mean) ** 2
-    if terms < 1 or freedom < 2 or not total > 1e-12:
-        return 1.0
-    unexplained = min(1.0, weight @ (scores - fitted) ** 2 / total)
-    return float(special.betainc(freedom / 2, terms / 2, unexplained))
+    total = weight @ (scores - np.average(scores, weights=weight)) ** 2
+    return f_test(total, weight @ (scores - fitted) ** 2, terms, weight.sum() - terms - 1)
 
 
 def _separation(scores: np.ndarray, column: np.ndarray, weight: np.ndarray) -> float:
@@ -48,14 +35,30 @@ def _separation(scores: np.ndarray, column: np.ndarray, weight: np.ndarray) -> f
     return _p_value(scores, line(group), weight, 1)
 
 
-def one_population(side: Side, sides: int) -> Check:
+def _remedy(side: Side, name: str, kind: str | None) -> str:
+    """Name the option that puts a column into the model."""
+    alone = "analyse the weakest group, or the one that matches service, by itself"
+    if "mode" in name.casefold():  # an outcome, which no one can choose in service
+        return f"A failure mode is no condition to set: {alone}, with the others' failures as censored."
+    as_batch = f"batch={name!r} ({option('batch', name)})"
+    as_covariate = f"covariates=[{name!r}] ({option('covariate', name)})"
+    if side.batches:
+        return f"The model takes one batch column. Add this one with {as_covariate}, or {alone}."
+    if kind == "batch":
+        return f"Give {as_batch}, for the R of a part from a new batch."
+    return f"Give {as_covariate} for a condition that you set, or {as_batch} for groups that vary by chance."
+
+
+def one_population(side: Side, sides: int, values: Values) -> Check:
     """Check that no other column of a side's table, one of so many, is a batch or separates its values."""
-    check, given, source = Check("one population", side.name), side.data.given, side.data.source
-    kinds = source.left_out if source else {}
-    columns = {name: column for name, column in given.columns.items() if kinds.get(name) not in _UNTESTED}
-    if not columns:
+    check, source = Check("one population", side.name), side.data.source
+    kinds, modelled = source.left_out if source else {}, side.design.roles if side.design else {}
+    names = [name for name in side.data.given.columns if kinds.get(name) not in _UNTESTED and name not in modelled]
+    if not names:
         return check
-    scores, limit = _scores(side), _FALSE_ALARM / len(columns) / sides
+    given = residuals(side, values)
+    columns = {name: given.columns[name] for name in names}
+    scores, limit = np.mean(rank_ranges(given), axis=0), _FALSE_ALARM / len(columns) / sides
     separating = [name for name, column in columns.items() if _separation(scores, column, given.weight) < limit]
     batches = [name for name in columns if kinds.get(name) == "batch" and name not in separating]
     findings = []
@@ -67,5 +70,5 @@ def one_population(side: Side, sides: int) -> Check:
         return check
     return check.failing(
         f"{' '.join(findings)} They are pooled as one population, so the bound can be too high for a new part.",
-        "Analyse the weakest group, or the one that matches service, by itself.",
+        " ".join(_remedy(side, name, kinds.get(name)) for name in [*separating, *batches]),
     )

@@ -12,6 +12,7 @@ from bayesrel.families.base import Values
 from bayesrel.methods import mle
 from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.model import StressStrength
+from bayesrel.model.design import BATCH_SD
 from bayesrel.model.parameters import Parameter, log_prior
 
 SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
@@ -46,6 +47,12 @@ def _chosen(model: StressStrength) -> int:
     return sum(p.prior.proper and not p.default for p in model.parameters.values())
 
 
+def _judged(model: StressStrength) -> dict[str, Parameter]:
+    """Leave out a spread between batches with its default prior, which is meant to matter when they are few."""
+    spreads = {side.free.get(BATCH_SD) for side in model.batched}
+    return {name: p for name, p in model.parameters.items() if not (p.default and name in spreads)}
+
+
 def priors_agree(model: StressStrength) -> Check:
     """Test, by the likelihood ratio, where the user's priors hold the posterior."""
     check = Check("priors agree with the data")
@@ -65,8 +72,9 @@ def data_outweigh_priors(model: StressStrength, draws: Values) -> Check:
     """Check R's sensitivity to scaling the priors and, as that misses very firm ones, how far they move it."""
     check, chances = Check("data outweigh the priors"), model.chances(draws)
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
-    density = log_prior(model.parameters, draws)
-    in_logs = density + sum(np.log(draws[name]) for name, p in model.parameters.items() if not p.real)
+    judged = _judged(model)
+    density = log_prior(judged, draws)
+    in_logs = density + sum(np.log(draws[name]) for name, p in judged.items() if not p.real)
     as_given, evidence = local_sensitivity(chances.smaller(), density), None
     if min(as_given, local_sensitivity(chances.smaller(), in_logs)) >= SENSITIVE:
         evidence = f"power-scaling sensitivity of R {as_given:.2f}, above {SENSITIVE}"
@@ -93,7 +101,7 @@ def _stays_wide(parameter: Parameter, draws: np.ndarray) -> bool:
 def parameters_determined(model: StressStrength, draws: Values) -> Check:
     """Check that each parameter's posterior is narrow, or at least much narrower than its prior."""
     check = Check("parameters determined")
-    loose = [name for name, parameter in model.parameters.items() if _stays_wide(parameter, draws[name])]
+    loose = [name for name, parameter in _judged(model).items() if _stays_wide(parameter, draws[name])]
     if not loose:
         return check
     return check.failing(

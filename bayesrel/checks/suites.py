@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayesrel.checks.check import Check
+from bayesrel.checks.design import design_checks
 from bayesrel.checks.extrapolation import within_data
 from bayesrel.checks.misfit import family_fits
 from bayesrel.checks.pooling import one_population
@@ -26,8 +27,9 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
     """Check for misreading, pooling, thin data, poor fit and extrapolation, at the parameters `fitted`."""
     return [
         *(check for side in model.tested for check in read_without_doubt(side)),
-        *(one_population(side, len(model.tested)) for side in model.tested),
+        *(one_population(side, len(model.tested), fitted) for side in model.tested),
         *(enough_data(model, side) for side in model.tested if side.free),
+        *(check for side in model.tested for check in design_checks(model, side, fitted)),
         *(family_fits(side, fitted) for side in model.tested),
         within_data(model, fitted),
     ]

@@ -43,6 +43,18 @@ def enough_data(model: StressStrength, side: Side) -> Check:
             "outweigh the priors.",
             "Compare priors before you rely on R.",
         )
+    if side.design and not side.design.failures_span_conditions:
+        return check.failing(
+            f"Under some conditions no {side.name} unit failed, or every one had, so the data bound the trend from one "
+            "side only and it depends on the priors.",
+            "Test to failure under those conditions, or leave those units out.",
+        )
+    if side.design and rows.failures - side.design.spent < 3:
+        return check.failing(
+            f"Nearly all of the {side.name} sample's {counted(rows.failures, 'failure')} go into its batches and "
+            "conditions, leaving too few to show the scatter about them.",
+            "Test more units in each, or compare priors before you rely on R.",
+        )
     reached, failed_by = rows.separation()
     if reached <= failed_by and not rows.count("failed") and len(side.free) > 1:
         return check.failing(

@@ -34,6 +34,9 @@ def _model_options(command: argparse.ArgumentParser) -> None:
     add("--shared", metavar="NAME", **repeated, help="a parameter common to both sides")
     add("--known", metavar="NAME=VALUE", type=_pair, **repeated, help="fix a parameter")
     add("--prior", metavar="NAME=PRIOR", type=_pair, **repeated, help="such as 'shape=Gamma(alpha=2, beta=1)'")
+    add("--batch", metavar="COLUMN", help="the column that names each unit's batch; R is then for a new one")
+    add("--covariate", metavar="COLUMN", **repeated, help="a test condition: NAME, 'log(NAME)' or 'category(NAME)'")
+    add("--at", metavar="NAME=VALUE", type=_pair, **repeated, help="a covariate's value in service")
     for side in ("strength", "stress"):
         add(
             f"--known-{side}",
@@ -154,6 +157,7 @@ def parser() -> argparse.ArgumentParser:
     )
     add("compare", "--families", nargs="+", metavar="FAMILY", help="names, or pairs as STRENGTH/STRESS (default all)")
     add("fit", "--robust", action="store_true", help="give the robust bound even within the data")
+    add("fit", "--along", metavar="COVARIATE", help="also tabulate R along this covariate")
     add("report", "--title", help="the report's heading")
     add("study", "--replicates", type=int, help="overrides the file's")
     add("study", "--checkpoint", metavar="FOLDER", help="keep finished work here, and resume from it")

@@ -93,6 +93,9 @@ def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     if args.percentiles:
         table = fit.percentiles(args.percentiles)
         text, data = f"{text}\n\n{table!r}", data | {"percentiles": table.records()}
+    if args.along:
+        table = fit.along(args.along)
+        text, data = f"{text}\n\n{table!r}", data | {"along": table.records()}
     return Output(text, data, fit.summary, fit.warnings, save=fit.save)
 
 

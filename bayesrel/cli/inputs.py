@@ -51,6 +51,9 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
         "shared": listed(args.shared),
         "known": {name: numeric(value) for name, value in args.known},
         "priors": dict(args.prior),
+        "batch": args.batch,
+        "covariates": args.covariate,
+        "at": {name: numeric(value) for name, value in args.at},
         "read": given(
             args, "strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit", "pass_fail", "hidden_rows"
         )
@@ -75,12 +78,14 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
             "Give one analysis file, one saved fit, one data file, or two data files: strength, then stress."
         )
     if suffix == ".nc":
+        conditions = changes.pop("at", None)
         if changes:
             raise InputError(
                 f"A saved fit already fixes its model, so {next(iter(changes))} cannot be changed. Give the data "
                 "instead."
             )
-        return {"fit": br.load(paths[0])}
+        fit = br.load(paths[0])
+        return {"fit": fit.at(conditions) if conditions else fit}
     if suffix == ".toml":
         settings = read_settings(paths[0])
     else:
@@ -99,6 +104,6 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
             f"{args.files[0]}: {error}" if args.files[0].lower().endswith(".toml") else str(error)
         ) from None
     for side in model.tested:
-        print(f"Read {side.name}: {side.sample}\n  {side.data.account}", file=sys.stderr)
+        print(f"Read {side.name}: {side.sample}\n  {side.as_used.account}", file=sys.stderr)
     settings["what was read"] = {"data": model.data_record()}
     return model

@@ -72,6 +72,8 @@ class Family:
         Structure that has closed forms.
     several_peaks : bool
         Whether the likelihood can have more than one, so that a search needs several starts.
+    slow_quantile : bool
+        Whether an integral should run over the other side's quantiles instead.
     reparameterisations : tuple of Reparameterisation
         Better coordinates for sampling; the first that fits the model is used.
     """
@@ -83,6 +85,7 @@ class Family:
     positive: bool = True
     power: Power | None = None
     several_peaks: bool = False
+    slow_quantile: bool = False
     reparameterisations: tuple[Reparameterisation, ...] = ()
 
     @property
@@ -123,6 +126,10 @@ class Family:
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         """Return the centre and width of each parameter's default prior."""
         raise NotImplementedError
+
+    def widened(self, p: Values, sd: Array) -> Values | None:
+        """Return the parameters after a normal shift of x (of log x, if positive), if that stays in the family."""
+        return None
 
     def support(self, p: Values) -> tuple[float, float]:
         """Return the ends of the support."""

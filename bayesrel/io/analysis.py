@@ -8,14 +8,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesrel.errors import InputError, one_of
+from bayesrel.errors import InputError, one_of, several
 from bayesrel.io.cells import decode, read_bytes
 from bayesrel.io.data import read, read_sample
 from bayesrel.model import StressStrength
+from bayesrel.model.design_arguments import columns_named
 from bayesrel.model.sides import ROLES
 
-MODEL_KEYS = ("family", "shared", "known", "priors", "system")
-_TABLES = ("read", "known", "priors", "prior_sets", "study", "plan", "expected")
+MODEL_KEYS = ("family", "shared", "known", "priors", "system", "batch", "covariates", "at")
+_TABLES = ("read", "at", "known", "priors", "prior_sets", "study", "plan", "expected")
 _KEYS = ("data", *ROLES, *MODEL_KEYS, "read", "prior_sets", "families", "study", "plan", "title", "source", "expected")
 _MOST_BYTES = 2**20
 
@@ -49,7 +50,9 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
             if not isinstance(settings.get(name, {}), Mapping):
                 raise InputError(f"{name} must be a table, as in [{name}] followed by name = value lines.")
             if strays := [
-                entry for entry in settings.get(name, {}) if name in ("priors", "known") and entry.lower() in _KEYS
+                entry
+                for entry in settings.get(name, {})
+                if name in ("priors", "known", "at") and entry.lower() in _KEYS
             ]:
                 raise InputError(f"{strays[0]} has fallen inside the [{name}] table. Move it above the first table.")
         return settings | ({"data": resolved(settings["data"])} if "data" in settings else {})
@@ -64,6 +67,8 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
 def build_model(settings: Mapping[str, Any]) -> StressStrength:
     """Read the data that settings name, and build their model."""
     data, options = settings.get("data"), settings.get("read", {})
+    if named := columns_named(settings.get("batch"), settings.get("covariates")):
+        options = options | {"keep": [*several("keep", options.get("keep", ())), *named]}
     sides = {role: settings[role] for role in ROLES if role in settings}
     tested = [role for role in ROLES if role not in sides]
     if data is None or isinstance(data, list):

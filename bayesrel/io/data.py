@@ -22,6 +22,7 @@ from bayesrel.io.options import Options, key
 from bayesrel.io.sources import sheets_of
 from bayesrel.io.units import NUMERIC, Read, is_pass_fail, read_block
 from bayesrel.io.unread import check_service_stress, check_unread
+from bayesrel.model.covariates import find_column
 from bayesrel.model.sides import ROLES
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import Source
@@ -121,6 +122,7 @@ def _from_header(header: Header, wanted: Sequence[str], options: Options) -> dic
         except InputError as error:
             raise InputError(f"{sheet.name}, {side}: {error}") from None
         left_out = {each.column.label: each.kind for each in others}
+        left_out |= {name: "kept" for name in left_out if any(find_column(each, [name]) for each in options.keep)}
         for other in set(by_side) - set(wanted):
             left_out |= {column.label: "measurement" for block in by_side[other] for column in block.columns.values()}
         doubts = doubts_about(side, sample, header, blocks, options)
@@ -189,6 +191,8 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
             ``entry``, ``limit`` and ``tested``. A column with no header goes by its number, from 1.
         ignore : sequence of str
             Columns to leave out, with no question or warning about them.
+        keep : sequence of str
+            Columns that hold a batch or a condition, and so nothing else. Needed only where they would be misread.
         statuses : mapping
             What entries of the status column mean, as in ``{2: "failed", 1: "censored"}``.
         one_means : {"failed", "censored"}

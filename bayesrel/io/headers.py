@@ -88,7 +88,7 @@ def column_of(index: int, cell: Cell, options: Options) -> Column:
     side = whole or (named.pop() if len(named) == 1 else None)
     rest = "".join(word for word in words if word not in sides) if side else "".join(words)
     column = Column(index, header, rest, unit, side=side, words=tuple(words))
-    if spellings.intersection(map(key, options.ignore)):
+    if spellings.intersection(map(key, [*options.ignore, *options.keep])):
         return column._replace(field="ignored", side=None)
     for field, wanted in options.columns.items():
         if key(wanted) in spellings:

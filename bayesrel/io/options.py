@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from bayesrel.errors import InputError, one_of
+from bayesrel.errors import InputError, one_of, several
 from bayesrel.rows.weighted import STATUSES
+from bayesrel.text import option
 
 FIELDS = ("sample", "value", "status", "count", "removed", "upper", "lower", "entry", "limit", "tested")
 _SIDES = {
@@ -31,6 +32,7 @@ class Options:
     stress: Any = None
     columns: Mapping[str, str] = field(default_factory=dict)
     ignore: Sequence[str] = ()
+    keep: Sequence[str] = ()
     statuses: Mapping[Any, str] = field(default_factory=dict)
     one_means: str | None = None
     pass_fail: bool | None = None
@@ -59,6 +61,7 @@ class Options:
         settled: dict[str, Any] = {
             "columns": {one_of("field in columns:", k, FIELDS): v for k, v in (self.columns or {}).items()},
             "ignore": [self.ignore] if isinstance(self.ignore, str) else self.ignore,
+            "keep": list(map(str, several("keep", self.keep))),
             "statuses": {word: one_of("status", status, STATUSES) for word, status in self.statuses.items()},
         }
         for name, valid in _CHOICES.items():
@@ -76,13 +79,9 @@ def choose(field: str, header: str = "...") -> str:
     """Write the option that names a field's column, in both its forms."""
     if header == "...":
         return f"columns={{{field!r}: ...}} (--column {field}=...)"
-    return f"columns={{{field!r}: {header!r}}} (--column {_quoted(f'{field}={header}')})"
+    return f"columns={{{field!r}: {header!r}}} ({option('column', f'{field}={header}')})"
 
 
 def leave_out(header: str) -> str:
     """Write the option that leaves a column out, in both its forms."""
-    return f"ignore=[{header!r}] (--ignore {_quoted(header)})"
-
-
-def _quoted(text: str) -> str:
-    return text if re.fullmatch(r"[\w=.-]+", text) else f'"{text}"'
+    return f"ignore=[{header!r}] ({option('ignore', header)})"

@@ -17,6 +17,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
 from bayesrel.results.fit import Fit
+from bayesrel.results.pointwise import by_row
 
 
 def _open(path: Path) -> xr.DataTree:
@@ -39,11 +40,12 @@ def _open(path: Path) -> xr.DataTree:
 
 def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.DataTree, part: Any) -> bool:
     """Tell whether the model gives the stored log-likelihood and R at some of the draws."""
-    if not {*model.parameters, "R", "failure_probability"} <= set(draws):
+    if not {*model.drawn, "R", "failure_probability"} <= set(draws):
         return False
     values = {name: value[part] for name, value in draws.items()}
     stored = [tree["log_likelihood"]["observed"].values[part].sum(axis=-1), values["R"], values["failure_probability"]]
-    computed = [model.log_likelihood(values), *model.chances(values).inside()]
+    log_likelihood = np.reshape(sum(units @ terms for terms, units in by_row(model, values)), values["R"].shape)
+    computed = [log_likelihood, *model.chances(values).inside()]
     return stored[0].shape == stored[1].shape and np.allclose(computed, stored, rtol=1e-6, atol=0)
 
 

@@ -39,6 +39,7 @@ def refits(best: mle.Maximum, count: int, seed: int, progressbar: bool) -> Itera
 @np.errstate(all="ignore")
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the log odds."""
+    model.require_one_population("it replays each test as one population")
     best, boundary = mle.existing(model)
     count, centre, se = request.draws or 2000, best.chances.log_odds()[0], best.log_odds_se[0]
     # BCa's acceleration is a sixth of the skewness of the score in the least favourable direction.

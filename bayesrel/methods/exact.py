@@ -91,6 +91,7 @@ def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: fl
 
 def require_small(model: StressStrength) -> None:
     """Refuse a model with too many free parameters for a grid."""
+    model.require_one_population("its grid is for one population a side")
     for side in model.tested:
         if len(side.free) > 2:
             raise NotApplicableError(f"it handles two free parameters a side, and {side.name} has {len(side.free)}")

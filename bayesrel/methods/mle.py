@@ -21,6 +21,7 @@ from bayesrel.numerics.newton import Peak, maximise
 from bayesrel.reliability.interference import TINY, Chances
 from bayesrel.rows.weighted import Rows
 
+_MANY_BATCHES = 30
 _STEP = 1e-3  # in standard errors
 _LEVEL = 0.04  # the curvature of a standard error of 5 in a logarithm
 
@@ -197,6 +198,11 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
         notes.append(
             "The likelihood is nearly level in one direction, so the standard error is rough. Use exact or NUTS, or a "
             "simpler family."
+        )
+    if few := [side.name for side in best.model.batched if len(side.batches) < _MANY_BATCHES]:
+        notes.append(
+            f"With so few {' and '.join(few)} batches, maximum likelihood understates how far they differ, and the "
+            "interval is too narrow. Use NUTS."
         )
     if min(np.min(chance) for chance in best.chances) <= TINY:
         notes.append("The samples lie so far apart that the estimate underflows, and its interval means nothing.")

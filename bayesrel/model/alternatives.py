@@ -17,7 +17,7 @@ def alone_under_each(side: Side) -> Iterator[StressStrength]:
     """Yield a side by itself, with default priors, under each candidate that can hold its values."""
     for family in CANDIDATES:
         try:
-            yield StressStrength(side.data, side.data.range[0], family)
+            yield StressStrength(side.data, side.data.range[0], family, **(side.design.options if side.design else {}))
         except InputError:
             continue
 

@@ -11,6 +11,7 @@ import numpy as np
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
+from bayesrel.model.design import BATCH_SD
 from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES, Side
 from bayesrel.samples.sample import Sample, as_sample
@@ -89,7 +90,7 @@ def sides_of(role: str, given: Sample | tuple[Sample, ...] | Distribution, famil
 
 def read_shared(shared: Any, tested: Sequence[Side]) -> tuple[str, ...]:
     """Read the `shared` argument."""
-    owners = [own for side in tested for own in side.family.parameters]
+    owners = [own for side in tested for own in side.own]
     common = [own for own in dict.fromkeys(owners) if owners.count(own) > 1]
     names = (one_of("shared parameter", name, common) for name in several("shared", shared or ()))
     return tuple(dict.fromkeys(names))
@@ -101,7 +102,7 @@ def names_for(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
 
 
 def _all_names(tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
-    each = (names_for(side, own, shared) for side in tested for own in side.family.parameters)
+    each = (names_for(side, own, shared) for side in tested for own in side.own)
     return list(dict.fromkeys(name for names in each for name in reversed(names)))
 
 
@@ -120,14 +121,16 @@ def read_priors(priors: Any, tested: Sequence[Side], shared: Sequence[str]) -> d
 def with_parameters(side: Side, known: Mapping[str, float], shared: Sequence[str]) -> Side:
     """Sort a tested side's parameters into those that are known and those that are free."""
     free, fixed = {}, {}
-    for own in side.family.parameters:
+    for own in side.own:
         names = names_for(side, own, shared)
         given = [known[name] for name in names if name in known]
         if given:
             fixed[own] = given[0]
         else:
             free[own] = names[0]
-    side.family.check(fixed)
+    side.check(fixed)
+    if side.batches and fixed.get(BATCH_SD) == 0:
+        raise InputError(f"A known {BATCH_SD} of 0 says that the batches are all alike. Leave out batch instead.")
     if unused := [own for own in side.family.unused if own in free]:
         raise InputError(
             f"The formula of {side.family.name} never uses {unused[0]}, so no data can tell its value. Correct the "

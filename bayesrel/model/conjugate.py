@@ -76,6 +76,7 @@ class Pair(NamedTuple):
 
 def pair_of(model: StressStrength) -> Pair:
     """Reduce a model to its sufficient statistics, or say why it has no closed form."""
+    model.require_one_population("its formula is for one population a side")
     x, y = model.stages[0]
     power = x.family.power
     if model.layout.n > 1 or model.layout.stages > 1:

@@ -10,6 +10,7 @@ from scipy import special
 from bayesrel.families.base import Reparameterisation, Values
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.sides import Side
+from bayesrel.model.stretch import Stretch
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.newton import Peak, maximise
 
@@ -65,7 +66,9 @@ class Coordinates:
             }
         for side, _ in self.reparameterisations:
             self.constants[f"{side.name}:x0"] = side.plot.anchor(log=side.family.positive)
+        for side in [*(side for side, _ in self.reparameterisations), *(side for side in sides if side.design)]:
             self.constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
+        self._stretches: list[Stretch] = []
         # If every unit is censored the same way, the data are a wall on one side of the location's coordinate, and
         # only the prior lies on the other. Stretching that side exponentially keeps it from becoming a funnel.
         self._one_sided: list[str] = []
@@ -80,17 +83,44 @@ class Coordinates:
                 self.constants[f"{name}:wall"] = guess[self.names.index(name)]
                 self.constants[f"{name}:way"] = -1.0 if side.rows.failures else 1.0
             self._one_sided = list(one_sided)
+        for side in (side for side in sides if side.design and reparameterised):
+            self._stretch(side, {name for name in unbounded if len(parameters[name].sides) == 1})
+
+    def _stretch(self, side: Side, usable: set[str]) -> None:
+        """Measure those of a side's location and slopes that are `usable` in their standard errors."""
+        assert side.design
+        standardised = side.location in self._replaced or len(side.family.parameters) == 1
+        candidates = [side.location if standardised else None, *map(side.free.get, side.design.slopes)]
+        if names := [name for name in candidates if name and name in usable]:
+            guess = dict(zip(self.names, self.starts(priors=False)[0], strict=True))
+            units = [self.constants[f"{name}:unit"] for name in names]
+            self._stretches.append(Stretch(side, names, [guess[name] for name in names], units))
+            self.constants |= self._stretches[-1].constants
 
     @property
     def structure(self) -> tuple[object, ...]:
         """All that decides the form of the map, its constants aside."""
-        return tuple(tuple(np.isfinite(limits)) for limits in self.limits.values()), tuple(
-            (s.name, c.parameters) for s, c in self.reparameterisations
-        )
+        limited = tuple(tuple(np.isfinite(limits)) for limits in self.limits.values())
+        replaced = tuple((side.name, each.parameters) for side, each in self.reparameterisations)
+        return limited, replaced, tuple(tuple(stretch.names) for stretch in self._stretches)
 
-    def _others(self, side: Side, values: Values, constants: Values) -> dict[str, Array]:
+    def _others(self, side: Side, values: Values, constants: Values, without: Sequence[str] = ()) -> dict[str, Array]:
         known = {name: constants[f"{side.name}:known:{name}"] for name in side.known}
-        return known | {own: values[name] for own, name in side.free.items() if name not in self._replaced}
+        skipped = self._replaced.union(without)
+        return known | {own: values[name] for own, name in side.free.items() if name not in skipped}
+
+    def _by_itself(self, name: str, u: Array, constants: Values) -> tuple[Array, Array]:
+        """Map one coordinate to its parameter's range, with the log Jacobian."""
+        low, high, unit = (constants[f"{name}:{key}"] for key in ("low", "high", "unit"))
+        match tuple(map(bool, np.isfinite(self.limits[name]))):
+            case (True, True):
+                up, down = -ops.softplus(-u), -ops.softplus(u)
+                return low + (high - low) * np.exp(up), np.log(high - low) + up + down
+            case (True, False):
+                return low + np.exp(u), u
+            case (False, True):
+                return high - np.exp(u), u
+        return constants[f"{name}:origin"] + unit * u, np.log(unit)
 
     def leave(self, point: Sequence[Array], constants: Values | None = None) -> tuple[dict[str, Array], Array]:
         """Return the parameters at a point, and the log Jacobian. Coordinates broadcast, or are symbolic."""
@@ -99,28 +129,22 @@ class Coordinates:
         for name in self._one_sided:
             log_jacobian = log_jacobian + ops.softplus(-u[name])
             u[name] = c[f"{name}:wall"] + c[f"{name}:way"] * (u[name] - np.exp(-u[name]))
-        for name in self.names:
-            if name in self._replaced:
-                continue
-            low, high, unit = c[f"{name}:low"], c[f"{name}:high"], c[f"{name}:unit"]
-            match tuple(map(bool, np.isfinite(self.limits[name]))):
-                case (True, True):
-                    up, down = -ops.softplus(-u[name]), -ops.softplus(u[name])
-                    values[name], term = low + (high - low) * np.exp(up), np.log(high - low) + up + down
-                case (True, False):
-                    values[name], term = low + np.exp(u[name]), u[name]
-                case (False, True):
-                    values[name], term = high - np.exp(u[name]), u[name]
-                case _:
-                    values[name], term = c[f"{name}:origin"] + unit * u[name], np.log(unit)
+        for stretch in self._stretches:
+            plain = {name: self._by_itself(name, u[name], c)[0] for name in stretch.side.free.values()}
+            others = self._others(stretch.side, plain, c, without=stretch.names)
+            stretched, term = stretch.leave([u[name] for name in stretch.names], others, c)
+            u.update(zip(stretch.names, stretched, strict=True))
+            log_jacobian = log_jacobian + term
+        for name in (name for name in self.names if name not in self._replaced):
+            values[name], term = self._by_itself(name, u[name], c)
             log_jacobian = log_jacobian + term
         for side, reparameterisation in self.reparameterisations:
             names = [side.free[own] for own in reparameterisation.parameters]
-            plain, term = reparameterisation.leave(
+            natural, term = reparameterisation.leave(
                 [u[name] for name in names], self._others(side, values, c), c[f"{side.name}:x0"]
             )
             log_jacobian = log_jacobian + term
-            for name, v in zip(names, plain, strict=True):
+            for name, v in zip(names, natural, strict=True):
                 values[name] = v if self.parameters[name].real else np.exp(v)
                 log_jacobian = log_jacobian if self.parameters[name].real else log_jacobian + v
         return {name: values[name] for name in self.names}, log_jacobian
@@ -146,6 +170,9 @@ class Coordinates:
                     strict=True,
                 )
             )
+        for stretch in self._stretches:
+            others = self._others(stretch.side, values, c, without=stretch.names)
+            u.update(zip(stretch.names, stretch.enter([u[name] for name in stretch.names], others), strict=True))
         for name in self._one_sided:
             u[name] = -np.log(special.wrightomega(c[f"{name}:way"] * (c[f"{name}:wall"] - u[name])))
         return np.stack(np.broadcast_arrays(*u.values()), axis=-1)

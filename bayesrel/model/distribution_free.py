@@ -39,6 +39,8 @@ def _count(strength: Side, stress: Side) -> tuple[float, float] | None:
 
     A survivor that left too early to tell is passed over, while a failure as early counts: that errs toward a lower R.
     """
+    if strength.design or stress.design:  # the units are no sample of the parts in service
+        return None
     if stress.family is FIXED and strength.sample and not strength.rows.truncated:
         value, status, count, _ = strength.data.rows.columns()
         load = stress.known["value"]

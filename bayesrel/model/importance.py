@@ -14,6 +14,7 @@ from bayesrel.model.stress_strength import StressStrength
 _FREEDOM = 5  # of the Student's t that proposes
 _MOST_TERMS = 2**19  # proposals times rows
 _MOST_ROUNDS = 4
+_NODES = 8  # how many rows one in a batch counts as, since its effect is integrated out
 
 
 @np.errstate(all="ignore")
@@ -27,7 +28,7 @@ def rough_draws(model: StressStrength, sides: Sequence[Side] | None = None) -> d
         space = Coordinates({name: p for name, p in model.parameters.items() if p.sides[0] in sides}, sides)
     mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
-    rows = sum(side.rows.size for side in space.sides if not side.totals)
+    rows = sum(side.rows.size * (_NODES if side.batches else 1) for side in space.sides if not side.totals)
     count = int(np.clip(_MOST_TERMS // (rows + 1), 64, 2048)) // 4 * 4
     rng = np.random.default_rng(0)
     z = rng.normal(size=(count // 2, centre.size)) / np.sqrt(rng.chisquare(_FREEDOM, (count // 2, 1)) / _FREEDOM)

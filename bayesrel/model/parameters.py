@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError
+from bayesrel.model.design import BATCH_SD
+from bayesrel.model.design_priors import batch_prior
+from bayesrel.model.own_priors import FLAT_SHARE
 from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import Guess
 
 _WORTH = 0.02  # failures that a default conjugate prior is worth
-_FLAT = 0.65  # a plateau is within 3% of its top over this much of its width
 
 
 class Parameter(NamedTuple):
@@ -86,6 +88,8 @@ def _default(name: str, sides: Sequence[Side], real: bool) -> tuple[Prior, Guess
     if all(side.multiplier == name for side in sides):
         return _conjugate_default(name, sides)
     guesses = [side.guesses[name] for side in sides]
+    if sides[0].design and sides[0].free.get(BATCH_SD) == name:
+        return batch_prior(sides[0].design), guesses[0]
     centres, widths, tilts = np.transpose([guess[:3] for guess in guesses])
     weights = [side.plot.x.size - 0.9 for side in sides]
     width = np.hypot(np.average(widths, weights=weights), np.std(centres))
@@ -96,7 +100,7 @@ def _default(name: str, sides: Sequence[Side], real: bool) -> tuple[Prior, Guess
         )
     if spans := [each.span for each in guesses if each.span]:
         low, high = float(np.min(spans)), float(np.max(spans))
-        return Prior("Plateau" if real else "LogPlateau", ((low + high) / 2, (high - low) / 2 / _FLAT)), guess
+        return Prior("Plateau" if real else "LogPlateau", ((low + high) / 2, (high - low) / 2 / FLAT_SHARE)), guess
     centre = guess.centre + float(tilts.sum()) * guess.width**2
     return Prior("Normal" if real else "LogNormal", (centre, guess.width)), guess
 
@@ -109,7 +113,7 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[
     for side in sides:
         for own, name in side.free.items():
             users.setdefault(name, []).append(side)
-            if real.setdefault(name, own in side.family.real) != (own in side.family.real):
+            if real.setdefault(name, own in side.real) != (own in side.real):
                 raise InputError(f"{name} cannot be shared: it must be positive in one family and not in the other.")
     parameters = {}
     for name in sorted(users, key=lambda name: len(users[name]) == 1):

@@ -14,11 +14,18 @@ from scipy import special
 
 from bayesrel.errors import InputError, number, one_of, probability
 from bayesrel.model.foreign_priors import as_text
+from bayesrel.model.own_priors import (
+    PLATEAU_POWER,
+    box_tiao_logpdf,
+    box_tiao_ppf,
+    generalized_gamma_logpdf,
+    plateau_logpdf,
+    plateau_ppf,
+)
 from bayesrel.numerics import Array
 from bayesrel.text import parse_call
 
 _INF = math.inf
-PLATEAU_POWER = 8
 
 
 class _Kind(NamedTuple):
@@ -39,6 +46,7 @@ def _half(*_: float) -> tuple[float, float]:
 
 _KINDS = {
     "Beta": _Kind("alpha beta", lambda *_: (0.0, 1.0), lambda s, a, b: s.beta(a, b)),
+    "BoxTiao": _Kind("scale width", _half, lambda s, *_: None),
     "Cauchy": _Kind("*alpha beta", _line, lambda s, a, b: s.cauchy(a, b)),
     "ChiSquared": _Kind("nu", _half, lambda s, nu: s.chi2(nu)),
     "Exponential": _Kind("lam", _half, lambda s, lam: s.expon(scale=1 / lam)),
@@ -145,7 +153,7 @@ class Prior:
         cut = replace(self, lower=low, upper=high)
         if cut.support == self.support:
             return self
-        if not self.proper or "Plateau" in self.kind:
+        if not self.proper or self.kind in ("Plateau", "LogPlateau", "BoxTiao"):
             raise InputError(f"The prior {self} cannot be truncated. Use Uniform(lower, upper).")
         if not cut._mass > 1e-12:
             raise InputError(
@@ -194,6 +202,8 @@ class Prior:
                 density = generalized_gamma_logpdf(x, v[0], v[1], v[2], math.lgamma(v[0]))
             case "Plateau" | "LogPlateau":
                 density = plateau_logpdf(x, v[0], v[1], log=self.kind == "LogPlateau")
+            case "BoxTiao":
+                density = box_tiao_logpdf(x, *v)
             case "Normal" | "LogNormal":
                 y = x if self.kind == "Normal" else np.log(x)
                 density = -(((y - v[0]) / v[1]) ** 2) / 2 - math.log(v[1] * math.sqrt(2 * math.pi))
@@ -209,6 +219,8 @@ class Prior:
             return y if self.kind == "Normal" else np.exp(y)
         if "Plateau" in self.kind:
             return plateau_ppf(q, self.values[0], self.values[1], log=self.kind == "LogPlateau")
+        if self.kind == "BoxTiao":
+            return box_tiao_ppf(q, *self.values)
         if self.kind == "Gamma" and not self.truncated:
             return special.gammaincinv(self.values[0], q) / self.values[1]
         return self._frozen.ppf(self._frozen.cdf(self.lower) + q * self._mass)
@@ -229,27 +241,6 @@ class Prior:
         return self.text(4)
 
     __repr__ = __str__
-
-
-def generalized_gamma_logpdf(x: Array, alpha: Array, power: Array, scale: Array, log_gamma: Array) -> Array:
-    """Return the log density of x where (x / scale)^power is Gamma(alpha, 1), in NumPy or PyTensor."""
-    t = power * (np.log(x) - np.log(scale))
-    return np.log(abs(power)) - np.log(x) + alpha * t - np.exp(t) - log_gamma
-
-
-def plateau_logpdf(x: Array, mu: Array, width: Array, log: bool) -> Array:
-    """Return the log density, in NumPy or PyTensor, of a flat top in x or log x, with its sides at mu +- width."""
-    y = np.log(x) if log else x
-    square = ((y - mu) / width) ** 2
-    density = -(square ** (PLATEAU_POWER // 2)) - np.log(2 * width * math.gamma(1 + 1 / PLATEAU_POWER))
-    return density - y if log else density
-
-
-def plateau_ppf(q: Array, mu: Array, width: Array, log: bool) -> Array:
-    """Return the quantiles of `plateau_logpdf`."""
-    centred = 2 * np.asarray(q) - 1
-    y = mu + width * np.sign(centred) * special.gammaincinv(1 / PLATEAU_POWER, np.abs(centred)) ** (1 / PLATEAU_POWER)
-    return np.exp(y) if log else y
 
 
 def as_prior(prior: Any) -> Prior:

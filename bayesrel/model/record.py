@@ -81,6 +81,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         "priors": {name: prior.text() for name, prior in model.priors.items() if not prior.was_default},
         "default_priors": {name: p.prior.text() for name, p in model.parameters.items() if p.default},
         "system": model.system and asdict(model.system),
+        "design": {"batch": model.batch, "covariates": model.covariates, "at": model.at},
     }
     return plain(record), {name: np.concatenate([rows[name] for rows in blocks]) for name in blocks[0]} | others
 
@@ -122,6 +123,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         known=record["known"],
         priors=record["priors"],
         system=record["system"] and System(**record["system"]),
+        **record.get("design", {}),
     )
     moved = {
         name: replace(as_prior(text), was_default=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,9 +12,15 @@ import numpy as np
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.likelihood import log_likelihood
+from bayesrel.families.shifted import Shifted, in_new_batch
+from bayesrel.model import batches
+from bayesrel.model.design import BATCH_SD, Design
+from bayesrel.model.design_priors import design_guesses, residual_plot
+from bayesrel.model.linearisation import Linearisation
 from bayesrel.numerics import Array
 from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 from bayesrel.rows.weighted import Rows
+from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 
 ROLES = ("strength", "stress")
@@ -72,13 +78,24 @@ def rows_for(sample: Sample, family: Family, label: str) -> Rows:
     return Rows.merged(value, status, weight, upper, entry, limit)
 
 
+def given_for(sample: Sample, family: Family, label: str) -> GivenRows:
+    """Return the rows of `rows_for` unmerged, with their other columns."""
+    given = sample.given
+    if rows_for(sample, family, label) is sample.rows:
+        return given
+    value, status, entry = on_support(family, given.value, given.status, given.upper, given.entry)
+    upper, weight = np.where(status == "left", value, given.upper), given.weight * (status != "")
+    return GivenRows.of(value, status, weight, upper, entry, given.limit, columns=given.columns)
+
+
 @dataclass(frozen=True, eq=False)
 class Side:
     """Strength or stress, of the model or of one stage.
 
     `role` is one of `ROLES`, and `name` adds the stage's number if the stages have their own samples.
     `free` maps the family's parameters to the model's names for them, and `known` to their values.
-    A side that is specified has no sample and nothing free.
+    A side that is specified has no sample and nothing free. One with batches or conditions has a `design`, whose
+    parameters are in `free` and `known` too.
     """
 
     name: str
@@ -87,6 +104,38 @@ class Side:
     free: Mapping[str, str]
     known: Mapping[str, float]
     sample: Sample | None = None
+    design: Design | None = None
+
+    @property
+    def own(self) -> list[str]:
+        """The parameters of the family and of the design."""
+        return [*self.family.parameters, *(self.design.parameters if self.design else ())]
+
+    @property
+    def real(self) -> list[str]:
+        """Those of `own` that may be negative."""
+        return [*self.family.real, *(self.design.slopes if self.design else ())]
+
+    @property
+    def batches(self) -> list[str]:
+        """The name of each batch, if the side has them."""
+        return self.design.labels if self.design else []
+
+    @property
+    def effect_name(self) -> str:
+        """What draws of the batches' effects are called."""
+        return f"{self.name}_batch_effect"
+
+    @property
+    def score_name(self) -> str:
+        """What the PyMC variable is called from which the batches' effects follow."""
+        return f"{self.name}_batch_score"
+
+    def check(self, p: Values) -> None:
+        """Refuse values for some of `own` that lie outside the parameter space."""
+        self.family.check({own: value for own, value in p.items() if own in self.family.parameters})
+        if self.batches and p.get(BATCH_SD, 0) < 0:
+            raise InputError(f"{BATCH_SD} is a standard deviation, and cannot be {p[BATCH_SD]:g}.")
 
     @property
     def data(self) -> Sample:
@@ -94,43 +143,84 @@ class Side:
         assert self.sample is not None
         return self.sample
 
+    @property
+    def as_used(self) -> Sample:
+        """The sample, with the design's columns among those that its account shows as used."""
+        if not (self.design and self.data.source):
+            return self.data
+        return replace(self.data, source=self.data.source.using(self.design.roles))
+
     @cached_property
     def rows(self) -> Rows:
         """The rows that the likelihood reads."""
-        return rows_for(self.data, self.family, self.name)
+        return self.design.rows if self.design else rows_for(self.data, self.family, self.name)
 
     @cached_property
     def plot(self) -> ProbabilityPlot:
-        """The sample's probability plot."""
-        return ProbabilityPlot.of(self.rows)
+        """The probability plot of the sample, or of its rough residuals."""
+        return residual_plot(self.design) if self.design else ProbabilityPlot.of(self.rows)
 
     @cached_property
     def guesses(self) -> dict[str, Guess]:
         """Roughly where the sample puts each free parameter, by the model's names."""
-        found = self.family.guess(self.plot, self.known)
+        known = {own: value for own, value in self.known.items() if own in self.family.parameters}
+        found = self.family.guess(self.plot, known) | (design_guesses(self.design, self.plot) if self.design else {})
         return {name: found[own] for own, name in self.free.items()}
 
+    @property
+    def guessed(self) -> dict[str, float]:
+        """The centres of `guesses`, as values."""
+        centres = {own: self.guesses[name].centre for own, name in self.free.items()}
+        return {self.free[own]: centre if own in self.real else np.exp(centre) for own, centre in centres.items()}
+
+    def linearisation(self, values: Values) -> Linearisation:
+        """Return how the family's location and spread follow its free parameters, near `values`."""
+        widths = {own: self.guesses[name].width for own, name in self.free.items() if own in self.family.parameters}
+        return Linearisation.near(self.family, self.parameters(values), widths)
+
     def parameters(self, values: Values) -> dict[str, Array]:
-        """Pick the family's parameters out of values for the model's. Those may also stand in for known values."""
+        """Pick the side's own parameters out of values for the model's. Those may also stand in for known values."""
         known = {own: values.get(f"{self.name}_{own}", value) for own, value in self.known.items()}
         return known | {own: values[name] for own, name in self.free.items()}
 
     def distribution(self, values: Values) -> Distribution:
-        """Return the side's distribution at values for the model's parameters."""
-        return Distribution(self.family, self.parameters(values))
+        """Return the side's distribution at values for the model's parameters: in service, and in a new batch."""
+        p = self.parameters(values)
+        if not self.design:
+            return Distribution(self.family, p)
+        base = {own: p[own] for own in self.family.parameters}
+        shift = self.design.trend(p, self.design.service[1:])
+        if self.batches:
+            return in_new_batch(self.family, base, shift, p[BATCH_SD])
+        return Distribution(Shifted(self.family), base | {"shift": shift})
+
+    def by_row(self, values: Values, index: Array) -> Distribution:
+        """Return the distributions of the rows that `index` picks, as (draw, row), given any batches' effects."""
+        p = {
+            own: np.reshape(value, (-1, 1)) if np.ndim(value) else value
+            for own, value in self.parameters(values).items()
+        }
+        if not self.design:
+            return Distribution(self.family, p)
+        shift = self.design.trend(p, self.design.terms[index].T[1:])
+        if self.batches:
+            shift = shift + values[self.effect_name].reshape(-1, len(self.batches))[:, self.design.batch[index]]
+        base = {own: p[own] for own in self.family.parameters}
+        return Distribution(Shifted(self.family), base | {"shift": np.atleast_2d(shift)})
 
     @property
     def location(self) -> str | None:
         """The model's name for the free parameter that moves the distribution up and down, if the family has one."""
-        if len(self.free) == 1 and not self.family.reparameterisations:
-            return next(iter(self.free.values()))
+        free = [name for own, name in self.free.items() if own in self.family.parameters]
+        if len(free) == 1 and not self.family.reparameterisations:
+            return free[0]
         single = [each.parameters[0] for each in self.family.reparameterisations if len(each.parameters) == 1]
         return next((self.free[own] for own in single if own in self.free), None)
 
     @property
     def multiplier(self) -> str | None:
         """The model's name for the only free parameter, if that is the power of a survival function or a CDF."""
-        power = self.family.power
+        power = None if self.design else self.family.power
         return self.free[power.parameter] if power and list(self.free) == [power.parameter] else None
 
     @np.errstate(all="ignore")
@@ -171,6 +261,8 @@ class Side:
 
     def log_likelihood(self, values: Values, rows: Rows | None = None) -> Array:
         """Return the log-likelihood of the sample, or of other rows."""
+        if self.design:
+            return batches.log_likelihood(self.design, self.family, self.parameters(values))
         if rows is None and self.totals and self.multiplier:
             return self.totals.log_likelihood(values[self.multiplier]) + self.constant
         return log_likelihood(self.family, rows or self.rows, self.parameters(values))

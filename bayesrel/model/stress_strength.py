@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, NotApplicableError
+from bayesrel.errors import InputError, NotApplicableError, several
 from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Distribution, Values
-from bayesrel.model import arguments
+from bayesrel.model import arguments, design_arguments
+from bayesrel.model.batches import Centring
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.parameters import Parameter, free_parameters, log_prior
 from bayesrel.model.propriety import check_proper
@@ -45,6 +46,13 @@ class StressStrength:
         In `known` and `priors` a bare name (``shape``) applies to both sides, and a prefixed one
         (``stress_shape``) to one. Other parameters get defaults that let the data speak.
     system : System or mapping, optional
+    batch : str, optional
+        A column whose groups each shift the values, or their logarithms if the family's are positive, by a normal
+        amount with deviation ``batch_sd``. R is then for a part from a new batch.
+    covariates : sequence of str
+        Columns that shift the same linearly: a name, ``log(NAME)``, or ``category(NAME)`` for numbers that are codes.
+    at : mapping
+        The value of each covariate at which R is wanted. These three apply to each side that has the column.
 
     Raises
     ------
@@ -59,13 +67,18 @@ class StressStrength:
     known: Mapping[str, float] = field(default_factory=dict)
     priors: Mapping[str, Any] = field(default_factory=dict)
     system: Any = None
+    batch: str | None = None
+    covariates: Sequence[str] = ()
+    at: Mapping[str, Any] = field(default_factory=dict)
 
     strengths: tuple[Side, ...] = field(init=False)
     stresses: tuple[Side, ...] = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
 
     def __post_init__(self) -> None:
-        sides = self._read_sides()
+        self._settle("covariates", tuple(several("covariates", self.covariates or ())))
+        self._settle("at", design_arguments.read_at(self.at))
+        sides = design_arguments.with_designs(self._read_sides(), self.batch, self.covariates, self.at)
         tested = [side for side in sides if side.sample]
         arguments.check_units([side.data for side in tested])
         self._settle("shared", arguments.read_shared(self.shared, tested))
@@ -80,6 +93,7 @@ class StressStrength:
             raise InputError("Every parameter is known, so there is nothing to fit. Use failure_probability instead.")
         for side in self.tested:
             side.rows  # noqa: B018 - checks the support, also where nothing is free
+            design_arguments.check_batches(side, self.parameters, self.layout)
         check_proper(self.parameters, self.tested)
 
     def _settle(self, name: str, value: Any) -> None:
@@ -140,6 +154,31 @@ class StressStrength:
         return tuple(side for side in self.sides if side.sample)
 
     @property
+    def has_design(self) -> bool:
+        """Whether a side has batches or conditions."""
+        return any(side.design for side in self.sides)
+
+    @property
+    def batched(self) -> tuple[Side, ...]:
+        """The sides that have batches."""
+        return tuple(side for side in self.sides if side.batches)
+
+    @property
+    def drawn(self) -> list[str]:
+        """The names of all that a sampler draws: the free parameters, and any batches' effects."""
+        return [*self.parameters, *(side.effect_name for side in self.batched)]
+
+    @property
+    def conditions(self) -> dict[str, float | str]:
+        """Each covariate's value in service, by its column's header."""
+        return {column: value for side in self.sides if side.design for column, value in side.design.at.items()}
+
+    def require_one_population(self, reason: str) -> None:
+        """Refuse a model with batches or conditions, for something that cannot take them."""
+        if self.has_design:
+            raise NotApplicableError(f"{reason}, and the model has {'batches' if self.batched else 'covariates'}")
+
+    @property
     def stages(self) -> list[tuple[Side, Side]]:
         """The strength and stress of each stage; a single pair if the stages are alike."""
         count = max(len(self.strengths), len(self.stresses))
@@ -187,6 +226,11 @@ class StressStrength:
         """Return the parameters at `peak`."""
         return self.space.values(self.peak.point[0])
 
+    def centring(self, side: Side) -> Centring:
+        """Return how a side's batch effects follow from the scores that a sampler draws."""
+        assert side.design
+        return Centring.near(side.design, side.linearisation(self.mode()), side.parameters(self.mode()))
+
     def draw_priors(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Draw the free parameters from their priors."""
         draws = {}
@@ -200,11 +244,12 @@ class StressStrength:
 
     def replay(self, values: Values, rng: np.random.Generator, size: int) -> list[Rows]:
         """Simulate each tested side `size` times under its own censoring, at parameters with one or `size` values."""
+        self.require_one_population("it replays each test as one population")
         return [side.data.scheme.replay(side.distribution(values), rng, size) for side in self.tested]
 
     def data_record(self) -> dict[str, Any]:
         """Return each tested side's family, counts and account, as JSON holds them."""
-        return {side.name: {"family": side.family.name, **side.data.to_dict()} for side in self.tested}
+        return {side.name: {"family": side.family.name, **side.as_used.to_dict()} for side in self.tested}
 
     def describe(self, priors: bool = True) -> list[tuple[str, str]]:
         """List the data, families, known values, priors and system, as labels and text."""
@@ -212,6 +257,7 @@ class StressStrength:
             (side.name, f"{side.family.name}; {side.sample}" if side.sample else f"known: {side.distribution({})}")
             for side in self.sides
         ]
+        lines += [(f"{side.name} design", str(side.design)) for side in self.sides if side.design]
         lines += [("system", str(self.system))] if self.system else []
         lines += [(name, f"known: {value:g}") for name, value in self.known.items()]
         lines += [("shared", ", ".join(self.shared))] if self.shared else []

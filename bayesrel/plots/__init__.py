@@ -1,9 +1,12 @@
 """Figures. Each function returns a Matplotlib figure, drawn by ArviZ where it has such a plot."""
 
 from bayesrel.plots.checks import predictive, probability, rank, survival, trace
+from bayesrel.plots.design import along, batches
 from bayesrel.plots.results import densities, forest, overlap, posterior, study, validation
 
 __all__ = [
+    "along",
+    "batches",
     "densities",
     "forest",
     "overlap",

@@ -11,6 +11,7 @@ from matplotlib import ticker
 from scipy import optimize
 
 from bayesrel.errors import NotApplicableError
+from bayesrel.model.adjusted import in_service
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import COLOURS, Scale, arviz, band, colour, figure_of, panels, sampled, value_label
 from bayesrel.results.fit import Fit
@@ -19,6 +20,17 @@ from bayesrel.rows.probability_plot import kaplan_meier
 from bayesrel.text import percent
 
 _TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
+
+
+def _shown(fit: Fit) -> list[Side]:
+    """Return the tested sides, each with its data moved along the fitted trend to the conditions in service."""
+    medians = {name: np.median(fit.draws[name]) for name in fit.model.parameters}
+    return [in_service(side, medians) for side in fit.model.tested]
+
+
+def _x_label(fit: Fit, side: Side) -> str:
+    moved = any(each.design and each.design.covariates for each in fit.model.tested if each.name == side.name)
+    return value_label(fit, side.name) + (", moved to the conditions in service" if moved else "")
 
 
 def _span(side: Side, log: bool = False) -> np.ndarray:
@@ -87,7 +99,7 @@ def survival(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     figure, axes = panels(len(fit.model.tested))
-    for axis, side in zip(axes, fit.model.tested, strict=True):
+    for axis, side in zip(axes, _shown(fit), strict=True):
         x = _span(side)
         band(
             axis,
@@ -98,7 +110,7 @@ def survival(fit: Fit) -> Any:
             f"{side.family.name}, {percent(fit.settings['ci_prob'])} band",
         )
         _draw_survivors(axis, side, x[0])
-        axis.set(xlabel=value_label(fit, side.name), ylabel="Fraction surviving")
+        axis.set(xlabel=_x_label(fit, side), ylabel="Fraction surviving")
         axis.legend(frameon=False)
     return figure
 
@@ -115,7 +127,7 @@ def probability(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     figure, axes = panels(len(fit.model.tested))
-    for axis, side in zip(axes, fit.model.tested, strict=True):
+    for axis, side in zip(axes, _shown(fit), strict=True):
         x, ticks = _span(side, log=side.family.positive), np.log(-np.log1p(-_TICKS))
         values, t, label = _plotted(side)
         curves = np.clip(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)), -50, 10)
@@ -124,7 +136,7 @@ def probability(fit: Fit) -> Any:
             axis.plot(values, t, "o", color="black", markersize=3, label=label)
         axis.set_yticks(ticks, [percent(tick) for tick in _TICKS])
         axis.set(
-            xlabel=value_label(fit, side.name),
+            xlabel=_x_label(fit, side),
             ylabel="Fraction failed",
             ylim=(t.min() - 1.2, min(t.max() + 1, 2.6)) if t.size else (-4, 2),
         )
@@ -152,7 +164,7 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     matplotlib.figure.Figure
     """
     groups: dict[str, dict[str, Any]] = {"posterior_predictive": {}, "observed_data": {}, "constant_data": {}}
-    for side in fit.model.tested:
+    for side in _shown(fit):
         value, status, count, _ = side.rows.columns()
         if side.rows.count("left", "interval") or side.rows.truncated or count.sum() > MOST_ENTRIES:
             raise NotApplicableError(
@@ -174,10 +186,10 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     }
     collection = arviz(az.plot_ppc_censored, tree, num_samples=draws, extrapolation_factor=None, visuals=visuals)
     figure = figure_of(collection, (9.0, 3.6))
-    for axis, side in zip(figure.axes, fit.model.tested, strict=False):
+    for axis, side in zip(figure.axes, _shown(fit), strict=False):
         for line in axis.lines:  # ArviZ draws each drop one value early
             line.set_drawstyle("steps-post")
-        axis.set(xlabel=value_label(fit, side.name), ylabel="Fraction surviving", xlim=_span(side)[[0, -1]])
+        axis.set(xlabel=_x_label(fit, side), ylabel="Fraction surviving", xlim=_span(side)[[0, -1]])
     figure.suptitle("Kaplan-Meier (black) among posterior predictive samples", fontsize="medium")
     return figure
 

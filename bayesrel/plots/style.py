@@ -76,7 +76,8 @@ def figure_of(collection: Any, size: tuple[float, float] = SIZE) -> Any:
 
 def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:
     """Return a side's distribution at some posterior draws, which run down the first axis."""
-    return side.distribution(fit.resample(np.random.default_rng(0), count)).take(np.s_[:, None])
+    (fitted,) = (each for each in fit.model.sides if each.name == side.name)
+    return fitted.distribution(fit.resample(np.random.default_rng(0), count)).take(np.s_[:, None])
 
 
 def band(axis: Any, fit: Fit, x: np.ndarray, curves: np.ndarray, shade: str, label: str) -> np.ndarray:

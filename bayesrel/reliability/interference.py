@@ -136,9 +136,12 @@ def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:
             continue
         # Integrate over the narrower of the two, against which the other's tail varies slowly.
         over_lower, over_higher = higher.beyond(medians[lower], False), lower.beyond(medians[higher], True)
+        lower_is_outer = over_lower >= over_higher
+        if lower.base.family.slow_quantile != higher.base.family.slow_quantile:
+            lower_is_outer = np.full(size, higher.base.family.slow_quantile)
         for outer, inner, at_median, chosen in (
-            (lower, higher, over_lower, over_lower >= over_higher),
-            (higher, lower, over_higher, over_lower < over_higher),
+            (lower, higher, over_lower, lower_is_outer),
+            (higher, lower, over_higher, ~lower_is_outer),
         ):
             if (index := np.flatnonzero(case & chosen)).size:
                 smaller[index] = _overlap(outer.take(index), inner.take(index), outer is lower, at_median[index])

@@ -14,6 +14,7 @@ import matplotlib.pyplot as plt
 from bayesrel import plots
 from bayesrel.errors import seed
 from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
 from bayesrel.results.fit import Fit
 from bayesrel.utilities.atomic import write_text
 from bayesrel.utilities.tables import Table
@@ -30,8 +31,12 @@ def _image(figure: Any) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _data(frame: Any) -> Table:
+def _data(side: Side) -> Table:
     """Return a sample's first rows, with values as they were given."""
+    frame = side.data.to_frame()
+    if side.design:
+        given = side.data.given
+        frame = given.to_frame().assign(**{name: given.columns[name] for name in side.design.roles})
     rows = frame.head(_MOST_ROWS).map(lambda v: v if not isinstance(v, float) else f"{v:.15g}" if v == v else "")
     return Table.of(
         rows.to_dict("records"),
@@ -86,11 +91,13 @@ def write_report(
         fit=fit,
         answer=answer,
         warnings=[*wrong, *fit.warnings],
-        samples=[(side, _data(side.data.to_frame())) for side in fit.model.tested],
+        samples=[(side, _data(side)) for side in fit.model.tested],
         structure=fit.model.describe(priors=False),
         summary=summary,
         percentiles=fit.percentiles() if fit.model.strengths[0].free else None,
         validation=checked.table,
+        batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
+        trends={name: (fit.along(name), _image(plots.along(fit, name))) for name in fit.model.conditions},
         images={
             name: _image(getattr(plots, name)(fit))
             for name in ("posterior", "overlap", "survival", "probability", "trace")

@@ -76,9 +76,18 @@ def _plottable(draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return shown
 
 
+def _posterior(model: StressStrength, draws: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> xr.Dataset:
+    posterior = draws_group(_plottable({name: v for name, v in draws.items() if v.ndim == 2}), [], attributes)
+    for side in model.batched:
+        dim = f"{side.name}_batch"
+        posterior[side.effect_name] = (*_SAMPLE_DIMS, dim), draws[side.effect_name]
+        posterior[dim] = np.array(side.batches, object)
+    return posterior
+
+
 def draws_of(tree: xr.DataTree, model: StressStrength) -> dict[str, np.ndarray]:
     """Return a fit's draws from its tree."""
-    names = ("R", "failure_probability", *model.parameters)
+    names = ("R", "failure_probability", *model.drawn)
     draws = {name: tree["posterior"][name].values.copy() for name in names if name in tree["posterior"]}
     if LOG_FAILURE in tree["posterior"] and not np.ptp(draws["R"]):
         draws["R"] = np.minimum(1 - draws["failure_probability"], NEARLY_ONE)
@@ -113,11 +122,13 @@ def to_datatree(
         log_likelihood.attrs["note"] = (
             f"Each entry is the sum over one of {pointwise.shape[-1]} interleaved batches of units."
         )
+    if model.batched:
+        log_likelihood.attrs["batches"] = "Each entry is given its batch's effect: LOO leaves out a unit, not a batch."
     record, rows = to_record(model)
     legend = {"side": ", ".join(side.name for side in model.sides), "status": ", ".join(STATUSES)}
     with np.errstate(all="ignore"):
         groups |= {
-            "posterior": group(_plottable(draws)),
+            "posterior": _posterior(model, draws, attributes),
             "sample_stats": group(stats),
             "log_likelihood": log_likelihood,
             "log_prior": group({name: p.prior.logpdf(draws[name]) for name, p in model.parameters.items()}),

@@ -17,6 +17,7 @@ from bayesrel._version import __version__
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.checks.foreign_draws import SAME_MODEL
 from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
+from bayesrel.checks.suites import data_checks, posterior_checks, typical
 from bayesrel.errors import InputError, NotApplicableError, one_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.methods.nuts import convergence
@@ -26,7 +27,7 @@ from bayesrel.model.record import check_recordable
 from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws, Law, Limited
-from bayesrel.results import figures
+from bayesrel.results import design_tables, figures
 from bayesrel.results.answer import answer, bound_text
 from bayesrel.results.robust import RobustBound, robust_bound
 from bayesrel.text import html_rows, plain
@@ -35,6 +36,8 @@ from bayesrel.utilities.tables import Table
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_MOST_PRINTED = 20  # batches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +48,8 @@ class Fit:
     ----------
     model : StressStrength
     draws : mapping of str to numpy.ndarray
-        Each parameter, ``R`` and ``failure_probability``, as (chain, draw).
+        Each parameter, ``R`` and ``failure_probability``, as (chain, draw). With batches, also
+        ``strength_batch_effect`` or ``stress_batch_effect``, as (chain, draw, batch).
     sample_stats : mapping of str to numpy.ndarray
     settings : mapping
         The sampler and its settings, with ``random_seed``, ``ci_prob`` and ``ci_kind``.
@@ -258,6 +262,36 @@ class Fit:
         unit = f" In {self.model.unit}." if self.model.unit else ""
         return Table.of(rows, "percentile", [figures.legend(level, kind) + unit])
 
+    def batches(self) -> Table:
+        """Tabulate each batch's effect. The spread between them is the parameter ``batch_sd``."""
+        return design_tables.batch_table(self.model, self.draws, *self._interval(None, None))
+
+    def along(self, covariate: str | None = None, values: Any = None) -> Table:
+        """Tabulate R and its bound along a covariate, with any others as in the model's ``at``.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            By default the first.
+        values : sequence, optional
+            By default a category's levels, or round numbers over the tested range.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        self.require_same_formulas()
+        return design_tables.along_table(self.model, self.draws, covariate, values, self.settings["ci_prob"])
+
+    def at(self, conditions: Mapping[str, Any]) -> Fit:
+        """Return the fit for other values of some covariates, from the same draws and with its own checks."""
+        self.require_same_formulas()
+        model = design_tables.moved_to(self.model, conditions)
+        values = {name: self.draws[name] for name in model.drawn}
+        fresh = data_checks(model, typical(model, values)) if self.extended else posterior_checks(model)
+        kept = [check for check in self.model_checks if check.name not in {each.name for each in fresh}]
+        return Fit.of(model, values, self.sample_stats, self.settings, [*kept, *fresh])
+
     def _interval(self, ci_prob: float | None, ci_kind: str | None) -> tuple[float, str]:
         level = self.settings["ci_prob"] if ci_prob is None else probability("The level", ci_prob)
         return level, one_of("ci_kind", ci_kind or self.settings["ci_kind"], ("eti", "hdi"))
@@ -304,6 +338,8 @@ class Fit:
         counted = counted_bound(self.model, self.settings["ci_prob"])
         result["robust_bound"] = self.robust_bound().to_dict() if robust else None
         result["bound_without_family"] = counted and {"R": counted.reliability, "failure_probability": counted.failure}
+        result["at"] = self.model.conditions
+        result["batches"] = self.batches().records() if self.model.batched else []
         result["data"] = self.model.data_record()
         result |= {"diagnostics": self.diagnostics, "warnings": self.warnings}
         return plain(result | {"settings": self.settings, "versions": self.versions})
@@ -314,7 +350,7 @@ class Fit:
         more = self.robust_bound().lines() if robust else []
         if counted := found["bound_without_family"]:
             more.append(("With no family", f"{bound_text(*counted.values())}, from counting alone"))
-        return answer(found, bool(self.model.system), more)
+        return answer(found, bool(self.model.system), [*more, *design_tables.scope(self.model)])
 
     def text(self, target: float | None = None, warnings: bool = True, robust: bool = False) -> str:
         """Return the answer, the model and the parameters as plain text."""
@@ -328,7 +364,8 @@ class Fit:
         origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}."
         if "fallback" in self.settings:
             origin += f" The compiled sampler was not used: {self.settings['fallback']}."
-        return "\n\n".join([first, *notes, second, repr(table), origin])
+        few = 0 < sum(len(side.batches) for side in self.model.batched) <= _MOST_PRINTED
+        return "\n\n".join([first, *notes, second, repr(table), *([repr(self.batches())] if few else []), origin])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save."""

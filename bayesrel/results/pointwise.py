@@ -17,17 +17,22 @@ _BLOCK = 2**19
 
 
 def by_row(model: StressStrength, draws: Mapping[str, np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield, some rows at a time, one unit's log-likelihood (row, draw) and each row's count of units."""
-    values = {name: draws[name].ravel() for name in model.parameters}
+    """Yield, some rows at a time, one unit's log-likelihood (row, draw) and each row's count of units.
+
+    With batches, that is given the effect of the unit's own.
+    """
     size = draws["R"].size
     step = max(1, _BLOCK // size)
     for side in model.tested:
+        first = 0
         for status, group in side.rows:
-            for start in range(0, group.value.size, step):
-                part = group.map(itemgetter(np.s_[start : start + step, None]))
+            index, first = first + np.arange(group.value.size), first + group.value.size
+            for start in range(0, index.size, step):
+                part = group.map(itemgetter(np.s_[start : start + step]))
+                each = side.by_row(draws, index[start : start + step])
                 with np.errstate(all="ignore"):
-                    terms = log_probability(side.family, status, part, side.parameters(values))
-                yield np.broadcast_to(terms, (part.value.size, size)), part.weight[:, 0].astype(np.int64)
+                    terms = log_probability(each.family, status, part, each.parameters)
+                yield np.broadcast_to(terms, (size, part.value.size)).T, part.weight.astype(np.int64)
 
 
 def by_unit(model: StressStrength, draws: Mapping[str, np.ndarray]) -> np.ndarray:

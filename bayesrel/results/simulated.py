@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, simulation
 from bayesrel.results.datatree import LOG_FAILURE, draws_group
 from bayesrel.samples.observed import ObservedScheme
 
@@ -19,16 +19,16 @@ _BLOCK = 2**18
 
 def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
     """Return (chain, draw, unit)."""
-    flat = {name: draws[name].ravel() for name in model.parameters}
-    shape = draws[next(iter(flat))].shape
+    shape = draws["R"].shape
     units, size = sum(int(side.rows.count()) for side in model.tested), int(np.prod(shape))
+    flat = {name: value.reshape(size, *value.shape[2:]) for name, value in draws.items()}
     schemes = {side: ObservedScheme(side.rows) for side in model.tested}
     result, step = np.empty((size, units)), 1 + _BLOCK // units
     for start in range(0, size, step):
         block = result[start : start + step]
         values = {name: column[start : start + step] for name, column in flat.items()}
-        sides = (scheme.recorded(side.distribution(values), rng, len(block)) for side, scheme in schemes.items())
-        block[:] = np.hstack(list(sides))
+        laws = {side: simulation.by_unit(side, values, rng, len(block)) for side in model.tested}
+        block[:] = np.hstack([scheme.recorded(laws[side], rng, len(block)) for side, scheme in schemes.items()])
     return result.reshape(*shape, units)
 
 

@@ -74,12 +74,17 @@ def _mean(x: np.ndarray, weight: np.ndarray, log: bool) -> float:
 
 @dataclass(frozen=True)
 class ProbabilityPlot:
-    """A probability plot: failure values `x`, with log cumulative hazard `t` and `weight`."""
+    """A probability plot: failure values `x`, with log cumulative hazard `t` and `weight`.
+
+    If the rows are residuals, `spent` failures went into their shifts, and batches may differ by up to `between`.
+    """
 
     rows: Rows
     x: np.ndarray
     t: np.ndarray
     weight: np.ndarray
+    spent: int = 0
+    between: float = 0.0
 
     @classmethod
     def of(cls, rows: Rows) -> ProbabilityPlot:
@@ -133,18 +138,30 @@ class ProbabilityPlot:
                 # Tied values pull the spread to zero without limit; only a firm prior holds it.
                 spread_width = min(1.5, np.sqrt(3 / self.weight.sum()))
         centre, span = x_mean - spread * y_mean, None
-        if widest and self._speaks_for_itself:
-            reach = self._extent(log) + widest * (2 + abs(y_mean))
+        if widest and self.speaks_for_itself:
+            reach = self._extent(log) + widest * (2 + abs(y_mean)) + 3 * self.between
             reach = min(reach, _LONGEST_LOG) if log else reach
             span = centre - reach, centre + reach
-        location = Guess(centre, spread * (5 + 2 * abs(y_mean)), span=span)
+        location = Guess(centre, spread * (5 + 2 * abs(y_mean)) + self.between / 3, span=span)
         return Line(location, Guess(np.log(spread), spread_width, span=spread_span))
 
     @property
-    def _speaks_for_itself(self) -> bool:
+    def speaks_for_itself(self) -> bool:
         """Whether priors flat in the location and the log spread leave a posterior with short enough tails."""
         reached, failed_by = self.rows.separation()
-        return self.rows.count("failed", "interval") >= 3 and reached > failed_by and not self.rows.truncated
+        return self._freedom >= 2 and reached > failed_by and not self.rows.truncated
+
+    @property
+    def _freedom(self) -> float:
+        return self.rows.count("failed", "interval") - 1 - self.spent
+
+    @property
+    def log_excess(self) -> float:
+        """How far the log spread may exceed its estimate, leaving out about a part in e^12.
+
+        With d degrees of freedom the likelihood falls as spread^-d.
+        """
+        return 0.5 + 11 / self._freedom
 
     def _extent(self, log: bool) -> float:
         """Return half the range of all values, censored ones included."""
@@ -153,11 +170,9 @@ class ProbabilityPlot:
         return float(np.ptp(np.log(ends) if log else ends) / 2)
 
     def _plausible_log_spreads(self, slope: float, log: bool) -> tuple[float, float] | None:
-        """With d failures the likelihood falls as spread^-(d - 1), so this leaves out about a part in e^12."""
-        if not self._speaks_for_itself:
+        if not self.speaks_for_itself:
             return None
-        above = 0.5 + 11 / (self.rows.count("failed", "interval") - 1)
-        return np.log(slope) - 2, np.log(max(slope, self._extent(log))) + above
+        return np.log(slope) - 2, np.log(max(slope, self._extent(log))) + self.log_excess
 
     def shape_and_scale(
         self, standard: Callable[[np.ndarray], np.ndarray], known: Mapping[str, float]

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bayesrel.rows.weighted import STATUSES, Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class GivenRows(NamedTuple):
@@ -73,6 +76,18 @@ class GivenRows(NamedTuple):
         """Return one row for each unit."""
         units = self.take(np.repeat(np.arange(self.value.size), self.weight.astype(int)))
         return units._replace(weight=np.ones(units.value.size))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rows under the headers of a data file, without their other columns."""
+        import pandas as pd
+
+        frame = pd.DataFrame({"value": self.value, "status": self.status, "count": self.weight.astype(int)})
+        if (self.status == "interval").any():
+            frame["upper"] = np.where(self.status == "interval", self.upper, np.nan)
+        for name, ends in (("entry", self.entry), ("limit", self.limit)):
+            if ends is not None:
+                frame[name] = np.where(np.isfinite(ends), ends, np.nan)
+        return frame
 
     def merged(self) -> Rows:
         """Return the rows that the likelihood reads."""

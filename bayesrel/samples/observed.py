@@ -9,8 +9,18 @@ import numpy as np
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution
+from bayesrel.numerics import Array
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.schemes import check_size
+
+
+def within_windows(each: Distribution, hazard: np.ndarray, entry: Array, limit: Array) -> np.ndarray:
+    """Turn standard exponential draws into values that lie above `entry` and no higher than `limit`."""
+    if np.isfinite([entry, limit]).any():
+        start, end = -each.logsf(entry), -each.logsf(limit)
+        hazard = start - np.log1p(np.exp(-hazard) * np.expm1(start - end))
+    x = np.clip(each.at_log_hazard(np.log(hazard)), 1e-300 if each.family.positive else -1e300, 1e300)
+    return np.clip(x, np.nextafter(entry, np.inf), limit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +87,8 @@ class ObservedScheme:
     def _watch(self, distribution: Distribution, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return, as (size, unit), a new value in each real unit's window, and where its observation would end."""
         value, status, _, entry, limit = self._by_unit()
-        each = distribution.take(np.s_[:, None])
-        hazard = rng.standard_exponential((size, value.size))
-        if self.rows.truncated:
-            start, end = -each.logsf(entry), -each.logsf(limit)
-            hazard = start - np.log1p(np.exp(-hazard) * np.expm1(start - end))
-        x = np.clip(each.at_log_hazard(np.log(hazard)), 1e-300 if distribution.family.positive else -1e300, 1e300)
-        x = np.clip(x, np.nextafter(entry, np.inf), limit)
+        each = distribution.mapped(lambda v: v if v.ndim > 1 else v[:, None])
+        x = within_windows(each, rng.standard_exponential((size, value.size)), entry, limit)
         # A survivor's observation ended at its value. A failure's would have ended somewhere beyond its own.
         ends, chances = self.limits
         below = np.append(0, np.cumsum(chances))
@@ -99,16 +104,25 @@ class ObservedScheme:
         hidden = (x <= upper) & ((status == "left") | ((status == "interval") & (x > value)))
         return np.where(hidden, value, np.minimum(x, ends))
 
+    def observe(self, each: Distribution, rng: np.random.Generator, size: int) -> tuple[Group, np.ndarray]:
+        """Return every unit of `size` tests as (test, unit), and its status. Each is watched as a real one was."""
+        if self.rows.count("left", "interval") and not self.rows.pass_fail:
+            raise NotApplicableError("units that are truncated, or not alike, are simulated only with exact failures")
+        check_size(float(self.rows.count()) * size)
+        x, ends = self._watch(each, rng, size)
+        checked_at, _, _, *windows = self._by_unit()
+        if self.rows.pass_fail:
+            value, status = np.broadcast_to(checked_at, x.shape), np.where(x <= checked_at, "left", "censored")
+        else:
+            value, status = np.minimum(x, ends), np.where(x <= ends, "failed", "censored")
+        entry, limit = (np.broadcast_to(end, x.shape) if np.isfinite(end).any() else None for end in windows)
+        return Group(value, np.ones(x.shape), value, entry, limit), status
+
     def _truncated(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Replay each unit within its own window."""
         if self.rows.count("left", "interval"):
             raise NotApplicableError("truncated rows can be simulated only if their failures are exact")
-        check_size(float(self.rows.count()) * size)
-        x, ends = self._watch(distribution, rng, size)
-        value, failed = np.minimum(x, ends), 1.0 * (x <= ends)
-        windows = (np.broadcast_to(end, x.shape) if np.isfinite(end).any() else None for end in self._by_unit()[3:])
-        group = Group(value, failed, value, *windows)
-        return Rows({"failed": group, "censored": group._replace(weight=1 - failed)})
+        return by_status(*self.observe(distribution, rng, size))
 
     def _at_set_values(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Replay a pass-or-fail test, in which each unit is checked once, at a value set beforehand."""
@@ -147,6 +161,11 @@ class ObservedScheme:
             np.append(np.ones(x.size), units - failures),
             np.append(high, limits),
         )
+
+
+def by_status(units: Group, status: np.ndarray) -> Rows:
+    """Turn simulated units that failed or were censored into replicates' rows."""
+    return Rows({name: units._replace(weight=1.0 * (status == name)) for name in ("failed", "censored")})
 
 
 def _covering(plan: np.ndarray, x: np.ndarray) -> np.ndarray:

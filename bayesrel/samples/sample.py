@@ -17,6 +17,7 @@ from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.schemes import Scheme, recognise
 from bayesrel.samples.source import Source
+from bayesrel.samples.unit_scheme import UnitScheme
 from bayesrel.text import counted, plain
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Sample:
     """
 
     rows: Rows
-    scheme: Scheme | ObservedScheme
+    scheme: Scheme | ObservedScheme | UnitScheme
     unit: str | None = None
     not_positive: str | None = field(default=None, kw_only=True)
     """Where the first value lies that a family of positive values cannot have, if there is one."""
@@ -213,12 +214,7 @@ class Sample:
         import pandas as pd
 
         rows = self.given.by_unit() if by_unit else GivenRows.from_merged(self.rows)
-        frame = pd.DataFrame({"value": rows.value, "status": rows.status, "count": rows.weight.astype(int)})
-        if "interval" in self.rows.groups:
-            frame["upper"] = np.where(rows.status == "interval", rows.upper, np.nan)
-        for name, ends in (("entry", rows.entry), ("limit", rows.limit)):
-            if ends is not None:
-                frame[name] = np.where(np.isfinite(ends), ends, np.nan)
+        frame = rows.to_frame()
         if by_unit:
             return pd.concat([frame, pd.DataFrame(dict(rows.columns))], axis=1)
         return frame.sort_values("value", kind="stable", ignore_index=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Source:
         For each header that was read, what it was read as.
     left_out : mapping of str to str
         For each other header, what it seems to be: ``label``, ``batch``, ``condition``, ``measurement``,
-        ``constant``, ``other`` or ``ignored``.
+        ``constant``, ``other``, ``kept`` or ``ignored``.
     doubts : sequence of (str, str, str)
         Ways in which the table may have been misread: a check's name, its finding and its remedy.
     """
@@ -27,6 +27,11 @@ class Source:
     used: Mapping[str, str] = field(default_factory=dict)
     left_out: Mapping[str, str] = field(default_factory=dict)
     doubts: Sequence[Sequence[str]] = ()
+
+    def using(self, roles: Mapping[str, str]) -> Source:
+        """Return the account once a model has given roles to some of the columns that were left out."""
+        left_out = {header: kind for header, kind in self.left_out.items() if header not in roles}
+        return replace(self, used={**self.used, **roles}, left_out=left_out)
 
     def __str__(self) -> str:
         used = ", ".join(f"{header!r} as {role}" for header, role in self.used.items())

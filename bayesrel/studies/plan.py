@@ -27,6 +27,11 @@ from bayesrel.utilities.tables import Table
 if TYPE_CHECKING:
     from bayesrel.rows.weighted import Rows
 
+_NO_DESIGNS = (
+    "plan tries tests of one population, and cannot share units among batches or conditions. Compare such designs "
+    "with study, whose schemes take columns."
+)
+
 
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
@@ -149,6 +154,10 @@ def plan(
     random_seed = seed(random_seed)
     if pilot is not None and model:
         raise InputError(f"A pilot already says what the model is, so {next(iter(model))} cannot be given too.")
+    if pilot is not None and getattr(getattr(pilot, "model", pilot), "has_design", False):
+        raise NotApplicableError(_NO_DESIGNS)
+    if {"batch", "covariates", "at"} & set(model):
+        raise NotApplicableError(_NO_DESIGNS)
     if pilot is not None and not isinstance(pilot, Fit):
         from bayesrel.workflow.fit import fit
 

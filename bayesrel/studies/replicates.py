@@ -22,11 +22,14 @@ from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import Pair, pair_of
 from bayesrel.model.parameters import default_gamma
 from bayesrel.model.sides import Side, Totals
+from bayesrel.model.simulation import simulate_side
 from bayesrel.results.robust import robust_bound
 from bayesrel.rows.weighted import Rows
+from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
 
 _CLOSED = ("hypergeometric", "pivot", "umvue")
+_NO_MAXIMUM = "the likelihood has no maximum"
 
 
 class Outcomes(NamedTuple):
@@ -52,6 +55,8 @@ def is_closed(request: Request) -> bool:
 def batch_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
     """Return how many replicates make a task of modest time and memory, and whether it is all array arithmetic."""
     simple = all(side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.tested)
+    if model.has_design:
+        return 20, False
     if all(is_closed(r) or (r.method == "mle" and simple) for r in requests):
         return int(np.clip(1_000_000 // failures, 1, 20_000)), True
     return int(
@@ -93,6 +98,12 @@ class Replicates:
     def rows(self) -> list[Rows]:
         """The rows to analyse."""
         return [new.joined(old) for new, old in zip(self.fresh, self.pilot, strict=True)] if self.pilot else self.fresh
+
+    @cached_property
+    def _samples(self) -> list[list[Sample]]:
+        """The simulated samples of each tested side, for a model whose rows alone would lose their columns."""
+        rng = self._generator()
+        return [simulate_side(side, self.values, rng, self.size) for side in self.model.tested]
 
     @cached_property
     def _pair(self) -> Pair:
@@ -137,12 +148,15 @@ class Replicates:
         return mle.find(model, self.rows)
 
     def _mle(self, model: StressStrength, request: Request) -> Outcomes:
-        best = self._maximum(model)
-        chances, error, level = best.chances, best.log_odds_se, request.ci_prob
-        lower, upper = mle.delta_interval(chances, error, level, request.ci_kind).reliability
-        bound = mle.delta_interval(chances, error, 2 * level - 1, request.ci_kind).reliability[0]
-        value = np.where(best.peak.converged, chances.reliability, np.nan)
-        return Outcomes(value, lower, upper, bound, best.nearly_level, "the likelihood has no maximum")
+        if not model.has_design:
+            return _delta_outcomes(self._maximum(model), request)
+        result = _none(self.size, _NO_MAXIMUM)
+        for i in range(self.size):
+            with contextlib.suppress(InputError):
+                found = _delta_outcomes(mle.find(self.model_of(model, i)), request)
+                for column, entry in zip(result[:-1], found[:-1], strict=True):
+                    column[i] = entry[0]
+        return result
 
     def failed_checks(self, model: StressStrength) -> list[set[str]]:
         """Name, for each test, the checks on its data and priors that a fit would fail."""
@@ -176,6 +190,8 @@ class Replicates:
 
     def model_of(self, model: StressStrength, index: int) -> StressStrength:
         """Return the model with one replicate as its data."""
+        if model.has_design:
+            return model.with_samples([samples[index] for samples in self._samples])
         return model.with_samples(
             [side.data.replicate(rows.take(index)) for side, rows in zip(model.tested, self.rows, strict=True)]
         )
@@ -194,6 +210,14 @@ class Replicates:
             result.value[i], result.lower[i], result.upper[i] = np.array([found.value, found.lower, found.upper], float)
             result.warned[i] = bool(found.warnings)
         return result
+
+
+def _delta_outcomes(best: mle.Maximum, request: Request) -> Outcomes:
+    chances, error, level = best.chances, best.log_odds_se, request.ci_prob
+    lower, upper = mle.delta_interval(chances, error, level, request.ci_kind).reliability
+    bound = mle.delta_interval(chances, error, 2 * level - 1, request.ci_kind).reliability[0]
+    value = np.where(best.peak.converged, chances.reliability, np.nan)
+    return Outcomes(value, lower, upper, bound, best.nearly_level, _NO_MAXIMUM)
 
 
 def _bound(model: StressStrength, found: Estimate, request: Request) -> float:

@@ -14,15 +14,32 @@ from bayesrel.model.arguments import names_for
 from bayesrel.model.sides import ROLES
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
+from bayesrel.samples.unit_scheme import UnitScheme
+
+type Plan = Scheme | UnitScheme
+type Pair = tuple[Plan, Plan]
 
 _LEVELS = (np.arange(12) + 0.5) / 12
 
 
-def stand_in_model(arguments: Mapping[str, Any], stages: int = 1) -> StressStrength:
+def _stand_in(scheme: Plan | None) -> Sample:
+    """Return a sample with the columns that a scheme gives its units, if it gives them any."""
+    if not (isinstance(scheme, UnitScheme) and scheme.columns):
+        return Sample.complete(-np.log(_LEVELS))
+    return Sample.from_rows(np.random.default_rng(0).exponential(size=scheme.units), columns=scheme.by_unit())
+
+
+def stand_in_model(arguments: Mapping[str, Any], stages: int = 1, schemes: Pair | None = None) -> StressStrength:
     """Build a model on stand-in samples, for its structure. A side in `arguments` is known."""
-    stand_in = Sample.complete(-np.log(_LEVELS))
-    sides: dict[str, Any] = dict.fromkeys(ROLES, [stand_in] * stages if stages > 1 else stand_in)
-    return StressStrength(**sides | {name: value for name, value in arguments.items() if value is not None})
+    samples = map(_stand_in, schemes or (None, None))
+    sides: dict[str, Any] = {r: [s] * stages if stages > 1 else s for r, s in zip(ROLES, samples, strict=True)}
+    given = {name: value for name, value in arguments.items() if value is not None}
+    if (given.get("batch") or given.get("covariates")) and not any(getattr(s, "columns", ()) for s in schemes or ()):
+        raise InputError(
+            "Batches and covariates need a study whose schemes give the units their columns, as in "
+            "{'units': 18, 'columns': {'lot': ['a', 'b', 'c']}}."
+        )
+    return StressStrength(**sides | given)
 
 
 def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, float]:
@@ -39,31 +56,33 @@ def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, fl
         raise InputError(f"truth has no value for {', '.join(missing)}. Give one, or make the parameter known.")
     values = {name: next(given[alias] for alias in names if alias in given) for name, names in aliases.items()}
     for side in model.tested:
-        side.family.check(side.parameters(values))
+        side.check(side.parameters(values))
     return values
 
 
 def typical(model: StressStrength, values: Mapping[str, float]) -> StressStrength:
     """Make the stand-in data typical of true values, so that searches start near them."""
-    return model.with_samples([Sample.complete(side.distribution(values).ppf(_LEVELS)) for side in model.tested])
+    return model.with_samples(
+        [side.data if side.design else Sample.complete(side.distribution(values).ppf(_LEVELS)) for side in model.tested]
+    )
 
 
-def under(model: StressStrength, schemes: tuple[Scheme, Scheme]) -> StressStrength:
+def under(model: StressStrength, schemes: Pair) -> StressStrength:
     """Give the strength and the stress these schemes."""
     return model.with_samples([replace(side.data, scheme=schemes[side.role == "stress"]) for side in model.tested])
 
 
-def scheme_pair(entry: Any) -> tuple[Scheme, Scheme]:
+def scheme_pair(entry: Any) -> Pair:
     """Read one scheme for both sides, or one for each as a pair or a table by side."""
     if isinstance(entry, Mapping) and {str(key).lower() for key in entry} == set(ROLES):
         entry = [value for _, value in sorted(entry.items(), key=lambda item: item[0].lower())]
     if not isinstance(entry, list | tuple):
-        return Scheme.of(entry), Scheme.of(entry)
+        return UnitScheme.of(entry), UnitScheme.of(entry)
     if len(entry) != len(ROLES):
         raise InputError(f"{entry!r} is not a pair of schemes. For removals, write {{'removed': [...]}}.")
-    return Scheme.of(entry[0]), Scheme.of(entry[1])
+    return UnitScheme.of(entry[0]), UnitScheme.of(entry[1])
 
 
-def pair_label(pair: tuple[Scheme, Scheme]) -> str:
+def pair_label(pair: Pair) -> str:
     """Describe a pair of schemes."""
     return str(pair[0]) if pair[0] == pair[1] else f"{pair[0]} / {pair[1]}"

@@ -7,7 +7,8 @@ import itertools
 import json
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import asdict
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,11 +18,12 @@ from bayesrel.errors import InputError, one_of, seed, several, whole
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
-from bayesrel.samples.schemes import Scheme
+from bayesrel.reliability.systems import System
+from bayesrel.samples import unit_scheme
 from bayesrel.studies import runner, summary
 from bayesrel.studies.checkpoint import Checkpoint
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
-from bayesrel.studies.stand_ins import pair_label, scheme_pair, stand_in_model, true_values, typical, under
+from bayesrel.studies.stand_ins import Pair, pair_label, scheme_pair, stand_in_model, true_values, typical, under
 from bayesrel.text import plain
 
 if TYPE_CHECKING:
@@ -51,19 +53,19 @@ def _truths(truth: Any) -> dict[str, dict[str, Any]]:
     )
 
 
-def _schemes(schemes: Any) -> dict[str, tuple[Scheme, Scheme]]:
+def _schemes(schemes: Any) -> dict[str, Pair]:
     if not isinstance(schemes, Mapping):
         pairs = [scheme_pair(entry) for entry in (schemes if isinstance(schemes, list | tuple) else [schemes])]
         return _labelled("schemes", [pair_label(pair) for pair in pairs], pairs)
     if set(schemes) == {"strength", "stress"}:
         first, second = (_schemes(schemes[role]).items() for role in ("strength", "stress"))
         return {f"{a} / {b}": (x[0], y[1]) for a, x in first for b, y in second}
-    if set(schemes) <= {"units", "failures", "removed", "stop"}:
+    if set(schemes) <= {"units", "failures", "removed", "stop", *unit_scheme.KEYS}:
         return _schemes([schemes])
     return {str(label): scheme_pair(entry) for label, entry in schemes.items()}
 
 
-def _requests(methods: Any, ci_prob: float) -> dict[str, Request]:
+def _requests(methods: Any, ci_prob: float, posterior: str) -> dict[str, Request]:
     entries = (
         methods if isinstance(methods, Mapping) else {name: name for name in map(str, several("methods", methods))}
     )
@@ -76,7 +78,7 @@ def _requests(methods: Any, ci_prob: float) -> dict[str, Request]:
         }
         method = options.pop("method", label)
         robust = str(method).lower() == "robust"
-        requests.append(request_for("exact" if robust else method, ci_prob, robust=robust, **options))
+        requests.append(request_for(posterior if robust else method, ci_prob, robust=robust, **options))
     return _labelled("methods", list(map(str, entries)), requests)
 
 
@@ -114,12 +116,30 @@ class _Cell(NamedTuple):
     values: dict[str, float]
 
 
+def _unplanned(
+    structure: Mapping[str, Any],
+    stages: int,
+    truth: Mapping[str, Any],
+    priors: Sequence[Mapping[str, Any]],
+    fitted: Any,
+    schemes: Pair | None,
+) -> tuple[list[StressStrength], dict[str, float]]:
+    """Return a model for each set of priors, after the true one if another family is `fitted`, and the true values."""
+    models = [stand_in_model({**structure, "priors": entry}, stages, schemes) for entry in ([{}] if fitted else priors)]
+    values = true_values(models[0], truth)
+    models = [typical(model, values) for model in models]
+    if fitted:
+        models += [models[0].replace(family=fitted, shared=(), known={}, priors=entry) for entry in priors]
+    return models, values
+
+
 def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Sequence[float], checks: bool) -> str:
     """Sum up all that decides a study's results, in a form that later releases can repeat."""
 
     def facts(model: StressStrength) -> list[Any]:
-        sides = [[s.name, s.family.name, s.free, s.known, s.sample and vars(s.sample.scheme)] for s in model.sides]
-        return [sides, vars(model.layout), {name: prior.text() for name, prior in model.priors.items()}]
+        sides = [[s.name, s.family.name, s.free, s.known, s.sample and asdict(s.sample.scheme)] for s in model.sides]
+        designs = [side.design.options for side in model.sides if side.design]
+        return [sides, vars(model.layout), {name: prior.text() for name, prior in model.priors.items()}, *designs]
 
     methods = [
         ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws]
@@ -135,7 +155,7 @@ def study(
     family: Any,
     truth: Any,
     schemes: Any,
-    methods: Any = ("mle", "exact"),
+    methods: Any = None,
     *,
     priors: Mapping[str, Mapping[str, Any]] | None = None,
     known: Mapping[str, float] | Sequence[str] = (),
@@ -153,22 +173,28 @@ def study(
     progressbar: bool = True,
     fitted: Any = None,
     checks: bool = False,
+    batch: str | None = None,
+    covariates: Sequence[str] = (),
+    at: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Simulate tests over a grid, and measure how each estimator of R does.
 
     Parameters
     ----------
-    family, shared, system
+    family, shared, system, batch, covariates, at
         As for `StressStrength`.
     truth : mapping or sequence of mappings
         True parameters. A list of values is an axis of a grid.
     schemes : sequence or mapping
         Each entry is a `Scheme`, a number of units or a table, or a (strength, stress) pair of them.
         A mapping gives labels; one with the keys ``strength`` and ``stress`` crosses their two lists.
-    methods : sequence of str, or mapping
+        A table may also have ``columns``, lists by name that are dealt to the units in turn, and the
+        ``entry`` or ``limit`` of truncation.
+    methods : sequence of str, or mapping, optional
         Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
         ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``exact``
-        with the robust bound as its bound.
+        with the robust bound as its bound. The default is ``mle`` and ``exact``. With batches or covariates,
+        ``nuts`` takes the place of ``exact`` in both.
     priors : mapping of str to mapping, optional
         Named sets of priors. An empty set is the defaults.
     known : mapping or sequence of str
@@ -205,12 +231,14 @@ def study(
     """
     import xarray as xr
 
-    truths, pairs, requests = _truths(truth), _schemes(schemes), _requests(methods, ci_prob)
+    truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if batch or covariates else "exact"
+    requests = _requests(("mle", posterior) if methods is None else methods, ci_prob, posterior)
     sets, replicates = priors or {"default": {}}, whole("replicates", replicates, least=2)
     if not isinstance(sets, Mapping) or not all(isinstance(entry, Mapping) for entry in sets.values()):
         raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
     structure = {"family": family, "shared": shared, "system": system, "strength": strength, "stress": stress}
-    stages = stand_in_model(structure).layout.stages if stage_samples else 1
+    structure |= {"batch": batch, "covariates": covariates, "at": at}
+    stages = System.of(system).stages if stage_samples else 1
     cells = []
     for point in truths.values():
         told = (
@@ -218,13 +246,10 @@ def study(
             if isinstance(known, Mapping)
             else {(n := one_of("name in known", name, point)): point[n] for name in several("known", known)}
         )
-        truthful = [{"known": told, "priors": entry} for entry in ([{}] if fitted else sets.values())]
-        models = [stand_in_model(structure | entry, stages) for entry in truthful]
-        values = true_values(models[0], {name: value for name, value in point.items() if told.get(name) != value})
-        models = [typical(model, values) for model in models]
-        if fitted:
-            models += [models[0].replace(family=fitted, shared=(), known={}, priors=entry) for entry in sets.values()]
+        free = {name: value for name, value in point.items() if told.get(name) != value}
+        unplanned = cache(partial(_unplanned, structure | {"known": told}, stages, free, list(sets.values()), fitted))
         for pair in pairs.values():
+            models, values = unplanned(pair if batch or covariates else None)
             planned = [under(model, pair) for model in models]
             cells.append(_Cell(planned[0], planned[1:] if fitted else planned, values))
     true_r = [float(cell.source.chances(cell.values).reliability) for cell in cells]

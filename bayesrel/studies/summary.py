@@ -23,6 +23,10 @@ CHECKS = (
     "priors agree with the data",
     "data outweigh the priors",
     "parameters determined",
+    "enough batches",
+    "within the tested conditions",
+    "trend fits",
+    "equal spread",
 )
 _SERIES = {"bias": "error", "mse": "square", "coverage": "covers", "length": "length", "bound_coverage": "holds"}
 FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length", "bound_coverage")

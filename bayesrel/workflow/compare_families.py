@@ -128,6 +128,7 @@ def compare_families(
             f"{medians[0]} and {medians[1]}). The answer then comes from the assumed tail, not from the data.",
         )
     legend = "elpd: leave-one-out log predictive density, higher is better. dse: the standard error of elpd_diff."
+    legend += " It leaves out one unit, not its batch, whose other units stay in." if model.batched else ""
     return Comparison.of(
         [*rows, *({"family": label} for label in failures)], {label: fits[label] for label in order}, legend, findings
     )

@@ -44,6 +44,16 @@ def _parameters(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict
     return {name: posterior[name].astype(float) for name in model.parameters}
 
 
+def _effects(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    for side in model.batched:
+        if side.effect_name not in posterior or posterior[side.effect_name].shape[2:] != (len(side.batches),):
+            raise InputError(
+                f"The posterior needs {side.effect_name}, with an entry for each of the {len(side.batches)} batches in "
+                "sorted order. Sample br.to_pymc(model), or give your own variable that name."
+            )
+    return {side.effect_name: posterior[side.effect_name].astype(float) for side in model.batched}
+
+
 def from_pymc(
     model: StressStrength, idata: Any, *, ci_prob: float = 0.95, ci_kind: str = "eti", random_seed: Any = 0
 ) -> Fit:
@@ -78,7 +88,7 @@ def from_pymc(
     reported = [found[name] for name in ("lp", "logp") if name in found and found[name].shape == shape]
     own = same_model(model, values, reported[0] if reported else None)
     checks = [own, *(posterior_checks(model) if own.passed else data_checks(model, typical(model, values)))]
-    ours = {*values, "R", "failure_probability"}
+    ours = {*model.drawn, *(side.score_name for side in model.batched), "R", "failure_probability"}
     if added := {name: draws for name, draws in posterior.items() if name not in ours and not name.endswith("__")}:
         checks.append(added_variables_converged(added))
     attributes = idata["posterior"].attrs
@@ -93,4 +103,4 @@ def from_pymc(
         "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi")),
     }
     stats = statistics_of(found, shape) | {"lp": model.log_posterior(values)}
-    return Fit.of(model, values, stats, settings, checks)
+    return Fit.of(model, values | _effects(model, posterior), stats, settings, checks)

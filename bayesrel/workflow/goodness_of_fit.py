@@ -56,6 +56,11 @@ def goodness_of_fit(
     """
     model = model.model if isinstance(model, Fit) else model
     require_model(model)
+    if model.has_design:
+        raise NotApplicableError(
+            "This test replays one population a side, and the model has batches or covariates. A fit's checks test the "
+            "family, the trend and the spread on its residuals: see fit.checks."
+        )
     try:
         best, _ = mle.existing(model)
     except NotApplicableError as reason:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrel.errors import seed, whole
 from bayesrel.model import StressStrength
+from bayesrel.model.simulation import simulate_side
 from bayesrel.model.stress_strength import require_model
 from bayesrel.results.fit import Fit
 from bayesrel.samples.sample import Sample
@@ -17,8 +18,7 @@ from bayesrel.samples.sample import Sample
 def _repeats(
     model: StressStrength, values: Mapping[str, np.ndarray], rng: np.random.Generator, draws: int
 ) -> dict[str, list[Sample]]:
-    replayed = zip(model.tested, model.replay(values, rng, draws), strict=True)
-    return {side.name: [side.data.replicate(rows.take(i)) for i in range(draws)] for side, rows in replayed}
+    return {side.name: simulate_side(side, values, rng, draws) for side in model.tested}
 
 
 def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:
@@ -41,7 +41,7 @@ def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: An
 
 
 def posterior_predictive(fit: Fit, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:
-    """Simulate the test from the posterior, replaying each sample's censoring.
+    """Simulate the test from the posterior, replaying each sample's censoring, on new batches if it has any.
 
     Parameters
     ----------

@@ -18,7 +18,8 @@ def to_pymc(model: StressStrength) -> Any:
     -------
     pymc.Model
         A variable for each free parameter, a Potential for each sample, and the Deterministics ``R`` and
-        ``failure_probability``. Data, known values and the priors' arguments are ``pm.Data``.
+        ``failure_probability``. Data, known values and the priors' arguments are ``pm.Data``. A side with batches
+        also has a ``batch_score`` for each, from which a Deterministic gives its ``batch_effect``.
     """
     from bayesrel.methods.nuts.pymc_model import with_reliability
 

@@ -17,12 +17,17 @@ from nutpie import _lib
 from nutpie.compile_pymc import CompiledPyMCModel
 from nutpie.sample import CompiledModel
 from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
 
 from bayesrel.methods.nuts import pymc_model
 from bayesrel.methods.nuts.native import NativeDensity
+from bayesrel.methods.nuts.pymc_design import BATCHES
 from bayesrel.methods.nuts.run import STATISTICS, CannotCompileError, Run, Settings, autocorrelation, statistics_of
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.parameters import log_prior
+from bayesrel.model.sides import Side
+from bayesrel.rows.weighted import STATUSES
 from bayesrel.utilities.progress import progress
 
 _KEPT = 64
@@ -40,13 +45,28 @@ def _compile(model: StressStrength, space: Coordinates) -> NativeDensity:
     values, log_jacobian = space.leave(point, constants)
     replaced = {built[name]: value for name, value in values.items()}
     priors = [pm.logp(variable, value) for variable, value in replaced.items()]
+    # Each table's view of the batches' scores becomes an input of its own, which the compiler reads from z.
+    views = {v.name.removesuffix(":score"): v for v in ancestors(built.potentials) if str(v.name).endswith(":score")}
+    scores = {name: pt.dvector(f"{name}:z") for name in views}
+    replaced |= {views[name]: vector for name, vector in scores.items()}
+    priors += [-(scores[f"{side.name}_{BATCHES}_batch"] ** 2 / 2).sum() for side in model.batched]
     density = pt.add(log_jacobian, *priors, *graph_replace(built.potentials, replaced))
-    return NativeDensity(density, point, constants | {variable.name: variable for variable in built.data_vars})
+    inputs = constants | {variable.name: variable for variable in built.data_vars}
+    return NativeDensity(density, point, inputs, {vector: name for name, vector in scores.items()})
+
+
+def _score_places(model: StressStrength) -> dict[Side, slice]:
+    """Return where each side's batch scores lie in z, after the parameters."""
+    edges = len(model.parameters) + np.cumsum([0, *(len(side.batches) for side in model.batched)])
+    return {side: slice(edges[i], edges[i + 1]) for i, side in enumerate(model.batched)}
 
 
 def compiled_density(model: StressStrength, space: Coordinates) -> tuple[NativeDensity, dict[str, Any]]:
     """Return the compiled density, reused from any model of the same structure, and this model's inputs."""
     inputs = pymc_model.data_of(model) | space.constants
+    for side, place in _score_places(model).items():
+        indices = {f"{side.name}_{table}_batch" for table in (*STATUSES, BATCHES)} & set(inputs)
+        inputs |= {name: inputs[name] + place.start for name in indices}
     key = pymc_model.structure_of(model), space.structure, tuple(inputs)
     with _lock:
         _compiled[key] = density = _compiled.pop(key, None) or _compile(model, space)
@@ -59,10 +79,11 @@ def compiled_density(model: StressStrength, space: Coordinates) -> tuple[NativeD
 class _Target(CompiledModel):
     density: NativeDensity
     packed: np.ndarray
+    scores: int
 
     @property
     def n_dim(self) -> int:
-        return self.density.size
+        return self.density.size + self.scores
 
     def _start(self, seed: int) -> np.ndarray:
         """Scatter the chains wider than the posterior, so that R-hat can tell if they fail to meet."""
@@ -126,6 +147,18 @@ def _draw(target: _Target, settings: Settings) -> tuple[np.ndarray, dict[str, np
     }
 
 
+def log_density(model: StressStrength, space: Coordinates, point: np.ndarray, z: np.ndarray) -> float:
+    """Return what the compiled density should, at a point of `space` and the batch scores in `z`."""
+    if not model.batched:
+        return float(space.log_posterior(list(point)))
+    values, total = space.leave(list(point))
+    total += log_prior(model.parameters, values)
+    total += sum(side.log_likelihood(values) for side in model.tested if not side.batches)
+    for side, place in _score_places(model).items():
+        total += model.centring(side).log_density(side.parameters(values), z[place])
+    return float(total)
+
+
 def sample(model: StressStrength, settings: Settings) -> Run:
     """Draw from the posterior, in coordinates whitened by the curvature at its mode."""
     _check_interface()
@@ -134,14 +167,19 @@ def sample(model: StressStrength, settings: Settings) -> Run:
     mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
     packed = density.pack(centre, root, inputs)
-    if not np.isclose(density(0 * centre, packed)[0], space.log_posterior(list(centre)), rtol=1e-6, atol=1e-4):
+    target = _Target(None, density, packed, sum(len(side.batches) for side in model.batched))
+    origin = np.zeros(target.n_dim)
+    if not np.isclose(density(origin, packed)[0], log_density(model, space, centre, origin), rtol=1e-6, atol=1e-4):
         raise CannotCompileError("the compiled density differs from the model's at the mode")
     try:
-        z, found = _draw(_Target(None, density, packed), settings)
-        log_density = found["logp"]
+        z, found = _draw(target, settings)
+        heights = found["logp"]
     except (TypeError, AttributeError, KeyError) as error:
         raise CannotCompileError(f"the private interface of nutpie has changed ({error})") from error
     with np.errstate(all="ignore"):
-        values, log_jacobian = space.leave(list(np.moveaxis(centre + z @ root.T, -1, 0)))
-    stats = statistics_of(found, z.shape[:2]) | {"lp": log_density - log_jacobian}
+        values, log_jacobian = space.leave(list(np.moveaxis(centre + z[..., : centre.size] @ root.T, -1, 0)))
+        for side, place in _score_places(model).items():
+            p = {own: np.asarray(value)[..., None] for own, value in side.parameters(values).items()}
+            values[side.effect_name] = model.centring(side).effects(p, z[..., place])[0]
+    stats = statistics_of(found, z.shape[:2]) | {"lp": heights - log_jacobian}
     return Run(values, stats, autocorrelation(z), "compiled", settings)

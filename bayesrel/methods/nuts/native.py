@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import ctypes
 import uuid
-from collections.abc import Mapping, Sequence
-from functools import cache, reduce
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -141,6 +141,10 @@ class _Emitter:
         self.tables: dict[Any, str | None] = {variable: column[0] for variable, column in columns.items()}
         self.waiting: dict[Any, frozenset[Any]] = {}
         self.in_row: dict[Any, Any] = {}
+        self.gathered: dict[Any, Any] = {}
+        """For a column that is read at an index rather than at the row: the column of those indices."""
+        self.scattered: dict[Any, tuple[Any, Any]] = {}
+        """For a sum whose terms are also added into an array: that array, and the column of indices into it."""
 
     def apply(self, name: str, *args: Any) -> Any:
         """Emit one scalar operation."""
@@ -205,7 +209,8 @@ class _Emitter:
         if varies and not by_row:
             known[variable] = None
         elif variable in self.columns:
-            known[variable] = _load(self.builder, self.columns[variable][1], self.row)
+            index = self._index(self.gathered[variable]) if variable in self.gathered else self.row
+            known[variable] = _load(self.builder, self.columns[variable][1], index)
         else:
             name = _name(variable.owner)
             known[variable] = args[0] if name in _PASSED_ON or name in ("second", "sum") else self.apply(name, *args)
@@ -213,6 +218,9 @@ class _Emitter:
                 if name in ("mul", "truediv") and operand in self.masked:  # 0 times a NaN or an infinity stays 0
                     known[variable] = self.apply("switch", self.apply("eq", arg, 0.0), 0.0, known[variable])
         return known[variable]
+
+    def _index(self, column: Any) -> Any:
+        return self.builder.fptosi(self.value(column), _INDEX)
 
     def outputs(self, variables: Sequence[Any]) -> list[Any]:
         """Emit the variables, with one pass over a table for all the sums that are ready."""
@@ -243,6 +251,10 @@ class _Emitter:
         for total, term in zip(totals, terms, strict=True):
             total.add_incoming(_REAL(0), before)
             total.add_incoming(b.fadd(total, self.value(term)), body)
+        for total, term in zip(sums, terms, strict=True):
+            if total in self.scattered:
+                array, index = self.scattered[total][0], self._index(self.scattered[total][1])
+                b.store(b.fadd(_load(b, array, index), self.value(term)), _address(b, array, index))
         self.row.add_incoming(_INDEX(0), before)
         self.row.add_incoming(b.add(self.row, _INDEX(1)), body)
         b.branch(head)
@@ -259,6 +271,20 @@ def _load(builder: Any, array: Any, index: Any) -> Any:
     return builder.load(_address(builder, array, index), typ=_REAL)
 
 
+def _fill(builder: Any, array: Any, length: Any, entry: Callable[[Any], Any]) -> None:
+    """Emit a loop that sets each entry of an array, which has at least one."""
+    before, body, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(body)
+    builder.position_at_end(body)
+    index = builder.phi(_INDEX)
+    builder.store(entry(index), _address(builder, array, index))
+    following = builder.add(index, _INDEX(1))
+    index.add_incoming(_INDEX(0), before)
+    index.add_incoming(following, body)
+    builder.cbranch(builder.icmp_signed("<", following, length), body, after)
+    builder.position_at_end(after)
+
+
 class NativeDensity:
     """A compiled log density of z, where the graph's coordinates are ``centre + root @ z``.
 
@@ -269,17 +295,26 @@ class NativeDensity:
     inputs : mapping of str to variable
         The graph's other inputs, scalars and vectors. Vectors whose names agree up to the last
         underscore are columns of one table.
+    gathered : mapping of variable to str, optional
+        Columns that hold further entries of z, which are not whitened, each with the input that indexes z for it.
     """
 
-    def __init__(self, density: Any, coordinates: Sequence[Any], inputs: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        density: Any,
+        coordinates: Sequence[Any],
+        inputs: Mapping[str, Any],
+        gathered: Mapping[Any, str] | None = None,
+    ) -> None:
+        gathered = gathered or {}
         self.size = size = len(coordinates)
         self._scalars, self._columns = ([name for name, v in inputs.items() if v.ndim == ndim] for ndim in (0, 1))
         density = _with_differenced_gammas(density)
-        gradient = pt.grad(density, list(coordinates))
+        gradient = [slope.sum() if slope.ndim else slope for slope in pt.grad(density, [*coordinates, *gathered])]
 
         module = ir.Module()
         function = ir.Function(module, ir.FunctionType(_INDEX, [_INDEX, *[_POINTER] * 4]), "density")
-        _, position, gradient_out, density_out, data = function.args
+        length, position, gradient_out, density_out, data = function.args
         b = ir.IRBuilder(function.append_basic_block())
         cursor = iter(range(10**9))
 
@@ -300,9 +335,15 @@ class NativeDensity:
             )
             for name in self._columns
         }
+        for variable, name in gathered.items():
+            table, _, rows = columns[inputs[name]]
+            columns[variable] = table, position, rows
         emitter = _Emitter(b, scalars, columns, _masked(density, gradient))
-        value, *slopes = emitter.outputs([density, *gradient])
-        slopes = [reduce(b.fadd, map(b.fmul, column, slopes)) for column in zip(*root, strict=True)]
+        for total, (variable, name) in zip(gradient[size:], gathered.items(), strict=True):
+            emitter.gathered[variable], emitter.scattered[total] = inputs[name], (gradient_out, inputs[name])
+        _fill(b, gradient_out, length, lambda index: _REAL(0))
+        value, *found = emitter.outputs([density, *gradient])
+        slopes = [reduce(b.fadd, map(b.fmul, column, found)) for column in zip(*root, strict=True)]
         b.store(value, density_out)
         for i, slope in enumerate(slopes):
             b.store(slope, _address(b, gradient_out, i))
@@ -310,14 +351,13 @@ class NativeDensity:
         def finite(x: Any) -> Any:
             return b.fcmp_ordered("<", emitter.apply("abs", x), _REAL(np.inf))
 
-        status = b.select(finite(reduce(b.fadd, slopes)), _INDEX(0), _INDEX(_BAD_GRADIENT))
+        status = b.select(finite(reduce(b.fadd, [*slopes, *found[size:]])), _INDEX(0), _INDEX(_BAD_GRADIENT))
         b.ret(b.select(finite(value), status, _INDEX(_BAD_DENSITY)))
 
         # nutpie also wants a function that turns a position into what is stored: here, a copy.
         function = ir.Function(module, ir.FunctionType(_INDEX, [_INDEX, _INDEX, *[_POINTER] * 3]), "keep")
         b = ir.IRBuilder(function.append_basic_block())
-        for i in range(size):
-            b.store(_load(b, function.args[2], i), _address(b, function.args[3], i))
+        _fill(b, function.args[3], function.args[0], partial(_load, b, function.args[2]))
         b.ret(_INDEX(0))
 
         self._library = _link(module)
@@ -334,9 +374,9 @@ class NativeDensity:
 
     def __call__(self, z: np.ndarray, packed: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the log density and its gradient; the density is minus infinity if either is not finite."""
-        z, out = np.array(z, float), np.zeros(self.size + 1)
+        z, out = np.array(z, float), np.zeros(len(z) + 1)
         function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)(self.address)
-        status = function(self.size, z.ctypes.data, out[1:].ctypes.data, out.ctypes.data, packed.ctypes.data)
+        status = function(z.size, z.ctypes.data, out[1:].ctypes.data, out.ctypes.data, packed.ctypes.data)
         return -np.inf if status else float(out[0]), out[1:]
 
 

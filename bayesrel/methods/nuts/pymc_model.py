@@ -13,9 +13,18 @@ import pytensor.tensor as pt
 
 from bayesrel.errors import InputError
 from bayesrel.families.likelihood import log_probability
+from bayesrel.families.shifted import Shifted
+from bayesrel.methods.nuts import pymc_design
 from bayesrel.methods.nuts.reliability_op import Reliability
 from bayesrel.model import StressStrength
-from bayesrel.model.priors import Prior, generalized_gamma_logpdf, plateau_logpdf, plateau_ppf
+from bayesrel.model.own_priors import (
+    box_tiao_logpdf,
+    box_tiao_ppf,
+    generalized_gamma_logpdf,
+    plateau_logpdf,
+    plateau_ppf,
+)
+from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array
 from bayesrel.rows.weighted import STATUSES, Group
@@ -60,13 +69,16 @@ def data_of(model: StressStrength) -> dict[str, Any]:
                 for k, v in group._asdict().items()
                 if v is not None and (k != "upper" or status == "interval")
             }
+        data |= pymc_design.data_of(model, side, _statuses(side))
     return {name: np.asarray(value, float) for name, value in data.items()}
 
 
 def structure_of(model: StressStrength) -> tuple[object, ...]:
     """Return all that decides the model's graph, apart from the names in `data_of`."""
     priors = tuple((name, p.prior.kind, p.prior.proper) for name, p in model.parameters.items())
-    return priors, tuple((side.name, side.family.signature, tuple(side.free.items())) for side in model.tested)
+    return priors, tuple(
+        (side.name, side.family.signature, tuple(side.free.items()), tuple(side.own)) for side in model.tested
+    )
 
 
 def _random_generalized_gamma(alpha: Array, power: Array, scale: Array, rng: Any = None, size: Any = None) -> Array:
@@ -97,6 +109,12 @@ def _variable(name: str, prior: Prior, data: Mapping[str, Array]) -> Array:
         }
         if not log:
             return pm.CustomDist(name, *arguments.values(), **forms)
+    elif prior.kind == "BoxTiao":
+        forms = {
+            "logp": box_tiao_logpdf,
+            "random": lambda scale, width, rng=None, size=None: box_tiao_ppf(rng.random(size), scale, width),
+            "support_point": lambda rv, size, scale, width: scale,
+        }
     elif prior.kind == "LogUniform":
         low, high = data.get(f"{name}_min", arguments["lower"]), data.get(f"{name}_max", arguments["upper"])
         forms = {
@@ -119,16 +137,18 @@ def _variable(name: str, prior: Prior, data: Mapping[str, Array]) -> Array:
     return pm.CustomDist(name, *arguments.values(), default_transform=pm.distributions.transforms.log, **forms)
 
 
-def _likelihood(side: Side, data: Mapping[str, Array], variables: Mapping[str, Array]) -> Array:
+def _likelihood(model: StressStrength, side: Side, data: Mapping[str, Array], variables: Mapping[str, Array]) -> Array:
     if side.totals and side.multiplier:
         totals = Totals(*(data[f"{side.name}_total_{key}"] for key in Totals._fields))
         return totals.log_likelihood(variables[side.multiplier]) + data[f"{side.name}_total_constant"]
     parameters = side.parameters({**data, **variables})
+    family = Shifted(side.family) if side.design else side.family
+    shifts = pymc_design.shifts(model, side, _statuses(side), data, parameters)
     terms = []
     for status in _statuses(side):
         group = Group(*(data.get(f"{side.name}_{status}_{key}") for key in Group._fields))
         group = group if status == "interval" else group._replace(upper=group.value)
-        terms.append((group.weight * log_probability(side.family, status, group, parameters)).sum())
+        terms.append((group.weight * log_probability(family, status, group, parameters | shifts[status])).sum())
     return pt.add(*terms)
 
 
@@ -138,7 +158,7 @@ def build(model: StressStrength) -> pm.Model:
         data = {name: pm.Data(name, value) for name, value in data_of(model).items()}
         variables = {name: _variable(name, parameter.prior, data) for name, parameter in model.parameters.items()}
         for side in model.tested:
-            pm.Potential(f"{side.name}_likelihood", _likelihood(side, data, variables))
+            pm.Potential(f"{side.name}_likelihood", _likelihood(model, side, data, variables))
     return built
 
 

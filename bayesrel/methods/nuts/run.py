@@ -42,7 +42,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Run:
-    """Draws of the parameters and the sampler's statistics, each (chain, draw).
+    """Draws of the parameters and the sampler's statistics, each (chain, draw), with a third axis for batch effects.
 
     `autocorrelation` is the largest between successive draws of a coordinate. `route` is ``compiled``, ``pymc`` or
     ``nutpie``, and `fallback` says why it is not the compiled one, if that was tried.

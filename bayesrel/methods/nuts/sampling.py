@@ -59,6 +59,7 @@ def run_nuts(model: StressStrength, settings: Settings) -> Run:
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Sample on one core, as a study does, with the sampler's diagnostics but none of a fit's other checks."""
     run = run_nuts(model, Settings(request.seed, draws=request.draws or 1000, tune=300, cores=1))
-    converged = convergence.overall(convergence.by_variable(run.values), run.divergences)["ok"]
+    parameters = {name: run.values[name] for name in model.parameters}
+    converged = convergence.overall(convergence.by_variable(parameters), run.divergences)["ok"]
     notes = [] if converged else ["NUTS did not converge."]
     return request.summarise(Draws(model.chances(run.values)), warnings=notes)

@@ -1,0 +1,42 @@
+"""Rank tests that hold under censoring: what share of the rows' ranks some columns explain."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from bayesrel.rows.probability_plot import kaplan_meier
+from bayesrel.samples.given import GivenRows
+
+
+def rank_ranges(given: GivenRows) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest and highest rank, from 0 to 1, that each row could have on the Kaplan-Meier curve.
+
+    Their mean is Peto and Prentice's score.
+    """
+    steps = kaplan_meier(given.merged())
+    cdf = np.append(0, 1 - steps.survival)
+    before, after = (cdf[np.searchsorted(steps.value, given.value, end)] for end in ("left", "right"))
+    status = given.status
+    low = np.select([status == "left", status == "failed"], [0, before], after)
+    high = np.where(status == "censored", 1, cdf[np.searchsorted(steps.value, given.upper, "right")])
+    return low, high
+
+
+def f_test(before: float, after: float, terms: int, freedom: float) -> float:
+    """Return the p-value of so many more terms, which bring a sum of squares from `before` to `after`."""
+    if terms < 1 or freedom < 2 or not before > 1e-12:
+        return 1.0
+    return float(special.betainc(freedom / 2, terms / 2, min(1.0, after / before)))
+
+
+def added_terms(scores: np.ndarray, kept: np.ndarray, added: np.ndarray, weight: np.ndarray) -> float:
+    """Return the p-value of the columns `added` in a regression of the scores on those `kept`."""
+    target, squares, ranks = np.sqrt(weight) * scores, [], []
+    for columns in (kept, np.hstack([kept, added])):
+        columns = np.sqrt(weight)[:, None] * columns
+        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+        solved, _, rank, _ = np.linalg.lstsq(columns, target, rcond=1e-9)
+        squares.append(float(np.sum((target - columns @ solved) ** 2)))
+        ranks.append(int(rank))
+    return f_test(squares[0], squares[1], ranks[1] - ranks[0], weight.sum() - ranks[1])

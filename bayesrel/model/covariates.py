@@ -1,0 +1,131 @@
+"""Test conditions: from a sample's columns to the terms of a linear shift."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, number, one_of
+from bayesrel.text import option
+
+_WRAPPED = re.compile(r"(log|category)\((.+)\)", re.IGNORECASE)
+
+
+def _spellings(header: str) -> set[str]:
+    """Return what a column answers to: its header, with or without a unit in brackets, in any case or spacing."""
+    return {re.sub(r"[\s_]+", "", text.casefold()) for text in (header, re.sub(r"(?<=.)[(\[].*[)\]]\s*$", "", header))}
+
+
+def find_column(name: str, headers: Iterable[str]) -> str | None:
+    """Return the header that `name` stands for, if there is one."""
+    headers, wanted = list(headers), re.sub(r"[\s_]+", "", name.casefold())
+    matches = [name] if name in headers else [header for header in headers if wanted in _spellings(header)]
+    if len(matches) > 1:
+        raise InputError(f"{name!r} could be the column {matches[0]!r} or {matches[1]!r}. Give its whole header.")
+    return matches[0] if matches else None
+
+
+def split(covariate: Any) -> tuple[str, str]:
+    """Return the function that a covariate is wrapped in, which may be empty, and its column's name."""
+    if not isinstance(covariate, str):
+        raise InputError(f"A covariate is a column's name, such as 'temperature' or 'log(length)', not {covariate!r}.")
+    wrapped = _WRAPPED.fullmatch(covariate.strip())
+    return (wrapped[1].lower(), wrapped[2].strip()) if wrapped else ("", covariate.strip())
+
+
+def label(entry: Any) -> str:
+    """Write one entry of a column, with no decimal point on a whole number."""
+    return entry if isinstance(entry, str) else f"{entry:.15g}"
+
+
+def require_filled(header: str, column: np.ndarray) -> None:
+    """Refuse a column that some rows leave empty."""
+    empty = column == "" if column.dtype.kind == "U" else ~np.isfinite(column)
+    if empty.any():
+        raise InputError(f"The column {header!r} is empty on {empty.sum():,} of {empty.size:,} rows. Fill those in.")
+
+
+def _word(text: str) -> str:
+    return re.sub(r"\W+", "_", re.sub(r"^-(?=\d)", "minus_", text).replace("+", "_plus")).strip("_")
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One condition of a test.
+
+    A number has one term, measured from `centre`, its mean over the units. A category has one for each of its
+    `levels` but the first. `tested` is a number's range.
+    """
+
+    column: str
+    log: bool = False
+    levels: tuple[str, ...] = ()
+    centre: float = 0.0
+    tested: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def of(cls, function: str, header: str, column: np.ndarray, weight: np.ndarray) -> Covariate:
+        """Read a column, under ``log``, ``category`` or no function."""
+        require_filled(header, column)
+        distinct, is_text = np.unique(column), column.dtype.kind == "U"
+        if distinct.size < 2:
+            raise InputError(
+                f"Every unit has {header} = {label(distinct[0])}, so the data cannot show its effect. Leave it out of "
+                "covariates."
+            )
+        if function == "log" and (is_text or distinct[0] <= 0):
+            raise InputError(f"log({header}) needs positive numbers, and it holds {label(distinct[0])}. Drop the log.")
+        if is_text or function == "category":
+            return cls(header, levels=tuple(label(entry) for entry in distinct.tolist()))
+        centre = np.average(np.log(column) if function else column, weights=weight)
+        return cls(header, bool(function), centre=float(centre), tested=(float(distinct[0]), float(distinct[-1])))
+
+    @property
+    def parameters(self) -> list[str]:
+        """The name of each term's coefficient."""
+        stem = _word(re.sub(r"(?<=.)[(\[].*[)\]]\s*$", "", self.column))
+        if not self.levels:
+            return [f"slope_{'log_' if self.log else ''}{stem}"]
+        words = [_word(level) for level in self.levels[1:]]
+        return [f"shift_{stem}_{w if w and words.count(w) == 1 else f'{w}_{i}'}" for i, w in enumerate(words, 2)]
+
+    def terms(self, column: Any) -> np.ndarray:
+        """Return (row, term) for entries of the column."""
+        if self.levels:
+            distinct, index = np.unique(column, return_inverse=True)
+            return 1.0 * (np.array([label(entry) for entry in distinct.tolist()])[index, None] == self.levels[1:])
+        return ((np.log(column) if self.log else np.asarray(column, float)) - self.centre)[:, None]
+
+    def setting(self, at: Mapping[str, Any]) -> float | str:
+        """Return the entry of `at` for this condition, checked."""
+        given = [value for name, value in at.items() if find_column(name, [self.column])]
+        if not given:
+            example = self.levels[0] if self.levels else self.tested[1]
+            raise InputError(
+                f"At what {self.column} is R wanted? It was tested at {self.extent}. Give "
+                f"at={{{self.column!r}: {example!r}}} ({option('at', f'{self.column}={label(example)}')}), for example."
+            )
+        if self.levels:
+            entry = label(given[0]) if isinstance(given[0], str | int | float | np.number) else given[0]
+            return entry if entry in self.levels else one_of(f"{self.column} in at:", entry, self.levels)
+        if number(f"The {self.column} in at", given[0]) <= 0 and self.log:
+            raise InputError(f"log({self.column}) needs a positive {self.column} in at, not {given[0]:g}.")
+        return float(given[0])
+
+    @property
+    def extent(self) -> str:
+        """What was tested, in words."""
+        return ", ".join(self.levels) or f"{self.tested[0]:.6g} to {self.tested[1]:.6g}"
+
+    @property
+    def reference(self) -> str:
+        """Where the terms are 0, in words."""
+        where = self.levels[0] if self.levels else f"{np.exp(self.centre) if self.log else self.centre:.6g}"
+        return f"{self.column} = {where}"
+
+    def __str__(self) -> str:
+        return f"log({self.column})" if self.log else f"category({self.column})" if self.levels else self.column

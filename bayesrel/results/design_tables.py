@@ -1,0 +1,100 @@
+"""What a fit shows of its batches, and of R along a covariate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, NotApplicableError, unknown
+from bayesrel.families.base import Values
+from bayesrel.model import StressStrength
+from bayesrel.model.covariates import Covariate, find_column, label, split
+from bayesrel.reliability.interference import Chances
+from bayesrel.results import figures
+from bayesrel.text import interval_label, percent
+from bayesrel.utilities.tables import Table
+
+_POINTS = 11
+
+
+def scope(model: StressStrength) -> list[tuple[str, str]]:
+    """Say, as a label and text, which parts the answer is for, if those are not simply the ones tested."""
+    part = "parts that each come" if model.layout.n > 1 else "a part"
+    subjects = {"strength": f"{part} from a new batch", "stress": "a load from a new batch"}
+    words = [subjects[role] for role in dict.fromkeys(side.role for side in model.batched)]
+    words += [f"{column} = {label(value)}" for column, value in model.conditions.items()]
+    return [("Answer is for", "; ".join(words))] if words else []
+
+
+def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -> Table:
+    """Summarise each batch's effect."""
+    if not model.batched:
+        raise NotApplicableError("The model has no batches. Give StressStrength the column that names them, as batch.")
+    rows, notes = [], [f"lower, upper: {interval_label(level, kind)} interval."]
+    for side in model.batched:
+        assert side.design
+        units = np.bincount(side.design.batch, side.design.given.weight)
+        for i, name in enumerate(side.batches):
+            found = figures.describe(draws[side.effect_name][..., i], level, kind)
+            name = f"{side.name} {name}" if len(model.batched) > 1 else name
+            rows.append({"batch": name, "units": int(units[i]), "effect": found["median"]})
+            rows[-1] |= {"lower": found["lower"], "upper": found["upper"]}
+        scale = "log values (0.01 is 1%)" if side.design.log else "values"
+        notes.append(f"effect: the median shift of the batch's {side.name} {scale} from those of an average batch.")
+    return Table.of(rows, "batch", notes)
+
+
+def covariate_named(model: StressStrength, name: str | None) -> Covariate:
+    """Find a covariate by its column. None stands for the first."""
+    by_column = {each.column: each for side in model.sides if side.design for each in side.design.covariates}
+    if not by_column:
+        raise NotApplicableError("The model has no covariates. Give StressStrength the columns, as covariates.")
+    column = next(iter(by_column)) if name is None else find_column(split(name)[1], by_column)
+    if column is None:
+        raise unknown("covariate", name, by_column)
+    return by_column[column]
+
+
+def moved_to(model: StressStrength, conditions: Mapping[str, Any]) -> StressStrength:
+    """Return the model at other conditions, with the same posterior."""
+    if not isinstance(conditions, Mapping):
+        raise InputError(f"Give a table of columns and values, as in {{'temperature': 80}}, not {conditions!r}.")
+    changes = {covariate_named(model, name).column: value for name, value in conditions.items()}
+    return model.replace(at=model.conditions | changes, priors=model.priors)
+
+
+def _settings(covariate: Covariate, wanted: Any) -> list[Any]:
+    """Return the levels of a category, or round numbers over the tested range, with its ends and that wanted."""
+    if covariate.levels:
+        return list(covariate.levels)
+    low, high = min(covariate.tested[0], wanted), max(covariate.tested[1], wanted)
+    if covariate.log:
+        between = np.array([float(f"{x:.2g}") for x in np.geomspace(low, high, _POINTS)[1:-1]])
+    else:
+        steps = 10 ** np.floor(np.log10((high - low) / _POINTS)) * np.array([1, 2, 5, 10])
+        step = steps[steps >= (high - low) / _POINTS][0]
+        between = np.array([float(f"{x * step:.12g}") for x in np.arange(np.ceil(low / step), high / step)])
+    return np.unique([*between[(between > low) & (between < high)], *covariate.tested, wanted]).tolist()
+
+
+def along_table(model: StressStrength, draws: Values, name: str | None, values: Any, level: float) -> Table:
+    """Tabulate R along one covariate, with the others as in service."""
+    covariate, rows = covariate_named(model, name), []
+    column = covariate.column
+    settings: Sequence[Any] = (
+        _settings(covariate, model.conditions[column]) if values is None else np.ravel(values).tolist()
+    )
+    if not len(settings):
+        raise InputError(f"Give at least one value of {column}.")
+    for setting in settings:
+        there = moved_to(model, {column: setting})
+        log_odds = there.chances(draws).log_odds()
+        median, bound = (Chances.from_log_odds(np.quantile(log_odds, share)).inside() for share in (0.5, 1 - level))
+        row = {column: there.conditions[column], "R": median.reliability, "lower_bound": bound.reliability}
+        row |= {"failure_probability": median.failure, "upper_bound": bound.failure}
+        designs = [side.design for side in there.sides if side.design]
+        rows.append(row | {"extrapolated": not all(design.is_interpolation for design in designs)})
+    legend = f"R, failure_probability: medians. Their bounds are one-sided, {percent(level)}, and assume the family."
+    return Table.of(rows, column, [legend])
