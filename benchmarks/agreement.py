@@ -1,7 +1,7 @@
 """The long run of the generated cross-checks in tests/crosscheck.
 
-Usage: python benchmarks/agreement.py [COUNT] [--first SEED] [--workers N]
-The status is 1 if anything disagrees.
+Usage: python benchmarks/agreement.py [COUNT] [--first SEED] [--workers N] [--designs]
+--designs takes the models with batches and conditions. The status is 1 if anything disagrees.
 """
 
 import argparse
@@ -16,14 +16,15 @@ from joblib import Parallel, delayed
 TESTS = str(Path(__file__).parent.parent / "tests")
 
 
-def check(seed: int) -> tuple[list[str], Counter[str]]:
+def check(seed: int, designs: bool) -> tuple[list[str], Counter[str]]:
     if TESTS not in sys.path:
         sys.path.insert(0, TESTS)
+    from crosscheck.designs import DesignReferee
     from crosscheck.referee import Referee
 
     start = time.perf_counter()
     try:
-        referee = Referee(seed).run()
+        referee = (DesignReferee if designs else Referee)(seed).run()
     except Exception:
         return [f"seed {seed} raised {traceback.format_exc(-4)}"], Counter()
     if (seconds := time.perf_counter() - start) > 30:
@@ -36,9 +37,10 @@ def main() -> int:
     parser.add_argument("count", type=int, nargs="?", default=2000)
     parser.add_argument("--first", type=int, default=10_000)
     parser.add_argument("--workers", type=int, default=-1)
+    parser.add_argument("--designs", action="store_true")
     args = parser.parse_args()
     seeds, tally, faults = range(args.first, args.first + args.count), Counter(), 0
-    results = Parallel(args.workers, return_as="generator_unordered")(map(delayed(check), seeds))
+    results = Parallel(args.workers, return_as="generator_unordered")(delayed(check)(s, args.designs) for s in seeds)
     for done, (found, counts) in enumerate(results, 1):
         tally, faults = tally + counts, faults + len(found)
         for fault in found:

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from crosscheck.cases import generate
+from crosscheck.designs import DesignReferee
 from crosscheck.referee import Referee
 
 from bayesrel.families.custom import Custom
@@ -18,6 +19,11 @@ SEEDS = range(40)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_methods_agree(seed):
     assert Referee(seed).run().faults == []
+
+
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_the_methods_agree_on_batches_and_conditions(seed):
+    assert DesignReferee(seed).run().faults == []
 
 
 def test_the_generator_covers_its_range():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bayesrel.checks.check import Check
@@ -9,6 +11,7 @@ from bayesrel.checks.ranks import f_test, rank_ranges
 from bayesrel.families.base import Values
 from bayesrel.model.adjusted import residuals
 from bayesrel.model.sides import Side
+from bayesrel.samples.source import named_like_batch
 from bayesrel.text import option
 
 _FALSE_ALARM = 0.01  # for a whole model
@@ -35,6 +38,14 @@ def _separation(scores: np.ndarray, column: np.ndarray, weight: np.ndarray) -> f
     return _p_value(scores, line(group), weight, 1)
 
 
+def _kinds(side: Side) -> Mapping[str, str]:
+    """Return what the reader took each other column for or, for a sample that was not read, which name batches."""
+    if side.data.source:
+        return side.data.source.left_out
+    columns = side.data.given.columns
+    return {name: "batch" for name in columns if named_like_batch(name) and np.unique(columns[name]).size > 1}
+
+
 def _remedy(side: Side, name: str, kind: str | None) -> str:
     """Name the option that puts a column into the model."""
     alone = "analyse the weakest group, or the one that matches service, by itself"
@@ -51,8 +62,8 @@ def _remedy(side: Side, name: str, kind: str | None) -> str:
 
 def one_population(side: Side, sides: int, values: Values) -> Check:
     """Check that no other column of a side's table, one of so many, is a batch or separates its values."""
-    check, source = Check("one population", side.name), side.data.source
-    kinds, modelled = source.left_out if source else {}, side.design.roles if side.design else {}
+    check, kinds = Check("one population", side.name), _kinds(side)
+    modelled = side.design.roles if side.design else {}
     names = [name for name in side.data.given.columns if kinds.get(name) not in _UNTESTED and name not in modelled]
     if not names:
         return check

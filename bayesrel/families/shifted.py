@@ -11,11 +11,12 @@ from scipy import special
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.numerics import Array, ops
 
-_STEP = 0.5
-_SCORES = np.arange(-90, 91) * _STEP
+_STEP = 0.25
+_SCORES = np.arange(-171, 172) * _STEP
 _LOG_WEIGHTS = -(_SCORES**2) / 2 + np.log(_STEP / np.sqrt(2 * np.pi))
-_COARSE, _WINDOW = np.arange(18, 163, 12), np.arange(-18, 19)  # indices of the scores, and offsets from one
-_CHUNK = 2048
+_COARSE, _WINDOW = np.arange(27, 316, 12), np.arange(-27, 28)  # indices of the scores, and offsets from one
+_WIDER = 1.6  # spreads: an exponential tail is wider than its spread says
+_CHUNK = 1024
 _MOST_STEPS = 20
 
 
@@ -84,7 +85,7 @@ class _Sum:
     def __init__(self, within: Distribution, batch_sd: np.ndarray) -> None:
         self.within, self.batch_sd = within, batch_sd
         self.centre, self.spread = centre_and_spread(within.family, within.parameters)
-        self.batch_is_wider = batch_sd > self.spread
+        self.batch_is_wider = batch_sd > _WIDER * self.spread
         quantiles = within.take(np.s_[self.batch_is_wider, None]).at_log_hazard(ops.log_hazard_at_score(_SCORES))
         self.positions, self.row = position(within.family, quantiles), np.cumsum(self.batch_is_wider) - 1
 

@@ -11,9 +11,10 @@ import numpy as np
 from bayesrel.io.cells import Cell
 from bayesrel.io.entries import loosely
 from bayesrel.io.headers import Column
+from bayesrel.samples.source import BATCH_WORDS
 
 _WORDS = {
-    "batch": "batch batches lot lots heat melt cast charge",
+    "batch": BATCH_WORDS,
     "label": "id no nr index row specimen sample serial sn name label part coupon test run obs rank order item",
     "condition": (
         "year month week day days date age temperature temp celsius fahrenheit kelvin humidity rh oven furnace lab "

@@ -23,6 +23,10 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     that make the information the identity, it is u + (lap u + grad u . grad(2 rho + lap L)) / 2,
     whose derivatives are taken by central differences and Richardson's extrapolation.
     """
+    if model.batched:
+        raise NotApplicableError(
+            "it expands about the MLE, which misjudges a spread between groups, and the model has batches"
+        )
     best = mle.interior(model)
     centre, root, space = best.peak.point[0], best.peak.root[0], best.space
     for name, fitted in best.values.items():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,9 +42,18 @@ def label(entry: Any) -> str:
     return entry if isinstance(entry, str) else f"{entry:.15g}"
 
 
+def _is_empty(column: np.ndarray) -> np.ndarray:
+    return column == "" if column.dtype.kind == "U" else ~np.isfinite(column)
+
+
+def headers_of(columns: Mapping[str, np.ndarray]) -> list[str]:
+    """List the columns that a side has. One that is empty on all of its rows belongs to the other side."""
+    return [header for header, column in columns.items() if not _is_empty(column).all()]
+
+
 def require_filled(header: str, column: np.ndarray) -> None:
     """Refuse a column that some rows leave empty."""
-    empty = column == "" if column.dtype.kind == "U" else ~np.isfinite(column)
+    empty = _is_empty(column)
     if empty.any():
         raise InputError(f"The column {header!r} is empty on {empty.sum():,} of {empty.size:,} rows. Fill those in.")
 
@@ -75,7 +84,7 @@ class Covariate:
         if distinct.size < 2:
             raise InputError(
                 f"Every unit has {header} = {label(distinct[0])}, so the data cannot show its effect. Leave it out of "
-                "covariates."
+                "covariates, or empty the column on this side's rows."
             )
         if function == "log" and (is_text or distinct[0] <= 0):
             raise InputError(f"log({header}) needs positive numbers, and it holds {label(distinct[0])}. Drop the log.")
@@ -103,18 +112,17 @@ class Covariate:
     def setting(self, at: Mapping[str, Any]) -> float | str:
         """Return the entry of `at` for this condition, checked."""
         given = [value for name, value in at.items() if find_column(name, [self.column])]
-        if not given:
-            example = self.levels[0] if self.levels else self.tested[1]
-            raise InputError(
-                f"At what {self.column} is R wanted? It was tested at {self.extent}. Give "
-                f"at={{{self.column!r}: {example!r}}} ({option('at', f'{self.column}={label(example)}')}), for example."
-            )
         if self.levels:
             entry = label(given[0]) if isinstance(given[0], str | int | float | np.number) else given[0]
             return entry if entry in self.levels else one_of(f"{self.column} in at:", entry, self.levels)
         if number(f"The {self.column} in at", given[0]) <= 0 and self.log:
             raise InputError(f"log({self.column}) needs a positive {self.column} in at, not {given[0]:g}.")
         return float(given[0])
+
+    @property
+    def example(self) -> float | str:
+        """A value that was tested."""
+        return self.levels[0] if self.levels else self.tested[1]
 
     @property
     def extent(self) -> str:
@@ -129,3 +137,18 @@ class Covariate:
 
     def __str__(self) -> str:
         return f"log({self.column})" if self.log else f"category({self.column})" if self.levels else self.column
+
+
+def settings(covariates: Sequence[Covariate], at: Mapping[str, Any]) -> dict[str, float | str]:
+    """Return each covariate's value in service, by column, or ask for all that `at` lacks."""
+    if missing := {
+        each.column: each for each in covariates if not any(find_column(name, [each.column]) for name in at)
+    }:
+        tested = "; ".join(f"{column} {each.extent}" for column, each in missing.items())
+        examples = {column: each.example for column, each in missing.items()}
+        flags = " ".join(option("at", f"{column}={label(value)}") for column, value in examples.items())
+        raise InputError(
+            f"At what {' and '.join(missing)} is R wanted? Tested: {tested}. Give at={examples!r} ({flags}), "
+            "for example."
+        )
+    return {each.column: each.setting(at) for each in covariates}

@@ -15,7 +15,7 @@ from bayesrel.errors import InputError
 from bayesrel.families.base import Family, Values
 from bayesrel.families.likelihood import log_probability
 from bayesrel.families.shifted import Shifted, moved
-from bayesrel.model.covariates import Covariate, find_column, label, require_filled, split
+from bayesrel.model.covariates import Covariate, find_column, headers_of, label, require_filled, settings, split
 from bayesrel.numerics import Array
 from bayesrel.rows.regression import Regression, batch_means, regress
 from bayesrel.rows.weighted import STATUSES, Group, Rows
@@ -49,15 +49,16 @@ class Design:
         cls, given: GivenRows, log: bool, batch: str | None, covariates: Sequence[str], at: Mapping[str, Any]
     ) -> Design | None:
         """Build the design from those of the named columns that the rows have. Return None if they have none."""
-        batch_column = find_column(batch, given.columns) if batch else None
-        headers = [(function, find_column(name, given.columns)) for function, name in map(split, covariates)]
+        filled = headers_of(given.columns)
+        batch_column = find_column(batch, filled) if batch else None
+        headers = [(function, find_column(name, filled)) for function, name in map(split, covariates)]
         found = [Covariate.of(function, h, given.columns[h], given.weight) for function, h in headers if h]
         if not (batch_column or found):
             return None
         if batch_column:
             require_filled(batch_column, given.columns[batch_column])
         in_order = given.take(np.lexsort([given.upper, given.value, given.code]))
-        design = cls(in_order, log, batch_column, tuple(found), {each.column: each.setting(at) for each in found})
+        design = cls(in_order, log, batch_column, tuple(found), settings(found, at))
         design._check()
         return design
 

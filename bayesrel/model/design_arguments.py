@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesrel.errors import InputError, several
-from bayesrel.model.covariates import find_column, split
+from bayesrel.model.covariates import find_column, headers_of, split
 from bayesrel.model.design import BATCH_SD, Design
 from bayesrel.model.parameters import Parameter
 from bayesrel.model.sides import Side, given_for
@@ -34,7 +34,9 @@ def with_designs(sides: Sequence[Side], batch: Any, covariates: Sequence[str], a
     names = columns_named(batch, covariates)
     if not (names or at):
         return list(sides)
-    headers = list(dict.fromkeys(header for side in sides if side.sample for header in side.data.given.columns))
+    headers = list(
+        dict.fromkeys(header for side in sides if side.sample for header in headers_of(side.data.given.columns))
+    )
     if missing := [name for name in names if not any(find_column(name, [header]) for header in headers)]:
         raise InputError(
             f"No sample has a column {missing[0]!r}. Their other columns: {', '.join(map(repr, headers)) or 'none'}. "
@@ -42,7 +44,10 @@ def with_designs(sides: Sequence[Side], batch: Any, covariates: Sequence[str], a
         )
     conditions = [header for header in headers if any(find_column(split(each)[1], [header]) for each in covariates)]
     if idle := [name for name in at if not any(find_column(name, [header]) for header in conditions)]:
-        raise InputError(f"at names {idle[0]!r}, which is not a covariate. Add it to covariates, or take it out of at.")
+        raise InputError(
+            f"at names {idle[0]!r}, which is not a covariate's column ({', '.join(conditions) or 'there are none'}). "
+            "Add it to covariates, or take it out of at."
+        )
     if any(sum(bool(find_column(name, [header])) for name in at) > 1 for header in conditions):
         raise InputError("at names a condition twice, in different spellings. Keep one.")
     return [_with_design(side, batch, covariates, at) if side.sample else side for side in sides]
@@ -70,7 +75,7 @@ def check_batches(side: Side, parameters: Mapping[str, Parameter], system: Syste
         )
     if BATCH_SD not in side.free or not parameters[side.free[BATCH_SD]].default:
         return
-    remedy = f"Give {BATCH_SD} a prior or a known value, or leave out batch."
+    remedy = f"Give {BATCH_SD} a prior or a known value, leave out batch, or empty its column on this side's rows."
     if side.design.batch_freedom < 1:
         why = "there is only one" if len(side.batches) == 1 else "each was tested under its own conditions"
         raise InputError(f"The {side.name} batches cannot show how far batches differ: {why}. {remedy}")

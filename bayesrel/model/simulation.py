@@ -43,7 +43,7 @@ def simulate_side(side: Side, values: Values, rng: np.random.Generator, size: in
     if not side.design:
         rows = scheme.replay(side.distribution(values), rng, size)
         return [side.data.replicate(rows.take(i)) for i in range(size)]
-    if isinstance(scheme, ObservedScheme):
+    if isinstance(scheme, ObservedScheme) or scheme.units != side.rows.count():
         scheme = ObservedScheme(side.rows)  # whose units are in the design's order
     plan = UnitScheme(scheme) if isinstance(scheme, Scheme) else scheme
     units, status = plan.observe(by_unit(side, values, rng, size), rng, size)

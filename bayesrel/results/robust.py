@@ -25,7 +25,7 @@ from bayesrel.text import percent, plain
 _RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
 _CLOSE = 0.4  # a rough bound this many standard deviations from the worst could yet be the worst
 _MOST_REFINED = 3
-ASSUMES = "the true tails are no heavier than those of the families tried, and each side is one population"
+ASSUMES = "the true tails are no heavier than those of the families tried, and the tests represent what is in service"
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,8 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+
+BATCH_WORDS = "batch batches lot lots heat melt cast charge"
+
+
+def named_like_batch(header: str) -> bool:
+    """Tell whether a header names a batch. A heat treatment is none."""
+    words = re.findall(r"[^\W_]+", header.casefold())
+    return "treatment" not in words and bool(set(words) & set(BATCH_WORDS.split()))
 
 
 @dataclass(frozen=True)
