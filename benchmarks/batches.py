@@ -1,16 +1,14 @@
 """The bound for a new batch: how often it holds, how wide it is beside the handbook's, and calibration of NUTS.
 
-Usage: python benchmarks/batches.py [holds] [width] [sbc] [--workers N] [--scale FACTOR]
+Usage: python benchmarks/batches.py [holds] [width] [sbc] [alarms] [--workers N] [--scale FACTOR]
 FACTOR multiplies the replicates.
 """
 
-import argparse
 import itertools
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from bounds import OPTIONS, TRUTHS, Rows, holds, study
+from bounds import OPTIONS, TRUTHS, Rows, holds, main, study
 from scipy import stats
 
 import bayesrel as br
@@ -92,12 +90,17 @@ def sbc() -> Rows:
         yield row
 
 
+def alarms() -> Rows:
+    """How often the checks of the trend and the spread fire when the model is right."""
+    for family, slope in (("normal", -0.2), ("weibull", -0.002)):
+        columns = {"temperature": [20, 60, 100], "lot": list("abcde")}
+        scheme, truth = {"units": 30, "failures": 24, "columns": columns}, {"slope_temperature": slope}
+        truth |= TRUTHS[family] | {"batch_sd": float(WITHIN[family])}
+        design = {"batch": "lot", "covariates": ["temperature"], "at": {"temperature": 80}}
+        found = study(family, truth, [scheme], ["mle"], stress=85, checks=True, replicates=300, **design).squeeze()
+        fired = found["fired"].sel(check=["trend fits", "equal spread", "family fits"]).to_series()
+        yield {"family": family} | {name: f"{100 * share:.1f}" for name, share in fired.items()}
+
+
 if __name__ == "__main__":
-    tables = {"holds": coverage, "width": width, "sbc": sbc}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=list(tables))
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--scale", type=float, default=1.0)
-    OPTIONS |= vars(parser.parse_args())
-    for name in OPTIONS["tables"]:
-        print(br.format_table(pd.DataFrame(tables[name]()), "markdown"), flush=True)
+    main({"holds": coverage, "width": width, "sbc": sbc, "alarms": alarms}, __doc__)

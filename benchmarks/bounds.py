@@ -7,7 +7,7 @@ FACTOR multiplies the replicates.
 import argparse
 import itertools
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -135,12 +135,15 @@ def loads() -> Rows:
         yield {"true load": load, "holds, %": holds(result)}
 
 
-if __name__ == "__main__":
-    tables = {table.__name__: table for table in (matching, others, checks, robust, loads)}
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(tables: dict[str, Callable[[], Rows]], usage: str | None) -> None:
+    parser = argparse.ArgumentParser(description=usage)
     parser.add_argument("tables", nargs="*", default=list(tables))
     parser.add_argument("--workers", type=int)
     parser.add_argument("--scale", type=float, default=1.0)
-    OPTIONS |= vars(parser.parse_args())
+    OPTIONS.update(vars(parser.parse_args()))
     for name in OPTIONS["tables"]:
         print(br.format_table(pd.DataFrame(tables[name]()), "markdown"), flush=True)
+
+
+if __name__ == "__main__":
+    main({table.__name__: table for table in (matching, others, checks, robust, loads)}, __doc__)

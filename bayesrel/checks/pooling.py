@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -49,7 +50,7 @@ def _kinds(side: Side) -> Mapping[str, str]:
 def _remedy(side: Side, name: str, kind: str | None) -> str:
     """Name the option that puts a column into the model."""
     alone = "analyse the weakest group, or the one that matches service, by itself"
-    if "mode" in name.casefold():  # an outcome, which no one can choose in service
+    if re.search(r"(?<![a-z])modes?(?![a-z])", name.casefold()):  # an outcome, which no one can choose in service
         return f"A failure mode is no condition to set: {alone}, with the others' failures as censored."
     as_batch = f"batch={name!r} ({option('batch', name)})"
     as_covariate = f"covariates=[{name!r}] ({option('covariate', name)})"

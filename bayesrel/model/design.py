@@ -135,7 +135,7 @@ class Design:
         """Each row's batch, numbered from 0."""
         return self._batches[1]
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """The name of each batch."""
         return [label(entry) for entry in self._batches[0].tolist()] if self.batch_column else []

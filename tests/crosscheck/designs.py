@@ -1,7 +1,5 @@
 """Generated models with batches and conditions, and the checks made on each."""
 
-from collections import Counter
-
 import numpy as np
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
@@ -10,6 +8,7 @@ import bayesrel as br
 from bayesrel.methods import mle
 from bayesrel.methods.nuts.compiled import compiled_density
 from bayesrel.methods.nuts.convergence import arviz_arrays
+from crosscheck.referee import Tally
 from crosscheck.twins import IN_SCIPY
 
 # Each family's true parameters, and about its spread on the scale that is shifted.
@@ -137,16 +136,10 @@ class Design:
         return np.exp(log_weights) @ weaker @ special.softmax(-z * z / 2)
 
 
-class DesignReferee:
+class DesignReferee(Tally):
     """Checks one design, as `Referee` does one plain model."""
 
-    def __init__(self, seed):
-        self.seed, self.case, self.faults, self.tally = seed, Design(seed), [], Counter()
-
-    def expect(self, kind, holds, detail=""):
-        self.tally[kind] += 1
-        if not holds:
-            self.faults.append(f"design {self.seed}, {kind}: {detail}")
+    generate = Design
 
     def run(self, checks=("integrals", "rewritten", "compiled", "sampled")):
         self.model, self.rng = self.case.model(), np.random.default_rng(self.seed)

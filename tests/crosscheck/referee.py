@@ -23,16 +23,22 @@ _LIMIT = 6.0  # standard errors: 2,000 models make some 20,000 comparisons
 _UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below) [<>]| [,.](?!\w)| \(\)")
 
 
-class Referee:
-    """Checks one model. `faults` lists the disagreements, and `tally` counts the comparisons by kind."""
+class Tally:
+    """Checks of one generated case. `faults` lists the disagreements, and `tally` counts the comparisons by kind."""
 
     def __init__(self, seed):
-        self.seed, self.case, self.faults, self.tally = seed, generate(seed), [], Counter()
+        self.seed, self.case, self.faults, self.tally = seed, self.generate(seed), [], Counter()
 
     def expect(self, kind, holds, detail=""):
         self.tally[kind] += 1
         if not holds:
             self.faults.append(f"seed {self.seed}, {kind}: {detail}")
+
+
+class Referee(Tally):
+    """Checks one model."""
+
+    generate = staticmethod(generate)
 
     def run(self, checks=("rewritten", "shortcuts", "compiled", "integrals", "words")):
         try:
