@@ -225,6 +225,17 @@ def test_a_trend_or_spread_that_does_not_fit(change, check):
     assert failed(fit) - {"family fits"} == ({check} if check else set())
 
 
+def test_the_family_is_checked_on_the_residuals():
+    lot = np.arange(120) % 6
+    x = 100 + 5 * lot + 3 * np.random.default_rng(1).exponential(size=120)
+    model = br.StressStrength(br.Sample.from_rows(x, columns={"lot": lot}), 105, "normal", batch="lot")
+    assert says(br.estimate(model, "mle"), "fits the strength data poorly")
+    right = br.StressStrength(coupons(6, 20, batch_sd=0.5, slope=0), 85, batch="lot")
+    assert not says(br.estimate(right, "mle"), "poorly")
+    for known in ({"shape": 40}, {"shape": 40, "scale": 100}):
+        assert says(br.estimate(right.replace(known=known), "mle"), "poorly")
+
+
 def test_a_condition_with_no_failures_is_not_trusted():
     finish = np.repeat(["cast", "ground"], 10)
     x = np.where(finish == "cast", np.linspace(80, 125, 20), 110)

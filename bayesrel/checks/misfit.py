@@ -10,7 +10,7 @@ from scipy import special
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.likelihood import log_window
-from bayesrel.model.adjusted import residuals, unshifted
+from bayesrel.model.adjusted import residual_model, residuals
 from bayesrel.model.alternatives import alone_under_each
 from bayesrel.model.sides import Side
 from bayesrel.rows.weighted import Group, Rows
@@ -66,8 +66,13 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
 
 
 def _rejected(side: Side, values: Values, limit: float) -> bool:
-    rows = residuals(side, values).merged() if side.design else side.rows
-    found = misfit(rows, unshifted(side, values))
+    if not side.design:
+        found = misfit(side.rows, side.distribution(values))
+    elif plain := residual_model(side, values):  # fitted afresh, as the statistic's limits assume
+        found = misfit(plain.tested[0].rows, plain.tested[0].distribution(plain.mode()))
+    else:
+        known = {own: side.known[own] for own in side.family.parameters}
+        found = misfit(residuals(side, values).merged(), side.family(**known))
     return (found.statistic > limit and found.gap > 0.04 and side.plot.x.size > 1) or found.count_p_value < 1e-4
 
 

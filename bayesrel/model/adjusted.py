@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrel.families.base import Distribution, Values
+from bayesrel.families.base import Values
 from bayesrel.model.batches import conditional_effects
 from bayesrel.model.design import BATCH_SD
 from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import StressStrength
 from bayesrel.samples.given import GivenRows
 
 
 def residuals(side: Side, values: Values) -> GivenRows:
-    """Return the rows less their shifts at `values`. They then follow `unshifted`.
+    """Return the rows less their shifts at `values`.
 
     Each batch's effect is a draw, with a fixed seed: its best estimate would leave the rows too close together.
     """
@@ -29,10 +30,13 @@ def residuals(side: Side, values: Values) -> GivenRows:
     return design.adjusted(shift)
 
 
-def unshifted(side: Side, values: Values) -> Distribution:
-    """Return the side's family at `values`, with no shift."""
-    p = side.parameters(values)
-    return Distribution(side.family, {own: p[own] for own in side.family.parameters})
+def residual_model(side: Side, values: Values) -> StressStrength | None:
+    """Return a design's residuals as a plain sample of its family, or None if that leaves nothing to fit."""
+    known = {own: value for own, value in side.known.items() if own in side.family.parameters}
+    if len(known) == len(side.family.parameters):
+        return None
+    sample = side.data.replicate(residuals(side, values).merged())
+    return StressStrength(sample, sample.range[0], side.family, known=known)
 
 
 def in_service(side: Side, values: Values) -> Side:
