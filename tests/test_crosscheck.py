@@ -8,6 +8,7 @@ from crosscheck.cases import generate
 from crosscheck.designs import DesignReferee
 from crosscheck.referee import Referee
 
+import bayesrel as br
 from bayesrel.families.custom import Custom
 from bayesrel.methods import exact, mle
 from bayesrel.model import grid
@@ -24,6 +25,12 @@ def test_the_methods_agree(seed):
 @pytest.mark.parametrize("seed", range(1, 11))
 def test_the_methods_agree_on_batches_and_conditions(seed):
     assert DesignReferee(seed).run().faults == []
+
+
+def test_the_bootstrap_says_when_replicates_drift():
+    # Right-truncated Burr data: in some replicates the likelihood levels off as the power goes to 0, and R to 1.
+    found = br.estimate(generate(11542).model(), "bootstrap", draws=40, random_seed=11542)
+    assert any("where a search stopped" in note for note in found.warnings)
 
 
 def test_the_generator_covers_its_range():

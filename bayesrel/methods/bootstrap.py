@@ -48,8 +48,8 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     parts = []
     for rows, found in refits(best, count, request.seed, request.progressbar):
         up, down = mle.log_likelihood(best.space, probes, rows)
-        parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down])
-    converged, log_odds, ses, score = np.concatenate(parts, axis=1)
+        parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, found.unsettled])
+    converged, log_odds, ses, score, unsettled = np.concatenate(parts, axis=1)
     usable = (converged > 0) & np.isfinite(log_odds)
     log_odds, ses, failed = log_odds[usable], ses[usable], int(count - usable.sum())
     if failed > count / 2 or not se > 0:
@@ -69,6 +69,11 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     if failed:
         notes.append(
             f"{failed} of {count} replicates have no MLE and are left out, which can make the interval too narrow."
+        )
+    if drifting := int(unsettled[usable].sum()):
+        notes.append(
+            f"In {drifting} of {count} replicates the likelihood levels off while R still moves, so an end of the "
+            "interval may be only where a search stopped. Use exact or NUTS."
         )
     details = {
         "replicates": count,

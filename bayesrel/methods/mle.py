@@ -57,6 +57,16 @@ class Maximum:
         return self.peak.curvature.min(axis=-1) < _LEVEL
 
     @property
+    def unsettled(self) -> np.ndarray:
+        """Whether R still moves along a direction in which the likelihood has levelled off, and so has no estimate."""
+        moving = np.zeros(self.peak.value.size, bool)
+        if (level := self.peak.flat.any(axis=-1)).any():
+            further = self.peak.point[level] + np.moveaxis(self.peak.axes * self.peak.flat[:, None], -1, 0)[:, level]
+            change = self.model.chances(self.space.values(further)).log_odds() - self.chances.log_odds()[level]
+            moving[level] = (np.abs(change) > 0.05).any(axis=0)
+        return moving
+
+    @property
     def log_odds_se(self) -> np.ndarray:
         """The delta-method standard error of R's log odds."""
         return np.linalg.norm(self.gradient, axis=-1)
