@@ -94,9 +94,9 @@ def others() -> Rows:
     hybrid = Scheme.hybrid([2] * 8, float(law("lognormal").ppf(0.4)))
     yield row("lognormal, hybrid, up to 8 of 24", 1e-4, at_fixed_load("lognormal", hybrid, 1e-4, replicates=1500))
     yield row("gamma, 5 of 5", 1e-3, at_fixed_load("gamma", 5, 1e-3, replicates=1500))
-    for family in ("burr12", "glfr"):
+    for family, n, failure in (("burr12", 5, 1e-3), ("glfr", 5, 1e-4), ("glfr", 15, 1e-2)):
         nuts = {"nuts": {"draws": 500}}
-        yield row(f"{family}, 5 of 5", 1e-3, at_fixed_load(family, 5, 1e-3, nuts, replicates=600))
+        yield row(f"{family}, {n} of {n}", failure, at_fixed_load(family, n, failure, nuts, replicates=600))
     for pair in (("normal", "normal"), ("weibull", "gumbel")):
         result = with_tested_load(*pair, 5, 1e-3, ["exact"], replicates=400)
         yield row(f"{pair[0]} against a tested {pair[1]} load, 5 each", 1e-3, result)

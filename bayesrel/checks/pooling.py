@@ -71,7 +71,8 @@ def one_population(side: Side, sides: int, values: Values) -> Check:
     given = residuals(side, values)
     columns = {name: given.columns[name] for name in names}
     scores, limit = np.mean(rank_ranges(given), axis=0), _FALSE_ALARM / len(columns) / sides
-    separating = [name for name, column in columns.items() if _separation(scores, column, given.weight) < limit]
+    testable = columns if side.rows.failures >= 3 else {}  # fewer can fall in one group by chance, and have a warning
+    separating = [name for name, column in testable.items() if _separation(scores, column, given.weight) < limit]
     batches = [name for name in columns if kinds.get(name) == "batch" and name not in separating]
     findings = []
     if separating:

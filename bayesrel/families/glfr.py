@@ -72,5 +72,5 @@ class GLFR(Family):
         return {
             "a": Guess(log_half - log_x, width),
             "b": Guess(log_half + ops.LOG_2 - 2 * log_x, width),
-            "power": Guess(log_powers[best], power_width, tilt=0.0 if known else -1.5 / power_width),
+            "power": Guess(log_powers[best], power_width, tilt=0.0 if known else -2 / power_width),
         }

@@ -177,8 +177,18 @@ class Referee(Tally):
         if exact is None or exact.warnings:
             self.tally["exact is unsure"] += exact is not None
             return
+        holds, detail = self.by_brute_force(exact, thorough=False)
+        if not holds:  # the quick reference can be the one at fault, so the thorough one decides
+            holds, detail = self.by_brute_force(exact, thorough=True)
+        self.expect("exact against brute force", holds, detail)
+        if self.fit.diagnostics["ok"]:
+            table = br.validate(self.fit, {"grid": exact}, methods=[], false_alarm=1e-8).table
+            self.expect("NUTS against exact", table.loc["grid", "verdict"] != "disagrees", table)
+
+    def by_brute_force(self, exact, thorough):
+        model = self.model
         quick = any(part.family is None for part in self.case.parts)
-        values, weights = reference.weighted_draws(model, self.case.truth, 2048 if quick else 512)
+        values, weights = reference.weighted_draws(model, self.case.truth, 2048 if quick else 512, thorough)
         small = exact.value > 0.5
         chance = np.nan_to_num(model.chances(values)[int(small)])
         mean, low, high, _ = _figures(exact, small)
@@ -196,10 +206,7 @@ class Referee(Tally):
         ):  # the brute-force mean rests on too few draws to judge by
             over, under = over[1:], under[1:]
         holds = max(over) < _LIMIT and min(under) > -_LIMIT
-        self.expect("exact against brute force", holds, f"{mean, low, high} +- {error}: scores {over}, {under}")
-        if self.fit.diagnostics["ok"]:
-            table = br.validate(self.fit, {"grid": exact}, methods=[], false_alarm=1e-8).table
-            self.expect("NUTS against exact", table.loc["grid", "verdict"] != "disagrees", table)
+        return holds, f"{mean, low, high} +- {error}: scores {over}, {under}"
 
     def words(self):
         texts = [

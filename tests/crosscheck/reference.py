@@ -31,10 +31,10 @@ def _log_likelihood(side, values):
 class _Axis:
     """A parameter on the log scale, or as it is if it may be negative."""
 
-    def __init__(self, name, parameter, truth, outer):
+    def __init__(self, name, parameter, truth, log_reach):
         self.name, self.prior, self.real = name, parameter.prior, parameter.real
         centre = truth if self.real else np.log(truth)
-        reach = 1e5 * parameter.guess.width if self.real else 25 if outer else 600
+        reach = 1e5 * parameter.guess.width if self.real else log_reach
         low, high = self.prior.support if self.real else np.log(self.prior.support)
         self.ends = np.array([max(low, centre - reach), min(high, centre + reach)])
         self.hint = np.clip(centre, *self.ends)
@@ -76,15 +76,15 @@ def _invert(log_mass, uniform):
     return (cell[1] + (uniform - below[cell]) / mass[cell]) / mass.shape[1], np.log(mass[cell])
 
 
-def _block(model, sides, truth, uniforms):
+def _block(model, sides, truth, uniforms, thorough):
     """Draw the parameters of sides that share at most one. Return their values and log weights."""
     shared = [name for name in sides[0].free.values() if name in model.shared]
     inners = []
     for side in sides:
         own = next(own for own in _INNER if own in side.free and own not in shared)
-        inners.append(_Axis(side.free[own], model.parameters[side.free[own]], truth[side.free[own]], outer=False))
+        inners.append(_Axis(side.free[own], model.parameters[side.free[own]], truth[side.free[own]], 600))
     name = next((name for name in sides[0].free.values() if name != inners[0].name), None)
-    outer = name and _Axis(name, model.parameters[name], truth[name], outer=True)
+    outer = name and _Axis(name, model.parameters[name], truth[name], 75 if thorough else 25)
 
     def conditional(side, inner, u, v):
         values = inner.value(v) | (outer.value(u) if outer else {})
@@ -101,7 +101,7 @@ def _block(model, sides, truth, uniforms):
         return outer.log_prior(u) + sum(log_mass for _, log_mass in slices(u))
 
     low, high = _bracket(marginal, outer.ends, outer.hint)[0] if outer else (0.0, 1.0)
-    count = _CELLS[0] if outer else 1
+    count, inner_cells = _CELLS[0] if outer else 1, _CELLS[1] * (16 if thorough else 1)
     nodes = low + (high - low) * (np.arange(count) + 0.5) / count
     found = slices(nodes)
     u, row, values, log_weight = np.zeros(1), 0, {}, 0.0
@@ -110,7 +110,7 @@ def _block(model, sides, truth, uniforms):
         u, row = low + (high - low) * position, np.minimum(position * count, count - 1).astype(int)
         values, log_weight = outer.value(u), outer.log_prior(u) - log_density
     for side, inner, (ends, _) in zip(sides, inners, found, strict=True):
-        cells = ends[:, :1] + np.diff(ends) * (np.arange(_CELLS[1]) + 0.5) / _CELLS[1]
+        cells = ends[:, :1] + np.diff(ends) * (np.arange(inner_cells) + 0.5) / inner_cells
         position, log_density = _invert(conditional(side, inner, nodes[:, None], cells)[row], next(uniforms))
         start, end = (np.interp(u, nodes, column) for column in ends.T)
         v = start + (end - start) * position
@@ -120,13 +120,16 @@ def _block(model, sides, truth, uniforms):
 
 
 @np.errstate(all="ignore")
-def weighted_draws(model, truth, size):
-    """Return parameters and weights as (scramble, draw). The scatter between scrambles gives the error."""
+def weighted_draws(model, truth, size, thorough=False):
+    """Return parameters and weights as (scramble, draw). The scatter between scrambles gives the error.
+
+    The `thorough` form looks further from the truth, and resolves a narrow peak beside a long shelf.
+    """
     points = [stats.qmc.Sobol(len(model.parameters), rng=seed).random(size) for seed in range(SCRAMBLES)]
     uniforms = iter(np.concatenate(points).T)
     values, log_weight = {}, 0.0
     for sides in [model.tested] if model.shared else [[side] for side in model.tested]:
-        own, term = _block(model, sides, truth, uniforms)
+        own, term = _block(model, sides, truth, uniforms, thorough)
         values, log_weight = values | own, log_weight + term
     weights = special.softmax(np.nan_to_num(log_weight, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)) * SCRAMBLES
     return {name: v.reshape(SCRAMBLES, size) for name, v in values.items()}, weights.reshape(SCRAMBLES, size)
