@@ -53,7 +53,7 @@ def sbc() -> Iterator[dict[str, Any]]:
 
 
 def coverage() -> Iterator[dict[str, Any]]:
-    closed, grid = {"methods": ["hypergeometric"], "replicates": 20_000}, {"methods": ["exact"], "replicates": 2000}
+    closed, grid = {"methods": ["hypergeometric"], "replicates": 20_000}, {"methods": ["exact"], "replicates": 1000}
     some = [
         "(10,5) (10,5) II",
         "(10,5) (10,5) III",
@@ -74,10 +74,10 @@ def coverage() -> Iterator[dict[str, Any]]:
         "Abd-Elfattah: known shape": arguments("abd_elfattah") | closed,
         "Abd-Elfattah: unknown shape": arguments("abd_elfattah_unknown_shape", some) | grid,
         "Mahmoud: Weibull-gamma": mahmoud | sizes | closed,
-        "Hassan: GLFR standby": arguments("hassan", ["r1 r1", "r2 r3"]) | grid | {"replicates": 1000},
+        "Hassan: GLFR standby": arguments("hassan", ["r1 r1", "r2 r3"]) | grid,
     }
     for label, options in designs.items():
-        result = br.study(**options | {"priors": None})
+        result = br.study(**options | {"priors": None, "progressbar": False})
         found, error = 100 * result["coverage"], 100 * float(result["coverage_mcse"].max())
         row = {"design": label, "cells": found.size, "replicates": options["replicates"]}
         row |= {

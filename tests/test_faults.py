@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from conftest import ROOT, quick_fit, says, weibull_pair
 from markdown_it import MarkdownIt
-from scipy import special
+from scipy import optimize, special, stats
 
 import bayesrel as br
 from bayesrel import Sample
@@ -180,3 +180,22 @@ def test_a_file_written_from_idata_loads(jute_fit, tmp_path):
     edited.to_netcdf(tmp_path / "fit.nc")
     with pytest.raises(br.InputError, match="damaged or was edited"):
         br.load(tmp_path / "fit.nc")
+
+
+def test_a_shared_shape_when_one_sample_is_far_tighter():
+    # The search began where the log-likelihood was -1e20, and called that a maximum with R = 1.
+    x = np.array([2.02, 3.70, 5.79, 10.1, 17.5, 18.3, 20.7, 34.7, 51.9, 63.8]) / 1000
+    y = np.array([67.87, 73.00, 76.25, 76.37, 77.26]) / 1000
+    samples = (br.Sample.progressive(values, [1] * values.size) for values in (x, y))
+    model = br.StressStrength(*samples, "burr12", shared=["shape"], known={"scale": 1})
+
+    def powers(shape):
+        return [values.size / (2 * np.log1p(values**shape).sum()) for values in (x, y)]
+
+    def profile(shape):
+        pairs = zip((x, y), powers(shape), strict=True)
+        return -sum(stats.burr12.logpdf(v, shape, k).sum() + stats.burr12.logsf(v, shape, k).sum() for v, k in pairs)
+
+    first, second = powers(optimize.minimize_scalar(profile, bounds=(0.2, 6)).x)
+    assert br.estimate(model, "mle").value == pytest.approx(second / (first + second), rel=1e-4)
+    assert br.validate(model, methods=["exact"], draws=1000, random_seed=1).table.loc["exact", "verdict"] == "agrees"

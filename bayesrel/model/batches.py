@@ -17,8 +17,8 @@ from bayesrel.numerics import Array
 _BLOCK = 2**17  # terms evaluated at a time
 _MOST_STEPS = 25
 _PROBES = np.array([-0.01, 0, 0.01])[:, None, None]  # in spreads
-# A batch with no exact failure puts a sharp edge on a wide integrand, which takes closer nodes.
-_NODES = {True: np.linspace(-8, 8, 29), False: np.linspace(-9, 9, 81)}
+# Truncation, or a batch with no exact failure, gives the integrand a sharp edge and a long shelf.
+_NODES = {True: np.linspace(-8, 8, 29), False: np.linspace(-12, 12, 109)}
 
 
 class _Integrand:
@@ -78,7 +78,7 @@ def log_likelihood(design: Design, family: Family, p: Values) -> Array:
     """Return a design's log-likelihood, with any batches' effects integrated out, for parameters that broadcast."""
     shape = np.broadcast(0, *p.values()).shape
     flat = {own: np.broadcast_to(value, shape).reshape(-1, 1) for own, value in p.items()}
-    exact = np.bincount(design.batch, design.given.status == "failed").all()
+    exact = np.bincount(design.batch, design.given.status == "failed").all() and not design.rows.truncated
     nodes = _NODES[bool(exact)] if design.batch_column else np.zeros(1)
     result, step = np.empty(int(np.prod(shape))), 1 + _BLOCK // (nodes.size * design.batch.size)
     for start in range(0, result.size, step):

@@ -190,18 +190,31 @@ class Coordinates:
         total = total + sum(side.log_likelihood(values) for side in self.sides)
         return np.where(np.isfinite(total), total, -np.inf)
 
+    def _guessed_point(self, guessed: Values) -> np.ndarray:
+        """Enter the guesses. A location that was guessed under its side's shape may be absurd under a shared one."""
+        point = self.enter(guessed)
+        for side, reparameterisation in self.reparameterisations:
+            axes = [self.names.index(side.free[own]) for own in reparameterisation.parameters]
+            shared = [name for name in side.free.values() if len(self.parameters[name].sides) > 1]
+            if shared and not any(self.names[axis] in shared for axis in axes):
+                own = self.enter({**guessed, **{name: side.guessed[name] for name in shared}})
+                point[axes] = own[axes]
+        return point
+
     @np.errstate(all="ignore")
     def starts(self, priors: bool) -> np.ndarray:
         """Return points to search from: where the data suggest and, with `priors`, where those do."""
         guessed = {name: p.guess.centre if p.real else np.exp(p.guess.centre) for name, p in self.parameters.items()}
         if not priors:
-            return self.enter(guessed)[None]
+            return self._guessed_point(guessed)[None]
         given = {name: p.prior.ppf(0.5) for name, p in self.parameters.items() if p.prior.proper and not p.default}
         given = {name: value for name, value in given.items() if self.limits[name][0] < value < self.limits[name][1]}
         guessed |= {
             name: v for name, v in given.items() if not self.limits[name][0] < guessed[name] < self.limits[name][1]
         }
-        return np.unique(np.nan_to_num([self.enter(guessed), self.enter(guessed | given)]), axis=0)
+        return np.unique(
+            np.nan_to_num([self._guessed_point(guessed), *([self.enter(guessed | given)] if given else [])]), axis=0
+        )
 
     def mode(self) -> Peak:
         """Return the posterior mode from each plausible start, the highest first."""

@@ -119,7 +119,7 @@ class Grid:
         tried: set[float] = set()
         while True:
             # The slice beyond each end is searched from its neighbours, in case a first search began off the ridge.
-            (held,) = np.nonzero(ridge.log_mass > ridge.log_mass.max() + np.log(_NEGLIGIBLE) - 3)
+            (held,) = np.nonzero(ridge.log_mass >= ridge.log_mass.max() + np.log(_NEGLIGIBLE) - 3)
             ends = [(i, way) for i, way in ((held[0], -1), (held[-1], 1)) if abs(ridge.t[i] + way) <= _SCOUT[-1]]
             ends = [(i, way) for i, way in ends if ridge.t[i] + way not in tried]
             if not ends:

@@ -17,6 +17,7 @@ FLAT = 1e-4
 
 _STEP = 1e-3
 _LONGEST_MOVE = 3.0
+_BLIND = 1e3  # with this much rounding in its values, a search stops only because it can see no slope
 _FRACTIONS = np.array([0.5, 0.15, 0.03, 3e-3, 1e-4, 1e-6])
 
 
@@ -106,7 +107,7 @@ def maximise(objective: Objective, start: np.ndarray, iterations: int = 150, tol
         moved = _advance(objective, point, value, active, move)
         noise = 1e-13 * np.abs(value[active])
         done = ((gain < tolerance + noise) & (iteration > 0)) | (~moved & (iteration > 1))
-        converged[active[done]] = (gain < 1e-4 + noise)[done]
+        converged[active[done]] = ((gain < 1e-4 + noise) & (noise < _BLIND))[done]
         active = np.concatenate([active[~done], blocked])
         if not active.size:
             break

@@ -53,6 +53,10 @@ CORRECTIONS = (
     Correction("the default priors and first guesses for a family of your own", _own_family),
     Correction("the search for the highest of a likelihood's peaks", _several_peaks),
     Correction("the default priors, so that one-sided bounds hold", _default_priors),
+    Correction(
+        "the start of the search with a shared shape",
+        lambda model, method: method in ("mle", "lindley", "bootstrap") and bool(model.shared),
+    ),
 )
 """Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
 
