@@ -95,9 +95,7 @@ def pooling() -> Iterator[dict[str, Any]]:
         for x in rng.exponential(size=(tables, n)):
             columns = {"oven": rng.integers(0, 3, n), "bench": rng.choice(["a", "b"], n), "humidity": rng.random(n)}
             sample = br.Sample.from_rows(np.minimum(x, end), np.where(x < end, "failed", "censored"), columns=columns)
-            alarms += not one_population(
-                br.StressStrength(sample, 0.1, "exponential").tested[0], 1, {"strength_rate": 1.0}
-            ).passed
+            alarms += not one_population(br.StressStrength(sample, 0.1, "exponential").tested[0], 1, {}).passed
         yield {
             "units": n,
             "share that fail": share,

@@ -185,7 +185,7 @@ def test_array_formulas_and_formulas_that_give_empty_text(tmp_path):
 
 def pooling(values, statuses="failed", **columns):
     model = br.StressStrength(Sample.from_rows(values, statuses, columns=columns), 0.0, "normal")
-    return one_population(model.tested[0], 1)
+    return one_population(model.tested[0], 1, {})
 
 
 def test_pooling_is_warned_of_by_name(write):

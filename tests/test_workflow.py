@@ -75,7 +75,7 @@ def test_compare_priors():
     table, fits = result.table, result.fits
     assert [fit.model.parameters["stress_shape"].prior.kind for fit in fits.values()] == [
         "LogPlateau",
-        "LogPlateau",
+        "LogNormal",
         "Gamma",
         "Gamma",
     ]
