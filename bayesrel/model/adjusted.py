@@ -19,9 +19,9 @@ def residuals(side: Side, values: Values) -> GivenRows:
 
     Each batch's effect is a draw, with a fixed seed: its best estimate would leave the rows too close together.
     """
-    design, p = side.design, side.parameters(values)
-    if not design:
+    if not side.design:
         return side.data.given
+    design, p = side.design, side.parameters(values)
     shift = design.trend(p, design.terms.T[1:])
     if side.batches:
         mode, information = conditional_effects(design, side.family, p)
