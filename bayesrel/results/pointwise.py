@@ -28,11 +28,11 @@ def by_row(model: StressStrength, draws: Mapping[str, np.ndarray]) -> Iterator[t
         for status, group in side.rows:
             index, first = first + np.arange(group.value.size), first + group.value.size
             for start in range(0, index.size, step):
-                part = group.map(itemgetter(np.s_[start : start + step]))
-                each = side.by_row(draws, index[start : start + step])
+                part = group.map(itemgetter(np.s_[start : start + step, None]))
+                each = side.by_row(draws, index[start : start + step]).mapped(np.transpose)
                 with np.errstate(all="ignore"):
                     terms = log_probability(each.family, status, part, each.parameters)
-                yield np.broadcast_to(terms, (size, part.value.size)).T, part.weight.astype(np.int64)
+                yield np.broadcast_to(terms, (part.value.size, size)), part.weight[:, 0].astype(np.int64)
 
 
 def by_unit(model: StressStrength, draws: Mapping[str, np.ndarray]) -> np.ndarray:
