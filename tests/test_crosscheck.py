@@ -33,6 +33,10 @@ def test_the_bootstrap_says_when_replicates_drift():
     assert any("where a search stopped" in note for note in found.warnings)
 
 
+def test_the_search_recovers_from_two_close_failures():
+    assert Referee(12047).run(["shortcuts"]).faults == []
+
+
 def test_the_generator_covers_its_range():
     cases = [generate(seed) for seed in range(150)]
     parts = [part for case in cases for part in case.parts]
