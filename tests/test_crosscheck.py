@@ -33,8 +33,9 @@ def test_the_bootstrap_says_when_replicates_drift():
     assert any("where a search stopped" in note for note in found.warnings)
 
 
-def test_the_search_recovers_from_two_close_failures():
-    assert Referee(12047).run(["shortcuts"]).faults == []
+@pytest.mark.parametrize("seed", [12047, 10019], ids=["two close failures", "a shared shape that differs"])
+def test_the_search_recovers_from_a_first_guess_far_from_the_data(seed):
+    assert Referee(seed).run(["shortcuts"]).faults == []
 
 
 def test_the_generator_covers_its_range():

@@ -17,12 +17,11 @@ from bayesrel.model.conjugate import pair_of
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.sides import Totals
 from bayesrel.numerics import Array
-from bayesrel.numerics.newton import Peak, maximise
+from bayesrel.numerics.newton import Peak, maximise, unstranded
 from bayesrel.reliability.interference import TINY, Chances
 from bayesrel.rows.weighted import Rows
 
 _MANY_BATCHES = 30
-_STRANDED = -1e8  # a log-likelihood at which a search that failed never came near the data
 _STEP = 1e-3  # in standard errors
 _LEVEL = 0.04  # the curvature of a standard error of 5 in a logarithm
 
@@ -134,11 +133,9 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
         return log_likelihood(space, points, replicates and [part.take(index) for part in replicates])
 
     shape = np.size(rows[0].failures), len(space.names)
-    peak = maximise(objective, np.broadcast_to(first, shape))
+    peak = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
     for other in _other_starts(space, first):
         peak = peak.or_higher(maximise(objective, np.broadcast_to(other, shape)))
-    if (~peak.converged & (peak.value < _STRANDED)).any():  # as when two close failures suggest far too small a spread
-        peak = peak.or_higher(maximise(objective, np.zeros(shape)))
     # Rounding or overflow can halt a search that would run on for ever, so the ways that happens are ruled out.
     spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
     overflows = np.abs(list(space.values(peak.point).values())).max(axis=0) > 1e290

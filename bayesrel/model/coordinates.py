@@ -12,7 +12,7 @@ from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.sides import Side
 from bayesrel.model.stretch import Stretch
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.newton import Peak, maximise
+from bayesrel.numerics.newton import Peak, maximise, unstranded
 
 
 class Coordinates:
@@ -224,8 +224,10 @@ class Coordinates:
         return self._found[1]
 
     def _search(self) -> Peak:
-        starts = self.starts(priors=True)
-        heights = self.log_posterior(list(starts.T))
-        starts = starts[heights >= heights.max() - 500]
-        peak = maximise(lambda u, _: self.log_posterior(list(np.moveaxis(u, -1, 0))), starts, tolerance=1e-5)
+        def objective(points: np.ndarray, _: object) -> Array:
+            return self.log_posterior(list(np.moveaxis(points, -1, 0)))
+
+        starts = unstranded(objective, self.starts(priors=True))
+        heights = objective(starts, None)
+        peak = maximise(objective, starts[heights >= heights.max() - 500], tolerance=1e-5)
         return peak.take(np.argsort(-peak.value, kind="stable"))

@@ -18,6 +18,8 @@ FLAT = 1e-4
 _STEP = 1e-3
 _LONGEST_MOVE = 3.0
 _BLIND = 1e3  # with this much rounding in its values, a search stops only because it can see no slope
+_ROUNDED = 1e20  # a curvature beside which rounding hides all others
+_STRANDED = -1e4  # a start this far below the origin is nowhere near the peak
 _FRACTIONS = np.array([0.5, 0.15, 0.03, 3e-3, 1e-4, 1e-6])
 
 
@@ -107,11 +109,19 @@ def maximise(objective: Objective, start: np.ndarray, iterations: int = 150, tol
         moved = _advance(objective, point, value, active, move)
         noise = 1e-13 * np.abs(value[active])
         done = ((gain < tolerance + noise) & (iteration > 0)) | (~moved & (iteration > 1))
-        converged[active[done]] = ((gain < 1e-4 + noise) & (noise < _BLIND))[done]
+        resolved = (noise < _BLIND) & (curvature[active, -1] < _ROUNDED)
+        converged[active[done]] = ((gain < 1e-4 + noise) & resolved)[done]
         active = np.concatenate([active[~done], blocked])
         if not active.size:
             break
     return Peak(point, value, curvature, axes, converged)
+
+
+@np.errstate(all="ignore")
+def unstranded(objective: Objective, start: np.ndarray) -> np.ndarray:
+    """Move to the origin each start that lies hopelessly far below it."""
+    at_start, at_origin = objective(np.array([start, np.zeros(start.shape)]), np.arange(len(start)))
+    return np.where((np.nan_to_num(at_start, nan=-np.inf) < at_origin + _STRANDED)[:, None], 0.0, start)
 
 
 def _advance(

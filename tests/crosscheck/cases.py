@@ -94,6 +94,12 @@ class Case:
         }
 
     @property
+    def as_modelled(self):
+        """The problem at `truth`, where a shared parameter has one value."""
+        common = {own: self.truth[own] for own in self.shared}
+        return replace(self, parts=tuple(replace(part, truth=part.truth | common) for part in self.parts))
+
+    @property
     def failure_probability(self):
         return br.failure_probability(*(part.law for part in self.parts), self.system)
 
@@ -183,6 +189,13 @@ def _placed(parts, system, failure):
     return at(0)
 
 
+def _tighter(parts, own):
+    """Make the model wrong: the sides share a parameter in which they differ, so that one sample is far tighter."""
+    strength, stress = parts
+    factor = 1 / 12 if own in ("sigma", "beta") else 12
+    return replace(strength, truth=strength.truth | {own: strength.truth[own] * factor}), stress
+
+
 def _sample(rng, law, kind):
     n = int(_pick(rng, [5, 8, 12, 20, 30]))
     stop = float(law.ppf(rng.uniform(0.2, 0.8)))
@@ -219,7 +232,7 @@ def _sample(rng, law, kind):
 
 
 def generate(seed):
-    """Return a problem whose true R lies between 0.01 and 1 - 1e-12."""
+    """Return a problem whose true R lies between 0.01 and 1 - 1e-12, unless a shared parameter is made to differ."""
     rng = np.random.default_rng([seed, 2026])
     names = [*BUILT_IN, "weibull", "weibull"]
     strength, shared = _part(rng, _pick(rng, names)), ()
@@ -236,6 +249,8 @@ def generate(seed):
     system = _pick(rng, _SYSTEMS)
     failure = rng.uniform(0.01, 0.99) if rng.random() < 0.5 else 10 ** -rng.uniform(2, 12)
     parts = _placed(parts, system, failure)
+    if shared and seed % 4 == 3:
+        parts = _tighter(parts, shared[0])
     tested = [part.family is not None and not (layout == "known" and i) for i, part in enumerate(parts)]
     parts = tuple(
         replace(p, sample=_sample(rng, p.law, "two loads" if ridge else _pick(rng, _CENSORING))) if t else p

@@ -171,7 +171,7 @@ class Referee(Tally):
 
     def integrals(self):
         model, exact = self.model, self.found["exact"]
-        ours, theirs = model.chances(self.case.truth).failure, reference.failure_probability(self.case)
+        ours, theirs = model.chances(self.case.truth).failure, reference.failure_probability(self.case.as_modelled)
         self.expect("failure probability", np.isclose(ours, theirs, rtol=2e-3, atol=1e-30), f"{ours} against {theirs}")
         self.tally["NUTS did not converge"] += not self.fit.diagnostics["ok"]
         if exact is None or exact.warnings:
