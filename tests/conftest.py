@@ -20,6 +20,23 @@ FAMILIES = {
     "gamma": {"shape": 2.5, "scale": 1.2},
     "loglogistic": {"shape": 3.0, "scale": 3.0},
 }
+LITERATURE_VALUES = {
+    "generalized_exponential": {"power": 2, "rate": 0.5},
+    "inverse_weibull": {"shape": 3, "scale": 10},
+    "lindley": {"theta": 0.4},
+    "power_lindley": {"shape": 1.5, "theta": 0.2},
+    "lomax": {"shape": 3, "scale": 10},
+    "chen": {"shape": 0.6, "lam": 0.1},
+    "gompertz": {"shape": 0.1, "scale": 4},
+    "generalized_rayleigh": {"power": 1.5, "scale": 5},
+    "exponentiated_weibull": {"shape": 1.5, "power": 2, "scale": 5},
+    "kumaraswamy": {"a": 2, "b": 3},
+    "topp_leone": {"shape": 2},
+    "birnbaum_saunders": {"shape": 0.4, "scale": 10},
+    "inverse_gaussian": {"mu": 10, "lam": 60},
+    "pareto": {"shape": 3, "scale": 5},
+    "weibull3": {"shape": 2.5, "scale": 5, "threshold": 3},
+}
 
 
 def shipped(name):

@@ -101,7 +101,10 @@ def _stays_wide(parameter: Parameter, draws: np.ndarray) -> bool:
 def parameters_determined(model: StressStrength, draws: Values) -> Check:
     """Check that each parameter's posterior is narrow, or at least much narrower than its prior."""
     check = Check("parameters determined")
-    loose = [name for name, parameter in _judged(model).items() if _stays_wide(parameter, draws[name])]
+    # A parameter such as lam in lam * x**k spans many powers of ten as k varies, however well the data fix the pair.
+    tied = [side.free[each.parameters[0]] for side, each in model.space.reparameterisations if each.derived]
+    judged = {name: p for name, p in _judged(model).items() if not (name in tied and p.sides[0].guesses[name].span)}
+    loose = [name for name, parameter in judged.items() if _stays_wide(parameter, draws[name])]
     if not loose:
         return check
     return check.failing(

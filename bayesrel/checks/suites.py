@@ -7,6 +7,7 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.checks.design import design_checks
 from bayesrel.checks.extrapolation import within_data
+from bayesrel.checks.formula import formula_checks
 from bayesrel.checks.misfit import family_fits
 from bayesrel.checks.pooling import one_population
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
@@ -30,6 +31,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *(one_population(side, len(model.tested), fitted) for side in model.tested),
         *(enough_data(model, side) for side in model.tested if side.free),
         *(check for side in model.tested for check in design_checks(model, side, fitted)),
+        *formula_checks(model, fitted),
         *(family_fits(side, fitted) for side in model.tested),
         within_data(model, fitted),
     ]

@@ -27,8 +27,8 @@ def _model_options(command: argparse.ArgumentParser) -> None:
     add(
         "--family",
         help=(
-            "weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma or loglogistic; or "
-            "STRENGTH,STRESS"
+            "weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma, loglogistic, one from the "
+            "literature such as lomax, or your own; or STRENGTH,STRESS"
         ),
     )
     add("--shared", metavar="NAME", **repeated, help="a parameter common to both sides")
@@ -105,6 +105,13 @@ def parser() -> argparse.ArgumentParser:
             "--ci-prob", type=float, metavar="P", help="the level of intervals and bounds (default 0.95)"
         )
         command.add_argument("--quiet", action="store_true", help="show no progress")
+        command.add_argument(
+            "--define",
+            metavar="TEXT",
+            action="append",
+            default=[],
+            help="a family of your own, used if none is named: 'kuma: cdf = 1 - (1 - x^a)^b; support = 0, 1'",
+        )
         if name != "study":
             _model_options(command)
 
@@ -142,10 +149,11 @@ def parser() -> argparse.ArgumentParser:
         "estimate",
         "--method",
         required=True,
-        help="hypergeometric, exact, rejection, lindley, nuts, mle, pivot, umvue or bootstrap",
+        help="hypergeometric, exact, rejection, nuts, lindley, tierney_kadane, mle, profile, spacings, pivot, umvue "
+        "or bootstrap",
     )
-    add("estimate", "--loss", help="squared (default), absolute or linex")
-    add("estimate", "--asymmetry", type=float, metavar="C", help="LINEX's c")
+    add("estimate validate", "--loss", help="squared (default), absolute, linex or entropy")
+    add("estimate validate", "--asymmetry", type=float, metavar="C", help="the c of linex or entropy loss")
     add(
         "validate",
         "--value",
@@ -153,7 +161,7 @@ def parser() -> argparse.ArgumentParser:
         type=_pair,
         action="append",
         default=[],
-        help="a posterior mean of your own to check",
+        help="an estimate of your own to check; also NAME=R,LOWER,UPPER or NAME=LOWER,UPPER",
     )
     add("compare", "--families", nargs="+", metavar="FAMILY", help="names, or pairs as STRENGTH/STRESS (default all)")
     add("fit", "--robust", action="store_true", help="give the robust bound even within the data")

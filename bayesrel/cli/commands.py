@@ -113,9 +113,11 @@ def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     model = model_of(args, settings)
-    result = br.validate(
-        settings.get("fit", model), {name: numeric(value) for name, value in args.value}, **_sampling(args)
-    )
+    # With a decimal comma, 0,64 would be read as an interval.
+    formulas = {name: [numeric(part) for part in value.split(",")] for name, value in args.value}
+    if any(isinstance(part, float) and not 0 <= part <= 1 for parts in formulas.values() for part in parts[1:]):
+        raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
+    result = br.validate(settings.get("fit", model), formulas, **given(args, "loss", "asymmetry"), **_sampling(args))
     return Output(
         repr(result),
         result.to_dict(),

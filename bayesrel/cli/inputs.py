@@ -9,7 +9,7 @@ from typing import Any
 
 import bayesrel as br
 from bayesrel.errors import InputError
-from bayesrel.io.analysis import build_model, read_settings
+from bayesrel.io.analysis import build_model, define, read_settings
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -40,6 +40,20 @@ def numeric(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def _define(text: str) -> str:
+    """Define the family in ``NAME: KEY = VALUE; KEY = VALUE``, and return its name."""
+    name, _, rest = text.partition(":")
+    pairs = [entry.partition("=") for entry in rest.split(";") if entry.strip()]
+    if not pairs or not all(equals for _, equals, _ in pairs):
+        raise InputError(f"Cannot read --define {text!r}. Write it as 'kuma: cdf = 1 - (1 - x^a)^b; support = 0, 1'.")
+    table: dict[str, Any] = {key.strip().lower(): value.strip() for key, _, value in pairs}
+    for key in {"parameters", "real", "support"} & set(table):
+        words = listed([table[key].strip("()[]")])
+        table[key] = words[0] if key == "support" and len(words) == 1 else words
+    define(name.strip(), table)
+    return name.strip()
 
 
 def _overrides(args: argparse.Namespace) -> dict[str, Any]:
@@ -79,6 +93,9 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
         )
     if suffix == ".nc":
         conditions = changes.pop("at", None)
+        changes |= given(args, "define") if args.command != "compare" else {}
+        for text in args.define:
+            _define(text)
         if changes:
             raise InputError(
                 f"A saved fit already fixes its model, so {next(iter(changes))} cannot be changed. Give the data "
@@ -90,6 +107,10 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
         settings = read_settings(paths[0])
     else:
         settings = {"data": paths[0] if len(paths) == 1 else {"strength": paths[0], "stress": paths[1]}}
+    if defined := [_define(text) for text in args.define]:
+        if len(defined) > 1 and "family" not in settings | changes:
+            raise InputError(f"Several families are defined. Choose with --family, as in --family {defined[0]}.")
+        settings.setdefault("family", defined[0])
     return settings | {
         name: settings.get(name, {}) | value if isinstance(value, dict) else value for name, value in changes.items()
     }

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import json
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, unknown
+from bayesrel.errors import InputError, several, unknown
 from bayesrel.families.base import Distribution, Family, instance
 from bayesrel.families.burr12 import Burr12
 from bayesrel.families.custom import Custom
+from bayesrel.families.derivation import KINDS
 from bayesrel.families.exponential import Exponential
 from bayesrel.families.gamma import Gamma
 from bayesrel.families.glfr import GLFR
 from bayesrel.families.gumbel import Gumbel
+from bayesrel.families.literature import LITERATURE, OTHER_NAMES
 from bayesrel.families.loglogistic import LogLogistic
 from bayesrel.families.lognormal import LogNormal
 from bayesrel.families.normal import Normal
@@ -38,37 +42,77 @@ def _key(name: str) -> str:
     return _ALIASES.get(key, key)
 
 
+_SHIPPED = {_key(name): name for name in LITERATURE} | {_key(other): name for other, name in OTHER_NAMES.items()}
+
+
+def defined_family(name: str) -> Family | None:
+    """Return the built-in family of this name, or the one that the user defined."""
+    return (BUILT_IN | _DEFINED).get(_key(name))
+
+
 def get_family(family: str | Family) -> Family:
-    """Look up a family by name."""
+    """Look up a family by name. The user's own definition comes before one from the literature."""
     if isinstance(family, Family):
         return family
-    found = (BUILT_IN | _DEFINED).get(_key(family)) if isinstance(family, str) else None
-    if found is None:
-        raise unknown("family", family, [*BUILT_IN, "weibull_gamma", *(f.name for f in _DEFINED.values())])
-    return found
+    if isinstance(family, str) and (found := defined_family(family)):
+        return found
+    if isinstance(family, str) and (name := _SHIPPED.get(_key(family))):
+        return from_definition(name, LITERATURE[name])
+    names = [*BUILT_IN, "weibull_gamma", *LITERATURE, *(each.name for each in _DEFINED.values())]
+    raise unknown("family", family, dict.fromkeys(names))
+
+
+def _custom(name: str, parameters: Any = None, real: Any = (), support: Any = "positive", **formulas: Any) -> Custom:
+    given = {kind: formula for kind, formula in formulas.items() if formula is not None}
+    if len(given) != 1:
+        raise InputError(f"Give exactly one of {', '.join(KINDS)}.")
+    if not isinstance(name, str) or _key(name) in (*BUILT_IN, FIXED.name, ""):
+        raise InputError(f"{name!r} cannot name a new family. Choose a word that no built-in family uses.")
+    if isinstance(parameters, str):
+        raise InputError(f"parameters must be a list of names, such as [{parameters!r}].")
+    ((kind, formula),) = given.items()
+    if not (callable(formula) or isinstance(formula, str)):
+        raise InputError(f"{kind} must be a function of x and the parameters, or such a formula as text.")
+    return Custom(name, None if parameters is None else several("parameters", parameters), kind, formula, real, support)
+
+
+@cache
+def _from_json(name: str, definition: str) -> Family:
+    return _custom(name, **json.loads(definition))
+
+
+def from_definition(name: str, definition: Mapping[str, Any]) -> Family:
+    """Return the family that `Family.definition` describes, the same object each time, without taking its name."""
+    own = _DEFINED.get(_key(name))
+    return own if own and own.definition == definition else _from_json(name, json.dumps(definition, sort_keys=True))
 
 
 def define_family(
     name: str,
-    parameters: Sequence[str],
+    parameters: Sequence[str] | None = None,
     *,
-    cumulative_hazard: Callable[..., Any] | None = None,
-    log_cdf: Callable[..., Any] | None = None,
+    cdf: Callable[..., Any] | str | None = None,
+    survival: Callable[..., Any] | str | None = None,
+    cumulative_hazard: Callable[..., Any] | str | None = None,
+    log_cdf: Callable[..., Any] | str | None = None,
     real: Sequence[str] = (),
-    support: str = "positive",
+    support: str | Sequence[float | str] = "positive",
 ) -> Family:
-    """Define a family by one formula. Its density, quantile and default priors are derived.
+    """Define a family by one formula. Its density, quantile, closed forms and default priors are derived.
 
     Parameters
     ----------
     name : str
-        From now on the name is accepted wherever a family is, saved fits included.
-    parameters : sequence of str
-    cumulative_hazard, log_cdf : callable
-        One of the two, as ``f(x, **parameters)``, written with arithmetic and NumPy functions.
+        From now on the name is accepted wherever a family is.
+    parameters : sequence of str, optional
+        For text, by default every name in it other than ``x``, ``pi`` and ``e``.
+    cdf, survival, cumulative_hazard, log_cdf : str or callable
+        One of the four: text such as ``"1 - (1 - x**a)**b"``, which is parsed and never evaluated, or
+        ``f(x, **parameters)`` written with arithmetic and NumPy functions. A saved fit carries text.
     real : sequence of str
         Parameters that may be negative. The others are positive.
-    support : {"positive", "real"}
+    support : {"positive", "real"} or pair
+        Each end of a pair is a number or a parameter's name, as in ``(0, 1)`` or ``("mu", np.inf)``.
 
     Returns
     -------
@@ -79,14 +123,9 @@ def define_family(
     InputError
         If the formula does not define a distribution.
     """
-    formula = cumulative_hazard or log_cdf
-    if formula is None or (cumulative_hazard and log_cdf):
-        raise InputError("Give exactly one of cumulative_hazard and log_cdf.")
-    if not isinstance(name, str) or _key(name) in (*BUILT_IN, FIXED.name, ""):
-        raise InputError(f"{name!r} cannot name a new family. Choose a word that no built-in family uses.")
-    if isinstance(parameters, str):
-        raise InputError(f"parameters must be a list of names, such as [{parameters!r}].")
-    _DEFINED[_key(name)] = family = Custom(name, parameters, formula, cumulative_hazard is not None, real, support)
+    formulas = {"cdf": cdf, "survival": survival, "cumulative_hazard": cumulative_hazard, "log_cdf": log_cdf}
+    family = _custom(name, parameters, real, support, **formulas)
+    _DEFINED[_key(name)] = family
     if family.unused:
         warnings.warn(f"The formula of {name} never uses {' or '.join(family.unused)}. Check it.", stacklevel=2)
     return family

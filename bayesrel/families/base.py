@@ -12,6 +12,7 @@ import numpy as np
 from bayesrel.errors import InputError, number, unknown
 from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.weighted import Rows
 
 type Values = Mapping[str, Array]
 
@@ -40,6 +41,8 @@ class Reparameterisation(NamedTuple):
     leave: Callable[[list[Array], Values, Array], tuple[list[Array], Array]]
     shareable: bool = False
     """Whether it reads no other parameter, and so also serves when its own are shared."""
+    derived: bool = False
+    """Whether it was found in a formula, whose parameter may span many powers of ten and yet be tied to the others."""
 
 
 def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Reparameterisation:
@@ -98,10 +101,28 @@ class Family:
         """The parameters that the formulas never read."""
         return ()
 
+    @property
+    def definition(self) -> dict[str, Any] | None:
+        """The arguments of `define_family` that give the family, if it was defined by text."""
+        return None
+
+    @property
+    def ends(self) -> tuple[float | str, float | str]:
+        """The ends of the support, each a number or the name of a parameter."""
+        return (0.0 if self.positive else -np.inf), np.inf
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the support is other than x > 0 or the whole line."""
+        return self.ends not in ((0.0, np.inf), (-np.inf, np.inf))
+
+    def blurred(self) -> Family | None:
+        """Return the family with its rounding errors doubled, if its formulas are not known to keep their digits."""
+        return None
+
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         """Return log(-log S(x))."""
-        below = self.logcdf(x, p)
-        return ops.where(below < -37, below, np.log(-self.logsf(x, p)))
+        return ops.log_minus_log(self.logsf(x, p), self.logcdf(x, p))
 
     def log_hazard(self, x: Array, p: Values) -> Array:
         """Return log(f(x) / S(x))."""
@@ -132,8 +153,25 @@ class Family:
         return None
 
     def support(self, p: Values) -> tuple[float, float]:
-        """Return the ends of the support."""
-        return (0.0 if self.positive else -np.inf), np.inf
+        """Return the ends of the support. One whose parameter `p` lacks is as far out as it can be."""
+        low, high = self.ends
+        lowest = 0.0 if self.positive else -np.inf
+        start = p.get(low, lowest) if isinstance(low, str) else low
+        end = p.get(high, np.inf) if isinstance(high, str) else high
+        return start, end
+
+    def limits(self, rows: Rows) -> dict[str, tuple[Array, Array]]:
+        """Return the range that rows leave to each parameter that is an end of the support, where they narrow it."""
+        low, high = self.ends
+        if not (isinstance(low, str) or isinstance(high, str)):
+            return {}
+        reached, failed_by = rows.separation()
+        limits: dict[str, tuple[Array, Array]] = {}
+        if isinstance(low, str) and np.isfinite(failed_by).any():
+            limits[low] = -np.inf if low in self.real else 0.0, failed_by
+        if isinstance(high, str) and np.isfinite(reached).any():
+            limits[high] = reached if high in self.real else np.maximum(reached, 0), np.inf
+        return limits
 
     def check(self, values: Mapping[str, Array]) -> None:
         """Refuse values that lie outside the parameter space."""
@@ -150,7 +188,9 @@ class Family:
                 raise InputError(
                     f"The {self.name} parameter {name} must be {rule}, not {np.extract(~valid, value)[0]}."
                 )
-        if self.may_be_zero and np.any(sum(values.get(name, 1) for name in self.may_be_zero) == 0):
+        if not np.all(np.less(*self.support(values))):
+            raise InputError(f"The support of {self.name} would hold no values: its start must lie below its end.")
+        if len(self.may_be_zero) > 1 and np.any(sum(values.get(name, 1) for name in self.may_be_zero) == 0):
             raise InputError(f"{' and '.join(self.may_be_zero)} of {self.name} cannot both be 0. Make one positive.")
 
     def __call__(self, **values: Array) -> Distribution:

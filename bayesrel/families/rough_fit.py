@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from bayesrel.families.base import Family
 from bayesrel.families.likelihood import log_likelihood
@@ -16,33 +17,58 @@ from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 _SLACK = 2.5  # the width of a prior on a parameter that the data leave open
 _WIDENING = 10.0  # and of one that they determine, in standard errors
 _PLOTTED = 40  # points of the probability plot that a search reads
+_FAR = 12.0  # in the coordinate that holds the formula's value amid the data
+_WIDEST_LOG = 520.0  # a plateau that ends here dies away within what a float holds
 
 
-@dataclass(frozen=True)
 class RoughFit:
-    """A search for the free parameters, as ``origin + stretch * w``: their logarithms, unless they may be negative."""
+    """A search for the free parameters, in coordinates `w` that do not depend on the data's unit.
 
-    family: Family
-    plot: ProbabilityPlot
-    known: Mapping[str, float]
-    names: list[str]
-    origin: np.ndarray
-    stretch: np.ndarray
+    One parameter, the `location`, is replaced by the formula's value amid the data, if the family can solve for it.
+    An end of the support is measured from the nearest value. The others are in logarithms, unless they may be negative.
+    """
 
-    def _parameters(self, w: np.ndarray) -> dict[str, Array]:
-        v = np.moveaxis(self.origin + self.stretch * w, -1, 0)
-        free = {n: entry if n in self.family.real else np.exp(entry) for n, entry in zip(self.names, v, strict=True)}
-        return free | dict(self.known)
+    def __init__(
+        self, family: Family, plot: ProbabilityPlot, known: Mapping[str, float], dimensions: Mapping[str, float | None]
+    ) -> None:
+        self.family, self.plot, self.known = family, plot, known
+        self.names = [name for name in family.parameters if name not in known]
+        self.unit = float(np.average(np.abs(plot.x), weights=plot.weight)) or 1.0
+        self.dimensions = {name: dimensions[name] or 0.0 for name in self.names}
+        self.solved = next((each for each in family.reparameterisations if each.parameters[0] in self.names), None)
+        self.location = self.solved and self.solved.parameters[0]
+        self.anchor = plot.anchor(log=family.positive)
+        self.limits = family.limits(plot.rows)
+
+    def _plain(self, name: str, w: Array) -> Array:
+        if name in self.limits:
+            low, high = self.limits[name]
+            if np.isfinite([low, high]).all():
+                return low + (high - low) * special.expit(w)
+            return low + self.plot.reach * np.exp(w) if high == np.inf else high - self.plot.reach * np.exp(w)
+        size = self.unit ** self.dimensions[name]
+        return size * (w if name in self.family.real else np.exp(w))
+
+    def _parameters(self, w: np.ndarray) -> tuple[dict[str, Array], Array]:
+        """Return all the parameters, and the location again on its prior's scale, where that cannot overflow."""
+        axes = dict(zip(self.names, np.moveaxis(w, -1, 0), strict=True))
+        values = dict(self.known) | {name: self._plain(name, w) for name, w in axes.items() if name != self.location}
+        if not (self.solved and self.location):
+            return values, None
+        (v,), _ = self.solved.leave([axes[self.location]], values, self.anchor)
+        return values | {self.location: v if self.location in self.family.real else np.exp(v)}, v
 
     def _height(self, w: np.ndarray, _: object = None) -> np.ndarray:
         """The log-likelihood, with a pull toward the origin that fades where the data insist on going far."""
-        height = log_likelihood(self.family, self.plot.rows, self._parameters(w))
-        return np.nan_to_num(height, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) - _pull(w).sum(axis=-1)
+        height = log_likelihood(self.family, self.plot.rows, self._parameters(w)[0])
+        # The likelihood can grow without limit as an end nears the data, but the room for that shrinks faster.
+        room = -np.logaddexp(w, -w)[..., np.isin(self.names, list(self.limits))].sum(axis=-1)
+        return np.nan_to_num(height, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + room - _pull(w).sum(axis=-1)
 
     def _residuals(self, w: np.ndarray) -> np.ndarray:
         """Distances from the probability plot, which are nearly linear even where the likelihood underflows."""
         shown = slice(None, None, 1 + self.plot.x.size // _PLOTTED)
-        t = self.family.log_cumulative_hazard(self.plot.x[shown], self._parameters(w[..., None, :]))
+        t = self.family.log_cumulative_hazard(self.plot.x[shown], self._parameters(w[..., None, :])[0])
         gaps = np.arcsinh(np.nan_to_num(t - self.plot.t[shown], nan=1e4, posinf=1e4, neginf=-1e4) / 10) * 10
         return np.concatenate([gaps, 0.1 * np.arcsinh(w / _SLACK)], axis=-1)
 
@@ -50,14 +76,16 @@ class RoughFit:
         from scipy import optimize
 
         starts = np.random.default_rng(0).normal(size=(512, len(self.names))) * np.geomspace(0.1, 12, 512)[:, None]
-        nearest = np.argsort((self._residuals(starts) ** 2).sum(axis=-1))[:3]
-        on_plot = [optimize.leastsq(self._residuals, w, maxfev=400, full_output=True)[0] for w in starts[nearest]]
+        starts[::2, np.equal(self.names, self.location or "")] = np.average(self.plot.t, weights=self.plot.weight)
+        nearest = np.argsort((self._residuals(starts) ** 2).sum(axis=-1))[: 1 if self.solved else 3]
+        on_plot = [
+            optimize.leastsq(self._residuals, w, maxfev=400, ftol=1e-3, full_output=True)[0] for w in starts[nearest]
+        ]
         peak = maximise(self._height, np.array([*on_plot, starts[self._height(starts).argmax()]]), 60, 1e-7)
         return peak.take(peak.value.argmax(keepdims=True))
 
-    def _is_determined(self, peak: Peak, axis: int, covariance: np.ndarray) -> bool:
-        """Tell whether the likelihood falls away on both sides of a parameter, however the others follow it."""
-        points = peak.point + np.outer([-3, 3], covariance[axis]) / np.sqrt(covariance[axis, axis])
+    def _is_determined(self, peak: Peak, axis: int, points: np.ndarray) -> bool:
+        """Tell whether the likelihood has fallen at two values of a parameter, however the others follow it."""
 
         def along(rest: np.ndarray, index: np.ndarray) -> np.ndarray:
             held = np.broadcast_to(points[index, axis, None], (*rest.shape[:-1], 1))
@@ -67,19 +95,54 @@ class RoughFit:
         heights = maximise(along, rest, 25, 1e-2).value if rest.size else self._height(points)
         return bool((peak.value - heights - _pull(points[:, axis]) + _pull(peak.point[:, axis])).min() > 1)
 
+    def _location_guess(self, peak: Peak, covariance: np.ndarray, widths: np.ndarray) -> Guess:
+        """Make the location's prior flat over all that the others can ask of it, if the data bound it on both sides.
+
+        A flat prior is the same in any unit, even where the change of unit involves other parameters.
+        """
+        centre, errors = peak.point[0], np.sqrt(np.diag(covariance))
+        is_location = np.equal(self.names, self.location or "")
+        value = float(self._parameters(centre)[1])
+        far, further = (self._height(centre + np.outer([-1, 1], reach * is_location)) for reach in (_FAR, 2 * _FAR))
+        if (far < peak.value - 8).all() and (further <= far - 8).all():
+            reach = np.where(is_location, _FAR + 5 * errors, np.minimum(1.5 + 6 * errors, 3 * widths))
+            corners = self._parameters(centre + reach * list(itertools.product((-1, 0, 1), repeat=centre.size)))[1]
+            ends = np.nanmin(corners), np.nanmax(corners)
+            low, high = ends if self.location in self.family.real else np.clip(ends, -_WIDEST_LOG, _WIDEST_LOG)
+            span = (float(low), float(high)) if low < high else None
+        else:
+            span = None
+        slopes = [
+            np.diff(self._parameters(centre + np.outer([-5e-4, 5e-4], axis))[1])[0] * 1e3
+            for axis in np.eye(centre.size)
+        ]
+        return Guess(
+            value, float(np.linalg.norm(slopes * widths)), span=span, error=float(np.sqrt(slopes @ covariance @ slopes))
+        )
+
     @np.errstate(all="ignore")
     def guesses(self) -> dict[str, Guess]:
         """Centre each prior on the fit. Where the data determine a parameter, make it flat over all that they allow."""
+        if not self.names:
+            return {}
         peak = self._peak()
         covariance = (peak.axes[0] / np.maximum(np.abs(peak.curvature[0]), 1e-5)) @ peak.axes[0].T
         errors = np.sqrt(np.diag(covariance))
         widths = np.full(errors.size, _SLACK)
         for axis in np.flatnonzero(_WIDENING * errors > _SLACK).tolist():
-            if self._is_determined(peak, axis, covariance):
+            either_side = peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
+            if self.names[axis] not in (self.location, *self.limits) and self._is_determined(peak, axis, either_side):
                 widths[axis] = _WIDENING * errors[axis]
-        centres = self.origin + self.stretch * peak.point[0]
-        return dict(zip(self.names, map(Guess, centres, self.stretch * widths), strict=True))
+        values, found = self._parameters(peak.point[0])[0], {}
+        for name, width in zip(self.names, widths, strict=True):
+            if name == self.location:
+                found[name] = self._location_guess(peak, covariance, widths)
+            elif name in self.family.real:
+                found[name] = Guess(float(values[name]), width * self.unit ** self.dimensions[name])
+            else:
+                found[name] = Guess(float(np.log(values[name])), width)
+        return found
 
 
-def _pull(w: np.ndarray) -> np.ndarray:
+def _pull(w: Array) -> Array:
     return np.log1p((w / _SLACK) ** 2) / 2

@@ -59,6 +59,9 @@ class _SciPy(Family):
         low = self._method("ppf", "icdf")(-np.expm1(-np.exp(np.minimum(t, 0))), **p)
         return np.where(t < 0, low, self._method("isf", "iccdf")(np.exp(-np.exp(np.maximum(t, 0))), **p))
 
+    def check(self, values: Values) -> None:
+        """Leave that to SciPy."""
+
     def support(self, p: Values) -> tuple[float, float]:
         return self.source.support(**p)
 

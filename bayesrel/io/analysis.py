@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from bayesrel.errors import InputError, one_of, several
+from bayesrel.families import define_family
+from bayesrel.families.derivation import KINDS
 from bayesrel.io.cells import decode, read_bytes
 from bayesrel.io.data import read, read_sample
 from bayesrel.model import StressStrength
 from bayesrel.model.design_arguments import columns_named
 from bayesrel.model.sides import ROLES
+from bayesrel.samples.planned import RANK, kind_of, planned
 
 MODEL_KEYS = ("family", "shared", "known", "priors", "system", "batch", "covariates", "at")
-_TABLES = ("read", "at", "known", "priors", "prior_sets", "study", "plan", "expected")
-_KEYS = ("data", *ROLES, *MODEL_KEYS, "read", "prior_sets", "families", "study", "plan", "title", "source", "expected")
+_TABLES = ("read", "at", "known", "priors", "prior_sets", "study", "plan", "expected", "define", "scheme")
+_KEYS = tuple(dict.fromkeys(("data", *ROLES, *MODEL_KEYS, *_TABLES, "families", "title", "source")))
+_DEFINITION_KEYS = ("parameters", *KINDS, "real", "support")
 _MOST_BYTES = 2**20
 
 
@@ -29,8 +33,28 @@ def checked_keys(what: str, table: Mapping[str, Any], valid: Sequence[str]) -> d
     return entries
 
 
+def define(name: str, table: Any) -> None:
+    """Define a family from a table of `define_family`'s arguments."""
+    if not isinstance(table, Mapping):
+        raise InputError(f'A definition needs a table of its own, as in [define.NAME] followed by {name} = "...".')
+    define_family(name, **checked_keys(f"key in the definition of {name}:", table, _DEFINITION_KEYS))
+
+
+def _schemes(settings: Mapping[str, Any], tested: Sequence[str]) -> dict[str, Mapping[str, Any]]:
+    """Return the scheme's table for each side that has one."""
+    table = settings.get("scheme", {})
+    if table and (settings.get("batch") or settings.get("covariates")):
+        raise InputError("A scheme cannot be combined with batches or covariates. Give every unit its own row instead.")
+    if table and not any(isinstance(entry, Mapping) for entry in table.values()):
+        return dict.fromkeys(tested, table)
+    by_side = checked_keys("tested side in scheme:", table, tested)
+    if not all(isinstance(entry, Mapping) for entry in by_side.values()):
+        raise InputError("Give one [scheme] for both sides, or [scheme.strength] and [scheme.stress].")
+    return by_side
+
+
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Parse an analysis file, with its data paths resolved against its folder."""
+    """Parse an analysis file, with its data paths resolved against its folder, and define its families."""
     text = decode(str(path), read_bytes(path, _MOST_BYTES))
 
     def resolved(entry: Any) -> Any:
@@ -55,6 +79,8 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
                 if name in ("priors", "known", "at") and entry.lower() in _KEYS
             ]:
                 raise InputError(f"{strays[0]} has fallen inside the [{name}] table. Move it above the first table.")
+        for name, table in settings.get("define", {}).items():
+            define(name, table)
         return settings | ({"data": resolved(settings["data"])} if "data" in settings else {})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
@@ -67,10 +93,11 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
 def build_model(settings: Mapping[str, Any]) -> StressStrength:
     """Read the data that settings name, and build their model."""
     data, options = settings.get("data"), settings.get("read", {})
-    if named := columns_named(settings.get("batch"), settings.get("covariates")):
-        options = options | {"keep": [*several("keep", options.get("keep", ())), *named]}
     sides = {role: settings[role] for role in ROLES if role in settings}
     tested = [role for role in ROLES if role not in sides]
+    schemes, named = _schemes(settings, tested), columns_named(settings.get("batch"), settings.get("covariates"))
+    if named := [*named, *{RANK for table in schemes.values() if kind_of(table) == "ranked"}]:
+        options = options | {"keep": [*several("keep", options.get("keep", ())), *named]}
     if data is None or isinstance(data, list):
         raise InputError(
             'The data are not named. Add data = "tests.csv", or data = {strength = "a.csv", stress = "b.csv"}.'
@@ -90,6 +117,12 @@ def build_model(settings: Mapping[str, Any]) -> StressStrength:
                 if isinstance(paths, list)
                 else read_sample(paths, role, **options)
             )
+    for role, table in schemes.items():
+        try:
+            staged = isinstance(sides[role], list)
+            sides[role] = [planned(each, table) for each in sides[role]] if staged else planned(sides[role], table)
+        except InputError as error:
+            raise InputError(f"The {role} data do not suit their scheme. {error}") from None
     return StressStrength(**sides, **{name: settings[name] for name in MODEL_KEYS if name in settings})
 
 
@@ -99,7 +132,7 @@ def read_analysis(path: str | os.PathLike[str]) -> StressStrength:
     Parameters
     ----------
     path : path
-        A TOML file with ``data`` and any of `StressStrength`'s arguments.
+        A TOML file with ``data``, any of `StressStrength`'s arguments, and any ``[define.NAME]`` and ``[scheme]``.
 
     Returns
     -------

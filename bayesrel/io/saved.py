@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayesrel.checks.check import Check
 from bayesrel.errors import InputError
+from bayesrel.families.custom import Custom
 from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
@@ -54,7 +55,7 @@ def _restore(tree: xr.DataTree) -> Fit:
     model = from_record(record, {str(name): column.values for name, column in tree["constant_data"].data_vars.items()})
     draws = draws_of(tree, model)
     stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
-    custom = any(side.get("custom") for side in record["sides"])
+    custom = any(isinstance(side.family, Custom) and not side.family.definition for side in model.sides)
     if custom and not _agrees(model, draws, tree, np.s_[:1, :1]):
         raise InputError("Its own family is now defined differently. Define it as it was when the fit was saved.")
     # ArviZ and xarray write no checksum, so what they wrote is checked against the model.
@@ -73,7 +74,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     Parameters
     ----------
     path : path
-        If the fit used a family of your own, call `define_family` first: the file holds no code.
+        If the fit used a family that a function defines, call `define_family` first: the file holds no code.
 
     Returns
     -------

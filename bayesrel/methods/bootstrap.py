@@ -13,7 +13,7 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.reliability.interference import Chances
 from bayesrel.rows.weighted import Rows
-from bayesrel.samples.schemes import check_size
+from bayesrel.samples.plan import check_size
 from bayesrel.utilities.progress import progress
 
 _VALUES_AT_ONCE = 100_000
@@ -47,7 +47,9 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     probes = best.peak.point + 1e-3 * np.array([direction, -direction])[:, None]
     parts = []
     for rows, found in refits(best, count, request.seed, request.progressbar):
-        up, down = mle.log_likelihood(best.space, probes, rows)
+        up, down = mle.log_likelihood(
+            found.space if any(p.limits for p in model.parameters.values()) else best.space, probes, rows
+        )
         parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, found.unsettled])
     converged, log_odds, ses, score, unsettled = np.concatenate(parts, axis=1)
     usable = (converged > 0) & np.isfinite(log_odds)

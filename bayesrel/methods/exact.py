@@ -33,6 +33,13 @@ def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: flo
     log = all(side.family.positive for side, _ in sides)
     t = ops.log_hazard_at_score(np.linspace(-6, 6, int(13 * density)))
     edges = np.concatenate([side.take(weights.argmax()).at_log_hazard(t) for side, weights in sides])
+    # A density can be infinite at a fixed end of its support, so panels shrink toward one.
+    for end in {end for side, _ in sides for end in side.family.ends if not isinstance(end, str)} - {
+        0,
+        np.inf,
+        -np.inf,
+    }:
+        edges = np.append(edges, end + (np.median(edges) - end) * np.geomspace(1e-13, 1, int(20 * density)))
     edges = np.sort(np.log(edges) if log else edges)
     beyond = np.ptp(edges) * np.geomspace(0.02, 8, int(8 * density))
     edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
@@ -69,7 +76,8 @@ def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: fl
     """Return the posterior of R on a grid, and the share of the posterior that the grid may have missed."""
     grids = [block.points(int(count * fineness)) for block in blocks]
     size, chances = len(model.parameters), None
-    if len(blocks) == 2 and len(model.stages) == 1 and size > 2:
+    costly = size > 2 or all(side.family.slow_quantile for side in model.sides)
+    if len(blocks) == 2 and len(model.stages) == 1 and costly:
         chances = _every_pair(model, *grids)
         if chances is None:  # every pair then needs its own integral, so the grid must be coarser
             thinning = min(1, _MOST_INTEGRALS * fineness**size / np.prod([grid.weights.size for grid in grids])) ** (

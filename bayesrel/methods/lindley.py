@@ -10,7 +10,6 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
-from bayesrel.reliability.interference import Chances
 
 _STEP = 0.01  # in standard errors
 
@@ -33,13 +32,10 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         low, high = model.parameters[name].prior.support
         if not low < fitted[0] < high:
             raise NotApplicableError(f"it expands about the MLE, where the prior on {name} is zero")
-    # Work with the smaller of R and 1 - R, which has the digits.
-    smaller = int(best.chances.failure[0] < 0.5)
-    c = -request.asymmetry if smaller else request.asymmetry
+    averaged = request.expectation(best.chances)
 
     def target(points: np.ndarray) -> Array:
-        chance = model.chances(space.values(points))[smaller]
-        return np.expm1(-c * chance) if request.loss == "linex" else chance
+        return averaged.of(model.chances(space.values(points)))
 
     def expansion(step: float) -> Array:
         moves = step * np.array([root.T, -root.T])
@@ -56,10 +52,4 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         return at_centre * (1 + (laplacian + slope @ (pull[0] - pull[1]) / (2 * step)) / 2)
 
     mean = (4 * expansion(_STEP) - expansion(2 * _STEP)) / 3
-    value = float(-np.log1p(mean) / c if request.loss == "linex" else mean)
-    if not np.isfinite(value):
-        raise NotApplicableError("its expansion breaks down here: the posterior is too far from normal")
-    note = "Lindley's approximation has left the range 0 to 1, so it cannot be used here. Use exact or NUTS."
-    notes = mle.boundary_warnings(best, []) if 0 <= value <= 1 else [note]
-    point = Chances(1 - value, value) if smaller else Chances(value, 1 - value)
-    return request.answer(point, inside=0 <= value <= 1, warnings=notes)
+    return request.approximation(averaged.estimate(mean), "Lindley's", mle.boundary_warnings(best, []))

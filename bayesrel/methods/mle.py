@@ -15,6 +15,8 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.digits import loses_digits
+from bayesrel.model.ends import free_ends, is_infinite_at, unbounded_ends
 from bayesrel.model.sides import Totals
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise, unstranded
@@ -62,7 +64,9 @@ class Maximum:
         moving = np.zeros(self.peak.value.size, bool)
         if (level := self.peak.flat.any(axis=-1)).any():
             further = self.peak.point[level] + np.moveaxis(self.peak.axes * self.peak.flat[:, None], -1, 0)[:, level]
-            change = self.model.chances(self.space.values(further)).log_odds() - self.chances.log_odds()[level]
+            change = (
+                self.model.chances(self.space.take(level).values(further)).log_odds() - self.chances.log_odds()[level]
+            )
             moving[level] = (np.abs(change) > 0.05).any(axis=0)
         return moving
 
@@ -127,10 +131,12 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     space = Coordinates(model.parameters, model.tested, bounded=False)
     rows = replicates or [side.rows for side in model.tested]
     fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
-    first = space.starts(priors=False) if start is None else space.enter(start)
+    guessed = space.starts(priors=False)
+    space = space.for_replicates(replicates) if replicates else space
+    first = guessed if start is None else space.enter(start)
 
     def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
-        return log_likelihood(space, points, replicates and [part.take(index) for part in replicates])
+        return log_likelihood(space.take(index), points, replicates and [part.take(index) for part in replicates])
 
     shape = np.size(rows[0].failures), len(space.names)
     peak = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
@@ -138,7 +144,8 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
         peak = peak.or_higher(maximise(objective, np.broadcast_to(other, shape)))
     # Rounding or overflow can halt a search that would run on for ever, so the ways that happens are ruled out.
     spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
-    overflows = np.abs(list(space.values(peak.point).values())).max(axis=0) > 1e290
+    values = space.values(peak.point)
+    overflows = np.abs(list(values.values())).max(axis=0) > 1e290
     endless = overflows | np.all(spikes, axis=0)
     for (side, part), spike in zip(fitted, spikes, strict=True):
         unshared = [name for name in side.free.values() if len(model.parameters[name].sides) == 1]
@@ -146,6 +153,8 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
             endless = endless | (part.failures == 0) | (part.count("left") == part.count())
         if len(unshared) > 1:
             endless = endless | spike
+        for own in free_ends(side):
+            endless = endless | is_infinite_at(side, own, side.parameters(values))
     peak.converged[np.atleast_1d(endless)] = False
     return Maximum(model, space, peak)
 
@@ -163,10 +172,22 @@ def _is_spike(rows: Rows) -> Array:
     return (reached <= failed_by) & (rows.failures > 0)
 
 
+def _unbounded(model: StressStrength, values: Values) -> str:
+    """Say along which ends of a support the likelihood grows without limit, if along any."""
+    names = dict.fromkeys(side.free[own] for side in model.tested for own in unbounded_ends(side, values))
+    return f"as {' or '.join(names)} approaches the nearest failure" if names else ""
+
+
 def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
     """Return the maximum for the model's own samples and the parameters at a boundary, or say why there is none."""
     best = find(model)
     if not best.peak.converged[0]:
+        if unbounded := _unbounded(
+            model, {name: value for side in model.tested for name, value in side.guessed.items()}
+        ):
+            raise NotApplicableError(f"the likelihood has no maximum: it is unbounded {unbounded}")
+        if imprecise := loses_digits(model):
+            raise NotApplicableError(f"no maximum was found, as {imprecise}")
         empty = [side.name for side in model.tested if side.free and not side.rows.failures]
         why = (
             f"the {empty[0]} sample has no failures"
@@ -198,7 +219,17 @@ def delta_interval(point: Chances, log_odds_se: Array, ci_prob: float, ci_kind: 
 def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     """Say where a maximum is not to be taken at face value."""
     notes = []
-    if boundary:
+    if unbounded := _unbounded(best.model, {name: value[0] for name, value in best.values.items()}):
+        notes.append(
+            f"The likelihood is unbounded {unbounded}, so this maximum is only a local one, and its interval is "
+            "rough. Use spacings, or a Bayesian method."
+        )
+    if ends := [name for name in boundary if best.model.parameters[name].limits]:
+        notes.append(
+            f"The maximum lies on a boundary: {' and '.join(ends)} at the edge of what the data allow. The interval "
+            "treats that as known, and is too narrow. Use spacings, or a Bayesian method."
+        )
+    elif boundary:
         notes.append(
             f"The maximum lies on a boundary: the likelihood levels off as {' and '.join(boundary)} go toward 0 or "
             "infinity. R is its limit there, and the interval treats that limit as known. A simpler family may fit "

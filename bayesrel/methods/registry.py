@@ -6,7 +6,19 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 from bayesrel.errors import InputError, NotApplicableError, number, one_of, probability, whole
-from bayesrel.methods import bootstrap, exact, hypergeometric, lindley, mle, pivot, rejection, umvue
+from bayesrel.methods import (
+    bootstrap,
+    exact,
+    hypergeometric,
+    lindley,
+    mle,
+    pivot,
+    profile,
+    rejection,
+    spacings,
+    tierney_kadane,
+    umvue,
+)
 from bayesrel.methods.nuts import sampling as nuts
 from bayesrel.methods.request import LOSSES, Estimate, Request
 from bayesrel.model import StressStrength
@@ -21,17 +33,35 @@ class Method(NamedTuple):
     losses: tuple[str, ...] = LOSSES
 
 
+_EXPECTED = ("squared", "linex", "entropy")  # the losses whose estimates follow from one expectation
 METHODS = {
     "nuts": Method(nuts.estimate, "exact"),
     "hypergeometric": Method(hypergeometric.estimate, "exact"),
     "exact": Method(exact.estimate, "exact"),
     "rejection": Method(rejection.estimate, "exact"),
-    "lindley": Method(lindley.estimate, "approximate", ("eti",), ("squared", "linex")),
+    "lindley": Method(lindley.estimate, "approximate", ("eti",), _EXPECTED),
+    "tierney_kadane": Method(tierney_kadane.estimate, "approximate", ("eti",), _EXPECTED),
     "mle": Method(mle.estimate, "frequentist", ("plain", "logit"), ()),
+    "profile": Method(profile.estimate, "frequentist", ("eti",), ()),
+    "spacings": Method(spacings.estimate, "frequentist", ("plain", "logit"), ()),
     "pivot": Method(pivot.estimate, "frequentist", ("eti",), ()),
     "umvue": Method(umvue.estimate, "frequentist", ("eti",), ()),
     "bootstrap": Method(bootstrap.estimate, "frequentist", ("percentile", "t", "bc", "bca"), ()),
 }
+
+
+def _run_own(model: StressStrength, request: Request) -> Estimate:
+    assert request.own
+    try:
+        given = request.own(model)
+    except (ArithmeticError, ValueError) as error:
+        raise NotApplicableError(f"it raised {type(error).__name__}: {error}") from error
+    return request.read(given)
+
+
+def method_of(request: Request) -> Method:
+    """Return the estimator that a request names. A user's own is taken to read the priors."""
+    return Method(_run_own, "approximate") if request.own else METHODS[request.method]
 
 
 def request_for(
@@ -57,9 +87,11 @@ def request_for(
     if loss and loss not in offered.losses:
         able = ", ".join(name for name, entry in METHODS.items() if loss in entry.losses)
         raise NotApplicableError(f"{method} cannot give an estimate under {loss} loss. Methods that can: {able}.")
-    if (loss == "linex") != (asymmetry is not None) or (asymmetry is not None and number("asymmetry", asymmetry) == 0):
+    asymmetric = loss in ("linex", "entropy")
+    if asymmetric != (asymmetry is not None) or (asymmetric and number("asymmetry", asymmetry) == 0):
         raise InputError(
-            "LINEX loss, and no other, takes an asymmetry, which cannot be 0. Above 0 it penalises overestimating R."
+            "LINEX loss and entropy loss, and no other, take an asymmetry, which cannot be 0. Above 0 it penalises "
+            "overestimating R."
         )
     if more.get("draws") is not None:
         more["draws"] = whole("draws", more["draws"], least=20)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.model import StressStrength
 from bayesrel.model.distribution_free import limited
 from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Law
+from bayesrel.reliability.losses import Expectation
 from bayesrel.text import chance, figure, interval_label, plain
 
-LOSSES = ("squared", "absolute", "linex")
+LOSSES = ("squared", "absolute", "linex", "entropy")
 
 
 def _written(value: float | None, rest: float | None) -> str:
@@ -48,6 +52,8 @@ class Estimate:
     posterior : object or None
         The posterior of R, with ``ppf``, ``mean`` and ``interval``; for ``hypergeometric`` and
         ``exact`` also ``pdf`` and ``cdf``, and for ``hypergeometric`` also ``mode``.
+    asymmetry : float or None
+        The c of LINEX or entropy loss.
     """
 
     method: str
@@ -65,6 +71,7 @@ class Estimate:
     details: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     posterior: Any = field(default=None, compare=False)
+    asymmetry: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel estimate --json`` prints."""
@@ -106,6 +113,8 @@ class Request:
     progressbar: bool = False
     robust: bool = False
     """In a study: judge the robust bound, in place of the posterior's own."""
+    own: Callable[[StressStrength], Any] | None = None
+    """The user's own estimator, if `method` is only its label."""
 
     def answer(self, point: Chances, ends: Chances | None = None, *, inside: bool = True, **more: Any) -> Estimate:
         """Build the estimate from its value and the two ends of its interval."""
@@ -116,15 +125,44 @@ class Request:
             more |= dict(
                 zip(("lower", "upper", "failure_upper", "failure_lower"), map(float, [*ends[0], *ends[1]]), strict=True)
             )
-        more["warnings"] = tuple(more.get("warnings", ()))
-        return Estimate(
-            self.method, float(point.reliability), failure_probability=float(point.failure), loss=self.loss, **more
-        )
+        more |= {"warnings": tuple(more.get("warnings", ())), "loss": self.loss, "asymmetry": self.asymmetry or None}
+        return Estimate(self.method, float(point.reliability), failure_probability=float(point.failure), **more)
+
+    def read(self, given: Any) -> Estimate:
+        """Read what a user's formula gave: R, (R, lower, upper), (lower, upper) or an `Estimate`."""
+        if isinstance(given, Estimate):
+            return given
+        try:
+            numbers = [float(entry) for entry in (given if np.ndim(given) else [given])]
+        except (TypeError, ValueError):
+            numbers = []
+        if not 1 <= len(numbers) <= 3 or (len(numbers) > 1 and numbers[-2] > numbers[-1]):
+            raise InputError(
+                f"The formula {self.method!r} gave {given!r}. It must take the model and return an estimate of R, "
+                "(estimate, lower, upper) or (lower, upper)."
+            )
+        value = numbers[0] if len(numbers) != 2 else np.nan
+        ends = Chances(np.array(numbers[-2:]), 1 - np.array(numbers[-2:])) if len(numbers) > 1 else None
+        return self.answer(Chances(value, 1 - value), ends, inside=False)
+
+    def expectation(self, at: Chances) -> Expectation:
+        """Return what the requested loss averages, written to keep its digits near `at`."""
+        return Expectation(self.loss, self.asymmetry, bool(np.median(at.failure) < 0.5))
+
+    def approximation(self, point: Chances, name: str, warnings: Sequence[str] = (), **more: Any) -> Estimate:
+        """Build the estimate from an expansion, which is not held between 0 and 1."""
+        if not np.isfinite(point).all():
+            raise NotApplicableError("its expansion breaks down here: the posterior is too far from normal")
+        inside = min(point) >= 0
+        note = f"{name} approximation has left the range 0 to 1, so it cannot be used here. Use exact or NUTS."
+        return self.answer(point, inside=inside, warnings=warnings if inside else [note], **more)
 
     def point(self, law: Law) -> Chances:
         """Return the Bayes estimate under the requested loss."""
         if self.loss == "absolute":
             return Chances.from_log_odds(law.log_odds_quantile(0.5))
+        if self.loss == "entropy":
+            return law.entropy(self.asymmetry)
         return law.linex(self.asymmetry) if self.loss == "linex" else law.means()
 
     def ends(self, law: Law) -> Chances:

@@ -12,7 +12,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.beta_odds import BetaOdds
-from bayesrel.samples.schemes import Scheme
+from bayesrel.samples.plan import Plan
 
 
 class Pair(NamedTuple):
@@ -63,9 +63,9 @@ class Pair(NamedTuple):
         """Refuse unless each sample's number of failures was set in advance, and is at least `least`."""
         for side in (self.strength, self.stress):
             scheme = side.data.scheme
-            if not (isinstance(scheme, Scheme) and scheme.fixes_failures):
+            if not (isinstance(scheme, Plan) and scheme.fixes_failures):
                 raise NotApplicableError(
-                    "it needs a number of failures fixed in advance (complete or Type-II data), and the "
+                    "it needs a number of failures fixed in advance (complete or Type-II data, or records), and the "
                     f"{side.name} sample is {scheme.kind}"
                 )
             if scheme.failures < least:

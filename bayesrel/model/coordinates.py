@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import special
 
 from bayesrel.families.base import Reparameterisation, Values
+from bayesrel.model.ends import limits_of
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.sides import Side
 from bayesrel.model.stretch import Stretch
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.newton import Peak, maximise, unstranded
+from bayesrel.rows.weighted import Rows
 
 
 class Coordinates:
@@ -36,12 +39,11 @@ class Coordinates:
         bounded: bool = True,
     ) -> None:
         self.parameters, self.sides, self.names = parameters, sides, list(parameters)
-        natural = {name: (-np.inf if p.real else 0.0, np.inf) for name, p in parameters.items()}
-        self.limits = {name: p.prior.support for name, p in parameters.items()} if bounded else natural
-        unbounded = {name for name in parameters if self.limits[name] == natural[name]}
+        self.limits = {name: p.support if bounded else p.range for name, p in parameters.items()}
+        unbounded = {name for name, p in parameters.items() if self.limits[name] == p.range and not p.limits}
         self.reparameterisations: list[tuple[Side, Reparameterisation]] = []
         self._replaced: set[str] = set()
-        self._found: tuple[object, Peak] | None = None
+        self._found: Peak | None = None
         for side in sides if reparameterised else ():
             for reparameterisation in side.family.reparameterisations:
                 names = {side.free.get(own, "") for own in reparameterisation.parameters}
@@ -53,7 +55,7 @@ class Coordinates:
                     self._replaced |= names
                     break
 
-        self.constants: dict[str, float] = {}
+        self.constants: dict[str, Array] = {}
         """Every number that the map depends on, so that a compiled map can be given new ones."""
         for name, (low, high) in self.limits.items():
             guess = parameters[name].guess
@@ -96,6 +98,23 @@ class Coordinates:
             units = [self.constants[f"{name}:unit"] for name in names]
             self._stretches.append(Stretch(side, names, [guess[name] for name in names], units))
             self.constants |= self._stretches[-1].constants
+
+    def for_replicates(self, rows: Sequence[Rows]) -> Coordinates:
+        """Return the map with each end of a support held to each replicate's own rows."""
+        ends = {name: limits_of(name, self.sides, rows) for name, p in self.parameters.items() if p.limits}
+        moved = copy.copy(self)
+        moved.constants = dict(self.constants)
+        for name, limits in ends.items():
+            moved.constants.update(zip((f"{name}:low", f"{name}:high"), limits or self.limits[name], strict=True))
+        return moved
+
+    def take(self, index: Array) -> Coordinates:
+        """Select replicates, if the map differs among them."""
+        if not any(p.limits for p in self.parameters.values()):
+            return self
+        chosen = copy.copy(self)
+        chosen.constants = {name: value[index] if np.ndim(value) else value for name, value in self.constants.items()}
+        return chosen
 
     @property
     def structure(self) -> tuple[object, ...]:
@@ -153,10 +172,12 @@ class Coordinates:
     def enter(self, values: Values) -> np.ndarray:
         """Return the point, on the last axis, at which the parameters have these values."""
         u, c = {}, self.constants
-        for name, (low, high) in self.limits.items():
-            if np.isfinite(low):
-                u[name] = np.log(values[name] - low) - (np.log(high - values[name]) if np.isfinite(high) else 0)
-            elif np.isfinite(high):
+        for name in self.names:
+            low, high = c[f"{name}:low"], c[f"{name}:high"]
+            has_low, has_high = np.isfinite(self.limits[name])
+            if has_low:
+                u[name] = np.log(values[name] - low) - (np.log(high - values[name]) if has_high else 0)
+            elif has_high:
                 u[name] = np.log(high - values[name])
             else:
                 u[name] = (values[name] - c[f"{name}:origin"]) / c[f"{name}:unit"]
@@ -208,6 +229,11 @@ class Coordinates:
         if not priors:
             return self._guessed_point(guessed)[None]
         given = {name: p.prior.ppf(0.5) for name, p in self.parameters.items() if p.prior.proper and not p.default}
+        given |= {
+            name: np.mean(p.support)
+            for name, p in self.parameters.items()
+            if p.limits and np.isfinite(p.support).all() and not p.default
+        }
         given = {name: value for name, value in given.items() if self.limits[name][0] < value < self.limits[name][1]}
         guessed |= {
             name: v for name, v in given.items() if not self.limits[name][0] < guessed[name] < self.limits[name][1]
@@ -218,10 +244,9 @@ class Coordinates:
 
     def mode(self) -> Peak:
         """Return the posterior mode from each plausible start, the highest first."""
-        signature = tuple(side.family.signature for side in self.sides)
-        if self._found is None or self._found[0] != signature:
-            self._found = signature, self._search()
-        return self._found[1]
+        if self._found is None:
+            self._found = self._search()
+        return self._found
 
     def _search(self) -> Peak:
         def objective(points: np.ndarray, _: object) -> Array:

@@ -59,6 +59,11 @@ def _with_design(side: Side, batch: str | None, covariates: Sequence[str], at: M
         design = Design.of(given, side.family.positive, batch, covariates, at)
     except InputError as error:
         raise InputError(f"In the {side.name} sample: {error}") from None
+    if design and side.family.is_bounded:
+        raise InputError(
+            f"Batches and covariates shift the values, and those of {side.family.name} must stay within its support. "
+            "Choose a family over x > 0 or the whole line."
+        )
     if clash := design and {"shift", *design.parameters} & set(side.family.parameters):
         raise InputError(f"With batches or covariates, no family can have a parameter {min(clash)!r}. Rename it.")
     return replace(side, design=design)

@@ -10,6 +10,7 @@ import numpy as np
 from bayesrel.errors import InputError
 from bayesrel.model.design import BATCH_SD
 from bayesrel.model.design_priors import batch_prior
+from bayesrel.model.ends import end_prior, limits_of
 from bayesrel.model.own_priors import FLAT_SHARE
 from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side, Totals
@@ -17,16 +18,31 @@ from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import Guess
 
 _WORTH = 0.02  # failures that a default conjugate prior is worth
+_LARGEST_LOG = 700.0
 
 
 class Parameter(NamedTuple):
-    """A free parameter. `guess` is where the data put it, roughly: on the log scale unless it is `real`."""
+    """A free parameter. `guess` is where the data put it, roughly: on the log scale unless it is `real`.
+
+    One that is an end of the support has the `limits` that the data leave it.
+    """
 
     prior: Prior
     default: bool
     real: bool
     guess: Guess
     sides: tuple[Side, ...]
+    limits: tuple[float, float] | None = None
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """The values at which the likelihood can be above 0."""
+        return self.limits or (-np.inf if self.real else 0.0, np.inf)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The values at which the posterior can be above 0."""
+        return max(self.range[0], self.prior.support[0]), min(self.range[1], self.prior.support[1])
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Draw from a proper prior, keeping within what a float can hold."""
@@ -84,7 +100,7 @@ def _conjugate_default(name: str, sides: Sequence[Side]) -> tuple[Prior, Guess]:
     return Prior("GeneralizedGamma", (shape, exponent, float(np.exp(-log_rate / exponent)))), guess
 
 
-def _default(name: str, sides: Sequence[Side], real: bool) -> tuple[Prior, Guess]:
+def _default(name: str, sides: Sequence[Side], real: bool, limits: tuple[float, float] | None) -> tuple[Prior, Guess]:
     if all(side.multiplier == name for side in sides):
         return _conjugate_default(name, sides)
     guesses = [side.guesses[name] for side in sides]
@@ -97,6 +113,19 @@ def _default(name: str, sides: Sequence[Side], real: bool) -> tuple[Prior, Guess
     if not np.isfinite(guess[:2]).all():
         raise InputError(
             f"No default prior for {name} suits these data. Check the known values against the data's units."
+        )
+    if limits:
+        inside = [
+            each.centre for each in guesses if limits[0] < (each.centre if real else np.exp(each.centre)) < limits[1]
+        ]
+        prior = end_prior(limits, sides)
+        middle = prior.ppf(0.5) if real else np.log(prior.ppf(0.5))
+        return prior, guess._replace(centre=inside[0] if inside else float(middle))
+    if not real and (extreme := max(abs(each.centre) + 3 * each.error for each in guesses)) > _LARGEST_LOG:
+        raise InputError(
+            f"For these data {name} could be as far out as 1e{np.copysign(extreme, guess.centre) / np.log(10):.0f}, "
+            "which a float cannot hold. Use a unit in which the values are nearer to 1, or write the formula with a "
+            "scale."
         )
     if spans := [each.span for each in guesses if each.span]:
         low, high = float(np.min(spans)), float(np.max(spans))
@@ -117,13 +146,20 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[
                 raise InputError(f"{name} cannot be shared: it must be positive in one family and not in the other.")
     parameters = {}
     for name in sorted(users, key=lambda name: len(users[name]) == 1):
-        prior, guess = _default(name, users[name], real[name])
+        found = limits_of(name, users[name])
+        limits = found and (float(found[0]), float(found[1]))
+        prior, guess = _default(name, users[name], real[name], limits)
         if name in priors:
             try:
                 prior = priors[name] if real[name] else priors[name].within(0, None)
             except InputError as error:
                 raise InputError(f"{name} is positive. {error}") from None
         parameters[name] = Parameter(
-            prior, name not in priors or prior.was_default, real[name], guess, tuple(users[name])
+            prior, name not in priors or prior.was_default, real[name], guess, tuple(users[name]), limits
         )
+        if limits and not np.less(*parameters[name].support):
+            raise InputError(
+                f"The data put {name} between {limits[0]:g} and {limits[1]:g}, where its prior {prior} allows nothing. "
+                "Check the prior against the data's unit."
+            )
     return parameters

@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.families import BUILT_IN, distribution, get_family
+from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition
+from bayesrel.families.base import Family
+from bayesrel.families.specified import FIXED
 from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import STATUSES
+from bayesrel.samples import other_plans
+from bayesrel.samples.plan import Plan
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
 from bayesrel.samples.source import Source
@@ -30,7 +34,7 @@ def _sample_record(sample: Sample, side: int) -> tuple[dict[str, Any], dict[str,
         columns.append({"name": name, "levels": levels})
     entry = {
         "unit": sample.unit,
-        "scheme": asdict(sample.scheme) if isinstance(sample.scheme, Scheme) else None,
+        "scheme": sample.scheme.to_dict() if isinstance(sample.scheme, Plan) else None,
         "source": sample.source and asdict(sample.source),
         "columns": columns,
     }
@@ -56,7 +60,7 @@ def _sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndar
     sample = Sample.from_rows(
         rows["value"], np.take(STATUSES, rows["status"]), rows["count"], upper=rows["upper"],
         entry=rows.get("entry", np.nan), limit=rows.get("limit", np.nan), columns=columns, unit=entry["unit"],
-        scheme=entry["scheme"] and Scheme(**entry["scheme"]),
+        scheme=entry["scheme"] and (other_plans.from_dict(entry["scheme"]) or Scheme(**entry["scheme"])),
     )  # fmt: skip
     return replace(sample, source=Source(**entry["source"])) if entry.get("source") else sample
 
@@ -66,6 +70,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
     sides, blocks, others = [], [], {}
     for index, side in enumerate(model.sides):
         entry: dict[str, Any] = {"name": side.name, "family": side.family.name}
+        entry |= {"definition": side.family.definition} if side.family.definition else {}
         if side.sample:
             description, rows, columns = _sample_record(side.sample, index)
             entry |= description | {"custom": side.family.name not in BUILT_IN}
@@ -88,7 +93,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
 
 def check_recordable(model: StressStrength) -> None:
     """Refuse a known side that could not be rebuilt from its name and parameters."""
-    for side in (side for side in model.sides if not side.sample):
+    for side in (side for side in model.sides if not (side.sample or side.family.definition)):
         try:
             distribution(side.family.name, **side.known)
         except InputError:
@@ -98,21 +103,27 @@ def check_recordable(model: StressStrength) -> None:
             ) from None
 
 
+def _family_from(entry: Mapping[str, Any]) -> Family:
+    """Return the family that a side carries as text or, failing that, the one that now has its name."""
+    name = entry["family"]
+    family = from_definition(name, entry["definition"]) if "definition" in entry else defined_family(name)
+    if family is None:
+        raise InputError(f"It uses the family {name!r}. Define that with br.define_family first.")
+    return family
+
+
 def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> StressStrength:
     """Rebuild the model. Default priors that differ from today's are kept as they were."""
     sides: dict[str, list[Any]] = {role: [] for role in ROLES}
-    families = {}
+    families: dict[str, Family | str] = {}
     for index, entry in enumerate(record["sides"]):
         role = next(role for role in ROLES if entry["name"].startswith(role))
         if "parameters" in entry:
-            sides[role].append({"family": entry["family"], **entry["parameters"]})
+            named = entry["family"] == FIXED.name or entry["family"].startswith("scipy.")
+            sides[role].append(distribution(entry["family"] if named else _family_from(entry), **entry["parameters"]))
             continue
-        try:
-            families[role] = get_family(entry["family"]).name
-        except InputError:
-            raise InputError(
-                f"It uses the family {entry['family']!r}. Define that with br.define_family first."
-            ) from None
+        family = _family_from(entry)
+        families[role] = family if "definition" in entry else family.name
         sides[role].append(_sample_from(entry, index, rows))
     strength, stress = (found[0] if len(found) == 1 else found for found in sides.values())
     model = StressStrength(

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,21 @@ from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 
 ROLES = ("strength", "stress")
+
+
+class derived_property[T]:  # noqa: N801 - used as property is
+    """A value that is kept until its owner's `signature` changes, as it does when a formula reads a new constant."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.name, self.__doc__ = compute, f"_{compute.__name__}", compute.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> T:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        signature, kept = owner.signature, vars(owner).get(self.name)
+        if kept is None or kept[0] != signature:
+            kept = vars(owner)[self.name] = signature, self.compute(owner)
+        return kept[1]
 
 
 class Totals(NamedTuple):
@@ -105,6 +120,11 @@ class Side:
     known: Mapping[str, float]
     sample: Sample | None = None
     design: Design | None = None
+
+    @property
+    def signature(self) -> Hashable:
+        """What decides the family's formulas now."""
+        return self.family.signature
 
     @property
     def own(self) -> list[str]:
@@ -246,12 +266,12 @@ class Side:
                 exposure = exposure - np.vecdot(group.weight, np.where(np.isfinite(start), skipped, 0))
         return Totals(rows.count("failed"), largest + np.log(exposure), power.exponent(self.known), rows.running)
 
-    @cached_property
+    @derived_property
     def totals(self) -> Totals | None:
         """The sample's sufficient statistics, if it has them."""
         return self.totals_of(self.rows) if self.sample else None
 
-    @cached_property
+    @derived_property
     def constant(self) -> float:
         """What the sufficient statistics' log-likelihood lacks."""
         assert self.totals and self.multiplier

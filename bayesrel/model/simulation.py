@@ -12,8 +12,9 @@ from bayesrel.model.design import BATCH_SD
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.plan import check_size
 from bayesrel.samples.sample import Sample
-from bayesrel.samples.schemes import Scheme, check_size
+from bayesrel.samples.schemes import Scheme
 from bayesrel.samples.unit_scheme import UnitScheme
 
 
@@ -43,7 +44,7 @@ def simulate_side(side: Side, values: Values, rng: np.random.Generator, size: in
     if not side.design:
         rows = scheme.replay(side.distribution(values), rng, size)
         return [side.data.replicate(rows.take(i)) for i in range(size)]
-    if isinstance(scheme, ObservedScheme) or scheme.units != side.rows.count():
+    if not isinstance(scheme, Scheme | UnitScheme) or scheme.units != side.rows.count():
         scheme = ObservedScheme(side.rows)  # whose units are in the design's order
     plan = UnitScheme(scheme) if isinstance(scheme, Scheme) else scheme
     units, status = plan.observe(by_unit(side, values, rng, size), rng, size)

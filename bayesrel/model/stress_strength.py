@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -17,9 +16,10 @@ from bayesrel.families.base import Distribution, Values
 from bayesrel.model import arguments, design_arguments
 from bayesrel.model.batches import Centring
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.ends import check_rows
 from bayesrel.model.parameters import Parameter, free_parameters, log_prior
 from bayesrel.model.propriety import check_proper
-from bayesrel.model.sides import ROLES, Side
+from bayesrel.model.sides import ROLES, Side, derived_property
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak
 from bayesrel.reliability.interference import Chances, stage_chances, system_chances
@@ -87,12 +87,13 @@ class StressStrength:
         sides = [arguments.with_parameters(side, self.known, self.shared) if side.sample else side for side in sides]
         self._settle("strengths", tuple(side for side in sides if side.role == "strength"))
         self._settle("stresses", tuple(side for side in sides if side.role == "stress"))
+        for side in self.tested:
+            check_rows(side.family, side.known, side.rows, side.name)
         priors = arguments.priors_by_parameter(self.priors, self.tested, self.shared)
         self._settle("parameters", free_parameters(self.tested, priors))
         if not self.parameters:
             raise InputError("Every parameter is known, so there is nothing to fit. Use failure_probability instead.")
         for side in self.tested:
-            side.rows  # noqa: B018 - checks the support, also where nothing is free
             design_arguments.check_batches(side, self.parameters, self.layout)
         check_proper(self.parameters, self.tested)
 
@@ -115,6 +116,7 @@ class StressStrength:
         # The defaults that a saved fit was drawn with belong to its data and family alone.
         chosen = {name: prior for name, prior in self.priors.items() if not prior.was_default}
         changes.setdefault("priors", chosen)
+        changes.setdefault("family", self._own_family)
         return dataclasses.replace(self, **changes)
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
@@ -123,7 +125,7 @@ class StressStrength:
         for side, sample in zip(self.tested, samples, strict=True):
             by_role.setdefault(side.role, []).append(sample)
         changes = {role: found if len(found) > 1 else found[0] for role, found in by_role.items()}
-        return self.replace(**changes, family=self._own_family)
+        return self.replace(**changes)
 
     @property
     def _own_family(self) -> Any:
@@ -131,6 +133,8 @@ class StressStrength:
         families = {side.role: side.family for side in self.tested}
         if all(family.name in BUILT_IN for family in families.values()):
             return self.family
+        if isinstance(self.family, Mapping):
+            return {str(role).lower(): family for role, family in self.family.items()} | families
         return families if len(set(families.values())) > 1 else self.tested[0].family
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -212,7 +216,7 @@ class StressStrength:
         """Return the chances of one stage."""
         return stage_chances(strength.distribution(values), stress.distribution(values), self.layout)
 
-    @cached_property
+    @derived_property
     def space(self) -> Coordinates:
         """The coordinates in which the posterior is nearest to normal."""
         return Coordinates(self.parameters, self.tested)

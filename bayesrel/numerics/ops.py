@@ -95,7 +95,7 @@ def normal_score(t: Array) -> Array:
 
 def log_hazard_at_score(z: Array) -> Array:
     """Return the standard normal's log cumulative hazard, the inverse of `normal_score`."""
-    return np.where(z < -9, special.log_ndtr(z), np.log(-special.log_ndtr(-np.maximum(z, -9))))
+    return where(z < -9, log_ndtr(z), np.log(-log_ndtr(-at_least(z, -9.0))))
 
 
 def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
@@ -119,3 +119,25 @@ def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
         else:
             fraction = k + (2 * j - 2) - (k + (j - 1)) * x / (k + (2 * j - 1) + j * x / fraction)
     return where(underflows, k * np.log(x) - x - call("gammaln", k) - np.log(fraction), near)
+
+
+def log_beta_tail(a: Array, b: Array, x: Array, rest: Array) -> Array:
+    """Return the log of the regularized incomplete beta function at `x`. `rest` is 1 - x, with its own digits."""
+    tail, other = call("betainc", a, b, x), call("betainc", b, a, rest)
+    near = where(tail < 0.5, np.log(at_least(tail, _UNDERFLOW)), np.log1p(-at_most(other, 0.6)))
+    underflows = tail < _UNDERFLOW
+    if not symbolic(a, b, x) and not np.any(underflows):
+        return near
+    x = where(underflows, x, a / (a + b) / 2)
+    fraction: Array = 1.0
+    for j in range(4, -1, -1):  # the continued fraction of DLMF 8.17.22
+        even = (j + 1) * (b - (j + 1)) * x / ((a + (2 * j + 1)) * (a + (2 * j + 2)))
+        odd = -(a + j) * (a + b + j) * x / ((a + 2 * j) * (a + (2 * j + 1)))
+        fraction = 1 + odd / (1 + even / fraction)
+    log_beta = call("gammaln", a) + call("gammaln", b) - call("gammaln", a + b)
+    return where(underflows, a * np.log(x) + b * np.log1p(-x) - log_beta - np.log(a * fraction), near)
+
+
+def log_minus_log(log_tail: Array, log_rest: Array) -> Array:
+    """Return log(-log P) from log P and log(1 - P)."""
+    return where(log_rest < _NEGLIGIBLE, log_rest, np.log(-at_most(log_tail, -1e-17)))

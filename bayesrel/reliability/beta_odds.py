@@ -8,9 +8,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
+from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.interference import Chances
-from bayesrel.reliability.laws import Law
+from bayesrel.reliability.laws import Law, entropy_estimate
 
 _REACHES = (1.25, 2.5, 4.0, 6.0)  # sizes of shift, each with its own depth of continued fraction
 
@@ -104,14 +105,25 @@ class BetaOdds(Law):
         """The standard deviation of the log odds that their curvature at the mode suggests."""
         return float(np.sqrt(1 / self.a + 1 / self.b))
 
-    def nodes(self) -> tuple[Chances, np.ndarray]:
-        """Return the trapezoid rule in the log odds, which converges geometrically here."""
-        step, reach = min(self.spread / 4, 0.25), abs(self.shift)
-        below, above = (min(14 * self.spread + (45 + 2 * reach) / shape, 800 + reach) for shape in (self.a, self.b))
+    def _trapezoid(self, c: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Return log odds and log weights for the mean of R^-c. The rule converges geometrically here."""
+        step, reach, decays = min(self.spread / 4, 0.25), abs(self.shift), np.array([self.a - max(c, 0), self.b])
+        below, above = np.minimum(14 * self.spread + (45 + 2 * reach) / decays, 800 + reach)
         log_odds = self.shift + np.log(self.a / self.b) + np.arange(-below, above, step)
-        weights = special.softmax(self.log_density(log_odds))
-        weights[[0, -1]] /= -np.expm1(-step * np.array([self.a, self.b]))  # the tails beyond are exponential
-        return Chances.from_log_odds(log_odds), weights / weights.sum()
+        log_weights = self.log_density(log_odds)
+        log_weights[[0, -1]] -= ops.log1mexp(-step * decays)  # the tails beyond are exponential
+        return log_odds, special.log_softmax(log_weights)
+
+    def nodes(self) -> tuple[Chances, np.ndarray]:
+        """Return the trapezoid rule in the log odds."""
+        log_odds, log_weights = self._trapezoid()
+        return Chances.from_log_odds(log_odds), np.exp(log_weights)
+
+    def entropy(self, c: float) -> Chances:
+        """Return the estimate under general entropy loss, and 1 minus it."""
+        if c >= self.a:
+            raise NotApplicableError(f"E[R^{-c:g}] is infinite; use an asymmetry below {self.a:.6g}")
+        return entropy_estimate(*self._trapezoid(c), c)
 
     def means(self) -> Chances:
         """Return the means of R and 1 - R: Gauss's hypergeometric function, by its continued fraction.

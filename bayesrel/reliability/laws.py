@@ -8,8 +8,22 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel.numerics import Array
+from bayesrel.errors import NotApplicableError
+from bayesrel.numerics import Array, ops
 from bayesrel.reliability.interference import Chances
+
+_FAR_TAIL, _MOST_IN_TAIL = 1e-3, 0.05  # a share of the posterior, and of an expectation
+
+
+@np.errstate(all="ignore")
+def entropy_estimate(log_odds: np.ndarray, log_weights: np.ndarray, c: float) -> Chances:
+    """Return E[R^-c]^(-1/c), and 1 minus it, from weighted log odds of R."""
+    powers = c * ops.softplus(-log_odds)
+    log_mean = special.logsumexp(log_weights + powers)
+    if abs(log_mean) < 0.1:  # then it is its distance from 1 that needs the digits
+        excess = special.logsumexp(log_weights + np.maximum(powers, 0) + ops.log1mexp(-np.abs(powers)))
+        log_mean = np.log1p(np.sign(c) * np.exp(excess))
+    return Chances(np.exp(-log_mean / c), -np.expm1(-log_mean / c))
 
 
 class Law:
@@ -55,6 +69,19 @@ class Law:
             return -(np.log1p(weights @ np.expm1(-c * x)) if abs(c) < 5 else special.logsumexp(-c * x, b=weights)) / c
 
         return Chances(estimate(points.reliability, c), estimate(points.failure, -c))
+
+    @np.errstate(divide="ignore")
+    def entropy(self, c: float) -> Chances:
+        """Return the estimate under general entropy loss, E[R^-c]^(-1/c), and 1 minus it."""
+        points, weights = self.nodes()
+        log_odds, log_weights = points.log_odds(), np.log(weights)
+        shares = special.softmax(log_weights + c * ops.softplus(-log_odds))
+        far = log_odds < self.log_odds_quantile(_FAR_TAIL)
+        if shares[far].sum() > _MOST_IN_TAIL + weights[far].sum():
+            raise NotApplicableError(
+                f"E[R^{-c:g}] rests on the posterior's far lower tail, and may be infinite; use a smaller asymmetry"
+            )
+        return entropy_estimate(log_odds, log_weights, c)
 
     def _widths(self, tails: np.ndarray, ci_prob: float) -> np.ndarray:
         """Return the widths of the intervals that leave these probabilities below them."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Rows
 
 _LONGEST_LOG = 320.0  # half of the widest span for a logarithm, whose prior must stay within what a float holds
@@ -42,17 +43,36 @@ def kaplan_meier(rows: Rows) -> Steps:
     return Steps(values[keep], failed[keep], at_risk[keep], np.cumprod(1 - failed[keep] / at_risk[keep]))
 
 
+def _chained(rows: Rows, steps: Steps) -> np.ndarray | None:
+    """Return Nelson and Aalen's log cumulative hazards where truncation leaves so few at risk that all of them fail.
+
+    Records are the extreme case. Rows that are truncated from above are read backwards.
+    """
+    hazards = steps.failed / steps.at_risk
+    if (hazards[:-1] == 1).any():
+        return np.log(np.cumsum(hazards) - hazards / 2)
+    if set(rows.groups) != {"failed"}:
+        return None
+    weight, limit = rows.columns()[2], rows.windows()[1]
+    order = np.argsort(limit)
+    unseen = np.append(0, np.cumsum(weight[order]))[np.searchsorted(limit[order], steps.value)]
+    backward = (steps.failed / (np.cumsum(steps.failed) - unseen))[::-1]
+    return ops.flip(np.log(np.cumsum(backward) - backward / 2))[::-1] if (backward[:-1] == 1).any() else None
+
+
 class Guess(NamedTuple):
     """Centre and standard deviation of a parameter's default prior, on the log scale if it is positive.
 
     The prior's density is further multiplied by the parameter to the power `tilt`, once for each side that uses it.
     `span`, if there is one, holds all values that the data leave plausible, and the prior is then flat over it instead.
+    `error`, if it is known, is the centre's standard error.
     """
 
     centre: float
     width: float
     tilt: float = 0.0
     span: tuple[float, float] | None = None
+    error: float = 0.0
 
     def mapped(self, factor: float, shift: float = 0.0) -> Guess:
         """Return the guess for ``factor * parameter + shift``, on the same scale."""
@@ -93,13 +113,18 @@ class ProbabilityPlot:
         if not steps.value.size:
             top = rows.groups["censored"].value[-1:]
             return cls(rows, top, np.log([0.5 / rows.count()]), np.ones(1))
-        # With late entries the curve can reach 0 before the last failure.
-        position = np.minimum(steps.position, 1 - 0.5 / rows.count()) if rows.truncated else steps.position
-        return cls(rows, steps.value, np.log(-np.log1p(-position)), steps.failed)
+        if rows.truncated and (chained := _chained(rows, steps)) is not None:
+            return cls(rows, steps.value, chained, steps.failed)
+        return cls(rows, steps.value, np.log(-np.log1p(-steps.position)), steps.failed)
 
     def centre(self, log: bool) -> float:
         """Return the mean failure value, geometric if `log`."""
         return _mean(self.x, self.weight, log)
+
+    @property
+    def reach(self) -> float:
+        """The range of all values, censored ones included, or their size if they have none."""
+        return 2 * self._extent(log=False) or abs(float(self.x[0])) or 1.0
 
     def anchor(self, log: bool) -> float:
         """Return the value at which the data fix the fraction failed best, whatever the spread."""

@@ -11,7 +11,7 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution
 from bayesrel.numerics import Array
 from bayesrel.rows.weighted import Group, Rows
-from bayesrel.samples.schemes import check_size
+from bayesrel.samples.plan import check_size, values_at
 
 
 def within_windows(each: Distribution, hazard: np.ndarray, entry: Array, limit: Array) -> np.ndarray:
@@ -19,7 +19,7 @@ def within_windows(each: Distribution, hazard: np.ndarray, entry: Array, limit: 
     if np.isfinite([entry, limit]).any():
         start, end = -each.logsf(entry), -each.logsf(limit)
         hazard = start - np.log1p(np.exp(-hazard) * np.expm1(start - end))
-    x = np.clip(each.at_log_hazard(np.log(hazard)), 1e-300 if each.family.positive else -1e300, 1e300)
+    x = values_at(each, np.log(hazard))
     return np.clip(x, np.nextafter(entry, np.inf), limit)
 
 

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesrel.errors import InputError, seed
+from bayesrel.errors import InputError, seed, several, whole
 from bayesrel.families import as_distribution
 from bayesrel.rows.weighted import STATUSES, Rows
 from bayesrel.samples.arguments import checked_rows, failure_values
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.other_plans import Inspections, RankedSets, Records
+from bayesrel.samples.plan import Plan
 from bayesrel.samples.schemes import Scheme, recognise
 from bayesrel.samples.source import Source
 from bayesrel.samples.unit_scheme import UnitScheme
@@ -41,7 +43,7 @@ class Sample:
     """
 
     rows: Rows
-    scheme: Scheme | ObservedScheme | UnitScheme
+    scheme: Plan | ObservedScheme | UnitScheme
     unit: str | None = None
     not_positive: str | None = field(default=None, kw_only=True)
     """Where the first value lies that a family of positive values cannot have, if there is one."""
@@ -65,7 +67,7 @@ class Sample:
         limit: ArrayLike = np.nan,
         columns: Mapping[str, ArrayLike] | None = None,
         unit: str | None = None,
-        scheme: Scheme | None = None,
+        scheme: Plan | None = None,
         locate: Any = "row {}".format,
     ) -> Sample:
         """Build a sample from any mix of rows, as in a data file.
@@ -98,7 +100,7 @@ class Sample:
         """
         given, negative = checked_rows(value, status, count, removed, upper, entry, limit, columns)
         rows = given.merged()
-        if scheme is not None and rows.truncated:
+        if scheme is not None and rows.truncated and not isinstance(scheme, Records):
             raise InputError("A scheme cannot describe truncated rows. Leave it out: their own pattern is replayed.")
         if scheme is not None and scheme.units != rows.count():
             raise InputError(
@@ -152,23 +154,108 @@ class Sample:
         return cls._under(scheme, failure_values(values, stop, ordered=True), unit)
 
     @classmethod
-    def _under(cls, scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
-        if x.size > scheme.failures or (x.size < scheme.failures and scheme.stop is None):
+    def adaptive(
+        cls, values: ArrayLike, removed: Sequence[int], threshold: float, *, unit: str | None = None
+    ) -> Sample:
+        """Build a sample from the failures under `Scheme.adaptive`. `removed` lists the removals as planned."""
+        return cls._under(Scheme.adaptive(removed, threshold), failure_values(values, ordered=True), unit)
+
+    @classmethod
+    def type2_hybrid(cls, values: ArrayLike, removed: Sequence[int], stop: float, *, unit: str | None = None) -> Sample:
+        """Build a sample from the failures under `Scheme.type2_hybrid`, which can be more than `removed` lists."""
+        return cls._under(Scheme.type2_hybrid(removed, stop), failure_values(values, ordered=True), unit)
+
+    @classmethod
+    def generalized_hybrid(
+        cls, values: ArrayLike, removed: Sequence[int], stop: float, least: int, *, unit: str | None = None
+    ) -> Sample:
+        """Build a sample from the failures under `Scheme.generalized_hybrid`. `removed` lists all planned removals."""
+        return cls._under(Scheme.generalized_hybrid(removed, stop, least), failure_values(values, ordered=True), unit)
+
+    @classmethod
+    def first_failure(
+        cls, values: ArrayLike, removed: Sequence[int], group_size: int, *, unit: str | None = None
+    ) -> Sample:
+        """Build a sample from groups' first failures, with ``removed[i]`` other groups withdrawn at ``values[i]``."""
+        return cls._under(Scheme.first_failure(removed, group_size), failure_values(values, ordered=True), unit)
+
+    @classmethod
+    def interval(
+        cls,
+        inspections: Sequence[float],
+        failed: Sequence[int],
+        removed: Sequence[int],
+        shares: float | Sequence[float] | None = None,
+        *,
+        unit: str | None = None,
+    ) -> Sample:
+        """Build a sample from the units found failed at each inspection, and the survivors withdrawn there.
+
+        The last of `removed` is all that remained. `shares` are as planned; by default, as they turned out.
+        """
+        counts = [
+            np.array([whole(f"An entry in {name}", count, least=0) for count in several(name, column)])
+            for name, column in (("failed", failed), ("removed", removed))
+        ]
+        if not counts[0].size == counts[1].size == np.size(inspections):
+            raise InputError("Give one entry in failed, and one in removed, for each inspection.")
+        units = int(np.sum(counts))
+        survivors = units - np.cumsum(sum(counts)) + counts[1]
+        plan = Inspections(units, inspections, counts[1] / np.maximum(survivors, 1) if shares is None else shares)  # type: ignore[arg-type]
+        return cls._of_rows(plan.rows(*counts), plan, unit)
+
+    @classmethod
+    def records(cls, values: ArrayLike, lower: bool | None = None, *, unit: str | None = None) -> Sample:
+        """Build a sample from records in the order in which they were set: lower ones if they fall, unless told."""
+        x = failure_values(values)
+        plan = Records(x.size, bool(x.size > 1 and x[1] < x[0]) if lower is None else lower)
+        if (unbroken := np.diff(-x if plan.lower else x) <= 0).any():
             raise InputError(
-                f"The scheme does not add up: it plans {counted(scheme.failures, 'failure')}, and there are "
-                f"{counted(x.size, 'value')}. Check the values, the removals and the number of units."
+                f"These are not {plan.kind}: {x[1:][unbroken][0]:g} does not beat the value before it. Give only the "
+                "values that broke the record, in their order."
             )
-        at_risk = scheme.at_risk(x.size)
-        removed = np.append(-np.diff(at_risk) - 1, at_risk[-1])
+        return cls._of_rows(plan.rows(x), plan, unit)
+
+    @classmethod
+    def ranked(cls, values: ArrayLike, ranks: Sequence[int], set_size: int, *, unit: str | None = None) -> Sample:
+        """Build a ranked-set sample: ``values[i]`` was judged number ``ranks[i]``, from the lowest, of its own set."""
+        x, plan = failure_values(values), RankedSets(ranks, set_size)  # type: ignore[arg-type]
+        if x.size != plan.failures:
+            raise InputError(f"There are {x.size} values but {plan.failures} ranks. Give one for each value.")
+        return cls._of_rows(plan.rows(x), plan, unit)
+
+    @classmethod
+    def _under(cls, scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
+        fewest = scheme.failures if scheme.stop is None else scheme.least
+        if not fewest <= x.size <= scheme.failures:
+            planned = counted(scheme.failures, "failure") if x.size > scheme.failures else counted(fewest, "failure")
+            raise InputError(
+                f"The scheme does not add up: it plans {planned}, and there are {counted(x.size, 'value')}. Check the "
+                "values, the removals and the number of units."
+            )
+        removed, end = scheme.withdrawn(x), scheme.end(x)
+        if x.size and x.max() > end:
+            raise InputError(
+                f"The test would have ended at {end:g}, and there is a failure at {x.max():g}. Check both."
+            )
         if scheme.stop is None:  # the last survivors leave at the highest failure, wherever that is listed
             removed[-2:] = 0, removed[-2]
         return cls.from_rows(
-            np.append(x, x.max() if scheme.stop is None else scheme.stop),
+            np.append(x, x.max() if scheme.stop is None else end),
             count=np.append(np.ones(x.size), 0),
             removed=removed,
             unit=unit,
             scheme=scheme,
         )
+
+    @classmethod
+    def _of_rows(cls, rows: Rows, plan: Plan | None, unit: str | None = None) -> Sample:
+        (value, status, count, upper), (entry, limit) = rows.columns(), rows.windows()
+        kept = count > 0
+        return cls.from_rows(
+            value[kept], status[kept], count[kept], upper=upper[kept], entry=entry[kept], limit=limit[kept], unit=unit,
+            scheme=plan,
+        )  # fmt: skip
 
     def replicate(self, rows: Rows) -> Sample:
         """Return another outcome of the same test, from one replicate's rows."""
@@ -231,8 +318,8 @@ class Sample:
     def __str__(self) -> str:
         names = {"left": "left-censored", "interval": "interval-censored"}
         counts = (f"{count:,} {names.get(s, s)}" for s, count in self.counts.items() if count or s not in names)
-        plan = f" ({self.scheme.kind})" if isinstance(self.scheme, Scheme) else ""
-        plan += " (truncated)" if self.rows.truncated else ""
+        plan = f" ({self.scheme.kind})" if isinstance(self.scheme, Plan) else ""
+        plan = plan or (" (truncated)" if self.rows.truncated else "")
         return f"{counted(self.n, 'unit')}: {', '.join(counts)}{plan}"
 
     def __repr__(self) -> str:
@@ -250,7 +337,7 @@ def as_sample(data: Any) -> Any:
     return Sample.from_rows(value, status, upper=upper)
 
 
-def simulate(distribution: Any, scheme: Scheme | ObservedScheme | int, *, random_seed: Any = None) -> Sample:
+def simulate(distribution: Any, scheme: Plan | ObservedScheme | int, *, random_seed: Any = None) -> Sample:
     """Simulate one censored test.
 
     Parameters
@@ -266,10 +353,4 @@ def simulate(distribution: Any, scheme: Scheme | ObservedScheme | int, *, random
     """
     plan = scheme if isinstance(scheme, ObservedScheme) else Scheme.of(scheme)
     rows = plan.replay(as_distribution(distribution), np.random.default_rng(seed(random_seed)), 1)
-    value, status, count, upper = rows.take(0).columns()
-    entry, limit = rows.take(0).windows()
-    kept = count > 0
-    return Sample.from_rows(
-        value[kept], status[kept], count[kept], upper=upper[kept], entry=entry[kept], limit=limit[kept],
-        scheme=plan if isinstance(plan, Scheme) else None,
-    )  # fmt: skip
+    return Sample._of_rows(rows.take(0), plan if isinstance(plan, Plan) else None)

@@ -2,35 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, NotApplicableError, number, one_of, whole
+from bayesrel.errors import InputError, number, one_of, several, whole
 from bayesrel.families.base import Distribution
 from bayesrel.rows.weighted import Group, Rows
+from bayesrel.samples.other_plans import Inspections, RankedSets, Records
+from bayesrel.samples.plan import Plan, check_size, values_at
 
-MOST_SIMULATED = 20_000_000
-"""The most failure values that one call will simulate."""
-
-
-def check_size(values: float) -> None:
-    """Refuse a simulation that would take too long, or too much memory."""
-    if values > MOST_SIMULATED:
-        raise NotApplicableError(
-            f"this means simulating {values:,.0f} failures, and the limit is {MOST_SIMULATED:,}. Ask for fewer "
-            "draws, or use a method that does not simulate."
-        )
+PLAIN_KEYS = ("units", "failures", "removed", "stop")
+KINDS = (
+    "complete", "type1", "type2", "progressive", "hybrid", "adaptive", "type2_hybrid", "generalized_hybrid",
+    "first_failure", "interval", "records", "ranked",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
-class Scheme:
+class Scheme(Plan):
     """A test that ends at a set number of failures or a set value, whichever comes first.
 
-    Build one with `complete`, `type1`, `type2`, `progressive` or `hybrid`.
+    Build one with the class methods. Of those, `interval`, `records` and `ranked` give plans of other kinds, which
+    are accepted wherever a scheme is.
 
     Attributes
     ----------
@@ -42,19 +40,32 @@ class Scheme:
         Earlier withdrawals: after which failure, counted from 1, and how many units.
     stop : float or None
         The value at which the test ends if it is still running.
+    least : int
+        Failures that the test waits for, even beyond `stop`.
+    threshold : float or None
+        The value after which no more units are withdrawn before the end.
+    group_size : int
+        Units in a group that leaves at its first failure. `removals` count these too.
     """
 
     units: int
     failures: int
     removals: tuple[tuple[int, int], ...] = ()
     stop: float | None = None
+    least: int = 0
+    threshold: float | None = None
+    group_size: int = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "units", whole("The number of units", self.units))
         object.__setattr__(self, "failures", whole("The number of failures", self.failures))
         object.__setattr__(self, "removals", tuple((int(at), int(count)) for at, count in self.removals))
-        if self.stop is not None:
-            object.__setattr__(self, "stop", number("stop", self.stop))
+        for name in ("stop", "threshold"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, number(name, getattr(self, name)))
+        object.__setattr__(self, "least", whole("least", self.least, least=0))
+        if self.least > self.failures:
+            raise InputError(f"A test that ends by failure {self.failures} cannot wait for {self.least}. Lower least.")
         if (needed := self.failures + sum(count for _, count in self.removals)) > self.units:
             raise InputError(
                 f"The scheme does not add up: its failures and removals need {needed} units, and it has {self.units}."
@@ -90,13 +101,63 @@ class Scheme:
         return cls(len(counts) + sum(counts), len(counts), early, stop)
 
     @classmethod
-    def of(cls, plan: Any) -> Scheme:
-        """Read a scheme from a number of units, or a table of ``units``, ``failures``, ``removed`` and ``stop``."""
-        if isinstance(plan, Scheme):
+    def adaptive(cls, removed: Sequence[int], threshold: float) -> Scheme:
+        """Withdraw ``removed[i]`` survivors at failure i until `threshold` has passed, and all at the last failure."""
+        return replace(cls.progressive(removed), threshold=number("threshold", threshold))
+
+    @classmethod
+    def type2_hybrid(cls, removed: Sequence[int], stop: float) -> Scheme:
+        """End at `stop` or at the last planned failure, whichever comes later.
+
+        If that failure comes first, nothing is withdrawn there. For a plain test of n units and m failures,
+        `removed` is m - 1 zeros and then n - m.
+        """
+        planned = cls.hybrid(removed, number("stop", stop))
+        return replace(planned, failures=planned.failures + int(removed[-1]), least=planned.failures)
+
+    @classmethod
+    def generalized_hybrid(cls, removed: Sequence[int], stop: float, least: int) -> Scheme:
+        """End as `hybrid` does, but not before failure number `least`."""
+        return replace(cls.hybrid(removed, number("stop", stop)), least=whole("least", least))
+
+    @classmethod
+    def first_failure(cls, removed: Sequence[int], group_size: int) -> Scheme:
+        """Test groups that each leave at their first failure, and withdraw ``removed[i]`` more groups at failure i."""
+        cls.progressive(removed)
+        size = whole("group_size", group_size)
+        return replace(cls.progressive([size * (groups + 1) - 1 for groups in removed]), group_size=size)
+
+    @staticmethod
+    def interval(units: int, inspections: Sequence[float], shares: float | Sequence[float] = 0.0) -> Plan:
+        """Count failures at set values, and withdraw a share of the survivors, rounded down: all at the last."""
+        return Inspections(units, inspections, shares)  # type: ignore[arg-type]
+
+    @staticmethod
+    def records(records: int, lower: bool = False) -> Plan:
+        """Keep so many values of a sequence that are higher, or lower, than all before them."""
+        return Records(records, lower)
+
+    @staticmethod
+    def ranked(set_size: int, cycles: int = 1, ranks: Sequence[int] | None = None) -> Plan:
+        """Measure one unit from each of several ranked sets: in each cycle, one of each rank, or of each in `ranks`."""
+        each = range(1, whole("set_size", set_size) + 1) if ranks is None else several("ranks", ranks)
+        return RankedSets(tuple(each) * whole("cycles", cycles), set_size)
+
+    @classmethod
+    def of(cls, plan: Any) -> Any:
+        """Read a scheme from a number of units, or from a table.
+
+        That has ``units``, ``failures``, ``removed`` and ``stop``, or else a ``kind`` that names one of the class
+        methods, with its arguments.
+        """
+        if isinstance(plan, Plan):
             return plan
         if not isinstance(plan, Mapping):
             return cls.complete(plan)
-        plan = {one_of("scheme key", key, ("units", "failures", "removed", "stop")): v for key, v in plan.items()}
+        if "kind" in plan:
+            kind = one_of("kind of scheme", plan["kind"], KINDS)
+            return getattr(cls, kind)(**arguments_for(getattr(cls, kind), plan))
+        plan = {one_of("scheme key", key, (*PLAIN_KEYS, "kind")): v for key, v in plan.items()}
         if "removed" not in plan:
             return cls(plan.get("units"), plan.get("failures", plan.get("units")), stop=plan.get("stop"))
         scheme = cls.hybrid(plan["removed"], plan.get("stop"))
@@ -110,6 +171,14 @@ class Scheme:
     @property
     def kind(self) -> str:
         """The scheme's usual name."""
+        if self.threshold is not None:
+            return "adaptive Type-II progressive"
+        if self.group_size > 1:
+            return "progressive first-failure"
+        if self.least and self.failures + sum(count for _, count in self.removals) == self.units:
+            return "Type-II progressive hybrid" if self.removals else "Type-II hybrid"
+        if self.least:
+            return "generalized progressive hybrid"
         if self.stop is None:
             return "progressive Type-II" if self.removals else "Type-II" if self.failures < self.units else "complete"
         return "Type-I progressive hybrid" if self.failures < self.units else "Type-I"
@@ -117,7 +186,28 @@ class Scheme:
     @property
     def fixes_failures(self) -> bool:
         """Whether the number of failures is set in advance, as exact sampling theory requires."""
-        return self.stop is None
+        return self.stop is None or self.least == self.failures
+
+    @property
+    def conjugate_for(self) -> tuple[str, ...]:
+        """The tails whose powers have sufficient statistics."""
+        return ("survival", "cdf") if self.fixes_failures and self.failures == self.units else ("survival",)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the removals and the stop are the same whatever happens."""
+        return self.threshold is None and not self.least
+
+    def end(self, x: np.ndarray) -> Any:
+        """Return where a test would stop if it were still running, given failures in order along the first axis."""
+        stop = np.inf if self.stop is None else self.stop
+        return np.maximum(stop, x[self.least - 1]) if self.least else stop
+
+    def withdrawn(self, x: np.ndarray) -> np.ndarray:
+        """Return the units that leave at each of one test's failures, and then at its stop."""
+        early = int((x <= self.threshold).sum()) if self.threshold is not None else x.size
+        at_risk = replace(self, removals=tuple(entry for entry in self.removals if entry[0] <= early)).at_risk(x.size)
+        return np.append(-np.diff(at_risk) - 1, at_risk[-1])
 
     def at_risk(self, failures: int | None = None) -> np.ndarray:
         """Return the units on test just before each of the first `failures` failures, and after the last."""
@@ -140,7 +230,7 @@ class Scheme:
             raise InputError(f"A test cannot stop at {self.stop:g}: {distribution.family.name} values are above 0.")
         if self.stop is not None:  # more failures than this before the stop have a chance below 1e-15
             expected = self.units * float(np.max(distribution.cdf(self.stop)))
-            count = min(count, int(expected + 9 * np.sqrt(expected) + 30))
+            count = min(count, int(expected + 9 * np.sqrt(expected) + 30 + self.least))
         check_size(count * size)
         at_risk, hazard = self.at_risk(count), rng.standard_exponential((count, size))
         hazard /= at_risk[:-1, None]
@@ -150,10 +240,27 @@ class Scheme:
             row += previous
         return hazard, at_risk
 
+    def _adapted(
+        self, distribution: Distribution, rng: np.random.Generator, size: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return what `_hazards` does, with each test's own units at risk as (failure, test)."""
+        check_size(self.failures * size)
+        limit, removals = -distribution.logsf(self.threshold), dict(self.removals)
+        hazard, at_risk = rng.standard_exponential((self.failures, size)), np.zeros((self.failures + 1, size))
+        at_risk[0] = self.units
+        for i in range(self.failures):
+            hazard[i] = hazard[i] / at_risk[i] + (hazard[i - 1] if i else 0)
+            at_risk[i + 1] = at_risk[i] - 1 - removals.get(i + 1, 0) * (hazard[i] <= limit)
+        at_risk[-1] = 0
+        return hazard, at_risk
+
     def exposures(
         self, distribution: Distribution, rng: np.random.Generator, size: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For the tests that `replay` would give: the failures, the summed cumulative hazard, and the units left."""
+        """For the tests that `replay` would give: the failures, the summed cumulative hazard, and the units left.
+
+        It takes only a scheme that `is_plain`.
+        """
         hazard, at_risk = self._hazards(distribution, rng, size)
         limit = np.inf if self.stop is None else -distribution.logsf(self.stop)
         failures = (hazard <= limit).sum(axis=0, dtype=np.int32)
@@ -162,16 +269,15 @@ class Scheme:
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
-        hazard, at_risk = self._hazards(distribution, rng, size)
-        value = distribution.at_log_hazard(np.log(hazard))
-        value = np.clip(value, 1e-300 if distribution.family.positive else -1e300, 1e300)
-        removed = at_risk[:-1] - at_risk[1:] - 1
-        seen = np.ones(value.shape) if self.stop is None else (value <= self.stop).astype(float)
-        censored, weight = value[removed > 0], (seen[removed > 0] * removed[removed > 0, None])
+        hazard, at_risk = (self._hazards if self.threshold is None else self._adapted)(distribution, rng, size)
+        value, at_risk = values_at(distribution, np.log(hazard)), at_risk.reshape(len(at_risk), -1)
+        removed, end = at_risk[:-1] - at_risk[1:] - 1, self.end(value)
+        seen, removes = (value <= end).astype(float), (removed > 0).any(axis=1)
+        censored, weight = value[removes], seen[removes] * removed[removes]
         if self.stop is not None:
-            censored = np.concatenate([censored, np.full((1, size), self.stop)])
-            weight = np.concatenate([weight, at_risk[None, seen.sum(axis=0).astype(int)]])
-            value, censored = np.minimum(value, self.stop), np.minimum(censored, self.stop)
+            censored = np.concatenate([censored, np.broadcast_to(end, (1, size))])
+            weight = np.concatenate([weight, np.take_along_axis(at_risk, seen.sum(axis=0).astype(int)[None], axis=0)])
+            value, censored = np.minimum(value, end), np.minimum(censored, end)
         groups = {"failed": Group(value.T, seen.T, value.T), "censored": Group(censored.T, weight.T, censored.T)}
         return Rows({status: group for status, group in groups.items() if group.value.size})
 
@@ -185,7 +291,18 @@ class Scheme:
             ]
             shown = [f"{count:.0f}" if length == 1 else f"{count:.0f}x{length}" for count, length in runs]
             parts.append(f"removed ({' '.join(shown if len(shown) < 7 else [*shown[:5], '...'])})")
-        return ", ".join([*parts, *([] if self.stop is None else [f"stop={self.stop:g}"])])
+        more = {name: value for name, value in self.to_dict().items() if name not in ("units", "failures", "removals")}
+        return ", ".join([*parts, *(f"{name}={value:g}" for name, value in more.items() if value is not None)])
+
+
+def arguments_for(builder: Callable[..., Any], table: Mapping[str, Any], given: Sequence[str] = ()) -> dict[str, Any]:
+    """Read a table that has a ``kind`` as the arguments of that kind's builder, other than those `given`."""
+    wanted = {name: entry for name, entry in inspect.signature(builder).parameters.items() if name not in given}
+    what = f"key of the {table['kind']} scheme:"
+    arguments = {one_of(what, key, wanted): value for key, value in table.items() if key != "kind"}
+    if missing := [name for name, entry in wanted.items() if entry.default is entry.empty and name not in arguments]:
+        raise InputError(f"The {table['kind']} scheme also needs {' and '.join(missing)}.")
+    return arguments
 
 
 def recognise(rows: Rows) -> Scheme | None:

@@ -12,7 +12,8 @@ from bayesrel.errors import InputError, number
 from bayesrel.families.base import Distribution
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.observed import by_status, within_windows
-from bayesrel.samples.schemes import Scheme, check_size
+from bayesrel.samples.plan import Plan, check_size
+from bayesrel.samples.schemes import Scheme
 
 KEYS = ("columns", "entry", "limit")
 
@@ -28,7 +29,7 @@ class UnitScheme:
     fixes_failures = False
 
     @classmethod
-    def of(cls, plan: Any) -> UnitScheme | Scheme:
+    def of(cls, plan: Any) -> UnitScheme | Plan:
         """Read what `Scheme.of` does, or a table that also has ``columns``, ``entry`` or ``limit``."""
         if isinstance(plan, UnitScheme):
             return plan
@@ -38,6 +39,8 @@ class UnitScheme:
         if not own:
             return Scheme.of(plan)
         scheme = Scheme.of({key: value for key, value in plan.items() if str(key).lower() not in KEYS})
+        if not isinstance(scheme, Scheme):
+            raise InputError(f"A plan of {scheme.kind} cannot have {' or '.join(own)}. Leave that out.")
         columns = own.pop("columns", {})
         if not isinstance(columns, Mapping) or not all(np.ndim(c) == 1 and len(c) for c in columns.values()):
             raise InputError("A scheme's columns must be a table of lists, as in {'lot': ['a', 'b', 'c']}.")
@@ -67,6 +70,15 @@ class UnitScheme:
         """The scheme's usual name."""
         return "truncated" if np.isfinite([self.entry, self.limit]).any() else self.scheme.kind
 
+    @property
+    def conjugate_for(self) -> tuple[str, ...]:
+        """The tails whose powers have sufficient statistics."""
+        return ("survival",) if self.limit == np.inf else ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields, as JSON holds them."""
+        return vars(self) | {"scheme": self.scheme.to_dict()}
+
     def by_unit(self) -> dict[str, np.ndarray]:
         """Return the columns, with an entry for each unit."""
         return {name: np.resize(column, self.units) for name, column in self.columns}
@@ -74,14 +86,16 @@ class UnitScheme:
     def _censor(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return where the observation of each of one test's units ends: infinity, if at its failure."""
         ends, removals = np.full(x.size, np.inf), dict(self.scheme.removals)
-        stop = np.inf if self.scheme.stop is None else self.scheme.stop
-        running, failed = np.argsort(x), 0
+        threshold = np.inf if self.scheme.threshold is None else self.scheme.threshold
+        running, failed, failures = np.argsort(x), 0, []
         for failure in sorted({*removals, self.failures}):
-            last, running, failed = running[failure - failed - 1], running[failure - failed :], failure
-            leaving = rng.choice(running.size, removals.get(failure, running.size), replace=False)
-            ends[running[leaving]] = x[last]
+            failing, running, failed = running[: failure - failed], running[failure - failed :], failure
+            failures.append(x[failing])
+            count = removals[failure] * (x[failing[-1]] <= threshold) if failure < self.failures else running.size
+            leaving = rng.choice(running.size, count, replace=False)
+            ends[running[leaving]] = x[failing[-1]]
             running = np.delete(running, leaving)
-        return np.minimum(ends, stop)
+        return np.minimum(ends, self.scheme.end(np.concatenate(failures)))
 
     def observe(self, each: Distribution, rng: np.random.Generator, size: int) -> tuple[Group, np.ndarray]:
         """Return every unit of `size` tests as (test, unit), and its status. Parameters broadcast with that shape."""

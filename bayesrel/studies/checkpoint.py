@@ -57,6 +57,7 @@ CORRECTIONS = (
         "the start of the search with a shared shape",
         lambda model, method: method in ("mle", "lindley", "bootstrap") and bool(model.shared),
     ),
+    Correction("the formulas and default priors that are derived for a family of your own", _own_family),
 )
 """Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
 

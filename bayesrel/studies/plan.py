@@ -20,7 +20,7 @@ from bayesrel.results.fit import Fit
 from bayesrel.samples.schemes import Scheme
 from bayesrel.studies import runner
 from bayesrel.studies.replicates import Replicates, batch_size
-from bayesrel.studies.stand_ins import pair_label, scheme_pair, stand_in_model, true_values, typical, under
+from bayesrel.studies.stand_ins import Pair, pair_label, scheme_pair, stand_in_model, true_values, typical, under
 from bayesrel.text import percent
 from bayesrel.utilities.tables import Table
 
@@ -61,11 +61,12 @@ def _candidates(units: Any, failures: Any, removals: Any, stop: Any) -> list[Sch
     return schemes
 
 
-def _quickest_method(model: StressStrength, complete: bool) -> str:
+def _quickest_method(model: StressStrength, pairs: Sequence[Pair]) -> str:
     with suppress(NotApplicableError):
         pair = pair_of(model)
         pair.priors(model)
-        if complete or (pair.strength.family.power and pair.strength.family.power.of == "survival"):
+        power = pair.strength.family.power
+        if power and all(power.of in scheme.conjugate_for for schemes in pairs for scheme in schemes):
             return "hypergeometric"
     with suppress(NotApplicableError):
         require_small(model)
@@ -84,7 +85,7 @@ def _batch(
     """Return each simulated test's interval width, lower bound and each side's duration."""
     tests = Replicates(model, truth, key, size, pilot)
     durations = [
-        np.max([np.where(g.weight > 0, g.value, -np.inf).max(axis=1) for _, g in rows], axis=0) for rows in tests.fresh
+        np.max([np.where(g.weight > 0, g.upper, -np.inf).max(axis=1) for _, g in rows], axis=0) for rows in tests.fresh
     ]
     found = tests.estimate(model, request)
     return np.array([(found.upper - found.lower) + 0 * found.value, found.bound + 0 * found.value, *durations]).tolist()
@@ -177,7 +178,7 @@ def plan(
     if not pairs:
         raise InputError("There is no design to try. Give units, with failures no more than them, or designs.")
     target = None if target is None else probability("target", target)
-    request = request_for(_quickest_method(base, all(s.kind == "complete" for pair in pairs for s in pair)), ci_prob)
+    request = request_for(_quickest_method(base, pairs), ci_prob)
     count = (
         whole("simulations", simulations, least=2)
         if simulations is not None

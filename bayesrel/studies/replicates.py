@@ -15,7 +15,7 @@ from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.methods import mle
 from bayesrel.methods.pivot import confidence_law
-from bayesrel.methods.registry import METHODS
+from bayesrel.methods.registry import method_of
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.methods.umvue import unbiased
 from bayesrel.model import StressStrength
@@ -49,7 +49,12 @@ def _none(size: int, reason: str = "") -> Outcomes:
 
 def is_closed(request: Request) -> bool:
     """Tell whether a request is for a closed form that takes all replicates at once."""
-    return request.method in _CLOSED and request.ci_kind == "eti" and request.loss != "linex" and not request.robust
+    plain = request.ci_kind == "eti" and not (request.asymmetry or request.robust or request.own)
+    return request.method in _CLOSED and plain
+
+
+def _is_mle(request: Request) -> bool:
+    return request.method == "mle" and not request.own
 
 
 def batch_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
@@ -57,11 +62,10 @@ def batch_size(model: StressStrength, requests: Sequence[Request], failures: int
     simple = all(side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.tested)
     if model.has_design:
         return 20, False
-    if all(is_closed(r) or (r.method == "mle" and simple) for r in requests):
+    if all(is_closed(r) or (_is_mle(r) and simple) for r in requests):
         return int(np.clip(1_000_000 // failures, 1, 20_000)), True
-    return int(
-        np.clip(20_000 // failures, 1, 250 if all(is_closed(r) or r.method == "mle" for r in requests) else 20)
-    ), False
+    most = 250 if all(is_closed(r) or _is_mle(r) for r in requests) else 20
+    return int(np.clip(20_000 // failures, 1, most)), False
 
 
 class Replicates:
@@ -109,7 +113,8 @@ class Replicates:
     def _pair(self) -> Pair:
         pair = pair_of(self.model)
         power, schemes = pair.strength.family.power, [side.data.scheme for side in self.model.tested]
-        if power and power.of == "survival" and not self.pilot and all(isinstance(s, Scheme) for s in schemes):
+        plain = all(isinstance(scheme, Scheme) and scheme.is_plain for scheme in schemes)
+        if power and power.of == "survival" and plain and not self.pilot:
             rng = self._generator()
             return pair.replicated(*(self._simulated_totals(side, rng) for side in self.model.tested))
         first, second = (side.totals_of(rows) for side, rows in zip(self.model.tested, self.rows, strict=True))
@@ -128,7 +133,7 @@ class Replicates:
     def estimate(self, model: StressStrength, request: Request) -> Outcomes:
         """Apply one method under one model's priors."""
         try:
-            if request.method == "mle":
+            if _is_mle(request):
                 return self._mle(model, request)
             at_once = is_closed(request) and self._generated_by(model)
             return self._closed(model, request) if at_once else self._one_by_one(model, request)
@@ -197,7 +202,7 @@ class Replicates:
         )
 
     def _one_by_one(self, model: StressStrength, request: Request) -> Outcomes:
-        result, run = _none(self.size), METHODS[request.method].run
+        result, run = _none(self.size), method_of(request).run
         for i in range(self.size):
             try:
                 replicate = self.model_of(model, i)
@@ -222,7 +227,7 @@ def _delta_outcomes(best: mle.Maximum, request: Request) -> Outcomes:
 
 def _bound(model: StressStrength, found: Estimate, request: Request) -> float:
     if not found.posterior:
-        return np.nan
+        return found.details.get("lower_bound", np.nan)
     if not request.robust:
         return found.posterior.ppf(1 - request.ci_prob)
     return robust_bound(model, found.posterior.log_odds_quantile(1 - request.ci_prob), request.ci_prob).reliability

@@ -12,17 +12,16 @@ from bayesrel.errors import InputError, number, one_of
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import names_for
 from bayesrel.model.sides import ROLES
+from bayesrel.samples.plan import Plan
 from bayesrel.samples.sample import Sample
-from bayesrel.samples.schemes import Scheme
 from bayesrel.samples.unit_scheme import UnitScheme
 
-type Plan = Scheme | UnitScheme
-type Pair = tuple[Plan, Plan]
+type Pair = tuple[Plan | UnitScheme, Plan | UnitScheme]
 
 _LEVELS = (np.arange(12) + 0.5) / 12
 
 
-def _stand_in(scheme: Plan | None) -> Sample:
+def _stand_in(scheme: Plan | UnitScheme | None) -> Sample:
     """Return a sample with the columns that a scheme gives its units, if it gives them any."""
     if not (isinstance(scheme, UnitScheme) and scheme.columns):
         return Sample.complete(-np.log(_LEVELS))

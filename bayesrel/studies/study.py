@@ -7,19 +7,21 @@ import itertools
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayesrel._version import __version__
-from bayesrel.errors import InputError, one_of, seed, several, whole
-from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.errors import InputError, one_of, probability, seed, several, whole
+from bayesrel.methods.registry import method_of, request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.reliability.systems import System
 from bayesrel.samples import unit_scheme
+from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.sample import Sample
+from bayesrel.samples.schemes import PLAIN_KEYS
 from bayesrel.studies import runner, summary
 from bayesrel.studies.checkpoint import Checkpoint
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
@@ -60,17 +62,23 @@ def _schemes(schemes: Any) -> dict[str, Pair]:
     if set(schemes) == {"strength", "stress"}:
         first, second = (_schemes(schemes[role]).items() for role in ("strength", "stress"))
         return {f"{a} / {b}": (x[0], y[1]) for a, x in first for b, y in second}
-    if set(schemes) <= {"units", "failures", "removed", "stop", *unit_scheme.KEYS}:
+    if isinstance(schemes.get("kind"), str) or set(schemes) <= {*PLAIN_KEYS, *unit_scheme.KEYS}:
         return _schemes([schemes])
     return {str(label): scheme_pair(entry) for label, entry in schemes.items()}
 
 
 def _requests(methods: Any, ci_prob: float, posterior: str) -> dict[str, Request]:
-    entries = (
-        methods if isinstance(methods, Mapping) else {name: name for name in map(str, several("methods", methods))}
-    )
+    if not isinstance(methods, Mapping):
+        listed = [methods] if callable(methods) else several("methods", methods)
+        labels = [getattr(entry, "__name__", "own") if callable(entry) else str(entry) for entry in listed]
+        methods = dict(zip(labels, listed, strict=True))
+        if len(methods) < len(listed) and any(map(callable, listed)):
+            raise InputError("Two estimators have the same name. Give methods as a mapping from labels to them.")
     requests = []
-    for label, entry in entries.items():
+    for label, entry in methods.items():
+        if callable(entry):
+            requests.append(Request(str(label), probability("ci_prob", ci_prob), own=entry))
+            continue
         options: Any = entry if isinstance(entry, Mapping) else {"method": entry}
         options = {
             one_of("method option", key, ("method", "ci_kind", "loss", "asymmetry", "draws")): v
@@ -79,7 +87,7 @@ def _requests(methods: Any, ci_prob: float, posterior: str) -> dict[str, Request
         method = options.pop("method", label)
         robust = str(method).lower() == "robust"
         requests.append(request_for(posterior if robust else method, ci_prob, robust=robust, **options))
-    return _labelled("methods", list(map(str, entries)), requests)
+    return _labelled("methods", list(map(str, methods)), requests)
 
 
 def _batch(
@@ -98,7 +106,7 @@ def _batch(
     found: dict[tuple[int, int], Outcomes] = {}
     results: list[Any] = []
     for (i, model), (j, request) in itertools.product(enumerate(models), enumerate(requests)):
-        if i and METHODS[request.method].kind == "frequentist":
+        if i and method_of(request).kind == "frequentist":
             results.append(results[j])
             continue
         found[i, j] = replicates.estimate(model, request)
@@ -133,11 +141,16 @@ def _unplanned(
     return models, values
 
 
+def _plan_of(sample: Sample) -> dict[str, Any]:
+    assert not isinstance(sample.scheme, ObservedScheme)
+    return sample.scheme.to_dict()
+
+
 def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Sequence[float], checks: bool) -> str:
     """Sum up all that decides a study's results, in a form that later releases can repeat."""
 
     def facts(model: StressStrength) -> list[Any]:
-        sides = [[s.name, s.family.name, s.free, s.known, s.sample and asdict(s.sample.scheme)] for s in model.sides]
+        sides = [[s.name, s.family.name, s.free, s.known, s.sample and _plan_of(s.sample)] for s in model.sides]
         designs = [side.design.options for side in model.sides if side.design]
         return [sides, vars(model.layout), {name: prior.text() for name, prior in model.priors.items()}, *designs]
 
@@ -148,6 +161,10 @@ def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Seq
     everything = [[[*map(facts, cell.models), cell.values] for cell in cells], methods, [f"{r:.8g}" for r in true_r]]
     everything += [facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
     everything += [["checks"]] if checks else []
+    # A user's estimator is known by what it gives, as it may read anything.
+    for cell, request in itertools.product(cells, (request for request in requests.values() if request.own)):
+        found = Replicates(cell.source, cell.values, (0,), 2).estimate(cell.models[0], request)
+        everything.append([f"{value:.8g}" for value in np.ravel(found[:3])])
     return hashlib.sha256(json.dumps(plain(everything), sort_keys=True).encode()).hexdigest()
 
 
@@ -194,7 +211,8 @@ def study(
         Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
         ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``exact``
         with the robust bound as its bound. The default is ``mle`` and ``exact``. With batches or covariates,
-        ``nuts`` takes the place of ``exact`` in both.
+        ``nuts`` takes the place of ``exact`` in both. An entry may be a function of your own, which takes each
+        replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`.
     priors : mapping of str to mapping, optional
         Named sets of priors. An empty set is the defaults.
     known : mapping or sequence of str
@@ -256,7 +274,7 @@ def study(
 
     store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), random_seed) if checkpoint else None
     if store:
-        store.bring_up_to_date((cell.models for cell in cells), [request.method for request in requests.values()])
+        store.bring_up_to_date((cell.models for cell in cells), [r.method for r in requests.values() if not r.own])
     random_seed = store.seed if store else seed(random_seed)
     tasks: dict[str, runner.Task] = {}
     names, light = [], True
@@ -293,7 +311,7 @@ def study(
         axes
         | {
             "R": ("truth", true_r[:: len(pairs)]),
-            "bayesian": ("estimator", [METHODS[r.method].kind != "frequentist" for r in requests.values()]),
+            "bayesian": ("estimator", [method_of(r).kind != "frequentist" for r in requests.values()]),
         },
         {
             "replicates": replicates,

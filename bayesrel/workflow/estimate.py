@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 from typing import Any
 
+from bayesrel.checks.approximation import near_posterior
 from bayesrel.checks.check import warnings_of
 from bayesrel.checks.suites import data_checks, posterior_checks
 from bayesrel.errors import NotApplicableError, seed
@@ -55,15 +56,17 @@ def estimate(
     Parameters
     ----------
     model : StressStrength
-    method : {"hypergeometric", "exact", "rejection", "lindley", "nuts", "mle", "pivot", "umvue", "bootstrap"}
+    method : str
+        Bayesian: ``hypergeometric``, ``exact``, ``rejection``, ``nuts``, ``lindley`` or ``tierney_kadane``.
+        Frequentist: ``mle``, ``profile``, ``spacings``, ``pivot``, ``umvue`` or ``bootstrap``.
     ci_prob : float
     ci_kind : str, optional
-        ``eti`` or ``hdi`` for a posterior; ``plain`` or ``logit`` for the MLE; ``percentile``, ``t``,
+        ``eti`` or ``hdi`` for a posterior; ``plain`` or ``logit`` for the MLE and spacings; ``percentile``, ``t``,
         ``bc`` or ``bca`` for the bootstrap. The first of each is the default.
-    loss : {"squared", "absolute", "linex"}, optional
-        For Bayesian methods: the posterior mean (the default), the median, or the LINEX estimate.
+    loss : {"squared", "absolute", "linex", "entropy"}, optional
+        For Bayesian methods: the posterior mean (the default), the median, -log E[exp(-cR)] / c or E[R^-c]^(-1/c).
     asymmetry : float, optional
-        LINEX's c. Above 0, overestimating R costs more.
+        The c of the last two. Above 0, overestimating R costs more.
     draws : int, optional
         Draws for ``rejection`` (40,000), replicates for ``bootstrap`` (2,000), or draws per chain for ``nuts``.
     random_seed : int or numpy.random.Generator, optional
@@ -82,17 +85,20 @@ def estimate(
     request = request_for(
         method, ci_prob, ci_kind, loss, asymmetry, draws=draws, seed=seed(random_seed), progressbar=progressbar
     )
-    if request.method == "nuts":
-        return _by_fit(model, request)
     try:
+        if request.method == "nuts":
+            return _by_fit(model, request)
         result = METHODS[request.method].run(model, request)
     except NotApplicableError as reason:
-        others = ", ".join(name for name in _applicable(model) if name != request.method)
-        raise NotApplicableError(
-            f"{request.method} does not apply: {str(reason).rstrip('.')}. Methods that do: {others}."
-        ) from None
+        refusal, able = f"{request.method} does not apply: {str(reason).rstrip('.')}.", _applicable(model)
+        # If it applies under its default options, the reason has already named the remedy.
+        at_fault = request.loss == "entropy" and request.method in able
+        others = ", ".join(name for name in able if name != request.method)
+        raise NotApplicableError(refusal if at_fault else f"{refusal} Methods that do: {others}.") from None
     if METHODS[request.method].kind == "frequentist":
         checks = data_checks(model, result.details.get("parameters") or _best_fit(model))
     else:
         checks, result = posterior_checks(model), request.held_to_survivors(model, result)
+    if METHODS[request.method].kind == "approximate":
+        checks = [near_posterior(model, result, request), *checks]
     return dataclasses.replace(result, warnings=(*result.warnings, *warnings_of(checks)))

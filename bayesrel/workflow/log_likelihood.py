@@ -15,8 +15,8 @@ from bayesrel.families.base import Family
 from bayesrel.model.sides import on_support, rows_for
 from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Group
+from bayesrel.samples.plan import check_size
 from bayesrel.samples.sample import Sample, as_sample
-from bayesrel.samples.schemes import check_size
 
 
 def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], told: bool) -> Any:
@@ -86,6 +86,9 @@ def log_likelihood(sample: Any, family: str | Family, /, *, by_unit: bool | None
     if not isinstance(sample, Sample):
         raise InputError(f"Expected a Sample, not a {type(sample).__name__}. Build one with br.Sample or br.read.")
     variables = {name: value for name, value in parameters.items() if ops.symbolic(value)}
-    checked = family(**parameters | dict.fromkeys(variables, 1.0))
+    stand_ins = dict.fromkeys(variables, 1.0) | {
+        end: far for end, far in zip(family.ends, (1e-300, 1e300), strict=True) if end in variables
+    }
+    checked = family(**parameters | stand_ins)
     values = {**checked.parameters, **variables}
     return _by_unit(sample, family, values) if by_unit else _summed(sample, family, values, told=by_unit is not None)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, several
-from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.methods.registry import METHODS, request_for
-from bayesrel.methods.request import Estimate
+from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.reliability.laws import Draws
+from bayesrel.results.agreement import Agreement
 from bayesrel.results.fit import Fit
 from bayesrel.text import interval_label, percent
 from bayesrel.utilities.tables import Table, Tabulated
@@ -51,68 +51,21 @@ class Validation(Tabulated):
         return {"ok": self.ok, "rows": self.table.records(), **about, "settings": dict(self.fit.settings)}
 
 
-def _own(name: str, formula: Any, model: StressStrength) -> Estimate:
-    result = formula(model) if callable(formula) else formula
-    if isinstance(result, Estimate):
-        return result
-    try:
-        return Estimate(name, float(result))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The formula {name!r} gave {result!r}. It must take the model and return the posterior mean of R."
-        ) from None
-
-
-def _scores(found: Estimate, fit: Fit) -> list[float]:
-    """Return how far an estimate and its interval's ends lie from NUTS, in standard errors.
-
-    A quantile is judged by the share of draws below it, whose error is binomial.
-    """
-    failure = fit.draws["failure_probability"]
-    small = failure.mean() < 0.5
-    draws, error = failure if small else fit.draws["R"], found.error or 0.0
-
-    def on_scale(reliability: float, chance: float | None) -> float:
-        return (1 - reliability if chance is None else chance) if small else reliability
-
-    def quantile_score(value: float, share: float) -> float:
-        share = 1 - share if small else share
-        size = arviz_arrays().ess(draws, method="quantile", prob=share)
-        variance = share * (1 - share) * (1 / size + 1 / found.details.get("draws", np.inf))
-        slack = 0.0 if "draws" in found.details else error
-        low, high = np.mean(draws < value - slack), np.mean(draws <= value + slack)
-        return float((np.clip(share, low, high) - share) / np.sqrt(variance)) if low != high or low != share else 0.0
-
-    value = on_scale(found.value, found.failure_probability)
-    if found.loss == "absolute":
-        scores = [quantile_score(value, 0.5)]
-    elif found.loss == "linex":
-        raise InputError(
-            "validate compares posterior means and medians. Check a LINEX formula with estimate(model, 'exact', "
-            "asymmetry=c)."
-        )
-    else:
-        scores = [(value - draws.mean()) / max(np.hypot(fit.mcse(), error), 1e-300) * (-1 if small else 1)]
-    if found.ci_prob and found.ci_kind == "eti" and found.lower is not None and found.upper is not None:
-        scores.append(quantile_score(on_scale(found.lower, found.failure_upper), (1 - found.ci_prob) / 2))
-        scores.append(quantile_score(on_scale(found.upper, found.failure_lower), (1 + found.ci_prob) / 2))
-    return scores
-
-
-def _verdict(found: Estimate, scores: Sequence[float], limit: float, fit: Fit) -> str:
-    smaller = fit.chances.smaller()
-    if smaller.max() < 1e-290 and abs(found.value - fit.law.mean()) < 1e-12:
-        return "no verdict"  # both underflow
-    if all(abs(score) <= limit for score in scores):
-        return "agrees"
-    # The mean of a tiny probability can rest on draws too rare to have been seen, and its standard error with it.
-    rests_on_few = np.sort(smaller, axis=None)[-max(1, smaller.size // 1000) :].sum() > 0.05 * smaller.sum()
-    within_reach = abs(found.value - fit.law.mean()) < 10 / fit.diagnostics["ess_bulk"]
-    # A method that integrates can also find a tail of which no draw gives any sign.
-    rests_on_few |= found.method in METHODS and abs(found.value - 0.5) < abs(fit.law.mean() - 0.5)
-    if rests_on_few and within_reach and all(abs(score) <= limit for score in scores[1:]):
-        return "agrees" if scores[1:] else "no verdict"
-    return "disagrees"
+def _estimates(fit: Fit, names: Sequence[str], asked: Request) -> tuple[dict[str, Estimate], dict[str, str]]:
+    """Run each method, the Bayesian ones under the loss that was asked for. Also say why any does not apply."""
+    estimates, skipped = {}, {}
+    for name in names:
+        loss = (asked.loss, asked.asymmetry or None) if METHODS[name].losses else (None, None)
+        try:
+            if fit.extended:
+                raise NotApplicableError("the draws are of an extended model")
+            if loss[0] and loss[0] not in METHODS[name].losses:
+                raise NotApplicableError(f"it gives no estimate under {loss[0]} loss")
+            request = request_for(name, asked.ci_prob, None, *loss, seed=asked.seed, progressbar=asked.progressbar)
+            estimates[name] = METHODS[name].run(fit.model, request)
+        except NotApplicableError as reason:
+            skipped[name] = str(reason).rstrip(".")
+    return estimates, skipped
 
 
 def validate(
@@ -120,6 +73,8 @@ def validate(
     formulas: Mapping[str, Any] | None = None,
     *,
     methods: Sequence[str] | None = None,
+    loss: str | None = None,
+    asymmetry: float | None = None,
     false_alarm: float = 0.001,
     random_seed: Any = None,
     progressbar: bool = True,
@@ -135,9 +90,12 @@ def validate(
     model : StressStrength or Fit
         A fit's own draws are used.
     formulas : mapping of str to callable, optional
-        Each takes the model and returns the posterior mean of R, or an `Estimate`.
+        Each takes the model and returns an estimate of R, ``(estimate, lower, upper)``, ``(lower, upper)`` or an
+        `Estimate`. A plain interval is judged at ``ci_prob`` and as ``ci_kind``: by default 95%, equal-tailed.
     methods : sequence of str, optional
         By default, all of them.
+    loss, asymmetry
+        As for `estimate`: what the formulas and the Bayesian methods estimate. By default the posterior mean.
     false_alarm : float
         The chance that anything is flagged when everything is right.
     random_seed : int or numpy.random.Generator, optional
@@ -153,6 +111,7 @@ def validate(
     names = [one_of("method", name, METHODS) for name in (METHODS if methods is None else several("methods", methods))]
     if not isinstance(formulas or {}, Mapping) or set(formulas or {}) & set(METHODS):
         raise InputError("formulas must map names of your own, unlike any method's, to functions of the model.")
+    asked = request_for("nuts", loss=loss, asymmetry=asymmetry, seed=random_seed, progressbar=progressbar)
     sampling.setdefault("draws", 10_000)
     fit = (
         model
@@ -160,34 +119,33 @@ def validate(
         else run_fit(model, **sampling, random_seed=random_seed, progressbar=progressbar)
     )
     fit.require_same_formulas()
-    level, skipped = fit.settings["ci_prob"], {}
-    estimates = {"nuts": request_for("nuts", level).summarise(Draws(fit.chances), error=fit.mcse())}
-    for name in (name for name in names if name != "nuts"):
-        try:
-            if fit.extended:
-                raise NotApplicableError("the draws are of an extended model")
-            estimates[name] = METHODS[name].run(
-                fit.model, request_for(name, level, seed=random_seed, progressbar=progressbar)
-            )
-        except NotApplicableError as reason:
-            skipped[name] = str(reason).rstrip(".")
-    estimates |= {name: _own(name, formula, fit.model) for name, formula in (formulas or {}).items()}
+    level, kind = (sampling.get(name, fit.settings[name]) for name in ("ci_prob", "ci_kind"))
+    asked = replace(asked, ci_prob=probability("ci_prob", level))
+    reference = asked.summarise(Draws(fit.chances))
+    error = Agreement(reference, fit).mcse()
+    others, skipped = _estimates(fit, [name for name in names if name != "nuts"], asked)
+    estimates = {"nuts": replace(reference, error=error), **others}
+    for name, formula in (formulas or {}).items():
+        own = replace(asked, method=name, ci_kind=one_of("ci_kind", kind, ("eti", "hdi")))
+        estimates[name] = own.read(formula(fit.model) if callable(formula) else formula)
 
     converged = fit.diagnostics["ok"]
     judged = [name for name in estimates if name != "nuts" and (name not in METHODS or METHODS[name].kind == "exact")]
-    scores = {name: _scores(estimates[name], fit) for name in judged} if converged else {}
+    agreements = {name: Agreement(estimates[name], fit) for name in judged if converged}
+    scores = {name: agreement.scores() for name, agreement in agreements.items()}
     limit = -special.ndtri(false_alarm / 2 / max(1, sum(map(len, scores.values()))))  # Bonferroni
     rows = []
     for name, found in estimates.items():
         if name in scores:
-            verdict = _verdict(found, scores[name], limit, fit)
+            verdict = agreements[name].verdict(scores[name], limit)
+        elif converged:
+            verdict = "reference" if name == "nuts" else _UNJUDGED[METHODS[name].kind]
         else:
-            verdict = (
-                "no verdict" if not converged else "reference" if name == "nuts" else _UNJUDGED[METHODS[name].kind]
-            )
+            verdict = "no verdict"
+        beside = agreements[name].reference.reliability if name in agreements else reference.value
         row = {"method": name, "value": found.value, "lower": found.lower, "upper": found.upper}
         z = max(scores.get(name, [np.nan]), key=abs)
-        rows.append(row | {"difference": found.value - estimates["nuts"].value, "z": z, "verdict": verdict})
+        rows.append(row | {"difference": found.value - beside, "z": z, "verdict": verdict})
     wrong = [row["method"] for row in rows if row["verdict"] == "disagrees"]
     if not converged:
         headline = "No verdict: NUTS did not converge."
@@ -199,9 +157,12 @@ def validate(
             f" The limit is {limit:.1f} standard errors, a false-alarm rate of {percent(false_alarm)} for the "
             "whole table."
         )
+    what = "mean" if asked.loss == "squared" else f"estimate under {asked.loss} loss"
+    own_kind = ", and a formula's own is judged as the shortest" if kind == "hdi" and formulas else ""
     notes = [
         headline,
-        f"Intervals are {interval_label(level, 'eti')}. The NUTS mean has a Monte Carlo error of {fit.mcse():.2g}.",
+        f"Intervals are {interval_label(level, 'eti')}{own_kind}. "
+        f"The NUTS {what} has a Monte Carlo error of {error:.2g}.",
         *(f"{name}: {note}" for name, found in estimates.items() for note in found.warnings),
         *(f"{name} does not apply: {reason}." for name, reason in skipped.items()),
     ]

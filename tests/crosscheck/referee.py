@@ -17,7 +17,8 @@ from crosscheck import reference, twins
 from crosscheck.cases import generate
 from crosscheck.rewritings import REWRITINGS, own_family, sides_exchanged
 
-_SLOW = ("exact", "bootstrap", "nuts")
+_IN_TURN = ("profile", "spacings", "tierney_kadane")  # a model takes one of these
+_SLOW = ("exact", "bootstrap", "nuts", *_IN_TURN)
 _CLOSED = ("hypergeometric", "rejection", "pivot", "umvue")
 _LIMIT = 6.0  # standard errors: 2,000 models make some 20,000 comparisons
 _UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below) [<>]| [,.](?!\w)| \(\)")
@@ -56,7 +57,8 @@ class Referee(Tally):
 
     @cached_property
     def found(self):
-        return {method: self.apply(self.model, method, self.fit) for method in METHODS}
+        methods = [*(method for method in METHODS if method not in _IN_TURN), _IN_TURN[self.seed // 5 % 3]]
+        return {method: self.apply(self.model, method, self.fit) for method in methods}
 
     def sample(self, model):
         return br.fit(model, draws=1000, random_seed=self.seed, cores=1, progressbar=False)
@@ -64,7 +66,9 @@ class Referee(Tally):
     def apply(self, model, method, fit=None):
         """Return the method's estimate with only its own warnings, or None if it refuses."""
         draws = {"bootstrap": 40, "rejection": 4000}.get(method)
-        request = request_for(method, ci_kind="logit" if method == "mle" else None, draws=draws, seed=self.seed)
+        request = request_for(
+            method, ci_kind="logit" if method in ("mle", "spacings") else None, draws=draws, seed=self.seed
+        )
         if method == "nuts":
             fit = fit or self.sample(model)
             doubts = [] if fit.diagnostics["ok"] else ["not converged"]
@@ -102,6 +106,8 @@ class Referee(Tally):
             if method == "exact":
                 # The stated error is not the standard deviation's, which can rest on a tail beyond the interval.
                 slack = first.error + second.error + np.array([0, 0, 0, 0.01 * ours[3] if ours[3] < ours[2] else 1])
+            if method == "profile":  # it has no standard error of its own
+                slack = _slack(method, self.found["mle"]) * np.abs(ours) + 1e-290
             if method == "lindley":  # a correction to the MLE, by differences of the third order
                 slack = slack + 0.05 * abs(ours[0] - _figures(self.found["mle"], small)[0])
             self.expect(kind, not (np.abs(ours - theirs) > slack).any(), f"{method}: {ours} against {theirs}")
@@ -216,6 +222,7 @@ class Referee(Tally):
         for method in ("hypergeometric", "rejection", "lindley", "exact"):
             if self.found[method] and (method != "exact" or self.seed % 5 == 0):
                 notes = br.estimate(self.model, method, draws=100, random_seed=self.seed).warnings
+                notes = [note for note in notes if not note.startswith("The approximation is far")]
                 own = self.found[method].warnings
                 self.expect("same warnings", list(notes) == [*own, *self.fit.cautions], f"{method}: {notes}")
         for text in texts:

@@ -14,16 +14,14 @@ from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
-import pytensor.scalar as ps
 import pytensor.tensor as pt
 from llvmlite import binding, ir
 from pytensor.graph.basic import Constant
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors, toposort
-from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 from scipy.special import cython_special
 
+from bayesrel.methods.nuts.differenced import with_differenced_shapes
 from bayesrel.methods.nuts.run import CannotCompileError
 
 _REAL, _INDEX, _POINTER = ir.DoubleType(), ir.IntType(64), ir.PointerType()
@@ -35,7 +33,11 @@ _COMPARED = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "neq": "!
 _INTRINSIC = {name: name for name in ("exp", "log", "sqrt", "pow", "sin", "cos", "floor")} | {"abs": "fabs"}
 _LIBM = {name: name for name in ("log1p", "expm1", "tan", "sinh", "cosh", "tanh", "erf", "erfc")} | {
     "arctan": "atan",
+    "arctan2": "atan2",
+    "arcsin": "asin",
+    "arccos": "acos",
     "arcsinh": "asinh",
+    "arccosh": "acosh",
 }
 _SPECIAL = {name: name for name in ("gammaln", "psi", "erfcx", "gammainc", "gammaincc", "betainc")}
 _SPECIAL |= {"sigmoid": "expit", "xlogy": "xlogy", "xlog1py": "xlog1py", "ndtri": "ndtri"}
@@ -69,32 +71,6 @@ _COMPOSED: dict[str, Any] = {
         "switch", f("gt", x, -0.7), f("log", f("neg", f("expm1", x))), f("log1p", f("neg", f("exp", x)))
     ),
 }
-
-
-class _DifferencedGamma:
-    """Gives an incomplete gamma function a central difference for its slope in the shape, in place of a loop."""
-
-    sign: int
-
-    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> list[Any]:
-        (k, x), (weight,) = inputs, cotangents
-        step = 1e-5 * k / ps.sqrt(1 + k)
-        in_k = (self(k + step, x) - self(k - step, x)) / (2 * step)  # type: ignore[operator]
-        return [weight * in_k, weight * self.sign * ps.exp((k - 1) * ps.log(x) - x - ps.gammaln(k))]
-
-
-def _with_differenced_gammas(output: Any) -> Any:
-    swaps = {}
-    for variable in ancestors([output]):
-        op = getattr(getattr(variable.owner, "op", None), "scalar_op", None)
-        if isinstance(op, ps.math.GammaInc | ps.math.GammaIncC):
-            kind = type(
-                type(op).__name__,
-                (_DifferencedGamma, type(op)),
-                {"sign": 1 if isinstance(op, ps.math.GammaInc) else -1},
-            )
-            swaps[variable] = Elemwise(kind())(*variable.owner.inputs)
-    return graph_replace(output, swaps) if swaps else output
 
 
 @cache
@@ -309,7 +285,7 @@ class NativeDensity:
         gathered = gathered or {}
         self.size = size = len(coordinates)
         self._scalars, self._columns = ([name for name, v in inputs.items() if v.ndim == ndim] for ndim in (0, 1))
-        density = _with_differenced_gammas(density)
+        density = with_differenced_shapes(density)
         gradient = [slope.sum() if slope.ndim else slope for slope in pt.grad(density, [*coordinates, *gathered])]
 
         module = ir.Module()

@@ -24,6 +24,7 @@ from bayesrel.model.own_priors import (
     plateau_logpdf,
     plateau_ppf,
 )
+from bayesrel.model.parameters import Parameter
 from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array
@@ -46,11 +47,21 @@ def _statuses(side: Side) -> list[str]:
     return [status for status in STATUSES if status in side.rows.groups or status in STATUSES[:2]]
 
 
+def _sampled(parameter: Parameter) -> Prior:
+    """Return the prior, cut to where the data allow an end of the support to lie: a sampler cannot cross a wall."""
+    if not (parameter.limits and parameter.prior.proper):
+        return parameter.prior
+    try:
+        return parameter.prior.within(*parameter.limits)
+    except InputError:  # not every prior can be cut
+        return parameter.prior
+
+
 def data_of(model: StressStrength) -> dict[str, Any]:
     """Return the contents of each `pm.Data`, by name."""
     data: dict[str, Any] = {}
     for name, parameter in model.parameters.items():
-        prior = parameter.prior
+        prior = _sampled(parameter)
         data |= {f"{name}_prior_{key}": value for key, value in prior.arguments.items()}
         data |= {
             f"{name}_{end}": limit for end, limit in (("min", prior.lower), ("max", prior.upper)) if np.isfinite(limit)
@@ -156,7 +167,7 @@ def build(model: StressStrength) -> pm.Model:
     """Build the PyMC model: a variable for each free parameter and a Potential for each sample."""
     with pm.Model(model=None) as built:
         data = {name: pm.Data(name, value) for name, value in data_of(model).items()}
-        variables = {name: _variable(name, parameter.prior, data) for name, parameter in model.parameters.items()}
+        variables = {name: _variable(name, _sampled(parameter), data) for name, parameter in model.parameters.items()}
         for side in model.tested:
             pm.Potential(f"{side.name}_likelihood", _likelihood(model, side, data, variables))
     return built

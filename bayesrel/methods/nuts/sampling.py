@@ -12,6 +12,7 @@ from bayesrel.methods.nuts import convergence
 from bayesrel.methods.nuts.run import CannotCompileError, Run, Settings
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
+from bayesrel.model.digits import REMEDY, loses_digits
 from bayesrel.reliability.laws import Draws
 
 # Tried in turn until a run mixes well with no divergences: whether to reparameterise, and target_accept.
@@ -45,6 +46,8 @@ def _best_attempt(model: StressStrength, settings: Settings) -> Run:
 def run_nuts(model: StressStrength, settings: Settings) -> Run:
     """Sample, again after a poor run unless ``settings.target_accept`` is given, and return the best run."""
     if not np.isfinite(model.peak.value[0]):
+        if imprecise := loses_digits(model):
+            raise InputError(f"The model cannot be fitted, as {imprecise}. {REMEDY}")
         raise InputError(
             "No parameter values were found at which the data are possible. Check that the known values and "
             "the priors suit the data's units."

@@ -1,0 +1,80 @@
+"""The profile-likelihood interval for R."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.methods import mle
+from bayesrel.methods.request import Estimate, Request
+from bayesrel.model import StressStrength
+from bayesrel.reliability.interference import Chances
+
+_STEP = 1e-4  # in standard errors
+_FARTHEST = 300.0  # an end that lies here is no end
+_ON_EDGE = 1e-5
+
+
+class _Region:
+    """The log-likelihood's fall from its maximum, and R's log odds, in coordinates whitened there."""
+
+    def __init__(self, best: mle.Maximum) -> None:
+        self.best, self.root = best, best.peak.cholesky()[0]
+        self.top = mle.log_likelihood(best.space, best.peak.point[0])
+        self._seen: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+
+    def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fall and the log odds, and the gradient of each."""
+        if z.tobytes() not in self._seen:
+            moves = _STEP * np.vstack([np.zeros(z.size), np.eye(z.size), -np.eye(z.size)])
+            points = self.best.peak.point[0] + (z + moves) @ self.root.T
+            fall = np.nan_to_num(self.top - mle.log_likelihood(self.best.space, points), nan=1e10, posinf=1e10)
+            both = np.array([fall, np.nan_to_num(self.best.model.chances(self.best.space.values(points)).log_odds())])
+            self._seen[z.tobytes()] = both[:, 0], (both[:, 1 : z.size + 1] - both[:, z.size + 1 :]) / (2 * _STEP)
+        return self._seen[z.tobytes()]
+
+    def end(self, score: float) -> float:
+        """Return the log odds at which the signed root of the likelihood ratio is `score`."""
+        from scipy import optimize
+
+        (_, centre), (_, slope) = self.at(np.zeros(len(self.root)))
+        if not score or not slope.any():
+            return float(centre)
+        scale, allowed = -np.sign(score) / np.linalg.norm(slope), score**2 / 2
+        within = {"type": "ineq", "fun": lambda z: allowed - self.at(z)[0][0], "jac": lambda z: -self.at(z)[1][0]}
+        for share in (1.0, 0.5, 0.1):
+            found = optimize.minimize(
+                lambda z: (scale * (self.at(z)[0][1] - centre), scale * self.at(z)[1][1]),
+                share * score * slope / np.linalg.norm(slope),
+                jac=True,
+                method="SLSQP",
+                bounds=[(-_FARTHEST, _FARTHEST)] * slope.size,
+                constraints=within,
+                options={"ftol": 1e-9, "maxiter": 150},
+            )
+            fall, log_odds = self.at(found.x)[0]
+            if found.success and abs(fall - allowed) < _ON_EDGE:
+                return float(log_odds)
+            if fall < allowed and (np.sign(score) * log_odds > 600 or np.abs(found.x).max() > 0.99 * _FARTHEST):
+                return np.sign(score) * np.inf
+        raise NotApplicableError("the search for an end of its interval did not settle")
+
+
+@np.errstate(all="ignore")
+def estimate(model: StressStrength, request: Request) -> Estimate:
+    """Return the MLE, with the least and the greatest R that the likelihood ratio test does not reject."""
+    best, boundary = mle.existing(model)
+    region = _Region(best)
+    levels = [(1 - request.ci_prob) / 2, (1 + request.ci_prob) / 2, 1 - request.ci_prob]
+    lower, upper, bound = (region.end(score) for score in special.ndtri(levels))
+    notes = mle.boundary_warnings(best, boundary)
+    if np.isinf([lower, upper]).any():
+        notes.append("The likelihood never falls far enough on one side, so the interval reaches 0 or 1.")
+    details = {"parameters": {name: float(value[0]) for name, value in best.values.items()}}
+    return request.answer(
+        Chances(*(chance[0] for chance in best.chances)),
+        Chances.from_log_odds(np.array([lower, upper])),
+        details=details | {"lower_bound": float(special.expit(bound))},
+        warnings=notes,
+    )

@@ -1,0 +1,77 @@
+"""Tierney and Kadane's approximation to a posterior expectation: a ratio of two Laplace approximations."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.families.base import Values
+from bayesrel.methods.request import Estimate, Request
+from bayesrel.model import StressStrength
+from bayesrel.model.coordinates import Coordinates
+from bayesrel.numerics import Array
+from bayesrel.numerics.newton import differences, maximise, stencil
+
+type Term = Callable[[Values], Array]
+
+_STEP = 0.02  # in standard deviations
+
+
+def _log_integral(model: StressStrength, log_factor: Term, log_volume: Term) -> float:
+    """Return Laplace's approximation to the log integral of the posterior times a factor, up to a constant.
+
+    It is taken in coordinates whose Jacobian is `log_volume`. The search runs in the model's own, which suit it better.
+    """
+
+    def height(points: np.ndarray, _: object = None) -> Array:
+        values = model.space.values(points)
+        return model.log_posterior(values) + log_factor(values) + log_volume(values)
+
+    peak = maximise(height, model.peak.point[:1])
+    if not peak.converged[0] or peak.flat.any():
+        raise NotApplicableError("it expands about the posterior's mode, and that is not a smooth peak")
+    centre, root, size = peak.point[0], peak.root[0], peak.point.size
+    fine, coarse = (differences(height(centre + h * stencil(size) @ root.T), size, h)[1] for h in (_STEP, 2 * _STEP))
+    log_width = np.linalg.slogdet(root)[1] - np.log(np.linalg.det(-(4 * fine - coarse) / 3)) / 2
+    values, log_jacobian = model.space.leave(list(centre))
+    return float(peak.value[0] + log_width + log_jacobian - log_volume(values))
+
+
+def _log_mean(model: StressStrength, log_factor: Term, log_volume: Term) -> float:
+    return _log_integral(model, log_factor, log_volume) - _log_integral(model, lambda _: 0.0, log_volume)
+
+
+def _as_printed(model: StressStrength, request: Request) -> float:
+    """Return the papers' form, which expands R itself in the parameters as they are."""
+    c = request.asymmetry
+
+    def log_factor(values: Values) -> Array:
+        r = model.chances(values).reliability
+        return {"squared": np.log(r), "linex": -c * r, "entropy": -c * np.log(r)}[str(request.loss)]
+
+    log_mean = _log_mean(model, log_factor, lambda _: 0.0)
+    return float(-log_mean / c if request.loss == "linex" else np.exp(-log_mean / c if c else log_mean))
+
+
+@np.errstate(all="ignore")
+def estimate(model: StressStrength, request: Request) -> Estimate:
+    """Expand the smaller of R and 1 - R, in the logarithms of positive parameters."""
+    if model.batched:
+        raise NotApplicableError(
+            "it expands about a mode, which misjudges a spread between groups, and the model has batches"
+        )
+    at_mode = model.chances(model.mode())
+    averaged, plain = request.expectation(at_mode), Coordinates(model.parameters, model.tested, reparameterised=False)
+    log_mean = _log_mean(
+        model,
+        lambda values: np.log(np.abs(averaged.of(model.chances(values)))),
+        lambda values: plain.leave(list(np.moveaxis(plain.enter(values), -1, 0)))[1],
+    )
+    details = {}
+    with contextlib.suppress(NotApplicableError):
+        details["as_printed"] = _as_printed(model, request)
+    point = averaged.estimate(np.sign(averaged.of(at_mode)) * np.exp(log_mean))
+    return request.approximation(point, "Tierney and Kadane's", details=details)

@@ -1,0 +1,55 @@
+"""Whether a defined family's formula keeps its digits where the data and R need them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesrel.families.base import Distribution, Values
+from bayesrel.families.likelihood import log_probability
+from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import StressStrength
+
+_MOST_LOST = 1e-3  # in a log probability, or in the log odds of R
+REMEDY = "Write it so that it takes no difference of nearly equal numbers, or give the other tail's formula."
+
+
+def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return ~np.isclose(first, second, rtol=1e-9, atol=_MOST_LOST)
+
+
+def _at_rows(side: Side, values: Values) -> str:
+    blurred, p = side.family.blurred(), side.parameters(values)
+    for status, group in side.rows if blurred and not side.design else ():
+        assert blurred
+        lost = _differ(*(log_probability(family, status, group, p) for family in (side.family, blurred)))
+        if lost.any():
+            return f"the formula of {side.family.name} loses its digits to rounding at x = {group.value[lost][0]:.6g}"
+    return ""
+
+
+def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
+    """Compare the tail that sets the failure probability, at the point where the two sides' tails meet."""
+    blurred = side.family.blurred()
+    if blurred is None:
+        return ""
+    other = next(pair[pair[0] is side] for pair in model.stages if side in pair)
+    p = {own: side.parameters(values)[own] for own in side.family.parameters}
+    sharp, rough, facing = Distribution(side.family, p), Distribution(blurred, p), other.distribution(values)
+    x = np.unique(facing.at_log_hazard(np.concatenate([np.linspace(-60, -6, 28), np.linspace(-5, 4.2, 47)])))
+    middle = facing.ppf(0.5)
+    tail, beyond = ("logcdf", "logsf") if middle < sharp.ppf(0.5) else ("logsf", "logcdf")
+    weight = np.where(x == middle, 0.0, getattr(facing, beyond)(x))
+    found = [np.logaddexp.reduce(np.nan_to_num(getattr(law, tail)(x) + weight, nan=-np.inf)) for law in (sharp, rough)]
+    if _differ(*found):
+        return f"the formula of {side.family.name} loses its digits to rounding in the tail that decides R"
+    return ""
+
+
+@np.errstate(all="ignore")
+def loses_digits(model: StressStrength, values: Values | None = None) -> str:
+    """Say where a formula's rounding errors matter, at some parameters or else at the first guess. Empty if nowhere."""
+    if values is None:
+        values = {name: value for side in model.tested for name, value in side.guessed.items()}
+    at_rows = (_at_rows(side, values) for side in model.tested)
+    at_failure = (_at_failure(model, side, values) for side in model.sides)
+    return next(filter(None, at_rows), "") or next(filter(None, at_failure), "")

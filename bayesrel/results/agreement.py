@@ -1,0 +1,102 @@
+"""How far an estimate lies from a fit's draws, in Monte Carlo standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesrel.errors import InputError
+from bayesrel.methods.nuts.convergence import arviz_arrays
+from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.methods.request import Estimate
+from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.laws import Draws
+from bayesrel.results.fit import Fit
+
+
+class Agreement:
+    """An estimate beside the draws, both on the scale of the smaller chance, which has the digits."""
+
+    def __init__(self, found: Estimate, fit: Fit) -> None:
+        self.found, self.fit, self.law = found, fit, Draws(fit.chances)
+        self.small = bool(fit.chances.failure.mean() < 0.5)
+        self.draws, self.error = fit.chances[self.small], found.error or 0.0
+        if found.loss in ("linex", "entropy") and not found.asymmetry:
+            raise InputError(f"The estimate {found.method!r} is under {found.loss} loss. Give it its asymmetry too.")
+        self.request = request_for("nuts", loss=found.loss, asymmetry=found.asymmetry)
+        self.reference = self.request.point(self.law)
+
+    def _on_scale(self, reliability: float | None, failure: float | None) -> float:
+        assert reliability is not None
+        return (1 - reliability if failure is None else failure) if self.small else reliability
+
+    def _share_error(self, share: float, ess: float) -> float:
+        return float(np.sqrt(share * (1 - share) * (1 / ess + 1 / self.found.details.get("draws", np.inf))))
+
+    @property
+    def _slack(self) -> float:
+        return 0.0 if "draws" in self.found.details else self.error
+
+    def _quantile_score(self, value: float, share: float) -> float:
+        """Judge a quantile of R by the share of draws below it, whose error is binomial."""
+        share = 1 - share if self.small else share
+        low, high = np.mean(self.draws < value - self._slack), np.mean(self.draws <= value + self._slack)
+        error = self._share_error(share, arviz_arrays().ess(self.draws, method="quantile", prob=share))
+        return float((np.clip(share, low, high) - share) / error) if low != high or low != share else 0.0
+
+    def mcse(self) -> float:
+        """Return the Monte Carlo error of the draws' own estimate under the same loss."""
+        if self.request.loss == "absolute":
+            return self.fit.quantile_mcse(0.5)
+        averaged = self.request.expectation(self.fit.chances)
+        terms = averaged.of(self.fit.chances)
+        size = np.abs(terms).max() or 1.0
+        error = arviz_arrays().mcse(terms / size) * size
+        return float(np.ptp(averaged.estimate(terms.mean() + np.array([-error, error]) / 2)[averaged.near_one]))
+
+    def point_score(self) -> float:
+        """Return the estimate's distance, positive if its R is the higher."""
+        value = self._on_scale(self.found.value, self.found.failure_probability)
+        if self.request.loss == "absolute":
+            return self._quantile_score(value, 0.5)
+        distance = (value - self.reference[self.small]) / max(np.hypot(self.mcse(), self.error), 1e-300)
+        return float(-distance if self.small else distance)
+
+    def interval_scores(self) -> list[float]:
+        """Judge the ends of an equal-tailed interval, or the content and the length of a shortest one."""
+        found, level = self.found, self.found.ci_prob
+        if not level or found.lower is None or found.upper is None or found.ci_kind not in ("eti", "hdi"):
+            return []
+        ends = self._on_scale(found.lower, found.failure_upper), self._on_scale(found.upper, found.failure_lower)
+        if found.ci_kind == "eti":
+            return [self._quantile_score(ends[0], (1 - level) / 2), self._quantile_score(ends[1], (1 + level) / 2)]
+        inside = 1.0 * ((self.draws >= min(ends)) & (self.draws <= max(ends)))
+        content = (inside.mean() - level) / self._share_error(level, self.fit.diagnostics["ess_tail"])
+        shortest = self.law.log_odds_interval(level, "hdi")
+        shares = [np.mean(self.fit.chances.log_odds() <= end) for end in shortest]
+        error = sum(self.fit.quantile_mcse(share) for share in shares) + 2 * self.error
+        excess = np.ptp(ends) - np.ptp(Chances.from_log_odds(np.array(shortest))[self.small])
+        return [float(content), float(max(excess, 0) / max(error, 1e-300))]
+
+    def scores(self) -> list[float]:
+        """Return the estimate's score, which is 0 if only an interval was given, and then the interval's."""
+        interval = self.interval_scores()
+        return [0.0 if interval and np.isnan(self.found.value) else self.point_score(), *interval]
+
+    def verdict(self, scores: Sequence[float], limit: float) -> str:
+        """Say whether the scores are within a limit, or that the draws cannot tell."""
+        value, reference = self.found.value, self.reference.reliability
+        if self.draws.max() < 1e-290 and abs(value - reference) < 1e-12:
+            return "no verdict"  # both underflow
+        if all(abs(score) <= limit for score in scores):
+            return "agrees"
+        # The mean of a tiny probability can rest on draws too rare to have been seen, and its standard error with it.
+        rarest = np.sort(self.draws, axis=None)[-max(1, self.draws.size // 1000) :]
+        rests_on_few = rarest.sum() > 0.05 * self.draws.sum()
+        # A method that integrates can also find a tail of which no draw gives any sign.
+        rests_on_few |= self.found.method in METHODS and abs(value - 0.5) < abs(reference - 0.5)
+        within_reach = abs(value - reference) < 10 / self.fit.diagnostics["ess_bulk"]
+        if rests_on_few and within_reach and all(abs(score) <= limit for score in scores[1:]):
+            return "agrees" if scores[1:] else "no verdict"
+        return "disagrees"

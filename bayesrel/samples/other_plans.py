@@ -1,0 +1,176 @@
+"""Tests in which units are not watched as they fail in turn: inspections, records and ranked sets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, number, several, whole
+from bayesrel.families.base import Distribution
+from bayesrel.numerics import ops
+from bayesrel.rows.weighted import Group, Rows
+from bayesrel.samples.plan import Plan, check_size, values_at
+
+
+def _by_test(distribution: Distribution) -> Distribution:
+    return distribution.take(np.s_[:, None])
+
+
+@dataclass(frozen=True)
+class Inspections(Plan):
+    """Progressive Type-I interval censoring: `shares` of the survivors, rounded down, leave at the `inspections`.
+
+    All that remain leave at the last.
+    """
+
+    units: int
+    inspections: tuple[float, ...]
+    shares: tuple[float, ...]
+    kind = "progressive Type-I interval"
+
+    def __post_init__(self) -> None:
+        at = tuple(number("An inspection", value) for value in several("inspections", self.inspections))
+        if not at or (np.diff(at) <= 0).any():
+            raise InputError(f"inspections must list values in rising order, not {list(at)}.")
+        given = [self.shares] * len(at) if np.ndim(self.shares) == 0 else list(self.shares)
+        shares = [number("A share withdrawn", share) for share in given]
+        if len(shares) not in (len(at) - 1, len(at)) or not all(0 <= share <= 1 for share in shares):
+            raise InputError(
+                f"Give one share from 0 to 1 for all {len(at)} inspections, or one for each, not {shares}."
+            )
+        object.__setattr__(self, "units", whole("The number of units", self.units))
+        object.__setattr__(self, "inspections", at)
+        object.__setattr__(self, "shares", (*shares[: len(at) - 1], 1.0))
+
+    @property
+    def failures(self) -> int:
+        """The most failures that are observed."""
+        return self.units
+
+    def rows(self, failed: np.ndarray, removed: np.ndarray) -> Rows:
+        """Return the rows for counts that have the inspections on their last axis."""
+        at = np.broadcast_to(self.inspections, failed.shape)
+        groups = {
+            "censored": Group(at, 1.0 * removed, at),
+            "left": Group(at[..., :1], 1.0 * failed[..., :1], at[..., :1]),
+            "interval": Group(at[..., :-1], 1.0 * failed[..., 1:], at[..., 1:]),
+        }
+        return Rows({status: group for status, group in groups.items() if group.value.size})
+
+    def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
+        check_size(len(self.inspections) * size)
+        if self.inspections[0] <= 0 and distribution.family.positive:
+            raise InputError(
+                f"An inspection cannot be at {self.inspections[0]:g}: {distribution.family.name} values are above 0."
+            )
+        log_survival = np.maximum(_by_test(distribution).logsf(np.array(self.inspections)), -1e300)
+        hazards = np.broadcast_to(-np.expm1(np.diff(log_survival, prepend=0)), (size, len(self.inspections)))
+        running, (failed, removed) = np.full(size, self.units), np.zeros((2, *hazards.shape), np.int64)
+        for i, share in enumerate(self.shares):
+            failed[:, i] = rng.binomial(running, np.clip(hazards[:, i], 0, 1))
+            removed[:, i] = np.floor(share * (running - failed[:, i]) + 1e-9)
+            running = running - failed[:, i] - removed[:, i]
+        return self.rows(failed, removed)
+
+    def __str__(self) -> str:
+        withdrawn = f", withdrawing ({' '.join(f'{share:.2g}' for share in self.shares[:-1])})" * any(self.shares[:-1])
+        return f"n={self.units}, inspected at ({' '.join(f'{value:g}' for value in self.inspections)}){withdrawn}"
+
+
+@dataclass(frozen=True)
+class Records(Plan):
+    """The first `records` values of a sequence that are higher, or `lower`, than all before them."""
+
+    records: int
+    lower: bool = False
+    fixes_failures = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "records", whole("The number of records", self.records))
+        if not isinstance(self.lower, bool | np.bool_):
+            raise InputError(f"lower must be true or false, not {self.lower!r}.")
+
+    @property
+    def units(self) -> int:
+        """The values that are kept."""
+        return self.records
+
+    failures = units
+
+    @property
+    def kind(self) -> str:
+        """The plan's usual name."""
+        return f"{'lower' if self.lower else 'upper'} records"
+
+    @property
+    def conjugate_for(self) -> tuple[str, ...]:
+        """The tail whose power has sufficient statistics."""
+        return ("cdf",) if self.lower else ("survival",)
+
+    def rows(self, values: np.ndarray) -> Rows:
+        """Return the rows for records along the last axis: each is truncated at the one before."""
+        start = np.full((*values.shape[:-1], 1), np.inf if self.lower else -np.inf)
+        before = np.concatenate([start, values[..., :-1]], axis=-1)
+        window = (None, before) if self.lower else (before, None)
+        return Rows({"failed": Group(values, np.ones(values.shape), values, *window)})
+
+    def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Simulate `size` sequences. The cumulative hazards of records are the times of a Poisson process."""
+        check_size(self.records * size)
+        t = np.log(np.cumsum(rng.standard_exponential((size, self.records)), axis=1))
+        return self.rows(values_at(_by_test(distribution), ops.flip(t) if self.lower else t))
+
+    def __str__(self) -> str:
+        return f"{self.records} {self.kind}"
+
+
+@dataclass(frozen=True)
+class RankedSets(Plan):
+    """Sets of `set_size` units, each ranked without error, of which the one with the set's rank is measured."""
+
+    ranks: tuple[int, ...]
+    set_size: int
+    kind = "ranked sets"
+
+    def __post_init__(self) -> None:
+        size = whole("set_size", self.set_size)
+        ranks = tuple(whole("A rank", rank) for rank in several("ranks", self.ranks))
+        if not ranks or max(ranks) > size:
+            raise InputError(f"Give each measured unit its rank in its set, from 1 for the lowest to {size}.")
+        object.__setattr__(self, "ranks", ranks)
+        object.__setattr__(self, "set_size", size)
+
+    @property
+    def units(self) -> int:
+        """The units that are ranked."""
+        return len(self.ranks) * self.set_size
+
+    @property
+    def failures(self) -> int:
+        """The units that are measured."""
+        return len(self.ranks)
+
+    def rows(self, values: np.ndarray) -> Rows:
+        """Return the rows for measurements along the last axis: each set's other units lie below or above its own."""
+        ranks = np.broadcast_to(np.array(self.ranks, float), values.shape)
+        weights = {"failed": np.ones(values.shape), "censored": self.set_size - ranks, "left": ranks - 1}
+        return Rows({status: Group(values, weight, values) for status, weight in weights.items() if weight.any()})
+
+    def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Simulate `size` tests. The odds of a rank's CDF are a ratio of two gamma variables."""
+        check_size(self.failures * size)
+        ranks = np.broadcast_to(self.ranks, (size, self.failures))
+        log_odds = np.log(rng.gamma(ranks) / rng.gamma(self.set_size + 1 - ranks))
+        return self.rows(values_at(_by_test(distribution), ops.log_softplus(log_odds)))
+
+    def __str__(self) -> str:
+        return f"{self.failures} ranked sets of {self.set_size}"
+
+
+def from_dict(stored: dict[str, Any]) -> Plan | None:
+    """Undo `Plan.to_dict`, if the plan is one of these."""
+    kinds = {"inspections": Inspections, "records": Records, "ranks": RankedSets}
+    return next((kind(**stored) for key, kind in kinds.items() if key in stored), None)

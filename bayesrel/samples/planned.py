@@ -1,0 +1,60 @@
+"""Giving a sample that was read the plan under which it was taken."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError
+from bayesrel.samples.other_plans import Inspections
+from bayesrel.samples.sample import Sample
+from bayesrel.samples.schemes import Scheme, arguments_for
+
+RANK = "rank"
+"""The column of a ranked-set sample."""
+
+
+def kind_of(table: Mapping[str, Any]) -> str:
+    """Return the kind that a scheme's table names, if any."""
+    return str(table.get("kind", "")).lower()
+
+
+def _inspected(sample: Sample, plan: Inspections) -> Sample:
+    value, status, _, upper = sample.rows.columns()
+    edges = np.array([-np.inf, *plan.inspections])
+    end = np.minimum(np.searchsorted(edges, upper), edges.size - 1)
+    start = np.where((status == "left") | ((value == 0) & (end == 1)), -np.inf, value)
+    fits = (edges[end] == upper) & ((status == "censored") | (start == edges[end - 1]))
+    if not fits.all():
+        raise InputError(f"The row at {value[~fits][0]:g} does not match the inspections. Check it and the scheme.")
+    if plan.units != sample.n:
+        raise InputError(f"The scheme does not add up: it has {plan.units} units and the rows have {sample.n}.")
+    return replace(sample, scheme=plan)
+
+
+def planned(sample: Sample, table: Mapping[str, Any]) -> Sample:
+    """Return the sample under a scheme. Its rows are the failures alone, or all that the scheme would have left."""
+    if kind_of(table) == "interval":
+        return _inspected(sample, Scheme.of({"units": sample.n, **table}))
+    failures = sample.given.take(sample.given.status == "failed").by_unit()
+    source = sample.source
+    if kind_of(table) == "ranked":
+        column = next(name for name in failures.columns if name.casefold() == RANK)
+        options = arguments_for(Sample.ranked, table, given=("values", "ranks", "unit"))
+        built = Sample.ranked(failures.value, failures.columns[column].tolist(), **options)
+        source = source and source.using({column: RANK})
+    elif kind_of(table) == "records":
+        built = Sample.records(failures.value, **arguments_for(Sample.records, table, given=("values", "unit")))
+    else:
+        built = Sample._under(Scheme.of(table), np.sort(failures.value), None)
+    if set(sample.rows.groups) == {"failed"} and not sample.rows.truncated:
+        return replace(built, unit=sample.unit, source=source)
+    if built != sample:
+        raise InputError(
+            "The survivors in the data are not those that the scheme would have left. Check both, or list only the "
+            "failures."
+        )
+    return replace(sample, scheme=built.scheme, source=source)
