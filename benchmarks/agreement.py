@@ -1,7 +1,8 @@
 """The long run of the generated cross-checks in tests/crosscheck.
 
-Usage: python benchmarks/agreement.py [COUNT] [--first SEED] [--workers N] [--designs]
---designs takes the models with batches and conditions. The status is 1 if anything disagrees.
+Usage: python benchmarks/agreement.py [COUNT] [--first SEED] [--workers N] [--designs | --literature]
+--designs takes the models with batches and conditions, and --literature those with other papers' families and plans.
+The status is 1 if anything disagrees.
 """
 
 import argparse
@@ -16,15 +17,16 @@ from joblib import Parallel, delayed
 TESTS = str(Path(__file__).parent.parent / "tests")
 
 
-def check(seed: int, designs: bool) -> tuple[list[str], Counter[str]]:
+def check(seed: int, kind: str) -> tuple[list[str], Counter[str]]:
     if TESTS not in sys.path:
         sys.path.insert(0, TESTS)
     from crosscheck.designs import DesignReferee
+    from crosscheck.literature import LiteratureReferee
     from crosscheck.referee import Referee
 
     start = time.perf_counter()
     try:
-        referee = (DesignReferee if designs else Referee)(seed).run()
+        referee = {"plain": Referee, "designs": DesignReferee, "literature": LiteratureReferee}[kind](seed).run()
     except Exception:
         return [f"seed {seed} raised {traceback.format_exc(-4)}"], Counter()
     if (seconds := time.perf_counter() - start) > 30:
@@ -37,10 +39,11 @@ def main() -> int:
     parser.add_argument("count", type=int, nargs="?", default=2000)
     parser.add_argument("--first", type=int, default=10_000)
     parser.add_argument("--workers", type=int, default=-1)
-    parser.add_argument("--designs", action="store_true")
+    for kind in ("designs", "literature"):
+        parser.add_argument(f"--{kind}", action="store_const", dest="kind", const=kind, default="plain")
     args = parser.parse_args()
     seeds, tally, faults = range(args.first, args.first + args.count), Counter(), 0
-    results = Parallel(args.workers, return_as="generator_unordered")(delayed(check)(s, args.designs) for s in seeds)
+    results = Parallel(args.workers, return_as="generator_unordered")(delayed(check)(s, args.kind) for s in seeds)
     for done, (found, counts) in enumerate(results, 1):
         tally, faults = tally + counts, faults + len(found)
         for fault in found:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from crosscheck.cases import generate
 from crosscheck.designs import DesignReferee
+from crosscheck.literature import LiteratureReferee
 from crosscheck.referee import Referee
 
 import bayesrel as br
@@ -25,6 +26,11 @@ def test_the_methods_agree(seed):
 @pytest.mark.parametrize("seed", range(1, 11))
 def test_the_methods_agree_on_batches_and_conditions(seed):
     assert DesignReferee(seed).run().faults == []
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_the_methods_agree_on_other_families_and_plans(seed):
+    assert LiteratureReferee(seed).run().faults == []
 
 
 def test_the_bootstrap_says_when_replicates_drift():

@@ -242,3 +242,16 @@ def test_text_on_the_command_line_in_files_and_on_workers(cli, write):
     alone, shared = (cli("study", analysis, "--seed", 1, "--workers", count)[:2] for count in (1, 2))
     assert alone == shared
     assert alone[0] == 0
+
+
+@pytest.mark.parametrize("name", ["kumaraswamy", "pareto"])
+@pytest.mark.parametrize("known", [0, 1])
+def test_a_bounded_family_is_studied_and_planned(name, known):
+    truth = LITERATURE_VALUES[name]
+    told = dict(list(truth.items())[1:][:known])
+    found = br.study(name, truth, 15, ["mle"], known=told, replicates=200, random_seed=1).squeeze()
+    assert (found["failed"], abs(found["bias"]) < 4 * found["bias_mcse"]) == (0, True)
+    priors = {own: f"LogNormal({np.log(value)}, 0.1)" for own, value in truth.items() if own not in told}
+    table = br.plan(family=name, priors=priors, known=told, units=10, simulations=4, random_seed=1, workers=1)
+    assert table["failed"].item() == 0
+    assert table["duration"].item() > br.distribution(name, **truth).ppf(0.5)

@@ -25,10 +25,27 @@ def entropy_by_mpmath(model, c):
 
 @pytest.mark.parametrize(("c", "expected"), [(1, 0.467409), (2, 0.452420)])
 def test_entropy_loss(c, expected):
-    within = {"hypergeometric": 1e-6, "exact": 1e-5, "rejection": 3e-3, "tierney_kadane": 1e-3, "lindley": 5e-3}
+    within = {"hypergeometric": 1e-6, "exact": 1e-5, "rejection": 3e-3, "tierney_kadane": 1e-3}
     for method, error in within.items():
         found = br.estimate(PAIR, method, loss="entropy", asymmetry=c, random_seed=1)
         assert (found.value, found.loss, found.asymmetry) == (pytest.approx(expected, abs=error), "entropy", c), method
+
+
+def test_lindley_under_entropy_loss_by_hand():
+    model = PAIR.replace(priors={"power": "Gamma(0, 0)"})
+    d1, w1, d2, w2 = br.conjugate_posterior(model)
+    rates = [d1 / w1, d2 / w2]
+
+    def u(first, second):
+        return (second / (first + second)) ** -2
+
+    # Under this prior the terms in the first derivatives cancel.
+    terms = [
+        mpmath.diff(u, rates, order) * rate**2 / d / 2
+        for order, rate, d in zip([(2, 0), (0, 2)], rates, (d1, d2), strict=True)
+    ]
+    found = br.estimate(model, "lindley", loss="entropy", asymmetry=2)
+    assert found.value == pytest.approx(float(u(*rates) + sum(terms)) ** -0.5, rel=1e-6)
 
 
 @pytest.mark.parametrize(("ratio", "c"), [(1e12, 2), (1e12, -0.5), (1, -1), (1, 3.5), (0.01, 1)])

@@ -182,10 +182,9 @@ def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
     """Return the maximum for the model's own samples and the parameters at a boundary, or say why there is none."""
     best = find(model)
     if not best.peak.converged[0]:
-        if unbounded := _unbounded(
-            model, {name: value for side in model.tested for name, value in side.guessed.items()}
-        ):
-            raise NotApplicableError(f"the likelihood has no maximum: it is unbounded {unbounded}")
+        guessed = {name: value for side in model.tested for name, value in side.guessed.items()}
+        if unbounded := _unbounded(model, guessed):
+            raise NotApplicableError(f"the likelihood has no maximum: it is unbounded {unbounded}. Use spacings")
         if imprecise := loses_digits(model):
             raise NotApplicableError(f"no maximum was found, as {imprecise}")
         empty = [side.name for side in model.tested if side.free and not side.rows.failures]

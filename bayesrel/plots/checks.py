@@ -16,7 +16,8 @@ from bayesrel.model.sides import Side
 from bayesrel.plots.style import COLOURS, Scale, arviz, band, colour, figure_of, panels, sampled, value_label
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import MOST_ENTRIES
-from bayesrel.rows.probability_plot import kaplan_meier
+from bayesrel.rows.probability_plot import kaplan_meier, turnbull
+from bayesrel.samples.other_plans import Records
 from bayesrel.text import percent
 
 _TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
@@ -52,10 +53,14 @@ def _log_survival(fit: Fit, side: Side, x: np.ndarray) -> np.ndarray:
     return np.log((beyond - end) / (start - end))
 
 
-def _empirical(side: Side) -> str:
-    if side.rows.count("left", "interval"):
-        return "Kaplan-Meier, intervals as points"
-    return "Kaplan-Meier, given truncation" if side.rows.truncated else "Kaplan-Meier"
+def _empirical(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
+    """Return the values at which a curve of survival that assumes no family drops, its levels, and its name."""
+    if side.rows.count("left", "interval") and not side.rows.truncated:
+        return *turnbull(side.rows), "Turnbull"
+    if isinstance(side.data.scheme, Records):
+        return side.plot.x, np.exp(-np.exp(side.plot.t)), "Nelson-Aalen"
+    steps = kaplan_meier(side.rows)
+    return steps.value, steps.survival, "Kaplan-Meier" + ", given truncation" * side.rows.truncated
 
 
 def _shares_failed(side: Side) -> tuple[np.ndarray, np.ndarray]:
@@ -71,20 +76,25 @@ def _draw_survivors(axis: Any, side: Side, start: float) -> None:
         values, shares = _shares_failed(side)
         axis.plot(values, 1 - shares, "o", color="black", markersize=4, label="share that passed")
         return
-    steps = kaplan_meier(side.rows)
-    x, levels = [start, *steps.value, side.data.range[1]], np.append(1.0, steps.survival)
-    axis.step(x, [*levels, levels[-1]], where="post", color="black", linewidth=1, label=_empirical(side))
+    drops, surviving, label = _empirical(side)
+    x, levels = [start, *drops, side.data.range[1]], np.append(1.0, surviving)
+    axis.step(x, [*levels, levels[-1]], where="post", color="black", linewidth=1, label=label)
     if censored := side.rows.groups.get("censored"):
-        axis.plot(censored.value, levels[np.searchsorted(steps.value, censored.value, "right")], "k|", label="censored")
+        axis.plot(censored.value, levels[np.searchsorted(drops, censored.value, "right")], "k|", label="censored")
 
 
 def _plotted(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
     """Return the values and log cumulative hazards of a probability plot's points, and their label."""
-    if not side.rows.pass_fail:
-        return side.plot.x, side.plot.t, _empirical(side)
-    values, shares = _shares_failed(side)
-    on_paper = (shares > 0) & (shares < 1)
-    return values[on_paper], np.log(-np.log1p(-shares[on_paper])), "share that failed"
+    if side.rows.pass_fail:
+        values, shares, label = *_shares_failed(side), "share that failed"
+    elif side.rows.count("left", "interval"):
+        values, surviving, label = _empirical(side)
+        exact = np.isin(values, side.rows.groups["failed"].value) if "failed" in side.rows.groups else False
+        shares = 1 - surviving + exact * np.diff(surviving, prepend=1) / 2  # an exact failure is halfway up its step
+    else:
+        return side.plot.x, side.plot.t, _empirical(side)[2]
+    on_paper = (shares > 1e-9) & (shares < 1 - 1e-9)
+    return values[on_paper], np.log(-np.log1p(-shares[on_paper])), label
 
 
 def survival(fit: Fit) -> Any:

@@ -43,6 +43,22 @@ def kaplan_meier(rows: Rows) -> Steps:
     return Steps(values[keep], failed[keep], at_risk[keep], np.cumprod(1 - failed[keep] / at_risk[keep]))
 
 
+def turnbull(rows: Rows, passes: int = 300) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values by which units had failed, and the self-consistent estimate of survival at each."""
+    value, status, weight, upper = rows.columns()
+    ends = np.append(np.unique(upper[status != "censored"]), np.inf)
+    first = np.where(status == "left", 0, np.searchsorted(ends, value, "right") - (status == "failed"))
+    after = np.where(status == "censored", ends.size, np.searchsorted(ends, upper, "right"))
+    mass = np.full(ends.size, 1 / ends.size)
+    for _ in range(passes):
+        below = np.append(0, np.cumsum(mass))
+        claim = weight / weight.sum() / (below[after] - below[first])
+        mass = (
+            mass * np.cumsum(np.bincount(first, claim, ends.size + 1) - np.bincount(after, claim, ends.size + 1))[:-1]
+        )
+    return ends[:-1], np.maximum(1 - np.cumsum(mass)[:-1], 0)
+
+
 def _chained(rows: Rows, steps: Steps) -> np.ndarray | None:
     """Return Nelson and Aalen's log cumulative hazards where truncation leaves so few at risk that all of them fail.
 
@@ -55,8 +71,8 @@ def _chained(rows: Rows, steps: Steps) -> np.ndarray | None:
         return None
     weight, limit = rows.columns()[2], rows.windows()[1]
     order = np.argsort(limit)
-    unseen = np.append(0, np.cumsum(weight[order]))[np.searchsorted(limit[order], steps.value)]
-    backward = (steps.failed / (np.cumsum(steps.failed) - unseen))[::-1]
+    unseen = np.append(0, np.cumsum(weight[order]))[np.searchsorted(limit[order], steps.value, "right")]
+    backward = (steps.failed / np.maximum(np.cumsum(steps.failed) - unseen, steps.failed))[::-1]
     return ops.flip(np.log(np.cumsum(backward) - backward / 2))[::-1] if (backward[:-1] == 1).any() else None
 
 

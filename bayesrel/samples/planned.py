@@ -42,7 +42,9 @@ def planned(sample: Sample, table: Mapping[str, Any]) -> Sample:
     failures = sample.given.take(sample.given.status == "failed").by_unit()
     source = sample.source
     if kind_of(table) == "ranked":
-        column = next(name for name in failures.columns if name.casefold() == RANK)
+        column = next((name for name in failures.columns if name.casefold() == RANK), None)
+        if column is None:
+            raise InputError(f"Ranked sets need a column {RANK!r}, with each measured unit's place in its set.")
         options = arguments_for(Sample.ranked, table, given=("values", "ranks", "unit"))
         built = Sample.ranked(failures.value, failures.columns[column].tolist(), **options)
         source = source and source.using({column: RANK})

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from bayesrel.errors import InputError, number, one_of
+from bayesrel.families.base import Family
 from bayesrel.model import StressStrength
-from bayesrel.model.arguments import names_for
+from bayesrel.model.arguments import families_by_role, names_for
 from bayesrel.model.sides import ROLES
 from bayesrel.samples.plan import Plan
 from bayesrel.samples.sample import Sample
@@ -21,18 +24,32 @@ type Pair = tuple[Plan | UnitScheme, Plan | UnitScheme]
 _LEVELS = (np.arange(12) + 0.5) / 12
 
 
-def _stand_in(scheme: Plan | UnitScheme | None) -> Sample:
+def _within(family: Family, role: str, known: Any, x: np.ndarray) -> np.ndarray:
+    """Move positive values into a family's support."""
+    if not family.is_bounded:
+        return x
+    told = {str(name).lower(): value for name, value in known.items()} if isinstance(known, Mapping) else {}
+    ends = {end: told.get(f"{role}_{end}".lower(), told.get(str(end).lower())) for end in family.ends}
+    low, high = family.support({str(end): value for end, value in ends.items() if isinstance(value, Real)})
+    if np.isfinite(low) and np.isfinite(high):
+        return low + (high - low) * x / (1 + x)
+    return high - x if np.isfinite(high) else max(low, 0) + x
+
+
+def _stand_in(scheme: Plan | UnitScheme | None, within: Callable[[np.ndarray], np.ndarray]) -> Sample:
     """Return a sample with the columns that a scheme gives its units, if it gives them any."""
     if not (isinstance(scheme, UnitScheme) and scheme.columns):
-        return Sample.complete(-np.log(_LEVELS))
-    return Sample.from_rows(np.random.default_rng(0).exponential(size=scheme.units), columns=scheme.by_unit())
+        return Sample.complete(within(-np.log(_LEVELS)))
+    return Sample.from_rows(within(np.random.default_rng(0).exponential(size=scheme.units)), columns=scheme.by_unit())
 
 
 def stand_in_model(arguments: Mapping[str, Any], stages: int = 1, schemes: Pair | None = None) -> StressStrength:
     """Build a model on stand-in samples, for its structure. A side in `arguments` is known."""
-    samples = map(_stand_in, schemes or (None, None))
-    sides: dict[str, Any] = {r: [s] * stages if stages > 1 else s for r, s in zip(ROLES, samples, strict=True)}
     given = {name: value for name, value in arguments.items() if value is not None}
+    sides: dict[str, Any] = {}
+    for role, family in families_by_role(given.get("family", "weibull"), [r for r in ROLES if r not in given]).items():
+        sample = _stand_in(schemes and schemes[ROLES.index(role)], partial(_within, family, role, given.get("known")))
+        sides[role] = [sample] * stages if stages > 1 else sample
     if (given.get("batch") or given.get("covariates")) and not any(getattr(s, "columns", ()) for s in schemes or ()):
         raise InputError(
             "Batches and covariates need a study whose schemes give the units their columns, as in "

@@ -40,6 +40,7 @@ class Referee(Tally):
     """Checks one model."""
 
     generate = staticmethod(generate)
+    rewritings = REWRITINGS
 
     def run(self, checks=("rewritten", "shortcuts", "compiled", "integrals", "words")):
         try:
@@ -80,9 +81,9 @@ class Referee(Tally):
 
     def rewritten(self):
         """Every way by the quick methods, and one way, which changes with the seed, by the slow ones too."""
-        models = {way: other for way in REWRITINGS if (other := way(self.case, self.model))}
+        models = {way: other for way in self.rewritings if (other := way(self.case, self.model))}
         affordable = [way for way in models if way is not own_family or len(self.model.parameters) < 3]
-        thorough = affordable[self.seed % len(affordable)]
+        thorough = affordable and affordable[self.seed % len(affordable)]
         for way, other in models.items():
             for method, first in self.found.items():
                 if (method in _SLOW and way is not thorough) or (method in _CLOSED and way is own_family):
@@ -187,6 +188,9 @@ class Referee(Tally):
         if not holds:  # the quick reference can be the one at fault, so the thorough one decides
             holds, detail = self.by_brute_force(exact, thorough=True)
         self.expect("exact against brute force", holds, detail)
+        self.sampled_against(exact)
+
+    def sampled_against(self, exact):
         if self.fit.diagnostics["ok"]:
             table = br.validate(self.fit, {"grid": exact}, methods=[], false_alarm=1e-8).table
             self.expect("NUTS against exact", table.loc["grid", "verdict"] != "disagrees", table)

@@ -1,0 +1,55 @@
+"""Generated models with the literature's families, and with every plan beyond the five papers'."""
+
+from dataclasses import replace
+
+import numpy as np
+from conftest import LITERATURE_VALUES
+
+import bayesrel as br
+from crosscheck import cases
+from crosscheck.referee import Referee
+from crosscheck.rewritings import sides_exchanged
+
+
+def _sample(rng, law):
+    removed, middle = rng.integers(0, 3, 14).tolist(), float(law.ppf(rng.uniform(0.3, 0.7)))
+    plans = [
+        br.Scheme.adaptive(removed, middle),
+        br.Scheme.type2_hybrid(removed, middle),
+        br.Scheme.generalized_hybrid(removed, middle, 6),
+        br.Scheme.first_failure(removed, 3),
+        br.Scheme.interval(40, law.ppf(np.array([0.15, 0.4, 0.7, 0.9])).tolist(), 0.2),
+        br.Scheme.records(6, lower=bool(rng.integers(2))),
+        br.Scheme.ranked(4, cycles=3),
+    ]
+    return br.simulate(law, plans[rng.integers(len(plans))], random_seed=rng)
+
+
+def generate(seed):
+    """Return a built-in problem under a new plan or, for two seeds in three, one with a family of the literature."""
+    rng = np.random.default_rng([seed, 16])
+    if seed % 3 == 0:
+        case = cases.generate(4 * seed)
+        return replace(case, parts=tuple(replace(p, sample=p.sample and _sample(rng, p.law)) for p in case.parts))
+    name = list(LITERATURE_VALUES)[rng.integers(len(LITERATURE_VALUES))]
+    parts = []
+    for _ in range(2):
+        truth = {own: value * float(np.exp(rng.uniform(-0.3, 0.3))) for own, value in LITERATURE_VALUES[name].items()}
+        part = cases.Part(name, truth, known=tuple(truth)[: len(truth) // 3 or int(rng.integers(len(truth)))])
+        parts.append(replace(part, sample=_sample(rng, part.law)))
+    if rng.random() < 0.5:
+        parts[1] = cases.Part(None, {"value": float(parts[0].law.ppf(10 ** -rng.uniform(0.3, 3)))})
+    return cases.Case(tuple(parts))
+
+
+class LiteratureReferee(Referee):
+    """The same checks, without brute force where SciPy has no such family."""
+
+    generate = staticmethod(generate)
+    rewritings = (sides_exchanged,)
+
+    def integrals(self):
+        if self.seed % 3 == 0:
+            super().integrals()
+        elif (exact := self.found["exact"]) and not exact.warnings:
+            self.sampled_against(exact)
