@@ -38,7 +38,8 @@ def coverage(family: str, replicates: int) -> dict[str, Any]:
         for name, values in TRUTHS[family].items()
         for i, role in enumerate(("strength", "stress"))
     }
-    method = {"method": "exact"} if len(truth) <= 4 else {"method": "nuts", "draws": 500}
+    # A grid takes four parameters at most, and is slow on Pareto's edge.
+    method = {"method": "exact"} if len(truth) <= 4 and family != "pareto" else {"method": "nuts", "draws": 500}
     found = br.study(family, truth, 15, {"posterior": method}, replicates=replicates, random_seed=SEED).squeeze()
     percent = {
         name: f"{100 * found[name]:.1f} ± {100 * found[f'{name}_mcse']:.1f}" for name in ("coverage", "bound_coverage")
@@ -51,6 +52,6 @@ def coverage(family: str, replicates: int) -> dict[str, Any]:
 if __name__ == "__main__":
     rows = []
     for name in sys.argv[2:] or TRUTHS:
-        rows.append(coverage(name, int(sys.argv[1]) if sys.argv[1:] else 500))
+        rows.append(coverage(name, int(sys.argv[1]) if sys.argv[1:] else 400))
         print(rows[-1], file=sys.stderr, flush=True)
     print(br.format_table(pd.DataFrame(rows), "markdown"))

@@ -154,7 +154,8 @@ def test_every_general_method_works_on_a_system(arguments):
         random_seed=1,
     )
     assert result.ok
-    assert set(result.estimates) == {"nuts", "exact", "lindley", "mle", "bootstrap"}
+    general = {"nuts", "exact", "lindley", "tierney_kadane", "mle", "profile", "spacings", "bootstrap"}
+    assert set(result.estimates) == general
     assert abs(result.table["difference"]).max() < result.fit.law.var() ** 0.5
 
 

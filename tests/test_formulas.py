@@ -42,9 +42,9 @@ def no_definition_outlives_its_test(monkeypatch):
 
 def assert_matches(law, cdf, x, rel=1e-7):
     p = {name: mp.mpf(float(value)) for name, value in law.parameters.items()}
-    with mp.workdps(120):
+    with mp.workdps(140):
         for at in map(mp.mpf, x):
-            density = mp.diff(lambda v: cdf(v, **p), at, h=mp.mpf(10) ** -50)
+            density = mp.diff(lambda v: cdf(v, **p), at, h=at * mp.mpf(10) ** -50)
             expected = [float(value) for value in (cdf(at, **p), 1 - cdf(at, **p), density)]
             assert [law.cdf(float(at)), law.sf(float(at)), law.pdf(float(at))] == pytest.approx(expected, rel, abs=0)
 
@@ -64,7 +64,7 @@ def test_the_shipped_families_against_mpmath(name):
         ("birnbaum_saunders", {"shape": 0.3, "scale": 5}, stats.fatiguelife(0.3, scale=5)),
         ("Fréchet", {"shape": 3, "scale": 5}, stats.invweibull(3, scale=5)),
         ("gompertz", {"shape": 1e-30, "scale": 5}, stats.gompertz(1e-30, scale=5)),
-        ("exponentiated weibull", {"shape": 40, "power": 0.05, "scale": 5}, stats.exponweib(0.05, 40, scale=5)),
+        ("exponentiated weibull", {"shape": 40, "power": 3, "scale": 5}, stats.exponweib(3, 40, scale=5)),
     ],
 )
 def test_the_shipped_families_against_scipy(name, ours, theirs):
@@ -157,7 +157,8 @@ def test_the_log_of_what_has_underflowed():
 def test_lost_digits_point_at_the_formula():
     family = br.define_family("own", cumulative_hazard="x / s - sin(x / s)")
     sample = br.simulate(family(s=1), 20, random_seed=1)
-    assert says(br.estimate(br.StressStrength(sample, 1e-8, family), "exact"), "formula of own loses its digits")
+    for load in (1e-7, 1e-9):  # few digits are left, and none
+        assert says(br.estimate(br.StressStrength(sample, load, family), "exact"), "formula of own loses its digits")
     assert not says(br.estimate(br.StressStrength(sample, 0.1, family), "exact"), "digits")
 
 

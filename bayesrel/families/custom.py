@@ -52,7 +52,8 @@ class Custom(Family):
         if isinstance(formula, str):
             try:
                 names = parsing.names_in(formula) if parameters is None else parameters
-                self.formula = parsing.parse(formula, _checked_names(name, names))
+                self.formula = parsing.parse(formula, names and _checked_names(name, names))
+                _checked_names(name, names)
             except (ValueError, TypeError) as error:
                 raise InputError(f"{what} cannot be read: {str(error).rstrip('.')}.") from None
             self.parameters = self.formula.parameters

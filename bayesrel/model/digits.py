@@ -40,7 +40,9 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
     tail, beyond = ("logcdf", "logsf") if middle < sharp.ppf(0.5) else ("logsf", "logcdf")
     weight = np.where(x == middle, 0.0, getattr(facing, beyond)(x))
     found = [np.logaddexp.reduce(np.nan_to_num(getattr(law, tail)(x) + weight, nan=-np.inf)) for law in (sharp, rough)]
-    if _differ(*found):
+    low, high = side.family.support(p)
+    cancelled = found[0] == -np.inf and low < middle < high  # a logarithm does not underflow
+    if cancelled or _differ(*found):
         return f"the formula of {side.family.name} loses its digits to rounding in the tail that decides R"
     return ""
 

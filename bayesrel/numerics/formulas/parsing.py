@@ -78,7 +78,7 @@ def _record(node: ast.expr, x: Recorded, names: dict[str, Any]) -> Any:
                 return step(function.id, *arguments)
             except TypeError as error:
                 product = f"a product needs *, as in {_spelled(function)} * (...)"
-                raise ValueError(product if _spelled(function) in names else str(error)) from None
+                raise ValueError(product if _spelled(function) in names else f"{error}; {product}") from None
         case ast.Call(func=ast.BinOp() | ast.Constant() | ast.Call()):
             raise ValueError("a product of two brackets needs * between them")
     raise ValueError(f"{ast.unparse(node)[:60]!r} is not arithmetic")

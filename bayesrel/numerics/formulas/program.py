@@ -12,7 +12,7 @@ from bayesrel.numerics import Array
 from bayesrel.numerics.formulas.primitives import PRIMITIVES
 from bayesrel.numerics.formulas.terms import Term, sum_of
 
-_BLUR = 4e-16
+_BLURS = 1 + np.finfo(float).eps * np.array([2, -1, 3, -2, 1, -3, 4])  # unlike, so that two seldom cancel
 
 
 def _weighted_sum(offset: float, coefficients: tuple[float, ...], *values: Array) -> Array:
@@ -79,13 +79,13 @@ class Program:
         return PRIMITIVES[term.kind].evaluate
 
     def __call__(self, values: Mapping[str, Array], blurred: bool = False) -> Array:
-        """Evaluate. With `blurred`, each step is off by a rounding or two, which shows how many digits are sound."""
+        """Evaluate. With `blurred`, each step is off by a few roundings, which shows how many digits are sound."""
         results = [
             np.float64(value) if isinstance(value := values[name], int | float) else value for name in self._names
         ]
         for number, (function, places) in enumerate(self._steps):
             result = function(*[results[place] for place in places])
-            results.append(result * (1 + _BLUR * 2 * np.cos(2.4 * number)) if blurred and places else result)
+            results.append(result * _BLURS[number % _BLURS.size] if blurred and places else result)
             for place in self._spent[number]:
                 results[place] = None
         return results[self._result]
