@@ -41,7 +41,7 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
     weight = np.where(x == middle, 0.0, getattr(facing, beyond)(x))
     found = [np.logaddexp.reduce(np.nan_to_num(getattr(law, tail)(x) + weight, nan=-np.inf)) for law in (sharp, rough)]
     low, high = side.family.support(p)
-    cancelled = found[0] == -np.inf and low < middle < high  # a logarithm does not underflow
+    cancelled = found[0] < -1e300 and low < middle < high  # a logarithm does not underflow
     if cancelled or _differ(*found):
         return f"the formula of {side.family.name} loses its digits to rounding in the tail that decides R"
     return ""
