@@ -37,10 +37,18 @@ def _observed_range(side: Side) -> tuple[float, float]:
     return side.plot.x[0], upper.max()
 
 
+class Shares(NamedTuple):
+    """The shares of the rarer of failure and survival that happen below a side's data, and above them."""
+
+    below: float
+    above: float
+
+
 @np.errstate(all="ignore")
-def _beyond_data(model: StressStrength, strength: Side, stress: Side, values: Values) -> list[str]:
-    """Name the sides for which the rarer of failure and survival happens mostly outside the observed range."""
-    laws = [Ranked(strength.distribution(values), model.layout.k, model.layout.n), Ranked(stress.distribution(values))]
+def shares_beyond_data(model: StressStrength, strength: Side, stress: Side, values: Values) -> dict[str, Shares]:
+    """Return, for each side of a stage that was fitted, how much of the rare event lies outside its observed range."""
+    part, load = model.opposed(strength, stress, values)
+    laws = [Ranked(part, model.layout.k, model.layout.n), Ranked(load)]
     ranges = {side.name: _observed_range(in_service(side, values)) for side in (strength, stress) if side.free}
     x = np.concatenate([*(law.at_score(_SCORES) for law in laws), *ranges.values()])
     x = np.unique([x, np.nextafter(x, -np.inf)])
@@ -50,18 +58,16 @@ def _beyond_data(model: StressStrength, strength: Side, stress: Side, values: Va
     if low.within @ high.above > high.within @ low.above:
         low, high = high, low
     at_low, at_high = low.within * high.above, high.within * low.below
-    outside = []
-    for name, (first, last) in ranges.items():
-        under = at_high[x[1:] < first].sum() / at_high.sum()
-        over = at_low[x[:-1] >= last].sum() / at_low.sum()
-        if not under + over < _MOSTLY:
-            outside.append(name)
-    return outside
+    return {
+        name: Shares(at_high[x[1:] < first].sum() / at_high.sum(), at_low[x[:-1] >= last].sum() / at_low.sum())
+        for name, (first, last) in ranges.items()
+    }
 
 
 def within_data(model: StressStrength, values: Values) -> Check:
     """Check that failure happens where there are data, at the parameters `values`."""
-    sides = " and ".join(dict.fromkeys(name for stage in model.stages for name in _beyond_data(model, *stage, values)))
+    shares = [entry for stage in model.stages for entry in shares_beyond_data(model, *stage, values).items()]
+    sides = " and ".join(dict.fromkeys(name for name, outside in shares if not sum(outside) < _MOSTLY))
     if not sides:
         return Check(_NAME)
     return Check(_NAME, sides).failing(

@@ -8,6 +8,7 @@ from bayesrel.checks.check import Check
 from bayesrel.checks.design import design_checks
 from bayesrel.checks.extrapolation import within_data
 from bayesrel.checks.formula import formula_checks
+from bayesrel.checks.loads import known_sides_plausible, load_family_chosen
 from bayesrel.checks.misfit import family_fits
 from bayesrel.checks.pooling import one_population
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
@@ -34,6 +35,8 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *formula_checks(model, fitted),
         *(family_fits(side, fitted) for side in model.tested),
         within_data(model, fitted),
+        *load_family_chosen(model, fitted),
+        *known_sides_plausible(model),
     ]
 
 

@@ -9,8 +9,12 @@ from bayesrel.model.sides import Side
 from bayesrel.text import chance, counted
 
 
+def _event(side: Side) -> str:
+    return "measured value" if side.role == "stress" else "failure"
+
+
 def _no_failures(model: StressStrength, side: Side) -> tuple[str, str]:
-    finding = f"The {side.name} sample has no failures. The data bound it from one side only"
+    finding = f"The {side.name} sample has no {_event(side)}s. The data bound it from one side only"
     if side.role == "stress" or not is_unshaped(model, side):
         return (
             f"{finding}, so R depends on the priors and on the shape.",
@@ -39,8 +43,8 @@ def enough_data(model: StressStrength, side: Side) -> Check:
         )
     if rows.failures < 3:
         return check.failing(
-            f"The {side.name} sample has only {counted(rows.failures, 'failure')}, too few to check the family or to "
-            "outweigh the priors.",
+            f"The {side.name} sample has only {counted(rows.failures, _event(side))}, too few to check the family or "
+            "to outweigh the priors.",
             "Compare priors before you rely on R.",
         )
     if side.design and not side.design.failures_span_conditions:
@@ -51,7 +55,7 @@ def enough_data(model: StressStrength, side: Side) -> Check:
         )
     if side.design and rows.failures - side.design.spent < 3:
         return check.failing(
-            f"Nearly all of the {side.name} sample's {counted(rows.failures, 'failure')} go into its batches and "
+            f"Nearly all of the {side.name} sample's {counted(rows.failures, _event(side))} go into its batches and "
             "conditions, leaving too few to show the scatter about them.",
             "Test more units in each, or compare priors before you rely on R.",
         )
@@ -64,8 +68,8 @@ def enough_data(model: StressStrength, side: Side) -> Check:
         )
     if side.plot.x.size == 1 and not rows.count("left"):
         return check.failing(
-            f"All {side.name} failures have the same value, so the data cannot show their spread: it comes from the "
-            "family and the priors.",
+            f"All {side.name} {_event(side)}s have the same value, so the data cannot show their spread: it comes from "
+            "the family and the priors.",
             "Measure more finely, or treat the side as a known number.",
         )
     return check

@@ -9,6 +9,7 @@ from typing import Any
 
 import bayesrel as br
 from bayesrel.errors import InputError
+from bayesrel.families.specified import FIXED
 from bayesrel.io.analysis import build_model, define, read_settings
 
 
@@ -77,7 +78,7 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
         name.removeprefix("known_"): numeric(text)
         for name, text in given(args, "known_strength", "known_stress").items()
     }
-    return {name: value for name, value in changes.items() if value} | known_sides
+    return {name: value for name, value in changes.items() if value} | known_sides | given(args, "loads", "proof")
 
 
 def settings_of(args: argparse.Namespace) -> dict[str, Any]:
@@ -125,6 +126,9 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
             f"{args.files[0]}: {error}" if args.files[0].lower().endswith(".toml") else str(error)
         ) from None
     for side in model.tested:
-        print(f"Read {side.name}: {side.sample}\n  {side.as_used.account}", file=sys.stderr)
-    settings["what was read"] = {"data": model.data_record()}
+        print(f"Read {side.name}: {side}\n  {side.as_used.account}", file=sys.stderr)
+    for side in model.sides:
+        if not (side.sample or side.family is FIXED):
+            print(f"Known {side.name}: {side}", file=sys.stderr)
+    settings["what was read"] = {"data": model.data_record(), "known_sides": model.known_record()}
     return model

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, several, unknown
+from bayesrel.families import moments
 from bayesrel.families.base import Distribution, Family, instance
 from bayesrel.families.burr12 import Burr12
 from bayesrel.families.custom import Custom
@@ -25,7 +26,7 @@ from bayesrel.families.literature import LITERATURE, OTHER_NAMES
 from bayesrel.families.loglogistic import LogLogistic
 from bayesrel.families.lognormal import LogNormal
 from bayesrel.families.normal import Normal
-from bayesrel.families.specified import FIXED, from_scipy
+from bayesrel.families.specified import FIXED, from_scipy, scipy_arguments
 from bayesrel.families.weibull import Weibull
 from bayesrel.text import parse_call
 
@@ -131,32 +132,65 @@ def define_family(
     return family
 
 
+def _in_scipy(name: Any, arguments: Mapping[str, Any]) -> Any:
+    """Return the SciPy family that a name means, if any: bayesrel's own comes first, unless it is given a ``loc``."""
+    if not isinstance(name, str) or name == FIXED.name:
+        return None
+    bare = re.sub(r"^(scipy\.)?(stats\.)?", "", name)
+    own = defined_family(name)
+    if bare == name and (own or _key(name) in _SHIPPED) and ("loc" not in arguments or own and "loc" in own.parameters):
+        return None
+    from scipy import stats
+
+    source = getattr(stats, bare, None)
+    if isinstance(source, stats.rv_continuous):
+        return source
+    if bare != name:
+        raise InputError(f"{name} is not one of SciPy's continuous distributions. Check its name.")
+    return None
+
+
 def distribution(family: str | Family, /, **parameters: Any) -> Distribution:
     """Make a distribution, such as ``distribution("weibull", shape=2, scale=100)``.
 
     Parameters
     ----------
     family : str or Family
+        Also the name of one of SciPy's, which takes SciPy's arguments.
     **parameters : float or array
-        Arrays, of posterior draws for instance, broadcast together.
+        Arrays, of posterior draws for instance, broadcast together. A family of two parameters takes
+        ``mean`` with ``sd`` or ``cov`` (the coefficient of variation) instead.
 
     Returns
     -------
     Distribution
     """
-    if isinstance(family, str) and family.startswith("scipy."):
-        from scipy import stats
-
-        source = getattr(stats, family.removeprefix("scipy."), None)
-        if not isinstance(source, stats.rv_continuous):
-            raise InputError(f"{family} is not one of SciPy's continuous distributions. Check its name.")
+    if source := _in_scipy(family, parameters):
         try:
             return as_distribution(source(**parameters))
         except TypeError as error:
             raise InputError(
                 f"{family} takes {source.shapes or 'no shapes'}, loc and scale, not {list(parameters)}."
             ) from error
-    return (FIXED if family == FIXED.name else get_family(family))(**parameters)
+    found = FIXED if family == FIXED.name else get_family(family)
+    if any(name in moments.KEYS and name not in found.parameters for name in parameters):
+        return moments.from_moments(found, parameters)
+    if "loc" in parameters and "loc" not in found.parameters:
+        raise InputError(
+            f"{found.name} takes {', '.join(found.parameters)}, and no loc. SciPy's families do, under their own names "
+            "and arguments, as in weibull_min(c=2, loc=10, scale=5)."
+        )
+    return found(**parameters)
+
+
+def _from_text(text: str) -> Distribution:
+    name, positional, keywords = parse_call(text)
+    source = _in_scipy(name, keywords)
+    names = scipy_arguments(source) if source else get_family(name).parameters
+    values = dict(zip(names, positional, strict=False))
+    if len(values | keywords) < len(positional) + len(keywords):
+        raise InputError(f"{name} is given too many values. It takes {', '.join(names)}.")
+    return distribution(name, **values, **keywords)
 
 
 def as_distribution(value: Any) -> Distribution:
@@ -166,11 +200,7 @@ def as_distribution(value: Any) -> Distribution:
     if isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0):
         return FIXED(value=value)
     if isinstance(value, str):
-        name, positional, keywords = parse_call(value)
-        value = dict(zip(get_family(name).parameters, positional, strict=False)) if positional else {}
-        if len(value | keywords) < len(positional) + len(keywords):
-            raise InputError(f"{name} is given too many values. It takes {', '.join(get_family(name).parameters)}.")
-        return distribution(name, **value, **keywords)
+        return _from_text(value)
     if isinstance(value, Mapping) and "family" in value:
         return distribution(value["family"], **{k: v for k, v in value.items() if k != "family"})
     if (wrapped := from_scipy(value)) is None:

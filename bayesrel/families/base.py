@@ -97,6 +97,11 @@ class Family:
         return self
 
     @property
+    def as_defined(self) -> Family:
+        """The family in its usual parameters."""
+        return self
+
+    @property
     def unused(self) -> Sequence[str]:
         """The parameters that the formulas never read."""
         return ()

@@ -66,6 +66,11 @@ class _SciPy(Family):
         return self.source.support(**p)
 
 
+def scipy_arguments(source: Any) -> list[str]:
+    """Name the arguments of one of SciPy's classic families."""
+    return [*(source.shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
 def from_scipy(frozen: Any) -> Distribution | None:
     """Wrap a continuous SciPy distribution. Return None for anything else."""
     if hasattr(frozen, "iccdf") and hasattr(frozen, "logccdf"):
@@ -74,8 +79,7 @@ def from_scipy(frozen: Any) -> Distribution | None:
     if not hasattr(source, "logpdf") or not hasattr(frozen, "kwds"):
         return None
     assert source is not None
-    names = [*(source.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    values = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    values = dict(zip(scipy_arguments(source), frozen.args, strict=False)) | frozen.kwds
     if np.isnan(source.support(**values)).any():
         raise InputError(f"SciPy's {source.name} does not accept the parameters {values}. Correct them.")
     return Distribution(

@@ -18,7 +18,7 @@ from bayesrel.model.design_arguments import columns_named
 from bayesrel.model.sides import ROLES
 from bayesrel.samples.planned import RANK, kind_of, planned
 
-MODEL_KEYS = ("family", "shared", "known", "priors", "system", "batch", "covariates", "at")
+MODEL_KEYS = ("family", "shared", "known", "priors", "system", "batch", "covariates", "at", "loads", "proof")
 _TABLES = ("read", "at", "known", "priors", "prior_sets", "study", "plan", "expected", "define", "scheme")
 _KEYS = tuple(dict.fromkeys(("data", *ROLES, *MODEL_KEYS, *_TABLES, "families", "title", "source")))
 _DEFINITION_KEYS = ("parameters", *KINDS, "real", "support")

@@ -34,11 +34,8 @@ def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: flo
     t = ops.log_hazard_at_score(np.linspace(-6, 6, int(13 * density)))
     edges = np.concatenate([side.take(weights.argmax()).at_log_hazard(t) for side, weights in sides])
     # A density can be infinite at a fixed end of its support, so panels shrink toward one.
-    for end in {end for side, _ in sides for end in side.family.ends if not isinstance(end, str)} - {
-        0,
-        np.inf,
-        -np.inf,
-    }:
+    ends = {end for side, _ in sides for end in side.family.ends if not isinstance(end, str)}
+    for end in ends - {0, np.inf, -np.inf}:
         edges = np.append(edges, end + (np.median(edges) - end) * np.geomspace(1e-13, 1, int(20 * density)))
     edges = np.sort(np.log(edges) if log else edges)
     beyond = np.ptp(edges) * np.geomspace(0.02, 8, int(8 * density))
@@ -51,9 +48,7 @@ def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: flo
 
 def _every_pair(model: StressStrength, first: Points, second: Points) -> Chances | None:
     """Return the chances for every pair of a strength and a stress point as matrix products, if that is accurate."""
-    strength, stress = (
-        side.distribution(points.values) for side, points in zip(model.stages[0], (first, second), strict=True)
-    )
+    strength, stress = model.opposed(*model.stages[0], first.values | second.values)
     ranked = Ranked(strength.take(np.s_[:, None]), model.layout.k, model.layout.n)
     # A lattice of pairs, spread by posterior weight, is checked against direct quadrature.
     levels = (np.arange(48) + 0.5) / 48

@@ -11,10 +11,18 @@ import numpy as np
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
+from bayesrel.families.by_percentile import PERCENTILE, by_percentile
 from bayesrel.model.design import BATCH_SD
 from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES, Side
 from bayesrel.samples.sample import Sample, as_sample
+
+
+class DefaultFamily(str):
+    """The name of a family that the user did not choose."""
+
+
+DEFAULT_FAMILY = DefaultFamily("weibull")
 
 
 def read_side(role: str, given: Any, stages: int) -> Sample | tuple[Sample, ...] | Distribution:
@@ -51,6 +59,37 @@ def families_by_role(family: Any, roles: Sequence[str]) -> dict[str, Family]:
     if missing := [role for role in roles if role not in by_role]:
         raise InputError(f"family names none for {missing[0]}. Give one for each side that was tested.")
     return {role: get_family(by_role[role]) for role in roles}
+
+
+def percentile_priors(priors: Any, families: Mapping[str, Family]) -> dict[str, str]:
+    """Return, by role, the percentile that has a prior. A bare name means the strength's, if that was tested."""
+    found: dict[str, str] = {}
+    for name in map(str, priors if isinstance(priors, Mapping) else ()):
+        prefix, _, own = name.rpartition("_")
+        role = prefix.lower().partition("_")[0] or next(iter(families))
+        is_parameter = any(own.lower() == each.lower() for f in families.values() for each in f.as_defined.parameters)
+        if role not in families or is_parameter or not PERCENTILE.fullmatch(own):
+            continue
+        if found.setdefault(role, own.upper()) != own.upper():
+            raise InputError(
+                f"The {role} has priors on both {found[role]} and {own}. Keep one, and give the other belief as a "
+                "prior on the shape or the spread."
+            )
+    return found
+
+
+def with_percentiles(families: Mapping[str, Family], priors: Any, others: Sequence[Any]) -> dict[str, Family]:
+    """Make each percentile that has a prior a parameter. `others` name parameters that must then remain."""
+    restated = dict(families)
+    for role, label in percentile_priors(priors, families).items():
+        restated[role] = family = by_percentile(families[role].as_defined, label)
+        named = {str(name).lower() for names in (priors, *others) for name in names or ()}
+        if named & {family.replaced.lower(), f"{role}_{family.replaced}".lower()}:
+            raise InputError(
+                f"{label} takes the place of the {role}'s {family.replaced}, so that cannot also be known, shared or "
+                "given a prior. Keep one of the two."
+            )
+    return restated
 
 
 def check_units(samples: Sequence[Sample]) -> None:

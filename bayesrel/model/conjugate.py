@@ -12,6 +12,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.beta_odds import BetaOdds
+from bayesrel.reliability.service import Service
 from bayesrel.samples.plan import Plan
 
 
@@ -81,6 +82,8 @@ def pair_of(model: StressStrength) -> Pair:
     power = x.family.power
     if model.layout.n > 1 or model.layout.stages > 1:
         raise NotApplicableError("its formula is for one component, not a system")
+    if model.service != Service():
+        raise NotApplicableError("its formula is for one load, with no proof load before it")
     if not (x.sample and y.sample):
         raise NotApplicableError("it needs a sample on each side, and one side is known")
     if x.family is not y.family or power is None:

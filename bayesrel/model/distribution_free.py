@@ -34,7 +34,7 @@ def _clopper_pearson(held: Array, lost: Array, level: float) -> Chances:
     return Chances(1 - failure, failure)
 
 
-def _count(strength: Side, stress: Side) -> tuple[float, float] | None:
+def _count(strength: Side, stress: Side, proof: float | None) -> tuple[float, float] | None:
     """Count the units that surely would, and those that might not, have held against a fixed other side.
 
     A survivor that left too early to tell is passed over, while a failure as early counts: that errs toward a lower R.
@@ -42,10 +42,11 @@ def _count(strength: Side, stress: Side) -> tuple[float, float] | None:
     if strength.design or stress.design:  # the units are no sample of the parts in service
         return None
     if stress.family is FIXED and strength.sample and not strength.rows.truncated:
-        value, status, count, _ = strength.data.rows.columns()
+        value, status, count, upper = strength.data.rows.columns()
         load = stress.known["value"]
         held = np.where(status == "failed", value > load, (status != "left") & (value >= load))
-        return count[held].sum(), count[~held & (status != "censored")].sum()
+        weeded_out = upper <= (-np.inf if proof is None else proof)
+        return count[held].sum(), count[~held & ~weeded_out & (status != "censored")].sum()
     if strength.family is FIXED and stress.sample and not stress.rows.truncated:
         _, status, count, upper = stress.data.rows.columns()
         held = (status != "censored") & (upper < strength.known["value"])
@@ -55,13 +56,16 @@ def _count(strength: Side, stress: Side) -> tuple[float, float] | None:
 
 def counted_bound(model: StressStrength, level: float) -> Chances | None:
     """Return Clopper and Pearson's bound on R, if one side is a fixed value that some units show R for."""
-    counts = [_count(*stage) for stage in model.stages]
+    counts = [_count(*stage, model.proof) for stage in model.stages]
     if not all(count and count[0] for count in counts):
         return None
     each = 1 - (1 - level) / len(counts)
     stages = [_clopper_pearson(*count, each) for count in counts if count]
     if model.stresses[0].family is FIXED:
         stages = [_stage(model, stage) for stage in stages]
+    elif model.loads > 1:
+        log_holding = model.loads * np.log1p(-stages[0].failure)
+        stages = [Chances(np.exp(log_holding), -np.expm1(log_holding))]
     return system_chances(stages, model.layout)
 
 
@@ -86,7 +90,7 @@ def survivors_at(side: Side, level: float) -> tuple[np.ndarray, Chances]:
 
 def _without_shape(model: StressStrength, strength: Side, stress: Side, draws: Values, level: float) -> Chances:
     values, component = survivors_at(strength, level)
-    load = stress.distribution(draws).take(np.s_[:, None])
+    load = model.service.stress(stress.distribution(draws)).take(np.s_[:, None])
     higher = np.quantile(np.atleast_2d(load.sf(values)), level, axis=0)
     stage = _stage(model, component, higher)
     best = stage.failure.argmin()

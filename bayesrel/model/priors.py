@@ -249,6 +249,8 @@ def as_prior(prior: Any) -> Prior:
         return prior
     if isinstance(prior, str):
         name, positional, keywords = parse_call(prior)
+        if name.lower().removeprefix("br.") == "belief":
+            return _stated_belief(prior, positional, keywords)
         kind = one_of("prior distribution", name.removeprefix("pm.").removeprefix("pz."), [*_KINDS, *_SPECIAL])
     elif type(prior).__module__.startswith("preliz"):
         kind, positional = one_of("prior distribution", type(prior).__name__, [*_KINDS, *_SPECIAL]), []
@@ -277,6 +279,15 @@ def as_prior(prior: Any) -> Prior:
     except (TypeError, OverflowError):
         pass
     raise InputError(f"A {kind} prior takes a number for each of ({', '.join(names)}), which {prior!r} does not give.")
+
+
+def _stated_belief(text: str, positional: list[Any], keywords: dict[str, Any]) -> Prior:
+    try:
+        return as_prior(belief(*positional, **keywords))
+    except TypeError:
+        raise InputError(
+            f"Cannot read {text!r}. Write it as 'belief(300, 400)' or 'belief(300, 400, mass=0.9)'."
+        ) from None
 
 
 def belief(lower: float, upper: float, mass: float = 0.9, distribution: str | None = None) -> Any:

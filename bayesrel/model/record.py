@@ -87,6 +87,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         "default_priors": {name: p.prior.text() for name, p in model.parameters.items() if p.default},
         "system": model.system and asdict(model.system),
         "design": {"batch": model.batch, "covariates": model.covariates, "at": model.at},
+        "service": {"loads": model.loads, "proof": model.proof},
     }
     return plain(record), {name: np.concatenate([rows[name] for rows in blocks]) for name in blocks[0]} | others
 
@@ -135,6 +136,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         priors=record["priors"],
         system=record["system"] and System(**record["system"]),
         **record.get("design", {}),
+        **record.get("service", {}),
     )
     moved = {
         name: replace(as_prior(text), was_default=True)

@@ -12,7 +12,9 @@ import numpy as np
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.likelihood import log_likelihood
+from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.shifted import Shifted, in_new_batch
+from bayesrel.families.specified import FIXED
 from bayesrel.model import batches
 from bayesrel.model.design import BATCH_SD, Design
 from bayesrel.model.design_priors import design_guesses, residual_plot
@@ -125,6 +127,16 @@ class Side:
     def signature(self) -> Hashable:
         """What decides the family's formulas now."""
         return self.family.signature
+
+    def __str__(self) -> str:
+        """Count a sample's units, or give a known distribution with its mean and standard deviation."""
+        if self.sample:
+            return self.sample.counted(loads=self.role == "stress")
+        law = self.distribution({})
+        if self.family is FIXED:
+            return str(law)
+        mean, sd = (f"{moment:.4g}" if np.isfinite(moment) else "undefined" for moment in mean_and_sd(law))
+        return f"{law}; mean {mean}, standard deviation {sd}"
 
     @property
     def own(self) -> list[str]:

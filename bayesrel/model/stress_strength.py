@@ -13,6 +13,7 @@ import numpy as np
 from bayesrel.errors import InputError, NotApplicableError, several
 from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Distribution, Values
+from bayesrel.families.moments import mean_and_sd
 from bayesrel.model import arguments, design_arguments
 from bayesrel.model.batches import Centring
 from bayesrel.model.coordinates import Coordinates
@@ -23,6 +24,7 @@ from bayesrel.model.sides import ROLES, Side, derived_property
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak
 from bayesrel.reliability.interference import Chances, stage_chances, system_chances
+from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.sample import Sample
@@ -44,7 +46,8 @@ class StressStrength:
     known : mapping of str to float
     priors : mapping of str to str, or to a PreliZ, SciPy or PyMC distribution
         In `known` and `priors` a bare name (``shape``) applies to both sides, and a prefixed one
-        (``stress_shape``) to one. Other parameters get defaults that let the data speak.
+        (``stress_shape``) to one. Other parameters get defaults that let the data speak. A percentile of the
+        strength, such as ``B10``, can have a prior too, and then takes the place of the location or scale.
     system : System or mapping, optional
     batch : str, optional
         A column whose groups each shift the values, or their logarithms if the family's are positive, by a normal
@@ -53,6 +56,10 @@ class StressStrength:
         Columns that shift the same linearly: a name, ``log(NAME)``, or ``category(NAME)`` for numbers that are codes.
     at : mapping
         The value of each covariate at which R is wanted. These three apply to each side that has the column.
+    loads : int
+        R is for one part that meets this many independent loads.
+    proof : float, optional
+        A load that every part in service has survived, and that did it no harm. The tested parts had not.
 
     Raises
     ------
@@ -62,7 +69,7 @@ class StressStrength:
 
     strength: Any
     stress: Any
-    family: Any = "weibull"
+    family: Any = arguments.DEFAULT_FAMILY
     shared: Sequence[str] = ()
     known: Mapping[str, float] = field(default_factory=dict)
     priors: Mapping[str, Any] = field(default_factory=dict)
@@ -70,7 +77,10 @@ class StressStrength:
     batch: str | None = None
     covariates: Sequence[str] = ()
     at: Mapping[str, Any] = field(default_factory=dict)
+    loads: int = 1
+    proof: float | None = None
 
+    service: Service = field(init=False)
     strengths: tuple[Side, ...] = field(init=False)
     stresses: tuple[Side, ...] = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
@@ -80,6 +90,7 @@ class StressStrength:
         self._settle("at", design_arguments.read_at(self.at))
         sides = design_arguments.with_designs(self._read_sides(), self.batch, self.covariates, self.at)
         tested = [side for side in sides if side.sample]
+        self._read_service()
         arguments.check_units([side.data for side in tested])
         self._settle("shared", arguments.read_shared(self.shared, tested))
         self._settle("known", arguments.read_known(self.known, tested, self.shared))
@@ -106,10 +117,29 @@ class StressStrength:
         given = {role: arguments.read_side(role, getattr(self, role), self.layout.stages) for role in ROLES}
         tested_roles = [role for role in ROLES if not isinstance(given[role], Distribution)]
         families = arguments.families_by_role(self.family, tested_roles)
+        if arguments.percentile_priors(self.priors, families) and (self.batch or self.covariates):
+            raise InputError(
+                "A percentile differs between batches and conditions, so it cannot have a prior here. Give priors on "
+                "the parameters instead."
+            )
+        families = arguments.with_percentiles(families, self.priors, [self.known, several("shared", self.shared or ())])
         self._settle("family", dict(self.family) if isinstance(self.family, Mapping) else self.family)
         for role in ROLES:
             self._settle(role, given[role])
         return [side for role in ROLES for side in arguments.sides_of(role, given[role], families.get(role))]
+
+    def _read_service(self) -> None:
+        self._settle("service", Service.of(self.loads, self.proof, self.layout))
+        self._settle("loads", self.service.loads)
+        self._settle("proof", self.service.proof)
+        known = (side if isinstance(side, Distribution) else None for side in (self.strength, self.stress))
+        self.service.check(*known)
+
+    def loaded(self, factor: float) -> StressStrength:
+        """Return the model with every load in service times a factor. Its posterior is the same."""
+        other = object.__new__(StressStrength)
+        vars(other).update(vars(self), service=self.service._replace(factor=factor))
+        return other
 
     def replace(self, **changes: Any) -> StressStrength:
         """Return a model with some of the arguments changed."""
@@ -130,12 +160,12 @@ class StressStrength:
     @property
     def _own_family(self) -> Any:
         """The `family` argument, with a user's own family as itself: its name may mean another, or none, elsewhere."""
-        families = {side.role: side.family for side in self.tested}
+        families = {side.role: side.family.as_defined for side in self.tested}
         if all(family.name in BUILT_IN for family in families.values()):
             return self.family
         if isinstance(self.family, Mapping):
             return {str(role).lower(): family for role, family in self.family.items()} | families
-        return families if len(set(families.values())) > 1 else self.tested[0].family
+        return families if len(set(families.values())) > 1 else self.tested[0].family.as_defined
 
     def __reduce__(self) -> tuple[Any, ...]:
         given = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
@@ -214,7 +244,11 @@ class StressStrength:
 
     def stage_chances(self, strength: Side, stress: Side, values: Values) -> Chances:
         """Return the chances of one stage."""
-        return stage_chances(strength.distribution(values), stress.distribution(values), self.layout)
+        return stage_chances(*self.opposed(strength, stress, values), self.layout)
+
+    def opposed(self, strength: Side, stress: Side, values: Values) -> tuple[Distribution, Distribution]:
+        """Return the strength of a part that enters service, and the largest load that it meets."""
+        return self.service.strength(strength.distribution(values)), self.service.stress(stress.distribution(values))
 
     @derived_property
     def space(self) -> Coordinates:
@@ -255,14 +289,18 @@ class StressStrength:
         """Return each tested side's family, counts and account, as JSON holds them."""
         return {side.name: {"family": side.family.name, **side.as_used.to_dict()} for side in self.tested}
 
+    def known_record(self) -> dict[str, Any]:
+        """Return each known side's distribution, mean and standard deviation, as JSON holds them."""
+        laws = {side.name: side.distribution({}) for side in self.sides if not side.sample}
+        keys = ("distribution", "mean", "sd")
+        return {name: dict(zip(keys, (str(law), *mean_and_sd(law)), strict=True)) for name, law in laws.items()}
+
     def describe(self, priors: bool = True) -> list[tuple[str, str]]:
         """List the data, families, known values, priors and system, as labels and text."""
-        lines = [
-            (side.name, f"{side.family.name}; {side.sample}" if side.sample else f"known: {side.distribution({})}")
-            for side in self.sides
-        ]
+        lines = [(side.name, f"{side.family.name}; {side}" if side.sample else f"known: {side}") for side in self.sides]
         lines += [(f"{side.name} design", str(side.design)) for side in self.sides if side.design]
         lines += [("system", str(self.system))] if self.system else []
+        lines += [("service", str(self.service))] if self.service != Service() else []
         lines += [(name, f"known: {value:g}") for name, value in self.known.items()]
         lines += [("shared", ", ".join(self.shared))] if self.shared else []
         return lines + [(name, f"~ {p}") for name, p in self.parameters.items() if priors]

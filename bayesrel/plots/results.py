@@ -162,7 +162,9 @@ def forest(comparison: Comparison) -> Any:
     """
     fits = comparison.fits
     scale, level = Scale.suiting(list(fits.values())), next(iter(fits.values())).settings["ci_prob"]
-    draws = xr.Dataset({f"fit {i}": (("chain", "draw"), scale.draws(fit)) for i, fit in enumerate(fits.values())})
+    levels = np.linspace(0, 1, 4001)[None]  # the fits may have different numbers of draws
+    quantiles = (np.quantile(scale.draws(fit), levels) for fit in fits.values())
+    draws = xr.Dataset({f"fit {i}": (("chain", "draw"), each) for i, each in enumerate(quantiles)})
     labeller = az.labels.MapLabeller(var_name_map=dict(zip(draws, map(literal, fits), strict=True)))
     options = {
         "labeller": labeller,

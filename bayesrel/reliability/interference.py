@@ -14,6 +14,7 @@ from bayesrel.families.base import Distribution
 from bayesrel.families.specified import FIXED
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import integrate
+from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 
 TINY = float(np.finfo(float).tiny)
@@ -174,7 +175,9 @@ def system_chances(stages: Sequence[Chances], system: System) -> Chances:
     return Chances(-np.expm1(log_failure), np.exp(log_failure))
 
 
-def failure_probability(strength: Any, stress: Any, system: Any = None) -> Array:
+def failure_probability(
+    strength: Any, stress: Any, system: Any = None, *, loads: int = 1, proof: float | None = None
+) -> Array:
     """Compute P(stress >= strength) directly, so that small values keep their digits.
 
     Parameters
@@ -183,6 +186,8 @@ def failure_probability(strength: Any, stress: Any, system: Any = None) -> Array
         A float is one fixed value. Parameters may be arrays, of posterior draws for instance.
     system : System or mapping, optional
         Gives the failure probability of a system of such components.
+    loads, proof
+        As for `StressStrength`.
 
     Returns
     -------
@@ -193,5 +198,8 @@ def failure_probability(strength: Any, stress: Any, system: Any = None) -> Array
         np.broadcast_shapes(strength.shape, stress.shape)
     except ValueError as error:
         raise InputError(f"The parameters of strength and stress must have shapes that broadcast: {error}") from None
-    result = np.array(system_chances([stage_chances(strength, stress, system)], system).failure)
+    service = Service.of(loads, proof, system)
+    service.check(strength, None)
+    stage = stage_chances(service.strength(strength), service.stress(stress), system)
+    result = np.array(system_chances([stage], system).failure)
     return result if result.ndim else float(result)

@@ -316,11 +316,16 @@ class Sample:
         return hash(self.rows.columns()[0].tobytes())
 
     def __str__(self) -> str:
-        names = {"left": "left-censored", "interval": "interval-censored"}
-        counts = (f"{count:,} {names.get(s, s)}" for s, count in self.counts.items() if count or s not in names)
+        return self.counted()
+
+    def counted(self, loads: bool = False) -> str:
+        """Count the units of each status in words. Loads are measured, where parts fail."""
+        names = {"failed": "measured" if loads else "failed", "left": "left-censored", "interval": "interval-censored"}
+        shown = (status for status, count in self.counts.items() if count or status in ("failed", "censored"))
+        counts = (f"{self.counts[status]:,} {names.get(status, status)}" for status in shown)
         plan = f" ({self.scheme.kind})" if isinstance(self.scheme, Plan) else ""
         plan = plan or (" (truncated)" if self.rows.truncated else "")
-        return f"{counted(self.n, 'unit')}: {', '.join(counts)}{plan}"
+        return f"{counted(self.n, 'load' if loads else 'unit')}: {', '.join(counts)}{plan}"
 
     def __repr__(self) -> str:
         return f"<Sample of {self}; {self.account}>" if self.source else f"<Sample of {self}>"

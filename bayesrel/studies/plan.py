@@ -143,7 +143,8 @@ def plan(
     ci_prob, random_seed, workers, client, progressbar
         As for `study`.
     **model
-        Without a pilot: ``family``, ``priors``, ``known``, ``shared``, ``system``, and any known side.
+        Without a pilot: ``family``, ``priors``, ``known``, ``shared``, ``system``, ``loads``, ``proof``,
+        and any known side.
 
     Returns
     -------
@@ -163,7 +164,7 @@ def plan(
         from bayesrel.workflow.fit import fit
 
         pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
-    keys = ("family", "priors", "known", "shared", "system", "strength", "stress")
+    keys = ("family", "priors", "known", "shared", "system", "strength", "stress", "loads", "proof")
     base = (
         pilot.model
         if pilot

@@ -17,6 +17,8 @@ from bayesrel.errors import InputError, one_of, probability, seed, several, whol
 from bayesrel.methods.registry import method_of, request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
+from bayesrel.model.arguments import percentile_priors
+from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.samples import unit_scheme
 from bayesrel.samples.observed import ObservedScheme
@@ -132,13 +134,14 @@ def _unplanned(
     fitted: Any,
     schemes: Pair | None,
 ) -> tuple[list[StressStrength], dict[str, float]]:
-    """Return a model for each set of priors, after the true one if another family is `fitted`, and the true values."""
-    models = [stand_in_model({**structure, "priors": entry}, stages, schemes) for entry in ([{}] if fitted else priors)]
-    values = true_values(models[0], truth)
-    models = [typical(model, values) for model in models]
-    if fitted:
-        models += [models[0].replace(family=fitted, shared=(), known={}, priors=entry) for entry in priors]
-    return models, values
+    """Return a model for each set of priors, after the true one if they have other parameters, and the true values."""
+    source = stand_in_model(structure, stages, schemes)
+    values = true_values(source, truth)
+    families = {side.role: side.family for side in source.tested}
+    if not (fitted or any(percentile_priors(entry, families) for entry in priors)):
+        return [typical(stand_in_model({**structure, "priors": p}, stages, schemes), values) for p in priors], values
+    source, other = typical(source, values), {"family": fitted, "shared": (), "known": {}} if fitted else {}
+    return [source, *(source.replace(priors=entry, **other) for entry in priors)], values
 
 
 def _plan_of(sample: Sample) -> dict[str, Any]:
@@ -152,7 +155,9 @@ def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Seq
     def facts(model: StressStrength) -> list[Any]:
         sides = [[s.name, s.family.name, s.free, s.known, s.sample and _plan_of(s.sample)] for s in model.sides]
         designs = [side.design.options for side in model.sides if side.design]
-        return [sides, vars(model.layout), {name: prior.text() for name, prior in model.priors.items()}, *designs]
+        service = [model.service] if model.service != Service() else []
+        priors = {name: prior.text() for name, prior in model.priors.items()}
+        return [sides, vars(model.layout), priors, *designs, *service]
 
     methods = [
         ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws]
@@ -193,12 +198,14 @@ def study(
     batch: str | None = None,
     covariates: Sequence[str] = (),
     at: Mapping[str, Any] | None = None,
+    loads: int = 1,
+    proof: float | None = None,
 ) -> xr.Dataset:
     """Simulate tests over a grid, and measure how each estimator of R does.
 
     Parameters
     ----------
-    family, shared, system, batch, covariates, at
+    family, shared, system, batch, covariates, at, loads, proof
         As for `StressStrength`.
     truth : mapping or sequence of mappings
         True parameters. A list of values is an axis of a grid.
@@ -255,7 +262,7 @@ def study(
     if not isinstance(sets, Mapping) or not all(isinstance(entry, Mapping) for entry in sets.values()):
         raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
     structure = {"family": family, "shared": shared, "system": system, "strength": strength, "stress": stress}
-    structure |= {"batch": batch, "covariates": covariates, "at": at}
+    structure |= {"batch": batch, "covariates": covariates, "at": at, "loads": loads, "proof": proof}
     stages = System.of(system).stages if stage_samples else 1
     cells = []
     for point in truths.values():
@@ -269,7 +276,7 @@ def study(
         for pair in pairs.values():
             models, values = unplanned(pair if batch or covariates else None)
             planned = [under(model, pair) for model in models]
-            cells.append(_Cell(planned[0], planned[1:] if fitted else planned, values))
+            cells.append(_Cell(planned[0], planned[-len(sets) :], values))
     true_r = [float(cell.source.chances(cell.values).reliability) for cell in cells]
 
     store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), random_seed) if checkpoint else None

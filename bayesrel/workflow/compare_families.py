@@ -12,6 +12,7 @@ from bayesrel.errors import InputError, seed, several
 from bayesrel.families import BUILT_IN
 from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.model import StressStrength
+from bayesrel.model.alternatives import percentile_beliefs
 from bayesrel.model.arguments import families_by_role
 from bayesrel.model.stress_strength import require_model
 from bayesrel.results.comparison import Comparison, headline
@@ -60,8 +61,9 @@ def _label(family: Any, model: StressStrength) -> str:
 
 def _with_family(model: StressStrength, family: Any) -> StressStrength:
     plain = model.replace(family=family, shared=(), known={}, priors={})
-    if all(new.family is old.family for new, old in zip(plain.sides, model.sides, strict=True)):
+    if all(new.family is old.family.as_defined for new, old in zip(plain.sides, model.sides, strict=True)):
         return model
+    plain = plain.replace(priors=percentile_beliefs(model, {side.role: side.family for side in plain.tested}))
     return plain.replace(shared=[name for name in model.shared if all(name in side.free for side in plain.tested)])
 
 

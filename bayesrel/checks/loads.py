@@ -1,0 +1,45 @@
+"""Sides that were probably not meant as they were given."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from bayesrel.checks.check import Check
+from bayesrel.checks.extrapolation import shares_beyond_data
+from bayesrel.families.base import Values
+from bayesrel.families.moments import mean_and_sd
+from bayesrel.families.specified import FIXED
+from bayesrel.model import StressStrength
+from bayesrel.model.arguments import DefaultFamily
+
+_FAR_ABOVE, _WIDEST = 1e6, 100.0
+
+
+def known_sides_plausible(model: StressStrength) -> Iterator[Check]:
+    """Check that a known distribution is of the data's size, as one given in the wrong terms is not."""
+    largest = max(abs(end) for side in model.tested for end in side.data.range)
+    for side in (side for side in model.sides if not side.sample and side.family is not FIXED):
+        check, law = Check("known side is plausible", side.name), side.distribution({})
+        (mean, sd), median = mean_and_sd(law), float(law.ppf(0.5))
+        if abs(median) > _FAR_ABOVE * largest or (median > 0 and float(law.ppf(0.9)) > _WIDEST**2 * median):
+            check = check.failing(
+                f"The known {side.name}, {law}, has a median of {median:.3g}, and the data reach {largest:.3g}."
+                + (f" Its mean is {mean:.3g} and its standard deviation {sd:.3g}." if sd < float("inf") else ""),
+                f"If you meant a mean and a standard deviation, write {law.family.name}(mean=..., sd=...).",
+            )
+        yield check
+
+
+def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]:
+    """Check that the answer does not come from the upper tail of a family that nobody chose for the load."""
+    if not (isinstance(model.family, DefaultFamily) and model.stresses[0].free):
+        return
+    check = Check("load's family was chosen", "stress")
+    shares = [shares_beyond_data(model, *stage, values)[stage[1].name] for stage in model.stages]
+    if max(share.above for share in shares) > 0.5:
+        check = check.failing(
+            "The load was left to the default family, weibull, and its upper tail beyond the measured loads decides "
+            "the answer. That tail is light, so the answer may be too hopeful.",
+            "Choose the load's family. For largest values that is usually gumbel, as in --family weibull,gumbel.",
+        )
+    yield check

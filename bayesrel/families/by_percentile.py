@@ -1,0 +1,104 @@
+"""A family with one of its percentiles, such as B10, as a parameter in place of its location."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError
+from bayesrel.families.base import Family, Values
+from bayesrel.numerics import Array
+from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+
+PERCENTILE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
+
+
+def _standard_score(family: Family, t: float) -> tuple[str, float] | None:
+    """Return the location, and the coordinate that replaces it when `x0` is the percentile, if that is a constant."""
+    for each in (each for each in family.reparameterisations if len(each.parameters) == 1 and not each.derived):
+        (name,), scores = each.parameters, []
+        for value in (0.7, 2.3):
+            p = dict.fromkeys(family.parameters, np.float64(value))
+            coordinate = p[name] if name in family.real else np.log(p[name])
+            scores.append(float(each.enter([coordinate], p, family.quantile(np.float64(t), p))[0]))
+        if np.isclose(scores[0], scores[1], rtol=1e-9):
+            return name, scores[0]
+    return None
+
+
+class ByPercentile(Family):
+    """The same distributions as `base`. A prior on the percentile then says exactly what it seems to."""
+
+    def __init__(self, base: Family, label: str) -> None:
+        share = float(label[1:]) / 100
+        if not 0 < share < 1:
+            raise InputError(f"{label} is no percentile. Write the 10th as B10.")
+        self.base, self.label, self.share = base, label, share
+        self.name, self.positive, self.slow_quantile = base.name, base.positive, base.slow_quantile
+        self._score = _standard_score(base, np.log(-np.log1p(-share)))
+        replaced = self._score[0] if self._score else base.power and base.power.parameter
+        if not replaced or any(isinstance(end, str) for end in base.ends):
+            raise InputError(
+                f"A prior on {label} needs a family whose percentiles have a formula, such as weibull, normal or "
+                f"lognormal, and {base.name} is none. Give priors on {' and '.join(base.parameters)} instead."
+            )
+        self.replaced = replaced
+        self.parameters = (*(name for name in base.parameters if name != replaced), label)
+        self.real = (*(name for name in base.real if name != replaced), *([] if base.positive else [label]))
+        self.may_be_zero = base.may_be_zero
+
+    @property
+    def as_defined(self) -> Family:
+        return self.base
+
+    @property
+    def signature(self) -> Hashable:
+        return self.base.signature, self.label
+
+    @property
+    def definition(self) -> dict[str, Any] | None:
+        return self.base.definition
+
+    @property
+    def ends(self) -> tuple[float | str, float | str]:
+        return self.base.ends
+
+    def _original(self, p: Values) -> Values:
+        """Return the parameters of `base`."""
+        others, percentile = {name: p[name] for name in self.parameters[:-1]}, p[self.label]
+        if self._score:
+            chart = next(each for each in self.base.reparameterisations if each.parameters == (self.replaced,))
+            (coordinate,), _ = chart.leave([self._score[1]], others, percentile)
+        else:
+            power = self.base.power
+            assert power
+            tail = 1 - self.share if power.of == "survival" else self.share
+            coordinate = (np.log(-np.log(tail)) - power.log_baseline(percentile, others)) / power.exponent(others)
+        return others | {self.replaced: coordinate if self.replaced in self.base.real else np.exp(coordinate)}
+
+    def logpdf(self, x: Array, p: Values) -> Array:
+        return self.base.logpdf(x, self._original(p))
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        return self.base.logsf(x, self._original(p))
+
+    def logcdf(self, x: Array, p: Values) -> Array:
+        return self.base.logcdf(x, self._original(p))
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        return self.base.quantile(t, self._original(p))
+
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
+        guesses = self.base.guess(plot, {name: value for name, value in known.items() if name != self.label})
+        line = plot.line(lambda t: t - np.log(-np.log1p(-self.share)), log=self.positive)
+        return guesses | {self.label: line.location}
+
+
+@cache
+def by_percentile(family: Family, label: str) -> ByPercentile:
+    """Return a family with a percentile as a parameter, the same object each time."""
+    return ByPercentile(family, label)

@@ -1,0 +1,97 @@
+"""A distribution's mean and standard deviation, and the parameters that give stated ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import optimize, special
+
+from bayesrel.errors import InputError, number
+from bayesrel.families.base import Distribution, Family
+from bayesrel.numerics import ops
+from bayesrel.rows.probability_plot import ProbabilityPlot
+from bayesrel.rows.weighted import Rows
+
+KEYS = ("mean", "sd", "cov")
+_SCORES = np.linspace(-36, 36, 1441)
+_WEIGHTS = special.softmax(-(_SCORES**2) / 2)
+_LEVELS = (np.arange(40) + 0.5) / 40
+
+
+def _expected(terms: np.ndarray) -> float:
+    """Average over the normal scores at which terms are finite. A tail that has not died away there is infinite."""
+    reached = np.isfinite(terms)
+    weighted = terms[reached] * _WEIGHTS[reached]
+    if not weighted.size or np.abs(weighted[[0, -1]]).max() > 1e-6 * np.abs(weighted).sum():
+        return np.inf
+    return float(weighted.sum())
+
+
+@np.errstate(all="ignore")
+def mean_and_sd(law: Distribution) -> tuple[float, float]:
+    """Return the two, each infinite if it does not exist."""
+    x = law.at_log_hazard(ops.log_hazard_at_score(_SCORES))
+    middle = float(x[x.size // 2])
+    size = float(np.ptp(x[np.abs(_SCORES) <= 1])) or 1.0
+    shift = _expected((x - middle) / size)
+    return middle + size * shift, size * _expected(((x - middle) / size - shift) ** 2) ** 0.5
+
+
+def _wanted(family: Family, stated: Mapping[str, float]) -> tuple[float, float | None]:
+    valid = [{"mean"}] if len(family.parameters) == 1 else [{"mean", "sd"}, {"mean", "cov"}]
+    if len(family.parameters) > 2:
+        raise InputError(f"A mean and a spread do not fix {family.name}. Give {', '.join(family.parameters)}.")
+    if set(stated) not in valid:
+        moments = "mean alone" if len(valid) == 1 else "mean with one of sd and cov"
+        raise InputError(f"Give {family.name} either {moments}, or {' and '.join(family.parameters)}.")
+    values = {name: number(f"The {name} of {family.name}", value) for name, value in stated.items()}
+    mean, (low, high) = values["mean"], family.support({})
+    sd = values["cov"] * abs(mean) if "cov" in values else values.get("sd")
+    if not low < mean < high or (sd is not None and sd <= 0):
+        raise InputError(f"A {family.name} needs a mean between {low:g} and {high:g}, and a spread above 0.")
+    if values.get("cov", 0) >= 3:
+        raise InputError(f"cov is a fraction: write {values['cov']:g}% as {values['cov'] / 100:g}, or else give sd.")
+    return mean, sd
+
+
+def _lookalike(family: Family, mean: float, sd: float) -> Rows:
+    """Return a sample within the support that has about this mean and spread."""
+    z, (low, high) = special.ndtri(_LEVELS), family.support({})
+    if np.isfinite(low) and np.isfinite(high):
+        share = (mean - low) / (high - low)
+        x = low + (high - low) * special.expit(special.logit(share) + z * sd / (high - low) / (share * (1 - share)))
+    elif np.isfinite(low) or np.isfinite(high):
+        end = low if np.isfinite(low) else high
+        spread = np.sqrt(np.log1p((sd / (mean - end)) ** 2))
+        x = end + (mean - end) * np.exp(spread * z - spread**2 / 2)
+    else:
+        x = mean + sd * z
+    return Rows.merged(x, np.full(x.size, "failed"), np.ones(x.size), x)
+
+
+@np.errstate(all="ignore")
+def from_moments(family: Family, stated: Mapping[str, float]) -> Distribution:
+    """Return the member of a family that has a ``mean`` and, with two parameters, an ``sd`` or a ``cov``."""
+    mean, sd = _wanted(family, stated)
+    spread = sd or 0.3 * abs(mean) or 1.0
+
+    def law(point: np.ndarray) -> Distribution:
+        values = zip(family.parameters, point, strict=True)
+        return Distribution(family, {name: v if name in family.real else np.exp(v) for name, v in values})
+
+    for narrowing in (1, 0.3):  # a first guess at a wide spread can have no variance
+        guesses = family.guess(ProbabilityPlot.of(_lookalike(family, mean, narrowing * spread)), {})
+        start = np.array([guesses[name].centre for name in family.parameters])
+        steps = np.array([guesses[name].width if name in family.real else 1.0 for name in family.parameters])
+
+        def misses(move: np.ndarray, start: np.ndarray = start, steps: np.ndarray = steps) -> np.ndarray:
+            found_mean, found_sd = mean_and_sd(law(start + steps * (move - 1)))
+            both = np.array([np.arcsinh((found_mean - mean) / spread), np.log(found_sd / spread)])
+            return np.nan_to_num(both[: start.size], nan=1e3, posinf=1e3, neginf=-1e3)
+
+        best = optimize.least_squares(misses, np.ones(start.size), xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=200)
+        if np.abs(best.fun).max() < 1e-7:
+            return law(start + steps * (best.x - 1))
+    with_spread = f" and a standard deviation of {sd:g}" if sd else ""
+    raise InputError(f"No {family.name} was found with a mean of {mean:g}{with_spread}. Use another family.")
