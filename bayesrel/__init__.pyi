@@ -29,6 +29,7 @@ from .studies.calibrate import calibrate as calibrate
 from .studies.plan import plan as plan
 from .studies.study import study as study
 from .studies.summary import study_table as study_table
+from .workflow.basis import basis as basis
 from .workflow.compare_families import compare_families as compare_families
 from .workflow.compare_priors import compare_priors as compare_priors
 from .workflow.estimate import estimate as estimate

@@ -44,13 +44,15 @@ def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
     )
 
 
-def figure(value: float | None, down: bool = False) -> str:
+def figure(value: float | None, down: bool = False, up: bool = False) -> str:
     """Write four significant digits, and more where fewer would turn a value just under 1 into 1.
 
-    With `down`, a probability is rounded down, as suits a lower bound.
+    A probability is rounded `down` for a lower bound, and `up` for an upper one.
     """
     if value is None or math.isnan(value):
         return "-"
+    if up and 0 < value < 1:
+        return chance(value, 1 - value, "up")
     if not 0.1 <= value < 1:
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
     gap = 1 - value
@@ -63,6 +65,14 @@ def _rounded(value: float, digits: int, direction: Callable[[float], float]) -> 
     """Round a positive number up or down to so many significant digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
     return direction(round(value / unit, 9)) * unit
+
+
+def rounded_down(value: float, digits: int = 3) -> str:
+    """Write a number that must not be overstated."""
+    if not (value and math.isfinite(value)):
+        return f"{value:g}"
+    size = _rounded(abs(value), digits, math.floor if value > 0 else math.ceil)
+    return f"{math.copysign(size, value):.12g}"
 
 
 def chance(value: float, rest: float, rounding: Literal["nearest", "down", "up"] = "nearest", error: float = 0) -> str:
@@ -117,6 +127,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def labelled(lines: Iterable[tuple[str, str]]) -> str:
+    """Write labels and text as lines."""
+    return "\n".join(f"{label:20} {text}" for label, text in lines)
 
 
 def html_rows(lines: Iterable[tuple[str, str]]) -> str:

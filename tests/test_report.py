@@ -1,3 +1,4 @@
+import hashlib
 import os
 import re
 import shutil
@@ -35,7 +36,7 @@ def test_small_failure_probabilities_get_a_log_axis():
     assert axis.get_xlim()[0] < np.log10(np.median(fit.draws["failure_probability"])) < axis.get_xlim()[1]
 
 
-@pytest.mark.parametrize("name", ["overlap", "survival", "probability", "predictive"])
+@pytest.mark.parametrize("name", ["overlap", "tails", "survival", "probability", "predictive"])
 def test_data_plots_have_labels_and_units(jute_fit, name):
     assert all(
         axis.get_xlabel().endswith("(MPa)") and axis.get_ylabel() for axis in getattr(br.plots, name)(jute_fit).axes
@@ -52,6 +53,23 @@ def test_kaplan_meier_against_scipy():
     axis = br.plots.survival(quick_fit(br.StressStrength(strength, 50.0))).axes[0]
     x, y = next(line for line in axis.lines if line.get_label() == "Kaplan-Meier").get_data()
     np.testing.assert_allclose(y, expected.evaluate(x))
+
+
+@pytest.mark.parametrize("family", ["weibull", "normal", "gumbel", "lognormal", "gamma"])
+def test_a_good_fit_is_straight_on_its_own_paper(family):
+    x = br.distribution(family, mean=10, sd=3).ppf((np.arange(200) + 0.5) / 200)
+    axis = br.plots.probability(quick_fit(br.StressStrength(br.Sample.complete(x), 3.0, family))).axes[0]
+    values, heights = next(line for line in axis.lines if line.get_label() == "Kaplan-Meier").get_data()
+    assert np.corrcoef(np.log(values) if axis.get_xscale() == "log" else values, heights)[0, 1] > 0.9999
+
+
+def test_the_tails_are_those_in_service():
+    fit = quick_fit(br.StressStrength(br.datasets.brackets()[0], "gumbel(36, 3.2)", loads=50, proof=60))
+    lines = {line.get_label(): line.get_data() for line in br.plots.tails(fit, max_failure=1e-5).axes[0].lines}
+    x, above = lines["stress above this value, largest of 50"]
+    np.testing.assert_allclose(above, -np.expm1(-50 * np.exp(-(x - 36) / 3.2)))
+    assert lines["strength below this value, after proof"][1][x < 60].max() < 1e-200
+    assert (lines["target, 1e-05"][1][0], *lines["range of the strength data"][0]) == (1e-5, 79.1, 100)
 
 
 def test_pass_or_fail_data_are_plotted_as_shares():
@@ -115,26 +133,26 @@ def test_report_in_chromium(cli, write, tmp_path):
         )
 
     page = rendered((tmp_path / "r.html").as_uri())
-    assert [a["id"] for tag, a in page.tags if tag == "section"] == [
-        "answer",
-        "warnings",
-        "data",
-        "model",
-        "priors",
-        "plots",
-        "validation",
-        "reproduce",
-    ]
+    sections = [a["id"] for tag, a in page.tags if tag == "section"]
+    assert sections == "answer warnings checks families plots model data record appendix".split()
     assert not [tag for tag, _ in page.tags if tag in ("script", "link", "iframe")]
-    assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 6
+    assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 4
     assert page.text.count(HOSTILE) >= 3
     expected = quick_fit(br.read_analysis(analysis), random_seed=7)
-    assert all(text in page.text for text in (*dict(expected.answer(0.9)).values(), *expected.warnings, "pymc 6"))
+    assert all(
+        text in page.text
+        for text in (*(text for _, text in expected.answer(0.9)[1:]), "Verdict: met", *expected.warnings, "pymc 6")
+    )
+    assert all(check.name in page.text for check in expected.checks)
+    for file in (analysis, tmp_path / "data.csv"):
+        assert hashlib.sha256(file.read_bytes()).hexdigest() in page.text
+    assert f"bayesrel report {analysis} --out" in page.text
 
     # A copy with a probe in it shows that the images decode and that nothing spills sideways.
     probe = (
         "<script>onload = () => document.body.append(`probe ${[...document.images].filter(i => "
-        "i.naturalWidth).length} ${document.documentElement.scrollWidth <= innerWidth}`)</script>"
+        "i.naturalWidth).length} ${[document.documentElement, ...document.querySelectorAll('.scroll')].every(e => "
+        "e.scrollWidth <= e.clientWidth)}`)</script>"
     )
     copy = write(re.sub("<meta http-equiv[^>]*>", "", (tmp_path / "r.html").read_text()) + probe, "probe.html")
-    assert "probe 6 true" in rendered(copy.as_uri()).text
+    assert "probe 4 true" in rendered(copy.as_uri()).text

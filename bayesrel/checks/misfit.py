@@ -17,6 +17,7 @@ from bayesrel.rows.weighted import Group, Rows
 
 _PARTS = 8
 _DOUBTFUL, _POOR, _POOR_WITH_FIXED_SHAPE = 1.35, 2.4, 5.5  # about the 4%, 0.5% and 0.5% points of the statistic
+NO_FAMILY_FITS = "No bound that assumes one can be relied on, even the robust one."
 
 
 class Misfit(NamedTuple):
@@ -84,7 +85,7 @@ def family_fits(side: Side, values: Values) -> Check:
         if all(_rejected(other, mode, _DOUBTFUL) for other, mode in others):
             return check.failing(
                 f"The {side.family.name} model fits the {side.name} data poorly, and so does every other "
-                "built-in family of two parameters. No bound that assumes one can be relied on, even the robust one.",
+                f"built-in family of two parameters. {NO_FAMILY_FITS}",
                 "Look at the probability plot for outliers, batches or a second failure mode.",
             )
     if not _rejected(side, values, _POOR if shaped else _POOR_WITH_FIXED_SHAPE):

@@ -12,8 +12,9 @@ from bayesrel.errors import InputError, ReadingWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0 when done, 1 for a validation that fails, and 2 for bad input."""
+    """Run a command. The status is 0 when done, 1 for a validation or a check that fails, and 2 for bad input."""
     args = parser().parse_args(argv)
+    args.argv = list(sys.argv[1:] if argv is None else argv)
     from bayesrel.cli import commands
 
     try:

@@ -9,7 +9,8 @@ from bayesrel._version import __version__
 
 _EXAMPLES = """examples:
   bayesrel fit example:jute
-  bayesrel fit fibres.csv --family weibull --shared shape --target 0.99
+  bayesrel fit bolts.csv --known-stress "gumbel(mean=40, cov=0.1)" --loads 50 --max-failure 1e-5
+  bayesrel basis coupons.csv --family normal --batch lot
   bayesrel estimate analysis.toml --method exact --json
   bayesrel report analysis.toml --out report.html"""
 
@@ -21,7 +22,7 @@ def _pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def _model_options(command: argparse.ArgumentParser) -> None:
+def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add = command.add_argument_group("model (these override an analysis file)").add_argument
     add(
@@ -31,18 +32,17 @@ def _model_options(command: argparse.ArgumentParser) -> None:
             "literature such as lomax, or your own; or STRENGTH,STRESS"
         ),
     )
-    add("--shared", metavar="NAME", **repeated, help="a parameter common to both sides")
     add("--known", metavar="NAME=VALUE", type=_pair, **repeated, help="fix a parameter")
-    add("--prior", metavar="NAME=PRIOR", type=_pair, **repeated, help="such as 'shape=Gamma(alpha=2, beta=1)'")
+    add("--prior", metavar="NAME=PRIOR", type=_pair, **repeated, help="'shape=Gamma(2, 1)' or 'B10=belief(300, 400)'")
     add("--batch", metavar="COLUMN", help="the column that names each unit's batch; R is then for a new one")
     add("--covariate", metavar="COLUMN", **repeated, help="a test condition: NAME, 'log(NAME)' or 'category(NAME)'")
     add("--at", metavar="NAME=VALUE", type=_pair, **repeated, help="a covariate's value in service")
-    for side in ("strength", "stress"):
-        add(
-            f"--known-{side}",
-            metavar="VALUE",
-            help=f"an untested {side}: a number, or such as 'normal(mu=300, sigma=30)'",
-        )
+    if with_load:
+        add("--shared", metavar="NAME", **repeated, help="a parameter common to both sides")
+        for side in ("strength", "stress"):
+            add(f"--known-{side}", metavar="VALUE", help=f"an untested {side}: a number, or 'gumbel(mean=40, cov=0.1)'")
+        add("--loads", type=float, metavar="N", help="how many independent loads one part meets (default 1)")
+        add("--proof", type=float, metavar="LOAD", help="a load that every part in service has survived")
     add = command.add_argument_group("reading data").add_argument
     for side in ("strength", "stress"):
         add(f"--{side}", metavar="LABEL", help=f"the label, column or sheet that holds the {side}")
@@ -78,6 +78,7 @@ def parser() -> argparse.ArgumentParser:
     commands = {}
     for name, purpose, outputs in (
         ("fit", "sample the posterior of R with NUTS", "; .nc saves the fit"),
+        ("basis", "compute A- and B-basis, characteristic and design values from strength data", ""),
         ("estimate", "estimate R by one of the papers' methods", ""),
         ("validate", "set every method that applies beside NUTS", "; .png plots it"),
         ("priors", "compare the analysis file's [prior_sets], or its priors with the defaults", "; .png plots it"),
@@ -101,9 +102,6 @@ def parser() -> argparse.ArgumentParser:
             else f"also write .json, .txt, .csv, .md or .tex{outputs}"
         )
         command.add_argument("--out", metavar="FILE", help=out)
-        command.add_argument(
-            "--ci-prob", type=float, metavar="P", help="the level of intervals and bounds (default 0.95)"
-        )
         command.add_argument("--quiet", action="store_true", help="show no progress")
         command.add_argument(
             "--define",
@@ -113,13 +111,15 @@ def parser() -> argparse.ArgumentParser:
             help="a family of your own, used if none is named: 'kuma: cdf = 1 - (1 - x^a)^b; support = 0, 1'",
         )
         if name != "study":
-            _model_options(command)
+            _model_options(command, with_load=name != "basis")
 
     def add(names: str, *flags: str, **options: Any) -> None:
         for name in names.split():
             commands[name].add_argument(*flags, **options)
 
     sampling = "fit validate priors compare report"
+    level = "the level of intervals and bounds (default 0.95)"
+    add(f"{sampling} estimate study plan", "--ci-prob", type=float, metavar="P", help=level)
     add(
         f"{sampling} estimate",
         "--draws",
@@ -137,6 +137,8 @@ def parser() -> argparse.ArgumentParser:
         help="eti or hdi; for mle, plain or logit; for bootstrap, percentile, t, bc or bca",
     )
     add("fit report plan", "--target", type=float, metavar="R", help="a reliability to meet, such as 0.99")
+    add("fit report plan", "--max-failure", type=float, metavar="P", help="the same as a failure probability: 1e-5")
+    add("fit report", "--check", action="store_true", help="exit with status 1 unless the verdict is 'met'")
     add(
         "fit",
         "--percentiles",

@@ -6,15 +6,17 @@ import argparse
 import dataclasses
 import json
 import os
+import shlex
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import bayesrel as br
-from bayesrel.cli.inputs import families_of, given, model_of, numeric, settings_of
-from bayesrel.errors import InputError, probability, several
+from bayesrel.cli.inputs import families_of, given, model_of, numeric, settings_of, without_load
+from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import MODEL_KEYS, checked_keys
+from bayesrel.results.target import Target
 from bayesrel.text import plain
 from bayesrel.utilities.atomic import replacing, write_text
 
@@ -46,6 +48,7 @@ _PLAN_KEYS = (
     "stop",
     "designs",
     "target",
+    "max_failure",
     "truth",
     "pool",
     "simulations",
@@ -86,17 +89,36 @@ def _without_warnings(table: Any) -> tuple[str, list[str]]:
     return repr(bare), [note.removeprefix("Warning: ") for note in notes if note.startswith("Warning: ")]
 
 
+def _check_status(args: argparse.Namespace, data: Mapping[str, Any]) -> int:
+    return int(args.check and data["verdict"] != "met")
+
+
 def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     fit = _fitted(args, settings)
-    robust = args.robust or fit.rests_on_tails
-    text, data = fit.text(args.target, warnings=False, robust=robust), fit.to_dict(args.target, robust)
+    shown = {"robust": args.robust or fit.rests_on_tails, **given(args, "target", "max_failure")}
+    text, data = fit.text(warnings=False, **shown), fit.to_dict(**shown)
     if args.percentiles:
         table = fit.percentiles(args.percentiles)
         text, data = f"{text}\n\n{table!r}", data | {"percentiles": table.records()}
     if args.along:
         table = fit.along(args.along)
         text, data = f"{text}\n\n{table!r}", data | {"along": table.records()}
-    return Output(text, data, fit.summary, fit.warnings, save=fit.save)
+    return Output(text, data, fit.summary, data["warnings"], save=fit.save, status=_check_status(args, data))
+
+
+def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    without_load(settings)
+    model = model_of(args, settings)
+    del settings["what was read"]["known_sides"]
+    side = model.strengths[0]
+    parameters = {own: model.parameters[name] for own, name in side.free.items()}
+    priors = {own: each.prior for own, each in parameters.items() if not each.default}
+    design = side.design.options if side.design else {}
+    found = br.basis(
+        model.strength, side.family.as_defined, **design, known=side.known, priors=priors,
+        random_seed=args.seed, progressbar=not args.quiet,
+    )  # fmt: skip
+    return Output(_without_warnings(found.table)[0], found.to_dict(), lambda: found.table, found.warnings)
 
 
 def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
@@ -153,11 +175,17 @@ def _compare(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     fit, path, title = _fitted(args, settings), args.out or "report.html", args.title or settings.get("title")
-    result = br.write_report(
-        fit, path, target=args.target, progressbar=not args.quiet, **({"title": str(title)} if title else {})
-    )
-    data = fit.to_dict(args.target, fit.rests_on_tails) | {"report": path, "validation": result.to_dict()}
-    return Output(f"Wrote {path}", data, warnings=fit.warnings, status=int(fit.diagnostics["ok"] and not result.ok))
+    goal, options = given(args, "target", "max_failure"), dict[str, Any](progressbar=not args.quiet)
+    drawn_now = "fit" not in settings or fit.draws is not settings["fit"].draws
+    seed = ["--seed", str(fit.settings["random_seed"])] if drawn_now and args.seed is None else []
+    options["command"] = shlex.join(["bayesrel", *args.argv, *seed])
+    options["inputs"] = [name for name in args.files if name.lower().endswith((".toml", ".nc"))]
+    options |= {"title": str(title)} if title else {}
+    result = br.write_report(fit, path, **goal, **options)
+    data = fit.to_dict(robust=not fit.extended, **goal) | {"report": path, "validation": result.to_dict()}
+    verdict = [repr(fit.verdict(**goal))] if goal else []
+    status = int(fit.diagnostics["ok"] and not result.ok) or _check_status(args, data)
+    return Output("\n".join([*verdict, f"Wrote {path}"]), data, warnings=data["warnings"], status=status)
 
 
 def _simulation(args: argparse.Namespace, settings: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
@@ -202,6 +230,9 @@ def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     options = _simulation(args, settings, _PLAN_KEYS)
+    for stated, other in (("target", "max_failure"), ("max_failure", "target")):
+        if given(args, stated):  # a flag overrides the file's target, however that is given
+            options.pop(other, None)
     if "data" in settings or "fit" in settings:
         model = model_of(args, settings)
         table = br.plan(settings.get("fit", model), **options)
@@ -215,6 +246,7 @@ def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 _COMMANDS = {
     "fit": _fit,
+    "basis": _basis,
     "estimate": _estimate,
     "validate": _validate,
     "priors": _priors,
@@ -262,8 +294,8 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_of(args)
     if args.out:
         _check_out(args, settings)
-    if getattr(args, "target", None) is not None:
-        probability("The target", args.target)
+    if not Target.of(**given(args, "target", "max_failure")) and getattr(args, "check", False):
+        raise InputError("--check needs something to check. Give --target or --max-failure.")
     output = _COMMANDS[args.command](args, settings)
     as_json = json.dumps(plain({**settings.get("what was read", {}), **output.data}), indent=2, allow_nan=False)
     encoding = sys.stdout.encoding or "utf-8"

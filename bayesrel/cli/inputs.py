@@ -63,7 +63,7 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
     families = listed([args.family or ""])
     changes = {
         "family": families[0] if len(families) == 1 else families,
-        "shared": listed(args.shared),
+        "shared": listed(getattr(args, "shared", [])),
         "known": {name: numeric(value) for name, value in args.known},
         "priors": dict(args.prior),
         "batch": args.batch,
@@ -115,6 +115,24 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
     return settings | {
         name: settings.get(name, {}) | value if isinstance(value, dict) else value for name, value in changes.items()
     }
+
+
+def without_load(settings: dict[str, Any]) -> None:
+    """Make settings describe the strength alone, against a load that stands in for none."""
+    model = settings["fit"].model if "fit" in settings else None
+    for name, idle in (("proof", None), ("loads", 1), ("system", None)):
+        if (getattr(model, name) if model else settings.get(name, idle)) != idle:
+            raise InputError(f"basis describes the material as it was tested, so it takes no {name}. Leave that out.")
+    if isinstance(model.strength, br.Distribution) if model else "strength" in settings:
+        raise InputError("basis needs strength data, and the strength is known. Give a data file.")
+    for name in ("data", "scheme"):
+        if isinstance(settings.get(name), dict):
+            settings[name] = {key: entry for key, entry in settings[name].items() if key.lower() != "stress"}
+    for name in ("known", "priors"):
+        settings[name] = {k: v for k, v in settings.get(name, {}).items() if not k.lower().startswith("stress_")}
+    if settings.get("shared") or (model and model.shared):
+        print("Warning: basis reads the strength data alone, so nothing is shared with the stress.", file=sys.stderr)
+    settings |= {"stress": 1.0, "shared": ()}
 
 
 def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""The data printed in the papers, and two simulated sets. Each function returns (strength, stress)."""
+"""The data printed in the papers, and three simulated sets. Each function returns (strength, stress)."""
 
 from __future__ import annotations
 
@@ -8,7 +8,16 @@ from bayesrel.errors import one_of
 from bayesrel.io.data import read
 from bayesrel.samples.sample import Sample
 
-__all__ = ["burr12_complete", "burr12_progressive", "insulation", "jute", "jute_hybrid", "path", "weibull_gamma"]
+__all__ = [
+    "brackets",
+    "burr12_complete",
+    "burr12_progressive",
+    "insulation",
+    "jute",
+    "jute_hybrid",
+    "path",
+    "weibull_gamma",
+]
 
 
 def path(name: str) -> Path:
@@ -58,3 +67,11 @@ def burr12_complete() -> tuple[Sample, Sample]:
 def burr12_progressive() -> tuple[Sample, Sample]:
     """Simulated: progressive samples from Burr XII with shape 1.5, scale 1 and powers 5 and 10, so R = 2/3."""
     return read(path("burr12_progressive"))
+
+
+def brackets() -> tuple[Sample, Sample]:
+    """Simulated: 24 brackets pulled on a rig that stops at 100 kN, and 24 yearly peak loads.
+
+    The strengths are Weibull with shape 14 and scale 100, and the loads Gumbel with mu 36 and beta 3.2.
+    """
+    return read(path("brackets"))

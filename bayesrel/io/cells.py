@@ -40,6 +40,7 @@ class Sheet:
     title: str | None = None
     hidden_rows: frozenset[int] = frozenset()
     percent_cells: frozenset[tuple[int, int]] = frozenset()
+    sha256: str | None = None
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows that are not empty."""

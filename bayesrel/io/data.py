@@ -128,7 +128,7 @@ def _from_header(header: Header, wanted: Sequence[str], options: Options) -> dic
         doubts = doubts_about(side, sample, header, blocks, options)
         for _, finding, remedy in doubts:
             warnings.warn(f"{finding} {remedy}", ReadingWarning, stacklevel=4)
-        source = Source(os.path.basename(sheet.name), _roles(blocks, options), left_out, doubts)
+        source = Source(os.path.basename(sheet.name), _roles(blocks, options), left_out, doubts, sheet.sha256)
         samples[side] = replace(sample, source=source)
     return samples
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,4 +49,5 @@ def sheets_of(source: Any, title: str | None = None) -> list[Sheet]:
         chosen = [Sheet(name, text, d) for d in (None, "\t", ";", ",", "|", " ") if text.strip() and (d or "") in text]
     if not chosen:
         raise InputError(f"{name} is empty. It needs a header and a row for each value.")
-    return chosen
+    digest = hashlib.sha256(content).hexdigest()
+    return [replace(sheet, sha256=digest) for sheet in chosen]

@@ -69,6 +69,21 @@ def counted_bound(model: StressStrength, level: float) -> Chances | None:
     return system_chances(stages, model.layout)
 
 
+def order_statistic_bound(side: Side, share: float, level: float) -> float | None:
+    """Return the highest observed value that, at a level, has no more than a share of the parts below it.
+
+    A censored unit counts as the least that it could be. Return None if the sample is too small, or is not random.
+    """
+    if side.design or side.rows.truncated:
+        return None
+    value, status, count, _ = side.data.rows.columns()
+    least = np.where(status == "left", -np.inf, value)
+    order = np.argsort(least, kind="stable")
+    ranks = np.cumsum(count[order]) - count[order] + 1
+    shown = least[order][special.betainc(ranks, count.sum() - ranks + 1, share) >= level]
+    return float(shown[-1]) if shown.size and np.isfinite(shown[-1]) else None
+
+
 def _defaults(model: StressStrength, side: Side) -> list[str]:
     return [name for name in side.free.values() if model.parameters[name].default]
 

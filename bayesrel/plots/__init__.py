@@ -2,6 +2,7 @@
 
 from bayesrel.plots.checks import predictive, probability, rank, survival, trace
 from bayesrel.plots.design import along, batches
+from bayesrel.plots.failure import tails
 from bayesrel.plots.results import densities, forest, overlap, posterior, study, validation
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "rank",
     "study",
     "survival",
+    "tails",
     "trace",
     "validation",
 ]

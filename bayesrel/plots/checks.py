@@ -2,25 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import arviz as az
 import numpy as np
 import xarray as xr
-from matplotlib import ticker
 from scipy import optimize
 
+from bayesrel.checks.suites import typical
 from bayesrel.errors import NotApplicableError
+from bayesrel.families.shifted import position
 from bayesrel.model.adjusted import in_service
 from bayesrel.model.sides import Side
-from bayesrel.plots.style import COLOURS, Scale, arviz, band, colour, figure_of, panels, sampled, value_label
+from bayesrel.plots.style import (
+    COLOURS,
+    Scale,
+    arviz,
+    band,
+    colour,
+    figure_of,
+    literal,
+    log_axis,
+    panels,
+    sampled,
+    value_label,
+)
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import MOST_ENTRIES
 from bayesrel.rows.probability_plot import kaplan_meier, turnbull
 from bayesrel.samples.other_plans import Records
 from bayesrel.text import percent
 
-_TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
+_TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, 1e-4, 0.9999, 1e-5, 1e-6, 0.3, 0.7, 0.03)  # the most wanted first
+_HAZARDS = np.linspace(-30, 4, 681)
+_MOST_POINTS = 2000
 
 
 def _shown(fit: Fit) -> list[Side]:
@@ -32,6 +48,10 @@ def _shown(fit: Fit) -> list[Side]:
 def _x_label(fit: Fit, side: Side) -> str:
     moved = any(each.design and each.design.covariates for each in fit.model.tested if each.name == side.name)
     return value_label(fit, side.name) + (", moved to the conditions in service" if moved else "")
+
+
+def _share_above(side: Side) -> str:
+    return "Share of loads above" if side.role == "stress" else "Fraction surviving"
 
 
 def _span(side: Side, log: bool = False) -> np.ndarray:
@@ -120,13 +140,35 @@ def survival(fit: Fit) -> Any:
             f"{side.family.name}, {percent(fit.settings['ci_prob'])} band",
         )
         _draw_survivors(axis, side, x[0])
-        axis.set(xlabel=_x_label(fit, side), ylabel="Fraction surviving")
+        axis.set(xlabel=_x_label(fit, side), ylabel=_share_above(side))
         axis.legend(frameon=False)
     return figure
 
 
+def _paper(fit: Fit, side: Side) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the map from log cumulative hazards to heights on which the fitted distribution is a straight line."""
+    (fitted,) = (each for each in fit.model.sides if each.name == side.name)
+    law = fitted.distribution(typical(fit.model, {name: fit.draws[name] for name in fit.model.parameters}))
+    with np.errstate(all="ignore"):
+        heights = position(side.family, law.at_log_hazard(_HAZARDS))
+    finite = np.isfinite(heights)
+    return lambda t: np.interp(t, _HAZARDS[finite], heights[finite])
+
+
+def _mark_shares(axis: Any, paper: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> None:
+    """Label the heights between two log cumulative hazards, with as many shares as leave room to read them."""
+    bottom, top = paper(np.array([low, high]))
+    marks: dict[float, str] = {}
+    for share in _TICKS:
+        height = float(paper(np.log(-np.log1p(-share))))
+        if bottom <= height <= top and all(abs(height - other) > 0.06 * (top - bottom) for other in marks):
+            marks[height] = percent(share)
+    axis.set_yticks(list(marks), list(marks.values()))
+    axis.set_ylim(bottom, top)
+
+
 def probability(fit: Fit) -> Any:
-    """Plot each sample and its fitted CDF on Weibull paper, which spreads out the lower tail.
+    """Plot each sample and its fitted CDF on its own family's probability paper, on which a good fit is straight.
 
     Parameters
     ----------
@@ -138,23 +180,20 @@ def probability(fit: Fit) -> Any:
     """
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, _shown(fit), strict=True):
-        x, ticks = _span(side, log=side.family.positive), np.log(-np.log1p(-_TICKS))
+        x, paper = _span(side, log=side.family.positive), _paper(fit, side)
         values, t, label = _plotted(side)
-        curves = np.clip(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)), -50, 10)
+        curves = paper(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)))
         band(axis, fit, x, curves, colour(side), f"{side.family.name}, {percent(fit.settings['ci_prob'])} band")
-        if side.rows.failures:
-            axis.plot(values, t, "o", color="black", markersize=3, label=label)
-        axis.set_yticks(ticks, [percent(tick) for tick in _TICKS])
+        if side.rows.failures and t.size:
+            shown = np.unique(np.round(t * _MOST_POINTS / (np.ptp(t) or 1)), return_index=True)[1]
+            axis.plot(values[shown], paper(t[shown]), "o", color="black", markersize=3, label=label)
+        _mark_shares(axis, paper, *((t.min() - 1.2, min(t.max() + 0.45, 3)) if t.size else (-4, 2)))
         axis.set(
-            xlabel=_x_label(fit, side),
-            ylabel="Fraction failed",
-            ylim=(t.min() - 1.2, min(t.max() + 1, 2.6)) if t.size else (-4, 2),
+            xlabel=_x_label(fit, side), ylabel="Share of loads below" if side.role == "stress" else "Fraction failed"
         )
-        if side.family.positive and x[-1] > 3 * x[0]:
-            axis.set_xscale("log")
-            axis.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if x[-1] < 300 * x[0] else (1,)))
-            axis.xaxis.set_major_formatter("{x:g}")
-            axis.xaxis.set_minor_formatter(ticker.NullFormatter())
+        axis.set_title(literal(f"On {side.family.name} paper"), fontsize="medium")
+        if side.family.positive:
+            log_axis(axis, x[0], x[-1])
         axis.grid(alpha=0.25)
         axis.legend(frameon=False)
     return figure
@@ -199,7 +238,7 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     for axis, side in zip(figure.axes, _shown(fit), strict=False):
         for line in axis.lines:  # ArviZ draws each drop one value early
             line.set_drawstyle("steps-post")
-        axis.set(xlabel=_x_label(fit, side), ylabel="Fraction surviving", xlim=_span(side)[[0, -1]])
+        axis.set(xlabel=_x_label(fit, side), ylabel=_share_above(side), xlim=_span(side)[[0, -1]])
     figure.suptitle("Kaplan-Meier (black) among posterior predictive samples", fontsize="medium")
     return figure
 

@@ -13,7 +13,19 @@ from scipy import special
 from bayesrel.errors import NotApplicableError, one_of
 from bayesrel.families.specified import FIXED
 from bayesrel.methods.registry import METHODS, request_for
-from bayesrel.plots.style import COLOURS, Scale, arviz, band, colour, figure_of, literal, panels, sampled, value_label
+from bayesrel.plots.style import (
+    COLOURS,
+    Scale,
+    arviz,
+    band,
+    colour,
+    figure_of,
+    in_service_label,
+    literal,
+    opposed,
+    panels,
+    value_label,
+)
 from bayesrel.results.comparison import Comparison
 from bayesrel.results.fit import Fit
 from bayesrel.studies.summary import DIMS, FIGURES
@@ -92,14 +104,23 @@ def overlap(fit: Fit) -> Any:
     """
     figure, axes = panels(len(fit.model.stages))
     for axis, stage in zip(axes, fit.model.stages, strict=True):
-        laws = [sampled(fit, side) for side in stage]
+        laws = opposed(fit, stage)
         ends = np.array([np.median(np.atleast_2d(law.ppf([0.002, 0.99])), axis=0) for law in laws])
         x, medians = np.linspace(ends.min(), ends.max(), 400), []
         for side, law in zip(stage, laws, strict=True):
             if side.family is FIXED:
                 axis.axvline(side.known["value"], color=colour(side), label=f"{side.name} (fixed)")
             else:
-                medians.append(band(axis, fit, x, law.pdf(x), colour(side), f"{side.name} ({side.family.name})"))
+                medians.append(
+                    band(
+                        axis,
+                        fit,
+                        x,
+                        law.pdf(x),
+                        colour(side),
+                        f"{side.name} ({side.family.name}){in_service_label(fit, side)}",
+                    )
+                )
         if len(medians) == 2:
             axis.fill_between(
                 x, np.minimum(*medians), facecolor="none", edgecolor="grey", hatch="///", linewidth=0, label="overlap"

@@ -74,10 +74,31 @@ def figure_of(collection: Any, size: tuple[float, float] = SIZE) -> Any:
     return _shown_once(figure)
 
 
+def log_axis(axis: Any, low: float, high: float) -> None:
+    """Give values a logarithmic horizontal axis with plain labels."""
+    axis.set_xscale("log")
+    few_times = ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+    axis.xaxis.set_major_locator(ticker.MaxNLocator(6) if high < 6 * low else few_times)
+    axis.xaxis.set_major_formatter("{x:g}")
+    axis.xaxis.set_minor_locator(ticker.NullLocator())
+
+
 def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:
     """Return a side's distribution at some posterior draws, which run down the first axis."""
     (fitted,) = (each for each in fit.model.sides if each.name == side.name)
     return fitted.distribution(fit.resample(np.random.default_rng(0), count)).take(np.s_[:, None])
+
+
+def opposed(fit: Fit, stage: tuple[Side, Side]) -> tuple[Distribution, Distribution]:
+    """Return, as `sampled` does, the strength of a part that enters service and the largest load that it meets."""
+    return fit.model.service.strength(sampled(fit, stage[0])), fit.model.service.stress(sampled(fit, stage[1]))
+
+
+def in_service_label(fit: Fit, side: Side) -> str:
+    """Return what to add to a side's name where `opposed` changes it."""
+    if side.role == "strength":
+        return "" if fit.model.proof is None else ", after proof"
+    return f", largest of {fit.model.loads:,}" if fit.model.loads > 1 else ""
 
 
 def band(axis: Any, fit: Fit, x: np.ndarray, curves: np.ndarray, shade: str, label: str) -> np.ndarray:

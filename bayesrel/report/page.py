@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import base64
+import datetime
 import io
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +16,15 @@ import matplotlib.pyplot as plt
 from bayesrel import plots
 from bayesrel.errors import seed
 from bayesrel.model import StressStrength
-from bayesrel.model.sides import Side
+from bayesrel.report import tables
+from bayesrel.results.answer import convergence_text
 from bayesrel.results.fit import Fit
+from bayesrel.results.target import Target
 from bayesrel.utilities.atomic import write_text
-from bayesrel.utilities.tables import Table
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.validate import Validation, validate
 
-_MOST_ROWS = 200
+_TRUST = "Can it be trusted?"
 
 
 def _image(figure: Any) -> str:
@@ -31,17 +34,11 @@ def _image(figure: Any) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _data(side: Side) -> Table:
-    """Return a sample's first rows, with values as they were given."""
-    frame = side.data.to_frame()
-    if side.design:
-        given = side.data.given
-        frame = given.to_frame().assign(**{name: given.columns[name] for name in side.design.roles})
-    rows = frame.head(_MOST_ROWS).map(lambda v: v if not isinstance(v, float) else f"{v:.15g}" if v == v else "")
-    return Table.of(
-        rows.to_dict("records"),
-        notes=[f"The first {_MOST_ROWS} of {len(frame):,} rows."] if len(frame) > _MOST_ROWS else [],
-    )
+def _in_python(fit: Fit, path: str | os.PathLike[str], goal: dict[str, Any]) -> str:
+    """Write the calls that repeat a report, given its model."""
+    options = ", ".join(f"{name}={fit.settings[name]!r}" for name in ("random_seed", "ci_prob"))
+    stated = "".join(f", {name}={value!r}" for name, value in goal.items() if value is not None)
+    return f"br.write_report(br.fit(model, {options}), {Path(path).name!r}{stated})"
 
 
 def write_report(
@@ -50,6 +47,9 @@ def write_report(
     *,
     title: str = "Stress-strength reliability",
     target: float | None = None,
+    max_failure: float | None = None,
+    command: str | None = None,
+    inputs: Sequence[str | os.PathLike[str]] = (),
     random_seed: Any = None,
     **sampling: Any,
 ) -> Validation:
@@ -61,8 +61,12 @@ def write_report(
         A model is fitted first.
     path : path
     title : str
-    target : float, optional
-        Adds the probability that R meets it.
+    target, max_failure : float, optional
+        A least R, or a greatest failure probability, on which to give a verdict.
+    command : str, optional
+        What repeats the analysis, for the record.
+    inputs : sequence of path
+        Files besides the data, such as that script, whose SHA-256 to record.
     random_seed : int or numpy.random.Generator, optional
     **sampling
         Passed to `fit`, for a model.
@@ -70,39 +74,42 @@ def write_report(
     Returns
     -------
     Validation
-        The one shown in the report. Its ``fit`` is the fit reported.
+        The comparison of methods in the report's appendix. Its ``fit`` is the fit reported.
     """
+    goal: dict[str, Any] = {"target": target, "max_failure": max_failure}
+    stated, progressbar = Target.of(**goal), sampling.get("progressbar", True)
     if not isinstance(fit, Fit):
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
-    answer = fit.answer(target, fit.rests_on_tails)
-    checked = validate(fit, random_seed=fit.settings["random_seed"], progressbar=sampling.get("progressbar", True))
-    wrong = (
-        ["An exact method disagrees with NUTS: see Validation, and do not rely on these numbers."]
-        if fit.diagnostics["ok"] and not checked.ok
-        else []
-    )
-    if wrong:
-        answer[-1] = answer[-1][0], "NO: the validation failed"
-    summary = fit.summary()
-    del summary["prior"], summary.attrs["notes"][1:]  # priors and warnings have their own sections
+    answer = dict(fit.answer(robust=not fit.extended, **goal))
+    answer.pop("Verdict", None)
+    checked = validate(fit, random_seed=fit.settings["random_seed"], progressbar=progressbar)
+    warnings = [*(stated.warnings if stated else ()), *fit.warnings]
+    if disagrees := fit.diagnostics["ok"] and not checked.ok:
+        warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
+        answer[_TRUST] = "NO: two ways of computing it disagree"
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
         title=title,
         fit=fit,
-        answer=answer,
-        warnings=[*wrong, *fit.warnings],
-        samples=[(side, _data(side)) for side in fit.model.tested],
+        verdict=fit.verdict(**goal) if stated and not disagrees else None,
+        robust=fit.robust_bound() if fit.diagnostics["ok"] and not (fit.extended or disagrees) else None,
+        answer=answer.items(),
+        warnings=warnings,
+        checks=tables.checks(fit),
+        families=None if fit.extended else tables.families(fit, progressbar),
+        samples=[(side, tables.data(side)) for side in fit.model.tested],
         structure=fit.model.describe(priors=False),
-        summary=summary,
+        parameters=tables.parameters(fit),
         percentiles=fit.percentiles() if fit.model.strengths[0].free else None,
-        validation=checked.table,
         batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
         trends={name: (fit.along(name), _image(plots.along(fit, name))) for name in fit.model.conditions},
-        images={
-            name: _image(getattr(plots, name)(fit))
-            for name in ("posterior", "overlap", "survival", "probability", "trace")
-        },
-        validation_image=_image(plots.validation(checked)),
+        tails=_image(plots.tails(fit, **goal)),
+        images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "posterior", "trace")},
+        files=tables.digests(fit.model, inputs),
+        date=datetime.date.today().isoformat(),
+        command=command or _in_python(fit, path, goal),
+        convergence=convergence_text(fit.diagnostics),
+        methods=tables.methods(checked),
     )
     write_text(path, page)
     return checked

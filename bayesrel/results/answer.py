@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
+from scipy import special
+
+from bayesrel.families.specified import FIXED
+from bayesrel.model import StressStrength
 from bayesrel.text import chance, counted, figure, interval_label, percent
+
+type Lines = list[tuple[str, str]]
 
 
 def _share(share: float, draws: float) -> str:
@@ -16,15 +22,27 @@ def _share(share: float, draws: float) -> str:
     return f"above {figure(1 - finest, down=True)}" if share else f"below {finest:.1g}"
 
 
-def _trust(found: Mapping[str, Any], warnings: int) -> str:
+def trust(result: Mapping[str, Any]) -> Lines:
+    """Say, from `Fit.to_dict`, whether to trust the rest."""
+    found, warnings = result["diagnostics"], len(result["warnings"])
     if not found["ok"]:
         verdict = "NO: the sampler did not converge"
     elif warnings:
         verdict = f"with care: the sampler converged, but read the {'warnings' if warnings > 1 else 'warning'}"
     else:
         verdict = "yes: the sampler converged and no check raised a warning"
+    return [("Can it be trusted?", verdict)]
+
+
+def convergence_text(found: Mapping[str, Any]) -> str:
+    """Write a fit's diagnostics."""
     r_hat, ess = (found[key] or float("nan") for key in ("r_hat", "ess_bulk"))
-    return f"{verdict} (R-hat {r_hat:.3f}, ESS {ess:.0f}, {counted(found['divergences'], 'divergence')})"
+    return f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {counted(found['divergences'], 'divergence')}"
+
+
+def reliability_index(reliability: float, failure: float) -> float:
+    """Return the normal score that leaves the failure probability above it."""
+    return float(-special.ndtri(failure) if failure < 0.5 else special.ndtri(reliability))
 
 
 def bound_text(reliability: float, failure: float, error: float = 0) -> str:
@@ -32,7 +50,31 @@ def bound_text(reliability: float, failure: float, error: float = 0) -> str:
     if reliability < 1e-300:
         return "none: R may be as low as 0"
     at_least, at_most = chance(reliability, failure, "down", error), chance(failure, reliability, "up", error)
-    return f"R > {at_least}; failure probability < {at_most}"
+    index = reliability_index(reliability, max(failure, 1e-300)) * 100 // 1 / 100
+    return f"R > {at_least}; failure probability < {at_most}; reliability index > {index:.2f}"
+
+
+def own_bound(result: Mapping[str, Any]) -> Lines:
+    """Write the bound that holds if the family is right."""
+    error = result["R"]["lower_bound_mcse"]
+    bound = bound_text(result["R"]["lower_bound"], result["failure_probability"]["upper_bound"], error)
+    return [
+        (f"{percent(result['ci_prob'])} lower bound", bound + (f" (Monte Carlo error {error:.1g})" if error else ""))
+    ]
+
+
+def assumptions(model: StressStrength) -> Lines:
+    """Say what every figure takes for granted."""
+    one_of_many = model.loads == 1 and model.stresses[0].family is not FIXED and model.layout.stages == 1
+    subject = f"a system ({model.system})" if model.system else "a part"
+    service = f"{subject} meets {model.service}" + " (for more, give loads)" * one_of_many
+    if not model.strengths[0].sample:
+        parts = "the loads in service are like those measured"
+    elif model.strengths[0].batches:
+        parts = f"a new batch is like the {len(model.strengths[0].batches)} tested"
+    else:
+        parts = "parts are of the one population tested"
+    return [("Assumes", f"{service}; {parts}; load and strength are independent")]
 
 
 def _spread(own: Mapping[str, Any], rest: Mapping[str, Any], interval: str, mcse: float) -> str:
@@ -41,18 +83,20 @@ def _spread(own: Mapping[str, Any], rest: Mapping[str, Any], interval: str, mcse
     return f"{chance(own['mean'], rest['mean'], error=mcse)} (mean); {interval} interval {lower} to {upper}"
 
 
-def answer(result: Mapping[str, Any], system: bool, more: Sequence[tuple[str, str]] = ()) -> list[tuple[str, str]]:
-    """Turn `Fit.to_dict` into labels and text, with `more` after the bound. The last says whether to trust the rest."""
+def estimates(result: Mapping[str, Any], system: bool) -> Lines:
+    """Write the means and intervals, and the chance of meeting any target."""
     r, failure = result["R"], result["failure_probability"]
-    interval, error = interval_label(result["ci_prob"], result["ci_kind"]), r["lower_bound_mcse"]
-    bound = bound_text(r["lower_bound"], failure["upper_bound"], error)
+    interval, index = interval_label(result["ci_prob"], result["ci_kind"]), result["reliability_index"]["mean"]
     lines = [
         ("System R" if system else "R", _spread(r, failure, interval, r["mcse"])),
-        (f"{percent(result['ci_prob'])} lower bound", bound + (f" (Monte Carlo error {error:.1g})" if error else "")),
-        *more,
-        ("Failure probability", _spread(failure, r, interval, r["mcse"])),
+        ("Failure probability", f"{_spread(failure, r, interval, r['mcse'])}; reliability index {index:.2f}"),
     ]
     if target := result.get("target"):
         share = _share(target["probability"], result["diagnostics"]["ess_tail"] or 1)
-        lines.append((f"P(R >= {target['value']:.15g})", share))
-    return [*lines, ("Can it be trusted?", _trust(result["diagnostics"], len(result["warnings"])))]
+        least = (
+            f"{target['value']:.15g}"
+            if target["failure_probability"] > 1e-9
+            else f"1 - {target['failure_probability']:g}"
+        )
+        lines.append((f"P(R >= {least})", share))
+    return lines

@@ -48,6 +48,7 @@ class Comparison(Tabulated):
         warnings = [*findings, *(f"{', '.join(names)}: {note}" for note, names in by_note.items())]
         settings = next(iter(fits.values())).settings
         legend = f"lower, upper: {interval_label(settings['ci_prob'], settings['ci_kind'])} interval of R. {legend}"
+        legend += " lower_bound is one-sided, on R, and upper_bound is the same on the failure probability."
         return cls(
             Table.of(rows, next(iter(rows[0])), [legend, *(f"Warning: {note}" for note in warnings)]),
             fits,
@@ -72,4 +73,5 @@ def headline(fit: Fit) -> dict[str, float]:
         "R": r["mean"],
         **{key: r[key] for key in ("lower", "upper", "lower_bound")},
         "failure_probability": found["failure_probability"]["mean"],
+        "upper_bound": found["failure_probability"]["upper_bound"],
     }

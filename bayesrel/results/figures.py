@@ -17,7 +17,7 @@ COLUMNS = ("mean", "median", "sd", "lower", "upper", "lower_bound")
 
 def legend(level: float, kind: str) -> str:
     """Explain the columns."""
-    return f"lower, upper: {interval_label(level, kind)} interval. lower_bound: one-sided, {percent(level)}."
+    return f"lower, upper: {interval_label(level, kind)} interval. Bounds are one-sided, {percent(level)}."
 
 
 @np.errstate(all="ignore")

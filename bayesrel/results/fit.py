@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 import numpy as np
-from scipy import special
 
 from bayesrel._version import __version__
 from bayesrel.checks.check import Check, warnings_of
@@ -27,10 +26,11 @@ from bayesrel.model.record import check_recordable
 from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws, Law, Limited
-from bayesrel.results import design_tables, figures
-from bayesrel.results.answer import answer, bound_text
-from bayesrel.results.robust import RobustBound, robust_bound
-from bayesrel.text import html_rows, plain
+from bayesrel.results import answer, design_tables, figures
+from bayesrel.results.robust import Rivals, RobustBound, robust_bound
+from bayesrel.results.target import Target
+from bayesrel.results.verdict import Verdict, judge
+from bayesrel.text import html_rows, labelled, plain
 from bayesrel.utilities.atomic import replacing
 from bayesrel.utilities.tables import Table
 
@@ -194,8 +194,35 @@ class Fit:
         level, known = self._interval(level, None)[0], vars(self).setdefault("_robust", {})
         if level not in known:
             self.require_same_formulas()
-            known[level] = robust_bound(self.model, float(self.law.log_odds_quantile(1 - level)), level)
+            known[level] = robust_bound(self.model, float(self.law.log_odds_quantile(1 - level)), level, self._rivals)
         return known[level]
+
+    @cached_property
+    def _rivals(self) -> Rivals:
+        return Rivals.of(self.model)
+
+    def verdict(self, target: float | None = None, *, max_failure: float | None = None) -> Verdict:
+        """Hold the bounds against a target.
+
+        Parameters
+        ----------
+        target, max_failure : float
+            One of the two: the least R, or the greatest failure probability.
+
+        Returns
+        -------
+        object
+            With the ``outcome`` (``met``, ``met if the family is right`` or ``not met``), whether it is ``met``, and
+            ``margin`` and ``own_margin``: the factors on the load at which the robust and the own bound just meet it.
+        """
+        goal, known = Target.of(target, max_failure), vars(self).setdefault("_verdicts", {})
+        if goal is None:
+            raise InputError("A verdict needs a target reliability, or a max_failure.")
+        if goal not in known:
+            self.require_same_formulas()
+            robust = None if self.extended else (self.robust_bound(), self._rivals)
+            known[goal] = judge(goal, self.model, self.draws, self.to_dict(), robust)
+        return known[goal]
 
     @property
     def rests_on_tails(self) -> bool:
@@ -205,8 +232,13 @@ class Fit:
 
     def probability_of_meeting(self, target: float) -> float:
         """Return the share of posterior draws in which R is at least `target`, and no more than survivors show."""
-        share = float(np.mean(self.draws["failure_probability"] <= 1 - probability("The target", target)))
-        return min(share, self.law.highest_level(special.logit(target))) if isinstance(self.law, Limited) else share
+        goal = Target.of(probability("The target", target))
+        assert goal
+        return self._share_meeting(goal)
+
+    def _share_meeting(self, goal: Target) -> float:
+        share = float(np.mean(self.draws["failure_probability"] <= goal.failure))
+        return min(share, self.law.highest_level(goal.log_odds)) if isinstance(self.law, Limited) else share
 
     def distribution(self, side: str = "strength") -> Distribution:
         """Return a side's distribution, with its parameters at every draw as flat arrays."""
@@ -318,54 +350,74 @@ class Fit:
         pandas.DataFrame
         """
         level, kind = self._interval(ci_prob, ci_kind)
-        columns = (*figures.COLUMNS, "ess_bulk", "r_hat")
+        columns = (*figures.COLUMNS, "upper_bound", "ess_bulk", "r_hat")
         rows = [
-            {"name": name, **{c: row[c] for c in columns}, "prior": row.get("prior", "")}
+            {"name": name, **{c: row.get(c, np.nan) for c in columns}, "prior": row.get("prior", "")}
             for name, row in self._rows(level, kind).items()
         ]
         return Table.of(rows, "name", [figures.legend(level, kind), *(f"Warning: {note}" for note in self.warnings)])
 
-    def to_dict(self, target: float | None = None, robust: bool = False) -> dict[str, Any]:
-        """Return what ``bayesrel fit --json`` prints. The robust bound is computed only with `robust`."""
-        rows = self._rows(*self._interval(None, None))
-        result: dict[str, Any] = {
-            "R": rows.pop("R") | {"mcse": self.mcse()},
-            "failure_probability": rows.pop("failure_probability"),
+    def to_dict(
+        self, target: float | None = None, robust: bool = False, *, max_failure: float | None = None
+    ) -> dict[str, Any]:
+        """Return what ``bayesrel fit --json`` prints. The robust bound is computed only with `robust` or a target."""
+        rows, goal = self._rows(*self._interval(None, None)), Target.of(target, max_failure)
+        r, failure = rows.pop("R") | {"mcse": self.mcse()}, rows.pop("failure_probability")
+        index = {
+            "mean": answer.reliability_index(r["mean"], failure["mean"]),
+            "lower_bound": answer.reliability_index(r["lower_bound"], failure["upper_bound"]),
         }
+        result: dict[str, Any] = {"verdict": None, "margin": None, "R": r, "failure_probability": failure}
+        result |= {"reliability_index": index, "loads": self.model.loads, "proof": self.model.proof}
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
-        if target is not None:
-            result["target"] = {"value": target, "probability": self.probability_of_meeting(target)}
+        if goal:
+            stated = {"value": goal.reliability, "failure_probability": goal.failure}
+            result["target"] = stated | {"probability": self._share_meeting(goal)}
+            result |= self.verdict(target, max_failure=max_failure).to_dict()
         counted = counted_bound(self.model, self.settings["ci_prob"])
-        result["robust_bound"] = self.robust_bound().to_dict() if robust else None
+        result["robust_bound"] = self.robust_bound().to_dict() if robust or (goal and not self.extended) else None
         result["bound_without_family"] = counted and {"R": counted.reliability, "failure_probability": counted.failure}
         result["at"] = self.model.conditions
         result["batches"] = self.batches().records() if self.model.batched else []
-        result["data"] = self.model.data_record()
-        result |= {"diagnostics": self.diagnostics, "warnings": self.warnings}
+        result |= {"data": self.model.data_record(), "known_sides": self.model.known_record()}
+        result |= {"diagnostics": self.diagnostics, "warnings": [*(goal.warnings if goal else ()), *self.warnings]}
         return plain(result | {"settings": self.settings, "versions": self.versions})
 
-    def answer(self, target: float | None = None, robust: bool = False) -> list[tuple[str, str]]:
-        """Return the answer in words, as labels and text, with the chance of meeting `target` if one is given."""
-        found = self.to_dict(target)
-        more = self.robust_bound().lines() if robust else []
+    def answer(
+        self, target: float | None = None, robust: bool = False, *, max_failure: float | None = None
+    ) -> list[tuple[str, str]]:
+        """Return the answer as labels and text: any verdict, the bounds, what they assume, and the estimates."""
+        found = self.to_dict(target, robust, max_failure=max_failure)
+        verdict = self.verdict(target, max_failure=max_failure) if found["verdict"] else None
+        lines = [*(verdict.lines() if verdict else ()), *answer.own_bound(found)]
+        bound, *assumed = self.robust_bound().lines() if found["robust_bound"] else [None]
+        lines += [bound] if bound else []
         if counted := found["bound_without_family"]:
-            more.append(("With no family", f"{bound_text(*counted.values())}, from counting alone"))
-        return answer(found, bool(self.model.system), [*more, *design_tables.scope(self.model)])
+            lines.append(("With no family", f"{answer.bound_text(*counted.values())}, from counting alone"))
+        lines += verdict.margin_lines() if verdict else []
+        lines += [*design_tables.scope(self.model), *answer.assumptions(self.model), *filter(None, assumed)]
+        return [*lines, *answer.trust(found), *answer.estimates(found, bool(self.model.system))]
 
-    def text(self, target: float | None = None, warnings: bool = True, robust: bool = False) -> str:
+    def text(
+        self,
+        target: float | None = None,
+        warnings: bool = True,
+        robust: bool = False,
+        *,
+        max_failure: float | None = None,
+    ) -> str:
         """Return the answer, the model and the parameters as plain text."""
-        table = Table(self.summary().drop(index=["R", "failure_probability"], columns="lower_bound"))
-        table.attrs = {}
-        first, second = (
-            "\n".join(f"{label:20} {text}" for label, text in lines)
-            for lines in (self.answer(target, robust), self.model.describe(priors=False))
-        )
-        notes = [f"Warning: {note}" for note in self.warnings if warnings]
-        origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}."
+        table = Table(self.summary().drop(index=["R", "failure_probability"], columns=["lower_bound", "upper_bound"]))
+        table.attrs, goal = {}, Target.of(target, max_failure)
+        notes = [f"Warning: {note}" for note in (*(goal.warnings if goal else ()), *self.warnings) if warnings]
+        origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}: "
+        origin += f"{answer.convergence_text(self.diagnostics)}."
         if "fallback" in self.settings:
             origin += f" The compiled sampler was not used: {self.settings['fallback']}."
         few = 0 < sum(len(side.batches) for side in self.model.batched) <= _MOST_PRINTED
-        return "\n\n".join([first, *notes, second, repr(table), *([repr(self.batches())] if few else []), origin])
+        first, second = self.answer(target, robust, max_failure=max_failure), self.model.describe(priors=False)
+        parts = [labelled(first), *notes, labelled(second), repr(table), *([repr(self.batches())] if few else [])]
+        return "\n\n".join([*parts, origin])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,8 @@ from bayesrel.model.alternatives import CANDIDATES, alone_under_each, with_famil
 from bayesrel.model.distribution_free import counted_bound, limited
 from bayesrel.model.importance import rough_draws
 from bayesrel.reliability.interference import Chances
-from bayesrel.results.answer import bound_text
-from bayesrel.text import percent, plain
+from bayesrel.results.answer import bound_text, reliability_index
+from bayesrel.text import labelled, percent, plain
 
 _RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
 _CLOSE = 0.4  # a rough bound this many standard deviations from the worst could yet be the worst
@@ -55,21 +55,25 @@ class RobustBound:
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel fit --json`` prints as ``robust_bound``."""
         rest = {name: value for name, value in vars(self).items() if name != "reliability"}
-        return plain({"R": self.reliability, **rest, "assumes": ASSUMES})
+        index = reliability_index(self.reliability, self.failure_probability)
+        return plain({"R": self.reliability, **rest, "reliability_index": index, "assumes": ASSUMES})
+
+    @property
+    def text(self) -> str:
+        """The bound in words."""
+        error = 0.02 * min(self.reliability, self.failure_probability)
+        return bound_text(self.reliability, self.failure_probability, error)
 
     def lines(self) -> list[tuple[str, str]]:
-        """Return the bound in words, as labels and text."""
+        """Return the bound and what it assumes, as labels and text."""
         set_by = " and ".join(f"{family} {role}" for role, family in self.families.items())
-        bound = bound_text(
-            self.reliability, self.failure_probability, 0.02 * min(self.reliability, self.failure_probability)
-        )
         return [
-            (f"{percent(self.level)} robust bound", f"{bound} (set by {set_by})"),
+            (f"{percent(self.level)} robust bound", f"{self.text} (set by {set_by})"),
             ("It still assumes", ASSUMES),
         ]
 
     def __repr__(self) -> str:
-        return "\n".join(f"{label:20} {text}" for label, text in self.lines())
+        return labelled(self.lines())
 
 
 def _plausible(model: StressStrength, role: str) -> list[Family | None]:
@@ -86,26 +90,60 @@ def _plausible(model: StressStrength, role: str) -> list[Family | None]:
     return [None, *(family for family in kept if not (as_default and family is sides[0].family))]
 
 
-@np.errstate(all="ignore")
-def _rough_bounds(models: Sequence[StressStrength], level: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return each model's bound on the log odds of R, and their standard deviation, from a few draws.
+class Rivals(NamedTuple):
+    """The model under every other choice of plausible families, and for each role the names of those."""
+
+    models: list[StressStrength]
+    considered: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, model: StressStrength) -> Rivals:
+        """Find them."""
+        names = {side.role: side.family.name for side in model.tested}
+        options = {role: _plausible(model, role) for role in names}
+        choices = [dict(zip(options, families, strict=True)) for families in itertools.product(*options.values())]
+        considered = {
+            role: list(dict.fromkeys(family.name if family else names[role] for family in families))
+            for role, families in options.items()
+        }
+        return cls([with_families(model, choice) for choice in choices[1:]], considered)
+
+
+class RoughBounds:
+    """Models' bounds on the log odds of R from a few draws, which show the models that deserve a closer look.
 
     A side's draws are made once for each family, as nothing ties it to the other.
     """
-    draws: dict[Any, dict[str, np.ndarray]] = {}
-    found = []
-    for model in models:
-        values: dict[str, np.ndarray] = {}
-        for side in (side for side in model.tested if side.free):
-            key = side.name, side.family, tuple(side.known), *(model.parameters[n].prior for n in side.free.values())
-            if key not in draws:
-                rough = rough_draws(model, [side])
-                order = np.random.default_rng(len(draws)).integers(len(rough[next(iter(rough))]), size=256)
-                draws[key] = {name: column[order] for name, column in rough.items()}
-            values |= draws[key]
-        log_odds = np.nan_to_num(model.chances(values).log_odds())
-        found.append([np.quantile(log_odds, 1 - level), np.ptp(np.quantile(log_odds, [0.05, 0.5])) / 1.64])
-    return np.transpose(found)[0], np.transpose(found)[1]
+
+    def __init__(self, models: Sequence[StressStrength], level: float) -> None:
+        self.models, self.level, self._found = models, level, dict[float, np.ndarray]()
+        by_side: dict[Any, dict[str, np.ndarray]] = {}
+        self.draws: list[dict[str, np.ndarray]] = [{} for _ in models]
+        for model, values in zip(models, self.draws, strict=True):
+            for side in (side for side in model.tested if side.free):
+                priors = (model.parameters[name].prior for name in side.free.values())
+                key = side.name, side.family, tuple(side.known), *priors
+                if key not in by_side:
+                    rough = rough_draws(model, [side])
+                    order = np.random.default_rng(len(by_side)).integers(len(rough[next(iter(rough))]), size=256)
+                    by_side[key] = {name: column[order] for name, column in rough.items()}
+                values |= by_side[key]
+
+    @np.errstate(all="ignore")
+    def near(self, bound: float, factor: float = 1.0) -> list[int]:
+        """Number, worst first, the few models whose bound may lie below this one when the load is times `factor`."""
+        if factor not in self._found:
+            chances = (model.loaded(factor).chances(v) for model, v in zip(self.models, self.draws, strict=True))
+            found = [np.quantile(np.nan_to_num(each.log_odds()), [1 - self.level, 0.05, 0.5]) for each in chances]
+            self._found[factor] = np.reshape(found, (-1, 3)).T
+        rough, low, middle = self._found[factor]
+        close = rough - _CLOSE * (middle - low) / 1.64 < bound
+        return [int(i) for i in np.argsort(rough)[:_MOST_REFINED] if close[i] or _has_no_failures(self.models[i])]
+
+
+def _has_no_failures(model: StressStrength) -> bool:
+    """Tell whether draws say little, and the limit that the survivors set decides."""
+    return any(not side.rows.failures for side in model.strengths if side.sample)
 
 
 def _bound(model: StressStrength, level: float) -> float:
@@ -117,21 +155,13 @@ def _bound(model: StressStrength, level: float) -> float:
     return float(limited(model, law).log_odds_quantile(1 - level))
 
 
-def robust_bound(model: StressStrength, own: float, level: float) -> RobustBound:
+def robust_bound(model: StressStrength, own: float, level: float, rivals: Rivals | None = None) -> RobustBound:
     """Return the robust bound, given the model's `own` bound on the log odds of R."""
-    options = {role: _plausible(model, role) for role in dict.fromkeys(side.role for side in model.tested)}
-    choices = [dict(zip(options, families, strict=True)) for families in itertools.product(*options.values())]
-    others = [with_families(model, choice) for choice in choices[1:]]
-    bounds = [(own, model)]
-    if others:
-        rough, spread = _rough_bounds(others, level)
-        # With no failures a draw says little, and the limit that the survivors set decides.
-        unfailed = any(not side.rows.failures for side in model.strengths if side.sample)
-        for i in np.argsort(rough)[:_MOST_REFINED]:
-            if unfailed or rough[i] - _CLOSE * spread[i] < min(bound for bound, _ in bounds):
-                bounds.append((_bound(others[i], level), others[i]))
-    worst, setter = min(bounds, key=lambda entry: entry[0])
-    names = {side.role: side.family.name for side in model.tested}
+    others, considered = rivals or Rivals.of(model)
+    worst, setter, rough = own, model, RoughBounds(others, level)
+    for i in rough.near(own):
+        if i in rough.near(worst) and (bound := _bound(others[i], level)) < worst:
+            worst, setter = bound, others[i]
     counted = counted_bound(model, level)
     chances = Chances.from_log_odds(worst).inside()
     return RobustBound(
@@ -139,9 +169,6 @@ def robust_bound(model: StressStrength, own: float, level: float) -> RobustBound
         failure_probability=float(chances.failure),
         level=level,
         families={side.role: side.family.name for side in setter.tested},
-        considered={
-            role: list(dict.fromkeys(family.name if family else names[role] for family in families))
-            for role, families in options.items()
-        },
+        considered=considered,
         without_family=None if counted is None else float(counted.reliability),
     )

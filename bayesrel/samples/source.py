@@ -30,12 +30,15 @@ class Source:
         ``constant``, ``other``, ``kept`` or ``ignored``.
     doubts : sequence of (str, str, str)
         Ways in which the table may have been misread: a check's name, its finding and its remedy.
+    sha256 : str or None
+        The digest of the file's bytes.
     """
 
     name: str
     used: Mapping[str, str] = field(default_factory=dict)
     left_out: Mapping[str, str] = field(default_factory=dict)
     doubts: Sequence[Sequence[str]] = ()
+    sha256: str | None = None
 
     def using(self, roles: Mapping[str, str]) -> Source:
         """Return the account once a model has given roles to some of the columns that were left out."""

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, several, whole
+from bayesrel.errors import InputError, NotApplicableError, one_of, seed, several, whole
 from bayesrel.methods.exact import require_small
 from bayesrel.methods.registry import request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.results.fit import Fit
+from bayesrel.results.target import Target
 from bayesrel.samples.schemes import Scheme
 from bayesrel.studies import runner
 from bayesrel.studies.replicates import Replicates, batch_size
@@ -108,6 +109,7 @@ def plan(
     stop: Any = None,
     designs: Sequence[Any] = (),
     target: float | None = None,
+    max_failure: float | None = None,
     truth: Mapping[str, float] | None = None,
     pool: bool = True,
     simulations: int | None = None,
@@ -132,8 +134,9 @@ def plan(
         When survivors are withdrawn: ``end``, ``start`` or ``even``, or whole lists of removals.
     designs : sequence
         More candidates: schemes, or (strength, stress) pairs of them.
-    target : float, optional
-        A test demonstrates it if R's one-sided lower bound, at `ci_prob`, reaches it.
+    target, max_failure : float, optional
+        The least R, or the greatest failure probability. A test demonstrates it if the model's own one-sided bound,
+        at `ci_prob`, reaches it.
     truth : mapping, optional
         Fixed true parameters, in place of draws.
     pool : bool
@@ -178,7 +181,8 @@ def plan(
     pairs = list(dict.fromkeys(map(scheme_pair, [*crossed, *several("designs", designs)])))
     if not pairs:
         raise InputError("There is no design to try. Give units, with failures no more than them, or designs.")
-    target = None if target is None else probability("target", target)
+    goal = Target.of(target, max_failure)
+    target = goal.reliability if goal else None
     request = request_for(_quickest_method(base, pairs), ci_prob)
     count = (
         whole("simulations", simulations, least=2)
@@ -238,8 +242,9 @@ def plan(
     ]
     notes.append(
         f"width: of R's {percent(ci_prob)} interval."
-        + ("" if target is None else f" probability: that its one-sided bound reaches {target:g}.")
+        + ("" if target is None else f" probability: that its one-sided bound reaches {target:.15g}.")
     )
+    notes += [f"Warning: {note}" for note in (goal.warnings if goal else ())]
     if any(row["duration_mcse"] > 0.2 * abs(row["duration"]) for row in rows):
         notes.append(
             "Warning: a few very long tests dominate the expected duration. Give firmer priors, or a stopping time."

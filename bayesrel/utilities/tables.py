@@ -40,7 +40,9 @@ class Table(pd.DataFrame):
         def cell(column: str, value: Any) -> str:
             if not isinstance(value, float | None):
                 return str(value)
-            return f"{value:.3f}" if column == "r_hat" and value else figure(value, down=column == "lower_bound")
+            if column == "r_hat" and value:
+                return f"{value:.3f}"
+            return figure(value, down=column == "lower_bound", up=column == "upper_bound")
 
         frame = self.flat()
         headers = list(map(str, frame))

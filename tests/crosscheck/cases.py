@@ -79,6 +79,9 @@ class Case:
     shared: tuple = ()
     system: br.System | None = None
     priors: tuple = ({}, {})
+    loads: int = 1
+    proof: float | None = None
+    beliefs: tuple = ()
 
     def name(self, index, own):
         return own if own in self.shared else f"{ROLES[index]}_{own}"
@@ -112,7 +115,10 @@ class Case:
         }
         sides = [part.sample or part.law for part in self.parts]
         families = {ROLES[i]: part.family for i, part in self.tested}
-        return br.StressStrength(*sides, families, self.shared, known, priors, self.system)
+        priors |= dict(self.beliefs)
+        return br.StressStrength(
+            *sides, families, self.shared, known, priors, self.system, loads=self.loads, proof=self.proof
+        )
 
     def in_unit(self, unit):
         return replace(self, parts=tuple(part.in_unit(unit) for part in self.parts))

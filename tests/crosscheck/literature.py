@@ -1,4 +1,4 @@
-"""Generated models with the literature's families, and with every plan beyond the five papers'."""
+"""Generated models with the literature's families, every plan beyond the five papers', and life in service."""
 
 from dataclasses import replace
 
@@ -25,11 +25,18 @@ def _sample(rng, law):
     return br.simulate(law, plans[rng.integers(len(plans))], random_seed=rng)
 
 
+def _in_service(rng, case):
+    strength, stress = case.parts
+    loads = 1 if case.system and case.system.stages > 1 else int(rng.choice([1, 3, 500]))
+    proven = strength.family and stress.family and rng.random() < 0.5
+    return replace(case, loads=loads, proof=float(min(strength.law.ppf(0.2), stress.law.ppf(0.99))) if proven else None)
+
+
 def generate(seed):
     """Return a built-in problem under a new plan or, for two seeds in three, one with a family of the literature."""
     rng = np.random.default_rng([seed, 16])
     if seed % 3 == 0:
-        case = cases.generate(4 * seed)
+        case = _in_service(rng, cases.generate(4 * seed))
         return replace(case, parts=tuple(replace(p, sample=p.sample and _sample(rng, p.law)) for p in case.parts))
     name = list(LITERATURE_VALUES)[rng.integers(len(LITERATURE_VALUES))]
     parts = []
@@ -39,7 +46,11 @@ def generate(seed):
         parts.append(replace(part, sample=_sample(rng, part.law)))
     if rng.random() < 0.5:
         parts[1] = cases.Part(None, {"value": float(parts[0].law.ppf(10 ** -rng.uniform(0.3, 3)))})
-    return cases.Case(tuple(parts))
+    power = parts[0].law.family.power
+    if power and power.parameter not in parts[0].known and name != "pareto" and rng.random() < 0.4:
+        b10 = float(parts[0].law.ppf(0.1))
+        return cases.Case(tuple(parts), beliefs=(("B10", f"LogNormal({np.log(b10)}, 0.3)"),))
+    return _in_service(rng, cases.Case(tuple(parts)))
 
 
 class LiteratureReferee(Referee):
@@ -47,6 +58,10 @@ class LiteratureReferee(Referee):
 
     generate = staticmethod(generate)
     rewritings = (sides_exchanged,)
+
+    def shortcuts(self):
+        if not self.case.beliefs:  # the truth is in the family's usual parameters
+            super().shortcuts()
 
     def integrals(self):
         if self.seed % 3 == 0:

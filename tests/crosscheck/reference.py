@@ -143,9 +143,15 @@ def failure_probability(case):
     z = np.linspace(-12, 12, 12_001)
     if strength.family is None:
         below = np.exp(IN_SCIPY[stress.family](**stress.truth).logsf(strength.truth["value"]))
+        below = -np.expm1(case.loads * np.log1p(-below))
         return below ** (system.stages if system else 1)
     load = np.where(z < 0, stress.law.ppf(special.ndtr(z)), stress.law.isf(special.ndtr(-z)))
     weaker = np.exp(IN_SCIPY[strength.family](**strength.truth).logcdf(load))
+    if case.proof:
+        spent = np.exp(IN_SCIPY[strength.family](**strength.truth).logcdf(case.proof))
+        weaker = np.maximum(weaker - spent, 0) / (1 - spent)
     if system:
         weaker = stats.binom.sf(system.n - system.k, system.n, weaker)
-    return (weaker @ special.softmax(-z * z / 2)) ** (system.stages if system else 1)
+    return (weaker @ special.softmax((case.loads - 1) * special.log_ndtr(z) - z * z / 2)) ** (
+        system.stages if system else 1
+    )

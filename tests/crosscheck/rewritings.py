@@ -28,7 +28,8 @@ def repeated_rows(case, model):
 
 def sides_exchanged(case, model):
     """Its R is the original's failure probability."""
-    return None if case.system else replace(case, parts=case.parts[::-1], priors=case.priors[::-1]).model()
+    one_way = case.system or case.loads > 1 or case.proof or case.beliefs
+    return None if one_way else replace(case, parts=case.parts[::-1], priors=case.priors[::-1]).model()
 
 
 def as_exponential(case, model):

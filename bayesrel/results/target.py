@@ -1,0 +1,52 @@
+"""The reliability that a design must reach."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from bayesrel.errors import InputError, probability
+from bayesrel.reliability.interference import Chances
+
+
+class Target(NamedTuple):
+    """A least R and the greatest failure probability that goes with it, and which of them was stated."""
+
+    reliability: float
+    failure: float
+    of_failure: bool
+
+    @classmethod
+    def of(cls, target: Any = None, max_failure: Any = None) -> Target | None:
+        """Read whichever of the two is given, if either is."""
+        if target is not None and max_failure is not None:
+            raise InputError("Give a target reliability or a greatest failure probability, not both.")
+        if target is not None:
+            stated = probability("The target", target)
+            return cls(stated, float(1 - Decimal(repr(stated))), of_failure=False)
+        if max_failure is not None:
+            stated = probability("The greatest failure probability", max_failure)
+            return cls(1 - stated, stated, of_failure=True)
+        return None
+
+    @property
+    def log_odds(self) -> float:
+        """The least log(R / (1 - R))."""
+        return float(Chances(self.reliability, self.failure).log_odds())
+
+    @property
+    def warnings(self) -> list[str]:
+        """Say so if the one was probably given for the other."""
+        if self.reliability >= 0.5:
+            return []
+        if self.of_failure:
+            return [f"The limit {self.failure:.15g} is read as a failure probability. For a reliability, use --target."]
+        return [
+            f"The target {self.reliability:.15g} is read as a reliability, so most parts may fail and still meet it. "
+            "For a failure probability, use --max-failure (in Python, max_failure)."
+        ]
+
+    def __str__(self) -> str:
+        if self.of_failure:
+            return f"a failure probability of at most {self.failure:.15g}"
+        return f"R of at least {self.reliability:.15g}"

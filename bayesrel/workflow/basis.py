@@ -1,0 +1,143 @@
+"""`basis`: the design values of a material, from its strength data alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from bayesrel.checks.check import Check, warnings_of
+from bayesrel.checks.sampler import sampler_checks
+from bayesrel.checks.suites import posterior_checks
+from bayesrel.errors import InputError, NotApplicableError, seed
+from bayesrel.families.base import Distribution
+from bayesrel.families.shifted import centre_and_spread, value_at
+from bayesrel.methods import exact
+from bayesrel.model import StressStrength
+from bayesrel.model.distribution_free import order_statistic_bound, percentile_limit
+from bayesrel.model.grid import Grid
+from bayesrel.reliability.grid_law import GridLaw
+from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.laws import Draws, Law
+from bayesrel.results.basis import DEFINITIONS, LEVEL, Basis
+from bayesrel.samples.sample import Sample, as_sample
+from bayesrel.workflow.fit import fit
+
+type _LawAt = Callable[[float], Law]
+
+_DRAWS = 5000  # for each chain
+_POINTS = {1: 1201, 2: 201}
+_ROUGH = 0.01  # of a value's distance from the median
+_ABOUT_A_LOAD = ("within the data",)
+
+
+def _chances(parts: Distribution, load: float) -> Chances:
+    return Chances(parts.sf(load), parts.cdf(load))
+
+
+def _on_grid(model: StressStrength, fineness: float) -> _LawAt:
+    """Return the posterior of R as a function of a fixed load."""
+    points = Grid(model, model.tested, True).points(int(fineness * _POINTS[len(model.parameters)]))
+    parts = model.strengths[0].distribution(points.values)
+    return lambda load: GridLaw(_chances(parts, load), points.weights, 1.2 * points.spacing)
+
+
+@np.errstate(all="ignore")
+def _value(model: StressStrength, law_at: _LawAt, share: float, predictive: bool) -> float:
+    """Find the load that fails a share of the parts: on average over the posterior, or at the one-sided bound."""
+    side = model.strengths[0]
+    typical = side.distribution(model.mode())
+    centre, spread = centre_and_spread(typical.family, typical.parameters)
+
+    def load(depth: float) -> float:
+        return float(value_at(side.family, centre - spread * np.sinh(depth)))
+
+    def excess(depth: float) -> float:
+        law = law_at(load(depth))
+        log_odds = law.means().log_odds() if predictive else law.log_odds_quantile(1 - LEVEL)
+        return float(np.arcsinh(log_odds + special.logit(share)))
+
+    deep = next((depth for depth in (3.0, 6.0, 12.0) if excess(depth) > 0), None)
+    found = side.family.support({})[0] if deep is None else load(optimize.brentq(excess, -8, deep, xtol=1e-4))
+    return float(min(found, percentile_limit(model, side, share, LEVEL)))
+
+
+def _values(model: StressStrength, law_at: _LawAt) -> dict[str, float]:
+    return {name: _value(model, law_at, each.share, each.predictive) for name, each in DEFINITIONS.items()}
+
+
+def _by_quadrature(model: StressStrength) -> dict[str, float] | None:
+    """Return the values from a grid, unless there can be none or a coarser one gives others."""
+    try:
+        exact.require_small(model)
+        fine, coarse = (_values(model, _on_grid(model, fineness)) for fineness in (1.0, 0.75))
+    except NotApplicableError:
+        return None
+    median = model.strengths[0].distribution(model.mode()).ppf(0.5)
+    steady = (fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _ROUGH * abs(median - fine[n]) for n in fine)
+    return fine if all(steady) else None
+
+
+def _from_draws(parts: Distribution, load: float) -> Law:
+    return Draws(_chances(parts, load))
+
+
+def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
+    check, below = Check("values are positive"), [name for name, value in values.items() if value <= 0]
+    if not below or model.strength.range[0] <= 0:
+        return check
+    return check.failing(
+        f"These tests show no value above 0 for {' and '.join(below)}.",
+        "Test more parts." if model.tested[0].family.positive else "Test more parts, or use lognormal or weibull.",
+    )
+
+
+def basis(
+    strength: Sample,
+    family: Any = "weibull",
+    batch: str | None = None,
+    covariates: Sequence[str] = (),
+    at: Mapping[str, Any] | None = None,
+    *,
+    known: Mapping[str, float] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> Basis:
+    """Compute the A- and B-basis, and the characteristic and design values as EN 1990 defines them.
+
+    Parameters
+    ----------
+    strength : Sample
+    family, batch, covariates, at, known, priors
+        As for `StressStrength`. With batches, the values are for a part from a new one.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+        These two are for NUTS, which is used with batches, covariates or more than two free parameters.
+
+    Returns
+    -------
+    object
+        With ``A``, ``B``, ``characteristic``, ``design``, the ``order_statistic`` bounds, ``warnings`` and ``table``.
+    """
+    sample = as_sample(strength)
+    if not isinstance(sample, Sample):
+        raise InputError("basis needs one Sample. For values that all failed, use br.Sample.complete(values).")
+    design: dict[str, Any] = {"batch": batch, "covariates": covariates, "at": at or {}}
+    model = StressStrength(sample, sample.range[0], family, known=known or {}, priors=priors or {}, **design)
+    values, how = _by_quadrature(model), "quadrature"
+    if values is None:
+        # The checks of the priors look at R, so the load is put where the B-basis will be.
+        model = model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
+        sampled = fit(model, draws=_DRAWS, random_seed=seed(random_seed), progressbar=progressbar)
+        values = _values(model, partial(_from_draws, sampled.distribution()))
+        checks = [*sampler_checks(sampled.diagnostics), *sampled.model_checks]
+        how = f"NUTS with seed {sampled.settings['random_seed']}"
+    else:
+        checks = posterior_checks(model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1))))
+    kept = [check for check in (*checks, _above_zero(model, values)) if check.name not in _ABOUT_A_LOAD]
+    counted = {name: order_statistic_bound(model.tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
+    return Basis(**values, order_statistic=counted, warnings=warnings_of(kept), model=model, method=how)
