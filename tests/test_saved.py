@@ -60,6 +60,13 @@ def test_format_version_2_still_opens():
     np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
 
 
+def test_format_version_3_still_opens():
+    fit = br.load(Path(__file__).parent / "fixtures" / "fit_format_3.nc")
+    assert (fit.model.loads, fit.model.proof, list(fit.model.parameters)) == (5, 0.2, ["strength_a", "strength_B10"])
+    assert (fit.model.strength.scheme, fit.model.stress.family.name) == (br.Scheme.ranked(3, cycles=2), "scipy.beta")
+    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+
+
 def test_an_interrupted_save_leaves_the_earlier_file(jute_fit, tmp_path, monkeypatch):
     path = tmp_path / "fit.nc"
     jute_fit.save(path)

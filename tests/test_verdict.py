@@ -28,9 +28,10 @@ def test_the_three_verdicts(hopeful):
         assert (verdict.margin >= 1, verdict.own_margin >= 1) == (outcome == "met", outcome != "not met")
     assert "Monte Carlo error" in repr(verdict)
     assert hopeful.to_dict()["verdict"] is None
+    assert hopeful.verdict(max_failure=1e-20).margin == 0  # a normal strength is below 0 more often than that
 
 
-@pytest.mark.parametrize("limit", [0.05, 1e-20])
+@pytest.mark.parametrize("limit", [0.05, 1e-9])
 def test_at_the_margin_the_bound_just_meets_the_target(hopeful, limit):
     verdict = hopeful.verdict(max_failure=limit)
     own = np.quantile(hopeful.distribution().cdf(60 * verdict.own_margin), 0.95)
