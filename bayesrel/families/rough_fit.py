@@ -13,6 +13,7 @@ from bayesrel.families.likelihood import log_likelihood
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise
 from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.reduction import reduced
 
 _SLACK = 2.5  # the width of a prior on a parameter that the data leave open
 _WIDENING = 10.0  # and of one that they determine, in standard errors
@@ -60,7 +61,7 @@ class RoughFit:
 
     def _height(self, w: np.ndarray, _: object = None) -> np.ndarray:
         """The log-likelihood, with a pull toward the origin that fades where the data insist on going far."""
-        height = log_likelihood(self.family, self.plot.rows, self._parameters(w)[0])
+        height = log_likelihood(self.family, reduced(self.plot.rows), self._parameters(w)[0])
         # The likelihood can grow without limit as an end nears the data, but the room for that shrinks faster.
         room = -np.logaddexp(w, -w)[..., np.isin(self.names, list(self.limits))].sum(axis=-1)
         return np.nan_to_num(height, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + room - _pull(w).sum(axis=-1)

@@ -92,7 +92,9 @@ class _PairMaximum(Maximum):
 def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[Rows] | None = None) -> Array:
     """Return the log-likelihood at points, of the model's own samples or of replicates of them."""
     values = space.values(points)
-    return sum(side.log_likelihood(values, replicates[i] if replicates else None) for i, side in enumerate(space.sides))
+    if not replicates:
+        return space.log_likelihood(values)
+    return sum(side.log_likelihood(values, rows) for side, rows in zip(space.sides, replicates, strict=True))
 
 
 @np.errstate(all="ignore")
@@ -138,10 +140,14 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
         return log_likelihood(space.take(index), points, replicates and [part.take(index) for part in replicates])
 
-    shape = np.size(rows[0].failures), len(space.names)
-    peak = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
-    for other in _other_starts(space, first):
-        peak = peak.or_higher(maximise(objective, np.broadcast_to(other, shape)))
+    def highest() -> Peak:
+        shape = np.size(rows[0].failures), len(space.names)
+        found = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
+        for other in _other_starts(space, first):
+            found = found.or_higher(maximise(objective, np.broadcast_to(other, shape)))
+        return found
+
+    peak = highest() if replicates else space.checked_peak(highest)
     # Rounding or overflow can halt a search that would run on for ever, so the ways that happens are ruled out.
     spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
     values = space.values(peak.point)

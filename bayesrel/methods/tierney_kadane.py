@@ -12,6 +12,7 @@ from bayesrel.families.base import Values
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import differences, maximise, stencil
 
@@ -28,7 +29,12 @@ def _log_integral(model: StressStrength, log_factor: Term, log_volume: Term) -> 
 
     def height(points: np.ndarray, _: object = None) -> Array:
         values = model.space.values(points)
-        return model.log_posterior(values) + log_factor(values) + log_volume(values)
+        return (
+            log_prior(model.parameters, values)
+            + model.space.log_likelihood(values)
+            + log_factor(values)
+            + log_volume(values)
+        )
 
     peak = maximise(height, model.peak.point[:1])
     if not peak.converged[0] or peak.flat.any():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -16,6 +16,9 @@ from bayesrel.model.stretch import Stretch
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.newton import Peak, maximise, unstranded
 from bayesrel.rows.weighted import Rows
+
+_FAITHFUL = 1e-3  # the most that fewer rows may change a difference of log-likelihoods
+_REACH = 5  # standard deviations from a peak
 
 
 class Coordinates:
@@ -44,6 +47,8 @@ class Coordinates:
         self.reparameterisations: list[tuple[Side, Reparameterisation]] = []
         self._replaced: set[str] = set()
         self._found: Peak | None = None
+        self.few_rows = {side.name: side.few_rows for side in sides if side.few_rows is not side.rows}
+        """What the density reads in place of many rows. It is emptied if that is found to be off."""
         for side in sides if reparameterised else ():
             for reparameterisation in side.family.reparameterisations:
                 names = {side.free.get(own, "") for own in reparameterisation.parameters}
@@ -208,8 +213,34 @@ class Coordinates:
         """Return the log posterior density of the coordinates, up to a constant."""
         values, total = self.leave(point)
         total = total + log_prior(self.parameters, values)
-        total = total + sum(side.log_likelihood(values) for side in self.sides)
+        total = total + self.log_likelihood(values)
         return np.where(np.isfinite(total), total, -np.inf)
+
+    @np.errstate(all="ignore")
+    def log_likelihood(self, values: Values) -> Array:
+        """Return the log-likelihood of the sides, from `few_rows` where there are some."""
+        return sum(side.log_likelihood(values, self.few_rows.get(side.name)) for side in self.sides)
+
+    @np.errstate(all="ignore")
+    def is_faithful_at(self, points: np.ndarray) -> bool:
+        """Tell whether `few_rows` give the likelihood of all the rows at some points, up to a constant."""
+        values = self.values(points)
+        for side in (side for side in self.sides if side.name in self.few_rows):
+            full, quick = (side.log_likelihood(values, rows) for rows in (side.rows, self.few_rows[side.name]))
+            errors = np.extract(np.isfinite(full) | np.isfinite(quick), quick - full)
+            if not (errors.size and np.ptp(errors) < _FAITHFUL and abs(errors[0]) < 10 * _FAITHFUL):
+                return False
+        return True
+
+    def checked_peak(self, search: Callable[[], Peak]) -> Peak:
+        """Search, and again on all the rows if `few_rows` are off around the first peak found."""
+        peak = search()
+        if self.few_rows:
+            moves = _REACH * peak.cholesky()[0].T
+            if not self.is_faithful_at(peak.point[0] + np.vstack([0 * moves[0], moves, -moves])):
+                self.few_rows = {}
+                return search()
+        return peak
 
     def _guessed_point(self, guessed: Values) -> np.ndarray:
         """Enter the guesses. A location that was guessed under its side's shape may be absurd under a shared one."""
@@ -245,7 +276,7 @@ class Coordinates:
     def mode(self) -> Peak:
         """Return the posterior mode from each plausible start, the highest first."""
         if self._found is None:
-            self._found = self._search()
+            self._found = self.checked_peak(self._search)
         return self._found
 
     def _search(self) -> Peak:

@@ -28,7 +28,9 @@ def rough_draws(model: StressStrength, sides: Sequence[Side] | None = None) -> d
         space = Coordinates({name: p for name, p in model.parameters.items() if p.sides[0] in sides}, sides)
     mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
-    rows = sum(side.rows.size * (_NODES if side.batches else 1) for side in space.sides if not side.totals)
+    rows = sum(
+        space.few_rows.get(s.name, s.rows).size * (_NODES if s.batches else 1) for s in space.sides if not s.totals
+    )
     count = int(np.clip(_MOST_TERMS // (rows + 1), 64, 2048)) // 4 * 4
     rng = np.random.default_rng(0)
     z = rng.normal(size=(count // 2, centre.size)) / np.sqrt(rng.chisquare(_FREEDOM, (count // 2, 1)) / _FREEDOM)

@@ -21,6 +21,7 @@ from bayesrel.model.design_priors import design_guesses, residual_plot
 from bayesrel.model.linearisation import Linearisation
 from bayesrel.numerics import Array
 from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.reduction import reduced
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
@@ -186,6 +187,11 @@ class Side:
     def rows(self) -> Rows:
         """The rows that the likelihood reads."""
         return self.design.rows if self.design else rows_for(self.data, self.family, self.name)
+
+    @property
+    def few_rows(self) -> Rows:
+        """Rows whose likelihood should be that of `rows`, and which are far fewer if those are many."""
+        return self.rows if self.design or self.totals else reduced(self.rows)
 
     @cached_property
     def plot(self) -> ProbabilityPlot:

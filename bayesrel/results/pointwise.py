@@ -10,29 +10,36 @@ from scipy import sparse
 
 from bayesrel.families.likelihood import log_probability
 from bayesrel.model import StressStrength
+from bayesrel.rows.reduction import reduced
 
 MOST_ENTRIES = 5000
 BATCHES = 1000
 _BLOCK = 2**19
 
 
-def by_row(model: StressStrength, draws: Mapping[str, np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def by_row(
+    model: StressStrength, draws: Mapping[str, np.ndarray], few: bool = False
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield, some rows at a time, one unit's log-likelihood (row, draw) and each row's count of units.
 
-    With batches, that is given the effect of the unit's own.
+    With batches, that is given the effect of the unit's own. With `few`, many rows are reduced to a few, whose
+    counts are not whole.
     """
     size = draws["R"].size
     step = max(1, _BLOCK // size)
     for side in model.tested:
         first = 0
-        for status, group in side.rows:
+        for status, group in reduced(side.rows) if few and not side.design else side.rows:
             index, first = first + np.arange(group.value.size), first + group.value.size
             for start in range(0, index.size, step):
                 part = group.map(itemgetter(np.s_[start : start + step, None]))
                 each = side.by_row(draws, index[start : start + step]).mapped(np.transpose)
                 with np.errstate(all="ignore"):
                     terms = log_probability(each.family, status, part, each.parameters)
-                yield np.broadcast_to(terms, (part.value.size, size)), part.weight[:, 0].astype(np.int64)
+                yield (
+                    np.broadcast_to(terms, (part.value.size, size)),
+                    part.weight[:, 0].astype(float if few else np.int64),
+                )
 
 
 def by_unit(model: StressStrength, draws: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -37,7 +37,7 @@ class _Loo(NamedTuple):
 def _loo(result: Fit) -> _Loo:
     """Leave out one unit at a time by PSIS. Units on a row are alike, so each row is worked once."""
     parts = []
-    for terms, units in by_row(result.model, result.draws):
+    for terms, units in by_row(result.model, result.draws, few=True):
         elpd, k, varies = terms[:, 0].copy(), np.zeros(units.size), np.ptp(terms, axis=1) > 1e-9
         if varies.any():
             log_weights, k[varies] = arviz_arrays().psislw(terms[varies])

@@ -80,7 +80,7 @@ def compare_priors(
             row
             | {
                 "prior_sensitivity": sensitivity(target, prior_density),
-                "likelihood_sensitivity": sensitivity(target, entry.log_likelihood(result.draws)),
+                "likelihood_sensitivity": sensitivity(target, entry.space.log_likelihood(result.draws)),
             }
         )
     # On the log-odds scale, so that a tenfold change in a tiny failure probability counts.

@@ -26,7 +26,7 @@ _MOST_WORK = 10**7  # rows times gradients, beyond which a run is not lengthened
 
 
 def _work(result: Fit) -> int:
-    rows = sum(side.rows.size for side in result.model.tested)
+    rows = sum(result.model.space.few_rows.get(side.name, side.rows).size for side in result.model.tested)
     return (rows + 10) * int(result.sample_stats["n_steps"].sum()) * result.settings["thin"]
 
 

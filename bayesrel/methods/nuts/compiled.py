@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import threading
 from collections import OrderedDict
@@ -63,7 +64,7 @@ def _score_places(model: StressStrength) -> dict[Side, slice]:
 
 def compiled_density(model: StressStrength, space: Coordinates) -> tuple[NativeDensity, dict[str, Any]]:
     """Return the compiled density, reused from any model of the same structure, and this model's inputs."""
-    inputs = pymc_model.data_of(model) | space.constants
+    inputs = pymc_model.data_of(model, space.few_rows) | space.constants
     for side, place in _score_places(model).items():
         indices = {f"{side.name}_{table}_batch" for table in (*STATUSES, BATCHES)} & set(inputs)
         inputs |= {name: inputs[name] + place.start for name in indices}
@@ -153,7 +154,7 @@ def log_density(model: StressStrength, space: Coordinates, point: np.ndarray, z:
         return float(space.log_posterior(list(point)))
     values, total = space.leave(list(point))
     total += log_prior(model.parameters, values)
-    total += sum(side.log_likelihood(values) for side in model.tested if not side.batches)
+    total += sum(s.log_likelihood(values, space.few_rows.get(s.name)) for s in model.tested if not s.batches)
     for side, place in _score_places(model).items():
         total += model.centring(side).log_density(side.parameters(values), z[place])
     return float(total)
@@ -163,8 +164,12 @@ def sample(model: StressStrength, settings: Settings) -> Run:
     """Draw from the posterior, in coordinates whitened by the curvature at its mode."""
     _check_interface()
     space = model.space if settings.reparameterised else Coordinates(model.parameters, model.tested, False)
-    density, inputs = compiled_density(model, space)
+    return _sample(model, space, settings)
+
+
+def _sample(model: StressStrength, space: Coordinates, settings: Settings) -> Run:
     mode = space.mode()
+    density, inputs = compiled_density(model, space)
     centre, root = mode.point[0], mode.cholesky()[0]
     packed = density.pack(centre, root, inputs)
     target = _Target(None, density, packed, sum(len(side.batches) for side in model.batched))
@@ -176,8 +181,14 @@ def sample(model: StressStrength, settings: Settings) -> Run:
         heights = found["logp"]
     except (TypeError, AttributeError, KeyError) as error:
         raise CannotCompileError(f"the private interface of nutpie has changed ({error})") from error
+    points = centre + z[..., : centre.size] @ root.T
+    flat = points.reshape(-1, centre.size)
+    if space.few_rows and not space.is_faithful_at(flat[[*flat.argmin(axis=0), *flat.argmax(axis=0)]]):
+        in_full = copy.copy(space)
+        in_full.few_rows = {}
+        return _sample(model, in_full, settings)
     with np.errstate(all="ignore"):
-        values, log_jacobian = space.leave(list(np.moveaxis(centre + z[..., : centre.size] @ root.T, -1, 0)))
+        values, log_jacobian = space.leave(list(np.moveaxis(points, -1, 0)))
         for side, place in _score_places(model).items():
             p = {own: np.asarray(value)[..., None] for own, value in side.parameters(values).items()}
             values[side.effect_name] = model.centring(side).effects(p, z[..., place])[0]

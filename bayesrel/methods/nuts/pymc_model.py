@@ -28,7 +28,7 @@ from bayesrel.model.parameters import Parameter
 from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array
-from bayesrel.rows.weighted import STATUSES, Group
+from bayesrel.rows.weighted import STATUSES, Group, Rows
 
 
 def in_double_precision[**P, T](function: Callable[P, T]) -> Callable[P, T]:
@@ -57,8 +57,8 @@ def _sampled(parameter: Parameter) -> Prior:
         return parameter.prior
 
 
-def data_of(model: StressStrength) -> dict[str, Any]:
-    """Return the contents of each `pm.Data`, by name."""
+def data_of(model: StressStrength, few_rows: Mapping[str, Rows] | None = None) -> dict[str, Any]:
+    """Return the contents of each `pm.Data`, by name, with `few_rows` in place of those sides' own."""
     data: dict[str, Any] = {}
     for name, parameter in model.parameters.items():
         prior = _sampled(parameter)
@@ -74,7 +74,7 @@ def data_of(model: StressStrength) -> dict[str, Any]:
             continue
         data |= {f"{side.name}_{name}": value for name, value in side.known.items()}
         for status in _statuses(side):
-            group = side.rows.groups.get(status, Group(*np.zeros((3, 0))))
+            group = (few_rows or {}).get(side.name, side.rows).groups.get(status, Group(*np.zeros((3, 0))))
             data |= {
                 f"{side.name}_{status}_{k}": v
                 for k, v in group._asdict().items()

@@ -1,0 +1,64 @@
+"""A few weighted rows over which any smooth function sums to what it does over very many."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesrel.rows.weighted import Group, Rows
+
+_WORTHWHILE = 200  # rows of one status
+_ORDER = 5  # nodes in a bin, which match its first ten moments
+_WIDEST = 1 / 6  # of the range, for a bin
+_GROWTH = 5  # of the number of rows from one bin to the next, inward from each end
+
+
+def _bin_starts(u: np.ndarray) -> np.ndarray:
+    """Cut sorted values into bins that are narrow, and that near either end hold few rows."""
+    ranks = _GROWTH ** np.arange(int(np.log(u.size / 2) / np.log(_GROWTH)) + 1)
+    even = np.searchsorted(u, u[0] + np.ptp(u) * np.arange(0, 1 - _WIDEST / 2, _WIDEST))
+    return np.unique(np.concatenate([ranks, u.size - ranks, even]))
+
+
+def _gauss_rule(u: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nodes and weights of the values' own Gauss rule, by Stieltjes's recurrence."""
+    middle, half, total = u[0] / 2 + u[-1] / 2, u[-1] / 2 - u[0] / 2, weight.sum()
+    z, jacobi = (u - middle) / (half or 1.0), np.zeros((_ORDER + 1, _ORDER + 1))
+    earlier, current, size = 0.0 * z, np.sqrt(weight / total), 0
+    while size < _ORDER:
+        jacobi[size, size] = current @ (z * current)
+        following = (z - jacobi[size, size]) * current - jacobi[size, size - 1] * earlier
+        size += 1
+        jacobi[size, size - 1] = norm = np.linalg.norm(following)
+        if norm < 1e-7:  # the values lie at no more points than this
+            break
+        earlier, current = current, following / norm
+    nodes, vectors = np.linalg.eigh(jacobi[:size, :size])
+    return middle + half * np.clip(nodes, -1, 1), total * vectors[0] ** 2
+
+
+def _reduced(group: Group) -> Group:
+    x, log = group.value, group.value[0] > 0
+    u = np.log(x) if log else x
+    starts, values, weights = _bin_starts(u), [], []
+    for part in map(slice, starts, [*starts[1:], x.size]):
+        if x[part].size <= _ORDER:
+            nodes, weight = x[part], group.weight[part]
+        else:
+            nodes, weight = _gauss_rule(u[part], group.weight[part])
+            nodes = np.exp(nodes) if log else nodes
+        values.append(nodes)
+        weights.append(weight)
+    return Group(np.concatenate(values), np.concatenate(weights), np.concatenate(values))
+
+
+def reduced(rows: Rows) -> Rows:
+    """Replace each large group of a single sample's rows by a Gauss rule in each of its bins, keeping its extremes.
+
+    Intervals and truncated rows vary in two ways at once, and stay as they are. With nothing to gain, return `rows`.
+    """
+    large = [s for s, group in rows if s != "interval" and group.value.size > _WORTHWHILE and not rows.truncated]
+    if not large:
+        return rows
+    if "_reduced" not in vars(rows):
+        vars(rows)["_reduced"] = Rows({s: _reduced(group) if s in large else group for s, group in rows})
+    return vars(rows)["_reduced"]
