@@ -79,7 +79,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values) -> Check:
     if min(as_given, local_sensitivity(chances.smaller(), in_logs)) >= SENSITIVE:
         evidence = f"power-scaling sensitivity of R {as_given:.2f}, above {SENSITIVE}"
     elif _chosen(model):
-        modes = [model.chances(each.mode()).log_odds() for each in (model, model.replace(priors={}))]
+        modes = [each.chances(each.mode()).log_odds() for each in (model, model.replace(priors={}))]
         shift = np.ptp(modes) / chances.log_odds().std()
         evidence = f"they move R by {min(shift, 99):.1f} standard deviations" if shift > 0.75 else None
     if not evidence:

@@ -121,6 +121,11 @@ class Family:
         """Whether the support is other than x > 0 or the whole line."""
         return self.ends not in ((0.0, np.inf), (-np.inf, np.inf))
 
+    @property
+    def smooth(self) -> bool:
+        """Whether the density is known to have no corner or end, short of 0 for positive values."""
+        return not self.is_bounded
+
     def blurred(self) -> Family | None:
         """Return the family with its rounding errors doubled, if its formulas are not known to keep their digits."""
         return None

@@ -67,6 +67,10 @@ class ByPercentile(Family):
     def ends(self) -> tuple[float | str, float | str]:
         return self.base.ends
 
+    @property
+    def smooth(self) -> bool:
+        return self.base.smooth and not self.is_bounded
+
     def _original(self, p: Values) -> Values:
         """Return the parameters of `base`."""
         others, percentile = {name: p[name] for name in self.parameters[:-1]}, p[self.label]

@@ -14,7 +14,7 @@ from bayesrel.errors import InputError, one_of, several
 from bayesrel.families.base import Family, Power, Reparameterisation, Values
 from bayesrel.families.definition import fault_of
 from bayesrel.families.derivation import KINDS, Derivation, derive
-from bayesrel.families.rough_fit import RoughFit
+from bayesrel.families.rough_fit import default_guesses
 from bayesrel.families.support import Support
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.formulas import parsing
@@ -113,6 +113,10 @@ class Custom(Family):
     def slow_quantile(self) -> bool:  # type: ignore[override]
         return self._derived.inverse is None
 
+    @property
+    def smooth(self) -> bool:
+        return not (self.is_bounded or self._expression.has_branches)
+
     def blurred(self) -> Family:
         other = copy.copy(self)
         other._blurred = True
@@ -146,4 +150,4 @@ class Custom(Family):
         return self._support.value_at(np.broadcast_to(distance, np.broadcast(t, *p.values()).shape), p)[()]
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
-        return RoughFit(self, plot, known, self._derived.dimensions).guesses()
+        return default_guesses(self, plot, known, self._derived.dimensions)

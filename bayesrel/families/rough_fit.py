@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -17,6 +18,8 @@ from bayesrel.rows.reduction import reduced
 
 _SLACK = 2.5  # the width of a prior on a parameter that the data leave open
 _WIDENING = 10.0  # and of one that they determine, in standard errors
+_ORDINARY_POWER = Guess(0.0, 1.25)
+_INSISTS = 8.0  # a gain in log-likelihood that shows a power to be far from 1
 _PLOTTED = 40  # points of the probability plot that a search reads
 _FAR = 12.0  # in the coordinate that holds the formula's value amid the data
 _WIDEST_LOG = 520.0  # a plateau that ends here dies away within what a float holds
@@ -73,7 +76,10 @@ class RoughFit:
         gaps = np.arcsinh(np.nan_to_num(t - self.plot.t[shown], nan=1e4, posinf=1e4, neginf=-1e4) / 10) * 10
         return np.concatenate([gaps, 0.1 * np.arcsinh(w / _SLACK)], axis=-1)
 
-    def _peak(self) -> Peak:
+    @cached_property
+    @np.errstate(all="ignore")
+    def peak(self) -> Peak:
+        """The best fit."""
         from scipy import optimize
 
         starts = np.random.default_rng(0).normal(size=(512, len(self.names))) * np.geomspace(0.1, 12, 512)[:, None]
@@ -126,7 +132,7 @@ class RoughFit:
         """Centre each prior on the fit. Where the data determine a parameter, make it flat over all that they allow."""
         if not self.names:
             return {}
-        peak = self._peak()
+        peak = self.peak
         covariance = (peak.axes[0] / np.maximum(np.abs(peak.curvature[0]), 1e-5)) @ peak.axes[0].T
         errors = np.sqrt(np.diag(covariance))
         widths = np.full(errors.size, _SLACK)
@@ -147,3 +153,20 @@ class RoughFit:
 
 def _pull(w: Array) -> Array:
     return np.log1p((w / _SLACK) ** 2) / 2
+
+
+def default_guesses(
+    family: Family, plot: ProbabilityPlot, known: Mapping[str, float], dimensions: Mapping[str, float | None]
+) -> dict[str, Guess]:
+    """Return the guesses of a rough fit.
+
+    A power that only generalises a family of two or more parameters is seldom determined, and its best fit is then some
+    degenerate limit. Unless the data insist on that, the guesses are those of the simpler family, and a power near 1.
+    """
+    whole, power = RoughFit(family, plot, known, dimensions), family.power and family.power.parameter
+    has_scale = any(dimensions[name] for name in whole.names)
+    if power and len(whole.names) > 2 and power in whole.names and dimensions[power] == 0 and has_scale:
+        simpler = RoughFit(family, plot, {**known, power: 1.0}, dimensions)
+        if whole.peak.value[0] < simpler.peak.value[0] + _INSISTS:
+            return simpler.guesses() | {power: _ORDINARY_POWER}
+    return whole.guesses()

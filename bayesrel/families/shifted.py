@@ -50,6 +50,10 @@ class Shifted(Family):
         self.base, self.name, self.positive = base, base.name, base.positive
         self.parameters, self.real = (*base.parameters, *self.added), (*base.real, "shift")
 
+    @property
+    def smooth(self) -> bool:
+        return self.base.smooth and not self.is_bounded
+
     def _own(self, p: Values) -> dict[str, Array]:
         return {name: p[name] for name in self.base.parameters}
 

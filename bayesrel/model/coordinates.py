@@ -18,6 +18,8 @@ from bayesrel.numerics.newton import Peak, maximise, unstranded
 from bayesrel.rows.weighted import Rows
 
 _FAITHFUL = 1e-3  # the most that fewer rows may change a difference of log-likelihoods
+_LOPSIDED = 2.0  # the ratio of two tails' lengths
+_WAY = 0.55  # of the shorter tail: the length over which a coordinate turns from linear to exponential
 _REACH = 5  # standard deviations from a peak
 
 
@@ -104,6 +106,21 @@ class Coordinates:
             self._stretches.append(Stretch(side, names, [guess[name] for name in names], units))
             self.constants |= self._stretches[-1].constants
 
+    def with_short_tails(self, draws: Values) -> Coordinates | None:
+        """Return the map with each coordinate drawn in where draws show a long tail on one side, if any does.
+
+        A family that tends to a simpler one leaves such a shelf, which a sampler crosses slowly.
+        """
+        low, middle, high = np.quantile(self.enter(draws).reshape(-1, len(self.names)), [0.01, 0.5, 0.99], axis=0)
+        shorter = copy.copy(self)
+        shorter.constants, shorter._one_sided, shorter._found = dict(self.constants), list(self._one_sided), None
+        for name, centre, below, above in zip(self.names, middle, middle - low, high - middle, strict=True):
+            if name not in self._one_sided and max(below, above) > _LOPSIDED * min(below, above) > 0:
+                way = _WAY * (-below if below < above else above)
+                shorter.constants |= {f"{name}:wall": centre + way, f"{name}:way": way}
+                shorter._one_sided.append(name)
+        return shorter if shorter._one_sided != self._one_sided else None
+
     def for_replicates(self, rows: Sequence[Rows]) -> Coordinates:
         """Return the map with each end of a support held to each replicate's own rows."""
         ends = {name: limits_of(name, self.sides, rows) for name, p in self.parameters.items() if p.limits}
@@ -151,7 +168,7 @@ class Coordinates:
         c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
         values, log_jacobian = {}, 0.0
         for name in self._one_sided:
-            log_jacobian = log_jacobian + ops.softplus(-u[name])
+            log_jacobian = log_jacobian + ops.softplus(-u[name]) + np.log(abs(c[f"{name}:way"]))
             u[name] = c[f"{name}:wall"] + c[f"{name}:way"] * (u[name] - np.exp(-u[name]))
         for stretch in self._stretches:
             plain = {name: self._by_itself(name, u[name], c)[0] for name in stretch.side.free.values()}
@@ -200,7 +217,7 @@ class Coordinates:
             others = self._others(stretch.side, values, c, without=stretch.names)
             u.update(zip(stretch.names, stretch.enter([u[name] for name in stretch.names], others), strict=True))
         for name in self._one_sided:
-            u[name] = -np.log(special.wrightomega(c[f"{name}:way"] * (c[f"{name}:wall"] - u[name])))
+            u[name] = -np.log(special.wrightomega((c[f"{name}:wall"] - u[name]) / c[f"{name}:way"]))
         return np.stack(np.broadcast_arrays(*u.values()), axis=-1)
 
     @np.errstate(all="ignore")

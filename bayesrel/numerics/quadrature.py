@@ -12,6 +12,7 @@ _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # One product gives a panel's integral and the two highest Legendre coefficients of its integrand.
 _RULES = np.column_stack([_WEIGHTS / 2, legendre.legvander(_NODES, _ORDER - 1)[:, -2:] * _WEIGHTS[:, None] * _ORDER])
 _WIDTH = 4.0
+_STEP, _SETTLED = 0.375, 1e-5
 _DEEPEST = 40
 _MOST_PANELS = 24
 
@@ -41,6 +42,18 @@ def integrate(
         index, width = np.tile(index[rough], 2), np.tile(width[rough] / 2, 2)
         start = np.concatenate([start[rough], start[rough] + width[: rough.sum()]])
     return total
+
+
+def trapezoid(
+    integrand: Callable[[np.ndarray, np.ndarray], np.ndarray], low: float, high: float, index: np.ndarray
+) -> np.ndarray:
+    """Integrate what dies away at both limits, in few steps. NaN where twice the step gives another answer.
+
+    For a smooth integrand, halving the step squares the relative error.
+    """
+    terms = integrand(np.arange(low, high + _STEP, _STEP)[None], index)
+    fine, coarse = _STEP * terms.sum(axis=1), 2 * _STEP * terms[:, ::2].sum(axis=1)
+    return np.where(np.abs(fine - coarse) < _SETTLED * fine, fine, np.nan)
 
 
 def _panels(

@@ -11,15 +11,17 @@ from scipy import special
 from bayesrel.errors import InputError
 from bayesrel.families import as_distribution
 from bayesrel.families.base import Distribution
+from bayesrel.families.shifted import position, value_at
 from bayesrel.families.specified import FIXED
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.quadrature import integrate
+from bayesrel.numerics.quadrature import integrate, trapezoid
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 
 TINY = float(np.finfo(float).tiny)
 NEARLY_ONE = float(np.nextafter(1, 0))
 _CHUNK = 2048
+_MANY = 64  # integrals, from which a shortcut pays
 
 
 class Chances(NamedTuple):
@@ -126,7 +128,32 @@ def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.n
     reach = np.minimum(-special.ndtri(np.maximum(1e-11 * at_median, TINY)), 37.5)
     low = np.clip(start, -7.0, 37.5)
     high = np.maximum(low, np.minimum(end, 4 * np.ceil((reach - 1) / 4) + 1))
-    return integrate(integrand, low, high) + special.ndtr(-end)
+    smooth = outer.base.family.smooth and inner.base.family.smooth
+    found = np.full(low.size, np.nan)
+    if outer.base.family.slow_quantile and outer.n == 1 and smooth and low.size >= _MANY:
+        found = _over_values(outer, inner, sign, low, high)
+    elif smooth and (plain := np.flatnonzero((start < -7) & (end > high) & (reach < 14))).size >= _MANY:
+        found[plain] = trapezoid(integrand, -6.75, reach[plain].max(), plain)
+    rest = np.flatnonzero(np.isnan(found))
+    found[rest] = integrate(lambda z, index: integrand(z, rest[index]), low[rest], high[rest])
+    return found + special.ndtr(-end)
+
+
+def _over_values(outer: Ranked, inner: Ranked, sign: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Return `_overlap`'s integral by the outer density, which needs only a few of its quantiles."""
+    family, column = outer.base.family, outer.take(np.s_[:, None])
+    scores = np.column_stack([low, high, np.full(low.size, -1), np.ones(low.size)])
+    first, last, below, above = position(family, column.at_score(sign * scores)).T
+    centre, spread = (above + below) / 2, (above - below) / 2
+
+    def integrand(u: np.ndarray, index: np.ndarray) -> np.ndarray:
+        x = value_at(family, centre[index, None] + spread[index, None] * np.sinh(u / 2))
+        slope = np.abs(spread[index, None]) * np.cosh(u / 2) / 2 * (x if family.positive else 1)
+        return inner.take((index, None)).beyond(x, sign < 0) * outer.base.take((index, None)).pdf(x) * slope
+
+    start, end = (2 * np.arcsinh((limit - centre) / spread) for limit in (first, last))
+    usable = np.isfinite(start + end) & (np.abs(spread) > 1e-6 * np.abs(centre))
+    return integrate(integrand, np.where(usable, start, np.nan), end)
 
 
 def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:

@@ -20,6 +20,10 @@ class _Restated(Family):
         self.base, self.name, self.positive, self.slow_quantile = base, base.name, base.positive, base.slow_quantile
         self.parameters, self.real = base.parameters, base.real
 
+    @property
+    def smooth(self) -> bool:
+        return self.base.smooth and not self.is_bounded
+
 
 class _Largest(_Restated):
     """The largest of some independent values, each times a factor."""

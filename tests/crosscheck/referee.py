@@ -220,7 +220,7 @@ class Referee(Tally):
 
     def words(self):
         texts = [
-            self.fit.text(target=0.999, robust=self.seed % 20 == 0),
+            self.fit.text(target=0.999 if self.seed % 20 == 0 else None),
             *(repr(found) for found in self.found.values() if found),
         ]
         for method in ("hypergeometric", "rejection", "lindley", "exact"):

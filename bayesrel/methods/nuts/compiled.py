@@ -164,7 +164,7 @@ def sample(model: StressStrength, settings: Settings) -> Run:
     """Draw from the posterior, in coordinates whitened by the curvature at its mode."""
     _check_interface()
     space = model.space if settings.reparameterised else Coordinates(model.parameters, model.tested, False)
-    return _sample(model, space, settings)
+    return _sample(model, (settings.pilot and space.with_short_tails(settings.pilot)) or space, settings)
 
 
 def _sample(model: StressStrength, space: Coordinates, settings: Settings) -> Run:

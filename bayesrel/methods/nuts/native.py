@@ -17,6 +17,7 @@ import numpy as np
 import pytensor.tensor as pt
 from llvmlite import binding, ir
 from pytensor.graph.basic import Constant
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.math import Sum
 from scipy.special import cython_special
@@ -105,6 +106,20 @@ def _masked(density: Any, gradient: Sequence[Any]) -> set[Any]:
         if _name(node) == "switch" or masked.intersection(inputs):
             masked.add(node.outputs[0])
     return masked
+
+
+def _without_logs_of_data(density: Any, inputs: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Make the logarithm of a column a column of its own, so that it is taken once and not at every step."""
+    names = {variable: name for name, variable in inputs.items() if variable.ndim == 1}
+    taken = {
+        variable: names[variable.owner.inputs[0]]
+        for variable in ancestors([density])
+        if variable.owner and _name(variable.owner) == "log" and variable.owner.inputs[0] in names
+    }
+    logs = {name: pt.dvector() for name in sorted(set(taken.values()))}
+    return graph_replace(
+        density, {variable: logs[name] for variable, name in taken.items()}
+    ) if taken else density, logs
 
 
 class _Emitter:
@@ -283,6 +298,9 @@ class NativeDensity:
         gathered: Mapping[Any, str] | None = None,
     ) -> None:
         gathered = gathered or {}
+        density, logs = _without_logs_of_data(density, inputs)
+        self._logged = list(logs)
+        inputs = {**inputs, **{f"{name}:log": column for name, column in logs.items()}}
         self.size = size = len(coordinates)
         self._scalars, self._columns = ([name for name, v in inputs.items() if v.ndim == ndim] for ndim in (0, 1))
         density = with_differenced_shapes(density)
@@ -341,6 +359,8 @@ class NativeDensity:
 
     def pack(self, centre: np.ndarray, root: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         """Lay out the whitening and the inputs as the one array that the compiled function reads."""
+        with np.errstate(all="ignore"):
+            values = {**values, **{f"{name}:log": np.log(values[name]) for name in self._logged}}
         head = np.concatenate([centre, root.ravel(), [values[name] for name in self._scalars]])
         lengths = np.array([values[name].size for name in self._columns])
         offsets = head.size + 2 * lengths.size + np.cumsum(lengths) - lengths

@@ -38,6 +38,8 @@ class Settings:
     sampler: str = "auto"
     reparameterised: bool = True
     progressbar: bool = False
+    pilot: Mapping[str, np.ndarray] | None = None
+    """Earlier draws, to which the coordinates are suited."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from bayesrel.reliability.laws import Draws
 
 # Tried in turn until a run mixes well with no divergences: whether to reparameterise, and target_accept.
 _ATTEMPTS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
+_WITH_PILOT = (0.95, 0.995)  # tried next, if the first run shows a long tail that can be drawn in
 _PUBLIC_ATTEMPTS = ((False, 0.9), (False, 0.99))
 _SLOW_MIXING = 0.85
 
@@ -35,11 +36,16 @@ def _once(model: StressStrength, settings: Settings) -> Run:
 
 def _best_attempt(model: StressStrength, settings: Settings) -> Run:
     attempts = _ATTEMPTS if settings.sampler == "auto" else _PUBLIC_ATTEMPTS
-    runs = []
-    for reparameterised, target in [(True, settings.target_accept)] if settings.target_accept else attempts:
-        runs.append(_once(model, replace(settings, reparameterised=reparameterised, target_accept=target)))
+    if settings.target_accept:
+        return _once(model, settings).thinned()
+    waiting = [replace(settings, reparameterised=each, target_accept=target) for each, target in attempts]
+    runs: list[Run] = []
+    while waiting:
+        runs.append(_once(model, waiting.pop(0)))
         if not runs[-1].divergences and runs[-1].autocorrelation < _SLOW_MIXING:
             break
+        if len(runs) == 1 and settings.sampler == "auto" and model.space.with_short_tails(runs[0].values):
+            waiting[:0] = [replace(settings, target_accept=each, pilot=runs[0].values) for each in _WITH_PILOT]
     return min(runs, key=lambda run: (run.divergences, run.autocorrelation)).thinned()
 
 

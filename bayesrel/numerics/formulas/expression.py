@@ -16,6 +16,8 @@ from bayesrel.numerics.formulas.translation import ALIASES, FUNCTIONS, OPERATORS
 
 type Operand = int | float
 """A whole number is the place of an earlier result, counting the arguments first. A float is a constant."""
+_BRANCHING = {"absolute", "sign", "minimum", "maximum", "clip", "heaviside", "where"}
+_BRANCHING |= {"less", "less_equal", "greater", "greater_equal"}
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,11 @@ class Expression:
             if place in needed:
                 needed.update(operand for operand in operands if isinstance(operand, int))
         return [name for place, name in enumerate(self.parameters, 1) if place not in needed]
+
+    @property
+    def has_branches(self) -> bool:
+        """Whether some step can give the result a corner."""
+        return any(name in _BRANCHING for name, _ in self.steps)
 
     def term(self, x: Term, parameters: Mapping[str, Term], if_negative: float = -math.inf) -> Term:
         """Take the steps on terms. `if_negative` stands for the logarithm of a negative number."""
