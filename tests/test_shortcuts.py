@@ -6,7 +6,9 @@ from conftest import FAMILIES, LITERATURE_VALUES, quick_fit
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.errors import RowError
 from bayesrel.families.likelihood import log_likelihood
+from bayesrel.io import entries
 from bayesrel.model import coordinates
 from bayesrel.rows import reduction
 from bayesrel.rows.reduction import reduced
@@ -99,11 +101,33 @@ def test_r_at_many_draws_is_r_at_each(seed):
     )
 
 
-@pytest.mark.parametrize("family", ["gompertz", "exponentiated_weibull"])
-def test_a_family_that_tends_to_a_simpler_one_converges(family):
-    model = br.StressStrength(br.datasets.jute()[1], 100.0, family)
-    fit = quick_fit(model)
-    assert fit.diagnostics["ok"]
-    if family == "gompertz":
-        assert fit.settings["thin"] == 1
-        assert br.validate(fit, methods=["exact"]).table.loc["exact", "verdict"] == "agrees"
+def test_a_long_tail_is_drawn_in():
+    fit = quick_fit(br.StressStrength(br.datasets.jute()[1], 100.0, "gompertz"))  # nearly exponential
+    assert (fit.diagnostics["ok"], fit.settings["thin"]) == (True, 1)
+    assert br.validate(fit, methods=["exact"]).table.loc["exact", "verdict"] == "agrees"
+
+
+def test_a_generalising_power_stays_near_1_unless_the_data_insist():
+    def prior(power, size):
+        law = br.distribution("exponentiated_weibull", shape=2, power=power, scale=5)
+        model = br.StressStrength(br.simulate(law, size, random_seed=1), 1.0, law.family)
+        return model.parameters["strength_power"].prior.ppf(np.array([0.01, 0.99]))
+
+    assert prior(2, 15) == pytest.approx([0.055, 18.3], rel=0.02)
+    assert prior(0.02, 2000)[0] < 0.02
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_column_read_at_once_is_the_column_read_by_cell(mark, monkeypatch):
+    def read(cells):
+        try:
+            return entries.decimal_mark(cells, ";", str), entries.numbers(cells, "value", mark, None).tolist()
+        except RowError as error:
+            return error.index, error.cause
+
+    rng = np.random.default_rng(1)
+    letters = ["1", "20", "345", "0", mark, mark, "e", "-", "+"]
+    columns = [["".join(rng.choice(letters, rng.integers(1, 4))) for _ in range(2)] for _ in range(3000)]
+    at_once = list(map(read, columns))
+    monkeypatch.setattr(entries, "_in_bulk", lambda cells, mark: None)
+    assert at_once == list(map(read, columns))

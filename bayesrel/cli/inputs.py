@@ -137,6 +137,9 @@ def without_load(settings: dict[str, Any]) -> None:
 
 def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     """Build the model, and say what was read: on standard error, and in `settings` for the JSON."""
+    for path in map(Path, args.files):
+        if not args.quiet and path.is_file() and (megabytes := path.stat().st_size / 2**20) > 4:
+            print(f"Reading {path.name}, {megabytes:.0f} MB...", file=sys.stderr)
     try:
         model = settings["fit"].model if "fit" in settings else build_model(settings)
     except InputError as error:

@@ -95,7 +95,7 @@ def kept(name: str, rows: Iterable[Row]) -> Iterator[Row]:
             raise InputError(
                 f"{name} has more than the limit of {MOST_ROWS:,} rows. Merge equal rows with a count column."
             )
-        if any(cell != "" for cell in cells[MOST_COLUMNS:]):
+        if len(cells) > MOST_COLUMNS and any(cell != "" for cell in cells[MOST_COLUMNS:]):
             raise InputError(
                 f"{name}, row {number}: more than the limit of {MOST_COLUMNS:,} columns. Put values down a column, "
                 "not along a row."

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -127,7 +129,7 @@ def _from_header(header: Header, wanted: Sequence[str], options: Options) -> dic
             left_out |= {column.label: "measurement" for block in by_side[other] for column in block.columns.values()}
         doubts = doubts_about(side, sample, header, blocks, options)
         for _, finding, remedy in doubts:
-            warnings.warn(f"{finding} {remedy}", ReadingWarning, stacklevel=4)
+            warnings.warn(f"{finding} {remedy}", ReadingWarning, stacklevel=5)
         source = Source(os.path.basename(sheet.name), _roles(blocks, options), left_out, doubts, sheet.sha256)
         samples[side] = replace(sample, source=source)
     return samples
@@ -157,6 +159,19 @@ def _merit(header: Header) -> tuple[bool, int, int, bool]:
     return bool(numeric), max(understood, divides), sureness, divides and sheet.delimiter != " "
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would otherwise spend half the time walking a long table's rows."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
+@_without_collection()
 def _read(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Sample]:
     sheets = sheets_of(source, options.sheet)
     headers = [find_header(sheet, options) for sheet in sheets]

@@ -76,6 +76,7 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_PLAIN = {mark: re.compile(rf"[0-9{mark}eE+\n-]+") for mark in ".,"}
 _CLEAN = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in (".,", ",.")}
 
 
@@ -96,6 +97,17 @@ def _number(cell: Cell, mark: str) -> float | None:
     return float(cell.translate(_CLEAN[mark])) if _NUMBER[mark].fullmatch(cell) else None
 
 
+def _in_bulk(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
+    """Read a column at once if every cell is a plain number, with no spaces or separators. Otherwise return None."""
+    try:
+        text = "\n".join(cells)  # type: ignore[arg-type]
+        if not _PLAIN[mark].fullmatch(text):
+            return None
+        return np.fromiter(map(float, cells if mark == "." else (str(c).replace(",", ".") for c in cells)), float)
+    except (TypeError, ValueError):
+        return None
+
+
 def looks_numeric(cell: Cell) -> bool:
     """Tell whether a cell is a number under either convention."""
     return any(_number(unmark(cell)[0], mark) is not None for mark in ".,")
@@ -103,6 +115,9 @@ def looks_numeric(cell: Cell) -> bool:
 
 def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[[int], str]) -> str:
     """Decide from all of a table's numbers whether its decimal mark is a point or a comma."""
+    for mark, other in (".,", ",."):
+        if _in_bulk(cells, mark) is not None and any(_number(cell, other) is None for cell in cells):
+            return mark
     only: dict[str, int] = {}
     doubtful, large = [], False
     for i, cell in enumerate(cells):
@@ -145,6 +160,8 @@ def is_open(cell: Cell) -> bool:
 
 def loosely(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
     """Read a column that plays no part as numbers, with NaN where a cell is empty. Return None if it holds text."""
+    if (plain := _in_bulk(cells, mark)) is not None:
+        return plain
     read: dict[Cell, float] = {}
     for cell in dict.fromkeys(cells):
         found = np.nan if is_open(cell) else _number(cell, mark)
@@ -157,6 +174,8 @@ def loosely(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
 
 def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -> np.ndarray:
     """Read a column of numbers. An empty cell is `blank`, or an error if that is None; so is an open end if NaN."""
+    if (plain := _in_bulk(cells, mark)) is not None:
+        return plain
     values, may_be_open = [], blank != blank
     for i, cell in enumerate(cells):
         value = blank if cell == "" or (may_be_open and is_open(cell)) else _number(cell, mark)

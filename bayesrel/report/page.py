@@ -15,6 +15,7 @@ import matplotlib.pyplot as plt
 
 from bayesrel import plots
 from bayesrel.errors import seed
+from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
 from bayesrel.report import tables
 from bayesrel.results.answer import convergence_text
@@ -24,6 +25,7 @@ from bayesrel.utilities.atomic import write_text
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.validate import Validation, validate
 
+_MANY_ROWS = 1000
 _TRUST = "Can it be trusted?"
 
 
@@ -32,6 +34,12 @@ def _image(figure: Any) -> str:
     figure.savefig(buffer, format="png", dpi=120)
     plt.close(figure)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _methods(fit: Fit) -> list[str]:
+    """Name the methods for the appendix, without those that are slow and can confirm nothing."""
+    slow = ["profile", "spacings", *["bootstrap"] * (sum(side.rows.size for side in fit.model.tested) > _MANY_ROWS)]
+    return [name for name in METHODS if name not in slow]
 
 
 def _in_python(fit: Fit, path: str | os.PathLike[str], goal: dict[str, Any]) -> str:
@@ -82,7 +90,7 @@ def write_report(
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
     answer = dict(fit.answer(robust=not fit.extended, **goal))
     answer.pop("Verdict", None)
-    checked = validate(fit, random_seed=fit.settings["random_seed"], progressbar=progressbar)
+    checked = validate(fit, methods=_methods(fit), random_seed=fit.settings["random_seed"], progressbar=progressbar)
     warnings = [*(stated.warnings if stated else ()), *fit.warnings]
     if disagrees := fit.diagnostics["ok"] and not checked.ok:
         warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")

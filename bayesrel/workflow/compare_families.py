@@ -19,6 +19,7 @@ from bayesrel.results.comparison import Comparison, headline
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import by_row
 from bayesrel.text import chance
+from bayesrel.utilities.progress import progress
 from bayesrel.workflow.fit import fit
 
 _ALIKE = 4.0  # a difference in elpd below this, or below two standard errors, separates nothing
@@ -93,12 +94,14 @@ def compare_families(
     entries = [*BUILT_IN, model.family] if families is None else several("families", families)
     chosen = {_label(entry, model): entry for entry in entries}
     random_seed, fits, loos, failures = seed(random_seed), {}, {}, {}
-    for label, family in chosen.items():
-        try:
-            result = fit(_with_family(model, family), random_seed=random_seed, **sampling)
-            loos[label], fits[label] = _loo(result), result
-        except (ValueError, RuntimeError, ArithmeticError) as error:
-            failures[label] = f"{label} could not be fitted: {error}"
+    with progress(len(chosen), "Comparing families", sampling.get("progressbar", True)) as bar:
+        for label, family in chosen.items():
+            try:
+                result = fit(_with_family(model, family), random_seed=random_seed, **sampling)
+                loos[label], fits[label] = _loo(result), result
+            except (ValueError, RuntimeError, ArithmeticError) as error:
+                failures[label] = f"{label} could not be fitted: {error}"
+            bar.update()
     if not fits:
         raise InputError(" ".join(failures.values()) or "Give at least one family.")
     totals = {label: float(np.nan_to_num(loo.units @ loo.elpd, nan=-np.inf)) for label, loo in loos.items()}
