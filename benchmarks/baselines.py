@@ -27,6 +27,34 @@ def burr_model(data: list[np.ndarray]) -> Any:
     return model
 
 
+def weibull_model(data: list[np.ndarray]) -> Any:
+    import pymc as pm
+
+    with pm.Model() as model:
+        for i, values in enumerate(data):
+            shape, scale = pm.LogNormal(f"shape{i}", 1, 1), pm.LogNormal(f"scale{i}", 2, 1)
+            t = shape * (pm.Data(f"log_x{i}", np.log(values)) - pm.math.log(scale))
+            pm.Potential(f"likelihood{i}", (pm.math.log(shape) + t - pm.math.exp(t)).sum())
+    return model
+
+
+def batch_data(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Simulate 10 batches of 6 normal strengths."""
+    rng, lot = np.random.default_rng(seed), np.repeat(np.arange(10), 6)
+    return rng.normal(100 + rng.normal(0, 4, 10)[lot], 4), lot
+
+
+def batch_model(x: np.ndarray, lot: np.ndarray) -> Any:
+    import pymc as pm
+
+    with pm.Model() as model:
+        mu, sigma, between = pm.Normal("mu", 100, 50), pm.HalfNormal("sigma", 20), pm.HalfNormal("between", 20)
+        effects = between * pm.Normal("scores", shape=10)
+        pm.Normal("x", mu + effects[lot], sigma, observed=pm.Data("strengths", x))
+        pm.Deterministic("R", pm.math.invprobit((mu - 85) / pm.math.sqrt(sigma**2 + between**2)))
+    return model
+
+
 def pymc_fit(model: Any, sampler: str, seed: int) -> Any:
     import pymc as pm
 
@@ -80,4 +108,5 @@ def mirjalili_loop(path: str, replicates: int) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    print(ess(pymc_fit(burr_model(burr_data(0)), sys.argv[1], 1)))
+    built = batch_model(*batch_data(0)) if "batches" in sys.argv else burr_model(burr_data(0))
+    print(ess(pymc_fit(built, sys.argv[1], 1)))

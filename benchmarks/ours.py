@@ -5,9 +5,10 @@ import time
 from pathlib import Path
 
 import numpy as np
-from baselines import burr_data
+from baselines import batch_data, burr_data
 
 import bayesrel as br
+from bayesrel.cli import main
 
 
 def burr_fit(seed: int, failures: int = 20, prior: float = 0.1) -> float:
@@ -15,6 +16,12 @@ def burr_fit(seed: int, failures: int = 20, prior: float = 0.1) -> float:
     samples = [br.Sample.progressive(x, [1] * failures) for x in burr_data(seed, failures)]
     priors = {"shape": "Gamma(2, 1)", "power": f"Gamma(1, {prior})"}
     model = br.StressStrength(*samples, "burr12", ["shape"], {"scale": 1}, priors)
+    return br.fit(model, random_seed=1, progressbar=False).to_dict()["R"]["ess_bulk"]
+
+
+def batch_fit(seed: int) -> float:
+    x, lot = batch_data(seed)
+    model = br.StressStrength(br.Sample.from_rows(x, columns={"lot": lot}), 85.0, "normal", batch="lot")
     return br.fit(model, random_seed=1, progressbar=False).to_dict()["R"]["ess_bulk"]
 
 
@@ -55,6 +62,11 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["refits"]:
             print(*refits())
+        case ["batches"]:
+            print(batch_fit(0))
+        case ["report", path]:
+            main(["report", path, "--family", "weibull,gumbel", "--max-failure", "1e-3", "--out", f"{path}.html"])
+            print(megabytes("VmHWM"))
         case [kind, rows]:
             print(*scaling(int(rows), {"shape": 2.5, "scale": 20.0} if kind == "known" else {}))
         case _:

@@ -1,6 +1,6 @@
 """Time bayesrel beside each baseline, and print the ratios as Markdown.
 
-Usage: python benchmarks/speed.py [first] [refit] [exact] [probability] [study] [startup] [scaling]
+Usage: python benchmarks/speed.py [NAME ...], with names from MEASURES and LIMITS below. By default, all.
 The peers come with the `benchmark` extra. Each time is a median.
 """
 
@@ -23,6 +23,8 @@ from bayesrel.reliability.beta_odds import _remembered_quantiles
 
 type Rows = Iterator[dict[str, Any]]
 
+SAMPLERS = ("pymc", "nutpie")
+
 
 def timed(call: Callable[[int], Any], repeats: int, warm: bool = True) -> tuple[float, list[Any]]:
     if warm:
@@ -42,21 +44,18 @@ def python(*args: str, **environment: str) -> str:
     return run.stdout
 
 
-def row(work: str, mine: float, theirs: float, target: float | None, accuracy: str = "") -> dict[str, Any]:
-    met = "-" if target is None else f"{target:.3g}, {'met' if theirs / mine >= target else 'MISSED'}"
+def row(work: str, mine: float, theirs: float, accuracy: str = "") -> dict[str, Any]:
     times = {"bayesrel, s": f"{mine:.3g}", "baseline, s": f"{theirs:.3g}"}
-    return {"work": work, **times, "times faster": f"{theirs / mine:.3g}", "target": met, "accuracy": accuracy}
+    return {"work": work, **times, "times faster": f"{theirs / mine:.3g}", "accuracy": accuracy}
 
 
 def at_equal_ess(
-    work: str, mine: tuple[float, list[Any]], others: dict[str, tuple[float, list[Any]]], target: float | None
+    work: str, mine: tuple[float, list[Any]], others: dict[str, tuple[float, list[Any]]]
 ) -> dict[str, Any]:
     """Compare with the fastest baseline. A shortfall in our ESS is charged to our time; a surplus earns nothing."""
     name = min(others, key=lambda name: others[name][0])
     own, their = (np.median(np.array(results, float)) for _, results in (mine, others[name]))
-    return row(
-        f"{work} ({name})", mine[0] * max(1, their / own), others[name][0], target, f"ESS {own:.0f} against {their:.0f}"
-    )
+    return row(f"{work} ({name})", mine[0] * max(1, their / own), others[name][0], f"ESS {own:.0f} against {their:.0f}")
 
 
 def first() -> Rows:
@@ -64,17 +63,11 @@ def first() -> Rows:
         with tempfile.TemporaryDirectory() as cache:
             return python(*args, PYTENSOR_FLAGS=f"base_compiledir={cache}", NUMBA_CACHE_DIR=cache)
 
-    for work, run, repeats, target in (
-        ("First fit, new process", python, 5, 1),
-        ("First fit, no cache", fresh, 1, None),
-    ):
+    for work, run, repeats in (("First fit, new process", python, 5), ("First fit, no cache", fresh, 1)):
         others = {
-            s: timed(lambda _, s=s, run=run: run("benchmarks/baselines.py", s), repeats, repeats > 1)
-            for s in ("pymc", "nutpie")
+            s: timed(lambda _, s=s, run=run: run("benchmarks/baselines.py", s), repeats, repeats > 1) for s in SAMPLERS
         }
-        yield at_equal_ess(
-            work, timed(lambda _, run=run: run("benchmarks/ours.py"), repeats, repeats > 1), others, target
-        )
+        yield at_equal_ess(work, timed(lambda _, run=run: run("benchmarks/ours.py"), repeats, repeats > 1), others)
 
 
 def refit() -> Rows:
@@ -88,16 +81,75 @@ def refit() -> Rows:
         return baselines.ess(baselines.pymc_fit(model, sampler, 1))
 
     mine = timed(lambda i: ours.burr_fit(i, 18 + i, 0.1 + i / 1000), 5)
-    yield at_equal_ess(
-        "Each further fit", mine, {s: timed(lambda i, s=s: again(s, i), 5) for s in ("pymc", "nutpie")}, 10
-    )
+    yield at_equal_ess("Each further fit", mine, {s: timed(lambda i, s=s: again(s, i), 5) for s in SAMPLERS})
     compiled = nutpie.compile_pymc_model(model)
 
     def by_hand(i: int) -> float:
         x0, x1 = baselines.burr_data(i, 18 + i)
         return baselines.ess(nutpie.sample(compiled.with_data(x0=x0, x1=x1), chains=4, seed=1, progress_bar=False))
 
-    yield at_equal_ess("Each further fit", mine, {"nutpie compiled once by hand": timed(by_hand, 5)}, None)
+    yield at_equal_ess("Each further fit", mine, {"nutpie compiled once by hand": timed(by_hand, 5)})
+
+
+def many_rows() -> Rows:
+    import arviz as az
+    import nutpie
+
+    compiled = nutpie.compile_pymc_model(baselines.weibull_model(ours.weibull_data(10)))
+    for size, repeats in ((1000, 5), (10_000, 3), (100_000, 1)):
+        data = ours.weibull_data(size)
+
+        def mine(_: int, data: list[np.ndarray] = data) -> float:
+            model = br.StressStrength(*map(br.Sample.complete, data))
+            return br.fit(model, random_seed=1, progressbar=False).to_dict()["diagnostics"]["ess_bulk"]
+
+        loaded = compiled.with_data(log_x0=np.log(data[0]), log_x1=np.log(data[1]))
+        seconds, traces = timed(
+            lambda _, m=loaded: nutpie.sample(m, chains=4, seed=1, progress_bar=False), repeats, False
+        )
+        sizes = [float(az.ess(trace).to_dataset().to_dataarray().min()) for trace in traces]
+        theirs = {"nutpie compiled once, sampling only": (seconds, sizes)}
+        yield at_equal_ess(f"Weibull fit, {size:,} rows a side", timed(mine, 5), theirs)
+
+
+def batches() -> Rows:
+    others = {s: timed(lambda _, s=s: python("benchmarks/baselines.py", s, "batches"), 3) for s in SAMPLERS}
+    yield at_equal_ess("10 batches, first fit", timed(lambda _: python("benchmarks/ours.py", "batches"), 3), others)
+    model = baselines.batch_model(*baselines.batch_data(0))
+
+    def again(sampler: str, i: int) -> float:
+        model["strengths"].set_value(baselines.batch_data(i)[0])
+        return baselines.ess(baselines.pymc_fit(model, sampler, 1))
+
+    others = {s: timed(lambda i, s=s: again(s, i), 3) for s in SAMPLERS}
+    yield at_equal_ess("10 batches, each further fit", timed(ours.batch_fit, 3), others)
+
+
+def families() -> Rows:
+    def fit(family: Any, seed: int) -> br.Fit:
+        return br.fit(br.StressStrength(*jute, family), random_seed=seed, progressbar=False)
+
+    jute = br.datasets.jute()
+    weibull = timed(lambda i: fit("weibull", i).to_dict()["R"]["ess_bulk"], 9)
+    for name in ("gamma", "burr12", "glfr", "chen", "gompertz", "lindley"):
+        mine = timed(lambda i, name=name: fit(name, i).to_dict()["R"]["ess_bulk"], 5)
+        yield at_equal_ess(f"Refit of {name}, jute", mine, {"our Weibull refit": weibull})
+    fits = [fit("weibull", i) for i in range(6)]
+    yield row("robust_bound, jute (our Weibull refit)", timed(lambda i: fits[i].robust_bound(), 5)[0], weibull[0])
+
+
+def exact_in_study() -> Rows:
+    truth, count = {"strength_shape": 3, "strength_scale": 10, "stress_shape": 2, "stress_scale": 6}, 120
+    laws = br.distribution("weibull", shape=3, scale=10), br.distribution("weibull", shape=2, scale=6)
+
+    def one(seed: int) -> br.Estimate:
+        rng = np.random.default_rng(seed)
+        return br.estimate(br.StressStrength(*(br.simulate(law, 15, random_seed=rng) for law in laws)), "exact")
+
+    options = {"replicates": count, "random_seed": 1, "progressbar": False}
+    own = timed(lambda _: br.study("weibull", truth, 15, ["exact"], **options), 1)[0]
+    their = timed(lambda _: [one(seed) for seed in range(count)], 1, False)[0]
+    yield row("exact in a study, each replicate (a loop over estimate)", own / count, their / count, "the same grids")
 
 
 def exact() -> Rows:
@@ -126,7 +178,6 @@ def exact() -> Rows:
             f"exact, two Weibull samples of {size:,} (surpyval)",
             own,
             their,
-            3,
             f"error {found[0].error:.0e}; posteriors differ by {gap:.0e}",
         )
 
@@ -159,7 +210,6 @@ def probability() -> Rows:
         "One failure probability (reliability)",
         own,
         their,
-        200,
         f"relative error {abs(found[0] / truth - 1):.0e} against {abs(peer[0] / truth - 1):.0e}",
     )
 
@@ -173,22 +223,21 @@ def study() -> Rows:
     bayes = result.sel(estimator="hypergeometric").squeeze()
     gap = float(np.abs((bayes["mean"] - table[:, 1:4]) / bayes["mean_mcse"] / np.sqrt(2)).max())
     yield row(
-        "Mirjalili's Tables 2 and 3 (a NumPy loop)", own, their, 50, f"48 means agree within {gap:.1f} standard errors"
+        "Mirjalili's Tables 2 and 3 (a NumPy loop)", own, their, f"48 means agree within {gap:.1f} standard errors"
     )
 
 
 def startup() -> Rows:
     their = timed(lambda _: python("-c", "import pymc, arviz"), 7)[0]
-    for work, args, target in (
-        ("import bayesrel", ["-c", "import bayesrel"], 4),
-        ("bayesrel --help", ["-m", "bayesrel", "--help"], 4),
+    for work, args in (
+        ("import bayesrel", ["-c", "import bayesrel"]),
+        ("bayesrel --help", ["-m", "bayesrel", "--help"]),
         (
             "A closed-form estimate",
             ["-m", "bayesrel", "estimate", "models/weibull_gamma_1.toml", "--method", "hypergeometric"],
-            4 / 3,
         ),
     ):
-        yield row(f"{work} (import pymc, arviz)", timed(lambda _, args=args: python(*args), 7)[0], their, target)
+        yield row(f"{work} (import pymc, arviz)", timed(lambda _, args=args: python(*args), 7)[0], their)
 
 
 def scaling() -> Rows:
@@ -205,18 +254,25 @@ def scaling() -> Rows:
         yield {"rows a side": size} | {name: f"{value:.3g}" for name, value in figures.items()}
 
 
+def million() -> Rows:
+    rng, size = np.random.default_rng(0), 10**6
+    with tempfile.TemporaryDirectory() as folder:
+        path, table = f"{folder}/log.csv", np.column_stack([100 * rng.weibull(12, size), rng.gumbel(40, 4, size)])
+        np.savetxt(path, table, "%.7f", ",", header="Strength (kN),Load (kN)", comments="")
+        seconds, (printed,) = timed(lambda _: python("benchmarks/ours.py", "report", path), 1, False)
+    yield {"a million rows a side, file to report, s": f"{seconds:.0f}", "peak MB": f"{float(printed.split()[-1]):.0f}"}
+
+
+def memory() -> Rows:
+    resident = [f"{float(size):.0f}" for size in python("benchmarks/ours.py", "refits").split()]
+    yield dict(zip(("MB after 100 refits", "after 1,000"), resident, strict=True))
+
+
+MEASURES = first, refit, many_rows, batches, families, exact, exact_in_study, probability, study, startup
+LIMITS = scaling, million, memory
+
 if __name__ == "__main__":
-    wanted = [
-        test
-        for test in (first, refit, exact, probability, study, startup, scaling)
-        if test.__name__ in (sys.argv[1:] or [test.__name__])
-    ]
-    if ratios := [entry for test in wanted if test is not scaling for entry in test()]:
-        print(br.format_table(pd.DataFrame(ratios), "markdown"), flush=True)
-    if scaling in wanted:
-        print(br.format_table(pd.DataFrame(scaling()), "markdown"), flush=True)
-        print(
-            "Resident MB after 100 and 1,000 refits: {:.0f}, {:.0f}".format(
-                *map(float, python("benchmarks/ours.py", "refits").split())
-            )
-        )
+    for group in (MEASURES, *([each] for each in LIMITS)):
+        wanted = [each for each in group if each.__name__ in (sys.argv[1:] or [each.__name__])]
+        if rows := [entry for each in wanted for entry in each()]:
+            print(br.format_table(pd.DataFrame(rows), "markdown"), flush=True)

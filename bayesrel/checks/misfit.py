@@ -48,8 +48,9 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
     distribution would spread them, which favours it.
     """
     value, status, weight, upper = rows.columns()
-    low = np.where(status == "left", 0, _hazard(rows, distribution, value))
-    high = _hazard(rows, distribution, upper)
+    at_value = _hazard(rows, distribution, value)
+    low = np.where(status == "left", 0, at_value)
+    high = _hazard(rows, distribution, upper) if "interval" in rows.groups else at_value
     inexact, shares = np.isin(status, ("left", "interval")), (np.arange(_PARTS) + 0.5) / _PARTS
     spread = low[inexact, None] - np.log1p(shares * np.expm1((low - high)[inexact, None]))
     hazard, index = np.unique(np.append(low[~inexact], spread), return_inverse=True)

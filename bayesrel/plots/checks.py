@@ -36,7 +36,6 @@ from bayesrel.text import percent
 
 _TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, 1e-4, 0.9999, 1e-5, 1e-6, 0.3, 0.7, 0.03)  # the most wanted first
 _HAZARDS = np.linspace(-30, 4, 681)
-_MOST_POINTS = 2000
 
 
 def _shown(fit: Fit) -> list[Side]:
@@ -184,9 +183,8 @@ def probability(fit: Fit) -> Any:
         values, t, label = _plotted(side)
         curves = paper(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)))
         band(axis, fit, x, curves, colour(side), f"{side.family.name}, {percent(fit.settings['ci_prob'])} band")
-        if side.rows.failures and t.size:
-            shown = np.unique(np.round(t * _MOST_POINTS / (np.ptp(t) or 1)), return_index=True)[1]
-            axis.plot(values[shown], paper(t[shown]), "o", color="black", markersize=3, label=label)
+        if side.rows.failures:
+            axis.plot(values, paper(t), "o", color="black", markersize=3, label=label)
         _mark_shares(axis, paper, *((t.min() - 1.2, min(t.max() + 0.45, 3)) if t.size else (-4, 2)))
         axis.set(
             xlabel=_x_label(fit, side), ylabel="Share of loads below" if side.role == "stress" else "Fraction failed"

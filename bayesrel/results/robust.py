@@ -81,7 +81,7 @@ def _plausible(model: StressStrength, role: str) -> list[Family | None]:
     sides = [side for side in model.tested if side.role == role]
     heights: dict[Family, list[float]] = {family: [] for family in CANDIDATES}
     for alone in (alone for side in sides for alone in alone_under_each(side)):
-        heights[alone.tested[0].family].append(float(alone.log_likelihood(alone.mode())))
+        heights[alone.tested[0].family].append(float(alone.space.log_likelihood(alone.mode())))
     totals = {
         family: sum(each) for family, each in heights.items() if len(each) == len(sides) and np.isfinite(each).all()
     }

@@ -11,6 +11,7 @@ import numpy as np
 from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Rows
 
+_MOST_POINTS = 5000
 _LONGEST_LOG = 320.0  # half of the widest span for a logarithm, whose prior must stay within what a float holds
 
 
@@ -76,6 +77,20 @@ def _chained(rows: Rows, steps: Steps) -> np.ndarray | None:
     return ops.flip(np.log(np.cumsum(backward) - backward / 2))[::-1] if (backward[:-1] == 1).any() else None
 
 
+def _points(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a probability plot's values, log cumulative hazards and weights. Of very many, some stand for the rest."""
+    steps = kaplan_meier(rows)
+    if not steps.value.size:
+        return rows.groups["censored"].value[-1:], np.log([0.5 / rows.count()]), np.ones(1)
+    chained = _chained(rows, steps) if rows.truncated else None
+    t = np.log(-np.log1p(-steps.position)) if chained is None else chained
+    if t.size <= _MOST_POINTS:
+        return steps.value, t, steps.failed
+    kept = np.unique(np.round((t - t[0]) / np.ptp(t) * _MOST_POINTS), return_index=True)[1]
+    kept = np.union1d(kept, t.size - 1)
+    return steps.value[kept], t[kept], np.add.reduceat(steps.failed, kept)
+
+
 class Guess(NamedTuple):
     """Centre and standard deviation of a parameter's default prior, on the log scale if it is positive.
 
@@ -125,13 +140,7 @@ class ProbabilityPlot:
     @classmethod
     def of(cls, rows: Rows) -> ProbabilityPlot:
         """Plot the rows. With no failure, half of one is placed at the largest value."""
-        steps = kaplan_meier(rows)
-        if not steps.value.size:
-            top = rows.groups["censored"].value[-1:]
-            return cls(rows, top, np.log([0.5 / rows.count()]), np.ones(1))
-        if rows.truncated and (chained := _chained(rows, steps)) is not None:
-            return cls(rows, steps.value, chained, steps.failed)
-        return cls(rows, steps.value, np.log(-np.log1p(-steps.position)), steps.failed)
+        return cls(rows, *rows.derived(_points))
 
     def centre(self, log: bool) -> float:
         """Return the mean failure value, geometric if `log`."""

@@ -56,9 +56,9 @@ def reduced(rows: Rows) -> Rows:
 
     Intervals and truncated rows vary in two ways at once, and stay as they are. With nothing to gain, return `rows`.
     """
+    return rows.derived(_with_large_groups_reduced) or rows
+
+
+def _with_large_groups_reduced(rows: Rows) -> Rows | None:
     large = [s for s, group in rows if s != "interval" and group.value.size > _WORTHWHILE and not rows.truncated]
-    if not large:
-        return rows
-    if "_reduced" not in vars(rows):
-        vars(rows)["_reduced"] = Rows({s: _reduced(group) if s in large else group for s, group in rows})
-    return vars(rows)["_reduced"]
+    return Rows({s: _reduced(group) if s in large else group for s, group in rows}) if large else None

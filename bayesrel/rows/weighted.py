@@ -12,6 +12,7 @@ import numpy as np
 from bayesrel.numerics import Array
 
 STATUSES = ("failed", "censored", "left", "interval")
+_MANY = 200
 
 
 class Group(NamedTuple):
@@ -84,6 +85,18 @@ class Rows:
     def __iter__(self) -> Iterator[tuple[str, Group]]:
         return iter(self.groups.items())
 
+    def derived[T](self, compute: Callable[[Rows], T]) -> T:
+        """Return something computed from a single sample's rows, and keep it if they are many."""
+        if self.size < _MANY:
+            return compute(self)
+        kept = vars(self).setdefault("_derived", {})
+        if compute not in kept:
+            kept[compute] = compute(self)
+        return kept[compute]
+
+    def __getstate__(self) -> dict[str, Mapping[str, Group]]:
+        return {"groups": self.groups}
+
     def take(self, index: Array) -> Rows:
         """Select replicates. Rows with no replicate axis serve every replicate."""
         return Rows({s: g.map(itemgetter(index)) if g.value.ndim > 1 else g for s, g in self})
@@ -100,8 +113,14 @@ class Rows:
 
     def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return value, status, weight and upper end of every row of a single sample."""
+        return self.derived(Rows._columns)
+
+    def _columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         value, weight, upper = (np.concatenate(column) for column in zip(*(g[:3] for _, g in self), strict=True))
-        return value, np.repeat(list(self.groups), [g.value.size for _, g in self]), weight, upper
+        columns = value, np.repeat(list(self.groups), [g.value.size for _, g in self]), weight, upper
+        for column in columns:
+            column.setflags(write=False)
+        return columns
 
     def windows(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the entry and the limit of every row of a single sample, in the order of `columns`."""

@@ -47,7 +47,7 @@ def generate(seed):
     if rng.random() < 0.5:
         parts[1] = cases.Part(None, {"value": float(parts[0].law.ppf(10 ** -rng.uniform(0.3, 3)))})
     power = parts[0].law.family.power
-    if power and power.parameter not in parts[0].known and name != "pareto" and rng.random() < 0.4:
+    if power and power.parameter not in parts[0].known and name not in ("pareto", "weibull3") and rng.random() < 0.4:
         b10 = float(parts[0].law.ppf(0.1))
         return cases.Case(tuple(parts), beliefs=(("B10", f"LogNormal({np.log(b10)}, 0.3)"),))
     return _in_service(rng, cases.Case(tuple(parts)))
