@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 
@@ -22,10 +23,26 @@ def pages_with(language):
     )
 
 
+def wording(text):
+    """Sampled digits differ between machines, so only the words are compared."""
+    return re.sub(r"-?\d[\d.,]*(e[+-]\d+)?", "#", text).split()
+
+
 @pages_with("python")
-def test_python_examples(page, tmp_path, monkeypatch):
+def test_python_examples(page, tmp_path, monkeypatch, capsys):
+    def run(example):
+        exec(compile(example["code"], page.name, "exec"), names)
+        printed = capsys.readouterr().out
+        if not os.environ.get("BAYESREL_REFRESH"):
+            assert wording(printed) == wording(example["output"] or "")
+        return f"```python\n{example['code']}```\n" + (f"\n```output\n{printed}```\n" if printed else "")
+
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    monkeypatch.setattr("bayesrel.families._DEFINED", {})
+    names, text = {}, page.read_text()
+    refreshed = re.sub(r"(?sm)^```python\n(?P<code>.*?)^```\n(\n```output\n(?P<output>.*?)^```\n)?", run, text)
+    if os.environ.get("BAYESREL_REFRESH"):
+        page.write_text(refreshed)
     plt.close("all")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from bayesrel.errors import InputError, number
 from bayesrel.families.base import Distribution, Family
@@ -73,6 +73,8 @@ def _lookalike(family: Family, mean: float, sd: float) -> Rows:
 @np.errstate(all="ignore")
 def from_moments(family: Family, stated: Mapping[str, float]) -> Distribution:
     """Return the member of a family that has a ``mean`` and, with two parameters, an ``sd`` or a ``cov``."""
+    from scipy import optimize
+
     mean, sd = _wanted(family, stated)
     spread = sd or 0.3 * abs(mean) or 1.0
 
