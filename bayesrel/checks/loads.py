@@ -1,4 +1,4 @@
-"""Sides that were probably not meant as they were given."""
+"""Loads and known sides that were probably not meant as they were given."""
 
 from __future__ import annotations
 
@@ -43,3 +43,16 @@ def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]
             "Choose the load's family. For largest values that is usually gumbel, as in --family weibull,gumbel.",
         )
     yield check
+
+
+def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
+    """Check that most parts would pass the proof load."""
+    for side in model.strengths if model.proof is not None else ():
+        check, share = Check("most parts survive the proof load", side.name), side.distribution(values).sf(model.proof)
+        if not share > 0.5:
+            check = check.failing(
+                f"Most parts would break at the proof load of {model.proof:g}: a share of {share:.2g} survives it. The "
+                "answer is for those alone, and takes them to be unharmed.",
+                "Check the proof load and its unit.",
+            )
+        yield check

@@ -8,7 +8,7 @@ from bayesrel.checks.check import Check
 from bayesrel.checks.design import design_checks
 from bayesrel.checks.extrapolation import within_data
 from bayesrel.checks.formula import formula_checks
-from bayesrel.checks.loads import known_sides_plausible, load_family_chosen
+from bayesrel.checks.loads import known_sides_plausible, load_family_chosen, proof_is_survived
 from bayesrel.checks.misfit import family_fits
 from bayesrel.checks.pooling import one_population
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
@@ -37,6 +37,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         within_data(model, fitted),
         *load_family_chosen(model, fitted),
         *known_sides_plausible(model),
+        *proof_is_survived(model, fitted),
     ]
 
 

@@ -163,6 +163,11 @@ class NewBatch(Shifted):
         density = total.evaluate("logpdf", y, index).reshape(shape)
         return density - np.log(x) if self.positive else density
 
+    def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
+        total, y, index, shape = self._flat(position(self, x) - p["shift"], p)
+        tail, below = total.nearer_tail(y, index)
+        return np.where(below, ops.flip(np.log(-tail)), np.log(-tail)).reshape(shape)
+
     def logsf(self, x: Array, p: Values) -> Array:
         return self._tail(x, p, lower=False)
 

@@ -125,6 +125,12 @@ def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.n
 
     # Where the inner support starts or ends, the integrand has a corner: those become the limits.
     start, end = score(near), score(far)
+    if (late := np.flatnonzero((start > -0.5) & (start < 37))).size:  # the value at z = 0 then tells nothing
+        beyond_corner, at_median = start[late, None] + 0.5, at_median.copy()
+        tail = inner.take((late, None)).beyond(
+            outer.take((late, None)).at_score(sign * beyond_corner), not outer_is_lower
+        )
+        at_median[late] = np.fmax(at_median[late], (2 * tail * special.ndtr(-beyond_corner))[:, 0])
     reach = np.minimum(-special.ndtri(np.maximum(1e-11 * at_median, TINY)), 37.5)
     low = np.clip(start, -7.0, 37.5)
     high = np.maximum(low, np.minimum(end, 4 * np.ceil((reach - 1) / 4) + 1))

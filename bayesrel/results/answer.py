@@ -67,7 +67,9 @@ def assumptions(model: StressStrength) -> Lines:
     """Say what every figure takes for granted."""
     one_of_many = model.loads == 1 and model.stresses[0].family is not FIXED and model.layout.stages == 1
     subject = f"a system ({model.system})" if model.system else "a part"
-    service = f"{subject} meets {model.service}" + " (for more, give loads)" * one_of_many
+    service = f"{subject} meets {model.service}"
+    if one_of_many:
+        service = service.replace("one load", "one load (for more, give loads)")
     if not model.strengths[0].sample:
         parts = "the loads in service are like those measured"
     elif model.strengths[0].batches:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -194,7 +194,8 @@ class Fit:
         level, known = self._interval(level, None)[0], vars(self).setdefault("_robust", {})
         if level not in known:
             self.require_same_formulas()
-            known[level] = robust_bound(self.model, float(self.law.log_odds_quantile(1 - level)), level, self._rivals)
+            found = robust_bound(self.model, float(self.law.log_odds_quantile(1 - level)), level, self._rivals)
+            known[level] = replace(found, error=self.quantile_mcse(1 - level))
         return known[level]
 
     @cached_property

@@ -43,6 +43,8 @@ class RobustBound:
         For each tested side, the families that were not ruled out.
     without_family : float or None
         The bound on R from counting alone, if one side is a fixed value that units were seen to withstand.
+    error : float
+        The Monte Carlo error of the model's own bound, finer than which no digits are shown.
     """
 
     reliability: float
@@ -51,6 +53,7 @@ class RobustBound:
     families: Mapping[str, str]
     considered: Mapping[str, Sequence[str]]
     without_family: float | None
+    error: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel fit --json`` prints as ``robust_bound``."""
@@ -61,7 +64,7 @@ class RobustBound:
     @property
     def text(self) -> str:
         """The bound in words."""
-        error = 0.02 * min(self.reliability, self.failure_probability)
+        error = max(self.error, 0.02 * min(self.reliability, self.failure_probability))
         return bound_text(self.reliability, self.failure_probability, error)
 
     def lines(self) -> list[tuple[str, str]]:

@@ -79,6 +79,11 @@ class Verdict:
         return labelled([*self.lines(), *self.margin_lines()])
 
 
+def _on_its_side(factor: float, met: bool) -> float:
+    """Keep sampling noise and rounding from putting a margin on the other side of 1 than its bound is."""
+    return max(factor, 1.0) if met else min(factor, 0.999)
+
+
 def judge(
     goal: Target,
     model: StressStrength,
@@ -100,8 +105,8 @@ def judge(
     if not scales_with_load(model, draws):
         return Verdict(outcome, goal, remark=remark)
     own_margin, margin = load_factor(model, draws, found["ci_prob"], goal.log_odds), None
+    own_margin = _on_its_side(own_margin, outcome != NOT_MET)
     if robust:
         margin = robust_load_factor(robust[1].models, own_margin, found["ci_prob"], goal.log_odds)
-        # The robust bound itself is free of the sampling noise in its margin, and settles which side of 1 that is on.
-        margin = max(margin, 1.0) if outcome == MET else min(margin, 0.999)
+        margin = _on_its_side(margin, outcome == MET)
     return Verdict(outcome, goal, margin, own_margin, remark)
