@@ -114,6 +114,11 @@ def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if count == 1 else plural or f'{noun}s'}"
 
 
+def key(text: Any) -> str:
+    """Reduce a name or label to a form that ignores case, spaces and underscores."""
+    return re.sub(r"[\s_]+", "", f"{text:.15g}" if isinstance(text, float) else str(text).casefold())
+
+
 def option(flag: str, argument: str) -> str:
     """Write a command-line option, with its argument in quotation marks if a shell needs them."""
     return f"--{flag} {argument}" if re.fullmatch(r"[\w=.-]+", argument) else f'--{flag} "{argument}"'

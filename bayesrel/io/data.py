@@ -20,7 +20,7 @@ from bayesrel.io.cells import Cell, Sheet
 from bayesrel.io.contents import Content
 from bayesrel.io.doubts import doubts_about
 from bayesrel.io.headers import HINTED, Header, cells_in, find_header, unit_in
-from bayesrel.io.options import Options, key
+from bayesrel.io.options import Options
 from bayesrel.io.sources import sheets_of
 from bayesrel.io.units import NUMERIC, Read, is_pass_fail, read_block
 from bayesrel.io.unread import check_service_stress, check_unread
@@ -28,6 +28,7 @@ from bayesrel.model.covariates import find_column
 from bayesrel.model.sides import ROLES
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import Source
+from bayesrel.text import key
 
 
 def _place(sheet: Sheet, block: Block, index: int, field: str) -> str:

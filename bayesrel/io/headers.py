@@ -9,7 +9,8 @@ from typing import NamedTuple
 from bayesrel.errors import InputError
 from bayesrel.io.cells import Cell, Row, Sheet
 from bayesrel.io.entries import ONE_MEANS, looks_numeric
-from bayesrel.io.options import FIELDS, Options, choose, key
+from bayesrel.io.options import FIELDS, Options, choose
+from bayesrel.text import key
 
 STARTS = "lower start left low from xl time1 lowerbound lowerlimit lowerend starttime".split()
 """Names for a value that is an interval's lower end."""

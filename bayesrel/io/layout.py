@@ -11,8 +11,9 @@ from bayesrel.io.cells import Row
 from bayesrel.io.contents import Content
 from bayesrel.io.entries import looks_numeric
 from bayesrel.io.headers import NAMED, Column, Header, cells_in, column_of, is_rule, is_units, unit_in
-from bayesrel.io.options import Options, key, leave_out
+from bayesrel.io.options import Options, leave_out
 from bayesrel.model.sides import ROLES
+from bayesrel.text import key
 
 
 def _with_units(header: Header, rows: list[Row]) -> tuple[Header, list[Row]]:

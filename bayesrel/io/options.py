@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bayesrel.errors import InputError, one_of, several
 from bayesrel.rows.weighted import STATUSES
-from bayesrel.text import option
+from bayesrel.text import key, option
 
 FIELDS = ("sample", "value", "status", "count", "removed", "upper", "lower", "entry", "limit", "tested")
 _SIDES = {
@@ -17,11 +16,6 @@ _SIDES = {
     "stress": ("stress", "stresses", "load", "loads", "demand"),
 }
 _CHOICES = {"one_means": ("failed", "censored"), "decimal": (".", ","), "hidden_rows": ("skip", "read")}
-
-
-def key(text: Any) -> str:
-    """Reduce a name or label to a form that ignores case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", f"{text:.15g}" if isinstance(text, float) else str(text).casefold())
 
 
 @dataclass(frozen=True)

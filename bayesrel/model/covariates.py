@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, number, one_of
-from bayesrel.text import option
+from bayesrel.text import key, option
 
+_UNIT = re.compile(r"(?<=.)[(\[].*[)\]]\s*$")
 _WRAPPED = re.compile(r"(log|category)\((.+)\)", re.IGNORECASE)
 
 
 def _spellings(header: str) -> set[str]:
     """Return what a column answers to: its header, with or without a unit in brackets, in any case or spacing."""
-    return {re.sub(r"[\s_]+", "", text.casefold()) for text in (header, re.sub(r"(?<=.)[(\[].*[)\]]\s*$", "", header))}
+    return {key(header), key(_UNIT.sub("", header))}
 
 
 def find_column(name: str, headers: Iterable[str]) -> str | None:
     """Return the header that `name` stands for, if there is one."""
-    headers, wanted = list(headers), re.sub(r"[\s_]+", "", name.casefold())
+    headers, wanted = list(headers), key(name)
     matches = [name] if name in headers else [header for header in headers if wanted in _spellings(header)]
     if len(matches) > 1:
         raise InputError(f"{name!r} could be the column {matches[0]!r} or {matches[1]!r}. Give its whole header.")
@@ -96,7 +97,7 @@ class Covariate:
     @property
     def parameters(self) -> list[str]:
         """The name of each term's coefficient."""
-        stem = _word(re.sub(r"(?<=.)[(\[].*[)\]]\s*$", "", self.column))
+        stem = _word(_UNIT.sub("", self.column))
         if not self.levels:
             return [f"slope_{'log_' if self.log else ''}{stem}"]
         words = [_word(level) for level in self.levels[1:]]

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-import arviz as az
 import numpy as np
-import xarray as xr
 
 from bayesrel.model.covariates import label
 from bayesrel.model.design import BATCH_SD
-from bayesrel.plots.style import COLOURS, SIZE, arviz, figure_of, literal, panels, value_label
+from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, panels, value_label
 from bayesrel.results.design_tables import covariate_named
 from bayesrel.results.fit import Fit
-from bayesrel.text import interval_label, percent
+from bayesrel.text import percent
 
 _MOST_BATCHES = 40
 
@@ -39,20 +37,13 @@ def batches(fit: Fit) -> Any:
             chosen = np.argsort(effects.mean(axis=(0, 1)))[np.linspace(0, chosen[-1], _MOST_BATCHES).astype(int)]
         shown |= {f"{prefix}{side.batches[i]}": effects[..., i] for i in chosen}
         shown[f"a new {prefix}batch"] = side.parameters(fit.draws)[BATCH_SD] * rng.normal(size=effects.shape[:2])
-    draws = xr.Dataset({f"batch {i}": (("chain", "draw"), effect) for i, effect in enumerate(shown.values())})
-    labeller = az.labels.MapLabeller(var_name_map=dict(zip(draws, map(literal, shown), strict=True)))
-    inner = min(0.5, level / 1.5)
-    options = {"combined": True, "point_estimate": "median", "ci_kind": "eti", "ci_probs": (inner, level)}
-    collection = arviz(az.plot_forest, xr.DataTree.from_dict({"posterior": draws}), labeller=labeller, **options)
-    figure = figure_of(collection, (SIZE[0], 1.6 + 0.22 * len(shown)))
-    figure.axes[0].set_axis_off()
+    figure, legend = intervals(shown, level, (SIZE[0], 1.6 + 0.22 * len(shown)))
     axis, count = figure.axes[-1], len(shown) - len(fit.model.batched)
-    axis.margins(y=0.5 / len(shown))
     axis.axvline(0, color="black", linestyle=":", linewidth=1)
     in_logs = {side.family.positive for side in fit.model.batched}
     axis.set_xlabel("Shift of the log value (0.01 is 1%)" if in_logs == {True} else value_label(fit, "shift"))
     which = "Batch effects" if count == total else f"{count} of {total} batch effects"
-    axis.set_title(f"{which}: median, {percent(inner)} and {interval_label(level, 'eti')} intervals", fontsize="medium")
+    axis.set_title(f"{which}: {legend}", fontsize="medium")
     return figure
 
 

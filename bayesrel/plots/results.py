@@ -21,6 +21,7 @@ from bayesrel.plots.style import (
     colour,
     figure_of,
     in_service_label,
+    intervals,
     literal,
     opposed,
     panels,
@@ -29,7 +30,7 @@ from bayesrel.plots.style import (
 from bayesrel.results.comparison import Comparison
 from bayesrel.results.fit import Fit
 from bayesrel.studies.summary import DIMS, FIGURES
-from bayesrel.text import interval_label, percent
+from bayesrel.text import percent
 from bayesrel.workflow.validate import Validation
 
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
@@ -183,26 +184,10 @@ def forest(comparison: Comparison) -> Any:
     """
     fits = comparison.fits
     scale, level = Scale.suiting(list(fits.values())), next(iter(fits.values())).settings["ci_prob"]
-    levels = np.linspace(0, 1, 4001)[None]  # the fits may have different numbers of draws
-    quantiles = (np.quantile(scale.draws(fit), levels) for fit in fits.values())
-    draws = xr.Dataset({f"fit {i}": (("chain", "draw"), each) for i, each in enumerate(quantiles)})
-    labeller = az.labels.MapLabeller(var_name_map=dict(zip(draws, map(literal, fits), strict=True)))
-    options = {
-        "labeller": labeller,
-        "combined": True,
-        "point_estimate": "median",
-        "ci_kind": "eti",
-        "ci_probs": (min(0.5, level / 1.5), level),
-    }
-    figure = figure_of(
-        arviz(az.plot_forest, xr.DataTree.from_dict({"posterior": draws}), **options), (7.0, 1.5 + 0.4 * len(fits))
-    )
-    figure.axes[0].set_axis_off()
-    figure.axes[-1].margins(y=0.5 / len(fits))
+    draws = {name: scale.draws(fit) for name, fit in fits.items()}
+    figure, shown = intervals(draws, level, (7.0, 1.5 + 0.4 * len(fits)))
     scale.mark(figure.axes[-1])
-    figure.axes[-1].set_title(
-        f"Median, {percent(min(0.5, level / 1.5))} and {interval_label(level, 'eti')} intervals", fontsize="medium"
-    )
+    figure.axes[-1].set_title(shown.capitalize(), fontsize="medium")
     return figure
 
 

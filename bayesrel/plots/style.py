@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
+import xarray as xr
 from matplotlib import ticker
 
 from bayesrel.families.base import Distribution
 from bayesrel.model.sides import Side
 from bayesrel.results.fit import Fit
+from bayesrel.text import interval_label, percent
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255")
 SIZE = (7.0, 3.8)
@@ -81,6 +84,21 @@ def log_axis(axis: Any, low: float, high: float) -> None:
     axis.xaxis.set_major_locator(ticker.MaxNLocator(6) if high < 6 * low else few_times)
     axis.xaxis.set_major_formatter("{x:g}")
     axis.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def intervals(draws: Mapping[str, np.ndarray], level: float, size: tuple[float, float]) -> tuple[Any, str]:
+    """Draw a row with a median and two intervals for each set of draws. Return the figure, and words for a title."""
+    levels = np.linspace(0, 1, 4001)[None]  # the sets may differ in size
+    rows = xr.Dataset({f"row {i}": (("chain", "draw"), np.quantile(x, levels)) for i, x in enumerate(draws.values())})
+    labeller = az.labels.MapLabeller(var_name_map=dict(zip(rows, map(literal, draws), strict=True)))
+    inner = min(0.5, level / 1.5)
+    options = {"combined": True, "point_estimate": "median", "ci_kind": "eti", "ci_probs": (inner, level)}
+    figure = figure_of(
+        arviz(az.plot_forest, xr.DataTree.from_dict({"posterior": rows}), labeller=labeller, **options), size
+    )
+    figure.axes[0].set_axis_off()
+    figure.axes[-1].margins(y=0.5 / len(draws))
+    return figure, f"median, {percent(inner)} and {interval_label(level, 'eti')} intervals"
 
 
 def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:

@@ -52,14 +52,16 @@ def families(fit: Fit, progressbar: bool) -> Table:
         names = {side.role: side.family.name for side in other.model.tested}
         shown = (fit if other.model is fit.model else other).to_dict()["failure_probability"]
         bound = shown["upper_bound"]
-        row = names | {"fit": f"{found.table.loc[label, 'elpd_diff']:.1f}"}
+        row = names | {"fit": f"{found.table.loc[label, 'elpd_diff']:z.1f}"}
         row |= {"mean failure probability": f"{shown['mean']:.2g}"}
         row |= {f"{percent(level)} upper bound": chance(bound, 1 - bound, "up", error=0.03 * min(bound, 1 - bound))}
         remarks = ["this model"] * (other.model is fit.model) + ["not converged"] * (not other.diagnostics["ok"])
+        remarks += ["ruled out"] * any(name not in fit.robust_bound().considered[role] for role, name in names.items())
         rows.append(row | {"": ", ".join(remarks)})
     of_fits = tuple(note for other in found.fits.values() for note in other.warnings)
     legend = "Fit: how well each predicts a unit that is left out, against the best. Within about 4, the data cannot "
-    legend += "tell them apart. These bounds carry sampling noise, so the worst need not equal the robust bound."
+    legend += "tell them apart. The robust bound is the worst of all pairings that are not ruled out, and these carry "
+    legend += "sampling noise, so it need not equal any."
     return Table.of(rows, notes=[legend, *(note for note in found.warnings if not note.endswith(of_fits))])
 
 
