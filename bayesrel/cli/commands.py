@@ -5,68 +5,23 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import json
-import os
 import shlex
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.inputs import families_of, given, model_of, numeric, settings_of, without_load
+from bayesrel.cli.outputs import Output, check_out, write
 from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import MODEL_KEYS, checked_keys
 from bayesrel.results.target import Target
 from bayesrel.text import plain
-from bayesrel.utilities.atomic import replacing, write_text
+from bayesrel.utilities.atomic import replacing
 
-_STYLES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
-_PICTURES = (".png", ".pdf", ".svg")
-_OWN_SUFFIXES = {
-    "fit": (".nc",),
-    "validate": _PICTURES,
-    "priors": _PICTURES,
-    "compare": _PICTURES,
-    "study": (".nc", *_PICTURES),
-}
-_STUDY_KEYS: tuple[str, ...] = (
-    "truth",
-    "schemes",
-    "methods",
-    "priors",
-    "known",
-    "stage_samples",
-    "replicates",
-    "ci_prob",
-    "seed",
-)
-_STUDY_KEYS += ("fitted", "checks")
-_PLAN_KEYS = (
-    "units",
-    "failures",
-    "removals",
-    "stop",
-    "designs",
-    "target",
-    "max_failure",
-    "truth",
-    "pool",
-    "simulations",
-    "ci_prob",
-    "seed",
-)
-
-
-class Output(NamedTuple):
-    """What a command made. The callables are used only if ``--out`` asks for them."""
-
-    text: str
-    data: Mapping[str, Any]
-    table: Callable[[], Any] | None = None
-    warnings: Sequence[str] = ()
-    plot: Callable[[], Any] | None = None
-    save: Callable[[Path], Any] | None = None
-    status: int = 0
+_STUDY_KEYS = "truth schemes methods priors known stage_samples replicates ci_prob seed fitted checks".split()
+_PLAN_KEYS = "units failures removals stop designs target max_failure truth pool simulations ci_prob seed".split()
 
 
 def _sampling(args: argparse.Namespace) -> dict[str, Any]:
@@ -257,43 +212,11 @@ _COMMANDS = {
 }
 
 
-def _check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
-    path, data = Path(args.out), settings.get("data", [])
-    valid = (
-        (".html", ".htm")
-        if args.command == "report"
-        else (".json", ".txt", *_STYLES, *_OWN_SUFFIXES.get(args.command, ()))
-    )
-    if path.suffix.lower() not in valid:
-        raise InputError(f"{args.command} cannot write {path.name!r}. End the name with one of {', '.join(valid)}.")
-    if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: its folder is missing or read-only. Choose another.")
-    entries = data.values() if isinstance(data, Mapping) else [data]
-    sources = [*args.files, *(item for entry in entries for item in (entry if isinstance(entry, list) else [entry]))]
-    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in sources):
-        raise InputError(f"{path} is one of the inputs, and would be lost. Choose another name for --out.")
-
-
-def _write(output: Output, path: Path, as_json: str) -> None:
-    suffix = path.suffix.lower()
-    if suffix == ".nc" and output.save:
-        output.save(path)
-    elif suffix in _PICTURES and output.plot:
-        with replacing(path) as scratch:
-            output.plot().savefig(scratch, format=suffix[1:], dpi=150)
-    elif suffix in _STYLES and output.table:
-        write_text(path, br.format_table(output.table(), _STYLES[suffix]))
-    elif suffix in (".json", ".txt"):
-        lines = [as_json] if suffix == ".json" else [output.text, *(f"Warning: {note}" for note in output.warnings)]
-        write_text(path, "\n".join([*lines, ""]))
-
-
 def run(args: argparse.Namespace) -> int:
     """Run the parsed command, and return its exit status."""
     settings = settings_of(args)
     if args.out:
-        _check_out(args, settings)
+        check_out(args, settings)
     if not Target.of(**given(args, "target", "max_failure")) and getattr(args, "check", False):
         raise InputError("--check needs something to check. Give --target or --max-failure.")
     output = _COMMANDS[args.command](args, settings)
@@ -303,5 +226,5 @@ def run(args: argparse.Namespace) -> int:
     for note in output.warnings:
         print(f"Warning: {note}", file=sys.stderr)
     if args.out:
-        _write(output, Path(args.out), as_json)
+        write(output, Path(args.out), as_json)
     return output.status

@@ -63,6 +63,12 @@ def own_bound(result: Mapping[str, Any]) -> Lines:
     ]
 
 
+def bound_without_family(result: Mapping[str, Any]) -> Lines:
+    """Write the bound from counting, if there is one."""
+    found = result["bound_without_family"]
+    return [("With no family", f"{bound_text(*found.values())}, from counting alone")] if found else []
+
+
 def assumptions(model: StressStrength) -> Lines:
     """Say what every figure takes for granted."""
     one_of_many = model.loads == 1 and model.stresses[0].family is not FIXED and model.layout.stages == 1

@@ -21,12 +21,13 @@ from bayesrel.errors import InputError, NotApplicableError, one_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.methods.nuts import convergence
 from bayesrel.model import StressStrength
-from bayesrel.model.distribution_free import counted_bound, limited, percentile_limit
+from bayesrel.model.distribution_free import counted_bound, limited
 from bayesrel.model.record import check_recordable
 from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws, Law, Limited
 from bayesrel.results import answer, design_tables, figures
+from bayesrel.results.percentiles import percentile_table
 from bayesrel.results.robust import Rivals, RobustBound, robust_bound
 from bayesrel.results.target import Target
 from bayesrel.results.verdict import Verdict, judge
@@ -280,20 +281,9 @@ class Fit:
         pandas.DataFrame
         """
         level, kind = self._interval(ci_prob, ci_kind)
-        names, rows = [side] if side else [entry.name for entry in self.model.strengths], []
-        for name in names:
-            for share in np.atleast_1d(percents):
-                if not 0 < share < 100:
-                    raise InputError(f"A percentile must lie between 0 and 100, not {share}. Write B10 as 10.")
-                label = f"{name} B{share:g}" if len(names) > 1 else f"B{share:g}"
-                row = figures.describe(self.distribution(name).ppf(share / 100), level, kind)
-                for column, own_level in (("lower", (1 + level) / 2), ("lower_bound", level)):
-                    row[column] = min(
-                        row[column], percentile_limit(self.model, self._side(name), share / 100, own_level)
-                    )
-                rows.append({"percentile": label, **row})
-        unit = f" In {self.model.unit}." if self.model.unit else ""
-        return Table.of(rows, "percentile", [figures.legend(level, kind) + unit])
+        self.require_same_formulas()
+        sides = [self._side(side)] if side else self.model.strengths
+        return percentile_table(self.model, self.draws, sides, percents, level, kind)
 
     def batches(self) -> Table:
         """Tabulate each batch's effect. The spread between them is the parameter ``batch_sd``."""
@@ -390,14 +380,19 @@ class Fit:
         """Return the answer as labels and text: any verdict, the bounds, what they assume, and the estimates."""
         found = self.to_dict(target, robust, max_failure=max_failure)
         verdict = self.verdict(target, max_failure=max_failure) if found["verdict"] else None
-        lines = [*(verdict.lines() if verdict else ()), *answer.own_bound(found)]
-        bound, *assumed = self.robust_bound().lines() if found["robust_bound"] else [None]
-        lines += [bound] if bound else []
-        if counted := found["bound_without_family"]:
-            lines.append(("With no family", f"{answer.bound_text(*counted.values())}, from counting alone"))
-        lines += verdict.margin_lines() if verdict else []
-        lines += [*design_tables.scope(self.model), *answer.assumptions(self.model), *filter(None, assumed)]
-        return [*lines, *answer.trust(found), *answer.estimates(found, bool(self.model.system))]
+        robust_lines = self.robust_bound().lines() if found["robust_bound"] else []
+        return [
+            *(verdict.lines() if verdict else ()),
+            *answer.own_bound(found),
+            *robust_lines[:1],
+            *answer.bound_without_family(found),
+            *(verdict.margin_lines() if verdict else ()),
+            *design_tables.scope(self.model),
+            *answer.assumptions(self.model),
+            *robust_lines[1:],
+            *answer.trust(found),
+            *answer.estimates(found, bool(self.model.system)),
+        ]
 
     def text(
         self,

@@ -128,16 +128,15 @@ def basis(
         raise InputError("basis needs one Sample. For values that all failed, use br.Sample.complete(values).")
     design: dict[str, Any] = {"batch": batch, "covariates": covariates, "at": at or {}}
     model = StressStrength(sample, sample.range[0], family, known=known or {}, priors=priors or {}, **design)
-    values, how = _by_quadrature(model), "quadrature"
-    if values is None:
-        # The checks of the priors look at R, so the load is put where the B-basis will be.
-        model = model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
+    # The checks of the priors look at R, so the load is put about where the B-basis will be.
+    model = model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
+    if values := _by_quadrature(model):
+        checks, how = posterior_checks(model), "quadrature"
+    else:
         sampled = fit(model, draws=_DRAWS, random_seed=seed(random_seed), progressbar=progressbar)
         values = _values(model, partial(_from_draws, sampled.distribution()))
         checks = [*sampler_checks(sampled.diagnostics), *sampled.model_checks]
         how = f"NUTS with seed {sampled.settings['random_seed']}"
-    else:
-        checks = posterior_checks(model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1))))
     kept = [check for check in (*checks, _above_zero(model, values)) if check.name not in _ABOUT_A_LOAD]
     counted = {name: order_statistic_bound(model.tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
     return Basis(**values, order_statistic=counted, warnings=warnings_of(kept), model=model, method=how)

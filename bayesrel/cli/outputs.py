@@ -1,0 +1,68 @@
+"""What a command makes, and writing it to the file that ``--out`` names."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bayesrel as br
+from bayesrel.errors import InputError
+from bayesrel.utilities.atomic import replacing, write_text
+
+_STYLES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+_PICTURES = (".png", ".pdf", ".svg")
+_OWN_SUFFIXES = {
+    "fit": (".nc",),
+    "validate": _PICTURES,
+    "priors": _PICTURES,
+    "compare": _PICTURES,
+    "study": (".nc", *_PICTURES),
+}
+
+
+class Output(NamedTuple):
+    """What a command made. The callables are used only if ``--out`` asks for them."""
+
+    text: str
+    data: Mapping[str, Any]
+    table: Callable[[], Any] | None = None
+    warnings: Sequence[str] = ()
+    plot: Callable[[], Any] | None = None
+    save: Callable[[Path], Any] | None = None
+    status: int = 0
+
+
+def check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+    path, data = Path(args.out), settings.get("data", [])
+    valid = (
+        (".html", ".htm")
+        if args.command == "report"
+        else (".json", ".txt", *_STYLES, *_OWN_SUFFIXES.get(args.command, ()))
+    )
+    if path.suffix.lower() not in valid:
+        raise InputError(f"{args.command} cannot write {path.name!r}. End the name with one of {', '.join(valid)}.")
+    if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: its folder is missing or read-only. Choose another.")
+    entries = data.values() if isinstance(data, Mapping) else [data]
+    sources = [*args.files, *(item for entry in entries for item in (entry if isinstance(entry, list) else [entry]))]
+    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in sources):
+        raise InputError(f"{path} is one of the inputs, and would be lost. Choose another name for --out.")
+
+
+def write(output: Output, path: Path, as_json: str) -> None:
+    """Write the output in the form that the path's suffix names."""
+    suffix = path.suffix.lower()
+    if suffix == ".nc" and output.save:
+        output.save(path)
+    elif suffix in _PICTURES and output.plot:
+        with replacing(path) as scratch:
+            output.plot().savefig(scratch, format=suffix[1:], dpi=150)
+    elif suffix in _STYLES and output.table:
+        write_text(path, br.format_table(output.table(), _STYLES[suffix]))
+    elif suffix in (".json", ".txt"):
+        lines = [as_json] if suffix == ".json" else [output.text, *(f"Warning: {note}" for note in output.warnings)]
+        write_text(path, "\n".join([*lines, ""]))

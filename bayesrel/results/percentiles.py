@@ -1,0 +1,38 @@
+"""The values below which given shares of the units lie."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesrel.errors import InputError
+from bayesrel.families.base import Values
+from bayesrel.model import StressStrength
+from bayesrel.model.distribution_free import percentile_limit
+from bayesrel.model.sides import Side
+from bayesrel.results import figures
+from bayesrel.utilities.tables import Table
+
+
+def percentile_table(
+    model: StressStrength,
+    draws: Values,
+    sides: Sequence[Side],
+    percents: float | Sequence[float],
+    level: float,
+    kind: str,
+) -> Table:
+    """Summarise each side's percentiles, with lower ends held to what a test with no failures can show."""
+    rows = []
+    for side in sides:
+        law = side.distribution({name: draws[name].ravel() for name in model.parameters})
+        for percent in np.atleast_1d(percents):
+            if not 0 < percent < 100:
+                raise InputError(f"A percentile must lie between 0 and 100, not {percent}. Write B10 as 10.")
+            row = figures.describe(law.ppf(percent / 100), level, kind)
+            for column, own_level in (("lower", (1 + level) / 2), ("lower_bound", level)):
+                row[column] = min(row[column], percentile_limit(model, side, percent / 100, own_level))
+            rows.append({"percentile": f"{side.name} B{percent:g}" if len(sides) > 1 else f"B{percent:g}", **row})
+    unit = f" In {model.unit}." if model.unit else ""
+    return Table.of(rows, "percentile", [figures.legend(level, kind) + unit])
