@@ -44,6 +44,10 @@ def test_the_search_recovers_from_a_first_guess_far_from_the_data(seed):
     assert Referee(seed).run(["shortcuts"]).faults == []
 
 
+def test_a_profile_that_runs_to_a_limit_of_the_family_settles():
+    assert Referee(11566).run(["rewritten"]).faults == []
+
+
 def test_the_generator_covers_its_range():
     cases = [generate(seed) for seed in range(150)]
     parts = [part for case in cases for part in case.parts]

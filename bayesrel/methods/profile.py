@@ -14,6 +14,7 @@ from bayesrel.reliability.interference import Chances
 _STEP = 1e-4  # in standard errors
 _FARTHEST = 300.0  # an end that lies here is no end
 _ON_EDGE = 1e-5
+_LAST, _STILL = 50, 1e-3  # steps, and standard errors
 
 
 class _Region:
@@ -44,6 +45,7 @@ class _Region:
         scale, allowed = -np.sign(score) / np.linalg.norm(slope), score**2 / 2
         within = {"type": "ineq", "fun": lambda z: allowed - self.at(z)[0][0], "jac": lambda z: -self.at(z)[1][0]}
         for share in (1.0, 0.5, 0.1):
+            path: list[np.ndarray] = []
             found = optimize.minimize(
                 lambda z: (scale * (self.at(z)[0][1] - centre), scale * self.at(z)[1][1]),
                 share * score * slope / np.linalg.norm(slope),
@@ -51,10 +53,13 @@ class _Region:
                 method="SLSQP",
                 bounds=[(-_FARTHEST, _FARTHEST)] * slope.size,
                 constraints=within,
+                callback=path.append,
                 options={"ftol": 1e-9, "maxiter": 150},
             )
             fall, log_odds = self.at(found.x)[0]
-            if found.success and abs(fall - allowed) < _ON_EDGE:
+            # Toward a limit of the family the search can creep along the edge long after R has stopped changing.
+            settled = len(path) > _LAST and np.ptp([self.at(z)[0][1] for z in path[-_LAST:]]) * abs(scale) < _STILL
+            if (found.success or settled) and abs(fall - allowed) < _ON_EDGE:
                 return float(log_odds)
             if fall < allowed and (np.sign(score) * log_odds > 600 or np.abs(found.x).max() > 0.99 * _FARTHEST):
                 return np.sign(score) * np.inf
