@@ -10,7 +10,6 @@ from bayesrel.errors import RowError
 from bayesrel.families.likelihood import log_likelihood
 from bayesrel.io import entries
 from bayesrel.model import coordinates
-from bayesrel.rows import reduction
 from bayesrel.rows.reduction import reduced
 from bayesrel.workflow import compare_families
 
@@ -59,7 +58,8 @@ def test_few_rows_change_no_answer(many, monkeypatch):
     assert many.space.few_rows
     quick, fit = results(many), quick_fit(many)
     loo = compare_families._loo(fit)
-    monkeypatch.setattr(reduction, "_WORTHWHILE", np.inf)
+    for module in ("model.sides", "results.pointwise"):
+        monkeypatch.setattr(f"bayesrel.{module}.reduced", lambda rows: rows)
     assert not many.replace().space.few_rows
     np.testing.assert_allclose(quick, results(many.replace()), rtol=1e-5)
     assert abs(fit.draws["failure_probability"].mean() - quick[0, 0]) < 4 * fit.mcse()
