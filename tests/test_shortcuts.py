@@ -9,7 +9,10 @@ from bayesrel import Sample
 from bayesrel.errors import RowError
 from bayesrel.families.likelihood import log_likelihood
 from bayesrel.io import entries
+from bayesrel.methods.nuts.run import Settings
+from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import coordinates
+from bayesrel.numerics import roots
 from bayesrel.rows.reduction import reduced
 from bayesrel.workflow import compare_families
 
@@ -102,8 +105,13 @@ def test_r_at_many_draws_is_r_at_each(seed):
 
 
 def test_a_long_tail_is_drawn_in():
-    fit = quick_fit(br.StressStrength(br.datasets.jute()[1], 100.0, "gompertz"))  # nearly exponential
-    assert (fit.diagnostics["ok"], fit.settings["thin"]) == (True, 1)
+    model = br.StressStrength(br.datasets.jute()[1], 100.0, "gompertz")  # nearly exponential
+    for seed in range(5):
+        plain, drawn_in = run_nuts(model, Settings(seed, target_accept=0.85)), run_nuts(model, Settings(seed))
+        assert drawn_in.divergences == 0 < plain.divergences
+        assert drawn_in.autocorrelation < 0.75 < plain.autocorrelation
+    fit = quick_fit(model)
+    assert fit.diagnostics["ok"]
     assert br.validate(fit, methods=["exact"]).table.loc["exact", "verdict"] == "agrees"
 
 
@@ -131,3 +139,26 @@ def test_a_column_read_at_once_is_the_column_read_by_cell(mark, monkeypatch):
     at_once = list(map(read, columns))
     monkeypatch.setattr(entries, "_in_bulk", lambda cells, mark: None)
     assert at_once == list(map(read, columns))
+
+
+@pytest.mark.parametrize(
+    ("function", "inverse"),
+    [(lambda x: x + np.tanh(x) / 4, None), (np.arcsinh, np.sinh), (np.cbrt, lambda y: y**3), (np.sinh, np.arcsinh)],
+    ids=["nearly straight", "levelling", "steep", "overflowing"],
+)
+def test_secants_find_the_roots_that_brackets_do(function, inverse):
+    def excess(x, target):
+        return function(x) - target
+
+    targets = np.random.default_rng(0).uniform(-7, 7, 200)
+    found = roots.rising_root(excess, [targets])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(found, roots._by_brackets(excess, [targets]), rtol=1e-9, atol=1e-10)
+    np.testing.assert_allclose(function(found), targets, atol=1e-9)
+    if inverse:
+        np.testing.assert_allclose(found, inverse(targets), rtol=1e-9, atol=1e-10)
+
+
+def test_a_root_out_of_reach_is_put_at_the_nearer_end():
+    found = roots.rising_root(lambda x, target: x - target, [np.array([-1e4, 3, 1e4])])
+    np.testing.assert_allclose(found, [-700, 3, 700])

@@ -16,10 +16,10 @@ from bayesrel.numerics.formulas.algebra import ONE, ZERO
 from bayesrel.numerics.formulas.expression import Expression
 from bayesrel.numerics.formulas.program import Program
 from bayesrel.numerics.formulas.terms import Term, constant, symbol
+from bayesrel.numerics.roots import rising_root
 
 KINDS = {"cdf": "CDF", "survival": "survival function", "cumulative_hazard": "cumulative hazard", "log_cdf": "log CDF"}
 _TARGET = symbol("=")  # no parameter can have this name
-_REACH = math.asinh(700)
 _LEVELS = np.array([-9, -5, -2.0, -1, -0.3, 0.4, 1.2, 2.5])  # log cumulative hazards at which structure is probed
 
 
@@ -60,22 +60,14 @@ class Derivation:
 
     def quantile(self, t: Array, p: Values) -> Array:
         """Return the distance at which the log cumulative hazard is `t`."""
-        return self.inverse({**p, "=": t}) if self.inverse else self._search(t, p)
+        if self.inverse:
+            return self.inverse({**p, "=": t})
+        position = rising_root(self._excess, [t, *(p[name] for name in self.names)])
+        return self.support.distance_at(position, p)[()]
 
-    def _search(self, t: Array, p: Values) -> Array:
-        from scipy.optimize import elementwise
-
-        def excess(v: np.ndarray, target: np.ndarray, *values: np.ndarray) -> np.ndarray:
-            at = dict(zip(self.names, values, strict=True))
-            gap = self.log_minus_log["survival"]({**at, "x": self.support.distance_at(np.sinh(v), at)}) - target
-            # Far out a formula can be beyond any rewriting; the answer then lies toward the middle.
-            return np.arcsinh(np.clip(np.where(np.isnan(gap), np.copysign(np.inf, v), gap), -1e4, 1e4))
-
-        arguments = np.broadcast_arrays(t, *(p[name] for name in self.names))
-        tolerances = {"xatol": 1e-15, "xrtol": 1e-15, "fatol": 1e-11}
-        found = elementwise.find_root(excess, (-_REACH, _REACH), args=tuple(arguments), tolerances=tolerances)
-        beyond = np.where(found.f_bracket[0] > 0, -_REACH, _REACH)
-        return self.support.distance_at(np.sinh(np.where(np.isnan(found.x), beyond, found.x)), p)[()]
+    def _excess(self, position: np.ndarray, t: np.ndarray, *values: np.ndarray) -> np.ndarray:
+        at = dict(zip(self.names, values, strict=True))
+        return self.log_minus_log["survival"]({**at, "x": self.support.distance_at(position, at)}) - t
 
     @cached_property
     @np.errstate(all="ignore")

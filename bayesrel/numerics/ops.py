@@ -61,7 +61,9 @@ def log_softplus(x: Array) -> Array:
 
 def log1mexp(x: Array) -> Array:
     """Return log(1 - exp(x)) for x < 0."""
-    return where(x > -LOG_2, np.log(-np.expm1(at_least(x, -1.0))), np.log1p(-np.exp(at_most(x, -0.5))))
+    if symbolic(x):
+        return call("log1mexp", x)
+    return np.where(x > -LOG_2, np.log(-np.expm1(np.maximum(x, -1.0))), np.log1p(-np.exp(np.minimum(x, -0.5))))
 
 
 def log_cdf(t: Array) -> Array:

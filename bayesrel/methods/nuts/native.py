@@ -68,9 +68,6 @@ _COMPOSED: dict[str, Any] = {
     "minimum": lambda f, a, b: f("switch", f("lt", a, b), a, b),
     "clip": lambda f, x, low, high: f("minimum", f("maximum", x, low), high),
     "softplus": lambda f, x: f("add", f("maximum", x, 0.0), f("log1p", f("exp", f("neg", f("abs", x))))),
-    "log1mexp": lambda f, x: f(
-        "switch", f("gt", x, -0.7), f("log", f("neg", f("expm1", x))), f("log1p", f("neg", f("exp", x)))
-    ),
 }
 
 
@@ -148,6 +145,8 @@ class _Emitter:
             return b.uitofp(b.fcmp_ordered(_COMPARED[name], *args), _REAL)
         if name == "switch":
             return b.select(b.fcmp_ordered("!=", args[0], _REAL(0)), *args[1:])
+        if name == "log1mexp":
+            return b.call(_log1mexp(b.module), args)
         if name in _SPECIAL:
             symbol, args = f"{_FROM_SCIPY}{_SPECIAL[name]}", (*args, ir.IntType(32)(0))
         elif name in _INTRINSIC or name in _LIBM:
@@ -155,9 +154,7 @@ class _Emitter:
         else:
             raise CannotCompileError(f"the compiler does not know the operation {name!r}")
         if symbol not in b.module.globals:
-            function = ir.Function(b.module, ir.FunctionType(_REAL, [a.type for a in args]), symbol)
-            for attribute in ("readnone", "nounwind"):  # pure, so that repeats are merged
-                function.attributes.add(attribute)
+            _pure_function(b.module, symbol, [a.type for a in args])
         return b.call(b.module.globals[symbol], args)
 
     @staticmethod
@@ -252,6 +249,26 @@ class _Emitter:
         b.position_at_end(after)
         self.done.update(zip(sums, totals, strict=True))
         self.in_row = {}
+
+
+def _log1mexp(module: Any) -> Any:
+    """Return the function log(1 - exp(x)). It branches, as a switch would pay for both of its forms."""
+    if "log1mexp" not in module.globals:
+        function = _pure_function(module, "log1mexp", [_REAL])
+        b, (x,) = ir.IRBuilder(function.append_basic_block()), function.args
+        f = _Emitter(b, {}, {}, set()).apply
+        with b.if_then(b.fcmp_ordered(">", x, _REAL(-0.7))):
+            b.ret(f("log", f("neg", f("expm1", x))))
+        b.ret(f("log1p", f("neg", f("exp", x))))
+    return module.globals["log1mexp"]
+
+
+def _pure_function(module: Any, symbol: str, types: Sequence[Any]) -> Any:
+    """Declare a function that has no side effects, so that repeated calls are merged."""
+    function = ir.Function(module, ir.FunctionType(_REAL, types), symbol)
+    for attribute in ("readnone", "nounwind"):
+        function.attributes.add(attribute)
+    return function
 
 
 def _address(builder: Any, array: Any, index: Any) -> Any:
