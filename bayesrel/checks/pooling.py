@@ -11,6 +11,7 @@ from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import f_test, rank_ranges
 from bayesrel.families.base import Values
 from bayesrel.model.adjusted import residuals
+from bayesrel.model.covariates import is_empty
 from bayesrel.model.sides import Side
 from bayesrel.samples.source import named_like_batch
 from bayesrel.text import option
@@ -27,7 +28,7 @@ def _p_value(scores: np.ndarray, fitted: np.ndarray, weight: np.ndarray, terms: 
 
 def _separation(scores: np.ndarray, column: np.ndarray, weight: np.ndarray) -> float:
     """Test a column's groups against one another or, for numbers that seldom repeat, its trend."""
-    known = column != "" if column.dtype.kind == "U" else np.isfinite(column)
+    known = ~is_empty(column)
     scores, weight = scores[known], weight[known]
     levels, group = np.unique(column[known], return_inverse=True)
     if levels.size < 2:

@@ -43,18 +43,19 @@ def label(entry: Any) -> str:
     return entry if isinstance(entry, str) else f"{entry:.15g}"
 
 
-def _is_empty(column: np.ndarray) -> np.ndarray:
+def is_empty(column: np.ndarray) -> np.ndarray:
+    """Tell which rows of a column were left empty."""
     return column == "" if column.dtype.kind == "U" else ~np.isfinite(column)
 
 
 def headers_of(columns: Mapping[str, np.ndarray]) -> list[str]:
     """List the columns that a side has. One that is empty on all of its rows belongs to the other side."""
-    return [header for header, column in columns.items() if not _is_empty(column).all()]
+    return [header for header, column in columns.items() if not is_empty(column).all()]
 
 
 def require_filled(header: str, column: np.ndarray) -> None:
     """Refuse a column that some rows leave empty."""
-    empty = _is_empty(column)
+    empty = is_empty(column)
     if empty.any():
         raise InputError(f"The column {header!r} is empty on {empty.sum():,} of {empty.size:,} rows. Fill those in.")
 

@@ -267,7 +267,8 @@ class StressStrength:
     def centring(self, side: Side) -> Centring:
         """Return how a side's batch effects follow from the scores that a sampler draws."""
         assert side.design
-        return Centring.near(side.design, side.linearisation(self.mode()), side.parameters(self.mode()))
+        mode = self.mode()
+        return Centring.near(side.design, side.linearisation(mode), side.parameters(mode))
 
     def draw_priors(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Draw the free parameters from their priors."""

@@ -60,7 +60,12 @@ def along(fit: Fit, covariate: str | None = None, values: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    table, found = fit.along(covariate, values), covariate_named(fit.model, covariate)
+    return trend(fit, covariate, fit.along(covariate, values))
+
+
+def trend(fit: Fit, covariate: str | None, table: Any) -> Any:
+    """Plot a table from `Fit.along`."""
+    found = covariate_named(fit.model, covariate)
     figure, (axis,) = panels()
     small = table["upper_bound"].min() < 0.01
     median, bound = (

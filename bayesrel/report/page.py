@@ -17,6 +17,7 @@ from bayesrel import plots
 from bayesrel.errors import seed
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
+from bayesrel.plots.design import trend
 from bayesrel.report import tables
 from bayesrel.results.answer import convergence_text
 from bayesrel.results.fit import Fit
@@ -27,6 +28,11 @@ from bayesrel.workflow.validate import Validation, validate
 
 _MANY_ROWS = 1000
 _TRUST = "Can it be trusted?"
+
+
+def _trend(fit: Fit, covariate: str) -> tuple[Any, str]:
+    table = fit.along(covariate)
+    return table, _image(trend(fit, covariate, table))
 
 
 def _image(figure: Any) -> str:
@@ -110,7 +116,7 @@ def write_report(
         parameters=tables.parameters(fit),
         percentiles=fit.percentiles() if fit.model.strengths[0].free else None,
         batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
-        trends={name: (fit.along(name), _image(plots.along(fit, name))) for name in fit.model.conditions},
+        trends={name: _trend(fit, name) for name in fit.model.conditions},
         tails=_image(plots.tails(fit, **goal)),
         images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "posterior", "trace")},
         files=tables.digests(fit.model, inputs),
