@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -29,6 +27,7 @@ from bayesrel.model.sides import ROLES
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import Source
 from bayesrel.text import key
+from bayesrel.utilities.collector import collector_paused
 
 
 def _place(sheet: Sheet, block: Block, index: int, field: str) -> str:
@@ -160,19 +159,7 @@ def _merit(header: Header) -> tuple[bool, int, int, bool]:
     return bool(numeric), max(understood, divides), sureness, divides and sheet.delimiter != " "
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Pause the garbage collector, which would otherwise spend half the time walking a long table's rows."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
-
-
-@_without_collection()
+@collector_paused()
 def _read(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Sample]:
     sheets = sheets_of(source, options.sheet)
     headers = [find_header(sheet, options) for sheet in sheets]

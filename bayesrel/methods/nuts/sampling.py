@@ -14,6 +14,7 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.digits import REMEDY, loses_digits
 from bayesrel.reliability.laws import Draws
+from bayesrel.utilities.collector import collector_paused
 
 # Tried in turn until a run mixes well with no divergences: whether to reparameterise, and target_accept.
 _ATTEMPTS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
@@ -28,7 +29,8 @@ def _once(model: StressStrength, settings: Settings) -> Run:
 
         return public.sample(model, settings)
     try:
-        from bayesrel.methods.nuts import compiled
+        with collector_paused():
+            from bayesrel.methods.nuts import compiled
     except ImportError as error:
         raise CannotCompileError(f"an interface that it needs has moved ({error})") from error
     return compiled.sample(model, settings)
