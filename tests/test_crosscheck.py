@@ -8,6 +8,7 @@ from crosscheck.cases import generate
 from crosscheck.designs import DesignReferee
 from crosscheck.literature import LiteratureReferee
 from crosscheck.referee import Referee
+from crosscheck.rewritings import own_family
 
 import bayesrel as br
 from bayesrel.families.custom import Custom
@@ -46,6 +47,13 @@ def test_the_search_recovers_from_a_first_guess_far_from_the_data(seed):
 
 def test_a_profile_that_runs_to_a_limit_of_the_family_settles():
     assert Referee(11566).run(["rewritten"]).faults == []
+
+
+def test_a_defined_family_finds_the_higher_of_two_peaks():
+    case = generate(10203)
+    twin = own_family(case, case.model())
+    # By SciPy's Nelder-Mead along a, there is a peak of -216.557, and one of -216.609 at a = 0.
+    assert mle.find(twin).peak.value[0] == pytest.approx(-216.557, abs=1e-3)
 
 
 def test_the_generator_covers_its_range():

@@ -110,6 +110,11 @@ class Custom(Family):
         return self._derived.reparameterisations
 
     @property
+    def several_peaks(self) -> bool:  # type: ignore[override]
+        # Nothing rules them out. But from far starts a search would run to a free end, where there may be no limit.
+        return len(self.parameters) > 2 and not any(isinstance(end, str) for end in self._support)
+
+    @property
     def slow_quantile(self) -> bool:  # type: ignore[override]
         return self._derived.inverse is None
 
