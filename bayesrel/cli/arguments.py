@@ -79,7 +79,7 @@ def parser() -> argparse.ArgumentParser:
     for name, purpose, outputs in (
         ("fit", "sample the posterior of R with NUTS", "; .nc saves the fit"),
         ("basis", "compute A- and B-basis, characteristic and design values from strength data", ""),
-        ("estimate", "estimate R by one of the papers' methods", ""),
+        ("estimate", "estimate R by one method, such as a closed form or the MLE", ""),
         ("validate", "set every method that applies beside NUTS", "; .png plots it"),
         ("priors", "compare the analysis file's [prior_sets], or its priors with the defaults", "; .png plots it"),
         ("compare", "rank families by leave-one-out prediction", "; .png plots it"),
