@@ -8,7 +8,8 @@ from crosscheck.cases import generate
 from crosscheck.designs import DesignReferee
 from crosscheck.literature import LiteratureReferee
 from crosscheck.referee import Referee
-from crosscheck.rewritings import own_family
+from crosscheck.rewritings import another_unit, own_family
+from scipy import special
 
 import bayesrel as br
 from bayesrel.families.custom import Custom
@@ -54,6 +55,18 @@ def test_a_defined_family_finds_the_higher_of_two_peaks():
     twin = own_family(case, case.model())
     # By SciPy's Nelder-Mead along a, there is a peak of -216.557, and one of -216.609 at a = 0.
     assert mle.find(twin).peak.value[0] == pytest.approx(-216.557, abs=1e-3)
+
+
+def test_a_run_that_misses_a_shelf_is_not_taken_for_the_best():
+    case = generate(10314)
+    model = another_unit(case, case.model())  # truncated, so the likelihood levels off as the rate goes to 0
+    log_rates = np.linspace(-700, 0, 70001)
+    density = model.log_likelihood({"stress_rate": np.exp(log_rates)}) + 0.02 * log_rates - 5.476 * np.exp(log_rates)
+    on_shelf = special.softmax(density)[log_rates < -15].sum()
+    fit = br.fit(model, draws=1000, random_seed=10314, progressbar=False)
+    error = np.sqrt(on_shelf * (1 - on_shelf) / fit.diagnostics["ess_tail"])
+    assert on_shelf > 0.05
+    assert np.mean(fit.draws["stress_rate"] < np.exp(-15)) == pytest.approx(on_shelf, abs=4 * error)
 
 
 def test_the_generator_covers_its_range():

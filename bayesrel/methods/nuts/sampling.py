@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ _ATTEMPTS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
 _WITH_PILOT = (0.95, 0.995)  # tried next, if the first run shows a long tail that can be drawn in
 _PUBLIC_ATTEMPTS = ((False, 0.9), (False, 0.99))
 _SLOW_MIXING = 0.85
+_MOST_MISSED = 0.01  # the share of another run's draws that may lie beyond all of a run's own
 
 
 def _once(model: StressStrength, settings: Settings) -> Run:
@@ -36,6 +38,19 @@ def _once(model: StressStrength, settings: Settings) -> Run:
     return compiled.sample(model, settings)
 
 
+def _share_beyond(run: Run, other: Run) -> float:
+    """Return the largest share of another run's draws of a parameter that lie outside the range of this run's."""
+    ours = {name: draws for name, draws in run.values.items() if draws.ndim == 2}
+    return max(np.mean((other.values[name] < d.min()) | (other.values[name] > d.max())) for name, d in ours.items())
+
+
+def _misses_a_region(run: Run, runs: Sequence[Run]) -> bool:
+    """Tell whether most other runs went where this one never did. A run that misses the hard part looks the best."""
+    shares = [_share_beyond(run, other) for other in runs if other is not run]
+    by_chance = 20 / run.stats["diverging"].size
+    return bool(shares and np.median(shares) > _MOST_MISSED + by_chance)
+
+
 def _best_attempt(model: StressStrength, settings: Settings) -> Run:
     attempts = _ATTEMPTS if settings.sampler == "auto" else _PUBLIC_ATTEMPTS
     if settings.target_accept:
@@ -43,12 +58,13 @@ def _best_attempt(model: StressStrength, settings: Settings) -> Run:
     waiting = [replace(settings, reparameterised=each, target_accept=target) for each, target in attempts]
     runs: list[Run] = []
     while waiting:
-        runs.append(_once(model, waiting.pop(0)))
-        if not runs[-1].divergences and runs[-1].autocorrelation < _SLOW_MIXING:
+        latest = _once(model, waiting.pop(0))
+        runs.append(latest)
+        if not latest.divergences and latest.autocorrelation < _SLOW_MIXING and not _misses_a_region(latest, runs):
             break
         if len(runs) == 1 and settings.sampler == "auto" and model.space.with_short_tails(runs[0].values):
             waiting[:0] = [replace(settings, target_accept=each, pilot=runs[0].values) for each in _WITH_PILOT]
-    return min(runs, key=lambda run: (run.divergences, run.autocorrelation)).thinned()
+    return min(runs, key=lambda run: (_misses_a_region(run, runs), run.divergences, run.autocorrelation)).thinned()
 
 
 def run_nuts(model: StressStrength, settings: Settings) -> Run:
