@@ -46,6 +46,13 @@ def test_the_search_recovers_from_a_first_guess_far_from_the_data(seed):
     assert Referee(seed).run(["shortcuts"]).faults == []
 
 
+def test_a_peak_below_a_limit_of_a_defined_family_is_called_local():
+    case = generate(10925)  # five failures, which Burr XII fits best as it turns into a Pareto
+    built_in, own = (br.estimate(model, "mle") for model in (case.model(), own_family(case, case.model())))
+    assert own.failure_probability == pytest.approx(built_in.failure_probability, rel=1e-2)
+    assert any("only a local one" in note for note in own.warnings)
+
+
 def test_a_profile_that_runs_to_a_limit_of_the_family_settles():
     assert Referee(11566).run(["rewritten"]).faults == []
 

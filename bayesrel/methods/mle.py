@@ -35,6 +35,8 @@ class Maximum:
     model: StressStrength
     space: Coordinates
     peak: Peak
+    only_local: np.ndarray | bool = False
+    """Whether the likelihood is higher in a limit that lies outside the family."""
 
     @property
     def values(self) -> dict[str, np.ndarray]:
@@ -140,12 +142,16 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
         return log_likelihood(space.take(index), points, replicates and [part.take(index) for part in replicates])
 
+    only_local = np.zeros(np.size(rows[0].failures), bool)
+    limits_belong = any(side.family.may_be_zero for side in space.sides if side.family.several_peaks)
+
     def highest() -> Peak:
-        shape = np.size(rows[0].failures), len(space.names)
-        found = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
+        shape = only_local.size, len(space.names)
+        found = nearest = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
         for other in _other_starts(space, first):
             found = found.or_higher(maximise(objective, np.broadcast_to(other, shape)))
-        return found
+        only_local[:] = nearest.interior & ~found.interior & (not limits_belong)
+        return found.replaced(only_local, nearest)
 
     peak = highest() if replicates else space.checked_peak(highest)
     # Rounding or overflow can halt a search that would run on for ever, so the ways that happens are ruled out.
@@ -162,7 +168,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
         for own in free_ends(side):
             endless = endless | is_infinite_at(side, own, side.parameters(values))
     peak.converged[np.atleast_1d(endless)] = False
-    return Maximum(model, space, peak)
+    return Maximum(model, space, peak, only_local)
 
 
 def _other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
@@ -239,6 +245,11 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
             f"The maximum lies on a boundary: the likelihood levels off as {' and '.join(boundary)} go toward 0 or "
             "infinity. R is its limit there, and the interval treats that limit as known. A simpler family may fit "
             "as well."
+        )
+    elif np.any(best.only_local):
+        notes.append(
+            "This maximum is only a local one: the likelihood is higher still as some parameters go toward 0 or "
+            "infinity. Use exact or NUTS, or a simpler family."
         )
     elif best.nearly_level[0]:
         notes.append(

@@ -47,10 +47,19 @@ class Peak:
         """Select problems."""
         return Peak(*(column[index] for column in vars(self).values()))
 
+    @property
+    def interior(self) -> np.ndarray:
+        """Whether the search ended on a peak that falls away in every direction."""
+        return self.converged & ~self.flat.any(axis=-1)
+
+    def replaced(self, where: np.ndarray, other: Peak) -> Peak:
+        """Take the other search's end for some problems."""
+        both = Peak(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        return both.take(np.arange(self.value.size) + self.value.size * where)
+
     def or_higher(self, other: Peak) -> Peak:
         """Take, for each problem, the other search's end if that is clearly higher."""
-        both = Peak(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
-        return both.take(np.arange(self.value.size) + self.value.size * (other.value > self.value + 1e-6))
+        return self.replaced(other.value > self.value + 1e-6, other)
 
     def cholesky(self) -> np.ndarray:
         """Return a lower triangular root of each problem's inverse curvature, with no axis wider than 4."""

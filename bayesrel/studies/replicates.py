@@ -222,7 +222,7 @@ def _delta_outcomes(best: mle.Maximum, request: Request) -> Outcomes:
     lower, upper = mle.delta_interval(chances, error, level, request.ci_kind).reliability
     bound = mle.delta_interval(chances, error, 2 * level - 1, request.ci_kind).reliability[0]
     value = np.where(best.peak.converged, chances.reliability, np.nan)
-    return Outcomes(value, lower, upper, bound, best.nearly_level, _NO_MAXIMUM)
+    return Outcomes(value, lower, upper, bound, best.nearly_level | best.only_local, _NO_MAXIMUM)
 
 
 def _bound(model: StressStrength, found: Estimate, request: Request) -> float:
