@@ -76,6 +76,10 @@ def test_a_run_that_misses_a_shelf_is_not_taken_for_the_best():
     assert np.mean(fit.draws["stress_rate"] < np.exp(-15)) == pytest.approx(on_shelf, abs=4 * error)
 
 
+def test_a_search_that_is_slow_to_find_the_ridge_does_not_make_a_posterior_improper():
+    assert Referee(11716).run(["rewritten"]).faults == []
+
+
 def test_the_generator_covers_its_range():
     cases = [generate(seed) for seed in range(150)]
     parts = [part for case in cases for part in case.parts]

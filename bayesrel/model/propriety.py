@@ -13,6 +13,7 @@ from bayesrel.model.sides import Side
 from bayesrel.numerics.newton import maximise
 
 _DISTANCES = 2.0 ** np.arange(9)
+_NEGLIGIBLE = 500  # a fall in the log density
 _ROUNDED = 1e18  # a peak with this curvature is where rounding stopped the search
 
 
@@ -69,7 +70,9 @@ def _open_direction(parameters: Mapping[str, Parameter], sides: Sequence[Side], 
     """
     space = Coordinates(parameters, sides, reparameterised=False)
     axis, start = space.names.index(name), _origin(space)
+    floor = space.log_posterior(list(start)) - _NEGLIGIBLE
     distances = _DISTANCES**2 if parameters[name].real else _DISTANCES
+    least_fall = 1.3 * np.log(distances[1])
     for sign, end in ((1, "infinity"), (-1, "minus infinity" if parameters[name].real else "0")):
         path, heights = [np.delete(start, axis)] * 2, []
         for distance in distances:
@@ -83,8 +86,9 @@ def _open_direction(parameters: Mapping[str, Parameter], sides: Sequence[Side], 
             path.append(tries[height(tries).argmax()])
             heights.append(float(height(path[-1])))
         seen = [h for h in heights if h > -np.inf]
-        climbs = heights[4] > heights[3] + 1  # as with tied values, until rounding ends it
-        levels_off = len(seen) > 5 and seen[-1] > max(seen) - 500 and seen[-1] - seen[-2] > -1.3 * np.log(distances[1])
+        stranded = heights[4] < floor  # the search has yet to find the ridge, so a rise means nothing
+        climbs = heights[4] > heights[3] + 1 and not stranded  # as with tied values, until rounding ends it
+        levels_off = len(seen) > 5 and seen[-1] > max(seen) - _NEGLIGIBLE and seen[-1] - seen[-2] > -least_fall
         if climbs or levels_off:
             return f"these data do not keep {name} from drifting to {end}"
     return None
