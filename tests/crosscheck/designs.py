@@ -190,13 +190,21 @@ class DesignReferee(Tally):
             self.tally["NUTS did not converge"] += 1
             return
         points = self.model.space.enter(fit.draws)
-        flat = points.reshape(-1, self.centre.size)
+        found = self.by_importance(points, 1000)
+        if not all(found.values()):  # few proposals can miss a tail and understate their own error, so more decide
+            found = self.by_importance(points, 20_000)
+        for quantile, holds in found.items():
+            self.expect("NUTS on a design", holds, quantile)
+
+    def by_importance(self, points, count):
+        flat, found = points.reshape(-1, self.centre.size), {}
         proposal = stats.multivariate_t(flat.mean(axis=0), 1.3 * np.cov(flat.T), df=4, seed=self.seed)
-        proposed = proposal.rvs(1000)
+        proposed = proposal.rvs(count)
         weights = special.softmax(self.model.space.log_posterior(list(proposed.T)) - proposal.logpdf(proposed))
         for axis, name in enumerate(self.model.parameters):
             for share in (0.1, 0.5, 0.9):
                 below = proposed[:, axis] < np.quantile(flat[:, axis], share)
                 size = arviz_arrays().ess(points[..., axis], method="quantile", prob=share)
                 error = np.sqrt(share * (1 - share) / size + weights**2 @ (below - share) ** 2)
-                self.expect("NUTS on a design", abs(weights @ below - share) < _LIMIT * error, f"{name}, {share}")
+                found[f"{name}, {share}"] = abs(weights @ below - share) < _LIMIT * error
+        return found
