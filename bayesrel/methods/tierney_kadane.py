@@ -37,7 +37,7 @@ def _log_integral(model: StressStrength, log_factor: Term, log_volume: Term) -> 
         )
 
     peak = maximise(height, model.peak.point[:1])
-    if not peak.converged[0] or peak.flat.any():
+    if not peak.interior[0]:
         raise NotApplicableError("it expands about the posterior's mode, and that is not a smooth peak")
     centre, root, size = peak.point[0], peak.root[0], peak.point.size
     fine, coarse = (differences(height(centre + h * stencil(size) @ root.T), size, h)[1] for h in (_STEP, 2 * _STEP))

@@ -58,7 +58,7 @@ def _power_fault(parameter: Parameter) -> str | None:
 def _origin(space: Coordinates) -> np.ndarray:
     """Return the mode if there is a true one: from elsewhere, the climb toward it could seem to have no end."""
     peak = space.mode()
-    is_peak = peak.converged[0] and not peak.flat[0].any() and peak.curvature[0].max() < _ROUNDED
+    is_peak = peak.interior[0] and peak.curvature[0].max() < _ROUNDED
     return peak.point[0] if is_peak else space.starts(priors=True)[0]
 
 
