@@ -75,6 +75,8 @@ class Family:
         Structure that has closed forms.
     several_peaks : bool
         Whether the likelihood can have more than one, so that a search needs several starts.
+    has_its_limits : bool
+        Whether parameters that go to 0 leave a member of the family, so that a maximum may lie there.
     slow_quantile : bool
         Whether an integral should run over the other side's quantiles instead.
     reparameterisations : tuple of Reparameterisation
@@ -88,6 +90,7 @@ class Family:
     positive: bool = True
     power: Power | None = None
     several_peaks: bool = False
+    has_its_limits: bool = False
     slow_quantile: bool = False
     reparameterisations: tuple[Reparameterisation, ...] = ()
 
@@ -271,11 +274,16 @@ class Distribution:
 
     def sf(self, x: Array) -> Array:
         """Return the survival function."""
-        return np.exp(self.logsf(x))
+        return -np.expm1(self.logcdf(x)) if self._is_power_of("cdf") else np.exp(self.logsf(x))
 
     def cdf(self, x: Array) -> Array:
         """Return the CDF."""
-        return np.exp(self.logcdf(x))
+        return -np.expm1(self.logsf(x)) if self._is_power_of("survival") else np.exp(self.logcdf(x))
+
+    def _is_power_of(self, tail: str) -> bool:
+        """Tell whether a tail's logarithm is a product, which is quick and has all its digits even near 0."""
+        power = self.family.power
+        return power is not None and power.of == tail
 
     @np.errstate(all="ignore")
     def at_log_hazard(self, t: Array) -> Array:

@@ -39,6 +39,7 @@ class GLFR(Family):
     name = "glfr"
     parameters = ("a", "b", "power")
     several_peaks = True  # either term can stand in for the other, with a change of power
+    has_its_limits = True
     may_be_zero = ("a", "b")
     power = Power("cdf", "power", _log_baseline)
     reparameterisations = (Reparameterisation(("a", "b"), _total_and_share, _a_and_b, shareable=True),)

@@ -52,10 +52,8 @@ def _every_pair(model: StressStrength, first: Points, second: Points) -> Chances
     ranked = Ranked(strength.take(np.s_[:, None]), model.layout.k, model.layout.n)
     # A lattice of pairs, spread by posterior weight, is checked against direct quadrature.
     levels = (np.arange(48) + 0.5) / 48
-    i, j = (
-        np.searchsorted(np.cumsum(first.weights), levels),
-        np.searchsorted(np.cumsum(second.weights), np.roll(levels, 17)),
-    )
+    i = np.searchsorted(np.cumsum(first.weights), levels)
+    j = np.searchsorted(np.cumsum(second.weights), np.roll(levels, 17))
     direct = stage_chances(strength.take(i), stress.take(j), model.layout).log_odds()
     for density in (1, 4):
         x, weights = _common_nodes([(strength, first.weights), (stress, second.weights)], density)
@@ -75,15 +73,13 @@ def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: fl
     if len(blocks) == 2 and len(model.stages) == 1 and costly:
         chances = _every_pair(model, *grids)
         if chances is None:  # every pair then needs its own integral, so the grid must be coarser
-            thinning = min(1, _MOST_INTEGRALS * fineness**size / np.prod([grid.weights.size for grid in grids])) ** (
-                1 / size
-            )
+            pairs = np.prod([grid.weights.size for grid in grids])
+            thinning = min(1, _MOST_INTEGRALS * fineness**size / pairs) ** (1 / size)
             grids = [block.points(int(count * thinning * fineness)) for block in blocks]
     if chances is None:
         mesh = np.ix_(*(np.arange(grid.weights.size) for grid in grids))
-        chances = model.chances(
-            {name: v[index] for grid, index in zip(grids, mesh, strict=True) for name, v in grid.values.items()}
-        )
+        values = {name: v[index] for grid, index in zip(grids, mesh, strict=True) for name, v in grid.values.items()}
+        chances = model.chances(values)
     weights = reduce(np.multiply.outer, (grid.weights for grid in grids))
     flat = Chances(*(np.broadcast_to(chance, weights.shape).ravel() for chance in chances))
     if not np.isfinite(flat.failure).all():

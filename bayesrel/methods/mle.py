@@ -17,7 +17,7 @@ from bayesrel.model.conjugate import pair_of
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.digits import loses_digits
 from bayesrel.model.ends import free_ends, is_infinite_at, unbounded_ends
-from bayesrel.model.sides import Totals
+from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise, unstranded
 from bayesrel.reliability.interference import TINY, Chances
@@ -64,11 +64,11 @@ class Maximum:
     def unsettled(self) -> np.ndarray:
         """Whether R still moves along a direction in which the likelihood has levelled off, and so has no estimate."""
         moving = np.zeros(self.peak.value.size, bool)
-        if (level := self.peak.flat.any(axis=-1)).any():
+        level = self.peak.flat.any(axis=-1)
+        if level.any():
             further = self.peak.point[level] + np.moveaxis(self.peak.axes * self.peak.flat[:, None], -1, 0)[:, level]
-            change = (
-                self.model.chances(self.space.take(level).values(further)).log_odds() - self.chances.log_odds()[level]
-            )
+            there = self.model.chances(self.space.take(level).values(further))
+            change = there.log_odds() - self.chances.log_odds()[level]
             moving[level] = (np.abs(change) > 0.05).any(axis=0)
         return moving
 
@@ -123,7 +123,7 @@ def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start:
     """Maximise the likelihood of the model's samples, or of replicates given as rows for each tested side."""
     rows = replicates or [side.rows for side in model.tested]
     fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
-    totals = [found for side, part in fitted if (found := side.totals_of(part))]
+    totals = list(filter(None, (side.totals_of(part) for side, part in fitted)))
     if len(totals) == len(fitted) == len(model.parameters):
         return from_totals(model, totals)
     return search(model, replicates, start)
@@ -142,21 +142,26 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
         return log_likelihood(space.take(index), points, replicates and [part.take(index) for part in replicates])
 
-    only_local = np.zeros(np.size(rows[0].failures), bool)
-    limits_belong = any(side.family.may_be_zero for side in space.sides if side.family.several_peaks)
+    shape = np.size(rows[0].failures), len(space.names)
 
-    def highest() -> Peak:
-        shape = only_local.size, len(space.names)
+    def highest() -> tuple[Peak, np.ndarray]:
         found = nearest = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
         for other in _other_starts(space, first):
             found = found.or_higher(maximise(objective, np.broadcast_to(other, shape)))
-        only_local[:] = nearest.interior & ~found.interior & (not limits_belong)
-        return found.replaced(only_local, nearest)
+        limits_belong = any(side.family.has_its_limits for side in space.sides)
+        only_local = nearest.interior & ~found.interior & (not limits_belong)
+        return found.replaced(only_local, nearest), only_local
 
-    peak = highest() if replicates else space.checked_peak(highest)
-    # Rounding or overflow can halt a search that would run on for ever, so the ways that happens are ruled out.
+    peak, only_local = highest()
+    if not replicates and space.drop_few_rows_if_off(peak):
+        peak, only_local = highest()
+    peak.converged[_endless(model, fitted, space.values(peak.point))] = False
+    return Maximum(model, space, peak, only_local)
+
+
+def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
+    """Tell which searches would have run on for ever, had rounding or overflow not halted them at `values`."""
     spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
-    values = space.values(peak.point)
     overflows = np.abs(list(values.values())).max(axis=0) > 1e290
     endless = overflows | np.all(spikes, axis=0)
     for (side, part), spike in zip(fitted, spikes, strict=True):
@@ -167,8 +172,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
             endless = endless | spike
         for own in free_ends(side):
             endless = endless | is_infinite_at(side, own, side.parameters(values))
-    peak.converged[np.atleast_1d(endless)] = False
-    return Maximum(model, space, peak, only_local)
+    return np.atleast_1d(endless)
 
 
 def _other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:

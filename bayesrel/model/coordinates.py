@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -45,55 +45,69 @@ class Coordinates:
     ) -> None:
         self.parameters, self.sides, self.names = parameters, sides, list(parameters)
         self.limits = {name: p.support if bounded else p.range for name, p in parameters.items()}
-        unbounded = {name for name, p in parameters.items() if self.limits[name] == p.range and not p.limits}
         self.reparameterisations: list[tuple[Side, Reparameterisation]] = []
-        self._replaced: set[str] = set()
-        self._found: Peak | None = None
         self.few_rows = {side.name: side.few_rows for side in sides if side.few_rows is not side.rows}
         """What the density reads in place of many rows. It is emptied if that is found to be off."""
-        for side in sides if reparameterised else ():
-            for reparameterisation in side.family.reparameterisations:
-                names = {side.free.get(own, "") for own in reparameterisation.parameters}
-                if not names <= unbounded - self._replaced:
-                    continue
-                sharing = {len(parameters[name].sides) > 1 for name in names}
-                if sharing == {False} or (sharing == {True} and reparameterisation.shareable and side.rows.failures):
-                    self.reparameterisations.append((side, reparameterisation))
-                    self._replaced |= names
-                    break
-
-        self.constants: dict[str, Array] = {}
-        """Every number that the map depends on, so that a compiled map can be given new ones."""
-        for name, (low, high) in self.limits.items():
-            guess = parameters[name].guess
-            unit = guess.width / 5 if parameters[name].real else 1.0
-            self.constants |= {
-                f"{name}:low": low,
-                f"{name}:high": high,
-                f"{name}:origin": guess.centre,
-                f"{name}:unit": unit,
-            }
-        for side, _ in self.reparameterisations:
-            self.constants[f"{side.name}:x0"] = side.plot.anchor(log=side.family.positive)
-        for side in [*(side for side, _ in self.reparameterisations), *(side for side in sides if side.design)]:
-            self.constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
+        self._replaced: set[str] = set()
         self._stretches: list[Stretch] = []
-        # If every unit is censored the same way, the data are a wall on one side of the location's coordinate, and
-        # only the prior lies on the other. Stretching that side exponentially keeps it from becoming a funnel.
         self._one_sided: list[str] = []
+        self._found: Peak | None = None
+
+        unbounded = {name for name, p in parameters.items() if self.limits[name] == p.range and not p.limits}
+        suited = sides if reparameterised else ()
+        for side in suited:
+            self._reparameterise(side, unbounded)
+        self.constants = self._first_constants()
+        """Every number that the map depends on, so that a compiled map can be given new ones."""
+        self._open_one_sided()
+        for side in suited:
+            if side.design:
+                self._stretch(side, {name for name in unbounded if len(parameters[name].sides) == 1})
+
+    def _reparameterise(self, side: Side, usable: set[str]) -> None:
+        """Adopt the first of a family's reparameterisations whose parameters are all `usable` and not yet replaced."""
+        for reparameterisation in side.family.reparameterisations:
+            names = {side.free.get(own, "") for own in reparameterisation.parameters}
+            if not names <= usable - self._replaced:
+                continue
+            sharing = {len(self.parameters[name].sides) > 1 for name in names}
+            if sharing == {False} or (sharing == {True} and reparameterisation.shareable and side.rows.failures):
+                self.reparameterisations.append((side, reparameterisation))
+                self._replaced |= names
+                return
+
+    def _first_constants(self) -> dict[str, Array]:
+        """Return the numbers that each parameter's own map and the reparameterisations read."""
+        constants: dict[str, Array] = {}
+        for name, (low, high) in self.limits.items():
+            guess = self.parameters[name].guess
+            unit = guess.width / 5 if self.parameters[name].real else 1.0
+            constants |= {f"{name}:low": low, f"{name}:high": high}
+            constants |= {f"{name}:origin": guess.centre, f"{name}:unit": unit}
+        reparameterised = [side for side, _ in self.reparameterisations]
+        for side in reparameterised:
+            constants[f"{side.name}:x0"] = side.plot.anchor(log=side.family.positive)
+        for side in [*reparameterised, *(side for side in self.sides if side.design)]:
+            constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
+        return constants
+
+    def _open_one_sided(self) -> None:
+        """Stretch a location's coordinate exponentially on the side where only the prior lies, lest it be a funnel.
+
+        If every unit is censored the same way, the data are a wall on the other side.
+        """
         one_sided = {
             side.free[reparameterisation.parameters[0]]: side
             for side, reparameterisation in self.reparameterisations
             if side.rows.one_sided
         }
-        if one_sided:
-            guess = self.starts(priors=False)[0]
-            for name, side in one_sided.items():
-                self.constants[f"{name}:wall"] = guess[self.names.index(name)]
-                self.constants[f"{name}:way"] = -1.0 if side.rows.failures else 1.0
-            self._one_sided = list(one_sided)
-        for side in (side for side in sides if side.design and reparameterised):
-            self._stretch(side, {name for name in unbounded if len(parameters[name].sides) == 1})
+        if not one_sided:
+            return
+        guess = self.starts(priors=False)[0]
+        for name, side in one_sided.items():
+            self.constants[f"{name}:wall"] = guess[self.names.index(name)]
+            self.constants[f"{name}:way"] = -1.0 if side.rows.failures else 1.0
+        self._one_sided = list(one_sided)
 
     def _stretch(self, side: Side, usable: set[str]) -> None:
         """Measure those of a side's location and slopes that are `usable` in their standard errors."""
@@ -206,13 +220,8 @@ class Coordinates:
         for side, reparameterisation in self.reparameterisations:
             names = [side.free[own] for own in reparameterisation.parameters]
             plain = [values[name] if self.parameters[name].real else np.log(values[name]) for name in names]
-            u.update(
-                zip(
-                    names,
-                    reparameterisation.enter(plain, self._others(side, values, c), c[f"{side.name}:x0"]),
-                    strict=True,
-                )
-            )
+            entered = reparameterisation.enter(plain, self._others(side, values, c), c[f"{side.name}:x0"])
+            u.update(zip(names, entered, strict=True))
         for stretch in self._stretches:
             others = self._others(stretch.side, values, c, without=stretch.names)
             u.update(zip(stretch.names, stretch.enter([u[name] for name in stretch.names], others), strict=True))
@@ -249,15 +258,15 @@ class Coordinates:
                 return False
         return True
 
-    def checked_peak(self, search: Callable[[], Peak]) -> Peak:
-        """Search, and again on all the rows if `few_rows` are off around the first peak found."""
-        peak = search()
-        if self.few_rows:
-            moves = _REACH * peak.cholesky()[0].T
-            if not self.is_faithful_at(peak.point[0] + np.vstack([0 * moves[0], moves, -moves])):
-                self.few_rows = {}
-                return search()
-        return peak
+    def drop_few_rows_if_off(self, peak: Peak) -> bool:
+        """Go back to all the rows if `few_rows` are off around a peak, and tell whether it must be sought again."""
+        if not self.few_rows:
+            return False
+        moves = _REACH * peak.cholesky()[0].T
+        if self.is_faithful_at(peak.point[0] + np.vstack([0 * moves[0], moves, -moves])):
+            return False
+        self.few_rows = {}
+        return True
 
     def _guessed_point(self, guessed: Values) -> np.ndarray:
         """Enter the guesses. A location that was guessed under its side's shape may be absurd under a shared one."""
@@ -293,7 +302,8 @@ class Coordinates:
     def mode(self) -> Peak:
         """Return the posterior mode from each plausible start, the highest first."""
         if self._found is None:
-            self._found = self.checked_peak(self._search)
+            peak = self._search()
+            self._found = self._search() if self.drop_few_rows_if_off(peak) else peak
         return self._found
 
     def _search(self) -> Peak:

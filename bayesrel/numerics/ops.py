@@ -63,7 +63,11 @@ def log1mexp(x: Array) -> Array:
     """Return log(1 - exp(x)) for x < 0."""
     if symbolic(x):
         return call("log1mexp", x)
-    return np.where(x > -LOG_2, np.log(-np.expm1(np.maximum(x, -1.0))), np.log1p(-np.exp(np.minimum(x, -0.5))))
+    x = np.asarray(x, float)
+    near, result = x > -LOG_2, np.empty(x.shape)
+    result[near] = np.log(-np.expm1(x[near]))
+    result[~near] = np.log1p(-np.exp(x[~near]))
+    return result
 
 
 def log_cdf(t: Array) -> Array:

@@ -125,20 +125,21 @@ def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.n
 
     # Where the inner support starts or ends, the integrand has a corner: those become the limits.
     start, end = score(near), score(far)
-    if (late := np.flatnonzero((start > -0.5) & (start < 37))).size:  # the value at z = 0 then tells nothing
+    late = np.flatnonzero((start > -0.5) & (start < 37))
+    if late.size:  # the value at z = 0 then tells nothing
         beyond_corner, at_median = start[late, None] + 0.5, at_median.copy()
-        tail = inner.take((late, None)).beyond(
-            outer.take((late, None)).at_score(sign * beyond_corner), not outer_is_lower
-        )
+        x = outer.take((late, None)).at_score(sign * beyond_corner)
+        tail = inner.take((late, None)).beyond(x, not outer_is_lower)
         at_median[late] = np.fmax(at_median[late], (2 * tail * special.ndtr(-beyond_corner))[:, 0])
     reach = np.minimum(-special.ndtri(np.maximum(1e-11 * at_median, TINY)), 37.5)
     low = np.clip(start, -7.0, 37.5)
     high = np.maximum(low, np.minimum(end, 4 * np.ceil((reach - 1) / 4) + 1))
     smooth = outer.base.family.smooth and inner.base.family.smooth
+    plain = np.flatnonzero((start < -7) & (end > high) & (reach < 14))
     found = np.full(low.size, np.nan)
     if outer.base.family.slow_quantile and outer.n == 1 and smooth and low.size >= _MANY:
         found = _over_values(outer, inner, sign, low, high)
-    elif smooth and (plain := np.flatnonzero((start < -7) & (end > high) & (reach < 14))).size >= _MANY:
+    elif smooth and plain.size >= _MANY:
         found[plain] = trapezoid(integrand, -6.75, reach[plain].max(), plain)
     rest = np.flatnonzero(np.isnan(found))
     found[rest] = integrate(lambda z, index: integrand(z, rest[index]), low[rest], high[rest])
@@ -177,7 +178,8 @@ def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:
             (lower, higher, over_lower, lower_is_outer),
             (higher, lower, over_higher, ~lower_is_outer),
         ):
-            if (index := np.flatnonzero(case & chosen)).size:
+            index = np.flatnonzero(case & chosen)
+            if index.size:
                 smaller[index] = _overlap(outer.take(index), inner.take(index), outer is lower, at_median[index])
     return Chances(*np.where(strength_is_higher, [1 - smaller, smaller], [smaller, 1 - smaller]))
 

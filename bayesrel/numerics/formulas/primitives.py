@@ -26,8 +26,8 @@ def _log_sum(first: Array, second: Array, difference: Array, relative_sign: Arra
     """Return log|a + b| from log|a|, log|b| and their difference, which may have more digits than either."""
     gap = ops.where(abs(difference) >= 0, -abs(difference), -1.0)  # two zeros leave no difference
     larger = ops.where(second > first, second, first)
-    if isinstance(relative_sign, float) and relative_sign > 0:
-        return larger + np.log1p(np.exp(gap))
+    if not ops.symbolic(relative_sign) and np.ndim(relative_sign) == 0:
+        return larger + (ops.log1mexp(gap) if relative_sign < 0 else np.log1p(np.exp(gap)))
     opposed = ops.log1mexp(ops.where(relative_sign < 0, gap, -1.0))
     return larger + ops.where(relative_sign < 0, opposed, np.log1p(np.exp(gap)))
 
