@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from conftest import FAMILIES, LITERATURE_VALUES, quick_fit
+from scipy import special
 
 import bayesrel as br
 from bayesrel import Sample
@@ -13,6 +14,8 @@ from bayesrel.methods.nuts.run import Settings
 from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import coordinates
 from bayesrel.numerics import roots
+from bayesrel.reliability.interference import Ranked
+from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 from bayesrel.rows.reduction import reduced
 from bayesrel.workflow import compare_families
 
@@ -102,6 +105,38 @@ def test_r_at_many_draws_is_r_at_each(seed):
     np.testing.assert_allclose(
         np.minimum(together, 1 - together), np.minimum(apart, 1 - apart), rtol=1e-7, atol=1e-15 * (apart.max() > 0.5)
     )
+
+
+def on_shared_nodes(strength, stress):
+    def beyond(index, x, above):
+        return Ranked(strength).take((index, None)).beyond(x, above)
+
+    with np.errstate(all="ignore"):
+        return chances_on_shared_nodes(beyond, stress, 200)
+
+
+@pytest.mark.parametrize("ratio", [1e-4, 0.2, 1.0, 30.0, 1e5])
+def test_shared_nodes_keep_the_digits_of_both_chances(ratio):
+    first, second = np.exp(np.random.default_rng(1).normal(0, 0.3, (2, 200))) * [[1], [ratio]]
+    found = on_shared_nodes(br.distribution("exponential", rate=first), br.distribution("exponential", rate=second))
+    np.testing.assert_allclose(found, np.array([second, first]) / (first + second), rtol=1e-9)
+
+
+@pytest.mark.parametrize("odd", [(0.3, 1e-3), (80.0, 1.0), (0.0, 60.0)], ids=["narrow", "far off", "wide"])
+def test_shared_nodes_leave_a_draw_that_they_do_not_suit(odd):
+    mu, sigma = np.zeros(200), np.ones(200)
+    mu[5], sigma[5] = odd
+    stress = br.distribution("lognormal", mu=mu, sigma=sigma)
+    failure = on_shared_nodes(br.distribution("lognormal", mu=2.0, sigma=1.0), stress)[1]
+    assert np.flatnonzero(np.isnan(failure)).tolist() == [5]
+    np.testing.assert_allclose(np.delete(failure, 5), special.ndtr(-2 / np.sqrt(2)), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_each_tail_has_the_digits_of_its_logarithm(name):
+    law = br.distribution(name, **EVERY[name])
+    x = np.append(law.ppf(np.logspace(-100, -0.3, 30)), law.isf(np.logspace(-100, -0.3, 30)))
+    np.testing.assert_allclose([law.cdf(x), law.sf(x)], np.exp([law.logcdf(x), law.logsf(x)]), rtol=1e-12)
 
 
 def test_a_long_tail_is_drawn_in():

@@ -16,6 +16,7 @@ from bayesrel.families.specified import FIXED
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import integrate, trapezoid
 from bayesrel.reliability.service import Service
+from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 from bayesrel.reliability.systems import System
 
 TINY = float(np.finfo(float).tiny)
@@ -184,6 +185,22 @@ def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:
     return Chances(*np.where(strength_is_higher, [1 - smaller, smaller], [smaller, 1 - smaller]))
 
 
+def _integrated(strength: Ranked, stress: Distribution, size: int) -> np.ndarray:
+    """Return both chances, on shared nodes where that is quicker and holds, and for the rest by `_by_quadrature`."""
+
+    def beyond(index: np.ndarray, x: np.ndarray, above: bool) -> np.ndarray:
+        return strength.take((index, None)).beyond(x, above)
+
+    found = np.full((2, size), np.nan)
+    slow = all(side.family.slow_quantile and side.family.smooth for side in (strength.base, stress))
+    if slow and size >= 2 * _MANY:
+        found = chances_on_shared_nodes(beyond, stress, size)
+    rest = np.flatnonzero(np.isnan(found[0]))
+    if rest.size:
+        found[:, rest] = _by_quadrature(strength.take(rest), Ranked(stress.take(rest)), rest.size)
+    return found
+
+
 @np.errstate(all="ignore")
 def stage_chances(strength: Distribution, stress: Distribution, system: System) -> Chances:
     """Return the chances of one stage, for parameters that broadcast together."""
@@ -195,8 +212,7 @@ def stage_chances(strength: Distribution, stress: Distribution, system: System) 
     result = np.empty((2, int(np.prod(shape))))
     for start in range(0, result.shape[1], _CHUNK):
         part = slice(start, start + _CHUNK)
-        sides = ranked._replace(base=first.take(part)), Ranked(second.take(part))
-        result[:, part] = _by_quadrature(*sides, result[0, part].size)
+        result[:, part] = _integrated(ranked._replace(base=first.take(part)), second.take(part), result[0, part].size)
     return Chances(*result.reshape(2, *shape))
 
 
