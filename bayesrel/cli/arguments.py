@@ -165,7 +165,13 @@ def parser() -> argparse.ArgumentParser:
         default=[],
         help="an estimate of your own to check; also NAME=R,LOWER,UPPER or NAME=LOWER,UPPER",
     )
-    add("compare", "--families", nargs="+", metavar="FAMILY", help="names, or pairs as STRENGTH/STRESS (default all)")
+    add(
+        "compare",
+        "--families",
+        nargs="+",
+        metavar="FAMILY",
+        help="names, or pairs as STRENGTH/STRESS (default all); the model of --family is always included",
+    )
     add("fit", "--robust", action="store_true", help="give the robust bound even within the data")
     add("fit", "--along", metavar="COVARIATE", help="also tabulate R along this covariate")
     add("report", "--title", help="the report's heading")

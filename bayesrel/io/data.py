@@ -188,7 +188,8 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
     stress_source : path or DataFrame, optional
     **options
         strength, stress : str
-            The labels, column headers or sheet names that stand for the two sides.
+            The labels, column headers or sheet names that stand for the two sides. Rows with a third label are left
+            out, with a warning.
         columns : mapping
             Headers for ``sample``, ``value``, ``status``, ``count``, ``removed``, ``lower``, ``upper``,
             ``entry``, ``limit`` and ``tested``. A column with no header goes by its number, from 1.
@@ -202,9 +203,14 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
             The meaning of a 0/1 status whose header does not settle it.
         pass_fail : bool
             Whether a failure shows only that the strength is below the value, as in a staircase test.
+            False says that failures are exact.
         hidden_rows : {"skip", "read"}
         decimal : {".", ","}
-        sheet, unit : str
+            By default the whole table decides. In a comma-separated file, a quoted ``"1,234"`` is a thousand and more
+            unless another number shows a decimal comma.
+        sheet : str
+        unit : str
+            For labels. Samples in different units are refused, never converted.
 
     Returns
     -------
@@ -214,6 +220,14 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
     ------
     InputError
         If the table is faulty or ambiguous. The message gives the file, row, column and remedy.
+
+    Notes
+    -----
+    In a workbook, a merged cell stands for every row that it spans, and hidden sheets are passed over. A formula gives
+    its stored result, and one that was never calculated is refused.
+
+    A column that is left out separates the values if, from three failures up, an F test on their Kaplan-Meier ranks
+    finds groups or a trend, at 1% for all of a model's columns together. Every fit then warns of pooling.
     """
     if isinstance(source, Mapping):
         by_side = {one_of("side", side, ROLES): entry for side, entry in source.items()}

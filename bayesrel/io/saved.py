@@ -75,6 +75,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     ----------
     path : path
         If the fit used a family that a function defines, call `define_family` first: the file holds no code.
+        What ``to_netcdf`` wrote has no checksum, so its draws are checked against its model.
 
     Returns
     -------

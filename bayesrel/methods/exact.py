@@ -108,7 +108,10 @@ class _Attempt(NamedTuple):
 
 
 def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob: float) -> _Attempt:
-    """Integrate, and bound the error by the change in the mean, median and interval under a coarser grid or kernel."""
+    """Integrate, and bound the error in the mean, median and interval.
+
+    That is twice their largest change on a coarser grid, plus what the smoothing changes and what the edges may hide.
+    """
     (fine, lost), (coarse, _) = (_law(model, blocks, count, fineness) for fineness in (1.0, 0.8))
     smaller = int(fine.log_odds_quantile(0.5) > 0)
     levels = np.array([1 - ci_prob, 1, 1 + ci_prob]) / 2

@@ -119,6 +119,8 @@ def _plotted(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
 def survival(fit: Fit) -> Any:
     """Plot each sample's Kaplan-Meier curve against the posterior band of its survival function.
 
+    The curve is Turnbull's under left or interval censoring, and Nelson and Aalen's for records.
+
     Parameters
     ----------
     fit : Fit

@@ -141,7 +141,25 @@ class Fit:
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """A DataTree for ArviZ: the draws, their log-likelihood and log prior, and prior and predictive draws."""
+        """A DataTree for ArviZ: the draws, their log-likelihood and log prior, and prior and predictive draws.
+
+        It is built when first used.
+
+        posterior
+            The parameters, ``R`` and ``failure_probability``, and below 1e-3 also ``log10_failure_probability``. Below
+            1e-12, ``R`` has no digits left and is constant.
+        sample_stats
+            ``lp`` is the log posterior of the parameters, and of any batches' scores, up to a constant.
+        log_likelihood, observed_data
+            ``observed``: one entry per unit of both sides, censored or not, labelled by ``side`` and ``status``. Beyond
+            5,000 units, 1,000 interleaved groups, which ``az.loo`` leaves out one at a time; `compare_families` always
+            leaves out single units.
+        prior
+            2,000 draws of each parameter whose prior is proper, and of R if all are.
+        posterior_predictive, prior_predictive
+            What would be recorded for a new unit, censored as the real one was and, with batches, from a tested batch.
+            There are none beyond 5,000 units, and no posterior one above 20,000,000 values.
+        """
         from bayesrel.results.datatree import to_datatree
         from bayesrel.results.simulated import with_simulated
 

@@ -40,6 +40,17 @@ class Sample:
         The unit of measurement, for labels.
     source : object or None
         For a sample that was read: the file's ``name``, and the columns ``used`` and ``left_out``.
+
+    Notes
+    -----
+    Where no scheme is given, it is recognised from the rows:
+
+    - Survivors only at failure values: Type-II or progressive.
+    - Survivors also at one value after the last failure: Type-I or hybrid. Equal removals are taken to have been
+      planned to continue. If that is wrong, use `hybrid`.
+    - Only left-censored units and survivors: a pass-or-fail test at those values.
+    - Truncated rows: each unit within its own window. That needs the failures to be exact.
+    - Anything else is replayed as independent censoring with the observed pattern.
     """
 
     rows: Rows

@@ -219,7 +219,8 @@ def study(
         ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``exact``
         with the robust bound as its bound. The default is ``mle`` and ``exact``. With batches or covariates,
         ``nuts`` takes the place of ``exact`` in both. An entry may be a function of your own, which takes each
-        replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`.
+        replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint
+        knows it by what it returns, so one that draws random numbers must seed them.
     priors : mapping of str to mapping, optional
         Named sets of priors. An empty set is the defaults.
     known : mapping or sequence of str
@@ -233,9 +234,10 @@ def study(
     random_seed : int or numpy.random.Generator, optional
         Results depend on the seed, and not on `workers` or `client`.
     workers : int, optional
-        Local cores to use; by default all.
+        Local cores to use; by default all, unless the study is a small one of closed forms.
     client : distributed.Client or str, optional
-        A Dask client or scheduler address to run on instead.
+        A Dask client or scheduler address to run on instead. A batch whose worker dies is run again. A worker with
+        other bayesrel source is an error, and so is a lost scheduler. With no workers, the call warns and waits.
     checkpoint : path, optional
         A folder for finished work. Running again with it resumes.
     progressbar : bool
@@ -248,11 +250,17 @@ def study(
     Returns
     -------
     xarray.Dataset
-        Over (truth, scheme, prior, estimator): ``mean``, ``bias``, ``mse``, ``relative_efficiency``,
-        ``coverage``, ``length`` and the one-sided ``bound_coverage``, each with its ``_mcse``;
-        and counts of ``estimates``, of those
-        ``warned`` about, and of replicates that ``failed`` to give one, with a ``reason``.
-        With `checks`, also the shares ``trusted``, ``trusted_wrongly`` and, over ``check``, ``fired``.
+        Over (truth, scheme, prior, estimator): ``mean``, ``bias``, ``mse``, ``relative_efficiency``, ``coverage``,
+        ``length`` and the one-sided ``bound_coverage``, each with its ``_mcse``; and counts of ``estimates``, of those
+        that the method ``warned`` about, and of replicates that ``failed`` to give one, with a ``reason``.
+        With `checks`, also the shares with no warning (``trusted``), with none and a bound that failed
+        (``trusted_wrongly``) and, over ``check``, in which each ``fired``.
+
+    Notes
+    -----
+    Efficiency is the first estimator's MSE over this one's, on replicates where both exist. As in the papers, the
+    ``length`` of the MLE's ``plain`` interval is taken before it is cut to 0 to 1.
+    With `batch`, each replicate has new batches.
     """
     import xarray as xr
 

@@ -85,14 +85,17 @@ def fit(
     ----------
     model : StressStrength
     draws, tune, chains, cores : int
-        As in ``pm.sample``. By default ``draws`` is 1,000, and up to 8,000 if the bound needs them.
+        As in ``pm.sample``. By default 4 chains take 1,000 draws after 500 tuning steps, and up to 8,000 if the bound's
+        Monte Carlo error is above 2.5% of the interval's width.
     random_seed : int or numpy.random.Generator, optional
-        The same seed gives the same draws, on any number of cores. It is recorded in the fit.
+        On one machine and set of versions, a seed gives the same draws whatever ran before and on any number of
+        cores. It is recorded in the fit.
     progressbar : bool
         Show progress once a run has taken two seconds.
     target_accept : float, optional
-        By default 0.85, and raised for another run if there are divergences. Chains that mix slowly are
-        then run again, longer and thinned. Giving a value turns both off.
+        By default 0.85. A run with divergences is repeated with smaller steps and any long tail drawn in, up to five
+        times, and a repeat that never goes where most of the others went is passed over. Chains that mix slowly are
+        then run 4 or 16 times as long and thinned (``settings["thin"]``). Giving a value turns all this off.
     ci_prob : float
     ci_kind : {"eti", "hdi"}
         The interval that summaries show.

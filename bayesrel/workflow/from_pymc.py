@@ -61,7 +61,8 @@ def from_pymc(
 
     R is computed afresh, from the draws of the model's own parameters. If they come from an extended
     model, the fit says so in a warning. Its priors are then not checked, `validate` compares nothing with
-    it, and variables that you added are checked for convergence but stay in your own `idata`.
+    it, and variables that you added are checked for convergence but stay in your own `idata`. An extended model is
+    told by the sampler's log density or, where there is none, by the draws' quartiles.
 
     Parameters
     ----------

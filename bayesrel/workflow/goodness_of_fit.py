@@ -39,6 +39,9 @@ def goodness_of_fit(
 ) -> Table:
     """Test each sample against its family at the maximum-likelihood fit.
 
+    Each failure's total time on test is measured in the fitted cumulative hazard. Under the right family those are
+    uniform whatever the censoring, and an Anderson-Darling statistic tests that.
+
     Parameters
     ----------
     model : StressStrength or Fit

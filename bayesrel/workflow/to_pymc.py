@@ -20,6 +20,11 @@ def to_pymc(model: StressStrength) -> Any:
         A variable for each free parameter, a Potential for each sample, and the Deterministics ``R`` and
         ``failure_probability``. Data, known values and the priors' arguments are ``pm.Data``. A side with batches
         also has a ``batch_score`` for each, from which a Deterministic gives its ``batch_effect``.
+
+    Notes
+    -----
+    ``R`` and ``failure_probability`` have a gradient. They call back into Python, at about a millisecond a draw where R
+    needs quadrature. The scores are standardised about the data, so prior draws of the batch effects mean nothing.
     """
     from bayesrel.methods.nuts.pymc_model import with_reliability
 

@@ -1,1 +1,20 @@
-"""Generated models, on which the methods referee one another. benchmarks/agreement.py is the long run."""
+"""Generated models, on which the methods referee one another. benchmarks/agreement.py is the long run.
+
+Rewritten
+    Another unit, sides exchanged, repeated rows, a Weibull as an exponential, or a family defined by the user gives the
+    same value, interval and standard error. The slow methods take one of these ways a model.
+Shortcuts
+    The closed-form MLE equals the search, and `study` equals `estimate` on the same replicates.
+Compiled
+    The compiled density and gradient equal PyMC's density and its slope.
+Integrals
+    `exact` is within its `error` of brute force on SciPy's densities, and NUTS within Monte Carlo error of `exact`,
+    unless they say that they are unsure.
+Words
+    Every Bayesian method gives the same warnings, and no text has a `nan` or two signs in a row.
+
+`designs.py` generates batches, covariates and truncation under every censoring. It holds their likelihood and R to
+SciPy's on a fine grid, the answer to other units, labels and row order, the compiled density to PyMC's, and NUTS to
+importance sampling with the effects integrated out. `literature.py` does the same for the defined families, the further
+schemes, loads, proof loads and percentile priors, without brute force where SciPy lacks the family.
+"""
