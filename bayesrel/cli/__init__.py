@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -15,6 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 1 for a validation or a check that fails, and 2 for bad input."""
     args = parser().parse_args(argv)
     args.argv = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:  # the process is ours, and need not spend half a second collecting PyMC's objects as it ends
+        atexit.register(gc.freeze)
     from bayesrel.cli import commands
 
     try:
