@@ -131,7 +131,7 @@ def families() -> Rows:
 
     jute = br.datasets.jute()
     weibull = timed(lambda i: fit("weibull", i).to_dict()["R"]["ess_bulk"], 9)
-    for name in ("gamma", "burr12", "glfr", "chen", "gompertz", "lindley"):
+    for name in ("gamma", "burr12", "glfr", "chen", "gompertz", "lindley", "inverse_gaussian"):
         mine = timed(lambda i, name=name: fit(name, i).to_dict()["R"]["ess_bulk"], 5)
         yield at_equal_ess(f"Refit of {name}, jute", mine, {"our Weibull refit": weibull})
     fits = [fit("weibull", i) for i in range(6)]
