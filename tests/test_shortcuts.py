@@ -1,5 +1,7 @@
 """The fast paths for many rows and many draws, each against the general one."""
 
+import itertools
+
 import numpy as np
 import pytest
 from conftest import FAMILIES, LITERATURE_VALUES, quick_fit
@@ -174,6 +176,12 @@ def test_a_column_read_at_once_is_the_column_read_by_cell(mark, monkeypatch):
     at_once = list(map(read, columns))
     monkeypatch.setattr(entries, "_in_bulk", lambda cells, mark: None)
     assert at_once == list(map(read, columns))
+
+
+def test_a_column_unmarked_at_once_is_the_column_unmarked_by_cell():
+    cells = ["12", "1e+3", "450+", ">7", "< 3", "+", "", 5.0]
+    for column in map(list, itertools.product(cells, repeat=2)):
+        assert entries.unmarked(column) == [entries.unmark(cell)[0] for cell in column]
 
 
 @pytest.mark.parametrize(

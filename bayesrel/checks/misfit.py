@@ -49,13 +49,14 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
     """
     value, status, weight, upper = rows.columns()
     at_value = _hazard(rows, distribution, value)
-    low = np.where(status == "left", 0, at_value)
+    left, exact = status == "left", status == "failed"
+    low = np.where(left, 0, at_value)
     high = _hazard(rows, distribution, upper) if "interval" in rows.groups else at_value
-    inexact, shares = np.isin(status, ("left", "interval")), (np.arange(_PARTS) + 0.5) / _PARTS
+    inexact, shares = left | (status == "interval"), (np.arange(_PARTS) + 0.5) / _PARTS
     spread = low[inexact, None] - np.log1p(shares * np.expm1((low - high)[inexact, None]))
     hazard, index = np.unique(np.append(low[~inexact], spread), return_inverse=True)
     weights = np.append(weight[~inexact], np.repeat(weight[inexact] / _PARTS, _PARTS))
-    failed = np.bincount(index, weights * np.append(status[~inexact] == "failed", np.ones(spread.size)))
+    failed = np.bincount(index, weights * np.append(exact[~inexact], np.ones(spread.size)))
     at_risk = np.cumsum(np.bincount(index, weights)[::-1])[::-1]
     exposure, count = np.cumsum(at_risk * np.diff(hazard, prepend=0)), failed.sum()
     total = exposure[-1]
@@ -67,29 +68,32 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
     return Misfit(float(statistic), float(np.abs(seen - expected).max()), min(1.0, 2 * min(tails)))
 
 
-def _rejected(side: Side, values: Values, limit: float) -> bool:
+def _misfit_of(side: Side, values: Values) -> Misfit:
     if not side.design:
-        found = misfit(side.rows, side.distribution(values))
-    elif plain := residual_model(side, values):  # fitted afresh, as the statistic's limits assume
-        found = misfit(plain.tested[0].rows, plain.tested[0].distribution(plain.mode()))
-    else:
-        known = {own: side.known[own] for own in side.family.parameters}
-        found = misfit(residuals(side, values).merged(), side.family(**known))
+        return misfit(side.rows, side.distribution(values))
+    if plain := residual_model(side, values):  # fitted afresh, as the statistic's limits assume
+        return misfit(plain.tested[0].rows, plain.tested[0].distribution(plain.mode()))
+    known = {own: side.known[own] for own in side.family.parameters}
+    return misfit(residuals(side, values).merged(), side.family(**known))
+
+
+def _rejected(side: Side, found: Misfit, limit: float) -> bool:
     return (found.statistic > limit and found.gap > 0.04 and side.plot.x.size > 1) or found.count_p_value < 1e-4
 
 
 def family_fits(side: Side, values: Values) -> Check:
     """Check a sample against its distribution at `values` and, if that is doubtful, against the other families."""
     check, shaped = Check("family fits", side.name), len(set(side.free) & set(side.family.parameters)) > 1
-    if shaped and _rejected(side, values, _DOUBTFUL):
+    found = _misfit_of(side, values)
+    if shaped and _rejected(side, found, _DOUBTFUL):
         others = ((other.tested[0], other.mode()) for other in alone_under_each(side))
-        if all(_rejected(other, mode, _DOUBTFUL) for other, mode in others):
+        if all(_rejected(other, _misfit_of(other, mode), _DOUBTFUL) for other, mode in others):
             return check.failing(
                 f"The {side.family.name} model fits the {side.name} data poorly, and so does every other "
                 f"built-in family of two parameters. {NO_FAMILY_FITS}",
                 "Look at the probability plot for outliers, batches or a second failure mode.",
             )
-    if not _rejected(side, values, _POOR if shaped else _POOR_WITH_FIXED_SHAPE):
+    if not _rejected(side, found, _POOR if shaped else _POOR_WITH_FIXED_SHAPE):
         return check
     return check.failing(
         f"The {side.family.name} model fits the {side.name} data poorly, so R may be wrong by more than its interval "

@@ -57,7 +57,7 @@ class Block(NamedTuple):
 
 
 def _content(rows: Sequence[Row], column: Column) -> Content:
-    return Content(column, [entries.unmark(cell)[0] for cell in cells_in(rows[:_LOOKED_AT], column)])
+    return Content(column, entries.unmarked(cells_in(rows[:_LOOKED_AT], column)))
 
 
 def _is_number(cell: Cell) -> bool:

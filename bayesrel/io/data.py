@@ -42,7 +42,7 @@ def _decimal_mark(sheet: Sheet, blocks: Sequence[Block]) -> str:
         places = ((block, row, field) for block, field in spans for row in range(len(block.rows)))
         return _place(sheet, *next(islice(places, index, None)))
 
-    cells = [entries.unmark(cell)[0] for block, field in spans for cell in block.cells(field)]
+    cells = entries.unmarked([cell for block, field in spans for cell in block.cells(field)])
     try:
         return entries.decimal_mark(cells, sheet.delimiter, lambda index: locate(index).removeprefix(f"{sheet.name}, "))
     except RowError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Callable, Mapping, Sequence
 
@@ -88,6 +89,15 @@ def unmark(cell: Cell) -> tuple[Cell, str | None]:
         if cell[0] in "<>":
             return cell[1:].strip(), "censored" if cell[0] == ">" else "left"
     return cell, None
+
+
+def unmarked(cells: list[Cell]) -> list[Cell]:
+    """Return a column's values without their marks of status."""
+    with contextlib.suppress(TypeError):  # a workbook's numbers are not text
+        text = "".join(cells)  # type: ignore[arg-type]
+        if not any(mark in text for mark in "+<>"):
+            return cells
+    return [unmark(cell)[0] for cell in cells]
 
 
 def _number(cell: Cell, mark: str) -> float | None:

@@ -113,7 +113,7 @@ def read_block(block: Block, mark: str, options: Options) -> Read:
     def numbers(field: str, blank: float | None) -> np.ndarray:
         if field not in block.columns:
             return np.full(len(block.rows), blank)
-        cells = [entries.unmark(cell)[0] for cell in block.cells(field)] if field == "value" else block.cells(field)
+        cells = entries.unmarked(block.cells(field)) if field == "value" else block.cells(field)
         return entries.numbers(cells, field, mark, blank)
 
     if "tested" in block.columns and "failed units" not in block.columns:

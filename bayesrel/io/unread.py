@@ -119,7 +119,7 @@ def _check_stray_cells(header: Header, block: Block, content: Content) -> None:
 
 def check_unread(header: Header, block: Block, unread: Sequence[Content]) -> None:
     """Refuse a block beside which a column could be a status, a count or an interval's other end."""
-    cells = [entries.unmark(cell)[0] for cell in block.cells("value")]
+    cells = entries.unmarked(block.cells("value"))
     values = entries.loosely(cells, unread[0].mark) if unread else None
     doubts = list(_guessed(block))
     for content in (each for each in unread if each.kind != "ignored" and each.filled.size):
@@ -138,7 +138,7 @@ def check_service_stress(header: Header, strength: Block, stress: Block, options
     column, rows = stress.columns["value"], stress.rows
     if options.stress is not None or [row[0] for row in rows] != [row[0] for row in strength.rows]:
         return
-    pair = [entries.loosely([entries.unmark(cell)[0] for cell in block.cells("value")]) for block in (strength, stress)]
+    pair = [entries.loosely(entries.unmarked(block.cells("value"))) for block in (strength, stress)]
     proportional = False
     if pair[0] is not None and pair[1] is not None and len(rows) > 2:
         logs = np.log([pair[0], pair[1]])
