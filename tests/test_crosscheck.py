@@ -53,6 +53,18 @@ def test_a_peak_below_a_limit_of_a_defined_family_is_called_local():
     assert any("only a local one" in note for note in own.warnings)
 
 
+def test_a_profile_reaches_along_an_arm_of_its_region():
+    case = generate(50013)  # GLFR, whose region reaches furthest as a goes to 0
+    model = case.model()
+    a, power = np.exp(np.meshgrid(np.linspace(-20, 0, 500), np.linspace(-2, 3, 1500)))
+    values = {"strength_a": a.ravel(), "strength_power": power.ravel()}
+    height = model.log_likelihood(values)
+    inside = model.chances(values).failure[height > height.max() - 3.841459 / 2]
+    for each in (model, own_family(case, model)):
+        found = br.estimate(each, "profile")
+        assert [found.failure_lower, found.failure_upper] == pytest.approx([inside.min(), inside.max()], rel=0.02)
+
+
 def test_a_profile_that_runs_to_a_limit_of_the_family_settles():
     assert Referee(11566).run(["rewritten"]).faults == []
 

@@ -146,7 +146,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
 
     def highest() -> tuple[Peak, np.ndarray]:
         found = nearest = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
-        for other in _other_starts(space, first):
+        for other in other_starts(space, first):
             found = found.or_higher(maximise(objective, np.broadcast_to(other, shape)))
         limits_belong = any(side.family.has_its_limits for side in space.sides)
         only_local = nearest.interior & ~found.interior & (not limits_belong)
@@ -175,7 +175,7 @@ def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values:
     return np.atleast_1d(endless)
 
 
-def _other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
+def other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
     """Return starts far along each coordinate, for a family whose likelihood can have several peaks."""
     sides = [side for side in space.sides if side.family.several_peaks and len(side.free) > 1]
     axes = np.eye(len(space.names))[[any(name in side.free.values() for side in sides) for name in space.names]]

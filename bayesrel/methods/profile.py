@@ -37,33 +37,46 @@ class _Region:
 
     def end(self, score: float) -> float:
         """Return the log odds at which the signed root of the likelihood ratio is `score`."""
-        from scipy import optimize
-
         (_, centre), (_, slope) = self.at(np.zeros(len(self.root)))
         if not score or not slope.any():
             return float(centre)
+        ends = (self._end_from(share * score * slope / np.linalg.norm(slope), score) for share in (1.0, 0.5, 0.1))
+        nearest = next((end for end in ends if end is not None), None)
+        if nearest is None:
+            raise NotApplicableError("the search for an end of its interval did not settle")
+        # Where the likelihood can have several peaks, the region can have an arm that reaches further.
+        peak = self.best.peak.point[0]
+        starts = (np.linalg.solve(self.root, start - peak) for start in mle.other_starts(self.best.space, peak))
+        others = (self._end_from(start, score) for start in starts)
+        further = [end for end in others if end is not None and np.isfinite(end)]
+        return (max if score > 0 else min)([nearest, *further])
+
+    def _end_from(self, start: np.ndarray, score: float) -> float | None:
+        """Search for an end from one start. Return None if the search does not settle."""
+        from scipy import optimize
+
+        (_, centre), (_, slope) = self.at(np.zeros(len(self.root)))
         scale, allowed = -np.sign(score) / np.linalg.norm(slope), score**2 / 2
         within = {"type": "ineq", "fun": lambda z: allowed - self.at(z)[0][0], "jac": lambda z: -self.at(z)[1][0]}
-        for share in (1.0, 0.5, 0.1):
-            path: list[np.ndarray] = []
-            found = optimize.minimize(
-                lambda z: (scale * (self.at(z)[0][1] - centre), scale * self.at(z)[1][1]),
-                share * score * slope / np.linalg.norm(slope),
-                jac=True,
-                method="SLSQP",
-                bounds=[(-_FARTHEST, _FARTHEST)] * slope.size,
-                constraints=within,
-                callback=path.append,
-                options={"ftol": 1e-9, "maxiter": 150},
-            )
-            fall, log_odds = self.at(found.x)[0]
-            # Toward a limit of the family the search can creep along the edge long after R has stopped changing.
-            settled = len(path) > _LAST and np.ptp([self.at(z)[0][1] for z in path[-_LAST:]]) * abs(scale) < _STILL
-            if (found.success or settled) and abs(fall - allowed) < _ON_EDGE:
-                return float(log_odds)
-            if fall < allowed and (np.sign(score) * log_odds > 600 or np.abs(found.x).max() > 0.99 * _FARTHEST):
-                return np.sign(score) * np.inf
-        raise NotApplicableError("the search for an end of its interval did not settle")
+        path: list[np.ndarray] = []
+        found = optimize.minimize(
+            lambda z: (scale * (self.at(z)[0][1] - centre), scale * self.at(z)[1][1]),
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(-_FARTHEST, _FARTHEST)] * slope.size,
+            constraints=within,
+            callback=path.append,
+            options={"ftol": 1e-9, "maxiter": 150},
+        )
+        fall, log_odds = self.at(found.x)[0]
+        # Toward a limit of the family the search can creep along the edge long after R has stopped changing.
+        settled = len(path) > _LAST and np.ptp([self.at(z)[0][1] for z in path[-_LAST:]]) * abs(scale) < _STILL
+        if (found.success or settled) and abs(fall - allowed) < _ON_EDGE:
+            return float(log_odds)
+        if fall < allowed and (np.sign(score) * log_odds > 600 or np.abs(found.x).max() > 0.99 * _FARTHEST):
+            return np.sign(score) * np.inf
+        return None
 
 
 @np.errstate(all="ignore")
