@@ -156,3 +156,9 @@ def test_report_in_chromium(cli, write, tmp_path):
     )
     copy = write(re.sub("<meta http-equiv[^>]*>", "", (tmp_path / "r.html").read_text()) + probe, "probe.html")
     assert "probe 4 true" in rendered(copy.as_uri()).text
+
+
+def test_the_plot_of_batches_refuses_a_model_without_any():
+    fit = br.fit(br.StressStrength(*br.datasets.jute(), "exponential"), random_seed=1, progressbar=False)
+    with pytest.raises(br.NotApplicableError, match="no batches"):
+        br.plots.batches(fit)

@@ -27,7 +27,7 @@ def batches(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    total, level = sum(len(side.batches) for side in fit.model.batched), fit.settings["ci_prob"]
+    total, level = len(fit.batches()), fit.settings["ci_prob"]
     rng = np.random.default_rng(0)
     shown: dict[str, np.ndarray] = {}
     for side in fit.model.batched:
