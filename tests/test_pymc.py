@@ -1,5 +1,6 @@
 """The routes to NUTS, and the door to PyMC and ArviZ."""
 
+import subprocess
 import sys
 import warnings
 
@@ -16,7 +17,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.methods.nuts import compiled, native
+from bayesrel.methods.nuts import compiled, engine, native
 from bayesrel.model.priors import as_prior
 
 X, Y = map(Sample.complete, weibull_pair())
@@ -50,12 +51,12 @@ FORCED = {
     "does not know the operation 'exp'": lambda patch: patch.delitem(native._INTRINSIC, "exp"),
     "could not be linked": lambda patch: patch.setitem(native._LIBM, "exp", "no_such_function"),
     "private interface of nutpie 0.16": lambda patch: patch.delattr(nutpie._lib, "ExpandFunc"),
-    "private interface of nutpie 0.99": lambda patch: patch.setattr(nutpie, "__version__", "0.99.0"),
+    "private interface of nutpie 0.99": lambda patch: patch.setattr(nutpie._lib, "__version__", "0.99.0"),
     "private interface of nutpie has": lambda patch: patch.setattr(nutpie._lib, "LogpFunc", lambda address: None),
     "has moved": lambda patch: (
-        patch.setitem(sys.modules, "nutpie.compile_pymc", None),
-        patch.delitem(sys.modules, compiled.__name__),
-        patch.delattr("bayesrel.methods.nuts.compiled"),
+        patch.setitem(sys.modules, "nutpie._lib", None),
+        *(patch.delitem(sys.modules, module.__name__) for module in (compiled, engine)),
+        *(patch.delattr(module.__name__) for module in (compiled, engine)),
     ),
     "differs from the model's": lambda patch: patch.setitem(native._INTRINSIC, "exp", "fabs"),
 }
@@ -71,6 +72,22 @@ def test_each_fallback(monkeypatch, reason):
     assert (fit.settings["route"], fit.settings["sampler"]) == ("pymc", "pymc")
     assert fit.settings["fallback"] in repr(fit)
     assert abs(fit.law.mean() - br.estimate(model, "hypergeometric").value) < 4 * fit.mcse()
+
+
+def test_a_fit_loads_only_nutpies_compiled_part_and_shares_it_later():
+    script = """
+import sys
+import bayesrel as br
+model = br.StressStrength(*br.datasets.jute())
+before = br.fit(model, random_seed=1)
+assert before.settings["route"] == "compiled"
+assert not {"matplotlib", "numba", "nutpie"} & set(sys.modules)
+loaded = sys.modules["nutpie._lib"]
+import nutpie
+assert nutpie._lib is loaded
+assert (br.fit(model, random_seed=1).draws["R"] == before.draws["R"]).all()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

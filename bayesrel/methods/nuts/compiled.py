@@ -3,39 +3,29 @@
 from __future__ import annotations
 
 import copy
-import inspect
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import nutpie
-import pyarrow
 import pymc as pm
 import pytensor.tensor as pt
-from nutpie import _lib
-from nutpie.compile_pymc import CompiledPyMCModel
-from nutpie.sample import CompiledModel
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from bayesrel.methods.nuts import pymc_model
+from bayesrel.methods.nuts import engine, pymc_model
 from bayesrel.methods.nuts.native import NativeDensity
 from bayesrel.methods.nuts.pymc_design import BATCHES
-from bayesrel.methods.nuts.run import STATISTICS, CannotCompileError, Run, Settings, autocorrelation, statistics_of
+from bayesrel.methods.nuts.run import CannotCompileError, Run, Settings, autocorrelation, statistics_of
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.parameters import log_prior
 from bayesrel.model.sides import Side
 from bayesrel.rows.weighted import STATUSES
-from bayesrel.utilities.progress import progress
 
 _KEPT = 64
 _compiled: OrderedDict[object, NativeDensity] = OrderedDict()
 _lock = threading.Lock()
-_HOOK = "self settings init_mean cores progress_type extra_callback extra_callback_rate store".split()
-_CLASSES = ("PyMcModel", "LogpFunc", "ExpandFunc", "PyVariable", "PySampler")
 
 
 @pymc_model.in_double_precision
@@ -76,78 +66,6 @@ def compiled_density(model: StressStrength, space: Coordinates) -> tuple[NativeD
     return density, inputs
 
 
-@dataclass(frozen=True)
-class _Target(CompiledModel):
-    density: NativeDensity
-    packed: np.ndarray
-    scores: int
-
-    @property
-    def n_dim(self) -> int:
-        return self.density.size + self.scores
-
-    def _start(self, seed: int) -> np.ndarray:
-        """Scatter the chains wider than the posterior, so that R-hat can tell if they fail to meet."""
-        z = np.random.default_rng(seed).uniform(-2.5, 2.5, self.n_dim)
-        floor = self.density(0 * z, self.packed)[0] - 25 * self.n_dim
-        while self.density(z, self.packed)[0] < floor:
-            z /= 2
-        return z
-
-    def _make_sampler(self, settings: Any, init_mean: Any, cores: int, *progress_and_store: Any) -> Any:
-        size, data = self.n_dim, self.packed.ctypes.data
-        sizes = {"axis": size}
-        model = _lib.PyMcModel(
-            _lib.LogpFunc(self.density.address, data, self),
-            _lib.ExpandFunc(size, size, self.density.keep_address, data, self),
-            _lib.PyVariable.new_variables(["z"], ["float64"], [(size,)], sizes, {"z": ["axis"]}),
-            size, sizes, {}, self._start, None,
-        )  # fmt: skip
-        return _lib.PySampler.from_pymc(settings, cores, model, *progress_and_store)
-
-
-def _wait(sampler: Any, total: int, shown: bool, finished: list[int]) -> Any:
-    with progress(total, "Sampling", shown) as bar:
-        while True:
-            try:
-                return sampler.wait(timeout=0.25)
-            except TimeoutError:
-                bar.update(finished[0] - bar.n)
-            except BaseException:
-                sampler.cancel()
-                raise
-
-
-def _check_interface() -> None:
-    """Make sure that nutpie's private interface is the one that `_Target` was written for."""
-    hook = getattr(CompiledPyMCModel, "_make_sampler", None)
-    same = hook and list(inspect.signature(hook).parameters) == _HOOK and all(hasattr(_lib, n) for n in _CLASSES)
-    if not (same and nutpie.__version__.startswith("0.16.")):
-        raise CannotCompileError(f"the private interface of nutpie {nutpie.__version__} has changed")
-
-
-def _draw(target: _Target, settings: Settings) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return positions as (chain, draw, coordinate), and nutpie's statistics."""
-    finished, draws = [0], settings.draws * settings.thin
-
-    def count(states: Any) -> None:
-        finished[0] = sum(state.finished_draws for state in states)
-
-    sampler = nutpie.sample(
-        target, draws=draws, tune=settings.tune, chains=settings.chains, cores=settings.cores,
-        seed=settings.seed % 2**64, target_accept=settings.target_accept, blocking=False, progress_bar=False,
-        progress_callback=count if settings.progressbar else None, return_raw_trace=True,
-    )  # fmt: skip
-    trace = _wait(sampler, settings.chains * (draws + settings.tune), settings.progressbar, finished)
-    positions, statistics = ([*map(pyarrow.record_batch, chains)] for chains in trace.get_arrow_trace())
-    z = np.stack([chain.column("z").flatten().to_numpy().reshape(-1, target.n_dim)[-draws:] for chain in positions])
-    wanted = {"logp"}.union(*STATISTICS.values()) & set(statistics[0].column_names)
-    return z, {
-        name: np.stack([chain.column(name).to_numpy(zero_copy_only=False)[-draws:] for chain in statistics])
-        for name in wanted
-    }
-
-
 def log_density(model: StressStrength, space: Coordinates, point: np.ndarray, z: np.ndarray) -> float:
     """Return what the compiled density should, at a point of `space` and the batch scores in `z`."""
     if not model.batched:
@@ -162,7 +80,7 @@ def log_density(model: StressStrength, space: Coordinates, point: np.ndarray, z:
 
 def sample(model: StressStrength, settings: Settings) -> Run:
     """Draw from the posterior, in coordinates whitened by the curvature at its mode."""
-    _check_interface()
+    engine.check_interface()
     space = model.space if settings.reparameterised else Coordinates(model.parameters, model.tested, False)
     return _sample(model, (settings.pilot and space.with_short_tails(settings.pilot)) or space, settings)
 
@@ -171,16 +89,11 @@ def _sample(model: StressStrength, space: Coordinates, settings: Settings) -> Ru
     mode = space.mode()
     density, inputs = compiled_density(model, space)
     centre, root = mode.point[0], mode.cholesky()[0]
-    packed = density.pack(centre, root, inputs)
-    target = _Target(None, density, packed, sum(len(side.batches) for side in model.batched))
-    origin = np.zeros(target.n_dim)
-    if not np.isclose(density(origin, packed)[0], log_density(model, space, centre, origin), rtol=1e-6, atol=1e-4):
+    size = centre.size + sum(len(side.batches) for side in model.batched)
+    target, origin = engine.Target(density, density.pack(centre, root, inputs), size), np.zeros(size)
+    if not np.isclose(target.log_density(origin), log_density(model, space, centre, origin), rtol=1e-6, atol=1e-4):
         raise CannotCompileError("the compiled density differs from the model's at the mode")
-    try:
-        z, found = _draw(target, settings)
-        heights = found["logp"]
-    except (TypeError, AttributeError, KeyError) as error:
-        raise CannotCompileError(f"the private interface of nutpie has changed ({error})") from error
+    z, heights, found = engine.draw(target, settings)
     points = centre + z[..., : centre.size] @ root.T
     flat = points.reshape(-1, centre.size)
     if space.few_rows and not space.is_faithful_at(flat[[*flat.argmin(axis=0), *flat.argmax(axis=0)]]):

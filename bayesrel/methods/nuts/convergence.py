@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.utilities.collector import collector_paused
+
 LARGEST_R_HAT = 1.01
 LEAST_ESS = 400
 
 
 def arviz_arrays() -> Any:
     """Return ArviZ's statistics for plain arrays."""
-    from arviz_stats.base import array_stats
+    with collector_paused():
+        from arviz_stats.base import array_stats
 
     return array_stats
 

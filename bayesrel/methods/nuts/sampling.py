@@ -32,6 +32,9 @@ def _once(model: StressStrength, settings: Settings) -> Run:
         return public.sample(model, settings)
     try:
         with collector_paused():
+            # ArviZ's import walks the call stack and every loaded module, so it is quickest here, before PyMC's.
+            import arviz_base  # noqa: F401
+
             from bayesrel.methods.nuts import compiled
     except ImportError as error:
         raise CannotCompileError(f"an interface that it needs has moved ({error})") from error
