@@ -88,6 +88,15 @@ def test_a_run_that_misses_a_shelf_is_not_taken_for_the_best():
     assert np.mean(fit.draws["stress_rate"] < np.exp(-15)) == pytest.approx(on_shelf, abs=4 * error)
 
 
+@pytest.mark.parametrize("seed", [60007, *range(100, 104)])
+def test_a_truncated_sample_is_run_long_enough_to_reach_its_shelf(seed):
+    model = generate(60007).model()  # a hundredth of the posterior holds nearly all of the mean failure probability
+    fit = br.fit(model, draws=1000, random_seed=seed, progressbar=False)
+    assert fit.settings["thin"] > 1
+    expected = br.estimate(model, "exact").failure_probability
+    assert fit.chances.failure.mean() == pytest.approx(expected, abs=4 * fit.mcse())
+
+
 def test_a_search_that_is_slow_to_find_the_ridge_does_not_make_a_posterior_improper():
     assert Referee(11716).run(["rewritten"]).faults == []
 

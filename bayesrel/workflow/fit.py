@@ -30,11 +30,20 @@ def _work(result: Fit) -> int:
     return (rows + 10) * int(result.sample_stats["n_steps"].sum()) * result.settings["thin"]
 
 
+def _may_miss_a_shelf(result: Fit) -> bool:
+    """Tell whether a run is too short for a truncated sample, whose likelihood levels off as the unseen share grows.
+
+    Chains seldom step onto that shelf, and those that never do show no sign of it.
+    """
+    return result.settings["thin"] == 1 and any(side.rows.truncated for side in result.model.tested)
+
+
 def _worth_a_longer_run(result: Fit) -> bool:
-    """Tell whether the chains mixed slowly, and longer ones could cure that in a modest time."""
+    """Tell whether the chains mixed slowly or may have missed a shelf, and longer ones would take a modest time."""
     found, size = result.diagnostics, result.draws["R"].size
     slow = min(found["ess_bulk"], found["ess_tail"]) < size / 5 or found["r_hat"] > convergence.LARGEST_R_HAT
-    return slow and size >= 2 * convergence.LEAST_ESS and not found["divergences"] and _work(result) < _MOST_WORK
+    needed = slow or _may_miss_a_shelf(result)
+    return needed and size >= 2 * convergence.LEAST_ESS and not found["divergences"] and _work(result) < _MOST_WORK
 
 
 def _recorded(run: Run) -> dict[str, Any]:
@@ -52,6 +61,8 @@ def _well_mixed(model: StressStrength, settings: Settings, shown: Mapping[str, A
         results.append(Fit.of(model, run.values, run.stats, _recorded(run) | dict(shown), checks))
         if settings.target_accept or run.route != "compiled" or not _worth_a_longer_run(results[-1]):
             break
+    if len(results) > 1 and _may_miss_a_shelf(results[0]):
+        del results[0]  # it would look the best just when it had missed the shelf
     return max(reversed(results), key=lambda result: result.diagnostics["ok"])
 
 
@@ -94,8 +105,9 @@ def fit(
         Show progress once a run has taken two seconds.
     target_accept : float, optional
         By default 0.85. A run with divergences is repeated with smaller steps and any long tail drawn in, up to five
-        times, and a repeat that never goes where most of the others went is passed over. Chains that mix slowly are
-        then run 4 or 16 times as long and thinned (``settings["thin"]``). Giving a value turns all this off.
+        times, and a repeat that never goes where most of the others went is passed over. Chains that mix slowly, and
+        those of a truncated sample, are then run 4 or 16 times as long and thinned (``settings["thin"]``). Giving a
+        value turns all this off.
     ci_prob : float
     ci_kind : {"eti", "hdi"}
         The interval that summaries show.
