@@ -9,7 +9,7 @@ from crosscheck.designs import DesignReferee
 from crosscheck.literature import LiteratureReferee
 from crosscheck.referee import Referee
 from crosscheck.rewritings import another_unit, own_family
-from scipy import special
+from scipy import special, stats
 
 import bayesrel as br
 from bayesrel.families.custom import Custom
@@ -50,7 +50,32 @@ def test_a_peak_below_a_limit_of_a_defined_family_is_called_local():
     case = generate(10925)  # five failures, which Burr XII fits best as it turns into a Pareto
     built_in, own = (br.estimate(model, "mle") for model in (case.model(), own_family(case, case.model())))
     assert own.failure_probability == pytest.approx(built_in.failure_probability, rel=1e-2)
-    assert any("only a local one" in note for note in own.warnings)
+    for found in (built_in, own):
+        assert any("only a local one" in note for note in found.warnings)
+
+
+@pytest.mark.parametrize("known", [{}, {"scale": 10}], ids=["all free", "known scale"])
+def test_burrs_peak_is_called_local_just_when_a_pareto_fits_better(known):
+    rng, outcomes = np.random.default_rng(3), set()
+    for _ in range(40):
+        x = stats.burr12(8, 0.15, scale=10).rvs(10, random_state=rng)
+        best = mle.find(br.StressStrength(br.Sample.complete(x), 3.0, "burr12", known=known))
+        start = known.get("scale", x.min())
+        in_limit = stats.pareto(x.size / np.abs(np.log(x / start)).sum(), scale=start).logpdf(x).sum()
+        if best.peak.converged[0] and not 0 < in_limit - best.peak.value[0] < 2e-3:
+            assert best.only_local[0] == (in_limit > best.peak.value[0])
+            outcomes.add(bool(best.only_local[0]))
+    assert outcomes == ({False} if known else {False, True})
+
+
+def test_the_bootstrap_counts_replicates_whose_peak_is_local():
+    case = generate(50013)  # GLFR includes its limit at a = 0, which a formula does not tell
+    built_in, own = (
+        br.estimate(model, "bootstrap", draws=40, random_seed=50013)
+        for model in (case.model(), own_family(case, case.model()))
+    )
+    assert not any("only a local one" in note for note in built_in.warnings)
+    assert any("In 5 of 40 replicates the maximum is only a local one" in note for note in own.warnings)
 
 
 def test_a_profile_reaches_along_an_arm_of_its_region():

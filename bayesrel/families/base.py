@@ -161,6 +161,10 @@ class Family:
         """Return the centre and width of each parameter's default prior."""
         raise NotImplementedError
 
+    def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
+        """Return parameters near a limit of the family that may fit rows better than the likelihood's peak does."""
+        return None
+
     def widened(self, p: Values, sd: Array) -> Values | None:
         """Return the parameters after a normal shift of x (of log x, if positive), if that stays in the family."""
         return None

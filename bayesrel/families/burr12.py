@@ -10,6 +10,9 @@ from bayesrel.families.base import Family, Power, Reparameterisation, Values
 from bayesrel.families.loglogistic import log_ratio
 from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.weighted import Rows
+
+_STEEP = 1e8  # a shape at which the family is a Pareto
 
 
 def _log_baseline(x: Array, p: Values) -> Array:
@@ -55,6 +58,19 @@ class Burr12(Family):
 
     def quantile(self, t: Array, p: Values) -> Array:
         return p["scale"] * np.exp(ops.log_odds(t - np.log(p["power"])) / p["shape"])
+
+    @np.errstate(all="ignore")
+    def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
+        # As the shape grows and the power shrinks, the family tends to a Pareto that starts at the scale.
+        if "shape" in known or "power" in known:
+            return None
+        first_failure = rows.separation()[1]
+        scale = known.get("scale", first_failure * np.exp(-20 / _STEEP))
+        exposure = 0.0
+        for _, group in rows:
+            start = np.maximum(np.expand_dims(scale, -1), group.window[0])
+            exposure = exposure + np.vecdot(group.weight, np.log(np.maximum(group.value / start, 1)))
+        return {"shape": _STEEP, "power": rows.failures / exposure / _STEEP, "scale": scale}
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         log_power = np.log(known.get("power", np.e))

@@ -50,8 +50,9 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         up, down = mle.log_likelihood(
             found.space if any(p.limits for p in model.parameters.values()) else best.space, probes, rows
         )
-        parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, found.unsettled])
-    converged, log_odds, ses, score, unsettled = np.concatenate(parts, axis=1)
+        doubts = np.broadcast_arrays(found.unsettled, found.only_local)
+        parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, *doubts])
+    converged, log_odds, ses, score, unsettled, only_local = np.concatenate(parts, axis=1)
     usable = (converged > 0) & np.isfinite(log_odds)
     log_odds, ses, failed = log_odds[usable], ses[usable], int(count - usable.sum())
     if failed > count / 2 or not se > 0:
@@ -76,6 +77,11 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         notes.append(
             f"In {drifting} of {count} replicates the likelihood levels off while R still moves, so an end of the "
             "interval may be only where a search stopped. Use exact or NUTS."
+        )
+    if local := int(only_local[usable].sum()):
+        notes.append(
+            f"In {local} of {count} replicates the maximum is only a local one: the likelihood is higher still as "
+            "some parameters go toward 0 or infinity. Use exact or NUTS, or a simpler family."
         )
     details = {
         "replicates": count,

@@ -25,6 +25,7 @@ from bayesrel.rows.weighted import Rows
 
 _MANY_BATCHES = 30
 _STEP = 1e-3  # in standard errors
+_HIGHER = 1e-3  # in the log-likelihood
 _LEVEL = 0.04  # the curvature of a standard error of 5 in a logarithm
 
 
@@ -155,8 +156,20 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     peak, only_local = highest()
     if not replicates and space.drop_few_rows_if_off(peak):
         peak, only_local = highest()
-    peak.converged[_endless(model, fitted, space.values(peak.point))] = False
+    values = space.values(peak.point)
+    peak.converged[_endless(model, fitted, values)] = False
+    for side, part in fitted:
+        only_local = only_local | _limit_is_higher(model, side, part, values)
     return Maximum(model, space, peak, only_local)
+
+
+def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Values) -> Array:
+    """Tell where a limit that a side's family knows of fits its rows better than `values` do."""
+    limit = None if side.design else side.family.near_limit(rows, side.known)
+    if limit is None or any(len(model.parameters[name].sides) > 1 for name in side.free.values()):
+        return False
+    there = {name: limit[own] for own, name in side.free.items()}
+    return side.log_likelihood(there, rows) > side.log_likelihood(values, rows) + _HIGHER
 
 
 def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:

@@ -48,7 +48,7 @@ class _Region:
         peak = self.best.peak.point[0]
         starts = (np.linalg.solve(self.root, start - peak) for start in mle.other_starts(self.best.space, peak))
         others = (self._end_from(start, score) for start in starts)
-        further = [end for end in others if end is not None and np.isfinite(end)]
+        further = [end for end in others if end is not None]
         return (max if score > 0 else min)([nearest, *further])
 
     def _end_from(self, start: np.ndarray, score: float) -> float | None:

@@ -39,6 +39,11 @@ def _several_peaks(model: StressStrength, method: str) -> bool:
     return searches and any(side.family.several_peaks and len(side.free) > 1 for side in model.tested)
 
 
+def _higher_limits(model: StressStrength, method: str) -> bool:
+    known = any(side.family.near_limit(side.rows, side.known) for side in model.tested)
+    return method in ("mle", "lindley", "profile", "bootstrap") and (known or _several_peaks(model, "mle"))
+
+
 def _default_priors(model: StressStrength, method: str) -> bool:
     return METHODS[method].kind != "frequentist" and any(p.default for p in model.parameters.values())
 
@@ -58,6 +63,7 @@ CORRECTIONS = (
         lambda model, method: method in ("mle", "lindley", "bootstrap") and bool(model.shared),
     ),
     Correction("the formulas and default priors that are derived for a family of your own", _own_family),
+    Correction("the warning that a likelihood is higher in a limit than at its peak", _higher_limits),
 )
 """Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
 
