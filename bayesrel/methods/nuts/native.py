@@ -41,7 +41,7 @@ _LIBM = {name: name for name in ("log1p", "expm1", "tan", "sinh", "cosh", "tanh"
     "arccosh": "acosh",
 }
 _SPECIAL = {name: name for name in ("gammaln", "psi", "erfcx", "gammainc", "gammaincc", "betainc")}
-_SPECIAL |= {"sigmoid": "expit", "xlogy": "xlogy", "xlog1py": "xlog1py", "ndtri": "ndtri"}
+_SPECIAL |= {"xlogy": "xlogy", "xlog1py": "xlog1py", "ndtri": "ndtri"}
 _FROM_SCIPY = "scipy_special_"
 _PASSED_ON = {
     "alloc",
@@ -67,7 +67,12 @@ _COMPOSED: dict[str, Any] = {
     "maximum": lambda f, a, b: f("switch", f("gt", a, b), a, b),
     "minimum": lambda f, a, b: f("switch", f("lt", a, b), a, b),
     "clip": lambda f, x, low, high: f("minimum", f("maximum", x, low), high),
-    "softplus": lambda f, x: f("add", f("maximum", x, 0.0), f("log1p", f("exp", f("neg", f("abs", x))))),
+    # These two share one exponential, as the second is the first's slope.
+    "decay": lambda f, x: f("exp", f("neg", f("abs", x))),
+    "softplus": lambda f, x: f("add", f("maximum", x, 0.0), f("log1p", f("decay", x))),
+    "sigmoid": lambda f, x: f(
+        "truediv", f("switch", f("lt", x, 0.0), f("decay", x), 1.0), f("add", 1.0, f("decay", x))
+    ),
 }
 
 
