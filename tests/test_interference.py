@@ -5,6 +5,7 @@ from conftest import FAMILIES
 from scipy import integrate, special, stats
 
 import bayesrel as br
+from bayesrel.reliability.interference import Ranked, _by_quadrature, stage_chances
 from bayesrel.text import figure
 
 
@@ -39,10 +40,30 @@ def test_property_vectorised_against_exact_formulas():
         found = br.failure_probability(strength, br.distribution(family, mu=0, sigma=second))
         np.testing.assert_allclose(found, special.ndtr(-z), rtol=1e-8)
     ratio, (a, b) = np.exp(rng.uniform(0, 12, 300)), np.exp(rng.uniform(-1.5, 2, (2, 300)))
-    found = br.failure_probability(
-        br.distribution("gamma", shape=a, scale=ratio), br.distribution("gamma", shape=b, scale=1)
-    )
+    strength, stress = br.distribution("gamma", shape=a, scale=ratio), br.distribution("gamma", shape=b, scale=1)
+    found = _by_quadrature(Ranked(strength), Ranked(stress), a.size).failure
     np.testing.assert_allclose(found, special.betainc(a, b, 1 / (1 + ratio)), rtol=1e-8)
+
+
+@np.errstate(all="ignore")
+def test_property_two_gammas_by_formula_and_by_quadrature():
+    rng = np.random.default_rng(2)
+    a, b = np.exp(rng.uniform(-1.5, 12, 500) + rng.uniform(-0.5, 0.5, (2, 500)))
+    apart = np.exp(rng.uniform(-7, 7, 500) * np.sqrt(1 / a + 1 / b))
+    strength = br.distribution("gamma", shape=a, scale=apart / a)
+    stress = br.distribution("gamma", shape=b, scale=1 / b)
+    found = strength.family.against(strength.parameters, stress.parameters)
+    np.testing.assert_allclose(found, _by_quadrature(Ranked(strength), Ranked(stress), a.size), rtol=1e-8)
+    np.testing.assert_array_equal(br.failure_probability(strength, stress), found[1])
+
+
+@pytest.mark.parametrize(("a", "b", "ratio"), [(0.05, 0.02, 1e30), (0.05, 0.02, 1e-30), (200, 3, 1), (3, 200, 1)])
+def test_two_gammas_keep_the_digits_of_both_chances(a, b, ratio):
+    with mp.workdps(400):
+        failure = mp.betainc(a, b, 0, 1 / (1 + mp.mpf(ratio)), regularized=True)
+        expected = [float(1 - failure), float(failure)]
+    strength, stress = br.distribution("gamma", shape=a, scale=ratio), br.distribution("gamma", shape=b, scale=1)
+    assert stage_chances(strength, stress, br.System()) == pytest.approx(expected, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize(("shape", "scale"), [(0.4, 1e30), (3, 3000), (12, 900), (30, 1200)])

@@ -161,6 +161,10 @@ class Family:
         """Return the centre and width of each parameter's default prior."""
         raise NotImplementedError
 
+    def against(self, strength: Values, stress: Values) -> tuple[Array, Array] | None:
+        """Return R and the failure probability for two members of the family, if they have a formula (NumPy only)."""
+        return None
+
     def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
         """Return parameters near a limit of the family that may fit rows better than the likelihood's peak does."""
         return None

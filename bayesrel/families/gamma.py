@@ -13,6 +13,7 @@ from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 
 _DEGREE = 40
+_WIDEST_RATIO = 700.0  # of two scales, in logarithms: beyond it their shares underflow
 
 
 def _standard(t: Array, shape: Array) -> Array:
@@ -68,6 +69,20 @@ class Gamma(Family):
         many = np.shape(t)[:-1] == (1,) and np.shape(p["shape"])[1:] == (1,) and np.size(p["shape"]) > 3 * _DEGREE
         standard = _interpolated(t, p["shape"]) if many else None
         return p["scale"] * (_standard(t, p["shape"]) if standard is None else standard)
+
+    def against(self, strength: Values, stress: Values) -> tuple[Array, Array] | None:
+        # The strength's share of the sum of the two, each in units of its scale, has a beta distribution.
+        a, b = strength["shape"], stress["shape"]
+        if np.any(np.maximum(a, b) > ops.HUGE_SHAPE):
+            return None
+        log_ratio = np.log(strength["scale"]) - np.log(stress["scale"])
+        if np.any(np.abs(log_ratio) > _WIDEST_RATIO):
+            return None
+        share = special.expit(-np.abs(log_ratio))  # measured from the nearer end, where it keeps its digits
+        from_zero = log_ratio > 0
+        shapes = np.where(from_zero, a, b), np.where(from_zero, b, a)
+        nearer, further = special.betainc(*shapes, share), special.betaincc(*shapes, share)
+        return np.where(from_zero, further, nearer), np.where(from_zero, nearer, further)
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         # Take the shape whose Weibull plot, amid the data, has the slope that the data have.

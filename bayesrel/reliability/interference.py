@@ -98,9 +98,11 @@ def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
     x, y, power = strength.base.parameters, stress.parameters, stress.family.power
     if strength.base.family is FIXED:
         return Chances(stress.cdf(x["value"]), stress.sf(x["value"]))
-    if power is None or strength.base.family is not stress.family:
+    if strength.base.family is not stress.family:
         return None
-    if not all(np.array_equal(x[name], y[name]) for name in x if name != power.parameter):
+    if strength.n == 1 and (both := stress.family.against(x, y)):
+        return Chances(*both)
+    if power is None or not all(np.array_equal(x[name], y[name]) for name in x if name != power.parameter):
         return None
     log_ratio = power.exponent(x) * (np.log(x[power.parameter]) - np.log(y[power.parameter]))
     return power_chances(power.of, log_ratio, strength.k, strength.n)
