@@ -198,7 +198,10 @@ class Referee(Tally):
     def by_brute_force(self, exact, thorough):
         model = self.model
         quick = any(part.family is None for part in self.case.parts)
-        values, weights = reference.weighted_draws(model, self.case.truth, 2048 if quick else 512, thorough)
+        size = 2048 if quick else 512
+        if thorough:  # a few per cent of a tiny mean can lie where fewer draws never go
+            size = 8192
+        values, weights = reference.weighted_draws(model, self.case.truth, size, thorough)
         small = exact.value > 0.5
         chance = np.nan_to_num(model.chances(values)[int(small)])
         mean, low, high, _ = _figures(exact, small)
