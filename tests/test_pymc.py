@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from unittest import mock
 
 import arviz as az
 import matplotlib.pyplot as plt
@@ -47,7 +48,12 @@ def test_pymcs_own_sampler_in_awkward_units():
     assert agrees_with_exact(quick_fit(model, sampler="pymc"))
 
 
+class PanicException(BaseException):
+    """Stands for what Rust raises."""
+
+
 FORCED = {
+    "nutpie stopped": lambda patch: patch.setattr(engine, "_trace", mock.Mock(side_effect=PanicException)),
     "does not know the operation 'exp'": lambda patch: patch.delitem(native._INTRINSIC, "exp"),
     "could not be linked": lambda patch: patch.setitem(native._LIBM, "exp", "no_such_function"),
     "private interface of nutpie 0.16": lambda patch: patch.delattr(nutpie._lib, "ExpandFunc"),

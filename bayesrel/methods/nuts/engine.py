@@ -119,3 +119,7 @@ def draw(target: Target, settings: Settings) -> tuple[np.ndarray, np.ndarray, di
         return z, found["logp"], found
     except (TypeError, AttributeError, KeyError) as error:
         raise CannotCompileError(f"the private interface of nutpie has changed ({error})") from error
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported
+            raise
+        raise CannotCompileError("nutpie stopped with an internal error on this posterior") from error
