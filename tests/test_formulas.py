@@ -147,6 +147,25 @@ def test_tight_data_under_default_priors():
     assert br.estimate(model, "mle").value == pytest.approx(0.8732, abs=1e-4)
 
 
+NO_SPREAD = {
+    "one failure above the survivors": Sample.from_rows([0.33, 0.345, 0.357, 0.376], ["censored"] * 3 + ["failed"]),
+    "ties": Sample.complete([0.5] * 3),
+    "passes all below the failures": Sample.from_rows([0.3, 0.4, 0.5, 0.6], ["censored"] * 2 + ["left"] * 2),
+}
+
+
+@pytest.mark.parametrize("data", NO_SPREAD)
+@pytest.mark.parametrize(
+    "name",
+    [name for name, family in LITERATURE.items() if len(family["parameters"]) == 2 and name != "pareto"],
+)
+def test_data_that_allow_no_spread_do_not_shrink_the_default_priors(name, data):
+    # By counting, three or four survivors leave a failure probability of 0.6 or more. A family may not take off much.
+    found = br.estimate(br.StressStrength(NO_SPREAD[data], 0.25, name), "exact")
+    assert found.failure_upper > 0.1
+    assert found.warnings
+
+
 def test_the_log_of_what_has_underflowed():
     family = br.define_family("waits", cumulative_hazard="-log((1 + t + t*x) / (1 + t) * exp(-t*x))")
     found = br.estimate(br.StressStrength(br.read_sample(TABLES / "waits.csv"), 5, family), "mle")

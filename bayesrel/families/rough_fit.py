@@ -30,6 +30,8 @@ class RoughFit:
 
     One parameter, the `location`, is replaced by the formula's value amid the data, if the family can solve for it.
     An end of the support is measured from the nearest value. The others are in logarithms, unless they may be negative.
+    Where the rows allow a spread of 0, the likelihood rises toward that for ever. All but the location are then `held`
+    near ordinary values, and get firm priors.
     """
 
     def __init__(
@@ -39,10 +41,17 @@ class RoughFit:
         self.names = [name for name in family.parameters if name not in known]
         self.unit = float(np.average(np.abs(plot.x), weights=plot.weight)) or 1.0
         self.dimensions = {name: dimensions[name] or 0.0 for name in self.names}
-        self.solved = next((each for each in family.reparameterisations if each.parameters[0] in self.names), None)
-        self.location = self.solved and self.solved.parameters[0]
         self.anchor = plot.anchor(log=family.positive)
         self.limits = family.limits(plot.rows)
+        reached, failed_by = plot.rows.separation()
+        spike = reached <= failed_by < np.inf and len(self.names) > 1
+        solvable = [each for each in family.reparameterisations if each.parameters[0] in self.names]
+        if spike:  # a parameter with no unit may be the spread itself
+            solvable.sort(key=lambda each: not self.dimensions[each.parameters[0]])
+        self.solved = next(iter(solvable), None)
+        self.location = self.solved and self.solved.parameters[0]
+        has_free_end = any(name in self.limits for name in self.names)  # which can take the location's place
+        self.held = np.array([spike and (has_free_end or name != self.location) for name in self.names], bool)
 
     def _plain(self, name: str, w: Array) -> Array:
         if name in self.limits:
@@ -67,7 +76,8 @@ class RoughFit:
         height = log_likelihood(self.family, reduced(self.plot.rows), self._parameters(w)[0])
         # The likelihood can grow without limit as an end nears the data, but the room for that shrinks faster.
         room = -np.logaddexp(w, -w)[..., np.isin(self.names, list(self.limits))].sum(axis=-1)
-        return np.nan_to_num(height, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + room - _pull(w).sum(axis=-1)
+        pull = np.where(self.held, (3 * w / self.plot.firm_width) ** 2 / 2, _pull(w)).sum(axis=-1)
+        return np.nan_to_num(height, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + room - pull
 
     def _residuals(self, w: np.ndarray) -> np.ndarray:
         """Distances from the probability plot, which are nearly linear even where the likelihood underflows."""
@@ -111,7 +121,7 @@ class RoughFit:
         is_location = np.equal(self.names, self.location or "")
         value = float(self._parameters(centre)[1])
         far, further = (self._height(centre + np.outer([-1, 1], reach * is_location)) for reach in (_FAR, 2 * _FAR))
-        if (far < peak.value - 8).all() and (further <= far - 8).all():
+        if (far < peak.value - 8).all() and (further <= far - 8).all() and not self.held.any():
             reach = np.where(is_location, _FAR + 5 * errors, np.minimum(1.5 + 6 * errors, 3 * widths))
             corners = self._parameters(centre + reach * list(itertools.product((-1, 0, 1), repeat=centre.size)))[1]
             ends = np.nanmin(corners), np.nanmax(corners)
@@ -135,8 +145,8 @@ class RoughFit:
         peak = self.peak
         covariance = (peak.axes[0] / np.maximum(np.abs(peak.curvature[0]), 1e-5)) @ peak.axes[0].T
         errors = np.sqrt(np.diag(covariance))
-        widths = np.full(errors.size, _SLACK)
-        for axis in np.flatnonzero(_WIDENING * errors > _SLACK).tolist():
+        widths = np.where(self.held, self.plot.firm_width, _SLACK)
+        for axis in np.flatnonzero((_WIDENING * errors > _SLACK) & ~self.held).tolist():
             either_side = peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
             if self.names[axis] not in (self.location, *self.limits) and self._is_determined(peak, axis, either_side):
                 widths[axis] = _WIDENING * errors[axis]

@@ -185,8 +185,7 @@ class ProbabilityPlot:
                 spread_span = self._plausible_log_spreads(slope, log)
                 widest = spread_span and np.exp(spread_span[1] - 1)
             elif self.rows.count("failed") > 1:
-                # Tied values pull the spread to zero without limit; only a firm prior holds it.
-                spread_width = min(1.5, np.sqrt(3 / self.weight.sum()))
+                spread_width = self.firm_width
         centre, span = x_mean - spread * y_mean, None
         if widest and self.speaks_for_itself:
             reach = self._extent(log) + widest * (2 + abs(y_mean)) + 3 * self.between
@@ -200,6 +199,11 @@ class ProbabilityPlot:
         """Whether priors flat in the location and the log spread leave a posterior with short enough tails."""
         reached, failed_by = self.rows.separation()
         return self._freedom >= 2 and reached > failed_by and not self.rows.truncated
+
+    @property
+    def firm_width(self) -> float:
+        """The width of a prior that holds the log spread where tied failures pull it to zero without limit."""
+        return min(1.5, np.sqrt(3 / self.weight.sum()))
 
     @property
     def _freedom(self) -> float:
