@@ -166,6 +166,19 @@ def test_data_that_allow_no_spread_do_not_shrink_the_default_priors(name, data):
     assert found.warnings
 
 
+@pytest.mark.parametrize(("window", "seen"), [("limit", (0, 0.5)), ("entry", (0.7, 1))])
+def test_default_priors_keep_a_truncated_sample_off_its_shelf(window, seen):
+    # The likelihood levels off as the mean leaves the data behind, and R there is 0 or 1.
+    family = br.define_family("mine", ["mu", "sigma"], cdf="ndtr((x - mu) / sigma)", real=["mu"], support="real")
+    law, rng, covered = stats.norm(100, 12), np.random.default_rng(11), 0
+    edge = {window: law.ppf(seen[window == "limit"])}
+    for _ in range(12):
+        sample = Sample.from_rows(law.ppf(rng.uniform(*seen, 20)), **edge)
+        found = br.estimate(br.StressStrength(sample, law.ppf(0.01), family), "exact")
+        covered += found.failure_lower < 0.01 < found.failure_upper
+    assert covered >= 10  # with 95% coverage, fewer has a chance of 2%
+
+
 def test_the_log_of_what_has_underflowed():
     family = br.define_family("waits", cumulative_hazard="-log((1 + t + t*x) / (1 + t) * exp(-t*x))")
     found = br.estimate(br.StressStrength(br.read_sample(TABLES / "waits.csv"), 5, family), "mle")

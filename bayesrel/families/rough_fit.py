@@ -15,6 +15,7 @@ from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise
 from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 from bayesrel.rows.reduction import reduced
+from bayesrel.rows.weighted import Rows
 
 _SLACK = 2.5  # the width of a prior on a parameter that the data leave open
 _WIDENING = 10.0  # and of one that they determine, in standard errors
@@ -31,7 +32,8 @@ class RoughFit:
     One parameter, the `location`, is replaced by the formula's value amid the data, if the family can solve for it.
     An end of the support is measured from the nearest value. The others are in logarithms, unless they may be negative.
     Where the rows allow a spread of 0, the likelihood rises toward that for ever. All but the location are then `held`
-    near ordinary values, and get firm priors.
+    near ordinary values, and get firm priors. Where every measured row is truncated, the likelihood levels off far from
+    the data, and a flat prior would put the posterior there. The fit then ignores the truncation, and no prior is flat.
     """
 
     def __init__(
@@ -43,6 +45,8 @@ class RoughFit:
         self.dimensions = {name: dimensions[name] or 0.0 for name in self.names}
         self.anchor = plot.anchor(log=family.positive)
         self.limits = family.limits(plot.rows)
+        self.all_truncated = _all_truncated(plot.rows)
+        self.rows = plot.rows.untruncated() if self.all_truncated else plot.rows
         reached, failed_by = plot.rows.separation()
         spike = reached <= failed_by < np.inf and len(self.names) > 1
         solvable = [each for each in family.reparameterisations if each.parameters[0] in self.names]
@@ -73,7 +77,7 @@ class RoughFit:
 
     def _height(self, w: np.ndarray, _: object = None) -> np.ndarray:
         """The log-likelihood, with a pull toward the origin that fades where the data insist on going far."""
-        height = log_likelihood(self.family, reduced(self.plot.rows), self._parameters(w)[0])
+        height = log_likelihood(self.family, reduced(self.rows), self._parameters(w)[0])
         # The likelihood can grow without limit as an end nears the data, but the room for that shrinks faster.
         room = -np.logaddexp(w, -w)[..., np.isin(self.names, list(self.limits))].sum(axis=-1)
         pull = np.where(self.held, (3 * w / self.plot.firm_width) ** 2 / 2, _pull(w)).sum(axis=-1)
@@ -121,7 +125,8 @@ class RoughFit:
         is_location = np.equal(self.names, self.location or "")
         value = float(self._parameters(centre)[1])
         far, further = (self._height(centre + np.outer([-1, 1], reach * is_location)) for reach in (_FAR, 2 * _FAR))
-        if (far < peak.value - 8).all() and (further <= far - 8).all() and not self.held.any():
+        bounded = (far < peak.value - 8).all() and (further <= far - 8).all()
+        if bounded and not (self.held.any() or self.all_truncated):
             reach = np.where(is_location, _FAR + 5 * errors, np.minimum(1.5 + 6 * errors, 3 * widths))
             corners = self._parameters(centre + reach * list(itertools.product((-1, 0, 1), repeat=centre.size)))[1]
             ends = np.nanmin(corners), np.nanmax(corners)
@@ -150,6 +155,8 @@ class RoughFit:
             either_side = peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
             if self.names[axis] not in (self.location, *self.limits) and self._is_determined(peak, axis, either_side):
                 widths[axis] = _WIDENING * errors[axis]
+        if self.all_truncated and not self.held.any():  # the unseen units can lie well to one side of the fit
+            widths[np.equal(self.names, self.location or "")] = 2 * _SLACK
         values, found = self._parameters(peak.point[0])[0], {}
         for name, width in zip(self.names, widths, strict=True):
             if name == self.location:
@@ -159,6 +166,12 @@ class RoughFit:
             else:
                 found[name] = Guess(float(np.log(values[name])), width)
         return found
+
+
+def _all_truncated(rows: Rows) -> bool:
+    """Tell whether there is truncation, and no row without it that is bounded on both sides."""
+    measured = (group for status, group in rows if status in ("failed", "interval"))
+    return rows.truncated and all(np.isfinite(group.window).any(axis=0).all() for group in measured)
 
 
 def _pull(w: Array) -> Array:

@@ -132,6 +132,10 @@ class Rows:
         """Whether some rows were seen only because of where they lie."""
         return any(group.entry is not None or group.limit is not None for _, group in self)
 
+    def untruncated(self) -> Rows:
+        """Return the same rows as if every unit could have been seen."""
+        return Rows({status: group._replace(entry=None, limit=None) for status, group in self})
+
     def count(self, *statuses: str) -> Array:
         """Count the units with these statuses, or all units."""
         return sum((g.weight.sum(axis=-1) for s, g in self if s in (statuses or STATUSES)), np.float64(0))
