@@ -19,6 +19,7 @@ from bayesrel.rows.weighted import Rows
 
 _SLACK = 2.5  # the width of a prior on a parameter that the data leave open
 _WIDENING = 10.0  # and of one that they determine, in standard errors
+_PASS_FAIL = (1.5, 3.0)  # the same two for pass-or-fail data, where wider priors leave a curve that is nearly level
 _ORDINARY_POWER = Guess(0.0, 1.25)
 _INSISTS = 8.0  # a gain in log-likelihood that shows a power to be far from 1
 _PLOTTED = 40  # points of the probability plot that a search reads
@@ -34,6 +35,7 @@ class RoughFit:
     Where the rows allow a spread of 0, the likelihood rises toward that for ever. All but the location are then `held`
     near ordinary values, and get firm priors. Where every measured row is truncated, the likelihood levels off far from
     the data, and a flat prior would put the posterior there. The fit then ignores the truncation, and no prior is flat.
+    Nor is one for pass-or-fail data, whose likelihood levels off as the spread grows.
     """
 
     def __init__(
@@ -126,7 +128,7 @@ class RoughFit:
         value = float(self._parameters(centre)[1])
         far, further = (self._height(centre + np.outer([-1, 1], reach * is_location)) for reach in (_FAR, 2 * _FAR))
         bounded = (far < peak.value - 8).all() and (further <= far - 8).all()
-        if bounded and not (self.held.any() or self.all_truncated):
+        if bounded and not (self.held.any() or self.all_truncated or self.rows.pass_fail):
             reach = np.where(is_location, _FAR + 5 * errors, np.minimum(1.5 + 6 * errors, 3 * widths))
             corners = self._parameters(centre + reach * list(itertools.product((-1, 0, 1), repeat=centre.size)))[1]
             ends = np.nanmin(corners), np.nanmax(corners)
@@ -150,13 +152,15 @@ class RoughFit:
         peak = self.peak
         covariance = (peak.axes[0] / np.maximum(np.abs(peak.curvature[0]), 1e-5)) @ peak.axes[0].T
         errors = np.sqrt(np.diag(covariance))
-        widths = np.where(self.held, self.plot.firm_width, _SLACK)
-        for axis in np.flatnonzero((_WIDENING * errors > _SLACK) & ~self.held).tolist():
+        slack, widening = _PASS_FAIL if self.rows.pass_fail else (_SLACK, _WIDENING)
+        is_location = np.equal(self.names, self.location or "")
+        widths = np.where(self.held, self.plot.firm_width, np.where(is_location, _SLACK, slack))
+        for axis in np.flatnonzero((widening * errors > slack) & ~self.held).tolist():
             either_side = peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
             if self.names[axis] not in (self.location, *self.limits) and self._is_determined(peak, axis, either_side):
-                widths[axis] = _WIDENING * errors[axis]
+                widths[axis] = widening * errors[axis]
         if self.all_truncated and not self.held.any():  # the unseen units can lie well to one side of the fit
-            widths[np.equal(self.names, self.location or "")] = 2 * _SLACK
+            widths[is_location] = 2 * _SLACK
         values, found = self._parameters(peak.point[0])[0], {}
         for name, width in zip(self.names, widths, strict=True):
             if name == self.location:

@@ -184,7 +184,7 @@ class ProbabilityPlot:
                 spread = slope * (spread / slope) ** (1 / x.size**2)
                 spread_span = self._plausible_log_spreads(slope, log)
                 widest = spread_span and np.exp(spread_span[1] - 1)
-            elif self.rows.count("failed") > 1:
+            else:
                 spread_width = self.firm_width
         centre, span = x_mean - spread * y_mean, None
         if widest and self.speaks_for_itself:
@@ -202,8 +202,8 @@ class ProbabilityPlot:
 
     @property
     def firm_width(self) -> float:
-        """The width of a prior that holds the log spread where tied failures pull it to zero without limit."""
-        return min(1.5, np.sqrt(3 / self.weight.sum()))
+        """The width of a prior on a log spread that the rows let be 0. Tied failures pull it there without limit."""
+        return min(1.5, np.sqrt(3 / self.weight.sum())) if self.rows.count("failed") > 1 else 1.5
 
     @property
     def _freedom(self) -> float:

@@ -64,7 +64,7 @@ CORRECTIONS = (
     ),
     Correction("the formulas and default priors that are derived for a family of your own", _own_family),
     Correction("the warning that a likelihood is higher in a limit than at its peak", _higher_limits),
-    Correction("the default priors for a family of your own, on truncated data or with no spread", _own_family),
+    Correction("a defined family's default priors for truncated, pass-or-fail or tied data", _own_family),
 )
 """Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
 
