@@ -14,6 +14,7 @@ from scipy import special, stats
 import bayesrel as br
 from bayesrel.families.custom import Custom
 from bayesrel.methods import exact, mle
+from bayesrel.methods.nuts.compiled import compiled_density
 from bayesrel.model import grid
 from bayesrel.rows.probability_plot import ProbabilityPlot
 
@@ -120,6 +121,21 @@ def test_a_truncated_sample_is_run_long_enough_to_reach_its_shelf(seed):
     assert fit.settings["thin"] > 1
     expected = br.estimate(model, "exact").failure_probability
     assert fit.chances.failure.mean() == pytest.approx(expected, abs=4 * fit.mcse())
+
+
+def test_units_that_share_a_window_share_its_term():
+    nan, status = np.nan, ["failed"] * 5 + ["censored", "left"]
+    sample = br.Sample.from_rows(
+        [3, 4, 5, 6, 7, 6, 4], status, [1, 2, 1, 1, 3, 2, 1], entry=[2, 2, 2, nan, nan, 2, nan],
+        limit=[9, 9, nan, 9, nan, nan, 9],
+    )  # fmt: skip
+    model = br.StressStrength(sample, 2.5, "gamma")
+    density, inputs = compiled_density(model, model.space)
+    assert sorted(inputs["strength_windows_weight"]) == [2, 3, 3, 3]
+    centre, root = model.peak.point[0], model.peak.cholesky()[0]
+    for z in np.random.default_rng(0).normal(size=(5, 2)):
+        expected = model.space.log_posterior(list(centre + root @ z))
+        assert density(z, density.pack(centre, root, inputs))[0] == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_search_that_is_slow_to_find_the_ridge_does_not_make_a_posterior_improper():

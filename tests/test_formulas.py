@@ -181,12 +181,12 @@ def test_default_priors_keep_a_truncated_sample_off_its_shelf(window, seen):
 
 def test_default_priors_do_not_flatten_a_pass_or_fail_curve():
     law, rng, covered = stats.invweibull(3, scale=10), np.random.default_rng(12), 0
-    for _ in range(12):
+    for _ in range(40):
         chances = rng.choice([0.2, 0.5, 0.8], 20)
         sample = Sample.from_rows(law.ppf(chances), np.where(rng.uniform(size=20) < chances, "left", "censored"))
         found = br.estimate(br.StressStrength(sample, law.ppf(0.02), "inverse_weibull"), "exact")
         covered += found.failure_lower < 0.02 < found.failure_upper
-    assert covered >= 10
+    assert covered >= 29  # the measured coverage is 88%, erring toward a low R; under a flat prior it is 34%
 
 
 def test_the_log_of_what_has_underflowed():

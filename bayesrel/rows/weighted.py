@@ -127,6 +127,13 @@ class Rows:
         entry, limit = np.concatenate([group.window for _, group in self], axis=-1)
         return entry, limit
 
+    def distinct_windows(self) -> Group:
+        """Return one row of a single sample for each pair of entry and limit, weighted by the units that have it."""
+        (value, _, weight, upper), ends = self.columns(), self.windows()
+        _, first, index = np.unique(np.column_stack(ends), axis=0, return_index=True, return_inverse=True)
+        entry, limit = (end[first] if np.isfinite(end).any() else None for end in ends)
+        return Group(value[first], np.bincount(index.ravel(), weight), upper[first], entry, limit)
+
     @property
     def truncated(self) -> bool:
         """Whether some rows were seen only because of where they lie."""

@@ -30,7 +30,7 @@ _lock = threading.Lock()
 
 @pymc_model.in_double_precision
 def _compile(model: StressStrength, space: Coordinates) -> NativeDensity:
-    built = pymc_model.build(model)
+    built = pymc_model.build(model, space.few_rows)
     point = [pt.dscalar(name) for name in space.names]
     constants = {name: pt.dscalar(name) for name in space.constants}
     values, log_jacobian = space.leave(point, constants)

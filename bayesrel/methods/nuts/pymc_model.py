@@ -12,7 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayesrel.errors import InputError
-from bayesrel.families.likelihood import log_probability
+from bayesrel.families.likelihood import log_probability, log_window
 from bayesrel.families.shifted import Shifted
 from bayesrel.methods.nuts import pymc_design
 from bayesrel.methods.nuts.reliability_op import Reliability
@@ -29,6 +29,8 @@ from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side, Totals
 from bayesrel.numerics import Array
 from bayesrel.rows.weighted import STATUSES, Group, Rows
+
+_WINDOWS = "windows"
 
 
 def in_double_precision[**P, T](function: Callable[P, T]) -> Callable[P, T]:
@@ -58,7 +60,11 @@ def _sampled(parameter: Parameter) -> Prior:
 
 
 def data_of(model: StressStrength, few_rows: Mapping[str, Rows] | None = None) -> dict[str, Any]:
-    """Return the contents of each `pm.Data`, by name, with `few_rows` in place of those sides' own."""
+    """Return the contents of each `pm.Data`, by name.
+
+    Giving `few_rows`, even none, asks for the quick form. They replace those sides' own rows, and units that share a
+    window of truncation share one row of a table for it.
+    """
     data: dict[str, Any] = {}
     for name, parameter in model.parameters.items():
         prior = _sampled(parameter)
@@ -73,12 +79,16 @@ def data_of(model: StressStrength, few_rows: Mapping[str, Rows] | None = None) -
             }
             continue
         data |= {f"{side.name}_{name}": value for name, value in side.known.items()}
-        for status in _statuses(side):
-            group = (few_rows or {}).get(side.name, side.rows).groups.get(status, Group(*np.zeros((3, 0))))
+        rows = (few_rows or {}).get(side.name, side.rows)
+        tables = {}
+        if few_rows is not None and rows.truncated and not side.design:
+            tables[_WINDOWS], rows = rows.distinct_windows(), rows.untruncated()
+        tables |= {status: rows.groups.get(status, Group(*np.zeros((3, 0)))) for status in _statuses(side)}
+        for table, group in tables.items():
             data |= {
-                f"{side.name}_{status}_{k}": v
+                f"{side.name}_{table}_{k}": v
                 for k, v in group._asdict().items()
-                if v is not None and (k != "upper" or status == "interval")
+                if v is not None and (k != "upper" or table in ("interval", _WINDOWS))
             }
         data |= pymc_design.data_of(model, side, _statuses(side))
     return {name: np.asarray(value, float) for name, value in data.items()}
@@ -160,13 +170,16 @@ def _likelihood(model: StressStrength, side: Side, data: Mapping[str, Array], va
         group = Group(*(data.get(f"{side.name}_{status}_{key}") for key in Group._fields))
         group = group if status == "interval" else group._replace(upper=group.value)
         terms.append((group.weight * log_probability(family, status, group, parameters | shifts[status])).sum())
+    if f"{side.name}_{_WINDOWS}_weight" in data:
+        windows = Group(*(data.get(f"{side.name}_{_WINDOWS}_{key}") for key in Group._fields))
+        terms.append(-(windows.weight * log_window(family, windows, parameters)).sum())
     return pt.add(*terms)
 
 
-def build(model: StressStrength) -> pm.Model:
+def build(model: StressStrength, few_rows: Mapping[str, Rows] | None = None) -> pm.Model:
     """Build the PyMC model: a variable for each free parameter and a Potential for each sample."""
     with pm.Model(model=None) as built:
-        data = {name: pm.Data(name, value) for name, value in data_of(model).items()}
+        data = {name: pm.Data(name, value) for name, value in data_of(model, few_rows).items()}
         variables = {name: _variable(name, _sampled(parameter), data) for name, parameter in model.parameters.items()}
         for side in model.tested:
             pm.Potential(f"{side.name}_likelihood", _likelihood(model, side, data, variables))
