@@ -49,15 +49,15 @@ class RoughFit:
         self.limits = family.limits(plot.rows)
         self.all_truncated = _all_truncated(plot.rows)
         self.rows = plot.rows.untruncated() if self.all_truncated else plot.rows
-        reached, failed_by = plot.rows.separation()
-        spike = reached <= failed_by < np.inf and len(self.names) > 1
+        spike = plot.rows.allow_no_spread and len(self.names) > 1
         solvable = [each for each in family.reparameterisations if each.parameters[0] in self.names]
         if spike:  # a parameter with no unit may be the spread itself
             solvable.sort(key=lambda each: not self.dimensions[each.parameters[0]])
         self.solved = next(iter(solvable), None)
         self.location = self.solved and self.solved.parameters[0]
+        self.is_location = np.array([name == self.location for name in self.names], bool)
         has_free_end = any(name in self.limits for name in self.names)  # which can take the location's place
-        self.held = np.array([spike and (has_free_end or name != self.location) for name in self.names], bool)
+        self.held = spike & (has_free_end | ~self.is_location)
 
     def _plain(self, name: str, w: Array) -> Array:
         if name in self.limits:
@@ -99,7 +99,7 @@ class RoughFit:
         from scipy import optimize
 
         starts = np.random.default_rng(0).normal(size=(512, len(self.names))) * np.geomspace(0.1, 12, 512)[:, None]
-        starts[::2, np.equal(self.names, self.location or "")] = np.average(self.plot.t, weights=self.plot.weight)
+        starts[::2, self.is_location] = np.average(self.plot.t, weights=self.plot.weight)
         nearest = np.argsort((self._residuals(starts) ** 2).sum(axis=-1))[: 1 if self.solved else 3]
         on_plot = [
             optimize.leastsq(self._residuals, w, maxfev=400, ftol=1e-3, full_output=True)[0] for w in starts[nearest]
@@ -124,12 +124,13 @@ class RoughFit:
         A flat prior is the same in any unit, even where the change of unit involves other parameters.
         """
         centre, errors = peak.point[0], np.sqrt(np.diag(covariance))
-        is_location = np.equal(self.names, self.location or "")
         value = float(self._parameters(centre)[1])
-        far, further = (self._height(centre + np.outer([-1, 1], reach * is_location)) for reach in (_FAR, 2 * _FAR))
+        far, further = (
+            self._height(centre + np.outer([-1, 1], reach * self.is_location)) for reach in (_FAR, 2 * _FAR)
+        )
         bounded = (far < peak.value - 8).all() and (further <= far - 8).all()
         if bounded and not (self.held.any() or self.all_truncated or self.rows.pass_fail):
-            reach = np.where(is_location, _FAR + 5 * errors, np.minimum(1.5 + 6 * errors, 3 * widths))
+            reach = np.where(self.is_location, _FAR + 5 * errors, np.minimum(1.5 + 6 * errors, 3 * widths))
             corners = self._parameters(centre + reach * list(itertools.product((-1, 0, 1), repeat=centre.size)))[1]
             ends = np.nanmin(corners), np.nanmax(corners)
             low, high = ends if self.location in self.family.real else np.clip(ends, -_WIDEST_LOG, _WIDEST_LOG)
@@ -153,14 +154,13 @@ class RoughFit:
         covariance = (peak.axes[0] / np.maximum(np.abs(peak.curvature[0]), 1e-5)) @ peak.axes[0].T
         errors = np.sqrt(np.diag(covariance))
         slack, widening = _PASS_FAIL if self.rows.pass_fail else (_SLACK, _WIDENING)
-        is_location = np.equal(self.names, self.location or "")
-        widths = np.where(self.held, self.plot.firm_width, np.where(is_location, _SLACK, slack))
+        widths = np.where(self.held, self.plot.firm_width, np.where(self.is_location, _SLACK, slack))
         for axis in np.flatnonzero((widening * errors > slack) & ~self.held).tolist():
             either_side = peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
             if self.names[axis] not in (self.location, *self.limits) and self._is_determined(peak, axis, either_side):
                 widths[axis] = widening * errors[axis]
         if self.all_truncated and not self.held.any():  # the unseen units can lie well to one side of the fit
-            widths[is_location] = 2 * _SLACK
+            widths[self.is_location] = 2 * _SLACK
         values, found = self._parameters(peak.point[0])[0], {}
         for name, width in zip(self.names, widths, strict=True):
             if name == self.location:

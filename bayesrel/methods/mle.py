@@ -174,7 +174,7 @@ def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Valu
 
 def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
     """Tell which searches would have run on for ever, had rounding or overflow not halted them at `values`."""
-    spikes = [_is_spike(part) & (len(side.free) > 1) for side, part in fitted]
+    spikes = [part.allow_no_spread & (len(side.free) > 1) for side, part in fitted]
     overflows = np.abs(list(values.values())).max(axis=0) > 1e290
     endless = overflows | np.all(spikes, axis=0)
     for (side, part), spike in zip(fitted, spikes, strict=True):
@@ -193,12 +193,6 @@ def other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
     sides = [side for side in space.sides if side.family.several_peaks and len(side.free) > 1]
     axes = np.eye(len(space.names))[[any(name in side.free.values() for side in sides) for name in space.names]]
     return [first + distance * axis for axis in axes for distance in (-5, 5)]
-
-
-def _is_spike(rows: Rows) -> Array:
-    """Tell whether the likelihood keeps rising as the distribution shrinks to one value."""
-    reached, failed_by = rows.separation()
-    return (reached <= failed_by) & (rows.failures > 0)
 
 
 def _unbounded(model: StressStrength, values: Values) -> str:

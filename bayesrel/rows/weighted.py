@@ -176,6 +176,12 @@ class Rows:
         """Whether all that is known of each unit is if it had failed by one value."""
         return "left" in self.groups and set(self.groups) <= {"left", "censored"}
 
+    @property
+    def allow_no_spread(self) -> Array:
+        """Whether the likelihood keeps rising as the distribution shrinks to one value."""
+        reached, failed_by = self.separation()
+        return (reached <= failed_by) & (self.failures > 0)
+
     def separation(self) -> tuple[Array, Array]:
         """Return the highest value that a unit is known to have reached, and the lowest by which one had failed.
 
