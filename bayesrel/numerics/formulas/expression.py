@@ -14,8 +14,11 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from bayesrel.numerics.formulas.terms import Term, constant
 from bayesrel.numerics.formulas.translation import ALIASES, FUNCTIONS, OPERATORS, functions
 
-type Operand = int | float
-"""A whole number is the place of an earlier result, counting the arguments first. A float is a constant."""
+type Operand = int | Term
+"""The place of an earlier result, counting the arguments first; or a constant.
+
+A constant is never a bare float: 2.0 equals the place 2, and two formulas would then be taken for one.
+"""
 _BRANCHING = {"absolute", "sign", "minimum", "maximum", "clip", "heaviside", "where"}
 _BRANCHING |= {"less", "less_equal", "greater", "greater_equal"}
 
@@ -57,7 +60,7 @@ class Expression:
         table: dict[str, Any] = OPERATORS | functions(if_negative)
         results = [x, *(parameters[name] for name in self.parameters)]
         for name, operands in self.steps:
-            arguments = (results[entry] if isinstance(entry, int) else constant(entry) for entry in operands)
+            arguments = (results[entry] if isinstance(entry, int) else entry for entry in operands)
             results.append(table[name](*arguments))
         return results[self.result]
 
@@ -84,7 +87,7 @@ class Recorded(NDArrayOperatorsMixin):
 
     def step(self, name: str, *inputs: Any) -> Recorded:
         """Write one more step on the same tape."""
-        operands = tuple(entry.place if isinstance(entry, Recorded) else float(entry) for entry in inputs)
+        operands = tuple(entry.place if isinstance(entry, Recorded) else constant(entry) for entry in inputs)
         self.tape.append((_checked(name, len(operands)), operands))
         return Recorded(self.tape, len(self.tape) - 1)
 
