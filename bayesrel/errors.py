@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
+import datetime
 import difflib
 import math
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
+
+MOST_DRAWS = 10**7
+"""For one call, over all its chains. A fit keeps each, at about 100 bytes."""
+
+MOST_REPLICATES = 10**8
+
+CONVERT_TIMES = (
+    "Convert it to a number in one unit for all the data, as in (end - start) / np.timedelta64(1, 'D') for days."
+)
 
 
 class InputError(ValueError):
@@ -56,18 +66,43 @@ def several(what: str, value: Any) -> list[Any]:
     return [value] if isinstance(value, str) else list(value)
 
 
+def refuse_times(what: str, value: Any) -> None:
+    """Refuse dates and durations, which NumPy would turn into ticks of whatever size they are stored in."""
+    kind = getattr(getattr(value, "dtype", None), "kind", None)
+    if kind in ("m", "M") or isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        raise InputError(f"{what} is a date or a duration, not a number. {CONVERT_TIMES}")
+
+
+def _is_finite(what: str, value: Any) -> bool:
+    """Tell whether `value` is a finite number. Refuse a time, and an integer that no float can hold."""
+    refuse_times(what, value)
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        raise InputError(f"{what} has over 300 digits, which is too large to compute with. Correct it.") from None
+
+
 def number(what: str, value: Any) -> float:
     """Return `value` as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if not _is_finite(what, value):
         raise InputError(f"{what} must be a finite number, not {value!r}.")
     return float(value)
 
 
-def whole(what: str, value: Any, least: int = 1) -> int:
-    """Return `value` as an integer of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
+def whole(what: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    """Return `value` as an integer from `least` to `most`."""
+    if not _is_finite(what, value) or value % 1 != 0 or value < least:
         raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)  # type: ignore[call-overload]
+    if value > most:
+        raise InputError(f"{what} is {float(value):,.15g}, and the limit is {most:,}. Ask for fewer.")
+    return int(value)
+
+
+def instance_of[T](kind: type[T], value: Any, remedy: str) -> T:
+    """Return `value` if it is of this kind."""
+    if not isinstance(value, kind):
+        raise InputError(f"Expected a {kind.__name__}, not a {type(value).__name__}. {remedy}")
+    return value
 
 
 def probability(what: str, value: Any) -> float:

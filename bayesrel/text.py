@@ -6,6 +6,8 @@ import ast
 import html
 import math
 import re
+import shlex
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
@@ -122,6 +124,20 @@ def key(text: Any) -> str:
 def option(flag: str, argument: str) -> str:
     """Write a command-line option, with its argument in quotation marks if a shell needs them."""
     return f"--{flag} {argument}" if re.fullmatch(r"[\w=.-]+", argument) else f'--{flag} "{argument}"'
+
+
+def command_line(words: Iterable[str]) -> str:
+    """Write a command as this system's shell reads it."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    quoted = (word if re.fullmatch(r"[\w=.:/\\+-]+", word) else _for_windows(word) for word in words)
+    return " ".join(quoted)
+
+
+def _for_windows(word: str) -> str:
+    """Quote an argument. A backslash is doubled only where a quotation mark follows it."""
+    escaped = re.sub(r'(\\*)("|$)', lambda found: 2 * found[1] + 2 * found[2], word)
+    return f'"{escaped}"'
 
 
 def plain(value: Any) -> Any:

@@ -1,7 +1,8 @@
 """The long run of the generated cross-checks in tests/crosscheck.
 
-Usage: python benchmarks/agreement.py [COUNT] [--first SEED] [--workers N] [--designs | --literature]
+Usage: python benchmarks/agreement.py [COUNT] [--first SEED] [--workers N] [--designs | --literature | --matrix]
 --designs takes the models with batches and conditions, and --literature those with other papers' families and plans.
+--matrix calls every public verb on models with mixed options.
 The status is 1 if anything disagrees.
 """
 
@@ -22,11 +23,13 @@ def check(seed: int, kind: str) -> tuple[list[str], Counter[str]]:
         sys.path.insert(0, TESTS)
     from crosscheck.designs import DesignReferee
     from crosscheck.literature import LiteratureReferee
+    from crosscheck.matrix import MatrixReferee
     from crosscheck.referee import Referee
 
+    kinds = {"plain": Referee, "designs": DesignReferee, "literature": LiteratureReferee, "matrix": MatrixReferee}
     start = time.perf_counter()
     try:
-        referee = {"plain": Referee, "designs": DesignReferee, "literature": LiteratureReferee}[kind](seed).run()
+        referee = kinds[kind](seed).run()
     except Exception:
         return [f"seed {seed} raised {traceback.format_exc(-4)}"], Counter()
     if (seconds := time.perf_counter() - start) > 30:
@@ -39,7 +42,7 @@ def main() -> int:
     parser.add_argument("count", type=int, nargs="?", default=2000)
     parser.add_argument("--first", type=int, default=10_000)
     parser.add_argument("--workers", type=int, default=-1)
-    for kind in ("designs", "literature"):
+    for kind in ("designs", "literature", "matrix"):
         parser.add_argument(f"--{kind}", action="store_const", dest="kind", const=kind, default="plain")
     args = parser.parse_args()
     seeds, tally, faults = range(args.first, args.first + args.count), Counter(), 0

@@ -11,7 +11,7 @@ from bayesrel.methods.registry import METHODS
 FLOORS = [
     "_version errors",
     "text",
-    "utilities numerics",
+    "utilities numerics cells",
     "rows",
     "families",
     "samples reliability",

@@ -353,3 +353,40 @@ def test_closed_forms_warn_of_priors_in_conflict():
 def test_the_bootstrap_refuses_to_simulate_without_end():
     with pytest.raises(br.NotApplicableError, match="the limit is 20,000,000"):
         br.estimate(exponential(10**6, 1, 5, 1), "bootstrap")
+
+
+def test_a_prior_on_a_percentile_changes_nothing_in_a_frequentist_estimate():
+    sample = br.Sample.complete([4.6, 7.1, 9.6, 10.6, 15.7, 22.4])
+    for family, method in (("burr12", "mle"), ("weibull", "spacings"), ("weibull", "profile")):
+        plain, believed = (
+            br.estimate(br.StressStrength(sample, 8.0, family, priors=priors), method)
+            for priors in ({}, {"B10": "LogNormal(1.5, 0.3)"})
+        )
+        assert (believed.value, believed.lower, believed.warnings) == (plain.value, plain.lower, plain.warnings)
+        assert family != "burr12" or says(believed, "only a local one")
+    found = br.estimate(br.StressStrength(sample, 8.0, priors={"B10": "LogNormal(1.5, 0.3)"}), "mle").details[
+        "parameters"
+    ]
+    law = stats.weibull_min(found["strength_shape"], scale=found["strength_scale"])
+    assert found["strength_B10"] == pytest.approx(law.ppf(0.1))
+
+
+def test_paretos_maximum_is_the_textbooks():
+    x = np.array([1.2, 1.5, 1.9, 2.6, 4])
+    found = br.estimate(br.StressStrength(x, 1.3, "pareto"), "mle")
+    assert found.value == pytest.approx((1.3 / 1.2) ** (-5 / np.log(x / 1.2).sum()), rel=1e-5)
+    assert not says(found, "unbounded")
+
+
+def test_a_threshold_at_zero_is_put_down_to_the_family():
+    sample = br.read_sample(ROOT / "tests" / "fixtures" / "tables" / "weibull3_negative_threshold.csv")
+    found = br.estimate(br.StressStrength(sample, 300.0, "weibull3"), "mle")
+    assert says(found, "The family holds strength_threshold at 0 or more")
+    assert not says(found, "what the data allow")
+
+
+def test_a_load_below_the_fitted_threshold():
+    found = br.estimate(br.StressStrength(br.datasets.jute()[0], 5.0, "weibull3"), "mle")
+    assert "se = 0," in repr(found)
+    assert says(found, "beyond the other's fitted end")
+    assert not says(found, "underflows")

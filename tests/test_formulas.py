@@ -298,3 +298,21 @@ def test_a_bounded_family_is_studied_and_planned(name, known):
     table = br.plan(family=name, priors=priors, known=told, units=10, simulations=4, random_seed=1, workers=1)
     assert table["failed"].item() == 0
     assert table["duration"].item() > br.distribution(name, **truth).ppf(0.5)
+
+
+@pytest.mark.parametrize("name", ["chain", "draw", "failure_probability", "self"])
+def test_a_parameter_may_have_an_awkward_name(name, tmp_path):
+    family = br.define_family("awkward", cumulative_hazard=f"(x / s)^{name}")
+    assert br.distribution(family, **{name: 2, "s": 3}).sf(3) == pytest.approx(np.exp(-1))
+    quick_fit(br.StressStrength(*br.datasets.jute(), family), draws=100).save(tmp_path / "fit.nc")
+    assert f"stress_{name}" in br.load(tmp_path / "fit.nc").idata.posterior
+    if name != "self":
+        with pytest.raises(br.InputError, match=f"shared parameter cannot be called '{name}'"):
+            br.StressStrength(*br.datasets.jute(), family, shared=[name])
+
+
+def test_a_parameter_cannot_take_the_place_of_a_priors_limit():
+    family = br.define_family("limited", cumulative_hazard="(x / t)^t_min")
+    model = br.StressStrength(br.datasets.jute()[0], 90.0, family, priors={"t": "TruncatedNormal(400, 99, 200)"})
+    with pytest.raises(br.InputError, match="strength_t_min would name two things"):
+        quick_fit(model)

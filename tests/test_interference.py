@@ -149,3 +149,15 @@ def test_figures_never_round_to_0_or_1():
         "6.2e-16",
     ]
     assert figure(0.98999, down=True) == "0.9899"
+
+
+def test_a_scipy_family_with_no_quantile_formula():
+    load = stats.exponnorm(1.5, 40, 4)
+    law = br.distribution("exponnorm", K=1.5, loc=40, scale=4)
+    assert law.isf([0.9, 0.3, 1e-9]) == pytest.approx(load.isf([0.9, 0.3, 1e-9]), rel=1e-7)
+    expected = integrate.quad(
+        lambda y: load.pdf(y) * stats.weibull_min.cdf(y, 12, scale=100), 0, 400, epsrel=1e-11, epsabs=0
+    )[0]
+    assert br.failure_probability("weibull(12, 100)", load) == pytest.approx(expected, rel=1e-8)
+    with pytest.warns(UserWarning, match="will take minutes"):
+        br.StressStrength(br.datasets.jute()[0], stats.geninvgauss(2.3, 1.5, scale=20))

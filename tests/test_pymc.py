@@ -252,3 +252,32 @@ def test_the_prior_and_predictive_groups_follow_the_model():
     assert recorded.max() == 4 and abs((recorded == 4).mean() - survive) < 0.02
     improper = quick_fit(br.StressStrength(X, 4.0, priors={"scale": "Gamma(0, 0)"})).idata
     assert list(improper.prior) == ["strength_shape"]
+
+
+def test_arvizs_kaplan_meier_curve_knows_the_survivors():
+    from arviz_stats.survival import kaplan_meier
+
+    idata = quick_fit(br.StressStrength(*br.datasets.jute_hybrid(1), "exponential")).idata
+    assert kaplan_meier(idata, "observed")["observed"].values[1, -1] == pytest.approx(0.476, abs=5e-4)
+
+
+def test_replicates_are_recorded_as_the_inspections_would_record_them():
+    plan = br.Scheme.interval(300, [4, 7, 10, 13], 0.1)
+    sample = br.simulate("weibull(3, 10)", plan, random_seed=1)
+    idata = quick_fit(br.StressStrength(sample, 3.0), draws=250).idata
+    seen, replicates = idata.observed_data["observed"].values, idata.posterior_predictive["observed"].values
+    assert set(np.unique(replicates)) == {4, 7, 10, 13}
+    for value in (4, 7, 10, 13):
+        counts = (replicates == value).sum(axis=-1)
+        assert abs((seen == value).sum() - counts.mean()) < 2 * counts.std()
+
+
+def test_replicates_of_a_pass_or_fail_test_are_its_loads_and_still_show_a_wrong_model():
+    loads = np.repeat([6.0, 9.0, 12.0], 100)
+    broke = 10 * np.random.default_rng(1).weibull(3, 300) < loads
+    sample = Sample.from_rows(loads, np.where(broke, "left", "censored"))
+    too_strong = {"shape": "LogNormal(1.1, 0.001)", "scale": "LogNormal(2.7, 0.001)"}
+    right, wrong = (quick_fit(br.StressStrength(sample, 3.0, priors=priors)).idata for priors in ({}, too_strong))
+    assert np.allclose(right.posterior_predictive["observed"], right.observed_data["observed"], rtol=1e-15, atol=0)
+    p_values = [stats.kstest(az.loo_pit(idata)["observed"], "uniform").pvalue for idata in (right, wrong)]
+    assert p_values[0] > 0.01 > p_values[1]

@@ -72,11 +72,10 @@ def test_an_interrupted_save_leaves_the_earlier_file(jute_fit, tmp_path, monkeyp
     jute_fit.save(path)
     before = path.read_bytes()
 
-    def interrupted(self, target, **_):
-        Path(target).write_bytes(b"half")
+    def interrupted(descriptor):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr("os.fsync", interrupted)
     with pytest.raises(KeyboardInterrupt):
         jute_fit.save(path)
     assert path.read_bytes() == before

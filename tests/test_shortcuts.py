@@ -9,9 +9,9 @@ from scipy import special
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.cells import entries
 from bayesrel.errors import RowError
 from bayesrel.families.likelihood import log_likelihood
-from bayesrel.io import entries
 from bayesrel.methods.nuts.run import Settings
 from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import coordinates

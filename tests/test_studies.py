@@ -356,3 +356,41 @@ def test_a_design_that_only_takes_longer_is_beaten():
 def test_bad_requests(call, message):
     with pytest.raises(br.InputError, match=message):
         call()
+
+
+def kept_study(folder, **options):
+    return study("exponential", TRUTH, [8], ["mle"], **{"replicates": 100, "checkpoint": folder} | options)
+
+
+def test_checkpoint_format_3_still_resumes(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_3", tmp_path / "kept")
+    monkeypatch.setattr("bayesrel.studies.study._batch", lambda *_: pytest.fail("finished work was run again"))
+    assert kept_study(tmp_path / "kept")["estimates"].item() == 100
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("damage", ["{}", "[]", "null", '[[{}, ""]]', "[[1, 2]]"])
+def test_a_batch_that_is_not_whole_is_run_again(version, damage, tmp_path):
+    shutil.copytree(ROOT / "tests" / "fixtures" / f"checkpoint_format_{version}", tmp_path / "kept")
+    (tmp_path / "kept" / "0-0-100.json").write_text(damage)
+    xr.testing.assert_identical(kept_study(tmp_path / "kept"), kept_study(None))
+
+
+def test_a_changed_or_borrowed_batch_is_never_used(tmp_path):
+    whole, batch = kept_study(tmp_path / "one"), tmp_path / "one" / "0-0-100.json"
+    batch.write_text(batch.read_text().replace('"error_0": 100', '"error_0": 200'))
+    assert '"error_0": 200' in batch.read_text()
+    xr.testing.assert_identical(kept_study(tmp_path / "one"), whole)
+
+    other = kept_study(tmp_path / "other", ci_prob=0.5)
+    shutil.copy(batch, tmp_path / "other")
+    xr.testing.assert_identical(kept_study(tmp_path / "other", ci_prob=0.5), other)
+
+    (tmp_path / "one" / "study.json").unlink()
+    with pytest.raises(br.InputError, match="no study.json"):
+        kept_study(tmp_path / "one", ci_prob=0.5)
+
+
+def test_replicates_have_a_limit():
+    with pytest.raises(br.InputError, match="the limit is 100,000,000"):
+        kept_study(None, replicates=1e12)

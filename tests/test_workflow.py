@@ -1,8 +1,10 @@
+import re
+
 import arviz as az
 import numpy as np
 import pytest
 from conftest import mixed_sample, quick_fit, says, shipped, weibull_pair
-from scipy import special
+from scipy import special, stats
 
 import bayesrel as br
 from bayesrel import Sample
@@ -168,3 +170,49 @@ def test_the_censored_fit_test_has_uniform_p_values():
         for i, s in enumerate(samples)
     ]
     assert stats.kstest(p, "uniform").pvalue > 0.005
+
+
+@pytest.mark.parametrize("shape", [1e-5, 1e-3, 0.5])
+def test_the_prior_of_r_under_very_vague_priors(shape):
+    model = br.StressStrength(*br.datasets.jute(), "exponential", priors={"rate": f"Gamma({shape}, {shape})"})
+    result = br.compare_priors(model, {"vague": {}}, random_seed=1, progressbar=False)
+    for draws in (result.prior_draws["vague"], result.fits["vague"].idata.prior["R"].values.ravel()):
+        for point in (1e-100, 0.01, 0.6, 0.99):
+            assert (
+                stats.binomtest(
+                    int((draws < point).sum()), draws.size, stats.beta.cdf(point, shape, shape) or 1e-9
+                ).pvalue
+                > 1e-4
+            )
+
+
+def test_priors_too_vague_to_draw_from_are_not_passed_off_as_ties():
+    vague = dict.fromkeys(("shape", "scale"), "Gamma(0.001, 0.001)")
+    result = br.compare_priors(br.StressStrength(*br.datasets.jute()), {"vague": vague}, random_seed=1)
+    assert np.isnan(result.table.loc["vague", "prior_lower"])
+    assert says(result, "beyond what a float holds")
+    with pytest.raises(br.InputError, match="no test can be simulated"):
+        br.plan(family="exponential", priors={"rate": "Gamma(0.001, 0.001)"}, units=[5])
+
+
+def test_a_priors_sensitivity_has_one_figure():
+    model = br.StressStrength(*br.datasets.jute(), "exponential", priors={"strength_rate": "Gamma(20, 3000)"})
+    result = br.compare_priors(model, {"firm": {}}, random_seed=1)
+    (quoted,) = re.findall(r"sensitivity of R ([\d.]+)", " ".join([*result.warnings, *quick_fit(model).warnings]))
+    assert float(quoted) == pytest.approx(result.table.loc["firm", "prior_sensitivity"], rel=1e-3)
+
+
+def test_a_loads_percentile_has_an_upper_bound():
+    x = np.random.default_rng(2).normal(50, 5, 12)
+    fit = quick_fit(br.StressStrength(80.0, x, "normal"), draws=10_000)
+    factor = stats.nct.ppf(0.95, 11, stats.norm.ppf(0.99) * 12**0.5) / 12**0.5
+    bound = fit.percentiles(99, "stress").loc["B99", "upper_bound"]
+    assert (bound - x.mean()) / x.std(ddof=1) == pytest.approx(factor, rel=0.02)
+
+
+def test_plots_take_a_dict_of_fits_and_refuse_what_they_cannot_draw(jute_fit):
+    assert br.plots.forest({"one": jute_fit, "two": jute_fit}).axes
+    assert br.plots.densities({"one": jute_fit}).axes
+    for call in (*(getattr(br.plots, name) for name in br.plots.__all__), br.posterior_predictive, br.study_table):
+        with pytest.raises(br.InputError, match="Expected a"):
+            call(jute_fit.model)

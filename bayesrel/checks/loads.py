@@ -32,10 +32,11 @@ def known_sides_plausible(model: StressStrength) -> Iterator[Check]:
 
 def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check that the answer does not come from the upper tail of a family that nobody chose for the load."""
-    if not (isinstance(model.family, DefaultFamily) and model.stresses[0].free):
+    fitted = [stage for stage in model.stages if stage[1].free]
+    if not (isinstance(model.family, DefaultFamily) and fitted):
         return
     check = Check("load's family was chosen", "stress")
-    shares = [shares_beyond_data(model, *stage, values)[stage[1].name] for stage in model.stages]
+    shares = [shares_beyond_data(model, *stage, values)[stage[1].name] for stage in fitted]
     if max(share.above for share in shares) > 0.5:
         check = check.failing(
             "The load was left to the default family, weibull, and its upper tail beyond the measured loads decides "

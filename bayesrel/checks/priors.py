@@ -14,6 +14,7 @@ from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.model import StressStrength
 from bayesrel.model.design import BATCH_SD
 from bayesrel.model.parameters import Parameter, log_prior
+from bayesrel.text import figure
 
 SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
 
@@ -68,16 +69,21 @@ def priors_agree(model: StressStrength) -> Check:
     )
 
 
-def data_outweigh_priors(model: StressStrength, draws: Values) -> Check:
-    """Check R's sensitivity to scaling the priors and, as that misses very firm ones, how far they move it."""
+def data_outweigh_priors(model: StressStrength, draws: Values, measured: float | None = None) -> Check:
+    """Check R's sensitivity to scaling the priors and, as that misses very firm ones, how far they move it.
+
+    A figure is quoted only if it was `measured` on a whole fit: that from rough draws is good for the threshold alone.
+    """
     check, chances = Check("data outweigh the priors"), model.chances(draws)
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
     judged = _judged(model)
     density = log_prior(judged, draws)
     in_logs = density + sum(np.log(draws[name]) for name, p in judged.items() if not p.real)
-    as_given, evidence = local_sensitivity(chances.smaller(), density), None
+    as_given = local_sensitivity(chances.smaller(), density) if measured is None else measured
+    evidence = None
     if min(as_given, local_sensitivity(chances.smaller(), in_logs)) >= SENSITIVE:
-        evidence = f"power-scaling sensitivity of R {as_given:.2f}, above {SENSITIVE}"
+        quoted = "" if measured is None else f" {figure(measured)},"
+        evidence = f"power-scaling sensitivity of R{quoted} above {SENSITIVE}"
     elif _chosen(model):
         modes = [each.chances(each.mode()).log_odds() for each in (model, model.replace(priors={}))]
         shift = np.ptp(modes) / chances.log_odds().std()

@@ -1,4 +1,7 @@
-"""The command line. Nothing heavy is imported until the arguments have been parsed."""
+"""The command line's boundary, where every outcome becomes a message and an exit status.
+
+Nothing heavy is imported until the arguments have been parsed.
+"""
 
 from __future__ import annotations
 
@@ -6,32 +9,68 @@ import atexit
 import gc
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 
 from bayesrel.cli.arguments import parser
+from bayesrel.cli.streams import Stream
 from bayesrel.errors import InputError, ReadingWarning
 
+BAD_INPUT, OUTPUT_LOST, UNEXPECTED, INTERRUPTED = 2, 3, 4, 130
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0 when done, 1 for a validation or a check that fails, and 2 for bad input."""
-    args = parser().parse_args(argv)
-    args.argv = list(sys.argv[1:] if argv is None else argv)
-    if argv is None:  # the process is ours, and need not spend half a second collecting PyMC's objects as it ends
-        atexit.register(gc.freeze)
-    from bayesrel.cli import commands
 
+def _failed(message: str, status: int) -> int:
+    print(f"bayesrel: {message}", file=sys.stderr)
+    return status
+
+
+def _run(argv: Sequence[str]) -> int:
     try:
+        args = parser().parse_args(argv)
+        args.argv = list(argv)
+        from bayesrel.cli import commands
+
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
             warnings.simplefilter("ignore", ReadingWarning)  # the result's own warnings repeat these
             return commands.run(args)
     except InputError as error:
-        print(f"bayesrel: error: {error}", file=sys.stderr)
-        return 2
+        return _failed(f"error: {error}", BAD_INPUT)
+    except SystemExit:
+        raise
     except KeyboardInterrupt:
-        print("bayesrel: interrupted", file=sys.stderr)
-        return 130
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return _failed("interrupted", INTERRUPTED)
+    except MemoryError:
+        return _failed("error: out of memory. Ask for fewer draws, or merge equal rows with a count.", UNEXPECTED)
+    except BaseException as error:  # a panic in compiled code is no Exception
+        if os.environ.get("BAYESREL_TRACEBACK"):
+            traceback.print_exc()
+        return _failed(
+            f"error: an unexpected {type(error).__name__} stopped the work ({error}). Please report it: "
+            "BAYESREL_TRACEBACK=1 shows where it arose.",
+            UNEXPECTED,
+        )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 when done, 1 for a validation or a check that fails, and higher for a failure."""
+    if argv is None:  # the process is ours, and need not spend half a second collecting PyMC's objects as it ends
+        atexit.register(gc.freeze)
+    output, messages, leaving = Stream(sys.stdout), Stream(sys.stderr), None
+    with redirect_stdout(output), redirect_stderr(messages):  # type: ignore[type-var]
+        try:
+            status = _run(sys.argv[1:] if argv is None else argv)
+        except SystemExit as error:  # argparse has printed its help, or its complaint
+            status, leaving = int(error.code or 0), error
+        output.flush()
+        if output.loss:
+            _failed(f"error: cannot write to standard output: {output.loss}. Give --out to keep the result.", status)
+        messages.flush()
+    warnings_lost = messages.loss and messages.stream is not None  # whoever closed it did not want them
+    if status < BAD_INPUT and (output.loss or warnings_lost):
+        return OUTPUT_LOST
+    if leaving:
+        raise leaving
+    return status

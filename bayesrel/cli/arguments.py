@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from typing import Any
 
 from bayesrel._version import __version__
+from bayesrel.errors import InputError
+from bayesrel.utilities.paths import printable
 
 _EXAMPLES = """examples:
   bayesrel fit example:jute
@@ -15,11 +18,31 @@ _EXAMPLES = """examples:
   bayesrel report analysis.toml --out report.html"""
 
 
-def _pair(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    return name.strip(), value.strip()
+class _Pairs(argparse.Action):
+    """Collects NAME=VALUE into a table, and refuses two values for one name."""
+
+    def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise argparse.ArgumentError(self, f"{text!r} is not of the form NAME=VALUE")
+        table = getattr(namespace, self.dest)
+        if table.get(name, value) != value:
+            several = " For an answer at each, use --along." if self.dest == "at" else ""
+            raise InputError(f"{flag} gives {name} twice, as {table[name]} and as {value}. Keep one.{several}")
+        setattr(namespace, self.dest, table | {name: value})
+
+
+class _Last(argparse.Action):
+    """Keeps an option's last value, as commands do, and says so if that overrides another."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest, None)
+        if earlier not in (None, value):
+            print(f"Warning: {flag} is given twice. {value} is used, and {earlier} is not.", file=sys.stderr)
+        setattr(namespace, self.dest, value)
+
+
+_PAIRS: dict[str, Any] = {"action": _Pairs, "default": {}}
 
 
 def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
@@ -32,11 +55,11 @@ def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
             "literature such as lomax, or your own; or STRENGTH,STRESS"
         ),
     )
-    add("--known", metavar="NAME=VALUE", type=_pair, **repeated, help="fix a parameter")
-    add("--prior", metavar="NAME=PRIOR", type=_pair, **repeated, help="'shape=Gamma(2, 1)' or 'B10=belief(300, 400)'")
+    add("--known", metavar="NAME=VALUE", **_PAIRS, help="fix a parameter")
+    add("--prior", metavar="NAME=PRIOR", **_PAIRS, help="'shape=Gamma(2, 1)' or 'B10=belief(300, 400)'")
     add("--batch", metavar="COLUMN", help="the column that names each unit's batch; R is then for a new one")
     add("--covariate", metavar="COLUMN", **repeated, help="a test condition: NAME, 'log(NAME)' or 'category(NAME)'")
-    add("--at", metavar="NAME=VALUE", type=_pair, **repeated, help="a covariate's value in service")
+    add("--at", metavar="NAME=VALUE", **_PAIRS, help="a covariate's value in service")
     if with_load:
         add("--shared", metavar="NAME", **repeated, help="a parameter common to both sides")
         for side in ("strength", "stress"):
@@ -49,20 +72,19 @@ def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
     add(
         "--column",
         metavar="FIELD=HEADER",
-        type=_pair,
-        **repeated,
+        **_PAIRS,
         help="the column for sample, value, status, count, removed, lower, upper, entry, limit or tested",
     )
     add("--ignore", metavar="HEADER", **repeated, help="a column to leave out")
     add("--one-means", choices=("failed", "censored"), help="the meaning of 1 in a 0/1 status column")
-    add("--status", metavar="WORD=STATUS", type=_pair, **repeated, help="what an entry means, as in 2=failed")
+    add("--status", metavar="WORD=STATUS", **_PAIRS, help="what an entry means, as in 2=failed")
     add(
         "--pass-fail", action=argparse.BooleanOptionalAction, help="a failure means that the strength is below the load"
     )
     add("--hidden-rows", choices=("skip", "read"), help="what to do with a workbook's hidden rows")
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--sheet", help="the worksheet to read")
-    add("--unit", help="the unit of measurement, for labels")
+    add("--unit", type=printable, help="the unit of measurement, for labels")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -90,6 +112,7 @@ def parser() -> argparse.ArgumentParser:
         commands[name] = command = subparsers.add_parser(
             name, help=purpose, description=purpose[0].upper() + purpose[1:] + "."
         )
+        command.register("action", None, _Last)
         data = "" if name == "study" else ", a data file, one for each side, a saved fit (.nc) or example:NAME"
         command.add_argument(
             "files", nargs=1 if name == "study" else "+", metavar="FILE", help=f"an analysis file (.toml){data}"
@@ -124,7 +147,7 @@ def parser() -> argparse.ArgumentParser:
         f"{sampling} estimate",
         "--draws",
         type=int,
-        help="draws for each chain; for estimate, also rejection draws or bootstrap replicates",
+        help="draws for each chain (at most 10,000,000 in all); for estimate, also rejection or bootstrap draws",
     )
     add(sampling, "--tune", type=int, help="tuning steps for each chain")
     add(sampling, "--sampler", help="auto (default), pymc or nutpie")
@@ -160,9 +183,7 @@ def parser() -> argparse.ArgumentParser:
         "validate",
         "--value",
         metavar="NAME=R",
-        type=_pair,
-        action="append",
-        default=[],
+        **_PAIRS,
         help="an estimate of your own to check; also NAME=R,LOWER,UPPER or NAME=LOWER,UPPER",
     )
     add(
@@ -174,8 +195,8 @@ def parser() -> argparse.ArgumentParser:
     )
     add("fit", "--robust", action="store_true", help="give the robust bound even within the data")
     add("fit", "--along", metavar="COVARIATE", help="also tabulate R along this covariate")
-    add("report", "--title", help="the report's heading")
-    add("study", "--replicates", type=int, help="overrides the file's")
+    add("report", "--title", type=printable, help="the report's heading")
+    add("study", "--replicates", type=int, help="overrides the file's; at most 100,000,000")
     add("study", "--checkpoint", metavar="FOLDER", help="keep finished work here, and resume from it")
     add("study plan", "--workers", type=int, help="local cores to use (default all)")
     add("study plan", "--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")

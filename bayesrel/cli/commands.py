@@ -5,10 +5,8 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import json
-import shlex
 import sys
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import bayesrel as br
@@ -17,8 +15,9 @@ from bayesrel.cli.outputs import Output, check_out, write
 from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import MODEL_KEYS, checked_keys
 from bayesrel.results.target import Target
-from bayesrel.text import plain
-from bayesrel.utilities.atomic import replacing
+from bayesrel.text import command_line, plain
+from bayesrel.utilities.atomic import write_netcdf
+from bayesrel.utilities.paths import user_path
 
 _STUDY_KEYS = "truth schemes methods priors known stage_samples replicates ci_prob seed fitted checks".split()
 _PLAN_KEYS = "units failures removals stop designs target max_failure truth pool simulations ci_prob seed".split()
@@ -91,7 +90,7 @@ def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     model = model_of(args, settings)
     # With a decimal comma, 0,64 would be read as an interval.
-    formulas = {name: [numeric(part) for part in value.split(",")] for name, value in args.value}
+    formulas = {name: [numeric(part) for part in value.split(",")] for name, value in args.value.items()}
     if any(isinstance(part, float) and not 0 <= part <= 1 for parts in formulas.values() for part in parts[1:]):
         raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
     result = br.validate(settings.get("fit", model), formulas, **given(args, "loss", "asymmetry"), **_sampling(args))
@@ -133,7 +132,8 @@ def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     goal, options = given(args, "target", "max_failure"), dict[str, Any](progressbar=not args.quiet)
     drawn_now = "fit" not in settings or fit.draws is not settings["fit"].draws
     seed = ["--seed", str(fit.settings["random_seed"])] if drawn_now and args.seed is None else []
-    options["command"] = shlex.join(["bayesrel", *args.argv, *seed])
+    after = args.argv.index(args.command) + 1  # not at the end, where it could follow "--"
+    options["command"] = command_line(["bayesrel", *args.argv[:after], *seed, *args.argv[after:]])
     options["inputs"] = [name for name in args.files if name.lower().endswith((".toml", ".nc"))]
     options |= {"title": str(title)} if title else {}
     result = br.write_report(fit, path, **goal, **options)
@@ -168,10 +168,6 @@ def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     result = br.study(**structure | options)
     table = br.study_table(result)
 
-    def save(path: Path) -> None:
-        with replacing(path) as scratch:
-            result.to_netcdf(scratch, engine="h5netcdf")
-
     text, notes = _without_warnings(table)
     return Output(
         text,
@@ -179,7 +175,7 @@ def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
         lambda: table,
         notes,
         lambda: br.plots.study(result),
-        save,
+        lambda path: write_netcdf(path, result),
     )
 
 
@@ -221,10 +217,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--check needs something to check. Give --target or --max-failure.")
     output = _COMMANDS[args.command](args, settings)
     as_json = json.dumps(plain({**settings.get("what was read", {}), **output.data}), indent=2, allow_nan=False)
-    encoding = sys.stdout.encoding or "utf-8"
-    print((as_json if args.json else output.text).encode(encoding, "replace").decode(encoding), flush=True)
-    for note in output.warnings:
-        print(f"Warning: {note}", file=sys.stderr)
-    if args.out:
-        write(output, Path(args.out), as_json)
+    try:
+        if args.out:
+            write(output, user_path(args.out), as_json)
+    finally:  # a result that could not be written is still shown
+        print(as_json if args.json else output.text, flush=True)
+        for note in output.warnings:
+            print(f"Warning: {note}", file=sys.stderr)
     return output.status

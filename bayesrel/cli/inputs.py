@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
-from pathlib import Path
 from typing import Any
 
 import bayesrel as br
 from bayesrel.errors import InputError
 from bayesrel.families.specified import FIXED
 from bayesrel.io.analysis import build_model, define, read_settings
+from bayesrel.utilities.paths import user_path
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -50,6 +51,8 @@ def _define(text: str) -> str:
     if not pairs or not all(equals for _, equals, _ in pairs):
         raise InputError(f"Cannot read --define {text!r}. Write it as 'kuma: cdf = 1 - (1 - x^a)^b; support = 0, 1'.")
     table: dict[str, Any] = {key.strip().lower(): value.strip() for key, _, value in pairs}
+    if len(table) < len(pairs):
+        raise InputError(f"--define {text!r} gives one key twice. Keep one.")
     for key in {"parameters", "real", "support"} & set(table):
         words = listed([table[key].strip("()[]")])
         table[key] = words[0] if key == "support" and len(words) == 1 else words
@@ -64,15 +67,15 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
     changes = {
         "family": families[0] if len(families) == 1 else families,
         "shared": listed(getattr(args, "shared", [])),
-        "known": {name: numeric(value) for name, value in args.known},
-        "priors": dict(args.prior),
+        "known": {name: numeric(value) for name, value in args.known.items()},
+        "priors": args.prior,
         "batch": args.batch,
         "covariates": args.covariate,
-        "at": {name: numeric(value) for name, value in args.at},
+        "at": {name: numeric(value) for name, value in args.at.items()},
         "read": given(
             args, "strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit", "pass_fail", "hidden_rows"
         )
-        | {name: dict(pairs) for name, pairs in (("columns", args.column), ("statuses", args.status)) if pairs},
+        | {name: pairs for name, pairs in (("columns", args.column), ("statuses", args.status)) if pairs},
     }
     known_sides = {
         name.removeprefix("known_"): numeric(text)
@@ -84,7 +87,7 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
 def settings_of(args: argparse.Namespace) -> dict[str, Any]:
     """Merge the files and the options. A saved fit appears under ``fit``."""
     paths = [
-        br.datasets.path(name.removeprefix("example:")) if name.startswith("example:") else Path(name)
+        br.datasets.path(name.removeprefix("example:")) if name.startswith("example:") else user_path(name)
         for name in args.files
     ]
     suffix, changes = paths[0].suffix.lower(), _overrides(args)
@@ -137,8 +140,8 @@ def without_load(settings: dict[str, Any]) -> None:
 
 def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     """Build the model, and say what was read: on standard error, and in `settings` for the JSON."""
-    for path in map(Path, args.files):
-        if not args.quiet and path.is_file() and (megabytes := path.stat().st_size / 2**20) > 4:
+    for path in map(user_path, args.files):
+        if not args.quiet and os.path.isfile(path) and (megabytes := path.stat().st_size / 2**20) > 4:
             print(f"Reading {path.name}, {megabytes:.0f} MB...", file=sys.stderr)
     try:
         model = settings["fit"].model if "fit" in settings else build_model(settings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -10,7 +11,8 @@ from typing import Any, NamedTuple
 
 import bayesrel as br
 from bayesrel.errors import InputError
-from bayesrel.utilities.atomic import replacing, write_text
+from bayesrel.utilities.atomic import write_bytes, write_text
+from bayesrel.utilities.paths import user_path
 
 _STYLES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _PICTURES = (".png", ".pdf", ".svg")
@@ -35,9 +37,16 @@ class Output(NamedTuple):
     status: int = 0
 
 
+def _same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:  # one is yet to be written
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
 def check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
     """Refuse, before any work is done, an output that cannot be written or would replace an input."""
-    path, data = Path(args.out), settings.get("data", [])
+    path, data = user_path(args.out), settings.get("data", [])
     valid = (
         (".html", ".htm")
         if args.command == "report"
@@ -45,11 +54,12 @@ def check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
     )
     if path.suffix.lower() not in valid:
         raise InputError(f"{args.command} cannot write {path.name!r}. End the name with one of {', '.join(valid)}.")
-    if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
+    if not os.access(path.parent, os.W_OK) or not os.path.isdir(path.parent):
         raise InputError(f"Cannot write {path}: its folder is missing or read-only. Choose another.")
     entries = data.values() if isinstance(data, Mapping) else [data]
     sources = [*args.files, *(item for entry in entries for item in (entry if isinstance(entry, list) else [entry]))]
-    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in sources):
+    sources += [os.path.join(args.checkpoint, "study.json")] if getattr(args, "checkpoint", None) else []
+    if any(_same_file(path, user_path(source)) for source in sources):
         raise InputError(f"{path} is one of the inputs, and would be lost. Choose another name for --out.")
 
 
@@ -59,8 +69,9 @@ def write(output: Output, path: Path, as_json: str) -> None:
     if suffix == ".nc" and output.save:
         output.save(path)
     elif suffix in _PICTURES and output.plot:
-        with replacing(path) as scratch:
-            output.plot().savefig(scratch, format=suffix[1:], dpi=150)
+        picture = io.BytesIO()
+        output.plot().savefig(picture, format=suffix[1:], dpi=150)
+        write_bytes(path, picture.getbuffer())
     elif suffix in _STYLES and output.table:
         write_text(path, br.format_table(output.table(), _STYLES[suffix]))
     elif suffix in (".json", ".txt"):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, several, unknown
+from bayesrel.errors import InputError, refuse_times, several, unknown
 from bayesrel.families import moments
 from bayesrel.families.base import Distribution, Family, instance
 from bayesrel.families.burr12 import Burr12
@@ -197,6 +197,7 @@ def as_distribution(value: Any) -> Distribution:
     """Read a distribution from a number, text, a table with a ``family`` key, or a SciPy object."""
     if isinstance(value, Distribution):
         return value
+    refuse_times("A known side", value)
     if isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0):
         return FIXED(value=value)
     if isinstance(value, str):

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bayesrel.errors import InputError, number, unknown
+from bayesrel.errors import InputError, number, refuse_times, unknown
 from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
 from bayesrel.rows.weighted import Rows
@@ -214,11 +214,13 @@ class Family:
         if len(self.may_be_zero) > 1 and np.any(sum(values.get(name, 1) for name in self.may_be_zero) == 0):
             raise InputError(f"{' and '.join(self.may_be_zero)} of {self.name} cannot both be 0. Make one positive.")
 
-    def __call__(self, **values: Array) -> Distribution:
+    def __call__(self, /, **values: Array) -> Distribution:
         """Fix the parameters, as numbers or as arrays of draws."""
+        for name, value in values.items():
+            refuse_times(f"The {self.name} parameter {name}", value)
         try:
             values = {name: np.asarray(v, float) if np.ndim(v) else v for name, v in values.items()}
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError(f"The parameters of a {self.name} distribution must be numbers.") from None
         self.check(values)
         if missing := [name for name in self.parameters if name not in values]:
@@ -282,11 +284,11 @@ class Distribution:
 
     def sf(self, x: Array) -> Array:
         """Return the survival function."""
-        return -np.expm1(self.logcdf(x)) if self._is_power_of("cdf") else np.exp(self.logsf(x))
+        return 0.0 - np.expm1(self.logcdf(x)) if self._is_power_of("cdf") else np.exp(self.logsf(x))
 
     def cdf(self, x: Array) -> Array:
         """Return the CDF."""
-        return -np.expm1(self.logsf(x)) if self._is_power_of("survival") else np.exp(self.logcdf(x))
+        return 0.0 - np.expm1(self.logsf(x)) if self._is_power_of("survival") else np.exp(self.logcdf(x))
 
     def _is_power_of(self, tail: str) -> bool:
         """Tell whether a tail's logarithm is a product, which is quick and has all its digits even near 0."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -50,6 +50,7 @@ class ByPercentile(Family):
         self.parameters = (*(name for name in base.parameters if name != replaced), label)
         self.real = (*(name for name in base.real if name != replaced), *([] if base.positive else [label]))
         self.may_be_zero = base.may_be_zero
+        self.several_peaks, self.has_its_limits = base.several_peaks, base.has_its_limits
 
     @property
     def as_defined(self) -> Family:
@@ -70,6 +71,14 @@ class ByPercentile(Family):
     @property
     def smooth(self) -> bool:
         return self.base.smooth and not self.is_bounded
+
+    @property
+    def unused(self) -> Sequence[str]:
+        return self.base.unused
+
+    def blurred(self) -> Family | None:
+        base = self.base.blurred()
+        return base and ByPercentile(base, self.label)
 
     def _original(self, p: Values) -> Values:
         """Return the parameters of `base`."""
@@ -103,6 +112,10 @@ class ByPercentile(Family):
 
 
 @cache
-def by_percentile(family: Family, label: str) -> ByPercentile:
-    """Return a family with a percentile as a parameter, the same object each time."""
+def _remembered(family: Family, signature: Hashable, label: str) -> ByPercentile:
     return ByPercentile(family, label)
+
+
+def by_percentile(family: Family, label: str) -> ByPercentile:
+    """Return a family with a percentile as a parameter, the same object for as long as its formula is the same."""
+    return _remembered(family, family.signature, label)

@@ -94,6 +94,13 @@ class Custom(Family):
         return self._expression, self.kind, self.real, self._support
 
     @property
+    def fingerprint(self) -> str:
+        """The `signature` as text, the same in every process."""
+        expression = self._expression
+        steps = [(name, [getattr(entry, "data", entry) for entry in operands]) for name, operands in expression.steps]
+        return repr((expression.parameters, steps, expression.result, self.kind, self.real, tuple(self._support)))
+
+    @property
     def unused(self) -> Sequence[str]:
         return [name for name in self._expression.unused if name not in self._support]
 

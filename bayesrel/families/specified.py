@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,11 @@ import numpy as np
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values, instance
 from bayesrel.numerics import Array
+from bayesrel.numerics.roots import rising_root
+
+# SciPy's families by how long a fit against one takes, from 1 ms or more for each probability and from 0.1 ms.
+_HOURS = ("levy_stable", "studentized_range")
+_MINUTES = ("genhyperbolic", "geninvgauss", "irwinhall", "norminvgauss")
 
 
 class Fixed(Family):
@@ -32,6 +38,13 @@ class Fixed(Family):
 
 
 FIXED = instance(Fixed)
+
+
+def _is_generic(source: Any, method: str) -> bool:
+    """Tell whether SciPy has no formula for a method, and searches or integrates for each value in turn."""
+    from scipy import stats
+
+    return getattr(type(source), method, None) is getattr(stats.rv_continuous, method)
 
 
 class _SciPy(Family):
@@ -70,6 +83,42 @@ class _SciPy(Family):
         return self.source.support(**p)
 
 
+class _WithoutQuantile(_SciPy):
+    """A SciPy family that would search for each quantile in turn, and for its median in each logarithm of a tail."""
+
+    slow_quantile = True
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        return np.log(self.source.sf(x, **p)) if _is_generic(self.source, "_logsf") else super().logsf(x, p)
+
+    def logcdf(self, x: Array, p: Values) -> Array:
+        return np.log(self.source.cdf(x, **p)) if _is_generic(self.source, "_logcdf") else super().logcdf(x, p)
+
+    def _value_at(self, u: Array, p: Values) -> Array:
+        return np.clip(p.get("loc", 0.0) + p.get("scale", 1.0) * np.sinh(u), *self.support(p))
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        def excess(u: np.ndarray, t: np.ndarray, *values: np.ndarray) -> np.ndarray:
+            at = dict(zip(p, values, strict=True))
+            return self.log_cumulative_hazard(self._value_at(u, at), at) - t
+
+        return self._value_at(rising_root(excess, [t, *p.values()]), p)
+
+
+def check_speed(law: Distribution) -> None:
+    """Refuse, or warn of, a known side whose CDF SciPy integrates afresh for each value: a fit asks for millions."""
+    family = law.family
+    if not isinstance(family, _WithoutQuantile):
+        return
+    name = family.source.name
+    cause = f"SciPy computes each probability of {name} by a numerical integral"
+    remedy = "Give a distribution that has a formula and a like tail, such as t, johnsonsu or lognormal."
+    if name in _HOURS:
+        raise InputError(f"{cause}, so a fit would take hours. {remedy}")
+    if name in _MINUTES or _is_generic(family.source, "_cdf"):
+        warnings.warn(f"{cause}, so a fit will take minutes. {remedy}", stacklevel=2)
+
+
 def scipy_arguments(source: Any) -> list[str]:
     """Name the arguments of one of SciPy's classic families."""
     return [*(source.shapes or "").replace(",", " ").split(), "loc", "scale"]
@@ -86,6 +135,7 @@ def from_scipy(frozen: Any) -> Distribution | None:
     values = dict(zip(scipy_arguments(source), frozen.args, strict=False)) | frozen.kwds
     if np.isnan(source.support(**values)).any():
         raise InputError(f"SciPy's {source.name} does not accept the parameters {values}. Correct them.")
+    kind = _WithoutQuantile if _is_generic(source, "_ppf") else _SciPy
     return Distribution(
-        _SciPy(source, source.name, tuple(values)), {k: np.asarray(v, float)[()] for k, v in values.items()}
+        kind(source, source.name, tuple(values)), {k: np.asarray(v, float)[()] for k, v in values.items()}
     )

@@ -5,10 +5,9 @@ from __future__ import annotations
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from bayesrel.errors import InputError, one_of, several
+from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
 from bayesrel.families.derivation import KINDS
 from bayesrel.io.cells import decode, read_bytes
@@ -17,6 +16,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.design_arguments import columns_named
 from bayesrel.model.sides import ROLES
 from bayesrel.samples.planned import RANK, kind_of, planned
+from bayesrel.utilities.paths import user_path
 
 MODEL_KEYS = ("family", "shared", "known", "priors", "system", "batch", "covariates", "at", "loads", "proof")
 _TABLES = ("read", "at", "known", "priors", "prior_sets", "study", "plan", "expected", "define", "scheme")
@@ -53,6 +53,26 @@ def _schemes(settings: Mapping[str, Any], tested: Sequence[str]) -> dict[str, Ma
     return by_side
 
 
+def _check_integers(name: str, entry: Any) -> None:
+    """Refuse, wherever it stands, an integer that no float can hold."""
+    if isinstance(entry, Mapping | list):
+        for inner_name, inner in entry.items() if isinstance(entry, Mapping) else ((name, each) for each in entry):
+            _check_integers(inner_name, inner)
+    elif isinstance(entry, int):
+        number(name, int(entry))
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text.replace("\u00a0", " "))
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:  # Python's own limit on the digits of an integer
+        raise InputError("A number has thousands of digits, which is too large to compute with. Correct it.") from None
+    _check_integers("", table)
+    return table
+
+
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Parse an analysis file, with its data paths resolved against its folder, and define its families."""
     text = decode(str(path), read_bytes(path, _MOST_BYTES))
@@ -65,11 +85,11 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         return (
             [resolved(item) for item in entry]
             if isinstance(entry, list)
-            else Path(path).parent / Path(entry.replace("\\", "/")).expanduser()
+            else user_path(path).parent / user_path(entry.replace("\\", "/"))
         )
 
     try:
-        settings = checked_keys("key", tomllib.loads(text.replace("\u00a0", " ")), _KEYS)
+        settings = checked_keys("key", _parsed(text), _KEYS)
         for name in _TABLES:
             if not isinstance(settings.get(name, {}), Mapping):
                 raise InputError(f"{name} must be a table, as in [{name}] followed by name = value lines.")

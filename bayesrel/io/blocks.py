@@ -6,9 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayesrel.errors import InputError
-from bayesrel.io import entries
-from bayesrel.io.cells import Cell, Row
+from bayesrel.cells import entries
+from bayesrel.cells.entries import Cell
+from bayesrel.errors import CONVERT_TIMES, InputError
+from bayesrel.io import statuses
+from bayesrel.io.cells import Row
 from bayesrel.io.contents import STRENGTH_WORDS, Content
 from bayesrel.io.headers import HINTED, NAMED, STARTS, SYNONYM, Column, Header, cells_in
 from bayesrel.io.options import Options, choose, leave_out
@@ -76,8 +78,8 @@ def _field(content: Content, beside: Sequence[Column], options: Options) -> str 
     if column.rank == NAMED or field == "ignored" or not beside:
         return field
     if field in (None, "value") and "status" not in fields:
-        if has_words and entries.are_statuses(cells):
-            plain_result = column.name in ("result", "results") and not entries.says_pass_or_fail(cells)
+        if has_words and statuses.are_statuses(cells):
+            plain_result = column.name in ("result", "results") and not statuses.says_pass_or_fail(cells)
             return "status" if plain_result or options.pass_fail else None
         if column.name == "c" and names & {"x", "xl"}:  # SurPyval's
             return "status"
@@ -173,9 +175,11 @@ def _value_column(header: Header, rows: Sequence[Row], taken: Sequence[Column]) 
     )
     if len(candidates) > 1 and header.row >= 0:
         seen = f"It could be {' or '.join(map(str, candidates[:6]))}"
+    times = [column for column in free if any(map(entries.is_time, cells_in(rows[:_LOOKED_AT], column)))]
+    convert = f" {times[0]} holds dates or durations. {CONVERT_TIMES}" if times and not candidates else ""
     raise InputError(
         f"{header.sheet.name}: cannot tell which column holds the values. {seen}. Name one 'value', or give "
-        f"{choose('value')}."
+        f"{choose('value')}.{convert}"
     )
 
 

@@ -10,10 +10,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from numbers import Real
-from typing import Any
 
+from bayesrel.cells.entries import Cell
 from bayesrel.errors import InputError
+from bayesrel.utilities.paths import user_path
 
 MOST_BYTES = 100 * 2**20
 MOST_ROWS = 2_000_000
@@ -25,7 +25,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
-type Cell = str | float
 type Row = tuple[int, list[Cell]]
 """A row's number as an editor shows it, and its cells. An empty cell is ``""``."""
 
@@ -60,10 +59,10 @@ class Sheet:
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     """Return a file's bytes, or say why not."""
     try:
-        with open(path, "rb") as file:
+        with open(user_path(path), "rb") as file:
             content = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(limit + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if max(size, len(content)) > limit:
         raise InputError(
             f"{path} is larger than the limit of {limit // 2**20} MB. Merge equal rows with a count column, or "
@@ -88,25 +87,30 @@ def decode(name: str, content: bytes) -> str:
     raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8, or as an .xlsx workbook.")
 
 
+def check_extent(name: str, row: int, column: int) -> None:
+    """Refuse a cell that lies past the limits of size."""
+    if row > MOST_ROWS:
+        raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows. Merge equal rows with a count column.")
+    if column > MOST_COLUMNS:
+        raise InputError(
+            f"{name}, row {row}: more than the limit of {MOST_COLUMNS:,} columns. Put values down a column, not along "
+            "a row."
+        )
+
+
 def kept(name: str, rows: Iterable[Row]) -> Iterator[Row]:
     """Yield the rows that are not empty, within the limits of size."""
     for number, cells in rows:
-        if number > MOST_ROWS:
-            raise InputError(
-                f"{name} has more than the limit of {MOST_ROWS:,} rows. Merge equal rows with a count column."
-            )
-        if len(cells) > MOST_COLUMNS and any(cell != "" for cell in cells[MOST_COLUMNS:]):
-            raise InputError(
-                f"{name}, row {number}: more than the limit of {MOST_COLUMNS:,} columns. Put values down a column, "
-                "not along a row."
-            )
+        too_wide = len(cells) > MOST_COLUMNS and any(cell != "" for cell in cells[MOST_COLUMNS:])
+        if too_wide or number > MOST_ROWS:
+            check_extent(name, number, len(cells))
         if cells.count("") < len(cells):
             yield number, cells[:MOST_COLUMNS]
 
 
 def _split(name: str, text: str, delimiter: str | None) -> Iterator[Row]:
     if delimiter == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+        text = "\n".join(line.strip(" ") for line in text.replace("\t", " ").split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter or "\0", skipinitialspace=True)
 
     def numbered() -> Iterator[Row]:
@@ -142,10 +146,3 @@ def _holds_rows(cell: str, delimiter: str | None, width: int) -> bool:
         line.count(delimiter or "\0") >= width - 2 and re.search(r"\d", line) and (delimiter or "") in line
         for line in cell.split("\n")[1:]
     )
-
-
-def as_cell(value: Any) -> Cell:
-    """Turn a workbook's or a DataFrame's entry into a cell."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return "" if value != value else float(value)
-    return "" if value is None else str(value).strip()

@@ -8,8 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrel.io.cells import Cell
-from bayesrel.io.entries import loosely
+from bayesrel.cells.entries import Cell, labels, loosely
 from bayesrel.io.headers import Column
 from bayesrel.samples.source import BATCH_WORDS
 
@@ -45,9 +44,7 @@ class Content:
     @cached_property
     def values(self) -> np.ndarray:
         """The cells as a sample keeps them: numbers, or else text."""
-        if self.numbers is not None:
-            return self.numbers
-        return np.array([f"{cell:.15g}" if isinstance(cell, float) else cell[:200] for cell in self.cells])
+        return labels(self.cells) if self.numbers is None else self.numbers
 
     @cached_property
     def filled(self) -> np.ndarray:

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.cells import entries
+from bayesrel.cells.entries import Cell
 from bayesrel.errors import InputError, ReadingWarning, RowError, one_of
-from bayesrel.io import entries, layout
+from bayesrel.io import layout
 from bayesrel.io.blocks import Block
-from bayesrel.io.cells import Cell, Sheet
+from bayesrel.io.cells import Sheet
 from bayesrel.io.contents import Content
 from bayesrel.io.doubts import doubts_about
 from bayesrel.io.headers import HINTED, Header, cells_in, find_header, unit_in
@@ -184,7 +186,8 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
     Parameters
     ----------
     source : path, DataFrame or mapping
-        A table with both sides; the strength's table, if `stress_source` is given; or tables by side.
+        A table with both sides; the strength's table, if `stress_source` is given; or tables by side. A DataFrame may
+        come from pandas or from polars.
     stress_source : path or DataFrame, optional
     **options
         strength, stress : str

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayesrel.io import entries
+from bayesrel.io import statuses
 from bayesrel.io.blocks import Block
 from bayesrel.io.headers import Header
 from bayesrel.io.options import Options
@@ -41,7 +41,7 @@ def _has_set_loads(sample: Sample) -> bool:
 def _pass_fail(side: str, sample: Sample, blocks: Sequence[Block]) -> Iterator[Doubt]:
     if set(sample.rows.groups) != {"failed", "censored"}:
         return
-    worded = any(entries.says_pass_or_fail(block.cells("status")) for block in blocks)
+    worded = any(statuses.says_pass_or_fail(block.cells("status")) for block in blocks)
     if worded or _is_staircase(sample) or _has_set_loads(sample):
         yield (
             "failures are exact",

@@ -6,10 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bayesrel.cells.entries import Cell, looks_numeric
 from bayesrel.errors import InputError
-from bayesrel.io.cells import Cell, Row, Sheet
-from bayesrel.io.entries import ONE_MEANS, looks_numeric
+from bayesrel.io.cells import Row, Sheet
 from bayesrel.io.options import FIELDS, Options, choose
+from bayesrel.io.statuses import ONE_MEANS
 from bayesrel.text import key
 
 STARTS = "lower start left low from xl time1 lowerbound lowerlimit lowerend starttime".split()

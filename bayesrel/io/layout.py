@@ -5,11 +5,11 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 
+from bayesrel.cells.entries import looks_numeric
 from bayesrel.errors import InputError
 from bayesrel.io.blocks import DETAILS, Block, blocks_of, with_fields
 from bayesrel.io.cells import Row
 from bayesrel.io.contents import Content
-from bayesrel.io.entries import looks_numeric
 from bayesrel.io.headers import NAMED, Column, Header, cells_in, column_of, is_rule, is_units, unit_in
 from bayesrel.io.options import Options, leave_out
 from bayesrel.model.sides import ROLES

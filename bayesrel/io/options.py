@@ -58,6 +58,8 @@ class Options:
             "keep": list(map(str, several("keep", self.keep))),
             "statuses": {word: one_of("status", status, STATUSES) for word, status in self.statuses.items()},
         }
+        if len(settled["columns"]) < len(self.columns or {}) or len(set(map(key, self.statuses))) < len(self.statuses):
+            raise InputError("columns or statuses names one thing twice, in different spellings. Keep one.")
         for name, valid in _CHOICES.items():
             settled[name] = None if getattr(self, name) is None else one_of(name, getattr(self, name), valid)
         vars(self).update(settled)

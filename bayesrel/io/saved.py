@@ -12,13 +12,14 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.checks.check import Check
-from bayesrel.errors import InputError
+from bayesrel.errors import InputError, seed
 from bayesrel.families.custom import Custom
 from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import by_row
+from bayesrel.utilities.paths import user_path
 
 
 def _open(path: Path) -> xr.DataTree:
@@ -64,6 +65,12 @@ def _restore(tree: xr.DataTree) -> Fit:
     # The first release kept only the text of the checks that failed.
     checks = about.get("checks") or [("warning when fitted", None, text) for text in about["cautions"]]
     fit = Fit(model, draws, stats, about["settings"], about["versions"], tuple(Check(*entry) for entry in checks))
+    if "checksum" not in tree.attrs:
+        seed(fit.settings["random_seed"])
+        fit.text()  # reads every other setting, so that damage shows now and not at first use
+    if "observed" not in tree["constant_data"]:  # until that was added, these could be wrong: they are made again
+        inexact = any(side.rows.count("left", "interval") for side in model.tested)
+        tree = tree.drop_nodes(["prior_predictive", "posterior_predictive"] if inexact else [], errors="ignore")
     vars(fit)["_stored"] = tree  # for idata, with any groups that the user had added
     return fit
 
@@ -86,15 +93,15 @@ def load(path: str | os.PathLike[str]) -> Fit:
     InputError
         If the file is missing, damaged or from a newer bayesrel.
     """
-    if not Path(path).is_file():
+    file = user_path(path)
+    if not os.path.isfile(file):
         raise InputError(f"Cannot load {path}: there is no such file. Check the path.")
     try:
-        try:
-            tree = _open(Path(path))
-        except InputError:
-            raise
-        except Exception as error:  # HDF5 reports damage through many kinds of exception
-            raise InputError(f"It is damaged, or not a saved fit ({error}). Restore a copy, or fit again.") from None
-        return _restore(tree)
+        return _restore(_open(file))
     except InputError as error:
         raise InputError(f"Cannot load {path}. {error}") from None
+    except Exception as error:  # damage shows through many kinds of exception, from HDF5 or from what it returns
+        raise InputError(
+            f"Cannot load {path}. It is damaged, or not a saved fit ({type(error).__name__}: {error}). Restore a "
+            "copy, or fit again."
+        ) from None

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesrel.cells import entries
 from bayesrel.errors import InputError, RowError
-from bayesrel.io import entries
+from bayesrel.io import statuses
 from bayesrel.io.blocks import Block
 from bayesrel.io.headers import NAMED, STARTS
 from bayesrel.io.options import Options, choose
@@ -37,7 +38,7 @@ def _refuse_first(faulty: np.ndarray, field: str, cause: str) -> None:
 def _stated(block: Block, options: Options) -> np.ndarray:
     """Return the status that a column, a mark on the value or the list's header gives each row; empty if none does."""
     column, cells = block.columns.get("status"), block.cells("value")
-    words = entries.statuses(block.cells("status"), column.name, options) if column else [block.status] * len(cells)
+    words = statuses.statuses(block.cells("status"), column.name, options) if column else [block.status] * len(cells)
     marks = [entries.unmark(cell)[1] for cell in cells]
     for i, (word, mark) in enumerate(zip(words, marks, strict=True)):
         if word and mark and word != mark:

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bayesrel.cells import entries
 from bayesrel.errors import InputError
-from bayesrel.io import entries
+from bayesrel.io import statuses
 from bayesrel.io.blocks import Block
 from bayesrel.io.contents import Content
 from bayesrel.io.headers import EXACT, HINTED, SYNONYMS, Header, cells_in
@@ -49,7 +50,7 @@ def _status(content: Content, block: Block, values: np.ndarray) -> str | None:
     numbers_rows = content.is_numbering and content.filled.size > 3
     if content.numbers is not None and (codes_groups or numbers_rows):
         return None
-    if entries.looks_like_status(content.cells) or (content.by_header is None and _marks_survivors(content, values)):
+    if statuses.looks_like_status(content.cells) or (content.by_header is None and _marks_survivors(content, values)):
         remedy = choose("status", content.column.label)
         return f"it looks like a status, but its header does not say so. If it is one, give {remedy}"
     return None

@@ -6,13 +6,16 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any
 
+from bayesrel.cells.entries import Cell
+from bayesrel.cells.objects import as_cell
 from bayesrel.errors import InputError, unknown
-from bayesrel.io.cells import MOST_BYTES, Cell, Row, Sheet, as_cell, kept
+from bayesrel.io.archives import check_sheet, readable
+from bayesrel.io.cells import Row, Sheet, check_extent, kept
 
-_MOST_UNZIPPED = 4 * MOST_BYTES
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*?ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")(?:[^>]*? )?r="(\d+)"')
 
@@ -39,10 +42,10 @@ def _fill_merged(cells: dict[tuple[int, int], Cell], xml: bytes) -> None:
     """Repeat a merged cell down the rows that it spans, where those hold something of their own."""
     from openpyxl.utils import range_boundaries
 
-    filled = {row for (row, _), cell in cells.items() if cell != ""}
+    filled = sorted({row for (row, _), cell in cells.items() if cell != ""})
     for reference in _MERGED.findall(xml):
         column, first, _, last = range_boundaries(reference.decode())
-        for row in filled.intersection(range(first + 1, last + 1)):
+        for row in filled[bisect_right(filled, first) : bisect_right(filled, last)]:
             cells[row, column - 1] = cells.get((first, column - 1), "")
 
 
@@ -62,6 +65,8 @@ def _sheet(name: str, sheet: Any, content: bytes, never_opened: bool) -> Sheet:
     for cell in _cells(sheet):
         place = cell.row, cell.column - 1
         cells[place] = as_cell(cell.value)
+        if cells[place] != "":  # a cell need not state its place, and the scan sees only those that do
+            check_extent(name, cell.row, cell.column)
         if cell.data_type == "f":
             formulas[place] = cell.value
         if cell.value is not None and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
@@ -77,27 +82,44 @@ def _sheet(name: str, sheet: Any, content: bytes, never_opened: bool) -> Sheet:
     return Sheet(f"{name}, sheet {sheet.title!r}", rows, None, sheet.title, hidden, frozenset(percents))
 
 
+def _chosen(name: str, content: bytes, title: str | None) -> list[str]:
+    """Return the titles of the sheets to read, each checked against the limits of size."""
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(io.BytesIO(content), read_only=True)
+    reader.read_manifest()
+    reader.read_workbook()
+    every = [(sheet, link.target) for sheet, link in reader.parser.find_sheets() if "chartsheet" not in link.Type]
+    every = [(sheet, part) for sheet, part in every if part in reader.valid_files]
+    if title is None:
+        chosen = [(sheet, part) for sheet, part in every if sheet.state == "visible"]
+    else:
+        chosen = [(sheet, part) for sheet, part in every if sheet.name.lower() == str(title).lower()]
+    if not chosen and title is None:
+        raise InputError(
+            f"{name} has no visible worksheet. Name a hidden one with sheet=... (--sheet), or save as CSV."
+        )
+    if not chosen:
+        raise InputError(f"{name}: {unknown('sheet', title, [sheet.name for sheet, _ in every])}")
+    for _, part in chosen:
+        check_sheet(name, reader.archive, part)
+    return [sheet.name for sheet, _ in chosen]
+
+
 def worksheets(name: str, content: bytes, title: str | None) -> list[Sheet]:
     """Return the sheet with this title, or else the visible sheets that hold something."""
     import openpyxl
 
     try:
+        content = readable(name, content)
         archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNZIPPED:
-            raise InputError(
-                f"{name} unpacks to more than the limit of {_MOST_UNZIPPED // 2**20} MB. Save just the data as CSV."
-            )
         index = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
         never_opened = bool(re.search(rb'fullCalcOnLoad="(1|true)"', index))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            every = openpyxl.load_workbook(io.BytesIO(content), read_only=True).worksheets
-            chosen = [sheet for sheet in every if sheet.sheet_state == "visible"]
-            if title is not None:
-                chosen = [sheet for sheet in every if sheet.title.lower() == str(title).lower()]
-            if not chosen:
-                raise InputError(f"{name}: {unknown('sheet', title, [sheet.title for sheet in every])}")
-            sheets = [_sheet(name, sheet, content, never_opened) for sheet in chosen]
+            titles = _chosen(name, content, title)
+            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
+            sheets = [_sheet(name, workbook[each], content, never_opened) for each in titles]
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise

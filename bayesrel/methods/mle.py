@@ -238,19 +238,42 @@ def delta_interval(point: Chances, log_odds_se: Array, ci_prob: float, ci_kind: 
     return Chances(point.reliability + reach, point.failure - reach)
 
 
+def _is_held_at_zero(model: StressStrength, name: str, values: Values) -> bool:
+    """Tell whether an end of the support has stopped at 0, where the family puts its limit and the data do not."""
+    limits = model.parameters[name].limits
+    return bool(limits and limits[0] == 0 and values[name] < limits[1] / 2)
+
+
+def _cannot_overlap(model: StressStrength, values: Values) -> bool:
+    """Tell whether some stage's strength and stress have no values in common."""
+    for stage in model.stages:
+        strength, stress = (law.at_log_hazard(np.array([-np.inf, np.inf])) for law in model.opposed(*stage, values))
+        if strength[0] >= stress[1] or stress[0] >= strength[1]:
+            return True
+    return False
+
+
 def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     """Say where a maximum is not to be taken at face value."""
-    notes = []
-    if unbounded := _unbounded(best.model, {name: value[0] for name, value in best.values.items()}):
+    notes, values = [], {name: value[0] for name, value in best.values.items()}
+    ends = [name for name in boundary if best.model.parameters[name].limits]
+    if at_zero := " and ".join(name for name in ends if _is_held_at_zero(best.model, name, values)):
+        notes.append(
+            f"The family holds {at_zero} at 0 or more, and the maximum lies on that boundary: a negative value would "
+            "fit better. The interval treats 0 as known. Use a family that starts at 0, or define one in which that "
+            "parameter is real."
+        )
+    if unbounded := _unbounded(best.model, values):
         notes.append(
             f"The likelihood is unbounded {unbounded}, so this maximum is only a local one, and its interval is "
             "rough. Use spacings, or a Bayesian method."
         )
-    if ends := [name for name in boundary if best.model.parameters[name].limits]:
-        notes.append(
-            f"The maximum lies on a boundary: {' and '.join(ends)} at the edge of what the data allow. The interval "
-            "treats that as known, and is too narrow. Use spacings, or a Bayesian method."
-        )
+    if ends:
+        if at_data := " and ".join(name for name in ends if not _is_held_at_zero(best.model, name, values)):
+            notes.append(
+                f"The maximum lies on a boundary: {at_data} at the edge of what the data allow. The interval "
+                "treats that as known, and is too narrow. Use spacings, or a Bayesian method."
+            )
     elif boundary:
         notes.append(
             f"The maximum lies on a boundary: the likelihood levels off as {' and '.join(boundary)} go toward 0 or "
@@ -273,7 +296,12 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
             "interval is too narrow. Use NUTS."
         )
     if min(np.min(chance) for chance in best.chances) <= TINY:
-        notes.append("The samples lie so far apart that the estimate underflows, and its interval means nothing.")
+        notes.append(
+            "One side lies wholly beyond the other's fitted end, so the estimate is exactly 0 or 1, and its interval "
+            "means nothing. Use a Bayesian method, which allows for the uncertainty of that end."
+            if _cannot_overlap(best.model, values)
+            else "The samples lie so far apart that the estimate underflows, and its interval means nothing."
+        )
     return notes
 
 
@@ -295,7 +323,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     return request.answer(
         point,
         intervals[request.ci_kind],
-        se=float(se * point.reliability * point.failure),
+        se=float(abs(se * point.reliability * point.failure)),
         details=details,
         warnings=notes,
     )

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
-from bayesrel.errors import InputError, NotApplicableError, number, one_of, probability, whole
+from bayesrel.errors import MOST_DRAWS, InputError, NotApplicableError, number, one_of, probability, whole
+from bayesrel.families.by_percentile import ByPercentile
 from bayesrel.methods import (
     bootstrap,
     exact,
@@ -23,14 +25,37 @@ from bayesrel.methods.nuts import sampling as nuts
 from bayesrel.methods.request import LOSSES, Estimate, Request
 from bayesrel.model import StressStrength
 
+type Estimator = Callable[[StressStrength, Request], Estimate]
+
 
 class Method(NamedTuple):
     """An estimator, with the kinds of interval and of loss that it offers, the default first."""
 
-    run: Callable[[StressStrength, Request], Estimate]
+    run: Estimator
     kind: Literal["exact", "approximate", "frequentist"]
     intervals: tuple[str, ...] = ("eti", "hdi")
     losses: tuple[str, ...] = LOSSES
+
+
+def _without_priors(run: Estimator) -> Estimator:
+    """Make an estimator work in the family's usual parameters, so that a prior on a percentile changes nothing."""
+
+    def estimate(model: StressStrength, request: Request) -> Estimate:
+        usual = model.in_usual_parameters()
+        found = run(usual, request)
+        if usual is model or "parameters" not in found.details:
+            return found
+        values = dict(found.details["parameters"])
+        for side, plain in zip(model.tested, usual.tested, strict=True):
+            if isinstance(side.family, ByPercentile):
+                values[side.free[side.family.label]] = float(plain.distribution(values).ppf(side.family.share))
+        return replace(found, details={**found.details, "parameters": values})
+
+    return estimate
+
+
+def _frequentist(run: Estimator, intervals: tuple[str, ...] = ("eti",)) -> Method:
+    return Method(_without_priors(run), "frequentist", intervals, ())
 
 
 _EXPECTED = ("squared", "linex", "entropy")  # the losses whose estimates follow from one expectation
@@ -41,12 +66,12 @@ METHODS = {
     "rejection": Method(rejection.estimate, "exact"),
     "lindley": Method(lindley.estimate, "approximate", ("eti",), _EXPECTED),
     "tierney_kadane": Method(tierney_kadane.estimate, "approximate", ("eti",), _EXPECTED),
-    "mle": Method(mle.estimate, "frequentist", ("plain", "logit"), ()),
-    "profile": Method(profile.estimate, "frequentist", ("eti",), ()),
-    "spacings": Method(spacings.estimate, "frequentist", ("plain", "logit"), ()),
-    "pivot": Method(pivot.estimate, "frequentist", ("eti",), ()),
-    "umvue": Method(umvue.estimate, "frequentist", ("eti",), ()),
-    "bootstrap": Method(bootstrap.estimate, "frequentist", ("percentile", "t", "bc", "bca"), ()),
+    "mle": _frequentist(mle.estimate, ("plain", "logit")),
+    "profile": _frequentist(profile.estimate),
+    "spacings": _frequentist(spacings.estimate, ("plain", "logit")),
+    "pivot": _frequentist(pivot.estimate),
+    "umvue": _frequentist(umvue.estimate),
+    "bootstrap": _frequentist(bootstrap.estimate, ("percentile", "t", "bc", "bca")),
 }
 
 
@@ -94,5 +119,5 @@ def request_for(
             "overestimating R."
         )
     if more.get("draws") is not None:
-        more["draws"] = whole("draws", more["draws"], least=20)
+        more["draws"] = whole("draws", more["draws"], least=20, most=MOST_DRAWS)
     return Request(method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, **more)

@@ -12,6 +12,7 @@ from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.by_percentile import PERCENTILE, by_percentile
+from bayesrel.families.specified import check_speed
 from bayesrel.model.design import BATCH_SD
 from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES, Side
@@ -23,6 +24,7 @@ class DefaultFamily(str):
 
 
 DEFAULT_FAMILY = DefaultFamily("weibull")
+_IN_EVERY_FIT = ("chain", "draw", "sample", "failure_probability", "log10_failure_probability")
 
 
 def read_side(role: str, given: Any, stages: int) -> Sample | tuple[Sample, ...] | Distribution:
@@ -33,8 +35,11 @@ def read_side(role: str, given: Any, stages: int) -> Sample | tuple[Sample, ...]
     if given is None:
         raise InputError(f"The model has no {role}. Give a sample, a distribution or one fixed number for it.")
     if isinstance(given, list | tuple) or np.ndim(given) > 0:
-        if not all(isinstance(entry, Sample) for entry in given):
-            raise InputError(f"{role} must be a Sample. For values that all failed, use br.Sample.complete(values).")
+        if not len(given) or not all(isinstance(entry, Sample) for entry in given):
+            raise InputError(
+                f"{role} must be a Sample. For values that all failed, use br.Sample.complete(values); for a table, "
+                "br.read_sample(table)."
+            )
         if len(given) != stages:
             raise InputError(
                 f"There are {len(given)} {role} samples but {stages} stage(s). Give one sample, or one for each "
@@ -44,6 +49,7 @@ def read_side(role: str, given: Any, stages: int) -> Sample | tuple[Sample, ...]
     distribution = as_distribution(given)
     if distribution.shape:
         raise InputError(f"A known {role} must be one distribution, not an array of them.")
+    check_speed(distribution)
     return distribution
 
 
@@ -112,7 +118,7 @@ def _read_names(what: str, given: Any, valid: Sequence[str]) -> dict[str, Any]:
 
 def _read_prior(name: str, prior: Any) -> Any:
     try:
-        return as_prior(prior)
+        return as_prior(prior).computable()
     except InputError as error:
         raise InputError(f"The prior for {name}: {error}") from None
 
@@ -176,6 +182,17 @@ def with_parameters(side: Side, known: Mapping[str, float], shared: Sequence[str
             "formula, or take the parameter out of the family."
         )
     return replace(side, free=free, known=fixed)
+
+
+def check_names(tested: Sequence[Side], shared: Sequence[str]) -> None:
+    """Refuse a shared parameter whose bare name already means something else in a fit."""
+    prefixed = {f"{side.name}_{own}" for side in tested for own in (*side.own, "batch", "batch_effect", "batch_score")}
+    for name in shared:
+        if name in _IN_EVERY_FIT or name in prefixed:
+            raise InputError(
+                f"A shared parameter cannot be called {name!r}: a fit has something else of that name. Rename it in "
+                "the family's formula."
+            )
 
 
 def priors_by_parameter(priors: Mapping[str, Prior], tested: Sequence[Side], shared: Sequence[str]) -> dict[str, Prior]:

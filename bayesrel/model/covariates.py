@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.cells.entries import looks_numeric
 from bayesrel.errors import InputError, number, one_of
 from bayesrel.text import key, option
 
-_UNIT = re.compile(r"(?<=.)[(\[].*[)\]]\s*$")
+_UNIT = re.compile(r"(?<=.)[(\[].{0,200}[)\]]\s*$")
 _WRAPPED = re.compile(r"(log|category)\((.+)\)", re.IGNORECASE)
 
 
@@ -60,6 +61,12 @@ def require_filled(header: str, column: np.ndarray) -> None:
         raise InputError(f"The column {header!r} is empty on {empty.sum():,} of {empty.size:,} rows. Fill those in.")
 
 
+def stray_text(levels: Sequence[str]) -> str | None:
+    """Return a level that is no number, if most of the levels are numbers."""
+    words = [level for level in levels if level and not looks_numeric(level)]
+    return words[0] if words and 2 * len(words) < len(levels) else None
+
+
 def _word(text: str) -> str:
     return re.sub(r"\W+", "_", re.sub(r"^-(?=\d)", "minus_", text).replace("+", "_plus")).strip("_")
 
@@ -90,6 +97,11 @@ class Covariate:
             )
         if function == "log" and (is_text or distinct[0] <= 0):
             raise InputError(f"log({header}) needs positive numbers, and it holds {label(distinct[0])}. Drop the log.")
+        if is_text and not function and (stray := stray_text(distinct.tolist())):
+            raise InputError(
+                f"The column {header!r} holds numbers, and also {stray!r}. Correct that; or, if its entries are "
+                f"labels, give the covariate as 'category({header})'."
+            )
         if is_text or function == "category":
             return cls(header, levels=tuple(label(entry) for entry in distinct.tolist()))
         centre = np.average(np.log(column) if function else column, weights=weight)

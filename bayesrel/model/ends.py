@@ -67,6 +67,8 @@ def free_ends(side: Side) -> list[str]:
 def is_infinite_at(side: Side, own: str, p: Values) -> Array:
     """Tell whether the density grows without limit toward one end, at values of the family's parameters."""
     inward = side.family.quantile(np.float64(0), p) - p[own]
+    # The probes must be close to the end in its own size too, however far a heavy tail puts the middle.
+    inward = np.where(p[own] == 0, inward, np.clip(inward, -np.abs(p[own]), np.abs(p[own])))
     edge = np.nextafter(p[own], p[own] + inward)
     nearer, near = (side.family.logpdf(edge + share * inward, p) for share in (1e-10, 1e-7))
     return nearer > near + 0.01

@@ -19,6 +19,7 @@ from bayesrel.rows.probability_plot import Guess
 
 _WORTH = 0.02  # failures that a default conjugate prior is worth
 _LARGEST_LOG = 700.0
+LARGEST = 1e300
 
 
 class Parameter(NamedTuple):
@@ -44,9 +45,10 @@ class Parameter(NamedTuple):
         """The values at which the posterior can be above 0."""
         return max(self.range[0], self.prior.support[0]), min(self.range[1], self.prior.support[1])
 
-    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Draw from a proper prior, keeping within what a float can hold."""
-        return np.clip(self.prior.ppf(rng.random(size)), -1e300 if self.real else 1e-300, 1e300)
+    @np.errstate(all="ignore")
+    def quantile(self, levels: Array) -> np.ndarray:
+        """Return a proper prior's quantiles, cut off at what a float can hold."""
+        return np.clip(self.prior.ppf(np.asarray(levels)), -LARGEST if self.real else 1 / LARGEST, LARGEST)
 
     def __str__(self) -> str:
         return f"{self.prior}{' (default)' if self.default else ''}"

@@ -26,6 +26,7 @@ from bayesrel.numerics import Array
 from bayesrel.text import parse_call
 
 _INF = math.inf
+_NARROWEST = 1e-14  # some tens of roundings
 
 
 class _Kind(NamedTuple):
@@ -100,6 +101,12 @@ def _names(kind: str) -> list[str]:
     return (_KINDS[kind].arguments if kind in _KINDS else _SPECIAL[kind][0]).replace("*", "").split()
 
 
+def _log_gamma_quantile(shape: float, q: Array) -> Array:
+    """Return the log quantile of Gamma(shape, 1). Near 0 its CDF is x^shape / Gamma(shape + 1), to every digit."""
+    near_zero = (np.log(q) + math.lgamma(shape + 1)) / shape
+    return np.where(near_zero < -40, near_zero, np.log(special.gammaincinv(shape, q)))
+
+
 @dataclass(frozen=True)
 class Prior:
     """A distribution under PyMC's name, cut to (`lower`, `upper`). Gamma with a zero, and Flat, are improper."""
@@ -160,6 +167,20 @@ class Prior:
                 f"The prior {self} has almost no probability between {low:g} and {high:g}. Check its values."
             )
         return cut
+
+    @np.errstate(all="ignore")
+    def computable(self) -> Prior:
+        """Return the prior, unless floats cannot resolve its spread or hold its density."""
+        if not self.proper or self.was_default:
+            return self
+        try:
+            low, high = self.ppf(np.array([0.25, 0.75]))
+            self.logpdf(high)
+        except (OverflowError, ValueError):
+            raise InputError(f"{self} has an argument too large or too small to compute with. Check it.") from None
+        if 0 < abs(high) < _INF and high - low <= _NARROWEST * abs(high):
+            raise InputError(f"{self} allows only one value, {high:g}. Give that as known instead.")
+        return self
 
     def power_gamma(self, exponent: float) -> tuple[float, float] | None:
         """Return (a, log b) if the parameter raised to `exponent` is Gamma(a, b), the conjugate form."""
@@ -224,6 +245,23 @@ class Prior:
         if self.kind == "Gamma" and not self.truncated:
             return special.gammaincinv(self.values[0], q) / self.values[1]
         return self._frozen.ppf(self._frozen.cdf(self.lower) + q * self._mass)
+
+    @np.errstate(all="ignore")
+    def log_ppf(self, q: Array) -> Array:
+        """Return the logarithms of a positive prior's quantiles, also where those underflow or overflow."""
+        v = self.values
+        match "" if self.truncated else self.kind:
+            case "Gamma":
+                return _log_gamma_quantile(v[0], q) - math.log(v[1])
+            case "InverseGamma":
+                return math.log(v[1]) - _log_gamma_quantile(v[0], 1 - q)
+            case "GeneralizedGamma":
+                return math.log(v[2]) + _log_gamma_quantile(v[0], q if v[1] > 0 else 1 - q) / v[1]
+            case "LogNormal":
+                return v[0] + v[1] * special.ndtri(q)
+            case "LogPlateau":
+                return plateau_ppf(q, v[0], v[1], log=False)
+        return np.log(self.ppf(q))
 
     def text(self, digits: int | None = None) -> str:
         """Write the prior as `as_prior` reads it: exactly, or to so many digits."""

@@ -12,6 +12,7 @@ from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition
 from bayesrel.families.base import Family
 from bayesrel.families.specified import FIXED
+from bayesrel.model.covariates import find_column, stray_text
 from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES
 from bayesrel.model.stress_strength import StressStrength
@@ -59,9 +60,11 @@ def _sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndar
         columns[column["name"]] = stored if column["levels"] is None else np.take(column["levels"], stored)
     sample = Sample.from_rows(
         rows["value"], np.take(STATUSES, rows["status"]), rows["count"], upper=rows["upper"],
-        entry=rows.get("entry", np.nan), limit=rows.get("limit", np.nan), columns=columns, unit=entry["unit"],
+        entry=rows.get("entry", np.nan), limit=rows.get("limit", np.nan), unit=entry["unit"],
         scheme=entry["scheme"] and (other_plans.from_dict(entry["scheme"]) or Scheme(**entry["scheme"])),
     )  # fmt: skip
+    # The columns were read when the fit was made. To read them again could give them another meaning.
+    sample = replace(sample, _given=sample.given._replace(columns=columns))
     return replace(sample, source=Source(**entry["source"])) if entry.get("source") else sample
 
 
@@ -113,6 +116,15 @@ def _family_from(entry: Mapping[str, Any]) -> Family:
     return family
 
 
+def _design_from(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the design's arguments. A column of numbers with some text must now be called a category to be one."""
+    design = dict(record.get("design", {}))
+    columns = [column for side in record["sides"] for column in side.get("columns", ())]
+    mixed = [column["name"] for column in columns if column["levels"] and stray_text(column["levels"])]
+    named = design.get("covariates", ())
+    return design | {"covariates": [f"category({name})" if find_column(name, mixed) else name for name in named]}
+
+
 def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> StressStrength:
     """Rebuild the model. Default priors that differ from today's are kept as they were."""
     sides: dict[str, list[Any]] = {role: [] for role in ROLES}
@@ -135,7 +147,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         known=record["known"],
         priors=record["priors"],
         system=record["system"] and System(**record["system"]),
-        **record.get("design", {}),
+        **_design_from(record),
         **record.get("service", {}),
     )
     moved = {

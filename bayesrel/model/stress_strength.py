@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, NotApplicableError, several
+from bayesrel.errors import InputError, NotApplicableError, instance_of, several
 from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Distribution, Values
+from bayesrel.families.by_percentile import ByPercentile
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.model import arguments, design_arguments
 from bayesrel.model.batches import Centring
@@ -38,8 +39,9 @@ class StressStrength:
     Parameters
     ----------
     strength, stress : Sample, sequence of Sample, distribution or float
-        A test, also as ``scipy.stats.CensoredData``; one test for each stage of a standby system; or a
-        side that is known, as a distribution (bayesrel's, SciPy's or text) or one fixed number.
+        A test, also as ``scipy.stats.CensoredData``, or as an array or a Series of values that all failed; one test
+        for each stage of a standby system; or a side that is known, as a distribution (bayesrel's, SciPy's or text)
+        or one fixed number.
     family : str, Family, or a mapping of these by side
     shared : sequence of str
         Parameters that the sides have in common.
@@ -100,6 +102,7 @@ class StressStrength:
         self._settle("stresses", tuple(side for side in sides if side.role == "stress"))
         for side in self.tested:
             check_rows(side.family, side.known, side.rows, side.name)
+        arguments.check_names(self.tested, self.shared)
         priors = arguments.priors_by_parameter(self.priors, self.tested, self.shared)
         self._settle("parameters", free_parameters(self.tested, priors))
         if not self.parameters:
@@ -148,6 +151,14 @@ class StressStrength:
         changes.setdefault("priors", chosen)
         changes.setdefault("family", self._own_family)
         return dataclasses.replace(self, **changes)
+
+    def in_usual_parameters(self) -> StressStrength:
+        """Return the model without its priors on percentiles, which make those parameters of the likelihood too."""
+        restated = [side.family for side in self.tested if isinstance(side.family, ByPercentile)]
+        if not restated:
+            return self
+        labels = {family.label for family in restated}
+        return self.replace(priors={k: v for k, v in self.priors.items() if k.rpartition("_")[2] not in labels})
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
         """Return the model with new samples, one for each of `tested`."""
@@ -278,7 +289,7 @@ class StressStrength:
                 raise NotApplicableError(
                     f"Nothing can be drawn from the improper prior {p.prior} on {name}. Give a proper one."
                 )
-            draws[name] = p.draw(rng, size)
+            draws[name] = p.quantile(rng.random(size))
         return draws
 
     def replay(self, values: Values, rng: np.random.Generator, size: int) -> list[Rows]:
@@ -317,8 +328,4 @@ class StressStrength:
 
 def require_model(model: Any) -> None:
     """Refuse anything but a model."""
-    if not isinstance(model, StressStrength):
-        raise InputError(
-            f"Expected a StressStrength, not a {type(model).__name__}. For an analysis file, use "
-            "br.read_analysis(path)."
-        )
+    instance_of(StressStrength, model, "For an analysis file, use br.read_analysis(path); for a fit, fit.model.")

@@ -28,7 +28,7 @@ from bayesrel.plots.style import (
     sampled,
     value_label,
 )
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, require_fit
 from bayesrel.results.pointwise import MOST_ENTRIES
 from bayesrel.rows.probability_plot import kaplan_meier, turnbull
 from bayesrel.samples.other_plans import Records
@@ -129,6 +129,7 @@ def survival(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, _shown(fit), strict=True):
         x = _span(side)
@@ -179,6 +180,7 @@ def probability(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, _shown(fit), strict=True):
         x, paper = _span(side, log=side.family.positive), _paper(fit, side)
@@ -212,6 +214,7 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     groups: dict[str, dict[str, Any]] = {"posterior_predictive": {}, "observed_data": {}, "constant_data": {}}
     for side in _shown(fit):
         value, status, count, _ = side.rows.columns()
@@ -267,6 +270,7 @@ def trace(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     return _chains(fit, az.plot_trace, "Value", visuals={"trace": {"alpha": 0.5, "linewidth": 0.5}})
 
 
@@ -281,4 +285,5 @@ def rank(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     return _chains(fit, az.plot_rank, "Rank ECDF minus uniform")

@@ -10,7 +10,7 @@ from bayesrel.model.covariates import label
 from bayesrel.model.design import BATCH_SD
 from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, panels, value_label
 from bayesrel.results.design_tables import covariate_named
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, require_fit
 from bayesrel.text import percent
 
 _MOST_BATCHES = 40
@@ -27,6 +27,7 @@ def batches(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     total, level = len(fit.batches()), fit.settings["ci_prob"]
     rng = np.random.default_rng(0)
     shown: dict[str, np.ndarray] = {}
@@ -60,6 +61,7 @@ def along(fit: Fit, covariate: str | None = None, values: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     return trend(fit, covariate, fit.along(covariate, values))
 
 

@@ -11,7 +11,7 @@ from bayesrel.families.specified import FIXED
 from bayesrel.model.adjusted import in_service
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import band, colour, in_service_label, log_axis, opposed, panels, value_label
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, require_fit
 from bayesrel.results.target import Target
 
 
@@ -52,6 +52,7 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     goal, (figure, axes) = Target.of(target, max_failure), panels(len(fit.model.stages))
     medians = {name: np.median(fit.draws[name]) for name in fit.model.parameters}
     for axis, stage in zip(axes, fit.model.stages, strict=True):

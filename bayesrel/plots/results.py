@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 import arviz as az
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayesrel.errors import NotApplicableError, one_of
+from bayesrel.errors import NotApplicableError, instance_of, one_of
 from bayesrel.families.specified import FIXED
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.plots.style import (
@@ -28,7 +29,7 @@ from bayesrel.plots.style import (
     value_label,
 )
 from bayesrel.results.comparison import Comparison
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, require_fit
 from bayesrel.studies.summary import DIMS, FIGURES
 from bayesrel.text import percent
 from bayesrel.workflow.validate import Validation
@@ -58,6 +59,7 @@ def posterior(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     scale = Scale.suiting([fit])
     draws = scale.draws(fit)
     low, high = np.quantile(draws, [0.0005, 0.9995]) + np.array([-1e-9, 1e-9])
@@ -103,6 +105,7 @@ def overlap(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    require_fit(fit)
     figure, axes = panels(len(fit.model.stages))
     for axis, stage in zip(axes, fit.model.stages, strict=True):
         laws = opposed(fit, stage)
@@ -146,6 +149,7 @@ def validation(result: Validation) -> Any:
     -------
     matplotlib.figure.Figure
     """
+    instance_of(Validation, result, "Give what br.validate returns.")
     figure, (axis,) = panels()
     scale, shades = (
         Scale.suiting([result.fit]),
@@ -171,18 +175,26 @@ def validation(result: Validation) -> Any:
     return figure
 
 
-def forest(comparison: Comparison) -> Any:
+def _fits_of(comparison: Any) -> Mapping[str, Fit]:
+    if not (isinstance(comparison, Mapping) and comparison):
+        return instance_of(Comparison, comparison, "Give what compare_priors returns, or a dict of fits by name.").fits
+    for fit in comparison.values():
+        require_fit(fit)
+    return comparison
+
+
+def forest(comparison: Comparison | Mapping[str, Fit]) -> Any:
     """Plot R's median and intervals under each set of priors, or each family.
 
     Parameters
     ----------
-    comparison : Comparison
+    comparison : Comparison, or mapping of str to Fit
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    fits = comparison.fits
+    fits = _fits_of(comparison)
     scale, level = Scale.suiting(list(fits.values())), next(iter(fits.values())).settings["ci_prob"]
     draws = {name: scale.draws(fit) for name, fit in fits.items()}
     figure, shown = intervals(draws, level, (7.0, 1.5 + 0.4 * len(fits)))
@@ -191,19 +203,20 @@ def forest(comparison: Comparison) -> Any:
     return figure
 
 
-def densities(comparison: Comparison) -> Any:
+def densities(comparison: Comparison | Mapping[str, Fit]) -> Any:
     """Plot R's posterior density under each set of priors or family, and dashed, the prior on R that a set implies.
 
     Parameters
     ----------
-    comparison : Comparison
+    comparison : Comparison, or mapping of str to Fit
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    scale, collection = Scale.suiting(list(comparison.fits.values())), None
-    for i, (name, fit) in enumerate(comparison.fits.items()):
+    fits, priors = _fits_of(comparison), getattr(comparison, "prior_draws", {})
+    scale, collection = Scale.suiting(list(fits.values())), None
+    for i, (name, fit) in enumerate(fits.items()):
         visuals = _BARE | {"dist": {"color": COLOURS[i % len(COLOURS)], "label": literal(name)}}
         collection = arviz(
             az.plot_dist, _tree(scale.draws(fit)), kind="kde", visuals=visuals, plot_collection=collection
@@ -212,8 +225,8 @@ def densities(comparison: Comparison) -> Any:
     axis = figure.axes[0]
     low, high = axis.get_xlim() if scale.log else (0, 1)
     edges, top = np.linspace(low, high, 21), axis.get_ylim()[1]
-    for i, name in enumerate(comparison.fits):
-        if (draws := comparison.prior_draws.get(name)) is not None:
+    for i, name in enumerate(fits):
+        if (draws := priors.get(name)) is not None:
             heights = np.histogram(scale.of(draws, 1 - draws), edges)[0] / draws.size / np.diff(edges)
             axis.stairs(
                 heights,
@@ -241,6 +254,7 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
     -------
     matplotlib.figure.Figure
     """
+    instance_of(xr.Dataset, result, "Give what br.study returns.")
     name = one_of("figure", figure, FIGURES)
     result = result.expand_dims([dim for dim in DIMS if dim not in result.dims])
     page, axes = panels(result.sizes["truth"])

@@ -6,7 +6,7 @@ import base64
 import datetime
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,11 @@ from bayesrel.results.answer import convergence_text
 from bayesrel.results.fit import Fit
 from bayesrel.results.target import Target
 from bayesrel.utilities.atomic import write_text
+from bayesrel.utilities.paths import printable, user_path
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.validate import Validation, validate
 
+_TITLE = "Stress-strength reliability"
 _MANY_ROWS = 1000
 _TRUST = "Can it be trusted?"
 
@@ -48,18 +50,29 @@ def _methods(fit: Fit) -> list[str]:
     return [name for name in METHODS if name not in slow]
 
 
-def _in_python(fit: Fit, path: str | os.PathLike[str], goal: dict[str, Any]) -> str:
-    """Write the calls that repeat a report, given its model."""
-    options = ", ".join(f"{name}={fit.settings[name]!r}" for name in ("random_seed", "ci_prob"))
-    stated = "".join(f", {name}={value!r}" for name, value in goal.items() if value is not None)
-    return f"br.write_report(br.fit(model, {options}), {Path(path).name!r}{stated})"
+def _call(name: str, *arguments: str, **options: Any) -> str:
+    given = (f"{key}={value!r}" for key, value in options.items() if value is not None)
+    return f"br.{name}({', '.join([*arguments, *given])})"
+
+
+def _fit_call(settings: Mapping[str, Any]) -> str:
+    """Write the call that gives the same draws again, from the model."""
+    shown = {name: settings[name] for name in ("random_seed", "ci_prob", "ci_kind")}
+    route = "compiled" if "fallback" in settings else settings.get("route", "compiled")
+    if route == "from_pymc":
+        return _call("from_pymc", "model", "idata", **shown)
+    run = {name: settings.get(name) for name in ("draws", "tune", "chains")}
+    # The value that a run chose for itself cannot be passed back, as giving one turns its retries off.
+    run["target_accept"] = settings["target_accept"] if settings.get("target_accept_given") else None
+    run["sampler"] = None if route == "compiled" else route
+    return _call("fit", "model", **shown, **run)
 
 
 def write_report(
     fit: Fit | StressStrength,
     path: str | os.PathLike[str],
     *,
-    title: str = "Stress-strength reliability",
+    title: str = _TITLE,
     target: float | None = None,
     max_failure: float | None = None,
     command: str | None = None,
@@ -101,6 +114,8 @@ def write_report(
     if disagrees := fit.diagnostics["ok"] and not checked.ok:
         warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
         answer[_TRUST] = "NO: two ways of computing it disagree"
+    heading = {} if title == _TITLE else {"title": title}
+    in_python = _call("write_report", _fit_call(fit.settings), repr(user_path(path).name), **heading, **goal)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
         title=title,
@@ -121,7 +136,7 @@ def write_report(
         images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "posterior", "trace")},
         files=tables.digests(fit.model, inputs),
         date=datetime.date.today().isoformat(),
-        command=command or _in_python(fit, path, goal),
+        command=printable(command or in_python),
         convergence=convergence_text(fit.diagnostics),
         methods=tables.methods(checked),
     )

@@ -14,6 +14,7 @@ from bayesrel.model.alternatives import CANDIDATES
 from bayesrel.model.sides import Side
 from bayesrel.results.fit import Fit
 from bayesrel.text import chance, interval_label, percent
+from bayesrel.utilities.paths import printable
 from bayesrel.utilities.tables import Table
 from bayesrel.workflow.compare_families import compare_families
 from bayesrel.workflow.validate import Validation
@@ -88,5 +89,7 @@ def digests(model: StressStrength, inputs: Sequence[str | os.PathLike[str]]) -> 
     """Return the name and SHA-256 of each file that was read."""
     sources = [side.data.source for side in model.tested]
     files = [(source.name, source.sha256) for source in sources if source and source.sha256]
-    files += [(Path(path).name, hashlib.sha256(read_bytes(path, _MOST_BYTES)).hexdigest()) for path in inputs]
+    files += [
+        (printable(Path(path).name), hashlib.sha256(read_bytes(path, _MOST_BYTES)).hexdigest()) for path in inputs
+    ]
     return list(dict.fromkeys(files))

@@ -29,7 +29,8 @@ def checksum(tree: xr.DataTree) -> str:
     """Digest everything that a fit is restored from."""
     digest = hashlib.sha256((tree.attrs["model"] + tree.attrs["fit"]).encode())
     for group in GROUPS:
-        for name in sorted(tree[group].data_vars):
+        # The statuses follow from the rows, and are added to an earlier release's tree after its checksum was made.
+        for name in sorted(set(tree[group].data_vars) - ({"observed"} if group == "constant_data" else set())):
             digest.update(name.encode())
             digest.update(np.ascontiguousarray(tree[group][name].values, "<f8").data)
     return digest.hexdigest()

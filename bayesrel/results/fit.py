@@ -17,7 +17,7 @@ from bayesrel.checks.check import Check, warnings_of
 from bayesrel.checks.foreign_draws import SAME_MODEL
 from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
 from bayesrel.checks.suites import data_checks, posterior_checks, typical
-from bayesrel.errors import InputError, NotApplicableError, one_of, probability
+from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.methods.nuts import convergence
 from bayesrel.model import StressStrength
@@ -32,7 +32,7 @@ from bayesrel.results.robust import Rivals, RobustBound, robust_bound
 from bayesrel.results.target import Target
 from bayesrel.results.verdict import Verdict, judge
 from bayesrel.text import html_rows, labelled, plain
-from bayesrel.utilities.atomic import replacing
+from bayesrel.utilities.atomic import write_netcdf
 from bayesrel.utilities.tables import Table
 
 if TYPE_CHECKING:
@@ -154,10 +154,13 @@ class Fit:
             ``observed``: one entry per unit of both sides, censored or not, labelled by ``side`` and ``status``. Beyond
             5,000 units, 1,000 interleaved groups, which ``az.loo`` leaves out one at a time; `compare_families` always
             leaves out single units.
+        constant_data
+            The rows as given, and ``observed``: 0 for a unit that survived, and 1 for one that failed.
         prior
             2,000 draws of each parameter whose prior is proper, and of R if all are.
         posterior_predictive, prior_predictive
             What would be recorded for a new unit, censored as the real one was and, with batches, from a tested batch.
+            An interval is recorded by its lower end, and a left-censored unit by its limit.
             There are none beyond 5,000 units, and no posterior one above 20,000,000 values.
         """
         from bayesrel.results.datatree import to_datatree
@@ -290,7 +293,7 @@ class Fit:
         percents : float or sequence of float
             Between 0 and 100.
         side : str, optional
-            By default the strength, of each stage if they differ.
+            By default the strength, of each stage if they differ. A stress's table also has an ``upper_bound``.
         ci_prob : float, optional
         ci_kind : {"eti", "hdi"}, optional
 
@@ -440,14 +443,18 @@ class Fit:
         check_recordable(self.model)
         tree = self.idata.copy()
         tree.attrs["checksum"] = checksum(tree)
-        with replacing(path) as scratch:
-            tree.to_netcdf(scratch, engine="h5netcdf")
+        write_netcdf(path, tree)
 
     def __repr__(self) -> str:
         return self.text()
 
     def _repr_html_(self) -> str:
         return f"<table>{html_rows(self.answer())}</table>{self.summary()._repr_html_()}"
+
+
+def require_fit(fit: Any) -> None:
+    """Refuse anything but a fit."""
+    instance_of(Fit, fit, "Give what br.fit(model) or br.load(path) returns.")
 
 
 @cache

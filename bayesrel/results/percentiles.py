@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrel.errors import InputError
+from bayesrel.errors import InputError, number
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.distribution_free import percentile_limit
@@ -27,12 +27,16 @@ def percentile_table(
     rows = []
     for side in sides:
         law = side.distribution({name: draws[name].ravel() for name in model.parameters})
-        for percent in np.atleast_1d(percents):
-            if not 0 < percent < 100:
+        for percent in np.ravel(percents):
+            if not 0 < number("A percentile", percent) < 100:
                 raise InputError(f"A percentile must lie between 0 and 100, not {percent}. Write B10 as 10.")
-            row = figures.describe(law.ppf(percent / 100), level, kind)
+            values = law.ppf(percent / 100)
+            row = figures.describe(values, level, kind)
+            if side.role == "stress":
+                row["upper_bound"] = np.quantile(values, level)
             for column, own_level in (("lower", (1 + level) / 2), ("lower_bound", level)):
                 row[column] = min(row[column], percentile_limit(model, side, percent / 100, own_level))
             rows.append({"percentile": f"{side.name} B{percent:g}" if len(sides) > 1 else f"B{percent:g}", **row})
     unit = f" In {model.unit}." if model.unit else ""
-    return Table.of(rows, "percentile", [figures.legend(level, kind) + unit])
+    of_load = " For a load, upper_bound is the one on the safe side." if sides[0].role == "stress" else ""
+    return Table.of(rows, "percentile", [figures.legend(level, kind) + unit + of_load])

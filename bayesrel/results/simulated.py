@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.model import StressStrength, simulation
+from bayesrel.model.prior_draws import draw_with_chances
 from bayesrel.results.datatree import LOG_FAILURE, draws_group
 from bayesrel.samples.observed import ObservedScheme
 
@@ -19,10 +20,10 @@ _BLOCK = 2**18
 
 def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
     """Return (chain, draw, unit)."""
-    shape = draws["R"].shape
+    shape = draws[next(iter(model.parameters))].shape
     units, size = sum(int(side.rows.count()) for side in model.tested), int(np.prod(shape))
     flat = {name: value.reshape(size, *value.shape[2:]) for name, value in draws.items()}
-    schemes = {side: ObservedScheme(side.rows) for side in model.tested}
+    schemes = {side: ObservedScheme(side.rows, getattr(side.data.scheme, "inspections", ())) for side in model.tested}
     result, step = np.empty((size, units)), 1 + _BLOCK // units
     for start in range(0, size, step):
         block = result[start : start + step]
@@ -33,17 +34,12 @@ def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.
 
 
 def _prior(model: StressStrength, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Draw, as (1, draw), each parameter whose prior is proper, and R if all are."""
-    draws = {name: p.draw(rng, _PRIOR_DRAWS)[None] for name, p in model.parameters.items() if p.prior.proper}
-    if len(draws) < len(model.parameters):
-        return draws
-    chances = model.chances(draws).inside()
-    return {"R": chances.reliability, "failure_probability": chances.failure, **draws}
+    return {name: draws[None] for name, draws in draw_with_chances(model, rng, _PRIOR_DRAWS).items()}
 
 
 @np.errstate(all="ignore")
 def with_simulated(tree: xr.DataTree, model: StressStrength, draws: Mapping[str, np.ndarray], seed: int) -> xr.DataTree:
-    """Add whichever of the prior and predictive groups a tree lacks and can have."""
+    """Add whichever of the prior and predictive groups a tree lacks and can have, and the units' statuses."""
     rng, attributes = np.random.default_rng([seed, 1]), tree["posterior"].attrs
 
     def add_predictive(name: str, values: Mapping[str, np.ndarray]) -> None:
@@ -51,12 +47,15 @@ def with_simulated(tree: xr.DataTree, model: StressStrength, draws: Mapping[str,
             group = draws_group({"observed": _predictive(model, values, rng)}, ["unit"], attributes)
             tree[name] = group.assign_coords(tree["observed_data"].dataset["unit"].coords)
 
+    if "observed_data" in tree.children:  # where ArviZ's Kaplan-Meier curve looks for each unit's status
+        failed = tree["observed_data"]["status"].values != "censored"
+        tree["constant_data"]["observed"] = xr.DataArray(failed.astype(np.int8), dims="unit")
     prior = {} if "prior" in tree.children else _prior(model, rng)
     if "R" in prior and LOG_FAILURE in tree["posterior"]:
         prior[LOG_FAILURE] = np.log10(prior["failure_probability"])
     if prior:
         tree["prior"] = draws_group(prior, [], attributes)
-    if "R" in prior:
+    if set(model.parameters) <= set(prior):
         add_predictive("prior_predictive", {name: v[:, :_PRIOR_PREDICTIVE_DRAWS] for name, v in prior.items()})
     if tree["log_likelihood"]["observed"].size <= _MOST_VALUES:
         add_predictive("posterior_predictive", draws)

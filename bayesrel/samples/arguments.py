@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesrel.cells.objects import as_array, as_column, as_numbers
 from bayesrel.errors import InputError, RowError, number
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples.given import GivenRows
@@ -24,16 +25,13 @@ def _require(valid: np.ndarray, column: str, shown: np.ndarray, cause: str) -> N
 
 
 def _numbers(values: Any, column: str, size: int | None = None) -> np.ndarray:
-    """Return one float per row."""
-    try:
-        array = (
-            np.ma.filled(np.ma.asarray(values).astype(float), np.nan) if np.ma.isMA(values) else np.array(values, float)
-        )
-    except (TypeError, ValueError):
-        for index, entry in enumerate(values if isinstance(values, Sequence | np.ndarray) else ()):
-            if entry is not None and not isinstance(entry, int | float | np.number):
-                raise RowError(index, column, f"{entry!r} is not a number. Correct it.") from None
-        raise InputError(f"{column} must be a list of numbers, not {type(values).__name__}.") from None
+    """Return one float per row, NaN where one is missing."""
+    array = as_array(values, column)
+    if array.dtype == object and not array.ndim and isinstance(values, Iterable):
+        raise InputError(f"{column} must be a list of numbers, not {type(values).__name__}.")
+    if column in ("count", "removed") and all(isinstance(entry, bool | np.bool_) for entry in array.flat):
+        array = array.astype(float)
+    array = as_numbers(array.ravel(), column, np.nan).reshape(array.shape)
     if size is not None and array.ndim == 0:
         return np.full(size, array)
     if array.ndim != 1:
@@ -47,7 +45,10 @@ def failure_values(values: ArrayLike, stop: float | None = None, ordered: bool =
     """Return failure values that are finite, no later than `stop`, and in order if that matters."""
     x = _numbers(values, "value")
     _require(
-        np.isfinite(x), "value", x, "{} is not a finite number. Correct it; for a survivor, give the value it reached."
+        np.isfinite(x),
+        "value",
+        x,
+        "{} is not a finite number. Correct it or fill it in; for a survivor, give the value it reached.",
     )
     if stop is not None:
         _require(
@@ -77,11 +78,13 @@ def _windows(
 
 def _other_columns(columns: Mapping[str, ArrayLike] | None, size: int) -> dict[str, np.ndarray]:
     """Return each column as floats if it is numeric, and otherwise as text."""
-    arrays = {str(name): np.asarray(column) for name, column in ({} if columns is None else columns).items()}
+    if columns is not None and not hasattr(columns, "items"):
+        raise InputError("columns must be a table of names and lists, as in {'lot': ['a', 'a', 'b']}.")
+    arrays = {str(name): as_array(column, str(name)) for name, column in ({} if columns is None else columns).items()}
     for name, array in arrays.items():
         if array.shape != (size,):
             raise InputError(f"There are {size} values but {array.size} entries in {name}. Give one for each value.")
-    return {name: array.astype(float if array.dtype.kind in "iuf" else str) for name, array in arrays.items()}
+    return {name: as_column(array) for name, array in arrays.items()}
 
 
 def checked_rows(

@@ -28,10 +28,12 @@ class ObservedScheme:
     """Censoring taken to be independent of the values, with the pattern that `rows` show.
 
     Each unit draws a limit of observation from the reverse Kaplan-Meier estimate, and one of the
-    inspection plans that the left- and interval-censored rows reveal.
+    inspection plans that the left- and interval-censored rows reveal. `inspections` adds values at which all units
+    are known to have been looked at, which show in no row if nothing was found there.
     """
 
     rows: Rows
+    inspections: tuple[float, ...] = ()
     kind = "censored"
     fixes_failures = False
 
@@ -86,13 +88,13 @@ class ObservedScheme:
 
     def _watch(self, distribution: Distribution, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return, as (size, unit), a new value in each real unit's window, and where its observation would end."""
-        value, status, _, entry, limit = self._by_unit()
+        value, status, upper, entry, limit = self._by_unit()
         each = distribution.mapped(lambda v: v if v.ndim > 1 else v[:, None])
         x = within_windows(each, rng.standard_exponential((size, value.size)), entry, limit)
         # A survivor's observation ended at its value. A failure's would have ended somewhere beyond its own.
         ends, chances = self.limits
         below = np.append(0, np.cumsum(chances))
-        passed = below[np.searchsorted(ends, value)]
+        passed = below[np.searchsorted(ends, upper)]
         index = np.searchsorted(below, passed + (1 - passed) * rng.random(x.shape), "right") - 1
         ends = np.where(status == "censored", value, ends[np.minimum(index, ends.size - 1)])
         return x, np.where(limit < np.inf, np.inf, ends)
@@ -101,8 +103,44 @@ class ObservedScheme:
         """Return (size, unit): what would be written down for a new unit watched as each real one was."""
         value, status, upper, _, _ = self._by_unit()
         x, ends = self._watch(distribution, rng, size)
-        hidden = (x <= upper) & ((status == "left") | ((status == "interval") & (x > value)))
-        return np.where(hidden, value, np.minimum(x, ends))
+        if self.rows.pass_fail:
+            # Only the load is written down. The next float marks another outcome, so that a rank still shows it.
+            same_outcome = (x <= value) == (status == "left")
+            return np.where(same_outcome, value, np.nextafter(value, x))
+        plans = self._plans_of_units(value, status, upper, rng)
+        low, high = self._inspected(x.ravel(), ends.ravel(), np.tile(plans, size))
+        seen = np.where(low == -np.inf, high, low).reshape(x.shape)
+        return np.where(x > ends, ends, seen)
+
+    def _plans_of_units(
+        self, value: np.ndarray, status: np.ndarray, upper: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Choose, for each real unit, one of the inspection plans that could have given its row."""
+        plans, shares = self._inspections
+        if np.count_nonzero(shares) == 1:
+            return np.full(value.size, shares.argmax())
+        low, chances = np.where(status == "left", -np.inf, value), np.empty((len(plans), value.size))
+        for plan, share, chance in zip(plans, shares, chances, strict=True):
+            covering = np.vstack([plan, [np.nan, np.nan]])[_covering(plan, upper)]
+            has_row = (covering[:, 0] == low) & (covering[:, 1] == upper)
+            fits = np.select([status == "censored", status == "failed"], [True, np.isnan(covering[:, 0])], has_row)
+            chance[:] = share * fits
+        passed = np.cumsum(chances, axis=0)
+        return (passed < rng.random(value.size) * passed[-1]).sum(axis=0)
+
+    def _inspected(self, x: np.ndarray, limit: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the ends between which each value would be found under its `chosen` plan: itself, if it is seen."""
+        low, high = x.copy(), x.copy()
+        for i in np.unique(chosen):
+            plan = self._inspections[0][i]
+            if plan.size and "failed" not in self.rows.groups:  # nothing is seen exactly: the gaps are intervals too
+                edges = np.unique([-np.inf, *plan.ravel(), *self.inspections, np.inf])
+                plan = np.column_stack([edges[:-1], edges[1:]])
+            (members,) = np.nonzero(chosen == i)
+            index = _covering(plan, x[members])
+            members, index = members[index >= 0], index[index >= 0]
+            low[members], high[members] = plan[index, 0], np.minimum(plan[index, 1], limit[members])
+        return low, high
 
     def observe(self, each: Distribution, rng: np.random.Generator, size: int) -> tuple[Group, np.ndarray]:
         """Return every unit of `size` tests as (test, unit), and its status. Each is watched as a real one was."""
@@ -140,19 +178,9 @@ class ObservedScheme:
         check_size(float(failures.sum()) * size)
         limit = np.repeat(limits, failures)
         x = distribution.ppf((1 - rng.random(limit.size)) * np.repeat(reach, failures))
-        low = np.clip(x, 1e-300 if distribution.family.positive else -1e300, 1e300)
-        high = low.copy()
+        x = np.clip(x, 1e-300 if distribution.family.positive else -1e300, 1e300)
         plans, shares = self._inspections
-        chosen = rng.choice(len(plans), size=x.size, p=shares)
-        for i in np.unique(chosen):
-            plan = plans[i]
-            if plan.size and "failed" not in self.rows.groups:  # nothing is seen exactly: the gaps are intervals too
-                edges = np.unique([-np.inf, *plan.ravel(), np.inf])
-                plan = np.column_stack([edges[:-1], edges[1:]])
-            (members,) = np.nonzero(chosen == i)
-            index = _covering(plan, x[members])
-            members, index = members[index >= 0], index[index >= 0]
-            low[members], high[members] = plan[index, 0], np.minimum(plan[index, 1], limit[members])
+        low, high = self._inspected(x, limit, rng.choice(len(plans), size=x.size, p=shares))
         status = np.select([low == high, low == -np.inf, high == np.inf], ["failed", "left", "censored"], "interval")
         low, high = np.where(status == "left", high, low), np.where(status == "censored", low, high)
         return Rows.merged(

@@ -98,7 +98,8 @@ class Sample:
             Truncation: the unit was seen only because it outlasted `entry`, or only because it had failed by
             `limit`. NaN or None on other rows.
         columns : mapping of str to array_like, optional
-            Whatever else is known of each row, such as its batch.
+            Whatever else is known of each row, such as its batch. None and NaN are missing entries. Numbers given
+            as text are labels.
         unit : str, optional
         scheme : Scheme, optional
             The plan of the test. By default it is recognised from the rows.
@@ -343,7 +344,9 @@ class Sample:
 
 
 def as_sample(data: Any) -> Any:
-    """Turn a ``scipy.stats.CensoredData`` into a sample. Anything else is returned as it is."""
+    """Turn an array, a Series or a ``scipy.stats.CensoredData`` into a sample. Anything else is returned as it is."""
+    if hasattr(data, "dtype") and np.ndim(data) == 1 and not isinstance(next(iter(data), None), Sample):
+        return Sample.complete(data)
     if not any(kind.__name__ == "CensoredData" for kind in type(data).__mro__):
         return data
     # SciPy offers no public way to read the values back.

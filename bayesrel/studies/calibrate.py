@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, seed, whole
+from bayesrel.errors import MOST_DRAWS, InputError, seed, whole
 from bayesrel.methods.nuts.run import Settings
 from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import StressStrength
+from bayesrel.model.prior_draws import draw_truths
 from bayesrel.model.stress_strength import require_model
 from bayesrel.samples.sample import Sample
 from bayesrel.studies import runner
@@ -46,7 +47,7 @@ def _batch(
     model: StressStrength, prepare: Callable[[Sample], Sample] | None, key: tuple[int, int], size: int
 ) -> list[list[float]]:
     rng = np.random.default_rng(key)
-    truth = model.draw_priors(rng, size)
+    truth = draw_truths(model, rng, size)
     replicates, ranks = Replicates(model, truth, (*key, 2), size), []
     truth = {"R": model.chances(truth).log_odds(), **truth}
     for i in range(size):
@@ -96,7 +97,7 @@ def calibrate(
             f"{', '.join(defaults)}."
         )
     random_seed = seed(random_seed)
-    batches = runner.batches(whole("simulations", simulations, least=20), 20)
+    batches = runner.batches(whole("simulations", simulations, least=20, most=MOST_DRAWS), 20)
     tasks = {
         str(number): runner.Task(partial(_batch, model, prepare, (random_seed, number), size), size)
         for number, size in batches

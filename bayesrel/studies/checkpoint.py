@@ -1,97 +1,82 @@
-"""Keeping a study's finished batches, and discarding those that a correction has since made wrong."""
+"""Keeping a study's finished batches, each sealed so that no other study's, and no damaged one, is taken for it."""
 
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import json
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from bayesrel.errors import InputError, seed
-from bayesrel.families import BUILT_IN
-from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
+from bayesrel.studies.corrections import CORRECTIONS
 from bayesrel.utilities.atomic import write_text
+from bayesrel.utilities.paths import user_path
 
-_FORMAT = 2
-
-
-class Correction(NamedTuple):
-    """A change to what some methods give for some models."""
-
-    what: str
-    changes: Callable[[StressStrength, str], bool]
+_FORMAT = 3
+_BATCH = re.compile(r"\d+-\d+-\d+\.json")  # the cell, the batch's number and its size
 
 
-def _scaled_multiplier(model: StressStrength) -> bool:
-    return any(side.totals and side.totals.exponent != 1 for side in model.tested)
-
-
-def _own_family(model: StressStrength, method: str) -> bool:
-    return any(side.family.name not in BUILT_IN for side in model.tested)
-
-
-def _several_peaks(model: StressStrength, method: str) -> bool:
-    searches = method in ("mle", "lindley", "bootstrap")
-    return searches and any(side.family.several_peaks and len(side.free) > 1 for side in model.tested)
-
-
-def _higher_limits(model: StressStrength, method: str) -> bool:
-    known = any(side.family.near_limit(side.rows, side.known) for side in model.tested)
-    return method in ("mle", "lindley", "profile", "bootstrap") and (known or _several_peaks(model, "mle"))
-
-
-def _default_priors(model: StressStrength, method: str) -> bool:
-    return METHODS[method].kind != "frequentist" and any(p.default for p in model.parameters.values())
-
-
-CORRECTIONS = (
-    Correction(
-        "the standard error with a known Weibull shape",
-        lambda model, method: method in ("mle", "lindley", "bootstrap") and _scaled_multiplier(model),
-    ),
-    Correction("the quadrature of exact", lambda model, method: method == "exact"),
-    Correction("the differences that lindley takes", lambda model, method: method == "lindley"),
-    Correction("the default priors and first guesses for a family of your own", _own_family),
-    Correction("the search for the highest of a likelihood's peaks", _several_peaks),
-    Correction("the default priors, so that one-sided bounds hold", _default_priors),
-    Correction(
-        "the start of the search with a shared shape",
-        lambda model, method: method in ("mle", "lindley", "bootstrap") and bool(model.shared),
-    ),
-    Correction("the formulas and default priors that are derived for a family of your own", _own_family),
-    Correction("the warning that a likelihood is higher in a limit than at its peak", _higher_limits),
-    Correction("a defined family's default priors for truncated, pass-or-fail or tied data", _own_family),
-)
-"""Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
+def _read(path: Path) -> Any:
+    """Return a file's JSON, or None if it has none."""
+    with contextlib.suppress(OSError, ValueError, RecursionError):
+        return json.loads(path.read_text())
 
 
 class Checkpoint:
-    """A folder with one small file for each finished task, tied to one description of the work."""
+    """A folder with one small file for each finished task, tied to one description of the work.
 
-    def __init__(self, folder: str | os.PathLike[str], description: str, random_seed: Any) -> None:
-        self.folder, self._index = Path(folder), Path(folder) / "study.json"
+    Parameters
+    ----------
+    folder : path
+    description : str
+        A digest of the study, which every release can repeat.
+    formulas : str
+        A digest of its defined families' formulas, which the first two formats did not record.
+    random_seed : int, numpy.random.Generator or None
+        None takes the stored seed, if there is one.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str], description: str, formulas: str, random_seed: Any) -> None:
+        self.folder = user_path(folder)
+        self._index = self.folder / "study.json"
+        given = None if random_seed is None else seed(random_seed)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             stored = json.loads(self._index.read_text()) if self._index.exists() else {}
-            self.seed = stored["seed"] if stored and random_seed is None else seed(random_seed)
+            self.seed = seed(stored["seed"] if stored and given is None else given)
             self._corrections = int(stored.get("corrections", 0) if stored else len(CORRECTIONS))
-            newer = stored.get("format", _FORMAT) > _FORMAT or self._corrections > len(CORRECTIONS)
-        except (OSError, json.JSONDecodeError, KeyError, TypeError, AttributeError) as error:
+            self._format = int(stored.get("format", _FORMAT))
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
             raise InputError(f"Cannot use {folder} as a checkpoint folder ({error}). Choose a new folder.") from None
-        if newer:
+        if self._format > _FORMAT or self._corrections > len(CORRECTIONS):
             raise InputError(f"{folder} holds a checkpoint from a newer bayesrel. Upgrade, or choose a new folder.")
-        self._identity = {"study": description, "seed": self.seed}
-        if stored and any(stored.get(key) != value for key, value in self._identity.items()):
+        if not stored and self._batches():
+            raise InputError(
+                f"{folder} holds batches, but no study.json to say of which study. Restore that file, or choose a new "
+                "folder."
+            )
+        self._identity = {"study": description, "seed": self.seed, "formulas": formulas}
+        if stored and any(({"formulas": formulas} | stored).get(key) != v for key, v in self._identity.items()):
             raise InputError(
                 f"{folder} holds the checkpoint of a different study or seed. Choose a new folder, or delete that one."
             )
 
-    def bring_up_to_date(self, cells: Iterable[Sequence[StressStrength]], methods: Sequence[str]) -> None:
-        """Discard the batches of each cell that a correction would change, with a note. Call this before `get`."""
+    def _batches(self) -> list[Path]:
+        return [path for path in self.folder.iterdir() if _BATCH.fullmatch(path.name)]
+
+    def bring_up_to_date(
+        self, cells: Iterable[Sequence[StressStrength]], methods: Sequence[str], is_whole: Callable[[Any], bool]
+    ) -> None:
+        """Discard the batches of each cell that a correction would change, with a note. Call this before `get`.
+
+        Batches of the first two formats have no seal. Those that `is_whole` accepts are given one.
+        """
         reasons: dict[str, None] = {}
         discarded = 0
         for index, models in enumerate(cells):
@@ -105,6 +90,9 @@ class Checkpoint:
                 path.unlink()
                 reasons |= dict.fromkeys(due)
                 discarded += 1
+        for path in self._batches() if self._format < _FORMAT else ():
+            if is_whole(result := _read(path)):
+                self.put(path.stem, result)
         write_text(self._index, json.dumps({"format": _FORMAT, **self._identity, "corrections": len(CORRECTIONS)}))
         if discarded:
             warnings.warn(
@@ -113,11 +101,15 @@ class Checkpoint:
                 stacklevel=3,
             )
 
+    def _seal(self, name: str, result: Any) -> str:
+        return hashlib.sha256(json.dumps([self._identity, name, result]).encode()).hexdigest()
+
     def get(self, name: str) -> Any:
-        """Return a finished task's result; None if it is missing or unreadable, and must be run again."""
-        with contextlib.suppress(OSError, ValueError):
-            return json.loads((self.folder / f"{name}.json").read_text())
+        """Return a finished task's result; None if it is missing or damaged, and must be run again."""
+        stored = _read(self.folder / f"{name}.json")
+        sealed = isinstance(stored, dict) and stored.get("seal") == self._seal(name, stored.get("result"))
+        return stored["result"] if sealed else None
 
     def put(self, name: str, result: Any) -> None:
         """Keep a task's result."""
-        write_text(self.folder / f"{name}.json", json.dumps(result))
+        write_text(self.folder / f"{name}.json", json.dumps({"result": result, "seal": self._seal(name, result)}))

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel.errors import InputError, NotApplicableError, one_of, seed, several, whole
+from bayesrel.errors import MOST_DRAWS, InputError, NotApplicableError, one_of, seed, several, whole
 from bayesrel.methods.exact import require_small
 from bayesrel.methods.registry import request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
+from bayesrel.model.prior_draws import draw_truths
 from bayesrel.results.fit import Fit
 from bayesrel.results.target import Target
 from bayesrel.samples.schemes import Scheme
@@ -185,7 +186,7 @@ def plan(
     target = goal.reliability if goal else None
     request = request_for(_quickest_method(base, pairs), ci_prob)
     count = (
-        whole("simulations", simulations, least=2)
+        whole("simulations", simulations, least=2, most=MOST_DRAWS)
         if simulations is not None
         else 4000
         if request.method == "hypergeometric"
@@ -200,7 +201,7 @@ def plan(
         if fixed
         else pilot.resample(rng, count)
         if pilot
-        else base.draw_priors(rng, count)
+        else draw_truths(base, rng, count)
     )
     earlier = [side.rows for side in base.tested] if pilot and pool else []
     size, light = batch_size(

@@ -132,6 +132,8 @@ class Replicates:
     @np.errstate(all="ignore")
     def estimate(self, model: StressStrength, request: Request) -> Outcomes:
         """Apply one method under one model's priors."""
+        if method_of(request).kind == "frequentist":
+            model = model.in_usual_parameters()
         try:
             if _is_mle(request):
                 return self._mle(model, request)

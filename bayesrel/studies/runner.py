@@ -12,6 +12,7 @@ from bayesrel.studies.cluster import on_cluster
 from bayesrel.utilities.progress import progress
 
 _WORTH_SHARING = 2_000_000  # fewer light replicates than this are done before other processes could start
+_MOST_WORKERS = 1024  # each is a process
 
 
 class Task(NamedTuple):
@@ -51,7 +52,13 @@ def run(
     results = {name: checkpoint.get(name) if checkpoint else None for name in tasks}
     todo = {name: task for name, task in tasks.items() if results[name] is None}
     total, left = (sum(task.size for task in group.values()) for group in (tasks, todo))
-    count = whole("workers", workers) if workers is not None else 1 if light and left < _WORTH_SHARING else -1
+    count = (
+        whole("workers", workers, most=_MOST_WORKERS)
+        if workers is not None
+        else 1
+        if light and left < _WORTH_SHARING
+        else -1
+    )
     with progress(total, label, progressbar, total - left) as bar:
         calls = [partial(_call, name, task.call, light) for name, task in todo.items()]
         for name, result in _locally(calls, count) if client is None else on_cluster(calls, client):

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bayesrel._version import __version__
-from bayesrel.errors import InputError, one_of, probability, seed, several, whole
+from bayesrel.errors import MOST_REPLICATES, InputError, one_of, probability, seed, several, whole
+from bayesrel.families.custom import Custom
 from bayesrel.methods.registry import method_of, request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
@@ -173,6 +174,13 @@ def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Seq
     return hashlib.sha256(json.dumps(plain(everything), sort_keys=True).encode()).hexdigest()
 
 
+def _formulas(cells: Sequence[_Cell]) -> str:
+    """Sum up the formulas of the defined families, which `_digest` knows only by their names."""
+    sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.sides)
+    defined = [side.family.as_defined for side in sides if isinstance(side.family.as_defined, Custom)]
+    return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
+
+
 def study(
     family: Any,
     truth: Any,
@@ -230,6 +238,7 @@ def study(
     strength, stress : distribution or float, optional
         A side that is known, and so not tested.
     replicates : int
+        At most 100,000,000.
     ci_prob : float
     random_seed : int or numpy.random.Generator, optional
         Results depend on the seed, and not on `workers` or `client`.
@@ -266,7 +275,7 @@ def study(
 
     truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if batch or covariates else "exact"
     requests = _requests(("mle", posterior) if methods is None else methods, ci_prob, posterior)
-    sets, replicates = priors or {"default": {}}, whole("replicates", replicates, least=2)
+    sets, replicates = priors or {"default": {}}, whole("replicates", replicates, least=2, most=MOST_REPLICATES)
     if not isinstance(sets, Mapping) or not all(isinstance(entry, Mapping) for entry in sets.values()):
         raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
     structure = {"family": family, "shared": shared, "system": system, "strength": strength, "stress": stress}
@@ -287,9 +296,12 @@ def study(
             cells.append(_Cell(planned[0], planned[-len(sets) :], values))
     true_r = [float(cell.source.chances(cell.values).reliability) for cell in cells]
 
-    store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), random_seed) if checkpoint else None
-    if store:
-        store.bring_up_to_date((cell.models for cell in cells), [r.method for r in requests.values() if not r.own])
+    store = None
+    if checkpoint:
+        store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), _formulas(cells), random_seed)
+        used = [request.method for request in requests.values() if not request.own]
+        is_whole = partial(summary.is_batch, entries=len(sets) * len(requests))
+        store.bring_up_to_date((cell.models for cell in cells), used, is_whole)
     random_seed = store.seed if store else seed(random_seed)
     tasks: dict[str, runner.Task] = {}
     names, light = [], True

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel.errors import one_of
+from bayesrel.errors import instance_of, one_of
 from bayesrel.studies.replicates import Outcomes
 
 if TYPE_CHECKING:
@@ -56,6 +56,20 @@ def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]
     for name, values in series.items():
         totals |= {f"{name}_0": values.size, f"{name}_1": values.sum(), f"{name}_2": (values * values).sum()}
     return {name: float(total) for name, total in totals.items()}
+
+
+def is_batch(result: Any, entries: int) -> bool:
+    """Tell whether something read from a file is a batch's sums and reasons, for so many estimators."""
+    series = ("error", "square", "covers", "length", "own", "other")
+    needed = {"failed", "warned", "cross", *(f"{name}_{power}" for name in series for power in range(3))}
+
+    def is_entry(entry: Any) -> bool:
+        match entry:
+            case [dict() as totals, str()]:
+                return needed <= set(totals) and all(isinstance(total, int | float) for total in totals.values())
+        return False
+
+    return isinstance(result, list) and len(result) == entries and all(map(is_entry, result))
 
 
 def check_sums(found: Outcomes, failed: Sequence[set[str]], truth: float) -> dict[str, float]:
@@ -108,8 +122,11 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
     pandas.DataFrame
         A method that uses no prior appears once.
     """
+    import xarray as xr
+
     from bayesrel.utilities.tables import Table
 
+    instance_of(xr.Dataset, result, "Give what br.study returns.")
     shown = [one_of("figure", name, FIGURES) for name in columns]
     names = [f"{name}{end}" for name in shown if name in result for end in ("", "_mcse")[: 1 + mcse]]
     names += [name for name in ("trusted", "trusted_wrongly") if name in result]

@@ -2,41 +2,51 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from typing import Any
 
 from bayesrel.errors import InputError
+from bayesrel.utilities.paths import user_path
 
 
-@contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, which takes its place once the block has ended without error."""
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex}.part")
+def write_bytes(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
+    """Write a scratch file beside `path`, which takes its place only once all is on the disk."""
+    target = os.path.realpath(user_path(path))
+    scratch = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.part")
     try:
-        if target.exists() and not target.is_file():
+        if os.path.exists(target) and not os.path.isfile(target):
             raise OSError(0, "it is not an ordinary file")
-        scratch.touch()
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.exists():
+        with open(scratch, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.exists(target):
             shutil.copymode(target, scratch)
-        scratch.replace(target)
+        os.replace(scratch, target)
     except OSError as error:
         raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Choose a file in a folder you can write to."
+            f"Cannot write {path}: {error.strerror or error}. Choose a file in a folder you can write to, on a disk "
+            "with room."
         ) from error
     finally:
-        if scratch.exists():
-            scratch.unlink()
+        with contextlib.suppress(OSError):
+            os.unlink(scratch)
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
-    """Replace a file's text."""
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    """Replace a file's text, with this system's line ends."""
+    write_bytes(path, text.replace("\n", os.linesep).encode("utf-8", "backslashreplace"))
+
+
+def write_netcdf(path: str | os.PathLike[str], data: Any) -> None:
+    """Replace a file with a Dataset or a DataTree.
+
+    It is put together in memory, because HDF5 can crash the interpreter when its own write fails part-way.
+    """
+    content = io.BytesIO()
+    data.to_netcdf(content, engine="h5netcdf")
+    write_bytes(path, content.getbuffer())

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayesrel.checks.priors import SENSITIVE, sensitivity
+from bayesrel.checks.priors import SENSITIVE, data_outweigh_priors, sensitivity
 from bayesrel.errors import InputError, seed
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import names_for
 from bayesrel.model.parameters import log_prior
+from bayesrel.model.prior_draws import draw_with_chances
 from bayesrel.model.stress_strength import require_model
 from bayesrel.reliability.interference import Chances
 from bayesrel.results.comparison import Comparison, headline
+from bayesrel.results.fit import Fit
 from bayesrel.text import chance
 from bayesrel.workflow.fit import fit
+
+_PRIOR_DRAWS = 4000
 
 
 def _with_set(model: StressStrength, label: str, priors: Mapping[str, Any] | None) -> StressStrength:
@@ -35,6 +40,13 @@ def _with_set(model: StressStrength, label: str, priors: Mapping[str, Any] | Non
         return model.replace(priors=kept | dict(priors))
     except InputError as error:
         raise InputError(f"In the prior set {label!r}: {error}") from None
+
+
+def _with_sensitivity(result: Fit, measured: float) -> Fit:
+    """Judge the priors' weight again by the figure in the table, so that the warning cannot contradict it."""
+    draws = {name: result.draws[name].ravel() for name in result.model.parameters}
+    fresh = data_outweigh_priors(result.model, draws, measured)
+    return replace(result, model_checks=tuple(fresh if c.name == fresh.name else c for c in result.model_checks))
 
 
 def compare_priors(
@@ -62,30 +74,25 @@ def compare_priors(
         raise InputError("Give at least one named set of priors, as in {'vague': {...}, 'handbook': {...}}.")
     random_seed = seed(random_seed)
     models = {str(label): _with_set(model, label, priors) for label, priors in sets.items()}
-    fits, rows, implied = (
-        {label: fit(entry, random_seed=random_seed, **sampling) for label, entry in models.items()},
-        [],
-        {},
-    )
-    for label, result in fits.items():
-        entry, level, ends = result.model, result.settings["ci_prob"], [np.nan] * 2
+    fits, rows, implied, findings = {}, [], {}, []
+    for label, entry in models.items():
+        result = fit(entry, random_seed=random_seed, **sampling)
+        level, ends = result.settings["ci_prob"], [np.nan] * 2
         if all(p.prior.proper for p in entry.parameters.values()):
-            draws = entry.chances(entry.draw_priors(np.random.default_rng(random_seed), 4000)).inside().reliability
-            implied[label] = draws[np.isfinite(draws)]
-            ends = np.quantile(implied[label], [(1 - level) / 2, (1 + level) / 2]).tolist()
+            draws = draw_with_chances(entry, np.random.default_rng(random_seed), _PRIOR_DRAWS)
+            if "R" in draws:
+                implied[label] = draws["R"][np.isfinite(draws["R"])]
+                ends = np.quantile(implied[label], [(1 - level) / 2, (1 + level) / 2]).tolist()
+            else:
+                findings.append(f"The priors {label!r} reach too far beyond what a float holds to give a prior of R.")
         target = result.chances.smaller()
-        prior_density = log_prior(entry.parameters, result.draws)
         row = {"priors": label, **headline(result), "prior_lower": ends[0], "prior_upper": ends[1]}
-        rows.append(
-            row
-            | {
-                "prior_sensitivity": sensitivity(target, prior_density),
-                "likelihood_sensitivity": sensitivity(target, entry.space.log_likelihood(result.draws)),
-            }
-        )
+        row["prior_sensitivity"] = to_priors = sensitivity(target, log_prior(entry.parameters, result.draws))
+        row["likelihood_sensitivity"] = sensitivity(target, entry.space.log_likelihood(result.draws))
+        rows.append(row)
+        fits[label] = _with_sensitivity(result, to_priors)
     # On the log-odds scale, so that a tenfold change in a tiny failure probability counts.
     quantiles = np.array([result.law.log_odds_quantile([0.05, 0.16, 0.5, 0.84]) for result in fits.values()])
-    findings = []
     if np.ptp(quantiles[:, [0, 2]], axis=0).max() > (quantiles[:, 3] - quantiles[:, 1]).min() / 2:
         bounds = [result.law.log_odds_quantile(1 - result.settings["ci_prob"]) for result in fits.values()]
         extremes = [Chances.from_log_odds(pick(bounds)) for pick in (min, max)]

@@ -96,7 +96,8 @@ def estimate(
         others = ", ".join(name for name in able if name != request.method)
         raise NotApplicableError(refusal if at_fault else f"{refusal} Methods that do: {others}.") from None
     if METHODS[request.method].kind == "frequentist":
-        checks = data_checks(model, result.details.get("parameters") or _best_fit(model))
+        usual = model.in_usual_parameters()
+        checks = data_checks(usual, result.details.get("parameters") or _best_fit(usual))
     else:
         checks, result = posterior_checks(model), request.held_to_survivors(model, result)
     if METHODS[request.method].kind == "approximate":

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.suites import posterior_checks
-from bayesrel.errors import one_of, probability, seed, whole
+from bayesrel.errors import MOST_DRAWS, one_of, probability, seed, whole
 from bayesrel.methods.nuts import convergence
 from bayesrel.methods.nuts.run import SAMPLERS, Run, Settings
 from bayesrel.methods.nuts.sampling import run_nuts
@@ -22,6 +22,7 @@ from bayesrel.results.fit import Fit
 _THINNINGS = (1, 4, 16)  # steps for each draw that is kept
 _STEADY = 0.025  # the bound's Monte Carlo error, as a share of the interval's width
 _MOST_TIMES = 8
+_MOST_CHAINS = 1000
 _MOST_WORK = 10**7  # rows times gradients, beyond which a run is not lengthened
 
 
@@ -72,7 +73,7 @@ def _more_draws(result: Fit) -> int:
     ends = Chances.from_log_odds(result.law.log_odds_interval(level, "eti"))
     share = result.quantile_mcse(1 - level) / max(float(np.ptp(ends.smaller())), 1e-300)
     affordable = _MOST_WORK / _work(result) * 4 if result.settings["route"] == "compiled" else 1
-    factor = min((share / _STEADY) ** 2, affordable, _MOST_TIMES)
+    factor = min((share / _STEADY) ** 2, affordable, _MOST_TIMES, MOST_DRAWS // result.draws["R"].size)
     return 1 if factor < 1.5 or not result.diagnostics["ok"] else int(np.ceil(factor))
 
 
@@ -97,7 +98,7 @@ def fit(
     model : StressStrength
     draws, tune, chains, cores : int
         As in ``pm.sample``. By default 4 chains take 1,000 draws after 500 tuning steps, and up to 8,000 if the bound's
-        Monte Carlo error is above 2.5% of the interval's width.
+        Monte Carlo error is above 2.5% of the interval's width. The chains together can take 10,000,000 of each.
     random_seed : int or numpy.random.Generator, optional
         On one machine and set of versions, a seed gives the same draws whatever ran before and on any number of
         cores. It is recorded in the fit.
@@ -120,17 +121,21 @@ def fit(
     Fit
     """
     require_model(model)
-    shown = {"ci_prob": probability("ci_prob", ci_prob), "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi"))}
+    shown: dict[str, Any] = {"ci_prob": probability("ci_prob", ci_prob)}
+    shown |= {"ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi"))}
+    shown |= {} if target_accept is None else {"target_accept_given": True}
     settings = Settings(
         seed=seed(random_seed),
-        draws=1000 if draws is None else whole("draws", draws, least=8),
-        tune=whole("tune", tune),
-        chains=whole("chains", chains),
-        cores=None if cores is None else whole("cores", cores),
+        draws=1000 if draws is None else whole("draws", draws, least=8, most=MOST_DRAWS),
+        tune=whole("tune", tune, most=MOST_DRAWS),
+        chains=whole("chains", chains, most=_MOST_CHAINS),
+        cores=None if cores is None else whole("cores", cores, most=_MOST_CHAINS),
         target_accept=None if target_accept is None else probability("target_accept", target_accept),
         sampler=one_of("sampler", sampler, SAMPLERS),
         progressbar=progressbar,
     )
+    for name in ("draws", "tune"):
+        whole(f"chains times {name}", settings.chains * getattr(settings, name), most=MOST_DRAWS)
     checks = posterior_checks(model)
     result = _well_mixed(model, settings, shown, checks)
     if draws is None and (factor := _more_draws(result)) > 1:

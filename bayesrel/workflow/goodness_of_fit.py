@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.checks.misfit import misfit
-from bayesrel.errors import NotApplicableError, seed, whole
+from bayesrel.errors import MOST_DRAWS, NotApplicableError, seed, whole
 from bayesrel.families.base import Distribution
 from bayesrel.methods import mle
 from bayesrel.methods.bootstrap import refits
@@ -59,6 +59,7 @@ def goodness_of_fit(
     """
     model = model.model if isinstance(model, Fit) else model
     require_model(model)
+    model = model.in_usual_parameters()
     if model.has_design:
         raise NotApplicableError(
             "This test replays one population a side, and the model has batches or covariates. A fit's checks test the "
@@ -71,7 +72,8 @@ def goodness_of_fit(
             f"The fit cannot be tested, because {reason}. Look at the probability plot instead."
         ) from None
     simulated: list[list[float]] = []
-    for rows, found in refits(best, whole("draws", draws, least=20), seed(random_seed), progressbar):
+    draws = whole("draws", draws, least=20, most=MOST_DRAWS)
+    for rows, found in refits(best, draws, seed(random_seed), progressbar):
         values = found.values
         for i in np.flatnonzero(found.peak.converged):
             at = {name: value[i] for name, value in values.items()}

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import seed, whole
+from bayesrel.errors import MOST_DRAWS, seed, whole
 from bayesrel.model import StressStrength
 from bayesrel.model.simulation import simulate_side
 from bayesrel.model.stress_strength import require_model
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, require_fit
 from bayesrel.samples.sample import Sample
 
 
@@ -36,7 +36,7 @@ def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: An
         For each tested side, one `Sample` per draw.
     """
     require_model(model)
-    rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws)
+    rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws, most=MOST_DRAWS)
     return _repeats(model, model.draw_priors(rng, draws), rng, draws)
 
 
@@ -54,5 +54,6 @@ def posterior_predictive(fit: Fit, draws: int = 200, *, random_seed: Any = None)
     dict
         For each tested side, one `Sample` per draw.
     """
-    rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws)
+    require_fit(fit)
+    rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws, most=MOST_DRAWS)
     return _repeats(fit.model, fit.resample(rng, draws), rng, draws)

@@ -17,4 +17,6 @@ Words
 SciPy's on a fine grid, the answer to other units, labels and row order, the compiled density to PyMC's, and NUTS to
 importance sampling with the effects integrated out. `literature.py` does the same for the defined families, the further
 schemes, loads, proof loads and percentile priors, without brute force where SciPy lacks the family.
+
+`matrix.py` crosses the model's options with the public verbs, and accepts only an answer or an InputError.
 """

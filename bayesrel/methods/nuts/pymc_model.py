@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,33 +66,42 @@ def data_of(model: StressStrength, few_rows: Mapping[str, Rows] | None = None) -
     Giving `few_rows`, even none, asks for the quick form. They replace those sides' own rows, and units that share a
     window of truncation share one row of a table for it.
     """
-    data: dict[str, Any] = {}
-    for name, parameter in model.parameters.items():
-        prior = _sampled(parameter)
-        data |= {f"{name}_prior_{key}": value for key, value in prior.arguments.items()}
-        data |= {
-            f"{name}_{end}": limit for end, limit in (("min", prior.lower), ("max", prior.upper)) if np.isfinite(limit)
-        }
-    for side in model.tested:
-        if side.totals:
-            data |= {
-                f"{side.name}_total_{k}": v for k, v in (side.totals._asdict() | {"constant": side.constant}).items()
-            }
-            continue
-        data |= {f"{side.name}_{name}": value for name, value in side.known.items()}
-        rows = (few_rows or {}).get(side.name, side.rows)
-        tables = {}
-        if few_rows is not None and rows.truncated and not side.design:
-            tables[_WINDOWS], rows = rows.distinct_windows(), rows.untruncated()
-        tables |= {status: rows.groups.get(status, Group(*np.zeros((3, 0)))) for status in _statuses(side)}
-        for table, group in tables.items():
-            data |= {
-                f"{side.name}_{table}_{k}": v
-                for k, v in group._asdict().items()
-                if v is not None and (k != "upper" or table in ("interval", _WINDOWS))
-            }
-        data |= pymc_design.data_of(model, side, _statuses(side))
-    return {name: np.asarray(value, float) for name, value in data.items()}
+    entries = [entry for name, parameter in model.parameters.items() for entry in _prior_data(name, parameter)]
+    entries += [entry for side in model.tested for entry in _side_data(model, side, few_rows)]
+    potentials = [f"{side.name}_likelihood" for side in model.tested]
+    scores = [side.score_name for side in model.batched]
+    ((name, uses),) = Counter([*(name for name, _ in entries), *model.drawn, *scores, *potentials]).most_common(1)
+    if uses > 1:
+        raise InputError(f"{name} would name two things in the PyMC model. Rename that parameter in the formula.")
+    return {name: np.asarray(value, float) for name, value in entries}
+
+
+def _prior_data(name: str, parameter: Parameter) -> Iterator[tuple[str, Any]]:
+    prior = _sampled(parameter)
+    for key, value in prior.arguments.items():
+        yield f"{name}_prior_{key}", value
+    for end, limit in (("min", prior.lower), ("max", prior.upper)):
+        if np.isfinite(limit):
+            yield f"{name}_{end}", limit
+
+
+def _side_data(model: StressStrength, side: Side, few_rows: Mapping[str, Rows] | None) -> Iterator[tuple[str, Any]]:
+    if side.totals:
+        for key, value in (side.totals._asdict() | {"constant": side.constant}).items():
+            yield f"{side.name}_total_{key}", value
+        return
+    for own, value in side.known.items():
+        yield f"{side.name}_{own}", value
+    rows = (few_rows or {}).get(side.name, side.rows)
+    tables = {}
+    if few_rows is not None and rows.truncated and not side.design:
+        tables[_WINDOWS], rows = rows.distinct_windows(), rows.untruncated()
+    tables |= {status: rows.groups.get(status, Group(*np.zeros((3, 0)))) for status in _statuses(side)}
+    for table, group in tables.items():
+        for key, column in group._asdict().items():
+            if column is not None and (key != "upper" or table in ("interval", _WINDOWS)):
+                yield f"{side.name}_{table}_{key}", column
+    yield from pymc_design.data_of(model, side, _statuses(side)).items()
 
 
 def structure_of(model: StressStrength) -> tuple[object, ...]:

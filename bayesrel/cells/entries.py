@@ -1,0 +1,168 @@
+"""A column's cells as numbers, in either convention, and what counts as a missing one."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bayesrel.errors import CONVERT_TIMES, RowError
+
+type Cell = str | float
+"""An empty cell is ``""``."""
+
+_MISSING = frozenset("nan #n/a n/a <na> nat null".split())  # these are no one's label
+_OPEN = _MISSING.union("* . na none inf +inf -inf infinity -infinity ∞ -∞".split())
+_TIME = re.compile(r"\d{4}-\d\d|\d+/\d+/\d+|\d+:\d\d|-?\d+ (\w*second|minute|hour|day|week|month|year)s?\b")
+_SPACES = " '\u2019\u00a0\u202f\u2009"
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: re.compile(rf"[0-9{mark}eE+\n-]+") for mark in ".,"}
+_CLEAN = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in (".,", ",.")}
+
+
+def unmark(cell: Cell) -> tuple[Cell, str | None]:
+    """Split a value from the status that a trailing ``+``, or a leading ``>`` or ``<``, gives it."""
+    if isinstance(cell, str) and len(cell) > 1:
+        if cell[-1] == "+":
+            return cell[:-1].strip(), "censored"
+        if cell[0] in "<>":
+            return cell[1:].strip(), "censored" if cell[0] == ">" else "left"
+    return cell, None
+
+
+def unmarked(cells: list[Cell]) -> list[Cell]:
+    """Return a column's values without their marks of status."""
+    with contextlib.suppress(TypeError):  # a workbook's numbers are not text
+        text = "".join(cells)  # type: ignore[arg-type]
+        if not any(mark in text for mark in "+<>"):
+            return cells
+    return [unmark(cell)[0] for cell in cells]
+
+
+def _number(cell: Cell, mark: str) -> float | None:
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.replace("\u2212", "-")
+    return float(cell.translate(_CLEAN[mark])) if _NUMBER[mark].fullmatch(cell) else None
+
+
+def _in_bulk(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
+    """Read a column at once if every cell is a plain number, with no spaces or separators. Otherwise return None."""
+    try:
+        text = "\n".join(cells)  # type: ignore[arg-type]
+        if not _PLAIN[mark].fullmatch(text):
+            return None
+        return np.fromiter(map(float, cells if mark == "." else (str(c).replace(",", ".") for c in cells)), float)
+    except (TypeError, ValueError):
+        return None
+
+
+def looks_numeric(cell: Cell) -> bool:
+    """Tell whether a cell is a number under either convention."""
+    return any(_number(unmark(cell)[0], mark) is not None for mark in ".,")
+
+
+def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[[int], str]) -> str:
+    """Decide from all of a table's numbers whether its decimal mark is a point or a comma."""
+    for mark, other in (".,", ",."):
+        if _in_bulk(cells, mark) is not None and any(_number(cell, other) is None for cell in cells):
+            return mark
+    only: dict[str, int] = {}
+    doubtful, large = [], False
+    for i, cell in enumerate(cells):
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            fits = [mark for mark in ".," if _number(cell, mark) is not None]
+            if len(fits) == 1:
+                only.setdefault(fits[0], i)
+            elif fits:
+                doubtful.append(i)
+        else:
+            large = large or (_number(cell, ".") or 0) >= 100
+    if len(only) == 2:
+        first, second = sorted(only.values())
+        raise RowError(
+            second,
+            "",
+            f"{cells[second]!r} uses a different decimal mark from {cells[first]!r} ({locate(first)}). Use one "
+            "throughout.",
+        )
+    if only or not doubtful or delimiter == ",":
+        return next(iter(only), ".")
+    # Only the likes of 1.234 are left: a decimal if the mark is the one usual with this delimiter, and sizes agree.
+    usual = "," if delimiter == ";" else "."
+    if all(usual in str(cells[i]) for i in doubtful) and not (
+        large and max(_number(cells[i], usual) or 0 for i in doubtful) < 100
+    ):
+        return usual
+    raise RowError(
+        doubtful[0],
+        "",
+        f"{cells[doubtful[0]]!r} could have a decimal mark or a thousands separator. Give the decimal mark with "
+        "decimal=',' or '.' (--decimal).",
+    )
+
+
+def is_open(cell: Cell) -> bool:
+    """Tell whether a cell is empty, or marks an end that is not there."""
+    return cell == "" or str(cell).casefold() in _OPEN
+
+
+def is_time(cell: Cell) -> bool:
+    """Tell whether a cell is written as a date or a duration."""
+    return isinstance(cell, str) and bool(_TIME.match(cell[:60]))
+
+
+def labels(cells: Sequence[Cell]) -> np.ndarray:
+    """Read a column as text, which is empty where an entry is missing."""
+    text = {cell: f"{cell:.15g}" if isinstance(cell, float) else cell[:200] for cell in set(cells)}
+    text |= {cell: "" for cell, label in text.items() if label.casefold() in _MISSING}
+    return np.array([text[cell] for cell in cells], str)
+
+
+def loosely(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
+    """Read a column that plays no part as numbers, with NaN where a cell is empty. Return None if it holds text."""
+    if (plain := _in_bulk(cells, mark)) is not None:
+        return plain
+    read: dict[Cell, float] = {}
+    for cell in dict.fromkeys(cells):
+        found = np.nan if is_open(cell) else _number(cell, mark)
+        found = _number(cell, "," if mark == "." else ".") if found is None else found
+        if found is None:
+            return None
+        read[cell] = found
+    return np.array([read[cell] for cell in cells], float)
+
+
+def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -> np.ndarray:
+    """Read a column of numbers. An empty cell is `blank`, or an error if that is None; so is an open end if NaN."""
+    if (plain := _in_bulk(cells, mark)) is not None:
+        return plain
+    values, may_be_open = [], blank != blank
+    for i, cell in enumerate(cells):
+        value = blank if cell == "" or (may_be_open and is_open(cell)) else _number(cell, mark)
+        if value is None:
+            refuse_formula(i, field, cell)
+            if is_time(cell):
+                raise RowError(i, field, f"{str(cell)[:60]!r} is a date or a duration, not a number. {CONVERT_TIMES}")
+            cause = "the cell is empty" if cell == "" else f"{str(cell)[:60]!r} is not a number"
+            survivor = (
+                " A unit that did not fail needs the value it reached (in a table, 450+)." if field == "value" else ""
+            )
+            raise RowError(i, field, f"{cause}. Correct it.{survivor}")
+        values.append(value)
+    return np.array(values, float)
+
+
+def refuse_formula(index: int, field: str, cell: Cell) -> None:
+    """Refuse a cell that is a formula with no result."""
+    if str(cell).startswith("="):
+        cause = f"the formula {str(cell)[:60]!r} was never calculated. Open the workbook in a spreadsheet, and save it."
+        raise RowError(index, field, cause)

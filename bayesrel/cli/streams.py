@@ -1,0 +1,51 @@
+"""Standard output and error, whose failure must neither stop the work nor pass unnoticed."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+
+class Stream:
+    """A stream that keeps its first `failure` and drops what follows. A closed one is None."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self.stream = stream
+        self.failure: Exception | None = None
+
+    def write(self, text: str) -> int:
+        """Write what the stream's encoding can hold."""
+        with self._guarded():
+            if self.stream is None:
+                raise OSError(0, "it is closed")
+            encoding = self.stream.encoding or "utf-8"
+            self.stream.write(text.encode(encoding, "replace").decode(encoding))
+        return len(text)
+
+    def flush(self) -> None:
+        """Pass on what has been written."""
+        with self._guarded():
+            if self.stream is not None:
+                self.stream.flush()
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError) as error:
+            self.failure = self.failure or error
+            # Python flushes once more as it ends, and would then put its own exit status in place of ours.
+            with contextlib.suppress(OSError, ValueError, AttributeError), open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), self.fileno())
+
+    @property
+    def loss(self) -> str | None:
+        """Why text was lost. A reader such as ``head`` that closes its pipe has lost nothing that it wanted."""
+        if self.failure is None or isinstance(self.failure, BrokenPipeError):
+            return None
+        return getattr(self.failure, "strerror", None) or str(self.failure)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)

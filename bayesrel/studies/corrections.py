@@ -1,0 +1,72 @@
+"""Changes to what studies give, after which a checkpoint's batches must be run again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from bayesrel.families import BUILT_IN
+from bayesrel.families.by_percentile import ByPercentile
+from bayesrel.families.custom import Custom
+from bayesrel.methods.registry import METHODS
+from bayesrel.model import StressStrength
+
+
+class Correction(NamedTuple):
+    """A change to what some methods give for some models."""
+
+    what: str
+    changes: Callable[[StressStrength, str], bool]
+
+
+def _scaled_multiplier(model: StressStrength) -> bool:
+    return any(side.totals and side.totals.exponent != 1 for side in model.tested)
+
+
+def _own_family(model: StressStrength, method: str) -> bool:
+    return any(side.family.name not in BUILT_IN for side in model.tested)
+
+
+def _several_peaks(model: StressStrength, method: str) -> bool:
+    searches = method in ("mle", "lindley", "bootstrap")
+    return searches and any(side.family.several_peaks and len(side.free) > 1 for side in model.tested)
+
+
+def _higher_limits(model: StressStrength, method: str) -> bool:
+    known = any(side.family.near_limit(side.rows, side.known) for side in model.tested)
+    return method in ("mle", "lindley", "profile", "bootstrap") and (known or _several_peaks(model, "mle"))
+
+
+def _default_priors(model: StressStrength, method: str) -> bool:
+    return METHODS[method].kind != "frequentist" and any(p.default for p in model.parameters.values())
+
+
+def _any_formula(model: StressStrength, method: str) -> bool:
+    return any(isinstance(side.family.as_defined, Custom) for side in model.sides)
+
+
+def _prior_on_percentile(model: StressStrength, method: str) -> bool:
+    return METHODS[method].kind == "frequentist" and any(isinstance(s.family, ByPercentile) for s in model.tested)
+
+
+CORRECTIONS = (
+    Correction(
+        "the standard error with a known Weibull shape",
+        lambda model, method: method in ("mle", "lindley", "bootstrap") and _scaled_multiplier(model),
+    ),
+    Correction("the quadrature of exact", lambda model, method: method == "exact"),
+    Correction("the differences that lindley takes", lambda model, method: method == "lindley"),
+    Correction("the default priors and first guesses for a family of your own", _own_family),
+    Correction("the search for the highest of a likelihood's peaks", _several_peaks),
+    Correction("the default priors, so that one-sided bounds hold", _default_priors),
+    Correction(
+        "the start of the search with a shared shape",
+        lambda model, method: method in ("mle", "lindley", "bootstrap") and bool(model.shared),
+    ),
+    Correction("the formulas and default priors that are derived for a family of your own", _own_family),
+    Correction("the warning that a likelihood is higher in a limit than at its peak", _higher_limits),
+    Correction("a defined family's default priors for truncated, pass-or-fail or tied data", _own_family),
+    Correction("the formula of a defined family, which could be taken for another's", _any_formula),
+    Correction("the methods that use no priors, where a percentile has one", _prior_on_percentile),
+)
+"""Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
