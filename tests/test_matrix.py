@@ -2,11 +2,10 @@
 
 import pytest
 from conftest import quick_fit
-from crosscheck.matrix import OPTIONS, VERBS, MatrixReferee
+from crosscheck.matrix import OPTIONS, QUICK, MatrixReferee
 
 import bayesrel as br
 
-QUICK = [verb for verb in VERBS if verb != "report"]  # a report is the other verbs together, and a dozen more fits
 SHARES = 5
 
 

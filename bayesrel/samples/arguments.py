@@ -48,7 +48,7 @@ def failure_values(values: ArrayLike, stop: float | None = None, ordered: bool =
         np.isfinite(x),
         "value",
         x,
-        "{} is not a finite number. Correct it or fill it in; for a survivor, give the value it reached.",
+        "{} is not a finite number. Correct it; for a survivor, give the value it reached.",
     )
     if stop is not None:
         _require(

@@ -130,6 +130,7 @@ VERBS = {
     **{f"plots.{name}": _plot(name) for name in ("posterior", "tails", "overlap", "probability", "survival")},
     **{f"plots.{name}": _plot(name) for name in ("predictive", "batches", "along", "trace", "rank")},
 }
+QUICK = [verb for verb in VERBS if verb != "report"]  # a report is the other verbs together, and a dozen more fits
 
 
 class MatrixReferee(Tally):
@@ -145,8 +146,9 @@ class MatrixReferee(Tally):
     def fit(self):
         return br.fit(self.model, **SHORT)
 
-    def run(self, verbs=VERBS):
-        for verb in verbs:
+    def run(self, verbs=None):
+        every = QUICK if self.seed % 7 or self.model.batched else VERBS
+        for verb in verbs or every:
             with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)
                 self.folder = Path(folder)
