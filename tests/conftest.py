@@ -88,3 +88,13 @@ def write(tmp_path):
         return path
 
     return make
+
+
+@pytest.fixture
+def quick_reports(monkeypatch):
+    """Leave out the report's slow parts: other families, other methods and pictures."""
+    import matplotlib.pyplot as plt
+
+    monkeypatch.setattr("bayesrel.report.tables.families", lambda *_: None)
+    monkeypatch.setattr("bayesrel.report.page._image", lambda figure: plt.close(figure) or "")
+    monkeypatch.setattr("bayesrel.report.page._methods", lambda fit: [])

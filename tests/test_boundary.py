@@ -9,7 +9,6 @@ import subprocess
 import sys
 from html import unescape
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -160,13 +159,6 @@ def test_a_file_with_no_checksum_and_broken_attributes(attribute, damage, jute_f
 
 def repeating(path):
     return unescape(re.sub("<[^>]+>", "", re.search("To repeat it</dt>(.*)", path.read_text())[1]))
-
-
-@pytest.fixture
-def quick_reports(monkeypatch):
-    monkeypatch.setattr("bayesrel.report.tables.families", lambda *_: None)
-    monkeypatch.setattr("bayesrel.report.page._image", lambda figure: plt.close(figure) or "")
-    monkeypatch.setattr("bayesrel.report.page._methods", lambda fit: [])
 
 
 @pytest.mark.parametrize(

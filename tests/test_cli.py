@@ -53,10 +53,10 @@ def test_fit_text_from_a_data_file_with_options(cli):
     status, out, err = cli("fit", "example:jute", *options)
     assert status == 0
     assert all(
-        text in out for text in ("95% lower bound", "with care", "Normal(mu=6, sigma=2)", "fixed(value=10)", "B10")
+        text in out
+        for text in ("95% lower bound", "tails beyond the data", "Normal(mu=6, sigma=2)", "fixed(value=10)", "B10")
     )
-    assert "Warning: The failure probability rests on tails" in err
-    assert "Warning" not in out
+    assert "Warning" not in out + err
 
 
 def test_estimate(cli):

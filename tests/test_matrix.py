@@ -9,7 +9,7 @@ import bayesrel as br
 SHARES = 5
 
 
-@pytest.mark.parametrize("seed", range(100, 100 + len(OPTIONS)))
+@pytest.mark.parametrize("seed", range(len(OPTIONS)))
 def test_every_verb_answers_or_refuses(seed):
     referee = MatrixReferee(seed).run(QUICK[seed % SHARES :: SHARES])
     assert not referee.faults, "\n".join(referee.faults)
@@ -18,7 +18,7 @@ def test_every_verb_answers_or_refuses(seed):
 
 def test_the_matrix_sees_a_traceback(monkeypatch):
     monkeypatch.setattr("bayesrel.checks.suites.load_family_chosen", lambda model, values: {}["stress_2"])
-    (fault,) = MatrixReferee(100).run(["text"]).faults
+    (fault,) = MatrixReferee(0).run(["text"]).faults
     assert "KeyError: 'stress_2'" in fault
 
 

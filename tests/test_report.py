@@ -134,14 +134,19 @@ def test_report_in_chromium(cli, write, tmp_path):
 
     page = rendered((tmp_path / "r.html").as_uri())
     sections = [a["id"] for tag, a in page.tags if tag == "section"]
-    assert sections == "answer warnings checks families plots model data record appendix".split()
+    assert sections == "answer checks families plots model data record appendix".split()
     assert not [tag for tag, _ in page.tags if tag in ("script", "link", "iframe")]
     assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 4
     assert page.text.count(HOSTILE) >= 3
     expected = quick_fit(br.read_analysis(analysis), random_seed=7)
     assert all(
         text in page.text
-        for text in (*(text for _, text in expected.answer(0.9)[1:]), "Verdict: met", *expected.warnings, "pymc 6")
+        for text in (
+            *(text for _, text in expected.answer(0.9)[1:]),
+            "Verdict: met",
+            "assumed within the data",
+            "pymc 6",
+        )
     )
     assert all(check.name in page.text for check in expected.checks)
     for file in (analysis, tmp_path / "data.csv"):

@@ -57,7 +57,8 @@ def test_survivors_alone_leave_a_margin_up_to_the_test_load():
 def test_nothing_is_met_on_a_bound_that_cannot_be_relied_on():
     assert quick_fit(br.StressStrength(STRENGTH, 10.0), draws=20).verdict(0.9).outcome == "not met"
     two_kinds = Sample.complete(np.random.default_rng(1).normal([50, 100], 2, (30, 2)).ravel())
-    assert quick_fit(br.StressStrength(two_kinds, 5.0)).verdict(0.9).outcome == "met if the family is right"
+    verdict = quick_fit(br.StressStrength(two_kinds, 5.0)).verdict(0.9)
+    assert (verdict.outcome, verdict.blocked_by) == ("not met", ["no_family_fits"])
 
 
 def test_the_verdict_on_the_command_line(cli):

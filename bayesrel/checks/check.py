@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from bayesrel.checks.codes import KINDS, Weight
 
 
 class Check(NamedTuple):
@@ -18,12 +20,33 @@ class Check(NamedTuple):
         What is wrong. Empty if the check passed.
     remedy : str
         What to do about it.
+    code : str
+        Identifies the check in every release. A doubt is accepted by its code.
+    blocks : bool
+        Whether it failed, and stands in the way of "met" unless it is accepted.
     """
 
     name: str
     side: str | None = None
     finding: str = ""
     remedy: str = ""
+    code: str = "earlier_warning"
+    blocks: bool = False
+
+    @classmethod
+    def of(cls, code: str, side: str | None = None) -> Check:
+        """Return the check that has this code, passed."""
+        return cls(KINDS[code].name, side, code=code)
+
+    @property
+    def weight(self) -> Weight:
+        """What its failure does to a verdict."""
+        return KINDS[self.code].weight
+
+    @property
+    def warning(self) -> str:
+        """The finding and the remedy."""
+        return f"{self.finding} {self.remedy}".strip()
 
     @property
     def passed(self) -> bool:
@@ -32,9 +55,13 @@ class Check(NamedTuple):
 
     def failing(self, finding: str, remedy: str) -> Check:
         """Return the same check, failed."""
-        return self._replace(finding=finding, remedy=remedy)
+        return self._replace(finding=finding, remedy=remedy, blocks=self.weight in (Weight.FATAL, Weight.DOUBT))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what JSON shows of it."""
+        return {"code": self.code, "side": self.side, "passed": self.passed} | self._asdict()
 
 
 def warnings_of(checks: Iterable[Check]) -> list[str]:
     """Write each failed check as one warning."""
-    return list(dict.fromkeys(f"{check.finding} {check.remedy}".strip() for check in checks if not check.passed))
+    return list(dict.fromkeys(check.warning for check in checks if not check.passed))

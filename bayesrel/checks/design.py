@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import added_terms, rank_ranges
+from bayesrel.checks.spread import equal_spread
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.adjusted import residuals
@@ -15,26 +16,29 @@ from bayesrel.model.covariates import Covariate
 from bayesrel.model.design import BATCH_SD, Design
 from bayesrel.model.sides import Side
 
-_FALSE_ALARM = 0.01  # for each check
+_FALSE_ALARM = 0.005
 _MOST_LEVELS = 8  # beyond these, a number's curve is tested by its square and cube
 
 
 def enough_batches(model: StressStrength, side: Side, design: Design) -> Check:
     """Check that the batches, rather than a default prior, decide the spread between them."""
-    check = Check("enough batches", side.name)
+    check = Check.of("few_batches", side.name)
     if design.batch_freedom > 1 or BATCH_SD not in side.free or not model.parameters[side.free[BATCH_SD]].default:
         return check
     beside = " beside what the covariates explain" if len(side.batches) > 2 else ""
     return check.failing(
         f"The {side.name} sample has only {len(side.batches)} batches, too few to show how far batches differ{beside}. "
         "The bound for a new one is very wide, and rests on the prior.",
-        f"Test more batches, or give {BATCH_SD} a prior that you can defend.",
+        f"Test more batches, or give {BATCH_SD} a prior that you can defend (--prior).",
     )
 
 
 def within_conditions(side: Side, design: Design) -> Check:
     """Check that the conditions in service lie within those tested, one at a time and together."""
-    check, remedy = Check("within the tested conditions", side.name), "Test at those conditions."
+    check, remedy = (
+        Check.of("untested_conditions", side.name),
+        "Test at those conditions, or ask for tested ones (--at).",
+    )
     if outside := design.untested:
         ranges = " and ".join(f"{c.column} = {design.at[c.column]:.6g} (tested: {c.extent})" for c in outside)
         return check.failing(
@@ -61,9 +65,9 @@ def _failing(p_values: dict[str, float]) -> str:
     return " and ".join(name for name, p in p_values.items() if p < _FALSE_ALARM / len(p_values))
 
 
-def trend_and_spread(side: Side, design: Design, values: Values) -> list[Check]:
-    """Check the residuals' ranks for a curve or an interaction, and their distance from the middle for a trend."""
-    trend, spread = Check("trend fits", side.name), Check("equal spread", side.name)
+def trend_fits(side: Side, design: Design, values: Values) -> Check:
+    """Check the residuals' ranks for a curve or an interaction."""
+    trend = Check.of("trend", side.name)
     terms = {each: each.terms(design.given.columns[each.column]) for each in design.covariates}
     weight, (low, high) = design.given.weight, rank_ranges(residuals(side, values))
     missed = {str(each): _curves(each, own) for each, own in terms.items()}
@@ -76,21 +80,7 @@ def trend_and_spread(side: Side, design: Design, values: Values) -> list[Check]:
             "interval shows.",
             "Try log(NAME) or category(NAME), or use only the units tested near the conditions in service.",
         )
-    # The mean of |rank - 1/2| over each row's range.
-    ends = np.array([low, high + 1e-9]) - 0.5
-    distance = np.diff(ends * np.abs(ends), axis=0)[0] / np.diff(ends, axis=0)[0] / 2
-    ones = design.terms[:, :1]
-    if names := _failing({str(each): added_terms(distance, ones, own, weight) for each, own in terms.items()}):
-        spread = spread.failing(
-            f"The spread of the {side.name} values changes with {names}, and the model takes it to be the same. The "
-            "bound is too high where the spread is widest.",
-            f"Use only the units tested near the conditions in service, or try {_other_scale(design)}.",
-        )
-    return [trend, spread]
-
-
-def _other_scale(design: Design) -> str:
-    return "normal, whose spread is absolute" if design.log else "lognormal or weibull, whose spread is relative"
+    return trend
 
 
 def design_checks(model: StressStrength, side: Side, values: Values) -> list[Check]:
@@ -99,5 +89,9 @@ def design_checks(model: StressStrength, side: Side, values: Values) -> list[Che
     if design and side.batches:
         checks.append(enough_batches(model, side, design))
     if design and design.covariates:
-        checks += [within_conditions(side, design), *trend_and_spread(side, design, values)]
+        checks += [
+            within_conditions(side, design),
+            trend_fits(side, design, values),
+            equal_spread(side, design, values),
+        ]
     return checks

@@ -13,7 +13,6 @@ from bayesrel.model.adjusted import in_service
 from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import Ranked
 
-_NAME = "within the data"
 _SCORES = np.concatenate([np.linspace(-37, -8.5, 58), np.linspace(-8, 8, 161), np.linspace(8.5, 37, 58)])
 _MOSTLY = 0.8
 
@@ -69,8 +68,8 @@ def within_data(model: StressStrength, values: Values) -> Check:
     shares = [entry for stage in model.stages for entry in shares_beyond_data(model, *stage, values).items()]
     sides = " and ".join(dict.fromkeys(name for name, outside in shares if not sum(outside) < _MOSTLY))
     if not sides:
-        return Check(_NAME)
-    return Check(_NAME, sides).failing(
+        return Check.of("tails")
+    return Check.of("tails", sides).failing(
         f"The failure probability rests on tails beyond the {sides} data: it is an extrapolation of the family, which "
         "the data cannot check.",
         "Sign the robust bound instead (in Python, fit.robust_bound()), which allows for other families.",

@@ -13,8 +13,6 @@ from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.importance import rough_draws
 
-SAME_MODEL = "draws are of this model"
-
 
 def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -> bool:
     """Tell whether a sampler's log density is ours but for a constant, with or without its transforms' Jacobian."""
@@ -36,7 +34,7 @@ def _same_spread(model: StressStrength, values: Values) -> bool:
 @np.errstate(all="ignore")
 def same_model(model: StressStrength, values: Values, log_density: np.ndarray | None) -> Check:
     """Check that draws are of this model's posterior, by the sampler's log density or else by their spread."""
-    check = Check(SAME_MODEL)
+    check = Check.of("extended_model")
     by_spread = log_density is None or model.batched  # a sampler's density has the batches' effects, and ours does not
     if _same_spread(model, values) if by_spread else _same_density(model, values, np.asarray(log_density)):
         return check
@@ -49,7 +47,7 @@ def same_model(model: StressStrength, values: Values, log_density: np.ndarray | 
 
 def added_variables_converged(added: Mapping[str, np.ndarray]) -> Check:
     """Check R-hat and ESS for the variables that an extension added, which are (chain, draw, ...)."""
-    check, poor = Check("added variables converged"), []
+    check, poor = Check.of("added_variables"), []
     for name, draws in added.items():
         columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
         varying = {str(i): column for i, column in enumerate(columns) if np.ptp(column) > 0}

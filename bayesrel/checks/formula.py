@@ -14,11 +14,11 @@ from bayesrel.model.ends import free_ends, is_infinite_at
 def formula_checks(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check for lost digits and for a likelihood without limit, at the parameters `values`."""
     if any(side.family.blurred() for side in model.sides):
-        check, lost = Check("formula keeps its digits"), loses_digits(model, values)
+        check, lost = Check.of("formula_digits"), loses_digits(model, values)
         yield check.failing(f"The answer may be wrong, as {lost}.", REMEDY) if lost else check
     for side in model.tested:
         for own in free_ends(side):
-            check = Check("likelihood is bounded", side.name)
+            check = Check.of("unbounded_likelihood", side.name)
             if is_infinite_at(side, own, side.parameters(values)):
                 check = check.failing(
                     f"The likelihood is unbounded as {side.free[own]} approaches the nearest failure, where the fitted "

@@ -11,6 +11,7 @@ from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import DefaultFamily
+from bayesrel.model.covariates import label
 
 _FAR_ABOVE, _WIDEST = 1e6, 100.0
 
@@ -19,7 +20,7 @@ def known_sides_plausible(model: StressStrength) -> Iterator[Check]:
     """Check that a known distribution is of the data's size, as one given in the wrong terms is not."""
     largest = max(abs(end) for side in model.tested for end in side.data.range)
     for side in (side for side in model.sides if not side.sample and side.family is not FIXED):
-        check, law = Check("known side is plausible", side.name), side.distribution({})
+        check, law = Check.of("known_side", side.name), side.distribution({})
         (mean, sd), median = mean_and_sd(law), float(law.ppf(0.5))
         if abs(median) > _FAR_ABOVE * largest or (median > 0 and float(law.ppf(0.9)) > _WIDEST**2 * median):
             check = check.failing(
@@ -35,7 +36,7 @@ def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]
     fitted = [stage for stage in model.stages if stage[1].free]
     if not (isinstance(model.family, DefaultFamily) and fitted):
         return
-    check = Check("load's family was chosen", "stress")
+    check = Check.of("load_family", "stress")
     shares = [shares_beyond_data(model, *stage, values)[stage[1].name] for stage in fitted]
     if max(share.above for share in shares) > 0.5:
         check = check.failing(
@@ -49,7 +50,7 @@ def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]
 def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check that most parts would pass the proof load."""
     for side in model.strengths if model.proof is not None else ():
-        check, share = Check("most parts survive the proof load", side.name), side.distribution(values).sf(model.proof)
+        check, share = Check.of("proof_survival", side.name), side.distribution(values).sf(model.proof)
         if not share > 0.5:
             check = check.failing(
                 f"Most parts would break at the proof load of {model.proof:g}: a share of {share:.2g} survives it. The "
@@ -57,3 +58,15 @@ def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
                 "Check the proof load and its unit.",
             )
         yield check
+
+
+def proof_conditions_known(model: StressStrength) -> Iterator[Check]:
+    """Doubt a proof load on a strength that depends on conditions, as nothing says at which it is applied."""
+    for side in model.strengths if model.proof is not None else ():
+        if side.design and side.design.covariates:
+            at = ", ".join(f"{column} = {label(value)}" for column, value in side.design.at.items())
+            yield Check.of("proof_conditions", side.name).failing(
+                f"The proof load of {model.proof:g} is taken to be applied at the conditions in service ({at}). "
+                "Where parts are stronger, it removes fewer of the weak ones.",
+                "Unless it is applied at those conditions, leave out proof (--proof).",
+            )

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayesrel.checks.check import Check
-from bayesrel.families.base import Distribution, Values
+from bayesrel.errors import InputError
+from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.likelihood import log_window
-from bayesrel.model.adjusted import residual_model, residuals
-from bayesrel.model.alternatives import alone_under_each
+from bayesrel.model import StressStrength
+from bayesrel.model.adjusted import refitted, residuals
+from bayesrel.model.alternatives import candidates
 from bayesrel.model.sides import Side
 from bayesrel.rows.weighted import Group, Rows
+from bayesrel.samples.sample import Sample
 
 _PARTS = 8
-_DOUBTFUL, _POOR, _POOR_WITH_FIXED_SHAPE = 1.35, 2.4, 5.5  # about the 4%, 0.5% and 0.5% points of the statistic
-NO_FAMILY_FITS = "No bound that assumes one can be relied on, even the robust one."
+_POOR, _POOR_WITH_FIXED_SHAPE = 2.4, 5.5  # about the 0.5% points of the statistic, by simulation
+_DOUBTFUL = 1.6  # all six families exceed this in up to 1% of Weibull samples, and 2% of Gumbel ones
 
 
 class Misfit(NamedTuple):
@@ -68,35 +74,57 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
     return Misfit(float(statistic), float(np.abs(seen - expected).max()), min(1.0, 2 * min(tails)))
 
 
-def _misfit_of(side: Side, values: Values) -> Misfit:
+def _badness(side: Side, values: Values) -> float:
+    """Return a plain side's statistic: 0 if the gap is too small to matter, and infinite if the count is far off."""
+    found = misfit(side.rows, side.distribution(values))
+    if found.count_p_value < 1e-4:
+        return np.inf
+    return found.statistic if found.gap > 0.04 and side.plot.x.size > 1 else 0.0
+
+
+def _as_one_population(side: Side, values: Values) -> tuple[Side, Values]:
+    """Return a side's residuals in place of its design, fitted afresh as the statistic's limits assume."""
     if not side.design:
-        return misfit(side.rows, side.distribution(values))
-    if plain := residual_model(side, values):  # fitted afresh, as the statistic's limits assume
-        return misfit(plain.tested[0].rows, plain.tested[0].distribution(plain.mode()))
-    known = {own: side.known[own] for own in side.family.parameters}
-    return misfit(residuals(side, values).merged(), side.family(**known))
+        return side, values
+    sample = side.data.replicate(residuals(side, values).merged())
+    if plain := refitted(side, sample):
+        return plain.tested[0], plain.mode()
+    return replace(side, sample=sample, free={}, design=None), values
 
 
-def _rejected(side: Side, found: Misfit, limit: float) -> bool:
-    return (found.statistic > limit and found.gap > 0.04 and side.plot.x.size > 1) or found.count_p_value < 1e-4
+def _some_family_fits(sample: Sample, families: Sequence[Family], limit: float) -> bool:
+    for family in families:
+        with suppress(InputError):
+            alone = StressStrength(sample, sample.range[0], family)
+            if _badness(alone.tested[0], alone.mode()) <= limit:
+                return True
+    return False
 
 
-def family_fits(side: Side, values: Values) -> Check:
+def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check]:
     """Check a sample against its distribution at `values` and, if that is doubtful, against the other families."""
-    check, shaped = Check("family fits", side.name), len(set(side.free) & set(side.family.parameters)) > 1
-    found = _misfit_of(side, values)
-    if shaped and _rejected(side, found, _DOUBTFUL):
-        others = ((other.tested[0], other.mode()) for other in alone_under_each(side))
-        if all(_rejected(other, _misfit_of(other, mode), _DOUBTFUL) for other, mode in others):
-            return check.failing(
-                f"The {side.family.name} model fits the {side.name} data poorly, and so does every other "
-                f"built-in family of two parameters. {NO_FAMILY_FITS}",
-                "Look at the probability plot for outliers, batches or a second failure mode.",
+    own, some = Check.of("family_fit", side.name), Check.of("no_family_fits", side.name)
+    plain, fitted = _as_one_population(side, values)
+    badness = _badness(plain, fitted)
+    poor = _POOR if len(plain.free) > 1 else _POOR_WITH_FIXED_SHAPE
+    # Chance seldom makes six families all look doubtful at once. Of a few that the user named, each must be poor.
+    is_stated = side.role in model.plausible
+    own_limit, limit = (poor, _POOR) if is_stated else (_DOUBTFUL, _DOUBTFUL)
+    if badness > own_limit and not _some_family_fits(plain.data, candidates(model, side), limit):
+        others = "family that was given as plausible" if is_stated else "other built-in family of two parameters"
+        more = "Add a family that fits to plausible (--plausible), or look" if is_stated else "Look"
+        finding = f"The {side.family.name} model fits the {side.name} data poorly, and so does every {others}."
+        return [
+            some.failing(
+                f"{finding} No bound that assumes one can be relied on, even the robust one.",
+                f"{more} at the probability plot for outliers, batches (--batch) or a second failure mode.",
             )
-    if not _rejected(side, found, _POOR if shaped else _POOR_WITH_FIXED_SHAPE):
-        return check
-    return check.failing(
-        f"The {side.family.name} model fits the {side.name} data poorly, so R may be wrong by more than its interval "
-        "shows.",
-        f"Check {'the known values, ' if side.known else ''}the priors and the probability plot, and compare families.",
-    )
+        ]
+    if badness > poor:
+        own = own.failing(
+            f"The {side.family.name} model fits the {side.name} data poorly, so R may be wrong by more than its "
+            "interval shows.",
+            f"Check {'the known values, ' if side.known else ''}the priors and the probability plot, and try another "
+            "family (--family).",
+        )
+    return [own, some]

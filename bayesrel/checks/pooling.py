@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from bayesrel.checks.check import Check
+from bayesrel.checks.modes import mode_columns
 from bayesrel.checks.ranks import f_test, rank_ranges
 from bayesrel.families.base import Values
 from bayesrel.model.adjusted import residuals
@@ -51,8 +51,6 @@ def _kinds(side: Side) -> Mapping[str, str]:
 def _remedy(side: Side, name: str, kind: str | None) -> str:
     """Name the option that puts a column into the model."""
     alone = "analyse the weakest group, or the one that matches service, by itself"
-    if re.search(r"(?<![a-z])modes?(?![a-z])", name.casefold()):  # an outcome, which no one can choose in service
-        return f"A failure mode is no condition to set: {alone}, with the others' failures as censored."
     as_batch = f"batch={name!r} ({option('batch', name)})"
     as_covariate = f"covariates=[{name!r}] ({option('covariate', name)})"
     if side.batches:
@@ -64,9 +62,9 @@ def _remedy(side: Side, name: str, kind: str | None) -> str:
 
 def one_population(side: Side, sides: int, values: Values) -> Check:
     """Check that no other column of a side's table, one of so many, is a batch or separates its values."""
-    check, kinds = Check("one population", side.name), _kinds(side)
-    modelled = side.design.roles if side.design else {}
-    names = [name for name in side.data.given.columns if kinds.get(name) not in _UNTESTED and name not in modelled]
+    check, kinds = Check.of("pooling", side.name), _kinds(side)
+    elsewhere = [*(side.design.roles if side.design else ()), *mode_columns(side)]
+    names = [name for name in side.data.given.columns if kinds.get(name) not in _UNTESTED and name not in elsewhere]
     if not names:
         return check
     given = residuals(side, values)

@@ -13,6 +13,7 @@ from bayesrel.methods import mle
 from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.model import StressStrength
 from bayesrel.model.design import BATCH_SD
+from bayesrel.model.distribution_free import is_held_to_survivors
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.text import figure
 
@@ -56,7 +57,7 @@ def _judged(model: StressStrength) -> dict[str, Parameter]:
 
 def priors_agree(model: StressStrength) -> Check:
     """Test, by the likelihood ratio, where the user's priors hold the posterior."""
-    check = Check("priors agree with the data")
+    check = Check.of("prior_conflict")
     if not _chosen(model):
         return check
     best = mle.find(model)
@@ -74,7 +75,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
 
     A figure is quoted only if it was `measured` on a whole fit: that from rough draws is good for the threshold alone.
     """
-    check, chances = Check("data outweigh the priors"), model.chances(draws)
+    check, chances = Check.of("prior_weight"), model.chances(draws)
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
     judged = _judged(model)
     density = log_prior(judged, draws)
@@ -90,10 +91,13 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
         evidence = f"they move R by {min(shift, 99):.1f} standard deviations" if shift > 0.75 else None
     if not evidence:
         return check
-    return check.failing(
+    check = check.failing(
         f"The priors drive part of the answer ({evidence}).",
         "That is right only if you can defend them: compare priors, or test more units.",
     )
+    # With no failures the default priors are bound to drive the mean, but the bound is then held to counting.
+    by_counting = not _chosen(model) and any(is_held_to_survivors(model, s) for s in model.strengths if s.free)
+    return check._replace(blocks=not by_counting)
 
 
 def _stays_wide(parameter: Parameter, draws: np.ndarray) -> bool:
@@ -106,7 +110,7 @@ def _stays_wide(parameter: Parameter, draws: np.ndarray) -> bool:
 
 def parameters_determined(model: StressStrength, draws: Values) -> Check:
     """Check that each parameter's posterior is narrow, or at least much narrower than its prior."""
-    check = Check("parameters determined")
+    check = Check.of("loose_parameters")
     # A parameter such as lam in lam * x**k spans many powers of ten as k varies, however well the data fix the pair.
     tied = [side.free[each.parameters[0]] for side, each in model.space.reparameterisations if each.derived]
     judged = {name: p for name, p in _judged(model).items() if not (name in tied and p.sides[0].guesses[name].span)}

@@ -12,14 +12,14 @@ from bayesrel.text import counted, percent
 
 def sampler_checks(found: Mapping[str, Any]) -> Iterator[Check]:
     """Judge a run's diagnostics."""
-    check = Check("no divergences")
+    check = Check.of("divergences")
     if found["divergences"]:
         check = check.failing(
             f"NUTS had {counted(found['divergences'], 'divergence')}, so it may have missed part of the posterior.",
             "Raise target_accept, or give firmer priors, fewer free parameters or a simpler family.",
         )
     yield check
-    check = Check("chains agree")
+    check = Check.of("r_hat")
     if not found["r_hat"] <= LARGEST_R_HAT:
         check = check.failing(
             f"The chains have not converged (R-hat {found['r_hat']:.3f}, above {LARGEST_R_HAT}), so do not use these "
@@ -27,7 +27,7 @@ def sampler_checks(found: Mapping[str, Any]) -> Iterator[Check]:
             "Raise tune and draws; if that fails, simplify the model.",
         )
     yield check
-    check, ess = Check("enough effective draws"), min(found["ess_bulk"], found["ess_tail"])
+    check, ess = Check.of("effective_draws"), min(found["ess_bulk"], found["ess_tail"])
     if not ess >= LEAST_ESS:
         check = check.failing(
             f"The effective sample size (ESS) is only {ess:.0f}, under {LEAST_ESS}, so the interval is noisy.",
@@ -38,7 +38,7 @@ def sampler_checks(found: Mapping[str, Any]) -> Iterator[Check]:
 
 def draws_beyond_bound(level: float, draws: int) -> Check:
     """Check that enough draws lie beyond a bound for it to be read from them."""
-    check, beyond = Check("draws beyond the bound"), (1 - level) * draws
+    check, beyond = Check.of("tail_draws"), (1 - level) * draws
     if beyond >= 10:
         return check
     return check.failing(

@@ -7,9 +7,13 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.checks.design import design_checks
 from bayesrel.checks.extrapolation import within_data
+from bayesrel.checks.extremes import extreme_is_explained
+from bayesrel.checks.failures_seen import as_few_as_claimed
 from bayesrel.checks.formula import formula_checks
-from bayesrel.checks.loads import known_sides_plausible, load_family_chosen, proof_is_survived
+from bayesrel.checks.independence import loads_independent, sides_independent
+from bayesrel.checks.loads import known_sides_plausible, load_family_chosen, proof_conditions_known, proof_is_survived
 from bayesrel.checks.misfit import family_fits
+from bayesrel.checks.modes import one_mode
 from bayesrel.checks.pooling import one_population
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
 from bayesrel.checks.reading import read_without_doubt
@@ -25,19 +29,27 @@ def typical(model: StressStrength, draws: Values) -> dict[str, float]:
     return model.space.values(np.median(points.reshape(-1, points.shape[-1]), axis=0))
 
 
+@np.errstate(all="ignore")
 def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
-    """Check for misreading, pooling, thin data, poor fit and extrapolation, at the parameters `fitted`."""
+    """Check for misreading, mixed populations, dependence, thin data, poor fit and extrapolation, at `fitted`."""
+    sides = model.tested
     return [
-        *(check for side in model.tested for check in read_without_doubt(side)),
-        *(one_population(side, len(model.tested), fitted) for side in model.tested),
-        *(enough_data(model, side) for side in model.tested if side.free),
-        *(check for side in model.tested for check in design_checks(model, side, fitted)),
+        *(check for side in sides for check in read_without_doubt(side)),
+        *(one_population(side, len(sides), fitted) for side in sides),
+        *(one_mode(side) for side in sides if side.role == "strength"),
+        *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
+        *(sides_independent(x, y, fitted) for x, y in model.stages if x.sample and y.sample),
+        *(enough_data(model, side) for side in sides if side.free),
+        *(check for side in sides for check in design_checks(model, side, fitted)),
         *formula_checks(model, fitted),
-        *(family_fits(side, fitted) for side in model.tested),
+        *(check for side in sides for check in family_fits(model, side, fitted)),
+        *(extreme_is_explained(model, side, fitted) for side in sides),
+        *(as_few_as_claimed(model, side, fitted) for side in sides),
         within_data(model, fitted),
         *load_family_chosen(model, fitted),
         *known_sides_plausible(model),
         *proof_is_survived(model, fitted),
+        *proof_conditions_known(model),
     ]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bayesrel.checks.check import Check
 from bayesrel.model import StressStrength
-from bayesrel.model.distribution_free import is_unshaped, survivors_at
+from bayesrel.model.distribution_free import is_held_to_survivors, is_unshaped, survivors_at
 from bayesrel.model.sides import Side
 from bayesrel.text import chance, counted
 
@@ -32,9 +32,10 @@ def _no_failures(model: StressStrength, side: Side) -> tuple[str, str]:
 
 def enough_data(model: StressStrength, side: Side) -> Check:
     """Check that a sample shows both where its distribution lies and how wide it is."""
-    check, rows = Check("enough data", side.name), side.rows
+    check, rows = Check.of("thin_data", side.name), side.rows
     if not rows.failures:
-        return check.failing(*_no_failures(model, side))
+        by_counting = side.role == "strength" and is_held_to_survivors(model, side)
+        return (Check.of("no_failures", side.name) if by_counting else check).failing(*_no_failures(model, side))
     if rows.one_sided:
         return check.failing(
             f"Every {side.name} unit had already failed when it was checked. The data bound it from one side only, so "

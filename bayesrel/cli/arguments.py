@@ -66,6 +66,7 @@ def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
             add(f"--known-{side}", metavar="VALUE", help=f"an untested {side}: a number, or 'gumbel(mean=40, cov=0.1)'")
         add("--loads", type=float, metavar="N", help="how many independent loads one part meets (default 1)")
         add("--proof", type=float, metavar="LOAD", help="a load that every part in service has survived")
+        add("--plausible", metavar="SIDE=A,B", **_PAIRS, help="the only families that the robust bound must allow for")
     add = command.add_argument_group("reading data").add_argument
     for side in ("strength", "stress"):
         add(f"--{side}", metavar="LABEL", help=f"the label, column or sheet that holds the {side}")
@@ -162,6 +163,8 @@ def parser() -> argparse.ArgumentParser:
     add("fit report plan", "--target", type=float, metavar="R", help="a reliability to meet, such as 0.99")
     add("fit report plan", "--max-failure", type=float, metavar="P", help="the same as a failure probability: 1e-5")
     add("fit report", "--check", action="store_true", help="exit with status 1 unless the verdict is 'met'")
+    add("basis", "--check", action="store_true", help="exit with status 1 if a doubt stands in the way of the values")
+    add("fit report basis", "--accept", metavar="CODE=REASON", **_PAIRS, help="accept a doubt, and record why")
     add(
         "fit",
         "--percentiles",

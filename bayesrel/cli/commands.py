@@ -14,6 +14,7 @@ from bayesrel.cli.inputs import families_of, given, model_of, numeric, settings_
 from bayesrel.cli.outputs import Output, check_out, write
 from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import MODEL_KEYS, checked_keys
+from bayesrel.results.doubts import read_accept
 from bayesrel.results.target import Target
 from bayesrel.text import command_line, plain
 from bayesrel.utilities.atomic import write_netcdf
@@ -49,7 +50,8 @@ def _check_status(args: argparse.Namespace, data: Mapping[str, Any]) -> int:
 
 def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     fit = _fitted(args, settings)
-    shown = {"robust": args.robust or fit.rests_on_tails, **given(args, "target", "max_failure")}
+    shown = {"robust": args.robust or fit.rests_on_tails, "accept": settings["accept"]}
+    shown |= given(args, "target", "max_failure")
     text, data = fit.text(warnings=False, **shown), fit.to_dict(**shown)
     if args.percentiles:
         table = fit.percentiles(args.percentiles)
@@ -70,9 +72,10 @@ def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     design = side.design.options if side.design else {}
     found = br.basis(
         model.strength, side.family.as_defined, **design, known=side.known, priors=priors,
-        random_seed=args.seed, progressbar=not args.quiet,
+        random_seed=args.seed, progressbar=not args.quiet, accept=settings["accept"],
     )  # fmt: skip
-    return Output(_without_warnings(found.table)[0], found.to_dict(), lambda: found.table, found.warnings)
+    text, status = _without_warnings(found.table)[0], int(args.check and bool(found.blocked_by))
+    return Output(text, found.to_dict(), lambda: found.table, found.warnings, status=status)
 
 
 def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
@@ -136,9 +139,11 @@ def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     options["command"] = command_line(["bayesrel", *args.argv[:after], *seed, *args.argv[after:]])
     options["inputs"] = [name for name in args.files if name.lower().endswith((".toml", ".nc"))]
     options |= {"title": str(title)} if title else {}
-    result = br.write_report(fit, path, **goal, **options)
-    data = fit.to_dict(robust=not fit.extended, **goal) | {"report": path, "validation": result.to_dict()}
-    verdict = [repr(fit.verdict(**goal))] if goal else []
+    accept = settings["accept"]
+    result = br.write_report(fit, path, **goal, accept=accept, **options)
+    data = fit.to_dict(robust=not fit.extended, **goal, accept=accept)
+    data |= {"report": path, "validation": result.to_dict()}
+    verdict = [repr(fit.verdict(**goal, accept=accept))] if goal else []
     status = int(fit.diagnostics["ok"] and not result.ok) or _check_status(args, data)
     return Output("\n".join([*verdict, f"Wrote {path}"]), data, warnings=data["warnings"], status=status)
 
@@ -213,7 +218,9 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_of(args)
     if args.out:
         check_out(args, settings)
-    if not Target.of(**given(args, "target", "max_failure")) and getattr(args, "check", False):
+    settings["accept"] = read_accept(settings.get("accept")) | read_accept(getattr(args, "accept", None))
+    goal = Target.of(**given(args, "target", "max_failure"))
+    if args.command in ("fit", "report") and args.check and not goal:
         raise InputError("--check needs something to check. Give --target or --max-failure.")
     output = _COMMANDS[args.command](args, settings)
     as_json = json.dumps(plain({**settings.get("what was read", {}), **output.data}), indent=2, allow_nan=False)

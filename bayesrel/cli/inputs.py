@@ -11,6 +11,7 @@ import bayesrel as br
 from bayesrel.errors import InputError
 from bayesrel.families.specified import FIXED
 from bayesrel.io.analysis import build_model, define, read_settings
+from bayesrel.model.sides import ROLES
 from bayesrel.utilities.paths import user_path
 
 
@@ -72,6 +73,7 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
         "batch": args.batch,
         "covariates": args.covariate,
         "at": {name: numeric(value) for name, value in args.at.items()},
+        "plausible": {side.lower(): listed([names]) for side, names in getattr(args, "plausible", {}).items()},
         "read": given(
             args, "strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit", "pass_fail", "hidden_rows"
         )
@@ -115,6 +117,8 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
         if len(defined) > 1 and "family" not in settings | changes:
             raise InputError(f"Several families are defined. Choose with --family, as in --family {defined[0]}.")
         settings.setdefault("family", defined[0])
+    if "plausible" in changes and not isinstance(settings.get("plausible", {}), dict):  # one list for both sides
+        settings["plausible"] = {role: settings["plausible"] for role in ROLES if role not in settings | changes}
     return settings | {
         name: settings.get(name, {}) | value if isinstance(value, dict) else value for name, value in changes.items()
     }
@@ -135,6 +139,8 @@ def without_load(settings: dict[str, Any]) -> None:
         settings[name] = {k: v for k, v in settings.get(name, {}).items() if not k.lower().startswith("stress_")}
     if settings.get("shared") or (model and model.shared):
         print("Warning: basis reads the strength data alone, so nothing is shared with the stress.", file=sys.stderr)
+    if settings.pop("plausible", None) or (model and model.plausible):
+        print("Warning: basis values are for the one family, so plausible plays no part.", file=sys.stderr)
     settings |= {"stress": 1.0, "shared": ()}
 
 

@@ -18,8 +18,20 @@ from bayesrel.model.sides import ROLES
 from bayesrel.samples.planned import RANK, kind_of, planned
 from bayesrel.utilities.paths import user_path
 
-MODEL_KEYS = ("family", "shared", "known", "priors", "system", "batch", "covariates", "at", "loads", "proof")
-_TABLES = ("read", "at", "known", "priors", "prior_sets", "study", "plan", "expected", "define", "scheme")
+MODEL_KEYS = (
+    "family",
+    "shared",
+    "known",
+    "priors",
+    "system",
+    "batch",
+    "covariates",
+    "at",
+    "loads",
+    "proof",
+    "plausible",
+)
+_TABLES = ("read", "at", "known", "priors", "prior_sets", "study", "plan", "expected", "define", "scheme", "accept")
 _KEYS = tuple(dict.fromkeys(("data", *ROLES, *MODEL_KEYS, *_TABLES, "families", "title", "source")))
 _DEFINITION_KEYS = ("parameters", *KINDS, "real", "support")
 _MOST_BYTES = 2**20
@@ -96,7 +108,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
             if strays := [
                 entry
                 for entry in settings.get(name, {})
-                if name in ("priors", "known", "at") and entry.lower() in _KEYS
+                if name in ("priors", "known", "at", "accept") and entry.lower() in _KEYS
             ]:
                 raise InputError(f"{strays[0]} has fallen inside the [{name}] table. Move it above the first table.")
         for name, table in settings.get("define", {}).items():

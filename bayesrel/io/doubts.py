@@ -6,12 +6,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bayesrel.cells import entries
 from bayesrel.io import statuses
 from bayesrel.io.blocks import Block
-from bayesrel.io.headers import Header
-from bayesrel.io.options import Options
+from bayesrel.io.headers import EXACT, Header
+from bayesrel.io.options import Options, choose, leave_out
 from bayesrel.samples.sample import Sample
 from bayesrel.text import counted
+
+_MANY_UNITS = 1000  # on a typical row
 
 type Doubt = tuple[str, str, str]
 """A check's name, its finding and its remedy."""
@@ -64,6 +67,19 @@ def _non_detects(side: str, sample: Sample) -> Iterator[Doubt]:
         )
 
 
+def _counts(blocks: Sequence[Block]) -> Iterator[Doubt]:
+    """Doubt a count that is known only by a short header such as N, if its entries are as large as cycles are."""
+    for block in (block for block in blocks if "count" in block.columns):
+        column, counts = block.columns["count"], entries.loosely(block.cells("count"))
+        if column.rank < EXACT and counts is not None and np.median(np.nan_to_num(counts)) >= _MANY_UNITS:
+            yield (
+                "counts are of units",
+                f"The column {column} was read as the units on each row, {np.nansum(counts):,.0f} in all, but it may "
+                "hold cycles or another measurement.",
+                f"If it counts units, give {choose('count', column.label)}; otherwise give {leave_out(column.label)}.",
+            )
+
+
 def _of_workbook(header: Header, blocks: Sequence[Block], options: Options) -> Iterator[Doubt]:
     sheet = header.sheet
     hidden = (
@@ -95,5 +111,6 @@ def doubts_about(side: str, sample: Sample, header: Header, blocks: Sequence[Blo
             if options.statuses or not any("status" in block.columns for block in blocks)
             else _non_detects(side, sample)
         ),
+        *_counts(blocks),
         *_of_workbook(header, blocks, options),
     ]

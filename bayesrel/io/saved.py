@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.checks.check import Check
+from bayesrel.checks.codes import CODE_BY_NAME
 from bayesrel.errors import InputError, seed
 from bayesrel.families.custom import Custom
 from bayesrel.model import StressStrength
@@ -20,6 +22,8 @@ from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import by_row
 from bayesrel.utilities.paths import user_path
+
+_WITH_CODES = 4  # the first format whose checks have them
 
 
 def _open(path: Path) -> xr.DataTree:
@@ -51,6 +55,27 @@ def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.Dat
     return stored[0].shape == stored[1].shape and np.allclose(computed, stored, rtol=1e-6, atol=0)
 
 
+def _stored_checks(about: Mapping[str, Any]) -> tuple[Check, ...]:
+    """Return the checks as they were saved. Formats 2 and 3 kept no codes, and format 1 only the failures' text."""
+    if not about.get("checks"):
+        return tuple(Check.of("earlier_warning").failing(text, "") for text in about["cautions"])
+    checks = []
+    for name, side, finding, remedy, *coded in about["checks"]:
+        check = Check.of(coded[0] if coded else CODE_BY_NAME[name], side)
+        check = check.failing(finding, remedy) if finding else check
+        checks.append(check._replace(blocks=coded[1]) if coded else check)
+    return tuple(checks)
+
+
+def _checked_afresh(fit: Fit) -> Fit:
+    """Make the checks that an earlier release lacked, as "met" must rest on all of them. No warning is dropped."""
+    fresh = fit.checks_for(fit.model)
+    found = {(check.name, check.side) for check in fresh if not check.passed}
+    lapsed = [check for check in fit.model_checks if not check.passed and (check.name, check.side) not in found]
+    kept = [Check.of("earlier_warning", check.side).failing(check.finding, check.remedy) for check in lapsed]
+    return replace(fit, model_checks=(*fresh, *kept))
+
+
 def _restore(tree: xr.DataTree) -> Fit:
     record, about = json.loads(tree.attrs["model"]), json.loads(tree.attrs["fit"])
     model = from_record(record, {str(name): column.values for name, column in tree["constant_data"].data_vars.items()})
@@ -62,9 +87,9 @@ def _restore(tree: xr.DataTree) -> Fit:
     # ArviZ and xarray write no checksum, so what they wrote is checked against the model.
     if "checksum" not in tree.attrs and not _agrees(model, draws, tree, np.s_[:, :]):
         raise InputError("It is damaged or was edited: its draws do not match its model. Restore a copy, or fit again.")
-    # The first release kept only the text of the checks that failed.
-    checks = about.get("checks") or [("warning when fitted", None, text) for text in about["cautions"]]
-    fit = Fit(model, draws, stats, about["settings"], about["versions"], tuple(Check(*entry) for entry in checks))
+    fit = Fit(model, draws, stats, about["settings"], about["versions"], _stored_checks(about))
+    if tree.attrs["bayesrel_format"] < _WITH_CODES:
+        fit = _checked_afresh(fit)
     if "checksum" not in tree.attrs:
         seed(fit.settings["random_seed"])
         fit.text()  # reads every other setting, so that damage shows now and not at first use

@@ -9,9 +9,10 @@ import numpy as np
 from bayesrel.families.base import Values
 from bayesrel.model.batches import conditional_effects
 from bayesrel.model.design import BATCH_SD
-from bayesrel.model.sides import Side
+from bayesrel.model.sides import Side, given_for
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.samples.given import GivenRows
+from bayesrel.samples.sample import Sample
 
 
 def residuals(side: Side, values: Values) -> GivenRows:
@@ -30,13 +31,40 @@ def residuals(side: Side, values: Values) -> GivenRows:
     return design.adjusted(shift)
 
 
-def residual_model(side: Side, values: Values) -> StressStrength | None:
-    """Return a design's residuals as a plain sample of its family, or None if that leaves nothing to fit."""
-    known = {own: value for own, value in side.known.items() if own in side.family.parameters}
-    if len(known) == len(side.family.parameters):
+def refitted(side: Side, sample: Sample) -> StressStrength | None:
+    """Return a model of another sample under a side's family and known values, unless that leaves nothing to fit."""
+    family = side.family.as_defined
+    known = {own: value for own, value in side.known.items() if own in family.parameters}
+    if len(known) == len(family.parameters):
         return None
-    sample = side.data.replicate(residuals(side, values).merged())
-    return StressStrength(sample, sample.range[0], side.family, known=known)
+    return StressStrength(sample, sample.range[0], family, known=known)
+
+
+def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
+    """Return the rows in the order given, less their trend, and a number for each one's batch and levels."""
+    given, design = side.data.given, side.design
+    if not design:
+        return given, np.zeros(given.value.size, int)
+    given = given_for(side.data, side.family, side.name)
+    grouping = [each.column for each in design.covariates if each.levels]
+    grouping += [design.batch_column] if design.batch_column else []
+    codes = [np.unique(given.columns[column], return_inverse=True)[1] for column in grouping]
+    groups = np.unique(np.column_stack([np.zeros(given.value.size), *codes]), axis=0, return_inverse=True)[1]
+    unsorted = replace(design, given=given)
+    return unsorted.adjusted(design.trend(side.parameters(values), unsorted.terms.T[1:])), groups.ravel()
+
+
+def as_in_service(side: Side, values: Values) -> GivenRows:
+    """Return the rows that have each category's level in service, moved along any trend to its value there."""
+    if not side.design:
+        return side.data.given
+    design = side.design
+    moved = design.adjusted(design.trend(side.parameters(values), (design.terms - design.service).T[1:]))
+    alike = np.ones(moved.value.size, bool)
+    for category in (each for each in design.covariates if each.levels):
+        wanted = category.terms([design.at[category.column]])
+        alike &= (category.terms(moved.columns[category.column]) == wanted).all(axis=1)
+    return moved.take(alike)
 
 
 def in_service(side: Side, values: Values) -> Side:

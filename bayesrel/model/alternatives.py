@@ -1,12 +1,15 @@
-"""The two-parameter built-in families, as other accounts of a side's data."""
+"""Other families as accounts of a side's data: which are plausible, and the model under them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.families import BUILT_IN
+from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.by_percentile import ByPercentile, by_percentile
 from bayesrel.model.priors import Prior
@@ -14,15 +17,71 @@ from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
 
 CANDIDATES = tuple(family for family in BUILT_IN.values() if len(family.parameters) == 2)
+_RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
 
 
-def alone_under_each(side: Side) -> Iterator[StressStrength]:
-    """Yield a side by itself, with default priors, under each candidate that can hold its values."""
-    for family in CANDIDATES:
-        try:
-            yield StressStrength(side.data, side.data.range[0], family, **(side.design.options if side.design else {}))
-        except InputError:
-            continue
+def candidates(model: StressStrength, side: Side) -> list[Family]:
+    """Return the families that the user calls plausible, or else the usual ones that can hold the side's values."""
+    if side.role in model.plausible:
+        return [get_family(family) for family in model.plausible[side.role]]
+    return [family for family in CANDIDATES if not (family.positive and side.data.not_positive)]
+
+
+class Stated(NamedTuple):
+    """The known values and the priors that the user gave, by the parameters' full names."""
+
+    known: dict[str, float]
+    priors: dict[str, Prior]
+
+
+def _stated(model: StressStrength, side: Side, family: Family | None, prefix: str) -> Stated:
+    """Return what the user said of a side that still holds under another family, or under its own if that is None.
+
+    What is said of batches and slopes holds under any. A shift of log x becomes one of x at the data's centre.
+    """
+    kept = side.own if family is None else side.design.parameters if side.design else []
+    chosen = {own: model.parameters[name] for own, name in side.free.items() if own in kept}
+    known = {f"{prefix}_{own}": value for own, value in side.known.items() if own in kept}
+    priors = {f"{prefix}_{own}": parameter.prior for own, parameter in chosen.items() if not parameter.default}
+    if family is None or family.positive == side.family.positive or not (known or priors):
+        return Stated(known, priors)
+    centre = abs(side.plot.centre(log=False))
+    factor = centre if side.family.positive else 1 / centre
+    return Stated({k: factor * value for k, value in known.items()}, {k: p.scaled(factor) for k, p in priors.items()})
+
+
+def alone_under(model: StressStrength, side: Side, family: Family) -> StressStrength:
+    """Return a side by itself, as a strength against an idle load, under a family with default priors."""
+    known, priors = _stated(model, side, family, "strength")
+    design = side.design.options if side.design else {}
+    return StressStrength(side.data, side.data.range[0], family, known=known, priors=priors, **design)
+
+
+class Plausible(NamedTuple):
+    """The families that a bound must allow for, and by name why others could not be judged."""
+
+    families: list[Family]
+    refused: dict[str, str]
+
+    @classmethod
+    def of(cls, model: StressStrength, role: str) -> Plausible:
+        """Fit each candidate. Those that the user named all stay, and of the usual ones those that fit well enough."""
+        sides = [side for side in model.tested if side.role == role]
+        heights, refused = {}, {}
+        for family in (f for f in candidates(model, sides[0]) if all(f in candidates(model, s) for s in sides)):
+            try:
+                heights[family] = sum(_height(alone_under(model, side, family)) for side in sides)
+            except InputError as reason:
+                refused[family.name] = str(reason)
+        least = -np.inf if role in model.plausible else max(heights.values(), default=0) - _RULED_OUT
+        return cls([family for family, height in heights.items() if height > least], refused)
+
+
+def _height(alone: StressStrength) -> float:
+    height = float(alone.space.log_likelihood(alone.mode()))
+    if not np.isfinite(height):
+        raise InputError("No parameter values were found at which the data are possible.")
+    return height
 
 
 def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) -> dict[str, Prior]:
@@ -40,10 +99,8 @@ def with_families(model: StressStrength, families: Mapping[str, Family | None]) 
     """Give tested roles other families, with default priors. None keeps a role's own, with all it was told."""
     if not any(families.values()):
         return model
-    kept = [side for side in model.tested if families[side.role] is None]
-    known = {f"{side.name}_{own}": value for side in kept for own, value in side.known.items()}
-    chosen = {f"{side.name}_{own}": model.parameters[name] for side in kept for own, name in side.free.items()}
-    priors = {name: parameter.prior for name, parameter in chosen.items() if not parameter.default}
+    stated = [_stated(model, side, families[side.role], side.name) for side in model.tested]
+    known = {name: value for each in stated for name, value in each.known.items()}
+    priors = {name: prior for each in stated for name, prior in each.priors.items()}
     family = {side.role: families[side.role] or side.family.as_defined for side in model.tested}
-    priors |= percentile_beliefs(model, family)
-    return model.replace(family=family, shared=(), known=known, priors=priors)
+    return model.replace(family=family, shared=(), known=known, priors=priors | percentile_beliefs(model, family))

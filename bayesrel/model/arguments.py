@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, number, one_of, several
-from bayesrel.families import as_distribution, get_family
+from bayesrel.families import BUILT_IN, as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.by_percentile import PERCENTILE, by_percentile
 from bayesrel.families.specified import check_speed
@@ -65,6 +65,25 @@ def families_by_role(family: Any, roles: Sequence[str]) -> dict[str, Family]:
     if missing := [role for role in roles if role not in by_role]:
         raise InputError(f"family names none for {missing[0]}. Give one for each side that was tested.")
     return {role: get_family(by_role[role]) for role in roles}
+
+
+def read_plausible(plausible: Any, tested: Sequence[Side]) -> dict[str, tuple[str | Family, ...]]:
+    """Read the `plausible` argument. A family that is not built in is kept as itself, since its name may be reused."""
+    roles = list(dict.fromkeys(side.role for side in tested))
+    if plausible is None:
+        return {}
+    by_role = plausible if isinstance(plausible, Mapping) else dict.fromkeys(roles, plausible)
+    found = {}
+    for name, entries in by_role.items():
+        role = one_of("side in plausible", name, ROLES)
+        listed = [entries] if isinstance(entries, Family) else several(f"plausible for the {role}", entries)
+        if role not in roles:
+            raise InputError(f"The {role} is known, so it has no other plausible families. Take it out of plausible.")
+        if not listed or role in found:
+            raise InputError(f"Give plausible one list of families for the {role}, as in {{'{role}': ['gumbel']}}.")
+        families = dict.fromkeys(map(get_family, listed))
+        found[role] = tuple(family.name if family.name in BUILT_IN else family for family in families)
+    return found
 
 
 def percentile_priors(priors: Any, families: Mapping[str, Family]) -> dict[str, str]:

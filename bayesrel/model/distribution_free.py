@@ -147,6 +147,13 @@ def _unfailed(model: StressStrength) -> tuple[list[Side], dict[Side, Any]]:
     return unshaped, {side: side.location for side in shaped}
 
 
+def is_held_to_survivors(model: StressStrength, side: Side) -> bool:
+    """Tell whether a strength has no failures, and a bound that is the classical one and not its priors'."""
+    unshaped, places = _unfailed(model)
+    by_default_prior = not side.rows.failures and side.multiplier in _defaults(model, side)
+    return side in unshaped or side in places or by_default_prior
+
+
 def percentile_limit(model: StressStrength, side: Side, share: float, level: float) -> float:
     """Return the highest lower bound that a side's survivors can show on the value below which a share of it lies."""
     unshaped, places = _unfailed(model)

@@ -75,6 +75,18 @@ _KINDS = {
     "Wald": _Kind("mu lam", _half, lambda s, mu, lam: s.invgauss(mu / lam, scale=lam)),
     "Weibull": _Kind("alpha beta", _half, lambda s, a, b: s.weibull_min(a, scale=b)),
 }
+# The power of the parameter's unit that each argument carries, where that is not 1 for all.
+_POWERS_OF_THE_UNIT = {
+    "BoxTiao": (1, 0),
+    "Exponential": (-1,),
+    "Gamma": (0, -1),
+    "GeneralizedGamma": (0, 0, 1),
+    "InverseGamma": (0, 1),
+    "Pareto": (0, 1),
+    "StudentT": (0, 1, 1),
+    "Weibull": (0, 1),
+}
+
 # Names for special cases of the above: their arguments, and the prior that they stand for.
 _SPECIAL: dict[str, tuple[str, Callable[..., Prior]]] = {
     "HalfFlat": ("", lambda: Prior("Gamma", (1.0, 0.0))),
@@ -181,6 +193,18 @@ class Prior:
         if 0 < abs(high) < _INF and high - low <= _NARROWEST * abs(high):
             raise InputError(f"{self} allows only one value, {high:g}. Give that as known instead.")
         return self
+
+    def scaled(self, factor: float) -> Prior:
+        """Return the prior of the parameter times a positive factor."""
+        if self.kind == "Beta":
+            raise InputError(f"The prior {self} cannot be put into another unit. Give it as a Gamma or a LogNormal.")
+        lower, upper = factor * self.lower, factor * self.upper
+        if self.kind == "ChiSquared":
+            return Prior("Gamma", (self.values[0] / 2, 0.5 / factor), lower, upper)
+        if self.kind in ("LogNormal", "LogPlateau"):
+            return Prior(self.kind, (self.values[0] + math.log(factor), self.values[1]), lower, upper)
+        powers = _POWERS_OF_THE_UNIT.get(self.kind, (1,) * len(self.values))
+        return Prior(self.kind, tuple(v * factor**p for v, p in zip(self.values, powers, strict=True)), lower, upper)
 
     def power_gamma(self, exponent: float) -> tuple[float, float] | None:
         """Return (a, log b) if the parameter raised to `exponent` is Gamma(a, b), the conjugate form."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition
+from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.specified import FIXED
 from bayesrel.model.covariates import find_column, stray_text
@@ -68,12 +68,15 @@ def _sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndar
     return replace(sample, source=Source(**entry["source"])) if entry.get("source") else sample
 
 
+def _family_record(family: Family) -> dict[str, Any]:
+    return {"family": family.name} | ({"definition": family.definition} if family.definition else {})
+
+
 def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return a description that JSON can hold, and the samples as numeric columns."""
     sides, blocks, others = [], [], {}
     for index, side in enumerate(model.sides):
-        entry: dict[str, Any] = {"name": side.name, "family": side.family.name}
-        entry |= {"definition": side.family.definition} if side.family.definition else {}
+        entry: dict[str, Any] = {"name": side.name} | _family_record(side.family)
         if side.sample:
             description, rows, columns = _sample_record(side.sample, index)
             entry |= description | {"custom": side.family.name not in BUILT_IN}
@@ -91,6 +94,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         "system": model.system and asdict(model.system),
         "design": {"batch": model.batch, "covariates": model.covariates, "at": model.at},
         "service": {"loads": model.loads, "proof": model.proof},
+        "plausible": {role: [_family_record(get_family(f)) for f in each] for role, each in model.plausible.items()},
     }
     return plain(record), {name: np.concatenate([rows[name] for rows in blocks]) for name in blocks[0]} | others
 
@@ -149,6 +153,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         system=record["system"] and System(**record["system"]),
         **_design_from(record),
         **record.get("service", {}),
+        plausible={role: list(map(_family_from, entries)) for role, entries in record.get("plausible", {}).items()},
     )
     moved = {
         name: replace(as_prior(text), was_default=True)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError, instance_of, several
-from bayesrel.families import BUILT_IN
+from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.by_percentile import ByPercentile
 from bayesrel.families.moments import mean_and_sd
@@ -62,6 +62,9 @@ class StressStrength:
         R is for one part that meets this many independent loads.
     proof : float, optional
         A load that every part in service has survived, and that did it no harm. The tested parts had not.
+    plausible : mapping of str to sequence, optional
+        By side, the families that a standard or the physics allows; or one list for each tested side. The robust bound
+        then allows for these and the model's own, and for no others. That is shown as your assumption.
 
     Raises
     ------
@@ -81,6 +84,7 @@ class StressStrength:
     at: Mapping[str, Any] = field(default_factory=dict)
     loads: int = 1
     proof: float | None = None
+    plausible: Any = field(default_factory=dict)
 
     service: Service = field(init=False)
     strengths: tuple[Side, ...] = field(init=False)
@@ -93,6 +97,7 @@ class StressStrength:
         sides = design_arguments.with_designs(self._read_sides(), self.batch, self.covariates, self.at)
         tested = [side for side in sides if side.sample]
         self._read_service()
+        self._settle("plausible", arguments.read_plausible(self.plausible, tested))
         arguments.check_units([side.data for side in tested])
         self._settle("shared", arguments.read_shared(self.shared, tested))
         self._settle("known", arguments.read_known(self.known, tested, self.shared))
@@ -218,6 +223,11 @@ class StressStrength:
         """Each covariate's value in service, by its column's header."""
         return {column: value for side in self.sides if side.design for column, value in side.design.at.items()}
 
+    @property
+    def plausible_names(self) -> dict[str, list[str]]:
+        """The names of the families in `plausible`, by role."""
+        return {role: [get_family(each).name for each in families] for role, families in self.plausible.items()}
+
     def require_one_population(self, reason: str) -> None:
         """Refuse a model with batches or conditions, for something that cannot take them."""
         if self.has_design:
@@ -314,6 +324,7 @@ class StressStrength:
         lines += [("system", str(self.system))] if self.system else []
         lines += [("service", str(self.service))] if self.service != Service() else []
         lines += [(name, f"known: {value:g}") for name, value in self.known.items()]
+        lines += [(f"plausible {role}", ", ".join(names)) for role, names in self.plausible_names.items()]
         lines += [("shared", ", ".join(self.shared))] if self.shared else []
         return lines + [(name, f"~ {p}") for name, p in self.parameters.items() if priors]
 

@@ -14,12 +14,14 @@ import jinja2
 import matplotlib.pyplot as plt
 
 from bayesrel import plots
+from bayesrel.checks.check import warnings_of
 from bayesrel.errors import seed
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
 from bayesrel.plots.design import trend
 from bayesrel.report import tables
 from bayesrel.results.answer import convergence_text
+from bayesrel.results.doubts import Doubts, read_accept
 from bayesrel.results.fit import Fit
 from bayesrel.results.target import Target
 from bayesrel.utilities.atomic import write_text
@@ -75,6 +77,7 @@ def write_report(
     title: str = _TITLE,
     target: float | None = None,
     max_failure: float | None = None,
+    accept: Mapping[str, str] | None = None,
     command: str | None = None,
     inputs: Sequence[str | os.PathLike[str]] = (),
     random_seed: Any = None,
@@ -90,6 +93,8 @@ def write_report(
     title : str
     target, max_failure : float, optional
         A least R, or a greatest failure probability, on which to give a verdict.
+    accept : mapping of str to str, optional
+        As for `Fit.verdict`. Each reason stands beside the verdict.
     command : str, optional
         What repeats the analysis, for the record.
     inputs : sequence of path
@@ -105,26 +110,36 @@ def write_report(
     """
     goal: dict[str, Any] = {"target": target, "max_failure": max_failure}
     stated, progressbar = Target.of(**goal), sampling.get("progressbar", True)
+    accept = read_accept(accept)
     if not isinstance(fit, Fit):
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
-    answer = dict(fit.answer(robust=not fit.extended, **goal))
-    answer.pop("Verdict", None)
+    found = fit.to_dict(robust=not fit.extended, **goal, accept=accept)
+    verdict = fit.verdict(**goal, accept=accept) if stated else None
+    every = [*fit.checks, *(() if fit.extended else fit.robust_bound().checks)]
+    doubts = verdict.doubts if verdict else Doubts.of(every, accept)
+    in_headline = [*(verdict.lines() if verdict else ()), *doubts.lines()]
+    answer = dict(
+        line for line in fit.answer(robust=not fit.extended, **goal, accept=accept) if line not in in_headline
+    )
     checked = validate(fit, methods=_methods(fit), random_seed=fit.settings["random_seed"], progressbar=progressbar)
-    warnings = [*(stated.warnings if stated else ()), *fit.warnings]
+    warnings = [note for note in found["warnings"] if note not in warnings_of([*doubts.standing, *doubts.set_aside])]
     if disagrees := fit.diagnostics["ok"] and not checked.ok:
         warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
         answer[_TRUST] = "NO: two ways of computing it disagree"
     heading = {} if title == _TITLE else {"title": title}
-    in_python = _call("write_report", _fit_call(fit.settings), repr(user_path(path).name), **heading, **goal)
+    in_python = _call(
+        "write_report", _fit_call(fit.settings), repr(user_path(path).name), **heading, **goal, accept=accept or None
+    )
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
         title=title,
         fit=fit,
-        verdict=fit.verdict(**goal) if stated and not disagrees else None,
+        verdict=None if disagrees else verdict,
+        doubts=doubts,
         robust=fit.robust_bound() if fit.diagnostics["ok"] and not (fit.extended or disagrees) else None,
         answer=answer.items(),
         warnings=warnings,
-        checks=tables.checks(fit),
+        checks=tables.checks(every, doubts, robust=not fit.extended),
         families=None if fit.extended else tables.families(fit, progressbar),
         samples=[(side, tables.data(side)) for side in fit.model.tested],
         structure=fit.model.describe(priors=False),

@@ -12,6 +12,7 @@ from bayesrel.io.cells import read_bytes
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import CANDIDATES
 from bayesrel.model.sides import Side
+from bayesrel.results.doubts import Doubts
 from bayesrel.results.fit import Fit
 from bayesrel.text import chance, interval_label, percent
 from bayesrel.utilities.paths import printable
@@ -19,6 +20,7 @@ from bayesrel.utilities.tables import Table
 from bayesrel.workflow.compare_families import compare_families
 from bayesrel.workflow.validate import Validation
 
+_GRAVEST_FIRST = ("blocks", "accepted", "warning", "assumed", "passed")
 _MOST_ROWS = 200
 _MOST_BYTES = 2**31
 
@@ -36,9 +38,19 @@ def data(side: Side) -> Table:
     return Table.of(rows.to_dict("records"), notes=notes)
 
 
-def checks(fit: Fit) -> list[Check]:
-    """Return every check, those that failed first."""
-    return sorted(fit.checks, key=lambda check: check.passed)
+def checks(every: Sequence[Check], doubts: Doubts, robust: bool) -> list[tuple[str, Check]]:
+    """Return every check with a word for its outcome, the gravest first."""
+
+    def outcome(check: Check) -> str:
+        if check.passed:
+            return "passed"
+        if check.code in doubts.codes:
+            return "blocks"
+        if check.code in doubts.reasons:
+            return "accepted"
+        return "assumed" if robust and check.code == "tails" else "warning"
+
+    return sorted(((outcome(check), check) for check in every), key=lambda entry: _GRAVEST_FIRST.index(entry[0]))
 
 
 def families(fit: Fit, progressbar: bool) -> Table:
@@ -57,7 +69,8 @@ def families(fit: Fit, progressbar: bool) -> Table:
         row |= {"mean failure probability": f"{shown['mean']:.2g}"}
         row |= {f"{percent(level)} upper bound": chance(bound, 1 - bound, "up", error=0.03 * min(bound, 1 - bound))}
         remarks = ["this model"] * (other.model is fit.model) + ["not converged"] * (not other.diagnostics["ok"])
-        remarks += ["ruled out"] * any(name not in fit.robust_bound().considered[role] for role, name in names.items())
+        left_out = [role for role, name in names.items() if name not in fit.robust_bound().considered[role]]
+        remarks += ["not plausible" if role in fit.model.plausible else "ruled out" for role in left_out[:1]]
         rows.append(row | {"": ", ".join(remarks)})
     of_fits = tuple(note for other in found.fits.values() for note in other.warnings)
     legend = "Fit: how well each predicts a unit that is left out, against the best. Within about 4, the data cannot "

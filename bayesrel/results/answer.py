@@ -24,9 +24,15 @@ def _share(share: float, draws: float) -> str:
 
 def trust(result: Mapping[str, Any]) -> Lines:
     """Say, from `Fit.to_dict`, whether to trust the rest."""
-    found, warnings = result["diagnostics"], len(result["warnings"])
-    if not found["ok"]:
+    warnings, blocked_by = len(result["warnings"]), ", ".join(result["blocked_by"])
+    if not result["diagnostics"]["ok"]:
         verdict = "NO: the sampler did not converge"
+    elif blocked_by and result["verdict"]:
+        verdict = f"NO: not while a doubt stands ({blocked_by})"
+    elif blocked_by:
+        verdict = f"with care: the sampler converged, but a doubt would block any verdict ({blocked_by})"
+    elif result["accepted"]:
+        verdict = f"only as far as your reasons hold ({', '.join(result['accepted'])} accepted)"
     elif warnings:
         verdict = f"with care: the sampler converged, but read the {'warnings' if warnings > 1 else 'warning'}"
     else:

@@ -6,8 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from bayesrel.checks.check import Check, warnings_of
 from bayesrel.model import StressStrength
+from bayesrel.results.blind_spot import could_have_missed
 from bayesrel.results.design_tables import scope
+from bayesrel.results.doubts import Doubts
 from bayesrel.text import plain, rounded_down
 from bayesrel.utilities.tables import Table, Tabulated
 
@@ -39,7 +42,7 @@ class Basis(Tabulated):
     A, B, characteristic, design : float
     order_statistic : mapping of str to float or None
         For ``A`` and ``B``, the bound that assumes no family, where the sample is large enough for one.
-    warnings : sequence of str
+    checks : sequence of Check
     """
 
     A: float
@@ -47,9 +50,25 @@ class Basis(Tabulated):
     characteristic: float
     design: float
     order_statistic: Mapping[str, float | None]
-    warnings: Sequence[str]
     model: StressStrength
     method: str
+    checks: Sequence[Check]
+    doubts: Doubts
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason found to doubt the values, with what to do about it."""
+        return warnings_of(self.checks)
+
+    @property
+    def blocked_by(self) -> list[str]:
+        """The codes of the checks that stand in the way of using the values."""
+        return self.doubts.codes
+
+    @property
+    def accepted(self) -> dict[str, str]:
+        """The code of each doubt that was accepted, with the reason."""
+        return dict(self.doubts.reasons)
 
     @property
     def table(self) -> Table:  # type: ignore[override]
@@ -61,15 +80,20 @@ class Basis(Tabulated):
             row |= {"with no family": self.order_statistic.get(name)} if any(self.order_statistic.values()) else {}
             rows.append(row | {"meaning": definition.meaning})
         unit = f", in {self.model.unit}" if self.model.unit else ""
-        notes = [f"From {side}{unit}; {side.family.name} family, by {self.method}."]
+        notes = [f"NOT TO BE USED: {self.doubts.in_the_way}."] if self.blocked_by else []
+        notes += [f"{label}: {text}" for label, text in self.doubts.lines()]
+        notes += [f"From {side}{unit}; {side.family.name} family, by {self.method}."]
         notes += [f"For {text}." for _, text in scope(self.model)]
         if not side.design and (below := [name for name in DEFINITIONS if getattr(self, name) < side.data.range[0]]):
             notes.append(f"Below all the data, and so resting on the family's tail: {', '.join(below)}.")
+        notes.append(f"{could_have_missed(self.model, LEVEL)}.")
         notes.append("No conversion or partial factor is applied, and this is no claim of compliance with a standard.")
-        return Table.of(rows, "name", [*notes, *(f"Warning: {note}" for note in self.warnings)])
+        others = warnings_of(check for check in self.checks if not check.blocks)
+        return Table.of(rows, "name", [*notes, *(f"Warning: {note}" for note in others)])
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel basis --json`` prints."""
         names = (*DEFINITIONS, "order_statistic", "warnings", "method")
-        about = {"at": self.model.conditions, "data": self.model.data_record()}
+        about: dict[str, Any] = {"at": self.model.conditions, "data": self.model.data_record()}
+        about |= {**self.doubts.to_dict(), "checks": [check.to_dict() for check in self.checks]}
         return plain({name: getattr(self, name) for name in names} | about)

@@ -17,7 +17,7 @@ from bayesrel.reliability.interference import NEARLY_ONE
 from bayesrel.results.pointwise import by_unit
 from bayesrel.rows.weighted import STATUSES
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data")
 """What a fit is restored from."""
 LOG_FAILURE = "log10_failure_probability"

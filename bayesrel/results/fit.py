@@ -14,7 +14,6 @@ import numpy as np
 
 from bayesrel._version import __version__
 from bayesrel.checks.check import Check, warnings_of
-from bayesrel.checks.foreign_draws import SAME_MODEL
 from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
 from bayesrel.checks.suites import data_checks, posterior_checks, typical
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, probability
@@ -27,6 +26,7 @@ from bayesrel.model.sides import Side
 from bayesrel.reliability.interference import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws, Law, Limited
 from bayesrel.results import answer, design_tables, figures
+from bayesrel.results.doubts import Doubts, read_accept
 from bayesrel.results.percentiles import percentile_table
 from bayesrel.results.robust import Rivals, RobustBound, robust_bound
 from bayesrel.results.target import Target
@@ -39,6 +39,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_PRINTED = 20  # batches
+_OF_THE_DRAWS = ("extended_model", "added_variables", "earlier_warning")  # checks that the model alone cannot repeat
+
+type Accept = Mapping[str, str] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +135,10 @@ class Fit:
     @property
     def extended(self) -> bool:
         """Whether `from_pymc` found the draws to be of some other posterior than the model's own."""
-        return any(check.name == SAME_MODEL and not check.passed for check in self.model_checks)
+        return self._fails("extended_model")
+
+    def _fails(self, code: str) -> bool:
+        return any(check.code == code and not check.passed for check in self.model_checks)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -193,7 +199,8 @@ class Fit:
     def robust_bound(self, level: float | None = None) -> RobustBound:
         """Return the worst lower bound among the model's family and the others that its data cannot rule out.
 
-        The others are the built-in families of two parameters, with default priors, on each tested side.
+        The others are the built-in families of two parameters, or those given as ``plausible``, on each tested side.
+        They have default priors, and keep what was said of batches, slopes and percentiles.
 
         Parameters
         ----------
@@ -224,34 +231,44 @@ class Fit:
     def _rivals(self) -> Rivals:
         return Rivals.of(self.model)
 
-    def verdict(self, target: float | None = None, *, max_failure: float | None = None) -> Verdict:
-        """Hold the bounds against a target.
+    def verdict(
+        self, target: float | None = None, *, max_failure: float | None = None, accept: Accept = None
+    ) -> Verdict:
+        """Hold the bounds against a target, and the checks against the bounds.
 
         Parameters
         ----------
         target, max_failure : float
             One of the two: the least R, or the greatest failure probability.
+        accept : mapping of str to str, optional
+            The codes of doubts that do not matter here, each with the reason. Non-convergence cannot be accepted.
 
         Returns
         -------
         object
             With the ``outcome`` (``met``, ``met if the family is right`` or ``not met``), whether it is ``met``, and
             ``margin`` and ``own_margin``: the factors on the load at which the robust and the own bound just meet it.
+            A doubt makes it ``not met``. ``blocked_by`` has the codes of those in the way, and ``accepted`` the
+            others' with their reasons.
         """
         goal, known = Target.of(target, max_failure), vars(self).setdefault("_verdicts", {})
         if goal is None:
             raise InputError("A verdict needs a target reliability, or a max_failure.")
+        reasons = read_accept(accept)
         if goal not in known:
             self.require_same_formulas()
             robust = None if self.extended else (self.robust_bound(), self._rivals)
             known[goal] = judge(goal, self.model, self.draws, self.to_dict(), robust)
-        return known[goal]
+        return known[goal].given(self._checks(robust=not self.extended), reasons)
+
+    def _checks(self, robust: bool) -> list[Check]:
+        """Return the checks, with those of the robust bound if that is in use."""
+        return [*self.checks, *(self.robust_bound().checks if robust else ())]
 
     @property
     def rests_on_tails(self) -> bool:
         """Whether the answer extrapolates the family beyond the data, so that the robust bound is the one to sign."""
-        failed = [check for check in self.model_checks if not check.passed]
-        return not self.extended and any("rests on tails" in check.finding for check in failed)
+        return self._fails("tails") and not self.extended
 
     def probability_of_meeting(self, target: float) -> float:
         """Return the share of posterior draws in which R is at least `target`, and no more than survivors show."""
@@ -332,9 +349,12 @@ class Fit:
         self.require_same_formulas()
         model = design_tables.moved_to(self.model, conditions)
         values = {name: self.draws[name] for name in model.drawn}
-        fresh = data_checks(model, typical(model, values)) if self.extended else posterior_checks(model)
-        kept = [check for check in self.model_checks if check.name not in {each.name for each in fresh}]
-        return Fit.of(model, values, self.sample_stats, self.settings, [*kept, *fresh])
+        return Fit.of(model, values, self.sample_stats, self.settings, self.checks_for(model))
+
+    def checks_for(self, model: StressStrength) -> list[Check]:
+        """Check a model that has these same draws, keeping what was found of the draws themselves."""
+        fresh = data_checks(model, typical(model, self.draws)) if self.extended else posterior_checks(model)
+        return [*(check for check in self.model_checks if check.code in _OF_THE_DRAWS), *fresh]
 
     def _interval(self, ci_prob: float | None, ci_kind: str | None) -> tuple[float, str]:
         level = self.settings["ci_prob"] if ci_prob is None else probability("The level", ci_prob)
@@ -370,7 +390,12 @@ class Fit:
         return Table.of(rows, "name", [figures.legend(level, kind), *(f"Warning: {note}" for note in self.warnings)])
 
     def to_dict(
-        self, target: float | None = None, robust: bool = False, *, max_failure: float | None = None
+        self,
+        target: float | None = None,
+        robust: bool = False,
+        *,
+        max_failure: float | None = None,
+        accept: Accept = None,
     ) -> dict[str, Any]:
         """Return what ``bayesrel fit --json`` prints. The robust bound is computed only with `robust` or a target."""
         rows, goal = self._rows(*self._interval(None, None)), Target.of(target, max_failure)
@@ -381,29 +406,43 @@ class Fit:
         }
         result: dict[str, Any] = {"verdict": None, "margin": None, "R": r, "failure_probability": failure}
         result |= {"reliability_index": index, "loads": self.model.loads, "proof": self.model.proof}
+        result |= {"plausible": self.model.plausible_names, "could_have_missed": None}
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
+        robust = robust or bool(goal and not self.extended)
+        checks = self._checks(robust)
+        doubts = Doubts.of(checks, accept)
         if goal:
             stated = {"value": goal.reliability, "failure_probability": goal.failure}
             result["target"] = stated | {"probability": self._share_meeting(goal)}
-            result |= self.verdict(target, max_failure=max_failure).to_dict()
+            verdict = self.verdict(target, max_failure=max_failure, accept=accept)
+            result, doubts = result | verdict.to_dict(), verdict.doubts
         counted = counted_bound(self.model, self.settings["ci_prob"])
-        result["robust_bound"] = self.robust_bound().to_dict() if robust or (goal and not self.extended) else None
+        result["robust_bound"] = self.robust_bound().to_dict() if robust else None
         result["bound_without_family"] = counted and {"R": counted.reliability, "failure_probability": counted.failure}
         result["at"] = self.model.conditions
         result["batches"] = self.batches().records() if self.model.batched else []
         result |= {"data": self.model.data_record(), "known_sides": self.model.known_record()}
-        result |= {"diagnostics": self.diagnostics, "warnings": [*(goal.warnings if goal else ()), *self.warnings]}
+        # Beside the robust bound, resting on tails is one of its assumptions.
+        notes = warnings_of(check for check in checks if not (robust and check.code == "tails"))
+        result |= {"diagnostics": self.diagnostics, "warnings": [*(goal.warnings if goal else ()), *notes]}
+        result |= {**doubts.to_dict(), "checks": [check.to_dict() for check in checks]}
         return plain(result | {"settings": self.settings, "versions": self.versions})
 
     def answer(
-        self, target: float | None = None, robust: bool = False, *, max_failure: float | None = None
+        self,
+        target: float | None = None,
+        robust: bool = False,
+        *,
+        max_failure: float | None = None,
+        accept: Accept = None,
     ) -> list[tuple[str, str]]:
         """Return the answer as labels and text: any verdict, the bounds, what they assume, and the estimates."""
-        found = self.to_dict(target, robust, max_failure=max_failure)
-        verdict = self.verdict(target, max_failure=max_failure) if found["verdict"] else None
+        found = self.to_dict(target, robust, max_failure=max_failure, accept=accept)
+        verdict = self.verdict(target, max_failure=max_failure, accept=accept) if found["verdict"] else None
+        accepted = Doubts.of(self._checks(robust), accept)._replace(standing=())
         robust_lines = self.robust_bound().lines() if found["robust_bound"] else []
         return [
-            *(verdict.lines() if verdict else ()),
+            *(verdict or accepted).lines(),
             *answer.own_bound(found),
             *robust_lines[:1],
             *answer.bound_without_family(found),
@@ -411,6 +450,7 @@ class Fit:
             *design_tables.scope(self.model),
             *answer.assumptions(self.model),
             *robust_lines[1:],
+            *([("Could have missed", verdict.could_have_missed)] if verdict else ()),
             *answer.trust(found),
             *answer.estimates(found, bool(self.model.system)),
         ]
@@ -422,17 +462,23 @@ class Fit:
         robust: bool = False,
         *,
         max_failure: float | None = None,
+        accept: Accept = None,
     ) -> str:
         """Return the answer, the model and the parameters as plain text."""
         table = Table(self.summary().drop(index=["R", "failure_probability"], columns=["lower_bound", "upper_bound"]))
-        table.attrs, goal = {}, Target.of(target, max_failure)
-        notes = [f"Warning: {note}" for note in (*(goal.warnings if goal else ()), *self.warnings) if warnings]
+        table.attrs = {}
+        found = self.to_dict(target, robust, max_failure=max_failure, accept=accept)
+        beside_verdict = warnings_of(
+            c for c in self._checks(bool(found["robust_bound"])) if c.blocks and found["verdict"]
+        )
+        notes = [f"Warning: {note}" for note in found["warnings"] if warnings and note not in beside_verdict]
         origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}: "
         origin += f"{answer.convergence_text(self.diagnostics)}."
         if "fallback" in self.settings:
             origin += f" The compiled sampler was not used: {self.settings['fallback']}."
         few = 0 < sum(len(side.batches) for side in self.model.batched) <= _MOST_PRINTED
-        first, second = self.answer(target, robust, max_failure=max_failure), self.model.describe(priors=False)
+        first = self.answer(target, robust, max_failure=max_failure, accept=accept)
+        second = self.model.describe(priors=False)
         parts = [labelled(first), *notes, labelled(second), repr(table), *([repr(self.batches())] if few else [])]
         return "\n\n".join([*parts, origin])
 

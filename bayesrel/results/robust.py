@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.errors import NotApplicableError
+from bayesrel.checks.check import Check, warnings_of
+from bayesrel.checks.rivals import rival_checks
+from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Family
 from bayesrel.methods import exact
 from bayesrel.methods.nuts import sampling
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import CANDIDATES, alone_under_each, with_families
+from bayesrel.model.alternatives import Plausible, with_families
 from bayesrel.model.distribution_free import counted_bound, limited
 from bayesrel.model.importance import rough_draws
 from bayesrel.reliability.interference import Chances
 from bayesrel.results.answer import bound_text, reliability_index
 from bayesrel.text import labelled, percent, plain
 
-_RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
 _CLOSE = 0.4  # a rough bound this many standard deviations from the worst could yet be the worst
 _MOST_REFINED = 3
-ASSUMES = "the true tails are no heavier than those of the families tried, and the tests represent what is in service"
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +46,9 @@ class RobustBound:
         The bound on R from counting alone, if one side is a fixed value that units were seen to withstand.
     error : float
         The Monte Carlo error of the model's own bound, finer than which no digits are shown.
+    assumes : str
+    checks : sequence of Check
+        Whether every plausible family could be fitted, and converged. If not, the bound may be too high.
     """
 
     reliability: float
@@ -54,12 +58,14 @@ class RobustBound:
     considered: Mapping[str, Sequence[str]]
     without_family: float | None
     error: float = 0.0
+    assumes: str = ""
+    checks: Sequence[Check] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel fit --json`` prints as ``robust_bound``."""
-        rest = {name: value for name, value in vars(self).items() if name != "reliability"}
+        rest = {name: value for name, value in vars(self).items() if name not in ("reliability", "checks")}
         index = reliability_index(self.reliability, self.failure_probability)
-        return plain({"R": self.reliability, **rest, "reliability_index": index, "assumes": ASSUMES})
+        return plain({"R": self.reliability, **rest, "reliability_index": index})
 
     @property
     def text(self) -> str:
@@ -69,47 +75,55 @@ class RobustBound:
 
     def lines(self) -> list[tuple[str, str]]:
         """Return the bound and what it assumes, as labels and text."""
-        set_by = " and ".join(f"{family} {role}" for role, family in self.families.items())
         return [
-            (f"{percent(self.level)} robust bound", f"{self.text} (set by {set_by})"),
-            ("It still assumes", ASSUMES),
+            (f"{percent(self.level)} robust bound", f"{self.text} (set by {_named(self.families)})"),
+            ("It still assumes", self.assumes),
         ]
 
     def __repr__(self) -> str:
-        return labelled(self.lines())
+        return labelled([*self.lines(), *(("Warning", note) for note in warnings_of(self.checks))])
 
 
-def _plausible(model: StressStrength, role: str) -> list[Family | None]:
-    """Return None for a role's own family, and each other that its data cannot rule out."""
+def _choices(model: StressStrength, role: str, plausible: Plausible) -> list[Family | None]:
+    """Return None for a role's own family, and each other account of its data that is plausible."""
     sides = [side for side in model.tested if side.role == role]
-    heights: dict[Family, list[float]] = {family: [] for family in CANDIDATES}
-    for alone in (alone for side in sides for alone in alone_under_each(side)):
-        heights[alone.tested[0].family].append(float(alone.space.log_likelihood(alone.mode())))
-    totals = {
-        family: sum(each) for family, each in heights.items() if len(each) == len(sides) and np.isfinite(each).all()
-    }
-    kept = [family for family, total in totals.items() if total > max(totals.values()) - _RULED_OUT]
     as_default = not model.shared and not any(side.known for side in sides) and not model.priors
-    return [None, *(family for family in kept if not (as_default and family is sides[0].family))]
+    return [None, *(family for family in plausible.families if not (as_default and family is sides[0].family))]
+
+
+def _named(families: Mapping[str, str]) -> str:
+    return " and ".join(f"{family} {role}" for role, family in families.items())
 
 
 class Rivals(NamedTuple):
-    """The model under every other choice of plausible families, and for each role the names of those."""
+    """The model under every other choice of plausible families, and for each role the names of those.
+
+    `refused` says, for each that could not be built, why not.
+    """
 
     models: list[StressStrength]
     considered: dict[str, list[str]]
+    refused: dict[str, str]
 
     @classmethod
     def of(cls, model: StressStrength) -> Rivals:
         """Find them."""
-        names = {side.role: side.family.name for side in model.tested}
-        options = {role: _plausible(model, role) for role in names}
-        choices = [dict(zip(options, families, strict=True)) for families in itertools.product(*options.values())]
+        own = {side.role: side.family.name for side in model.tested}
+        plausible = {role: Plausible.of(model, role) for role in own}
+        refused = {f"{name} {role}": why for role in own for name, why in plausible[role].refused.items()}
+        options = {role: _choices(model, role, plausible[role]) for role in own}
+        models = []
+        for families in list(itertools.product(*options.values()))[1:]:
+            choice = dict(zip(options, families, strict=True))
+            try:
+                models.append(with_families(model, choice))
+            except InputError as reason:
+                refused[_named({role: family.name for role, family in choice.items() if family})] = str(reason)
         considered = {
-            role: list(dict.fromkeys(family.name if family else names[role] for family in families))
+            role: list(dict.fromkeys(family.name if family else own[role] for family in families))
             for role, families in options.items()
         }
-        return cls([with_families(model, choice) for choice in choices[1:]], considered)
+        return cls(models, considered, refused)
 
 
 class RoughBounds:
@@ -149,21 +163,36 @@ def _has_no_failures(model: StressStrength) -> bool:
     return any(not side.rows.failures for side in model.strengths if side.sample)
 
 
-def _bound(model: StressStrength, level: float) -> float:
-    """Return the bound on the log odds of R: by quadrature, so that it owes nothing to a seed, where that can be."""
-    try:
-        law = exact.estimate(model, Request("exact", max(2 * level - 1, 0.5))).posterior
-    except NotApplicableError:
-        law = sampling.estimate(model, Request("nuts", draws=4000)).posterior
-    return float(limited(model, law).log_odds_quantile(1 - level))
+def _bound(model: StressStrength, level: float) -> tuple[float, bool]:
+    """Return the bound on the log odds of R, and whether it converged.
+
+    It is found by quadrature, so that it owes nothing to a seed, where that can be.
+    """
+    with suppress(NotApplicableError):
+        found = exact.estimate(model, Request("exact", max(2 * level - 1, 0.5)))
+        if not found.warnings or _has_no_failures(model):
+            return float(limited(model, found.posterior).log_odds_quantile(1 - level)), True
+    found = sampling.estimate(model, Request("nuts", draws=4000))
+    converged = not found.warnings or _has_no_failures(model)
+    return float(limited(model, found.posterior).log_odds_quantile(1 - level)), converged
 
 
 def robust_bound(model: StressStrength, own: float, level: float, rivals: Rivals | None = None) -> RobustBound:
     """Return the robust bound, given the model's `own` bound on the log odds of R."""
-    others, considered = rivals or Rivals.of(model)
+    others, considered, refused = rivals or Rivals.of(model)
     worst, setter, rough = own, model, RoughBounds(others, level)
+    refused, unconverged = dict(refused), []
     for i in rough.near(own):
-        if i in rough.near(worst) and (bound := _bound(others[i], level)) < worst:
+        if i not in rough.near(worst):
+            continue
+        try:
+            bound, converged = _bound(others[i], level)
+        except InputError as reason:
+            refused[_named(_families(others[i]))] = str(reason)
+            continue
+        if not converged:
+            unconverged.append(_named(_families(others[i])))
+        if bound < worst:
             worst, setter = bound, others[i]
     counted = counted_bound(model, level)
     chances = Chances.from_log_odds(worst).inside()
@@ -171,7 +200,22 @@ def robust_bound(model: StressStrength, own: float, level: float, rivals: Rivals
         reliability=float(chances.reliability),
         failure_probability=float(chances.failure),
         level=level,
-        families={side.role: side.family.name for side in setter.tested},
+        families=_families(setter),
         considered=considered,
         without_family=None if counted is None else float(counted.reliability),
+        assumes=_assumption(model),
+        checks=rival_checks(refused, unconverged),
     )
+
+
+def _families(model: StressStrength) -> dict[str, str]:
+    return {side.role: side.family.name for side in model.tested}
+
+
+def _assumption(model: StressStrength) -> str:
+    """Say what the bound takes for granted of the tails, which beyond the data nothing can check."""
+    stated = [f"the {role} is {' or '.join(names)}" for role, names in model.plausible_names.items()]
+    tails = [f"{' and '.join(stated)}, as you stated"] if stated else []
+    if len(stated) < len(_families(model)):
+        tails.append("the true tails beyond the data are no heavier than those of the families tried")
+    return f"{'; '.join(tails)}, and the tests represent what is in service"

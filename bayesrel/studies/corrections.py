@@ -11,12 +11,19 @@ from bayesrel.families.custom import Custom
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
 
+ROBUST, CHECKS = "robust", "checks"
+"""What a study can run besides its methods. A correction is asked about each as it is about a method."""
+
 
 class Correction(NamedTuple):
     """A change to what some methods give for some models."""
 
     what: str
     changes: Callable[[StressStrength, str], bool]
+
+
+def _is_frequentist(method: str) -> bool:
+    return method in METHODS and METHODS[method].kind == "frequentist"
 
 
 def _scaled_multiplier(model: StressStrength) -> bool:
@@ -38,7 +45,7 @@ def _higher_limits(model: StressStrength, method: str) -> bool:
 
 
 def _default_priors(model: StressStrength, method: str) -> bool:
-    return METHODS[method].kind != "frequentist" and any(p.default for p in model.parameters.values())
+    return not _is_frequentist(method) and any(p.default for p in model.parameters.values())
 
 
 def _any_formula(model: StressStrength, method: str) -> bool:
@@ -46,7 +53,7 @@ def _any_formula(model: StressStrength, method: str) -> bool:
 
 
 def _prior_on_percentile(model: StressStrength, method: str) -> bool:
-    return METHODS[method].kind == "frequentist" and any(isinstance(s.family, ByPercentile) for s in model.tested)
+    return _is_frequentist(method) and any(isinstance(s.family, ByPercentile) for s in model.tested)
 
 
 CORRECTIONS = (
@@ -68,5 +75,7 @@ CORRECTIONS = (
     Correction("a defined family's default priors for truncated, pass-or-fail or tied data", _own_family),
     Correction("the formula of a defined family, which could be taken for another's", _any_formula),
     Correction("the methods that use no priors, where a percentile has one", _prior_on_percentile),
+    Correction("the other families of the robust bound", lambda model, method: method == ROBUST),
+    Correction("the checks of the data", lambda model, method: method == CHECKS),
 )
 """Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""

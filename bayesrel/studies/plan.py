@@ -168,7 +168,7 @@ def plan(
         from bayesrel.workflow.fit import fit
 
         pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
-    keys = ("family", "priors", "known", "shared", "system", "strength", "stress", "loads", "proof")
+    keys = ("family", "priors", "known", "shared", "system", "strength", "stress", "loads", "proof", "plausible")
     base = (
         pilot.model
         if pilot

@@ -166,11 +166,11 @@ class Replicates:
         return result
 
     def failed_checks(self, model: StressStrength) -> list[set[str]]:
-        """Name, for each test, the checks on its data and priors that a fit would fail."""
+        """Return, for each test, the codes of the checks on its data and priors that a fit would fail."""
         names = []
         for i in range(self.size):
             try:
-                names.append({check.name for check in posterior_checks(self.model_of(model, i)) if not check.passed})
+                names.append({check.code for check in posterior_checks(self.model_of(model, i)) if not check.passed})
             except InputError:
                 names.append(set())
         return names

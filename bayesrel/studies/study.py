@@ -27,6 +27,7 @@ from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import PLAIN_KEYS
 from bayesrel.studies import runner, summary
 from bayesrel.studies.checkpoint import Checkpoint
+from bayesrel.studies.corrections import CHECKS, ROBUST
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
 from bayesrel.studies.stand_ins import Pair, pair_label, scheme_pair, stand_in_model, true_values, typical, under
 from bayesrel.text import plain
@@ -157,8 +158,9 @@ def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Seq
         sides = [[s.name, s.family.name, s.free, s.known, s.sample and _plan_of(s.sample)] for s in model.sides]
         designs = [side.design.options for side in model.sides if side.design]
         service = [model.service] if model.service != Service() else []
+        plausible = [model.plausible_names] if model.plausible else []
         priors = {name: prior.text() for name, prior in model.priors.items()}
-        return [sides, vars(model.layout), priors, *designs, *service]
+        return [sides, vars(model.layout), priors, *designs, *service, *plausible]
 
     methods = [
         ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws]
@@ -208,12 +210,13 @@ def study(
     at: Mapping[str, Any] | None = None,
     loads: int = 1,
     proof: float | None = None,
+    plausible: Any = None,
 ) -> xr.Dataset:
     """Simulate tests over a grid, and measure how each estimator of R does.
 
     Parameters
     ----------
-    family, shared, system, batch, covariates, at, loads, proof
+    family, shared, system, batch, covariates, at, loads, proof, plausible
         As for `StressStrength`.
     truth : mapping or sequence of mappings
         True parameters. A list of values is an axis of a grid.
@@ -280,6 +283,7 @@ def study(
         raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
     structure = {"family": family, "shared": shared, "system": system, "strength": strength, "stress": stress}
     structure |= {"batch": batch, "covariates": covariates, "at": at, "loads": loads, "proof": proof}
+    structure |= {"plausible": plausible}
     stages = System.of(system).stages if stage_samples else 1
     cells = []
     for point in truths.values():
@@ -300,6 +304,7 @@ def study(
     if checkpoint:
         store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), _formulas(cells), random_seed)
         used = [request.method for request in requests.values() if not request.own]
+        used += [ROBUST] * any(request.robust for request in requests.values()) + [CHECKS] * checks
         is_whole = partial(summary.is_batch, entries=len(sets) * len(requests))
         store.bring_up_to_date((cell.models for cell in cells), used, is_whole)
     random_seed = store.seed if store else seed(random_seed)

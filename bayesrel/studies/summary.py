@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesrel.checks.codes import KINDS
 from bayesrel.errors import instance_of, one_of
 from bayesrel.studies.replicates import Outcomes
 
@@ -16,18 +17,14 @@ if TYPE_CHECKING:
     from bayesrel.utilities.tables import Table
 
 DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
-CHECKS = (
-    "enough data",
-    "family fits",
-    "within the data",
-    "priors agree with the data",
-    "data outweigh the priors",
-    "parameters determined",
-    "enough batches",
-    "within the tested conditions",
-    "trend fits",
-    "equal spread",
-)
+_CODES = (
+    "thin_data", "family_fit", "tails", "prior_conflict", "prior_weight", "loose_parameters", "few_batches",
+    "untested_conditions", "trend", "spread", "no_family_fits", "lowest_strength", "highest_load", "failures_seen",
+)  # fmt: skip
+CHECKS = {KINDS[code].name: {code} for code in _CODES}
+"""The checks that a study counts, by name, each with the codes that count toward it."""
+CHECKS["enough data"].add("no_failures")
+CHECKS["family fits"].add("no_family_fits")
 _SERIES = {"bias": "error", "mse": "square", "coverage": "covers", "length": "length", "bound_coverage": "holds"}
 FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length", "bound_coverage")
 
@@ -77,8 +74,8 @@ def check_sums(found: Outcomes, failed: Sequence[set[str]], truth: float) -> dic
     exists = np.isfinite(found.value)
     trusted = exists & ~found.warned & np.array([not names for names in failed])
     totals = {"trusted": trusted.sum(), "trusted_wrongly": (trusted & (found.bound > truth)).sum()}
-    for name in CHECKS:
-        totals[f"fired: {name}"] = np.sum(exists & np.array([name in names for names in failed]))
+    for name, codes in CHECKS.items():
+        totals[f"fired: {name}"] = np.sum(exists & np.array([bool(codes & each) for each in failed]))
     return {name: float(total) for name, total in totals.items()}
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from bayesrel.checks.check import Check, warnings_of
+from bayesrel.checks.check import Check
+from bayesrel.checks.extremes import extreme_is_explained
 from bayesrel.checks.sampler import sampler_checks
 from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import InputError, NotApplicableError, seed
@@ -23,6 +24,7 @@ from bayesrel.reliability.grid_law import GridLaw
 from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Draws, Law
 from bayesrel.results.basis import DEFINITIONS, LEVEL, Basis
+from bayesrel.results.doubts import Doubts, leaning_on_the_family, read_accept
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.workflow.fit import fit
 
@@ -31,7 +33,6 @@ type _LawAt = Callable[[float], Law]
 _DRAWS = 5000  # for each chain
 _POINTS = {1: 1201, 2: 201}
 _ROUGH = 0.01  # of a value's distance from the median
-_ABOUT_A_LOAD = ("within the data",)
 
 
 def _chances(parts: Distribution, load: float) -> Chances:
@@ -86,13 +87,21 @@ def _from_draws(parts: Distribution, load: float) -> Law:
 
 
 def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
-    check, below = Check("values are positive"), [name for name, value in values.items() if value <= 0]
+    check, below = Check.of("positive_values"), [name for name, value in values.items() if value <= 0]
     if not below or model.strength.range[0] <= 0:
         return check
     return check.failing(
         f"These tests show no value above 0 for {' and '.join(below)}.",
         "Test more parts." if model.tested[0].family.positive else "Test more parts, or use lognormal or weibull.",
     )
+
+
+def _for_one_family(model: StressStrength, checks: Sequence[Check]) -> list[Check]:
+    """Adapt a fit's checks to values that have no load, and allow for no other family that could explain the data."""
+    alone = model.replace(plausible=[model.tested[0].family.as_defined])
+    lowest = extreme_is_explained(alone, alone.tested[0], alone.mode())
+    kept = [check for check in checks if check.code not in ("tails", lowest.code)]
+    return leaning_on_the_family([*kept, lowest])
 
 
 def basis(
@@ -106,6 +115,7 @@ def basis(
     priors: Mapping[str, Any] | None = None,
     random_seed: Any = None,
     progressbar: bool = True,
+    accept: Mapping[str, str] | None = None,
 ) -> Basis:
     """Compute the A- and B-basis, and the characteristic and design values as EN 1990 defines them.
 
@@ -117,13 +127,16 @@ def basis(
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
         These two are for NUTS, which is used with batches, covariates or more than two free parameters.
+    accept : mapping of str to str, optional
+        As for `Fit.verdict`. The values lean on the one family, so a poor fit is a doubt too.
 
     Returns
     -------
     object
-        With ``A``, ``B``, ``characteristic``, ``design``, the ``order_statistic`` bounds, ``warnings`` and ``table``.
+        With ``A``, ``B``, ``characteristic``, ``design``, the ``order_statistic`` bounds, ``warnings`` and ``table``;
+        and the ``checks``, the codes of those that it is ``blocked_by``, and those ``accepted``.
     """
-    sample = as_sample(strength)
+    sample, reasons = as_sample(strength), read_accept(accept)
     if not isinstance(sample, Sample):
         raise InputError("basis needs one Sample. For values that all failed, use br.Sample.complete(values).")
     design: dict[str, Any] = {"batch": batch, "covariates": covariates, "at": at or {}}
@@ -137,6 +150,8 @@ def basis(
         values = _values(model, partial(_from_draws, sampled.distribution()))
         checks = [*sampler_checks(sampled.diagnostics), *sampled.model_checks]
         how = f"NUTS with seed {sampled.settings['random_seed']}"
-    kept = [check for check in (*checks, _above_zero(model, values)) if check.name not in _ABOUT_A_LOAD]
+    checks = [*_for_one_family(model, checks), _above_zero(model, values)]
     counted = {name: order_statistic_bound(model.tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
-    return Basis(**values, order_statistic=counted, warnings=warnings_of(kept), model=model, method=how)
+    return Basis(
+        **values, order_statistic=counted, model=model, method=how, checks=checks, doubts=Doubts.of(checks, reasons)
+    )

@@ -12,7 +12,7 @@ from bayesrel.errors import InputError, seed, several
 from bayesrel.families import BUILT_IN
 from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import percentile_beliefs
+from bayesrel.model.alternatives import with_families
 from bayesrel.model.arguments import families_by_role
 from bayesrel.model.stress_strength import require_model
 from bayesrel.results.comparison import Comparison, headline
@@ -61,10 +61,10 @@ def _label(family: Any, model: StressStrength) -> str:
 
 
 def _with_family(model: StressStrength, family: Any) -> StressStrength:
-    plain = model.replace(family=family, shared=(), known={}, priors={})
-    if all(new.family is old.family.as_defined for new, old in zip(plain.sides, model.sides, strict=True)):
+    families = families_by_role(family, list(dict.fromkeys(side.role for side in model.tested)))
+    if all(families[side.role] is side.family.as_defined for side in model.tested):
         return model
-    plain = plain.replace(priors=percentile_beliefs(model, {side.role: side.family for side in plain.tested}))
+    plain = with_families(model, families)
     return plain.replace(shared=[name for name in model.shared if all(name in side.free for side in plain.tested)])
 
 
@@ -74,7 +74,8 @@ def compare_families(
     """Fit several families, and rank them by leave-one-out prediction of single units.
 
     The model's own family keeps its priors and known values. Those would mean something else in
-    another family, so the others get the defaults, and share what they can of ``model.shared``.
+    another family, so the others get the defaults. They keep what was said of batches and slopes, and share what
+    they can of ``model.shared``.
 
     Parameters
     ----------

@@ -46,7 +46,7 @@ def _with_sensitivity(result: Fit, measured: float) -> Fit:
     """Judge the priors' weight again by the figure in the table, so that the warning cannot contradict it."""
     draws = {name: result.draws[name].ravel() for name in result.model.parameters}
     fresh = data_outweigh_priors(result.model, draws, measured)
-    return replace(result, model_checks=tuple(fresh if c.name == fresh.name else c for c in result.model_checks))
+    return replace(result, model_checks=tuple(fresh if c.code == fresh.code else c for c in result.model_checks))
 
 
 def compare_priors(

@@ -19,4 +19,5 @@ importance sampling with the effects integrated out. `literature.py` does the sa
 schemes, loads, proof loads and percentile priors, without brute force where SciPy lacks the family.
 
 `matrix.py` crosses the model's options with the public verbs, and accepts only an answer or an InputError.
+`verdicts.py` checks that more uncertainty never improves a bound, and that a reloaded fit gives the same verdict.
 """

@@ -59,6 +59,7 @@ OPTIONS = {
     "covariate": lambda rng, given: {"covariates": ["temp"], "at": {"temp": float(rng.choice([40, 200]))}},
     "loads": lambda rng, given: {"loads": 20},
     "proof": lambda rng, given: {"proof": 55.0},
+    "plausible": lambda rng, given: {"plausible": list(map(str, rng.choice(FAMILIES[:6], 2)))},
 }
 
 

@@ -1,0 +1,114 @@
+"""A lowest strength, or a highest load, that no plausible family explains.
+
+Given the other values, the k lowest lie below the next one, x, and (F(the highest of them) / F(x))^k is uniform. So
+they are censored at x, and that ratio is averaged over the posterior that the rest give. For a family of location and
+scale the average is an exact p-value, with no simulation, and the outliers cannot widen the fit that judges them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.checks.check import Check
+from bayesrel.errors import InputError
+from bayesrel.families.base import Distribution, Values
+from bayesrel.model import StressStrength
+from bayesrel.model.adjusted import refitted, residuals
+from bayesrel.model.alternatives import Plausible
+from bayesrel.model.importance import rough_draws
+from bayesrel.model.sides import Side
+from bayesrel.samples.given import GivenRows
+from bayesrel.samples.sample import Sample
+
+_FALSE_ALARMS = (0.005, 0.001, 0.001)  # for one value, and for two and three that hide one another
+_WORTH_A_LOOK = 0.05  # the p-value at the fit to all values, which an outlier can raise only so far
+_FEWEST_OTHERS = 3
+
+
+class _Gap(NamedTuple):
+    """The `rows` of the most extreme units, the last of which lies at `outer`, and the next value, `inner`."""
+
+    rows: np.ndarray
+    units: int
+    outer: float
+    inner: float
+    is_low: bool
+
+    @np.errstate(all="ignore")
+    def p_value(self, law: Distribution) -> float:
+        """Return the chance of so wide a gap, averaged over any draws of the parameters."""
+        log_tail = law.logcdf if self.is_low else law.logsf
+        return float(np.mean(np.exp(self.units * np.fmin(log_tail(self.outer) - log_tail(self.inner), 0))))
+
+    def censored(self, given: GivenRows) -> GivenRows:
+        """Return the rows with the extreme ones known only to lie beyond `inner`."""
+        extreme = np.isin(np.arange(given.value.size), self.rows)
+        value, upper = (np.where(extreme, self.inner, end) for end in (given.value, given.upper))
+        status = np.where(extreme, "left" if self.is_low else "censored", given.status)
+        return GivenRows.of(value, status, given.weight, upper, given.entry, given.limit)
+
+
+def _gaps(given: GivenRows, is_low: bool) -> Iterator[_Gap]:
+    """Yield the gaps after the first few units. A row that has two ends counts where it narrows the gap."""
+    status = given.status
+    low, high = np.where(status == "left", -np.inf, given.value), np.where(status == "censored", np.inf, given.upper)
+    outer, inner, sign = (high, low, 1) if is_low else (low, high, -1)
+    (placed,) = np.nonzero(np.isfinite(outer))
+    order = placed[np.argsort(sign * outer[placed], kind="stable")]
+    for count in range(1, min(order.size, len(_FALSE_ALARMS) + 1)):
+        rows, following = order[:count], order[count]
+        units, others = given.weight[rows].sum(), given.weight[order[count:]].sum()
+        is_open = sign * outer[rows[-1]] < sign * inner[following]
+        if is_open and units <= len(_FALSE_ALARMS) and others >= _FEWEST_OTHERS:
+            yield _Gap(rows, int(units), outer[rows[-1]], inner[following], is_low)
+
+
+def _p_value(gap: _Gap, alone: StressStrength) -> float:
+    return gap.p_value(alone.tested[0].distribution(rough_draws(alone)))
+
+
+def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample) -> bool:
+    """Tell whether the side's own family, or another that the robust bound allows for, could leave such a gap."""
+    limit = _FALSE_ALARMS[gap.units - 1]
+    with suppress(InputError):
+        own = refitted(side, rest)
+        if own and _p_value(gap, own) > limit:
+            return True
+    for family in Plausible.of(model, side.role).families:
+        with suppress(InputError):
+            if _p_value(gap, StressStrength(rest, rest.range[0], family)) > limit:
+                return True
+    return False
+
+
+def extreme_is_explained(model: StressStrength, side: Side, values: Values) -> Check:
+    """Check the end of a sample that decides failure, with any batches and conditions taken out at `values`."""
+    is_low = side.role == "strength"
+    check, given = Check.of("lowest_strength" if is_low else "highest_load", side.name), residuals(side, values)
+    fitted = Distribution(side.family, {own: side.parameters(values)[own] for own in side.family.parameters})
+    for gap in _gaps(given, is_low):
+        if gap.p_value(fitted) > _WORTH_A_LOOK:
+            continue
+        rest = side.data.replicate(gap.censored(given).merged())
+        if not _is_explained(model, side, gap, replace(rest, not_positive=side.data.not_positive)):
+            return check.failing(*_words(side, gap))
+    return check
+
+
+def _words(side: Side, gap: _Gap) -> tuple[str, str]:
+    measured = side.design.given if side.design else side.data.given
+    listed = ", ".join(f"{value:.6g}" for value in (measured.upper if gap.is_low else measured.value)[gap.rows])
+    which = f"One {side.name} value ({listed}) lies" if gap.units == 1 else f"Some {side.name} values ({listed}) lie"
+    others = "the rest, allowing for batches and conditions," if side.design else "the rest"
+    direction, kind = ("below", "a weaker kind of part") if gap.is_low else ("above", "a harsher kind of load")
+    return (
+        f"{which} further {direction} {others} than any plausible family explains. There may be {kind}, which the "
+        "bound does not allow for.",
+        "Find the cause. Correct or remove a value only if its test was faulty; otherwise choose a family with "
+        "such a tail (--family).",
+    )

@@ -1,0 +1,100 @@
+"""Values that depend on one another: successive loads, or the strength and the stress on one row."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from bayesrel.checks.check import Check
+from bayesrel.checks.ranks import f_test, rank_ranges
+from bayesrel.families.base import Values
+from bayesrel.model.adjusted import in_row_order
+from bayesrel.model.covariates import is_empty
+from bayesrel.model.sides import Side
+from bayesrel.samples.given import GivenRows
+
+_FALSE_ALARM = 0.003
+_FEWEST, _MOST = 8, 10_000  # rows; the first 10,000 show the slightest correlation that counts at ten standard errors
+_SLIGHT = 0.1  # a correlation that changes the worth of a sample by a fifth at most, however sure it is
+_SORTED = 0.7  # of the steps go one way. Runs of four sorted values give 0.75, and any stationary series about 0.5
+
+
+def _is_sorted(values: np.ndarray, groups: np.ndarray) -> bool:
+    """Tell whether values were put in order, as a whole or in runs, so that their order says nothing."""
+    order = np.argsort(groups, kind="stable")
+    steps = np.sign(np.diff(values[order]))[np.diff(groups[order]) == 0]
+    return max((steps > 0).sum(), (steps < 0).sum()) >= _SORTED * np.count_nonzero(steps)
+
+
+def _centred_ranks(given: GivenRows, groups: np.ndarray) -> np.ndarray:
+    ranks = np.mean(rank_ranges(given), axis=0)
+    return ranks - (np.bincount(groups, ranks) / np.maximum(np.bincount(groups), 1))[groups]
+
+
+def loads_independent(side: Side, values: Values) -> Check:
+    """Test the rank correlation of each measured load with the next of its batch and condition."""
+    check, (given, groups) = Check.of("correlated_loads", side.name), in_row_order(side, values)
+    exact = np.flatnonzero(given.status == "failed")[:_MOST]
+    if exact.size < _FEWEST or given.weight[exact].max() > 1:  # a tally keeps no order
+        return check
+    given, groups = given.take(exact), groups[exact]
+    if _is_sorted(given.value, groups):
+        return check
+    order = np.argsort(groups, kind="stable")
+    ranks, groups = _centred_ranks(given, groups)[order], groups[order]
+    products = (ranks[1:] * ranks[:-1])[np.diff(groups) == 0].sum()
+    # The mean and about the variance of that sum, over all orders within each group.
+    sizes = np.maximum(np.bincount(groups), 1)
+    variances = np.bincount(groups, ranks**2) / sizes
+    excess, spread = products + variances.sum(), np.sqrt((sizes - 1) @ variances**2)
+    correlation = products / (ranks @ ranks)
+    if not (correlation > _SLIGHT and special.ndtr(-excess / spread) < _FALSE_ALARM):
+        return check
+    return check.failing(
+        f"Each {side.name} value is like the one before it (lag-1 rank correlation {correlation:.2f}), so they are "
+        "worth fewer independent loads than were counted, and the bound is too sure.",
+        "Give the largest load of each period, with periods long enough to be independent, and set loads (--loads) to "
+        "the number of such periods in service.",
+    )
+
+
+def _pairs(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.ndarray] | None:
+    """Match two samples' rows: by a column that names each row in both, or else by their order."""
+    if max(first.weight.max(), second.weight.max()) > 1:
+        return None
+    for name in (name for name in first.columns if name in second.columns):
+        ours, theirs = first.columns[name], second.columns[name]
+        names_rows = all(np.unique(each).size == each.size and not is_empty(each).any() for each in (ours, theirs))
+        if names_rows and ours.dtype.kind == theirs.dtype.kind:
+            _, here, there = np.intersect1d(ours, theirs, return_indices=True)
+            if here.size >= _FEWEST:
+                return here[np.argsort(here)], there[np.argsort(here)]
+    rows = np.arange(first.value.size)
+    return (rows, rows) if rows.size == second.value.size >= _FEWEST else None
+
+
+def sides_independent(strength: Side, stress: Side, values: Values) -> Check:
+    """Test the rank correlation of the strength and the stress, if their rows can be pairs."""
+    check = Check.of("dependence", f"{strength.name} and {stress.name}")
+    (first, first_groups), (second, second_groups) = (in_row_order(side, values) for side in (strength, stress))
+    if (pairs := _pairs(first, second)) is None:
+        return check
+    here, there = (rows[:_MOST] for rows in pairs)
+    first, second = first.take(here), second.take(there)
+    both = np.column_stack([first_groups[here], second_groups[there]])
+    groups = np.unique(both, axis=0, return_inverse=True)[1].ravel()
+    # Two lists that were each sorted are no pairs. One sorted list can still be: its partners moved with it.
+    if _is_sorted(first.value, groups) and _is_sorted(second.value, groups):
+        return check
+    x, y = _centred_ranks(first, groups), _centred_ranks(second, groups)
+    correlation = x @ y / max(np.sqrt((x @ x) * (y @ y)), 1e-300)
+    p_value = f_test(1.0, 1 - correlation**2, 1, groups.size - int(groups.max()) - 2)
+    if not (abs(correlation) > _SLIGHT and p_value < _FALSE_ALARM):
+        return check
+    effect = "The weak parts meet the high loads, so failure is likelier" if correlation < 0 else "R is then other"
+    return check.failing(
+        f"The {strength.name} and the {stress.name} on each row are dependent (rank correlation {correlation:.2f}). "
+        f"{effect} than the model says.",
+        "If the rows are pairs, analyse strength minus stress as the strength, against a known stress of 0 "
+        "(--known-stress 0 --family normal).",
+    )

@@ -1,0 +1,60 @@
+"""Units that failed in more than one way, as a column of modes or origins shows."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from bayesrel.checks.check import Check
+from bayesrel.model.covariates import is_empty, label
+from bayesrel.model.sides import Side
+from bayesrel.samples.given import GivenRows
+from bayesrel.text import key
+
+_MODE = re.compile(
+    r"\b(modes?|origins?|mechanisms?|flaws?|defects?|causes?|fractography|bruchart|versagensart)\b"
+    r"|\b(fail(ure|ed)?|fracture|break|rupture) ?(types?|locations?|sites?|codes?|kinds?|modes?|origins?|at|in|by)\b"
+    r"|\b(type|kind|location|site) of (failure|fracture|break|rupture)\b"
+)
+_SET_BEFOREHAND = re.compile(r"\b(test|load|loading|control|operating) mode\b|\bcountry\b")
+_FEWEST_SURVIVORS = 3  # fewer can have an empty cell by chance
+_MOST_LISTED = 5
+
+
+def _is_outcome(header: str, column: np.ndarray, failed: np.ndarray) -> bool:
+    """Tell whether a column says how a unit failed: by its header, or as only the failures have an entry."""
+    words = " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))).casefold()
+    if _MODE.search(words):
+        return not _SET_BEFOREHAND.search(words)
+    of_failures_only = (~failed).sum() >= _FEWEST_SURVIVORS and (is_empty(column) == ~failed).all()
+    return bool(of_failures_only and column.dtype.kind == "U" and 2 * np.unique(column[failed]).size <= failed.sum())
+
+
+def mode_columns(side: Side) -> list[str]:
+    """Name the columns of a strength's table that say how each unit failed, unless the user left them out."""
+    given, kinds = side.data.given, side.data.source.left_out if side.data.source else {}
+    columns = given.columns.items() if side.role == "strength" else ()
+    failed = given.status != "censored" if columns else np.zeros(0, bool)
+    return [name for name, column in columns if kinds.get(name) != "ignored" and _is_outcome(name, column, failed)]
+
+
+def _modes_seen(given: GivenRows, name: str) -> list[str]:
+    column = given.columns[name][given.status != "censored"]
+    entries = np.unique(column[~is_empty(column)]).tolist()
+    return list({key(label(entry)): label(entry) for entry in entries}.values())
+
+
+def one_mode(side: Side) -> Check:
+    """Check that the failures do not bear several labels in a column of modes."""
+    check = Check.of("failure_modes", side.name)
+    for name in mode_columns(side):
+        if len(modes := _modes_seen(side.data.given, name)) > 1:
+            listed = ", ".join(modes[:_MOST_LISTED]) + (" and more" if len(modes) > _MOST_LISTED else "")
+            return check.failing(
+                f"The {side.name} units failed in several ways ({name!r}: {listed}). The mode that is rare in the test "
+                "can be the one that decides at a low load, and one family fitted to all does not show it.",
+                "A failure mode is no condition to set: analyse each mode by itself, with the others' failures as "
+                "censored, and add their failure probabilities.",
+            )
+    return check

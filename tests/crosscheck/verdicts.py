@@ -1,0 +1,85 @@
+"""The robust bound and the verdict, on the generated models of `cases.py` and `designs.py`."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import special
+
+import bayesrel as br
+from crosscheck import cases
+from crosscheck.designs import Design
+from crosscheck.referee import Tally
+
+
+def generate(seed):
+    return Design(seed) if seed % 3 == 0 else cases.generate(seed)
+
+
+class VerdictReferee(Tally):
+    """Checks that more uncertainty never improves a bound, and that a verdict follows from its parts."""
+
+    generate = staticmethod(generate)
+
+    def run(self, checks=("ordered", "less_known", "reloaded")):
+        try:
+            self.model = self.case.model()
+        except br.InputError:  # an improper posterior
+            return self
+        self.fit = self.sample(self.model)
+        self.tally["NUTS did not converge"] += not self.fit.diagnostics["ok"]
+        for check in checks if self.fit.diagnostics["ok"] else ("reloaded",):
+            getattr(self, check)()
+        return self
+
+    def sample(self, model):
+        return br.fit(model, draws=1000, random_seed=self.seed, cores=1, progressbar=False)
+
+    def no_better(self, kind, less_sure, surer):
+        """Compare two robust bounds on the log odds of R, to about three Monte Carlo errors of a 5% quantile."""
+        if any(check.blocks for bound in (less_sure, surer) for check in bound.checks):
+            self.tally["a rival is missing, and named"] += 1
+            return
+        low, high = (np.log(bound.reliability) - np.log(bound.failure_probability) for bound in (less_sure, surer))
+        reach = max(abs(self.fit.law.log_odds_quantile(0.5) - high), 1.64 * self.fit.chances.log_odds().std())
+        self.expect(kind, low <= high + 0.1 * reach, f"{low} against {high}")
+
+    def changed(self, **changes):
+        """Return the robust bound of a changed model, unless that is refused or does not converge."""
+        try:
+            fit = self.sample(self.model.replace(**changes))
+        except br.InputError:
+            return None
+        return fit.robust_bound() if fit.diagnostics["ok"] else None
+
+    def ordered(self):
+        robust = self.fit.robust_bound()
+        own = self.fit.to_dict()["failure_probability"]["upper_bound"]
+        self.expect("robust is no better than own", robust.failure_probability >= own * (1 - 1e-12), (robust, own))
+        self.no_better("a higher level", self.fit.robust_bound(0.98), robust)
+        fewer = {role: names[-1:] for role, names in robust.considered.items()}
+        if narrower := self.changed(plausible=fewer):
+            self.no_better("more families", robust, narrower)
+
+    def less_known(self):
+        robust, model = self.fit.robust_bound(), self.model
+        if harsher := self.changed(loads=5):
+            self.no_better("more loads", harsher, robust)
+        if model.batched:
+            spread = 3 * float(np.median(self.fit.draws["strength_batch_sd"]))
+            alike, unlike = (self.changed(known={"batch_sd": share * spread}) for share in (1, 3))
+            if alike and unlike and alike.reliability > 0.5:
+                self.no_better("batches that differ more", unlike, alike)
+
+    def reloaded(self):
+        limit = float(special.expit(special.logit(self.fit.robust_bound().failure_probability) + 0.5))
+        limit = float(np.clip(limit, 1e-200, 1 - 1e-9))
+        verdict = self.fit.verdict(max_failure=limit)
+        found = self.fit.to_dict(max_failure=limit)
+        blocking = {check["code"] for check in found["checks"] if check["blocks"]}
+        self.expect("doubts block", blocking <= set(verdict.blocked_by) and not (verdict.met and blocking), verdict)
+        with tempfile.TemporaryDirectory() as folder:
+            self.fit.save(Path(folder) / "fit.nc")
+            again = br.load(Path(folder) / "fit.nc")
+        same = repr(again.verdict(max_failure=limit)) == repr(verdict) and again.checks == self.fit.checks
+        self.expect("reloaded verdict", same, f"{verdict!r} against {again.verdict(max_failure=limit)!r}")
