@@ -135,7 +135,8 @@ def test_the_checks_of_order_keep_to_their_false_alarm_rate():
     rng, alarms = np.random.default_rng(2), np.zeros(2)
     for _ in range(400):
         strength, stress = br.StressStrength(rng.normal(size=20), rng.normal(size=20), "normal").tested
-        alarms += loads_independent(stress, {}).blocks, sides_independent(strength, stress, {}).blocks
+        checks = loads_independent(stress, {}), sides_independent(strength, stress, {})
+        alarms += [bool(check and check.blocks) for check in checks]
     assert alarms.max() <= stats.binom.isf(0.001, 400, 0.003)
 
 
@@ -155,3 +156,9 @@ def test_the_check_of_equal_spread(ratio, least, most, stop):
         model = br.StressStrength(sample, 80.0, "normal", covariates=["t"], at={"t": 40})
         fired += equal_spread(model.tested[0], model.tested[0].design, model.mode()).blocks
     assert least <= fired <= most
+
+
+def test_a_label_that_may_be_a_missing_entry():
+    sample = Sample.from_rows(sound(30), columns={"lot": ["a", "b", "NA"] * 10, "coat": ["none", "zinc"] * 15})
+    assert doubts(sample, 40.0, batch="lot") == {"missing_labels"}
+    assert doubts(sample, 40.0, covariates=["coat"], at={"coat": "none"}) == {"pooling"}

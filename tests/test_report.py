@@ -144,7 +144,7 @@ def test_report_in_chromium(cli, write, tmp_path):
         for text in (
             *(text for _, text in expected.answer(0.9)[1:]),
             "Verdict: met",
-            "assumed within the data",
+            "assumed tails, not within the data",
             "pymc 6",
         )
     )

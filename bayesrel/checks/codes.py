@@ -52,6 +52,7 @@ KINDS = {
     "thin_data": Kind("enough data"),
     "no_failures": Kind("some units failed", Weight.NOTE),
     # Batches, conditions and service
+    "missing_labels": Kind("every label is a name"),
     "few_batches": Kind("enough batches"),
     "untested_conditions": Kind("within the tested conditions"),
     "trend": Kind("trend fits"),

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from bayesrel.cells.entries import is_open
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import added_terms, rank_ranges
 from bayesrel.checks.spread import equal_spread
@@ -31,6 +32,23 @@ def enough_batches(model: StressStrength, side: Side, design: Design) -> Check:
         "The bound for a new one is very wide, and rests on the prior.",
         f"Test more batches, or give {BATCH_SD} a prior that you can defend (--prior).",
     )
+
+
+def labels_are_names(side: Side, design: Design) -> Check:
+    """Check for a label such as NA, which is read as a name but often marks a missing entry."""
+    check = Check.of("missing_labels", side.name)
+    labels = {each.column: each.levels for each in design.covariates} | {design.batch_column: tuple(design.labels)}
+    for column, names in labels.items():
+        # A level called "none" is usual for a treatment, and no batch is called that.
+        suspect = [
+            name for name in names if is_open(name) and (column == design.batch_column or name.lower() != "none")
+        ]
+        if suspect:
+            return check.failing(
+                f"In the column {column!r}, {suspect[0]!r} was read as a name, but it may mark missing entries.",
+                "Fill those in, or give that group another name.",
+            )
+    return check
 
 
 def within_conditions(side: Side, design: Design) -> Check:
@@ -85,7 +103,8 @@ def trend_fits(side: Side, design: Design, values: Values) -> Check:
 
 def design_checks(model: StressStrength, side: Side, values: Values) -> list[Check]:
     """Check a side's batches and conditions, if it has any, at the parameters `values`."""
-    design, checks = side.design, []
+    design = side.design
+    checks = [labels_are_names(side, design)] if design else []
     if design and side.batches:
         checks.append(enough_batches(model, side, design))
     if design and design.covariates:

@@ -31,15 +31,15 @@ def _centred_ranks(given: GivenRows, groups: np.ndarray) -> np.ndarray:
     return ranks - (np.bincount(groups, ranks) / np.maximum(np.bincount(groups), 1))[groups]
 
 
-def loads_independent(side: Side, values: Values) -> Check:
-    """Test the rank correlation of each measured load with the next of its batch and condition."""
+def loads_independent(side: Side, values: Values) -> Check | None:
+    """Test the rank correlation of each load with the next of its batch and condition, if their order tells any."""
     check, (given, groups) = Check.of("correlated_loads", side.name), in_row_order(side, values)
     exact = np.flatnonzero(given.status == "failed")[:_MOST]
     if exact.size < _FEWEST or given.weight[exact].max() > 1:  # a tally keeps no order
-        return check
+        return None
     given, groups = given.take(exact), groups[exact]
     if _is_sorted(given.value, groups):
-        return check
+        return None
     order = np.argsort(groups, kind="stable")
     ranks, groups = _centred_ranks(given, groups)[order], groups[order]
     products = (ranks[1:] * ranks[:-1])[np.diff(groups) == 0].sum()
@@ -73,19 +73,19 @@ def _pairs(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.ndarray]
     return (rows, rows) if rows.size == second.value.size >= _FEWEST else None
 
 
-def sides_independent(strength: Side, stress: Side, values: Values) -> Check:
+def sides_independent(strength: Side, stress: Side, values: Values) -> Check | None:
     """Test the rank correlation of the strength and the stress, if their rows can be pairs."""
     check = Check.of("dependence", f"{strength.name} and {stress.name}")
     (first, first_groups), (second, second_groups) = (in_row_order(side, values) for side in (strength, stress))
     if (pairs := _pairs(first, second)) is None:
-        return check
+        return None
     here, there = (rows[:_MOST] for rows in pairs)
     first, second = first.take(here), second.take(there)
     both = np.column_stack([first_groups[here], second_groups[there]])
     groups = np.unique(both, axis=0, return_inverse=True)[1].ravel()
     # Two lists that were each sorted are no pairs. One sorted list can still be: its partners moved with it.
     if _is_sorted(first.value, groups) and _is_sorted(second.value, groups):
-        return check
+        return None
     x, y = _centred_ranks(first, groups), _centred_ranks(second, groups)
     correlation = x @ y / max(np.sqrt((x @ x) * (y @ y)), 1e-300)
     p_value = f_test(1.0, 1 - correlation**2, 1, groups.size - int(groups.max()) - 2)

@@ -45,10 +45,10 @@ def _modes_seen(given: GivenRows, name: str) -> list[str]:
     return list({key(label(entry)): label(entry) for entry in entries}.values())
 
 
-def one_mode(side: Side) -> Check:
-    """Check that the failures do not bear several labels in a column of modes."""
-    check = Check.of("failure_modes", side.name)
-    for name in mode_columns(side):
+def one_mode(side: Side) -> Check | None:
+    """Check that the failures do not bear several labels in a column of modes, if there is one."""
+    check, names = Check.of("failure_modes", side.name), mode_columns(side)
+    for name in names:
         if len(modes := _modes_seen(side.data.given, name)) > 1:
             listed = ", ".join(modes[:_MOST_LISTED]) + (" and more" if len(modes) > _MOST_LISTED else "")
             return check.failing(
@@ -57,4 +57,4 @@ def one_mode(side: Side) -> Check:
                 "A failure mode is no condition to set: analyse each mode by itself, with the others' failures as "
                 "censored, and add their failure probabilities.",
             )
-    return check
+    return check if names else None

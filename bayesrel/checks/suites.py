@@ -33,10 +33,10 @@ def typical(model: StressStrength, draws: Values) -> dict[str, float]:
 def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
     """Check for misreading, mixed populations, dependence, thin data, poor fit and extrapolation, at `fitted`."""
     sides = model.tested
-    return [
+    checks = [
         *(check for side in sides for check in read_without_doubt(side)),
         *(one_population(side, len(sides), fitted) for side in sides),
-        *(one_mode(side) for side in sides if side.role == "strength"),
+        *(one_mode(side) for side in sides),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
         *(sides_independent(x, y, fitted) for x, y in model.stages if x.sample and y.sample),
         *(enough_data(model, side) for side in sides if side.free),
@@ -51,6 +51,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *proof_is_survived(model, fitted),
         *proof_conditions_known(model),
     ]
+    return [check for check in checks if check]  # one that the data cannot support is not shown as passed
 
 
 @np.errstate(all="ignore")

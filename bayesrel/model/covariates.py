@@ -58,7 +58,10 @@ def require_filled(header: str, column: np.ndarray) -> None:
     """Refuse a column that some rows leave empty."""
     empty = is_empty(column)
     if empty.any():
-        raise InputError(f"The column {header!r} is empty on {empty.sum():,} of {empty.size:,} rows. Fill those in.")
+        raise InputError(
+            f"The column {header!r} is empty on {empty.sum():,} of {empty.size:,} rows. Fill those in; text such as "
+            "nan or N/A counts as empty."
+        )
 
 
 def stray_text(levels: Sequence[str]) -> str | None:

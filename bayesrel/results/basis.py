@@ -10,7 +10,7 @@ from bayesrel.checks.check import Check, warnings_of
 from bayesrel.model import StressStrength
 from bayesrel.results.blind_spot import could_have_missed
 from bayesrel.results.design_tables import scope
-from bayesrel.results.doubts import Doubts
+from bayesrel.results.doubts import Doubted, Doubts
 from bayesrel.text import plain, rounded_down
 from bayesrel.utilities.tables import Table, Tabulated
 
@@ -34,7 +34,7 @@ DEFINITIONS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Basis(Tabulated):
+class Basis(Tabulated, Doubted):
     """What `bayesrel.basis` returns.
 
     Attributes
@@ -59,16 +59,6 @@ class Basis(Tabulated):
     def warnings(self) -> list[str]:
         """Every reason found to doubt the values, with what to do about it."""
         return warnings_of(self.checks)
-
-    @property
-    def blocked_by(self) -> list[str]:
-        """The codes of the checks that stand in the way of using the values."""
-        return self.doubts.codes
-
-    @property
-    def accepted(self) -> dict[str, str]:
-        """The code of each doubt that was accepted, with the reason."""
-        return dict(self.doubts.reasons)
 
     @property
     def table(self) -> Table:  # type: ignore[override]

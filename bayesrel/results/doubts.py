@@ -77,3 +77,19 @@ class Doubts(NamedTuple):
     def to_dict(self) -> dict[str, Any]:
         """Return the keys that JSON shows."""
         return {"blocked_by": self.codes, "accepted": dict(self.reasons)}
+
+
+class Doubted:
+    """A result that its `doubts` can block."""
+
+    doubts: Doubts
+
+    @property
+    def blocked_by(self) -> list[str]:
+        """The codes of the checks in the way."""
+        return self.doubts.codes
+
+    @property
+    def accepted(self) -> dict[str, str]:
+        """The code of each doubt that was accepted, with the reason."""
+        return dict(self.doubts.reasons)

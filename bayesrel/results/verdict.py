@@ -11,7 +11,7 @@ from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.reliability.interference import Chances
 from bayesrel.results.blind_spot import could_have_missed
-from bayesrel.results.doubts import Doubts, leaning_on_the_family
+from bayesrel.results.doubts import Doubted, Doubts, leaning_on_the_family
 from bayesrel.results.margin import load_factor, robust_load_factor, scales_with_load
 from bayesrel.results.robust import Rivals, RobustBound
 from bayesrel.results.target import Target
@@ -27,7 +27,7 @@ def _change(factor: float) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Verdict:
+class Verdict(Doubted):
     """A fit held against a target.
 
     Attributes
@@ -56,16 +56,6 @@ class Verdict:
     def outcome(self) -> str:
         """That of the bounds, or ``not met`` while a doubt stands."""
         return NOT_MET if self.doubts.standing else self.by_number
-
-    @property
-    def blocked_by(self) -> list[str]:
-        """The codes of the checks in the way."""
-        return self.doubts.codes
-
-    @property
-    def accepted(self) -> dict[str, str]:
-        """The code of each doubt that was accepted, with the reason."""
-        return dict(self.doubts.reasons)
 
     @property
     def met(self) -> bool:

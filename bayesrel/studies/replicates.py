@@ -210,12 +210,12 @@ class Replicates:
                 replicate = self.model_of(model, i)
                 found = run(replicate, dataclasses.replace(request, seed=self.seed + i))
                 found = request.held_to_survivors(replicate, found)
-                result.bound[i] = _bound(replicate, found, request)
+                result.bound[i], in_doubt = _bound(replicate, found, request)
             except InputError as reason:
                 result = result._replace(reason=str(reason))
                 continue
             result.value[i], result.lower[i], result.upper[i] = np.array([found.value, found.lower, found.upper], float)
-            result.warned[i] = bool(found.warnings)
+            result.warned[i] = bool(found.warnings) or in_doubt
         return result
 
 
@@ -227,9 +227,11 @@ def _delta_outcomes(best: mle.Maximum, request: Request) -> Outcomes:
     return Outcomes(value, lower, upper, bound, best.nearly_level | best.only_local, _NO_MAXIMUM)
 
 
-def _bound(model: StressStrength, found: Estimate, request: Request) -> float:
+def _bound(model: StressStrength, found: Estimate, request: Request) -> tuple[float, bool]:
+    """Return the one-sided bound, and whether it is a robust one that lacks some family."""
     if not found.posterior:
-        return found.details.get("lower_bound", np.nan)
+        return found.details.get("lower_bound", np.nan), False
     if not request.robust:
-        return found.posterior.ppf(1 - request.ci_prob)
-    return robust_bound(model, found.posterior.log_odds_quantile(1 - request.ci_prob), request.ci_prob).reliability
+        return found.posterior.ppf(1 - request.ci_prob), False
+    robust = robust_bound(model, found.posterior.log_odds_quantile(1 - request.ci_prob), request.ci_prob)
+    return robust.reliability, any(check.blocks for check in robust.checks)
