@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from bayesrel.checks.check import Check
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
-from bayesrel.model.adjusted import refitted, residuals
+from bayesrel.model.adjusted import as_plain_sample, refitted, residuals
 from bayesrel.model.alternatives import Plausible
 from bayesrel.model.importance import rough_draws
 from bayesrel.model.sides import Side
@@ -94,8 +93,7 @@ def extreme_is_explained(model: StressStrength, side: Side, values: Values) -> C
     for gap in _gaps(given, is_low):
         if gap.p_value(fitted) > _WORTH_A_LOOK:
             continue
-        rest = side.data.replicate(gap.censored(given).merged())
-        if not _is_explained(model, side, gap, replace(rest, not_positive=side.data.not_positive)):
+        if not _is_explained(model, side, gap, as_plain_sample(side, gap.censored(given))):
             return check.failing(*_words(side, gap))
     return check
 

@@ -15,7 +15,7 @@ from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.likelihood import log_window
 from bayesrel.model import StressStrength
-from bayesrel.model.adjusted import refitted, residuals
+from bayesrel.model.adjusted import as_plain_sample, refitted, residuals
 from bayesrel.model.alternatives import candidates
 from bayesrel.model.sides import Side
 from bayesrel.rows.weighted import Group, Rows
@@ -86,7 +86,7 @@ def _as_one_population(side: Side, values: Values) -> tuple[Side, Values]:
     """Return a side's residuals in place of its design, fitted afresh as the statistic's limits assume."""
     if not side.design:
         return side, values
-    sample = side.data.replicate(residuals(side, values).merged())
+    sample = as_plain_sample(side, residuals(side, values))
     if plain := refitted(side, sample):
         return plain.tested[0], plain.mode()
     return replace(side, sample=sample, free={}, design=None), values

@@ -31,6 +31,12 @@ def residuals(side: Side, values: Values) -> GivenRows:
     return design.adjusted(shift)
 
 
+def as_plain_sample(side: Side, given: GivenRows) -> Sample:
+    """Return a side's residuals, or other rows made from its own, as a sample of one population."""
+    below_zero = "a residual is negative" if given.value.min() < 0 else None
+    return replace(side.data.replicate(given.merged()), not_positive=side.data.not_positive or below_zero)
+
+
 def refitted(side: Side, sample: Sample) -> StressStrength | None:
     """Return a model of another sample under a side's family and known values, unless that leaves nothing to fit."""
     family = side.family.as_defined

@@ -24,7 +24,7 @@ class DefaultFamily(str):
 
 
 DEFAULT_FAMILY = DefaultFamily("weibull")
-_IN_EVERY_FIT = ("chain", "draw", "sample", "failure_probability", "log10_failure_probability")
+_IN_EVERY_FIT = ("chain", "draw", "failure_probability", "log10_failure_probability")
 
 
 def read_side(role: str, given: Any, stages: int) -> Sample | tuple[Sample, ...] | Distribution:

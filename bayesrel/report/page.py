@@ -115,7 +115,7 @@ def write_report(
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
     found = fit.to_dict(robust=not fit.extended, **goal, accept=accept)
     verdict = fit.verdict(**goal, accept=accept) if stated else None
-    every = [*fit.checks, *(() if fit.extended else fit.robust_bound().checks)]
+    every = fit.all_checks(robust=not fit.extended)
     doubts = verdict.doubts if verdict else Doubts.of(every, accept)
     in_headline = [*(verdict.lines() if verdict else ()), *doubts.lines()]
     answer = dict(

@@ -259,9 +259,9 @@ class Fit:
             self.require_same_formulas()
             robust = None if self.extended else (self.robust_bound(), self._rivals)
             known[goal] = judge(goal, self.model, self.draws, self.to_dict(), robust)
-        return known[goal].given(self._checks(robust=not self.extended), reasons)
+        return known[goal].given(self.all_checks(robust=not self.extended), reasons)
 
-    def _checks(self, robust: bool) -> list[Check]:
+    def all_checks(self, robust: bool) -> list[Check]:
         """Return the checks, with those of the robust bound if that is in use."""
         return [*self.checks, *(self.robust_bound().checks if robust else ())]
 
@@ -409,7 +409,7 @@ class Fit:
         result |= {"plausible": self.model.plausible_names, "could_have_missed": None}
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
         robust = robust or bool(goal and not self.extended)
-        checks = self._checks(robust)
+        checks = self.all_checks(robust)
         doubts = Doubts.of(checks, accept)
         if goal:
             stated = {"value": goal.reliability, "failure_probability": goal.failure}
@@ -439,7 +439,7 @@ class Fit:
         """Return the answer as labels and text: any verdict, the bounds, what they assume, and the estimates."""
         found = self.to_dict(target, robust, max_failure=max_failure, accept=accept)
         verdict = self.verdict(target, max_failure=max_failure, accept=accept) if found["verdict"] else None
-        accepted = Doubts.of(self._checks(robust), accept)._replace(standing=())
+        accepted = Doubts.of(self.all_checks(robust), accept)._replace(standing=())
         robust_lines = self.robust_bound().lines() if found["robust_bound"] else []
         return [
             *(verdict or accepted).lines(),
@@ -469,7 +469,7 @@ class Fit:
         table.attrs = {}
         found = self.to_dict(target, robust, max_failure=max_failure, accept=accept)
         beside_verdict = warnings_of(
-            c for c in self._checks(bool(found["robust_bound"])) if c.blocks and found["verdict"]
+            c for c in self.all_checks(bool(found["robust_bound"])) if c.blocks and found["verdict"]
         )
         notes = [f"Warning: {note}" for note in found["warnings"] if warnings and note not in beside_verdict]
         origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}: "

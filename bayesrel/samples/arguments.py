@@ -45,10 +45,7 @@ def failure_values(values: ArrayLike, stop: float | None = None, ordered: bool =
     """Return failure values that are finite, no later than `stop`, and in order if that matters."""
     x = _numbers(values, "value")
     _require(
-        np.isfinite(x),
-        "value",
-        x,
-        "{} is not a finite number. Correct it; for a survivor, give the value it reached.",
+        np.isfinite(x), "value", x, "{} is not a finite number. Correct it; for a survivor, give the value it reached."
     )
     if stop is not None:
         _require(
