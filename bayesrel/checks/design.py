@@ -30,7 +30,7 @@ def enough_batches(model: StressStrength, side: Side, design: Design) -> Check:
     return check.failing(
         f"The {side.name} sample has only {len(side.batches)} batches, too few to show how far batches differ{beside}. "
         "The bound for a new one is very wide, and rests on the prior.",
-        f"Test more batches, or give {BATCH_SD} a prior that you can defend (--prior).",
+        f"Test more batches, or give {BATCH_SD} a prior (--prior) that you can defend.",
     )
 
 
@@ -55,7 +55,7 @@ def within_conditions(side: Side, design: Design) -> Check:
     """Check that the conditions in service lie within those tested, one at a time and together."""
     check, remedy = (
         Check.of("untested_conditions", side.name),
-        "Test at those conditions, or ask for tested ones (--at).",
+        "Test at those conditions, or ask (--at) for ones that were tested.",
     )
     if outside := design.untested:
         ranges = " and ".join(f"{c.column} = {design.at[c.column]:.6g} (tested: {c.extent})" for c in outside)
@@ -79,26 +79,28 @@ def _curves(covariate: Covariate, terms: np.ndarray) -> np.ndarray:
     return terms ** [2, 3]
 
 
-def _failing(p_values: dict[str, float]) -> str:
-    return " and ".join(name for name, p in p_values.items() if p < _FALSE_ALARM / len(p_values))
-
-
-def trend_fits(side: Side, design: Design, values: Values) -> Check:
-    """Check the residuals' ranks for a curve or an interaction."""
-    trend = Check.of("trend", side.name)
+def _missed_by_trend(side: Side, design: Design, values: Values) -> dict[str, np.ndarray]:
+    """Return the columns of each curve and interaction that the residuals' ranks show, by name."""
     terms = {each: each.terms(design.given.columns[each.column]) for each in design.covariates}
-    weight, (low, high) = design.given.weight, rank_ranges(residuals(side, values))
-    missed = {str(each): _curves(each, own) for each, own in terms.items()}
+    weight, ranks = design.given.weight, np.mean(rank_ranges(residuals(side, values)), axis=0)
+    tried = {str(each): _curves(each, own) for each, own in terms.items()}
     for first, second in combinations(terms, 2):
         products = terms[first][:, :, None] * terms[second][:, None, :]
-        missed[f"{first} with {second}"] = products.reshape(weight.size, -1)
-    if names := _failing({k: added_terms((low + high) / 2, design.terms, v, weight) for k, v in missed.items()}):
+        tried[f"{first} with {second}"] = products.reshape(weight.size, -1)
+    limit = _FALSE_ALARM / len(tried)
+    return {name: added for name, added in tried.items() if added_terms(ranks, design.terms, added, weight) < limit}
+
+
+def trend_and_spread(side: Side, design: Design, values: Values) -> list[Check]:
+    """Check that the conditions shift the values linearly, and leave their spread alone."""
+    trend, missed = Check.of("trend", side.name), _missed_by_trend(side, design, values)
+    if missed:
         trend = trend.failing(
-            f"The {side.name} values do not follow a linear shift in {names}, so R may be wrong by more than its "
-            "interval shows.",
+            f"The {side.name} values do not follow a linear shift in {' and '.join(missed)}, so R may be wrong by more "
+            "than its interval shows.",
             "Try log(NAME) or category(NAME), or use only the units tested near the conditions in service.",
         )
-    return trend
+    return [trend, equal_spread(side, design, values, list(missed.values()))]
 
 
 def design_checks(model: StressStrength, side: Side, values: Values) -> list[Check]:
@@ -108,9 +110,5 @@ def design_checks(model: StressStrength, side: Side, values: Values) -> list[Che
     if design and side.batches:
         checks.append(enough_batches(model, side, design))
     if design and design.covariates:
-        checks += [
-            within_conditions(side, design),
-            trend_fits(side, design, values),
-            equal_spread(side, design, values),
-        ]
+        checks += [within_conditions(side, design), *trend_and_spread(side, design, values)]
     return checks

@@ -107,6 +107,6 @@ def _words(side: Side, gap: _Gap) -> tuple[str, str]:
     return (
         f"{which} further {direction} {others} than any plausible family explains. There may be {kind}, which the "
         "bound does not allow for.",
-        "Find the cause. Correct or remove a value only if its test was faulty; otherwise choose a family with "
-        "such a tail (--family).",
+        "Find the cause. Correct or remove a value only if its test was faulty; otherwise choose a family "
+        "(--family) with such a tail.",
     )

@@ -80,5 +80,5 @@ def _words(side: Side, count: _Count) -> tuple[str, str]:
     return (
         f"Of {count.units:,.0f} {side.name} {what} {count.threshold:.6g}{where}. That is more than the bound allows, "
         "so it is too hopeful.",
-        "Find out why, and analyse that group by itself, or choose a family with such a tail (--family).",
+        "Find out why, and analyse that group by itself, or choose a family (--family) with such a tail.",
     )

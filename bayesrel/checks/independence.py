@@ -95,6 +95,6 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     return check.failing(
         f"The {strength.name} and the {stress.name} on each row are dependent (rank correlation {correlation:.2f}). "
         f"{effect} than the model says.",
-        "If the rows are pairs, analyse strength minus stress as the strength, against a known stress of 0 "
-        "(--known-stress 0 --family normal).",
+        "If the rows are pairs, analyse strength minus stress as the strength, with --known-stress 0 and "
+        "--family normal.",
     )

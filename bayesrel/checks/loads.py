@@ -68,5 +68,5 @@ def proof_conditions_known(model: StressStrength) -> Iterator[Check]:
             yield Check.of("proof_conditions", side.name).failing(
                 f"The proof load of {model.proof:g} is taken to be applied at the conditions in service ({at}). "
                 "Where parts are stronger, it removes fewer of the weak ones.",
-                "Unless it is applied at those conditions, leave out proof (--proof).",
+                "Leave out proof (--proof), unless it is applied at those conditions.",
             )

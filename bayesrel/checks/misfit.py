@@ -125,6 +125,6 @@ def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check
             f"The {side.family.name} model fits the {side.name} data poorly, so R may be wrong by more than its "
             "interval shows.",
             f"Check {'the known values, ' if side.known else ''}the priors and the probability plot, and try another "
-            "family (--family).",
+            "family with --family.",
         )
     return [own, some]

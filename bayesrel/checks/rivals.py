@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from bayesrel.checks.check import Check
 
-_UNLESS = "or, if a standard or the physics rules a family out, name the others as plausible (--plausible)."
+_UNLESS = "or, if a standard or the physics rules a family out, name the others with --plausible."
 
 
 def rival_checks(refused: Mapping[str, str], unconverged: Sequence[str]) -> list[Check]:

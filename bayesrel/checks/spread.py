@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayesrel.checks.check import Check
@@ -18,19 +20,27 @@ _MOST_LEVELS = 8  # beyond these, a number has a trend in spread but no levels
 _SHARES = (np.arange(8) + 0.5) / 8  # where a censored unit is taken to lie, within what is left to it
 
 
-def _distances(side: Side, values: Values) -> np.ndarray:
-    """Return Levene's score of each residual, its distance from the middle: if censored, the distance expected."""
+def _positions(side: Side, values: Values) -> np.ndarray:
+    """Return, as (row, point), how far from the middle each residual lies: if it is censored, at several points."""
     given, family = residuals(side, values), side.family
     law = Distribution(family, {own: side.parameters(values)[own] for own in family.parameters})
-    middle = position(family, law.ppf(0.5))
-    distances = np.abs(position(family, given.value) - middle)
-    inexact = given.take(given.status != "failed")
+    points = np.tile(position(family, given.value)[:, None], _SHARES.size)
+    (rows,) = np.nonzero(given.status != "failed")
+    inexact = given.take(rows)
     low = np.where(inexact.status == "left", 0, law.cdf(inexact.value))
     high = np.where(inexact.status == "censored", 1, law.cdf(inexact.upper))
     possible = position(family, law.ppf(low[:, None] + (high - low)[:, None] * _SHARES))
-    expected = np.abs(possible - middle).mean(axis=1)
-    distances[given.status != "failed"] = np.where(np.isfinite(expected), expected, distances[given.status != "failed"])
-    return distances
+    points[rows] = np.where(np.isfinite(possible), possible, points[rows])
+    return points - position(family, law.ppf(0.5))
+
+
+def _distances(design: Design, points: np.ndarray, missed: Sequence[np.ndarray]) -> np.ndarray:
+    """Return Levene's score of each row. What the trend has `missed` is taken out, lest it pass for scatter."""
+    if missed:
+        columns, root = np.hstack([design.terms, *missed]), np.sqrt(design.given.weight)
+        solved = np.linalg.lstsq(root[:, None] * columns, root * points.mean(axis=1))[0]
+        points = points - (columns @ solved)[:, None]
+    return np.abs(points).mean(axis=1)
 
 
 def _nearest_to_service(design: Design, covariate: Covariate, terms: np.ndarray) -> np.ndarray | None:
@@ -59,9 +69,9 @@ def _changes(design: Design, covariate: Covariate, distances: np.ndarray) -> boo
     return bool(is_wider and one_sided < _WIDER_IN_SERVICE / tests)
 
 
-def equal_spread(side: Side, design: Design, values: Values) -> Check:
+def equal_spread(side: Side, design: Design, values: Values, missed: Sequence[np.ndarray] = ()) -> Check:
     """Check the residuals at the parameters `values`, by Levene's test."""
-    check, distances = Check.of("spread", side.name), _distances(side, values)
+    check, distances = Check.of("spread", side.name), _distances(design, _positions(side, values), missed)
     names = " and ".join(str(each) for each in design.covariates if _changes(design, each, distances))
     if not names:
         return check
@@ -69,5 +79,5 @@ def equal_spread(side: Side, design: Design, values: Values) -> Check:
     return check.failing(
         f"The spread of the {side.name} values changes with {names}, and the model takes it to be the same. The bound "
         "is too high where the spread is widest.",
-        f"Use only the units tested near the conditions in service, without the covariate; or try {other} (--family).",
+        f"Use only the units tested near the conditions in service, without the covariate; or try --family {other}.",
     )
