@@ -1,6 +1,6 @@
 """The bound for a new batch: how often it holds, how wide it is beside the handbook's, and calibration of NUTS.
 
-Usage: python benchmarks/batches.py [holds] [width] [sbc] [alarms] [--workers N] [--scale FACTOR]
+Usage: python benchmarks/batches.py [holds] [width] [sbc] [--workers N] [--scale FACTOR]
 FACTOR multiplies the replicates.
 """
 
@@ -90,17 +90,5 @@ def sbc() -> Rows:
         yield row
 
 
-def alarms() -> Rows:
-    """How often the checks of the trend and the spread fire when the model is right."""
-    for family, slope in (("normal", -0.2), ("weibull", -0.002)):
-        columns = {"temperature": [20, 60, 100], "lot": list("abcde")}
-        scheme, truth = {"units": 30, "failures": 24, "columns": columns}, {"slope_temperature": slope}
-        truth |= TRUTHS[family] | {"batch_sd": float(WITHIN[family])}
-        design = {"batch": "lot", "covariates": ["temperature"], "at": {"temperature": 80}}
-        found = study(family, truth, [scheme], ["mle"], stress=85, checks=True, replicates=300, **design).squeeze()
-        fired = found["fired"].sel(check=["trend fits", "equal spread", "family fits"]).to_series()
-        yield {"family": family} | {name: f"{100 * share:.1f}" for name, share in fired.items()}
-
-
 if __name__ == "__main__":
-    main({"holds": coverage, "width": width, "sbc": sbc, "alarms": alarms}, __doc__)
+    main({"holds": coverage, "width": width, "sbc": sbc}, __doc__)

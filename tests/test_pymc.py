@@ -281,3 +281,14 @@ def test_replicates_of_a_pass_or_fail_test_are_its_loads_and_still_show_a_wrong_
     assert np.allclose(right.posterior_predictive["observed"], right.observed_data["observed"], rtol=1e-15, atol=0)
     p_values = [stats.kstest(az.loo_pit(idata)["observed"], "uniform").pvalue for idata in (right, wrong)]
     assert p_values[0] > 0.01 > p_values[1]
+
+
+def test_replicates_of_units_that_each_had_their_own_inspections():
+    rng = np.random.default_rng(1)
+    x, start = 10 * rng.weibull(3, 200), rng.choice([0.5, 1.0, 1.5], 200)
+    low = np.maximum(start + 2 * np.floor((x - start) / 2), 0)
+    sample = Sample.from_rows(low, "interval", upper=start + 2 * np.floor((x - start) / 2) + 2)
+    idata = quick_fit(br.StressStrength(sample, 3.0), draws=250).idata
+    replicates = idata.posterior_predictive["observed"].values
+    assert (replicates % 0.5 == 0).all()
+    assert abs(replicates.mean() - idata.observed_data["observed"].mean()) < replicates.mean(axis=-1).std()

@@ -101,42 +101,40 @@ class ObservedScheme:
 
     def recorded(self, distribution: Distribution, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return (size, unit): what would be written down for a new unit watched as each real one was."""
-        value, status, upper, _, _ = self._by_unit()
+        value, status, *_ = self._by_unit()
         x, ends = self._watch(distribution, rng, size)
         if self.rows.pass_fail:
             # Only the load is written down. The next float marks another outcome, so that a rank still shows it.
             same_outcome = (x <= value) == (status == "left")
             return np.where(same_outcome, value, np.nextafter(value, x))
-        plans = self._plans_of_units(value, status, upper, rng)
+        totals = self._possible_plans
+        plans = (totals < rng.random(value.size) * totals[-1]).sum(axis=0)
         low, high = self._inspected(x.ravel(), ends.ravel(), np.tile(plans, size))
         seen = np.where(low == -np.inf, high, low).reshape(x.shape)
         return np.where(x > ends, ends, seen)
 
-    def _plans_of_units(
-        self, value: np.ndarray, status: np.ndarray, upper: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Choose, for each real unit, one of the inspection plans that could have given its row."""
-        plans, shares = self._inspections
-        if np.count_nonzero(shares) == 1:
-            return np.full(value.size, shares.argmax())
+    @cached_property
+    def _possible_plans(self) -> np.ndarray:
+        """As (plan, unit), the running total of the shares of the plans that could have given each real unit's row."""
+        (plans, shares), (value, status, upper, _, _) = self._inspections, self._by_unit()
         low, chances = np.where(status == "left", -np.inf, value), np.empty((len(plans), value.size))
         for plan, share, chance in zip(plans, shares, chances, strict=True):
             covering = np.vstack([plan, [np.nan, np.nan]])[_covering(plan, upper)]
             has_row = (covering[:, 0] == low) & (covering[:, 1] == upper)
             fits = np.select([status == "censored", status == "failed"], [True, np.isnan(covering[:, 0])], has_row)
             chance[:] = share * fits
-        passed = np.cumsum(chances, axis=0)
-        return (passed < rng.random(value.size) * passed[-1]).sum(axis=0)
+        return np.cumsum(chances, axis=0)
 
     def _inspected(self, x: np.ndarray, limit: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the ends between which each value would be found under its `chosen` plan: itself, if it is seen."""
         low, high = x.copy(), x.copy()
-        for i in np.unique(chosen):
+        order = np.argsort(chosen, kind="stable")
+        used, starts = np.unique(chosen[order], return_index=True)
+        for i, members in zip(used, np.split(order, starts)[1:], strict=True):
             plan = self._inspections[0][i]
             if plan.size and "failed" not in self.rows.groups:  # nothing is seen exactly: the gaps are intervals too
                 edges = np.unique([-np.inf, *plan.ravel(), *self.inspections, np.inf])
                 plan = np.column_stack([edges[:-1], edges[1:]])
-            (members,) = np.nonzero(chosen == i)
             index = _covering(plan, x[members])
             members, index = members[index >= 0], index[index >= 0]
             low[members], high[members] = plan[index, 0], np.minimum(plan[index, 1], limit[members])

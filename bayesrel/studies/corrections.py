@@ -11,7 +11,7 @@ from bayesrel.families.custom import Custom
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
 
-ROBUST, CHECKS = "robust", "checks"
+ROBUST, CHECKS, OWN = "robust", "checks", "an estimator of your own"
 """What a study can run besides its methods. A correction is asked about each as it is about a method."""
 
 

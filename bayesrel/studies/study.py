@@ -27,7 +27,7 @@ from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import PLAIN_KEYS
 from bayesrel.studies import runner, summary
 from bayesrel.studies.checkpoint import Checkpoint
-from bayesrel.studies.corrections import CHECKS, ROBUST
+from bayesrel.studies.corrections import CHECKS, OWN, ROBUST
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
 from bayesrel.studies.stand_ins import Pair, pair_label, scheme_pair, stand_in_model, true_values, typical, under
 from bayesrel.text import plain
@@ -303,10 +303,10 @@ def study(
     store = None
     if checkpoint:
         store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), _formulas(cells), random_seed)
-        used = [request.method for request in requests.values() if not request.own]
+        used = [OWN if request.own else request.method for request in requests.values()]
         used += [ROBUST] * any(request.robust for request in requests.values()) + [CHECKS] * checks
         is_whole = partial(summary.is_batch, entries=len(sets) * len(requests))
-        store.bring_up_to_date((cell.models for cell in cells), used, is_whole)
+        store.bring_up_to_date(([cell.source, *cell.models] for cell in cells), used, is_whole)
     random_seed = store.seed if store else seed(random_seed)
     tasks: dict[str, runner.Task] = {}
     names, light = [], True
