@@ -18,7 +18,6 @@ from bayesrel.model.design import BATCH_SD, Design
 from bayesrel.model.sides import Side
 
 _FALSE_ALARM = 0.005
-_MOST_LEVELS = 8  # beyond these, a number's curve is tested by its square and cube
 
 
 def enough_batches(model: StressStrength, side: Side, design: Design) -> Check:
@@ -73,9 +72,8 @@ def within_conditions(side: Side, design: Design) -> Check:
 
 def _curves(covariate: Covariate, terms: np.ndarray) -> np.ndarray:
     """Return columns for what a straight line in a number would miss."""
-    levels = np.unique(terms)
-    if covariate.levels or levels.size <= _MOST_LEVELS:
-        return 1.0 * (terms[:, :1] == levels)
+    if covariate.has_levels(terms):
+        return 1.0 * (terms[:, :1] == np.unique(terms))
     return terms ** [2, 3]
 
 

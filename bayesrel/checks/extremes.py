@@ -21,6 +21,7 @@ from bayesrel.model.adjusted import as_plain_sample, refitted, residuals
 from bayesrel.model.alternatives import Plausible
 from bayesrel.model.importance import rough_draws
 from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import by_itself
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 
@@ -80,7 +81,7 @@ def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample) ->
             return True
     for family in Plausible.of(model, side.role).families:
         with suppress(InputError):
-            if _p_value(gap, StressStrength(rest, rest.range[0], family)) > limit:
+            if _p_value(gap, by_itself(rest, family)) > limit:
                 return True
     return False
 
@@ -89,7 +90,7 @@ def extreme_is_explained(model: StressStrength, side: Side, values: Values) -> C
     """Check the end of a sample that decides failure, with any batches and conditions taken out at `values`."""
     is_low = side.role == "strength"
     check, given = Check.of("lowest_strength" if is_low else "highest_load", side.name), residuals(side, values)
-    fitted = Distribution(side.family, {own: side.parameters(values)[own] for own in side.family.parameters})
+    fitted = side.unshifted(values)
     for gap in _gaps(given, is_low):
         if gap.p_value(fitted) > _WORTH_A_LOOK:
             continue

@@ -18,6 +18,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.adjusted import as_plain_sample, refitted, residuals
 from bayesrel.model.alternatives import candidates
 from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import by_itself
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.sample import Sample
 
@@ -95,7 +96,7 @@ def _as_one_population(side: Side, values: Values) -> tuple[Side, Values]:
 def _some_family_fits(sample: Sample, families: Sequence[Family], limit: float) -> bool:
     for family in families:
         with suppress(InputError):
-            alone = StressStrength(sample, sample.range[0], family)
+            alone = by_itself(sample, family)
             if _badness(alone.tested[0], alone.mode()) <= limit:
                 return True
     return False

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import added_terms
-from bayesrel.families.base import Distribution, Values
+from bayesrel.families.base import Values
 from bayesrel.families.shifted import position
 from bayesrel.model.adjusted import residuals
 from bayesrel.model.covariates import Covariate
@@ -16,14 +16,13 @@ from bayesrel.model.design import Design
 from bayesrel.model.sides import Side
 
 _ANY_CHANGE, _WIDER_IN_SERVICE = 0.002, 0.005  # false alarms, for all covariates together
-_MOST_LEVELS = 8  # beyond these, a number has a trend in spread but no levels
 _SHARES = (np.arange(8) + 0.5) / 8  # where a censored unit is taken to lie, within what is left to it
 
 
 def _positions(side: Side, values: Values) -> np.ndarray:
     """Return, as (row, point), how far from the middle each residual lies: if it is censored, at several points."""
     given, family = residuals(side, values), side.family
-    law = Distribution(family, {own: side.parameters(values)[own] for own in family.parameters})
+    law = side.unshifted(values)
     points = np.tile(position(family, given.value)[:, None], _SHARES.size)
     (rows,) = np.nonzero(given.status != "failed")
     inexact = given.take(rows)
@@ -45,7 +44,7 @@ def _distances(design: Design, points: np.ndarray, missed: Sequence[np.ndarray])
 
 def _nearest_to_service(design: Design, covariate: Covariate, terms: np.ndarray) -> np.ndarray | None:
     """Mark the rows of the level that is most like service, if the covariate has levels."""
-    if not covariate.levels and np.unique(terms).size > _MOST_LEVELS:
+    if not covariate.has_levels(terms):
         return None
     gaps = np.abs(terms - covariate.terms([design.at[covariate.column]])).sum(axis=1)
     return gaps == gaps.min()
@@ -53,11 +52,8 @@ def _nearest_to_service(design: Design, covariate: Covariate, terms: np.ndarray)
 
 def _changes(design: Design, covariate: Covariate, distances: np.ndarray) -> bool:
     """Test for any change along a covariate and, with more power, for a wider spread where it matters."""
-    terms, ones, weight = (
-        covariate.terms(design.given.columns[covariate.column]),
-        design.terms[:, :1],
-        design.given.weight,
-    )
+    terms = covariate.terms(design.given.columns[covariate.column])
+    ones, weight = design.terms[:, :1], design.given.weight
     tests = len(design.covariates)
     if added_terms(distances, ones, terms, weight) < _ANY_CHANGE / tests:
         return True

@@ -8,9 +8,9 @@ import numpy as np
 
 from bayesrel.families.base import Values
 from bayesrel.model.batches import conditional_effects
-from bayesrel.model.design import BATCH_SD
+from bayesrel.model.design import BATCH_SD, Design
 from bayesrel.model.sides import Side, given_for
-from bayesrel.model.stress_strength import StressStrength
+from bayesrel.model.stress_strength import StressStrength, by_itself
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 
@@ -43,7 +43,7 @@ def refitted(side: Side, sample: Sample) -> StressStrength | None:
     known = {own: value for own, value in side.known.items() if own in family.parameters}
     if len(known) == len(family.parameters):
         return None
-    return StressStrength(sample, sample.range[0], family, known=known)
+    return by_itself(sample, family, known=known)
 
 
 def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
@@ -60,12 +60,16 @@ def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
     return unsorted.adjusted(design.trend(side.parameters(values), unsorted.terms.T[1:])), groups.ravel()
 
 
+def _moved_to_service(design: Design, p: Values) -> GivenRows:
+    return design.adjusted(design.trend(p, (design.terms - design.service).T[1:]))
+
+
 def as_in_service(side: Side, values: Values) -> GivenRows:
     """Return the rows that have each category's level in service, moved along any trend to its value there."""
     if not side.design:
         return side.data.given
     design = side.design
-    moved = design.adjusted(design.trend(side.parameters(values), (design.terms - design.service).T[1:]))
+    moved = _moved_to_service(design, side.parameters(values))
     alike = np.ones(moved.value.size, bool)
     for category in (each for each in design.covariates if each.levels):
         wanted = category.terms([design.at[category.column]])
@@ -77,6 +81,5 @@ def in_service(side: Side, values: Values) -> Side:
     """Return the side with no design, and its rows moved along the trend to the conditions in service."""
     if not side.design:
         return side
-    terms = side.design.terms - side.design.service
-    rows = side.design.adjusted(side.design.trend(side.parameters(values), terms.T[1:])).merged()
+    rows = _moved_to_service(side.design, side.parameters(values)).merged()
     return replace(side, sample=side.data.replicate(rows), design=None)

@@ -14,7 +14,7 @@ from bayesrel.families.base import Family
 from bayesrel.families.by_percentile import ByPercentile, by_percentile
 from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side
-from bayesrel.model.stress_strength import StressStrength
+from bayesrel.model.stress_strength import StressStrength, by_itself
 
 CANDIDATES = tuple(family for family in BUILT_IN.values() if len(family.parameters) == 2)
 _RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
@@ -51,10 +51,10 @@ def _stated(model: StressStrength, side: Side, family: Family | None, prefix: st
 
 
 def alone_under(model: StressStrength, side: Side, family: Family) -> StressStrength:
-    """Return a side by itself, as a strength against an idle load, under a family with default priors."""
+    """Return a side by itself, under a family with default priors."""
     known, priors = _stated(model, side, family, "strength")
     design = side.design.options if side.design else {}
-    return StressStrength(side.data, side.data.range[0], family, known=known, priors=priors, **design)
+    return by_itself(side.data, family, known=known, priors=priors, **design)
 
 
 class Plausible(NamedTuple):

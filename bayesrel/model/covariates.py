@@ -14,6 +14,7 @@ from bayesrel.errors import InputError, number, one_of
 from bayesrel.text import key, option
 
 _UNIT = re.compile(r"(?<=.)[(\[].{0,200}[)\]]\s*$")
+_MOST_LEVELS = 8  # a number with more distinct values than these is checked as a continuous one
 _WRAPPED = re.compile(r"(log|category)\((.+)\)", re.IGNORECASE)
 
 
@@ -125,6 +126,10 @@ class Covariate:
             distinct, index = np.unique(column, return_inverse=True)
             return 1.0 * (np.array([label(entry) for entry in distinct.tolist()])[index, None] == self.levels[1:])
         return ((np.log(column) if self.log else np.asarray(column, float)) - self.centre)[:, None]
+
+    def has_levels(self, terms: np.ndarray) -> bool:
+        """Tell whether it is a category, or a number whose `terms` take few enough values to check one by one."""
+        return bool(self.levels) or np.unique(terms).size <= _MOST_LEVELS
 
     def setting(self, at: Mapping[str, Any]) -> float | str:
         """Return the entry of `at` for this condition, checked."""

@@ -221,6 +221,11 @@ class Side:
         known = {own: values.get(f"{self.name}_{own}", value) for own, value in self.known.items()}
         return known | {own: values[name] for own, name in self.free.items()}
 
+    def unshifted(self, values: Values) -> Distribution:
+        """Return the distribution before any condition or batch shifts it, which the residuals follow."""
+        p = self.parameters(values)
+        return Distribution(self.family, {own: p[own] for own in self.family.parameters})
+
     def distribution(self, values: Values) -> Distribution:
         """Return the side's distribution at values for the model's parameters: in service, and in a new batch."""
         p = self.parameters(values)

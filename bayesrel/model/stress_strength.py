@@ -337,6 +337,11 @@ class StressStrength:
         return f"<table><caption>Stress-strength model</caption>{html_rows(self.describe())}</table>"
 
 
+def by_itself(sample: Sample, family: Any, **options: Any) -> StressStrength:
+    """Return a model of one sample alone, as a strength against a load that plays no part."""
+    return StressStrength(sample, sample.range[0], family, **options)
+
+
 def require_model(model: Any) -> None:
     """Refuse anything but a model."""
     instance_of(StressStrength, model, "For an analysis file, use br.read_analysis(path); for a fit, fit.model.")

@@ -108,7 +108,7 @@ class Rivals(NamedTuple):
     @classmethod
     def of(cls, model: StressStrength) -> Rivals:
         """Find them."""
-        own = {side.role: side.family.name for side in model.tested}
+        own = _families(model)
         plausible = {role: Plausible.of(model, role) for role in own}
         refused = {f"{name} {role}": why for role in own for name, why in plausible[role].refused.items()}
         options = {role: _choices(model, role, plausible[role]) for role in own}

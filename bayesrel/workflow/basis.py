@@ -20,6 +20,7 @@ from bayesrel.methods import exact
 from bayesrel.model import StressStrength
 from bayesrel.model.distribution_free import order_statistic_bound, percentile_limit
 from bayesrel.model.grid import Grid
+from bayesrel.model.stress_strength import by_itself
 from bayesrel.reliability.grid_law import GridLaw
 from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Draws, Law
@@ -140,7 +141,7 @@ def basis(
     if not isinstance(sample, Sample):
         raise InputError("basis needs one Sample. For values that all failed, use br.Sample.complete(values).")
     design: dict[str, Any] = {"batch": batch, "covariates": covariates, "at": at or {}}
-    model = StressStrength(sample, sample.range[0], family, known=known or {}, priors=priors or {}, **design)
+    model = by_itself(sample, family, known=known or {}, priors=priors or {}, **design)
     # The checks of the priors look at R, so the load is put about where the B-basis will be.
     model = model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
     if values := _by_quadrature(model):
