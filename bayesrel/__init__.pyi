@@ -9,8 +9,6 @@ from .families import distribution as distribution
 from .families.base import Distribution as Distribution
 from .families.base import Family as Family
 from .io.analysis import read_analysis as read_analysis
-from .io.data import read as read
-from .io.data import read_sample as read_sample
 from .io.export import format_table as format_table
 from .io.saved import load as load
 from .methods.request import Estimate as Estimate
@@ -18,6 +16,8 @@ from .model import StressStrength as StressStrength
 from .model.conjugate import conjugate_posterior as conjugate_posterior
 from .model.conjugate import mle_distribution as mle_distribution
 from .model.priors import belief as belief
+from .reading.data import read as read
+from .reading.data import read_sample as read_sample
 from .reliability.interference import failure_probability as failure_probability
 from .reliability.systems import System as System
 from .report.page import write_report as write_report

@@ -3,7 +3,7 @@
 Usage:
     python benchmarks/pins.py record FILE     before the change
     python benchmarks/pins.py compare FILE    after it, on the same machine
-    python benchmarks/pins.py fixture         rewrite tests/fixtures/pins.json, after a change that is meant to move them
+    python benchmarks/pins.py fixture         rewrite tests/fixtures/pins.json, when results are meant to move
 
 Besides the numbers that the tests pin, this keeps what depends on the machine: draws for a fixed seed, and the output
 of the verbs.

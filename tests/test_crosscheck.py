@@ -12,10 +12,10 @@ from crosscheck.rewritings import another_unit, own_family
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.families.custom import Custom
+from bayesrel.families.defined.custom import Custom
 from bayesrel.methods import exact, mle
-from bayesrel.methods.nuts.compiled import compiled_density
-from bayesrel.model import grid
+from bayesrel.posterior import grid
+from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.rows.probability_plot import ProbabilityPlot
 
 SEEDS = range(40)

@@ -12,9 +12,9 @@ from crosscheck.twins import IN_SCIPY
 from scipy import integrate, special, stats
 
 import bayesrel as br
-from bayesrel.families.shifted import NewBatch, in_new_batch
-from bayesrel.methods.nuts.convergence import arviz_arrays
+from bayesrel.families.transformed.shifted import NewBatch, in_new_batch
 from bayesrel.model.priors import as_prior
+from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.samples.unit_scheme import UnitScheme
 
 

@@ -14,7 +14,7 @@ import bayesrel as br
 from bayesrel import Sample
 from bayesrel.checks.codes import KINDS
 from bayesrel.model.priors import _KINDS, Prior
-from bayesrel.results.robust import Rivals
+from bayesrel.signing.robust import Rivals
 
 TABLES = ROOT / "tests" / "fixtures" / "tables"
 SOUND = 100 * np.random.default_rng(1).weibull(20, 30)
@@ -170,7 +170,7 @@ def test_a_rival_that_cannot_be_built_is_named_and_blocks():
 
 def test_a_rival_that_does_not_converge_is_named_and_blocks(monkeypatch):
     fit = quick_fit(br.StressStrength(SOUND, 40.0, "lognormal", plausible=["burr12"]))
-    monkeypatch.setattr("bayesrel.methods.nuts.convergence.LEAST_ESS", 10**9)
+    monkeypatch.setattr("bayesrel.posterior.nuts.convergence.LEAST_ESS", 10**9)
     robust = fit.robust_bound()
     monkeypatch.undo()
     assert "did not converge for burr12 strength" in repr(robust)

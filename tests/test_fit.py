@@ -76,7 +76,7 @@ def test_a_seed_gives_the_same_draws_whatever_ran_before(jute_fit):
 
 
 def test_new_data_and_prior_values_compile_nothing(jute_fit, monkeypatch):
-    from bayesrel.methods.nuts import compiled
+    from bayesrel.posterior.nuts import compiled
 
     quick_fit(jute_fit.model)
     monkeypatch.setattr(compiled, "_compile", None)

@@ -10,8 +10,8 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.families.literature import LITERATURE
-from bayesrel.methods.nuts.compiled import compiled_density
+from bayesrel.families.defined.literature import LITERATURE
+from bayesrel.posterior.nuts.compiled import compiled_density
 
 TABLES = ROOT / "tests" / "fixtures" / "tables"
 CDFS = {

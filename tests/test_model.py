@@ -7,9 +7,9 @@ import pytest
 from conftest import FAMILIES, mixed_sample, quick_fit, weibull_pair
 
 import bayesrel as br
-from bayesrel.methods.nuts.compiled import compiled_density
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.priors import as_prior
+from bayesrel.posterior.nuts.compiled import compiled_density
 
 X, Y = map(br.Sample.complete, weibull_pair())
 NONE = br.Sample.type1([], 10, 5.0)

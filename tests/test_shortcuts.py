@@ -12,10 +12,10 @@ from bayesrel import Sample
 from bayesrel.cells import entries
 from bayesrel.errors import RowError
 from bayesrel.families.likelihood import log_likelihood
-from bayesrel.methods.nuts.run import Settings
-from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import coordinates
 from bayesrel.numerics import roots
+from bayesrel.posterior.nuts.run import Settings
+from bayesrel.posterior.nuts.sampling import run_nuts
 from bayesrel.reliability.interference import Ranked
 from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 from bayesrel.rows.reduction import reduced

@@ -19,9 +19,9 @@ from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
 from bayesrel.model.adjusted import as_plain_sample, refitted, residuals
 from bayesrel.model.alternatives import Plausible
-from bayesrel.model.importance import rough_draws
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import by_itself
+from bayesrel.posterior.importance import rough_draws
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 

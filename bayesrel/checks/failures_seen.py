@@ -15,8 +15,8 @@ from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
 from bayesrel.model.adjusted import as_in_service
 from bayesrel.model.alternatives import Plausible, alone_under
-from bayesrel.model.importance import rough_draws
 from bayesrel.model.sides import Side
+from bayesrel.posterior.importance import rough_draws
 
 _LEVEL = 0.95  # of the bound on the share
 _FALSE_ALARM = 0.05  # if the share were at that bound. As it seldom is, the real rate is far lower

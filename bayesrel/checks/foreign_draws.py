@@ -8,10 +8,10 @@ import numpy as np
 
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Values
-from bayesrel.methods.nuts import convergence
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.importance import rough_draws
+from bayesrel.posterior.importance import rough_draws
+from bayesrel.posterior.nuts import convergence
 
 
 def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -> bool:

@@ -10,11 +10,11 @@ from scipy import special
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Values
 from bayesrel.methods import mle
-from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.model import StressStrength
 from bayesrel.model.design import BATCH_SD
-from bayesrel.model.distribution_free import is_held_to_survivors
 from bayesrel.model.parameters import Parameter, log_prior
+from bayesrel.posterior.distribution_free import is_held_to_survivors
+from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.text import figure
 
 SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity

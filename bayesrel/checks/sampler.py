@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bayesrel.checks.check import Check
-from bayesrel.methods.nuts.convergence import LARGEST_R_HAT, LEAST_ESS
+from bayesrel.posterior.nuts.convergence import LARGEST_R_HAT, LEAST_ESS
 from bayesrel.text import counted, percent
 
 

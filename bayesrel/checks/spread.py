@@ -9,7 +9,7 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import added_terms
 from bayesrel.families.base import Values
-from bayesrel.families.shifted import position
+from bayesrel.families.transformed.shifted import position
 from bayesrel.model.adjusted import residuals
 from bayesrel.model.covariates import Covariate
 from bayesrel.model.design import Design

@@ -20,7 +20,7 @@ from bayesrel.checks.reading import read_without_doubt
 from bayesrel.checks.thin_data import enough_data
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.model.importance import rough_draws
+from bayesrel.posterior.importance import rough_draws
 
 
 def typical(model: StressStrength, draws: Values) -> dict[str, float]:

@@ -14,8 +14,8 @@ from bayesrel.cli.inputs import families_of, given, model_of, numeric, settings_
 from bayesrel.cli.outputs import Output, check_out, write
 from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import MODEL_KEYS, checked_keys
-from bayesrel.results.doubts import read_accept
-from bayesrel.results.target import Target
+from bayesrel.signing.doubts import read_accept
+from bayesrel.signing.target import Target
 from bayesrel.text import command_line, plain
 from bayesrel.utilities.atomic import write_netcdf
 from bayesrel.utilities.paths import user_path

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from bayesrel.errors import one_of
-from bayesrel.io.data import read
+from bayesrel.reading.data import read
 from bayesrel.samples.sample import Sample
 
 __all__ = [

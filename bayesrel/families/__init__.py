@@ -15,19 +15,19 @@ import numpy as np
 from bayesrel.errors import InputError, refuse_times, several, unknown
 from bayesrel.families import moments
 from bayesrel.families.base import Distribution, Family, instance
-from bayesrel.families.burr12 import Burr12
-from bayesrel.families.custom import Custom
-from bayesrel.families.derivation import KINDS
-from bayesrel.families.exponential import Exponential
-from bayesrel.families.gamma import Gamma
-from bayesrel.families.glfr import GLFR
-from bayesrel.families.gumbel import Gumbel
-from bayesrel.families.literature import LITERATURE, OTHER_NAMES
-from bayesrel.families.loglogistic import LogLogistic
-from bayesrel.families.lognormal import LogNormal
-from bayesrel.families.normal import Normal
+from bayesrel.families.built_in.burr12 import Burr12
+from bayesrel.families.built_in.exponential import Exponential
+from bayesrel.families.built_in.gamma import Gamma
+from bayesrel.families.built_in.glfr import GLFR
+from bayesrel.families.built_in.gumbel import Gumbel
+from bayesrel.families.built_in.loglogistic import LogLogistic
+from bayesrel.families.built_in.lognormal import LogNormal
+from bayesrel.families.built_in.normal import Normal
+from bayesrel.families.built_in.weibull import Weibull
+from bayesrel.families.defined.custom import Custom
+from bayesrel.families.defined.derivation import KINDS
+from bayesrel.families.defined.literature import LITERATURE, OTHER_NAMES
 from bayesrel.families.specified import FIXED, from_scipy, scipy_arguments
-from bayesrel.families.weibull import Weibull
 from bayesrel.text import parse_call
 
 BUILT_IN: dict[str, Family] = {

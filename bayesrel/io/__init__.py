@@ -1,1 +1,1 @@
-"""Data files, analysis files, saved fits and exported tables."""
+"""Analysis files, saved fits, and tables for other programs."""

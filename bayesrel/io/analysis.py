@@ -9,12 +9,12 @@ from typing import Any
 
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
-from bayesrel.families.derivation import KINDS
-from bayesrel.io.cells import decode, read_bytes
-from bayesrel.io.data import read, read_sample
+from bayesrel.families.defined.derivation import KINDS
 from bayesrel.model import StressStrength
 from bayesrel.model.design_arguments import columns_named
 from bayesrel.model.sides import ROLES
+from bayesrel.reading.cells import decode, read_bytes
+from bayesrel.reading.data import read, read_sample
 from bayesrel.samples.planned import RANK, kind_of, planned
 from bayesrel.utilities.paths import user_path
 

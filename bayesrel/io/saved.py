@@ -15,7 +15,7 @@ import xarray as xr
 from bayesrel.checks.check import Check
 from bayesrel.checks.codes import CODE_BY_NAME
 from bayesrel.errors import InputError, seed
-from bayesrel.families.custom import Custom
+from bayesrel.families.defined.custom import Custom
 from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of

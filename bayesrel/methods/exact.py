@@ -14,8 +14,8 @@ from bayesrel.families.base import Distribution
 from bayesrel.families.specified import FIXED
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.model.grid import Grid, Points
 from bayesrel.numerics import ops
+from bayesrel.posterior.grid import Grid, Points
 from bayesrel.reliability.grid_law import GridLaw
 from bayesrel.reliability.interference import Chances, Ranked, stage_chances, system_chances
 

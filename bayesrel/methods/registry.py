@@ -7,13 +7,14 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from bayesrel.errors import MOST_DRAWS, InputError, NotApplicableError, number, one_of, probability, whole
-from bayesrel.families.by_percentile import ByPercentile
+from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.methods import (
     bootstrap,
     exact,
     hypergeometric,
     lindley,
     mle,
+    nuts,
     pivot,
     profile,
     rejection,
@@ -21,7 +22,6 @@ from bayesrel.methods import (
     tierney_kadane,
     umvue,
 )
-from bayesrel.methods.nuts import sampling as nuts
 from bayesrel.methods.request import LOSSES, Estimate, Request
 from bayesrel.model import StressStrength
 

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.base import Family
-from bayesrel.families.by_percentile import ByPercentile, by_percentile
+from bayesrel.families.transformed.by_percentile import ByPercentile, by_percentile
 from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength, by_itself

@@ -11,8 +11,8 @@ import numpy as np
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import BUILT_IN, as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
-from bayesrel.families.by_percentile import PERCENTILE, by_percentile
 from bayesrel.families.specified import check_speed
+from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
 from bayesrel.model.design import BATCH_SD
 from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES, Side

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesrel.families.base import Family, Values
-from bayesrel.families.shifted import centre_and_spread
+from bayesrel.families.transformed.shifted import centre_and_spread
 from bayesrel.model.design import BATCH_SD, Design
 from bayesrel.model.linearisation import Linearisation
 from bayesrel.numerics import Array

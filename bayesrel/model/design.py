@@ -14,7 +14,7 @@ from scipy import linalg
 from bayesrel.errors import InputError
 from bayesrel.families.base import Family, Values
 from bayesrel.families.likelihood import log_probability
-from bayesrel.families.shifted import Shifted, moved
+from bayesrel.families.transformed.shifted import Shifted, moved
 from bayesrel.model.covariates import Covariate, find_column, headers_of, label, require_filled, settings, split
 from bayesrel.numerics import Array
 from bayesrel.rows.regression import Regression, batch_means, regress

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.families.base import Family, Values
-from bayesrel.families.shifted import centre_and_spread
+from bayesrel.families.transformed.shifted import centre_and_spread
 from bayesrel.numerics import Array
 
 _STEP = 1e-3

@@ -13,8 +13,8 @@ from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.likelihood import log_likelihood
 from bayesrel.families.moments import mean_and_sd
-from bayesrel.families.shifted import Shifted, in_new_batch
 from bayesrel.families.specified import FIXED
+from bayesrel.families.transformed.shifted import Shifted, in_new_batch
 from bayesrel.model import batches
 from bayesrel.model.design import BATCH_SD, Design
 from bayesrel.model.design_priors import design_guesses, residual_plot

@@ -13,8 +13,8 @@ import numpy as np
 from bayesrel.errors import InputError, NotApplicableError, instance_of, several
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.base import Distribution, Values
-from bayesrel.families.by_percentile import ByPercentile
 from bayesrel.families.moments import mean_and_sd
+from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.model import arguments, design_arguments
 from bayesrel.model.batches import Centring
 from bayesrel.model.coordinates import Coordinates

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from bayesrel.checks.suites import typical
 from bayesrel.errors import NotApplicableError
-from bayesrel.families.shifted import position
+from bayesrel.families.transformed.shifted import position
 from bayesrel.model.adjusted import in_service
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import (

@@ -12,7 +12,7 @@ from bayesrel.model.adjusted import in_service
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import band, colour, in_service_label, log_axis, opposed, panels, value_label
 from bayesrel.results.fit import Fit, require_fit
-from bayesrel.results.target import Target
+from bayesrel.signing.target import Target
 
 
 def _floor(fit: Fit, goal: Target | None) -> float:

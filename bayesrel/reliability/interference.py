@@ -11,8 +11,8 @@ from scipy import special
 from bayesrel.errors import InputError
 from bayesrel.families import as_distribution
 from bayesrel.families.base import Distribution
-from bayesrel.families.shifted import position, value_at
 from bayesrel.families.specified import FIXED
+from bayesrel.families.transformed.shifted import position, value_at
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import integrate, trapezoid
 from bayesrel.reliability.service import Service

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesrel.families.base import Distribution
-from bayesrel.families.shifted import position, value_at
+from bayesrel.families.transformed.shifted import position, value_at
 
 type Beyond = Callable[[np.ndarray, np.ndarray, bool], np.ndarray]
 """Takes the indices of draws, a row of values and `above`; returns the strength's chance of lying above, or below."""

@@ -21,9 +21,9 @@ from bayesrel.model import StressStrength
 from bayesrel.plots.design import trend
 from bayesrel.report import tables
 from bayesrel.results.answer import convergence_text
-from bayesrel.results.doubts import Doubts, read_accept
 from bayesrel.results.fit import Fit
-from bayesrel.results.target import Target
+from bayesrel.signing.doubts import Doubts, read_accept
+from bayesrel.signing.target import Target
 from bayesrel.utilities.atomic import write_text
 from bayesrel.utilities.paths import printable, user_path
 from bayesrel.workflow.fit import fit as run_fit

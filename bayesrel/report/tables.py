@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bayesrel.checks.check import Check
-from bayesrel.io.cells import read_bytes
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import CANDIDATES
 from bayesrel.model.sides import Side
-from bayesrel.results.doubts import Doubts
+from bayesrel.reading.cells import read_bytes
 from bayesrel.results.fit import Fit
+from bayesrel.signing.doubts import Doubts
 from bayesrel.text import chance, interval_label, percent
 from bayesrel.utilities.paths import printable
 from bayesrel.utilities.tables import Table

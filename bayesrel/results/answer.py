@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from scipy import special
-
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
+from bayesrel.signing.bounds import bound_text
 from bayesrel.text import chance, counted, figure, interval_label, percent
 
 type Lines = list[tuple[str, str]]
@@ -44,20 +43,6 @@ def convergence_text(found: Mapping[str, Any]) -> str:
     """Write a fit's diagnostics."""
     r_hat, ess = (found[key] or float("nan") for key in ("r_hat", "ess_bulk"))
     return f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {counted(found['divergences'], 'divergence')}"
-
-
-def reliability_index(reliability: float, failure: float) -> float:
-    """Return the normal score that leaves the failure probability above it."""
-    return float(-special.ndtri(failure) if failure < 0.5 else special.ndtri(reliability))
-
-
-def bound_text(reliability: float, failure: float, error: float = 0) -> str:
-    """Write a lower bound on R and the upper bound on the failure probability, each rounded to the safe side."""
-    if reliability < 1e-300:
-        return "none: R may be as low as 0"
-    at_least, at_most = chance(reliability, failure, "down", error), chance(failure, reliability, "up", error)
-    index = reliability_index(reliability, max(failure, 1e-300)) * 100 // 1 / 100
-    return f"R > {at_least}; failure probability < {at_most}; reliability index > {index:.2f}"
 
 
 def own_bound(result: Mapping[str, Any]) -> Lines:

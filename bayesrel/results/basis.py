@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.model import StressStrength
-from bayesrel.results.blind_spot import could_have_missed
 from bayesrel.results.design_tables import scope
-from bayesrel.results.doubts import Doubted, Doubts
+from bayesrel.signing.blind_spot import could_have_missed
+from bayesrel.signing.doubts import Doubted, Doubts
 from bayesrel.text import plain, rounded_down
 from bayesrel.utilities.tables import Table, Tabulated
 

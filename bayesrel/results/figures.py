@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.methods.nuts import convergence
+from bayesrel.posterior.nuts import convergence
 from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Law, Limited
 from bayesrel.text import interval_label, percent

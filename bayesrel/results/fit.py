@@ -18,19 +18,20 @@ from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
 from bayesrel.checks.suites import data_checks, posterior_checks, typical
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, probability
 from bayesrel.families.base import Distribution
-from bayesrel.methods.nuts import convergence
 from bayesrel.model import StressStrength
-from bayesrel.model.distribution_free import counted_bound, limited
 from bayesrel.model.record import check_recordable
 from bayesrel.model.sides import Side
+from bayesrel.posterior.distribution_free import counted_bound, limited
+from bayesrel.posterior.nuts import convergence
 from bayesrel.reliability.interference import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws, Law, Limited
 from bayesrel.results import answer, design_tables, figures
-from bayesrel.results.doubts import Doubts, read_accept
 from bayesrel.results.percentiles import percentile_table
-from bayesrel.results.robust import Rivals, RobustBound, robust_bound
-from bayesrel.results.target import Target
-from bayesrel.results.verdict import Verdict, judge
+from bayesrel.signing.bounds import reliability_index
+from bayesrel.signing.doubts import Doubts, read_accept
+from bayesrel.signing.robust import Rivals, RobustBound, robust_bound
+from bayesrel.signing.target import Target
+from bayesrel.signing.verdict import Verdict, judge
 from bayesrel.text import html_rows, labelled, plain
 from bayesrel.utilities.atomic import write_netcdf
 from bayesrel.utilities.tables import Table
@@ -401,8 +402,8 @@ class Fit:
         rows, goal = self._rows(*self._interval(None, None)), Target.of(target, max_failure)
         r, failure = rows.pop("R") | {"mcse": self.mcse()}, rows.pop("failure_probability")
         index = {
-            "mean": answer.reliability_index(r["mean"], failure["mean"]),
-            "lower_bound": answer.reliability_index(r["lower_bound"], failure["upper_bound"]),
+            "mean": reliability_index(r["mean"], failure["mean"]),
+            "lower_bound": reliability_index(r["lower_bound"], failure["upper_bound"]),
         }
         result: dict[str, Any] = {"verdict": None, "margin": None, "R": r, "failure_probability": failure}
         result |= {"reliability_index": index, "loads": self.model.loads, "proof": self.model.proof}

@@ -38,8 +38,6 @@ def _guarded(wanted: str) -> Callable[[bytes], tuple[str, Any]]:
 
     def run(call: bytes) -> tuple[str, Any]:
         try:
-            from bayesrel.studies.cluster import build
-
             found = build()
         except ImportError:
             found = "an earlier version, or none"

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bayesrel.families import BUILT_IN
-from bayesrel.families.by_percentile import ByPercentile
-from bayesrel.families.custom import Custom
+from bayesrel.families.defined.custom import Custom
+from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
 

@@ -18,8 +18,8 @@ from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.prior_draws import draw_truths
 from bayesrel.results.fit import Fit
-from bayesrel.results.target import Target
 from bayesrel.samples.schemes import Scheme
+from bayesrel.signing.target import Target
 from bayesrel.studies import runner
 from bayesrel.studies.replicates import Replicates, batch_size
 from bayesrel.studies.stand_ins import Pair, pair_label, scheme_pair, stand_in_model, true_values, typical, under

@@ -23,10 +23,10 @@ from bayesrel.model.conjugate import Pair, pair_of
 from bayesrel.model.parameters import default_gamma
 from bayesrel.model.sides import Side, Totals
 from bayesrel.model.simulation import simulate_side
-from bayesrel.results.robust import robust_bound
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
+from bayesrel.signing.robust import robust_bound
 
 _CLOSED = ("hypergeometric", "pivot", "umvue")
 _NO_MAXIMUM = "the likelihood has no maximum"

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesrel._version import __version__
 from bayesrel.errors import MOST_REPLICATES, InputError, one_of, probability, seed, several, whole
-from bayesrel.families.custom import Custom
+from bayesrel.families.defined.custom import Custom
 from bayesrel.methods.registry import method_of, request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength

@@ -15,18 +15,18 @@ from bayesrel.checks.sampler import sampler_checks
 from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import InputError, NotApplicableError, seed
 from bayesrel.families.base import Distribution
-from bayesrel.families.shifted import centre_and_spread, value_at
+from bayesrel.families.transformed.shifted import centre_and_spread, value_at
 from bayesrel.methods import exact
 from bayesrel.model import StressStrength
-from bayesrel.model.distribution_free import order_statistic_bound, percentile_limit
-from bayesrel.model.grid import Grid
 from bayesrel.model.stress_strength import by_itself
+from bayesrel.posterior.distribution_free import order_statistic_bound, percentile_limit
+from bayesrel.posterior.grid import Grid
 from bayesrel.reliability.grid_law import GridLaw
 from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Draws, Law
 from bayesrel.results.basis import DEFINITIONS, LEVEL, Basis
-from bayesrel.results.doubts import Doubts, leaning_on_the_family, read_accept
 from bayesrel.samples.sample import Sample, as_sample
+from bayesrel.signing.doubts import Doubts, leaning_on_the_family, read_accept
 from bayesrel.workflow.fit import fit
 
 type _LawAt = Callable[[float], Law]

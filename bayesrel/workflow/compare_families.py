@@ -10,11 +10,11 @@ from scipy import special
 
 from bayesrel.errors import InputError, seed, several
 from bayesrel.families import BUILT_IN
-from bayesrel.methods.nuts.convergence import arviz_arrays
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import with_families
 from bayesrel.model.arguments import families_by_role
 from bayesrel.model.stress_strength import require_model
+from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.results.comparison import Comparison, headline
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import by_row

@@ -11,11 +11,11 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import MOST_DRAWS, one_of, probability, seed, whole
-from bayesrel.methods.nuts import convergence
-from bayesrel.methods.nuts.run import SAMPLERS, Run, Settings
-from bayesrel.methods.nuts.sampling import run_nuts
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
+from bayesrel.posterior.nuts import convergence
+from bayesrel.posterior.nuts.run import SAMPLERS, Run, Settings
+from bayesrel.posterior.nuts.sampling import run_nuts
 from bayesrel.reliability.interference import Chances
 from bayesrel.results.fit import Fit
 

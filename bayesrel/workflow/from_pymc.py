@@ -9,8 +9,8 @@ import numpy as np
 from bayesrel.checks.foreign_draws import added_variables_converged, same_model
 from bayesrel.checks.suites import data_checks, posterior_checks, typical
 from bayesrel.errors import InputError, one_of, probability, seed
-from bayesrel.methods.nuts.run import statistics_of
 from bayesrel.model.stress_strength import StressStrength, require_model
+from bayesrel.posterior.nuts.run import statistics_of
 from bayesrel.results.fit import Fit
 
 

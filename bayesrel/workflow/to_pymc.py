@@ -26,7 +26,7 @@ def to_pymc(model: StressStrength) -> Any:
     ``R`` and ``failure_probability`` have a gradient. They call back into Python, at about a millisecond a draw where R
     needs quadrature. The scores are standardised about the data, so prior draws of the batch effects mean nothing.
     """
-    from bayesrel.methods.nuts.pymc_model import with_reliability
+    from bayesrel.posterior.nuts.pymc_model import with_reliability
 
     require_model(model)
     return with_reliability(model)

@@ -6,8 +6,8 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel.methods import mle
-from bayesrel.methods.nuts.compiled import compiled_density
-from bayesrel.methods.nuts.convergence import arviz_arrays
+from bayesrel.posterior.nuts.compiled import compiled_density
+from bayesrel.posterior.nuts.convergence import arviz_arrays
 from crosscheck.referee import Tally
 from crosscheck.twins import IN_SCIPY
 

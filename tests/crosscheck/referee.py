@@ -9,8 +9,8 @@ from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayesrel as br
 from bayesrel.methods import mle
-from bayesrel.methods.nuts.compiled import compiled_density
 from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.reliability.laws import Draws
 from bayesrel.studies.replicates import Replicates
 from crosscheck import reference, twins

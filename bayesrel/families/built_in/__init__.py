@@ -1,0 +1,1 @@
+"""The families whose formulas are written out, one to a file."""

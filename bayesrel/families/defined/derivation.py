@@ -1,0 +1,176 @@
+"""All that follows from a family's one formula: both tails, the density, the quantile, and its structure."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from bayesrel.families.base import Power, Reparameterisation, Values
+from bayesrel.families.defined.support import Support
+from bayesrel.numerics import Array
+from bayesrel.numerics.formulas import algebra, calculus
+from bayesrel.numerics.formulas.algebra import ONE, ZERO
+from bayesrel.numerics.formulas.expression import Expression
+from bayesrel.numerics.formulas.program import Program
+from bayesrel.numerics.formulas.terms import Term, constant, symbol
+from bayesrel.numerics.roots import rising_root
+
+KINDS = {"cdf": "CDF", "survival": "survival function", "cumulative_hazard": "cumulative hazard", "log_cdf": "log CDF"}
+_TARGET = symbol("=")  # no parameter can have this name
+_LEVELS = np.array([-9, -5, -2.0, -1, -0.3, 0.4, 1.2, 2.5])  # log cumulative hazards at which structure is probed
+
+
+class Derivation:
+    """The programs that one recorded formula gives. Each reads the parameters, and x as `Support.distance`."""
+
+    def __init__(
+        self, expression: Expression, kind: str, support: Support, real: tuple[str, ...], if_negative: float = -math.inf
+    ) -> None:
+        self.support, self.real, self.names = support, real, expression.parameters
+        symbols = {name: symbol(name, -math.inf if name in real else 0) for name in self.names}
+        origin = symbols[support.origin] if isinstance(support.origin, str) else constant(support.origin)
+        longest = math.inf if any(isinstance(end, str) for end in support) else float(support.high) - origin.data
+        x = algebra.add(origin, symbol("x", -math.inf if support.low == -math.inf else 0, longest))
+        given = expression.term(x, symbols, if_negative)
+        match kind:
+            case "cumulative_hazard":
+                given = algebra.exp(algebra.scale(-1, given))
+            case "log_cdf":
+                given = algebra.exp(given)
+        cdf = given if kind in ("cdf", "log_cdf") else algebra.subtract(ONE, given)
+        self.cdf, self.survival = Program(cdf), Program(algebra.subtract(ONE, cdf))
+        below, above = (_log_chance(tail.term) for tail in (self.cdf, self.survival))
+        self.logcdf, self.logsf = Program(below), Program(above)
+        self.logpdf = Program(algebra.log(calculus.slope(cdf, "x")))
+        self.log_minus_log = {"survival": _log_minus_log(above, below), "cdf": _log_minus_log(below, above)}
+        solved = calculus.solve(self.log_minus_log["survival"].term, "x", _TARGET)
+        self.inverse = solved and Program(solved)
+
+    def probes(self) -> Iterator[Values]:
+        """Yield ordinary values of the parameters, no two alike."""
+        steps = np.arange(len(self.names))
+        for v in (0.1 + 0.07 * steps, 0.7 - 0.2 * steps, 0.3 * steps - 0.6):
+            values = {
+                name: entry if name in self.real else np.exp(entry) for name, entry in zip(self.names, v, strict=True)
+            }
+            yield self.support.put_in_order(values)
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        """Return the distance at which the log cumulative hazard is `t`."""
+        if self.inverse:
+            return self.inverse({**p, "=": t})
+        position = rising_root(self._excess, [t, *(p[name] for name in self.names)])
+        return self.support.distance_at(position, p)[()]
+
+    def _excess(self, position: np.ndarray, t: np.ndarray, *values: np.ndarray) -> np.ndarray:
+        at = dict(zip(self.names, values, strict=True))
+        return self.log_minus_log["survival"]({**at, "x": self.support.distance_at(position, at)}) - t
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _probed(self) -> list[Values]:
+        """Ordinary parameters, each set with distances that span its distribution."""
+        return [{**p, "x": self.quantile(_LEVELS, p)} for p in self.probes()]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def power(self) -> Power | None:
+        """The parameter of which the survival function or the CDF is a power, if there is one."""
+        candidates = [name for name in self.names if name not in (*self.real, *self.support)]
+        for of, program in self.log_minus_log.items():
+            for name in candidates:
+                exponents = [_exponent(program, name, at) for at in self._probed]
+                if np.isfinite(exponents).all() and np.abs(exponents).min() > 1e-6:
+                    steady = round(exponents[0], 8) if np.ptp(exponents) < 1e-8 else None
+                    exponent = partial(self._exponent_at, Program(calculus.slope(program.term, name)), name, steady)
+                    return Power(of, name, partial(self._log_baseline, of, name), exponent)  # type: ignore[arg-type]
+        return None
+
+    def _log_baseline(self, of: str, name: str, x: Array, p: Values) -> Array:
+        found = self.log_minus_log[of]({**p, name: 1.0, "x": self.support.distance(x, p)})
+        return self.support.within(x, p, found, *(-np.inf, np.inf)[:: 1 if of == "survival" else -1])
+
+    def _exponent_at(self, slope: Program, name: str, steady: float | None, p: Values) -> Array:
+        return steady or slope({**p, name: 1.0, "x": self.support.distance_at(0.0, p)})
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def dimensions(self) -> dict[str, float | None]:
+        """The power of the data's unit that each parameter carries: None if that depends on other parameters.
+
+        All are 0 if a change of unit leaves the family.
+        """
+        found = []
+        for at in self._probed[:2]:
+            in_unit = ["x", *self.names]
+            nudged = [
+                [self.log_minus_log["survival"]({**at, n: at[n] * np.exp(h)}) for h in (1e-5, -1e-5)] for n in in_unit
+            ]
+            slopes = np.nan_to_num([(up - down) / 2e-5 for up, down in nudged], posinf=0, neginf=0)
+            powers = np.linalg.lstsq(slopes[1:].T, -slopes[0], rcond=1e-7)[0]
+            if not np.allclose(powers @ slopes[1:], -slopes[0], rtol=1e-5):
+                return dict.fromkeys(self.names, 0.0)
+            found.append(powers)
+        steady = np.abs(found[0] - found[1]) < 1e-4
+        return {name: round(float(found[0][i]), 3) if steady[i] else None for i, name in enumerate(self.names)}
+
+    @cached_property
+    def reparameterisations(self) -> tuple[Reparameterisation, ...]:
+        """For each parameter that can be solved for: a coordinate that holds the formula's value amid the data.
+
+        One that takes up the unit in a way that depends on the others comes first, as it needs that most.
+        """
+        power = self.power and self.power.parameter
+        names = [name for name in self.names if name not in self.support]
+        names.sort(key=lambda name: (self.dimensions[name] is not None, name != power))
+        terms = [
+            term for term in self.log_minus_log["survival"].term.walk() if "x" in term.symbols and not _has_unit(term)
+        ]
+        largest = {name: next((term for term in terms[::-1] if calculus.is_onto(term, name)), None) for name in names}
+        return tuple(self._holding(term, name) for name, term in largest.items() if term)
+
+    def _holding(self, term: Term, name: str) -> Reparameterisation:
+        solved = calculus.solve(term, name, _TARGET)
+        assert solved
+        coordinate = solved if name in self.real else algebra.log_abs(solved)
+        forward, back, jacobian = map(Program, (term, coordinate, algebra.log_abs(calculus.slope(coordinate, "="))))
+
+        def enter(v: list[Array], p: Values, x0: Array) -> list[Array]:
+            return [
+                forward({**p, name: v[0] if name in self.real else np.exp(v[0]), "x": self.support.distance(x0, p)})
+            ]
+
+        def leave(u: list[Array], p: Values, x0: Array) -> tuple[list[Array], Array]:
+            at = {**p, "=": u[0], "x": self.support.distance(x0, p)}
+            return [back(at)], jacobian(at)
+
+        return Reparameterisation((name,), enter, leave, derived=True)
+
+
+def _has_unit(term: Term) -> bool:
+    """Tell whether a term is a plain difference such as x - mu, which is in the data's unit."""
+    return any(part.kind == "symbol" for part in term.summands[1])
+
+
+def _log_chance(chance: Term) -> Term:
+    """Return a probability's logarithm, held at 0 where rounding could pass that."""
+    found = algebra.log(chance)
+    return found if found.known_sign < 0 else algebra.where(found, found, ZERO)
+
+
+def _log_minus_log(log_tail: Term, log_rest: Term) -> Program:
+    structured = not any(term.kind in ("where", "log_sum") for term in log_tail.walk())
+    return Program(algebra.log_abs(log_tail) if structured else algebra.apply("log_minus_log", log_tail, log_rest))
+
+
+def _exponent(program: Program, name: str, at: Values) -> float:
+    """Return c if the program is c log(parameter) plus something that the parameter does not enter, or else NaN."""
+    logs = np.array([[-3.0], [-0.5], [0.4], [2.0]])
+    slopes = (program({**at, name: at[name] * np.exp(logs)}) - program(at)) / logs
+    return float(slopes.mean()) if np.ptp(slopes) < 1e-8 * np.abs(slopes).max() else np.nan
+
+
+derive = lru_cache(maxsize=256)(Derivation)

@@ -1,0 +1,116 @@
+"""Signs that a table means something other than it was read as. Each keeps the reading, and warns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bayesrel.cells import entries
+from bayesrel.reading import statuses
+from bayesrel.reading.blocks import Block
+from bayesrel.reading.headers import EXACT, Header
+from bayesrel.reading.options import Options, choose, leave_out
+from bayesrel.samples.sample import Sample
+from bayesrel.text import counted
+
+_MANY_UNITS = 1000  # on a typical row
+
+type Doubt = tuple[str, str, str]
+"""A check's name, its finding and its remedy."""
+
+
+def _is_staircase(sample: Sample) -> bool:
+    """Tell whether each load goes down after a failure and up after a survivor."""
+    given = sample.given
+    steps = np.sign(np.diff(given.value))
+    expected = np.where(given.status[:-1] == "failed", -1, 1)
+    return (
+        steps.size > 4 and (steps == expected).mean() > 0.85 and np.unique(given.value).size <= 0.6 * given.value.size
+    )
+
+
+def _has_set_loads(sample: Sample) -> bool:
+    """Tell whether failures tie at the very values where other units survived."""
+    failed, survived = (sample.rows.groups[status] for status in ("failed", "censored"))
+    shared = np.isin(failed.value, survived.value)
+    if failed.value.size == survived.value.size == 1:
+        return bool(shared.all() and failed.weight[0] > 1)
+    tied = failed.weight.sum() >= 1.5 * failed.value.size
+    # A test that stops at its last failure shares one value too, but has survivors at no other.
+    return bool(tied and survived.value.size > 1 and shared.mean() >= 1 / 3)
+
+
+def _pass_fail(side: str, sample: Sample, blocks: Sequence[Block]) -> Iterator[Doubt]:
+    if set(sample.rows.groups) != {"failed", "censored"}:
+        return
+    worded = any(statuses.says_pass_or_fail(block.cells("status")) for block in blocks)
+    if worded or _is_staircase(sample) or _has_set_loads(sample):
+        yield (
+            "failures are exact",
+            f"The {side} table looks like a staircase or pass-or-fail test, but failures were read as exact.",
+            "If a failure only shows that the strength is below the load, give pass_fail=True (--pass-fail); if they "
+            "are exact, pass_fail=False (--no-pass-fail) silences this.",
+        )
+
+
+def _non_detects(side: str, sample: Sample) -> Iterator[Doubt]:
+    groups = sample.rows.groups
+    if set(groups) == {"failed", "censored"} and groups["censored"].value.max() <= groups["failed"].value.min():
+        if groups["censored"].value.max() == groups["failed"].value.min() and groups["censored"].value.size == 1:
+            return  # withdrawn at the first failure, as a progressive test does
+        yield (
+            "survivors are survivors",
+            f"Every censored {side} value lies below every failure. They were read as survivors, but may be "
+            "left-censored, as values under a detection limit are.",
+            "If so, write them as <5 or with the status 'left'. Either way, statuses={...} (--status) settles it.",
+        )
+
+
+def _counts(blocks: Sequence[Block]) -> Iterator[Doubt]:
+    """Doubt a count that is known only by a short header such as N, if its entries are as large as cycles are."""
+    for block in (block for block in blocks if "count" in block.columns):
+        column, counts = block.columns["count"], entries.loosely(block.cells("count"))
+        if column.rank < EXACT and counts is not None and np.median(np.nan_to_num(counts)) >= _MANY_UNITS:
+            yield (
+                "counts are of units",
+                f"The column {column} was read as the units on each row, {np.nansum(counts):,.0f} in all, but it may "
+                "hold cycles or another measurement.",
+                f"If it counts units, give {choose('count', column.label)}; otherwise give {leave_out(column.label)}.",
+            )
+
+
+def _of_workbook(header: Header, blocks: Sequence[Block], options: Options) -> Iterator[Doubt]:
+    sheet = header.sheet
+    hidden = (
+        [row for row in sheet.rows() if row[0] > header.row and row[0] in sheet.hidden_rows]
+        if sheet.hidden_rows
+        else []
+    )
+    if hidden and options.hidden_rows is None:
+        yield (
+            "no hidden rows",
+            f"Sheet {sheet.title!r} has {counted(len(hidden), 'hidden row')}, which were left out.",
+            "Say that this is right with hidden_rows='skip', or use them with hidden_rows='read' (--hidden-rows).",
+        )
+    cells = ((number, block.columns["value"].position) for block in blocks for number, _ in block.rows)
+    if sheet.percent_cells and options.unit is None and not sheet.percent_cells.isdisjoint(cells):
+        yield (
+            "no percent formats",
+            f"Sheet {sheet.title!r} shows values in percent format, and they were read as fractions: 45% as 0.45.",
+            "Give any known stress or strength as a fraction too, and confirm with unit='fraction' (--unit).",
+        )
+
+
+def doubts_about(side: str, sample: Sample, header: Header, blocks: Sequence[Block], options: Options) -> list[Doubt]:
+    """List the ways in which one side may have been misread, less those that an option has settled."""
+    return [
+        *(_pass_fail(side, sample, blocks) if options.pass_fail is None else ()),
+        *(
+            ()
+            if options.statuses or not any("status" in block.columns for block in blocks)
+            else _non_detects(side, sample)
+        ),
+        *_counts(blocks),
+        *_of_workbook(header, blocks, options),
+    ]

@@ -1,0 +1,197 @@
+"""Finding a table's header, and what each of its cells says of a column."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bayesrel.cells.entries import Cell, looks_numeric
+from bayesrel.errors import InputError
+from bayesrel.reading.cells import Row, Sheet
+from bayesrel.reading.options import FIELDS, Options, choose
+from bayesrel.reading.statuses import ONE_MEANS
+from bayesrel.text import key
+
+STARTS = "lower start left low from xl time1 lowerbound lowerlimit lowerend starttime".split()
+"""Names for a value that is an interval's lower end."""
+SYNONYMS = {
+    "sample": "group side set series type label dataset population role kind",
+    "value": "values time times load strength stress life lifetime cycles hours force measurement result x t duration "
+    "ttf stateendtime " + " ".join(STARTS),
+    "status": "state outcome censoring censor cens delta indicator fs statefors " + " ".join(ONE_MEANS),
+    "count": "counts qty quantity n freq frequency number num units multiplicity unitcount failurecount numberofunits "
+    "noofunits ofunits numberinstate",
+    "removed": "removals removal withdrawn withdrawals withdrawal r unitsremoved numberremoved",
+    "upper": "upperbound upperlimit upperend end stop right high to xr time2 y2 stoptime",
+    "lower": "lastinspected lastinspection",
+    "entry": "entrytime lefttruncation tl",
+    "limit": "righttruncation tr",
+    "tested": "trials ntested numbertested unitstested",
+}
+_FIELD_OF = {word: name for name, words in SYNONYMS.items() for word in words.split()}
+_TELLING = {
+    word: _FIELD_OF.get(word, word)
+    for word in (
+        "removed withdrawn status count qty quantity upper value time life load strength stress force cycles"
+    ).split()
+}
+_UNITS = r"[kmg]?pa|[kmg]?n|psi|ksi|[km]?v|kg|lbf?|mm|h|hrs?|hours|min|sec|s|days|km|miles|n/mm2"
+_WITH_UNIT = re.compile(rf"(.+?)\s*(?:[(\[](.*)[)\]]|(?:[_,/ ]|\sin\s)\s*({_UNITS}))", re.IGNORECASE | re.DOTALL)
+_RULE = re.compile(r"[-=_ ]{3,}")
+_HEAD = 200  # rows searched for the header
+NAMED, EXACT, SYNONYM, HINTED = 4, 3, 2, 1
+"""How sure a match is: named by an option, the field's own name, a synonym, or one word among several."""
+
+
+def unit_in(text: Cell) -> str | None:
+    """Return the unit that a cell consists of, such as ``MPa`` or ``(hours)``."""
+    found = re.fullmatch(rf"[(\[]([^\W\d].*|[%°].*)[)\]]|({_UNITS}|%|°[CF])", str(text), re.IGNORECASE)
+    return found and (found[1] or found[2])
+
+
+class Column(NamedTuple):
+    """A header cell. `name` is its `words` run together, less any that name its `side`."""
+
+    position: int
+    header: str
+    name: str = ""
+    unit: str | None = None
+    field: str | None = None
+    rank: int = 0
+    side: str | None = None
+    words: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        """What an option calls it: its header, or else its number."""
+        return self.header or str(self.position + 1)
+
+    def __str__(self) -> str:
+        return repr(self.header) if self.header else f"number {self.position + 1}"
+
+
+def cells_in(rows: Sequence[Row], column: Column) -> list[Cell]:
+    """Return a column's cells, which are empty where a row stops short."""
+    return [cells[column.position] if column.position < len(cells) else "" for _, cells in rows]
+
+
+def column_of(index: int, cell: Cell, options: Options) -> Column:
+    """Read one header cell."""
+    header = f"{cell:.15g}" if isinstance(cell, float) else cell
+    text, unit = re.sub(r"(?<=[a-z)])\.\d$", "", header[:200]), None  # pandas numbers repeated headers
+    found = _WITH_UNIT.fullmatch(text)
+    if found and key(text) != "statefors":  # whose last letter is not for seconds
+        text, unit = found[1], (found[2] or found[3] or "").strip() or None
+    spellings = {key(header), key(text)} if header else {str(index + 1)}
+    sides, words = options.sides, re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold())
+    named = {sides[word] for word in (key(header), key(text), *words) if word in sides}
+    whole = sides.get(key(header)) or sides.get(key(text))
+    side = whole or (named.pop() if len(named) == 1 else None)
+    rest = "".join(word for word in words if word not in sides) if side else "".join(words)
+    column = Column(index, header, rest, unit, side=side, words=tuple(words))
+    if spellings.intersection(map(key, [*options.ignore, *options.keep])):
+        return column._replace(field="ignored", side=None)
+    for field, wanted in options.columns.items():
+        if key(wanted) in spellings:
+            return column._replace(field=field, rank=NAMED, side=None)
+    if whole or (side and words[-1] in sides and rest in ("failure", "fail", "observed")):
+        return column._replace(field="value", rank=SYNONYM)
+    if rest in _FIELD_OF:
+        return column._replace(field=_FIELD_OF[rest], rank=SYNONYM)
+    if rest in FIELDS and rest != "limit":  # alone, that word is more often a specification's
+        return column._replace(field=rest, rank=EXACT)
+    telling = [field for word, field in _TELLING.items() if word in words and len(words) <= 4]
+    return column._replace(field=telling[0], rank=HINTED) if telling else column
+
+
+class Header(NamedTuple):
+    """A sheet's columns, and the number of the row that names them: -1 if there is none."""
+
+    sheet: Sheet
+    row: int
+    columns: list[Column]
+
+    @property
+    def score(self) -> tuple[int, int]:
+        """How much of the header is understood."""
+        return sum(column.rank > 0 for column in self.columns), sum(column.rank for column in self.columns)
+
+    def place(self, column: Column) -> str:
+        """Say where a column is, to start a message."""
+        return f"{self.sheet.name}, row {max(self.row, 1)}, column {column}"
+
+    def listed(self) -> str:
+        """List the first columns, for a message."""
+        return ", ".join(map(str, self.columns[:12]))
+
+    def pick(self, name: str, among: Sequence[Column] | None = None) -> Column | None:
+        """Return the column that best matches a field."""
+        matches = [c for c in (self.columns if among is None else among) if c.field == name]
+        best = [c for c in matches if c.rank == max(other.rank for other in matches)]
+        if len(best) > 1:
+            raise InputError(
+                f"{self.sheet.name}, row {self.row}: columns {best[0]} and {best[1]} could both be the {name}. "
+                f"Rename one, or choose with {choose(name)}."
+            )
+        return best[0] if best else None
+
+
+def is_rule(row: Row) -> bool:
+    """Tell whether a row is only a line drawn across the page."""
+    return all(_RULE.fullmatch(str(cell)) for cell in row[1] if cell != "")
+
+
+def is_units(row: Row) -> bool:
+    """Tell whether a row holds units and nothing else. A short word among units is taken for one."""
+    cells = [cell for cell in row[1] if cell not in ("", "-", "[-]", "(-)")]
+    unknown = [cell for cell in cells if not unit_in(cell)]
+    odd = all(isinstance(cell, str) and len(cell) < 9 and not looks_numeric(cell) for cell in unknown)
+    return odd and (not unknown or 2 * len(unknown) <= len(cells) and all(key(c) not in _FIELD_OF for c in unknown))
+
+
+def _under_a_preamble(rows: Sequence[Row], first_numbers: int) -> Row | None:
+    """Return the line just above the numbers, if a rule or lines of prose show that it is the header."""
+    above = [row for row in rows[:first_numbers] if not is_rule(row)]
+    if not above or re.search(r"\d", "".join(map(str, above[-1][1]))) or is_units(above[-1]):
+        return None
+    prose = sum(len(" ".join(map(str, cells)).split()) > 3 for _, cells in above[:-1])
+    names = all(
+        re.fullmatch(r"[^\W\d].*", str(cell)) and key(cell) not in ("na", "n/a", "nan") for cell in above[-1][1]
+    )
+    return above[-1] if names and (is_rule(rows[first_numbers - 1]) or prose > 1) else None
+
+
+def find_header(sheet: Sheet, options: Options) -> Header:
+    """Find the row that reads best as a header, under any titles."""
+    labels, rows = options.sides, sheet.head(_HEAD)
+    numeric = [any(looks_numeric(cell) and key(cell) not in labels for cell in cells) for _, cells in rows]
+
+    def header_at(row: Row) -> Header:
+        return Header(sheet, row[0], [column_of(i, cell, options) for i, cell in enumerate(row[1])])
+
+    # Numbers in a preamble are passed over: the table starts where they run on to the end, but for a last note.
+    start = next((i for i in range(len(rows)) if numeric[i] and sum(numeric[i:]) >= len(rows) - i - 1), 0)
+    ruled = [i + 1 for i, row in enumerate(rows[:-1]) if is_rule(row) and numeric[i + 1] and i and not numeric[i - 1]]
+    if line := _under_a_preamble(rows, ruled[0] if ruled else start):
+        return header_at(line)
+    best, settled = None, False
+    for i, row in enumerate(rows):
+        if numeric[i]:
+            settled = best is not None
+            continue
+        if is_rule(row) or (i and not numeric[i - 1] and is_units(row) and len(rows[i - 1][1]) >= len(row[1])):
+            continue
+        header = header_at(row)
+        if best is None:
+            better = True
+        elif settled:  # below the first numbers only a clearly better row will do: those were then part of a title
+            better = header.score[0] > max(best.score[0], 1)
+        else:
+            better = header.score > best.score or header.score == best.score > (0, 0)
+            better = better or (header.score == best.score and len(header.columns) > len(best.columns))
+        if better:
+            best, settled = header, False
+    if best is None or (not best.score[0] and numeric[0]):
+        return header_at((-1, [""] * (len(rows[0][1]) if rows else 0)))
+    return best

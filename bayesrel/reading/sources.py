@@ -1,0 +1,69 @@
+"""From a text file, a workbook or a DataFrame to the tables that it might hold."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel.cells.objects import as_cell
+from bayesrel.errors import InputError
+from bayesrel.reading.cells import MOST_BYTES, Row, Sheet, check_extent, decode, kept, read_bytes
+from bayesrel.reading.workbooks import worksheets
+from bayesrel.utilities.paths import printable
+
+
+def _frame(frame: Any) -> Sheet:
+    frame = frame.to_frame(frame.name or "value") if frame.ndim == 1 else frame
+    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
+    values = frame.astype(object).itertuples(index=False)
+    header: Row = (
+        0,
+        [
+            f"column {name}" if isinstance(name, int) and len(frame.columns) == 1 else str(name).strip()
+            for name in frame.columns
+        ],
+    )
+    return Sheet(
+        "The DataFrame", [header, *kept("The DataFrame", enumerate(([as_cell(v) for v in row] for row in values), 1))]
+    )
+
+
+def _from_array(array: np.ndarray) -> Any:
+    import pandas as pd
+
+    if array.ndim != 1:
+        raise InputError(
+            f"An array of shape {array.shape} has no headers to read it by. Give a DataFrame, or one column."
+        )
+    return pd.DataFrame(array) if array.dtype.names else pd.Series(array)
+
+
+def sheets_of(source: Any, title: str | None = None) -> list[Sheet]:
+    """Return the tables that a source might hold: its worksheets, or its text under each delimiter."""
+    if hasattr(source, "collect") and hasattr(source, "collect_schema"):  # a lazy frame
+        source = source.collect()
+    if hasattr(source, "to_pandas"):
+        source = source.to_pandas()
+    if isinstance(source, np.ndarray):
+        source = _from_array(source)
+    if hasattr(source, "iloc"):
+        return [_frame(source)]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Cannot read data from a {type(source).__name__}. Give a path or a DataFrame.")
+    name, content = printable(str(source)), read_bytes(source, MOST_BYTES)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old .xls or a password-protected workbook. Save it as plain .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        chosen = worksheets(name, content, title)
+    else:
+        text = decode(name, content)
+        check_extent(name, text.count("\n"), 1)
+        chosen = [Sheet(name, text, d) for d in (None, "\t", ";", ",", "|", " ") if text.strip() and (d or "") in text]
+    if not chosen:
+        raise InputError(f"{name} is empty. It needs a header and a row for each value.")
+    digest = hashlib.sha256(content).hexdigest()
+    return [replace(sheet, sha256=digest) for sheet in chosen]

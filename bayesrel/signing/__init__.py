@@ -1,0 +1,1 @@
+"""What is signed: the robust bound, the verdict and the margin."""
