@@ -10,11 +10,13 @@ from bayesrel.methods.registry import METHODS
 
 FLOORS = [
     "_version errors",
-    "text",
+    "text options",
     "utilities numerics cells",
     "rows",
+    "priors",
     "families",
     "samples reliability",
+    "effects",
     "model",
     "reading posterior",
     "methods",

@@ -13,8 +13,8 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel.families.defined.custom import Custom
-from bayesrel.methods import exact, mle
-from bayesrel.posterior import grid
+from bayesrel.methods import mle
+from bayesrel.posterior import grid, quadrature
 from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.rows.probability_plot import ProbabilityPlot
 
@@ -173,8 +173,8 @@ def grid_that_leaves_the_ridge(monkeypatch):
     monkeypatch.setattr(ProbabilityPlot, "anchor", ProbabilityPlot.centre)
     points = grid.Grid.points  # nor does it look for mass at its edges, or try again
     monkeypatch.setattr(grid.Grid, "points", lambda self, count: points(self, count)._replace(lost=0.0))
-    monkeypatch.setattr(exact, "_ROUGH", np.inf)
-    monkeypatch.setattr(exact, "_GOOD_ENOUGH", np.inf)
+    monkeypatch.setattr(quadrature, "_ROUGH", np.inf)
+    monkeypatch.setattr(quadrature, "_GOOD_ENOUGH", np.inf)
 
 
 def cache_that_ignores_the_formula(monkeypatch):

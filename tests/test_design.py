@@ -12,9 +12,10 @@ from crosscheck.twins import IN_SCIPY
 from scipy import integrate, special, stats
 
 import bayesrel as br
-from bayesrel.families.transformed.shifted import NewBatch, in_new_batch
-from bayesrel.model.priors import as_prior
+from bayesrel.families.transformed.new_batch import NewBatch, in_new_batch
+from bayesrel.families.transformed.shifted import shifted
 from bayesrel.posterior.nuts.convergence import arviz_arrays
+from bayesrel.priors.reading import as_prior
 from bayesrel.samples.unit_scheme import UnitScheme
 
 
@@ -48,7 +49,10 @@ def both():
 @pytest.mark.parametrize(("family", "p"), [("weibull", {"shape": 9, "scale": 50}), ("gumbel", {"mu": 1, "beta": 0.1})])
 def test_a_new_batch_against_quadrature(family, p, batch_sd):
     base, within = br.distribution(family, **p), IN_SCIPY[family](**p)
-    law, z = in_new_batch(base.family, base.parameters, 0.3, batch_sd), np.linspace(-12, 12, 48_001)
+    law, z = (
+        in_new_batch(shifted(br.Distribution(base.family, base.parameters), 0.3), batch_sd),
+        np.linspace(-12, 12, 48_001),
+    )
     for level in (1e-12, 1e-4, 0.3, 0.9, 1 - 1e-9):
         x, shift = law.ppf(level), 0.3 + batch_sd * z
         back, stretch = (x * np.exp(-shift), np.exp(-shift)) if family == "weibull" else (x - shift, 1)
@@ -62,7 +66,10 @@ def test_a_new_batch_against_quadrature(family, p, batch_sd):
 def test_the_normal_shortcut_equals_the_general_path():
     family, p = br.distribution("lognormal", mu=1, sigma=1).family, {"mu": 1.0, "sigma": 0.2}
     general = br.Distribution(NewBatch(family), p | {"shift": 0.1, "batch_sd": np.array([[0.05], [0.9]])})
-    closed, x = in_new_batch(family, p, 0.1, general.parameters["batch_sd"]), np.array([0.5, 3.0, 9.0])
+    closed, x = (
+        in_new_batch(shifted(br.Distribution(family, p), 0.1), general.parameters["batch_sd"]),
+        np.array([0.5, 3.0, 9.0]),
+    )
     np.testing.assert_allclose(closed.logcdf(x), general.logcdf(x), rtol=1e-7)
 
 

@@ -13,7 +13,8 @@ from scipy import stats
 import bayesrel as br
 from bayesrel import Sample
 from bayesrel.checks.codes import KINDS
-from bayesrel.model.priors import _KINDS, Prior
+from bayesrel.priors import kinds
+from bayesrel.priors.prior import Prior
 from bayesrel.signing.robust import Rivals
 
 TABLES = ROOT / "tests" / "fixtures" / "tables"
@@ -177,9 +178,9 @@ def test_a_rival_that_does_not_converge_is_named_and_blocks(monkeypatch):
     assert fit.verdict(0.9).blocked_by == ["rival_convergence"]
 
 
-@pytest.mark.parametrize("kind", sorted(set(_KINDS) - {"Beta", "Flat"}))
+@pytest.mark.parametrize("kind", sorted(set(kinds.KINDS) - {"Beta", "Flat"}))
 def test_a_prior_in_another_unit(kind):
-    prior = Prior(kind, (1.5, 2.0, 3.5)[: len(_KINDS[kind].arguments.split())])
+    prior = Prior(kind, (1.5, 2.0, 3.5)[: len(kinds.KINDS[kind].arguments.split())])
     levels = np.array([0.1, 0.5, 0.8])
     np.testing.assert_allclose(prior.scaled(40).ppf(levels), 40 * prior.ppf(levels), rtol=1e-9)
 

@@ -8,8 +8,8 @@ from conftest import FAMILIES, mixed_sample, quick_fit, weibull_pair
 
 import bayesrel as br
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.priors import as_prior
 from bayesrel.posterior.nuts.compiled import compiled_density
+from bayesrel.priors.reading import as_prior
 
 X, Y = map(br.Sample.complete, weibull_pair())
 NONE = br.Sample.type1([], 10, 5.0)
@@ -88,7 +88,7 @@ def test_gradient_is_finite_far_into_both_tails(family):
         [far, -200 if family in ("normal", "gumbel") else 1e-200, 2.0], ["censored", "left", "failed"]
     )
     model = br.StressStrength(sample, 1.0, family)
-    space = Coordinates(model.parameters, model.tested, reparameterised=False)
+    space = model.coordinates(reparameterised=False)
     density, inputs = compiled_density(model, space)
     point = space.enter({f"strength_{name}": value for name, value in FAMILIES[family].items()})
     value, gradient = density(0 * point, density.pack(point, np.eye(point.size), inputs))

@@ -18,8 +18,8 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.model.priors import as_prior
 from bayesrel.posterior.nuts import compiled, engine, native
+from bayesrel.priors.reading import as_prior
 
 X, Y = map(Sample.complete, weibull_pair())
 MODEL = br.StressStrength(X, mixed_sample(), shared=["shape"], priors={"shape": "LogUniform(0.5, 9)"})

@@ -63,12 +63,12 @@ def results(model):
 
 
 def test_few_rows_change_no_answer(many, monkeypatch):
-    assert many.space.few_rows
+    assert many.space.is_approximate
     quick, fit = results(many), quick_fit(many)
     loo = compare_families._loo(fit)
     for module in ("model.sides", "results.pointwise"):
         monkeypatch.setattr(f"bayesrel.{module}.reduced", lambda rows: rows)
-    assert not many.replace().space.few_rows
+    assert not many.replace().space.is_approximate
     np.testing.assert_allclose(quick, results(many.replace()), rtol=1e-5)
     assert abs(fit.draws["failure_probability"].mean() - quick[0, 0]) < 4 * fit.mcse()
     in_full = compare_families._loo(fit)
@@ -78,17 +78,19 @@ def test_few_rows_change_no_answer(many, monkeypatch):
 @pytest.mark.parametrize("reach", [5, 0], ids=["seen at the peak", "seen at the draws"])
 def test_rows_that_are_off_are_not_used(many, monkeypatch, reach):
     right, peak = br.estimate(many, "exact").failure_probability, many.mode()
-    law, rows = many.strengths[0].distribution(peak), many.strengths[0].few_rows
+    law, rows = many.strengths[0].distribution(peak), reduced(many.strengths[0].rows)
     # Add rows whose terms cancel at the peak itself, and nowhere else.
     x = law.ppf(np.array([0.01, 0.5, 0.9]))
     weights = 20 * np.cross(np.ones(3), law.logsf(x))
     survivors = rows.groups["censored"]
     added = type(survivors)(*map(np.append, survivors[:3], (x, weights, x)))
-    monkeypatch.setattr("bayesrel.model.sides.reduced", lambda _: type(rows)({**rows.groups, "censored": added}))
+    monkeypatch.setattr(
+        "bayesrel.model.factors.censored.reduced", lambda _: type(rows)({**rows.groups, "censored": added})
+    )
     monkeypatch.setattr(coordinates, "_REACH", reach)
     monkeypatch.setattr(coordinates, "_FAITHFUL", 1e-3 if reach else 1.0)
     fit = quick_fit(many.replace())
-    assert bool(fit.model.space.few_rows) == (reach == 0)
+    assert fit.model.space.is_approximate == (reach == 0)
     assert abs(fit.draws["failure_probability"].mean() - right) < 4 * fit.mcse()
     assert abs(fit.draws["strength_shape"].mean() - peak["strength_shape"]) < 0.2 * fit.draws["strength_shape"].std()
 

@@ -9,8 +9,9 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.model.adjusted import in_service
+from bayesrel.model.residuals import in_service
 from bayesrel.model.sides import Side
+from bayesrel.model.structure import Stage
 from bayesrel.reliability.interference import Ranked
 
 _SCORES = np.concatenate([np.linspace(-37, -8.5, 58), np.linspace(-8, 8, 161), np.linspace(8.5, 37, 58)])
@@ -44,11 +45,11 @@ class Shares(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def shares_beyond_data(model: StressStrength, strength: Side, stress: Side, values: Values) -> dict[str, Shares]:
+def shares_beyond_data(stage: Stage, values: Values) -> dict[str, Shares]:
     """Return, for each side of a stage that was fitted, how much of the rare event lies outside its observed range."""
-    part, load = model.opposed(strength, stress, values)
-    laws = [Ranked(part, model.layout.k, model.layout.n), Ranked(load)]
-    ranges = {side.name: _observed_range(in_service(side, values)) for side in (strength, stress) if side.free}
+    part, load = stage.opposed(values)
+    laws = [stage.ranked(part), Ranked(load)]
+    ranges = {side.name: _observed_range(in_service(side, values)) for side in stage.sides if side.free}
     x = np.concatenate([*(law.at_score(_SCORES) for law in laws), *ranges.values()])
     x = np.unique([x, np.nextafter(x, -np.inf)])
     x = x[np.isfinite(x)]
@@ -65,7 +66,7 @@ def shares_beyond_data(model: StressStrength, strength: Side, stress: Side, valu
 
 def within_data(model: StressStrength, values: Values) -> Check:
     """Check that failure happens where there are data, at the parameters `values`."""
-    shares = [entry for stage in model.stages for entry in shares_beyond_data(model, *stage, values).items()]
+    shares = [entry for stage in model.stages for entry in shares_beyond_data(stage, values).items()]
     sides = " and ".join(dict.fromkeys(name for name, outside in shares if not sum(outside) < _MOSTLY))
     if not sides:
         return Check.of("tails")

@@ -17,8 +17,8 @@ from bayesrel.checks.check import Check
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
-from bayesrel.model.adjusted import as_plain_sample, refitted, residuals
 from bayesrel.model.alternatives import Plausible
+from bayesrel.model.residuals import as_plain_sample, refitted, residuals
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import by_itself
 from bayesrel.posterior.importance import rough_draws
@@ -90,7 +90,7 @@ def extreme_is_explained(model: StressStrength, side: Side, values: Values) -> C
     """Check the end of a sample that decides failure, with any batches and conditions taken out at `values`."""
     is_low = side.role == "strength"
     check, given = Check.of("lowest_strength" if is_low else "highest_load", side.name), residuals(side, values)
-    fitted = side.unshifted(values)
+    fitted = side.unmoved(values)
     for gap in _gaps(given, is_low):
         if gap.p_value(fitted) > _WORTH_A_LOOK:
             continue
@@ -100,10 +100,10 @@ def extreme_is_explained(model: StressStrength, side: Side, values: Values) -> C
 
 
 def _words(side: Side, gap: _Gap) -> tuple[str, str]:
-    measured = side.design.given if side.design else side.data.given
+    measured = side.given
     listed = ", ".join(f"{value:.6g}" for value in (measured.upper if gap.is_low else measured.value)[gap.rows])
     which = f"One {side.name} value ({listed}) lies" if gap.units == 1 else f"Some {side.name} values ({listed}) lie"
-    others = "the rest, allowing for batches and conditions," if side.design else "the rest"
+    others = "the rest, allowing for batches and conditions," if side.effects else "the rest"
     direction, kind = ("below", "a weaker kind of part") if gap.is_low else ("above", "a harsher kind of load")
     return (
         f"{which} further {direction} {others} than any plausible family explains. There may be {kind}, which the "

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import special
 
 from bayesrel.checks.check import Check
+from bayesrel.effects.trend import Trend
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
-from bayesrel.model.adjusted import as_in_service
 from bayesrel.model.alternatives import Plausible, alone_under
+from bayesrel.model.residuals import as_in_service
 from bayesrel.model.sides import Side
 from bayesrel.posterior.importance import rough_draws
 
@@ -42,8 +43,8 @@ def _counts(model: StressStrength, side: Side, values: Values) -> Iterator[_Coun
     given, below = as_in_service(side, values), side.role == "strength"
     if (given.limit if below else given.entry) is not None:  # such units were the likelier to be seen
         return
-    for stage in (stage for stage in model.stages if side in stage):
-        strength, load = model.opposed(*stage, values)
+    for stage in (stage for stage in model.stages if side in stage.sides):
+        strength, load = stage.opposed(values)
         for threshold in np.unique(load.ppf(_HARSH) if below else strength.isf(_HARSH)):
             if below:
                 survived_proof = given.upper > (-np.inf if model.proof is None else model.proof)
@@ -76,7 +77,7 @@ def as_few_as_claimed(model: StressStrength, side: Side, values: Values) -> Chec
 
 def _words(side: Side, count: _Count) -> tuple[str, str]:
     what = f"units, {count.seen:,.0f} broke by" if count.below else f"values, {count.seen:,.0f} reached"
-    where = " at the conditions in service" if side.design and side.design.covariates else ""
+    where = " at the conditions in service" if side.effect(Trend) else ""
     return (
         f"Of {count.units:,.0f} {side.name} {what} {count.threshold:.6g}{where}. That is more than the bound allows, "
         "so it is too hopeful.",

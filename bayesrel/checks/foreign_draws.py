@@ -9,14 +9,13 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.model.coordinates import Coordinates
 from bayesrel.posterior.importance import rough_draws
 from bayesrel.posterior.nuts import convergence
 
 
 def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -> bool:
     """Tell whether a sampler's log density is ours but for a constant, with or without its transforms' Jacobian."""
-    space = Coordinates(model.parameters, model.tested, reparameterised=False)
+    space = model.coordinates(reparameterised=False)
     few = {name: value.ravel()[:: 1 + reported.size // 200] for name, value in values.items()}
     theirs, ours = reported.ravel()[:: 1 + reported.size // 200], model.log_posterior(few)
     log_jacobian = space.leave(list(space.enter(few).T))[1]
@@ -35,7 +34,7 @@ def _same_spread(model: StressStrength, values: Values) -> bool:
 def same_model(model: StressStrength, values: Values, log_density: np.ndarray | None) -> Check:
     """Check that draws are of this model's posterior, by the sampler's log density or else by their spread."""
     check = Check.of("extended_model")
-    by_spread = log_density is None or model.batched  # a sampler's density has the batches' effects, and ours does not
+    by_spread = log_density is None or model.latents  # a sampler's density has those, and ours does not
     if _same_spread(model, values) if by_spread else _same_density(model, values, np.asarray(log_density)):
         return check
     return check.failing(

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.extrapolation import shares_beyond_data
+from bayesrel.effects.covariates import label
+from bayesrel.effects.trend import Trend
 from bayesrel.families.base import Values
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import DefaultFamily
-from bayesrel.model.covariates import label
 
 _FAR_ABOVE, _WIDEST = 1e6, 100.0
 
@@ -33,11 +34,11 @@ def known_sides_plausible(model: StressStrength) -> Iterator[Check]:
 
 def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check that the answer does not come from the upper tail of a family that nobody chose for the load."""
-    fitted = [stage for stage in model.stages if stage[1].free]
+    fitted = [stage for stage in model.stages if stage.stress.free]
     if not (isinstance(model.family, DefaultFamily) and fitted):
         return
     check = Check.of("load_family", "stress")
-    shares = [shares_beyond_data(model, *stage, values)[stage[1].name] for stage in fitted]
+    shares = [shares_beyond_data(stage, values)[stage.stress.name] for stage in fitted]
     if max(share.above for share in shares) > 0.5:
         check = check.failing(
             "The load was left to the default family, weibull, and its upper tail beyond the measured loads decides "
@@ -63,8 +64,8 @@ def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
 def proof_conditions_known(model: StressStrength) -> Iterator[Check]:
     """Doubt a proof load on a strength that depends on conditions, as nothing says at which it is applied."""
     for side in model.strengths if model.proof is not None else ():
-        if side.design and side.design.covariates:
-            at = ", ".join(f"{column} = {label(value)}" for column, value in side.design.at.items())
+        if trend := side.effect(Trend):
+            at = ", ".join(f"{column} = {label(value)}" for column, value in trend.at.items())
             yield Check.of("proof_conditions", side.name).failing(
                 f"The proof load of {model.proof:g} is taken to be applied at the conditions in service ({at}). "
                 "Where parts are stronger, it removes fewer of the weak ones.",

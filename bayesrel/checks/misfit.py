@@ -15,8 +15,8 @@ from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.likelihood import log_window
 from bayesrel.model import StressStrength
-from bayesrel.model.adjusted import as_plain_sample, refitted, residuals
 from bayesrel.model.alternatives import candidates
+from bayesrel.model.residuals import as_plain_sample, refitted, residuals
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import by_itself
 from bayesrel.rows.weighted import Group, Rows
@@ -84,13 +84,13 @@ def _badness(side: Side, values: Values) -> float:
 
 
 def _as_one_population(side: Side, values: Values) -> tuple[Side, Values]:
-    """Return a side's residuals in place of its design, fitted afresh as the statistic's limits assume."""
-    if not side.design:
+    """Return a side's residuals in place of its effects, fitted afresh as the statistic's limits assume."""
+    if not side.effects:
         return side, values
     sample = as_plain_sample(side, residuals(side, values))
     if plain := refitted(side, sample):
         return plain.tested[0], plain.mode()
-    return replace(side, sample=sample, free={}, design=None), values
+    return replace(side, sample=sample, free={}, effects=()), values
 
 
 def _some_family_fits(sample: Sample, families: Sequence[Family], limit: float) -> bool:

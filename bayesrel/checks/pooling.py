@@ -9,9 +9,9 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.checks.modes import mode_columns
 from bayesrel.checks.ranks import f_test, rank_ranges
+from bayesrel.effects.covariates import is_empty
 from bayesrel.families.base import Values
-from bayesrel.model.adjusted import residuals
-from bayesrel.model.covariates import is_empty
+from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
 from bayesrel.samples.source import named_like_batch
 from bayesrel.text import option
@@ -63,7 +63,7 @@ def _remedy(side: Side, name: str, kind: str | None) -> str:
 def one_population(side: Side, sides: int, values: Values) -> Check:
     """Check that no other column of a side's table, one of so many, is a batch or separates its values."""
     check, kinds = Check.of("pooling", side.name), _kinds(side)
-    elsewhere = [*(side.design.roles if side.design else ()), *mode_columns(side)]
+    elsewhere = [*side.roles, *mode_columns(side)]
     names = [name for name in side.data.given.columns if kinds.get(name) not in _UNTESTED and name not in elsewhere]
     if not names:
         return check

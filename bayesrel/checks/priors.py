@@ -8,13 +8,13 @@ import numpy as np
 from scipy import special
 
 from bayesrel.checks.check import Check
+from bayesrel.effects.batches import BATCH_SD
 from bayesrel.families.base import Values
 from bayesrel.methods import mle
 from bayesrel.model import StressStrength
-from bayesrel.model.design import BATCH_SD
 from bayesrel.model.parameters import Parameter, log_prior
-from bayesrel.posterior.distribution_free import is_held_to_survivors
 from bayesrel.posterior.nuts.convergence import arviz_arrays
+from bayesrel.posterior.survivors import is_held_to_survivors
 from bayesrel.text import figure
 
 SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
@@ -113,7 +113,9 @@ def parameters_determined(model: StressStrength, draws: Values) -> Check:
     check = Check.of("loose_parameters")
     # A parameter such as lam in lam * x**k spans many powers of ten as k varies, however well the data fix the pair.
     tied = [side.free[each.parameters[0]] for side, each in model.space.reparameterisations if each.derived]
-    judged = {name: p for name, p in _judged(model).items() if not (name in tied and p.sides[0].guesses[name].span)}
+    judged = {
+        name: p for name, p in _judged(model).items() if not (name in tied and p.sides[0].guesses[name].prior.span)
+    }
     loose = [name for name, parameter in judged.items() if _stays_wide(parameter, draws[name])]
     if not loose:
         return check

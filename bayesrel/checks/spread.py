@@ -8,11 +8,12 @@ import numpy as np
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import added_terms
+from bayesrel.effects.covariates import Covariate
+from bayesrel.effects.design import Design
+from bayesrel.effects.trend import Trend
 from bayesrel.families.base import Values
 from bayesrel.families.transformed.shifted import position
-from bayesrel.model.adjusted import residuals
-from bayesrel.model.covariates import Covariate
-from bayesrel.model.design import Design
+from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
 
 _ANY_CHANGE, _WIDER_IN_SERVICE = 0.002, 0.005  # false alarms, for all covariates together
@@ -22,7 +23,7 @@ _SHARES = (np.arange(8) + 0.5) / 8  # where a censored unit is taken to lie, wit
 def _positions(side: Side, values: Values) -> np.ndarray:
     """Return, as (row, point), how far from the middle each residual lies: if it is censored, at several points."""
     given, family = residuals(side, values), side.family
-    law = side.unshifted(values)
+    law = side.unmoved(values)
     points = np.tile(position(family, given.value)[:, None], _SHARES.size)
     (rows,) = np.nonzero(given.status != "failed")
     inexact = given.take(rows)
@@ -42,22 +43,23 @@ def _distances(design: Design, points: np.ndarray, missed: Sequence[np.ndarray])
     return np.abs(points).mean(axis=1)
 
 
-def _nearest_to_service(design: Design, covariate: Covariate, terms: np.ndarray) -> np.ndarray | None:
+def _nearest_to_service(trend: Trend, covariate: Covariate, terms: np.ndarray) -> np.ndarray | None:
     """Mark the rows of the level that is most like service, if the covariate has levels."""
     if not covariate.has_levels(terms):
         return None
-    gaps = np.abs(terms - covariate.terms([design.at[covariate.column]])).sum(axis=1)
+    gaps = np.abs(terms - covariate.terms([trend.at[covariate.column]])).sum(axis=1)
     return gaps == gaps.min()
 
 
-def _changes(design: Design, covariate: Covariate, distances: np.ndarray) -> bool:
+def _changes(trend: Trend, covariate: Covariate, distances: np.ndarray) -> bool:
     """Test for any change along a covariate and, with more power, for a wider spread where it matters."""
+    design = trend.design
     terms = covariate.terms(design.given.columns[covariate.column])
     ones, weight = design.terms[:, :1], design.given.weight
-    tests = len(design.covariates)
+    tests = len(trend.covariates)
     if added_terms(distances, ones, terms, weight) < _ANY_CHANGE / tests:
         return True
-    nearest = _nearest_to_service(design, covariate, terms)
+    nearest = _nearest_to_service(trend, covariate, terms)
     if nearest is None:
         return False
     is_wider = np.average(distances[nearest], weights=weight[nearest]) > np.average(distances, weights=weight)
@@ -65,13 +67,15 @@ def _changes(design: Design, covariate: Covariate, distances: np.ndarray) -> boo
     return bool(is_wider and one_sided < _WIDER_IN_SERVICE / tests)
 
 
-def equal_spread(side: Side, design: Design, values: Values, missed: Sequence[np.ndarray] = ()) -> Check:
+def equal_spread(side: Side, trend: Trend, values: Values, missed: Sequence[np.ndarray] = ()) -> Check:
     """Check the residuals at the parameters `values`, by Levene's test."""
-    check, distances = Check.of("spread", side.name), _distances(design, _positions(side, values), missed)
-    names = " and ".join(str(each) for each in design.covariates if _changes(design, each, distances))
+    check, distances = Check.of("spread", side.name), _distances(trend.design, _positions(side, values), missed)
+    names = " and ".join(str(each) for each in trend.covariates if _changes(trend, each, distances))
     if not names:
         return check
-    other = "normal, whose spread is absolute" if design.log else "lognormal or weibull, whose spread is relative"
+    other = (
+        "normal, whose spread is absolute" if side.family.positive else "lognormal or weibull, whose spread is relative"
+    )
     return check.failing(
         f"The spread of the {side.name} values changes with {names}, and the model takes it to be the same. The bound "
         "is too high where the spread is widest.",

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayesrel.checks.batches import enough_batches, labels_are_names
 from bayesrel.checks.check import Check
-from bayesrel.checks.design import design_checks
 from bayesrel.checks.extrapolation import within_data
 from bayesrel.checks.extremes import extreme_is_explained
 from bayesrel.checks.failures_seen import as_few_as_claimed
@@ -18,12 +18,13 @@ from bayesrel.checks.pooling import one_population
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
 from bayesrel.checks.reading import read_without_doubt
 from bayesrel.checks.thin_data import enough_data
+from bayesrel.checks.trend import trend_checks
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.posterior.importance import rough_draws
 
 
-def typical(model: StressStrength, draws: Values) -> dict[str, float]:
+def central_values(model: StressStrength, draws: Values) -> dict[str, float]:
     """Return central parameter values: medians in the coordinates where the posterior is nearest to normal."""
     points = model.space.enter(draws)
     return model.space.values(np.median(points.reshape(-1, points.shape[-1]), axis=0))
@@ -38,9 +39,17 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *(one_population(side, len(sides), fitted) for side in sides),
         *(one_mode(side) for side in sides),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
-        *(sides_independent(x, y, fitted) for x, y in model.stages if x.sample and y.sample),
+        *(
+            sides_independent(*stage.sides, fitted)
+            for stage in model.stages
+            if stage.strength.sample and stage.stress.sample
+        ),
         *(enough_data(model, side) for side in sides if side.free),
-        *(check for side in sides for check in design_checks(model, side, fitted)),
+        *(
+            check
+            for side in sides
+            for check in (labels_are_names(side), enough_batches(model, side), *trend_checks(side, fitted))
+        ),
         *formula_checks(model, fitted),
         *(check for side in sides for check in family_fits(model, side, fitted)),
         *(extreme_is_explained(model, side, fitted) for side in sides),
@@ -59,7 +68,7 @@ def posterior_checks(model: StressStrength) -> list[Check]:
     """Check the data and the priors. The model alone decides, so every Bayesian method says the same."""
     draws = rough_draws(model)
     return [
-        *data_checks(model, typical(model, draws)),
+        *data_checks(model, central_values(model, draws)),
         priors_agree(model),
         data_outweigh_priors(model, draws),
         parameters_determined(model, draws),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bayesrel.checks.check import Check
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
-from bayesrel.posterior.distribution_free import is_held_to_survivors, is_unshaped, survivors_at
+from bayesrel.posterior.survivors import is_held_to_survivors, is_unshaped, survivors_at
 from bayesrel.text import chance, counted
 
 

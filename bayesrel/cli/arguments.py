@@ -8,6 +8,7 @@ from typing import Any
 
 from bayesrel._version import __version__
 from bayesrel.errors import InputError
+from bayesrel.options import OPTIONS
 from bayesrel.utilities.paths import printable
 
 _EXAMPLES = """examples:
@@ -43,30 +44,17 @@ class _Last(argparse.Action):
 
 
 _PAIRS: dict[str, Any] = {"action": _Pairs, "default": {}}
+_REPEATED: dict[str, Any] = {"action": "append", "default": []}
+_FORMS = {"text": {}, "number": {"type": float}, "list": _REPEATED, "table": _PAIRS}
 
 
 def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
-    repeated: dict[str, Any] = {"action": "append", "default": []}
     add = command.add_argument_group("model (these override an analysis file)").add_argument
-    add(
-        "--family",
-        help=(
-            "weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma, loglogistic, one from the "
-            "literature such as lomax, or your own; or STRENGTH,STRESS"
-        ),
-    )
-    add("--known", metavar="NAME=VALUE", **_PAIRS, help="fix a parameter")
-    add("--prior", metavar="NAME=PRIOR", **_PAIRS, help="'shape=Gamma(2, 1)' or 'B10=belief(300, 400)'")
-    add("--batch", metavar="COLUMN", help="the column that names each unit's batch; R is then for a new one")
-    add("--covariate", metavar="COLUMN", **repeated, help="a test condition: NAME, 'log(NAME)' or 'category(NAME)'")
-    add("--at", metavar="NAME=VALUE", **_PAIRS, help="a covariate's value in service")
-    if with_load:
-        add("--shared", metavar="NAME", **repeated, help="a parameter common to both sides")
-        for side in ("strength", "stress"):
-            add(f"--known-{side}", metavar="VALUE", help=f"an untested {side}: a number, or 'gumbel(mean=40, cov=0.1)'")
-        add("--loads", type=float, metavar="N", help="how many independent loads one part meets (default 1)")
-        add("--proof", type=float, metavar="LOAD", help="a load that every part in service has survived")
-        add("--plausible", metavar="SIDE=A,B", **_PAIRS, help="the only families that the robust bound must allow for")
+    for option in OPTIONS:
+        if (flag := option.flag) and (with_load or option.concerns == "sample"):
+            add(f"--{flag.spelling}", dest=option.name, metavar=flag.metavar, help=flag.help, **_FORMS[flag.form])
+    for side in ("strength", "stress") if with_load else ():
+        add(f"--known-{side}", metavar="VALUE", help=f"an untested {side}: a number, or 'gumbel(mean=40, cov=0.1)'")
     add = command.add_argument_group("reading data").add_argument
     for side in ("strength", "stress"):
         add(f"--{side}", metavar="LABEL", help=f"the label, column or sheet that holds the {side}")
@@ -76,7 +64,7 @@ def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
         **_PAIRS,
         help="the column for sample, value, status, count, removed, lower, upper, entry, limit or tested",
     )
-    add("--ignore", metavar="HEADER", **repeated, help="a column to leave out")
+    add("--ignore", metavar="HEADER", **_REPEATED, help="a column to leave out")
     add("--one-means", choices=("failed", "censored"), help="the meaning of 1 in a 0/1 status column")
     add("--status", metavar="WORD=STATUS", **_PAIRS, help="what an entry means, as in 2=failed")
     add(

@@ -10,10 +10,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import bayesrel as br
-from bayesrel.cli.inputs import families_of, given, model_of, numeric, settings_of, without_load
+from bayesrel.cli.inputs import families_of, given, model_of, settings_of, without_load
 from bayesrel.cli.outputs import Output, check_out, write
 from bayesrel.errors import InputError, several
-from bayesrel.io.analysis import MODEL_KEYS, checked_keys
+from bayesrel.io.analysis import checked_keys
+from bayesrel.options import OPTION_NAMES, numeric
 from bayesrel.signing.doubts import read_accept
 from bayesrel.signing.target import Target
 from bayesrel.text import command_line, plain
@@ -69,9 +70,8 @@ def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     side = model.strengths[0]
     parameters = {own: model.parameters[name] for own, name in side.free.items()}
     priors = {own: each.prior for own, each in parameters.items() if not each.default}
-    design = side.design.options if side.design else {}
     found = br.basis(
-        model.strength, side.family.as_defined, **design, known=side.known, priors=priors,
+        model.strength, side.family.as_defined, **side.options, known=side.known, priors=priors,
         random_seed=args.seed, progressbar=not args.quiet, accept=settings["accept"],
     )  # fmt: skip
     text, status = _without_warnings(found.table)[0], int(args.check and bool(found.blocked_by))
@@ -159,7 +159,7 @@ def _simulation(args: argparse.Namespace, settings: dict[str, Any], keys: Sequen
 
 def _structure(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {"family": "weibull"} | {
-        name: settings[name] for name in (*MODEL_KEYS, "strength", "stress") if name in settings
+        name: settings[name] for name in (*OPTION_NAMES, "strength", "stress") if name in settings
     }
 
 

@@ -12,17 +12,15 @@ from bayesrel.errors import InputError
 from bayesrel.families.specified import FIXED
 from bayesrel.io.analysis import build_model, define, read_settings
 from bayesrel.model.sides import ROLES
+from bayesrel.options import OPTIONS, listed, numeric
 from bayesrel.utilities.paths import user_path
+
+_READING = ("strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit", "pass_fail", "hidden_rows")
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Return those of the named options that the user gave."""
     return {name: value for name in names if (value := getattr(args, name, None)) not in (None, [])}
-
-
-def listed(entries: list[str]) -> list[str]:
-    """Split entries at commas, so that ``a,b`` and ``a b`` are the same."""
-    return [word.strip() for entry in entries for word in entry.split(",") if word.strip()]
 
 
 def families_of(entries: list[str]) -> list[str | list[str]]:
@@ -35,14 +33,6 @@ def families_of(entries: list[str]) -> list[str | list[str]]:
         else:
             families += [name.split("/") if "/" in name else name for name in names]
     return families
-
-
-def numeric(text: str) -> float | str:
-    """Read a number if the text is one; what takes it refuses any other text it cannot use."""
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _define(text: str) -> str:
@@ -62,28 +52,16 @@ def _define(text: str) -> str:
 
 
 def _overrides(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings that flags give."""
     if args.command == "study":
         return {}
-    families = listed([args.family or ""])
-    changes = {
-        "family": families[0] if len(families) == 1 else families,
-        "shared": listed(getattr(args, "shared", [])),
-        "known": {name: numeric(value) for name, value in args.known.items()},
-        "priors": args.prior,
-        "batch": args.batch,
-        "covariates": args.covariate,
-        "at": {name: numeric(value) for name, value in args.at.items()},
-        "plausible": {side.lower(): listed([names]) for side, names in getattr(args, "plausible", {}).items()},
-        "read": given(
-            args, "strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit", "pass_fail", "hidden_rows"
-        )
-        | {name: pairs for name, pairs in (("columns", args.column), ("statuses", args.status)) if pairs},
-    }
-    known_sides = {
-        name.removeprefix("known_"): numeric(text)
-        for name, text in given(args, "known_strength", "known_stress").items()
-    }
-    return {name: value for name, value in changes.items() if value} | known_sides | given(args, "loads", "proof")
+    flagged = {option.name: option.flag for option in OPTIONS if option.flag}
+    changes = {name: flagged[name].read(value) for name, value in given(args, *flagged).items()}
+    changes["read"] = given(args, *_READING)
+    changes["read"] |= {name: pairs for name, pairs in (("columns", args.column), ("statuses", args.status)) if pairs}
+    known_sides = given(args, "known_strength", "known_stress")
+    sides = {name.removeprefix("known_"): numeric(text) for name, text in known_sides.items()}
+    return {name: value for name, value in changes.items() if value not in ("", [], {})} | sides
 
 
 def settings_of(args: argparse.Namespace) -> dict[str, Any]:
@@ -127,8 +105,8 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
 def without_load(settings: dict[str, Any]) -> None:
     """Make settings describe the strength alone, against a load that stands in for none."""
     model = settings["fit"].model if "fit" in settings else None
-    for name, idle in (("proof", None), ("loads", 1), ("system", None)):
-        if (getattr(model, name) if model else settings.get(name, idle)) != idle:
+    for name, default in ((each.name, each.default) for each in OPTIONS if each.concerns == "service"):
+        if (getattr(model, name) if model else settings.get(name, default)) != default:
             raise InputError(f"basis describes the material as it was tested, so it takes no {name}. Leave that out.")
     if isinstance(model.strength, br.Distribution) if model else "strength" in settings:
         raise InputError("basis needs strength data, and the strength is known. Give a data file.")

@@ -5,28 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrel.errors import InputError, number, refuse_times, unknown
+from bayesrel.families.guess import Guess
+from bayesrel.families.power import Power
 from bayesrel.numerics import Array, ops
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.weighted import Rows
 
 type Values = Mapping[str, Array]
-
-
-class Power(NamedTuple):
-    """Declares that S, or F, is exp(-m * B(x)), where the multiplier m is one parameter raised to `exponent`.
-
-    `log_baseline` is log B and `exponent` a number; both are given the other parameters.
-    """
-
-    of: Literal["survival", "cdf"]
-    parameter: str
-    log_baseline: Callable[[Array, Values], Array]
-    exponent: Callable[[Values], Array] = lambda p: 1.0
 
 
 class Reparameterisation(NamedTuple):
@@ -158,7 +148,7 @@ class Family:
         raise NotImplementedError
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
-        """Return the centre and width of each parameter's default prior."""
+        """Return each parameter's start and default prior, from a sample's probability plot."""
         raise NotImplementedError
 
     def against(self, strength: Values, stress: Values) -> tuple[Array, Array] | None:

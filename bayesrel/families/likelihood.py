@@ -52,6 +52,11 @@ def log_probability(family: Family, status: str, group: Group, parameters: Mappi
     return seen - log_window(family, group, parameters)
 
 
+def summed(family: Family, status: str, group: Group, parameters: Mapping[str, Array]) -> Array:
+    """Return the log-likelihood of all the units in a group, at one set of parameters, in NumPy or PyTensor."""
+    return (group.weight * log_probability(family, status, group, parameters)).sum()
+
+
 @np.errstate(all="ignore")
 def log_likelihood(family: Family, rows: Rows, parameters: Mapping[str, Array]) -> np.ndarray:
     """Sum over the rows, for parameter arrays that broadcast with the replicate axis."""

@@ -84,8 +84,8 @@ def from_moments(family: Family, stated: Mapping[str, float]) -> Distribution:
 
     for narrowing in (1, 0.3):  # a first guess at a wide spread can have no variance
         guesses = family.guess(ProbabilityPlot.of(_lookalike(family, mean, narrowing * spread)), {})
-        start = np.array([guesses[name].centre for name in family.parameters])
-        steps = np.array([guesses[name].width if name in family.real else 1.0 for name in family.parameters])
+        start = np.array([guesses[name].start.centre for name in family.parameters])
+        steps = np.array([guesses[name].start.reach if name in family.real else 1.0 for name in family.parameters])
 
         def misses(move: np.ndarray, start: np.ndarray = start, steps: np.ndarray = steps) -> np.ndarray:
             found_mean, found_sd = mean_and_sd(law(start + steps * (move - 1)))

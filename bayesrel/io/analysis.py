@@ -7,32 +7,21 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bayesrel.effects.arguments import columns_named
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
 from bayesrel.families.defined.derivation import KINDS
 from bayesrel.model import StressStrength
-from bayesrel.model.design_arguments import columns_named
 from bayesrel.model.sides import ROLES
+from bayesrel.options import OPTION_NAMES, asks_for_columns
 from bayesrel.reading.cells import decode, read_bytes
 from bayesrel.reading.data import read, read_sample
 from bayesrel.samples.planned import RANK, kind_of, planned
 from bayesrel.utilities.paths import user_path
 
-MODEL_KEYS = (
-    "family",
-    "shared",
-    "known",
-    "priors",
-    "system",
-    "batch",
-    "covariates",
-    "at",
-    "loads",
-    "proof",
-    "plausible",
-)
-_TABLES = ("read", "at", "known", "priors", "prior_sets", "study", "plan", "expected", "define", "scheme", "accept")
-_KEYS = tuple(dict.fromkeys(("data", *ROLES, *MODEL_KEYS, *_TABLES, "families", "title", "source")))
+_FLAT_TABLES = ("at", "known", "priors", "accept")  # whose keys are the user's own names
+_TABLES = ("read", *_FLAT_TABLES, "prior_sets", "study", "plan", "expected", "define", "scheme")
+_KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *_TABLES, "families", "title", "source")))
 _DEFINITION_KEYS = ("parameters", *KINDS, "real", "support")
 _MOST_BYTES = 2**20
 
@@ -55,7 +44,7 @@ def define(name: str, table: Any) -> None:
 def _schemes(settings: Mapping[str, Any], tested: Sequence[str]) -> dict[str, Mapping[str, Any]]:
     """Return the scheme's table for each side that has one."""
     table = settings.get("scheme", {})
-    if table and (settings.get("batch") or settings.get("covariates")):
+    if table and asks_for_columns(settings):
         raise InputError("A scheme cannot be combined with batches or covariates. Give every unit its own row instead.")
     if table and not any(isinstance(entry, Mapping) for entry in table.values()):
         return dict.fromkeys(tested, table)
@@ -105,11 +94,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         for name in _TABLES:
             if not isinstance(settings.get(name, {}), Mapping):
                 raise InputError(f"{name} must be a table, as in [{name}] followed by name = value lines.")
-            if strays := [
-                entry
-                for entry in settings.get(name, {})
-                if name in ("priors", "known", "at", "accept") and entry.lower() in _KEYS
-            ]:
+            if strays := [entry for entry in settings.get(name, {}) if name in _FLAT_TABLES and entry.lower() in _KEYS]:
                 raise InputError(f"{strays[0]} has fallen inside the [{name}] table. Move it above the first table.")
         for name, table in settings.get("define", {}).items():
             define(name, table)
@@ -155,7 +140,7 @@ def build_model(settings: Mapping[str, Any]) -> StressStrength:
             sides[role] = [planned(each, table) for each in sides[role]] if staged else planned(sides[role], table)
         except InputError as error:
             raise InputError(f"The {role} data do not suit their scheme. {error}") from None
-    return StressStrength(**sides, **{name: settings[name] for name in MODEL_KEYS if name in settings})
+    return StressStrength(**sides, **{name: settings[name] for name in OPTION_NAMES if name in settings})
 
 
 def read_analysis(path: str | os.PathLike[str]) -> StressStrength:

@@ -22,7 +22,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     that make the information the identity, it is u + (lap u + grad u . grad(2 rho + lap L)) / 2,
     whose derivatives are taken by central differences and Richardson's extrapolation.
     """
-    if model.batched:
+    if model.latents:
         raise NotApplicableError(
             "it expands about the MLE, which misjudges a spread between groups, and the model has batches"
         )

@@ -17,10 +17,12 @@ from bayesrel.model.conjugate import pair_of
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.digits import loses_digits
 from bayesrel.model.ends import free_ends, is_infinite_at, unbounded_ends
-from bayesrel.model.sides import Side, Totals
+from bayesrel.model.factors.censored import Censored
+from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise, unstranded
 from bayesrel.reliability.interference import TINY, Chances
+from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import Rows
 
 _MANY_BATCHES = 30
@@ -97,13 +99,13 @@ def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[
     values = space.values(points)
     if not replicates:
         return space.log_likelihood(values)
-    return sum(side.log_likelihood(values, rows) for side, rows in zip(space.sides, replicates, strict=True))
+    return sum(Censored(side, rows).log_density(values) for side, rows in zip(space.sides, replicates, strict=True))
 
 
 @np.errstate(all="ignore")
 def from_totals(model: StressStrength, totals: Sequence[Totals]) -> Maximum:
     """Maximise in closed form, given sufficient statistics for each free parameter in turn."""
-    space = Coordinates(model.parameters, model.tested, reparameterised=False, bounded=False)
+    space = model.coordinates(reparameterised=False, bounded=False)
     # Without reparameterisations, each coordinate is the logarithm of its parameter.
     point = np.vstack([each.log_maximiser() for each in totals]).T
     information = np.vstack([each.failures * each.exponent**2 for each in totals]).T
@@ -133,7 +135,7 @@ def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start:
 @np.errstate(all="ignore")
 def search(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
     """Maximise by Newton's method, from the parameters `start` or else from the probability plot."""
-    space = Coordinates(model.parameters, model.tested, bounded=False)
+    space = model.coordinates(bounded=False)
     rows = replicates or [side.rows for side in model.tested]
     fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
     guessed = space.starts(priors=False)
@@ -154,7 +156,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
         return found.replaced(only_local, nearest), only_local
 
     peak, only_local = highest()
-    if not replicates and space.drop_few_rows_if_off(peak):
+    if not replicates and space.make_exact_if_off(peak):
         peak, only_local = highest()
     values = space.values(peak.point)
     peak.converged[_endless(model, fitted, values)] = False
@@ -165,11 +167,12 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
 
 def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Values) -> Array:
     """Tell where a limit that a side's family knows of fits its rows better than `values` do."""
-    limit = None if side.design else side.family.near_limit(rows, side.known)
+    limit = None if side.effects else side.family.near_limit(rows, side.known)
     if limit is None or any(len(model.parameters[name].sides) > 1 for name in side.free.values()):
         return False
     there = {name: limit[own] for own, name in side.free.items()}
-    return side.log_likelihood(there, rows) > side.log_likelihood(values, rows) + _HIGHER
+    likelihood = Censored(side, rows)
+    return likelihood.log_density(there) > likelihood.log_density(values) + _HIGHER
 
 
 def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
@@ -205,8 +208,7 @@ def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
     """Return the maximum for the model's own samples and the parameters at a boundary, or say why there is none."""
     best = find(model)
     if not best.peak.converged[0]:
-        guessed = {name: value for side in model.tested for name, value in side.guessed.items()}
-        if unbounded := _unbounded(model, guessed):
+        if unbounded := _unbounded(model, model.start):
             raise NotApplicableError(f"the likelihood has no maximum: it is unbounded {unbounded}. Use spacings")
         if imprecise := loses_digits(model):
             raise NotApplicableError(f"no maximum was found, as {imprecise}")
@@ -247,7 +249,7 @@ def _is_held_at_zero(model: StressStrength, name: str, values: Values) -> bool:
 def _cannot_overlap(model: StressStrength, values: Values) -> bool:
     """Tell whether some stage's strength and stress have no values in common."""
     for stage in model.stages:
-        strength, stress = (law.at_log_hazard(np.array([-np.inf, np.inf])) for law in model.opposed(*stage, values))
+        strength, stress = (law.at_log_hazard(np.array([-np.inf, np.inf])) for law in stage.opposed(values))
         if strength[0] >= stress[1] or stress[0] >= strength[1]:
             return True
     return False

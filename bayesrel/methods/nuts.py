@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.posterior.nuts import convergence
 from bayesrel.posterior.nuts.run import Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
 from bayesrel.reliability.laws import Draws
@@ -13,7 +12,5 @@ from bayesrel.reliability.laws import Draws
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Sample on one core, as a study does, with the sampler's diagnostics but none of a fit's other checks."""
     run = run_nuts(model, Settings(request.seed, draws=request.draws or 1000, tune=300, cores=1))
-    parameters = {name: run.values[name] for name in model.parameters}
-    converged = convergence.overall(convergence.by_variable(parameters), run.divergences)["ok"]
-    notes = [] if converged else ["NUTS did not converge."]
+    notes = [] if run.converged else ["NUTS did not converge."]
     return request.summarise(Draws(model.chances(run.values)), warnings=notes)

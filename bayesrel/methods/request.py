@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.model import StressStrength
-from bayesrel.posterior.distribution_free import limited
+from bayesrel.posterior.survivors import limited
 from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Law
 from bayesrel.reliability.losses import Expectation

@@ -11,7 +11,6 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import differences, maximise, stencil
@@ -65,12 +64,12 @@ def _as_printed(model: StressStrength, request: Request) -> float:
 @np.errstate(all="ignore")
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Expand the smaller of R and 1 - R, in the logarithms of positive parameters."""
-    if model.batched:
+    if model.latents:
         raise NotApplicableError(
             "it expands about a mode, which misjudges a spread between groups, and the model has batches"
         )
     at_mode = model.chances(model.mode())
-    averaged, plain = request.expectation(at_mode), Coordinates(model.parameters, model.tested, reparameterised=False)
+    averaged, plain = request.expectation(at_mode), model.coordinates(reparameterised=False)
     log_mean = _log_mean(
         model,
         lambda values: np.log(np.abs(averaged.of(model.chances(values)))),

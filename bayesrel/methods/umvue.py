@@ -7,11 +7,11 @@ from scipy import special
 
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.model.conjugate import Pair, pair_of
+from bayesrel.model.conjugate import ConjugatePair, pair_of
 from bayesrel.reliability.interference import Chances
 
 
-def unbiased(pair: Pair) -> Chances:
+def unbiased(pair: ConjugatePair) -> Chances:
     """Return the UMVUE, for one test or many.
 
     For W1 <= W2 it is E[K / (d1 - 1 + K)], with K binomial in d2 - 1 trials of chance W1 / W2. That

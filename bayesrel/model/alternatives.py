@@ -12,9 +12,9 @@ from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.transformed.by_percentile import ByPercentile, by_percentile
-from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength, by_itself
+from bayesrel.priors.prior import Prior
 
 CANDIDATES = tuple(family for family in BUILT_IN.values() if len(family.parameters) == 2)
 _RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
@@ -39,7 +39,7 @@ def _stated(model: StressStrength, side: Side, family: Family | None, prefix: st
 
     What is said of batches and slopes holds under any. A shift of log x becomes one of x at the data's centre.
     """
-    kept = side.own if family is None else side.design.parameters if side.design else []
+    kept = side.own if family is None else [own for effect in side.effects for own in effect.parameters]
     chosen = {own: model.parameters[name] for own, name in side.free.items() if own in kept}
     known = {f"{prefix}_{own}": value for own, value in side.known.items() if own in kept}
     priors = {f"{prefix}_{own}": parameter.prior for own, parameter in chosen.items() if not parameter.default}
@@ -53,8 +53,7 @@ def _stated(model: StressStrength, side: Side, family: Family | None, prefix: st
 def alone_under(model: StressStrength, side: Side, family: Family) -> StressStrength:
     """Return a side by itself, under a family with default priors."""
     known, priors = _stated(model, side, family, "strength")
-    design = side.design.options if side.design else {}
-    return by_itself(side.data, family, known=known, priors=priors, **design)
+    return by_itself(side.data, family, known=known, priors=priors, **side.options)
 
 
 class Plausible(NamedTuple):

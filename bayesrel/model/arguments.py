@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.effects.arguments import Wanted, columns_named
+from bayesrel.effects.base import Effect
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import BUILT_IN, as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import check_speed
 from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
-from bayesrel.model.design import BATCH_SD
-from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES, Side
+from bayesrel.priors.prior import Prior
+from bayesrel.priors.reading import as_prior
 from bayesrel.samples.sample import Sample, as_sample
+from bayesrel.samples.support import given_for
 
 
 class DefaultFamily(str):
@@ -152,6 +155,31 @@ def sides_of(role: str, given: Sample | tuple[Sample, ...] | Distribution, famil
     return [Side(f"{role}_{stage}", role, family, {}, {}, sample) for stage, sample in enumerate(given, 1)]
 
 
+def with_effects(sides: Sequence[Side], wanted: Wanted) -> list[Side]:
+    """Give each tested side those of the wanted effects whose columns it has."""
+    if not (columns_named(wanted.batch, wanted.covariates) or wanted.at):
+        return list(sides)
+    wanted.check([side.data for side in sides if side.sample])
+    return [replace(side, effects=_effects(side, wanted)) if side.sample else side for side in sides]
+
+
+def _effects(side: Side, wanted: Wanted) -> tuple[Effect, ...]:
+    given = given_for(side.data, side.family, side.name)
+    try:
+        effects = wanted.on(side.name, given, side.family.positive)
+    except InputError as error:
+        raise InputError(f"In the {side.name} sample: {error}") from None
+    if effects and side.family.is_bounded:
+        raise InputError(
+            f"Batches and covariates shift the values, and those of {side.family.name} must stay within its support. "
+            "Choose a family over x > 0 or the whole line."
+        )
+    taken = {own for effect in effects for own in ("shift", *effect.parameters)}
+    if clash := taken & set(side.family.parameters):
+        raise InputError(f"With batches or covariates, no family can have a parameter {min(clash)!r}. Rename it.")
+    return effects
+
+
 def read_shared(shared: Any, tested: Sequence[Side]) -> tuple[str, ...]:
     """Read the `shared` argument."""
     owners = [own for side in tested for own in side.own]
@@ -193,8 +221,6 @@ def with_parameters(side: Side, known: Mapping[str, float], shared: Sequence[str
         else:
             free[own] = names[0]
     side.check(fixed)
-    if side.batches and fixed.get(BATCH_SD) == 0:
-        raise InputError(f"A known {BATCH_SD} of 0 says that the batches are all alike. Leave out batch instead.")
     if unused := [own for own in side.family.unused if own in free]:
         raise InputError(
             f"The formula of {side.family.name} never uses {unused[0]}, so no data can tell its value. Correct the "
@@ -205,7 +231,9 @@ def with_parameters(side: Side, known: Mapping[str, float], shared: Sequence[str
 
 def check_names(tested: Sequence[Side], shared: Sequence[str]) -> None:
     """Refuse a shared parameter whose bare name already means something else in a fit."""
-    prefixed = {f"{side.name}_{own}" for side in tested for own in (*side.own, "batch", "batch_effect", "batch_score")}
+    prefixed = {f"{side.name}_{own}" for side in tested for own in side.own}
+    for latent in (latent for side in tested for latent in side.latents):
+        prefixed |= {latent.dimension, latent.name, latent.score_name}
     for name in shared:
         if name in _IN_EVERY_FIT or name in prefixed:
             raise InputError(

@@ -9,14 +9,14 @@ from scipy import special
 
 from bayesrel.errors import NotApplicableError, probability, whole
 from bayesrel.model import StressStrength
-from bayesrel.model.sides import Side, Totals
+from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.beta_odds import BetaOdds
-from bayesrel.reliability.service import Service
+from bayesrel.rows.totals import Totals
 from bayesrel.samples.plan import Plan
 
 
-class Pair(NamedTuple):
+class ConjugatePair(NamedTuple):
     """A model that has closed forms, with the sufficient statistics of its samples or of replicates."""
 
     strength: Side
@@ -24,7 +24,7 @@ class Pair(NamedTuple):
     totals: tuple[Totals, Totals]
     kinds: Array = None
 
-    def replicated(self, first: Totals, second: Totals) -> Pair:
+    def replicated(self, first: Totals, second: Totals) -> ConjugatePair:
         """Return the pair with statistics replicated under one plan, numbering their few counts of failures."""
         d1, d2 = ((t.failures - t.failures.min()).astype(int) for t in (first, second))
         code = d1 * (d2.max() + 1) + d2
@@ -75,15 +75,12 @@ class Pair(NamedTuple):
                 )
 
 
-def pair_of(model: StressStrength) -> Pair:
+def pair_of(model: StressStrength) -> ConjugatePair:
     """Reduce a model to its sufficient statistics, or say why it has no closed form."""
     model.require_one_population("its formula is for one population a side")
-    x, y = model.stages[0]
+    model.structure.require_one_component()
+    x, y = model.sides
     power = x.family.power
-    if model.layout.n > 1 or model.layout.stages > 1:
-        raise NotApplicableError("its formula is for one component, not a system")
-    if model.service != Service():
-        raise NotApplicableError("its formula is for one load, with no proof load before it")
     if not (x.sample and y.sample):
         raise NotApplicableError("it needs a sample on each side, and one side is known")
     if x.family is not y.family or power is None:
@@ -96,7 +93,7 @@ def pair_of(model: StressStrength) -> Pair:
         barred = "left- or interval-censored" if power.of == "survival" else "right- or interval-censored"
         barred += " or such truncated" if x.rows.truncated or y.rows.truncated else ""
         raise NotApplicableError(f"the {x.family.name} likelihood is not conjugate with {barred} units")
-    return Pair(x, y, (x.totals, y.totals))
+    return ConjugatePair(x, y, (x.totals, y.totals))
 
 
 class ConjugatePosterior(NamedTuple):

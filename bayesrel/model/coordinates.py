@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesrel.families.base import Reparameterisation, Values
 from bayesrel.model.ends import limits_of
+from bayesrel.model.factors.base import Factor
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.sides import Side
 from bayesrel.model.stretch import Stretch
@@ -19,7 +20,9 @@ from bayesrel.rows.weighted import Rows
 
 _FAITHFUL = 1e-3  # the most that fewer rows may change a difference of log-likelihoods
 _LOPSIDED = 2.0  # the ratio of two tails' lengths
-_WAY = 0.55  # of the shorter tail: the length over which a coordinate turns from linear to exponential
+_STEPS_IN_REACH = 5  # of a start: a coordinate's unit is then about one spread
+_TURN = 0.55  # of the shorter tail: the length over which a coordinate turns from linear to exponential
+_HOPELESS = 500  # a start whose log density lies this far below another's
 _REACH = 5  # standard deviations from a peak
 
 
@@ -28,8 +31,8 @@ class Coordinates:
 
     Parameters
     ----------
-    parameters, sides
-        The model's free parameters and tested sides.
+    parameters, factors
+        The model's free parameters, and the factors of their density.
     reparameterised : bool
         Use the families' reparameterisations where they fit. Otherwise each parameter is mapped by itself.
     bounded : bool
@@ -39,29 +42,30 @@ class Coordinates:
     def __init__(
         self,
         parameters: Mapping[str, Parameter],
-        sides: Sequence[Side],
+        factors: Sequence[Factor],
         reparameterised: bool = True,
         bounded: bool = True,
     ) -> None:
-        self.parameters, self.sides, self.names = parameters, sides, list(parameters)
+        self.parameters, self.names, self._exact = parameters, list(parameters), factors
+        self.sides = list(dict.fromkeys(side for factor in factors for side in factor.sides))
         self.limits = {name: p.support if bounded else p.range for name, p in parameters.items()}
         self.reparameterisations: list[tuple[Side, Reparameterisation]] = []
-        self.few_rows = {side.name: side.few_rows for side in sides if side.few_rows is not side.rows}
-        """What the density reads in place of many rows. It is emptied if that is found to be off."""
+        self.factors = [factor.quick() for factor in factors]
+        """What the density reads. Any that are approximate give way to the exact ones if they are found to be off."""
         self._replaced: set[str] = set()
         self._stretches: list[Stretch] = []
         self._one_sided: list[str] = []
         self._found: Peak | None = None
 
         unbounded = {name for name, p in parameters.items() if self.limits[name] == p.range and not p.limits}
-        suited = sides if reparameterised else ()
+        suited = self.sides if reparameterised else ()
         for side in suited:
             self._reparameterise(side, unbounded)
         self.constants = self._first_constants()
         """Every number that the map depends on, so that a compiled map can be given new ones."""
         self._open_one_sided()
         for side in suited:
-            if side.design:
+            if side.effects:
                 self._stretch(side, {name for name in unbounded if len(parameters[name].sides) == 1})
 
     def _reparameterise(self, side: Side, usable: set[str]) -> None:
@@ -80,21 +84,22 @@ class Coordinates:
         """Return the numbers that each parameter's own map and the reparameterisations read."""
         constants: dict[str, Array] = {}
         for name, (low, high) in self.limits.items():
-            guess = self.parameters[name].guess
-            unit = guess.width / 5 if self.parameters[name].real else 1.0
+            start = self.parameters[name].start
+            unit = start.reach / _STEPS_IN_REACH if self.parameters[name].real else 1.0
             constants |= {f"{name}:low": low, f"{name}:high": high}
-            constants |= {f"{name}:origin": guess.centre, f"{name}:unit": unit}
+            constants |= {f"{name}:origin": start.centre, f"{name}:unit": unit}
         reparameterised = [side for side, _ in self.reparameterisations]
         for side in reparameterised:
             constants[f"{side.name}:x0"] = side.plot.anchor(log=side.family.positive)
-        for side in [*reparameterised, *(side for side in self.sides if side.design)]:
+        for side in [*reparameterised, *(side for side in self.sides if side.effects)]:
             constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
         return constants
 
     def _open_one_sided(self) -> None:
         """Stretch a location's coordinate exponentially on the side where only the prior lies, lest it be a funnel.
 
-        If every unit is censored the same way, the data are a wall on the other side.
+        If every unit is censored in one direction, the data cut it off sharply on the other side. The coordinate is
+        linear at that `edge`, and turns exponential over a `length` whose sign says which side is cut off.
         """
         one_sided = {
             side.free[reparameterisation.parameters[0]]: side
@@ -103,10 +108,10 @@ class Coordinates:
         }
         if not one_sided:
             return
-        guess = self.starts(priors=False)[0]
+        start = self.starts(priors=False)[0]
         for name, side in one_sided.items():
-            self.constants[f"{name}:wall"] = guess[self.names.index(name)]
-            self.constants[f"{name}:way"] = -1.0 if side.rows.failures else 1.0
+            self.constants[f"{name}:edge"] = start[self.names.index(name)]
+            self.constants[f"{name}:length"] = -1.0 if side.rows.failures else 1.0
         self._one_sided = list(one_sided)
 
     def _stretch(self, side: Side, usable: set[str]) -> None:
@@ -115,23 +120,23 @@ class Coordinates:
         standardised = side.location in self._replaced or len(side.family.parameters) == 1
         candidates = [side.location if standardised else None, *map(side.free.get, side.design.slopes)]
         if names := [name for name in candidates if name and name in usable]:
-            guess = dict(zip(self.names, self.starts(priors=False)[0], strict=True))
+            start = dict(zip(self.names, self.starts(priors=False)[0], strict=True))
             units = [self.constants[f"{name}:unit"] for name in names]
-            self._stretches.append(Stretch(side, names, [guess[name] for name in names], units))
+            self._stretches.append(Stretch(side, names, [start[name] for name in names], units))
             self.constants |= self._stretches[-1].constants
 
     def with_short_tails(self, draws: Values) -> Coordinates | None:
         """Return the map with each coordinate drawn in where draws show a long tail on one side, if any does.
 
-        A family that tends to a simpler one leaves such a shelf, which a sampler crosses slowly.
+        A family that tends to a simpler one leaves such a tail, which a sampler crosses slowly.
         """
         low, middle, high = np.quantile(self.enter(draws).reshape(-1, len(self.names)), [0.01, 0.5, 0.99], axis=0)
         shorter = copy.copy(self)
         shorter.constants, shorter._one_sided, shorter._found = dict(self.constants), list(self._one_sided), None
         for name, centre, below, above in zip(self.names, middle, middle - low, high - middle, strict=True):
             if name not in self._one_sided and max(below, above) > _LOPSIDED * min(below, above) > 0:
-                way = _WAY * (-below if below < above else above)
-                shorter.constants |= {f"{name}:wall": centre + way, f"{name}:way": way}
+                length = _TURN * (-below if below < above else above)
+                shorter.constants |= {f"{name}:edge": centre + length, f"{name}:length": length}
                 shorter._one_sided.append(name)
         return shorter if shorter._one_sided != self._one_sided else None
 
@@ -153,7 +158,7 @@ class Coordinates:
         return chosen
 
     @property
-    def structure(self) -> tuple[object, ...]:
+    def signature(self) -> tuple[object, ...]:
         """All that decides the form of the map, its constants aside."""
         limited = tuple(tuple(np.isfinite(limits)) for limits in self.limits.values())
         replaced = tuple((side.name, each.parameters) for side, each in self.reparameterisations)
@@ -182,8 +187,8 @@ class Coordinates:
         c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
         values, log_jacobian = {}, 0.0
         for name in self._one_sided:
-            log_jacobian = log_jacobian + ops.softplus(-u[name]) + np.log(abs(c[f"{name}:way"]))
-            u[name] = c[f"{name}:wall"] + c[f"{name}:way"] * (u[name] - np.exp(-u[name]))
+            log_jacobian = log_jacobian + ops.softplus(-u[name]) + np.log(abs(c[f"{name}:length"]))
+            u[name] = c[f"{name}:edge"] + c[f"{name}:length"] * (u[name] - np.exp(-u[name]))
         for stretch in self._stretches:
             plain = {name: self._by_itself(name, u[name], c)[0] for name in stretch.side.free.values()}
             others = self._others(stretch.side, plain, c, without=stretch.names)
@@ -226,7 +231,7 @@ class Coordinates:
             others = self._others(stretch.side, values, c, without=stretch.names)
             u.update(zip(stretch.names, stretch.enter([u[name] for name in stretch.names], others), strict=True))
         for name in self._one_sided:
-            u[name] = -np.log(special.wrightomega((c[f"{name}:wall"] - u[name]) / c[f"{name}:way"]))
+            u[name] = -np.log(special.wrightomega((c[f"{name}:edge"] - u[name]) / c[f"{name}:length"]))
         return np.stack(np.broadcast_arrays(*u.values()), axis=-1)
 
     @np.errstate(all="ignore")
@@ -244,66 +249,81 @@ class Coordinates:
 
     @np.errstate(all="ignore")
     def log_likelihood(self, values: Values) -> Array:
-        """Return the log-likelihood of the sides, from `few_rows` where there are some."""
-        return sum(side.log_likelihood(values, self.few_rows.get(side.name)) for side in self.sides)
+        """Return the sum of the factors' log densities."""
+        return sum(factor.log_density(values) for factor in self.factors)
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether some factor stands in for another."""
+        return any(factor.is_approximate for factor in self.factors)
 
     @np.errstate(all="ignore")
     def is_faithful_at(self, points: np.ndarray) -> bool:
-        """Tell whether `few_rows` give the likelihood of all the rows at some points, up to a constant."""
+        """Tell whether the approximate factors match the exact ones at some points, up to a constant."""
         values = self.values(points)
-        for side in (side for side in self.sides if side.name in self.few_rows):
-            full, quick = (side.log_likelihood(values, rows) for rows in (side.rows, self.few_rows[side.name]))
-            errors = np.extract(np.isfinite(full) | np.isfinite(quick), quick - full)
+        for original, stand_in in zip(self._exact, self.factors, strict=True):
+            if not stand_in.is_approximate:
+                continue
+            exact, quick = original.log_density(values), stand_in.log_density(values)
+            errors = np.extract(np.isfinite(exact) | np.isfinite(quick), quick - exact)
             if not (errors.size and np.ptp(errors) < _FAITHFUL and abs(errors[0]) < 10 * _FAITHFUL):
                 return False
         return True
 
-    def drop_few_rows_if_off(self, peak: Peak) -> bool:
-        """Go back to all the rows if `few_rows` are off around a peak, and tell whether it must be sought again."""
-        if not self.few_rows:
+    def make_exact(self) -> None:
+        """Put back the exact factor for each approximate one."""
+        pairs = zip(self._exact, self.factors, strict=True)
+        self.factors = [exact if quick.is_approximate else quick for exact, quick in pairs]
+
+    def make_exact_if_off(self, peak: Peak) -> bool:
+        """Do that if an approximation is off around a peak, and tell whether the peak must be sought again."""
+        if not self.is_approximate:
             return False
         moves = _REACH * peak.cholesky()[0].T
         if self.is_faithful_at(peak.point[0] + np.vstack([0 * moves[0], moves, -moves])):
             return False
-        self.few_rows = {}
+        self.make_exact()
         return True
 
-    def _guessed_point(self, guessed: Values) -> np.ndarray:
+    def _start_point(self, start: Values) -> np.ndarray:
         """Enter the guesses. A location that was guessed under its side's shape may be absurd under a shared one."""
-        point = self.enter(guessed)
+        point = self.enter(start)
         for side, reparameterisation in self.reparameterisations:
             axes = [self.names.index(side.free[own]) for own in reparameterisation.parameters]
             shared = [name for name in side.free.values() if len(self.parameters[name].sides) > 1]
             if shared and not any(self.names[axis] in shared for axis in axes):
-                own = self.enter({**guessed, **{name: side.guessed[name] for name in shared}})
+                own = self.enter({**start, **{name: side.start[name] for name in shared}})
                 point[axes] = own[axes]
         return point
 
     @np.errstate(all="ignore")
     def starts(self, priors: bool) -> np.ndarray:
         """Return points to search from: where the data suggest and, with `priors`, where those do."""
-        guessed = {name: p.guess.centre if p.real else np.exp(p.guess.centre) for name, p in self.parameters.items()}
+        start = {name: p.start.centre if p.real else np.exp(p.start.centre) for name, p in self.parameters.items()}
         if not priors:
-            return self._guessed_point(guessed)[None]
-        given = {name: p.prior.ppf(0.5) for name, p in self.parameters.items() if p.prior.proper and not p.default}
-        given |= {
-            name: np.mean(p.support)
-            for name, p in self.parameters.items()
-            if p.limits and np.isfinite(p.support).all() and not p.default
-        }
-        given = {name: value for name, value in given.items() if self.limits[name][0] < value < self.limits[name][1]}
-        guessed |= {
-            name: v for name, v in given.items() if not self.limits[name][0] < guessed[name] < self.limits[name][1]
-        }
-        return np.unique(
-            np.nan_to_num([self._guessed_point(guessed), *([self.enter(guessed | given)] if given else [])]), axis=0
-        )
+            return self._start_point(start)[None]
+        believed = {name: self._believed(p) for name, p in self.parameters.items() if not p.default}
+        believed = {name: value for name, value in believed.items() if self._allows(name, value)}
+        start |= {name: value for name, value in believed.items() if not self._allows(name, start[name])}
+        points = [self._start_point(start), *([self.enter(start | believed)] if believed else [])]
+        return np.unique(np.nan_to_num(points), axis=0)
+
+    @staticmethod
+    def _believed(parameter: Parameter) -> float:
+        """Return the middle of what a prior allows, or NaN if it has none."""
+        if parameter.limits and np.isfinite(parameter.support).all():
+            return float(np.mean(parameter.support))
+        return parameter.prior.ppf(0.5) if parameter.prior.proper else np.nan
+
+    def _allows(self, name: str, value: float) -> bool:
+        low, high = self.limits[name]
+        return low < value < high
 
     def mode(self) -> Peak:
         """Return the posterior mode from each plausible start, the highest first."""
         if self._found is None:
             peak = self._search()
-            self._found = self._search() if self.drop_few_rows_if_off(peak) else peak
+            self._found = self._search() if self.make_exact_if_off(peak) else peak
         return self._found
 
     def _search(self) -> Peak:
@@ -312,5 +332,5 @@ class Coordinates:
 
         starts = unstranded(objective, self.starts(priors=True))
         heights = objective(starts, None)
-        peak = maximise(objective, starts[heights >= heights.max() - 500], tolerance=1e-5)
+        peak = maximise(objective, starts[heights >= heights.max() - _HOPELESS], tolerance=1e-5)
         return peak.take(np.argsort(-peak.value, kind="stable"))

@@ -10,6 +10,7 @@ from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
 
 _MOST_LOST = 1e-3  # in a log probability, or in the log odds of R
+_LOG_HAZARDS = np.concatenate([np.linspace(-60, -6, 28), np.linspace(-5, 4.2, 47)])  # both tails, to about 1e-27
 REMEDY = "Write it so that it takes no difference of nearly equal numbers, or give the other tail's formula."
 
 
@@ -19,8 +20,9 @@ def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _at_rows(side: Side, values: Values) -> str:
     blurred, p = side.family.blurred(), side.parameters(values)
-    for status, group in side.rows if blurred and not side.design else ():
-        assert blurred
+    if blurred is None or side.effects:
+        return ""
+    for status, group in side.rows:
         lost = _differ(*(log_probability(family, status, group, p) for family in (side.family, blurred)))
         if lost.any():
             return f"the formula of {side.family.name} loses its digits to rounding at x = {group.value[lost][0]:.6g}"
@@ -32,15 +34,16 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
     blurred = side.family.blurred()
     if blurred is None:
         return ""
-    other = next(pair[pair[0] is side] for pair in model.stages if side in pair)
-    p = {own: side.parameters(values)[own] for own in side.family.parameters}
-    sharp, rough, facing = Distribution(side.family, p), Distribution(blurred, p), other.distribution(values)
-    x = np.unique(facing.at_log_hazard(np.concatenate([np.linspace(-60, -6, 28), np.linspace(-5, 4.2, 47)])))
+    stage = next(stage for stage in model.stages if side in stage.sides)
+    facing = (stage.stress if side is stage.strength else stage.strength).distribution(values)
+    sharp = side.unmoved(values)
+    rough = Distribution(blurred, sharp.parameters)
+    x = np.unique(facing.at_log_hazard(_LOG_HAZARDS))
     middle = facing.ppf(0.5)
     tail, beyond = ("logcdf", "logsf") if middle < sharp.ppf(0.5) else ("logsf", "logcdf")
     weight = np.where(x == middle, 0.0, getattr(facing, beyond)(x))
     found = [np.logaddexp.reduce(np.nan_to_num(getattr(law, tail)(x) + weight, nan=-np.inf)) for law in (sharp, rough)]
-    low, high = side.family.support(p)
+    low, high = side.family.support(sharp.parameters)
     cancelled = found[0] < -1e300 and low < middle < high  # a logarithm does not underflow
     if cancelled or _differ(*found):
         return f"the formula of {side.family.name} loses its digits to rounding in the tail that decides R"
@@ -49,9 +52,8 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
 
 @np.errstate(all="ignore")
 def loses_digits(model: StressStrength, values: Values | None = None) -> str:
-    """Say where a formula's rounding errors matter, at some parameters or else at the first guess. Empty if nowhere."""
-    if values is None:
-        values = {name: value for side in model.tested for name, value in side.guessed.items()}
+    """Say where a formula's rounding errors matter, at some parameters or else at the start. Empty if nowhere."""
+    values = model.start if values is None else values
     at_rows = (_at_rows(side, values) for side in model.tested)
     at_failure = (_at_failure(model, side, values) for side in model.sides)
     return next(filter(None, at_rows), "") or next(filter(None, at_failure), "")

@@ -9,7 +9,6 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.families.base import Family, Values
-from bayesrel.model.priors import Prior
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.rows.weighted import Rows
@@ -43,15 +42,6 @@ def limits_of(name: str, sides: Sequence[Side], rows: Sequence[Rows] | None = No
         return None
     lows, highs = (np.broadcast_arrays(*ends) for ends in zip(*found, strict=True))
     return np.max(lows, axis=0), np.min(highs, axis=0)
-
-
-def end_prior(limits: tuple[float, float], sides: Sequence[Side]) -> Prior:
-    """Return the default prior of an end: flat back to 0, or dying away over a few times the data's range."""
-    low, high = limits
-    if np.isfinite(limits).all():
-        return Prior("Uniform", (low, high))
-    reach = 2 * max(side.plot.reach for side in sides)
-    return Prior("Normal", (high if np.isfinite(high) else low, reach), low, high)
 
 
 def free_ends(side: Side) -> list[str]:

@@ -8,22 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.model.design import BATCH_SD
-from bayesrel.model.design_priors import batch_prior
-from bayesrel.model.ends import end_prior, limits_of
-from bayesrel.model.own_priors import FLAT_SHARE
-from bayesrel.model.priors import Prior
-from bayesrel.model.sides import Side, Totals
-from bayesrel.numerics import Array, ops
-from bayesrel.rows.probability_plot import Guess
+from bayesrel.families.guess import Start
+from bayesrel.model.ends import limits_of
+from bayesrel.model.sides import Side
+from bayesrel.numerics import Array
+from bayesrel.priors import defaults
+from bayesrel.priors.prior import Prior
+from bayesrel.rows.totals import Totals
 
-_WORTH = 0.02  # failures that a default conjugate prior is worth
-_LARGEST_LOG = 700.0
 LARGEST = 1e300
+_LARGEST_LOG = np.log(LARGEST)
 
 
 class Parameter(NamedTuple):
-    """A free parameter. `guess` is where the data put it, roughly: on the log scale unless it is `real`.
+    """A free parameter. It is positive unless it is `real`.
 
     One that is an end of the support has the `limits` that the data leave it.
     """
@@ -31,7 +29,7 @@ class Parameter(NamedTuple):
     prior: Prior
     default: bool
     real: bool
-    guess: Guess
+    start: Start
     sides: tuple[Side, ...]
     limits: tuple[float, float] | None = None
 
@@ -59,81 +57,45 @@ def log_prior(parameters: Mapping[str, Parameter], values: Mapping[str, Array]) 
     return sum(parameter.prior.logpdf(values[name]) for name, parameter in parameters.items())
 
 
-def default_gamma(totals: Totals) -> tuple[Array, Array]:
-    """Return shape and log rate of the default prior on a multiplier.
-
-    It is nearly flat in the logarithm, which matches a test that ends at a failure. One that ends at a set
-    value may have stopped just short of the next, so the share of units still running counts as part of one.
-    With no failure that is a whole one, which gives the classical zero-failure bound.
-    """
-    shape = np.where(
-        totals.failures == 0, 1.0, _WORTH + totals.running / (totals.running + np.maximum(totals.failures, 1))
-    )
-    return shape, totals.log_exposure + np.log(
-        np.where(totals.failures == 0, 1e-6, _WORTH / np.maximum(totals.failures, 1))
-    )
+def _pooled_totals(sides: Sequence[Side]) -> Totals:
+    """Add up the sufficient statistics of the sides that use one multiplier."""
+    each = [side.totals or side.family.power.rough_totals(side.plot, side.known) for side in sides if side.family.power]
+    log_exposure = np.logaddexp.reduce([totals.log_exposure for totals in each])
+    failures, running = sum(totals.failures for totals in each), sum(totals.running for totals in each)
+    return Totals(failures, log_exposure, float(each[0].exponent), running)
 
 
-def _rough_totals(side: Side) -> Totals:
-    """Return the sufficient statistics, or stand-ins read from the probability plot."""
-    if side.totals:
-        return side.totals
-    power, plot = side.family.power, side.plot
-    assert power is not None
-    t = plot.t if power.of == "survival" else ops.flip(plot.t)
-    return Totals(
-        1.0, np.average(power.log_baseline(plot.x, side.known) - t, weights=plot.weight), power.exponent(side.known)
-    )
+def _within(limits: tuple[float, float], starts: Sequence[Start], real: bool, data_range: float) -> float:
+    """Return the centre of the first start that lies within an end's limits, or else some other value there."""
+    low, high = limits
+    for start in starts:
+        if low < (start.centre if real else np.exp(start.centre)) < high:
+            return start.centre
+    value = (low + high) / 2 if np.isfinite(limits).all() else low + data_range if high == np.inf else high - data_range
+    return float(value if real else np.log(value))
 
 
-def _conjugate_default(name: str, sides: Sequence[Side]) -> tuple[Prior, Guess]:
-    each = [_rough_totals(side) for side in sides]
-    log_exposure, exponent = np.logaddexp.reduce([t.log_exposure for t in each]), float(each[0].exponent)
-    pooled = Totals(sum(t.failures for t in each), log_exposure, exponent, sum(t.running for t in each))
-    shape, log_rate = map(float, default_gamma(pooled))
-    centre = (np.log(max(pooled.failures, 1)) - pooled.log_exposure) / exponent
-    if not abs(centre) < 690:
-        raise InputError(
-            f"With the known values, {name} would be about e^{centre:.3g}. Check them against the data's units."
-        )
-    guess = Guess(centre, 5 / abs(exponent))
-    if exponent == 1:
-        return Prior("Gamma", (shape, float(np.exp(log_rate)))), guess
-    return Prior("GeneralizedGamma", (shape, exponent, float(np.exp(-log_rate / exponent)))), guess
-
-
-def _default(name: str, sides: Sequence[Side], real: bool, limits: tuple[float, float] | None) -> tuple[Prior, Guess]:
+def _from_the_data(
+    name: str, sides: Sequence[Side], real: bool, limits: tuple[float, float] | None
+) -> tuple[Start, Prior]:
+    """Return a parameter's start and its default prior, from all the sides that use it."""
     if all(side.multiplier == name for side in sides):
-        return _conjugate_default(name, sides)
-    guesses = [side.guesses[name] for side in sides]
-    if sides[0].design and sides[0].free.get(BATCH_SD) == name:
-        return batch_prior(sides[0].design), guesses[0]
-    centres, widths, tilts = np.transpose([guess[:3] for guess in guesses])
-    weights = [side.plot.x.size - 0.9 for side in sides]
-    width = np.hypot(np.average(widths, weights=weights), np.std(centres))
-    guess = Guess(float(np.average(centres, weights=weights)), float(width))
-    if not np.isfinite(guess[:2]).all():
-        raise InputError(
-            f"No default prior for {name} suits these data. Check the known values against the data's units."
-        )
-    if limits:
-        inside = [
-            each.centre for each in guesses if limits[0] < (each.centre if real else np.exp(each.centre)) < limits[1]
-        ]
-        prior = end_prior(limits, sides)
-        middle = prior.ppf(0.5) if real else np.log(prior.ppf(0.5))
-        return prior, guess._replace(centre=inside[0] if inside else float(middle))
-    if not real and (extreme := max(abs(each.centre) + 3 * each.error for each in guesses)) > _LARGEST_LOG:
-        raise InputError(
-            f"For these data {name} could be as far out as 1e{np.copysign(extreme, guess.centre) / np.log(10):.0f}, "
-            "which a float cannot hold. Use a unit in which the values are nearer to 1, or write the formula with a "
-            "scale."
-        )
-    if spans := [each.span for each in guesses if each.span]:
-        low, high = float(np.min(spans)), float(np.max(spans))
-        return Prior("Plateau" if real else "LogPlateau", ((low + high) / 2, (high - low) / 2 / FLAT_SHARE)), guess
-    centre = guess.centre + float(tilts.sum()) * guess.width**2
-    return Prior("Normal" if real else "LogNormal", (centre, guess.width)), guess
+        totals = _pooled_totals(sides)
+        centre = totals.log_estimate()
+        if not abs(centre) < _LARGEST_LOG:
+            raise InputError(
+                f"With the known values, {name} would be about e^{centre:.3g}. Check them against the data's units."
+            )
+        return Start(centre), defaults.for_multiplier(totals)
+    starts, suggested = zip(*(side.guesses[name] for side in sides), strict=True)
+    if suggested[0].prior:
+        return starts[0], suggested[0].prior
+    weights = [side.plot.x.size - 0.9 for side in sides]  # about the degrees of freedom, but never 0
+    start = Start(*defaults.pooled([each.centre for each in starts], [each.reach for each in starts], weights))
+    if not limits:
+        return start, defaults.combined(name, suggested, weights, real)
+    data_range = max(side.plot.reach for side in sides)
+    return start._replace(centre=_within(limits, starts, real, data_range)), defaults.for_end(limits, data_range)
 
 
 @np.errstate(all="ignore")
@@ -150,14 +112,14 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[
     for name in sorted(users, key=lambda name: len(users[name]) == 1):
         found = limits_of(name, users[name])
         limits = found and (float(found[0]), float(found[1]))
-        prior, guess = _default(name, users[name], real[name], limits)
+        start, prior = _from_the_data(name, users[name], real[name], limits)
         if name in priors:
             try:
                 prior = priors[name] if real[name] else priors[name].within(0, None)
             except InputError as error:
                 raise InputError(f"{name} is positive. {error}") from None
         parameters[name] = Parameter(
-            prior, name not in priors or prior.was_default, real[name], guess, tuple(users[name]), limits
+            prior, name not in priors or prior.was_default, real[name], start, tuple(users[name]), limits
         )
         if limits and not np.less(*parameters[name].support):
             raise InputError(

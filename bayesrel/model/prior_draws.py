@@ -17,9 +17,10 @@ def _is_cut_off(values: np.ndarray) -> np.ndarray:
 
 def _multipliers(model: StressStrength) -> list[str]:
     """Name the two parameters on whose ratio alone R depends, if there are two such."""
-    (strength, stress), *others = model.stages
+    stage, *others = model.stages
+    strength, stress = stage.sides
     power = strength.family.power
-    if others or model.has_design or model.proof is not None or strength.family is not stress.family or not power:
+    if others or model.features or model.proof is not None or strength.family is not stress.family or not power:
         return []
     names = [side.free.get(power.parameter, "") for side in (strength, stress)]
     rest = [own for own in strength.own if own != power.parameter]
@@ -50,6 +51,16 @@ def draw_with_chances(model: StressStrength, rng: np.random.Generator, size: int
     return {"R": chances.reliability, "failure_probability": chances.failure, **draws}
 
 
+def draw_priors(model: StressStrength, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+    """Draw the free parameters from their priors."""
+    for name, parameter in model.parameters.items():
+        if not parameter.prior.proper:
+            raise NotApplicableError(
+                f"Nothing can be drawn from the improper prior {parameter.prior} on {name}. Give a proper one."
+            )
+    return {name: parameter.quantile(rng.random(size)) for name, parameter in model.parameters.items()}
+
+
 def draw_truths(model: StressStrength, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
     """Draw true parameters for simulated tests, unless the priors are too vague to simulate from."""
     for name, parameter in model.parameters.items():
@@ -58,4 +69,4 @@ def draw_truths(model: StressStrength, rng: np.random.Generator, size: int) -> d
                 f"The prior {parameter.prior} on {name} reaches beyond what a float holds, so no test can be simulated "
                 "from it. Give one that spans the values that you think possible."
             )
-    return model.draw_priors(rng, size)
+    return draw_priors(model, rng, size)

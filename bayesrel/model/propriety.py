@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.factors.base import Factor
 from bayesrel.model.parameters import Parameter
-from bayesrel.model.sides import Side
 from bayesrel.numerics.newton import maximise
 
 _DISTANCES = 2.0 ** np.arange(9)
@@ -17,13 +17,13 @@ _NEGLIGIBLE = 500  # a fall in the log density
 _ROUNDED = 1e18  # a peak with this curvature is where rounding stopped the search
 
 
-def check_proper(parameters: Mapping[str, Parameter], sides: Sequence[Side]) -> None:
+def check_proper(parameters: Mapping[str, Parameter], factors: Sequence[Factor]) -> None:
     """Raise if the posterior has no finite integral."""
     for name, parameter in parameters.items():
         if parameter.prior.proper:
             continue
         counted = all(side.multiplier and not side.rows.truncated for side in parameter.sides)
-        reason = _power_fault(parameter) if counted else _open_direction(parameters, sides, name)
+        reason = _power_fault(parameter) if counted else _open_direction(parameters, factors, name)
         if reason:
             if not any(side.rows.failures for side in parameter.sides):
                 reason = f"the {' and '.join(side.name for side in parameter.sides)} sample has no failures"
@@ -63,12 +63,12 @@ def _origin(space: Coordinates) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def _open_direction(parameters: Mapping[str, Parameter], sides: Sequence[Side], name: str) -> str | None:
+def _open_direction(parameters: Mapping[str, Parameter], factors: Sequence[Factor], name: str) -> str | None:
     """Walk one coordinate far out each way, maximising over the rest, and see whether the density dies away.
 
     It must fall faster than 1 / distance. This is a numerical check, not a proof.
     """
-    space = Coordinates(parameters, sides, reparameterised=False)
+    space = Coordinates(parameters, factors, reparameterised=False)
     axis, start = space.names.index(name), _origin(space)
     floor = space.log_posterior(list(start)) - _NEGLIGIBLE
     distances = _DISTANCES**2 if parameters[name].real else _DISTANCES

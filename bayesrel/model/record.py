@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.effects.covariates import find_column, stray_text
 from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.specified import FIXED
-from bayesrel.model.covariates import find_column, stray_text
-from bayesrel.model.priors import Prior, as_prior
 from bayesrel.model.sides import ROLES
 from bayesrel.model.stress_strength import StressStrength
+from bayesrel.options import OPTIONS
+from bayesrel.priors.prior import Prior
+from bayesrel.priors.reading import as_prior
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples import other_plans
@@ -85,17 +87,18 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         else:
             entry["parameters"] = dict(side.known)
         sides.append(entry)
-    record = {
+    record: dict[str, Any] = {
         "sides": sides,
         "shared": model.shared,
         "known": model.known,
         "priors": {name: prior.text() for name, prior in model.priors.items() if not prior.was_default},
         "default_priors": {name: p.prior.text() for name, p in model.parameters.items() if p.default},
         "system": model.system and asdict(model.system),
-        "design": {"batch": model.batch, "covariates": model.covariates, "at": model.at},
-        "service": {"loads": model.loads, "proof": model.proof},
         "plausible": {role: [_family_record(get_family(f)) for f in each] for role, each in model.plausible.items()},
     }
+    for option in OPTIONS:
+        if option.saved_in:
+            record.setdefault(option.saved_in, {})[option.name] = getattr(model, option.name)
     return plain(record), {name: np.concatenate([rows[name] for rows in blocks]) for name in blocks[0]} | others
 
 
@@ -120,13 +123,16 @@ def _family_from(entry: Mapping[str, Any]) -> Family:
     return family
 
 
-def _design_from(record: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the design's arguments. A column of numbers with some text must now be called a category to be one."""
-    design = dict(record.get("design", {}))
+def _plain_options(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that are saved as they are. One that is newer than the record keeps its default."""
+    options = {
+        each.name: record.get(each.saved_in, {}).get(each.name, each.default) for each in OPTIONS if each.saved_in
+    }
+    # Earlier releases took a column of numbers with some text as a category, without being told.
     columns = [column for side in record["sides"] for column in side.get("columns", ())]
     mixed = [column["name"] for column in columns if column["levels"] and stray_text(column["levels"])]
-    named = design.get("covariates", ())
-    return design | {"covariates": [f"category({name})" if find_column(name, mixed) else name for name in named]}
+    covariates = [f"category({name})" if find_column(name, mixed) else name for name in options["covariates"]]
+    return options | {"covariates": covariates}
 
 
 def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> StressStrength:
@@ -151,8 +157,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         known=record["known"],
         priors=record["priors"],
         system=record["system"] and System(**record["system"]),
-        **_design_from(record),
-        **record.get("service", {}),
+        **_plain_options(record),
         plausible={role: list(map(_family_from, entries)) for role, entries in record.get("plausible", {}).items()},
     )
     moved = {

@@ -10,30 +10,39 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.effects.arguments import Wanted
+from bayesrel.effects.base import Latent
+from bayesrel.effects.trend import Trend
 from bayesrel.errors import InputError, NotApplicableError, instance_of, several
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.transformed.by_percentile import ByPercentile
-from bayesrel.model import arguments, design_arguments
-from bayesrel.model.batches import Centring
+from bayesrel.model import arguments
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.ends import check_rows
+from bayesrel.model.factors import likelihood_of
+from bayesrel.model.factors.base import Factor
+from bayesrel.model.factors.censored import Censored
 from bayesrel.model.parameters import Parameter, free_parameters, log_prior
 from bayesrel.model.propriety import check_proper
-from bayesrel.model.sides import ROLES, Side, derived_property
+from bayesrel.model.sides import ROLES, Side
+from bayesrel.model.structure import Stage, Structure
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak
-from bayesrel.reliability.interference import Chances, stage_chances, system_chances
+from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
+from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.sample import Sample
 from bayesrel.text import html_rows
+from bayesrel.utilities.derived import derived_property
+from bayesrel.utilities.listed import Listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StressStrength:
+class StressStrength(Listed):
     """An immutable description of a stress-strength problem.
 
     Parameters
@@ -86,25 +95,20 @@ class StressStrength:
     proof: float | None = None
     plausible: Any = field(default_factory=dict)
 
-    service: Service = field(init=False)
-    strengths: tuple[Side, ...] = field(init=False)
-    stresses: tuple[Side, ...] = field(init=False)
+    structure: Structure = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
+    _listed = (*ROLES, *OPTION_NAMES, "parameters", "replace", "log_likelihood")
 
     def __post_init__(self) -> None:
-        self._settle("covariates", tuple(several("covariates", self.covariates or ())))
-        self._settle("at", design_arguments.read_at(self.at))
-        sides = design_arguments.with_designs(self._read_sides(), self.batch, self.covariates, self.at)
-        tested = [side for side in sides if side.sample]
-        self._read_service()
-        self._settle("plausible", arguments.read_plausible(self.plausible, tested))
-        arguments.check_units([side.data for side in tested])
-        self._settle("shared", arguments.read_shared(self.shared, tested))
-        self._settle("known", arguments.read_known(self.known, tested, self.shared))
-        self._settle("priors", arguments.read_priors(self.priors, tested, self.shared))
-        sides = [arguments.with_parameters(side, self.known, self.shared) if side.sample else side for side in sides]
-        self._settle("strengths", tuple(side for side in sides if side.role == "strength"))
-        self._settle("stresses", tuple(side for side in sides if side.role == "stress"))
+        for option in OPTIONS:
+            self._settle(option.name, option.read(getattr(self, option.name)))
+        system = System.of(self.system)
+        self._settle("system", None if self.system is None else system)
+        sides = arguments.with_effects(self._read_sides(system), Wanted(self.batch, self.covariates, self.at))
+        service = self._read_service(system)
+        sides = self._read_parameters(sides)
+        strengths, stresses = (tuple(side for side in sides if side.role == role) for role in ROLES)
+        self._settle("structure", Structure(strengths, stresses, system, service))
         for side in self.tested:
             check_rows(side.family, side.known, side.rows, side.name)
         arguments.check_names(self.tested, self.shared)
@@ -113,19 +117,19 @@ class StressStrength:
         if not self.parameters:
             raise InputError("Every parameter is known, so there is nothing to fit. Use failure_probability instead.")
         for side in self.tested:
-            design_arguments.check_batches(side, self.parameters, self.layout)
-        check_proper(self.parameters, self.tested)
+            by_default = [own for own, name in side.free.items() if self.parameters[name].default]
+            for effect in side.effects:
+                effect.check_model(side.role, system, side.known, by_default)
+        check_proper(self.parameters, self.factors)
 
     def _settle(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, MappingProxyType(value) if isinstance(value, dict) else value)
 
-    def _read_sides(self) -> list[Side]:
-        if self.system is not None:
-            self._settle("system", System.of(self.system))
-        given = {role: arguments.read_side(role, getattr(self, role), self.layout.stages) for role in ROLES}
+    def _read_sides(self, system: System) -> list[Side]:
+        given = {role: arguments.read_side(role, getattr(self, role), system.stages) for role in ROLES}
         tested_roles = [role for role in ROLES if not isinstance(given[role], Distribution)]
         families = arguments.families_by_role(self.family, tested_roles)
-        if arguments.percentile_priors(self.priors, families) and (self.batch or self.covariates):
+        if arguments.percentile_priors(self.priors, families) and asks_for_columns(vars(self)):
             raise InputError(
                 "A percentile differs between batches and conditions, so it cannot have a prior here. Give priors on "
                 "the parameters instead."
@@ -136,17 +140,26 @@ class StressStrength:
             self._settle(role, given[role])
         return [side for role in ROLES for side in arguments.sides_of(role, given[role], families.get(role))]
 
-    def _read_service(self) -> None:
-        self._settle("service", Service.of(self.loads, self.proof, self.layout))
-        self._settle("loads", self.service.loads)
-        self._settle("proof", self.service.proof)
-        known = (side if isinstance(side, Distribution) else None for side in (self.strength, self.stress))
-        self.service.check(*known)
+    def _read_service(self, system: System) -> Service:
+        service = Service.of(self.loads, self.proof, system)
+        self._settle("loads", service.loads)
+        self._settle("proof", service.proof)
+        service.check(*(side if isinstance(side, Distribution) else None for side in (self.strength, self.stress)))
+        return service
+
+    def _read_parameters(self, sides: Sequence[Side]) -> list[Side]:
+        tested = [side for side in sides if side.sample]
+        self._settle("plausible", arguments.read_plausible(self.plausible, tested))
+        arguments.check_units([side.data for side in tested])
+        self._settle("shared", arguments.read_shared(self.shared, tested))
+        self._settle("known", arguments.read_known(self.known, tested, self.shared))
+        self._settle("priors", arguments.read_priors(self.priors, tested, self.shared))
+        return [arguments.with_parameters(side, self.known, self.shared) if side.sample else side for side in sides]
 
     def loaded(self, factor: float) -> StressStrength:
         """Return the model with every load in service times a factor. Its posterior is the same."""
         other = object.__new__(StressStrength)
-        vars(other).update(vars(self), service=self.service._replace(factor=factor))
+        vars(other).update(vars(self), structure=self.structure.loaded(factor))
         return other
 
     def replace(self, **changes: Any) -> StressStrength:
@@ -189,9 +202,14 @@ class StressStrength:
         return type(self), tuple(dict(entry) if isinstance(entry, Mapping) else entry for entry in given.values())
 
     @property
-    def layout(self) -> System:
-        """The system, which is a single component if none was given."""
-        return self.system or System()
+    def strengths(self) -> tuple[Side, ...]:
+        """The strength, or that of each stage."""
+        return self.structure.strengths
+
+    @property
+    def stresses(self) -> tuple[Side, ...]:
+        """The stress, or that of each stage."""
+        return self.structure.stresses
 
     @property
     def sides(self) -> tuple[Side, ...]:
@@ -204,24 +222,44 @@ class StressStrength:
         return tuple(side for side in self.sides if side.sample)
 
     @property
-    def has_design(self) -> bool:
-        """Whether a side has batches or conditions."""
-        return any(side.design for side in self.sides)
-
-    @property
     def batched(self) -> tuple[Side, ...]:
         """The sides that have batches."""
         return tuple(side for side in self.sides if side.batches)
 
+    @derived_property
+    def likelihoods(self) -> tuple[Censored, ...]:
+        """The likelihood of each of `tested`."""
+        return tuple(map(likelihood_of, self.tested))
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """Every factor of the posterior density, apart from the priors of single parameters."""
+        return self.likelihoods
+
+    @property
+    def features(self) -> list[str]:
+        """What makes the model more than one population a side, in alphabetical order."""
+        return sorted({feature for factor in self.factors for feature in factor.features})
+
+    @property
+    def latents(self) -> list[Latent]:
+        """The random values that a sampler draws beside the parameters."""
+        return [latent for factor in self.factors for latent in factor.latents]
+
     @property
     def drawn(self) -> list[str]:
-        """The names of all that a sampler draws: the free parameters, and any batches' effects."""
-        return [*self.parameters, *(side.effect_name for side in self.batched)]
+        """The names of all that a sampler draws."""
+        return [*self.parameters, *(latent.name for latent in self.latents)]
+
+    @property
+    def trends(self) -> list[Trend]:
+        """The trend of each side that has one."""
+        return [trend for side in self.sides if (trend := side.effect(Trend))]
 
     @property
     def conditions(self) -> dict[str, float | str]:
         """Each covariate's value in service, by its column's header."""
-        return {column: value for side in self.sides if side.design for column, value in side.design.at.items()}
+        return {column: value for trend in self.trends for column, value in trend.at.items()}
 
     @property
     def plausible_names(self) -> dict[str, list[str]]:
@@ -229,15 +267,14 @@ class StressStrength:
         return {role: [get_family(each).name for each in families] for role, families in self.plausible.items()}
 
     def require_one_population(self, reason: str) -> None:
-        """Refuse a model with batches or conditions, for something that cannot take them."""
-        if self.has_design:
-            raise NotApplicableError(f"{reason}, and the model has {'batches' if self.batched else 'covariates'}")
+        """Refuse a model with `features`, for something that cannot take them."""
+        if self.features:
+            raise NotApplicableError(f"{reason}, and the model has {self.features[0]}")
 
     @property
-    def stages(self) -> list[tuple[Side, Side]]:
-        """The strength and stress of each stage; a single pair if the stages are alike."""
-        count = max(len(self.strengths), len(self.stresses))
-        return [(self.strengths[i % len(self.strengths)], self.stresses[i % len(self.stresses)]) for i in range(count)]
+    def stages(self) -> list[Stage]:
+        """Each strength with the stress that it meets."""
+        return self.structure.stages
 
     @property
     def signature(self) -> tuple[Hashable, ...]:
@@ -252,7 +289,7 @@ class StressStrength:
     @np.errstate(all="ignore")
     def log_likelihood(self, values: Values) -> Array:
         """Return the log-likelihood at values, or arrays of values, for the free parameters."""
-        return sum(side.log_likelihood(values) for side in self.tested)
+        return sum(factor.log_density(values) for factor in self.factors)
 
     @np.errstate(all="ignore")
     def log_posterior(self, values: Values) -> Array:
@@ -261,20 +298,26 @@ class StressStrength:
 
     def chances(self, values: Values) -> Chances:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
-        return system_chances([self.stage_chances(*stage, values) for stage in self.stages], self.layout)
-
-    def stage_chances(self, strength: Side, stress: Side, values: Values) -> Chances:
-        """Return the chances of one stage."""
-        return stage_chances(*self.opposed(strength, stress, values), self.layout)
-
-    def opposed(self, strength: Side, stress: Side, values: Values) -> tuple[Distribution, Distribution]:
-        """Return the strength of a part that enters service, and the largest load that it meets."""
-        return self.service.strength(strength.distribution(values)), self.service.stress(stress.distribution(values))
+        return self.structure.chances(values)
 
     @derived_property
     def space(self) -> Coordinates:
         """The coordinates in which the posterior is nearest to normal."""
-        return Coordinates(self.parameters, self.tested)
+        return self.coordinates()
+
+    def coordinates(self, reparameterised: bool = True, bounded: bool = True) -> Coordinates:
+        """Return new coordinates for the parameters. See `Coordinates`."""
+        return Coordinates(self.parameters, self.factors, reparameterised, bounded)
+
+    def block(self, sides: Sequence[Side]) -> tuple[dict[str, Parameter], list[Factor]]:
+        """Return the parameters and the factors of some sides, which must share nothing with the others."""
+        parameters = {name: each for name, each in self.parameters.items() if each.sides[0] in sides}
+        return parameters, [factor for factor in self.factors if factor.sides[0] in sides]
+
+    @property
+    def start(self) -> dict[str, float]:
+        """Values that suit the data roughly."""
+        return {name: value for side in self.tested for name, value in side.start.items()}
 
     @property
     def peak(self) -> Peak:
@@ -284,23 +327,6 @@ class StressStrength:
     def mode(self) -> dict[str, float]:
         """Return the parameters at `peak`."""
         return self.space.values(self.peak.point[0])
-
-    def centring(self, side: Side) -> Centring:
-        """Return how a side's batch effects follow from the scores that a sampler draws."""
-        assert side.design
-        mode = self.mode()
-        return Centring.near(side.design, side.linearisation(mode), side.parameters(mode))
-
-    def draw_priors(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        """Draw the free parameters from their priors."""
-        draws = {}
-        for name, p in self.parameters.items():
-            if not p.prior.proper:
-                raise NotApplicableError(
-                    f"Nothing can be drawn from the improper prior {p.prior} on {name}. Give a proper one."
-                )
-            draws[name] = p.quantile(rng.random(size))
-        return draws
 
     def replay(self, values: Values, rng: np.random.Generator, size: int) -> list[Rows]:
         """Simulate each tested side `size` times under its own censoring, at parameters with one or `size` values."""
@@ -320,9 +346,9 @@ class StressStrength:
     def describe(self, priors: bool = True) -> list[tuple[str, str]]:
         """List the data, families, known values, priors and system, as labels and text."""
         lines = [(side.name, f"{side.family.name}; {side}" if side.sample else f"known: {side}") for side in self.sides]
-        lines += [(f"{side.name} design", str(side.design)) for side in self.sides if side.design]
+        lines += [(f"{side.name} design", side.effects_text) for side in self.sides if side.effects]
         lines += [("system", str(self.system))] if self.system else []
-        lines += [("service", str(self.service))] if self.service != Service() else []
+        lines += self.structure.describe()
         lines += [(name, f"known: {value:g}") for name, value in self.known.items()]
         lines += [(f"plausible {role}", ", ".join(names)) for role, names in self.plausible_names.items()]
         lines += [("shared", ", ".join(self.shared))] if self.shared else []

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesrel.effects.batches import BATCH_SD
 from bayesrel.families.base import Values
-from bayesrel.model.design import BATCH_SD
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 
@@ -30,12 +30,12 @@ class Stretch:
 
     def __init__(self, side: Side, names: Sequence[str], centres: Sequence[float], units: Sequence[float]) -> None:
         assert side.design
-        self.side, self.names, self.linear = side, list(names), side.linearisation(side.guessed)
+        self.side, self.names, self.linear = side, list(names), side.linearisation(side.start)
         slopes = [side.free.get(own) for own in side.design.slopes]
         self._columns = [slopes.index(name) + 1 if name in slopes else 0 for name in names]
         shares, combinations = side.design.contrasts(self._columns)
         self._matrix = combinations / np.where(self._columns, units, -1.0)[:, None]
-        numbers = {"size": side.design.rough.information.sum() / max(len(side.design.labels), 1), **self.linear.numbers}
+        numbers = {"size": side.design.rough.information.sum() / side.design.batch_count, **self.linear.numbers}
         numbers |= {f"centre {i}": centre for i, centre in enumerate(centres)}
         numbers |= {f"share {i}": share for i, share in enumerate(shares)}
         numbers |= {f"matrix {i} {j}": entry for (i, j), entry in np.ndenumerate(self._matrix)}

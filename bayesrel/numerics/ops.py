@@ -39,6 +39,11 @@ def where(condition: Array, yes: Array, no: Array) -> Array:
     return call("where", condition, yes, no)
 
 
+def total(*terms: Array) -> Array:
+    """Add terms, in one operation if they are symbolic."""
+    return call("add", *terms) if symbolic(*terms) else sum(terms)
+
+
 def at_most(x: Array, bound: Array) -> Array:
     """Cap `x` from above."""
     return where(x > bound, bound, x) if symbolic(x, bound) else np.minimum(x, bound)

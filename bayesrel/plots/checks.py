@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
-from bayesrel.checks.suites import typical
+from bayesrel.checks.suites import central_values
+from bayesrel.effects.trend import Trend
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.transformed.shifted import position
-from bayesrel.model.adjusted import in_service
+from bayesrel.model.residuals import in_service
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import (
     COLOURS,
@@ -45,7 +46,7 @@ def _shown(fit: Fit) -> list[Side]:
 
 
 def _x_label(fit: Fit, side: Side) -> str:
-    moved = any(each.design and each.design.covariates for each in fit.model.tested if each.name == side.name)
+    moved = any(each.effect(Trend) for each in fit.model.tested if each.name == side.name)
     return value_label(fit, side.name) + (", moved to the conditions in service" if moved else "")
 
 
@@ -150,7 +151,7 @@ def survival(fit: Fit) -> Any:
 def _paper(fit: Fit, side: Side) -> Callable[[np.ndarray], np.ndarray]:
     """Return the map from log cumulative hazards to heights on which the fitted distribution is a straight line."""
     (fitted,) = (each for each in fit.model.sides if each.name == side.name)
-    law = fitted.distribution(typical(fit.model, {name: fit.draws[name] for name in fit.model.parameters}))
+    law = fitted.distribution(central_values(fit.model, {name: fit.draws[name] for name in fit.model.parameters}))
     with np.errstate(all="ignore"):
         heights = position(side.family, law.at_log_hazard(_HAZARDS))
     finite = np.isfinite(heights)

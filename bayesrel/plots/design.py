@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.model.covariates import label
-from bayesrel.model.design import BATCH_SD
+from bayesrel.effects.batches import BATCH_SD
+from bayesrel.effects.covariates import label
 from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, panels, value_label
 from bayesrel.results.design_tables import covariate_named
 from bayesrel.results.fit import Fit, require_fit
@@ -32,7 +32,7 @@ def batches(fit: Fit) -> Any:
     rng = np.random.default_rng(0)
     shown: dict[str, np.ndarray] = {}
     for side in fit.model.batched:
-        effects, prefix = fit.draws[side.effect_name], f"{side.name} " if len(fit.model.batched) > 1 else ""
+        effects, prefix = fit.draws[side.latents[0].name], f"{side.name} " if len(fit.model.batched) > 1 else ""
         chosen = np.arange(len(side.batches))
         if chosen.size > _MOST_BATCHES:
             chosen = np.argsort(effects.mean(axis=(0, 1)))[np.linspace(0, chosen[-1], _MOST_BATCHES).astype(int)]

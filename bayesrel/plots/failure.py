@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.families.base import Distribution
 from bayesrel.families.specified import FIXED
-from bayesrel.model.adjusted import in_service
+from bayesrel.model.residuals import in_service
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import band, colour, in_service_label, log_axis, opposed, panels, value_label
 from bayesrel.results.fit import Fit, require_fit
@@ -57,9 +57,9 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
     medians = {name: np.median(fit.draws[name]) for name in fit.model.parameters}
     for axis, stage in zip(axes, fit.model.stages, strict=True):
         laws = opposed(fit, stage)
-        ranges = {side: in_service(side, medians).data.range for side in stage if side.sample}
+        ranges = {side: in_service(side, medians).data.range for side in stage.sides if side.sample}
         x = _values(*laws, list(ranges.values()))
-        for side, law in zip(stage, laws, strict=True):
+        for side, law in zip(stage.sides, laws, strict=True):
             _draw_tail(axis, fit, side, law, x)
         for side, ends in ranges.items():
             height = 1.075 if side.role == "strength" else 1.03

@@ -111,7 +111,7 @@ def overlap(fit: Fit) -> Any:
         laws = opposed(fit, stage)
         ends = np.array([np.median(np.atleast_2d(law.ppf([0.002, 0.99])), axis=0) for law in laws])
         x, medians = np.linspace(ends.min(), ends.max(), 400), []
-        for side, law in zip(stage, laws, strict=True):
+        for side, law in zip(stage.sides, laws, strict=True):
             if side.family is FIXED:
                 axis.axvline(side.known["value"], color=colour(side), label=f"{side.name} (fixed)")
             else:

@@ -15,6 +15,7 @@ from matplotlib import ticker
 
 from bayesrel.families.base import Distribution
 from bayesrel.model.sides import Side
+from bayesrel.model.structure import Stage
 from bayesrel.results.fit import Fit
 from bayesrel.text import interval_label, percent
 
@@ -107,9 +108,9 @@ def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:
     return fitted.distribution(fit.resample(np.random.default_rng(0), count)).take(np.s_[:, None])
 
 
-def opposed(fit: Fit, stage: tuple[Side, Side]) -> tuple[Distribution, Distribution]:
+def opposed(fit: Fit, stage: Stage) -> tuple[Distribution, Distribution]:
     """Return, as `sampled` does, the strength of a part that enters service and the largest load that it meets."""
-    return fit.model.service.strength(sampled(fit, stage[0])), fit.model.service.stress(sampled(fit, stage[1]))
+    return stage.service.strength(sampled(fit, stage.strength)), stage.service.stress(sampled(fit, stage.stress))
 
 
 def in_service_label(fit: Fit, side: Side) -> str:

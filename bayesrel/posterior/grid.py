@@ -74,13 +74,13 @@ class Grid:
     """
 
     def __init__(self, model: StressStrength, sides: Sequence[Side], reparameterised: bool) -> None:
-        names = [name for name, p in model.parameters.items() if p.sides[0] in sides]
+        parameters, factors = model.block(sides)
         # Given the spread, a location's posterior has one peak, so locations go across the ridge and not along it.
         locations = {side.location for side in sides}
-        names.sort(key=lambda name: (len(model.parameters[name].sides) == 1, name in locations))
+        names = sorted(parameters, key=lambda name: (len(model.parameters[name].sides) == 1, name in locations))
         parameters = {name: model.parameters[name] for name in names}
         whole = reparameterised and names == list(model.parameters)
-        self.space = model.space if whole else Coordinates(parameters, sides, reparameterised)
+        self.space = model.space if whole else Coordinates(parameters, factors, reparameterised)
         peaks = self.space.mode()
         _require_possible(peaks.value[0])
         self._mode, self._root = peaks.point[0], peaks.cholesky()[0]

@@ -14,7 +14,6 @@ from bayesrel.model.stress_strength import StressStrength
 _FREEDOM = 5  # of the Student's t that proposes
 _MOST_TERMS = 2**19  # proposals times rows
 _MOST_ROUNDS = 4
-_NODES = 8  # how many rows one in a batch counts as, since its effect is integrated out
 
 
 @np.errstate(all="ignore")
@@ -23,15 +22,11 @@ def rough_draws(model: StressStrength, sides: Sequence[Side] | None = None) -> d
 
     With `sides`, which must share nothing with the others, draw only their parameters.
     """
-    space = model.space
-    if sides is not None:
-        space = Coordinates({name: p for name, p in model.parameters.items() if p.sides[0] in sides}, sides)
+    space = model.space if sides is None else Coordinates(*model.block(sides))
     mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
-    rows = sum(
-        space.few_rows.get(s.name, s.rows).size * (_NODES if s.batches else 1) for s in space.sides if not s.totals
-    )
-    count = int(np.clip(_MOST_TERMS // (rows + 1), 64, 2048)) // 4 * 4
+    cost = sum(factor.cost for factor in space.factors)
+    count = int(np.clip(_MOST_TERMS // (cost + 1), 64, 2048)) // 4 * 4
     rng = np.random.default_rng(0)
     z = rng.normal(size=(count // 2, centre.size)) / np.sqrt(rng.chisquare(_FREEDOM, (count // 2, 1)) / _FREEDOM)
     z = np.concatenate([z, -z])

@@ -13,8 +13,8 @@ import numpy as np
 
 from bayesrel.cells import entries
 from bayesrel.cells.entries import Cell
+from bayesrel.effects.covariates import find_column
 from bayesrel.errors import InputError, ReadingWarning, RowError, one_of
-from bayesrel.model.covariates import find_column
 from bayesrel.model.sides import ROLES
 from bayesrel.reading import layout
 from bayesrel.reading.blocks import Block

@@ -28,9 +28,9 @@ _MOST_BYTES = 2**31
 def data(side: Side) -> Table:
     """Return a sample's first rows, with values as they were given."""
     frame = side.data.to_frame()
-    if side.design:
+    if side.effects:
         given = side.data.given
-        frame = given.to_frame().assign(**{name: given.columns[name] for name in side.design.roles})
+        frame = given.to_frame().assign(**{name: given.columns[name] for name in side.roles})
     rows = frame.head(_MOST_ROWS).map(lambda v: v if not isinstance(v, float) else f"{v:.15g}" if v == v else "")
     if side.role == "stress":
         rows["status"] = rows["status"].replace("failed", "measured")

@@ -62,9 +62,9 @@ def bound_without_family(result: Mapping[str, Any]) -> Lines:
 
 def assumptions(model: StressStrength) -> Lines:
     """Say what every figure takes for granted."""
-    one_of_many = model.loads == 1 and model.stresses[0].family is not FIXED and model.layout.stages == 1
+    one_of_many = model.loads == 1 and model.stresses[0].family is not FIXED and model.structure.system.stages == 1
     subject = f"a system ({model.system})" if model.system else "a part"
-    service = f"{subject} meets {model.service}"
+    service = f"{subject} meets {model.structure.service}"
     if one_of_many:
         service = service.replace("one load", "one load (for more, give loads)")
     if not model.strengths[0].sample:

@@ -74,7 +74,7 @@ class Basis(Tabulated, Doubted):
         notes += [f"{label}: {text}" for label, text in self.doubts.lines()]
         notes += [f"From {side}{unit}; {side.family.name} family, by {self.method}."]
         notes += [f"For {text}." for _, text in scope(self.model)]
-        if not side.design and (below := [name for name in DEFINITIONS if getattr(self, name) < side.data.range[0]]):
+        if not side.effects and (below := [name for name in DEFINITIONS if getattr(self, name) < side.data.range[0]]):
             notes.append(f"Below all the data, and so resting on the family's tail: {', '.join(below)}.")
         notes.append(f"{could_have_missed(self.model, LEVEL)}.")
         notes.append("No conversion or partial factor is applied, and this is no claim of compliance with a standard.")

@@ -79,10 +79,9 @@ def _plottable(draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def _posterior(model: StressStrength, draws: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> xr.Dataset:
     posterior = draws_group(_plottable({name: v for name, v in draws.items() if v.ndim == 2}), [], attributes)
-    for side in model.batched:
-        dim = f"{side.name}_batch"
-        posterior[side.effect_name] = (*_SAMPLE_DIMS, dim), draws[side.effect_name]
-        posterior[dim] = np.array(side.batches, object)
+    for latent in model.latents:
+        posterior[latent.name] = (*_SAMPLE_DIMS, latent.dimension), draws[latent.name]
+        posterior[latent.dimension] = np.array(latent.labels, object)
     return posterior
 
 
@@ -123,7 +122,7 @@ def to_datatree(
         log_likelihood.attrs["note"] = (
             f"Each entry is the sum over one of {pointwise.shape[-1]} interleaved batches of units."
         )
-    if model.batched:
+    if model.latents:
         log_likelihood.attrs["batches"] = "Each entry is given its batch's effect: LOO leaves out a unit, not a batch."
     record, rows = to_record(model)
     legend = {"side": ", ".join(side.name for side in model.sides), "status": ", ".join(STATUSES)}

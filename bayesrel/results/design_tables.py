@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.effects.batches import Batches
+from bayesrel.effects.covariates import Covariate, find_column, label, split
 from bayesrel.errors import InputError, NotApplicableError, unknown
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.model.covariates import Covariate, find_column, label, split
 from bayesrel.reliability.interference import Chances
 from bayesrel.results import figures
 from bayesrel.text import interval_label, percent
@@ -21,7 +22,7 @@ _POINTS = 11
 
 def scope(model: StressStrength) -> list[tuple[str, str]]:
     """Say, as a label and text, which parts the answer is for, if those are not simply the ones tested."""
-    part = "parts that each come" if model.layout.n > 1 else "a part"
+    part = "parts that each come" if model.structure.system.n > 1 else "a part"
     subjects = {"strength": f"{part} from a new batch", "stress": "a load from a new batch"}
     words = [subjects[role] for role in dict.fromkeys(side.role for side in model.batched)]
     words += [f"{column} = {label(value)}" for column, value in model.conditions.items()]
@@ -34,21 +35,22 @@ def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -
         raise NotApplicableError("The model has no batches. Give StressStrength the column that names them, as batch.")
     rows, notes = [], [f"lower, upper: {interval_label(level, kind)} interval."]
     for side in model.batched:
-        assert side.design
-        units = np.bincount(side.design.batch, side.design.given.weight)
-        for i, name in enumerate(side.batches):
-            found = figures.describe(draws[side.effect_name][..., i], level, kind)
+        batches = side.effect(Batches)
+        assert batches
+        units = np.bincount(batches.design.batch, side.given.weight)
+        for i, name in enumerate(batches.labels):
+            found = figures.describe(draws[batches.latent.name][..., i], level, kind)
             name = f"{side.name} {name}" if len(model.batched) > 1 else name
             rows.append({"batch": name, "units": int(units[i]), "effect": found["median"]})
             rows[-1] |= {"lower": found["lower"], "upper": found["upper"]}
-        scale = "log values (0.01 is 1%)" if side.design.log else "values"
+        scale = "log values (0.01 is 1%)" if side.family.positive else "values"
         notes.append(f"effect: the median shift of the batch's {side.name} {scale} from those of an average batch.")
     return Table.of(rows, "batch", notes)
 
 
 def covariate_named(model: StressStrength, name: str | None) -> Covariate:
     """Find a covariate by its column. None stands for the first."""
-    by_column = {each.column: each for side in model.sides if side.design for each in side.design.covariates}
+    by_column = {each.column: each for trend in model.trends for each in trend.covariates}
     if not by_column:
         raise NotApplicableError("The model has no covariates. Give StressStrength the columns, as covariates.")
     column = next(iter(by_column)) if name is None else find_column(split(name)[1], by_column)
@@ -94,7 +96,6 @@ def along_table(model: StressStrength, draws: Values, name: str | None, values: 
         median, bound = (Chances.from_log_odds(np.quantile(log_odds, share)).inside() for share in (0.5, 1 - level))
         row = {column: there.conditions[column], "R": median.reliability, "lower_bound": bound.reliability}
         row |= {"failure_probability": median.failure, "upper_bound": bound.failure}
-        designs = [side.design for side in there.sides if side.design]
-        rows.append(row | {"extrapolated": not all(design.is_interpolation for design in designs)})
+        rows.append(row | {"extrapolated": not all(trend.is_interpolation for trend in there.trends)})
     legend = f"R, failure_probability: medians. Their bounds are one-sided, {percent(level)}, and assume the family."
     return Table.of(rows, column, [legend])

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel.posterior.nuts import convergence
 from bayesrel.reliability.interference import Chances
-from bayesrel.reliability.laws import Law, Limited
+from bayesrel.reliability.laws import Law
 from bayesrel.text import interval_label, percent
 
 COLUMNS = ("mean", "median", "sd", "lower", "upper", "lower_bound")
@@ -49,13 +49,3 @@ def describe_chances(law: Law, level: float, kind: str, mcse: Callable[[float], 
             lower_mcse=above, upper_mcse=below, upper_bound=bound.failure, upper_bound_mcse=at_bound,
         ),
     }  # fmt: skip
-
-
-def quantile_mcse(law: Law, share: float, ess: float) -> float:
-    """Return the Monte Carlo error of a quantile of R: half the range that one binomial error in `share` spans."""
-    draws = law.law if isinstance(law, Limited) else law
-    error = np.sqrt(share * (1 - share) / np.nan_to_num(ess, nan=1.0))
-    ends = draws.log_odds_quantile(np.clip([share - error, share + error], 0, 1))
-    if law.log_odds_quantile(share) < ends[0]:  # the survivors set it, and not the draws
-        return 0.0
-    return float(np.ptp(Chances.from_log_odds(ends).smaller()) / 2)

@@ -15,16 +15,17 @@ import numpy as np
 from bayesrel._version import __version__
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
-from bayesrel.checks.suites import data_checks, posterior_checks, typical
+from bayesrel.checks.suites import central_values, data_checks, posterior_checks
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.model.record import check_recordable
 from bayesrel.model.sides import Side
-from bayesrel.posterior.distribution_free import counted_bound, limited
+from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.nuts import convergence
-from bayesrel.reliability.interference import NEARLY_ONE, Chances
-from bayesrel.reliability.laws import Draws, Law, Limited
+from bayesrel.posterior.nuts.chains import Chains
+from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.laws import Law, Limited
 from bayesrel.results import answer, design_tables, figures
 from bayesrel.results.percentiles import percentile_table
 from bayesrel.signing.bounds import reliability_index
@@ -34,6 +35,7 @@ from bayesrel.signing.target import Target
 from bayesrel.signing.verdict import Verdict, judge
 from bayesrel.text import html_rows, labelled, plain
 from bayesrel.utilities.atomic import write_netcdf
+from bayesrel.utilities.listed import Listed
 from bayesrel.utilities.tables import Table
 
 if TYPE_CHECKING:
@@ -46,7 +48,7 @@ type Accept = Mapping[str, str] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Listed):
     """Posterior draws, and what to make of them. `bayesrel.fit` and `bayesrel.load` return one.
 
     Attributes
@@ -69,29 +71,27 @@ class Fit:
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
     model_checks: Sequence[Check]
+    _listed = (
+        "summary", "warnings", "checks", "diagnostics", "idata", "draws", "model", "settings", "versions",
+        "lower_bound", "robust_bound", "verdict", "probability_of_meeting", "percentiles", "distribution", "batches",
+        "along", "at", "mcse", "to_dict", "save",
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         self._interval(self.settings["ci_prob"], self.settings["ci_kind"])
         vars(self)["_signature"] = self.model.signature
 
     @classmethod
-    def of(
-        cls,
-        model: StressStrength,
-        values: Mapping[str, np.ndarray],
-        stats: Mapping[str, np.ndarray],
-        settings: Mapping[str, Any],
-        checks: Sequence[Check],
-    ) -> Fit:
+    def of(cls, chains: Chains, settings: Mapping[str, Any], checks: Sequence[Check]) -> Fit:
         """Build a fit from draws of the free parameters."""
-        chances = model.chances(values).inside()
-        if np.isnan(chances.failure).any():
-            raise InputError(
-                "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
-            )
-        reliability = np.where(chances.failure < 0.5, np.minimum(1 - chances.failure, NEARLY_ONE), chances.reliability)
-        draws = {"R": reliability, "failure_probability": chances.failure, **values}
-        return cls(model, draws, stats, settings, dict(_versions()), tuple(checks))
+        draws = {"R": chains.chances.reliability, "failure_probability": chains.chances.failure, **chains.values}
+        fit = cls(chains.model, draws, chains.stats, settings, dict(_versions()), tuple(checks))
+        vars(fit)["_chains"] = chains  # with all that has been computed from them
+        return fit
+
+    @cached_property
+    def _chains(self) -> Chains:
+        return Chains(self.model, self.draws, self.sample_stats)
 
     def require_same_formulas(self) -> None:
         """Refuse to put the draws into formulas other than those that they were drawn under."""
@@ -105,22 +105,17 @@ class Fit:
     @property
     def chances(self) -> Chances:
         """The draws of R and of the failure probability, as a pair."""
-        return Chances(self.draws["R"], self.draws["failure_probability"])
+        return self._chains.chances
 
-    @cached_property
+    @property
     def law(self) -> Law:
         """The posterior of R, with ``ppf``, ``mean`` and ``interval``."""
-        return limited(self.model, Draws(self.chances))
-
-    @cached_property
-    def _convergence(self) -> dict[str, dict[str, float]]:
-        log_odds = self.chances.log_odds()
-        return convergence.by_variable({"R": log_odds} | {name: self.draws[name] for name in self.model.parameters})
+        return self._chains.law
 
     @property
     def diagnostics(self) -> dict[str, Any]:
         """``ok``, the worst ``r_hat``, ``ess_bulk`` and ``ess_tail``, and the number of ``divergences``."""
-        return convergence.overall(self._convergence, int(self.sample_stats["diverging"].sum()))
+        return self._chains.diagnostics
 
     @property
     def checks(self) -> list[Check]:
@@ -194,8 +189,7 @@ class Fit:
 
     def quantile_mcse(self, share: float) -> float:
         """Return the Monte Carlo standard error of the value that R lies below in this share of the posterior."""
-        ess = min(self._convergence["R"]["ess_bulk"], self._convergence["R"]["ess_tail"])
-        return figures.quantile_mcse(self.law, share, ess)
+        return self._chains.quantile_mcse(share)
 
     def robust_bound(self, level: float | None = None) -> RobustBound:
         """Return the worst lower bound among the model's family and the others that its data cannot rule out.
@@ -350,11 +344,11 @@ class Fit:
         self.require_same_formulas()
         model = design_tables.moved_to(self.model, conditions)
         values = {name: self.draws[name] for name in model.drawn}
-        return Fit.of(model, values, self.sample_stats, self.settings, self.checks_for(model))
+        return Fit.of(Chains(model, values, self.sample_stats), self.settings, self.checks_for(model))
 
     def checks_for(self, model: StressStrength) -> list[Check]:
         """Check a model that has these same draws, keeping what was found of the draws themselves."""
-        fresh = data_checks(model, typical(model, self.draws)) if self.extended else posterior_checks(model)
+        fresh = data_checks(model, central_values(model, self.draws)) if self.extended else posterior_checks(model)
         return [*(check for check in self.model_checks if check.code in _OF_THE_DRAWS), *fresh]
 
     def _interval(self, ci_prob: float | None, ci_kind: str | None) -> tuple[float, str]:
@@ -363,9 +357,9 @@ class Fit:
 
     def _rows(self, level: float, kind: str) -> dict[str, dict[str, Any]]:
         rows = figures.describe_chances(self.law, level, kind, self.quantile_mcse)
-        rows = {name: row | self._convergence["R"] for name, row in rows.items()}
+        rows = {name: row | self._chains.by_variable["R"] for name, row in rows.items()}
         for name, parameter in self.model.parameters.items():
-            rows[name] = figures.describe(self.draws[name], level, kind) | self._convergence[name]
+            rows[name] = figures.describe(self.draws[name], level, kind) | self._chains.by_variable[name]
             rows[name]["prior"] = str(parameter)
         return rows
 

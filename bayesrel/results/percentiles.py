@@ -10,7 +10,7 @@ from bayesrel.errors import InputError, number
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
-from bayesrel.posterior.distribution_free import percentile_limit
+from bayesrel.posterior.survivors import percentile_limit
 from bayesrel.results import figures
 from bayesrel.utilities.tables import Table
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayesrel.model import StressStrength, simulation
+from bayesrel.model import StressStrength
 from bayesrel.model.prior_draws import draw_with_chances
 from bayesrel.results.datatree import LOG_FAILURE, draws_group
 from bayesrel.samples.observed import ObservedScheme
@@ -28,7 +28,7 @@ def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.
     for start in range(0, size, step):
         block = result[start : start + step]
         values = {name: column[start : start + step] for name, column in flat.items()}
-        laws = {side: simulation.by_unit(side, values, rng, len(block)) for side in model.tested}
+        laws = {each.side: each.by_unit(values, rng, len(block)) for each in model.likelihoods}
         block[:] = np.hstack([scheme.recorded(laws[side], rng, len(block)) for side, scheme in schemes.items()])
     return result.reshape(*shape, units)
 

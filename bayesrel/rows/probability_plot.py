@@ -1,8 +1,8 @@
-"""Views of censored rows that assume no family: Kaplan-Meier, and the probability plot behind default priors."""
+"""Views of censored rows that assume no family: Kaplan-Meier, and the probability plot."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Rows
 
 _MOST_POINTS = 5000
-_LONGEST_LOG = 320.0  # half of the widest span for a logarithm, whose prior must stay within what a float holds
+_ORDINARY_LOG_SPREAD, _ORDINARY_COV = 0.5, 0.3  # of a variable whose scatter is comparable with its size
 
 
 class Steps(NamedTuple):
@@ -91,33 +91,6 @@ def _points(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return steps.value[kept], t[kept], np.add.reduceat(steps.failed, kept)
 
 
-class Guess(NamedTuple):
-    """Centre and standard deviation of a parameter's default prior, on the log scale if it is positive.
-
-    The prior's density is further multiplied by the parameter to the power `tilt`, once for each side that uses it.
-    `span`, if there is one, holds all values that the data leave plausible, and the prior is then flat over it instead.
-    `error`, if it is known, is the centre's standard error.
-    """
-
-    centre: float
-    width: float
-    tilt: float = 0.0
-    span: tuple[float, float] | None = None
-    error: float = 0.0
-
-    def mapped(self, factor: float, shift: float = 0.0) -> Guess:
-        """Return the guess for ``factor * parameter + shift``, on the same scale."""
-        span = self.span and (factor * self.span[0] + shift, factor * self.span[1] + shift)
-        return Guess(factor * self.centre + shift, abs(factor) * self.width, span=span and (min(span), max(span)))
-
-
-class Line(NamedTuple):
-    """A line through a probability plot: its intercept, and the logarithm of its slope."""
-
-    location: Guess
-    log_spread: Guess
-
-
 def _mean(x: np.ndarray, weight: np.ndarray, log: bool) -> float:
     mean = np.average(np.log(x) if log else x, weights=weight)
     return float(np.exp(mean) if log else mean)
@@ -149,7 +122,7 @@ class ProbabilityPlot:
     @property
     def reach(self) -> float:
         """The range of all values, censored ones included, or their size if they have none."""
-        return 2 * self._extent(log=False) or abs(float(self.x[0])) or 1.0
+        return 2 * self.half_range(log=False) or abs(float(self.x[0])) or 1.0
 
     def anchor(self, log: bool) -> float:
         """Return the value at which the data fix the fraction failed best, whatever the spread."""
@@ -170,67 +143,44 @@ class ProbabilityPlot:
     def line(self, standard: Callable[[np.ndarray], np.ndarray], log: bool, spread: float | None = None) -> Line:
         """Fit x, or log x, as location + spread * standard(t), unless the spread is given.
 
-        Few distinct values say little of the spread, so it is drawn toward that of a variable
-        whose scatter is comparable with its size.
+        Few distinct values say little of the spread, so it is drawn toward an ordinary one.
         """
         x, y = np.log(self.x) if log else self.x, standard(self.t)
         x_mean, y_mean = np.average(x, weights=self.weight), np.average(y, weights=self.weight)
-        spread_width, spread_span, widest = 1.5, None, spread
+        slope, is_known = None, spread is not None
         if spread is None:
-            spread = 0.5 if log else 0.3 * (float(np.abs(self.rows.columns()[0]).max()) or 1.0)
-            if x.size > 1 and np.ptp(x) > 0:
-                scatter = self.weight @ ((x - x_mean) / np.ptp(x)) ** 2
-                slope = np.ptp(x) * np.sqrt(scatter / (self.weight @ (y - y_mean) ** 2))
-                spread = slope * (spread / slope) ** (1 / x.size**2)
-                spread_span = self._plausible_log_spreads(slope, log)
-                widest = spread_span and np.exp(spread_span[1] - 1)
-            else:
-                spread_width = self.firm_width
-        centre, span = x_mean - spread * y_mean, None
-        if widest and self.speaks_for_itself:
-            reach = self._extent(log) + widest * (2 + abs(y_mean)) + 3 * self.between
-            reach = min(reach, _LONGEST_LOG) if log else reach
-            span = centre - reach, centre + reach
-        location = Guess(centre, spread * (5 + 2 * abs(y_mean)) + self.between / 3, span=span)
-        return Line(location, Guess(np.log(spread), spread_width, span=spread_span))
+            spread = (
+                _ORDINARY_LOG_SPREAD if log else _ORDINARY_COV * (float(np.abs(self.rows.columns()[0]).max()) or 1.0)
+            )
+        if not is_known and x.size > 1 and np.ptp(x) > 0:
+            scatter = self.weight @ ((x - x_mean) / np.ptp(x)) ** 2
+            slope = np.ptp(x) * np.sqrt(scatter / (self.weight @ (y - y_mean) ** 2))
+            spread = slope * (spread / slope) ** (1 / x.size**2)
+        return Line(self, log, x_mean - spread * y_mean, spread, is_known, slope, abs(y_mean))
 
     @property
-    def speaks_for_itself(self) -> bool:
-        """Whether priors flat in the location and the log spread leave a posterior with short enough tails."""
-        reached, failed_by = self.rows.separation()
-        return self._freedom >= 2 and reached > failed_by and not self.rows.truncated
-
-    @property
-    def firm_width(self) -> float:
-        """The width of a prior on a log spread that the rows let be 0. Tied failures pull it there without limit."""
-        return min(1.5, np.sqrt(3 / self.weight.sum())) if self.rows.count("failed") > 1 else 1.5
-
-    @property
-    def _freedom(self) -> float:
+    def freedom(self) -> float:
+        """The degrees of freedom for the spread."""
         return self.rows.count("failed", "interval") - 1 - self.spent
 
-    @property
-    def log_excess(self) -> float:
-        """How far the log spread may exceed its estimate, leaving out about a part in e^12.
-
-        With d degrees of freedom the likelihood falls as spread^-d.
-        """
-        return 0.5 + 11 / self._freedom
-
-    def _extent(self, log: bool) -> float:
+    def half_range(self, log: bool) -> float:
         """Return half the range of all values, censored ones included."""
         value, _, _, upper = self.rows.columns()
         ends = np.array([value.min(), upper.max()])
         return float(np.ptp(np.log(ends) if log else ends) / 2)
 
-    def _plausible_log_spreads(self, slope: float, log: bool) -> tuple[float, float] | None:
-        if not self.speaks_for_itself:
-            return None
-        return np.log(slope) - 2, np.log(max(slope, self._extent(log))) + self.log_excess
 
-    def shape_and_scale(
-        self, standard: Callable[[np.ndarray], np.ndarray], known: Mapping[str, float]
-    ) -> dict[str, Guess]:
-        """Guess the parameters of a family in which shape * log(x / scale) is ``standard(t)``."""
-        line = self.line(standard, log=True, spread=1 / known["shape"] if "shape" in known else None)
-        return {"shape": line.log_spread.mapped(-1), "scale": line.location}
+class Line(NamedTuple):
+    """A line through a plot of x, or of log x.
+
+    `slope` is the spread that the points alone show, if they show any. `offset` is how many spreads they lie from the
+    location, on average.
+    """
+
+    plot: ProbabilityPlot
+    log: bool
+    location: float
+    spread: float
+    spread_is_known: bool
+    slope: float | None
+    offset: float

@@ -21,13 +21,14 @@ from bayesrel.samples.schemes import Scheme, recognise
 from bayesrel.samples.source import Source
 from bayesrel.samples.unit_scheme import UnitScheme
 from bayesrel.text import counted, plain
+from bayesrel.utilities.listed import Listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sample:
+class Sample(Listed):
     """The outcome of one test. Build it with one of the class methods, or with `bayesrel.read`.
 
     Attributes
@@ -60,6 +61,7 @@ class Sample:
     """Where the first value lies that a family of positive values cannot have, if there is one."""
     source: Source | None = field(default=None, kw_only=True)
     _given: GivenRows | None = field(default=None, kw_only=True)
+    _listed = ("n", "counts", "scheme", "unit", "range", "source", "to_frame")
 
     def __post_init__(self) -> None:
         for _, group in self.rows:

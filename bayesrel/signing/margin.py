@@ -10,9 +10,8 @@ from scipy import optimize
 
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.posterior.distribution_free import survivors_limit
-from bayesrel.posterior.nuts.run import Settings
-from bayesrel.posterior.nuts.sampling import run_nuts
+from bayesrel.posterior import policy
+from bayesrel.posterior.survivors import survivors_limit
 from bayesrel.signing.robust import RoughBounds
 
 _STEPS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the factors that are tried, out to 360,000
@@ -21,8 +20,8 @@ _FEW = 200
 
 def scales_with_load(model: StressStrength, draws: Values) -> bool:
     """Tell whether a factor above 1 makes the load larger, as it does not where loads are mostly negative."""
-    typical = {name: np.median(draws[name]) for name in model.parameters}
-    return all(model.opposed(*stage, typical)[1].ppf(0.5) > 0 for stage in model.stages)
+    medians = {name: np.median(draws[name]) for name in model.parameters}
+    return all(stage.opposed(medians)[1].ppf(0.5) > 0 for stage in model.stages)
 
 
 def _log_root(excess: Callable[[float], float], start: float) -> float:
@@ -66,6 +65,6 @@ def robust_load_factor(others: Sequence[StressStrength], own: float, level: floa
     factor, rough, tried = own, RoughBounds(others, level), set()
     while factor > 0 and (doubtful := [i for i in rough.near(goal, factor) if i not in tried]):
         tried.add(doubtful[0])
-        draws = run_nuts(others[doubtful[0]], Settings(0, draws=1000, tune=300)).values
+        draws = policy.draws_of(others[doubtful[0]])
         factor = min(factor, load_factor(others[doubtful[0]], draws, level, goal))
     return factor

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,14 +11,14 @@ import numpy as np
 
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.checks.rivals import rival_checks
-from bayesrel.errors import InputError, NotApplicableError
+from bayesrel.errors import InputError
 from bayesrel.families.base import Family
-from bayesrel.methods import exact, nuts
-from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import Plausible, with_families
-from bayesrel.posterior.distribution_free import counted_bound, limited
+from bayesrel.posterior import policy
+from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.importance import rough_draws
+from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.reliability.interference import Chances
 from bayesrel.signing.bounds import bound_text, reliability_index
 from bayesrel.text import labelled, percent, plain
@@ -154,26 +153,7 @@ class RoughBounds:
             self._found[factor] = np.reshape(found, (-1, 3)).T
         rough, low, middle = self._found[factor]
         close = rough - _CLOSE * (middle - low) / 1.64 < bound
-        return [int(i) for i in np.argsort(rough)[:_MOST_REFINED] if close[i] or _has_no_failures(self.models[i])]
-
-
-def _has_no_failures(model: StressStrength) -> bool:
-    """Tell whether draws say little, and the limit that the survivors set decides."""
-    return any(not side.rows.failures for side in model.strengths if side.sample)
-
-
-def _bound(model: StressStrength, level: float) -> tuple[float, bool]:
-    """Return the bound on the log odds of R, and whether it converged.
-
-    It is found by quadrature, so that it owes nothing to a seed, where that can be.
-    """
-    with suppress(NotApplicableError):
-        found = exact.estimate(model, Request("exact", max(2 * level - 1, 0.5)))
-        if not found.warnings or _has_no_failures(model):
-            return float(limited(model, found.posterior).log_odds_quantile(1 - level)), True
-    found = nuts.estimate(model, Request("nuts", draws=4000))
-    converged = not found.warnings or _has_no_failures(model)
-    return float(limited(model, found.posterior).log_odds_quantile(1 - level)), converged
+        return [int(i) for i in np.argsort(rough)[:_MOST_REFINED] if close[i] or has_no_failures(self.models[i])]
 
 
 def robust_bound(model: StressStrength, own: float, level: float, rivals: Rivals | None = None) -> RobustBound:
@@ -185,7 +165,7 @@ def robust_bound(model: StressStrength, own: float, level: float, rivals: Rivals
         if i not in rough.near(worst):
             continue
         try:
-            bound, converged = _bound(others[i], level)
+            bound, converged = policy.bound_of(others[i], level)
         except InputError as reason:
             refused[_named(_families(others[i]))] = str(reason)
             continue

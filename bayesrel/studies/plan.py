@@ -11,18 +11,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel.errors import MOST_DRAWS, InputError, NotApplicableError, one_of, seed, several, whole
-from bayesrel.methods.exact import require_small
 from bayesrel.methods.registry import request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.prior_draws import draw_truths
+from bayesrel.model.sides import ROLES
+from bayesrel.options import OPTION_NAMES, asks_for_columns
+from bayesrel.posterior import policy
 from bayesrel.results.fit import Fit
 from bayesrel.samples.schemes import Scheme
 from bayesrel.signing.target import Target
 from bayesrel.studies import runner
 from bayesrel.studies.replicates import Replicates, batch_size
-from bayesrel.studies.stand_ins import Pair, pair_label, scheme_pair, stand_in_model, true_values, typical, under
+from bayesrel.studies.stand_ins import (
+    Schemes,
+    pair_label,
+    scheme_pair,
+    stand_in_model,
+    true_values,
+    under,
+    with_typical_data,
+)
 from bayesrel.text import percent
 from bayesrel.utilities.tables import Table
 
@@ -63,17 +73,14 @@ def _candidates(units: Any, failures: Any, removals: Any, stop: Any) -> list[Sch
     return schemes
 
 
-def _quickest_method(model: StressStrength, pairs: Sequence[Pair]) -> str:
+def _quickest_method(model: StressStrength, pairs: Sequence[Schemes]) -> str:
     with suppress(NotApplicableError):
         pair = pair_of(model)
         pair.priors(model)
         power = pair.strength.family.power
         if power and all(power.of in scheme.conjugate_for for schemes in pairs for scheme in schemes):
             return "hypergeometric"
-    with suppress(NotApplicableError):
-        require_small(model)
-        return "exact"
-    return "nuts"
+    return policy.method_for(model)
 
 
 def _batch(
@@ -147,8 +154,7 @@ def plan(
     ci_prob, random_seed, workers, client, progressbar
         As for `study`.
     **model
-        Without a pilot: ``family``, ``priors``, ``known``, ``shared``, ``system``, ``loads``, ``proof``,
-        and any known side.
+        Without a pilot: any known side, and options of `StressStrength` such as ``family`` and ``priors``.
 
     Returns
     -------
@@ -160,15 +166,13 @@ def plan(
     random_seed = seed(random_seed)
     if pilot is not None and model:
         raise InputError(f"A pilot already says what the model is, so {next(iter(model))} cannot be given too.")
-    if pilot is not None and getattr(getattr(pilot, "model", pilot), "has_design", False):
-        raise NotApplicableError(_NO_DESIGNS)
-    if {"batch", "covariates", "at"} & set(model):
+    if getattr(getattr(pilot, "model", pilot), "features", ()) or asks_for_columns(model) or model.get("at"):
         raise NotApplicableError(_NO_DESIGNS)
     if pilot is not None and not isinstance(pilot, Fit):
         from bayesrel.workflow.fit import fit
 
         pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
-    keys = ("family", "priors", "known", "shared", "system", "strength", "stress", "loads", "proof", "plausible")
+    keys = (*ROLES, *OPTION_NAMES)
     base = (
         pilot.model
         if pilot
@@ -211,7 +215,7 @@ def plan(
     )
     batches, tasks = runner.batches(count, size), {}
     for index, pair in enumerate(pairs):
-        design = under(typical(base, fixed) if fixed else base, pair)
+        design = under(with_typical_data(base, fixed) if fixed else base, pair)
         for number, length in batches:
             part = {name: value[number * size :][:length] for name, value in values.items()}
             tasks[f"{index}-{number}"] = runner.Task(

@@ -19,10 +19,10 @@ from bayesrel.methods.registry import method_of
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.methods.umvue import unbiased
 from bayesrel.model import StressStrength
-from bayesrel.model.conjugate import Pair, pair_of
-from bayesrel.model.parameters import default_gamma
-from bayesrel.model.sides import Side, Totals
-from bayesrel.model.simulation import simulate_side
+from bayesrel.model.conjugate import ConjugatePair, pair_of
+from bayesrel.model.sides import Side
+from bayesrel.priors.defaults import default_gamma
+from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
@@ -60,7 +60,7 @@ def _is_mle(request: Request) -> bool:
 def batch_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
     """Return how many replicates make a task of modest time and memory, and whether it is all array arithmetic."""
     simple = all(side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.tested)
-    if model.has_design:
+    if model.features:
         return 20, False
     if all(is_closed(r) or (_is_mle(r) and simple) for r in requests):
         return int(np.clip(1_000_000 // failures, 1, 20_000)), True
@@ -107,10 +107,10 @@ class Replicates:
     def _samples(self) -> list[list[Sample]]:
         """The simulated samples of each tested side, for a model whose rows alone would lose their columns."""
         rng = self._generator()
-        return [simulate_side(side, self.values, rng, self.size) for side in self.model.tested]
+        return [each.simulate(self.values, rng, self.size) for each in self.model.likelihoods]
 
     @cached_property
-    def _pair(self) -> Pair:
+    def _pair(self) -> ConjugatePair:
         pair = pair_of(self.model)
         power, schemes = pair.strength.family.power, [side.data.scheme for side in self.model.tested]
         plain = all(isinstance(scheme, Scheme) and scheme.is_plain for scheme in schemes)
@@ -155,7 +155,7 @@ class Replicates:
         return mle.find(model, self.rows)
 
     def _mle(self, model: StressStrength, request: Request) -> Outcomes:
-        if not model.has_design:
+        if not model.features:
             return _delta_outcomes(self._maximum(model), request)
         result = _none(self.size, _NO_MAXIMUM)
         for i in range(self.size):
@@ -197,7 +197,7 @@ class Replicates:
 
     def model_of(self, model: StressStrength, index: int) -> StressStrength:
         """Return the model with one replicate as its data."""
-        if model.has_design:
+        if model.features:
             return model.with_samples([samples[index] for samples in self._samples])
         return model.with_samples(
             [side.data.replicate(rows.take(index)) for side, rows in zip(model.tested, self.rows, strict=True)]

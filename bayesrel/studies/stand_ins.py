@@ -15,11 +15,12 @@ from bayesrel.families.base import Family
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import families_by_role, names_for
 from bayesrel.model.sides import ROLES
+from bayesrel.options import asks_for_columns
 from bayesrel.samples.plan import Plan
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.unit_scheme import UnitScheme
 
-type Pair = tuple[Plan | UnitScheme, Plan | UnitScheme]
+type Schemes = tuple[Plan | UnitScheme, Plan | UnitScheme]
 
 _LEVELS = (np.arange(12) + 0.5) / 12
 
@@ -43,14 +44,14 @@ def _stand_in(scheme: Plan | UnitScheme | None, within: Callable[[np.ndarray], n
     return Sample.from_rows(within(np.random.default_rng(0).exponential(size=scheme.units)), columns=scheme.by_unit())
 
 
-def stand_in_model(arguments: Mapping[str, Any], stages: int = 1, schemes: Pair | None = None) -> StressStrength:
+def stand_in_model(arguments: Mapping[str, Any], stages: int = 1, schemes: Schemes | None = None) -> StressStrength:
     """Build a model on stand-in samples, for its structure. A side in `arguments` is known."""
     given = {name: value for name, value in arguments.items() if value is not None}
     sides: dict[str, Any] = {}
     for role, family in families_by_role(given.get("family", "weibull"), [r for r in ROLES if r not in given]).items():
         sample = _stand_in(schemes and schemes[ROLES.index(role)], partial(_within, family, role, given.get("known")))
         sides[role] = [sample] * stages if stages > 1 else sample
-    if (given.get("batch") or given.get("covariates")) and not any(getattr(s, "columns", ()) for s in schemes or ()):
+    if asks_for_columns(given) and not any(getattr(s, "columns", ()) for s in schemes or ()):
         raise InputError(
             "Batches and covariates need a study whose schemes give the units their columns, as in "
             "{'units': 18, 'columns': {'lot': ['a', 'b', 'c']}}."
@@ -76,19 +77,22 @@ def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, fl
     return values
 
 
-def typical(model: StressStrength, values: Mapping[str, float]) -> StressStrength:
+def with_typical_data(model: StressStrength, values: Mapping[str, float]) -> StressStrength:
     """Make the stand-in data typical of true values, so that searches start near them."""
     return model.with_samples(
-        [side.data if side.design else Sample.complete(side.distribution(values).ppf(_LEVELS)) for side in model.tested]
+        [
+            side.data if side.effects else Sample.complete(side.distribution(values).ppf(_LEVELS))
+            for side in model.tested
+        ]
     )
 
 
-def under(model: StressStrength, schemes: Pair) -> StressStrength:
+def under(model: StressStrength, schemes: Schemes) -> StressStrength:
     """Give the strength and the stress these schemes."""
     return model.with_samples([replace(side.data, scheme=schemes[side.role == "stress"]) for side in model.tested])
 
 
-def scheme_pair(entry: Any) -> Pair:
+def scheme_pair(entry: Any) -> Schemes:
     """Read one scheme for both sides, or one for each as a pair or a table by side."""
     if isinstance(entry, Mapping) and {str(key).lower() for key in entry} == set(ROLES):
         entry = [value for _, value in sorted(entry.items(), key=lambda item: item[0].lower())]
@@ -99,6 +103,6 @@ def scheme_pair(entry: Any) -> Pair:
     return UnitScheme.of(entry[0]), UnitScheme.of(entry[1])
 
 
-def pair_label(pair: Pair) -> str:
+def pair_label(pair: Schemes) -> str:
     """Describe a pair of schemes."""
     return str(pair[0]) if pair[0] == pair[1] else f"{pair[0]} / {pair[1]}"

@@ -19,6 +19,7 @@ from bayesrel.methods.registry import method_of, request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import percentile_priors
+from bayesrel.options import OPTION_NAMES, asks_for_columns
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.samples import unit_scheme
@@ -29,7 +30,15 @@ from bayesrel.studies import runner, summary
 from bayesrel.studies.checkpoint import Checkpoint
 from bayesrel.studies.corrections import CHECKS, OWN, ROBUST
 from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
-from bayesrel.studies.stand_ins import Pair, pair_label, scheme_pair, stand_in_model, true_values, typical, under
+from bayesrel.studies.stand_ins import (
+    Schemes,
+    pair_label,
+    scheme_pair,
+    stand_in_model,
+    true_values,
+    under,
+    with_typical_data,
+)
 from bayesrel.text import plain
 
 if TYPE_CHECKING:
@@ -59,7 +68,7 @@ def _truths(truth: Any) -> dict[str, dict[str, Any]]:
     )
 
 
-def _schemes(schemes: Any) -> dict[str, Pair]:
+def _schemes(schemes: Any) -> dict[str, Schemes]:
     if not isinstance(schemes, Mapping):
         pairs = [scheme_pair(entry) for entry in (schemes if isinstance(schemes, list | tuple) else [schemes])]
         return _labelled("schemes", [pair_label(pair) for pair in pairs], pairs)
@@ -134,15 +143,17 @@ def _unplanned(
     truth: Mapping[str, Any],
     priors: Sequence[Mapping[str, Any]],
     fitted: Any,
-    schemes: Pair | None,
+    schemes: Schemes | None,
 ) -> tuple[list[StressStrength], dict[str, float]]:
     """Return a model for each set of priors, after the true one if they have other parameters, and the true values."""
     source = stand_in_model(structure, stages, schemes)
     values = true_values(source, truth)
     families = {side.role: side.family for side in source.tested}
     if not (fitted or any(percentile_priors(entry, families) for entry in priors)):
-        return [typical(stand_in_model({**structure, "priors": p}, stages, schemes), values) for p in priors], values
-    source, other = typical(source, values), {"family": fitted, "shared": (), "known": {}} if fitted else {}
+        return [
+            with_typical_data(stand_in_model({**structure, "priors": p}, stages, schemes), values) for p in priors
+        ], values
+    source, other = with_typical_data(source, values), {"family": fitted, "shared": (), "known": {}} if fitted else {}
     return [source, *(source.replace(priors=entry, **other) for entry in priors)], values
 
 
@@ -151,23 +162,25 @@ def _plan_of(sample: Sample) -> dict[str, Any]:
     return sample.scheme.to_dict()
 
 
+def _facts(model: StressStrength) -> list[Any]:
+    """List what a model is. An option adds to this only where it is used, so that earlier digests still hold."""
+    sides = [[s.name, s.family.name, s.free, s.known, s.sample and _plan_of(s.sample)] for s in model.sides]
+    priors = {name: prior.text() for name, prior in model.priors.items()}
+    unused: dict[str, Any] = {"batch": None, "covariates": [], "at": {}}
+    effects = [unused | side.options for side in model.sides if side.effects]
+    service = [model.structure.service] if model.structure.service != Service() else []
+    plausible = [model.plausible_names] if model.plausible else []
+    return [sides, vars(model.structure.system), priors, *effects, *service, *plausible]
+
+
 def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Sequence[float], checks: bool) -> str:
     """Sum up all that decides a study's results, in a form that later releases can repeat."""
-
-    def facts(model: StressStrength) -> list[Any]:
-        sides = [[s.name, s.family.name, s.free, s.known, s.sample and _plan_of(s.sample)] for s in model.sides]
-        designs = [side.design.options for side in model.sides if side.design]
-        service = [model.service] if model.service != Service() else []
-        plausible = [model.plausible_names] if model.plausible else []
-        priors = {name: prior.text() for name, prior in model.priors.items()}
-        return [sides, vars(model.layout), priors, *designs, *service, *plausible]
-
     methods = [
         ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws]
         for r in requests.values()
     ]
-    everything = [[[*map(facts, cell.models), cell.values] for cell in cells], methods, [f"{r:.8g}" for r in true_r]]
-    everything += [facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
+    everything = [[[*map(_facts, cell.models), cell.values] for cell in cells], methods, [f"{r:.8g}" for r in true_r]]
+    everything += [_facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
     everything += [["checks"]] if checks else []
     # A user's estimator is known by what it gives, as it may read anything.
     for cell, request in itertools.product(cells, (request for request in requests.values() if request.own)):
@@ -191,8 +204,6 @@ def study(
     *,
     priors: Mapping[str, Mapping[str, Any]] | None = None,
     known: Mapping[str, float] | Sequence[str] = (),
-    shared: Sequence[str] = (),
-    system: Any = None,
     stage_samples: bool = False,
     strength: Any = None,
     stress: Any = None,
@@ -205,18 +216,13 @@ def study(
     progressbar: bool = True,
     fitted: Any = None,
     checks: bool = False,
-    batch: str | None = None,
-    covariates: Sequence[str] = (),
-    at: Mapping[str, Any] | None = None,
-    loads: int = 1,
-    proof: float | None = None,
-    plausible: Any = None,
+    **model: Any,
 ) -> xr.Dataset:
     """Simulate tests over a grid, and measure how each estimator of R does.
 
     Parameters
     ----------
-    family, shared, system, batch, covariates, at, loads, proof, plausible
+    family
         As for `StressStrength`.
     truth : mapping or sequence of mappings
         True parameters. A list of values is an axis of a grid.
@@ -258,6 +264,8 @@ def study(
         and it is told nothing as known or shared.
     checks : bool
         Also run a fit's checks of the data and priors on each replicate.
+    **model
+        Any other option of `StressStrength`, such as ``shared``, ``system``, ``batch`` or ``loads``.
 
     Returns
     -------
@@ -276,15 +284,15 @@ def study(
     """
     import xarray as xr
 
-    truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if batch or covariates else "exact"
+    structure = {one_of("argument", name, OPTION_NAMES): value for name, value in model.items()}
+    structure |= {"family": family, "strength": strength, "stress": stress}
+    with_columns = asks_for_columns(structure)
+    truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if with_columns else "exact"
     requests = _requests(("mle", posterior) if methods is None else methods, ci_prob, posterior)
     sets, replicates = priors or {"default": {}}, whole("replicates", replicates, least=2, most=MOST_REPLICATES)
     if not isinstance(sets, Mapping) or not all(isinstance(entry, Mapping) for entry in sets.values()):
         raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
-    structure = {"family": family, "shared": shared, "system": system, "strength": strength, "stress": stress}
-    structure |= {"batch": batch, "covariates": covariates, "at": at, "loads": loads, "proof": proof}
-    structure |= {"plausible": plausible}
-    stages = System.of(system).stages if stage_samples else 1
+    stages = System.of(structure.get("system")).stages if stage_samples else 1
     cells = []
     for point in truths.values():
         told = (
@@ -295,8 +303,8 @@ def study(
         free = {name: value for name, value in point.items() if told.get(name) != value}
         unplanned = cache(partial(_unplanned, structure | {"known": told}, stages, free, list(sets.values()), fitted))
         for pair in pairs.values():
-            models, values = unplanned(pair if batch or covariates else None)
-            planned = [under(model, pair) for model in models]
+            models, values = unplanned(pair if with_columns else None)
+            planned = [under(each, pair) for each in models]
             cells.append(_Cell(planned[0], planned[-len(sets) :], values))
     true_r = [float(cell.source.chances(cell.values).reliability) for cell in cells]
 

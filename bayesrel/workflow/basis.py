@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,52 +13,36 @@ from bayesrel.checks.check import Check
 from bayesrel.checks.extremes import extreme_is_explained
 from bayesrel.checks.sampler import sampler_checks
 from bayesrel.checks.suites import posterior_checks
-from bayesrel.errors import InputError, NotApplicableError, seed
-from bayesrel.families.base import Distribution
+from bayesrel.errors import InputError, seed
 from bayesrel.families.transformed.shifted import centre_and_spread, value_at
-from bayesrel.methods import exact
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import by_itself
-from bayesrel.posterior.distribution_free import order_statistic_bound, percentile_limit
-from bayesrel.posterior.grid import Grid
-from bayesrel.reliability.grid_law import GridLaw
+from bayesrel.posterior import policy
+from bayesrel.posterior.base import Posterior
+from bayesrel.posterior.counting import order_statistic_bound
+from bayesrel.posterior.nuts.run import Settings
+from bayesrel.posterior.survivors import percentile_limit
 from bayesrel.reliability.interference import Chances
-from bayesrel.reliability.laws import Draws, Law
 from bayesrel.results.basis import DEFINITIONS, LEVEL, Basis
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.signing.doubts import Doubts, leaning_on_the_family, read_accept
-from bayesrel.workflow.fit import fit
-
-type _LawAt = Callable[[float], Law]
 
 _DRAWS = 5000  # for each chain
-_POINTS = {1: 1201, 2: 201}
 _ROUGH = 0.01  # of a value's distance from the median
 
 
-def _chances(parts: Distribution, load: float) -> Chances:
-    return Chances(parts.sf(load), parts.cdf(load))
-
-
-def _on_grid(model: StressStrength, fineness: float) -> _LawAt:
-    """Return the posterior of R as a function of a fixed load."""
-    points = Grid(model, model.tested, True).points(int(fineness * _POINTS[len(model.parameters)]))
-    parts = model.strengths[0].distribution(points.values)
-    return lambda load: GridLaw(_chances(parts, load), points.weights, 1.2 * points.spacing)
-
-
 @np.errstate(all="ignore")
-def _value(model: StressStrength, law_at: _LawAt, share: float, predictive: bool) -> float:
+def _value(posterior: Posterior, share: float, predictive: bool) -> float:
     """Find the load that fails a share of the parts: on average over the posterior, or at the one-sided bound."""
-    side = model.strengths[0]
-    typical = side.distribution(model.mode())
-    centre, spread = centre_and_spread(typical.family, typical.parameters)
+    model, (side,) = posterior.model, posterior.model.strengths
+    parts, at_mode = side.distribution(posterior.values), side.distribution(model.mode())
+    centre, spread = centre_and_spread(at_mode.family, at_mode.parameters)
 
     def load(depth: float) -> float:
         return float(value_at(side.family, centre - spread * np.sinh(depth)))
 
     def excess(depth: float) -> float:
-        law = law_at(load(depth))
+        law = posterior.law_of(Chances(parts.sf(load(depth)), parts.cdf(load(depth))))
         log_odds = law.means().log_odds() if predictive else law.log_odds_quantile(1 - LEVEL)
         return float(np.arcsinh(log_odds + special.logit(share)))
 
@@ -67,24 +51,13 @@ def _value(model: StressStrength, law_at: _LawAt, share: float, predictive: bool
     return float(min(found, percentile_limit(model, side, share, LEVEL)))
 
 
-def _values(model: StressStrength, law_at: _LawAt) -> dict[str, float]:
-    return {name: _value(model, law_at, each.share, each.predictive) for name, each in DEFINITIONS.items()}
+def _values(posterior: Posterior) -> dict[str, float]:
+    return {name: _value(posterior, each.share, each.predictive) for name, each in DEFINITIONS.items()}
 
 
-def _by_quadrature(model: StressStrength) -> dict[str, float] | None:
-    """Return the values from a grid, unless there can be none or a coarser one gives others."""
-    try:
-        exact.require_small(model)
-        fine, coarse = (_values(model, _on_grid(model, fineness)) for fineness in (1.0, 0.75))
-    except NotApplicableError:
-        return None
+def _agree(model: StressStrength, fine: Mapping[str, float], coarse: Mapping[str, float]) -> bool:
     median = model.strengths[0].distribution(model.mode()).ppf(0.5)
-    steady = (fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _ROUGH * abs(median - fine[n]) for n in fine)
-    return fine if all(steady) else None
-
-
-def _from_draws(parts: Distribution, load: float) -> Law:
-    return Draws(_chances(parts, load))
+    return all(fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _ROUGH * abs(median - fine[n]) for n in fine)
 
 
 def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
@@ -144,13 +117,10 @@ def basis(
     model = by_itself(sample, family, known=known or {}, priors=priors or {}, **design)
     # The checks of the priors look at R, so the load is put about where the B-basis will be.
     model = model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
-    if values := _by_quadrature(model):
-        checks, how = posterior_checks(model), "quadrature"
-    else:
-        sampled = fit(model, draws=_DRAWS, random_seed=seed(random_seed), progressbar=progressbar)
-        values = _values(model, partial(_from_draws, sampled.distribution()))
-        checks = [*sampler_checks(sampled.diagnostics), *sampled.model_checks]
-        how = f"NUTS with seed {sampled.settings['random_seed']}"
+    settings = Settings(seed(random_seed), draws=_DRAWS, progressbar=progressbar)
+    values, run = policy.figures_of(model, _values, partial(_agree, model), settings)
+    checks = [*(sampler_checks(run.diagnostics) if run else ()), *posterior_checks(model)]
+    how = f"NUTS with seed {settings.seed}" if run else "quadrature"
     checks = [*_for_one_family(model, checks), _above_zero(model, values)]
     counted = {name: order_statistic_bound(model.tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
     return Basis(

@@ -24,7 +24,7 @@ def _applicable(model: StressStrength) -> list[str]:
         with contextlib.suppress(NotApplicableError):
             METHODS[name].run(model, request_for(name, draws=100))
             names.append(name)
-    return [*names, "bootstrap"] if "mle" in names and not model.has_design else names
+    return [*names, "bootstrap"] if "mle" in names and not model.features else names
 
 
 def _by_fit(model: StressStrength, request: Request) -> Estimate:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayesrel.checks.foreign_draws import added_variables_converged, same_model
-from bayesrel.checks.suites import data_checks, posterior_checks, typical
+from bayesrel.checks.suites import central_values, data_checks, posterior_checks
 from bayesrel.errors import InputError, one_of, probability, seed
 from bayesrel.model.stress_strength import StressStrength, require_model
+from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.posterior.nuts.run import statistics_of
 from bayesrel.results.fit import Fit
 
@@ -44,14 +45,14 @@ def _parameters(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict
     return {name: posterior[name].astype(float) for name in model.parameters}
 
 
-def _effects(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    for side in model.batched:
-        if side.effect_name not in posterior or posterior[side.effect_name].shape[2:] != (len(side.batches),):
+def _latents(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    for latent in model.latents:
+        if latent.name not in posterior or posterior[latent.name].shape[2:] != (len(latent.labels),):
             raise InputError(
-                f"The posterior needs {side.effect_name}, with an entry for each of the {len(side.batches)} batches in "
-                "sorted order. Sample br.to_pymc(model), or give your own variable that name."
+                f"The posterior needs {latent.name}, with an entry for each of the {len(latent.labels)} "
+                f"{latent.groups} in sorted order. Sample br.to_pymc(model), or give your own variable that name."
             )
-    return {side.effect_name: posterior[side.effect_name].astype(float) for side in model.batched}
+    return {latent.name: posterior[latent.name].astype(float) for latent in model.latents}
 
 
 def from_pymc(
@@ -88,8 +89,8 @@ def from_pymc(
     shape = next(iter(values.values())).shape
     reported = [found[name] for name in ("lp", "logp") if name in found and found[name].shape == shape]
     own = same_model(model, values, reported[0] if reported else None)
-    checks = [own, *(posterior_checks(model) if own.passed else data_checks(model, typical(model, values)))]
-    ours = {*model.drawn, *(side.score_name for side in model.batched), "R", "failure_probability"}
+    checks = [own, *(posterior_checks(model) if own.passed else data_checks(model, central_values(model, values)))]
+    ours = {*model.drawn, *(latent.score_name for latent in model.latents), "R", "failure_probability"}
     if added := {name: draws for name, draws in posterior.items() if name not in ours and not name.endswith("__")}:
         checks.append(added_variables_converged(added))
     attributes = idata["posterior"].attrs
@@ -104,4 +105,4 @@ def from_pymc(
         "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi")),
     }
     stats = statistics_of(found, shape) | {"lp": model.log_posterior(values)}
-    return Fit.of(model, values | _effects(model, posterior), stats, settings, checks)
+    return Fit.of(Chains(model, values | _latents(model, posterior), stats), settings, checks)

@@ -60,7 +60,7 @@ def goodness_of_fit(
     model = model.model if isinstance(model, Fit) else model
     require_model(model)
     model = model.in_usual_parameters()
-    if model.has_design:
+    if model.features:
         raise NotApplicableError(
             "This test replays one population a side, and the model has batches or covariates. A fit's checks test the "
             "family, the trend and the spread on its residuals: see fit.checks."

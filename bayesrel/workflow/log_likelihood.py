@@ -12,11 +12,11 @@ import numpy as np
 from bayesrel.errors import InputError
 from bayesrel.families import get_family, likelihood
 from bayesrel.families.base import Family
-from bayesrel.model.sides import on_support, rows_for
 from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Group
 from bayesrel.samples.plan import check_size
 from bayesrel.samples.sample import Sample, as_sample
+from bayesrel.samples.support import on_support, rows_for
 
 
 def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], told: bool) -> Any:
@@ -24,8 +24,7 @@ def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], told:
     if ops.symbolic(*parameters.values()):
         if any(getattr(value, "ndim", 0) for value in parameters.values()):
             raise InputError("Each parameter must be a scalar. For one that varies by unit, pass by_unit=True.")
-        terms = (likelihood.log_probability(family, status, group, parameters) * group.weight for status, group in rows)
-        return sum(term.sum() for term in terms)
+        return sum(likelihood.summed(family, status, group, parameters) for status, group in rows)
     total = likelihood.log_likelihood(family, rows, parameters)
     if not told and np.ndim(total) and np.shape(total)[-1] in (sample.n, rows.size):
         warnings.warn(

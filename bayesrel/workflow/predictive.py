@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel.errors import MOST_DRAWS, seed, whole
 from bayesrel.model import StressStrength
-from bayesrel.model.simulation import simulate_side
+from bayesrel.model.prior_draws import draw_priors
 from bayesrel.model.stress_strength import require_model
 from bayesrel.results.fit import Fit, require_fit
 from bayesrel.samples.sample import Sample
@@ -18,7 +18,7 @@ from bayesrel.samples.sample import Sample
 def _repeats(
     model: StressStrength, values: Mapping[str, np.ndarray], rng: np.random.Generator, draws: int
 ) -> dict[str, list[Sample]]:
-    return {side.name: simulate_side(side, values, rng, draws) for side in model.tested}
+    return {each.side.name: each.simulate(values, rng, draws) for each in model.likelihoods}
 
 
 def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:
@@ -37,7 +37,7 @@ def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: An
     """
     require_model(model)
     rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws, most=MOST_DRAWS)
-    return _repeats(model, model.draw_priors(rng, draws), rng, draws)
+    return _repeats(model, draw_priors(model, rng, draws), rng, draws)
 
 
 def posterior_predictive(fit: Fit, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:

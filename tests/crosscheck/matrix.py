@@ -94,7 +94,7 @@ def _reloaded(run):
 def _study(run):
     left_out = {"priors", *(side.role for side in run.model.tested)}
     given = {name: value for name, value in run.case.items() if name not in left_out}
-    scheme = {"units": 12, "columns": {"lot": list("abcd"), "temp": [20, 60, 100]}} if run.model.has_design else 12
+    scheme = {"units": 12, "columns": {"lot": list("abcd"), "temp": [20, 60, 100]}} if run.model.features else 12
     staged, usual = len(run.model.stages) > 1, run.model.in_usual_parameters()
     found = br.study(
         given.pop("family", "weibull"), usual.mode(), [scheme], ["mle"], priors={"given": run.case.get("priors", {})},

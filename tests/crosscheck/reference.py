@@ -34,7 +34,7 @@ class _Axis:
     def __init__(self, name, parameter, truth, log_reach):
         self.name, self.prior, self.real = name, parameter.prior, parameter.real
         centre = truth if self.real else np.log(truth)
-        reach = 1e5 * parameter.guess.width if self.real else log_reach
+        reach = 1e5 * parameter.start.reach if self.real else log_reach
         low, high = self.prior.support if self.real else np.log(self.prior.support)
         self.ends = np.array([max(low, centre - reach), min(high, centre + reach)])
         self.hint = np.clip(centre, *self.ends)

@@ -6,10 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesrel.families.base import Family, Power, Reparameterisation, Values
+from bayesrel.families.base import Family, Reparameterisation, Values
 from bayesrel.families.built_in.loglogistic import log_ratio
+from bayesrel.families.guess import Guess, Start, location_of, spread_of
+from bayesrel.families.power import Power
 from bayesrel.numerics import Array, ops
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.priors.defaults import DefaultPrior
+from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.weighted import Rows
 
 _STEEP = 1e8  # a shape at which the family is a Pareto
@@ -74,18 +77,19 @@ class Burr12(Family):
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         log_power = np.log(known.get("power", np.e))
-        guesses = plot.shape_and_scale(lambda t: ops.log_odds(t - log_power), known)
+        line = plot.line(lambda t: ops.log_odds(t - log_power), True, 1 / known["shape"] if "shape" in known else None)
+        shape, scale = -spread_of(line), location_of(line)
+        power = Guess(Start(log_power), DefaultPrior(log_power, 1.5))
         if "power" not in known:  # with a third parameter the family is no longer one of location and scale
-            guesses = {name: guess._replace(span=None) for name, guess in guesses.items()}
-        if not known:  # the shape sets the lower tail, and small samples overstate it
-            guesses["shape"] = guesses["shape"]._replace(tilt=-1 / guesses["shape"].width)
-        if "scale" not in known:
-            return guesses | {"power": Guess(log_power, 1.5)}
-        p = {"shape": np.exp(guesses["shape"].centre), "scale": known["scale"]}
-        centre = np.average(plot.t - _log_baseline(plot.x, p), weights=plot.weight)
-        guesses["power"] = Guess(centre, 5 + 2 * max(0.0, centre))
-        if "power" not in known:
+            shape, scale = shape.with_prior(span=None), scale.with_prior(span=None)
+        if not known:  # the shape sets the lower tail, and small samples overstate it: move it down by one width
+            shape = shape.with_prior(tilt=-1 / shape.prior.width)
+        if "scale" in known:
+            p = {"shape": np.exp(-np.log(line.spread)), "scale": known["scale"]}
+            log_power = np.average(plot.t - _log_baseline(plot.x, p), weights=plot.weight)
+            power = Guess(Start(log_power), DefaultPrior(log_power, 5 + 2 * max(0.0, log_power)))
+        if "scale" in known and "power" not in known:
             # The power acts as scale^-shape, so a prior flat in its log favours large shapes by a factor of
             # the shape, and small samples overstate it besides. Left in, that makes their intervals too narrow.
-            guesses["shape"] = Guess(guesses["shape"].centre, min(1.3, guesses["shape"].width), tilt=-1.25)
-        return guesses
+            shape = shape.with_prior(width=min(1.3, shape.prior.width), tilt=-1.25)
+        return {"shape": shape, "power": power, "scale": scale}

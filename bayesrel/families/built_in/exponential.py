@@ -6,9 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesrel.families.base import Family, Power, Values
+from bayesrel.families.base import Family, Values
+from bayesrel.families.guess import Guess, location_of
+from bayesrel.families.power import Power
 from bayesrel.numerics import Array
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 
 class Exponential(Family):
@@ -31,5 +33,4 @@ class Exponential(Family):
         return np.exp(t) / p["rate"]
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
-        location = plot.line(lambda t: t, log=True, spread=1.0).location
-        return {"rate": location.mapped(-1)}
+        return {"rate": -location_of(plot.line(lambda t: t, log=True, spread=1.0))}

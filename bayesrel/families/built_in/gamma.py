@@ -9,8 +9,10 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from bayesrel.families.base import Family, Reparameterisation, Values
+from bayesrel.families.guess import Guess, Start
 from bayesrel.numerics import Array, ops
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.priors.defaults import DefaultPrior, for_location, for_log_spread
+from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
 _DEGREE = 40
 _WIDEST_RATIO = 700.0  # of two scales, in logarithms: beyond it their shares underflow
@@ -35,6 +37,20 @@ def _interpolated(t: np.ndarray, shape: np.ndarray) -> np.ndarray | None:
     if not np.abs(coefficients[-3:]).max() < 1e-12:
         return None
     return np.exp(chebyshev.chebvander((logs - middle) / half, _DEGREE) @ coefficients)
+
+
+def _default_priors(line: Line, log_shape: float, log_scale: float) -> tuple[DefaultPrior, DefaultPrior]:
+    """Carry over the priors of a Weibull. The spread of log x goes as shape^-1/2, and the scale as location / shape."""
+    spread, location = for_log_spread(line), for_location(line)
+    shape, scale = DefaultPrior(log_shape, 1.5 * spread.width), DefaultPrior(log_scale, 3 + location.width)
+    if not (spread.span and location.span):
+        return shape, scale
+    below, above = 2 * (np.array(spread.span) - spread.centre)
+    reach = np.ptp(location.span) / 2
+    return (
+        shape._replace(span=(log_shape - above, log_shape - below)),
+        scale._replace(span=(log_scale + below - reach, log_scale + above + reach)),
+    )
 
 
 class Gamma(Family):
@@ -89,15 +105,7 @@ class Gamma(Family):
         line, middle = plot.line(lambda t: t, log=True), np.average(plot.t, weights=plot.weight)
         shapes = np.array([known["shape"]]) if "shape" in known else np.exp(np.linspace(-3, 30, 133))
         logs = np.log(np.maximum(_standard(middle + np.array([[-0.5], [0], [0.5]]), shapes), 1e-300))
-        best = np.abs(np.log(np.maximum(logs[2] - logs[0], 1e-300)) - line.log_spread.centre).argmin()
-        shape = Guess(np.log(shapes[best]), 1.5 * line.log_spread.width)
-        scale = Guess(np.log(plot.centre(log=True)) - logs[1, best], 3 + line.location.width)
-        if not (line.log_spread.span and line.location.span):
-            return {"shape": shape, "scale": scale}
-        # The spread of log x goes as shape^-1/2 for a large shape, and the scale is the location over the shape.
-        below, above = 2 * (np.array(line.log_spread.span) - line.log_spread.centre)
-        reach = np.ptp(line.location.span) / 2
-        return {
-            "shape": shape._replace(span=(shape.centre - above, shape.centre - below)),
-            "scale": scale._replace(span=(scale.centre + below - reach, scale.centre + above + reach)),
-        }
+        best = np.abs(np.log(np.maximum(logs[2] - logs[0], 1e-300)) - np.log(line.spread)).argmin()
+        log_shape, log_scale = np.log(shapes[best]), np.log(plot.centre(log=True)) - logs[1, best]
+        shape, scale = _default_priors(line, log_shape, log_scale)
+        return {"shape": Guess(Start(log_shape), shape), "scale": Guess(Start(log_scale), scale)}

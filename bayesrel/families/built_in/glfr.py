@@ -6,9 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesrel.families.base import Family, Power, Reparameterisation, Values
+from bayesrel.families.base import Family, Reparameterisation, Values
+from bayesrel.families.guess import Guess, Start
+from bayesrel.families.power import Power
 from bayesrel.numerics import Array, ops
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.priors.defaults import DefaultPrior
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 
 def _log_linear(x: Array, p: Values) -> Array:
@@ -62,16 +65,17 @@ class GLFR(Family):
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         # Tight data need a large power: take the one whose plot has the slope of a half-and-half hazard.
         log_powers = np.log([known["power"]]) if "power" in known else np.linspace(-2, 14, 65)
-        spread = np.exp(plot.line(lambda t: t, log=True).log_spread.centre)
+        spread = plot.line(lambda t: t, log=True).spread
         middle = np.average(plot.t, weights=plot.weight)
         hazards = ops.flip(ops.flip(middle + np.array([[-0.5], [0], [0.5]])) - log_powers)
         best = np.abs(np.log((hazards[2] - hazards[0]) / 1.5 / spread)).argmin()
         log_x, log_half = np.log(plot.centre(log=True)), hazards[1, best] - ops.LOG_2
-        width = 2 + abs(min(0.0, log_half)) / 2
-        # A large power thins the lower tail, and a few failures seldom rule one out: lean towards small ones.
-        power_width = 1.5 + abs(log_powers[best]) / 2
+        log_a, log_b, log_power = log_half - log_x, log_half + ops.LOG_2 - 2 * log_x, log_powers[best]
+        width, power_width = 2 + abs(min(0.0, log_half)) / 2, 1.5 + abs(log_power) / 2
+        # A large power thins the lower tail, and a few failures seldom rule one out: move it down by two widths.
+        tilt = 0.0 if known else -2 / power_width
         return {
-            "a": Guess(log_half - log_x, width),
-            "b": Guess(log_half + ops.LOG_2 - 2 * log_x, width),
-            "power": Guess(log_powers[best], power_width, tilt=0.0 if known else -2 / power_width),
+            "a": Guess(Start(log_a), DefaultPrior(log_a, width)),
+            "b": Guess(Start(log_b), DefaultPrior(log_b, width)),
+            "power": Guess(Start(log_power), DefaultPrior(log_power, power_width, tilt)),
         }

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesrel.families.base import Family, Values, standardised
+from bayesrel.families.guess import Guess, location_of, spread_of
 from bayesrel.numerics import Array, ops
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 
 class Gumbel(Family):
@@ -34,4 +35,4 @@ class Gumbel(Family):
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         line = plot.line(lambda t: -ops.flip(t), log=False, spread=known.get("beta"))
-        return {"mu": line.location, "beta": line.log_spread}
+        return {"mu": location_of(line), "beta": spread_of(line)}

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesrel.families.base import Family, Values, standardised
+from bayesrel.families.guess import Guess, shape_and_scale
 from bayesrel.numerics import Array, ops
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 
 def log_ratio(x: Array, p: Values) -> Array:
@@ -36,4 +37,4 @@ class LogLogistic(Family):
         return p["scale"] * np.exp(ops.log_odds(t) / p["shape"])
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
-        return plot.shape_and_scale(ops.log_odds, known)
+        return shape_and_scale(plot, ops.log_odds, known)

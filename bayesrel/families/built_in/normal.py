@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesrel.families.base import Family, Values, standardised
+from bayesrel.families.guess import Guess, location_of, spread_of
 from bayesrel.numerics import Array, ops
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 
 class Normal(Family):
@@ -38,4 +39,4 @@ class Normal(Family):
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         line = plot.line(ops.normal_score, log=self.positive, spread=known.get("sigma"))
-        return {"mu": line.location, "sigma": line.log_spread}
+        return {"mu": location_of(line), "sigma": spread_of(line)}

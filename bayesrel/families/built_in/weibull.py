@@ -6,9 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesrel.families.base import Family, Power, Values, standardised
+from bayesrel.families.base import Family, Values, standardised
+from bayesrel.families.guess import Guess, shape_and_scale
+from bayesrel.families.power import Power
 from bayesrel.numerics import Array
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 
 class Weibull(Family):
@@ -30,4 +32,4 @@ class Weibull(Family):
         return p["scale"] * np.exp(t / p["shape"])
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
-        return plot.shape_and_scale(lambda t: t, known)
+        return shape_and_scale(plot, lambda t: t, known)

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, one_of, several
-from bayesrel.families.base import Family, Power, Reparameterisation, Values
+from bayesrel.families.base import Family, Reparameterisation, Values
 from bayesrel.families.defined.definition import fault_of
 from bayesrel.families.defined.derivation import KINDS, Derivation, derive
-from bayesrel.families.defined.rough_fit import default_guesses
+from bayesrel.families.defined.guesses import guesses_from_formula
 from bayesrel.families.defined.support import Support
+from bayesrel.families.guess import Guess
+from bayesrel.families.power import Power
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.formulas import parsing
 from bayesrel.numerics.formulas.expression import Expression
 from bayesrel.numerics.formulas.program import Program
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 
 def _checked_names(name: str, parameters: Sequence[str]) -> tuple[str, ...]:
@@ -162,4 +164,4 @@ class Custom(Family):
         return self._support.value_at(np.broadcast_to(distance, np.broadcast(t, *p.values()).shape), p)[()]
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
-        return default_guesses(self, plot, known, self._derived.dimensions)
+        return guesses_from_formula(self, plot, known, self._derived.dimensions)

@@ -8,8 +8,9 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from bayesrel.families.base import Power, Reparameterisation, Values
+from bayesrel.families.base import Reparameterisation, Values
 from bayesrel.families.defined.support import Support
+from bayesrel.families.power import Power
 from bayesrel.numerics import Array
 from bayesrel.numerics.formulas import algebra, calculus
 from bayesrel.numerics.formulas.algebra import ONE, ZERO

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from functools import cache
 from typing import Any
 
@@ -11,8 +11,10 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.families.base import Family, Values
+from bayesrel.families.guess import Guess, location_of
+from bayesrel.families.transformed.base import Transformed
 from bayesrel.numerics import Array
-from bayesrel.rows.probability_plot import Guess, ProbabilityPlot
+from bayesrel.rows.probability_plot import ProbabilityPlot
 
 PERCENTILE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
 
@@ -21,7 +23,7 @@ def _standard_score(family: Family, t: float) -> tuple[str, float] | None:
     """Return the location, and the coordinate that replaces it when `x0` is the percentile, if that is a constant."""
     for each in (each for each in family.reparameterisations if len(each.parameters) == 1 and not each.derived):
         (name,), scores = each.parameters, []
-        for value in (0.7, 2.3):
+        for value in (0.7, 2.3):  # any two will do
             p = dict.fromkeys(family.parameters, np.float64(value))
             coordinate = p[name] if name in family.real else np.log(p[name])
             scores.append(float(each.enter([coordinate], p, family.quantile(np.float64(t), p))[0]))
@@ -30,15 +32,15 @@ def _standard_score(family: Family, t: float) -> tuple[str, float] | None:
     return None
 
 
-class ByPercentile(Family):
+class ByPercentile(Transformed):
     """The same distributions as `base`. A prior on the percentile then says exactly what it seems to."""
 
     def __init__(self, base: Family, label: str) -> None:
         share = float(label[1:]) / 100
         if not 0 < share < 1:
             raise InputError(f"{label} is no percentile. Write the 10th as B10.")
-        self.base, self.label, self.share = base, label, share
-        self.name, self.positive, self.slow_quantile = base.name, base.positive, base.slow_quantile
+        super().__init__(base)
+        self.label, self.share = label, share
         self._score = _standard_score(base, np.log(-np.log1p(-share)))
         replaced = self._score[0] if self._score else base.power and base.power.parameter
         if not replaced or any(isinstance(end, str) for end in base.ends):
@@ -49,43 +51,17 @@ class ByPercentile(Family):
         self.replaced = replaced
         self.parameters = (*(name for name in base.parameters if name != replaced), label)
         self.real = (*(name for name in base.real if name != replaced), *([] if base.positive else [label]))
-        self.may_be_zero = base.may_be_zero
-        self.several_peaks, self.has_its_limits = base.several_peaks, base.has_its_limits
-
-    @property
-    def as_defined(self) -> Family:
-        return self.base
-
-    @property
-    def signature(self) -> Hashable:
-        return self.base.signature, self.label
 
     @property
     def definition(self) -> dict[str, Any] | None:
         return self.base.definition
 
-    @property
-    def ends(self) -> tuple[float | str, float | str]:
-        return self.base.ends
-
-    @property
-    def smooth(self) -> bool:
-        return self.base.smooth and not self.is_bounded
-
-    @property
-    def unused(self) -> Sequence[str]:
-        return self.base.unused
-
-    def blurred(self) -> Family | None:
-        base = self.base.blurred()
-        return base and ByPercentile(base, self.label)
-
     def _original(self, p: Values) -> Values:
         """Return the parameters of `base`."""
         others, percentile = {name: p[name] for name in self.parameters[:-1]}, p[self.label]
         if self._score:
-            chart = next(each for each in self.base.reparameterisations if each.parameters == (self.replaced,))
-            (coordinate,), _ = chart.leave([self._score[1]], others, percentile)
+            standardised = next(each for each in self.base.reparameterisations if each.parameters == (self.replaced,))
+            (coordinate,), _ = standardised.leave([self._score[1]], others, percentile)
         else:
             power = self.base.power
             assert power
@@ -108,7 +84,7 @@ class ByPercentile(Family):
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         guesses = self.base.guess(plot, {name: value for name, value in known.items() if name != self.label})
         line = plot.line(lambda t: t - np.log(-np.log1p(-self.share)), log=self.positive)
-        return guesses | {self.label: line.location}
+        return guesses | {self.label: location_of(line)}
 
 
 @cache

@@ -1,23 +1,12 @@
-"""A family moved along x, or along log x if its values are positive: by a set amount, or by a batch's random one."""
+"""A family moved along x, or along log x if its values are positive."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
-from scipy import special
 
 from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.families.transformed.base import Transformed
 from bayesrel.numerics import Array, ops
-
-_STEP = 0.25
-_SCORES = np.arange(-171, 172) * _STEP
-_LOG_WEIGHTS = -(_SCORES**2) / 2 + np.log(_STEP / np.sqrt(2 * np.pi))
-_COARSE, _WINDOW = np.arange(27, 316, 12), np.arange(-27, 28)  # indices of the scores, and offsets from one
-_WIDER = 1.6  # spreads: an exponential tail is wider than its spread says
-_CHUNK = 1024
-_MOST_STEPS = 20
 
 
 def position(family: Family, x: Array) -> Array:
@@ -41,147 +30,42 @@ def centre_and_spread(family: Family, p: Values) -> tuple[Array, Array]:
     return middle, (high - low) / 2
 
 
-class Shifted(Family):
+class Shifted(Transformed):
     """Another family, with the further parameter ``shift``."""
 
     added: tuple[str, ...] = ("shift",)
 
     def __init__(self, base: Family) -> None:
-        self.base, self.name, self.positive = base, base.name, base.positive
-        self.parameters, self.real = (*base.parameters, *self.added), (*base.real, "shift")
+        super().__init__(base)
+        self.parameters = (*base.parameters, *self.added)
+        self.real = (*base.real, "shift")
 
-    @property
-    def smooth(self) -> bool:
-        return self.base.smooth and not self.is_bounded
-
-    def _own(self, p: Values) -> dict[str, Array]:
+    def _of_base(self, p: Values) -> dict[str, Array]:
         return {name: p[name] for name in self.base.parameters}
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        density = self.base.logpdf(moved(x, -p["shift"], self.positive), self._own(p))
+        density = self.base.logpdf(moved(x, -p["shift"], self.positive), self._of_base(p))
         return density - p["shift"] if self.positive else density
 
     def logsf(self, x: Array, p: Values) -> Array:
-        return self.base.logsf(moved(x, -p["shift"], self.positive), self._own(p))
+        return self.base.logsf(moved(x, -p["shift"], self.positive), self._of_base(p))
 
     def logcdf(self, x: Array, p: Values) -> Array:
-        return self.base.logcdf(moved(x, -p["shift"], self.positive), self._own(p))
+        return self.base.logcdf(moved(x, -p["shift"], self.positive), self._of_base(p))
 
     def quantile(self, t: Array, p: Values) -> Array:
-        return moved(self.base.quantile(t, self._own(p)), p["shift"], self.positive)
+        return moved(self.base.quantile(t, self._of_base(p)), p["shift"], self.positive)
 
 
-def _log_average(log_term: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Average a term over a normal score, by the trapezium rule about the peak of the integrand."""
-    peak = np.nan_to_num(log_term(_COARSE[None]) + _LOG_WEIGHTS[_COARSE], nan=-np.inf).argmax(axis=1)
-    nodes = _COARSE[peak, None] + _WINDOW
-    terms = log_term(nodes) + _LOG_WEIGHTS[nodes]
-    top = np.maximum(terms.max(axis=1), -1e300)
-    return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
+def without_shift(law: Distribution) -> tuple[Family, Values, Array]:
+    """Return a distribution's family and parameters before any shift, and that shift."""
+    if type(law.family) is not Shifted:
+        return law.family, law.parameters, 0.0
+    return law.family.base, law.family._of_base(law.parameters), law.parameters["shift"]
 
 
-class _Sum:
-    """The position of a unit within its batch plus its batch's effect, for flat arrays of parameters.
-
-    Probabilities are averaged over the narrower of the two, against which the other's vary slowly.
-    """
-
-    def __init__(self, within: Distribution, batch_sd: np.ndarray) -> None:
-        self.within, self.batch_sd = within, batch_sd
-        self.centre, self.spread = centre_and_spread(within.family, within.parameters)
-        self.batch_is_wider = batch_sd > _WIDER * self.spread
-        quantiles = within.take(np.s_[self.batch_is_wider, None]).at_log_hazard(ops.log_hazard_at_score(_SCORES))
-        self.positions, self.row = position(within.family, quantiles), np.cumsum(self.batch_is_wider) - 1
-
-    def _over_effect(self, formula: str, y: np.ndarray, index: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        family, rest = self.within.family, y[:, None] - self.batch_sd[index, None] * _SCORES[nodes]
-        found = getattr(self.within.take(np.s_[index, None]), formula)(value_at(family, rest))
-        return found + rest if formula == "logpdf" and family.positive else found
-
-    def _over_unit(self, formula: str, y: np.ndarray, index: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        sd = self.batch_sd[index, None]
-        z = (y[:, None] - self.positions[self.row[index, None], nodes]) / sd
-        if formula == "logpdf":
-            return -z * z / 2 - np.log(sd * np.sqrt(2 * np.pi))
-        return special.log_ndtr(z if formula == "logcdf" else -z)
-
-    def evaluate(self, formula: str, y: np.ndarray, index: np.ndarray) -> np.ndarray:
-        """Return ``logpdf``, ``logcdf`` or ``logsf`` at each position, under the parameters that `index` picks."""
-        result, wider = np.empty(y.size), self.batch_is_wider[index]
-        for term, chosen in ((self._over_unit, np.flatnonzero(wider)), (self._over_effect, np.flatnonzero(~wider))):
-            for start in range(0, chosen.size, _CHUNK):
-                part = chosen[start : start + _CHUNK]
-                result[part] = _log_average(partial(term, formula, y[part], index[part]))
-        return result
-
-    def nearer_tail(self, y: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the log probability beyond each position, on the side that has the digits, and if that is below."""
-        below, tail = y < self.centre[index], np.empty(y.size)
-        for formula, chosen in (("logcdf", below), ("logsf", ~below)):
-            tail[chosen] = self.evaluate(formula, y[chosen], index[chosen])
-        return tail, below
-
-    def quantile(self, z: np.ndarray, index: np.ndarray) -> np.ndarray:
-        """Find the position with normal score `z` by secants, from where it would be if both parts were normal."""
-        slope = np.hypot(self.spread, self.batch_sd)[index]
-        within = self.within.take(index).at_log_hazard(ops.log_hazard_at_score(z * self.spread[index] / slope))
-        y = position(self.within.family, within) + z * self.batch_sd[index] ** 2 / slope
-        active, step, earlier = np.arange(z.size), np.zeros(z.size), np.zeros(z.size)
-        for _ in range(_MOST_STEPS):
-            tail, below = self.nearer_tail(y[active], index[active])
-            excess = np.where(below, 1, -1) * special.ndtri_exp(tail) - z[active]
-            secant = step[active] / (excess - earlier[active])
-            slope[active] = np.where(np.isfinite(secant) & (secant > 0), secant, slope[active])
-            step[active], earlier[active] = -slope[active] * np.where(np.isfinite(excess), excess, 0), excess
-            y[active] += step[active]
-            active = active[np.abs(excess) > 1e-7]
-            if not active.size:
-                break
-        return y
-
-
-class NewBatch(Shifted):
-    """A shifted family as seen in a unit from a new batch, whose own shift is normal with deviation ``batch_sd``."""
-
-    added = ("shift", "batch_sd")
-    slow_quantile = True
-
-    def _flat(self, x: Array, p: Values) -> tuple[_Sum, np.ndarray, np.ndarray, tuple[int, ...]]:
-        """Return the sum for each set of parameters, `x` flattened, the set for each entry, and their shape."""
-        sets = np.broadcast(0, *p.values()).shape
-        flat = {name: np.broadcast_to(value, sets).ravel() for name, value in p.items()}
-        x, index = np.broadcast_arrays(x, np.arange(flat["shift"].size).reshape(sets))
-        return _Sum(Distribution(self.base, self._own(flat)), flat["batch_sd"]), x.ravel(), index.ravel(), x.shape
-
-    def _tail(self, x: Array, p: Values, lower: bool) -> Array:
-        total, y, index, shape = self._flat(position(self, x) - p["shift"], p)
-        tail, below = total.nearer_tail(y, index)
-        return np.where(below == lower, tail, ops.log1mexp(tail)).reshape(shape)
-
-    def logpdf(self, x: Array, p: Values) -> Array:
-        total, y, index, shape = self._flat(position(self, x) - p["shift"], p)
-        density = total.evaluate("logpdf", y, index).reshape(shape)
-        return density - np.log(x) if self.positive else density
-
-    def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
-        total, y, index, shape = self._flat(position(self, x) - p["shift"], p)
-        tail, below = total.nearer_tail(y, index)
-        return np.where(below, ops.flip(np.log(-tail)), np.log(-tail)).reshape(shape)
-
-    def logsf(self, x: Array, p: Values) -> Array:
-        return self._tail(x, p, lower=False)
-
-    def logcdf(self, x: Array, p: Values) -> Array:
-        return self._tail(x, p, lower=True)
-
-    def quantile(self, t: Array, p: Values) -> Array:
-        total, z, index, shape = self._flat(ops.normal_score(t), p)
-        y = np.where(np.isinf(z), z, total.quantile(np.clip(z, -38, 38), index))
-        return value_at(self, y.reshape(shape) + p["shift"])
-
-
-def in_new_batch(family: Family, p: Values, shift: Array, batch_sd: Array) -> Distribution:
-    """Return the distribution of a unit from a new batch, in closed form if the family has one."""
-    if widened := family.widened(p, batch_sd):
-        return Distribution(Shifted(family), {**widened, "shift": shift})
-    return Distribution(NewBatch(family), {**p, "shift": shift, "batch_sd": batch_sd})
+def shifted(law: Distribution, shift: Array) -> Distribution:
+    """Shift a distribution. Shifts add."""
+    if type(law.family) is Shifted:
+        return Distribution(law.family, {**law.parameters, "shift": law.parameters["shift"] + shift})
+    return Distribution(Shifted(law.family), {**law.parameters, "shift": shift})

@@ -9,7 +9,6 @@ import pymc as pm
 from scipy import linalg
 
 from bayesrel.model import StressStrength
-from bayesrel.model.coordinates import Coordinates
 from bayesrel.posterior.importance import rough_draws
 from bayesrel.posterior.nuts import pymc_model
 from bayesrel.posterior.nuts.run import Run, Settings, autocorrelation, statistics_of
@@ -17,7 +16,7 @@ from bayesrel.posterior.nuts.run import Run, Settings, autocorrelation, statisti
 
 def unconstrained(model: StressStrength, values: Any) -> np.ndarray:
     """Return points, on the last axis, in PyMC's own coordinates: logs and log odds where a prior has limits."""
-    points = Coordinates(model.parameters, model.tested, reparameterised=False).enter(values)
+    points = model.coordinates(reparameterised=False).enter(values)
     for axis, (name, parameter) in enumerate(model.parameters.items()):
         if np.isinf(parameter.prior.support).all():
             points[..., axis] = values[name]
@@ -29,7 +28,7 @@ def _by_pymc(model: StressStrength, built: pm.Model, settings: Settings) -> Any:
     rough = rough_draws(model)
     covariance = np.atleast_2d(np.cov(unconstrained(model, rough).T, ddof=0))
     covariance += np.diag(np.where(np.diag(covariance) > 0, 1e-4 * np.diag(covariance), 1.0))
-    covariance = linalg.block_diag(covariance, np.eye(sum(len(side.batches) for side in model.batched)))
+    covariance = linalg.block_diag(covariance, np.eye(sum(len(latent.labels) for latent in model.latents)))
     picks = np.random.default_rng(settings.seed).integers(len(next(iter(rough.values()))), size=settings.chains)
     with built:
         step = pm.NUTS(scaling=covariance, is_cov=True, target_accept=settings.target_accept)
@@ -60,4 +59,4 @@ def sample(model: StressStrength, settings: Settings) -> Run:
     values = {name: tree["posterior"][name].values for name in model.drawn}
     points = unconstrained(model, values)
     stats = statistics_of(tree["sample_stats"].dataset, points.shape[:2]) | {"lp": model.log_posterior(values)}
-    return Run(values, stats, autocorrelation(points), settings.sampler, settings)
+    return Run(model, values, stats, autocorrelation(points), settings.sampler, settings)

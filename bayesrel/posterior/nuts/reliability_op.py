@@ -15,7 +15,7 @@ from pytensor.graph.op import Op
 
 from bayesrel.model import StressStrength
 
-_STEP = 1e-5  # of a parameter's size, or for one that may be negative of its default prior's width
+_STEP = 1e-5  # of a parameter's size, or for one that may be negative of its start's reach
 
 
 class Reliability(Op):
@@ -38,7 +38,7 @@ class Reliability(Op):
         point = np.asarray(point, float)
         if not self.slopes:
             return self._chances(point)
-        widths = {name: p.guess.width for name, p in self.model.parameters.items() if p.real}
+        widths = {name: p.start.reach for name, p in self.model.parameters.items() if p.real}
         steps = _STEP * np.array([widths.get(name, abs(x) or 1) for name, x in zip(self.names, point, strict=True)])
         change = self._chances(point + np.diag(steps)) - self._chances(point - np.diag(steps))
         of_r = change[0] if self._chances(point)[0] < 0.5 else -change[1]  # from the smaller, which has the digits

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+
+from bayesrel.posterior.nuts.chains import Chains
 
 SAMPLERS = ("auto", "pymc", "nutpie")
 STATISTICS = {
@@ -40,27 +43,32 @@ class Settings:
     progressbar: bool = False
     pilot: Mapping[str, np.ndarray] | None = None
     """Earlier draws, to which the coordinates are suited."""
+    steady_at: float | None = None
+    """A level. If it is given, more draws are taken where the bound at that level is noisy."""
 
 
-@dataclass(frozen=True)
-class Run:
-    """Draws of the parameters and the sampler's statistics, each (chain, draw), with a third axis for batch effects.
+@dataclass(frozen=True, eq=False)
+class Run(Chains):
+    """Chains, with how they were drawn.
 
     `autocorrelation` is the largest between successive draws of a coordinate. `route` is ``compiled``, ``pymc`` or
     ``nutpie``, and `fallback` says why it is not the compiled one, if that was tried.
     """
 
-    values: dict[str, np.ndarray]
-    stats: dict[str, np.ndarray]
     autocorrelation: float
     route: str
     settings: Settings
     fallback: str | None = None
 
-    @property
-    def divergences(self) -> int:
-        """The number of draws that follow a divergence."""
-        return int(self.stats["diverging"].sum())
+    def record(self) -> dict[str, Any]:
+        """Return how it was made, as `Fit.settings` shows that."""
+        how = {
+            "sampler": "pymc" if self.route == "pymc" else "nutpie",
+            "route": self.route,
+            "random_seed": self.settings.seed,
+        }
+        how |= {name: getattr(self.settings, name) for name in ("draws", "tune", "chains", "target_accept", "thin")}
+        return how | ({"fallback": self.fallback} if self.fallback else {})
 
     def thinned(self) -> Run:
         """Keep one draw in every `settings.thin`, marked as divergent if any of those was."""

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, one_of
-from bayesrel.families.specified import from_scipy
 
 type _Restate = Callable[..., tuple[Any, ...]]
 
@@ -117,4 +116,5 @@ def as_text(prior: Any) -> str | None:
     """Restate a frozen SciPy distribution or a PyMC ``.dist()``. Return None for anything else."""
     if getattr(prior, "owner", None):
         return _of_pymc(prior)
-    return _of_scipy(prior) if from_scipy(prior) else None
+    is_classic = hasattr(prior, "kwds") and hasattr(getattr(prior, "dist", None), "logpdf")
+    return _of_scipy(prior) if is_classic or hasattr(prior, "iccdf") else None

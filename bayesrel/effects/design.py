@@ -1,0 +1,149 @@
+"""The design of a test: its rows one by one, and a linear model of their shifts, on which the effects draw."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from bayesrel.families.base import Distribution, Values
+from bayesrel.families.likelihood import log_probability
+from bayesrel.families.transformed.shifted import moved
+from bayesrel.numerics import Array
+from bayesrel.priors.defaults import for_batch_sd
+from bayesrel.priors.densities import FLAT_SHARE
+from bayesrel.priors.prior import Prior
+from bayesrel.rows.probability_plot import ProbabilityPlot
+from bayesrel.rows.regression import Regression, batch_means, regress
+from bayesrel.rows.weighted import STATUSES, Group, Rows
+from bayesrel.samples.given import GivenRows
+
+
+def _rank(matrix: np.ndarray) -> int:
+    lengths = np.linalg.norm(matrix, axis=0)
+    return int(np.linalg.matrix_rank(matrix / np.where(lengths > 0, lengths, 1), tol=1e-7)) if matrix.size else 0
+
+
+def unshifted_rows(given: GivenRows, shift: Array, log: bool) -> GivenRows:
+    """Return rows as they would have been without a shift."""
+    ends = {name: getattr(given, name) for name in ("value", "upper", "entry", "limit")}
+    return given._replace(**{name: moved(end, -shift, log) for name, end in ends.items() if end is not None})
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """One side's rows, sorted by status and value but not merged.
+
+    Shifts are of log x if `log`, and otherwise of x. `terms` is the matrix (row, term), with a column of ones first,
+    and `slopes` names the coefficient of each of the others. `batch` numbers each row's batch from 0, and is all 0
+    unless `has_batches`.
+    """
+
+    given: GivenRows
+    log: bool
+    terms: np.ndarray
+    slopes: list[str]
+    batch: np.ndarray
+    has_batches: bool
+
+    @property
+    def batch_count(self) -> int:
+        """The number of batches: 1 if none are named."""
+        return int(self.batch.max()) + 1
+
+    @property
+    def has_full_rank(self) -> bool:
+        """Whether data could tell the slopes apart."""
+        return _rank(self.terms) > len(self.slopes) and len(set(self.slopes)) == len(self.slopes)
+
+    @cached_property
+    def parts(self) -> dict[str, slice]:
+        """Where the rows of each status lie."""
+        edges = np.searchsorted(self.given.code, np.arange(len(STATUSES) + 1))
+        return {status: slice(edges[i], edges[i + 1]) for i, status in enumerate(STATUSES)}
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The rows by status, in the same order."""
+        given = self.given
+        every = Group(given.value, given.weight, given.upper, given.entry, given.limit)
+        return Rows({s: every.map(itemgetter(part)) for s, part in self.parts.items() if part.stop > part.start})
+
+    def trend(self, p: Values, terms: Any) -> Array:
+        """Return the shift that conditions give. `terms` yields each term's values, after the ones."""
+        return sum((p[name] * term for name, term in zip(self.slopes, terms, strict=True)), 0.0)
+
+    def log_probabilities(self, law: Distribution) -> np.ndarray:
+        """Return the log-likelihood of one unit on each row. Parameters that vary by row do so on their last axis."""
+        terms = []
+        for status, group in self.rows:
+            part = self.parts[status]
+            p = {own: v[..., part] if v.shape[-1] > 1 else v for own, v in law.parameters.items()}
+            terms.append(log_probability(law.family, status, group, p))
+        return np.concatenate(terms, axis=-1)
+
+    @cached_property
+    def rough(self) -> Regression:
+        """A first fit, which owes nothing to the family."""
+        low, high = (np.log(end) if self.log else end for end in (self.given.value, self.given.upper))
+        low = np.where(self.given.status == "left", -np.inf, low)
+        high = np.where(self.given.status == "censored", np.inf, high)
+        return regress(low, high, self.given.weight, self.terms, self.batch)
+
+    @cached_property
+    def batch_terms(self) -> np.ndarray:
+        """The mean of `terms` in each batch."""
+        return batch_means(self.terms, self.rough.information, self.batch)
+
+    def contrasts(self, columns: Sequence[int] | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """Combine some terms so that their estimates are independent, with a standard error of one unit's spread.
+
+        Returns the share of each combination's information that lies between batches, and the combinations as columns.
+        """
+        terms, means, weight = self.terms[:, columns], self.batch_terms[:, columns], self.rough.information
+        between = means.T * np.bincount(self.batch, weight) @ means
+        shares, combinations = linalg.eigh(between, terms.T * weight @ terms)
+        return np.clip(shares, 0, 1), combinations
+
+    @cached_property
+    def batch_freedom(self) -> int:
+        """The degrees of freedom between batches: their number, less one for each term that is constant in each."""
+        return self.batch_count - int((self.contrasts()[0] > 1 - 1e-7).sum())
+
+    @cached_property
+    def _failed(self) -> np.ndarray:
+        return self.given.status != "censored"
+
+    @cached_property
+    def spent(self) -> int:
+        """How many failures go into the slopes and the batches' effects, and so show nothing of the spread."""
+        terms, (_, batch) = self.terms[self._failed], np.unique(self.batch[self._failed], return_inverse=True)
+        within = terms - batch_means(terms, np.ones(batch.size), batch)[batch]
+        varies = np.abs(within).max(axis=0) > 1e-9 * np.abs(terms).max(axis=0)
+        return int(batch.max()) + _rank(within[:, varies])
+
+    @cached_property
+    def failures_span_conditions(self) -> bool:
+        """Whether each slope is held from both sides, as it is not where all units at some condition survived."""
+        reached = self.given.status != "left"
+        return all(_rank(self.terms[rows]) > len(self.slopes) for rows in (self._failed, reached))
+
+    @cached_property
+    def batch_prior(self) -> Prior:
+        """The default prior on the spread between batches."""
+        error = self.rough.within / np.sqrt(np.bincount(self.batch, self.rough.information).mean())
+        return for_batch_sd(error, self.rough.between, self.batch_freedom, self.log)
+
+    @cached_property
+    def plot(self) -> ProbabilityPlot:
+        """The probability plot of the rows, less their rough shifts."""
+        shift = self.terms[:, 1:] @ self.rough.coefficients[1:] + self.rough.effects[self.batch]
+        plot = ProbabilityPlot.of(unshifted_rows(self.given, shift, self.log).merged())
+        spent = self.spent if self.failures_span_conditions else int(self.rows.failures)
+        between = float(self.batch_prior.ppf(FLAT_SHARE)) if self.has_batches else 0.0
+        return replace(plot, spent=spent, between=between)

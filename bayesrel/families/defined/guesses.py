@@ -1,0 +1,102 @@
+"""Starts and default priors for a defined family, from its rough fit."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrel.families.base import Family
+from bayesrel.families.defined.rough_fit import RoughFit, pull_to_origin
+from bayesrel.families.guess import Guess, Start
+from bayesrel.numerics.newton import maximise
+from bayesrel.priors.defaults import DefaultPrior, firm_width
+from bayesrel.rows.probability_plot import ProbabilityPlot
+
+_OPEN_WIDTH = 2.5  # of a prior on a parameter that the data leave open, in the rough fit's coordinates
+_WIDENING = 10.0  # and of one that they determine, in standard errors
+_PASS_FAIL = (1.5, 3.0)  # the same two for pass-or-fail data, where wider priors leave a curve that is nearly level
+_ORDINARY_POWER = Guess(Start(0.0), DefaultPrior(0.0, 1.25))
+_CLEAR_FALL = 8.0  # in the log-likelihood: that of four standard errors
+_FAR = 12.0  # in the coordinate that holds the formula's value amid the data
+_WIDEST_LOG = 520.0  # a plateau that ends here dies away within what a float holds
+
+
+def _is_determined(fit: RoughFit, axis: int, points: np.ndarray) -> bool:
+    """Tell whether the likelihood has fallen at two values of a parameter, however the others follow it."""
+
+    def along(rest: np.ndarray, index: np.ndarray) -> np.ndarray:
+        held = np.broadcast_to(points[index, axis, None], (*rest.shape[:-1], 1))
+        return fit.height(np.concatenate([rest[..., :axis], held, rest[..., axis:]], axis=-1))
+
+    rest = np.delete(points, axis, axis=1)
+    heights = maximise(along, rest, iterations=25, tolerance=1e-2).value if rest.size else fit.height(points)
+    falls = fit.peak.value - heights - pull_to_origin(points[:, axis]) + pull_to_origin(fit.peak.point[:, axis])
+    return bool(falls.min() > 1)
+
+
+def _widths(fit: RoughFit, covariance: np.ndarray) -> np.ndarray:
+    """Return the width of each prior, in the rough fit's coordinates."""
+    errors = np.sqrt(np.diag(covariance))
+    open_width, widening = _PASS_FAIL if fit.rows.pass_fail else (_OPEN_WIDTH, _WIDENING)
+    widths = np.where(fit.held, firm_width(fit.plot), np.where(fit.is_location, _OPEN_WIDTH, open_width))
+    for axis in np.flatnonzero((widening * errors > open_width) & ~fit.held).tolist():
+        three_errors_off = fit.peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
+        if fit.names[axis] not in (fit.location, *fit.limits) and _is_determined(fit, axis, three_errors_off):
+            widths[axis] = widening * errors[axis]
+    if fit.all_truncated and not fit.held.any():  # the unseen units can lie well to one side of the fit
+        widths[fit.is_location] = 2 * _OPEN_WIDTH
+    return widths
+
+
+def _location_span(fit: RoughFit, errors: np.ndarray, widths: np.ndarray) -> tuple[float, float] | None:
+    """Return all that the other parameters can ask of the location, if the data bound it on both sides.
+
+    A flat prior is the same in any unit, even where the change of unit involves other parameters. But the likelihood
+    of truncated or pass-or-fail data levels off far from them, and a flat prior would put the posterior there.
+    """
+    centre = fit.peak.point[0]
+    far, further = (fit.height(centre + np.outer([-1, 1], reach * fit.is_location)) for reach in (_FAR, 2 * _FAR))
+    is_bounded = (far < fit.peak.value - _CLEAR_FALL).all() and (further <= far - _CLEAR_FALL).all()
+    if not is_bounded or fit.held.any() or fit.all_truncated or fit.rows.pass_fail:
+        return None
+    # Six standard errors, with a margin for where those are too small, but no more than three widths of a prior.
+    reach = np.where(fit.is_location, _FAR + 5 * errors, np.minimum(1.5 + 6 * errors, 3 * widths))
+    corners = fit.parameters(centre + reach * list(itertools.product((-1, 0, 1), repeat=centre.size)))[1]
+    ends = np.nanmin(corners), np.nanmax(corners)
+    low, high = ends if fit.location in fit.family.real else np.clip(ends, -_WIDEST_LOG, _WIDEST_LOG)
+    return (float(low), float(high)) if low < high else None
+
+
+@np.errstate(all="ignore")
+def _guesses(fit: RoughFit) -> dict[str, Guess]:
+    """Centre each prior on the fit, and make the location's flat where it can be."""
+    if not fit.names:
+        return {}
+    axes, curvature = fit.peak.axes[0], np.maximum(np.abs(fit.peak.curvature[0]), 1e-5)
+    covariance = (axes / curvature) @ axes.T
+    widths = _widths(fit, covariance)
+    priors = {name: DefaultPrior(*fit.estimate(name, widths)) for name in fit.names}
+    if fit.location:
+        span = _location_span(fit, np.sqrt(np.diag(covariance)), widths)
+        error = float(np.sqrt(fit.location_slopes @ covariance @ fit.location_slopes))
+        priors[fit.location] = priors[fit.location]._replace(span=span, error=error)
+    return {name: Guess(fit.start(name), prior) for name, prior in priors.items()}
+
+
+def guesses_from_formula(
+    family: Family, plot: ProbabilityPlot, known: Mapping[str, float], dimensions: Mapping[str, float | None]
+) -> dict[str, Guess]:
+    """Return the guesses of a rough fit.
+
+    A power that only generalises a family of two or more parameters is seldom determined, and its best fit is then some
+    degenerate limit. Unless the data insist on that, the guesses are those of the simpler family, and a power near 1.
+    """
+    whole, power = RoughFit(family, plot, known, dimensions), family.power and family.power.parameter
+    has_scale = any(dimensions[name] for name in whole.names)
+    if power and len(whole.names) > 2 and power in whole.names and dimensions[power] == 0 and has_scale:
+        simpler = RoughFit(family, plot, {**known, power: 1.0}, dimensions)
+        if whole.peak.value[0] < simpler.peak.value[0] + _CLEAR_FALL:
+            return _guesses(simpler) | {power: _ORDINARY_POWER}
+    return _guesses(whole)

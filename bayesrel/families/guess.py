@@ -1,0 +1,56 @@
+"""What a rough fit says of a parameter: where a search starts and, apart from that, its default prior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel.priors import defaults
+from bayesrel.priors.defaults import DefaultPrior
+from bayesrel.rows.probability_plot import Line, ProbabilityPlot
+
+
+class Start(NamedTuple):
+    """Where a search for a parameter begins: on the log scale, unless it may be negative.
+
+    `reach` is how far off that could be at the worst. It sets the size of steps in a parameter that may be negative.
+    """
+
+    centre: float
+    reach: float = 1.0
+
+
+class Guess(NamedTuple):
+    """A parameter's start and its default prior. Neither is ever read in place of the other."""
+
+    start: Start
+    prior: DefaultPrior
+
+    def __neg__(self) -> Guess:
+        """Return the guess for minus a parameter, or for the reciprocal of a positive one."""
+        return Guess(self.start._replace(centre=-self.start.centre), -self.prior)
+
+    def with_prior(self, **changes: Any) -> Guess:
+        """Change the default prior alone."""
+        return Guess(self.start, self.prior._replace(**changes))
+
+
+def location_of(line: Line) -> Guess:
+    """Guess a location from a line through the probability plot."""
+    reach = line.spread * (5 + 2 * line.offset) + line.plot.between / 3  # more if the line is extrapolated to it
+    return Guess(Start(line.location, reach), defaults.for_location(line))
+
+
+def spread_of(line: Line) -> Guess:
+    """Guess a spread from a line through the probability plot."""
+    return Guess(Start(np.log(line.spread)), defaults.for_log_spread(line))
+
+
+def shape_and_scale(
+    plot: ProbabilityPlot, standard: Callable[[np.ndarray], np.ndarray], known: Mapping[str, float]
+) -> dict[str, Guess]:
+    """Guess the parameters of a family in which shape * log(x / scale) is ``standard(t)``."""
+    line = plot.line(standard, log=True, spread=1 / known["shape"] if "shape" in known else None)
+    return {"shape": -spread_of(line), "scale": location_of(line)}

@@ -1,0 +1,40 @@
+"""The strength of parts that have survived a proof load."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.families.transformed.base import Transformed
+from bayesrel.numerics import Array, ops
+
+
+class Proven(Transformed):
+    """A strength that is known to exceed a proof load."""
+
+    def __init__(self, base: Family, proof: float) -> None:
+        super().__init__(base)
+        self.proof = proof
+
+    @property
+    def ends(self) -> tuple[float | str, float | str]:
+        low, high = self.base.ends
+        return self.proof if isinstance(low, str) else max(low, self.proof), high
+
+    def support(self, p: Values) -> tuple[float, float]:
+        low, high = self.base.support(p)
+        return np.maximum(low, self.proof), high
+
+    def _at_proof(self, p: Values) -> Array:
+        """Return the log cumulative hazard at the proof load."""
+        return Distribution(self.base, p).log_cumulative_hazard(self.proof)
+
+    def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
+        whole = self.base.log_cumulative_hazard(x, p)
+        return whole + ops.log1mexp(np.fmin(self._at_proof(p) - whole, 0.0))
+
+    def logpdf(self, x: Array, p: Values) -> Array:
+        return self.base.logpdf(x, p) + np.exp(self._at_proof(p))
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        return np.maximum(self.base.quantile(np.logaddexp(t, self._at_proof(p)), p), self.proof)

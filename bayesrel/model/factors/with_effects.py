@@ -1,0 +1,114 @@
+"""The likelihood of a sample whose rows each have their own distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from operator import itemgetter
+
+import numpy as np
+
+from bayesrel.effects.base import moved_by
+from bayesrel.effects.batches import Batches
+from bayesrel.effects.marginal import nodes_for
+from bayesrel.effects.non_centred import NonCentred
+from bayesrel.families.base import Values
+from bayesrel.model.factors.base import Factor
+from bayesrel.model.factors.censored import Censored
+from bayesrel.model.sides import Side
+from bayesrel.numerics import Array
+from bayesrel.samples.given import GivenRows
+from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.sample import Sample
+from bayesrel.samples.schemes import Scheme
+from bayesrel.samples.unit_scheme import UnitScheme
+
+_BLOCK = 2**17  # terms evaluated at a time
+_COST_OF_AN_INTEGRAL = 8  # about how many rows one in a batch is as slow as
+
+
+class WithEffects(Censored):
+    """The likelihood of a side that has fixed effects."""
+
+    def __init__(self, side: Side) -> None:
+        super().__init__(side)
+        self.design = side.effects[0].design
+        self.features, self.latents = [effect.noun for effect in side.effects], side.latents
+        self.terms_per_point = self.size
+
+    def _at(self, p: Values) -> np.ndarray:
+        """Return the log-likelihood for parameters that are columns (point, 1)."""
+        return self.design.log_probabilities(moved_by(self.effects, self.side.family, p)) @ self.design.given.weight
+
+    @np.errstate(all="ignore")
+    def log_density(self, values: Values) -> Array:
+        p = self.side.parameters(values)
+        shape = np.broadcast(0, *p.values()).shape
+        columns = {own: np.broadcast_to(value, shape).reshape(-1, 1) for own, value in p.items()}
+        result, step = np.empty(int(np.prod(shape))), 1 + _BLOCK // self.terms_per_point
+        for start in range(0, result.size, step):
+            part = slice(start, start + step)
+            result[part] = self._at({own: column[part] for own, column in columns.items()})
+        return result.reshape(shape)[()]
+
+    def reduced(self) -> Censored:
+        return self
+
+    def quick(self) -> Factor:
+        return self
+
+    def simulate(self, values: Values, rng: np.random.Generator, size: int) -> list[Sample]:
+        scheme = self.side.data.scheme
+        if not isinstance(scheme, Scheme | UnitScheme) or scheme.units != self.rows.count():
+            scheme = ObservedScheme(self.rows)  # whose units are in the design's order
+        plan = UnitScheme(scheme) if isinstance(scheme, Scheme) else scheme
+        units, status = plan.observe(self.by_unit(values, rng, size), rng, size)
+        columns = {name: self.design.given.columns[name][self._row_of_each_unit()] for name in self.side.roles}
+        samples = []
+        for i in range(size):
+            new = units.map(itemgetter(i))
+            given = GivenRows.of(new.value, status[i], new.weight, new.upper, new.entry, new.limit, columns=columns)
+            samples.append(replace(self.side.data.replicate(given.merged()), _given=given))
+        return samples
+
+
+class WithBatches(WithEffects):
+    """The same with batches too, whose effects are integrated out."""
+
+    def __init__(self, side: Side, batches: Batches) -> None:
+        super().__init__(side)
+        self.batches, self.nodes = batches, nodes_for(self.design)
+        self.terms_per_point *= self.nodes.size
+
+    @property
+    def cost(self) -> int:
+        return _COST_OF_AN_INTEGRAL * self.size
+
+    def _at(self, p: Values) -> np.ndarray:
+        return self.batches.integrand(self.side.family, p).log_integral(self.nodes)
+
+    def for_sampler(self, mode: Callable[[], Values]) -> Factor:
+        values = mode()
+        scores = NonCentred.near(self.batches, self.side.linearisation(values), self.side.parameters(values))
+        return _WithScores(self.side, scores)
+
+
+class _WithScores(WithBatches):
+    """The same in PyMC, where a sampler draws a score for each batch."""
+
+    batches: NonCentred
+
+    def __init__(self, side: Side, batches: NonCentred) -> None:
+        super().__init__(side, batches)
+        self.effects = (*batches.fixed, batches)
+
+    def data(self) -> Iterator[tuple[str, Array]]:
+        yield from super().data()
+        yield from self.batches.data().items()
+
+    def potentials(self, values: Values) -> dict[str, Array]:
+        log_prior = self.batches.log_prior({**values, **self.side.parameters(values)})
+        return {f"{self.side.name}_batch_prior": log_prior, **super().potentials(values)}
+
+    def latent_values(self, values: Values) -> dict[str, Array]:
+        return {self.batches.latent.name: self.batches.on_batches({**values, **self.side.parameters(values)})}

@@ -1,0 +1,73 @@
+"""A side's data with its effects taken out, to set against one distribution."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesrel.families.base import Values
+from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import by_itself
+from bayesrel.samples.given import GivenRows
+from bayesrel.samples.sample import Sample
+from bayesrel.samples.support import given_for
+
+
+def residuals(side: Side, values: Values) -> GivenRows:
+    """Return the rows less their effects at `values`."""
+    given, p = side.given, side.parameters(values)
+    for effect in reversed(side.effects):
+        given = effect.undo(given, effect.on_rows({**p, **effect.fitted(side.family, p)}, effect.table))
+    return given
+
+
+def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
+    """Return the rows in the order given, less their fixed effects, and a number for each one's batch and levels."""
+    if not side.effects:
+        return side.given, np.zeros(side.given.value.size, int)
+    given, p = given_for(side.data, side.family, side.name), side.parameters(values)
+    codes = [np.unique(given.columns[name], return_inverse=True)[1] for each in side.effects for name in each.levels]
+    groups = np.unique(np.column_stack([np.zeros(given.value.size), *codes]), axis=0, return_inverse=True)[1]
+    for effect in reversed(side.effects):
+        if not effect.latent:
+            given = effect.undo(given, effect.on_rows(p, effect.table_of(given.columns)))
+    return given, groups.ravel()
+
+
+def _moved_to_service(side: Side, values: Values) -> GivenRows:
+    given, p = side.given, side.parameters(values)
+    for effect in reversed(side.effects):
+        given = effect.to_service(given, p)
+    return given
+
+
+def as_in_service(side: Side, values: Values) -> GivenRows:
+    """Return the rows that can stand for service, moved to the conditions there."""
+    moved = _moved_to_service(side, values)
+    for effect in side.effects:
+        moved = moved.take(np.broadcast_to(effect.is_like_service(moved.columns), moved.value.shape))
+    return moved
+
+
+def in_service(side: Side, values: Values) -> Side:
+    """Return the side with no effects, and all its rows moved to the conditions in service."""
+    if not side.effects:
+        return side
+    return replace(side, sample=side.data.replicate(_moved_to_service(side, values).merged()), effects=())
+
+
+def as_plain_sample(side: Side, given: GivenRows) -> Sample:
+    """Return a side's residuals, or other rows made from its own, as a sample of one population."""
+    below_zero = "a residual is negative" if given.value.min() < 0 else None
+    return replace(side.data.replicate(given.merged()), not_positive=side.data.not_positive or below_zero)
+
+
+def refitted(side: Side, sample: Sample) -> StressStrength | None:
+    """Return a model of another sample under a side's family and known values, unless that leaves nothing to fit."""
+    family = side.family.as_defined
+    known = {own: value for own, value in side.known.items() if own in family.parameters}
+    if len(known) == len(family.parameters):
+        return None
+    return by_itself(sample, family, known=known)

@@ -1,0 +1,96 @@
+"""R from the distributions of a model's sides."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from scipy import special
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.families.base import Distribution, Values
+from bayesrel.model.sides import Side
+from bayesrel.numerics import Array
+from bayesrel.reliability.interference import Chances, Ranked, stage_chances, system_chances
+from bayesrel.reliability.service import Service
+from bayesrel.reliability.systems import System
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Components of one strength that meet one stress. `system` says how many there are, and how many must hold."""
+
+    strength: Side
+    stress: Side
+    system: System
+    service: Service
+
+    @property
+    def sides(self) -> tuple[Side, Side]:
+        """The strength and the stress."""
+        return self.strength, self.stress
+
+    def opposed(self, values: Values) -> tuple[Distribution, Distribution]:
+        """Return the strength of a component that enters service, and the largest load that it meets."""
+        strength, stress = (side.distribution(values) for side in self.sides)
+        return self.service.strength(strength), self.service.stress(stress)
+
+    def ranked(self, component: Distribution) -> Ranked:
+        """Return the strength of the whole stage, given that of a component."""
+        return Ranked(component, self.system.k, self.system.n)
+
+    def chances(self, values: Values) -> Chances:
+        """Return the stage's R and failure probability."""
+        return stage_chances(*self.opposed(values), self.system)
+
+    def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
+        """Return the stage's chances if its components have these at some value, and a higher load breaks them all."""
+        k, n = self.system.k, self.system.n
+        holds = special.betainc(k, n - k + 1, component.reliability)
+        fails = special.betainc(n - k + 1, k, component.failure)
+        return Chances(holds * (1 - load_is_higher), fails + holds * load_is_higher)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Stages in cold standby, which with the default `system` are one component.
+
+    Checks and plots read only `stages`, and estimators only `chances`. Another way to join parts overrides those two.
+    """
+
+    strengths: tuple[Side, ...]
+    stresses: tuple[Side, ...]
+    system: System
+    service: Service
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        """Each strength with the stress that it meets: a single stage if they are all alike."""
+        count = max(len(self.strengths), len(self.stresses))
+        pairs = zip(itertools.cycle(self.strengths), itertools.cycle(self.stresses))
+        return [Stage(*pair, self.system, self.service) for pair in itertools.islice(pairs, count)]
+
+    def joined(self, stages: Sequence[Chances]) -> Chances:
+        """Return the chances of the whole, from those of its `stages`."""
+        return system_chances(stages, self.system)
+
+    def chances(self, values: Values) -> Chances:
+        """Return R and the failure probability at values, or arrays of values, for the free parameters."""
+        return self.joined([stage.chances(values) for stage in self.stages])
+
+    def loaded(self, factor: float) -> Structure:
+        """Return the structure with every load in service times a factor."""
+        return replace(self, service=self.service._replace(factor=factor))
+
+    def require_one_component(self) -> None:
+        """Refuse, for a formula, anything but one component that meets one load."""
+        if self.system != System():
+            raise NotApplicableError("its formula is for one component, not a system")
+        if self.service != Service():
+            raise NotApplicableError("its formula is for one load, with no proof load before it")
+
+    def describe(self) -> list[tuple[str, str]]:
+        """List the service, if it is other than one load, as a label and text."""
+        return [("service", str(self.service))] if self.service != Service() else []

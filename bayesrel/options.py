@@ -1,0 +1,154 @@
+"""The options of a model, declared once for Python, analysis files, the command line, studies and saved fits.
+
+This loads nothing heavy, so that ``bayesrel --help`` stays quick.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+from bayesrel.errors import InputError, several
+
+
+def listed(entries: Sequence[str]) -> list[str]:
+    """Split entries at commas, so that ``a,b`` and ``a b`` are the same."""
+    return [word.strip() for entry in entries for word in entry.split(",") if word.strip()]
+
+
+def numeric(text: str) -> float | str:
+    """Read a number if the text is one; what takes it refuses any other text it cannot use."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+class Flag(NamedTuple):
+    """How an option is offered on the command line.
+
+    It is given once, as ``text`` or a ``number``; or is repeated, to make a ``list`` or a ``table`` of NAME=VALUE.
+    `read` turns what was collected into the option's value.
+    """
+
+    spelling: str
+    metavar: str
+    help: str
+    form: Literal["text", "number", "list", "table"] = "text"
+    read: Callable[[Any], Any] = lambda given: given
+
+
+class Option(NamedTuple):
+    """An argument of `StressStrength`, other than the two sides.
+
+    Attributes
+    ----------
+    name : str
+        In Python, in analysis files and in saved fits.
+    concerns : {"sample", "sides", "service"}
+        How each sample is modelled; how the sides go together; or what a part meets. `basis` takes only the first.
+    default : object
+        The value that asks for nothing.
+    flag : Flag or None
+    read : callable
+        Checks a value and puts it in one form, as far as that needs no data.
+    names_columns : bool
+        Whether it asks for other columns of the samples, which a study's schemes must then supply.
+    saved_in : str or None
+        The table of a saved fit's record that holds it as it is. None if `record.py` converts it.
+    """
+
+    name: str
+    concerns: Literal["sample", "sides", "service"]
+    default: Any
+    flag: Flag | None
+    read: Callable[[Any], Any] = lambda given: given
+    names_columns: bool = False
+    saved_in: str | None = None
+
+
+def _one_or_pair(text: str) -> str | list[str]:
+    families = listed([text])
+    return families[0] if len(families) == 1 else families
+
+
+def _numbers(table: Mapping[str, str]) -> dict[str, float | str]:
+    return {name: numeric(value) for name, value in table.items()}
+
+
+def _lists_by_side(table: Mapping[str, str]) -> dict[str, list[str]]:
+    return {side.lower(): listed([names]) for side, names in table.items()}
+
+
+def _read_at(at: Any) -> dict[str, Any]:
+    if not isinstance(at or {}, Mapping):
+        raise InputError(f"at must be a table of columns and values, as in {{'temperature': 80}}, not {at!r}.")
+    return {str(name): value for name, value in (at or {}).items()}
+
+
+_FAMILIES = (
+    "weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma, loglogistic, one from the "
+    "literature such as lomax, or your own; or STRENGTH,STRESS"
+)
+OPTIONS = (
+    Option("family", "sample", "weibull", Flag("family", "FAMILY", _FAMILIES, read=_one_or_pair)),
+    Option("shared", "sides", (), Flag("shared", "NAME", "a parameter common to both sides", "list", listed)),
+    Option("known", "sample", {}, Flag("known", "NAME=VALUE", "fix a parameter", "table", _numbers)),
+    Option(
+        "priors", "sample", {}, Flag("prior", "NAME=PRIOR", "'shape=Gamma(2, 1)' or 'B10=belief(300, 400)'", "table")
+    ),
+    Option("system", "service", None, None),
+    Option(
+        "batch",
+        "sample",
+        None,
+        Flag("batch", "COLUMN", "the column that names each unit's batch; R is then for a new one"),
+        names_columns=True,
+        saved_in="design",
+    ),
+    Option(
+        "covariates",
+        "sample",
+        (),
+        Flag("covariate", "COLUMN", "a test condition: NAME, 'log(NAME)' or 'category(NAME)'", "list"),
+        read=lambda given: tuple(several("covariates", given or ())),
+        names_columns=True,
+        saved_in="design",
+    ),
+    Option(
+        "at",
+        "sample",
+        {},
+        Flag("at", "NAME=VALUE", "a covariate's value in service", "table", _numbers),
+        read=_read_at,
+        saved_in="design",
+    ),
+    Option(
+        "loads",
+        "service",
+        1,
+        Flag("loads", "N", "how many independent loads one part meets (default 1)", "number"),
+        saved_in="service",
+    ),
+    Option(
+        "proof",
+        "service",
+        None,
+        Flag("proof", "LOAD", "a load that every part in service has survived", "number"),
+        saved_in="service",
+    ),
+    Option(
+        "plausible",
+        "sides",
+        {},
+        Flag(
+            "plausible", "SIDE=A,B", "the only families that the robust bound must allow for", "table", _lists_by_side
+        ),
+    ),
+)
+OPTION_NAMES = tuple(option.name for option in OPTIONS)
+
+
+def asks_for_columns(options: Mapping[str, Any]) -> bool:
+    """Tell whether any of these options, by name, needs other columns of the samples."""
+    return any(options.get(option.name) for option in OPTIONS if option.names_columns)

@@ -1,0 +1,41 @@
+"""What every engine returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from bayesrel.model import StressStrength
+from bayesrel.posterior.survivors import limited
+from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.laws import Law
+
+
+class Posterior:
+    """A model's posterior, as some engine found it.
+
+    Attributes
+    ----------
+    model : StressStrength
+    values : mapping of str to numpy.ndarray
+        The parameters at each draw or point.
+    """
+
+    model: StressStrength
+    values: Mapping[str, np.ndarray]
+
+    def law_of(self, chances: Chances) -> Law:
+        """Return the distribution of some R that is given at each of `values`."""
+        raise NotImplementedError
+
+    @cached_property
+    def chances(self) -> Chances:
+        """The model's R and failure probability at each of `values`."""
+        return self.model.chances(self.values)
+
+    @cached_property
+    def law(self) -> Law:
+        """The posterior of R, with its lower bounds held to what a test with no failures can show."""
+        return limited(self.model, self.law_of(self.chances))

@@ -1,0 +1,125 @@
+"""The most that a test with no failures can show."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesrel.families.base import Values
+from bayesrel.model.factors import likelihood_of
+from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import StressStrength
+from bayesrel.model.structure import Stage
+from bayesrel.posterior.counting import clopper_pearson
+from bayesrel.posterior.importance import rough_draws
+from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.laws import Law, Limited
+
+
+def _defaults(model: StressStrength, side: Side) -> list[str]:
+    return [name for name in side.free.values() if model.parameters[name].default]
+
+
+def is_unshaped(model: StressStrength, side: Side) -> bool:
+    """Tell whether a strength has no failures, and nothing stated of its shape or its place."""
+    own = [name for name in _defaults(model, side) if not any(s.rows.failures for s in model.parameters[name].sides)]
+    return len(own) > 1 and len(own) == len(side.free)
+
+
+def survivors_at(side: Side, level: float) -> tuple[np.ndarray, Chances]:
+    """Return each value at which units survived, and the bound on one unit's chances there."""
+    survivors = side.rows.groups["censored"]
+    reached = np.cumsum(survivors.weight[::-1])[::-1]
+    if side.rows.truncated:  # a unit that had to outlast something shows nothing of the weakest
+        reached = np.cumsum((survivors.weight * np.isinf(survivors.window[0]))[::-1])[::-1]
+    return survivors.value, clopper_pearson(reached, 0, level)
+
+
+def _without_shape(stage: Stage, draws: Values, level: float) -> Chances:
+    values, component = survivors_at(stage.strength, level)
+    load = stage.service.stress(stage.stress.distribution(draws)).take(np.s_[:, None])
+    higher = np.quantile(np.atleast_2d(load.sf(values)), level, axis=0)
+    shown = stage.chances_given(component, higher)
+    best = shown.failure.argmin()
+    return Chances(shown.reliability[best], shown.failure[best])
+
+
+@np.errstate(all="ignore")
+def _just_plausible(model: StressStrength, side: Side, name: str, draws: Values, level: float) -> np.ndarray:
+    """At each draw of the others, move one parameter to where the chance of seeing no failure is ``1 - level``."""
+    parameter, likelihood = model.parameters[name], likelihood_of(side)
+    natural = np.asarray if parameter.real else np.exp
+    reach = 1e4 * parameter.start.reach if parameter.real else 600.0  # all that a float holds
+
+    def excess(v: np.ndarray) -> np.ndarray:
+        return likelihood.log_density({**draws, name: natural(v)}) - np.log1p(-level)
+
+    low, width = np.full(draws[name].shape, parameter.start.centre - reach), 2 * reach
+    rising = np.nan_to_num(excess(low + width), nan=-np.inf) > np.nan_to_num(excess(low), nan=-np.inf)
+    for _ in range(50):  # halvings, down to a float's last digit
+        width /= 2
+        low += width * ((excess(low + width) > 0) != rising)
+    return natural(low)
+
+
+def _limit(model: StressStrength, unshaped: list[Side], places: dict[Side, Any], draws: Values, level: float) -> float:
+    moved = {name: _just_plausible(model, side, name, draws, level) for side, name in places.items()}
+    stages = [
+        _without_shape(stage, draws, level) if stage.strength in unshaped else stage.chances({**draws, **moved})
+        for stage in model.stages
+    ]
+    return float(np.median(model.structure.joined(stages).log_odds()))
+
+
+def _unfailed(model: StressStrength) -> tuple[list[Side], dict[Side, Any]]:
+    """Return the strengths with no failures of which nothing is stated, and the others with their vague location."""
+    unfailed = [side for side in model.strengths if side.free and not side.rows.failures and not side.multiplier]
+    unshaped = [side for side in unfailed if is_unshaped(model, side)]
+    shaped = [side for side in unfailed if side not in unshaped and side.location in _defaults(model, side)]
+    return unshaped, {side: side.location for side in shaped}
+
+
+def is_held_to_survivors(model: StressStrength, side: Side) -> bool:
+    """Tell whether a strength has no failures, and a bound that is the classical one and not its priors'."""
+    unshaped, places = _unfailed(model)
+    by_default_prior = not side.rows.failures and side.multiplier in _defaults(model, side)
+    return side in unshaped or side in places or by_default_prior
+
+
+def percentile_limit(model: StressStrength, side: Side, share: float, level: float) -> float:
+    """Return the highest lower bound that a side's survivors can show on the value below which a share of it lies."""
+    unshaped, places = _unfailed(model)
+    if side in unshaped:
+        values, shown = survivors_at(side, level)
+        return float(values[shown.failure <= share].max(initial=side.family.support({})[0]))
+    if side not in places:
+        return np.inf
+    draws = rough_draws(model)
+    draws[places[side]] = _just_plausible(model, side, places[side], draws, level)
+    return float(np.median(side.distribution(draws).ppf(share)))
+
+
+def survivors_limit(model: StressStrength) -> Callable[[float], float] | None:
+    """Return, as a function of the level, the highest log odds of R that strengths with no failures can show.
+
+    A vague prior puts most of its weight on strengths far above the test, which the survivors cannot rule out
+    but do not show either. Return None where the posterior needs no such limit.
+    """
+    unshaped, places = _unfailed(model)
+    if not (unshaped or places):
+        return None
+    return partial(_limit, model, unshaped, places, rough_draws(model))
+
+
+def limited(model: StressStrength, law: Law) -> Law:
+    """Hold a posterior's lower bounds to what the survivors show."""
+    limit = survivors_limit(model)
+    return law if limit is None else Limited(law, limit)
+
+
+def has_no_failures(model: StressStrength) -> bool:
+    """Tell whether draws say little, and the limit that the survivors set decides."""
+    return any(not side.rows.failures for side in model.strengths if side.sample)

@@ -1,0 +1,73 @@
+"""The formulas of the priors that have their own. Each density works in NumPy and in PyTensor."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from bayesrel.numerics import Array, ops
+
+PLATEAU_POWER = 8
+FLAT_SHARE = 0.65  # a plateau is within 3% of its top over this much of its width
+
+
+def _log_gamma(x: Array) -> Array:
+    return ops.call("gammaln", x) if ops.symbolic(x) else math.lgamma(x)
+
+
+def normal_logpdf(x: Array, mu: float, sigma: float) -> Array:
+    """Return the normal log density (NumPy only)."""
+    return -(((x - mu) / sigma) ** 2) / 2 - math.log(sigma * math.sqrt(2 * math.pi))
+
+
+def gamma_kernel(x: Array, alpha: Array, beta: Array, constant: float = 0.0) -> Array:
+    """Return the gamma log density with another constant, as it may have none."""
+    return constant + (alpha - 1) * np.log(x) - beta * x
+
+
+def gamma_logpdf(x: Array, alpha: float, beta: float) -> Array:
+    """Return the gamma log density (NumPy only)."""
+    return gamma_kernel(x, alpha, beta, alpha * math.log(beta) - math.lgamma(alpha))
+
+
+def log_gamma_ppf(q: Array, shape: float) -> Array:
+    """Return the log quantile of Gamma(shape, 1). Near 0 its CDF is x^shape / Gamma(shape + 1), to every digit."""
+    near_zero = (np.log(q) + math.lgamma(shape + 1)) / shape
+    return np.where(near_zero < -40, near_zero, np.log(special.gammaincinv(shape, q)))
+
+
+def generalized_gamma_logpdf(x: Array, alpha: Array, power: Array, scale: Array) -> Array:
+    """Return the log density of x where (x / scale)^power is Gamma(alpha, 1)."""
+    t = power * (np.log(x) - np.log(scale))
+    return np.log(abs(power)) - np.log(x) + alpha * t - np.exp(t) - _log_gamma(alpha)
+
+
+def generalized_gamma_ppf(q: Array, alpha: Array, power: Array, scale: Array) -> Array:
+    """Return the quantiles of `generalized_gamma_logpdf`."""
+    return np.where(power > 0, special.gammaincinv(alpha, q), special.gammainccinv(alpha, q)) ** (1 / power) * scale
+
+
+def plateau_logpdf(x: Array, mu: Array, width: Array) -> Array:
+    """Return the log density of a flat top with its sides at mu +- width."""
+    square = ((x - mu) / width) ** 2
+    return -(square ** (PLATEAU_POWER // 2)) - np.log(2 * width * math.gamma(1 + 1 / PLATEAU_POWER))
+
+
+def plateau_ppf(q: Array, mu: Array, width: Array) -> Array:
+    """Return the quantiles of `plateau_logpdf`."""
+    centred = 2 * np.asarray(q) - 1
+    distance = special.gammaincinv(1 / PLATEAU_POWER, np.abs(centred)) ** (1 / PLATEAU_POWER)
+    return mu + width * np.sign(centred) * distance
+
+
+def box_tiao_logpdf(x: Array, scale: Array, width: Array) -> Array:
+    """Return the log density of x > 0 where log(hypot(x, scale) / scale) has the upper half of a plateau."""
+    square = (x / scale) ** 2
+    return plateau_logpdf(np.log1p(square) / 2, 0.0, width) + np.log(2 * square / (1 + square) / x)
+
+
+def box_tiao_ppf(q: Array, scale: Array, width: Array) -> Array:
+    """Return the quantiles of `box_tiao_logpdf`."""
+    return scale * np.sqrt(np.expm1(2 * plateau_ppf((1 + np.asarray(q)) / 2, 0.0, width)))

@@ -1,0 +1,202 @@
+"""Each kind of prior, declared once under PyMC's name."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel.numerics import Array
+from bayesrel.priors import densities
+
+type _Formula = Callable[..., Any]
+
+
+def _all_scaled(k: float, *values: float) -> tuple[float, ...]:
+    return tuple(value * k for value in values)
+
+
+class Kind(NamedTuple):
+    """A kind of distribution. Each function takes its arguments last, in order.
+
+    Attributes
+    ----------
+    arguments : str
+        PyMC's names for them. Those marked * may be negative.
+    support : callable
+    in_scipy : callable, optional
+        Takes ``scipy.stats`` first, and returns the same distribution there. A kind without one cannot be truncated.
+    scaled : callable, optional
+        Takes a factor first, and returns the arguments for the variable times that. By default all are multiplied.
+    logpdf, ppf, log_ppf : callable, optional
+        Formulas that are quicker than SciPy's, or that reach further. `log_ppf` is the logarithm of the quantile.
+    conjugate : callable, optional
+        Takes an exponent first. Returns (a, log b) if the variable to that power is Gamma(a, b), or else None.
+    middle : callable, optional
+        A value amid the distribution, for a kind that PyMC lacks. Its `logpdf` must then work in PyTensor too.
+    """
+
+    arguments: str
+    support: _Formula
+    in_scipy: _Formula | None = None
+    scaled: _Formula = _all_scaled
+    logpdf: _Formula | None = None
+    ppf: _Formula | None = None
+    log_ppf: _Formula | None = None
+    conjugate: _Formula = lambda *_: None
+    middle: _Formula | None = None
+    proper: bool = True
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the arguments."""
+        return self.arguments.replace("*", "").split()
+
+
+def whole_line(*_: float) -> tuple[float, float]:
+    """Return the support of a kind that allows any value."""
+    return -math.inf, math.inf
+
+
+def half_line(*_: float) -> tuple[float, float]:
+    """Return the support of a kind that allows any positive value."""
+    return 0.0, math.inf
+
+
+def _last_scaled(k: float, *values: float) -> tuple[float, ...]:
+    return *values[:-1], values[-1] * k
+
+
+def _rate_scaled(k: float, *values: float) -> tuple[float, ...]:
+    return _last_scaled(k**-1, *values)
+
+
+def _of_logarithm(kind: Kind, **more: Any) -> Kind:
+    """Return the kind whose logarithm is of another, which has a location and a spread."""
+    logpdf, ppf = kind.logpdf, kind.ppf
+    assert logpdf and ppf
+
+    def density(x: Array, *values: Array) -> Array:
+        y = np.log(x)
+        return logpdf(y, *values) - y
+
+    return Kind(
+        kind.arguments,
+        half_line,
+        scaled=lambda k, mu, spread: (mu + math.log(k), spread),
+        logpdf=density,
+        ppf=lambda q, *values: np.exp(ppf(q, *values)),
+        log_ppf=ppf,
+        **more,
+    )
+
+
+def _gamma_conjugate(exponent: float, alpha: float, beta: float) -> tuple[float, float] | None:
+    if not beta:  # a power of the variable is then of the same kind
+        return alpha / exponent, -math.inf
+    return (alpha / exponent, math.log(beta)) if exponent == 1 else None
+
+
+_NORMAL = Kind(
+    "*mu sigma",
+    whole_line,
+    lambda s, mu, sigma: s.norm(mu, sigma),
+    logpdf=densities.normal_logpdf,
+    ppf=lambda q, mu, sigma: mu + sigma * special.ndtri(q),
+)
+_PLATEAU = Kind(
+    "*mu width", whole_line, logpdf=densities.plateau_logpdf, ppf=densities.plateau_ppf, middle=lambda mu, width: mu
+)
+KINDS = {
+    "Beta": Kind("alpha beta", lambda *_: (0.0, 1.0), lambda s, a, b: s.beta(a, b), scaled=lambda *_: None),
+    "BoxTiao": Kind(
+        "scale width",
+        half_line,
+        scaled=lambda k, scale, width: (scale * k, width),
+        logpdf=densities.box_tiao_logpdf,
+        ppf=densities.box_tiao_ppf,
+        middle=lambda scale, width: scale,
+    ),
+    "Cauchy": Kind("*alpha beta", whole_line, lambda s, a, b: s.cauchy(a, b)),
+    "ChiSquared": Kind(
+        "nu", half_line, lambda s, nu: s.chi2(nu), conjugate=lambda power, nu: _gamma_conjugate(power, nu / 2, 0.5)
+    ),
+    "Exponential": Kind(
+        "lam",
+        half_line,
+        lambda s, lam: s.expon(scale=1 / lam),
+        scaled=_rate_scaled,
+        conjugate=lambda power, lam: _gamma_conjugate(power, 1.0, lam),
+    ),
+    "Flat": Kind("", whole_line, logpdf=np.zeros_like, proper=False),
+    "Gamma": Kind(
+        "alpha beta",
+        half_line,
+        lambda s, a, b: s.gamma(a, scale=1 / b),
+        scaled=_rate_scaled,
+        logpdf=densities.gamma_logpdf,
+        ppf=lambda q, a, b: special.gammaincinv(a, q) / b,
+        log_ppf=lambda q, a, b: densities.log_gamma_ppf(q, a) - math.log(b),
+        conjugate=_gamma_conjugate,
+    ),
+    "GeneralizedGamma": Kind(
+        "alpha *power scale",
+        half_line,
+        lambda s, a, c, scale: s.gengamma(a, c, scale=scale),
+        scaled=_last_scaled,
+        logpdf=densities.generalized_gamma_logpdf,
+        ppf=densities.generalized_gamma_ppf,
+        log_ppf=lambda q, a, c, scale: math.log(scale) + densities.log_gamma_ppf(q if c > 0 else 1 - q, a) / c,
+        conjugate=lambda power, a, c, scale: (a, -c * math.log(scale)) if power == c else None,
+        middle=lambda a, c, scale: scale * a ** (1 / c),
+    ),
+    "Gumbel": Kind("*mu beta", whole_line, lambda s, mu, b: s.gumbel_r(mu, b)),
+    "HalfCauchy": Kind("beta", half_line, lambda s, b: s.halfcauchy(scale=b)),
+    "HalfNormal": Kind("sigma", half_line, lambda s, sd: s.halfnorm(scale=sd)),
+    "InverseGamma": Kind(
+        "alpha beta",
+        half_line,
+        lambda s, a, b: s.invgamma(a, scale=b),
+        scaled=_last_scaled,
+        log_ppf=lambda q, a, b: math.log(b) - densities.log_gamma_ppf(1 - q, a),
+        conjugate=lambda power, a, b: _gamma_conjugate(-power, a, b),
+    ),
+    "Laplace": Kind("*mu b", whole_line, lambda s, mu, b: s.laplace(mu, b)),
+    "Logistic": Kind("*mu s", whole_line, lambda s, mu, b: s.logistic(mu, b)),
+    "LogNormal": _of_logarithm(_NORMAL, in_scipy=lambda s, mu, sd: s.lognorm(sd, scale=math.exp(mu))),
+    "LogPlateau": _of_logarithm(_PLATEAU, middle=lambda mu, width: np.exp(mu)),
+    "LogUniform": Kind(
+        "lower upper",
+        lambda a, b: (a, b),
+        lambda s, a, b: s.loguniform(a, b),
+        logpdf=lambda x, a, b: -np.log(x) - np.log(np.log(b) - np.log(a)),
+        ppf=lambda q, a, b: np.exp(np.log(a) + q * (np.log(b) - np.log(a))),
+        middle=lambda a, b: np.sqrt(a * b),
+    ),
+    "Moyal": Kind("*mu sigma", whole_line, lambda s, mu, sd: s.moyal(mu, sd)),
+    "Normal": _NORMAL,
+    "Pareto": Kind("alpha m", lambda a, m: (m, math.inf), lambda s, a, m: s.pareto(a, scale=m), _last_scaled),
+    "Plateau": _PLATEAU,
+    "StudentT": Kind(
+        "nu *mu sigma", whole_line, lambda s, nu, mu, sd: s.t(nu, mu, sd), lambda k, nu, mu, sd: (nu, mu * k, sd * k)
+    ),
+    "Triangular": Kind(
+        "*lower *c *upper", lambda a, c, b: (a, b), lambda s, a, c, b: s.triang((c - a) / (b - a), a, b - a)
+    ),
+    "Uniform": Kind("*lower *upper", lambda a, b: (a, b), lambda s, a, b: s.uniform(a, b - a)),
+    "Wald": Kind("mu lam", half_line, lambda s, mu, lam: s.invgauss(mu / lam, scale=lam)),
+    "Weibull": Kind("alpha beta", half_line, lambda s, a, b: s.weibull_min(a, scale=b), _last_scaled),
+}
+IMPROPER_GAMMA = Kind(
+    "alpha beta",
+    half_line,
+    scaled=_rate_scaled,
+    logpdf=lambda x, alpha, beta: densities.gamma_kernel(x, alpha, beta),
+    conjugate=_gamma_conjugate,
+    middle=lambda alpha, beta: 1 + 0 * alpha,
+    proper=False,
+)
+"""A Gamma that has a zero among its arguments."""

@@ -1,0 +1,155 @@
+"""A prior, with a density that needs neither PyMC nor PreliZ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, number
+from bayesrel.numerics import Array
+from bayesrel.priors.kinds import IMPROPER_GAMMA, KINDS, Kind
+
+_INF = math.inf
+_NARROWEST = 1e-14  # some tens of roundings
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A distribution under PyMC's name, cut to (`lower`, `upper`). Gamma with a zero, and Flat, are improper."""
+
+    kind: str
+    values: tuple[float, ...]
+    lower: float = -_INF
+    upper: float = _INF
+    was_default: bool = field(default=False, compare=False)
+    """Whether it was the default when a saved fit was drawn."""
+
+    def __post_init__(self) -> None:
+        for name, value in zip(self.form.arguments.split(), self.values, strict=True):
+            number(f"{name.lstrip('*')} of a {self.kind} prior", value)
+            if not name.startswith("*") and (value < 0 or (value == 0 and self.kind != "Gamma")):
+                raise InputError(f"{name} of a {self.kind} prior must be positive, not {value:g}.")
+        out_of_order = self.kind == "Triangular" and sorted(self.values) != list(self.values)
+        if self.support[0] >= self.support[1] or out_of_order:
+            raise InputError(f"The prior {self} allows no values. Check its limits against the parameter's range.")
+
+    @property
+    def form(self) -> Kind:
+        """The formulas of its kind."""
+        return IMPROPER_GAMMA if self.kind == "Gamma" and 0 in self.values else KINDS[self.kind]
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        """The arguments by PyMC's names."""
+        return dict(zip(self.form.names, self.values, strict=True))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The range of values that the prior allows."""
+        low, high = self.form.support(*self.values)
+        return max(low, self.lower), min(high, self.upper)
+
+    @property
+    def truncated(self) -> bool:
+        """Whether the limits cut anything off."""
+        return self.support != self.form.support(*self.values)
+
+    @property
+    def proper(self) -> bool:
+        """Whether the density has a finite integral."""
+        return self.form.proper
+
+    def within(self, lower: float | None, upper: float | None) -> Prior:
+        """Cut the prior to a range."""
+        if self.kind == "Flat" and (lower, upper) == (0, None):
+            return Prior("Gamma", (1.0, 0.0))
+        low = self.lower if lower is None else max(self.lower, lower)
+        high = self.upper if upper is None else min(self.upper, upper)
+        cut = replace(self, lower=low, upper=high)
+        if cut.support == self.support:
+            return self
+        if not self.form.in_scipy:
+            raise InputError(f"The prior {self} cannot be truncated. Use Uniform(lower, upper).")
+        if not cut._mass > 1e-12:
+            raise InputError(
+                f"The prior {self} has almost no probability between {low:g} and {high:g}. Check its values."
+            )
+        return cut
+
+    @np.errstate(all="ignore")
+    def computable(self) -> Prior:
+        """Return the prior, unless floats cannot resolve its spread or hold its density."""
+        if not self.proper or self.was_default:
+            return self
+        try:
+            low, high = self.ppf(np.array([0.25, 0.75]))
+            self.logpdf(high)
+        except (OverflowError, ValueError):
+            raise InputError(f"{self} has an argument too large or too small to compute with. Check it.") from None
+        if 0 < abs(high) < _INF and high - low <= _NARROWEST * abs(high):
+            raise InputError(f"{self} allows only one value, {high:g}. Give that as known instead.")
+        return self
+
+    def scaled(self, factor: float) -> Prior:
+        """Return the prior of the parameter times a positive factor."""
+        if self.kind == "ChiSquared":  # which has no scale, but is a Gamma
+            return replace(self, kind="Gamma", values=(self.values[0] / 2, 0.5)).scaled(factor)
+        values = self.form.scaled(factor, *self.values)
+        if values is None:
+            raise InputError(f"The prior {self} cannot be put into another unit. Give it as a Gamma or a LogNormal.")
+        return Prior(self.kind, values, factor * self.lower, factor * self.upper)
+
+    def power_gamma(self, exponent: float) -> tuple[float, float] | None:
+        """Return (a, log b) if the parameter raised to `exponent` is Gamma(a, b), the conjugate form."""
+        return None if self.truncated else self.form.conjugate(exponent, *self.values)
+
+    @cached_property
+    def _frozen(self) -> Any:
+        from scipy import stats
+
+        assert self.form.in_scipy
+        return self.form.in_scipy(stats, *self.values)
+
+    @cached_property
+    def _mass(self) -> float:
+        return float(self._frozen.cdf(self.upper) - self._frozen.cdf(self.lower)) if self.truncated else 1.0
+
+    def logpdf(self, x: Array) -> Array:
+        """Return the log density inside the support."""
+        density = self.form.logpdf(x, *self.values) if self.form.logpdf else self._frozen.logpdf(x)
+        return density - math.log(self._mass)
+
+    def ppf(self, q: Array) -> Array:
+        """Return quantiles of a proper prior."""
+        if self.form.ppf and not self.truncated:
+            return self.form.ppf(q, *self.values)
+        return self._frozen.ppf(self._frozen.cdf(self.lower) + q * self._mass)
+
+    @np.errstate(all="ignore")
+    def log_ppf(self, q: Array) -> Array:
+        """Return the logarithms of a positive prior's quantiles, also where those underflow or overflow."""
+        if self.form.log_ppf and not self.truncated:
+            return self.form.log_ppf(q, *self.values)
+        return np.log(self.ppf(q))
+
+    def text(self, digits: int | None = None) -> str:
+        """Write the prior as `as_prior` reads it: exactly, or to so many digits."""
+
+        def written(pairs: Mapping[str, float]) -> list[str]:
+            return [
+                f"{k}={v:.{digits}g}" if digits else f"{k}={float(v)!r}" for k, v in pairs.items() if math.isfinite(v)
+            ]
+
+        text = f"{self.kind}({', '.join(written(self.arguments))})"
+        limits = written({"lower": self.lower, "upper": self.upper})
+        return f"Truncated({', '.join([text, *limits])})" if limits else text
+
+    def __str__(self) -> str:
+        return self.text(4)
+
+    __repr__ = __str__

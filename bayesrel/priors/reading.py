@@ -1,0 +1,128 @@
+"""Priors from text, from other libraries' objects, and from a stated belief."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, number, one_of, probability
+from bayesrel.priors.foreign import as_text
+from bayesrel.priors.kinds import KINDS
+from bayesrel.priors.prior import Prior
+from bayesrel.text import parse_call
+
+# Names for special cases of the kinds: their arguments, and the prior that they stand for.
+_SPECIAL: dict[str, tuple[str, Callable[..., Prior]]] = {
+    "HalfFlat": ("", lambda: Prior("Gamma", (1.0, 0.0))),
+    "HalfStudentT": ("nu sigma", lambda nu, sigma: Prior("StudentT", (nu, 0.0, sigma), lower=0.0)),
+    "Truncated": ("dist lower upper", lambda dist, lower=None, upper=None: as_prior(dist).within(lower, upper)),
+    "TruncatedNormal": (
+        "mu sigma lower upper",
+        lambda mu, sigma, lower=None, upper=None: Prior("Normal", (mu, sigma)).within(lower, upper),
+    ),
+}
+# PyMC's other ways to write a distribution, as the kind's own arguments.
+_RESTATED: dict[tuple[str, ...], Callable[..., tuple[float, ...]]] = {
+    ("Gamma", "mu", "sigma"): lambda mu, sigma: ((mu / sigma) ** 2, mu / sigma**2),
+    ("InverseGamma", "mu", "sigma"): lambda mu, sigma: (2 + (mu / sigma) ** 2, mu * (1 + (mu / sigma) ** 2)),
+    ("Beta", "mu", "sigma"): lambda mu, sigma: tuple(m * (mu * (1 - mu) / sigma**2 - 1) for m in (mu, 1 - mu)),
+    ("Exponential", "scale"): lambda scale: (1 / scale,),
+    ("Normal", "mu", "tau"): lambda mu, tau: (mu, tau**-0.5),
+    ("LogNormal", "mu", "tau"): lambda mu, tau: (mu, tau**-0.5),
+    ("HalfNormal", "tau"): lambda tau: (tau**-0.5,),
+}
+
+
+def _names(kind: str) -> list[str]:
+    return KINDS[kind].names if kind in KINDS else _SPECIAL[kind][0].split()
+
+
+def as_prior(prior: Any) -> Prior:
+    """Read a prior from text with PyMC's names, or from a PreliZ, SciPy or PyMC distribution."""
+    if isinstance(prior, Prior):
+        return prior
+    if isinstance(prior, str):
+        name, positional, keywords = parse_call(prior)
+        if name.lower().removeprefix("br.") == "belief":
+            return _stated_belief(prior, positional, keywords)
+        kind = one_of("prior distribution", name.removeprefix("pm.").removeprefix("pz."), [*KINDS, *_SPECIAL])
+    elif type(prior).__module__.startswith("preliz"):
+        kind, positional = one_of("prior distribution", type(prior).__name__, [*KINDS, *_SPECIAL]), []
+        if not prior.is_frozen or any(np.size(getattr(prior, name)) != 1 for name in _names(kind)):
+            raise InputError(f"The PreliZ prior {kind} needs one value for each argument, as in pz.Gamma(2, 1).")
+        keywords = {n: prior.dist if n == "dist" else float(np.asarray(getattr(prior, n)).item()) for n in _names(kind)}
+    elif (text := as_text(prior)) is not None:
+        return as_prior(text)
+    else:
+        raise InputError(
+            f"{prior!r} is not a prior. Give text such as 'Gamma(alpha=2, beta=1)', or a PreliZ, frozen SciPy or PyMC "
+            ".dist() distribution; to fix a parameter, put it in known."
+        )
+    names = _names(kind)
+    given = dict(zip(names, positional, strict=False)) | keywords
+    try:
+        if len(given) == len(positional) + len(keywords):
+            if restate := _RESTATED.get((kind, *sorted(given))):
+                if min(v for k, v in given.items() if k != "mu") <= 0:
+                    raise InputError(f"The spread of a {kind} prior must be positive: {prior}.")
+                return Prior(kind, restate(**given))
+            if kind in _SPECIAL:
+                return _SPECIAL[kind][1](**given)
+            if set(given) == set(names):
+                return Prior(kind, tuple(given[name] for name in names))
+    except (TypeError, OverflowError):
+        pass
+    raise InputError(f"A {kind} prior takes a number for each of ({', '.join(names)}), which {prior!r} does not give.")
+
+
+def _stated_belief(text: str, positional: list[Any], keywords: dict[str, Any]) -> Prior:
+    try:
+        return as_prior(belief(*positional, **keywords))
+    except TypeError:
+        raise InputError(
+            f"Cannot read {text!r}. Write it as 'belief(300, 400)' or 'belief(300, 400, mass=0.9)'."
+        ) from None
+
+
+def belief(lower: float, upper: float, mass: float = 0.9, distribution: str | None = None) -> Any:
+    """Turn "between `lower` and `upper`, `mass` sure" into the least informative prior that says so.
+
+    Parameters
+    ----------
+    lower, upper : float
+    mass : float
+    distribution : str, optional
+        The name of a PreliZ distribution: by default LogNormal, or Normal if `lower` is not positive.
+
+    Returns
+    -------
+    PreliZ distribution
+        Found by ``preliz.maxent``.
+    """
+    import preliz as pz
+
+    if number("lower", lower) >= number("upper", upper):
+        raise InputError(f"A belief needs lower below upper, not {lower:g} and {upper:g}.")
+    mass = probability("mass", mass)
+    kind = one_of(
+        "distribution", distribution or ("LogNormal" if lower > 0 else "Normal"), [k for k in KINDS if hasattr(pz, k)]
+    )
+    # The search is reliable only near 1, so the default kinds are found there and scaled back.
+    unit = max(abs(lower), abs(upper)) if kind in ("LogNormal", "Normal") else 1.0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = getattr(pz, kind)()
+        pz.maxent(found, lower / unit, upper / unit, mass, plot=False)
+    if kind == "LogNormal":
+        found = pz.LogNormal(float(found.mu) + math.log(unit), float(found.sigma))
+    elif kind == "Normal":
+        found = pz.Normal(float(found.mu) * unit, float(found.sigma) * unit)
+    if not abs(found.cdf(upper) - found.cdf(lower) - mass) < 0.005:
+        raise InputError(
+            f"No {kind} was found with {mass:g} of its mass between {lower:g} and {upper:g}. Try another distribution."
+        )
+    return found

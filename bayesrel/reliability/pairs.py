@@ -1,0 +1,55 @@
+"""R for every pair of many strengths and many stresses, as matrix products on one quadrature rule."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from bayesrel.families.base import Distribution
+from bayesrel.numerics import ops
+from bayesrel.reliability.interference import Chances, Ranked, stage_chances
+from bayesrel.reliability.systems import System
+
+_TRIED = 48  # pairs that are also integrated one by one
+_TOLERANCE = 2e-5  # in the standard deviation of those pairs' log odds
+_NODES, _WEIGHTS = leggauss(5)
+
+
+def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return one quadrature rule in x, with panels between the modal quantiles and growing beyond them."""
+    log = all(side.family.positive for side, _ in sides)
+    t = ops.log_hazard_at_score(np.linspace(-6, 6, int(13 * density)))
+    edges = np.concatenate([side.take(weights.argmax()).at_log_hazard(t) for side, weights in sides])
+    # A density can be infinite at a fixed end of its support, so panels shrink toward one.
+    ends = {end for side, _ in sides for end in side.family.ends if not isinstance(end, str)}
+    for end in ends - {0, np.inf, -np.inf}:
+        edges = np.append(edges, end + (np.median(edges) - end) * np.geomspace(1e-13, 1, int(20 * density)))
+    edges = np.sort(np.log(edges) if log else edges)
+    beyond = np.ptp(edges) * np.geomspace(0.02, 8, int(8 * density))
+    edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
+    edges = np.unique(np.clip(edges, -700, 700) if log else edges)
+    half = np.diff(edges)[:, None] / 2
+    x, weights = (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+    return (np.exp(x), weights * np.exp(x)) if log else (x, weights)
+
+
+def every_pair(
+    strength: Distribution, stress: Distribution, weights: Sequence[np.ndarray], system: System
+) -> Chances | None:
+    """Return a stage's chances as (strength, stress), or None if they are not accurate where the `weights` lie."""
+    ranked = Ranked(strength.take(np.s_[:, None]), system.k, system.n)
+    levels = (np.arange(_TRIED) + 0.5) / _TRIED
+    i = np.searchsorted(np.cumsum(weights[0]), levels)
+    j = np.searchsorted(np.cumsum(weights[1]), np.roll(levels, 17))  # so that the pairs do not lie on one line
+    direct = stage_chances(strength.take(i), stress.take(j), system).log_odds()
+    for density in (1, 4):
+        x, rule = _common_nodes([(strength, weights[0]), (stress, weights[1])], density)
+        mass = np.nan_to_num(stress.take(np.s_[:, None]).pdf(x)) * rule
+        mass = (mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)).T
+        found = Chances(*(ranked.beyond(x, above) @ mass for above in (True, False)))
+        tried = Chances(*(chance[i, j] for chance in found))
+        if np.mean(np.abs(tried.log_odds() - direct)) < _TOLERANCE * direct.std():
+            return found
+    return None

@@ -1,0 +1,34 @@
+"""The sufficient statistics of a sample whose survival function, or CDF, is a power of a known one."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.numerics import Array
+
+
+class Totals(NamedTuple):
+    """Sufficient statistics: the likelihood is m^failures exp(-m W), where m is a parameter to `exponent`.
+
+    `running` counts the units that outlasted the last failure. Only the default prior reads it.
+    """
+
+    failures: Array
+    log_exposure: Array
+    exponent: Array
+    running: Array = 0.0
+
+    def log_likelihood(self, parameter: Array) -> Array:
+        """Return the log-likelihood up to a constant, in NumPy or PyTensor."""
+        t = self.exponent * np.log(parameter) + self.log_exposure
+        return self.failures * t - np.exp(t)
+
+    def log_maximiser(self) -> Array:
+        """Return the logarithm of the parameter at which m = failures / W."""
+        return (np.log(self.failures) - self.log_exposure) / self.exponent
+
+    def log_estimate(self) -> Array:
+        """Return `log_maximiser`, as if there had been a failure where there was none."""
+        return self._replace(failures=np.maximum(self.failures, 1)).log_maximiser()

@@ -1,0 +1,53 @@
+"""A sample's rows, held to a family's support."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesrel.errors import InputError
+from bayesrel.families.base import Family
+from bayesrel.numerics import Array
+from bayesrel.rows.weighted import Rows
+from bayesrel.samples.given import GivenRows
+from bayesrel.samples.sample import Sample
+
+
+def on_support(family: Family, value: Array, status: Array, upper: Array, entry: Array) -> tuple[Array, Array, Array]:
+    """Restate the value, status and entry of rows at the edge of the support.
+
+    An interval from 0 is left-censored, a survivor at 0 has no status, and an entry at 0 is none.
+    """
+    if not family.positive:
+        return value, status, entry
+    from_edge = (value == 0) & (status == "interval")
+    status = np.select([from_edge, value == 0], ["left", ""], status)
+    return np.where(from_edge, upper, value), status, None if entry is None else np.where(entry > 0, entry, -np.inf)
+
+
+def rows_for(sample: Sample, family: Family, label: str) -> Rows:
+    """Return the sample's rows, checked against the family's support and with nothing at its edge."""
+    if not family.positive:
+        return sample.rows
+    if sample.not_positive:
+        raise InputError(
+            f"In the {label} sample, {sample.not_positive}, but {family.name} values must be above 0. Correct it, "
+            "record it as left-censored at the smallest value you can measure, or use the normal or gumbel family."
+        )
+    if all(group.value[0] > 0 for _, group in sample.rows) and not sample.rows.truncated:
+        return sample.rows
+    value, status, weight, upper = sample.rows.columns()
+    entry, limit = sample.rows.windows()
+    value, status, entry = on_support(family, value, status, upper, entry)
+    if not value.any():
+        raise InputError(f"Every {label} unit is censored at 0, which says nothing. Give the values that they reached.")
+    return Rows.merged(value, status, weight, upper, entry, limit)
+
+
+def given_for(sample: Sample, family: Family, label: str) -> GivenRows:
+    """Return the rows of `rows_for` unmerged, with their other columns."""
+    given = sample.given
+    if rows_for(sample, family, label) is sample.rows:
+        return given
+    value, status, entry = on_support(family, given.value, given.status, given.upper, given.entry)
+    upper, weight = np.where(status == "left", value, given.upper), given.weight * (status != "")
+    return GivenRows.of(value, status, weight, upper, entry, given.limit, columns=given.columns)
