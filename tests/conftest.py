@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +71,29 @@ def says(result, words):
 @pytest.fixture(scope="session")
 def jute_fit():
     return quick_fit(shipped("jute_weibull").with_samples(br.read(br.datasets.path("jute"), unit="MPa")))
+
+
+@pytest.fixture(scope="session")
+def both():
+    """A fit with batches and a covariate."""
+    from examples.coupons import BOTH
+
+    return quick_fit(BOTH, draws=1000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def seldom_collected():
+    """PyMC's modules and graphs are millions of objects, which the collector would otherwise keep walking."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+
+
+@pytest.fixture(autouse=True)
+def nothing_left_behind(monkeypatch):
+    monkeypatch.setattr("bayesrel.families._DEFINED", {})
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

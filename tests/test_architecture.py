@@ -1,11 +1,15 @@
 import ast
 import graphlib
 import inspect
+import re
 
 import pytest
 from conftest import ROOT
+from IPython.core.completer import provisionalcompleter
+from IPython.core.interactiveshell import InteractiveShell
 
 import bayesrel as br
+from bayesrel.families import BUILT_IN
 from bayesrel.methods.registry import METHODS
 
 FLOORS = [
@@ -84,5 +88,27 @@ def test_the_estimators_have_a_folder_to_themselves():
 
 @pytest.mark.parametrize("name", [name for name in br.__all__ if name != "__version__"])
 def test_public_names_are_documented(name):
-    assert inspect.getdoc(getattr(br, name))
+    found = getattr(br, name)
+    if inspect.isfunction(found):
+        described = re.findall(r"\w+", inspect.getdoc(found).partition("Parameters\n")[2])
+        assert set(inspect.signature(found).parameters) <= set(described)
     assert f"`br.{name}" in (ROOT / "docs" / "api.md").read_text()
+
+
+@pytest.mark.parametrize("kind", ["StressStrength", "Sample", "Fit"])
+def test_tab_completion_shows_what_the_manual_lists(kind, jute_fit):
+    (row,) = re.findall(rf"(?m)^\| `br\.{kind}\b.*", (ROOT / "docs" / "api.md").read_text())
+    listed = set(re.findall(r"`([a-z_]+)[`(]", row))
+    if kind == "StressStrength":
+        listed |= set(inspect.signature(br.StressStrength).parameters)
+    found = {"StressStrength": jute_fit.model, "Sample": jute_fit.model.strength, "Fit": jute_fit}[kind]
+    shell = InteractiveShell(user_ns={"found": found})
+    with provisionalcompleter():
+        offered = {each.text.removeprefix("found").lstrip(".") for each in shell.Completer.completions("found.", 6)}
+    assert offered == listed
+
+
+def test_no_family_is_told_apart_by_its_name():
+    names = "|".join(BUILT_IN)
+    for module, path in MODULES.items():
+        assert not re.search(rf'name (==|!=|in) \(?"({names})"', path.read_text()), module

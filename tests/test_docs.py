@@ -1,16 +1,27 @@
+import json
 import os
 import re
 import shlex
+import tomllib
+from dataclasses import replace
+from decimal import Decimal
 
 import matplotlib.pyplot as plt
 import nbclient
 import nbformat
+import numpy as np
 import pytest
 from conftest import ROOT
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 
 import bayesrel as br
+from bayesrel.posterior.nuts import sampling
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ERRORS = ROOT / "tests" / "fixtures" / "manual_errors.json"
+EXAMPLE = re.compile(r"(?sm)^```python\n(?P<code>.*?)^```\n(\n```output\n(?P<output>.*?)^```\n)?")
+NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]\d+)?")
 
 
 def blocks(page, language):
@@ -23,27 +34,63 @@ def pages_with(language):
     )
 
 
-def wording(text):
-    """Sampled digits differ between machines, so only the words are compared."""
-    return re.sub(r"-?\d[\d.,]*(e[+-]\d+)?", "#", text).split()
+def split(text):
+    """Return a text's words, with # for each number, and those numbers."""
+    return NUMBER.sub("#", text).split(), [Decimal(number.replace(",", "")) for number in NUMBER.findall(text)]
+
+
+def misprints(printed, shown, errors):
+    """List the numbers shown that lie further from those printed than rounding and Monte Carlo error allow."""
+    found = []
+    for ours, theirs, error in zip(split(printed)[1], split(shown)[1], errors, strict=True):
+        place = max(ours.as_tuple().exponent, theirs.as_tuple().exponent)
+        rounding = 10.0**place if place < 0 else 0
+        # The difference of two runs has 1.4 times the error of one.
+        if abs(float(ours - theirs)) > 1.001 * rounding + 4 * 1.4 * error + 1e-9 * abs(float(theirs)):
+            found.append((str(theirs), str(ours)))
+    return found
+
+
+def outputs(page, capsys):
+    """Run a page's examples, and return what each prints."""
+    names, printed = {}, []
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), names)
+        printed.append(capsys.readouterr().out)
+    plt.close("all")
+    return printed
+
+
+def refresh(page, capsys, monkeypatch):
+    """Rewrite a page's outputs, and measure each number's Monte Carlo error over other seeds of NUTS."""
+    printed, once, runs = outputs(page, capsys), sampling._once, []
+    for shift in range(1, 21):
+        monkeypatch.setattr(sampling, "_once", lambda m, s, shift=shift: once(m, replace(s, seed=s.seed + shift)))
+        runs.append(split("".join(outputs(page, capsys)))[1])
+    errors = [float(f"{error:.2g}") for error in np.std(np.array(runs, float) - np.array(runs[0], float), 0, ddof=1)]
+    known = json.loads(ERRORS.read_text()) | {page.name: errors}
+    ERRORS.write_text("{\n" + ",\n".join(f'"{name}": {each}' for name, each in sorted(known.items())) + "\n}\n")
+    blocks_of = iter(f"\n```output\n{text}```\n" if text else "" for text in printed)
+    page.write_text(EXAMPLE.sub(lambda found: f"```python\n{found['code']}```\n{next(blocks_of)}", page.read_text()))
+    monkeypatch.setattr(sampling, "_once", once)
 
 
 @pages_with("python")
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
-    def run(example):
-        exec(compile(example["code"], page.name, "exec"), names)
-        printed = capsys.readouterr().out
-        if not os.environ.get("BAYESREL_REFRESH"):
-            assert wording(printed) == wording(example["output"] or "")
-        return f"```python\n{example['code']}```\n" + (f"\n```output\n{printed}```\n" if printed else "")
-
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bayesrel.families._DEFINED", {})
-    names, text = {}, page.read_text()
-    refreshed = re.sub(r"(?sm)^```python\n(?P<code>.*?)^```\n(\n```output\n(?P<output>.*?)^```\n)?", run, text)
     if os.environ.get("BAYESREL_REFRESH"):
-        page.write_text(refreshed)
-    plt.close("all")
+        refresh(page, capsys, monkeypatch)
+    printed, shown = outputs(page, capsys), [found["output"] or "" for found in EXAMPLE.finditer(page.read_text())]
+    assert [split(text)[0] for text in printed] == [split(text)[0] for text in shown]
+    assert misprints("".join(printed), "".join(shown), json.loads(ERRORS.read_text())[page.name]) == []
+
+
+def test_a_wrong_number_in_the_manual_would_be_seen():
+    assert misprints("30 units, 0.512 and 0.70", "31 units, 0.520 and 0.70", [0, 0.002, 0]) == [("31", "30")]
+    assert misprints("0.512 and 1.2e-05", "0.530 and 1.5e-05", [0.002, 0]) == [
+        ("0.530", "0.512"),
+        ("0.000015", "0.000012"),
+    ]
 
 
 def test_command_examples(cli, tmp_path, monkeypatch):
@@ -56,7 +103,8 @@ def test_command_examples(cli, tmp_path, monkeypatch):
 def test_analysis_file_examples(page, write):
     write(br.datasets.path("burr12_progressive").read_text(), "fibres.csv")
     for text in blocks(page, "toml"):
-        assert br.read_analysis(write(text, "a.toml")).parameters
+        stated, model = tomllib.loads(text), br.read_analysis(write(text, "a.toml"))
+        assert (model.family, dict(model.known)) == (stated.get("family", "weibull"), stated.get("known", {}))
 
 
 def anchors(page):
@@ -72,8 +120,17 @@ def test_links_lead_somewhere():
             assert not anchor or anchor in anchors(target), f"{page.name}: {name}#{anchor}"
 
 
+@pytest.fixture(scope="session")
+def kernel():
+    """One kernel for all the notebooks, as PyMC takes seconds to import."""
+    manager = AsyncKernelManager()
+    run_sync(manager.start_kernel)(env={name: value for name, value in os.environ.items() if name != "MPLBACKEND"})
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run_and_are_saved_with_outputs(path, tmp_path, monkeypatch):
+def test_notebooks_run_and_are_saved_with_outputs(path, tmp_path, kernel):
     def kinds(notebook):
         return [
             [o.output_type for o in cell.outputs if o.output_type != "stream"]
@@ -81,10 +138,14 @@ def test_notebooks_run_and_are_saved_with_outputs(path, tmp_path, monkeypatch):
             if cell.cell_type == "code"
         ]
 
-    monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, 4)
     saved = kinds(notebook)
-    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    afresh = f"import os, bayesrel.families as f; os.chdir({str(tmp_path)!r}); f._DEFINED.clear()\n%reset -f"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(afresh))
+    client = nbclient.NotebookClient(notebook, km=kernel, timeout=300)
+    client.execute()
+    client.kc.stop_channels()
+    del notebook.cells[0]
     assert kinds(notebook) == saved
     for cell in notebook.cells:
         images = [

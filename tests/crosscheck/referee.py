@@ -27,8 +27,8 @@ _UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below)
 class Tally:
     """Checks of one generated case. `faults` lists the disagreements, and `tally` counts the comparisons by kind."""
 
-    def __init__(self, seed):
-        self.seed, self.case, self.faults, self.tally = seed, self.generate(seed), [], Counter()
+    def __init__(self, seed, case=None):
+        self.seed, self.case, self.faults, self.tally = seed, case or self.generate(seed), [], Counter()
 
     def expect(self, kind, holds, detail=""):
         self.tally[kind] += 1

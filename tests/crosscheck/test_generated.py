@@ -1,0 +1,90 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from bayesrel.families.defined.custom import Custom
+from bayesrel.methods import mle
+from bayesrel.posterior import grid, quadrature
+from bayesrel.rows.probability_plot import ProbabilityPlot
+from crosscheck.cases import generate
+from crosscheck.designs import DesignReferee
+from crosscheck.literature import LiteratureReferee
+from crosscheck.referee import Referee
+from crosscheck.verdicts import VerdictReferee
+
+SEEDS = range(40)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_methods_agree(seed):
+    assert Referee(seed).run().faults == []
+
+
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_the_methods_agree_on_batches_and_conditions(seed):
+    assert DesignReferee(seed).run().faults == []
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_the_methods_agree_on_other_families_and_plans(seed):
+    assert LiteratureReferee(seed).run().faults == []
+
+
+def test_the_generator_covers_its_range():
+    cases = [generate(seed) for seed in range(150)]
+    parts = [part for case in cases for part in case.parts]
+    failure = [case.failure_probability for case in cases]
+    assert len({part.family for part in parts}) == 10  # with a fixed number
+    assert len({part.sample.scheme.kind for part in parts if part.sample}) == 6
+    assert len({case.system for case in cases}) == 5
+    assert min(failure) < 1e-11 and max(failure) > 0.95
+
+
+def standard_error_divided_by_the_shape(monkeypatch):
+    right = mle.from_totals
+
+    def wrong(model, totals):
+        best = right(model, totals)
+        curvature = best.peak.curvature * np.square([each.exponent for each in totals])
+        return dataclasses.replace(best, peak=dataclasses.replace(best.peak, curvature=curvature))
+
+    monkeypatch.setattr(mle, "from_totals", wrong)
+
+
+def grid_that_leaves_the_ridge(monkeypatch):
+    def straight(self):
+        t, z = grid._SCOUT, grid._stretched(grid._SCOUT)
+        root = np.tile(self._root[1:, 1:], (t.size, 1, 1))
+        return grid._Ridge(t, self._mode[1:] + np.outer(z, self._root[1:, 0]), root, 0 * t)
+
+    monkeypatch.setattr(grid.Grid, "_follow", straight)
+    monkeypatch.setattr(ProbabilityPlot, "anchor", ProbabilityPlot.centre)
+    points = grid.Grid.points  # nor does it look for mass at its edges, or try again
+    monkeypatch.setattr(grid.Grid, "points", lambda self, count: points(self, count)._replace(lost=0.0))
+    monkeypatch.setattr(quadrature, "_ROUGH", np.inf)
+    monkeypatch.setattr(quadrature, "_GOOD_ENOUGH", np.inf)
+
+
+def cache_that_ignores_the_formula(monkeypatch):
+    monkeypatch.setattr(Custom, "signature", property(lambda self: self))
+
+
+@pytest.mark.parametrize(
+    ("put_back", "check", "seed", "kind"),
+    [
+        (standard_error_divided_by_the_shape, "shortcuts", 2, "closed-form MLE"),
+        (grid_that_leaves_the_ridge, "integrals", 6, "exact against brute force"),
+        (cache_that_ignores_the_formula, "compiled", 0, "compiled density"),
+    ],
+)
+def test_the_quick_run_catches_a_fault_put_back(monkeypatch, put_back, check, seed, kind):
+    put_back(monkeypatch)
+    assert seed in SEEDS and any(kind in fault for fault in Referee(seed).run([check]).faults)
+
+
+@pytest.mark.parametrize("seed", [2, 5, 7])
+def test_generated_verdicts(seed):
+    referee = VerdictReferee(seed).run()
+    assert not referee.faults, "\n".join(referee.faults)
+    assert referee.tally["reloaded verdict"] and referee.tally["a higher level"]

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from examples.clean_table import CLEAN, EXPECTED
+
+import bayesrel as br
+
+
+def test_analysis_files(write):
+    write(CLEAN)
+    text = (
+        'Data = "data.csv"\r\nFAMILY = "Weibull"\r\nShared = ["Shape"]\r\n[Priors]\r\nShape = "gamma(alpha=2, '
+        'beta=1)"\r\n'
+    )
+    for encoding in ("utf-8-sig", "utf-16"):
+        model = br.read_analysis(write(text, "a.toml", encoding))
+        assert repr(model) == repr(br.StressStrength(*EXPECTED, shared=["shape"], priors={"shape": "Gamma(2, 1)"}))
+    for stress in ("400", '"normal(mu=400, sigma=1e-6)"', '{family = "normal", mu = 400, sigma = 1e-6}'):
+        model = br.read_analysis(write(f'data = "data.csv"\nstress = {stress}', "a.toml"))
+        assert model.chances({"strength_shape": 1.0, "strength_scale": 800.0}).reliability == pytest.approx(
+            np.exp(-0.5)
+        )
+    staged = (
+        'data = {strength = ["data.csv", "data.csv"], stress = "data.csv"}\nsystem = {kind = "standby", stages = 2, '
+        "series = 1}"
+    )
+    assert [side.name for side in br.read_analysis(write(staged, "a.toml")).sides] == [
+        "strength_1",
+        "strength_2",
+        "stress",
+    ]
+    assert br.read_analysis(write('data = "data.csv"\nread = {unit = "MPa"}', "a.toml")).unit == "MPa"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('data = "data.csv"\nfamly = "weibull"', "Did you mean 'family'"),
+        ('data = "data.csv"\nfamily = weibull', "not valid TOML.*line 2"),
+        ('data = "data.csv"\nData = "x"', "twice"),
+        ('data = "data.csv"\n[priors]\nfamily = "weibull"', "Move it above"),
+        ('data = "data.csv"\nknown = 3', "must be a table"),
+        ('data = "data.csv"\nknown = {shape = "2"}', "finite number"),
+        ('data = "data.csv"\nshared = 3', "shared must be a list"),
+        ('data = "data.csv"\nfamily = 3', "Unknown family"),
+        ('data = "data.csv"\nread = {decimel = ","}', "'decimal'"),
+        ('data = {strength = "data.csv"}', "stress needs either"),
+        ('data = "missing.csv"', "Cannot read .*missing.csv"),
+        ("data = 3", "must be a path"),
+        ("", "data are not named"),
+    ],
+)
+def test_bad_analysis_files(write, text, message):
+    write(CLEAN)
+    with pytest.raises(br.InputError, match=f"a.toml.*{message}"):
+        br.read_analysis(write(text, "a.toml"))

@@ -1,0 +1,57 @@
+import pickle
+
+import preliz as pz
+import pytest
+from conftest import weibull_pair
+
+import bayesrel as br
+
+X, Y = map(br.Sample.complete, weibull_pair())
+
+
+def test_names():
+    model = br.StressStrength(
+        X,
+        Y,
+        "burr12",
+        ["shape"],
+        {"scale": 9, "stress_scale": 5},
+        {"power": "Gamma(2, 1)", "stress_power": pz.Gamma(mu=3, sigma=1)},
+    )
+    assert {name: str(p.prior) for name, p in model.parameters.items() if not p.default} == {
+        "strength_power": "Gamma(alpha=2, beta=1)",
+        "stress_power": "Gamma(alpha=9, beta=3)",
+    }
+    assert [side.known for side in model.sides] == [{"scale": 9}, {"scale": 5}]
+    assert repr(pickle.loads(pickle.dumps(model))) == repr(model)
+    with pytest.raises(TypeError):
+        model.known["scale"] = 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"priors": {"shpe": "Gamma(1, 1)"}}, "Did you mean 'shape'.*stress_scale"),
+        ({"shared": ["rate"]}, "Valid: shape, scale"),
+        ({"shared": ["shape"], "known": {"stress_shape": 1}}, "Unknown parameter"),
+        ({"known": {"shape": 2}, "priors": {"shape": "Gamma(1, 1)"}}, "cannot have a prior"),
+        ({"known": {"shape": -2}}, "must be positive"),
+        ({"known": {"shape": 2, "scale": 1}}, "nothing to fit"),
+        ({"priors": {"shape": "__import__('os').getcwd()"}}, "Unknown prior|Cannot read"),
+        ({"priors": {"shape": "Gamma(alpha=2)"}}, r"each of \(alpha, beta\)"),
+        ({"priors": {"shape": "Gamma(2, rate=1)"}}, r"each of \(alpha, beta\)"),
+        ({"priors": {"shape": "Normal(0, -1)"}}, "must be positive"),
+        ({"priors": {"shape": "Uniform(-2, -1)"}}, "is positive"),
+        ({"priors": {"shape": 2}}, "put it in known"),
+        ({"priors": {"shape": pz.Gamma()}}, "needs one value"),
+        ({"strength": [1.0, 2.0]}, "Sample.complete"),
+        ({"strength": [X, X]}, "2 strength samples but 1 stage"),
+        (
+            {"strength": br.Sample.complete([1], unit="MPa"), "stress": br.Sample.complete([1], unit="psi")},
+            "different units",
+        ),
+    ],
+)
+def test_bad_models(arguments, message):
+    with pytest.raises(br.InputError, match=message):
+        br.StressStrength(**{"strength": X, "stress": Y} | arguments)

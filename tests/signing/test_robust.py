@@ -1,0 +1,55 @@
+import json
+
+import numpy as np
+import pytest
+from conftest import quick_fit
+
+import bayesrel as br
+
+
+def bound(model, level=0.95):
+    return br.estimate(model, "exact").posterior.ppf(1 - level)
+
+
+STRENGTH = br.simulate("weibull(12, 100)", 30, random_seed=1)
+
+
+def test_the_robust_bound_is_the_worst_of_the_plausible_families():
+    fit = quick_fit(br.StressStrength(STRENGTH, 45.0, "lognormal"))
+    robust = fit.robust_bound()
+    each = {name: bound(fit.model.replace(family=name)) for name in robust.considered["strength"]}
+    assert robust.families == {"strength": min(each, key=each.get)} != {"strength": "lognormal"}
+    assert robust.failure_probability == pytest.approx(1 - min(each.values()), rel=1e-3)
+    assert robust.without_family == pytest.approx(0.05 ** (1 / 30))
+    assert fit.robust_bound(0.99).reliability < robust.reliability < fit.lower_bound()
+    many = quick_fit(fit.model.replace(strength=br.simulate("weibull(12, 100)", 500, random_seed=1)))
+    assert many.robust_bound().considered == {"strength": ["lognormal", "weibull"]}
+
+
+def test_the_robust_bound_tries_every_pair():
+    model = br.StressStrength(STRENGTH, br.simulate("gumbel(40, 4)", 30, random_seed=2), "normal")
+    robust = quick_fit(model).robust_bound()
+    pairs = [(x, y) for x in robust.considered["strength"] for y in robust.considered["stress"]]
+    worst = min(bound(model.replace(family=pair)) for pair in pairs)
+    assert robust.failure_probability == pytest.approx(1 - worst, rel=1e-3)
+
+
+def test_the_robust_bound_in_a_study():
+    methods, load = ["exact", "robust"], float(br.distribution("weibull", shape=12, scale=100).ppf(1e-5))
+    result = br.study(
+        "weibull", {"shape": 12, "scale": 100}, [30], methods, stress=load, fitted="lognormal", checks=True,
+        replicates=60, random_seed=1, workers=1,
+    ).squeeze()  # fmt: skip
+    own, robust = result["bound_coverage"].values
+    assert own < 0.2 and robust > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 60)
+    assert (result["fired"].sel(check="within the data") == 1).all() and (result["trusted_wrongly"] == 0).all()
+    assert "bound_coverage" in br.study_table(result)
+
+
+def test_commands_show_the_robust_bound_when_the_answer_rests_on_tails(cli, tmp_path):
+    assert json.loads(cli("fit", "example:jute", "--known-stress", 300, "--json")[1])["robust_bound"] is None
+    found = json.loads(cli("fit", "example:jute", "--known-stress", 5, "--json")[1])
+    assert found["robust_bound"]["R"] <= found["R"]["lower_bound"] and found["robust_bound"]["families"]["strength"]
+    assert "95% robust bound" in cli("fit", "example:jute", "--known-stress", 5)[1]
+    cli("report", "example:jute", "--known-stress", 5, "--out", tmp_path / "r.html")
+    assert "It still assumes" in (tmp_path / "r.html").read_text()

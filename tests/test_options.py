@@ -1,0 +1,84 @@
+"""Every option reaches every place that must not lose it."""
+
+import inspect
+import json
+import pickle
+
+import numpy as np
+import pytest
+from conftest import quick_fit
+
+import bayesrel as br
+from bayesrel.options import OPTION_NAMES, OPTIONS
+from bayesrel.signing.robust import Rivals
+
+TREND = {"covariates": ["temp"], "at": {"temp": 40}}
+# For each option: the others that it needs, a value, the same as flags and in TOML, and further true values.
+EXAMPLES = {
+    "family": ({}, "loglogistic", "--family loglogistic", '"loglogistic"', {}),
+    "shared": ({}, ["shape"], "--shared shape", '["shape"]', {}),
+    "known": ({}, {"strength_shape": 6.0}, "--known strength_shape=6", "{strength_shape = 6}", {}),
+    "priors": ({}, {"shape": "Gamma(6,1)"}, "--prior shape=Gamma(6,1)", '{shape = "Gamma(6,1)"}', {}),
+    "system": ({}, {"kind": "series", "n": 2}, None, '{kind = "series", n = 2}', {}),
+    "batch": ({}, "lot", "--batch lot", '"lot"', {"batch_sd": 0.1}),
+    "covariates": ({"at": {"temp": 40}}, ["temp"], "--covariate temp", '["temp"]', {"slope_temp": 0.001}),
+    "at": (TREND, {"temp": 70}, "--at temp=70", "{temp = 70}", {"slope_temp": 0.001}),
+    "loads": ({}, 7, "--loads 7", "7", {}),
+    "proof": ({}, 55.0, "--proof 55", "55", {}),
+    "plausible": ({}, {"stress": ["gumbel"]}, "--plausible stress=gumbel", '{stress = ["gumbel"]}', {}),
+}
+COLUMNS = {"lot": list("abcd") * 3, "temp": [20.0, 60.0, 100.0] * 4}
+RNG = np.random.default_rng(1)
+SAMPLES = [br.Sample.from_rows(np.round(scale * RNG.weibull(6, 12), 2), columns=COLUMNS) for scale in (100, 50)]
+each_option = pytest.mark.parametrize("name", OPTION_NAMES)
+
+
+def arguments(name):
+    return EXAMPLES[name][0] | {name: EXAMPLES[name][1]}
+
+
+def test_the_model_takes_just_the_declared_options():
+    assert tuple(inspect.signature(br.StressStrength).parameters) == ("strength", "stress", *OPTION_NAMES)
+    assert tuple(EXAMPLES) == OPTION_NAMES
+    with_defaults = br.StressStrength(*SAMPLES, **{option.name: option.default for option in OPTIONS})
+    assert repr(with_defaults) == repr(br.StressStrength(*SAMPLES))
+
+
+@each_option
+def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, write, tmp_path):
+    model = br.StressStrength(*SAMPLES, **arguments(name))
+    paths = [write(s.to_frame(by_unit=True).to_csv(index=False), f"{i}.csv") for i, s in enumerate(SAMPLES)]
+    lines = ['data = {strength = "0.csv", stress = "1.csv"}']
+    lines += [f"{each} = {EXAMPLES[each][3]}" for each in ({name} | {"covariates", "at"} & set(arguments(name)))]
+    stated = model.replace(at={"temp": 70}) if name == "covariates" else model
+    assert getattr(br.read_analysis(write("\n".join(lines), "a.toml")), name) == getattr(model, name)
+    if EXAMPLES[name][2]:
+        flags = " ".join(EXAMPLES[each][2] for each in arguments(name)).split()
+        cli("fit", *paths, *flags, "--draws", 50, "--target-accept", 0.9, "--out", tmp_path / "fit.nc")
+    else:
+        quick_fit(model, draws=50, target_accept=0.9).save(tmp_path / "fit.nc")
+    for restored in (br.load(tmp_path / "fit.nc").model, pickle.loads(pickle.dumps(stated))):
+        assert getattr(restored, name) == getattr(model, name)
+        assert restored.chances(stated.mode()) == pytest.approx(stated.chances(stated.mode()))
+
+
+@each_option
+def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
+    def digest(folder, options):
+        truth = {"shape": 6, "strength_scale": 100, "stress_scale": 50}
+        truth |= EXAMPLES[name][4] if options.keys() & {"batch", "covariates"} else {}
+        options = options | {"priors": {"one": options.get("priors", {})}}
+        br.study(
+            options.pop("family", "weibull"), truth, {"units": 12, "columns": COLUMNS}, ["umvue"], replicates=2,
+            checkpoint=tmp_path / folder, random_seed=1, workers=1, progressbar=False, **options,
+        )  # fmt: skip
+        return json.loads((tmp_path / folder / "study.json").read_text())["study"]
+
+    assert digest("with", arguments(name)) != digest("without", {} if name == "covariates" else EXAMPLES[name][0])
+
+
+@pytest.mark.parametrize("name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors"}))
+def test_rivals_keep_each_option_that_means_the_same_in_any_family(name):
+    model = br.StressStrength(*SAMPLES, **arguments(name))
+    kept = [getattr(rival, name) for rival in Rivals.of(model).models]
+    assert len(kept) > 2 and all(value == getattr(model, name) for value in kept)
