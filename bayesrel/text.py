@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 from bayesrel.errors import InputError
 
-_LONGEST = 500
+_LONGEST = 500  # characters, in the text of a distribution
 _FLOOR = 1e-300  # anything smaller is where a calculation was cut off
 _ROUNDINGS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
     "nearest": (round, round),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from bayesrel.checks.codes import KINDS, Weight
+from bayesrel.checks.codes import CODES, Weight
 
 
 class Check(NamedTuple):
@@ -36,12 +36,12 @@ class Check(NamedTuple):
     @classmethod
     def of(cls, code: str, side: str | None = None) -> Check:
         """Return the check that has this code, passed."""
-        return cls(KINDS[code].name, side, code=code)
+        return cls(CODES[code].name, side, code=code)
 
     @property
     def weight(self) -> Weight:
         """What its failure does to a verdict."""
-        return KINDS[self.code].weight
+        return CODES[self.code].weight
 
     @property
     def warning(self) -> str:

@@ -15,7 +15,7 @@ from bayesrel.model.structure import Stage
 from bayesrel.reliability.interference import Ranked
 
 _SCORES = np.concatenate([np.linspace(-37, -8.5, 58), np.linspace(-8, 8, 161), np.linspace(8.5, 37, 58)])
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # of the rare event, beyond the data
 
 
 class _Cells(NamedTuple):

@@ -27,7 +27,7 @@ from bayesrel.samples.sample import Sample
 
 _FALSE_ALARMS = (0.005, 0.001, 0.001)  # for one value, and for two and three that hide one another
 _WORTH_A_LOOK = 0.05  # the p-value at the fit to all values, which an outlier can raise only so far
-_FEWEST_OTHERS = 3
+_FEWEST_OTHERS = 3  # units, to which a family is fitted
 
 
 class _Gap(NamedTuple):

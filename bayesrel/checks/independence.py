@@ -13,7 +13,7 @@ from bayesrel.model.residuals import in_row_order
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
 
-_FALSE_ALARM = 0.003
+_FALSE_ALARM = 0.003  # a share of the 5% of sound tests that all the checks together may block
 _FEWEST, _MOST = 8, 10_000  # rows; the first 10,000 show the slightest correlation that counts at ten standard errors
 _SLIGHT = 0.1  # a correlation that changes the worth of a sample by a fifth at most, however sure it is
 _SORTED = 0.7  # of the steps go one way. Runs of four sorted values give 0.75, and any stationary series about 0.5

@@ -14,7 +14,7 @@ from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import DefaultFamily
 
-_FAR_ABOVE, _WIDEST = 1e6, 100.0
+_FAR_ABOVE, _WIDEST = 1e6, 100.0  # times the data's size; and the root of the 90th percentile over the median
 
 
 def known_sides_plausible(model: StressStrength) -> Iterator[Check]:

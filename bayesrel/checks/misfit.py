@@ -22,7 +22,7 @@ from bayesrel.model.stress_strength import by_itself
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.sample import Sample
 
-_PARTS = 8
+_PARTS = 8  # into which a failure that is known only within limits is spread
 _POOR, _POOR_WITH_FIXED_SHAPE = 2.4, 5.5  # about the 0.5% points of the statistic, by simulation
 _DOUBTFUL = 1.6  # all six families exceed this in up to 1% of Weibull samples, and 2% of Gumbel ones
 

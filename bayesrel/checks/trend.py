@@ -15,7 +15,7 @@ from bayesrel.families.base import Values
 from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
 
-_FALSE_ALARM = 0.005
+_FALSE_ALARM = 0.005  # for all the curves and interactions that are tried
 
 
 def _within_conditions(side: Side, trend: Trend) -> Check:

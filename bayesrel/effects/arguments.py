@@ -16,7 +16,7 @@ from bayesrel.errors import InputError, several
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 
-_MOST_TERMS = 24
+_MOST_TERMS = 24  # beyond this, a column is nearly always a label or a misreading
 
 
 def columns_named(batch: Any, covariates: Any) -> list[str]:

@@ -158,7 +158,9 @@ class Covariate:
         return f"{self.column} = {where}"
 
     def __str__(self) -> str:
-        return f"log({self.column})" if self.log else f"category({self.column})" if self.levels else self.column
+        if self.levels:
+            return f"category({self.column})"
+        return f"log({self.column})" if self.log else self.column
 
 
 def settings(covariates: Sequence[Covariate], at: Mapping[str, Any]) -> dict[str, float | str]:

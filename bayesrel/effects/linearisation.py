@@ -11,7 +11,7 @@ from bayesrel.families.base import Family, Values
 from bayesrel.families.transformed.shifted import centre_and_spread
 from bayesrel.numerics import Array
 
-_STEP = 1e-3
+_STEP = 1e-3  # of a parameter's logarithm, or of its start's reach
 
 
 class Linearisation(NamedTuple):

@@ -10,7 +10,7 @@ from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.transformed.shifted import centre_and_spread, shifted
 from bayesrel.numerics import Array
 
-_MOST_STEPS = 25
+_MOST_STEPS = 25  # of Newton's method, for each effect's mode
 _PROBES = np.array([-0.01, 0, 0.01])[:, None, None]  # in spreads
 _NODES = np.linspace(-8, 8, 29)  # about in conditional deviations
 _MANY_NODES = np.linspace(-12, 12, 109)

@@ -25,7 +25,7 @@ from bayesrel.families.built_in.lognormal import LogNormal
 from bayesrel.families.built_in.normal import Normal
 from bayesrel.families.built_in.weibull import Weibull
 from bayesrel.families.defined.custom import Custom
-from bayesrel.families.defined.derivation import KINDS
+from bayesrel.families.defined.derivation import FORMULAS
 from bayesrel.families.defined.literature import LITERATURE, OTHER_NAMES
 from bayesrel.families.specified import FIXED, from_scipy, scipy_arguments
 from bayesrel.text import parse_call
@@ -66,7 +66,7 @@ def get_family(family: str | Family) -> Family:
 def _custom(name: str, parameters: Any = None, real: Any = (), support: Any = "positive", **formulas: Any) -> Custom:
     given = {kind: formula for kind, formula in formulas.items() if formula is not None}
     if len(given) != 1:
-        raise InputError(f"Give exactly one of {', '.join(KINDS)}.")
+        raise InputError(f"Give exactly one of {', '.join(FORMULAS)}.")
     if not isinstance(name, str) or _key(name) in (*BUILT_IN, FIXED.name, ""):
         raise InputError(f"{name!r} cannot name a new family. Choose a word that no built-in family uses.")
     if isinstance(parameters, str):

@@ -10,7 +10,7 @@ from typing import Any
 from bayesrel.effects.arguments import columns_named
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
-from bayesrel.families.defined.derivation import KINDS
+from bayesrel.families.defined.derivation import FORMULAS
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTION_NAMES, asks_for_columns
@@ -22,7 +22,7 @@ from bayesrel.utilities.paths import user_path
 _FLAT_TABLES = ("at", "known", "priors", "accept")  # whose keys are the user's own names
 _TABLES = ("read", *_FLAT_TABLES, "prior_sets", "study", "plan", "expected", "define", "scheme")
 _KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *_TABLES, "families", "title", "source")))
-_DEFINITION_KEYS = ("parameters", *KINDS, "real", "support")
+_DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
 _MOST_BYTES = 2**20
 
 

@@ -11,29 +11,45 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.methods import mle
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.plan import check_size
 from bayesrel.utilities.progress import progress
 
-_VALUES_AT_ONCE = 100_000
+_VALUES_AT_ONCE = 100_000  # simulated failures, which bounds the memory
 
 
 def refits(best: mle.Maximum, count: int, seed: int, progressbar: bool) -> Iterator[tuple[list[Rows], mle.Maximum]]:
-    """Simulate tests from a fitted model, a batch at a time, and maximise the likelihood of each."""
+    """Simulate tests from a fitted model, a chunk at a time, and maximise the likelihood of each."""
     model, rng = best.model, np.random.default_rng(seed)
-    truth = {name: value[0] for name, value in best.values.items()}
+    truth = best.first
     failures = int(sum(side.rows.failures + 1 for side in model.tested))
     check_size(failures * count)
-    batch = max(1, _VALUES_AT_ONCE // failures)
+    chunk = max(1, _VALUES_AT_ONCE // failures)
     # From a boundary the likelihood is flat, and a search would never leave it.
     start = None if best.peak.flat.any() else truth
     with progress(count, "Bootstrap", progressbar) as bar:
-        for done in range(0, count, batch):
-            size = min(batch, count - done)
+        for done in range(0, count, chunk):
+            size = min(chunk, count - done)
             rows = model.replay(truth, rng, size)
             yield rows, mle.find(model, rows, start)
             bar.update(size)
+
+
+def _intervals(
+    centre: float, se: float, log_odds: np.ndarray, ses: np.ndarray, score: np.ndarray, ci_prob: float
+) -> dict[str, np.ndarray]:
+    """Return the ends of each kind of interval in the log odds, from the MLE's and the replicates'."""
+    levels = np.array([1 - ci_prob, 1 + ci_prob]) / 2
+    bias = special.ndtri(((log_odds < centre).sum() + 0.5) / (log_odds.size + 1))
+    acceleration = np.nanmean((score - np.nanmean(score)) ** 3) / np.nanstd(score) ** 3 / 6
+    z = bias + special.ndtri(levels)
+    return {
+        "percentile": np.quantile(log_odds, levels),
+        "t": centre - se * np.quantile(((log_odds - centre) / ses)[ses > 0], levels[::-1]),
+        "bc": np.quantile(log_odds, special.ndtr(bias + z)),
+        "bca": np.quantile(log_odds, special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-9))),
+    }
 
 
 @np.errstate(all="ignore")
@@ -47,9 +63,8 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     probes = best.peak.point + 1e-3 * np.array([direction, -direction])[:, None]
     parts = []
     for rows, found in refits(best, count, request.seed, request.progressbar):
-        up, down = mle.log_likelihood(
-            found.space if any(p.limits for p in model.parameters.values()) else best.space, probes, rows
-        )
+        has_ends = any(parameter.limits for parameter in model.parameters.values())
+        up, down = mle.log_likelihood(found.space if has_ends else best.space, probes, rows)
         doubts = np.broadcast_arrays(found.unsettled, found.only_local)
         parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, *doubts])
     converged, log_odds, ses, score, unsettled, only_local = np.concatenate(parts, axis=1)
@@ -58,16 +73,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     if failed > count / 2 or not se > 0:
         raise NotApplicableError(f"{failed} of {count} replicates have no MLE" if se > 0 else "the estimate underflows")
 
-    levels = np.array([1 - request.ci_prob, 1 + request.ci_prob]) / 2
-    bias = special.ndtri(((log_odds < centre).sum() + 0.5) / (log_odds.size + 1))
-    acceleration = np.nanmean((score - np.nanmean(score)) ** 3) / np.nanstd(score) ** 3 / 6
-    z = bias + special.ndtri(levels)
-    intervals = {
-        "percentile": np.quantile(log_odds, levels),
-        "t": centre - se * np.quantile(((log_odds - centre) / ses)[ses > 0], levels[::-1]),
-        "bc": np.quantile(log_odds, special.ndtr(bias + z)),
-        "bca": np.quantile(log_odds, special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-9))),
-    }
+    intervals = _intervals(centre, se, log_odds, ses, score, request.ci_prob)
     notes = mle.boundary_warnings(best, boundary)
     if failed:
         notes.append(

@@ -21,11 +21,11 @@ from bayesrel.model.factors.censored import Censored
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise, unstranded
-from bayesrel.reliability.interference import TINY, Chances
+from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import Rows
 
-_MANY_BATCHES = 30
+_MANY_BATCHES = 30  # from which the MLE's variance between them is low by only about a thirtieth
 _STEP = 1e-3  # in standard errors
 _HIGHER = 1e-3  # in the log-likelihood
 _LEVEL = 0.04  # the curvature of a standard error of 5 in a logarithm
@@ -45,6 +45,11 @@ class Maximum:
     def values(self) -> dict[str, np.ndarray]:
         """The parameters."""
         return self.space.values(self.peak.point)
+
+    @property
+    def first(self) -> dict[str, float]:
+        """The parameters of the first replicate, which for a model's own samples is the only one."""
+        return {name: value[0] for name, value in self.values.items()}
 
     @cached_property
     def chances(self) -> Chances:
@@ -257,7 +262,7 @@ def _cannot_overlap(model: StressStrength, values: Values) -> bool:
 
 def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     """Say where a maximum is not to be taken at face value."""
-    notes, values = [], {name: value[0] for name, value in best.values.items()}
+    notes, values = [], best.first
     ends = [name for name in boundary if best.model.parameters[name].limits]
     if at_zero := " and ".join(name for name in ends if _is_held_at_zero(best.model, name, values)):
         notes.append(
@@ -315,7 +320,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     notes = boundary_warnings(best, boundary)
     if np.min(intervals[request.ci_kind]) < 0:
         notes.append("The plain interval reaches outside 0 to 1, and is cut there. Use the logit interval instead.")
-    values = {name: float(value[0]) for name, value in best.values.items()}
+    values = {name: float(value) for name, value in best.first.items()}
     details = {
         "parameters": values,
         "log_likelihood": float(model.log_likelihood(values)),

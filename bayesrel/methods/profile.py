@@ -9,11 +9,11 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.methods import mle
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 
 _STEP = 1e-4  # in standard errors
 _FARTHEST = 300.0  # an end that lies here is no end
-_ON_EDGE = 1e-5
+_ON_EDGE = 1e-5  # in the log-likelihood
 _LAST, _STILL = 50, 1e-3  # steps, and standard errors
 
 
@@ -89,7 +89,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     notes = mle.boundary_warnings(best, boundary)
     if np.isinf([lower, upper]).any():
         notes.append("The likelihood never falls far enough on one side, so the interval reaches 0 or 1.")
-    details = {"parameters": {name: float(value[0]) for name, value in best.values.items()}}
+    details = {"parameters": {name: float(value) for name, value in best.first.items()}}
     return request.answer(
         Chances(*(chance[0] for chance in best.chances)),
         Chances.from_log_odds(np.array([lower, upper])),

@@ -9,7 +9,7 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.reliability.beta_odds import BetaOdds
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Draws
 
 

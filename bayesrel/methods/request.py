@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.model import StressStrength
 from bayesrel.posterior.survivors import limited
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 from bayesrel.reliability.losses import Expectation
 from bayesrel.text import chance, figure, interval_label, plain

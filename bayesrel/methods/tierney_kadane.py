@@ -15,12 +15,12 @@ from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import differences, maximise, stencil
 
-type Term = Callable[[Values], Array]
+type _LogFunction = Callable[[Values], Array]
 
 _STEP = 0.02  # in standard deviations
 
 
-def _log_integral(model: StressStrength, log_factor: Term, log_volume: Term) -> float:
+def _log_integral(model: StressStrength, log_factor: _LogFunction, log_volume: _LogFunction) -> float:
     """Return Laplace's approximation to the log integral of the posterior times a factor, up to a constant.
 
     It is taken in coordinates whose Jacobian is `log_volume`. The search runs in the model's own, which suit it better.
@@ -45,7 +45,7 @@ def _log_integral(model: StressStrength, log_factor: Term, log_volume: Term) -> 
     return float(peak.value[0] + log_width + log_jacobian - log_volume(values))
 
 
-def _log_mean(model: StressStrength, log_factor: Term, log_volume: Term) -> float:
+def _log_mean(model: StressStrength, log_factor: _LogFunction, log_volume: _LogFunction) -> float:
     return _log_integral(model, log_factor, log_volume) - _log_integral(model, lambda _: 0.0, log_volume)
 
 

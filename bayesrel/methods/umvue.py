@@ -8,7 +8,7 @@ from scipy import special
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import ConjugatePair, pair_of
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 
 
 def unbiased(pair: ConjugatePair) -> Chances:

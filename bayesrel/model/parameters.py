@@ -16,7 +16,7 @@ from bayesrel.priors import defaults
 from bayesrel.priors.prior import Prior
 from bayesrel.rows.totals import Totals
 
-LARGEST = 1e300
+LARGEST = 1e300  # within a float's range, with room for a product
 _LARGEST_LOG = np.log(LARGEST)
 
 
@@ -71,7 +71,8 @@ def _within(limits: tuple[float, float], starts: Sequence[Start], real: bool, da
     for start in starts:
         if low < (start.centre if real else np.exp(start.centre)) < high:
             return start.centre
-    value = (low + high) / 2 if np.isfinite(limits).all() else low + data_range if high == np.inf else high - data_range
+    beside_the_data = low + data_range if high == np.inf else high - data_range
+    value = (low + high) / 2 if np.isfinite(limits).all() else beside_the_data
     return float(value if real else np.log(value))
 
 

@@ -31,7 +31,7 @@ from bayesrel.model.structure import Stage, Structure
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak
 from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import Rows

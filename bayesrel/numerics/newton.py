@@ -15,8 +15,8 @@ type Objective = Callable[[np.ndarray, np.ndarray], np.ndarray]
 FLAT = 1e-4
 """A curvature below this marks a direction along which the function has no peak."""
 
-_STEP = 1e-3
-_LONGEST_MOVE = 3.0
+_STEP = 1e-3  # of the peak's width, for differences
+_LONGEST_MOVE = 3.0  # in the coordinates, along any one axis
 _BLIND = 1e3  # with this much rounding in its values, a search stops only because it can see no slope
 _ROUNDED = 1e20  # a curvature beside which rounding hides all others
 _STRANDED = -1e4  # a start this far below the origin is nowhere near the peak

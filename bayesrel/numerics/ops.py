@@ -15,7 +15,7 @@ from bayesrel.numerics import Array
 
 LOG_2 = math.log(2)
 _NEGLIGIBLE = -37.0  # exp of this is below the rounding error of 1
-_UNDERFLOW = 1e-280
+_UNDERFLOW = 1e-280  # a probability whose digits are about to go
 HUGE_SHAPE = 3e5
 """Above this gamma shape SciPy's series are slow and stop short, and Wilson and Hilferty's cube root is better."""
 

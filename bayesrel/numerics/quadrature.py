@@ -7,14 +7,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-_ORDER = 24
+_ORDER = 24  # nodes in a panel
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # One product gives a panel's integral and the two highest Legendre coefficients of its integrand.
 _RULES = np.column_stack([_WEIGHTS / 2, legendre.legvander(_NODES, _ORDER - 1)[:, -2:] * _WEIGHTS[:, None] * _ORDER])
-_WIDTH = 4.0
-_STEP, _SETTLED = 0.375, 1e-5
-_DEEPEST = 40
-_MOST_PANELS = 24
+_WIDTH = 4.0  # of a first panel, in normal scores
+_STEP, _SETTLED = 0.375, 1e-5  # the trapezium rule's; and the change on doubling it that leaves an error of 1e-10
+_DEEPEST = 40  # halvings of a panel
+_MOST_PANELS = 24  # unsettled at once, for one integral
 
 
 def integrate(

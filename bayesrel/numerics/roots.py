@@ -12,7 +12,7 @@ from bayesrel.numerics import Array
 type Rising = Callable[..., np.ndarray]
 """Takes points and then its arguments, all of one shape."""
 
-_REACH = 700.0
+_REACH = 700.0  # the largest logarithm of a float, about
 _TOLERANCE = 1e-11  # in the function's value
 _MOST_SECANTS = 12
 

@@ -60,7 +60,9 @@ def _span(side: Side, log: bool = False) -> np.ndarray:
     low, high = np.log([value.min(), upper.max()]) if log else (value.min(), upper.max())
     margin = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
     x = np.linspace(low - margin, high + margin, 200)
-    return np.exp(x) if log else x[x > 0] if side.family.positive else x
+    if log:
+        return np.exp(x)
+    return x[x > 0] if side.family.positive else x
 
 
 @np.errstate(all="ignore")

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel.model import StressStrength
 from bayesrel.posterior.survivors import limited
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 
 

@@ -10,7 +10,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Stage
 from bayesrel.numerics import Array
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 
 
 def clopper_pearson(held: Array, lost: Array, level: float) -> Chances:

@@ -14,10 +14,10 @@ from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.sides import Side
 from bayesrel.numerics.newton import Peak, maximise
 
-_NEGLIGIBLE = 1e-10
+_NEGLIGIBLE = 1e-10  # a share of the posterior
 _BEND = 3.0  # axes are sinh(t / _BEND) for evenly spaced t: fine at the mode, and long in the tails
 _SCOUT = np.linspace(-12, 12, 25)
-_FIRST_REACH = 6
+_FIRST_REACH = 6  # the scouts that are searched together, before walking further out
 _SHARP = 3.0  # a ridge that bends by more than this many of its widths in a step cannot be interpolated
 
 

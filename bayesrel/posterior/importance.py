@@ -13,7 +13,7 @@ from bayesrel.model.stress_strength import StressStrength
 
 _FREEDOM = 5  # of the Student's t that proposes
 _MOST_TERMS = 2**19  # proposals times rows
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 4  # of moving the proposal
 
 
 @np.errstate(all="ignore")

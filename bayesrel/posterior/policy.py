@@ -18,12 +18,12 @@ from bayesrel.posterior.nuts.run import Run, Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
 from bayesrel.posterior.quadrature import integrate_posterior, require_small
 from bayesrel.posterior.survivors import has_no_failures, limited
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.grid_law import GridLaw
-from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.laws import Law
 
 _POINTS = {1: 1201, 2: 201}  # on each axis of one side's grid, by the number of free parameters
-_COARSER = 0.75
+_COARSER = 0.75  # the share of those on the grid that checks it
 
 
 class _OnGrid(Posterior):

@@ -12,13 +12,13 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.posterior.grid import Grid, Points
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.grid_law import GridLaw
-from bayesrel.reliability.interference import Chances
 from bayesrel.reliability.pairs import every_pair
 
 _POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
 _KERNELS = {1: 1.2, 2: 0.9, 3: 0.65, 4: 0.65}  # widths, in spacings: more axes leave smaller steps to smooth
-_MOST_INTEGRALS = 25_000
+_MOST_INTEGRALS = 25_000  # for R, where each pair of points needs its own
 _GOOD_ENOUGH, _ROUGH = 0.01, 0.05  # errors, in posterior standard deviations
 _SAFETY = 2.0  # on a posterior with an edge, the error falls more slowly than the grid grows
 _ROUNDING = 1e-5  # of the interval's width: what binning and interpolation leave

@@ -15,7 +15,7 @@ from bayesrel.model.stress_strength import StressStrength
 from bayesrel.model.structure import Stage
 from bayesrel.posterior.counting import clopper_pearson
 from bayesrel.posterior.importance import rough_draws
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, Limited
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesrel.numerics import Array, ops
 
-PLATEAU_POWER = 8
+PLATEAU_POWER = 8  # the density falls as exp(-distance^8)
 FLAT_SHARE = 0.65  # a plateau is within 3% of its top over this much of its width
 
 

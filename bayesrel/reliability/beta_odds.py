@@ -10,7 +10,7 @@ from scipy import special
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, entropy_estimate
 
 _REACHES = (1.25, 2.5, 4.0, 6.0)  # sizes of shift, each with its own depth of continued fraction

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from bayesrel.numerics import Array
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 
-_BINS_PER_WIDTH = 32
-_MOST_BINS = 2**15
+_BINS_PER_WIDTH = 32  # of the kernel
+_MOST_BINS = 2**15  # on each side of the centre
 _SCORES = np.linspace(-2.5, 2.5, 7)
 _LEVELS = (np.arange(2048) + 0.5) / 2048
 

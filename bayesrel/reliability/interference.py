@@ -15,38 +15,13 @@ from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.shifted import position, value_at
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import integrate, trapezoid
+from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 from bayesrel.reliability.systems import System
 
-TINY = float(np.finfo(float).tiny)
-NEARLY_ONE = float(np.nextafter(1, 0))
-_CHUNK = 2048
+_CHUNK = 2048  # integrals at a time, which bounds the memory
 _MANY = 64  # integrals, from which a shortcut pays
-
-
-class Chances(NamedTuple):
-    """R and 1 - R, each to full relative precision."""
-
-    reliability: Array
-    failure: Array
-
-    @classmethod
-    def from_log_odds(cls, log_odds: Array) -> Chances:
-        """Build from log(R / (1 - R))."""
-        return cls(special.expit(log_odds), special.expit(np.negative(log_odds)))
-
-    def log_odds(self) -> Array:
-        """Return log(R / (1 - R)), which resolves both ends."""
-        return np.log(np.maximum(self.reliability, TINY)) - np.log(np.maximum(self.failure, TINY))
-
-    def smaller(self) -> Array:
-        """Return whichever of two arrays of draws is the smaller on the whole, and so has the digits."""
-        return min(self, key=np.mean)
-
-    def inside(self) -> Chances:
-        """Keep both off 0 and 1, which rounding alone would reach."""
-        return Chances(*(np.clip(chance, TINY, NEARLY_ONE) for chance in self))
 
 
 class Ranked(NamedTuple):

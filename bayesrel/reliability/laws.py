@@ -10,7 +10,7 @@ from scipy import special
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 
 _FAR_TAIL, _MOST_IN_TAIL = 1e-3, 0.05  # a share of the posterior, and of an expectation
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.numerics import Array
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 
 
 class Expectation(NamedTuple):

@@ -14,11 +14,11 @@ type Beyond = Callable[[np.ndarray, np.ndarray, bool], np.ndarray]
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _SCOUTS = 16  # draws on which the rule is laid out
-_STEP = 1 / 16
+_STEP = 1 / 16  # of the finest rule, in spreads
 _UNIFORM = np.arange(-192, 193) * _STEP
-_STRIDES = (8, 6, 5, 4, 3, 2)
+_STRIDES = (8, 6, 5, 4, 3, 2)  # over that rule's nodes, the cheapest first
 _BEND = 3.0  # nodes are evenly spaced within this many spreads of the centre, and ever wider beyond
-_LEFT_OUT = 1e-10
+_LEFT_OUT = 1e-10  # the share of an integral that may lie beyond the nodes
 _FREQUENCY, _RIPPLE = 0.75 * np.pi, 2e-5
 
 

@@ -70,11 +70,6 @@ class System:
         return getattr(cls, kind)(**entries)
 
     def __str__(self) -> str:
-        stage = (
-            "one component"
-            if self.n == 1
-            else f"{self.n} in series"
-            if self.k == self.n
-            else f"{self.k} out of {self.n}"
-        )
+        stage = f"{self.n} in series" if self.k == self.n else f"{self.k} out of {self.n}"
+        stage = "one component" if self.n == 1 else stage
         return stage if self.stages == 1 else f"cold standby, {self.stages} stages of {stage}"

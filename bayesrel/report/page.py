@@ -14,7 +14,6 @@ import jinja2
 import matplotlib.pyplot as plt
 
 from bayesrel import plots
-from bayesrel.checks.check import warnings_of
 from bayesrel.errors import seed
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
@@ -30,7 +29,7 @@ from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.validate import Validation, validate
 
 _TITLE = "Stress-strength reliability"
-_MANY_ROWS = 1000
+_MANY_ROWS = 1000  # from which the bootstrap would take most of the report's time
 _TRUST = "Can it be trusted?"
 
 
@@ -122,7 +121,7 @@ def write_report(
         line for line in fit.answer(robust=not fit.extended, **goal, accept=accept) if line not in in_headline
     )
     checked = validate(fit, methods=_methods(fit), random_seed=fit.settings["random_seed"], progressbar=progressbar)
-    warnings = [note for note in found["warnings"] if note not in warnings_of([*doubts.standing, *doubts.set_aside])]
+    warnings = doubts.others(found["warnings"])
     if disagrees := fit.diagnostics["ok"] and not checked.ok:
         warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
         answer[_TRUST] = "NO: two ways of computing it disagree"

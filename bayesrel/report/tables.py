@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,13 +26,19 @@ _MOST_ROWS = 200
 _MOST_BYTES = 2**31
 
 
+def _as_given(entry: object) -> object:
+    if not isinstance(entry, float):
+        return entry
+    return "" if math.isnan(entry) else f"{entry:.15g}"
+
+
 def data(side: Side) -> Table:
     """Return a sample's first rows, with values as they were given."""
     frame = side.data.to_frame()
     if side.effects:
         given = side.data.given
         frame = given.to_frame().assign(**{name: given.columns[name] for name in side.roles})
-    rows = frame.head(_MOST_ROWS).map(lambda v: v if not isinstance(v, float) else f"{v:.15g}" if v == v else "")
+    rows = frame.head(_MOST_ROWS).map(_as_given)
     if side.role == "stress":
         rows["status"] = rows["status"].replace("failed", "measured")
     notes = [f"The first {_MOST_ROWS} of {len(frame):,} rows."] if len(frame) > _MOST_ROWS else []

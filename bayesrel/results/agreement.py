@@ -10,7 +10,7 @@ from bayesrel.errors import InputError
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate
 from bayesrel.posterior.nuts.convergence import arviz_arrays
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Draws
 from bayesrel.results.fit import Fit
 

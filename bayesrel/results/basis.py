@@ -78,7 +78,7 @@ class Basis(Tabulated, Doubted):
             notes.append(f"Below all the data, and so resting on the family's tail: {', '.join(below)}.")
         notes.append(f"{could_have_missed(self.model, LEVEL)}.")
         notes.append("No conversion or partial factor is applied, and this is no claim of compliance with a standard.")
-        others = warnings_of(check for check in self.checks if not check.blocks)
+        others = self.doubts.others(self.warnings)
         return Table.of(rows, "name", [*notes, *(f"Warning: {note}" for note in others)])
 
     def to_dict(self) -> dict[str, Any]:

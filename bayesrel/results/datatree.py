@@ -13,7 +13,7 @@ import xarray as xr
 
 from bayesrel.model import StressStrength
 from bayesrel.model.record import to_record
-from bayesrel.reliability.interference import NEARLY_ONE
+from bayesrel.reliability.chances import NEARLY_ONE
 from bayesrel.results.pointwise import by_unit
 from bayesrel.rows.weighted import STATUSES
 
@@ -21,7 +21,7 @@ FORMAT_VERSION = 4
 GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data")
 """What a fit is restored from."""
 LOG_FAILURE = "log10_failure_probability"
-_SMALL, _NO_DIGITS = 1e-3, 1e-12
+_SMALL, _NO_DIGITS = 1e-3, 1e-12  # failure probabilities that get a log scale, and that leave R no digits
 _SAMPLE_DIMS = ("chain", "draw")
 
 
@@ -120,7 +120,7 @@ def to_datatree(
         )
     else:
         log_likelihood.attrs["note"] = (
-            f"Each entry is the sum over one of {pointwise.shape[-1]} interleaved batches of units."
+            f"Each entry is the sum over one of {pointwise.shape[-1]} interleaved groups of units."
         )
     if model.latents:
         log_likelihood.attrs["batches"] = "Each entry is given its batch's effect: LOO leaves out a unit, not a batch."

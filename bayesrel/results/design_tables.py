@@ -12,12 +12,12 @@ from bayesrel.effects.covariates import Covariate, find_column, label, split
 from bayesrel.errors import InputError, NotApplicableError, unknown
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.results import figures
 from bayesrel.text import interval_label, percent
 from bayesrel.utilities.tables import Table
 
-_POINTS = 11
+_POINTS = 11  # about so many values of a covariate
 
 
 def scope(model: StressStrength) -> list[tuple[str, str]]:

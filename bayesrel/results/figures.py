@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.posterior.nuts import convergence
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 from bayesrel.text import interval_label, percent
 

@@ -24,7 +24,7 @@ from bayesrel.model.sides import Side
 from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.nuts import convergence
 from bayesrel.posterior.nuts.chains import Chains
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, Limited
 from bayesrel.results import answer, design_tables, figures
 from bayesrel.results.percentiles import percentile_table
@@ -432,12 +432,18 @@ class Fit(Listed):
         accept: Accept = None,
     ) -> list[tuple[str, str]]:
         """Return the answer as labels and text: any verdict, the bounds, what they assume, and the estimates."""
+        return self._answer(target, robust, max_failure, accept)[0]
+
+    def _answer(
+        self, target: float | None, robust: bool, max_failure: float | None, accept: Accept
+    ) -> tuple[list[tuple[str, str]], list[str]]:
+        """Return the answer's lines, and the warnings that do not stand among them."""
         found = self.to_dict(target, robust, max_failure=max_failure, accept=accept)
         verdict = self.verdict(target, max_failure=max_failure, accept=accept) if found["verdict"] else None
-        accepted = Doubts.of(self.all_checks(robust), accept)._replace(standing=())
+        doubts = Doubts.of(self.all_checks(bool(found["robust_bound"])), accept)
         robust_lines = self.robust_bound().lines() if found["robust_bound"] else []
-        return [
-            *(verdict or accepted).lines(),
+        lines = [
+            *(verdict or doubts._replace(standing=())).lines(),
             *answer.own_bound(found),
             *robust_lines[:1],
             *answer.bound_without_family(found),
@@ -449,6 +455,7 @@ class Fit(Listed):
             *answer.trust(found),
             *answer.estimates(found, bool(self.model.system)),
         ]
+        return lines, doubts.others(found["warnings"]) if verdict else found["warnings"]
 
     def text(
         self,
@@ -462,19 +469,20 @@ class Fit(Listed):
         """Return the answer, the model and the parameters as plain text."""
         table = Table(self.summary().drop(index=["R", "failure_probability"], columns=["lower_bound", "upper_bound"]))
         table.attrs = {}
-        found = self.to_dict(target, robust, max_failure=max_failure, accept=accept)
-        beside_verdict = warnings_of(
-            c for c in self.all_checks(bool(found["robust_bound"])) if c.blocks and found["verdict"]
-        )
-        notes = [f"Warning: {note}" for note in found["warnings"] if warnings and note not in beside_verdict]
+        lines, others = self._answer(target, robust, max_failure, accept)
+        notes = [f"Warning: {note}" for note in others if warnings]
         origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}: "
         origin += f"{answer.convergence_text(self.diagnostics)}."
         if "fallback" in self.settings:
             origin += f" The compiled sampler was not used: {self.settings['fallback']}."
         few = 0 < sum(len(side.batches) for side in self.model.batched) <= _MOST_PRINTED
-        first = self.answer(target, robust, max_failure=max_failure, accept=accept)
-        second = self.model.describe(priors=False)
-        parts = [labelled(first), *notes, labelled(second), repr(table), *([repr(self.batches())] if few else [])]
+        parts = [
+            labelled(lines),
+            *notes,
+            labelled(self.model.describe(priors=False)),
+            repr(table),
+            *([repr(self.batches())] if few else []),
+        ]
         return "\n\n".join([*parts, origin])
 
     def save(self, path: str | os.PathLike[str]) -> None:

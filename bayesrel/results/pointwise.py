@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bayesrel.model import StressStrength
 
-MOST_ENTRIES = 5000
+MOST_ENTRIES = 5000  # which at 4,000 draws take 160 MB
 _POOLED_ENTRIES = 1000
 
 

@@ -15,7 +15,7 @@ from bayesrel.samples.observed import ObservedScheme
 _PRIOR_DRAWS = 2000
 _PRIOR_PREDICTIVE_DRAWS = 200
 _MOST_VALUES = 20_000_000  # in the posterior predictive group
-_BLOCK = 2**18
+_BLOCK = 2**18  # values simulated at a time
 
 
 def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Rows
 
-_MOST_POINTS = 5000
+_MOST_POINTS = 5000  # of more failures, some stand for the rest
 _ORDINARY_LOG_SPREAD, _ORDINARY_COV = 0.5, 0.3  # of a variable whose scatter is comparable with its size
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-_ROUNDS = 40
+_ROUNDS = 40  # at most; it stops once the spreads are steady
 
 
 class Regression(NamedTuple):

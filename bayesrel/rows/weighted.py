@@ -12,7 +12,7 @@ import numpy as np
 from bayesrel.numerics import Array
 
 STATUSES = ("failed", "censored", "left", "interval")
-_MANY = 200
+_MANY = 200  # rows, from which what is computed from them is worth keeping
 
 
 class Group(NamedTuple):

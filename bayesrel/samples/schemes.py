@@ -180,7 +180,8 @@ class Scheme(Plan):
         if self.least:
             return "generalized progressive hybrid"
         if self.stop is None:
-            return "progressive Type-II" if self.removals else "Type-II" if self.failures < self.units else "complete"
+            with_no_removals = "Type-II" if self.failures < self.units else "complete"
+            return "progressive Type-II" if self.removals else with_no_removals
         return "Type-I progressive hybrid" if self.failures < self.units else "Type-I"
 
     @property

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bayesrel.checks.check import Check
-from bayesrel.checks.codes import KINDS, Weight
+from bayesrel.checks.check import Check, warnings_of
+from bayesrel.checks.codes import CODES, Weight
 from bayesrel.errors import InputError, one_of
 
 
@@ -16,8 +16,8 @@ def read_accept(accept: Any) -> dict[str, str]:
         raise InputError("accept must be a table of codes and reasons, as in {'pooling': 'one melt, split in three'}.")
     reasons = {}
     for name, reason in (accept or {}).items():
-        code = one_of("code in accept:", name, KINDS)
-        if KINDS[code].weight is Weight.FATAL:
+        code = one_of("code in accept:", name, CODES)
+        if CODES[code].weight is Weight.FATAL:
             raise InputError(
                 f"{code} cannot be accepted: a run that did not converge gives no bound at all. Cure it as its warning "
                 "says."
@@ -54,11 +54,6 @@ class Doubts(NamedTuple):
         return list(dict.fromkeys(check.code for check in self.standing))
 
     @property
-    def are_fatal(self) -> bool:
-        """Whether one of them is a run that did not converge."""
-        return any(check.weight is Weight.FATAL for check in self.standing)
-
-    @property
     def in_the_way(self) -> str:
         """Say that they stand in the way."""
         return f"{'a doubt stands' if len(self.codes) == 1 else 'doubts stand'} in the way ({', '.join(self.codes)})"
@@ -73,6 +68,11 @@ class Doubts(NamedTuple):
             findings = " ".join(check.finding for check in self.set_aside if check.code == code)
             lines.append(("Accepted", f'{code}, because "{reason}". The doubt: {findings}'))
         return lines
+
+    def others(self, warnings: Iterable[str]) -> list[str]:
+        """Return the warnings that are of none of these doubts."""
+        own = warnings_of([*self.standing, *self.set_aside])
+        return [note for note in warnings if note not in own]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys that JSON shows."""

@@ -15,7 +15,7 @@ from bayesrel.posterior.survivors import survivors_limit
 from bayesrel.signing.robust import RoughBounds
 
 _STEPS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the factors that are tried, out to 360,000
-_FEW = 200
+_FEW = 200  # draws, for a first search
 
 
 def scales_with_load(model: StressStrength, draws: Values) -> bool:

@@ -19,12 +19,12 @@ from bayesrel.posterior import policy
 from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.importance import rough_draws
 from bayesrel.posterior.survivors import has_no_failures
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.signing.bounds import bound_text, reliability_index
 from bayesrel.text import labelled, percent, plain
 
 _CLOSE = 0.4  # a rough bound this many standard deviations from the worst could yet be the worst
-_MOST_REFINED = 3
+_MOST_REFINED = 3  # rivals whose bound is computed in full
 
 
 @dataclass(frozen=True, repr=False)

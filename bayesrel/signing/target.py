@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from bayesrel.errors import InputError, probability
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 
 
 class Target(NamedTuple):

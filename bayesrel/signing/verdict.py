@@ -9,7 +9,7 @@ from typing import Any
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family
 from bayesrel.signing.margin import load_factor, robust_load_factor, scales_with_load
@@ -123,7 +123,8 @@ def judge(
         return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
     own = Chances(found["R"]["lower_bound"], found["failure_probability"]["upper_bound"])
     worst = Chances(robust[0].reliability, robust[0].failure_probability) if robust else Chances(0.0, 1.0)
-    outcome = NOT_MET if own.log_odds() < goal.log_odds else MET_IF if worst.log_odds() < goal.log_odds else MET
+    outcome = MET_IF if worst.log_odds() < goal.log_odds else MET
+    outcome = NOT_MET if own.log_odds() < goal.log_odds else outcome
     gap = abs(own.failure - goal.failure) if goal.failure < 0.5 else abs(own.reliability - goal.reliability)
     close = gap < 2 * found["R"]["lower_bound_mcse"]
     remark = "It is within Monte Carlo error of the other verdict: take more draws." if close else ""

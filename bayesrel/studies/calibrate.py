@@ -20,8 +20,8 @@ from bayesrel.studies import runner
 from bayesrel.studies.replicates import Replicates
 from bayesrel.utilities.tables import Table, Tabulated
 
-_KEPT, _THIN = 100, 5
-_FALSE_ALARM = 0.001
+_KEPT, _THIN = 100, 5  # draws that give a rank, and the steps between them
+_FALSE_ALARM = 0.001  # over all the quantities
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +43,7 @@ class Calibration(Tabulated):
     ranks: dict[str, np.ndarray]
 
 
-def _batch(
+def _chunk(
     model: StressStrength, prepare: Callable[[Sample], Sample] | None, key: tuple[int, int], size: int
 ) -> list[list[float]]:
     rng = np.random.default_rng(key)
@@ -97,10 +97,10 @@ def calibrate(
             f"{', '.join(defaults)}."
         )
     random_seed = seed(random_seed)
-    batches = runner.batches(whole("simulations", simulations, least=20, most=MOST_DRAWS), 20)
+    chunks = runner.chunks(whole("simulations", simulations, least=20, most=MOST_DRAWS), 20)
     tasks = {
-        str(number): runner.Task(partial(_batch, model, prepare, (random_seed, number), size), size)
-        for number, size in batches
+        str(number): runner.Task(partial(_chunk, model, prepare, (random_seed, number), size), size)
+        for number, size in chunks
     }
     results = runner.run(tasks, "Calibration", light=False, workers=workers, client=client, progressbar=progressbar)
     *columns, diverged = np.concatenate(list(results.values())).T

@@ -1,4 +1,4 @@
-"""Keeping a study's finished batches, each sealed so that no other study's, and no damaged one, is taken for it."""
+"""Keeping a study's finished chunks, each sealed so that no other study's, and no damaged one, is taken for it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from bayesrel.utilities.atomic import write_text
 from bayesrel.utilities.paths import user_path
 
 _FORMAT = 3
-_BATCH = re.compile(r"\d+-\d+-\d+\.json")  # the cell, the batch's number and its size
+_CHUNK = re.compile(r"\d+-\d+-\d+\.json")  # the cell, the chunk's number and its size
 
 
 def _read(path: Path) -> Any:
@@ -56,9 +56,9 @@ class Checkpoint:
             raise InputError(f"Cannot use {folder} as a checkpoint folder ({error}). Choose a new folder.") from None
         if self._format > _FORMAT or self._corrections > len(CORRECTIONS):
             raise InputError(f"{folder} holds a checkpoint from a newer bayesrel. Upgrade, or choose a new folder.")
-        if not stored and self._batches():
+        if not stored and self._chunks():
             raise InputError(
-                f"{folder} holds batches, but no study.json to say of which study. Restore that file, or choose a new "
+                f"{folder} holds chunks, but no study.json to say of which study. Restore that file, or choose a new "
                 "folder."
             )
         self._identity = {"study": description, "seed": self.seed, "formulas": formulas}
@@ -67,15 +67,15 @@ class Checkpoint:
                 f"{folder} holds the checkpoint of a different study or seed. Choose a new folder, or delete that one."
             )
 
-    def _batches(self) -> list[Path]:
-        return [path for path in self.folder.iterdir() if _BATCH.fullmatch(path.name)]
+    def _chunks(self) -> list[Path]:
+        return [path for path in self.folder.iterdir() if _CHUNK.fullmatch(path.name)]
 
     def bring_up_to_date(
         self, cells: Iterable[Sequence[StressStrength]], methods: Sequence[str], is_whole: Callable[[Any], bool]
     ) -> None:
-        """Discard the batches of each cell that a correction would change, with a note. Call this before `get`.
+        """Discard the chunks of each cell that a correction would change, with a note. Call this before `get`.
 
-        Batches of the first two formats have no seal. Those that `is_whole` accepts are given one.
+        Chunkes of the first two formats have no seal. Those that `is_whole` accepts are given one.
         """
         reasons: dict[str, None] = {}
         discarded = 0
@@ -85,18 +85,18 @@ class Checkpoint:
                 for correction in CORRECTIONS[self._corrections :]
                 if any(correction.changes(model, method) for model in models for method in methods)
             ]
-            # A cell's batches of every size go, as a later call may ask for another number of replicates.
+            # A cell's chunks of every size go, as a later call may ask for another number of replicates.
             for path in self.folder.glob(f"{index}-*-*.json") if due else ():
                 path.unlink()
                 reasons |= dict.fromkeys(due)
                 discarded += 1
-        for path in self._batches() if self._format < _FORMAT else ():
+        for path in self._chunks() if self._format < _FORMAT else ():
             if is_whole(result := _read(path)):
                 self.put(path.stem, result)
         write_text(self._index, json.dumps({"format": _FORMAT, **self._identity, "corrections": len(CORRECTIONS)}))
         if discarded:
             warnings.warn(
-                f"{discarded:,} of the batches in {self.folder} will be run again, as this release corrects "
+                f"{discarded:,} of the chunks in {self.folder} will be run again, as this release corrects "
                 f"{' and '.join(reasons)}.",
                 stacklevel=3,
             )

@@ -18,7 +18,7 @@ from bayesrel import _version
 from bayesrel.errors import InputError
 
 _PATIENCE = 3.0  # seconds without a worker before saying so
-_RESUME = "With a checkpoint, finished batches are kept and the same call resumes."
+_RESUME = "With a checkpoint, finished chunks are kept and the same call resumes."
 
 
 @cache
@@ -94,7 +94,7 @@ def on_cluster(calls: Sequence[Callable[[], Any]], client: Any) -> Iterator[Any]
                     )
                 yield result
         except distributed.KilledWorker:
-            raise InputError(f"A batch ended every worker that ran it. Give them more memory. {_RESUME}") from None
+            raise InputError(f"A chunk ended every worker that ran it. Give them more memory. {_RESUME}") from None
         except (CancelledError, OSError):
             raise InputError(f"The connection to the Dask scheduler was lost. Start it again. {_RESUME}") from None
         finally:

@@ -1,4 +1,4 @@
-"""Changes to what studies give, after which a checkpoint's batches must be run again."""
+"""Changes to what studies give, after which a checkpoint's chunks must be run again."""
 
 from __future__ import annotations
 
@@ -78,4 +78,4 @@ CORRECTIONS = (
     Correction("the other families of the robust bound", lambda model, method: method == ROBUST),
     Correction("the checks of the data", lambda model, method: method == CHECKS),
 )
-"""Oldest first. A checkpoint records how many its batches were run with, so entries are only ever added."""
+"""Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""

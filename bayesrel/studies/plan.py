@@ -23,7 +23,7 @@ from bayesrel.results.fit import Fit
 from bayesrel.samples.schemes import Scheme
 from bayesrel.signing.target import Target
 from bayesrel.studies import runner
-from bayesrel.studies.replicates import Replicates, batch_size
+from bayesrel.studies.replicates import Replicates, chunk_size
 from bayesrel.studies.stand_ins import (
     Schemes,
     pair_label,
@@ -49,6 +49,15 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
 
+def _with_removals(n: int, m: int, pattern: str, stop: float | None) -> Scheme:
+    match one_of("pattern of removals", pattern, ("end", "start", "even")):
+        case "end":
+            return Scheme(n, m, stop=stop)
+        case "start":
+            return Scheme.hybrid([n - m] + [0] * (m - 1), stop)
+    return Scheme.hybrid(np.diff(np.arange(m + 1) * (n - m) // m).tolist(), stop)
+
+
 def _candidates(units: Any, failures: Any, removals: Any, stop: Any) -> list[Scheme]:
     """Cross the candidates, leaving out those with more failures than units."""
     schemes = []
@@ -61,15 +70,11 @@ def _candidates(units: Any, failures: Any, removals: Any, stop: Any) -> list[Sch
                     "[[5, 0, 5]]."
                 )
             schemes.append(Scheme.hybrid(pattern, end))
-        elif (n := whole("units", n)) >= (m := n if m is None else whole("failures", m)):
-            pattern = one_of("pattern of removals", pattern, ("end", "start", "even"))
-            if pattern == "end":
-                schemes.append(Scheme(n, m, stop=end))
-            else:
-                removed = (
-                    [n - m] + [0] * (m - 1) if pattern == "start" else np.diff(np.arange(m + 1) * (n - m) // m).tolist()
-                )
-                schemes.append(Scheme.hybrid(removed, end))
+            continue
+        n = whole("units", n)
+        m = n if m is None else whole("failures", m)
+        if n >= m:
+            schemes.append(_with_removals(n, m, pattern, end))
     return schemes
 
 
@@ -83,7 +88,7 @@ def _quickest_method(model: StressStrength, pairs: Sequence[Schemes]) -> str:
     return policy.method_for(model)
 
 
-def _batch(
+def _chunk(
     model: StressStrength,
     truth: Mapping[str, Any],
     pilot: Sequence[Rows],
@@ -97,7 +102,8 @@ def _batch(
         np.max([np.where(g.weight > 0, g.upper, -np.inf).max(axis=1) for _, g in rows], axis=0) for rows in tests.fresh
     ]
     found = tests.estimate(model, request)
-    return np.array([(found.upper - found.lower) + 0 * found.value, found.bound + 0 * found.value, *durations]).tolist()
+    figures = [found.upper - found.lower, found.bound]
+    return np.array([*np.where(np.isfinite(found.value), figures, np.nan), *durations]).tolist()
 
 
 def _mean(name: str, values: np.ndarray) -> dict[str, float]:
@@ -172,12 +178,8 @@ def plan(
         from bayesrel.workflow.fit import fit
 
         pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
-    keys = (*ROLES, *OPTION_NAMES)
-    base = (
-        pilot.model
-        if pilot
-        else stand_in_model({one_of("argument", name, keys): value for name, value in model.items()})
-    )
+    model = {one_of("argument", name, (*ROLES, *OPTION_NAMES)): value for name, value in model.items()}
+    base = pilot.model if pilot else stand_in_model(model)
     if not (pilot or truth) and (defaults := [name for name, p in base.parameters.items() if p.default]):
         raise InputError(
             f"With no pilot, the priors stand for the truth. Give one for {', '.join(defaults)}, or give truth."
@@ -189,43 +191,32 @@ def plan(
     goal = Target.of(target, max_failure)
     target = goal.reliability if goal else None
     request = request_for(_quickest_method(base, pairs), ci_prob)
-    count = (
-        whole("simulations", simulations, least=2, most=MOST_DRAWS)
-        if simulations is not None
-        else 4000
-        if request.method == "hypergeometric"
-        else 200
-    )
+    count = 4000 if request.method == "hypergeometric" else 200
+    if simulations is not None:
+        count = whole("simulations", simulations, least=2, most=MOST_DRAWS)
 
     # Every design meets the same true parameters, which sharpens their comparison.
     rng = np.random.default_rng(random_seed)
-    fixed = true_values(base, truth) if truth else None
-    values = (
-        {k: np.full(count, v) for k, v in fixed.items()}
-        if fixed
-        else pilot.resample(rng, count)
-        if pilot
-        else draw_truths(base, rng, count)
-    )
+    if fixed := truth and true_values(base, truth):
+        values = {name: np.full(count, value) for name, value in fixed.items()}
+    else:
+        values = pilot.resample(rng, count) if pilot else draw_truths(base, rng, count)
     earlier = [side.rows for side in base.tested] if pilot and pool else []
-    size, light = batch_size(
-        base,
-        [request],
-        max(s.failures for pair in pairs for s in pair) * len(base.tested) + sum(r.columns()[0].size for r in earlier),
-    )
-    batches, tasks = runner.batches(count, size), {}
+    new_rows = len(base.tested) * max(scheme.failures for pair in pairs for scheme in pair)
+    size, light = chunk_size(base, [request], new_rows + sum(rows.size for rows in earlier))
+    chunks, tasks = runner.chunks(count, size), {}
     for index, pair in enumerate(pairs):
         design = under(with_typical_data(base, fixed) if fixed else base, pair)
-        for number, length in batches:
+        for number, length in chunks:
             part = {name: value[number * size :][:length] for name, value in values.items()}
             tasks[f"{index}-{number}"] = runner.Task(
-                partial(_batch, design, part, earlier, request, (random_seed, number + 1), length), length
+                partial(_chunk, design, part, earlier, request, (random_seed, number + 1), length), length
             )
     results = runner.run(tasks, "Planning", light=light, workers=workers, client=client, progressbar=progressbar)
 
     rows: list[dict[str, Any]] = []
     for index, pair in enumerate(pairs):
-        width, bound, *durations = np.concatenate([results[f"{index}-{number}"] for number, _ in batches], axis=1)
+        width, bound, *durations = np.concatenate([results[f"{index}-{number}"] for number, _ in chunks], axis=1)
         row = {"design": pair_label(pair), "units": sum(pair[side.role == "stress"].units for side in base.tested)}
         row |= _mean("width", width[np.isfinite(width)]) | _mean("duration", np.max(durations, axis=0))
         row |= {
@@ -240,7 +231,8 @@ def plan(
         )
     costs = np.nan_to_num([[r["units"], r["width"], r["duration"], -r.get("probability", 0)] for r in rows], nan=np.inf)
     beaten = ((costs[:, None] >= costs).all(axis=2) & (costs[:, None] > costs).any(axis=2)).any(axis=1)
-    source = "the given truth" if truth else "the pilot's posterior" if pilot else "the priors"
+    drawn_from = "the pilot's posterior" if pilot else "the priors"
+    source = "the given truth" if truth else drawn_from
     notes = [
         f"{count:,} tests simulated from {source}, each analysed by "
         f"{request.method}{' with the pilot data' if earlier else ''}; seed {random_seed}."

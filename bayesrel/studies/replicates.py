@@ -57,7 +57,7 @@ def _is_mle(request: Request) -> bool:
     return request.method == "mle" and not request.own
 
 
-def batch_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
+def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
     """Return how many replicates make a task of modest time and memory, and whether it is all array arithmetic."""
     simple = all(side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.tested)
     if model.features:

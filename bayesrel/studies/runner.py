@@ -52,13 +52,9 @@ def run(
     results = {name: checkpoint.get(name) if checkpoint else None for name in tasks}
     todo = {name: task for name, task in tasks.items() if results[name] is None}
     total, left = (sum(task.size for task in group.values()) for group in (tasks, todo))
-    count = (
-        whole("workers", workers, most=_MOST_WORKERS)
-        if workers is not None
-        else 1
-        if light and left < _WORTH_SHARING
-        else -1
-    )
+    count = 1 if light and left < _WORTH_SHARING else -1  # which is all cores
+    if workers is not None:
+        count = whole("workers", workers, most=_MOST_WORKERS)
     with progress(total, label, progressbar, total - left) as bar:
         calls = [partial(_call, name, task.call, light) for name, task in todo.items()]
         for name, result in _locally(calls, count) if client is None else on_cluster(calls, client):
@@ -69,6 +65,6 @@ def run(
     return results
 
 
-def batches(total: int, size: int) -> list[tuple[int, int]]:
-    """Split replicates into numbered batches, each with its size."""
+def chunks(total: int, size: int) -> list[tuple[int, int]]:
+    """Split replicates into numbered chunks, each with its size."""
     return list(enumerate(min(size, total - start) for start in range(0, total, size)))

@@ -29,7 +29,7 @@ from bayesrel.samples.schemes import PLAIN_KEYS
 from bayesrel.studies import runner, summary
 from bayesrel.studies.checkpoint import Checkpoint
 from bayesrel.studies.corrections import CHECKS, OWN, ROBUST
-from bayesrel.studies.replicates import Outcomes, Replicates, batch_size
+from bayesrel.studies.replicates import Outcomes, Replicates, chunk_size
 from bayesrel.studies.stand_ins import (
     Schemes,
     pair_label,
@@ -103,7 +103,7 @@ def _requests(methods: Any, ci_prob: float, posterior: str) -> dict[str, Request
     return _labelled("methods", list(map(str, methods)), requests)
 
 
-def _batch(
+def _chunk(
     source: StressStrength,
     models: Sequence[StressStrength],
     values: Mapping[str, float],
@@ -112,7 +112,7 @@ def _batch(
     key: tuple[int, ...],
     size: int,
 ) -> list[Any]:
-    """Simulate a batch from `source`, and return the sums and a reason for failures, by prior and then by method."""
+    """Simulate replicates from `source`, and return the sums and a reason for failures, by prior and by method."""
     replicates = Replicates(source, values, key, size)
     truth = float(source.chances(values).reliability)
     failed = [replicates.failed_checks(model) for model in models if checks]
@@ -254,7 +254,7 @@ def study(
     workers : int, optional
         Local cores to use; by default all, unless the study is a small one of closed forms.
     client : distributed.Client or str, optional
-        A Dask client or scheduler address to run on instead. A batch whose worker dies is run again. A worker with
+        A Dask client or scheduler address to run on instead. A chunk whose worker dies is run again. A worker with
         other bayesrel source is an error, and so is a lost scheduler. With no workers, the call warns and waits.
     checkpoint : path, optional
         A folder for finished work. Running again with it resumes.
@@ -295,11 +295,10 @@ def study(
     stages = System.of(structure.get("system")).stages if stage_samples else 1
     cells = []
     for point in truths.values():
-        told = (
-            known
-            if isinstance(known, Mapping)
-            else {(n := one_of("name in known", name, point)): point[n] for name in several("known", known)}
-        )
+        told = known
+        if not isinstance(told, Mapping):
+            told_names = [one_of("name in known", name, point) for name in several("known", known)]
+            told = {name: point[name] for name in told_names}
         free = {name: value for name, value in point.items() if told.get(name) != value}
         unplanned = cache(partial(_unplanned, structure | {"known": told}, stages, free, list(sets.values()), fitted))
         for pair in pairs.values():
@@ -313,18 +312,18 @@ def study(
         store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), _formulas(cells), random_seed)
         used = [OWN if request.own else request.method for request in requests.values()]
         used += [ROBUST] * any(request.robust for request in requests.values()) + [CHECKS] * checks
-        is_whole = partial(summary.is_batch, entries=len(sets) * len(requests))
+        is_whole = partial(summary.is_chunk, entries=len(sets) * len(requests))
         store.bring_up_to_date(([cell.source, *cell.models] for cell in cells), used, is_whole)
     random_seed = store.seed if store else seed(random_seed)
     tasks: dict[str, runner.Task] = {}
     names, light = [], True
     for index, (cell, pair) in enumerate(zip(cells, itertools.cycle(pairs.values()))):
-        size, simple = batch_size(cell.models[0], list(requests.values()), stages * sum(s.failures for s in pair))
+        size, simple = chunk_size(cell.models[0], list(requests.values()), stages * sum(s.failures for s in pair))
         size, simple = (min(size, 20), False) if checks else (size, simple)
-        work = partial(_batch, *cell, list(requests.values()), checks)
+        work = partial(_chunk, *cell, list(requests.values()), checks)
         own = {
             f"{index}-{number}-{count}": runner.Task(partial(work, (random_seed, index, number), count), count)
-            for number, count in runner.batches(replicates, size)
+            for number, count in runner.chunks(replicates, size)
         }
         tasks, light = tasks | own, light and simple
         names.append(list(own))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel.checks.codes import KINDS
+from bayesrel.checks.codes import CODES
 from bayesrel.errors import instance_of, one_of
 from bayesrel.studies.replicates import Outcomes
 
@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 
 DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
 _CODES = (
-    "thin_data", "family_fit", "tails", "prior_conflict", "prior_weight", "loose_parameters", "few_batches",
+    "thin_data", "family_fit", "tails", "prior_conflict", "prior_weight", "loose_parameters", "few_chunks",
     "untested_conditions", "trend", "spread", "no_family_fits", "lowest_strength", "highest_load", "failures_seen",
 )  # fmt: skip
-CHECKS = {KINDS[code].name: {code} for code in _CODES}
+CHECKS = {CODES[code].name: {code} for code in _CODES}
 """The checks that a study counts, by name, each with the codes that count toward it."""
 CHECKS["enough data"].add("no_failures")
 CHECKS["family fits"].add("no_family_fits")
@@ -30,7 +30,7 @@ FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length", "
 
 
 def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]:
-    """Reduce a batch to sums, which add over batches. `reference` is what efficiency is relative to."""
+    """Reduce a chunk to sums, which add over chunks. `reference` is what efficiency is relative to."""
     finite = np.isfinite(found.value)
     masks = finite, finite & np.isfinite(reference.value), finite & np.isfinite(found.upper - found.lower)
     exists, paired, spans = (np.s_[:] if mask.all() else mask for mask in masks)  # a slice spares a copy
@@ -55,8 +55,8 @@ def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]
     return {name: float(total) for name, total in totals.items()}
 
 
-def is_batch(result: Any, entries: int) -> bool:
-    """Tell whether something read from a file is a batch's sums and reasons, for so many estimators."""
+def is_chunk(result: Any, entries: int) -> bool:
+    """Tell whether something read from a file is a chunk's sums and reasons, for so many estimators."""
     series = ("error", "square", "covers", "length", "own", "other")
     needed = {"failed", "warned", "cross", *(f"{name}_{power}" for name in series for power in range(3))}
 
@@ -80,11 +80,11 @@ def check_sums(found: Outcomes, failed: Sequence[set[str]], truth: float) -> dic
 
 
 @np.errstate(all="ignore")
-def figures(batches: Sequence[dict[str, float]], truth: float) -> dict[str, Any]:
+def figures(chunks: Sequence[dict[str, float]], truth: float) -> dict[str, Any]:
     """Turn sums into each figure and its Monte Carlo standard error."""
-    # A batch kept by the first release has no count of bounds that hold, and adds nothing to that figure.
-    names = {"holds_0", "holds_1", "holds_2"}.union(*batches)
-    s = {name: np.sum([batch.get(name, 0.0) for batch in batches]) for name in names}
+    # A chunk kept by the first release has no count of bounds that hold, and adds nothing to that figure.
+    names = {"holds_0", "holds_1", "holds_2"}.union(*chunks)
+    s = {name: np.sum([chunk.get(name, 0.0) for chunk in chunks]) for name in names}
     result: dict[str, Any] = {}
     for name, series in _SERIES.items():
         count, mean = s[f"{series}_0"], s[f"{series}_1"] / s[f"{series}_0"]

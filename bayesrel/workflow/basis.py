@@ -22,7 +22,7 @@ from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.counting import order_statistic_bound
 from bayesrel.posterior.nuts.run import Settings
 from bayesrel.posterior.survivors import percentile_limit
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.results.basis import DEFINITIONS, LEVEL, Basis
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.signing.doubts import Doubts, leaning_on_the_family, read_accept

@@ -111,13 +111,8 @@ def compare_families(
     for label in order:
         loo, gap = loos[label], totals[order[0]] - totals[label]
         gap_se = _spread(loo.elpd - best.elpd, loo.units) if np.array_equal(loo.units, best.units) else np.nan
-        row = {
-            "family": label,
-            "elpd": totals[label],
-            "se": _spread(loo.elpd, loo.units),
-            "elpd_diff": 0.0 - gap,
-            "dse": gap_se,
-        }
+        row = {"family": label, "elpd": totals[label], "se": _spread(loo.elpd, loo.units)}
+        row |= {"elpd_diff": 0.0 - gap, "dse": gap_se}
         rows.append(row | {"pareto_k": loo.pareto_k.max()} | headline(fits[label]))
         if gap < _ALIKE or gap < 2 * gap_se:
             alike[label] = fits[label].law.log_odds_quantile(0.5)

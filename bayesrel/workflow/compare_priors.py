@@ -15,7 +15,7 @@ from bayesrel.model.arguments import names_for
 from bayesrel.model.parameters import log_prior
 from bayesrel.model.prior_draws import draw_with_chances
 from bayesrel.model.stress_strength import require_model
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 from bayesrel.results.comparison import Comparison, headline
 from bayesrel.results.fit import Fit
 from bayesrel.text import chance

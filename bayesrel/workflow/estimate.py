@@ -35,10 +35,6 @@ def _by_fit(model: StressStrength, request: Request) -> Estimate:
     return request.summarise(result.law, error=result.mcse(), details=details, warnings=result.warnings)
 
 
-def _best_fit(model: StressStrength) -> dict[str, float]:
-    return {name: value[0] for name, value in mle.find(model).values.items()}
-
-
 def estimate(
     model: StressStrength,
     method: str,
@@ -97,7 +93,7 @@ def estimate(
         raise NotApplicableError(refusal if at_fault else f"{refusal} Methods that do: {others}.") from None
     if METHODS[request.method].kind == "frequentist":
         usual = model.in_usual_parameters()
-        checks = data_checks(usual, result.details.get("parameters") or _best_fit(usual))
+        checks = data_checks(usual, result.details.get("parameters") or mle.find(usual).first)
     else:
         checks, result = posterior_checks(model), request.held_to_survivors(model, result)
     if METHODS[request.method].kind == "approximate":

@@ -80,27 +80,17 @@ def goodness_of_fit(
             simulated.append(
                 [_statistic(part.take(i), side.distribution(at)) for side, part in zip(model.tested, rows, strict=True)]
             )
-    table, notes = (
-        [],
-        [
-            f"p_value: from {len(simulated)} simulated tests; {draws - len(simulated)} more had no MLE. ks_p_value "
-            "ignores that the parameters were fitted."
-        ],
-    )
+    table = []
+    notes = [
+        f"p_value: from {len(simulated)} simulated tests; {draws - len(simulated)} more had no MLE. ks_p_value "
+        "ignores that the parameters were fitted."
+    ]
     for side, null in zip(model.tested, np.reshape(simulated, (-1, len(model.tested))).T, strict=True):
-        fitted = side.distribution({name: value[0] for name, value in best.values.items()})
+        fitted = side.distribution(best.first)
         statistic, (ks, ks_p_value) = _statistic(side.rows, fitted), _kolmogorov_smirnov(side.rows, fitted)
         p_value = (1 + (null >= statistic - 1e-9).sum()) / (1 + null.size)
-        table.append(
-            {
-                "side": side.name,
-                "family": side.family.name,
-                "statistic": statistic,
-                "p_value": p_value,
-                "ks": ks,
-                "ks_p_value": ks_p_value,
-            }
-        )
+        row = {"side": side.name, "family": side.family.name, "statistic": statistic, "p_value": p_value}
+        table.append(row | {"ks": ks, "ks_p_value": ks_p_value})
         if p_value < 0.05:
             notes.append(
                 f"Warning: the {side.name} data reject the {side.family.name} model (p = {p_value:.2g}). Compare "

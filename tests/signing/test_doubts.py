@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.checks.codes import KINDS
+from bayesrel.checks.codes import CODES
 
 TABLES = ROOT / "tests" / "fixtures" / "tables"
 SOUND = 100 * np.random.default_rng(1).weibull(20, 30)
@@ -74,7 +74,7 @@ def test_no_logic_reads_a_warnings_words(pooled):
 
 def test_every_code_is_in_the_manual():
     manual = (ROOT / "docs" / "checks.md").read_text()
-    assert [code for code in KINDS if f"`{code}`" not in manual] == []
+    assert [code for code in CODES if f"`{code}`" not in manual] == []
 
 
 def test_commands_follow_the_doubts(cli, write):

@@ -34,15 +34,15 @@ def test_a_checkpoint_knows_that_an_own_estimator_has_changed(tmp_path):
 def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
     from bayesrel.studies import study as module
 
-    whole, batch, calls = study(*SLOW, replicates=60), module._batch, []
+    whole, chunk, calls = study(*SLOW, replicates=60), module._chunk, []
 
     def counted(*args):
         calls.append(args)
         if len(calls) == 4:
             raise KeyboardInterrupt
-        return batch(*args)
+        return chunk(*args)
 
-    monkeypatch.setattr(module, "_batch", counted)
+    monkeypatch.setattr(module, "_chunk", counted)
     with pytest.raises(KeyboardInterrupt):
         study(*SLOW, replicates=60, checkpoint=tmp_path)
     (tmp_path / "0-0-20.json").write_text("[[{")
@@ -54,7 +54,7 @@ def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
 
 def test_checkpoint_format_1_still_resumes(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_1", tmp_path / "kept")
-    monkeypatch.setattr("bayesrel.studies.study._batch", lambda *_: pytest.fail("finished work was run again"))
+    monkeypatch.setattr("bayesrel.studies.study._chunk", lambda *_: pytest.fail("finished work was run again"))
     assert (
         study("exponential", TRUTH, [8], ["mle"], replicates=100, checkpoint=tmp_path / "kept")["estimates"].item()
         == 100
@@ -63,12 +63,12 @@ def test_checkpoint_format_1_still_resumes(tmp_path, monkeypatch):
 
 def test_checkpoint_format_2_still_resumes(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_2", tmp_path / "kept")
-    monkeypatch.setattr("bayesrel.studies.study._batch", lambda *_: pytest.fail("finished work was run again"))
+    monkeypatch.setattr("bayesrel.studies.study._chunk", lambda *_: pytest.fail("finished work was run again"))
     result = study("exponential", TRUTH, [8], ["mle"], replicates=100, checkpoint=tmp_path / "kept")
     assert result["estimates"].item() == 100
 
 
-def test_batches_that_a_correction_changes_are_run_again(tmp_path):
+def test_chunks_that_a_correction_changes_are_run_again(tmp_path):
     shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_1_known_shape", tmp_path / "kept")
     design = {"known": {"shape": 10}, "stress": 0.9, "replicates": 400}
     with pytest.warns(UserWarning, match="will be run again.*known Weibull shape"):
@@ -79,26 +79,26 @@ def test_batches_that_a_correction_changes_are_run_again(tmp_path):
 
 def test_checkpoint_format_3_still_resumes(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_3", tmp_path / "kept")
-    monkeypatch.setattr("bayesrel.studies.study._batch", lambda *_: pytest.fail("finished work was run again"))
+    monkeypatch.setattr("bayesrel.studies.study._chunk", lambda *_: pytest.fail("finished work was run again"))
     assert kept_study(tmp_path / "kept")["estimates"].item() == 100
 
 
 @pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("damage", ["{}", "[]", "null", '[[{}, ""]]', "[[1, 2]]"])
-def test_a_batch_that_is_not_whole_is_run_again(version, damage, tmp_path):
+def test_a_chunk_that_is_not_whole_is_run_again(version, damage, tmp_path):
     shutil.copytree(ROOT / "tests" / "fixtures" / f"checkpoint_format_{version}", tmp_path / "kept")
     (tmp_path / "kept" / "0-0-100.json").write_text(damage)
     xr.testing.assert_identical(kept_study(tmp_path / "kept"), kept_study(None))
 
 
-def test_a_changed_or_borrowed_batch_is_never_used(tmp_path):
-    whole, batch = kept_study(tmp_path / "one"), tmp_path / "one" / "0-0-100.json"
-    batch.write_text(batch.read_text().replace('"error_0": 100', '"error_0": 200'))
-    assert '"error_0": 200' in batch.read_text()
+def test_a_changed_or_borrowed_chunk_is_never_used(tmp_path):
+    whole, chunk = kept_study(tmp_path / "one"), tmp_path / "one" / "0-0-100.json"
+    chunk.write_text(chunk.read_text().replace('"error_0": 100', '"error_0": 200'))
+    assert '"error_0": 200' in chunk.read_text()
     xr.testing.assert_identical(kept_study(tmp_path / "one"), whole)
 
     other = kept_study(tmp_path / "other", ci_prob=0.5)
-    shutil.copy(batch, tmp_path / "other")
+    shutil.copy(chunk, tmp_path / "other")
     xr.testing.assert_identical(kept_study(tmp_path / "other", ci_prob=0.5), other)
 
     (tmp_path / "one" / "study.json").unlink()

@@ -14,7 +14,7 @@ from bayesrel.numerics import Array, ops
 from bayesrel.priors.defaults import DefaultPrior, for_location, for_log_spread
 from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
-_DEGREE = 40
+_DEGREE = 40  # of the Chebyshev series in the log shape
 _WIDEST_RATIO = 700.0  # of two scales, in logarithms: beyond it their shares underflow
 
 

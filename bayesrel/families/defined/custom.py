@@ -13,7 +13,7 @@ import numpy as np
 from bayesrel.errors import InputError, one_of, several
 from bayesrel.families.base import Family, Reparameterisation, Values
 from bayesrel.families.defined.definition import fault_of
-from bayesrel.families.defined.derivation import KINDS, Derivation, derive
+from bayesrel.families.defined.derivation import FORMULAS, Derivation, derive
 from bayesrel.families.defined.guesses import guesses_from_formula
 from bayesrel.families.defined.support import Support
 from bayesrel.families.guess import Guess
@@ -49,7 +49,7 @@ class Custom(Family):
         support: Any,
     ) -> None:
         self.name, self.kind, self.text = name, kind, formula if isinstance(formula, str) else None
-        what = f"The {KINDS[kind]} of {name}"
+        what = f"The {FORMULAS[kind]} of {name}"
         self.formula: Callable[..., Array] | Expression
         if isinstance(formula, str):
             try:

@@ -7,7 +7,7 @@ import numpy as np
 from bayesrel.families.base import Values
 from bayesrel.families.defined.derivation import Derivation
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # by which a probability may pass 0 or 1, or fall
 _PLACES = np.concatenate([np.linspace(-690, -8.25, 2728), np.linspace(-8, 8, 1601), np.linspace(8.25, 690, 2728)])
 _LEVELS = np.linspace(-4, 1.5, 45)
 _RANGES = {

@@ -19,7 +19,12 @@ from bayesrel.numerics.formulas.program import Program
 from bayesrel.numerics.formulas.terms import Term, constant, symbol
 from bayesrel.numerics.roots import rising_root
 
-KINDS = {"cdf": "CDF", "survival": "survival function", "cumulative_hazard": "cumulative hazard", "log_cdf": "log CDF"}
+FORMULAS = {
+    "cdf": "CDF",
+    "survival": "survival function",
+    "cumulative_hazard": "cumulative hazard",
+    "log_cdf": "log CDF",
+}
 _TARGET = symbol("=")  # no parameter can have this name
 _LEVELS = np.array([-9, -5, -2.0, -1, -0.3, 0.4, 1.2, 2.5])  # log cumulative hazards at which structure is probed
 

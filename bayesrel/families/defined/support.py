@@ -103,7 +103,9 @@ class Support(NamedTuple):
         if self.is_plain:
             return "x > 0" if self.low == 0 else "the whole line"
         low, high = (end if isinstance(end, str) else f"{end:g}" for end in self)
-        return f"x > {low}" if self.high == np.inf else f"x < {high}" if self.low == -np.inf else f"{low} < x < {high}"
+        if self.high == np.inf:
+            return f"x > {low}"
+        return f"x < {high}" if self.low == -np.inf else f"{low} < x < {high}"
 
 
 def _value(end: float | str, p: Values) -> Array:

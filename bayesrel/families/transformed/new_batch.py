@@ -18,7 +18,7 @@ _LOG_WEIGHTS = -(_SCORES**2) / 2 + np.log(_STEP / np.sqrt(2 * np.pi))
 _COARSE, _WINDOW = np.arange(27, 316, 12), np.arange(-27, 28)  # indices of the scores, and offsets from one
 _WIDER = 1.6  # spreads: an exponential tail is wider than its spread says
 _CHUNK = 1024  # positions evaluated at a time
-_MOST_STEPS = 20
+_MOST_STEPS = 20  # of the secant method, for a quantile
 
 
 def _log_average(log_term: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -13,7 +13,7 @@ from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
 from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.nuts import convergence
-from bayesrel.reliability.interference import NEARLY_ONE, Chances
+from bayesrel.reliability.chances import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws, Law, Limited
 
 

@@ -26,7 +26,7 @@ from bayesrel.posterior.nuts.native import NativeDensity
 from bayesrel.posterior.nuts.run import CannotCompileError, Run, Settings, autocorrelation, statistics_of
 from bayesrel.rows.weighted import STATUSES
 
-_KEPT = 64
+_KEPT = 64  # compiled densities
 _compiled: OrderedDict[object, NativeDensity] = OrderedDict()
 _lock = threading.Lock()
 

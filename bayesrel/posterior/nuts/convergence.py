@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel.utilities.collector import collector_paused
 
-LARGEST_R_HAT = 1.01
+LARGEST_R_HAT = 1.01  # this and the next are the advice of Vehtari et al. (2021), for four chains
 LEAST_ESS = 400
 
 

@@ -12,12 +12,12 @@ import numpy as np
 from bayesrel.errors import MOST_DRAWS
 from bayesrel.posterior.nuts.convergence import LARGEST_R_HAT, LEAST_ESS
 from bayesrel.posterior.nuts.run import Run, Settings
-from bayesrel.reliability.interference import Chances
+from bayesrel.reliability.chances import Chances
 
 # Tried in turn until a run mixes well with no divergences: whether to reparameterise, and target_accept.
 _STEPS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
 _WITH_PILOT = (0.95, 0.995)  # tried second, if the first run shows a long tail that can be drawn in
-_PUBLIC_STEPS = ((False, 0.9), (False, 0.99))
+_PUBLIC_STEPS = ((False, 0.9), (False, 0.99))  # the same through PyMC or nutpie, which take no reparameterisation
 _SLOW_MIXING = 0.85  # a correlation between successive draws
 _MOST_MISSED = 0.01  # the share of another run's draws that may lie beyond all of a run's own
 _THINNINGS = (1, 4, 16)  # steps for each draw that is kept
@@ -78,20 +78,20 @@ def _work(run: Run) -> int:
     return (rows + _OVERHEAD) * int(run.stats["n_steps"].sum()) * run.settings.thin
 
 
-def _may_miss_a_plateau(run: Run) -> bool:
+def _may_miss_a_flat_tail(run: Run) -> bool:
     """Tell whether a run is too short for a truncated sample, whose likelihood levels off as the unseen share grows.
 
-    Chains seldom step onto that plateau, and those that never do show no sign of it.
+    Chains seldom step into that flat tail, and those that never do show no sign of it.
     """
     return run.settings.thin == 1 and any(side.rows.truncated for side in run.model.tested)
 
 
 def _is_worth_lengthening(run: Run) -> bool:
-    """Tell whether the chains mixed slowly or may have missed a plateau, and longer ones would take a modest time."""
+    """Tell whether the chains mixed slowly or may have missed a flat tail, and longer ones are affordable."""
     found, size = run.diagnostics, run.chances.failure.size
     slow = min(found["ess_bulk"], found["ess_tail"]) < size / 5 or found["r_hat"] > LARGEST_R_HAT
     can_help = size >= 2 * LEAST_ESS and not run.divergences and _work(run) < _MOST_WORK
-    return can_help and (slow or _may_miss_a_plateau(run))
+    return can_help and (slow or _may_miss_a_flat_tail(run))
 
 
 def _longer_chains(settings: Settings, runs: Sequence[Run]) -> Iterator[Settings]:
@@ -119,8 +119,8 @@ def _last_converged(runs: Sequence[Run]) -> Run:
 
 
 def _longest_converged(runs: Sequence[Run]) -> Run:
-    """Pass over a short run that could look the best just because it had missed a plateau."""
-    return _last_converged(runs[1:] if len(runs) > 1 and _may_miss_a_plateau(runs[0]) else runs)
+    """Pass over a short run that could look the best just because it had missed a flat tail."""
+    return _last_converged(runs[1:] if len(runs) > 1 and _may_miss_a_flat_tail(runs[0]) else runs)
 
 
 SMALLER_STEPS = (Remedy(_smaller_steps, _best_explored),)
