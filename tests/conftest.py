@@ -88,6 +88,14 @@ def seldom_collected():
     gc.set_threshold(50_000, 20, 100)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def compiled_once():
+    """The tests meet some hundreds of forms of model, in no order."""
+    from bayesrel.posterior.nuts import compiled
+
+    compiled._KEPT = 1000
+
+
 @pytest.fixture(autouse=True)
 def nothing_left_behind(monkeypatch):
     monkeypatch.setattr("bayesrel.families._DEFINED", {})

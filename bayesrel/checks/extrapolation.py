@@ -12,7 +12,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.residuals import in_service
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Stage
-from bayesrel.reliability.interference import Ranked
+from bayesrel.reliability.overlap import Ranked
 
 _SCORES = np.concatenate([np.linspace(-37, -8.5, 58), np.linspace(-8, 8, 161), np.linspace(8.5, 37, 58)])
 _MOSTLY = 0.8  # of the rare event, beyond the data

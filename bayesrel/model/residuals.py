@@ -17,8 +17,9 @@ from bayesrel.samples.support import given_for
 
 def residuals(side: Side, values: Values) -> GivenRows:
     """Return the rows less their effects at `values`."""
-    given, p = side.given, side.parameters(values)
+    given = side.given
     for effect in reversed(side.effects):
+        p = side.parameters(values)
         given = effect.undo(given, effect.on_rows({**p, **effect.fitted(side.family, p)}, effect.table))
     return given
 
@@ -37,9 +38,9 @@ def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
 
 
 def _moved_to_service(side: Side, values: Values) -> GivenRows:
-    given, p = side.given, side.parameters(values)
+    given = side.given
     for effect in reversed(side.effects):
-        given = effect.to_service(given, p)
+        given = effect.to_service(given, side.parameters(values))
     return given
 
 

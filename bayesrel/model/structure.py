@@ -14,7 +14,8 @@ from bayesrel.families.base import Distribution, Values
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.interference import Ranked, stage_chances, system_chances
+from bayesrel.reliability.interference import stage_chances, system_chances
+from bayesrel.reliability.overlap import Ranked
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 

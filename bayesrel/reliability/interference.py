@@ -3,55 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayesrel.errors import InputError
 from bayesrel.families import as_distribution
 from bayesrel.families.base import Distribution
 from bayesrel.families.specified import FIXED
-from bayesrel.families.transformed.shifted import position, value_at
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.quadrature import integrate, trapezoid
-from bayesrel.reliability.chances import TINY, Chances
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.overlap import Ranked, integrated_chances
 from bayesrel.reliability.service import Service
-from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 from bayesrel.reliability.systems import System
 
 _CHUNK = 2048  # integrals at a time, which bounds the memory
-_MANY = 64  # integrals, from which a shortcut pays
-
-
-class Ranked(NamedTuple):
-    """The k-th largest of n draws from a distribution: the strength of a k-out-of-n stage."""
-
-    base: Distribution
-    k: int = 1
-    n: int = 1
-
-    def beyond(self, x: Array, above: bool) -> Array:
-        """Return the probability of lying above, or below, `x`."""
-        chance = self.base.sf(x) if above else self.base.cdf(x)
-        needed = self.k if above else self.n - self.k + 1
-        return chance if self.n == 1 else special.betainc(needed, self.n - needed + 1, chance)
-
-    def at_score(self, z: Array) -> Array:
-        """Return the quantile at a normal score."""
-        if self.n > 1:
-            rank = self.n - self.k + 1
-            tail = special.ndtr(-np.abs(z))
-            z = np.where(
-                z < 0,
-                special.ndtri(special.betaincinv(rank, self.k, tail)),
-                -special.ndtri(special.betaincinv(self.k, rank, tail)),
-            )
-        return self.base.at_log_hazard(ops.log_hazard_at_score(z))
-
-    def take(self, index: Array) -> Ranked:
-        """Index the parameters."""
-        return self._replace(base=self.base.take(index))
 
 
 def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
@@ -83,101 +49,6 @@ def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
     return power_chances(power.of, log_ratio, strength.k, strength.n)
 
 
-def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.ndarray) -> np.ndarray:
-    """Return the chance that two variables fall out of their usual order.
-
-    The integral runs over the normal score z of `outer`, with z rising toward `inner`. The inner
-    tail probability rises with z, so the whole is at least half its value at z = 0, which tells
-    how far out the integral must go.
-    """
-    sign = 1 if outer_is_lower else -1
-    near, far = inner.base.family.support(inner.base.parameters)[::sign]
-
-    def score(x: Array) -> Array:
-        ahead, behind = outer.beyond(x, outer_is_lower), outer.beyond(x, not outer_is_lower)
-        return np.broadcast_to(np.where(ahead < 0.5, -special.ndtri(ahead), special.ndtri(behind)), at_median.shape)
-
-    def integrand(z: np.ndarray, index: np.ndarray) -> np.ndarray:
-        first, second = (side.take((index, None)) for side in (outer, inner))
-        return second.beyond(first.at_score(sign * z), not outer_is_lower) * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
-
-    # Where the inner support starts or ends, the integrand has a corner: those become the limits.
-    start, end = score(near), score(far)
-    late = np.flatnonzero((start > -0.5) & (start < 37))
-    if late.size:  # the value at z = 0 then tells nothing
-        beyond_corner, at_median = start[late, None] + 0.5, at_median.copy()
-        x = outer.take((late, None)).at_score(sign * beyond_corner)
-        tail = inner.take((late, None)).beyond(x, not outer_is_lower)
-        at_median[late] = np.fmax(at_median[late], (2 * tail * special.ndtr(-beyond_corner))[:, 0])
-    reach = np.minimum(-special.ndtri(np.maximum(1e-11 * at_median, TINY)), 37.5)
-    low = np.clip(start, -7.0, 37.5)
-    high = np.maximum(low, np.minimum(end, 4 * np.ceil((reach - 1) / 4) + 1))
-    smooth = outer.base.family.smooth and inner.base.family.smooth
-    plain = np.flatnonzero((start < -7) & (end > high) & (reach < 14))
-    found = np.full(low.size, np.nan)
-    if outer.base.family.slow_quantile and outer.n == 1 and smooth and low.size >= _MANY:
-        found = _over_values(outer, inner, sign, low, high)
-    elif smooth and plain.size >= _MANY:
-        found[plain] = trapezoid(integrand, -6.75, reach[plain].max(), plain)
-    rest = np.flatnonzero(np.isnan(found))
-    found[rest] = integrate(lambda z, index: integrand(z, rest[index]), low[rest], high[rest])
-    return found + special.ndtr(-end)
-
-
-def _over_values(outer: Ranked, inner: Ranked, sign: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Return `_overlap`'s integral by the outer density, which needs only a few of its quantiles."""
-    family, column = outer.base.family, outer.take(np.s_[:, None])
-    scores = np.column_stack([low, high, np.full(low.size, -1), np.ones(low.size)])
-    first, last, below, above = position(family, column.at_score(sign * scores)).T
-    centre, spread = (above + below) / 2, (above - below) / 2
-
-    def integrand(u: np.ndarray, index: np.ndarray) -> np.ndarray:
-        x = value_at(family, centre[index, None] + spread[index, None] * np.sinh(u / 2))
-        slope = np.abs(spread[index, None]) * np.cosh(u / 2) / 2 * (x if family.positive else 1)
-        return inner.take((index, None)).beyond(x, sign < 0) * outer.base.take((index, None)).pdf(x) * slope
-
-    start, end = (2 * np.arcsinh((limit - centre) / spread) for limit in (first, last))
-    usable = np.isfinite(start + end) & (np.abs(spread) > 1e-6 * np.abs(centre))
-    return integrate(integrand, np.where(usable, start, np.nan), end)
-
-
-def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:
-    medians = {side: np.broadcast_to(side.at_score(0.0), size) for side in (strength, stress)}
-    strength_is_higher, smaller = medians[strength] >= medians[stress], np.full(size, np.nan)
-    for higher, lower, case in ((strength, stress, strength_is_higher), (stress, strength, ~strength_is_higher)):
-        if not case.any():
-            continue
-        # Integrate over the narrower of the two, against which the other's tail varies slowly.
-        over_lower, over_higher = higher.beyond(medians[lower], False), lower.beyond(medians[higher], True)
-        lower_is_outer = over_lower >= over_higher
-        if lower.base.family.slow_quantile != higher.base.family.slow_quantile:
-            lower_is_outer = np.full(size, higher.base.family.slow_quantile)
-        for outer, inner, at_median, chosen in (
-            (lower, higher, over_lower, lower_is_outer),
-            (higher, lower, over_higher, ~lower_is_outer),
-        ):
-            index = np.flatnonzero(case & chosen)
-            if index.size:
-                smaller[index] = _overlap(outer.take(index), inner.take(index), outer is lower, at_median[index])
-    return Chances(*np.where(strength_is_higher, [1 - smaller, smaller], [smaller, 1 - smaller]))
-
-
-def _integrated(strength: Ranked, stress: Distribution, size: int) -> np.ndarray:
-    """Return both chances, on shared nodes where that is quicker and holds, and for the rest by `_by_quadrature`."""
-
-    def beyond(index: np.ndarray, x: np.ndarray, above: bool) -> np.ndarray:
-        return strength.take((index, None)).beyond(x, above)
-
-    found = np.full((2, size), np.nan)
-    slow = all(side.family.slow_quantile and side.family.smooth for side in (strength.base, stress))
-    if slow and size >= 2 * _MANY:
-        found = chances_on_shared_nodes(beyond, stress, size)
-    rest = np.flatnonzero(np.isnan(found[0]))
-    if rest.size:
-        found[:, rest] = _by_quadrature(strength.take(rest), Ranked(stress.take(rest)), rest.size)
-    return found
-
-
 @np.errstate(all="ignore")
 def stage_chances(strength: Distribution, stress: Distribution, system: System) -> Chances:
     """Return the chances of one stage, for parameters that broadcast together."""
@@ -189,7 +60,9 @@ def stage_chances(strength: Distribution, stress: Distribution, system: System) 
     result = np.empty((2, int(np.prod(shape))))
     for start in range(0, result.shape[1], _CHUNK):
         part = slice(start, start + _CHUNK)
-        result[:, part] = _integrated(ranked._replace(base=first.take(part)), second.take(part), result[0, part].size)
+        result[:, part] = integrated_chances(
+            ranked._replace(base=first.take(part)), second.take(part), result[0, part].size
+        )
     return Chances(*result.reshape(2, *shape))
 
 

@@ -10,7 +10,8 @@ from numpy.polynomial.legendre import leggauss
 from bayesrel.families.base import Distribution
 from bayesrel.numerics import ops
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.interference import Ranked, stage_chances
+from bayesrel.reliability.interference import stage_chances
+from bayesrel.reliability.overlap import Ranked
 from bayesrel.reliability.systems import System
 
 _TRIED = 48  # pairs that are also integrated one by one

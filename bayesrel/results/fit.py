@@ -74,7 +74,7 @@ class Fit(Listed):
     _listed = (
         "summary", "warnings", "checks", "diagnostics", "idata", "draws", "model", "settings", "versions",
         "lower_bound", "robust_bound", "verdict", "probability_of_meeting", "percentiles", "distribution", "batches",
-        "along", "at", "mcse", "to_dict", "save",
+        "along", "at", "mcse", "text", "to_dict", "save",
     )  # fmt: skip
 
     def __post_init__(self) -> None:

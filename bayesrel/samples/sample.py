@@ -61,7 +61,7 @@ class Sample(Listed):
     """Where the first value lies that a family of positive values cannot have, if there is one."""
     source: Source | None = field(default=None, kw_only=True)
     _given: GivenRows | None = field(default=None, kw_only=True)
-    _listed = ("n", "counts", "scheme", "unit", "range", "source", "to_frame")
+    _listed = ("n", "counts", "scheme", "unit", "range", "source", "account", "to_frame")
 
     def __post_init__(self) -> None:
         for _, group in self.rows:

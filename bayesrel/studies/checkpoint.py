@@ -75,7 +75,7 @@ class Checkpoint:
     ) -> None:
         """Discard the chunks of each cell that a correction would change, with a note. Call this before `get`.
 
-        Chunkes of the first two formats have no seal. Those that `is_whole` accepts are given one.
+        Chunks of the first two formats have no seal. Those that `is_whole` accepts are given one.
         """
         reasons: dict[str, None] = {}
         discarded = 0

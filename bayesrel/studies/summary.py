@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
 _CODES = (
-    "thin_data", "family_fit", "tails", "prior_conflict", "prior_weight", "loose_parameters", "few_chunks",
+    "thin_data", "family_fit", "tails", "prior_conflict", "prior_weight", "loose_parameters", "few_batches",
     "untested_conditions", "trend", "spread", "no_family_fits", "lowest_strength", "highest_load", "failures_seen",
 )  # fmt: skip
 CHECKS = {CODES[code].name: {code} for code in _CODES}

@@ -48,18 +48,6 @@ def test_agrees_with_pymc_written_by_hand(kind):
         assert abs(pair[0].mean() - pair[1].mean()) < 4 * np.hypot(*map(arviz_arrays().mcse, pair)), name
 
 
-def test_calibration_under_censoring():
-    priors = {"shape": "Gamma(20, 2)", "scale": "LogNormal(4.6, 0.1)"}
-    priors |= {"batch_sd": "HalfNormal(0.1)", "slope_temp": "Normal(0, 0.003)"}
-    model, options = BOTH.replace(priors=priors), {"random_seed": 1, "workers": 1, "progressbar": False}
-    assert br.calibrate(model, 100, **options).ok
-
-    def survivors_as_failures(sample):
-        return br.Sample.from_rows(sample.given.value, columns=sample.given.columns)
-
-    assert not br.calibrate(model, 60, prepare=survivors_as_failures, **options).ok
-
-
 def test_each_side_takes_the_columns_that_it_has():
     loads = br.Sample.from_rows(coupons(seed=2).given.value / 1.3, columns={"lot": np.arange(24) % 3})
     model = BOTH.replace(stress=loads, family="lognormal")

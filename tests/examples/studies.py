@@ -16,3 +16,15 @@ def plan(*args, **options):
 
 def kept_study(folder, **options):
     return study("exponential", TRUTH, [8], ["mle"], **{"replicates": 100, "checkpoint": folder} | options)
+
+
+CALIBRATED = {
+    "exponential": {"priors": {"rate": "Gamma(4, 4)"}},
+    "burr12": {"known": {"scale": 1}, "shared": ["shape"], "priors": {"shape": "Gamma(8, 5)", "power": "Gamma(4, 3)"}},
+    "glfr": {"known": {"a": 0.5, "b": 1}, "priors": {"power": "Gamma(4, 3)"}},
+}
+
+
+def calibration_model(family, stop):
+    sample = br.simulate("exponential(1)", br.Scheme.hybrid([2] * 8, stop), random_seed=1)
+    return br.StressStrength(sample, sample, family, **CALIBRATED[family])

@@ -21,7 +21,7 @@ def agrees_with_exact(fit):
 
 @pytest.mark.parametrize("sampler", ["auto", "pymc", "nutpie"])
 def test_every_route_gives_the_posterior(sampler, tmp_path):
-    fit = quick_fit(MODEL, sampler=sampler)
+    fit = quick_fit(MODEL, sampler=sampler, chains=2, draws=800, tune=300)
     assert fit.settings["route"] == {"auto": "compiled"}.get(sampler, sampler)
     assert agrees_with_exact(fit)
     posterior = fit.idata.log_likelihood["observed"].sum("unit") + fit.idata.log_prior.dataset.to_dataarray().sum(
@@ -63,7 +63,7 @@ def test_each_fallback(monkeypatch, reason):
     FORCED[reason](monkeypatch)
     model = br.StressStrength(X, Y, "exponential")
     with pytest.warns(UserWarning, match=reason):
-        fit = quick_fit(model, draws=400)
+        fit = quick_fit(model, draws=400, tune=200, chains=2)
     assert (fit.settings["route"], fit.settings["sampler"]) == ("pymc", "pymc")
     assert fit.settings["fallback"] in repr(fit)
     assert abs(fit.law.mean() - br.estimate(model, "hypergeometric").value) < 4 * fit.mcse()

@@ -5,7 +5,8 @@ from conftest import FAMILIES
 from scipy import integrate, special, stats
 
 import bayesrel as br
-from bayesrel.reliability.interference import Ranked, _by_quadrature, stage_chances
+from bayesrel.reliability.interference import stage_chances
+from bayesrel.reliability.overlap import Ranked, _by_quadrature
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from conftest import FAMILIES, LITERATURE_VALUES
 from scipy import special
 
 import bayesrel as br
-from bayesrel.reliability.interference import Ranked
+from bayesrel.reliability.overlap import Ranked
 from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 
 EVERY = FAMILIES | LITERATURE_VALUES

@@ -54,8 +54,7 @@ def test_few_rows_change_no_answer(many, monkeypatch):
     assert many.space.is_approximate
     quick, fit = results(many), quick_fit(many)
     loo = compare_families._loo(fit)
-    for module in ("model.sides", "results.pointwise"):
-        monkeypatch.setattr(f"bayesrel.{module}.reduced", lambda rows: rows)
+    monkeypatch.setattr("bayesrel.model.factors.censored.reduced", lambda rows: rows)
     assert not many.replace().space.is_approximate
     np.testing.assert_allclose(quick, results(many.replace()), rtol=1e-5)
     assert abs(fit.draws["failure_probability"].mean() - quick[0, 0]) < 4 * fit.mcse()

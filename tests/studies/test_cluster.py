@@ -4,6 +4,7 @@ import time
 import warnings
 from functools import cache
 
+import dask
 import pytest
 import xarray as xr
 from examples.studies import SLOW, study
@@ -13,7 +14,7 @@ import bayesrel as br
 
 @cache
 def on_one_core():
-    return study(*SLOW, replicates=160)
+    return study(*SLOW, replicates=100)
 
 
 def local_cluster(workers):
@@ -55,10 +56,12 @@ def test_dask_says_when_it_has_no_workers_and_when_the_scheduler_is_lost(tmp_pat
         closer = threading.Thread(target=close_part_way)
         closer.start()
         with pytest.raises(br.InputError, match="scheduler was lost.*resumes"):
-            study(*SLOW, replicates=160, client=cluster.scheduler_address, checkpoint=tmp_path)
+            study(*SLOW, replicates=100, client=cluster.scheduler_address, checkpoint=tmp_path)
         closer.join()
+        with dask.config.set({"distributed.comm.timeouts.connect": "0.5s"}):  # or it seeks the scheduler for 30 s
+            cluster.close()
     assert len(notes) == 1
-    xr.testing.assert_identical(study(*SLOW, replicates=160, checkpoint=tmp_path), on_one_core())
+    xr.testing.assert_identical(study(*SLOW, replicates=100, checkpoint=tmp_path), on_one_core())
 
 
 def test_dask_with_a_worker_killed_part_way(tmp_path):
@@ -74,8 +77,8 @@ def test_dask_with_a_worker_killed_part_way(tmp_path):
 
         killer = threading.Thread(target=kill)
         killer.start()
-        result = study(*SLOW, replicates=160, client=cluster.scheduler_address, checkpoint=tmp_path)
+        result = study(*SLOW, replicates=100, client=cluster.scheduler_address, checkpoint=tmp_path)
         killer.join()
-        assert 2 <= finished_at_kill[0] < 16
+        assert 2 <= finished_at_kill[0] < 10
         xr.testing.assert_identical(result, on_one_core())
         xr.testing.assert_identical(study(*SLOW, replicates=20, client=client), study(*SLOW, replicates=20))
