@@ -13,7 +13,7 @@ from scipy import linalg
 
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.likelihood import log_probability
-from bayesrel.families.transformed.shifted import moved
+from bayesrel.families.transformed.shifted import unmoved
 from bayesrel.numerics import Array
 from bayesrel.priors.defaults import for_batch_sd
 from bayesrel.priors.densities import FLAT_SHARE
@@ -32,7 +32,7 @@ def _rank(matrix: np.ndarray) -> int:
 def unshifted_rows(given: GivenRows, shift: Array, log: bool) -> GivenRows:
     """Return rows as they would have been without a shift."""
     ends = {name: getattr(given, name) for name in ("value", "upper", "entry", "limit")}
-    return given._replace(**{name: moved(end, -shift, log) for name, end in ends.items() if end is not None})
+    return given._replace(**{name: unmoved(end, shift, log) for name, end in ends.items() if end is not None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Design:
             part = self.parts[status]
             p = {own: v[..., part] if v.shape[-1] > 1 else v for own, v in law.parameters.items()}
             terms.append(log_probability(law.family, status, group, p))
-        return np.concatenate(terms, axis=-1)
+        return np.concatenate(terms, axis=-1) if len(terms) > 1 else terms[0]
 
     @cached_property
     def rough(self) -> Regression:

@@ -120,7 +120,8 @@ class StressStrength(Listed):
             by_default = [own for own, name in side.free.items() if self.parameters[name].default]
             for effect in side.effects:
                 effect.check_model(side.role, system, side.known, by_default)
-        check_proper(self.parameters, self.factors)
+        if not all(parameter.prior.proper for parameter in self.parameters.values()):
+            check_proper(self.parameters, self.factors)
 
     def _settle(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, MappingProxyType(value) if isinstance(value, dict) else value)

@@ -24,6 +24,11 @@ def moved(x: Array, shift: Array, log: bool) -> Array:
     return x * np.exp(shift) if log else x + shift
 
 
+def unmoved(x: Array, shift: Array, log: bool) -> Array:
+    """Undo `moved`."""
+    return x * np.exp(-shift) if log else x - shift
+
+
 def centre_and_spread(family: Family, p: Values) -> tuple[Array, Array]:
     """Return the median position, and half the distance between those one normal score each side of it."""
     low, middle, high = (position(family, family.quantile(ops.log_hazard_at_score(z), p)) for z in (-1.0, 0.0, 1.0))
@@ -44,14 +49,14 @@ class Shifted(Transformed):
         return {name: p[name] for name in self.base.parameters}
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        density = self.base.logpdf(moved(x, -p["shift"], self.positive), self._of_base(p))
+        density = self.base.logpdf(unmoved(x, p["shift"], self.positive), self._of_base(p))
         return density - p["shift"] if self.positive else density
 
     def logsf(self, x: Array, p: Values) -> Array:
-        return self.base.logsf(moved(x, -p["shift"], self.positive), self._of_base(p))
+        return self.base.logsf(unmoved(x, p["shift"], self.positive), self._of_base(p))
 
     def logcdf(self, x: Array, p: Values) -> Array:
-        return self.base.logcdf(moved(x, -p["shift"], self.positive), self._of_base(p))
+        return self.base.logcdf(unmoved(x, p["shift"], self.positive), self._of_base(p))
 
     def quantile(self, t: Array, p: Values) -> Array:
         return moved(self.base.quantile(t, self._of_base(p)), p["shift"], self.positive)
