@@ -47,11 +47,8 @@ def _same_file(first: Path, second: Path) -> bool:
 def check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
     """Refuse, before any work is done, an output that cannot be written or would replace an input."""
     path, data = user_path(args.out), settings.get("data", [])
-    valid = (
-        (".html", ".htm")
-        if args.command == "report"
-        else (".json", ".txt", *_STYLES, *_OWN_SUFFIXES.get(args.command, ()))
-    )
+    as_data = [".json", ".txt", *_STYLES, *_OWN_SUFFIXES.get(args.command, ())]
+    valid = [".html", ".htm"] if args.command == "report" else as_data
     if path.suffix.lower() not in valid:
         raise InputError(f"{args.command} cannot write {path.name!r}. End the name with one of {', '.join(valid)}.")
     if not os.access(path.parent, os.W_OK) or not os.path.isdir(path.parent):

@@ -102,7 +102,7 @@ class Effect:
         return self.table_of(self.design.given.columns)
 
     def table_of(self, columns: Columns) -> Columns:
-        """Turn a sample's columns into those that `on_rows` reads."""
+        """Turn a sample's columns into those that `on_rows` reads, under names that have no underscore."""
         raise NotImplementedError
 
     def on_rows(self, p: Values, table: Columns) -> Array:

@@ -83,11 +83,9 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
             return {side: resolved(paths) for side, paths in checked_keys("side in data", entry, ROLES).items()}
         if not isinstance(entry, str | list) or not entry:
             raise InputError('data must be a path, or paths by side as in {strength = "a.csv", stress = "b.csv"}.')
-        return (
-            [resolved(item) for item in entry]
-            if isinstance(entry, list)
-            else user_path(path).parent / user_path(entry.replace("\\", "/"))
-        )
+        if isinstance(entry, list):
+            return [resolved(item) for item in entry]
+        return user_path(path).parent / user_path(entry.replace("\\", "/"))
 
     try:
         settings = checked_keys("key", _parsed(text), _KEYS)
@@ -120,20 +118,14 @@ def build_model(settings: Mapping[str, Any]) -> StressStrength:
             'The data are not named. Add data = "tests.csv", or data = {strength = "a.csv", stress = "b.csv"}.'
         )
     if not isinstance(data, Mapping):
-        sides |= (
-            dict(zip(ROLES, read(data, **options), strict=True))
-            if not sides
-            else {r: read_sample(data, r, **options) for r in tested}
-        )
+        samples = [read_sample(data, role, **options) for role in tested] if sides else read(data, **options)
+        sides |= dict(zip(tested, samples, strict=True))
     elif set(data) != set(tested):
         raise InputError(f"{min(set(data) ^ set(tested))} needs either a data file or a known value, and not both.")
     else:
         for role, paths in data.items():
-            sides[role] = (
-                [read_sample(p, role, **options) for p in paths]
-                if isinstance(paths, list)
-                else read_sample(paths, role, **options)
-            )
+            samples = [read_sample(path, role, **options) for path in (paths if isinstance(paths, list) else [paths])]
+            sides[role] = samples if isinstance(paths, list) else samples[0]
     for role, table in schemes.items():
         try:
             staged = isinstance(sides[role], list)

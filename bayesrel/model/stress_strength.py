@@ -13,7 +13,7 @@ import numpy as np
 from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.base import Latent
 from bayesrel.effects.trend import Trend
-from bayesrel.errors import InputError, NotApplicableError, instance_of, several
+from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, several
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.moments import mean_and_sd
@@ -216,6 +216,11 @@ class StressStrength(Listed):
     def sides(self) -> tuple[Side, ...]:
         """Every side: the strengths, then the stresses."""
         return self.strengths + self.stresses
+
+    def side(self, name: str) -> Side:
+        """Return the side that has a name."""
+        sides = {side.name: side for side in self.sides}
+        return sides[one_of("side", name, sides)]
 
     @property
     def tested(self) -> tuple[Side, ...]:

@@ -46,8 +46,12 @@ def _shown(fit: Fit) -> list[Side]:
 
 
 def _x_label(fit: Fit, side: Side) -> str:
-    moved = any(each.effect(Trend) for each in fit.model.tested if each.name == side.name)
+    moved = fit.model.side(side.name).effect(Trend)
     return value_label(fit, side.name) + (", moved to the conditions in service" if moved else "")
+
+
+def _band_label(fit: Fit, side: Side) -> str:
+    return f"{side.family.name}, {percent(fit.settings['ci_prob'])} band"
 
 
 def _share_above(side: Side) -> str:
@@ -136,14 +140,7 @@ def survival(fit: Fit) -> Any:
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, _shown(fit), strict=True):
         x = _span(side)
-        band(
-            axis,
-            fit,
-            x,
-            np.exp(_log_survival(fit, side, x)),
-            colour(side),
-            f"{side.family.name}, {percent(fit.settings['ci_prob'])} band",
-        )
+        band(axis, fit, x, np.exp(_log_survival(fit, side, x)), colour(side), _band_label(fit, side))
         _draw_survivors(axis, side, x[0])
         axis.set(xlabel=_x_label(fit, side), ylabel=_share_above(side))
         axis.legend(frameon=False)
@@ -152,8 +149,7 @@ def survival(fit: Fit) -> Any:
 
 def _paper(fit: Fit, side: Side) -> Callable[[np.ndarray], np.ndarray]:
     """Return the map from log cumulative hazards to heights on which the fitted distribution is a straight line."""
-    (fitted,) = (each for each in fit.model.sides if each.name == side.name)
-    law = fitted.distribution(central_values(fit.model, {name: fit.draws[name] for name in fit.model.parameters}))
+    law = fit.model.side(side.name).distribution(central_values(fit.model, fit.draws))
     with np.errstate(all="ignore"):
         heights = position(side.family, law.at_log_hazard(_HAZARDS))
     finite = np.isfinite(heights)
@@ -189,7 +185,7 @@ def probability(fit: Fit) -> Any:
         x, paper = _span(side, log=side.family.positive), _paper(fit, side)
         values, t, label = _plotted(side)
         curves = paper(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)))
-        band(axis, fit, x, curves, colour(side), f"{side.family.name}, {percent(fit.settings['ci_prob'])} band")
+        band(axis, fit, x, curves, colour(side), _band_label(fit, side))
         if side.rows.failures:
             axis.plot(values, paper(t), "o", color="black", markersize=3, label=label)
         _mark_shares(axis, paper, *((t.min() - 1.2, min(t.max() + 0.45, 3)) if t.size else (-4, 2)))
@@ -229,10 +225,8 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
         unit, count = f"{side.name}_unit", count.astype(int)
         groups["observed_data"][side.name] = unit, np.repeat(value, count)
         groups["constant_data"][side.name] = unit, np.repeat(status == "failed", count).astype(int)
-        groups["posterior_predictive"][side.name] = (
-            ("chain", "draw", unit),
-            sampled(fit, side, draws).rvs((1, draws, count.sum()), 0),
-        )
+        simulated = sampled(fit, side, draws).rvs((1, draws, count.sum()), 0)
+        groups["posterior_predictive"][side.name] = ("chain", "draw", unit), simulated
     tree = xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
     visuals = {
         "predictive": {"color": COLOURS[0], "alpha": 0.2},
@@ -251,9 +245,8 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
 
 def _chains(fit: Fit, plot: Any, ylabel: str, **options: Any) -> Any:
     scale = Scale.suiting([fit])
-    draws = {f"log10 {scale.label.lower()}" if scale.log else "R": scale.draws(fit)} | {
-        name: fit.draws[name] for name in fit.model.parameters
-    }
+    draws = {f"log10 {scale.label.lower()}" if scale.log else "R": scale.draws(fit)}
+    draws |= {name: fit.draws[name] for name in fit.model.parameters}
     groups = {"posterior": draws, "sample_stats": {"diverging": fit.sample_stats["diverging"]}}
     figure = figure_of(arviz(plot, az.from_dict(groups), col_wrap=3, **options), (10.0, 2.3 * ((len(draws) + 2) // 3)))
     for axis in figure.axes:

@@ -28,6 +28,7 @@ from bayesrel.plots.style import (
     panels,
     value_label,
 )
+from bayesrel.reliability.chances import Chances
 from bayesrel.results.comparison import Comparison
 from bayesrel.results.fit import Fit, require_fit
 from bayesrel.studies.summary import DIMS, FIGURES
@@ -35,6 +36,7 @@ from bayesrel.text import percent
 from bayesrel.workflow.validate import Validation
 
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
+_LABELS = {"mse": "Mean squared error", "length": "Interval length"}
 
 
 def _tree(draws: np.ndarray) -> xr.DataTree:
@@ -46,6 +48,18 @@ def _finish(axis: Any, scale: Scale) -> None:
     axis.set(ylabel="Posterior density", ylim=(0, None))
     axis.spines[["top", "right"]].set_visible(False)
     axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _draw_exact_density(axis: Any, fit: Fit, scale: Scale) -> None:
+    """Draw the posterior by the first method that applies, from the gaps between its quantiles."""
+    levels = special.ndtr(np.linspace(-3.3, 3.3, 120))
+    for method, label in (("hypergeometric", "closed form"), ("exact", "exact quadrature")):
+        with contextlib.suppress(NotApplicableError):
+            law = METHODS[method].run(fit.model, request_for(method)).posterior
+            x = scale.of(*Chances.from_log_odds(law.log_odds_quantile(levels)))
+            density = np.diff(levels) / np.maximum(np.abs(np.diff(x)), 1e-300)
+            axis.plot((x[1:] + x[:-1]) / 2, density, color=COLOURS[1], label=label)
+            return
 
 
 def posterior(fit: Fit) -> Any:
@@ -70,26 +84,11 @@ def posterior(fit: Fit) -> Any:
     bins = {"dist": {"bins": np.linspace(low, high, 45)}}
     figure = figure_of(arviz(az.plot_dist, _tree(draws), kind="hist", visuals=visuals, stats=bins))
     axis = figure.axes[0]
-    for method, label in (("hypergeometric", "closed form"), ("exact", "exact quadrature")):
-        if fit.extended:
-            break
-        with contextlib.suppress(NotApplicableError):
-            law, levels = (
-                METHODS[method].run(fit.model, request_for(method)).posterior,
-                special.ndtr(np.linspace(-3.3, 3.3, 120)),
-            )
-            log_odds = law.log_odds_quantile(levels)
-            x = scale.of(special.expit(log_odds), special.expit(-log_odds))
-            axis.plot(
-                (x[1:] + x[:-1]) / 2,
-                np.diff(levels) / np.maximum(np.abs(np.diff(x)), 1e-300),
-                color=COLOURS[1],
-                label=label,
-            )
-            break
+    if not fit.extended:
+        _draw_exact_density(axis, fit, scale)
     bound = fit.law.log_odds_quantile(1 - fit.settings["ci_prob"])
     label = f"{percent(fit.settings['ci_prob'])} one-sided bound"
-    axis.axvline(scale.of(special.expit(bound), special.expit(-bound)), color="black", linestyle=":", label=label)
+    axis.axvline(scale.of(*Chances.from_log_odds(bound)), color="black", linestyle=":", label=label)
     _finish(axis, scale)
     return figure
 
@@ -115,25 +114,14 @@ def overlap(fit: Fit) -> Any:
             if side.family is FIXED:
                 axis.axvline(side.known["value"], color=colour(side), label=f"{side.name} (fixed)")
             else:
-                medians.append(
-                    band(
-                        axis,
-                        fit,
-                        x,
-                        law.pdf(x),
-                        colour(side),
-                        f"{side.name} ({side.family.name}){in_service_label(fit, side)}",
-                    )
-                )
+                label = f"{side.name} ({side.family.name}){in_service_label(fit, side)}"
+                medians.append(band(axis, fit, x, law.pdf(x), colour(side), label))
         if len(medians) == 2:
             axis.fill_between(
                 x, np.minimum(*medians), facecolor="none", edgecolor="grey", hatch="///", linewidth=0, label="overlap"
             )
-        axis.set(
-            xlabel=value_label(fit),
-            ylabel="Density",
-            ylim=(0, 1.5 * max(median[4:].max() for median in medians) or None),
-        )
+        top = 1.5 * max(median[4:].max() for median in medians)  # a density can be infinite at its first values
+        axis.set(xlabel=value_label(fit), ylabel="Density", ylim=(0, top or None))
         axis.legend(frameon=False, title=f"Median and {percent(fit.settings['ci_prob'])} band")
     return figure
 
@@ -151,20 +139,15 @@ def validation(result: Validation) -> Any:
     """
     instance_of(Validation, result, "Give what br.validate returns.")
     figure, (axis,) = panels()
-    scale, shades = (
-        Scale.suiting([result.fit]),
-        {"agrees": COLOURS[2], "disagrees": COLOURS[1], "reference": COLOURS[0]},
-    )
+    scale = Scale.suiting([result.fit])
+    shades = {"agrees": COLOURS[2], "disagrees": COLOURS[1], "reference": COLOURS[0]}
     for row, (name, found) in enumerate(result.estimates.items()):
         shade = shades.get(result.table.loc[name, "verdict"], "grey")
         failure = 1 - found.value if found.failure_probability is None else found.failure_probability
         axis.plot(scale.of(found.value, failure), row, "o", color=shade)
         if found.failure_lower is not None and (not scale.log or found.failure_lower > 1e-300):
-            axis.plot(
-                scale.of(np.array([found.lower, found.upper]), np.array([found.failure_upper, found.failure_lower])),
-                [row, row],
-                color=shade,
-            )
+            ends = scale.of(np.array([found.lower, found.upper]), np.array([found.failure_upper, found.failure_lower]))
+            axis.plot(ends, [row, row], color=shade)
     axis.axvline(scale.of(*result.fit.law.means()), color=COLOURS[0], linestyle=":", linewidth=1)
     axis.set_yticks(
         range(len(result.table)), [literal(f"{name}: {verdict}") for name, verdict in result.table["verdict"].items()]
@@ -228,14 +211,8 @@ def densities(comparison: Comparison | Mapping[str, Fit]) -> Any:
     for i, name in enumerate(fits):
         if (draws := priors.get(name)) is not None:
             heights = np.histogram(scale.of(draws, 1 - draws), edges)[0] / draws.size / np.diff(edges)
-            axis.stairs(
-                heights,
-                edges,
-                baseline=None,
-                color=COLOURS[i % len(COLOURS)],
-                linestyle="--",
-                label=literal(f"{name}, prior"),
-            )
+            style = {"color": COLOURS[i % len(COLOURS)], "linestyle": "--", "label": literal(f"{name}, prior")}
+            axis.stairs(heights, edges, baseline=None, **style)
     _finish(axis, scale)
     axis.set(ylabel="Density", ylim=(0, top))
     return figure
@@ -270,28 +247,14 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
     ]
     for index, (axis, truth) in enumerate(zip(axes, result["truth"].values, strict=True)):
         for i, (method, prior, label) in enumerate(series):
-            cell, y = (
-                result.sel(truth=truth, estimator=method, prior=prior),
-                rows + 0.6 * ((i + 0.5) / len(series) - 0.5),
-            )
-            axis.errorbar(
-                cell[name],
-                y,
-                xerr=2 * cell[f"{name}_mcse"],
-                fmt="o",
-                markersize=3.5,
-                color=COLOURS[i % len(COLOURS)],
-                label=literal(label),
-            )
+            cell = result.sel(truth=truth, estimator=method, prior=prior)
+            y = rows + 0.6 * ((i + 0.5) / len(series) - 0.5)
+            style = {"fmt": "o", "markersize": 3.5, "color": COLOURS[i % len(COLOURS)], "label": literal(label)}
+            axis.errorbar(cell[name], y, xerr=2 * cell[f"{name}_mcse"], **style)
         if (line := reference.get(name)) is not None:
             axis.axvline(line, color="black", linestyle=":", linewidth=1)
         axis.set_yticks(rows, [literal(label) if index % 2 == 0 else "" for label in result["scheme"].values])
-        axis.set(
-            xlabel={"mse": "Mean squared error", "length": "Interval length"}.get(
-                name, name.replace("_", " ").capitalize()
-            ),
-            ylim=(rows.size - 0.5, -0.5),
-        )
+        axis.set(xlabel=_LABELS.get(name, name.replace("_", " ").capitalize()), ylim=(rows.size - 0.5, -0.5))
         axis.set_title(literal(truth), fontsize="small", wrap=True)
     page.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(4, len(series)), frameon=False

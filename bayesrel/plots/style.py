@@ -104,8 +104,8 @@ def intervals(draws: Mapping[str, np.ndarray], level: float, size: tuple[float, 
 
 def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:
     """Return a side's distribution at some posterior draws, which run down the first axis."""
-    (fitted,) = (each for each in fit.model.sides if each.name == side.name)
-    return fitted.distribution(fit.resample(np.random.default_rng(0), count)).take(np.s_[:, None])
+    draws = fit.resample(np.random.default_rng(0), count)
+    return fit.model.side(side.name).distribution(draws).take(np.s_[:, None])
 
 
 def opposed(fit: Fit, stage: Stage) -> tuple[Distribution, Distribution]:

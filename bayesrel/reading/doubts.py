@@ -82,11 +82,8 @@ def _counts(blocks: Sequence[Block]) -> Iterator[Doubt]:
 
 def _of_workbook(header: Header, blocks: Sequence[Block], options: Options) -> Iterator[Doubt]:
     sheet = header.sheet
-    hidden = (
-        [row for row in sheet.rows() if row[0] > header.row and row[0] in sheet.hidden_rows]
-        if sheet.hidden_rows
-        else []
-    )
+    rows = sheet.rows() if sheet.hidden_rows else ()
+    hidden = [number for number, _ in rows if number > header.row and number in sheet.hidden_rows]
     if hidden and options.hidden_rows is None:
         yield (
             "no hidden rows",
@@ -104,13 +101,10 @@ def _of_workbook(header: Header, blocks: Sequence[Block], options: Options) -> I
 
 def doubts_about(side: str, sample: Sample, header: Header, blocks: Sequence[Block], options: Options) -> list[Doubt]:
     """List the ways in which one side may have been misread, less those that an option has settled."""
+    statuses_are_unconfirmed = not options.statuses and any("status" in block.columns for block in blocks)
     return [
         *(_pass_fail(side, sample, blocks) if options.pass_fail is None else ()),
-        *(
-            ()
-            if options.statuses or not any("status" in block.columns for block in blocks)
-            else _non_detects(side, sample)
-        ),
+        *(_non_detects(side, sample) if statuses_are_unconfirmed else ()),
         *_counts(blocks),
         *_of_workbook(header, blocks, options),
     ]

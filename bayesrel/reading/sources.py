@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.cells.entries import Cell
 from bayesrel.cells.objects import as_cell
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import MOST_BYTES, Row, Sheet, check_extent, decode, kept, read_bytes
+from bayesrel.reading.cells import MOST_BYTES, Sheet, check_extent, decode, kept, read_bytes
 from bayesrel.reading.workbooks import worksheets
 from bayesrel.utilities.paths import printable
 
@@ -20,16 +21,12 @@ def _frame(frame: Any) -> Sheet:
     frame = frame.to_frame(frame.name or "value") if frame.ndim == 1 else frame
     frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
     values = frame.astype(object).itertuples(index=False)
-    header: Row = (
-        0,
-        [
-            f"column {name}" if isinstance(name, int) and len(frame.columns) == 1 else str(name).strip()
-            for name in frame.columns
-        ],
-    )
-    return Sheet(
-        "The DataFrame", [header, *kept("The DataFrame", enumerate(([as_cell(v) for v in row] for row in values), 1))]
-    )
+    is_single = len(frame.columns) == 1
+    header: list[Cell] = [
+        f"column {name}" if isinstance(name, int) and is_single else str(name).strip() for name in frame
+    ]
+    rows = enumerate(([as_cell(value) for value in row] for row in values), 1)
+    return Sheet("The DataFrame", [(0, header), *kept("The DataFrame", rows)])
 
 
 def _from_array(array: np.ndarray) -> Any:

@@ -20,7 +20,6 @@ from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of,
 from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.model.record import check_recordable
-from bayesrel.model.sides import Side
 from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.nuts import convergence
 from bayesrel.posterior.nuts.chains import Chains
@@ -278,11 +277,7 @@ class Fit(Listed):
     def distribution(self, side: str = "strength") -> Distribution:
         """Return a side's distribution, with its parameters at every draw as flat arrays."""
         self.require_same_formulas()
-        return self._side(side).distribution({name: value.ravel() for name, value in self.draws.items()})
-
-    def _side(self, name: str) -> Side:
-        sides = {side.name: side for side in self.model.sides}
-        return sides[one_of("side", name, sides)]
+        return self.model.side(side).distribution({name: value.ravel() for name, value in self.draws.items()})
 
     def resample(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Return the parameters at `size` draws picked at random."""
@@ -315,7 +310,7 @@ class Fit(Listed):
         """
         level, kind = self._interval(ci_prob, ci_kind)
         self.require_same_formulas()
-        sides = [self._side(side)] if side else self.model.strengths
+        sides = [self.model.side(side)] if side else self.model.strengths
         return percentile_table(self.model, self.draws, sides, percents, level, kind)
 
     def batches(self) -> Table:

@@ -48,12 +48,8 @@ def failure_values(values: ArrayLike, stop: float | None = None, ordered: bool =
         np.isfinite(x), "value", x, "{} is not a finite number. Correct it; for a survivor, give the value it reached."
     )
     if stop is not None:
-        _require(
-            x <= number("stop", stop),
-            "value",
-            x,
-            f"a failure at {{}} comes after the stop at {stop:g}. Correct one of them.",
-        )
+        cause = f"a failure at {{}} comes after the stop at {stop:g}. Correct one of them."
+        _require(x <= number("stop", stop), "value", x, cause)
     if ordered:
         cause = "{} is below the value before it. List the failures in rising order, so that each meets its removals."
         _require(np.diff(x, prepend=-np.inf) >= 0, "value", x, cause)
@@ -108,24 +104,12 @@ def checked_rows(
         valid = (column >= 0) & (column <= MOST_UNITS) & (column == np.round(column))
         _require(valid, name, column, f"{{}} is not a number of units. Give a whole number from 0 to {MOST_UNITS:.0e}.")
     interval = statuses == "interval"
-    _require(
-        ~interval | (np.isfinite(ends) & (ends > x)),
-        "upper",
-        ends,
-        "an interval needs a finite upper end above its value, not {}.",
-    )
-    _require(
-        interval | np.isnan(ends) | (ends == x),
-        "upper",
-        ends,
-        "{} is given, but the row is not an interval. Clear it, or set the status to interval.",
-    )
-    _require(
-        ~interval | (removals == 0),
-        "removed",
-        removals,
-        "{} units removed during an interval have no one value. Give them a censored row.",
-    )
+    cause = "an interval needs a finite upper end above its value, not {}."
+    _require(~interval | (np.isfinite(ends) & (ends > x)), "upper", ends, cause)
+    cause = "{} is given, but the row is not an interval. Clear it, or set the status to interval."
+    _require(interval | np.isnan(ends) | (ends == x), "upper", ends, cause)
+    cause = "{} units removed during an interval have no one value. Give them a censored row."
+    _require(~interval | (removals == 0), "removed", removals, cause)
     if not counts.sum() + removals.sum():
         raise InputError("The sample has no units. Give at least one value.")
     ends = np.where(interval, ends, x)

@@ -16,6 +16,7 @@ from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.other_plans import Inspections, RankedSets, Records
 from bayesrel.samples.plan import Plan, check_size, values_at
 
+_MOST_LISTED = 100_000  # units, for which a plan's removals are written out one by one
 PLAIN_KEYS = ("units", "failures", "removed", "stop")
 KINDS = (
     "complete", "type1", "type2", "progressive", "hybrid", "adaptive", "type2_hybrid", "generalized_hybrid",
@@ -287,9 +288,8 @@ class Scheme(Plan):
         if self.failures < self.units:
             parts.append(f"m={self.failures}")
         if self.removals:
-            runs = [
-                (count, len(list(run))) for count, run in groupby(-np.diff(self.at_risk(min(self.failures, 1000))) - 1)
-            ]
+            removed = -np.diff(self.at_risk(min(self.failures, 1000))) - 1
+            runs = [(count, len(list(run))) for count, run in groupby(removed)]
             shown = [f"{count:.0f}" if length == 1 else f"{count:.0f}x{length}" for count, length in runs]
             parts.append(f"removed ({' '.join(shown if len(shown) < 7 else [*shown[:5], '...'])})")
         more = {name: value for name, value in self.to_dict().items() if name not in ("units", "failures", "removals")}
@@ -326,12 +326,7 @@ def recognise(rows: Rows) -> Scheme | None:
     if not stopped:
         return Scheme(units, failures, tuple(entry for entry in removals if entry[0] < failures))
     stop = float(censored.value[-1])
-    if (
-        removals
-        and len(removals) == failures
-        and len(set(counts)) == 1
-        and units % (counts[0] + 1) == 0
-        and units < 1e5
-    ):
+    same_at_each_failure = removals and len(removals) == failures and len(set(counts)) == 1
+    if same_at_each_failure and units % (counts[0] + 1) == 0 and units < _MOST_LISTED:
         return Scheme.hybrid([int(counts[0])] * int(units // (counts[0] + 1)), stop)
     return Scheme(units, units - int(counts.sum()), tuple(removals), stop)

@@ -33,9 +33,8 @@ class UnitScheme:
         """Read what `Scheme.of` does, or a table that also has ``columns``, ``entry`` or ``limit``."""
         if isinstance(plan, UnitScheme):
             return plan
-        own = (
-            {str(k).lower(): v for k, v in plan.items() if str(k).lower() in KEYS} if isinstance(plan, Mapping) else {}
-        )
+        table = plan if isinstance(plan, Mapping) else {}
+        own = {str(key).lower(): value for key, value in table.items() if str(key).lower() in KEYS}
         if not own:
             return Scheme.of(plan)
         scheme = Scheme.of({key: value for key, value in plan.items() if str(key).lower() not in KEYS})

@@ -39,9 +39,8 @@ class Term:
     def key(self) -> bytes:
         """A digest of the structure, the same in every process."""
         data = self.data.key if isinstance(self.data, Term) else self.data
-        return hashlib.blake2b(
-            repr((self.kind, [arg.key for arg in self.args], data)).encode(), digest_size=16
-        ).digest()
+        text = repr((self.kind, [arg.key for arg in self.args], data))
+        return hashlib.blake2b(text.encode(), digest_size=16).digest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Term) and self.key == other.key

@@ -8,6 +8,7 @@ and there is no cache on disk to warm, share or spoil.
 from __future__ import annotations
 
 import ctypes
+import itertools
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial, reduce
@@ -119,9 +120,8 @@ def _without_logs_of_data(density: Any, inputs: Mapping[str, Any]) -> tuple[Any,
         if variable.owner and _name(variable.owner) == "log" and variable.owner.inputs[0] in names
     }
     logs = {name: pt.dvector() for name in sorted(set(taken.values()))}
-    return graph_replace(
-        density, {variable: logs[name] for variable, name in taken.items()}
-    ) if taken else density, logs
+    replacements = {variable: logs[name] for variable, name in taken.items()}
+    return graph_replace(density, replacements) if taken else density, logs
 
 
 class _Emitter:
@@ -217,11 +217,8 @@ class _Emitter:
 
     def outputs(self, variables: Sequence[Any]) -> list[Any]:
         """Emit the variables, with one pass over a table for all the sums that are ready."""
-        pending = [
-            v
-            for v in ancestors(variables)
-            if any(v in self.loops_in(output) for output in variables) and self.is_loop(v)
-        ]
+        needed = frozenset().union(*map(self.loops_in, variables))
+        pending = [variable for variable in ancestors(variables) if variable in needed]
         while pending:
             ready = [v for v in pending if all(inner in self.done for inner in self.loops_in(v) - {v})]
             table = self.table(ready[0].owner.inputs[0])
@@ -332,7 +329,7 @@ class NativeDensity:
         function = ir.Function(module, ir.FunctionType(_INDEX, [_INDEX, *[_POINTER] * 4]), "density")
         length, position, gradient_out, density_out, data = function.args
         b = ir.IRBuilder(function.append_basic_block())
-        cursor = iter(range(10**9))
+        cursor = itertools.count()
 
         def read() -> Any:  # in the order that `pack` writes
             return _load(b, data, next(cursor))
@@ -343,14 +340,10 @@ class NativeDensity:
             u: reduce(b.fadd, map(b.fmul, row, z), mid) for u, mid, row in zip(coordinates, centre, root, strict=True)
         }
         scalars |= {inputs[name]: read() for name in self._scalars}
-        columns = {
-            inputs[name]: (
-                name.rpartition("_")[0],
-                _address(b, data, b.fptosi(read(), _INDEX)),
-                b.fptosi(read(), _INDEX),
-            )
-            for name in self._columns
-        }
+        columns = {}
+        for name in self._columns:
+            first = _address(b, data, b.fptosi(read(), _INDEX))
+            columns[inputs[name]] = name.rpartition("_")[0], first, b.fptosi(read(), _INDEX)
         for variable, name in gathered.items():
             table, _, rows = columns[inputs[name]]
             columns[variable] = table, position, rows
