@@ -124,10 +124,15 @@ def write(tmp_path):
 
 
 @pytest.fixture
-def quick_reports(monkeypatch):
-    """Leave out the report's slow parts: other families, other methods and pictures."""
+def reports_without_rivals(monkeypatch):
+    """Leave out the report's table of other families, which takes a dozen fits."""
+    monkeypatch.setattr("bayesrel.report.tables.families", lambda *_: None)
+
+
+@pytest.fixture
+def quick_reports(monkeypatch, reports_without_rivals):
+    """Leave out the report's other slow parts too: other methods and pictures."""
     import matplotlib.pyplot as plt
 
-    monkeypatch.setattr("bayesrel.report.tables.families", lambda *_: None)
     monkeypatch.setattr("bayesrel.report.page._image", lambda figure: plt.close(figure) or "")
     monkeypatch.setattr("bayesrel.report.page._methods", lambda fit: [])

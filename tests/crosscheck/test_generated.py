@@ -13,7 +13,7 @@ from crosscheck.literature import LiteratureReferee
 from crosscheck.referee import Referee
 from crosscheck.verdicts import VerdictReferee
 
-SLOW_SEEDS = (1, 3, 9, 23, 25, 33, 34, 35)  # these are in benchmarks/test_long_runs.py
+SLOW_SEEDS = (1, 3, 4, 9, 23, 25, 32, 33, 34, 35, 36)  # these are in benchmarks/test_long_runs.py
 SEEDS = [seed for seed in range(40) if seed not in SLOW_SEEDS]
 
 

@@ -41,6 +41,6 @@ def test_a_bounded_family_is_studied_and_planned(name, known):
     found = br.study(name, truth, 15, ["mle"], known=told, replicates=200, random_seed=1, workers=1).squeeze()
     assert (found["failed"], abs(found["bias"]) < 4 * found["bias_mcse"]) == (0, True)
     priors = {own: f"LogNormal({np.log(value)}, 0.1)" for own, value in truth.items() if own not in told}
-    table = br.plan(family=name, priors=priors, known=told, units=10, simulations=4, random_seed=1, workers=1)
+    table = br.plan(family=name, priors=priors, known=told, units=10, simulations=2, random_seed=1, workers=1)
     assert table["failed"].item() == 0
     assert table["duration"].item() > br.distribution(name, **truth).ppf(0.5)

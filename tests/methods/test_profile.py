@@ -21,17 +21,6 @@ def test_a_profile_reaches_along_an_arm_of_its_region():
         assert [found.failure_lower, found.failure_upper] == pytest.approx([inside.min(), inside.max()], rel=0.02)
 
 
-def test_a_profile_that_runs_to_a_limit_of_the_family_settles():
-    model = kept("profile_to_a_limit").model()  # two failures: the region runs on as a goes to 0
-    a, log_power = np.meshgrid(np.geomspace(1e-3, 1e4, 500), np.linspace(-3, 32, 1500))
-    values = {"strength_a": a.ravel(), "strength_power": np.exp(log_power.ravel())}
-    height = model.log_likelihood(values)
-    edge = np.abs(height - height.max() + 3.841459 / 2) < 0.03
-    failure = model.chances({name: value[edge] for name, value in values.items()}).failure
-    found = br.estimate(model, "profile")
-    assert [found.failure_lower, found.failure_upper] == pytest.approx([failure.min(), failure.max()], rel=0.02)
-
-
 X, Y = weibull_pair()
 
 

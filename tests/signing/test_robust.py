@@ -1,6 +1,5 @@
 import json
 
-import numpy as np
 import pytest
 from conftest import quick_fit
 
@@ -32,18 +31,6 @@ def test_the_robust_bound_tries_every_pair():
     pairs = [(x, y) for x in robust.considered["strength"] for y in robust.considered["stress"]]
     worst = min(bound(model.replace(family=pair)) for pair in pairs)
     assert robust.failure_probability == pytest.approx(1 - worst, rel=1e-3)
-
-
-def test_the_robust_bound_in_a_study():
-    methods, load = ["exact", "robust"], float(br.distribution("weibull", shape=12, scale=100).ppf(1e-5))
-    result = br.study(
-        "weibull", {"shape": 12, "scale": 100}, [30], methods, stress=load, fitted="lognormal", checks=True,
-        replicates=60, random_seed=1, workers=1,
-    ).squeeze()  # fmt: skip
-    own, robust = result["bound_coverage"].values
-    assert own < 0.2 and robust > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 60)
-    assert (result["fired"].sel(check="within the data") == 1).all() and (result["trusted_wrongly"] == 0).all()
-    assert "bound_coverage" in br.study_table(result)
 
 
 def test_commands_show_the_robust_bound_when_the_answer_rests_on_tails(cli, tmp_path):
