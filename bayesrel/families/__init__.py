@@ -27,7 +27,8 @@ from bayesrel.families.built_in.weibull import Weibull
 from bayesrel.families.defined.custom import Custom
 from bayesrel.families.defined.derivation import FORMULAS
 from bayesrel.families.defined.literature import LITERATURE, OTHER_NAMES
-from bayesrel.families.specified import FIXED, from_scipy, scipy_arguments
+from bayesrel.families.specified import FIXED, from_scipy
+from bayesrel.numerics.scipy_objects import scipy_arguments
 from bayesrel.text import parse_call
 
 BUILT_IN: dict[str, Family] = {

@@ -11,6 +11,7 @@ from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values, instance
 from bayesrel.numerics import Array
 from bayesrel.numerics.roots import rising_root
+from bayesrel.numerics.scipy_objects import given_values, is_classic, is_newer
 
 # SciPy's families by how long a fit against one takes, from 1 ms or more for each probability and from 0.1 ms.
 _HOURS = ("levy_stable", "studentized_range")
@@ -119,22 +120,13 @@ def check_speed(law: Distribution) -> None:
         warnings.warn(f"{cause}, so a fit will take minutes. {remedy}", stacklevel=2)
 
 
-def scipy_arguments(source: Any) -> list[str]:
-    """Name the arguments of one of SciPy's classic families."""
-    return [*(source.shapes or "").replace(",", " ").split(), "loc", "scale"]
-
-
 def from_scipy(frozen: Any) -> Distribution | None:
     """Wrap a continuous SciPy distribution. Return None for anything else."""
-    if hasattr(frozen, "iccdf") and hasattr(frozen, "logccdf"):
+    if is_newer(frozen):
         return Distribution(_SciPy(frozen, type(frozen).__name__, ()), {})
-    source = getattr(frozen, "dist", None)
-    if not hasattr(source, "logpdf") or not hasattr(frozen, "kwds"):
+    if not is_classic(frozen):
         return None
-    assert source is not None
-    values = dict(zip(scipy_arguments(source), frozen.args, strict=False)) | frozen.kwds
-    if np.isnan(source.support(**values)).any():
-        raise InputError(f"SciPy's {source.name} does not accept the parameters {values}. Correct them.")
+    source, values = frozen.dist, given_values(frozen)
     kind = _WithoutQuantile if _is_generic(source, "_ppf") else _SciPy
     return Distribution(
         kind(source, source.name, tuple(values)), {k: np.asarray(v, float)[()] for k, v in values.items()}

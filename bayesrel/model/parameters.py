@@ -17,7 +17,7 @@ from bayesrel.priors.prior import Prior
 from bayesrel.rows.totals import Totals
 
 LARGEST = 1e300  # within a float's range, with room for a product
-_LARGEST_LOG = np.log(LARGEST)
+_LARGEST_LOG = 690.0  # a little within that
 
 
 class Parameter(NamedTuple):
@@ -93,6 +93,8 @@ def _from_the_data(
         return starts[0], suggested[0].prior
     weights = [side.plot.x.size - 0.9 for side in sides]  # about the degrees of freedom, but never 0
     start = Start(*defaults.pooled([each.centre for each in starts], [each.reach for each in starts], weights))
+    if not np.isfinite(start).all():
+        raise defaults.none_suits(name)
     if not limits:
         return start, defaults.combined(name, suggested, weights, real)
     data_range = max(side.plot.reach for side in sides)

@@ -52,14 +52,17 @@ def pooled(centres: Sequence[float], widths: Sequence[float], weights: Sequence[
     return float(np.average(centres, weights=weights)), float(width)
 
 
+def none_suits(name: str) -> InputError:
+    """Return the error for a parameter whose rough fit is not finite."""
+    return InputError(f"No default prior for {name} suits these data. Check the known values against the data's units.")
+
+
 def combined(name: str, suggested: Sequence[DefaultPrior], weights: Sequence[float], real: bool) -> Prior:
     """Return a parameter's default prior, from what each sample that uses it suggests."""
     centres, widths, tilts, spans, errors, _ = zip(*suggested, strict=True)
     centre, width = pooled(centres, widths, weights)
     if not np.isfinite([centre, width]).all():
-        raise InputError(
-            f"No default prior for {name} suits these data. Check the known values against the data's units."
-        )
+        raise none_suits(name)
     extreme = np.max(np.abs(centres) + 3 * np.array(errors))
     if not real and extreme > _LARGEST_LOG:
         raise InputError(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, one_of
+from bayesrel.numerics.scipy_objects import given_values, is_classic, is_newer, scipy_arguments
 
 type _Restate = Callable[..., tuple[Any, ...]]
 
@@ -76,14 +77,13 @@ def _numbers(values: Sequence[Any], library: str) -> list[float]:
 
 
 def _of_scipy(frozen: Any) -> str:
-    if not hasattr(frozen, "dist"):  # SciPy's newer interface
+    if is_newer(frozen):
         arguments = {"Normal": ("mu", "sigma"), "Uniform": ("a", "b")}
         kind = one_of("SciPy prior", type(frozen).__name__.removeprefix("Standard"), arguments)
         return _written(kind, *_numbers([getattr(frozen, name) for name in arguments[kind]], "SciPy"))
+    given = {"loc": 0, "scale": 1} | given_values(frozen)
     name = one_of("SciPy prior", frozen.dist.name, sorted(_SCIPY_PLACED | _SCIPY_SCALED))
-    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    *shapes, loc, scale = _numbers([given[entry] for entry in names], "SciPy")
+    *shapes, loc, scale = _numbers([given[entry] for entry in scipy_arguments(frozen.dist)], "SciPy")
     if name in _SCIPY_PLACED:
         return _written(*_SCIPY_PLACED[name](*shapes, loc, scale))
     if loc != 0 or (name == "beta" and scale != 1):
@@ -116,5 +116,4 @@ def as_text(prior: Any) -> str | None:
     """Restate a frozen SciPy distribution or a PyMC ``.dist()``. Return None for anything else."""
     if getattr(prior, "owner", None):
         return _of_pymc(prior)
-    is_classic = hasattr(prior, "kwds") and hasattr(getattr(prior, "dist", None), "logpdf")
-    return _of_scipy(prior) if is_classic or hasattr(prior, "iccdf") else None
+    return _of_scipy(prior) if is_classic(prior) or is_newer(prior) else None

@@ -1,3 +1,4 @@
+import math
 import pickle
 
 import preliz as pz
@@ -55,3 +56,12 @@ def test_names():
 def test_bad_models(arguments, message):
     with pytest.raises(br.InputError, match=message):
         br.StressStrength(**{"strength": X, "stress": Y} | arguments)
+
+
+def test_a_multiplier_at_the_edge_of_a_float_is_refused():
+    def model(log_rate):
+        return br.StressStrength(br.Sample.complete([math.exp(-log_rate)] * 3), 1e-301, "exponential")
+
+    assert model(689.5).parameters["strength_rate"].start.centre == pytest.approx(689.5)
+    with pytest.raises(br.InputError, match=r"would be about e\^690"):
+        model(690.4)

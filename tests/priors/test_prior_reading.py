@@ -49,6 +49,8 @@ def test_pymc_priors(source):
     ("prior", "message"),
     [
         (lambda: stats.gamma(2, 3), "only with loc 0"),
+        (lambda: stats.lognorm(1, scale=-1), "does not accept the parameters"),
+        (lambda: stats.expon(scale=0), "does not accept the parameters"),
         (lambda: stats.rice(1), "Unknown SciPy prior"),
         (lambda: pm.Gamma.dist(pm.Gamma.dist(2, 1), 1), "numbers for its arguments"),
         (lambda: pm.Poisson.dist(2), "Unknown PyMC prior"),

@@ -30,6 +30,8 @@ def test_hard_data_are_warned_about(kind, family):
     fit = quick_fit(br.StressStrength(HARD[kind][0], Sample.complete(Y), family), draws=300)
     assert says(fit, HARD[kind][1])
     assert "yes" not in dict(fit.answer())["Can it be trusted?"]
+    assert 0 < fit.draws["failure_probability"].min() <= fit.draws["failure_probability"].max() < 1
+    assert fit.draws["R"].max() < 1
     strength, stress = (fit.distribution(side).take(np.s_[::100, None]) for side in ("strength", "stress"))
     levels = (np.arange(2000) + 0.5) / 2000  # the midpoint rule on a rising function is within one step
     by_midpoints = strength.cdf(stress.ppf(levels)).mean(axis=1)
