@@ -13,10 +13,8 @@ def enough_batches(model: StressStrength, side: Side) -> Check | None:
     """Check that any batches, rather than a default prior, decide the spread between them."""
     if not (batches := side.effect(Batches)):
         return None
-    check, by_default = (
-        Check.of("few_batches", side.name),
-        BATCH_SD in side.free and model.parameters[side.free[BATCH_SD]].default,
-    )
+    check = Check.of("few_batches", side.name)
+    by_default = BATCH_SD in side.free and model.parameters[side.free[BATCH_SD]].default
     if batches.design.batch_freedom > 1 or not by_default:
         return check
     beside = " beside what the covariates explain" if len(batches.labels) > 2 else ""

@@ -1,6 +1,7 @@
 """Which engine gives a posterior, for each need: the cheapest that is accurate enough.
 
-`fit` always runs NUTS, and the checks always take `importance.rough_draws`. All else asks here.
+`fit` always runs NUTS, the checks always take `importance.rough_draws`, and a study runs the methods that it names.
+All else asks here.
 """
 
 from __future__ import annotations

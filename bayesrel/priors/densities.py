@@ -1,4 +1,4 @@
-"""The formulas of the priors that have their own. Each density works in NumPy and in PyTensor."""
+"""The formulas of the priors that have their own. A density works in PyTensor too, unless it says otherwise."""
 
 from __future__ import annotations
 
