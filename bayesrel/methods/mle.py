@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,7 @@ from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise, unstranded
 from bayesrel.reliability.chances import TINY, Chances
+from bayesrel.reliability.systems import System
 from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import Rows
 
@@ -119,11 +121,10 @@ def from_totals(model: StressStrength, totals: Sequence[Totals]) -> Maximum:
     exists = np.isfinite(point).all(axis=-1)
     point[~exists] = 0
     peak = Peak(point, np.zeros(count), information, axes, exists)
-    try:
-        pair_of(model)
-    except NotApplicableError:
-        return Maximum(model, space, peak)
-    return _PairMaximum(model, space, peak)
+    with suppress(NotApplicableError):
+        if pair_of(model).system == System():
+            return _PairMaximum(model, space, peak)
+    return Maximum(model, space, peak)
 
 
 @np.errstate(all="ignore")

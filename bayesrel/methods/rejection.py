@@ -9,7 +9,6 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.reliability.beta_odds import BetaOdds
-from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Draws
 
 
@@ -37,13 +36,13 @@ class Envelope:
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Summarise independent draws from the posterior."""
     pair = pair_of(model)
-    law, wanted = pair.law(pair.priors(model)), request.draws or 40_000
+    law, wanted = pair.component_law(pair.priors(model)), request.draws or 40_000
     envelope, rng = Envelope(law), np.random.default_rng(request.seed)
     kept, proposed = np.zeros(0), 0
     while kept.size < wanted:
         x = envelope.draw(rng, wanted)
         kept = np.append(kept, x[-rng.exponential(size=wanted) < law.log_density(x) - envelope.log_height(x)])
         proposed += wanted
-    draws = Draws(Chances.from_log_odds(kept[:wanted]))
+    draws = Draws(pair.chances(kept[:wanted]))
     details = {"acceptance_rate": kept.size / proposed, "draws": wanted, "seed": request.seed}
     return request.summarise(draws, error=(draws.var() / wanted) ** 0.5, details=details)

@@ -18,6 +18,7 @@ from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentil
 from bayesrel.model.sides import ROLES, Side
 from bayesrel.priors.prior import Prior
 from bayesrel.priors.reading import as_prior
+from bayesrel.reliability.systems import System
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.samples.support import given_for
 
@@ -30,8 +31,19 @@ DEFAULT_FAMILY = DefaultFamily("weibull")
 _IN_EVERY_FIT = ("chain", "draw", "failure_probability", "log10_failure_probability")
 
 
-def read_side(role: str, given: Any, stages: int) -> Sample | tuple[Sample, ...] | Distribution:
+def _is_table_of_systems(given: Any, system: System) -> bool:
+    """Tell whether numbers have a row for each system that was tested, and a column for each of its components."""
+    try:
+        return system.n > 1 and np.asarray(given, float).shape[1:] == (system.n,)
+    except (TypeError, ValueError):
+        return False
+
+
+def read_side(role: str, given: Any, system: System) -> Sample | tuple[Sample, ...] | Distribution:
     """Read the `strength` or `stress` argument."""
+    if role == "strength" and system.stages == 1 and _is_table_of_systems(given, system):
+        return Sample.complete(given)
+    stages = system.stages
     given = [as_sample(entry) for entry in given] if isinstance(given, list | tuple) else as_sample(given)
     if isinstance(given, Sample):
         return given

@@ -12,6 +12,10 @@ from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.beta_odds import BetaOdds
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.interference import power_system_chances
+from bayesrel.reliability.system_odds import SystemOdds
+from bayesrel.reliability.systems import System
 from bayesrel.rows.totals import Totals
 from bayesrel.samples.plan import Plan
 
@@ -22,6 +26,7 @@ class ConjugatePair(NamedTuple):
     strength: Side
     stress: Side
     totals: tuple[Totals, Totals]
+    system: System
     kinds: Array = None
 
     def replicated(self, first: Totals, second: Totals) -> ConjugatePair:
@@ -32,12 +37,25 @@ class ConjugatePair(NamedTuple):
         return self._replace(totals=(first, second), kinds=kinds)
 
     def ordered[T](self, first: T, second: T) -> tuple[T, T]:
-        """Order something of the strength and of the stress so that R = m2 / (m1 + m2) in their multipliers."""
-        assert self.strength.family.power
-        return (first, second) if self.strength.family.power.of == "survival" else (second, first)
+        """Order something of the strength and of the stress so that a component's R is m2 / (m1 + m2)."""
+        return (first, second) if self.power_of == "survival" else (second, first)
 
-    def law(self, priors: list[tuple[Array, Array]]) -> BetaOdds:
-        """Return the posterior of R for each side's Gamma prior, given as shape and log rate."""
+    @property
+    def power_of(self) -> str:
+        """The tail whose powers the two sides are."""
+        assert self.strength.family.power
+        return self.strength.family.power.of
+
+    def of_system(self, component: BetaOdds) -> BetaOdds | SystemOdds:
+        """Return the distribution of the model's R, given that of a component's."""
+        return component if self.system == System() else SystemOdds(component, self.power_of, self.system)
+
+    def chances(self, log_odds: Array) -> Chances:
+        """Return the model's chances where one component has these log odds."""
+        return power_system_chances(self.power_of, log_odds, self.system)
+
+    def component_law(self, priors: list[tuple[Array, Array]]) -> BetaOdds:
+        """Return the posterior of a component's R for each side's Gamma prior, given as shape and log rate."""
         updated = [
             (a + t.failures, t.log_exposure + (ops.softplus(log_b - t.log_exposure) if np.any(log_b > -np.inf) else 0))
             for (a, log_b), t in zip(priors, self.totals, strict=True)
@@ -78,7 +96,7 @@ class ConjugatePair(NamedTuple):
 def pair_of(model: StressStrength) -> ConjugatePair:
     """Reduce a model to its sufficient statistics, or say why it has no closed form."""
     model.require_one_population("its formula is for one population a side")
-    model.structure.require_one_component()
+    model.structure.require_one_stage()
     x, y = model.sides
     power = x.family.power
     if not (x.sample and y.sample):
@@ -93,7 +111,7 @@ def pair_of(model: StressStrength) -> ConjugatePair:
         barred = "left- or interval-censored" if power.of == "survival" else "right- or interval-censored"
         barred += " or such truncated" if x.rows.truncated or y.rows.truncated else ""
         raise NotApplicableError(f"the {x.family.name} likelihood is not conjugate with {barred} units")
-    return ConjugatePair(x, y, (x.totals, y.totals))
+    return ConjugatePair(x, y, (x.totals, y.totals), model.structure.system)
 
 
 class ConjugatePosterior(NamedTuple):
@@ -116,7 +134,8 @@ def conjugate_posterior(model: StressStrength) -> ConjugatePosterior:
     Returns
     -------
     ConjugatePosterior
-        ``A1, B1, A2, B2``, where A is the prior's shape plus the failures and B its rate plus the exposure.
+        ``A1, B1, A2, B2``, where A is the prior's shape plus the failures and B its rate plus the exposure. They are
+        the same for a system as for its component.
     """
     try:
         pair = pair_of(model)

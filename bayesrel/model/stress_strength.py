@@ -50,7 +50,7 @@ class StressStrength(Listed):
     strength, stress : Sample, sequence of Sample, distribution or float
         A test, also as ``scipy.stats.CensoredData``, or as an array or a Series of values that all failed; one test
         for each stage of a standby system; or a side that is known, as a distribution (bayesrel's, SciPy's or text)
-        or one fixed number.
+        or one fixed number. For a k-out-of-n system, the strength may be a table with a column for each component.
     family : str, Family, or a mapping of these by side
     shared : sequence of str
         Parameters that the sides have in common.
@@ -127,7 +127,7 @@ class StressStrength(Listed):
         object.__setattr__(self, name, MappingProxyType(value) if isinstance(value, dict) else value)
 
     def _read_sides(self, system: System) -> list[Side]:
-        given = {role: arguments.read_side(role, getattr(self, role), system.stages) for role in ROLES}
+        given = {role: arguments.read_side(role, getattr(self, role), system) for role in ROLES}
         tested_roles = [role for role in ROLES if not isinstance(given[role], Distribution)]
         families = arguments.families_by_role(self.family, tested_roles)
         if arguments.percentile_priors(self.priors, families) and asks_for_columns(vars(self)):

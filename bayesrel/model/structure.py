@@ -86,10 +86,10 @@ class Structure:
         """Return the structure with every load in service times a factor."""
         return replace(self, service=self.service._replace(factor=factor))
 
-    def require_one_component(self) -> None:
-        """Refuse, for a formula, anything but one component that meets one load."""
-        if self.system != System():
-            raise NotApplicableError("its formula is for one component, not a system")
+    def require_one_stage(self) -> None:
+        """Refuse, for a formula, anything but components that are alike and meet one load."""
+        if len(self.stages) > 1:
+            raise NotApplicableError("its formula is for stages that are alike, and these have their own samples")
         if self.service != Service():
             raise NotApplicableError("its formula is for one load, with no proof load before it")
 

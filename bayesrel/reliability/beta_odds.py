@@ -105,25 +105,31 @@ class BetaOdds(Law):
         """The standard deviation of the log odds that their curvature at the mode suggests."""
         return float(np.sqrt(1 / self.a + 1 / self.b))
 
-    def _trapezoid(self, c: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Return log odds and log weights for the mean of R^-c. The rule converges geometrically here."""
+    def trapezoid(self, c: float = 0.0, through: float | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return log odds and log weights for the mean of R^-c. The rule converges geometrically here.
+
+        It also covers the log odds that lie within `through` of 0, if that is given.
+        """
         step, reach, decays = min(self.spread / 4, 0.25), abs(self.shift), np.array([self.a - max(c, 0), self.b])
         below, above = np.minimum(14 * self.spread + (45 + 2 * reach) / decays, 800 + reach)
-        log_odds = self.shift + np.log(self.a / self.b) + np.arange(-below, above, step)
+        mode = self.shift + np.log(self.a / self.b)
+        if through is not None:
+            below, above = below + max(mode + through, 0), above + max(through - mode, 0)
+        log_odds = mode + np.arange(-below, above, step)
         log_weights = self.log_density(log_odds)
         log_weights[[0, -1]] -= ops.log1mexp(-step * decays)  # the tails beyond are exponential
         return log_odds, special.log_softmax(log_weights)
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
         """Return the trapezoid rule in the log odds."""
-        log_odds, log_weights = self._trapezoid()
+        log_odds, log_weights = self.trapezoid()
         return Chances.from_log_odds(log_odds), np.exp(log_weights)
 
     def entropy(self, c: float) -> Chances:
         """Return the estimate under general entropy loss, and 1 minus it."""
         if c >= self.a:
             raise NotApplicableError(f"E[R^{-c:g}] is infinite; use an asymmetry below {self.a:.6g}")
-        return entropy_estimate(*self._trapezoid(c), c)
+        return entropy_estimate(*self.trapezoid(c), c)
 
     def means(self) -> Chances:
         """Return the means of R and 1 - R: Gauss's hypergeometric function, by its continued fraction.

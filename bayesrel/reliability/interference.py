@@ -76,6 +76,13 @@ def system_chances(stages: Sequence[Chances], system: System) -> Chances:
     return Chances(-np.expm1(log_failure), np.exp(log_failure))
 
 
+@np.errstate(all="ignore")
+def power_system_chances(of: str, log_odds: Array, system: System) -> Chances:
+    """Return the closed form for stages that are alike, given the log odds of one component."""
+    log_ratio = -log_odds if of == "survival" else log_odds
+    return system_chances([power_chances(of, log_ratio, system.k, system.n)], system)
+
+
 def failure_probability(
     strength: Any, stress: Any, system: Any = None, *, loads: int = 1, proof: float | None = None
 ) -> Array:

@@ -12,6 +12,7 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.chances import Chances
 
+_SLIVER = 1e-4  # of the posterior
 _FAR_TAIL, _MOST_IN_TAIL = 1e-3, 0.05  # a share of the posterior, and of an expectation
 
 
@@ -45,6 +46,10 @@ class Law:
     def median(self) -> Array:
         """Return the median of R."""
         return self.ppf(0.5)
+
+    def mode(self) -> float:
+        """Return the R of highest density: the middle of the shortest interval that holds very little."""
+        return float(self.ppf(self._shortest_tail(_SLIVER) + _SLIVER / 2))
 
     def means(self) -> Chances:
         """Return the means of R and of 1 - R."""

@@ -68,13 +68,17 @@ def _chained(rows: Rows, steps: Steps) -> np.ndarray | None:
     hazards = steps.failed / steps.at_risk
     if (hazards[:-1] == 1).any():
         return np.log(np.cumsum(hazards) - hazards / 2)
-    if set(rows.groups) != {"failed"}:
+    exact = rows.groups.get("failed")
+    if set(rows.groups) - {"failed", "left"} or not (exact and np.isin(steps.value, exact.value).all()):
         return None
     weight, limit = rows.columns()[2], rows.windows()[1]
     order = np.argsort(limit)
     unseen = np.append(0, np.cumsum(weight[order]))[np.searchsorted(limit[order], steps.value, "right")]
-    backward = (steps.failed / np.maximum(np.cumsum(steps.failed) - unseen, steps.failed))[::-1]
-    return ops.flip(np.log(np.cumsum(backward) - backward / 2))[::-1] if (backward[:-1] == 1).any() else None
+    at_risk = np.maximum(np.cumsum(steps.failed) - unseen, steps.failed)
+    if not (at_risk == steps.failed)[1:].any():
+        return None
+    backward = (np.bincount(np.searchsorted(steps.value, exact.value), exact.weight) / at_risk)[::-1]
+    return ops.flip(np.log(np.cumsum(backward) - backward / 2))[::-1]
 
 
 def _points(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -56,6 +56,23 @@ def failure_values(values: ArrayLike, stop: float | None = None, ordered: bool =
     return x
 
 
+def flattened(values: ArrayLike) -> ArrayLike:
+    """Return a table's entries row by row, unless some column seems to hold no measurements. A list stays as it is."""
+    table = as_array(values, "value")
+    if table.ndim != 2:
+        return values
+    columns = failure_values(table.ravel()).reshape(table.shape).T
+    whole = (columns % 1 == 0).all(axis=1)
+    for position, (column, is_whole) in enumerate(zip(columns, whole, strict=True), 1):
+        numbers_the_rows = np.array_equal(column, 1 + np.arange(column.size))
+        if numbers_the_rows or np.isin(column, (0, 1)).all() or (is_whole and not whole.all()):
+            raise InputError(
+                f"Column {position} of the table could be a label, a status or a count. If every entry is a value at "
+                "which a unit failed, give them as a flat list, with np.ravel(table). Otherwise use br.read_sample."
+            )
+    return columns.T.ravel()
+
+
 def _windows(
     x: np.ndarray, statuses: np.ndarray, upper: np.ndarray, removed: np.ndarray, entry: ArrayLike, limit: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:

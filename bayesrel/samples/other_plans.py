@@ -82,28 +82,33 @@ class Inspections(Plan):
 
 @dataclass(frozen=True)
 class Records(Plan):
-    """The first `records` values of a sequence that are higher, or `lower`, than all before them."""
+    """The first `records` values that the `k`-th highest of a sequence takes, or the `k`-th lowest if `lower`."""
 
     records: int
     lower: bool = False
+    k: int = 1
     fixes_failures = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "records", whole("The number of records", self.records))
+        object.__setattr__(self, "k", whole("k", self.k))
         if not isinstance(self.lower, bool | np.bool_):
             raise InputError(f"lower must be true or false, not {self.lower!r}.")
 
     @property
     def units(self) -> int:
-        """The values that are kept."""
-        return self.records
+        """The k values beyond each record, of which the nearest is the next."""
+        return self.records * self.k
 
-    failures = units
+    @property
+    def failures(self) -> int:
+        """The values that are seen."""
+        return self.records
 
     @property
     def kind(self) -> str:
         """The plan's usual name."""
-        return f"{'lower' if self.lower else 'upper'} records"
+        return f"{'lower' if self.lower else 'upper'} {f'{self.k}-' * (self.k > 1)}records"
 
     @property
     def conjugate_for(self) -> tuple[str, ...]:
@@ -111,16 +116,17 @@ class Records(Plan):
         return ("cdf",) if self.lower else ("survival",)
 
     def rows(self, values: np.ndarray) -> Rows:
-        """Return the rows for records along the last axis: each is truncated at the one before."""
+        """Return the rows for records along the last axis: each is the first of k that outlasted the one before."""
         start = np.full((*values.shape[:-1], 1), np.inf if self.lower else -np.inf)
         before = np.concatenate([start, values[..., :-1]], axis=-1)
         window = (None, before) if self.lower else (before, None)
-        return Rows({"failed": Group(values, np.ones(values.shape), values, *window)})
+        counts = {"failed": 1.0, "left" if self.lower else "censored": self.k - 1.0}
+        return Rows({s: Group(values, np.full(values.shape, n), values, *window) for s, n in counts.items() if n})
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        """Simulate `size` sequences. The cumulative hazards of records are the times of a Poisson process."""
+        """Simulate `size` sequences. The cumulative hazards of records are the times of a Poisson process of rate k."""
         check_size(self.records * size)
-        t = np.log(np.cumsum(rng.standard_exponential((size, self.records)), axis=1))
+        t = np.log(np.cumsum(rng.standard_exponential((size, self.records)), axis=1) / self.k)
         return self.rows(values_at(_by_test(distribution), ops.flip(t) if self.lower else t))
 
     def __str__(self) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bayesrel.errors import InputError, seed, several, whole
 from bayesrel.families import as_distribution
 from bayesrel.rows.weighted import STATUSES, Rows
-from bayesrel.samples.arguments import checked_rows, failure_values
+from bayesrel.samples.arguments import checked_rows, failure_values, flattened
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.other_plans import Inspections, RankedSets, Records
@@ -125,8 +125,8 @@ class Sample(Listed):
 
     @classmethod
     def complete(cls, values: ArrayLike, *, unit: str | None = None) -> Sample:
-        """Build a sample in which every unit failed."""
-        return cls.from_rows(values, unit=unit)
+        """Build a sample in which every unit failed, from a list or from a table with a row for each system."""
+        return cls.from_rows(flattened(values), unit=unit)
 
     @classmethod
     def type1(cls, values: ArrayLike, n: int, stop: float, *, unit: str | None = None) -> Sample:
@@ -219,10 +219,13 @@ class Sample(Listed):
         return cls._of_rows(plan.rows(*counts), plan, unit)
 
     @classmethod
-    def records(cls, values: ArrayLike, lower: bool | None = None, *, unit: str | None = None) -> Sample:
-        """Build a sample from records in the order in which they were set: lower ones if they fall, unless told."""
+    def records(cls, values: ArrayLike, lower: bool | None = None, k: int = 1, *, unit: str | None = None) -> Sample:
+        """Build a sample from records in the order in which they were set: lower ones if they fall, unless told.
+
+        With `k` they are k-records: each is the k-th highest, or lowest, of the values so far.
+        """
         x = failure_values(values)
-        plan = Records(x.size, bool(x.size > 1 and x[1] < x[0]) if lower is None else lower)
+        plan = Records(x.size, bool(x.size > 1 and x[1] < x[0]) if lower is None else lower, k)
         if (unbroken := np.diff(-x if plan.lower else x) <= 0).any():
             raise InputError(
                 f"These are not {plan.kind}: {x[1:][unbroken][0]:g} does not beat the value before it. Give only the "

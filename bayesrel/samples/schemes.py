@@ -134,9 +134,9 @@ class Scheme(Plan):
         return Inspections(units, inspections, shares)  # type: ignore[arg-type]
 
     @staticmethod
-    def records(records: int, lower: bool = False) -> Plan:
-        """Keep so many values of a sequence that are higher, or lower, than all before them."""
-        return Records(records, lower)
+    def records(records: int, lower: bool = False, k: int = 1) -> Plan:
+        """Keep so many of the values that the k-th highest, or lowest, of a sequence takes as it grows."""
+        return Records(records, lower, k)
 
     @staticmethod
     def ranked(set_size: int, cycles: int = 1, ranks: Sequence[int] | None = None) -> Plan:

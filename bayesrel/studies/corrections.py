@@ -56,6 +56,10 @@ def _prior_on_percentile(model: StressStrength, method: str) -> bool:
     return _is_frequentist(method) and any(isinstance(s.family, ByPercentile) for s in model.tested)
 
 
+def _closed_form_of_a_system(model: StressStrength, method: str) -> bool:
+    return bool(model.system) and method in ("hypergeometric", "rejection", "pivot", "umvue", ROBUST, OWN)
+
+
 CORRECTIONS = (
     Correction(
         "the standard error with a known Weibull shape",
@@ -77,5 +81,6 @@ CORRECTIONS = (
     Correction("the methods that use no priors, where a percentile has one", _prior_on_percentile),
     Correction("the other families of the robust bound", lambda model, method: method == ROBUST),
     Correction("the checks of the data", lambda model, method: method == CHECKS),
+    Correction("the closed forms, which now take a system", _closed_form_of_a_system),
 )
 """Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""

@@ -82,8 +82,7 @@ def _quickest_method(model: StressStrength, pairs: Sequence[Schemes]) -> str:
     with suppress(NotApplicableError):
         pair = pair_of(model)
         pair.priors(model)
-        power = pair.strength.family.power
-        if power and all(power.of in scheme.conjugate_for for schemes in pairs for scheme in schemes):
+        if all(pair.power_of in scheme.conjugate_for for schemes in pairs for scheme in schemes):
             return "hypergeometric"
     return policy.method_for(model)
 

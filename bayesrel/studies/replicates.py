@@ -112,9 +112,9 @@ class Replicates:
     @cached_property
     def _pair(self) -> ConjugatePair:
         pair = pair_of(self.model)
-        power, schemes = pair.strength.family.power, [side.data.scheme for side in self.model.tested]
+        schemes = [side.data.scheme for side in self.model.tested]
         plain = all(isinstance(scheme, Scheme) and scheme.is_plain for scheme in schemes)
-        if power and power.of == "survival" and plain and not self.pilot:
+        if pair.power_of == "survival" and plain and not self.pilot:
             rng = self._generator()
             return pair.replicated(*(self._simulated_totals(side, rng) for side in self.model.tested))
         first, second = (side.totals_of(rows) for side, rows in zip(self.model.tested, self.rows, strict=True))
@@ -178,16 +178,16 @@ class Replicates:
     def _closed(self, model: StressStrength, request: Request) -> Outcomes:
         pair, result = self._pair, _none(self.size, "the posterior is improper with no failures")
         if request.method == "umvue":
-            pair.require_fixed_failures(2)
             return result._replace(value=unbiased(pair).reliability)
         if request.method == "pivot":
             pair.require_fixed_failures(1)
             point, law = confidence_law(pair)
         else:
             given = zip(pair.priors(model), model.parameters.values(), pair.totals, strict=True)
-            law = pair.law([default_gamma(totals) if p.default else prior for prior, p, totals in given])
-            proper = (law.a > 0) & (law.b > 0)
-            law = dataclasses.replace(law, a=np.where(proper, law.a, 1), b=np.where(proper, law.b, 1))
+            odds = pair.component_law([default_gamma(totals) if p.default else prior for prior, p, totals in given])
+            proper = (odds.a > 0) & (odds.b > 0)
+            odds = dataclasses.replace(odds, a=np.where(proper, odds.a, 1), b=np.where(proper, odds.b, 1))
+            law = pair.of_system(odds)
             point = request.point(law)
             point = point._replace(reliability=np.where(proper, point.reliability, np.nan))
         lower, upper, bound = law.ppf(

@@ -19,7 +19,7 @@ from bayesrel import Sample
         (exponential(1, 1, 3, 1), "umvue", "at least 2 failures"),
         (exponential(3, 1, 3, 1, "LogNormal(0, 1)"), "hypergeometric", "not conjugate.*exact"),
         (shipped("glfr_progressive"), "rejection", "not conjugate with right"),
-        (shipped("glfr_standby"), "hypergeometric", "not a system"),
+        (exponential(3, 1, 3, 1).replace(system=br.System.standby(2)), "umvue", "not for a standby system"),
         (shipped("burr12_progressive"), "hypergeometric", "shape and scale known"),
         (br.StressStrength(*br.datasets.jute(), "glfr"), "exact", "two free parameters a side"),
         (

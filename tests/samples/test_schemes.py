@@ -201,3 +201,31 @@ def test_schemes_in_an_analysis_file(write):
     assert read(inspected, 'kind = "interval"\ninspections = [1, 2]').scheme == Scheme.interval(8, [1, 2])
     with pytest.raises(br.InputError, match="does not match the inspections"):
         read(inspected, 'kind = "interval"\ninspections = [1, 3]')
+
+
+@pytest.mark.parametrize("lower", [False, True])
+def test_k_records_have_their_likelihood_and_are_replayed_as_a_sequence_sets_them(lower):
+    x, law = np.array([1.0, 1.6, 2.5, 2.9])[:: -1 if lower else 1], stats.weibull_min(2, scale=3)
+    tail = law.logcdf if lower else law.logsf
+    sample = br.Sample.records(x, k=3)
+    expected = 3 * tail(x[-1]) + (law.logpdf(x) - tail(x)).sum()
+    assert br.log_likelihood(sample, "weibull", shape=2, scale=3) == pytest.approx(expected)
+    assert sample.scheme == br.Scheme.of({"kind": "records", "records": 4, "lower": lower, "k": 3})
+
+    def third_record(sequence):
+        best, seen = sorted(sequence[:3]), 1
+        for value in sequence[3:]:
+            if value > best[0] and seen < 3:
+                best, seen = sorted([*best[1:], value]), seen + 1
+        return best[0]
+
+    sign, rng = -1 if lower else 1, np.random.default_rng(1)
+    watched = [sign * third_record(row.tolist()) for row in sign * law.rvs((400, 300), rng)]
+    rows = br.Scheme.records(3, lower, k=3).replay(br.distribution("weibull", shape=2, scale=3), rng, 2000)
+    assert stats.ks_2samp(watched, rows.groups["failed"].value[:, -1]).pvalue > 0.01
+
+
+def test_k_records_have_closed_forms():
+    model = br.StressStrength(br.Sample.records([2, 5, 9], k=2), br.Sample.records([1, 2], k=4), "exponential")
+    assert br.conjugate_posterior(model.replace(priors={"rate": "Gamma(0, 0)"})) == pytest.approx((3, 18, 2, 8))
+    assert br.estimate(model, "pivot").value == pytest.approx((2 / 8) / (3 / 18 + 2 / 8))

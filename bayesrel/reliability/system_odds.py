@@ -1,0 +1,82 @@
+"""The closed-form distribution of a system's R, which rises with that of its components."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.numerics import Array, ops
+from bayesrel.reliability.beta_odds import BetaOdds
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.interference import power_system_chances
+from bayesrel.reliability.laws import Law, entropy_estimate
+from bayesrel.reliability.systems import System
+
+_WIDEST = 750.0  # log odds beyond which a chance underflows
+_STEP = 1e-5  # in the log odds, for a slope
+
+
+@dataclass(frozen=True)
+class SystemOdds(Law):
+    """R of a `system` whose strength and stress are powers `of` one survival function, or of one CDF."""
+
+    component: BetaOdds
+    of: str
+    system: System
+
+    def chances(self, log_odds: Array) -> Chances:
+        """Return the system's chances where one component has these log odds."""
+        return power_system_chances(self.of, log_odds, self.system)
+
+    def log_odds_quantile(self, q: Array) -> Array:
+        """Return quantiles of log(R / (1 - R))."""
+        return self.chances(self.component.log_odds_quantile(q)).log_odds()
+
+    def _trapezoid(self, c: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Return the component's rule. A tiny mean can rest on values as far off as where the system's R turns."""
+        return self.component.trapezoid(c, through=np.log(self.system.n * self.system.stages))
+
+    def nodes(self) -> tuple[Chances, np.ndarray]:
+        """Return the trapezoid rule in the component's log odds."""
+        log_odds, log_weights = self._trapezoid()
+        return self.chances(log_odds), np.exp(log_weights)
+
+    def means(self) -> Chances:
+        """Return the means of R and 1 - R. The component's fields may be arrays."""
+        if not np.ndim(self.component.shift):
+            return super().means()
+        fields = np.broadcast(self.component.a, self.component.b, self.component.shift)
+        return Chances(*np.transpose([replace(self, component=BetaOdds(*each)).means() for each in fields]))
+
+    def entropy(self, c: float) -> Chances:
+        """Return the estimate under general entropy loss, and 1 minus it."""
+        order = 1 if self.of == "survival" else self.system.k  # near 0, R goes as the component's to this power
+        if c * order >= self.component.a:
+            raise NotApplicableError(f"E[R^{-c:g}] is infinite; use an asymmetry below {self.component.a / order:.6g}")
+        log_odds, log_weights = self._trapezoid(c * order)
+        return entropy_estimate(self.chances(log_odds).log_odds(), log_weights, c)
+
+    def _component_log_odds(self, r: Array) -> np.ndarray:
+        """Undo `chances`, by halving."""
+        wanted = special.logit(np.clip(r, 0, 1))
+        low, width = np.full(np.shape(r), -_WIDEST), 2 * _WIDEST
+        for _ in range(60):
+            width /= 2
+            low += width * (self.chances(low + width).log_odds() < wanted)
+        return low
+
+    def cdf(self, r: Array) -> Array:
+        """Return P(R <= r)."""
+        return self.component.cdf(special.expit(self._component_log_odds(r)))
+
+    @np.errstate(all="ignore")
+    def pdf(self, r: Array) -> Array:
+        """Return the density of R."""
+        r = np.asarray(r, float)
+        x = self._component_log_odds(r)
+        below, log_odds, above = (self.chances(x + step).log_odds() for step in (-_STEP, 0, _STEP))
+        log_density = self.component.log_density(x) + ops.softplus(log_odds) + ops.softplus(-log_odds)
+        return np.where((r > 0) & (r < 1), np.exp(log_density) * 2 * _STEP / (above - below), 0.0)[()]
