@@ -19,6 +19,7 @@ from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.digits import loses_digits
 from bayesrel.model.ends import free_ends, is_infinite_at, unbounded_ends
 from bayesrel.model.factors.censored import Censored
+from bayesrel.model.parameters import Parameter
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise, unstranded
@@ -64,6 +65,12 @@ class Maximum:
         moves = _STEP * np.moveaxis(self.peak.root, -1, 0)
         up, down = self.model.chances(self.space.values(self.peak.point + np.array([moves, -moves]))).log_odds()
         return (up - down).T / (2 * _STEP)
+
+    def standard_errors(self) -> dict[str, float]:
+        """Return those of the first replicate's parameters, from the observed information."""
+        moves = _STEP * self.peak.root[0].T
+        values = self.space.values(self.peak.point[0] + np.array([moves, -moves]))
+        return {name: float(np.linalg.norm(up - down) / (2 * _STEP)) for name, (up, down) in values.items()}
 
     @property
     def nearly_level(self) -> np.ndarray:
@@ -313,6 +320,21 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     return notes
 
 
+@np.errstate(all="ignore")
+def _wald_interval(parameter: Parameter, value: float, error: float, request: Request) -> list[float]:
+    """Return a parameter's interval. With ``logit`` for R, that of a positive one is taken in its logarithm."""
+    reach = special.ndtri(0.5 + request.ci_prob / 2) * error * np.array([-1, 1])
+    in_logs = request.ci_kind == "logit" and not parameter.real
+    return np.clip(value * np.exp(reach / value) if in_logs else value + reach, *parameter.range).tolist()
+
+
+def _criteria(model: StressStrength, values: Values) -> dict[str, float]:
+    """Return the log-likelihood, AIC and BIC. The last counts every unit, censored or not."""
+    height, free = float(model.log_likelihood(values)), len(model.parameters)
+    units = sum(side.data.n for side in model.tested)
+    return {"log_likelihood": height, "aic": 2 * (free - height), "bic": float(free * np.log(units) - 2 * height)}
+
+
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with a delta-method interval."""
     best, boundary = existing(model)
@@ -322,9 +344,14 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     if np.min(intervals[request.ci_kind]) < 0:
         notes.append("The plain interval reaches outside 0 to 1, and is cut there. Use the logit interval instead.")
     values = {name: float(value) for name, value in best.first.items()}
+    errors = best.standard_errors() | dict.fromkeys(boundary, np.nan)
     details = {
         "parameters": values,
-        "log_likelihood": float(model.log_likelihood(values)),
+        "standard_errors": errors,
+        "parameter_intervals": {
+            name: _wald_interval(model.parameters[name], values[name], errors[name], request) for name in values
+        },
+        **_criteria(model, values),
         "boundary": boundary,
         "intervals": {kind: ends.reliability.tolist() for kind, ends in intervals.items()},
     }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,17 +14,23 @@ from bayesrel.posterior.survivors import limited
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 from bayesrel.reliability.losses import Expectation
-from bayesrel.text import chance, figure, interval_label, plain
+from bayesrel.text import chance, figure, interval_label, percent, plain
+
+if TYPE_CHECKING:
+    from bayesrel.utilities.tables import Table
 
 LOSSES = ("squared", "absolute", "linex", "entropy")
+CRITERIA = ("log_likelihood", "aic", "bic")
 
 
 def _written(value: float | None, rest: float | None) -> str:
     return figure(None) if value is None else chance(value, 1 - value if rest is None else rest)
 
 
-def _detail(value: float) -> str:
+def _detail(key: str, value: float) -> str:
     """Write a count or a seed in full, and any other number to a few digits."""
+    if key in CRITERIA:  # which are compared by their differences
+        return f"{value:.3f}"
     return str(value) if isinstance(value, int) else figure(value).replace("> 1 - 1e-14", "1 (to 14 digits)")
 
 
@@ -54,6 +60,10 @@ class Estimate:
         ``exact`` also ``pdf`` and ``cdf``, and for ``hypergeometric`` also ``mode``.
     asymmetry : float or None
         The c of LINEX or entropy loss.
+    parameters : pandas.DataFrame or None
+        For ``mle`` and ``spacings``: each parameter's ``estimate``, ``se``, ``lower`` and ``upper``, by name.
+    log_likelihood, aic, bic : float or None
+        For ``mle``. The likelihood leaves out the constant of the censoring scheme, and BIC counts every unit.
     """
 
     method: str
@@ -72,6 +82,41 @@ class Estimate:
     warnings: Sequence[str] = ()
     posterior: Any = field(default=None, compare=False)
     asymmetry: float | None = None
+
+    def _parameter_rows(self) -> list[dict[str, Any]]:
+        rows = []
+        for name, error in self.details.get("standard_errors", {}).items():
+            lower, upper = self.details["parameter_intervals"][name]
+            value = self.details["parameters"][name]
+            rows.append({"parameter": name, "estimate": value, "se": error, "lower": lower, "upper": upper})
+        return rows
+
+    @property
+    def parameters(self) -> Table | None:
+        """Each parameter's estimate, standard error and interval, if the method gives them."""
+        from bayesrel.utilities.tables import Table
+
+        if not (rows := self._parameter_rows()):
+            return None
+        notes = [f"lower, upper: {percent(self.ci_prob or 0)} Wald interval."]
+        if self.log_likelihood is not None:
+            notes.append(f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}.")
+        return Table.of(rows, "parameter", notes)
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The log-likelihood at its maximum."""
+        return self.details.get("log_likelihood")
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's information criterion."""
+        return self.details.get("aic")
+
+    @property
+    def bic(self) -> float | None:
+        """Schwarz's Bayesian information criterion."""
+        return self.details.get("bic")
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel estimate --json`` prints."""
@@ -92,8 +137,11 @@ class Estimate:
                 label = interval_label(self.ci_prob, self.ci_kind or "eti")
                 line += f", {label} interval {_written(own[1], rest[2])} to {_written(own[2], rest[1])}"
             lines.append(line)
+        for row in self._parameter_rows():
+            name, value, error, lower, upper = row.values()
+            lines.append(f"  {name} = {figure(value)}, se {figure(error)}, interval {figure(lower)} to {figure(upper)}")
         numbers = {"se": self.se, "error": self.error, **self.details}
-        shown = [f"{key} = {_detail(value)}" for key, value in numbers.items() if isinstance(value, int | float)]
+        shown = [f"{key} = {_detail(key, value)}" for key, value in numbers.items() if isinstance(value, int | float)]
         return "\n".join(
             [*lines, *(["  " + ", ".join(shown)] if shown else []), *(f"Warning: {w}" for w in self.warnings)]
         )

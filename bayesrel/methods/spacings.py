@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.methods import mle
-from bayesrel.methods.request import Estimate, Request
+from bayesrel.methods.request import CRITERIA, Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 from bayesrel.samples.sample import Sample
@@ -43,5 +43,5 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         found = mle.estimate(gaps, request)
     except NotApplicableError as reason:
         raise NotApplicableError(str(reason).replace("the likelihood", "the product of spacings")) from None
-    details = {name: value for name, value in found.details.items() if name != "log_likelihood"}
+    details = {name: value for name, value in found.details.items() if name not in CRITERIA}
     return replace(found, details=details)

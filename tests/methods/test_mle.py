@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 
 import bayesrel as br
 from bayesrel.methods import mle
+from bayesrel.samples.sample import Sample
 
 
 @pytest.mark.parametrize(("name", "seed"), [("two_close_failures", 12047), ("shared_shape_that_differs", 10019)])
@@ -129,3 +130,28 @@ def test_a_shared_shape_when_one_sample_is_far_tighter():
     first, second = powers(optimize.minimize_scalar(profile, bounds=(0.2, 6)).x)
     assert br.estimate(model, "mle").value == pytest.approx(second / (first + second), rel=1e-4)
     assert br.validate(model, methods=["exact"], draws=1000, random_seed=1).table.loc["exact", "verdict"] == "agrees"
+
+
+def test_the_table_that_papers_print():
+    strength, stress = br.datasets.jute()
+    found = br.estimate(br.StressStrength(strength, stress, ("normal", "exponential")), "mle", ci_prob=0.9)
+    x, y = (sample.to_frame(by_unit=True)["value"].to_numpy() for sample in (strength, stress))
+    estimate = np.array([x.mean(), x.std(), 1 / y.mean()])
+    se = np.array([x.std(), x.std() / np.sqrt(2), 1 / y.mean()]) / np.sqrt(30)
+    table = found.parameters.loc[["strength_mu", "strength_sigma", "stress_rate"]]
+    expected = np.column_stack([estimate, se, *stats.norm.interval(0.9, estimate, se)])
+    np.testing.assert_allclose(table[["estimate", "se", "lower", "upper"]], expected, rtol=1e-4)
+    height = stats.norm(*estimate[:2]).logpdf(x).sum() + stats.expon(scale=y.mean()).logpdf(y).sum()
+    assert [found.log_likelihood, found.aic, found.bic] == pytest.approx(
+        [height, 6 - 2 * height, 3 * np.log(60) - 2 * height]
+    )
+    assert f"aic = {found.aic:.3f}" in repr(found) and "stress_rate = " in repr(found)
+
+
+def test_a_positive_parameters_interval_stays_positive_and_one_on_a_boundary_has_none():
+    few = br.StressStrength(Sample.complete([1.0, 3.0]), 1.0, "exponential")
+    plain, logs = (br.estimate(few, "mle", ci_kind=kind).parameters.iloc[0] for kind in ("plain", "logit"))
+    assert plain["lower"] == 0 and logs["lower"] == pytest.approx(0.5 * np.exp(-1.959964 / np.sqrt(2)), rel=1e-5)
+    limit = br.estimate(br.StressStrength(br.datasets.jute()[0], 50.0, "burr12"), "mle")
+    assert limit.details["boundary"] and limit.parameters.loc[limit.details["boundary"], "se"].isna().all()
+    assert br.estimate(few, "exact").parameters is br.estimate(few, "spacings").aic is None
