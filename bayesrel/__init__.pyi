@@ -15,6 +15,7 @@ from .methods.request import Estimate as Estimate
 from .model import StressStrength as StressStrength
 from .model.conjugate import conjugate_posterior as conjugate_posterior
 from .model.conjugate import mle_distribution as mle_distribution
+from .model.earlier import earlier as earlier
 from .priors.reading import belief as belief
 from .reading.data import read as read
 from .reading.data import read_sample as read_sample

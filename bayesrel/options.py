@@ -10,6 +10,9 @@ from typing import Any, Literal, NamedTuple
 
 from bayesrel.errors import InputError, several
 
+EVERY_PARAMETER = "all"
+"""In `priors`, the name for all of the families' parameters."""
+
 
 def listed(entries: Sequence[str]) -> list[str]:
     """Split entries at commas, so that ``a,b`` and ``a b`` are the same."""
@@ -28,7 +31,7 @@ class Flag(NamedTuple):
     """How an option is offered on the command line.
 
     It is given once, as ``text`` or a ``number``; or is repeated, to make a ``list`` or a ``table`` of NAME=VALUE.
-    `read` turns what was collected into the option's value.
+    `read` turns what was collected into the option's value. A table's entry with no name goes under any `unnamed`.
     """
 
     spelling: str
@@ -36,6 +39,7 @@ class Flag(NamedTuple):
     help: str
     form: Literal["text", "number", "list", "table"] = "text"
     read: Callable[[Any], Any] = lambda given: given
+    unnamed: str | None = None
 
 
 class Option(NamedTuple):
@@ -90,13 +94,14 @@ _FAMILIES = (
     "weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma, loglogistic, one from the "
     "literature such as lomax, or your own; or STRENGTH,STRESS"
 )
+_PRIORS = (
+    "'shape=Gamma(2, 1)', 'B10=belief(300, 400)', 'R=Beta(8, 2)', 'strength=earlier(old.csv, weight=0.5)' or jeffreys"
+)
 OPTIONS = (
     Option("family", "sample", "weibull", Flag("family", "FAMILY", _FAMILIES, read=_one_or_pair)),
     Option("shared", "sides", (), Flag("shared", "NAME", "a parameter common to both sides", "list", listed)),
     Option("known", "sample", {}, Flag("known", "NAME=VALUE", "fix a parameter", "table", _numbers)),
-    Option(
-        "priors", "sample", {}, Flag("prior", "NAME=PRIOR", "'shape=Gamma(2, 1)' or 'B10=belief(300, 400)'", "table")
-    ),
+    Option("priors", "sample", {}, Flag("prior", "NAME=PRIOR", _PRIORS, "table", unnamed=EVERY_PARAMETER)),
     Option("system", "service", None, None),
     Option(
         "batch",
@@ -144,6 +149,13 @@ OPTIONS = (
         Flag(
             "plausible", "SIDE=A,B", "the only families that the robust bound must allow for", "table", _lists_by_side
         ),
+    ),
+    Option(
+        "restrict",
+        "sides",
+        None,
+        Flag("restrict", "ORDER", "an order between two parameters: 'strength_rate < stress_rate'"),
+        saved_in="restriction",
     ),
 )
 OPTION_NAMES = tuple(option.name for option in OPTIONS)

@@ -23,14 +23,20 @@ _ROUNDINGS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]]
 """How to round a probability, and how to round 1 minus it."""
 
 
-def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
-    """Split ``Name(1, key=2)`` into its name and arguments: numbers, or calls of the same form as text."""
+class Symbol(str):
+    """A name that stands for a number."""
+
+
+def parse_call(text: str, symbols: bool = False) -> tuple[str, list[Any], dict[str, Any]]:
+    """Split ``Name(1, key=2)`` into its name and arguments: numbers, `symbols`, or calls of the same form as text."""
 
     def argument(node: ast.expr) -> Any:
         if isinstance(node, ast.Call):
             return ast.unparse(node)
         if isinstance(node, ast.Constant) and node.value is None:
             return None
+        if symbols and isinstance(node, ast.Name) and node.id.lower() not in ("inf", "infinity", "nan"):
+            return Symbol(node.id)
         return float(ast.unparse(node))
 
     try:

@@ -26,6 +26,13 @@ EXAMPLES = {
     "loads": ({}, 7, "--loads 7", "7", {}),
     "proof": ({}, 55.0, "--proof 55", "55", {}),
     "plausible": ({}, {"stress": ["gumbel"]}, "--plausible stress=gumbel", '{stress = ["gumbel"]}', {}),
+    "restrict": (
+        {},
+        "stress_scale < strength_scale",
+        "--restrict stress_scale<strength_scale",
+        '"strength_scale > stress_scale"',
+        {},
+    ),
 }
 COLUMNS = {"lot": list("abcd") * 3, "temp": [20.0, 60.0, 100.0] * 4}
 RNG = np.random.default_rng(1)
@@ -77,7 +84,7 @@ def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
     assert digest("with", arguments(name)) != digest("without", {} if name == "covariates" else EXAMPLES[name][0])
 
 
-@pytest.mark.parametrize("name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors"}))
+@pytest.mark.parametrize("name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors", "restrict"}))
 def test_rivals_keep_each_option_that_means_the_same_in_any_family(name):
     model = br.StressStrength(*SAMPLES, **arguments(name))
     kept = [getattr(rival, name) for rival in Rivals.of(model).models]

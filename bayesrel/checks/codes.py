@@ -69,6 +69,7 @@ CODES = {
     "unbounded_likelihood": Meaning("likelihood is bounded"),
     # The priors
     "prior_conflict": Meaning("priors agree with the data"),
+    "restriction": Meaning("restriction agrees with the data"),
     "prior_weight": Meaning("data outweigh the priors"),
     "loose_parameters": Meaning("parameters determined", Weight.NOTE),
     # The rest

@@ -39,8 +39,18 @@ def same_model(model: StressStrength, values: Values, log_density: np.ndarray | 
         return check
     return check.failing(
         "The draws come from an extended model, or from other data or priors. R is this model's R at those draws: "
-        "anything else that you added is not in it, nor in the log-likelihood, the priors shown or the checks.",
-        "If you meant to extend the model, make sure that these parameters still describe the part in service.",
+        "anything else that you added is not in it, nor in the log-likelihood or the checks.",
+        "If you meant to extend the model, make sure that these parameters still describe the part in service, or name "
+        "your own variable for R with reliability=.",
+    )
+
+
+def own_reliability(name: str) -> Check:
+    """Say that R is a variable of the user's own model."""
+    return Check.of("extended_model").failing(
+        f"R is the variable {name} of an extended model. The log-likelihood, the checks and the plots of strength and "
+        "stress know only the model that you gave beside it.",
+        "Check whatever else R rests on in PyMC.",
     )
 
 

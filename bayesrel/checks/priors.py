@@ -45,8 +45,9 @@ def local_sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
 
 
 def _chosen(model: StressStrength) -> int:
-    """Count the proper priors that the user gave."""
-    return sum(p.prior.proper and not p.default for p in model.parameters.values())
+    """Count the parameters of which the user stated something, by a proper prior or by an earlier test."""
+    stated = (p for p in model.parameters.values() if not p.is_hyperparameter)
+    return sum((p.prior.proper and not p.default) or any(side.earlier for side in p.sides) for p in stated)
 
 
 def _judged(model: StressStrength) -> dict[str, Parameter]:
@@ -78,7 +79,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
     check, chances = Check.of("prior_weight"), model.chances(draws)
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
     judged = _judged(model)
-    density = log_prior(judged, draws)
+    density = log_prior(judged, draws) + sum(factor.log_density(draws) for factor in model.power_priors)
     in_logs = density + sum(np.log(draws[name]) for name, p in judged.items() if not p.real)
     as_given = local_sensitivity(chances.smaller(), density) if measured is None else measured
     evidence = None
@@ -104,7 +105,7 @@ def _stays_wide(parameter: Parameter, draws: np.ndarray) -> bool:
     levels = np.array([0.1, 0.9])
     scale = np.asarray if parameter.real else np.log
     after = np.ptp(scale(np.quantile(draws, levels)))
-    before = np.ptp(scale(parameter.prior.ppf(levels))) if parameter.prior.proper else np.inf
+    before = np.ptp(scale(parameter.own_prior.ppf(levels))) if parameter.own_prior else np.inf
     return after > (0.6 * before if parameter.real else max(1.7, min(0.45 * before, 5.0)))
 
 
@@ -116,7 +117,11 @@ def parameters_determined(model: StressStrength, draws: Values) -> Check:
     judged = {
         name: p for name, p in _judged(model).items() if not (name in tied and p.sides[0].guesses[name].prior.span)
     }
-    loose = [name for name, parameter in judged.items() if _stays_wide(parameter, draws[name])]
+    loose = [
+        name
+        for name, parameter in judged.items()
+        if not parameter.is_hyperparameter and _stays_wide(parameter, draws[name])
+    ]
     if not loose:
         return check
     return check.failing(

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesrel.checks.batches import enough_batches, labels_are_names
 from bayesrel.checks.check import Check
+from bayesrel.checks.conflicts import earlier_tests_agree, restriction_agrees
 from bayesrel.checks.extrapolation import within_data
 from bayesrel.checks.extremes import extreme_is_explained
 from bayesrel.checks.failures_seen import as_few_as_claimed
@@ -59,6 +60,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *known_sides_plausible(model),
         *proof_is_survived(model, fitted),
         *proof_conditions_known(model),
+        restriction_agrees(model),
     ]
     return [check for check in checks if check]  # one that the data cannot support is not shown as passed
 
@@ -70,6 +72,7 @@ def posterior_checks(model: StressStrength) -> list[Check]:
     return [
         *data_checks(model, central_values(model, draws)),
         priors_agree(model),
+        *(check for side in model.tested for check in earlier_tests_agree(side)),
         data_outweigh_priors(model, draws),
         parameters_determined(model, draws),
     ]

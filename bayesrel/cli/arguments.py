@@ -22,9 +22,15 @@ _EXAMPLES = """examples:
 class _Pairs(argparse.Action):
     """Collects NAME=VALUE into a table, and refuses two values for one name."""
 
+    def __init__(self, unnamed: str | None = None, **options: Any) -> None:
+        super().__init__(**options)
+        self.unnamed = unnamed
+
     def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
         name, equals, value = (part.strip() for part in text.partition("="))
-        if not equals:
+        if not equals and self.unnamed and name.isalpha():
+            name, value = self.unnamed, name
+        elif not equals:
             raise argparse.ArgumentError(self, f"{text!r} is not of the form NAME=VALUE")
         table = getattr(namespace, self.dest)
         if table.get(name, value) != value:
@@ -52,7 +58,8 @@ def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
     add = command.add_argument_group("model (these override an analysis file)").add_argument
     for option in OPTIONS:
         if (flag := option.flag) and (with_load or option.concerns == "sample"):
-            add(f"--{flag.spelling}", dest=option.name, metavar=flag.metavar, help=flag.help, **_FORMS[flag.form])
+            form: dict[str, Any] = _FORMS[flag.form] | ({"unnamed": flag.unnamed} if flag.unnamed else {})
+            add(f"--{flag.spelling}", dest=option.name, metavar=flag.metavar, help=flag.help, **form)
     for side in ("strength", "stress") if with_load else ():
         add(f"--known-{side}", metavar="VALUE", help=f"an untested {side}: a number, or 'gumbel(mean=40, cov=0.1)'")
     add = command.add_argument_group("reading data").add_argument

@@ -14,6 +14,7 @@ from bayesrel.cli.inputs import families_of, given, model_of, settings_of, witho
 from bayesrel.cli.outputs import Output, check_out, write
 from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import checked_keys
+from bayesrel.model.alternatives import stated_of
 from bayesrel.options import OPTION_NAMES, numeric
 from bayesrel.signing.doubts import read_accept
 from bayesrel.signing.target import Target
@@ -68,10 +69,9 @@ def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     model = model_of(args, settings)
     del settings["what was read"]["known_sides"]
     side = model.strengths[0]
-    parameters = {own: model.parameters[name] for own, name in side.free.items()}
-    priors = {own: each.prior for own, each in parameters.items() if not each.default}
+    known, priors = stated_of(model, side, None, "strength")
     found = br.basis(
-        model.strength, side.family.as_defined, **side.options, known=side.known, priors=priors,
+        model.strength, side.family.as_defined, **side.options, known=known, priors=priors,
         random_seed=args.seed, progressbar=not args.quiet, accept=settings["accept"],
     )  # fmt: skip
     text, status = _without_warnings(found.table)[0], int(args.check and bool(found.blocked_by))

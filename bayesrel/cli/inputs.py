@@ -5,12 +5,14 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 import bayesrel as br
 from bayesrel.errors import InputError
 from bayesrel.families.specified import FIXED
-from bayesrel.io.analysis import build_model, define, read_settings
+from bayesrel.io.analysis import build_model, define, read_earlier, read_settings
+from bayesrel.model.priors.reading import RELIABILITY
 from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTIONS, listed, numeric
 from bayesrel.utilities.paths import user_path
@@ -97,9 +99,10 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
         settings.setdefault("family", defined[0])
     if "plausible" in changes and not isinstance(settings.get("plausible", {}), dict):  # one list for both sides
         settings["plausible"] = {role: settings["plausible"] for role in ROLES if role not in settings | changes}
-    return settings | {
-        name: settings.get(name, {}) | value if isinstance(value, dict) else value for name, value in changes.items()
-    }
+    for name, value in changes.items():
+        settings[name] = settings.get(name, {}) | value if isinstance(value, dict) else value
+    read_earlier(settings, Path())
+    return settings
 
 
 def without_load(settings: dict[str, Any]) -> None:
@@ -114,12 +117,14 @@ def without_load(settings: dict[str, Any]) -> None:
         if isinstance(settings.get(name), dict):
             settings[name] = {key: entry for key, entry in settings[name].items() if key.lower() != "stress"}
     for name in ("known", "priors"):
-        settings[name] = {k: v for k, v in settings.get(name, {}).items() if not k.lower().startswith("stress_")}
+        settings[name] = {k: v for k, v in settings.get(name, {}).items() if k.lower().partition("_")[0] != "stress"}
+    if settings["priors"].pop(RELIABILITY, None) or settings.pop("restrict", None) or (model and model.restrict):
+        print("Warning: basis reads the strength alone, with no restriction and no prior on R.", file=sys.stderr)
     if settings.get("shared") or (model and model.shared):
         print("Warning: basis reads the strength data alone, so nothing is shared with the stress.", file=sys.stderr)
     if settings.pop("plausible", None) or (model and model.plausible):
         print("Warning: basis values are for the one family, so plausible plays no part.", file=sys.stderr)
-    settings |= {"stress": 1.0, "shared": ()}
+    settings |= {"stress": 1.0, "shared": (), "restrict": None}
 
 
 def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayesrel.errors import InputError, number, refuse_times, unknown
 from bayesrel.families.guess import Guess
 from bayesrel.families.power import Power
 from bayesrel.numerics import Array, ops
+from bayesrel.priors.prior import Prior
 from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.weighted import Rows
 
@@ -71,6 +73,8 @@ class Family:
         Whether an integral should run over the other side's quantiles instead.
     reparameterisations : tuple of Reparameterisation
         Better coordinates for sampling; the first that fits the model is used.
+    jeffreys : mapping of str to Prior
+        Jeffreys' prior for each parameter that has one, other than a location, a scale or a power. Those are found.
     """
 
     name: str
@@ -83,6 +87,7 @@ class Family:
     has_its_limits: bool = False
     slow_quantile: bool = False
     reparameterisations: tuple[Reparameterisation, ...] = ()
+    jeffreys: Mapping[str, Prior] = MappingProxyType({})
 
     @property
     def signature(self) -> Hashable:
@@ -205,7 +210,11 @@ class Family:
             raise InputError(f"{' and '.join(self.may_be_zero)} of {self.name} cannot both be 0. Make one positive.")
 
     def __call__(self, /, **values: Array) -> Distribution:
-        """Fix the parameters, as numbers or as arrays of draws."""
+        """Fix the parameters, as numbers or as arrays of draws; or as PyMC variables, for `failure_probability`."""
+        if variables := {name: value for name, value in values.items() if ops.symbolic(value)}:
+            far_ends = {end: far for end, far in zip(self.ends, (1e-300, 1e300), strict=True) if end in variables}
+            checked = self(**values | dict.fromkeys(variables, 1.0) | far_ends)  # type: ignore[operator]
+            return Distribution(self, {**checked.parameters, **variables})
         for name, value in values.items():
             refuse_times(f"The {self.name} parameter {name}", value)
         try:
@@ -305,6 +314,11 @@ class Distribution:
         return self.at_log_hazard(np.log(np.random.default_rng(random_state).exponential(size=size or self.shape)))
 
     @property
+    def is_symbolic(self) -> bool:
+        """Whether some parameter is a PyMC variable."""
+        return ops.symbolic(*self.parameters.values())
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape that the parameters broadcast to."""
         return np.broadcast(0, *self.parameters.values()).shape
@@ -318,5 +332,9 @@ class Distribution:
         return self.mapped(lambda v: v[index])
 
     def __repr__(self) -> str:
-        values = (f"{k}=<{np.size(v)} values>" if np.ndim(v) else f"{k}={v:.6g}" for k, v in self.parameters.items())
-        return f"{self.family.name}({', '.join(values)})"
+        def written(value: Array) -> str:
+            if ops.symbolic(value):
+                return f"<{value.name or 'variable'}>"
+            return f"<{np.size(value)} values>" if np.ndim(value) else f"{value:.6g}"
+
+        return f"{self.family.name}({', '.join(f'{k}={written(v)}' for k, v in self.parameters.items())})"

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from bayesrel.effects.arguments import columns_named
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
 from bayesrel.families.defined.derivation import FORMULAS
 from bayesrel.model import StressStrength
+from bayesrel.model.earlier import earlier
+from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.sides import ROLES
-from bayesrel.options import OPTION_NAMES, asks_for_columns
+from bayesrel.options import EVERY_PARAMETER, OPTION_NAMES, asks_for_columns, numeric
 from bayesrel.reading.cells import decode, read_bytes
 from bayesrel.reading.data import read, read_sample
 from bayesrel.samples.planned import RANK, kind_of, planned
@@ -23,6 +29,9 @@ _FLAT_TABLES = ("at", "known", "priors", "accept")  # whose keys are the user's 
 _TABLES = ("read", *_FLAT_TABLES, "prior_sets", "study", "plan", "expected", "define", "scheme")
 _KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *_TABLES, "families", "title", "source")))
 _DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
+_EARLIER = re.compile(
+    r"""\s*(br\.)?earlier\(\s*['"]?(?P<path>.+?)['"]?\s*(,\s*(weight\s*=)?(?P<weight>[^,'"]+))?\)\s*"""
+)
 _MOST_BYTES = 2**20
 
 
@@ -74,6 +83,39 @@ def _parsed(text: str) -> dict[str, Any]:
     return table
 
 
+def _is_stray(table: str, key: str, entry: Any) -> bool:
+    """Tell whether one of the file's own keys has fallen inside a table. A side's prior has a right to be there."""
+    is_prior = table == "priors" and (
+        asks_for_jeffreys(entry) or any(map(_earlier_in, np.ravel(np.array(entry, object))))
+    )
+    return table in _FLAT_TABLES and key.lower() in _KEYS and not is_prior
+
+
+def _earlier_in(entry: Any) -> re.Match[str] | None:
+    return _EARLIER.fullmatch(entry) if isinstance(entry, str) else None
+
+
+def _earlier(side: str, entry: Any, folder: Path, options: Mapping[str, Any]) -> Any:
+    """Return a prior as it is, unless it names an earlier test's data file or saved fit."""
+    if isinstance(entry, list):
+        return [_earlier(side, each, folder, options) for each in entry]
+    if not (found := _earlier_in(entry)):
+        return entry
+    path, weight = folder / user_path(found["path"].replace("\\", "/")), numeric(found["weight"] or "1")
+    if path.suffix.lower() != ".nc":
+        return earlier(read_sample(path, side.partition("_")[0], **options), number("The weight", weight))
+    from bayesrel.io.saved import load
+
+    return earlier(load(path), number("The weight", weight))
+
+
+def read_earlier(settings: dict[str, Any], folder: Path) -> None:
+    """Read each earlier test that the settings' priors name, from a path relative to `folder`."""
+    tables = (settings.get("priors"), *settings.get("prior_sets", {}).values())
+    for table in (table for table in tables if isinstance(table, dict)):
+        table.update({side: _earlier(side, entry, folder, settings.get("read", {})) for side, entry in table.items()})
+
+
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Parse an analysis file, with its data paths resolved against its folder, and define its families."""
     text = decode(str(path), read_bytes(path, _MOST_BYTES))
@@ -89,13 +131,16 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
 
     try:
         settings = checked_keys("key", _parsed(text), _KEYS)
+        if asks_for_jeffreys(settings.get("priors")):
+            settings["priors"] = {EVERY_PARAMETER: settings["priors"]}
         for name in _TABLES:
             if not isinstance(settings.get(name, {}), Mapping):
                 raise InputError(f"{name} must be a table, as in [{name}] followed by name = value lines.")
-            if strays := [entry for entry in settings.get(name, {}) if name in _FLAT_TABLES and entry.lower() in _KEYS]:
+            if strays := [key for key, entry in settings.get(name, {}).items() if _is_stray(name, key, entry)]:
                 raise InputError(f"{strays[0]} has fallen inside the [{name}] table. Move it above the first table.")
         for name, table in settings.get("define", {}).items():
             define(name, table)
+        read_earlier(settings, user_path(path).parent)
         return settings | ({"data": resolved(settings["data"])} if "data" in settings else {})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(

@@ -18,7 +18,9 @@ from bayesrel.errors import InputError, seed
 from bayesrel.families.defined.custom import Custom
 from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
+from bayesrel.reliability.chances import Chances
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
+from bayesrel.results.extension import Extension
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import by_row
 from bayesrel.utilities.paths import user_path
@@ -51,8 +53,10 @@ def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.Dat
     values = {name: value[part] for name, value in draws.items()}
     stored = [tree["log_likelihood"]["observed"].values[part].sum(axis=-1), values["R"], values["failure_probability"]]
     log_likelihood = np.reshape(sum(units @ terms for terms, units in by_row(model, values)), values["R"].shape)
-    computed = [log_likelihood, *model.chances(values).inside()]
-    return stored[0].shape == stored[1].shape and np.allclose(computed, stored, rtol=1e-6, atol=0)
+    own = json.loads(tree.attrs["fit"]).get("extension", {}).get("reliability")
+    chances = Chances(values[own], 1 - values[own]) if own else model.chances(values)
+    computed = [log_likelihood, *chances.inside()]
+    return stored[0].shape == stored[1].shape and np.allclose(computed, stored, rtol=1e-6, atol=1e-15 if own else 0)
 
 
 def _stored_checks(about: Mapping[str, Any]) -> tuple[Check, ...]:
@@ -79,7 +83,8 @@ def _checked_afresh(fit: Fit) -> Fit:
 def _restore(tree: xr.DataTree) -> Fit:
     record, about = json.loads(tree.attrs["model"]), json.loads(tree.attrs["fit"])
     model = from_record(record, {str(name): column.values for name, column in tree["constant_data"].data_vars.items()})
-    draws = draws_of(tree, model)
+    extension = Extension.restored(tree, about["extension"]) if "extension" in about else None
+    draws = draws_of(tree, model) | (extension.draws if extension else {})
     stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
     custom = any(isinstance(side.family, Custom) and not side.family.definition for side in model.sides)
     if custom and not _agrees(model, draws, tree, np.s_[:1, :1]):
@@ -87,7 +92,7 @@ def _restore(tree: xr.DataTree) -> Fit:
     # ArviZ and xarray write no checksum, so what they wrote is checked against the model.
     if "checksum" not in tree.attrs and not _agrees(model, draws, tree, np.s_[:, :]):
         raise InputError("It is damaged or was edited: its draws do not match its model. Restore a copy, or fit again.")
-    fit = Fit(model, draws, stats, about["settings"], about["versions"], _stored_checks(about))
+    fit = Fit(model, draws, stats, about["settings"], about["versions"], _stored_checks(about), extension)
     if tree.attrs["bayesrel_format"] < _WITH_CODES:
         fit = _checked_afresh(fit)
     if "checksum" not in tree.attrs:

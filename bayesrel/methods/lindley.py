@@ -8,7 +8,6 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.methods import mle
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
 
 _STEP = 0.01  # in standard errors
@@ -26,6 +25,8 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         raise NotApplicableError(
             "it expands about the MLE, which misjudges a spread between groups, and the model has batches"
         )
+    if hyperparameters := [name for name, parameter in model.parameters.items() if parameter.is_hyperparameter]:
+        raise NotApplicableError(f"it expands about the MLE, and the hyperparameter {hyperparameters[0]} has none")
     best = mle.interior(model)
     centre, root, space = best.peak.point[0], best.peak.root[0], best.space
     for name, fitted in best.values.items():
@@ -41,7 +42,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         moves = step * np.array([root.T, -root.T])
         around = centre + moves
         values, log_jacobian = space.leave(list(np.moveaxis(around, -1, 0)))
-        rho = log_jacobian + log_prior(model.parameters, values)
+        rho = log_jacobian + model.log_prior(values)
         further = mle.log_likelihood(space, around[:, :, None, None] + moves)
         curvature = (further - mle.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
         pull, at_centre = 2 * rho + curvature, target(centre)

@@ -31,6 +31,7 @@ from bayesrel.rows.weighted import Rows
 _MANY_BATCHES = 30  # from which the MLE's variance between them is low by only about a thirtieth
 _STEP = 1e-3  # in standard errors
 _HIGHER = 1e-3  # in the log-likelihood
+_AS_HIGH = 1e-9  # in the same: rounding
 _LEVEL = 0.04  # the curvature of a standard error of 5 in a logarithm
 
 
@@ -140,7 +141,7 @@ def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start:
     rows = replicates or [side.rows for side in model.tested]
     fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
     totals = list(filter(None, (side.totals_of(part) for side, part in fitted)))
-    if len(totals) == len(fitted) == len(model.parameters):
+    if len(totals) == len(fitted) == len(model.parameters) and not model.restrict:
         return from_totals(model, totals)
     return search(model, replicates, start)
 
@@ -233,7 +234,8 @@ def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
         )
         raise NotApplicableError(f"the likelihood has no maximum: {why}")
     flat = best.peak.axes[0][:, best.peak.flat[0]]
-    return best, [name for name, share in zip(best.space.names, (flat**2).sum(axis=1), strict=True) if share > 0.1]
+    level = [name for name, share in zip(best.space.names, (flat**2).sum(axis=1), strict=True) if share > 0.1]
+    return best, list(dict.fromkeys([*level, *_held_by_restriction(model, best.first)]))
 
 
 def interior(model: StressStrength) -> Maximum:
@@ -259,6 +261,13 @@ def _is_held_at_zero(model: StressStrength, name: str, values: Values) -> bool:
     return bool(limits and limits[0] == 0 and values[name] < limits[1] / 2)
 
 
+def _held_by_restriction(model: StressStrength, values: Values) -> list[str]:
+    """Name the restricted parameter if the likelihood is no lower where it meets the other."""
+    ordered = {name: values[each.order.arguments["other"]] for name, each in model.parameters.items() if each.order}
+    is_held = ordered and model.log_likelihood({**values, **ordered}) > model.log_likelihood(values) - _AS_HIGH
+    return list(ordered) if is_held else []
+
+
 def _cannot_overlap(model: StressStrength, values: Values) -> bool:
     """Tell whether some stage's strength and stress have no values in common."""
     for stage in model.stages:
@@ -271,6 +280,12 @@ def _cannot_overlap(model: StressStrength, values: Values) -> bool:
 def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     """Say where a maximum is not to be taken at face value."""
     notes, values = [], best.first
+    if ordered := _held_by_restriction(best.model, values):
+        boundary = [name for name in boundary if name not in ordered]
+        notes.append(
+            f"The maximum lies on the boundary of {best.model.restrict}: the data alone favour the other order. The "
+            "interval treats the two as known to be equal, and is too narrow. Use exact or NUTS."
+        )
     ends = [name for name in boundary if best.model.parameters[name].limits]
     if at_zero := " and ".join(name for name in ends if _is_held_at_zero(best.model, name, values)):
         notes.append(
@@ -300,7 +315,7 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
             "This maximum is only a local one: the likelihood is higher still as some parameters go toward 0 or "
             "infinity. Use exact or NUTS, or a simpler family."
         )
-    elif best.nearly_level[0]:
+    elif best.nearly_level[0] and not ordered:
         notes.append(
             "The likelihood is nearly level in one direction, so the standard error is rough. Use exact or NUTS, or a "
             "simpler family."

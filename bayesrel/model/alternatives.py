@@ -12,6 +12,8 @@ from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.transformed.by_percentile import ByPercentile, by_percentile
+from bayesrel.model.earlier import Earlier
+from bayesrel.model.priors.reading import Statement, with_hyperpriors
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength, by_itself
 from bayesrel.priors.prior import Prior
@@ -31,28 +33,31 @@ class Stated(NamedTuple):
     """The known values and the priors that the user gave, by the parameters' full names."""
 
     known: dict[str, float]
-    priors: dict[str, Prior]
+    priors: dict[str, Statement]
 
 
-def _stated(model: StressStrength, side: Side, family: Family | None, prefix: str) -> Stated:
+def stated_of(model: StressStrength, side: Side, family: Family | None, prefix: str) -> Stated:
     """Return what the user said of a side that still holds under another family, or under its own if that is None.
 
-    What is said of batches and slopes holds under any. A shift of log x becomes one of x at the data's centre.
+    Earlier tests, and what is said of batches and slopes, hold under any. A prior on R is of both sides, and is left
+    out. A shift of log x becomes one of x at the data's centre.
     """
     kept = side.own if family is None else [own for effect in side.effects for own in effect.parameters]
     chosen = {own: model.parameters[name] for own, name in side.free.items() if own in kept}
     known = {f"{prefix}_{own}": value for own, value in side.known.items() if own in kept}
-    priors = {f"{prefix}_{own}": parameter.prior for own, parameter in chosen.items() if not parameter.default}
-    if family is None or family.positive == side.family.positive or not (known or priors):
-        return Stated(known, priors)
-    centre = abs(side.plot.centre(log=False))
-    factor = centre if side.family.positive else 1 / centre
-    return Stated({k: factor * value for k, value in known.items()}, {k: p.scaled(factor) for k, p in priors.items()})
+    priors = {f"{prefix}_{own}": p.prior for own, p in chosen.items() if isinstance(p.prior, Prior) and not p.default}
+    if family is not None and family.positive != side.family.positive and (known or priors):
+        centre = abs(side.plot.centre(log=False))
+        factor = centre if side.family.positive else 1 / centre
+        known = {name: factor * value for name, value in known.items()}
+        priors = {name: prior.scaled(factor) for name, prior in priors.items()}
+    earlier = {prefix: Earlier(side.earlier)} if side.earlier else {}
+    return Stated(known, with_hyperpriors(priors, model.priors) | earlier)
 
 
 def alone_under(model: StressStrength, side: Side, family: Family) -> StressStrength:
     """Return a side by itself, under a family with default priors."""
-    known, priors = _stated(model, side, family, "strength")
+    known, priors = stated_of(model, side, family, "strength")
     return by_itself(side.data, family, known=known, priors=priors, **side.options)
 
 
@@ -83,23 +88,25 @@ def _height(alone: StressStrength) -> float:
     return height
 
 
-def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) -> dict[str, Prior]:
+def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) -> dict[str, Statement]:
     """Return the model's priors on percentiles, which mean the same in any of these families that can take them."""
     beliefs = {}
     for side in model.tested:
         if isinstance(side.family, ByPercentile) and (name := side.free.get(side.family.label)):
             with suppress(InputError):
                 by_percentile(families[side.role], side.family.label)
-                beliefs[f"{side.name}_{side.family.label}"] = model.parameters[name].prior
-    return beliefs
+                if isinstance(prior := model.parameters[name].prior, Prior):
+                    beliefs[f"{side.name}_{side.family.label}"] = prior
+    return with_hyperpriors(beliefs, model.priors)
 
 
 def with_families(model: StressStrength, families: Mapping[str, Family | None]) -> StressStrength:
-    """Give tested roles other families, with default priors. None keeps a role's own, with all it was told."""
+    """Give tested roles other families, with default priors. None keeps a role's own, with all it alone was told."""
     if not any(families.values()):
         return model
-    stated = [_stated(model, side, families[side.role], side.name) for side in model.tested]
+    stated = [stated_of(model, side, families[side.role], side.name) for side in model.tested]
     known = {name: value for each in stated for name, value in each.known.items()}
     priors = {name: prior for each in stated for name, prior in each.priors.items()}
     family = {side.role: families[side.role] or side.family.as_defined for side in model.tested}
-    return model.replace(family=family, shared=(), known=known, priors=priors | percentile_beliefs(model, family))
+    priors |= percentile_beliefs(model, family)
+    return model.replace(family=family, shared=(), known=known, priors=priors, restrict=None)

@@ -15,9 +15,9 @@ from bayesrel.families import BUILT_IN, as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import check_speed
 from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
+from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names
+from bayesrel.model.priors.reading import Statement, hyperparameters_in
 from bayesrel.model.sides import ROLES, Side
-from bayesrel.priors.prior import Prior
-from bayesrel.priors.reading import as_prior
 from bayesrel.reliability.systems import System
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.samples.support import given_for
@@ -28,7 +28,6 @@ class DefaultFamily(str):
 
 
 DEFAULT_FAMILY = DefaultFamily("weibull")
-_IN_EVERY_FIT = ("chain", "draw", "failure_probability", "log10_failure_probability")
 
 
 def _is_table_of_systems(given: Any, system: System) -> bool:
@@ -62,6 +61,10 @@ def read_side(role: str, given: Any, system: System) -> Sample | tuple[Sample, .
             )
         return tuple(given) if stages > 1 else given[0]
     distribution = as_distribution(given)
+    if distribution.is_symbolic:
+        raise InputError(
+            f"A known {role} needs numbers. With PyMC variables, use br.failure_probability in your model."
+        )
     if distribution.shape:
         raise InputError(f"A known {role} must be one distribution, not an array of them.")
     check_speed(distribution)
@@ -101,10 +104,10 @@ def read_plausible(plausible: Any, tested: Sequence[Side]) -> dict[str, tuple[st
     return found
 
 
-def percentile_priors(priors: Any, families: Mapping[str, Family]) -> dict[str, str]:
+def percentile_priors(priors: Mapping[str, Statement], families: Mapping[str, Family]) -> dict[str, str]:
     """Return, by role, the percentile that has a prior. A bare name means the strength's, if that was tested."""
     found: dict[str, str] = {}
-    for name in map(str, priors if isinstance(priors, Mapping) else ()):
+    for name in (str(name) for name in priors if name not in hyperparameters_in(priors)):
         prefix, _, own = name.rpartition("_")
         role = prefix.lower().partition("_")[0] or next(iter(families))
         is_parameter = any(own.lower() == each.lower() for f in families.values() for each in f.as_defined.parameters)
@@ -137,24 +140,6 @@ def check_units(samples: Sequence[Sample]) -> None:
     units = {sample.unit.replace(" ", "").lower(): sample.unit for sample in samples if sample.unit}
     if len(units) > 1:
         raise InputError(f"The samples are in different units: {' and '.join(units.values())}. Convert them to one.")
-
-
-def _read_names(what: str, given: Any, valid: Sequence[str]) -> dict[str, Any]:
-    if not isinstance(given or {}, Mapping):
-        raise InputError(f"{what} must be a table of parameter names and values, not {given!r}.")
-    named = {
-        name if name in valid else one_of(f"parameter in {what}:", name, valid): v for name, v in (given or {}).items()
-    }
-    if len(named) < len(given or {}):
-        raise InputError(f"{what} names a parameter twice, in different letter case. Keep one.")
-    return named
-
-
-def _read_prior(name: str, prior: Any) -> Any:
-    try:
-        return as_prior(prior).computable()
-    except InputError as error:
-        raise InputError(f"The prior for {name}: {error}") from None
 
 
 def sides_of(role: str, given: Sample | tuple[Sample, ...] | Distribution, family: Family | None) -> list[Side]:
@@ -200,26 +185,10 @@ def read_shared(shared: Any, tested: Sequence[Side]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def names_for(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
-    """List the names that a side's parameter answers to, the most specific first."""
-    return [own] if own in shared else list(dict.fromkeys([f"{side.name}_{own}", f"{side.role}_{own}", own]))
-
-
-def _all_names(tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
-    each = (names_for(side, own, shared) for side in tested for own in side.own)
-    return list(dict.fromkeys(name for names in each for name in reversed(names)))
-
-
 def read_known(known: Any, tested: Sequence[Side], shared: Sequence[str]) -> dict[str, float]:
     """Read the `known` argument."""
-    named = _read_names("known", known, _all_names(tested, shared))
+    named = read_names("known", known, all_names(tested, shared))
     return {name: number(f"The known {name}", value) for name, value in named.items()}
-
-
-def read_priors(priors: Any, tested: Sequence[Side], shared: Sequence[str]) -> dict[str, Prior]:
-    """Read the `priors` argument."""
-    named = _read_names("priors", priors, _all_names(tested, shared))
-    return {name: _read_prior(name, prior) for name, prior in named.items()}
 
 
 def with_parameters(side: Side, known: Mapping[str, float], shared: Sequence[str]) -> Side:
@@ -247,22 +216,8 @@ def check_names(tested: Sequence[Side], shared: Sequence[str]) -> None:
     for latent in (latent for side in tested for latent in side.latents):
         prefixed |= {latent.dimension, latent.name, latent.score_name}
     for name in shared:
-        if name in _IN_EVERY_FIT or name in prefixed:
+        if name in IN_EVERY_FIT or name in prefixed:
             raise InputError(
                 f"A shared parameter cannot be called {name!r}: a fit has something else of that name. Rename it in "
                 "the family's formula."
             )
-
-
-def priors_by_parameter(priors: Mapping[str, Prior], tested: Sequence[Side], shared: Sequence[str]) -> dict[str, Prior]:
-    """Give each free parameter the prior that names it most specifically, if any does."""
-    chosen, used = {}, set()
-    for side in tested:
-        for own, parameter in side.free.items():
-            names = [name for name in names_for(side, own, shared) if name in priors]
-            used.update(names)
-            if names:
-                chosen[parameter] = priors[names[0]]
-    if idle := [name for name in priors if name not in used]:
-        raise InputError(f"{idle[0]} is known, so it cannot have a prior. Take it out of known or of priors.")
-    return chosen

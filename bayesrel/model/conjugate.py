@@ -70,12 +70,20 @@ class ConjugatePair(NamedTuple):
             prior = model.parameters[str(side.multiplier)].prior
             if (gamma := prior.power_gamma(totals.exponent)) is None:
                 needed = (
-                    "a Gamma prior" if totals.exponent == 1 else "the default prior, Gamma(0, 0) or a GeneralizedGamma"
+                    "a Gamma prior of fixed numbers"
+                    if totals.exponent == 1
+                    else "the default prior, Gamma(0, 0) or a GeneralizedGamma"
                 )
                 raise NotApplicableError(
                     f"the prior {prior} on {side.multiplier} is not conjugate; the closed form needs {needed}"
                 )
-            found.append(gamma)
+            shape, log_rate = gamma
+            for test, earlier in zip(side.earlier, side.earlier_sides, strict=True):
+                if not earlier.totals:
+                    raise NotApplicableError(f"the earlier {side.name} test's censoring is not conjugate")
+                shape += test.weight * earlier.totals.failures
+                log_rate = np.logaddexp(log_rate, np.log(test.weight) + earlier.totals.log_exposure)
+            found.append((shape, log_rate))
         return found
 
     def require_fixed_failures(self, least: int) -> None:
@@ -97,6 +105,8 @@ def pair_of(model: StressStrength) -> ConjugatePair:
     """Reduce a model to its sufficient statistics, or say why it has no closed form."""
     model.require_one_population("its formula is for one population a side")
     model.structure.require_one_stage()
+    if model.restrict:
+        raise NotApplicableError("its formula is for parameters that are not restricted")
     x, y = model.sides
     power = x.family.power
     if not (x.sample and y.sample):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -12,10 +12,12 @@ from bayesrel.families.base import Reparameterisation, Values
 from bayesrel.model.ends import limits_of
 from bayesrel.model.factors.base import Factor
 from bayesrel.model.parameters import Parameter, log_prior
+from bayesrel.model.shrinkage import Shrinkage
 from bayesrel.model.sides import Side
 from bayesrel.model.stretch import Stretch
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.newton import Peak, maximise, unstranded
+from bayesrel.priors.conditional import numbers_in, resolved, symbols_in
 from bayesrel.rows.weighted import Rows
 
 _FAITHFUL = 1e-3  # the most that fewer rows may change a difference of log-likelihoods
@@ -57,7 +59,14 @@ class Coordinates:
         self._one_sided: list[str] = []
         self._found: Peak | None = None
 
+        fences = {name: p.fence if bounded else p.order for name, p in parameters.items()}
+        self._fences = {name: fence for name, fence in fences.items() if fence}
+        shrunk = (Shrinkage.of(name, p) for name, p in parameters.items() if reparameterised and bounded)
+        self._shrunk = {each.name: each for each in shrunk if each}
+        self._tied = {each for name, fence in self._fences.items() for each in (name, *symbols_in(fence.arguments))}
+        self._tied |= {each for name in self._shrunk for each in (name, *parameters[name].reads)}
         unbounded = {name for name, p in parameters.items() if self.limits[name] == p.range and not p.limits}
+        unbounded -= self._tied
         suited = self.sides if reparameterised else ()
         for side in suited:
             self._reparameterise(side, unbounded)
@@ -88,6 +97,11 @@ class Coordinates:
             unit = start.reach / _STEPS_IN_REACH if self.parameters[name].real else 1.0
             constants |= {f"{name}:low": low, f"{name}:high": high}
             constants |= {f"{name}:origin": start.centre, f"{name}:unit": unit}
+        for name, fence in self._fences.items():
+            constants |= {f"{name}:{key}": value for key, value in numbers_in(fence.arguments).items()}
+        starts = {name: parameter.start_value for name, parameter in self.parameters.items()}
+        for name, shrinkage in self._shrunk.items():
+            constants |= shrinkage.constants(self.log_likelihood, starts, constants[f"{name}:unit"])
         reparameterised = [side for side, _ in self.reparameterisations]
         for side in reparameterised:
             constants[f"{side.name}:x0"] = side.plot.anchor(log=side.family.positive)
@@ -162,17 +176,47 @@ class Coordinates:
         """All that decides the form of the map, its constants aside."""
         limited = tuple(tuple(np.isfinite(limits)) for limits in self.limits.values())
         replaced = tuple((side.name, each.parameters) for side, each in self.reparameterisations)
-        return limited, replaced, tuple(tuple(stretch.names) for stretch in self._stretches)
+        fences = tuple((name, fence.signature) for name, fence in self._fences.items())
+        return (
+            limited,
+            replaced,
+            fences,
+            tuple(self._shrunk),
+            tuple(tuple(stretch.names) for stretch in self._stretches),
+        )
 
     def _others(self, side: Side, values: Values, constants: Values, without: Sequence[str] = ()) -> dict[str, Array]:
         known = {name: constants[f"{side.name}:known:{name}"] for name in side.known}
         skipped = self._replaced.union(without)
         return known | {own: values[name] for own, name in side.free.items() if name not in skipped}
 
-    def _by_itself(self, name: str, u: Array, constants: Values) -> tuple[Array, Array]:
+    def _ends(self, name: str, values: Values, constants: Values) -> tuple[Array, Array, tuple[bool, bool]]:
+        """Return a parameter's limits at the others' values, and whether each is finite."""
+        low, high = constants[f"{name}:low"], constants[f"{name}:high"]
+        has_low, has_high = map(bool, np.isfinite(self.limits[name]))
+        if not (fence := self._fences.get(name)):
+            return low, high, (has_low, has_high)
+        low, high = fence.narrowed(low, high, resolved(fence.arguments, {**constants, **values}, f"{name}:"))
+        return low, high, (has_low or bool(fence.low), has_high or bool(fence.high))
+
+    def _each_by_itself(
+        self, names: Iterable[str], u: Values, constants: Values
+    ) -> tuple[dict[str, Array], list[Array]]:
+        """Map some coordinates, those that read others last, and return the terms of the log Jacobian too."""
+        values: dict[str, Array] = {}
+        terms = []
+        for name in sorted(names, key=lambda name: (name in self._fences, name in self._shrunk)):
+            values[name], term = self._by_itself(name, u[name], values, constants)
+            terms.append(term)
+        return values, terms
+
+    def _by_itself(self, name: str, u: Array, others: Values, constants: Values) -> tuple[Array, Array]:
         """Map one coordinate to its parameter's range, with the log Jacobian."""
-        low, high, unit = (constants[f"{name}:{key}"] for key in ("low", "high", "unit"))
-        match tuple(map(bool, np.isfinite(self.limits[name]))):
+        if name in self._shrunk:
+            return self._shrunk[name].leave(u, others, constants)
+        low, high, finite = self._ends(name, others, constants)
+        unit = constants[f"{name}:unit"]
+        match finite:
             case (True, True):
                 up, down = -ops.softplus(-u), -ops.softplus(u)
                 return low + (high - low) * np.exp(up), np.log(high - low) + up + down
@@ -185,19 +229,18 @@ class Coordinates:
     def leave(self, point: Sequence[Array], constants: Values | None = None) -> tuple[dict[str, Array], Array]:
         """Return the parameters at a point, and the log Jacobian. Coordinates broadcast, or are symbolic."""
         c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
-        values, log_jacobian = {}, 0.0
+        log_jacobian = 0.0
         for name in self._one_sided:
             log_jacobian = log_jacobian + ops.softplus(-u[name]) + np.log(abs(c[f"{name}:length"]))
             u[name] = c[f"{name}:edge"] + c[f"{name}:length"] * (u[name] - np.exp(-u[name]))
         for stretch in self._stretches:
-            plain = {name: self._by_itself(name, u[name], c)[0] for name in stretch.side.free.values()}
+            plain, _ = self._each_by_itself({*stretch.side.free.values(), *self._tied}, u, c)
             others = self._others(stretch.side, plain, c, without=stretch.names)
             stretched, term = stretch.leave([u[name] for name in stretch.names], others, c)
             u.update(zip(stretch.names, stretched, strict=True))
             log_jacobian = log_jacobian + term
-        for name in (name for name in self.names if name not in self._replaced):
-            values[name], term = self._by_itself(name, u[name], c)
-            log_jacobian = log_jacobian + term
+        values, terms = self._each_by_itself((name for name in self.names if name not in self._replaced), u, c)
+        log_jacobian = sum(terms, log_jacobian)
         for side, reparameterisation in self.reparameterisations:
             names = [side.free[own] for own in reparameterisation.parameters]
             natural, term = reparameterisation.leave(
@@ -214,9 +257,10 @@ class Coordinates:
         """Return the point, on the last axis, at which the parameters have these values."""
         u, c = {}, self.constants
         for name in self.names:
-            low, high = c[f"{name}:low"], c[f"{name}:high"]
-            has_low, has_high = np.isfinite(self.limits[name])
-            if has_low:
+            low, high, (has_low, has_high) = self._ends(name, values, c)
+            if name in self._shrunk:
+                u[name] = self._shrunk[name].enter(values, c)
+            elif has_low:
                 u[name] = np.log(values[name] - low) - (np.log(high - values[name]) if has_high else 0)
             elif has_high:
                 u[name] = np.log(high - values[name])
@@ -285,8 +329,20 @@ class Coordinates:
         self.make_exact()
         return True
 
+    def _within_fences(self, start: Values) -> Values:
+        """Move a start that lies beyond its fence to a little within it."""
+        moved = dict(start)
+        for name in self._fences:
+            low, high, _ = self._ends(name, start, self.constants)
+            if not low < start[name] < high:
+                nearest, parameter = np.clip(start[name], low, high), self.parameters[name]
+                step = min(self.constants[f"{name}:unit"] if parameter.real else nearest, high - low) / 4
+                moved[name] = np.clip(start[name], low + step, high - step)
+        return moved
+
     def _start_point(self, start: Values) -> np.ndarray:
         """Enter the guesses. A location that was guessed under its side's shape may be absurd under a shared one."""
+        start = self._within_fences(start)
         point = self.enter(start)
         for side, reparameterisation in self.reparameterisations:
             axes = [self.names.index(side.free[own]) for own in reparameterisation.parameters]
@@ -299,13 +355,13 @@ class Coordinates:
     @np.errstate(all="ignore")
     def starts(self, priors: bool) -> np.ndarray:
         """Return points to search from: where the data suggest and, with `priors`, where those do."""
-        start = {name: p.start.centre if p.real else np.exp(p.start.centre) for name, p in self.parameters.items()}
+        start = {name: p.start_value for name, p in self.parameters.items()}
         if not priors:
             return self._start_point(start)[None]
         believed = {name: self._believed(p) for name, p in self.parameters.items() if not p.default}
         believed = {name: value for name, value in believed.items() if self._allows(name, value)}
         start |= {name: value for name, value in believed.items() if not self._allows(name, start[name])}
-        points = [self._start_point(start), *([self.enter(start | believed)] if believed else [])]
+        points = [self._start_point(start), *([self.enter(self._within_fences(start | believed))] if believed else [])]
         return np.unique(np.nan_to_num(points), axis=0)
 
     @staticmethod
@@ -313,7 +369,7 @@ class Coordinates:
         """Return the middle of what a prior allows, or NaN if it has none."""
         if parameter.limits and np.isfinite(parameter.support).all():
             return float(np.mean(parameter.support))
-        return parameter.prior.ppf(0.5) if parameter.prior.proper else np.nan
+        return parameter.own_prior.ppf(0.5) if parameter.own_prior else np.nan
 
     def _allows(self, name: str, value: float) -> bool:
         low, high = self.limits[name]

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import graphlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel.errors import InputError
+from bayesrel.families.base import Values
 from bayesrel.families.guess import Start
 from bayesrel.model.ends import limits_of
+from bayesrel.model.priors.jeffreys import JEFFREYS, Jeffreys
+from bayesrel.model.priors.reading import prior_for
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.priors import defaults
+from bayesrel.priors.conditional import Fence, Induced, resolved, symbols_in
 from bayesrel.priors.prior import Prior
 from bayesrel.rows.totals import Totals
 
@@ -23,15 +28,19 @@ _LARGEST_LOG = 690.0  # a little within that
 class Parameter(NamedTuple):
     """A free parameter. It is positive unless it is `real`.
 
-    One that is an end of the support has the `limits` that the data leave it.
+    One that is an end of the support has the `limits` that the data leave it, and one that is restricted has an
+    `order`. A `note` names a prior that was asked for by name.
     """
 
-    prior: Prior
+    prior: Prior | Induced
     default: bool
     real: bool
     start: Start
     sides: tuple[Side, ...]
     limits: tuple[float, float] | None = None
+    note: str = ""
+    order: Fence | None = None
+    is_hyperparameter: bool = False
 
     @property
     def range(self) -> tuple[float, float]:
@@ -43,18 +52,69 @@ class Parameter(NamedTuple):
         """The values at which the posterior can be above 0."""
         return max(self.range[0], self.prior.support[0]), min(self.range[1], self.prior.support[1])
 
+    @property
+    def fence(self) -> Fence | None:
+        """Any further limits, which move with other parameters."""
+        return self.order or self.prior.fence
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The other parameters on which its prior or its limits depend."""
+        return *self.prior.reads, *symbols_in(self.order.arguments if self.order else {})
+
+    @property
+    def own_prior(self) -> Prior | None:
+        """The prior, if it is proper and depends on no other parameter."""
+        return self.prior if isinstance(self.prior, Prior) and self.prior.proper and not self.prior.reads else None
+
+    @property
+    def has_todays_default(self) -> bool:
+        """Whether its prior is the default, and not one that a saved fit has kept."""
+        return self.default and not (isinstance(self.prior, Prior) and self.prior.was_default)
+
+    @property
+    def start_value(self) -> float:
+        """The value at its start."""
+        return self.start.centre if self.real else np.exp(self.start.centre)
+
+    def log_prior(self, name: str, values: Values) -> Array:
+        """Return its log prior density, given the others' values and its own under this name."""
+        density = self.prior.log_density(values[name], values)
+        if not self.fence:
+            return density
+        low, high = self.fence.narrowed(*self.support, resolved(self.fence.arguments, values))
+        return np.where((low <= values[name]) & (values[name] <= high), density, -np.inf)
+
     @np.errstate(all="ignore")
-    def quantile(self, levels: Array) -> np.ndarray:
-        """Return a proper prior's quantiles, cut off at what a float can hold."""
-        return np.clip(self.prior.ppf(np.asarray(levels)), -LARGEST if self.real else 1 / LARGEST, LARGEST)
+    def quantile(self, levels: Array, values: Values) -> np.ndarray:
+        """Return a proper prior's quantiles, given what it reads, cut off at what a float can hold."""
+        found = self.prior.quantile(np.asarray(levels), values)
+        return np.clip(found, -LARGEST if self.real else 1 / LARGEST, LARGEST)
 
     def __str__(self) -> str:
-        return f"{self.prior}{' (default)' if self.default else ''}"
+        note = "default" if self.default else self.note
+        return f"{self.prior} ({note})" if note else str(self.prior)
 
 
-def log_prior(parameters: Mapping[str, Parameter], values: Mapping[str, Array]) -> Array:
-    """Return the joint log prior density."""
-    return sum(parameter.prior.logpdf(values[name]) for name, parameter in parameters.items())
+def log_prior(parameters: Mapping[str, Parameter], values: Values) -> Array:
+    """Return the joint log prior density, apart from any earlier tests."""
+    return sum(parameter.log_prior(name, values) for name, parameter in parameters.items())
+
+
+def in_drawing_order(parameters: Mapping[str, Parameter]) -> list[str]:
+    """Name the parameters so that each follows all that it reads, and otherwise as they stand."""
+    depth: dict[str, int] = {}
+    for name in graphlib.TopologicalSorter({name: p.reads for name, p in parameters.items()}).static_order():
+        depth[name] = max((depth[other] + 1 for other in parameters[name].reads), default=0)
+    return sorted(parameters, key=depth.__getitem__)
+
+
+def within_range(name: str, prior: Prior, real: bool) -> Prior:
+    """Cut a positive parameter's prior at 0."""
+    try:
+        return prior if real else prior.within(0, None)
+    except InputError as error:
+        raise InputError(f"{name} is positive. {error}") from None
 
 
 def _pooled_totals(sides: Sequence[Side]) -> Totals:
@@ -102,7 +162,7 @@ def _from_the_data(
 
 
 @np.errstate(all="ignore")
-def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[str, Parameter]:
+def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior | Jeffreys]) -> dict[str, Parameter]:
     """Describe each free parameter, shared ones first. Those not in `priors` get a default."""
     users: dict[str, list[Side]] = {}
     real: dict[str, bool] = {}
@@ -113,17 +173,14 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior]) -> dict[
                 raise InputError(f"{name} cannot be shared: it must be positive in one family and not in the other.")
     parameters = {}
     for name in sorted(users, key=lambda name: len(users[name]) == 1):
-        found = limits_of(name, users[name])
+        informed = [side.informed for side in users[name]]
+        found = limits_of(name, informed)
         limits = found and (float(found[0]), float(found[1]))
-        start, prior = _from_the_data(name, users[name], real[name], limits)
+        start, prior = _from_the_data(name, informed, real[name], limits)
         if name in priors:
-            try:
-                prior = priors[name] if real[name] else priors[name].within(0, None)
-            except InputError as error:
-                raise InputError(f"{name} is positive. {error}") from None
-        parameters[name] = Parameter(
-            prior, name not in priors or prior.was_default, real[name], start, tuple(users[name]), limits
-        )
+            prior = within_range(name, prior_for(name, priors[name], users[name]), real[name])
+        default, note = name not in priors or prior.was_default, "Jeffreys" * (priors.get(name) == JEFFREYS)
+        parameters[name] = Parameter(prior, default, real[name], start, tuple(users[name]), limits, note)
         if limits and not np.less(*parameters[name].support):
             raise InputError(
                 f"The data put {name} between {limits[0]:g} and {limits[1]:g}, where its prior {prior} allows nothing. "

@@ -22,15 +22,20 @@ def check_proper(parameters: Mapping[str, Parameter], factors: Sequence[Factor])
     for name, parameter in parameters.items():
         if parameter.prior.proper:
             continue
-        counted = all(side.multiplier and not side.rows.truncated for side in parameter.sides)
+        counted = all(side.multiplier == name and not side.informed.rows.truncated for side in parameter.sides)
         reason = _power_fault(parameter) if counted else _open_direction(parameters, factors, name)
         if reason:
-            if not any(side.rows.failures for side in parameter.sides):
+            if not any(side.informed.rows.failures for side in parameter.sides):
                 reason = f"the {' and '.join(side.name for side in parameter.sides)} sample has no failures"
             raise InputError(
                 f"The improper prior {parameter.prior} on {name} makes the posterior improper: {reason}. "
                 "Give it a proper prior, or leave it out to get the default."
             )
+
+
+def has_finite_integral(parameters: Mapping[str, Parameter], factors: Sequence[Factor]) -> bool:
+    """Tell whether priors times some factors, which need not be the sides' own likelihoods, seem to have one."""
+    return all(p.prior.proper or not _open_direction(parameters, factors, name) for name, p in parameters.items())
 
 
 def _power_fault(parameter: Parameter) -> str | None:
@@ -40,7 +45,7 @@ def _power_fault(parameter: Parameter) -> str | None:
     multiplies. At infinity it dies away unless every unit is in the opposite tail.
     """
     against_zero = against_infinity = 0.0
-    for side in parameter.sides:
+    for side in (side.informed for side in parameter.sides):
         power = side.family.power
         assert power is not None
         own, opposite = ("censored", "left") if power.of == "survival" else ("left", "censored")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.specified import FIXED
+from bayesrel.model.earlier import Earlier, EarlierTest
 from bayesrel.model.sides import ROLES
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.options import OPTIONS
@@ -74,6 +75,14 @@ def _family_record(family: Family) -> dict[str, Any]:
     return {"family": family.name} | ({"definition": family.definition} if family.definition else {})
 
 
+def _default_priors(model: StressStrength) -> dict[str, Prior]:
+    return {name: p.prior for name, p in model.parameters.items() if p.default and isinstance(p.prior, Prior)}
+
+
+def _earlier_from(entries: Sequence[Mapping[str, Any]], rows: Mapping[str, np.ndarray]) -> Earlier:
+    return Earlier(tuple(EarlierTest(_sample_from(each, each["index"], rows), each["weight"]) for each in entries))
+
+
 def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return a description that JSON can hold, and the samples as numeric columns."""
     sides, blocks, others = [], [], {}
@@ -87,12 +96,21 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         else:
             entry["parameters"] = dict(side.known)
         sides.append(entry)
+    earlier: dict[str, list[dict[str, Any]]] = {}
+    stated = ((name, test) for name, each in model.priors.items() if isinstance(each, Earlier) for test in each.tests)
+    for index, (name, test) in enumerate(stated, len(sides)):
+        description, rows, columns = _sample_record(test.sample, index)
+        earlier.setdefault(name, []).append(description | {"index": index, "weight": test.weight})
+        blocks.append(rows)
+        others.update(columns)
+    as_text = {name: each for name, each in model.priors.items() if not (each.was_default or name in earlier)}
     record: dict[str, Any] = {
         "sides": sides,
         "shared": model.shared,
         "known": model.known,
-        "priors": {name: prior.text() for name, prior in model.priors.items() if not prior.was_default},
-        "default_priors": {name: p.prior.text() for name, p in model.parameters.items() if p.default},
+        "priors": {name: prior.text() for name, prior in as_text.items()},
+        "earlier": earlier,
+        "default_priors": {name: prior.text() for name, prior in _default_priors(model).items()},
         "system": model.system and asdict(model.system),
         "plausible": {role: [_family_record(get_family(f)) for f in each] for role, each in model.plausible.items()},
     }
@@ -155,7 +173,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         family=families if len(set(families.values())) > 1 else next(iter(families.values())),
         shared=record["shared"],
         known=record["known"],
-        priors=record["priors"],
+        priors=record["priors"] | {name: _earlier_from(each, rows) for name, each in record.get("earlier", {}).items()},
         system=record["system"] and System(**record["system"]),
         **_plain_options(record),
         plausible={role: list(map(_family_from, entries)) for role, entries in record.get("plausible", {}).items()},
@@ -163,7 +181,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
     moved = {
         name: replace(as_prior(text), was_default=True)
         for name, text in record["default_priors"].items()
-        if not _same(model.parameters[name].prior, as_prior(text))
+        if not _same(_default_priors(model)[name], as_prior(text))
     }
     return model.replace(priors={**model.priors, **moved}) if moved else model
 

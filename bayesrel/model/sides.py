@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.guess import Guess
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
+from bayesrel.model.earlier import EarlierTest
 from bayesrel.numerics import Array
 from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.totals import Totals
@@ -35,7 +36,8 @@ class Side:
 
     `role` is one of `ROLES`, and `name` adds the stage's number if the stages have their own samples.
     `free` maps the side's own parameters to the model's names for them, and `known` to their values. Those are the
-    family's and the `effects`'. A side that is specified has no sample and nothing free.
+    family's and the `effects`'. A side that is specified has no sample and nothing free. `earlier` tests are part of
+    the prior.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Side:
     known: Mapping[str, float]
     sample: Sample | None = None
     effects: tuple[Effect, ...] = ()
+    earlier: tuple[EarlierTest, ...] = ()
 
     @property
     def signature(self) -> Hashable:
@@ -197,6 +200,27 @@ class Side:
     def totals(self) -> Totals | None:
         """The sample's sufficient statistics, if it has them."""
         return self.totals_of(self.rows) if self.sample else None
+
+    @cached_property
+    def earlier_sides(self) -> list[Side]:
+        """The side with each earlier test's sample in place of its own."""
+        numbers = ["", *(f"_{i}" for i in range(2, len(self.earlier) + 1))]
+        pairs = zip(numbers, self.earlier, strict=False)
+        return [replace(self, name=f"{self.name}_earlier{i}", sample=test.sample, earlier=()) for i, test in pairs]
+
+    def pooled(self, weights: Sequence[float]) -> Side:
+        """Return the side with the rows of its earlier tests among its own, their counts times these weights."""
+        parts = []
+        for side, weight in zip([self, *self.earlier_sides], [1.0, *weights], strict=True):
+            value, status, count, upper = side.rows.columns()
+            parts.append([value, status, weight * count, upper, *side.rows.windows()])
+        rows = Rows.merged(*map(np.concatenate, zip(*parts, strict=True)))
+        return replace(self, sample=Sample(rows, self.data.scheme, self.data.unit), earlier=())
+
+    @cached_property
+    def informed(self) -> Side:
+        """The side with all the rows that its posterior reads, for the starts and the default priors."""
+        return self.pooled([test.weight for test in self.earlier]) if self.earlier else self
 
     # The distributions
 

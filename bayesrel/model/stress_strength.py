@@ -21,16 +21,24 @@ from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.model import arguments
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.ends import check_rows
-from bayesrel.model.factors import likelihood_of
+from bayesrel.model.factors import likelihood_of, power_priors_of
 from bayesrel.model.factors.base import Factor
 from bayesrel.model.factors.censored import Censored
+from bayesrel.model.factors.earlier import PowerPrior
+from bayesrel.model.names import all_names
 from bayesrel.model.parameters import Parameter, free_parameters, log_prior
+from bayesrel.model.priors.hyperparameters import with_hyperparameters
+from bayesrel.model.priors.jeffreys import JEFFREYS
+from bayesrel.model.priors.on_reliability import with_prior_on_r
+from bayesrel.model.priors.reading import RELIABILITY, read_priors, statements, statements_by_parameter, with_earlier
+from bayesrel.model.priors.restriction import read_restriction, with_restriction
 from bayesrel.model.propriety import check_proper
 from bayesrel.model.sides import ROLES, Side
 from bayesrel.model.structure import Stage, Structure
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak
 from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
+from bayesrel.priors.conditional import Induced, resolved
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
@@ -55,10 +63,12 @@ class StressStrength(Listed):
     shared : sequence of str
         Parameters that the sides have in common.
     known : mapping of str to float
-    priors : mapping of str to str, or to a PreliZ, SciPy or PyMC distribution
+    priors : "jeffreys", or a mapping of str to str or to a PreliZ, SciPy or PyMC distribution
         In `known` and `priors` a bare name (``shape``) applies to both sides, and a prefixed one
         (``stress_shape``) to one. Other parameters get defaults that let the data speak. A percentile of the
-        strength, such as ``B10``, can have a prior too, and then takes the place of the location or scale.
+        strength, such as ``B10``, can have a prior too, and then takes the place of the location or scale. So can
+        ``R``, where it is a ratio of powers. A name among a prior's arguments is a hyperparameter, which needs a prior
+        of its own. A side's name takes `earlier` tests. ``jeffreys`` is the independence Jeffreys prior.
     system : System or mapping, optional
     batch : str, optional
         A column whose groups each shift the values, or their logarithms if the family's are positive, by a normal
@@ -74,6 +84,8 @@ class StressStrength(Listed):
     plausible : mapping of str to sequence, optional
         By side, the families that a standard or the physics allows; or one list for each tested side. The robust bound
         then allows for these and the model's own, and for no others. That is shown as your assumption.
+    restrict : str, optional
+        An order between two free parameters, as in ``"strength_rate < stress_rate"``. The MLE keeps to it too.
 
     Raises
     ------
@@ -86,7 +98,7 @@ class StressStrength(Listed):
     family: Any = arguments.DEFAULT_FAMILY
     shared: Sequence[str] = ()
     known: Mapping[str, float] = field(default_factory=dict)
-    priors: Mapping[str, Any] = field(default_factory=dict)
+    priors: Any = field(default_factory=dict)
     system: Any = None
     batch: str | None = None
     covariates: Sequence[str] = ()
@@ -94,6 +106,7 @@ class StressStrength(Listed):
     loads: int = 1
     proof: float | None = None
     plausible: Any = field(default_factory=dict)
+    restrict: str | None = None
 
     structure: Structure = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
@@ -102,6 +115,7 @@ class StressStrength(Listed):
     def __post_init__(self) -> None:
         for option in OPTIONS:
             self._settle(option.name, option.read(getattr(self, option.name)))
+        self._settle("priors", statements(self.priors))
         system = System.of(self.system)
         self._settle("system", None if self.system is None else system)
         sides = arguments.with_effects(self._read_sides(system), Wanted(self.batch, self.covariates, self.at))
@@ -110,10 +124,10 @@ class StressStrength(Listed):
         strengths, stresses = (tuple(side for side in sides if side.role == role) for role in ROLES)
         self._settle("structure", Structure(strengths, stresses, system, service))
         for side in self.tested:
-            check_rows(side.family, side.known, side.rows, side.name)
+            for each in (side, *side.earlier_sides):
+                check_rows(each.family, each.known, each.rows, each.name)
         arguments.check_names(self.tested, self.shared)
-        priors = arguments.priors_by_parameter(self.priors, self.tested, self.shared)
-        self._settle("parameters", free_parameters(self.tested, priors))
+        self._settle("parameters", self._free_parameters())
         if not self.parameters:
             raise InputError("Every parameter is known, so there is nothing to fit. Use failure_probability instead.")
         for side in self.tested:
@@ -151,11 +165,23 @@ class StressStrength(Listed):
     def _read_parameters(self, sides: Sequence[Side]) -> list[Side]:
         tested = [side for side in sides if side.sample]
         self._settle("plausible", arguments.read_plausible(self.plausible, tested))
-        arguments.check_units([side.data for side in tested])
         self._settle("shared", arguments.read_shared(self.shared, tested))
         self._settle("known", arguments.read_known(self.known, tested, self.shared))
-        self._settle("priors", arguments.read_priors(self.priors, tested, self.shared))
+        self._settle("priors", read_priors(self.priors, tested, self.shared))
+        sides = [with_earlier(side, self.priors) for side in sides]
+        arguments.check_units([each.data for side in sides if side.sample for each in (side, *side.earlier_sides)])
         return [arguments.with_parameters(side, self.known, self.shared) if side.sample else side for side in sides]
+
+    def _free_parameters(self) -> dict[str, Parameter]:
+        parameters = free_parameters(self.tested, statements_by_parameter(self.priors, self.tested, self.shared))
+        if RELIABILITY in self.priors and RELIABILITY not in all_names(self.tested, self.shared):
+            parameters = with_prior_on_r(parameters, self.priors[RELIABILITY], self.structure)
+        parameters = with_hyperparameters(parameters, self.priors)
+        if not self.restrict:
+            return parameters
+        smaller, larger = read_restriction(self.restrict, parameters)
+        self._settle("restrict", f"{smaller} < {larger}")
+        return with_restriction(parameters, smaller, larger)
 
     def loaded(self, factor: float) -> StressStrength:
         """Return the model with every load in service times a factor. Its posterior is the same."""
@@ -172,12 +198,10 @@ class StressStrength(Listed):
         return dataclasses.replace(self, **changes)
 
     def in_usual_parameters(self) -> StressStrength:
-        """Return the model without its priors on percentiles, which make those parameters of the likelihood too."""
-        restated = [side.family for side in self.tested if isinstance(side.family, ByPercentile)]
-        if not restated:
-            return self
-        labels = {family.label for family in restated}
-        return self.replace(priors={k: v for k, v in self.priors.items() if k.rpartition("_")[2] not in labels})
+        """Return the model without its priors, if they change the likelihood's parameters or a search's start."""
+        restated = any(isinstance(side.family, ByPercentile) for side in self.tested)
+        joint = self.power_priors or any(parameter.prior.reads for parameter in self.parameters.values())
+        return self.replace(priors={}) if restated or joint else self
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
         """Return the model with new samples, one for each of `tested`."""
@@ -237,10 +261,25 @@ class StressStrength(Listed):
         """The likelihood of each of `tested`."""
         return tuple(map(likelihood_of, self.tested))
 
+    @derived_property
+    def power_priors(self) -> tuple[PowerPrior, ...]:
+        """The weighted likelihood of each earlier test."""
+        return tuple(factor for side in self.tested for factor in power_priors_of(side))
+
     @property
     def factors(self) -> tuple[Factor, ...]:
         """Every factor of the posterior density, apart from the priors of single parameters."""
-        return self.likelihoods
+        return *self.likelihoods, *self.power_priors
+
+    @property
+    def _of_the_data(self) -> list[Factor]:
+        return [factor for factor in self.factors if factor not in self.power_priors]
+
+    @property
+    def sides_are_tied(self) -> bool:
+        """Whether a prior or a restriction makes one side's parameters depend on another's."""
+        pairs = ((each, self.parameters[name]) for each in self.parameters.values() for name in each.reads)
+        return any(not set(each.sides) <= set(other.sides) for each, other in pairs)
 
     @property
     def features(self) -> list[str]:
@@ -295,12 +334,29 @@ class StressStrength(Listed):
     @np.errstate(all="ignore")
     def log_likelihood(self, values: Values) -> Array:
         """Return the log-likelihood at values, or arrays of values, for the free parameters."""
-        return sum(factor.log_density(values) for factor in self.factors)
+        return sum(factor.log_density(values) for factor in self._of_the_data)
+
+    @np.errstate(all="ignore")
+    def log_prior(self, values: Values) -> Array:
+        """Return the log prior density of the free parameters, up to a constant."""
+        return log_prior(self.parameters, values) + sum(factor.log_density(values) for factor in self.power_priors)
+
+    @np.errstate(all="ignore")
+    def stated_log_priors(self, values: Values) -> dict[str, Array]:
+        """Return each prior's log density as it was stated, by what it is of. Power-scaling raises these."""
+        terms = {}
+        for name, parameter in self.parameters.items():
+            if isinstance(prior := parameter.prior, Induced):
+                subject, _ = prior.forward(values[name], resolved(prior.arguments, values))
+                terms[prior.subject] = prior.stated.log_density(subject, values)
+            else:
+                terms[name] = prior.log_density(values[name], values)
+        return terms | {factor.name: factor.log_density(values) for factor in self.power_priors}
 
     @np.errstate(all="ignore")
     def log_posterior(self, values: Values) -> Array:
         """Return the log posterior density of the free parameters, up to a constant."""
-        return log_prior(self.parameters, values) + self.log_likelihood(values)
+        return self.log_prior(values) + self.log_likelihood(values)
 
     def chances(self, values: Values) -> Chances:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
@@ -312,12 +368,15 @@ class StressStrength(Listed):
         return self.coordinates()
 
     def coordinates(self, reparameterised: bool = True, bounded: bool = True) -> Coordinates:
-        """Return new coordinates for the parameters. See `Coordinates`."""
-        return Coordinates(self.parameters, self.factors, reparameterised, bounded)
+        """Return new coordinates for the posterior or, unless `bounded`, for the likelihood. See `Coordinates`."""
+        if bounded:
+            return Coordinates(self.parameters, self.factors, reparameterised)
+        parameters = {name: each for name, each in self.parameters.items() if not each.is_hyperparameter}
+        return Coordinates(parameters, self._of_the_data, reparameterised, bounded=False)
 
     def block(self, sides: Sequence[Side]) -> tuple[dict[str, Parameter], list[Factor]]:
         """Return the parameters and the factors of some sides, which must share nothing with the others."""
-        parameters = {name: each for name, each in self.parameters.items() if each.sides[0] in sides}
+        parameters = {name: each for name, each in self.parameters.items() if set(each.sides) & set(sides)}
         return parameters, [factor for factor in self.factors if factor.sides[0] in sides]
 
     @property
@@ -358,6 +417,9 @@ class StressStrength(Listed):
         lines += [(name, f"known: {value:g}") for name, value in self.known.items()]
         lines += [(f"plausible {role}", ", ".join(names)) for role, names in self.plausible_names.items()]
         lines += [("shared", ", ".join(self.shared))] if self.shared else []
+        lines += [("restricted to", self.restrict)] if self.restrict else []
+        lines += [(f"earlier {side.name}", str(test)) for side in self.tested for test in side.earlier]
+        lines += [("priors", JEFFREYS.meaning)] if JEFFREYS in self.priors.values() else []
         return lines + [(name, f"~ {p}") for name, p in self.parameters.items() if priors]
 
     def __repr__(self) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import arviz as az
@@ -36,6 +36,7 @@ from bayesrel.text import percent
 from bayesrel.workflow.validate import Validation
 
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
+_PRIOR_DRAWS = 4000
 _LABELS = {"mse": "Mean squared error", "length": "Interval length"}
 
 
@@ -166,55 +167,84 @@ def _fits_of(comparison: Any) -> Mapping[str, Fit]:
     return comparison
 
 
-def forest(comparison: Comparison | Mapping[str, Fit]) -> Any:
-    """Plot R's median and intervals under each set of priors, or each family.
+def _shown(fits: Mapping[str, Fit], parameter: str) -> tuple[Scale, dict[str, np.ndarray]]:
+    """Return a scale, and on it the draws of each fit that has the parameter."""
+    scalars = {label: {k: v for k, v in fit.draws.items() if v.ndim == 2} for label, fit in fits.items()}
+    names = list(dict.fromkeys(name for each in scalars.values() for name in each))
+    parameter = parameter if parameter in names else one_of("parameter", parameter, names)
+    if parameter == "R":
+        scale = Scale.suiting(list(fits.values()))
+        return scale, {label: scale.draws(fit) for label, fit in fits.items()}
+    draws = {label: each[parameter] for label, each in scalars.items() if parameter in each}
+    scale = Scale.for_parameter(parameter, list(draws.values()))
+    return scale, {label: scale.of(each, None) for label, each in draws.items()}
+
+
+def forest(comparison: Comparison | Mapping[str, Fit], parameter: str = "R") -> Any:
+    """Plot a median and intervals under each set of priors, or each family.
 
     Parameters
     ----------
     comparison : Comparison, or mapping of str to Fit
+    parameter : str
+        R, or any parameter or variable of your own. Fits that lack it are left out.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     fits = _fits_of(comparison)
-    scale, level = Scale.suiting(list(fits.values())), next(iter(fits.values())).settings["ci_prob"]
-    draws = {name: scale.draws(fit) for name, fit in fits.items()}
-    figure, shown = intervals(draws, level, (7.0, 1.5 + 0.4 * len(fits)))
+    (scale, draws), level = _shown(fits, parameter), next(iter(fits.values())).settings["ci_prob"]
+    figure, shown = intervals(draws, level, (7.0, 1.5 + 0.4 * len(draws)))
     scale.mark(figure.axes[-1])
     figure.axes[-1].set_title(shown.capitalize(), fontsize="medium")
     return figure
 
 
-def densities(comparison: Comparison | Mapping[str, Fit]) -> Any:
-    """Plot R's posterior density under each set of priors or family, and dashed, the prior on R that a set implies.
+def _priors_of(comparison: Any, scale: Scale, labels: Iterable[str]) -> dict[str, np.ndarray]:
+    """Return the prior draws on a scale, for each set of a comparison of priors that has them."""
+    if not getattr(comparison, "of_priors", False):
+        return {}
+    if not scale.parameter:
+        return {label: scale.of(r, 1 - r) for label, r in comparison.prior_draws.items()}
+    drawn = {label: comparison.fits[label].prior_draws(_PRIOR_DRAWS).get(scale.parameter) for label in labels}
+    with np.errstate(all="ignore"):
+        return {label: scale.of(draws, None) for label, draws in drawn.items() if draws is not None}
+
+
+def densities(comparison: Comparison | Mapping[str, Fit], parameter: str = "R") -> Any:
+    """Plot a posterior density under each set of priors or family, and dashed, the prior that a set implies.
+
+    The axis covers the posteriors, however vague the priors are. The legend says how much of each prior lies there.
 
     Parameters
     ----------
     comparison : Comparison, or mapping of str to Fit
+    parameter : str
+        R, or any parameter or variable of your own. Fits that lack it are left out.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    fits, priors = _fits_of(comparison), getattr(comparison, "prior_draws", {})
-    scale, collection = Scale.suiting(list(fits.values())), None
-    for i, (name, fit) in enumerate(fits.items()):
-        visuals = _BARE | {"dist": {"color": COLOURS[i % len(COLOURS)], "label": literal(name)}}
-        collection = arviz(
-            az.plot_dist, _tree(scale.draws(fit)), kind="kde", visuals=visuals, plot_collection=collection
-        )
+    fits, collection = _fits_of(comparison), None
+    scale, draws = _shown(fits, parameter)
+    colours = {label: COLOURS[i % len(COLOURS)] for i, label in enumerate(fits)}
+    for label, each in draws.items():
+        visuals = _BARE | {"dist": {"color": colours[label], "label": literal(label)}}
+        collection = arviz(az.plot_dist, _tree(1.0 * each), kind="kde", visuals=visuals, plot_collection=collection)
     figure = figure_of(collection)
     axis = figure.axes[0]
-    low, high = axis.get_xlim() if scale.log else (0, 1)
+    ends = np.array([np.quantile(each, [0.0005, 0.9995]) for each in draws.values()])
+    low, high = (ends.min(), ends.max()) if scale.log or scale.parameter else (0, 1)
     edges, top = np.linspace(low, high, 21), axis.get_ylim()[1]
-    for i, name in enumerate(fits):
-        if (draws := priors.get(name)) is not None:
-            heights = np.histogram(scale.of(draws, 1 - draws), edges)[0] / draws.size / np.diff(edges)
-            style = {"color": COLOURS[i % len(COLOURS)], "linestyle": "--", "label": literal(f"{name}, prior")}
-            axis.stairs(heights, edges, baseline=None, **style)
+    for label, each in _priors_of(comparison, scale, draws).items():
+        shares = np.histogram(each, edges)[0] / each.size
+        in_view = "" if shares.sum() > 0.95 else f" ({shares.sum():.0%} in view)"
+        style = {"color": colours[label], "linestyle": "--", "label": literal(f"{label}, prior{in_view}")}
+        axis.stairs(shares / np.diff(edges), edges, baseline=None, **style)
     _finish(axis, scale)
-    axis.set(ylabel="Density", ylim=(0, top))
+    axis.set(ylabel="Density", xlim=(low, high), ylim=(0, top))
     return figure
 
 

@@ -132,11 +132,23 @@ def band(axis: Any, fit: Fit, x: np.ndarray, curves: np.ndarray, shade: str, lab
 
 
 class Scale(NamedTuple):
-    """How R is shown: as it is, or, when it or the failure probability is small, as the logarithm of that."""
+    """How R is shown: as it is, or, when it or the failure probability is small, as the logarithm of that.
+
+    `of` takes R and the failure probability. For another `parameter`, it takes that and ignores the second.
+    """
 
     label: str
     of: Callable[[Any, Any], Any]
     log: bool
+    parameter: str | None = None
+
+    @classmethod
+    def for_parameter(cls, name: str, draws: Sequence[np.ndarray]) -> Scale:
+        """Choose a logarithmic scale for a positive parameter whose posteriors span over a factor of ten."""
+        ends = np.array([np.quantile(1.0 * each, [0.01, 0.99]) for each in draws])
+        if min(each.min() for each in draws) > 0 and ends.max() > 10 * ends.min():
+            return cls(literal(name), lambda x, _: np.log10(x), True, name)
+        return cls(literal(name), lambda x, _: x, False, name)
 
     @classmethod
     def suiting(cls, fits: Sequence[Fit]) -> Scale:

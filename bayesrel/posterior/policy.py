@@ -23,7 +23,7 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.grid_law import GridLaw
 from bayesrel.reliability.laws import Law
 
-_POINTS = {1: 1201, 2: 201}  # on each axis of one side's grid, by the number of free parameters
+_POINTS = {1: 1201, 2: 201, 3: 61, 4: 31}  # on each axis of one side's grid, by the number of free parameters
 _COARSER = 0.75  # the share of those on the grid that checks it
 
 

@@ -60,7 +60,9 @@ def require_small(model: StressStrength) -> None:
         if len(side.free) > 2:
             raise NotApplicableError(f"it handles two free parameters a side, and {side.name} has {len(side.free)}")
     if len(model.parameters) > max(_POINTS):
-        raise NotApplicableError(f"it handles four free parameters in all, and the stages have {len(model.parameters)}")
+        raise NotApplicableError(f"it handles four free parameters in all, and the model has {len(model.parameters)}")
+    if model.sides_are_tied and len(model.parameters) > 3:
+        raise NotApplicableError("it handles three free parameters where one side's depend on the other's")
 
 
 class Integral(NamedTuple):
@@ -104,7 +106,8 @@ def integrate_posterior(model: StressStrength, ci_prob: float) -> Integral:
     """Integrate on a grid, and if the error is large, in plain coordinates too and then on a finer grid."""
     require_small(model)
     sides = [side for side in model.tested if side.free]
-    groups = [sides] if any(len(p.sides) > 1 for p in model.parameters.values()) else [[side] for side in sides]
+    together = model.sides_are_tied or any(len(p.sides) > 1 for p in model.parameters.values())
+    groups = [sides] if together else [[side] for side in sides]
     count = _POINTS[len(model.parameters)]
     attempts: list[Integral] = []
     for reparameterised in (True, False):

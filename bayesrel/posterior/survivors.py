@@ -19,13 +19,18 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, Limited
 
 
+def _lacks_failures(side: Side) -> bool:
+    """Tell whether a side has no failure, nor earlier tests that are worth one."""
+    return bool(side.informed.rows.failures < 1)
+
+
 def _defaults(model: StressStrength, side: Side) -> list[str]:
     return [name for name in side.free.values() if model.parameters[name].default]
 
 
 def is_unshaped(model: StressStrength, side: Side) -> bool:
     """Tell whether a strength has no failures, and nothing stated of its shape or its place."""
-    own = [name for name in _defaults(model, side) if not any(s.rows.failures for s in model.parameters[name].sides)]
+    own = [name for name in _defaults(model, side) if all(map(_lacks_failures, model.parameters[name].sides))]
     return len(own) > 1 and len(own) == len(side.free)
 
 
@@ -76,7 +81,7 @@ def _limit(model: StressStrength, unshaped: list[Side], places: dict[Side, Any],
 
 def _unfailed(model: StressStrength) -> tuple[list[Side], dict[Side, Any]]:
     """Return the strengths with no failures of which nothing is stated, and the others with their vague location."""
-    unfailed = [side for side in model.strengths if side.free and not side.rows.failures and not side.multiplier]
+    unfailed = [side for side in model.strengths if side.free and _lacks_failures(side) and not side.multiplier]
     unshaped = [side for side in unfailed if is_unshaped(model, side)]
     shaped = [side for side in unfailed if side not in unshaped and side.location in _defaults(model, side)]
     return unshaped, {side: side.location for side in shaped}
@@ -85,7 +90,7 @@ def _unfailed(model: StressStrength) -> tuple[list[Side], dict[Side, Any]]:
 def is_held_to_survivors(model: StressStrength, side: Side) -> bool:
     """Tell whether a strength has no failures, and a bound that is the classical one and not its priors'."""
     unshaped, places = _unfailed(model)
-    by_default_prior = not side.rows.failures and side.multiplier in _defaults(model, side)
+    by_default_prior = _lacks_failures(side) and side.multiplier in _defaults(model, side)
     return side in unshaped or side in places or by_default_prior
 
 
@@ -122,4 +127,4 @@ def limited(model: StressStrength, law: Law) -> Law:
 
 def has_no_failures(model: StressStrength) -> bool:
     """Tell whether draws say little, and the limit that the survivors set decides."""
-    return any(not side.rows.failures for side in model.strengths if side.sample)
+    return any(_lacks_failures(side) for side in model.strengths if side.sample)

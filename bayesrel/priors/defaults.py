@@ -19,6 +19,7 @@ _LOG_SPREAD_WIDTH = 1.5  # so that the spread is within a factor of 20 of the pl
 _LOCATION_WIDTH = 5  # in spreads, and 2 more for each by which the failures lie from the location
 _LONGEST_LOG = 320.0  # half of the widest span for a logarithm, whose prior must stay within what a float holds
 _LARGEST_LOG = 700.0  # of a float
+_FAR_IN_A_MULTIPLIER = 15.0  # in its logarithm: one failure leaves a part in e^15 of the likelihood beyond
 _LARGEST_SHIFT = 100.0  # of log x, whose exponential must stay well within what a float holds
 
 
@@ -175,3 +176,9 @@ def for_slope(
     reach = 4 * (within * np.exp(log_excess(plot)) + plot.between) * per_spread  # standard errors, at the widest spread
     reach = reach if largest_term is None else min(reach, _LARGEST_SHIFT / largest_term)
     return prior._replace(span=(estimate - reach, estimate + reach))
+
+
+def beside_prior_on_r(log_estimates: Sequence[float], exponent: float) -> Prior:
+    """Return the prior on one side's multiplier where R has one: flat in its logarithm, far beyond both estimates."""
+    reach = np.ptp(log_estimates) / 2 + _FAR_IN_A_MULTIPLIER / abs(exponent)
+    return Prior("LogPlateau", (float(np.mean(log_estimates)), float(min(reach, _LONGEST_LOG) / FLAT_SHARE)))

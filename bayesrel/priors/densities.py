@@ -38,6 +38,14 @@ def log_gamma_ppf(q: Array, shape: float) -> Array:
     return np.where(near_zero < -40, near_zero, np.log(special.gammaincinv(shape, q)))
 
 
+def log_root_trigamma(x: Array) -> Array:
+    """Return the logarithm of the root of the trigamma function: ten steps of its recurrence, then its series."""
+    steps = sum((x / (x + j)) ** 2 for j in range(10))
+    far = 1 / (x + 10)
+    series = far * (1 + far * (1 / 2 + far * (1 / 6 - far**2 * (1 / 30 - far**2 * (1 / 42 - far**2 / 30)))))
+    return np.log(steps + x * (x * series)) / 2 - np.log(x)
+
+
 def generalized_gamma_logpdf(x: Array, alpha: Array, power: Array, scale: Array) -> Array:
     """Return the log density of x where (x / scale)^power is Gamma(alpha, 1)."""
     t = power * (np.log(x) - np.log(scale))

@@ -10,19 +10,55 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesrel.errors import InputError
-from bayesrel.numerics import Array
+from bayesrel.numerics import Array, ops
+from bayesrel.priors.conditional import Fence, Induced, numbers_in, resolved, symbols_in
 from bayesrel.priors.kinds import Kind, half_line, whole_line
 from bayesrel.priors.prior import Prior
 
+type _Data = Mapping[str, Array]
 
-def prior_data(name: str, prior: Prior) -> dict[str, float]:
+
+def prior_data(name: str, prior: Prior | Induced, fence: Fence | None = None) -> dict[str, float]:
     """Return the numbers of a parameter's prior, by the names of their `pm.Data`."""
-    arguments = {f"{name}_prior_{key}": value for key, value in prior.arguments.items()}
+    data = {f"{name}_prior_{key}": value for key, value in numbers_in(prior.arguments).items()}
+    data |= {f"{name}_fence_{key}": value for key, value in numbers_in(fence.arguments if fence else {}).items()}
+    if isinstance(prior, Induced):
+        return data | prior_data(prior.subject, prior.stated)
     limits = {f"{name}_min": prior.lower, f"{name}_max": prior.upper}
-    return arguments | {key: limit for key, limit in limits.items() if math.isfinite(limit)}
+    return data | {key: limit for key, limit in limits.items() if math.isfinite(limit)}
 
 
-def _custom(name: str, form: Kind, arguments: Mapping[str, Array]) -> Array:
+def _arguments(name: str, prior: Prior, data: _Data) -> dict[str, Array]:
+    """Return a prior's arguments in their order. Where they are its limits, cutting it only moves those."""
+    found = resolved(prior.arguments, data, f"{name}_prior_")
+    arguments = {key: found[key] for key in prior.arguments}
+    if prior.truncated and prior.form.middle:
+        if list(arguments) != ["lower", "upper"]:
+            raise InputError(f"PyMC cannot truncate the prior {prior} on {name}. Choose another.")
+        for key, end, inner in (("lower", "min", pt.maximum), ("upper", "max", pt.minimum)):
+            if f"{name}_{end}" in data:
+                arguments[key] = inner(data[f"{name}_{end}"], arguments[key])
+    return arguments
+
+
+def _distribution(name: str, prior: Prior, data: _Data) -> Array:
+    """Return a prior of a kind that PyMC has."""
+    whole = getattr(pm, prior.kind).dist(**_arguments(name, prior, data))
+    if not prior.truncated:
+        return whole
+    return pm.Truncated.dist(whole, lower=data.get(f"{name}_min"), upper=data.get(f"{name}_max"))
+
+
+def _log_density(name: str, prior: Prior | Induced, x: Array, data: _Data) -> Array:
+    if isinstance(prior, Induced):
+        subject, log_slope = prior.forward(x, resolved(prior.arguments, data, f"{name}_prior_"))
+        return _log_density(prior.subject, prior.stated, subject, data) + log_slope
+    if prior.form.middle and prior.form.logpdf:
+        return prior.form.logpdf(x, *_arguments(name, prior, data).values())
+    return pm.logp(_distribution(name, prior, data), x)
+
+
+def _custom(name: str, form: Kind, arguments: _Data) -> Array:
     """Add a variable of a kind that PyMC lacks."""
     logpdf, ppf, middle = form.logpdf, form.ppf, form.middle
     assert logpdf and middle
@@ -38,23 +74,52 @@ def _custom(name: str, form: Kind, arguments: Mapping[str, Array]) -> Array:
         *arguments.values(),
         logp=logpdf,
         random=random if form.proper else None,
-        support_point=lambda variable, size, *values: middle(*values),
+        support_point=lambda variable, size, *values: pt.as_tensor(middle(*values), dtype="float64"),
         default_transform=transforms.get(form.support, between_arguments),
     )
 
 
-def prior_variable(name: str, prior: Prior, data: Mapping[str, Array]) -> Array:
-    """Add a parameter to the PyMC model that is being built."""
-    arguments = {key: data[f"{name}_prior_{key}"] for key in prior.arguments}
-    lower, upper = data.get(f"{name}_min"), data.get(f"{name}_max")
-    if not prior.form.middle:
-        kind = getattr(pm, prior.kind)
-        if prior.truncated:
-            return pm.Truncated(name, kind.dist(**arguments), lower=lower, upper=upper)
-        return kind(name, **arguments)
-    if prior.truncated and list(arguments) != ["lower", "upper"]:
-        raise InputError(f"PyMC cannot truncate the prior {prior} on {name}. Choose another.")
-    if prior.truncated:  # its arguments are its limits, so cutting it only moves those
-        arguments["lower"] = arguments["lower"] if lower is None else pt.maximum(lower, arguments["lower"])
-        arguments["upper"] = arguments["upper"] if upper is None else pt.minimum(upper, arguments["upper"])
-    return _custom(name, prior.form, arguments)
+def _dependent(name: str, prior: Prior | Induced, fence: Fence | None, start: float, data: _Data) -> Array:
+    """Add a variable whose density or limits are written in other variables. Its transform keeps to those limits."""
+    keys = [*prior_data(name, prior, fence), *prior.reads, *symbols_in(fence.arguments if fence else {})]
+
+    def limits(*inputs: Array) -> list[Array]:
+        ends = prior.support
+        if fence:
+            ends = fence.narrowed(
+                *ends, resolved(fence.arguments, dict(zip(keys, inputs, strict=True)), f"{name}_fence_")
+            )
+        return [end if ops.symbolic(end) or math.isfinite(end) else None for end in ends]
+
+    def logp(x: Array, *inputs: Array) -> Array:
+        density, (low, high) = _log_density(name, prior, x, dict(zip(keys, inputs, strict=True))), limits(*inputs)
+        density = density if low is None else pt.switch(x >= low, density, -math.inf)
+        return density if high is None else pt.switch(x <= high, density, -math.inf)
+
+    def support_point(variable: Array, size: Any, *inputs: Array) -> Array:
+        low, high = limits(*inputs)
+        if low is None or high is None:
+            step = abs(start) / 10 or 1.0
+            return pt.minimum(start, high - step) if low is None else pt.maximum(start, low + step)
+        return (low + high) / 2
+
+    def random(*inputs: Array, rng: Any = None, size: Any = None) -> Array:
+        return prior.quantile(rng.random(size), dict(zip(keys, inputs, strict=True)))
+
+    return pm.CustomDist(
+        name,
+        *(data[key] for key in keys),
+        logp=logp,
+        random=random if isinstance(prior, Induced) else None,  # a restriction also changes the other's prior
+        support_point=support_point,
+        default_transform=pm.distributions.transforms.Interval(bounds_fn=lambda *inputs: limits(*inputs[2:])),
+    )
+
+
+def prior_variable(name: str, prior: Prior | Induced, fence: Fence | None, start: float, data: _Data) -> Array:
+    """Add a parameter to the PyMC model that is being built. `data` also holds the variables that it reads."""
+    if fence or isinstance(prior, Induced):
+        return _dependent(name, prior, fence, start, data)
+    if prior.form.middle:
+        return _custom(name, prior.form, _arguments(name, prior, data))
+    return pm.modelcontext(None).register_rv(_distribution(name, prior, data), name)

@@ -37,6 +37,8 @@ class Kind(NamedTuple):
         Takes an exponent first. Returns (a, log b) if the variable to that power is Gamma(a, b), or else None.
     middle : callable, optional
         A value amid the distribution, for a kind that PyMC lacks. Its `logpdf` must then work in PyTensor too.
+    near_normal : callable, optional
+        The centre and the spread of a normal distribution that is near it: that of the logarithm, if it is positive.
     """
 
     arguments: str
@@ -48,6 +50,7 @@ class Kind(NamedTuple):
     log_ppf: _Formula | None = None
     conjugate: _Formula = lambda *_: None
     middle: _Formula | None = None
+    near_normal: _Formula | None = None
     proper: bool = True
 
     @property
@@ -90,6 +93,7 @@ def _of_logarithm(kind: Kind, **more: Any) -> Kind:
         logpdf=density,
         ppf=lambda q, *values: np.exp(ppf(q, *values)),
         log_ppf=ppf,
+        near_normal=kind.near_normal,
         **more,
     )
 
@@ -106,6 +110,7 @@ _NORMAL = Kind(
     lambda s, mu, sigma: s.norm(mu, sigma),
     logpdf=densities.normal_logpdf,
     ppf=lambda q, mu, sigma: mu + sigma * special.ndtri(q),
+    near_normal=lambda mu, sigma: (mu, sigma),
 )
 _PLATEAU = Kind(
     "*mu width", whole_line, logpdf=densities.plateau_logpdf, ppf=densities.plateau_ppf, middle=lambda mu, width: mu
@@ -141,6 +146,7 @@ KINDS = {
         ppf=lambda q, a, b: special.gammaincinv(a, q) / b,
         log_ppf=lambda q, a, b: densities.log_gamma_ppf(q, a) - math.log(b),
         conjugate=_gamma_conjugate,
+        near_normal=lambda a, b: (np.log(a / b), a**-0.5),
     ),
     "GeneralizedGamma": Kind(
         "alpha *power scale",
@@ -164,9 +170,12 @@ KINDS = {
         log_ppf=lambda q, a, b: math.log(b) - densities.log_gamma_ppf(1 - q, a),
         conjugate=lambda power, a, b: _gamma_conjugate(-power, a, b),
     ),
+    "JeffreysGammaShape": Kind(
+        "", half_line, scaled=lambda k: None, logpdf=densities.log_root_trigamma, middle=lambda: 1.0, proper=False
+    ),
     "Laplace": Kind("*mu b", whole_line, lambda s, mu, b: s.laplace(mu, b)),
     "Logistic": Kind("*mu s", whole_line, lambda s, mu, b: s.logistic(mu, b)),
-    "LogNormal": _of_logarithm(_NORMAL, in_scipy=lambda s, mu, sd: s.lognorm(sd, scale=math.exp(mu))),
+    "LogNormal": _of_logarithm(_NORMAL, in_scipy=lambda s, mu, sd: s.lognorm(sd, scale=np.exp(mu))),
     "LogPlateau": _of_logarithm(_PLATEAU, middle=lambda mu, width: np.exp(mu)),
     "LogUniform": Kind(
         "lower upper",
@@ -181,7 +190,11 @@ KINDS = {
     "Pareto": Kind("alpha m", lambda a, m: (m, math.inf), lambda s, a, m: s.pareto(a, scale=m), _last_scaled),
     "Plateau": _PLATEAU,
     "StudentT": Kind(
-        "nu *mu sigma", whole_line, lambda s, nu, mu, sd: s.t(nu, mu, sd), lambda k, nu, mu, sd: (nu, mu * k, sd * k)
+        "nu *mu sigma",
+        whole_line,
+        lambda s, nu, mu, sd: s.t(nu, mu, sd),
+        lambda k, nu, mu, sd: (nu, mu * k, sd * k),
+        near_normal=lambda nu, mu, sd: (mu, sd),
     ),
     "Triangular": Kind(
         "*lower *c *upper", lambda a, c, b: (a, b), lambda s, a, c, b: s.triang((c - a) / (b - a), a, b - a)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesrel.errors import InputError, number
 from bayesrel.numerics import Array
 from bayesrel.priors.kinds import IMPROPER_GAMMA, KINDS, Kind
+from bayesrel.text import Symbol
 
 _INF = math.inf
 _NARROWEST = 1e-14  # some tens of roundings
@@ -23,14 +24,17 @@ class Prior:
     """A distribution under PyMC's name, cut to (`lower`, `upper`). Gamma with a zero, and Flat, are improper."""
 
     kind: str
-    values: tuple[float, ...]
+    values: tuple[Any, ...]
     lower: float = -_INF
     upper: float = _INF
     was_default: bool = field(default=False, compare=False)
     """Whether it was the default when a saved fit was drawn."""
+    fence: ClassVar[None] = None
 
     def __post_init__(self) -> None:
         for name, value in zip(self.form.arguments.split(), self.values, strict=True):
+            if isinstance(value, Symbol):
+                continue
             number(f"{name.lstrip('*')} of a {self.kind} prior", value)
             if not name.startswith("*") and (value < 0 or (value == 0 and self.kind != "Gamma")):
                 raise InputError(f"{name} of a {self.kind} prior must be positive, not {value:g}.")
@@ -44,9 +48,19 @@ class Prior:
         return IMPROPER_GAMMA if self.kind == "Gamma" and 0 in self.values else KINDS[self.kind]
 
     @property
-    def arguments(self) -> dict[str, float]:
+    def arguments(self) -> dict[str, Any]:
         """The arguments by PyMC's names."""
         return dict(zip(self.form.names, self.values, strict=True))
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The other parameters on which it depends."""
+        return tuple(str(value) for value in self.values if isinstance(value, Symbol))
+
+    @property
+    def signature(self) -> Hashable:
+        """What decides the form of its density, its numbers aside."""
+        return self.kind, self.proper, tuple(value if isinstance(value, Symbol) else None for value in self.values)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -75,7 +89,7 @@ class Prior:
             return self
         if not self.form.in_scipy:
             raise InputError(f"The prior {self} cannot be truncated. Use Uniform(lower, upper).")
-        if not cut._mass > 1e-12:
+        if not (self.reads or cut._mass > 1e-12):
             raise InputError(
                 f"The prior {self} has almost no probability between {low:g} and {high:g}. Check its values."
             )
@@ -84,7 +98,7 @@ class Prior:
     @np.errstate(all="ignore")
     def computable(self) -> Prior:
         """Return the prior, unless floats cannot resolve its spread or hold its density."""
-        if not self.proper or self.was_default:
+        if not self.proper or self.was_default or self.reads:
             return self
         try:
             low, high = self.ppf(np.array([0.25, 0.75]))
@@ -106,7 +120,7 @@ class Prior:
 
     def power_gamma(self, exponent: float) -> tuple[float, float] | None:
         """Return (a, log b) if the parameter raised to `exponent` is Gamma(a, b), the conjugate form."""
-        return None if self.truncated else self.form.conjugate(exponent, *self.values)
+        return None if self.truncated or self.reads else self.form.conjugate(exponent, *self.values)
 
     @cached_property
     def _frozen(self) -> Any:
@@ -124,6 +138,14 @@ class Prior:
         density = self.form.logpdf(x, *self.values) if self.form.logpdf else self._frozen.logpdf(x)
         return density - math.log(self._mass)
 
+    def log_density(self, x: Array, values: Mapping[str, Array]) -> Array:
+        """Return `logpdf`, given values for what the prior `reads`."""
+        return self.logpdf(x)
+
+    def quantile(self, q: Array, values: Mapping[str, Array]) -> Array:
+        """Return `ppf`, given the same."""
+        return self.ppf(q)
+
     def ppf(self, q: Array) -> Array:
         """Return quantiles of a proper prior."""
         if self.form.ppf and not self.truncated:
@@ -140,13 +162,13 @@ class Prior:
     def text(self, digits: int | None = None) -> str:
         """Write the prior as `as_prior` reads it: exactly, or to so many digits."""
 
-        def written(pairs: Mapping[str, float]) -> list[str]:
-            return [
-                f"{k}={v:.{digits}g}" if digits else f"{k}={float(v)!r}" for k, v in pairs.items() if math.isfinite(v)
-            ]
+        def written(name: str, value: Any) -> str:
+            if isinstance(value, Symbol):
+                return f"{name}={value}"
+            return f"{name}={value:.{digits}g}" if digits else f"{name}={float(value)!r}"
 
-        text = f"{self.kind}({', '.join(written(self.arguments))})"
-        limits = written({"lower": self.lower, "upper": self.upper})
+        text = f"{self.kind}({', '.join(written(*argument) for argument in self.arguments.items())})"
+        limits = [written(name, end) for name, end in (("lower", self.lower), ("upper", self.upper)) if abs(end) < _INF]
         return f"Truncated({', '.join([text, *limits])})" if limits else text
 
     def __str__(self) -> str:

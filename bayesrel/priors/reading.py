@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, number, one_of, probability
+from bayesrel.priors.conditional import prior_of
 from bayesrel.priors.foreign import as_text
 from bayesrel.priors.kinds import KINDS
 from bayesrel.priors.prior import Prior
@@ -18,11 +19,11 @@ from bayesrel.text import parse_call
 # Names for special cases of the kinds: their arguments, and the prior that they stand for.
 _SPECIAL: dict[str, tuple[str, Callable[..., Prior]]] = {
     "HalfFlat": ("", lambda: Prior("Gamma", (1.0, 0.0))),
-    "HalfStudentT": ("nu sigma", lambda nu, sigma: Prior("StudentT", (nu, 0.0, sigma), lower=0.0)),
+    "HalfStudentT": ("nu sigma", lambda nu, sigma: prior_of("StudentT", (nu, 0.0, sigma), lower=0.0)),
     "Truncated": ("dist lower upper", lambda dist, lower=None, upper=None: as_prior(dist).within(lower, upper)),
     "TruncatedNormal": (
         "mu sigma lower upper",
-        lambda mu, sigma, lower=None, upper=None: Prior("Normal", (mu, sigma)).within(lower, upper),
+        lambda mu, sigma, lower=None, upper=None: prior_of("Normal", (mu, sigma)).within(lower, upper),
     ),
 }
 # PyMC's other ways to write a distribution, as the kind's own arguments.
@@ -46,7 +47,7 @@ def as_prior(prior: Any) -> Prior:
     if isinstance(prior, Prior):
         return prior
     if isinstance(prior, str):
-        name, positional, keywords = parse_call(prior)
+        name, positional, keywords = parse_call(prior, symbols=True)
         if name.lower().removeprefix("br.") == "belief":
             return _stated_belief(prior, positional, keywords)
         kind = one_of("prior distribution", name.removeprefix("pm.").removeprefix("pz."), [*KINDS, *_SPECIAL])
@@ -73,7 +74,7 @@ def as_prior(prior: Any) -> Prior:
             if kind in _SPECIAL:
                 return _SPECIAL[kind][1](**given)
             if set(given) == set(names):
-                return Prior(kind, tuple(given[name] for name in names))
+                return prior_of(kind, tuple(given[name] for name in names))
     except (TypeError, OverflowError):
         pass
     raise InputError(f"A {kind} prior takes a number for each of ({', '.join(names)}), which {prior!r} does not give.")

@@ -61,7 +61,7 @@ def _fit_call(settings: Mapping[str, Any]) -> str:
     shown = {name: settings[name] for name in ("random_seed", "ci_prob", "ci_kind")}
     route = "compiled" if "fallback" in settings else settings.get("route", "compiled")
     if route == "from_pymc":
-        return _call("from_pymc", "model", "idata", **shown)
+        return _call("from_pymc", "model", "idata", **shown, reliability=settings.get("reliability"))
     run = {name: settings.get(name) for name in ("draws", "tune", "chains")}
     # The value that a run chose for itself cannot be passed back, as giving one turns its retries off.
     run["target_accept"] = settings["target_accept"] if settings.get("target_accept_given") else None
@@ -145,7 +145,7 @@ def write_report(
         parameters=tables.parameters(fit),
         percentiles=fit.percentiles() if fit.model.strengths[0].free else None,
         batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
-        trends={name: _trend(fit, name) for name in fit.model.conditions},
+        trends={name: _trend(fit, name) for name in fit.model.conditions if not fit.own_reliability},
         tails=_image(plots.tails(fit, **goal)),
         images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "posterior", "trace")},
         files=tables.digests(fit.model, inputs),

@@ -107,7 +107,7 @@ def methods(checked: Validation) -> Table:
 
 def digests(model: StressStrength, inputs: Sequence[str | os.PathLike[str]]) -> list[tuple[str, str]]:
     """Return the name and SHA-256 of each file that was read."""
-    sources = [side.data.source for side in model.tested]
+    sources = [each.data.source for side in model.tested for each in (side, *side.earlier_sides)]
     files = [(source.name, source.sha256) for source in sources if source and source.sha256]
     files += [
         (printable(Path(path).name), hashlib.sha256(read_bytes(path, _MOST_BYTES)).hexdigest()) for path in inputs

@@ -60,8 +60,10 @@ def bound_without_family(result: Mapping[str, Any]) -> Lines:
     return [("With no family", f"{bound_text(*found.values())}, from counting alone")] if found else []
 
 
-def assumptions(model: StressStrength) -> Lines:
+def assumptions(model: StressStrength, own_reliability: str | None) -> Lines:
     """Say what every figure takes for granted."""
+    if own_reliability:
+        return [("Assumes", f"your PyMC model, in which R is {own_reliability}")]
     one_of_many = model.loads == 1 and model.stresses[0].family is not FIXED and model.structure.system.stages == 1
     subject = f"a system ({model.system})" if model.system else "a part"
     service = f"{subject} meets {model.structure.service}"

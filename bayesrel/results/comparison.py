@@ -24,12 +24,15 @@ class Comparison(Tabulated):
     warnings : sequence of str
     prior_draws : mapping of str to numpy.ndarray
         In a comparison of priors, draws of the R that each proper set implies before any data.
+    of_priors : bool
+        Whether it is a comparison of priors.
     """
 
     table: Table
     fits: Mapping[str, Fit]
     warnings: Sequence[str]
     prior_draws: Mapping[str, np.ndarray] = field(default_factory=dict)
+    of_priors: bool = False
 
     @classmethod
     def of(

@@ -14,6 +14,7 @@ import xarray as xr
 from bayesrel.model import StressStrength
 from bayesrel.model.record import to_record
 from bayesrel.reliability.chances import NEARLY_ONE
+from bayesrel.results.extension import Extension
 from bayesrel.results.pointwise import by_unit
 from bayesrel.rows.weighted import STATUSES
 
@@ -23,6 +24,11 @@ GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_
 LOG_FAILURE = "log10_failure_probability"
 _SMALL, _NO_DIGITS = 1e-3, 1e-12  # failure probabilities that get a log scale, and that leave R no digits
 _SAMPLE_DIMS = ("chain", "draw")
+_BY_UNIT = ("observed_data", "log_likelihood", "prior_predictive", "posterior_predictive")
+
+
+def _is_status(group: str, variable: xr.DataArray) -> bool:
+    return group == "constant_data" and str(variable.dims[0]).endswith("unit")
 
 
 def checksum(tree: xr.DataTree) -> str:
@@ -30,7 +36,7 @@ def checksum(tree: xr.DataTree) -> str:
     digest = hashlib.sha256((tree.attrs["model"] + tree.attrs["fit"]).encode())
     for group in GROUPS:
         # The statuses follow from the rows, and are added to an earlier release's tree after its checksum was made.
-        for name in sorted(set(tree[group].data_vars) - ({"observed"} if group == "constant_data" else set())):
+        for name in sorted(name for name in tree[group].data_vars if not _is_status(group, tree[group][name])):
             digest.update(name.encode())
             digest.update(np.ascontiguousarray(tree[group][name].values, "<f8").data)
     return digest.hexdigest()
@@ -131,11 +137,50 @@ def to_datatree(
             "posterior": _posterior(model, draws, attributes),
             "sample_stats": group(stats),
             "log_likelihood": log_likelihood,
-            "log_prior": group({name: p.prior.logpdf(draws[name]) for name, p in model.parameters.items()}),
+            "log_prior": group(model.stated_log_priors(draws)),
             "constant_data": xr.Dataset(
                 {name: (_dimension(name), column) for name, column in rows.items()}, attrs=attributes | legend
             ),
         }
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"bayesrel_format": FORMAT_VERSION, "model": json.dumps(record), "fit": json.dumps(about)}
+    return tree
+
+
+def with_extension(tree: xr.DataTree, extension: Extension, own_priors: bool) -> xr.DataTree:
+    """Add a user's variables to the posterior and, if the priors are the user's own, put theirs in place of ours."""
+    posterior = tree["posterior"].to_dataset()
+    numbering = {dim: posterior[dim] for dim in _SAMPLE_DIMS}
+    tree["posterior"] = posterior.assign(extension.added.assign_coords(numbering).data_vars)
+    if own_priors:
+        tree["log_prior"] = extension.groups.get("log_prior", xr.Dataset()).assign_coords(numbering)
+    if own_priors and "prior" in extension.groups:
+        tree["prior"] = extension.groups["prior"]
+    return tree
+
+
+def by_side(tree: xr.DataTree) -> xr.DataTree:
+    """Give each of several sides its own variable beside ``observed``, so that ArviZ's plots show them apart.
+
+    In the log-likelihood they are coordinates: ``loo_pit`` finds those, and ``loo`` still sees one variable.
+    """
+    labels = tree["observed_data"]["side"].values if "observed_data" in tree.children else []
+    sides = list(dict.fromkeys(labels))
+    for name in (name for name in _BY_UNIT if name in tree.children and len(sides) > 1):
+        group, parts = tree[name].to_dataset(), {}
+        for side in sides:
+            first, last = np.flatnonzero(labels == side)[[0, -1]]
+            parts[side] = (
+                (*group["observed"].dims[:-1], f"{side}_unit"),
+                group["observed"].values[..., first : last + 1],
+            )
+        if name == "log_likelihood":
+            tree[name] = group.assign_coords(parts)
+        else:
+            tree[name] = group.assign(parts)[list(dict.fromkeys([*sides, *group.data_vars]))]
+    if len(sides) > 1:
+        failed = tree["constant_data"]["observed"].values
+        tree["constant_data"].update(
+            {side: xr.DataArray(failed[labels == side], dims=f"{side}_unit") for side in sides}
+        )
     return tree

@@ -23,9 +23,11 @@ from bayesrel.model.record import check_recordable
 from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.nuts import convergence
 from bayesrel.posterior.nuts.chains import Chains
+from bayesrel.posterior.prior_draws import draw_with_chances
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, Limited
 from bayesrel.results import answer, design_tables, figures
+from bayesrel.results.extension import Extension
 from bayesrel.results.percentiles import percentile_table
 from bayesrel.signing.bounds import reliability_index
 from bayesrel.signing.doubts import Doubts, read_accept
@@ -55,13 +57,16 @@ class Fit(Listed):
     model : StressStrength
     draws : mapping of str to numpy.ndarray
         Each parameter, ``R`` and ``failure_probability``, as (chain, draw). With batches, also
-        ``strength_batch_effect`` or ``stress_batch_effect``, as (chain, draw, batch).
+        ``strength_batch_effect`` or ``stress_batch_effect``, as (chain, draw, batch). After `from_pymc`, also any
+        variables of your own.
     sample_stats : mapping of str to numpy.ndarray
     settings : mapping
         The sampler and its settings, with ``random_seed``, ``ci_prob`` and ``ci_kind``.
     versions : mapping of str to str
     model_checks : sequence of Check
         The checks that concern the data and priors rather than the sampler.
+    extension : object or None
+        What `from_pymc` kept of a model of your own.
     """
 
     model: StressStrength
@@ -70,6 +75,7 @@ class Fit(Listed):
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
     model_checks: Sequence[Check]
+    extension: Extension | None = None
     _listed = (
         "summary", "warnings", "checks", "diagnostics", "idata", "draws", "model", "settings", "versions",
         "lower_bound", "robust_bound", "verdict", "probability_of_meeting", "percentiles", "distribution", "batches",
@@ -81,10 +87,13 @@ class Fit(Listed):
         vars(self)["_signature"] = self.model.signature
 
     @classmethod
-    def of(cls, chains: Chains, settings: Mapping[str, Any], checks: Sequence[Check]) -> Fit:
+    def of(
+        cls, chains: Chains, settings: Mapping[str, Any], checks: Sequence[Check], extension: Extension | None = None
+    ) -> Fit:
         """Build a fit from draws of the free parameters."""
         draws = {"R": chains.chances.reliability, "failure_probability": chains.chances.failure, **chains.values}
-        fit = cls(chains.model, draws, chains.stats, settings, dict(_versions()), tuple(checks))
+        draws |= extension.draws if extension else {}
+        fit = cls(chains.model, draws, chains.stats, settings, dict(_versions()), tuple(checks), extension)
         vars(fit)["_chains"] = chains  # with all that has been computed from them
         return fit
 
@@ -132,6 +141,25 @@ class Fit(Listed):
         """Whether `from_pymc` found the draws to be of some other posterior than the model's own."""
         return self._fails("extended_model")
 
+    @property
+    def own_reliability(self) -> str | None:
+        """The variable of an extended model that is R, if R is not the model's."""
+        return self.extension.reliability if self.extension else None
+
+    def require_models_reliability(self, purpose: str) -> None:
+        """Refuse something that computes R afresh, if R is a variable of the user's."""
+        if self.own_reliability:
+            raise NotApplicableError(
+                f"R is your variable {self.own_reliability}, whose formula is not known here, so there is no "
+                f"{purpose}. Compute that in your PyMC model."
+            )
+
+    def prior_draws(self, size: int) -> dict[str, np.ndarray]:
+        """Draw R and each parameter from the prior, where it is proper. An extended model gives those that it kept."""
+        if self.extended:
+            return self.extension.prior_draws() if self.extension else {}
+        return draw_with_chances(self.model, np.random.default_rng(self.settings["random_seed"]), size)
+
     def _fails(self, code: str) -> bool:
         return any(check.code == code and not check.passed for check in self.model_checks)
 
@@ -155,24 +183,31 @@ class Fit(Listed):
             ``observed``: one entry per unit of both sides, censored or not, labelled by ``side`` and ``status``. Beyond
             5,000 units, 1,000 interleaved groups, which ``az.loo`` leaves out one at a time; `compare_families` always
             leaves out single units.
+            Each of several tested sides also has its own variable here and in the predictive groups.
         constant_data
             The rows as given, and ``observed``: 0 for a unit that survived, and 1 for one that failed.
         prior
-            2,000 draws of each parameter whose prior is proper, and of R if all are.
+            2,000 draws of each parameter whose prior is proper, and of R if all are. An extended model has its own.
+        log_prior
+            A term for each prior as it was stated, those on R and earlier tests included.
         posterior_predictive, prior_predictive
             What would be recorded for a new unit, censored as the real one was and, with batches, from a tested batch.
             An interval is recorded by its lower end, and a left-censored unit by its limit.
             There are none beyond 5,000 units, and no posterior one above 20,000,000 values.
         """
-        from bayesrel.results.datatree import to_datatree
+        from bayesrel.results.datatree import by_side, to_datatree, with_extension
         from bayesrel.results.simulated import with_simulated
 
         self.require_same_formulas()
         checks = {"cautions": self.cautions, "checks": self.model_checks}
         about = plain({"settings": self.settings, "versions": self.versions, **checks})
+        about |= {"extension": self.extension.record()} if self.extension else {}
         draws = {name: value.copy() for name, value in self.draws.items()}
-        tree = vars(self).pop("_stored", None) or to_datatree(self.model, draws, self.sample_stats, about)
-        return with_simulated(tree, self.model, self.draws, self.settings["random_seed"])
+        tree = vars(self).pop("_stored", None)
+        if tree is None:
+            tree = to_datatree(self.model, draws, self.sample_stats, about)
+            tree = with_extension(tree, self.extension, own_priors=self.extended) if self.extension else tree
+        return by_side(with_simulated(tree, self.model, self.draws, self.settings["random_seed"], not self.extended))
 
     def mcse(self) -> float:
         """Return the Monte Carlo standard error of R's posterior mean."""
@@ -252,7 +287,7 @@ class Fit(Listed):
         if goal not in known:
             self.require_same_formulas()
             robust = None if self.extended else (self.robust_bound(), self._rivals)
-            known[goal] = judge(goal, self.model, self.draws, self.to_dict(), robust)
+            known[goal] = judge(goal, self.model, None if self.own_reliability else self.draws, self.to_dict(), robust)
         return known[goal].given(self.all_checks(robust=not self.extended), reasons)
 
     def all_checks(self, robust: bool) -> list[Check]:
@@ -332,14 +367,16 @@ class Fit(Listed):
         pandas.DataFrame
         """
         self.require_same_formulas()
+        self.require_models_reliability("table along a covariate")
         return design_tables.along_table(self.model, self.draws, covariate, values, self.settings["ci_prob"])
 
     def at(self, conditions: Mapping[str, Any]) -> Fit:
         """Return the fit for other values of some covariates, from the same draws and with its own checks."""
         self.require_same_formulas()
+        self.require_models_reliability("fit at other conditions")
         model = design_tables.moved_to(self.model, conditions)
         values = {name: self.draws[name] for name in model.drawn}
-        return Fit.of(Chains(model, values, self.sample_stats), self.settings, self.checks_for(model))
+        return Fit.of(Chains(model, values, self.sample_stats), self.settings, self.checks_for(model), self.extension)
 
     def checks_for(self, model: StressStrength) -> list[Check]:
         """Check a model that has these same draws, keeping what was found of the draws themselves."""
@@ -355,7 +392,10 @@ class Fit(Listed):
         rows = {name: row | self._chains.by_variable["R"] for name, row in rows.items()}
         for name, parameter in self.model.parameters.items():
             rows[name] = figures.describe(self.draws[name], level, kind) | self._chains.by_variable[name]
-            rows[name]["prior"] = str(parameter)
+            rows[name]["prior"] = "" if self.extended else str(parameter)
+        added = {name: draws for name, draws in self.draws.items() if draws.ndim == 2 and name not in rows}
+        for name, mixing in convergence.by_variable(added).items() if added else ():
+            rows[name] = figures.describe(added[name], level, kind) | mixing | {"prior": ""}
         return rows
 
     def summary(self, *, ci_prob: float | None = None, ci_kind: str | None = None) -> Table:
@@ -406,7 +446,7 @@ class Fit(Listed):
             result["target"] = stated | {"probability": self._share_meeting(goal)}
             verdict = self.verdict(target, max_failure=max_failure, accept=accept)
             result, doubts = result | verdict.to_dict(), verdict.doubts
-        counted = counted_bound(self.model, self.settings["ci_prob"])
+        counted = None if self.own_reliability else counted_bound(self.model, self.settings["ci_prob"])
         result["robust_bound"] = self.robust_bound().to_dict() if robust else None
         result["bound_without_family"] = counted and {"R": counted.reliability, "failure_probability": counted.failure}
         result["at"] = self.model.conditions
@@ -444,7 +484,7 @@ class Fit(Listed):
             *answer.bound_without_family(found),
             *(verdict.margin_lines() if verdict else ()),
             *design_tables.scope(self.model),
-            *answer.assumptions(self.model),
+            *answer.assumptions(self.model, self.own_reliability),
             *robust_lines[1:],
             *([("Could have missed", verdict.could_have_missed)] if verdict else ()),
             *answer.trust(found),

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.model import StressStrength
-from bayesrel.model.prior_draws import draw_with_chances
+from bayesrel.posterior.prior_draws import draw_with_chances
 from bayesrel.results.datatree import LOG_FAILURE, draws_group
 from bayesrel.samples.observed import ObservedScheme
 
@@ -38,8 +38,10 @@ def _prior(model: StressStrength, rng: np.random.Generator) -> dict[str, np.ndar
 
 
 @np.errstate(all="ignore")
-def with_simulated(tree: xr.DataTree, model: StressStrength, draws: Mapping[str, np.ndarray], seed: int) -> xr.DataTree:
-    """Add whichever of the prior and predictive groups a tree lacks and can have, and the units' statuses."""
+def with_simulated(
+    tree: xr.DataTree, model: StressStrength, draws: Mapping[str, np.ndarray], seed: int, priors: bool
+) -> xr.DataTree:
+    """Add the units' statuses, and any predictive groups that a tree lacks and can have; with `priors`, those too."""
     rng, attributes = np.random.default_rng([seed, 1]), tree["posterior"].attrs
 
     def add_predictive(name: str, values: Mapping[str, np.ndarray]) -> None:
@@ -50,7 +52,7 @@ def with_simulated(tree: xr.DataTree, model: StressStrength, draws: Mapping[str,
     if "observed_data" in tree.children:  # where ArviZ's Kaplan-Meier curve looks for each unit's status
         failed = tree["observed_data"]["status"].values != "censored"
         tree["constant_data"]["observed"] = xr.DataArray(failed.astype(np.int8), dims="unit")
-    prior = {} if "prior" in tree.children else _prior(model, rng)
+    prior = _prior(model, rng) if priors and "prior" not in tree.children else {}
     if "R" in prior and LOG_FAILURE in tree["posterior"]:
         prior[LOG_FAILURE] = np.log10(prior["failure_probability"])
     if prior:

@@ -85,7 +85,7 @@ class RobustBound:
 def _choices(model: StressStrength, role: str, plausible: Plausible) -> list[Family | None]:
     """Return None for a role's own family, and each other account of its data that is plausible."""
     sides = [side for side in model.tested if side.role == role]
-    as_default = not model.shared and not any(side.known for side in sides) and not model.priors
+    as_default = not (model.shared or model.priors or model.restrict or any(side.known for side in sides))
     return [None, *(family for family in plausible.families if not (as_default and family is sides[0].family))]
 
 

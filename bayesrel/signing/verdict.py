@@ -113,11 +113,11 @@ def _on_its_side(factor: float, met: bool) -> float:
 def judge(
     goal: Target,
     model: StressStrength,
-    draws: Values,
+    draws: Values | None,
     found: Mapping[str, Any],
     robust: tuple[RobustBound, Rivals] | None,
 ) -> Verdict:
-    """Return what the bounds alone show, given what `Fit.to_dict` found and any robust bound."""
+    """Return what the bounds alone show, from `Fit.to_dict` and any robust bound. A margin needs `draws`."""
     verdict = Verdict(NOT_MET, goal, could_have_missed=could_have_missed(model, found["ci_prob"]))
     if not found["diagnostics"]["ok"]:
         return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
@@ -129,7 +129,7 @@ def judge(
     close = gap < 2 * found["R"]["lower_bound_mcse"]
     remark = "It is within Monte Carlo error of the other verdict: take more draws." if close else ""
     verdict = replace(verdict, by_number=outcome, remark=remark)
-    if not scales_with_load(model, draws):
+    if draws is None or not scales_with_load(model, draws):
         return verdict
     own_margin, margin = load_factor(model, draws, found["ci_prob"], goal.log_odds), None
     own_margin = _on_its_side(own_margin, outcome != NOT_MET)

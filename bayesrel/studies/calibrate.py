@@ -11,10 +11,10 @@ import numpy as np
 
 from bayesrel.errors import MOST_DRAWS, InputError, seed, whole
 from bayesrel.model import StressStrength
-from bayesrel.model.prior_draws import draw_truths
 from bayesrel.model.stress_strength import require_model
 from bayesrel.posterior.nuts.run import Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
+from bayesrel.posterior.prior_draws import draw_truths
 from bayesrel.samples.sample import Sample
 from bayesrel.studies import runner
 from bayesrel.studies.replicates import Replicates

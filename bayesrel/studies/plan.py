@@ -15,10 +15,10 @@ from bayesrel.methods.registry import request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
-from bayesrel.model.prior_draws import draw_truths
 from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTION_NAMES, asks_for_columns
 from bayesrel.posterior import policy
+from bayesrel.posterior.prior_draws import draw_truths
 from bayesrel.results.fit import Fit
 from bayesrel.samples.schemes import Scheme
 from bayesrel.signing.target import Target
@@ -178,6 +178,8 @@ def plan(
 
         pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
     model = {one_of("argument", name, (*ROLES, *OPTION_NAMES)): value for name, value in model.items()}
+    if pilot:
+        pilot.require_models_reliability("plan")
     base = pilot.model if pilot else stand_in_model(model)
     if not (pilot or truth) and (defaults := [name for name, p in base.parameters.items() if p.default]):
         raise InputError(

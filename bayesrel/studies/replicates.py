@@ -137,7 +137,7 @@ class Replicates:
         try:
             if _is_mle(request):
                 return self._mle(model, request)
-            at_once = is_closed(request) and self._generated_by(model)
+            at_once = is_closed(request) and self._generated_by(model) and not model.power_priors
             return self._closed(model, request) if at_once else self._one_by_one(model, request)
         except NotApplicableError as reason:
             return _none(self.size, str(reason))

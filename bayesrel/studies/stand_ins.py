@@ -13,7 +13,8 @@ import numpy as np
 from bayesrel.errors import InputError, number, one_of
 from bayesrel.families.base import Family
 from bayesrel.model import StressStrength
-from bayesrel.model.arguments import families_by_role, names_for
+from bayesrel.model.arguments import families_by_role
+from bayesrel.model.names import names_for
 from bayesrel.model.sides import ROLES
 from bayesrel.options import asks_for_columns
 from bayesrel.samples.plan import Plan

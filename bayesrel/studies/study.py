@@ -19,6 +19,8 @@ from bayesrel.methods.registry import method_of, request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import percentile_priors
+from bayesrel.model.priors.jeffreys import asks_for_jeffreys
+from bayesrel.model.priors.reading import Statement, statements
 from bayesrel.options import OPTION_NAMES, asks_for_columns
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
@@ -137,6 +139,13 @@ class _Cell(NamedTuple):
     values: dict[str, float]
 
 
+def _prior_sets(priors: Any) -> dict[str, dict[str, Statement]]:
+    sets = {"jeffreys": priors} if asks_for_jeffreys(priors) else priors or {"default": {}}
+    if not isinstance(sets, Mapping) or not all(isinstance(s, Mapping) or asks_for_jeffreys(s) for s in sets.values()):
+        raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
+    return {label: statements(entry) for label, entry in sets.items()}
+
+
 def _unplanned(
     structure: Mapping[str, Any],
     stages: int,
@@ -170,7 +179,8 @@ def _facts(model: StressStrength) -> list[Any]:
     effects = [unused | side.options for side in model.sides if side.effects]
     service = [model.structure.service] if model.structure.service != Service() else []
     plausible = [model.plausible_names] if model.plausible else []
-    return [sides, vars(model.structure.system), priors, *effects, *service, *plausible]
+    restriction = [model.restrict] if model.restrict else []
+    return [sides, vars(model.structure.system), priors, *effects, *service, *plausible, *restriction]
 
 
 def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Sequence[float], checks: bool) -> str:
@@ -202,7 +212,7 @@ def study(
     schemes: Any,
     methods: Any = None,
     *,
-    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    priors: Any = None,
     known: Mapping[str, float] | Sequence[str] = (),
     stage_samples: bool = False,
     strength: Any = None,
@@ -239,7 +249,7 @@ def study(
         replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint
         knows it by what it returns, so one that draws random numbers must seed them.
     priors : mapping of str to mapping, optional
-        Named sets of priors. An empty set is the defaults.
+        Named sets of priors. An empty set is the defaults, and a set may be ``"jeffreys"``.
     known : mapping or sequence of str
         Known values, or the names in `truth` that the estimators are told.
     stage_samples : bool
@@ -289,9 +299,7 @@ def study(
     with_columns = asks_for_columns(structure)
     truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if with_columns else "exact"
     requests = _requests(("mle", posterior) if methods is None else methods, ci_prob, posterior)
-    sets, replicates = priors or {"default": {}}, whole("replicates", replicates, least=2, most=MOST_REPLICATES)
-    if not isinstance(sets, Mapping) or not all(isinstance(entry, Mapping) for entry in sets.values()):
-        raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
+    sets, replicates = _prior_sets(priors), whole("replicates", replicates, least=2, most=MOST_REPLICATES)
     stages = System.of(structure.get("system")).stages if stage_samples else 1
     cells = []
     for point in truths.values():

@@ -73,9 +73,9 @@ def compare_families(
 ) -> Comparison:
     """Fit several families, and rank them by leave-one-out prediction of single units.
 
-    The model's own family keeps its priors and known values. Those would mean something else in
-    another family, so the others get the defaults. They keep what was said of batches and slopes, and share what
-    they can of ``model.shared``.
+    The model's own family keeps its priors, known values and restriction. Those would mean something else in
+    another family, so the others get the defaults. They keep earlier tests and what was said of batches and
+    slopes, and share what they can of ``model.shared``.
 
     Parameters
     ----------
@@ -130,6 +130,7 @@ def compare_families(
         )
     legend = "elpd: leave-one-out log predictive density, higher is better. dse: the standard error of elpd_diff."
     legend += " It leaves out one unit, not its batch, whose other units stay in." if model.batched else ""
+    legend += f" Only the model's own family is restricted to {model.restrict}." if model.restrict else ""
     return Comparison.of(
         [*rows, *({"family": label} for label in failures)], {label: fits[label] for label in order}, legend, findings
     )

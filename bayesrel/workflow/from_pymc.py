@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayesrel.checks.foreign_draws import added_variables_converged, same_model
+from bayesrel.checks.foreign_draws import added_variables_converged, own_reliability, same_model
 from bayesrel.checks.suites import central_values, data_checks, posterior_checks
 from bayesrel.errors import InputError, one_of, probability, seed
+from bayesrel.model.names import IN_EVERY_FIT
 from bayesrel.model.stress_strength import StressStrength, require_model
 from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.posterior.nuts.run import statistics_of
+from bayesrel.reliability.chances import NEARLY_ONE, Chances
+from bayesrel.results.extension import PRIOR_GROUPS, Extension
 from bayesrel.results.fit import Fit
 
 
@@ -55,21 +60,50 @@ def _latents(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[st
     return {latent.name: posterior[latent.name].astype(float) for latent in model.latents}
 
 
+def _variable(name: Any, posterior: dict[str, np.ndarray]) -> str:
+    return name if isinstance(name, str) and name in posterior else one_of("variable for reliability", name, posterior)
+
+
+def _own_chances(name: str, r: np.ndarray) -> Chances:
+    """Return the chances from the draws of a variable that is R. Where it is 1, its last digit sets the other."""
+    if r.ndim > 2 or not ((r >= 0) & (r <= 1)).all():
+        raise InputError(f"{name} cannot be R: it must have one value from 0 to 1 in each draw. Name another variable.")
+    r = r.astype(float)
+    return Chances(r, np.maximum(1 - r, 1 - NEARLY_ONE)).inside()
+
+
+def _extension(idata: Any, added: Sequence[str], reliability: str | None) -> Extension:
+    groups = {name: idata[name].to_dataset() for name in PRIOR_GROUPS if name in idata.children}
+    if reliability and "prior" in groups:
+        prior = groups["prior"].drop_vars(["R", "failure_probability"], errors="ignore")
+        r = groups["prior"].get(reliability)
+        groups["prior"] = prior if r is None else prior.assign(R=r, failure_probability=1 - r)
+    return Extension(idata["posterior"].to_dataset()[list(added)].transpose("chain", "draw", ...), groups, reliability)
+
+
 def from_pymc(
-    model: StressStrength, idata: Any, *, ci_prob: float = 0.95, ci_kind: str = "eti", random_seed: Any = 0
+    model: StressStrength,
+    idata: Any,
+    *,
+    reliability: str | None = None,
+    ci_prob: float = 0.95,
+    ci_kind: str = "eti",
+    random_seed: Any = 0,
 ) -> Fit:
     """Turn the draws of any PyMC sampler into a fit, with its plots, checks and report.
 
-    R is computed afresh, from the draws of the model's own parameters. If they come from an extended
-    model, the fit says so in a warning. Its priors are then not checked, `validate` compares nothing with
-    it, and variables that you added are checked for convergence but stay in your own `idata`. An extended model is
-    told by the sampler's log density or, where there is none, by the draws' quartiles.
+    If they come from an extended model, the fit says so in a warning. That is told by the sampler's log density or,
+    where there is none, by the draws' quartiles. The fit keeps the variables that you added, and any ``prior`` and
+    ``log_prior`` groups. It can join `compare_priors`, but it has no robust bound, and `validate` compares no method
+    with it.
 
     Parameters
     ----------
     model : StressStrength
     idata : xarray.DataTree
         As ``pm.sample`` returns, with a variable for each of ``model.parameters``.
+    reliability : str, optional
+        The variable of the draws that is R. By default R is the model's, computed afresh from its parameters.
     ci_prob, ci_kind
         As for `fit`.
     random_seed : int or numpy.random.Generator
@@ -87,10 +121,19 @@ def from_pymc(
     posterior, found = _group(idata, "posterior"), _group(idata, "sample_stats")
     values = _parameters(model, posterior)
     shape = next(iter(values.values())).shape
+    stats = statistics_of(found, shape) | {"lp": model.log_posterior(values)}
+    chains = Chains(model, values | _latents(model, posterior), stats)
+    if reliability is not None:
+        reliability = _variable(reliability, posterior)
+        chances = _own_chances(reliability, posterior[reliability])
+        if np.allclose(chances.failure, chains.chances.failure, rtol=1e-6, atol=1e-15):
+            reliability = None  # it is the model's own
+        else:
+            chains = replace(chains, values={**chains.values, "R": chances[0], "failure_probability": chances[1]})
     reported = [found[name] for name in ("lp", "logp") if name in found and found[name].shape == shape]
-    own = same_model(model, values, reported[0] if reported else None)
+    own = own_reliability(reliability) if reliability else same_model(model, values, next(iter(reported), None))
     checks = [own, *(posterior_checks(model) if own.passed else data_checks(model, central_values(model, values)))]
-    ours = {*model.drawn, *(latent.score_name for latent in model.latents), "R", "failure_probability"}
+    ours = {*model.drawn, *(latent.score_name for latent in model.latents), "R", *IN_EVERY_FIT}
     if added := {name: draws for name, draws in posterior.items() if name not in ours and not name.endswith("__")}:
         checks.append(added_variables_converged(added))
     attributes = idata["posterior"].attrs
@@ -104,5 +147,7 @@ def from_pymc(
         "ci_prob": probability("ci_prob", ci_prob),
         "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi")),
     }
-    stats = statistics_of(found, shape) | {"lp": model.log_posterior(values)}
-    return Fit.of(Chains(model, values | _latents(model, posterior), stats), settings, checks)
+    settings |= {"reliability": reliability} if reliability else {}
+    return Fit.of(
+        chains, settings, checks, _extension(idata, list(added), reliability) if added or not own.passed else None
+    )

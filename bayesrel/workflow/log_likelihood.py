@@ -84,10 +84,5 @@ def log_likelihood(sample: Any, family: str | Family, /, *, by_unit: bool | None
     family, sample = get_family(family), as_sample(sample)
     if not isinstance(sample, Sample):
         raise InputError(f"Expected a Sample, not a {type(sample).__name__}. Build one with br.Sample or br.read.")
-    variables = {name: value for name, value in parameters.items() if ops.symbolic(value)}
-    stand_ins = dict.fromkeys(variables, 1.0) | {
-        end: far for end, far in zip(family.ends, (1e-300, 1e300), strict=True) if end in variables
-    }
-    checked = family(**parameters | stand_ins)
-    values = {**checked.parameters, **variables}
+    values = family(**parameters).parameters
     return _by_unit(sample, family, values) if by_unit else _summed(sample, family, values, told=by_unit is not None)

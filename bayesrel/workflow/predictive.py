@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesrel.errors import MOST_DRAWS, seed, whole
 from bayesrel.model import StressStrength
-from bayesrel.model.prior_draws import draw_priors
 from bayesrel.model.stress_strength import require_model
+from bayesrel.posterior.prior_draws import draw_priors
 from bayesrel.results.fit import Fit, require_fit
 from bayesrel.samples.sample import Sample
 

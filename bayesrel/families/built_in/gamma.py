@@ -12,6 +12,7 @@ from bayesrel.families.base import Family, Reparameterisation, Values
 from bayesrel.families.guess import Guess, Start
 from bayesrel.numerics import Array, ops
 from bayesrel.priors.defaults import DefaultPrior, for_location, for_log_spread
+from bayesrel.priors.prior import Prior
 from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
 _DEGREE = 40  # of the Chebyshev series in the log shape
@@ -58,6 +59,7 @@ class Gamma(Family):
 
     name = "gamma"
     parameters = ("shape", "scale")
+    jeffreys = {"shape": Prior("JeffreysGammaShape", ())}
     reparameterisations = (
         Reparameterisation(
             ("scale",),

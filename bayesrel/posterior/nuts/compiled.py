@@ -38,7 +38,7 @@ def _compile(model: StressStrength, space: Coordinates, factors: Sequence[Factor
     constants = {name: pt.dscalar(name) for name in space.constants}
     values, log_jacobian = space.leave(point, constants)
     replaced = {built[name]: value for name, value in values.items()}
-    priors = [pm.logp(variable, value) for variable, value in replaced.items()]
+    priors = graph_replace([pm.logp(variable, value) for variable, value in replaced.items()], replaced, strict=False)
     # Each table's view of a latent's scores becomes an input of its own, which the compiler reads from z.
     views = {v.name.removesuffix(":score"): v for v in ancestors(built.potentials) if str(v.name).endswith(":score")}
     scores = {name: pt.dvector(f"{name}:z") for name in views}
@@ -68,7 +68,7 @@ def compiled_density(
     for latent, place in _score_places(model):
         indices = {latent.index_name(table) for table in (*STATUSES, latent.groups)} & set(inputs)
         inputs |= {name: inputs[name] + place.start for name in indices}
-    priors = tuple((name, each.prior.kind, each.prior.proper) for name, each in model.parameters.items())
+    priors = tuple((name, each.prior.signature) for name, each in model.parameters.items())
     key = priors, tuple(factor.signature for factor in factors), space.signature, tuple(inputs)
     with _lock:
         _compiled[key] = density = _compiled.pop(key, None) or _compile(model, space, factors)

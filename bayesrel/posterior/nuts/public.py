@@ -9,6 +9,7 @@ import pymc as pm
 from scipy import linalg
 
 from bayesrel.model import StressStrength
+from bayesrel.model.parameters import in_drawing_order
 from bayesrel.posterior.importance import rough_draws
 from bayesrel.posterior.nuts import pymc_model
 from bayesrel.posterior.nuts.run import Run, Settings, autocorrelation, statistics_of
@@ -18,7 +19,7 @@ def unconstrained(model: StressStrength, values: Any) -> np.ndarray:
     """Return points, on the last axis, in PyMC's own coordinates: logs and log odds where a prior has limits."""
     points = model.coordinates(reparameterised=False).enter(values)
     for axis, (name, parameter) in enumerate(model.parameters.items()):
-        if np.isinf(parameter.prior.support).all():
+        if np.isinf(parameter.prior.support).all() and not parameter.fence:
             points[..., axis] = values[name]
     return points
 
@@ -26,7 +27,8 @@ def unconstrained(model: StressStrength, values: Any) -> np.ndarray:
 def _by_pymc(model: StressStrength, built: pm.Model, settings: Settings) -> Any:
     # The parameters can be on any scale, and closely tied: rough draws give the metric, and scatter the chains.
     rough = rough_draws(model)
-    covariance = np.atleast_2d(np.cov(unconstrained(model, rough).T, ddof=0))
+    order = [list(model.parameters).index(name) for name in in_drawing_order(model.parameters)]
+    covariance = np.atleast_2d(np.cov(unconstrained(model, rough).T[order], ddof=0))
     covariance += np.diag(np.where(np.diag(covariance) > 0, 1e-4 * np.diag(covariance), 1.0))
     covariance = linalg.block_diag(covariance, np.eye(sum(len(latent.labels) for latent in model.latents)))
     picks = np.random.default_rng(settings.seed).integers(len(next(iter(rough.values()))), size=settings.chains)

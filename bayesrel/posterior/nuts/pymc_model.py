@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-import pytensor.tensor as pt
 
 from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
 from bayesrel.model.factors.base import Factor
-from bayesrel.model.parameters import Parameter
-from bayesrel.posterior.nuts.reliability_op import Reliability
+from bayesrel.model.parameters import Parameter, in_drawing_order
+from bayesrel.priors.conditional import Induced
 from bayesrel.priors.in_pymc import prior_data, prior_variable
 from bayesrel.priors.prior import Prior
+from bayesrel.reliability.symbolic import symbolic_chances
 
 
 def in_double_precision[**P, T](function: Callable[P, T]) -> Callable[P, T]:
@@ -32,19 +32,20 @@ def in_double_precision[**P, T](function: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
-def _sampled(parameter: Parameter) -> Prior:
+def _sampled(parameter: Parameter) -> Prior | Induced:
     """Return the prior, cut to where the data allow an end of the support to lie: a sampler cannot cross a wall."""
-    if not (parameter.limits and parameter.prior.proper):
+    if not (parameter.limits and parameter.own_prior):
         return parameter.prior
     try:
-        return parameter.prior.within(*parameter.limits)
+        return parameter.own_prior.within(*parameter.limits)
     except InputError:  # not every prior can be cut
         return parameter.prior
 
 
 def data_of(model: StressStrength, factors: Sequence[Factor]) -> dict[str, Any]:
     """Return the contents of each `pm.Data`, by name."""
-    entries = [entry for name, each in model.parameters.items() for entry in prior_data(name, _sampled(each)).items()]
+    of_priors = (prior_data(name, _sampled(each), each.fence) for name, each in model.parameters.items())
+    entries = [entry for data in of_priors for entry in data.items()]
     entries += [entry for factor in factors for entry in factor.data()]
     potentials = [f"{side.name}_likelihood" for side in model.tested]
     scores = [latent.score_name for latent in model.latents]
@@ -58,7 +59,9 @@ def build(model: StressStrength, factors: Sequence[Factor]) -> pm.Model:
     """Build the PyMC model: a variable for each free parameter, and the Potentials of each factor."""
     with pm.Model(model=None) as built:
         values = {name: pm.Data(name, value) for name, value in data_of(model, factors).items()}
-        values |= {name: prior_variable(name, _sampled(each), values) for name, each in model.parameters.items()}
+        for name in in_drawing_order(model.parameters):
+            each = model.parameters[name]
+            values[name] = prior_variable(name, _sampled(each), each.fence, each.start_value, values)
         for factor in factors:
             for latent in factor.latents:
                 built.add_coord(latent.dimension, latent.labels)
@@ -75,8 +78,9 @@ def with_reliability(model: StressStrength) -> pm.Model:
     """Build the PyMC model with ``R`` and ``failure_probability``, which follow any known value that is changed."""
     with build(model, [factor.for_sampler(model.mode) for factor in model.factors]) as built:
         known = [f"{side.name}_{own}" for side in model.tested for own in side.known]
-        names = [*model.parameters, *(name for name in known if name in built.named_vars)]
-        chances = Reliability(model, names)(pt.stack([built[name] for name in names]))
+        free = [name for name, each in model.parameters.items() if not each.is_hyperparameter]
+        names = [*free, *(name for name in known if name in built.named_vars)]
+        chances = symbolic_chances(model.chances, {name: built[name] for name in names})
         pm.Deterministic("R", chances[0])
         pm.Deterministic("failure_probability", chances[1])
     return built

@@ -1,0 +1,61 @@
+"""Earlier tests and restrictions that the data contradict."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from scipy import special
+
+from bayesrel.checks.check import Check
+from bayesrel.checks.reading import read_without_doubt
+from bayesrel.methods import mle
+from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import by_itself
+from bayesrel.samples.sample import Sample
+
+_LEVEL = 0.01  # of each likelihood ratio test
+
+
+def _height(model: StressStrength) -> float:
+    """Return the log-likelihood's maximum or, if it has none, its value where the default priors hold it."""
+    best = mle.find(model)
+    return float(model.log_likelihood(best.first if best.peak.converged[0] else model.mode()))
+
+
+def _height_alone(side: Side, sample: Sample) -> float:
+    known = {own: value for own, value in side.known.items() if own in side.family.as_defined.parameters}
+    return _height(by_itself(sample, side.family.as_defined, known=known))
+
+
+def earlier_tests_agree(side: Side) -> Iterator[Check]:
+    """Test, by the likelihood ratio, whether each earlier test can be of the side's population, whatever its weight."""
+    for i, (test, then) in enumerate(zip(side.earlier, side.earlier_sides, strict=True)):
+        yield from read_without_doubt(then)
+        if not side.free:
+            continue
+        together = side.pooled([float(j == i) for j in range(len(side.earlier))]).data
+        gain = _height_alone(side, side.data) + _height_alone(side, test.sample) - _height_alone(side, together)
+        check, p_value = Check.of("prior_conflict", then.name), special.chdtrc(len(side.free), 2 * max(gain, 0))
+        if p_value < _LEVEL:
+            check = check.failing(
+                f"The earlier {side.name} test is in conflict with the new one (likelihood ratio test, p = "
+                f"{p_value:.1g}), so they seem not to be of one population.",
+                "Find what changed, or leave the earlier test out. A lower weight only lessens its pull.",
+            )
+        yield check
+
+
+def restriction_agrees(model: StressStrength) -> Check | None:
+    """Test the restriction against the other order. On its boundary the statistic is 0 half of the time."""
+    if not model.restrict:
+        return None
+    restricted = model.replace(priors={})
+    gain = _height(restricted.replace(restrict=None)) - _height(restricted)
+    check, p_value = Check.of("restriction"), special.chdtrc(1, 2 * max(gain, 0)) / 2
+    if p_value >= _LEVEL:
+        return check
+    return check.failing(
+        f"The data conflict with the restriction {model.restrict} (likelihood ratio test, p = {p_value:.1g}).",
+        "Check which way it should run, or leave restrict out.",
+    )

@@ -1,0 +1,132 @@
+"""Reading the `priors` argument, and giving each parameter its own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from bayesrel.errors import InputError
+from bayesrel.model.earlier import Earlier
+from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names
+from bayesrel.model.priors.jeffreys import JEFFREYS, Jeffreys, asks_for_jeffreys, jeffreys_prior
+from bayesrel.model.sides import ROLES, Side
+from bayesrel.options import EVERY_PARAMETER
+from bayesrel.priors.prior import Prior
+from bayesrel.priors.reading import as_prior
+
+type Statement = Prior | Jeffreys | Earlier
+
+RELIABILITY = "R"
+
+
+def _statement(name: str, entry: Any) -> Statement:
+    try:
+        if asks_for_jeffreys(entry):
+            return JEFFREYS
+        if isinstance(entry, list | tuple) and entry and all(isinstance(each, Earlier) for each in entry):
+            return Earlier(tuple(test for each in entry for test in each.of_side(name.lower()).tests))
+        return entry.of_side(name.lower()) if isinstance(entry, Earlier) else as_prior(entry).computable()
+    except InputError as error:
+        raise InputError(f"The prior for {name}: {error}") from None
+
+
+def statements(priors: Any) -> dict[str, Statement]:
+    """Read each entry of a `priors` argument, under its name as given."""
+    if asks_for_jeffreys(priors):
+        return {EVERY_PARAMETER: JEFFREYS}
+    if not isinstance(priors or {}, Mapping):
+        raise InputError(f"priors must be a table of parameter names and values, or 'jeffreys', not {priors!r}.")
+    return {name: _statement(str(name), entry) for name, entry in (priors or {}).items()}
+
+
+def hyperparameters_in(priors: Mapping[str, Statement]) -> list[str]:
+    """Name what the priors read."""
+    return list(dict.fromkeys(name for prior in priors.values() for name in prior.reads))
+
+
+def with_hyperpriors(priors: Mapping[str, Statement], source: Mapping[str, Statement]) -> dict[str, Statement]:
+    """Add, from `source`, the priors of any hyperparameters that have none."""
+    missing = {name: source[name] for name in hyperparameters_in(priors) if name not in priors and name in source}
+    return with_hyperpriors({**priors, **missing}, source) if missing else dict(priors)
+
+
+def _check_hyperparameter(name: str, priors: Mapping[str, Statement], taken: Sequence[str]) -> None:
+    if name.lower() in (each.lower() for each in taken):
+        raise InputError(
+            f"A prior reads {name}, which already names something else in the model. Give the hyperparameter another "
+            "name, and a prior of its own."
+        )
+    if not isinstance(priors.get(name), Prior):
+        raise InputError(
+            f"A prior reads {name}, which is no number and has no distribution of its own. Put a number in its place, "
+            f"or add one, as in {{'{name}': 'Exponential(1)'}}."
+        )
+
+
+def read_priors(priors: Mapping[str, Statement], tested: Sequence[Side], shared: Sequence[str]) -> dict[str, Statement]:
+    """Put statements under the valid spelling of their names, and refuse one that stands under the wrong kind."""
+    parameters, hyperparameters = all_names(tested, shared), hyperparameters_in(priors)
+    sides = list(dict.fromkeys(name for side in tested for name in (side.role, side.name)))
+    for name in hyperparameters:
+        taken = [*parameters, *sides, *ROLES, *IN_EVERY_FIT, EVERY_PARAMETER]
+        _check_hyperparameter(name, priors, [*taken, *[RELIABILITY] * (name == RELIABILITY)])
+    others = [name for name in (RELIABILITY, *sides, EVERY_PARAMETER) if name.lower() not in map(str.lower, parameters)]
+    named = read_names("priors", priors, [*parameters, *hyperparameters, *others])
+    for name, prior in named.items():
+        if isinstance(prior, Earlier) and name not in (side.name for side in tested):
+            raise InputError(
+                f"An earlier test is the prior of one whole side. Give it for {tested[0].name}, not {name}."
+            )
+        if name in others and isinstance(prior, Prior) != (name == RELIABILITY):
+            takes = (
+                "a distribution, such as Beta(8, 2)" if name == RELIABILITY else "only 'jeffreys' or br.earlier(...)"
+            )
+            raise InputError(f"In priors, {name} takes {takes}. The parameters are {', '.join(parameters)}.")
+    return named
+
+
+def with_earlier(side: Side, priors: Mapping[str, Statement]) -> Side:
+    """Give a side its earlier tests, less any that have no weight."""
+    stated = priors.get(side.name)
+    if not isinstance(stated, Earlier):
+        return side
+    if side.effects:
+        raise InputError(
+            f"An earlier test cannot be the prior of a side with {side.effects[0].noun}. Put both tests in one table, "
+            "with a column that tells them apart."
+        )
+    return replace(side, earlier=tuple(test for test in stated.tests if test.weight))
+
+
+def names_of_prior(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
+    """List the names under which a parameter's prior may be stated, the most specific first."""
+    whole = [side.name, side.role, EVERY_PARAMETER] if own in side.family.parameters else []
+    return [*names_for(side, own, shared), *whole]
+
+
+def statements_by_parameter(
+    priors: Mapping[str, Statement], tested: Sequence[Side], shared: Sequence[str]
+) -> dict[str, Prior | Jeffreys]:
+    """Give each free parameter the statement that names it most specifically, if any does."""
+    chosen, used = {}, set()
+    of_parameters = {name: prior for name, prior in priors.items() if not isinstance(prior, Earlier)}
+    for side in tested:
+        for own, parameter in side.free.items():
+            names = [name for name in names_of_prior(side, own, shared) if name in of_parameters]
+            used.update(names)
+            if names:
+                chosen[parameter] = of_parameters[names[0]]
+    if idle := [name for name in all_names(tested, shared) if name in priors and name not in used]:
+        raise InputError(f"{idle[0]} is known, so it cannot have a prior. Take it out of known or of priors.")
+    return chosen
+
+
+def prior_for(name: str, stated: Prior | Jeffreys, sides: Sequence[Side]) -> Prior:
+    """Return the prior that a statement gives a parameter of these sides."""
+    if isinstance(stated, Prior):
+        return stated
+    found = {jeffreys_prior(side.informed, own) for side in sides for own, each in side.free.items() if each == name}
+    if len(found) > 1:
+        raise InputError(f"Jeffreys' prior for {name} differs between the families that share it. Give it another.")
+    return found.pop()
