@@ -27,6 +27,7 @@ FLOORS = [
     "checks",
     "signing",
     "results",
+    "validation",
     "workflow studies",
     "plots io datasets",
     "cli report __main__",

@@ -182,7 +182,15 @@ def parser() -> argparse.ArgumentParser:
         "--value",
         metavar="NAME=R",
         **_PAIRS,
-        help="an estimate of your own to check; also NAME=R,LOWER,UPPER or NAME=LOWER,UPPER",
+        help="an estimate of your own, checked to its last digit; also NAME=R,LOWER,UPPER or NAME=LOWER,UPPER",
+    )
+    add(
+        "validate",
+        "--approximation",
+        dest="approximations",
+        metavar="NAME",
+        **_REPEATED,
+        help="a value that is not meant to be exact",
     )
     add(
         "compare",

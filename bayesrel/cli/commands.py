@@ -93,10 +93,12 @@ def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     model = model_of(args, settings)
     # With a decimal comma, 0,64 would be read as an interval.
-    formulas = {name: [numeric(part) for part in value.split(",")] for name, value in args.value.items()}
-    if any(isinstance(part, float) and not 0 <= part <= 1 for parts in formulas.values() for part in parts[1:]):
+    formulas = {name: value.split(",") for name, value in args.value.items()}
+    ends = (numeric(part) for parts in formulas.values() for part in parts[1:])
+    if any(isinstance(end, float) and not 0 <= end <= 1 for end in ends):
         raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
-    result = br.validate(settings.get("fit", model), formulas, **given(args, "loss", "asymmetry"), **_sampling(args))
+    options = given(args, "approximations", "loss", "asymmetry") | _sampling(args)
+    result = br.validate(settings.get("fit", model), formulas, **options)
     return Output(
         repr(result),
         result.to_dict(),

@@ -176,7 +176,7 @@ class Request:
         more |= {"warnings": tuple(more.get("warnings", ())), "loss": self.loss, "asymmetry": self.asymmetry or None}
         return Estimate(self.method, float(point.reliability), failure_probability=float(point.failure), **more)
 
-    def read(self, given: Any) -> Estimate:
+    def read(self, given: Any, or_else: str = "") -> Estimate:
         """Read what a user's formula gave: R, (R, lower, upper), (lower, upper) or an `Estimate`."""
         if isinstance(given, Estimate):
             return given
@@ -187,7 +187,7 @@ class Request:
         if not 1 <= len(numbers) <= 3 or (len(numbers) > 1 and numbers[-2] > numbers[-1]):
             raise InputError(
                 f"The formula {self.method!r} gave {given!r}. It must take the model and return an estimate of R, "
-                "(estimate, lower, upper) or (lower, upper)."
+                f"{or_else and f'{or_else}, '}(estimate, lower, upper) or (lower, upper)."
             )
         value = numbers[0] if len(numbers) != 2 else np.nan
         ends = Chances(np.array(numbers[-2:]), 1 - np.array(numbers[-2:])) if len(numbers) > 1 else None

@@ -37,6 +37,7 @@ from bayesrel.workflow.validate import Validation
 
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
 _PRIOR_DRAWS = 4000
+_SMALLEST_ERROR = 1e-16  # so that one of 0 has a place on a logarithmic axis
 _LABELS = {"mse": "Mean squared error", "length": "Interval length"}
 
 
@@ -127,8 +128,21 @@ def overlap(fit: Fit) -> Any:
     return figure
 
 
+def _draw_trials(axis: Any, trials: Any) -> None:
+    """Draw the size of each error against its data set's R. Those that pass are hollow."""
+    for i, (name, own) in enumerate(trials.groupby("formula", sort=False)):
+        errors, shade = np.maximum(own["error"].abs(), _SMALLEST_ERROR), COLOURS[i % len(COLOURS)]
+        label = literal(f"{name}: {(~own['passed']).sum()} of {len(own)} off")
+        faces = np.where(own["passed"], "none", shade)
+        axis.scatter(own["R"], errors, 14, facecolors=faces, edgecolors=shade, linewidths=0.7, label=label)
+    axis.set(xlabel="Exact posterior mean of R", ylabel="Size of the error", xscale="logit", yscale="log")
+    axis.xaxis.set_major_formatter("{x:g}")
+    axis.set_title("Generated data sets; filled points are off", fontsize="medium")
+    axis.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
 def validation(result: Validation) -> Any:
-    """Plot each method's estimate and interval against the NUTS mean.
+    """Plot each method's estimate and interval against the NUTS mean, and each formula's errors on generated data.
 
     Parameters
     ----------
@@ -139,7 +153,10 @@ def validation(result: Validation) -> Any:
     matplotlib.figure.Figure
     """
     instance_of(Validation, result, "Give what br.validate returns.")
-    figure, (axis,) = panels()
+    figure, (axis, *beside) = panels(1 if result.trials is None else 2)
+    if beside:
+        figure.set_size_inches(12, 4.5)
+        _draw_trials(beside[0], result.trials)
     scale = Scale.suiting([result.fit])
     shades = {"agrees": COLOURS[2], "disagrees": COLOURS[1], "reference": COLOURS[0]}
     for row, (name, found) in enumerate(result.estimates.items()):
@@ -240,7 +257,7 @@ def densities(comparison: Comparison | Mapping[str, Fit], parameter: str = "R") 
     edges, top = np.linspace(low, high, 21), axis.get_ylim()[1]
     for label, each in _priors_of(comparison, scale, draws).items():
         shares = np.histogram(each, edges)[0] / each.size
-        in_view = "" if shares.sum() > 0.95 else f" ({shares.sum():.0%} in view)"
+        in_view = "" if shares.sum() > 0.95 else f" ({100 * shares.sum():.2g}% in view)"
         style = {"color": colours[label], "linestyle": "--", "label": literal(f"{label}, prior{in_view}")}
         axis.stairs(shares / np.diff(edges), edges, baseline=None, **style)
     _finish(axis, scale)

@@ -169,6 +169,8 @@ class Scale(NamedTuple):
     def mark(self, axis: Any) -> None:
         """Label a horizontal axis, with powers of ten if the scale is logarithmic."""
         axis.set_xlabel(self.label + (" (log scale)" if self.log else ""))
+        if self.parameter:
+            axis.xaxis.set_major_locator(ticker.MaxNLocator(5))
         if self.log:
             axis.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
             axis.xaxis.set_major_formatter(lambda x, _: f"$10^{{{x:g}}}$" if x % 1 == 0 else f"{10**x:.2g}")

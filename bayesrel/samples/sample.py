@@ -216,7 +216,7 @@ class Sample(Listed):
         units = int(np.sum(counts))
         survivors = units - np.cumsum(sum(counts)) + counts[1]
         plan = Inspections(units, inspections, counts[1] / np.maximum(survivors, 1) if shares is None else shares)  # type: ignore[arg-type]
-        return cls._of_rows(plan.rows(*counts), plan, unit)
+        return cls.of_rows(plan.rows(*counts), plan, unit)
 
     @classmethod
     def records(cls, values: ArrayLike, lower: bool | None = None, k: int = 1, *, unit: str | None = None) -> Sample:
@@ -231,7 +231,7 @@ class Sample(Listed):
                 f"These are not {plan.kind}: {x[1:][unbroken][0]:g} does not beat the value before it. Give only the "
                 "values that broke the record, in their order."
             )
-        return cls._of_rows(plan.rows(x), plan, unit)
+        return cls.of_rows(plan.rows(x), plan, unit)
 
     @classmethod
     def ranked(cls, values: ArrayLike, ranks: Sequence[int], set_size: int, *, unit: str | None = None) -> Sample:
@@ -239,7 +239,7 @@ class Sample(Listed):
         x, plan = failure_values(values), RankedSets(ranks, set_size)  # type: ignore[arg-type]
         if x.size != plan.failures:
             raise InputError(f"There are {x.size} values but {plan.failures} ranks. Give one for each value.")
-        return cls._of_rows(plan.rows(x), plan, unit)
+        return cls.of_rows(plan.rows(x), plan, unit)
 
     @classmethod
     def _under(cls, scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
@@ -266,7 +266,8 @@ class Sample(Listed):
         )
 
     @classmethod
-    def _of_rows(cls, rows: Rows, plan: Plan | None, unit: str | None = None) -> Sample:
+    def of_rows(cls, rows: Rows, plan: Plan | None, unit: str | None = None) -> Sample:
+        """Build a sample from the rows that a plan gave."""
         (value, status, count, upper), (entry, limit) = rows.columns(), rows.windows()
         kept = count > 0
         return cls.from_rows(
@@ -377,4 +378,4 @@ def simulate(distribution: Any, scheme: Plan | ObservedScheme | int, *, random_s
     """
     plan = scheme if isinstance(scheme, ObservedScheme) else Scheme.of(scheme)
     rows = plan.replay(as_distribution(distribution), np.random.default_rng(seed(random_seed)), 1)
-    return Sample._of_rows(rows.take(0), plan if isinstance(plan, Plan) else None)
+    return Sample.of_rows(rows.take(0), plan if isinstance(plan, Plan) else None)

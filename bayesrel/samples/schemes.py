@@ -176,7 +176,7 @@ class Scheme(Plan):
             return "adaptive Type-II progressive"
         if self.group_size > 1:
             return "progressive first-failure"
-        if self.least and self.failures + sum(count for _, count in self.removals) == self.units:
+        if self.least and self.has_no_last_removal:
             return "Type-II progressive hybrid" if self.removals else "Type-II hybrid"
         if self.least:
             return "generalized progressive hybrid"
@@ -184,6 +184,11 @@ class Scheme(Plan):
             with_no_removals = "Type-II" if self.failures < self.units else "complete"
             return "progressive Type-II" if self.removals else with_no_removals
         return "Type-I progressive hybrid" if self.failures < self.units else "Type-I"
+
+    @property
+    def has_no_last_removal(self) -> bool:
+        """Whether no count of failures ends the test while units are left."""
+        return self.failures + sum(count for _, count in self.removals) == self.units
 
     @property
     def fixes_failures(self) -> bool:

@@ -87,7 +87,7 @@ def _remarks(label: str, result: Fit, model: StressStrength, has_prior: bool, to
     if result.extended and not (has_prior and np.isfinite(to_priors)):
         yield (
             f"{label!r} is an extended model, whose priors are known only from its own idata. For its missing figures, "
-            "add the groups from pm.sample_prior_predictive and pm.compute_log_prior before br.from_pymc."
+            "add the groups from pm.sample_prior_predictive and pm.stats.compute_log_prior before br.from_pymc."
         )
     elif not has_prior and all(parameter.prior.proper for parameter in result.model.parameters.values()):
         seldom = ", or too seldom meet the restriction," if result.model.restrict else ""

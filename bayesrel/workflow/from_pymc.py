@@ -78,7 +78,11 @@ def _extension(idata: Any, added: Sequence[str], reliability: str | None) -> Ext
         prior = groups["prior"].drop_vars(["R", "failure_probability"], errors="ignore")
         r = groups["prior"].get(reliability)
         groups["prior"] = prior if r is None else prior.assign(R=r, failure_probability=1 - r)
-    return Extension(idata["posterior"].to_dataset()[list(added)].transpose("chain", "draw", ...), groups, reliability)
+    return Extension(
+        idata["posterior"].to_dataset()[list(added)].transpose("chain", "draw", ..., missing_dims="ignore"),
+        groups,
+        reliability,
+    )
 
 
 def from_pymc(

@@ -1,42 +1,57 @@
-"""Setting every method that applies beside NUTS."""
+"""Setting every method that applies, and formulas of the user's own, beside NUTS and the exact answer."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, several
+from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, several, whole
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.reliability.laws import Draws
-from bayesrel.results.agreement import Agreement
 from bayesrel.results.fit import Fit
 from bayesrel.text import interval_label, percent
+from bayesrel.utilities.progress import progress
 from bayesrel.utilities.tables import Table, Tabulated
+from bayesrel.validation.answers import Answer, read_answer
+from bayesrel.validation.data_sets import data_sets
+from bayesrel.validation.exact import Exact
+from bayesrel.validation.judging import APPROXIMATION, DISAGREES, NO_VERDICT, Judgement
+from bayesrel.validation.sampled import Agreement
+from bayesrel.validation.trials import Trial, Trials
 from bayesrel.workflow.fit import fit as run_fit
 
-_UNJUDGED = {"approximate": "approximation", "frequentist": "for reference"}
+_UNJUDGED = {"approximate": APPROXIMATION, "frequentist": "for reference"}
+_MOST_DATA_SETS = 100_000
 
 
 @dataclass(frozen=True, repr=False)
 class Validation(Tabulated):
-    """Each method beside NUTS.
+    """Each method and formula beside NUTS, and beside the exact answer where there is one.
 
     Attributes
     ----------
     ok : bool
-        True if NUTS converged and nothing disagrees with it.
+        True if NUTS converged and nothing disagrees, on these data or on any that were generated.
     table : pandas.DataFrame
-        By method: value, interval, difference from NUTS, that in standard errors (``z``), and verdict.
+        By method: value, interval, ``difference`` from NUTS, that in standard errors (``z``), ``verdict``, ``error``
+        against the exact answer, and the largest error that could have gone ``unseen``.
     estimates : mapping of str to Estimate
     skipped : mapping of str to str
         The methods that do not apply, and why.
     fit : Fit
+    diagnoses : mapping of str to sequence of str
+        For each formula whose error is a known one, what it equals in place of the right value.
+    trials : pandas.DataFrame or None
+        With ``datasets``, a row for each formula on each data set.
+    worst : mapping of str to StressStrength
+        With ``datasets``, the model on which each formula did worst.
     """
 
     ok: bool
@@ -44,11 +59,15 @@ class Validation(Tabulated):
     estimates: Mapping[str, Estimate]
     skipped: Mapping[str, str]
     fit: Fit
+    diagnoses: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    trials: Table | None = None
+    worst: Mapping[str, StressStrength] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel validate --json`` prints."""
         about = {"skipped": dict(self.skipped), "notes": self.table.attrs["notes"], "warnings": self.fit.warnings}
-        return {"ok": self.ok, "rows": self.table.records(), **about, "settings": dict(self.fit.settings)}
+        about |= {"diagnoses": dict(self.diagnoses), "settings": dict(self.fit.settings)}
+        return {"ok": self.ok, "rows": self.table.records(), **about}
 
 
 def _estimates(fit: Fit, names: Sequence[str], asked: Request) -> tuple[dict[str, Estimate], dict[str, str]]:
@@ -68,10 +87,88 @@ def _estimates(fit: Fit, names: Sequence[str], asked: Request) -> tuple[dict[str
     return estimates, skipped
 
 
+def _limit(false_alarm: float, tests: int) -> float:
+    """Return the standard errors that each test allows, by Bonferroni's rule."""
+    return float(-special.ndtri(false_alarm / 2 / max(1, tests)))
+
+
+def _exact_for(fit: Fit, estimates: Mapping[str, Estimate], is_needed: bool, level: float) -> Exact | None:
+    """Return the exact answer: from the methods that were run or, if a formula needs it, afresh."""
+    for method in ("hypergeometric", "exact"):
+        if (found := estimates.get(method)) and not found.warnings:
+            return Exact(found.posterior, found.error or 0.0, method)
+    return Exact.of(fit.model, level) if is_needed and not fit.extended else None
+
+
+def _trials(
+    model: StressStrength, formulas: Mapping[str, Any], asked: Request, count: int, false_alarm: float
+) -> dict[str, Trials]:
+    """Try each formula on the same generated data sets."""
+    limit = _limit(false_alarm, 2 * count * len(formulas))  # draws have two scores
+    found: dict[str, list[Trial]] = {name: [] for name in formulas}
+    with progress(count, "Generated data sets", asked.progressbar) as bar:
+        for data in itertools.islice(data_sets(model, asked.ci_prob, np.random.default_rng([asked.seed, 2])), count):
+            for name, formula in formulas.items():
+                found[name].append(Trial.of(formula, replace(asked, method=name), data, limit))
+            bar.update()
+    return {name: Trials(each, limit) for name, each in found.items()}
+
+
+def _read_formulas(formulas: Any, approximations: Any, datasets: Any) -> tuple[dict[str, Any], list[str], int]:
+    if not isinstance(formulas or {}, Mapping) or set(formulas or {}) & set(METHODS):
+        raise InputError("formulas must map names of your own, unlike any method's, to functions of the model.")
+    formulas = dict(formulas or {})
+    declared = [
+        name if name in formulas else one_of("formula in approximations:", name, map(str, formulas))
+        for name in several("approximations", approximations)
+    ]
+    count = whole("datasets", datasets or 0, least=0, most=_MOST_DATA_SETS)
+    if count and not formulas:
+        raise InputError("datasets tries formulas of your own on other data. Give at least one in formulas.")
+    return formulas, declared, count
+
+
+def _unjudged(name: str, found: Estimate, reference: Estimate, exact: Exact | None, converged: bool) -> dict[str, Any]:
+    """Return the cells of a row that gets no verdict of its own."""
+    verdict = NO_VERDICT if not converged else "reference" if name == "nuts" else _UNJUDGED[METHODS[name].kind]
+    error = exact.gap(Answer(found), 0).error if exact and verdict == APPROXIMATION else np.nan
+    return {
+        "difference": found.value - reference.value,
+        "z": np.nan,
+        "verdict": verdict,
+        "error": error,
+        "unseen": np.nan,
+    }
+
+
+def _headline(judged: Mapping[str, Judgement], exact: Exact | None, false_alarm: float) -> str:
+    if not judged:
+        return "Nothing was checked: no exact method applies to this model."
+    by_verdict = {
+        verdict: [str(n) for n, each in judged.items() if each.verdict == verdict]
+        for verdict in (DISAGREES, NO_VERDICT)
+    }
+    referees = f"NUTS or {exact.name}" if exact and any(each.gap for each in judged.values()) else "NUTS"
+    wrong, undecided = by_verdict.values()
+    sentences = [
+        f"Disagreement with {referees}: {', '.join(wrong)}." if wrong else f"Nothing disagrees with {referees}."
+    ]
+    sentences += [f"The draws cannot judge {', '.join(undecided)}."] if undecided else []
+    own = [each for name, each in judged.items() if name not in METHODS] or judged.values()
+    unseen, limit = max(each.unseen for each in own), next(iter(judged.values())).limit
+    sentences.append(f"On these data an error of up to {unseen:.1g} could have gone unseen.")
+    sentences.append(
+        f"The limit is {limit:.1f} standard errors, a false-alarm rate of {percent(false_alarm)} for the whole table."
+    )
+    return " ".join(sentences)
+
+
 def validate(
     model: StressStrength | Fit,
     formulas: Mapping[str, Any] | None = None,
     *,
+    datasets: int | None = None,
+    approximations: Sequence[str] = (),
     methods: Sequence[str] | None = None,
     loss: str | None = None,
     asymmetry: float | None = None,
@@ -80,18 +177,25 @@ def validate(
     progressbar: bool = True,
     **sampling: Any,
 ) -> Validation:
-    """Check every method that applies, and formulas of your own, against NUTS.
+    """Check every method that applies, and formulas of your own, against NUTS and against any exact answer.
 
-    Exact methods and formulas must agree within Monte Carlo error. Approximations report their
-    difference, and frequentist estimates are shown for reference.
+    A formula agrees only if it matches both. One that is within Monte Carlo error, but measurably off the exact answer,
+    is an approximation. Frequentist estimates are shown for reference.
 
     Parameters
     ----------
     model : StressStrength or Fit
         A fit's own draws are used.
     formulas : mapping of str to callable, optional
-        Each takes the model and returns an estimate of R, ``(estimate, lower, upper)``, ``(lower, upper)`` or an
-        `Estimate`. A plain interval is judged at ``ci_prob`` and as ``ci_kind``: by default 95%, equal-tailed.
+        Each takes the model and returns an estimate of R, ``(estimate, lower, upper)``, ``(lower, upper)``, an
+        `Estimate`, draws of R, or its density as a function. A plain interval is judged at ``ci_prob`` and as
+        ``ci_kind``: by default 95%, equal-tailed. Numbers given in place of a function are judged to their last digit;
+        give them as text to keep a final zero.
+    datasets : int, optional
+        Also try each function on so many generated data sets of the same kind, where any measurable error is a
+        disagreement. That needs a closed form or ``exact``.
+    approximations : sequence of str
+        The formulas that are not meant to be exact. Their errors are reported, and do not change ``ok``.
     methods : sequence of str, optional
         By default, all of them.
     loss, asymmetry
@@ -101,7 +205,7 @@ def validate(
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
     **sampling
-        Passed to `fit`. ``draws`` is 10,000 by default, enough to flag an error of 0.01.
+        Passed to `fit`. ``draws`` is 10,000 by default.
 
     Returns
     -------
@@ -109,61 +213,70 @@ def validate(
     """
     random_seed, false_alarm = seed(random_seed), probability("false_alarm", false_alarm)
     names = [one_of("method", name, METHODS) for name in (METHODS if methods is None else several("methods", methods))]
-    if not isinstance(formulas or {}, Mapping) or set(formulas or {}) & set(METHODS):
-        raise InputError("formulas must map names of your own, unlike any method's, to functions of the model.")
+    formulas, declared, count = _read_formulas(formulas, approximations, datasets)
     asked = request_for("nuts", loss=loss, asymmetry=asymmetry, seed=random_seed, progressbar=progressbar)
     sampling.setdefault("draws", 10_000)
-    fit = (
-        model
-        if isinstance(model, Fit)
-        else run_fit(model, **sampling, random_seed=random_seed, progressbar=progressbar)
-    )
+    sampling |= {"random_seed": random_seed, "progressbar": progressbar}
+    fit = model if isinstance(model, Fit) else run_fit(model, **sampling)
     fit.require_same_formulas()
     level, kind = (sampling.get(name, fit.settings[name]) for name in ("ci_prob", "ci_kind"))
     asked = replace(asked, ci_prob=probability("ci_prob", level))
+    own = replace(asked, ci_kind=one_of("ci_kind", kind, ("eti", "hdi")))
+
     reference = asked.summarise(Draws(fit.chances))
-    error = Agreement(reference, fit).mcse()
+    reference = replace(reference, error=Agreement(Answer(reference), fit).mcse())
     others, skipped = _estimates(fit, [name for name in names if name != "nuts"], asked)
-    estimates = {"nuts": replace(reference, error=error), **others}
-    for name, formula in (formulas or {}).items():
-        own = replace(asked, method=name, ci_kind=one_of("ci_kind", kind, ("eti", "hdi")))
-        estimates[name] = own.read(formula(fit.model) if callable(formula) else formula)
+    exact = _exact_for(fit, others, bool(formulas), level)
+    if count and not exact:
+        raise NotApplicableError(
+            "datasets needs an exact answer for each data set, and neither a closed form nor exact applies to this "
+            "model. Leave datasets out, or make some parameters known."
+        )
+    answers = {name: Answer.of(found) for name, found in others.items() if METHODS[name].kind == "exact"}
+    for name, formula in formulas.items():
+        given = formula(fit.model) if callable(formula) else formula
+        answers[name] = read_answer(replace(own, method=name), given, reference.posterior, typed=not callable(formula))
+    estimates = {"nuts": reference, **others, **{name: answers[name].estimate for name in formulas}}
 
     converged = fit.diagnostics["ok"]
-    judged = [name for name in estimates if name != "nuts" and (name not in METHODS or METHODS[name].kind == "exact")]
-    agreements = {name: Agreement(estimates[name], fit) for name in judged if converged}
+    functions = {name: formula for name, formula in formulas.items() if callable(formula) and count}
+    # The generated data can raise a false alarm only for an answer that is simulated.
+    rate = false_alarm / (2 if any(answers[name].estimate.error for name in functions) else 1)
+    trials = _trials(fit.model, functions, own, count, rate) if functions and converged else {}
+    agreements = {name: Agreement(answer, fit) for name, answer in answers.items() if converged}
     scores = {name: agreement.scores() for name, agreement in agreements.items()}
-    limit = -special.ndtri(false_alarm / 2 / max(1, sum(map(len, scores.values()))))  # Bonferroni
+    twice = sum(len(scores[name]) for name in scores if exact and answers[name].draws is not None)
+    limit = _limit(rate, sum(map(len, scores.values())) + twice)
+    judged = {
+        name: Judgement(name, each, scores[name], exact, limit, name in declared, trials.get(name))
+        for name, each in agreements.items()
+    }
+
     rows = []
     for name, found in estimates.items():
-        if name in scores:
-            verdict = agreements[name].verdict(scores[name], limit)
-        elif converged:
-            verdict = "reference" if name == "nuts" else _UNJUDGED[METHODS[name].kind]
-        else:
-            verdict = "no verdict"
-        beside = agreements[name].reference.reliability if name in agreements else reference.value
-        row = {"method": name, "value": found.value, "lower": found.lower, "upper": found.upper}
-        z = max(scores.get(name, [np.nan]), key=abs)
-        rows.append(row | {"difference": found.value - beside, "z": z, "verdict": verdict})
-    wrong = [row["method"] for row in rows if row["verdict"] == "disagrees"]
-    if not converged:
-        headline = "No verdict: NUTS did not converge."
-    elif not scores:
-        headline = "Nothing was checked: no exact method applies to this model."
-    else:
-        headline = f"Disagreement with NUTS: {', '.join(map(str, wrong))}." if wrong else "Nothing disagrees with NUTS."
-        headline += (
-            f" The limit is {limit:.1f} standard errors, a false-alarm rate of {percent(false_alarm)} for the "
-            "whole table."
-        )
+        cells = judged[name].columns() if name in judged else _unjudged(name, found, reference, exact, converged)
+        rows.append({"method": name, "value": found.value, "lower": found.lower, "upper": found.upper} | cells)
+    remarks = {name: each.remarks() for name, each in judged.items()}
+    for name in (name for name in formulas if count and name in judged and name not in functions):
+        remarks[name].append("It is no function, so it ignores its data, and was not tried on generated ones.")
     what = "mean" if asked.loss == "squared" else f"estimate under {asked.loss} loss"
     own_kind = ", and a formula's own is judged as the shortest" if kind == "hdi" and formulas else ""
     notes = [
-        headline,
+        _headline(judged, exact, false_alarm) if converged else "No verdict: NUTS did not converge.",
+        *(f"{name}: {' '.join(sentences)}" for name, sentences in remarks.items() if sentences),
         f"Intervals are {interval_label(level, 'eti')}{own_kind}. "
-        f"The NUTS {what} has a Monte Carlo error of {error:.2g}.",
+        f"The NUTS {what} has a Monte Carlo error of {reference.error:.2g}.",
         *(f"{name}: {note}" for name, found in estimates.items() for note in found.warnings),
         *(f"{name} does not apply: {reason}." for name, reason in skipped.items()),
     ]
-    return Validation(converged and not wrong, Table.of(rows, "method", notes), estimates, skipped, fit)
+    tried = [{"formula": name, **trial.row()} for name, each in trials.items() for trial in each.each]
+    return Validation(
+        ok=converged and all(each.verdict != DISAGREES for each in judged.values()),
+        table=Table.of(rows, "method", notes),
+        estimates=estimates,
+        skipped=skipped,
+        fit=fit,
+        diagnoses={name: each.diagnosis for name, each in judged.items() if each.diagnosis},
+        trials=Table.of(tried) if tried else None,
+        worst={name: each.worst.data.model for name, each in trials.items()},
+    )

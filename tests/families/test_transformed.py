@@ -42,6 +42,7 @@ def test_the_normal_shortcut_equals_the_general_path():
 
 # What a transformed family must state for itself, as it is true only of one set of formulas.
 OF_THE_FORMULAS = {
+    "jeffreys",
     *"logpdf logsf logcdf log_hazard log_cumulative_hazard quantile guess definition".split(),
     *"power reparameterisations against near_limit widened".split(),
 }

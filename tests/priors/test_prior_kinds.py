@@ -14,7 +14,7 @@ def test_box_and_tiaos_prior():
     assert np.ptp(prior.logpdf(x) - np.log(x / (4 + x * x))) < 1e-5
 
 
-@pytest.mark.parametrize("kind", sorted(set(kinds.KINDS) - {"Beta", "Flat"}))
+@pytest.mark.parametrize("kind", sorted(set(kinds.KINDS) - {"Beta", "Flat", "JeffreysGammaShape"}))
 def test_a_prior_in_another_unit(kind):
     prior = Prior(kind, (1.5, 2.0, 3.5)[: len(kinds.KINDS[kind].arguments.split())])
     levels = np.array([0.1, 0.5, 0.8])

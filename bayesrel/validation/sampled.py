@@ -7,18 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.methods.registry import METHODS, request_for
-from bayesrel.methods.request import Estimate
+from bayesrel.methods.registry import request_for
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Draws
 from bayesrel.results.fit import Fit
+from bayesrel.validation.answers import Answer
+from bayesrel.validation.draws import scores_of_draws
+from bayesrel.validation.exact import POWER
 
 
 class Agreement:
     """An estimate beside the draws, both on the scale of the smaller chance, which has the digits."""
 
-    def __init__(self, found: Estimate, fit: Fit) -> None:
+    def __init__(self, answer: Answer, fit: Fit) -> None:
+        self.answer, found = answer, answer.estimate
         self.found, self.fit, self.law = found, fit, Draws(fit.chances)
         self.small = bool(fit.chances.failure.mean() < 0.5)
         self.draws, self.error = fit.chances[self.small], found.error or 0.0
@@ -34,14 +37,11 @@ class Agreement:
     def _share_error(self, share: float, ess: float) -> float:
         return float(np.sqrt(share * (1 - share) * (1 / ess + 1 / self.found.details.get("draws", np.inf))))
 
-    @property
-    def _slack(self) -> float:
-        return 0.0 if "draws" in self.found.details else self.error
-
-    def _quantile_score(self, value: float, share: float) -> float:
+    def _quantile_score(self, value: float, share: float, rounding: float) -> float:
         """Judge a quantile of R by the share of draws below it, whose error is binomial."""
         share = 1 - share if self.small else share
-        low, high = np.mean(self.draws < value - self._slack), np.mean(self.draws <= value + self._slack)
+        slack = rounding + (0.0 if "draws" in self.found.details else self.error)
+        low, high = np.mean(self.draws < value - slack), np.mean(self.draws <= value + slack)
         error = self._share_error(share, arviz_arrays().ess(self.draws, method="quantile", prob=share))
         return float((np.clip(share, low, high) - share) / error) if low != high or low != share else 0.0
 
@@ -57,10 +57,11 @@ class Agreement:
 
     def point_score(self) -> float:
         """Return the estimate's distance, positive if its R is the higher."""
-        value = self._on_scale(self.found.value, self.found.failure_probability)
+        value, rounding = self._on_scale(self.found.value, self.found.failure_probability), self.answer.rounding[0]
         if self.request.loss == "absolute":
-            return self._quantile_score(value, 0.5)
-        distance = (value - self.reference[self.small]) / max(np.hypot(self.mcse(), self.error), 1e-300)
+            return self._quantile_score(value, 0.5, rounding)
+        gap = value - self.reference[self.small]
+        distance = (gap - np.clip(gap, -rounding, rounding)) / max(np.hypot(self.mcse(), self.error), 1e-300)
         return float(-distance if self.small else distance)
 
     def interval_scores(self) -> list[float]:
@@ -70,22 +71,38 @@ class Agreement:
             return []
         ends = self._on_scale(found.lower, found.failure_upper), self._on_scale(found.upper, found.failure_lower)
         if found.ci_kind == "eti":
-            return [self._quantile_score(ends[0], (1 - level) / 2), self._quantile_score(ends[1], (1 + level) / 2)]
-        inside = 1.0 * ((self.draws >= min(ends)) & (self.draws <= max(ends)))
-        content = (inside.mean() - level) / self._share_error(level, self.fit.diagnostics["ess_tail"])
+            return list(map(self._quantile_score, ends, [(1 - level) / 2, (1 + level) / 2], self.answer.rounding[1:]))
+        rounding, half = max(self.answer.rounding[1:]), np.ptp(ends) / 2
+        least, most = (np.mean(np.abs(self.draws - np.mean(ends)) <= half + slack) for slack in (-rounding, rounding))
+        content = (np.clip(level, least, most) - level) / self._share_error(level, self.fit.diagnostics["ess_tail"])
         shortest = self.law.log_odds_interval(level, "hdi")
         shares = [np.mean(self.fit.chances.log_odds() <= end) for end in shortest]
         error = sum(self.fit.quantile_mcse(share) for share in shares) + 2 * self.error
-        excess = np.ptp(ends) - np.ptp(Chances.from_log_odds(np.array(shortest))[self.small])
+        excess = 2 * (half - rounding) - np.ptp(Chances.from_log_odds(np.array(shortest))[self.small])
         return [float(content), float(max(excess, 0) / max(error, 1e-300))]
 
     def scores(self) -> list[float]:
-        """Return the estimate's score, which is 0 if only an interval was given, and then the interval's."""
+        """Return the estimate's score, which is 0 if only an interval was given, and then the interval's.
+
+        For draws, they are the scores of their place and of their spread.
+        """
+        if self.answer.draws is not None:
+            return scores_of_draws(self.answer.draws, self.law, self.fit.chances.log_odds())
         interval = self.interval_scores()
         return [0.0 if interval and np.isnan(self.found.value) else self.point_score(), *interval]
 
-    def verdict(self, scores: Sequence[float], limit: float) -> str:
-        """Say whether the scores are within a limit, or that the draws cannot tell."""
+    def unseen(self, limit: float) -> float:
+        """Return the largest error in any of the estimate's figures that the draws could fail to show."""
+        errors = [np.hypot(self.mcse(), self.error)]
+        if self.answer.draws is None and self.interval_scores() and (level := self.found.ci_prob):
+            errors += [self.fit.quantile_mcse(share) for share in ((1 - level) / 2, (1 + level) / 2)]
+        return float((limit + POWER) * max(errors) + max(self.answer.rounding))
+
+    def verdict(self, scores: Sequence[float], limit: float, integrates: bool) -> str:
+        """Say whether the scores are within a limit, or that the draws cannot tell.
+
+        An answer that `integrates` is one of the exact methods, or equals one.
+        """
         value, reference = self.found.value, self.reference.reliability
         if self.draws.max() < 1e-290 and abs(value - reference) < 1e-12:
             return "no verdict"  # both underflow
@@ -95,7 +112,7 @@ class Agreement:
         rarest = np.sort(self.draws, axis=None)[-max(1, self.draws.size // 1000) :]
         rests_on_few = rarest.sum() > 0.05 * self.draws.sum()
         # A method that integrates can also find a tail of which no draw gives any sign.
-        rests_on_few |= self.found.method in METHODS and abs(value - 0.5) < abs(reference - 0.5)
+        rests_on_few |= integrates and abs(value - 0.5) < abs(reference - 0.5)
         within_reach = abs(value - reference) < 10 / self.fit.diagnostics["ess_bulk"]
         if rests_on_few and within_reach and all(abs(score) <= limit for score in scores[1:]):
             return "agrees" if scores[1:] else "no verdict"

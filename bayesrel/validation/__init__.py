@@ -1,0 +1,1 @@
+"""Holding a formula to NUTS, to an exact answer, and to generated data sets."""

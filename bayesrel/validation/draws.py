@@ -1,0 +1,45 @@
+"""Whether draws follow a distribution of R, by their normal scores under it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from bayesrel.posterior.nuts.convergence import arviz_arrays
+from bayesrel.reliability.laws import Law
+
+_SCORES = np.linspace(-5, 5, 201)
+_DRAWS_PER_FREEDOM = 5  # an effective size is estimated about as well as a variance is from a fifth as many
+
+
+def effective_size(draws: np.ndarray) -> float:
+    """Return that of (chain, draw), and no more than their number. Draws that were sorted count as independent."""
+    is_sorted = (np.diff(draws) >= 0).all() or (np.diff(draws) <= 0).all()
+    return float(draws.size if is_sorted else np.clip(np.nan_to_num(arviz_arrays().ess(draws), nan=1), 1, draws.size))
+
+
+def _normal_scores(log_odds: np.ndarray, law: Law) -> tuple[np.ndarray, float, float]:
+    """Return the scores, with the effective sizes of their mean and of their mean square."""
+    scores = np.interp(log_odds, law.log_odds_quantile(special.ndtr(_SCORES)), _SCORES)
+    size = effective_size(scores)
+    return scores, size, size if size == scores.size else effective_size(scores**2)
+
+
+def _as_normal(score: float, size: float) -> float:
+    """Return the standard normal score of a Student's t, which allows for the error in an effective size."""
+    return float(
+        -np.sign(score) * special.ndtri(max(special.stdtr(3 + size / _DRAWS_PER_FREEDOM, -abs(score)), 1e-300))
+    )
+
+
+def scores_of_draws(log_odds: np.ndarray, law: Law, laws_own: np.ndarray | None = None) -> list[float]:
+    """Return, in standard errors, how far draws differ from a law in place and in spread.
+
+    If the law is itself made of draws, `laws_own` are their log odds as (chain, draw).
+    """
+    scores, *sizes = _normal_scores(log_odds, law)
+    others = (np.inf, np.inf) if laws_own is None else _normal_scores(laws_own, law)[1:]
+    of_mean, of_square = (1 / (1 / size + 1 / other) for size, other in zip(sizes, others, strict=True))
+    variance = 2 / (9 * of_square)  # of the cube root of a mean square, by Wilson and Hilferty
+    spread = (np.cbrt(np.mean(scores**2)) - 1 + variance) / np.sqrt(variance)
+    return [_as_normal(scores.mean() * np.sqrt(of_mean), of_mean), _as_normal(spread, of_square)]
