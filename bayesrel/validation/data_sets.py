@@ -73,6 +73,7 @@ def _like_scheme(plan: Scheme, failures: int, stop: float, rng: np.random.Genera
     if plan.least and plan.has_no_last_removal:
         return Scheme.type2_hybrid(counts, stop)
     if plan.least:
+        counts[-1] += 1  # with none removed there, it would be a Type-II hybrid
         return Scheme.generalized_hybrid(counts, stop, int(rng.integers(1, failures)))
     return Scheme.hybrid(counts, None if plan.stop is None else stop)
 

@@ -12,17 +12,18 @@ _SCORES = np.linspace(-5, 5, 201)
 _DRAWS_PER_FREEDOM = 5  # an effective size is estimated about as well as a variance is from a fifth as many
 
 
-def effective_size(draws: np.ndarray) -> float:
+def effective_size(draws: np.ndarray, method: str = "bulk") -> float:
     """Return that of (chain, draw), and no more than their number. Draws that were sorted count as independent."""
     is_sorted = (np.diff(draws) >= 0).all() or (np.diff(draws) <= 0).all()
-    return float(draws.size if is_sorted else np.clip(np.nan_to_num(arviz_arrays().ess(draws), nan=1), 1, draws.size))
+    size = draws.size if is_sorted else arviz_arrays().ess(draws, method=method)
+    return float(np.clip(np.nan_to_num(size, nan=1), 1, draws.size))
 
 
 def _normal_scores(log_odds: np.ndarray, law: Law) -> tuple[np.ndarray, float, float]:
     """Return the scores, with the effective sizes of their mean and of their mean square."""
     scores = np.interp(log_odds, law.log_odds_quantile(special.ndtr(_SCORES)), _SCORES)
     size = effective_size(scores)
-    return scores, size, size if size == scores.size else effective_size(scores**2)
+    return scores, size, size if size == scores.size else effective_size(scores**2, "mean")
 
 
 def _as_normal(score: float, size: float) -> float:

@@ -61,15 +61,26 @@ OPTIONS = {
     "proof": lambda rng, given: {"proof": 55.0},
     "plausible": lambda rng, given: {"plausible": list(map(str, rng.choice(FAMILIES[:6], 2)))},
 }
+PRIORS = {
+    "jeffreys": lambda rng, given: {"priors": "jeffreys"},
+    "hyperparameter": lambda rng, given: {"priors": {"shape": "Gamma(c, 1)", "c": "Exponential(0.2)"}},
+    "prior on R": lambda rng, given: {"priors": {"R": "Beta(9, 1)"}, "shared": ["shape"]},
+    "earlier": lambda rng, given: {"priors": {"strength": br.earlier(_sample(rng, 100.0), 0.5)}},
+    "restrict": lambda rng, given: {"restrict": "stress_scale < strength_scale"},
+}
 
 
 def generate(seed):
-    """Return a model's arguments: one option that changes with the seed, and up to three more that it accepts."""
+    """Return a model's arguments: one option that changes with the seed, and up to three more that it accepts.
+
+    For an odd seed, one of `PRIORS` is tried too.
+    """
     rng, names = np.random.default_rng([seed, 23]), list(OPTIONS)
     given = {"strength": _sample(rng, 100.0), "stress": _sample(rng, 50.0)}
     chosen = {names[seed % len(names)], *rng.choice(names, 3)}
-    for name in (name for name in names if name in chosen):
-        tried = given | OPTIONS[name](rng, given)
+    joint = [list(PRIORS.values())[seed // 2 % len(PRIORS)]] * (seed % 2)
+    for option in (*(OPTIONS[name] for name in names if name in chosen), *joint):
+        tried = given | option(rng, given)
         try:
             br.StressStrength(**tried)
         except br.InputError:
@@ -119,6 +130,7 @@ VERBS = {
     "to_pymc": lambda run: br.to_pymc(run.model),
     "from_pymc": lambda run: br.from_pymc(run.model, run.fit.idata),
     "validate": lambda run: br.validate(run.fit, {"half": 0.5}, methods=["mle", "hypergeometric"], **QUIET),
+    "datasets": lambda run: br.validate(run.fit, {"half": lambda _: 0.5}, datasets=1, methods=[], **QUIET),
     "compare_priors": lambda run: br.compare_priors(run.model, {"given": {}, "default": None}, **SHORT),
     "compare_families": lambda run: br.compare_families(run.model, ["lognormal", run.model.family], **SHORT),
     "goodness_of_fit": lambda run: br.goodness_of_fit(run.model, 20, **QUIET),
@@ -131,7 +143,8 @@ VERBS = {
     **{f"plots.{name}": _plot(name) for name in ("posterior", "tails", "overlap", "probability", "survival")},
     **{f"plots.{name}": _plot(name) for name in ("predictive", "batches", "along", "trace", "rank")},
 }
-QUICK = [verb for verb in VERBS if verb != "report"]  # a report is the other verbs together, and a dozen more fits
+# A report is the other verbs together, and a dozen more fits; and each generated data set needs a quadrature.
+QUICK = [verb for verb in VERBS if verb not in ("report", "datasets")]
 
 
 class MatrixReferee(Tally):

@@ -93,3 +93,16 @@ def test_plots_take_a_dict_of_fits_and_refuse_what_they_cannot_draw(jute_fit):
     for call in (*(getattr(br.plots, name) for name in br.plots.__all__), br.posterior_predictive, br.study_table):
         with pytest.raises(br.InputError, match="Expected a"):
             call(jute_fit.model)
+
+
+def test_a_comparison_shows_any_parameter_where_its_posteriors_lie():
+    model = br.StressStrength(*br.datasets.jute_hybrid(1), "exponential")
+    sets = {"vague": {"rate": "Gamma(0.001, 0.001)"}, "firm": {"rate": "Gamma(50, 25000)"}, "Jeffreys": "jeffreys"}
+    comparison = br.compare_priors(model, sets, random_seed=1, draws=300)
+    (axis,) = br.plots.densities(comparison, "strength_rate").axes
+    assert 0 < axis.get_xlim()[0] < 0.001 and 0.003 < axis.get_xlim()[1] < 0.006
+    priors = [text.get_text() for text in axis.get_legend().texts][3:]
+    assert priors[0].endswith("% in view)") and priors[1:] == ["firm, prior"]
+    assert br.plots.forest(comparison, "stress_rate").axes[-1].get_xlabel() == "stress_rate"
+    with pytest.raises(br.InputError, match="Valid: R, "):
+        br.plots.forest(comparison, "shape")

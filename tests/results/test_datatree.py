@@ -92,3 +92,14 @@ def test_replicates_of_units_that_each_had_their_own_inspections():
     replicates = idata.posterior_predictive["observed"].values
     assert (replicates % 0.5 == 0).all()
     assert abs(replicates.mean() - idata.observed_data["observed"].mean()) < replicates.mean(axis=-1).std()
+
+
+def test_each_side_is_shown_apart_and_loo_still_sees_one_variable():
+    idata = quick_fit(FOR_ARVIZ["censored"], draws=200).idata
+    figure = az.plot_ppc_dist(idata, backend="matplotlib", num_samples=3).viz["figure"].item()
+    assert [axis.get_title() for axis in figure.axes] == ["strength", "stress", "observed"]
+    pit = az.loo_pit(idata)
+    for group in ("observed_data", "posterior_predictive", "log_likelihood"):
+        whole = idata[group]["observed"]
+        np.testing.assert_array_equal(idata[group]["stress"], whole.isel(unit=whole["side"].values == "stress"))
+    assert pit["strength"].size + pit["stress"].size == pit["observed"].size == az.loo(idata).n_data_points

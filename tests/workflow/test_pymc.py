@@ -62,3 +62,59 @@ def test_an_extended_model(tmp_path):
     assert fit.lower_bound() > quick_fit(MODEL).lower_bound()
     assert "added variables converged" in [check.name for check in fit.checks]
     assert br.write_report(fit, tmp_path / "report.html").skipped["exact"] == "the draws are of an extended model"
+
+
+def test_failure_probability_takes_variables_and_has_their_slopes():
+    mu, scales, load = pt.dscalar("mu"), pt.dvector("scales"), pt.dscalar("load")
+    normal = br.failure_probability(br.distribution("normal", mu=mu, sigma=[0.01, 0.02]), load)
+    weibull = br.failure_probability(br.distribution("weibull", shape=12, scale=scales), "gumbel(40, 4)", loads=50)
+    outputs = [normal, *pt.grad(normal[0], [mu, load]), weibull, pt.grad(weibull.sum(), scales)]
+    at = pytensor.function([mu, load, scales], outputs, mode="FAST_COMPILE")
+    for centre in (1e-9, 5000.0):  # a location's own size says nothing of the step that it needs
+        failure, by_mu, by_load, integrals, slopes = at(centre, centre - 0.03, [100.0, 101.0])
+        assert failure == pytest.approx(stats.norm.sf([3, 1.5]))
+        assert [-by_mu, by_load] == pytest.approx([stats.norm.pdf(3) / 0.01] * 2, rel=1e-4)
+    assert integrals[0] == pytest.approx(2.811386e-3, rel=1e-6)
+    assert slopes.mean() == pytest.approx(np.diff(integrals)[0], rel=0.01)
+    with pytest.raises(br.InputError, match="needs numbers"):
+        br.StressStrength(X, br.distribution("normal", mu=mu, sigma=1))
+
+
+def test_r_from_a_variable_of_ones_own(tmp_path, quick_reports):
+    model, rng = br.StressStrength(X, 4.0, "exponential", priors={"rate": "Gamma(2, 20)"}), np.random.default_rng(1)
+    idata = quick_fit(model).idata.copy()
+    r = idata["posterior"]["R"]
+    idata["posterior"]["share"] = r.copy(data=rng.beta(9, 1, r.shape))
+    idata["posterior"]["parts"] = r.expand_dims(part=["a", "b"]).copy()
+    idata["posterior"]["R_mine"] = r * idata["posterior"]["share"]
+    idata["prior"]["R_mine"] = idata["prior"]["R"] / 2
+    assert not br.from_pymc(model, idata, reliability="R").extended
+
+    fit = br.from_pymc(model, idata, reliability="R_mine")
+    fit.save(tmp_path / "fit.nc")
+    for each in (fit, br.load(tmp_path / "fit.nc")):
+        np.testing.assert_array_equal(each.idata["posterior"]["R"], idata["posterior"]["R_mine"])
+        np.testing.assert_array_equal(each.idata["prior"]["R"], idata["prior"]["R_mine"])
+        assert each.idata["posterior"]["parts"].sel(part="b").shape == r.shape
+        assert each.summary().loc["share", "mean"] == pytest.approx(0.9, abs=0.01)
+        found = each.to_dict(0.3)  # whatever would be computed from the model's own R is left out
+        assert [found["margin"]["own"], found["bound_without_family"], found["robust_bound"]] == [None] * 3
+    br.write_report(fit, tmp_path / "report.html", target=0.3)
+    assert "reliability=&#39;R_mine&#39;" in (tmp_path / "report.html").read_text()
+
+    comparison = br.compare_priors(model, {"given": {}, "mine": fit}, random_seed=1, ci_prob=0.8)
+    ends = np.quantile(idata["prior"]["R_mine"], [0.1, 0.9])
+    assert comparison.table.loc["mine", ["prior_lower", "prior_upper"]].tolist() == pytest.approx(ends)
+    assert comparison.table.loc["mine", "lower"] == pytest.approx(np.quantile(fit.draws["R"], 0.1))
+    assert [line.get_label() for line in br.plots.densities(comparison, "share").axes[0].lines] == ["mine"]
+    for name, message in (("parts", "cannot be R"), ("mine", "Unknown variable")):
+        with pytest.raises(br.InputError, match=message):
+            br.from_pymc(model, idata, reliability=name)
+
+
+def test_an_extended_model_is_not_given_our_priors():
+    idata = quick_fit(MODEL).idata.drop_nodes(["prior", "prior_predictive", "log_prior"])
+    fit = br.from_pymc(MODEL.replace(priors={"shape": "Gamma(90, 10)"}), idata)
+    assert fit.extended and "prior" not in fit.idata.children and not fit.idata["log_prior"].data_vars
+    assert set(fit.summary()["prior"]) == {""}
+    assert says(br.compare_priors(MODEL, {"mine": fit}), "pm.sample_prior_predictive")

@@ -1,0 +1,64 @@
+"""How often `validate` is right about a formula, and the checks of conflict raise a false alarm.
+
+Usage: python benchmarks/formulas.py [SEEDS]
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import bayesrel as br
+from bayesrel.checks.conflicts import earlier_tests_agree, restriction_agrees
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+from examples.formulas import RIGHT, WRONG, density, of_posterior, sampler  # noqa: E402
+
+FIRST_SEED = 1000  # the generator was tuned on others
+MODELS = {
+    "jute, complete": br.StressStrength(*br.datasets.jute(), "exponential", priors={"rate": "Gamma(0, 0)"}),
+    "jute, hybrid": br.StressStrength(*br.datasets.jute_hybrid(1), "exponential"),
+    "Weibull-gamma, progressive": br.read_analysis(Path(__file__).parent.parent / "models" / "weibull_gamma_1.toml"),
+}
+QUIET = {"progressbar": False}
+
+
+def verdicts(model: br.StressStrength, seeds: int) -> pd.Series:
+    """Count the seeds on which each formula disagrees, over 200 data sets."""
+    flagged = []
+    for seed in range(FIRST_SEED, FIRST_SEED + seeds):
+        formulas = RIGHT | {"density": of_posterior(density), "1,000 draws": sampler(seed)} | WRONG
+        table = br.validate(model, formulas, datasets=200, methods=[], random_seed=seed, **QUIET).table
+        flagged.append(table["verdict"][1:] == "disagrees")
+    return pd.DataFrame(flagged).sum()
+
+
+def seconds(model: br.StressStrength) -> float:
+    start = time.perf_counter()
+    br.validate(model, {"printed": RIGHT["printed"]}, datasets=200, random_seed=1, **QUIET)
+    return time.perf_counter() - start
+
+
+def conflicts(family: str, units: int, shift: float, tests: int = 1000) -> dict[str, float]:
+    """Return how often each check fails, if the second sample's values are times `shift`."""
+    spread = {"shape": 5} if family == "weibull" else {}
+    laws = [br.distribution(family, **({"scale": k} | spread if spread else {"rate": 1 / k})) for k in (1, shift)]
+    order = "strength_scale > stress_scale" if spread else "strength_rate < stress_rate"
+    earlier = restricted = 0
+    for seed in range(tests):
+        x, y = (br.simulate(law, units, random_seed=2 * seed + i) for i, law in enumerate(laws))
+        side = br.StressStrength(x, 0.1, family, priors={"strength": br.earlier(y, 0.5)}).tested[0]
+        earlier += any(check.blocks for check in earlier_tests_agree(side))
+        restricted += restriction_agrees(br.StressStrength(x, y, family, restrict=order)).blocks
+    return {"earlier test": earlier / tests, "restriction": restricted / tests}
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if sys.argv[1:] else 50
+    cases = [("exponential", 5, 1), ("weibull", 5, 1), ("weibull", 20, 1), ("weibull", 20, 1.3)]
+    print(
+        pd.DataFrame({f"{f}, {n} units, times {k}": conflicts(f, n, k, 20 * count) for f, n, k in cases}).T, flush=True
+    )
+    print(pd.DataFrame({name: verdicts(model, count) for name, model in MODELS.items()}), f"\nof {count} seeds")
+    print({name: f"{seconds(model):.1f} s" for name, model in MODELS.items()})
