@@ -60,16 +60,24 @@ def _latents(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[st
     return {latent.name: posterior[latent.name].astype(float) for latent in model.latents}
 
 
-def _variable(name: Any, posterior: dict[str, np.ndarray]) -> str:
-    return name if isinstance(name, str) and name in posterior else one_of("variable for reliability", name, posterior)
-
-
 def _own_chances(name: str, r: np.ndarray) -> Chances:
     """Return the chances from the draws of a variable that is R. Where it is 1, its last digit sets the other."""
     if r.ndim > 2 or not ((r >= 0) & (r <= 1)).all():
         raise InputError(f"{name} cannot be R: it must have one value from 0 to 1 in each draw. Name another variable.")
     r = r.astype(float)
     return Chances(r, np.maximum(1 - r, 1 - NEARLY_ONE)).inside()
+
+
+def _with_own_r(chains: Chains, name: Any, posterior: dict[str, np.ndarray]) -> tuple[Chains, str | None]:
+    """Return the chains with a variable as their R, and its name: None if it is the model's own R."""
+    if not (isinstance(name, str) and name in posterior):
+        name = one_of("variable for reliability", name, posterior)
+    chances = _own_chances(name, posterior[name])
+    if np.allclose(chances.failure, chains.chances.failure, rtol=1e-6, atol=1e-15):
+        return chains, None
+    return replace(
+        chains, values={**chains.values, "R": chances.reliability, "failure_probability": chances.failure}
+    ), name
 
 
 def _extension(idata: Any, added: Sequence[str], reliability: str | None) -> Extension:
@@ -128,12 +136,7 @@ def from_pymc(
     stats = statistics_of(found, shape) | {"lp": model.log_posterior(values)}
     chains = Chains(model, values | _latents(model, posterior), stats)
     if reliability is not None:
-        reliability = _variable(reliability, posterior)
-        chances = _own_chances(reliability, posterior[reliability])
-        if np.allclose(chances.failure, chains.chances.failure, rtol=1e-6, atol=1e-15):
-            reliability = None  # it is the model's own
-        else:
-            chains = replace(chains, values={**chains.values, "R": chances[0], "failure_probability": chances[1]})
+        chains, reliability = _with_own_r(chains, reliability, posterior)
     reported = [found[name] for name in ("lp", "logp") if name in found and found[name].shape == shape]
     own = own_reliability(reliability) if reliability else same_model(model, values, next(iter(reported), None))
     checks = [own, *(posterior_checks(model) if own.passed else data_checks(model, central_values(model, values)))]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -114,6 +114,25 @@ def _trials(
     return {name: Trials(each, limit) for name, each in found.items()}
 
 
+def _judged(
+    fit: Fit,
+    answers: Mapping[str, Answer],
+    exact: Exact | None,
+    false_alarm: float,
+    approximations: Sequence[str],
+    trials: Mapping[str, Trials],
+) -> dict[str, Judgement]:
+    """Judge each answer. Draws are tested twice where there is an exact answer: against that, and against NUTS."""
+    agreements = {name: Agreement(answer, fit) for name, answer in answers.items()}
+    scores = {name: agreement.scores() for name, agreement in agreements.items()}
+    twice = sum(len(scores[name]) for name in scores if exact and answers[name].draws is not None)
+    limit = _limit(false_alarm, sum(map(len, scores.values())) + twice)
+    return {
+        name: Judgement(name, each, scores[name], exact, limit, name in approximations, trials.get(name))
+        for name, each in agreements.items()
+    }
+
+
 def _read_formulas(formulas: Any, approximations: Any, datasets: Any) -> tuple[dict[str, Any], list[str], int]:
     if not isinstance(formulas or {}, Mapping) or set(formulas or {}) & set(METHODS):
         raise InputError("formulas must map names of your own, unlike any method's, to functions of the model.")
@@ -161,6 +180,25 @@ def _headline(judged: Mapping[str, Judgement], exact: Exact | None, false_alarm:
         f"The limit is {limit:.1f} standard errors, a false-alarm rate of {percent(false_alarm)} for the whole table."
     )
     return " ".join(sentences)
+
+
+def _remarks(judged: Mapping[str, Judgement], untried: Sequence[str]) -> Iterator[str]:
+    for name, each in judged.items():
+        sentences = each.remarks()
+        if name in untried:
+            sentences.append("It is no function, so it ignores its data, and was not tried on generated ones.")
+        if sentences:
+            yield f"{name}: {' '.join(sentences)}"
+
+
+def _key(reference: Estimate, has_shortest: bool) -> str:
+    """Say what the table's figures are."""
+    what = "mean" if reference.loss == "squared" else f"estimate under {reference.loss} loss"
+    own_kind = ", and a formula's own is judged as the shortest" if has_shortest else ""
+    return (
+        f"Intervals are {interval_label(reference.ci_prob or 0.95, 'eti')}{own_kind}. "
+        f"The NUTS {what} has a Monte Carlo error of {reference.error:.2g}."
+    )
 
 
 def validate(
@@ -243,29 +281,16 @@ def validate(
     # The generated data can raise a false alarm only for an answer that is simulated.
     rate = false_alarm / (2 if any(answers[name].estimate.error for name in functions) else 1)
     trials = _trials(fit.model, functions, own, count, rate) if functions and converged else {}
-    agreements = {name: Agreement(answer, fit) for name, answer in answers.items() if converged}
-    scores = {name: agreement.scores() for name, agreement in agreements.items()}
-    twice = sum(len(scores[name]) for name in scores if exact and answers[name].draws is not None)
-    limit = _limit(rate, sum(map(len, scores.values())) + twice)
-    judged = {
-        name: Judgement(name, each, scores[name], exact, limit, name in declared, trials.get(name))
-        for name, each in agreements.items()
-    }
+    judged = _judged(fit, answers, exact, rate, declared, trials) if converged else {}
 
     rows = []
     for name, found in estimates.items():
         cells = judged[name].columns() if name in judged else _unjudged(name, found, reference, exact, converged)
         rows.append({"method": name, "value": found.value, "lower": found.lower, "upper": found.upper} | cells)
-    remarks = {name: each.remarks() for name, each in judged.items()}
-    for name in (name for name in formulas if count and name in judged and name not in functions):
-        remarks[name].append("It is no function, so it ignores its data, and was not tried on generated ones.")
-    what = "mean" if asked.loss == "squared" else f"estimate under {asked.loss} loss"
-    own_kind = ", and a formula's own is judged as the shortest" if kind == "hdi" and formulas else ""
     notes = [
         _headline(judged, exact, false_alarm) if converged else "No verdict: NUTS did not converge.",
-        *(f"{name}: {' '.join(sentences)}" for name, sentences in remarks.items() if sentences),
-        f"Intervals are {interval_label(level, 'eti')}{own_kind}. "
-        f"The NUTS {what} has a Monte Carlo error of {reference.error:.2g}.",
+        *_remarks(judged, untried=[name for name in formulas if count and name not in functions]),
+        _key(reference, has_shortest=kind == "hdi" and bool(formulas)),
         *(f"{name}: {note}" for name, found in estimates.items() for note in found.warnings),
         *(f"{name} does not apply: {reason}." for name, reason in skipped.items()),
     ]

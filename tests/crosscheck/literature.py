@@ -19,7 +19,7 @@ def _sample(rng, law):
         br.Scheme.generalized_hybrid(removed, middle, 6),
         br.Scheme.first_failure(removed, 3),
         br.Scheme.interval(40, law.ppf(np.array([0.15, 0.4, 0.7, 0.9])).tolist(), 0.2),
-        br.Scheme.records(6, lower=bool(rng.integers(2))),
+        br.Scheme.records(6, lower=bool(rng.integers(2)), k=1 + removed[0]),
         br.Scheme.ranked(4, cycles=3),
     ]
     return br.simulate(law, plans[rng.integers(len(plans))], random_seed=rng)
