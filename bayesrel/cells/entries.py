@@ -65,6 +65,24 @@ def _in_bulk(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
         return None
 
 
+def are_plain(cells: Sequence[Cell]) -> bool:
+    """Tell quickly whether a column holds nothing but the characters of numbers."""
+    return not re.search(r"[^0-9.,+-]", "".join(cell for cell in cells if isinstance(cell, str)))
+
+
+def is_ambiguous(cell: Cell) -> bool:
+    """Tell whether a cell is one number under a decimal point, and another under a comma."""
+    first, second = (_number(cell, mark) for mark in ".,")
+    return first is not None and second is not None and first != second
+
+
+def last_digit(cell: Cell, mark: str) -> float:
+    """Return the size of a number's last digit, as it was written."""
+    text = cell.translate(_CLEAN[mark]) if isinstance(cell, str) else f"{cell:.15g}"
+    digits, _, exponent = text.lower().partition("e")
+    return 10.0 ** (min(int(exponent or 0), 300) - len(digits.partition(".")[2]))
+
+
 def looks_numeric(cell: Cell) -> bool:
     """Tell whether a cell is a number under either convention."""
     return any(_number(unmark(cell)[0], mark) is not None for mark in ".,")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bayesrel.cells.entries import is_open
+from bayesrel.cells.labels import twins
 from bayesrel.checks.check import Check
 from bayesrel.effects.batches import BATCH_SD, Batches
 from bayesrel.model import StressStrength
@@ -26,7 +27,7 @@ def enough_batches(model: StressStrength, side: Side) -> Check | None:
 
 
 def labels_are_names(side: Side) -> Check | None:
-    """Check the effects' groups for a label such as NA, which is read as a name but often marks a missing entry."""
+    """Check the effects' groups for a label that may mark a missing entry, as NA does, or that is typed two ways."""
     check = Check.of("missing_labels", side.name)
     for effect in side.effects:
         for column, names in effect.levels.items():
@@ -35,5 +36,11 @@ def labels_are_names(side: Side) -> Check | None:
                 return check.failing(
                     f"In the column {column!r}, {suspect[0]!r} was read as a name, but it may mark missing entries.",
                     "Fill those in, or give that group another name.",
+                )
+            if not side.data.source and (pair := twins(names)):  # a table that has such labels is stopped as it is read
+                return check.failing(
+                    f"In the column {column!r}, {pair[0]!r} and {pair[1]!r} were taken for two groups, but they differ "
+                    "only in letter case or spacing.",
+                    "If they are one, spell them alike.",
                 )
     return check if side.effects else None

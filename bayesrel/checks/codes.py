@@ -39,6 +39,8 @@ CODES = {
     "pass_fail": Meaning("failures are exact"),
     "non_detects": Meaning("survivors are survivors"),
     "counts": Meaning("counts are of units"),
+    "unused_column": Meaning("columns left out are harmless"),
+    "summary_values": Meaning("no summaries among the values"),
     "hidden_rows": Meaning("no hidden rows"),
     "percent_format": Meaning("no percent formats"),
     # The population

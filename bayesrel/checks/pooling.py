@@ -60,19 +60,23 @@ def _remedy(side: Side, name: str, kind: str | None) -> str:
     return f"Give {as_covariate} for a condition that you set, or {as_batch} for groups that vary by chance."
 
 
-def one_population(side: Side, sides: int, values: Values) -> Check:
-    """Check that no other column of a side's table, one of so many, is a batch or separates its values."""
-    check, kinds = Check.of("pooling", side.name), _kinds(side)
-    elsewhere = [*side.roles, *mode_columns(side)]
+def pooled_columns(side: Side, sides: int, values: Values) -> dict[str, bool]:
+    """Name the other columns of a side's table, one of so many, that separate its values (True) or are batches."""
+    kinds, elsewhere = _kinds(side), [*side.roles, *mode_columns(side)]
     names = [name for name in side.data.given.columns if kinds.get(name) not in _UNTESTED and name not in elsewhere]
     if not names:
-        return check
+        return {}
     given = residuals(side, values)
-    columns = {name: given.columns[name] for name in names}
-    scores, limit = np.mean(rank_ranges(given), axis=0), _FALSE_ALARM / len(columns) / sides
-    testable = columns if side.rows.failures >= 3 else {}  # fewer can fall in one group by chance, and have a warning
-    separating = [name for name, column in testable.items() if _separation(scores, column, given.weight) < limit]
-    batches = [name for name in columns if kinds.get(name) == "batch" and name not in separating]
+    scores, limit = np.mean(rank_ranges(given), axis=0), _FALSE_ALARM / len(names) / sides
+    testable = names if side.rows.failures >= 3 else []  # fewer can fall in one group by chance, and have a warning
+    separating = [name for name in testable if _separation(scores, given.columns[name], given.weight) < limit]
+    return {name: name in separating for name in names if name in separating or kinds.get(name) == "batch"}
+
+
+def one_population(side: Side, pooled: Mapping[str, bool]) -> Check:
+    """Check that a side has no `pooled_columns`."""
+    check, kinds = Check.of("pooling", side.name), _kinds(side)
+    separating, batches = ([name for name in pooled if pooled[name] is separates] for separates in (True, False))
     findings = []
     if separating:
         findings.append(f"The {side.name} values differ by {' and by '.join(map(repr, separating))} beyond chance.")

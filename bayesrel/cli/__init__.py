@@ -27,16 +27,26 @@ def _failed(message: str, status: int) -> int:
 
 
 def _run(argv: Sequence[str]) -> int:
+    doubts: list[str] = []  # a result repeats them among its own warnings, so they are shown only if there is none
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if issubclass(category, ReadingWarning):
+            doubts.append(str(message))
+        else:
+            print(f"Warning: {message}", file=sys.stderr)
+
     try:
         args = parser().parse_args(argv)
         args.argv = list(argv)
         from bayesrel.cli import commands
 
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
-            warnings.simplefilter("ignore", ReadingWarning)  # the result's own warnings repeat these
+            warnings.showwarning = show
+            warnings.simplefilter("always", ReadingWarning)
             return commands.run(args)
     except InputError as error:
+        for doubt in dict.fromkeys(doubts):
+            print(f"Warning: {doubt}", file=sys.stderr)
         return _failed(f"error: {error}", BAD_INPUT)
     except SystemExit:
         raise

@@ -13,10 +13,16 @@ from bayesrel.utilities.paths import printable
 
 _EXAMPLES = """examples:
   bayesrel fit example:jute
+  bayesrel read bolts.csv --out analysis.toml
   bayesrel fit bolts.csv --known-stress "gumbel(mean=40, cov=0.1)" --loads 50 --max-failure 1e-5
   bayesrel basis coupons.csv --family normal --batch lot
   bayesrel estimate analysis.toml --method exact --json
   bayesrel report analysis.toml --out report.html"""
+
+_OUT = {
+    "report": "the page to write (default report.html)",
+    "read": "write the layout as an analysis file (.toml) to edit and keep; or write .json or .txt",
+}
 
 
 class _Pairs(argparse.Action):
@@ -62,23 +68,53 @@ def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
             add(f"--{flag.spelling}", dest=option.name, metavar=flag.metavar, help=flag.help, **form)
     for side in ("strength", "stress") if with_load else ():
         add(f"--known-{side}", metavar="VALUE", help=f"an untested {side}: a number, or 'gumbel(mean=40, cov=0.1)'")
-    add = command.add_argument_group("reading data").add_argument
+    _reading_options(command)
+
+
+def _row_numbers(text: str) -> list[int]:
+    """Read the likes of ``2,10-12``."""
+    spans = [part.split("-") for part in text.split(",")]
+    if not all(len(span) <= 2 and all(end.strip().isdecimal() and len(end) < 8 for end in span) for span in spans):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of rows such as 2,10-12")
+    return [number for span in spans for number in range(int(span[0]), int(span[-1]) + 1)]
+
+
+def _reading_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading data ('bayesrel read FILE' shows what is made of a table)").add_argument
     for side in ("strength", "stress"):
         add(f"--{side}", metavar="LABEL", help=f"the label, column or sheet that holds the {side}")
     add(
         "--column",
+        dest="columns",
         metavar="FIELD=HEADER",
         **_PAIRS,
-        help="the column for sample, value, status, count, removed, lower, upper, entry, limit or tested",
+        help="the column for sample, value, status, count, removed, lower, upper, entry, limit, tested, failed, "
+        "survived, start_date or end_date",
     )
-    add("--ignore", metavar="HEADER", **_REPEATED, help="a column to leave out")
+    add("--ignore", metavar="HEADER", **_REPEATED, help="a column that does not matter")
+    add("--keep", metavar="HEADER", **_REPEATED, help="a column that holds a batch or a condition, and nothing else")
+    add("--wide", action="store_const", const=True, help="each column of numbers is a batch or a condition")
     add("--one-means", choices=("failed", "censored"), help="the meaning of 1 in a 0/1 status column")
-    add("--status", metavar="WORD=STATUS", **_PAIRS, help="what an entry means, as in 2=failed")
+    add(
+        "--status",
+        dest="statuses",
+        metavar="WORD=STATUS",
+        **_PAIRS,
+        help="what an entry means, as in 2=failed; also (blank) and (other)",
+    )
     add(
         "--pass-fail", action=argparse.BooleanOptionalAction, help="a failure means that the strength is below the load"
     )
+    add("--similar-labels", choices=("merge", "distinct"), help="for labels that differ only in case or spacing")
+    add("--observed-until", metavar="DATE", help="the date until which units with no end date survived")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
+    add("--summary-rows", choices=("skip", "read"), help="what to do with rows that equal a mean or the like")
     add("--hidden-rows", choices=("skip", "read"), help="what to do with a workbook's hidden rows")
+    add("--skip-rows", type=_row_numbers, metavar="ROWS", help="rows to leave out, as in 2,10-12")
+    add("--header-row", type=int, metavar="ROW", help="the row of the header, or 0 if there is none")
     add("--decimal", metavar="MARK", help="'.' or ','")
+    add("--separator", metavar="MARK", help="the character between cells, or 'tab'")
+    add("--encoding", help="such as utf-8, cp1251, gbk or shift_jis")
     add("--sheet", help="the worksheet to read")
     add("--unit", type=printable, help="the unit of measurement, for labels")
 
@@ -95,13 +131,14 @@ def parser() -> argparse.ArgumentParser:
     subparsers = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     commands = {}
     for name, purpose, outputs in (
+        ("read", "show how a table is read, with its first rows and any doubts", ""),
         ("fit", "sample the posterior of R with NUTS", "; .nc saves the fit"),
         ("basis", "compute A- and B-basis, characteristic and design values from strength data", ""),
         ("estimate", "estimate R by one method, such as a closed form or the MLE", ""),
         ("validate", "set every method that applies beside NUTS", "; .png plots it"),
         ("priors", "compare the analysis file's [prior_sets], or its priors with the defaults", "; .png plots it"),
         ("compare", "rank families by leave-one-out prediction", "; .png plots it"),
-        ("report", "write a self-contained HTML report", None),
+        ("report", "write a self-contained HTML report", ""),
         ("study", "run the analysis file's simulation [study]", "; .nc keeps the Dataset and .png plots it"),
         ("plan", "compare candidate tests, from the analysis file's [plan]", ""),
     ):
@@ -115,11 +152,7 @@ def parser() -> argparse.ArgumentParser:
         )
         command.add_argument("--json", action="store_true", help="print JSON")
         command.add_argument("--seed", type=int, help="the same seed gives the same result")
-        out = (
-            "the page to write (default report.html)"
-            if outputs is None
-            else f"also write .json, .txt, .csv, .md or .tex{outputs}"
-        )
+        out = _OUT.get(name, f"also write .json, .txt, .csv, .md or .tex{outputs}")
         command.add_argument("--out", metavar="FILE", help=out)
         command.add_argument("--quiet", action="store_true", help="show no progress")
         command.add_argument(

@@ -11,6 +11,7 @@ from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.inputs import families_of, given, model_of, settings_of, without_load
+from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, write
 from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import checked_keys
@@ -203,6 +204,7 @@ def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 
 _COMMANDS = {
+    "read": read,
     "fit": _fit,
     "basis": _basis,
     "estimate": _estimate,

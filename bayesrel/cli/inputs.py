@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,10 @@ from bayesrel.io.analysis import build_model, define, read_earlier, read_setting
 from bayesrel.model.priors.reading import RELIABILITY
 from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTIONS, listed, numeric
+from bayesrel.reading.options import Options
 from bayesrel.utilities.paths import user_path
 
-_READING = ("strength", "stress", "ignore", "one_means", "decimal", "sheet", "unit", "pass_fail", "hidden_rows")
+_READING = [each.name for each in fields(Options)]
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -59,8 +61,7 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
         return {}
     flagged = {option.name: option.flag for option in OPTIONS if option.flag}
     changes = {name: flagged[name].read(value) for name, value in given(args, *flagged).items()}
-    changes["read"] = given(args, *_READING)
-    changes["read"] |= {name: pairs for name, pairs in (("columns", args.column), ("statuses", args.status)) if pairs}
+    changes["read"] = {name: value for name, value in given(args, *_READING).items() if value != {}}
     known_sides = given(args, "known_strength", "known_stress")
     sides = {name.removeprefix("known_"): numeric(text) for name, text in known_sides.items()}
     return {name: value for name, value in changes.items() if value not in ("", [], {})} | sides

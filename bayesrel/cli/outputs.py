@@ -48,7 +48,7 @@ def check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
     """Refuse, before any work is done, an output that cannot be written or would replace an input."""
     path, data = user_path(args.out), settings.get("data", [])
     as_data = [".json", ".txt", *_STYLES, *_OWN_SUFFIXES.get(args.command, ())]
-    valid = [".html", ".htm"] if args.command == "report" else as_data
+    valid = {"report": [".html", ".htm"], "read": [".toml", ".json", ".txt"]}.get(args.command, as_data)
     if path.suffix.lower() not in valid:
         raise InputError(f"{args.command} cannot write {path.name!r}. End the name with one of {', '.join(valid)}.")
     if not os.access(path.parent, os.W_OK) or not os.path.isdir(path.parent):
@@ -63,7 +63,7 @@ def check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
 def write(output: Output, path: Path, as_json: str) -> None:
     """Write the output in the form that the path's suffix names."""
     suffix = path.suffix.lower()
-    if suffix == ".nc" and output.save:
+    if suffix in (".nc", ".toml") and output.save:
         output.save(path)
     elif suffix in _PICTURES and output.plot:
         picture = io.BytesIO()

@@ -27,6 +27,12 @@ def columns_named(batch: Any, covariates: Any) -> list[str]:
     return [batch, *names] if batch else names
 
 
+def labels_named(batch: Any, covariates: Any) -> list[str]:
+    """List those of `columns_named` that hold labels."""
+    wrapped = map(split, several("covariates", covariates or ()))
+    return [*columns_named(batch, ()), *(name for function, name in wrapped if function == "category")]
+
+
 class Wanted(NamedTuple):
     """The effects that the arguments ask for. Each side gets those whose columns it has."""
 
@@ -43,6 +49,7 @@ class Wanted(NamedTuple):
                     f"No sample has a column {name!r}. Their other columns: {', '.join(map(repr, headers)) or 'none'}. "
                     f"If it was read as something else, read the table with keep=[{name!r}]."
                 )
+        self._check_objections(samples)
         conditions = _found([split(each)[1] for each in self.covariates], headers)
         if idle := [name for name in self.at if not _found([name], conditions)]:
             raise InputError(
@@ -51,6 +58,15 @@ class Wanted(NamedTuple):
             )
         if any(sum(bool(find_column(name, [header])) for name in self.at) > 1 for header in conditions):
             raise InputError("at names a condition twice, in different spellings. Keep one.")
+
+    def _check_objections(self, samples: Sequence[Sample]) -> None:
+        """Refuse a column in which the reader found a cell that is unfit for this use."""
+        labels = labels_named(self.batch, self.covariates)
+        for objections in (sample.source.objections for sample in samples if sample.source):
+            for name in columns_named(self.batch, self.covariates):
+                header = find_column(name, objections)
+                if header and (objection := objections[header].get("labels" if name in labels else "numbers")):
+                    raise InputError(objection)
 
     def on(self, side: str, given: GivenRows, log: bool) -> tuple[Effect, ...]:
         """Return a side's effects, the fixed ones first."""

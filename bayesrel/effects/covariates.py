@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.cells.entries import looks_numeric
+from bayesrel.cells.entries import loosely
+from bayesrel.cells.labels import stray_word
+from bayesrel.cells.units import split_unit
 from bayesrel.errors import InputError, number, one_of
 from bayesrel.text import key, option
 
@@ -65,12 +67,6 @@ def require_filled(header: str, column: np.ndarray) -> None:
         )
 
 
-def stray_text(levels: Sequence[str]) -> str | None:
-    """Return a level that is no number, if most of the levels are numbers."""
-    words = [level for level in levels if level and not looks_numeric(level)]
-    return words[0] if words and 2 * len(words) < len(levels) else None
-
-
 def _word(text: str) -> str:
     return re.sub(r"\W+", "_", re.sub(r"^-(?=\d)", "minus_", text).replace("+", "_plus")).strip("_")
 
@@ -101,7 +97,7 @@ class Covariate:
             )
         if function == "log" and (is_text or distinct[0] <= 0):
             raise InputError(f"log({header}) needs positive numbers, and it holds {label(distinct[0])}. Drop the log.")
-        if is_text and not function and (stray := stray_text(distinct.tolist())):
+        if is_text and not function and (stray := stray_word(distinct.tolist())):
             raise InputError(
                 f"The column {header!r} holds numbers, and also {stray!r}. Correct that; or, if its entries are "
                 f"labels, give the covariate as 'category({header})'."
@@ -135,11 +131,25 @@ class Covariate:
         """Return the entry of `at` for this condition, checked."""
         given = [value for name, value in at.items() if find_column(name, [self.column])]
         if self.levels:
-            entry = label(given[0]) if isinstance(given[0], str | int | float | np.number) else given[0]
+            return self._level(given[0])
+        value = number(f"The {self.column} in at", split_unit(given[0])[0] if isinstance(given[0], str) else given[0])
+        if value <= 0 and self.log:
+            raise InputError(f"log({self.column}) needs a positive {self.column} in at, not {value:g}.")
+        return value
+
+    def _level(self, given: Any) -> str:
+        """Return the level that is meant. A number also stands for another spelling of itself, if there is just one."""
+        entry = label(given) if isinstance(given, str | int | float | np.number) else given
+        if not isinstance(entry, str) or (isinstance(given, str) and entry in self.levels):
             return entry if entry in self.levels else one_of(f"{self.column} in at:", entry, self.levels)
-        if number(f"The {self.column} in at", given[0]) <= 0 and self.log:
-            raise InputError(f"log({self.column}) needs a positive {self.column} in at, not {given[0]:g}.")
-        return float(given[0])
+        wanted = loosely([split_unit(entry)[0]])
+        equal = [level for level in self.levels if wanted is not None and loosely([level]) == wanted]
+        if len(equal) > 1:
+            raise InputError(
+                f"The {self.column} in at could be {equal[0]!r} or {equal[1]!r}. Give it as text, in Python or in an "
+                "analysis file."
+            )
+        return equal[0] if equal else one_of(f"{self.column} in at:", entry, self.levels)
 
     @property
     def example(self) -> float | str:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.effects.arguments import columns_named
+from bayesrel.effects.arguments import columns_named, labels_named
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
 from bayesrel.families.defined.derivation import FORMULAS
@@ -20,8 +20,9 @@ from bayesrel.model.earlier import earlier
 from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.sides import ROLES
 from bayesrel.options import EVERY_PARAMETER, OPTION_NAMES, asks_for_columns, numeric
-from bayesrel.reading.cells import decode, read_bytes
+from bayesrel.reading.cells import read_bytes
 from bayesrel.reading.data import read, read_sample
+from bayesrel.reading.encodings import decode
 from bayesrel.samples.planned import RANK, kind_of, planned
 from bayesrel.utilities.paths import user_path
 
@@ -111,9 +112,10 @@ def _earlier(side: str, entry: Any, folder: Path, options: Mapping[str, Any]) ->
 
 def read_earlier(settings: dict[str, Any], folder: Path) -> None:
     """Read each earlier test that the settings' priors name, from a path relative to `folder`."""
+    options = {name: entry for name, entry in settings.get("read", {}).items() if name.lower() != "layout"}
     tables = (settings.get("priors"), *settings.get("prior_sets", {}).values())
     for table in (table for table in tables if isinstance(table, dict)):
-        table.update({side: _earlier(side, entry, folder, settings.get("read", {})) for side, entry in table.items()})
+        table.update({side: _earlier(side, entry, folder, options) for side, entry in table.items()})
 
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -150,14 +152,21 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
 
 
+def reading_options(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options for reading the settings' data, with the columns that their model will ask for."""
+    options, asked = settings.get("read", {}), (settings.get("batch"), settings.get("covariates"))
+    schemes = _schemes(settings, [role for role in ROLES if role not in settings])
+    ranks = {RANK for table in schemes.values() if kind_of(table) == "ranked"}
+    named = {"keep": [*columns_named(*asked), *ranks], "labels": labels_named(*asked)}
+    return options | {name: [*several(name, options.get(name, ())), *more] for name, more in named.items() if more}
+
+
 def build_model(settings: Mapping[str, Any]) -> StressStrength:
     """Read the data that settings name, and build their model."""
-    data, options = settings.get("data"), settings.get("read", {})
+    data, options = settings.get("data"), reading_options(settings)
     sides = {role: settings[role] for role in ROLES if role in settings}
     tested = [role for role in ROLES if role not in sides]
-    schemes, named = _schemes(settings, tested), columns_named(settings.get("batch"), settings.get("covariates"))
-    if named := [*named, *{RANK for table in schemes.values() if kind_of(table) == "ranked"}]:
-        options = options | {"keep": [*several("keep", options.get("keep", ())), *named]}
+    schemes = _schemes(settings, tested)
     if data is None or isinstance(data, list):
         raise InputError(
             'The data are not named. Add data = "tests.csv", or data = {strength = "a.csv", stress = "b.csv"}.'

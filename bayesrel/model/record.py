@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.effects.covariates import find_column, stray_text
+from bayesrel.cells.labels import stray_word
+from bayesrel.effects.covariates import find_column
 from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition, get_family
 from bayesrel.families.base import Family
@@ -148,7 +149,7 @@ def _plain_options(record: Mapping[str, Any]) -> dict[str, Any]:
     }
     # Earlier releases took a column of numbers with some text as a category, without being told.
     columns = [column for side in record["sides"] for column in side.get("columns", ())]
-    mixed = [column["name"] for column in columns if column["levels"] and stray_text(column["levels"])]
+    mixed = [column["name"] for column in columns if column["levels"] and stray_word(column["levels"])]
     covariates = [f"category({name})" if find_column(name, mixed) else name for name in options["covariates"]]
     return options | {"covariates": covariates}
 

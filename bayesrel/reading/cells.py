@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 from bayesrel.cells.entries import Cell
@@ -18,12 +18,6 @@ from bayesrel.utilities.paths import user_path
 MOST_BYTES = 100 * 2**20
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 1000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 type Row = tuple[int, list[Cell]]
 """A row's number as an editor shows it, and its cells. An empty cell is ``""``."""
@@ -40,20 +34,35 @@ class Sheet:
     hidden_rows: frozenset[int] = frozenset()
     percent_cells: frozenset[tuple[int, int]] = frozenset()
     sha256: str | None = None
+    encoding: str | None = None
 
-    def rows(self) -> Iterator[Row]:
-        """Yield the rows that are not empty."""
+    @cached_property
+    def rows(self) -> list[Row]:
+        """The rows that are not empty."""
+        return list(self._each_row())
+
+    def _each_row(self) -> Iterator[Row]:
         return _split(self.name, self.source, self.delimiter) if isinstance(self.source, str) else iter(self.source)
+
+    @property
+    def is_frame(self) -> bool:
+        """Whether it is a DataFrame, whose header is row 0."""
+        return self.title is None and not isinstance(self.source, str)
 
     def head(self, count: int) -> list[Row]:
         """Return the first rows, as far as they can be split."""
         rows: list[Row] = []
         try:
-            rows.extend(islice(self.rows(), count))
+            rows.extend(islice(self._each_row(), count))
         except InputError:
             if not rows:
                 raise
         return rows
+
+
+def cells_at(rows: Sequence[Row], position: int) -> list[Cell]:
+    """Return a column's cells, which are empty where a row stops short."""
+    return [cells[position] if position < len(cells) else "" for _, cells in rows]
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -69,22 +78,6 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
             "check that it is the right file."
         )
     return content
-
-
-def decode(name: str, content: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make every line end with a line feed."""
-    start = content[:400]
-    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    if not encodings and start.count(0) > len(start) / 4:
-        encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ("utf-8", "cp1252"):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.replace("\ufeff", "").removesuffix("\x1a"))
-    raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8, or as an .xlsx workbook.")
 
 
 def check_extent(name: str, row: int, column: int) -> None:

@@ -6,16 +6,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from bayesrel.errors import InputError, one_of, several
+from bayesrel.cells.dates import ORDERS
+from bayesrel.errors import InputError, one_of, several, whole
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.text import key, option
 
-FIELDS = ("sample", "value", "status", "count", "removed", "upper", "lower", "entry", "limit", "tested")
+DETAILS = ("status", "count", "removed", "upper", "lower", "entry", "limit", "tested")
+TALLIES = {"failed": "failed", "left": "left", "survived": "censored"}
+"""The fields that count a row's units, each with the status of those."""
+DATES = ("start_date", "end_date")
+FIELDS = ("sample", "value", *DETAILS, *TALLIES, *DATES)
+SEPARATORS = ("", "\t", ";", ",", "|", " ")
 _SIDES = {
     "strength": ("strength", "strengths", "capacity", "resistance"),
     "stress": ("stress", "stresses", "load", "loads", "demand"),
 }
-_CHOICES = {"one_means": ("failed", "censored"), "decimal": (".", ","), "hidden_rows": ("skip", "read")}
+_CHOICES = {
+    "one_means": ("failed", "censored"),
+    "decimal": (".", ","),
+    "date_order": ORDERS,
+    "hidden_rows": ("skip", "read"),
+    "summary_rows": ("skip", "read"),
+    "similar_labels": ("merge", "distinct"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,13 +40,24 @@ class Options:
     columns: Mapping[str, str] = field(default_factory=dict)
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
+    labels: Sequence[str] = ()
+    wide: bool | None = None
     statuses: Mapping[Any, str] = field(default_factory=dict)
     one_means: str | None = None
     pass_fail: bool | None = None
+    similar_labels: str | None = None
+    observed_until: Any = None
+    date_order: str | None = None
     decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
     sheet: str | None = None
+    header_row: int | None = None
+    skip_rows: Sequence[int] = ()
+    summary_rows: str | None = None
     hidden_rows: str | None = None
     unit: str | None = None
+    layout: Mapping[str, Any] | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
@@ -41,25 +65,40 @@ class Options:
         names = [entry.name for entry in fields(cls)]
         return cls(**{one_of("reading option", name, names): value for name, value in given.items()})
 
-    def __post_init__(self) -> None:
+    def _check_kinds(self) -> None:
         if not isinstance(self.columns or {}, Mapping) or not isinstance(self.ignore, str | list | tuple):
             raise InputError('columns must be a table such as {value = "Load"}, and ignore a list of headers.')
         if not isinstance(self.statuses, Mapping):
             raise InputError('statuses must be a table such as {2 = "failed", 1 = "censored"}.')
-        if not isinstance(self.pass_fail, bool | None):
-            raise InputError(f"pass_fail must be true or false, not {self.pass_fail!r}.")
-        if not isinstance(self.unit, str | None):
-            raise InputError(f'unit must be text, such as "MPa", not {self.unit!r}.')
+        if not isinstance(self.layout, Mapping | None):
+            raise InputError("layout must be a table, as 'bayesrel read FILE --out analysis.toml' writes it.")
+        for name in ("pass_fail", "wide"):
+            if not isinstance(getattr(self, name), bool | None):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+        for name, example in (("unit", "MPa"), ("encoding", "cp1251"), ("separator", ";")):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f'{name} must be text, such as "{example}", not {getattr(self, name)!r}.')
+
+    def __post_init__(self) -> None:
+        self._check_kinds()
         if self.strength is not None and key(self.strength) == key(self.stress):
             raise InputError(f"strength and stress are both given the label {self.strength!r}. Give each its own.")
+        skipped = [self.skip_rows] if isinstance(self.skip_rows, int) else several("skip_rows", self.skip_rows)
         settled: dict[str, Any] = {
             "columns": {one_of("field in columns:", k, FIELDS): v for k, v in (self.columns or {}).items()},
             "ignore": [self.ignore] if isinstance(self.ignore, str) else self.ignore,
             "keep": list(map(str, several("keep", self.keep))),
+            "labels": list(map(str, several("labels", self.labels))),
             "statuses": {word: one_of("status", status, STATUSES) for word, status in self.statuses.items()},
+            "separator": "\t" if self.separator in ("tab", r"\t") else self.separator,
+            "header_row": None if self.header_row is None else whole("header_row", self.header_row, least=0),
+            "skip_rows": [whole("A row in skip_rows", number) for number in skipped],
+            "observed_until": None if self.observed_until is None else str(self.observed_until),
         }
         if len(settled["columns"]) < len(self.columns or {}) or len(set(map(key, self.statuses))) < len(self.statuses):
             raise InputError("columns or statuses names one thing twice, in different spellings. Keep one.")
+        if len(settled["separator"] or "") > 1 or settled["separator"] in ('"', "\n", "\r"):
+            raise InputError(f"separator must be one character between cells, or 'tab', not {self.separator!r}.")
         for name, valid in _CHOICES.items():
             settled[name] = None if getattr(self, name) is None else one_of(name, getattr(self, name), valid)
         vars(self).update(settled)
@@ -70,14 +109,37 @@ class Options:
         given = {key(label): side for side in _SIDES if (label := getattr(self, side)) is not None}
         return {word: side for side, words in _SIDES.items() if side not in given.values() for word in words} | given
 
+    @property
+    def kept(self) -> list[str]:
+        """The columns that hold a batch or a condition."""
+        return [*self.labels, *self.keep]
+
+    @property
+    def headers(self) -> list[str]:
+        """Every header or label that an option names."""
+        sides = [label for label in (self.strength, self.stress) if label is not None]
+        return list(map(str, [*self.columns.values(), *self.ignore, *self.kept, *self.statuses, *sides]))
+
+
+def written(name: str, value: Any) -> str:
+    """Write an option in both its forms."""
+    argument = value[0] if isinstance(value, list) else value
+    return f"{name}={value!r} ({option(name.replace('_', '-'), str(argument))})"
+
 
 def choose(field: str, header: str = "...") -> str:
     """Write the option that names a field's column, in both its forms."""
     if header == "...":
         return f"columns={{{field!r}: ...}} (--column {field}=...)"
-    return f"columns={{{field!r}: {header!r}}} ({option('column', f'{field}={header}')})"
+    return choose_each({field: header})
+
+
+def choose_each(headers: Mapping[str, str]) -> str:
+    """Write the option that names several fields' columns, in both its forms."""
+    flags = " ".join(option("column", f"{field}={header}") for field, header in headers.items())
+    return f"columns={dict(headers)!r} ({flags})"
 
 
 def leave_out(header: str) -> str:
     """Write the option that leaves a column out, in both its forms."""
-    return f"ignore=[{header!r}] ({option('ignore', header)})"
+    return written("ignore", [header])

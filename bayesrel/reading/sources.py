@@ -12,7 +12,9 @@ import numpy as np
 from bayesrel.cells.entries import Cell
 from bayesrel.cells.objects import as_cell
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import MOST_BYTES, Sheet, check_extent, decode, kept, read_bytes
+from bayesrel.reading.cells import MOST_BYTES, Sheet, check_extent, kept, read_bytes
+from bayesrel.reading.encodings import decode, guess_encoding
+from bayesrel.reading.options import SEPARATORS, Options
 from bayesrel.reading.workbooks import worksheets
 from bayesrel.utilities.paths import printable
 
@@ -26,7 +28,8 @@ def _frame(frame: Any) -> Sheet:
         f"column {name}" if isinstance(name, int) and is_single else str(name).strip() for name in frame
     ]
     rows = enumerate(([as_cell(value) for value in row] for row in values), 1)
-    return Sheet("The DataFrame", [(0, header), *kept("The DataFrame", rows)])
+    is_numbered = not is_single and all(isinstance(name, int) for name in frame)
+    return Sheet("The DataFrame", [*[(0, header)] * (not is_numbered), *kept("The DataFrame", rows)])
 
 
 def _from_array(array: np.ndarray) -> Any:
@@ -39,7 +42,7 @@ def _from_array(array: np.ndarray) -> Any:
     return pd.DataFrame(array) if array.dtype.names else pd.Series(array)
 
 
-def sheets_of(source: Any, title: str | None = None) -> list[Sheet]:
+def sheets_of(source: Any, options: Options) -> list[Sheet]:
     """Return the tables that a source might hold: its worksheets, or its text under each delimiter."""
     if hasattr(source, "collect") and hasattr(source, "collect_schema"):  # a lazy frame
         source = source.collect()
@@ -55,11 +58,13 @@ def sheets_of(source: Any, title: str | None = None) -> list[Sheet]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old .xls or a password-protected workbook. Save it as plain .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
-        chosen = worksheets(name, content, title)
+        chosen = worksheets(name, content, options.sheet)
     else:
-        text = decode(name, content)
+        encoding = options.encoding or guess_encoding(name, content, options.headers)
+        text = decode(name, content, encoding)
         check_extent(name, text.count("\n"), 1)
-        chosen = [Sheet(name, text, d) for d in (None, "\t", ";", ",", "|", " ") if text.strip() and (d or "") in text]
+        separators = [each for each in SEPARATORS if each in text] if options.separator is None else [options.separator]
+        chosen = [Sheet(name, text, each or None, encoding=encoding) for each in separators if text.strip()]
     if not chosen:
         raise InputError(f"{name} is empty. It needs a header and a row for each value.")
     digest = hashlib.sha256(content).hexdigest()

@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from bisect import bisect_right
 from collections.abc import Iterator
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
 from bayesrel.cells.entries import Cell
@@ -17,12 +18,35 @@ from bayesrel.reading.archives import check_sheet, readable
 from bayesrel.reading.cells import Row, Sheet, check_extent, kept
 
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*?ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_CONDITION = re.compile(r"\[([<>=]{1,2})(-?\d+\.?\d*)\]")
+_COMPARISONS = {"<": lt, "<=": le, "=": eq, "<>": ne, ">=": ge, ">": gt}
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")(?:[^>]*? )?r="(\d+)"')
 
 
 def _cells(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs record too small a range
     return (cell for row in sheet.iter_rows() for cell in row if hasattr(cell, "row"))
+
+
+def _text_or_number(value: Any) -> Cell:
+    """Return a cell, with the characters that Excel writes as ``_x000D_`` restored."""
+    from openpyxl.utils.escape import unescape
+
+    return as_cell(re.sub(r"\r\n?", "\n", unescape(value)) if isinstance(value, str) else value)
+
+
+def _as_marked(cell: Cell, code: str) -> Cell:
+    """Give a number the mark of status that its format shows, as in ``450+`` or ``>450``."""
+    if isinstance(cell, str):
+        return cell
+    for section in code.split(";"):
+        condition = _CONDITION.search(section)
+        if condition and not _COMPARISONS[condition[1]](cell, float(condition[2])):
+            continue
+        shown = re.sub(r'\[.*?\]|[_*].|["\\ ]', "", section)
+        mark = shown[:1] if shown[:1] in "<>" else ">" * shown.endswith("+")
+        return f"{mark}{cell:.15g}" if mark else cell
+    return cell
 
 
 def _results(formulas: dict[tuple[int, int], Any], computed: Any, never_opened: bool) -> dict[tuple[int, int], Cell]:
@@ -34,7 +58,7 @@ def _results(formulas: dict[tuple[int, int], Any], computed: Any, never_opened: 
     for place, formula in formulas.items():
         empty_text = found[place] is None and stored[place].data_type in ("str", "s")
         missing = not empty_text and (found[place] is None or (never_opened and found[place] == 0))
-        results[place] = str(getattr(formula, "text", formula) or "=") if missing else as_cell(found[place])
+        results[place] = str(getattr(formula, "text", formula) or "=") if missing else _text_or_number(found[place])
     return results
 
 
@@ -61,19 +85,22 @@ def _rows(cells: dict[tuple[int, int], Cell]) -> Iterator[Row]:
 def _sheet(name: str, sheet: Any, content: bytes, never_opened: bool) -> Sheet:
     import openpyxl
 
-    cells, formulas, percents = {}, {}, set()
+    cells, formulas, formats, percents = {}, {}, {}, set()
     for cell in _cells(sheet):
         place = cell.row, cell.column - 1
-        cells[place] = as_cell(cell.value)
+        cells[place] = _text_or_number(cell.value)
         if cells[place] != "":  # a cell need not state its place, and the scan sees only those that do
             check_extent(name, cell.row, cell.column)
         if cell.data_type == "f":
             formulas[place] = cell.value
         if cell.value is not None and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
             percents.add(place)
+        if cell.value is not None and re.search("[+<>]", cell.number_format or ""):
+            formats[place] = cell.number_format
     if formulas:
         computed = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[sheet.title]
         cells |= _results(formulas, computed, never_opened)
+    cells |= {place: _as_marked(cells[place], code) for place, code in formats.items()}
     with sheet._get_source() as source:  # a sheet opened for reading has neither its merged cells nor its hidden rows
         xml = source.read()
     _fill_merged(cells, xml)

@@ -5,8 +5,25 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 BATCH_WORDS = "batch batches lot lots heat melt cast charge"
+POOLED = "one population"
+"""The name of a doubt about batches, which the check of pooling repeats."""
+
+
+class Doubt(NamedTuple):
+    """A way in which a table may have been misread, under a check's name. A model that uses its `column` settles it."""
+
+    name: str
+    finding: str
+    remedy: str
+    column: str = ""
+
+    @property
+    def warning(self) -> str:
+        """The finding and the remedy."""
+        return f"{self.finding} {self.remedy}"
 
 
 def named_like_batch(header: str) -> bool:
@@ -28,24 +45,36 @@ class Source:
     left_out : mapping of str to str
         For each other header, what it seems to be: ``label``, ``batch``, ``condition``, ``measurement``,
         ``constant``, ``other``, ``kept`` or ``ignored``.
-    doubts : sequence of (str, str, str)
-        Ways in which the table may have been misread: a check's name, its finding and its remedy.
+    doubts : sequence of Doubt
     sha256 : str or None
         The digest of the file's bytes.
+    objections : mapping of str to mapping
+        For a header that was left out, why its column cannot be used as ``labels`` or as ``numbers``.
+    skipped : sequence of int
+        The rows among the data, or under them, that were left out.
     """
 
     name: str
     used: Mapping[str, str] = field(default_factory=dict)
     left_out: Mapping[str, str] = field(default_factory=dict)
-    doubts: Sequence[Sequence[str]] = ()
+    doubts: Sequence[Doubt] = ()
     sha256: str | None = None
+    objections: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    skipped: Sequence[int] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "doubts", [Doubt(*doubt) for doubt in self.doubts])  # a saved fit holds lists
 
     def using(self, roles: Mapping[str, str]) -> Source:
         """Return the account once a model has given roles to some of the columns that were left out."""
         left_out = {header: kind for header, kind in self.left_out.items() if header not in roles}
-        return replace(self, used={**self.used, **roles}, left_out=left_out)
+        doubts = [doubt for doubt in self.doubts if doubt.column not in roles]
+        return replace(self, used={**self.used, **roles}, left_out=left_out, doubts=doubts)
 
     def __str__(self) -> str:
         used = ", ".join(f"{header!r} as {role}" for header, role in self.used.items())
-        left_out = ", ".join(f"{header!r} ({kind})" for header, kind in self.left_out.items())
+        rows = [f"{'row' if len(self.skipped) == 1 else 'rows'} {', '.join(map(str, self.skipped))}"] * bool(
+            self.skipped
+        )
+        left_out = ", ".join([*(f"{header!r} ({kind})" for header, kind in self.left_out.items()), *rows])
         return f"{self.name}: {used}; left out: {left_out or 'nothing'}"

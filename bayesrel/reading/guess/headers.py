@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayesrel.cells.entries import Cell, looks_numeric
+from bayesrel.cells.units import OF_VALUES, is_unit, split_unit
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import Row, Sheet
-from bayesrel.reading.options import FIELDS, Options, choose
-from bayesrel.reading.statuses import ONE_MEANS
+from bayesrel.reading.cells import Row, Sheet, cells_at
+from bayesrel.reading.guess.statuses import ONE_MEANS
+from bayesrel.reading.layout import Column
+from bayesrel.reading.options import DETAILS, Options, choose
 from bayesrel.text import key
 
 STARTS = "lower start left low from xl time1 lowerbound lowerlimit lowerend starttime".split()
@@ -36,8 +38,7 @@ _TELLING = {
         "removed withdrawn status count qty quantity upper value time life load strength stress force cycles"
     ).split()
 }
-_UNITS = r"[kmg]?pa|[kmg]?n|psi|ksi|[km]?v|kg|lbf?|mm|h|hrs?|hours|min|sec|s|days|km|miles|n/mm2"
-_WITH_UNIT = re.compile(rf"(.+?)\s*(?:[(\[](.*)[)\]]|(?:[_,/ ]|\sin\s)\s*({_UNITS}))", re.IGNORECASE | re.DOTALL)
+_WITH_UNIT = re.compile(rf"(.+?)\s*(?:[(\[](.*)[)\]]|(?:[_,/ ]|\sin\s)\s*({OF_VALUES}))", re.IGNORECASE | re.DOTALL)
 _RULE = re.compile(r"[-=_ ]{3,}")
 _HEAD = 200  # rows searched for the header
 NAMED, EXACT, SYNONYM, HINTED = 4, 3, 2, 1
@@ -46,11 +47,11 @@ NAMED, EXACT, SYNONYM, HINTED = 4, 3, 2, 1
 
 def unit_in(text: Cell) -> str | None:
     """Return the unit that a cell consists of, such as ``MPa`` or ``(hours)``."""
-    found = re.fullmatch(rf"[(\[]([^\W\d].*|[%°].*)[)\]]|({_UNITS}|%|°[CF])", str(text), re.IGNORECASE)
+    found = re.fullmatch(rf"[(\[]([^\W\d].*|[%°].*)[)\]]|({OF_VALUES}|%|°[CF])", str(text), re.IGNORECASE)
     return found and (found[1] or found[2])
 
 
-class Column(NamedTuple):
+class Heading(NamedTuple):
     """A header cell. `name` is its `words` run together, less any that name its `side`."""
 
     position: int
@@ -63,20 +64,29 @@ class Column(NamedTuple):
     words: tuple[str, ...] = ()
 
     @property
+    def is_left_out(self) -> bool:
+        """Whether it is settled that the likelihood does not read it."""
+        return self.field in ("ignored", "kept", "unit")
+
+    def cells(self, rows: Sequence[Row]) -> list[Cell]:
+        """Return the cells under it."""
+        return cells_at(rows, self.position)
+
+    def as_column(self, role: str = "unused", side: str | None = None, status: str | None = None) -> Column:
+        """Return its column in a layout."""
+        confirmed = role == self.field != "status" and self.rank == NAMED
+        return Column(self.position, self.header, role, None, self.unit, side, status, confirmed=confirmed)
+
+    @property
     def label(self) -> str:
-        """What an option calls it: its header, or else its number."""
-        return self.header or str(self.position + 1)
+        """What an option calls it."""
+        return self.as_column().label
 
     def __str__(self) -> str:
-        return repr(self.header) if self.header else f"number {self.position + 1}"
+        return str(self.as_column())
 
 
-def cells_in(rows: Sequence[Row], column: Column) -> list[Cell]:
-    """Return a column's cells, which are empty where a row stops short."""
-    return [cells[column.position] if column.position < len(cells) else "" for _, cells in rows]
-
-
-def column_of(index: int, cell: Cell, options: Options) -> Column:
+def heading_of(index: int, cell: Cell, options: Options) -> Heading:
     """Read one header cell."""
     header = f"{cell:.15g}" if isinstance(cell, float) else cell
     text, unit = re.sub(r"(?<=[a-z)])\.\d$", "", header[:200]), None  # pandas numbers repeated headers
@@ -89,9 +99,10 @@ def column_of(index: int, cell: Cell, options: Options) -> Column:
     whole = sides.get(key(header)) or sides.get(key(text))
     side = whole or (named.pop() if len(named) == 1 else None)
     rest = "".join(word for word in words if word not in sides) if side else "".join(words)
-    column = Column(index, header, rest, unit, side=side, words=tuple(words))
-    if spellings.intersection(map(key, [*options.ignore, *options.keep])):
-        return column._replace(field="ignored", side=None)
+    column = Heading(index, header, rest, unit, side=side, words=tuple(words))
+    for role, headers in (("kept", options.kept), ("ignored", options.ignore)):
+        if spellings.intersection(map(key, headers)):
+            return column._replace(field=role, rank=0, side=None)
     for field, wanted in options.columns.items():
         if key(wanted) in spellings:
             return column._replace(field=field, rank=NAMED, side=None)
@@ -99,7 +110,7 @@ def column_of(index: int, cell: Cell, options: Options) -> Column:
         return column._replace(field="value", rank=SYNONYM)
     if rest in _FIELD_OF:
         return column._replace(field=_FIELD_OF[rest], rank=SYNONYM)
-    if rest in FIELDS and rest != "limit":  # alone, that word is more often a specification's
+    if rest in ("sample", "value", *DETAILS) and rest != "limit":  # alone, that word is more often a specification's
         return column._replace(field=rest, rank=EXACT)
     telling = [field for word, field in _TELLING.items() if word in words and len(words) <= 4]
     return column._replace(field=telling[0], rank=HINTED) if telling else column
@@ -110,14 +121,14 @@ class Header(NamedTuple):
 
     sheet: Sheet
     row: int
-    columns: list[Column]
+    columns: list[Heading]
 
     @property
     def score(self) -> tuple[int, int]:
         """How much of the header is understood."""
         return sum(column.rank > 0 for column in self.columns), sum(column.rank for column in self.columns)
 
-    def place(self, column: Column) -> str:
+    def place(self, column: Heading) -> str:
         """Say where a column is, to start a message."""
         return f"{self.sheet.name}, row {max(self.row, 1)}, column {column}"
 
@@ -125,7 +136,7 @@ class Header(NamedTuple):
         """List the first columns, for a message."""
         return ", ".join(map(str, self.columns[:12]))
 
-    def pick(self, name: str, among: Sequence[Column] | None = None) -> Column | None:
+    def pick(self, name: str, among: Sequence[Heading] | None = None) -> Heading | None:
         """Return the column that best matches a field."""
         matches = [c for c in (self.columns if among is None else among) if c.field == name]
         best = [c for c in matches if c.rank == max(other.rank for other in matches)]
@@ -162,14 +173,35 @@ def _under_a_preamble(rows: Sequence[Row], first_numbers: int) -> Row | None:
     return above[-1] if names and (is_rule(rows[first_numbers - 1]) or prose > 1) else None
 
 
+def _has_quantities(row: Row, neighbours: Sequence[Row]) -> bool:
+    """Tell whether a row has a number with a unit, and the row beside it has one there too, as a header's has not."""
+    pairs = (pair for _, cells in neighbours for pair in zip(row[1], cells, strict=False))
+    return any(all(is_unit(split_unit(cell)[1]) for cell in pair) for pair in pairs)
+
+
+def _stated_row(sheet: Sheet, number: int) -> Row:
+    rows = sheet.head(number + 1)
+    if not number:
+        return -1, [""] * (len(rows[0][1]) if rows else 0)
+    if not (found := [row for row in rows if row[0] == number]):
+        raise InputError(f"{sheet.name} has nothing in row {number}. Give the header's row, or 0 if there is none.")
+    return found[0]
+
+
 def find_header(sheet: Sheet, options: Options) -> Header:
     """Find the row that reads best as a header, under any titles."""
     labels, rows = options.sides, sheet.head(_HEAD)
     numeric = [any(looks_numeric(cell) and key(cell) not in labels for cell in cells) for _, cells in rows]
+    numeric = [
+        plain or _has_quantities(row, rows[i + 1 : i + 2] or rows[i - 1 : i])
+        for i, (row, plain) in enumerate(zip(rows, numeric, strict=True))
+    ]
 
     def header_at(row: Row) -> Header:
-        return Header(sheet, row[0], [column_of(i, cell, options) for i, cell in enumerate(row[1])])
+        return Header(sheet, row[0], [heading_of(i, cell, options) for i, cell in enumerate(row[1])])
 
+    if options.header_row is not None:
+        return header_at(_stated_row(sheet, options.header_row))
     # Numbers in a preamble are passed over: the table starts where they run on to the end, but for a last note.
     start = next((i for i in range(len(rows)) if numeric[i] and sum(numeric[i:]) >= len(rows) - i - 1), 0)
     ruled = [i + 1 for i, row in enumerate(rows[:-1]) if is_rule(row) and numeric[i + 1] and i and not numeric[i - 1]]

@@ -1,4 +1,4 @@
-"""What a column that plays no part seems to be, by its header and its content."""
+"""What a column seems to be, by its header and its content. That guides a guess, and never settles a doubt."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrel.cells.entries import Cell, labels, loosely
-from bayesrel.reading.headers import Column
+from bayesrel.cells.entries import Cell, labels, loosely, unmarked
+from bayesrel.reading.cells import Row
+from bayesrel.reading.guess.headers import Heading
 from bayesrel.samples.source import BATCH_WORDS
 
 _WORDS = {
@@ -31,9 +32,14 @@ STRENGTH_WORDS = frozenset("uts tensile fmax rm breaking ultimate rupture mor st
 class Content:
     """A column and its cells."""
 
-    column: Column
+    column: Heading
     cells: Sequence[Cell]
     mark: str = "."
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], column: Heading) -> Content:
+        """Return a column's content, without any marks of status."""
+        return cls(column, unmarked(column.cells(rows)))
 
     @cached_property
     def numbers(self) -> np.ndarray | None:
@@ -94,7 +100,7 @@ class Content:
     @cached_property
     def kind(self) -> str:
         """What the column seems to be, as `Source.left_out` shows it."""
-        if self.column.field == "ignored":
+        if self.column.is_left_out:
             return "ignored"
         if self.repeats.size < 2:
             return "constant"

@@ -1,4 +1,4 @@
-"""Signs that a table means something other than it was read as. Each keeps the reading, and warns."""
+"""Signs that the rows which were read mean something else. Each keeps the reading, and warns."""
 
 from __future__ import annotations
 
@@ -7,17 +7,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bayesrel.cells import entries
-from bayesrel.reading import statuses
-from bayesrel.reading.blocks import Block
-from bayesrel.reading.headers import EXACT, Header
-from bayesrel.reading.options import Options, choose, leave_out
+from bayesrel.reading.guess import statuses
+from bayesrel.reading.options import choose, leave_out
+from bayesrel.reading.table import Block, Table
 from bayesrel.samples.sample import Sample
-from bayesrel.text import counted
+from bayesrel.samples.source import Doubt
+from bayesrel.text import counted, key
 
 _MANY_UNITS = 1000  # on a typical row
-
-type Doubt = tuple[str, str, str]
-"""A check's name, its finding and its remedy."""
 
 
 def _is_staircase(sample: Sample) -> bool:
@@ -46,7 +43,7 @@ def _pass_fail(side: str, sample: Sample, blocks: Sequence[Block]) -> Iterator[D
         return
     worded = any(statuses.says_pass_or_fail(block.cells("status")) for block in blocks)
     if worded or _is_staircase(sample) or _has_set_loads(sample):
-        yield (
+        yield Doubt(
             "failures are exact",
             f"The {side} table looks like a staircase or pass-or-fail test, but failures were read as exact.",
             "If a failure only shows that the strength is below the load, give pass_fail=True (--pass-fail); if they "
@@ -59,7 +56,7 @@ def _non_detects(side: str, sample: Sample) -> Iterator[Doubt]:
     if set(groups) == {"failed", "censored"} and groups["censored"].value.max() <= groups["failed"].value.min():
         if groups["censored"].value.max() == groups["failed"].value.min() and groups["censored"].value.size == 1:
             return  # withdrawn at the first failure, as a progressive test does
-        yield (
+        yield Doubt(
             "survivors are survivors",
             f"Every censored {side} value lies below every failure. They were read as survivors, but may be "
             "left-censored, as values under a detection limit are.",
@@ -71,8 +68,13 @@ def _counts(blocks: Sequence[Block]) -> Iterator[Doubt]:
     """Doubt a count that is known only by a short header such as N, if its entries are as large as cycles are."""
     for block in (block for block in blocks if "count" in block.columns):
         column, counts = block.columns["count"], entries.loosely(block.cells("count"))
-        if column.rank < EXACT and counts is not None and np.median(np.nan_to_num(counts)) >= _MANY_UNITS:
-            yield (
+        if (
+            not column.confirmed
+            and key(column.header) != "count"
+            and counts is not None
+            and np.median(np.nan_to_num(counts)) >= _MANY_UNITS
+        ):
+            yield Doubt(
                 "counts are of units",
                 f"The column {column} was read as the units on each row, {np.nansum(counts):,.0f} in all, but it may "
                 "hold cycles or another measurement.",
@@ -80,31 +82,33 @@ def _counts(blocks: Sequence[Block]) -> Iterator[Doubt]:
             )
 
 
-def _of_workbook(header: Header, blocks: Sequence[Block], options: Options) -> Iterator[Doubt]:
-    sheet = header.sheet
-    rows = sheet.rows() if sheet.hidden_rows else ()
-    hidden = [number for number, _ in rows if number > header.row and number in sheet.hidden_rows]
-    if hidden and options.hidden_rows is None:
-        yield (
+def _of_workbook(table: Table, blocks: Sequence[Block]) -> Iterator[Doubt]:
+    sheet = table.sheet
+    rows = sheet.rows if sheet.hidden_rows else ()
+    hidden = [number for number, _ in rows if number > (table.layout.header_row or 0) and number in sheet.hidden_rows]
+    if hidden and table.layout.hidden_rows is None:
+        yield Doubt(
             "no hidden rows",
             f"Sheet {sheet.title!r} has {counted(len(hidden), 'hidden row')}, which were left out.",
             "Say that this is right with hidden_rows='skip', or use them with hidden_rows='read' (--hidden-rows).",
         )
-    cells = ((number, block.columns["value"].position) for block in blocks for number, _ in block.rows)
-    if sheet.percent_cells and options.unit is None and not sheet.percent_cells.isdisjoint(cells):
-        yield (
+    cells = ((number, block.lead.position) for block in blocks for number, _ in block.rows)
+    if sheet.percent_cells and table.layout.unit is None and not sheet.percent_cells.isdisjoint(cells):
+        yield Doubt(
             "no percent formats",
             f"Sheet {sheet.title!r} shows values in percent format, and they were read as fractions: 45% as 0.45.",
             "Give any known stress or strength as a fraction too, and confirm with unit='fraction' (--unit).",
         )
 
 
-def doubts_about(side: str, sample: Sample, header: Header, blocks: Sequence[Block], options: Options) -> list[Doubt]:
-    """List the ways in which one side may have been misread, less those that an option has settled."""
-    statuses_are_unconfirmed = not options.statuses and any("status" in block.columns for block in blocks)
+def doubts_about(side: str, sample: Sample, table: Table, blocks: Sequence[Block]) -> list[Doubt]:
+    """List the ways in which one side's rows may have been misread, less those that an option has settled."""
+    statuses_are_unconfirmed = any(
+        not block.columns["status"].confirmed for block in blocks if "status" in block.columns
+    )
     return [
-        *(_pass_fail(side, sample, blocks) if options.pass_fail is None else ()),
+        *(_pass_fail(side, sample, blocks) if table.layout.pass_fail is None else ()),
         *(_non_detects(side, sample) if statuses_are_unconfirmed else ()),
         *_counts(blocks),
-        *_of_workbook(header, blocks, options),
+        *_of_workbook(table, blocks),
     ]

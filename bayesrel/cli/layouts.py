@@ -1,0 +1,151 @@
+"""The command that shows how a table is read, and writes that as an analysis file."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from bayesrel.cli.outputs import Output
+from bayesrel.effects.arguments import Wanted
+from bayesrel.effects.covariates import label
+from bayesrel.errors import InputError
+from bayesrel.io.analysis import reading_options
+from bayesrel.model.sides import ROLES
+from bayesrel.reading.data import Reading, readings
+from bayesrel.reading.layout import SETTINGS, Column, Layout
+from bayesrel.reading.options import FIELDS, Options
+from bayesrel.reading.table import OneSideError
+from bayesrel.samples.sample import Sample
+from bayesrel.text import plain
+from bayesrel.utilities.atomic import write_text
+
+_FIRST_ROWS = 5
+_HOW_TO_EDIT = (
+    f"The layout says how the table is read. A column's role is one of {', '.join(FIELDS)}; or it is kept, for a batch "
+    "or a condition; or ignored, if it does not matter. One that stays unused must be harmless, or it is a doubt."
+)
+
+
+def _readings(settings: Mapping[str, Any]) -> dict[str, Reading]:
+    """Read the sides that are not known. A table that seems to hold one side is read as the strength."""
+    data, options = settings.get("data"), Options.of(reading_options(settings))
+    tested = [role for role in ROLES if role not in settings]
+    paths = data if isinstance(data, Mapping) else dict.fromkeys(tested, data)
+    if not tested or any(path is None or isinstance(path, list) for path in paths.values()):
+        raise InputError("read shows one table, or one for each side. Give it a data file.")
+    if isinstance(data, Mapping):
+        return {role: readings(path, [role], options)[role] for role, path in data.items()}
+    try:
+        return readings(data, tested, options)
+    except OneSideError:
+        if len(tested) == 1 or options.stress is not None:
+            raise
+    return readings(data, ["strength"], options)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+
+
+def _column_row(column: Column) -> list[str]:
+    role = " ".join(filter(None, (column.side, column.status, column.role)))
+    meanings = ", ".join(f"{entry} = {meaning}" for entry, meaning in (column.meanings or {}).items())
+    return [
+        column.label,
+        role if column.position >= 0 else f"{role} (the headers)",
+        column.type or "",
+        column.unit or "",
+        meanings,
+    ]
+
+
+def _layout_lines(name: str, layout: Layout) -> list[str]:
+    settings = [
+        [key, repr(entry) if key in ("separator", "decimal") else str(entry)]
+        for key, entry in layout.to_dict().items()
+        if key in SETTINGS
+    ]
+    columns = map(_column_row, filter(None, [*layout.columns, layout.stacked]))
+    return [
+        f"Layout of {name}",
+        *_aligned(settings),
+        "",
+        *_aligned([["column", "role", "type", "unit", "meanings"], *columns]),
+    ]
+
+
+def _first_rows(sample: Sample) -> list[dict[str, Any]]:
+    rows = sample.given.take(slice(_FIRST_ROWS))  # type: ignore[arg-type]
+    columns = {"value": rows.value, "status": rows.status, "count": rows.weight}
+    columns |= {"upper": rows.upper} if sample.counts["interval"] else {}
+    columns |= {name: ends for name, ends in (("entry", rows.entry), ("limit", rows.limit)) if ends is not None}
+    columns |= {f"{name} (left out)" if name in columns else name: column for name, column in rows.columns.items()}
+    return [
+        dict(zip(columns, row, strict=True)) for row in zip(*(each.tolist() for each in columns.values()), strict=True)
+    ]
+
+
+def _sample_lines(side: str, sample: Sample) -> list[str]:
+    rows = _first_rows(sample)
+    cells = [[label(cell)[:40] if cell == cell else "" for cell in row.values()] for row in rows]
+    return [f"Read {side}: {sample}. Its first rows:", *_aligned([list(rows[0]), *cells])]
+
+
+def _relative(data: Any, folder: Path) -> Any:
+    if isinstance(data, Mapping):
+        return {side: _relative(path, folder) for side, path in data.items()}
+    try:
+        return Path(os.path.relpath(os.path.realpath(data), os.path.realpath(folder))).as_posix()
+    except ValueError:  # it is on another drive
+        return Path(data).resolve().as_posix()
+
+
+def _write(path: Path, settings: Mapping[str, Any], layout: Mapping[str, Any], notes: Sequence[str]) -> None:
+    """Write the settings as an analysis file, in which the layout stands for every option of reading."""
+    import tomli_w
+
+    others = {name: entry for name, entry in settings.items() if name not in ("data", "read") and entry != {}}
+    try:
+        text = tomli_w.dumps({"data": _relative(settings["data"], path.parent), **others, "read": {"layout": layout}})
+    except TypeError:
+        raise InputError(
+            "An earlier test cannot be written to a new file. Leave that prior out, and add it there."
+        ) from None
+    comments = (textwrap.fill(note, 118, initial_indent="# ", subsequent_indent="# ") for note in notes)
+    write_text(path, "\n#\n".join(comments) + "\n\n" + text)
+
+
+def read(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    """Show the layout of the settings' data, with the first rows as they were read and any doubts."""
+    found = _readings(settings)
+    samples = {side: each.sample for side, each in found.items()}
+    Wanted(settings.get("batch"), settings.get("covariates", ()), {}).check(list(samples.values()))
+    sources = {side: sample.source for side, sample in samples.items() if sample.source}
+    doubts = list(dict.fromkeys(doubt.warning for source in sources.values() for doubt in source.doubts))
+    by_side = {side: each.layout.to_dict() for side, each in found.items()}
+    is_one_table = len({id(each.layout) for each in found.values()}) == 1
+    layout = next(iter(by_side.values())) if is_one_table else by_side
+
+    shown = list(found)[: 1 if is_one_table else None]
+    parts = [_layout_lines(sources[side].name, found[side].layout) for side in shown]
+    parts += [_sample_lines(side, sample) for side, sample in samples.items()]
+    notes = [f"Doubt: {doubt}" for doubt in doubts]
+    if "stress" not in found and "stress" not in settings:
+        notes.append("The table holds one side. Give the stress as known (--known-stress), or in a file of its own.")
+    parts.append(notes if doubts else ["No doubts.", *notes])
+    data = {
+        "data": {side: sample.to_dict() for side, sample in samples.items()},
+        "doubts": doubts,
+        "layout": layout,
+        "first_rows": {side: _first_rows(sample) for side, sample in samples.items()},
+    }
+    return Output(
+        "\n\n".join(map("\n".join, parts)),
+        plain(data),
+        save=lambda path: _write(path, settings, layout, [_HOW_TO_EDIT, *notes]),
+    )

@@ -1,0 +1,89 @@
+"""Applying a layout, which guesses nothing: from one side's blocks to its sample."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesrel.cells import entries, labels
+from bayesrel.cells.entries import Cell
+from bayesrel.cells.units import is_unit, same_unit, without_unit
+from bayesrel.errors import InputError, RowError
+from bayesrel.reading.cells import Row, cells_at
+from bayesrel.reading.layout import LEFT_OUT, Column
+from bayesrel.reading.rows import Read, read_block
+from bayesrel.reading.table import Block, Table
+from bayesrel.samples.sample import Sample
+
+_IN_THE_VALUES_UNIT = ("value", "upper", "lower", "entry", "limit")
+
+
+def other_columns(table: Table, blocks: Sequence[Block]) -> dict[Column, list[Cell]]:
+    """Return the cells of each column that the likelihood does not read, over the rows of each block in turn."""
+    rows = [row for block in blocks for row in block.rows]
+    found = {column: cells_at(rows, column.position) for column in table.layout.having("unit", *LEFT_OUT)}
+    if table.layout.stacked and len(blocks) > 1:
+        found[table.layout.stacked] = [block.lead.label for block in blocks for _ in block.rows]
+    return {column: cells for column, cells in found.items() if column.header or set(cells) != {""}}
+
+
+def _other_column(table: Table, column: Column, cells: list[Cell], rows: Sequence[Row]) -> np.ndarray:
+    """Read a column as numbers, or as labels."""
+    layout = table.layout
+    if column.type != "number":
+        text = entries.labels(cells)
+        return np.array(labels.merged(text.tolist())) if layout.similar_labels == "merge" else text
+    cells, mark = without_unit(cells, column.unit), layout.decimal or "."
+    try:
+        return entries.numbers(cells, column.label, mark, np.nan)
+    except RowError as error:
+        # Numbers with the other decimal mark are no less plain, unless some could have a thousands separator.
+        found = entries.loosely(cells, mark)
+        if found is not None and not (column.role == "kept" and any(map(entries.is_ambiguous, set(cells)))):
+            return found
+        cause = error.cause if found is None else f"the table's decimal mark is {mark!r}. Use it here too."
+        raise InputError(f"{table.place(column, rows[error.index])}: {cause}") from None
+
+
+def _unit(table: Table, blocks: Sequence[Block]) -> str | None:
+    layout = table.layout
+    units = [column.unit for block in blocks for role, column in block.columns.items() if role in _IN_THE_VALUES_UNIT]
+    for column in layout.having("unit"):
+        named = sorted({str(cell).strip("()[]") for cell in set(cells_at(table.rows, column.position))} - {""})
+        if any(not same_unit(each, column.unit or named[0]) for each in named):
+            found = " and ".join(dict.fromkeys([*named, column.unit or named[0]]))
+            raise InputError(f"the values are in different units ({found}). Convert them to one.")
+    known = {unit.casefold(): unit for unit in units if unit and is_unit(unit)}
+    if len(known) > 1:
+        raise InputError(f"the values are in different units ({' and '.join(known.values())}). Convert them to one.")
+    return layout.unit or next(filter(None, units), "days" if layout.having("end_date") else None)
+
+
+def sample_of(table: Table, side: str, blocks: Sequence[Block], others: dict[Column, list[Cell]]) -> Sample:
+    """Build one side's sample, with its `other_columns`."""
+    rows, starts = [row for block in blocks for row in block.rows], np.cumsum([0, *(len(b.rows) for b in blocks)])
+
+    def place(index: int, role: str = "value") -> str:
+        block = blocks[int(np.searchsorted(starts, index, "right")) - 1]
+        return table.place(block.lead if role == "value" else block.columns.get(role), rows[index])
+
+    columns = {column.label: _other_column(table, column, cells, rows) for column, cells in others.items()}
+    row_of: Sequence[int] | np.ndarray = ()  # the table's row for each that a RowError may count
+    try:
+        reads = []
+        for block, start in zip(blocks, starts, strict=False):
+            row_of = range(start, len(rows))
+            read = read_block(block, table.layout)
+            reads.append(read._replace(row=read.row + start))
+        read = Read._make(map(np.concatenate, zip(*reads, strict=True)))
+        row_of = read.row
+        return Sample.from_rows(
+            read.value, read.status, read.units, read.removed, read.upper, entry=read.entry, limit=read.limit,
+            columns={name: column[read.row] for name, column in columns.items()}, unit=_unit(table, blocks),
+            locate=lambda number: place(read.row[number - 1]),
+        )  # fmt: skip
+    except RowError as error:
+        raise InputError(f"{place(row_of[error.index], error.column)}: {error.cause}") from None
+    except InputError as error:
+        raise InputError(f"{table.sheet.name}, {side}: {error}") from None

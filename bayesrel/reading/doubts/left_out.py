@@ -1,0 +1,180 @@
+"""Accounting for the columns and the rows that the likelihood does not read, or should not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesrel.cells import entries, labels
+from bayesrel.cells.entries import Cell
+from bayesrel.cells.units import without_unit
+from bayesrel.errors import InputError
+from bayesrel.reading.cells import cells_at
+from bayesrel.reading.doubts.columns import LeftOut
+from bayesrel.reading.doubts.summaries import SummaryRows, summary_rows
+from bayesrel.reading.guess.contents import Content
+from bayesrel.reading.guess.headers import heading_of
+from bayesrel.reading.guess.wide import Summary, summary_columns
+from bayesrel.reading.layout import Column
+from bayesrel.reading.options import Options, choose, leave_out, written
+from bayesrel.reading.table import Block, Table
+from bayesrel.samples.source import POOLED, Doubt
+from bayesrel.text import option
+
+_LOOKED_AT = 500  # rows that show whether a column sums up others
+_MOST_LABELS = 10_000  # a column with more is no batch and no category
+_HARMLESS, _NO_SUMMARIES = "columns left out are harmless", "no summaries among the values"
+
+
+def content_of(table: Table, column: Column, cells: list[Cell]) -> Content:
+    """Return what a column holds."""
+    heading = heading_of(column.position, column.header, Options())._replace(unit=column.unit)
+    heading = heading._replace(field=column.role) if column.role in ("ignored", "kept", "unit") else heading
+    return Content(
+        heading, without_unit(cells, column.unit) if column.type == "number" else cells, table.layout.decimal or "."
+    )
+
+
+def _values(table: Table, block: Block) -> np.ndarray:
+    """Return a block's values as far as they are numbers. Any others stop the reading later."""
+    found = entries.loosely(block.values(), table.layout.decimal or ".")
+    return np.full(len(block.rows), np.nan) if found is None else found
+
+
+def _rows(numbers: Sequence[int]) -> str:
+    return f"row {numbers[0]}" if len(numbers) == 1 else f"rows {numbers[0]} to {numbers[-1]}"
+
+
+def without_summaries(table: Table, sides: Sequence[str]) -> Table:
+    """Return the table with the rows that sum up others among those that its layout skips."""
+    blocks = [block for side in sides for block in table.blocks(side)]
+    found = [
+        {n for each in summary_rows(table, block, _values(table, block)) for n in each.numbers} for block in blocks
+    ]
+    skipped = set().union(*found)
+    for block, own in zip(blocks, found, strict=True):
+        for row in (row for row in block.rows if row[0] in skipped - own):
+            raise InputError(
+                f"{table.place(block.lead, row)}: this seems to be a unit, beside a summary of another column, so the "
+                "row cannot be skipped. Clear the summary's cell."
+            )
+    layout = replace(table.layout, summary_rows=None, skip_rows=sorted({*table.layout.skip_rows, *skipped}))
+    return Table(table.sheet, layout, [row for row in table.rows if row[0] not in skipped])
+
+
+def _of_rows(table: Table, found: SummaryRows) -> Doubt:
+    remedy = (
+        f"To leave out a summary, give {written('summary_rows', 'skip')}. If every row is a unit, give "
+        f"{written('summary_rows', 'read')}."
+    )
+    if found.is_sure:
+        raise InputError(f"{table.sheet.name}, {_rows(found.numbers)}: this is a summary, {found.reason}. {remedy}")
+    why = f"that is {found.reason}" if found.reason else "the labels above do not go on there"
+    return Doubt(_NO_SUMMARIES, f"The table may have a summary in {_rows(found.numbers)}: {why}.", remedy)
+
+
+def _of_values(block: Block, summary: Summary) -> Doubt:
+    columns, confirmation = f"the columns {summary.of[0]} to {summary.of[-1]}", choose("value", block.lead.label)
+    return Doubt(
+        _NO_SUMMARIES,
+        f"The values were read from {block.lead}, which is the {summary.name} of {columns}.",
+        f"If those hold single specimens, give wide=True (--wide). Otherwise confirm with {confirmation}.",
+    )
+
+
+def _of_column(column: Column, each: LeftOut, is_stacked: bool) -> Doubt:
+    label, settle = column.label, f"If it does not matter, give {leave_out(column.label)}."
+    as_batch = f"batch={label!r} ({option('batch', label)})"
+    if each.content.by_header == "batch":
+        return Doubt(POOLED, f"The batches in {column} are pooled.", f"Give {as_batch}. {settle}", label)
+    flags = f"{option('batch', label)} or {option('covariate', label)}"
+    as_condition = f"If it is a batch or a condition, give keep=[{label!r}] and name it in the model ({flags})"
+    if is_stacked:
+        finding = f"Several columns were read as one sample, with their headers as the column {column}."
+        return Doubt(_HARMLESS, finding, f"{as_condition}. {settle}", label)
+    is_grouped = bool(each.content.repeats.size > 1 and each.content.repeats.mean() >= 2)
+    remedies = [*each.remedies(), *[as_condition] * is_grouped]
+    finding = f"The column {column} was left out, but it {each.sign}, so it could change the answer."
+    return Doubt(_HARMLESS, finding, " ".join([*(f"{remedy}." for remedy in remedies), settle]), label)
+
+
+def _check_split_numbers(table: Table, block: Block, column: Column) -> None:
+    follows_number = any(column.position - 1 == other.position for other in block.columns.values())
+    if not column.header and table.sheet.delimiter == "," and follows_number and table.layout.header_row:
+        for row, cell in zip(block.rows, cells_at(block.rows, column.position), strict=True):
+            if str(cell).replace(".", "").isdigit():
+                cause = "a number has no header. If a comma split it, put it in quotation marks."
+                raise InputError(f"{table.place(column, row)}: {cause}")
+
+
+def _of_block(table: Table, block: Block, contents: Mapping[Column, Content]) -> Iterator[Doubt]:
+    values = _values(table, block)
+    if table.layout.summary_rows != "read":
+        yield from (_of_rows(table, found) for found in summary_rows(table, block, values))
+    candidates = [each for each in table.layout.having("value", "unused") if each.type == "number"]
+    first = block.rows[:_LOOKED_AT]
+    summaries = summary_columns(
+        [content_of(table, each, entries.unmarked(cells_at(first, each.position))) for each in candidates]
+    )
+    if block.lead.position in summaries and not block.lead.confirmed:
+        yield _of_values(block, summaries[block.lead.position])
+    unused = {column: content for column, content in contents.items() if column.role == "unused"}
+    for column, content in unused.items():
+        if column.position in summaries or (np.isnan(values).all() and block.lead.type == "number"):
+            continue
+        _check_split_numbers(table, block, column)
+        each = LeftOut(content, block, values, list(unused.values()))
+        if likely := each.likely_role():
+            raise InputError(f"{table.place(column)}: {likely}. Otherwise give {leave_out(column.label)}.")
+        if each.sign:
+            yield _of_column(column, each, is_stacked=False)
+
+
+def doubts_about(table: Table, blocks: Sequence[Block], contents: Mapping[Column, Content]) -> list[Doubt]:
+    """List the doubts about what is left out of one side, and stop at one that is all but sure.
+
+    The `contents` run over the rows of each block in turn.
+    """
+    doubts, stacked = list[Doubt](), table.layout.stacked
+    for block in blocks:
+        own = contents
+        if len(blocks) > 1:
+            own = {c: content_of(table, c, cells_at(block.rows, c.position)) for c in contents if c is not stacked}
+        doubts += _of_block(table, block, own)
+    if stacked and stacked in contents and stacked.role == "unused":
+        doubts.append(_of_column(stacked, LeftOut(contents[stacked], blocks[0], np.zeros(0), []), is_stacked=True))
+    return list({doubt.column or doubt.finding: doubt for doubt in doubts}.values())
+
+
+def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: list[Cell]) -> dict[str, str]:
+    """Say why a column cannot serve as ``labels``, or as ``numbers``, should a model ask for it."""
+    distinct = list(dict.fromkeys(cells))
+    if len(distinct) > _MOST_LABELS or column.position < 0:
+        return {}
+    text, rows = entries.labels(distinct).tolist(), [row for block in blocks for row in block.rows]
+
+    def place(label: str) -> str:
+        return table.place(column, rows[cells.index(distinct[text.index(label)])])
+
+    found = {}
+    if column.type == "number":
+        numbers = entries.loosely(without_unit(distinct, column.unit), table.layout.decimal or ".")
+        if pair := labels.one_number(text, () if numbers is None else numbers):
+            found["labels"] = (
+                f"{place(pair[1])}: {pair[1]!r} and {pair[0]!r} were read as one number. To keep them apart, read the "
+                f"table with labels=[{column.label!r}]."
+            )
+        return found
+    if not table.layout.similar_labels and (pair := labels.twins(text)):
+        found["labels"] = found["numbers"] = (
+            f"{place(pair[1])}: {pair[1]!r} and {pair[0]!r} differ only in letter case or spacing. If they are one, "
+            f"give {written('similar_labels', 'merge')}; if not, give {written('similar_labels', 'distinct')}."
+        )
+    if word := labels.stray_word(text) or labels.lone_word(entries.labels(cells).tolist()):
+        found["numbers"] = (
+            f"{place(word)}: the column holds numbers, and also {word!r}. Correct that; or, if its entries are labels, "
+            f"give the covariate as 'category({column.label})'."
+        )
+    return found

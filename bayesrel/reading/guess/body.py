@@ -1,0 +1,96 @@
+"""What lies between a header and its data, and the unit of each column."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from bayesrel.cells.entries import Cell, looks_numeric
+from bayesrel.cells.units import is_unit, unit_after, without_unit
+from bayesrel.errors import InputError
+from bayesrel.reading.cells import Row
+from bayesrel.reading.guess.contents import Content
+from bayesrel.reading.guess.headers import NAMED, Header, Heading, heading_of, is_rule, is_units, unit_in
+from bayesrel.reading.guess.statuses import is_status_word
+from bayesrel.reading.options import Options
+from bayesrel.reading.table import check_widths, rows_under
+
+_MOST_SETTINGS = 3  # rows between a header and its units
+
+
+def _row_of_units(rows: Sequence[Row]) -> int | None:
+    """Find a row of units. It may lie under rows of settings, which have no number in a column that has a unit."""
+    for i, row in enumerate(rows[: _MOST_SETTINGS + 1]):
+        measured = [position for position, cell in enumerate(row[1]) if is_unit(unit_in(cell))]
+        above = (cells[at] for _, cells in rows[:i] for at in measured if at < len(cells))
+        if is_units(row) and (not i or (measured and not any(map(looks_numeric, above)))):
+            return i
+    return None
+
+
+def _with_units_from(row: Row, columns: Sequence[Heading]) -> list[Heading]:
+    cells = [column.cells([row])[0] for column in columns]
+    units = [unit_in(cell) or (str(cell) if str(cell).strip("-[]()") else None) for cell in cells]
+    return [column._replace(unit=column.unit or unit) for column, unit in zip(columns, units, strict=True)]
+
+
+def _with_columns_of_units(columns: Sequence[Heading], rows: Sequence[Row]) -> list[Heading]:
+    """Give a column of units its role. One speaks for the table, and each of several for the column before it."""
+    named = (column for column in columns if column.name in ("unit", "units") and not column.is_left_out)
+    found = {c.position: unit for c in named if (unit := next(filter(None, map(unit_in, c.cells(rows))), None))}
+    changed = []
+    for column in columns:
+        if column.position in found:
+            changed.append(column._replace(field="unit", unit=found[column.position]))
+        else:
+            own = found.get(column.position + 1) if len(found) > 1 else None
+            changed.append(column._replace(unit=column.unit or own))
+    return changed
+
+
+def _widened(header: Header, rows: Sequence[Row], options: Options) -> list[Heading]:
+    """Give a heading to every column."""
+    width = len(header.columns)
+    if header.sheet.delimiter == " " and all(len(cells) == width + 1 for _, cells in rows) and header.row >= 0:
+        names = Content.of(rows, Heading(0, ""))
+        if names.is_numbering:  # R writes no header over its row names
+            return [names.column, *(c._replace(position=c.position + 1) for c in header.columns)]
+    return [
+        *header.columns,
+        *(heading_of(i, "", options) for i in range(width, check_widths(header.sheet, rows, width))),
+    ]
+
+
+def body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]]:
+    """Return the header with its units and a heading for every column, the rows of data, and those above them."""
+    sheet = header.sheet
+    every = rows_under(sheet, header.row, options.skip_rows, options.hidden_rows)
+    first = [row for row in every[: _MOST_SETTINGS + 2] if not (is_rule(row) and row in every[:2])]
+    above = [row[0] for row in every[:2] if is_rule(row)]
+    if (units := _row_of_units(first)) is not None:
+        header = header._replace(columns=_with_units_from(first[units], header.columns))
+        above += [number for number, _ in first[: units + 1]]
+    rows = rows_under(sheet, header.row, [*options.skip_rows, *above], options.hidden_rows) if above else every
+    columns = _with_columns_of_units(_widened(header, rows, options), rows)
+    for field, wanted in options.columns.items():
+        if not any(column.field == field and column.rank == NAMED for column in columns):
+            raise InputError(f"{sheet.name} has no column {wanted!r}. Its columns are {header.listed()}.")
+    return header._replace(columns=columns), rows, above
+
+
+def unit_of(stated: str | None, cells: list[Cell], is_value: bool) -> str | None:
+    """Return a column's unit: its header's, or else one that follows its numbers."""
+    own = None if is_unit(stated) else unit_after(cells, any_word=is_value)
+    return own if own and (own in ("s", "h") or not is_status_word(own) or not is_value) else stated
+
+
+def without_units(header: Header, rows: Sequence[Row]) -> list[Row]:
+    """Return rows whose numbers have no units, unless the values are plain and so need no others to be numbers."""
+    if any(column.field == "value" and Content.of(rows, column).numbers is not None for column in header.columns):
+        stripped = [column for column in header.columns if column.side or column.rank == NAMED]
+    else:
+        stripped = header.columns
+    columns = [column.cells(rows) for column in header.columns]
+    for column in stripped:
+        cells = columns[column.position]
+        columns[column.position] = without_unit(cells, unit_of(column.unit, cells, column.field == "value"))
+    return [(number, cells) for (number, _), *cells in zip(rows, *columns, strict=True)]

@@ -1,0 +1,143 @@
+"""A source's tables, each with its layout: guessed afresh, or a stated one with what other options change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from bayesrel.effects.covariates import find_column
+from bayesrel.errors import InputError
+from bayesrel.model.sides import ROLES
+from bayesrel.reading.cells import cells_at
+from bayesrel.reading.guess import entries
+from bayesrel.reading.guess.body import body, without_units
+from bayesrel.reading.guess.headers import NAMED, Header, heading_of
+from bayesrel.reading.guess.sheets import headers_for
+from bayesrel.reading.guess.sides import no_sides, sides_by_label, used_columns
+from bayesrel.reading.guess.statuses import stated_meanings
+from bayesrel.reading.guess.values import with_fields
+from bayesrel.reading.guess.wide import stem_of
+from bayesrel.reading.layout import LEFT_OUT, Column, Layout
+from bayesrel.reading.options import Options
+from bayesrel.reading.sources import sheets_of
+from bayesrel.reading.table import OneSideError, Table, check_headers, check_widths, rows_under
+
+_LOOKED_AT = 500  # rows that show what a column holds
+
+
+def _stacked(header: Header, used: Sequence[Column], options: Options) -> Column | None:
+    """Return the column that holds the headers of a wide table. It takes any name that the options look for in vain."""
+    leads = [column for column in used if column.role == "value" and not column.status]
+    several = [column for column in leads if sum(other.side == column.side for other in leads) > 1]
+    if not several:
+        return None
+    headers = [column.label for column in header.columns]
+    stem = stem_of([header.columns[column.position] for column in several if column.side == several[0].side])
+    sought = [name for name in options.kept if not find_column(name, headers)]
+    name = next(iter(sought), stem if stem and not find_column(stem, headers) else "column")
+    return _as_told(Column(-1, name), options)
+
+
+def _guessed(header: Header, wanted: Sequence[str], options: Options) -> Table:
+    sheet = header.sheet
+    header, rows, above = body(header, options)
+    first = without_units(header, rows[:_LOOKED_AT])
+    header = with_fields(header, first, options)
+    used = used_columns(header, rows, first, wanted, options)
+    if units := [column.unit for column in header.columns if column.field == "unit"]:
+        used = [replace(each, unit=each.unit or units[0]) if each.role == "value" else each for each in used]
+    layout = Layout(
+        [column.as_column(str(column.field) if column.is_left_out else "unused") for column in header.columns],
+        _stacked(header, used, options),
+        encoding=sheet.encoding,
+        separator=sheet.encoding and (sheet.delimiter or ""),
+        sheet=sheet.title,
+        header_row=header.row if sheet.is_frame else max(header.row, 0),
+        skip_rows=above,
+    )
+    return Table(sheet, layout.with_columns(used).with_settings(options), rows)
+
+
+def _as_told(column: Column, options: Options) -> Column:
+    """Return a stated column with any role or meanings that the options give it."""
+    heading = heading_of(column.position, column.header, options)
+    if (heading.is_left_out or heading.rank == NAMED) and heading.field != column.role:
+        return replace(heading.as_column(str(heading.field), column.side), unit=column.unit)
+    if column.role == "status" and options.statuses and column.meanings:
+        return replace(column, meanings={**column.meanings, **stated_meanings(options)}, confirmed=True)
+    if column.role in options.columns and heading.rank < NAMED:  # another takes its place
+        return Column(column.position, column.header, unit=column.unit)
+    is_relabelled = column.role in LEFT_OUT and any(find_column(name, [column.label]) for name in options.labels)
+    return replace(
+        column, type=None if is_relabelled else column.type, confirmed=column.confirmed or heading.rank == NAMED
+    )
+
+
+def _stated(source: Any, layout: Layout, wanted: Sequence[str], options: Options) -> Table:
+    if options.wide:
+        raise InputError("A layout already says which columns hold values. Give each the role 'value' there, not wide.")
+    layout = layout.with_settings(options)
+    sheet, *others = sheets_of(
+        source, Options(encoding=layout.encoding, separator=layout.separator, sheet=layout.sheet)
+    )
+    if others:
+        raise InputError(f"The layout of {source} must state its {'sheet' if sheet.title else 'separator'}.")
+    layout = replace(layout, header_row=int(not sheet.is_frame) if layout.header_row is None else layout.header_row)
+    check_headers(sheet, layout)
+    rows = rows_under(sheet, layout.header_row or 0, layout.skip_rows, layout.hidden_rows)
+    beyond = range(len(layout.columns), check_widths(sheet, rows, len(layout.columns)))
+    columns = [_as_told(column, options) for column in (*layout.columns, *(Column(i, "") for i in beyond))]
+    for field, header in options.columns.items():
+        if not any(column.role == field for column in columns):
+            raise InputError(f"{sheet.name} has no column {header!r}. Its columns are {', '.join(map(str, columns))}.")
+    for i, column in enumerate(columns):
+        if column.role == "sample" and (not column.meanings or (options.strength, options.stress) != (None, None)):
+            columns[i] = replace(column, meanings=sides_by_label(cells_at(rows, column.position), wanted, options))
+    stacked = layout.stacked and _as_told(layout.stacked, options)
+    leads = [column.side for column in columns if column.role == "value" and not column.status]
+    if not stacked and len(set(leads)) < len(leads):
+        stacked = _as_told(Column(-1, "column"), options)
+    table = Table(sheet, replace(layout, columns=columns, stacked=stacked), rows)
+    if len(wanted) > 1 and not table.tells_sides_apart:
+        raise OneSideError(no_sides(sheet.name, ", ".join(map(str, columns[:12]))))
+    return table
+
+
+def _completed(table: Table, wanted: Sequence[str], options: Options) -> Table:
+    """Guess whatever a layout with its roles leaves unsaid."""
+    table = entries.with_types(table, options)
+    blocks = [block for side in wanted for block in table.blocks(side)]
+    decimal = table.layout.decimal or entries.decimal_mark(table, blocks)
+    date_order = table.layout.date_order or entries.date_order(table, blocks)
+    table = table._replace(layout=replace(table.layout, decimal=decimal, date_order=date_order))
+    table = entries.with_meanings(table, blocks, options)
+    if table.layout.having("upper") and not options.layout:
+        for block in (block for side in wanted for block in table.blocks(side)):
+            entries.check_two_ends(table, block)
+    return table
+
+
+def _encoding_note(header: Header, options: Options) -> str:
+    """Say which encoding was taken, if a wrong one could have garbled the headers."""
+    encoding = header.sheet.encoding or "utf"
+    if options.encoding or encoding.startswith("utf") or header.listed().isascii():
+        return ""
+    return f" The file was read as {encoding}; if that garbles it, name another with encoding=... (--encoding)."
+
+
+def tables_of(source: Any, wanted: Sequence[str], options: Options) -> Iterator[tuple[Table, Sequence[str]]]:
+    """Yield each table that is to be read, with the sides that are wanted of it."""
+    stated = options.layout
+    if stated and set(stated) <= set(ROLES):  # one for each side
+        for side in wanted:
+            yield from tables_of(source, [side], replace(options, layout=stated.get(side)))
+    elif stated:
+        yield _completed(_stated(source, Layout.of(stated), wanted, options), wanted, options), wanted
+    else:
+        for header, sides in headers_for(source, sheets_of(source, options), wanted, options):
+            try:
+                table = _completed(_guessed(header, sides, options), sides, options)
+            except InputError as error:
+                raise type(error)(f"{error}{_encoding_note(header, options)}") from None
+            yield table, sides
