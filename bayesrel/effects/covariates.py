@@ -67,6 +67,13 @@ def require_filled(header: str, column: np.ndarray) -> None:
         )
 
 
+def _without_unit(setting: Any) -> Any:
+    """Return the number in a setting such as ``"50 °C"``, or else the setting."""
+    bare, unit = split_unit(setting) if isinstance(setting, str) else (setting, None)
+    numbers = loosely([bare]) if unit else None
+    return setting if numbers is None else float(numbers[0])
+
+
 def _word(text: str) -> str:
     return re.sub(r"\W+", "_", re.sub(r"^-(?=\d)", "minus_", text).replace("+", "_plus")).strip("_")
 
@@ -132,7 +139,7 @@ class Covariate:
         given = [value for name, value in at.items() if find_column(name, [self.column])]
         if self.levels:
             return self._level(given[0])
-        value = number(f"The {self.column} in at", split_unit(given[0])[0] if isinstance(given[0], str) else given[0])
+        value = number(f"The {self.column} in at", _without_unit(given[0]))
         if value <= 0 and self.log:
             raise InputError(f"log({self.column}) needs a positive {self.column} in at, not {value:g}.")
         return value
@@ -142,7 +149,7 @@ class Covariate:
         entry = label(given) if isinstance(given, str | int | float | np.number) else given
         if not isinstance(entry, str) or (isinstance(given, str) and entry in self.levels):
             return entry if entry in self.levels else one_of(f"{self.column} in at:", entry, self.levels)
-        wanted = loosely([split_unit(entry)[0]])
+        wanted = loosely([_without_unit(entry)])
         equal = [level for level in self.levels if wanted is not None and loosely([level]) == wanted]
         if len(equal) > 1:
             raise InputError(

@@ -15,13 +15,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _EVERYDAY = {
+    "gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
     "cp949": rb"[\xa1\xb0-\xc8][\xa1-\xfe]",
     "euc_jp": rb"[\xa1-\xa5\xb0-\xcf][\xa1-\xfe]",
-    "gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
     "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
     "big5": rb"[\xa1\xa4-\xc6][\x40-\xfe]",
 }
-"""The first level of each standard, which holds the characters in daily use. The smallest comes first."""
+"""The first level of each standard, which holds the characters in daily use. In a tie, the first wins."""
 _OTHERS = (*_EVERYDAY, "cp1251", "koi8_r", "cp866", "cp1252")
 # Western text has its accents one or two at a time, and no letters where Shift JIS starts its characters.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|(?:[\x81-\x84\x86-\x90\x93-\x9f][\x40-\xfc]){2}")

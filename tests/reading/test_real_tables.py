@@ -50,7 +50,8 @@ def test_the_account_is_shown_everywhere(cli, tmp_path):
         TABLES / "year_column.csv",
         "371 to 404 ksi, from year_column.csv: 'Tensile (ksi)' as value; left out: 'Year'",
     )
-    assert account in repr(br.read_sample(path))
+    with pytest.warns(UserWarning, match="--ignore Year"):
+        assert account in repr(br.read_sample(path))
     _, out, err = cli("fit", path, "--known-stress", 300, "--json", "--out", tmp_path / "fit.nc")
     assert account in err
     source = {"file": "year_column.csv", "used": {"Tensile (ksi)": "value"}, "left_out": {"Year": "condition"}}
@@ -230,9 +231,23 @@ def _layouts(rng, value, status, count, upper):
     return [list(table)[i] for i in rng.permutation(len(table))], table
 
 
-def test_property_a_sample_in_any_layout_comes_back_or_is_refused(write):
-    rng, came_back = np.random.default_rng(0), 0
-    for _ in range(1500):
+def _in_nonsense(rng, headers, rows, share):
+    """Replace each header, and each word in the cells, by a nonsense word with some chance."""
+    letters = list(rng.choice(["bdgkpuvz", "жщыэюяфц", "试样载荷温度寿命"]))
+    is_word = re.compile(r"(?!NA$|Inf$)[A-Za-z]+").fullmatch
+    words = [*headers, *sorted({cell for row in rows for cell in row if is_word(cell)})]
+    nonsense = {word: "".join(rng.choice(letters, 7)) for word in words if rng.random() < share}
+    return [nonsense.get(header, header) for header in headers], [
+        [nonsense.get(cell, cell) for cell in row] for row in rows
+    ]
+
+
+@pytest.mark.parametrize(
+    ("share", "least"), [(0, 130), (0.5, 25), (1, 5)], ids=["own words", "some nonsense", "nonsense"]
+)
+def test_property_a_sample_in_any_layout_comes_back_or_gets_a_stop_or_a_doubt(write, share, least):
+    rng, came_back = np.random.default_rng(int(10 * share)), 0
+    for _ in range(500):
         size, kinds = rng.integers(6, 14), ["failed", "censored", "left", "interval"][: rng.choice([2, 2, 4])]
         value = np.round(rng.uniform(30, 900, size), rng.choice([0, 1, 2]))
         status = rng.permutation(np.append(kinds, rng.choice(kinds, size - len(kinds))))
@@ -249,6 +264,7 @@ def test_property_a_sample_in_any_layout_comes_back_or_is_refused(write):
         measured = {h for h in headers if str(value.max()) in map(str, table[h]) or h in ("upper", "y2", "until")}
         units = [["(h)" if h in measured else "(-)" for h in headers]] if rng.random() < 0.2 else []
         preamble = rng.choice(["", "", "Results of the May series\nTested on rig 4 at 23 C\n\n"])
+        headers, rows = _in_nonsense(rng, headers, rows, share)
         text = preamble + "\n".join(delimiter.join(row) for row in [headers, *units, *rows])
         try:
             with warnings.catch_warnings():
@@ -256,6 +272,6 @@ def test_property_a_sample_in_any_layout_comes_back_or_is_refused(write):
                 found = br.read_sample(write(text))
         except br.InputError:
             continue
-        assert found == expected, text
-        came_back += 1
-    assert came_back > 400
+        assert found == expected or (share and found.source.doubts), text
+        came_back += found == expected
+    assert came_back > least

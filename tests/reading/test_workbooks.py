@@ -46,3 +46,24 @@ def test_a_workbook_at_the_limit_is_read(write):
 
 def test_a_cell_of_many_spaces_is_read(write):
     assert br.read_sample(write(f"value,note\n3,a{' ' * 40_000}b\n4,c\n")) == Sample.complete([3, 4])
+
+
+def test_a_format_can_mark_a_survivor_and_escapes_are_undone(tmp_path):
+    book = openpyxl.Workbook()
+    formats = {
+        410: "+0;-0",
+        450: '0"+"',
+        460: r"\>0.0",
+        5: '"<"0',
+        500: '[>=500]">"0;0',
+        420: '[>=500]">"0;0',
+        430: "0.0E+00",
+    }
+    book.active.append(["strength", "lot"])
+    for row, (value, code) in enumerate(formats.items(), 2):
+        book.active.append([value, "A_x000D_" if row % 2 else "A"])
+        book.active.cell(row, 1).number_format = code
+    book.save(tmp_path / "a.xlsx")
+    found = br.read_sample(tmp_path / "a.xlsx").to_frame(by_unit=True)
+    assert found["status"].tolist() == ["failed", "censored", "censored", "left", "censored", "failed", "failed"]
+    assert set(found["lot"]) == {"A"}

@@ -21,6 +21,7 @@ from bayesrel.rows.weighted import STATUSES
 _COUNT_WORDS = frozenset("n num count counts freq frequency qty quantity events failures cases pieces pcs".split())
 _END_WORDS = frozenset("start begin stop end lower upper from to left right last previous inspected entry".split())
 _LARGE = 1000  # whole numbers from here up that are all alike are readings or serial numbers, and no counts
+_NEARLY_CONSTANT = 0.1  # of the values' range
 _SMALL = 20  # counts of units nearly always go as low as this
 
 
@@ -72,11 +73,21 @@ class LeftOut:
         return gaps if gaps.any() and not gaps.min() < 0 < gaps.max() else np.zeros(0)
 
     @property
+    @np.errstate(all="ignore")
     def _hugs_the_values(self) -> bool:
         """Whether it follows them as closely as an interval's other end does."""
-        own = self.values[np.isfinite(self.values)]
+        assert self.content.numbers is not None
+        both = np.isfinite(self.values + self.content.numbers)
+        own, other = self.values[both], self.content.numbers[both]
         near = np.median(np.abs(self._gaps)) < min(2 * np.ptp(own), 0.6 * np.median(np.abs(own)))
-        return bool((self._gaps.size > 3 and near) or np.isin(self.content.filled, own).mean() > 0.3)
+        follows = own.size > 3 and near and np.corrcoef(own, other)[0, 1] > 0.5
+        return bool(follows or np.isin(other, self.values).mean() > 0.3)
+
+    @property
+    def _varies_little(self) -> bool:
+        """Whether it scatters about one value, as a dimension does and an age at entry does not."""
+        sizes = np.abs(self.content.filled)
+        return bool(sizes.max() < 2 * sizes.min())
 
     @property
     def _could_be_end(self) -> bool:
@@ -86,6 +97,8 @@ class LeftOut:
         is_below, least, most = self._gaps.min() < 0, np.nanmin(self.values), np.nanmax(self.values)
         if is_below and self.content.column.unit and self.block.lead.unit:
             return True
+        if np.ptp(self.content.filled) < _NEARLY_CONSTANT * (most - least) and self._varies_little:
+            return False
         reach = min(most / least, 2) if least > 0 else 2
         reaches = self.content.filled.max() > least / reach if is_below else self.content.filled.min() < most * reach
         return bool(reaches or self._hugs_the_values)

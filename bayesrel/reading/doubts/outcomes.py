@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesrel.cells import entries
 from bayesrel.reading.guess import statuses
-from bayesrel.reading.options import choose, leave_out
+from bayesrel.reading.guess.headers import EXACT, heading_of
+from bayesrel.reading.options import Options, choose, choose_each, leave_out
 from bayesrel.reading.table import Block, Table
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import Doubt
@@ -82,6 +83,21 @@ def _counts(blocks: Sequence[Block]) -> Iterator[Doubt]:
             )
 
 
+def _open_ends(blocks: Sequence[Block]) -> Iterator[Doubt]:
+    """Doubt that an empty upper end marks an exact failure, unless the values' own header or a status says so."""
+    for block in (
+        block for block in blocks if block.columns.keys() & {"value", "upper", "status"} == {"value", "upper"}
+    ):
+        value, upper = block.lead, block.columns["upper"]
+        if "" in block.cells("upper") and not value.confirmed and heading_of(0, value.header, Options()).rank < EXACT:
+            yield Doubt(
+                "open ends are failures",
+                f"Rows with nothing under {upper} were read as exact failures, but they may be survivors.",
+                f"If so, give {choose_each({'lower': value.label, 'upper': upper.label})}; if they failed, give "
+                f"{choose('value', value.label)}.",
+            )
+
+
 def _of_workbook(table: Table, blocks: Sequence[Block]) -> Iterator[Doubt]:
     sheet = table.sheet
     rows = sheet.rows if sheet.hidden_rows else ()
@@ -110,5 +126,6 @@ def doubts_about(side: str, sample: Sample, table: Table, blocks: Sequence[Block
         *(_pass_fail(side, sample, blocks) if table.layout.pass_fail is None else ()),
         *(_non_detects(side, sample) if statuses_are_unconfirmed else ()),
         *_counts(blocks),
+        *_open_ends(blocks),
         *_of_workbook(table, blocks),
     ]

@@ -84,13 +84,15 @@ def unit_of(stated: str | None, cells: list[Cell], is_value: bool) -> str | None
 
 
 def without_units(header: Header, rows: Sequence[Row]) -> list[Row]:
-    """Return rows whose numbers have no units, unless the values are plain and so need no others to be numbers."""
-    if any(column.field == "value" and Content.of(rows, column).numbers is not None for column in header.columns):
-        stripped = [column for column in header.columns if column.side or column.rank == NAMED]
-    else:
-        stripped = header.columns
-    columns = [column.cells(rows) for column in header.columns]
-    for column in stripped:
-        cells = columns[column.position]
-        columns[column.position] = without_unit(cells, unit_of(column.unit, cells, column.field == "value"))
+    """Return rows without the units after those numbers that could be the values. A condition's stay as text."""
+    has_values = any(
+        column.field == "value" and Content.of(rows, column).numbers is not None for column in header.columns
+    )
+    columns = []
+    for column in header.columns:
+        cells = column.cells(rows)
+        is_varied = column.field == "value" or len(set(cells)) > max(2, len(cells) * 2 / 3)
+        if column.side or column.rank == NAMED or (is_varied and not has_values):
+            cells = without_unit(cells, unit_of(column.unit, cells, column.field == "value"))
+        columns.append(cells)
     return [(number, cells) for (number, _), *cells in zip(rows, *columns, strict=True)]

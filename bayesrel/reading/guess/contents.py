@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrel.cells.entries import Cell, labels, loosely, unmarked
+from bayesrel.cells.entries import Cell, labels, looks_numeric, loosely, unmarked
 from bayesrel.reading.cells import Row
 from bayesrel.reading.guess.headers import Heading
 from bayesrel.samples.source import BATCH_WORDS
@@ -61,6 +61,11 @@ class Content:
     def repeats(self) -> np.ndarray:
         """How often each distinct value occurs."""
         return np.unique(self.filled, return_counts=True)[1]
+
+    @property
+    def is_mostly_numbers(self) -> bool:
+        """Whether it holds numbers, though some may be mistyped."""
+        return sum(map(looks_numeric, self.cells)) > len(self.cells) / 2
 
     @property
     def whole(self) -> bool:

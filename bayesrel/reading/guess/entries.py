@@ -18,10 +18,9 @@ from bayesrel.reading.guess.body import unit_of
 from bayesrel.reading.guess.headers import heading_of
 from bayesrel.reading.guess.statuses import meanings_of
 from bayesrel.reading.layout import LEFT_OUT, Column
-from bayesrel.reading.options import DATES, Options, choose
+from bayesrel.reading.options import DATES, Options
 from bayesrel.reading.table import Block, Table
 from bayesrel.samples.source import named_like_batch
-from bayesrel.text import key
 
 _LOOKED_AT = 500  # cells that show whether a column holds dates
 
@@ -114,24 +113,3 @@ def with_meanings(table: Table, blocks: Sequence[Block], options: Options) -> Ta
         earlier = found.get(column.position, column).meanings or {}
         found[column.position] = replace(column, meanings={**meanings, **earlier}, confirmed=bool(options.statuses))
     return table._replace(layout=table.layout.with_columns(list(found.values())))
-
-
-def check_two_ends(table: Table, block: Block) -> None:
-    """Refuse a start and an end beside a status, as they may be when a unit was watched and not when it failed."""
-    start, end, status = block.lead, block.columns.get("upper"), block.columns.get("status")
-    if not (end and status) or (start.confirmed and end.confirmed and start.role == "lower"):
-        return
-    low, high = (
-        entries.loosely(cells, table.layout.decimal or ".") for cells in (block.values(), block.cells("upper"))
-    )
-    if low is None or high is None:
-        return
-    stated = {
-        each for each, apart in zip(rows.statuses(block.cells("status"), status), high > low, strict=True) if apart
-    }
-    if "censored" in stated or ("failed" in stated and key(start.header).startswith("start") and not end.confirmed):
-        raise InputError(
-            f"{table.sheet.name}: columns {start} and {end} have a status beside them, and so could mean two things. "
-            f"If a unit was seen only because it had outlasted {start}, give {choose('entry', start.label)}. If it "
-            f"failed somewhere between the two, give {choose('lower', start.label)}."
-        )

@@ -5,22 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from bayesrel.cells.entries import Cell, looks_numeric
 from bayesrel.errors import InputError
 from bayesrel.model.sides import ROLES
 from bayesrel.reading.cells import Row
+from bayesrel.reading.guess.arrangements import one_side
 from bayesrel.reading.guess.contents import Content
 from bayesrel.reading.guess.headers import Header, Heading
-from bayesrel.reading.guess.values import one_side, with_details
+from bayesrel.reading.guess.values import with_details
 from bayesrel.reading.guess.wide import is_series
 from bayesrel.reading.layout import Column, entry_of
 from bayesrel.reading.options import DETAILS, Options, leave_out
 from bayesrel.reading.table import OneSideError
 from bayesrel.text import key
-
-_BREAK_WORDS = frozenset("breaking break failure fracture rupture ultimate".split())
 
 
 def _label_column(header: Header, rows: Sequence[Row], options: Options) -> Heading | None:
@@ -38,29 +35,6 @@ def sides_by_label(cells: Sequence[Cell], wanted: Sequence[str], options: Option
     found = {entry_of(cell): sides.get(key(cell), "unused" * chosen) for cell in dict.fromkeys(cells) if cell != ""}
     named = {entry_of(str(label)): side for side in wanted if (label := getattr(options, side)) is not None}
     return {entry: side for entry, side in (named | found).items() if side}
-
-
-@np.errstate(all="ignore")
-def _check_service_stress(header: Header, rows: Sequence[Row], strength: Heading, stress: Heading) -> None:
-    """Refuse a stress that is each specimen's own breaking load."""
-    first, second = (Content.of(rows, column) for column in (strength, stress))
-    if [cell == "" for cell in first.cells] != [cell == "" for cell in second.cells]:
-        return
-    proportional, size = False, first.filled.size
-    if first.numbers is not None and second.numbers is not None and size == second.filled.size > 2:
-        logs = np.log([first.filled, second.filled])
-        in_order = all((np.diff(each) >= 0).all() or (np.diff(each) <= 0).all() for each in logs)
-        # Two lists that were each sorted, or two very short ones, can follow each other closely by chance.
-        closeness = 0.02 if in_order or size < 5 else 0.15 if size < 8 else 0.4
-        proportional = (logs[0] - logs[1]).std() < closeness * logs.std(axis=1).min()
-    has_specimens = any("specimen" in other.words for other in header.columns)
-    of_specimens = has_specimens and {"max", "maximum", "peak"} & set(stress.words)
-    if proportional or of_specimens or _BREAK_WORDS.intersection(stress.words):
-        raise OneSideError(
-            f"{header.place(stress)}: it looks like each specimen's own breaking load, not a stress in service. Give "
-            "the service stress as known (--known-stress) or in a file of its own. If this column is the service "
-            f"stress, say so with stress={stress.label!r} (--stress)."
-        )
 
 
 def _values_of(side: str, header: Header, rows: Sequence[Row]) -> list[Heading]:
@@ -112,8 +86,6 @@ def used_columns(
     if not label and "value" not in options.columns and not options.wide:
         values = {side: _values_of(side, header, first) for side in ROLES}
         if all(values.values()):
-            if len(wanted) > 1 and options.stress is None:
-                _check_service_stress(header, first, *(values[side][0] for side in ROLES))
             return _side_by_side(header, first, values)
     if label := label or _named_label_column(header, rows, wanted, options):
         sides = replace(label.as_column("sample"), meanings=sides_by_label(label.cells(rows), wanted, options))

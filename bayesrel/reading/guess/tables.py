@@ -11,6 +11,7 @@ from bayesrel.errors import InputError
 from bayesrel.model.sides import ROLES
 from bayesrel.reading.cells import cells_at
 from bayesrel.reading.guess import entries
+from bayesrel.reading.guess.ambiguities import check_service_stress, check_two_ends
 from bayesrel.reading.guess.body import body, without_units
 from bayesrel.reading.guess.headers import NAMED, Header, heading_of
 from bayesrel.reading.guess.sheets import headers_for
@@ -107,14 +108,20 @@ def _stated(source: Any, layout: Layout, wanted: Sequence[str], options: Options
 def _completed(table: Table, wanted: Sequence[str], options: Options) -> Table:
     """Guess whatever a layout with its roles leaves unsaid."""
     table = entries.with_types(table, options)
-    blocks = [block for side in wanted for block in table.blocks(side)]
+    if options.stress is not None:
+        named = [replace(column, confirmed=True) for column in table.layout.having("value") if column.side == "stress"]
+        table = table._replace(layout=table.layout.with_columns(named))
+    by_side = [table.blocks(side) for side in wanted]
+    if len(wanted) > 1:
+        check_service_stress(table, by_side[0][0], by_side[1][0])
+    blocks = [block for each in by_side for block in each]
     decimal = table.layout.decimal or entries.decimal_mark(table, blocks)
     date_order = table.layout.date_order or entries.date_order(table, blocks)
     table = table._replace(layout=replace(table.layout, decimal=decimal, date_order=date_order))
     table = entries.with_meanings(table, blocks, options)
     if table.layout.having("upper") and not options.layout:
         for block in (block for side in wanted for block in table.blocks(side)):
-            entries.check_two_ends(table, block)
+            check_two_ends(table, block)
     return table
 
 
