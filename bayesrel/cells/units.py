@@ -14,7 +14,8 @@ OF_VALUES = r"[kmg]?pa|[kmg]?n|psi|ksi|[km]?v|kg|lbf?|mm|h|hrs?|hours|min|sec|s|
 _SYMBOL = re.compile(rf"{OF_VALUES}|%|[°º] ?[CF]?|[℃℉]|[cµμ]?m[23²³]?|msi|n/mm²|k?j|k?hz|rpm|mph|g/cm[3³]", re.I)
 _DEGREES = ("C", "F", "K")  # which alone are as often a label's last letter
 _QUANTITY = re.compile(r"([<>]? ?[+−-]?[\d.,][\d.,\s'’]*?(?:[eE][+-]?\d+)?)\s*([^\d\s.,+-][^+]{0,15}?)\s*(\+?)")
-_LONGEST = 60
+_LONGEST = 60  # characters
+_MOST_ENTRIES = 5000  # that are looked at
 
 
 def is_unit(text: str | None) -> bool:
@@ -52,7 +53,7 @@ def unit_after(cells: Sequence[Cell], any_word: bool = False) -> str | None:
     """
     if entries.are_plain(cells):
         return None
-    parts = [split_unit(cell) for cell in dict.fromkeys(cells) if not entries.is_open(cell)]
+    parts = [split_unit(cell) for cell in list(dict.fromkeys(cells))[:_MOST_ENTRIES] if not entries.is_open(cell)]
     units = Counter(unit for _, unit in parts if unit)
     if not units:
         return None

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bayesrel.cells.dates import are_dates
 from bayesrel.cells.entries import Cell, looks_numeric
 from bayesrel.cells.units import OF_VALUES, is_unit, split_unit
 from bayesrel.errors import InputError
@@ -173,10 +174,14 @@ def _under_a_preamble(rows: Sequence[Row], first_numbers: int) -> Row | None:
     return above[-1] if names and (is_rule(rows[first_numbers - 1]) or prose > 1) else None
 
 
-def _has_quantities(row: Row, neighbours: Sequence[Row]) -> bool:
-    """Tell whether a row has a number with a unit, and the row beside it has one there too, as a header's has not."""
+def _is_datum(cell: Cell) -> bool:
+    return is_unit(split_unit(cell)[1]) or are_dates([cell])
+
+
+def _goes_on(row: Row, neighbours: Sequence[Row]) -> bool:
+    """Tell whether a row has a date or a number with a unit, as has the row beside it, which a header's has not."""
     pairs = (pair for _, cells in neighbours for pair in zip(row[1], cells, strict=False))
-    return any(all(is_unit(split_unit(cell)[1]) for cell in pair) for pair in pairs)
+    return any(all(map(_is_datum, pair)) for pair in pairs)
 
 
 def _stated_row(sheet: Sheet, number: int) -> Row:
@@ -193,7 +198,7 @@ def find_header(sheet: Sheet, options: Options) -> Header:
     labels, rows = options.sides, sheet.head(_HEAD)
     numeric = [any(looks_numeric(cell) and key(cell) not in labels for cell in cells) for _, cells in rows]
     numeric = [
-        plain or _has_quantities(row, rows[i + 1 : i + 2] or rows[i - 1 : i])
+        plain or _goes_on(row, rows[i + 1 : i + 2] or rows[i - 1 : i])
         for i, (row, plain) in enumerate(zip(rows, numeric, strict=True))
     ]
 

@@ -32,6 +32,7 @@ _WORDS = {
     for word in words.split()
 }
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
+_MOST_ENTRIES = 1000  # that are looked at
 _CODES = {"-1": "left", "0": "failed", "1": "censored", "2": "interval"}  # as in SurPyval and brms
 
 
@@ -41,7 +42,7 @@ def _entries(cells: Sequence[Cell]) -> set[str]:
 
 def looks_like_status(cells: Sequence[Cell]) -> bool:
     """Tell whether an unnamed column follows one of the known conventions, and marks some units as censored."""
-    words, has_blanks = _entries(cells) - {BLANK}, "" in cells
+    words, has_blanks = _entries(list(dict.fromkeys(cells))[:_MOST_ENTRIES]) - {BLANK}, "" in cells
     if words in ({"*"}, {"x"}, {"+"}, {"c"}, {"1"}) and has_blanks:  # a mark beside some of the rows
         return True
     if "0" in words and len(words) > 1 and words <= _CODES.keys():
