@@ -13,7 +13,7 @@ import pandas as pd
 from shipped import arguments
 
 import bayesrel as br
-from bayesrel.checks.pooling import one_population
+from bayesrel.checks.pooling import pooled_columns
 
 MODELS = {
     "exponential": ("exponential", {"priors": {"rate": "Gamma(4, 4)"}}),
@@ -95,7 +95,7 @@ def pooling() -> Iterator[dict[str, Any]]:
         for x in rng.exponential(size=(tables, n)):
             columns = {"oven": rng.integers(0, 3, n), "bench": rng.choice(["a", "b"], n), "humidity": rng.random(n)}
             sample = br.Sample.from_rows(np.minimum(x, end), np.where(x < end, "failed", "censored"), columns=columns)
-            alarms += not one_population(br.StressStrength(sample, 0.1, "exponential").tested[0], 1, {}).passed
+            alarms += bool(pooled_columns(br.StressStrength(sample, 0.1, "exponential").tested[0], 1, {}))
         yield {
             "units": n,
             "share that fail": share,

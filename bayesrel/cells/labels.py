@@ -54,7 +54,8 @@ def lone_word(labels: Iterable[str]) -> str | None:
 
 def are_not_their_numbers(labels: Iterable[str], numbers: Iterable[float]) -> bool:
     """Tell whether reading some labels as numbers would change them, as it does 007 or 24.10."""
-    return any(label and _as_number(label) != f"{number:.15g}" for label, number in zip(labels, numbers, strict=True))
+    pairs = zip(labels, numbers, strict=True)
+    return any(looks_numeric(label) and _as_number(label) != f"{number:.15g}" for label, number in pairs)
 
 
 def one_number(labels: Iterable[str], numbers: Iterable[float]) -> tuple[str, str] | None:

@@ -45,6 +45,11 @@ def _modes_seen(given: GivenRows, name: str) -> list[str]:
     return list({key(label(entry)): label(entry) for entry in entries}.values())
 
 
+def columns_with_modes(side: Side) -> list[str]:
+    """Name those of `mode_columns` that show several modes."""
+    return [name for name in mode_columns(side) if len(_modes_seen(side.data.given, name)) > 1]
+
+
 def one_mode(side: Side) -> Check | None:
     """Check that the failures do not bear several labels in a column of modes, if there is one."""
     check, names = Check.of("failure_modes", side.name), mode_columns(side)

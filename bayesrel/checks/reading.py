@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Mapping
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.codes import CODE_BY_NAME
@@ -10,16 +10,16 @@ from bayesrel.model.sides import Side
 from bayesrel.samples.source import POOLED
 
 
-def read_without_doubt(side: Side, pooled: Collection[str] = ()) -> list[Check]:
+def read_without_doubt(side: Side, objected_to: Mapping[str, str] | None = None) -> list[Check]:
     """Repeat the reader's doubts about a side's table, less those about columns that the model uses.
 
-    A doubt about a column that the check of pooling names goes under that check's code, to be accepted with it.
+    A doubt about a column that another check has `objected_to` takes that check's code, and is accepted with it.
     """
     if not (source := side.as_used.source):
         return []
-    checks = []
+    checks, codes = [], objected_to or {}
     for doubt in source.doubts:
-        if doubt.name != POOLED or doubt.column not in pooled:
-            code = "pooling" if doubt.column in pooled else CODE_BY_NAME[doubt.name]
+        if doubt.name != POOLED or doubt.column not in codes:
+            code = codes.get(doubt.column, CODE_BY_NAME[doubt.name])
             checks.append(Check.of(code, side.name).failing(doubt.finding, doubt.remedy))
     return checks or [Check.of("reading", side.name)]

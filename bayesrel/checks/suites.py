@@ -14,7 +14,7 @@ from bayesrel.checks.formula import formula_checks
 from bayesrel.checks.independence import loads_independent, sides_independent
 from bayesrel.checks.loads import known_sides_plausible, load_family_chosen, proof_conditions_known, proof_is_survived
 from bayesrel.checks.misfit import family_fits
-from bayesrel.checks.modes import one_mode
+from bayesrel.checks.modes import columns_with_modes, one_mode
 from bayesrel.checks.pooling import one_population, pooled_columns
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
 from bayesrel.checks.reading import read_without_doubt
@@ -36,8 +36,13 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
     """Check for misreading, mixed populations, dependence, thin data, poor fit and extrapolation, at `fitted`."""
     sides = model.tested
     pooled = {side.name: pooled_columns(side, len(sides), fitted) for side in sides}
+    objected_to = {
+        side.name: dict.fromkeys(pooled[side.name], "pooling")
+        | dict.fromkeys(columns_with_modes(side), "failure_modes")
+        for side in sides
+    }
     checks = [
-        *(check for side in sides for check in read_without_doubt(side, pooled[side.name])),
+        *(check for side in sides for check in read_without_doubt(side, objected_to[side.name])),
         *(one_population(side, pooled[side.name]) for side in sides),
         *(one_mode(side) for side in sides),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),

@@ -7,7 +7,7 @@ from examples.coupons import coupons
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.checks.pooling import one_population
+from bayesrel.checks.pooling import one_population, pooled_columns
 
 
 def test_a_sample_made_in_python_is_warned_of_its_batches():
@@ -35,7 +35,7 @@ def test_the_pooling_warning_names_an_option_that_cures_it(cli, write, tmp_path)
 
 def pooling(values, statuses="failed", **columns):
     model = br.StressStrength(Sample.from_rows(values, statuses, columns=columns), 0.0, "normal")
-    return one_population(model.tested[0], 1, {})
+    return one_population(model.tested[0], pooled_columns(model.tested[0], 1, {}))
 
 
 def test_pooling_is_warned_of_by_name(write):

@@ -244,7 +244,7 @@ def test_a_column_for_each_condition_or_component(write):
         br.read_sample(named)
     assert br.read_sample(named, wide=True, labels=["Klima"]).counts["censored"] == 1
     system = write("Strength 1,Strength 2,Stress\n5.5,6.5,3.5\n7.5,4.5,2.5\n")
-    assert br.read(system, ignore=["column"]) == (Sample.complete([5.5, 6.5, 7.5, 4.5]), Sample.complete([3.5, 2.5]))
+    assert br.read(system, ignore=["Strength"]) == (Sample.complete([5.5, 6.5, 7.5, 4.5]), Sample.complete([3.5, 2.5]))
 
 
 def test_tallies_and_inspections_in_other_words(write):

@@ -186,7 +186,7 @@ class LeftOut:
 
     def _marks_survivors(self) -> bool:
         """Tell whether one entry is on just the rows that share the highest value, as where a test was stopped."""
-        at_top, entries = self.values == np.nanmax(self.values), self.content.values
+        at_top, entries = self.values == np.nanmax(self.values, initial=-np.inf), self.content.values
         if not 1 < at_top.sum() < at_top.size or self.content.repeats.size > 2:
             return False
         marks = set(entries[at_top].astype(str))

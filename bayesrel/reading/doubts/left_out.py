@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -156,7 +157,8 @@ def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: 
     text, rows = entries.labels(distinct).tolist(), [row for block in blocks for row in block.rows]
 
     def place(label: str) -> str:
-        return table.place(column, rows[cells.index(distinct[text.index(label)])])
+        row = rows[cells.index(distinct[text.index(label)])]
+        return f"{os.path.basename(table.sheet.name)}, row {row[0]}, column {column}"  # a saved fit holds no folder
 
     found = {}
     if column.type == "number":

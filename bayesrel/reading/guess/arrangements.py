@@ -26,6 +26,8 @@ from bayesrel.reading.guess.wide import is_series, summary_columns
 from bayesrel.reading.layout import Column
 from bayesrel.reading.options import DATES, TALLIES, Options, choose, leave_out
 
+_OFTEN = 3  # times that the entries of a condition recur, and measured values do not
+
 
 def _named_by_status(header: Header, rows: Sequence[Row]) -> dict[str, Heading]:
     """Return the numeric columns whose header is a status: lists of values, or tallies of units."""
@@ -137,6 +139,10 @@ def _start_and_end(numeric: Sequence[Content]) -> list[Column] | None:
     return [each.column.as_column(role) for each, role in zip(numeric, ("lower", "upper"), strict=True)]
 
 
+def _with_status_and_count(header: Header, rows: Sequence[Row], ends: Sequence[Column]) -> list[Column]:
+    return [*ends, *details_of(header, rows, [c for c in header.columns if c.field in ("status", "count")])]
+
+
 def _plain(header: Header, rows: Sequence[Row], taken: Sequence[Heading]) -> list[Column]:
     """Find one column of values, or else a series of them, or two ends."""
     spread = _spread_over(header, rows, [column for column in header.columns if column not in taken])
@@ -149,9 +155,12 @@ def _plain(header: Header, rows: Sequence[Row], taken: Sequence[Heading]) -> lis
         ends = _two_dates(header, rows) if only_labels else _start_and_end(spread)
         if not (ends and isinstance(error, NoValuesError)):
             raise
-        return [*ends, *details_of(header, rows, [c for c in header.columns if c.field in ("status", "count")])]
+        return _with_status_and_count(header, rows, ends)
     if not value.rank and is_series(spread) and value not in (each.column for each in spread):  # it sums them up
         return _stacked(header, rows, spread)
+    is_condition = not value.rank and Content.of(rows, value).repeats.mean() >= _OFTEN
+    if is_condition and (ends := _two_dates(header, rows)):
+        return _with_status_and_count(header, rows, ends)
     return with_details(header, rows, value, header.columns)
 
 

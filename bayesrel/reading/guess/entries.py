@@ -91,7 +91,7 @@ def decimal_mark(table: Table, blocks: Sequence[Block]) -> str:
         return mark
     with suppress(InputError):  # what is left out cannot stop the reading
         mark = _decided(table, others, shown)
-    return mark or "."
+    return mark or ("," if table.sheet.delimiter == ";" else ".")
 
 
 def date_order(table: Table, blocks: Sequence[Block]) -> str | None:

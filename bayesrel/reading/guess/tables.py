@@ -69,7 +69,11 @@ def _as_told(column: Column, options: Options) -> Column:
         return replace(column, meanings={**column.meanings, **stated_meanings(options)}, confirmed=True)
     if column.role in options.columns and heading.rank < NAMED:  # another takes its place
         return Column(column.position, column.header, unit=column.unit)
-    is_relabelled = column.role in LEFT_OUT and any(find_column(name, [column.label]) for name in options.labels)
+    is_relabelled = (
+        column.role in LEFT_OUT
+        and column.type == "number"
+        and any(find_column(name, [column.label]) for name in options.labels)
+    )
     return replace(
         column, type=None if is_relabelled else column.type, confirmed=column.confirmed or heading.rank == NAMED
     )

@@ -55,10 +55,10 @@ def summary_columns(contents: Sequence[Content]) -> dict[int, Summary]:
 
 
 def stem_of(columns: Sequence[Heading]) -> str:
-    """Return what some headers have in common, if they differ only in a number or a last letter."""
-    bare = (re.sub(r"\s*[(\[][^\d]*[)\]]$", "", column.header) for column in columns)
+    """Return what some headers have in common, if each has a number or a last letter and they differ in no more."""
+    bare = [re.sub(r"\s*[(\[][^\W\d].*[)\]]$", "", column.header) for column in columns]
     stems = [re.sub(r"[-+]?\d[\d.,]*|(?<=[\s_-])(\w|[IVX]+)$", "", header).strip(" _#.-()") for header in bare]
-    return stems[0] if len({stem.casefold() for stem in stems}) == 1 else ""
+    return stems[0] if len({stem.casefold() for stem in stems}) == 1 and not set(stems) & set(bare) else ""
 
 
 def is_series(contents: Sequence[Content]) -> bool:
