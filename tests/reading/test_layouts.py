@@ -225,6 +225,8 @@ def test_summaries_among_batches_beside_a_longer_list_and_in_a_column(write):
     assert "row 5: that is the mean" in doubts(write(text), labels=["lot"])
     assert not doubts(write(text), labels=["lot"], summary_rows="read")
     assert br.read_sample(write(text), labels=["lot"], summary_rows="skip").account.endswith("row 5")
+    numbered = "".join(f"{i},{x},F\n" for i, x in enumerate([*STRENGTHS, round(np.std(STRENGTHS, ddof=1), 1)], 1))
+    assert "row 10: that is the standard deviation" in doubts(write(f"no,strength,status\n{numbered}"))
     with pytest.raises(br.InputError, match="cannot be skipped"):
         br.read(
             write("strength,stress\n510.2,301.1\n480.4,288.3\n530.3,320.9\n495.5,311.4\n504.1,279.9\n"),
