@@ -39,7 +39,7 @@ CODES = {
     "pass_fail": Meaning("failures are exact"),
     "non_detects": Meaning("survivors are survivors"),
     "counts": Meaning("counts are of units"),
-    "open_ends": Meaning("open ends are failures"),
+    "blank_outcomes": Meaning("blanks are failures"),
     "unused_column": Meaning("columns left out are harmless"),
     "summary_values": Meaning("no summaries among the values"),
     "hidden_rows": Meaning("no hidden rows"),

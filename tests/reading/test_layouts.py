@@ -235,6 +235,8 @@ def test_summaries_among_batches_beside_a_longer_list_and_in_a_column(write):
     averaged = "a,b,c,Strength\n36.7,34.4,38.8,36.6\n39.2,42.4,41.5,41.0\n45.5,40.2,27.9,37.9\n"
     assert "the mean of the columns 'a' to 'c'" in doubts(write(averaged))
     assert not doubts(write(averaged), columns={"value": "Strength"})
+    first = "Strength,a,b,c\n36.6,36.7,34.4,38.8\n41.0,39.2,42.4,41.5\n37.9,45.5,40.2,27.9\n"
+    assert "the mean of the columns 'a' to 'c'" in doubts(write(first))
     assert br.read_sample(write(averaged), wide=True, ignore=["column"]).n == 9
 
 
@@ -271,9 +273,9 @@ def test_tallies_and_inspections_in_other_words(write):
 def test_lives_from_two_dates(write, form):
     start = pd.to_datetime(["2019-01-07", "2019-01-24", "2020-02-10"])
     end = pd.to_datetime(["2019-08-24", None, "2020-03-01"])
-    table = pd.DataFrame({"Serial": [1041, 2210, 1877], "ein": start, "aus": end})
+    table = pd.DataFrame({"Serial": [1041, 2210, 1877], "ein": start, "Failed": end})
     path = write(table.to_csv(index=False, date_format=form))
-    with pytest.raises(br.InputError, match="row 3, column 'aus'.*--observed-until"):
+    with pytest.raises(br.InputError, match="row 3, column 'Failed'.*--observed-until"):
         br.read_sample(path, ignore=["Serial"])
     for source in (path, table):
         found = br.read_sample(source, observed_until="2021-01-24", ignore=["Serial"])
@@ -356,3 +358,10 @@ def test_labels_typed_two_ways_in_python_are_a_doubt():
     assert any(
         "letter case" in note for note in br.estimate(br.StressStrength(sample, 400.0, batch="lot"), "mle").warnings
     )
+
+
+def test_blanks_beside_failures_are_a_doubt_until_they_are_given_a_meaning(write):
+    path = write("time,status\n10,F\n25,\n31,F\n47,\n")
+    assert '--status "(blank)=censored"' in doubts(path) and not doubts(path, statuses={"(blank)": "failed"})
+    assert br.read_sample(path, statuses={"(blank)": "censored"}).counts["censored"] == 2
+    assert "--column lower=t0 --column upper=upper" in doubts(write("t0,upper\n10,20\n20,30\n30,\n"))

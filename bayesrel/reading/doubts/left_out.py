@@ -59,7 +59,8 @@ def without_summaries(table: Table, sides: Sequence[str]) -> Table:
         for row in (row for row in block.rows if row[0] in skipped - own):
             raise InputError(
                 f"{table.place(block.lead, row)}: this seems to be a unit, beside a summary of another column, so the "
-                "row cannot be skipped. Clear the summary's cell."
+                f"row cannot be skipped. Clear the summary's cell; or, if it is no unit, give "
+                f"{written('skip_rows', [row[0]])}."
             )
     layout = replace(table.layout, summary_rows=None, skip_rows=sorted({*table.layout.skip_rows, *skipped}))
     return Table(table.sheet, layout, [row for row in table.rows if row[0] not in skipped])

@@ -9,12 +9,14 @@ import numpy as np
 from bayesrel.cells import entries
 from bayesrel.reading.guess import statuses
 from bayesrel.reading.guess.headers import EXACT, heading_of
+from bayesrel.reading.layout import BLANK, UNSTATED
 from bayesrel.reading.options import Options, choose, choose_each, leave_out
 from bayesrel.reading.table import Block, Table
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import Doubt
 from bayesrel.text import counted, key
 
+_BLANKS = "blanks are failures"
 _MANY_UNITS = 1000  # on a typical row
 
 
@@ -91,10 +93,29 @@ def _open_ends(blocks: Sequence[Block]) -> Iterator[Doubt]:
         value, upper = block.lead, block.columns["upper"]
         if "" in block.cells("upper") and not value.confirmed and heading_of(0, value.header, Options()).rank < EXACT:
             yield Doubt(
-                "open ends are failures",
+                _BLANKS,
                 f"Rows with nothing under {upper} were read as exact failures, but they may be survivors.",
                 f"If so, give {choose_each({'lower': value.label, 'upper': upper.label})}; if they failed, give "
                 f"{choose('value', value.label)}.",
+            )
+
+
+def _blank_statuses(sample: Sample, blocks: Sequence[Block]) -> Iterator[Doubt]:
+    """Doubt that a blank status is a failure where only failures are marked."""
+    for column in (block.columns["status"] for block in blocks if "status" in block.columns):
+        cells = {cell for block in blocks for cell in block.cells("status")}
+        is_unstated = (column.meanings or {}).get(BLANK) == UNSTATED
+        if (
+            is_unstated
+            and "" in cells
+            and len(cells) > 1
+            and len(sample.rows.groups) == 1
+            and not sample.counts["censored"]
+        ):
+            yield Doubt(
+                _BLANKS,
+                f"Only failures are marked under {column}. The blanks were read as failures too, but may be survivors.",
+                f"""Say which with statuses={{'{BLANK}': 'censored'}} (--status "{BLANK}=censored"), or 'failed'.""",
             )
 
 
@@ -127,5 +148,6 @@ def doubts_about(side: str, sample: Sample, table: Table, blocks: Sequence[Block
         *(_non_detects(side, sample) if statuses_are_unconfirmed else ()),
         *_counts(blocks),
         *_open_ends(blocks),
+        *_blank_statuses(sample, blocks),
         *_of_workbook(table, blocks),
     ]

@@ -140,7 +140,8 @@ def _start_and_end(numeric: Sequence[Content]) -> list[Column] | None:
 
 
 def _with_status_and_count(header: Header, rows: Sequence[Row], ends: Sequence[Column]) -> list[Column]:
-    return [*ends, *details_of(header, rows, [c for c in header.columns if c.field in ("status", "count")])]
+    others = [column for column in header.columns if column.position not in (end.position for end in ends)]
+    return [*ends, *details_of(header, rows, [column for column in others if column.field in ("status", "count")])]
 
 
 def _plain(header: Header, rows: Sequence[Row], taken: Sequence[Heading]) -> list[Column]:

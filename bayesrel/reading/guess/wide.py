@@ -15,7 +15,7 @@ from bayesrel.reading.statistics import summaries
 
 _ALIKE = 5  # times: how far apart the medians of columns may lie, if they are to hold one quantity
 _FEWEST_ROWS = 3  # on which a summary must hold
-_MOST_SUMMARIES = 8  # the last columns that are tried
+_MOST_SUMMARIES = 8  # the columns that are tried at each end
 _LONGEST_RUN = 60  # of columns that one may sum up
 
 
@@ -41,16 +41,18 @@ def _sums_up(content: Content, others: Sequence[Content]) -> str | None:
 
 
 def summary_columns(contents: Sequence[Content]) -> dict[int, Summary]:
-    """Find, by position, the columns that sum up a run of those just before them."""
+    """Find, by position, the columns near either end that sum up a run of those beside them."""
     numeric = [each for each in contents if each.numbers is not None and np.isfinite(each.filled).all()]
     found: dict[int, Summary] = {}
-    for i in range(len(numeric))[-_MOST_SUMMARIES:]:
-        before = [each for each in numeric[:i] if each.column.position not in found][-_LONGEST_RUN:]
-        runs = [before[start:] for start in range(len(before) - 1)]
-        for run in runs:
-            if name := _sums_up(numeric[i], run):
-                found[numeric[i].column.position] = Summary(name, [each.column for each in run])
-                break
+    for ordered in (numeric, numeric[::-1]):
+        ordered = [each for each in ordered if each.column.position not in found]
+        for i in range(len(ordered))[-_MOST_SUMMARIES:]:
+            before = [each for each in ordered[:i] if each.column.position not in found][-_LONGEST_RUN:]
+            runs = (before[start:] for start in range(len(before) - 1))
+            for run in runs:
+                if name := _sums_up(ordered[i], run):
+                    found[ordered[i].column.position] = Summary(name, sorted(each.column for each in run))
+                    break
     return found
 
 
