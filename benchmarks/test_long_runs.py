@@ -2,10 +2,7 @@
 
 import numpy as np
 import pytest
-from crosscheck.designs import DesignReferee
-from crosscheck.referee import Referee
 from crosscheck.regressions import kept
-from crosscheck.test_generated import SLOW_SEEDS
 from examples.coupons import BOTH
 from examples.studies import calibration_model
 
@@ -18,15 +15,6 @@ def test_default_intervals_cover_with_a_shared_burr_shape():
         "burr12", truth, [br.Scheme.hybrid([5] * 5, 1)], ["exact"], replicates=400, random_seed=1, **options
     )
     assert abs(result["coverage"].item() - 0.95) < 0.01 + 3 * result["coverage_mcse"].item()
-
-
-@pytest.mark.parametrize("seed", SLOW_SEEDS)
-def test_the_methods_agree(seed):
-    assert Referee(seed).run().faults == []
-
-
-def test_the_methods_agree_on_batches_and_conditions():
-    assert DesignReferee(6).run().faults == []
 
 
 @pytest.mark.parametrize("stop", [None, 0.6], ids=["progressive", "hybrid"])

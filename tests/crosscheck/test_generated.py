@@ -13,21 +13,24 @@ from crosscheck.literature import LiteratureReferee
 from crosscheck.referee import Referee
 from crosscheck.verdicts import VerdictReferee
 
-SLOW_SEEDS = (1, 3, 4, 9, 23, 25, 32, 33, 34, 35, 36)  # these are in benchmarks/test_long_runs.py
-SEEDS = [seed for seed in range(40) if seed not in SLOW_SEEDS]
+SEEDS = [seed for seed in range(23) if seed not in (1, 3, 4, 9)]  # the rest are slow
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+def seeds(every, quick):
+    return [pytest.param(seed, marks=() if seed in quick else pytest.mark.long) for seed in every]
+
+
+@pytest.mark.parametrize("seed", seeds(range(40), SEEDS))
 def test_the_methods_agree(seed):
     assert Referee(seed).run().faults == []
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 7, 8, 9, 10])
+@pytest.mark.parametrize("seed", seeds(range(1, 11), [1, 2, 3, 4, 5, 7, 8, 9, 10]))
 def test_the_methods_agree_on_batches_and_conditions(seed):
     assert DesignReferee(seed).run().faults == []
 
 
-@pytest.mark.parametrize("seed", range(1, 9))
+@pytest.mark.parametrize("seed", seeds(range(1, 9), [1, 2, 3, 4, 5]))
 def test_the_methods_agree_on_other_families_and_plans(seed):
     assert LiteratureReferee(seed).run().faults == []
 
@@ -75,7 +78,7 @@ def cache_that_ignores_the_formula(monkeypatch):
     ("put_back", "check", "seed", "kind"),
     [
         (standard_error_divided_by_the_shape, "shortcuts", 2, "closed-form MLE"),
-        (grid_that_leaves_the_ridge, "integrals", 6, "exact against brute force"),
+        pytest.param(grid_that_leaves_the_ridge, "integrals", 6, "exact against brute force", marks=pytest.mark.long),
         (cache_that_ignores_the_formula, "compiled", 0, "compiled density"),
     ],
 )

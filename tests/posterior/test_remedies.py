@@ -12,6 +12,7 @@ from bayesrel.posterior.nuts.run import Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
 
 
+@pytest.mark.long
 def test_a_run_that_misses_a_shelf_is_not_taken_for_the_best():
     case = kept("truncated_exponential")
     model = another_unit(case, case.model())  # truncated, so the likelihood levels off as the rate goes to 0

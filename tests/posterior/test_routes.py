@@ -19,7 +19,7 @@ def agrees_with_exact(fit):
     return br.validate(fit, methods=["exact"]).table.loc["exact", "verdict"] == "agrees"
 
 
-@pytest.mark.parametrize("sampler", ["auto", "pymc", "nutpie"])
+@pytest.mark.parametrize("sampler", ["auto", "pymc", pytest.param("nutpie", marks=pytest.mark.long)])
 def test_every_route_gives_the_posterior(sampler, tmp_path):
     fit = quick_fit(MODEL, sampler=sampler, chains=2, draws=800, tune=300)
     assert fit.settings["route"] == {"auto": "compiled"}.get(sampler, sampler)

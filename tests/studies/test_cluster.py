@@ -36,6 +36,7 @@ def test_dask_refuses_a_worker_with_another_version(tmp_path):
     assert not list(tmp_path.glob("*-*.json"))
 
 
+@pytest.mark.long
 def test_dask_says_when_it_has_no_workers_and_when_the_scheduler_is_lost(tmp_path):
     with local_cluster(0) as cluster, warnings.catch_warnings():
         notes = []

@@ -37,6 +37,7 @@ def test_r_follows_a_known_value_that_is_changed():
     assert built["R"].eval({built["strength_mu"]: 10.0}, mode="FAST_COMPILE") == pytest.approx(stats.norm.cdf(2))
 
 
+@pytest.mark.long
 def test_there_and_back(tmp_path, reports_without_rivals):
     with br.to_pymc(MODEL):
         idata = pm.sample(700, tune=400, chains=2, nuts_sampler="pymc", **QUIET)
