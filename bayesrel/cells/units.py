@@ -12,6 +12,7 @@ from bayesrel.cells.entries import Cell
 OF_VALUES = r"[kmg]?pa|[kmg]?n|psi|ksi|[km]?v|kg|lbf?|mm|h|hrs?|hours|min|sec|s|days|km|miles|n/mm2"
 """Units that a header may end with, outside brackets."""
 _SYMBOL = re.compile(rf"{OF_VALUES}|%|[°º] ?[CF]?|[℃℉]|[cµμ]?m[23²³]?|msi|n/mm²|k?j|k?hz|rpm|mph|g/cm[3³]", re.I)
+_SYNONYMS = {"hr": "h", "hrs": "h", "hours": "h", "sec": "s", "n/mm2": "mpa", "lb": "lbf"}
 _DEGREES = ("C", "F", "K")  # which alone are as often a label's last letter
 _QUANTITY = re.compile(r"([<>]? ?[+−-]?[\d.,][\d.,\s'’]*?(?:[eE][+-]?\d+)?)\s*([^\d\s.,+-][^+]{0,15}?)\s*(\+?)")
 _LONGEST = 60  # characters
@@ -25,8 +26,8 @@ def is_unit(text: str | None) -> bool:
 
 def same_unit(first: str, second: str) -> bool:
     """Tell whether two spellings are of one unit."""
-    plain = {re.sub(r"[\s°º^]", "", unit).replace("℃", "C").replace("²", "2").casefold() for unit in (first, second)}
-    return len(plain) == 1
+    plain = (re.sub(r"[\s°º^]", "", unit).replace("℃", "C").replace("²", "2").casefold() for unit in (first, second))
+    return len({_SYNONYMS.get(unit, unit) for unit in plain}) == 1
 
 
 def split_unit(cell: Cell) -> tuple[Cell, str | None]:

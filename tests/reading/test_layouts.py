@@ -178,6 +178,8 @@ STRENGTHS = [512.3, 498.1, 530.6, 505.9, 521.4, 489.7, 517.2, 526.8]
         ("modulus", [31, 52, 40, 77, 25, 63, 48, 90], "whole numbers"),
         ("year (N)", [3, 1, 4, 1, 5, 9, 2, 6], "whole numbers"),
         ("operator", ["k", "", "k", "k", "", "k", "k", "k"], "some blanks"),
+        ("yield (N/mm2)", [40.5, 12.1, 33.3, 21.9, 50.2, 17.6, 28.4, 44.7], "never above"),
+        ("grade (before)", [480.5, 412.1, 333.3, 421.9, 350.2, 417.6, 428.4, 444.7], "never above"),
         ("yield (MPa)", [40.5, 12.1, 33.3, 21.9, 50.2, 17.6, 28.4, 44.7], "never above"),
     ],
 )
@@ -365,3 +367,8 @@ def test_blanks_beside_failures_are_a_doubt_until_they_are_given_a_meaning(write
     assert '--status "(blank)=censored"' in doubts(path) and not doubts(path, statuses={"(blank)": "failed"})
     assert br.read_sample(path, statuses={"(blank)": "censored"}).counts["censored"] == 2
     assert "--column lower=t0 --column upper=upper" in doubts(write("t0,upper\n10,20\n20,30\n30,\n"))
+
+
+def test_a_comment_that_could_be_the_header_is_a_doubt(write):
+    path = write("# parts,Fmax\n3,16\n6,26\n")
+    assert "--skip-rows 1" in doubts(path) and not doubts(path, skip_rows=[1])

@@ -62,11 +62,18 @@ class LeftOut:
             numbers.min() >= _LARGE and numbers.max() <= 2 * numbers.min() and self.content.repeats.mean() < 2
         )
 
+    @property
+    def _has_same_unit(self) -> bool | None:
+        """Whether it is in the values' unit, or None if that cannot be told."""
+        own, theirs = self.content.column.unit, self.block.lead.unit
+        if own and theirs and same_unit(own, theirs):
+            return True
+        return False if is_unit(own) and is_unit(theirs) else None
+
     @cached_property
     def _gaps(self) -> np.ndarray:
         """How far it lies above the values, if it lies on one side of them all and may be in their unit."""
-        units = self.content.column.unit, self.block.lead.unit
-        if self.content.numbers is None or (units[0] and units[1] and not same_unit(units[0], units[1])):
+        if self.content.numbers is None or self._has_same_unit is False:
             return np.zeros(0)
         gaps = self.content.numbers - self.values
         gaps = gaps[np.isfinite(gaps)]
@@ -95,7 +102,7 @@ class LeftOut:
         if not self._gaps.size:
             return False
         is_below, least, most = self._gaps.min() < 0, np.nanmin(self.values), np.nanmax(self.values)
-        if is_below and self.content.column.unit and self.block.lead.unit:
+        if is_below and self._has_same_unit:
             return True
         if np.ptp(self.content.filled) < _NEARLY_CONSTANT * (most - least) and self._varies_little:
             return False

@@ -134,12 +134,31 @@ def _of_block(table: Table, block: Block, contents: Mapping[Column, Content]) ->
             yield _of_column(column, each, is_stacked=False)
 
 
+def _of_comment(table: Table) -> Iterator[Doubt]:
+    """Doubt one column with no header under a comment that has as many commas as each row, as a header would."""
+    sheet, above = table.sheet, table.rows[0][0] - 1
+    if (
+        not isinstance(sheet.source, str)
+        or sheet.delimiter
+        or table.layout.header_row
+        or above in (0, *table.layout.skip_rows)
+    ):
+        return
+    line = sheet.source.split("\n", above)[above - 1]
+    if "," in line and all(str(cells[0]).count(",") == line.count(",") for _, cells in table.rows):
+        yield Doubt(
+            _HARMLESS,
+            f"Each row was read as one number, but the comment {line[:60]!r} could be the header of several columns.",
+            f"If it is, take the # away. Otherwise give {written('skip_rows', [above])}.",
+        )
+
+
 def doubts_about(table: Table, blocks: Sequence[Block], contents: Mapping[Column, Content]) -> list[Doubt]:
     """List the doubts about what is left out of one side, and stop at one that is all but sure.
 
     The `contents` run over the rows of each block in turn.
     """
-    doubts, stacked = list[Doubt](), table.layout.stacked
+    doubts, stacked = list(_of_comment(table)), table.layout.stacked
     for block in blocks:
         own = contents
         if len(blocks) > 1:
