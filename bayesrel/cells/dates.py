@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -72,8 +72,7 @@ def days(cells: Sequence[Cell], field: str, order: str) -> np.ndarray:
     read = {}
     for cell in dict.fromkeys(cells):
         if moment := _moment(cell, order):
-            read[cell] = (moment - datetime(1970, 1, 1, tzinfo=moment.tzinfo)).total_seconds() / _DAY
-            read[cell] -= offset.total_seconds() / _DAY if (offset := moment.utcoffset()) else 0
+            read[cell] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / _DAY
         elif not entries.is_open(cell):
             cause = f"{str(cell)[:60]!r} is not a date in the order {order}. Write it as 2024-12-31."
             raise RowError(list(cells).index(cell), field, cause)

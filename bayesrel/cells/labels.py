@@ -8,12 +8,9 @@ from collections.abc import Iterable, Sequence
 
 from bayesrel.cells.entries import looks_numeric
 from bayesrel.cells.units import is_unit, split_unit
+from bayesrel.text import key
 
 _FEW = 0.25  # of a column's cells
-
-
-def _plain(label: str) -> str:
-    return re.sub(r"[\s_]+", "", label.casefold())
 
 
 def _as_number(label: str) -> str:
@@ -25,7 +22,7 @@ def twins(labels: Iterable[str]) -> tuple[str, str] | None:
     """Return the first two labels that differ only in letter case or spacing."""
     seen: dict[str, str] = {}
     for label in dict.fromkeys(labels):
-        if (first := seen.setdefault(_plain(label), label)) != label:
+        if (first := seen.setdefault(key(label), label)) != label:
             return first, label
     return None
 
@@ -33,7 +30,7 @@ def twins(labels: Iterable[str]) -> tuple[str, str] | None:
 def merged(labels: Sequence[str]) -> list[str]:
     """Give labels that differ only in letter case or spacing their commonest spelling."""
     usual: dict[str, str] = {}
-    spellings = {label: usual.setdefault(_plain(label), label) for label, _ in Counter(labels).most_common()}
+    spellings = {label: usual.setdefault(key(label), label) for label, _ in Counter(labels).most_common()}
     return [spellings[label] for label in labels]
 
 

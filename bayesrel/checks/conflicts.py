@@ -30,12 +30,13 @@ def _height_alone(side: Side, sample: Sample) -> float:
 
 def earlier_tests_agree(side: Side) -> Iterator[Check]:
     """Test, by the likelihood ratio, whether each earlier test can be of the side's population, whatever its weight."""
+    of_new = _height_alone(side, side.data) if side.earlier and side.free else 0.0
     for i, (test, then) in enumerate(zip(side.earlier, side.earlier_sides, strict=True)):
         yield from read_without_doubt(then)
         if not side.free:
             continue
         together = side.pooled([float(j == i) for j in range(len(side.earlier))]).data
-        gain = _height_alone(side, side.data) + _height_alone(side, test.sample) - _height_alone(side, together)
+        gain = of_new + _height_alone(side, test.sample) - _height_alone(side, together)
         check, p_value = Check.of("prior_conflict", then.name), special.chdtrc(len(side.free), 2 * max(gain, 0))
         if p_value < _LEVEL:
             check = check.failing(

@@ -52,14 +52,14 @@ def columns_with_modes(side: Side) -> list[str]:
 
 def one_mode(side: Side) -> Check | None:
     """Check that the failures do not bear several labels in a column of modes, if there is one."""
-    check, names = Check.of("failure_modes", side.name), mode_columns(side)
-    for name in names:
-        if len(modes := _modes_seen(side.data.given, name)) > 1:
-            listed = ", ".join(modes[:_MOST_LISTED]) + (" and more" if len(modes) > _MOST_LISTED else "")
-            return check.failing(
-                f"The {side.name} units failed in several ways ({name!r}: {listed}). The mode that is rare in the test "
-                "can be the one that decides at a low load, and one family fitted to all does not show it.",
-                "A failure mode is no condition to set: analyse each mode by itself, with the others' failures as "
-                "censored, and add their failure probabilities.",
-            )
-    return check if names else None
+    check = Check.of("failure_modes", side.name)
+    if not (names := columns_with_modes(side)):
+        return check if mode_columns(side) else None
+    modes = _modes_seen(side.data.given, names[0])
+    listed = ", ".join(modes[:_MOST_LISTED]) + (" and more" if len(modes) > _MOST_LISTED else "")
+    return check.failing(
+        f"The {side.name} units failed in several ways ({names[0]!r}: {listed}). The mode that is rare in the test "
+        "can be the one that decides at a low load, and one family fitted to all does not show it.",
+        "A failure mode is no condition to set: analyse each mode by itself, with the others' failures as "
+        "censored, and add their failure probabilities.",
+    )

@@ -147,9 +147,9 @@ class Covariate:
     def _level(self, given: Any) -> str:
         """Return the level that is meant. A number also stands for another spelling of itself, if there is just one."""
         entry = label(given) if isinstance(given, str | int | float | np.number) else given
-        if not isinstance(entry, str) or (isinstance(given, str) and entry in self.levels):
-            return entry if entry in self.levels else one_of(f"{self.column} in at:", entry, self.levels)
-        wanted = loosely([_without_unit(entry)])
+        if isinstance(given, str) and given in self.levels:
+            return given
+        wanted = loosely([_without_unit(entry)]) if isinstance(entry, str) else None
         equal = [level for level in self.levels if wanted is not None and loosely([level]) == wanted]
         if len(equal) > 1:
             raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.cells import entries, labels
 from bayesrel.cells.entries import Cell
-from bayesrel.cells.units import is_unit, same_unit, without_unit
+from bayesrel.cells.units import is_unit, same_unit
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.cells import Row, cells_at
 from bayesrel.reading.layout import LEFT_OUT, Column
@@ -34,7 +34,7 @@ def _other_column(table: Table, column: Column, cells: list[Cell], rows: Sequenc
     if column.type != "number":
         text = entries.labels(cells)
         return np.array(labels.merged(text.tolist())) if layout.similar_labels == "merge" else text
-    cells, mark = without_unit(cells, column.unit), layout.decimal or "."
+    cells, mark = column.bare(cells), layout.mark
     try:
         return entries.numbers(cells, column.label, mark, np.nan)
     except RowError as error:

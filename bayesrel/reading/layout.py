@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.units import without_unit
 from bayesrel.errors import InputError, one_of
 from bayesrel.model.sides import ROLES
 from bayesrel.reading.options import FIELDS, Options
@@ -15,6 +16,8 @@ from bayesrel.rows.weighted import STATUSES
 
 LEFT_OUT = ("unused", "kept", "ignored")
 """The roles of columns that the likelihood does not read. Only an unused one can raise a doubt."""
+SETTLED = ("kept", "ignored", "unit")
+"""The roles that settle that the likelihood does not read a column."""
 BLANK, OTHER = "(blank)", "(other)"
 """Among a column's meanings: an empty cell, and every entry that has no meaning of its own."""
 UNSTATED = "unstated"
@@ -84,6 +87,10 @@ class Column:
         """Return what is stated of it."""
         return {"header": self.header} | {name: entry for name, entry in list(vars(self).items())[2:] if entry}
 
+    def bare(self, cells: list[Cell]) -> list[Cell]:
+        """Return some of its cells, without its unit if they are numbers."""
+        return without_unit(cells, self.unit) if self.type == "number" else cells
+
     @property
     def label(self) -> str:
         """What an option calls it: its header, or else its number."""
@@ -132,6 +139,11 @@ class Layout:
         stated = {name: getattr(self, name) for name in SETTINGS if getattr(self, name) not in (None, (), [])}
         stacked = {"stacked": self.stacked.to_dict()} if self.stacked else {}
         return stated | stacked | {"columns": [column.to_dict() for column in self.columns]}
+
+    @property
+    def mark(self) -> str:
+        """The decimal mark, which is a point until it has been stated or guessed."""
+        return self.decimal or "."
 
     def with_settings(self, options: Options) -> Layout:
         """Return it with the settings that some options give."""

@@ -153,7 +153,7 @@ def is_pass_fail(block: Block, layout: Layout) -> bool:
 
 def read_block(block: Block, layout: Layout) -> Read:
     """Read a block's cells. A `RowError` counts the block's rows."""
-    mark, stated = layout.decimal or ".", _stated(block)
+    mark, stated = layout.mark, _stated(block)
 
     def numbers(role: str, blank: float) -> np.ndarray:
         if role not in block.columns:

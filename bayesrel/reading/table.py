@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from bayesrel.cells import entries
 from bayesrel.cells.entries import Cell
-from bayesrel.cells.units import without_unit
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
 from bayesrel.reading.layout import BLANK, OTHER, Column, Layout, entry_of
@@ -34,8 +33,7 @@ class Block(NamedTuple):
         """Return a role's cells without their unit, or empty ones if it has no column."""
         if not (column := self.columns.get(role)):
             return [""] * len(self.rows)
-        cells = cells_at(self.rows, column.position)
-        return without_unit(cells, column.unit) if column.type == "number" else cells
+        return column.bare(cells_at(self.rows, column.position))
 
     def values(self) -> list[Cell]:
         """Return the cells of the lead column, without their marks of status."""

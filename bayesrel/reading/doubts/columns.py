@@ -51,7 +51,7 @@ class LeftOut:
         counts_with_gaps = content.whole and steps.size > 3 and steps.min() > 0 and np.median(steps) == 1
         return content.is_numbering or bool(counts_with_gaps)
 
-    @property
+    @cached_property
     def _is_reading(self) -> bool:
         """Whether its unit or its size shows that its numbers are no counts and no codes."""
         unit, numbers = self.content.column.unit, self.content.filled
@@ -96,7 +96,7 @@ class LeftOut:
         sizes = np.abs(self.content.filled)
         return bool(sizes.max() < 2 * sizes.min())
 
-    @property
+    @cached_property
     def _could_be_end(self) -> bool:
         """Whether it could be an entry or an end. With no units to tell, it must come near enough to matter."""
         if not self._gaps.size:
@@ -110,7 +110,7 @@ class LeftOut:
         reaches = self.content.filled.max() > least / reach if is_below else self.content.filled.min() < most * reach
         return bool(reaches or self._hugs_the_values)
 
-    @property
+    @cached_property
     def sign(self) -> str | None:
         """What keeps it from being harmless, if anything does."""
         content = self.content

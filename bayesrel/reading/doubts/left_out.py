@@ -10,7 +10,6 @@ import numpy as np
 
 from bayesrel.cells import entries, labels
 from bayesrel.cells.entries import Cell
-from bayesrel.cells.units import without_unit
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import cells_at
 from bayesrel.reading.doubts.columns import LeftOut
@@ -18,7 +17,7 @@ from bayesrel.reading.doubts.summaries import SummaryRows, summary_rows
 from bayesrel.reading.guess.contents import Content
 from bayesrel.reading.guess.headers import heading_of
 from bayesrel.reading.guess.wide import Summary, summary_columns
-from bayesrel.reading.layout import Column
+from bayesrel.reading.layout import SETTLED, Column
 from bayesrel.reading.options import Options, choose, leave_out, written
 from bayesrel.reading.table import Block, Table
 from bayesrel.samples.source import POOLED, Doubt
@@ -32,15 +31,13 @@ _HARMLESS, _NO_SUMMARIES = "columns left out are harmless", "no summaries among 
 def content_of(table: Table, column: Column, cells: list[Cell]) -> Content:
     """Return what a column holds."""
     heading = heading_of(column.position, column.header, Options())._replace(unit=column.unit)
-    heading = heading._replace(field=column.role) if column.role in ("ignored", "kept", "unit") else heading
-    return Content(
-        heading, without_unit(cells, column.unit) if column.type == "number" else cells, table.layout.decimal or "."
-    )
+    heading = heading._replace(field=column.role) if column.role in SETTLED else heading
+    return Content(heading, column.bare(cells), table.layout.mark)
 
 
 def _values(table: Table, block: Block) -> np.ndarray:
     """Return a block's values as far as they are numbers. Any others stop the reading later."""
-    found = entries.loosely(block.values(), table.layout.decimal or ".")
+    found = entries.loosely(block.values(), table.layout.mark)
     return np.full(len(block.rows), np.nan) if found is None else found
 
 
@@ -86,20 +83,26 @@ def _of_values(block: Block, summary: Summary) -> Doubt:
     )
 
 
-def _of_column(column: Column, each: LeftOut, is_stacked: bool) -> Doubt:
-    label, settle = column.label, f"If it does not matter, give {leave_out(column.label)}."
-    as_batch = f"batch={label!r} ({option('batch', label)})"
-    if each.content.by_header == "batch":
-        return Doubt(POOLED, f"The batches in {column} are pooled.", f"Give {as_batch}. {settle}", label)
+def _as_condition(label: str) -> str:
     flags = f"{option('batch', label)} or {option('covariate', label)}"
-    as_condition = f"If it is a batch or a condition, give keep=[{label!r}] and name it in the model ({flags})"
-    if is_stacked:
-        finding = f"Several columns were read as one sample, with their headers as the column {column}."
-        return Doubt(_HARMLESS, finding, f"{as_condition}. {settle}", label)
-    is_grouped = bool(each.content.repeats.size > 1 and each.content.repeats.mean() >= 2)
-    remedies = [*each.remedies(), *[as_condition] * is_grouped]
+    return f"If it is a batch or a condition, give keep=[{label!r}] and name it in the model ({flags})"
+
+
+def _of_column(column: Column, content: Content, finding: str, remedies: Sequence[str]) -> Doubt:
+    """Return the doubt about a column. That about one which is named like a batch is only that it is pooled."""
+    name, label = _HARMLESS, column.label
+    if content.by_header == "batch":
+        name, finding = POOLED, f"The batches in {column} are pooled."
+        remedies = [f"Give batch={label!r} ({option('batch', label)})"]
+    return Doubt(name, finding, ". ".join([*remedies, f"If it does not matter, give {leave_out(label)}."]), label)
+
+
+def _of_unused(column: Column, each: LeftOut) -> Doubt:
+    repeats, remedies = each.content.repeats, list(each.remedies())
+    if repeats.size > 1 and repeats.mean() >= 2:
+        remedies.append(_as_condition(column.label))
     finding = f"The column {column} was left out, but it {each.sign}, so it could change the answer."
-    return Doubt(_HARMLESS, finding, " ".join([*(f"{remedy}." for remedy in remedies), settle]), label)
+    return _of_column(column, each.content, finding, remedies)
 
 
 def _check_split_numbers(table: Table, block: Block, column: Column) -> None:
@@ -122,16 +125,18 @@ def _of_block(table: Table, block: Block, contents: Mapping[Column, Content]) ->
     )
     if block.lead.position in summaries and not block.lead.confirmed:
         yield _of_values(block, summaries[block.lead.position])
+    if np.isnan(values).all() and block.lead.type == "number":
+        return
     unused = {column: content for column, content in contents.items() if column.role == "unused"}
     for column, content in unused.items():
-        if column.position in summaries or (np.isnan(values).all() and block.lead.type == "number"):
+        if column.position in summaries:
             continue
         _check_split_numbers(table, block, column)
         each = LeftOut(content, block, values, list(unused.values()))
         if likely := each.likely_role():
             raise InputError(f"{table.place(column)}: {likely}. Otherwise give {leave_out(column.label)}.")
         if each.sign:
-            yield _of_column(column, each, is_stacked=False)
+            yield _of_unused(column, each)
 
 
 def _of_comment(table: Table) -> Iterator[Doubt]:
@@ -165,7 +170,8 @@ def doubts_about(table: Table, blocks: Sequence[Block], contents: Mapping[Column
             own = {c: content_of(table, c, cells_at(block.rows, c.position)) for c in contents if c is not stacked}
         doubts += _of_block(table, block, own)
     if stacked and stacked in contents and stacked.role == "unused":
-        doubts.append(_of_column(stacked, LeftOut(contents[stacked], blocks[0], np.zeros(0), []), is_stacked=True))
+        finding = f"Several columns were read as one sample, with their headers as the column {stacked}."
+        doubts.append(_of_column(stacked, contents[stacked], finding, [_as_condition(stacked.label)]))
     return list({doubt.column or doubt.finding: doubt for doubt in doubts}.values())
 
 
@@ -174,15 +180,16 @@ def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: 
     distinct = list(dict.fromkeys(cells))
     if len(distinct) > _MOST_LABELS or column.position < 0:
         return {}
-    text, rows = entries.labels(distinct).tolist(), [row for block in blocks for row in block.rows]
+    text = entries.labels(distinct).tolist()
 
     def place(label: str) -> str:
+        rows = [row for block in blocks for row in block.rows]
         row = rows[cells.index(distinct[text.index(label)])]
         return f"{os.path.basename(table.sheet.name)}, row {row[0]}, column {column}"  # a saved fit holds no folder
 
     found = {}
     if column.type == "number":
-        numbers = entries.loosely(without_unit(distinct, column.unit), table.layout.decimal or ".")
+        numbers = entries.loosely(column.bare(distinct), table.layout.mark)
         if pair := labels.one_number(text, () if numbers is None else numbers):
             found["labels"] = (
                 f"{place(pair[1])}: {pair[1]!r} and {pair[0]!r} were read as one number. To keep them apart, read the "

@@ -102,16 +102,13 @@ def _open_ends(blocks: Sequence[Block]) -> Iterator[Doubt]:
 
 def _blank_statuses(sample: Sample, blocks: Sequence[Block]) -> Iterator[Doubt]:
     """Doubt that a blank status is a failure where only failures are marked."""
+    if len(sample.rows.groups) > 1 or sample.counts["censored"]:
+        return
     for column in (block.columns["status"] for block in blocks if "status" in block.columns):
+        if (column.meanings or {}).get(BLANK) != UNSTATED:
+            continue
         cells = {cell for block in blocks for cell in block.cells("status")}
-        is_unstated = (column.meanings or {}).get(BLANK) == UNSTATED
-        if (
-            is_unstated
-            and "" in cells
-            and len(cells) > 1
-            and len(sample.rows.groups) == 1
-            and not sample.counts["censored"]
-        ):
+        if "" in cells and len(cells) > 1:
             yield Doubt(
                 _BLANKS,
                 f"Only failures are marked under {column}. The blanks were read as failures too, but may be survivors.",

@@ -74,7 +74,7 @@ class _Rows:
     """
 
     def __init__(self, table: Table, block: Block, values: np.ndarray) -> None:
-        self.values, self.start, self.mark = values, max(values.size - _LOOKED_AT, 0), table.layout.decimal or "."
+        self.values, self.start, self.mark = values, max(values.size - _LOOKED_AT, 0), table.layout.mark
         last = block._replace(rows=block.rows[self.start :])
         self.numbers, self.cells = [number for number, _ in last.rows], last.values()
         self.is_apart, self.is_numbered, self.is_unnumbered = np.zeros((3, len(last.rows)), bool)

@@ -20,9 +20,7 @@ def check_two_ends(table: Table, block: Block) -> None:
     start, end, status = block.lead, block.columns.get("upper"), block.columns.get("status")
     if not (end and status) or (start.confirmed and end.confirmed and start.role == "lower"):
         return
-    low, high = (
-        entries.loosely(cells, table.layout.decimal or ".") for cells in (block.values(), block.cells("upper"))
-    )
+    low, high = (entries.loosely(cells, table.layout.mark) for cells in (block.values(), block.cells("upper")))
     if low is None or high is None:
         return
     stated = {

@@ -12,7 +12,7 @@ from bayesrel.cells.units import OF_VALUES, is_unit, split_unit
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
 from bayesrel.reading.guess.statuses import ONE_MEANS
-from bayesrel.reading.layout import Column
+from bayesrel.reading.layout import SETTLED, Column
 from bayesrel.reading.options import DETAILS, Options, choose
 from bayesrel.text import key
 
@@ -67,7 +67,7 @@ class Heading(NamedTuple):
     @property
     def is_left_out(self) -> bool:
         """Whether it is settled that the likelihood does not read it."""
-        return self.field in ("ignored", "kept", "unit")
+        return self.field in SETTLED
 
     def cells(self, rows: Sequence[Row]) -> list[Cell]:
         """Return the cells under it."""
