@@ -1,6 +1,6 @@
 """Time bayesrel beside each baseline, and print the ratios as Markdown.
 
-Usage: python benchmarks/speed.py [NAME ...], with names from MEASURES and LIMITS below. By default, all.
+Usage: python benchmarks/speed.py [NAME ...], with names from the lists at the end. By default, all.
 The peers come with the `benchmark` extra. Each time is a median.
 """
 
@@ -9,7 +9,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import baselines
@@ -19,11 +20,19 @@ import pandas as pd
 from shipped import ROOT, arguments
 
 import bayesrel as br
+from bayesrel.families import BUILT_IN, get_family
+from bayesrel.families.defined.literature import LITERATURE
+from bayesrel.methods.importance import together
+from bayesrel.methods.registry import request_for
 from bayesrel.reliability.beta_odds import _remembered_quantiles
 
 type Rows = Iterator[dict[str, Any]]
 
 SAMPLERS = ("pymc", "nutpie")
+STUDIED = {
+    ("weibull", "weibull"): ({"shape": 3, "scale": 10}, {"shape": 2, "scale": 6}),
+    ("lognormal", "gumbel"): ({"mu": 2.3, "sigma": 0.25}, {"mu": 6.5, "beta": 1.2}),
+}
 
 
 def timed(call: Callable[[int], Any], repeats: int, warm: bool = True) -> tuple[float, list[Any]]:
@@ -125,31 +134,103 @@ def batches() -> Rows:
     yield at_equal_ess("10 batches, each further fit", timed(ours.batch_fit, 3), others)
 
 
+def refit_of(model: Callable[[], br.StressStrength], seed: int) -> br.Fit:
+    """Build a model and fit it, with every check and diagnostic."""
+    fit = br.fit(model(), random_seed=seed, progressbar=False)
+    fit.to_dict()
+    return fit
+
+
+def in_turn(calls: Sequence[Callable[[int], Any]], repeats: int) -> list[tuple[float, list[Any]]]:
+    """Time several calls by turns, so that a drift in the machine's speed reaches them all."""
+    rounds = [[timed(lambda _, call=call, i=i: call(i), 1, False) for call in calls] for i in range(repeats + 1)]
+    by_call = zip(*rounds[1:], strict=True)
+    return [(float(np.median([t for t, _ in each])), [found for _, (found,) in each]) for each in by_call]
+
+
+def times_as_long(work: str, mine: float, theirs: float) -> dict[str, Any]:
+    return {
+        "work": work,
+        "seconds": f"{mine:.3g}",
+        "baseline, s": f"{theirs:.3g}",
+        "times as long": f"{mine / theirs:.3g}",
+    }
+
+
 def families() -> Rows:
-    def fit(family: Any, seed: int) -> br.Fit:
-        return br.fit(br.StressStrength(*jute, family), random_seed=seed, progressbar=False)
-
     jute = br.datasets.jute()
-    weibull = timed(lambda i: fit("weibull", i).to_dict()["R"]["ess_bulk"], 9)
-    for name in ("gamma", "burr12", "glfr", "chen", "gompertz", "lindley", "inverse_gaussian"):
-        mine = timed(lambda i, name=name: fit(name, i).to_dict()["R"]["ess_bulk"], 5)
-        yield at_equal_ess(f"Refit of {name}, jute", mine, {"our Weibull refit": weibull})
-    fits = [fit("weibull", i) for i in range(6)]
-    yield row("robust_bound, jute (our Weibull refit)", timed(lambda i: fits[i].robust_bound(), 5)[0], weibull[0])
+    below_one = [br.Sample.complete(sample.to_frame()["value"] / 1000) for sample in jute]
+    two = [name for name in (*BUILT_IN, *LITERATURE) if len(get_family(name).parameters) == 2 and name != "weibull"]
+    for name in (*two, "glfr"):
+        models = [
+            partial(br.StressStrength, *(below_one if f == "kumaraswamy" else jute), f) for f in (name, "weibull")
+        ]
+        (mine, own), (theirs, weibull) = in_turn([partial(refit_of, model) for model in models], 9)
+        ess = [np.median([fit.to_dict()["R"]["ess_bulk"] for fit in fits]) for fits in (own, weibull)]
+        at_ess = {"at Weibull's ESS": f"{mine / theirs * max(1, ess[1] / ess[0]):.3g}"}
+        yield times_as_long(f"Refit of {name}, jute", mine, theirs) | at_ess
 
 
-def exact_in_study() -> Rows:
-    truth, count = {"strength_shape": 3, "strength_scale": 10, "stress_shape": 2, "stress_scale": 6}, 120
-    laws = br.distribution("weibull", shape=3, scale=10), br.distribution("weibull", shape=2, scale=6)
-
-    def one(seed: int) -> br.Estimate:
+def verdicts() -> Rows:
+    def batched(family: str, seed: int) -> br.StressStrength:
         rng = np.random.default_rng(seed)
-        return br.estimate(br.StressStrength(*(br.simulate(law, 15, random_seed=rng) for law in laws)), "exact")
+        x = 100 * np.exp(np.repeat(rng.normal(0, 0.03, 5), 6)) * rng.weibull(20, 30)
+        strength = br.Sample.from_rows(x, columns={"lot": np.repeat(list("ABCDE"), 6)})
+        return br.StressStrength(strength, rng.gumbel(40, 4, 24), (family, "gumbel"), batch="lot", loads=50)
 
-    options = {"replicates": count, "random_seed": 1, "progressbar": False}
-    own = timed(lambda _: br.study("weibull", truth, 15, ["exact"], **options), 1)[0]
-    their = timed(lambda _: [one(seed) for seed in range(count)], 1, False)[0]
-    yield row("exact in a study, each replicate (a loop over estimate)", own / count, their / count, "the same grids")
+    for family in ("normal", "weibull"):
+        fits: dict[int, br.Fit] = {}
+
+        def refit(i: int, family: str = family, fits: dict[int, br.Fit] = fits) -> None:
+            fits[i] = refit_of(partial(batched, family, 100 + i), i)
+
+        (theirs, _), (mine, _) = in_turn([refit, lambda i, fits=fits: fits[i].verdict(max_failure=1e-3)], 5)
+        yield times_as_long(f"A verdict with 5 batches of {family} and a measured load", mine, theirs)
+
+
+def report() -> Rows:
+    brackets = partial(br.StressStrength, *br.datasets.brackets(), ("weibull", "gumbel"), loads=50)
+    for name, model in (("brackets", brackets), ("jute", partial(br.StressStrength, *br.datasets.jute()))):
+        with tempfile.TemporaryDirectory() as folder:
+
+            def reported(i: int, model: Any = model, path: str = f"{folder}/report.html") -> None:
+                br.write_report(refit_of(model, i), path, max_failure=1e-3)
+
+            calls = [reported, lambda i, model=model: refit_of(model, i).robust_bound(), partial(refit_of, model)]
+            (whole, _), (robust, _), (theirs, _) = in_turn(calls, 5)
+        yield times_as_long(f"A fit and its report, {name}", whole, theirs)
+        yield times_as_long(f"A fit and its robust bound, {name}", robust, theirs)
+
+
+def in_a_study() -> Rows:
+    for names, values in STUDIED.items():
+        laws = [br.distribution(name, **own) for name, own in zip(names, values, strict=True)]
+        truth = {
+            f"{side}_{k}": v for side, own in zip(("strength", "stress"), values, strict=True) for k, v in own.items()
+        }
+
+        def loop(seed: int, laws: Any = laws, names: Any = names) -> list[tuple[br.StressStrength, br.Estimate]]:
+            rng = np.random.default_rng([28, seed])
+            models = (
+                br.StressStrength(*(br.simulate(law, 15, random_seed=rng) for law in laws), names) for _ in range(60)
+            )
+            return [(model, br.estimate(model, "exact")) for model in models]
+
+        def studied(workers: int | None, seed: int, names: Any = names, truth: Any = truth) -> None:
+            options = {"replicates": 600, "random_seed": seed, "workers": workers, "progressbar": False}
+            br.study(names, truth, 15, ["importance"], **options)
+
+        (theirs, loops), *mine = in_turn([loop, partial(studied, None), partial(studied, 1)], 3)
+        errors = []
+        for seed, pairs in enumerate(loops):
+            quick = together([model for model, _ in pairs], request_for("importance", seed=seed))
+            for finish, (_, exact) in zip(quick, pairs, strict=True):
+                found = finish()
+                errors.append([(getattr(found, k) - getattr(exact, k)) / exact.se for k in ("value", "lower", "upper")])
+        accuracy = "errors {:.3f}, {:.3f}, {:.3f}".format(*np.sqrt(np.mean(np.square(errors), axis=0)))
+        for (seconds, _), cores in zip(mine, ("all cores", "one core"), strict=True):
+            work = f"importance in a study of {' and '.join(names)}, each replicate, {cores} (a loop over exact)"
+            yield row(work, seconds / 600, theirs / 60, accuracy)
 
 
 def exact() -> Rows:
@@ -266,13 +347,17 @@ def million() -> Rows:
 def memory() -> Rows:
     resident = [f"{float(size):.0f}" for size in python("benchmarks/ours.py", "refits").split()]
     yield dict(zip(("MB after 100 refits", "after 1,000"), resident, strict=True))
+    yield {
+        f"peak MB, a study of {n:,}": f"{float(python('benchmarks/ours.py', 'study', str(n))):.0f}" for n in (600, 6000)
+    }
 
 
-MEASURES = first, refit, many_rows, batches, families, exact, exact_in_study, probability, study, startup
-LIMITS = scaling, million, memory
+MEASURES = first, refit, many_rows, batches, exact, in_a_study, probability, study, startup
+AGAINST_A_REFIT = verdicts, report
+LIMITS = families, scaling, million, memory
 
 if __name__ == "__main__":
-    for group in (MEASURES, *([each] for each in LIMITS)):
+    for group in (MEASURES, AGAINST_A_REFIT, *([each] for each in LIMITS)):
         wanted = [each for each in group if each.__name__ in (sys.argv[1:] or [each.__name__])]
         if rows := [entry for each in wanted for entry in each()]:
             print(br.format_table(pd.DataFrame(rows), "markdown"), flush=True)

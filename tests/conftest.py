@@ -125,7 +125,7 @@ def write(tmp_path):
 
 @pytest.fixture
 def reports_without_rivals(monkeypatch):
-    """Leave out the report's table of other families, which takes a dozen fits."""
+    """Leave out the report's table of other families, which takes a dozen posteriors."""
     monkeypatch.setattr("bayesrel.report.tables.families", lambda *_: None)
 
 

@@ -10,7 +10,7 @@ from conftest import quick_fit
 
 import bayesrel as br
 from bayesrel.options import OPTION_NAMES, OPTIONS
-from bayesrel.signing.robust import Rivals
+from bayesrel.signing.rivals import Rivals
 
 TREND = {"covariates": ["temp"], "at": {"temp": 40}}
 # For each option: the others that it needs, a value, the same as flags and in TOML, and further true values.
@@ -87,5 +87,5 @@ def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
 @pytest.mark.parametrize("name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors", "restrict"}))
 def test_rivals_keep_each_option_that_means_the_same_in_any_family(name):
     model = br.StressStrength(*SAMPLES, **arguments(name))
-    kept = [getattr(rival, name) for rival in Rivals.of(model).models]
+    kept = [getattr(rival.posterior.model, name) for rival in Rivals(model, 0.95).fitted]
     assert len(kept) > 2 and all(value == getattr(model, name) for value in kept)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.posterior.importance import rough_draws
+from bayesrel.posterior.rough import rough_draws
 from bayesrel.reliability.chances import Chances
 
 _FAR, _FACTOR = 0.25, 1.5  # in posterior standard deviations, and as a ratio of small probabilities

@@ -21,7 +21,7 @@ from bayesrel.model.alternatives import Plausible
 from bayesrel.model.residuals import as_plain_sample, refitted, residuals
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import by_itself
-from bayesrel.posterior.importance import rough_draws
+from bayesrel.posterior.rough import rough_draws
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 

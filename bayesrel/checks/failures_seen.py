@@ -17,7 +17,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import Plausible, alone_under
 from bayesrel.model.residuals import as_in_service
 from bayesrel.model.sides import Side
-from bayesrel.posterior.importance import rough_draws
+from bayesrel.posterior.rough import rough_draws
 
 _LEVEL = 0.95  # of the bound on the share
 _FALSE_ALARM = 0.05  # if the share were at that bound. As it seldom is, the real rate is far lower

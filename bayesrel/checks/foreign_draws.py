@@ -9,8 +9,8 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.posterior.importance import rough_draws
 from bayesrel.posterior.nuts import convergence
+from bayesrel.posterior.rough import rough_draws
 
 
 def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -> bool:

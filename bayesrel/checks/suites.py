@@ -22,7 +22,7 @@ from bayesrel.checks.thin_data import enough_data
 from bayesrel.checks.trend import trend_checks
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.posterior.importance import rough_draws
+from bayesrel.posterior.rough import rough_draws
 
 
 def central_values(model: StressStrength, draws: Values) -> dict[str, float]:

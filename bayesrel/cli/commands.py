@@ -22,6 +22,7 @@ from bayesrel.signing.target import Target
 from bayesrel.text import command_line, plain
 from bayesrel.utilities.atomic import write_netcdf
 from bayesrel.utilities.paths import user_path
+from bayesrel.utilities.progress import working
 
 _STUDY_KEYS = "truth schemes methods priors known stage_samples replicates ci_prob seed fitted checks".split()
 _PLAN_KEYS = "units failures removals stop designs target max_failure truth pool simulations ci_prob seed".split()
@@ -37,7 +38,8 @@ def _fitted(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     model = model_of(args, settings)
     if "fit" not in settings or given(args, "draws", "tune", "chains", "target_accept", "sampler", "seed"):
         return br.fit(model, **_sampling(args))
-    return dataclasses.replace(settings["fit"], settings=settings["fit"].settings | given(args, "ci_prob", "ci_kind"))
+    shown = settings["fit"].settings | given(args, "ci_prob", "ci_kind")
+    return dataclasses.replace(settings["fit"], settings=shown, progressbar=not args.quiet)
 
 
 def _without_warnings(table: Any) -> tuple[str, list[str]]:
@@ -230,7 +232,8 @@ def run(args: argparse.Namespace) -> int:
     as_json = json.dumps(plain({**settings.get("what was read", {}), **output.data}), indent=2, allow_nan=False)
     try:
         if args.out:
-            write(output, user_path(args.out), as_json)
+            with working("Writing", not args.quiet):
+                write(output, user_path(args.out), as_json)
     finally:  # a result that could not be written is still shown
         print(as_json if args.json else output.text, flush=True)
         for note in output.warnings:

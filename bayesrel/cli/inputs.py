@@ -18,6 +18,7 @@ from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTIONS, listed, numeric
 from bayesrel.reading.options import Options
 from bayesrel.utilities.paths import user_path
+from bayesrel.utilities.progress import working
 
 _READING = [each.name for each in fields(Options)]
 
@@ -134,7 +135,8 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
         if not args.quiet and os.path.isfile(path) and (megabytes := path.stat().st_size / 2**20) > 4:
             print(f"Reading {path.name}, {megabytes:.0f} MB...", file=sys.stderr)
     try:
-        model = settings["fit"].model if "fit" in settings else build_model(settings)
+        with working("Reading", not args.quiet):
+            model = settings["fit"].model if "fit" in settings else build_model(settings)
     except InputError as error:
         raise InputError(
             f"{args.files[0]}: {error}" if args.files[0].lower().endswith(".toml") else str(error)

@@ -168,6 +168,10 @@ class Family:
         """Return the parameters after a normal shift of x (of log x, if positive), if that stays in the family."""
         return None
 
+    def quick(self, p: Values) -> Distribution:
+        """Return the distribution at flat arrays of draws, in any form that is quicker, and good to about 1%."""
+        return Distribution(self, p)
+
     def support(self, p: Values) -> tuple[float, float]:
         """Return the ends of the support. One whose parameter `p` lacks is as far out as it can be."""
         low, high = self.ends

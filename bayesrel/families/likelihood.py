@@ -12,6 +12,7 @@ from bayesrel.numerics import Array, ops
 from bayesrel.rows.weighted import Group, Rows
 
 _BLOCK = 2**16  # terms evaluated at a time: bounded memory, and it fits the processor's cache
+_MANY = 512  # points
 
 
 def _log_between(family: Family, low: Array, high: Array, parameters: Mapping[str, Array]) -> Array:
@@ -57,11 +58,24 @@ def summed(family: Family, status: str, group: Group, parameters: Mapping[str, A
     return (group.weight * log_probability(family, status, group, parameters)).sum()
 
 
+def _by_rows_of_points(family: Family, rows: Rows, parameters: Mapping[str, Array], count: int) -> np.ndarray:
+    """Sum over a single sample's rows with the points along the last axis, which is quicker if there are many."""
+    total, step = np.zeros(count), max(8, _BLOCK // count)
+    for status, group in rows:
+        for start in range(0, group.value.size, step):
+            part = group.map(itemgetter(np.s_[start : start + step, None]))
+            total += (part.weight * log_probability(family, status, part, parameters)).sum(axis=0)
+    return total
+
+
 @np.errstate(all="ignore")
 def log_likelihood(family: Family, rows: Rows, parameters: Mapping[str, Array]) -> np.ndarray:
     """Sum over the rows, for parameter arrays that broadcast with the replicate axis."""
+    points = np.broadcast(0, *parameters.values())
+    if points.ndim == 1 and points.size >= _MANY and all(group.value.ndim == 1 for _, group in rows):
+        return _by_rows_of_points(family, rows, parameters, points.size)
     parameters = {name: np.asarray(value)[..., None] for name, value in parameters.items()}
-    step = max(8, _BLOCK // np.broadcast(0, *parameters.values()).size)
+    step = max(8, _BLOCK // points.size)
     total: Array = 0.0
     for status, group in rows:
         for start in range(0, group.value.shape[-1], step):

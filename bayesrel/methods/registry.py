@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +12,7 @@ from bayesrel.methods import (
     bootstrap,
     exact,
     hypergeometric,
+    importance,
     lindley,
     mle,
     nuts,
@@ -29,12 +30,16 @@ type Estimator = Callable[[StressStrength, Request], Estimate]
 
 
 class Method(NamedTuple):
-    """An estimator, with the kinds of interval and of loss that it offers, the default first."""
+    """An estimator, with the kinds of interval and of loss that it offers, the default first.
+
+    One that has work in common for many data sets does that in `together`, which returns a call for the rest of each.
+    """
 
     run: Estimator
     kind: Literal["exact", "approximate", "frequentist"]
     intervals: tuple[str, ...] = ("eti", "hdi")
     losses: tuple[str, ...] = LOSSES
+    together: Callable[[Sequence[StressStrength], Request], list[Callable[[], Estimate]]] | None = None
 
 
 def _without_priors(run: Estimator) -> Estimator:
@@ -63,6 +68,7 @@ METHODS = {
     "nuts": Method(nuts.estimate, "exact"),
     "hypergeometric": Method(hypergeometric.estimate, "exact"),
     "exact": Method(exact.estimate, "exact"),
+    "importance": Method(importance.estimate, "exact", together=importance.together),
     "rejection": Method(rejection.estimate, "exact"),
     "lindley": Method(lindley.estimate, "approximate", ("eti",), _EXPECTED),
     "tierney_kadane": Method(tierney_kadane.estimate, "approximate", ("eti",), _EXPECTED),

@@ -161,6 +161,8 @@ class Request:
     progressbar: bool = False
     robust: bool = False
     """In a study: judge the robust bound, in place of the posterior's own."""
+    may_use_nuts: bool = True
+    """Whether a method may fall back to NUTS, as it may not where it is to be checked against NUTS."""
     own: Callable[[StressStrength], Any] | None = None
     """The user's own estimator, if `method` is only its label."""
 

@@ -19,7 +19,7 @@ from bayesrel.model.stress_strength import StressStrength, by_itself
 from bayesrel.priors.prior import Prior
 
 CANDIDATES = tuple(family for family in BUILT_IN.values() if len(family.parameters) == 2)
-_RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
+RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
 
 
 def candidates(model: StressStrength, side: Side) -> list[Family]:
@@ -62,9 +62,10 @@ def alone_under(model: StressStrength, side: Side, family: Family) -> StressStre
 
 
 class Plausible(NamedTuple):
-    """The families that a bound must allow for, and by name why others could not be judged."""
+    """The `families` that a bound must allow for, the usual ones that it need not, and why others are `refused`."""
 
     families: list[Family]
+    excluded: list[Family]
     refused: dict[str, str]
 
     @classmethod
@@ -74,15 +75,17 @@ class Plausible(NamedTuple):
         heights, refused = {}, {}
         for family in (f for f in candidates(model, sides[0]) if all(f in candidates(model, s) for s in sides)):
             try:
-                heights[family] = sum(_height(alone_under(model, side, family)) for side in sides)
+                heights[family] = sum(height_of(alone_under(model, side, family)) for side in sides)
             except InputError as reason:
                 refused[family.name] = str(reason)
-        least = -np.inf if role in model.plausible else max(heights.values(), default=0) - _RULED_OUT
-        return cls([family for family, height in heights.items() if height > least], refused)
+        least = -np.inf if role in model.plausible else max(heights.values(), default=0) - RULED_OUT
+        families = [family for family, height in heights.items() if height > least]
+        return cls(families, [family for family in CANDIDATES if family not in families], refused)
 
 
-def _height(alone: StressStrength) -> float:
-    height = float(alone.space.log_likelihood(alone.mode()))
+def height_of(model: StressStrength) -> float:
+    """Return the log-likelihood at the posterior's mode."""
+    height = float(model.space.log_likelihood(model.mode()))
     if not np.isfinite(height):
         raise InputError("No parameter values were found at which the data are possible.")
     return height

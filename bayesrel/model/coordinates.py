@@ -16,7 +16,7 @@ from bayesrel.model.shrinkage import Shrinkage
 from bayesrel.model.sides import Side
 from bayesrel.model.stretch import Stretch
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.newton import Peak, maximise, unstranded
+from bayesrel.numerics.newton import Peak, highest_peaks
 from bayesrel.priors.conditional import numbers_in, resolved, symbols_in
 from bayesrel.rows.weighted import Rows
 
@@ -24,7 +24,6 @@ _FAITHFUL = 1e-3  # the most that fewer rows may change a difference of log-like
 _LOPSIDED = 2.0  # the ratio of two tails' lengths
 _STEPS_IN_REACH = 5  # of a start: a coordinate's unit is then about one spread
 _TURN = 0.55  # of the shorter tail: the length over which a coordinate turns from linear to exponential
-_HOPELESS = 500  # a start whose log density lies this far below another's
 _REACH = 5  # standard deviations from a peak
 
 
@@ -386,7 +385,4 @@ class Coordinates:
         def objective(points: np.ndarray, _: object) -> Array:
             return self.log_posterior(list(np.moveaxis(points, -1, 0)))
 
-        starts = unstranded(objective, self.starts(priors=True))
-        heights = objective(starts, None)
-        peak = maximise(objective, starts[heights >= heights.max() - _HOPELESS], tolerance=1e-5)
-        return peak.take(np.argsort(-peak.value, kind="stable"))
+        return highest_peaks(objective, [self.starts(priors=True)])[0]

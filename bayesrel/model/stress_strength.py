@@ -282,6 +282,13 @@ class StressStrength(Listed):
         return any(not set(each.sides) <= set(other.sides) for each, other in pairs)
 
     @property
+    def independent_groups(self) -> list[list[Side]]:
+        """The sides that have free parameters, in groups whose posteriors are independent of one another."""
+        sides = [side for side in self.tested if side.free]
+        together = self.sides_are_tied or any(len(each.sides) > 1 for each in self.parameters.values())
+        return [sides] if together else [[side] for side in sides]
+
+    @property
     def features(self) -> list[str]:
         """What makes the model more than one population a side, in alphabetical order."""
         return sorted({feature for factor in self.factors for feature in factor.features})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution, Values
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
+from bayesrel.numerics.quadrature import QUICK
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import stage_chances, system_chances
 from bayesrel.reliability.overlap import Ranked
@@ -46,6 +47,11 @@ class Stage:
     def chances(self, values: Values) -> Chances:
         """Return the stage's R and failure probability."""
         return stage_chances(*self.opposed(values), self.system)
+
+    def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
+        """Return those to about 1%, from each side's distribution by its name."""
+        strength, stress = self.service.strength(laws[self.strength.name]), self.service.stress(laws[self.stress.name])
+        return stage_chances(strength, stress, self.system, QUICK)
 
     def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
         """Return the stage's chances if its components have these at some value, and a higher load breaks them all."""
@@ -81,6 +87,10 @@ class Structure:
     def chances(self, values: Values) -> Chances:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
         return self.joined([stage.chances(values) for stage in self.stages])
+
+    def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
+        """Return those to about 1%, from each side's distribution by its name."""
+        return self.joined([stage.quick_chances(laws) for stage in self.stages])
 
     def loaded(self, factor: float) -> Structure:
         """Return the structure with every load in service times a factor."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
@@ -20,6 +20,7 @@ _LONGEST_MOVE = 3.0  # in the coordinates, along any one axis
 _BLIND = 1e3  # with this much rounding in its values, a search stops only because it can see no slope
 _ROUNDED = 1e20  # a curvature beside which rounding hides all others
 _STRANDED = -1e4  # a start this far below the origin is nowhere near the peak
+_HOPELESS = 500  # a start whose log density lies this far below another's
 _FRACTIONS = np.array([0.5, 0.15, 0.03, 3e-3, 1e-4, 1e-6])
 
 
@@ -42,6 +43,11 @@ class Peak:
     def root(self) -> np.ndarray:
         """A square root of the inverse curvature, with no spread along flat axes."""
         return self.axes * np.where(self.flat, 0, np.maximum(self.curvature, FLAT) ** -0.5)[:, None, :]
+
+    @classmethod
+    def firsts(cls, peaks: Sequence[Peak]) -> Peak:
+        """Gather the first end of each of several searches."""
+        return cls(*map(np.array, zip(*([column[0] for column in vars(peak).values()] for peak in peaks), strict=True)))
 
     def take(self, index: np.ndarray) -> Peak:
         """Select problems."""
@@ -131,6 +137,19 @@ def unstranded(objective: Objective, start: np.ndarray) -> np.ndarray:
     """Move to the origin each start that lies hopelessly far below it."""
     at_start, at_origin = objective(np.array([start, np.zeros(start.shape)]), np.arange(len(start)))
     return np.where((np.nan_to_num(at_start, nan=-np.inf) < at_origin + _STRANDED)[:, None], 0.0, start)
+
+
+def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> list[Peak]:
+    """Climb each log density from those of its `starts` that are plausible, and return its peaks, the highest first."""
+    problem = np.repeat(np.arange(len(starts)), list(map(len, starts)))
+    points = unstranded(lambda at, index: objective(at, problem[index]), np.concatenate(starts))
+    heights, highest = objective(points[None], problem)[0], np.full(len(starts), -np.inf)
+    np.maximum.at(highest, problem, heights)
+    plausible = heights >= highest[problem] - _HOPELESS
+    owner = problem[plausible]
+    peaks = maximise(lambda at, index: objective(at, owner[index]), points[plausible], tolerance=1e-5)
+    order = np.lexsort((-peaks.value, owner))
+    return [peaks.take(own) for own in np.split(order, np.cumsum(np.bincount(owner))[:-1])]
 
 
 def _advance(

@@ -1,1 +1,1 @@
-"""The engines that give a posterior, and the one policy that chooses among them."""
+"""The engines that give a posterior: the grid, importance sampling and NUTS."""

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.posterior.survivors import limited
 from bayesrel.reliability.chances import Chances
@@ -36,6 +37,19 @@ class Posterior:
         return self.model.chances(self.values)
 
     @cached_property
+    def laws(self) -> dict[str, Distribution]:
+        """Each side's distribution at all of `values` in one row, by its name, for `Structure.quick_chances`."""
+        flat = {name: np.ravel(self.values[name]) for name in self.model.parameters}
+        return {side.name: side.quick_distribution(flat) for side in self.model.sides}
+
+    @cached_property
     def law(self) -> Law:
         """The posterior of R, with its lower bounds held to what a test with no failures can show."""
         return limited(self.model, self.law_of(self.chances))
+
+    def bound(self, level: float) -> float:
+        """Return the lower bound on the log odds of R."""
+        known = vars(self).setdefault("_bounds", {})
+        if level not in known:
+            known[level] = float(self.law.log_odds_quantile(1 - level))
+        return known[level]

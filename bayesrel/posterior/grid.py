@@ -14,6 +14,8 @@ from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.sides import Side
 from bayesrel.numerics.newton import Peak, maximise
 
+POINTS_PER_AXIS = {1: 1201, 2: 201, 3: 61, 4: 31}
+"""For a grid that stands alone, by the number of free parameters."""
 _NEGLIGIBLE = 1e-10  # a share of the posterior
 _BEND = 3.0  # axes are sinh(t / _BEND) for evenly spaced t: fine at the mode, and long in the tails
 _SCOUT = np.linspace(-12, 12, 25)
@@ -84,7 +86,7 @@ class Grid:
         peaks = self.space.mode()
         _require_possible(peaks.value[0])
         self._mode, self._root = peaks.point[0], peaks.cholesky()[0]
-        self._elsewhere = _share_of_other_peaks(peaks)
+        self._elsewhere = share_of_other_peaks(peaks)
         # Shared parameters come first. Given them the sides are independent, so each side's
         # likelihood needs only their axes and its own.
         owners = [set(sides if model.sides_are_tied else p.sides) for p in parameters.values()]
@@ -165,8 +167,10 @@ def _margins(weights: np.ndarray) -> list[np.ndarray]:
     return [np.moveaxis(weights, axis, 0).reshape(size, -1).sum(axis=1) for axis, size in enumerate(weights.shape)]
 
 
-def _share_of_other_peaks(peaks: Peak) -> float:
+def share_of_other_peaks(peaks: Peak) -> float:
     """Return the rough mass of any second mode, as a firm prior far from the data can raise, against the first's."""
+    if peaks.value.size == 1:
+        return 0.0
     roots = peaks.cholesky()
     distance = np.linalg.norm(np.linalg.solve(roots[0], (peaks.point - peaks.point[0]).T), axis=0)
     log_mass = peaks.value + np.linalg.slogdet(roots)[1]

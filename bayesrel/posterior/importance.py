@@ -1,47 +1,143 @@
-"""Rough posterior draws that depend on the model alone, so that every method is judged by the same ones."""
+"""The posterior of R as weighted quasi-Monte Carlo draws, with their error, for many models at once."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
+from bayesrel.errors import InputError
+from bayesrel.families.base import Distribution
+from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.sides import Side
-from bayesrel.model.stress_strength import StressStrength
+from bayesrel.numerics import Array
+from bayesrel.numerics.sobol import Sobol
+from bayesrel.posterior.base import Posterior
+from bayesrel.posterior.blocks import Block
+from bayesrel.posterior.nuts.chains import OVERFLOW
+from bayesrel.posterior.proposals import PILOT, proposals_for
+from bayesrel.posterior.survivors import limited
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.laws import Law, WeightedDraws
 
-_FREEDOM = 5  # of the Student's t that proposes
-_MOST_TERMS = 2**19  # proposals times rows
-_MOST_ROUNDS = 4  # of moving the proposal
+MOST_POINTS = 2**15
+_RUNS = 16  # of successive points, whose scatter gives the error
+_RATE = 0.6  # the error falls about as the number of points to this power
+_UNCOMPUTED = 1e-5  # the share of the posterior in which R may overflow
 
 
-@np.errstate(all="ignore")
-def rough_draws(model: StressStrength, sides: Sequence[Side] | None = None) -> dict[str, np.ndarray]:
-    """Return a few hundred draws of the parameters, by importance sampling from about the mode.
+def enough_points(count: float) -> int:
+    """Return the next power of 2, at which the points are evenly spread."""
+    return 2 ** int(np.ceil(np.log2(count)))
 
-    With `sides`, which must share nothing with the others, draw only their parameters.
+
+class Weighted(Posterior):
+    """A model's posterior at the first `count` points of a sequence, whose axes its independent `blocks` share out."""
+
+    def __init__(self, model: StressStrength, blocks: Sequence[Block], count: int) -> None:
+        self.model, self.blocks, self.count = model, blocks, count
+        self.parts = [block.draws(count) for block in blocks]
+        self.values = {name: draws for part in self.parts for name, draws in part.values.items()}
+        weights = np.prod([part.weights for part in self.parts], axis=0)
+        self.weights = weights / weights.sum()
+
+    @cached_property
+    def laws(self) -> dict[str, Distribution]:
+        """Each side's distribution at the draws. Models that have a block in common share it."""
+        known = {side.name: side.distribution({}) for side in self.model.sides if not side.free}
+        return known | {name: law for part in self.parts for name, law in part.laws.items()}
+
+    @cached_property
+    def chances(self) -> Chances:
+        """R and the failure probability at each draw."""
+        reliability, failure = self.model.structure.quick_chances(self.laws)
+        lost = np.isnan(failure)
+        if self.weights @ lost > _UNCOMPUTED:
+            raise InputError(OVERFLOW)
+        typical = np.where(lost, 0, self.weights).argmax()
+        return Chances(*(np.where(lost, chance[typical], chance) for chance in (reliability, failure)))
+
+    def law_of(self, chances: Chances) -> WeightedDraws:
+        """Return the distribution of the weighted draws."""
+        return WeightedDraws(chances, self.weights)
+
+    @cached_property
+    def drawn(self) -> WeightedDraws:
+        """The distribution of R, before any limit that survivors set."""
+        return self.law_of(self.chances)
+
+    @cached_property
+    def law(self) -> Law:
+        """The same within that limit."""
+        return limited(self.model, self.drawn)
+
+    @cached_property
+    def converged(self) -> bool:
+        """False if NUTS was needed, and did not converge."""
+        return all(part.run.converged for part in self.parts if part.run)
+
+    def standard_error(self, terms: np.ndarray) -> Array:
+        """Return that of the weighted mean of terms (..., draw).
+
+        It comes from the scatter among runs of points. The whole is more even than they are, so it errs high.
+        """
+        deviations = self.weights * (terms - (terms @ self.weights)[..., None])
+        by_run = deviations.reshape(*terms.shape[:-1], _RUNS, -1).sum(axis=-1)
+        return np.sqrt((by_run**2).sum(axis=-1) * _RUNS / (_RUNS - 1))
+
+    def share_errors(self, shares: Sequence[float]) -> np.ndarray:
+        """Return the standard error in the share of the posterior below each of R's quantiles."""
+        quantiles = self.drawn.log_odds_quantile(np.array(shares))
+        errors = self.standard_error(1.0 * (self.drawn.log_odds <= quantiles[:, None]))
+        runs = (part.run for part in self.parts if part.run)
+        of_chains = sum(1 / min(run.diagnostics["ess_bulk"], run.diagnostics["ess_tail"]) for run in runs)
+        return np.sqrt(errors**2 + np.multiply(shares, np.subtract(1, shares)) * np.nan_to_num(of_chains, nan=1))
+
+    def refined(self, shares: Sequence[float], tolerance: float, most: int = MOST_POINTS) -> Weighted:
+        """Take more points until each quantile's error is within so many standard deviations of a normal posterior."""
+        densities = np.exp(-(special.ndtri(shares) ** 2) / 2) / np.sqrt(2 * np.pi)
+        excess = (self.share_errors(shares) / densities).max() / tolerance
+        if excess <= 1 or self.count >= most:
+            return self
+        count = min(enough_points(self.count * excess ** (1 / _RATE)), most)
+        return Weighted(self.model, self.blocks, count).refined(shares, tolerance, most)
+
+
+def _identity(model: StressStrength, sides: Sequence[Side]) -> Hashable:
+    """Return what is equal for two models' blocks if they have one posterior."""
+    described = ((s.name, id(s.sample), s.signature, tuple(s.known.items())) for s in sides)
+    parameters = model.block(sides)[0]
+    return *described, *((name, each.prior) for name, each in parameters.items()), model.restrict
+
+
+def blocks_of(models: Sequence[StressStrength], seed: int, nuts: bool = True) -> list[list[Block]]:
+    """Return the blocks of each model, with their modes found together. Models share the blocks that are alike.
+
+    The models must have the same tested sides. Without `nuts`, a block that needs NUTS refuses to give draws.
     """
-    space = model.space if sides is None else Coordinates(*model.block(sides))
-    mode = space.mode()
-    centre, root = mode.point[0], mode.cholesky()[0]
-    cost = sum(factor.cost for factor in space.factors)
-    count = int(np.clip(_MOST_TERMS // (cost + 1), 64, 2048)) // 4 * 4
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=(count // 2, centre.size)) / np.sqrt(rng.chisquare(_FREEDOM, (count // 2, 1)) / _FREEDOM)
-    z = np.concatenate([z, -z])
-    log_proposal = -(_FREEDOM + centre.size) / 2 * np.log1p((z**2).sum(axis=1) / _FREEDOM)
-    for _ in range(_MOST_ROUNDS):
-        points = centre + z @ root.T
-        log_ratio = space.log_posterior(list(points.T)) - log_proposal
-        if not np.isfinite(log_ratio.max()):
-            return space.values(mode.point[:1])
-        weights = special.softmax(log_ratio)
-        if count * (weights @ weights) < 2.5:  # the draws are worth over two fifths of their number
-            break
-        # Move the proposal to the weighted points, keeping a little of it in case those are very few.
-        centre = weights @ points
-        deviations = np.vstack([np.sqrt(weights)[:, None] * (points - centre), 0.3 * root.T])
-        root = np.linalg.qr(deviations, mode="r").T
-    levels = (np.arange(count // 4) + 0.5) / (count // 4)
-    return space.values(points[np.searchsorted(np.cumsum(weights), levels)])
+    if not models:
+        return []
+    places = [side.name for side in models[0].tested]
+    wanted: dict[Hashable, tuple[StressStrength, list[Side], Coordinates]] = {}
+    keys: list[list[Hashable]] = [[] for _ in models]
+    for model, own in zip(models, keys, strict=True):
+        groups = model.independent_groups
+        for sides in groups:
+            own.append(_identity(model, sides))
+            if own[-1] not in wanted:
+                wanted[own[-1]] = model, sides, model.space if len(groups) == 1 else Coordinates(*model.block(sides))
+    sobol = Sobol(len(places) * max(len(space.names) for *_, space in wanted.values()), seed)
+
+    by_axes: dict[tuple[int, int], list[Hashable]] = {}
+    for key, (_, sides, space) in wanted.items():
+        by_axes.setdefault((places.index(sides[0].name), len(space.names)), []).append(key)
+    blocks = {}
+    for (place, size), alike in by_axes.items():
+        points = partial(sobol.first, axes=slice(place, len(places) * size, len(places)))
+        for key, proposal in zip(alike, proposals_for([wanted[key][2] for key in alike], points(PILOT)), strict=True):
+            model, sides, _ = wanted[key]
+            blocks[key] = Block(model, sides, proposal, points, seed if nuts else None)
+    return [[blocks[key] for key in own] for own in keys]

@@ -105,10 +105,7 @@ def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob:
 def integrate_posterior(model: StressStrength, ci_prob: float) -> Integral:
     """Integrate on a grid, and if the error is large, in plain coordinates too and then on a finer grid."""
     require_small(model)
-    sides = [side for side in model.tested if side.free]
-    together = model.sides_are_tied or any(len(p.sides) > 1 for p in model.parameters.values())
-    groups = [sides] if together else [[side] for side in sides]
-    count = _POINTS[len(model.parameters)]
+    groups, count = model.independent_groups, _POINTS[len(model.parameters)]
     attempts: list[Integral] = []
     for reparameterised in (True, False):
         attempts.append(_attempt(model, [Grid(model, group, reparameterised) for group in groups], count, ci_prob))

@@ -14,7 +14,7 @@ from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.model.structure import Stage
 from bayesrel.posterior.counting import clopper_pearson
-from bayesrel.posterior.importance import rough_draws
+from bayesrel.posterior.rough import rough_draws
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, Limited
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -49,8 +50,8 @@ class DefaultPrior(NamedTuple):
 
 def pooled(centres: Sequence[float], widths: Sequence[float], weights: Sequence[float]) -> tuple[float, float]:
     """Return one centre for several samples, and a width that also covers how far theirs differ."""
-    width = np.hypot(np.average(widths, weights=weights), np.std(centres))
-    return float(np.average(centres, weights=weights)), float(width)
+    centre, width = (sum(map(operator.mul, each, weights)) / sum(weights) for each in (centres, widths))
+    return float(centre), float(np.hypot(width, np.std(centres)) if len(centres) > 1 else width)
 
 
 def none_suits(name: str) -> InputError:

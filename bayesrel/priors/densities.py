@@ -13,23 +13,19 @@ PLATEAU_POWER = 8  # the density falls as exp(-distance^8)
 FLAT_SHARE = 0.65  # a plateau is within 3% of its top over this much of its width
 
 
-def _log_gamma(x: Array) -> Array:
-    return ops.call("gammaln", x) if ops.symbolic(x) else math.lgamma(x)
-
-
-def normal_logpdf(x: Array, mu: float, sigma: float) -> Array:
+def normal_logpdf(x: Array, mu: Array, sigma: Array) -> Array:
     """Return the normal log density (NumPy only)."""
-    return -(((x - mu) / sigma) ** 2) / 2 - math.log(sigma * math.sqrt(2 * math.pi))
+    return -(((x - mu) / sigma) ** 2) / 2 - np.log(sigma * math.sqrt(2 * math.pi))
 
 
-def gamma_kernel(x: Array, alpha: Array, beta: Array, constant: float = 0.0) -> Array:
+def gamma_kernel(x: Array, alpha: Array, beta: Array, constant: Array = 0.0) -> Array:
     """Return the gamma log density with another constant, as it may have none."""
     return constant + (alpha - 1) * np.log(x) - beta * x
 
 
-def gamma_logpdf(x: Array, alpha: float, beta: float) -> Array:
+def gamma_logpdf(x: Array, alpha: Array, beta: Array) -> Array:
     """Return the gamma log density (NumPy only)."""
-    return gamma_kernel(x, alpha, beta, alpha * math.log(beta) - math.lgamma(alpha))
+    return gamma_kernel(x, alpha, beta, alpha * np.log(beta) - special.gammaln(alpha))
 
 
 def log_gamma_ppf(q: Array, shape: float) -> Array:
@@ -49,7 +45,7 @@ def log_root_trigamma(x: Array) -> Array:
 def generalized_gamma_logpdf(x: Array, alpha: Array, power: Array, scale: Array) -> Array:
     """Return the log density of x where (x / scale)^power is Gamma(alpha, 1)."""
     t = power * (np.log(x) - np.log(scale))
-    return np.log(abs(power)) - np.log(x) + alpha * t - np.exp(t) - _log_gamma(alpha)
+    return np.log(abs(power)) - np.log(x) + alpha * t - np.exp(t) - ops.call("gammaln", alpha)
 
 
 def generalized_gamma_ppf(q: Array, alpha: Array, power: Array, scale: Array) -> Array:

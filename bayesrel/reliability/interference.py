@@ -13,6 +13,7 @@ from bayesrel.families import as_distribution
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.specified import FIXED
 from bayesrel.numerics import Array, ops
+from bayesrel.numerics.quadrature import FULL, Accuracy
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.overlap import Ranked, integrated_chances
 from bayesrel.reliability.service import Service
@@ -51,7 +52,7 @@ def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
 
 
 @np.errstate(all="ignore")
-def stage_chances(strength: Distribution, stress: Distribution, system: System) -> Chances:
+def stage_chances(strength: Distribution, stress: Distribution, system: System, accuracy: Accuracy = FULL) -> Chances:
     """Return the chances of one stage, for parameters that broadcast together."""
     ranked = Ranked(strength, system.k, system.n)
     shape = np.broadcast_shapes(strength.shape, stress.shape)
@@ -62,7 +63,7 @@ def stage_chances(strength: Distribution, stress: Distribution, system: System) 
     for start in range(0, result.shape[1], _CHUNK):
         part = slice(start, start + _CHUNK)
         result[:, part] = integrated_chances(
-            ranked._replace(base=first.take(part)), second.take(part), result[0, part].size
+            ranked._replace(base=first.take(part)), second.take(part), result[0, part].size, accuracy
         )
     return Chances(*result.reshape(2, *shape))
 

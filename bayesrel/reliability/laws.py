@@ -133,6 +133,24 @@ class Draws(Law):
         return self.chances, np.full(self._sorted.size, 1 / self._sorted.size)
 
 
+class WeightedDraws(Law):
+    """The distribution of draws with `weights` that sum to 1. Each stands at the middle of its own weight."""
+
+    def __init__(self, chances: Chances, weights: np.ndarray) -> None:
+        self.chances, self.weights, self.log_odds = chances, weights, chances.log_odds()
+        counted = np.flatnonzero(weights)
+        order = counted[np.argsort(self.log_odds[counted])]
+        self._sorted, self._levels = self.log_odds[order], np.cumsum(weights[order]) - weights[order] / 2
+
+    def log_odds_quantile(self, q: Array) -> Array:
+        """Return quantiles of log(R / (1 - R))."""
+        return np.interp(q, self._levels, self._sorted)
+
+    def nodes(self) -> tuple[Chances, np.ndarray]:
+        """Return the draws and their weights."""
+        return self.chances, self.weights
+
+
 class Limited(Law):
     """A law whose lower quantiles go no higher than `limit` allows, given their level. The rest is as it was."""
 

@@ -7,6 +7,7 @@ trapezium rule where both sides are smooth. Each makes some models three to five
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,15 @@ from scipy import special
 from bayesrel.families.base import Distribution
 from bayesrel.families.transformed.shifted import position, value_at
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.quadrature import integrate, trapezoid
+from bayesrel.numerics.quadrature import FULL, QUICK, Accuracy, integrate, trapezoid
 from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 
 _MANY = 64  # integrals, from which a shortcut pays
+_FURTHEST = 14.0  # the normal score out to which the trapezium rule is tried
+_FURTHER = 3.0  # scores, for a second try
+_SCOUTS = 32  # draws on which one rule for all is laid out
+_SLACK = 30  # times the share that may be left out: what that rule allows the few draws beyond its scouts
 
 
 class Ranked(NamedTuple):
@@ -52,23 +57,28 @@ class Ranked(NamedTuple):
         return self._replace(base=self.base.take(index))
 
 
-def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.ndarray) -> np.ndarray:
+def _integrand(outer: Ranked, inner: Ranked, outer_is_lower: bool, z: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Return the chance that `inner` lies on the wrong side of `outer` at its scores, times their density."""
+    first, second = (side.take((index, None)) for side in (outer, inner))
+    wrong_side = second.beyond(first.at_score(z if outer_is_lower else -z), not outer_is_lower)
+    return wrong_side * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+
+
+def _overlap(
+    outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.ndarray, accuracy: Accuracy
+) -> np.ndarray:
     """Return the chance that two variables fall out of their usual order.
 
     The integral runs over the normal score z of `outer`, with z rising toward `inner`. The inner
     tail probability rises with z, so the whole is at least half its value at z = 0, which tells
     how far out the integral must go.
     """
-    sign = 1 if outer_is_lower else -1
+    sign, integrand = 1 if outer_is_lower else -1, partial(_integrand, outer, inner, outer_is_lower)
     near, far = inner.base.family.support(inner.base.parameters)[::sign]
 
     def score(x: Array) -> Array:
         ahead, behind = outer.beyond(x, outer_is_lower), outer.beyond(x, not outer_is_lower)
         return np.broadcast_to(np.where(ahead < 0.5, -special.ndtri(ahead), special.ndtri(behind)), at_median.shape)
-
-    def integrand(z: np.ndarray, index: np.ndarray) -> np.ndarray:
-        first, second = (side.take((index, None)) for side in (outer, inner))
-        return second.beyond(first.at_score(sign * z), not outer_is_lower) * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
     # Where the inner support starts or ends, the integrand has a corner: those become the limits.
     start, end = score(near), score(far)
@@ -78,22 +88,25 @@ def _overlap(outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.n
         x = outer.take((late, None)).at_score(sign * beyond_corner)
         tail = inner.take((late, None)).beyond(x, not outer_is_lower)
         at_median[late] = np.fmax(at_median[late], (2 * tail * special.ndtr(-beyond_corner))[:, 0])
-    reach = np.minimum(-special.ndtri(np.maximum(1e-11 * at_median, TINY)), 37.5)
-    low = np.clip(start, -7.0, 37.5)
+    reach = np.minimum(-special.ndtri(np.maximum(accuracy.left_out * at_median, TINY)), 37.5)
+    lowest = np.floor(accuracy.lowest)
+    low = np.clip(start, lowest, 37.5)
     high = np.maximum(low, np.minimum(end, 4 * np.ceil((reach - 1) / 4) + 1))
     smooth = outer.base.family.smooth and inner.base.family.smooth
-    plain = np.flatnonzero((start < -7) & (end > high) & (reach < 14))
+    plain = np.flatnonzero((start < lowest) & (end > high) & (reach < _FURTHEST))
     found = np.full(low.size, np.nan)
     if outer.base.family.slow_quantile and outer.n == 1 and smooth and low.size >= _MANY:
-        found = _over_values(outer, inner, sign, low, high)
+        found = _over_values(outer, inner, sign, low, high, accuracy)
     elif smooth and plain.size >= _MANY:
-        found[plain] = trapezoid(integrand, -6.75, reach[plain].max(), plain)
-    rest = np.flatnonzero(np.isnan(found))
-    found[rest] = integrate(lambda z, index: integrand(z, rest[index]), low[rest], high[rest])
+        found[plain] = trapezoid(integrand, reach[plain].max(), plain, accuracy)
+    if (rest := np.flatnonzero(np.isnan(found))).size:
+        found[rest] = integrate(lambda z, index: integrand(z, rest[index]), low[rest], high[rest], accuracy)
     return found + special.ndtr(-end)
 
 
-def _over_values(outer: Ranked, inner: Ranked, sign: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _over_values(
+    outer: Ranked, inner: Ranked, sign: int, low: np.ndarray, high: np.ndarray, accuracy: Accuracy
+) -> np.ndarray:
     """Return `_overlap`'s integral by the outer density, which needs only a few of its quantiles."""
     family, column = outer.base.family, outer.take(np.s_[:, None])
     scores = np.column_stack([low, high, np.full(low.size, -1), np.ones(low.size)])
@@ -107,10 +120,10 @@ def _over_values(outer: Ranked, inner: Ranked, sign: int, low: np.ndarray, high:
 
     start, end = (2 * np.arcsinh((limit - centre) / spread) for limit in (first, last))
     usable = np.isfinite(start + end) & (np.abs(spread) > 1e-6 * np.abs(centre))
-    return integrate(integrand, np.where(usable, start, np.nan), end)
+    return integrate(integrand, np.where(usable, start, np.nan), end, accuracy)
 
 
-def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:
+def _by_quadrature(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy = FULL) -> Chances:
     medians = {side: np.broadcast_to(side.at_score(0.0), size) for side in (strength, stress)}
     strength_is_higher, smaller = medians[strength] >= medians[stress], np.full(size, np.nan)
     for higher, lower, case in ((strength, stress, strength_is_higher), (stress, strength, ~strength_is_higher)):
@@ -127,21 +140,54 @@ def _by_quadrature(strength: Ranked, stress: Ranked, size: int) -> Chances:
         ):
             index = np.flatnonzero(case & chosen)
             if index.size:
-                smaller[index] = _overlap(outer.take(index), inner.take(index), outer is lower, at_median[index])
+                smaller[index] = _overlap(
+                    outer.take(index), inner.take(index), outer is lower, at_median[index], accuracy
+                )
     return Chances(*np.where(strength_is_higher, [1 - smaller, smaller], [smaller, 1 - smaller]))
 
 
-def integrated_chances(strength: Ranked, stress: Distribution, size: int) -> np.ndarray:
+def _by_one_rule(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy) -> np.ndarray:
+    """Return both chances by the trapezium rule, over the side that suits a few of the draws; or else NaN.
+
+    Draws that the coarse rule does not settle get a second, which is finer and longer.
+    """
+    few = [side.take(np.s_[:: size // _SCOUTS]) for side in (strength, stress)]
+    medians = [side.at_score(0.0) for side in few]
+    strength_is_higher = bool(np.mean(medians[0] >= medians[1]) >= 0.5)
+    over_stress = few[0].beyond(medians[1], not strength_is_higher)
+    over_strength = few[1].beyond(medians[0], strength_is_higher)
+    stress_is_outer = bool(np.mean(over_stress >= over_strength) >= 0.5)
+    if strength.base.family.slow_quantile != stress.base.family.slow_quantile:
+        stress_is_outer = strength.base.family.slow_quantile
+    outer, inner, at_median = (stress, strength, over_stress) if stress_is_outer else (strength, stress, over_strength)
+    integrand = partial(_integrand, outer, inner, stress_is_outer == strength_is_higher)
+    reach = min(-special.ndtri(max(accuracy.left_out * np.min(at_median), TINY)), _FURTHEST)
+    smaller, rest = np.full(size, np.nan), np.arange(size)
+    finer = accuracy._replace(step=accuracy.step / 2.5, settled=accuracy.settled / 5, lowest=FULL.lowest)
+    for rule, high in ((accuracy, reach), (finer, reach + _FURTHER)):
+        found = trapezoid(integrand, high, rest, rule)
+        allowed = _SLACK * rule.left_out
+        is_whole = (special.ndtr(-high) < allowed * found) & (special.ndtr(rule.lowest) < allowed * (1 - found))
+        smaller[rest[is_whole]], rest = found[is_whole], rest[~is_whole]
+        if not 0 < rest.size < size / 4:
+            break
+    return np.array([1 - smaller, smaller] if strength_is_higher else [smaller, 1 - smaller])
+
+
+def integrated_chances(strength: Ranked, stress: Distribution, size: int, accuracy: Accuracy) -> np.ndarray:
     """Return both chances, on shared nodes where that is quicker and holds, and for the rest by `_by_quadrature`."""
 
     def beyond(index: np.ndarray, x: np.ndarray, above: bool) -> np.ndarray:
         return strength.take((index, None)).beyond(x, above)
 
     found = np.full((2, size), np.nan)
-    slow = all(side.family.slow_quantile and side.family.smooth for side in (strength.base, stress))
-    if slow and size >= 2 * _MANY:
-        found = chances_on_shared_nodes(beyond, stress, size)
+    families = strength.base.family, stress.family
+    if size >= 2 * _MANY and all(family.smooth for family in families):
+        if all(family.slow_quantile for family in families):
+            found = chances_on_shared_nodes(beyond, stress, size)
+        elif accuracy is QUICK:
+            found = _by_one_rule(strength, Ranked(stress), size, accuracy)
     rest = np.flatnonzero(np.isnan(found[0]))
     if rest.size:
-        found[:, rest] = _by_quadrature(strength.take(rest), Ranked(stress.take(rest)), rest.size)
+        found[:, rest] = _by_quadrature(strength.take(rest), Ranked(stress.take(rest)), rest.size, accuracy)
     return found

@@ -25,6 +25,7 @@ from bayesrel.signing.doubts import Doubts, read_accept
 from bayesrel.signing.target import Target
 from bayesrel.utilities.atomic import write_text
 from bayesrel.utilities.paths import printable, user_path
+from bayesrel.utilities.progress import working
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.validate import Validation, validate
 
@@ -69,6 +70,47 @@ def _fit_call(settings: Mapping[str, Any]) -> str:
     return _call("fit", "model", **shown, **run)
 
 
+def _page(
+    fit: Fit, checked: Validation, goal: Mapping[str, Any], accept: Mapping[str, str], record: Mapping[str, Any]
+) -> str:
+    """Fill in the page. The `record` has its title, the command that repeats it, and the files that were read."""
+    found = fit.to_dict(robust=not fit.extended, **goal, accept=accept)
+    verdict = fit.verdict(**goal, accept=accept) if Target.of(**goal) else None
+    every = fit.all_checks(robust=not fit.extended)
+    doubts = verdict.doubts if verdict else Doubts.of(every, accept)
+    in_headline = [*(verdict.lines() if verdict else ()), *doubts.lines()]
+    answer = dict(
+        line for line in fit.answer(robust=not fit.extended, **goal, accept=accept) if line not in in_headline
+    )
+    warnings = doubts.others(found["warnings"])
+    if disagrees := fit.diagnostics["ok"] and not checked.ok:
+        warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
+        answer[_TRUST] = "NO: two ways of computing it disagree"
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
+        **record,
+        fit=fit,
+        verdict=None if disagrees else verdict,
+        doubts=doubts,
+        robust=fit.robust_bound() if fit.diagnostics["ok"] and not (fit.extended or disagrees) else None,
+        answer=answer.items(),
+        warnings=warnings,
+        checks=tables.checks(every, doubts, robust=not fit.extended),
+        families=None if fit.extended else tables.families(fit),
+        samples=[(side, tables.data(side)) for side in fit.model.tested],
+        structure=fit.model.describe(priors=False),
+        parameters=tables.parameters(fit),
+        percentiles=fit.percentiles() if fit.model.strengths[0].free else None,
+        batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
+        trends={name: _trend(fit, name) for name in fit.model.conditions if not fit.own_reliability},
+        tails=_image(plots.tails(fit, **goal)),
+        images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "posterior", "trace")},
+        date=datetime.date.today().isoformat(),
+        convergence=convergence_text(fit.diagnostics),
+        methods=tables.methods(checked),
+    )
+
+
 def write_report(
     fit: Fit | StressStrength,
     path: str | os.PathLike[str],
@@ -108,51 +150,18 @@ def write_report(
         The comparison of methods in the report's appendix. Its ``fit`` is the fit reported.
     """
     goal: dict[str, Any] = {"target": target, "max_failure": max_failure}
-    stated, progressbar = Target.of(**goal), sampling.get("progressbar", True)
+    Target.of(**goal)  # which refuses a wrong one before any work is done
     accept = read_accept(accept)
+    progressbar = sampling.get("progressbar", fit.progressbar if isinstance(fit, Fit) else True)
     if not isinstance(fit, Fit):
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
-    found = fit.to_dict(robust=not fit.extended, **goal, accept=accept)
-    verdict = fit.verdict(**goal, accept=accept) if stated else None
-    every = fit.all_checks(robust=not fit.extended)
-    doubts = verdict.doubts if verdict else Doubts.of(every, accept)
-    in_headline = [*(verdict.lines() if verdict else ()), *doubts.lines()]
-    answer = dict(
-        line for line in fit.answer(robust=not fit.extended, **goal, accept=accept) if line not in in_headline
-    )
-    checked = validate(fit, methods=_methods(fit), random_seed=fit.settings["random_seed"], progressbar=progressbar)
-    warnings = doubts.others(found["warnings"])
-    if disagrees := fit.diagnostics["ok"] and not checked.ok:
-        warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
-        answer[_TRUST] = "NO: two ways of computing it disagree"
     heading = {} if title == _TITLE else {"title": title}
     in_python = _call(
         "write_report", _fit_call(fit.settings), repr(user_path(path).name), **heading, **goal, accept=accept or None
     )
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
-        title=title,
-        fit=fit,
-        verdict=None if disagrees else verdict,
-        doubts=doubts,
-        robust=fit.robust_bound() if fit.diagnostics["ok"] and not (fit.extended or disagrees) else None,
-        answer=answer.items(),
-        warnings=warnings,
-        checks=tables.checks(every, doubts, robust=not fit.extended),
-        families=None if fit.extended else tables.families(fit, progressbar),
-        samples=[(side, tables.data(side)) for side in fit.model.tested],
-        structure=fit.model.describe(priors=False),
-        parameters=tables.parameters(fit),
-        percentiles=fit.percentiles() if fit.model.strengths[0].free else None,
-        batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
-        trends={name: _trend(fit, name) for name in fit.model.conditions if not fit.own_reliability},
-        tails=_image(plots.tails(fit, **goal)),
-        images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "posterior", "trace")},
-        files=tables.digests(fit.model, inputs),
-        date=datetime.date.today().isoformat(),
-        command=printable(command or in_python),
-        convergence=convergence_text(fit.diagnostics),
-        methods=tables.methods(checked),
-    )
+    record = {"title": title, "command": printable(command or in_python), "files": tables.digests(fit.model, inputs)}
+    with working("Writing the report", progressbar):
+        checked = validate(fit, methods=_methods(fit), random_seed=fit.settings["random_seed"], progressbar=progressbar)
+        page = _page(fit, checked, goal, accept, record)
     write_text(path, page)
     return checked

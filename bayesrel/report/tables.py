@@ -7,18 +7,22 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from bayesrel.checks.check import Check
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import CANDIDATES
+from bayesrel.model.alternatives import RULED_OUT, height_of
 from bayesrel.model.sides import Side
+from bayesrel.posterior.base import Posterior
 from bayesrel.reading.cells import read_bytes
+from bayesrel.reliability.chances import Chances
 from bayesrel.results.fit import Fit
 from bayesrel.signing.doubts import Doubts
+from bayesrel.signing.rivals import families_of
+from bayesrel.signing.robust import SHOWN_TO
 from bayesrel.text import chance, interval_label, percent
 from bayesrel.utilities.paths import printable
 from bayesrel.utilities.tables import Table
-from bayesrel.workflow.compare_families import compare_families
 from bayesrel.workflow.validate import Validation
 
 _GRAVEST_FIRST = ("blocks", "accepted", "warning", "assumed", "passed")
@@ -60,30 +64,37 @@ def checks(every: Sequence[Check], doubts: Doubts, robust: bool) -> list[tuple[s
     return sorted(((outcome(check), check) for check in every), key=lambda entry: _GRAVEST_FIRST.index(entry[0]))
 
 
-def families(fit: Fit, progressbar: bool) -> Table:
-    """Compare the model with those that change one side's family to another of two parameters."""
-    own = {side.role: side.family.as_defined for side in fit.model.tested}
-    choices = [own, *(own | {role: family} for role in own for family in CANDIDATES if family is not own[role])]
-    level = fit.settings["ci_prob"]
-    options = {"random_seed": fit.settings["random_seed"], "ci_prob": level, "progressbar": progressbar}
-    found = compare_families(fit.model, choices, **options)
-    rows = []
-    for label, other in found.fits.items():
-        names = {side.role: side.family.name for side in other.model.tested}
-        shown = (fit if other.model is fit.model else other).to_dict()["failure_probability"]
-        bound = shown["upper_bound"]
-        row = names | {"fit": f"{found.table.loc[label, 'elpd_diff']:z.1f}"}
-        row |= {"mean failure probability": f"{shown['mean']:.2g}"}
-        row |= {f"{percent(level)} upper bound": chance(bound, 1 - bound, "up", error=0.03 * min(bound, 1 - bound))}
-        remarks = ["this model"] * (other.model is fit.model) + ["not converged"] * (not other.diagnostics["ok"])
-        left_out = [role for role, name in names.items() if name not in fit.robust_bound().considered[role]]
-        remarks += ["not plausible" if role in fit.model.plausible else "ruled out" for role in left_out[:1]]
-        rows.append(row | {"": ", ".join(remarks)})
-    of_fits = tuple(note for other in found.fits.values() for note in other.warnings)
-    legend = "Fit: how well each predicts a unit that is left out, against the best. Within about 4, the data cannot "
-    legend += "tell them apart. The robust bound is the worst of all pairings that are not ruled out, and these carry "
-    legend += "sampling noise, so it need not equal any."
-    return Table.of(rows, notes=[legend, *(note for note in found.warnings if not note.endswith(of_fits))])
+def _family_row(posterior: Posterior, level: float, remarks: Sequence[str]) -> dict[str, Any]:
+    """Return a model's row, with its log-likelihood as its fit."""
+    bound = Chances.from_log_odds(posterior.bound(level)).inside()
+    row: dict[str, Any] = families_of(posterior.model)
+    row |= {"fit": height_of(posterior.model), "mean failure probability": f"{posterior.law.means().failure:.2g}"}
+    shown = chance(bound.failure, bound.reliability, "up", error=SHOWN_TO * min(bound))
+    return row | {f"{percent(level)} upper bound": shown, "": ", ".join(remarks)}
+
+
+def families(fit: Fit) -> Table:
+    """Compare the model with those that change one side's family, and with that which sets the robust bound."""
+    level, own = fit.settings["ci_prob"], families_of(fit.model)
+    rivals = fit.rivals(level)
+    setter, sets = rivals.setter(fit.posterior.bound(level)), ["sets the robust bound"]
+    rows = [_family_row(fit.posterior, level, ["this model", *sets * (setter is None)])]
+    for rival in (*rivals.fitted, *rivals.excluded):
+        changed = [role for role, family in rival.choice.items() if family]
+        if len(changed) > 1 and rival is not setter:
+            continue
+        remarks = sets * (rival is setter) + ["not converged"] * (not rival.posterior.converged)
+        remarks += ["default priors"] * any(rival.families[role] == own[role] for role in changed)
+        if not any(rival is each for each in rivals.fitted):
+            remarks.append("not plausible" if changed[0] in fit.model.plausible else "ruled out")
+        rows.append(_family_row(rival.posterior, level, remarks))
+    rows.sort(key=lambda row: -row["fit"])
+    legend = (
+        "Fit: the log-likelihood, against the best shown. Unless you named the plausible families, one is ruled out if "
+        f"it lies over {RULED_OUT:.1f} below the best on its side. The robust bound is the worst of all pairings of "
+        "the rest."
+    )
+    return Table.of([row | {"fit": f"{row['fit'] - rows[0]['fit']:z.1f}"} for row in rows], notes=[legend])
 
 
 def parameters(fit: Fit) -> Table:

@@ -31,12 +31,14 @@ from bayesrel.results.extension import Extension
 from bayesrel.results.percentiles import percentile_table
 from bayesrel.signing.bounds import reliability_index
 from bayesrel.signing.doubts import Doubts, read_accept
-from bayesrel.signing.robust import Rivals, RobustBound, robust_bound
+from bayesrel.signing.rivals import Rivals
+from bayesrel.signing.robust import RobustBound, robust_bound
 from bayesrel.signing.target import Target
 from bayesrel.signing.verdict import Verdict, judge
 from bayesrel.text import html_rows, labelled, plain
 from bayesrel.utilities.atomic import write_netcdf
 from bayesrel.utilities.listed import Listed
+from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table
 
 if TYPE_CHECKING:
@@ -67,6 +69,8 @@ class Fit(Listed):
         The checks that concern the data and priors rather than the sampler.
     extension : object or None
         What `from_pymc` kept of a model of your own.
+    progressbar : bool
+        Whether later work on the fit, such as a verdict, shows progress once it has taken two seconds.
     """
 
     model: StressStrength
@@ -76,6 +80,7 @@ class Fit(Listed):
     versions: Mapping[str, str]
     model_checks: Sequence[Check]
     extension: Extension | None = None
+    progressbar: bool = True
     _listed = (
         "summary", "warnings", "checks", "diagnostics", "idata", "draws", "model", "settings", "versions",
         "lower_bound", "robust_bound", "verdict", "probability_of_meeting", "percentiles", "distribution", "batches",
@@ -88,17 +93,23 @@ class Fit(Listed):
 
     @classmethod
     def of(
-        cls, chains: Chains, settings: Mapping[str, Any], checks: Sequence[Check], extension: Extension | None = None
+        cls,
+        chains: Chains,
+        settings: Mapping[str, Any],
+        checks: Sequence[Check],
+        extension: Extension | None = None,
+        progressbar: bool = True,
     ) -> Fit:
         """Build a fit from draws of the free parameters."""
         draws = {"R": chains.chances.reliability, "failure_probability": chains.chances.failure, **chains.values}
         draws |= extension.draws if extension else {}
-        fit = cls(chains.model, draws, chains.stats, settings, dict(_versions()), tuple(checks), extension)
-        vars(fit)["_chains"] = chains  # with all that has been computed from them
+        fit = cls(chains.model, draws, chains.stats, settings, dict(_versions()), tuple(checks), extension, progressbar)
+        vars(fit)["posterior"] = chains  # with all that has been computed from them
         return fit
 
     @cached_property
-    def _chains(self) -> Chains:
+    def posterior(self) -> Chains:
+        """The draws, with all that has been computed from them."""
         return Chains(self.model, self.draws, self.sample_stats)
 
     def require_same_formulas(self) -> None:
@@ -113,17 +124,17 @@ class Fit(Listed):
     @property
     def chances(self) -> Chances:
         """The draws of R and of the failure probability, as a pair."""
-        return self._chains.chances
+        return self.posterior.chances
 
     @property
     def law(self) -> Law:
         """The posterior of R, with ``ppf``, ``mean`` and ``interval``."""
-        return self._chains.law
+        return self.posterior.law
 
     @property
     def diagnostics(self) -> dict[str, Any]:
         """``ok``, the worst ``r_hat``, ``ess_bulk`` and ``ess_tail``, and the number of ``divergences``."""
-        return self._chains.diagnostics
+        return self.posterior.diagnostics
 
     @property
     def checks(self) -> list[Check]:
@@ -223,7 +234,7 @@ class Fit(Listed):
 
     def quantile_mcse(self, share: float) -> float:
         """Return the Monte Carlo standard error of the value that R lies below in this share of the posterior."""
-        return self._chains.quantile_mcse(share)
+        return self.posterior.quantile_mcse(share)
 
     def robust_bound(self, level: float | None = None) -> RobustBound:
         """Return the worst lower bound among the model's family and the others that its data cannot rule out.
@@ -251,14 +262,18 @@ class Fit(Listed):
             raise NotApplicableError("An extended model has no robust bound. Fit it again with other families in PyMC.")
         level, known = self._interval(level, None)[0], vars(self).setdefault("_robust", {})
         if level not in known:
-            self.require_same_formulas()
-            found = robust_bound(self.model, float(self.law.log_odds_quantile(1 - level)), level, self._rivals)
+            found = robust_bound(self.rivals(level), self.posterior.bound(level))
             known[level] = replace(found, error=self.quantile_mcse(1 - level))
         return known[level]
 
-    @cached_property
-    def _rivals(self) -> Rivals:
-        return Rivals.of(self.model)
+    def rivals(self, level: float) -> Rivals:
+        """Return the model under the other plausible families, with the draws of each."""
+        known = vars(self).setdefault("_rivals", {})
+        if level not in known:
+            self.require_same_formulas()
+            with working("Fitting other families", self.progressbar):
+                known[level] = Rivals(self.model, level)
+        return known[level]
 
     def verdict(
         self, target: float | None = None, *, max_failure: float | None = None, accept: Accept = None
@@ -286,8 +301,9 @@ class Fit(Listed):
         reasons = read_accept(accept)
         if goal not in known:
             self.require_same_formulas()
-            robust = None if self.extended else (self.robust_bound(), self._rivals)
-            known[goal] = judge(goal, self.model, None if self.own_reliability else self.draws, self.to_dict(), robust)
+            robust = None if self.extended else (self.robust_bound(), self.rivals(self.settings["ci_prob"]))
+            with working("Finding the margin", self.progressbar):
+                known[goal] = judge(goal, self.posterior, self.to_dict(), robust, has_margin=not self.own_reliability)
         return known[goal].given(self.all_checks(robust=not self.extended), reasons)
 
     def all_checks(self, robust: bool) -> list[Check]:
@@ -376,7 +392,13 @@ class Fit(Listed):
         self.require_models_reliability("fit at other conditions")
         model = design_tables.moved_to(self.model, conditions)
         values = {name: self.draws[name] for name in model.drawn}
-        return Fit.of(Chains(model, values, self.sample_stats), self.settings, self.checks_for(model), self.extension)
+        return Fit.of(
+            Chains(model, values, self.sample_stats),
+            self.settings,
+            self.checks_for(model),
+            self.extension,
+            self.progressbar,
+        )
 
     def checks_for(self, model: StressStrength) -> list[Check]:
         """Check a model that has these same draws, keeping what was found of the draws themselves."""
@@ -389,9 +411,9 @@ class Fit(Listed):
 
     def _rows(self, level: float, kind: str) -> dict[str, dict[str, Any]]:
         rows = figures.describe_chances(self.law, level, kind, self.quantile_mcse)
-        rows = {name: row | self._chains.by_variable["R"] for name, row in rows.items()}
+        rows = {name: row | self.posterior.by_variable["R"] for name, row in rows.items()}
         for name, parameter in self.model.parameters.items():
-            rows[name] = figures.describe(self.draws[name], level, kind) | self._chains.by_variable[name]
+            rows[name] = figures.describe(self.draws[name], level, kind) | self.posterior.by_variable[name]
             rows[name]["prior"] = "" if self.extended else str(parameter)
         added = {name: draws for name, draws in self.draws.items() if draws.ndim == 2 and name not in rows}
         for name, mixing in convergence.by_variable(added).items() if added else ():

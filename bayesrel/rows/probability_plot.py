@@ -95,8 +95,8 @@ def _points(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return steps.value[kept], t[kept], np.add.reduceat(steps.failed, kept)
 
 
-def _mean(x: np.ndarray, weight: np.ndarray, log: bool) -> float:
-    mean = np.average(np.log(x) if log else x, weights=weight)
+def _mean(x: np.ndarray, weight: np.ndarray, log: bool = False) -> float:
+    mean = ((np.log(x) if log else x) * weight).sum() / weight.sum()
     return float(np.exp(mean) if log else mean)
 
 
@@ -150,7 +150,7 @@ class ProbabilityPlot:
         Few distinct values say little of the spread, so it is drawn toward an ordinary one.
         """
         x, y = np.log(self.x) if log else self.x, standard(self.t)
-        x_mean, y_mean = np.average(x, weights=self.weight), np.average(y, weights=self.weight)
+        x_mean, y_mean = _mean(x, self.weight), _mean(y, self.weight)
         slope, is_known = None, spread is not None
         if spread is None:
             spread = (
@@ -170,8 +170,8 @@ class ProbabilityPlot:
     def half_range(self, log: bool) -> float:
         """Return half the range of all values, censored ones included."""
         value, _, _, upper = self.rows.columns()
-        ends = np.array([value.min(), upper.max()])
-        return float(np.ptp(np.log(ends) if log else ends) / 2)
+        low, high = np.log([value.min(), upper.max()]) if log else (value.min(), upper.max())
+        return float(high - low) / 2
 
 
 class Line(NamedTuple):

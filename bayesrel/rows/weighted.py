@@ -12,7 +12,6 @@ import numpy as np
 from bayesrel.numerics import Array
 
 STATUSES = ("failed", "censored", "left", "interval")
-_MANY = 200  # rows, from which what is computed from them is worth keeping
 
 
 class Group(NamedTuple):
@@ -86,9 +85,7 @@ class Rows:
         return iter(self.groups.items())
 
     def derived[T](self, compute: Callable[[Rows], T]) -> T:
-        """Return something computed from a single sample's rows, and keep it if they are many."""
-        if self.size < _MANY:
-            return compute(self)
+        """Return something computed from the rows, and keep it."""
         kept = vars(self).setdefault("_derived", {})
         if compute not in kept:
             kept[compute] = compute(self)
@@ -187,6 +184,9 @@ class Rows:
 
         If the first is no higher than the second, a distribution with no spread at all explains every row.
         """
+        return self.derived(Rows._separation)
+
+    def _separation(self) -> tuple[Array, Array]:
         reached = [np.where(g.weight > 0, g.value, -np.inf).max(axis=-1) for status, g in self if status != "left"]
         failed = [np.where(g.weight > 0, g.upper, np.inf).min(axis=-1) for status, g in self if status != "censored"]
         return np.max(reached, axis=0, initial=-np.inf), np.min(failed, axis=0, initial=np.inf)

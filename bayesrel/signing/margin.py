@@ -1,21 +1,20 @@
-"""The factor on the load at which a bound just meets a target."""
+"""The factor on the load at which a bound just meets a target, from the same draws as that bound."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import cache, partial
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
 
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
-from bayesrel.posterior import policy
+from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.survivors import survivors_limit
-from bayesrel.signing.robust import RoughBounds
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.laws import Limited
 
 _STEPS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the factors that are tried, out to 360,000
-_FEW = 200  # draws, for a first search
+_RESOLUTION = 2e-4  # in the same
 
 
 def scales_with_load(model: StressStrength, draws: Values) -> bool:
@@ -24,47 +23,60 @@ def scales_with_load(model: StressStrength, draws: Values) -> bool:
     return all(stage.opposed(medians)[1].ppf(0.5) > 0 for stage in model.stages)
 
 
-def _log_root(excess: Callable[[float], float], start: float) -> float:
-    """Find where a falling function of the log factor crosses 0, on its safe side: minus infinity if it never does."""
-    excess = cache(excess)
-    met, nearer = excess(start) >= 0, start
-    for further in start + (_STEPS if met else -_STEPS):
-        if (excess(further) >= 0) != met:
-            return optimize.brentq(excess, nearer, further, xtol=1e-4) - 2e-4
-        nearer = further
-    return nearer if met else -np.inf
+class _Bracket:
+    """Logarithms of two factors: a `safe` one at which a posterior's bound reaches a goal, and an `unsafe` one.
+
+    It starts with the bound itself, at a factor of 1. R falls as the load rises, so a draw that misses the goal at the
+    safe end, or reaches it at the unsafe end, is not computed again.
+    """
+
+    def __init__(self, posterior: Posterior, level: float, goal: float) -> None:
+        self.posterior, self.level, self.goal = posterior, level, goal
+        log_odds = np.ravel(posterior.chances.log_odds())
+        self.safe, self._at_most = -np.inf, np.full(log_odds.size, np.inf)
+        self.unsafe, self._at_least = np.inf, np.full(log_odds.size, -np.inf)
+        self._move(0.0, posterior.bound(level) >= goal, np.arange(log_odds.size), log_odds)
+
+    def _move(self, log_factor: float, is_safe: bool, index: np.ndarray, log_odds: np.ndarray) -> None:
+        if is_safe:
+            self.safe, self._at_most[index] = log_factor, log_odds
+        else:
+            self.unsafe, self._at_least[index] = log_factor, log_odds
+
+    def narrow(self, log_factor: float) -> None:
+        """Move one end to a factor, if that lies between them."""
+        if not self.safe < log_factor < self.unsafe:
+            return
+        posterior, model = self.posterior, self.posterior.model.loaded(float(np.exp(log_factor)))
+        undecided = np.flatnonzero((self._at_least < self.goal) & (self.goal <= self._at_most))
+        laws = {name: law.take(undecided) for name, law in posterior.laws.items()}
+        log_odds = self._at_least.copy()
+        log_odds[undecided] = np.fmax(model.structure.quick_chances(laws).log_odds(), log_odds[undecided])
+        is_safe = posterior.law_of(Chances.from_log_odds(log_odds)).log_odds_quantile(1 - self.level) >= self.goal
+        if is_safe and isinstance(posterior.law, Limited) and (limit := survivors_limit(model)):
+            is_safe = limit(self.level) >= self.goal
+        self._move(log_factor, is_safe, undecided, log_odds[undecided])
 
 
 @np.errstate(all="ignore")
-def load_factor(model: StressStrength, draws: Values, level: float, goal: float) -> float:
-    """Return the largest factor at which the bound on R's log odds reaches `goal`: 0 if none does.
+def load_factor(posterior: Posterior, level: float, goal: float, most: float = np.inf) -> float:
+    """Return the largest factor, up to `most`, at which the bound on R's log odds reaches `goal`: 0 if none does.
 
-    A few draws find it roughly. Only the worst of all the draws there can then set the bound.
+    It is 1 or more exactly when the bound reaches the goal as it is.
     """
-    flat = {name: np.ravel(draws[name]) for name in model.parameters}
-    size = max(column.size for column in flat.values())
-
-    def log_odds(index: np.ndarray, log_factor: float) -> np.ndarray:
-        chosen = {name: column[index] for name, column in flat.items()}
-        return np.broadcast_to(model.loaded(float(np.exp(log_factor))).chances(chosen).log_odds(), index.shape)
-
-    def excess(index: np.ndarray, share: float, log_factor: float) -> float:
-        limit = survivors_limit(model.loaded(float(np.exp(log_factor))))
-        bound = min(np.quantile(log_odds(index, log_factor), share), limit(level) if limit else np.inf)
-        return float(np.arcsinh(bound - goal))
-
-    rough = _log_root(partial(excess, np.arange(0, size, 1 + size // _FEW), 1 - level), 0.0)
-    start = rough if np.isfinite(rough) else 0.0
-    count = min(size, int(2.5 * (1 - level) * size) + 20)
-    worst = np.argsort(log_odds(np.arange(size), start))[:count]
-    return float(np.exp(_log_root(partial(excess, worst, (1 - level) * (size - 1) / (count - 1)), start)))
+    bracket, log_most = _Bracket(posterior, level, goal), np.log(most)
+    bracket.narrow(log_most)
+    if bracket.safe >= log_most:
+        return most
+    for step in (*_STEPS, *-_STEPS):
+        bracket.narrow(step)
+    while _RESOLUTION < bracket.unsafe - bracket.safe < np.inf:
+        bracket.narrow((bracket.safe + bracket.unsafe) / 2)
+    return float(np.exp(bracket.safe))
 
 
-def robust_load_factor(others: Sequence[StressStrength], own: float, level: float, goal: float) -> float:
-    """Return the least such factor among other models, given the model's `own`."""
-    factor, rough, tried = own, RoughBounds(others, level), set()
-    while factor > 0 and (doubtful := [i for i in rough.near(goal, factor) if i not in tried]):
-        tried.add(doubtful[0])
-        draws = policy.draws_of(others[doubtful[0]])
-        factor = min(factor, load_factor(others[doubtful[0]], draws, level, goal))
-    return factor
+def least_load_factor(posteriors: Sequence[Posterior], level: float, goal: float, most: float) -> float:
+    """Return the least of their factors and `most`. That with the lowest bound goes first, as it seldom loses."""
+    for posterior in sorted(posteriors, key=lambda posterior: posterior.bound(level)):
+        most = load_factor(posterior, level, goal, most)
+    return most

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesrel.checks.check import Check
-from bayesrel.families.base import Values
-from bayesrel.model import StressStrength
+from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family
-from bayesrel.signing.margin import load_factor, robust_load_factor, scales_with_load
-from bayesrel.signing.robust import Rivals, RobustBound
+from bayesrel.signing.margin import least_load_factor, load_factor, scales_with_load
+from bayesrel.signing.rivals import Rivals
+from bayesrel.signing.robust import RobustBound
 from bayesrel.signing.target import Target
 from bayesrel.text import labelled, rounded_down
 
@@ -105,20 +105,16 @@ class Verdict(Doubted):
         return labelled([*self.lines(), *self.margin_lines(), ("Could have missed", self.could_have_missed)])
 
 
-def _on_its_side(factor: float, met: bool) -> float:
-    """Keep sampling noise and rounding from putting a margin on the other side of 1 than its bound is."""
-    return max(factor, 1.0) if met else min(factor, 0.999)
-
-
 def judge(
     goal: Target,
-    model: StressStrength,
-    draws: Values | None,
+    posterior: Posterior,
     found: Mapping[str, Any],
     robust: tuple[RobustBound, Rivals] | None,
+    has_margin: bool,
 ) -> Verdict:
-    """Return what the bounds alone show, from `Fit.to_dict` and any robust bound. A margin needs `draws`."""
-    verdict = Verdict(NOT_MET, goal, could_have_missed=could_have_missed(model, found["ci_prob"]))
+    """Return what the bounds alone show, from a fit's draws, its `Fit.to_dict` and any robust bound."""
+    model, level = posterior.model, found["ci_prob"]
+    verdict = Verdict(NOT_MET, goal, could_have_missed=could_have_missed(model, level))
     if not found["diagnostics"]["ok"]:
         return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
     own = Chances(found["R"]["lower_bound"], found["failure_probability"]["upper_bound"])
@@ -129,11 +125,10 @@ def judge(
     close = gap < 2 * found["R"]["lower_bound_mcse"]
     remark = "It is within Monte Carlo error of the other verdict: take more draws." if close else ""
     verdict = replace(verdict, by_number=outcome, remark=remark)
-    if draws is None or not scales_with_load(model, draws):
+    if not (has_margin and scales_with_load(model, posterior.values)):
         return verdict
-    own_margin, margin = load_factor(model, draws, found["ci_prob"], goal.log_odds), None
-    own_margin = _on_its_side(own_margin, outcome != NOT_MET)
+    own_margin, margin = load_factor(posterior, level, goal.log_odds), None
     if robust:
-        margin = robust_load_factor(robust[1].models, own_margin, found["ci_prob"], goal.log_odds)
-        margin = _on_its_side(margin, outcome == MET)
+        others = [rival.posterior for rival in robust[1].fitted]
+        margin = least_load_factor(others, level, goal.log_odds, most=own_margin)
     return replace(verdict, margin=margin, own_margin=own_margin)

@@ -82,5 +82,6 @@ CORRECTIONS = (
     Correction("the other families of the robust bound", lambda model, method: method == ROBUST),
     Correction("the checks of the data", lambda model, method: method == CHECKS),
     Correction("the closed forms, which now take a system", _closed_form_of_a_system),
+    Correction("the draws that give the robust bound", lambda model, method: method == ROBUST),
 )
 """Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""

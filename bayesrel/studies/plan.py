@@ -17,7 +17,6 @@ from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTION_NAMES, asks_for_columns
-from bayesrel.posterior import policy
 from bayesrel.posterior.prior_draws import draw_truths
 from bayesrel.results.fit import Fit
 from bayesrel.samples.schemes import Scheme
@@ -84,7 +83,7 @@ def _quickest_method(model: StressStrength, pairs: Sequence[Schemes]) -> str:
         pair.priors(model)
         if all(pair.power_of in scheme.conjugate_for for schemes in pairs for scheme in schemes):
             return "hypergeometric"
-    return policy.method_for(model)
+    return "importance"
 
 
 def _chunk(

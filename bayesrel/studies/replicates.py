@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
+from bayesrel.signing.rivals import Rivals
 from bayesrel.signing.robust import robust_bound
 
 _CLOSED = ("hypergeometric", "pivot", "umvue")
@@ -64,7 +65,8 @@ def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int
         return 20, False
     if all(is_closed(r) or (_is_mle(r) and simple) for r in requests):
         return int(np.clip(1_000_000 // failures, 1, 20_000)), True
-    most = 250 if all(is_closed(r) or _is_mle(r) for r in requests) else 20
+    slow = [r for r in requests if not (is_closed(r) or _is_mle(r))]
+    most = min((60 if method_of(r).together and not r.robust else 20 for r in slow), default=250)
     return int(np.clip(20_000 // failures, 1, most)), False
 
 
@@ -204,12 +206,15 @@ class Replicates:
         )
 
     def _one_by_one(self, model: StressStrength, request: Request) -> Outcomes:
-        result, run = _none(self.size), method_of(request).run
+        result, replicates = _none(self.size), {}
         for i in range(self.size):
             try:
-                replicate = self.model_of(model, i)
-                found = run(replicate, dataclasses.replace(request, seed=self.seed + i))
-                found = request.held_to_survivors(replicate, found)
+                replicates[i] = self.model_of(model, i)
+            except InputError as reason:
+                result = result._replace(reason=str(reason))
+        for (i, replicate), run in zip(replicates.items(), self._runs(replicates, request), strict=True):
+            try:
+                found = request.held_to_survivors(replicate, run())
                 result.bound[i], in_doubt = _bound(replicate, found, request)
             except InputError as reason:
                 result = result._replace(reason=str(reason))
@@ -217,6 +222,14 @@ class Replicates:
             result.value[i], result.lower[i], result.upper[i] = np.array([found.value, found.lower, found.upper], float)
             result.warned[i] = bool(found.warnings) or in_doubt
         return result
+
+    def _runs(self, replicates: Mapping[int, StressStrength], request: Request) -> list[Callable[[], Estimate]]:
+        """Return the call that gives each replicate's estimate, after any work that the method does for all at once."""
+        method = method_of(request)
+        if method.together and replicates:
+            return method.together(list(replicates.values()), dataclasses.replace(request, seed=self.seed))
+        seeded = {i: dataclasses.replace(request, seed=self.seed + i) for i in replicates}
+        return [partial(method.run, replicate, seeded[i]) for i, replicate in replicates.items()]
 
 
 def _delta_outcomes(best: mle.Maximum, request: Request) -> Outcomes:
@@ -233,5 +246,5 @@ def _bound(model: StressStrength, found: Estimate, request: Request) -> tuple[fl
         return found.details.get("lower_bound", np.nan), False
     if not request.robust:
         return found.posterior.ppf(1 - request.ci_prob), False
-    robust = robust_bound(model, found.posterior.log_odds_quantile(1 - request.ci_prob), request.ci_prob)
+    robust = robust_bound(Rivals(model, request.ci_prob), found.posterior.log_odds_quantile(1 - request.ci_prob))
     return robust.reliability, any(check.blocks for check in robust.checks)

@@ -82,7 +82,7 @@ def _schemes(schemes: Any) -> dict[str, Schemes]:
     return {str(label): scheme_pair(entry) for label, entry in schemes.items()}
 
 
-def _requests(methods: Any, ci_prob: float, posterior: str) -> dict[str, Request]:
+def _requests(methods: Any, ci_prob: float) -> dict[str, Request]:
     if not isinstance(methods, Mapping):
         listed = [methods] if callable(methods) else several("methods", methods)
         labels = [getattr(entry, "__name__", "own") if callable(entry) else str(entry) for entry in listed]
@@ -101,7 +101,7 @@ def _requests(methods: Any, ci_prob: float, posterior: str) -> dict[str, Request
         }
         method = options.pop("method", label)
         robust = str(method).lower() == "robust"
-        requests.append(request_for(posterior if robust else method, ci_prob, robust=robust, **options))
+        requests.append(request_for("importance" if robust else method, ci_prob, robust=robust, **options))
     return _labelled("methods", list(map(str, methods)), requests)
 
 
@@ -243,9 +243,10 @@ def study(
         ``entry`` or ``limit`` of truncation.
     methods : sequence of str, or mapping, optional
         Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
-        ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``exact``
-        with the robust bound as its bound. The default is ``mle`` and ``exact``. With batches or covariates,
-        ``nuts`` takes the place of ``exact`` in both. An entry may be a function of your own, which takes each
+        ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance``
+        with the robust bound as its bound. The default is ``mle`` and ``exact``, or with batches or covariates
+        ``nuts``; ``importance`` is far quicker than either.
+        An entry may be a function of your own, which takes each
         replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint
         knows it by what it returns, so one that draws random numbers must seed them.
     priors : mapping of str to mapping, optional
@@ -298,7 +299,7 @@ def study(
     structure |= {"family": family, "strength": strength, "stress": stress}
     with_columns = asks_for_columns(structure)
     truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if with_columns else "exact"
-    requests = _requests(("mle", posterior) if methods is None else methods, ci_prob, posterior)
+    requests = _requests(("mle", posterior) if methods is None else methods, ci_prob)
     sets, replicates = _prior_sets(priors), whole("replicates", replicates, least=2, most=MOST_REPLICATES)
     stages = System.of(structure.get("system")).stages if stage_samples else 1
     cells = []

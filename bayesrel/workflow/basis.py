@@ -17,15 +17,16 @@ from bayesrel.errors import InputError, seed
 from bayesrel.families.transformed.shifted import centre_and_spread, value_at
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import by_itself
-from bayesrel.posterior import policy
 from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.counting import order_statistic_bound
 from bayesrel.posterior.nuts.run import Settings
+from bayesrel.posterior.one_side import figures_of
 from bayesrel.posterior.survivors import percentile_limit
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.basis import DEFINITIONS, LEVEL, Basis
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.signing.doubts import Doubts, leaning_on_the_family, read_accept
+from bayesrel.utilities.progress import working
 
 _DRAWS = 5000  # for each chain
 _ROUGH = 0.01  # of a value's distance from the median
@@ -118,8 +119,9 @@ def basis(
     # The checks of the priors look at R, so the load is put about where the B-basis will be.
     model = model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
     settings = Settings(seed(random_seed), draws=_DRAWS, progressbar=progressbar)
-    values, run = policy.figures_of(model, _values, partial(_agree, model), settings)
-    checks = [*(sampler_checks(run.diagnostics) if run else ()), *posterior_checks(model)]
+    with working("Finding the basis values", progressbar):
+        values, run = figures_of(model, _values, partial(_agree, model), settings)
+        checks = [*(sampler_checks(run.diagnostics) if run else ()), *posterior_checks(model)]
     how = f"NUTS with seed {settings.seed}" if run else "quadrature"
     checks = [*_for_one_family(model, checks), _above_zero(model, values)]
     counted = {name: order_statistic_bound(model.tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}

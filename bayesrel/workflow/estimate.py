@@ -15,16 +15,19 @@ from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
+from bayesrel.utilities.progress import working
 
 
 def _applicable(model: StressStrength) -> list[str]:
     """List the methods that accept a model, by trying those that are quick."""
-    names = ["nuts"]
-    for name in [name for name in METHODS if name not in ("nuts", "bootstrap")]:
+    able = {"nuts", "importance"}
+    for name in [name for name in METHODS if name not in (*able, "bootstrap")]:
         with contextlib.suppress(NotApplicableError):
             METHODS[name].run(model, request_for(name, draws=100))
-            names.append(name)
-    return [*names, "bootstrap"] if "mle" in names and not model.features else names
+            able.add(name)
+    if "mle" in able and not model.features:
+        able.add("bootstrap")
+    return [name for name in METHODS if name in able]
 
 
 def _by_fit(model: StressStrength, request: Request) -> Estimate:
@@ -53,7 +56,8 @@ def estimate(
     ----------
     model : StressStrength
     method : str
-        Bayesian: ``hypergeometric``, ``exact``, ``rejection``, ``nuts``, ``lindley`` or ``tierney_kadane``.
+        Bayesian: ``hypergeometric``, ``exact``, ``importance``, ``rejection``, ``nuts``, ``lindley`` or
+        ``tierney_kadane``.
         Frequentist: ``mle``, ``profile``, ``spacings``, ``pivot``, ``umvue`` or ``bootstrap``.
     ci_prob : float
     ci_kind : str, optional
@@ -65,6 +69,7 @@ def estimate(
         The c of the last two. Above 0, overestimating R costs more.
     draws : int, optional
         Draws for ``rejection`` (40,000), replicates for ``bootstrap`` (2,000), or draws per chain for ``nuts``.
+        For ``importance``, the points, rounded up to a power of 2; by default it takes as many as its error needs.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
 
@@ -81,6 +86,11 @@ def estimate(
     request = request_for(
         method, ci_prob, ci_kind, loss, asymmetry, draws=draws, seed=seed(random_seed), progressbar=progressbar
     )
+    with working(f"Estimating by {request.method}", progressbar):
+        return _checked_estimate(model, request)
+
+
+def _checked_estimate(model: StressStrength, request: Request) -> Estimate:
     try:
         if request.method == "nuts":
             return _by_fit(model, request)

@@ -12,6 +12,7 @@ from bayesrel.posterior.nuts.remedies import EVERY_REMEDY
 from bayesrel.posterior.nuts.run import SAMPLERS, Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
 from bayesrel.results.fit import Fit
+from bayesrel.utilities.progress import working
 
 _MOST_CHAINS = 1000
 
@@ -42,7 +43,7 @@ def fit(
         On one machine and set of versions, a seed gives the same draws whatever ran before and on any number of
         cores. It is recorded in the fit.
     progressbar : bool
-        Show progress once a run has taken two seconds.
+        Show progress once a run, or later work such as the fit's verdict, has taken two seconds.
     target_accept : float, optional
         By default 0.85. A run with divergences is repeated with smaller steps and any long tail drawn in, up to five
         times, and a repeat that never goes where most of the others went is passed over. Chains that mix slowly, and
@@ -76,6 +77,7 @@ def fit(
     )
     for name in ("draws", "tune"):
         whole(f"chains times {name}", settings.chains * getattr(settings, name), most=MOST_DRAWS)
-    checks = posterior_checks(model)
-    run = run_nuts(model, settings, EVERY_REMEDY)
-    return Fit.of(run, run.record() | shown, checks)
+    with working("Fitting", progressbar):
+        checks = posterior_checks(model)
+        run = run_nuts(model, settings, EVERY_REMEDY)
+        return Fit.of(run, run.record() | shown, checks, progressbar=progressbar)

@@ -17,7 +17,7 @@ from bayesrel.model import StressStrength
 from bayesrel.reliability.laws import Draws
 from bayesrel.results.fit import Fit
 from bayesrel.text import interval_label, percent
-from bayesrel.utilities.progress import progress
+from bayesrel.utilities.progress import progress, working
 from bayesrel.utilities.tables import Table, Tabulated
 from bayesrel.validation.answers import Answer, read_answer
 from bayesrel.validation.data_sets import data_sets
@@ -81,7 +81,8 @@ def _estimates(fit: Fit, names: Sequence[str], asked: Request) -> tuple[dict[str
             if loss[0] and loss[0] not in METHODS[name].losses:
                 raise NotApplicableError(f"it gives no estimate under {loss[0]} loss")
             request = request_for(name, asked.ci_prob, None, *loss, seed=asked.seed, progressbar=asked.progressbar)
-            estimates[name] = METHODS[name].run(fit.model, request)
+            with working(f"Estimating by {name}", asked.progressbar):
+                estimates[name] = METHODS[name].run(fit.model, replace(request, may_use_nuts=False))
         except NotApplicableError as reason:
             skipped[name] = str(reason).rstrip(".")
     return estimates, skipped

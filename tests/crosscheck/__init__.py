@@ -10,6 +10,8 @@ Compiled
 Integrals
     `exact` is within its `error` of brute force on SciPy's densities, and NUTS within Monte Carlo error of `exact`,
     unless they say that they are unsure.
+Weighted
+    `importance` is within its promised error of `exact` and of NUTS, and modes that are found together are each one's.
 Words
     Every Bayesian method gives the same warnings, and no text has a `nan` or two signs in a row.
 
@@ -19,5 +21,6 @@ importance sampling with the effects integrated out. `literature.py` does the sa
 schemes, loads, proof loads and percentile priors, without brute force where SciPy lacks the family.
 
 `matrix.py` crosses the model's options with the public verbs, and accepts only an answer or an InputError.
-`verdicts.py` checks that more uncertainty never improves a bound, and that a reloaded fit gives the same verdict.
+`verdicts.py` checks that more uncertainty never improves a bound, that the margin just meets the target, and that a
+reloaded fit gives the same verdict.
 """

@@ -6,6 +6,7 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel.methods import mle
+from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from crosscheck.referee import Tally
@@ -189,6 +190,8 @@ class DesignReferee(Tally):
         if not fit.diagnostics["ok"]:
             self.tally["NUTS did not converge"] += 1
             return
+        request = request_for("importance", seed=self.seed)
+        self.importance_against_nuts(METHODS["importance"].run(self.model, request), fit)
         points = self.model.space.enter(fit.draws)
         found = self.by_importance(points, 1000)
         if not all(found.values()):  # few proposals can miss a tail and understate their own error, so more decide

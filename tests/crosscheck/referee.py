@@ -2,25 +2,31 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from pymc.model.transform.conditioning import remove_value_transforms
+from scipy import stats
 
 import bayesrel as br
 from bayesrel.methods import mle
 from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.model.stack import Stack
 from bayesrel.posterior.nuts.compiled import compiled_density
-from bayesrel.reliability.laws import Draws
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.laws import Draws, WeightedDraws
 from bayesrel.studies.replicates import Replicates
 from crosscheck import reference, twins
 from crosscheck.cases import generate
 from crosscheck.rewritings import REWRITINGS, own_family, sides_exchanged
 
 _IN_TURN = ("profile", "spacings", "tierney_kadane")  # a model takes one of these
-_SLOW = ("exact", "bootstrap", "nuts", *_IN_TURN)
+_SLOW = ("exact", "importance", "bootstrap", "nuts", *_IN_TURN)
 _CLOSED = ("hypergeometric", "rejection", "pivot", "umvue")
 _LIMIT = 6.0  # standard errors: 2,000 models make some 20,000 comparisons
+_LEVELS = np.array([0.025, 0.5, 0.975])
+_OF_IMPORTANCE = 0.02 * stats.norm.pdf(stats.norm.ppf(_LEVELS))  # the standard error that it promises in those
 _UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below) [<>]| [,.](?!\w)| \(\)")
 
 
@@ -35,6 +41,25 @@ class Tally:
         if not holds:
             self.faults.append(f"seed {self.seed}, {kind}: {detail}")
 
+    def importance_against_nuts(self, found, fit):
+        self.tally[f"importance by {found.details['engine']}"] += 1
+        if fit.diagnostics["ok"] and not found.warnings:
+            size = min(fit.diagnostics["ess_bulk"], fit.diagnostics["ess_tail"])
+            ends, draws = found.posterior.log_odds_quantile(_LEVELS), np.ravel(fit.chances.log_odds())
+            shares = np.clip(_LEVELS, *(np.mean(draws[:, None] < ends + nudge, axis=0) for nudge in (-0.01, 0.01)))
+            scores = (shares - _LEVELS) / np.sqrt(_LEVELS * (1 - _LEVELS) / size + _OF_IMPORTANCE**2)
+            self.expect("importance against NUTS", np.abs(scores).max() < _LIMIT, scores)
+
+
+def same_quantiles(found, law, times, error=0.0):
+    """Tell whether importance's quantiles are a law's, to so many times its promised error and `error` in R."""
+    smaller = int(found.value > 0.5)
+    ours = Chances.from_log_odds(found.posterior.log_odds_quantile(_LEVELS))[smaller]
+    shares = np.clip(_LEVELS + np.outer([-times, times], _OF_IMPORTANCE), 1e-9, 1 - 1e-9)
+    low, high = np.sort(Chances.from_log_odds(law.log_odds_quantile(shares))[smaller], axis=0)
+    holds = (0.99 * low - error <= ours) & (ours <= 1.01 * high + error)
+    return holds.all(), f"{ours} against {low} to {high}"
+
 
 class Referee(Tally):
     """Checks one model."""
@@ -42,7 +67,7 @@ class Referee(Tally):
     generate = staticmethod(generate)
     rewritings = REWRITINGS
 
-    def run(self, checks=("rewritten", "shortcuts", "compiled", "integrals", "words")):
+    def run(self, checks=("rewritten", "shortcuts", "compiled", "integrals", "weighted", "words")):
         try:
             self.model = self.case.model()
         except br.InputError as refusal:
@@ -100,6 +125,9 @@ class Referee(Tally):
                 self.expect(kind, self.has_no_peak(), f"{method} refuses only one of the two")
         elif method in ("nuts", "rejection"):
             self.expect(kind, *self.same_draws(method, first, second, exchanged))
+        elif method == "importance":
+            law = WeightedDraws(Chances(*second.posterior.chances[:: -1 if exchanged else 1]), second.posterior.weights)
+            self.expect(kind, *same_quantiles(first, law, 1.4 * _LIMIT))
         else:
             small = first.value > 0.5
             ours, theirs = _figures(first, small), _figures(second, small != exchanged)
@@ -119,12 +147,11 @@ class Referee(Tally):
         return found is None or bool(found.warnings)
 
     def same_draws(self, method, first, second, exchanged):
-        levels = np.array([0.025, 0.5, 0.975])
         ours, theirs = (found.posterior.chances.log_odds() for found in (first, second))
-        ends = np.quantile(-theirs if exchanged else theirs, levels)
-        shares = np.clip(levels, *(np.mean(ours[:, None] < ends + nudge, axis=0) for nudge in (-1e-9, 1e-9)))
+        ends = np.quantile(-theirs if exchanged else theirs, _LEVELS)
+        shares = np.clip(_LEVELS, *(np.mean(ours[:, None] < ends + nudge, axis=0) for nudge in (-1e-9, 1e-9)))
         sizes = [min(f.details.get("ess_bulk", 4000), f.details.get("ess_tail", 4000)) for f in (first, second)]
-        scores = (shares - levels) / np.sqrt(levels * (1 - levels) * (1 / sizes[0] + 1 / sizes[1]))
+        scores = (shares - _LEVELS) / np.sqrt(_LEVELS * (1 - _LEVELS) * (1 / sizes[0] + 1 / sizes[1]))
         return np.abs(scores).max() < _LIMIT, f"{method}: quantiles differ by {scores} standard errors"
 
     def shortcuts(self):
@@ -134,6 +161,7 @@ class Referee(Tally):
             figures = [[best.chances.log_odds()[0], best.log_odds_se[0]] for best in (closed, mle.search(model))]
             self.expect("closed-form MLE", np.allclose(*figures, rtol=1e-4, atol=1e-4), figures)
         replicates = Replicates(model, self.case.truth, (self.seed,), 3)
+        self.stacked(replicates)
         for method in ("mle", "hypergeometric", "pivot", "umvue"):
             request = request_for(method, ci_kind="logit" if method == "mle" else None)
             together = replicates.estimate(model, request)
@@ -150,6 +178,27 @@ class Referee(Tally):
                 slack = (_slack(method, single) if single else 0) * np.minimum(theirs, 1 - theirs)[known] + 1e-14
                 holds = np.isclose(ours[known], theirs[known], rtol=0, atol=np.nan_to_num(slack), equal_nan=True).all()
                 self.expect("study", holds, f"{method}, replicate {i}: {ours} against {theirs}")
+
+    def weighted(self):
+        found, exact = self.found["importance"], self.found["exact"]
+        self.importance_against_nuts(found, self.fit)
+        if exact and not (exact.warnings or found.warnings):
+            self.expect("importance against exact", *same_quantiles(found, exact.posterior, _LIMIT, exact.error))
+            small = exact.value > 0.5
+            ours, theirs = _figures(found, small)[0], _figures(exact, small)[0]
+            holds = abs(ours - theirs) <= _LIMIT * found.error + exact.error + 1e-290
+            self.expect("importance's mean against exact", holds, f"{ours} +- {found.error} against {theirs}")
+
+    def stacked(self, replicates):
+        """Hold the modes that are found for several data sets at once to those of each by itself."""
+        spaces = []
+        for i in range(replicates.size):
+            with suppress(br.InputError):  # an improper posterior
+                spaces.append(replicates.model_of(self.model, i).space)
+        for stack in Stack.all_of(spaces):
+            for space, together in zip(stack.spaces, stack.modes(), strict=True):
+                heights = space.log_posterior(list(together.point[0])), space.mode().value[0]
+                self.expect("stacked modes", np.isclose(*heights, rtol=0, atol=1e-3), heights)
 
     def compiled(self):
         """Hold the compiled density to PyMC's, and its gradient to the slope of PyMC's."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 import bayesrel as br
+from bayesrel.posterior.survivors import has_no_failures
 from crosscheck import cases
 from crosscheck.designs import Design
 from crosscheck.referee import Tally
@@ -16,12 +17,18 @@ def generate(seed):
     return Design(seed) if seed % 3 == 0 else cases.generate(seed)
 
 
+def _bound_at(posterior, factor, quick):
+    model = posterior.model.loaded(factor)
+    chances = model.structure.quick_chances(posterior.laws) if quick else model.chances(posterior.values)
+    return posterior.law_of(chances).log_odds_quantile(0.05)
+
+
 class VerdictReferee(Tally):
     """Checks that more uncertainty never improves a bound, and that a verdict follows from its parts."""
 
     generate = staticmethod(generate)
 
-    def run(self, checks=("ordered", "less_known", "reloaded")):
+    def run(self, checks=("ordered", "less_known", "margin", "reloaded")):
         try:
             self.model = self.case.model()
         except br.InputError:  # an improper posterior
@@ -70,6 +77,19 @@ class VerdictReferee(Tally):
             alike, unlike = (self.changed(known={"batch_sd": share * spread}) for share in (1, 3))
             if alike and unlike and alike.reliability > 0.5:
                 self.no_better("batches that differ more", unlike, alike)
+
+    def margin(self):
+        """Hold the margin to every set of draws, with R in full at that load and at one a little higher."""
+        robust = self.fit.robust_bound()
+        goal = np.log(robust.reliability) - np.log(robust.failure_probability) + (0.5 if self.seed % 2 else -0.5)
+        if abs(goal) > 30 or not (margin := (verdict := self.fit.verdict(max_failure=special.expit(-goal))).margin):
+            return
+        self.expect("margin on its side", (margin >= 1) == (verdict.by_number == "met"), verdict)
+        if not has_no_failures(self.model) and margin < 1e5:
+            every = [self.fit.posterior, *(rival.posterior for rival in self.fit.rivals(0.95).fitted)]
+            close = sorted(every, key=lambda each: _bound_at(each, margin, quick=True))[:2]
+            at, above = (min(_bound_at(each, margin * more, quick=False) for each in close) for more in (1, 1.002))
+            self.expect("margin meets the target", above - 0.1 < goal < at + 0.1, f"{at}, {above} against {goal}")
 
     def reloaded(self):
         limit = float(special.expit(special.logit(self.fit.robust_bound().failure_probability) + 0.5))

@@ -96,7 +96,7 @@ def test_refusals(changes, words):
 
 def test_no_verb_ignores_the_design(both):
     for method in ("hypergeometric", "exact", "rejection", "lindley", "pivot", "umvue", "bootstrap"):
-        with pytest.raises(br.NotApplicableError, match="has batches. Methods that do: nuts, mle"):
+        with pytest.raises(br.NotApplicableError, match="has batches. Methods that do: nuts, importance, mle"):
             br.estimate(BOTH, method)
     for refusing in (lambda: br.goodness_of_fit(both), lambda: br.plan(both, units=10)):
         with pytest.raises(br.NotApplicableError, match="batches"):

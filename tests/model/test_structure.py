@@ -27,7 +27,7 @@ def test_every_general_method_works_on_a_system(arguments):
         random_seed=1,
     )
     assert result.ok
-    general = {"nuts", "exact", "lindley", "tierney_kadane", "mle", "profile", "spacings", "bootstrap"}
+    general = {*"nuts exact importance lindley tierney_kadane mle profile spacings bootstrap".split()}
     assert set(result.estimates) == general
     assert abs(result.table["difference"]).max() < result.fit.law.var() ** 0.5
 

@@ -116,11 +116,12 @@ def test_an_earlier_test_in_conflict_blocks_whatever_its_weight():
 
 
 def test_rivals_keep_an_earlier_test():
-    from bayesrel.signing.robust import Rivals
+    from bayesrel.signing.rivals import Rivals
 
     model = br.StressStrength(X, Y, priors={"strength": br.earlier(X, 0.3), "shape": "Gamma(2, b)", "b": "Gamma(1, 1)"})
-    rivals = Rivals.of(model)
-    assert not rivals.refused and all(rival.tested[0].earlier == model.tested[0].earlier for rival in rivals.models)
+    rivals = Rivals(model, 0.95)
+    kept = [rival.posterior.model.tested[0].earlier for rival in rivals.fitted]
+    assert not rivals.refused and kept and set(kept) == {model.tested[0].earlier}
 
 
 def test_an_earlier_fit_says_what_it_leaves_behind():

@@ -6,7 +6,7 @@ from conftest import quick_fit
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.signing.robust import Rivals
+from bayesrel.signing.rivals import Rivals
 
 SOUND = 100 * np.random.default_rng(1).weibull(20, 30)
 
@@ -15,7 +15,7 @@ def test_rivals_keep_what_was_said_of_batches():
     x = np.random.default_rng(1).lognormal(4.6, 0.05, 20)
     plain = br.StressStrength(Sample.from_rows(x, columns={"lot": ["a"] * 20}), 60.0, "lognormal", loads=3)
     model = plain.replace(batch="lot", known={"batch_sd": 0.03})
-    rivals = {other.tested[0].family.name: other for other in Rivals.of(model).models}
+    rivals = {rival.families["strength"]: rival.posterior.model for rival in Rivals(model, 0.95).fitted}
     assert {other.loads for other in rivals.values()} == {3}
     assert rivals["weibull"].tested[0].known["batch_sd"] == 0.03
     assert rivals["normal"].tested[0].known["batch_sd"] == pytest.approx(0.03 * x.mean(), rel=0.01)
@@ -35,6 +35,7 @@ def test_a_rival_that_cannot_be_built_is_named_and_blocks():
 def test_a_rival_that_does_not_converge_is_named_and_blocks(monkeypatch):
     fit = quick_fit(br.StressStrength(SOUND, 40.0, "lognormal", plausible=["burr12"]))
     monkeypatch.setattr("bayesrel.posterior.nuts.convergence.LEAST_ESS", 10**9)
+    monkeypatch.setattr("bayesrel.posterior.blocks._LEAST_SHARE", 1.0)
     robust = fit.robust_bound()
     monkeypatch.undo()
     assert "did not converge for burr12 strength" in repr(robust)

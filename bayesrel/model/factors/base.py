@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
 
 from bayesrel.effects.base import Latent
 from bayesrel.families.base import Values
@@ -46,6 +47,15 @@ class Factor:
         """All that decides the graph of `potentials`, apart from the names in `data`."""
         sides = ((side.name, side.signature, tuple(side.free.items()), tuple(side.own)) for side in self.sides)
         return type(self), *sides
+
+    @property
+    def form(self) -> Hashable:
+        """What the factors that can be `stacked` with it have in common. By default there are none."""
+        return self
+
+    def stacked(self, factors: Sequence[Any]) -> Callable[[Values, Array], Array]:
+        """Return the log density of several factors of its form, given values and which factor each is for."""
+        return lambda values, _: self.log_density(values)
 
     def log_density(self, values: Values) -> Array:
         """Return its logarithm in NumPy, for values that broadcast together."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from operator import itemgetter
 
@@ -22,6 +22,7 @@ from bayesrel.samples.plan import check_size
 from bayesrel.samples.sample import Sample
 
 _BLOCK = 2**19  # terms of single rows that are held at a time
+_FEW = 200  # rows, up to which samples are worth stacking
 _WINDOWS = "windows"
 
 
@@ -35,6 +36,18 @@ class Censored(Factor):
 
     def log_density(self, values: Values) -> Array:
         return log_likelihood(self.side.family, self.rows, self.side.parameters(values))
+
+    @property
+    def form(self) -> Hashable:
+        if self.effects or self.rows.truncated or self.side.rows.size > _FEW:
+            return self
+        return self.side.signature, tuple(self.side.free.items()), tuple(self.side.known.items())
+
+    def stacked(self, factors: Sequence[Censored]) -> Callable[[Values, Array], Array]:
+        if self.form is self:
+            return super().stacked(factors)
+        rows = Rows.stacked([factor.rows for factor in factors])
+        return lambda values, index: log_likelihood(self.side.family, rows.take(index), self.side.parameters(values))
 
     def reduced(self) -> Censored:
         """Return the likelihood of far fewer rows, whose counts are not whole, if there are many."""

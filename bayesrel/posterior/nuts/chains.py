@@ -16,6 +16,8 @@ from bayesrel.posterior.nuts import convergence
 from bayesrel.reliability.chances import NEARLY_ONE, Chances
 from bayesrel.reliability.laws import Draws, Law, Limited
 
+OVERFLOW = "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
+
 
 @dataclass(frozen=True, eq=False)
 class Chains(Posterior):
@@ -39,9 +41,7 @@ class Chains(Posterior):
             return Chances(self.values["R"], self.values["failure_probability"])
         reliability, failure = self.model.chances(self.values).inside()
         if np.isnan(failure).any():
-            raise InputError(
-                "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
-            )
+            raise InputError(OVERFLOW)
         return Chances(np.where(failure < 0.5, np.minimum(1 - failure, NEARLY_ONE), reliability), failure)
 
     @property

@@ -10,9 +10,9 @@ from scipy import linalg
 
 from bayesrel.model import StressStrength
 from bayesrel.model.parameters import in_drawing_order
-from bayesrel.posterior.importance import rough_draws
 from bayesrel.posterior.nuts import pymc_model
 from bayesrel.posterior.nuts.run import Run, Settings, autocorrelation, statistics_of
+from bayesrel.posterior.rough import rough_draws
 
 
 def unconstrained(model: StressStrength, values: Any) -> np.ndarray:

@@ -42,8 +42,8 @@ def _with_remedies(model: StressStrength, settings: Settings, remedies: Sequence
     return remedy.best(runs)
 
 
-def run_nuts(model: StressStrength, settings: Settings, remedies: Sequence[Remedy] = SMALLER_STEPS) -> Run:
-    """Sample, again with `remedies` after a poor run, and return the best run."""
+def require_possible(model: StressStrength) -> None:
+    """Refuse a model whose posterior density is 0 wherever it was sought."""
     if not np.isfinite(model.peak.value[0]):
         if imprecise := loses_digits(model):
             raise InputError(f"The model cannot be fitted, as {imprecise}. {REMEDY}")
@@ -51,6 +51,11 @@ def run_nuts(model: StressStrength, settings: Settings, remedies: Sequence[Remed
             "No parameter values were found at which the data are possible. Check that the known values and "
             "the priors suit the data's units."
         )
+
+
+def run_nuts(model: StressStrength, settings: Settings, remedies: Sequence[Remedy] = SMALLER_STEPS) -> Run:
+    """Sample, again with `remedies` after a poor run, and return the best run."""
+    require_possible(model)
     try:
         return _with_remedies(model, settings, remedies)
     except CannotCompileError as reason:

@@ -1,0 +1,149 @@
+"""Weighted draws of parameters whose posterior is independent of all others, by the cheapest engine that suits it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.families.base import Distribution
+from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
+from bayesrel.numerics.sobol import Points
+from bayesrel.posterior.grid import POINTS_PER_AXIS, Grid
+from bayesrel.posterior.nuts.convergence import arviz_arrays
+from bayesrel.posterior.nuts.remedies import EVERY_REMEDY
+from bayesrel.posterior.nuts.run import Run, Settings
+from bayesrel.posterior.nuts.sampling import require_possible, run_nuts
+from bayesrel.posterior.proposals import Proposal
+
+_LARGEST_K = 0.7  # Vehtari et al.'s (2024) limit on Pareto k
+_HARMLESS = 12.0  # times the mean weight: below it, no shape of the weights' tail can matter
+_LEAST_SHARE = 0.05  # of the draws, that they must be worth
+_ADAPTATIONS = 2  # of a proposal that fails those
+_MISSED = 1e-3  # the share of a posterior that may lie at another mode, or beyond a grid
+_COARSEST = 0.01  # the largest weight of one point of a grid that resolves its posterior
+_NEGLIGIBLE = 1e-12  # a weight, at which a draw's parameters may overflow
+_NUTS_DRAWS = 4000  # in each of four chains
+
+
+@dataclass(frozen=True, eq=False)
+class BlockDraws:
+    """Draws of the parameters of some `sides`, with `weights` that sum to 1, and the `engine` that gave them."""
+
+    sides: Sequence[Side]
+    values: dict[str, np.ndarray]
+    weights: np.ndarray
+    engine: str = "importance"
+    run: Run | None = None
+
+    @cached_property
+    def laws(self) -> dict[str, Distribution]:
+        """The distribution of each side at the draws, by its name."""
+        return {side.name: side.quick_distribution(self.values) for side in self.sides}
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def pareto_k(self) -> float:
+        """The shape of the weights' upper tail: NaN if they are all equal."""
+        if self.engine != "importance":
+            return np.nan
+        return float(arviz_arrays().pareto_khat(self.weights[None], r_eff=1, tail="right"))
+
+    @property
+    def are_even(self) -> bool:
+        """Whether the weights can be relied on."""
+        count = self.weights.size
+        is_enough = 1 / (self.weights @ self.weights) > _LEAST_SHARE * count
+        return bool(is_enough and (count * self.weights.max() < _HARMLESS or self.pareto_k < _LARGEST_K))
+
+
+class Block:
+    """The posterior of some `sides` of a model: by importance sampling, or else from a grid, or else from NUTS.
+
+    Parameters
+    ----------
+    model : StressStrength
+    sides : sequence of Side
+    proposal : Proposal
+    points : callable
+        Gives the first so many points, with an axis for each parameter.
+    seed : int or None
+        For NUTS. With None, a posterior that needs NUTS is refused.
+    """
+
+    def __init__(
+        self,
+        model: StressStrength,
+        sides: Sequence[Side],
+        proposal: Proposal,
+        points: Callable[[int], Points],
+        seed: int | None,
+    ) -> None:
+        self.model, self.sides, self.points, self.seed = model, sides, points, seed
+        self._proposal = proposal if proposal.elsewhere < _MISSED else None
+        self._names = proposal.space.names
+        self._found: dict[int, BlockDraws] = {}
+
+    def draws(self, count: int) -> BlockDraws:
+        """Return so many draws, a power of 2."""
+        if count not in self._found:
+            self._found[count] = self._by_importance(count) or self._by_grid(count) or self._by_nuts(count)
+        return self._found[count]
+
+    @np.errstate(all="ignore")
+    def _by_importance(self, count: int) -> BlockDraws | None:
+        for _ in range(1 + _ADAPTATIONS):
+            if not (proposal := self._proposal):
+                return None
+            drawn, log_weights = proposal.weighted(self.points(count))
+            weights = special.softmax(log_weights)
+            if not np.isfinite(weights).all():
+                break
+            kept = weights > _NEGLIGIBLE
+            values = proposal.space.leave(list(np.where(kept, drawn, drawn[:, [weights.argmax()]])))[0]
+            if (found := BlockDraws(self.sides, values, weights * kept)).are_even:
+                return found
+            self._proposal = proposal.adapted(drawn, weights)
+        self._proposal = None
+        return None
+
+    def _picked(self, values: dict[str, np.ndarray], weights: np.ndarray, count: int) -> dict[str, np.ndarray]:
+        """Return so many equally likely draws from a list."""
+        index = np.searchsorted(np.cumsum(weights), self.points(count).uniform[0] * weights.sum())
+        return {name: values[name][np.minimum(index, weights.size - 1)] for name in self._names}
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _grid(self) -> tuple[dict[str, np.ndarray], np.ndarray] | None:
+        """The points and weights of a grid that holds the whole posterior, if there can be one."""
+        if len(self._names) > 2 or any(side.effects for side in self.sides):
+            return None
+        for reparameterised in (True, False):
+            with suppress(NotApplicableError):
+                found = Grid(self.model, self.sides, reparameterised).points(POINTS_PER_AXIS[len(self._names)])
+                if found.lost < _MISSED and found.weights.max() < _COARSEST:
+                    return found.values, found.weights
+        return None
+
+    def _by_grid(self, count: int) -> BlockDraws | None:
+        return self._grid and BlockDraws(
+            self.sides, self._picked(*self._grid, count), np.full(count, 1 / count), "grid"
+        )
+
+    @cached_property
+    def _run(self) -> Run:
+        require_possible(self.model)
+        if self.seed is None:
+            raise NotApplicableError("its weights are too uneven here, and it would fall back to NUTS")
+        return run_nuts(self.model, Settings(self.seed, draws=_NUTS_DRAWS, tune=300, cores=1), EVERY_REMEDY)
+
+    def _by_nuts(self, count: int) -> BlockDraws:
+        flat = {name: self._run.values[name].ravel() for name in self._names}
+        values = self._picked(flat, np.ones(flat[self._names[0]].size), count)
+        return BlockDraws(self.sides, values, np.full(count, 1 / count), "nuts", self._run)

@@ -1,0 +1,47 @@
+"""Rough posterior draws that depend on the model alone, so that every method is judged by the same ones."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from bayesrel.model.stress_strength import StressStrength
+
+_FREEDOM = 5  # of the Student's t that proposes
+_MOST_TERMS = 2**19  # proposals times rows
+_MOST_ROUNDS = 4  # of moving the proposal
+
+
+def matched(points: np.ndarray, weights: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean of weighted points (..., point, axis), and a root of their covariance.
+
+    A little of the proposal's earlier `root` is kept, in case the points are worth very few.
+    """
+    centre = (weights[..., None, :] @ points)[..., 0, :]
+    deviations = np.sqrt(weights)[..., None] * (points - centre[..., None, :])
+    return centre, np.linalg.qr(np.concatenate([deviations, 0.3 * root.mT], axis=-2), mode="r").mT
+
+
+@np.errstate(all="ignore")
+def rough_draws(model: StressStrength) -> dict[str, np.ndarray]:
+    """Return a few hundred draws of the parameters, by importance sampling from about the mode."""
+    space = model.space
+    mode = space.mode()
+    centre, root = mode.point[0], mode.cholesky()[0]
+    cost = sum(factor.cost for factor in space.factors)
+    count = int(np.clip(_MOST_TERMS // (cost + 1), 64, 2048)) // 4 * 4
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(count // 2, centre.size)) / np.sqrt(rng.chisquare(_FREEDOM, (count // 2, 1)) / _FREEDOM)
+    z = np.concatenate([z, -z])
+    log_proposal = -(_FREEDOM + centre.size) / 2 * np.log1p((z**2).sum(axis=1) / _FREEDOM)
+    for _ in range(_MOST_ROUNDS):
+        points = centre + z @ root.T
+        log_ratio = space.log_posterior(list(points.T)) - log_proposal
+        if not np.isfinite(log_ratio.max()):
+            return space.values(mode.point[:1])
+        weights = special.softmax(log_ratio)
+        if count * (weights @ weights) < 2.5:  # the draws are worth over two fifths of their number
+            break
+        centre, root = matched(points, weights, root)
+    levels = (np.arange(count // 4) + 0.5) / (count // 4)
+    return space.values(points[np.searchsorted(np.cumsum(weights), levels)])
