@@ -10,7 +10,8 @@ from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
 
 _MOST_LOST = 1e-3  # in a log probability, or in the log odds of R
-_LOG_HAZARDS = np.concatenate([np.linspace(-60, -6, 28), np.linspace(-5, 4.2, 47)])  # both tails, to about 1e-27
+# The median, and then both tails to about 1e-27.
+_LOG_HAZARDS = np.concatenate([[np.log(np.log(2))], np.linspace(-60, -6, 28), np.linspace(-5, 4.2, 47)])
 REMEDY = "Write it so that it takes no difference of nearly equal numbers, or give the other tail's formula."
 
 
@@ -38,9 +39,9 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
     facing = (stage.stress if side is stage.strength else stage.strength).distribution(values)
     sharp = side.unmoved(values)
     rough = Distribution(blurred, sharp.parameters)
-    x = np.unique(facing.at_log_hazard(_LOG_HAZARDS))
-    middle = facing.ppf(0.5)
-    tail, beyond = ("logcdf", "logsf") if middle < sharp.ppf(0.5) else ("logsf", "logcdf")
+    middle, *others = np.broadcast_to(facing.at_log_hazard(_LOG_HAZARDS), _LOG_HAZARDS.shape)
+    x = np.unique(others)
+    tail, beyond = ("logcdf", "logsf") if sharp.cdf(middle) < 0.5 else ("logsf", "logcdf")
     weight = np.where(x == middle, 0.0, getattr(facing, beyond)(x))
     found = [np.logaddexp.reduce(np.nan_to_num(getattr(law, tail)(x) + weight, nan=-np.inf)) for law in (sharp, rough)]
     low, high = side.family.support(sharp.parameters)

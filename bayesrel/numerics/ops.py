@@ -68,11 +68,12 @@ def log1mexp(x: Array) -> Array:
     """Return log(1 - exp(x)) for x < 0."""
     if symbolic(x):
         return call("log1mexp", x)
-    x = np.asarray(x, float)
-    near, result = x > -LOG_2, np.empty(x.shape)
-    result[near] = np.log(-np.expm1(x[near]))
-    result[~near] = np.log1p(-np.exp(x[~near]))
-    return result
+    flat = np.asarray(x, float).ravel()
+    is_near, result = flat > -LOG_2, np.empty(flat.size)
+    near, far = np.flatnonzero(is_near), np.flatnonzero(~is_near)
+    result[near] = np.log(-np.expm1(flat[near]))
+    result[far] = np.log1p(-np.exp(flat[far]))
+    return result.reshape(np.shape(x))
 
 
 def log_cdf(t: Array) -> Array:
@@ -109,6 +110,17 @@ def log_hazard_at_score(z: Array) -> Array:
     return where(z < -9, log_ndtr(z), np.log(-log_ndtr(-at_least(z, -9.0))))
 
 
+def _gamma_tails(k: Array, x: Array, upper: bool) -> tuple[Array, Array]:
+    """Return one tail of the gamma distribution, and the other, to every digit where the first is nearly 1."""
+    names = ("gammaincc", "gammainc") if upper else ("gammainc", "gammaincc")
+    tail = call(names[0], k, x)
+    if symbolic(k, x):
+        return tail, call(names[1], k, x)
+    rest, nearly_one = np.array(1 - tail), tail > 0.9
+    rest[nearly_one] = call(names[1], *(each[nearly_one] for each in np.broadcast_arrays(k, x)))
+    return tail, rest
+
+
 def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
     """Return the log of the regularized incomplete gamma function, upper or lower.
 
@@ -117,7 +129,7 @@ def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
     if not symbolic(k, x) and np.any(huge := np.greater(k, HUGE_SHAPE)):
         score = 3 * np.sqrt(k) * (np.cbrt(x / k) - 1 + 1 / (9 * k))
         return np.where(huge, log_ndtr(-score if upper else score), log_gamma_tail(np.where(huge, 1, k), x, upper))
-    tail, rest = (call(name, k, x) for name in (("gammaincc", "gammainc") if upper else ("gammainc", "gammaincc")))
+    tail, rest = _gamma_tails(k, x, upper)
     near = where(tail < 0.5, np.log(at_least(tail, _UNDERFLOW)), np.log1p(-at_most(rest, 0.6)))
     underflows = tail < _UNDERFLOW
     if not symbolic(k, x) and not np.any(underflows):

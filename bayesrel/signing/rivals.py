@@ -19,7 +19,7 @@ _SEED = 0  # so that a rival's bound follows from its data alone
 _FIRST_POINTS = 1024
 _TOLERANCE = 0.01  # the error of a bound that could be the worst, in posterior standard deviations
 _CLOSE = 4.0  # standard errors, within which it could
-_MOST_TERMS = 2**20  # points times rows, at which refining stops short of that
+_MOST_TERMS = 2**19  # points times rows, at which refining stops short of that
 
 type Choice = Mapping[str, Family | None]
 """A family for each tested role. None keeps the role's own, with all that was stated of it."""
@@ -105,7 +105,7 @@ class Rivals:
     def _with_the_worst_refined(self, rivals: Sequence[Rival]) -> list[Rival]:
         """Take more draws for each rival whose bound could be the worst."""
         cost = sum(factor.cost for factor in self.model.space.factors)
-        most = enough_points(np.clip(_MOST_TERMS / (cost + 1), 4 * _FIRST_POINTS, MOST_POINTS))
+        most = enough_points(np.clip(_MOST_TERMS / (cost + 1), 2 * _FIRST_POINTS, MOST_POINTS))
         found, worst = list(rivals), np.inf
         for i in np.argsort([rival.posterior.bound(self.level) for rival in rivals], kind="stable"):
             choice, posterior = rivals[i]
