@@ -205,8 +205,8 @@ def parser() -> argparse.ArgumentParser:
         "estimate",
         "--method",
         required=True,
-        help="hypergeometric, exact, rejection, nuts, lindley, tierney_kadane, mle, profile, spacings, pivot, umvue "
-        "or bootstrap",
+        help="hypergeometric, exact, importance, rejection, nuts, lindley, tierney_kadane, mle, profile, spacings, "
+        "pivot, umvue or bootstrap",
     )
     add("estimate validate", "--loss", help="squared (default), absolute, linex or entropy")
     add("estimate validate", "--asymmetry", type=float, metavar="C", help="the c of linex or entropy loss")

@@ -245,8 +245,7 @@ def study(
         Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
         ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance``
         with the robust bound as its bound. The default is ``mle`` and ``exact``, or with batches or covariates
-        ``nuts``; ``importance`` is far quicker than either.
-        An entry may be a function of your own, which takes each
+        ``nuts``; ``importance`` is far quicker than either. An entry may be a function of your own, which takes each
         replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint
         knows it by what it returns, so one that draws random numbers must seed them.
     priors : mapping of str to mapping, optional
