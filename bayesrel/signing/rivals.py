@@ -99,7 +99,10 @@ class Rivals:
         return fitted
 
     def _could_be_as_low_as(self, posterior: Weighted) -> float:
+        """Return the least that more draws could make of a bound, or infinity if survivors set it and not draws."""
         share = 1 - self.level
+        if posterior.bound(self.level) < posterior.drawn.log_odds_quantile(share):
+            return np.inf
         return float(posterior.drawn.log_odds_quantile(share - _CLOSE * posterior.share_errors([share])[0]))
 
     def _with_the_worst_refined(self, rivals: Sequence[Rival]) -> list[Rival]:
