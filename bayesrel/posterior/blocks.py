@@ -22,7 +22,7 @@ from bayesrel.posterior.nuts.run import Run, Settings
 from bayesrel.posterior.nuts.sampling import require_possible, run_nuts
 from bayesrel.posterior.proposals import Proposal
 
-_LARGEST_K = 0.7  # Vehtari et al.'s (2024) limit on Pareto k
+_LARGEST_K = 0.5  # the Pareto k beyond which weights have no variance, so that no standard error holds
 _HARMLESS = 12.0  # times the mean weight: below it, no shape of the weights' tail can matter
 _LEAST_SHARE = 0.05  # of the draws, that they must be worth
 _ADAPTATIONS = 2  # of a proposal that fails those

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from conftest import quick_fit, weibull_pair
+from crosscheck.regressions import kept
 from scipy import special, stats
 
 import bayesrel as br
@@ -125,3 +126,10 @@ def test_it_referees_nuts_where_nothing_is_exact():
     model = br.StressStrength(Sample.from_rows(x, columns={"lot": list("abcdef") * 4}), 3.0, "lognormal", batch="lot")
     checked = br.validate(quick_fit(model), methods=["exact", "importance"], random_seed=1)
     assert checked.table.loc["importance", "verdict"] == "agrees" and "exact" in checked.skipped
+
+
+def test_weights_with_no_variance_are_not_relied_on():
+    model = kept("weights_with_a_heavy_tail").model()  # Pareto k is 0.65 under this seed, with the far end 0.02 short
+    found, exact = br.estimate(model, "importance", random_seed=72049), br.estimate(model, "exact")
+    assert found.details["engine"] == "grid" or found.details["pareto_k"] < 0.5
+    assert exact.posterior.cdf(found.upper) == pytest.approx(0.975, abs=3 * 0.02 * 0.0584)
