@@ -102,7 +102,8 @@ class Prior:
             return self
         try:
             low, high = self.ppf(np.array([0.25, 0.75]))
-            self.logpdf(high)
+            if np.isnan(self.logpdf(high)) and 0 < abs(high) < _INF:
+                raise OverflowError
         except (OverflowError, ValueError):
             raise InputError(f"{self} has an argument too large or too small to compute with. Check it.") from None
         if 0 < abs(high) < _INF and high - low <= _NARROWEST * abs(high):
