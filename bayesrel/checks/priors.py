@@ -51,23 +51,25 @@ def _chosen(model: StressStrength) -> int:
 
 
 def _judged(model: StressStrength) -> dict[str, Parameter]:
-    """Leave out a spread between batches with its default prior, which is meant to matter when they are few."""
+    """Leave out the default priors that are meant to matter: a belief, and that on the spread between few batches."""
     spreads = {side.free.get(BATCH_SD) for side in model.batched}
-    return {name: p for name, p in model.parameters.items() if not (p.default and name in spreads)}
+    return {name: p for name, p in model.parameters.items() if not (p.belief or (p.default and name in spreads))}
 
 
 def priors_agree(model: StressStrength) -> Check:
-    """Test, by the likelihood ratio, where the user's priors hold the posterior."""
-    check = Check.of("prior_conflict")
-    if not _chosen(model):
+    """Test, by the likelihood ratio, where the user's priors and any default beliefs hold the posterior."""
+    check, beliefs = Check.of("prior_conflict"), [name for name, p in model.parameters.items() if p.belief]
+    if not (stated := _chosen(model) + len(beliefs)):
         return check
     best = mle.find(model)
     loss = model.log_likelihood(best.values)[0] - model.log_likelihood(model.mode())
-    if not (best.peak.converged[0] and special.chdtrc(_chosen(model), 2 * max(loss, 0)) < 0.01):
+    if not (best.peak.converged[0] and special.chdtrc(stated, 2 * max(loss, 0)) < 0.01):
         return check
     return check.failing(
         "The priors conflict with the data: they hold the parameters where the data fit clearly worse.",
-        "Check their values and units, or compare them with the defaults.",
+        "Check their values and units, or compare them with the defaults."
+        if _chosen(model)
+        else f"The default for {' and '.join(beliefs)} is a belief. Give a prior (--prior) that suits these data.",
     )
 
 

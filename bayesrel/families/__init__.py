@@ -18,8 +18,10 @@ from bayesrel.families.base import Distribution, Family, instance
 from bayesrel.families.built_in.burr12 import Burr12
 from bayesrel.families.built_in.exponential import Exponential
 from bayesrel.families.built_in.gamma import Gamma
+from bayesrel.families.built_in.gev import GEV
 from bayesrel.families.built_in.glfr import GLFR
 from bayesrel.families.built_in.gumbel import Gumbel
+from bayesrel.families.built_in.gumbel_min import GumbelMin
 from bayesrel.families.built_in.loglogistic import LogLogistic
 from bayesrel.families.built_in.lognormal import LogNormal
 from bayesrel.families.built_in.normal import Normal
@@ -31,10 +33,15 @@ from bayesrel.families.specified import FIXED, from_scipy
 from bayesrel.numerics.scipy_objects import scipy_arguments
 from bayesrel.text import parse_call
 
-BUILT_IN: dict[str, Family] = {
-    kind.name: instance(kind)
-    for kind in (Exponential, Weibull, Burr12, GLFR, Normal, LogNormal, Gumbel, Gamma, LogLogistic)
-}
+_FIRST = (Exponential, Weibull, Burr12, GLFR, Normal, LogNormal, Gumbel, Gamma, LogLogistic)
+BUILT_IN: dict[str, Family] = {kind.name: instance(kind) for kind in (*_FIRST, GEV, GumbelMin)}
+RESERVED = {kind.name: instance(kind) for kind in _FIRST}
+"""Those whose names users cannot take. The others came later, when a user's family may already have had the name."""
+
+_EITHER_SIDE = (Weibull, Normal, LogNormal, Gumbel, Gamma, LogLogistic)
+RIVALS = {"strength": tuple(map(instance, _EITHER_SIDE)), "stress": tuple(map(instance, (*_EITHER_SIDE, GEV)))}
+"""By role, the families that the robust bound allows for, unless the data or the user rule them out."""
+
 _ALIASES = {"weibullgamma": "burr12", "burrxii": "burr12"}
 _DEFINED: dict[str, Family] = {}
 
@@ -45,15 +52,21 @@ def _key(name: str) -> str:
 
 
 _SHIPPED = {_key(name): name for name in LITERATURE} | {_key(other): name for other, name in OTHER_NAMES.items()}
+_BUILT_IN_BY_KEY = {_key(name): family for name, family in BUILT_IN.items()}
 
 
 def defined_family(name: str) -> Family | None:
-    """Return the built-in family of this name, or the one that the user defined."""
-    return (BUILT_IN | _DEFINED).get(_key(name))
+    """Return the family that the user defined under this name, or else the built-in one."""
+    return (_BUILT_IN_BY_KEY | _DEFINED).get(_key(name))
+
+
+def is_built_in(family: Family) -> bool:
+    """Tell whether a family is one of `BUILT_IN`, in any parameters, and no namesake of the user's."""
+    return BUILT_IN.get(family.name) is family.as_defined
 
 
 def get_family(family: str | Family) -> Family:
-    """Look up a family by name. The user's own definition comes before one from the literature."""
+    """Look up a family by name. The user's own definition comes before one that is shipped."""
     if isinstance(family, Family):
         return family
     if isinstance(family, str) and (found := defined_family(family)):
@@ -68,7 +81,7 @@ def _custom(name: str, parameters: Any = None, real: Any = (), support: Any = "p
     given = {kind: formula for kind, formula in formulas.items() if formula is not None}
     if len(given) != 1:
         raise InputError(f"Give exactly one of {', '.join(FORMULAS)}.")
-    if not isinstance(name, str) or _key(name) in (*BUILT_IN, FIXED.name, ""):
+    if not isinstance(name, str) or _key(name) in (*RESERVED, FIXED.name, ""):
         raise InputError(f"{name!r} cannot name a new family. Choose a word that no built-in family uses.")
     if isinstance(parameters, str):
         raise InputError(f"parameters must be a list of names, such as [{parameters!r}].")

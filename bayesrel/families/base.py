@@ -35,6 +35,8 @@ class Reparameterisation(NamedTuple):
     """Whether it reads no other parameter, and so also serves when its own are shared."""
     derived: bool = False
     """Whether it was found in a formula, whose parameter may span many powers of ten and yet be tied to the others."""
+    encloses: bool = False
+    """Whether `x0` is a pair, the data's `separation` in rising order, which every point keeps within the support."""
 
 
 def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Reparameterisation:
@@ -75,6 +77,8 @@ class Family:
         Better coordinates for sampling; the first that fits the model is used.
     jeffreys : mapping of str to Prior
         Jeffreys' prior for each parameter that has one, other than a location, a scale or a power. Those are found.
+    beliefs : mapping of str to str
+        For each parameter whose default prior is not vague, what that prior believes.
     """
 
     name: str
@@ -88,6 +92,7 @@ class Family:
     slow_quantile: bool = False
     reparameterisations: tuple[Reparameterisation, ...] = ()
     jeffreys: Mapping[str, Prior] = MappingProxyType({})
+    beliefs: Mapping[str, str] = MappingProxyType({})
 
     @property
     def signature(self) -> Hashable:
@@ -111,7 +116,7 @@ class Family:
 
     @property
     def ends(self) -> tuple[float | str, float | str]:
-        """The ends of the support, each a number or the name of a parameter."""
+        """The ends of the support, each a number or the name of a parameter. `support` may narrow them further."""
         return (0.0 if self.positive else -np.inf), np.inf
 
     @property
@@ -121,7 +126,7 @@ class Family:
 
     @property
     def smooth(self) -> bool:
-        """Whether the density is known to have no corner or end, short of 0 for positive values."""
+        """Whether the density is known to have no corner, and no end at which it has not died away."""
         return not self.is_bounded
 
     def blurred(self) -> Family | None:

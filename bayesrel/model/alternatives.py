@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.families import BUILT_IN, get_family
+from bayesrel.families import RIVALS, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.transformed.by_percentile import ByPercentile, by_percentile
 from bayesrel.model.earlier import Earlier
@@ -18,7 +18,6 @@ from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength, by_itself
 from bayesrel.priors.prior import Prior
 
-CANDIDATES = tuple(family for family in BUILT_IN.values() if len(family.parameters) == 2)
 RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
 
 
@@ -26,7 +25,7 @@ def candidates(model: StressStrength, side: Side) -> list[Family]:
     """Return the families that the user calls plausible, or else the usual ones that can hold the side's values."""
     if side.role in model.plausible:
         return [get_family(family) for family in model.plausible[side.role]]
-    return [family for family in CANDIDATES if not (family.positive and side.data.not_positive)]
+    return [family for family in RIVALS[side.role] if not (family.positive and side.data.not_positive)]
 
 
 class Stated(NamedTuple):
@@ -78,9 +77,11 @@ class Plausible(NamedTuple):
                 heights[family] = sum(height_of(alone_under(model, side, family)) for side in sides)
             except InputError as reason:
                 refused[family.name] = str(reason)
-        least = -np.inf if role in model.plausible else max(heights.values(), default=0) - RULED_OUT
+        # A third parameter fits better for that alone, which is no reason to rule out a family of two.
+        best = max((height for family, height in heights.items() if len(family.parameters) == 2), default=-np.inf)
+        least = -np.inf if role in model.plausible else best - RULED_OUT
         families = [family for family, height in heights.items() if height > least]
-        return cls(families, [family for family in CANDIDATES if family not in families], refused)
+        return cls(families, [family for family in RIVALS[role] if family not in families], refused)
 
 
 def height_of(model: StressStrength) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.effects.arguments import Wanted, columns_named
 from bayesrel.effects.base import Effect
 from bayesrel.errors import InputError, number, one_of, several
-from bayesrel.families import BUILT_IN, as_distribution, get_family
+from bayesrel.families import RESERVED, as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import check_speed
 from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
@@ -86,7 +86,7 @@ def families_by_role(family: Any, roles: Sequence[str]) -> dict[str, Family]:
 
 
 def read_plausible(plausible: Any, tested: Sequence[Side]) -> dict[str, tuple[str | Family, ...]]:
-    """Read the `plausible` argument. A family that is not built in is kept as itself, since its name may be reused."""
+    """Read the `plausible` argument. A family whose name may be reused is kept as itself."""
     roles = list(dict.fromkeys(side.role for side in tested))
     if plausible is None:
         return {}
@@ -100,7 +100,7 @@ def read_plausible(plausible: Any, tested: Sequence[Side]) -> dict[str, tuple[st
         if not listed or role in found:
             raise InputError(f"Give plausible one list of families for the {role}, as in {{'{role}': ['gumbel']}}.")
         families = dict.fromkeys(map(get_family, listed))
-        found[role] = tuple(family.name if family.name in BUILT_IN else family for family in families)
+        found[role] = tuple(family.name if family.name in RESERVED else family for family in families)
     return found
 
 

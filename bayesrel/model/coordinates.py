@@ -27,6 +27,19 @@ _TURN = 0.55  # of the shorter tail: the length over which a coordinate turns fr
 _REACH = 5  # standard deviations from a peak
 
 
+def _has_fixed_range(side: Side) -> bool:
+    """Tell whether there are two values, whatever the parameters, that the side's support must hold."""
+    reached, failed_by = side.rows.separation()
+    return not side.effects and bool(failed_by < reached)
+
+
+def _anchor(side: Side, reparameterisation: Reparameterisation, constants: Values) -> Array:
+    """Return the `x0` of a reparameterisation."""
+    if reparameterisation.encloses:
+        return constants[f"{side.name}:failed_by"], constants[f"{side.name}:reached"]
+    return constants[f"{side.name}:x0"]
+
+
 class Coordinates:
     """A map between free parameters and the whole of a real space, one coordinate for each.
 
@@ -68,7 +81,7 @@ class Coordinates:
         unbounded -= self._tied
         suited = self.sides if reparameterised else ()
         for side in suited:
-            self._reparameterise(side, unbounded)
+            self._reparameterise(side, unbounded, may_enclose=bounded and _has_fixed_range(side))
         self.constants = self._first_constants()
         """Every number that the map depends on, so that a compiled map can be given new ones."""
         self._open_one_sided()
@@ -76,11 +89,11 @@ class Coordinates:
             if side.effects:
                 self._stretch(side, {name for name in unbounded if len(parameters[name].sides) == 1})
 
-    def _reparameterise(self, side: Side, usable: set[str]) -> None:
+    def _reparameterise(self, side: Side, usable: set[str], may_enclose: bool) -> None:
         """Adopt the first of a family's reparameterisations whose parameters are all `usable` and not yet replaced."""
         for reparameterisation in side.family.reparameterisations:
             names = {side.free.get(own, "") for own in reparameterisation.parameters}
-            if not names <= usable - self._replaced:
+            if not names <= usable - self._replaced or (reparameterisation.encloses and not may_enclose):
                 continue
             sharing = {len(self.parameters[name].sides) > 1 for name in names}
             if sharing == {False} or (sharing == {True} and reparameterisation.shareable and side.rows.failures):
@@ -101,9 +114,12 @@ class Coordinates:
         starts = {name: parameter.start_value for name, parameter in self.parameters.items()}
         for name, shrinkage in self._shrunk.items():
             constants |= shrinkage.constants(self.log_likelihood, starts, constants[f"{name}:unit"])
+        for side, reparameterisation in self.reparameterisations:
+            if reparameterisation.encloses:
+                constants[f"{side.name}:reached"], constants[f"{side.name}:failed_by"] = side.rows.separation()
+            else:
+                constants[f"{side.name}:x0"] = side.plot.anchor(log=side.family.positive)
         reparameterised = [side for side, _ in self.reparameterisations]
-        for side in reparameterised:
-            constants[f"{side.name}:x0"] = side.plot.anchor(log=side.family.positive)
         for side in [*reparameterised, *(side for side in self.sides if side.effects)]:
             constants |= {f"{side.name}:known:{name}": value for name, value in side.known.items()}
         return constants
@@ -243,7 +259,7 @@ class Coordinates:
         for side, reparameterisation in self.reparameterisations:
             names = [side.free[own] for own in reparameterisation.parameters]
             natural, term = reparameterisation.leave(
-                [u[name] for name in names], self._others(side, values, c), c[f"{side.name}:x0"]
+                [u[name] for name in names], self._others(side, values, c), _anchor(side, reparameterisation, c)
             )
             log_jacobian = log_jacobian + term
             for name, v in zip(names, natural, strict=True):
@@ -268,7 +284,8 @@ class Coordinates:
         for side, reparameterisation in self.reparameterisations:
             names = [side.free[own] for own in reparameterisation.parameters]
             plain = [values[name] if self.parameters[name].real else np.log(values[name]) for name in names]
-            entered = reparameterisation.enter(plain, self._others(side, values, c), c[f"{side.name}:x0"])
+            others, anchor = self._others(side, values, c), _anchor(side, reparameterisation, c)
+            entered = reparameterisation.enter(plain, others, anchor)
             u.update(zip(names, entered, strict=True))
         for stretch in self._stretches:
             others = self._others(stretch.side, values, c, without=stretch.names)

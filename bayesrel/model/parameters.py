@@ -29,7 +29,7 @@ class Parameter(NamedTuple):
     """A free parameter. It is positive unless it is `real`.
 
     One that is an end of the support has the `limits` that the data leave it, and one that is restricted has an
-    `order`. A `note` names a prior that was asked for by name.
+    `order`. A `note` names a prior that was asked for by name. A default prior that is not vague has its `belief`.
     """
 
     prior: Prior | Induced
@@ -41,6 +41,7 @@ class Parameter(NamedTuple):
     note: str = ""
     order: Fence | None = None
     is_hyperparameter: bool = False
+    belief: str = ""
 
     @property
     def range(self) -> tuple[float, float]:
@@ -93,6 +94,7 @@ class Parameter(NamedTuple):
 
     def __str__(self) -> str:
         note = "default" if self.default else self.note
+        note += f": a belief that {self.belief}" if self.belief else ""
         return f"{self.prior} ({note})" if note else str(self.prior)
 
 
@@ -161,6 +163,10 @@ def _from_the_data(
     return start._replace(centre=_within(limits, starts, real, data_range)), defaults.for_end(limits, data_range)
 
 
+def _belief_about(name: str, side: Side) -> str:
+    return next((belief for own, belief in side.family.beliefs.items() if side.free.get(own) == name), "")
+
+
 @np.errstate(all="ignore")
 def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior | Jeffreys]) -> dict[str, Parameter]:
     """Describe each free parameter, shared ones first. Those not in `priors` get a default."""
@@ -180,7 +186,8 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior | Jeffreys
         if name in priors:
             prior = within_range(name, prior_for(name, priors[name], users[name]), real[name])
         default, note = name not in priors or prior.was_default, "Jeffreys" * (priors.get(name) == JEFFREYS)
-        parameters[name] = Parameter(prior, default, real[name], start, tuple(users[name]), limits, note)
+        belief = _belief_about(name, users[name][0]) if default else ""
+        parameters[name] = Parameter(prior, default, real[name], start, tuple(users[name]), limits, note, belief=belief)
         if limits and not np.less(*parameters[name].support):
             raise InputError(
                 f"The data put {name} between {limits[0]:g} and {limits[1]:g}, where its prior {prior} allows nothing. "

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.cells.labels import stray_word
 from bayesrel.effects.covariates import find_column
 from bayesrel.errors import InputError
-from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition, get_family
+from bayesrel.families import BUILT_IN, RESERVED, defined_family, distribution, from_definition, get_family, is_built_in
 from bayesrel.families.base import Family
 from bayesrel.families.specified import FIXED
 from bayesrel.model.earlier import Earlier, EarlierTest
@@ -73,7 +73,8 @@ def _sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndar
 
 
 def _family_record(family: Family) -> dict[str, Any]:
-    return {"family": family.name} | ({"definition": family.definition} if family.definition else {})
+    definition = {"definition": family.definition} if family.definition else {}
+    return {"family": family.name, "built_in": is_built_in(family), **definition}
 
 
 def _default_priors(model: StressStrength) -> dict[str, Prior]:
@@ -91,7 +92,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         entry: dict[str, Any] = {"name": side.name} | _family_record(side.family)
         if side.sample:
             description, rows, columns = _sample_record(side.sample, index)
-            entry |= description | {"custom": side.family.name not in BUILT_IN}
+            entry |= description | {"custom": not is_built_in(side.family)}
             blocks.append(rows)
             others.update(columns)
         else:
@@ -134,10 +135,12 @@ def check_recordable(model: StressStrength) -> None:
 
 
 def _family_from(entry: Mapping[str, Any]) -> Family:
-    """Return the family that a side carries as text or, failing that, the one that now has its name."""
+    """Return a built-in family, or that which a side carries as text, or else the user's that now has its name."""
     name = entry["family"]
+    if entry.get("built_in", name in RESERVED):
+        return BUILT_IN[name]
     family = from_definition(name, entry["definition"]) if "definition" in entry else defined_family(name)
-    if family is None:
+    if family is None or is_built_in(family):
         raise InputError(f"It uses the family {name!r}. Define that with br.define_family first.")
     return family
 
@@ -165,7 +168,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
             sides[role].append(distribution(entry["family"] if named else _family_from(entry), **entry["parameters"]))
             continue
         family = _family_from(entry)
-        families[role] = family if "definition" in entry else family.name
+        families[role] = family.name if family is defined_family(family.name) and not family.definition else family
         sides[role].append(_sample_from(entry, index, rows))
     strength, stress = (found[0] if len(found) == 1 else found for found in sides.values())
     model = StressStrength(

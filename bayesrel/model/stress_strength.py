@@ -14,7 +14,7 @@ from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.base import Latent
 from bayesrel.effects.trend import Trend
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, several
-from bayesrel.families import BUILT_IN, get_family
+from bayesrel.families import RESERVED, get_family
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.transformed.by_percentile import ByPercentile
@@ -215,7 +215,7 @@ class StressStrength(Listed):
     def _own_family(self) -> Any:
         """The `family` argument, with a user's own family as itself: its name may mean another, or none, elsewhere."""
         families = {side.role: side.family.as_defined for side in self.tested}
-        if all(family.name in BUILT_IN for family in families.values()):
+        if all(family.name in RESERVED for family in families.values()):
             return self.family
         if isinstance(self.family, Mapping):
             return {str(role).lower(): family for role, family in self.family.items()} | families

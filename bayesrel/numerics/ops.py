@@ -15,6 +15,7 @@ from bayesrel.numerics import Array
 
 LOG_2 = math.log(2)
 _NEGLIGIBLE = -37.0  # exp of this is below the rounding error of 1
+_NEAR_ZERO = 1e-4  # within this, four terms of a series have every digit
 _UNDERFLOW = 1e-280  # a probability whose digits are about to go
 HUGE_SHAPE = 3e5
 """Above this gamma shape SciPy's series are slow and stop short, and Wilson and Hilferty's cube root is better."""
@@ -62,6 +63,20 @@ def softplus(x: Array) -> Array:
 def log_softplus(x: Array) -> Array:
     """Return log(log(1 + exp(x)))."""
     return where(x < _NEGLIGIBLE, x, np.log(softplus(at_least(x, _NEGLIGIBLE))))
+
+
+def log1p_ratio(x: Array) -> Array:
+    """Return log(1 + x) / x, through 0."""
+    is_near = abs(x) < _NEAR_ZERO
+    near, far = where(is_near, x, 0.0), where(is_near, 1.0, x)
+    return where(is_near, 1 - near * (1 / 2 - near * (1 / 3 - near / 4)), np.log1p(far) / far)
+
+
+def expm1_ratio(x: Array) -> Array:
+    """Return (exp(x) - 1) / x, through 0."""
+    is_near = abs(x) < _NEAR_ZERO
+    near, far = where(is_near, x, 0.0), where(is_near, 1.0, x)
+    return where(is_near, 1 + near * (1 / 2 + near * (1 / 6 + near / 24)), np.expm1(far) / far)
 
 
 def log1mexp(x: Array) -> Array:

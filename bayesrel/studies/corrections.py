@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bayesrel.families import BUILT_IN
+from bayesrel.families import is_built_in
 from bayesrel.families.defined.custom import Custom
 from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.methods.registry import METHODS
@@ -31,7 +31,7 @@ def _scaled_multiplier(model: StressStrength) -> bool:
 
 
 def _own_family(model: StressStrength, method: str) -> bool:
-    return any(side.family.name not in BUILT_IN for side in model.tested)
+    return not all(is_built_in(side.family) for side in model.tested)
 
 
 def _several_peaks(model: StressStrength, method: str) -> bool:

@@ -110,6 +110,9 @@ class NewBatch(Shifted):
     added = ("shift", "batch_sd")
     slow_quantile = True
 
+    def support(self, p: Values) -> tuple[float, float]:
+        return self.base.support({})
+
     def _flat(self, x: Array, p: Values, stride: int = 1) -> tuple[_Sum, np.ndarray, np.ndarray, tuple[int, ...]]:
         """Return the sum for each set of parameters, `x` flattened, the set for each entry, and their shape."""
         sets = np.broadcast(0, *p.values()).shape

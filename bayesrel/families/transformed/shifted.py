@@ -48,6 +48,10 @@ class Shifted(Transformed):
     def _of_base(self, p: Values) -> dict[str, Array]:
         return {name: p[name] for name in self.base.parameters}
 
+    def support(self, p: Values) -> tuple[float, float]:
+        low, high = self.base.support(p)
+        return (low, high) if self.positive else (low + p.get("shift", 0.0), high + p.get("shift", 0.0))
+
     def logpdf(self, x: Array, p: Values) -> Array:
         density = self.base.logpdf(unmoved(x, p["shift"], self.positive), self._of_base(p))
         return density - p["shift"] if self.positive else density

@@ -1,0 +1,116 @@
+"""The generalized extreme value family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+import numpy as np
+
+from bayesrel.families.base import Family, Reparameterisation, Values, standardised
+from bayesrel.families.guess import Guess, Start, location_of, spread_of
+from bayesrel.numerics import Array, ops
+from bayesrel.priors.defaults import DefaultPrior
+from bayesrel.priors.prior import Prior
+from bayesrel.rows.probability_plot import Line, ProbabilityPlot
+
+_SHAPE_PRIOR = Prior("Normal", (0.0, 0.15))
+_FAR_SHAPES = (-0.5, 1.0)  # the flat priors on mu and beta leave room for any shape between these
+_CLEARANCE = 0.8  # the share of the way to the support's end at which a start puts the furthest value
+
+
+def _reduced(x: Array, p: Values) -> tuple[Array, Array]:
+    """Return the Gumbel variate, -log(-log F), and whether `x` is within the support. Outside, it is only finite."""
+    z = (x - p["mu"]) / p["beta"]
+    is_within = p["xi"] * z > -1
+    return z * ops.log1p_ratio(ops.where(is_within, p["xi"] * z, 0.0)), is_within
+
+
+def _standard(variate: Array, xi: Array) -> Array:
+    """Return (x - mu) / beta at a Gumbel variate."""
+    return variate * ops.expm1_ratio(xi * variate)
+
+
+def _variates_for_place(v: list[Array], p: Values, ends: Array) -> list[Array]:
+    placed = {**p, "mu": v[0], "beta": np.exp(v[1])}
+    low, high = (np.where(is_within, y, np.nan) for y, is_within in (_reduced(end, placed) for end in ends))
+    return [low, np.log(high - low)]
+
+
+def _place_for_variates(u: list[Array], p: Values, ends: Array) -> tuple[list[Array], Array]:
+    low, gap, xi = u[0], np.exp(u[1]), p["xi"]
+    log_ratio = np.log(ops.expm1_ratio(xi * gap))
+    log_beta = np.log(ends[1] - ends[0]) - xi * low - u[1] - log_ratio
+    mu = ends[0] - np.exp(log_beta) * _standard(low, xi)
+    return [mu, log_beta], log_beta + xi * (low + gap) - log_ratio
+
+
+def _line(plot: ProbabilityPlot, xi: float, beta: float | None) -> Line:
+    return plot.line(lambda t: _standard(-ops.flip(t), xi), log=False, spread=beta)
+
+
+def _holding_the_data(line: Line, xi: float) -> Line:
+    """Move a line, if need be, until the end of its support lies beyond all the data."""
+    if not xi:
+        return line
+    reached, failed_by = line.plot.rows.separation()
+    furthest_location = (failed_by if xi > 0 else reached) + _CLEARANCE * line.spread / xi
+    return line._replace(location=(min if xi > 0 else max)(line.location, furthest_location))
+
+
+def _widened(guess: Guess, others: list[Guess]) -> Guess:
+    """Stretch a flat prior over those of some other guesses."""
+    ends = [end for each in (guess, *others) for end in each.prior.span or ()]
+    return guess.with_prior(span=(min(ends), max(ends))) if guess.prior.span else guess
+
+
+class GEV(Family):
+    """F(x) = exp(-(1 + xi (x - mu) / beta)^(-1 / xi)), which at xi = 0 is the Gumbel. A positive xi is heavier.
+
+    The support ends at mu - beta / xi. A sampler that steps past that end diverges, so the first reparameterisation
+    holds the Gumbel variates of the lowest and the highest value in place of `mu` and `beta`.
+    """
+
+    name = "gev"
+    parameters = ("mu", "beta", "xi")
+    real = ("mu", "xi")
+    positive = False
+    beliefs = MappingProxyType({"xi": "the tail is near a Gumbel's"})
+    reparameterisations = (
+        Reparameterisation(("mu", "beta"), _variates_for_place, _place_for_variates, encloses=True),
+        standardised("mu", lambda p: p["beta"], log=False),
+    )
+
+    def logpdf(self, x: Array, p: Values) -> Array:
+        y, is_within = _reduced(x, p)
+        return ops.where(is_within, -(1 + p["xi"]) * y - np.exp(-y) - np.log(p["beta"]), -np.inf)
+
+    def logsf(self, x: Array, p: Values) -> Array:
+        y, is_within = _reduced(x, p)
+        return ops.where(is_within, ops.log_cdf(-y), ops.where(p["xi"] > 0, 0.0, -np.inf))
+
+    def logcdf(self, x: Array, p: Values) -> Array:
+        y, is_within = _reduced(x, p)
+        return ops.where(is_within, -np.exp(-y), ops.where(p["xi"] > 0, -np.inf, 0.0))
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        variate = -ops.flip(t)
+        standard = np.where(p["xi"] == 0, variate, np.divide(np.expm1(p["xi"] * variate), p["xi"]))
+        return p["mu"] + p["beta"] * standard
+
+    @np.errstate(all="ignore")
+    def support(self, p: Values) -> tuple[float, float]:
+        if not p.keys() >= set(self.parameters):
+            return super().support(p)
+        end = p["mu"] - np.divide(p["beta"], p["xi"])
+        return np.where(p["xi"] > 0, end, -np.inf)[()], np.where(p["xi"] < 0, end, np.inf)[()]
+
+    def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
+        xi, beta = known.get("xi", 0.0), known.get("beta")
+        line = _holding_the_data(_line(plot, xi, beta), xi)
+        others = [] if "xi" in known else [_line(plot, each, beta) for each in _FAR_SHAPES]
+        return {
+            "mu": _widened(location_of(line), list(map(location_of, others))),
+            "beta": _widened(spread_of(line), list(map(spread_of, others))),
+            "xi": Guess(Start(0.0), DefaultPrior.of(_SHAPE_PRIOR)),
+        }
