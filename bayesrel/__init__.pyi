@@ -19,7 +19,7 @@ from .model.earlier import earlier as earlier
 from .priors.reading import belief as belief
 from .reading.data import read as read
 from .reading.data import read_sample as read_sample
-from .reliability.interference import failure_probability as failure_probability
+from .reliability.direct import failure_probability as failure_probability
 from .reliability.systems import System as System
 from .report.page import write_report as write_report
 from .results.fit import Fit as Fit

@@ -132,7 +132,7 @@ OPTIONS = (
         "loads",
         "service",
         1,
-        Flag("loads", "N", "how many independent loads one part meets (default 1)", "number"),
+        Flag("loads", "N", "how many independent loads one part meets, each like one measured (default 1)", "number"),
         saved_in="service",
     ),
     Option(
@@ -156,6 +156,24 @@ OPTIONS = (
         None,
         Flag("restrict", "ORDER", "an order between two parameters: 'strength_rate < stress_rate'"),
         saved_in="restriction",
+    ),
+    Option(
+        "life",
+        "service",
+        None,
+        Flag("life", "TIME", "a service life such as 50y, which with --maxima sets the number of loads"),
+        saved_in="service",
+    ),
+    Option(
+        "load_factor",
+        "service",
+        None,
+        Flag(
+            "load-factor",
+            "LAW",
+            "an uncertain factor on all of a part's loads: 'lognormal(mean=1, cov=0.1)'",
+            read=numeric,
+        ),
     ),
 )
 OPTION_NAMES = tuple(option.name for option in OPTIONS)

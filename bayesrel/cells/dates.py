@@ -24,7 +24,7 @@ _CENTURY_TURNS = 69  # a year of two digits is in the 1900s from here on, as in 
 _DAY = 86_400
 
 
-def _moment(cell: Cell, order: str) -> datetime | None:
+def moment(cell: Cell, order: str) -> datetime | None:
     """Read one cell. A year of four digits that comes first, or a month's name, overrules the order."""
     text = str(cell)[:60]
     if not (found := _DATE.fullmatch(text.lower())):
@@ -41,21 +41,21 @@ def _moment(cell: Cell, order: str) -> datetime | None:
         if len(parts["y"]) == 2:
             year += 1900 if year >= _CENTURY_TURNS else 2000
         hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
-        moment = datetime(year, month, int(parts["d"]), hours, int(minute or 0), int(seconds or 0))
-        return moment if len(parts["y"]) in (2, 4) else None
+        read = datetime(year, month, int(parts["d"]), hours, int(minute or 0), int(seconds or 0))
+        return read if len(parts["y"]) in (2, 4) else None
     return None
 
 
 def are_dates(cells: Sequence[Cell]) -> bool:
     """Tell whether every cell that is filled is a date, in some order."""
     filled = [cell for cell in dict.fromkeys(cells) if not entries.is_open(cell)]
-    return bool(filled) and all(any(_moment(cell, order) for order in ORDERS) for cell in filled)
+    return bool(filled) and all(any(moment(cell, order) for order in ORDERS) for cell in filled)
 
 
 def date_order(cells: Sequence[Cell]) -> str:
     """Return the one order of day, month and year that suits all of a table's dates."""
     distinct = list(dict.fromkeys(cells))
-    readings = {order: [_moment(cell, order) for cell in distinct] for order in ORDERS}
+    readings = {order: [moment(cell, order) for cell in distinct] for order in ORDERS}
     unread = {order: moments.count(None) for order, moments in readings.items()}
     best, *others = (order for order in ORDERS if unread[order] == min(unread.values()))
     for other in others:
@@ -71,8 +71,8 @@ def days(cells: Sequence[Cell], field: str, order: str) -> np.ndarray:
     """Read dates as days since 1970, with NaN where a cell is empty."""
     read = {}
     for cell in dict.fromkeys(cells):
-        if moment := _moment(cell, order):
-            read[cell] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / _DAY
+        if found := moment(cell, order):
+            read[cell] = found.replace(tzinfo=found.tzinfo or UTC).timestamp() / _DAY
         elif not entries.is_open(cell):
             cause = f"{str(cell)[:60]!r} is not a date in the order {order}. Write it as 2024-12-31."
             raise RowError(list(cells).index(cell), field, cause)

@@ -67,7 +67,7 @@ def _in_bulk(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
 
 def are_plain(cells: Sequence[Cell]) -> bool:
     """Tell quickly whether a column holds nothing but the characters of numbers."""
-    return not re.search(r"[^0-9.,+-]", "".join(cell for cell in cells if isinstance(cell, str)))
+    return not re.search(r"[^0-9.,+-]", "".join(cell for cell in set(cells) if isinstance(cell, str)))
 
 
 def is_ambiguous(cell: Cell) -> bool:
@@ -88,14 +88,21 @@ def looks_numeric(cell: Cell) -> bool:
     return any(_number(unmark(cell)[0], mark) is not None for mark in ".,")
 
 
+def _first_places(cells: Sequence[Cell]) -> dict[Cell, int]:
+    """Return where each distinct cell first stands, in that order."""
+    places = dict(zip(reversed(cells), range(len(cells) - 1, -1, -1), strict=True))
+    return {cell: places[cell] for cell in dict.fromkeys(cells)}
+
+
 def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[[int], str]) -> str:
     """Decide from all of a table's numbers whether its decimal mark is a point or a comma."""
+    filled = [cell for cell in dict.fromkeys(cells) if cell != ""]
     for mark, other in (".,", ",."):
-        if _in_bulk(cells, mark) is not None and any(_number(cell, other) is None for cell in cells):
+        if _in_bulk(filled, mark) is not None and any(_number(cell, other) is None for cell in filled):
             return mark
     only: dict[str, int] = {}
     doubtful, large = [], False
-    for i, cell in enumerate(cells):
+    for cell, i in _first_places(cells).items():
         if isinstance(cell, str) and ("." in cell or "," in cell):
             fits = [mark for mark in ".," if _number(cell, mark) is not None]
             if len(fits) == 1:
@@ -163,20 +170,21 @@ def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -
     """Read a column of numbers. An empty cell is `blank`, or an error if that is None; so is an open end if NaN."""
     if (plain := _in_bulk(cells, mark)) is not None:
         return plain
-    values, may_be_open = [], blank != blank
-    for i, cell in enumerate(cells):
-        value = blank if cell == "" or (may_be_open and is_open(cell)) else _number(cell, mark)
-        if value is None:
-            refuse_formula(i, field, cell)
-            if is_time(cell):
-                raise RowError(i, field, f"{str(cell)[:60]!r} is a date or a duration, not a number. {CONVERT_TIMES}")
-            cause = "the cell is empty" if cell == "" else f"{str(cell)[:60]!r} is not a number"
-            survivor = (
-                " A unit that did not fail needs the value it reached (in a table, 450+)." if field == "value" else ""
-            )
-            raise RowError(i, field, f"{cause}. Correct it.{survivor}")
-        values.append(value)
-    return np.array(values, float)
+    may_be_open = blank != blank
+    read = {
+        cell: blank if cell == "" or (may_be_open and is_open(cell)) else _number(cell, mark)
+        for cell in dict.fromkeys(cells)
+    }
+    for cell in (cell for cell, value in read.items() if value is None):
+        i = list(cells).index(cell)
+        refuse_formula(i, field, cell)
+        if is_time(cell):
+            raise RowError(i, field, f"{str(cell)[:60]!r} is a date or a duration, not a number. {CONVERT_TIMES}")
+        cause = "the cell is empty" if cell == "" else f"{str(cell)[:60]!r} is not a number"
+        is_life = field == "value" and not may_be_open
+        survivor = " A unit that did not fail needs the value it reached (in a table, 450+)." * is_life
+        raise RowError(i, field, f"{cause}. Correct it.{survivor}")
+    return np.fromiter(map(read.__getitem__, cells), float, len(cells))
 
 
 def refuse_formula(index: int, field: str, cell: Cell) -> None:

@@ -51,6 +51,7 @@ CODES = {
     "highest_load": Meaning("highest load is explained"),
     "failures_seen": Meaning("failures seen are as few as claimed"),
     "correlated_loads": Meaning("loads are independent"),
+    "gaps": Meaning("logger's record is whole"),
     "dependence": Meaning("strength and stress are independent"),
     "thin_data": Meaning("enough data"),
     "no_failures": Meaning("some units failed", Weight.NOTE),

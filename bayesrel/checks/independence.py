@@ -12,10 +12,12 @@ from bayesrel.families.base import Values
 from bayesrel.model.residuals import in_row_order
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
+from bayesrel.samples.period import Period
 
 _FALSE_ALARM = 0.003  # a share of the 5% of sound tests that all the checks together may block
 _FEWEST, _MOST = 8, 10_000  # rows; the first 10,000 show the slightest correlation that counts at ten standard errors
 _SLIGHT = 0.1  # a correlation that changes the worth of a sample by a fifth at most, however sure it is
+_PERIODS = ("1min", "10min", "1h", "6h", "1D", "1W", "1mo", "3mo", "1y")
 _SORTED = 0.7  # of the steps go one way. Runs of four sorted values give 0.75, and any stationary series about 0.5
 
 
@@ -31,15 +33,8 @@ def _centred_ranks(given: GivenRows, groups: np.ndarray) -> np.ndarray:
     return ranks - (np.bincount(groups, ranks) / np.maximum(np.bincount(groups), 1))[groups]
 
 
-def loads_independent(side: Side, values: Values) -> Check | None:
-    """Test the rank correlation of each load with the next of its batch and condition, if their order tells any."""
-    check, (given, groups) = Check.of("correlated_loads", side.name), in_row_order(side, values)
-    exact = np.flatnonzero(given.status == "failed")[:_MOST]
-    if exact.size < _FEWEST or given.weight[exact].max() > 1:  # a tally keeps no order
-        return None
-    given, groups = given.take(exact), groups[exact]
-    if _is_sorted(given.value, groups):
-        return None
+def _successive(given: GivenRows, groups: np.ndarray) -> tuple[float, float]:
+    """Return the rank correlation of each value with the next of its group, and its one-sided p-value."""
     order = np.argsort(groups, kind="stable")
     ranks, groups = _centred_ranks(given, groups)[order], groups[order]
     products = (ranks[1:] * ranks[:-1])[np.diff(groups) == 0].sum()
@@ -47,14 +42,60 @@ def loads_independent(side: Side, values: Values) -> Check | None:
     sizes = np.maximum(np.bincount(groups), 1)
     variances = np.bincount(groups, ranks**2) / sizes
     excess, spread = products + variances.sum(), np.sqrt((sizes - 1) @ variances**2)
-    correlation = products / (ranks @ ranks)
-    if not (correlation > _SLIGHT and special.ndtr(-excess / spread) < _FALSE_ALARM):
+    return products / (ranks @ ranks), special.ndtr(-excess / spread)
+
+
+def _clustered(is_peak: np.ndarray) -> tuple[float, float]:
+    """Return the correlation of exceeding a threshold with doing so next, and the exact p-value of so few runs."""
+    from scipy import stats
+
+    count, peaks, following = is_peak.size, is_peak.sum(), (is_peak[1:] & is_peak[:-1]).sum()
+    correlation = (following / peaks - peaks / count) / (1 - peaks / count)
+    return correlation, stats.hypergeom.cdf(peaks - following, count, count - peaks + 1, peaks)
+
+
+def _correlation(side: Side, values: Values) -> tuple[float, float] | None:
+    """Return that of successive loads with its p-value, unless their order tells none."""
+    given, groups = in_row_order(side, values)
+    is_timed, is_counted = bool(side.data.blocks and side.data.blocks.readings), given.status == "left"
+    exact = np.flatnonzero(given.status == "failed")[:_MOST]
+    if exact.size < _FEWEST or given.weight[exact].max() > 1:  # a tally keeps no order
+        return None
+    if not is_timed and _is_sorted(given.value[exact], groups[exact]):
+        return None
+    is_mixed_in = is_timed or np.count_nonzero(np.diff(is_counted)) > 1  # and not listed apart from the rest
+    if side.rows.threshold is not None and not side.effects and given.weight.max() == 1 and is_mixed_in:
+        return _clustered(~is_counted)
+    return _successive(given.take(exact), groups[exact])
+
+
+def _longer_period(side: Side) -> str:
+    """Say how to get loads that are independent."""
+    if not (blocks := side.data.blocks):
+        return (
+            "Give the largest load of each period, with periods long enough to be independent. From a table with "
+            "times, --maxima PERIOD (br.Sample.maxima) takes them, and --life then counts them."
+        )
+    longer = (each for each in _PERIODS if Period.of("period", each).seconds > 2 * blocks.period.seconds)
+    period = next(longer, f"{3 * blocks.period.number:g}{blocks.period.unit}")
+    return (
+        f"Take the maxima over a longer period than {blocks.period}, such as per={period!r} (--maxima {period}). A "
+        "cycle, such as the seasons, needs a period that holds the whole of it."
+    )
+
+
+def loads_independent(side: Side, values: Values) -> Check | None:
+    """Test each load's correlation with the next of its batch and condition; for peaks, whether they come in runs."""
+    check, found = Check.of("correlated_loads", side.name), _correlation(side, values)
+    if found is None:
+        return None
+    correlation, p_value = found
+    if not (correlation > _SLIGHT and p_value < _FALSE_ALARM):
         return check
     return check.failing(
         f"Each {side.name} value is like the one before it (lag-1 rank correlation {correlation:.2f}), so they are "
         "worth fewer independent loads than were counted, and the bound is too sure.",
-        "Give the largest load of each period, with periods long enough to be independent, and set loads (--loads) to "
-        "the number of such periods in service.",
+        _longer_period(side),
     )
 
 
@@ -76,6 +117,8 @@ def _pairs(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.ndarray]
 def sides_independent(strength: Side, stress: Side, values: Values) -> Check | None:
     """Test the rank correlation of the strength and the stress, if their rows can be pairs."""
     check = Check.of("dependence", f"{strength.name} and {stress.name}")
+    if stress.data.blocks:  # a block of time is no specimen's partner
+        return None
     (first, first_groups), (second, second_groups) = (in_row_order(side, values) for side in (strength, stress))
     if (pairs := _pairs(first, second)) is None:
         return None

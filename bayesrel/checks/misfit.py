@@ -25,6 +25,10 @@ from bayesrel.samples.sample import Sample
 _PARTS = 8  # into which a failure that is known only within limits is spread
 _POOR, _POOR_WITH_FIXED_SHAPE = 2.4, 5.5  # about the 0.5% points of the statistic, by simulation
 _DOUBTFUL = 1.6  # all six families exceed this in up to 1% of Weibull samples, and 2% of Gumbel ones
+_CAUSES = {
+    "strength": "outliers, batches (--batch) or a second failure mode",
+    "stress": "outliers, batches (--batch) or a harsher kind of load, which a threshold (--above) would fit by itself",
+}
 
 
 class Misfit(NamedTuple):
@@ -75,9 +79,17 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
     return Misfit(float(statistic), float(np.abs(seen - expected).max()), min(1.0, 2 * min(tails)))
 
 
-def _badness(side: Side, values: Values) -> float:
+def _peaks(rows: Rows) -> Rows:
+    """Return the rows above any threshold, given that they are. Those that are only counted would swamp them."""
+    if rows.threshold is None:
+        return rows
+    above = {status: group for status, group in rows if status != "left"}
+    return Rows({status: g._replace(entry=np.full(g.value.size, rows.threshold)) for status, g in above.items()})
+
+
+def _badness(side: Side, values: Values, role: str) -> float:
     """Return a plain side's statistic: 0 if the gap is too small to matter, and infinite if the count is far off."""
-    found = misfit(side.rows, side.distribution(values))
+    found = misfit(_peaks(side.rows) if role == "stress" else side.rows, side.distribution(values))
     if found.count_p_value < 1e-4:
         return np.inf
     return found.statistic if found.gap > 0.04 and side.plot.x.size > 1 else 0.0
@@ -93,11 +105,11 @@ def _as_one_population(side: Side, values: Values) -> tuple[Side, Values]:
     return replace(side, sample=sample, free={}, effects=()), values
 
 
-def _some_family_fits(sample: Sample, families: Sequence[Family], limit: float) -> bool:
+def _some_family_fits(sample: Sample, role: str, families: Sequence[Family], limit: float) -> bool:
     for family in families:
         with suppress(InputError):
             alone = by_itself(sample, family)
-            if _badness(alone.tested[0], alone.mode()) <= limit:
+            if _badness(alone.tested[0], alone.mode(), role) <= limit:
                 return True
     return False
 
@@ -106,19 +118,19 @@ def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check
     """Check a sample against its distribution at `values` and, if that is doubtful, against the other families."""
     own, some = Check.of("family_fit", side.name), Check.of("no_family_fits", side.name)
     plain, fitted = _as_one_population(side, values)
-    badness = _badness(plain, fitted)
+    badness = _badness(plain, fitted, side.role)
     poor = _POOR if len(plain.free) > 1 else _POOR_WITH_FIXED_SHAPE
     # Chance seldom makes six families all look doubtful at once. Of a few that the user named, each must be poor.
     is_stated = side.role in model.plausible
     own_limit, limit = (poor, _POOR) if is_stated else (_DOUBTFUL, _DOUBTFUL)
-    if badness > own_limit and not _some_family_fits(plain.data, candidates(model, side), limit):
-        others = "family that was given as plausible" if is_stated else "other built-in family of two parameters"
+    if badness > own_limit and not _some_family_fits(plain.data, side.role, candidates(model, side), limit):
+        others = "family that was given as plausible" if is_stated else "other family of the robust bound"
         more = "Add a family that fits to plausible (--plausible), or look" if is_stated else "Look"
         finding = f"The {side.family.name} model fits the {side.name} data poorly, and so does every {others}."
         return [
             some.failing(
                 f"{finding} No bound that assumes one can be relied on, even the robust one.",
-                f"{more} at the probability plot for outliers, batches (--batch) or a second failure mode.",
+                f"{more} at the probability plot for {_CAUSES[side.role]}.",
             )
         ]
     if badness > poor:

@@ -18,6 +18,7 @@ from bayesrel.checks.modes import columns_with_modes, one_mode
 from bayesrel.checks.pooling import one_population, pooled_columns
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
 from bayesrel.checks.reading import read_without_doubt
+from bayesrel.checks.record import record_is_whole
 from bayesrel.checks.thin_data import enough_data
 from bayesrel.checks.trend import trend_checks
 from bayesrel.families.base import Values
@@ -46,6 +47,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *(one_population(side, pooled[side.name]) for side in sides),
         *(one_mode(side) for side in sides),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
+        *(record_is_whole(side.name, side.data) for side in sides),
         *(
             sides_independent(*stage.sides, fitted)
             for stage in model.stages

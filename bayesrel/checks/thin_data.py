@@ -48,6 +48,12 @@ def enough_data(model: StressStrength, side: Side) -> Check:
             "to outweigh the priors.",
             "Compare priors before you rely on R.",
         )
+    if rows.threshold is not None and (measured := rows.count("failed", "interval")) < 3:
+        return check.failing(
+            f"The {side.name} sample has only {counted(measured, _event(side))} above {rows.threshold:.6g}, too few to "
+            "show its tail.",
+            "Measure more of them, or lower the threshold.",
+        )
     if side.design and not side.design.failures_span_conditions:
         return check.failing(
             f"Under some conditions no {side.name} unit failed, or every one had, so the data bound the trend from one "

@@ -15,6 +15,7 @@ _EXAMPLES = """examples:
   bayesrel fit example:jute
   bayesrel read bolts.csv --out analysis.toml
   bayesrel fit bolts.csv --known-stress "gumbel(mean=40, cov=0.1)" --loads 50 --max-failure 1e-5
+  bayesrel fit bolts.csv logger.csv --family weibull,gumbel --maxima 1D --life 50y --max-failure 1e-3
   bayesrel basis coupons.csv --family normal --batch lot
   bayesrel estimate analysis.toml --method exact --json
   bayesrel report analysis.toml --out report.html"""
@@ -68,7 +69,7 @@ def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
             add(f"--{flag.spelling}", dest=option.name, metavar=flag.metavar, help=flag.help, **form)
     for side in ("strength", "stress") if with_load else ():
         add(f"--known-{side}", metavar="VALUE", help=f"an untested {side}: a number, or 'gumbel(mean=40, cov=0.1)'")
-    _reading_options(command)
+    _reading_options(command, with_load)
 
 
 def _row_numbers(text: str) -> list[int]:
@@ -79,7 +80,7 @@ def _row_numbers(text: str) -> list[int]:
     return [number for span in spans for number in range(int(span[0]), int(span[-1]) + 1)]
 
 
-def _reading_options(command: argparse.ArgumentParser) -> None:
+def _reading_options(command: argparse.ArgumentParser, with_load: bool) -> None:
     add = command.add_argument_group("reading data ('bayesrel read FILE' shows what is made of a table)").add_argument
     for side in ("strength", "stress"):
         add(f"--{side}", metavar="LABEL", help=f"the label, column or sheet that holds the {side}")
@@ -89,8 +90,13 @@ def _reading_options(command: argparse.ArgumentParser) -> None:
         metavar="FIELD=HEADER",
         **_PAIRS,
         help="the column for sample, value, status, count, removed, lower, upper, entry, limit, tested, failed, "
-        "survived, start_date or end_date",
+        "survived, start_date, end_date, time or time_of_day",
     )
+    if with_load:
+        add(
+            "--maxima", metavar="PERIOD", help="the stress is a logger's record: take its largest in each 1h, 1D, 1y..."
+        )
+        add("--above", type=float, metavar="VALUE", help="a threshold, up to which loads are only counted")
     add("--ignore", metavar="HEADER", **_REPEATED, help="a column that does not matter")
     add("--keep", metavar="HEADER", **_REPEATED, help="a column that holds a batch or a condition, and nothing else")
     add("--wide", action="store_const", const=True, help="each column of numbers is a batch or a condition")
@@ -233,6 +239,7 @@ def parser() -> argparse.ArgumentParser:
         help="names, or pairs as STRENGTH/STRESS (default all); the model of --family is always included",
     )
     add("fit", "--robust", action="store_true", help="give the robust bound even within the data")
+    add("fit", "--return-levels", nargs="*", metavar="PERIOD", help="also tabulate the load's: 100 (loads) or 50y")
     add("fit", "--along", metavar="COVARIATE", help="also tabulate R along this covariate")
     add("report", "--title", type=printable, help="the report's heading")
     add("study", "--replicates", type=int, help="overrides the file's; at most 100,000,000")

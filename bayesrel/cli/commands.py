@@ -14,7 +14,7 @@ from bayesrel.cli.inputs import families_of, given, model_of, settings_of, witho
 from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, write
 from bayesrel.errors import InputError, several
-from bayesrel.io.analysis import checked_keys
+from bayesrel.io.analysis import checked_keys, of_loads
 from bayesrel.model.alternatives import stated_of
 from bayesrel.options import OPTION_NAMES, numeric
 from bayesrel.signing.doubts import read_accept
@@ -61,6 +61,9 @@ def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     if args.percentiles:
         table = fit.percentiles(args.percentiles)
         text, data = f"{text}\n\n{table!r}", data | {"percentiles": table.records()}
+    if args.return_levels is not None:
+        table = fit.return_levels(list(map(numeric, args.return_levels)) or None)
+        text, data = f"{text}\n\n{table!r}", data | {"return_levels": table.records()}
     if args.along:
         table = fit.along(args.along)
         text, data = f"{text}\n\n{table!r}", data | {"along": table.records()}
@@ -163,9 +166,8 @@ def _simulation(args: argparse.Namespace, settings: dict[str, Any], keys: Sequen
 
 
 def _structure(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {"family": "weibull"} | {
-        name: settings[name] for name in (*OPTION_NAMES, "strength", "stress") if name in settings
-    }
+    stated = {name: settings[name] for name in (*OPTION_NAMES, "strength", "stress") if name in settings}
+    return {"family": "weibull"} | stated | of_loads(settings)
 
 
 def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:

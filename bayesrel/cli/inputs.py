@@ -12,7 +12,7 @@ from typing import Any
 import bayesrel as br
 from bayesrel.errors import InputError
 from bayesrel.families.specified import FIXED
-from bayesrel.io.analysis import build_model, define, read_earlier, read_settings
+from bayesrel.io.analysis import build_model, define, of_loads, read_earlier, read_settings
 from bayesrel.model.priors.reading import RELIABILITY
 from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTIONS, listed, numeric
@@ -101,6 +101,9 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
         settings.setdefault("family", defined[0])
     if "plausible" in changes and not isinstance(settings.get("plausible", {}), dict):  # one list for both sides
         settings["plausible"] = {role: settings["plausible"] for role in ROLES if role not in settings | changes}
+    for name, other in (("life", "loads"), ("loads", "life")):
+        if name in changes:  # a flag overrides the file's count of loads, however that is given
+            settings.pop(other, None)
     for name, value in changes.items():
         settings[name] = settings.get(name, {}) | value if isinstance(value, dict) else value
     read_earlier(settings, Path())
@@ -118,6 +121,7 @@ def without_load(settings: dict[str, Any]) -> None:
     for name in ("data", "scheme"):
         if isinstance(settings.get(name), dict):
             settings[name] = {key: entry for key, entry in settings[name].items() if key.lower() != "stress"}
+    settings["read"] = {k: v for k, v in settings.get("read", {}).items() if k not in of_loads(settings)}
     for name in ("known", "priors"):
         settings[name] = {k: v for k, v in settings.get(name, {}).items() if k.lower().partition("_")[0] != "stress"}
     if settings["priors"].pop(RELIABILITY, None) or settings.pop("restrict", None) or (model and model.restrict):

@@ -9,11 +9,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesrel.checks.record import record_is_whole
 from bayesrel.cli.outputs import Output
 from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.covariates import label
 from bayesrel.errors import InputError
-from bayesrel.io.analysis import reading_options
+from bayesrel.io.analysis import of_loads, reading_options
 from bayesrel.model.sides import ROLES
 from bayesrel.reading.data import Reading, readings
 from bayesrel.reading.layout import SETTINGS, Column, Layout
@@ -31,20 +32,23 @@ _HOW_TO_EDIT = (
 
 
 def _readings(settings: Mapping[str, Any]) -> dict[str, Reading]:
-    """Read the sides that are not known. A table that seems to hold one side is read as the strength."""
+    """Read the sides that are not known. A table that seems to hold one side is read as the strength.
+
+    With an option that only loads take, it is read as the stress.
+    """
     data, options = settings.get("data"), Options.of(reading_options(settings))
     tested = [role for role in ROLES if role not in settings]
     paths = data if isinstance(data, Mapping) else dict.fromkeys(tested, data)
     if not tested or any(path is None or isinstance(path, list) for path in paths.values()):
         raise InputError("read shows one table, or one for each side. Give it a data file.")
     if isinstance(data, Mapping):
-        return {role: readings(path, [role], options)[role] for role, path in data.items()}
+        return {role: readings(path, [role], options.for_side(role))[role] for role, path in data.items()}
     try:
         return readings(data, tested, options)
     except OneSideError:
         if len(tested) == 1 or options.stress is not None:
             raise
-    return readings(data, ["strength"], options)
+    return readings(data, ["stress" if of_loads(settings) else "strength"], options)
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -93,7 +97,8 @@ def _first_rows(sample: Sample) -> list[dict[str, Any]]:
 def _sample_lines(side: str, sample: Sample) -> list[str]:
     rows = _first_rows(sample)
     cells = [[label(cell)[:40] if cell == cell else "" for cell in row.values()] for row in rows]
-    return [f"Read {side}: {sample}. Its first rows:", *_aligned([list(rows[0]), *cells])]
+    blocks = f"; {sample.blocks}" if sample.blocks else ""
+    return [f"Read {side}: {sample}{blocks}. Its first rows:", *_aligned([list(rows[0]), *cells])]
 
 
 def _relative(data: Any, folder: Path) -> Any:
@@ -110,6 +115,7 @@ def _write(path: Path, settings: Mapping[str, Any], layout: Mapping[str, Any], n
     import tomli_w
 
     others = {name: entry for name, entry in settings.items() if name not in ("data", "read") and entry != {}}
+    others |= of_loads(settings)
     try:
         text = tomli_w.dumps({"data": _relative(settings["data"], path.parent), **others, "read": {"layout": layout}})
     except TypeError:
@@ -127,6 +133,7 @@ def read(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     Wanted(settings.get("batch"), settings.get("covariates", ()), {}).check(list(samples.values()))
     sources = {side: sample.source for side, sample in samples.items() if sample.source}
     doubts = list(dict.fromkeys(doubt.warning for source in sources.values() for doubt in source.doubts))
+    doubts += [check.warning for check in map(record_is_whole, samples, samples.values()) if check and check.blocks]
     by_side = {side: each.layout.to_dict() for side, each in found.items()}
     is_one_table = len({id(each.layout) for each in found.values()}) == 1
     layout = next(iter(by_side.values())) if is_one_table else by_side
@@ -135,8 +142,8 @@ def read(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     parts = [_layout_lines(sources[side].name, found[side].layout) for side in shown]
     parts += [_sample_lines(side, sample) for side, sample in samples.items()]
     notes = [f"Doubt: {doubt}" for doubt in doubts]
-    if "stress" not in found and "stress" not in settings:
-        notes.append("The table holds one side. Give the stress as known (--known-stress), or in a file of its own.")
+    for role in (role for role in ROLES if role not in found and role not in settings):
+        notes.append(f"The table holds one side. Give the {role} as known (--known-{role}), or in a file of its own.")
     parts.append(notes if doubts else ["No doubts.", *notes])
     data = {
         "data": {side: sample.to_dict() for side, sample in samples.items()},

@@ -165,6 +165,10 @@ class Family:
         """Return R and the failure probability for two members of the family, if they have a formula (NumPy only)."""
         return None
 
+    def as_product(self, p: Values) -> tuple[Distribution, Distribution] | None:
+        """Return two independent distributions with densities, the second positive, if this is their product's."""
+        return None
+
     def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
         """Return parameters near a limit of the family that may fit rows better than the likelihood's peak does."""
         return None
@@ -335,6 +339,10 @@ class Distribution:
     def mapped(self, change: Callable[[np.ndarray], Array]) -> Distribution:
         """Apply an indexing or reshaping function to each parameter that is an array."""
         return Distribution(self.family, {k: change(v) if np.ndim(v) else v for k, v in self.parameters.items()})
+
+    def quick(self) -> Distribution:
+        """Return it in any form that is quicker to evaluate many times, and good to about 1%."""
+        return self.family.quick(self.parameters)
 
     def take(self, index: Array) -> Distribution:
         """Index each parameter that is an array. ``np.s_[:, None]`` turns draws into a column."""

@@ -21,14 +21,15 @@ from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.sides import ROLES
 from bayesrel.options import EVERY_PARAMETER, OPTION_NAMES, asks_for_columns, numeric
 from bayesrel.reading.cells import read_bytes
-from bayesrel.reading.data import read, read_sample
+from bayesrel.reading.data import read, read_side
 from bayesrel.reading.encodings import decode
+from bayesrel.reading.options import OF_LOADS
 from bayesrel.samples.planned import RANK, kind_of, planned
 from bayesrel.utilities.paths import user_path
 
 _FLAT_TABLES = ("at", "known", "priors", "accept")  # whose keys are the user's own names
 _TABLES = ("read", *_FLAT_TABLES, "prior_sets", "study", "plan", "expected", "define", "scheme")
-_KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *_TABLES, "families", "title", "source")))
+_KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *OF_LOADS, *_TABLES, "families", "title", "source")))
 _DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
 _EARLIER = re.compile(
     r"""\s*(br\.)?earlier\(\s*['"]?(?P<path>.+?)['"]?\s*(,\s*(weight\s*=)?(?P<weight>[^,'"]+))?\)\s*"""
@@ -104,7 +105,7 @@ def _earlier(side: str, entry: Any, folder: Path, options: Mapping[str, Any]) ->
         return entry
     path, weight = folder / user_path(found["path"].replace("\\", "/")), numeric(found["weight"] or "1")
     if path.suffix.lower() != ".nc":
-        return earlier(read_sample(path, side.partition("_")[0], **options), number("The weight", weight))
+        return earlier(read_side(path, side.partition("_")[0], options), number("The weight", weight))
     from bayesrel.io.saved import load
 
     return earlier(load(path), number("The weight", weight))
@@ -140,6 +141,9 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
                 raise InputError(f"{name} must be a table, as in [{name}] followed by name = value lines.")
             if strays := [key for key, entry in settings.get(name, {}).items() if _is_stray(name, key, entry)]:
                 raise InputError(f"{strays[0]} has fallen inside the [{name}] table. Move it above the first table.")
+        for name in settings.keys() & set(OF_LOADS):
+            if settings.setdefault("read", {}).setdefault(name, value := settings.pop(name)) != value:
+                raise InputError(f"{name} is given twice, once in [read]. Keep one.")
         for name, table in settings.get("define", {}).items():
             define(name, table)
         read_earlier(settings, user_path(path).parent)
@@ -152,9 +156,18 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
 
 
+def of_loads(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that turn a record into loads, of those that the settings give."""
+    return {name.lower(): value for name, value in settings.get("read", {}).items() if name.lower() in OF_LOADS}
+
+
 def reading_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options for reading the settings' data, with the columns that their model will ask for."""
     options, asked = settings.get("read", {}), (settings.get("batch"), settings.get("covariates"))
+    if "stress" in settings and (given := of_loads(settings)):
+        raise InputError(
+            f"{min(given)} is for a stress that was measured, and this one is known. Leave one of them out."
+        )
     schemes = _schemes(settings, [role for role in ROLES if role not in settings])
     ranks = {RANK for table in schemes.values() if kind_of(table) == "ranked"}
     named = {"keep": [*columns_named(*asked), *ranks], "labels": labels_named(*asked)}
@@ -172,14 +185,16 @@ def build_model(settings: Mapping[str, Any]) -> StressStrength:
             'The data are not named. Add data = "tests.csv", or data = {strength = "a.csv", stress = "b.csv"}.'
         )
     if not isinstance(data, Mapping):
-        samples = [read_sample(data, role, **options) for role in tested] if sides else read(data, **options)
+        samples = [read_side(data, role, options) for role in tested] if sides else read(data, **options)
         sides |= dict(zip(tested, samples, strict=True))
     elif set(data) != set(tested):
         raise InputError(f"{min(set(data) ^ set(tested))} needs either a data file or a known value, and not both.")
     else:
         for role, paths in data.items():
-            samples = [read_sample(path, role, **options) for path in (paths if isinstance(paths, list) else [paths])]
+            samples = [read_side(path, role, options) for path in (paths if isinstance(paths, list) else [paths])]
             sides[role] = samples if isinstance(paths, list) else samples[0]
+    if "stress" in schemes and (given := of_loads(settings)):
+        raise InputError(f"With {min(given)} the stress takes no scheme. Give [scheme.strength] alone.")
     for role, table in schemes.items():
         try:
             staged = isinstance(sides[role], list)

@@ -137,6 +137,7 @@ class Estimate:
                 label = interval_label(self.ci_prob, self.ci_kind or "eti")
                 line += f", {label} interval {_written(own[1], rest[2])} to {_written(own[2], rest[1])}"
             lines.append(line)
+        lines += [f"  for {self.details['service']}"] if "service" in self.details else []
         for row in self._parameter_rows():
             name, value, error, lower, upper = row.values()
             lines.append(f"  {name} = {figure(value)}, se {figure(error)}, interval {figure(lower)} to {figure(upper)}")

@@ -12,7 +12,7 @@ from bayesrel.cells.labels import stray_word
 from bayesrel.effects.covariates import find_column
 from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, RESERVED, defined_family, distribution, from_definition, get_family, is_built_in
-from bayesrel.families.base import Family
+from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import FIXED
 from bayesrel.model.earlier import Earlier, EarlierTest
 from bayesrel.model.sides import ROLES
@@ -23,6 +23,7 @@ from bayesrel.priors.reading import as_prior
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples import other_plans
+from bayesrel.samples.maxima import Blocks
 from bayesrel.samples.plan import Plan
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
@@ -41,6 +42,7 @@ def _sample_record(sample: Sample, side: int) -> tuple[dict[str, Any], dict[str,
         "unit": sample.unit,
         "scheme": sample.scheme.to_dict() if isinstance(sample.scheme, Plan) else None,
         "source": sample.source and asdict(sample.source),
+        "blocks": sample.blocks and sample.blocks.to_dict(),
         "columns": columns,
     }
     size = given.value.size
@@ -69,12 +71,17 @@ def _sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndar
     )  # fmt: skip
     # The columns were read when the fit was made. To read them again could give them another meaning.
     sample = replace(sample, _given=sample.given._replace(columns=columns))
+    sample = replace(sample, blocks=entry.get("blocks") and Blocks.from_dict(entry["blocks"]))
     return replace(sample, source=Source(**entry["source"])) if entry.get("source") else sample
 
 
 def _family_record(family: Family) -> dict[str, Any]:
     definition = {"definition": family.definition} if family.definition else {}
     return {"family": family.name, "built_in": is_built_in(family), **definition}
+
+
+def _known_record(law: Distribution) -> dict[str, Any]:
+    return _family_record(law.family) | {"parameters": dict(law.parameters)}
 
 
 def _default_priors(model: StressStrength) -> dict[str, Prior]:
@@ -89,15 +96,14 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
     """Return a description that JSON can hold, and the samples as numeric columns."""
     sides, blocks, others = [], [], {}
     for index, side in enumerate(model.sides):
-        entry: dict[str, Any] = {"name": side.name} | _family_record(side.family)
         if side.sample:
             description, rows, columns = _sample_record(side.sample, index)
-            entry |= description | {"custom": not is_built_in(side.family)}
+            entry = _family_record(side.family) | description | {"custom": not is_built_in(side.family)}
             blocks.append(rows)
             others.update(columns)
         else:
-            entry["parameters"] = dict(side.known)
-        sides.append(entry)
+            entry = _known_record(side.distribution({}))
+        sides.append({"name": side.name} | entry)
     earlier: dict[str, list[dict[str, Any]]] = {}
     stated = ((name, test) for name, each in model.priors.items() if isinstance(each, Earlier) for test in each.tests)
     for index, (name, test) in enumerate(stated, len(sides)):
@@ -115,6 +121,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         "default_priors": {name: prior.text() for name, prior in _default_priors(model).items()},
         "system": model.system and asdict(model.system),
         "plausible": {role: [_family_record(get_family(f)) for f in each] for role, each in model.plausible.items()},
+        "load_factor": model.load_factor and _known_record(model.load_factor),
     }
     for option in OPTIONS:
         if option.saved_in:
@@ -123,13 +130,15 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
 
 
 def check_recordable(model: StressStrength) -> None:
-    """Refuse a known side that could not be rebuilt from its name and parameters."""
-    for side in (side for side in model.sides if not (side.sample or side.family.definition)):
+    """Refuse a known side, or a load factor, that could not be rebuilt from its name and parameters."""
+    known = {side.name: side.distribution({}) for side in model.sides if not side.sample}
+    for name, law in (known | {"load factor": model.load_factor}).items():
         try:
-            distribution(side.family.name, **side.known)
+            if law and not law.family.definition:
+                distribution(law.family.name, **law.parameters)
         except InputError:
             raise InputError(
-                f"The {side.name} is an object that cannot be saved by name. Use one of bayesrel's distributions, "
+                f"The {name} is an object that cannot be saved by name. Use one of bayesrel's distributions, "
                 "or a frozen one from scipy.stats, such as stats.norm(0, 1)."
             ) from None
 
@@ -143,6 +152,11 @@ def _family_from(entry: Mapping[str, Any]) -> Family:
     if family is None or is_built_in(family):
         raise InputError(f"It uses the family {name!r}. Define that with br.define_family first.")
     return family
+
+
+def _known_from(entry: Mapping[str, Any]) -> Distribution:
+    is_named = entry["family"] == FIXED.name or entry["family"].startswith("scipy.")
+    return distribution(entry["family"] if is_named else _family_from(entry), **entry["parameters"])
 
 
 def _plain_options(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -164,8 +178,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
     for index, entry in enumerate(record["sides"]):
         role = next(role for role in ROLES if entry["name"].startswith(role))
         if "parameters" in entry:
-            named = entry["family"] == FIXED.name or entry["family"].startswith("scipy.")
-            sides[role].append(distribution(entry["family"] if named else _family_from(entry), **entry["parameters"]))
+            sides[role].append(_known_from(entry))
             continue
         family = _family_from(entry)
         families[role] = family.name if family is defined_family(family.name) and not family.definition else family
@@ -180,6 +193,7 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         priors=record["priors"] | {name: _earlier_from(each, rows) for name, each in record.get("earlier", {}).items()},
         system=record["system"] and System(**record["system"]),
         **_plain_options(record),
+        load_factor=record.get("load_factor") and _known_from(record["load_factor"]),
         plausible={role: list(map(_family_from, entries)) for role, entries in record.get("plausible", {}).items()},
     )
     moved = {

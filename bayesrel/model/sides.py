@@ -236,11 +236,6 @@ class Side:
             law = effect.in_service(law, p)
         return law
 
-    def quick_distribution(self, draws: Values) -> Distribution:
-        """Return that at flat arrays of draws, to about 1%, for when it is to be evaluated many times."""
-        law = self.distribution(draws)
-        return law.family.quick(law.parameters)
-
     def by_row(self, values: Values, index: Array) -> Distribution:
         """Return the distributions of the rows that `index` picks, as (draw, row), given any latent values."""
         p = {own: np.reshape(v, (-1, 1)) if np.ndim(v) else v for own, v in self.parameters(values).items()}

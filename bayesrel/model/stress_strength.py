@@ -25,6 +25,7 @@ from bayesrel.model.factors import likelihood_of, power_priors_of
 from bayesrel.model.factors.base import Factor
 from bayesrel.model.factors.censored import Censored
 from bayesrel.model.factors.earlier import PowerPrior
+from bayesrel.model.life import check_periods, loads_in, service_text
 from bayesrel.model.names import all_names
 from bayesrel.model.parameters import Parameter, free_parameters, log_prior
 from bayesrel.model.priors.hyperparameters import with_hyperparameters
@@ -43,6 +44,8 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import Rows
+from bayesrel.samples.maxima import Blocks
+from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
 from bayesrel.text import html_rows
 from bayesrel.utilities.derived import derived_property
@@ -77,8 +80,8 @@ class StressStrength(Listed):
         Columns that shift the same linearly: a name, ``log(NAME)``, or ``category(NAME)`` for numbers that are codes.
     at : mapping
         The value of each covariate at which R is wanted. These three apply to each side that has the column.
-    loads : int
-        R is for one part that meets this many independent loads.
+    loads : float
+        R is for one part that meets this many independent loads, each like one that was measured. Any number above 0.
     proof : float, optional
         A load that every part in service has survived, and that did it no harm. The tested parts had not.
     plausible : mapping of str to sequence, optional
@@ -86,6 +89,12 @@ class StressStrength(Listed):
         then allows for these and the model's own, and for no others. That is shown as your assumption.
     restrict : str, optional
         An order between two free parameters, as in ``"strength_rate < stress_rate"``. The MLE keeps to it too.
+    life : str or datetime.timedelta, optional
+        A service life such as ``"50y"``, for a stress from `Sample.maxima`. It sets `loads` to the number of its blocks
+        in that time. A year is 365.25 days.
+    load_factor : distribution, str or float, optional
+        A known, positive distribution such as ``"lognormal(mean=1, cov=0.1)"``, for the uncertainty of the model that
+        turns a load into a stress. One draw of it multiplies all of a part's loads, and not the proof load.
 
     Raises
     ------
@@ -103,10 +112,12 @@ class StressStrength(Listed):
     batch: str | None = None
     covariates: Sequence[str] = ()
     at: Mapping[str, Any] = field(default_factory=dict)
-    loads: int = 1
+    loads: float = 1
     proof: float | None = None
     plausible: Any = field(default_factory=dict)
     restrict: str | None = None
+    life: Any = None
+    load_factor: Any = None
 
     structure: Structure = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
@@ -156,9 +167,12 @@ class StressStrength(Listed):
         return [side for role in ROLES for side in arguments.sides_of(role, given[role], families.get(role))]
 
     def _read_service(self, system: System) -> Service:
-        service = Service.of(self.loads, self.proof, system)
-        self._settle("loads", service.loads)
-        self._settle("proof", service.proof)
+        life = None if self.life is None else Period.of("life", self.life)
+        loads = loads_in(life, self.stress, self.loads) if life else self.loads
+        service = Service.of(loads, self.proof, self.load_factor, system)
+        for name in ("loads", "proof", "load_factor"):
+            self._settle(name, getattr(service, name))
+        self._settle("life", self.life if isinstance(self.life, str) else life and str(life))
         service.check(*(side if isinstance(side, Distribution) else None for side in (self.strength, self.stress)))
         return service
 
@@ -169,6 +183,7 @@ class StressStrength(Listed):
         self._settle("known", arguments.read_known(self.known, tested, self.shared))
         self._settle("priors", read_priors(self.priors, tested, self.shared))
         sides = [with_earlier(side, self.priors) for side in sides]
+        check_periods(sides)
         arguments.check_units([each.data for side in sides if side.sample for each in (side, *side.earlier_sides)])
         return [arguments.with_parameters(side, self.known, self.shared) if side.sample else side for side in sides]
 
@@ -195,6 +210,8 @@ class StressStrength(Listed):
         chosen = {name: prior for name, prior in self.priors.items() if not prior.was_default}
         changes.setdefault("priors", chosen)
         changes.setdefault("family", self._own_family)
+        if self.life or changes.get("life"):  # it sets loads, so a new value of either takes the other's place
+            changes = {"life": None if "loads" in changes else self.life, "loads": 1} | changes
         return dataclasses.replace(self, **changes)
 
     def in_usual_parameters(self) -> StressStrength:
@@ -204,9 +221,11 @@ class StressStrength(Listed):
         return self.replace(priors={}) if restated or joint else self
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
-        """Return the model with new samples, one for each of `tested`."""
+        """Return the model with new samples, one for each of `tested`. One load stays what it was."""
         by_role: dict[str, list[Sample]] = {}
         for side, sample in zip(self.tested, samples, strict=True):
+            if side.data.blocks and not sample.blocks:
+                sample = dataclasses.replace(sample, blocks=Blocks(side.data.blocks.period))
             by_role.setdefault(side.role, []).append(sample)
         changes = {role: found if len(found) > 1 else found[0] for role, found in by_role.items()}
         return self.replace(**changes)
@@ -327,6 +346,11 @@ class StressStrength(Listed):
     def stages(self) -> list[Stage]:
         """Each strength with the stress that it meets."""
         return self.structure.stages
+
+    @property
+    def service_text(self) -> str:
+        """What a part meets, with what one load is taken to be."""
+        return service_text(self.structure, self.life)
 
     @property
     def signature(self) -> tuple[Hashable, ...]:

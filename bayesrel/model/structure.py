@@ -17,7 +17,7 @@ from bayesrel.numerics.quadrature import QUICK
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import stage_chances, system_chances
 from bayesrel.reliability.overlap import Ranked
-from bayesrel.reliability.service import Service
+from bayesrel.reliability.service import Service, scaled
 from bayesrel.reliability.systems import System
 
 
@@ -49,9 +49,9 @@ class Stage:
         return stage_chances(*self.opposed(values), self.system)
 
     def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
-        """Return those to about 1%, from each side's distribution by its name."""
-        strength, stress = self.service.strength(laws[self.strength.name]), self.service.stress(laws[self.stress.name])
-        return stage_chances(strength, stress, self.system, QUICK)
+        """Return those to about 1%, from each side's `Structure.quick_law` by its name."""
+        stress = scaled(laws[self.stress.name], self.service.scale)
+        return stage_chances(laws[self.strength.name], stress, self.system, QUICK)
 
     def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
         """Return the stage's chances if its components have these at some value, and a higher load breaks them all."""
@@ -88,20 +88,26 @@ class Structure:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
         return self.joined([stage.chances(values) for stage in self.stages])
 
+    def quick_law(self, side: Side, draws: Values) -> Distribution:
+        """Return a side as `Stage.opposed` has it before any `loaded`: at flat arrays of draws, and to about 1%."""
+        service = self.service._replace(scale=1.0)
+        in_service = service.strength if side.role == "strength" else service.stress
+        return in_service(side.distribution(draws).quick()).quick()
+
     def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
-        """Return those to about 1%, from each side's distribution by its name."""
+        """Return the chances to about 1%, from each side's `quick_law` by its name."""
         return self.joined([stage.quick_chances(laws) for stage in self.stages])
 
     def loaded(self, factor: float) -> Structure:
         """Return the structure with every load in service times a factor."""
-        return replace(self, service=self.service._replace(factor=factor))
+        return replace(self, service=self.service._replace(scale=factor))
 
     def require_one_stage(self) -> None:
         """Refuse, for a formula, anything but components that are alike and meet one load."""
         if len(self.stages) > 1:
             raise NotApplicableError("its formula is for stages that are alike, and these have their own samples")
         if self.service != Service():
-            raise NotApplicableError("its formula is for one load, with no proof load before it")
+            raise NotApplicableError("its formula is for one load as it is, with no proof load before it")
 
     def describe(self) -> list[tuple[str, str]]:
         """List the service, if it is other than one load, as a label and text."""

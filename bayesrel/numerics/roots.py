@@ -18,18 +18,18 @@ _MOST_SECANTS = 12
 
 
 @np.errstate(all="ignore")
-def rising_root(function: Rising, arguments: Sequence[Array]) -> np.ndarray:
+def rising_root(function: Rising, arguments: Sequence[Array], tolerance: float = _TOLERANCE) -> np.ndarray:
     """Return where a function crosses 0, for each entry of its arguments. Beyond ±700, return that end."""
     shape = np.broadcast(*arguments).shape
     columns = [np.broadcast_to(np.asarray(argument, float), shape).ravel() for argument in arguments]
-    root = _by_secants(function, columns)
+    root = _by_secants(function, columns, tolerance)
     rest = np.isnan(root)
     if rest.any():
-        root[rest] = _by_brackets(function, [column[rest] for column in columns])
+        root[rest] = _by_brackets(function, [column[rest] for column in columns], tolerance)
     return root.reshape(shape)
 
 
-def _by_secants(function: Rising, columns: Sequence[np.ndarray]) -> np.ndarray:
+def _by_secants(function: Rising, columns: Sequence[np.ndarray], tolerance: float) -> np.ndarray:
     """Find roots in a few steps where the function is nearly straight. The others are NaN."""
     size = columns[0].size
     root, active = np.full(size, np.nan), np.arange(size)
@@ -38,7 +38,7 @@ def _by_secants(function: Rising, columns: Sequence[np.ndarray]) -> np.ndarray:
     for _ in range(_MOST_SECANTS):
         value = function(point, *(column[active] for column in columns))
         following = point - value * (point - earlier) / (value - earlier_value)
-        found = np.abs(value) < _TOLERANCE
+        found = np.abs(value) < tolerance
         root[active[found]] = point[found]
         going = ~found & (np.abs(following) < _REACH)
         active, earlier, earlier_value, point = active[going], point[going], value[going], following[going]
@@ -47,7 +47,7 @@ def _by_secants(function: Rising, columns: Sequence[np.ndarray]) -> np.ndarray:
     return root
 
 
-def _by_brackets(function: Rising, columns: Sequence[np.ndarray]) -> np.ndarray:
+def _by_brackets(function: Rising, columns: Sequence[np.ndarray], tolerance: float) -> np.ndarray:
     """Find every root, with both the points and the values compressed by arcsinh."""
     from scipy.optimize import elementwise
 
@@ -57,7 +57,7 @@ def _by_brackets(function: Rising, columns: Sequence[np.ndarray]) -> np.ndarray:
         return np.arcsinh(np.clip(np.where(np.isnan(value), np.copysign(np.inf, v), value), -1e4, 1e4))
 
     end = math.asinh(_REACH)
-    tolerances = {"xatol": 1e-15, "xrtol": 1e-15, "fatol": _TOLERANCE}
+    tolerances = {"xatol": 1e-15, "xrtol": 1e-15, "fatol": tolerance}
     found = elementwise.find_root(compressed, (-end, end), args=tuple(columns), tolerances=tolerances)
     beyond = np.where(found.f_bracket[0] > 0, -end, end)
     return np.sinh(np.where(np.isnan(found.x), beyond, found.x))

@@ -3,6 +3,7 @@
 from bayesrel.plots.checks import predictive, probability, rank, survival, trace
 from bayesrel.plots.design import along, batches
 from bayesrel.plots.failure import tails
+from bayesrel.plots.loads import return_levels
 from bayesrel.plots.results import densities, forest, overlap, posterior, study, validation
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "predictive",
     "probability",
     "rank",
+    "return_levels",
     "study",
     "survival",
     "tails",

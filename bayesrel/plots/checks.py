@@ -109,7 +109,7 @@ def _draw_survivors(axis: Any, side: Side, start: float) -> None:
         axis.plot(censored.value, levels[np.searchsorted(drops, censored.value, "right")], "k|", label="censored")
 
 
-def _plotted(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
+def plotted(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
     """Return the values and log cumulative hazards of a probability plot's points, and their label."""
     if side.rows.pass_fail:
         values, shares, label = *_shares_failed(side), "share that failed"
@@ -183,7 +183,7 @@ def probability(fit: Fit) -> Any:
     figure, axes = panels(len(fit.model.tested))
     for axis, side in zip(axes, _shown(fit), strict=True):
         x, paper = _span(side, log=side.family.positive), _paper(fit, side)
-        values, t, label = _plotted(side)
+        values, t, label = plotted(side)
         curves = paper(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)))
         band(axis, fit, x, curves, colour(side), _band_label(fit, side))
         if side.rows.failures:

@@ -31,8 +31,8 @@ def _values(strength: Distribution, stress: Distribution, ranges: list[tuple[flo
 
 
 def _draw_tail(axis: Any, fit: Fit, side: Side, law: Distribution, x: np.ndarray) -> None:
-    if side.family is FIXED:
-        axis.axvline(side.known["value"], color=colour(side), label=f"{side.name} (fixed)")
+    if law.family is FIXED:
+        axis.axvline(law.parameters["value"], color=colour(side), label=f"{side.name} (fixed)")
         return
     chance, word = (law.cdf(x), "below") if side.role == "strength" else (law.sf(x), "above")
     label = f"{side.name} {word} this value{in_service_label(fit, side)}"
@@ -58,6 +58,8 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
     for axis, stage in zip(axes, fit.model.stages, strict=True):
         laws = opposed(fit, stage)
         ranges = {side: in_service(side, medians).data.range for side in stage.sides if side.sample}
+        if stage.stress in ranges:
+            ranges[stage.stress] = tuple(np.multiply(ranges[stage.stress], stage.service.typical_factor))
         x = _values(*laws, list(ranges.values()))
         for side, law in zip(stage.sides, laws, strict=True):
             _draw_tail(axis, fit, side, law, x)

@@ -113,8 +113,8 @@ def overlap(fit: Fit) -> Any:
         ends = np.array([np.median(np.atleast_2d(law.ppf([0.002, 0.99])), axis=0) for law in laws])
         x, medians = np.linspace(ends.min(), ends.max(), 400), []
         for side, law in zip(stage.sides, laws, strict=True):
-            if side.family is FIXED:
-                axis.axvline(side.known["value"], color=colour(side), label=f"{side.name} (fixed)")
+            if law.family is FIXED:
+                axis.axvline(law.parameters["value"], color=colour(side), label=f"{side.name} (fixed)")
             else:
                 label = f"{side.name} ({side.family.name}){in_service_label(fit, side)}"
                 medians.append(band(axis, fit, x, law.pdf(x), colour(side), label))

@@ -117,7 +117,8 @@ def in_service_label(fit: Fit, side: Side) -> str:
     """Return what to add to a side's name where `opposed` changes it."""
     if side.role == "strength":
         return "" if fit.model.proof is None else ", after proof"
-    return f", largest of {fit.model.loads:,}" if fit.model.loads > 1 else ""
+    largest = f", largest of {fit.model.loads:,.6g}" * (fit.model.loads != 1)
+    return largest + ", with load factor" * bool(fit.model.load_factor)
 
 
 def band(axis: Any, fit: Fit, x: np.ndarray, curves: np.ndarray, shade: str, label: str) -> np.ndarray:

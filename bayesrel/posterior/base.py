@@ -40,7 +40,7 @@ class Posterior:
     def laws(self) -> dict[str, Distribution]:
         """Each side's distribution at all of `values` in one row, by its name, for `Structure.quick_chances`."""
         flat = {name: np.ravel(self.values[name]) for name in self.model.parameters}
-        return {side.name: side.quick_distribution(flat) for side in self.model.sides}
+        return {side.name: self.model.structure.quick_law(side, flat) for side in self.model.sides}
 
     @cached_property
     def law(self) -> Law:

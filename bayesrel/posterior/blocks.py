@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,6 +15,7 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
+from bayesrel.model.structure import Structure
 from bayesrel.numerics.sobol import Points
 from bayesrel.posterior.grid import POINTS_PER_AXIS, Grid
 from bayesrel.posterior.nuts.convergence import arviz_arrays
@@ -36,6 +38,7 @@ _NUTS_DRAWS = 4000  # in each of four chains
 class BlockDraws:
     """Draws of the parameters of some `sides`, with `weights` that sum to 1, and the `engine` that gave them."""
 
+    structure: Structure
     sides: Sequence[Side]
     values: dict[str, np.ndarray]
     weights: np.ndarray
@@ -44,8 +47,8 @@ class BlockDraws:
 
     @cached_property
     def laws(self) -> dict[str, Distribution]:
-        """The distribution of each side at the draws, by its name."""
-        return {side.name: side.quick_distribution(self.values) for side in self.sides}
+        """The distribution of each side in service at the draws, by its name."""
+        return {side.name: self.structure.quick_law(side, self.values) for side in self.sides}
 
     @cached_property
     @np.errstate(all="ignore")
@@ -90,6 +93,9 @@ class Block:
         self._names = proposal.space.names
         self._found: dict[int, BlockDraws] = {}
 
+    def _draws_of(self, *drawn: Any) -> BlockDraws:
+        return BlockDraws(self.model.structure, self.sides, *drawn)
+
     def draws(self, count: int) -> BlockDraws:
         """Return so many draws, a power of 2."""
         if count not in self._found:
@@ -107,7 +113,7 @@ class Block:
                 break
             kept = weights > _NEGLIGIBLE
             values = proposal.space.leave(list(np.where(kept, drawn, drawn[:, [weights.argmax()]])))[0]
-            if (found := BlockDraws(self.sides, values, weights * kept)).are_even:
+            if (found := self._draws_of(values, weights * kept)).are_even:
                 return found
             self._proposal = proposal.adapted(drawn, weights)
         self._proposal = None
@@ -132,9 +138,7 @@ class Block:
         return None
 
     def _by_grid(self, count: int) -> BlockDraws | None:
-        return self._grid and BlockDraws(
-            self.sides, self._picked(*self._grid, count), np.full(count, 1 / count), "grid"
-        )
+        return self._grid and self._draws_of(self._picked(*self._grid, count), np.full(count, 1 / count), "grid")
 
     @cached_property
     def _run(self) -> Run:
@@ -146,4 +150,4 @@ class Block:
     def _by_nuts(self, count: int) -> BlockDraws:
         flat = {name: self._run.values[name].ravel() for name in self._names}
         values = self._picked(flat, np.ones(flat[self._names[0]].size), count)
-        return BlockDraws(self.sides, values, np.full(count, 1 / count), "nuts", self._run)
+        return self._draws_of(values, np.full(count, 1 / count), "nuts", self._run)

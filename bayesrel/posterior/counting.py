@@ -25,7 +25,7 @@ def _count(stage: Stage) -> tuple[float, float] | None:
     A survivor that left too early to tell is passed over, while a failure as early counts: that errs toward a lower R.
     """
     strength, stress, proof = stage.strength, stage.stress, stage.service.proof
-    if strength.effects or stress.effects:  # the units are no sample of the parts in service
+    if strength.effects or stress.effects or stage.service.load_factor:  # the units are no sample of those in service
         return None
     if stress.family is FIXED and strength.sample and not strength.rows.truncated:
         value, status, count, upper = strength.data.rows.columns()
@@ -49,7 +49,7 @@ def counted_bound(model: StressStrength, level: float) -> Chances | None:
     stages = [clopper_pearson(*count, each) for count in counts if count]
     if model.stresses[0].family is FIXED:
         stages = [stage.chances_given(component) for stage, component in zip(model.stages, stages, strict=True)]
-    elif model.loads > 1:
+    elif model.loads != 1:
         log_holding = model.loads * np.log1p(-stages[0].failure)
         stages = [Chances(np.exp(log_holding), -np.expm1(log_holding))]
     return model.structure.joined(stages)

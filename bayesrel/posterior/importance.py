@@ -47,7 +47,7 @@ class Weighted(Posterior):
     @cached_property
     def laws(self) -> dict[str, Distribution]:
         """Each side's distribution at the draws. Models that have a block in common share it."""
-        known = {side.name: side.distribution({}) for side in self.model.sides if not side.free}
+        known = {side.name: self.model.structure.quick_law(side, {}) for side in self.model.sides if not side.free}
         return known | {name: law for part in self.parts for name, law in part.laws.items()}
 
     @cached_property

@@ -46,7 +46,8 @@ def _other_column(table: Table, column: Column, cells: list[Cell], rows: Sequenc
         raise InputError(f"{table.place(column, rows[error.index])}: {cause}") from None
 
 
-def _unit(table: Table, blocks: Sequence[Block]) -> str | None:
+def unit_of_values(table: Table, blocks: Sequence[Block]) -> str | None:
+    """Return the one unit that the blocks' values are in, if any is named."""
     layout = table.layout
     units = [column.unit for block in blocks for role, column in block.columns.items() if role in _IN_THE_VALUES_UNIT]
     for column in layout.having("unit"):
@@ -80,7 +81,7 @@ def sample_of(table: Table, side: str, blocks: Sequence[Block], others: dict[Col
         row_of = read.row
         return Sample.from_rows(
             read.value, read.status, read.units, read.removed, read.upper, entry=read.entry, limit=read.limit,
-            columns={name: column[read.row] for name, column in columns.items()}, unit=_unit(table, blocks),
+            columns={name: column[read.row] for name, column in columns.items()}, unit=unit_of_values(table, blocks),
             locate=lambda number: place(read.row[number - 1]),
         )  # fmt: skip
     except RowError as error:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,6 +17,7 @@ from bayesrel.utilities.paths import user_path
 MOST_BYTES = 100 * 2**20
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 1000
+_LINE = re.compile(r".+\n?|\n")
 
 type Row = tuple[int, list[Cell]]
 """A row's number as an editor shows it, and its cells. An empty cell is ``""``."""
@@ -102,9 +102,10 @@ def kept(name: str, rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _split(name: str, text: str, delimiter: str | None) -> Iterator[Row]:
+    lines: Iterable[str] = (found[0] for found in _LINE.finditer(text))  # lazily, as often only the first are wanted
     if delimiter == " ":
-        text = "\n".join(line.strip(" ") for line in text.replace("\t", " ").split("\n"))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter or "\0", skipinitialspace=True)
+        lines = (line.replace("\t", " ").removesuffix("\n").strip(" ") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter or "\0", skipinitialspace=True)
 
     def numbered() -> Iterator[Row]:
         line = 1

@@ -13,10 +13,12 @@ from bayesrel.model.sides import ROLES
 from bayesrel.reading.apply import other_columns, sample_of
 from bayesrel.reading.doubts import left_out, outcomes
 from bayesrel.reading.guess.tables import tables_of
-from bayesrel.reading.layout import Layout
+from bayesrel.reading.layout import LEFT_OUT, Layout
+from bayesrel.reading.logged import maxima_of
 from bayesrel.reading.options import FIELDS, TALLIES, Options
 from bayesrel.reading.rows import is_pass_fail
 from bayesrel.reading.table import Block, Table
+from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import POOLED, Source
 from bayesrel.utilities.collector import collector_paused
@@ -47,6 +49,14 @@ def _roles(blocks: Sequence[Block], layout: Layout) -> dict[str, str]:
         )
         roles |= {column.label: names.get(column.role, column.role) for column in in_order}
     return roles
+
+
+def _logged_side(table: Table, side: str, period: Period) -> Sample:
+    """Read one side as block maxima. The other columns belong to single readings, and so are not kept."""
+    blocks, layout = table.blocks(side), table.layout
+    others = {column.label: "other" if column.role == "unused" else "ignored" for column in layout.having(*LEFT_OUT)}
+    source = Source(os.path.basename(table.sheet.name), _roles(blocks, layout), others, sha256=table.sheet.sha256)
+    return replace(maxima_of(table, blocks, period), source=source)
 
 
 def _side(table: Table, side: str, wanted: Sequence[str]) -> Sample:
@@ -81,7 +91,10 @@ def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, 
     for table, sides in tables_of(source, wanted, options):
         if table.layout.summary_rows == "skip":
             table = left_out.without_summaries(table, sides)
-        found |= {side: Reading(_side(table, side, sides), table.layout) for side in sides}
+        for side in sides:
+            own = options.for_side(side) if len(wanted) > 1 else options
+            sample = _logged_side(table, side, own.maxima) if own.maxima else _side(table, side, sides)
+            found[side] = Reading(sample if own.above is None else sample.above(own.above), table.layout)
         for label in table.layout.having("sample"):
             if unused := [entry for entry, side in (label.meanings or {}).items() if side == "unused"]:
                 warnings.warn(
@@ -90,13 +103,18 @@ def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, 
     return found
 
 
-def _read(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Sample]:
+def _read(source: Any, wanted: Sequence[str], options: Options, depth: int = 0) -> dict[str, Sample]:
     samples = {side: each.sample for side, each in readings(source, wanted, options).items()}
     doubts = (doubt for sample in samples.values() if sample.source for doubt in sample.source.doubts)
     # Batches are expected to be named in the model, and a fit warns if they are not.
     for warning in dict.fromkeys(doubt.warning for doubt in doubts if doubt.name != POOLED):
-        warnings.warn(warning, ReadingWarning, stacklevel=3)
+        warnings.warn(warning, ReadingWarning, stacklevel=3 + depth)
     return samples
+
+
+def read_side(source: Any, side: str, options: Mapping[str, Any]) -> Sample:
+    """Read one side's own table, under options that were given for both sides."""
+    return _read(source, [side], Options.of(options).for_side(side), depth=1)[side]
 
 
 def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sample, Sample]:
@@ -115,7 +133,8 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
         columns : mapping
             Headers for ``sample``, ``value``, ``status``, ``count``, ``removed``, ``lower``, ``upper``, ``entry`` and
             ``limit``; for the units on a row that were ``tested``, ``failed`` or ``survived``; and for lives that run
-            from a ``start_date`` to an ``end_date``. A column with no header goes by its number, from 1.
+            from a ``start_date`` to an ``end_date``. With `maxima`, also ``time`` and ``time_of_day``. A column with no
+            header goes by its number, from 1.
         ignore : sequence of str
             Columns to leave out, with no doubt or check about them.
         keep, labels : sequence of str
@@ -148,6 +167,11 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
         unit : str
             For labels. Samples in different units are refused, never converted. Lives from dates are in days, or else
             in the ``hours``, ``weeks`` or ``years`` that this names.
+        maxima : str
+            A period such as ``1D``. The stress is then a logger's readings with their times, and its sample is the
+            largest of each period, as from `Sample.maxima`.
+        above : float
+            A threshold, up to which the stress's values are only counted, as by `Sample.above`.
         layout : mapping
             A whole layout, or one by side, as ``bayesrel read FILE --out analysis.toml`` writes it. What it states is
             not guessed, and other options change it.
@@ -180,7 +204,7 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
             raise InputError("Give a table for both strength and stress. For one side alone, use read_sample.")
         source, stress_source = (by_side[side] for side in ROLES)
     if stress_source is not None:
-        return read_sample(source, "strength", **options), read_sample(stress_source, "stress", **options)
+        return read_side(source, "strength", options), read_side(stress_source, "stress", options)
     samples = _read(source, ROLES, Options.of(options))
     return samples["strength"], samples["stress"]
 
@@ -194,7 +218,7 @@ def read_sample(source: Any, side: str = "strength", /, **options: Any) -> Sampl
     side : {"strength", "stress"}
         Which to take, if the table holds both.
     **options
-        As for `read`.
+        As for `read`. Here ``maxima`` and ``above`` apply to whichever side is taken.
 
     Returns
     -------

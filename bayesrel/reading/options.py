@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from bayesrel.cells.dates import ORDERS
-from bayesrel.errors import InputError, one_of, several, whole
+from bayesrel.errors import InputError, number, one_of, several, whole
 from bayesrel.rows.weighted import STATUSES
+from bayesrel.samples.period import Period
 from bayesrel.text import key, option
 
 DETAILS = ("status", "count", "removed", "upper", "lower", "entry", "limit", "tested")
 TALLIES = {"failed": "failed", "left": "left", "survived": "censored"}
 """The fields that count a row's units, each with the status of those."""
 DATES = ("start_date", "end_date")
-FIELDS = ("sample", "value", *DETAILS, *TALLIES, *DATES)
+TIMES = ("time", "time_of_day")
+"""The fields that say when a logger's reading was taken."""
+FIELDS = ("sample", "value", *DETAILS, *TALLIES, *DATES, *TIMES)
+OF_LOADS = ("maxima", "above")
+"""The options that turn readings into loads. Beside a stress, they leave the strength alone."""
 SEPARATORS = ("", "\t", ";", ",", "|", " ")
 _SIDES = {
     "strength": ("strength", "strengths", "capacity", "resistance"),
@@ -58,6 +63,8 @@ class Options:
     hidden_rows: str | None = None
     unit: str | None = None
     layout: Mapping[str, Any] | None = None
+    maxima: Any = None
+    above: float | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
@@ -92,16 +99,27 @@ class Options:
             "statuses": {word: one_of("status", status, STATUSES) for word, status in self.statuses.items()},
             "separator": "\t" if self.separator in ("tab", r"\t") else self.separator,
             "header_row": None if self.header_row is None else whole("header_row", self.header_row, least=0),
-            "skip_rows": [whole("A row in skip_rows", number) for number in skipped],
+            "skip_rows": [whole("A row in skip_rows", row) for row in skipped],
             "observed_until": None if self.observed_until is None else str(self.observed_until),
+            "maxima": None if self.maxima is None else Period.of("maxima", self.maxima),
+            "above": None if self.above is None else number("above", self.above),
         }
         if len(settled["columns"]) < len(self.columns or {}) or len(set(map(key, self.statuses))) < len(self.statuses):
             raise InputError("columns or statuses names one thing twice, in different spellings. Keep one.")
+        if settled["columns"].keys() & set(TIMES) and self.maxima is None:
+            raise InputError("A column of times is read only for block maxima. Give their period too, as --maxima 1D.")
         if len(settled["separator"] or "") > 1 or settled["separator"] in ('"', "\n", "\r"):
             raise InputError(f"separator must be one character between cells, or 'tab', not {self.separator!r}.")
         for name, valid in _CHOICES.items():
             settled[name] = None if getattr(self, name) is None else one_of(name, getattr(self, name), valid)
         vars(self).update(settled)
+
+    def for_side(self, side: str) -> Options:
+        """Return the options for a table that holds one of a model's two sides."""
+        if side == "stress":
+            return self
+        columns = {name: header for name, header in self.columns.items() if name not in TIMES}
+        return replace(self, columns=columns, maxima=None, above=None)
 
     @property
     def sides(self) -> dict[str, str]:

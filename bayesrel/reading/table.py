@@ -10,7 +10,7 @@ from bayesrel.cells.entries import Cell
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
 from bayesrel.reading.layout import BLANK, OTHER, Column, Layout, entry_of
-from bayesrel.reading.options import DATES, FIELDS, choose, leave_out
+from bayesrel.reading.options import DATES, FIELDS, TIMES, choose, leave_out
 from bayesrel.text import key
 
 
@@ -148,7 +148,8 @@ class Table(NamedTuple):
     @property
     def tells_sides_apart(self) -> bool:
         """Whether it says which values are strengths and which stresses."""
-        return any(column.side or column.role == "sample" for column in self.layout.having(*FIELDS))
+        columns = (column for column in self.layout.having(*FIELDS) if column.role not in TIMES)
+        return any(column.side or column.role == "sample" for column in columns)
 
 
 def check_headers(sheet: Sheet, layout: Layout) -> None:

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrel.errors import InputError
-from bayesrel.families import as_distribution
-from bayesrel.families.base import Distribution, Values
+from bayesrel.families.base import Distribution
 from bayesrel.families.specified import FIXED
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import FULL, Accuracy
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.overlap import Ranked, integrated_chances
-from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 
 _CHUNK = 2048  # integrals at a time, which bounds the memory
@@ -83,60 +78,3 @@ def power_system_chances(of: str, log_odds: Array, system: System) -> Chances:
     """Return the closed form for stages that are alike, given the log odds of one component."""
     log_ratio = -log_odds if of == "survival" else log_odds
     return system_chances([power_chances(of, log_ratio, system.k, system.n)], system)
-
-
-def _chances_of(strength: Distribution, stress: Distribution, system: System, service: Service) -> Chances:
-    return system_chances([stage_chances(service.strength(strength), service.stress(stress), system)], system)
-
-
-def _chances_at(laws: Mapping[str, Distribution], system: System, service: Service, values: Values) -> Chances:
-    """Return the chances with some parameters replaced by `values`, under names such as ``stress_scale``."""
-    strength, stress = (
-        Distribution(law.family, {own: values.get(f"{side}_{own}", value) for own, value in law.parameters.items()})
-        for side, law in laws.items()
-    )
-    return _chances_of(strength, stress, system, service)
-
-
-def _symbolic_failure(laws: Mapping[str, Distribution], system: System, service: Service) -> Array:
-    from bayesrel.reliability.symbolic import symbolic_chances
-
-    named = {f"{side}_{own}": value for side, law in laws.items() for own, value in law.parameters.items()}
-    varying = {name: value for name, value in named.items() if ops.symbolic(value) or np.ndim(value)}
-    return symbolic_chances(partial(_chances_at, laws, system, service), varying).failure
-
-
-def failure_probability(
-    strength: Any, stress: Any, system: Any = None, *, loads: int = 1, proof: float | None = None
-) -> Array:
-    """Compute P(stress >= strength) directly, so that small values keep their digits.
-
-    Parameters
-    ----------
-    strength, stress : Distribution, frozen SciPy distribution, str or float
-        A float is one fixed value. Parameters may be arrays, of posterior draws for instance. Those of
-        `distribution`, and a fixed value, may be PyMC variables.
-    system : System or mapping, optional
-        Gives the failure probability of a system of such components.
-    loads, proof
-        As for `StressStrength`.
-
-    Returns
-    -------
-    float, numpy.ndarray or PyTensor variable
-        A variable, which has a gradient, if any parameter is one.
-    """
-    strength, stress = (
-        FIXED(value=side) if ops.symbolic(side) else as_distribution(side) for side in (strength, stress)
-    )
-    system = System.of(system)
-    service = Service.of(loads, proof, system)
-    if strength.is_symbolic or stress.is_symbolic:
-        return _symbolic_failure({"strength": strength, "stress": stress}, system, service)
-    try:
-        np.broadcast_shapes(strength.shape, stress.shape)
-    except ValueError as error:
-        raise InputError(f"The parameters of strength and stress must have shapes that broadcast: {error}") from None
-    service.check(strength, None)
-    result = np.array(_chances_of(strength, stress, system, service).failure)
-    return result if result.ndim else float(result)

@@ -1,8 +1,9 @@
 """R by numerical integration, for many draws at once.
 
-One rule is general: adaptive Gauss-Legendre over one side's normal scores. Three shortcuts go before it, and each gives
-NaN where it cannot vouch for its result: `shared_nodes` and `_over_values` where quantiles need a search, and the
-trapezium rule where both sides are smooth. Each makes some models three to five times as quick.
+One rule is general: adaptive Gauss-Legendre over one side's normal scores. Four shortcuts go before it, and each gives
+NaN where it cannot vouch for its result: `log_grid` for a load factor, `shared_nodes` and `_over_values` where
+quantiles need a search, and the trapezium rule where both sides are smooth. Each makes some models three times as quick
+or more.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from bayesrel.families.transformed.shifted import position, value_at
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import FULL, QUICK, Accuracy, integrate, trapezoid
 from bayesrel.reliability.chances import TINY, Chances
+from bayesrel.reliability.log_grid import chances_on_log_grid
 from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 
 _MANY = 64  # integrals, from which a shortcut pays
@@ -183,7 +185,9 @@ def integrated_chances(strength: Ranked, stress: Distribution, size: int, accura
     found = np.full((2, size), np.nan)
     families = strength.base.family, stress.family
     if size >= 2 * _MANY and all(family.smooth for family in families):
-        if all(family.slow_quantile for family in families):
+        if accuracy is FULL and (product := stress.family.as_product(stress.parameters)):
+            found = chances_on_log_grid(beyond, strength.base, *product, size)
+        elif all(family.slow_quantile for family in families):
             found = chances_on_shared_nodes(beyond, stress, size)
         elif accuracy is QUICK:
             found = _by_one_rule(strength, Ranked(stress), size, accuracy)

@@ -1,4 +1,4 @@
-"""What a part meets in service: a number of independent loads, perhaps after a proof load."""
+"""What a part meets in service: a number of independent loads, perhaps times a factor and after a proof load."""
 
 from __future__ import annotations
 
@@ -7,32 +7,73 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError, number
+from bayesrel.families import as_distribution
 from bayesrel.families.base import Distribution
-from bayesrel.families.specified import FIXED
+from bayesrel.families.moments import mean_and_sd
+from bayesrel.families.specified import FIXED, check_speed
 from bayesrel.families.transformed.largest import Largest
 from bayesrel.families.transformed.proven import Proven
+from bayesrel.reliability.factored import Factored
 from bayesrel.reliability.systems import System
+
+_MOST_NEGATIVE = 1e-3  # the share of a load factor's distribution that may be cut off at 0
+
+
+def scaled(load: Distribution, scale: float) -> Distribution:
+    """Return a load times a positive number."""
+    if scale == 1:
+        return load
+    if load.family is FIXED:
+        return Distribution(FIXED, {"value": scale * load.parameters["value"]})
+    return Distribution(Largest(load.family, 1.0, scale), load.parameters)
+
+
+def _read_load_factor(given: Any) -> Distribution:
+    try:
+        factor = as_distribution(given)
+    except InputError as error:
+        raise InputError(f"load_factor: {error}") from None
+    if factor.is_symbolic or factor.shape:
+        raise InputError("load_factor must be one known distribution, such as 'lognormal(mean=1, cov=0.1)'.")
+    if not (share := float(factor.cdf(0.0))) <= _MOST_NEGATIVE:
+        raise InputError(
+            f"A load factor must be positive, and {factor} is not with a chance of {share:.2g}. Give one such as "
+            "'lognormal(mean=1, cov=0.1)'."
+        )
+    check_speed(factor)
+    return factor
 
 
 class Service(NamedTuple):
-    """One part meets `loads` independent loads, each times `factor`, having survived any `proof` load."""
+    """One part meets `loads` independent loads, having survived any `proof` load.
 
-    loads: int = 1
+    One draw of any `load_factor` multiplies them all. So does `scale`, which only the search for a margin moves.
+    """
+
+    loads: float = 1
     proof: float | None = None
-    factor: float = 1.0
+    scale: float = 1.0
+    load_factor: Distribution | None = None
 
     @classmethod
-    def of(cls, loads: Any, proof: Any, system: System) -> Service:
+    def of(cls, loads: Any, proof: Any, load_factor: Any, system: System) -> Service:
         """Read the arguments."""
         count = number("loads", 1 if loads is None else loads)
-        if count < 1 or count % 1:
-            raise InputError(f"loads is how many loads one part meets: a whole number from 1 up, not {count:g}.")
-        if count > 1 and system.stages > 1:
+        if count <= 0:
+            raise InputError(f"loads is how many loads one part meets: a number above 0, not {count:g}.")
+        if count != 1 and system.stages > 1:
             raise InputError(
                 "loads has no one meaning in a standby system, where a spare meets only the loads that remain. "
                 "Give as the stress the largest load that one stage meets."
             )
-        return cls(int(count), None if proof is None else number("The proof load", proof))
+        factor = None if load_factor is None else _read_load_factor(load_factor)
+        if factor and factor.family is not FIXED and system.stages > 1:
+            raise InputError(
+                "An uncertain load factor would tie the stages of a standby system together, and they are taken to be "
+                "independent. Give load_factor as one number, on the safe side."
+            )
+        proof = None if proof is None else number("The proof load", proof)
+        return cls(count if count % 1 else int(count), proof, load_factor=factor)
 
     def check(self, strength: Distribution | None, stress: Distribution | None) -> None:
         """Refuse a proof load that the known sides leave nothing to estimate after."""
@@ -40,7 +81,7 @@ class Service(NamedTuple):
             return
         if strength and np.any(strength.logsf(self.proof) == -np.inf):
             raise InputError(f"No part of this strength survives a proof load of {self.proof:g}. Check its unit.")
-        if stress and np.all(stress.logsf(self.proof) == -np.inf):
+        if stress and np.all(self.stress(stress).logsf(self.proof) == -np.inf):
             raise InputError(
                 f"No load exceeds the proof load of {self.proof:g}, so a part that survived it cannot fail, whatever "
                 "the tests show. Give the load a distribution, or leave out proof."
@@ -54,12 +95,33 @@ class Service(NamedTuple):
 
     def stress(self, one: Distribution) -> Distribution:
         """Return the largest load that a part meets."""
-        if self.loads == self.factor == 1:
-            return one
-        if one.family is FIXED:
-            return Distribution(FIXED, {"value": self.factor * one.parameters["value"]})
-        return Distribution(Largest(one.family, float(self.loads), self.factor), one.parameters)
+        family, factor = one.family, self.load_factor
+        if self.loads != 1 and family is not FIXED:
+            family = Largest(family, float(self.loads), 1.0)
+        if factor and factor.family is not FIXED:
+            is_positive = factor.family.support(factor.parameters)[0] >= 0
+            positive = factor if is_positive else Distribution(Proven(factor.family, 0.0), factor.parameters)
+            return scaled(Distribution(Factored(family, positive), one.parameters), self.scale)
+        return scaled(Distribution(family, one.parameters), self.scale * self.typical_factor)
+
+    @property
+    def typical_factor(self) -> float:
+        """The median of the load factor."""
+        return float(self.load_factor.ppf(0.5)) if self.load_factor else 1.0
+
+    @property
+    def counted(self) -> str:
+        """The number of loads, in words."""
+        return "one load" if self.loads == 1 else f"{self.loads:,.10g} independent loads"
+
+    def describing(self, loads: str) -> str:
+        """Add any load factor and proof load to the words for the loads."""
+        if self.load_factor and self.load_factor.family is FIXED:
+            loads += f", times a load factor of {self.typical_factor:g}"
+        elif self.load_factor:
+            mean, sd = mean_and_sd(self.load_factor)
+            loads += f", times one load factor ({self.load_factor.family.name}, mean {mean:.4g}, cov {sd / mean:.3g})"
+        return loads if self.proof is None else f"{loads}, after surviving a proof load of {self.proof:.10g}"
 
     def __str__(self) -> str:
-        loads = "one load" if self.loads == 1 else f"{self.loads:,} independent loads"
-        return loads if self.proof is None else f"{loads}, after surviving a proof load of {self.proof:.10g}"
+        return self.describing(self.counted)

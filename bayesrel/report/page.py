@@ -21,6 +21,7 @@ from bayesrel.plots.design import trend
 from bayesrel.report import tables
 from bayesrel.results.answer import convergence_text
 from bayesrel.results.fit import Fit
+from bayesrel.results.return_levels import has_return_levels
 from bayesrel.signing.doubts import Doubts, read_accept
 from bayesrel.signing.target import Target
 from bayesrel.utilities.atomic import write_text
@@ -101,6 +102,7 @@ def _page(
         structure=fit.model.describe(priors=False),
         parameters=tables.parameters(fit),
         percentiles=fit.percentiles() if fit.model.strengths[0].free else None,
+        return_levels=(fit.return_levels(), _image(plots.return_levels(fit))) if has_return_levels(fit.model) else None,
         batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
         trends={name: _trend(fit, name) for name in fit.model.conditions if not fit.own_reliability},
         tails=_image(plots.tails(fit, **goal)),

@@ -91,8 +91,8 @@ def families(fit: Fit) -> Table:
     rows.sort(key=lambda row: -row["fit"])
     legend = (
         "Fit: the log-likelihood, against the best shown. Unless you named the plausible families, one is ruled out if "
-        f"it lies over {RULED_OUT:.1f} below the best on its side. The robust bound is the worst of all pairings of "
-        "the rest."
+        f"it lies over {RULED_OUT:.1f} below the best of two parameters on its side. The robust bound is the worst "
+        "of all pairings of the rest."
     )
     return Table.of([row | {"fit": f"{row['fit'] - rows[0]['fit']:z.1f}"} for row in rows], notes=[legend])
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.signing.bounds import bound_text
 from bayesrel.text import chance, counted, figure, interval_label, percent
@@ -64,18 +63,16 @@ def assumptions(model: StressStrength, own_reliability: str | None) -> Lines:
     """Say what every figure takes for granted."""
     if own_reliability:
         return [("Assumes", f"your PyMC model, in which R is {own_reliability}")]
-    one_of_many = model.loads == 1 and model.stresses[0].family is not FIXED and model.structure.system.stages == 1
     subject = f"a system ({model.system})" if model.system else "a part"
-    service = f"{subject} meets {model.structure.service}"
-    if one_of_many:
-        service = service.replace("one load", "one load (for more, give loads)")
     if not model.strengths[0].sample:
         parts = "the loads in service are like those measured"
     elif model.strengths[0].batches:
         parts = f"a new batch is like the {len(model.strengths[0].batches)} tested"
     else:
         parts = "parts are of the one population tested"
-    return [("Assumes", f"{service}; {parts}; load and strength are independent")]
+    beliefs = "".join(f"; {p.belief} (the default prior on {name})" for name, p in model.parameters.items() if p.belief)
+    independent = "load and strength are" if model.loads == 1 else "the loads and the strength are all"
+    return [("Assumes", f"{subject} meets {model.service_text}; {parts}; {independent} independent{beliefs}")]
 
 
 def _spread(own: Mapping[str, Any], rest: Mapping[str, Any], interval: str, mcse: float) -> str:

@@ -29,6 +29,7 @@ from bayesrel.reliability.laws import Law, Limited
 from bayesrel.results import answer, design_tables, figures
 from bayesrel.results.extension import Extension
 from bayesrel.results.percentiles import percentile_table
+from bayesrel.results.return_levels import return_level_table, return_periods
 from bayesrel.signing.bounds import reliability_index
 from bayesrel.signing.doubts import Doubts, read_accept
 from bayesrel.signing.rivals import Rivals
@@ -83,8 +84,8 @@ class Fit(Listed):
     progressbar: bool = True
     _listed = (
         "summary", "warnings", "checks", "diagnostics", "idata", "draws", "model", "settings", "versions",
-        "lower_bound", "robust_bound", "verdict", "probability_of_meeting", "percentiles", "distribution", "batches",
-        "along", "at", "mcse", "text", "to_dict", "save",
+        "lower_bound", "robust_bound", "verdict", "probability_of_meeting", "percentiles", "return_levels",
+        "distribution", "batches", "along", "at", "mcse", "text", "to_dict", "save",
     )  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -239,7 +240,7 @@ class Fit(Listed):
     def robust_bound(self, level: float | None = None) -> RobustBound:
         """Return the worst lower bound among the model's family and the others that its data cannot rule out.
 
-        The others are the built-in families of two parameters, or those given as ``plausible``, on each tested side.
+        The others are six families of two parameters, with ``gev`` for a load, or else those given as ``plausible``.
         They have default priors, and keep what was said of batches, slopes and percentiles.
 
         Parameters
@@ -364,6 +365,24 @@ class Fit(Listed):
         sides = [self.model.side(side)] if side else self.model.strengths
         return percentile_table(self.model, self.draws, sides, percents, level, kind)
 
+    def return_levels(self, periods: Any = None) -> Table:
+        """Tabulate the load that is exceeded, on average, once in each period, with its upper bounds.
+
+        Parameters
+        ----------
+        periods : float, str or sequence, optional
+            Numbers of loads or, for block maxima, times such as ``"50y"``. By default some usual ones, and the life.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``upper_bound`` holds if the family is right, and ``robust_bound`` allows for the other plausible ones.
+        """
+        self.require_same_formulas()
+        counts, (level, kind) = return_periods(self.model, periods), self._interval(None, None)
+        rivals = None if self.extended else self.rivals(level)
+        return return_level_table(self.model, self.draws, counts, rivals, level, kind)
+
     def batches(self) -> Table:
         """Tabulate each batch's effect. The spread between them is the parameter ``batch_sd``."""
         return design_tables.batch_table(self.model, self.draws, *self._interval(None, None))
@@ -458,6 +477,8 @@ class Fit(Listed):
         }
         result: dict[str, Any] = {"verdict": None, "margin": None, "R": r, "failure_probability": failure}
         result |= {"reliability_index": index, "loads": self.model.loads, "proof": self.model.proof}
+        factor = self.model.load_factor
+        result |= {"life": self.model.life, "load_factor": factor and str(factor), "service": self.model.service_text}
         result |= {"plausible": self.model.plausible_names, "could_have_missed": None}
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
         robust = robust or bool(goal and not self.extended)

@@ -88,6 +88,8 @@ def _points(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return rows.groups["censored"].value[-1:], np.log([0.5 / rows.count()]), np.ones(1)
     chained = _chained(rows, steps) if rows.truncated else None
     t = np.log(-np.log1p(-steps.position)) if chained is None else chained
+    if rows.threshold is not None and t.size > 2:  # what is only counted is no point, any more than survivors are
+        steps, t = Steps(*(column[1:] for column in steps)), t[1:]
     if t.size <= _MOST_POINTS:
         return steps.value, t, steps.failed
     kept = np.unique(np.round((t - t[0]) / np.ptp(t) * _MOST_POINTS), return_index=True)[1]

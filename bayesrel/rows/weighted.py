@@ -174,6 +174,15 @@ class Rows:
         return "left" in self.groups and set(self.groups) <= {"left", "censored"}
 
     @property
+    def threshold(self) -> float | None:
+        """The one value up to which a single sample's units are only counted, if all others are measured above it."""
+        counted, measured = self.groups.get("left"), self.groups.get("failed")
+        if not (counted and measured) or counted.value.size > 1 or self.truncated:
+            return None
+        lowest = min(group.value.min() for status, group in self if status != "left")
+        return float(counted.value[0]) if counted.value[0] <= lowest else None
+
+    @property
     def allow_no_spread(self) -> Array:
         """Whether the likelihood keeps rising as the distribution shrinks to one value."""
         reached, failed_by = self.separation()

@@ -11,6 +11,7 @@ from bayesrel.errors import InputError, number, several, whole
 from bayesrel.families.base import Distribution
 from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Group, Rows
+from bayesrel.samples.peaks import Peaks
 from bayesrel.samples.plan import Plan, check_size, values_at
 
 
@@ -178,5 +179,5 @@ class RankedSets(Plan):
 
 def from_dict(stored: dict[str, Any]) -> Plan | None:
     """Undo `Plan.to_dict`, if the plan is one of these."""
-    kinds = {"inspections": Inspections, "records": Records, "ranks": RankedSets}
+    kinds = {"inspections": Inspections, "records": Records, "ranks": RankedSets, "above": Peaks}
     return next((kind(**stored) for key, kind in kinds.items() if key in stored), None)

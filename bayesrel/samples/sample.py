@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesrel.errors import InputError, seed, several, whole
+from bayesrel.cells.dates import ORDERS
+from bayesrel.errors import InputError, number, one_of, seed, several, whole
 from bayesrel.families import as_distribution
 from bayesrel.rows.weighted import STATUSES, Rows
 from bayesrel.samples.arguments import checked_rows, failure_values, flattened
 from bayesrel.samples.given import GivenRows
+from bayesrel.samples.maxima import Blocks, Readings, block_maxima
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.other_plans import Inspections, RankedSets, Records
+from bayesrel.samples.peaks import Peaks, rows_above
+from bayesrel.samples.period import Period
 from bayesrel.samples.plan import Plan
 from bayesrel.samples.schemes import Scheme, recognise
+from bayesrel.samples.series import readings_of
 from bayesrel.samples.source import Source
 from bayesrel.samples.unit_scheme import UnitScheme
 from bayesrel.text import counted, plain
@@ -41,6 +46,8 @@ class Sample(Listed):
         The unit of measurement, for labels.
     source : object or None
         For a sample that was read: the file's ``name``, and the columns ``used`` and ``left_out``.
+    blocks : object or None
+        For block maxima: the ``period``, and the numbers of ``whole``, ``partial`` and ``empty`` blocks.
 
     Notes
     -----
@@ -60,8 +67,9 @@ class Sample(Listed):
     not_positive: str | None = field(default=None, kw_only=True)
     """Where the first value lies that a family of positive values cannot have, if there is one."""
     source: Source | None = field(default=None, kw_only=True)
+    blocks: Blocks | None = field(default=None, kw_only=True)
     _given: GivenRows | None = field(default=None, kw_only=True)
-    _listed = ("n", "counts", "scheme", "unit", "range", "source", "account", "to_frame")
+    _listed = ("n", "counts", "scheme", "unit", "range", "source", "blocks", "account", "above", "to_frame")
 
     def __post_init__(self) -> None:
         for _, group in self.rows:
@@ -242,6 +250,62 @@ class Sample(Listed):
         return cls.of_rows(plan.rows(x), plan, unit)
 
     @classmethod
+    def maxima(cls, series: Any, per: Any, *, date_order: str | None = None, unit: str | None = None) -> Sample:
+        """Build a sample of loads from the largest reading in each block of time.
+
+        A block with no readings is left out. One with readings over less than nine tenths of its time is partial, and
+        its maximum is censored: the true one is no lower. `blocks` and `account` count both kinds.
+
+        Parameters
+        ----------
+        series : pandas.Series or pandas.DataFrame
+            Readings with times as their index, or a column of each. NaN is a missing reading, and so is a lowest value
+            such as -9999. For a file or a wider table, give `bayesrel.read_sample` the option ``maxima``.
+        per : str or datetime.timedelta
+            Such as ``10min``, ``1h``, ``1D``, ``1W``, ``1mo`` or ``1y``. Weeks begin on Monday, months and years are
+            the calendar's, and other blocks are counted from the first midnight.
+        date_order : {"dmy", "mdy", "ymd"}, optional
+            For times that are text.
+        unit : str, optional
+
+        Returns
+        -------
+        Sample
+        """
+        period, order = Period.of("per", per), date_order and one_of("date_order", date_order, ORDERS)
+        return cls.of_readings(readings_of(series, order), period, unit)
+
+    @classmethod
+    def of_readings(cls, readings: Readings, period: Period, unit: str | None) -> Sample:
+        """Build a sample from the block maxima of readings whose times have been read."""
+        largest, is_whole, blocks = block_maxima(readings, period)
+        sample = cls.from_rows(largest, np.where(is_whole, "failed", "censored"), unit=unit, locate="block {}".format)
+        return replace(sample, blocks=blocks)
+
+    def above(self, threshold: float) -> Sample:
+        """Return the peaks over a threshold: values up to it are left-censored there, and so only counted.
+
+        A family then has to fit only the upper tail. The number of loads, and so the meaning of one, stays the same.
+
+        Parameters
+        ----------
+        threshold : float
+
+        Returns
+        -------
+        Sample
+        """
+        threshold = number("The threshold", threshold)
+        if isinstance(self.scheme, Records | RankedSets):
+            raise InputError(f"A sample of {self.scheme.kind} is no count of all the values. Leave out above.")
+        rows = rows_above(self.given, threshold, has_partial_blocks=bool(self.blocks))
+        status, upper = rows.status, rows.upper
+        is_plain = set(status) <= {"failed", "left"} and (upper[status == "left"] == threshold).all()
+        scheme = Peaks(int(rows.weight.sum()), threshold) if is_plain else None
+        peaks = Sample.from_rows(rows.value, status, rows.weight, upper=upper, unit=self.unit, scheme=scheme)
+        return replace(peaks, source=self.source, blocks=self.blocks, _given=rows)
+
+    @classmethod
     def _under(cls, scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
         fewest = scheme.failures if scheme.stop is None else scheme.least
         if not fewest <= x.size <= scheme.failures:
@@ -304,12 +368,14 @@ class Sample(Listed):
     def account(self) -> str:
         """The range and unit and, for a sample that was read, what was made of each column."""
         span = f"{self.range[0]:.10g} to {self.range[1]:.10g}{f' {self.unit}' if self.unit else ''}"
-        return f"{span}, from {self.source}" if self.source else span
+        span += f", from {self.source}" if self.source else ""
+        return f"{span}; {self.blocks}" if self.blocks else span
 
     def to_dict(self) -> dict[str, Any]:
         """Return the counts and the account, as JSON holds them."""
         source = self.source and {"file": self.source.name, "used": self.source.used, "left_out": self.source.left_out}
-        return plain({**self.counts, "unit": self.unit, "range": self.range, "source": source})
+        blocks = {"blocks": self.blocks.to_dict()} if self.blocks else {}
+        return plain({**self.counts, "unit": self.unit, "range": self.range, "source": source, **blocks})
 
     def to_frame(self, by_unit: bool = False) -> pd.DataFrame:
         """Return the distinct rows in rising order, with the columns of a data file.
@@ -334,19 +400,19 @@ class Sample(Listed):
         return hash(self.rows.columns()[0].tobytes())
 
     def __str__(self) -> str:
-        return self.counted()
+        return self.counted(loads=bool(self.blocks))
 
     def counted(self, loads: bool = False) -> str:
         """Count the units of each status in words. Loads are measured, where parts fail."""
         names = {"failed": "measured" if loads else "failed", "left": "left-censored", "interval": "interval-censored"}
         shown = (status for status, count in self.counts.items() if count or status in ("failed", "censored"))
         counts = (f"{self.counts[status]:,} {names.get(status, status)}" for status in shown)
-        plan = f" ({self.scheme.kind})" if isinstance(self.scheme, Plan) else ""
+        plan = f" ({self.scheme.kind})" if isinstance(self.scheme, Plan) and not self.blocks else ""
         plan = plan or (" (truncated)" if self.rows.truncated else "")
         return f"{counted(self.n, 'load' if loads else 'unit')}: {', '.join(counts)}{plan}"
 
     def __repr__(self) -> str:
-        return f"<Sample of {self}; {self.account}>" if self.source else f"<Sample of {self}>"
+        return f"<Sample of {self}; {self.account}>" if self.source or self.blocks else f"<Sample of {self}>"
 
 
 def as_sample(data: Any) -> Any:

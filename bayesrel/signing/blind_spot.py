@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
 from bayesrel.text import counted
 
 _WORDS = dict(enumerate("two three four five six seven eight nine ten".split(), 2))
@@ -19,17 +20,24 @@ def _unseen(count: float, level: float, noun: str) -> str:
     return f"one {noun} in {_WORDS.get(one_in) or f'{one_in:,}'} ({in_percent})"
 
 
-def could_have_missed(model: StressStrength, level: float) -> str:
-    """Say, for the smallest sample of strength or else of stress, how large a group it may show nothing of."""
-    side = min([side for side in model.strengths if side.sample] or model.tested, key=lambda side: side.data.n)
+def _unseen_group(side: Side, level: float) -> str:
+    count = side.data.n
     if side.role == "strength":
-        text = (
-            f"{counted(side.data.n, 'specimen')} can miss a weak group of up to {_unseen(side.data.n, level, 'part')}"
-        )
-    else:
-        text = f"{counted(side.data.n, 'load')} can miss a harsher kind of up to {_unseen(side.data.n, level, 'load')}"
+        return f"{counted(count, 'specimen')} can miss a weak group of up to {_unseen(count, level, 'part')}"
+    return f"{counted(count, 'load')} can miss a harsher kind of up to {_unseen(count, level, 'load')}"
+
+
+def could_have_missed(model: StressStrength, level: float) -> str:
+    """Say, for the smallest sample of strength or else of stress, how large a group it may show nothing of.
+
+    Say it of a logger's record too, which is short beside a service life.
+    """
+    side = min([side for side in model.strengths if side.sample] or model.tested, key=lambda side: side.data.n)
+    text = _unseen_group(side, level)
     if batches := len(side.batches):
         text += (
             f", and {counted(batches, 'batch', 'batches')} a kind of batch of up to {_unseen(batches, level, 'batch')}"
         )
-    return f"{text}; their number must be fixed before looking at the results"
+    text += "; their number must be fixed before looking at the results"
+    records = (each for each in model.stresses if each.sample and each.data.blocks and each is not side)
+    return ". ".join([text, *(f"The record's {_unseen_group(each, level)}" for each in records)])

@@ -59,7 +59,7 @@ class _Bracket:
 
 
 @np.errstate(all="ignore")
-def load_factor(posterior: Posterior, level: float, goal: float, most: float = np.inf) -> float:
+def margin_of(posterior: Posterior, level: float, goal: float, most: float = np.inf) -> float:
     """Return the largest factor, up to `most`, at which the bound on R's log odds reaches `goal`: 0 if none does.
 
     It is 1 or more exactly when the bound reaches the goal as it is.
@@ -75,8 +75,8 @@ def load_factor(posterior: Posterior, level: float, goal: float, most: float = n
     return float(np.exp(bracket.safe))
 
 
-def least_load_factor(posteriors: Sequence[Posterior], level: float, goal: float, most: float) -> float:
+def least_margin(posteriors: Sequence[Posterior], level: float, goal: float, most: float) -> float:
     """Return the least of their factors and `most`. That with the lowest bound goes first, as it seldom loses."""
     for posterior in sorted(posteriors, key=lambda posterior: posterior.bound(level)):
-        most = load_factor(posterior, level, goal, most)
+        most = margin_of(posterior, level, goal, most)
     return most

@@ -131,6 +131,15 @@ class Rivals:
         lower = [rival for rival in self.fitted if rival.posterior.bound(self.level) < own]
         return min(lower, key=lambda rival: rival.posterior.bound(self.level), default=None)
 
+    def sole_objector(self, goal: float) -> tuple[str, Family] | None:
+        """Return a role and a family that rests on a belief, if that alone keeps the bound's log odds below a goal."""
+        objecting = [rival.choice for rival in self.fitted if rival.posterior.bound(self.level) < goal]
+        for role, family in objecting[0].items() if objecting else ():
+            is_usual = family and family.beliefs and role not in self.model.plausible
+            if family and is_usual and all(choice[role] is family for choice in objecting):
+                return role, family
+        return None
+
     @cached_property
     def excluded(self) -> list[Rival]:
         """The model with one side's family changed to each usual one that is not plausible."""

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesrel.checks.check import Check
+from bayesrel.model.life import counts_measured_loads
 from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family
-from bayesrel.signing.margin import least_load_factor, load_factor, scales_with_load
+from bayesrel.signing.margin import least_margin, margin_of, scales_with_load
 from bayesrel.signing.rivals import Rivals
 from bayesrel.signing.robust import RobustBound
 from bayesrel.signing.target import Target
@@ -46,6 +47,7 @@ class Verdict(Doubted):
     remark: str = ""
     could_have_missed: str = ""
     doubts: Doubts = Doubts()
+    counted_loads: str = ""
 
     def given(self, checks: Sequence[Check], accept: Any) -> Verdict:
         """Return the verdict in view of the checks, less those that the user accepts."""
@@ -102,7 +104,19 @@ class Verdict(Doubted):
         return [("Verdict", f"{self.outcome}. {self.grounds}"), *self.doubts.lines()]
 
     def __repr__(self) -> str:
-        return labelled([*self.lines(), *self.margin_lines(), ("Could have missed", self.could_have_missed)])
+        service = [("Service", self.counted_loads)] if self.counted_loads else []
+        return labelled([*self.lines(), *self.margin_lines(), *service, ("Could have missed", self.could_have_missed)])
+
+
+def _sole_objection(rivals: Rivals, goal: Target) -> str:
+    """Say so if only the allowance for one heavier tail keeps the robust bound from the target."""
+    if not (found := rivals.sole_objector(goal.log_odds)):
+        return ""
+    role, family = found
+    return (
+        f"Only {family.name}, which allows the {role} a heavier tail, stands in the way. If a standard prescribes the "
+        f"{role}'s family, name that with plausible={{{role!r}: [NAME]}} (--plausible {role}=NAME)."
+    )
 
 
 def judge(
@@ -115,6 +129,8 @@ def judge(
     """Return what the bounds alone show, from a fit's draws, its `Fit.to_dict` and any robust bound."""
     model, level = posterior.model, found["ci_prob"]
     verdict = Verdict(NOT_MET, goal, could_have_missed=could_have_missed(model, level))
+    if counts_measured_loads(model.structure):
+        verdict = replace(verdict, counted_loads=model.service_text)
     if not found["diagnostics"]["ok"]:
         return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
     own = Chances(found["R"]["lower_bound"], found["failure_probability"]["upper_bound"])
@@ -124,11 +140,13 @@ def judge(
     gap = abs(own.failure - goal.failure) if goal.failure < 0.5 else abs(own.reliability - goal.reliability)
     close = gap < 2 * found["R"]["lower_bound_mcse"]
     remark = "It is within Monte Carlo error of the other verdict: take more draws." if close else ""
+    if robust and outcome == MET_IF:
+        remark = f"{_sole_objection(robust[1], goal)} {remark}".strip()
     verdict = replace(verdict, by_number=outcome, remark=remark)
     if not (has_margin and scales_with_load(model, posterior.values)):
         return verdict
-    own_margin, margin = load_factor(posterior, level, goal.log_odds), None
+    own_margin, margin = margin_of(posterior, level, goal.log_odds), None
     if robust:
         others = [rival.posterior for rival in robust[1].fitted]
-        margin = least_load_factor(others, level, goal.log_odds, most=own_margin)
+        margin = least_margin(others, level, goal.log_odds, most=own_margin)
     return replace(verdict, margin=margin, own_margin=own_margin)

@@ -60,6 +60,10 @@ def _closed_form_of_a_system(model: StressStrength, method: str) -> bool:
     return bool(model.system) and method in ("hypergeometric", "rejection", "pivot", "umvue", ROBUST, OWN)
 
 
+def _measured_loads(model: StressStrength, method: str) -> bool:
+    return method in (ROBUST, CHECKS) and any(side.sample for side in model.stresses)
+
+
 CORRECTIONS = (
     Correction(
         "the standard error with a known Weibull shape",
@@ -83,5 +87,6 @@ CORRECTIONS = (
     Correction("the checks of the data", lambda model, method: method == CHECKS),
     Correction("the closed forms, which now take a system", _closed_form_of_a_system),
     Correction("the draws that give the robust bound", lambda model, method: method == ROBUST),
+    Correction("the rivals of a measured load, which now include gev", _measured_loads),
 )
 """Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""

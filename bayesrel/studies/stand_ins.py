@@ -17,6 +17,9 @@ from bayesrel.model.arguments import families_by_role
 from bayesrel.model.names import names_for
 from bayesrel.model.sides import ROLES
 from bayesrel.options import asks_for_columns
+from bayesrel.samples.maxima import Blocks
+from bayesrel.samples.peaks import Peaks
+from bayesrel.samples.period import Period
 from bayesrel.samples.plan import Plan
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.unit_scheme import UnitScheme
@@ -46,11 +49,16 @@ def _stand_in(scheme: Plan | UnitScheme | None, within: Callable[[np.ndarray], n
 
 
 def stand_in_model(arguments: Mapping[str, Any], stages: int = 1, schemes: Schemes | None = None) -> StressStrength:
-    """Build a model on stand-in samples, for its structure. A side in `arguments` is known."""
+    """Build a model on stand-in samples, for its structure. A side in `arguments` is known.
+
+    They may also have `maxima`, the period of one load.
+    """
     given = {name: value for name, value in arguments.items() if value is not None}
+    blocks = Blocks(Period.of("maxima", given.pop("maxima"))) if "maxima" in given else None
     sides: dict[str, Any] = {}
     for role, family in families_by_role(given.get("family", "weibull"), [r for r in ROLES if r not in given]).items():
         sample = _stand_in(schemes and schemes[ROLES.index(role)], partial(_within, family, role, given.get("known")))
+        sample = replace(sample, blocks=blocks) if role == "stress" else sample
         sides[role] = [sample] * stages if stages > 1 else sample
     if asks_for_columns(given) and not any(getattr(s, "columns", ()) for s in schemes or ()):
         raise InputError(
@@ -102,6 +110,14 @@ def scheme_pair(entry: Any) -> Schemes:
     if len(entry) != len(ROLES):
         raise InputError(f"{entry!r} is not a pair of schemes. For removals, write {{'removed': [...]}}.")
     return UnitScheme.of(entry[0]), UnitScheme.of(entry[1])
+
+
+def with_peaks(pair: Schemes, threshold: float) -> Schemes:
+    """Measure only those of the stress's values that lie above a threshold."""
+    strength, stress = pair
+    if not isinstance(stress, Plan) or stress.kind != "complete":
+        raise InputError(f"With above, the stress's scheme must be a plain number of loads, and it is {stress}.")
+    return strength, Peaks(stress.units, threshold)
 
 
 def pair_label(pair: Schemes) -> str:

@@ -22,7 +22,6 @@ from bayesrel.model.arguments import percentile_priors
 from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.priors.reading import Statement, statements
 from bayesrel.options import OPTION_NAMES, asks_for_columns
-from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.samples import unit_scheme
 from bayesrel.samples.observed import ObservedScheme
@@ -39,6 +38,7 @@ from bayesrel.studies.stand_ins import (
     stand_in_model,
     true_values,
     under,
+    with_peaks,
     with_typical_data,
 )
 from bayesrel.text import plain
@@ -177,7 +177,8 @@ def _facts(model: StressStrength) -> list[Any]:
     priors = {name: prior.text() for name, prior in model.priors.items()}
     unused: dict[str, Any] = {"batch": None, "covariates": [], "at": {}}
     effects = [unused | side.options for side in model.sides if side.effects]
-    service = [model.structure.service] if model.structure.service != Service() else []
+    service = [[model.loads, model.proof, 1.0]] if (model.loads, model.proof) != (1, None) else []
+    service += [[factor.family.name, factor.parameters]] if (factor := model.load_factor) else []
     plausible = [model.plausible_names] if model.plausible else []
     restriction = [model.restrict] if model.restrict else []
     return [sides, vars(model.structure.system), priors, *effects, *service, *plausible, *restriction]
@@ -226,6 +227,8 @@ def study(
     progressbar: bool = True,
     fitted: Any = None,
     checks: bool = False,
+    maxima: Any = None,
+    above: float | None = None,
     **model: Any,
 ) -> xr.Dataset:
     """Simulate tests over a grid, and measure how each estimator of R does.
@@ -274,6 +277,10 @@ def study(
         and it is told nothing as known or shared.
     checks : bool
         Also run a fit's checks of the data and priors on each replicate.
+    maxima : str, optional
+        The period, such as ``1D``, of which each simulated load is the largest. ``life`` needs it.
+    above : float, optional
+        A threshold, up to which simulated loads are only counted.
     **model
         Any other option of `StressStrength`, such as ``shared``, ``system``, ``batch`` or ``loads``.
 
@@ -295,9 +302,12 @@ def study(
     import xarray as xr
 
     structure = {one_of("argument", name, OPTION_NAMES): value for name, value in model.items()}
-    structure |= {"family": family, "strength": strength, "stress": stress}
+    structure |= {"family": family, "strength": strength, "stress": stress, "maxima": maxima}
+    if stress is not None and (maxima, above) != (None, None):
+        raise InputError("maxima and above are for a stress that is measured, and this one is known. Leave them out.")
     with_columns = asks_for_columns(structure)
     truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if with_columns else "exact"
+    pairs = pairs if above is None else {label: with_peaks(pair, above) for label, pair in pairs.items()}
     requests = _requests(("mle", posterior) if methods is None else methods, ci_prob)
     sets, replicates = _prior_sets(priors), whole("replicates", replicates, least=2, most=MOST_REPLICATES)
     stages = System.of(structure.get("system")).stages if stage_samples else 1

@@ -14,6 +14,7 @@ from bayesrel.methods import mle
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
+from bayesrel.model.life import counts_measured_loads
 from bayesrel.model.stress_strength import require_model
 from bayesrel.utilities.progress import working
 
@@ -87,7 +88,9 @@ def estimate(
         method, ci_prob, ci_kind, loss, asymmetry, draws=draws, seed=seed(random_seed), progressbar=progressbar
     )
     with working(f"Estimating by {request.method}", progressbar):
-        return _checked_estimate(model, request)
+        found = _checked_estimate(model, request)
+    service = {"service": model.service_text} if counts_measured_loads(model.structure) else {}
+    return dataclasses.replace(found, details={**found.details, **service})
 
 
 def _checked_estimate(model: StressStrength, request: Request) -> Estimate:

@@ -99,7 +99,7 @@ class GEV(Family):
         return p["mu"] + p["beta"] * standard
 
     @np.errstate(all="ignore")
-    def support(self, p: Values) -> tuple[float, float]:
+    def support(self, p: Values) -> tuple[Array, Array]:
         if not p.keys() >= set(self.parameters):
             return super().support(p)
         end = p["mu"] - np.divide(p["beta"], p["xi"])

@@ -10,7 +10,7 @@ from bayesrel.numerics import Array, ops
 
 
 class Largest(Transformed):
-    """The largest of some independent values, each times a factor."""
+    """The largest of some independent values, each times a factor. Its CDF is a power, so any count above 0 serves."""
 
     def __init__(self, base: Family, count: float, factor: float) -> None:
         super().__init__(base)
@@ -26,7 +26,7 @@ class Largest(Transformed):
         return low * self.factor, high * self.factor
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        others = (self.count - 1) * self.base.logcdf(x / self.factor, p) if self.count > 1 else 0.0
+        others = (self.count - 1) * self.base.logcdf(x / self.factor, p) if self.count != 1 else 0.0
         return np.log(self.count / self.factor) + self.base.logpdf(x / self.factor, p) + others
 
     def logcdf(self, x: Array, p: Values) -> Array:
@@ -36,5 +36,5 @@ class Largest(Transformed):
         return ops.log1mexp(self.logcdf(x, p))
 
     def quantile(self, t: Array, p: Values) -> Array:
-        of_one = ops.flip(ops.flip(t) - np.log(self.count)) if self.count > 1 else t
+        of_one = ops.flip(ops.flip(t) - np.log(self.count)) if self.count != 1 else t
         return self.factor * self.base.quantile(of_one, p)

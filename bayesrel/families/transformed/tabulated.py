@@ -65,6 +65,9 @@ class Tabulated(Transformed):
         self.nodes = _compressed((positions - self._centre[:, None]) / self._spread[:, None]), _compressed(scores)
         self._score_at, self._position_at = _Curves(*self.nodes), _Curves(*self.nodes[::-1])
 
+    def support(self, p: Values) -> tuple[float, float]:
+        return (0.0 if self.positive else -np.inf), np.inf
+
     def _score(self, x: Array, p: Values) -> Array:
         standard = (position(self, x) - self._centre[p["draw"]]) / self._spread[p["draw"]]
         return _expanded(self._score_at(_compressed(standard), p["draw"]))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from bayesrel.cells.entries import Cell, looks_numeric
 from bayesrel.cells.units import is_unit, unit_after, without_unit
@@ -69,6 +71,11 @@ def body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]
     if (units := _row_of_units(first)) is not None:
         header = header._replace(columns=_with_units_from(first[units], header.columns))
         above += [number for number, _ in first[: units + 1]]
+    elif options.maxima:  # a logger may write each channel's unit, and how it was sampled
+        for row in takewhile(lambda row: not re.search(r"\d", str(row[1])), first[:_MOST_SETTINGS]):
+            has_units = any(is_unit(unit_in(cell)) for cell in row[1])
+            header = header._replace(columns=_with_units_from(row, header.columns)) if has_units else header
+            above.append(row[0])
     rows = rows_under(sheet, header.row, [*options.skip_rows, *above], options.hidden_rows) if above else every
     columns = _with_columns_of_units(_widened(header, rows, options), rows)
     for field, wanted in options.columns.items():

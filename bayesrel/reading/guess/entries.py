@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from bayesrel.cells import dates, entries, labels
+from bayesrel.cells import dates, entries, labels, times
 from bayesrel.cells.entries import Cell
 from bayesrel.cells.units import without_unit
 from bayesrel.effects.covariates import find_column
@@ -18,7 +18,7 @@ from bayesrel.reading.guess.body import unit_of
 from bayesrel.reading.guess.headers import heading_of
 from bayesrel.reading.guess.statuses import meanings_of
 from bayesrel.reading.layout import LEFT_OUT, Column
-from bayesrel.reading.options import DATES, Options
+from bayesrel.reading.options import DATES, TIMES, Options
 from bayesrel.reading.table import Block, Table
 from bayesrel.samples.source import named_like_batch
 
@@ -38,6 +38,8 @@ def typed(column: Column, cells: list[Cell], options: Options) -> Column:
     """Give a column its type and its unit."""
     if column.role in ("sample", "status", "unit", *DATES):
         return replace(column, type="date" if column.role in DATES else "text")
+    if column.role in TIMES:
+        return replace(column, type="date" if entries.loosely(cells[:_LOOKED_AT]) is None else "number")
     is_value = column.role in ("value", "lower", "upper")
     unit = unit_of(column.unit, cells, is_value)
     if column.role not in LEFT_OUT:
@@ -95,7 +97,10 @@ def decimal_mark(table: Table, blocks: Sequence[Block]) -> str:
 
 
 def date_order(table: Table, blocks: Sequence[Block]) -> str | None:
-    """Return the order of day and month in the dates that give the lives, if any do."""
+    """Return the order of day and month in the dates that give the lives or a logger's times, if any do."""
+    logged = [(block, block.columns["time"]) for block in blocks if "time" in block.columns]
+    if logged and logged[0][1].type == "date":
+        return _decided(table, logged, lambda cells, _: times.order_of(cells))
     spans = [(block, column) for block in blocks for role, column in block.columns.items() if role in DATES]
     return _decided(table, spans, lambda cells, _: dates.date_order(cells)) if spans else None
 

@@ -14,13 +14,14 @@ from bayesrel.reading.guess import entries
 from bayesrel.reading.guess.ambiguities import check_service_stress, check_two_ends
 from bayesrel.reading.guess.body import body, without_units
 from bayesrel.reading.guess.headers import NAMED, Header, heading_of
+from bayesrel.reading.guess.logged import with_times
 from bayesrel.reading.guess.sheets import headers_for
 from bayesrel.reading.guess.sides import no_sides, sides_by_label, used_columns
 from bayesrel.reading.guess.statuses import stated_meanings
 from bayesrel.reading.guess.values import with_fields
 from bayesrel.reading.guess.wide import stem_of
 from bayesrel.reading.layout import LEFT_OUT, Column, Layout
-from bayesrel.reading.options import Options
+from bayesrel.reading.options import TIMES, Options
 from bayesrel.reading.sources import sheets_of
 from bayesrel.reading.table import OneSideError, Table, check_headers, check_widths, rows_under
 
@@ -45,7 +46,10 @@ def _guessed(header: Header, wanted: Sequence[str], options: Options) -> Table:
     header, rows, above = body(header, options)
     first = without_units(header, rows[:_LOOKED_AT])
     header = with_fields(header, first, options)
+    header = with_times(header, first, is_alone=len(wanted) == 1) if options.maxima else header
     used = used_columns(header, rows, first, wanted, options)
+    logged = "stress" if len(wanted) > 1 else None
+    used += [column.as_column(column.field, logged) for column in header.columns if column.field in TIMES]
     if units := [column.unit for column in header.columns if column.field == "unit"]:
         used = [replace(each, unit=each.unit or units[0]) if each.role == "value" else each for each in used]
     layout = Layout(
@@ -140,15 +144,17 @@ def _encoding_note(header: Header, options: Options) -> str:
 def tables_of(source: Any, wanted: Sequence[str], options: Options) -> Iterator[tuple[Table, Sequence[str]]]:
     """Yield each table that is to be read, with the sides that are wanted of it."""
     stated = options.layout
+    by_side = {side: options.for_side(side) if len(wanted) > 1 else options for side in wanted}
     if stated and set(stated) <= set(ROLES):  # one for each side
         for side in wanted:
-            yield from tables_of(source, [side], replace(options, layout=stated.get(side)))
+            yield from tables_of(source, [side], replace(by_side[side], layout=stated.get(side)))
     elif stated:
         yield _completed(_stated(source, Layout.of(stated), wanted, options), wanted, options), wanted
     else:
         for header, sides in headers_for(source, sheets_of(source, options), wanted, options):
+            own = options if len(sides) > 1 else by_side[sides[0]]
             try:
-                table = _completed(_guessed(header, sides, options), sides, options)
+                table = _completed(_guessed(header, sides, own), sides, own)
             except InputError as error:
                 raise type(error)(f"{error}{_encoding_note(header, options)}") from None
             yield table, sides

@@ -16,7 +16,7 @@ from bayesrel.reading.guess import statuses
 from bayesrel.reading.guess.contents import STRENGTH_WORDS, Content
 from bayesrel.reading.guess.headers import EXACT, HINTED, NAMED, STARTS, SYNONYM, Header, Heading
 from bayesrel.reading.layout import Column
-from bayesrel.reading.options import DATES, DETAILS, TALLIES, Options, choose, choose_each, leave_out
+from bayesrel.reading.options import DATES, DETAILS, TALLIES, TIMES, Options, choose, choose_each, leave_out
 
 LISTS = {
     "failed": r"(exact)?(failures?|failed|broke|broken)(times?|values?|data)?",
@@ -140,7 +140,7 @@ def value_column(header: Header, rows: Sequence[Row], taken: Sequence[Heading]) 
 def _other_layouts(rows: Sequence[Row], free: Sequence[Heading], numeric: Sequence[Content]) -> str:
     """Name the options for values that take several columns, as far as the table could be such a one."""
     measured = [each for each in numeric if each.numbers is not None and not each.is_numbering]
-    times = [column for column in free if any(map(entries.is_time, column.cells(rows)))]
+    times = [column for column in free if column.field not in TIMES and any(map(entries.is_time, column.cells(rows)))]
     if times and not measured:
         ends = choose_each(dict.fromkeys(DATES, "..."))
         return f" {times[0]} holds dates or durations. For lives from two dates, give {ends}. {CONVERT_TIMES}"
