@@ -20,6 +20,9 @@ SciPy's on a fine grid, the answer to other units, labels and row order, the com
 importance sampling with the effects integrated out. `literature.py` does the same for the defined families, the further
 schemes, loads, proof loads and percentile priors, without brute force where SciPy lacks the family.
 
+`loads.py` generates loggers' records with gaps, thresholds, a life and a load factor. It holds their likelihood, R and
+posterior to pandas and SciPy.
+
 `matrix.py` crosses the model's options with the public verbs, and accepts only an answer or an InputError.
 `verdicts.py` checks that more uncertainty never improves a bound, that the margin just meets the target, and that a
 reloaded fit gives the same verdict.

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 import bayesrel as br
 from bayesrel.methods.registry import METHODS
@@ -43,6 +44,13 @@ def _standby(rng, given):
     return stages | {"system": br.System.standby(2), "known": known}
 
 
+def _record(rng, given):
+    """Give the stress as daily maxima with a gap, sometimes above a threshold, and a life."""
+    readings = pd.Series(45 * rng.weibull(6, 160), pd.date_range("2025-01-01", periods=160, freq="6h"))
+    daily = br.Sample.maxima(readings.drop(readings.index[50:57]), "1D")
+    return {"stress": daily.above(48.0) if rng.random() < 0.5 else daily, "life": "1y"}
+
+
 OPTIONS = {
     "family": lambda rng, given: {"family": str(rng.choice(FAMILIES))},
     "families": lambda rng, given: {"family": tuple(map(str, rng.choice(FAMILIES, 2)))},
@@ -58,6 +66,9 @@ OPTIONS = {
     "batch": lambda rng, given: {"batch": "lot"},
     "covariate": lambda rng, given: {"covariates": ["temp"], "at": {"temp": float(rng.choice([40, 200]))}},
     "loads": lambda rng, given: {"loads": 20},
+    "record": _record,
+    "extremes": lambda rng, given: {"family": ("gumbel_min", "gev")},
+    "load factor": lambda rng, given: {"load_factor": ["lognormal(mean=1, cov=0.1)", 1.1][rng.integers(2)]},
     "proof": lambda rng, given: {"proof": 55.0},
     "plausible": lambda rng, given: {"plausible": list(map(str, rng.choice(FAMILIES[:6], 2)))},
 }
@@ -105,6 +116,7 @@ def _reloaded(run):
 def _study(run):
     left_out = {"priors", *(side.role for side in run.model.tested)}
     given = {name: value for name, value in run.case.items() if name not in left_out}
+    given |= {"maxima": "1D"} if "life" in given else {}
     scheme = {"units": 12, "columns": {"lot": list("abcd"), "temp": [20, 60, 100]}} if run.model.features else 12
     staged, usual = len(run.model.stages) > 1, run.model.in_usual_parameters()
     found = br.study(
@@ -124,6 +136,7 @@ VERBS = {
     "text": lambda run: (run.fit.text(), run.fit._repr_html_(), run.model._repr_html_()),
     "verdict": lambda run: json.dumps(run.fit.to_dict(max_failure=0.1), allow_nan=False),
     "percentiles": lambda run: [run.fit.percentiles(side=side.name) for side in run.model.sides],
+    "return_levels": lambda run: run.fit.return_levels(),
     "tables": lambda run: run.fit.batches() if run.model.batched else run.fit.along(),
     "at": lambda run: run.fit.at({"temp": 70}),
     "save": _reloaded,
@@ -141,7 +154,7 @@ VERBS = {
     "basis": _basis,
     "report": lambda run: br.write_report(run.fit, run.folder / "report.html", max_failure=0.1, progressbar=False),
     **{f"plots.{name}": _plot(name) for name in ("posterior", "tails", "overlap", "probability", "survival")},
-    **{f"plots.{name}": _plot(name) for name in ("predictive", "batches", "along", "trace", "rank")},
+    **{f"plots.{name}": _plot(name) for name in ("predictive", "batches", "along", "trace", "rank", "return_levels")},
 }
 # A report is the other verbs together, and a dozen more fits; and each generated data set needs a quadrature.
 QUICK = [verb for verb in VERBS if verb not in ("report", "datasets")]

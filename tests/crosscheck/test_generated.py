@@ -10,6 +10,7 @@ from bayesrel.rows.probability_plot import ProbabilityPlot
 from crosscheck.cases import generate
 from crosscheck.designs import DesignReferee
 from crosscheck.literature import LiteratureReferee
+from crosscheck.loads import LoadReferee
 from crosscheck.referee import Referee
 from crosscheck.verdicts import VerdictReferee
 
@@ -33,6 +34,11 @@ def test_the_methods_agree_on_batches_and_conditions(seed):
 @pytest.mark.parametrize("seed", seeds(range(1, 9), [1, 2, 3, 4, 5]))
 def test_the_methods_agree_on_other_families_and_plans(seed):
     assert LiteratureReferee(seed).run().faults == []
+
+
+@pytest.mark.parametrize("seed", seeds(range(12), [0, 2, 3, 5]))
+def test_the_methods_agree_on_records_of_loads(seed):
+    assert LoadReferee(seed).run().faults == []
 
 
 def test_the_generator_covers_its_range():

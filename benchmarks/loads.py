@@ -1,0 +1,92 @@
+"""How the robust bound does on loads with a heavy tail, and what allowing for that costs.
+
+Usage: python benchmarks/loads.py {shapes,storms} [--tests N] [--seed S] [--workers N]
+
+shapes  GEV maxima that are fitted as Gumbel, for 50 loads, with and without gev among the rivals.
+storms  A year of daily maxima of which 3% are storms, for 50 years, as a whole and above a threshold.
+
+The strength is fixed where the failure probability is twice the target. The cost is the median of the strength that the
+robust bound asks for, over that which the target truly needs.
+"""
+
+import argparse
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy import optimize, stats
+
+import bayesrel as br
+
+TARGET = 1e-3
+CALM, STORM, STORM_SHARE = stats.gumbel_r(100, 10), stats.gumbel_r(140, 20), 0.03
+DAYS = pd.date_range("2025-01-01", periods=365)
+
+Outcome = tuple[bool, bool, float]
+Cells = Iterator[tuple[dict[str, Any], Callable[[np.random.Generator], Outcome]]]
+
+
+def strength_for(sf: Callable[[float], float], loads: float, failure: float) -> float:
+    return optimize.brentq(lambda x: -np.expm1(loads * np.log1p(-sf(x))) - failure, 120, 1e4)
+
+
+def judged(model: br.StressStrength, needed: float, rng: np.random.Generator, gev: bool = True) -> Outcome:
+    """Return whether the robust bound holds, whether the verdict is "met", and the cost."""
+    fit = br.fit(model, random_seed=rng, cores=1, progressbar=False)
+    if not gev:
+        others = [name for name in fit.robust_bound().considered["stress"] if name != "gev"]
+        fit = br.fit(model.replace(plausible=others), random_seed=rng, cores=1, progressbar=False)
+    verdict, strength = fit.verdict(max_failure=TARGET), model.strength.parameters["value"]
+    cost = strength / verdict.margin / needed if verdict.margin else np.inf
+    return fit.robust_bound().failure_probability >= 2 * TARGET, verdict.met, cost
+
+
+def with_shape(xi: float, n: int, gev: bool, rng: np.random.Generator) -> Outcome:
+    law = stats.genextreme(-xi, 100, 10)
+    model = br.StressStrength(strength_for(law.sf, 50, 2 * TARGET), law.rvs(n, random_state=rng), "gumbel", loads=50)
+    return judged(model, strength_for(law.sf, 50, TARGET), rng, gev)
+
+
+def with_storms(share_kept: float, rng: np.random.Generator) -> Outcome:
+    def sf(x: float) -> float:
+        return (1 - STORM_SHARE) * CALM.sf(x) + STORM_SHARE * STORM.sf(x)
+
+    x = np.where(rng.random(DAYS.size) < STORM_SHARE, *(law.rvs(DAYS.size, random_state=rng) for law in (STORM, CALM)))
+    daily, days = br.Sample.maxima(pd.Series(x, DAYS), "1D"), 50 * 365.25
+    loads = daily if share_kept == 1 else daily.above(float(np.quantile(x, 1 - share_kept)))
+    model = br.StressStrength(strength_for(sf, days, 2 * TARGET), loads, "gumbel", life="50y")
+    return judged(model, strength_for(sf, days, TARGET), rng)
+
+
+def shapes() -> Cells:
+    for xi, gev, n in itertools.product((-0.1, 0, 0.1, 0.2), (True, False), (30, 100)):
+        if gev or xi in (0, 0.1):
+            yield {"xi": xi, "gev is a rival": gev, "n": n}, partial(with_shape, xi, n, gev)
+
+
+def storms() -> Cells:
+    for share in (1, 0.1):
+        yield {"share measured": share}, partial(with_storms, share)
+
+
+def main() -> None:
+    tables = {table.__name__: table for table in (shapes, storms)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("what", choices=tables)
+    parser.add_argument("--tests", type=int, default=500)
+    parser.add_argument("--seed", type=int, default=2029)
+    parser.add_argument("--workers", type=int, default=-1)
+    args = parser.parse_args()
+    with Parallel(args.workers) as pool:
+        for index, (design, run) in enumerate(tables[args.what]()):
+            generators = (np.random.default_rng([args.seed, index, test]) for test in range(args.tests))
+            holds, met, cost = np.transpose(pool(map(delayed(run), generators)))
+            print(f"{design}: holds {holds.mean():.1%}, met {met.mean():.1%}, cost {np.median(cost):.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
