@@ -21,6 +21,8 @@ FAMILIES = {
     "gumbel": {"mu": 3.0, "beta": 0.7},
     "gamma": {"shape": 2.5, "scale": 1.2},
     "loglogistic": {"shape": 3.0, "scale": 3.0},
+    "gev": {"mu": 3.0, "beta": 0.7, "xi": 0.05},
+    "gumbel_min": {"mu": 3.5, "beta": 0.5},
 }
 LITERATURE_VALUES = {
     "generalized_exponential": {"power": 2, "rate": 0.5},

@@ -5,6 +5,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import quick_fit
 
@@ -33,15 +34,28 @@ EXAMPLES = {
         '"strength_scale > stress_scale"',
         {},
     ),
+    "life": ({}, "2y", "--life 2y --maxima 1D", '"2y"\nmaxima = "1D"', {}),
+    "load_factor": ({}, 1.25, "--load-factor 1.25", "1.25", {}),
 }
 COLUMNS = {"lot": list("abcd") * 3, "temp": [20.0, 60.0, 100.0] * 4}
 RNG = np.random.default_rng(1)
 SAMPLES = [br.Sample.from_rows(np.round(scale * RNG.weibull(6, 12), 2), columns=COLUMNS) for scale in (100, 50)]
+DAYS = pd.date_range("2025-01-01", periods=12, name="day")
+DAILY = pd.Series(SAMPLES[1].given.value, DAYS, name="value")
 each_option = pytest.mark.parametrize("name", OPTION_NAMES)
 
 
 def arguments(name):
     return EXAMPLES[name][0] | {name: EXAMPLES[name][1]}
+
+
+def model_with(name):
+    loads = br.Sample.maxima(DAILY, "1D") if name == "life" else SAMPLES[1]
+    return br.StressStrength(SAMPLES[0], loads, **arguments(name))
+
+
+def setting(model, name):
+    return repr(model.load_factor) if name == "load_factor" else getattr(model, name)
 
 
 def test_the_model_takes_just_the_declared_options():
@@ -53,19 +67,20 @@ def test_the_model_takes_just_the_declared_options():
 
 @each_option
 def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, write, tmp_path):
-    model = br.StressStrength(*SAMPLES, **arguments(name))
+    model = model_with(name)
     paths = [write(s.to_frame(by_unit=True).to_csv(index=False), f"{i}.csv") for i, s in enumerate(SAMPLES)]
+    paths[1] = write(DAILY.to_csv(), "1.csv") if name == "life" else paths[1]
     lines = ['data = {strength = "0.csv", stress = "1.csv"}']
     lines += [f"{each} = {EXAMPLES[each][3]}" for each in ({name} | {"covariates", "at"} & set(arguments(name)))]
     stated = model.replace(at={"temp": 70}) if name == "covariates" else model
-    assert getattr(br.read_analysis(write("\n".join(lines), "a.toml")), name) == getattr(model, name)
+    assert setting(br.read_analysis(write("\n".join(lines), "a.toml")), name) == setting(model, name)
     if EXAMPLES[name][2]:
         flags = " ".join(EXAMPLES[each][2] for each in arguments(name)).split()
         cli("fit", *paths, *flags, "--draws", 50, "--target-accept", 0.9, "--out", tmp_path / "fit.nc")
     else:
         quick_fit(model, draws=50, target_accept=0.9).save(tmp_path / "fit.nc")
     for restored in (br.load(tmp_path / "fit.nc").model, pickle.loads(pickle.dumps(stated))):
-        assert getattr(restored, name) == getattr(model, name)
+        assert setting(restored, name) == setting(model, name)
         assert restored.chances(stated.mode()) == pytest.approx(stated.chances(stated.mode()))
 
 
@@ -77,7 +92,7 @@ def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
         options = options | {"priors": {"one": options.get("priors", {})}}
         br.study(
             options.pop("family", "weibull"), truth, {"units": 12, "columns": COLUMNS}, ["umvue"], replicates=2,
-            checkpoint=tmp_path / folder, random_seed=1, workers=1, progressbar=False, **options,
+            checkpoint=tmp_path / folder, random_seed=1, workers=1, progressbar=False, maxima="1D", **options,
         )  # fmt: skip
         return json.loads((tmp_path / folder / "study.json").read_text())["study"]
 
@@ -86,6 +101,6 @@ def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
 
 @pytest.mark.parametrize("name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors", "restrict"}))
 def test_rivals_keep_each_option_that_means_the_same_in_any_family(name):
-    model = br.StressStrength(*SAMPLES, **arguments(name))
-    kept = [getattr(rival.posterior.model, name) for rival in Rivals(model, 0.95).fitted]
-    assert len(kept) > 2 and all(value == getattr(model, name) for value in kept)
+    model = model_with(name)
+    kept = [setting(rival.posterior.model, name) for rival in Rivals(model, 0.95).fitted]
+    assert len(kept) > 2 and all(value == setting(model, name) for value in kept)

@@ -25,7 +25,8 @@ def _observed(fit: Fit, side: Side) -> tuple[np.ndarray, np.ndarray]:
     shown = in_service(side, {name: np.median(fit.draws[name]) for name in fit.model.parameters})
     values, t, _ = plotted(shown)
     counts = np.exp(np.exp(t))
-    return values[counts >= _SHORTEST], counts[counts >= _SHORTEST]
+    is_shown = (counts >= _SHORTEST) & (values != shown.rows.threshold)
+    return values[is_shown], counts[is_shown]
 
 
 def return_levels(fit: Fit) -> Any:
@@ -45,7 +46,7 @@ def return_levels(fit: Fit) -> Any:
     side = measured_load(model)
     values, seen = _observed(fit, side)
     longest = max(*return_periods(model, None).values(), 2 * model.loads, *(2 * seen))
-    counts = np.geomspace(seen.min(initial=2.0), longest, _POINTS)
+    counts = np.geomspace(min(seen, default=2.0), longest, _POINTS)
     per_load = side.data.blocks.period.seconds / _YEAR.seconds if side.data.blocks else 1.0
     x, levels = per_load * counts, levels_at(side, fit.draws, counts)
 

@@ -114,8 +114,9 @@ def _sole_objection(rivals: Rivals, goal: Target) -> str:
         return ""
     role, family = found
     return (
-        f"Only {family.name}, which allows the {role} a heavier tail, stands in the way. If a standard prescribes the "
-        f"{role}'s family, name that with plausible={{{role!r}: [NAME]}} (--plausible {role}=NAME)."
+        f"Only {family.name}, which allows the {role} a heavier tail, keeps the robust bound from the target. If a "
+        f"standard prescribes the {role}'s family, name that with plausible={{{role!r}: [NAME]}} "
+        f"(--plausible {role}=NAME)."
     )
 
 

@@ -307,7 +307,8 @@ def study(
         raise InputError("maxima and above are for a stress that is measured, and this one is known. Leave them out.")
     with_columns = asks_for_columns(structure)
     truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if with_columns else "exact"
-    pairs = pairs if above is None else {label: with_peaks(pair, above) for label, pair in pairs.items()}
+    if above is not None:
+        pairs = {f"{label}, above {above}": with_peaks(pair, above) for label, pair in pairs.items()}
     requests = _requests(("mle", posterior) if methods is None else methods, ci_prob)
     sets, replicates = _prior_sets(priors), whole("replicates", replicates, least=2, most=MOST_REPLICATES)
     stages = System.of(structure.get("system")).stages if stage_samples else 1

@@ -31,7 +31,8 @@ def test_a_load_above_the_strength():
     loads = np.random.default_rng(1).gumbel(40, 3, 100)
     assert doubts(100.0, loads, "gumbel") == set()
     loads[7] = 110
-    assert doubts(100.0, loads, "gumbel") >= {"highest_load", "failures_seen"}
+    assert "highest_load" in doubts(100.0, loads, "gumbel")
+    assert doubts(100.0, loads, "gumbel", plausible=["gumbel", "lognormal"]) >= {"highest_load", "failures_seen"}
 
 
 def test_a_value_is_judged_within_its_condition_and_batch():

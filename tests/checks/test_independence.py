@@ -1,10 +1,15 @@
+import itertools
+
 import numpy as np
+import pytest
+from conftest import says
+from examples.loggers import hourly
 from examples.sound_samples import doubts
-from scipy import stats
+from scipy import signal, stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.checks.independence import loads_independent, sides_independent
+from bayesrel.checks.independence import _clustered, loads_independent, sides_independent
 
 
 def series(rng, n, correlation):
@@ -50,3 +55,20 @@ def test_the_checks_of_order_keep_to_their_false_alarm_rate():
         checks = loads_independent(stress, {}), sides_independent(strength, stress, {})
         alarms += [bool(check and check.blocks) for check in checks]
     assert alarms.max() <= stats.binom.isf(0.001, 400, 0.003)
+
+
+def test_the_check_runs_on_the_maxima_and_names_a_longer_period():
+    calm = hourly(400)
+    slow = calm + 3 * signal.lfilter([0.14], [1, -0.99], np.random.default_rng(1).normal(size=calm.size))
+    assert "correlated_loads" not in doubts(90.0, br.Sample.maxima(calm, "1D"), "gumbel")
+    daily = br.Sample.maxima(slow, "1D")
+    for loads in (daily, daily.above(float(np.quantile(daily.given.value, 0.9)))):
+        assert says(br.estimate(br.StressStrength(90.0, loads, "gumbel"), "mle"), "per='1W' (--maxima 1W)")
+    assert "correlated_loads" not in doubts(90.0, br.Sample.maxima(slow, "1mo"), "gumbel")
+
+
+def test_the_p_value_of_runs_of_peaks_is_that_of_all_orders():
+    orders = np.array([np.isin(np.arange(9), chosen) for chosen in itertools.combinations(range(9), 4)])
+    following = (orders[:, 1:] & orders[:, :-1]).sum(axis=1)
+    for order, count in zip(orders[::10], following[::10], strict=True):
+        assert _clustered(order)[1] == pytest.approx(np.mean(following >= count))

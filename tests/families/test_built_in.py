@@ -19,6 +19,8 @@ SURVIVAL = {
     "gumbel": lambda x, mu, beta: -mp.expm1(-mp.exp((mu - x) / beta)),
     "gamma": lambda x, shape, scale: mp.gammainc(shape, x / scale, regularized=True),
     "loglogistic": lambda x, shape, scale: 1 / (1 + (x / scale) ** shape),
+    "gev": lambda x, mu, beta, xi: -mp.expm1(-((1 + xi * (x - mu) / beta) ** (-1 / xi))),
+    "gumbel_min": lambda x, mu, beta: mp.exp(-mp.exp((x - mu) / beta)),
 }
 
 
@@ -40,7 +42,7 @@ def test_formulas_agree_with_mpmath_far_into_both_tails(name):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_log_survival_stays_right_where_survival_underflows(name):
-    x = 3e4 if name not in ("burr12", "loglogistic", "lognormal") else 1e200
+    x = {"gumbel_min": 30}.get(name, 1e200 if name in ("burr12", "loglogistic", "lognormal", "gev") else 3e4)
     with mp.workdps(60):
         expected = mp.log(SURVIVAL[name](mp.mpf(x), **FAMILIES[name]))
     assert expected < -750
@@ -55,6 +57,7 @@ def test_log_survival_stays_right_where_survival_underflows(name):
         ("glfr(a=0, b=0.5, power=2)", stats.exponweib(2, 2, scale=2)),
         ("glfr(a=0.5, b=0, power=2)", stats.exponweib(2, 1, scale=2)),
         ("gumbel(3, 2)", stats.gumbel_r(3, 2)),
+        ("gumbel_min(3, 2)", stats.gumbel_l(3, 2)),
         ("gamma(2000, 2)", stats.gamma(2000, scale=2)),
         ("gamma(4e5, 2)", stats.gamma(4e5, scale=2)),
         ("lognormal(1, 2)", stats.lognorm(2, scale=np.e)),

@@ -16,7 +16,7 @@ def test_secants_find_the_roots_that_brackets_do(function, inverse):
     targets = np.random.default_rng(0).uniform(-7, 7, 200)
     found = roots.rising_root(excess, [targets])
     with np.errstate(all="ignore"):
-        np.testing.assert_allclose(found, roots._by_brackets(excess, [targets]), rtol=1e-9, atol=1e-10)
+        np.testing.assert_allclose(found, roots._by_brackets(excess, [targets], 1e-11), rtol=1e-9, atol=1e-10)
     np.testing.assert_allclose(function(found), targets, atol=1e-9)
     if inverse:
         np.testing.assert_allclose(found, inverse(targets), rtol=1e-9, atol=1e-10)

@@ -69,8 +69,8 @@ def test_counting_allows_for_the_service():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"loads": 0}, "whole number from 1"),
-        ({"loads": 2.5}, "whole number from 1"),
+        ({"loads": 0}, "a number above 0"),
+        ({"loads": 0.5, "system": br.System.standby(2)}, "a spare"),
         ({"loads": 2, "system": br.System.standby(2)}, "a spare"),
         ({"stress": 3.0, "proof": 3}, "cannot fail"),
         ({"strength": 3.0, "proof": 4}, "No part"),

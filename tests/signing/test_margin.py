@@ -43,10 +43,12 @@ def test_the_factor_is_that_of_every_draw_in_full(brackets, goal):
     assert np.quantile(above, 0.05) < goal <= np.quantile(at, 0.05) + 1e-3
 
 
-def test_the_rival_that_sets_the_bound_has_its_exact_one(brackets):
+def test_the_rival_that_sets_the_bound_has_that_of_nuts(brackets):
     setter = brackets.rivals(0.95).setter(brackets.posterior.bound(0.95))
-    exact = br.estimate(setter.posterior.model, "exact").posterior
-    assert exact.cdf(brackets.robust_bound().reliability) == pytest.approx(0.05, abs=4 * 0.01 * 0.103)
+    fit = quick_fit(setter.posterior.model, draws=5000)
+    share = np.mean(fit.draws["R"] < brackets.robust_bound().reliability)
+    error = np.hypot(0.01 * 0.103, np.sqrt(0.05 * 0.95 / fit.diagnostics["ess_tail"]))
+    assert setter.families["stress"] == "gev" and share == pytest.approx(0.05, abs=4 * error)
 
 
 def test_the_table_of_families_shows_the_robust_bound(brackets):
