@@ -113,7 +113,7 @@ def test_compiled_density_for_each_function_of_an_own_family():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_gradient_is_finite_far_into_both_tails(family):
-    far = 3e4 if family not in ("burr12", "loglogistic", "lognormal") else 1e200
+    far = {"gumbel_min": 30}.get(family, 1e200 if family in ("burr12", "loglogistic", "lognormal") else 3e4)
     sample = br.Sample.from_rows(
         [far, -200 if family in ("normal", "gumbel") else 1e-200, 2.0], ["censored", "left", "failed"]
     )

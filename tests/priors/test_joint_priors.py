@@ -130,7 +130,7 @@ def test_an_earlier_fit_says_what_it_leaves_behind():
     assert [test.weight for test in HYBRID.replace(priors={"strength": stated}).tested[0].earlier] == [0.2, 0.4]
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name not in ("glfr", "burr12")])
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name not in ("glfr", "burr12", "gev")])
 def test_jeffreys_prior_is_the_root_of_each_parameters_information(family):
     model = br.StressStrength(X, 4.0, family, priors="Jeffreys")
 

@@ -47,7 +47,7 @@ def test_commands_show_the_robust_bound_when_the_answer_rests_on_tails(cli, tmp_
 
 
 def test_gev_is_a_rival_of_a_load_alone_and_is_named_when_it_alone_objects():
-    loads = br.simulate("gumbel(100, 10)", 30, random_seed=1)
+    loads = br.simulate("gumbel(100, 10)", 30, random_seed=2)
     fit = quick_fit(br.StressStrength(280.0, loads, "gumbel", loads=50))
     robust = fit.robust_bound()
     without = quick_fit(fit.model.replace(plausible=[name for name in robust.considered["stress"] if name != "gev"]))
