@@ -30,6 +30,7 @@ from bayesrel.utilities.paths import user_path
 _FLAT_TABLES = ("at", "known", "priors", "accept")  # whose keys are the user's own names
 _TABLES = ("read", *_FLAT_TABLES, "prior_sets", "study", "plan", "expected", "define", "scheme")
 _KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *OF_LOADS, *_TABLES, "families", "title", "source")))
+_ALSO_USERS_NAMES = {"life", "load_factor", *OF_LOADS}  # which columns and parameters had before they were keys
 _DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
 _EARLIER = re.compile(
     r"""\s*(br\.)?earlier\(\s*['"]?(?P<path>.+?)['"]?\s*(,\s*(weight\s*=)?(?P<weight>[^,'"]+))?\)\s*"""
@@ -90,7 +91,7 @@ def _is_stray(table: str, key: str, entry: Any) -> bool:
     is_prior = table == "priors" and (
         asks_for_jeffreys(entry) or any(map(_earlier_in, np.ravel(np.array(entry, object))))
     )
-    return table in _FLAT_TABLES and key.lower() in _KEYS and not is_prior
+    return table in _FLAT_TABLES and key.lower() in set(_KEYS) - _ALSO_USERS_NAMES and not is_prior
 
 
 def _earlier_in(entry: Any) -> re.Match[str] | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,6 +34,16 @@ def _only_block(table: Table, blocks: Sequence[Block]) -> Block:
     return block
 
 
+def _readings(table: Table, block: Block) -> np.ndarray:
+    """Return each row's reading, or NaN if it is missing. One that overflowed is no such, as it may be the largest."""
+    cells = block.cells("value")
+    values = entries.numbers(cells, "value", table.layout.mark, np.nan)
+    for index in np.flatnonzero(~np.isfinite(values)).tolist():
+        if re.search("inf|∞", str(cells[index]).lower()):
+            raise RowError(index, "value", "the reading is infinite. Correct it, or leave it blank if it is missing.")
+    return values
+
+
 def _seconds(table: Table, block: Block) -> tuple[np.ndarray, bool]:
     """Return each row's time, and whether those are dates."""
     column, cells = block.columns["time"], block.cells("time")
@@ -53,7 +64,7 @@ def maxima_of(table: Table, blocks: Sequence[Block], period: Period) -> Sample:
     """Build the sample of the largest reading in each period."""
     block = _only_block(table, blocks)
     try:
-        values = entries.numbers(block.cells("value"), "value", table.layout.mark, np.nan)
+        values = _readings(table, block)
         seconds, dated = _seconds(table, block)
         times.require_each(seconds, values)
     except RowError as error:

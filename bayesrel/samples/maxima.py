@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from typing import Any, NamedTuple
 
@@ -107,7 +108,7 @@ def _gaps(times: np.ndarray, edges: np.ndarray, period: Period) -> tuple[np.ndar
     steps = np.diff(times)
     usual, long = np.quantile(steps[steps > 0], [0.5, 0.9], method="lower")
     if WHOLE * usual > period.seconds:
-        apart = Period.of("step", np.timedelta64(int(usual), "s"))
+        apart = Period.of("step", datetime.timedelta(seconds=usual))
         raise InputError(
             f"The readings are {apart} apart, so they do not show the largest in {period}. Give a longer one."
         )

@@ -43,6 +43,12 @@ class Calibration(Tabulated):
     ranks: dict[str, np.ndarray]
 
 
+def _rank(draws: np.ndarray, truth: float, rng: np.random.Generator) -> float:
+    """Return the truth's rank as a uniform fraction. Ties, as where a bounded load cannot cause failure, go by lot."""
+    below, tied = (draws < truth).sum(), (draws == truth).sum()
+    return float((below + (tied + 1) * rng.random()) / (draws.size + 1))
+
+
 def _chunk(
     model: StressStrength, prepare: Callable[[Sample], Sample] | None, key: tuple[int, int], size: int
 ) -> list[list[float]]:
@@ -56,9 +62,8 @@ def _chunk(
         run = run_nuts(simulated, Settings(replicates.seed + i, draws=_KEPT * _THIN, tune=300, chains=1, cores=1))
         draws = {name: value[0, ::_THIN] for name, value in run.values.items()}
         draws["R"] = model.chances(draws).log_odds()
-        # Jitter turns a uniform whole rank into a uniform fraction.
-        fractions = [((draws[name] < value[i]).sum() + rng.random()) / (_KEPT + 1) for name, value in truth.items()]
-        ranks.append([*map(float, fractions), float(run.stats["diverging"].any())])
+        fractions = [_rank(draws[name], value[i], rng) for name, value in truth.items()]
+        ranks.append([*fractions, float(run.stats["diverging"].any())])
     return ranks
 
 

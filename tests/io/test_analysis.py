@@ -53,3 +53,10 @@ def test_bad_analysis_files(write, text, message):
     write(CLEAN)
     with pytest.raises(br.InputError, match=f"a.toml.*{message}"):
         br.read_analysis(write(text, "a.toml"))
+
+
+def test_a_column_may_still_be_called_as_a_newer_key_is(write):
+    write("value,load_factor\n10,1\n12,1\n15,2\n14,2\n19,3\n21,3\n", "d.csv")
+    text = 'data = "d.csv"\nstress = 5\ncovariates = ["load_factor"]\n[at]\nload_factor = 2\n'
+    model = br.read_analysis(write(text, "a.toml"))
+    assert (model.conditions, model.load_factor) == ({"load_factor": 2}, None)

@@ -67,12 +67,13 @@ def test_an_ambiguous_day_and_month_stops_the_reading(write):
         (SERIES.to_csv() + ",40\n", {}, "row 482.*has no time"),
         (SERIES.to_csv() + "2025-01-21 25:00:00,40\n", {}, "row 482.*is not a time"),
         (SERIES.to_csv() + "2025-01-21 01:00:00,over\n", {}, "row 482.*is not a number"),
+        (SERIES.to_csv() + "2025-01-21 01:00:00,INF\n", {}, "row 482.*is infinite"),
         (table(tick=np.arange(480), load=SERIES), {"columns": {"time": "tick"}}, "times in any unit"),
         (table(Time=TIMES, Ch1=SERIES, Ch2=SERIES), {}, "one column of readings"),
         (table(Time=TIMES, load=SERIES, k=[1] * 480), {"columns": {"count": "k"}}, "have no count"),
         (SERIES.to_csv(), {"columns": {"time": "timestamp"}, "maxima": None}, "only for block maxima"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_faulty_record_is_refused_with_its_place(text, options, words, write):
     with pytest.raises(br.InputError, match=words):

@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
 from examples.studies import calibration_model
+from scipy import stats
 
 import bayesrel as br
+from bayesrel.studies.calibrate import _rank
 
 
 @pytest.mark.parametrize("stop", [None, 0.6], ids=["progressive", "hybrid"])
@@ -17,3 +20,9 @@ def test_calibration_catches_a_likelihood_that_ignores_removals():
     assert not br.calibrate(
         calibration_model("exponential", None), 100, prepare=failures_only, random_seed=1, workers=1, progressbar=False
     ).ok
+
+
+def test_a_truth_that_ties_with_the_draws_has_a_uniform_rank():
+    rng = np.random.default_rng(1)
+    ranks = [_rank(each[1:], each[0], rng) for each in np.maximum(rng.normal(size=(2000, 20)), 0)]
+    assert stats.kstest(ranks, "uniform").pvalue > 0.01
