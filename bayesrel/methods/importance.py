@@ -41,7 +41,7 @@ def _error(posterior: Weighted, request: Request) -> float:
     smaller = int(law.log_odds_quantile(0.5) > 0)
     around = np.clip(levels + np.outer([-2, 2], posterior.share_errors(levels)), 0, 1)
     of_quantiles = np.ptp(Chances.from_log_odds(law.log_odds_quantile(around))[smaller], axis=0) / 4
-    return float(max(*of_quantiles, posterior.standard_error(law.chances[smaller])))
+    return float(max(*of_quantiles, posterior.standard_error(posterior.chances[smaller])))
 
 
 def estimate(model: StressStrength, request: Request) -> Estimate:

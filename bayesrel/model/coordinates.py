@@ -313,6 +313,11 @@ class Coordinates:
         return sum(factor.log_density(values) for factor in self.factors)
 
     @property
+    def cost(self) -> int:
+        """About how many terms the density takes at one point."""
+        return 1 + sum(factor.cost for factor in self.factors)
+
+    @property
     def is_approximate(self) -> bool:
         """Whether some factor stands in for another."""
         return any(factor.is_approximate for factor in self.factors)

@@ -43,9 +43,14 @@ class Posterior:
         return {side.name: self.model.structure.quick_law(side, flat) for side in self.model.sides}
 
     @cached_property
+    def drawn(self) -> Law:
+        """The distribution of R, before any limit that survivors set."""
+        return self.law_of(self.chances)
+
+    @cached_property
     def law(self) -> Law:
         """The posterior of R, with its lower bounds held to what a test with no failures can show."""
-        return limited(self.model, self.law_of(self.chances))
+        return limited(self.model, self.drawn)
 
     def bound(self, level: float) -> float:
         """Return the lower bound on the log odds of R."""

@@ -19,9 +19,8 @@ from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.blocks import Block
 from bayesrel.posterior.nuts.chains import OVERFLOW
 from bayesrel.posterior.proposals import PILOT, proposals_for
-from bayesrel.posterior.survivors import limited
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.laws import Law, WeightedDraws
+from bayesrel.reliability.laws import WeightedDraws
 
 MOST_POINTS = 2**15
 _RUNS = 16  # of successive points, whose scatter gives the error
@@ -65,16 +64,6 @@ class Weighted(Posterior):
         return WeightedDraws(chances, self.weights)
 
     @cached_property
-    def drawn(self) -> WeightedDraws:
-        """The distribution of R, before any limit that survivors set."""
-        return self.law_of(self.chances)
-
-    @cached_property
-    def law(self) -> Law:
-        """The same within that limit."""
-        return limited(self.model, self.drawn)
-
-    @cached_property
     def converged(self) -> bool:
         """False if NUTS was needed, and did not converge."""
         return all(part.run.converged for part in self.parts if part.run)
@@ -91,7 +80,7 @@ class Weighted(Posterior):
     def share_errors(self, shares: Sequence[float]) -> np.ndarray:
         """Return the standard error in the share of the posterior below each of R's quantiles."""
         quantiles = self.drawn.log_odds_quantile(np.array(shares))
-        errors = self.standard_error(1.0 * (self.drawn.log_odds <= quantiles[:, None]))
+        errors = self.standard_error(1.0 * (self.chances.log_odds() <= quantiles[:, None]))
         runs = (part.run for part in self.parts if part.run)
         of_chains = sum(1 / min(run.diagnostics["ess_bulk"], run.diagnostics["ess_tail"]) for run in runs)
         return np.sqrt(errors**2 + np.multiply(shares, np.subtract(1, shares)) * np.nan_to_num(of_chains, nan=1))

@@ -28,8 +28,7 @@ def rough_draws(model: StressStrength) -> dict[str, np.ndarray]:
     space = model.space
     mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
-    cost = sum(factor.cost for factor in space.factors)
-    count = int(np.clip(_MOST_TERMS // (cost + 1), 64, 2048)) // 4 * 4
+    count = int(np.clip(_MOST_TERMS // space.cost, 64, 2048)) // 4 * 4
     rng = np.random.default_rng(0)
     z = rng.normal(size=(count // 2, centre.size)) / np.sqrt(rng.chisquare(_FREEDOM, (count // 2, 1)) / _FREEDOM)
     z = np.concatenate([z, -z])

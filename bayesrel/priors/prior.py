@@ -102,10 +102,11 @@ class Prior:
             return self
         try:
             low, high = self.ppf(np.array([0.25, 0.75]))
-            if np.isnan(self.logpdf(high)) and 0 < abs(high) < _INF:
-                raise OverflowError
+            overflows = np.isnan(self.logpdf(high)) and 0 < abs(high) < _INF
         except (OverflowError, ValueError):
-            raise InputError(f"{self} has an argument too large or too small to compute with. Check it.") from None
+            overflows = True
+        if overflows:
+            raise InputError(f"{self} has an argument too large or too small to compute with. Check it.")
         if 0 < abs(high) < _INF and high - low <= _NARROWEST * abs(high):
             raise InputError(f"{self} allows only one value, {high:g}. Give that as known instead.")
         return self

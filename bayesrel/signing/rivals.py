@@ -107,8 +107,7 @@ class Rivals:
 
     def _with_the_worst_refined(self, rivals: Sequence[Rival]) -> list[Rival]:
         """Take more draws for each rival whose bound could be the worst."""
-        cost = sum(factor.cost for factor in self.model.space.factors)
-        most = enough_points(np.clip(_MOST_TERMS / (cost + 1), 2 * _FIRST_POINTS, MOST_POINTS))
+        most = enough_points(np.clip(_MOST_TERMS / self.model.space.cost, 2 * _FIRST_POINTS, MOST_POINTS))
         found, worst = list(rivals), np.inf
         for i in np.argsort([rival.posterior.bound(self.level) for rival in rivals], kind="stable"):
             choice, posterior = rivals[i]
