@@ -19,8 +19,16 @@ from bayesrel.reading.workbooks import worksheets
 from bayesrel.utilities.paths import printable
 
 
-def _frame(frame: Any) -> Sheet:
+def _with_times_as_text(frame: Any) -> Any:
+    """Make a column of any index of times, and write all times at once, which for millions is far quicker."""
+    is_timed = frame.index.dtype.kind == "M"
+    frame = frame.reset_index(names=frame.index.name or "time", allow_duplicates=True) if is_timed else frame
+    return frame.apply(lambda column: column.astype(str) if column.dtype.kind == "M" else column)
+
+
+def _frame(frame: Any, is_logged: bool) -> Sheet:
     frame = frame.to_frame(frame.name or "value") if frame.ndim == 1 else frame
+    frame = _with_times_as_text(frame) if is_logged else frame
     frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
     values = frame.astype(object).itertuples(index=False)
     is_single = len(frame.columns) == 1
@@ -51,7 +59,7 @@ def sheets_of(source: Any, options: Options) -> list[Sheet]:
     if isinstance(source, np.ndarray):
         source = _from_array(source)
     if hasattr(source, "iloc"):
-        return [_frame(source)]
+        return [_frame(source, is_logged=bool(options.maxima))]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Cannot read data from a {type(source).__name__}. Give a path or a DataFrame.")
     name, content = printable(str(source)), read_bytes(source, MOST_BYTES)

@@ -48,6 +48,9 @@ def test_times_are_read_as_people_save_them(name, write):
 def test_a_workbook_a_frame_and_a_table_of_years(tmp_path, write):
     SERIES.to_excel(tmp_path / "log.xlsx")
     assert br.read_sample(tmp_path / "log.xlsx", maxima="1D") == br.read_sample(SERIES, maxima="1D") == DAILY
+    assert br.read_sample(SERIES.rename_axis(None).tz_localize("Asia/Tokyo"), maxima="1D") == DAILY
+    with pytest.raises(br.InputError, match="strengths' file before it"):
+        br.read(SERIES, maxima="1D")
     yearly = br.read_sample(write("year,Speed (mph)\n1990,42\n1991,52\n1993,61\n1994,56\n1995,41\n"), maxima="1y")
     assert (yearly.counts["failed"], yearly.blocks.empty, yearly.unit) == (5, 1, "mph")
 

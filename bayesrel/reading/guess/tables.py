@@ -26,6 +26,7 @@ from bayesrel.reading.sources import sheets_of
 from bayesrel.reading.table import OneSideError, Table, check_headers, check_widths, rows_under
 
 _LOOKED_AT = 500  # rows that show what a column holds
+_ONLY_LOADS = " A logger's record is the stress: give the strengths' file before it, or --known-strength."
 
 
 def _stacked(header: Header, used: Sequence[Column], options: Options) -> Column | None:
@@ -87,9 +88,8 @@ def _stated(source: Any, layout: Layout, wanted: Sequence[str], options: Options
     if options.wide:
         raise InputError("A layout already says which columns hold values. Give each the role 'value' there, not wide.")
     layout = layout.with_settings(options)
-    sheet, *others = sheets_of(
-        source, Options(encoding=layout.encoding, separator=layout.separator, sheet=layout.sheet)
-    )
+    opening = Options(encoding=layout.encoding, separator=layout.separator, sheet=layout.sheet, maxima=options.maxima)
+    sheet, *others = sheets_of(source, opening)
     if others:
         raise InputError(f"The layout of {source} must state its {'sheet' if sheet.title else 'separator'}.")
     layout = replace(layout, header_row=int(not sheet.is_frame) if layout.header_row is None else layout.header_row)
@@ -156,5 +156,6 @@ def tables_of(source: Any, wanted: Sequence[str], options: Options) -> Iterator[
             try:
                 table = _completed(_guessed(header, sides, own), sides, own)
             except InputError as error:
-                raise type(error)(f"{error}{_encoding_note(header, options)}") from None
+                logged = _ONLY_LOADS * bool(own.maxima and isinstance(error, OneSideError))
+                raise type(error)(f"{error}{logged}{_encoding_note(header, options)}") from None
             yield table, sides
