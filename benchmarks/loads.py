@@ -1,6 +1,6 @@
 """How the robust bound does on loads with a heavy tail, and what allowing for that costs.
 
-Usage: python benchmarks/loads.py {shapes,storms} [--tests N] [--seed S] [--workers N]
+Usage: python benchmarks/loads.py {shapes,storms} [--tests N] [--seed S] [--workers N] [--only TEXT]
 
 shapes  GEV maxima that are fitted as Gumbel, for 50 loads, with and without gev among the rivals.
 storms  A year of daily maxima of which 3% are storms, for 50 years, as a whole and above a threshold.
@@ -31,7 +31,7 @@ Cells = Iterator[tuple[dict[str, Any], Callable[[np.random.Generator], Outcome]]
 
 
 def strength_for(sf: Callable[[float], float], loads: float, failure: float) -> float:
-    return optimize.brentq(lambda x: -np.expm1(loads * np.log1p(-sf(x))) - failure, 120, 1e4)
+    return optimize.brentq(lambda x: -np.expm1(loads * np.log1p(-sf(x))) - failure, 120, 1e5)
 
 
 def judged(model: br.StressStrength, needed: float, rng: np.random.Generator, gev: bool = True) -> Outcome:
@@ -63,7 +63,7 @@ def with_storms(share_kept: float, rng: np.random.Generator) -> Outcome:
 
 
 def shapes() -> Cells:
-    for xi, gev, n in itertools.product((-0.1, 0, 0.1, 0.2), (True, False), (30, 100)):
+    for xi, gev, n in itertools.product((-0.1, 0, 0.1, 0.2, 0.4), (True, False), (30, 100)):
         if gev or xi in (0, 0.1):
             yield {"xi": xi, "gev is a rival": gev, "n": n}, partial(with_shape, xi, n, gev)
 
@@ -80,9 +80,12 @@ def main() -> None:
     parser.add_argument("--tests", type=int, default=500)
     parser.add_argument("--seed", type=int, default=2029)
     parser.add_argument("--workers", type=int, default=-1)
+    parser.add_argument("--only", default="", help="run the rows whose name has this text")
     args = parser.parse_args()
     with Parallel(args.workers) as pool:
         for index, (design, run) in enumerate(tables[args.what]()):
+            if args.only not in str(design):
+                continue
             generators = (np.random.default_rng([args.seed, index, test]) for test in range(args.tests))
             holds, met, cost = np.transpose(pool(map(delayed(run), generators)))
             print(f"{design}: holds {holds.mean():.1%}, met {met.mean():.1%}, cost {np.median(cost):.2f}", flush=True)

@@ -54,6 +54,12 @@ def clean(layout: str, n: int, rng: np.random.Generator) -> br.StressStrength:
     return br.StressStrength(strength, stress, (family, "gumbel"), **options)
 
 
+def clean_peaks(share: float, rng: np.random.Generator) -> br.StressStrength:
+    """Simulate a year of Gumbel daily maxima, of which only the highest share is measured."""
+    x = rng.gumbel(30, 3, 365)
+    return br.StressStrength(120.0, br.Sample.complete(x).above(np.quantile(x, 1 - share)), "gumbel")
+
+
 def load_for(cdf: Callable[[float], float]) -> float:
     """Return the load at which twice the target fails."""
     return optimize.brentq(lambda load: cdf(load) - 2 * TARGET, 1, 200)
@@ -147,6 +153,7 @@ def main() -> None:
     parser.add_argument("--only", default="", help="run the rows whose name has this text")
     args = parser.parse_args()
     clean_rows = {f"{layout}, {n}": partial(clean, layout, n) for layout in LAYOUTS for n in BATCHES}
+    clean_rows |= {f"peaks, the top {share:.0%}": partial(clean_peaks, share) for share in (0.03, 0.1, 0.3)}
     rows = UNDESERVED if args.what == "undeserved" else clean_rows
     # A lenient target lets nearly every clean test pass by its number, so that few are wasted.
     run = {"alarms": failed_checks, "clean": partial(judged, 0.2), "undeserved": partial(judged, TARGET)}[args.what]

@@ -134,8 +134,8 @@ class Rivals:
         """Return a role and a family that rests on a belief, if that alone keeps the bound's log odds below a goal."""
         objecting = [rival.choice for rival in self.fitted if rival.posterior.bound(self.level) < goal]
         for role, family in objecting[0].items() if objecting else ():
-            is_usual = family and family.beliefs and role not in self.model.plausible
-            if family and is_usual and all(choice[role] is family for choice in objecting):
+            is_alone = all(choice[role] is family for choice in objecting)
+            if is_alone and family and family.beliefs and role not in self.model.plausible:
                 return role, family
         return None
 
