@@ -80,19 +80,20 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
 
 
 def _peaks(rows: Rows) -> Rows:
-    """Return the rows above any threshold, given that they are. Those that are only counted would swamp them."""
-    if rows.threshold is None:
-        return rows
+    """Return the rows above a threshold, given that they are. Those that are only counted would swamp them."""
     above = {status: group for status, group in rows if status != "left"}
     return Rows({status: g._replace(entry=np.full(g.value.size, rows.threshold)) for status, g in above.items()})
 
 
 def _badness(side: Side, values: Values, role: str) -> float:
     """Return a plain side's statistic: 0 if the gap is too small to matter, and infinite if the count is far off."""
-    found = misfit(_peaks(side.rows) if role == "stress" else side.rows, side.distribution(values))
+    of_peaks = role == "stress" and side.rows.threshold is not None
+    found = misfit(_peaks(side.rows) if of_peaks else side.rows, side.distribution(values))
     if found.count_p_value < 1e-4:
         return np.inf
-    return found.statistic if found.gap > 0.04 and side.plot.x.size > 1 else 0.0
+    # One parameter goes to fit the number of peaks, so their shape is as good as fixed.
+    statistic = found.statistic * (_POOR / _POOR_WITH_FIXED_SHAPE if of_peaks else 1)
+    return statistic if found.gap > 0.04 and side.plot.x.size > 1 else 0.0
 
 
 def _as_one_population(side: Side, values: Values) -> tuple[Side, Values]:

@@ -89,3 +89,8 @@ def test_a_study_takes_a_threshold_and_a_life():
     replayed = PEAKS.scheme.replay(br.distribution("gumbel", mu=100, beta=10), rng, 50).groups["failed"]
     tail = stats.truncate(stats.make_distribution(stats.gumbel_r)() * 10 + 100, 120)
     assert stats.kstest(replayed.value[replayed.weight > 0], tail.cdf).pvalue > 0.01
+
+
+def test_a_few_sound_peaks_are_seldom_called_a_poor_fit():
+    records = (Sample.complete(x) for x in np.random.default_rng(5).gumbel(100, 10, (60, 365)))
+    assert sum("no_family_fits" in doubts(900.0, each.above(135), "gumbel") for each in records) <= 3
