@@ -17,7 +17,7 @@ def record_is_whole(name: str, sample: Sample) -> Check | None:
         return check.failing(
             f"In {counted(blocks.flat, 'block')} of the {name} record every reading is the same, as when a sensor "
             "is off or stuck. They were taken as loads, so the record may look calmer than it was.",
-            "If nothing was measured then, leave those readings blank.",
+            "If nothing was measured then, leave those readings blank. If the load was truly steady, accept this.",
         )
     interrupted = blocks.partial - blocks.cut + blocks.empty
     if not interrupted:

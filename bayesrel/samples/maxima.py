@@ -42,7 +42,7 @@ class Blocks(NamedTuple):
     cut : int
         Those of the partial blocks that begin or end the record.
     flat : int
-        Blocks in which every reading is the same, where most blocks' readings vary.
+        Blocks in which every reading is the same, if any other block's readings vary.
     longest_gap : str
         Its length and any date.
     """
@@ -164,7 +164,7 @@ def block_maxima(readings: Readings, period: Period) -> tuple[np.ndarray, np.nda
         partial=int((~is_whole).sum()),
         empty=int(used[-1] - used[0] + 1 - used.size),
         cut=int((~is_whole[[0, -1]]).sum()),
-        flat=int(is_flat.sum()) if is_flat.mean() < 0.5 else 0,
+        flat=int(is_flat.sum()) if (largest > least).any() else 0,
         longest_gap=_longest(*gaps, readings),
     )
     return largest, is_whole, blocks

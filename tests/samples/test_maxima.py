@@ -86,6 +86,12 @@ def test_much_that_is_missing_or_a_stuck_sensor_is_a_doubt():
     assert record_is_whole("stress", Sample.maxima(SERIES[7:-9], "1D")).passed
 
 
+def test_a_sensor_that_was_mostly_stuck_is_a_doubt_but_daily_values_held_for_the_day_are_not():
+    stuck = Sample.maxima(SERIES.mask(SERIES.index.day % 4 > 0, 0), "1D")
+    assert "gaps" in doubts(60.0, stuck.above(20), "gumbel")
+    assert record_is_whole("stress", Sample.maxima(SERIES.resample("1D").transform("max"), "1D")).passed
+
+
 def test_a_logger_of_events_has_no_gaps():
     times = pd.to_datetime(np.sort(np.random.default_rng(1).uniform(0, 100 * 86400, 5000)), unit="s")
     assert Sample.maxima(pd.Series(np.arange(5000.0) % 17, times), "1D").blocks.whole >= 98
