@@ -126,6 +126,12 @@ def write(tmp_path):
 
 
 @pytest.fixture
+def rough_rivals(monkeypatch):
+    """Leave each rival with its first draws, for a test that does not measure the robust bound's accuracy."""
+    monkeypatch.setattr("bayesrel.signing.rivals._TOLERANCE", np.inf)
+
+
+@pytest.fixture
 def reports_without_rivals(monkeypatch):
     """Leave out the report's table of other families, which takes a dozen posteriors."""
     monkeypatch.setattr("bayesrel.report.tables.families", lambda *_: None)

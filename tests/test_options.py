@@ -10,6 +10,7 @@ import pytest
 from conftest import quick_fit
 
 import bayesrel as br
+from bayesrel.families import RIVALS, get_family
 from bayesrel.options import OPTION_NAMES, OPTIONS
 from bayesrel.signing.rivals import Rivals
 
@@ -66,7 +67,7 @@ def test_the_model_takes_just_the_declared_options():
 
 
 @each_option
-def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, write, tmp_path):
+def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, write, tmp_path, rough_rivals):
     model = model_with(name)
     paths = [write(s.to_frame(by_unit=True).to_csv(index=False), f"{i}.csv") for i, s in enumerate(SAMPLES)]
     paths[1] = write(DAILY.to_csv(), "1.csv") if name == "life" else paths[1]
@@ -100,7 +101,8 @@ def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors", "restrict"}))
-def test_rivals_keep_each_option_that_means_the_same_in_any_family(name):
+def test_rivals_keep_each_option_that_means_the_same_in_any_family(name, rough_rivals, monkeypatch):
+    monkeypatch.setitem(RIVALS, "strength", (get_family("normal"),))
     model = model_with(name)
     kept = [setting(rival.posterior.model, name) for rival in Rivals(model, 0.95).fitted]
     assert len(kept) > 2 and all(value == setting(model, name) for value in kept)

@@ -15,7 +15,7 @@ def test_a_sample_made_in_python_is_warned_of_its_batches():
     assert says(br.estimate(model, "mle"), "batch='lot' (--batch lot)")
 
 
-def test_the_pooling_warning_names_an_option_that_cures_it(cli, write, tmp_path):
+def test_the_pooling_warning_names_an_option_that_cures_it(cli, write, tmp_path, rough_rivals):
     frame = coupons(5, 6, slope=-0.006).to_frame(by_unit=True).rename(columns={"temp": "Oven (C)"})
     path = write(frame[["value", "lot", "Oven (C)"]].to_csv(index=False))
     base = "fit", path, "--known-stress", 85, "--seed", 1, "--json"

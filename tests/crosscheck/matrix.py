@@ -137,7 +137,7 @@ VERBS = {
     "verdict": lambda run: json.dumps(run.fit.to_dict(max_failure=0.1), allow_nan=False),
     "percentiles": lambda run: [run.fit.percentiles(side=side.name) for side in run.model.sides],
     "return_levels": lambda run: run.fit.return_levels(),
-    "tables": lambda run: run.fit.batches() if run.model.batched else run.fit.along(),
+    "tables": lambda run: run.fit.batches() if run.model.batched else run.fit.along(values=[20, 100]),
     "at": lambda run: run.fit.at({"temp": 70}),
     "save": _reloaded,
     "to_pymc": lambda run: br.to_pymc(run.model),

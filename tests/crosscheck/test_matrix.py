@@ -6,7 +6,7 @@ SHARES = 5
 
 
 @pytest.mark.parametrize("seed", range(len(OPTIONS)))
-def test_every_verb_answers_or_refuses(seed):
+def test_every_verb_answers_or_refuses(seed, rough_rivals):
     referee = MatrixReferee(seed).run(QUICK[seed % SHARES :: SHARES])
     assert not referee.faults, "\n".join(referee.faults)
     assert referee.tally["answered"] >= 2

@@ -91,7 +91,7 @@ def test_beside_strengths_only_the_stress_is_a_record(write):
     assert br.read(write(both), maxima="1D") == (x, DAILY)
 
 
-def test_from_a_file_to_a_verdict_by_flags_and_by_an_analysis_file(cli, write, tmp_path):
+def test_from_a_file_to_a_verdict_by_flags_and_by_an_analysis_file(cli, write, tmp_path, rough_rivals):
     strengths, log = write(STRENGTHS, "x.csv"), write(SERIES.to_csv(), "log.csv")
     flags = ["--family", "weibull,gumbel", "--maxima", "1D", "--above", 25, "--life", "2y"]
     assert cli("read", strengths, log, *flags, "--out", tmp_path / "a.toml")[0] == 0

@@ -39,7 +39,8 @@ def test_at_the_margin_the_bound_just_meets_the_target(hopeful, limit):
 
 
 def test_the_margin_scales_every_load():
-    fit = quick_fit(br.StressStrength(STRENGTH, LOADS, ("weibull", "gumbel"), loads=50, proof=55))
+    own = {"strength": ["weibull"], "stress": ["gumbel"]}
+    fit = quick_fit(br.StressStrength(STRENGTH, LOADS, ("weibull", "gumbel"), loads=50, proof=55, plausible=own))
     factor = fit.verdict(max_failure=1e-6).own_margin
     load = br.distribution("gumbel", **{name: factor * fit.draws[f"stress_{name}"].ravel() for name in ("mu", "beta")})
     failure = br.failure_probability(fit.distribution(), load, loads=50, proof=55)
@@ -59,7 +60,7 @@ def test_nothing_is_met_on_a_bound_that_cannot_be_relied_on():
     assert (verdict.outcome, verdict.blocked_by) == ("not met", ["no_family_fits"])
 
 
-def test_the_verdict_on_the_command_line(cli):
+def test_the_verdict_on_the_command_line(cli, rough_rivals):
     def run(*flags):
         status, out, said = cli(
             "fit", "example:brackets", "--known-stress", "gumbel(mean=30, cov=0.1)", "--json", *flags
