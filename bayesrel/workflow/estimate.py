@@ -16,13 +16,17 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.life import counts_measured_loads
 from bayesrel.model.stress_strength import require_model
+from bayesrel.posterior.quadrature import require_small
 from bayesrel.utilities.progress import working
 
 
 def _applicable(model: StressStrength) -> list[str]:
-    """List the methods that accept a model, by trying those that are quick."""
+    """List the methods that accept a model, by trying those that are quick. A grid can take half a minute."""
     able = {"nuts", "importance"}
-    for name in [name for name in METHODS if name not in (*able, "bootstrap")]:
+    with contextlib.suppress(NotApplicableError):
+        require_small(model)
+        able.add("exact")
+    for name in [name for name in METHODS if name not in (*able, "exact", "bootstrap")]:
         with contextlib.suppress(NotApplicableError):
             METHODS[name].run(model, request_for(name, draws=100))
             able.add(name)

@@ -64,3 +64,11 @@ def test_a_prior_on_a_percentile_changes_nothing_in_a_frequentist_estimate():
     ]
     law = stats.weibull_min(found["strength_shape"], scale=found["strength_scale"])
     assert found["strength_B10"] == pytest.approx(law.ppf(0.1))
+
+
+def test_a_refusal_names_exact_without_waiting_for_its_grid(monkeypatch):
+    monkeypatch.delattr("bayesrel.posterior.quadrature.Grid")
+    with pytest.raises(br.NotApplicableError, match="Methods that do: nuts, exact, importance"):
+        br.estimate(br.StressStrength(*br.datasets.jute()), "pivot")
+    with pytest.raises(br.NotApplicableError, match="Methods that do: nuts, importance"):
+        br.estimate(br.StressStrength(br.datasets.jute()[0], 50.0, "gev"), "pivot")
