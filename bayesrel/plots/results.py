@@ -14,6 +14,7 @@ from scipy import special
 from bayesrel.errors import NotApplicableError, instance_of, one_of
 from bayesrel.families.specified import FIXED
 from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.methods.request import Estimate
 from bayesrel.plots.style import (
     COLOURS,
     Scale,
@@ -38,6 +39,7 @@ from bayesrel.workflow.validate import Validation
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
 _PRIOR_DRAWS = 4000
 _SMALLEST_ERROR = 1e-16  # so that one of 0 has a place on a logarithmic axis
+_EXACT = {"hypergeometric": "closed form", "exact": "exact quadrature"}  # the methods to draw, the better first
 _LABELS = {"mse": "Mean squared error", "length": "Interval length"}
 
 
@@ -52,16 +54,12 @@ def _finish(axis: Any, scale: Scale) -> None:
     axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_exact_density(axis: Any, fit: Fit, scale: Scale) -> None:
-    """Draw the posterior by the first method that applies, from the gaps between its quantiles."""
+def _draw_exact_density(axis: Any, found: Estimate, scale: Scale) -> None:
+    """Draw a posterior from the gaps between its quantiles."""
     levels = special.ndtr(np.linspace(-3.3, 3.3, 120))
-    for method, label in (("hypergeometric", "closed form"), ("exact", "exact quadrature")):
-        with contextlib.suppress(NotApplicableError):
-            law = METHODS[method].run(fit.model, request_for(method)).posterior
-            x = scale.of(*Chances.from_log_odds(law.log_odds_quantile(levels)))
-            density = np.diff(levels) / np.maximum(np.abs(np.diff(x)), 1e-300)
-            axis.plot((x[1:] + x[:-1]) / 2, density, color=COLOURS[1], label=label)
-            return
+    x = scale.of(*Chances.from_log_odds(found.posterior.log_odds_quantile(levels)))
+    density = np.diff(levels) / np.maximum(np.abs(np.diff(x)), 1e-300)
+    axis.plot((x[1:] + x[:-1]) / 2, density, color=COLOURS[1], label=_EXACT[found.method])
 
 
 def posterior(fit: Fit) -> Any:
@@ -76,6 +74,14 @@ def posterior(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     require_fit(fit)
+    for method in () if fit.extended else _EXACT:
+        with contextlib.suppress(NotApplicableError):
+            return posterior_beside(fit, {method: METHODS[method].run(fit.model, request_for(method))})
+    return posterior_beside(fit, {})
+
+
+def posterior_beside(fit: Fit, estimates: Mapping[str, Estimate]) -> Any:
+    """Do that with estimates, by method, that are already at hand."""
     scale = Scale.suiting([fit])
     draws = scale.draws(fit)
     low, high = np.quantile(draws, [0.0005, 0.9995]) + np.array([-1e-9, 1e-9])
@@ -86,8 +92,8 @@ def posterior(fit: Fit) -> Any:
     bins = {"dist": {"bins": np.linspace(low, high, 45)}}
     figure = figure_of(arviz(az.plot_dist, _tree(draws), kind="hist", visuals=visuals, stats=bins))
     axis = figure.axes[0]
-    if not fit.extended:
-        _draw_exact_density(axis, fit, scale)
+    if exact := next((estimates[method] for method in _EXACT if method in estimates), None):
+        _draw_exact_density(axis, exact, scale)
     bound = fit.law.log_odds_quantile(1 - fit.settings["ci_prob"])
     label = f"{percent(fit.settings['ci_prob'])} one-sided bound"
     axis.axvline(scale.of(*Chances.from_log_odds(bound)), color="black", linestyle=":", label=label)

@@ -18,6 +18,7 @@ from bayesrel.errors import seed
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
 from bayesrel.plots.design import trend
+from bayesrel.plots.results import posterior_beside
 from bayesrel.report import tables
 from bayesrel.results.answer import convergence_text
 from bayesrel.results.fit import Fit
@@ -106,7 +107,8 @@ def _page(
         batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
         trends={name: _trend(fit, name) for name in fit.model.conditions if not fit.own_reliability},
         tails=_image(plots.tails(fit, **goal)),
-        images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "posterior", "trace")},
+        images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "trace")},
+        posterior=_image(posterior_beside(fit, checked.estimates)),
         date=datetime.date.today().isoformat(),
         convergence=convergence_text(fit.diagnostics),
         methods=tables.methods(checked),
