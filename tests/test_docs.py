@@ -93,7 +93,7 @@ def test_a_wrong_number_in_the_manual_would_be_seen():
     ]
 
 
-def test_command_examples(cli, tmp_path, monkeypatch):
+def test_command_examples(cli, tmp_path, monkeypatch, rough_rivals):
     monkeypatch.chdir(tmp_path)
     for line in blocks(ROOT / "docs" / "cli.md", "sh")[0].splitlines():
         assert cli(*shlex.split(line)[1:])[0] == 0, line

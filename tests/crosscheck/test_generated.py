@@ -22,22 +22,22 @@ def seeds(every, quick):
 
 
 @pytest.mark.parametrize("seed", seeds(range(40), SEEDS))
-def test_the_methods_agree(seed):
+def test_the_methods_agree(seed, rough_rivals):
     assert Referee(seed).run().faults == []
 
 
 @pytest.mark.parametrize("seed", seeds(range(1, 11), [1, 2, 3, 4, 5, 7, 8, 9, 10]))
-def test_the_methods_agree_on_batches_and_conditions(seed):
+def test_the_methods_agree_on_batches_and_conditions(seed, rough_rivals):
     assert DesignReferee(seed).run().faults == []
 
 
 @pytest.mark.parametrize("seed", seeds(range(1, 9), [1, 2, 3, 4, 5]))
-def test_the_methods_agree_on_other_families_and_plans(seed):
+def test_the_methods_agree_on_other_families_and_plans(seed, rough_rivals):
     assert LiteratureReferee(seed).run().faults == []
 
 
 @pytest.mark.parametrize("seed", seeds(range(12), [0, 2, 3, 5]))
-def test_the_methods_agree_on_records_of_loads(seed):
+def test_the_methods_agree_on_records_of_loads(seed, rough_rivals):
     assert LoadReferee(seed).run().faults == []
 
 

@@ -21,7 +21,7 @@ from bayesrel import Sample
         (shipped("glfr_progressive"), "rejection", "not conjugate with right"),
         (exponential(3, 1, 3, 1).replace(system=br.System.standby(2)), "umvue", "not for a standby system"),
         (shipped("burr12_progressive"), "hypergeometric", "shape and scale known"),
-        (br.StressStrength(*br.datasets.jute(), "glfr"), "exact", "two free parameters a side"),
+        (br.StressStrength(br.datasets.jute()[0], 50.0, "gev"), "exact", "two free parameters a side"),
         (
             br.StressStrength(Sample.type1([], 5, 1), Sample.complete(Y)),
             "mle",
