@@ -66,6 +66,11 @@ def quick_fit(model, **options):
     return br.fit(model, **{"random_seed": 1, "progressbar": False} | options)
 
 
+def some_long(every, quick):
+    """Return a test's parameters, with all but the quick ones left to the long run."""
+    return [pytest.param(each, marks=() if each in quick else pytest.mark.long) for each in every]
+
+
 def says(result, words):
     return any(words in note for note in result.warnings)
 

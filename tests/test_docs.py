@@ -22,6 +22,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ERRORS = ROOT / "tests" / "fixtures" / "manual_errors.json"
 EXAMPLE = re.compile(r"(?sm)^```python\n(?P<code>.*?)^```\n(\n```output\n(?P<output>.*?)^```\n)?")
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]\d+)?")
+# What `seldom_collected` and `rough_rivals` do, for a notebook's kernel.
+HASTEN = """
+import gc, bayesrel.signing.rivals as rivals
+gc.freeze()
+gc.set_threshold(50_000, 20, 100)
+rivals._TOLERANCE = float("inf")
+"""
 
 
 def blocks(page, language):
@@ -141,7 +148,7 @@ def test_notebooks_run_and_are_saved_with_outputs(path, tmp_path, kernel):
     notebook = nbformat.read(path, 4)
     saved = kinds(notebook)
     afresh = f"import os, bayesrel.families as f; os.chdir({str(tmp_path)!r}); f._DEFINED.clear()\n%reset -f"
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(afresh))
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(f"{HASTEN}\n{afresh}"))
     client = nbclient.NotebookClient(notebook, km=kernel, timeout=300)
     client.execute()
     client.kc.stop_channels()

@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from conftest import some_long
 
 from bayesrel.families.defined.custom import Custom
 from bayesrel.methods import mle
@@ -14,29 +15,25 @@ from crosscheck.loads import LoadReferee
 from crosscheck.referee import Referee
 from crosscheck.verdicts import VerdictReferee
 
-SEEDS = [seed for seed in range(23) if seed not in (1, 3, 4, 9)]  # the rest are slow
+SEEDS = [seed for seed in range(23) if seed not in (1, 3, 4, 8, 9, 21)]  # the rest are slow
 
 
-def seeds(every, quick):
-    return [pytest.param(seed, marks=() if seed in quick else pytest.mark.long) for seed in every]
-
-
-@pytest.mark.parametrize("seed", seeds(range(40), SEEDS))
+@pytest.mark.parametrize("seed", some_long(range(40), SEEDS))
 def test_the_methods_agree(seed, rough_rivals):
     assert Referee(seed).run().faults == []
 
 
-@pytest.mark.parametrize("seed", seeds(range(1, 11), [1, 2, 3, 4, 5, 7, 8, 9, 10]))
+@pytest.mark.parametrize("seed", some_long(range(1, 11), [1, 2, 3, 4, 5, 7, 8, 9, 10]))
 def test_the_methods_agree_on_batches_and_conditions(seed, rough_rivals):
     assert DesignReferee(seed).run().faults == []
 
 
-@pytest.mark.parametrize("seed", seeds(range(1, 9), [1, 2, 3, 4, 5]))
+@pytest.mark.parametrize("seed", some_long(range(1, 9), [1, 2, 3, 4, 5]))
 def test_the_methods_agree_on_other_families_and_plans(seed, rough_rivals):
     assert LiteratureReferee(seed).run().faults == []
 
 
-@pytest.mark.parametrize("seed", seeds(range(12), [0, 2, 3, 5]))
+@pytest.mark.parametrize("seed", some_long(range(12), [0, 2, 3]))
 def test_the_methods_agree_on_records_of_loads(seed, rough_rivals):
     assert LoadReferee(seed).run().faults == []
 

@@ -1,15 +1,21 @@
 import pytest
+from conftest import some_long
 
 from crosscheck.matrix import OPTIONS, QUICK, MatrixReferee
 
 SHARES = 5
+SEEDS = [{8: 46, 11: 49}.get(seed, seed) for seed in range(len(OPTIONS))]  # two give way to quicker ones
 
 
-@pytest.mark.parametrize("seed", range(len(OPTIONS)))
+@pytest.mark.parametrize("seed", some_long(sorted({*range(len(OPTIONS)), *SEEDS}), SEEDS))
 def test_every_verb_answers_or_refuses(seed, rough_rivals):
     referee = MatrixReferee(seed).run(QUICK[seed % SHARES :: SHARES])
     assert not referee.faults, "\n".join(referee.faults)
     assert referee.tally["answered"] >= 2
+
+
+def test_each_option_has_a_seed():
+    assert [seed % len(OPTIONS) for seed in SEEDS] == list(range(len(OPTIONS)))
 
 
 def test_the_matrix_sees_a_traceback(monkeypatch):

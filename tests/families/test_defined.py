@@ -41,7 +41,11 @@ def test_own_families_agree_with_scipy(gompertz):
             np.testing.assert_allclose(getattr(ours, formula)(x), getattr(theirs, formula)(x), rtol=1e-6)
 
 
-@pytest.mark.parametrize("scheme", [br.Scheme.hybrid([1] * 15, 4.0), mixed_sample().scheme], ids=["hybrid", "mixed"])
+@pytest.mark.parametrize(
+    "scheme",
+    [pytest.param(br.Scheme.hybrid([1] * 15, 4.0), marks=pytest.mark.long), mixed_sample().scheme],
+    ids=["hybrid", "mixed"],
+)
 def test_own_family_gets_every_method(gompertz, scheme):
     samples = [br.simulate(gompertz(shape=0.3, scale=scale), scheme, random_seed=scale) for scale in (3, 2)]
     result = br.validate(quick_fit(br.StressStrength(*samples, gompertz, shared=["shape"])), random_seed=1)
