@@ -58,8 +58,9 @@ class Record:
         """Return it at values that are columns."""
         days, load = self.series.resample("1D").agg(["max", "count"]).dropna(), self.law("stress", values)
         x, is_whole, threshold = days["max"].to_numpy(), days["count"].to_numpy() == 4, self.threshold or -np.inf
-        terms = np.where(is_whole, load.logpdf(x), load.logsf(x))
-        terms = np.where(x > threshold, terms, np.where(is_whole, load.logcdf(np.maximum(x, threshold)), 0))
+        of_whole = np.where(x > threshold, load.logpdf(x), load.logcdf(np.maximum(x, threshold)))
+        of_partial = np.where(x >= threshold, load.logsf(x), 0)
+        terms = np.where(is_whole, of_whole, of_partial)
         if isinstance(self.strength, float):
             return terms.sum(axis=-1)
         return terms.sum(axis=-1) + self.law("strength", values).logpdf(self.strength.given.value).sum(axis=-1)

@@ -45,6 +45,7 @@ def test_a_partial_block_counts_only_if_it_reached_the_threshold():
     series.iloc[-1] = 35
     peaks = Sample.maxima(series, "1D").above(30)
     assert series[:4].max() < 30 and (peaks.n, peaks.counts["censored"], peaks.blocks.partial) == (59, 1, 2)
+    assert Sample.maxima(series, "1D").above(series[:4].max()).counts["censored"] == 2
 
 
 @pytest.mark.parametrize(
