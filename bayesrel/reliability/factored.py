@@ -11,7 +11,7 @@ from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.base import Transformed
 from bayesrel.families.transformed.shifted import position
-from bayesrel.families.transformed.tabulated import NODE_SCORES, tabulated
+from bayesrel.families.transformed.tabulated import node_scores, tabulated
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import FULL, QUICK, Accuracy
 from bayesrel.numerics.roots import rising_root
@@ -21,6 +21,8 @@ from bayesrel.reliability.systems import System
 
 _STEP = 1e-4  # in spreads, of the difference that gives the density
 _TOLERANCE = 1e-8  # in the normal score of a quantile
+_ANGLES = np.linspace(0, np.pi / 2, 5)  # between the value's normal score and the factor's
+_NODES = node_scores(41)  # half as many leave a heavy tail times a factor wrong by several percent
 _TABULATED_TO = 11.0  # a normal score, for a chance of about 1e-23. The table goes on straight from there
 
 
@@ -117,13 +119,15 @@ class Factored(Transformed):
         return np.log(np.maximum(between, 0) / (2 * step))
 
     def _near_quantile(self, z: Array, p: Values) -> Array:
-        """Return a value that rises with `z`, and has that normal score if both terms are lognormal."""
-        value = Distribution(self.base, p)
-        low, high = _at_score(value, -1.0), _at_score(value, 1.0)
-        least, most = _at_score(self.factor, -1.0), _at_score(self.factor, 1.0)
-        angle = np.arctan2((most - least) / (most + least), (high - low) / (np.abs(high) + np.abs(low)))
-        first = _at_score(value, z * np.cos(angle))
-        return first * _at_score(self.factor, np.sign(first) * z * np.sin(angle))
+        """Return the quantile at a normal score by the first-order reliability method.
+
+        That is the most extreme product among the pairs of normal scores that lie at a distance `z` from the origin.
+        """
+        products = []
+        for angle in _ANGLES:
+            value = _at_score(Distribution(self.base, p), z * np.cos(angle))
+            products.append(value * _at_score(self.factor, np.sign(value) * z * np.sin(angle)))
+        return np.where(z < 0, np.min(products, axis=0), np.max(products, axis=0))
 
     def quantile(self, t: Array, p: Values) -> Array:
         def excess(move: np.ndarray, z: np.ndarray, *values: np.ndarray) -> np.ndarray:
@@ -132,16 +136,16 @@ class Factored(Transformed):
 
         fixed = {name: value for name, value in p.items() if not np.ndim(value)}
         z = ops.normal_score(t)
-        within = np.clip(z, NODE_SCORES[0], NODE_SCORES[-1])
+        within = np.clip(z, _NODES[0], _NODES[-1])
         found = self._near_quantile(within + rising_root(excess, [within, *p.values()], _TOLERANCE), p)
         return np.where(np.isinf(z), np.where(z < 0, *self.support(p)), found)
 
     @np.errstate(all="ignore")
     def quick(self, p: Values) -> Distribution:
         law = Distribution(self, p)
-        x, scores = np.full((2, NODE_SCORES.size, math.prod(law.shape)), np.nan)
-        for node in np.flatnonzero(np.abs(NODE_SCORES) < _TABULATED_TO):  # one at a time, so that one rule suits all
-            x[node] = self._near_quantile(NODE_SCORES[node], p)
+        x, scores = np.full((2, _NODES.size, math.prod(law.shape)), np.nan)
+        for node in np.flatnonzero(np.abs(_NODES) < _TABULATED_TO):  # one at a time, so that one rule suits all
+            x[node] = self._near_quantile(_NODES[node], p)
             scores[node] = _score(self._tails(x[node], p, QUICK))
         if table := tabulated(self, position(self, x.T), scores.T):
             return table if law.shape else table.take(0)

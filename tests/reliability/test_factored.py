@@ -98,3 +98,13 @@ def test_a_factor_reaches_the_verdict_and_leaves_no_bound_by_counting():
 def test_a_factor_that_has_no_meaning_is_refused(options, words):
     with pytest.raises(br.InputError, match=words):
         br.failure_probability(WEIBULL, GUMBEL, **options)
+
+
+@pytest.mark.parametrize("factor", [FACTOR, "uniform(0.9, 0.2)", "uniform(0.5, 1)", "gamma(50, 0.02)"])
+@pytest.mark.parametrize(
+    ("load", "loads"), [("lognormal(0.81, 0.07)", 3652.5), ("gev(31, 3, 0.37)", 30), ("gumbel(40, 4)", 1)]
+)
+def test_the_table_for_rivals_agrees_with_the_general_rule_far_into_the_tail(load, loads, factor):
+    law = Service.of(loads, None, factor, br.System()).stress(as_distribution(load))
+    x = law.isf(np.geomspace(0.5, 1e-16, 24))
+    np.testing.assert_allclose(law.quick().sf(x), law.sf(x), rtol=0.05)

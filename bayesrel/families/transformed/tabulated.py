@@ -12,8 +12,14 @@ from bayesrel.numerics import Array, ops
 
 _BEND = 3.0  # spreads: beyond it, scores and positions are compressed, so that any power law is a straight line
 _DEEPEST = 37.0  # the normal score at which a float underflows
-NODE_SCORES = _BEND * np.sinh(np.linspace(-1, 1, 21) * np.arcsinh(_DEEPEST / _BEND))
-"""About where the points of each draw should lie."""
+
+
+def node_scores(count: int) -> np.ndarray:
+    """Return the normal scores at about which an odd number of points of each draw should lie."""
+    return _BEND * np.sinh(np.linspace(-1, 1, count) * np.arcsinh(_DEEPEST / _BEND))
+
+
+NODE_SCORES = node_scores(21)
 
 
 def _compressed(x: Array) -> Array:
@@ -59,9 +65,10 @@ class Tabulated(Transformed):
 
     def __init__(self, base: Family, positions: np.ndarray, scores: np.ndarray) -> None:
         super().__init__(base)
-        middle = NODE_SCORES.size // 2
+        nominal = node_scores(scores.shape[1])
+        middle = nominal.size // 2
         self._centre = positions[:, middle]
-        self._spread = (positions[:, middle + 1] - positions[:, middle - 1]) / (2 * NODE_SCORES[middle + 1])
+        self._spread = (positions[:, middle + 1] - positions[:, middle - 1]) / (2 * nominal[middle + 1])
         self.nodes = _compressed((positions - self._centre[:, None]) / self._spread[:, None]), _compressed(scores)
         self._score_at, self._position_at = _Curves(*self.nodes), _Curves(*self.nodes[::-1])
 
@@ -96,7 +103,7 @@ def tabulated(family: Family, positions: np.ndarray, scores: np.ndarray) -> Dist
     """
     if not family.smooth:
         return None
-    positions, scores, middle = positions.copy(), scores.copy(), NODE_SCORES.size // 2
+    positions, scores, middle = positions.copy(), scores.copy(), scores.shape[1] // 2
     for way in (-1, 1):
         for node in range(middle + 2 * way, middle + (middle + 1) * way, way):
             rises = [way * (each[:, node] - each[:, node - way]) for each in (positions, scores)]
