@@ -33,7 +33,7 @@ class Accuracy(NamedTuple):
         The trapezium rule's.
     frequency, settled : float
         The amplitude `settled`, as a share of the smaller chance, that the terms may have at a `frequency` in
-        radians a step. At pi that is the change on doubling the step, which a long step can let vanish by luck.
+        radians a step. The frequency is below pi, where the amplitude is one real number and can vanish by luck.
     in_panel : float
         The share that a panel's highest Legendre coefficients may have.
     """
@@ -46,8 +46,8 @@ class Accuracy(NamedTuple):
     in_panel: float
 
 
-FULL = Accuracy(1e-11, -6.75, 0.375, np.pi, 1e-5, 2e-9)
-"""To about 1e-10, relative."""
+FULL = Accuracy(1e-11, -6.75, 0.375, 0.95 * np.pi, 1e-5, 2e-9)
+"""To about 1e-10, relative. The trapezium rule can err by 1e-6 where the integrand has a faint, sharp corner."""
 QUICK = Accuracy(1e-4, -3.6, 0.7, 0.75 * np.pi, 0.15, 1e-3)
 """To well under 1%, which is far within the error of a few thousand draws."""
 

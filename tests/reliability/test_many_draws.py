@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from conftest import FAMILIES, LITERATURE_VALUES
-from scipy import special
+from scipy import special, stats
 
 import bayesrel as br
 from bayesrel.reliability.overlap import Ranked
@@ -24,6 +24,18 @@ def test_r_at_many_draws_is_r_at_each(seed):
     np.testing.assert_allclose(
         np.minimum(together, 1 - together), np.minimum(apart, 1 - apart), rtol=1e-7, atol=1e-15 * (apart.max() > 0.5)
     )
+
+
+def test_no_draw_with_a_sharp_corner_passes_for_smooth():
+    """The largest of many loads starts so sharply that the trapezium rule must decline some of the draws."""
+    rng = np.random.default_rng(2)
+    mu, beta = np.array([[127], [5]]) * np.exp(rng.normal(0, [[0.015], [0.15]], (2, 6000)))
+    strength = br.distribution("gumbel_min", mu=mu, beta=beta)
+    load = br.distribution("gev", mu=53, beta=2.5, xi=0.03)
+    scores = np.linspace(-9, 9, 721)
+    largest = stats.genextreme(-0.03, 53, 2.5).isf(-np.expm1(special.log_ndtr(scores) / 30))
+    expected = stats.gumbel_l(mu[:, None], beta[:, None]).cdf(largest) @ special.softmax(-(scores**2) / 2)
+    np.testing.assert_allclose(br.failure_probability(strength, load, loads=30), expected, rtol=5e-6)
 
 
 def on_shared_nodes(strength, stress):
