@@ -158,7 +158,7 @@ class ObservedScheme:
         """Replay each unit within its own window."""
         if self.rows.count("left", "interval"):
             raise NotApplicableError("truncated rows can be simulated only if their failures are exact")
-        return by_status(*self.observe(distribution, rng, size))
+        return by_status(*self.observe(distribution, rng, size), censors="censored" in self.rows.groups)
 
     def _at_set_values(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Replay a pass-or-fail test, in which each unit is checked once, at a value set beforehand."""
@@ -189,9 +189,10 @@ class ObservedScheme:
         )
 
 
-def by_status(units: Group, status: np.ndarray) -> Rows:
-    """Turn simulated units that failed or were censored into replicates' rows."""
-    return Rows({name: units._replace(weight=1.0 * (status == name)) for name in ("failed", "censored")})
+def by_status(units: Group, status: np.ndarray, censors: bool) -> Rows:
+    """Turn simulated units into replicates' rows, with a group of survivors only if the plan can leave any."""
+    statuses = ("failed", "censored") if censors else ("failed",)
+    return Rows({name: units._replace(weight=1.0 * (status == name)) for name in statuses})
 
 
 def _covering(plan: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.errors import InputError, number
 from bayesrel.families.base import Distribution
 from bayesrel.rows.weighted import Group, Rows
-from bayesrel.samples.observed import by_status, within_windows
+from bayesrel.samples.observed import ObservedScheme, by_status, within_windows
 from bayesrel.samples.plan import Plan, check_size
 from bayesrel.samples.schemes import Scheme
 
@@ -33,6 +33,11 @@ class UnitScheme:
         """Read what `Scheme.of` does, or a table that also has ``columns``, ``entry`` or ``limit``."""
         if isinstance(plan, UnitScheme):
             return plan
+        if isinstance(plan, ObservedScheme):
+            raise InputError(
+                "This sample's censoring followed no plan, so it cannot be a study's scheme. Describe the test, as in "
+                "Scheme.type1(20, stop=500) or {'units': 20, 'limit': 500}."
+            )
         table = plan if isinstance(plan, Mapping) else {}
         own = {str(key).lower(): value for key, value in table.items() if str(key).lower() in KEYS}
         if not own:
@@ -72,7 +77,8 @@ class UnitScheme:
     @property
     def conjugate_for(self) -> tuple[str, ...]:
         """The tails whose powers have sufficient statistics."""
-        return ("survival",) if self.limit == np.inf else ()
+        far_ends = {"survival": self.limit, "cdf": self.entry}
+        return tuple(tail for tail in self.scheme.conjugate_for if np.isinf(far_ends[tail]))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields, as JSON holds them."""
@@ -107,7 +113,8 @@ class UnitScheme:
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
-        return by_status(*self.observe(distribution.take(np.s_[:, None]), rng, size))
+        units, status = self.observe(distribution.take(np.s_[:, None]), rng, size)
+        return by_status(units, status, censors=self.scheme.kind != "complete")
 
     def __str__(self) -> str:
         columns = [f"{len(set(column))} x {name}" for name, column in self.columns]

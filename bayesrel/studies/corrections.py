@@ -10,6 +10,7 @@ from bayesrel.families.defined.custom import Custom
 from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
+from bayesrel.samples.unit_scheme import UnitScheme
 
 ROBUST, CHECKS, OWN = "robust", "checks", "an estimator of your own"
 """What a study can run besides its methods. A correction is asked about each as it is about a method."""
@@ -64,6 +65,11 @@ def _measured_loads(model: StressStrength, method: str) -> bool:
     return method in (ROBUST, CHECKS) and any(side.sample for side in model.stresses)
 
 
+def _closed_form_unit_by_unit(model: StressStrength, method: str) -> bool:
+    of_cdf = [side for side in model.tested if side.family.power and side.family.power.of == "cdf"]
+    return method == "hypergeometric" and any(isinstance(side.data.scheme, UnitScheme) for side in of_cdf)
+
+
 CORRECTIONS = (
     Correction(
         "the standard error with a known Weibull shape",
@@ -88,5 +94,6 @@ CORRECTIONS = (
     Correction("the closed forms, which now take a system", _closed_form_of_a_system),
     Correction("the draws that give the robust bound", lambda model, method: method == ROBUST),
     Correction("the rivals of a measured load, which now include gev", _measured_loads),
+    Correction("the closed form, which now takes a plan with a limit or columns", _closed_form_unit_by_unit),
 )
 """Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""
