@@ -312,6 +312,10 @@ class Distribution:
         """Return the value whose log cumulative hazard is `t`."""
         return self.family.quantile(np.asarray(t, float), self.parameters)
 
+    def at_score(self, z: Array) -> Array:
+        """Return the value whose normal score is `z`."""
+        return self.at_log_hazard(ops.log_hazard_at_score(z))
+
     @np.errstate(all="ignore")
     def ppf(self, q: Array) -> Array:
         """Return the value with probability `q` below it."""

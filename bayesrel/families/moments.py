@@ -9,7 +9,6 @@ from scipy import special
 
 from bayesrel.errors import InputError, number
 from bayesrel.families.base import Distribution, Family
-from bayesrel.numerics import ops
 from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.weighted import Rows
 
@@ -31,7 +30,7 @@ def _expected(terms: np.ndarray) -> float:
 @np.errstate(all="ignore")
 def mean_and_sd(law: Distribution) -> tuple[float, float]:
     """Return the two, each infinite if it does not exist."""
-    x = law.at_log_hazard(ops.log_hazard_at_score(_SCORES))
+    x = law.at_score(_SCORES)
     middle = float(x[x.size // 2])
     size = float(np.ptp(x[np.abs(_SCORES) <= 1])) or 1.0
     shift = _expected((x - middle) / size)

@@ -26,10 +26,6 @@ _NODES = node_scores(41)  # half as many leave a heavy tail times a factor wrong
 _TABULATED_TO = 11.0  # a normal score, for a chance of about 1e-23. The table goes on straight from there
 
 
-def _at_score(law: Distribution, z: Array) -> Array:
-    return law.at_log_hazard(ops.log_hazard_at_score(z))
-
-
 def _score(tails: Chances) -> Array:
     below, above = tails
     return np.where(below < above, special.ndtri(below), -special.ndtri(above))
@@ -123,10 +119,11 @@ class Factored(Transformed):
 
         That is the most extreme product among the pairs of normal scores that lie at a distance `z` from the origin.
         """
+        law = Distribution(self.base, p)
         products = []
         for angle in _ANGLES:
-            value = _at_score(Distribution(self.base, p), z * np.cos(angle))
-            products.append(value * _at_score(self.factor, np.sign(value) * z * np.sin(angle)))
+            value = law.at_score(z * np.cos(angle))
+            products.append(value * self.factor.at_score(np.sign(value) * z * np.sin(angle)))
         return np.where(z < 0, np.min(products, axis=0), np.max(products, axis=0))
 
     def quantile(self, t: Array, p: Values) -> Array:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import special
 
 from bayesrel.families.base import Distribution
-from bayesrel.numerics import ops
 from bayesrel.reliability.shared_nodes import Beyond
 
 _STEPS = 3.5  # in the narrower side's spread, which leaves an exponential tail ten digits
@@ -26,7 +25,7 @@ _SETTLED = 3e-5  # the share by which every other node may miss it. The error is
 
 def _at_scores(law: Distribution, scores: Sequence[float] | np.ndarray) -> np.ndarray:
     """Return the quantiles (score, draw)."""
-    return np.atleast_2d(law.take(np.s_[:, None]).at_log_hazard(ops.log_hazard_at_score(np.array(scores)))).T
+    return np.atleast_2d(law.take(np.s_[:, None]).at_score(np.array(scores))).T
 
 
 def _load_nodes(load: Distribution, highest: float, step: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from scipy import special
 
 from bayesrel.families.base import Distribution
 from bayesrel.families.transformed.shifted import position, value_at
-from bayesrel.numerics import Array, ops
+from bayesrel.numerics import Array
 from bayesrel.numerics.quadrature import FULL, QUICK, Accuracy, integrate, trapezoid
 from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.log_grid import chances_on_log_grid
@@ -52,7 +52,7 @@ class Ranked(NamedTuple):
                 special.ndtri(special.betaincinv(rank, self.k, tail)),
                 -special.ndtri(special.betaincinv(self.k, rank, tail)),
             )
-        return self.base.at_log_hazard(ops.log_hazard_at_score(z))
+        return self.base.at_score(z)
 
     def take(self, index: Array) -> Ranked:
         """Index the parameters."""

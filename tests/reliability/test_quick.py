@@ -5,7 +5,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.families.transformed.new_batch import in_new_batch
-from bayesrel.families.transformed.tabulated import NODE_SCORES, Tabulated, tabulated
+from bayesrel.families.transformed.tabulated import Tabulated, node_scores, tabulated
 from bayesrel.numerics import ops
 from bayesrel.numerics.quadrature import QUICK
 from bayesrel.reliability.interference import stage_chances
@@ -56,8 +56,9 @@ def test_a_table_of_a_new_batch_is_near_the_integral(family):
 
 def test_a_table_goes_on_straight_where_its_nodes_overflowed():
     normal = br.distribution("normal", mu=0, sigma=1).family
-    scores = np.where(np.abs(NODE_SCORES) > 20, np.inf * np.sign(NODE_SCORES + 1e-9), NODE_SCORES)[None]
-    positions = np.where(np.isfinite(scores), 3 + 2 * NODE_SCORES, np.nan)
+    nodes = node_scores(21)
+    scores = np.where(np.abs(nodes) > 20, np.inf * np.sign(nodes + 1e-9), nodes)[None]
+    positions = np.where(np.isfinite(scores), 3 + 2 * nodes, np.nan)
     table = tabulated(normal, positions, scores)
     assert ops.normal_score(table.log_cumulative_hazard(np.array([-57.0]))) == pytest.approx(-30)
     assert tabulated(normal, -positions, scores) is None

@@ -10,7 +10,7 @@ from scipy import special
 
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.transformed.shifted import Shifted, centre_and_spread, position, value_at, without_shift
-from bayesrel.families.transformed.tabulated import NODE_SCORES, tabulated
+from bayesrel.families.transformed.tabulated import node_scores, tabulated
 from bayesrel.numerics import Array, ops
 
 _STEP = 0.25  # in normal scores
@@ -18,6 +18,7 @@ _SCORES = np.arange(-171, 172) * _STEP  # out to where a float underflows, and a
 _LOG_WEIGHTS = -(_SCORES**2) / 2 + np.log(_STEP / np.sqrt(2 * np.pi))
 _COARSE, _WINDOW = np.arange(27, 316, 12), np.arange(-27, 28)  # indices of the scores, and offsets from one
 _SEARCHED = {"logpdf": _COARSE, "logcdf": _COARSE[_SCORES[_COARSE] <= 0], "logsf": _COARSE[_SCORES[_COARSE] >= 0]}
+_NODES = node_scores(21)  # of the table for many draws
 _QUICK_STRIDE = 3  # over the window, which still leaves two digits
 _WIDER = 1.6  # spreads: an exponential tail is wider than its spread says
 _CHUNK = 1024  # positions evaluated at a time
@@ -44,7 +45,7 @@ class _Sum:
         self.centre, self.spread = centre_and_spread(within.family, within.parameters)
         self.whole_spread = np.hypot(self.spread, batch_sd)
         self.batch_is_wider = batch_sd > _WIDER * self.spread
-        quantiles = within.take(np.s_[self.batch_is_wider, None]).at_log_hazard(ops.log_hazard_at_score(_SCORES))
+        quantiles = within.take(np.s_[self.batch_is_wider, None]).at_score(_SCORES)
         self.positions, self.row = position(within.family, quantiles), np.cumsum(self.batch_is_wider) - 1
 
     def _over_effect(self, formula: str, y: np.ndarray, index: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -85,7 +86,7 @@ class _Sum:
     def near_quantile(self, z: np.ndarray, index: np.ndarray) -> np.ndarray:
         """Return the position that would have normal score `z` if both parts were normal."""
         whole = self.whole_spread[index]
-        within = self.within.take(index).at_log_hazard(ops.log_hazard_at_score(z * self.spread[index] / whole))
+        within = self.within.take(index).at_score(z * self.spread[index] / whole)
         return position(self.within.family, within) + z * self.batch_sd[index] ** 2 / whole
 
     def quantile(self, z: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -154,7 +155,7 @@ class NewBatch(Shifted):
     @np.errstate(all="ignore")
     def quick(self, p: Values) -> Distribution:
         columns = {name: np.reshape(value, (-1, 1)) for name, value in p.items()}
-        total, z, index, shape = self._flat(NODE_SCORES, columns, _QUICK_STRIDE)
+        total, z, index, shape = self._flat(_NODES, columns, _QUICK_STRIDE)
         y = total.near_quantile(z, index)
         scores = total.score(y, index).reshape(shape)
         return tabulated(self, y.reshape(shape) + columns["shift"], scores) or super().quick(p)

@@ -19,9 +19,6 @@ def node_scores(count: int) -> np.ndarray:
     return _BEND * np.sinh(np.linspace(-1, 1, count) * np.arcsinh(_DEEPEST / _BEND))
 
 
-NODE_SCORES = node_scores(21)
-
-
 def _compressed(x: Array) -> Array:
     return np.arcsinh(x / _BEND)
 
