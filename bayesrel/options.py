@@ -6,6 +6,7 @@ This loads nothing heavy, so that ``bayesrel --help`` stays quick.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from bayesrel.errors import InputError, several
@@ -84,10 +85,15 @@ def _lists_by_side(table: Mapping[str, str]) -> dict[str, list[str]]:
     return {side.lower(): listed([names]) for side, names in table.items()}
 
 
-def _read_at(at: Any) -> dict[str, Any]:
+def read_conditions(what: str, at: Any) -> dict[str, Any]:
+    """Check an option that gives columns their values."""
     if not isinstance(at or {}, Mapping):
-        raise InputError(f"at must be a table of columns and values, as in {{'temperature': 80}}, not {at!r}.")
+        raise InputError(f"{what} must be a table of columns and values, as in {{'temperature': 80}}, not {at!r}.")
     return {str(name): value for name, value in (at or {}).items()}
+
+
+def _read_covariates(what: str, given: Any) -> tuple[Any, ...]:
+    return tuple(several(what, given or ()))
 
 
 _FAMILIES = (
@@ -97,6 +103,7 @@ _FAMILIES = (
 _PRIORS = (
     "'shape=Gamma(2, 1)', 'B10=belief(300, 400)', 'R=Beta(8, 2)', 'strength=earlier(old.csv, weight=0.5)' or jeffreys"
 )
+_COVARIATES = "a test condition: NAME; log, sqrt, arrhenius or category of it, as in 'log(NAME)'; or a product, 'A*B'"
 OPTIONS = (
     Option("family", "sample", "weibull", Flag("family", "FAMILY", _FAMILIES, read=_one_or_pair)),
     Option("shared", "sides", (), Flag("shared", "NAME", "a parameter common to both sides", "list", listed)),
@@ -115,8 +122,8 @@ OPTIONS = (
         "covariates",
         "sample",
         (),
-        Flag("covariate", "COLUMN", "a test condition: NAME, 'log(NAME)' or 'category(NAME)'", "list"),
-        read=lambda given: tuple(several("covariates", given or ())),
+        Flag("covariate", "COLUMN", _COVARIATES, "list"),
+        read=partial(_read_covariates, "covariates"),
         names_columns=True,
         saved_in="design",
     ),
@@ -125,7 +132,7 @@ OPTIONS = (
         "sample",
         {},
         Flag("at", "NAME=VALUE", "a covariate's value in service", "table", _numbers),
-        read=_read_at,
+        read=partial(read_conditions, "at"),
         saved_in="design",
     ),
     Option(
@@ -174,6 +181,30 @@ OPTIONS = (
             "an uncertain factor on all of a part's loads: 'lognormal(mean=1, cov=0.1)'",
             read=numeric,
         ),
+    ),
+    Option(
+        "spread",
+        "sample",
+        (),
+        Flag("spread", "COLUMN", "a test condition with which the scatter changes, written as a covariate is", "list"),
+        read=partial(_read_covariates, "spread"),
+        names_columns=True,
+        saved_in="design",
+    ),
+    Option(
+        "size",
+        "service",
+        1,
+        Flag("size", "RATIO", "how many times as large as a specimen the part is, by the weakest link", "number"),
+        saved_in="service",
+    ),
+    Option(
+        "proof_at",
+        "service",
+        {},
+        Flag("proof-at", "NAME=VALUE", "a covariate's value under the proof load", "table", _numbers),
+        read=partial(read_conditions, "proof_at"),
+        saved_in="service",
     ),
 )
 OPTION_NAMES = tuple(option.name for option in OPTIONS)

@@ -37,6 +37,9 @@ EXAMPLES = {
     ),
     "life": ({}, "2y", "--life 2y --maxima 1D", '"2y"\nmaxima = "1D"', {}),
     "load_factor": ({}, 1.25, "--load-factor 1.25", "1.25", {}),
+    "spread": ({"at": {"temp": 40}}, ["temp"], "--spread temp", '["temp"]', {"spread_temp": 0.001}),
+    "size": ({}, 2.5, "--size 2.5", "2.5", {}),
+    "proof_at": (TREND | {"proof": 55.0}, {"temp": 20}, "--proof-at temp=20", "{temp = 20}", {"slope_temp": 0.001}),
 }
 COLUMNS = {"lot": list("abcd") * 3, "temp": [20.0, 60.0, 100.0] * 4}
 RNG = np.random.default_rng(1)
@@ -72,8 +75,8 @@ def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, wri
     paths = [write(s.to_frame(by_unit=True).to_csv(index=False), f"{i}.csv") for i, s in enumerate(SAMPLES)]
     paths[1] = write(DAILY.to_csv(), "1.csv") if name == "life" else paths[1]
     lines = ['data = {strength = "0.csv", stress = "1.csv"}']
-    lines += [f"{each} = {EXAMPLES[each][3]}" for each in ({name} | {"covariates", "at"} & set(arguments(name)))]
-    stated = model.replace(at={"temp": 70}) if name == "covariates" else model
+    lines += [f"{each} = {EXAMPLES[each][3]}" for each in arguments(name)]
+    stated = model.replace(at={"temp": 70}) if name != "at" and model.at else model
     assert setting(br.read_analysis(write("\n".join(lines), "a.toml")), name) == setting(model, name)
     if EXAMPLES[name][2]:
         flags = " ".join(EXAMPLES[each][2] for each in arguments(name)).split()
@@ -89,7 +92,7 @@ def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, wri
 def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
     def digest(folder, options):
         truth = {"shape": 6, "strength_scale": 100, "stress_scale": 50}
-        truth |= EXAMPLES[name][4] if options.keys() & {"batch", "covariates"} else {}
+        truth |= EXAMPLES[name][4] if options.keys() & {"batch", "covariates", "spread"} else {}
         options = options | {"priors": {"one": options.get("priors", {})}}
         br.study(
             options.pop("family", "weibull"), truth, {"units": 12, "columns": COLUMNS}, ["umvue"], replicates=2,
@@ -97,7 +100,8 @@ def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
         )  # fmt: skip
         return json.loads((tmp_path / folder / "study.json").read_text())["study"]
 
-    assert digest("with", arguments(name)) != digest("without", {} if name == "covariates" else EXAMPLES[name][0])
+    others = EXAMPLES[name][0]
+    assert digest("with", arguments(name)) != digest("without", {} if name in ("covariates", "spread") else others)
 
 
 @pytest.mark.parametrize("name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors", "restrict"}))

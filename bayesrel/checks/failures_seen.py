@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from bayesrel.checks.check import Check
-from bayesrel.effects.trend import Trend
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
@@ -44,10 +43,10 @@ def _counts(model: StressStrength, side: Side, values: Values) -> Iterator[_Coun
     if (given.limit if below else given.entry) is not None:  # such units were the likelier to be seen
         return
     for stage in (stage for stage in model.stages if side in stage.sides):
-        strength, load = stage.opposed(values)
+        (strength, load), proof = stage.opposed(values), stage.proof(values)
         for threshold in np.unique(load.ppf(_HARSH) if below else strength.isf(_HARSH)):
             if below:
-                survived_proof = given.upper > (-np.inf if model.proof is None else model.proof)
+                survived_proof = given.upper > (-np.inf if proof is None else proof)
                 overcome = (given.status != "censored") & (given.upper <= threshold) & survived_proof
             else:
                 overcome = (given.status != "left") & (given.value >= threshold)
@@ -77,7 +76,7 @@ def as_few_as_claimed(model: StressStrength, side: Side, values: Values) -> Chec
 
 def _words(side: Side, count: _Count) -> tuple[str, str]:
     what = f"units, {count.seen:,.0f} broke by" if count.below else f"values, {count.seen:,.0f} reached"
-    where = " at the conditions in service" if side.effect(Trend) else ""
+    where = " at the conditions in service" if side.conditions else ""
     return (
         f"Of {count.units:,.0f} {side.name} {what} {count.threshold:.6g}{where}. That is more than the bound allows, "
         "so it is too hopeful.",

@@ -7,7 +7,7 @@ from scipy import special
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import f_test, rank_ranges
-from bayesrel.effects.covariates import is_empty
+from bayesrel.effects.columns import is_empty
 from bayesrel.families.base import Values
 from bayesrel.model.residuals import in_row_order
 from bayesrel.model.sides import Side

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.extrapolation import shares_beyond_data
-from bayesrel.effects.covariates import label
-from bayesrel.effects.trend import Trend
+from bayesrel.checks.trend import within_conditions
+from bayesrel.effects.columns import label
 from bayesrel.families.base import Values
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
@@ -50,8 +50,8 @@ def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]
 
 def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check that most parts would pass the proof load."""
-    for side in model.strengths if model.proof is not None else ():
-        check, share = Check.of("proof_survival", side.name), side.distribution(values).sf(model.proof)
+    for name, stage in {stage.strength.name: stage for stage in model.stages if model.proof is not None}.items():
+        check, share = Check.of("proof_survival", name), stage.under_proof(values).sf(stage.service.proof)
         if not share > 0.5:
             check = check.failing(
                 f"Most parts would break at the proof load of {model.proof:g}: a share of {share:.2g} survives it. The "
@@ -61,13 +61,17 @@ def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
         yield check
 
 
-def proof_conditions_known(model: StressStrength) -> Iterator[Check]:
-    """Doubt a proof load on a strength that depends on conditions, as nothing says at which it is applied."""
-    for side in model.strengths if model.proof is not None else ():
-        if trend := side.effect(Trend):
-            at = ", ".join(f"{column} = {label(value)}" for column, value in trend.at.items())
-            yield Check.of("proof_conditions", side.name).failing(
-                f"The proof load of {model.proof:g} is taken to be applied at the conditions in service ({at}). "
-                "Where parts are stronger, it removes fewer of the weak ones.",
-                "Leave out proof (--proof), unless it is applied at those conditions.",
-            )
+def proof_conditions_known(model: StressStrength) -> Iterator[Check | None]:
+    """Doubt a proof load on a strength that depends on conditions, unless those of the load are stated and tested."""
+    for side in (side for side in model.strengths if side.conditions and model.proof is not None):
+        check = Check.of("proof_conditions", side.name)
+        if model.proof_at:
+            tested = within_conditions(side.under(model.proof_at), "The proof load is applied")
+            yield check.failing(tested.finding, tested.remedy) if tested and not tested.passed else check
+            continue
+        at = ", ".join(f"{column} = {label(value)}" for column, value in side.conditions.items())
+        yield check.failing(
+            f"The proof load of {model.proof:g} is taken to be applied at the conditions in service ({at}). "
+            "Where parts are stronger, it removes fewer of the weak ones.",
+            "Say at which conditions it is applied, with proof_at (--proof-at NAME=VALUE).",
+        )

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from bayesrel.checks.check import Check
-from bayesrel.effects.covariates import is_empty, label
+from bayesrel.effects.columns import is_empty, label
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
 from bayesrel.text import key

@@ -8,13 +8,14 @@ import numpy as np
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import added_terms
-from bayesrel.effects.covariates import Covariate
+from bayesrel.effects.covariates import Covariate, as_row
 from bayesrel.effects.design import Design
 from bayesrel.effects.trend import Trend
 from bayesrel.families.base import Values
 from bayesrel.families.transformed.shifted import position
 from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
+from bayesrel.text import option
 
 _ANY_CHANGE, _WIDER_IN_SERVICE = 0.002, 0.005  # false alarms, for all covariates together
 _SHARES = (np.arange(8) + 0.5) / 8  # where a censored unit is taken to lie, within what is left to it
@@ -47,14 +48,14 @@ def _nearest_to_service(trend: Trend, covariate: Covariate, terms: np.ndarray) -
     """Mark the rows of the level that is most like service, if the covariate has levels."""
     if not covariate.has_levels(terms):
         return None
-    gaps = np.abs(terms - covariate.terms([trend.at[covariate.column]])).sum(axis=1)
+    gaps = np.abs(terms - covariate.terms(as_row(trend.at))).sum(axis=1)
     return gaps == gaps.min()
 
 
 def _changes(trend: Trend, covariate: Covariate, distances: np.ndarray) -> bool:
     """Test for any change along a covariate and, with more power, for a wider spread where it matters."""
     design = trend.design
-    terms = covariate.terms(design.given.columns[covariate.column])
+    terms = covariate.terms(design.given.columns)
     ones, weight = design.terms[:, :1], design.given.weight
     tests = len(trend.covariates)
     if added_terms(distances, ones, terms, weight) < _ANY_CHANGE / tests:
@@ -70,14 +71,18 @@ def _changes(trend: Trend, covariate: Covariate, distances: np.ndarray) -> bool:
 def equal_spread(side: Side, trend: Trend, values: Values, missed: Sequence[np.ndarray] = ()) -> Check:
     """Check the residuals at the parameters `values`, by Levene's test."""
     check, distances = Check.of("spread", side.name), _distances(trend.design, _positions(side, values), missed)
-    names = " and ".join(str(each) for each in trend.covariates if _changes(trend, each, distances))
-    if not names:
+    changing = [str(each) for each in trend.covariates if _changes(trend, each, distances)]
+    if not changing:
         return check
-    other = (
-        "normal, whose spread is absolute" if side.family.positive else "lognormal or weibull, whose spread is relative"
-    )
+    names, listed = " and ".join(changing), side.options.get("spread", [])
+    if not (lacking := [name for name in changing if name not in listed]):
+        return check.failing(
+            f"The spread of the {side.name} values changes with {names} in a way that the model does not follow.",
+            "Try category(NAME) in spread, or use only the units tested near the conditions in service.",
+        )
+    flags = " ".join(option("spread", name) for name in lacking)
     return check.failing(
         f"The spread of the {side.name} values changes with {names}, and the model takes it to be the same. The bound "
         "is too high where the spread is widest.",
-        f"Use only the units tested near the conditions in service, without the covariate; or try --family {other}.",
+        f"Give spread={[*listed, *lacking]!r} ({flags}), so that each condition has its own.",
     )

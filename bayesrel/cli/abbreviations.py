@@ -13,6 +13,7 @@ _KEPT = (  # the flag, its abbreviations, and the commands that took them
     ("--loads", "--loa --load", "compare estimate fit plan priors report validate"),
     ("--max-failure", "--m --ma --max", "fit plan report"),
     ("--method", "--m", "estimate"),
+    ("--proof", "--pro --proo", "compare estimate fit plan priors report validate"),
     ("--removals", "--r --re", "plan"),
     ("--robust", "--r", "fit"),
     ("--seed", "--se", _WITH_DATA),

@@ -198,6 +198,8 @@ def parser() -> argparse.ArgumentParser:
     add("fit report plan", "--max-failure", type=float, metavar="P", help="the same as a failure probability: 1e-5")
     add("fit report", "--check", action="store_true", help="exit with status 1 unless the verdict is 'met'")
     add("basis", "--check", action="store_true", help="exit with status 1 if a doubt stands in the way of the values")
+    add("basis", "--content", type=float, metavar="SHARE", help="also the limit that this share of parts exceeds")
+    add("basis", "--confidence", type=float, metavar="P", help="the confidence of that limit (default 0.95)")
     add("fit report basis", "--accept", metavar="CODE=REASON", **_PAIRS, help="accept a doubt, and record why")
     add(
         "fit",

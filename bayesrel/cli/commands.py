@@ -13,6 +13,7 @@ import bayesrel as br
 from bayesrel.cli.inputs import families_of, given, model_of, settings_of, without_load
 from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, write
+from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import checked_keys, of_loads
 from bayesrel.model.alternatives import stated_of
@@ -72,13 +73,16 @@ def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     without_load(settings)
-    model = model_of(args, settings)
+    at = settings["fit"].model.conditions if "fit" in settings else settings.get("at", {})
+    model = model_of(args, settings, at_any_condition=True)
     del settings["what was read"]["known_sides"]
     side = model.strengths[0]
     known, priors = stated_of(model, side, None, "strength")
+    own = {name: value for name, value in at.items() if find_column(name, side.conditions)}
     found = br.basis(
-        model.strength, side.family.as_defined, **side.options, known=known, priors=priors,
+        model.strength, side.family.as_defined, **side.options | {"at": own}, known=known, priors=priors,
         random_seed=args.seed, progressbar=not args.quiet, accept=settings["accept"],
+        **given(args, "content", "confidence"),
     )  # fmt: skip
     text, status = _without_warnings(found.table)[0], int(args.check and bool(found.blocked_by))
     return Output(text, found.to_dict(), lambda: found.table, found.warnings, status=status)

@@ -133,14 +133,14 @@ def without_load(settings: dict[str, Any]) -> None:
     settings |= {"stress": 1.0, "shared": (), "restrict": None}
 
 
-def model_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
+def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_condition: bool = False) -> Any:
     """Build the model, and say what was read: on standard error, and in `settings` for the JSON."""
     for path in map(user_path, args.files):
         if not args.quiet and os.path.isfile(path) and (megabytes := path.stat().st_size / 2**20) > 4:
             print(f"Reading {path.name}, {megabytes:.0f} MB...", file=sys.stderr)
     try:
         with working("Reading", not args.quiet):
-            model = settings["fit"].model if "fit" in settings else build_model(settings)
+            model = settings["fit"].model if "fit" in settings else build_model(settings, at_any_condition)
     except InputError as error:
         raise InputError(
             f"{args.files[0]}: {error}" if args.files[0].lower().endswith(".toml") else str(error)

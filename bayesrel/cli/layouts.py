@@ -12,7 +12,7 @@ from typing import Any
 from bayesrel.checks.record import record_is_whole
 from bayesrel.cli.outputs import Output
 from bayesrel.effects.arguments import Wanted
-from bayesrel.effects.covariates import label
+from bayesrel.effects.columns import label
 from bayesrel.errors import InputError
 from bayesrel.io.analysis import of_loads, reading_options
 from bayesrel.model.sides import ROLES
@@ -130,7 +130,7 @@ def read(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     """Show the layout of the settings' data, with the first rows as they were read and any doubts."""
     found = _readings(settings)
     samples = {side: each.sample for side, each in found.items()}
-    Wanted(settings.get("batch"), settings.get("covariates", ()), {}).check(list(samples.values()))
+    Wanted.of(settings | {"at": {}}, list(samples.values())).check(list(samples.values()))
     sources = {side: sample.source for side, sample in samples.items() if sample.source}
     doubts = list(dict.fromkeys(doubt.warning for source in sources.values() for doubt in source.doubts))
     doubts += [check.warning for check in map(record_is_whole, samples, samples.values()) if check and check.blocks]

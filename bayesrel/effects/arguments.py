@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,86 +10,153 @@ import numpy as np
 
 from bayesrel.effects.base import Effect
 from bayesrel.effects.batches import Batches
-from bayesrel.effects.covariates import Covariate, find_column, headers_of, label, require_filled, settings, split
+from bayesrel.effects.columns import find_column, headers_of, label, no_such_column, require_filled
+from bayesrel.effects.covariates import MOST_LEVELS, Condition, Covariate, conditions_in, settings, terms_of
 from bayesrel.effects.design import Design
-from bayesrel.effects.trend import Trend, terms_of
+from bayesrel.effects.formulas import CATEGORY, Wrapped, parse, readings
+from bayesrel.effects.spread import Spread
+from bayesrel.effects.trend import Trend, slopes_of
 from bayesrel.errors import InputError, several
+from bayesrel.options import read_conditions
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 
 _MOST_TERMS = 24  # beyond this, a column is nearly always a label or a misreading
 
 
-def columns_named(batch: Any, covariates: Any) -> list[str]:
-    """List the names of the columns that the arguments ask for."""
-    if not isinstance(batch, str | None):
-        raise InputError(f"batch is the name of one column, such as 'lot', not {batch!r}.")
-    names = [split(covariate)[1] for covariate in several("covariates", covariates or ())]
-    return [batch, *names] if batch else names
-
-
-def labels_named(batch: Any, covariates: Any) -> list[str]:
-    """List those of `columns_named` that hold labels."""
-    wrapped = map(split, several("covariates", covariates or ()))
-    return [*columns_named(batch, ()), *(name for function, name in wrapped if function == "category")]
-
-
 class Wanted(NamedTuple):
-    """The effects that the arguments ask for. Each side gets those whose columns it has."""
+    """The effects that the arguments ask for. Each side gets those whose columns it has.
+
+    `headers` are those of all the samples, by which a covariate's text is understood.
+    """
 
     batch: str | None
     covariates: Sequence[str]
+    spread: Sequence[str]
     at: Mapping[str, Any]
+    headers: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any], samples: Sequence[Sample] = ()) -> Wanted:
+        """Pick the arguments out of a model's options."""
+        if not isinstance(batch := options.get("batch"), str | None):
+            raise InputError(f"batch is the name of one column, such as 'lot', not {batch!r}.")
+        covariates, spread = (several(name, options.get(name) or ()) for name in ("covariates", "spread"))
+        headers = dict.fromkeys(header for sample in samples for header in headers_of(sample.given.columns))
+        return cls(batch, covariates, spread, options.get("at") or {}, list(headers))
+
+    @property
+    def _possible(self) -> list[Wrapped]:
+        """Every column that the arguments could mean, before any table is seen."""
+        texts = (*self.covariates, *self.spread)
+        each = (factor for text in texts for reading in readings(text) for factor in reading)
+        return [*([Wrapped(CATEGORY, self.batch)] if self.batch else []), *dict.fromkeys(each)]
+
+    @property
+    def columns(self) -> list[str]:
+        """The names that a reader must keep."""
+        return [each.name for each in self._possible]
+
+    @property
+    def labels(self) -> list[str]:
+        """Those of `columns` that hold labels."""
+        return [each.name for each in self._possible if each.function == CATEGORY]
 
     def check(self, samples: Sequence[Sample]) -> None:
         """Refuse names that no sample has, and conditions in service that are of no covariate."""
-        headers = list(dict.fromkeys(header for sample in samples for header in headers_of(sample.given.columns)))
-        for name in columns_named(self.batch, self.covariates):
-            if not _found([name], headers):
-                raise InputError(
-                    f"No sample has a column {name!r}. Their other columns: {', '.join(map(repr, headers)) or 'none'}. "
-                    f"If it was read as something else, read the table with keep=[{name!r}]."
-                )
-        self._check_objections(samples)
-        conditions = _found([split(each)[1] for each in self.covariates], headers)
-        if idle := [name for name in self.at if not _found([name], conditions)]:
-            raise InputError(
-                f"at names {idle[0]!r}, which is not a covariate's column "
-                f"({', '.join(conditions) or 'there are none'}). Add it to covariates, or take it out of at."
-            )
-        if any(sum(bool(find_column(name, [header])) for name in self.at) > 1 for header in conditions):
-            raise InputError("at names a condition twice, in different spellings. Keep one.")
+        if self.batch and not _found([self.batch], self.headers):
+            raise no_such_column(self.batch, self.headers)
+        factors = [factor for text in (*self.covariates, *self.spread) for factor in parse(text, self.headers)]
+        for factor in [*factors, *([Wrapped(CATEGORY, self.batch)] if self.batch else [])]:
+            check_objections(factor, samples)
+        check_named("at", self.at, _found([factor.name for factor in factors], self.headers))
 
-    def _check_objections(self, samples: Sequence[Sample]) -> None:
-        """Refuse a column in which the reader found a cell that is unfit for this use."""
-        labels = labels_named(self.batch, self.covariates)
-        for objections in (sample.source.objections for sample in samples if sample.source):
-            for name in columns_named(self.batch, self.covariates):
-                header = find_column(name, objections)
-                if header and (objection := objections[header].get("labels" if name in labels else "numbers")):
-                    raise InputError(objection)
+    def covariates_of(self, texts: Sequence[str], given: GivenRows) -> tuple[Covariate, ...]:
+        """Read those of some covariates whose columns a side has."""
+        filled, found = headers_of(given.columns), []
+        for text in texts:
+            factors = [(each.function, find_column(each.name, filled)) for each in parse(text, self.headers)]
+            conditions = [Condition.of(function, name, given.columns[name]) for function, name in factors if name]
+            if 0 < len(conditions) < len(factors):
+                raise InputError(f"It has only some of the columns in {text}. Fill in the others, or empty them all.")
+            found += [Covariate.of(conditions, given.columns, given.weight)] if conditions else []
+        _check_margins(found)
+        return tuple(found)
 
     def on(self, side: str, given: GivenRows, log: bool) -> tuple[Effect, ...]:
-        """Return a side's effects, the fixed ones first."""
-        filled = headers_of(given.columns)
-        batch_column = find_column(self.batch, filled) if self.batch else None
-        headers = [(function, find_column(name, filled)) for function, name in map(split, self.covariates)]
-        covariates = tuple(Covariate.of(function, h, given.columns[h], given.weight) for function, h in headers if h)
-        if not (batch_column or covariates):
+        """Return a side's effects in the order in which they act: a spread, a trend, batches."""
+        batch_column = find_column(self.batch, headers_of(given.columns)) if self.batch else None
+        covariates, spread = (self.covariates_of(texts, given) for texts in (self.covariates, self.spread))
+        if not (batch_column or covariates or spread):
             return ()
         if batch_column:
             require_filled(batch_column, given.columns[batch_column])
-        at = settings(covariates, self.at)
+        settings(conditions_in((*covariates, *spread)), self.at)  # which asks at once for all that is missing
         given = given.take(np.lexsort([given.upper, given.value, given.code]))
         size = given.value.size
         labels, batch = np.unique(given.columns[batch_column] if batch_column else np.zeros(size), return_inverse=True)
-        slopes = [name for covariate in covariates for name in covariate.parameters]
-        design = Design(given, log, terms_of(covariates, given.columns, size), slopes, batch, bool(batch_column))
-        _check(design, ", ".join(map(str, covariates)))
-        fixed = (Trend(design, covariates, at),) if covariates else ()
+        terms, spread_terms = (terms_of(each, given.columns, size) for each in (covariates, spread))
+        slopes = slopes_of(covariates)
+        design = Design(given, log, terms, slopes, batch, bool(batch_column), spread_terms if spread else None)
+        _check(design, ", ".join(dict.fromkeys(map(str, (*covariates, *spread)))))
+        kinds = ((Spread, spread), (Trend, covariates))
+        fixed = tuple(kind(design, each, settings(conditions_in(each), self.at)) for kind, each in kinds if each)
         if not batch_column:
             return fixed
         return *fixed, Batches(design, side, batch_column, [label(entry) for entry in labels.tolist()], fixed)
+
+
+def every_condition(wanted: Wanted, given: GivenRows) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return each `at` that a table is wanted for, and the columns that vary among them.
+
+    A column that `at` gives a list takes its entries. Those that it leaves out take the values that were tested
+    together, if they have few.
+    """
+    at = read_conditions("at", wanted.at)
+    conditions = conditions_in(wanted.covariates_of([*wanted.covariates, *wanted.spread], given))
+    few = (
+        each.column for each in conditions if each.levels or np.unique(given.columns[each.column]).size <= MOST_LEVELS
+    )
+    left_out = [column for column in dict.fromkeys(few) if not any(find_column(name, [column]) for name in at)]
+    tested = sorted(set(zip(*(given.columns[column].tolist() for column in left_out), strict=True))) or [()]
+    lists = {name: list(entry) for name, entry in at.items() if np.ndim(entry)}
+    if not all(lists.values()):
+        raise InputError("at has an empty list. Give at least one value, or leave that column out for all its values.")
+    combined = itertools.product(tested, itertools.product(*lists.values()))
+    each = [at | dict(zip([*left_out, *lists], [*first, *second], strict=True)) for first, second in combined]
+    return each, [*left_out, *_found(list(lists), wanted.headers)]
+
+
+def check_objections(factor: Wrapped, samples: Sequence[Sample]) -> None:
+    """Refuse a column in which the reader found a cell that is unfit for this use."""
+    for objections in (sample.source.objections for sample in samples if sample.source):
+        header = find_column(factor.name, objections)
+        if header and (objection := objections[header].get("labels" if factor.function == CATEGORY else "numbers")):
+            raise InputError(objection)
+
+
+def check_named(option_name: str, conditions: Mapping[str, Any], columns: Sequence[str]) -> None:
+    """Refuse conditions that are not each one of the covariates' columns."""
+    if idle := [name for name in conditions if not _found([name], columns)]:
+        raise InputError(
+            f"{option_name} names {idle[0]!r}, which is not a covariate's column "
+            f"({', '.join(columns) or 'there are none'}). Add it to covariates, or take it out of {option_name}."
+        )
+    if any(sum(bool(find_column(name, [column])) for name in conditions) > 1 for column in columns):
+        raise InputError(f"{option_name} names a condition twice, in different spellings. Keep one.")
+
+
+def _check_margins(covariates: Sequence[Covariate]) -> None:
+    """Refuse a product with a category unless the rest of it is listed too: the first level would be held at 0."""
+    listed = [sorted(map(str, each.conditions)) for each in covariates]
+    for covariate in covariates:
+        for category in (each for each in covariate.conditions if each.levels):
+            rest = [str(each) for each in covariate.conditions if each is not category]
+            if rest and sorted(rest) not in listed:
+                raise InputError(
+                    f"{covariate} is only the difference from {category.column} = {category.levels[0]}. List "
+                    f"{'*'.join(rest)!r} as well."
+                )
 
 
 def _found(names: Sequence[str], headers: Sequence[str]) -> list[str]:
@@ -97,7 +165,7 @@ def _found(names: Sequence[str], headers: Sequence[str]) -> list[str]:
 
 
 def _check(design: Design, covariates: str) -> None:
-    count = len(design.slopes)
+    count = len(design.slopes) + (0 if design.spread_terms is None else design.spread_terms.shape[1] - 1)
     if design.rows.one_sided:
         raise InputError(
             "Every unit is censored in the same direction, so the data cannot show the effect of a batch or a "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -60,6 +60,10 @@ class Effect:
     design: Design
     noun: ClassVar[str]
     """What a model that has the effect is said to have."""
+    verb: ClassVar[str] = "shifted by"
+    """What it does to the values, before the words for its cause."""
+    is_shift: ClassVar[bool] = True
+    """Whether its parameters are in the units of x, or of log x."""
 
     @property
     def options(self) -> dict[str, Any]:
@@ -92,9 +96,9 @@ class Effect:
         return {}
 
     @property
-    def reference(self) -> str:
+    def reference(self) -> list[str]:
         """Where it moves nothing, in words, if that needs saying."""
-        return ""
+        return []
 
     @cached_property
     def table(self) -> Columns:
@@ -121,13 +125,17 @@ class Effect:
         """Move a distribution."""
         return shifted(law, amount)
 
-    def undo(self, given: GivenRows, amount: Array) -> GivenRows:
-        """Return rows as they would have been without the move."""
+    def undo(self, given: GivenRows, amount: Array, law: Distribution) -> GivenRows:
+        """Return rows as they would have been without the move, when they follow `law`."""
         return unshifted_rows(given, amount, self.design.log)
 
-    def to_service(self, given: GivenRows, p: Values) -> GivenRows:
-        """Return the design's rows as they would have been under the conditions in service."""
+    def to_service(self, given: GivenRows, p: Values, law: Distribution) -> GivenRows:
+        """Return the design's rows as they would have been under the conditions in service, where they follow `law`."""
         return given
+
+    def under(self, conditions: Mapping[str, Any], option_name: str) -> Self:
+        """Return it with other conditions, which an option gives, in place of some of those in service."""
+        return self
 
     def is_like_service(self, columns: Columns) -> Array:
         """Tell which rows can stand for service once they are moved there."""
@@ -140,6 +148,9 @@ class Effect:
     def simulated(self, p: Values, rng: np.random.Generator, size: int) -> Values:
         """Return new latent values for so many tests, by name."""
         return {}
+
+    def check_family(self, family: Family) -> None:
+        """Refuse a family that it cannot move."""
 
     def check_values(self, p: Values) -> None:
         """Refuse any of its parameters in `p` that lie outside their range."""

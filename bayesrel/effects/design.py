@@ -19,7 +19,7 @@ from bayesrel.priors.defaults import for_batch_sd
 from bayesrel.priors.densities import FLAT_SHARE
 from bayesrel.priors.prior import Prior
 from bayesrel.rows.probability_plot import ProbabilityPlot
-from bayesrel.rows.regression import Regression, batch_means, regress
+from bayesrel.rows.regression import Regression, batch_means, regress, regress_log_spread
 from bayesrel.rows.weighted import STATUSES, Group, Rows
 from bayesrel.samples.given import GivenRows
 
@@ -31,8 +31,7 @@ def _rank(matrix: np.ndarray) -> int:
 
 def unshifted_rows(given: GivenRows, shift: Array, log: bool) -> GivenRows:
     """Return rows as they would have been without a shift."""
-    ends = {name: getattr(given, name) for name in ("value", "upper", "entry", "limit")}
-    return given._replace(**{name: unmoved(end, shift, log) for name, end in ends.items() if end is not None})
+    return given.moved(lambda x: unmoved(x, shift, log))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Design:
 
     Shifts are of log x if `log`, and otherwise of x. `terms` is the matrix (row, term), with a column of ones first,
     and `slopes` names the coefficient of each of the others. `batch` numbers each row's batch from 0, and is all 0
-    unless `has_batches`.
+    unless `has_batches`. `spread_terms` is the like matrix for the log spread, if that varies.
     """
 
     given: GivenRows
@@ -50,6 +49,7 @@ class Design:
     slopes: list[str]
     batch: np.ndarray
     has_batches: bool
+    spread_terms: np.ndarray | None = None
 
     @property
     def batch_count(self) -> int:
@@ -57,9 +57,15 @@ class Design:
         return int(self.batch.max()) + 1
 
     @property
+    def _matrices(self) -> list[np.ndarray]:
+        return [self.terms] if self.spread_terms is None else [self.terms, self.spread_terms]
+
+    @property
     def has_full_rank(self) -> bool:
         """Whether data could tell the slopes apart."""
-        return _rank(self.terms) > len(self.slopes) and len(set(self.slopes)) == len(self.slopes)
+        return all(_rank(terms) == terms.shape[1] for terms in self._matrices) and len(set(self.slopes)) == len(
+            self.slopes
+        )
 
     @cached_property
     def parts(self) -> dict[str, slice]:
@@ -96,6 +102,25 @@ class Design:
         return regress(low, high, self.given.weight, self.terms, self.batch)
 
     @cached_property
+    def _rough_shifts(self) -> np.ndarray:
+        return self.terms[:, 1:] @ self.rough.coefficients[1:] + self.rough.effects[self.batch]
+
+    @cached_property
+    def rough_log_spread(self) -> np.ndarray:
+        """A first fit of the coefficients of `spread_terms`, to the residuals of the units that failed."""
+        assert self.spread_terms is not None
+        middle = np.mean([np.log(end) if self.log else end for end in (self.given.value, self.given.upper)], axis=0)
+        residuals = middle - self.rough.coefficients[0] - self._rough_shifts
+        return regress_log_spread(residuals, self.given.weight * self._failed, self.spread_terms, self.rough.within)
+
+    @cached_property
+    def widest(self) -> float:
+        """The rough spread within a batch, under the conditions where it is widest."""
+        if self.spread_terms is None:
+            return self.rough.within
+        return max(self.rough.within, float(np.exp((self.spread_terms @ self.rough_log_spread).max())))
+
+    @cached_property
     def batch_terms(self) -> np.ndarray:
         """The mean of `terms` in each batch."""
         return batch_means(self.terms, self.rough.information, self.batch)
@@ -121,7 +146,17 @@ class Design:
 
     @cached_property
     def spent(self) -> int:
-        """How many failures go into the slopes and the batches' effects, and so show nothing of the spread."""
+        """How many failures show nothing of the spread, or of it where the fewest do, as they go into other things."""
+        if self.spread_terms is None:
+            return self._spent_on_shifts
+        weight, terms = self.given.weight * self._failed, self.spread_terms
+        leverage = ((terms @ np.linalg.pinv(terms.T * weight @ terms)) * terms).sum(axis=1)
+        share_left = 1 - (1 + self._spent_on_shifts) / weight.sum()
+        return int(weight.sum() - 1 - np.floor(share_left / leverage.max()))
+
+    @cached_property
+    def _spent_on_shifts(self) -> int:
+        """How many failures go into the slopes and the batches' effects."""
         terms, (_, batch) = self.terms[self._failed], np.unique(self.batch[self._failed], return_inverse=True)
         within = terms - batch_means(terms, np.ones(batch.size), batch)[batch]
         varies = np.abs(within).max(axis=0) > 1e-9 * np.abs(terms).max(axis=0)
@@ -131,7 +166,7 @@ class Design:
     def failures_span_conditions(self) -> bool:
         """Whether each slope is held from both sides, as it is not where all units at some condition survived."""
         reached = self.given.status != "left"
-        return all(_rank(self.terms[rows]) > len(self.slopes) for rows in (self._failed, reached))
+        return all(_rank(terms[rows]) == terms.shape[1] for terms in self._matrices for rows in (self._failed, reached))
 
     @cached_property
     def batch_prior(self) -> Prior:
@@ -139,11 +174,20 @@ class Design:
         error = self.rough.within / np.sqrt(np.bincount(self.batch, self.rough.information).mean())
         return for_batch_sd(error, self.rough.between, self.batch_freedom, self.log)
 
+    def _with_one_spread(self, residuals: GivenRows) -> GivenRows:
+        """Give rough residuals the spread at which `spread_terms` are 0."""
+        if self.spread_terms is None:
+            return residuals
+        centre, factor = self.rough.coefficients[0], np.exp(-self.spread_terms[:, 1:] @ self.rough_log_spread[1:])
+        if not self.log:
+            return residuals.moved(lambda x: centre + factor * (x - centre))
+        return residuals.moved(lambda x: np.sign(x) * np.exp(centre + factor * (np.log(np.abs(x)) - centre)))
+
     @cached_property
     def plot(self) -> ProbabilityPlot:
-        """The probability plot of the rows, less their rough shifts."""
-        shift = self.terms[:, 1:] @ self.rough.coefficients[1:] + self.rough.effects[self.batch]
-        plot = ProbabilityPlot.of(unshifted_rows(self.given, shift, self.log).merged())
+        """The probability plot of the rows, less their rough shifts and any differences in spread."""
+        residuals = self._with_one_spread(unshifted_rows(self.given, self._rough_shifts, self.log))
         spent = self.spent if self.failures_span_conditions else int(self.rows.failures)
         between = float(self.batch_prior.ppf(FLAT_SHARE)) if self.has_batches else 0.0
-        return replace(plot, spent=spent, between=between)
+        between += 0.0 if self.spread_terms is None else self.widest  # the location may rest on the widest level
+        return replace(ProbabilityPlot.of(residuals.merged()), spent=spent, between=between)

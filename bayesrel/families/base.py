@@ -77,6 +77,8 @@ class Family:
         Better coordinates for sampling; the first that fits the model is used.
     jeffreys : mapping of str to Prior
         Jeffreys' prior for each parameter that has one, other than a location, a scale or a power. Those are found.
+    spread_powers : mapping of str to float
+        To multiply the spread of x, or of log x, by c, multiply each of these parameters by this power of c.
     beliefs : mapping of str to str
         For each parameter whose default prior is not vague, what that prior believes.
     """
@@ -92,6 +94,7 @@ class Family:
     slow_quantile: bool = False
     reparameterisations: tuple[Reparameterisation, ...] = ()
     jeffreys: Mapping[str, Prior] = MappingProxyType({})
+    spread_powers: Mapping[str, float] = MappingProxyType({})
     beliefs: Mapping[str, str] = MappingProxyType({})
 
     @property

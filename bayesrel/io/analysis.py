@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.effects.arguments import columns_named, labels_named
+from bayesrel.effects.arguments import Wanted, every_condition
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
 from bayesrel.families.defined.derivation import FORMULAS
@@ -25,12 +25,14 @@ from bayesrel.reading.data import read, read_side
 from bayesrel.reading.encodings import decode
 from bayesrel.reading.options import OF_LOADS
 from bayesrel.samples.planned import RANK, kind_of, planned
+from bayesrel.samples.sample import Sample
 from bayesrel.utilities.paths import user_path
 
-_FLAT_TABLES = ("at", "known", "priors", "accept")  # whose keys are the user's own names
+_FLAT_TABLES = ("at", "proof_at", "known", "priors", "accept")  # whose keys are the user's own names
 _TABLES = ("read", *_FLAT_TABLES, "prior_sets", "study", "plan", "expected", "define", "scheme")
 _KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *OF_LOADS, *_TABLES, "families", "title", "source")))
-_ALSO_USERS_NAMES = {"life", "load_factor", *OF_LOADS}  # which columns and parameters had before they were keys
+# Columns and parameters could have these names before they were keys.
+_ALSO_USERS_NAMES = {*OPTION_NAMES[OPTION_NAMES.index("life") :], *OF_LOADS}
 _DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
 _EARLIER = re.compile(
     r"""\s*(br\.)?earlier\(\s*['"]?(?P<path>.+?)['"]?\s*(,\s*(weight\s*=)?(?P<weight>[^,'"]+))?\)\s*"""
@@ -164,19 +166,19 @@ def of_loads(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def reading_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options for reading the settings' data, with the columns that their model will ask for."""
-    options, asked = settings.get("read", {}), (settings.get("batch"), settings.get("covariates"))
+    options, asked = settings.get("read", {}), Wanted.of(settings)
     if "stress" in settings and (given := of_loads(settings)):
         raise InputError(
             f"{min(given)} is for a stress that was measured, and this one is known. Leave one of them out."
         )
     schemes = _schemes(settings, [role for role in ROLES if role not in settings])
     ranks = {RANK for table in schemes.values() if kind_of(table) == "ranked"}
-    named = {"keep": [*columns_named(*asked), *ranks], "labels": labels_named(*asked)}
+    named = {"keep": [*asked.columns, *ranks], "labels": asked.labels}
     return options | {name: [*several(name, options.get(name, ())), *more] for name, more in named.items() if more}
 
 
-def build_model(settings: Mapping[str, Any]) -> StressStrength:
-    """Read the data that settings name, and build their model."""
+def build_model(settings: Mapping[str, Any], at_any_condition: bool = False) -> StressStrength:
+    """Read the data that settings name, and build their model: if asked, at the first of several conditions."""
     data, options = settings.get("data"), reading_options(settings)
     sides = {role: settings[role] for role in ROLES if role in settings}
     tested = [role for role in ROLES if role not in sides]
@@ -202,7 +204,10 @@ def build_model(settings: Mapping[str, Any]) -> StressStrength:
             sides[role] = [planned(each, table) for each in sides[role]] if staged else planned(sides[role], table)
         except InputError as error:
             raise InputError(f"The {role} data do not suit their scheme. {error}") from None
-    return StressStrength(**sides, **{name: settings[name] for name in OPTION_NAMES if name in settings})
+    chosen = {name: settings[name] for name in OPTION_NAMES if name in settings}
+    if at_any_condition and isinstance(strength := sides["strength"], Sample):
+        chosen["at"] = every_condition(Wanted.of(settings, [strength]), strength.given)[0][0]
+    return StressStrength(**sides, **chosen)
 
 
 def read_analysis(path: str | os.PathLike[str]) -> StressStrength:

@@ -48,8 +48,9 @@ def stated_of(model: StressStrength, side: Side, family: Family | None, prefix: 
     if family is not None and family.positive != side.family.positive and (known or priors):
         centre = abs(side.plot.centre(log=False))
         factor = centre if side.family.positive else 1 / centre
-        known = {name: factor * value for name, value in known.items()}
-        priors = {name: prior.scaled(factor) for name, prior in priors.items()}
+        shifts = {f"{prefix}_{own}" for effect in side.effects if effect.is_shift for own in effect.parameters}
+        known |= {name: factor * value for name, value in known.items() if name in shifts}
+        priors |= {name: prior.scaled(factor) for name, prior in priors.items() if name in shifts}
     earlier = {prefix: Earlier(side.earlier)} if side.earlier else {}
     return Stated(known, with_hyperpriors(priors, model.priors) | earlier)
 

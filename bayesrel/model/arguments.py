@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.effects.arguments import Wanted, columns_named
+from bayesrel.effects.arguments import Wanted, check_named
 from bayesrel.effects.base import Effect
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import RESERVED, as_distribution, get_family
@@ -152,11 +152,13 @@ def sides_of(role: str, given: Sample | tuple[Sample, ...] | Distribution, famil
     return [Side(f"{role}_{stage}", role, family, {}, {}, sample) for stage, sample in enumerate(given, 1)]
 
 
-def with_effects(sides: Sequence[Side], wanted: Wanted) -> list[Side]:
-    """Give each tested side those of the wanted effects whose columns it has."""
-    if not (columns_named(wanted.batch, wanted.covariates) or wanted.at):
+def with_effects(sides: Sequence[Side], options: Mapping[str, Any]) -> list[Side]:
+    """Give each tested side those of the effects that the options ask for whose columns it has."""
+    if not (Wanted.of(options).columns or options["at"]):
         return list(sides)
-    wanted.check([side.data for side in sides if side.sample])
+    samples = [side.data for side in sides if side.sample]
+    wanted = Wanted.of(options, samples)
+    wanted.check(samples)
     return [replace(side, effects=_effects(side, wanted)) if side.sample else side for side in sides]
 
 
@@ -171,10 +173,25 @@ def _effects(side: Side, wanted: Wanted) -> tuple[Effect, ...]:
             f"Batches and covariates shift the values, and those of {side.family.name} must stay within its support. "
             "Choose a family over x > 0 or the whole line."
         )
+    for effect in effects:
+        effect.check_family(side.family)
     taken = {own for effect in effects for own in ("shift", *effect.parameters)}
     if clash := taken & set(side.family.parameters):
         raise InputError(f"With batches or covariates, no family can have a parameter {min(clash)!r}. Rename it.")
     return effects
+
+
+def read_proof_at(
+    proof_at: Mapping[str, Any], proof: float | None, sides: Sequence[Side]
+) -> tuple[tuple[str, Any], ...]:
+    """Read the `proof_at` argument, and add the conditions that stay as they are in service."""
+    if not proof_at:
+        return ()
+    if proof is None:
+        raise InputError("proof_at gives the conditions of a proof load, and there is none. Give proof (--proof) too.")
+    strengths = [side for side in sides if side.role == "strength"]
+    check_named("proof_at", proof_at, list(dict.fromkeys(name for side in strengths for name in side.conditions)))
+    return tuple({name: value for side in strengths for name, value in side.under(proof_at).conditions.items()}.items())
 
 
 def read_shared(shared: Any, tested: Sequence[Side]) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.cells.labels import stray_word
-from bayesrel.effects.covariates import find_column
+from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, RESERVED, defined_family, distribution, from_definition, get_family, is_built_in
 from bayesrel.families.base import Distribution, Family

@@ -6,21 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesrel.effects.base import Effect
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import by_itself
+from bayesrel.numerics import Array
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.support import given_for
+
+
+def _fitted_amounts(side: Side, effect: Effect, values: Values) -> Array:
+    p = side.parameters(values)
+    return effect.on_rows({**p, **effect.fitted(side.family, p)}, effect.table)
 
 
 def residuals(side: Side, values: Values) -> GivenRows:
     """Return the rows less their effects at `values`."""
     given = side.given
     for effect in reversed(side.effects):
-        p = side.parameters(values)
-        given = effect.undo(given, effect.on_rows({**p, **effect.fitted(side.family, p)}, effect.table))
+        given = effect.undo(given, _fitted_amounts(side, effect, values), side.unmoved(values))
     return given
 
 
@@ -33,14 +39,17 @@ def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
     groups = np.unique(np.column_stack([np.zeros(given.value.size), *codes]), axis=0, return_inverse=True)[1]
     for effect in reversed(side.effects):
         if not effect.latent:
-            given = effect.undo(given, effect.on_rows(p, effect.table_of(given.columns)))
+            given = effect.undo(given, effect.on_rows(p, effect.table_of(given.columns)), side.unmoved(values))
     return given, groups.ravel()
 
 
 def _moved_to_service(side: Side, values: Values) -> GivenRows:
-    given = side.given
+    """Return the rows as they would have been under the conditions in service, each still in its own batch."""
+    given, p, law = side.given, side.parameters(values), side.unmoved(values)
+    for effect in side.effects:
+        law = effect.apply(law, _fitted_amounts(side, effect, values)) if effect.latent else effect.in_service(law, p)
     for effect in reversed(side.effects):
-        given = effect.to_service(given, side.parameters(values))
+        given = effect.to_service(given, p, law)
     return given
 
 

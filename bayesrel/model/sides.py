@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,11 +13,13 @@ import numpy as np
 from bayesrel.effects.base import Effect, Latent, moved_by
 from bayesrel.effects.batches import Batches
 from bayesrel.effects.design import Design
+from bayesrel.effects.linear import Linear
 from bayesrel.effects.linearisation import Linearisation
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.guess import Guess
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
+from bayesrel.families.transformed.smallest import at_size
 from bayesrel.model.earlier import EarlierTest
 from bayesrel.numerics import Array
 from bayesrel.rows.probability_plot import ProbabilityPlot
@@ -149,7 +152,22 @@ class Side:
     @property
     def options(self) -> dict[str, Any]:
         """The arguments of `StressStrength` that give the effects."""
-        return {name: value for effect in self.effects for name, value in effect.options.items()}
+        options = {name: value for effect in self.effects for name, value in effect.options.items()}
+        return options | ({"at": self.conditions} if self.conditions else {})
+
+    @property
+    def linear_effects(self) -> list[Linear]:
+        """The effects of a test's conditions."""
+        return [effect for effect in self.effects if isinstance(effect, Linear)]
+
+    @property
+    def conditions(self) -> dict[str, float | str]:
+        """Each covariate's value in service, by its column's header."""
+        return {column: value for effect in self.linear_effects for column, value in effect.at.items()}
+
+    def under(self, conditions: Mapping[str, Any], option_name: str = "proof_at") -> Side:
+        """Return the side with other conditions, which an option gives, in place of some of those in service."""
+        return replace(self, effects=tuple(effect.under(conditions, option_name) for effect in self.effects))
 
     @property
     def roles(self) -> dict[str, str]:
@@ -159,9 +177,10 @@ class Side:
     @property
     def effects_text(self) -> str:
         """The effects in words."""
-        causes = ", ".join(map(str, reversed(self.effects)))
-        text = f"{'log value' if self.family.positive else 'value'} shifted by {causes}"
-        references = ", ".join(effect.reference for effect in self.effects if effect.reference)
+        by_verb = itertools.groupby(reversed(self.effects), lambda effect: effect.verb)
+        causes = ", with its ".join(f"{verb} {', '.join(map(str, effects))}" for verb, effects in by_verb)
+        text = f"{'log value' if self.family.positive else 'value'} {causes}"
+        references = ", ".join(dict.fromkeys(words for effect in self.effects for words in effect.reference))
         return f"{text}; the family's parameters are those at {references}" if references else text
 
     # The data
@@ -228,10 +247,13 @@ class Side:
         """Return the distribution before any effect, which the residuals follow."""
         return moved_by((), self.family, self.parameters(values))
 
-    def distribution(self, values: Values) -> Distribution:
-        """Return the distribution in service, at values for the model's parameters."""
+    def distribution(self, values: Values, size: float = 1.0) -> Distribution:
+        """Return the distribution in service, at values for the model's parameters, of a unit so many times as large.
+
+        The whole of a large unit is from one batch, so its size comes before the effects.
+        """
         p = self.parameters(values)
-        law = Distribution(self.family, self.of_family(p))
+        law = at_size(Distribution(self.family, self.of_family(p)), size)
         for effect in self.effects:
             law = effect.in_service(law, p)
         return law

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.base import Latent
-from bayesrel.effects.trend import Trend
+from bayesrel.effects.linear import Linear
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, several
 from bayesrel.families import RESERVED, get_family
 from bayesrel.families.base import Distribution, Values
@@ -77,7 +76,8 @@ class StressStrength(Listed):
         A column whose groups each shift the values, or their logarithms if the family's are positive, by a normal
         amount with deviation ``batch_sd``. R is then for a part from a new batch.
     covariates : sequence of str
-        Columns that shift the same linearly: a name, ``log(NAME)``, or ``category(NAME)`` for numbers that are codes.
+        What shifts the same linearly: a column's name; ``log``, ``sqrt`` or ``arrhenius`` (of degrees Celsius) of one;
+        ``category(NAME)`` for numbers that are codes; or a product of these, as in ``"sqrt(days)*load"``.
     at : mapping
         The value of each covariate at which R is wanted. These three apply to each side that has the column.
     loads : float
@@ -95,6 +95,14 @@ class StressStrength(Listed):
     load_factor : distribution, str or float, optional
         A known, positive distribution such as ``"lognormal(mean=1, cov=0.1)"``, for the uncertainty of the model that
         turns a load into a stress. One draw of it multiplies all of a part's loads, and not the proof load.
+    spread : sequence of str
+        Covariates in which the logarithm of the spread is linear. List a category in `covariates` too, and each level
+        has a location and a spread of its own.
+    size : float
+        R is for a part this many times as large as a specimen, which breaks at its weakest link.
+    proof_at : mapping, optional
+        The conditions under which the proof load is applied, where they differ from `at`. A part is taken to keep its
+        percentile from those to service, which is hopeful.
 
     Raises
     ------
@@ -118,6 +126,9 @@ class StressStrength(Listed):
     restrict: str | None = None
     life: Any = None
     load_factor: Any = None
+    spread: Sequence[str] = ()
+    size: float = 1
+    proof_at: Mapping[str, Any] = field(default_factory=dict)
 
     structure: Structure = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
@@ -129,8 +140,8 @@ class StressStrength(Listed):
         self._settle("priors", statements(self.priors))
         system = System.of(self.system)
         self._settle("system", None if self.system is None else system)
-        sides = arguments.with_effects(self._read_sides(system), Wanted(self.batch, self.covariates, self.at))
-        service = self._read_service(system)
+        sides = arguments.with_effects(self._read_sides(system), vars(self))
+        service = self._read_service(system, sides)
         sides = self._read_parameters(sides)
         strengths, stresses = (tuple(side for side in sides if side.role == role) for role in ROLES)
         self._settle("structure", Structure(strengths, stresses, system, service))
@@ -166,11 +177,12 @@ class StressStrength(Listed):
             self._settle(role, given[role])
         return [side for role in ROLES for side in arguments.sides_of(role, given[role], families.get(role))]
 
-    def _read_service(self, system: System) -> Service:
+    def _read_service(self, system: System, sides: Sequence[Side]) -> Service:
         life = None if self.life is None else Period.of("life", self.life)
         loads = loads_in(life, self.stress, self.loads) if life else self.loads
-        service = Service.of(loads, self.proof, self.load_factor, system)
-        for name in ("loads", "proof", "load_factor"):
+        service = Service.of(loads, self.proof, self.load_factor, self.size, system)
+        service = service._replace(proof_at=arguments.read_proof_at(self.proof_at, service.proof, sides))
+        for name in ("loads", "proof", "load_factor", "size"):
             self._settle(name, getattr(service, name))
         self._settle("life", self.life if isinstance(self.life, str) else life and str(life))
         service.check(*(side if isinstance(side, Distribution) else None for side in (self.strength, self.stress)))
@@ -323,14 +335,14 @@ class StressStrength(Listed):
         return [*self.parameters, *(latent.name for latent in self.latents)]
 
     @property
-    def trends(self) -> list[Trend]:
-        """The trend of each side that has one."""
-        return [trend for side in self.sides if (trend := side.effect(Trend))]
+    def linear_effects(self) -> list[Linear]:
+        """Each side's effects of a test's conditions."""
+        return [effect for side in self.sides for effect in side.linear_effects]
 
     @property
     def conditions(self) -> dict[str, float | str]:
         """Each covariate's value in service, by its column's header."""
-        return {column: value for trend in self.trends for column, value in trend.at.items()}
+        return {column: value for side in self.sides for column, value in side.conditions.items()}
 
     @property
     def plausible_names(self) -> dict[str, list[str]]:

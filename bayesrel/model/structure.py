@@ -11,6 +11,7 @@ from scipy import special
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution, Values
+from bayesrel.families.transformed.proven import proven
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.numerics.quadrature import QUICK
@@ -37,8 +38,19 @@ class Stage:
 
     def opposed(self, values: Values) -> tuple[Distribution, Distribution]:
         """Return the strength of a component that enters service, and the largest load that it meets."""
-        strength, stress = (side.distribution(values) for side in self.sides)
-        return self.service.strength(strength), self.service.stress(stress)
+        strength = proven(self.strength.distribution(values, self.service.size), self.proof(values))
+        return strength, self.service.stress(self.stress.distribution(values))
+
+    def under_proof(self, values: Values) -> Distribution:
+        """Return the strength of a component under the conditions of the proof load, before it."""
+        return self.strength.under(dict(self.service.proof_at)).distribution(values, self.service.size)
+
+    def proof(self, values: Values) -> Array | None:
+        """Return the strength in service that any proof load ensures, if a part keeps its percentile."""
+        if not self.service.proof_at:
+            return self.service.proof
+        removed = self.under_proof(values).log_cumulative_hazard(self.service.proof)
+        return self.strength.distribution(values, self.service.size).at_log_hazard(removed)
 
     def ranked(self, component: Distribution) -> Ranked:
         """Return the strength of the whole stage, given that of a component."""
@@ -54,8 +66,9 @@ class Stage:
         return stage_chances(laws[self.strength.name], stress, self.system, QUICK)
 
     def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
-        """Return the stage's chances if its components have these at some value, and a higher load breaks them all."""
+        """Return the stage's chances if specimens have these at some value, and a higher load breaks them all."""
         k, n = self.system.k, self.system.n
+        component = component if self.service.size == 1 else component.all_of(self.service.size)
         holds = special.betainc(k, n - k + 1, component.reliability)
         fails = special.betainc(n - k + 1, k, component.failure)
         return Chances(holds * (1 - load_is_higher), fails + holds * load_is_higher)
@@ -90,9 +103,10 @@ class Structure:
 
     def quick_law(self, side: Side, draws: Values) -> Distribution:
         """Return a side as `Stage.opposed` has it before any `loaded`: at flat arrays of draws, and to about 1%."""
-        service = self.service._replace(scale=1.0)
-        in_service = service.strength if side.role == "strength" else service.stress
-        return in_service(side.distribution(draws).quick()).quick()
+        if side.role == "stress":
+            return self.service._replace(scale=1.0).stress(side.distribution(draws).quick()).quick()
+        stage = next(stage for stage in self.stages if stage.strength.name == side.name)
+        return proven(side.distribution(draws, self.service.size).quick(), stage.proof(draws)).quick()
 
     def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
         """Return the chances to about 1%, from each side's `quick_law` by its name."""
@@ -106,9 +120,12 @@ class Structure:
         """Refuse, for a formula, anything but components that are alike and meet one load."""
         if len(self.stages) > 1:
             raise NotApplicableError("its formula is for stages that are alike, and these have their own samples")
+        if self.service.size != 1:
+            raise NotApplicableError("its formula is for a part of the specimen's own size")
         if self.service != Service():
             raise NotApplicableError("its formula is for one load as it is, with no proof load before it")
 
     def describe(self) -> list[tuple[str, str]]:
-        """List the service, if it is other than one load, as a label and text."""
-        return [("service", str(self.service))] if self.service != Service() else []
+        """List the service and the size, if they are other than one load and a specimen's, as labels and text."""
+        lines = [("service", str(self.service))] if self.service._replace(size=1.0) != Service() else []
+        return lines + [("size", f"{self.service.size:.10g} times a specimen's")] * (self.service.size != 1)

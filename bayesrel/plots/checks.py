@@ -11,7 +11,6 @@ import xarray as xr
 from scipy import optimize
 
 from bayesrel.checks.suites import central_values
-from bayesrel.effects.trend import Trend
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.transformed.shifted import position
 from bayesrel.model.residuals import in_service
@@ -46,7 +45,7 @@ def _shown(fit: Fit) -> list[Side]:
 
 
 def _x_label(fit: Fit, side: Side) -> str:
-    moved = fit.model.side(side.name).effect(Trend)
+    moved = fit.model.side(side.name).conditions
     return value_label(fit, side.name) + (", moved to the conditions in service" if moved else "")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.effects.batches import BATCH_SD
-from bayesrel.effects.covariates import label
+from bayesrel.effects.columns import label
 from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, panels, value_label
 from bayesrel.results.design_tables import covariate_named
 from bayesrel.results.fit import Fit, require_fit
@@ -84,7 +84,7 @@ def trend(fit: Fit, covariate: str | None, table: Any) -> Any:
         axis.axvspan(*found.tested, color="grey", alpha=0.12, linewidth=0, label="tested range")
         axis.axvline(fit.model.conditions[found.column], color="black", linestyle=":", label="in service")
     axis.set(xlabel=literal(found.column), ylabel="Failure probability" if small else "R")
-    if found.log:
+    if found.function == "log":
         axis.set_xscale("log")
     if small:
         axis.set(yscale="log", ylim=(max(median.min() / 3, bound.min() * 1e-6), min(bound.max() * 3, 1.5)))

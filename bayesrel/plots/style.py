@@ -21,6 +21,7 @@ from bayesrel.text import interval_label, percent
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255")
 SIZE = (7.0, 3.8)
+_CURVES = 400  # posterior draws behind a band
 
 
 def literal(text: object) -> str:
@@ -102,7 +103,7 @@ def intervals(draws: Mapping[str, np.ndarray], level: float, size: tuple[float, 
     return figure, f"median, {percent(inner)} and {interval_label(level, 'eti')} intervals"
 
 
-def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:
+def sampled(fit: Fit, side: Side, count: int = _CURVES) -> Distribution:
     """Return a side's distribution at some posterior draws, which run down the first axis."""
     draws = fit.resample(np.random.default_rng(0), count)
     return fit.model.side(side.name).distribution(draws).take(np.s_[:, None])
@@ -110,13 +111,14 @@ def sampled(fit: Fit, side: Side, count: int = 400) -> Distribution:
 
 def opposed(fit: Fit, stage: Stage) -> tuple[Distribution, Distribution]:
     """Return, as `sampled` does, the strength of a part that enters service and the largest load that it meets."""
-    return stage.service.strength(sampled(fit, stage.strength)), stage.service.stress(sampled(fit, stage.stress))
+    strength, stress = stage.opposed(fit.resample(np.random.default_rng(0), _CURVES))
+    return strength.take(np.s_[:, None]), stress.take(np.s_[:, None])
 
 
 def in_service_label(fit: Fit, side: Side) -> str:
     """Return what to add to a side's name where `opposed` changes it."""
     if side.role == "strength":
-        return "" if fit.model.proof is None else ", after proof"
+        return f", at size {fit.model.size:g}" * (fit.model.size != 1) + ", after proof" * (fit.model.proof is not None)
     largest = f", largest of {fit.model.loads:,.6g}" * (fit.model.loads != 1)
     return largest + ", with load factor" * bool(fit.model.load_factor)
 

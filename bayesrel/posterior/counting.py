@@ -50,8 +50,7 @@ def counted_bound(model: StressStrength, level: float) -> Chances | None:
     if model.stresses[0].family is FIXED:
         stages = [stage.chances_given(component) for stage, component in zip(model.stages, stages, strict=True)]
     elif model.loads != 1:
-        log_holding = model.loads * np.log1p(-stages[0].failure)
-        stages = [Chances(np.exp(log_holding), -np.expm1(log_holding))]
+        stages = [stages[0].all_of(model.loads)]
     return model.structure.joined(stages)
 
 

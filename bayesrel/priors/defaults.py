@@ -179,6 +179,14 @@ def for_slope(
     return prior._replace(span=(estimate - reach, estimate + reach))
 
 
+def for_spread_slope(plot: ProbabilityPlot, estimate: float, extent: float) -> DefaultPrior:
+    """Return the prior on a coefficient of the log spread, whose term ranges over `extent`."""
+    if not flat_priors_suffice(plot):
+        return DefaultPrior(0.0, _LOG_SPREAD_WIDTH / extent)
+    reach = (2 + log_excess(plot)) / extent  # the spread may be too low at one end of the range, and high at the other
+    return DefaultPrior(estimate, _LOG_SPREAD_WIDTH / extent, span=(estimate - reach, estimate + reach))
+
+
 def beside_prior_on_r(log_estimates: Sequence[float], exponent: float) -> Prior:
     """Return the prior on one side's multiplier where R has one: flat in its logarithm, far beyond both estimates."""
     reach = np.ptp(log_estimates) / 2 + _FAR_IN_A_MULTIPLIER / abs(exponent)

@@ -28,6 +28,12 @@ class Chances(NamedTuple):
         """Return log(R / (1 - R)), which resolves both ends."""
         return np.log(np.maximum(self.reliability, TINY)) - np.log(np.maximum(self.failure, TINY))
 
+    @np.errstate(divide="ignore")
+    def all_of(self, count: float) -> Chances:
+        """Return the chances that so many independent units all hold, and that some unit fails."""
+        log_holding = count * np.log1p(-self.failure)
+        return Chances(np.exp(log_holding), -np.expm1(log_holding))
+
     def smaller(self) -> Array:
         """Return whichever of two arrays of draws is the smaller on the whole, and so has the digits."""
         return min(self, key=np.mean)

@@ -12,6 +12,8 @@ from bayesrel.errors import InputError
 from bayesrel.families import as_distribution
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.specified import FIXED
+from bayesrel.families.transformed.proven import proven
+from bayesrel.families.transformed.smallest import at_size
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import stage_chances, system_chances
@@ -20,7 +22,8 @@ from bayesrel.reliability.systems import System
 
 
 def _chances_of(strength: Distribution, stress: Distribution, system: System, service: Service) -> Chances:
-    return system_chances([stage_chances(service.strength(strength), service.stress(stress), system)], system)
+    part = proven(at_size(strength, service.size), service.proof)
+    return system_chances([stage_chances(part, service.stress(stress), system)], system)
 
 
 def _chances_at(laws: Mapping[str, Distribution], system: System, service: Service, values: Values) -> Chances:
@@ -48,6 +51,7 @@ def failure_probability(
     loads: float = 1,
     proof: float | None = None,
     load_factor: Any = None,
+    size: float = 1,
 ) -> Array:
     """Compute P(stress >= strength) directly, so that small values keep their digits.
 
@@ -58,7 +62,7 @@ def failure_probability(
         `distribution`, and a fixed value, may be PyMC variables.
     system : System or mapping, optional
         Gives the failure probability of a system of such components.
-    loads, proof, load_factor
+    loads, proof, load_factor, size
         As for `StressStrength`.
 
     Returns
@@ -70,7 +74,7 @@ def failure_probability(
         FIXED(value=side) if ops.symbolic(side) else as_distribution(side) for side in (strength, stress)
     )
     system = System.of(system)
-    service = Service.of(loads, proof, load_factor, system)
+    service = Service.of(loads, proof, load_factor, size, system)
     if strength.is_symbolic or stress.is_symbolic:
         return _symbolic_failure({"strength": strength, "stress": stress}, system, service)
     try:

@@ -48,15 +48,19 @@ class Service(NamedTuple):
     """One part meets `loads` independent loads, having survived any `proof` load.
 
     One draw of any `load_factor` multiplies them all. So does `scale`, which only the search for a margin moves.
+    The part is `size` times as large as a specimen. `proof_at` pairs columns with their values during the proof load,
+    if those were stated.
     """
 
     loads: float = 1
     proof: float | None = None
     scale: float = 1.0
     load_factor: Distribution | None = None
+    size: float = 1.0
+    proof_at: tuple[tuple[str, Any], ...] = ()
 
     @classmethod
-    def of(cls, loads: Any, proof: Any, load_factor: Any, system: System) -> Service:
+    def of(cls, loads: Any, proof: Any, load_factor: Any, size: Any, system: System) -> Service:
         """Read the arguments."""
         count = number("loads", 1 if loads is None else loads)
         if count <= 0:
@@ -73,11 +77,14 @@ class Service(NamedTuple):
                 "independent. Give load_factor as one number, on the safe side."
             )
         proof = None if proof is None else number("The proof load", proof)
-        return cls(count if count % 1 else int(count), proof, load_factor=factor)
+        ratio = number("size", 1 if size is None else size)
+        if ratio <= 0:
+            raise InputError(f"size is how many times as large as a specimen the part is: above 0, not {ratio:g}.")
+        return cls(count if count % 1 else int(count), proof, load_factor=factor, size=ratio)
 
     def check(self, strength: Distribution | None, stress: Distribution | None) -> None:
         """Refuse a proof load that the known sides leave nothing to estimate after."""
-        if self.proof is None:
+        if self.proof is None or self.proof_at:
             return
         if strength and np.any(strength.logsf(self.proof) == -np.inf):
             raise InputError(f"No part of this strength survives a proof load of {self.proof:g}. Check its unit.")
@@ -86,12 +93,6 @@ class Service(NamedTuple):
                 f"No load exceeds the proof load of {self.proof:g}, so a part that survived it cannot fail, whatever "
                 "the tests show. Give the load a distribution, or leave out proof."
             )
-
-    def strength(self, tested: Distribution) -> Distribution:
-        """Return the strength of the parts that enter service."""
-        if self.proof is None or tested.family is FIXED:
-            return tested
-        return Distribution(Proven(tested.family, self.proof), tested.parameters)
 
     def stress(self, one: Distribution) -> Distribution:
         """Return the largest load that a part meets."""
@@ -121,7 +122,26 @@ class Service(NamedTuple):
         elif self.load_factor:
             mean, sd = mean_and_sd(self.load_factor)
             loads += f", times one load factor ({self.load_factor.family.name}, mean {mean:.4g}, cov {sd / mean:.3g})"
-        return loads if self.proof is None else f"{loads}, after surviving a proof load of {self.proof:.10g}"
+        if self.proof is None:
+            return loads
+        conditions = (
+            f"{name} = {value if isinstance(value, str) else f'{value:.10g}'}" for name, value in self.proof_at
+        )
+        where = f" at {', '.join(conditions)}" if self.proof_at else ""
+        return f"{loads}, after surviving a proof load of {self.proof:.10g}{where}"
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What the size and the proof load's conditions take for granted."""
+        weakest_link = (
+            f"a part is {self.size:.10g} times as large as a specimen, has the same kinds of flaw throughout, and "
+            "breaks at its weakest link"
+        )
+        same_percentile = (
+            "a part that is among the weakest under the proof load's conditions is just as weak among the others in "
+            "service, which no test here shows and which is hopeful"
+        )
+        return [weakest_link] * (self.size != 1) + [same_percentile] * bool(self.proof_at)
 
     def __str__(self) -> str:
         return self.describing(self.counted)

@@ -71,8 +71,9 @@ def assumptions(model: StressStrength, own_reliability: str | None) -> Lines:
     else:
         parts = "parts are of the one population tested"
     beliefs = "".join(f"; {p.belief} (the default prior on {name})" for name, p in model.parameters.items() if p.belief)
+    stated = "".join(f"; {words}" for words in model.structure.service.assumptions)
     independent = "load and strength are" if model.loads == 1 else "the loads and the strength are all"
-    return [("Assumes", f"{subject} meets {model.service_text}; {parts}; {independent} independent{beliefs}")]
+    return [("Assumes", f"{subject} meets {model.service_text}; {parts}{stated}; {independent} independent{beliefs}")]
 
 
 def _spread(own: Mapping[str, Any], rest: Mapping[str, Any], interval: str, mcse: float) -> str:

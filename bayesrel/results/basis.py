@@ -2,27 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bayesrel.checks.check import Check, warnings_of
+from bayesrel.effects.columns import label
+from bayesrel.errors import InputError, probability, unknown
 from bayesrel.model import StressStrength
 from bayesrel.results.design_tables import scope
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.doubts import Doubted, Doubts
-from bayesrel.text import plain, rounded_down
+from bayesrel.text import percent, plain, rounded_down
 from bayesrel.utilities.tables import Table, Tabulated
 
 LEVEL = 0.95
 
 
 class Definition(NamedTuple):
-    """The share of parts below a value: on average over the posterior if `predictive`, or else at most, at `LEVEL`."""
+    """The share of parts below a value: on average over the posterior if `predictive`, or else at most, at `level`."""
 
     share: float
     predictive: bool
     meaning: str
+    level: float = LEVEL
+
+    @classmethod
+    def of_tolerance_limit(cls, content: Any, confidence: Any) -> Definition:
+        """Read a content and a confidence. Either is by default that of the B-basis."""
+        content = 0.9 if content is None else probability("content", content)
+        confidence = LEVEL if confidence is None else probability("confidence", confidence)
+        if min(content, confidence) < 0.5:
+            raise InputError(
+                "content is the share of parts that are stronger, and confidence is how sure that is. Give each as 0.5 "
+                "or more, as in 0.99 and 0.9."
+            )
+        meaning = f"{percent(content)} of parts are stronger, with {percent(confidence)} confidence"
+        return cls(1 - content, False, meaning, confidence)
 
 
 DEFINITIONS = {
@@ -31,6 +47,12 @@ DEFINITIONS = {
     "characteristic": Definition(0.05, True, "a new part has a 5% chance of being weaker"),
     "design": Definition(0.001, True, "a new part has a 0.1% chance of being weaker"),
 }
+TOLERANCE_LIMIT = "tolerance_limit"
+_NO_CLAIM = "No conversion or partial factor is applied, and this is no claim of compliance with a standard."
+
+
+def _shown(value: float) -> float:
+    return float(rounded_down(value, 4))
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +62,8 @@ class Basis(Tabulated, Doubted):
     Attributes
     ----------
     A, B, characteristic, design : float
+    tolerance_limit : float or None
+        The value for any other content and confidence that were asked for.
     order_statistic : mapping of str to float or None
         For ``A`` and ``B``, the bound that assumes no family, where the sample is large enough for one.
     checks : sequence of Check
@@ -54,6 +78,15 @@ class Basis(Tabulated, Doubted):
     method: str
     checks: Sequence[Check]
     doubts: Doubts
+    definitions: Mapping[str, Definition]
+    tolerance_limit: float | None = None
+
+    @property
+    def origin(self) -> str:
+        """Say what the values come from."""
+        (side,) = self.model.tested
+        unit = f", in {self.model.unit}" if self.model.unit else ""
+        return f"From {side}{unit}; {side.family.name} family, by {self.method}."
 
     @property
     def warnings(self) -> list[str]:
@@ -65,25 +98,76 @@ class Basis(Tabulated, Doubted):
         """Each value, rounded down, with its meaning."""
         (side,) = self.model.tested
         rows = []
-        for name, definition in DEFINITIONS.items():
-            row = {"name": name, "value": float(rounded_down(getattr(self, name), 4))}
+        for name, definition in self.definitions.items():
+            row = {"name": name, "value": _shown(getattr(self, name))}
             row |= {"with no family": self.order_statistic.get(name)} if any(self.order_statistic.values()) else {}
             rows.append(row | {"meaning": definition.meaning})
-        unit = f", in {self.model.unit}" if self.model.unit else ""
         notes = [f"NOT TO BE USED: {self.doubts.in_the_way}."] if self.blocked_by else []
         notes += [f"{label}: {text}" for label, text in self.doubts.lines()]
-        notes += [f"From {side}{unit}; {side.family.name} family, by {self.method}."]
-        notes += [f"For {text}." for _, text in scope(self.model)]
-        if not side.effects and (below := [name for name in DEFINITIONS if getattr(self, name) < side.data.range[0]]):
+        notes += [self.origin, *(f"For {text}." for _, text in scope(self.model))]
+        below = [name for name in self.definitions if getattr(self, name) < side.data.range[0]]
+        if below and not side.effects:
             notes.append(f"Below all the data, and so resting on the family's tail: {', '.join(below)}.")
-        notes.append(f"{could_have_missed(self.model, LEVEL)}.")
-        notes.append("No conversion or partial factor is applied, and this is no claim of compliance with a standard.")
+        notes += [f"{could_have_missed(self.model, LEVEL)}.", _NO_CLAIM]
         others = self.doubts.others(self.warnings)
         return Table.of(rows, "name", [*notes, *(f"Warning: {note}" for note in others)])
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel basis --json`` prints."""
-        names = (*DEFINITIONS, "order_statistic", "warnings", "method")
+        names = (*self.definitions, "order_statistic", "warnings", "method")
         about: dict[str, Any] = {"at": self.model.conditions, "data": self.model.data_record()}
         about |= {**self.doubts.to_dict(), "checks": [check.to_dict() for check in self.checks]}
         return plain({name: getattr(self, name) for name in names} | about)
+
+
+@dataclass(frozen=True, repr=False)
+class Bases(Tabulated, Doubted):
+    """What `bayesrel.basis` returns for several conditions. Index it by a condition's values for its `Basis`.
+
+    Attributes
+    ----------
+    each : sequence of Basis
+    columns : sequence of str
+        The covariates whose values differ among them.
+    """
+
+    each: Sequence[Basis]
+    columns: Sequence[str]
+    doubts: Doubts
+
+    def _values(self, basis: Basis) -> list[str]:
+        return [label(basis.model.conditions[column]) for column in self.columns]
+
+    def __getitem__(self, condition: Any) -> Basis:
+        wanted = ", ".join(map(label, condition if isinstance(condition, tuple) else [condition]))
+        by_name = {", ".join(self._values(basis)): basis for basis in self.each}
+        if wanted not in by_name:
+            raise unknown("condition", wanted, by_name)
+        return by_name[wanted]
+
+    def __iter__(self) -> Iterator[Basis]:
+        return iter(self.each)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason found to doubt the values at some condition, with what to do about it."""
+        return warnings_of(check for basis in self.each for check in basis.checks)
+
+    @property
+    def table(self) -> Table:  # type: ignore[override]
+        """A row of values for each condition, rounded down."""
+        first, index, rows = self.each[0], ", ".join(self.columns), []
+        for basis in self.each:
+            row: dict[str, Any] = {index: ", ".join(self._values(basis))}
+            row |= {name: _shown(getattr(basis, name)) for name in basis.definitions}
+            rows.append(row | ({"not to be used": ", ".join(basis.blocked_by)} if self.blocked_by else {}))
+        notes = [f"{words}: {text}" for words, text in dict.fromkeys(self.doubts.lines())]
+        notes += [f"{name}: {definition.meaning}." for name, definition in first.definitions.items()]
+        notes += [first.origin, *(f"For {text}." for _, text in scope(first.model, without=self.columns))]
+        notes += [f"{could_have_missed(first.model, LEVEL)}.", _NO_CLAIM]
+        return Table.of(rows, index, [*notes, *(f"Warning: {note}" for note in self.doubts.others(self.warnings))])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``bayesrel basis --json`` prints: under ``conditions``, what it would for each alone."""
+        each = [basis.to_dict() for basis in self.each]
+        return {"conditions": each, "warnings": self.warnings, "data": each[0]["data"], **self.doubts.to_dict()}

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayesrel.effects.batches import Batches
-from bayesrel.effects.covariates import Covariate, find_column, label, split
+from bayesrel.effects.columns import find_column, label
+from bayesrel.effects.covariates import Condition
+from bayesrel.effects.formulas import Wrapped
 from bayesrel.errors import InputError, NotApplicableError, unknown
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
@@ -20,12 +22,12 @@ from bayesrel.utilities.tables import Table
 _POINTS = 11  # about so many values of a covariate
 
 
-def scope(model: StressStrength) -> list[tuple[str, str]]:
+def scope(model: StressStrength, without: Sequence[str] = ()) -> list[tuple[str, str]]:
     """Say, as a label and text, which parts the answer is for, if those are not simply the ones tested."""
     part = "parts that each come" if model.structure.system.n > 1 else "a part"
     subjects = {"strength": f"{part} from a new batch", "stress": "a load from a new batch"}
     words = [subjects[role] for role in dict.fromkeys(side.role for side in model.batched)]
-    words += [f"{column} = {label(value)}" for column, value in model.conditions.items()]
+    words += [f"{column} = {label(value)}" for column, value in model.conditions.items() if column not in without]
     return [("Answer is for", "; ".join(words))] if words else []
 
 
@@ -48,12 +50,14 @@ def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -
     return Table.of(rows, "batch", notes)
 
 
-def covariate_named(model: StressStrength, name: str | None) -> Covariate:
+def covariate_named(model: StressStrength, name: str | None) -> Condition:
     """Find a covariate by its column. None stands for the first."""
-    by_column = {each.column: each for trend in model.trends for each in trend.covariates}
+    by_column = {each.column: each for effect in model.linear_effects for each in effect.conditions}
     if not by_column:
         raise NotApplicableError("The model has no covariates. Give StressStrength the columns, as covariates.")
-    column = next(iter(by_column)) if name is None else find_column(split(name)[1], by_column)
+    if name is None:
+        return next(iter(by_column.values()))
+    column = find_column(str(name), by_column) or find_column(Wrapped.of(str(name)).name, by_column)
     if column is None:
         raise unknown("covariate", name, by_column)
     return by_column[column]
@@ -67,12 +71,12 @@ def moved_to(model: StressStrength, conditions: Mapping[str, Any]) -> StressStre
     return model.replace(at=model.conditions | changes, priors=model.priors)
 
 
-def _settings(covariate: Covariate, wanted: Any) -> list[Any]:
+def _settings(covariate: Condition, wanted: Any) -> list[Any]:
     """Return the levels of a category, or round numbers over the tested range, with its ends and that wanted."""
     if covariate.levels:
         return list(covariate.levels)
     low, high = min(covariate.tested[0], wanted), max(covariate.tested[1], wanted)
-    if covariate.log:
+    if covariate.function == "log":
         between = np.array([float(f"{x:.2g}") for x in np.geomspace(low, high, _POINTS)[1:-1]])
     else:
         steps = 10 ** np.floor(np.log10((high - low) / _POINTS)) * np.array([1, 2, 5, 10])
@@ -96,6 +100,6 @@ def along_table(model: StressStrength, draws: Values, name: str | None, values: 
         median, bound = (Chances.from_log_odds(np.quantile(log_odds, share)).inside() for share in (0.5, 1 - level))
         row = {column: there.conditions[column], "R": median.reliability, "lower_bound": bound.reliability}
         row |= {"failure_probability": median.failure, "upper_bound": bound.failure}
-        rows.append(row | {"extrapolated": not all(trend.is_interpolation for trend in there.trends)})
+        rows.append(row | {"extrapolated": not all(each.is_interpolation for each in there.linear_effects)})
     legend = f"R, failure_probability: medians. Their bounds are one-sided, {percent(level)}, and assume the family."
     return Table.of(rows, column, [legend])

@@ -327,7 +327,7 @@ class Fit(Listed):
         return min(share, self.law.highest_level(goal.log_odds)) if isinstance(self.law, Limited) else share
 
     def distribution(self, side: str = "strength") -> Distribution:
-        """Return a side's distribution, with its parameters at every draw as flat arrays."""
+        """Return a side's distribution, with its parameters at every draw as flat arrays. It is of a specimen."""
         self.require_same_formulas()
         return self.model.side(side).distribution({name: value.ravel() for name, value in self.draws.items()})
 
@@ -352,7 +352,8 @@ class Fit(Listed):
         percents : float or sequence of float
             Between 0 and 100.
         side : str, optional
-            By default the strength, of each stage if they differ. A stress's table also has an ``upper_bound``.
+            By default the strength, of each stage if they differ, and of a part of the model's `size`. A stress's
+            table also has an ``upper_bound``.
         ci_prob : float, optional
         ci_kind : {"eti", "hdi"}, optional
 
@@ -479,6 +480,7 @@ class Fit(Listed):
         result |= {"reliability_index": index, "loads": self.model.loads, "proof": self.model.proof}
         factor = self.model.load_factor
         result |= {"life": self.model.life, "load_factor": factor and str(factor), "service": self.model.service_text}
+        result |= {"size": self.model.size, "proof_at": dict(self.model.structure.service.proof_at)}
         result |= {"plausible": self.model.plausible_names, "could_have_missed": None}
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
         robust = robust or bool(goal and not self.extended)

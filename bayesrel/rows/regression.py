@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 _ROUNDS = 40  # at most; it stops once the spreads are steady
+_LEAST_VARIANCE = 1e-6  # of the pooled one, which keeps tied values from a spread of 0
 
 
 class Regression(NamedTuple):
@@ -70,3 +71,15 @@ def regress(low: np.ndarray, high: np.ndarray, weight: np.ndarray, terms: np.nda
         if np.allclose(before, (within, between), rtol=1e-3, atol=0):
             break
     return Regression(solved / lengths, shrink * offsets, within, between, weight * np.maximum(1 - unknown, 1e-3))
+
+
+def regress_log_spread(residuals: np.ndarray, weight: np.ndarray, terms: np.ndarray, within: float) -> np.ndarray:
+    """Fit the logarithm of the residuals' spread by Fisher scoring, starting from one spread, `within`, for all."""
+    squares, root = (residuals / within) ** 2 + _LEAST_VARIANCE, np.sqrt(weight)
+    coefficients = np.zeros(terms.shape[1])
+    for _ in range(_ROUNDS):
+        score = (squares * np.exp(-2 * terms @ coefficients) - 1) / 2
+        step = np.linalg.lstsq(root[:, None] * terms, root * score)[0]
+        coefficients += step / max(1.0, np.abs(terms @ step).max())
+    coefficients[0] += np.log(within)
+    return coefficients

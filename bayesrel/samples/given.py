@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -71,6 +71,12 @@ class GivenRows(NamedTuple):
         """Select rows."""
         own = [None if column is None else column[index] for column in self[:-1]]
         return GivenRows._make([*own, {name: column[index] for name, column in self.columns.items()}])
+
+    def moved(self, change: Callable[[np.ndarray], np.ndarray]) -> GivenRows:
+        """Apply a rising function to the values, and to the ends of their intervals and windows."""
+        ends = {name: getattr(self, name) for name in ("value", "upper", "entry", "limit")}
+        changed: dict[str, Any] = {name: change(end) for name, end in ends.items() if end is not None}
+        return self._replace(**changed)
 
     def by_unit(self) -> GivenRows:
         """Return one row for each unit."""

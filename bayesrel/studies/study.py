@@ -21,7 +21,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.arguments import percentile_priors
 from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.priors.reading import Statement, statements
-from bayesrel.options import OPTION_NAMES, asks_for_columns
+from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
 from bayesrel.reliability.systems import System
 from bayesrel.samples import unit_scheme
 from bayesrel.samples.observed import ObservedScheme
@@ -45,6 +45,8 @@ from bayesrel.text import plain
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_LATER = {option.name: option.default for option in OPTIONS[OPTION_NAMES.index("size") :]}
 
 
 def _labelled[T](what: str, labels: Sequence[str], entries: Sequence[T]) -> dict[str, T]:
@@ -177,8 +179,9 @@ def _facts(model: StressStrength) -> list[Any]:
     priors = {name: prior.text() for name, prior in model.priors.items()}
     unused: dict[str, Any] = {"batch": None, "covariates": [], "at": {}}
     effects = [unused | side.options for side in model.sides if side.effects]
-    service = [[model.loads, model.proof, 1.0]] if (model.loads, model.proof) != (1, None) else []
+    service: list[Any] = [[model.loads, model.proof, 1.0]] if (model.loads, model.proof) != (1, None) else []
     service += [[factor.family.name, factor.parameters]] if (factor := model.load_factor) else []
+    service += [{name: getattr(model, name)} for name, unused in _LATER.items() if getattr(model, name) != unused]
     plausible = [model.plausible_names] if model.plausible else []
     restriction = [model.restrict] if model.restrict else []
     return [sides, vars(model.structure.system), priors, *effects, *service, *plausible, *restriction]

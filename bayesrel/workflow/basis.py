@@ -13,6 +13,7 @@ from bayesrel.checks.check import Check
 from bayesrel.checks.extremes import extreme_is_explained
 from bayesrel.checks.sampler import sampler_checks
 from bayesrel.checks.suites import posterior_checks
+from bayesrel.effects.arguments import Wanted, every_condition
 from bayesrel.errors import InputError, seed
 from bayesrel.families.transformed.shifted import centre_and_spread, value_at
 from bayesrel.model import StressStrength
@@ -23,7 +24,7 @@ from bayesrel.posterior.nuts.run import Settings
 from bayesrel.posterior.one_side import figures_of
 from bayesrel.posterior.survivors import percentile_limit
 from bayesrel.reliability.chances import Chances
-from bayesrel.results.basis import DEFINITIONS, LEVEL, Basis
+from bayesrel.results.basis import DEFINITIONS, LEVEL, TOLERANCE_LIMIT, Bases, Basis, Definition
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.signing.doubts import Doubts, leaning_on_the_family, read_accept
 from bayesrel.utilities.progress import working
@@ -31,12 +32,14 @@ from bayesrel.utilities.progress import working
 _DRAWS = 5000  # for each chain
 _ROUGH = 0.01  # of a value's distance from the median
 
+type _Values = list[dict[str, float]]
+
 
 @np.errstate(all="ignore")
-def _value(posterior: Posterior, share: float, predictive: bool) -> float:
+def _value(posterior: Posterior, model: StressStrength, definition: Definition) -> float:
     """Find the load that fails a share of the parts: on average over the posterior, or at the one-sided bound."""
-    model, (side,) = posterior.model, posterior.model.strengths
-    parts, at_mode = side.distribution(posterior.values), side.distribution(model.mode())
+    (side,), (share, predictive, _, level) = model.strengths, definition
+    parts, at_mode = side.distribution(posterior.values), side.distribution(posterior.model.mode())
     centre, spread = centre_and_spread(at_mode.family, at_mode.parameters)
 
     def load(depth: float) -> float:
@@ -44,21 +47,28 @@ def _value(posterior: Posterior, share: float, predictive: bool) -> float:
 
     def excess(depth: float) -> float:
         law = posterior.law_of(Chances(parts.sf(load(depth)), parts.cdf(load(depth))))
-        log_odds = law.means().log_odds() if predictive else law.log_odds_quantile(1 - LEVEL)
+        log_odds = law.means().log_odds() if predictive else law.log_odds_quantile(1 - level)
         return float(np.arcsinh(log_odds + special.logit(share)))
 
     deep = next((depth for depth in (3.0, 6.0, 12.0) if excess(depth) > 0), None)
     found = side.family.support({})[0] if deep is None else load(optimize.brentq(excess, -8, deep, xtol=1e-4))
-    return float(min(found, percentile_limit(model, side, share, LEVEL)))
+    return float(min(found, percentile_limit(model, side, share, level)))
 
 
-def _values(posterior: Posterior) -> dict[str, float]:
-    return {name: _value(posterior, each.share, each.predictive) for name, each in DEFINITIONS.items()}
+def _values(models: Sequence[StressStrength], definitions: Mapping[str, Definition], posterior: Posterior) -> _Values:
+    return [{name: _value(posterior, model, each) for name, each in definitions.items()} for model in models]
 
 
-def _agree(model: StressStrength, fine: Mapping[str, float], coarse: Mapping[str, float]) -> bool:
+def _agree(model: StressStrength, on_fine: _Values, on_coarse: _Values) -> bool:
+    (fine,), (coarse,) = on_fine, on_coarse  # a model with conditions has no grid
     median = model.strengths[0].distribution(model.mode()).ppf(0.5)
     return all(fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _ROUGH * abs(median - fine[n]) for n in fine)
+
+
+def _alone(sample: Sample, family: Any, **options: Any) -> StressStrength:
+    """Return the sample's model. The checks of the priors look at R, so its load is about where the B-basis will be."""
+    model = by_itself(sample, family, **options)
+    return model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
 
 
 def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
@@ -91,40 +101,59 @@ def basis(
     random_seed: Any = None,
     progressbar: bool = True,
     accept: Mapping[str, str] | None = None,
-) -> Basis:
+    spread: Sequence[str] = (),
+    content: float | None = None,
+    confidence: float | None = None,
+) -> Any:
     """Compute the A- and B-basis, and the characteristic and design values as EN 1990 defines them.
 
     Parameters
     ----------
     strength : Sample
-    family, batch, covariates, at, known, priors
-        As for `StressStrength`. With batches, the values are for a part from a new one.
+    family, batch, covariates, at, known, priors, spread
+        As for `StressStrength`. With batches, the values are for a part from a new one. A covariate that `at` leaves
+        out takes each value that was tested, and one that it gives a list takes each of those.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
         These two are for NUTS, which is used with batches, covariates or more than two free parameters.
     accept : mapping of str to str, optional
         As for `Fit.verdict`. The values lean on the one family, so a poor fit is a doubt too.
+    content, confidence : float, optional
+        Also find the ``tolerance_limit`` that this share of parts exceeds, with this confidence. If only one is given,
+        the other is the B-basis's: 0.9 or 0.95.
 
     Returns
     -------
     object
         With ``A``, ``B``, ``characteristic``, ``design``, the ``order_statistic`` bounds, ``warnings`` and ``table``;
-        and the ``checks``, the codes of those that it is ``blocked_by``, and those ``accepted``.
+        and the ``checks``, the codes of those that it is ``blocked_by``, and those ``accepted``. For several
+        conditions the ``table`` has a row for each, and indexing by a condition, as in ``found["ETW"]``, gives its own.
     """
     sample, reasons = as_sample(strength), read_accept(accept)
     if not isinstance(sample, Sample):
         raise InputError("basis needs one Sample. For values that all failed, use br.Sample.complete(values).")
-    design: dict[str, Any] = {"batch": batch, "covariates": covariates, "at": at or {}}
-    model = by_itself(sample, family, known=known or {}, priors=priors or {}, **design)
-    # The checks of the priors look at R, so the load is put about where the B-basis will be.
-    model = model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
+    definitions = dict(DEFINITIONS)
+    if (content, confidence) != (None, None):
+        definitions[TOLERANCE_LIMIT] = Definition.of_tolerance_limit(content, confidence)
+    options: dict[str, Any] = {"batch": batch, "covariates": covariates, "spread": spread}
+    conditions, varied = every_condition(Wanted.of(options | {"at": at}, [sample]), sample.given)
+    options |= {"known": known or {}, "priors": priors or {}}
+    models = [_alone(sample, family, at=each, **options) for each in conditions]
     settings = Settings(seed(random_seed), draws=_DRAWS, progressbar=progressbar)
     with working("Finding the basis values", progressbar):
-        values, run = figures_of(model, _values, partial(_agree, model), settings)
-        checks = [*(sampler_checks(run.diagnostics) if run else ()), *posterior_checks(model)]
+        figures, run = figures_of(
+            models[0], partial(_values, models, definitions), partial(_agree, models[0]), settings
+        )
+        of_data = [posterior_checks(model) for model in models]
     how = f"NUTS with seed {settings.seed}" if run else "quadrature"
-    checks = [*_for_one_family(model, checks), _above_zero(model, values)]
-    counted = {name: order_statistic_bound(model.tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
-    return Basis(
-        **values, order_statistic=counted, model=model, method=how, checks=checks, doubts=Doubts.of(checks, reasons)
-    )
+    side = models[0].tested[0]
+    counted = {name: order_statistic_bound(side, DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
+    found = []
+    for model, values, own in zip(models, figures, of_data, strict=True):
+        checks = [*(sampler_checks(run.diagnostics) if run else ()), *own]
+        checks = [*_for_one_family(model, checks), _above_zero(model, values)]
+        about: dict[str, Any] = {"order_statistic": counted, "model": model, "method": how, "definitions": definitions}
+        found.append(Basis(**values, **about, checks=checks, doubts=Doubts.of(checks, reasons)))
+    if not varied:
+        return found[0]
+    return Bases(found, varied, Doubts.of(dict.fromkeys(check for each in found for check in each.checks), reasons))

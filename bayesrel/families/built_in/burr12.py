@@ -41,6 +41,7 @@ class Burr12(Family):
     name = "burr12"
     parameters = ("shape", "power", "scale")
     power = Power("survival", "power", _log_baseline)
+    spread_powers = {"shape": -1}
     reparameterisations = (
         Reparameterisation(("scale",), _hazard_for_scale, _scale_for_hazard),
         Reparameterisation(

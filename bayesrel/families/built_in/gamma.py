@@ -60,6 +60,7 @@ class Gamma(Family):
     name = "gamma"
     parameters = ("shape", "scale")
     jeffreys = {"shape": Prior("JeffreysGammaShape", ())}
+    spread_powers = {"shape": -2, "scale": 2}  # which keeps the mean
     reparameterisations = (
         Reparameterisation(
             ("scale",),

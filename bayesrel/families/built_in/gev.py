@@ -76,6 +76,7 @@ class GEV(Family):
     real = ("mu", "xi")
     positive = False
     beliefs = MappingProxyType({"xi": "the tail is near a Gumbel's"})
+    spread_powers = {"beta": 1}
     reparameterisations = (
         Reparameterisation(("mu", "beta"), _variates_for_place, _place_for_variates, encloses=True),
         standardised("mu", lambda p: p["beta"], log=False),

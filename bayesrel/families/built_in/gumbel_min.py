@@ -19,6 +19,7 @@ class GumbelMin(Family):
     parameters = ("mu", "beta")
     real = ("mu",)
     positive = False
+    spread_powers = {"beta": 1}
     reparameterisations = (standardised("mu", lambda p: p["beta"], log=False),)
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:

@@ -22,6 +22,7 @@ class LogLogistic(Family):
 
     name = "loglogistic"
     parameters = ("shape", "scale")
+    spread_powers = {"shape": -1}
     reparameterisations = (standardised("scale", lambda p: 1 / p["shape"], log=True),)
 
     def logsf(self, x: Array, p: Values) -> Array:

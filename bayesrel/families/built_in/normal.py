@@ -19,6 +19,7 @@ class Normal(Family):
     parameters = ("mu", "sigma")
     real = ("mu",)
     positive = False
+    spread_powers = {"sigma": 1}
     reparameterisations = (standardised("mu", lambda p: p["sigma"], log=False),)
 
     def logpdf(self, x: Array, p: Values) -> Array:

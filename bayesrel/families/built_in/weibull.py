@@ -19,6 +19,7 @@ class Weibull(Family):
     name = "weibull"
     parameters = ("shape", "scale")
     power = Power("survival", "scale", lambda x, p: p["shape"] * np.log(x), lambda p: -p["shape"])
+    spread_powers = {"shape": -1}
     reparameterisations = (standardised("scale", lambda p: 1 / p["shape"], log=True),)
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:

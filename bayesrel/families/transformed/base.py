@@ -39,6 +39,7 @@ class Transformed(Family):
     positive = _forwarded()
     ends = _forwarded()
     support = _forwarded()
+    spread_powers = _forwarded()
     beliefs = _forwarded()
     several_peaks = _forwarded()
     has_its_limits = _forwarded()

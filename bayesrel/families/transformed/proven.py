@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.base import Transformed
 from bayesrel.numerics import Array, ops
 
@@ -38,3 +39,43 @@ class Proven(Transformed):
 
     def quantile(self, t: Array, p: Values) -> Array:
         return np.maximum(self.base.quantile(np.logaddexp(t, self._at_proof(p)), p), self.proof)
+
+
+class ProvenAt(Transformed):
+    """The same with the load as a further parameter, ``proof``, which may differ from draw to draw."""
+
+    def __init__(self, base: Family) -> None:
+        super().__init__(base)
+        self.parameters, self.real = (*base.parameters, "proof"), (*base.real, "proof")
+
+    @property
+    def ends(self) -> tuple[float | str, float | str]:
+        return "proof", self.base.ends[1]
+
+    def _split(self, p: Values) -> tuple[Proven, Values]:
+        return Proven(self.base, p["proof"]), {name: value for name, value in p.items() if name != "proof"}
+
+    def support(self, p: Values) -> tuple[float, float]:
+        family, own = self._split({"proof": -np.inf, **p})
+        return family.support(own)
+
+    def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
+        family, own = self._split(p)
+        return family.log_cumulative_hazard(x, own)
+
+    def logpdf(self, x: Array, p: Values) -> Array:
+        family, own = self._split(p)
+        return family.logpdf(x, own)
+
+    def quantile(self, t: Array, p: Values) -> Array:
+        family, own = self._split(p)
+        return family.quantile(t, own)
+
+
+def proven(strength: Distribution, proof: Array | None) -> Distribution:
+    """Return the strength of the parts that survive any proof load, which is a number or has one for each draw."""
+    if proof is None or strength.family is FIXED:
+        return strength
+    if np.ndim(proof):
+        return Distribution(ProvenAt(strength.family), {**strength.parameters, "proof": proof})
+    return Distribution(Proven(strength.family, float(proof)), strength.parameters)

@@ -10,7 +10,7 @@ from itertools import islice
 from bayesrel.cells import dates, entries, labels, times
 from bayesrel.cells.entries import Cell
 from bayesrel.cells.units import without_unit
-from bayesrel.effects.covariates import find_column
+from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading import rows
 from bayesrel.reading.cells import cells_at

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bayesrel.effects.covariates import find_column
+from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError
 from bayesrel.model.sides import ROLES
 from bayesrel.reading.cells import cells_at

@@ -1,0 +1,84 @@
+"""A covariate as text: a product of columns, each perhaps under a function. It is parsed, and never evaluated."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel.effects.columns import find_column, no_such_column
+from bayesrel.errors import InputError
+
+_KELVIN_PER_EV = 11604.518  # the reciprocal of Boltzmann's constant
+_ABSOLUTE_ZERO = -273.15  # degrees Celsius
+
+
+class Function(NamedTuple):
+    """A function `of` a column of numbers, with the values that it `allows` and those in words."""
+
+    of: Callable[[Any], Any]
+    allows: Callable[[float], bool]
+    needs: str
+
+
+FUNCTIONS = {
+    "": Function(lambda x: x, lambda x: True, "numbers"),
+    "log": Function(np.log, lambda x: x > 0, "positive numbers"),
+    "sqrt": Function(np.sqrt, lambda x: x >= 0, "numbers of 0 or more"),
+    "arrhenius": Function(
+        lambda celsius: _KELVIN_PER_EV / (celsius - _ABSOLUTE_ZERO), lambda x: x > _ABSOLUTE_ZERO, "degrees Celsius"
+    ),
+}
+CATEGORY = "category"
+_WRAPPED = re.compile(rf"({'|'.join(filter(None, FUNCTIONS))}|{CATEGORY})\s*\((.+)\)", re.IGNORECASE)
+_SYNTAX = (
+    "A covariate is a column, or log, sqrt, arrhenius or category of one, or a product of those such as "
+    "'sqrt(days)*arrhenius(celsius)'. For anything else, add a column that holds it."
+)
+
+
+class Wrapped(NamedTuple):
+    """A column's name under a function, which may be empty."""
+
+    function: str
+    name: str
+
+    @classmethod
+    def of(cls, text: str) -> Wrapped:
+        """Read ``NAME`` or ``FUNCTION(NAME)``."""
+        found = _WRAPPED.fullmatch(text.strip())
+        return cls(found[1].lower(), found[2].strip()) if found else cls("", text.strip())
+
+
+def _factors(text: str) -> list[str]:
+    """Split text at each asterisk that is outside all brackets."""
+    factors, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == "*" and not depth:
+            factors.append("")
+        else:
+            factors[-1] += character
+    return factors
+
+
+def readings(covariate: Any) -> list[list[Wrapped]]:
+    """Return what a covariate could mean: a product; one wrapped column; or a header that only looks like those."""
+    if not isinstance(covariate, str):
+        raise InputError(f"A covariate is a column's name, such as 'temperature' or 'log(length)', not {covariate!r}.")
+    return [[*map(Wrapped.of, _factors(covariate))], [Wrapped.of(covariate)], [Wrapped("", covariate.strip())]]
+
+
+def parse(covariate: Any, headers: Iterable[str]) -> list[Wrapped]:
+    """Return a covariate's factors. A header that spells it out comes before a formula, other than log or category."""
+    headers = list(headers)
+    product, wrapped, literal = readings(covariate)
+    in_turn = [wrapped, literal] if wrapped[0].function in ("log", CATEGORY) else [literal, wrapped]
+    for factors in (*in_turn, product):
+        if all(find_column(each.name, headers) for each in factors):
+            return factors
+    missing = next(each.name for each in product if not find_column(each.name, headers))
+    is_formula = not missing or re.search(r"[*/^+:]|\w\(", missing)
+    raise no_such_column(missing or covariate, headers, _SYNTAX if is_formula else "")

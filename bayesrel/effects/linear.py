@@ -1,0 +1,100 @@
+"""What the effects have in common that are linear in a test's conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayesrel.effects.base import Columns, Effect
+from bayesrel.effects.covariates import Condition, Covariate, as_row, conditions_in, settings, terms_of
+from bayesrel.families.base import Distribution, Values
+from bayesrel.numerics import Array
+
+_MOST_LEVERAGE = 1.5  # in service, over that of any unit tested
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Effect):
+    """An amount that has a coefficient for each term of some `covariates`. `at` holds the conditions in service."""
+
+    covariates: tuple[Covariate, ...]
+    at: Mapping[str, float | str]
+    option: ClassVar[str]
+    """The argument of `StressStrength` that lists the covariates."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {self.option: list(map(str, self.covariates))}
+
+    @property
+    def roles(self) -> dict[str, str]:
+        return dict.fromkeys(self.at, "covariate")
+
+    @property
+    def real(self) -> list[str]:
+        return self.parameters
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The columns that the covariates read."""
+        return conditions_in(self.covariates)
+
+    @property
+    def levels(self) -> dict[str, Sequence[str]]:
+        return {each.column: each.levels for each in self.conditions if each.levels}
+
+    @property
+    def reference(self) -> list[str]:
+        return [covariate.reference for covariate in self.covariates]
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self.covariates))
+
+    @cached_property
+    def terms(self) -> np.ndarray:
+        """The matrix (row, term) of the design's rows, with a column of ones first."""
+        return terms_of(self.covariates, self.design.given.columns, self.design.batch.size)
+
+    @cached_property
+    def service(self) -> np.ndarray:
+        """The row of `terms` for a part in service."""
+        return terms_of(self.covariates, as_row(self.at), 1)[0]
+
+    def under(self, conditions: Mapping[str, Any], option_name: str) -> Self:
+        return replace(self, at=settings(self.conditions, {**self.at, **conditions}, option_name))
+
+    @property
+    def untested(self) -> list[Condition]:
+        """The conditions whose value in service lies outside their tested range."""
+        numbers = [each for each in self.conditions if not each.levels]
+        return [each for each in numbers if not each.tested[0] <= float(self.at[each.column]) <= each.tested[1]]
+
+    @property
+    def is_interpolation(self) -> bool:
+        """Whether the conditions in service are within range, and together have not much more leverage than a unit."""
+        root = np.linalg.qr(np.sqrt(self.design.rough.information)[:, None] * self.terms, mode="r")
+        wanted, tested = ((np.linalg.solve(root.T, terms.T) ** 2).sum(axis=0) for terms in (self.service, self.terms))
+        return not self.untested and bool(wanted <= _MOST_LEVERAGE * tested.max())
+
+    def amount(self, p: Values, terms: Any) -> Array:
+        """Return the sum of the coefficients times what `terms` yields, which is without the ones."""
+        return sum((p[name] * term for name, term in zip(self.parameters, terms, strict=True)), 0.0)
+
+    def from_service(self, p: Values) -> Array:
+        """Return how far the amount on each of the design's rows exceeds that in service."""
+        return self.amount(p, (self.terms - self.service).T[1:])
+
+    def on_rows(self, p: Values, table: Columns) -> Array:
+        return self.amount(p, table.values())
+
+    def in_service(self, law: Distribution, p: Values) -> Distribution:
+        return self.apply(law, self.amount(p, self.service[1:]))
+
+    def is_like_service(self, columns: Columns) -> Array:
+        categories = (each for each in self.conditions if each.levels)
+        same = (each.terms(columns[each.column]) == each.terms([self.at[each.column]]) for each in categories)
+        return np.all([terms.all(axis=1) for terms in same], axis=0)

@@ -1,0 +1,75 @@
+"""Covariates as formulas of columns."""
+
+import numpy as np
+import pytest
+
+import bayesrel as br
+
+RNG = np.random.default_rng(5)
+CELSIUS, DAYS, SUPPLIER = np.repeat([50.0, 80, 120], 12), np.tile([0.0, 4, 25, 100], 9), np.tile(list("aab"), 12)
+ARRHENIUS = 11604.518 / (CELSIUS + 273.15)
+X = np.exp(4 + 0.05 * ARRHENIUS - 0.02 * np.sqrt(DAYS) + RNG.normal(0, 0.05, 36))
+COLUMNS = {"Celsius (°C)": CELSIUS, "days": DAYS, "supplier": SUPPLIER}
+AT = {"celsius": 70, "days": 30, "supplier": "b"}
+
+
+def model_of(covariates, at, columns=COLUMNS):
+    return br.StressStrength(br.Sample.from_rows(X, columns=columns), 250.0, "lognormal", covariates=covariates, at=at)
+
+
+def test_functions_and_products_give_the_least_squares_fit():
+    covariates = [
+        "arrhenius(celsius)",
+        "sqrt(days)",
+        "SQRT(days) * arrhenius(celsius)",
+        "supplier",
+        "supplier*sqrt(days)",
+    ]
+
+    def terms(celsius, days, supplier):
+        heat, age, other = 11604.518 / (celsius + 273.15), np.sqrt(days), 1.0 * (supplier == "b")
+        return np.array([1 + 0 * heat, heat, age, age * heat, other, other * age]).T
+
+    slopes, (squares,), *_ = np.linalg.lstsq(terms(CELSIUS, DAYS, SUPPLIER), np.log(X))
+    found = br.estimate(model_of(covariates, AT), "mle")
+    names = "slope_arrhenius_Celsius slope_sqrt_days slope_sqrt_days_by_arrhenius_Celsius shift_supplier_b"
+    names += " slope_supplier_b_by_sqrt_days"
+    assert [found.details["parameters"][f"strength_{name}"] for name in names.split()] == pytest.approx(
+        slopes[1:], rel=1e-4
+    )
+    in_service = br.distribution("lognormal", mu=terms(**AT) @ slopes, sigma=np.sqrt(squares / X.size))
+    assert found.failure_probability == pytest.approx(in_service.cdf(250.0), rel=1e-3)
+
+
+@pytest.mark.parametrize("header", ["days*load", "sqrt(days)", "Torque (N*m)"])
+def test_a_header_that_looks_like_a_formula_is_still_a_column(header):
+    model = model_of([header], {header: 9}, {header: DAYS, "days": CELSIUS, "load": ARRHENIUS})
+    assert model.conditions == {header: 9}
+
+
+def test_a_file_keeps_the_columns_of_a_product(write):
+    write(br.Sample.from_rows(X, columns=COLUMNS).to_frame(by_unit=True).to_csv(index=False))
+    text = (
+        'data = "data.csv"\nstress = 250\ncovariates = ["sqrt(days)*arrhenius(celsius)"]\nat = {days = 1, celsius = 60}'
+    )
+    model = br.read_analysis(write(text, "a.toml"))
+    assert model.tested[0].as_used.source.left_out.keys() == {"supplier"}
+
+
+@pytest.mark.parametrize(
+    ("covariate", "at", "words"),
+    [
+        ("__import__('os').getcwd()", {}, "A covariate is a column, or log, sqrt"),
+        ("days**2", {}, "A covariate is a column"),
+        ("exp(days)", {}, "add a column that holds it"),
+        ("days*dayz", {}, "No sample has a column 'dayz'"),
+        ("sqrt(supplier)", {}, "needs numbers of 0 or more"),
+        ("sqrt(days)", {"days": -1}, "the days in at is -1"),
+        ("arrhenius(celsius)", {"celsius": -300}, "needs degrees Celsius"),
+        ("arrhenius(oven)", {"oven": 300}, "names another unit"),
+        ("supplier*days", {}, "List 'days' as well"),
+    ],
+)
+def test_what_is_no_formula_is_refused(covariate, at, words):
+    with pytest.raises(br.InputError, match=words):
+        model_of([covariate], at, COLUMNS | {"Oven (K)": CELSIUS + 273})
