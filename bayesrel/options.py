@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from bayesrel.errors import InputError, several
+from bayesrel.errors import InputError, one_of, several
 
 EVERY_PARAMETER = "all"
 """In `priors`, the name for all of the families' parameters."""
@@ -54,7 +54,7 @@ class Option(NamedTuple):
         How each sample is modelled; how the sides go together; or what a part meets. `basis` takes only the first.
     default : object
         The value that asks for nothing.
-    flag : Flag or None
+    flag : Flag
     read : callable
         Checks a value and puts it in one form, as far as that needs no data.
     names_columns : bool
@@ -66,15 +66,28 @@ class Option(NamedTuple):
     name: str
     concerns: Literal["sample", "sides", "service"]
     default: Any
-    flag: Flag | None
+    flag: Flag
     read: Callable[[Any], Any] = lambda given: given
     names_columns: bool = False
     saved_in: str | None = None
 
 
-def _one_or_pair(text: str) -> str | list[str]:
+def _read_families(text: str) -> str | list[str] | dict[str, str]:
+    """Read one family, a pair of them, or SIDE=FAMILY for each side."""
     families = listed([text])
+    if families and all("=" in entry for entry in families):
+        return {side.strip(): family.strip() for side, _, family in (entry.partition("=") for entry in families)}
     return families[0] if len(families) == 1 else families
+
+
+def _numbers_listed(text: str) -> list[float | str]:
+    return list(map(numeric, listed([text])))
+
+
+def _read_pairs(given: Any) -> bool | None:
+    if given in (None, True, False):
+        return None if given is None else bool(given)
+    return one_of("answer to pairs:", given, ("yes", "no", "true", "false")) in ("yes", "true")
 
 
 def _numbers(table: Mapping[str, str]) -> dict[str, float | str]:
@@ -98,18 +111,19 @@ def _read_covariates(what: str, given: Any) -> tuple[Any, ...]:
 
 _FAMILIES = (
     "weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma, loglogistic, one from the "
-    "literature such as lomax, or your own; or STRENGTH,STRESS"
+    "literature such as lomax, or your own; or STRENGTH,STRESS; or SIDE=FAMILY,... for parts and modes"
 )
 _PRIORS = (
     "'shape=Gamma(2, 1)', 'B10=belief(300, 400)', 'R=Beta(8, 2)', 'strength=earlier(old.csv, weight=0.5)' or jeffreys"
 )
 _COVARIATES = "a test condition: NAME; log, sqrt, arrhenius or category of it, as in 'log(NAME)'; or a product, 'A*B'"
+_SYSTEMS = "'series 3', 'parallel 2', '2 of 3' or 'standby 2'. For unlike parts, give a file or a distribution for each"
 OPTIONS = (
-    Option("family", "sample", "weibull", Flag("family", "FAMILY", _FAMILIES, read=_one_or_pair)),
+    Option("family", "sample", "weibull", Flag("family", "FAMILY", _FAMILIES, read=_read_families)),
     Option("shared", "sides", (), Flag("shared", "NAME", "a parameter common to both sides", "list", listed)),
     Option("known", "sample", {}, Flag("known", "NAME=VALUE", "fix a parameter", "table", _numbers)),
     Option("priors", "sample", {}, Flag("prior", "NAME=PRIOR", _PRIORS, "table", unnamed=EVERY_PARAMETER)),
-    Option("system", "service", None, None),
+    Option("system", "service", None, Flag("system", "TEXT", _SYSTEMS)),
     Option(
         "batch",
         "sample",
@@ -205,6 +219,36 @@ OPTIONS = (
         Flag("proof-at", "NAME=VALUE", "a covariate's value under the proof load", "table", _numbers),
         read=partial(read_conditions, "proof_at"),
         saved_in="service",
+    ),
+    Option(
+        "mode",
+        "sample",
+        None,
+        Flag("mode", "COLUMN", "the column that says how each unit failed; each mode gets its own distribution"),
+        names_columns=True,
+        saved_in="design",
+    ),
+    Option(
+        "shares",
+        "service",
+        (),
+        Flag("shares", "A,B", "what the load is multiplied by for each part of the system", read=_numbers_listed),
+        saved_in="service",
+    ),
+    Option(
+        "copula",
+        "service",
+        None,
+        Flag("copula", "NAME", "gaussian, clayton or gumbel: for rows that are pairs, or with --known tau=VALUE"),
+        saved_in="dependence",
+    ),
+    Option(
+        "pairs",
+        "service",
+        None,
+        Flag("pairs", "yes|no", "whether the rows are pairs (default yes, unless tau is known or has a prior)"),
+        read=_read_pairs,
+        saved_in="dependence",
     ),
 )
 OPTION_NAMES = tuple(option.name for option in OPTIONS)

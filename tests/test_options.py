@@ -85,7 +85,7 @@ def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, wri
         quick_fit(model, draws=50, target_accept=0.9).save(tmp_path / "fit.nc")
     for restored in (br.load(tmp_path / "fit.nc").model, pickle.loads(pickle.dumps(stated))):
         assert setting(restored, name) == setting(model, name)
-        assert restored.chances(stated.mode()) == pytest.approx(stated.chances(stated.mode()))
+        assert restored.chances(stated.posterior_mode()) == pytest.approx(stated.chances(stated.posterior_mode()))
 
 
 @each_option

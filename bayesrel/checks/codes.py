@@ -66,6 +66,7 @@ CODES = {
     "known_side": Meaning("known side is plausible"),
     # The family
     "family_fit": Meaning("family fits", Weight.FAMILY),
+    "copula_fit": Meaning("copula fits", Weight.FAMILY),
     "no_family_fits": Meaning("some family fits"),
     "tails": Meaning("within the data", Weight.NOTE),
     "load_family": Meaning("load's family was chosen", Weight.NOTE),

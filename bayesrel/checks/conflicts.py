@@ -20,7 +20,7 @@ _LEVEL = 0.01  # of each likelihood ratio test
 def _height(model: StressStrength) -> float:
     """Return the log-likelihood's maximum or, if it has none, its value where the default priors hold it."""
     best = mle.find(model)
-    return float(model.log_likelihood(best.first if best.peak.converged[0] else model.mode()))
+    return float(model.log_likelihood(best.first if best.peak.converged[0] else model.posterior_mode()))
 
 
 def _height_alone(side: Side, sample: Sample) -> float:

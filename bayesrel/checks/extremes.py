@@ -79,7 +79,7 @@ def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample) ->
         own = refitted(side, rest)
         if own and _p_value(gap, own) > limit:
             return True
-    for family in Plausible.of(model, side.role).families:
+    for family in Plausible.of(model, side.slot).families:
         with suppress(InputError):
             if _p_value(gap, by_itself(rest, family)) > limit:
                 return True

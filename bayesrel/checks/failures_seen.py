@@ -57,7 +57,7 @@ def _counts(model: StressStrength, side: Side, values: Values) -> Iterator[_Coun
 def _fitted_laws(model: StressStrength, side: Side) -> Iterator[Distribution]:
     """Yield the side's distribution at posterior draws: under its own family, and then under each plausible one."""
     yield side.distribution(rough_draws(model))
-    for family in Plausible.of(model, side.role).families:
+    for family in Plausible.of(model, side.slot).families if not side.modes else ():
         with suppress(InputError):
             alone = alone_under(model, side, family)
             yield alone.tested[0].distribution(rough_draws(alone))

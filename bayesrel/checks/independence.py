@@ -7,11 +7,13 @@ from scipy import special
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import f_test, rank_ranges
-from bayesrel.effects.columns import is_empty
 from bayesrel.families.base import Values
+from bayesrel.model import StressStrength
+from bayesrel.model.alternatives import RULED_OUT, copula_heights
 from bayesrel.model.residuals import in_row_order
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
+from bayesrel.samples.pairs import matched_by_name
 from bayesrel.samples.period import Period
 
 _FALSE_ALARM = 0.003  # a share of the 5% of sound tests that all the checks together may block
@@ -103,13 +105,9 @@ def _pairs(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.ndarray]
     """Match two samples' rows: by a column that names each row in both, or else by their order."""
     if max(first.weight.max(), second.weight.max()) > 1:
         return None
-    for name in (name for name in first.columns if name in second.columns):
-        ours, theirs = first.columns[name], second.columns[name]
-        names_rows = all(np.unique(each).size == each.size and not is_empty(each).any() for each in (ours, theirs))
-        if names_rows and ours.dtype.kind == theirs.dtype.kind:
-            _, here, there = np.intersect1d(ours, theirs, return_indices=True)
-            if here.size >= _FEWEST:
-                return here[np.argsort(here)], there[np.argsort(here)]
+    for _, here, there in matched_by_name(first, second):
+        if here.size >= _FEWEST:
+            return here, there
     rows = np.arange(first.value.size)
     return (rows, rows) if rows.size == second.value.size >= _FEWEST else None
 
@@ -137,7 +135,42 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     effect = "The weak parts meet the high loads, so failure is likelier" if correlation < 0 else "R is then other"
     return check.failing(
         f"The {strength.name} and the {stress.name} on each row are dependent (rank correlation {correlation:.2f}). "
-        f"{effect} than the model says.",
-        "If the rows are pairs, analyse strength minus stress as the strength, with --known-stress 0 and "
-        "--family normal.",
+        f"{effect} than if they were independent.",
+        "If the rows are pairs, fit a copula to them, with copula='gaussian' (--copula gaussian).",
     )
+
+
+def _are_pairs(first: GivenRows, second: GivenRows) -> Check:
+    """Doubt pairs in which both values keep rising or falling, as they do in two lists that were each sorted."""
+    check, steps = Check.of("dependence", "strength and stress"), (np.diff(rows.value) for rows in (first, second))
+    if first.value.size < _FEWEST // 2 or not all((step >= 0).all() or (step <= 0).all() for step in steps):
+        return check
+    return check.failing(
+        "The strengths and the stresses are each in order, so they may have been sorted one by one. Taken as pairs, "
+        "they would be far more dependent than they are.",
+        "Give the rows as they were measured. If they are not pairs, leave out copula or state tau.",
+    )
+
+
+def _copula_fits(model: StressStrength) -> Check:
+    """Check that no other copula fits the pairs far better."""
+    check, heights = Check.of("copula_fit"), {each.name: height for each, height in copula_heights(model).items()}
+    best = max(heights, key=heights.__getitem__, default=None)
+    if best is None or heights.get(str(model.copula), -np.inf) > heights[best] - RULED_OUT:
+        return check
+    return check.failing(
+        f"The {best} copula fits the pairs far better than the {model.copula} one.",
+        f"Use copula={best!r} (--copula {best}).",
+    )
+
+
+def dependence_checks(model: StressStrength, values: Values) -> list[Check | None]:
+    """Check any pairs and their copula, or else that the rows of a strength and a stress are not dependent pairs."""
+    if model.dependence and model.dependence.pairs:
+        return [_are_pairs(*model.dependence.pairs), _copula_fits(model)]
+    both_tested = dict.fromkeys(stage.sides for stage in model.stages if all(side.sample for side in stage.sides))
+    checks = [sides_independent(*sides, values) for sides in both_tested]
+    if not model.dependence:
+        return checks
+    remedy = "If the rows are pairs, give pairs=True (--pairs yes), so that they bear on tau."
+    return [check if not check or check.passed else check._replace(remedy=remedy) for check in checks]

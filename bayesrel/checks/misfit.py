@@ -26,7 +26,7 @@ _PARTS = 8  # into which a failure that is known only within limits is spread
 _POOR, _POOR_WITH_FIXED_SHAPE = 2.4, 5.5  # about the 0.5% points of the statistic, by simulation
 _DOUBTFUL = 1.6  # all six families exceed this in up to 1% of Weibull samples, and 2% of Gumbel ones
 _CAUSES = {
-    "strength": "outliers, batches (--batch) or a second failure mode",
+    "strength": "outliers, batches (--batch) or a second failure mode (--mode)",
     "stress": "outliers, batches (--batch) or a harsher kind of load, which a threshold (--above) would fit by itself",
 }
 
@@ -102,7 +102,7 @@ def _as_one_population(side: Side, values: Values) -> tuple[Side, Values]:
         return side, values
     sample = as_plain_sample(side, residuals(side, values))
     if plain := refitted(side, sample):
-        return plain.tested[0], plain.mode()
+        return plain.tested[0], plain.posterior_mode()
     return replace(side, sample=sample, free={}, effects=()), values
 
 
@@ -110,7 +110,7 @@ def _some_family_fits(sample: Sample, role: str, families: Sequence[Family], lim
     for family in families:
         with suppress(InputError):
             alone = by_itself(sample, family)
-            if _badness(alone.tested[0], alone.mode(), role) <= limit:
+            if _badness(alone.tested[0], alone.posterior_mode(), role) <= limit:
                 return True
     return False
 
@@ -122,7 +122,7 @@ def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check
     badness = _badness(plain, fitted, side.role)
     poor = _POOR if len(plain.free) > 1 else _POOR_WITH_FIXED_SHAPE
     # Chance seldom makes six families all look doubtful at once. Of a few that the user named, each must be poor.
-    is_stated = side.role in model.plausible
+    is_stated = bool(model.plausible_for(side.slot))
     own_limit, limit = (poor, _POOR) if is_stated else (_DOUBTFUL, _DOUBTFUL)
     if badness > own_limit and not _some_family_fits(plain.data, side.role, candidates(model, side), limit):
         others = "family that was given as plausible" if is_stated else "other family of the robust bound"

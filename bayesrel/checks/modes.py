@@ -10,7 +10,7 @@ from bayesrel.checks.check import Check
 from bayesrel.effects.columns import is_empty, label
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
-from bayesrel.text import key
+from bayesrel.text import key, option
 
 _MODE = re.compile(
     r"\b(modes?|origins?|mechanisms?|flaws?|defects?|causes?|fractography|bruchart|versagensart)\b"
@@ -32,11 +32,13 @@ def _is_outcome(header: str, column: np.ndarray, failed: np.ndarray) -> bool:
 
 
 def mode_columns(side: Side) -> list[str]:
-    """Name the columns of a strength's table that say how each unit failed, unless the user left them out."""
+    """Name the columns of a strength's table that say how each unit failed, unless they are used or ignored."""
     given, kinds = side.data.given, side.data.source.left_out if side.data.source else {}
     columns = given.columns.items() if side.role == "strength" else ()
+    in_use = side.labels and side.labels.column
     failed = given.status != "censored" if columns else np.zeros(0, bool)
-    return [name for name, column in columns if kinds.get(name) != "ignored" and _is_outcome(name, column, failed)]
+    unused = ((name, column) for name, column in columns if kinds.get(name) != "ignored" and name != in_use)
+    return [name for name, column in unused if _is_outcome(name, column, failed)]
 
 
 def _modes_seen(given: GivenRows, name: str) -> list[str]:
@@ -54,12 +56,11 @@ def one_mode(side: Side) -> Check | None:
     """Check that the failures do not bear several labels in a column of modes, if there is one."""
     check = Check.of("failure_modes", side.name)
     if not (names := columns_with_modes(side)):
-        return check if mode_columns(side) else None
+        return check if mode_columns(side) or side.modes else None
     modes = _modes_seen(side.data.given, names[0])
     listed = ", ".join(modes[:_MOST_LISTED]) + (" and more" if len(modes) > _MOST_LISTED else "")
     return check.failing(
         f"The {side.name} units failed in several ways ({names[0]!r}: {listed}). The mode that is rare in the test "
         "can be the one that decides at a low load, and one family fitted to all does not show it.",
-        "A failure mode is no condition to set: analyse each mode by itself, with the others' failures as "
-        "censored, and add their failure probabilities.",
+        f"Give mode={names[0]!r} ({option('mode', names[0])}), so that each mode has its own distribution.",
     )

@@ -46,14 +46,15 @@ def local_sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
 
 def _chosen(model: StressStrength) -> int:
     """Count the parameters of which the user stated something, by a proper prior or by an earlier test."""
-    stated = (p for p in model.parameters.values() if not p.is_hyperparameter)
+    stated = (p for name, p in model.parameters.items() if not (p.is_hyperparameter or name in model.beliefs))
     return sum((p.prior.proper and not p.default) or any(side.earlier for side in p.sides) for p in stated)
 
 
 def _judged(model: StressStrength) -> dict[str, Parameter]:
-    """Leave out the default priors that are meant to matter: a belief, and that on the spread between few batches."""
+    """Leave out the priors that are meant to matter: beliefs, and the default on the spread between few batches."""
     spreads = {side.free.get(BATCH_SD) for side in model.batched}
-    return {name: p for name, p in model.parameters.items() if not (p.belief or (p.default and name in spreads))}
+    meant = [name for name, p in model.parameters.items() if p.belief or (p.default and name in spreads)]
+    return {name: p for name, p in model.parameters.items() if name not in (*meant, *model.beliefs)}
 
 
 def priors_agree(model: StressStrength) -> Check:
@@ -62,7 +63,7 @@ def priors_agree(model: StressStrength) -> Check:
     if not (stated := _chosen(model) + len(beliefs)):
         return check
     best = mle.find(model)
-    loss = model.log_likelihood(best.values)[0] - model.log_likelihood(model.mode())
+    loss = model.log_likelihood(best.values)[0] - model.log_likelihood(model.posterior_mode())
     if not (best.peak.converged[0] and special.chdtrc(stated, 2 * max(loss, 0)) < 0.01):
         return check
     return check.failing(
@@ -89,7 +90,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
         quoted = "" if measured is None else f" {figure(measured)},"
         evidence = f"power-scaling sensitivity of R{quoted} above {SENSITIVE}"
     elif _chosen(model):
-        modes = [each.chances(each.mode()).log_odds() for each in (model, model.replace(priors={}))]
+        modes = [each.chances(each.posterior_mode()).log_odds() for each in (model, model.replace(priors={}))]
         shift = np.ptp(modes) / chances.log_odds().std()
         evidence = f"they move R by {min(shift, 99):.1f} standard deviations" if shift > 0.75 else None
     if not evidence:

@@ -11,7 +11,7 @@ from bayesrel.checks.extrapolation import within_data
 from bayesrel.checks.extremes import extreme_is_explained
 from bayesrel.checks.failures_seen import as_few_as_claimed
 from bayesrel.checks.formula import formula_checks
-from bayesrel.checks.independence import loads_independent, sides_independent
+from bayesrel.checks.independence import dependence_checks, loads_independent
 from bayesrel.checks.loads import known_sides_plausible, load_family_chosen, proof_conditions_known, proof_is_survived
 from bayesrel.checks.misfit import family_fits
 from bayesrel.checks.modes import columns_with_modes, one_mode
@@ -35,24 +35,20 @@ def central_values(model: StressStrength, draws: Values) -> dict[str, float]:
 @np.errstate(all="ignore")
 def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
     """Check for misreading, mixed populations, dependence, thin data, poor fit and extrapolation, at `fitted`."""
-    sides = model.tested
-    pooled = {side.name: pooled_columns(side, len(sides), fitted) for side in sides}
+    sides, sampled = model.tested, model.sampled
+    pooled = {side.name: pooled_columns(side, len(sampled), fitted) for side in sampled}
     objected_to = {
         side.name: dict.fromkeys(pooled[side.name], "pooling")
         | dict.fromkeys(columns_with_modes(side), "failure_modes")
-        for side in sides
+        for side in sampled
     }
     checks = [
-        *(check for side in sides for check in read_without_doubt(side, objected_to[side.name])),
-        *(one_population(side, pooled[side.name]) for side in sides),
-        *(one_mode(side) for side in sides),
+        *(check for side in sampled for check in read_without_doubt(side, objected_to[side.name])),
+        *(one_population(side, pooled[side.name]) for side in sampled),
+        *(one_mode(side) for side in sampled),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
         *(record_is_whole(side.name, side.data) for side in sides),
-        *(
-            sides_independent(*stage.sides, fitted)
-            for stage in model.stages
-            if stage.strength.sample and stage.stress.sample
-        ),
+        *dependence_checks(model, fitted),
         *(enough_data(model, side) for side in sides if side.free),
         *(
             check
@@ -62,7 +58,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *formula_checks(model, fitted),
         *(check for side in sides for check in family_fits(model, side, fitted)),
         *(extreme_is_explained(model, side, fitted) for side in sides),
-        *(as_few_as_claimed(model, side, fitted) for side in sides),
+        *(as_few_as_claimed(model, side, fitted) for side in sampled),
         within_data(model, fitted),
         *load_family_chosen(model, fitted),
         *known_sides_plausible(model),

@@ -64,7 +64,8 @@ _FORMS = {"text": {}, "number": {"type": float}, "list": _REPEATED, "table": _PA
 def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
     add = command.add_argument_group("model (these override an analysis file)").add_argument
     for option in OPTIONS:
-        if (flag := option.flag) and (with_load or option.concerns == "sample"):
+        if with_load or option.concerns == "sample":
+            flag = option.flag
             form: dict[str, Any] = _FORMS[flag.form] | ({"unnamed": flag.unnamed} if flag.unnamed else {})
             add(f"--{flag.spelling}", dest=option.name, metavar=flag.metavar, help=flag.help, **form)
     for side in ("strength", "stress") if with_load else ():
@@ -152,7 +153,7 @@ def parser() -> argparse.ArgumentParser:
             name, help=purpose, description=purpose[0].upper() + purpose[1:] + "."
         )
         command.register("action", None, _Last)
-        data = "" if name == "study" else ", a data file, one for each side, a saved fit (.nc) or example:NAME"
+        data = "" if name == "study" else ", a data file, one for each side or part, a saved fit (.nc) or example:NAME"
         command.add_argument(
             "files", nargs=1 if name == "study" else "+", metavar="FILE", help=f"an analysis file (.toml){data}"
         )

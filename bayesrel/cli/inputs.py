@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,20 @@ from typing import Any
 import bayesrel as br
 from bayesrel.errors import InputError
 from bayesrel.families.specified import FIXED
-from bayesrel.io.analysis import build_model, define, of_loads, read_earlier, read_settings
+from bayesrel.io.analysis import build_model, define, is_known_side, of_loads, read_earlier, read_settings
 from bayesrel.model.priors.reading import RELIABILITY
 from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTIONS, listed, numeric
 from bayesrel.reading.options import Options
+from bayesrel.reliability.systems import System
 from bayesrel.utilities.paths import user_path
 from bayesrel.utilities.progress import working
 
 _READING = [each.name for each in fields(Options)]
+_FILES = (
+    "Give one analysis file, one saved fit, one data file, or two data files: strength, then stress. With --system, "
+    "give one for each of its parts, then that of the stress unless it is known."
+)
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -60,12 +66,26 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
     """Return the settings that flags give."""
     if args.command == "study":
         return {}
-    flagged = {option.name: option.flag for option in OPTIONS if option.flag}
+    flagged = {option.name: option.flag for option in OPTIONS}
     changes = {name: flagged[name].read(value) for name, value in given(args, *flagged).items()}
     changes["read"] = {name: value for name, value in given(args, *_READING).items() if value != {}}
     known_sides = given(args, "known_strength", "known_stress")
     sides = {name.removeprefix("known_"): numeric(text) for name, text in known_sides.items()}
     return {name: value for name, value in changes.items() if value not in ("", [], {})} | sides
+
+
+def _data(names: Sequence[str], paths: Sequence[Path], changes: Mapping[str, Any]) -> Any:
+    """Say which side each data file is of. A system's parts or stages can each have one, before that of the stress."""
+    system, has_stress = System.of(changes.get("system")), "stress" not in changes
+    count = len(paths) - has_stress
+    if count > 1 and count == (system.n if system.stages == 1 else system.stages):
+        parts = [
+            numeric(name) if is_known_side(name, Path()) else path for name, path in zip(names, paths, strict=True)
+        ]
+        return {"strength": parts[:count]} | ({"stress": paths[-1]} if has_stress else {})
+    if len(paths) > 2:
+        raise InputError(_FILES)
+    return paths[0] if len(paths) == 1 else {"strength": paths[0], "stress": paths[1]}
 
 
 def settings_of(args: argparse.Namespace) -> dict[str, Any]:
@@ -75,10 +95,8 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
         for name in args.files
     ]
     suffix, changes = paths[0].suffix.lower(), _overrides(args)
-    if len(paths) > (1 if suffix in (".toml", ".nc") else 2):
-        raise InputError(
-            "Give one analysis file, one saved fit, one data file, or two data files: strength, then stress."
-        )
+    if len(paths) > 1 and suffix in (".toml", ".nc"):
+        raise InputError(_FILES)
     if suffix == ".nc":
         conditions = changes.pop("at", None)
         changes |= given(args, "define") if args.command != "compare" else {}
@@ -91,10 +109,7 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
             )
         fit = br.load(paths[0])
         return {"fit": fit.at(conditions) if conditions else fit}
-    if suffix == ".toml":
-        settings = read_settings(paths[0])
-    else:
-        settings = {"data": paths[0] if len(paths) == 1 else {"strength": paths[0], "stress": paths[1]}}
+    settings = read_settings(paths[0]) if suffix == ".toml" else {"data": _data(args.files, paths, changes)}
     if defined := [_define(text) for text in args.define]:
         if len(defined) > 1 and "family" not in settings | changes:
             raise InputError(f"Several families are defined. Choose with --family, as in --family {defined[0]}.")
@@ -105,7 +120,8 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
         if name in changes:  # a flag overrides the file's count of loads, however that is given
             settings.pop(other, None)
     for name, value in changes.items():
-        settings[name] = settings.get(name, {}) | value if isinstance(value, dict) else value
+        are_tables = isinstance(value, dict) and isinstance(settings.get(name), dict)
+        settings[name] = settings[name] | value if are_tables else value
     read_earlier(settings, Path())
     return settings
 
@@ -116,6 +132,8 @@ def without_load(settings: dict[str, Any]) -> None:
     for name, default in ((each.name, each.default) for each in OPTIONS if each.concerns == "service"):
         if (getattr(model, name) if model else settings.get(name, default)) != default:
             raise InputError(f"basis describes the material as it was tested, so it takes no {name}. Leave that out.")
+    if model.mode if model else settings.get("mode"):
+        raise InputError("basis is for one family, so it takes no mode. Use fit with --mode and --percentiles 10 1.")
     if isinstance(model.strength, br.Distribution) if model else "strength" in settings:
         raise InputError("basis needs strength data, and the strength is known. Give a data file.")
     for name in ("data", "scheme"):
@@ -145,7 +163,7 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_conditio
         raise InputError(
             f"{args.files[0]}: {error}" if args.files[0].lower().endswith(".toml") else str(error)
         ) from None
-    for side in model.tested:
+    for side in model.sampled:
         print(f"Read {side.name}: {side}\n  {side.as_used.account}", file=sys.stderr)
     for side in model.sides:
         if not (side.sample or side.family is FIXED):

@@ -37,6 +37,7 @@ _DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
 _EARLIER = re.compile(
     r"""\s*(br\.)?earlier\(\s*['"]?(?P<path>.+?)['"]?\s*(,\s*(weight\s*=)?(?P<weight>[^,'"]+))?\)\s*"""
 )
+_DISTRIBUTION = re.compile(r"[\w.]+\s*\(.*\)")
 _MOST_BYTES = 2**20
 
 
@@ -58,8 +59,11 @@ def define(name: str, table: Any) -> None:
 def _schemes(settings: Mapping[str, Any], tested: Sequence[str]) -> dict[str, Mapping[str, Any]]:
     """Return the scheme's table for each side that has one."""
     table = settings.get("scheme", {})
-    if table and asks_for_columns(settings):
-        raise InputError("A scheme cannot be combined with batches or covariates. Give every unit its own row instead.")
+    if table and (asks_for_columns(settings) or settings.get("copula")):
+        raise InputError(
+            "A scheme cannot be combined with batches or covariates, modes or a copula. Give every unit its own row "
+            "instead."
+        )
     if table and not any(isinstance(entry, Mapping) for entry in table.values()):
         return dict.fromkeys(tested, table)
     by_side = checked_keys("tested side in scheme:", table, tested)
@@ -122,6 +126,14 @@ def read_earlier(settings: dict[str, Any], folder: Path) -> None:
         table.update({side: _earlier(side, entry, folder, options) for side, entry in table.items()})
 
 
+def is_known_side(entry: Any, folder: Path) -> bool:
+    """Tell whether an entry in a list of parts' data files is a number or a distribution instead."""
+    if not isinstance(entry, str):
+        return isinstance(entry, int | float)
+    is_value = isinstance(numeric(entry), float) or _DISTRIBUTION.fullmatch(entry.strip())
+    return bool(is_value) and not os.path.isfile(folder / entry)
+
+
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Parse an analysis file, with its data paths resolved against its folder, and define its families."""
     text = decode(str(path), read_bytes(path, _MOST_BYTES))
@@ -132,7 +144,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         if not isinstance(entry, str | list) or not entry:
             raise InputError('data must be a path, or paths by side as in {strength = "a.csv", stress = "b.csv"}.')
         if isinstance(entry, list):
-            return [resolved(item) for item in entry]
+            return [item if is_known_side(item, user_path(path).parent) else resolved(item) for item in entry]
         return user_path(path).parent / user_path(entry.replace("\\", "/"))
 
     try:
@@ -173,7 +185,8 @@ def reading_options(settings: Mapping[str, Any]) -> dict[str, Any]:
         )
     schemes = _schemes(settings, [role for role in ROLES if role not in settings])
     ranks = {RANK for table in schemes.values() if kind_of(table) == "ranked"}
-    named = {"keep": [*asked.columns, *ranks], "labels": asked.labels}
+    modes = [settings["mode"]] if isinstance(settings.get("mode"), str) else []
+    named = {"keep": [*asked.columns, *modes, *ranks], "labels": [*asked.labels, *modes]}
     return options | {name: [*several(name, options.get(name, ())), *more] for name, more in named.items() if more}
 
 
@@ -194,14 +207,16 @@ def build_model(settings: Mapping[str, Any], at_any_condition: bool = False) -> 
         raise InputError(f"{min(set(data) ^ set(tested))} needs either a data file or a known value, and not both.")
     else:
         for role, paths in data.items():
-            samples = [read_side(path, role, options) for path in (paths if isinstance(paths, list) else [paths])]
+            entries = paths if isinstance(paths, list) else [paths]
+            samples = [read_side(each, role, options) if isinstance(each, Path) else each for each in entries]
             sides[role] = samples if isinstance(paths, list) else samples[0]
-    if "stress" in schemes and (given := of_loads(settings)):
-        raise InputError(f"With {min(given)} the stress takes no scheme. Give [scheme.strength] alone.")
+    if "stress" in schemes and (of_record := of_loads(settings)):
+        raise InputError(f"With {min(of_record)} the stress takes no scheme. Give [scheme.strength] alone.")
     for role, table in schemes.items():
         try:
-            staged = isinstance(sides[role], list)
-            sides[role] = [planned(each, table) for each in sides[role]] if staged else planned(sides[role], table)
+            given = sides[role] if (is_list := isinstance(sides[role], list)) else [sides[role]]
+            given = [planned(each, table) if isinstance(each, Sample) else each for each in given]
+            sides[role] = given if is_list else given[0]
         except InputError as error:
             raise InputError(f"The {role} data do not suit their scheme. {error}") from None
     chosen = {name: settings[name] for name in OPTION_NAMES if name in settings}

@@ -86,7 +86,7 @@ def _restore(tree: xr.DataTree) -> Fit:
     extension = Extension.restored(tree, about["extension"]) if "extension" in about else None
     draws = draws_of(tree, model) | (extension.draws if extension else {})
     stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
-    custom = any(isinstance(side.family, Custom) and not side.family.definition for side in model.sides)
+    custom = any(isinstance(side.family, Custom) and not side.family.definition for side in model.members)
     if custom and not _agrees(model, draws, tree, np.s_[:1, :1]):
         raise InputError("Its own family is now defined differently. Define it as it was when the fit was saved.")
     # ArviZ and xarray write no checksum, so what they wrote is checked against the model.

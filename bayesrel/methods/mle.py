@@ -16,6 +16,7 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.dependence import TAU
 from bayesrel.model.digits import loses_digits
 from bayesrel.model.ends import free_ends, is_infinite_at, unbounded_ends
 from bayesrel.model.factors.censored import Censored
@@ -141,7 +142,7 @@ def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start:
     rows = replicates or [side.rows for side in model.tested]
     fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
     totals = list(filter(None, (side.totals_of(part) for side, part in fitted)))
-    if len(totals) == len(fitted) == len(model.parameters) and not model.restrict:
+    if len(totals) == len(fitted) == len(model.parameters) and not (model.restrict or model.features):
         return from_totals(model, totals)
     return search(model, replicates, start)
 
@@ -220,6 +221,8 @@ def _unbounded(model: StressStrength, values: Values) -> str:
 
 def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
     """Return the maximum for the model's own samples and the parameters at a boundary, or say why there is none."""
+    if model.beliefs:
+        raise NotApplicableError(f"no data bear on {model.beliefs[0]}, so it has no MLE. Give it a known value")
     best = find(model)
     if not best.peak.converged[0]:
         if unbounded := _unbounded(model, model.start):
@@ -286,7 +289,7 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
             f"The maximum lies on the boundary of {best.model.restrict}: the data alone favour the other order. The "
             "interval treats the two as known to be equal, and is too narrow. Use exact or NUTS."
         )
-    ends = [name for name in boundary if best.model.parameters[name].limits]
+    ends = [name for name in boundary if best.model.parameters[name].limits and name != TAU]
     if at_zero := " and ".join(name for name in ends if _is_held_at_zero(best.model, name, values)):
         notes.append(
             f"The family holds {at_zero} at 0 or more, and the maximum lies on that boundary: a negative value would "
@@ -346,7 +349,7 @@ def _wald_interval(parameter: Parameter, value: float, error: float, request: Re
 def _criteria(model: StressStrength, values: Values) -> dict[str, float]:
     """Return the log-likelihood, AIC and BIC. The last counts every unit, censored or not."""
     height, free = float(model.log_likelihood(values)), len(model.parameters)
-    units = sum(side.data.n for side in model.tested)
+    units = sum(side.data.n for side in model.sampled)
     return {"log_likelihood": height, "aic": 2 * (free - height), "bic": float(free * np.log(units) - 2 * height)}
 
 

@@ -68,7 +68,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         raise NotApplicableError(
             "it expands about a mode, which misjudges a spread between groups, and the model has batches"
         )
-    at_mode = model.chances(model.mode())
+    at_mode = model.chances(model.posterior_mode())
     averaged, plain = request.expectation(at_mode), model.coordinates(reparameterised=False)
     log_mean = _log_mean(
         model,

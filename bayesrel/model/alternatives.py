@@ -12,19 +12,21 @@ from bayesrel.errors import InputError
 from bayesrel.families import RIVALS, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.transformed.by_percentile import ByPercentile, by_percentile
+from bayesrel.model.dependence import TAU
 from bayesrel.model.earlier import Earlier
 from bayesrel.model.priors.reading import Statement, with_hyperpriors
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength, by_itself
 from bayesrel.priors.prior import Prior
+from bayesrel.reliability.copulas import COPULAS, Copula
 
 RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
 
 
 def candidates(model: StressStrength, side: Side) -> list[Family]:
     """Return the families that the user calls plausible, or else the usual ones that can hold the side's values."""
-    if side.role in model.plausible:
-        return [get_family(family) for family in model.plausible[side.role]]
+    if stated := model.plausible_for(side.slot):
+        return [get_family(family) for family in stated]
     return [family for family in RIVALS[side.role] if not (family.positive and side.data.not_positive)]
 
 
@@ -69,9 +71,9 @@ class Plausible(NamedTuple):
     refused: dict[str, str]
 
     @classmethod
-    def of(cls, model: StressStrength, role: str) -> Plausible:
+    def of(cls, model: StressStrength, slot: str) -> Plausible:
         """Fit each candidate. Those that the user named all stay, and of the usual ones those that fit well enough."""
-        sides = [side for side in model.tested if side.role == role]
+        sides = [side for side in model.tested if side.slot == slot]
         heights, refused = {}, {}
         for family in (f for f in candidates(model, sides[0]) if all(f in candidates(model, s) for s in sides)):
             try:
@@ -80,14 +82,30 @@ class Plausible(NamedTuple):
                 refused[family.name] = str(reason)
         # A third parameter fits better for that alone, which is no reason to rule out a family of two.
         best = max((height for family, height in heights.items() if len(family.parameters) == 2), default=-np.inf)
-        least = -np.inf if role in model.plausible else best - RULED_OUT
+        least = -np.inf if model.plausible_for(slot) else best - RULED_OUT
         families = [family for family, height in heights.items() if height > least]
-        return cls(families, [family for family in RIVALS[role] if family not in families], refused)
+        return cls(families, [family for family in RIVALS[sides[0].role] if family not in families], refused)
+
+
+def copula_heights(model: StressStrength) -> dict[Copula, float]:
+    """Return the log-likelihood of any pairs under each copula that can have what is stated of tau."""
+    heights = {}
+    for name, copula in COPULAS.items() if model.pairs else ():
+        with suppress(InputError):
+            heights[copula] = height_of(model if name == model.copula else model.replace(copula=name))
+    return heights
+
+
+def other_copulas(model: StressStrength) -> list[Copula]:
+    """Return the copulas, other than the model's, that any pairs do not rule out."""
+    heights = copula_heights(model)
+    least = max(heights.values(), default=0.0) - RULED_OUT
+    return [copula for copula, height in heights.items() if height > least and copula.name != model.copula]
 
 
 def height_of(model: StressStrength) -> float:
     """Return the log-likelihood at the posterior's mode."""
-    height = float(model.space.log_likelihood(model.mode()))
+    height = float(model.space.log_likelihood(model.posterior_mode()))
     if not np.isfinite(height):
         raise InputError("No parameter values were found at which the data are possible.")
     return height
@@ -99,19 +117,22 @@ def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) ->
     for side in model.tested:
         if isinstance(side.family, ByPercentile) and (name := side.free.get(side.family.label)):
             with suppress(InputError):
-                by_percentile(families[side.role], side.family.label)
+                by_percentile(families[side.slot], side.family.label)
                 if isinstance(prior := model.parameters[name].prior, Prior):
                     beliefs[f"{side.name}_{side.family.label}"] = prior
     return with_hyperpriors(beliefs, model.priors)
 
 
 def with_families(model: StressStrength, families: Mapping[str, Family | None]) -> StressStrength:
-    """Give tested roles other families, with default priors. None keeps a role's own, with all it alone was told."""
+    """Give tested slots other families, with default priors. None keeps a slot's own, with all it alone was told."""
     if not any(families.values()):
         return model
-    stated = [stated_of(model, side, families[side.role], side.name) for side in model.tested]
+    stated = [stated_of(model, side, families[side.slot], side.name) for side in model.tested]
     known = {name: value for each in stated for name, value in each.known.items()}
     priors = {name: prior for each in stated for name, prior in each.priors.items()}
-    family = {side.role: families[side.role] or side.family.as_defined for side in model.tested}
+    family = {side.slot: families[side.slot] or side.family.as_defined for side in model.tested}
     priors |= percentile_beliefs(model, family)
+    if model.dependence:
+        known |= {name: value for name, value in model.known.items() if name == TAU}
+        priors |= with_hyperpriors({name: p for name, p in model.priors.items() if name == TAU}, model.priors)
     return model.replace(family=family, shared=(), known=known, priors=priors, restrict=None)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from bayesrel.families.specified import check_speed
 from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
 from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names
 from bayesrel.model.priors.reading import Statement, hyperparameters_in
-from bayesrel.model.sides import ROLES, Side
+from bayesrel.model.sides import ROLES, Side, role_of
 from bayesrel.reliability.systems import System
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.samples.support import given_for
+
+type Given = Sample | Distribution
 
 
 class DefaultFamily(str):
@@ -38,28 +41,7 @@ def _is_table_of_systems(given: Any, system: System) -> bool:
         return False
 
 
-def read_side(role: str, given: Any, system: System) -> Sample | tuple[Sample, ...] | Distribution:
-    """Read the `strength` or `stress` argument."""
-    if role == "strength" and system.stages == 1 and _is_table_of_systems(given, system):
-        return Sample.complete(given)
-    stages = system.stages
-    given = [as_sample(entry) for entry in given] if isinstance(given, list | tuple) else as_sample(given)
-    if isinstance(given, Sample):
-        return given
-    if given is None:
-        raise InputError(f"The model has no {role}. Give a sample, a distribution or one fixed number for it.")
-    if isinstance(given, list | tuple) or np.ndim(given) > 0:
-        if not len(given) or not all(isinstance(entry, Sample) for entry in given):
-            raise InputError(
-                f"{role} must be a Sample. For values that all failed, use br.Sample.complete(values); for a table, "
-                "br.read_sample(table)."
-            )
-        if len(given) != stages:
-            raise InputError(
-                f"There are {len(given)} {role} samples but {stages} stage(s). Give one sample, or one for each "
-                f'stage of system={{"kind": "standby", "stages": {len(given)}}}.'
-            )
-        return tuple(given) if stages > 1 else given[0]
+def _known(role: str, given: Any) -> Distribution:
     distribution = as_distribution(given)
     if distribution.is_symbolic:
         raise InputError(
@@ -71,45 +53,110 @@ def read_side(role: str, given: Any, system: System) -> Sample | tuple[Sample, .
     return distribution
 
 
-def families_by_role(family: Any, roles: Sequence[str]) -> dict[str, Family]:
-    """Read a `family` argument, for the roles that were tested."""
-    if not roles:
+def _are_parts(role: str, given: Sequence[Any], system: System) -> bool:
+    """Tell whether a list has an entry for each of a system's parts, and is not just measured values."""
+    is_one_stage = role == "strength" and system.stages == 1 and len(given) == system.n > 1
+    are_single = all(entry is not None and not isinstance(entry, list | tuple | np.ndarray) for entry in given)
+    return is_one_stage and are_single and not all(isinstance(entry, Real) for entry in given)
+
+
+def read_side(role: str, given: Any, system: System) -> Given | tuple[Given, ...]:
+    """Read the `strength` or `stress` argument."""
+    if role == "strength" and system.stages == 1 and _is_table_of_systems(given, system):
+        return Sample.complete(given)
+    stages = system.stages
+    given = [as_sample(entry) for entry in given] if isinstance(given, list | tuple) else as_sample(given)
+    if isinstance(given, Sample):
+        return given
+    if given is None:
+        raise InputError(f"The model has no {role}. Give a sample, a distribution or one fixed number for it.")
+    if not (isinstance(given, list) or np.ndim(given) > 0):
+        return _known(role, given)
+    if isinstance(given, list) and _are_parts(role, given, system):
+        return tuple(entry if isinstance(entry, Sample) else _known(role, entry) for entry in given)
+    count, are_samples = len(given), [isinstance(entry, Sample) for entry in given]
+    if not any(are_samples):
+        raise InputError(
+            f"{role} must be a Sample. For values that all failed, use br.Sample.complete(values); for a table, "
+            "br.read_sample(table)."
+        )
+    if count != stages or not all(are_samples):
+        parts = f"; or for unlike parts under one load, system=br.System.series({count})" * (role == "strength")
+        raise InputError(
+            f"There are {count} {role} samples but {stages} stage(s). Give one sample, or one for each "
+            f'stage of system={{"kind": "standby", "stages": {count}}}{parts}.'
+        )
+    return tuple(given) if stages > 1 else given[0]
+
+
+class Place(NamedTuple):
+    """A side before it has a family: its name, what was `given` for it, and whether it `is_unlike` the others."""
+
+    name: str
+    given: Given
+    is_unlike: bool = False
+
+    @property
+    def slot(self) -> str:
+        """The name under which its family is chosen."""
+        return self.name if self.is_unlike else role_of(self.name)
+
+    def side(self, families: Mapping[str, Family]) -> Side:
+        """Return the side. A tested one's parameters are neither free nor known yet."""
+        name, given, role = self.name, self.given, role_of(self.name)
+        if isinstance(given, Distribution):
+            return Side(name, role, given.family, {}, given.parameters, is_unlike=self.is_unlike)
+        return Side(name, role, families[self.slot], {}, {}, given, is_unlike=self.is_unlike)
+
+
+def places_of(role: str, given: Given | tuple[Given, ...], system: System) -> list[Place]:
+    """Name a role's one side, or that of each stage or part."""
+    if not isinstance(given, tuple):
+        return [Place(role, given)]
+    return [Place(f"{role}_{i}", entry, system.stages == 1) for i, entry in enumerate(given, 1)]
+
+
+def families_by_slot(family: Any, slots: Sequence[str], known: Sequence[str] = ()) -> dict[str, Family]:
+    """Read a `family` argument, for the slots that were tested. A role's family serves each slot that has none."""
+    if not slots:
         raise InputError("Both sides are known, so there is nothing to fit. Use failure_probability instead.")
     if isinstance(family, list | tuple) and len(family) == len(ROLES):
         family = dict(zip(ROLES, family, strict=True))
     if not isinstance(family, Mapping):
-        return dict.fromkeys(roles, get_family(family))
-    by_role = {one_of("side in family", role, ROLES): entry for role, entry in family.items()}
-    if missing := [role for role in roles if role not in by_role]:
+        return dict.fromkeys(slots, get_family(family))
+    names = dict.fromkeys([*ROLES, *slots, *known])
+    by_name = {one_of("side in family", name, names): entry for name, entry in family.items()}
+    if missing := [slot for slot in slots if not by_name.keys() & {slot, role_of(slot)}]:
         raise InputError(f"family names none for {missing[0]}. Give one for each side that was tested.")
-    return {role: get_family(by_role[role]) for role in roles}
+    return {slot: get_family(by_name[slot if slot in by_name else role_of(slot)]) for slot in slots}
 
 
 def read_plausible(plausible: Any, tested: Sequence[Side]) -> dict[str, tuple[str | Family, ...]]:
     """Read the `plausible` argument. A family whose name may be reused is kept as itself."""
-    roles = list(dict.fromkeys(side.role for side in tested))
+    roles, slots = list(dict.fromkeys(side.role for side in tested)), [side.slot for side in tested]
     if plausible is None:
         return {}
-    by_role = plausible if isinstance(plausible, Mapping) else dict.fromkeys(roles, plausible)
+    by_name = plausible if isinstance(plausible, Mapping) else dict.fromkeys(roles, plausible)
     found = {}
-    for name, entries in by_role.items():
-        role = one_of("side in plausible", name, ROLES)
-        listed = [entries] if isinstance(entries, Family) else several(f"plausible for the {role}", entries)
-        if role not in roles:
-            raise InputError(f"The {role} is known, so it has no other plausible families. Take it out of plausible.")
-        if not listed or role in found:
-            raise InputError(f"Give plausible one list of families for the {role}, as in {{'{role}': ['gumbel']}}.")
+    for given, entries in by_name.items():
+        name = one_of("side in plausible", given, dict.fromkeys([*ROLES, *slots]))
+        listed = [entries] if isinstance(entries, Family) else several(f"plausible for the {name}", entries)
+        if role_of(name) not in roles:
+            raise InputError(f"The {name} is known, so it has no other plausible families. Take it out of plausible.")
+        if not listed or name in found:
+            raise InputError(f"Give plausible one list of families for the {name}, as in {{'{name}': ['gumbel']}}.")
         families = dict.fromkeys(map(get_family, listed))
-        found[role] = tuple(family.name if family.name in RESERVED else family for family in families)
+        found[name] = tuple(family.name if family.name in RESERVED else family for family in families)
     return found
 
 
 def percentile_priors(priors: Mapping[str, Statement], families: Mapping[str, Family]) -> dict[str, str]:
-    """Return, by role, the percentile that has a prior. A bare name means the strength's, if that was tested."""
+    """Return, by slot, the percentile that has a prior. A bare name means the strength's, if that was tested."""
     found: dict[str, str] = {}
     for name in (str(name) for name in priors if name not in hyperparameters_in(priors)):
         prefix, _, own = name.rpartition("_")
-        role = prefix.lower().partition("_")[0] or next(iter(families))
+        slots = {slot.lower(): slot for slot in families}
+        role = slots.get(prefix.lower()) or role_of(prefix.lower() or next(iter(families)))
         is_parameter = any(own.lower() == each.lower() for f in families.values() for each in f.as_defined.parameters)
         if role not in families or is_parameter or not PERCENTILE.fullmatch(own):
             continue
@@ -140,16 +187,6 @@ def check_units(samples: Sequence[Sample]) -> None:
     units = {sample.unit.replace(" ", "").lower(): sample.unit for sample in samples if sample.unit}
     if len(units) > 1:
         raise InputError(f"The samples are in different units: {' and '.join(units.values())}. Convert them to one.")
-
-
-def sides_of(role: str, given: Sample | tuple[Sample, ...] | Distribution, family: Family | None) -> list[Side]:
-    """Return a role's sides. A tested one's parameters are neither free nor known yet."""
-    if isinstance(given, Distribution):
-        return [Side(role, role, given.family, {}, given.parameters)]
-    assert family is not None
-    if isinstance(given, Sample):
-        return [Side(role, role, family, {}, {}, given)]
-    return [Side(f"{role}_{stage}", role, family, {}, {}, sample) for stage, sample in enumerate(given, 1)]
 
 
 def with_effects(sides: Sequence[Side], options: Mapping[str, Any]) -> list[Side]:
@@ -202,9 +239,9 @@ def read_shared(shared: Any, tested: Sequence[Side]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def read_known(known: Any, tested: Sequence[Side], shared: Sequence[str]) -> dict[str, float]:
-    """Read the `known` argument."""
-    named = read_names("known", known, all_names(tested, shared))
+def read_known(known: Any, tested: Sequence[Side], shared: Sequence[str], joint: Sequence[str]) -> dict[str, float]:
+    """Read the `known` argument. The `joint` parameters belong to no side."""
+    named = read_names("known", known, [*all_names(tested, shared), *joint])
     return {name: number(f"The known {name}", value) for name, value in named.items()}
 
 
@@ -227,8 +264,10 @@ def with_parameters(side: Side, known: Mapping[str, float], shared: Sequence[str
     return replace(side, free=free, known=fixed)
 
 
-def check_names(tested: Sequence[Side], shared: Sequence[str]) -> None:
-    """Refuse a shared parameter whose bare name already means something else in a fit."""
+def check_names(tested: Sequence[Side], shared: Sequence[str], joint: Sequence[str]) -> None:
+    """Refuse a parameter whose bare name already means something else in a fit."""
+    if clash := [own for side in tested for own in side.own if own.lower() in joint]:
+        raise InputError(f"With a copula, no family can have a parameter {clash[0]!r}. Rename it in the formula.")
     prefixed = {f"{side.name}_{own}" for side in tested for own in side.own}
     for latent in (latent for side in tested for latent in side.latents):
         prefixed |= {latent.dimension, latent.name, latent.score_name}

@@ -15,7 +15,7 @@ from bayesrel.families import BUILT_IN, RESERVED, defined_family, distribution, 
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import FIXED
 from bayesrel.model.earlier import Earlier, EarlierTest
-from bayesrel.model.sides import ROLES
+from bayesrel.model.sides import ROLES, role_of
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.options import OPTIONS
 from bayesrel.priors.prior import Prior
@@ -98,7 +98,9 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
     for index, side in enumerate(model.sides):
         if side.sample:
             description, rows, columns = _sample_record(side.sample, index)
-            entry = _family_record(side.family) | description | {"custom": not is_built_in(side.family)}
+            families = {member.slot: _family_record(member.family) for member in side.members}
+            entry = families[side.members[0].slot] | description | {"custom": not is_built_in(side.members[0].family)}
+            entry |= {"families": families} if side.is_unlike or side.modes else {}
             blocks.append(rows)
             others.update(columns)
         else:
@@ -176,12 +178,13 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
     sides: dict[str, list[Any]] = {role: [] for role in ROLES}
     families: dict[str, Family | str] = {}
     for index, entry in enumerate(record["sides"]):
-        role = next(role for role in ROLES if entry["name"].startswith(role))
+        role = role_of(entry["name"])
         if "parameters" in entry:
             sides[role].append(_known_from(entry))
             continue
-        family = _family_from(entry)
-        families[role] = family.name if family is defined_family(family.name) and not family.definition else family
+        for slot, of_family in entry.get("families", {role: entry}).items():
+            family = _family_from(of_family)
+            families[slot] = family.name if family is defined_family(family.name) and not family.definition else family
         sides[role].append(_sample_from(entry, index, rows))
     strength, stress = (found[0] if len(found) == 1 else found for found in sides.values())
     model = StressStrength(

@@ -26,11 +26,17 @@ from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.given import GivenRows
+from bayesrel.samples.modes import Labels
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.support import rows_for
 from bayesrel.utilities.derived import derived_property
 
 ROLES = ("strength", "stress")
+
+
+def role_of(name: str) -> str:
+    """Return the role of a side, or of a slot, from its name."""
+    return name.partition("_")[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,9 @@ class Side:
     `free` maps the side's own parameters to the model's names for them, and `known` to their values. Those are the
     family's and the `effects`'. A side that is specified has no sample and nothing free. `earlier` tests are part of
     the prior.
+
+    A side that `is_unlike` the others of its role, as a part or a failure mode is, has a family of its own. A strength
+    with `modes` has the whole sample, whose `labels` name them, and the weakest of their distributions.
     """
 
     name: str
@@ -51,6 +60,19 @@ class Side:
     sample: Sample | None = None
     effects: tuple[Effect, ...] = ()
     earlier: tuple[EarlierTest, ...] = ()
+    is_unlike: bool = False
+    modes: tuple[Side, ...] = ()
+    labels: Labels | None = None
+
+    @property
+    def slot(self) -> str:
+        """The name under which its family is chosen."""
+        return self.name if self.is_unlike else self.role
+
+    @property
+    def members(self) -> tuple[Side, ...]:
+        """Those that have its families and parameters: its modes, or else itself."""
+        return self.modes or (self,)
 
     @property
     def signature(self) -> Hashable:
@@ -171,8 +193,9 @@ class Side:
 
     @property
     def roles(self) -> dict[str, str]:
-        """What each column that an effect reads is used as."""
-        return {column: role for effect in self.effects for column, role in effect.roles.items()}
+        """What each other column that the model reads is used as."""
+        roles = {column: role for effect in self.effects for column, role in effect.roles.items()}
+        return roles | ({self.labels.column: "failure mode"} if self.labels else {})
 
     @property
     def effects_text(self) -> str:

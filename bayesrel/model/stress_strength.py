@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.base import Latent
 from bayesrel.effects.linear import Linear
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, several
@@ -19,31 +20,43 @@ from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.model import arguments
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.dependence import TAU, Dependence, Dependent, read_dependence
 from bayesrel.model.ends import check_rows
-from bayesrel.model.factors import likelihood_of, power_priors_of
+from bayesrel.model.factors import likelihoods_of, power_priors_of
 from bayesrel.model.factors.base import Factor
 from bayesrel.model.factors.censored import Censored
 from bayesrel.model.factors.earlier import PowerPrior
+from bayesrel.model.factors.pairs import GivenTheStress
 from bayesrel.model.life import check_periods, loads_in, service_text
+from bayesrel.model.modes import describe_modes, mode_samples, read_modes, weakest_of
 from bayesrel.model.names import all_names
 from bayesrel.model.parameters import Parameter, free_parameters, log_prior
+from bayesrel.model.parts import Parts, read_shares
 from bayesrel.model.priors.hyperparameters import with_hyperparameters
 from bayesrel.model.priors.jeffreys import JEFFREYS
 from bayesrel.model.priors.on_reliability import with_prior_on_r
-from bayesrel.model.priors.reading import RELIABILITY, read_priors, statements, statements_by_parameter, with_earlier
+from bayesrel.model.priors.reading import (
+    RELIABILITY,
+    read_priors,
+    statements,
+    statements_by_parameter,
+    with_earlier,
+    with_hyperpriors,
+)
 from bayesrel.model.priors.restriction import read_restriction, with_restriction
 from bayesrel.model.propriety import check_proper
-from bayesrel.model.sides import ROLES, Side
+from bayesrel.model.sides import ROLES, Side, role_of
 from bayesrel.model.structure import Stage, Structure
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak
-from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
+from bayesrel.options import OPTION_NAMES, OPTIONS
 from bayesrel.priors.conditional import Induced, resolved
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.maxima import Blocks
+from bayesrel.samples.modes import Labels
 from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
 from bayesrel.text import html_rows
@@ -60,8 +73,10 @@ class StressStrength(Listed):
     strength, stress : Sample, sequence of Sample, distribution or float
         A test, also as ``scipy.stats.CensoredData``, or as an array or a Series of values that all failed; one test
         for each stage of a standby system; or a side that is known, as a distribution (bayesrel's, SciPy's or text)
-        or one fixed number. For a k-out-of-n system, the strength may be a table with a column for each component.
+        or one fixed number. For a k-out-of-n system, the strength may be a table with a column for each component;
+        or, for unlike parts, a list with a test or a known strength for each.
     family : str, Family, or a mapping of these by side
+        Unlike parts and failure modes are sides of their own, such as ``strength_2`` and ``strength_surface``.
     shared : sequence of str
         Parameters that the sides have in common.
     known : mapping of str to float
@@ -103,6 +118,16 @@ class StressStrength(Listed):
     proof_at : mapping, optional
         The conditions under which the proof load is applied, where they differ from `at`. A part is taken to keep its
         percentile from those to service, which is hopeful.
+    mode : str, optional
+        A column that says how each unit failed. Each label gets a distribution, with parameters such as
+        ``strength_surface_shape``, and a part breaks by the weakest. A failure with no label may be of any mode.
+    shares : sequence of float
+        For each part of a system, what the load is multiplied by. By default each part meets all of it.
+    copula : {"gaussian", "clayton", "gumbel"}, optional
+        Makes the strength and the stress dependent, with Kendall's ``tau`` as a parameter.
+    pairs : bool, optional
+        Whether the samples' rows are pairs, to which the copula is fitted. By default they are, unless ``tau`` is known
+        or has a prior.
 
     Raises
     ------
@@ -129,8 +154,13 @@ class StressStrength(Listed):
     spread: Sequence[str] = ()
     size: float = 1
     proof_at: Mapping[str, Any] = field(default_factory=dict)
+    mode: str | None = None
+    shares: Sequence[float] = ()
+    copula: str | None = None
+    pairs: bool | None = None
 
     structure: Structure = field(init=False)
+    dependence: Dependence | None = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
     _listed = (*ROLES, *OPTION_NAMES, "parameters", "replace", "log_likelihood")
 
@@ -140,15 +170,19 @@ class StressStrength(Listed):
         self._settle("priors", statements(self.priors))
         system = System.of(self.system)
         self._settle("system", None if self.system is None else system)
-        sides = arguments.with_effects(self._read_sides(system), vars(self))
+        self._settle("shares", read_shares(self.shares, system))
+        sides, labels = self._read_sides(system)
+        sides = arguments.with_effects(sides, vars(self))
         service = self._read_service(system, sides)
         sides = self._read_parameters(sides)
-        strengths, stresses = (tuple(side for side in sides if side.role == role) for role in ROLES)
-        self._settle("structure", Structure(strengths, stresses, system, service))
+        if labels:
+            modes = [side for side in sides if side.role == "strength"]
+            sides = [weakest_of(modes, self.strength, labels), *sides[len(modes) :]]
+        self._settle("structure", self._read_structure(sides, system, service))
         for side in self.tested:
             for each in (side, *side.earlier_sides):
                 check_rows(each.family, each.known, each.rows, each.name)
-        arguments.check_names(self.tested, self.shared)
+        arguments.check_names(self.tested, self.shared, self._joint)
         self._settle("parameters", self._free_parameters())
         if not self.parameters:
             raise InputError("Every parameter is known, so there is nothing to fit. Use failure_probability instead.")
@@ -162,20 +196,43 @@ class StressStrength(Listed):
     def _settle(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, MappingProxyType(value) if isinstance(value, dict) else value)
 
-    def _read_sides(self, system: System) -> list[Side]:
-        given = {role: arguments.read_side(role, getattr(self, role), system) for role in ROLES}
-        tested_roles = [role for role in ROLES if not isinstance(given[role], Distribution)]
-        families = arguments.families_by_role(self.family, tested_roles)
-        if arguments.percentile_priors(self.priors, families) and asks_for_columns(vars(self)):
+    def _read_sides(self, system: System) -> tuple[list[Side], Labels | None]:
+        """Return the sides, with one for each failure mode in place of a strength that has `labels` for them."""
+        for role in ROLES:
+            self._settle(role, arguments.read_side(role, getattr(self, role), system))
+        places = [place for role in ROLES for place in arguments.places_of(role, getattr(self, role), system)]
+        if labels := read_modes(vars(self)):
+            places[:1] = (
+                arguments.Place(*each, is_unlike=True) for each in mode_samples(self.strength, labels).items()
+            )
+        slots = list(dict.fromkeys(place.slot for place in places if isinstance(place.given, Sample)))
+        families = arguments.families_by_slot(self.family, slots, [place.slot for place in places])
+        if arguments.percentile_priors(self.priors, families) and Wanted.of(vars(self)).columns:
             raise InputError(
                 "A percentile differs between batches and conditions, so it cannot have a prior here. Give priors on "
                 "the parameters instead."
             )
         families = arguments.with_percentiles(families, self.priors, [self.known, several("shared", self.shared or ())])
         self._settle("family", dict(self.family) if isinstance(self.family, Mapping) else self.family)
-        for role in ROLES:
-            self._settle(role, given[role])
-        return [side for role in ROLES for side in arguments.sides_of(role, given[role], families.get(role))]
+        return [place.side(families) for place in places], labels
+
+    def _read_structure(self, sides: Sequence[Side], system: System, service: Service) -> Structure:
+        strengths, stresses = (tuple(side for side in sides if side.role == role) for role in ROLES)
+        shares = self.shares or (1.0,) * system.n * strengths[0].is_unlike
+        dependence = read_dependence(vars(self), sides, system, service)
+        self._settle("dependence", dependence)
+        if dependence:
+            self._settle("copula", dependence.copula.name)
+            self._settle("pairs", bool(dependence.pairs))
+            return Dependent(strengths, stresses, system, service, dependence)
+        if shares:
+            return Parts(strengths, stresses, system, service, shares)
+        return Structure(strengths, stresses, system, service)
+
+    @property
+    def _joint(self) -> list[str]:
+        """The parameters that belong to no side."""
+        return [TAU] if self.copula else []
 
     def _read_service(self, system: System, sides: Sequence[Side]) -> Service:
         life = None if self.life is None else Period.of("life", self.life)
@@ -192,8 +249,8 @@ class StressStrength(Listed):
         tested = [side for side in sides if side.sample]
         self._settle("plausible", arguments.read_plausible(self.plausible, tested))
         self._settle("shared", arguments.read_shared(self.shared, tested))
-        self._settle("known", arguments.read_known(self.known, tested, self.shared))
-        self._settle("priors", read_priors(self.priors, tested, self.shared))
+        self._settle("known", arguments.read_known(self.known, tested, self.shared, self._joint))
+        self._settle("priors", read_priors(self.priors, tested, self.shared, self._joint))
         sides = [with_earlier(side, self.priors) for side in sides]
         check_periods(sides)
         arguments.check_units([each.data for side in sides if side.sample for each in (side, *side.earlier_sides)])
@@ -203,6 +260,7 @@ class StressStrength(Listed):
         parameters = free_parameters(self.tested, statements_by_parameter(self.priors, self.tested, self.shared))
         if RELIABILITY in self.priors and RELIABILITY not in all_names(self.tested, self.shared):
             parameters = with_prior_on_r(parameters, self.priors[RELIABILITY], self.structure)
+        parameters |= self.dependence.parameters(self.priors.get(TAU), self.tested) if self.dependence else {}
         parameters = with_hyperparameters(parameters, self.priors)
         if not self.restrict:
             return parameters
@@ -222,6 +280,10 @@ class StressStrength(Listed):
         chosen = {name: prior for name, prior in self.priors.items() if not prior.was_default}
         changes.setdefault("priors", chosen)
         changes.setdefault("family", self._own_family)
+        if not changes.get("copula", self.copula):
+            changes.setdefault("pairs", None)
+        elif self.beliefs and TAU not in (changes.get("known") or {}):  # no default can stand in for it
+            changes["priors"] = with_hyperpriors({TAU: self.priors[TAU]}, self.priors) | statements(changes["priors"])
         if self.life or changes.get("life"):  # it sets loads, so a new value of either takes the other's place
             changes = {"life": None if "loads" in changes else self.life, "loads": 1} | changes
         return dataclasses.replace(self, **changes)
@@ -233,23 +295,25 @@ class StressStrength(Listed):
         return self.replace(priors={}) if restated or joint else self
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
-        """Return the model with new samples, one for each of `tested`. One load stays what it was."""
-        by_role: dict[str, list[Sample]] = {}
-        for side, sample in zip(self.tested, samples, strict=True):
-            if side.data.blocks and not sample.blocks:
-                sample = dataclasses.replace(sample, blocks=Blocks(side.data.blocks.period))
-            by_role.setdefault(side.role, []).append(sample)
+        """Return the model with new samples, one for each of `sampled`. One load stays what it was."""
+        new = dict(zip(self.sampled, samples, strict=True))
+        by_role: dict[str, list[Any]] = {}
+        for side in self.sides:
+            if side.sample and side.data.blocks and not new[side].blocks:
+                new[side] = dataclasses.replace(new[side], blocks=Blocks(side.data.blocks.period))
+            by_role.setdefault(side.role, []).append(new[side] if side.sample else side.distribution({}))
         changes = {role: found if len(found) > 1 else found[0] for role, found in by_role.items()}
         return self.replace(**changes)
 
     @property
     def _own_family(self) -> Any:
         """The `family` argument, with a user's own family as itself: its name may mean another, or none, elsewhere."""
-        families = {side.role: side.family.as_defined for side in self.tested}
+        families = {side.slot: side.family.as_defined for side in self.tested}
         if all(family.name in RESERVED for family in families.values()):
             return self.family
         if isinstance(self.family, Mapping):
-            return {str(role).lower(): family for role, family in self.family.items()} | families
+            replaced = {slot.lower() for slot in families}
+            return {name: each for name, each in self.family.items() if str(name).lower() not in replaced} | families
         return families if len(set(families.values())) > 1 else self.tested[0].family.as_defined
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -259,7 +323,7 @@ class StressStrength(Listed):
 
     @property
     def strengths(self) -> tuple[Side, ...]:
-        """The strength, or that of each stage."""
+        """The strength, or that of each stage or part."""
         return self.structure.strengths
 
     @property
@@ -274,13 +338,28 @@ class StressStrength(Listed):
 
     def side(self, name: str) -> Side:
         """Return the side that has a name."""
-        sides = {side.name: side for side in self.sides}
+        sides = {side.name: side for side in (*self.sides, *self.members)}
         return sides[one_of("side", name, sides)]
 
     @property
-    def tested(self) -> tuple[Side, ...]:
-        """The sides that have a sample."""
+    def members(self) -> tuple[Side, ...]:
+        """The sides that have a family each: `sides`, with its modes in place of a strength that has some."""
+        return tuple(member for side in self.sides for member in side.members)
+
+    @property
+    def sampled(self) -> tuple[Side, ...]:
+        """Those of `sides` that have a sample: one for each that was given."""
         return tuple(side for side in self.sides if side.sample)
+
+    @property
+    def tested(self) -> tuple[Side, ...]:
+        """Those of `members` that are fitted to a sample."""
+        return tuple(side for side in self.members if side.sample)
+
+    @property
+    def beliefs(self) -> list[str]:
+        """The parameters on which no data bear, so that their priors are part of the problem."""
+        return [TAU] if self.dependence and self.dependence.is_believed else []
 
     @property
     def batched(self) -> tuple[Side, ...]:
@@ -289,21 +368,22 @@ class StressStrength(Listed):
 
     @derived_property
     def likelihoods(self) -> tuple[Censored, ...]:
-        """The likelihood of each of `tested`."""
-        return tuple(map(likelihood_of, self.tested))
+        """The likelihood of each of `sampled`."""
+        return likelihoods_of(self.sampled, self.dependence)
 
     @derived_property
     def power_priors(self) -> tuple[PowerPrior, ...]:
         """The weighted likelihood of each earlier test."""
         return tuple(factor for side in self.tested for factor in power_priors_of(side))
 
-    @property
+    @derived_property
     def factors(self) -> tuple[Factor, ...]:
         """Every factor of the posterior density, apart from the priors of single parameters."""
-        return *self.likelihoods, *self.power_priors
+        return *(factor for each in self.likelihoods for factor in each.factors), *self.power_priors
 
     @property
-    def _of_the_data(self) -> list[Factor]:
+    def data_factors(self) -> list[Factor]:
+        """Those of `factors` that are no part of the prior."""
         return [factor for factor in self.factors if factor not in self.power_priors]
 
     @property
@@ -315,14 +395,18 @@ class StressStrength(Listed):
     @property
     def independent_groups(self) -> list[list[Side]]:
         """The sides that have free parameters, in groups whose posteriors are independent of one another."""
-        sides = [side for side in self.tested if side.free]
-        together = self.sides_are_tied or any(len(each.sides) > 1 for each in self.parameters.values())
-        return [sides] if together else [[side] for side in sides]
+        sides = [side for side in self.tested if side.free or self.dependence]
+        if self.sides_are_tied or any(len(each.sides) > 1 for each in self.parameters.values()):
+            return [sides]
+        joint = next((factor.sides for factor in self.factors if len(factor.sides) > 1), ())
+        groups = [list(joint), *([side] for side in sides if side not in joint)]
+        return [group for group in groups if self.block(group)[0]]
 
     @property
     def features(self) -> list[str]:
         """What makes the model more than one population a side, in alphabetical order."""
-        return sorted({feature for factor in self.factors for feature in factor.features})
+        of_factors = {feature for factor in (*self.likelihoods, *self.factors) for feature in factor.features}
+        return sorted({*of_factors, *self.structure.features})
 
     @property
     def latents(self) -> list[Latent]:
@@ -348,6 +432,10 @@ class StressStrength(Listed):
     def plausible_names(self) -> dict[str, list[str]]:
         """The names of the families in `plausible`, by role."""
         return {role: [get_family(each).name for each in families] for role, families in self.plausible.items()}
+
+    def plausible_for(self, slot: str) -> Sequence[Any]:
+        """Return the families that `plausible` gives a slot or its role, if any."""
+        return self.plausible.get(slot) or self.plausible.get(role_of(slot), ())
 
     def require_one_population(self, reason: str) -> None:
         """Refuse a model with `features`, for something that cannot take them."""
@@ -377,7 +465,7 @@ class StressStrength(Listed):
     @np.errstate(all="ignore")
     def log_likelihood(self, values: Values) -> Array:
         """Return the log-likelihood at values, or arrays of values, for the free parameters."""
-        return sum(factor.log_density(values) for factor in self._of_the_data)
+        return sum(factor.log_density(values) for factor in self.data_factors)
 
     @np.errstate(all="ignore")
     def log_prior(self, values: Values) -> Array:
@@ -415,7 +503,7 @@ class StressStrength(Listed):
         if bounded:
             return Coordinates(self.parameters, self.factors, reparameterised)
         parameters = {name: each for name, each in self.parameters.items() if not each.is_hyperparameter}
-        return Coordinates(parameters, self._of_the_data, reparameterised, bounded=False)
+        return Coordinates(parameters, self.data_factors, reparameterised, bounded=False)
 
     def block(self, sides: Sequence[Side]) -> tuple[dict[str, Parameter], list[Factor]]:
         """Return the parameters and the factors of some sides, which must share nothing with the others."""
@@ -432,7 +520,7 @@ class StressStrength(Listed):
         """The posterior's mode in `space`, with its curvature."""
         return self.space.mode()
 
-    def mode(self) -> dict[str, float]:
+    def posterior_mode(self) -> dict[str, float]:
         """Return the parameters at `peak`."""
         return self.space.values(self.peak.point[0])
 
@@ -441,9 +529,15 @@ class StressStrength(Listed):
         self.require_one_population("it replays each test as one population")
         return [side.data.scheme.replay(side.distribution(values), rng, size) for side in self.tested]
 
+    def simulate(self, values: Values, rng: np.random.Generator, size: int) -> list[list[Sample]]:
+        """Simulate `size` tests of each of `sampled`, with their other columns, and in pairs if the rows are."""
+        if isinstance(strength := self.likelihoods[0], GivenTheStress):
+            return strength.simulate_pairs(values, rng, size)
+        return [each.simulate(values, rng, size) for each in self.likelihoods]
+
     def data_record(self) -> dict[str, Any]:
         """Return each tested side's family, counts and account, as JSON holds them."""
-        return {side.name: {"family": side.family.name, **side.as_used.to_dict()} for side in self.tested}
+        return {side.name: {"family": side.family.name, **side.as_used.to_dict()} for side in self.sampled}
 
     def known_record(self) -> dict[str, Any]:
         """Return each known side's distribution, mean and standard deviation, as JSON holds them."""
@@ -454,6 +548,7 @@ class StressStrength(Listed):
     def describe(self, priors: bool = True) -> list[tuple[str, str]]:
         """List the data, families, known values, priors and system, as labels and text."""
         lines = [(side.name, f"{side.family.name}; {side}" if side.sample else f"known: {side}") for side in self.sides]
+        lines += [line for side in self.sides for line in describe_modes(side)]
         lines += [(f"{side.name} design", side.effects_text) for side in self.sides if side.effects]
         lines += [("system", str(self.system))] if self.system else []
         lines += self.structure.describe()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 from scipy import special
 
@@ -24,12 +25,16 @@ from bayesrel.reliability.systems import System
 
 @dataclass(frozen=True)
 class Stage:
-    """Components of one strength that meet one stress. `system` says how many there are, and how many must hold."""
+    """Components of one strength that meet one stress. `system` says how many there are, and how many must hold.
+
+    Its `name` is that of the strength, unless several stages make different uses of that.
+    """
 
     strength: Side
     stress: Side
     system: System
     service: Service
+    name: str
 
     @property
     def sides(self) -> tuple[Side, Side]:
@@ -38,8 +43,19 @@ class Stage:
 
     def opposed(self, values: Values) -> tuple[Distribution, Distribution]:
         """Return the strength of a component that enters service, and the largest load that it meets."""
-        strength = proven(self.strength.distribution(values, self.service.size), self.proof(values))
-        return strength, self.service.stress(self.stress.distribution(values))
+        return self.component(values), self.service.stress(self.stress.distribution(values))
+
+    def component(self, values: Values) -> Distribution:
+        """Return the strength of a component that enters service."""
+        return proven(self.strength.distribution(values, self.service.size), self.proof(values))
+
+    def quick_component(self, draws: Values) -> Distribution:
+        """Return the same at flat arrays of draws, to about 1%."""
+        return proven(self.strength.distribution(draws, self.service.size).quick(), self.proof(draws))
+
+    def quick_load(self, draws: Values) -> Distribution:
+        """Return the largest load likewise, before any share of it or any margin is taken."""
+        return self.service._replace(scale=1.0).stress(self.stress.distribution(draws).quick()).quick()
 
     def under_proof(self, values: Values) -> Distribution:
         """Return the strength of a component under the conditions of the proof load, before it."""
@@ -61,9 +77,9 @@ class Stage:
         return stage_chances(*self.opposed(values), self.system)
 
     def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
-        """Return those to about 1%, from each side's `Structure.quick_law` by its name."""
+        """Return those to about 1%, from what `Structure.quick_laws` give."""
         stress = scaled(laws[self.stress.name], self.service.scale)
-        return stage_chances(laws[self.strength.name], stress, self.system, QUICK)
+        return stage_chances(laws[self.name], stress, self.system, QUICK)
 
     def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
         """Return the stage's chances if specimens have these at some value, and a higher load breaks them all."""
@@ -85,13 +101,15 @@ class Structure:
     stresses: tuple[Side, ...]
     system: System
     service: Service
+    features: ClassVar[Sequence[str]] = ()
+    """What makes it more than components that are alike and independent of their stress."""
 
     @cached_property
     def stages(self) -> list[Stage]:
         """Each strength with the stress that it meets: a single stage if they are all alike."""
         count = max(len(self.strengths), len(self.stresses))
         pairs = zip(itertools.cycle(self.strengths), itertools.cycle(self.stresses))
-        return [Stage(*pair, self.system, self.service) for pair in itertools.islice(pairs, count)]
+        return [Stage(*pair, self.system, self.service, pair[0].name) for pair in itertools.islice(pairs, count)]
 
     def joined(self, stages: Sequence[Chances]) -> Chances:
         """Return the chances of the whole, from those of its `stages`."""
@@ -101,15 +119,17 @@ class Structure:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
         return self.joined([stage.chances(values) for stage in self.stages])
 
-    def quick_law(self, side: Side, draws: Values) -> Distribution:
-        """Return a side as `Stage.opposed` has it before any `loaded`: at flat arrays of draws, and to about 1%."""
-        if side.role == "stress":
-            return self.service._replace(scale=1.0).stress(side.distribution(draws).quick()).quick()
-        stage = next(stage for stage in self.stages if stage.strength.name == side.name)
-        return proven(side.distribution(draws, self.service.size).quick(), stage.proof(draws)).quick()
+    @property
+    def quick_laws(self) -> dict[str, Callable[[Values], Distribution]]:
+        """What gives each distribution that `quick_chances` reads, at flat arrays of draws, by its name.
+
+        One that has a side's name reads that side's parameters alone.
+        """
+        strengths = {stage.name: stage.quick_component for stage in self.stages}
+        return strengths | {stage.stress.name: stage.quick_load for stage in self.stages}
 
     def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
-        """Return the chances to about 1%, from each side's `quick_law` by its name."""
+        """Return the chances to about 1%, from what `quick_laws` give."""
         return self.joined([stage.quick_chances(laws) for stage in self.stages])
 
     def loaded(self, factor: float) -> Structure:
@@ -124,6 +144,18 @@ class Structure:
             raise NotApplicableError("its formula is for a part of the specimen's own size")
         if self.service != Service():
             raise NotApplicableError("its formula is for one load as it is, with no proof load before it")
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What it takes for granted, apart from `independence`."""
+        unseen = "parts fail only in the ways that the test saw: a mode that it never saw is not allowed for"
+        return [unseen] * any(side.modes for side in self.strengths) + self.service.assumptions
+
+    @property
+    def independence(self) -> str:
+        """Say how the loads and the strength go together."""
+        subject = "load and strength are" if self.service.loads == 1 else "the loads and the strength are all"
+        return f"{subject} independent"
 
     def describe(self) -> list[tuple[str, str]]:
         """List the service and the size, if they are other than one load and a specimen's, as labels and text."""

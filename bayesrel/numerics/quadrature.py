@@ -52,8 +52,10 @@ QUICK = Accuracy(1e-4, -3.6, 0.7, 0.75 * np.pi, 0.15, 1e-3)
 """To well under 1%, which is far within the error of a few thousand draws."""
 
 
-def integrate(integrand: Integrand, low: np.ndarray, high: np.ndarray, accuracy: Accuracy = FULL) -> np.ndarray:
-    """Integrate ``integrand(z, index)`` from ``low[index]`` to ``high[index]``.
+def integrate(
+    integrand: Integrand, low: np.ndarray, high: np.ndarray, accuracy: Accuracy = FULL, known: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Integrate ``integrand(z, index)`` from ``low[index]`` to ``high[index]``, and add a part that is `known`.
 
     Integrals with the same limits share their panels, and are then given `z` as a single row.
     """
@@ -62,7 +64,7 @@ def integrate(integrand: Integrand, low: np.ndarray, high: np.ndarray, accuracy:
     index = np.repeat(np.arange(count), panels)
     start = low[index] + _WIDTH * (np.arange(index.size) - np.repeat(np.cumsum(panels) - panels, panels))
     width = np.minimum(_WIDTH, high[index] - start)
-    total = np.where(np.isnan(high - low), np.nan, 0.0)
+    total = np.where(np.isnan(high - low), np.nan, known)
     for depth in range(_DEEPEST + 1):
         if not index.size:
             break

@@ -17,6 +17,7 @@ from bayesrel.model.residuals import in_service
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import (
     COLOURS,
+    MARKERS,
     Scale,
     arviz,
     band,
@@ -41,7 +42,7 @@ _HAZARDS = np.linspace(-30, 4, 681)
 def _shown(fit: Fit) -> list[Side]:
     """Return the tested sides, each with its data moved along the fitted trend to the conditions in service."""
     medians = {name: np.median(fit.draws[name]) for name in fit.model.parameters}
-    return [in_service(side, medians) for side in fit.model.tested]
+    return [in_service(side, medians) for side in fit.model.sampled]
 
 
 def _x_label(fit: Fit, side: Side) -> str:
@@ -136,7 +137,7 @@ def survival(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     require_fit(fit)
-    figure, axes = panels(len(fit.model.tested))
+    figure, axes = panels(len(fit.model.sampled))
     for axis, side in zip(axes, _shown(fit), strict=True):
         x = _span(side)
         band(axis, fit, x, np.exp(_log_survival(fit, side, x)), colour(side), _band_label(fit, side))
@@ -167,8 +168,36 @@ def _mark_shares(axis: Any, paper: Callable[[np.ndarray], np.ndarray], low: floa
     axis.set_ylim(bottom, top)
 
 
+def _heights(fit: Fit, side: Side, x: np.ndarray, paper: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    return paper(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)))
+
+
+def _draw_on_paper(axis: Any, fit: Fit, side: Side, x: np.ndarray, paper: Callable[[Any], Any]) -> np.ndarray:
+    """Draw a sample and its band, and return the points' log cumulative hazards."""
+    values, t, label = plotted(side)
+    band(axis, fit, x, _heights(fit, side, x, paper), colour(side), _band_label(fit, side))
+    if side.rows.failures:
+        axis.plot(values, paper(t), "o", color="black", markersize=3, label=label)
+    return t
+
+
+def _draw_modes(axis: Any, fit: Fit, side: Side, x: np.ndarray, paper: Callable[[Any], Any]) -> np.ndarray:
+    """Do the same for each mode, as it would be without the others, and draw the curve of the weakest."""
+    assert side.labels
+    hazards = [plotted(side)[1]]
+    for i, (name, mode) in enumerate(zip(side.labels.names, side.modes, strict=True)):
+        (values, t, _), shade = plotted(mode), COLOURS[i % len(COLOURS)]
+        band(axis, fit, x, _heights(fit, mode, x, paper), shade, f"{name} ({mode.family.name})")
+        axis.plot(values, paper(t), MARKERS[i % len(MARKERS)], color=shade, markersize=4)
+        hazards.append(t)
+    axis.plot(x, np.median(np.atleast_2d(_heights(fit, side, x, paper)), axis=0), "k--", linewidth=1, label="any mode")
+    return np.concatenate(hazards)
+
+
 def probability(fit: Fit) -> Any:
     """Plot each sample and its fitted CDF on its own family's probability paper, on which a good fit is straight.
+
+    Each failure mode has its own points and band, on the first one's paper.
 
     Parameters
     ----------
@@ -179,20 +208,17 @@ def probability(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     require_fit(fit)
-    figure, axes = panels(len(fit.model.tested))
+    figure, axes = panels(len(fit.model.sampled))
     for axis, side in zip(axes, _shown(fit), strict=True):
-        x, paper = _span(side, log=side.family.positive), _paper(fit, side)
-        values, t, label = plotted(side)
-        curves = paper(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)))
-        band(axis, fit, x, curves, colour(side), _band_label(fit, side))
-        if side.rows.failures:
-            axis.plot(values, paper(t), "o", color="black", markersize=3, label=label)
+        family = side.members[0].family
+        x, paper = _span(side, log=family.positive), _paper(fit, side.members[0])
+        t = _draw_modes(axis, fit, side, x, paper) if side.modes else _draw_on_paper(axis, fit, side, x, paper)
         _mark_shares(axis, paper, *((t.min() - 1.2, min(t.max() + 0.45, 3)) if t.size else (-4, 2)))
         axis.set(
             xlabel=_x_label(fit, side), ylabel="Share of loads below" if side.role == "stress" else "Fraction failed"
         )
-        axis.set_title(literal(f"On {side.family.name} paper"), fontsize="medium")
-        if side.family.positive:
+        axis.set_title(literal(f"On {family.name} paper"), fontsize="medium")
+        if family.positive:
             log_axis(axis, x[0], x[-1])
         axis.grid(alpha=0.25)
         axis.legend(frameon=False)

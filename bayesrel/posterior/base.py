@@ -40,7 +40,7 @@ class Posterior:
     def laws(self) -> dict[str, Distribution]:
         """Each side's distribution at all of `values` in one row, by its name, for `Structure.quick_chances`."""
         flat = {name: np.ravel(self.values[name]) for name in self.model.parameters}
-        return {side.name: self.model.structure.quick_law(side, flat) for side in self.model.sides}
+        return {name: law_at(flat) for name, law_at in self.model.structure.quick_laws.items()}
 
     @cached_property
     def drawn(self) -> Law:

@@ -48,7 +48,8 @@ class BlockDraws:
     @cached_property
     def laws(self) -> dict[str, Distribution]:
         """The distribution of each side in service at the draws, by its name."""
-        return {side.name: self.structure.quick_law(side, self.values) for side in self.sides}
+        makers = self.structure.quick_laws
+        return {side.name: makers[side.name](self.values) for side in self.sides if side.name in makers}
 
     @cached_property
     @np.errstate(all="ignore")

@@ -29,13 +29,13 @@ def _count(stage: Stage) -> tuple[float, float] | None:
         return None
     if stress.family is FIXED and strength.sample and not strength.rows.truncated:
         value, status, count, upper = strength.data.rows.columns()
-        load = stress.known["value"]
+        load = stress.known["value"] * stage.service.scale
         held = np.where(status == "failed", value > load, (status != "left") & (value >= load))
         weeded_out = upper <= (-np.inf if proof is None else proof)
         return count[held].sum(), count[~held & ~weeded_out & (status != "censored")].sum()
     if strength.family is FIXED and stress.sample and not stress.rows.truncated:
         _, status, count, upper = stress.data.rows.columns()
-        held = (status != "censored") & (upper < strength.known["value"])
+        held = (status != "censored") & (upper * stage.service.scale < strength.known["value"])
         return count[held].sum(), count[~held].sum()
     return None
 
@@ -50,7 +50,7 @@ def counted_bound(model: StressStrength, level: float) -> Chances | None:
     if model.stresses[0].family is FIXED:
         stages = [stage.chances_given(component) for stage, component in zip(model.stages, stages, strict=True)]
     elif model.loads != 1:
-        stages = [stages[0].all_of(model.loads)]
+        stages = [stage.all_of(model.loads) for stage in stages]
     return model.structure.joined(stages)
 
 

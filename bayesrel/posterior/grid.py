@@ -89,7 +89,7 @@ class Grid:
         self._elsewhere = share_of_other_peaks(peaks)
         # Shared parameters come first. Given them the sides are independent, so each side's
         # likelihood needs only their axes and its own.
-        owners = [set(sides if model.sides_are_tied else p.sides) for p in parameters.values()]
+        owners = [set(sides if model.sides_are_tied or model.features else p.sides) for p in parameters.values()]
         self._reads = [[j for j in range(1, i + 1) if owners[j] >= owners[i]] for i in range(1, len(owners))]
         self._ridge = self._follow()
         axes = [self._ridge.t, *[_SCOUT] * len(self._reads)]

@@ -46,8 +46,8 @@ class Weighted(Posterior):
     @cached_property
     def laws(self) -> dict[str, Distribution]:
         """Each side's distribution at the draws. Models that have a block in common share it."""
-        known = {side.name: self.model.structure.quick_law(side, {}) for side in self.model.sides if not side.free}
-        return known | {name: law for part in self.parts for name, law in part.laws.items()}
+        shared = {name: law for part in self.parts for name, law in part.laws.items()}
+        return {name: shared.get(name) or at(self.values) for name, at in self.model.structure.quick_laws.items()}
 
     @cached_property
     def chances(self) -> Chances:
@@ -98,32 +98,35 @@ class Weighted(Posterior):
 def _identity(model: StressStrength, sides: Sequence[Side]) -> Hashable:
     """Return what is equal for two models' blocks if they have one posterior."""
     described = ((s.name, id(s.sample), s.signature, tuple(s.known.items())) for s in sides)
-    parameters = model.block(sides)[0]
-    return *described, *((name, each.prior) for name, each in parameters.items()), model.restrict
+    priors = ((name, each.prior) for name, each in model.block(sides)[0].items())
+    return *described, *priors, model.restrict, model.copula
 
 
-def blocks_of(models: Sequence[StressStrength], seed: int, nuts: bool = True) -> list[list[Block]]:
+def blocks_of(
+    models: Sequence[StressStrength], seed: int, nuts: bool = True, kept: dict[Hashable, Block] | None = None
+) -> list[list[Block]]:
     """Return the blocks of each model, with their modes found together. Models share the blocks that are alike.
 
-    The models must have the same tested sides. Without `nuts`, a block that needs NUTS refuses to give draws.
+    Without `nuts`, a block that needs NUTS refuses to give draws.
+    Blocks are taken from `kept`, and added to it.
     """
+    blocks = {} if kept is None else kept
     if not models:
         return []
-    places = [side.name for side in models[0].tested]
+    places = list(dict.fromkeys(side.name for model in models for side in model.tested))
     wanted: dict[Hashable, tuple[StressStrength, list[Side], Coordinates]] = {}
     keys: list[list[Hashable]] = [[] for _ in models]
     for model, own in zip(models, keys, strict=True):
         groups = model.independent_groups
         for sides in groups:
             own.append(_identity(model, sides))
-            if own[-1] not in wanted:
+            if own[-1] not in wanted and own[-1] not in blocks:
                 wanted[own[-1]] = model, sides, model.space if len(groups) == 1 else Coordinates(*model.block(sides))
-    sobol = Sobol(len(places) * max(len(space.names) for *_, space in wanted.values()), seed)
+    sobol = Sobol(len(places) * max((len(space.names) for *_, space in wanted.values()), default=1), seed)
 
     by_axes: dict[tuple[int, int], list[Hashable]] = {}
     for key, (_, sides, space) in wanted.items():
         by_axes.setdefault((places.index(sides[0].name), len(space.names)), []).append(key)
-    blocks = {}
     for (place, size), alike in by_axes.items():
         points = partial(sobol.first, axes=slice(place, len(places) * size, len(places)))
         for key, proposal in zip(alike, proposals_for([wanted[key][2] for key in alike], points(PILOT)), strict=True):

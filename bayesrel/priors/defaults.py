@@ -21,6 +21,7 @@ _LOCATION_WIDTH = 5  # in spreads, and 2 more for each by which the failures lie
 _LONGEST_LOG = 320.0  # half of the widest span for a logarithm, whose prior must stay within what a float holds
 _LARGEST_LOG = 700.0  # of a float
 _FAR_IN_A_MULTIPLIER = 15.0  # in its logarithm: one failure leaves a part in e^15 of the likelihood beyond
+_TAU_POWER = 0.25  # a prior with less would put its draws within rounding of 1
 _LARGEST_SHIFT = 100.0  # of log x, whose exponential must stay well within what a float holds
 
 
@@ -185,6 +186,15 @@ def for_spread_slope(plot: ProbabilityPlot, estimate: float, extent: float) -> D
         return DefaultPrior(0.0, _LOG_SPREAD_WIDTH / extent)
     reach = (2 + log_excess(plot)) / extent  # the spread may be too low at one end of the range, and high at the other
     return DefaultPrior(estimate, _LOG_SPREAD_WIDTH / extent, span=(estimate - reach, estimate + reach))
+
+
+def for_tau(least: float) -> Prior:
+    """Return the prior on Kendall's tau, which can be as low as `least`.
+
+    Toward 1 and -1 it is nearly flat in Fisher's z, under which the bound for strongly dependent normal pairs is the
+    tolerance limit of their differences.
+    """
+    return Prior("ScaledBeta", (_TAU_POWER if least < 0 else 1.0, _TAU_POWER, least, 1.0))
 
 
 def beside_prior_on_r(log_estimates: Sequence[float], exponent: float) -> Prior:

@@ -53,6 +53,13 @@ def generalized_gamma_ppf(q: Array, alpha: Array, power: Array, scale: Array) ->
     return np.where(power > 0, special.gammaincinv(alpha, q), special.gammainccinv(alpha, q)) ** (1 / power) * scale
 
 
+def scaled_beta_logpdf(x: Array, alpha: Array, beta: Array, lower: Array, upper: Array) -> Array:
+    """Return the log density of a beta variable that is stretched over a range."""
+    log_beta = ops.call("gammaln", alpha) + ops.call("gammaln", beta) - ops.call("gammaln", alpha + beta)
+    kernel = (alpha - 1) * np.log(x - lower) + (beta - 1) * np.log(upper - x)
+    return kernel - log_beta - (alpha + beta - 1) * np.log(upper - lower)
+
+
 def plateau_logpdf(x: Array, mu: Array, width: Array) -> Array:
     """Return the log density of a flat top with its sides at mu +- width."""
     square = ((x - mu) / width) ** 2

@@ -189,6 +189,14 @@ KINDS = {
     "Normal": _NORMAL,
     "Pareto": Kind("alpha m", lambda a, m: (m, math.inf), lambda s, a, m: s.pareto(a, scale=m), _last_scaled),
     "Plateau": _PLATEAU,
+    "ScaledBeta": Kind(
+        "alpha beta *lower *upper",
+        lambda a, b, lower, upper: (lower, upper),
+        scaled=lambda k, a, b, lower, upper: (a, b, lower * k, upper * k),
+        logpdf=densities.scaled_beta_logpdf,
+        ppf=lambda q, a, b, lower, upper: lower + (upper - lower) * special.betaincinv(a, b, q),
+        middle=lambda a, b, lower, upper: (lower + upper) / 2,
+    ),
     "StudentT": Kind(
         "nu *mu sigma",
         whole_line,

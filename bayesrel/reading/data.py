@@ -24,6 +24,7 @@ from bayesrel.samples.source import POOLED, Source
 from bayesrel.utilities.collector import collector_paused
 
 _SHOWN = (*FIELDS[1:], "sample")  # the order of the account
+_MOST_GAPS = 100
 
 
 class Reading(NamedTuple):
@@ -59,6 +60,15 @@ def _logged_side(table: Table, side: str, period: Period) -> Sample:
     return replace(maxima_of(table, blocks, period), source=source)
 
 
+def _gaps(table: Table, blocks: Sequence[Block]) -> list[int]:
+    """Number the first few rows that one side's column skips, which would put pairs out of step."""
+    rows = blocks[0].rows
+    if len(blocks) > 1 or table.layout.having("sample") or len(rows) == len(table.rows):
+        return []
+    filled = {row[0] for row in rows}
+    return [row[0] for row in table.rows if row[0] < rows[-1][0] and row[0] not in filled][:_MOST_GAPS]
+
+
 def _side(table: Table, side: str, wanted: Sequence[str]) -> Sample:
     """Read one side, with the account of its table."""
     blocks, layout = table.blocks(side), table.layout
@@ -80,6 +90,7 @@ def _side(table: Table, side: str, wanted: Sequence[str]) -> Sample:
         table.sheet.sha256,
         {label: each for label, each in objections.items() if each},
         [number for number in layout.skip_rows if number > table.rows[0][0]],
+        _gaps(table, blocks),
     )
     return replace(sample, source=source)
 

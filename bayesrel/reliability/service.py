@@ -47,7 +47,7 @@ def _read_load_factor(given: Any) -> Distribution:
 class Service(NamedTuple):
     """One part meets `loads` independent loads, having survived any `proof` load.
 
-    One draw of any `load_factor` multiplies them all. So does `scale`, which only the search for a margin moves.
+    One draw of any `load_factor` multiplies them all. So does `scale`, which is for a part's share or a margin.
     The part is `size` times as large as a specimen. `proof_at` pairs columns with their values during the proof load,
     if those were stated.
     """
@@ -109,6 +109,11 @@ class Service(NamedTuple):
     def typical_factor(self) -> float:
         """The median of the load factor."""
         return float(self.load_factor.ppf(0.5)) if self.load_factor else 1.0
+
+    @property
+    def typical_multiple(self) -> float:
+        """What a measured load is typically multiplied by."""
+        return self.scale * self.typical_factor
 
     @property
     def counted(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,16 @@ from bayesrel.errors import InputError, one_of, whole
 
 _LARGEST = 10_000
 _KEYS = {"standby": ("stages", "series"), "k_out_of_n": ("k", "n"), "series": ("n",), "parallel": ("n",)}
+
+
+def _table_in(text: str) -> dict[str, Any]:
+    """Read a kind and its numbers in order, with any punctuation: ``series(3)``, ``2 out of 3``, ``2oo3``."""
+    kind = "".join(re.findall(r"[a-z]+", re.sub(r"\w+\s*=", "", text.lower())))
+    kind = "k_out_of_n" if kind in ("of", "outof", "oo", "koutofn", "kofn") else kind.removeprefix("in")
+    numbers, named = re.findall(r"-?\d+(?:\.\d+)?", re.sub(r"(?<=[a-z])-", " ", text)), re.findall(r"(\w+)\s*=", text)
+    if kind not in _KEYS or len(numbers) > len(_KEYS[kind]) or len(named) not in (0, len(numbers)):
+        raise InputError(f"Cannot read the system {text!r}. Write 'series 3', 'parallel 2', '2 of 3' or 'standby 2'.")
+    return {"kind": kind, **dict(zip(named or _KEYS[kind], map(float, numbers), strict=False))}
 
 
 @dataclass(frozen=True)
@@ -57,9 +68,10 @@ class System:
 
     @classmethod
     def of(cls, system: Any) -> System:
-        """Read a system from a table with a ``kind``. None is a single component."""
+        """Read a system from a table with a ``kind``, or from text such as ``2 of 3``. None is a single component."""
         if system is None or isinstance(system, System):
             return system or cls()
+        system = _table_in(system) if isinstance(system, str) else system
         if not isinstance(system, Mapping):
             raise InputError('system must be a System, or a table such as {kind = "k_out_of_n", k = 2, n = 3}.')
         entries = {str(key).lower(): value for key, value in system.items()}

@@ -21,6 +21,7 @@ from bayesrel.plots.design import trend
 from bayesrel.plots.results import posterior_beside
 from bayesrel.report import tables
 from bayesrel.results.answer import convergence_text
+from bayesrel.results.causes import CAUSES
 from bayesrel.results.fit import Fit
 from bayesrel.results.return_levels import has_return_levels
 from bayesrel.signing.doubts import Doubts, read_accept
@@ -39,6 +40,11 @@ _TRUST = "Can it be trusted?"
 def _trend(fit: Fit, covariate: str) -> tuple[Any, str]:
     table = fit.along(covariate)
     return table, _image(trend(fit, covariate, table))
+
+
+def _causes(fit: Fit) -> dict[str, Any]:
+    """Return the tables of any failure modes and unlike parts, by their headings."""
+    return {CAUSES[name].heading: table for name, table in fit.causes.items()}
 
 
 def _image(figure: Any) -> str:
@@ -99,10 +105,11 @@ def _page(
         warnings=warnings,
         checks=tables.checks(every, doubts, robust=not fit.extended),
         families=None if fit.extended else tables.families(fit),
-        samples=[(side, tables.data(side)) for side in fit.model.tested],
+        samples=[(side, tables.data(side)) for side in fit.model.sampled],
         structure=fit.model.describe(priors=False),
         parameters=tables.parameters(fit),
-        percentiles=fit.percentiles() if fit.model.strengths[0].free else None,
+        percentiles=fit.percentiles() if any(side.free for side in fit.model.strengths) else None,
+        causes=_causes(fit),
         return_levels=(fit.return_levels(), _image(plots.return_levels(fit))) if has_return_levels(fit.model) else None,
         batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
         trends={name: _trend(fit, name) for name in fit.model.conditions if not fit.own_reliability},

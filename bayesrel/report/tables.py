@@ -12,7 +12,7 @@ from typing import Any
 from bayesrel.checks.check import Check
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, height_of
-from bayesrel.model.sides import Side
+from bayesrel.model.sides import ROLES, Side
 from bayesrel.posterior.base import Posterior
 from bayesrel.reading.cells import read_bytes
 from bayesrel.reliability.chances import Chances
@@ -39,7 +39,7 @@ def _as_given(entry: object) -> object:
 def data(side: Side) -> Table:
     """Return a sample's first rows, with values as they were given."""
     frame = side.data.to_frame()
-    if side.effects:
+    if side.roles:
         given = side.data.given
         frame = given.to_frame().assign(**{name: given.columns[name] for name in side.roles})
     rows = frame.head(_MOST_ROWS).map(_as_given)
@@ -81,18 +81,18 @@ def families(fit: Fit) -> Table:
     rows = [_family_row(fit.posterior, level, ["this model", *sets * (setter is None)])]
     for rival in (*rivals.fitted, *rivals.excluded):
         changed = [role for role, family in rival.choice.items() if family]
-        if len(changed) > 1 and rival is not setter:
+        if len(changed) > 1 and rival is not setter and len(own) <= len(ROLES):
             continue
         remarks = sets * (rival is setter) + ["not converged"] * (not rival.posterior.converged)
         remarks += ["default priors"] * any(rival.families[role] == own[role] for role in changed)
         if not any(rival is each for each in rivals.fitted):
-            remarks.append("not plausible" if changed[0] in fit.model.plausible else "ruled out")
+            remarks.append("not plausible" if fit.model.plausible_for(changed[0]) else "ruled out")
         rows.append(_family_row(rival.posterior, level, remarks))
     rows.sort(key=lambda row: -row["fit"])
     legend = (
         "Fit: the log-likelihood, against the best shown. Unless you named the plausible families, one is ruled out if "
         f"it lies over {RULED_OUT:.1f} below the best of two parameters on its side. The robust bound is the worst "
-        "of all pairings of the rest."
+        "that was found among the combinations of the rest."
     )
     return Table.of([row | {"fit": f"{row['fit'] - rows[0]['fit']:z.1f}"} for row in rows], notes=[legend])
 
@@ -118,7 +118,7 @@ def methods(checked: Validation) -> Table:
 
 def digests(model: StressStrength, inputs: Sequence[str | os.PathLike[str]]) -> list[tuple[str, str]]:
     """Return the name and SHA-256 of each file that was read."""
-    sources = [each.data.source for side in model.tested for each in (side, *side.earlier_sides)]
+    sources = [each.data.source for side in (*model.sampled, *model.tested) for each in (side, *side.earlier_sides)]
     files = [(source.name, source.sha256) for source in sources if source and source.sha256]
     files += [
         (printable(Path(path).name), hashlib.sha256(read_bytes(path, _MOST_BYTES)).hexdigest()) for path in inputs

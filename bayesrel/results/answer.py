@@ -64,16 +64,17 @@ def assumptions(model: StressStrength, own_reliability: str | None) -> Lines:
     if own_reliability:
         return [("Assumes", f"your PyMC model, in which R is {own_reliability}")]
     subject = f"a system ({model.system})" if model.system else "a part"
-    if not model.strengths[0].sample:
+    if not any(side.sample for side in model.strengths):
         parts = "the loads in service are like those measured"
-    elif model.strengths[0].batches:
-        parts = f"a new batch is like the {len(model.strengths[0].batches)} tested"
+    elif batches := [len(side.batches) for side in model.strengths if side.batches]:
+        parts = f"a new batch is like the {min(batches)} tested"
     else:
         parts = "parts are of the one population tested"
     beliefs = "".join(f"; {p.belief} (the default prior on {name})" for name, p in model.parameters.items() if p.belief)
-    stated = "".join(f"; {words}" for words in model.structure.service.assumptions)
-    independent = "load and strength are" if model.loads == 1 else "the loads and the strength are all"
-    return [("Assumes", f"{subject} meets {model.service_text}; {parts}{stated}; {independent} independent{beliefs}")]
+    stated = "".join(f"; {words}" for words in model.structure.assumptions)
+    return [
+        ("Assumes", f"{subject} meets {model.service_text}; {parts}{stated}; {model.structure.independence}{beliefs}")
+    ]
 
 
 def _spread(own: Mapping[str, Any], rest: Mapping[str, Any], interval: str, mcse: float) -> str:

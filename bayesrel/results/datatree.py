@@ -109,13 +109,15 @@ def to_datatree(
     def group(variables: Mapping[str, np.ndarray], *dims: str) -> xr.Dataset:
         return draws_group(variables, dims, attributes)
 
-    pointwise, units = by_unit(model, draws), [int(side.rows.count()) for side in model.tested]
+    pointwise, units = by_unit(model, draws), [int(side.rows.count()) for side in model.sampled]
     log_likelihood = group({"observed": pointwise}, "unit").assign_coords(unit=np.arange(pointwise.shape[-1]))
     groups = {}
     if pointwise.shape[-1] == sum(units):
-        value, status, count, _ = map(np.concatenate, zip(*(side.rows.columns() for side in model.tested), strict=True))
+        value, status, count, _ = map(
+            np.concatenate, zip(*(side.rows.columns() for side in model.sampled), strict=True)
+        )
         labels = {
-            "side": np.repeat([side.name for side in model.tested], units),
+            "side": np.repeat([side.name for side in model.sampled], units),
             "status": np.repeat(status, count.astype(int)),
         }
         log_likelihood = log_likelihood.assign_coords(

@@ -27,6 +27,7 @@ from bayesrel.posterior.prior_draws import draw_with_chances
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, Limited
 from bayesrel.results import answer, design_tables, figures
+from bayesrel.results.causes import CAUSES, cause_lines, cause_tables
 from bayesrel.results.extension import Extension
 from bayesrel.results.percentiles import percentile_table
 from bayesrel.results.return_levels import return_level_table, return_periods
@@ -85,7 +86,8 @@ class Fit(Listed):
     _listed = (
         "summary", "warnings", "checks", "diagnostics", "idata", "draws", "model", "settings", "versions",
         "lower_bound", "robust_bound", "verdict", "probability_of_meeting", "percentiles", "return_levels",
-        "distribution", "batches", "along", "at", "mcse", "text", "to_dict", "save",
+        "distribution", "batches", "modes", "parts", "along", "at", "mcse", "text", "to_dict",
+        "save",
     )  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -388,6 +390,26 @@ class Fit(Listed):
         """Tabulate each batch's effect. The spread between them is the parameter ``batch_sd``."""
         return design_tables.batch_table(self.model, self.draws, *self._interval(None, None))
 
+    @cached_property
+    def causes(self) -> dict[str, Table]:
+        """The tables of `modes` and `parts`, for those of the two that the model has."""
+        self.require_same_formulas()
+        return {} if self.own_reliability else cause_tables(self.model, self.draws, self.settings["ci_prob"])
+
+    def _causes(self, name: str, remedy: str) -> Table:
+        self.require_models_reliability(f"table of {name}")
+        if name not in self.causes:
+            raise NotApplicableError(f"The model has no {name} that differ. {remedy}")
+        return self.causes[name]
+
+    def modes(self) -> Table:
+        """Tabulate each failure mode's ``share`` of the failure probability in service, and its share in the test."""
+        return self._causes("modes", "Give StressStrength the column that names them, as mode.")
+
+    def parts(self) -> Table:
+        """Tabulate the ``share`` of a system's failures in which each part's own failure is the last straw."""
+        return self._causes("parts", "Give StressStrength a system, with a list of strengths or with shares.")
+
     def along(self, covariate: str | None = None, values: Any = None) -> Table:
         """Tabulate R and its bound along a covariate, with any others as in the model's ``at``.
 
@@ -496,6 +518,8 @@ class Fit(Listed):
         result["bound_without_family"] = counted and {"R": counted.reliability, "failure_probability": counted.failure}
         result["at"] = self.model.conditions
         result["batches"] = self.batches().records() if self.model.batched else []
+        result |= {name: self.causes[name].records() if name in self.causes else [] for name in CAUSES}
+        result |= {"copula": self.model.copula, "pairs": self.model.pairs}
         result |= {"data": self.model.data_record(), "known_sides": self.model.known_record()}
         # Beside the robust bound, resting on tails is one of its assumptions.
         notes = warnings_of(check for check in checks if not (robust and check.code == "tails"))
@@ -528,6 +552,7 @@ class Fit(Listed):
             *robust_lines[:1],
             *answer.bound_without_family(found),
             *(verdict.margin_lines() if verdict else ()),
+            *cause_lines(self.causes),
             *design_tables.scope(self.model),
             *answer.assumptions(self.model, self.own_reliability),
             *robust_lines[1:],
@@ -562,6 +587,7 @@ class Fit(Listed):
             labelled(self.model.describe(priors=False)),
             repr(table),
             *([repr(self.batches())] if few else []),
+            *map(repr, self.causes.values()),
         ]
         return "\n\n".join([*parts, origin])
 

@@ -31,7 +31,7 @@ def by_unit(model: StressStrength, draws: Mapping[str, np.ndarray]) -> np.ndarra
 
     An entry is one unit. Beyond `MOST_ENTRIES` units, they are dealt in turn into 1,000 entries.
     """
-    units = int(sum(side.rows.count() for side in model.tested))
+    units = int(sum(side.rows.count() for side in model.sampled))
     entries = units if units <= MOST_ENTRIES else _POOLED_ENTRIES
     result, dealt = np.zeros((entries, draws["R"].size)), 0
     for terms, counts in by_row(model, draws):

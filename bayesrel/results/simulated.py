@@ -21,9 +21,9 @@ _BLOCK = 2**18  # values simulated at a time
 def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
     """Return (chain, draw, unit)."""
     shape = draws[next(iter(model.parameters))].shape
-    units, size = sum(int(side.rows.count()) for side in model.tested), int(np.prod(shape))
+    units, size = sum(int(side.rows.count()) for side in model.sampled), int(np.prod(shape))
     flat = {name: value.reshape(size, *value.shape[2:]) for name, value in draws.items()}
-    schemes = {side: ObservedScheme(side.rows, getattr(side.data.scheme, "inspections", ())) for side in model.tested}
+    schemes = {side: ObservedScheme(side.rows, getattr(side.data.scheme, "inspections", ())) for side in model.sampled}
     result, step = np.empty((size, units)), 1 + _BLOCK // units
     for start in range(0, size, step):
         block = result[start : start + step]

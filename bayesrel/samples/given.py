@@ -67,7 +67,7 @@ class GivenRows(NamedTuple):
         """Each row's status, as text."""
         return np.take(STATUSES, self.code)
 
-    def take(self, index: np.ndarray) -> GivenRows:
+    def take(self, index: np.ndarray | slice) -> GivenRows:
         """Select rows."""
         own = [None if column is None else column[index] for column in self[:-1]]
         return GivenRows._make([*own, {name: column[index] for name, column in self.columns.items()}])

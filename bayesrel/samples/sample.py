@@ -343,6 +343,10 @@ class Sample(Listed):
         """Return another outcome of the same test, from one replicate's rows."""
         return Sample(Rows.merged(*rows.columns(), *rows.windows()), self.scheme, self.unit)
 
+    def replicate_of(self, given: GivenRows) -> Sample:
+        """Return another outcome of the same test, from rows whose order and other columns matter."""
+        return replace(self.replicate(given.merged()), _given=given)
+
     @property
     def given(self) -> GivenRows:
         """The rows in the order in which they were given."""

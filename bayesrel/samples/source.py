@@ -52,6 +52,8 @@ class Source:
         For a header that was left out, why its column cannot be used as ``labels`` or as ``numbers``.
     skipped : sequence of int
         The rows among the data, or under them, that were left out.
+    gaps : sequence of int
+        The rows on which this side's column is empty, above its last value, if the sides have a column each.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Source:
     sha256: str | None = None
     objections: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     skipped: Sequence[int] = ()
+    gaps: Sequence[int] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "doubts", [Doubt(*doubt) for doubt in self.doubts])  # a saved fit holds lists

@@ -32,7 +32,7 @@ def could_have_missed(model: StressStrength, level: float) -> str:
 
     Say it of a logger's record too, which is short beside a service life.
     """
-    side = min([side for side in model.strengths if side.sample] or model.tested, key=lambda side: side.data.n)
+    side = min([side for side in model.strengths if side.sample] or model.sampled, key=lambda side: side.data.n)
     text = _unseen_group(side, level)
     if batches := len(side.batches):
         text += (

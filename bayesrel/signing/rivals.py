@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.families.base import Family
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import Plausible, with_families
+from bayesrel.model.alternatives import Plausible, other_copulas, with_families
+from bayesrel.model.dependence import COPULA, TAU
+from bayesrel.model.sides import ROLES
+from bayesrel.posterior.blocks import Block
 from bayesrel.posterior.importance import MOST_POINTS, Weighted, blocks_of, enough_points
 
 _SEED = 0  # so that a rival's bound follows from its data alone
@@ -21,25 +24,33 @@ _TOLERANCE = 0.01  # the error of a bound that could be the worst, in posterior 
 _CLOSE = 4.0  # standard errors, within which it could
 _MOST_TERMS = 2**19  # points times rows, at which refining stops short of that
 
-type Choice = Mapping[str, Family | None]
-"""A family for each tested role. None keeps the role's own, with all that was stated of it."""
+type Choice = Mapping[str, Any]
+"""A family for each tested slot, and a copula for any pairs. None keeps the model's own, with all that was stated."""
 
 
 def families_of(model: StressStrength) -> dict[str, str]:
-    """Name the family of each tested role."""
-    return {side.role: side.family.name for side in model.tested}
+    """Name the family of each tested slot, and any copula that was fitted."""
+    fitted = {COPULA: str(model.copula)} if model.pairs else {}
+    return {side.slot: side.family.name for side in model.tested} | fitted
 
 
 def named(families: Mapping[str, str]) -> str:
-    """Write families with their roles."""
-    return " and ".join(f"{family} {role}" for role, family in families.items())
+    """Write families with their slots."""
+    *first, last = (f"{family} {slot}" for slot, family in families.items())
+    return f"{', '.join(first)} and {last}" if first else last
 
 
-def _restates_own(model: StressStrength, role: str, family: Family) -> bool:
+def _restates_own(model: StressStrength, slot: str, family: Family) -> bool:
     """Tell whether a family with default priors is just what the model has."""
-    sides = [side for side in model.tested if side.role == role]
-    as_default = not (model.shared or model.priors or model.restrict or any(side.known for side in sides))
+    sides = [side for side in model.tested if side.slot == slot]
+    has_priors = any(name != TAU for name in model.priors)
+    as_default = not (model.shared or has_priors or model.restrict or any(side.known for side in sides))
     return as_default and family is sides[0].family
+
+
+def _under(model: StressStrength, choice: Choice) -> StressStrength:
+    other = with_families(model, {slot: family for slot, family in choice.items() if slot != COPULA})
+    return other.replace(copula=copula.name) if (copula := choice.get(COPULA)) else other
 
 
 class Rival(NamedTuple):
@@ -50,12 +61,14 @@ class Rival(NamedTuple):
 
     @property
     def families(self) -> dict[str, str]:
-        """The name of each tested role's family."""
+        """The name of each tested slot's family."""
         return families_of(self.posterior.model)
 
 
 class Rivals:
-    """The model under every other choice of plausible families, for bounds at one `level`.
+    """The model under other choices of plausible families, for bounds at one `level`.
+
+    With a family for each role, that is every choice. With parts, modes or a copula, the worst is searched for.
 
     Attributes
     ----------
@@ -65,31 +78,55 @@ class Rivals:
     """
 
     def __init__(self, model: StressStrength, level: float) -> None:
-        self.model, self.level = model, level
-        self.plausible = {role: Plausible.of(model, role) for role in families_of(model)}
+        self.model, self.level, self._blocks = model, level, dict[Hashable, Block]()
+        self.plausible = {slot: Plausible.of(model, slot) for slot in dict.fromkeys(s.slot for s in model.tested)}
         self.refused = {
-            f"{name} {role}": why for role, each in self.plausible.items() for name, why in each.refused.items()
+            f"{name} {slot}": why for slot, each in self.plausible.items() for name, why in each.refused.items()
         }
-        self._options = {role: [None, *self._others(role, each.families)] for role, each in self.plausible.items()}
-        choices = [dict(zip(self._options, each, strict=True)) for each in itertools.product(*self._options.values())]
-        self.fitted = self._with_the_worst_refined(self._fit(choices[1:], self.refused))
+        self._options: dict[str, list[Any]] = {
+            slot: [None, *self._others(slot, each.families)] for slot, each in self.plausible.items()
+        }
+        self._options |= {COPULA: [None, *other_copulas(model)]} if model.pairs else {}
+        is_few = self._options.keys() <= set(ROLES) and not model.dependence
+        self.fitted = self._with_the_worst_refined(self._every_choice() if is_few else self._searched())
 
-    def _others(self, role: str, families: Sequence[Family]) -> list[Family]:
-        return [family for family in families if not _restates_own(self.model, role, family)]
+    def _others(self, slot: str, families: Sequence[Family]) -> list[Family]:
+        return [family for family in families if not _restates_own(self.model, slot, family)]
+
+    def _every_choice(self) -> list[Rival]:
+        choices = [dict(zip(self._options, each, strict=True)) for each in itertools.product(*self._options.values())]
+        return self._fit(choices[1:], self.refused)
+
+    def _searched(self) -> list[Rival]:
+        """Seek the worst choice one slot at a time, so that the rivals are added up and not multiplied.
+
+        Each slot's families are tried beside the worst found so far for the others. The stress goes first, as its tail
+        decides which of a strength's tails matters.
+        """
+        fitted: list[Rival] = []
+        worst = self._fit([dict.fromkeys(self._options)], refused={})
+        for slot in sorted(self._options, key=lambda slot: slot != "stress"):
+            so_far = worst[0].choice if worst else dict.fromkeys(self._options)
+            tried = self._fit([{**so_far, slot: family} for family in self._options[slot][1:]], self.refused)
+            worst = sorted([*worst, *tried], key=lambda rival: rival.posterior.bound(self.level))[:1]
+            fitted += tried
+        return fitted
 
     def _fit(self, choices: Sequence[Choice], refused: dict[str, str]) -> list[Rival]:
         """Draw from the posterior under each choice, and add those that fail to `refused`."""
 
         def refuse(choice: Choice, reason: InputError) -> None:
-            refused[named({role: family.name for role, family in choice.items() if family})] = str(reason)
+            changed = {slot: family.name for slot, family in choice.items() if family}
+            refused[named(changed or families_of(self.model))] = str(reason)
 
         built, fitted = [], []
         for choice in choices:
             try:
-                built.append((choice, with_families(self.model, choice)))
+                built.append((choice, _under(self.model, choice)))
             except InputError as reason:
                 refuse(choice, reason)
-        for (choice, model), blocks in zip(built, blocks_of([model for _, model in built], _SEED), strict=True):
+        each_models = blocks_of([model for _, model in built], _SEED, kept=self._blocks)
+        for (choice, model), blocks in zip(built, each_models, strict=True):
             try:
                 posterior = Weighted(model, blocks, _FIRST_POINTS)
                 posterior.bound(self.level)
@@ -118,7 +155,7 @@ class Rivals:
 
     @property
     def considered(self) -> dict[str, list[str]]:
-        """For each role, the names of its own family and of the others that are plausible."""
+        """For each slot, the names of its own family and of the others that are plausible."""
         own = families_of(self.model)
         return {
             role: list(dict.fromkeys(family.name if family else own[role] for family in families))
@@ -135,14 +172,14 @@ class Rivals:
         objecting = [rival.choice for rival in self.fitted if rival.posterior.bound(self.level) < goal]
         for role, family in objecting[0].items() if objecting else ():
             is_alone = all(choice[role] is family for choice in objecting)
-            if is_alone and family and family.beliefs and role not in self.model.plausible:
+            if is_alone and isinstance(family, Family) and family.beliefs and not self.model.plausible_for(role):
                 return role, family
         return None
 
     @cached_property
     def excluded(self) -> list[Rival]:
         """The model with one side's family changed to each usual one that is not plausible."""
-        unchanged = dict.fromkeys(self.plausible)
+        unchanged = dict.fromkeys(self._options)
         choices = [
             unchanged | {role: family}
             for role, each in self.plausible.items()

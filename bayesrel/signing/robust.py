@@ -98,6 +98,6 @@ def _assumption(model: StressStrength) -> str:
     """Say what the bound takes for granted of the tails, which beyond the data nothing can check."""
     stated = [f"the {role} is {' or '.join(names)}" for role, names in model.plausible_names.items()]
     tails = [f"{' and '.join(stated)}, as you stated"] if stated else []
-    if len(stated) < len(families_of(model)):
+    if not all(model.plausible_for(side.slot) for side in model.tested):
         tails.append("the true tails beyond the data are no heavier than those of the families tried")
     return f"{'; '.join(tails)}, and the tests represent what is in service"

@@ -58,7 +58,7 @@ def _chunk(
     truth = {"R": model.chances(truth).log_odds(), **truth}
     for i in range(size):
         simulated = replicates.model_of(model, i)
-        simulated = simulated.with_samples([prepare(side.data) for side in simulated.tested]) if prepare else simulated
+        simulated = simulated.with_samples([prepare(side.data) for side in simulated.sampled]) if prepare else simulated
         run = run_nuts(simulated, Settings(replicates.seed + i, draws=_KEPT * _THIN, tune=300, chains=1, cores=1))
         draws = {name: value[0, ::_THIN] for name, value in run.values.items()}
         draws["R"] = model.chances(draws).log_odds()

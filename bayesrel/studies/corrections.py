@@ -50,7 +50,7 @@ def _default_priors(model: StressStrength, method: str) -> bool:
 
 
 def _any_formula(model: StressStrength, method: str) -> bool:
-    return any(isinstance(side.family.as_defined, Custom) for side in model.sides)
+    return any(isinstance(side.family.as_defined, Custom) for side in model.members)
 
 
 def _prior_on_percentile(model: StressStrength, method: str) -> bool:

@@ -108,8 +108,7 @@ class Replicates:
     @cached_property
     def _samples(self) -> list[list[Sample]]:
         """The simulated samples of each tested side, for a model whose rows alone would lose their columns."""
-        rng = self._generator()
-        return [each.simulate(self.values, rng, self.size) for each in self.model.likelihoods]
+        return self.model.simulate(self.values, self._generator(), self.size)
 
     @cached_property
     def _pair(self) -> ConjugatePair:

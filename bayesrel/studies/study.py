@@ -19,6 +19,7 @@ from bayesrel.methods.registry import method_of, request_for
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import percentile_priors
+from bayesrel.model.dependence import TAU
 from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.priors.reading import Statement, statements
 from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
@@ -159,12 +160,16 @@ def _unplanned(
     """Return a model for each set of priors, after the true one if they have other parameters, and the true values."""
     source = stand_in_model(structure, stages, schemes)
     values = true_values(source, truth)
-    families = {side.role: side.family for side in source.tested}
+    families = {side.slot: side.family for side in source.tested}
     if not (fitted or any(percentile_priors(entry, families) for entry in priors)):
         return [
             with_typical_data(stand_in_model({**structure, "priors": p}, stages, schemes), values) for p in priors
         ], values
-    source, other = with_typical_data(source, values), {"family": fitted, "shared": (), "known": {}} if fitted else {}
+    of_copula = {TAU: source.known[TAU]} if source.dependence and TAU in source.known else {}
+    source, other = (
+        with_typical_data(source, values),
+        {"family": fitted, "shared": (), "known": of_copula} if fitted else {},
+    )
     return [source, *(source.replace(priors=entry, **other) for entry in priors)], values
 
 
@@ -175,7 +180,9 @@ def _plan_of(sample: Sample) -> dict[str, Any]:
 
 def _facts(model: StressStrength) -> list[Any]:
     """List what a model is. An option adds to this only where it is used, so that earlier digests still hold."""
-    sides = [[s.name, s.family.name, s.free, s.known, s.sample and _plan_of(s.sample)] for s in model.sides]
+    sides: list[Any] = [[s.name, s.family.name, s.free, s.known, s.sample and _plan_of(s.sample)] for s in model.sides]
+    sides += [[mode.name, mode.family.name] for side in model.sides for mode in side.modes]
+    sides += [[TAU, model.known[TAU]]] if model.dependence and TAU in model.known else []
     priors = {name: prior.text() for name, prior in model.priors.items()}
     unused: dict[str, Any] = {"batch": None, "covariates": [], "at": {}}
     effects = [unused | side.options for side in model.sides if side.effects]
@@ -205,7 +212,7 @@ def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Seq
 
 def _formulas(cells: Sequence[_Cell]) -> str:
     """Sum up the formulas of the defined families, which `_digest` knows only by their names."""
-    sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.sides)
+    sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.members)
     defined = [side.family.as_defined for side in sides if isinstance(side.family.as_defined, Custom)]
     return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
 
@@ -250,8 +257,8 @@ def study(
     methods : sequence of str, or mapping, optional
         Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
         ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance``
-        with the robust bound as its bound. The default is ``mle`` and ``exact``, or with batches or covariates
-        ``nuts``; ``importance`` is far quicker than either. An entry may be a function of your own, which takes each
+        with the robust bound as its bound. The default is ``mle`` and ``exact``, or ``nuts`` where that does not
+        apply; ``importance`` is far quicker than either. An entry may be a function of your own, which takes each
         replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint
         knows it by what it returns, so one that draws random numbers must seed them.
     priors : mapping of str to mapping, optional
@@ -261,7 +268,8 @@ def study(
     stage_samples : bool
         Give each stage of a standby system its own samples.
     strength, stress : distribution or float, optional
-        A side that is known, and so not tested.
+        A side that is known, and so not tested. For unlike parts, the strength is a list with None for each that is
+        tested, under the strength's scheme. A `family` for ``strength_1`` and the others says that all are.
     replicates : int
         At most 100,000,000.
     ci_prob : float
@@ -300,7 +308,8 @@ def study(
     -----
     Efficiency is the first estimator's MSE over this one's, on replicates where both exist. As in the papers, the
     ``length`` of the MLE's ``plain`` interval is taken before it is cut to 0 to 1.
-    With `batch`, each replicate has new batches.
+    With `batch`, each replicate has new batches. With `mode`, the scheme's column lists the modes, and each unit's is
+    drawn; a replicate is fitted with those that it saw.
     """
     import xarray as xr
 
@@ -309,10 +318,9 @@ def study(
     if stress is not None and (maxima, above) != (None, None):
         raise InputError("maxima and above are for a stress that is measured, and this one is known. Leave them out.")
     with_columns = asks_for_columns(structure)
-    truths, pairs, posterior = _truths(truth), _schemes(schemes), "nuts" if with_columns else "exact"
+    truths, pairs = _truths(truth), _schemes(schemes)
     if above is not None:
         pairs = {f"{label}, above {above}": with_peaks(pair, above) for label, pair in pairs.items()}
-    requests = _requests(("mle", posterior) if methods is None else methods, ci_prob)
     sets, replicates = _prior_sets(priors), whole("replicates", replicates, least=2, most=MOST_REPLICATES)
     stages = System.of(structure.get("system")).stages if stage_samples else 1
     cells = []
@@ -327,6 +335,8 @@ def study(
             models, values = unplanned(pair if with_columns else None)
             planned = [under(each, pair) for each in models]
             cells.append(_Cell(planned[0], planned[-len(sets) :], values))
+    posterior = "nuts" if cells[0].source.features else "exact"
+    requests = _requests(("mle", posterior) if methods is None else methods, ci_prob)
     true_r = [float(cell.source.chances(cell.values).reliability) for cell in cells]
 
     store = None

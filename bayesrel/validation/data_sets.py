@@ -46,7 +46,7 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 @np.errstate(all="ignore")
 def _truths(model: StressStrength) -> Callable[[float], Values]:
     """Return the true parameters as a function of R's log odds: those of the mode, with one location moved."""
-    side, mode = next(side for side in model.tested if side.free), model.mode()
+    side, mode = next(side for side in model.tested if side.free), model.posterior_mode()
     name = side.location or next(iter(side.free.values()))
     parameter, steps = model.parameters[name], np.sinh(np.linspace(-4, 4, 161))
 

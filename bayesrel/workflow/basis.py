@@ -39,7 +39,7 @@ type _Values = list[dict[str, float]]
 def _value(posterior: Posterior, model: StressStrength, definition: Definition) -> float:
     """Find the load that fails a share of the parts: on average over the posterior, or at the one-sided bound."""
     (side,), (share, predictive, _, level) = model.strengths, definition
-    parts, at_mode = side.distribution(posterior.values), side.distribution(posterior.model.mode())
+    parts, at_mode = side.distribution(posterior.values), side.distribution(posterior.model.posterior_mode())
     centre, spread = centre_and_spread(at_mode.family, at_mode.parameters)
 
     def load(depth: float) -> float:
@@ -61,14 +61,14 @@ def _values(models: Sequence[StressStrength], definitions: Mapping[str, Definiti
 
 def _agree(model: StressStrength, on_fine: _Values, on_coarse: _Values) -> bool:
     (fine,), (coarse,) = on_fine, on_coarse  # a model with conditions has no grid
-    median = model.strengths[0].distribution(model.mode()).ppf(0.5)
+    median = model.strengths[0].distribution(model.posterior_mode()).ppf(0.5)
     return all(fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _ROUGH * abs(median - fine[n]) for n in fine)
 
 
 def _alone(sample: Sample, family: Any, **options: Any) -> StressStrength:
     """Return the sample's model. The checks of the priors look at R, so its load is about where the B-basis will be."""
     model = by_itself(sample, family, **options)
-    return model.replace(stress=float(model.strengths[0].distribution(model.mode()).ppf(0.1)))
+    return model.replace(stress=float(model.strengths[0].distribution(model.posterior_mode()).ppf(0.1)))
 
 
 def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
@@ -84,7 +84,7 @@ def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
 def _for_one_family(model: StressStrength, checks: Sequence[Check]) -> list[Check]:
     """Adapt a fit's checks to values that have no load, and allow for no other family that could explain the data."""
     alone = model.replace(plausible=[model.tested[0].family.as_defined])
-    lowest = extreme_is_explained(alone, alone.tested[0], alone.mode())
+    lowest = extreme_is_explained(alone, alone.tested[0], alone.posterior_mode())
     kept = [check for check in checks if check.code not in ("tails", lowest.code)]
     return leaning_on_the_family([*kept, lowest])
 

@@ -12,7 +12,7 @@ from bayesrel.errors import InputError, seed, several
 from bayesrel.families import BUILT_IN
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import with_families
-from bayesrel.model.arguments import families_by_role
+from bayesrel.model.arguments import families_by_slot
 from bayesrel.model.stress_strength import require_model
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.results.comparison import Comparison, headline
@@ -56,13 +56,19 @@ def _spread(terms: np.ndarray, units: np.ndarray) -> float:
 
 def _label(family: Any, model: StressStrength) -> str:
     """Name the family of each tested side, once if they are the same."""
-    roles = dict.fromkeys(side.role for side in model.tested)
-    return " / ".join(dict.fromkeys(entry.name for entry in families_by_role(family, list(roles)).values()))
+    slots = dict.fromkeys(side.slot for side in model.tested)
+    return " / ".join(
+        dict.fromkeys(
+            entry.name for entry in families_by_slot(family, list(slots), [side.slot for side in model.sides]).values()
+        )
+    )
 
 
 def _with_family(model: StressStrength, family: Any) -> StressStrength:
-    families = families_by_role(family, list(dict.fromkeys(side.role for side in model.tested)))
-    if all(families[side.role] is side.family.as_defined for side in model.tested):
+    families = families_by_slot(
+        family, list(dict.fromkeys(side.slot for side in model.tested)), [side.slot for side in model.sides]
+    )
+    if all(families[side.slot] is side.family.as_defined for side in model.tested):
         return model
     plain = with_families(model, families)
     return plain.replace(shared=[name for name in model.shared if all(name in side.free for side in plain.tested)])

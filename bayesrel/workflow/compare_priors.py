@@ -11,6 +11,7 @@ import numpy as np
 from bayesrel.checks.priors import SENSITIVE, data_outweigh_priors, sensitivity
 from bayesrel.errors import InputError, seed
 from bayesrel.model import StressStrength
+from bayesrel.model.dependence import TAU
 from bayesrel.model.earlier import Earlier
 from bayesrel.model.priors.jeffreys import JEFFREYS, asks_for_jeffreys
 from bayesrel.model.priors.reading import RELIABILITY, Statement, names_of_prior, statements, with_hyperpriors
@@ -28,7 +29,7 @@ _PRIOR_DRAWS = 4000
 def _kept(model: StressStrength, changes: Mapping[str, Statement]) -> dict[str, Statement]:
     """Return the model's priors that a set leaves as they are."""
     named = {str(name).lower() for name, each in changes.items() if not isinstance(each, Earlier)}
-    kept: dict[str, Statement] = {}
+    kept: dict[str, Statement] = {name: prior for name, prior in model.priors.items() if name == TAU}
     for side in model.tested:
         if isinstance(earlier := model.priors.get(side.name), Earlier):
             kept[side.name] = earlier
@@ -76,7 +77,7 @@ def _sensitivities(result: Fit) -> tuple[float, float]:
         log_prior = result.extension.log_prior() if result.extension else None
         return np.nan if log_prior is None else sensitivity(target, log_prior), np.nan
     log_prior = np.sum(list(model.stated_log_priors(result.draws).values()), axis=0)
-    log_likelihood = sum(factor.quick().log_density(result.draws) for factor in model.likelihoods)
+    log_likelihood = sum(factor.quick().log_density(result.draws) for factor in model.data_factors)
     return sensitivity(target, log_prior), sensitivity(target, np.asarray(log_likelihood))
 
 

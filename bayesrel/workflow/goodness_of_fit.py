@@ -62,8 +62,8 @@ def goodness_of_fit(
     model = model.in_usual_parameters()
     if model.features:
         raise NotApplicableError(
-            "This test replays one population a side, and the model has batches or covariates. A fit's checks test the "
-            "family, the trend and the spread on its residuals: see fit.checks."
+            f"This test replays one population a side, and the model has {model.features[0]}. A fit's checks test each "
+            "family, on the residuals of any batches or covariates: see fit.checks."
         )
     try:
         best, _ = mle.existing(model)

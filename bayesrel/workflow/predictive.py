@@ -18,7 +18,7 @@ from bayesrel.samples.sample import Sample
 def _repeats(
     model: StressStrength, values: Mapping[str, np.ndarray], rng: np.random.Generator, draws: int
 ) -> dict[str, list[Sample]]:
-    return {each.side.name: each.simulate(values, rng, draws) for each in model.likelihoods}
+    return dict(zip((side.name for side in model.sampled), model.simulate(values, rng, draws), strict=True))
 
 
 def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:

@@ -160,7 +160,7 @@ class DesignReferee(Tally):
 
     def rewritten(self):
         both = self.model, self.case.model(rewritten=True)
-        modes = [model.chances(model.mode()).log_odds() for model in both]
+        modes = [model.chances(model.posterior_mode()).log_odds() for model in both]
         self.expect("design rewritten", np.isclose(*modes, rtol=0.01, atol=0.02), f"at the mode: {modes}")
         found = [mle.find(model) for model in both]
         if all(best.peak.converged[0] and not best.nearly_level[0] for best in found):

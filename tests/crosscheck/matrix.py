@@ -120,8 +120,8 @@ def _study(run):
     scheme = {"units": 12, "columns": {"lot": list("abcd"), "temp": [20, 60, 100]}} if run.model.features else 12
     staged, usual = len(run.model.stages) > 1, run.model.in_usual_parameters()
     found = br.study(
-        given.pop("family", "weibull"), usual.mode(), [scheme], ["mle"], priors={"given": run.case.get("priors", {})},
-        stage_samples=staged, replicates=2, workers=1, **given, **QUIET,
+        given.pop("family", "weibull"), usual.posterior_mode(), [scheme], ["mle"], stage_samples=staged,
+        priors={"given": run.case.get("priors", {})}, replicates=2, workers=1, **given, **QUIET,
     )  # fmt: skip
     return br.study_table(found)
 

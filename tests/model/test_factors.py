@@ -26,7 +26,7 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_the_potentials_and_the_rows_sum_to_the_log_density(name):
     model = MODELS[name]
-    (factor,), values = model.factors, model.mode()
+    (factor,), values = model.factors, model.posterior_mode()
     expected = pytest.approx(factor.log_density(values), rel=1e-12)
     for form in (factor, factor.quick()):
         assert sum(form.potentials(values | dict(form.data())).values()) == expected

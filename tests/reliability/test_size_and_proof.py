@@ -27,7 +27,7 @@ def test_a_parts_survival_is_a_power_of_a_specimens(strength, size):
 
 
 def test_the_whole_of_a_large_part_is_from_one_batch():
-    model, values = BOTH.replace(size=40, stress=70.0), BOTH.mode()
+    model, values = BOTH.replace(size=40, stress=70.0), BOTH.posterior_mode()
     within = BOTH.replace(batch=None).strengths[0].distribution(values)
     shift = stats.norm(0, values["strength_batch_sd"])
     expected = shift.expect(lambda b: -np.expm1(40 * within.logsf(70 * np.exp(-b))))
@@ -52,7 +52,7 @@ def test_a_size_is_positive_and_no_closed_form_ignores_it():
 def test_a_proof_load_removes_the_parts_below_its_percentile_at_its_own_conditions():
     shapes = np.linspace(8, 14, 200)
     values = {"strength_shape": shapes, "strength_scale": np.full(200, 100.0), "strength_shift_state_wet": np.log(0.6)}
-    quick = WET.structure.quick_chances({side.name: WET.structure.quick_law(side, values) for side in WET.sides})
+    quick = WET.structure.quick_chances({name: at(values) for name, at in WET.structure.quick_laws.items()})
     found = WET.chances(values).failure
     np.testing.assert_allclose(quick.failure, found, rtol=0.01)
     for i in (0, 199):

@@ -64,7 +64,7 @@ def test_few_rows_change_no_answer(many, monkeypatch):
 
 @pytest.mark.parametrize("reach", [5, 0], ids=["seen at the peak", "seen at the draws"])
 def test_rows_that_are_off_are_not_used(many, monkeypatch, reach):
-    right, peak = br.estimate(many, "exact").failure_probability, many.mode()
+    right, peak = br.estimate(many, "exact").failure_probability, many.posterior_mode()
     law, rows = many.strengths[0].distribution(peak), reduced(many.strengths[0].rows)
     # Add rows whose terms cancel at the peak itself, and nowhere else.
     x = law.ppf(np.array([0.01, 0.5, 0.9]))

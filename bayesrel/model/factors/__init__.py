@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from bayesrel.effects.batches import Batches
+from bayesrel.model.dependence import Dependence
 from bayesrel.model.factors.censored import Censored, Sufficient
 from bayesrel.model.factors.earlier import PowerPrior
+from bayesrel.model.factors.modes import Competing
+from bayesrel.model.factors.pairs import GivenTheStress
 from bayesrel.model.factors.with_effects import WithBatches, WithEffects
 from bayesrel.model.sides import Side
 
 
 def likelihood_of(side: Side) -> Censored:
     """Return the likelihood of a tested side, in its simplest form."""
+    if side.modes:
+        return Competing(side)
     if batches := side.effect(Batches):
         return WithBatches(side, batches)
     if side.effects:
         return WithEffects(side)
     return Sufficient(side, side.totals) if side.totals else Censored(side)
+
+
+def likelihoods_of(sides: Sequence[Side], dependence: Dependence | None) -> tuple[Censored, ...]:
+    """Return the likelihood of each side's sample. Of pairs, the strength's is given the stress."""
+    if not (dependence and dependence.pairs):
+        return tuple(map(likelihood_of, sides))
+    strength, stress = sides
+    return GivenTheStress(strength, stress, dependence), Censored(stress)
 
 
 def power_priors_of(side: Side) -> list[PowerPrior]:

@@ -18,8 +18,12 @@ from bayesrel.numerics import Array, ops
 from bayesrel.rows.reduction import reduced
 from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import STATUSES, Group, Rows
+from bayesrel.samples.given import GivenRows
+from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.plan import check_size
 from bayesrel.samples.sample import Sample
+from bayesrel.samples.schemes import Scheme
+from bayesrel.samples.unit_scheme import UnitScheme
 
 _BLOCK = 2**19  # terms of single rows that are held at a time
 _FEW = 200  # rows, up to which samples are worth stacking
@@ -33,6 +37,11 @@ class Censored(Factor):
         self.side, self.sides, self.effects = side, (side,), side.effects
         self.rows = side.rows if rows is None else rows
         self.size = self.rows.size
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """The factors that it gives the posterior: itself, unless it falls into several."""
+        return (self,)
 
     def log_density(self, values: Values) -> Array:
         return log_likelihood(self.side.family, self.rows, self.side.parameters(values))
@@ -97,15 +106,21 @@ class Censored(Factor):
     def potentials(self, values: Values) -> dict[str, Array]:
         return {f"{self.side.name}_likelihood": ops.total(*self._sums(values))}
 
+    @staticmethod
+    def parts(rows: int, size: int) -> list[slice]:
+        """Divide rows into parts whose terms at `size` draws fit in memory."""
+        step = max(1, _BLOCK // size)
+        return [slice(start, start + step) for start in range(0, rows, step)]
+
     def by_row(self, draws: Values, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield, some rows at a time, one unit's log-likelihood (row, draw) at `size` draws, and each row's count."""
-        first, step = 0, max(1, _BLOCK // size)
+        first = 0
         for status, group in self.rows:
             index = first + np.arange(group.value.size)
             first += index.size
-            for start in range(0, index.size, step):
-                part = group.map(itemgetter(np.s_[start : start + step, None]))
-                law = self.side.by_row(draws, index[start : start + step]).mapped(np.transpose)
+            for some in self.parts(index.size, size):
+                part = group.map(itemgetter((some, None)))
+                law = self.side.by_row(draws, index[some]).mapped(np.transpose)
                 with np.errstate(all="ignore"):
                     terms = log_probability(law.family, status, part, law.parameters)
                 yield np.broadcast_to(terms, (part.value.size, size)), part.weight[:, 0]
@@ -126,6 +141,19 @@ class Censored(Factor):
         """Simulate the test `size` times under its own censoring, at parameters with one or `size` values."""
         rows = self.side.data.scheme.replay(self.side.distribution(values), rng, size)
         return [self.side.data.replicate(rows.take(i)) for i in range(size)]
+
+
+def unit_by_unit(side: Side, each: Distribution, rng: np.random.Generator, size: int) -> list[GivenRows]:
+    """Simulate `size` tests under a side's censoring, with a row for each unit of a distribution (test, unit)."""
+    scheme = side.data.scheme
+    if not isinstance(scheme, Scheme | UnitScheme) or (side.effects and scheme.units != side.rows.count()):
+        scheme = ObservedScheme(side.rows)  # whose units are in the order of the rows
+    units, status = (UnitScheme(scheme) if isinstance(scheme, Scheme) else scheme).observe(each, rng, size)
+    tests = (units.map(itemgetter(i)) for i in range(size))
+    return [
+        GivenRows.of(new.value, own, new.weight, new.upper, new.entry, new.limit)
+        for new, own in zip(tests, status, strict=True)
+    ]
 
 
 class _SharedWindows(Censored):

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from operator import itemgetter
 
 import numpy as np
 
@@ -14,14 +12,10 @@ from bayesrel.effects.marginal import nodes_for
 from bayesrel.effects.non_centred import NonCentred
 from bayesrel.families.base import Values
 from bayesrel.model.factors.base import Factor
-from bayesrel.model.factors.censored import Censored
+from bayesrel.model.factors.censored import Censored, unit_by_unit
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
-from bayesrel.samples.given import GivenRows
-from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.sample import Sample
-from bayesrel.samples.schemes import Scheme
-from bayesrel.samples.unit_scheme import UnitScheme
 
 _BLOCK = 2**17  # terms evaluated at a time
 _COST_OF_AN_INTEGRAL = 8  # about how many rows one in a batch is as slow as
@@ -58,18 +52,9 @@ class WithEffects(Censored):
         return self
 
     def simulate(self, values: Values, rng: np.random.Generator, size: int) -> list[Sample]:
-        scheme = self.side.data.scheme
-        if not isinstance(scheme, Scheme | UnitScheme) or scheme.units != self.rows.count():
-            scheme = ObservedScheme(self.rows)  # whose units are in the design's order
-        plan = UnitScheme(scheme) if isinstance(scheme, Scheme) else scheme
-        units, status = plan.observe(self.by_unit(values, rng, size), rng, size)
+        tests = unit_by_unit(self.side, self.by_unit(values, rng, size), rng, size)
         columns = {name: self.design.given.columns[name][self._row_of_each_unit()] for name in self.side.roles}
-        samples = []
-        for i in range(size):
-            new = units.map(itemgetter(i))
-            given = GivenRows.of(new.value, status[i], new.weight, new.upper, new.entry, new.limit, columns=columns)
-            samples.append(replace(self.side.data.replicate(given.merged()), _given=given))
-        return samples
+        return [self.side.data.replicate_of(test._replace(columns=columns)) for test in tests]
 
 
 class WithBatches(WithEffects):

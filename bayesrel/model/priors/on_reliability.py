@@ -31,10 +31,11 @@ def _source(side: Side, own: str) -> Symbol | float:
 def _power_of(structure: Structure) -> Power:
     """Return the power in which alone the two sides differ, or refuse."""
     strength, stress = structure.stages[0].sides
-    if structure.system != System() or structure.service != Service() or strength.effects or stress.effects:
+    has_more = structure.features or strength.modes or strength.effects or stress.effects
+    if structure.system != System() or structure.service != Service() or has_more:
         raise InputError(
-            "A prior on R is for one component under one load, with no batches or covariates. Put the priors on the "
-            "parameters instead."
+            "A prior on R is for one component under one load, with no batches or covariates, modes or copula. Put the "
+            "priors on the parameters instead."
         )
     power = strength.family.power
     if power and strength.family is stress.family and power.parameter in (*strength.free, *stress.free):

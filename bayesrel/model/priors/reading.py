@@ -64,9 +64,11 @@ def _check_hyperparameter(name: str, priors: Mapping[str, Statement], taken: Seq
         )
 
 
-def read_priors(priors: Mapping[str, Statement], tested: Sequence[Side], shared: Sequence[str]) -> dict[str, Statement]:
+def read_priors(
+    priors: Mapping[str, Statement], tested: Sequence[Side], shared: Sequence[str], joint: Sequence[str]
+) -> dict[str, Statement]:
     """Put statements under the valid spelling of their names, and refuse one that stands under the wrong kind."""
-    parameters, hyperparameters = all_names(tested, shared), hyperparameters_in(priors)
+    parameters, hyperparameters = [*all_names(tested, shared), *joint], hyperparameters_in(priors)
     sides = list(dict.fromkeys(name for side in tested for name in (side.role, side.name)))
     for name in hyperparameters:
         taken = [*parameters, *sides, *ROLES, *IN_EVERY_FIT, EVERY_PARAMETER]

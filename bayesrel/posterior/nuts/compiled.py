@@ -56,7 +56,7 @@ def _score_places(model: StressStrength) -> list[tuple[Latent, slice]]:
 
 
 def _for_sampler(model: StressStrength, space: Coordinates) -> list[Factor]:
-    return [factor.for_sampler(model.mode) for factor in space.factors]
+    return [factor.for_sampler(model.posterior_mode) for factor in space.factors]
 
 
 def compiled_density(

@@ -42,7 +42,7 @@ _LIBM = {name: name for name in ("log1p", "expm1", "tan", "sinh", "cosh", "tanh"
     "arccosh": "acosh",
 }
 _SPECIAL = {name: name for name in ("gammaln", "psi", "erfcx", "gammainc", "gammaincc", "betainc")}
-_SPECIAL |= {"xlogy": "xlogy", "xlog1py": "xlog1py", "ndtri": "ndtri"}
+_SPECIAL |= {"xlogy": "xlogy", "xlog1py": "xlog1py", "ndtriexp": "ndtri_exp"}
 _FROM_SCIPY = "scipy_special_"
 _PASSED_ON = {
     "alloc",

@@ -45,7 +45,9 @@ def _by_pymc(model: StressStrength, built: pm.Model, settings: Settings) -> Any:
 def _by_nutpie(model: StressStrength, built: pm.Model, settings: Settings) -> Any:
     import nutpie
 
-    compiled = nutpie.compile_pymc_model(built, initial_points=model.mode(), jitter_rvs=set(), var_names=model.drawn)
+    compiled = nutpie.compile_pymc_model(
+        built, initial_points=model.posterior_mode(), jitter_rvs=set(), var_names=model.drawn
+    )
     return nutpie.sample(
         compiled, draws=settings.draws * settings.thin, tune=settings.tune, chains=settings.chains,
         cores=settings.cores, seed=settings.seed % 2**64, target_accept=settings.target_accept,

@@ -76,10 +76,10 @@ def build(model: StressStrength, factors: Sequence[Factor]) -> pm.Model:
 
 def with_reliability(model: StressStrength) -> pm.Model:
     """Build the PyMC model with ``R`` and ``failure_probability``, which follow any known value that is changed."""
-    with build(model, [factor.for_sampler(model.mode) for factor in model.factors]) as built:
-        known = [f"{side.name}_{own}" for side in model.tested for own in side.known]
+    with build(model, [factor.for_sampler(model.posterior_mode) for factor in model.factors]) as built:
+        known = [f"{side.name}_{own}" for side in model.tested for own in side.known] + list(model.known)
         free = [name for name, each in model.parameters.items() if not each.is_hyperparameter]
-        names = [*free, *(name for name in known if name in built.named_vars)]
+        names = [*free, *(name for name in known if name in built.named_vars and name not in free)]
         chances = symbolic_chances(model.chances, {name: built[name] for name in names})
         pm.Deterministic("R", chances[0])
         pm.Deterministic("failure_probability", chances[1])

@@ -1,0 +1,175 @@
+"""A strength and a stress that depend on each other through a copula."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel.errors import InputError, one_of
+from bayesrel.families.base import Distribution, Values
+from bayesrel.families.guess import Start
+from bayesrel.families.specified import FIXED
+from bayesrel.model.parameters import Parameter
+from bayesrel.model.sides import Side
+from bayesrel.model.structure import Stage, Structure
+from bayesrel.numerics import Array
+from bayesrel.numerics.quadrature import QUICK
+from bayesrel.priors.defaults import for_tau
+from bayesrel.priors.prior import Prior
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.copulas import COPULAS, Copula
+from bayesrel.reliability.dependent import dependent_chances
+from bayesrel.reliability.service import Service, scaled
+from bayesrel.reliability.systems import System
+from bayesrel.samples.given import GivenRows
+from bayesrel.samples.pairs import paired
+
+TAU, COPULA = "tau", "copula"
+_MARGIN = 0.1  # of its range, by which tau starts within that
+
+
+class Dependence(NamedTuple):
+    """A `copula`, with the `known` value of Kendall's tau if it has one, and any `pairs` of rows."""
+
+    copula: Copula
+    known: float | None
+    pairs: tuple[GivenRows, GivenRows] | None
+
+    def tau(self, values: Values) -> Array:
+        """Pick tau out of values for the model's parameters."""
+        return values.get(TAU, self.known)
+
+    def check(self, tau: float) -> None:
+        """Refuse a tau that the copula cannot have."""
+        if not self.copula.least_tau < tau < 1:
+            raise _out_of_range(self.copula, f"it is {tau:g}")
+
+    @property
+    def is_believed(self) -> bool:
+        """Whether tau has a prior and no data bear on it."""
+        return self.known is None and not self.pairs
+
+    def parameters(self, stated: Any, tested: Sequence[Side]) -> dict[str, Parameter]:
+        """Return tau as a free parameter with any prior that was stated, unless it is known."""
+        if self.known is not None:
+            if stated:
+                raise InputError("tau is known, so it cannot have a prior. Take it out of known or of priors.")
+            return {}
+        if not isinstance(stated, Prior | None) or (stated and not stated.proper):
+            raise InputError("tau takes a proper distribution as its prior, such as Uniform(-0.6, 0).")
+        limits = self.copula.least_tau, 1.0
+        prior = stated.within(*limits) if stated else for_tau(limits[0])
+        if stated and not stated.reads and stated.ppf(0.5) < limits[0]:
+            raise _out_of_range(self.copula, f"most of its prior, {stated}, lies lower")
+        low, high = prior.support
+        rough = _rough_tau(*self.pairs) if self.pairs else (low + high) / 2
+        start = float(np.clip(rough, low + _MARGIN * (high - low), high - _MARGIN * (high - low)))
+        return {TAU: Parameter(prior, not stated or stated.was_default, True, Start(start), tuple(tested), limits)}
+
+    def __str__(self) -> str:
+        if self.known is not None:
+            return f"a {self.copula.name} copula with Kendall's tau {self.known:g}, as you stated"
+        return f"a {self.copula.name} copula, {'fitted to the pairs' if self.pairs else 'whose tau is as you believe'}"
+
+
+def _rough_tau(first: GivenRows, second: GivenRows) -> float:
+    """Return the tau of a normal distribution with the values' correlation."""
+    with np.errstate(all="ignore"):
+        correlation = np.corrcoef(first.value, second.value)[0, 1] if first.value.size > 1 else 0.0
+    return float(2 / np.pi * np.arcsin(np.nan_to_num(correlation)))
+
+
+def _out_of_range(copula: Copula, fault: str) -> InputError:
+    other = " For negative dependence, use the gaussian copula." if not copula.least_tau else ""
+    return InputError(f"The {copula.name} copula needs tau between {copula.least_tau:g} and 1, and {fault}.{other}")
+
+
+def _check_service(sides: Sequence[Side], system: System, service: Service) -> None:
+    """Refuse all that leaves it unclear which strength goes with which stress."""
+    has = {
+        "a system": system != System() or len(sides) > 2,
+        "many loads": service.loads != 1,
+        "a proof load": service.proof is not None,
+        "a size": service.size != 1,
+        "an uncertain load factor": service.load_factor and service.load_factor.family is not FIXED,
+        "failure modes": any(side.modes for side in sides),
+    }
+    if found := [words for words, holds in has.items() if holds]:
+        raise InputError(
+            f"A copula ties one part's strength to the one load that it meets, and says nothing of {found[0]}. Leave "
+            "out one of the two. To be safe without the copula, take the load as fixed at a high value."
+        )
+    if any(side.family is FIXED for side in sides):
+        raise InputError("A fixed value depends on nothing. Give it a distribution, or leave out copula.")
+
+
+def read_dependence(
+    options: Mapping[str, Any], sides: Sequence[Side], system: System, service: Service
+) -> Dependence | None:
+    """Read `copula` and `pairs`, given the model's `known` and `priors`."""
+    name, are_pairs, known = options["copula"], options["pairs"], options["known"].get(TAU)
+    if name is None:
+        if are_pairs:
+            raise InputError("pairs is for a copula, and there is none. Give one, such as copula='gaussian'.")
+        return None
+    copula, is_stated = COPULAS[one_of("copula", name, COPULAS)], known is not None or TAU in options["priors"]
+    _check_service(sides, system, service)
+    unpaired = Dependence(copula, known, None)
+    if known is not None:
+        unpaired.check(known)
+    if is_stated and not are_pairs:
+        return unpaired
+    if are_pairs is False:
+        raise InputError("With no pairs, no data bear on tau. Give it a known value or a prior.")
+    if not all(side.sample for side in sides):
+        raise InputError("A side that is known has no rows to pair. Give tau a known value or a prior.")
+    if effects := [effect for side in sides for effect in side.effects]:
+        raise InputError(
+            f"A copula cannot be fitted to pairs with {effects[0].noun}. Use the pairs that match service, or give tau "
+            "a known value or a prior."
+        )
+    return Dependence(copula, known, paired(sides[0].data, sides[1].data))
+
+
+@dataclass(frozen=True)
+class _DependentStage(Stage):
+    dependence: Dependence
+
+    def chances(self, values: Values) -> Chances:
+        return dependent_chances(*self.opposed(values), self.dependence.copula, self.dependence.tau(values))
+
+    def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
+        stress, tau = scaled(laws[self.stress.name], self.service.scale), laws[TAU].parameters["value"]
+        return dependent_chances(laws[self.name], stress, self.dependence.copula, tau, QUICK)
+
+
+@dataclass(frozen=True)
+class Dependent(Structure):
+    """One part whose strength depends on the one load that it meets."""
+
+    dependence: Dependence
+    features = ("a copula",)
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        """The one stage."""
+        (strength,), (stress,) = self.strengths, self.stresses
+        return [_DependentStage(strength, stress, self.system, self.service, strength.name, self.dependence)]
+
+    @property
+    def quick_laws(self) -> dict[str, Callable[[Values], Distribution]]:
+        """Add tau, as a fixed value at each draw."""
+        return super().quick_laws | {TAU: lambda draws: Distribution(FIXED, {"value": self.dependence.tau(draws)})}
+
+    @property
+    def independence(self) -> str:
+        """Say how they depend on each other instead."""
+        return f"load and strength are joined by {self.dependence}"
+
+    def describe(self) -> list[tuple[str, str]]:
+        """Add the copula."""
+        return [("dependence", str(self.dependence)), *super().describe()]

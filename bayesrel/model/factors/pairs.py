@@ -1,0 +1,131 @@
+"""The likelihood of strengths and stresses that were measured in pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.families.base import Distribution, Values
+from bayesrel.families.likelihood import log_probability
+from bayesrel.families.specified import FIXED
+from bayesrel.model.dependence import TAU, Dependence
+from bayesrel.model.factors.base import Factor
+from bayesrel.model.factors.censored import Censored, unit_by_unit
+from bayesrel.model.sides import Side
+from bayesrel.numerics import Array, ops
+from bayesrel.reliability.copulas import within_floats
+from bayesrel.rows.weighted import Group
+from bayesrel.samples.sample import Sample
+
+_COST = 4  # about how many rows one pair is as slow as
+_BLOCK = 2**16  # terms evaluated at a time
+_KINDS = {
+    "exact": ("failed", "failed"),
+    "stronger": ("censored", "failed"),
+    "higher": ("failed", "censored"),
+    "beyond": ("censored", "censored"),
+}
+"""The status of the strength and of the stress in each kind of pair."""
+
+
+class Coupling(Factor):
+    """What a copula adds to the likelihoods of the two sides by themselves."""
+
+    def __init__(self, strength: Side, stress: Side, dependence: Dependence) -> None:
+        assert dependence.pairs
+        self.sides, self.dependence, self.tables = (strength, stress), dependence, {}
+        first, second = dependence.pairs
+        for kind, (of_strength, of_stress) in _KINDS.items():
+            if (chosen := (first.status == of_strength) & (second.status == of_stress)).any():
+                self.tables[kind] = first.value[chosen], second.value[chosen], first.weight[chosen]
+        self.size = first.value.size
+
+    @property
+    def cost(self) -> int:
+        return _COST * self.size
+
+    @property
+    def signature(self) -> Hashable:
+        return super().signature, self.dependence.copula
+
+    def terms(self, kind: str, strength: Array, stress: Array, values: Values) -> Array:
+        """Return the term of each pair of one kind."""
+        copula, tau = self.dependence.copula, self.dependence.tau(values)
+        pair = zip(self.sides, (strength, stress), strict=True)
+        s, t = (within_floats(side.family.log_cumulative_hazard(x, side.parameters(values))) for side, x in pair)
+        match kind:
+            case "exact":
+                return copula.log_density(s, t, tau)
+            case "stronger":
+                return copula.log_conditional(s, t, tau, above=True) + np.exp(s)
+            case "higher":
+                return copula.log_conditional(t, s, tau, above=True) + np.exp(t)
+        return copula.log_survival(s, t, tau) + np.exp(s) + np.exp(t)
+
+    def log_density(self, values: Values) -> Array:
+        columns = {name: np.asarray(value)[..., None] for name, value in values.items()}
+        step, total = max(8, _BLOCK // max(column.size for column in columns.values())), 0.0
+        for kind, table in self.tables.items():
+            for start in range(0, table[0].size, step):
+                strength, stress, weight = (column[start : start + step] for column in table)
+                total = total + self.terms(kind, strength, stress, columns) @ weight
+        return total
+
+    def data(self) -> Iterator[tuple[str, Array]]:
+        if self.dependence.known is not None:
+            yield TAU, self.dependence.known
+        for kind, table in self.tables.items():
+            yield from zip((f"pairs_{kind}_{key}" for key in ("strength", "stress", "weight")), table, strict=True)
+
+    def potentials(self, values: Values) -> dict[str, Array]:
+        sums = []
+        for kind in self.tables:
+            strength, stress, weight = (values[f"pairs_{kind}_{key}"] for key in ("strength", "stress", "weight"))
+            sums.append((weight * self.terms(kind, strength, stress, values)).sum())
+        return {"copula_likelihood": ops.total(*sums)}
+
+
+class GivenTheStress(Censored):
+    """The likelihood of the strengths, each given the stress of its pair."""
+
+    def __init__(self, strength: Side, stress: Side, dependence: Dependence) -> None:
+        super().__init__(strength)
+        self.coupling = Coupling(strength, stress, dependence)
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        return Censored(self.side), self.coupling
+
+    def reduced(self) -> Censored:
+        return self
+
+    @np.errstate(all="ignore")
+    def by_row(self, draws: Values, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        assert self.coupling.dependence.pairs
+        flat, pairs = {name: np.ravel(value) for name, value in draws.items()}, self.coupling.dependence.pairs
+        order = np.lexsort([pairs[0].value, pairs[0].code])  # that of the merged rows
+        for part in self.parts(order.size, size):
+            first, second = (rows.take(order[part]) for rows in pairs)
+            terms = np.empty((first.value.size, size))
+            for kind, (of_strength, of_stress) in _KINDS.items():
+                chosen = (first.status == of_strength) & (second.status == of_stress)
+                x, y = first.value[chosen, None], second.value[chosen, None]
+                alone = log_probability(self.side.family, of_strength, Group(x, 1, x), self.side.parameters(flat))
+                terms[chosen] = alone + self.coupling.terms(kind, x, y, flat)
+            yield terms, first.weight
+
+    def simulate_pairs(self, values: Values, rng: np.random.Generator, size: int) -> list[list[Sample]]:
+        """Simulate `size` tests of both sides, each under its own censoring."""
+        sides, dependence = self.coupling.sides, self.coupling.dependence
+        units, other = (getattr(side.data.scheme, "units", side.data.n) for side in sides)
+        if units != other:
+            raise NotApplicableError(f"pairs need as many strengths as stresses, and there are {units} and {other}")
+        columns = {name: np.reshape(value, (-1, 1)) for name, value in values.items()}
+        samples: list[list[Sample]] = [[], []]
+        hazards = dependence.copula.simulate(dependence.tau(columns), rng, (size, units))
+        for side, t, own in zip(sides, hazards, samples, strict=True):
+            drawn = Distribution(FIXED, {"value": side.distribution(columns).at_log_hazard(t)})
+            own.extend(map(side.data.replicate_of, unit_by_unit(side, drawn, rng, size)))
+        return samples

@@ -1,0 +1,82 @@
+"""A sample whose failures are labelled with their mode, as one censored sample for each mode."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.cells.entries import is_open
+from bayesrel.errors import InputError
+from bayesrel.rows.weighted import STATUSES
+from bayesrel.samples.given import GivenRows
+from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.sample import Sample
+from bayesrel.text import key
+
+UNLABELLED = -1
+_NO_LABEL = {"?", "unknown", "unidentified", "undetermined", "unclear", "unlabelled", "unlabeled", "notfound"}
+_MOST_MODES = 12  # beyond this, a column is nearly always a remark or a name for each unit
+
+
+def _text(entry: str | float) -> str:
+    """Write a label, or nothing if the entry says that the mode is not known."""
+    text = entry if isinstance(entry, str) else "" if np.isnan(entry) else f"{entry:.15g}"
+    return "" if is_open(text) or key(text) in _NO_LABEL else text
+
+
+class Labels(NamedTuple):
+    """The `names` of the modes that a `column` gives to failures. Letter case and spacing do not tell modes apart."""
+
+    column: str
+    names: Sequence[str]
+
+    @classmethod
+    def of(cls, given: GivenRows, column: str) -> Labels:
+        """Find the modes of some rows."""
+        if np.isin(given.status, ("left", "interval")).any() or given.limit is not None:
+            raise InputError(
+                "Failure modes need the value at which each unit broke, with no upper limit on which units were seen. "
+                "Give exact values and survivors, or leave out mode."
+            )
+        entries = np.unique(given.columns[column][given.status == "failed"]).tolist()
+        names = list({key(text): text for text in map(_text, entries) if text}.values())
+        if not names:
+            raise InputError(f"No failure has a label in the column {column!r}. Fill it in, or leave out mode.")
+        if len(names) > _MOST_MODES:
+            raise InputError(
+                f"The column {column!r} has {len(names)} different labels, and the limit is {_MOST_MODES} modes. Give "
+                "failures of one kind the same label."
+            )
+        return cls(column, sorted(names))
+
+    def numbers(self, given: GivenRows) -> np.ndarray:
+        """Return the number of each row's mode, or `UNLABELLED` for a survivor and for a failure with no label."""
+        entries, index = np.unique(given.columns[self.column], return_inverse=True)
+        number_of = {key(name): number for number, name in enumerate(self.names)}
+        numbers = np.array([number_of.get(key(_text(entry)), UNLABELLED) for entry in entries.tolist()])
+        return np.where(given.status == "failed", numbers[index], UNLABELLED)
+
+    def unlabelled(self, given: GivenRows) -> GivenRows:
+        """Return the failures that may be of any mode."""
+        return given.take((given.status == "failed") & (self.numbers(given) == UNLABELLED))
+
+    def samples(self, sample: Sample) -> list[Sample]:
+        """Return a sample for each mode, in which every other failure is a survivor.
+
+        They are kept with the whole sample, so that models of it can tell that they have a mode's data in common.
+        """
+        kept = vars(sample).setdefault("_by_mode", {})
+        if self.column not in kept:
+            numbers = self.numbers(sample.given)
+            kept[self.column] = [_only(sample, numbers == number) for number in range(len(self.names))]
+        return kept[self.column]
+
+
+def _only(sample: Sample, is_failure: np.ndarray) -> Sample:
+    code = np.where(is_failure, STATUSES.index("failed"), STATUSES.index("censored")).astype(np.int8)
+    given = sample.given._replace(code=code, columns={})
+    rows = given.merged()
+    return replace(sample, rows=rows, scheme=ObservedScheme(rows), source=None, _given=given)
