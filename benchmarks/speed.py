@@ -171,6 +171,17 @@ def families() -> Rows:
         yield times_as_long(f"Refit of {name}, jute", mine, theirs) | at_ess
 
 
+def verdict_against_refit(work: str, model: Callable[[int], br.StressStrength]) -> dict[str, Any]:
+    """Time the verdict of the model that each seed gives, beside its fit."""
+    fits: dict[int, br.Fit] = {}
+
+    def refit(i: int) -> None:
+        fits[i] = refit_of(partial(model, 100 + i), i)
+
+    (theirs, _), (mine, _) = in_turn([refit, lambda i: fits[i].verdict(max_failure=1e-3)], 5)
+    return times_as_long(work, mine, theirs)
+
+
 def verdicts() -> Rows:
     def batched(family: str, seed: int) -> br.StressStrength:
         rng = np.random.default_rng(seed)
@@ -179,13 +190,39 @@ def verdicts() -> Rows:
         return br.StressStrength(strength, rng.gumbel(40, 4, 24), (family, "gumbel"), batch="lot", loads=50)
 
     for family in ("normal", "weibull"):
-        fits: dict[int, br.Fit] = {}
+        yield verdict_against_refit(
+            f"A verdict with 5 batches of {family} and a measured load", partial(batched, family)
+        )
 
-        def refit(i: int, family: str = family, fits: dict[int, br.Fit] = fits) -> None:
-            fits[i] = refit_of(partial(batched, family, 100 + i), i)
 
-        (theirs, _), (mine, _) = in_turn([refit, lambda i, fits=fits: fits[i].verdict(max_failure=1e-3)], 5)
-        yield times_as_long(f"A verdict with 5 batches of {family} and a measured load", mine, theirs)
+def parts() -> Rows:
+    def modes(measured: bool, seed: int) -> br.StressStrength:
+        rng = np.random.default_rng(seed)
+        each = np.array([[100], [108], [115]]) * rng.weibull([[15], [7], [6]], (3, 45))
+        strength = br.Sample.from_rows(each.min(axis=0), columns={"origin": np.take(list("abc"), each.argmin(axis=0))})
+        return br.StressStrength(
+            strength, rng.gumbel(40, 4, 24) if measured else 50.0, ("weibull", "gumbel"), mode="origin"
+        )
+
+    def unlike(k: int, measured: bool, seed: int) -> br.StressStrength:
+        rng = np.random.default_rng(seed)
+        strengths = [br.Sample.complete(100 * rng.weibull(shape, 20)) for shape in (8, 12, 20)]
+        stress = rng.gumbel(40, 4, 24) if measured else "gumbel(40, 4)"
+        return br.StressStrength(strengths, stress, ("weibull", "gumbel"), system=br.System(k, 3), shares=[0.8, 1, 1.2])
+
+    def pairs(seed: int) -> br.StressStrength:
+        x, y = np.random.default_rng(seed).multivariate_normal([400, 300], [[400, -200], [-200, 400]], 30).T
+        return br.StressStrength(x, y, "normal", copula="gaussian")
+
+    for name, model in {
+        "three modes and a fixed load": partial(modes, False),
+        "three modes and a measured load": partial(modes, True),
+        "three parts in series and a known load": partial(unlike, 3, False),
+        "three parts in series and a measured load": partial(unlike, 3, True),
+        "two of three parts and a measured load": partial(unlike, 2, True),
+        "30 pairs": pairs,
+    }.items():
+        yield verdict_against_refit(f"A verdict with {name}", model)
 
 
 def report() -> Rows:
@@ -353,7 +390,7 @@ def memory() -> Rows:
 
 
 MEASURES = first, refit, many_rows, batches, exact, in_a_study, probability, study, startup
-AGAINST_A_REFIT = verdicts, report
+AGAINST_A_REFIT = verdicts, parts, report
 LIMITS = families, scaling, million, memory
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import quick_fit
 
 import bayesrel as br
 from bayesrel.families import RIVALS, get_family
@@ -21,7 +20,7 @@ EXAMPLES = {
     "shared": ({}, ["shape"], "--shared shape", '["shape"]', {}),
     "known": ({}, {"strength_shape": 6.0}, "--known strength_shape=6", "{strength_shape = 6}", {}),
     "priors": ({}, {"shape": "Gamma(6,1)"}, "--prior shape=Gamma(6,1)", '{shape = "Gamma(6,1)"}', {}),
-    "system": ({}, {"kind": "series", "n": 2}, None, '{kind = "series", n = 2}', {}),
+    "system": ({}, {"kind": "series", "n": 2}, "--system series(2)", '{kind = "series", n = 2}', {}),
     "batch": ({}, "lot", "--batch lot", '"lot"', {"batch_sd": 0.1}),
     "covariates": ({"at": {"temp": 40}}, ["temp"], "--covariate temp", '["temp"]', {"slope_temp": 0.001}),
     "at": (TREND, {"temp": 70}, "--at temp=70", "{temp = 70}", {"slope_temp": 0.001}),
@@ -40,7 +39,12 @@ EXAMPLES = {
     "spread": ({"at": {"temp": 40}}, ["temp"], "--spread temp", '["temp"]', {"spread_temp": 0.001}),
     "size": ({}, 2.5, "--size 2.5", "2.5", {}),
     "proof_at": (TREND | {"proof": 55.0}, {"temp": 20}, "--proof-at temp=20", "{temp = 20}", {"slope_temp": 0.001}),
+    "mode": ({}, "lot", "--mode lot", '"lot"', {"strength_scale": 100}),
+    "shares": ({"system": {"kind": "series", "n": 2}}, [1, 0.5], "--shares 1,0.5", "[1, 0.5]", {}),
+    "copula": ({}, "gaussian", "--copula gaussian", '"gaussian"', {"tau": 0.2}),
+    "pairs": ({"copula": "gaussian", "known": {"tau": 0.2}}, True, "--pairs yes", "true", {}),
 }
+WRITTEN_FOR = {"pairs": {"known": ("--known tau=0.2", "{tau = 0.2}")}}
 COLUMNS = {"lot": list("abcd") * 3, "temp": [20.0, 60.0, 100.0] * 4}
 RNG = np.random.default_rng(1)
 SAMPLES = [br.Sample.from_rows(np.round(scale * RNG.weibull(6, 12), 2), columns=COLUMNS) for scale in (100, 50)]
@@ -75,14 +79,12 @@ def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, wri
     paths = [write(s.to_frame(by_unit=True).to_csv(index=False), f"{i}.csv") for i, s in enumerate(SAMPLES)]
     paths[1] = write(DAILY.to_csv(), "1.csv") if name == "life" else paths[1]
     lines = ['data = {strength = "0.csv", stress = "1.csv"}']
-    lines += [f"{each} = {EXAMPLES[each][3]}" for each in arguments(name)]
+    written = {each: EXAMPLES[each][2:4] for each in arguments(name)} | WRITTEN_FOR.get(name, {})
+    lines += [f"{each} = {in_toml}" for each, (_, in_toml) in written.items()]
     stated = model.replace(at={"temp": 70}) if name != "at" and model.at else model
     assert setting(br.read_analysis(write("\n".join(lines), "a.toml")), name) == setting(model, name)
-    if EXAMPLES[name][2]:
-        flags = " ".join(EXAMPLES[each][2] for each in arguments(name)).split()
-        cli("fit", *paths, *flags, "--draws", 50, "--target-accept", 0.9, "--out", tmp_path / "fit.nc")
-    else:
-        quick_fit(model, draws=50, target_accept=0.9).save(tmp_path / "fit.nc")
+    flags = " ".join(flag for flag, _ in written.values()).split()
+    cli("fit", *paths, *flags, "--draws", 50, "--target-accept", 0.9, "--out", tmp_path / "fit.nc")
     for restored in (br.load(tmp_path / "fit.nc").model, pickle.loads(pickle.dumps(stated))):
         assert setting(restored, name) == setting(model, name)
         assert restored.chances(stated.posterior_mode()) == pytest.approx(stated.chances(stated.posterior_mode()))
@@ -92,7 +94,7 @@ def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, wri
 def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
     def digest(folder, options):
         truth = {"shape": 6, "strength_scale": 100, "stress_scale": 50}
-        truth |= EXAMPLES[name][4] if options.keys() & {"batch", "covariates", "spread"} else {}
+        truth |= EXAMPLES[name][4] if options.keys() & {"batch", "covariates", "spread", "copula"} else {}
         options = options | {"priors": {"one": options.get("priors", {})}}
         br.study(
             options.pop("family", "weibull"), truth, {"units": 12, "columns": COLUMNS}, ["umvue"], replicates=2,
@@ -104,7 +106,9 @@ def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
     assert digest("with", arguments(name)) != digest("without", {} if name in ("covariates", "spread") else others)
 
 
-@pytest.mark.parametrize("name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors", "restrict"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors", "restrict", "copula"})
+)
 def test_rivals_keep_each_option_that_means_the_same_in_any_family(name, rough_rivals, monkeypatch):
     monkeypatch.setitem(RIVALS, "strength", (get_family("normal"),))
     model = model_with(name)

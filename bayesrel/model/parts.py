@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from bayesrel.errors import InputError, number, several
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.transformed.joined import joined
 from bayesrel.model.structure import Stage, Structure
-from bayesrel.numerics.quadrature import FULL, QUICK, Accuracy
+from bayesrel.numerics.quadrature import QUICK
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import stage_chances
 from bayesrel.reliability.service import scaled
@@ -71,18 +71,18 @@ class Parts(Structure):
         failure = np.minimum(failures[: self.system.k].sum(axis=0), 1.0)
         return Chances(1 - failure, failure)
 
-    def _against(self, parts: Sequence[Distribution], stress: Distribution, accuracy: Accuracy) -> Chances:
-        return stage_chances(joined(parts, self.system.k, self.shares), stress, System(), accuracy)
+    def _whole(self, parts: Iterable[Distribution]) -> Distribution:
+        return joined(list(parts), self.system.k, self.shares)
 
     def chances(self, values: Values) -> Chances:
         """Return those of the system."""
-        stress = self.service.stress(self.stresses[0].distribution(values))
-        return self._against([stage.component(values) for stage in self.stages], stress, FULL)
+        whole = self._whole(stage.component(values) for stage in self.stages)
+        return stage_chances(whole, self.service.stress(self.stresses[0].distribution(values)), System())
 
     def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
         """Return the same to about 1%."""
-        stress = scaled(laws[self.stresses[0].name], self.service.scale)
-        return self._against([laws[stage.name] for stage in self.stages], stress, QUICK)
+        whole = self._whole(laws[stage.name] for stage in self.stages)
+        return stage_chances(whole, scaled(laws[self.stresses[0].name], self.service.scale), System(), QUICK)
 
     @property
     def assumptions(self) -> list[str]:

@@ -31,9 +31,9 @@ def failures_by_part(
         def integrand(z: np.ndarray, index: np.ndarray, i: int = i) -> np.ndarray:
             column = (index, None)
             load = laws[i].take(column).at_score(z) / shares[i]
-            log_terms = family.log_critical(load, whole.take(column).parameters)[i] - z * z / 2
-            terms = np.exp(log_terms) * stress.take(column).sf(np.nextafter(load, -np.inf)) / np.sqrt(2 * np.pi)
-            return np.broadcast_to(terms, (index.size, z.shape[1]))
+            reaches = stress.take(column).sf(np.nextafter(load, -np.inf))
+            terms = family.critical(load, whole.take(column).parameters, i) * reaches * np.exp(-z * z / 2)
+            return np.broadcast_to(terms / np.sqrt(2 * np.pi), (index.size, z.shape[1]))
 
         reached = ops.normal_score(law.log_cumulative_hazard(share * stress.at_log_hazard(_BEYOND_ANY_LOAD)))
         high = np.broadcast_to(np.clip(reached, _LOWEST, _HIGHEST), size)

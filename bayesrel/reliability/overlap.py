@@ -1,9 +1,9 @@
 """R by numerical integration, for many draws at once.
 
-One rule is general: adaptive Gauss-Legendre over one side's normal scores. Four shortcuts go before it, and each gives
-NaN where it cannot vouch for its result: `log_grid` for a load factor, `shared_nodes` and `_over_values` where
-quantiles need a search, and the trapezium rule where both sides are smooth. Each makes some models three times as quick
-or more.
+One rule is general: adaptive Gauss-Legendre over one side's normal scores. Five shortcuts go before it, and each gives
+NaN where it cannot vouch for its result: `log_grid` for a load factor, `shared_nodes`, `scouted` and `_over_values`
+where quantiles need a search, and the trapezium rule where both sides are smooth. Each makes some models three times as
+quick or more.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from bayesrel.numerics import Array
 from bayesrel.numerics.quadrature import FULL, QUICK, Accuracy, integrate, trapezoid
 from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.log_grid import chances_on_log_grid
+from bayesrel.reliability.scouted import by_scouted_rule
 from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 
 _MANY = 64  # integrals, from which a shortcut pays
@@ -159,8 +160,7 @@ def _by_one_rule(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy
     over_stress = few[0].beyond(medians[1], not strength_is_higher)
     over_strength = few[1].beyond(medians[0], strength_is_higher)
     stress_is_outer = bool(np.mean(over_stress >= over_strength) >= 0.5)
-    if strength.base.family.slow_quantile != stress.base.family.slow_quantile:
-        stress_is_outer = strength.base.family.slow_quantile
+    stress_is_outer = stress_is_outer and not stress.base.family.slow_quantile
     outer, inner, at_median = (stress, strength, over_stress) if stress_is_outer else (strength, stress, over_strength)
     integrand = partial(_integrand, outer, inner, stress_is_outer == strength_is_higher)
     reach = min(-special.ndtri(max(accuracy.left_out * np.min(at_median), TINY)), _FURTHEST)
@@ -173,6 +173,14 @@ def _by_one_rule(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy
         smaller[rest[is_whole]], rest = found[is_whole], rest[~is_whole]
         if not 0 < rest.size < size / 4:
             break
+    return np.array([1 - smaller, smaller] if strength_is_higher else [smaller, 1 - smaller])
+
+
+def _over_the_stress(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy) -> np.ndarray:
+    """Return both chances with none of the strength's quantiles, or else NaN."""
+    few = [side.take(np.s_[:: size // _SCOUTS]) for side in (strength, stress)]
+    strength_is_higher = bool(np.median(few[0].beyond(few[1].at_score(0.0), False)) < 0.5)
+    smaller = by_scouted_rule(partial(_integrand, stress, strength, strength_is_higher), size, accuracy)
     return np.array([1 - smaller, smaller] if strength_is_higher else [smaller, 1 - smaller])
 
 
@@ -189,6 +197,8 @@ def integrated_chances(strength: Ranked, stress: Distribution, size: int, accura
             found = chances_on_log_grid(beyond, strength.base, *product, size)
         elif all(family.slow_quantile for family in families):
             found = chances_on_shared_nodes(beyond, stress, size)
+        elif strength.base.family.slow_quantile:
+            found = _over_the_stress(strength, Ranked(stress), size, accuracy)
         elif accuracy is QUICK:
             found = _by_one_rule(strength, Ranked(stress), size, accuracy)
     rest = np.flatnonzero(np.isnan(found[0]))

@@ -22,6 +22,7 @@ _SEED = 0  # so that a rival's bound follows from its data alone
 _FIRST_POINTS = 1024
 _TOLERANCE = 0.01  # the error of a bound that could be the worst, in posterior standard deviations
 _CLOSE = 4.0  # standard errors, within which it could
+_CLOSE_IN_A_SEARCH = 0.5  # the same where rivals that differ in a slot that hardly matters are all but tied
 _MOST_TERMS = 2**19  # points times rows, at which refining stops short of that
 
 type Choice = Mapping[str, Any]
@@ -88,7 +89,8 @@ class Rivals:
         }
         self._options |= {COPULA: [None, *other_copulas(model)]} if model.pairs else {}
         is_few = self._options.keys() <= set(ROLES) and not model.dependence
-        self.fitted = self._with_the_worst_refined(self._every_choice() if is_few else self._searched())
+        rivals, close = (self._every_choice(), _CLOSE) if is_few else (self._searched(), _CLOSE_IN_A_SEARCH)
+        self.fitted = self._with_the_worst_refined(rivals, close)
 
     def _others(self, slot: str, families: Sequence[Family]) -> list[Family]:
         return [family for family in families if not _restates_own(self.model, slot, family)]
@@ -135,20 +137,20 @@ class Rivals:
                 refuse(choice, reason)
         return fitted
 
-    def _could_be_as_low_as(self, posterior: Weighted) -> float:
+    def _could_be_as_low_as(self, posterior: Weighted, close: float) -> float:
         """Return the least that more draws could make of a bound, or infinity if survivors set it and not draws."""
         share = 1 - self.level
         if posterior.bound(self.level) < posterior.drawn.log_odds_quantile(share):
             return np.inf
-        return float(posterior.drawn.log_odds_quantile(share - _CLOSE * posterior.share_errors([share])[0]))
+        return float(posterior.drawn.log_odds_quantile(share - close * posterior.share_errors([share])[0]))
 
-    def _with_the_worst_refined(self, rivals: Sequence[Rival]) -> list[Rival]:
-        """Take more draws for each rival whose bound could be the worst."""
+    def _with_the_worst_refined(self, rivals: Sequence[Rival], close: float) -> list[Rival]:
+        """Take more draws for each rival whose bound is within so many standard errors of being the worst."""
         most = enough_points(np.clip(_MOST_TERMS / self.model.space.cost, 2 * _FIRST_POINTS, MOST_POINTS))
         found, worst = list(rivals), np.inf
         for i in np.argsort([rival.posterior.bound(self.level) for rival in rivals], kind="stable"):
             choice, posterior = rivals[i]
-            if self._could_be_as_low_as(posterior) < worst:
+            if self._could_be_as_low_as(posterior, close) < worst:
                 found[i] = Rival(choice, posterior.refined([1 - self.level], _TOLERANCE, most))
             worst = min(worst, found[i].posterior.bound(self.level))
         return found

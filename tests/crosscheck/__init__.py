@@ -23,6 +23,9 @@ schemes, loads, proof loads and percentile priors, without brute force where Sci
 `loads.py` generates loggers' records with gaps, thresholds, a life and a load factor. It holds their likelihood, R and
 posterior to pandas and SciPy.
 
+`parts.py` generates failure modes, unlike parts, censored pairs and spreads that vary, with sizes and proof loads. It
+holds their likelihood and R to SciPy and the textbook formulas, and NUTS to importance sampling.
+
 `matrix.py` crosses the model's options with the public verbs, and accepts only an answer or an InputError.
 `verdicts.py` checks that more uncertainty never improves a bound, that the margin just meets the target, and that a
 reloaded fit gives the same verdict.

@@ -17,6 +17,7 @@ from crosscheck.referee import Tally
 
 FAMILIES = ["weibull", "exponential", "normal", "lognormal", "gumbel", "gamma", "burr12", "lomax", "weibull3", "pareto"]
 KNOWN = {"exponential": {"rate": 0.02}, "normal": {"sigma": 12.0}, "lognormal": {"sigma": 0.2}, "gumbel": {"beta": 9.0}}
+COPULAS, STATED_TAU = ["gaussian", "clayton", "gumbel"], [{"known": {"tau": 0.2}}, {"priors": {"tau": "Beta(2, 6)"}}]
 QUIET = {"random_seed": 1, "progressbar": False}
 SHORT = QUIET | {"draws": 250, "tune": 200, "target_accept": 0.9, "cores": 1}
 
@@ -51,6 +52,24 @@ def _record(rng, given):
     return {"stress": daily.above(48.0) if rng.random() < 0.5 else daily, "life": "1y"}
 
 
+def _modes(rng, given):
+    """Label 16 failures with two modes, and sometimes leave one with no label."""
+    origin = np.where(np.arange(16) < rng.integers(2), "", np.tile(["edge", "face"], 8))
+    return {"strength": br.Sample.from_rows(100 * rng.weibull(6, 16), columns={"origin": origin}), "mode": "origin"}
+
+
+def _parts(rng, given):
+    """Join the strength with a second that is tested or known, or with itself."""
+    second = [_sample(rng, 70.0), "normal(70, 6)", 60.0, None][rng.integers(4)]
+    parts = given["strength"] if second is None else [given["strength"], second]
+    return {"strength": parts, "system": br.System(rng.integers(1, 3), 2), "shares": [1, 0.7]}
+
+
+def _pairs(rng, given):
+    x = 100 * rng.weibull(6, 12)
+    return {"strength": x, "stress": x / 4 + 25 * rng.weibull(3, 12), "copula": str(rng.choice(COPULAS))}
+
+
 OPTIONS = {
     "family": lambda rng, given: {"family": str(rng.choice(FAMILIES))},
     "families": lambda rng, given: {"family": tuple(map(str, rng.choice(FAMILIES, 2)))},
@@ -71,6 +90,18 @@ OPTIONS = {
     "load factor": lambda rng, given: {"load_factor": ["lognormal(mean=1, cov=0.1)", 1.1][rng.integers(2)]},
     "proof": lambda rng, given: {"proof": 55.0},
     "plausible": lambda rng, given: {"plausible": list(map(str, rng.choice(FAMILIES[:6], 2)))},
+    "spread": lambda rng, given: {"spread": ["temp"], "at": {"temp": 40.0}},
+    "size": lambda rng, given: {"size": float(rng.choice([0.2, 8]))},
+    "proof_at": lambda rng, given: {
+        "covariates": ["sqrt(temp)"],
+        "at": {"temp": 40.0},
+        "proof": 55.0,
+        "proof_at": {"temp": 20},
+    },
+    "modes": _modes,
+    "parts": _parts,
+    "pairs": _pairs,
+    "tau": lambda rng, given: {"copula": str(rng.choice(COPULAS))} | STATED_TAU[rng.integers(2)],
 }
 PRIORS = {
     "jeffreys": lambda rng, given: {"priors": "jeffreys"},
@@ -117,8 +148,11 @@ def _study(run):
     left_out = {"priors", *(side.role for side in run.model.tested)}
     given = {name: value for name, value in run.case.items() if name not in left_out}
     given |= {"maxima": "1D"} if "life" in given else {}
-    scheme = {"units": 12, "columns": {"lot": list("abcd"), "temp": [20, 60, 100]}} if run.model.features else 12
-    staged, usual = len(run.model.stages) > 1, run.model.in_usual_parameters()
+    if run.model.strengths[0].is_unlike:
+        given["strength"] = [None if side.sample else side.distribution({}) for side in run.model.strengths]
+    columns = {"origin": ["edge", "face"]} if run.model.mode else {"lot": list("abcd"), "temp": [20, 60, 100]}
+    scheme = {"units": 12, "columns": columns} if run.model.features else 12
+    staged, usual = run.model.structure.system.stages > 1, run.model.in_usual_parameters()
     found = br.study(
         given.pop("family", "weibull"), usual.posterior_mode(), [scheme], ["mle"], stage_samples=staged,
         priors={"given": run.case.get("priors", {})}, replicates=2, workers=1, **given, **QUIET,
@@ -127,7 +161,8 @@ def _study(run):
 
 
 def _basis(run):
-    options = {name: run.case[name] for name in ("batch", "covariates", "at", "known", "priors") if name in run.case}
+    names = ("batch", "covariates", "spread", "at", "known", "priors")
+    options = {name: run.case[name] for name in names if name in run.case}
     return br.basis(run.model.strength, run.model.tested[0].family.as_defined, **options, **QUIET)
 
 
@@ -138,6 +173,7 @@ VERBS = {
     "percentiles": lambda run: [run.fit.percentiles(side=side.name) for side in run.model.sides],
     "return_levels": lambda run: run.fit.return_levels(),
     "tables": lambda run: run.fit.batches() if run.model.batched else run.fit.along(values=[20, 100]),
+    "causes": lambda run: run.fit.modes() if run.model.mode else run.fit.parts(),
     "at": lambda run: run.fit.at({"temp": 70}),
     "save": _reloaded,
     "to_pymc": lambda run: br.to_pymc(run.model),

@@ -12,6 +12,7 @@ from crosscheck.cases import generate
 from crosscheck.designs import DesignReferee
 from crosscheck.literature import LiteratureReferee
 from crosscheck.loads import LoadReferee
+from crosscheck.parts import PartReferee
 from crosscheck.referee import Referee
 from crosscheck.verdicts import VerdictReferee
 
@@ -36,6 +37,11 @@ def test_the_methods_agree_on_other_families_and_plans(seed, rough_rivals):
 @pytest.mark.parametrize("seed", some_long(range(12), [0, 2, 3]))
 def test_the_methods_agree_on_records_of_loads(seed, rough_rivals):
     assert LoadReferee(seed).run().faults == []
+
+
+@pytest.mark.parametrize("seed", some_long(range(24), [0, 1, 2, 3]))
+def test_the_methods_agree_on_modes_parts_pairs_and_spreads(seed):
+    assert PartReferee(seed).run().faults == []
 
 
 def test_the_generator_covers_its_range():

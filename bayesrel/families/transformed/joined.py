@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import reduce
 
 import numpy as np
 from scipy import special
@@ -11,16 +10,19 @@ from scipy import special
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.shifted import position, value_at
-from bayesrel.numerics import Array, ops
+from bayesrel.numerics import Array
 from bayesrel.numerics.roots import rising_root
 
 
-def _log_counts(log_tails: Sequence[tuple[Array, Array]]) -> list[Array]:
-    """Return the log probability that just 0, 1, 2... of some parts hold, from each one's of holding and of failing."""
-    counts: list[Array] = [0.0]
-    for holds, fails in log_tails:
-        pairs = zip([*counts, -np.inf], [-np.inf, *counts], strict=True)
-        counts = [np.logaddexp(as_many + fails, one_fewer + holds) for as_many, one_fewer in pairs]
+def _counts(chances: Sequence[tuple[Array, Array]], most: int) -> list[Array]:
+    """Return the chance that just 0, 1... of some events happen and, last, that `most` or more do.
+
+    Each event comes with its chance and the opposite's. No term is negative, so small results keep their digits.
+    """
+    counts: list[Array] = [1.0, *[0.0] * most]
+    for happens, does_not in chances:
+        unchanged = [*(count * does_not for count in counts[:-1]), counts[-1]]
+        counts = [unchanged[0], *(same + fewer * happens for same, fewer in zip(unchanged[1:], counts, strict=False))]
     return counts
 
 
@@ -64,42 +66,50 @@ class Joined(Family):
             for name, family in self.parts.items()
         ]
 
-    def _log_tails(self, x: Array, p: Values) -> list[tuple[Array, Array]]:
-        loaded = zip(self.laws(p), self.shares, strict=True)
-        hazards = (law.log_cumulative_hazard(share * x) for law, share in loaded)
-        return [(-np.exp(t), ops.log_cdf(t)) for t in hazards]
+    @property
+    def _fatal(self) -> int:
+        """The number of parts whose failure is that of the whole."""
+        return len(self.parts) - self.k + 1
+
+    def _loaded(self, x: Array, p: Values) -> list[tuple[Distribution, Array]]:
+        """Return each part's distribution with what it meets under a load."""
+        return [(law, share * x) for law, share in zip(self.laws(p), self.shares, strict=True)]
+
+    def _failures(self, x: Array, p: Values) -> list[tuple[Array, Array]]:
+        """Return each part's chance of failing under a load, and of holding to no more digits than that leaves."""
+        return [(fails := law.cdf(load), 1 - fails) for law, load in self._loaded(x, p)]
+
+    def logcdf(self, x: Array, p: Values) -> Array:
+        return np.log(_counts(self._failures(x, p), self._fatal)[-1])
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
-        if self.k == len(self.parts):  # in series, hazards add
-            loaded = zip(self.laws(p), self.shares, strict=True)
-            return reduce(np.logaddexp, (law.log_cumulative_hazard(share * x) for law, share in loaded))
-        counts = _log_counts(self._log_tails(x, p))
-        holds, fails = reduce(np.logaddexp, counts[self.k :]), reduce(np.logaddexp, counts[: self.k])
-        return np.where(fails < -ops.LOG_2, ops.flip(np.log(-fails)), np.log(-holds))
+        hazards = [np.exp(law.log_cumulative_hazard(load)) for law, load in self._loaded(x, p)]
+        if self._fatal == 1:  # in series, hazards add
+            return np.log(sum(hazards))
+        *fewer, fails = _counts([(-np.expm1(-hazard), np.exp(-hazard)) for hazard in hazards], self._fatal)
+        return np.log(-np.where(fails < 0.5, np.log1p(-fails), np.log(sum(fewer))))
 
-    def log_critical(self, x: Array, p: Values) -> list[Array]:
-        """Return, for each part, the log probability that under a load the others leave the whole to depend on it."""
-        tails = self._log_tails(x, p)
-        return [_log_counts(tails[:i] + tails[i + 1 :])[self.k - 1] for i in range(len(tails))]
+    def critical(self, x: Array, p: Values, part: int) -> Array:
+        """Return the chance that, under a load, the others leave the whole to depend on one part."""
+        others = [(law.cdf(load), law.sf(load)) for i, (law, load) in enumerate(self._loaded(x, p)) if i != part]
+        return _counts(others, self._fatal)[-2]
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        each = zip(self.laws(p), self.shares, self.log_critical(x, p), strict=True)
-        return reduce(np.logaddexp, (np.log(share) + law.logpdf(share * x) + others for law, share, others in each))
+        each = enumerate(zip(self._loaded(x, p), self.shares, strict=True))
+        return np.log(sum(share * law.pdf(load) * self.critical(x, p, i) for i, ((law, load), share) in each))
 
     def support(self, p: Values) -> tuple[float, float]:
         ends = [[end / share for end in _support(law)] for law, share in zip(self.laws(p), self.shares, strict=True)]
         low, high = (np.sort(np.broadcast_arrays(*each), axis=0)[-self.k] for each in zip(*ends, strict=True))
         return low, high
 
-    def _brackets(self, t: np.ndarray, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        """Return where the quantile would lie if all parts were like the weakest there, and like the strongest."""
-        spare = len(self.parts) - self.k + 1
-        fails = special.betaincinv(spare, self.k, -np.expm1(-np.exp(t)))
-        holds = special.betaincinv(self.k, spare, np.exp(-np.exp(t)))
+    def _brackets(self, t: np.ndarray, p: Values) -> np.ndarray:
+        """Return where a quantile would lie if all parts were like the weakest there, and like the strongest."""
+        fails = special.betaincinv(self._fatal, self.k, -np.expm1(-np.exp(t)))
+        holds = special.betaincinv(self.k, self._fatal, np.exp(-np.exp(t)))
         of_one = np.log(-np.where(fails < 0.5, np.log1p(-fails), np.log(holds)))
         loads = (law.at_log_hazard(of_one) / share for law, share in zip(self.laws(p), self.shares, strict=True))
-        positions = position(self, np.array(np.broadcast_arrays(*loads)))
-        return positions.min(axis=0), positions.max(axis=0)
+        return np.sort(position(self, np.array(np.broadcast_arrays(*loads))), axis=0)[[0, -1]]
 
     def quantile(self, t: Array, p: Values) -> Array:
         shape = np.broadcast(t, *p.values()).shape

@@ -44,7 +44,7 @@ def _compile(model: StressStrength, space: Coordinates, factors: Sequence[Factor
     scores = {name: pt.dvector(f"{name}:z") for name in views}
     replaced |= {views[name]: vector for name, vector in scores.items()}
     priors += [-(scores[latent.index_name(latent.groups)] ** 2 / 2).sum() for latent in model.latents]
-    density = pt.add(log_jacobian, *priors, *graph_replace(built.potentials, replaced))
+    density = pt.add(log_jacobian, *priors, *graph_replace(built.potentials, replaced, strict=False))
     inputs = constants | {variable.name: variable for variable in built.data_vars}
     return NativeDensity(density, point, inputs, {vector: name for name, vector in scores.items()})
 
