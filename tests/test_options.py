@@ -92,13 +92,15 @@ def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, wri
 
 @each_option
 def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
+    period = "1D" if name == "life" else None
+
     def digest(folder, options):
         truth = {"shape": 6, "strength_scale": 100, "stress_scale": 50}
         truth |= EXAMPLES[name][4] if options.keys() & {"batch", "covariates", "spread", "copula"} else {}
         options = options | {"priors": {"one": options.get("priors", {})}}
         br.study(
             options.pop("family", "weibull"), truth, {"units": 12, "columns": COLUMNS}, ["umvue"], replicates=2,
-            checkpoint=tmp_path / folder, random_seed=1, workers=1, progressbar=False, maxima="1D", **options,
+            checkpoint=tmp_path / folder, random_seed=1, workers=1, progressbar=False, maxima=period, **options,
         )  # fmt: skip
         return json.loads((tmp_path / folder / "study.json").read_text())["study"]
 

@@ -1,0 +1,136 @@
+"""A strength and a stress that a copula joins."""
+
+import mpmath
+import numpy as np
+import pytest
+from examples.parts import PAIRS, X, Y
+from scipy import optimize, stats
+
+import bayesrel as br
+from bayesrel.checks.suites import posterior_checks
+from bayesrel.posterior.importance import Weighted, blocks_of
+from bayesrel.reliability.copulas import COPULAS
+from bayesrel.signing.rivals import Rivals
+
+TRUTH = {"strength_mu": 400, "strength_sigma": 20, "stress_mu": 300, "stress_sigma": 15}
+CDFS = {
+    "clayton": lambda u, v, tau: (u ** -(theta := 2 * tau / (1 - tau)) + v**-theta - 1) ** (-1 / theta),
+    "gumbel": lambda u, v, tau: mpmath.exp(-(sum((-mpmath.log(w)) ** (1 / (1 - tau)) for w in (u, v)) ** (1 - tau))),
+}
+
+
+def blocking(model):
+    return {check.code: check for check in posterior_checks(model) if check.blocks}
+
+
+@pytest.mark.parametrize("name", CDFS)
+@pytest.mark.parametrize(("s", "t", "tau"), [(-0.3, 0.4, 0.3), (-20, 2.0, 0.6), (1.5, 1.2, 0.9), (-9, -8, 0.01)])
+def test_each_formula_is_a_derivative_of_the_textbook_cdf(name, s, t, tau):
+    copula, point = COPULAS[name], tuple(map(np.float64, (s, t, tau)))
+    with mpmath.workdps(120):
+        u, v = (-mpmath.expm1(-mpmath.exp(each)) for each in (s, t))
+        cdf, given, density = (
+            mpmath.diff(lambda u, v: CDFS[name](u, v, mpmath.mpf(tau)), (u, v), orders)
+            for orders in ((0, 0), (0, 1), (1, 1))
+        )
+        expected = [float(mpmath.log(each)) for each in (density, given, 1 - given, 1 - u - v + cdf)]
+    tails = (copula.log_conditional(*point, above) for above in (False, True))
+    assert [copula.log_density(*point), *tails, copula.log_survival(*point)] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", COPULAS)
+def test_simulated_pairs_have_their_tau_and_margins(name):
+    s, t = COPULAS[name].simulate(0.5, np.random.default_rng(1), (4000,))
+    assert stats.kendalltau(s, t).statistic == pytest.approx(0.5, abs=4 * 2 / 3 / 4000**0.5)
+    assert stats.kstest(np.exp(s), "expon").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("tau", [-0.95, -0.3, 0, 0.5, 0.8])
+@pytest.mark.parametrize("mean", [400, 310, 200])
+def test_for_normal_sides_r_is_that_of_their_difference(tau, mean):
+    sd = np.sqrt(20**2 + 15**2 - 2 * 20 * 15 * np.sin(np.pi * tau / 2))
+    found = PAIRS.chances(TRUTH | {"strength_mu": mean, "tau": tau})
+    assert found == pytest.approx(stats.norm.cdf([(mean - 300) / sd, (300 - mean) / sd]), rel=1e-8, abs=0)
+
+
+def test_for_normal_pairs_the_mle_and_the_bound_are_those_of_the_differences():
+    gaps, root = X - Y, np.sqrt(X.size)
+    assert br.estimate(PAIRS, "mle").value == pytest.approx(stats.norm.cdf(gaps.mean() / gaps.std()), rel=1e-6)
+    score = optimize.brentq(
+        lambda z: stats.nct.cdf(root * gaps.mean() / gaps.std(ddof=1), X.size - 1, root * z) - 0.95, 0, 3
+    )
+    posterior = Weighted(PAIRS, blocks_of([PAIRS], 0)[0], 2**14)
+    assert (
+        np.mean(posterior.law.log_odds_quantile([0.045, 0.055]) < stats.norm.logcdf(score) - stats.norm.logsf(score))
+        == 0.5
+    )
+
+
+def test_a_stated_tau_takes_the_rows_for_no_pairs_unless_told():
+    independent, values = PAIRS.replace(copula=None), TRUTH | {"tau": -0.3}
+    for stated in ({"known": {"tau": -0.3}}, {"priors": {"tau": "Uniform(-0.6, 0)"}}):
+        model = br.StressStrength(X, Y, "normal", copula="gaussian", **stated)
+        assert model.log_likelihood(values) == independent.log_likelihood(values)
+        assert model.replace(pairs=True).log_likelihood(values) == PAIRS.log_likelihood(values)
+        assert model.chances(values) == PAIRS.chances(values)
+        assert blocking(model).keys() == {"dependence"} and "pairs=True" in blocking(model)["dependence"].remedy
+
+
+def test_a_believed_tau_is_an_assumption_that_every_rival_keeps(rough_rivals):
+    priors, plausible = {"tau": "Uniform(-0.6, 0)"}, ["lognormal"]
+    model = br.StressStrength(X, "normal(315, 20)", "normal", priors=priors, plausible=plausible, copula="gaussian")
+    (rival,) = Rivals(model, 0.95).fitted
+    assert rival.posterior.model.priors == model.priors == model.replace(priors={}).priors and not blocking(model)
+    with pytest.raises(br.NotApplicableError, match="no data bear on tau"):
+        br.estimate(model, "mle")
+
+
+def test_the_checks_name_the_copula_and_doubt_sorted_lists():
+    assert "copula='gaussian'" in blocking(PAIRS.replace(copula=None))["dependence"].remedy and not blocking(PAIRS)
+    assert "each in order" in blocking(PAIRS.replace(strength=np.sort(X), stress=np.sort(Y)))["dependence"].finding
+    (wrong,) = (check for check in posterior_checks(PAIRS.replace(copula="clayton")) if check.code == "copula_fit")
+    assert "--copula gaussian" in wrong.remedy
+
+
+def test_rows_are_paired_by_a_name_and_never_out_of_step(write):
+    serial, order = np.array([f"SN{i}" for i in range(30)]), np.random.default_rng(1).permutation(30)
+    strength = br.Sample.from_rows(X, columns={"serial": serial})
+    stress = br.Sample.from_rows(Y[order], columns={"serial": serial[order]})
+    values = TRUTH | {"tau": -0.4}
+    assert PAIRS.with_samples([strength, stress]).log_likelihood(values) == pytest.approx(PAIRS.log_likelihood(values))
+    with pytest.raises(br.InputError, match="serial is SN0 has only one"):
+        PAIRS.with_samples([strength, br.Sample.from_rows(Y[1:], columns={"serial": serial[1:]})])
+    rows = [f"{'' if i == 3 else x},{'' if i == 9 else y}" for i, (x, y) in enumerate(zip(X, Y, strict=True))]
+    with pytest.raises(br.InputError, match="Row 5 has only one"):
+        PAIRS.with_samples(br.read(write("\n".join(["strength,stress", *rows]))))
+
+
+def test_a_study_simulates_pairs():
+    found = br.study(
+        "normal", TRUTH | {"strength_mu": 340, "tau": -0.6}, 200, ["mle"], copula="gaussian", replicates=8,
+        random_seed=1, workers=1, progressbar=False,
+    )  # fmt: skip
+    assert abs(found["bias"].item()) < 4 * found["bias_mcse"].item() < 0.04  # independence would add 0.06
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"loads": 2}, "says nothing of many loads"),
+        ({"system": br.System.series(2)}, "says nothing of a system"),
+        ({"proof": 350}, "a proof load"),
+        ({"stress": 300.0}, "A fixed value depends on nothing"),
+        ({"stress": "normal(300, 20)"}, "no rows to pair"),
+        ({"stress": Y[1:]}, "do not match row by row"),
+        ({"stress": br.Sample.from_rows(Y, "left")}, "exact or right-censored"),
+        ({"copula": "frank"}, "Unknown copula"),
+        ({"copula": "clayton", "known": {"tau": -0.3}}, "use the gaussian copula"),
+        ({"copula": "gumbel", "priors": {"tau": "Normal(-0.3, 0.2)"}}, "use the gaussian copula"),
+        ({"known": {"tau": 1}}, "between -1 and 1"),
+        ({"pairs": False}, "no data bear on tau"),
+        ({"copula": None, "pairs": True}, "pairs is for a copula"),
+    ],
+)
+def test_what_a_copula_cannot_take_is_refused(changes, words):
+    with pytest.raises(br.InputError, match=words):
+        PAIRS.replace(**changes)
