@@ -7,7 +7,7 @@ pairs     Normal pairs, complete or with the highest fifth of the strengths cens
 systems   A Weibull and a normal part under a known Gumbel load.
 verdicts  Bars with two modes at ten times the target, with and without mode; and how often a doubt is raised.
 
-The first three take the model's own 95% bound, by importance sampling.
+The first three take the model's own 95% bound, by importance sampling: with 2,048 points where R is an integral.
 """
 
 import argparse
@@ -29,8 +29,9 @@ WIRES = {"bond": (4, 1700), "wire": (9, 1650), "heel": (2.5, 2600)}
 Cells = Iterator[tuple[dict[str, Any], Callable[[np.random.Generator], dict[str, float]]]]
 
 
-def holds(model: br.StressStrength, failure: float) -> bool:
-    return 1 - METHODS["importance"].run(model, request_for("importance", 0.95)).posterior.ppf(0.05) >= failure
+def holds(model: br.StressStrength, failure: float, draws: int | None = None) -> bool:
+    found = METHODS["importance"].run(model, request_for("importance", 0.95, draws=draws))
+    return 1 - found.posterior.ppf(0.05) >= failure
 
 
 def broken(modes: dict[str, tuple[float, float]], n: int, rng: np.random.Generator) -> br.Sample:
@@ -58,7 +59,7 @@ def with_pairs(n: int, rho: float, ratio: float, censored: bool, rng: np.random.
     x, y = rng.multivariate_normal([50 + gap, 50], covariance, n).T
     stop = 50 + gap + stats.norm.ppf(0.8) if censored else np.inf
     strength = br.Sample.from_rows(np.minimum(x, stop), np.where(x < stop, "failed", "censored"))
-    return {"holds": holds(br.StressStrength(strength, y, "normal", copula="gaussian"), 1e-3)}
+    return {"holds": holds(br.StressStrength(strength, y, "normal", copula="gaussian"), 1e-3, draws=2048)}
 
 
 def with_parts(system: br.System, n: int, rng: np.random.Generator) -> dict[str, float]:
@@ -66,7 +67,7 @@ def with_parts(system: br.System, n: int, rng: np.random.Generator) -> dict[str,
     families = {"strength_1": "weibull", "strength_2": "normal"}
     model = br.StressStrength(parts, "gumbel(40, 4)", families, system=system, shares=[1, 0.6])
     truth = dict(zip(model.parameters, (12, 100, 45, 4), strict=True))
-    return {"holds": holds(model, model.chances(truth).failure)}
+    return {"holds": holds(model, model.chances(truth).failure, draws=2048)}
 
 
 def judged(mode: str | None, n: int, rng: np.random.Generator) -> dict[str, float]:

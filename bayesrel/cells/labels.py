@@ -11,6 +11,10 @@ from bayesrel.cells.units import is_unit, split_unit
 from bayesrel.text import key
 
 _FEW = 0.25  # of a column's cells
+SURVIVOR_WORDS = (
+    "censored suspended suspension rightcensored survived survivor runout unfailed intact nofailure didnotfail"
+)
+"""Whole words for a unit that did not fail, which can stand among the names of failure modes."""
 
 
 def _as_number(label: str) -> str:

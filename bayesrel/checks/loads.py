@@ -13,6 +13,7 @@ from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import DefaultFamily
+from bayesrel.model.sides import Side
 
 _FAR_ABOVE, _WIDEST = 1e6, 100.0  # times the data's size; and the root of the 90th percentile over the median
 
@@ -61,16 +62,28 @@ def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
         yield check
 
 
-def proof_conditions_known(model: StressStrength) -> Iterator[Check | None]:
+def _stated_proof_conditions(model: StressStrength, side: Side, values: Values) -> Check:
+    check = Check.of("proof_conditions", side.name)
+    tested = within_conditions(side.under(model.proof_at), "The proof load is applied")
+    if tested and not tested.passed:
+        return check.failing(tested.finding, tested.remedy)
+    if model.chances(values).failure > 0:
+        return check
+    return check.failing(
+        "Carried over to service, the proof load removes every part that the load could break. The answer then rests "
+        "wholly on each part keeping its percentile, and not on the tests.",
+        "Test parts that have survived the proof load under the conditions in service, or leave out proof.",
+    )
+
+
+def proof_conditions_known(model: StressStrength, values: Values) -> Iterator[Check]:
     """Doubt a proof load on a strength that depends on conditions, unless those of the load are stated and tested."""
     for side in (side for side in model.strengths if side.conditions and model.proof is not None):
-        check = Check.of("proof_conditions", side.name)
         if model.proof_at:
-            tested = within_conditions(side.under(model.proof_at), "The proof load is applied")
-            yield check.failing(tested.finding, tested.remedy) if tested and not tested.passed else check
+            yield _stated_proof_conditions(model, side, values)
             continue
         at = ", ".join(f"{column} = {label(value)}" for column, value in side.conditions.items())
-        yield check.failing(
+        yield Check.of("proof_conditions", side.name).failing(
             f"The proof load of {model.proof:g} is taken to be applied at the conditions in service ({at}). "
             "Where parts are stronger, it removes fewer of the weak ones.",
             "Say at which conditions it is applied, with proof_at (--proof-at NAME=VALUE).",

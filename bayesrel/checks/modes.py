@@ -52,11 +52,29 @@ def columns_with_modes(side: Side) -> list[str]:
     return [name for name in mode_columns(side) if len(_modes_seen(side.data.given, name)) > 1]
 
 
+def blanks_are_failures(side: Side) -> Check | None:
+    """Doubt failures with no label where they look like survivors: none is marked, and they share the highest value."""
+    if not side.labels or side.rows.count("censored"):
+        return None
+    check, unlabelled, highest = (
+        Check.of("blank_outcomes", side.name),
+        side.labels.unlabelled(side.given),
+        side.data.range[1],
+    )
+    if (count := unlabelled.weight[unlabelled.value == highest].sum()) < 2:
+        return check if unlabelled.value.size else None
+    return check.failing(
+        f"{count:,.0f} units at the highest value, {highest:.10g}, have no {side.labels.column!r}. They were taken to "
+        "have failed in some way, but they look like survivors.",
+        "If they are, label them 'runout', or add a column with each unit's status.",
+    )
+
+
 def one_mode(side: Side) -> Check | None:
     """Check that the failures do not bear several labels in a column of modes, if there is one."""
     check = Check.of("failure_modes", side.name)
     if not (names := columns_with_modes(side)):
-        return check if mode_columns(side) or side.modes else None
+        return check if mode_columns(side) else None
     modes = _modes_seen(side.data.given, names[0])
     listed = ", ".join(modes[:_MOST_LISTED]) + (" and more" if len(modes) > _MOST_LISTED else "")
     return check.failing(

@@ -12,6 +12,7 @@ from bayesrel.effects.batches import BATCH_SD
 from bayesrel.families.base import Values
 from bayesrel.methods import mle
 from bayesrel.model import StressStrength
+from bayesrel.model.dependence import TAU
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.posterior.survivors import is_held_to_survivors
@@ -51,9 +52,9 @@ def _chosen(model: StressStrength) -> int:
 
 
 def _judged(model: StressStrength) -> dict[str, Parameter]:
-    """Leave out the priors that are meant to matter: beliefs, and the default on the spread between few batches."""
-    spreads = {side.free.get(BATCH_SD) for side in model.batched}
-    meant = [name for name, p in model.parameters.items() if p.belief or (p.default and name in spreads)]
+    """Leave out the priors that are meant to matter: beliefs, and the defaults on tau and on the batches' spread."""
+    calibrated = {TAU, *(side.free.get(BATCH_SD) for side in model.batched)}
+    meant = [name for name, p in model.parameters.items() if p.belief or (p.default and name in calibrated)]
     return {name: p for name, p in model.parameters.items() if name not in (*meant, *model.beliefs)}
 
 

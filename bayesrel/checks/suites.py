@@ -14,7 +14,7 @@ from bayesrel.checks.formula import formula_checks
 from bayesrel.checks.independence import dependence_checks, loads_independent
 from bayesrel.checks.loads import known_sides_plausible, load_family_chosen, proof_conditions_known, proof_is_survived
 from bayesrel.checks.misfit import family_fits
-from bayesrel.checks.modes import columns_with_modes, one_mode
+from bayesrel.checks.modes import blanks_are_failures, columns_with_modes, one_mode
 from bayesrel.checks.pooling import one_population, pooled_columns
 from bayesrel.checks.priors import data_outweigh_priors, parameters_determined, priors_agree
 from bayesrel.checks.reading import read_without_doubt
@@ -45,7 +45,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
     checks = [
         *(check for side in sampled for check in read_without_doubt(side, objected_to[side.name])),
         *(one_population(side, pooled[side.name]) for side in sampled),
-        *(one_mode(side) for side in sampled),
+        *(check for side in sampled for check in (one_mode(side), blanks_are_failures(side))),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
         *(record_is_whole(side.name, side.data) for side in sides),
         *dependence_checks(model, fitted),
@@ -63,7 +63,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *load_family_chosen(model, fitted),
         *known_sides_plausible(model),
         *proof_is_survived(model, fitted),
-        *proof_conditions_known(model),
+        *proof_conditions_known(model, fitted),
         restriction_agrees(model),
     ]
     return [check for check in checks if check]  # one that the data cannot support is not shown as passed

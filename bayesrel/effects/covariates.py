@@ -20,7 +20,7 @@ from bayesrel.text import option
 
 MOST_LEVELS = 8
 """A number with more distinct values than these is treated as a continuous one."""
-_NOT_CELSIUS = re.compile(r"kelvin|fahrenheit|[(\[]\s*(deg|°|º)?\s*[KF]\s*[)\]]", re.IGNORECASE)
+_NOT_CELSIUS = re.compile(r"kelvin|fahrenheit|[(\[]\s*(deg|°|º)?\s*[KF]\s*[)\]]|[\s_](deg|°|º)?[KF]$", re.IGNORECASE)
 
 
 def _bare(setting: Any) -> Any:

@@ -38,6 +38,7 @@ class Dependence(NamedTuple):
     copula: Copula
     known: float | None
     pairs: tuple[GivenRows, GivenRows] | None
+    matched_by: str = ""
 
     def tau(self, values: Values) -> Array:
         """Pick tau out of values for the model's parameters."""
@@ -71,9 +72,12 @@ class Dependence(NamedTuple):
         return {TAU: Parameter(prior, not stated or stated.was_default, True, Start(start), tuple(tested), limits)}
 
     def __str__(self) -> str:
+        words = [f"a {self.copula.name} copula"]
         if self.known is not None:
-            return f"a {self.copula.name} copula with Kendall's tau {self.known:g}, as you stated"
-        return f"a {self.copula.name} copula, {'fitted to the pairs' if self.pairs else 'whose tau is as you believe'}"
+            words.append(f"with the Kendall's tau of {self.known:g} that you stated")
+        if self.pairs:
+            words.append(f"on {self.pairs[0].weight.sum():,.0f} pairs matched by {self.matched_by}")
+        return " ".join(words) + " with the tau that you believe" * self.is_believed
 
 
 def _rough_tau(first: GivenRows, second: GivenRows) -> float:
@@ -132,7 +136,7 @@ def read_dependence(
             f"A copula cannot be fitted to pairs with {effects[0].noun}. Use the pairs that match service, or give tau "
             "a known value or a prior."
         )
-    return Dependence(copula, known, paired(sides[0].data, sides[1].data))
+    return Dependence(copula, known, *paired(sides[0].data, sides[1].data))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from bayesrel.effects.arguments import Wanted, check_objections
@@ -12,18 +11,16 @@ from bayesrel.effects.formulas import CATEGORY, Wrapped
 from bayesrel.errors import InputError
 from bayesrel.families.transformed.joined import Joined
 from bayesrel.model.sides import Side
-from bayesrel.samples.modes import Labels
+from bayesrel.samples.modes import Labels, with_survivors
 from bayesrel.samples.sample import Sample
 from bayesrel.text import counted
 
 _BY_HAND = "Analyse each mode by itself, with the others' failures as censored, and add their failure probabilities."
 
 
-def read_modes(options: Mapping[str, Any]) -> Labels | None:
-    """Read the `mode` argument, given the model's others."""
+def read_modes(options: Mapping[str, Any]) -> tuple[Sample, Labels]:
+    """Read the `mode` argument, given the model's others. Also return the strength, as its labels show it to be."""
     mode, strength = options["mode"], options["strength"]
-    if mode is None:
-        return None
     if not isinstance(mode, str):
         raise InputError(f"mode is the name of one column, such as 'origin', not {mode!r}.")
     if not isinstance(strength, Sample):
@@ -37,7 +34,8 @@ def read_modes(options: Mapping[str, Any]) -> Labels | None:
             f"move each mode differently. {_BY_HAND}"
         )
     check_objections(Wrapped(CATEGORY, column), [strength])
-    return Labels.of(strength.given, column)
+    strength = with_survivors(strength, column)
+    return strength, Labels.of(strength.given, column)
 
 
 def mode_samples(sample: Sample, labels: Labels) -> dict[str, Sample]:
@@ -59,7 +57,7 @@ def weakest_of(modes: Sequence[Side], sample: Sample, labels: Labels) -> Side:
     family = Joined({stem: mode.family for stem, mode in by_stem.items()}, len(modes), [1.0] * len(modes))
     free = {f"{stem}_{own}": name for stem, mode in by_stem.items() for own, name in mode.free.items()}
     known = {f"{stem}_{own}": value for stem, mode in by_stem.items() for own, value in mode.known.items()}
-    return replace(Side("strength", "strength", family, free, known, sample), modes=tuple(modes), labels=labels)
+    return Side("strength", "strength", family, free, known, sample, modes=tuple(modes), labels=labels)
 
 
 def describe_modes(side: Side) -> list[tuple[str, str]]:

@@ -201,7 +201,10 @@ class StressStrength(Listed):
         for role in ROLES:
             self._settle(role, arguments.read_side(role, getattr(self, role), system))
         places = [place for role in ROLES for place in arguments.places_of(role, getattr(self, role), system)]
-        if labels := read_modes(vars(self)):
+        labels = None
+        if self.mode is not None:
+            strength, labels = read_modes(vars(self))
+            self._settle("strength", strength)
             places[:1] = (
                 arguments.Place(*each, is_unlike=True) for each in mode_samples(self.strength, labels).items()
             )

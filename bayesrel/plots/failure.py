@@ -10,7 +10,8 @@ from bayesrel.families.base import Distribution
 from bayesrel.families.specified import FIXED
 from bayesrel.model.residuals import in_service
 from bayesrel.model.sides import Side
-from bayesrel.plots.style import band, colour, in_service_label, log_axis, opposed, panels, value_label
+from bayesrel.model.structure import Stage
+from bayesrel.plots.style import band, colour, in_service_label, literal, log_axis, opposed, panels, value_label
 from bayesrel.results.fit import Fit, require_fit
 from bayesrel.signing.target import Target
 
@@ -32,11 +33,16 @@ def _values(strength: Distribution, stress: Distribution, ranges: list[tuple[flo
 
 def _draw_tail(axis: Any, fit: Fit, side: Side, law: Distribution, x: np.ndarray) -> None:
     if law.family is FIXED:
-        axis.axvline(law.parameters["value"], color=colour(side), label=f"{side.name} (fixed)")
+        axis.axvline(law.parameters["value"], color=colour(side), label=f"{side.role} (fixed)")
         return
     chance, word = (law.cdf(x), "below") if side.role == "strength" else (law.sf(x), "above")
-    label = f"{side.name} {word} this value{in_service_label(fit, side)}"
+    label = f"{side.role} {word} this value{in_service_label(fit, side)}"
     band(axis, fit, x, np.maximum(chance, 1e-300), colour(side), label)
+
+
+def _title(stage: Stage) -> str:
+    share = f"{stage.service.scale:g} times " * (stage.service.scale != 1)
+    return f"{stage.name} against {share}{stage.stress.name}"
 
 
 def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = None) -> Any:
@@ -66,7 +72,7 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
         for side, ends in ranges.items():
             height = 1.075 if side.role == "strength" else 1.03
             style = {"color": colour(side), "linewidth": 5, "solid_capstyle": "butt", "marker": "|", "clip_on": False}
-            label = f"range of the {side.name} data"
+            label = f"range of the {side.role} data"
             axis.plot(ends, [height] * 2, transform=axis.get_xaxis_transform(), label=label, **style)
             axis.axvline(ends[side.role == "stress"], color=colour(side), linewidth=0.7, linestyle=":")
         if goal:
@@ -75,8 +81,11 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
         if x[1] - x[0] < (x[-1] - x[-2]) / 2:
             log_axis(axis, x[0], x[-1])
         axis.set_xlim(x[0], x[-1])
+        if len(axes) > 1:
+            axis.set_title(literal(_title(stage)), fontsize="medium", pad=22)
         axis.grid(alpha=0.2)
     width, height = figure.get_size_inches()
     figure.set_size_inches(width, height + 0.7)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    handles = {label: each for axis in axes for each, label in zip(*axis.get_legend_handles_labels(), strict=True)}
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=2, frameon=False)
     return figure

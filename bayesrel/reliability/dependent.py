@@ -9,12 +9,15 @@ from scipy import special
 
 from bayesrel.families.base import Distribution
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.quadrature import FULL, Accuracy, integrate
+from bayesrel.numerics.quadrature import FULL, Accuracy, Integrand, integrate, trapezoid
 from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.copulas import Copula, within_floats
 
 _CHUNK = 2048  # integrals at a time, which bounds the memory
 _PANEL = 4.0  # in normal scores. Limits that are multiples of it let the draws share their nodes
+_FURTHEST = 36.0  # the last such limit at which a float holds the density
+_MANY = 64  # integrals, from which the trapezium rule pays
+_SMALLEST = 1e-7  # the least chance for which that rule reaches far enough
 
 
 def _integrand(
@@ -27,18 +30,29 @@ def _integrand(
     return np.exp(log_chance - z * z / 2) / np.sqrt(2 * np.pi)
 
 
-def _chance(
-    outer: Distribution, inner: Distribution, copula: Copula, tau: np.ndarray, above: bool, accuracy: Accuracy
-) -> np.ndarray:
+def _adaptively(integrand: Integrand, size: int, accuracy: Accuracy) -> np.ndarray:
     """Integrate over the middle, and then over both tails until what is left out is too small to matter."""
-    integrand = partial(_integrand, outer, inner, copula, tau, above)
-    middle = np.full(tau.size, _PANEL)
+    middle = np.full(size, _PANEL)
     found = integrate(integrand, -middle, middle, accuracy)
     reach = -special.ndtri(np.maximum(accuracy.left_out * found, TINY))
-    reach = np.minimum(_PANEL * np.ceil(reach / _PANEL), 36.0)
+    reach = np.minimum(_PANEL * np.ceil(reach / _PANEL), _FURTHEST)
     for low, high in ((middle, reach), (-reach, -middle)):
         # Counting what is already known keeps a tail that is negligible from being resolved for its own sake.
         found = integrate(integrand, low, high, accuracy, known=found)
+    return found
+
+
+def _chance(
+    outer: Distribution, inner: Distribution, copula: Copula, tau: np.ndarray, above: bool, accuracy: Accuracy
+) -> np.ndarray:
+    """Integrate by the trapezium rule where that serves, and otherwise adaptively."""
+    integrand, found = partial(_integrand, outer, inner, copula, tau, above), np.full(tau.size, np.nan)
+    if tau.size >= _MANY and outer.family.smooth and inner.family.smooth:
+        reach = -special.ndtri(accuracy.left_out * _SMALLEST)
+        rule = accuracy._replace(lowest=-reach, step=accuracy.step / 2, settled=accuracy.settled / 20)
+        found = trapezoid(integrand, reach, np.arange(tau.size), rule)
+    (rest,) = np.nonzero(~(found > _SMALLEST))
+    found[rest] = _adaptively(lambda z, index: integrand(z, rest[index]), rest.size, accuracy)
     return found
 
 

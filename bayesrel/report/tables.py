@@ -12,7 +12,7 @@ from typing import Any
 from bayesrel.checks.check import Check
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, height_of
-from bayesrel.model.sides import ROLES, Side
+from bayesrel.model.sides import Side
 from bayesrel.posterior.base import Posterior
 from bayesrel.reading.cells import read_bytes
 from bayesrel.reliability.chances import Chances
@@ -74,14 +74,14 @@ def _family_row(posterior: Posterior, level: float, remarks: Sequence[str]) -> d
 
 
 def families(fit: Fit) -> Table:
-    """Compare the model with those that change one side's family, and with that which sets the robust bound."""
+    """Compare the model with those that change one side's family, or that a search tried, and with the worst."""
     level, own = fit.settings["ci_prob"], families_of(fit.model)
     rivals = fit.rivals(level)
     setter, sets = rivals.setter(fit.posterior.bound(level)), ["sets the robust bound"]
     rows = [_family_row(fit.posterior, level, ["this model", *sets * (setter is None)])]
     for rival in (*rivals.fitted, *rivals.excluded):
         changed = [role for role, family in rival.choice.items() if family]
-        if len(changed) > 1 and rival is not setter and len(own) <= len(ROLES):
+        if len(changed) > 1 and rival is not setter and not rivals.is_search:
             continue
         remarks = sets * (rival is setter) + ["not converged"] * (not rival.posterior.converged)
         remarks += ["default priors"] * any(rival.families[role] == own[role] for role in changed)
@@ -92,7 +92,7 @@ def families(fit: Fit) -> Table:
     legend = (
         "Fit: the log-likelihood, against the best shown. Unless you named the plausible families, one is ruled out if "
         f"it lies over {RULED_OUT:.1f} below the best of two parameters on its side. The robust bound is the worst "
-        "that was found among the combinations of the rest."
+        f"{'that a search found among the combinations' if rivals.is_search else 'of all pairings'} of the rest."
     )
     return Table.of([row | {"fit": f"{row['fit'] - rows[0]['fit']:z.1f}"} for row in rows], notes=[legend])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.cells.entries import is_open
+from bayesrel.cells.labels import SURVIVOR_WORDS
 from bayesrel.errors import InputError
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.sample import Sample
+from bayesrel.samples.schemes import recognise
 from bayesrel.text import key
 
 UNLABELLED = -1
@@ -25,6 +28,24 @@ def _text(entry: str | float) -> str:
     """Write a label, or nothing if the entry says that the mode is not known."""
     text = entry if isinstance(entry, str) else "" if np.isnan(entry) else f"{entry:.15g}"
     return "" if is_open(text) or key(text) in _NO_LABEL else text
+
+
+def with_survivors(sample: Sample, column: str) -> Sample:
+    """Return the sample with the units censored whose mode is a word for a survivor, such as ``runout``."""
+    given = sample.given
+    entries, index = np.unique(given.columns[column], return_inverse=True)
+    words = [re.sub(r"\W", "", key(entry)) for entry in entries.tolist()]
+    survived = np.isin(words, SURVIVOR_WORDS.split())[index] & (given.status == "failed")
+    if not survived.any():
+        return sample
+    if sample.rows.count("censored"):
+        raise InputError(
+            f"The unit at {given.value[survived][0]:.10g} is marked as failed, and its {column!r} is "
+            f"{str(given.columns[column][survived][0])!r}. Correct one of the two."
+        )
+    given = given._replace(code=np.where(survived, np.int8(STATUSES.index("censored")), given.code))
+    rows = given.merged()
+    return replace(sample, rows=rows, scheme=recognise(rows) or ObservedScheme(rows), _given=given)
 
 
 class Labels(NamedTuple):

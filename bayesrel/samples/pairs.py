@@ -37,14 +37,14 @@ def _check_rows(sample: Sample, role: str) -> None:
         )
 
 
-def paired(strength: Sample, stress: Sample) -> tuple[GivenRows, GivenRows]:
-    """Return both samples' rows in pairs: by a column that names each row on both sides, or else by their order."""
+def paired(strength: Sample, stress: Sample) -> tuple[tuple[GivenRows, GivenRows], str]:
+    """Return both samples' rows in pairs, and what matched them: a column that names each row, or else their order."""
     _check_rows(strength, "strength")
     _check_rows(stress, "stress")
-    first, second = strength.given, stress.given
+    first, second, matched_by = strength.given, stress.given, "their order"
     for name, here, there in matched_by_name(first, second):
         if here.size == first.value.size == second.value.size:
-            first, second = first.take(here), second.take(there)
+            first, second, matched_by = first.take(here), second.take(there), repr(name)
             break
         if 2 * here.size > min(first.value.size, second.value.size):
             lone = np.setxor1d(first.columns[name], second.columns[name])[0]
@@ -60,4 +60,4 @@ def paired(strength: Sample, stress: Sample) -> tuple[GivenRows, GivenRows]:
             f"A copula is fitted to pairs, a strength and a stress on each row, and the {strength.n:,} strengths and "
             f"{stress.n:,} stresses do not match row by row. {_WITHOUT_PAIRS}"
         )
-    return first, second
+    return (first, second), matched_by

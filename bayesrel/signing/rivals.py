@@ -76,6 +76,8 @@ class Rivals:
     plausible : dict of str to Plausible
     refused : dict of str to str
         For each choice that could not be fitted, why not.
+    is_search : bool
+        Whether only some of the choices were tried.
     """
 
     def __init__(self, model: StressStrength, level: float) -> None:
@@ -88,8 +90,8 @@ class Rivals:
             slot: [None, *self._others(slot, each.families)] for slot, each in self.plausible.items()
         }
         self._options |= {COPULA: [None, *other_copulas(model)]} if model.pairs else {}
-        is_few = self._options.keys() <= set(ROLES) and not model.dependence
-        rivals, close = (self._every_choice(), _CLOSE) if is_few else (self._searched(), _CLOSE_IN_A_SEARCH)
+        self.is_search = bool(model.dependence or self._options.keys() - set(ROLES))
+        rivals, close = (self._searched(), _CLOSE_IN_A_SEARCH) if self.is_search else (self._every_choice(), _CLOSE)
         self.fitted = self._with_the_worst_refined(rivals, close)
 
     def _others(self, slot: str, families: Sequence[Family]) -> list[Family]:
@@ -171,6 +173,8 @@ class Rivals:
 
     def sole_objector(self, goal: float) -> tuple[str, Family] | None:
         """Return a role and a family that rests on a belief, if that alone keeps the bound's log odds below a goal."""
+        if self.is_search:  # which tries too few choices to tell
+            return None
         objecting = [rival.choice for rival in self.fitted if rival.posterior.bound(self.level) < goal]
         for role, family in objecting[0].items() if objecting else ():
             is_alone = all(choice[role] is family for choice in objecting)

@@ -39,8 +39,8 @@ if TYPE_CHECKING:
     from bayesrel.rows.weighted import Rows
 
 _NO_DESIGNS = (
-    "plan tries tests of one population, and cannot share units among batches or conditions. Compare such designs "
-    "with study, whose schemes take columns."
+    "plan tries tests of one population, and cannot share units among batches or conditions, modes, parts or "
+    "pairs. Compare such designs with study, whose schemes take columns."
 )
 
 

@@ -102,3 +102,17 @@ def test_the_check_names_the_cure_and_the_answer_states_what_is_left(cli, write,
 def test_what_modes_cannot_take_is_refused(changes, words):
     with pytest.raises(br.InputError, match=words):
         MODES.replace(**changes)
+
+
+def test_survivors_among_the_labels_are_censored_and_blanks_at_the_top_are_a_doubt():
+    def stopped(word, **rows):
+        origins = np.where(STRENGTHS > 710, word, ORIGINS)
+        return MODES.replace(
+            strength=br.Sample.from_rows(np.minimum(STRENGTHS, 710), columns={"origin": origins}, **rows)
+        )
+
+    marked = stopped("", status=np.where(STRENGTHS > 710, "censored", "failed"))
+    assert stopped("Run-out").log_likelihood(TRUTH) == marked.log_likelihood(TRUTH)
+    assert [check.code for check in posterior_checks(stopped("")) if check.blocks] == ["blank_outcomes"]
+    with pytest.raises(br.InputError, match="is marked as failed, and its 'origin' is 'runout'"):
+        stopped("runout", status=["censored"] + ["failed"] * 39)

@@ -67,6 +67,7 @@ def test_the_proof_loads_conditions_cure_the_doubt_and_are_stated():
 
     assert "proof_at" in doubt(WET.replace(proof=40.0, proof_at={})).remedy and doubt(WET).passed
     assert "proof load of 80 at state = room" in WET.service_text and "hopeful" in WET.structure.service.assumptions[0]
+    assert "rests wholly on each part keeping its percentile" in doubt(WET.replace(stress=40.0)).finding
     assert "The proof load is applied at temp = -40" in doubt(BOTH.replace(proof=60, proof_at={"temp": -40})).finding
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.labels import SURVIVOR_WORDS
 from bayesrel.errors import RowError
 from bayesrel.reading.layout import BLANK, OTHER, UNSTATED, entry_of
 from bayesrel.reading.options import Options
@@ -24,8 +25,7 @@ _WORDS = {
     word: status
     for status, words in {
         "failed": "failed f nogo fail failure exact event observed broke broken dead uncensored",
-        "censored": "censored c s suspended suspension susp right rightcensored rc survived survivor runout unfailed "
-        "pass passed go intact nofailure didnotfail +",
+        "censored": f"{SURVIVOR_WORDS} c s susp right rc pass passed go +",
         "left": "left l leftcensored lc",
         "interval": "interval i intervalcensored ic",
     }.items()
@@ -50,7 +50,7 @@ def looks_like_status(cells: Sequence[Cell]) -> bool:
     if words <= _FLAGS.keys():
         return len({_FLAGS[word] for word in words}) == 2
     if not words <= _WORDS.keys():  # beside modes of failure, a whole word for a survivor is enough
-        return any(_WORDS.get(word) == "censored" and len(word) >= len("intact") for word in words - {"passed"})
+        return bool(words.intersection(SURVIVOR_WORDS.split()))
     return len({_WORDS[w] for w in words} | {"failed"}) > 1 and (len(words) > 1 or has_blanks or len(min(words)) > 1)
 
 
