@@ -71,6 +71,12 @@ def readings(covariate: Any) -> list[list[Wrapped]]:
     return [[*map(Wrapped.of, _factors(covariate))], [Wrapped.of(covariate)], [Wrapped("", covariate.strip())]]
 
 
+def is_formula(text: str) -> bool:
+    """Tell whether some text could be more than a column's name."""
+    product, _, literal = readings(text)
+    return product != literal
+
+
 def parse(covariate: Any, headers: Iterable[str]) -> list[Wrapped]:
     """Return a covariate's factors. A header that spells it out comes before a formula, other than log or category."""
     headers = list(headers)
@@ -80,5 +86,5 @@ def parse(covariate: Any, headers: Iterable[str]) -> list[Wrapped]:
         if all(find_column(each.name, headers) for each in factors):
             return factors
     missing = next(each.name for each in product if not find_column(each.name, headers))
-    is_formula = not missing or re.search(r"[*/^+:]|\w\(", missing)
-    raise no_such_column(missing or covariate, headers, _SYNTAX if is_formula else "")
+    has_symbols = not missing or re.search(r"[*/^+:]|\w\(", missing)
+    raise no_such_column(missing or covariate, headers, _SYNTAX if has_symbols else "")

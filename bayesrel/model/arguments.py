@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -87,33 +87,6 @@ def read_side(role: str, given: Any, system: System) -> Given | tuple[Given, ...
             f'stage of system={{"kind": "standby", "stages": {count}}}{parts}.'
         )
     return tuple(given) if stages > 1 else given[0]
-
-
-class Place(NamedTuple):
-    """A side before it has a family: its name, what was `given` for it, and whether it `is_unlike` the others."""
-
-    name: str
-    given: Given
-    is_unlike: bool = False
-
-    @property
-    def slot(self) -> str:
-        """The name under which its family is chosen."""
-        return self.name if self.is_unlike else role_of(self.name)
-
-    def side(self, families: Mapping[str, Family]) -> Side:
-        """Return the side. A tested one's parameters are neither free nor known yet."""
-        name, given, role = self.name, self.given, role_of(self.name)
-        if isinstance(given, Distribution):
-            return Side(name, role, given.family, {}, given.parameters, is_unlike=self.is_unlike)
-        return Side(name, role, families[self.slot], {}, {}, given, is_unlike=self.is_unlike)
-
-
-def places_of(role: str, given: Given | tuple[Given, ...], system: System) -> list[Place]:
-    """Name a role's one side, or that of each stage or part."""
-    if not isinstance(given, tuple):
-        return [Place(role, given)]
-    return [Place(f"{role}_{i}", entry, system.stages == 1) for i, entry in enumerate(given, 1)]
 
 
 def families_by_slot(family: Any, slots: Sequence[str], known: Sequence[str] = ()) -> dict[str, Family]:

@@ -92,10 +92,10 @@ def _out_of_range(copula: Copula, fault: str) -> InputError:
     return InputError(f"The {copula.name} copula needs tau between {copula.least_tau:g} and 1, and {fault}.{other}")
 
 
-def _check_service(sides: Sequence[Side], system: System, service: Service) -> None:
+def _check_service(sides: Sequence[Side], system: System, service: Service, shares: Sequence[float]) -> None:
     """Refuse all that leaves it unclear which strength goes with which stress."""
     has = {
-        "a system": system != System() or len(sides) > 2,
+        "a system": system != System() or shares,
         "many loads": service.loads != 1,
         "a proof load": service.proof is not None,
         "a size": service.size != 1,
@@ -121,7 +121,7 @@ def read_dependence(
             raise InputError("pairs is for a copula, and there is none. Give one, such as copula='gaussian'.")
         return None
     copula, is_stated = COPULAS[one_of("copula", name, COPULAS)], known is not None or TAU in options["priors"]
-    _check_service(sides, system, service)
+    _check_service(sides, system, service, options["shares"])
     unpaired = Dependence(copula, known, None)
     if known is not None:
         unpaired.check(known)

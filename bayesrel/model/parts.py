@@ -62,7 +62,8 @@ class Parts(Structure):
             proof = None if service.proof is None else share * service.proof
             own = service._replace(scale=share * service.scale, proof=proof)
             strength = self.strengths[i % len(self.strengths)]
-            stages.append(Stage(strength, self.stresses[0], System(), own, f"strength_{i + 1}"))
+            name = strength.name if strength.is_unlike else f"part_{i + 1}"
+            stages.append(Stage(strength, self.stresses[0], System(), own, name))
         return stages
 
     def joined(self, stages: Sequence[Chances]) -> Chances:

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.base import Latent
 from bayesrel.effects.linear import Linear
-from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, several
+from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of
 from bayesrel.families import RESERVED, get_family
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.model import arguments
+from bayesrel.model.assembly import read_members, read_structure
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.dependence import TAU, Dependence, Dependent, read_dependence
+from bayesrel.model.dependence import TAU, Dependence, Dependent
 from bayesrel.model.ends import check_rows
 from bayesrel.model.factors import likelihoods_of, power_priors_of
 from bayesrel.model.factors.base import Factor
@@ -28,10 +28,10 @@ from bayesrel.model.factors.censored import Censored
 from bayesrel.model.factors.earlier import PowerPrior
 from bayesrel.model.factors.pairs import GivenTheStress
 from bayesrel.model.life import check_periods, loads_in, service_text
-from bayesrel.model.modes import describe_modes, mode_samples, read_modes, weakest_of
+from bayesrel.model.modes import describe_modes, read_modes
 from bayesrel.model.names import all_names
 from bayesrel.model.parameters import Parameter, free_parameters, log_prior
-from bayesrel.model.parts import Parts, read_shares
+from bayesrel.model.parts import read_shares
 from bayesrel.model.priors.hyperparameters import with_hyperparameters
 from bayesrel.model.priors.jeffreys import JEFFREYS
 from bayesrel.model.priors.on_reliability import with_prior_on_r
@@ -56,7 +56,6 @@ from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.maxima import Blocks
-from bayesrel.samples.modes import Labels
 from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
 from bayesrel.text import html_rows
@@ -160,7 +159,6 @@ class StressStrength(Listed):
     pairs: bool | None = None
 
     structure: Structure = field(init=False)
-    dependence: Dependence | None = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
     _listed = (*ROLES, *OPTION_NAMES, "parameters", "replace", "log_likelihood")
 
@@ -171,14 +169,18 @@ class StressStrength(Listed):
         system = System.of(self.system)
         self._settle("system", None if self.system is None else system)
         self._settle("shares", read_shares(self.shares, system))
-        sides, labels = self._read_sides(system)
-        sides = arguments.with_effects(sides, vars(self))
-        service = self._read_service(system, sides)
-        sides = self._read_parameters(sides)
-        if labels:
-            modes = [side for side in sides if side.role == "strength"]
-            sides = [weakest_of(modes, self.strength, labels), *sides[len(modes) :]]
-        self._settle("structure", self._read_structure(sides, system, service))
+        for role in ROLES:
+            self._settle(role, arguments.read_side(role, getattr(self, role), system))
+        strength, labels = (self.strength, None) if self.mode is None else read_modes(vars(self))
+        self._settle("strength", strength)
+        self._settle("family", dict(self.family) if isinstance(self.family, Mapping) else self.family)
+        members = arguments.with_effects(read_members(vars(self), system, labels), vars(self))
+        service = self._read_service(system, members)
+        members = self._read_parameters(members)
+        self._settle("structure", read_structure(vars(self), members, labels, system, service))
+        if self.dependence:
+            self._settle("copula", self.dependence.copula.name)
+            self._settle("pairs", bool(self.dependence.pairs))
         for side in self.tested:
             for each in (side, *side.earlier_sides):
                 check_rows(each.family, each.known, each.rows, each.name)
@@ -196,41 +198,10 @@ class StressStrength(Listed):
     def _settle(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, MappingProxyType(value) if isinstance(value, dict) else value)
 
-    def _read_sides(self, system: System) -> tuple[list[Side], Labels | None]:
-        """Return the sides, with one for each failure mode in place of a strength that has `labels` for them."""
-        for role in ROLES:
-            self._settle(role, arguments.read_side(role, getattr(self, role), system))
-        places = [place for role in ROLES for place in arguments.places_of(role, getattr(self, role), system)]
-        labels = None
-        if self.mode is not None:
-            strength, labels = read_modes(vars(self))
-            self._settle("strength", strength)
-            places[:1] = (
-                arguments.Place(*each, is_unlike=True) for each in mode_samples(self.strength, labels).items()
-            )
-        slots = list(dict.fromkeys(place.slot for place in places if isinstance(place.given, Sample)))
-        families = arguments.families_by_slot(self.family, slots, [place.slot for place in places])
-        if arguments.percentile_priors(self.priors, families) and Wanted.of(vars(self)).columns:
-            raise InputError(
-                "A percentile differs between batches and conditions, so it cannot have a prior here. Give priors on "
-                "the parameters instead."
-            )
-        families = arguments.with_percentiles(families, self.priors, [self.known, several("shared", self.shared or ())])
-        self._settle("family", dict(self.family) if isinstance(self.family, Mapping) else self.family)
-        return [place.side(families) for place in places], labels
-
-    def _read_structure(self, sides: Sequence[Side], system: System, service: Service) -> Structure:
-        strengths, stresses = (tuple(side for side in sides if side.role == role) for role in ROLES)
-        shares = self.shares or (1.0,) * system.n * strengths[0].is_unlike
-        dependence = read_dependence(vars(self), sides, system, service)
-        self._settle("dependence", dependence)
-        if dependence:
-            self._settle("copula", dependence.copula.name)
-            self._settle("pairs", bool(dependence.pairs))
-            return Dependent(strengths, stresses, system, service, dependence)
-        if shares:
-            return Parts(strengths, stresses, system, service, shares)
-        return Structure(strengths, stresses, system, service)
+    @property
+    def dependence(self) -> Dependence | None:
+        """The copula that joins the strength and the stress, if there is one."""
+        return self.structure.dependence if isinstance(self.structure, Dependent) else None
 
     @property
     def _joint(self) -> list[str]:

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesrel.families.base import Distribution
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.quadrature import FULL, Accuracy, Integrand, integrate, trapezoid
+from bayesrel.numerics.quadrature import FULL, QUICK, Accuracy, Integrand, integrate, trapezoid
 from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.copulas import Copula, within_floats
 
@@ -45,9 +45,9 @@ def _adaptively(integrand: Integrand, size: int, accuracy: Accuracy) -> np.ndarr
 def _chance(
     outer: Distribution, inner: Distribution, copula: Copula, tau: np.ndarray, above: bool, accuracy: Accuracy
 ) -> np.ndarray:
-    """Integrate by the trapezium rule where that serves, and otherwise adaptively."""
+    """Integrate adaptively or, for a quick answer, by the trapezium rule, which can miss a faint, sharp corner."""
     integrand, found = partial(_integrand, outer, inner, copula, tau, above), np.full(tau.size, np.nan)
-    if tau.size >= _MANY and outer.family.smooth and inner.family.smooth:
+    if accuracy is QUICK and tau.size >= _MANY and outer.family.smooth and inner.family.smooth:
         reach = -special.ndtri(accuracy.left_out * _SMALLEST)
         rule = accuracy._replace(lowest=-reach, step=accuracy.step / 2, settled=accuracy.settled / 20)
         found = trapezoid(integrand, reach, np.arange(tau.size), rule)

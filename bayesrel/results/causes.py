@@ -77,6 +77,11 @@ CAUSES = {
 }
 
 
+def has_causes(model: StressStrength) -> bool:
+    """Tell whether a model has failure modes or unlike parts."""
+    return bool(model.mode) or isinstance(model.structure, Parts)
+
+
 def cause_tables(model: StressStrength, draws: Values, level: float) -> dict[str, Table]:
     """Tabulate the share of each mode, and of each part, for those of the two that the model has."""
     picked = np.linspace(0, draws["R"].size - 1, _DRAWS).astype(int)

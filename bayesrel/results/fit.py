@@ -27,7 +27,7 @@ from bayesrel.posterior.prior_draws import draw_with_chances
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, Limited
 from bayesrel.results import answer, design_tables, figures
-from bayesrel.results.causes import CAUSES, cause_lines, cause_tables
+from bayesrel.results.causes import CAUSES, cause_lines, cause_tables, has_causes
 from bayesrel.results.extension import Extension
 from bayesrel.results.percentiles import percentile_table
 from bayesrel.results.return_levels import return_level_table, return_periods
@@ -393,8 +393,10 @@ class Fit(Listed):
     @cached_property
     def causes(self) -> dict[str, Table]:
         """The tables of `modes` and `parts`, for those of the two that the model has."""
+        if self.own_reliability or not has_causes(self.model):
+            return {}
         self.require_same_formulas()
-        return {} if self.own_reliability else cause_tables(self.model, self.draws, self.settings["ci_prob"])
+        return cause_tables(self.model, self.draws, self.settings["ci_prob"])
 
     def _causes(self, name: str, remedy: str) -> Table:
         self.require_models_reliability(f"table of {name}")

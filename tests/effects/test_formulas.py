@@ -73,3 +73,9 @@ def test_a_file_keeps_the_columns_of_a_product(write):
 def test_what_is_no_formula_is_refused(covariate, at, words):
     with pytest.raises(br.InputError, match=words):
         model_of([covariate], at, COLUMNS | {"Oven (K)": CELSIUS + 273})
+
+
+def test_a_formula_does_not_name_the_columns_of_a_wide_table(write):
+    write("days,lot A,lot B\n" + "\n".join(f"{day},{X[i]},{X[i + 9]}" for i, day in enumerate(DAYS[:8])))
+    text = 'data = "data.csv"\nstress = 250\ncovariates = ["sqrt(days)"]\nat = {days = 1}\nread = {wide = true}'
+    assert br.read_analysis(write(text, "a.toml")).conditions == {"days": 1}

@@ -142,3 +142,11 @@ def test_a_study_tests_the_parts_that_are_not_known():
 def test_what_is_no_system_of_parts_is_refused(changes, words):
     with pytest.raises(br.InputError, match=words):
         JOINT.replace(**changes)
+
+
+def test_parts_that_are_alike_can_have_modes_with_numbers_for_labels(rough_rivals):
+    strength = br.Sample.from_rows(BOLT.given.value, columns={"code": [1, 2, 2] * 5})
+    model = br.StressStrength(strength, 60.0, mode="code", system="series 2", shares=[1, 0.9], plausible=["normal"])
+    for rival in Rivals(model, 0.95).fitted:
+        quick, full = rival.posterior.chances, rival.posterior.model.chances(rival.posterior.values)
+        np.testing.assert_allclose(quick.failure, full.failure)

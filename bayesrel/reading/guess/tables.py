@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesrel.effects.columns import find_column
+from bayesrel.effects.formulas import is_formula
 from bayesrel.errors import InputError
 from bayesrel.model.sides import ROLES
 from bayesrel.reading.cells import cells_at
@@ -37,7 +38,7 @@ def _stacked(header: Header, used: Sequence[Column], options: Options) -> Column
         return None
     headers = [column.label for column in header.columns]
     stem = stem_of([header.columns[column.position] for column in several if column.side == several[0].side])
-    sought = [name for name in options.kept if not find_column(name, headers)]
+    sought = [name for name in options.kept if not (find_column(name, headers) or is_formula(name))]
     name = next(iter(sought), stem if stem and not find_column(stem, headers) else "column")
     return _as_told(Column(-1, name), options)
 
