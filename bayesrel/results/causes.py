@@ -86,11 +86,10 @@ def cause_tables(model: StressStrength, draws: Values, level: float) -> dict[str
     """Tabulate the share of each mode, and of each part, for those of the two that the model has."""
     picked = np.linspace(0, draws["R"].size - 1, _DRAWS).astype(int)
     some, tables = {name: draws[name].ravel()[picked] for name in model.parameters}, {}
+    interval = interval_label(level, "eti")
     for name, cause in CAUSES.items():
         if rows := cause.rows(model, some, level):
-            legend = (
-                f"share: the mean share {cause.meaning}. lower, upper: its {interval_label(level, 'eti')} interval."
-            )
+            legend = f"share: the mean share {cause.meaning}. lower, upper: its {interval} interval."
             tables[name] = Table.of(rows, cause.noun, [legend])
     return tables
 
@@ -107,10 +106,7 @@ def cause_lines(tables: Mapping[str, Table]) -> list[tuple[str, str]]:
             continue
         chief, cause = table["share"].idxmax(), CAUSES[name]
         text = f"{chief} has the largest share, {_share(table.loc[chief, 'share'])}, {cause.meaning}"
-        in_test = (
-            f", and {_share(table.loc[chief, 'share_in_test'])} of the failures in the test"
-            if "share_in_test" in table
-            else ""
-        )
-        lines.append((cause.heading, text + in_test))
+        if "share_in_test" in table:
+            text += f", and {_share(table.loc[chief, 'share_in_test'])} of the failures in the test"
+        lines.append((cause.heading, text))
     return lines

@@ -80,7 +80,7 @@ class Joined(Family):
         return [(fails := law.cdf(load), 1 - fails) for law, load in self._loaded(x, p)]
 
     def logcdf(self, x: Array, p: Values) -> Array:
-        return np.log(_counts(self._failures(x, p), self._fatal)[-1])
+        return np.log(np.minimum(_counts(self._failures(x, p), self._fatal)[-1], 1.0))
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         hazards = [np.exp(law.log_cumulative_hazard(load)) for law, load in self._loaded(x, p)]
