@@ -1,11 +1,12 @@
 """The long run of the generated cross-checks in tests/crosscheck.
 
 Usage: python benchmarks/agreement.py [COUNT] [--first SEED] [--workers N]
-                                      [--designs | --literature | --loads | --parts | --matrix | --verdicts]
+           [--designs | --literature | --loads | --parts | --matrix | --mixed-parts | --verdicts]
 --designs takes the models with batches and conditions, and --literature those with other papers' families and plans.
 --loads takes loggers' records, with thresholds, a life and a load factor.
 --parts takes failure modes, unlike parts, copulas and spreads that vary.
 --matrix calls every public verb on models with mixed options, and --verdicts checks robust bounds and verdicts.
+--mixed-parts calls every verb on modes, unlike parts, copulas and the like, mixed with other options.
 The status is 1 if anything disagrees.
 """
 
@@ -27,13 +28,13 @@ def check(seed: int, kind: str) -> tuple[list[str], Counter[str]]:
     from crosscheck.designs import DesignReferee
     from crosscheck.literature import LiteratureReferee
     from crosscheck.loads import LoadReferee
-    from crosscheck.matrix import MatrixReferee
+    from crosscheck.matrix import MatrixReferee, PartMatrixReferee
     from crosscheck.parts import PartReferee
     from crosscheck.referee import Referee
     from crosscheck.verdicts import VerdictReferee
 
     kinds = {"plain": Referee, "designs": DesignReferee, "literature": LiteratureReferee, "matrix": MatrixReferee}
-    kinds |= {"loads": LoadReferee, "parts": PartReferee, "verdicts": VerdictReferee}
+    kinds |= {"loads": LoadReferee, "parts": PartReferee, "mixed-parts": PartMatrixReferee, "verdicts": VerdictReferee}
     start = time.perf_counter()
     try:
         referee = kinds[kind](seed).run()
@@ -49,7 +50,7 @@ def main() -> int:
     parser.add_argument("count", type=int, nargs="?", default=2000)
     parser.add_argument("--first", type=int, default=10_000)
     parser.add_argument("--workers", type=int, default=-1)
-    for kind in ("designs", "literature", "loads", "parts", "matrix", "verdicts"):
+    for kind in ("designs", "literature", "loads", "parts", "mixed-parts", "matrix", "verdicts"):
         parser.add_argument(f"--{kind}", action="store_const", dest="kind", const=kind, default="plain")
     args = parser.parse_args()
     seeds, tally, faults = range(args.first, args.first + args.count), Counter(), 0

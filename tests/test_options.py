@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import some_long
 
 import bayesrel as br
 from bayesrel.families import RIVALS, get_family
@@ -73,7 +74,7 @@ def test_the_model_takes_just_the_declared_options():
     assert repr(with_defaults) == repr(br.StressStrength(*SAMPLES))
 
 
-@each_option
+@pytest.mark.parametrize("name", some_long(OPTION_NAMES, set(OPTION_NAMES) - {"batch", "copula"}))
 def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, write, tmp_path, rough_rivals):
     model = model_with(name)
     paths = [write(s.to_frame(by_unit=True).to_csv(index=False), f"{i}.csv") for i, s in enumerate(SAMPLES)]

@@ -136,7 +136,7 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     return check.failing(
         f"The {strength.name} and the {stress.name} on each row are dependent (rank correlation {correlation:.2f}). "
         f"{effect} than if they were independent.",
-        "If the rows are pairs, fit a copula to them, with copula='gaussian' (--copula gaussian).",
+        "If the rows are pairs, give copula='gaussian' (--copula gaussian), so that their dependence is fitted.",
     )
 
 
@@ -160,7 +160,7 @@ def _copula_fits(model: StressStrength) -> Check:
         return check
     return check.failing(
         f"The {best} copula fits the pairs far better than the {model.copula} one.",
-        f"Use copula={best!r} (--copula {best}).",
+        f"Use copula={best!r} (--copula {best}) instead.",
     )
 
 

@@ -86,5 +86,5 @@ def proof_conditions_known(model: StressStrength, values: Values) -> Iterator[Ch
         yield Check.of("proof_conditions", side.name).failing(
             f"The proof load of {model.proof:g} is taken to be applied at the conditions in service ({at}). "
             "Where parts are stronger, it removes fewer of the weak ones.",
-            "Say at which conditions it is applied, with proof_at (--proof-at NAME=VALUE).",
+            "Give proof_at (--proof-at NAME=VALUE), with the conditions at which it is applied.",
         )

@@ -26,7 +26,7 @@ _PARTS = 8  # into which a failure that is known only within limits is spread
 _POOR, _POOR_WITH_FIXED_SHAPE = 2.4, 5.5  # about the 0.5% points of the statistic, by simulation
 _DOUBTFUL = 1.6  # all six families exceed this in up to 1% of Weibull samples, and 2% of Gumbel ones
 _CAUSES = {
-    "strength": "outliers, batches (--batch) or a second failure mode (--mode)",
+    "strength": "a second failure mode (--mode), batches (--batch) or outliers",
     "stress": "outliers, batches (--batch) or a harsher kind of load, which a threshold (--above) would fit by itself",
 }
 

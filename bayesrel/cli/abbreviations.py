@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-_WITH_DATA = "basis compare estimate fit plan priors report validate"
+_WITH_LOAD = "compare estimate fit plan priors report validate"
+_WITH_DATA = f"basis {_WITH_LOAD}"
 _KEPT = (  # the flag, its abbreviations, and the commands that took them
     ("--at", "--a", "basis compare plan priors report"),
     ("--help", "--he", _WITH_DATA),
     ("--known", "--k", "basis"),
     ("--loads", "--l --lo", "compare fit plan priors report"),
-    ("--loads", "--loa --load", "compare estimate fit plan priors report validate"),
+    ("--loads", "--loa --load", _WITH_LOAD),
     ("--max-failure", "--m --ma --max", "fit plan report"),
     ("--method", "--m", "estimate"),
-    ("--proof", "--pro --proo", "compare estimate fit plan priors report validate"),
+    ("--pass-fail", "--pa", _WITH_LOAD),
+    ("--proof", "--pro --proo", _WITH_LOAD),
     ("--removals", "--r --re", "plan"),
     ("--robust", "--r", "fit"),
     ("--seed", "--se", _WITH_DATA),
+    ("--shared", "--sha --shar --share", _WITH_LOAD),
     ("--simulations", "--si --sim", "plan"),
     ("--workers", "--w", "plan"),
 )

@@ -181,6 +181,8 @@ def _over_the_stress(strength: Ranked, stress: Ranked, size: int, accuracy: Accu
     few = [side.take(np.s_[:: size // _SCOUTS]) for side in (strength, stress)]
     strength_is_higher = bool(np.median(few[0].beyond(few[1].at_score(0.0), False)) < 0.5)
     smaller = by_scouted_rule(partial(_integrand, stress, strength, strength_is_higher), size, accuracy)
+    # Where the stress crosses 0, a positive strength gives the integrand a corner that the rule's guard can miss.
+    smaller[np.broadcast_to(stress.beyond(0.0, above=False) > accuracy.settled, size)] = np.nan
     return np.array([1 - smaller, smaller] if strength_is_higher else [smaller, 1 - smaller])
 
 

@@ -4,7 +4,7 @@ import json
 import tempfile
 import traceback
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -90,6 +90,8 @@ OPTIONS = {
     "load factor": lambda rng, given: {"load_factor": ["lognormal(mean=1, cov=0.1)", 1.1][rng.integers(2)]},
     "proof": lambda rng, given: {"proof": 55.0},
     "plausible": lambda rng, given: {"plausible": list(map(str, rng.choice(FAMILIES[:6], 2)))},
+}
+OF_PARTS = {
     "spread": lambda rng, given: {"spread": ["temp"], "at": {"temp": 40.0}},
     "size": lambda rng, given: {"size": float(rng.choice([0.2, 8]))},
     "proof_at": lambda rng, given: {
@@ -112,16 +114,17 @@ PRIORS = {
 }
 
 
-def generate(seed):
-    """Return a model's arguments: one option that changes with the seed, and up to three more that it accepts.
+def generate(seed, first=OPTIONS):
+    """Return a model's arguments: one of the `first` options by the seed, and up to three more that it accepts.
 
     For an odd seed, one of `PRIORS` is tried too.
     """
-    rng, names = np.random.default_rng([seed, 23]), list(OPTIONS)
+    rng, options = np.random.default_rng([seed, 23]), first | OPTIONS
+    names = list(options)
     given = {"strength": _sample(rng, 100.0), "stress": _sample(rng, 50.0)}
-    chosen = {names[seed % len(names)], *rng.choice(names, 3)}
+    chosen = {names[seed % len(first)], *rng.choice(names, 3)}
     joint = [list(PRIORS.values())[seed // 2 % len(PRIORS)]] * (seed % 2)
-    for option in (*(OPTIONS[name] for name in names if name in chosen), *joint):
+    for option in (*(options[name] for name in names if name in chosen), *joint):
         tried = given | option(rng, given)
         try:
             br.StressStrength(**tried)
@@ -224,3 +227,9 @@ class MatrixReferee(Tally):
                     self.expect("traceback", False, f"{verb} on {self.case}: {traceback.format_exc(-3)}")
                 plt.close("all")
         return self
+
+
+class PartMatrixReferee(MatrixReferee):
+    """The same on a model that has one of `OF_PARTS`."""
+
+    generate = staticmethod(partial(generate, first=OF_PARTS))

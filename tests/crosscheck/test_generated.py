@@ -24,7 +24,7 @@ def test_the_methods_agree(seed, rough_rivals):
     assert Referee(seed).run().faults == []
 
 
-@pytest.mark.parametrize("seed", some_long(range(1, 11), [1, 2, 3, 4, 5, 7, 8, 9, 10]))
+@pytest.mark.parametrize("seed", some_long(range(1, 11), [2, 3, 4, 5, 7, 8, 9, 10]))
 def test_the_methods_agree_on_batches_and_conditions(seed, rough_rivals):
     assert DesignReferee(seed).run().faults == []
 
@@ -39,7 +39,7 @@ def test_the_methods_agree_on_records_of_loads(seed, rough_rivals):
     assert LoadReferee(seed).run().faults == []
 
 
-@pytest.mark.parametrize("seed", some_long(range(24), [0, 1, 2, 3]))
+@pytest.mark.parametrize("seed", some_long(range(24), [0, 1]))
 def test_the_methods_agree_on_modes_parts_pairs_and_spreads(seed):
     assert PartReferee(seed).run().faults == []
 

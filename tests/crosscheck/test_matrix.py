@@ -1,15 +1,22 @@
 import pytest
 from conftest import some_long
 
-from crosscheck.matrix import OPTIONS, QUICK, MatrixReferee
+from crosscheck.matrix import OF_PARTS, OPTIONS, QUICK, MatrixReferee, PartMatrixReferee
 
 SHARES = 5
 SEEDS = [{8: 46, 11: 49}.get(seed, seed) for seed in range(len(OPTIONS))]  # two give way to quicker ones
 
 
-@pytest.mark.parametrize("seed", some_long(sorted({*range(len(OPTIONS)), *SEEDS}), SEEDS))
+@pytest.mark.parametrize("seed", some_long(sorted({*range(len(OPTIONS)), *SEEDS}), set(SEEDS) - {7, 10}))
 def test_every_verb_answers_or_refuses(seed, rough_rivals):
     referee = MatrixReferee(seed).run(QUICK[seed % SHARES :: SHARES])
+    assert not referee.faults, "\n".join(referee.faults)
+    assert referee.tally["answered"] >= 2
+
+
+@pytest.mark.parametrize("seed", some_long(range(2 * len(OF_PARTS)), [3, 5]))
+def test_every_verb_answers_or_refuses_for_real_parts(seed, rough_rivals):
+    referee = PartMatrixReferee(seed).run(QUICK[seed % SHARES :: SHARES])
     assert not referee.faults, "\n".join(referee.faults)
     assert referee.tally["answered"] >= 2
 

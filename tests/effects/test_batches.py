@@ -20,7 +20,9 @@ def test_the_b_basis_of_normal_batches_is_box_and_tiaos():
     assert share_below(fit.distribution().ppf(0.1).reshape(4, -1), expected, 0.05) < 4
 
 
-@pytest.mark.parametrize(("lots", "batch_sd"), [(3, 0.0), (3, 1.0), (12, 0.0), (200, 0.1)])
+@pytest.mark.parametrize(
+    ("lots", "batch_sd"), [(3, 0.0), (3, 1.0), (12, 0.0), pytest.param(200, 0.1, marks=pytest.mark.long)]
+)
 def test_no_divergences(lots, batch_sd):
     fit = quick_fit(br.StressStrength(coupons(lots, 3, batch_sd, 0), 85, batch="lot"), draws=1000)
     assert fit.diagnostics["ok"] and "enough batches" not in failed(fit)

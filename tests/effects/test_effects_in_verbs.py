@@ -10,7 +10,7 @@ import bayesrel as br
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 
 
-@pytest.mark.parametrize("kind", ["batch", "covariate"])
+@pytest.mark.parametrize("kind", [pytest.param("batch", marks=pytest.mark.long), "covariate"])
 def test_agrees_with_pymc_written_by_hand(kind):
     sample = coupons(lots=8, size=3, stop=106)
     frame = sample.to_frame(by_unit=True)

@@ -16,6 +16,6 @@ def test_box_and_tiaos_prior():
 
 @pytest.mark.parametrize("kind", sorted(set(kinds.KINDS) - {"Beta", "Flat", "JeffreysGammaShape"}))
 def test_a_prior_in_another_unit(kind):
-    prior = Prior(kind, (1.5, 2.0, 3.5)[: len(kinds.KINDS[kind].arguments.split())])
+    prior = Prior(kind, (1.5, 2.0, 3.5, 5.0)[: len(kinds.KINDS[kind].arguments.split())])
     levels = np.array([0.1, 0.5, 0.8])
     np.testing.assert_allclose(prior.scaled(40).ppf(levels), 40 * prior.ppf(levels), rtol=1e-9)

@@ -28,7 +28,7 @@ def test_lognormal_terms_add_their_variances(sigma):
     spread = np.sqrt(0.1**2 + 0.2**2 + sigma**2)
     found = br.failure_probability("lognormal(5, 0.1)", "lognormal(3, 0.2)", load_factor=f"lognormal(0.3, {sigma})")
     assert found == pytest.approx(stats.norm.sf(1.7 / spread), rel=1e-8)
-    service = Service.of(1, None, f"lognormal(0.3, {sigma})", br.System())
+    service = Service.of(1, None, f"lognormal(0.3, {sigma})", 1, br.System())
     ours, theirs = (
         service.stress(as_distribution("lognormal(3, 0.2)")),
         stats.lognorm(np.hypot(0.2, sigma), 0, np.e**3.3),
@@ -105,6 +105,6 @@ def test_a_factor_that_has_no_meaning_is_refused(options, words):
     ("load", "loads"), [("lognormal(0.81, 0.07)", 3652.5), ("gev(31, 3, 0.37)", 30), ("gumbel(40, 4)", 1)]
 )
 def test_the_table_for_rivals_agrees_with_the_general_rule_far_into_the_tail(load, loads, factor):
-    law = Service.of(loads, None, factor, br.System()).stress(as_distribution(load))
+    law = Service.of(loads, None, factor, 1, br.System()).stress(as_distribution(load))
     x = law.isf(np.geomspace(0.5, 1e-16, 24))
     np.testing.assert_allclose(law.quick().sf(x), law.sf(x), rtol=0.05)

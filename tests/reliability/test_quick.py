@@ -5,6 +5,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.families.transformed.new_batch import in_new_batch
+from bayesrel.families.transformed.proven import proven
 from bayesrel.families.transformed.tabulated import Tabulated, node_scores, tabulated
 from bayesrel.numerics import ops
 from bayesrel.numerics.quadrature import QUICK
@@ -34,7 +35,7 @@ def test_property_the_quick_rule_is_near_the_full_one(seed):
     families = rng.choice(["weibull", "loglogistic", "lognormal", "normal", "gumbel", "gamma"], 2)
     strength, stress = draws(families[0], 100, rng), draws(families[1], rng.choice([30, 80, 150]), rng)
     system, service = br.System(*[(1, 1), (2, 3)][seed % 2]), Service(*[(1, None), (50, None), (1, 60.0)][seed % 3])
-    laws = service.strength(strength), service.stress(stress)
+    laws = proven(strength, service.proof), service.stress(stress)
     quick, full = stage_chances(*laws, system, QUICK).log_odds(), stage_chances(*laws, system).log_odds()
     errors = np.abs(quick - full)[np.abs(full) < 100]
     assert errors.mean() < 0.005 and errors.max() < 0.15

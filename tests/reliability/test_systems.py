@@ -49,7 +49,7 @@ def test_small_system_probabilities_keep_their_digits():
         ({"kind": "k_out_of_n", "k": 3, "n": 2}, "at most n"),
         ({"kind": "standy"}, "'standby'"),
         ({"kind": "standby"}, "needs stages"),
-        ("series", "table"),
+        (3, "table"),
     ],
 )
 def test_bad_systems(system, message):
