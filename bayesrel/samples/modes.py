@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,6 +28,7 @@ _MOST_MODES = 12  # beyond this, a column is nearly always a remark or a name fo
 def _text(entry: str | float) -> str:
     """Write a label, or nothing if the entry says that the mode is not known."""
     text = entry if isinstance(entry, str) else "" if np.isnan(entry) else f"{entry:.15g}"
+    text = unicodedata.normalize("NFKC", text).removesuffix(".")
     return "" if is_open(text) or key(text) in _NO_LABEL else text
 
 

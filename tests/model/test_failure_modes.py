@@ -49,7 +49,7 @@ def test_a_modes_share_is_that_of_the_failures_that_it_causes(load):
 
 
 def test_blanks_and_unknowns_have_no_label_and_a_survivors_is_not_read():
-    origins = np.array(["", "unknown", "N/A", "runout", *np.char.upper(ORIGINS[4:9]), *ORIGINS[9:]])
+    origins = np.array(["", "unknown", "N/A", "runout", *np.char.upper(ORIGINS[4:9]), "surface.", *ORIGINS[10:]])
     model = MODES.replace(strength=bars(origins, status=["failed"] * 3 + ["censored"] + ["failed"] * 36))
     assert [side.name for side in model.tested] == ["strength_surface", "strength_volume"]
     assert ("no label", "3 failures, of any mode") in model.describe()

@@ -114,7 +114,10 @@ def test_the_density_and_r_are_those_of_the_model_by_hand(by_hand):
 @pytest.mark.parametrize("by_hand", MODELS)
 def test_the_bound_is_that_of_pymcs_draws_of_the_model_by_hand(by_hand):
     fit = quick_fit(MODELS[by_hand])
-    idata = pm.sample(2000, model=written(by_hand), target_accept=0.95, random_seed=1, progressbar=False)
+    without_jitter = {"nuts_sampler": "pymc", "init": "adapt_diag"}  # which would start a slope where it overflows
+    idata = pm.sample(
+        2000, model=written(by_hand), target_accept=0.95, random_seed=1, progressbar=False, **without_jitter
+    )
     is_beyond = 1.0 * (idata.posterior["failure_probability"].values > 1 - fit.lower_bound())
     error = np.hypot(arviz_arrays().mcse(is_beyond), np.sqrt(0.05 * 0.95 / fit.diagnostics["ess_tail"]))
     assert is_beyond.mean() == pytest.approx(0.05, abs=4 * error)
