@@ -9,15 +9,13 @@ The strength is fixed where the failure probability is twice the target. The cos
 robust bound asks for, over that which the target truly needs.
 """
 
-import argparse
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from cells import Cell, arguments, outcomes
 from scipy import optimize, stats
 
 import bayesrel as br
@@ -27,7 +25,7 @@ CALM, STORM, STORM_SHARE = stats.gumbel_r(100, 10), stats.gumbel_r(140, 20), 0.0
 DAYS = pd.date_range("2025-01-01", periods=365)
 
 Outcome = tuple[bool, bool, float]
-Cells = Iterator[tuple[dict[str, Any], Callable[[np.random.Generator], Outcome]]]
+Cells = Iterator[Cell[Outcome]]
 
 
 def strength_for(sf: Callable[[float], float], loads: float, failure: float) -> float:
@@ -75,20 +73,10 @@ def storms() -> Cells:
 
 def main() -> None:
     tables = {table.__name__: table for table in (shapes, storms)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=tables)
-    parser.add_argument("--tests", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=2029)
-    parser.add_argument("--workers", type=int, default=-1)
-    parser.add_argument("--only", default="", help="run the rows whose name has this text")
-    args = parser.parse_args()
-    with Parallel(args.workers) as pool:
-        for index, (design, run) in enumerate(tables[args.what]()):
-            if args.only not in str(design):
-                continue
-            generators = (np.random.default_rng([args.seed, index, test]) for test in range(args.tests))
-            holds, met, cost = np.transpose(pool(map(delayed(run), generators)))
-            print(f"{design}: holds {holds.mean():.1%}, met {met.mean():.1%}, cost {np.median(cost):.2f}", flush=True)
+    args = arguments(__doc__, tables, tests=500, seed=2029)
+    for design, found in outcomes(tables[args.what](), args):
+        holds, met, cost = np.transpose(found)
+        print(f"{design}: holds {holds.mean():.1%}, met {met.mean():.1%}, cost {np.median(cost):.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -10,14 +10,13 @@ verdicts  Bars with two modes at ten times the target, with and without mode; an
 The first three take the model's own 95% bound, by importance sampling: with 2,048 points where R is an integral.
 """
 
-import argparse
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from cells import Cell, arguments, outcomes
 from scipy import stats
 
 import bayesrel as br
@@ -26,7 +25,7 @@ from bayesrel.methods.registry import METHODS, request_for
 BARS = {"surface": (20, 700), "volume": (6, 950)}
 WIRES = {"bond": (4, 1700), "wire": (9, 1650), "heel": (2.5, 2600)}
 
-Cells = Iterator[tuple[dict[str, Any], Callable[[np.random.Generator], dict[str, float]]]]
+Cells = Iterator[Cell[dict[str, float]]]
 
 
 def holds(model: br.StressStrength, failure: float, draws: int | None = None) -> bool:
@@ -103,21 +102,11 @@ def verdicts() -> Cells:
 
 def main() -> None:
     tables = {table.__name__: table for table in (modes, pairs, systems, verdicts)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=tables)
-    parser.add_argument("--tests", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=2030)
-    parser.add_argument("--workers", type=int, default=-1)
-    parser.add_argument("--only", default="", help="run the rows whose name has this text")
-    args = parser.parse_args()
-    with Parallel(args.workers) as pool:
-        for index, (design, run) in enumerate(tables[args.what]()):
-            if args.only not in str(design):
-                continue
-            found = pool(delayed(run)(np.random.default_rng([args.seed, index, test])) for test in range(args.tests))
-            columns = {name: [each[name] for each in found if not np.isnan(each[name])] for name in found[0]}
-            shares = (f"{name} {np.mean(each):.1%} of {len(each)}" for name, each in columns.items() if each)
-            print(f"{design}: {', '.join(shares)}", flush=True)
+    args = arguments(__doc__, tables, tests=1000, seed=2030)
+    for design, found in outcomes(tables[args.what](), args):
+        columns = {name: [each[name] for each in found if not np.isnan(each[name])] for name in found[0]}
+        shares = (f"{name} {np.mean(each):.1%} of {len(each)}" for name, each in columns.items() if each)
+        print(f"{design}: {', '.join(shares)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,13 +7,13 @@ clean       Whole verdicts on clean data, with the sampler's and the robust boun
 undeserved  Whole verdicts where the true failure probability is above the target.
 """
 
-import argparse
 import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from cells import arguments
 from joblib import Parallel, delayed
 from scipy import optimize, stats
 
@@ -145,13 +145,7 @@ def judged(target: float, make: Maker, key: tuple[int, ...]) -> tuple[bool, list
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=("alarms", "clean", "undeserved"))
-    parser.add_argument("--tests", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=2027)
-    parser.add_argument("--workers", type=int, default=-1)
-    parser.add_argument("--only", default="", help="run the rows whose name has this text")
-    args = parser.parse_args()
+    args = arguments(__doc__, ("alarms", "clean", "undeserved"), tests=200, seed=2027)
     clean_rows = {f"{layout}, {n}": partial(clean, layout, n) for layout in LAYOUTS for n in BATCHES}
     clean_rows |= {f"peaks, the top {share:.0%}": partial(clean_peaks, share) for share in (0.03, 0.1, 0.3)}
     rows = UNDESERVED if args.what == "undeserved" else clean_rows

@@ -56,11 +56,8 @@ def blanks_are_failures(side: Side) -> Check | None:
     """Doubt failures with no label where they look like survivors: none is marked, and they share the highest value."""
     if not side.labels or side.rows.count("censored"):
         return None
-    check, unlabelled, highest = (
-        Check.of("blank_outcomes", side.name),
-        side.labels.unlabelled(side.given),
-        side.data.range[1],
-    )
+    check = Check.of("blank_outcomes", side.name)
+    unlabelled, highest = side.labels.unlabelled(side.given), side.data.range[1]
     if (count := unlabelled.weight[unlabelled.value == highest].sum()) < 2:
         return check if unlabelled.value.size else None
     return check.failing(

@@ -133,8 +133,8 @@ class Effect:
         """Return the design's rows as they would have been under the conditions in service, where they follow `law`."""
         return given
 
-    def under(self, conditions: Mapping[str, Any], option_name: str) -> Self:
-        """Return it with other conditions, which an option gives, in place of some of those in service."""
+    def under(self, conditions: Mapping[str, Any]) -> Self:
+        """Return it with the conditions of `proof_at` in place of some of those in service."""
         return self
 
     def is_like_service(self, columns: Columns) -> Array:

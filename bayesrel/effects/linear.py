@@ -13,6 +13,7 @@ from bayesrel.effects.base import Columns, Effect
 from bayesrel.effects.covariates import Condition, Covariate, as_row, conditions_in, settings, terms_of
 from bayesrel.families.base import Distribution, Values
 from bayesrel.numerics import Array
+from bayesrel.samples.given import GivenRows
 
 _MOST_LEVERAGE = 1.5  # in service, over that of any unit tested
 
@@ -64,8 +65,8 @@ class Linear(Effect):
         """The row of `terms` for a part in service."""
         return terms_of(self.covariates, as_row(self.at), 1)[0]
 
-    def under(self, conditions: Mapping[str, Any], option_name: str) -> Self:
-        return replace(self, at=settings(self.conditions, {**self.at, **conditions}, option_name))
+    def under(self, conditions: Mapping[str, Any]) -> Self:
+        return replace(self, at=settings(self.conditions, {**self.at, **conditions}, "proof_at"))
 
     @property
     def untested(self) -> list[Condition]:
@@ -93,6 +94,9 @@ class Linear(Effect):
 
     def in_service(self, law: Distribution, p: Values) -> Distribution:
         return self.apply(law, self.amount(p, self.service[1:]))
+
+    def to_service(self, given: GivenRows, p: Values, law: Distribution) -> GivenRows:
+        return self.undo(given, self.from_service(p), law)
 
     def is_like_service(self, columns: Columns) -> Array:
         categories = (each for each in self.conditions if each.levels)

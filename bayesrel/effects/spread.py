@@ -10,7 +10,7 @@ from bayesrel.effects.base import Columns
 from bayesrel.effects.covariates import terms_of
 from bayesrel.effects.linear import Linear
 from bayesrel.errors import InputError
-from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.families.base import Distribution, Family
 from bayesrel.families.guess import Guess, Start
 from bayesrel.numerics import Array
 from bayesrel.priors.defaults import for_spread_slope
@@ -48,9 +48,6 @@ class Spread(Linear):
             return np.where(np.isfinite(x) & np.isfinite(moved) & (amount != 0), moved, x)
 
         return given.moved(at_same_percentile)
-
-    def to_service(self, given: GivenRows, p: Values, law: Distribution) -> GivenRows:
-        return self.undo(given, self.from_service(p), law)
 
     def guesses(self, plot: ProbabilityPlot) -> dict[str, Guess]:
         estimates, extents = self.design.rough_log_spread[1:], np.ptp(self.terms[:, 1:], axis=0)

@@ -10,11 +10,9 @@ import numpy as np
 from bayesrel.effects.base import Columns
 from bayesrel.effects.covariates import Covariate, terms_of
 from bayesrel.effects.linear import Linear
-from bayesrel.families.base import Distribution, Values
 from bayesrel.families.guess import Guess, Start
 from bayesrel.priors.defaults import for_slope
 from bayesrel.rows.probability_plot import ProbabilityPlot
-from bayesrel.samples.given import GivenRows
 
 
 def slopes_of(covariates: Sequence[Covariate]) -> list[str]:
@@ -35,9 +33,6 @@ class Trend(Linear):
     def table_of(self, columns: Columns) -> Columns:
         terms = terms_of(self.covariates, columns, self.design.batch.size)
         return {f"term{i}": term for i, term in enumerate(terms.T[1:])}
-
-    def to_service(self, given: GivenRows, p: Values, law: Distribution) -> GivenRows:
-        return self.undo(given, self.from_service(p), law)
 
     def guesses(self, plot: ProbabilityPlot) -> dict[str, Guess]:
         design, rough = self.design, self.design.rough

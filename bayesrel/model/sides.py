@@ -187,9 +187,9 @@ class Side:
         """Each covariate's value in service, by its column's header."""
         return {column: value for effect in self.linear_effects for column, value in effect.at.items()}
 
-    def under(self, conditions: Mapping[str, Any], option_name: str = "proof_at") -> Side:
-        """Return the side with other conditions, which an option gives, in place of some of those in service."""
-        return replace(self, effects=tuple(effect.under(conditions, option_name) for effect in self.effects))
+    def under(self, conditions: Mapping[str, Any]) -> Side:
+        """Return the side with the conditions of `proof_at` in place of some of those in service."""
+        return replace(self, effects=tuple(effect.under(conditions) for effect in self.effects))
 
     @property
     def roles(self) -> dict[str, str]:

@@ -166,10 +166,8 @@ def _unplanned(
             with_typical_data(stand_in_model({**structure, "priors": p}, stages, schemes), values) for p in priors
         ], values
     of_copula = {TAU: source.known[TAU]} if source.dependence and TAU in source.known else {}
-    source, other = (
-        with_typical_data(source, values),
-        {"family": fitted, "shared": (), "known": of_copula} if fitted else {},
-    )
+    other: dict[str, Any] = {"family": fitted, "shared": (), "known": of_copula} if fitted else {}
+    source = with_typical_data(source, values)
     return [source, *(source.replace(priors=entry, **other) for entry in priors)], values
 
 

@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesrel.errors import InputError, seed, several
 from bayesrel.families import BUILT_IN
+from bayesrel.families.base import Family
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import with_families
 from bayesrel.model.arguments import families_by_slot
@@ -54,20 +55,18 @@ def _spread(terms: np.ndarray, units: np.ndarray) -> float:
     )
 
 
+def _families(family: Any, model: StressStrength) -> dict[str, Family]:
+    tested = list(dict.fromkeys(side.slot for side in model.tested))
+    return families_by_slot(family, tested, [side.slot for side in model.sides])
+
+
 def _label(family: Any, model: StressStrength) -> str:
     """Name the family of each tested side, once if they are the same."""
-    slots = dict.fromkeys(side.slot for side in model.tested)
-    return " / ".join(
-        dict.fromkeys(
-            entry.name for entry in families_by_slot(family, list(slots), [side.slot for side in model.sides]).values()
-        )
-    )
+    return " / ".join(dict.fromkeys(entry.name for entry in _families(family, model).values()))
 
 
 def _with_family(model: StressStrength, family: Any) -> StressStrength:
-    families = families_by_slot(
-        family, list(dict.fromkeys(side.slot for side in model.tested)), [side.slot for side in model.sides]
-    )
+    families = _families(family, model)
     if all(families[side.slot] is side.family.as_defined for side in model.tested):
         return model
     plain = with_families(model, families)

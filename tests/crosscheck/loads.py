@@ -108,16 +108,8 @@ class LoadReferee(Tally):
         self.expect("likelihood", np.allclose(found, expected, rtol=1e-9), (found, expected))
 
     def reliability(self):
-        model, failure = self.fit.model, self.fit.chances.failure.ravel()
-        for i in np.argsort(failure)[[failure.size // 2, -failure.size // 20]]:
-            values = {name: draws[i] for name, draws in self.draws.items()}
-            expected, alone = self.case.failure_probability(values), model.chances(values).failure
-            self.expect("shortcut for R", np.isclose(failure[i], alone, rtol=1e-6, atol=1e-300), (failure[i], alone))
-            # The reference's own rule has few nodes where the load falls steeply, and stops at nine scores.
-            self.expect("R against SciPy", np.isclose(alone, expected, rtol=1e-3, atol=1e-17), (alone, expected))
-        quick = model.structure.quick_chances(self.fit.posterior.laws).failure
-        ends = [np.quantile(each, 0.95) for each in (quick, failure)]
-        self.expect("quick bound", np.isclose(*ends, rtol=0.02, atol=1e-20), ends)
+        # The reference's own rule has few nodes where the load falls steeply, and stops at nine scores.
+        self.routes_to_r(self.fit, {"rtol": 1e-3, "atol": 1e-17}, quick_rtol=0.02)
 
     def posterior(self):
         """Weight draws from a wide Student's t by SciPy's densities, with none of bayesrel's coordinates."""

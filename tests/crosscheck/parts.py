@@ -236,16 +236,8 @@ class PartReferee(Tally):
         self.expect("pointwise likelihood", np.allclose(by_unit, found, rtol=1e-9), by_unit.values - found)
 
     def reliability(self):
-        model, failure = self.fit.model, self.fit.chances.failure.ravel()
-        for i in np.argsort(failure)[[failure.size // 2, -failure.size // 20]]:
-            values = {name: self.fit.draws[name].ravel()[i] for name in model.parameters}
-            expected, alone = self.case.failure_probability(values), model.chances(values).failure
-            self.expect("shortcut for R", np.isclose(failure[i], alone, rtol=1e-6, atol=1e-300), (failure[i], alone))
-            # The reference's rule errs by about 1e-5 at a proof load's corner, and for pairs stops at 7.5 scores.
-            self.expect("R against SciPy", np.isclose(alone, expected, rtol=1e-4, atol=1e-13), (alone, expected))
-        quick = model.structure.quick_chances(self.fit.posterior.laws).failure
-        ends = [np.quantile(each, 0.95) for each in (quick, failure)]
-        self.expect("quick bound", np.isclose(*ends, rtol=0.01, atol=1e-20), ends)
+        # The reference's rule errs by about 1e-5 at a proof load's corner, and for pairs stops at 7.5 scores.
+        self.routes_to_r(self.fit, {"rtol": 1e-4, "atol": 1e-13}, quick_rtol=0.01)
 
     def posterior(self):
         found = METHODS["importance"].run(self.fit.model, request_for("importance", 0.95))
