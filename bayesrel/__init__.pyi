@@ -27,10 +27,11 @@ from .samples.sample import Sample as Sample
 from .samples.sample import simulate as simulate
 from .samples.schemes import Scheme as Scheme
 from .studies.calibrate import calibrate as calibrate
-from .studies.plan import plan as plan
+from .studies.planning.plan import plan as plan
 from .studies.study import study as study
 from .studies.summary import study_table as study_table
 from .workflow.basis import basis as basis
+from .workflow.compare_designs import compare_designs as compare_designs
 from .workflow.compare_families import compare_families as compare_families
 from .workflow.compare_priors import compare_priors as compare_priors
 from .workflow.estimate import estimate as estimate

@@ -8,12 +8,17 @@ import math
 import re
 import shlex
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 from bayesrel.errors import InputError
 
+type Lines = list[tuple[str, str]]
+"""Labels, each with its text."""
+
 _LONGEST = 500  # characters, in the text of a distribution
+_LABEL = 20  # characters
 _FLOOR = 1e-300  # anything smaller is where a calculation was cut off
 _ROUNDINGS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
     "nearest": (round, round),
@@ -83,6 +88,11 @@ def rounded_down(value: float, digits: int = 3) -> str:
     return f"{math.copysign(size, value):.12g}"
 
 
+def rounded_up(value: float, digits: int = 3) -> str:
+    """Write a number that must not be understated."""
+    return f"{0.0 - float(rounded_down(-value, digits)):.12g}"
+
+
 def chance(value: float, rest: float, rounding: Literal["nearest", "down", "up"] = "nearest", error: float = 0) -> str:
     """Write a probability for use in a sentence. `rest` is 1 minus it, which holds the digits of a value near 1.
 
@@ -109,6 +119,11 @@ def chance(value: float, rest: float, rounding: Literal["nearest", "down", "up"]
 def percent(fraction: float) -> str:
     """Write a level such as 0.95 as ``95%``."""
     return f"{100 * fraction:.10g}%"
+
+
+def whole_percent(share: float) -> str:
+    """Write a share of draws as a whole percentage, which is never 0 or 100."""
+    return "under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}"
 
 
 def interval_label(ci_prob: float, ci_kind: str) -> str:
@@ -158,7 +173,14 @@ def plain(value: Any) -> Any:
 
 def labelled(lines: Iterable[tuple[str, str]]) -> str:
     """Write labels and text as lines."""
-    return "\n".join(f"{label:20} {text}" for label, text in lines)
+    return "\n".join(f"{label:{_LABEL}} {text}" for label, text in lines)
+
+
+def folded(text: str, width: int) -> str:
+    """Fold the long lines that `labelled` wrote, under their own text. A table's rows stay whole."""
+    wrapper = textwrap.TextWrapper(max(width, 3 * _LABEL), subsequent_indent=" " * (_LABEL + 1), break_on_hyphens=False)
+    is_labelled = re.compile(rf"(?=.{{{_LABEL}}} \S)(\S+ )+ +(\S+ )*\S+").fullmatch
+    return "\n".join(wrapper.fill(line) if is_labelled(line) else line for line in text.split("\n"))
 
 
 def html_rows(lines: Iterable[tuple[str, str]]) -> str:

@@ -14,7 +14,7 @@ from bayesrel.methods.registry import METHODS
 
 FLOORS = [
     "_version errors",
-    "text options",
+    "text options vocabulary",
     "utilities numerics cells",
     "rows",
     "priors",

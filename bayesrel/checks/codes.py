@@ -84,5 +84,11 @@ CODES = {
     "earlier_warning": Meaning("warning when fitted", Weight.NOTE),
 }
 
+OF_THE_TABLE = (
+    "pass_fail", "non_detects", "counts", "blank_outcomes", "unused_column", "summary_values", "hidden_rows",
+    "percent_format", "pooling", "failure_modes", "correlated_loads", "gaps", "dependence",
+)  # fmt: skip
+"""The doubts about how a table was read or gathered, which no further rows remove."""
+
 CODE_BY_NAME = {meaning.name: code for code, meaning in CODES.items()}
 """For what is stored under a check's name: the reader's doubts, and the checks of saved fits before format 4."""

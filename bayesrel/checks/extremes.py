@@ -104,8 +104,10 @@ def _words(side: Side, gap: _Gap) -> tuple[str, str]:
     listed = ", ".join(f"{value:.6g}" for value in (measured.upper if gap.is_low else measured.value)[gap.rows])
     which = f"One {side.name} value ({listed}) lies" if gap.units == 1 else f"Some {side.name} values ({listed}) lie"
     others = "the rest, allowing for batches and conditions," if side.effects else "the rest"
-    direction, kind = ("below", "a weaker kind of part") if gap.is_low else ("above", "a harsher kind of load")
-    threshold = "" if gap.is_low else ", or fit only the highest loads (--above)"
+    direction, kind = (
+        ("below", "a weaker kind of part") if gap.is_low else ("above", side.words("a harsher kind of load"))
+    )
+    threshold = "" if gap.is_low else side.words(", or fit only the highest loads (--above)")
     return (
         f"{which} further {direction} {others} than any plausible family explains. There may be {kind}, which the "
         "bound does not allow for.",

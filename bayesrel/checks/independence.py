@@ -74,7 +74,7 @@ def _correlation(side: Side, values: Values) -> tuple[float, float] | None:
 def _longer_period(side: Side) -> str:
     """Say how to get loads that are independent."""
     if not (blocks := side.data.blocks):
-        return (
+        return side.words(
             "Give the largest load of each period, with periods long enough to be independent. From a table with "
             "times, --maxima PERIOD (br.Sample.maxima) takes them, and --life then counts them."
         )
@@ -96,7 +96,7 @@ def loads_independent(side: Side, values: Values) -> Check | None:
         return check
     return check.failing(
         f"Each {side.name} value is like the one before it (lag-1 rank correlation {correlation:.2f}), so they are "
-        "worth fewer independent loads than were counted, and the bound is too sure.",
+        f"worth fewer independent {side.words('loads')} than were counted, and the bound is too sure.",
         _longer_period(side),
     )
 
@@ -132,7 +132,8 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     p_value = f_test(1.0, 1 - correlation**2, 1, groups.size - int(groups.max()) - 2)
     if not (abs(correlation) > _SLIGHT and p_value < _FALSE_ALARM):
         return check
-    effect = "The weak parts meet the high loads, so failure is likelier" if correlation < 0 else "R is then other"
+    worse = stress.words("The weak parts meet the high loads, so failure is likelier")
+    effect = worse if correlation < 0 else "R is then other"
     return check.failing(
         f"The {strength.name} and the {stress.name} on each row are dependent (rank correlation {correlation:.2f}). "
         f"{effect} than if they were independent.",

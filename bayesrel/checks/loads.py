@@ -42,9 +42,13 @@ def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]
     shares = [shares_beyond_data(stage, values)[stage.stress.name] for stage in fitted]
     if max(share.above for share in shares) > 0.5:
         check = check.failing(
-            "The load was left to the default family, weibull, and its upper tail beyond the measured loads decides "
-            "the answer. That tail is light, so the answer may be too hopeful.",
-            "Choose the load's family. For largest values that is usually gumbel, as in --family weibull,gumbel.",
+            model.words(
+                "The load was left to the default family, weibull, and its upper tail beyond the measured loads "
+                "decides the answer. That tail is light, so the answer may be too hopeful."
+            ),
+            model.words(
+                "Choose the load's family. For largest values that is usually gumbel, as in --family weibull,gumbel."
+            ),
         )
     yield check
 
@@ -55,24 +59,30 @@ def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
         check, share = Check.of("proof_survival", name), stage.under_proof(values).sf(stage.service.proof)
         if not share > 0.5:
             check = check.failing(
-                f"Most parts would break at the proof load of {model.proof:g}: a share of {share:.2g} survives it. The "
-                "answer is for those alone, and takes them to be unharmed.",
-                "Check the proof load and its unit.",
+                model.words(
+                    f"Most parts would break at the proof load of {model.proof:g}: a share of {share:.2g} survives it. "
+                    "The answer is for those alone, and takes them to be unharmed."
+                ),
+                model.words("Check the proof load and its unit."),
             )
         yield check
 
 
 def _stated_proof_conditions(model: StressStrength, side: Side, values: Values) -> Check:
     check = Check.of("proof_conditions", side.name)
-    tested = within_conditions(side.under(model.proof_at), "The proof load is applied")
+    tested = within_conditions(side.under(model.proof_at), model.words("The proof load is applied"))
     if tested and not tested.passed:
         return check.failing(tested.finding, tested.remedy)
     if model.chances(values).failure > 0:
         return check
     return check.failing(
-        "Carried over to service, the proof load removes every part that the load could break. The answer then rests "
-        "wholly on each part keeping its percentile, and not on the tests.",
-        "Test parts that have survived the proof load under the conditions in service, or leave out proof.",
+        model.words(
+            "Carried over to service, the proof load removes every part that the load could break. The answer then "
+            "rests wholly on each part keeping its percentile, and not on the tests."
+        ),
+        model.words(
+            "Test parts that have survived the proof load under the conditions in service, or leave out proof."
+        ),
     )
 
 
@@ -84,7 +94,7 @@ def proof_conditions_known(model: StressStrength, values: Values) -> Iterator[Ch
             continue
         at = ", ".join(f"{column} = {label(value)}" for column, value in side.conditions.items())
         yield Check.of("proof_conditions", side.name).failing(
-            f"The proof load of {model.proof:g} is taken to be applied at the conditions in service ({at}). "
-            "Where parts are stronger, it removes fewer of the weak ones.",
+            f"The {model.words('proof load')} of {model.proof:g} is taken to be applied at the conditions in service "
+            f"({at}). Where parts are stronger, it removes fewer of the weak ones.",
             "Give proof_at (--proof-at NAME=VALUE), with the conditions at which it is applied.",
         )

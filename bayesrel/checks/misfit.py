@@ -131,7 +131,7 @@ def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check
         return [
             some.failing(
                 f"{finding} No bound that assumes one can be relied on, even the robust one.",
-                f"{more} at the probability plot for {_CAUSES[side.role]}.",
+                f"{more} at the probability plot for {side.words(_CAUSES[side.role])}.",
             )
         ]
     if badness > poor:

@@ -76,6 +76,6 @@ def one_mode(side: Side) -> Check | None:
     listed = ", ".join(modes[:_MOST_LISTED]) + (" and more" if len(modes) > _MOST_LISTED else "")
     return check.failing(
         f"The {side.name} units failed in several ways ({names[0]!r}: {listed}). The mode that is rare in the test "
-        "can be the one that decides at a low load, and one family fitted to all does not show it.",
+        f"can be the one that decides at a {side.words('low load')}, and one family fitted to all does not show it.",
         f"Give mode={names[0]!r} ({option('mode', names[0])}), so that each mode has its own distribution.",
     )

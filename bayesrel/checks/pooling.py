@@ -40,7 +40,7 @@ def _separation(scores: np.ndarray, column: np.ndarray, weight: np.ndarray) -> f
     return _p_value(scores, line(group), weight, 1)
 
 
-def _kinds(side: Side) -> Mapping[str, str]:
+def column_kinds(side: Side) -> Mapping[str, str]:
     """Return what the reader took each other column for or, for a sample that was not read, which name batches."""
     if side.data.source:
         return side.data.source.left_out
@@ -62,7 +62,7 @@ def _remedy(side: Side, name: str, kind: str | None) -> str:
 
 def pooled_columns(side: Side, sides: int, values: Values) -> dict[str, bool]:
     """Name the other columns of a side's table, one of so many, that separate its values (True) or are batches."""
-    kinds, elsewhere = _kinds(side), [*side.roles, *mode_columns(side)]
+    kinds, elsewhere = column_kinds(side), [*side.roles, *mode_columns(side)]
     names = [name for name in side.data.given.columns if kinds.get(name) not in _UNTESTED and name not in elsewhere]
     if not names:
         return {}
@@ -75,7 +75,7 @@ def pooled_columns(side: Side, sides: int, values: Values) -> dict[str, bool]:
 
 def one_population(side: Side, pooled: Mapping[str, bool]) -> Check:
     """Check that a side has no `pooled_columns`."""
-    check, kinds = Check.of("pooling", side.name), _kinds(side)
+    check, kinds = Check.of("pooling", side.name), column_kinds(side)
     separating, batches = ([name for name in pooled if pooled[name] is separates] for separates in (True, False))
     findings = []
     if separating:

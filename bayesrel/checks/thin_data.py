@@ -23,9 +23,9 @@ def _no_failures(model: StressStrength, side: Side) -> tuple[str, str]:
     values, shown = survivors_at(side, 0.95)
     return (
         f"{finding}: with 95% confidence they show a reliability of {chance(shown.reliability[0], shown.failure[0])} "
-        f"for one part at {values[0]:.6g}, and nothing at a load beyond the test. The bound is held to that; the mean "
+        f"for one part at {values[0]:.6g}, and nothing beyond the test. The bound is held to that; the mean "
         "and median are the priors'.",
-        "A shape that you can defend, given as known or as a prior, would let survivors at a high load show more at a "
+        "A shape that you can defend, given as known or as a prior, would let survivors at a high value show more at a "
         "lower one.",
     )
 

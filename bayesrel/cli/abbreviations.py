@@ -8,6 +8,7 @@ _WITH_LOAD = "compare estimate fit plan priors report validate"
 _WITH_DATA = f"basis {_WITH_LOAD}"
 _KEPT = (  # the flag, its abbreviations, and the commands that took them
     ("--at", "--a", "basis compare plan priors report"),
+    ("--batch", "--b --ba --bat --batc", "plan"),
     ("--help", "--he", _WITH_DATA),
     ("--known", "--k", "basis"),
     ("--loads", "--l --lo", "compare fit plan priors report"),

@@ -145,9 +145,10 @@ def parser() -> argparse.ArgumentParser:
         ("validate", "set every method that applies beside NUTS", "; .png plots it"),
         ("priors", "compare the analysis file's [prior_sets], or its priors with the defaults", "; .png plots it"),
         ("compare", "rank families by leave-one-out prediction", "; .png plots it"),
+        ("designs", "find the most reliable of several designs or suppliers, with a file for each", "; .png plots it"),
         ("report", "write a self-contained HTML report", ""),
         ("study", "run the analysis file's simulation [study]", "; .nc keeps the Dataset and .png plots it"),
-        ("plan", "compare candidate tests, from the analysis file's [plan]", ""),
+        ("plan", "find how many more specimens or batches are likely to show a target", ""),
     ):
         commands[name] = command = subparsers.add_parser(
             name, help=purpose, description=purpose[0].upper() + purpose[1:] + "."
@@ -176,7 +177,7 @@ def parser() -> argparse.ArgumentParser:
         for name in names.split():
             commands[name].add_argument(*flags, **options)
 
-    sampling = "fit validate priors compare report"
+    sampling = "fit validate priors compare designs report"
     level = "the level of intervals and bounds (default 0.95)"
     add(f"{sampling} estimate study plan", "--ci-prob", type=float, metavar="P", help=level)
     add(
@@ -201,7 +202,7 @@ def parser() -> argparse.ArgumentParser:
     add("basis", "--check", action="store_true", help="exit with status 1 if a doubt stands in the way of the values")
     add("basis", "--content", type=float, metavar="SHARE", help="also the limit that this share of parts exceeds")
     add("basis", "--confidence", type=float, metavar="P", help="the confidence of that limit (default 0.95)")
-    add("fit report basis", "--accept", metavar="CODE=REASON", **_PAIRS, help="accept a doubt, and record why")
+    add("fit report basis plan", "--accept", metavar="CODE=REASON", **_PAIRS, help="accept a doubt, and record why")
     add(
         "fit",
         "--percentiles",
@@ -242,16 +243,27 @@ def parser() -> argparse.ArgumentParser:
         help="names, or pairs as STRENGTH/STRESS (default all); the model of --family is always included",
     )
     add("fit", "--robust", action="store_true", help="give the robust bound even within the data")
+    add("fit", "--solve", metavar="NAME", help="the proof, loads, life, size or covariate that just meets the target")
+    add("fit", "--verbose", action="store_true", help="beside a verdict, also print the estimates and parameters")
     add("fit", "--return-levels", nargs="*", metavar="PERIOD", help="also tabulate the load's: 100 (loads) or 50y")
     add("fit", "--along", metavar="COVARIATE", help="also tabulate R along this covariate")
+    add("designs", "--by", metavar="COLUMN", help="compare the levels of this column of one table, such as suppliers")
     add("report", "--title", type=printable, help="the report's heading")
+    add("report", "--part", type=printable, metavar="NAME", help="the part's name or number")
+    add("report", "--prepared-by", type=printable, metavar="NAME", help="who prepared the report")
+    add("report", "--approved-by", type=printable, metavar="NAME", help="who is to approve it")
     add("study", "--replicates", type=int, help="overrides the file's; at most 100,000,000")
     add("study", "--checkpoint", metavar="FOLDER", help="keep finished work here, and resume from it")
     add("study plan", "--workers", type=int, help="local cores to use (default all)")
     add("study plan", "--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
-    add("plan", "--units", type=int, nargs="+", help="candidate numbers of units a side")
+    add("plan", "--units", type=int, nargs="+", help="candidate numbers of new units a side")
     add("plan", "--failures", type=int, nargs="+", help="candidate numbers of failures")
     add("plan", "--removals", nargs="+", help="end, start or even")
     add("plan", "--stop", type=float, nargs="+", help="candidate stopping values")
+    switch = {"action": "store_const", "const": True}
+    add("plan", "--same-censoring", **switch, help="censor the new units as the pilot's were")
+    add("plan", "--batches", type=int, nargs="+", help="candidate numbers of new batches; 0 for the tested ones")
+    add("plan", "--side", help="strength or stress: test only this side further")
+    add("plan", "--robust", **switch, help="give the chance of the verdict 'met', and not of the model's own bound")
     add("plan", "--simulations", type=int, help="tests simulated for each design")
     return top

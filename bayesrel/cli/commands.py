@@ -5,28 +5,35 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import json
-import sys
+import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.inputs import families_of, given, model_of, settings_of, without_load
 from bayesrel.cli.layouts import read
-from bayesrel.cli.outputs import Output, check_out, write
+from bayesrel.cli.outputs import Output, check_out, show, write
+from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError, several
-from bayesrel.io.analysis import checked_keys, of_loads
+from bayesrel.io.analysis import HEADINGS, build_model, checked_keys, of_loads
 from bayesrel.model.alternatives import stated_of
 from bayesrel.options import OPTION_NAMES, numeric
+from bayesrel.results.design_tables import covariate_named
 from bayesrel.signing.doubts import read_accept
+from bayesrel.signing.search import NoSolutionError
 from bayesrel.signing.target import Target
-from bayesrel.text import command_line, plain
+from bayesrel.text import command_line, labelled, plain
 from bayesrel.utilities.atomic import write_netcdf
 from bayesrel.utilities.paths import user_path
 from bayesrel.utilities.progress import working
 
 _STUDY_KEYS = "truth schemes methods priors known stage_samples replicates ci_prob seed fitted checks".split()
-_PLAN_KEYS = "units failures removals stop designs target max_failure truth pool simulations ci_prob seed".split()
+_PLAN_KEYS = (
+    "units failures removals stop designs same_censoring batches side target max_failure robust truth pool simulations "
+    "ci_prob seed"
+).split()
 
 
 def _sampling(args: argparse.Namespace) -> dict[str, Any]:
@@ -39,14 +46,15 @@ def _fitted(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     model = model_of(args, settings)
     if "fit" not in settings or given(args, "draws", "tune", "chains", "target_accept", "sampler", "seed"):
         return br.fit(model, **_sampling(args))
-    shown = settings["fit"].settings | given(args, "ci_prob", "ci_kind")
-    return dataclasses.replace(settings["fit"], settings=shown, progressbar=not args.quiet)
+    return dataclasses.replace(
+        settings["fit"].shown_at(**given(args, "ci_prob", "ci_kind")), progressbar=not args.quiet
+    )
 
 
 def _without_warnings(table: Any) -> tuple[str, list[str]]:
     """Split a table's text from its warnings, which go to standard error."""
-    notes, bare = table.attrs["notes"], type(table)(table)
-    bare.attrs = {"notes": [note for note in notes if not note.startswith("Warning: ")]}
+    notes = table.attrs["notes"]
+    bare = table.with_notes([note for note in notes if not note.startswith("Warning: ")])
     return repr(bare), [note.removeprefix("Warning: ") for note in notes if note.startswith("Warning: ")]
 
 
@@ -54,11 +62,26 @@ def _check_status(args: argparse.Namespace, data: Mapping[str, Any]) -> int:
     return int(args.check and data["verdict"] != "met")
 
 
+def _solved(fit: Any, args: argparse.Namespace, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Solve for what ``--solve`` names. That there is no such value is an answer too."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # its text has them
+            return fit.solve(args.solve, **given(args, "target", "max_failure"), accept=settings["accept"]).to_dict()
+    except NoSolutionError as reason:
+        return {"value": None, "name": args.solve, "text": labelled([("Solved", f"there is none. {reason}")])}
+
+
 def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     fit = _fitted(args, settings)
     shown = {"robust": args.robust or fit.rests_on_tails, "accept": settings["accept"]}
     shown |= given(args, "target", "max_failure")
-    text, data = fit.text(warnings=False, **shown), fit.to_dict(**shown)
+    data = fit.to_dict(**shown)
+    verbose = args.verbose or not data["verdict"]
+    text = fit.text(**shown, verbose=verbose)
+    text += "" if verbose else "\n--verbose adds the other bounds, the estimates and the parameters."
+    if args.solve:
+        solved = _solved(fit, args, settings)
+        text, data = f"{text}\n\n{solved['text']}", data | {"solved": solved}
     if args.percentiles:
         table = fit.percentiles(args.percentiles)
         text, data = f"{text}\n\n{table!r}", data | {"percentiles": table.records()}
@@ -119,13 +142,13 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     )
 
 
-def _comparison(result: Any) -> Output:
+def _comparison(result: Any, plot: str = "forest") -> Output:
     return Output(
         _without_warnings(result.table)[0],
         result.to_dict(),
         lambda: result.table,
         result.warnings,
-        lambda: br.plots.forest(result),
+        lambda: getattr(br.plots, plot)(result),
     )
 
 
@@ -142,15 +165,56 @@ def _compare(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     return _comparison(br.compare_families(model_of(args, settings), families, **_sampling(args)))
 
 
+def _with_own_level(settings: dict[str, Any], column: str) -> None:
+    """Give each level of a column its own location and spread, unless the settings say how it enters."""
+    if not find_column(column, Wanted.of(settings).columns):
+        for option in ("covariates", "spread"):
+            settings[option] = [*several(option, settings.get(option, ())), f"category({column})"]
+    anywhere = build_model(settings | {"at": {}}, at_any_condition=True)
+    category = covariate_named(anywhere, column).column
+    stated = {name: value for name, value in settings.get("at", {}).items() if not find_column(name, [category])}
+    settings["at"] = stated | {category: anywhere.conditions[category]}
+
+
+def _levels(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:
+    """Fit one table, and return the fit at each level of the category that ``--by`` names."""
+    if len(args.files) > 1:
+        raise InputError("--by compares the levels of a column of one table. Give one file, or leave out --by.")
+    if "fit" not in settings:
+        _with_own_level(settings, args.by)
+    fit = _fitted(args, settings)
+    category = covariate_named(fit.model, args.by)
+    if not category.levels:
+        raise InputError(f"--by needs a category, and {args.by} is a number in this model. Use fit with --along.")
+    return {level: fit.at({category.column: level}) for level in category.levels}
+
+
+def _designs(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    if args.by:
+        return _comparison(br.compare_designs(_levels(args, settings)), "designs")
+    stems = [Path(name.removeprefix("example:")).stem for name in args.files]
+    names, fits, read = stems if len(set(stems)) == len(stems) else args.files, {}, {}
+    if len(set(names)) < 2:
+        raise InputError("Give a file for each design, or one table and --by COLUMN.")
+    for name, file in zip(names, args.files, strict=True):
+        alone = argparse.Namespace(**vars(args) | {"files": [file]})
+        own = settings_of(alone)
+        if args.out:
+            check_out(args, own)
+        fits[name], read[name] = _fitted(alone, own), own["what was read"]
+    settings["what was read"] = {"designs": read}
+    return _comparison(br.compare_designs(fits), "designs")
+
+
 def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    fit, path, title = _fitted(args, settings), args.out or "report.html", args.title or settings.get("title")
+    fit, path = _fitted(args, settings), args.out or "report.html"
     goal, options = given(args, "target", "max_failure"), dict[str, Any](progressbar=not args.quiet)
     drawn_now = "fit" not in settings or fit.draws is not settings["fit"].draws
     seed = ["--seed", str(fit.settings["random_seed"])] if drawn_now and args.seed is None else []
     after = args.argv.index(args.command) + 1  # not at the end, where it could follow "--"
     options["command"] = command_line(["bayesrel", *args.argv[:after], *seed, *args.argv[after:]])
     options["inputs"] = [name for name in args.files if name.lower().endswith((".toml", ".nc"))]
-    options |= {"title": str(title)} if title else {}
+    options |= {name: str(text) for name in HEADINGS if (text := getattr(args, name) or settings.get(name))}
     accept = settings["accept"]
     result = br.write_report(fit, path, **goal, accept=accept, **options)
     data = fit.to_dict(robust=not fit.extended, **goal, accept=accept)
@@ -196,7 +260,7 @@ def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 
 def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    options = _simulation(args, settings, _PLAN_KEYS)
+    options = _simulation(args, settings, _PLAN_KEYS) | {"accept": settings["accept"]}
     for stated, other in (("target", "max_failure"), ("max_failure", "target")):
         if given(args, stated):  # a flag overrides the file's target, however that is given
             options.pop(other, None)
@@ -206,9 +270,8 @@ def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     else:
         table = br.plan(**_structure(settings), **options)
     text, notes = _without_warnings(table)
-    return Output(
-        text, {"rows": table.records(), "notes": table.attrs["notes"], "warnings": notes}, lambda: table, notes
-    )
+    data = {"rows": table.records(), "notes": table.attrs["notes"], "truly_met": table.attrs["truly_met"]}
+    return Output(text, data | {"warnings": notes}, lambda: table, notes)
 
 
 _COMMANDS = {
@@ -219,6 +282,7 @@ _COMMANDS = {
     "validate": _validate,
     "priors": _priors,
     "compare": _compare,
+    "designs": _designs,
     "report": _report,
     "study": _study,
     "plan": _plan,
@@ -227,13 +291,15 @@ _COMMANDS = {
 
 def run(args: argparse.Namespace) -> int:
     """Run the parsed command, and return its exit status."""
-    settings = settings_of(args)
+    settings = {} if args.command == "designs" and len(args.files) > 1 else settings_of(args)
     if args.out:
         check_out(args, settings)
     settings["accept"] = read_accept(settings.get("accept")) | read_accept(getattr(args, "accept", None))
     goal = Target.of(**given(args, "target", "max_failure"))
     if args.command in ("fit", "report") and args.check and not goal:
         raise InputError("--check needs something to check. Give --target or --max-failure.")
+    if getattr(args, "solve", None) and not goal:
+        raise InputError("--solve needs a target to meet. Give --target or --max-failure.")
     output = _COMMANDS[args.command](args, settings)
     as_json = json.dumps(plain({**settings.get("what was read", {}), **output.data}), indent=2, allow_nan=False)
     try:
@@ -241,7 +307,5 @@ def run(args: argparse.Namespace) -> int:
             with working("Writing", not args.quiet):
                 write(output, user_path(args.out), as_json)
     finally:  # a result that could not be written is still shown
-        print(as_json if args.json else output.text, flush=True)
-        for note in output.warnings:
-            print(f"Warning: {note}", file=sys.stderr)
+        show(output._replace(text=as_json) if args.json else output)
     return output.status

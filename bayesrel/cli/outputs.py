@@ -5,12 +5,15 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import shutil
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import bayesrel as br
 from bayesrel.errors import InputError
+from bayesrel.text import folded
 from bayesrel.utilities.atomic import write_bytes, write_text
 from bayesrel.utilities.paths import user_path
 
@@ -21,6 +24,7 @@ _OWN_SUFFIXES = {
     "validate": _PICTURES,
     "priors": _PICTURES,
     "compare": _PICTURES,
+    "designs": _PICTURES,
     "study": (".nc", *_PICTURES),
 }
 
@@ -35,6 +39,11 @@ class Output(NamedTuple):
     plot: Callable[[], Any] | None = None
     save: Callable[[Path], Any] | None = None
     status: int = 0
+
+    @property
+    def unsaid(self) -> list[str]:
+        """The warnings that the text does not hold."""
+        return [note for note in self.warnings if note not in self.text]
 
 
 def _same_file(first: Path, second: Path) -> bool:
@@ -72,5 +81,21 @@ def write(output: Output, path: Path, as_json: str) -> None:
     elif suffix in _STYLES and output.table:
         write_text(path, br.format_table(output.table(), _STYLES[suffix]))
     elif suffix in (".json", ".txt"):
-        lines = [as_json] if suffix == ".json" else [output.text, *(f"Warning: {note}" for note in output.warnings)]
+        lines = [as_json] if suffix == ".json" else [output.text, *(f"Warning: {note}" for note in output.unsaid)]
         write_text(path, "\n".join([*lines, ""]))
+
+
+def _go_together() -> bool:
+    """Tell whether standard output and standard error lead to one place, such as a terminal."""
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
+def show(output: Output) -> None:
+    """Print the text, folded on a terminal, and the warnings on standard error, unless that would say them twice."""
+    is_terminal = getattr(sys.stdout, "isatty", lambda: False)()
+    print(folded(output.text, shutil.get_terminal_size().columns) if is_terminal else output.text, flush=True)
+    for note in output.unsaid if _go_together() else output.warnings:
+        print(f"Warning: {note}", file=sys.stderr)

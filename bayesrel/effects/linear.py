@@ -81,6 +81,10 @@ class Linear(Effect):
         wanted, tested = ((np.linalg.solve(root.T, terms.T) ** 2).sum(axis=0) for terms in (self.service, self.terms))
         return not self.untested and bool(wanted <= _MOST_LEVERAGE * tested.max())
 
+    def terms_on(self, columns: Columns) -> np.ndarray:
+        """Return the matrix (term, row) for any rows' columns, without the ones."""
+        return np.hstack([each.terms(columns) for each in self.covariates]).T
+
     def amount(self, p: Values, terms: Any) -> Array:
         """Return the sum of the coefficients times what `terms` yields, which is without the ones."""
         return sum((p[name] * term for name, term in zip(self.parameters, terms, strict=True)), 0.0)

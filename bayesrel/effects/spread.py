@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrel.effects.base import Columns
-from bayesrel.effects.covariates import terms_of
 from bayesrel.effects.linear import Linear
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family
@@ -32,8 +31,7 @@ class Spread(Linear):
         return [f"spread_{stem}" for covariate in self.covariates for stem in covariate.stems]
 
     def table_of(self, columns: Columns) -> Columns:
-        terms = terms_of(self.covariates, columns, self.design.batch.size)
-        return {f"spread{i}": term for i, term in enumerate(terms.T[1:])}
+        return {f"spread{i}": term for i, term in enumerate(self.terms_on(columns))}
 
     def apply(self, law: Distribution, amount: Array) -> Distribution:
         p = law.parameters

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrel.effects.base import Columns
-from bayesrel.effects.covariates import Covariate, terms_of
+from bayesrel.effects.covariates import Covariate
 from bayesrel.effects.linear import Linear
 from bayesrel.families.guess import Guess, Start
 from bayesrel.priors.defaults import for_slope
@@ -31,8 +31,7 @@ class Trend(Linear):
         return self.design.slopes
 
     def table_of(self, columns: Columns) -> Columns:
-        terms = terms_of(self.covariates, columns, self.design.batch.size)
-        return {f"term{i}": term for i, term in enumerate(terms.T[1:])}
+        return {f"term{i}": term for i, term in enumerate(self.terms_on(columns))}
 
     def guesses(self, plot: ProbabilityPlot) -> dict[str, Guess]:
         design, rough = self.design, self.design.rough

@@ -30,9 +30,11 @@ from bayesrel.utilities.paths import user_path
 
 _FLAT_TABLES = ("at", "proof_at", "known", "priors", "accept")  # whose keys are the user's own names
 _TABLES = ("read", *_FLAT_TABLES, "prior_sets", "study", "plan", "expected", "define", "scheme")
-_KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *OF_LOADS, *_TABLES, "families", "title", "source")))
+HEADINGS = ("title", "part", "prepared_by", "approved_by")
+"""The keys that head a report."""
+_KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *OF_LOADS, *_TABLES, "families", *HEADINGS, "source")))
 # Columns and parameters could have these names before they were keys.
-_ALSO_USERS_NAMES = {*OPTION_NAMES[OPTION_NAMES.index("life") :], *OF_LOADS}
+_ALSO_USERS_NAMES = {*OPTION_NAMES[OPTION_NAMES.index("life") :], *OF_LOADS, *HEADINGS[1:]}
 _DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
 _EARLIER = re.compile(
     r"""\s*(br\.)?earlier\(\s*['"]?(?P<path>.+?)['"]?\s*(,\s*(weight\s*=)?(?P<weight>[^,'"]+))?\)\s*"""

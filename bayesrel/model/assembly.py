@@ -18,6 +18,7 @@ from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.samples.modes import Labels
 from bayesrel.samples.sample import Sample
+from bayesrel.vocabulary import OF_LIVES, OF_STRENGTHS, Vocabulary
 
 
 class _Place(NamedTuple):
@@ -32,12 +33,12 @@ class _Place(NamedTuple):
         """The name under which its family is chosen."""
         return self.name if self.is_unlike else role_of(self.name)
 
-    def side(self, families: Mapping[str, Family]) -> Side:
+    def side(self, families: Mapping[str, Family], words: Vocabulary) -> Side:
         """Return the side. A tested one's parameters are neither free nor known yet."""
         name, given, role = self.name, self.given, role_of(self.name)
         if isinstance(given, Distribution):
-            return Side(name, role, given.family, {}, given.parameters, is_unlike=self.is_unlike)
-        return Side(name, role, families[self.slot], {}, {}, given, is_unlike=self.is_unlike)
+            return Side(name, role, given.family, {}, given.parameters, is_unlike=self.is_unlike, words=words)
+        return Side(name, role, families[self.slot], {}, {}, given, is_unlike=self.is_unlike, words=words)
 
 
 def _places_of(role: str, given: Given | tuple[Given, ...], system: System) -> list[_Place]:
@@ -47,9 +48,16 @@ def _places_of(role: str, given: Given | tuple[Given, ...], system: System) -> l
     return [_Place(f"{role}_{i}", entry, system.stages == 1) for i, entry in enumerate(given, 1)]
 
 
+def _vocabulary(places: Sequence[_Place]) -> Vocabulary:
+    """Choose the words by the first sample."""
+    first = next((place.given for place in places if isinstance(place.given, Sample)), None)
+    return OF_LIVES if first and first.holds_lives else OF_STRENGTHS
+
+
 def read_members(options: Mapping[str, Any], system: System, labels: Labels | None) -> list[Side]:
     """Return the sides with their families: one for each failure mode, if the strength has `labels` for those."""
     strengths, stresses = (_places_of(role, options[role], system) for role in ROLES)
+    words = _vocabulary(strengths + stresses)
     if labels:
         strengths = [_Place(*each, is_unlike=True) for each in mode_samples(options["strength"], labels).items()]
     places, priors = [*strengths, *stresses], options["priors"]
@@ -61,7 +69,7 @@ def read_members(options: Mapping[str, Any], system: System, labels: Labels | No
             "the parameters instead."
         )
     families = with_percentiles(families, priors, [options["known"], several("shared", options["shared"] or ())])
-    return [place.side(families) for place in places]
+    return [place.side(families, words) for place in places]
 
 
 def read_structure(

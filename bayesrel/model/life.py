@@ -11,6 +11,7 @@ from bayesrel.families.specified import FIXED
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Structure
 from bayesrel.samples.period import Period
+from bayesrel.vocabulary import OF_STRENGTHS
 
 
 def loads_in(life: Period, stress: Any, stated: Any) -> float:
@@ -57,9 +58,9 @@ def service_text(structure: Structure, life: str | None) -> str:
     """Say what a part meets."""
     service, stress = structure.service, structure.stresses[0]
     if structure.system.stages > 1 or stress.family is FIXED:
-        return str(service)
+        return service.describing(service.counted, structure.words)
     is_counted = counts_measured_loads(structure)
     loads = _counted(stress, service.loads, life) if is_counted else service.counted
-    if service.loads == 1 and not life:
+    if service.loads == 1 and not life and structure.words is OF_STRENGTHS:
         loads += f" (for more, give {'life' if is_counted else 'loads'})"
-    return service.describing(loads)
+    return service.describing(loads, structure.words)

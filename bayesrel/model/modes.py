@@ -57,7 +57,9 @@ def weakest_of(modes: Sequence[Side], sample: Sample, labels: Labels) -> Side:
     family = Joined({stem: mode.family for stem, mode in by_stem.items()}, len(modes), [1.0] * len(modes))
     free = {f"{stem}_{own}": name for stem, mode in by_stem.items() for own, name in mode.free.items()}
     known = {f"{stem}_{own}": value for stem, mode in by_stem.items() for own, value in mode.known.items()}
-    return Side("strength", "strength", family, free, known, sample, modes=tuple(modes), labels=labels)
+    return Side(
+        "strength", "strength", family, free, known, sample, modes=tuple(modes), labels=labels, words=modes[0].words
+    )
 
 
 def describe_modes(side: Side) -> list[tuple[str, str]]:

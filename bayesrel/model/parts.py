@@ -93,4 +93,7 @@ class Parts(Structure):
 
     def describe(self) -> list[tuple[str, str]]:
         """Add the shares."""
-        return [("shares of the load", ", ".join(f"{share:g}" for share in self.shares)), *super().describe()]
+        return [
+            (self.words("shares of the load"), ", ".join(f"{share:g}" for share in self.shares)),
+            *super().describe(),
+        ]

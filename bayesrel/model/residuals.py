@@ -43,7 +43,7 @@ def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
     return given, groups.ravel()
 
 
-def _moved_to_service(side: Side, values: Values) -> GivenRows:
+def moved_to_service(side: Side, values: Values) -> GivenRows:
     """Return the rows as they would have been under the conditions in service, each still in its own batch."""
     given, p, law = side.given, side.parameters(values), side.unmoved(values)
     for effect in side.effects:
@@ -55,7 +55,7 @@ def _moved_to_service(side: Side, values: Values) -> GivenRows:
 
 def as_in_service(side: Side, values: Values) -> GivenRows:
     """Return the rows that can stand for service, moved to the conditions there."""
-    moved = _moved_to_service(side, values)
+    moved = moved_to_service(side, values)
     for effect in side.effects:
         moved = moved.take(np.broadcast_to(effect.is_like_service(moved.columns), moved.value.shape))
     return moved
@@ -65,7 +65,7 @@ def in_service(side: Side, values: Values) -> Side:
     """Return the side with no effects, and all its rows moved to the conditions in service."""
     if not side.effects:
         return side
-    return replace(side, sample=side.data.replicate(_moved_to_service(side, values).merged()), effects=())
+    return replace(side, sample=side.data.replicate(moved_to_service(side, values).merged()), effects=())
 
 
 def as_plain_sample(side: Side, given: GivenRows) -> Sample:

@@ -30,6 +30,7 @@ from bayesrel.samples.modes import Labels
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.support import rows_for
 from bayesrel.utilities.derived import derived_property
+from bayesrel.vocabulary import OF_STRENGTHS, Vocabulary
 
 ROLES = ("strength", "stress")
 
@@ -49,7 +50,8 @@ class Side:
     the prior.
 
     A side that `is_unlike` the others of its role, as a part or a failure mode is, has a family of its own. A strength
-    with `modes` has the whole sample, whose `labels` name them, and the weakest of their distributions.
+    with `modes` has the whole sample, whose `labels` name them, and the weakest of their distributions. `words` say
+    whether the model is of strengths or of lives.
     """
 
     name: str
@@ -63,6 +65,7 @@ class Side:
     is_unlike: bool = False
     modes: tuple[Side, ...] = ()
     labels: Labels | None = None
+    words: Vocabulary = OF_STRENGTHS
 
     @property
     def slot(self) -> str:
@@ -82,7 +85,7 @@ class Side:
     def __str__(self) -> str:
         """Count a sample's units, or give a known distribution with its mean and standard deviation."""
         if self.sample:
-            return self.sample.counted(loads=self.role == "stress")
+            return self.words(self.sample.counted(loads=self.role == "stress"))
         law = self.distribution({})
         if self.family is FIXED:
             return str(law)

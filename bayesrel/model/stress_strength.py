@@ -61,6 +61,7 @@ from bayesrel.samples.sample import Sample
 from bayesrel.text import html_rows
 from bayesrel.utilities.derived import derived_property
 from bayesrel.utilities.listed import Listed
+from bayesrel.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -425,6 +426,11 @@ class StressStrength(Listed):
     def service_text(self) -> str:
         """What a part meets, with what one load is taken to be."""
         return service_text(self.structure, self.life)
+
+    @property
+    def words(self) -> Vocabulary:
+        """What rewords a text about strengths and loads, if the model is of lives."""
+        return self.structure.words
 
     @property
     def signature(self) -> tuple[Hashable, ...]:

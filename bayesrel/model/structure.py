@@ -21,6 +21,7 @@ from bayesrel.reliability.interference import stage_chances, system_chances
 from bayesrel.reliability.overlap import Ranked
 from bayesrel.reliability.service import Service, scaled
 from bayesrel.reliability.systems import System
+from bayesrel.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,11 @@ class Structure:
         pairs = zip(itertools.cycle(self.strengths), itertools.cycle(self.stresses))
         return [Stage(*pair, self.system, self.service, pair[0].name) for pair in itertools.islice(pairs, count)]
 
+    @property
+    def words(self) -> Vocabulary:
+        """What rewords a text about strengths and loads."""
+        return self.strengths[0].words
+
     def joined(self, stages: Sequence[Chances]) -> Chances:
         """Return the chances of the whole, from those of its `stages`."""
         return system_chances(stages, self.system)
@@ -159,5 +165,6 @@ class Structure:
 
     def describe(self) -> list[tuple[str, str]]:
         """List the service and the size, if they are other than one load and a specimen's, as labels and text."""
-        lines = [("service", str(self.service))] if self.service._replace(size=1.0) != Service() else []
+        is_plain = self.service._replace(size=1.0) == Service()
+        lines = [] if is_plain else [("service", self.service.describing(self.service.counted, self.words))]
         return lines + [("size", f"{self.service.size:.10g} times a specimen's")] * (self.service.size != 1)

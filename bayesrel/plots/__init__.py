@@ -1,6 +1,7 @@
 """Figures. Each function returns a Matplotlib figure, drawn by ArviZ where it has such a plot."""
 
 from bayesrel.plots.checks import predictive, probability, rank, survival, trace
+from bayesrel.plots.comparisons import designs
 from bayesrel.plots.design import along, batches
 from bayesrel.plots.failure import tails
 from bayesrel.plots.loads import return_levels
@@ -10,6 +11,7 @@ __all__ = [
     "along",
     "batches",
     "densities",
+    "designs",
     "forest",
     "overlap",
     "posterior",

@@ -13,8 +13,9 @@ from scipy import optimize
 from bayesrel.checks.suites import central_values
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.transformed.shifted import position
-from bayesrel.model.residuals import in_service
+from bayesrel.model.residuals import in_service, moved_to_service
 from bayesrel.model.sides import Side
+from bayesrel.plots.marks import draw_marked, groupings
 from bayesrel.plots.style import (
     COLOURS,
     MARKERS,
@@ -36,13 +37,13 @@ from bayesrel.samples.other_plans import Records
 from bayesrel.text import percent
 
 _TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, 1e-4, 0.9999, 1e-5, 1e-6, 0.3, 0.7, 0.03)  # the most wanted first
+_MOST_MARKED = 5000  # points
 _HAZARDS = np.linspace(-30, 4, 681)
 
 
 def _shown(fit: Fit) -> list[Side]:
     """Return the tested sides, each with its data moved along the fitted trend to the conditions in service."""
-    medians = {name: np.median(fit.draws[name]) for name in fit.model.parameters}
-    return [in_service(side, medians) for side in fit.model.sampled]
+    return [in_service(side, fit.medians) for side in fit.model.sampled]
 
 
 def _x_label(fit: Fit, side: Side) -> str:
@@ -55,7 +56,7 @@ def _band_label(fit: Fit, side: Side) -> str:
 
 
 def _share_above(side: Side) -> str:
-    return "Share of loads above" if side.role == "stress" else "Fraction surviving"
+    return side.words("Share of loads above") if side.role == "stress" else "Fraction surviving"
 
 
 def _span(side: Side, log: bool = False) -> np.ndarray:
@@ -176,7 +177,13 @@ def _draw_on_paper(axis: Any, fit: Fit, side: Side, x: np.ndarray, paper: Callab
     """Draw a sample and its band, and return the points' log cumulative hazards."""
     values, t, label = plotted(side)
     band(axis, fit, x, _heights(fit, side, x, paper), colour(side), _band_label(fit, side))
-    if side.rows.failures:
+    as_tested = fit.model.side(side.name)
+    failed = as_tested.given.status == "failed"
+    is_exact = side.rows.failures and not side.rows.count("left", "interval")
+    if is_exact and failed.sum() <= _MOST_MARKED and (by := groupings(as_tested, failed)):
+        moved = moved_to_service(as_tested, fit.medians).value[failed]
+        draw_marked(axis, moved, paper(np.interp(moved, values, t)), by)
+    elif side.rows.failures:
         axis.plot(values, paper(t), "o", color="black", markersize=3, label=label)
     return t
 
@@ -197,7 +204,7 @@ def _draw_modes(axis: Any, fit: Fit, side: Side, x: np.ndarray, paper: Callable[
 def probability(fit: Fit) -> Any:
     """Plot each sample and its fitted CDF on its own family's probability paper, on which a good fit is straight.
 
-    Each failure mode has its own points and band, on the first one's paper.
+    Each failure mode has its own points and band, on the first one's paper. Points are marked by batch and condition.
 
     Parameters
     ----------
@@ -215,13 +222,14 @@ def probability(fit: Fit) -> Any:
         t = _draw_modes(axis, fit, side, x, paper) if side.modes else _draw_on_paper(axis, fit, side, x, paper)
         _mark_shares(axis, paper, *((t.min() - 1.2, min(t.max() + 0.45, 3)) if t.size else (-4, 2)))
         axis.set(
-            xlabel=_x_label(fit, side), ylabel="Share of loads below" if side.role == "stress" else "Fraction failed"
+            xlabel=_x_label(fit, side),
+            ylabel=side.words("Share of loads below") if side.role == "stress" else "Fraction failed",
         )
         axis.set_title(literal(f"On {family.name} paper"), fontsize="medium")
         if family.positive:
             log_axis(axis, x[0], x[-1])
         axis.grid(alpha=0.25)
-        axis.legend(frameon=False)
+        axis.legend(frameon=False, fontsize="small")
     return figure
 
 

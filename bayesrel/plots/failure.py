@@ -33,10 +33,10 @@ def _values(strength: Distribution, stress: Distribution, ranges: list[tuple[flo
 
 def _draw_tail(axis: Any, fit: Fit, side: Side, law: Distribution, x: np.ndarray) -> None:
     if law.family is FIXED:
-        axis.axvline(law.parameters["value"], color=colour(side), label=f"{side.role} (fixed)")
+        axis.axvline(law.parameters["value"], color=colour(side), label=side.words(f"{side.role} (fixed)"))
         return
     chance, word = (law.cdf(x), "below") if side.role == "strength" else (law.sf(x), "above")
-    label = f"{side.role} {word} this value{in_service_label(fit, side)}"
+    label = f"{side.words(side.role)} {word} this value{in_service_label(fit, side)}"
     band(axis, fit, x, np.maximum(chance, 1e-300), colour(side), label)
 
 
@@ -60,10 +60,9 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
     """
     require_fit(fit)
     goal, (figure, axes) = Target.of(target, max_failure), panels(len(fit.model.stages))
-    medians = {name: np.median(fit.draws[name]) for name in fit.model.parameters}
     for axis, stage in zip(axes, fit.model.stages, strict=True):
         laws = opposed(fit, stage)
-        ranges = {side: in_service(side, medians).data.range for side in stage.sides if side.sample}
+        ranges = {side: in_service(side, fit.medians).data.range for side in stage.sides if side.sample}
         if stage.stress in ranges:
             ranges[stage.stress] = tuple(np.multiply(ranges[stage.stress], stage.service.typical_multiple))
         x = _values(*laws, list(ranges.values()))
@@ -72,7 +71,7 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
         for side, ends in ranges.items():
             height = 1.075 if side.role == "strength" else 1.03
             style = {"color": colour(side), "linewidth": 5, "solid_capstyle": "butt", "marker": "|", "clip_on": False}
-            label = f"range of the {side.role} data"
+            label = side.words(f"range of the {side.role} data")
             axis.plot(ends, [height] * 2, transform=axis.get_xaxis_transform(), label=label, **style)
             axis.axvline(ends[side.role == "stress"], color=colour(side), linewidth=0.7, linestyle=":")
         if goal:

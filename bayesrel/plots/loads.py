@@ -61,7 +61,8 @@ def return_levels(fit: Fit) -> Any:
         axis.axvline(per_load * model.loads, color="grey", linestyle=":", label="service life")
     log_axis(axis, x[0], x[-1])
     axis.set(
-        xlabel=f"Return period ({'years' if side.data.blocks else 'loads'})", ylabel=value_label(fit, "Return level")
+        xlabel=f"Return period ({'years' if side.data.blocks else model.words('loads')})",
+        ylabel=value_label(fit, "Return level"),
     )
     axis.grid(alpha=0.2)
     axis.legend(frameon=False, loc="upper left")

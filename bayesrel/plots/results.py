@@ -120,9 +120,9 @@ def overlap(fit: Fit) -> Any:
         x, medians = np.linspace(ends.min(), ends.max(), 400), []
         for side, law in zip(stage.sides, laws, strict=True):
             if law.family is FIXED:
-                axis.axvline(law.parameters["value"], color=colour(side), label=f"{side.name} (fixed)")
+                axis.axvline(law.parameters["value"], color=colour(side), label=side.words(f"{side.name} (fixed)"))
             else:
-                label = f"{side.name} ({side.family.name}){in_service_label(fit, side)}"
+                label = f"{side.words(side.name)} ({side.family.name}){in_service_label(fit, side)}"
                 medians.append(band(axis, fit, x, law.pdf(x), colour(side), label))
         if len(medians) == 2:
             axis.fill_between(

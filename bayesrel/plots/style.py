@@ -32,7 +32,7 @@ def literal(text: object) -> str:
 
 def value_label(fit: Fit, name: str = "Strength or stress") -> str:
     """Label an axis of measured values, with their unit."""
-    name = name.replace("_", " ").capitalize()
+    name = fit.model.words(name.replace("_", " ").capitalize())
     return literal(f"{name} ({fit.model.unit})" if fit.model.unit else name)
 
 
@@ -121,7 +121,7 @@ def in_service_label(fit: Fit, side: Side) -> str:
     if side.role == "strength":
         return f", at size {fit.model.size:g}" * (fit.model.size != 1) + ", after proof" * (fit.model.proof is not None)
     largest = f", largest of {fit.model.loads:,.6g}" * (fit.model.loads != 1)
-    return largest + ", with load factor" * bool(fit.model.load_factor)
+    return largest + fit.model.words(", with load factor") * bool(fit.model.load_factor)
 
 
 def band(axis: Any, fit: Fit, x: np.ndarray, curves: np.ndarray, shade: str, label: str) -> np.ndarray:

@@ -11,7 +11,7 @@ from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.posterior.survivors import limited
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.laws import Law
+from bayesrel.reliability.laws import Law, Limited
 
 
 class Posterior:
@@ -58,3 +58,16 @@ class Posterior:
         if level not in known:
             known[level] = float(self.law.log_odds_quantile(1 - level))
         return known[level]
+
+    def bound_in(self, model: StressStrength, log_odds: np.ndarray, level: float) -> float:
+        """Return that bound for a model of another service, in which R has these log odds at the same draws."""
+        law = self.law_of(Chances.from_log_odds(log_odds))
+        return float((limited(model, law) if isinstance(self.law, Limited) else law).log_odds_quantile(1 - level))
+
+    def share_meeting(self, max_failure: float) -> float:
+        """Return the posterior probability that the failure probability is this low, up to what survivors show."""
+        chances, weights = self.drawn.nodes()
+        share = float(np.average(chances.failure <= max_failure, weights=weights / weights.max()))
+        if not isinstance(self.law, Limited):
+            return share
+        return min(share, self.law.highest_level(float(Chances(1 - max_failure, max_failure).log_odds())))

@@ -15,6 +15,7 @@ from bayesrel.families.transformed.largest import Largest
 from bayesrel.families.transformed.proven import Proven
 from bayesrel.reliability.factored import Factored
 from bayesrel.reliability.systems import System
+from bayesrel.vocabulary import Vocabulary
 
 _MOST_NEGATIVE = 1e-3  # the share of a load factor's distribution that may be cut off at 0
 
@@ -120,7 +121,7 @@ class Service(NamedTuple):
         """The number of loads, in words."""
         return "one load" if self.loads == 1 else f"{self.loads:,.10g} independent loads"
 
-    def describing(self, loads: str) -> str:
+    def describing(self, loads: str, words: Vocabulary) -> str:
         """Add any load factor and proof load to the words for the loads."""
         if self.load_factor and self.load_factor.family is FIXED:
             loads += f", times a load factor of {self.typical_factor:g}"
@@ -128,12 +129,12 @@ class Service(NamedTuple):
             mean, sd = mean_and_sd(self.load_factor)
             loads += f", times one load factor ({self.load_factor.family.name}, mean {mean:.4g}, cov {sd / mean:.3g})"
         if self.proof is None:
-            return loads
+            return words(loads)
         conditions = (
             f"{name} = {value if isinstance(value, str) else f'{value:.10g}'}" for name, value in self.proof_at
         )
         where = f" at {', '.join(conditions)}" if self.proof_at else ""
-        return f"{loads}, after surviving a proof load of {self.proof:.10g}{where}"
+        return words(f"{loads}, after surviving a proof load of {self.proof:.10g}") + where
 
     @property
     def assumptions(self) -> list[str]:
@@ -147,6 +148,3 @@ class Service(NamedTuple):
             "service, which no test here shows and which is hopeful"
         )
         return [weakest_link] * (self.size != 1) + [same_percentile] * bool(self.proof_at)
-
-    def __str__(self) -> str:
-        return self.describing(self.counted)

@@ -21,14 +21,15 @@ from bayesrel.plots.design import trend
 from bayesrel.plots.results import posterior_beside
 from bayesrel.report import tables
 from bayesrel.results.answer import convergence_text
-from bayesrel.results.causes import CAUSES
+from bayesrel.results.causes import CAUSES, cause_lines
 from bayesrel.results.fit import Fit
 from bayesrel.results.return_levels import has_return_levels
-from bayesrel.signing.doubts import Doubts, read_accept
+from bayesrel.signing.doubts import read_accept
 from bayesrel.signing.target import Target
 from bayesrel.utilities.atomic import write_text
 from bayesrel.utilities.paths import printable, user_path
 from bayesrel.utilities.progress import working
+from bayesrel.vocabulary import OF_LIVES
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.validate import Validation, validate
 
@@ -45,6 +46,13 @@ def _trend(fit: Fit, covariate: str) -> tuple[Any, str]:
 def _causes(fit: Fit) -> dict[str, Any]:
     """Return the tables of any failure modes and unlike parts, by their headings."""
     return {CAUSES[name].heading: table for name, table in fit.causes.items()}
+
+
+def _return_levels(fit: Fit) -> tuple[Any, str] | None:
+    """Return the table and the figure of a measured load's return levels, which mean nothing for lives."""
+    if not has_return_levels(fit.model) or fit.model.words is OF_LIVES:
+        return None
+    return fit.return_levels(), _image(plots.return_levels(fit))
 
 
 def _image(figure: Any) -> str:
@@ -81,36 +89,33 @@ def _fit_call(settings: Mapping[str, Any]) -> str:
 def _page(
     fit: Fit, checked: Validation, goal: Mapping[str, Any], accept: Mapping[str, str], record: Mapping[str, Any]
 ) -> str:
-    """Fill in the page. The `record` has its title, the command that repeats it, and the files that were read."""
-    found = fit.to_dict(robust=not fit.extended, **goal, accept=accept)
-    verdict = fit.verdict(**goal, accept=accept) if Target.of(**goal) else None
-    every = fit.all_checks(robust=not fit.extended)
-    doubts = verdict.doubts if verdict else Doubts.of(every, accept)
-    in_headline = [*(verdict.lines() if verdict else ()), *doubts.lines()]
-    answer = dict(
-        line for line in fit.answer(robust=not fit.extended, **goal, accept=accept) if line not in in_headline
-    )
-    warnings = doubts.others(found["warnings"])
+    """Fill in the page. The `record` has its headings, the command that repeats it, and the files that were read."""
+    answer = fit.worded(**goal, robust=not fit.extended, accept=accept)
+    verdict, doubts, warnings, figures = answer.verdict, answer.doubts, answer.warnings, dict(answer.figures())
+    facts = answer.context() if verdict else [*answer.trust(), *answer.context()]
     if disagrees := fit.diagnostics["ok"] and not checked.ok:
         warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
-        answer[_TRUST] = "NO: two ways of computing it disagree"
+        facts = [(_TRUST, "NO: two ways of computing it disagree"), *answer.context()]
+        figures.pop(_TRUST, None)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
         **record,
         fit=fit,
         verdict=None if disagrees else verdict,
         doubts=doubts,
-        robust=fit.robust_bound() if fit.diagnostics["ok"] and not (fit.extended or disagrees) else None,
-        answer=answer.items(),
+        bounds=answer.bounds() if fit.diagnostics["ok"] and not disagrees else [],
+        context=facts,
+        figures=[*figures.items(), *cause_lines(fit.causes)],
+        words=fit.model.words,
         warnings=warnings,
-        checks=tables.checks(every, doubts, robust=not fit.extended),
+        checks=tables.checks(fit.all_checks(robust=not fit.extended), doubts, robust=not fit.extended),
         families=None if fit.extended else tables.families(fit),
         samples=[(side, tables.data(side)) for side in fit.model.sampled],
         structure=fit.model.describe(priors=False),
         parameters=tables.parameters(fit),
         percentiles=fit.percentiles() if any(side.free for side in fit.model.strengths) else None,
         causes=_causes(fit),
-        return_levels=(fit.return_levels(), _image(plots.return_levels(fit))) if has_return_levels(fit.model) else None,
+        return_levels=_return_levels(fit),
         batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
         trends={name: _trend(fit, name) for name in fit.model.conditions if not fit.own_reliability},
         tails=_image(plots.tails(fit, **goal)),
@@ -127,6 +132,9 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     title: str = _TITLE,
+    part: str | None = None,
+    prepared_by: str | None = None,
+    approved_by: str | None = None,
     target: float | None = None,
     max_failure: float | None = None,
     accept: Mapping[str, str] | None = None,
@@ -143,6 +151,10 @@ def write_report(
         A model is fitted first.
     path : path
     title : str
+    part : str, optional
+        The part's name or number, which stands under the title.
+    prepared_by, approved_by : str, optional
+        Names for the two lines on which the report is signed. A line with no name is left blank.
     target, max_failure : float, optional
         A least R, or a greatest failure probability, on which to give a verdict.
     accept : mapping of str to str, optional
@@ -166,11 +178,13 @@ def write_report(
     progressbar = sampling.get("progressbar", fit.progressbar if isinstance(fit, Fit) else True)
     if not isinstance(fit, Fit):
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
-    heading = {} if title == _TITLE else {"title": title}
+    names = {"part": part, "prepared_by": prepared_by, "approved_by": approved_by}
+    heading = names if title == _TITLE else {"title": title} | names
     in_python = _call(
         "write_report", _fit_call(fit.settings), repr(user_path(path).name), **heading, **goal, accept=accept or None
     )
-    record = {"title": title, "command": printable(command or in_python), "files": tables.digests(fit.model, inputs)}
+    record: dict[str, Any] = {"title": title, **names, "command": printable(command or in_python)}
+    record["files"] = tables.digests(fit.model, inputs)
     with working("Writing the report", progressbar):
         checked = validate(fit, methods=_methods(fit), random_seed=fit.settings["random_seed"], progressbar=progressbar)
         page = _page(fit, checked, goal, accept, record)

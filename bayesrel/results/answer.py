@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesrel.model import StressStrength
-from bayesrel.signing.bounds import bound_text
-from bayesrel.text import chance, counted, figure, interval_label, percent
-
-type Lines = list[tuple[str, str]]
+from bayesrel.signing.bounds import bound_text, own_bound
+from bayesrel.signing.doubts import Doubts
+from bayesrel.signing.premises import premises
+from bayesrel.signing.robust import RobustBound
+from bayesrel.signing.verdict import Verdict
+from bayesrel.text import Lines, chance, counted, figure, interval_label, labelled
 
 
 def _share(share: float, draws: float) -> str:
@@ -20,7 +22,7 @@ def _share(share: float, draws: float) -> str:
     return f"above {figure(1 - finest, down=True)}" if share else f"below {finest:.1g}"
 
 
-def trust(result: Mapping[str, Any]) -> Lines:
+def _trust(result: Mapping[str, Any]) -> Lines:
     """Say, from `Fit.to_dict`, whether to trust the rest."""
     warnings, blocked_by = len(result["warnings"]), ", ".join(result["blocked_by"])
     if not result["diagnostics"]["ok"]:
@@ -44,37 +46,10 @@ def convergence_text(found: Mapping[str, Any]) -> str:
     return f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {counted(found['divergences'], 'divergence')}"
 
 
-def own_bound(result: Mapping[str, Any]) -> Lines:
-    """Write the bound that holds if the family is right."""
-    error = result["R"]["lower_bound_mcse"]
-    bound = bound_text(result["R"]["lower_bound"], result["failure_probability"]["upper_bound"], error)
-    return [
-        (f"{percent(result['ci_prob'])} lower bound", bound + (f" (Monte Carlo error {error:.1g})" if error else ""))
-    ]
-
-
-def bound_without_family(result: Mapping[str, Any]) -> Lines:
+def _bound_without_family(result: Mapping[str, Any]) -> Lines:
     """Write the bound from counting, if there is one."""
     found = result["bound_without_family"]
     return [("With no family", f"{bound_text(*found.values())}, from counting alone")] if found else []
-
-
-def assumptions(model: StressStrength, own_reliability: str | None) -> Lines:
-    """Say what every figure takes for granted."""
-    if own_reliability:
-        return [("Assumes", f"your PyMC model, in which R is {own_reliability}")]
-    subject = f"a system ({model.system})" if model.system else "a part"
-    if not any(side.sample for side in model.strengths):
-        parts = "the loads in service are like those measured"
-    elif batches := [len(side.batches) for side in model.strengths if side.batches]:
-        parts = f"a new batch is like the {min(batches)} tested"
-    else:
-        parts = "parts are of the one population tested"
-    beliefs = "".join(f"; {p.belief} (the default prior on {name})" for name, p in model.parameters.items() if p.belief)
-    stated = "".join(f"; {words}" for words in model.structure.assumptions)
-    return [
-        ("Assumes", f"{subject} meets {model.service_text}; {parts}{stated}; {model.structure.independence}{beliefs}")
-    ]
 
 
 def _spread(own: Mapping[str, Any], rest: Mapping[str, Any], interval: str, mcse: float) -> str:
@@ -83,7 +58,7 @@ def _spread(own: Mapping[str, Any], rest: Mapping[str, Any], interval: str, mcse
     return f"{chance(own['mean'], rest['mean'], error=mcse)} (mean); {interval} interval {lower} to {upper}"
 
 
-def estimates(result: Mapping[str, Any], system: bool) -> Lines:
+def _estimates(result: Mapping[str, Any], system: bool) -> Lines:
     """Write the means and intervals, and the chance of meeting any target."""
     r, failure = result["R"], result["failure_probability"]
     interval, index = interval_label(result["ci_prob"], result["ci_kind"]), result["reliability_index"]["mean"]
@@ -100,3 +75,57 @@ def estimates(result: Mapping[str, Any], system: bool) -> Lines:
         )
         lines.append((f"P(R >= {least})", share))
     return lines
+
+
+class Answer(NamedTuple):
+    """What a fit has `found`, as `Fit.to_dict` gives it, in the order in which it should be read."""
+
+    model: StressStrength
+    own_reliability: str | None
+    found: Mapping[str, Any]
+    verdict: Verdict | None
+    robust: RobustBound | None
+    doubts: Doubts
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that `findings` do not hold."""
+        return list(self.verdict.warnings if self.verdict else self.found["warnings"])
+
+    def bounds(self) -> Lines:
+        """Return the bound to sign: the robust one, if that was computed."""
+        if self.verdict:
+            return self.verdict.bounds()
+        return [self.robust.to_sign(self.doubts)] if self.robust else own_bound(self.found)
+
+    def trust(self) -> Lines:
+        """Say whether to trust the rest."""
+        return _trust(self.found)
+
+    def findings(self) -> Lines:
+        """Return any verdict, the bound, and whatever blocks it."""
+        if self.verdict:
+            return self.verdict.findings()
+        return [*self.bounds(), *self.trust(), *self.doubts._replace(standing=()).findings()]
+
+    def context(self) -> Lines:
+        """Return what is assumed, and any margin and next steps."""
+        if self.verdict:
+            return self.verdict.context()
+        return [*premises(self.model, self.own_reliability), *([self.robust.still_assumes] if self.robust else ())]
+
+    def headline(self, warnings: bool = True) -> str:
+        """Write what can be read in ten seconds."""
+        notes = [("Warning", note) for note in self.warnings if warnings]
+        return labelled([*self.findings(), *notes, *self.context()])
+
+    def figures(self) -> Lines:
+        """Return the other bounds, and the estimates."""
+        lines = [
+            *own_bound(self.found),
+            *_bound_without_family(self.found),
+            *(self.verdict.own_margin_lines() if self.verdict else ()),
+            *_estimates(self.found, bool(self.model.system)),
+            *self.trust(),
+        ]
+        return [line for line in lines if line not in self.findings()]

@@ -10,9 +10,9 @@ from bayesrel.checks.check import Check, warnings_of
 from bayesrel.effects.columns import label
 from bayesrel.errors import InputError, probability, unknown
 from bayesrel.model import StressStrength
-from bayesrel.results.design_tables import scope
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.doubts import Doubted, Doubts
+from bayesrel.signing.premises import scope
 from bayesrel.text import percent, plain, rounded_down
 from bayesrel.utilities.tables import Table, Tabulated
 
@@ -101,7 +101,7 @@ class Basis(Tabulated, Doubted):
         for name, definition in self.definitions.items():
             row = {"name": name, "value": _shown(getattr(self, name))}
             row |= {"with no family": self.order_statistic.get(name)} if any(self.order_statistic.values()) else {}
-            rows.append(row | {"meaning": definition.meaning})
+            rows.append(row | {"meaning": self.model.words(definition.meaning)})
         notes = [f"NOT TO BE USED: {self.doubts.in_the_way}."] if self.blocked_by else []
         notes += [f"{label}: {text}" for label, text in self.doubts.lines()]
         notes += [self.origin, *(f"For {text}." for _, text in scope(self.model))]
@@ -162,7 +162,7 @@ class Bases(Tabulated, Doubted):
             row |= {name: _shown(getattr(basis, name)) for name in basis.definitions}
             rows.append(row | ({"not to be used": ", ".join(basis.blocked_by)} if self.blocked_by else {}))
         notes = [f"{words}: {text}" for words, text in dict.fromkeys(self.doubts.lines())]
-        notes += [f"{name}: {definition.meaning}." for name, definition in first.definitions.items()]
+        notes += [f"{name}: {first.model.words(each.meaning)}." for name, each in first.definitions.items()]
         notes += [first.origin, *(f"For {text}." for _, text in scope(first.model, without=self.columns))]
         notes += [f"{could_have_missed(first.model, LEVEL)}.", _NO_CLAIM]
         return Table.of(rows, index, [*notes, *(f"Warning: {note}" for note in self.doubts.others(self.warnings))])

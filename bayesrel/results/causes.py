@@ -12,7 +12,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.parts import Parts
 from bayesrel.model.structure import Stage
 from bayesrel.reliability.criticality import failures_by_part
-from bayesrel.text import interval_label
+from bayesrel.text import interval_label, whole_percent
 from bayesrel.utilities.tables import Table
 
 _DRAWS = 400  # which leave a share an error of at most 0.025
@@ -94,10 +94,6 @@ def cause_tables(model: StressStrength, draws: Values, level: float) -> dict[str
     return tables
 
 
-def _share(share: float) -> str:
-    return "under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}"
-
-
 def cause_lines(tables: Mapping[str, Table]) -> list[tuple[str, str]]:
     """Name the chief cause of each kind, as a label and text."""
     lines = []
@@ -105,8 +101,8 @@ def cause_lines(tables: Mapping[str, Table]) -> list[tuple[str, str]]:
         if table["share"].isna().all():
             continue
         chief, cause = table["share"].idxmax(), CAUSES[name]
-        text = f"{chief} has the largest share, {_share(table.loc[chief, 'share'])}, {cause.meaning}"
+        text = f"{chief} has the largest share, {whole_percent(table.loc[chief, 'share'])}, {cause.meaning}"
         if "share_in_test" in table:
-            text += f", and {_share(table.loc[chief, 'share_in_test'])} of the failures in the test"
+            text += f", and {whole_percent(table.loc[chief, 'share_in_test'])} of the failures in the test"
         lines.append((cause.heading, text))
     return lines

@@ -1,4 +1,4 @@
-"""What comparisons of priors and of families share: several fits, side by side."""
+"""What comparisons of priors, of families and of designs share: several fits, side by side."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.checks.check import warnings_of
 from bayesrel.results.fit import Fit
 from bayesrel.text import interval_label
 from bayesrel.utilities.tables import Table, Tabulated
@@ -15,7 +16,7 @@ from bayesrel.utilities.tables import Table, Tabulated
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabulated):
-    """Several fits of the same data.
+    """Several fits, by name.
 
     Attributes
     ----------
@@ -44,11 +45,7 @@ class Comparison(Tabulated):
         **more: Any,
     ) -> Comparison:
         """Build the table, with the comparison's own findings and then each fit's warnings under it."""
-        by_note: dict[str, list[str]] = {}
-        for name, fit in fits.items():
-            for note in fit.warnings:
-                by_note.setdefault(note, []).append(name)
-        warnings = [*findings, *(f"{', '.join(names)}: {note}" for note, names in by_note.items())]
+        warnings = [*findings, *warnings_by_fit(fits)]
         settings = next(iter(fits.values())).settings
         legend = f"lower, upper: {interval_label(settings['ci_prob'], settings['ci_kind'])} interval of R. {legend}"
         legend += " lower_bound is one-sided, on R, and upper_bound is the same on the failure probability."
@@ -60,12 +57,21 @@ class Comparison(Tabulated):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what ``bayesrel priors --json`` and ``bayesrel compare --json`` print."""
+        """Return what its command prints with ``--json``."""
         return {
             "rows": self.table.records(),
             "warnings": list(self.warnings),
             "settings": dict(next(iter(self.fits.values())).settings),
         }
+
+
+def warnings_by_fit(fits: Mapping[str, Fit], without: str = "") -> list[str]:
+    """Write each warning once, after the names of the fits that have it. One check's code may be left out."""
+    by_note: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for note in warnings_of(check for check in fit.checks if check.code != without):
+            by_note.setdefault(note, []).append(name)
+    return [f"{', '.join(names)}: {note}" for note, names in by_note.items()]
 
 
 def headline(fit: Fit) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.effects.batches import Batches
-from bayesrel.effects.columns import find_column, label
+from bayesrel.effects.columns import find_column
 from bayesrel.effects.covariates import Condition
 from bayesrel.effects.formulas import Wrapped
 from bayesrel.errors import InputError, NotApplicableError, unknown
@@ -20,15 +20,6 @@ from bayesrel.text import interval_label, percent
 from bayesrel.utilities.tables import Table
 
 _POINTS = 11  # about so many values of a covariate
-
-
-def scope(model: StressStrength, without: Sequence[str] = ()) -> list[tuple[str, str]]:
-    """Say, as a label and text, which parts the answer is for, if those are not simply the ones tested."""
-    part = "parts that each come" if model.structure.system.n > 1 else "a part"
-    subjects = {"strength": f"{part} from a new batch", "stress": "a load from a new batch"}
-    words = [subjects[role] for role in dict.fromkeys(side.role for side in model.batched)]
-    words += [f"{column} = {label(value)}" for column, value in model.conditions.items() if column not in without]
-    return [("Answer is for", "; ".join(words))] if words else []
 
 
 def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -> Table:

@@ -20,21 +20,24 @@ from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of,
 from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.model.record import check_recordable
+from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.nuts import convergence
 from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.posterior.prior_draws import draw_with_chances
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.laws import Law, Limited
-from bayesrel.results import answer, design_tables, figures
+from bayesrel.reliability.laws import Law
+from bayesrel.results import design_tables, figures
+from bayesrel.results.answer import Answer, convergence_text
 from bayesrel.results.causes import CAUSES, cause_lines, cause_tables, has_causes
 from bayesrel.results.extension import Extension
 from bayesrel.results.percentiles import percentile_table
 from bayesrel.results.return_levels import return_level_table, return_periods
 from bayesrel.signing.bounds import reliability_index
-from bayesrel.signing.doubts import Doubts, read_accept
+from bayesrel.signing.doubts import Doubts, read_accept, warnings_beside
 from bayesrel.signing.rivals import Rivals
 from bayesrel.signing.robust import RobustBound, robust_bound
+from bayesrel.signing.solution import Solution, solve
 from bayesrel.signing.target import Target
 from bayesrel.signing.verdict import Verdict, judge
 from bayesrel.text import html_rows, labelled, plain
@@ -85,7 +88,7 @@ class Fit(Listed):
     progressbar: bool = True
     _listed = (
         "summary", "warnings", "checks", "diagnostics", "idata", "draws", "model", "settings", "versions",
-        "lower_bound", "robust_bound", "verdict", "probability_of_meeting", "percentiles", "return_levels",
+        "lower_bound", "robust_bound", "verdict", "solve", "probability_of_meeting", "percentiles", "return_levels",
         "distribution", "batches", "modes", "parts", "along", "at", "mcse", "text", "to_dict",
         "save",
     )  # fmt: skip
@@ -115,6 +118,11 @@ class Fit(Listed):
         """The draws, with all that has been computed from them."""
         return Chains(self.model, self.draws, self.sample_stats)
 
+    def shown_at(self, **settings: Any) -> Fit:
+        """Return the fit with another ``ci_prob`` or ``ci_kind``."""
+        changed = {**self.settings, **settings}
+        return self if changed == self.settings else replace(self, settings=changed)
+
     def require_same_formulas(self) -> None:
         """Refuse to put the draws into formulas other than those that they were drawn under."""
         for side, then, now in zip(self.model.sides, vars(self)["_signature"], self.model.signature, strict=True):
@@ -133,6 +141,11 @@ class Fit(Listed):
     def law(self) -> Law:
         """The posterior of R, with ``ppf``, ``mean`` and ``interval``."""
         return self.posterior.law
+
+    @property
+    def medians(self) -> dict[str, float]:
+        """The posterior median of each parameter."""
+        return {name: float(np.median(self.draws[name])) for name in self.model.parameters}
 
     @property
     def diagnostics(self) -> dict[str, Any]:
@@ -296,18 +309,56 @@ class Fit(Listed):
             With the ``outcome`` (``met``, ``met if the family is right`` or ``not met``), whether it is ``met``, and
             ``margin`` and ``own_margin``: the factors on the load at which the robust and the own bound just meet it.
             A doubt makes it ``not met``. ``blocked_by`` has the codes of those in the way, and ``accepted`` the
-            others' with their reasons.
+            others' with their reasons. ``next_steps`` say what to do about any outcome but ``met``.
         """
-        goal, known = Target.of(target, max_failure), vars(self).setdefault("_verdicts", {})
-        if goal is None:
-            raise InputError("A verdict needs a target reliability, or a max_failure.")
+        goal, known = Target.required(target, max_failure), vars(self).setdefault("_verdicts", {})
         reasons = read_accept(accept)
         if goal not in known:
             self.require_same_formulas()
             robust = None if self.extended else (self.robust_bound(), self.rivals(self.settings["ci_prob"]))
             with working("Finding the margin", self.progressbar):
-                known[goal] = judge(goal, self.posterior, self.to_dict(), robust, has_margin=not self.own_reliability)
+                known[goal] = judge(goal, self.posterior, self.to_dict(), robust, self.own_reliability)
         return known[goal].given(self.all_checks(robust=not self.extended), reasons)
+
+    def solve(
+        self, name: str, target: float | None = None, *, max_failure: float | None = None, accept: Accept = None
+    ) -> Solution:
+        """Find the value of something in service at which the verdict's bound just meets a target.
+
+        No new draws are needed. It warns if the value lies beyond what was tested, or if a doubt would stand there.
+
+        Parameters
+        ----------
+        name : str
+            ``proof``, ``loads``, ``life`` (in years, for block maxima), ``size``, or a covariate that is a number. For
+            that, the answer is the limit in the direction in which R falls.
+        target, max_failure, accept
+            As for `verdict`.
+
+        Returns
+        -------
+        float
+            It also has ``text``, ``warnings``, ``beyond_tests``, ``blocked_by`` and, for a proof load, the share of
+            parts ``scrapped``.
+
+        Raises
+        ------
+        NotApplicableError
+            If there is no such value: the bound meets the target nowhere, or everywhere.
+        """
+        goal, reasons = Target.required(target, max_failure), read_accept(accept)
+        self.require_same_formulas()
+        self.require_models_reliability("value to solve for")
+        with working("Solving", self.progressbar):
+            solution = solve(name, self, self._under, goal, self.settings["ci_prob"], reasons)
+        for note in (*goal.warnings, *solution.warnings):
+            warn(note, stacklevel=2)
+        return solution
+
+    def posteriors(self) -> list[Posterior]:
+        """Return the posteriors that the verdict's bound is the worst of, with the model's own first."""
+        rivals = [] if self.extended else self.rivals(self.settings["ci_prob"]).fitted
+        return [self.posterior, *(rival.posterior for rival in rivals)]
 
     def all_checks(self, robust: bool) -> list[Check]:
         """Return the checks, with those of the robust bound if that is in use."""
@@ -320,24 +371,19 @@ class Fit(Listed):
 
     def probability_of_meeting(self, target: float) -> float:
         """Return the share of posterior draws in which R is at least `target`, and no more than survivors show."""
-        goal = Target.of(probability("The target", target))
-        assert goal
-        return self._share_meeting(goal)
-
-    def _share_meeting(self, goal: Target) -> float:
-        share = float(np.mean(self.draws["failure_probability"] <= goal.failure))
-        return min(share, self.law.highest_level(goal.log_odds)) if isinstance(self.law, Limited) else share
+        return self.posterior.share_meeting(Target.required(probability("The target", target)).failure)
 
     def distribution(self, side: str = "strength") -> Distribution:
         """Return a side's distribution, with its parameters at every draw as flat arrays. It is of a specimen."""
         self.require_same_formulas()
         return self.model.side(side).distribution({name: value.ravel() for name, value in self.draws.items()})
 
-    def resample(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        """Return the parameters at `size` draws picked at random."""
+    def resample(self, rng: np.random.Generator, size: int, latents: bool = False) -> dict[str, np.ndarray]:
+        """Return the parameters, and if asked any batches' effects, at `size` draws picked at random."""
         self.require_same_formulas()
         index = rng.choice(self.draws["R"].size, size, replace=size > self.draws["R"].size)
-        return {name: self.draws[name].ravel()[index] for name in self.model.parameters}
+        names = self.model.drawn if latents else self.model.parameters
+        return {name: np.concatenate(self.draws[name])[index] for name in names}
 
     def percentiles(
         self,
@@ -434,7 +480,10 @@ class Fit(Listed):
         """Return the fit for other values of some covariates, from the same draws and with its own checks."""
         self.require_same_formulas()
         self.require_models_reliability("fit at other conditions")
-        model = design_tables.moved_to(self.model, conditions)
+        return self._under(design_tables.moved_to(self.model, conditions))
+
+    def _under(self, model: StressStrength) -> Fit:
+        """Return the fit of a model that differs only in its service."""
         values = {name: self.draws[name] for name in model.drawn}
         return Fit.of(
             Chains(model, values, self.sample_stats),
@@ -505,14 +554,14 @@ class Fit(Listed):
         factor = self.model.load_factor
         result |= {"life": self.model.life, "load_factor": factor and str(factor), "service": self.model.service_text}
         result |= {"size": self.model.size, "proof_at": dict(self.model.structure.service.proof_at)}
-        result |= {"plausible": self.model.plausible_names, "could_have_missed": None}
+        result |= {"plausible": self.model.plausible_names, "could_have_missed": None, "next_steps": []}
         result |= {"ci_prob": self.settings["ci_prob"], "ci_kind": self.settings["ci_kind"], "parameters": rows}
         robust = robust or bool(goal and not self.extended)
         checks = self.all_checks(robust)
         doubts = Doubts.of(checks, accept)
         if goal:
             stated = {"value": goal.reliability, "failure_probability": goal.failure}
-            result["target"] = stated | {"probability": self._share_meeting(goal)}
+            result["target"] = stated | {"probability": self.posterior.share_meeting(goal.failure)}
             verdict = self.verdict(target, max_failure=max_failure, accept=accept)
             result, doubts = result | verdict.to_dict(), verdict.doubts
         counted = None if self.own_reliability else counted_bound(self.model, self.settings["ci_prob"])
@@ -523,8 +572,7 @@ class Fit(Listed):
         result |= {name: self.causes[name].records() if name in self.causes else [] for name in CAUSES}
         result |= {"copula": self.model.copula, "pairs": self.model.pairs}
         result |= {"data": self.model.data_record(), "known_sides": self.model.known_record()}
-        # Beside the robust bound, resting on tails is one of its assumptions.
-        notes = warnings_of(check for check in checks if not (robust and check.code == "tails"))
+        notes = warnings_beside(checks, robust)
         result |= {"diagnostics": self.diagnostics, "warnings": [*(goal.warnings if goal else ()), *notes]}
         result |= {**doubts.to_dict(), "checks": [check.to_dict() for check in checks]}
         return plain(result | {"settings": self.settings, "versions": self.versions})
@@ -538,31 +586,29 @@ class Fit(Listed):
         accept: Accept = None,
     ) -> list[tuple[str, str]]:
         """Return the answer as labels and text: any verdict, the bounds, what they assume, and the estimates."""
-        return self._answer(target, robust, max_failure, accept)[0]
+        answer = self.worded(target, robust, max_failure, accept)
+        return [*answer.findings(), *answer.context(), *answer.figures(), *cause_lines(self.causes)]
 
-    def _answer(
-        self, target: float | None, robust: bool, max_failure: float | None, accept: Accept
-    ) -> tuple[list[tuple[str, str]], list[str]]:
-        """Return the answer's lines, and the warnings that do not stand among them."""
+    def worded(self, target: float | None, robust: bool, max_failure: float | None, accept: Accept) -> Answer:
+        """Return the answer in its parts."""
         found = self.to_dict(target, robust, max_failure=max_failure, accept=accept)
         verdict = self.verdict(target, max_failure=max_failure, accept=accept) if found["verdict"] else None
-        doubts = Doubts.of(self.all_checks(bool(found["robust_bound"])), accept)
-        robust_lines = self.robust_bound().lines() if found["robust_bound"] else []
-        lines = [
-            *(verdict or doubts._replace(standing=())).lines(),
-            *answer.own_bound(found),
-            *robust_lines[:1],
-            *answer.bound_without_family(found),
-            *(verdict.margin_lines() if verdict else ()),
-            *cause_lines(self.causes),
-            *design_tables.scope(self.model),
-            *answer.assumptions(self.model, self.own_reliability),
-            *robust_lines[1:],
-            *([("Could have missed", verdict.could_have_missed)] if verdict else ()),
-            *answer.trust(found),
-            *answer.estimates(found, bool(self.model.system)),
-        ]
-        return lines, doubts.others(found["warnings"]) if verdict else found["warnings"]
+        bound = self.robust_bound() if found["robust_bound"] else None
+        doubts = verdict.doubts if verdict else Doubts.of(self.all_checks(bool(bound)), accept)
+        return Answer(self.model, self.own_reliability, found, verdict, bound, doubts)
+
+    def _tables(self) -> list[Table]:
+        """Return the tables of the parameters, and of any batches, modes and parts."""
+        summary = self.summary().drop(index=["R", "failure_probability"], columns=["lower_bound", "upper_bound"])
+        few = 0 < sum(len(side.batches) for side in self.model.batched) <= _MOST_PRINTED
+        return [Table(summary).with_notes([]), *([self.batches()] if few else []), *self.causes.values()]
+
+    def _origin(self) -> str:
+        origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}: "
+        origin += f"{convergence_text(self.diagnostics)}."
+        if "fallback" in self.settings:
+            origin += f" The compiled sampler was not used: {self.settings['fallback']}."
+        return origin
 
     def text(
         self,
@@ -572,26 +618,15 @@ class Fit(Listed):
         *,
         max_failure: float | None = None,
         accept: Accept = None,
+        verbose: bool = True,
     ) -> str:
-        """Return the answer, the model and the parameters as plain text."""
-        table = Table(self.summary().drop(index=["R", "failure_probability"], columns=["lower_bound", "upper_bound"]))
-        table.attrs = {}
-        lines, others = self._answer(target, robust, max_failure, accept)
-        notes = [f"Warning: {note}" for note in others if warnings]
-        origin = f"Seed {self.settings['random_seed']}, {self.settings['sampler']}: "
-        origin += f"{answer.convergence_text(self.diagnostics)}."
-        if "fallback" in self.settings:
-            origin += f" The compiled sampler was not used: {self.settings['fallback']}."
-        few = 0 < sum(len(side.batches) for side in self.model.batched) <= _MOST_PRINTED
-        parts = [
-            labelled(lines),
-            *notes,
-            labelled(self.model.describe(priors=False)),
-            repr(table),
-            *([repr(self.batches())] if few else []),
-            *map(repr, self.causes.values()),
-        ]
-        return "\n\n".join([*parts, origin])
+        """Return the answer and the model as plain text and, if `verbose`, the estimates and the parameters."""
+        answer = self.worded(target, robust, max_failure, accept)
+        described = [*self.model.describe(priors=False), *cause_lines(self.causes)]
+        if not verbose:
+            return f"{answer.headline(warnings)}\n\n{labelled(described)}"
+        parts = [answer.headline(warnings), labelled(answer.figures()), labelled(described)]
+        return "\n\n".join([*parts, *map(repr, self._tables()), self._origin()])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save."""

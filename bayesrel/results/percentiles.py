@@ -41,6 +41,6 @@ def percentile_table(
                 row[column] = min(row[column], percentile_limit(model, side, of_specimens, own_level))
             rows.append({"percentile": f"{side.name} B{percent:g}" if len(sides) > 1 else f"B{percent:g}", **row})
     unit = f" In {model.unit}." if model.unit else ""
-    of_load = " For a load, upper_bound is the one on the safe side." if sides[0].role == "stress" else ""
+    of_load = model.words(" For a load, upper_bound is the one on the safe side.") if sides[0].role == "stress" else ""
     of_part = f" For a part {model.size:g} times a specimen's size." if model.size != 1 and not of_load else ""
     return Table.of(rows, "percentile", [figures.legend(level, kind) + unit + of_load + of_part])

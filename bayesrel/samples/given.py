@@ -72,6 +72,20 @@ class GivenRows(NamedTuple):
         own = [None if column is None else column[index] for column in self[:-1]]
         return GivenRows._make([*own, {name: column[index] for name, column in self.columns.items()}])
 
+    def joined(self, other: GivenRows) -> GivenRows:
+        """Add some rows that have the same columns."""
+
+        def ends(name: str, none: float) -> np.ndarray:
+            each = ((getattr(rows, name), rows.value.size) for rows in (self, other))
+            return np.concatenate([np.full(size, none) if end is None else end for end, size in each])
+
+        value, status = np.append(self.value, other.value), np.append(self.status, other.status)
+        weight, upper = np.append(self.weight, other.weight), np.append(self.upper, other.upper)
+        columns = {name: np.append(column, other.columns[name]) for name, column in self.columns.items()}
+        return GivenRows.of(
+            value, status, weight, upper, ends("entry", -np.inf), ends("limit", np.inf), columns=columns
+        )
+
     def moved(self, change: Callable[[np.ndarray], np.ndarray]) -> GivenRows:
         """Apply a rising function to the values, and to the ends of their intervals and windows."""
         ends = {name: getattr(self, name) for name in ("value", "upper", "entry", "limit")}

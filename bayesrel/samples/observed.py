@@ -36,6 +36,17 @@ class ObservedScheme:
     inspections: tuple[float, ...] = ()
     kind = "censored"
     fixes_failures = False
+    conjugate_for = ()
+
+    @property
+    def units(self) -> int:
+        """The units on test."""
+        return int(self.rows.count())
+
+    @property
+    def failures(self) -> int:
+        """The most failures that are observed."""
+        return self.units
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:

@@ -27,6 +27,7 @@ from bayesrel.samples.source import Source
 from bayesrel.samples.unit_scheme import UnitScheme
 from bayesrel.text import counted, plain
 from bayesrel.utilities.listed import Listed
+from bayesrel.vocabulary import names_lives
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -405,6 +406,12 @@ class Sample(Listed):
 
     def __str__(self) -> str:
         return self.counted(loads=bool(self.blocks))
+
+    @property
+    def holds_lives(self) -> bool:
+        """Whether the unit or the header shows the values to be times, cycles or distances."""
+        used = self.source.used if self.source else {}
+        return names_lives(self.unit, " ".join(header for header, role in used.items() if "value" in role))
 
     def counted(self, loads: bool = False) -> str:
         """Count the units of each status in words. Loads are measured, where parts fail."""

@@ -24,7 +24,7 @@ def _unseen_group(side: Side, level: float) -> str:
     count = side.data.n
     if side.role == "strength":
         return f"{counted(count, 'specimen')} can miss a weak group of up to {_unseen(count, level, 'part')}"
-    return f"{counted(count, 'load')} can miss a harsher kind of up to {_unseen(count, level, 'load')}"
+    return side.words(f"{counted(count, 'load')} can miss a harsher kind of up to {_unseen(count, level, 'load')}")
 
 
 def could_have_missed(model: StressStrength, level: float) -> str:

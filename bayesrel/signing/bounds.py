@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 from scipy import special
 
-from bayesrel.text import chance
+from bayesrel.text import Lines, chance, percent
 
 
 def reliability_index(reliability: float, failure: float) -> float:
@@ -19,3 +22,11 @@ def bound_text(reliability: float, failure: float, error: float = 0) -> str:
     at_least, at_most = chance(reliability, failure, "down", error), chance(failure, reliability, "up", error)
     index = reliability_index(reliability, max(failure, 1e-300)) * 100 // 1 / 100
     return f"R > {at_least}; failure probability < {at_most}; reliability index > {index:.2f}"
+
+
+def own_bound(result: Mapping[str, Any]) -> Lines:
+    """Write, from `Fit.to_dict`, the bound that holds if the family is right."""
+    error = result["R"]["lower_bound_mcse"]
+    bound = bound_text(result["R"]["lower_bound"], result["failure_probability"]["upper_bound"], error)
+    remark = "if the family is right" + (f"; Monte Carlo error {error:.1g}" if error else "")
+    return [(f"{percent(result['ci_prob'])} lower bound", f"{bound} ({remark})")]

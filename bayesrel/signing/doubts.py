@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.checks.codes import CODES, Weight
 from bayesrel.errors import InputError, one_of
+from bayesrel.text import Lines
 
 
 def read_accept(accept: Any) -> dict[str, str]:
@@ -31,6 +32,11 @@ def read_accept(accept: Any) -> dict[str, str]:
 def leaning_on_the_family(checks: Iterable[Check]) -> list[Check]:
     """Return the checks as they bear on a bound that is not robust, for which a poor fit blocks too."""
     return [c._replace(blocks=True) if c.weight is Weight.FAMILY and not c.passed else c for c in checks]
+
+
+def warnings_beside(checks: Iterable[Check], robust: bool) -> list[str]:
+    """Write the failed checks. Beside a `robust` bound, resting on tails is one of its assumptions, and no warning."""
+    return warnings_of(check for check in checks if not (robust and check.code == "tails"))
 
 
 class Doubts(NamedTuple):
@@ -58,16 +64,29 @@ class Doubts(NamedTuple):
         """Say that they stand in the way."""
         return f"{'a doubt stands' if len(self.codes) == 1 else 'doubts stand'} in the way ({', '.join(self.codes)})"
 
-    def lines(self) -> list[tuple[str, str]]:
-        """Return each doubt with its cure, and each acceptance with its reason, as labels and text."""
+    @property
+    def fatal(self) -> list[Check]:
+        """Those that stand, and cannot be accepted."""
+        return [check for check in self.standing if check.weight is Weight.FATAL]
+
+    @property
+    def how_to_accept(self) -> str:
+        """Say how to accept the first that can be accepted, if any can."""
+        code = next((check.code for check in self.standing if check.weight is not Weight.FATAL), None)
+        how = f"--accept {code}=REASON (in Python, accept={{{code!r}: REASON}})"
+        return f"if you know why one does not matter, give {how}" if code else ""
+
+    def findings(self) -> Lines:
+        """Return each doubt with its cure, and each acceptance with its reason."""
         lines = [("In the way", f"{check.code}: {check.warning}") for check in self.standing]
-        if codes := [check.code for check in self.standing if check.weight is not Weight.FATAL]:
-            how = f"--accept {codes[0]}=REASON (in Python, accept={{{codes[0]!r}: REASON}})"
-            lines.append(("To accept a doubt", f"if you know why it does not matter, give {how}"))
         for code, reason in self.reasons.items():
             findings = " ".join(check.finding for check in self.set_aside if check.code == code)
             lines.append(("Accepted", f'{code}, because "{reason}". The doubt: {findings}'))
         return lines
+
+    def lines(self) -> Lines:
+        """Return those, and then how to accept a doubt."""
+        return self.findings() + [("To accept a doubt", self.how_to_accept)] * bool(self.how_to_accept)
 
     def others(self, warnings: Iterable[str]) -> list[str]:
         """Return the warnings that are of none of these doubts."""

@@ -9,9 +9,6 @@ import numpy as np
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.posterior.base import Posterior
-from bayesrel.posterior.survivors import survivors_limit
-from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.laws import Limited
 
 _STEPS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the factors that are tried, out to 360,000
 _RESOLUTION = 2e-4  # in the same
@@ -52,9 +49,7 @@ class _Bracket:
         laws = {name: law.take(undecided) for name, law in posterior.laws.items()}
         log_odds = self._at_least.copy()
         log_odds[undecided] = np.fmax(model.structure.quick_chances(laws).log_odds(), log_odds[undecided])
-        is_safe = posterior.law_of(Chances.from_log_odds(log_odds)).log_odds_quantile(1 - self.level) >= self.goal
-        if is_safe and isinstance(posterior.law, Limited) and (limit := survivors_limit(model)):
-            is_safe = limit(self.level) >= self.goal
+        is_safe = posterior.bound_in(model, log_odds, self.level) >= self.goal
         self._move(log_factor, is_safe, undecided, log_odds[undecided])
 
 

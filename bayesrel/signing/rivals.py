@@ -70,6 +70,7 @@ class Rivals:
     """The model under other choices of plausible families, for bounds at one `level`.
 
     With a family for each role, that is every choice. With parts, modes or a copula, the worst is searched for.
+    Without `refine` each keeps its first draws, which is enough where many verdicts are only counted.
 
     Attributes
     ----------
@@ -80,7 +81,7 @@ class Rivals:
         Whether only some of the choices were tried.
     """
 
-    def __init__(self, model: StressStrength, level: float) -> None:
+    def __init__(self, model: StressStrength, level: float, refine: bool = True) -> None:
         self.model, self.level, self._blocks = model, level, dict[Hashable, Block]()
         self.plausible = {slot: Plausible.of(model, slot) for slot in dict.fromkeys(s.slot for s in model.tested)}
         self.refused = {
@@ -92,7 +93,7 @@ class Rivals:
         self._options |= {COPULA: [None, *other_copulas(model)]} if model.pairs else {}
         self.is_search = bool(model.dependence or self._options.keys() - set(ROLES))
         rivals, close = (self._searched(), _CLOSE_IN_A_SEARCH) if self.is_search else (self._every_choice(), _CLOSE)
-        self.fitted = self._with_the_worst_refined(rivals, close)
+        self.fitted = self._with_the_worst_refined(rivals, close) if refine else rivals
 
     def _others(self, slot: str, families: Sequence[Family]) -> list[Family]:
         return [family for family in families if not _restates_own(self.model, slot, family)]

@@ -13,6 +13,7 @@ from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.reliability.chances import Chances
 from bayesrel.signing.bounds import bound_text, reliability_index
+from bayesrel.signing.doubts import Doubts
 from bayesrel.signing.rivals import Rivals, families_of, named
 from bayesrel.text import labelled, percent, plain
 
@@ -64,15 +65,19 @@ class RobustBound:
         error = max(self.error, SHOWN_TO * min(self.reliability, self.failure_probability))
         return bound_text(self.reliability, self.failure_probability, error)
 
-    def lines(self) -> list[tuple[str, str]]:
-        """Return the bound and what it assumes, as labels and text."""
-        return [
-            (f"{percent(self.level)} robust bound", f"{self.text} (set by {named(self.families)})"),
-            ("It still assumes", self.assumes),
-        ]
+    @property
+    def still_assumes(self) -> tuple[str, str]:
+        """What it assumes, as a label and text."""
+        return "It still assumes", self.assumes
+
+    def to_sign(self, doubts: Doubts) -> tuple[str, str]:
+        """Return the bound under a label that says whether it may be signed."""
+        label = "Bound, not to sign" if doubts.standing else "Bound to sign"
+        return label, f"{self.text} ({percent(self.level)} robust bound, set by {named(self.families)})"
 
     def __repr__(self) -> str:
-        return labelled([*self.lines(), *(("Warning", note) for note in warnings_of(self.checks))])
+        bound = f"{percent(self.level)} robust bound", f"{self.text} (set by {named(self.families)})"
+        return labelled([bound, self.still_assumes, *(("Warning", note) for note in warnings_of(self.checks))])
 
 
 def robust_bound(rivals: Rivals, own: float) -> RobustBound:

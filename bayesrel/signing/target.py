@@ -29,6 +29,13 @@ class Target(NamedTuple):
             return cls(1 - stated, stated, of_failure=True)
         return None
 
+    @classmethod
+    def required(cls, target: Any = None, max_failure: Any = None) -> Target:
+        """Read the one that is given."""
+        if goal := cls.of(target, max_failure):
+            return goal
+        raise InputError("This needs a target reliability (--target), or a max_failure (--max-failure).")
+
     @property
     def log_odds(self) -> float:
         """The least log(R / (1 - R))."""

@@ -1,4 +1,4 @@
-"""Whether a fit shows that a target is met, and by what margin."""
+"""Whether a fit shows that a target is met, by what margin, and what to do if it does not."""
 
 from __future__ import annotations
 
@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesrel.checks.check import Check
-from bayesrel.model.life import counts_measured_loads
 from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
 from bayesrel.signing.blind_spot import could_have_missed
-from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family
+from bayesrel.signing.bounds import own_bound
+from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family, warnings_beside
 from bayesrel.signing.margin import least_margin, margin_of, scales_with_load
+from bayesrel.signing.next_steps import ways_to_meet
+from bayesrel.signing.premises import premises
 from bayesrel.signing.rivals import Rivals
 from bayesrel.signing.robust import RobustBound
 from bayesrel.signing.target import Target
-from bayesrel.text import labelled, rounded_down
+from bayesrel.text import Lines, labelled, rounded_down
+from bayesrel.vocabulary import OF_STRENGTHS, Vocabulary
 
 MET, MET_IF, NOT_MET = "met", "met if the family is right", "not met"
 
@@ -38,6 +41,14 @@ class Verdict(Doubted):
     margin, own_margin : float or None
         The factor on every load at which the robust bound, and the model's own, just meets the target. It is 0 if
         no factor would do, and None where it has no meaning.
+    robust : RobustBound or None
+        None for an extended model, or if the sampler did not converge.
+    own_bound, premises : sequence of (str, str)
+        The model's own bound, and what the answer assumes, as labels and text.
+    ways : sequence of str
+        What could bring the bound to the target.
+    warnings : sequence of str
+        Those that are none of the `doubts`.
     """
 
     by_number: str
@@ -47,12 +58,18 @@ class Verdict(Doubted):
     remark: str = ""
     could_have_missed: str = ""
     doubts: Doubts = Doubts()
-    counted_loads: str = ""
+    robust: RobustBound | None = None
+    own_bound: Sequence[tuple[str, str]] = ()
+    premises: Sequence[tuple[str, str]] = ()
+    ways: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    words: Vocabulary = OF_STRENGTHS
 
     def given(self, checks: Sequence[Check], accept: Any) -> Verdict:
         """Return the verdict in view of the checks, less those that the user accepts."""
-        bearing = leaning_on_the_family(checks) if self.by_number == MET_IF else checks
-        return replace(self, doubts=Doubts.of(bearing, accept))
+        doubts = Doubts.of(leaning_on_the_family(checks) if self.by_number == MET_IF else checks, accept)
+        others = doubts.others(warnings_beside(checks, robust=bool(self.robust)))
+        return replace(self, doubts=doubts, warnings=[*self.target.warnings, *others])
 
     @property
     def outcome(self) -> str:
@@ -64,10 +81,19 @@ class Verdict(Doubted):
         """Whether the robust bound meets the target, and no doubt stands."""
         return self.outcome == MET
 
+    @property
+    def next_steps(self) -> list[str]:
+        """What to do about any outcome but ``met``."""
+        if self.doubts.fatal:
+            return ["get the sampler to converge first, as said above"]
+        cure = [f"cure each doubt as said above or, {self.doubts.how_to_accept}"] if self.doubts.standing else []
+        return [*cure, *self.ways]
+
     def to_dict(self) -> dict[str, Any]:
         """Return the keys that it adds to ``bayesrel fit --json``."""
         margin = {"robust": self.margin, "own": self.own_margin}
-        return {"verdict": self.outcome, "margin": margin, "could_have_missed": self.could_have_missed}
+        found = {"verdict": self.outcome, "margin": margin, "could_have_missed": self.could_have_missed}
+        return found | {"next_steps": self.next_steps}
 
     @property
     def grounds(self) -> str:
@@ -88,24 +114,39 @@ class Verdict(Doubted):
         """The grounds, with each doubt that stands and its cure, and each that was accepted."""
         return " ".join([self.grounds, *(f"{label}: {text.rstrip('.')}." for label, text in self.doubts.lines())])
 
-    def margin_lines(self) -> list[tuple[str, str]]:
-        """Return the margin as a label and text, if there is one."""
+    def bounds(self) -> Lines:
+        """Return the bound to sign, and the model's own only if the outcome rests on that."""
+        signed = [self.robust.to_sign(self.doubts)] if self.robust else []
+        return [*signed, *(self.own_bound if self.by_number == MET_IF or not self.robust else ())]
+
+    def _margin(self) -> Lines:
         if self.own_margin is None:
             return []
-        own = f"if the family is right, {_change(self.own_margin)}"
-        if self.margin is None:
-            text = own
-        else:
-            text = _change(self.margin) + ("" if _change(self.margin) == _change(self.own_margin) else f"; {own}")
-        return [("Margin", f"only if the doubts prove harmless: {text}" if self.doubts.standing else text)]
+        text = f"if the family is right, {_change(self.own_margin)}" if self.margin is None else _change(self.margin)
+        return [("Margin", self.words(f"only if the doubts prove harmless: {text}" if self.doubts.standing else text))]
 
-    def lines(self) -> list[tuple[str, str]]:
-        """Return the outcome and its doubts as labels and text."""
-        return [("Verdict", f"{self.outcome}. {self.grounds}"), *self.doubts.lines()]
+    def own_margin_lines(self) -> Lines:
+        """Return the margin of the model's own bound, if it differs from the robust one."""
+        if self.margin is None or self.own_margin is None or _change(self.margin) == _change(self.own_margin):
+            return []
+        return [("Own margin", self.words(f"if the family is right, {_change(self.own_margin)}"))]
+
+    def findings(self) -> Lines:
+        """Return the outcome, its bound, and its doubts."""
+        return [("Verdict", f"{self.outcome}. {self.grounds}"), *self.bounds(), *self.doubts.findings()]
+
+    def context(self) -> Lines:
+        """Return the margin, what is assumed, and the next steps."""
+        return [
+            *self._margin(),
+            *self.premises,
+            *([self.robust.still_assumes] if self.robust else ()),
+            ("Could have missed", self.could_have_missed),
+            *(("Next", step) for step in self.next_steps),
+        ]
 
     def __repr__(self) -> str:
-        service = [("Service", self.counted_loads)] if self.counted_loads else []
-        return labelled([*self.lines(), *self.margin_lines(), *service, ("Could have missed", self.could_have_missed)])
+        return labelled([*self.findings(), *(("Warning", note) for note in self.warnings), *self.context()])
 
 
 def _sole_objection(rivals: Rivals, goal: Target) -> str:
@@ -120,34 +161,48 @@ def _sole_objection(rivals: Rivals, goal: Target) -> str:
     )
 
 
-def judge(
-    goal: Target,
-    posterior: Posterior,
-    found: Mapping[str, Any],
-    robust: tuple[RobustBound, Rivals] | None,
-    has_margin: bool,
-) -> Verdict:
-    """Return what the bounds alone show, from a fit's draws, its `Fit.to_dict` and any robust bound."""
-    model, level = posterior.model, found["ci_prob"]
-    verdict = Verdict(NOT_MET, goal, could_have_missed=could_have_missed(model, level))
-    if counts_measured_loads(model.structure):
-        verdict = replace(verdict, counted_loads=model.service_text)
-    if not found["diagnostics"]["ok"]:
-        return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
+def _by_the_bounds(verdict: Verdict, found: Mapping[str, Any], rivals: Rivals | None) -> Verdict:
+    """Hold the bounds against the target."""
+    goal, robust = verdict.target, verdict.robust
     own = Chances(found["R"]["lower_bound"], found["failure_probability"]["upper_bound"])
-    worst = Chances(robust[0].reliability, robust[0].failure_probability) if robust else Chances(0.0, 1.0)
+    worst = Chances(robust.reliability, robust.failure_probability) if robust else Chances(0.0, 1.0)
     outcome = MET_IF if worst.log_odds() < goal.log_odds else MET
     outcome = NOT_MET if own.log_odds() < goal.log_odds else outcome
     gap = abs(own.failure - goal.failure) if goal.failure < 0.5 else abs(own.reliability - goal.reliability)
     close = gap < 2 * found["R"]["lower_bound_mcse"]
     remark = "It is within Monte Carlo error of the other verdict: take more draws." if close else ""
-    if robust and outcome == MET_IF:
-        remark = f"{_sole_objection(robust[1], goal)} {remark}".strip()
-    verdict = replace(verdict, by_number=outcome, remark=remark)
-    if not (has_margin and scales_with_load(model, posterior.values)):
+    if rivals and outcome == MET_IF:
+        remark = f"{_sole_objection(rivals, goal)} {remark}".strip()
+    return replace(verdict, by_number=outcome, remark=remark)
+
+
+def _with_margins(verdict: Verdict, posterior: Posterior, rivals: Rivals | None, level: float) -> Verdict:
+    if not scales_with_load(posterior.model, posterior.values):
         return verdict
-    own_margin, margin = margin_of(posterior, level, goal.log_odds), None
-    if robust:
-        others = [rival.posterior for rival in robust[1].fitted]
-        margin = least_margin(others, level, goal.log_odds, most=own_margin)
-    return replace(verdict, margin=margin, own_margin=own_margin)
+    goal = verdict.target.log_odds
+    own = margin_of(posterior, level, goal)
+    robust = least_margin([each.posterior for each in rivals.fitted], level, goal, most=own) if rivals else None
+    return replace(verdict, margin=robust, own_margin=own)
+
+
+def judge(
+    goal: Target,
+    posterior: Posterior,
+    found: Mapping[str, Any],
+    robust: tuple[RobustBound, Rivals] | None,
+    own_reliability: str | None,
+) -> Verdict:
+    """Return what the bounds alone show, from a fit's draws, its `Fit.to_dict` and any robust bound."""
+    model, level, (bound, rivals) = posterior.model, found["ci_prob"], robust or (None, None)
+    missed, assumed = could_have_missed(model, level), premises(model, own_reliability)
+    verdict = Verdict(NOT_MET, goal, could_have_missed=missed, premises=assumed, words=model.words)
+    if not found["diagnostics"]["ok"]:
+        return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
+    verdict = _by_the_bounds(replace(verdict, robust=bound, own_bound=own_bound(found)), found, rivals)
+    if own_reliability:
+        return verdict
+    verdict = _with_margins(verdict, posterior, rivals, level)
+    if verdict.by_number == (MET if rivals else MET_IF):  # the best that it can be
+        return verdict
+    margin = verdict.margin if rivals else verdict.own_margin
+    return replace(verdict, ways=ways_to_meet(posterior, margin, posterior.share_meeting(goal.failure)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -15,11 +15,17 @@ class Table(pd.DataFrame):
     """A DataFrame that prints whole, with the notes in ``attrs["notes"]`` beneath it."""
 
     @classmethod
-    def of(cls, rows: Iterable[Mapping[str, Any]], index: str | None = None, notes: Sequence[str] = ()) -> Table:
+    def of(cls, rows: Iterable[Mapping[str, Any]], index: str | None = None, notes: Sequence[str] = ()) -> Self:
         """Build a table from one mapping per row."""
         frame = pd.DataFrame(list(rows))
         table = cls(frame.set_index(index) if index else frame)
         table.attrs["notes"] = list(notes)
+        return table
+
+    def with_notes(self, notes: Sequence[str]) -> Self:
+        """Return it with other notes."""
+        table = type(self)(self)
+        table.attrs = {**self.attrs, "notes": list(notes)}
         return table
 
     def records(self) -> list[dict[str, Any]]:

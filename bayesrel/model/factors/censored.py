@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -146,8 +147,13 @@ class Censored(Factor):
 def unit_by_unit(side: Side, each: Distribution, rng: np.random.Generator, size: int) -> list[GivenRows]:
     """Simulate `size` tests under a side's censoring, with a row for each unit of a distribution (test, unit)."""
     scheme = side.data.scheme
-    if not isinstance(scheme, Scheme | UnitScheme) or (side.effects and scheme.units != side.rows.count()):
-        scheme = ObservedScheme(side.rows)  # whose units are in the order of the rows
+    is_resized = isinstance(scheme, ObservedScheme) and scheme.units != side.data.n
+    is_planned = isinstance(scheme, Scheme | UnitScheme) and not (side.effects and scheme.units != side.rows.count())
+    return observed(scheme if is_planned or is_resized else ObservedScheme(side.rows), each, rng, size)
+
+
+def observed(scheme: Any, each: Distribution, rng: np.random.Generator, size: int) -> list[GivenRows]:
+    """Do so under a scheme. The units of one that was observed are in the order of its rows."""
     units, status = (UnitScheme(scheme) if isinstance(scheme, Scheme) else scheme).observe(each, rng, size)
     tests = (units.map(itemgetter(i)) for i in range(size))
     return [

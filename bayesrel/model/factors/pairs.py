@@ -119,7 +119,7 @@ class GivenTheStress(Censored):
     def simulate_pairs(self, values: Values, rng: np.random.Generator, size: int) -> list[list[Sample]]:
         """Simulate `size` tests of both sides, each under its own censoring."""
         sides, dependence = self.coupling.sides, self.coupling.dependence
-        units, other = (getattr(side.data.scheme, "units", side.data.n) for side in sides)
+        units, other = (side.data.scheme.units for side in sides)
         if units != other:
             raise NotApplicableError(f"pairs need as many strengths as stresses, and there are {units} and {other}")
         columns = {name: np.reshape(value, (-1, 1)) for name, value in values.items()}

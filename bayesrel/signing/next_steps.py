@@ -1,0 +1,37 @@
+"""What could bring the bound to a target that it misses."""
+
+from __future__ import annotations
+
+from bayesrel.checks.suites import central_values
+from bayesrel.posterior.base import Posterior
+from bayesrel.posterior.survivors import has_no_failures
+from bayesrel.signing.levers import levers_to_suggest
+from bayesrel.text import option, whole_percent
+
+EVEN_CHANCE = 0.5
+"""Below this chance that the target is truly met, no test is likely to show it."""
+
+
+def _ease_the_service(posterior: Posterior, margin: float | None) -> str:
+    model = posterior.model
+    ways = [model.words("lower the load by the margin")] * bool(margin)
+    if names := levers_to_suggest(model, central_values(model, posterior.values)):
+        others = f", or likewise for {' or '.join(names[1:])}" if names[1:] else ""
+        ways.append(f"see what would meet the target with {option('solve', names[0])} (in Python, fit.solve){others}")
+    return ", or ".join(ways)
+
+
+def _test_more(posterior: Posterior, truly_met: float) -> str:
+    model = posterior.model
+    if has_no_failures(model):
+        return model.words("test more units, to values well above the load in service; or state a shape (--known)")
+    chance = f"the chance that the target is truly met is {whole_percent(truly_met)}, if the family is right"
+    if truly_met < EVEN_CHANCE:
+        return f"more tests are unlikely to show it: {chance}"
+    what = "specimens or batches" if model.batched else "tests"
+    return f"more {what} may show it, as {chance}; bayesrel plan --robust (br.plan) says how many"
+
+
+def ways_to_meet(posterior: Posterior, margin: float | None, truly_met: float) -> list[str]:
+    """Say how the service could be eased, and whether more tests are worth their cost."""
+    return [way for way in (_ease_the_service(posterior, margin), _test_more(posterior, truly_met)) if way]

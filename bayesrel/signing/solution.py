@@ -1,0 +1,119 @@
+"""The value at which the verdict's bound just meets a target, with what must be said beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayesrel.checks.check import Check
+from bayesrel.checks.suites import central_values
+from bayesrel.errors import NotApplicableError
+from bayesrel.model import StressStrength
+from bayesrel.posterior.base import Posterior
+from bayesrel.signing.doubts import Doubts
+from bayesrel.signing.levers import lever_named
+from bayesrel.signing.search import harshest
+from bayesrel.signing.target import Target
+from bayesrel.text import Lines, labelled, percent, rounded_up
+
+_ALLOWANCE = 0.01  # in the log odds of R: the search computes R to about 1%, and aims that far inside the target
+
+
+class Solution(float):
+    """A float that prints as a number, and whose ``text`` says what it means.
+
+    Attributes
+    ----------
+    name : str
+        What was solved for.
+    scrapped : float or None
+        For a proof load, the expected share of parts that it breaks: of unlike parts, the largest such share.
+    beyond_tests : bool
+        Whether it lies beyond what was tested.
+    blocked_by : list of str
+        The codes of the doubts that would keep the verdict from "met" at this value.
+    warnings : list of str
+    text : str
+    """
+
+    name: str
+    scrapped: float | None
+    beyond_tests: bool
+    blocked_by: list[str]
+    warnings: list[str]
+    text: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``bayesrel fit --solve NAME --json`` prints as ``solved``."""
+        return {"value": float(self), **vars(self)}
+
+    def __str__(self) -> str:
+        return float.__repr__(self)
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+class Evidence(Protocol):
+    """A fit, as far as solving reads it."""
+
+    @property
+    def model(self) -> StressStrength:
+        """The problem."""
+
+    @property
+    def extended(self) -> bool:
+        """Whether it has no robust bound."""
+
+    def posteriors(self) -> Sequence[Posterior]:
+        """Return its own posterior, and then each rival's."""
+
+    def all_checks(self, robust: bool) -> list[Check]:
+        """Return its checks."""
+
+
+def _share(share: float) -> str:
+    return "under 0.0001%" if share < 1e-6 else f"{rounded_up(100 * share, 2)}%"
+
+
+def _scrap(shares: dict[str, np.ndarray], level: float) -> tuple[float | None, Lines]:
+    """Return the largest mean share that is scrapped, and a line for each kind of part."""
+    lines = []
+    for name, share in shares.items():
+        parts = "the parts" if len(shares) == 1 else name
+        at_most = f"at most {_share(float(np.quantile(share, level)))}, with {percent(level)} confidence"
+        lines.append(("Scrapped", f"about {_share(np.mean(share))} of {parts} ({at_most}), if the family is right"))
+    return max((float(np.mean(share)) for share in shares.values()), default=None), lines
+
+
+def solve(
+    name: Any, fit: Evidence, under: Callable[[StressStrength], Evidence], goal: Target, level: float, accept: Any
+) -> Solution:
+    """Solve for a lever. `under` returns the fit with the same draws for another service."""
+    own = fit.posteriors()[0]
+    lever = lever_named(name, fit.model, central_values(fit.model, own.values))
+    if fatal := Doubts.of(fit.all_checks(robust=not fit.extended)).fatal:
+        raise NotApplicableError(f"There is no bound to solve with. {fatal[0].warning}")
+
+    # Which rivals get more draws depends on the service, so the search is repeated with those of its first answer.
+    first = harshest(fit.posteriors(), lever, level, goal.log_odds + _ALLOWANCE)
+    near = under(lever.applied(fit.model, first))
+    value = harshest(near.posteriors(), lever, level, goal.log_odds + _ALLOWANCE)
+
+    doubts = Doubts.of(near.all_checks(robust=not fit.extended), accept)
+    beyond = lever.beyond_tests(value)
+    warnings = [beyond] if beyond else []
+    if doubts.standing:
+        findings = " ".join(dict.fromkeys(check.warning for check in doubts.standing))
+        warnings.append(f'The verdict there would still be "not met", as {doubts.in_the_way}. {findings}')
+    scrapped, scrap_lines = _scrap(lever.scrapped(value, own.values), level)
+    bound = "model's own bound" if fit.extended else "robust bound"
+    lines = [("Solved", f"the {bound} just shows {goal} {lever.setting(value)}"), *scrap_lines]
+
+    solution = Solution(value)
+    solution.name, solution.scrapped, solution.beyond_tests = lever.name, scrapped, bool(beyond)
+    solution.blocked_by, solution.warnings = doubts.codes, warnings
+    solution.text = labelled([*lines, *(("Warning", note) for note in warnings)])
+    return solution

@@ -1,0 +1,1 @@
+"""Choosing a test before it is run."""

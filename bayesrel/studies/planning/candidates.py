@@ -1,0 +1,159 @@
+"""The tests among which `plan` chooses."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel.effects.columns import find_column
+from bayesrel.errors import InputError, NotApplicableError, one_of, several, whole
+from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
+from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.other_plans import Inspections
+from bayesrel.samples.peaks import Peaks
+from bayesrel.samples.plan import Plan, check_size
+from bayesrel.samples.schemes import Scheme
+from bayesrel.studies.stand_ins import Schemes, pair_label, scheme_pair
+from bayesrel.text import counted
+
+
+class Candidate(NamedTuple):
+    """A test: a scheme for each sampled side, or None if that is tested no further.
+
+    Its units come from so many new `batches`. With 0 they come from the batches already tested, and with None the model
+    has no batches, or the schemes name them.
+    """
+
+    label: str
+    schemes: tuple[Any, ...]
+    batches: int | None = None
+
+    def units(self, model: StressStrength, role: str) -> int:
+        """Count the new units of the sides that have a role."""
+        pairs = zip(model.sampled, self.schemes, strict=True)
+        return sum(scheme.units for side, scheme in pairs if scheme and side.role == role)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+def _with_removals(n: int, m: int, pattern: str, stop: float | None) -> Scheme:
+    match one_of("pattern of removals", pattern, ("end", "start", "even")):
+        case "end":
+            return Scheme(n, m, stop=stop)
+        case "start":
+            return Scheme.hybrid([n - m] + [0] * (m - 1), stop)
+    return Scheme.hybrid(np.diff(np.arange(m + 1) * (n - m) // m).tolist(), stop)
+
+
+def crossed(units: Any, failures: Any, removals: Any, stop: Any) -> list[Scheme]:
+    """Cross the arguments, leaving out the schemes with more failures than units."""
+    schemes = []
+    for n, m, pattern, end in itertools.product(*map(_listed, (units, failures, removals, stop))):
+        end = None if end == np.inf else end
+        if not isinstance(pattern, str):
+            if np.ndim(pattern) != 1:
+                raise InputError(
+                    "removals must list patterns ('end', 'start', 'even') or whole lists of removals, as in "
+                    "[[5, 0, 5]]."
+                )
+            schemes.append(Scheme.hybrid(pattern, end))
+            continue
+        n = whole("units", n)
+        m = n if m is None else whole("failures", m)
+        if n >= m:
+            schemes.append(_with_removals(n, m, pattern, end))
+    return schemes
+
+
+def by_conditions(side: Side, rows: np.ndarray) -> np.ndarray:
+    """Return the order that puts some of a side's rows with those of the same conditions."""
+    return np.lexsort([rows, *(side.given.columns[name][rows] for name in side.conditions)])
+
+
+def like_the_pilot(side: Side, units: int) -> np.ndarray:
+    """Pick a row of the pilot for each new unit, so that its conditions and its censoring keep their proportions."""
+    check_size(units)
+    order = by_conditions(side, np.arange(side.given.value.size))
+    counted_so_far = np.cumsum(side.given.weight[order])
+    return np.sort(order[np.searchsorted(counted_so_far, (np.arange(units) + 0.5) / units * counted_so_far[-1])])
+
+
+def same_censoring(side: Side, units: int) -> Any:
+    """Return the pilot's scheme for another number of units: its stop, its share of failures, or else its pattern."""
+    scheme, ratio = side.data.scheme, units / side.data.n
+    if isinstance(scheme, Scheme) and not scheme.removals:
+        failures = max(1, round(ratio * scheme.failures))
+        return Scheme(units, failures, stop=scheme.stop, least=min(round(ratio * scheme.least), failures))
+    if isinstance(scheme, Peaks | Inspections) and not side.effects:
+        return replace(scheme, units=units)
+    if isinstance(scheme, Plan) and not isinstance(scheme, Scheme | Peaks | Inspections):
+        raise NotApplicableError(f"A pilot of {scheme.kind} has no censoring to keep. Give such tests as designs.")
+    in_order = side if side.effects else replace(side, sample=side.data.replicate(side.data.rows))
+    picked = in_order.given.take(like_the_pilot(in_order, units))
+    return ObservedScheme(picked._replace(weight=np.ones(units)).merged())
+
+
+def keeps_censoring(model: StressStrength, side: Side, candidates: Sequence[Candidate]) -> bool:
+    """Tell whether a side of the pilot was not censored, or every candidate that tests it censors it likewise."""
+    if side.data.scheme.kind == "complete":
+        return True
+    schemes = [scheme for each in candidates if (scheme := each.schemes[model.sampled.index(side)])]
+    try:
+        return all(isinstance(each, ObservedScheme) or each == same_censoring(side, each.units) for each in schemes)
+    except NotApplicableError:
+        return all(type(each) is type(side.data.scheme) for each in schemes)
+
+
+def _of_pair(model: StressStrength, pair: Schemes) -> Candidate:
+    return Candidate(pair_label(pair), tuple(pair[side.role == "stress"] for side in model.sampled))
+
+
+def _as_the_pilot(model: StressStrength, units: int) -> Candidate:
+    return Candidate(f"n={units}, censored as the pilot", tuple(same_censoring(side, units) for side in model.sampled))
+
+
+def _of_one_role(model: StressStrength, candidate: Candidate, role: str) -> Candidate:
+    pairs = zip(model.sampled, candidate.schemes, strict=True)
+    return candidate._replace(schemes=tuple(scheme if side.role == role else None for side, scheme in pairs))
+
+
+def _in_batches(model: StressStrength, candidate: Candidate, batches: Any) -> list[Candidate]:
+    """Cross a test with numbers of new batches: by default none, and as many as keep the pilot's size of batch."""
+    batched = [pair for pair in zip(model.sampled, candidate.schemes, strict=True) if pair[1] and pair[0].batches]
+    if not batched:
+        if batches is not None:
+            raise InputError(
+                "batches needs a pilot that has them. Give its model the column that names them, as batch."
+            )
+        return [candidate]
+    side, scheme = batched[0]
+    if find_column(str(model.batch), dict(getattr(scheme, "columns", ()))):
+        return [candidate]
+    usual = max(1, round(scheme.units * len(side.batches) / side.data.n))
+    counts = [0, usual] if batches is None else [whole("batches", count, least=0) for count in _listed(batches)]
+    names = {count: counted(count, "new batch", "new batches") if count else "the tested batches" for count in counts}
+    fitting = (count for count in names if count <= scheme.units)
+    return [candidate._replace(label=f"{candidate.label}, from {names[count]}", batches=count) for count in fitting]
+
+
+def candidates_for(
+    model: StressStrength, schemes: Sequence[Any], designs: Any, as_the_pilot: bool, role: str | None, batches: Any
+) -> list[Candidate]:
+    """List the tests to try: the `crossed` schemes, or as many units `as_the_pilot` was censored, and the designs."""
+    found = [_as_the_pilot(model, each.units) for each in dict.fromkeys(schemes) if as_the_pilot]
+    given = [*([] if as_the_pilot else schemes), *several("designs", designs)]
+    found += [_of_pair(model, pair) for pair in dict.fromkeys(map(scheme_pair, given))]
+    found = [_of_one_role(model, each, role) for each in found] if role else found
+    found = [each for candidate in found for each in _in_batches(model, candidate, batches)]
+    if not found:
+        raise InputError(
+            "There is no design to try. Give units, with no more failures or batches than them, or designs."
+        )
+    return found

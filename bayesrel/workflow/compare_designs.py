@@ -1,0 +1,129 @@
+"""`compare_designs`: which of several designs or suppliers is the most reliable, and by how much."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesrel.errors import InputError, probability, seed
+from bayesrel.model import StressStrength
+from bayesrel.posterior.jointly import joint_chances
+from bayesrel.posterior.survivors import has_no_failures
+from bayesrel.results.comparison import Comparison, headline, warnings_by_fit
+from bayesrel.results.fit import Fit, require_fit
+from bayesrel.text import interval_label, percent
+from bayesrel.utilities.tables import Table
+from bayesrel.workflow.fit import fit
+
+_TIED = 1e-9  # in the log odds of R
+
+
+@dataclass(frozen=True, repr=False)
+class Designs(Comparison):
+    """What `compare_designs` returns.
+
+    Attributes
+    ----------
+    ratios : mapping of str to numpy.ndarray
+        For each design but the first, draws of its failure probability over the first one's.
+    """
+
+    ratios: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+def _chances_of_being_best(log_odds: np.ndarray) -> np.ndarray:
+    """Return each design's share of the draws (design, draw) in which its R is the highest. A tie is split."""
+    is_best = log_odds >= log_odds.max(axis=0) - _TIED
+    return (is_best / is_best.sum(axis=0)).mean(axis=1)
+
+
+def _findings(fits: Mapping[str, Fit]) -> list[str]:
+    findings = []
+    if unfailed := [name for name, each in fits.items() if has_no_failures(each.model)]:
+        findings.append(
+            f"No unit of {' or '.join(unfailed)} failed, so probability_best and the ratios come from the priors. "
+            "Compare upper_bound instead, or test to failure."
+        )
+    if beyond := [name for name, each in fits.items() if each.rests_on_tails]:
+        findings.append(
+            f"Failure happens beyond the data of {' and '.join(beyond)}, so the comparison rests on the families' "
+            "tails. See whether it holds under other families."
+        )
+    services = {(each.model.loads, str(each.model.load_factor)) for each in fits.values()}
+    if len(services) > 1:
+        findings.append("The designs differ in loads or load_factor, so they are not compared in the same service.")
+    return findings
+
+
+def _legend(first: str, level: float, shared: Sequence[str], best: np.ndarray, fits: Mapping[str, Fit]) -> list[str]:
+    ess = min(each.diagnostics["ess_bulk"] or 1 for each in fits.values())
+    error = max(np.sqrt((best * (1 - best)).max() / ess), 1 / ess)
+    common = f" They rest on the same {' and '.join(shared)} data, and that is allowed for." if shared else ""
+    return [
+        f"probability_best: the chance of being the most reliable, if the families are right (± {error:.1g}).{common}",
+        f"failure_probability: the mean, with its one-sided {percent(level)} upper_bound.",
+        f"ratio: the median of the failure probability over that of {first}, with its {interval_label(level, 'eti')} "
+        "interval.",
+    ]
+
+
+def compare_designs(
+    designs: Mapping[str, Fit | StressStrength],
+    *,
+    ci_prob: float | None = None,
+    random_seed: Any = None,
+    **sampling: Any,
+) -> Designs:
+    """Find the chance that each design or supplier is the most reliable, and the ratio of their failure probabilities.
+
+    Designs are independent, apart from what they have in common: the same measured loads, or the whole posterior, as
+    the results of `Fit.at` do.
+
+    Parameters
+    ----------
+    designs : mapping of str to Fit or StressStrength
+        Two or more, by name. The ratios are to the first. A model is fitted first.
+    ci_prob : float, optional
+        By default that of the first fit.
+    random_seed : int or numpy.random.Generator, optional
+        For any models. Fits are always compared in the same way.
+    **sampling
+        Passed to `fit`, for a model.
+
+    Returns
+    -------
+    object
+        With ``fits``, ``warnings``, the draws of the ``ratios``, and a ``table`` by name of ``probability_best``,
+        ``failure_probability``, ``upper_bound``, ``ratio``, ``ratio_lower`` and ``ratio_upper``.
+    """
+    if not isinstance(designs, Mapping) or len(set(map(str, designs))) < max(len(designs), 2):
+        raise InputError("Give two or more fits, each with its own name, as in {'old': fit1, 'new': fit2}.")
+    sampling |= {"random_seed": seed(random_seed)} | ({} if ci_prob is None else {"ci_prob": ci_prob})
+    fits = {
+        str(name): fit(each, **sampling) if isinstance(each, StressStrength) else each for name, each in designs.items()
+    }
+    for each in fits.values():
+        require_fit(each)
+        each.require_same_formulas()
+    first = next(iter(fits))
+    level = fits[first].settings["ci_prob"] if ci_prob is None else probability("ci_prob", ci_prob)
+    fits = {name: each.shown_at(ci_prob=level) for name, each in fits.items()}
+
+    posteriors, extended = [each.posterior for each in fits.values()], [each.extended for each in fits.values()]
+    chances, shared = joint_chances(posteriors, extended, np.random.default_rng(0))
+    best = _chances_of_being_best(np.array([each.log_odds() for each in chances]))
+    ratios = {name: each.failure / chances[0].failure for name, each in zip(fits, chances, strict=True)}
+
+    rows = []
+    for (name, each), chance in zip(fits.items(), best, strict=True):
+        figures, ends = headline(each), np.quantile(ratios[name], [0.5, (1 - level) / 2, (1 + level) / 2])
+        row = {"design": name, "probability_best": chance}
+        row |= {column: figures[column] for column in ("failure_probability", "upper_bound")}
+        rows.append(row | dict(zip(("ratio", "ratio_lower", "ratio_upper"), ends, strict=True)))
+    warnings = [*_findings(fits), *warnings_by_fit(fits, without="tails")]
+    notes = [*_legend(first, level, sorted(shared), best, fits), *(f"Warning: {note}" for note in warnings)]
+    del ratios[first]
+    return Designs(Table.of(rows, "design", notes), fits, warnings, ratios=ratios)
