@@ -44,6 +44,7 @@ OF_LIVES = Vocabulary(
         "strengths": "lives",
         "stress": "required life",
         "strength or stress": "life",
+        "load and strength": "the life and the required life",
         "meets": "must outlast",
         "every load that it meets": "the life required of it",
         "are stronger": "last longer",

@@ -26,7 +26,7 @@ def cell(family: str, balanced: bool, batches: int, share: float) -> Any:
     """Study the B-basis, as the bound on R at the load that one part in ten from a new batch fails at."""
     batch_sd, lot = float(WITHIN[family] * np.sqrt(share / (1 - share))), lots(batches, balanced)
     within = br.distribution(family, **TRUTHS[family])
-    load = float(in_new_batch(within.family, within.parameters, 0.0, batch_sd).ppf(0.1))
+    load = float(in_new_batch(within, batch_sd).ppf(0.1))
     scheme = {"units": lot.size, "columns": {"lot": lot.tolist()}}
     truth, methods = TRUTHS[family] | {"batch_sd": batch_sd}, {"nuts": {"draws": 500}}
     return study(family, truth, [scheme], methods, stress=load, batch="lot", replicates=500 if share else 200)

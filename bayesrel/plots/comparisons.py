@@ -42,7 +42,7 @@ def designs(comparison: Designs) -> Any:
         if name in comparison.ratios:
             _draw_interval(right, row, ratio.of(comparison.ratios[name], None), level)
     right.axvline(0, color="black", linestyle=":", linewidth=1)
-    left.set_yticks(range(len(fits)), [literal(f"{name}\n{whole_percent(best[name])} to be best") for name in fits])
+    left.set_yticks(range(len(fits)), [literal(f"{name}\nP(best) {whole_percent(best[name])}") for name in fits])
     right.set_yticks(range(len(fits)), [""] * len(fits))
     for axis, scale in ((left, failure), (right, ratio)):
         scale.mark(axis)

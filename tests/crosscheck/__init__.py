@@ -27,6 +27,6 @@ posterior to pandas and SciPy.
 holds their likelihood and R to SciPy and the textbook formulas, and NUTS to importance sampling.
 
 `matrix.py` crosses the model's options with the public verbs, and accepts only an answer or an InputError.
-`verdicts.py` checks that more uncertainty never improves a bound, that the margin just meets the target, and that a
-reloaded fit gives the same verdict.
+`verdicts.py` checks that more uncertainty never improves a bound, that the margin and a solved value just meet the
+target, and that a reloaded fit gives the same verdict.
 """

@@ -194,9 +194,15 @@ VERBS = {
     "report": lambda run: br.write_report(run.fit, run.folder / "report.html", max_failure=0.1, progressbar=False),
     **{f"plots.{name}": _plot(name) for name in ("posterior", "tails", "overlap", "probability", "survival")},
     **{f"plots.{name}": _plot(name) for name in ("predictive", "batches", "along", "trace", "rank", "return_levels")},
+    "designs": lambda run: br.plots.designs(br.compare_designs({"a": run.fit, "b": run.fit})),
+    "solve": lambda run: run.fit.solve(("size", "proof", "loads", "temp")[run.seed % 4], max_failure=0.1),
+    "robust plan": lambda run: br.plan(
+        run.fit, units=8, same_censoring=True, robust=True, simulations=2, max_failure=0.5, workers=1, **QUIET
+    ),
 }
-# A report is the other verbs together, and a dozen more fits; and each generated data set needs a quadrature.
-QUICK = [verb for verb in VERBS if verb not in ("report", "datasets")]
+# A report is the other verbs together, and a dozen more fits; each generated data set needs a quadrature; and the last
+# two are several verdicts each.
+QUICK = [verb for verb in VERBS if verb not in ("report", "datasets", "solve", "robust plan")]
 
 
 class MatrixReferee(Tally):

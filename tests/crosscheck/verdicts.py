@@ -1,6 +1,8 @@
 """The robust bound and the verdict, on the generated models of `cases.py` and `designs.py`."""
 
 import tempfile
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +30,7 @@ class VerdictReferee(Tally):
 
     generate = staticmethod(generate)
 
-    def run(self, checks=("ordered", "less_known", "margin", "reloaded")):
+    def run(self, checks=("ordered", "less_known", "margin", "solved", "reloaded")):
         try:
             self.model = self.case.model()
         except br.InputError:  # an improper posterior
@@ -90,6 +92,21 @@ class VerdictReferee(Tally):
             close = sorted(every, key=lambda each: _bound_at(each, margin, quick=True))[:2]
             at, above = (min(_bound_at(each, margin * more, quick=False) for each in close) for more in (1, 1.002))
             self.expect("margin meets the target", above - 0.1 < goal < at + 0.1, f"{at}, {above} against {goal}")
+
+    def solved(self):
+        """Solve for a size, a proof load or a number of loads, and hold the robust bound of a new fit to the target."""
+        name, robust = ("size", "proof", "loads")[self.seed // 3 % 3], self.fit.robust_bound()
+        goal = np.log(robust.reliability) - np.log(robust.failure_probability) + (-0.5 if name == "loads" else 0.5)
+        try:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                value = float(self.fit.solve(name, max_failure=special.expit(-goal)))
+        except br.InputError:
+            self.tally["nothing to solve for"] += 1
+            return
+        if there := self.changed(**{name: value}):
+            target = replace(robust, reliability=special.expit(goal), failure_probability=special.expit(-goal))
+            self.no_better("solved, and met", target, there)
+            self.no_better("solved, and only just met", there, target)
 
     def reloaded(self):
         limit = float(special.expit(special.logit(self.fit.robust_bound().failure_probability) + 0.5))

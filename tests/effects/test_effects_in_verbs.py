@@ -98,9 +98,8 @@ def test_no_verb_ignores_the_design(both):
     for method in ("hypergeometric", "exact", "rejection", "lindley", "pivot", "umvue", "bootstrap"):
         with pytest.raises(br.NotApplicableError, match="has batches. Methods that do: nuts, importance, mle"):
             br.estimate(BOTH, method)
-    for refusing in (lambda: br.goodness_of_fit(both), lambda: br.plan(both, units=10)):
-        with pytest.raises(br.NotApplicableError, match="batches"):
-            refusing()
+    with pytest.raises(br.NotApplicableError, match="batches"):
+        br.goodness_of_fit(both)
     assert says(br.estimate(BOTH, "mle"), "so few strength batches")
     assert both.to_dict()["bound_without_family"] is None
     repeat = br.posterior_predictive(both, 2, random_seed=1)["strength"][0]

@@ -41,7 +41,7 @@ def test_an_accepted_doubt_is_shown_with_its_reason(pooled, tmp_path, quick_repo
     verdict = pooled.verdict(max_failure=1e-3, accept=accept)
     assert (verdict.outcome, verdict.blocked_by, verdict.accepted) == ("met", [], {"pooling": REASON})
     assert pooled.to_dict(max_failure=1e-3, accept=accept)["accepted"] == {"pooling": REASON}
-    assert REASON in pooled.text(max_failure=1e-3, accept=accept).splitlines()[1]
+    assert REASON in pooled.text(max_failure=1e-3, accept=accept).splitlines()[2]
     assert pooled.verdict(max_failure=1e-3).outcome == "not met"
     for given, words in ((accept, ["Verdict: met", REASON, "Bound to sign"]), (None, ["not met", "not to be signed"])):
         br.write_report(pooled, tmp_path / "r.html", max_failure=1e-3, accept=given)

@@ -31,6 +31,7 @@ from bayesrel.text import percent
 from bayesrel.workflow.fit import fit
 
 _CLOSED, _OTHERWISE = 4000, 200  # simulations by default, with a closed form and without
+_USUAL_MULTIPLES = (1, 2, 4)  # of the pilot's units
 _ROBUST_CHUNK = 10  # verdicts in one task
 _UNSTEADY = 0.2  # a Monte Carlo error, as a share of the mean duration
 
@@ -184,7 +185,7 @@ def plan(
         the priors in `model` do.
     units, failures, stop : number or sequence
         Candidates for each side, which are crossed. No `failures` means all units; a `stop` of None
-        or infinity means no time limit.
+        or infinity means no time limit. With `robust`, `units` are by default 1, 2 and 4 times the pilot's.
     removals : str or sequence
         When survivors are withdrawn: ``end``, ``start`` or ``even``, or whole lists of removals.
     designs : sequence
@@ -240,6 +241,8 @@ def plan(
         raise NotApplicableError('An extended model has no robust bound, and is never "met". Leave out robust.')
 
     base, pooled = pilot.model if pilot else _without_pilot(model, truth), bool(pilot and pool)
+    if robust and pilot and units is None and not designs:
+        units = [multiple * base.sampled[0].data.n for multiple in _USUAL_MULTIPLES]
     schemes = crossed(units, failures, removals, stop) if units is not None or removals != "end" else []
     candidates = candidates_for(base, schemes, designs, same_censoring, _role(side, base, pooled), batches)
     request = request_for(_quickest_method(base, candidates), ci_prob)
@@ -264,5 +267,6 @@ def plan(
     if any(row["duration_mcse"] > _UNSTEADY * abs(row["duration"]) for row in rows):
         cautions.append("A few very long tests dominate how far one runs on average. Give firmer priors, or a stop.")
     table = PlanTable.of(rows, "design", [*notes, *(f"Warning: {note}" for note in cautions)])
-    table.attrs |= {"headings": PlanTable.headings(base, robust), "truly_met": truly_met, "method": request.method}
+    table.attrs |= {"headings": PlanTable.headings(base, robust), "truly_met": truly_met}
+    table.attrs |= {"method": request.method, "simulations": count}
     return table

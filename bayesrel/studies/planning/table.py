@@ -86,8 +86,12 @@ def batches_or_specimens(outcomes: Sequence[Outcome], has_target: bool) -> list[
     return [f"More batches bring no clear gain over more specimens alone, as in {few.candidate.label}."]
 
 
-def _chance(row: Any) -> str:
-    return f"{row['probability']:.0%} ± {100 * row['probability_mcse']:.0f}"
+def _chance(share: float, error: float, simulations: int) -> str:
+    """Write a share of the simulations. None, or all, gives only a bound: the rule of three."""
+    if 0 < share < 1:
+        return f"{whole_percent(share)} ± {max(100 * error, 1):.0f}"
+    finest = min(np.ceil(300 / simulations), 99)
+    return f"over {100 - finest:.0f}%" if share else f"under {finest:.0f}%"
 
 
 class PlanTable(Table):
@@ -113,7 +117,8 @@ class PlanTable(Table):
         rows = []
         for design, row in self.iterrows():
             cells = {name: row[name] for name in shown} | {"best": "yes" if row.get("best") else ""}
-            cells |= {"probability": _chance(row)} if "probability" in shown else {}
+            if "probability" in shown:
+                cells["probability"] = _chance(row["probability"], row["probability_mcse"], self.attrs["simulations"])
             cells |= {name: float(f"{row[name]:.3g}") for name in ("duration", "width") if name in shown}
             rows.append({"test": design} | {heading: cells[name] for name, heading in shown.items()})
         return Table.of(rows, "test", self.attrs["notes"])

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from conftest import quick_fit
+
+import bayesrel as br
+from bayesrel.text import folded
+
+STRENGTH = br.datasets.brackets()[0]
+
+pytestmark = pytest.mark.usefixtures("rough_rivals")
+
+
+def labels(text):
+    return [line[:20].strip() for line in text.splitlines()]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return quick_fit(br.StressStrength(STRENGTH, "gumbel(40, 3)", loads=20))
+
+
+def test_the_verdict_leads_with_one_bound_and_ends_with_the_next_steps(fit):
+    text = repr(fit.verdict(max_failure=1e-3))
+    assert labels(text) == [
+        "Verdict", "Bound to sign", "Margin", "Assumes", "It still assumes", "Could have missed", "Next", "Next",
+    ]  # fmt: skip
+    assert text.count("failure probability <") == 1 and fit.robust_bound().text in text
+    assert fit.text(max_failure=1e-3).startswith(text)
+    assert "95% lower bound" in fit.text(max_failure=1e-3) and "(mean)" not in fit.text(max_failure=1e-3, verbose=False)
+
+
+def test_the_steps_are_those_that_apply(fit):
+    assert fit.verdict(max_failure=0.1).next_steps == []
+    ease, test = fit.verdict(max_failure=2e-3).next_steps
+    assert "--solve proof" in ease and "loads" in ease and "size" not in ease
+    assert f"truly met is {fit.probability_of_meeting(0.998):.0%}" in test and "plan --robust" in test
+    assert "unlikely to show it" in fit.verdict(max_failure=1e-6).next_steps[-1]
+    tied = quick_fit(br.StressStrength(STRENGTH, "normal(60, 3)", copula="gaussian", known={"tau": 0.2}))
+    assert "--solve" not in tied.verdict(max_failure=1e-6).next_steps[0]
+    survivors = quick_fit(br.StressStrength(br.Sample.from_rows([100], "censored", 10), 50.0))
+    assert survivors.verdict(0.99).next_steps == [
+        "test more units, to values well above the load in service; or state a shape (--known)"
+    ]
+
+
+def test_a_doubt_comes_first_and_alone_if_the_number_passes():
+    lots = br.Sample.from_rows(100 * np.random.default_rng(1).weibull(20, 30), columns={"lot": list("abc") * 10})
+    fit = quick_fit(br.StressStrength(lots, 55.0))
+    passes, fails = (fit.verdict(max_failure=limit) for limit in (0.01, 1e-9))
+    assert labels(repr(passes))[:3] == ["Verdict", "Bound, not to sign", "In the way"]
+    assert (len(passes.next_steps), len(fails.next_steps)) == (1, 3)
+    assert "--accept pooling=REASON" in fails.next_steps[0]
+    unconverged = quick_fit(fit.model, draws=20).verdict(0.9)
+    assert len(unconverged.next_steps) == 1 and "failure probability <" not in repr(unconverged)
+
+
+def test_the_command_keeps_the_rest_behind_verbose(cli):
+    run = "fit", "example:brackets", "--known-stress", 60, "--max-failure", 1e-4, "--seed", 1
+    short, long = cli(*run)[1], cli(*run, "--verbose")[1]
+    assert "strength_shape" not in short and "strength_shape" in long and "--verbose" in short
+    assert long.startswith(short.partition("\n\n")[0])
+
+
+def test_a_terminal_folds_sentences_and_not_tables(fit):
+    text = fit.text(max_failure=1e-3)
+    narrow, table = folded(text, 80), repr(fit.summary()).splitlines()[0]
+    assert narrow.split() == text.split() and max(map(len, narrow.partition("\n\n")[0].splitlines())) <= 80
+    assert folded(table, 60) == table
