@@ -16,11 +16,13 @@ from jupyter_client import AsyncKernelManager
 from jupyter_core.utils import run_sync
 
 import bayesrel as br
+from bayesrel.cli import main
 from bayesrel.posterior.nuts import sampling
+from bayesrel.text import folded
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ERRORS = ROOT / "tests" / "fixtures" / "manual_errors.json"
-EXAMPLE = re.compile(r"(?sm)^```python\n(?P<code>.*?)^```\n(\n```output\n(?P<output>.*?)^```\n)?")
+EXAMPLE = re.compile(r"(?sm)^```(?P<language>python|sh)\n(?P<code>.*?)^```\n(\n```output\n(?P<output>.*?)^```\n)?")
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]\d+)?")
 # What `seldom_collected` and `rough_rivals` do, for a notebook's kernel.
 HASTEN = """
@@ -58,32 +60,54 @@ def misprints(printed, shown, errors):
     return found
 
 
+def printed_by(commands, shown, capsys):
+    """Run commands. If what is shown ends in three dots, keep only the lines whose labels it has."""
+    for line in commands.splitlines():
+        assert main(shlex.split(line)[1:]) == 0, line
+    lines = capsys.readouterr().out.splitlines()
+    if shown.endswith("...\n"):
+        labels = {line[:20].strip() for line in shown.splitlines()} - {""}
+        lines = [*(line for line in lines if line[:20].strip() in labels), "..."]
+    return folded("\n".join(lines), 116) + "\n" if shown else ""
+
+
 def outputs(page, capsys):
     """Run a page's examples, and return what each prints."""
     names, printed = {}, []
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), names)
-        printed.append(capsys.readouterr().out)
+    for example in EXAMPLE.finditer(page.read_text()):
+        if example["language"] == "sh":
+            printed.append(printed_by(example["code"], example["output"] or "", capsys))
+        else:
+            exec(compile(example["code"], page.name, "exec"), names)
+            printed.append(capsys.readouterr().out)
     plt.close("all")
     return printed
 
 
 def refresh(page, capsys, monkeypatch):
     """Rewrite a page's outputs, and measure each number's Monte Carlo error over other seeds of NUTS."""
-    printed, once, runs = outputs(page, capsys), sampling._once, []
-    for shift in range(1, 21):
+    printed, once = outputs(page, capsys), sampling._once
+    words, numbers = split("".join(printed))
+    runs = [numbers]
+    for shift in range(1, 6) if numbers else ():
         monkeypatch.setattr(sampling, "_once", lambda m, s, shift=shift: once(m, replace(s, seed=s.seed + shift)))
-        runs.append(split("".join(outputs(page, capsys)))[1])
-    errors = [float(f"{error:.2g}") for error in np.std(np.array(runs, float) - np.array(runs[0], float), 0, ddof=1)]
+        other_words, others = split("".join(outputs(page, capsys)))
+        assert other_words == words, "the example's words depend on its seed"
+        runs.append(others)
+    errors = [
+        float(f"{np.std(np.array(each, float) - float(each[0]), ddof=1):.2g}") for each in zip(*runs, strict=True)
+    ]
     known = json.loads(ERRORS.read_text()) | {page.name: errors}
     ERRORS.write_text("{\n" + ",\n".join(f'"{name}": {each}' for name, each in sorted(known.items())) + "\n}\n")
     blocks_of = iter(f"\n```output\n{text}```\n" if text else "" for text in printed)
-    page.write_text(EXAMPLE.sub(lambda found: f"```python\n{found['code']}```\n{next(blocks_of)}", page.read_text()))
+    example = "```{language}\n{code}```\n"
+    page.write_text(EXAMPLE.sub(lambda found: example.format(**found.groupdict()) + next(blocks_of), page.read_text()))
     monkeypatch.setattr(sampling, "_once", once)
 
 
-@pages_with("python")
-def test_python_examples(page, tmp_path, monkeypatch, capsys):
+@pages_with("(?:python|sh)")
+@pytest.mark.filterwarnings("ignore:That is beyond")
+def test_page_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     if os.environ.get("BAYESREL_REFRESH"):
         refresh(page, capsys, monkeypatch)
@@ -98,12 +122,6 @@ def test_a_wrong_number_in_the_manual_would_be_seen():
         ("0.530", "0.512"),
         ("0.000015", "0.000012"),
     ]
-
-
-def test_command_examples(cli, tmp_path, monkeypatch, rough_rivals):
-    monkeypatch.chdir(tmp_path)
-    for line in blocks(ROOT / "docs" / "cli.md", "sh")[0].splitlines():
-        assert cli(*shlex.split(line)[1:])[0] == 0, line
 
 
 @pages_with("toml")

@@ -1,10 +1,13 @@
-"""Labels that may be one label typed in two ways, and words that stray among numbers."""
+"""A column's entries as labels: empty ones, one that is typed in two ways, and words that stray among numbers."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
 
 from bayesrel.cells.entries import looks_numeric
 from bayesrel.cells.units import is_unit, split_unit
@@ -15,6 +18,16 @@ SURVIVOR_WORDS = (
     "censored suspended suspension rightcensored survived survivor runout unfailed intact nofailure didnotfail"
 )
 """Whole words for a unit that did not fail, which can stand among the names of failure modes."""
+
+
+def label(entry: Any) -> str:
+    """Write one entry of a column, with no decimal point on a whole number."""
+    return entry if isinstance(entry, str) else f"{entry:.15g}"
+
+
+def is_empty(column: np.ndarray) -> np.ndarray:
+    """Tell which rows of a column were left empty."""
+    return column == "" if column.dtype.kind == "U" else ~np.isfinite(column)
 
 
 def _as_number(label: str) -> str:

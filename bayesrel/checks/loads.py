@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from bayesrel.cells.labels import label
 from bayesrel.checks.check import Check
 from bayesrel.checks.extrapolation import shares_beyond_data
 from bayesrel.checks.trend import within_conditions
-from bayesrel.effects.columns import label
 from bayesrel.families.base import Values
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED

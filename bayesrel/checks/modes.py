@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
+from bayesrel.cells.labels import is_empty, label
 from bayesrel.checks.check import Check
-from bayesrel.effects.columns import is_empty, label
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
 from bayesrel.text import key, option

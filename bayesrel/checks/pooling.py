@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bayesrel.cells.labels import is_empty
 from bayesrel.checks.check import Check
 from bayesrel.checks.modes import mode_columns
 from bayesrel.checks.ranks import f_test, rank_ranges
-from bayesrel.effects.columns import is_empty
 from bayesrel.families.base import Values
 from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side

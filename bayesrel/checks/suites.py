@@ -43,9 +43,9 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         for side in sampled
     }
     checks = [
-        *(check for side in sampled for check in read_without_doubt(side, objected_to[side.name])),
         *(one_population(side, pooled[side.name]) for side in sampled),
         *(check for side in sampled for check in (one_mode(side), blanks_are_failures(side))),
+        *(check for side in sampled for check in read_without_doubt(side, objected_to[side.name])),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
         *(record_is_whole(side.name, side.data) for side in sides),
         *dependence_checks(model, fitted),

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import json
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import bayesrel as br
-from bayesrel.cli.inputs import families_of, given, model_of, settings_of, without_load
+from bayesrel.cli.designs import designs_of
+from bayesrel.cli.inputs import families_of, fit_of, given, model_of, sampling_of, settings_of, without_load
 from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, show, write
-from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError, several
-from bayesrel.io.analysis import HEADINGS, build_model, checked_keys, of_loads
+from bayesrel.io.analysis import HEADINGS, checked_keys, of_loads
 from bayesrel.model.alternatives import stated_of
 from bayesrel.options import OPTION_NAMES, numeric
-from bayesrel.results.design_tables import covariate_named
 from bayesrel.signing.doubts import read_accept
 from bayesrel.signing.search import NoSolutionError
 from bayesrel.signing.target import Target
@@ -34,21 +31,6 @@ _PLAN_KEYS = (
     "units failures removals stop designs same_censoring batches side target max_failure robust truth pool simulations "
     "ci_prob seed"
 ).split()
-
-
-def _sampling(args: argparse.Namespace) -> dict[str, Any]:
-    options = given(args, "draws", "tune", "chains", "target_accept", "sampler", "ci_prob", "ci_kind")
-    return options | {"random_seed": args.seed, "progressbar": not args.quiet}
-
-
-def _fitted(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
-    """Return a saved fit as it is, unless options ask for a new run."""
-    model = model_of(args, settings)
-    if "fit" not in settings or given(args, "draws", "tune", "chains", "target_accept", "sampler", "seed"):
-        return br.fit(model, **_sampling(args))
-    return dataclasses.replace(
-        settings["fit"].shown_at(**given(args, "ci_prob", "ci_kind")), progressbar=not args.quiet
-    )
 
 
 def _without_warnings(table: Any) -> tuple[str, list[str]]:
@@ -72,7 +54,7 @@ def _solved(fit: Any, args: argparse.Namespace, settings: Mapping[str, Any]) -> 
 
 
 def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    fit = _fitted(args, settings)
+    fit = fit_of(args, settings)
     shown = {"robust": args.robust or fit.rests_on_tails, "accept": settings["accept"]}
     shown |= given(args, "target", "max_failure")
     data = fit.to_dict(**shown)
@@ -112,7 +94,7 @@ def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 
 def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    found = br.estimate(model_of(args, settings), args.method, **given(args, "loss", "asymmetry"), **_sampling(args))
+    found = br.estimate(model_of(args, settings), args.method, **given(args, "loss", "asymmetry"), **sampling_of(args))
     data = found.to_dict()
 
     def table() -> Any:
@@ -130,7 +112,7 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     ends = (numeric(part) for parts in formulas.values() for part in parts[1:])
     if any(isinstance(end, float) and not 0 <= end <= 1 for end in ends):
         raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
-    options = given(args, "approximations", "loss", "asymmetry") | _sampling(args)
+    options = given(args, "approximations", "loss", "asymmetry") | sampling_of(args)
     result = br.validate(settings.get("fit", model), formulas, **options)
     return Output(
         repr(result),
@@ -155,59 +137,22 @@ def _comparison(result: Any, plot: str = "forest") -> Output:
 def _priors(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     model = model_of(args, settings)
     sets: Any = settings.get("prior_sets") or ({"given": {}} if model.priors else {}) | {"default": None}
-    return _comparison(br.compare_priors(model, sets, **_sampling(args)))
+    return _comparison(br.compare_priors(model, sets, **sampling_of(args)))
 
 
 def _compare(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     families = families_of(args.families) if args.families else settings.get("families")
     if families is not None and args.family:
         families = [*several("families", families), settings["family"]]
-    return _comparison(br.compare_families(model_of(args, settings), families, **_sampling(args)))
-
-
-def _with_own_level(settings: dict[str, Any], column: str) -> None:
-    """Give each level of a column its own location and spread, unless the settings say how it enters."""
-    if not find_column(column, Wanted.of(settings).columns):
-        for option in ("covariates", "spread"):
-            settings[option] = [*several(option, settings.get(option, ())), f"category({column})"]
-    anywhere = build_model(settings | {"at": {}}, at_any_condition=True)
-    category = covariate_named(anywhere, column).column
-    stated = {name: value for name, value in settings.get("at", {}).items() if not find_column(name, [category])}
-    settings["at"] = stated | {category: anywhere.conditions[category]}
-
-
-def _levels(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:
-    """Fit one table, and return the fit at each level of the category that ``--by`` names."""
-    if len(args.files) > 1:
-        raise InputError("--by compares the levels of a column of one table. Give one file, or leave out --by.")
-    if "fit" not in settings:
-        _with_own_level(settings, args.by)
-    fit = _fitted(args, settings)
-    category = covariate_named(fit.model, args.by)
-    if not category.levels:
-        raise InputError(f"--by needs a category, and {args.by} is a number in this model. Use fit with --along.")
-    return {level: fit.at({category.column: level}) for level in category.levels}
+    return _comparison(br.compare_families(model_of(args, settings), families, **sampling_of(args)))
 
 
 def _designs(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    if args.by:
-        return _comparison(br.compare_designs(_levels(args, settings)), "designs")
-    stems = [Path(name.removeprefix("example:")).stem for name in args.files]
-    names, fits, read = stems if len(set(stems)) == len(stems) else args.files, {}, {}
-    if len(set(names)) < 2:
-        raise InputError("Give a file for each design, or one table and --by COLUMN.")
-    for name, file in zip(names, args.files, strict=True):
-        alone = argparse.Namespace(**vars(args) | {"files": [file]})
-        own = settings_of(alone)
-        if args.out:
-            check_out(args, own)
-        fits[name], read[name] = _fitted(alone, own), own["what was read"]
-    settings["what was read"] = {"designs": read}
-    return _comparison(br.compare_designs(fits), "designs")
+    return _comparison(br.compare_designs(designs_of(args, settings)), "designs")
 
 
 def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    fit, path = _fitted(args, settings), args.out or "report.html"
+    fit, path = fit_of(args, settings), args.out or "report.html"
     goal, options = given(args, "target", "max_failure"), dict[str, Any](progressbar=not args.quiet)
     drawn_now = "fit" not in settings or fit.draws is not settings["fit"].draws
     seed = ["--seed", str(fit.settings["random_seed"])] if drawn_now and args.seed is None else []

@@ -1,4 +1,4 @@
-"""From a command's files and options to a model."""
+"""From a command's files and options to a model, or its fit."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import argparse
 import os
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -170,3 +170,17 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_conditio
             print(f"Known {side.name}: {side}", file=sys.stderr)
     settings["what was read"] = {"data": model.data_record(), "known_sides": model.known_record()}
     return model
+
+
+def sampling_of(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the arguments of `fit` that flags give."""
+    options = given(args, "draws", "tune", "chains", "target_accept", "sampler", "ci_prob", "ci_kind")
+    return options | {"random_seed": args.seed, "progressbar": not args.quiet}
+
+
+def fit_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
+    """Return a saved fit as it is, unless options ask for a new run."""
+    model = model_of(args, settings)
+    if "fit" not in settings or given(args, "draws", "tune", "chains", "target_accept", "sampler", "seed"):
+        return br.fit(model, **sampling_of(args))
+    return replace(settings["fit"].shown_at(**given(args, "ci_prob", "ci_kind")), progressbar=not args.quiet)

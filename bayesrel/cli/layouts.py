@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesrel.cells.labels import label
 from bayesrel.checks.record import record_is_whole
 from bayesrel.cli.outputs import Output
 from bayesrel.effects.arguments import Wanted
-from bayesrel.effects.columns import label
 from bayesrel.errors import InputError
 from bayesrel.io.analysis import of_loads, reading_options
 from bayesrel.model.sides import ROLES

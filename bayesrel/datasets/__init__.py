@@ -1,4 +1,16 @@
-"""The data printed in the papers, and three simulated sets. Each function returns (strength, stress)."""
+"""The data printed in the papers, and simulated sets. Each function returns (strength, stress).
+
+The manual's other tables are simulated too, and `path` finds them.
+
+bars
+    60 ceramic bars, each broken at the lesser of Weibull(20, 700) surface and Weibull(7, 850) volume strengths.
+coupons
+    5 batches, with a deviation of 10 between them, of 6 coupons at each of Normal(620, 12) and Normal(480, 30).
+logger
+    A year of Gumbel(22, 2) readings, one every six hours.
+suppliers
+    15 parts from each of Weibull(20, 100) and Weibull(10, 106).
+"""
 
 from __future__ import annotations
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.cells.labels import label
 from bayesrel.effects.base import Effect
 from bayesrel.effects.batches import Batches
-from bayesrel.effects.columns import find_column, headers_of, label, no_such_column, require_filled
+from bayesrel.effects.columns import find_column, headers_of, no_such_column, require_filled
 from bayesrel.effects.covariates import MOST_LEVELS, Condition, Covariate, conditions_in, settings, terms_of
 from bayesrel.effects.design import Design
 from bayesrel.effects.formulas import CATEGORY, Wrapped, parse, readings

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
+from bayesrel.cells.labels import is_empty
 from bayesrel.errors import InputError
 from bayesrel.text import key
 
@@ -36,16 +36,6 @@ def find_column(name: str, headers: Iterable[str]) -> str | None:
     if len(matches) > 1:
         raise InputError(f"{name!r} could be the column {matches[0]!r} or {matches[1]!r}. Give its whole header.")
     return matches[0] if matches else None
-
-
-def label(entry: Any) -> str:
-    """Write one entry of a column, with no decimal point on a whole number."""
-    return entry if isinstance(entry, str) else f"{entry:.15g}"
-
-
-def is_empty(column: np.ndarray) -> np.ndarray:
-    """Tell which rows of a column were left empty."""
-    return column == "" if column.dtype.kind == "U" else ~np.isfinite(column)
 
 
 def headers_of(columns: Mapping[str, np.ndarray]) -> list[str]:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from bayesrel.cells.entries import loosely
-from bayesrel.cells.labels import stray_word
+from bayesrel.cells.labels import label, stray_word
 from bayesrel.cells.units import split_unit
-from bayesrel.effects.columns import find_column, label, require_filled, without_unit, word
+from bayesrel.effects.columns import find_column, require_filled, without_unit, word
 from bayesrel.effects.formulas import CATEGORY, FUNCTIONS
 from bayesrel.errors import InputError, number, one_of
 from bayesrel.text import option

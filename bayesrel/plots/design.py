@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.cells.labels import label
 from bayesrel.effects.batches import BATCH_SD
-from bayesrel.effects.columns import label
 from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, panels, value_label
 from bayesrel.results.design_tables import covariate_named
 from bayesrel.results.fit import Fit, require_fit

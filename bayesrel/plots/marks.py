@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.cells.labels import is_empty, label
 from bayesrel.checks.pooling import column_kinds
-from bayesrel.effects.columns import is_empty, label
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import COLOURS, MARKERS, literal
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from bayesrel.cells.labels import label
 from bayesrel.checks.check import Check, warnings_of
-from bayesrel.effects.columns import label
 from bayesrel.errors import InputError, probability, unknown
 from bayesrel.model import StressStrength
 from bayesrel.signing.blind_spot import could_have_missed

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesrel.posterior.nuts import convergence
+from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 from bayesrel.text import interval_label, percent
@@ -49,3 +50,18 @@ def describe_chances(law: Law, level: float, kind: str, mcse: Callable[[float], 
             lower_mcse=above, upper_mcse=below, upper_bound=bound.failure, upper_bound_mcse=at_bound,
         ),
     }  # fmt: skip
+
+
+def describe_all(
+    chains: Chains, draws: Mapping[str, np.ndarray], level: float, kind: str, with_priors: bool
+) -> dict[str, dict[str, Any]]:
+    """Summarise R, the failure probability, each parameter and any other scalar in `draws`, with their convergence."""
+    rows = describe_chances(chains.law, level, kind, chains.quantile_mcse)
+    rows = {name: row | chains.by_variable["R"] for name, row in rows.items()}
+    for name, parameter in chains.model.parameters.items():
+        rows[name] = describe(draws[name], level, kind) | chains.by_variable[name]
+        rows[name]["prior"] = str(parameter) if with_priors else ""
+    added = {name: each for name, each in draws.items() if each.ndim == 2 and name not in rows}
+    for name, mixing in convergence.by_variable(added).items() if added else ():
+        rows[name] = describe(added[name], level, kind) | mixing | {"prior": ""}
+    return rows

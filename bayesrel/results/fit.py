@@ -503,15 +503,7 @@ class Fit(Listed):
         return level, one_of("ci_kind", ci_kind or self.settings["ci_kind"], ("eti", "hdi"))
 
     def _rows(self, level: float, kind: str) -> dict[str, dict[str, Any]]:
-        rows = figures.describe_chances(self.law, level, kind, self.quantile_mcse)
-        rows = {name: row | self.posterior.by_variable["R"] for name, row in rows.items()}
-        for name, parameter in self.model.parameters.items():
-            rows[name] = figures.describe(self.draws[name], level, kind) | self.posterior.by_variable[name]
-            rows[name]["prior"] = "" if self.extended else str(parameter)
-        added = {name: draws for name, draws in self.draws.items() if draws.ndim == 2 and name not in rows}
-        for name, mixing in convergence.by_variable(added).items() if added else ():
-            rows[name] = figures.describe(added[name], level, kind) | mixing | {"prior": ""}
-        return rows
+        return figures.describe_all(self.posterior, self.draws, level, kind, with_priors=not self.extended)
 
     def summary(self, *, ci_prob: float | None = None, ci_kind: str | None = None) -> Table:
         """Tabulate R, the failure probability and each parameter with its prior.

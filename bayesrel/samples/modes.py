@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.cells.entries import is_open
-from bayesrel.cells.labels import SURVIVOR_WORDS
+from bayesrel.cells.labels import SURVIVOR_WORDS, label
 from bayesrel.errors import InputError
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples.given import GivenRows
@@ -27,8 +27,7 @@ _MOST_MODES = 12  # beyond this, a column is nearly always a remark or a name fo
 
 def _text(entry: str | float) -> str:
     """Write a label, or nothing if the entry says that the mode is not known."""
-    text = entry if isinstance(entry, str) else "" if np.isnan(entry) else f"{entry:.15g}"
-    text = unicodedata.normalize("NFKC", text).removesuffix(".")
+    text = unicodedata.normalize("NFKC", label(entry)).removesuffix(".")
     return "" if is_open(text) or key(text) in _NO_LABEL else text
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayesrel.cells.labels import is_empty
 from bayesrel.errors import InputError
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
@@ -16,8 +17,7 @@ _WITHOUT_PAIRS = (
 
 
 def _names_each_row(column: np.ndarray) -> bool:
-    is_filled = column != "" if column.dtype.kind == "U" else np.isfinite(column)
-    return bool(is_filled.all()) and np.unique(column).size == column.size
+    return not is_empty(column).any() and np.unique(column).size == column.size
 
 
 def matched_by_name(first: GivenRows, second: GivenRows) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:

@@ -35,9 +35,8 @@ def could_have_missed(model: StressStrength, level: float) -> str:
     side = min([side for side in model.strengths if side.sample] or model.sampled, key=lambda side: side.data.n)
     text = _unseen_group(side, level)
     if batches := len(side.batches):
-        text += (
-            f", and {counted(batches, 'batch', 'batches')} a kind of batch of up to {_unseen(batches, level, 'batch')}"
-        )
+        kind = _unseen(batches, level, "batch")
+        text += f", and {counted(batches, 'batch', 'batches')} can miss a weak kind of up to {kind}"
     text += "; their number must be fixed before looking at the results"
     records = (each for each in model.stresses if each.sample and each.data.blocks and each is not side)
     return ". ".join([text, *(f"The record's {_unseen_group(each, level)}" for each in records)])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from bayesrel.effects.columns import label
+from bayesrel.cells.labels import label
 from bayesrel.model import StressStrength
 from bayesrel.text import Lines
 

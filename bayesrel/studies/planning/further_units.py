@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.cells.labels import label
 from bayesrel.effects.base import moved_by
 from bayesrel.effects.batches import BATCH_SD, Batches
-from bayesrel.effects.columns import find_column, label, no_such_column
+from bayesrel.effects.columns import find_column, no_such_column
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.model.factors.censored import observed
