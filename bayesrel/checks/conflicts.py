@@ -10,8 +10,8 @@ from bayesrel.checks.check import Check
 from bayesrel.checks.reading import read_without_doubt
 from bayesrel.methods import mle
 from bayesrel.model import StressStrength
+from bayesrel.model.residuals import refitted
 from bayesrel.model.sides import Side
-from bayesrel.model.stress_strength import by_itself
 from bayesrel.samples.sample import Sample
 
 _LEVEL = 0.01  # of each likelihood ratio test
@@ -24,8 +24,9 @@ def _height(model: StressStrength) -> float:
 
 
 def _height_alone(side: Side, sample: Sample) -> float:
-    known = {own: value for own, value in side.known.items() if own in side.family.as_defined.parameters}
-    return _height(by_itself(sample, side.family.as_defined, known=known))
+    alone = refitted(side, sample)
+    assert alone, "the side has a free parameter"
+    return _height(alone)
 
 
 def earlier_tests_agree(side: Side) -> Iterator[Check]:

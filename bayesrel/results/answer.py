@@ -77,7 +77,7 @@ def _estimates(result: Mapping[str, Any], system: bool) -> Lines:
     return lines
 
 
-class Answer(NamedTuple):
+class Wording(NamedTuple):
     """What a fit has `found`, as `Fit.to_dict` gives it, in the order in which it should be read."""
 
     model: StressStrength

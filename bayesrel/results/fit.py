@@ -28,7 +28,7 @@ from bayesrel.posterior.prior_draws import draw_with_chances
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 from bayesrel.results import design_tables, figures
-from bayesrel.results.answer import Answer, convergence_text
+from bayesrel.results.answer import Wording, convergence_text
 from bayesrel.results.causes import CAUSES, cause_lines, cause_tables, has_causes
 from bayesrel.results.extension import Extension
 from bayesrel.results.percentiles import percentile_table
@@ -581,13 +581,13 @@ class Fit(Listed):
         answer = self.worded(target, robust, max_failure, accept)
         return [*answer.findings(), *answer.context(), *answer.figures(), *cause_lines(self.causes)]
 
-    def worded(self, target: float | None, robust: bool, max_failure: float | None, accept: Accept) -> Answer:
+    def worded(self, target: float | None, robust: bool, max_failure: float | None, accept: Accept) -> Wording:
         """Return the answer in its parts."""
         found = self.to_dict(target, robust, max_failure=max_failure, accept=accept)
         verdict = self.verdict(target, max_failure=max_failure, accept=accept) if found["verdict"] else None
         bound = self.robust_bound() if found["robust_bound"] else None
         doubts = verdict.doubts if verdict else Doubts.of(self.all_checks(bool(bound)), accept)
-        return Answer(self.model, self.own_reliability, found, verdict, bound, doubts)
+        return Wording(self.model, self.own_reliability, found, verdict, bound, doubts)
 
     def _tables(self) -> list[Table]:
         """Return the tables of the parameters, and of any batches, modes and parts."""

@@ -41,13 +41,13 @@ class Lever:
     is_monotonic: ClassVar[bool] = True
 
     @property
-    def trials(self) -> list[float]:
+    def grid(self) -> list[float]:
         """The values between which to search, from the harshest to the mildest."""
         raise NotImplementedError
 
     def check(self) -> None:
         """Refuse a model in which it has no meaning."""
-        self.applied(self.model, self.trials[-1])
+        self.applied(self.model, self.grid[-1])
 
     def arguments(self, value: float) -> dict[str, Any]:
         """Return the arguments of a model that set it."""
@@ -59,7 +59,7 @@ class Lever:
 
     def shown(self, value: float) -> str:
         """Write a value, rounded to the safe side."""
-        harshest, *_, mildest = self.trials
+        harshest, *_, mildest = self.grid
         return (rounded_down if harshest > mildest else rounded_up)(value, _DIGITS)
 
     def setting(self, value: float) -> str:
@@ -77,12 +77,12 @@ class Lever:
     @property
     def needless(self) -> str:
         """Say that the bound meets the target wherever the lever stands."""
-        return f"The bound meets the target even {self.setting(self.trials[0])}, so no limit was found."
+        return f"The bound meets the target even {self.setting(self.grid[0])}, so no limit was found."
 
     @property
     def hopeless(self) -> str:
         """Say that the bound meets the target nowhere."""
-        return f"The bound does not meet the target even {self.setting(self.trials[-1])}."
+        return f"The bound does not meet the target even {self.setting(self.grid[-1])}."
 
     def _require_scatter(self) -> None:
         if all(side.family is FIXED for side in self.model.strengths):
@@ -93,13 +93,13 @@ class Loads(Lever):
     """The number of loads that a part meets."""
 
     @property
-    def trials(self) -> list[float]:
+    def grid(self) -> list[float]:
         return [_MOST_LOADS, 1.0]
 
     def check(self) -> None:
         if self.model.stresses[0].family is FIXED:
             raise NotApplicableError(self.model.words("The load is one fixed value, so its repeats change nothing."))
-        self.applied(self.model, self.trials[0])
+        self.applied(self.model, self.grid[0])
 
     def _count(self, value: float) -> float:
         return value
@@ -129,8 +129,8 @@ class Life(Loads):
         return self.model.stress.blocks.period.seconds / _YEAR.seconds
 
     @property
-    def trials(self) -> list[float]:
-        return [count * self._years_per_load for count in super().trials]
+    def grid(self) -> list[float]:
+        return [count * self._years_per_load for count in super().grid]
 
     def check(self) -> None:
         self.applied(self.model, 1.0)
@@ -146,7 +146,7 @@ class Size(Lever):
     """The part's size, as a multiple of a specimen's."""
 
     @property
-    def trials(self) -> list[float]:
+    def grid(self) -> list[float]:
         return [_MOST_SIZE, 1 / _MOST_SIZE]
 
     def check(self) -> None:
@@ -166,7 +166,7 @@ class Proof(Lever):
     in_logs = False
 
     @cached_property
-    def trials(self) -> list[float]:
+    def grid(self) -> list[float]:
         laws = [(stage.under_proof(self.typical), stage.service.scale) for stage in self.model.stages]
         highest = min(float(law.isf(_FEWEST_SURVIVING)) / share for law, share in laws)
         load = self.model.stresses[0]
@@ -202,7 +202,7 @@ class Proof(Lever):
 
     @property
     def needless(self) -> str:
-        return f"The bound meets the target even {self.setting(self.trials[0])}, so none is needed."
+        return f"The bound meets the target even {self.setting(self.grid[0])}, so none is needed."
 
     @property
     def hopeless(self) -> str:
@@ -242,7 +242,7 @@ class Setting(Lever):
         return sorted(set(map(float, allowed)))
 
     @cached_property
-    def trials(self) -> list[float]:
+    def grid(self) -> list[float]:
         at_low, at_high = (self.applied(self.model, end).chances(self.typical).log_odds() for end in self._tested)
         return self._values()[:: -1 if at_high < at_low else 1]
 
@@ -260,7 +260,7 @@ class Setting(Lever):
 
     @property
     def hopeless(self) -> str:
-        low, high = sorted([self.trials[0], self.trials[-1]])
+        low, high = sorted([self.grid[0], self.grid[-1]])
         return f"The bound meets the target at no value of {self.name} that was tried, from {low:.4g} to {high:.4g}."
 
 

@@ -13,7 +13,7 @@ from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
 from bayesrel.signing.levers import Lever
 
-_RESOLUTION = 1e-7  # of the distance between two trials
+_RESOLUTION = 1e-7  # of the distance between two values of the grid
 
 
 class NoSolutionError(NotApplicableError):
@@ -32,11 +32,11 @@ def _excess(posterior: Posterior, lever: Lever, level: float, goal: float, value
 
 def _eased(posterior: Posterior, lever: Lever, level: float, goal: float, start: float) -> float:
     """Return the harshest value, from `start` on, at which one posterior's bound reaches the goal."""
-    excess, trials = cache(partial(_excess, posterior, lever, level, goal)), lever.trials
+    excess, grid = cache(partial(_excess, posterior, lever, level, goal)), lever.grid
     if excess(start) >= 0:
         return start
-    easing, unsafe = np.sign(trials[-1] - trials[0]), start
-    for safe in (value for value in trials if easing * (value - start) > 0):
+    easing, unsafe = np.sign(grid[-1] - grid[0]), start
+    for safe in (value for value in grid if easing * (value - start) > 0):
         if excess(safe) >= 0:
             break
         unsafe = safe
@@ -54,13 +54,13 @@ def _eased(posterior: Posterior, lever: Lever, level: float, goal: float, start:
 def harshest(posteriors: Sequence[Posterior], lever: Lever, level: float, goal: float) -> float:
     """Return the value. The posterior with the lowest bound goes first, as the others then seldom move it."""
     in_order = sorted(posteriors, key=lambda posterior: posterior.bound(level))
-    value, unchecked = lever.trials[0], list(in_order)
+    value, unchecked = lever.grid[0], list(in_order)
     while unchecked:
         posterior = unchecked.pop(0)
         eased = _eased(posterior, lever, level, goal, value)
         if eased != value and not lever.is_monotonic:
             unchecked = [other for other in in_order if other is not posterior]
         value = eased
-    if value == lever.trials[0]:
+    if value == lever.grid[0]:
         raise NoSolutionError(lever.needless)
     return float(value)

@@ -125,10 +125,7 @@ def compare_priors(
     shown = {"ci_prob": sampling.get("ci_prob", 0.95), "ci_kind": sampling.get("ci_kind", "eti")}
     fits, rows, implied, findings = {}, [], {}, list[str]()
     for label, entry in entries.items():
-        if isinstance(entry, Fit):
-            result = replace(entry, settings={**entry.settings, **shown})
-        else:
-            result = fit(entry, random_seed=random_seed, **sampling)
+        result = entry.shown_at(**shown) if isinstance(entry, Fit) else fit(entry, random_seed=random_seed, **sampling)
         level, ends = result.settings["ci_prob"], [np.nan] * 2
         if (draws := result.prior_draws(_PRIOR_DRAWS).get("R")) is not None:
             implied[label] = draws[np.isfinite(draws)]

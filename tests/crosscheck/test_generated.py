@@ -16,7 +16,7 @@ from crosscheck.parts import PartReferee
 from crosscheck.referee import Referee
 from crosscheck.verdicts import VerdictReferee
 
-SEEDS = [seed for seed in range(23) if seed not in (1, 3, 4, 8, 9, 21)]  # the rest are slow
+SEEDS = [seed for seed in range(23) if seed not in (1, 3, 4, 8, 9, 10, 13, 16, 17, 21, 22)]  # the rest are slow
 
 
 @pytest.mark.parametrize("seed", some_long(range(40), SEEDS))
@@ -24,7 +24,7 @@ def test_the_methods_agree(seed, rough_rivals):
     assert Referee(seed).run().faults == []
 
 
-@pytest.mark.parametrize("seed", some_long(range(1, 11), [2, 3, 4, 5, 7, 8, 9, 10]))
+@pytest.mark.parametrize("seed", some_long(range(1, 11), [2, 4, 5, 7, 9, 10]))
 def test_the_methods_agree_on_batches_and_conditions(seed, rough_rivals):
     assert DesignReferee(seed).run().faults == []
 

@@ -7,7 +7,7 @@ SHARES = 5
 SEEDS = [{8: 46, 11: 49}.get(seed, seed) for seed in range(len(OPTIONS))]  # two give way to quicker ones
 
 
-@pytest.mark.parametrize("seed", some_long(sorted({*range(len(OPTIONS)), *SEEDS}), set(SEEDS) - {7, 10}))
+@pytest.mark.parametrize("seed", some_long(sorted({*range(len(OPTIONS)), *SEEDS}), set(SEEDS) - {7, 10, 16}))
 def test_every_verb_answers_or_refuses(seed, rough_rivals):
     referee = MatrixReferee(seed).run(QUICK[seed % SHARES :: SHARES])
     assert not referee.faults, "\n".join(referee.faults)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from conftest import mixed_sample, quick_fit, weibull_pair
+from matplotlib.collections import PathCollection
 from scipy import integrate, stats
 
 import bayesrel as br
@@ -106,3 +107,15 @@ def test_a_comparison_shows_any_parameter_where_its_posteriors_lie():
     assert br.plots.forest(comparison, "stress_rate").axes[-1].get_xlabel() == "stress_rate"
     with pytest.raises(br.InputError, match="Valid: R, "):
         br.plots.forest(comparison, "shape")
+
+
+def test_points_are_marked_by_batch_and_condition(both):
+    axis = br.plots.probability(both).axes[0]
+    given = both.model.strength.given
+    failed = given.status == "failed"
+    legend = [text.get_text() for text in axis.get_legend().get_texts()]
+    assert {f"lot {name:g}" for name in given.columns["lot"].tolist()} <= set(legend)
+    marked = [each for each in axis.collections if isinstance(each, PathCollection)]
+    counts = np.unique(given.columns["temp"][failed], return_counts=True)[1]
+    assert [len(each.get_offsets()) for each in marked] == counts.tolist()
+    assert len({tuple(colour) for each in marked for colour in each.get_facecolors()}) == len(set(given.columns["lot"]))

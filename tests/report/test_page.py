@@ -33,9 +33,13 @@ def test_report_in_chromium(cli, write, tmp_path):
         pytest.skip("Chromium is not installed")
     write(br.datasets.path("jute").read_text())
     analysis = write(
-        f"data = 'data.csv'\nstress = 20\ntitle = '''{HOSTILE}'''\nread = {{unit = '''{HOSTILE}'''}}", "a.toml"
+        f"data = 'data.csv'\nstress = 20\npart = 'J-1'\ntitle = '''{HOSTILE}'''\nread = {{unit = '''{HOSTILE}'''}}",
+        "a.toml",
     )
-    assert cli("report", analysis, "--out", tmp_path / "r.html", "--seed", 7, "--target", 0.9)[0] == 0
+    assert (
+        cli("report", analysis, "--out", tmp_path / "r.html", "--seed", 7, "--target", 0.9, "--approved-by", HOSTILE)[0]
+        == 0
+    )
     flags = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --disable-sync"
@@ -51,10 +55,10 @@ def test_report_in_chromium(cli, write, tmp_path):
 
     page = rendered((tmp_path / "r.html").as_uri())
     sections = [a["id"] for tag, a in page.tags if tag == "section"]
-    assert sections == "answer checks families plots model data record appendix".split()
+    assert sections == "answer figures checks families plots model data record appendix".split()
     assert not [tag for tag, _ in page.tags if tag in ("script", "link", "iframe")]
     assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 4
-    assert page.text.count(HOSTILE) >= 3
+    assert page.text.count(HOSTILE) >= 5
     expected = quick_fit(br.read_analysis(analysis), random_seed=7)
     assert all(
         text in page.text
@@ -63,6 +67,8 @@ def test_report_in_chromium(cli, write, tmp_path):
             "Verdict: met",
             "assumed tails, not within the data",
             "pymc 6",
+            "Part: J-1",
+            "Prepared by",
         )
     )
     assert all(check.name in page.text for check in expected.checks)

@@ -43,7 +43,10 @@ def test_an_accepted_doubt_is_shown_with_its_reason(pooled, tmp_path, quick_repo
     assert pooled.to_dict(max_failure=1e-3, accept=accept)["accepted"] == {"pooling": REASON}
     assert REASON in pooled.text(max_failure=1e-3, accept=accept).splitlines()[2]
     assert pooled.verdict(max_failure=1e-3).outcome == "not met"
-    for given, words in ((accept, ["Verdict: met", REASON, "Bound to sign"]), (None, ["not met", "not to be signed"])):
+    for given, words in (
+        (accept, ["Verdict: met", REASON, "Bound to sign"]),
+        (None, ["not met", "Bound, not to sign"]),
+    ):
         br.write_report(pooled, tmp_path / "r.html", max_failure=1e-3, accept=given)
         headline = re.search(r'(?s)<div class="headline.*?</div>', (tmp_path / "r.html").read_text())[0]
         assert all(each in headline for each in words)

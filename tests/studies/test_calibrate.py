@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from conftest import some_long
 from examples.studies import calibration_model
 from scipy import stats
 
@@ -8,7 +9,7 @@ from bayesrel.studies.calibrate import _rank
 
 
 @pytest.mark.parametrize("stop", [None, 0.6], ids=["progressive", "hybrid"])
-@pytest.mark.parametrize("family", ["exponential", "glfr"])
+@pytest.mark.parametrize("family", some_long(["exponential", "glfr"], ["exponential"]))
 def test_nuts_is_calibrated(family, stop):
     assert br.calibrate(calibration_model(family, stop), 100, random_seed=1, workers=1, progressbar=False).ok
 

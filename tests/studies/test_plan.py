@@ -8,8 +8,8 @@ import bayesrel as br
 from bayesrel.methods.registry import request_for
 from bayesrel.signing.target import Target
 from bayesrel.studies.planning.candidates import candidates_for, same_censoring
+from bayesrel.studies.planning.further_tests import FurtherTests, Rule, forecast
 from bayesrel.studies.planning.further_units import further_units
-from bayesrel.studies.planning.trials import Rule, Trials, run_trials
 
 
 def test_expected_duration_against_the_exponential_formula():
@@ -71,9 +71,9 @@ def test_a_simulated_test_gets_the_verdict_of_its_fit(rough_rivals):
     (candidate,) = candidates_for(pilot.model, [br.Scheme.complete(30)], (), True, None, None)
     run = pilot.resample(np.random.default_rng(1), 8), (1, 1), 8
     rules = (Rule(request_for("importance"), goal, robust) for robust in (True, False))
-    met, own = (run_trials(pilot.model, candidate, True, rule, *run)[1] for rule in rules)
-    trials = Trials(pilot.model, candidate, True, *run)
-    verdicts = [quick_fit(trials.model_of(trials.model, i)).verdict(max_failure=1e-5) for i in range(8)]
+    met, own = (forecast(pilot.model, candidate, True, rule, *run)[1] for rule in rules)
+    simulated = FurtherTests(pilot.model, candidate, True, *run)
+    verdicts = [quick_fit(simulated.model_of(simulated.model, i)).verdict(max_failure=1e-5) for i in range(8)]
     assert met == [verdict.met for verdict in verdicts] and sum(met) < sum(own)
 
 

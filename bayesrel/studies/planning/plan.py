@@ -23,8 +23,8 @@ from bayesrel.signing.doubts import Doubts, read_accept
 from bayesrel.signing.target import Target
 from bayesrel.studies import runner
 from bayesrel.studies.planning.candidates import Candidate, candidates_for, crossed, keeps_censoring
-from bayesrel.studies.planning.table import Outcome, PlanTable, batches_or_specimens, how_many, with_the_best_marked
-from bayesrel.studies.planning.trials import Rule, run_trials
+from bayesrel.studies.planning.further_tests import Rule, forecast
+from bayesrel.studies.planning.table import Forecast, PlanTable, batches_or_specimens, how_many, with_the_best_marked
 from bayesrel.studies.replicates import chunk_size
 from bayesrel.studies.stand_ins import stand_in_model, true_values, with_typical_data
 from bayesrel.text import percent
@@ -96,7 +96,7 @@ def _simulated(
     values: Mapping[str, np.ndarray],
     random_seed: int,
     **running: Any,
-) -> list[Outcome]:
+) -> list[Forecast]:
     """Run each candidate once at each of the true values."""
     most_failures = max(scheme.failures for each in candidates for scheme in each.schemes if scheme)
     rows = len(model.sampled) * most_failures + pooled * sum(side.rows.size for side in model.sampled)
@@ -105,13 +105,13 @@ def _simulated(
     for index, candidate in enumerate(candidates):
         for number, length in chunks:
             part = {name: value[number * size :][:length] for name, value in values.items()}
-            call = partial(run_trials, model, candidate, pooled, rule, part, (random_seed, number + 1), length)
+            call = partial(forecast, model, candidate, pooled, rule, part, (random_seed, number + 1), length)
             tasks[f"{index}-{number}"] = runner.Task(call, length)
-    results, outcomes = runner.run(tasks, "Planning", light=light, **running), []
+    results, forecasts = runner.run(tasks, "Planning", light=light, **running), []
     for index, candidate in enumerate(candidates):
         width, shown, *reaches = np.concatenate([results[f"{index}-{number}"] for number, _ in chunks], axis=1)
-        outcomes.append(Outcome(candidate, width, shown, reaches))
-    return outcomes
+        forecasts.append(Forecast(candidate, width, shown, reaches))
+    return forecasts
 
 
 def _cautions(pilot: Fit | None, candidates: Sequence[Candidate], rule: Rule, from_pilot: bool) -> list[str]:
@@ -253,15 +253,15 @@ def plan(
     values = _truths(base, pilot, fixed, count, random_seed)
 
     start = with_typical_data(base, fixed) if fixed and not pooled else base
-    outcomes = _simulated(
+    forecasts = _simulated(
         start, candidates, pooled, rule, values, random_seed, workers=workers, client=client, progressbar=progressbar
     )
-    rows = with_the_best_marked([each.row(base, bool(goal)) for each in outcomes])
+    rows = with_the_best_marked([each.row(base, bool(goal)) for each in forecasts])
     truths = pilot.chances if pilot and not fixed else base.chances(fixed or values)
     truly_met = float(np.mean(truths.failure <= goal.failure)) if goal else None
 
     source = "the given truth" if truth else "the pilot's posterior" if pilot else "the priors"
-    notes = [*([] if truly_met is None else how_many(rows, truly_met)), *batches_or_specimens(outcomes, bool(goal))]
+    notes = [*([] if truly_met is None else how_many(rows, truly_met)), *batches_or_specimens(forecasts, bool(goal))]
     notes += _legend(rule, count, source, pooled, random_seed)
     cautions = _cautions(pilot, candidates, rule, from_pilot=not fixed)
     if any(row["duration_mcse"] > _UNSTEADY * abs(row["duration"]) for row in rows):

@@ -25,7 +25,7 @@ def _mean(name: str, values: np.ndarray) -> dict[str, float]:
     }
 
 
-class Outcome(NamedTuple):
+class Forecast(NamedTuple):
     """For each simulated test of a `candidate`: R's `width`, whether the target is `shown`, and its `reaches`."""
 
     candidate: Candidate
@@ -69,9 +69,9 @@ def how_many(rows: Sequence[dict[str, Any]], truly_met: float) -> list[str]:
     return [f"The smallest with a chance of {_LIKELY:.0%} or more is {smallest['design']}. {ceiling}"]
 
 
-def batches_or_specimens(outcomes: Sequence[Outcome], has_target: bool) -> list[str]:
+def batches_or_specimens(forecasts: Sequence[Forecast], has_target: bool) -> list[str]:
     """Say whether the largest test does better with the most new batches than with the fewest."""
-    batched = [each for each in outcomes if each.candidate.batches is not None]
+    batched = [each for each in forecasts if each.candidate.batches is not None]
     if not batched:
         return []
     largest = max(batched, key=lambda each: sum(scheme.units for scheme in each.candidate.schemes if scheme))

@@ -58,7 +58,7 @@ def _with_signs(sample: Sample) -> Sample:
     return replace(sample, not_positive="a simulated value is not positive") if sample.range[0] <= 0 else sample
 
 
-class Trials(Replicates):
+class FurtherTests(Replicates):
     """Outcomes of a candidate test. If `pooled`, each is analysed together with the model's own data."""
 
     def __init__(
@@ -127,14 +127,14 @@ class Trials(Replicates):
         ]
 
 
-def _passes(trials: Trials, rule: Rule, index: int) -> bool:
+def _passes(simulated: FurtherTests, rule: Rule, index: int) -> bool:
     try:
-        return not rule.lasting and rule.is_met(trials.model_of(trials.model, index))
+        return not rule.lasting and rule.is_met(simulated.model_of(simulated.model, index))
     except InputError:
         return False
 
 
-def run_trials(
+def forecast(
     model: StressStrength,
     candidate: Candidate,
     pooled: bool,
@@ -144,10 +144,10 @@ def run_trials(
     size: int,
 ) -> list[Any]:
     """Return each simulated test's interval width, whether it shows the goal, and how far each side's test runs."""
-    trials = Trials(model, candidate, pooled, values, key, size)
-    reaches, found = trials.reaches(), trials.estimate(trials.model, rule.request)
+    simulated = FurtherTests(model, candidate, pooled, values, key, size)
+    reaches, found = simulated.reaches(), simulated.estimate(simulated.model, rule.request)
     has_answer = np.isfinite(found.value)
     shown = has_answer & (found.bound >= rule.goal.reliability if rule.goal else False)
     for index in np.flatnonzero(shown).tolist() if rule.robust else ():
-        shown[index] = _passes(trials, rule, index)
+        shown[index] = _passes(simulated, rule, index)
     return np.array([np.where(has_answer, found.upper - found.lower, np.nan), shown, *reaches]).tolist()
