@@ -137,6 +137,12 @@ def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if count == 1 else plural or f'{noun}s'}"
 
 
+def in_a_list(words: Iterable[str], conjunction: str = "and") -> str:
+    """Write words as in ``a, b and c``."""
+    *first, last = words
+    return f"{', '.join(first)} {conjunction} {last}" if first else last
+
+
 def key(text: Any) -> str:
     """Reduce a name or label to a form that ignores case, spaces and underscores."""
     return re.sub(r"[\s_]+", "", f"{text:.15g}" if isinstance(text, float) else str(text).casefold())

@@ -17,6 +17,7 @@ _EXAMPLES = """examples:
   bayesrel fit bolts.csv --known-stress "gumbel(mean=40, cov=0.1)" --loads 50 --max-failure 1e-5
   bayesrel fit bolts.csv logger.csv --family weibull,gumbel --maxima 1D --life 50y --max-failure 1e-3
   bayesrel basis coupons.csv --family normal --batch lot
+  bayesrel plan bolts.csv --known-stress 55 --max-failure 1e-3 --robust --same-censoring
   bayesrel estimate analysis.toml --method exact --json
   bayesrel report analysis.toml --out report.html"""
 
@@ -139,7 +140,7 @@ def parser() -> argparse.ArgumentParser:
     commands = {}
     for name, purpose, outputs in (
         ("read", "show how a table is read, with its first rows and any doubts", ""),
-        ("fit", "sample the posterior of R with NUTS", "; .nc saves the fit"),
+        ("fit", "give the bound on R and, with a target, the verdict", "; .nc saves the fit"),
         ("basis", "compute A- and B-basis, characteristic and design values from strength data", ""),
         ("estimate", "estimate R by one method, such as a closed form or the MLE", ""),
         ("validate", "set every method that applies beside NUTS", "; .png plots it"),

@@ -220,7 +220,7 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
     return samples["strength"], samples["stress"]
 
 
-def read_sample(source: Any, side: str = "strength", /, **options: Any) -> Sample:
+def read_sample(source: Any, /, side: str = "strength", **options: Any) -> Sample:
     """Read one sample.
 
     Parameters

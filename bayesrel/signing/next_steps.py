@@ -6,7 +6,7 @@ from bayesrel.checks.suites import central_values
 from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.signing.levers import levers_to_suggest
-from bayesrel.text import option, whole_percent
+from bayesrel.text import in_a_list, option, whole_percent
 
 EVEN_CHANCE = 0.5
 """Below this chance that the target is truly met, no test is likely to show it."""
@@ -16,7 +16,7 @@ def _ease_the_service(posterior: Posterior, margin: float | None) -> str:
     model = posterior.model
     ways = [model.words("lower the load by the margin")] * bool(margin)
     if names := levers_to_suggest(model, central_values(model, posterior.values)):
-        others = f", or likewise for {' or '.join(names[1:])}" if names[1:] else ""
+        others = f", or likewise for {in_a_list(names[1:], 'or')}" if names[1:] else ""
         ways.append(f"see what would meet the target with {option('solve', names[0])} (in Python, fit.solve){others}")
     return ", or ".join(ways)
 

@@ -17,6 +17,7 @@ from bayesrel.model.dependence import COPULA, TAU
 from bayesrel.model.sides import ROLES
 from bayesrel.posterior.blocks import Block
 from bayesrel.posterior.importance import MOST_POINTS, Weighted, blocks_of, enough_points
+from bayesrel.text import in_a_list
 
 _SEED = 0  # so that a rival's bound follows from its data alone
 _FIRST_POINTS = 1024
@@ -37,8 +38,7 @@ def families_of(model: StressStrength) -> dict[str, str]:
 
 def named(families: Mapping[str, str]) -> str:
     """Write families with their slots."""
-    *first, last = (f"{family} {slot}" for slot, family in families.items())
-    return f"{', '.join(first)} and {last}" if first else last
+    return in_a_list(f"{family} {slot}" for slot, family in families.items())
 
 
 def _restates_own(model: StressStrength, slot: str, family: Family) -> bool:

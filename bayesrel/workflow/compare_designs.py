@@ -14,7 +14,7 @@ from bayesrel.posterior.jointly import joint_chances
 from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.results.comparison import Comparison, headline, warnings_by_fit
 from bayesrel.results.fit import Fit, require_fit
-from bayesrel.text import interval_label, percent
+from bayesrel.text import in_a_list, interval_label, percent
 from bayesrel.utilities.tables import Table
 from bayesrel.workflow.fit import fit
 
@@ -44,12 +44,12 @@ def _findings(fits: Mapping[str, Fit]) -> list[str]:
     findings = []
     if unfailed := [name for name, each in fits.items() if has_no_failures(each.model)]:
         findings.append(
-            f"No unit of {' or '.join(unfailed)} failed, so probability_best and the ratios come from the priors. "
+            f"No unit of {in_a_list(unfailed, 'or')} failed, so probability_best and the ratios come from the priors. "
             "Compare upper_bound instead, or test to failure."
         )
     if beyond := [name for name, each in fits.items() if each.rests_on_tails]:
         findings.append(
-            f"Failure happens beyond the data of {' and '.join(beyond)}, so the comparison rests on the families' "
+            f"Failure happens beyond the data of {in_a_list(beyond)}, so the comparison rests on the families' "
             "tails. See whether it holds under other families."
         )
     services = {(each.model.loads, str(each.model.load_factor)) for each in fits.values()}

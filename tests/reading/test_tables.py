@@ -230,3 +230,7 @@ def test_property_random_tables_read_back(write):
         )
         text = "\n".join(delimiter.join(row) for row in table[:, rng.permutation(3)])
         assert br.read_sample(write(text)) == Sample.from_rows(values, np.where(censored, "censored", "failed"), counts)
+
+
+def test_the_side_of_one_sample_can_be_named():
+    assert br.read_sample(br.datasets.path("brackets"), side="stress") == br.datasets.brackets()[1]
