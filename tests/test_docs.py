@@ -154,6 +154,16 @@ def kernel():
     run_sync(manager.shutdown_kernel)(now=True)
 
 
+def refresh_notebook(path, folder):
+    """Rewrite a notebook's outputs, without its progress lines and warnings, which name this machine's paths."""
+    notebook, env = nbformat.read(path, 4), {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    nbclient.NotebookClient(notebook, record_timing=False).execute(cwd=folder, env=env)
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        cell.metadata.pop("execution", None)
+    nbformat.write(notebook, path)
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_are_saved_with_outputs(path, tmp_path, kernel):
     def kinds(notebook):
@@ -163,6 +173,8 @@ def test_notebooks_run_and_are_saved_with_outputs(path, tmp_path, kernel):
             if cell.cell_type == "code"
         ]
 
+    if os.environ.get("BAYESREL_REFRESH"):
+        refresh_notebook(path, tmp_path)
     notebook = nbformat.read(path, 4)
     saved = kinds(notebook)
     afresh = f"import os, bayesrel.families as f; os.chdir({str(tmp_path)!r}); f._DEFINED.clear()\n%reset -f"
