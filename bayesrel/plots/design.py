@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.cells.labels import label
 from bayesrel.effects.batches import BATCH_SD
-from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, panels, value_label
+from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, log_axis, panels, value_label
 from bayesrel.results.design_tables import covariate_named
 from bayesrel.results.fit import Fit, require_fit
 from bayesrel.text import percent
@@ -85,7 +85,7 @@ def trend(fit: Fit, covariate: str | None, table: Any) -> Any:
         axis.axvline(fit.model.conditions[found.column], color="black", linestyle=":", label="in service")
     axis.set(xlabel=literal(found.column), ylabel="Failure probability" if small else "R")
     if found.function == "log":
-        axis.set_xscale("log")
+        log_axis(axis, table.index.min(), table.index.max())
     if small:
         axis.set(yscale="log", ylim=(max(median.min() / 3, bound.min() * 1e-6), min(bound.max() * 3, 1.5)))
     axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

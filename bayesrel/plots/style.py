@@ -20,7 +20,7 @@ from bayesrel.results.fit import Fit
 from bayesrel.text import interval_label, percent
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255")
-MARKERS = "os^Dv<>"
+MARKERS = "o^sXvDP"
 SIZE = (7.0, 3.8)
 _CURVES = 400  # posterior draws behind a band
 
