@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +50,11 @@ class Wrapped(NamedTuple):
         """Read ``NAME`` or ``FUNCTION(NAME)``."""
         found = _WRAPPED.fullmatch(text.strip())
         return cls(found[1].lower(), found[2].strip()) if found else cls("", text.strip())
+
+
+def column_under(name: Any, columns: Collection[str]) -> str | None:
+    """Find the column that ``NAME`` or ``FUNCTION(NAME)`` stands for. A header that spells it all out comes first."""
+    return find_column(str(name), columns) or find_column(Wrapped.of(str(name)).name, columns)
 
 
 def _factors(text: str) -> list[str]:

@@ -43,7 +43,8 @@ _HAZARDS = np.linspace(-30, 4, 681)
 
 def _shown(fit: Fit) -> list[Side]:
     """Return the tested sides, each with its data moved along the fitted trend to the conditions in service."""
-    return [in_service(side, fit.medians) for side in fit.model.sampled]
+    medians = fit.medians
+    return [in_service(side, medians) for side in fit.model.sampled]
 
 
 def _x_label(fit: Fit, side: Side) -> str:

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import instance_of
-from bayesrel.plots.style import COLOURS, Scale, literal, panels
-from bayesrel.text import interval_label, percent, whole_percent
+from bayesrel.plots.style import COLOURS, Scale, inner_level, intervals_text, literal, panels
+from bayesrel.text import whole_percent
 from bayesrel.workflow.compare_designs import Designs
 
 
 def _draw_interval(axis: Any, row: int, draws: np.ndarray, level: float) -> None:
-    inner = min(0.5, level / 1.5)
-    for share, width in ((level, 1.2), (inner, 4)):
+    for share, width in ((level, 1.2), (inner_level(level), 4)):
         ends = np.quantile(draws, [(1 - share) / 2, (1 + share) / 2])
         axis.plot(ends, [row, row], color=COLOURS[0], linewidth=width, solid_capstyle="butt")
     axis.plot(np.median(draws), row, "o", color="white", markeredgecolor=COLOURS[0])
@@ -48,6 +47,5 @@ def designs(comparison: Designs) -> Any:
         scale.mark(axis)
         axis.set_ylim(len(fits) - 0.5, -0.5)
     figure.set_size_inches(9.0, 1.4 + 0.6 * len(fits))
-    inner = percent(min(0.5, level / 1.5))
-    figure.suptitle(f"Median, {inner} and {interval_label(level, 'eti')} intervals", fontsize="medium")
+    figure.suptitle(f"Median, {intervals_text(level)}", fontsize="medium")
     return figure

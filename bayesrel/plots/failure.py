@@ -60,9 +60,10 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
     """
     require_fit(fit)
     goal, (figure, axes) = Target.of(target, max_failure), panels(len(fit.model.stages))
+    medians = fit.medians
     for axis, stage in zip(axes, fit.model.stages, strict=True):
         laws = opposed(fit, stage)
-        ranges = {side: in_service(side, fit.medians).data.range for side in stage.sides if side.sample}
+        ranges = {side: in_service(side, medians).data.range for side in stage.sides if side.sample}
         if stage.stress in ranges:
             ranges[stage.stress] = tuple(np.multiply(ranges[stage.stress], stage.service.typical_multiple))
         x = _values(*laws, list(ranges.values()))

@@ -89,19 +89,28 @@ def log_axis(axis: Any, low: float, high: float) -> None:
     axis.xaxis.set_minor_locator(ticker.NullLocator())
 
 
+def inner_level(level: float) -> float:
+    """Return the level of the thick interval that is drawn inside one of `level`."""
+    return min(0.5, level / 1.5)
+
+
+def intervals_text(level: float) -> str:
+    """Name both intervals, for a title."""
+    return f"{percent(inner_level(level))} and {interval_label(level, 'eti')} intervals"
+
+
 def intervals(draws: Mapping[str, np.ndarray], level: float, size: tuple[float, float]) -> tuple[Any, str]:
     """Draw a row with a median and two intervals for each set of draws. Return the figure, and words for a title."""
     levels = np.linspace(0, 1, 4001)[None]  # the sets may differ in size
     rows = xr.Dataset({f"row {i}": (("chain", "draw"), np.quantile(x, levels)) for i, x in enumerate(draws.values())})
     labeller = az.labels.MapLabeller(var_name_map=dict(zip(rows, map(literal, draws), strict=True)))
-    inner = min(0.5, level / 1.5)
-    options = {"combined": True, "point_estimate": "median", "ci_kind": "eti", "ci_probs": (inner, level)}
+    options = {"combined": True, "point_estimate": "median", "ci_kind": "eti", "ci_probs": (inner_level(level), level)}
     figure = figure_of(
         arviz(az.plot_forest, xr.DataTree.from_dict({"posterior": rows}), labeller=labeller, **options), size
     )
     figure.axes[0].set_axis_off()
     figure.axes[-1].margins(y=0.5 / len(draws))
-    return figure, f"median, {percent(inner)} and {interval_label(level, 'eti')} intervals"
+    return figure, f"median, {intervals_text(level)}"
 
 
 def sampled(fit: Fit, side: Side, count: int = _CURVES) -> Distribution:

@@ -128,4 +128,5 @@ class Wording(NamedTuple):
             *_estimates(self.found, bool(self.model.system)),
             *self.trust(),
         ]
-        return [line for line in lines if line not in self.findings()]
+        already_said = self.findings()
+        return [line for line in lines if line not in already_said]

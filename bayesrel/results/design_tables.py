@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayesrel.effects.batches import Batches
-from bayesrel.effects.columns import find_column
 from bayesrel.effects.covariates import Condition
-from bayesrel.effects.formulas import Wrapped
+from bayesrel.effects.formulas import column_under
 from bayesrel.errors import InputError, NotApplicableError, unknown
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
@@ -48,7 +47,7 @@ def covariate_named(model: StressStrength, name: str | None) -> Condition:
         raise NotApplicableError("The model has no covariates. Give StressStrength the columns, as covariates.")
     if name is None:
         return next(iter(by_column.values()))
-    column = find_column(str(name), by_column) or find_column(Wrapped.of(str(name)).name, by_column)
+    column = column_under(name, by_column)
     if column is None:
         raise unknown("covariate", name, by_column)
     return by_column[column]

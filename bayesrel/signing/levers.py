@@ -8,9 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesrel.effects.columns import find_column
 from bayesrel.effects.covariates import Condition
-from bayesrel.effects.formulas import FUNCTIONS, Wrapped
+from bayesrel.effects.formulas import FUNCTIONS, column_under
 from bayesrel.errors import InputError, NotApplicableError, one_of
 from bayesrel.families.base import Values
 from bayesrel.families.specified import FIXED
@@ -270,7 +269,7 @@ _OF_SERVICE = {"proof": Proof, "loads": Loads, "life": Life, "size": Size}
 def lever_named(name: Any, model: StressStrength, typical: Values) -> Lever:
     """Return the lever that a name stands for. A covariate comes before an option of the same name."""
     columns = model.conditions
-    column = find_column(str(name), columns) or find_column(Wrapped.of(str(name)).name, columns)
+    column = column_under(name, columns)
     name = column or one_of("quantity to solve for", name, [*_OF_SERVICE, *columns])
     lever = (Setting if column else _OF_SERVICE[name])(model, typical, name)
     lever.check()

@@ -110,12 +110,8 @@ class FurtherTests(Replicates):
             samples.append([_with_signs(side.data.replicate_of(rows)) for rows in together])
         return samples
 
-    def model_of(self, model: StressStrength, index: int) -> StressStrength:
-        """Return the model with one outcome as its data."""
-        if model.features:
-            return super().model_of(model, index)
-        samples = (side.data.replicate(rows.take(index)) for side, rows in zip(model.tested, self.rows, strict=True))
-        return model.with_samples(list(map(_with_signs, samples)))
+    def _plain_samples(self, model: StressStrength, index: int) -> list[Sample]:
+        return [_with_signs(sample) for sample in super()._plain_samples(model, index)]
 
     def reaches(self) -> list[np.ndarray]:
         """Return, for each side that is tested further, the highest value that each test reaches."""

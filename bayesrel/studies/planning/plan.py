@@ -257,8 +257,10 @@ def plan(
         start, candidates, pooled, rule, values, random_seed, workers=workers, client=client, progressbar=progressbar
     )
     rows = with_the_best_marked([each.row(base, bool(goal)) for each in forecasts])
-    truths = pilot.chances if pilot and not fixed else base.chances(fixed or values)
-    truly_met = float(np.mean(truths.failure <= goal.failure)) if goal else None
+    truly_met = None
+    if goal:
+        truths = pilot.chances if pilot and not fixed else base.chances(fixed or values)
+        truly_met = float(np.mean(truths.failure <= goal.failure))
 
     source = "the given truth" if truth else "the pilot's posterior" if pilot else "the priors"
     notes = [*([] if truly_met is None else how_many(rows, truly_met)), *batches_or_specimens(forecasts, bool(goal))]

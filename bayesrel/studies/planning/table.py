@@ -56,13 +56,15 @@ def with_the_best_marked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]
 
 def how_many(rows: Sequence[dict[str, Any]], truly_met: float) -> list[str]:
     """Say which is the smallest test that is likely to do, or that none is."""
-    ceiling = f"The chance that the target is truly met is {whole_percent(truly_met)}"
+    ceiling = (
+        f"The chance that the target is truly met is {whole_percent(truly_met)}, "
+        "and no test can rightly show it more often."
+    )
     if truly_met < EVEN_CHANCE:
         return [
-            f"No number of specimens is likely to do. {ceiling}, and no test can rightly show it more often. "
+            f"No number of specimens is likely to do. {ceiling} "
             "Change the part or its service instead; fit.solve (--solve) says by how much."
         ]
-    ceiling += ", and no test can rightly show it more often."
     if not (likely := [row for row in rows if row["probability"] >= _LIKELY]):
         return [f"None of these has a chance of {_LIKELY:.0%}. {ceiling}"]
     smallest = min(likely, key=lambda row: (row["units"], row.get("batches") or 0, -row["probability"]))
@@ -76,7 +78,8 @@ def batches_or_specimens(forecasts: Sequence[Forecast], has_target: bool) -> lis
         return []
     largest = max(batched, key=lambda each: sum(scheme.units for scheme in each.candidate.schemes if scheme))
     alike = [each for each in batched if each.candidate.schemes is largest.candidate.schemes]
-    few, *_, many = sorted([*alike, *alike], key=lambda each: each.candidate.batches or 0)
+    alike.sort(key=lambda each: each.candidate.batches or 0)
+    few, many = alike[0], alike[-1]
     gains = many.shown - few.shown if has_target else few.width - many.width
     gain, error = _mean("gain", gains[np.isfinite(gains)]).values()
     if few is many or np.isnan(gain):
