@@ -70,8 +70,8 @@ def in_service(side: Side, values: Values) -> Side:
 
 def as_plain_sample(side: Side, given: GivenRows) -> Sample:
     """Return a side's residuals, or other rows made from its own, as a sample of one population."""
-    below_zero = "a residual is negative" if given.value.min() < 0 else None
-    return replace(side.data.replicate(given.merged()), not_positive=side.data.not_positive or below_zero)
+    sample = side.data.replicate(given.merged())
+    return replace(sample, not_positive=side.data.not_positive or sample.not_positive)
 
 
 def refitted(side: Side, sample: Sample) -> StressStrength | None:

@@ -342,7 +342,11 @@ class Sample(Listed):
 
     def replicate(self, rows: Rows) -> Sample:
         """Return another outcome of the same test, from one replicate's rows."""
-        return Sample(Rows.merged(*rows.columns(), *rows.windows()), self.scheme, self.unit)
+        merged = Rows.merged(*rows.columns(), *rows.windows())
+        is_negative = any(group.value[0] < 0 for _, group in merged)
+        return Sample(
+            merged, self.scheme, self.unit, not_positive="a simulated value is negative" if is_negative else None
+        )
 
     def replicate_of(self, given: GivenRows) -> Sample:
         """Return another outcome of the same test, from rows whose order and other columns matter."""

@@ -70,6 +70,10 @@ def _closed_form_unit_by_unit(model: StressStrength, method: str) -> bool:
     return method == "hypergeometric" and any(isinstance(side.data.scheme, UnitScheme) for side in of_cdf)
 
 
+def _may_be_negative(model: StressStrength, method: str) -> bool:
+    return method in (ROBUST, CHECKS) and not all(side.family.positive for side in model.tested)
+
+
 CORRECTIONS = (
     Correction(
         "the standard error with a known Weibull shape",
@@ -95,5 +99,6 @@ CORRECTIONS = (
     Correction("the draws that give the robust bound", lambda model, method: method == ROBUST),
     Correction("the rivals of a measured load, which now include gev", _measured_loads),
     Correction("the closed form, which now takes a plan with a limit or columns", _closed_form_unit_by_unit),
+    Correction("the rivals of a simulated test that has a negative value", _may_be_negative),
 )
 """Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""

@@ -200,11 +200,8 @@ class Replicates:
         """Return the model with one replicate as its data."""
         if model.features:
             return model.with_samples([samples[index] for samples in self._samples])
-        return model.with_samples(self._plain_samples(model, index))
-
-    def _plain_samples(self, model: StressStrength, index: int) -> list[Sample]:
-        """Return one replicate's samples, for a model that needs only their rows."""
-        return [side.data.replicate(rows.take(index)) for side, rows in zip(model.tested, self.rows, strict=True)]
+        tested = zip(model.tested, self.rows, strict=True)
+        return model.with_samples([side.data.replicate(rows.take(index)) for side, rows in tested])
 
     def _one_by_one(self, model: StressStrength, request: Request) -> Outcomes:
         result, replicates = _none(self.size), {}

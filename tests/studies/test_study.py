@@ -173,3 +173,22 @@ def test_bad_requests(call, message):
 def test_replicates_have_a_limit():
     with pytest.raises(br.InputError, match="the limit is 100,000,000"):
         kept_study(None, replicates=1e12)
+
+
+def test_a_replicate_with_a_negative_value_has_the_rivals_that_such_data_would_have():
+    model = br.StressStrength(np.arange(1.0, 9.0), 0.5, "normal")
+    tests = Replicates(model, {"strength_mu": 3.0, "strength_sigma": 2.0}, (1,), 12)
+    signs = set()
+    for replicate in (tests.model_of(model, i) for i in range(12)):
+        as_data = br.Sample.complete(replicate.strength.to_frame()["value"])
+        assert bool(replicate.strength.not_positive) == bool(as_data.not_positive)
+        signs.add(as_data.range[0] < 0)
+    assert signs == {True, False}
+    options = {"stress": 0.5, "replicates": 6, "random_seed": 1, "workers": 1, "progressbar": False}
+    assert br.study("normal", {"mu": 3, "sigma": 2}, 12, ["robust"], **options)["warned"].item() == 0
+
+
+def test_a_study_says_that_a_positive_family_cannot_fit_a_negative_value():
+    options = {"stress": 0.5, "replicates": 20, "random_seed": 1, "workers": 1, "progressbar": False}
+    found = br.study("normal", {"mu": 4, "sigma": 2}, 12, ["importance"], fitted="weibull", **options)
+    assert "a simulated value is negative, but weibull values must be above 0" in found["reason"].item()

@@ -53,11 +53,6 @@ class Rule(NamedTuple):
         return not Doubts.of([*robust.checks, *posterior_checks(model)], self.accept).standing
 
 
-def _with_signs(sample: Sample) -> Sample:
-    """Mark a sample that no family of positive values can hold, so that none becomes its rival."""
-    return replace(sample, not_positive="a simulated value is not positive") if sample.range[0] <= 0 else sample
-
-
 class FurtherTests(Replicates):
     """Outcomes of a candidate test. If `pooled`, each is analysed together with the model's own data."""
 
@@ -107,11 +102,8 @@ class FurtherTests(Replicates):
         for side, tests in zip(self.model.sampled, self._units, strict=True):
             pilot = self._pilots_rows(side)
             together = [pilot.joined(test) if self.pilot else test for test in tests] or [pilot] * self.size
-            samples.append([_with_signs(side.data.replicate_of(rows)) for rows in together])
+            samples.append([side.data.replicate_of(rows) for rows in together])
         return samples
-
-    def _plain_samples(self, model: StressStrength, index: int) -> list[Sample]:
-        return [_with_signs(sample) for sample in super()._plain_samples(model, index)]
 
     def reaches(self) -> list[np.ndarray]:
         """Return, for each side that is tested further, the highest value that each test reaches."""
