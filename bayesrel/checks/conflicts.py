@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.reading import read_without_doubt
-from bayesrel.methods import mle
+from bayesrel.methods import maximum
 from bayesrel.model import StressStrength
 from bayesrel.model.residuals import refitted
 from bayesrel.model.sides import Side
@@ -19,7 +19,7 @@ _LEVEL = 0.01  # of each likelihood ratio test
 
 def _height(model: StressStrength) -> float:
     """Return the log-likelihood's maximum or, if it has none, its value where the default priors hold it."""
-    best = mle.find(model)
+    best = maximum.find(model)
     return float(model.log_likelihood(best.first if best.peak.converged[0] else model.posterior_mode()))
 
 

@@ -10,7 +10,7 @@ from scipy import special
 from bayesrel.checks.check import Check
 from bayesrel.effects.batches import BATCH_SD
 from bayesrel.families.base import Values
-from bayesrel.methods import mle
+from bayesrel.methods import maximum
 from bayesrel.model import StressStrength
 from bayesrel.model.dependence import TAU
 from bayesrel.model.parameters import Parameter, log_prior
@@ -63,7 +63,7 @@ def priors_agree(model: StressStrength) -> Check:
     check, beliefs = Check.of("prior_conflict"), [name for name, p in model.parameters.items() if p.belief]
     if not (stated := _chosen(model) + len(beliefs)):
         return check
-    best = mle.find(model)
+    best = maximum.find(model)
     loss = model.log_likelihood(best.values)[0] - model.log_likelihood(model.posterior_mode())
     if not (best.peak.converged[0] and special.chdtrc(stated, 2 * max(loss, 0)) < 0.01):
         return check

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.methods import mle
+from bayesrel.methods import boundaries, maximum
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.reliability.chances import Chances
@@ -19,7 +19,9 @@ from bayesrel.utilities.progress import progress
 _VALUES_AT_ONCE = 100_000  # simulated failures, which bounds the memory
 
 
-def refits(best: mle.Maximum, count: int, seed: int, progressbar: bool) -> Iterator[tuple[list[Rows], mle.Maximum]]:
+def refits(
+    best: maximum.Maximum, count: int, seed: int, progressbar: bool
+) -> Iterator[tuple[list[Rows], maximum.Maximum]]:
     """Simulate tests from a fitted model, a chunk at a time, and maximise the likelihood of each."""
     model, rng = best.model, np.random.default_rng(seed)
     truth = best.first
@@ -32,7 +34,7 @@ def refits(best: mle.Maximum, count: int, seed: int, progressbar: bool) -> Itera
         for done in range(0, count, chunk):
             size = min(chunk, count - done)
             rows = model.replay(truth, rng, size)
-            yield rows, mle.find(model, rows, start)
+            yield rows, maximum.find(model, rows, start)
             bar.update(size)
 
 
@@ -56,7 +58,7 @@ def _intervals(
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the log odds."""
     model.require_one_population("it replays each test as one population")
-    best, boundary = mle.existing(model)
+    best, boundary = boundaries.existing(model)
     count, centre, se = request.draws or 2000, best.chances.log_odds()[0], best.log_odds_se[0]
     # BCa's acceleration is a sixth of the skewness of the score in the least favourable direction.
     direction = best.peak.root[0] @ best.gradient[0] / se
@@ -64,7 +66,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     parts = []
     for rows, found in refits(best, count, request.seed, request.progressbar):
         has_ends = any(parameter.limits for parameter in model.parameters.values())
-        up, down = mle.log_likelihood(found.space if has_ends else best.space, probes, rows)
+        up, down = maximum.log_likelihood(found.space if has_ends else best.space, probes, rows)
         doubts = np.broadcast_arrays(found.unsettled, found.only_local)
         parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, *doubts])
     converged, log_odds, ses, score, unsettled, only_local = np.concatenate(parts, axis=1)
@@ -74,7 +76,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         raise NotApplicableError(f"{failed} of {count} replicates have no MLE" if se > 0 else "the estimate underflows")
 
     intervals = _intervals(centre, se, log_odds, ses, score, request.ci_prob)
-    notes = mle.boundary_warnings(best, boundary)
+    notes = boundaries.boundary_warnings(best, boundary)
     if failed:
         notes.append(
             f"{failed} of {count} replicates have no MLE and are left out, which can make the interval too narrow."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.methods import mle
+from bayesrel.methods import boundaries, maximum
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.numerics import Array
@@ -27,7 +27,7 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         )
     if hyperparameters := [name for name, parameter in model.parameters.items() if parameter.is_hyperparameter]:
         raise NotApplicableError(f"it expands about the MLE, and the hyperparameter {hyperparameters[0]} has none")
-    best = mle.interior(model)
+    best = boundaries.interior(model)
     centre, root, space = best.peak.point[0], best.peak.root[0], best.space
     for name, fitted in best.values.items():
         low, high = model.parameters[name].prior.support
@@ -43,8 +43,8 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         around = centre + moves
         values, log_jacobian = space.leave(list(np.moveaxis(around, -1, 0)))
         rho = log_jacobian + model.log_prior(values)
-        further = mle.log_likelihood(space, around[:, :, None, None] + moves)
-        curvature = (further - mle.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
+        further = maximum.log_likelihood(space, around[:, :, None, None] + moves)
+        curvature = (further - maximum.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
         pull, at_centre = 2 * rho + curvature, target(centre)
         # A small probability changes many times over in a step, so it is differentiated through its logarithm.
         up, down = np.log(target(around) / at_centre)
@@ -53,4 +53,4 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         return at_centre * (1 + (laplacian + slope @ (pull[0] - pull[1]) / (2 * step)) / 2)
 
     mean = (4 * expansion(_STEP) - expansion(2 * _STEP)) / 3
-    return request.approximation(averaged.estimate(mean), "Lindley's", mle.boundary_warnings(best, []))
+    return request.approximation(averaged.estimate(mean), "Lindley's", boundaries.boundary_warnings(best, []))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.methods import mle
+from bayesrel.methods import boundaries, maximum
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.reliability.chances import Chances
@@ -20,9 +20,9 @@ _LAST, _STILL = 50, 1e-3  # steps, and standard errors
 class _Region:
     """The log-likelihood's fall from its maximum, and R's log odds, in coordinates whitened there."""
 
-    def __init__(self, best: mle.Maximum) -> None:
+    def __init__(self, best: maximum.Maximum) -> None:
         self.best, self.root = best, best.peak.cholesky()[0]
-        self.top = mle.log_likelihood(best.space, best.peak.point[0])
+        self.top = maximum.log_likelihood(best.space, best.peak.point[0])
         self._seen: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +30,7 @@ class _Region:
         if z.tobytes() not in self._seen:
             moves = _STEP * np.vstack([np.zeros(z.size), np.eye(z.size), -np.eye(z.size)])
             points = self.best.peak.point[0] + (z + moves) @ self.root.T
-            fall = np.nan_to_num(self.top - mle.log_likelihood(self.best.space, points), nan=1e10, posinf=1e10)
+            fall = np.nan_to_num(self.top - maximum.log_likelihood(self.best.space, points), nan=1e10, posinf=1e10)
             both = np.array([fall, np.nan_to_num(self.best.model.chances(self.best.space.values(points)).log_odds())])
             self._seen[z.tobytes()] = both[:, 0], (both[:, 1 : z.size + 1] - both[:, z.size + 1 :]) / (2 * _STEP)
         return self._seen[z.tobytes()]
@@ -46,7 +46,7 @@ class _Region:
             raise NotApplicableError("the search for an end of its interval did not settle")
         # Where the likelihood can have several peaks, the region can have an arm that reaches further.
         peak = self.best.peak.point[0]
-        starts = (np.linalg.solve(self.root, start - peak) for start in mle.other_starts(self.best.space, peak))
+        starts = (np.linalg.solve(self.root, start - peak) for start in maximum.other_starts(self.best.space, peak))
         others = (self._end_from(start, score) for start in starts)
         further = [end for end in others if end is not None]
         return (max if score > 0 else min)([nearest, *further])
@@ -82,16 +82,16 @@ class _Region:
 @np.errstate(all="ignore")
 def estimate(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE, with the least and the greatest R that the likelihood ratio test does not reject."""
-    best, boundary = mle.existing(model)
+    best, boundary = boundaries.existing(model)
     region = _Region(best)
     levels = [(1 - request.ci_prob) / 2, (1 + request.ci_prob) / 2, 1 - request.ci_prob]
     lower, upper, bound = (region.end(score) for score in special.ndtri(levels))
-    notes = mle.boundary_warnings(best, boundary)
+    notes = boundaries.boundary_warnings(best, boundary)
     if np.isinf([lower, upper]).any():
         notes.append("The likelihood never falls far enough on one side, so the interval reaches 0 or 1.")
     details = {"parameters": {name: float(value) for name, value in best.first.items()}}
     return request.answer(
-        Chances(*(chance[0] for chance in best.chances)),
+        best.first_chances,
         Chances.from_log_odds(np.array([lower, upper])),
         details=details | {"lower_bound": float(special.expit(bound))},
         warnings=notes,

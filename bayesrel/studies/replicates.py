@@ -13,7 +13,7 @@ import numpy as np
 from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
-from bayesrel.methods import mle
+from bayesrel.methods import maximum, mle
 from bayesrel.methods.pivot import confidence_law
 from bayesrel.methods.registry import method_of
 from bayesrel.methods.request import Estimate, Request
@@ -149,11 +149,11 @@ class Replicates:
             (a.family, a.known) == (b.family, b.known) for a, b in zip(model.tested, self.model.tested, strict=True)
         )
 
-    def _maximum(self, model: StressStrength) -> mle.Maximum:
+    def _maximum(self, model: StressStrength) -> maximum.Maximum:
         with contextlib.suppress(NotApplicableError):
             if self._generated_by(model):
-                return mle.from_totals(model, self._pair.totals)
-        return mle.find(model, self.rows)
+                return maximum.from_totals(model, self._pair.totals)
+        return maximum.find(model, self.rows)
 
     def _mle(self, model: StressStrength, request: Request) -> Outcomes:
         if not model.features:
@@ -161,7 +161,7 @@ class Replicates:
         result = _none(self.size, _NO_MAXIMUM)
         for i in range(self.size):
             with contextlib.suppress(InputError):
-                found = _delta_outcomes(mle.find(self.model_of(model, i)), request)
+                found = _delta_outcomes(maximum.find(self.model_of(model, i)), request)
                 for column, entry in zip(result[:-1], found[:-1], strict=True):
                     column[i] = entry[0]
         return result
@@ -230,7 +230,7 @@ class Replicates:
         return [partial(method.run, replicate, seeded[i]) for i, replicate in replicates.items()]
 
 
-def _delta_outcomes(best: mle.Maximum, request: Request) -> Outcomes:
+def _delta_outcomes(best: maximum.Maximum, request: Request) -> Outcomes:
     chances, error, level = best.chances, best.log_odds_se, request.ci_prob
     lower, upper = mle.delta_interval(chances, error, level, request.ci_kind).reliability
     bound = mle.delta_interval(chances, error, 2 * level - 1, request.ci_kind).reliability[0]

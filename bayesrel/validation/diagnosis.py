@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.methods import mle
+from bayesrel.methods import boundaries
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.sides import ROLES, Side
@@ -46,7 +46,7 @@ def _other_summaries(model: StressStrength, exact: Exact) -> Iterator[_Guess]:
     if not isinstance(law, Draws):
         yield _Guess("the posterior mode", law.mode(), searched / 100 + _IN_A_DENSITY * exact.error)
     with suppress(InputError):
-        best, _ = mle.existing(model.in_usual_parameters())
+        best, _ = boundaries.existing(model.in_usual_parameters())
         yield _Guess("the plug-in value at the MLE", best.chances.reliability[0], 0.0 if not exact.error else searched)
     with suppress(InputError):
         pair = pair_of(model)

@@ -10,7 +10,7 @@ from bayesrel.checks.approximation import near_posterior
 from bayesrel.checks.check import warnings_of
 from bayesrel.checks.suites import data_checks, posterior_checks
 from bayesrel.errors import NotApplicableError, seed
-from bayesrel.methods import mle
+from bayesrel.methods import maximum
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
@@ -110,7 +110,7 @@ def _checked_estimate(model: StressStrength, request: Request) -> Estimate:
         raise NotApplicableError(refusal if at_fault else f"{refusal} Methods that do: {others}.") from None
     if METHODS[request.method].kind == "frequentist":
         usual = model.in_usual_parameters()
-        checks = data_checks(usual, result.details.get("parameters") or mle.find(usual).first)
+        checks = data_checks(usual, result.details.get("parameters") or maximum.find(usual).first)
     else:
         checks, result = posterior_checks(model), request.held_to_survivors(model, result)
     if METHODS[request.method].kind == "approximate":

@@ -9,7 +9,7 @@ import numpy as np
 from bayesrel.checks.misfit import misfit
 from bayesrel.errors import MOST_DRAWS, NotApplicableError, seed, whole
 from bayesrel.families.base import Distribution
-from bayesrel.methods import mle
+from bayesrel.methods import boundaries
 from bayesrel.methods.bootstrap import refits
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
@@ -66,7 +66,7 @@ def goodness_of_fit(
             "family, on the residuals of any batches or covariates: see fit.checks."
         )
     try:
-        best, _ = mle.existing(model)
+        best, _ = boundaries.existing(model)
     except NotApplicableError as reason:
         raise NotApplicableError(
             f"The fit cannot be tested, because {reason}. Look at the probability plot instead."

@@ -5,7 +5,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.methods import mle
+from bayesrel.methods import maximum
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.posterior.nuts.convergence import arviz_arrays
@@ -162,7 +162,7 @@ class DesignReferee(Tally):
         both = self.model, self.case.model(rewritten=True)
         modes = [model.chances(model.posterior_mode()).log_odds() for model in both]
         self.expect("design rewritten", np.isclose(*modes, rtol=0.01, atol=0.02), f"at the mode: {modes}")
-        found = [mle.find(model) for model in both]
+        found = [maximum.find(model) for model in both]
         if all(best.peak.converged[0] and not best.nearly_level[0] for best in found):
             figures = [[best.chances.log_odds()[0], best.log_odds_se[0]] for best in found]
             self.expect("design rewritten", np.allclose(*figures, rtol=0.01, atol=0.01), f"mle: {figures}")

@@ -10,7 +10,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.methods import mle
+from bayesrel.methods import maximum
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.model.stack import Stack
 from bayesrel.posterior.nuts.compiled import compiled_density
@@ -168,9 +168,9 @@ class Referee(Tally):
 
     def shortcuts(self):
         model = self.model
-        closed = mle.find(model)
+        closed = maximum.find(model)
         if all(side.totals for side in model.tested) and closed.peak.converged[0]:
-            figures = [[best.chances.log_odds()[0], best.log_odds_se[0]] for best in (closed, mle.search(model))]
+            figures = [[best.chances.log_odds()[0], best.log_odds_se[0]] for best in (closed, maximum.search(model))]
             self.expect("closed-form MLE", np.allclose(*figures, rtol=1e-4, atol=1e-4), figures)
         replicates = Replicates(model, self.case.truth, (self.seed,), 3)
         self.stacked(replicates)

@@ -5,7 +5,7 @@ import pytest
 from conftest import some_long
 
 from bayesrel.families.defined.custom import Custom
-from bayesrel.methods import mle
+from bayesrel.methods import maximum
 from bayesrel.posterior import grid, quadrature
 from bayesrel.rows.probability_plot import ProbabilityPlot
 from crosscheck.cases import generate
@@ -55,14 +55,14 @@ def test_the_generator_covers_its_range():
 
 
 def standard_error_divided_by_the_shape(monkeypatch):
-    right = mle.from_totals
+    right = maximum.from_totals
 
     def wrong(model, totals):
         best = right(model, totals)
         curvature = best.peak.curvature * np.square([each.exponent for each in totals])
         return dataclasses.replace(best, peak=dataclasses.replace(best.peak, curvature=curvature))
 
-    monkeypatch.setattr(mle, "from_totals", wrong)
+    monkeypatch.setattr(maximum, "from_totals", wrong)
 
 
 def grid_that_leaves_the_ridge(monkeypatch):

@@ -8,7 +8,7 @@ from examples.hard_posteriors import JUTE
 from scipy import optimize, special, stats
 
 import bayesrel as br
-from bayesrel.methods import mle
+from bayesrel.methods import maximum
 from bayesrel.samples.sample import Sample
 
 
@@ -30,7 +30,7 @@ def test_burrs_peak_is_called_local_just_when_a_pareto_fits_better(known):
     rng, outcomes = np.random.default_rng(3), set()
     for _ in range(40):
         x = stats.burr12(8, 0.15, scale=10).rvs(10, random_state=rng)
-        best = mle.find(br.StressStrength(br.Sample.complete(x), 3.0, "burr12", known=known))
+        best = maximum.find(br.StressStrength(br.Sample.complete(x), 3.0, "burr12", known=known))
         start = known.get("scale", x.min())
         in_limit = stats.pareto(x.size / np.abs(np.log(x / start)).sum(), scale=start).logpdf(x).sum()
         if best.peak.converged[0] and not 0 < in_limit - best.peak.value[0] < 2e-3:
@@ -43,7 +43,7 @@ def test_a_defined_family_finds_the_higher_of_two_peaks():
     case = kept("two_peaks")
     twin = own_family(case, case.model())
     # By SciPy's Nelder-Mead along a, there is a peak of -216.557, and one of -216.609 at a = 0.
-    assert mle.find(twin).peak.value[0] == pytest.approx(-216.557, abs=1e-3)
+    assert maximum.find(twin).peak.value[0] == pytest.approx(-216.557, abs=1e-3)
 
 
 @pytest.mark.parametrize(

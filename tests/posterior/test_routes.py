@@ -9,7 +9,7 @@ from conftest import mixed_sample, quick_fit, weibull_pair
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.posterior.nuts import compiled, engine, native
+from bayesrel.posterior.nuts import compiled, emitter, engine
 
 X, Y = map(Sample.complete, weibull_pair())
 MODEL = br.StressStrength(X, mixed_sample(), shared=["shape"], priors={"shape": "LogUniform(0.5, 9)"})
@@ -43,8 +43,8 @@ class PanicException(BaseException):
 
 FORCED = {
     "nutpie stopped": lambda patch: patch.setattr(engine, "_trace", mock.Mock(side_effect=PanicException)),
-    "does not know the operation 'exp'": lambda patch: patch.delitem(native._INTRINSIC, "exp"),
-    "could not be linked": lambda patch: patch.setitem(native._LIBM, "exp", "no_such_function"),
+    "does not know the operation 'exp'": lambda patch: patch.delitem(emitter._INTRINSIC, "exp"),
+    "could not be linked": lambda patch: patch.setitem(emitter._LIBM, "exp", "no_such_function"),
     "private interface of nutpie 0.16": lambda patch: patch.delattr(nutpie._lib, "ExpandFunc"),
     "private interface of nutpie 0.99": lambda patch: patch.setattr(nutpie._lib, "__version__", "0.99.0"),
     "private interface of nutpie has": lambda patch: patch.setattr(nutpie._lib, "LogpFunc", lambda address: None),
@@ -53,7 +53,7 @@ FORCED = {
         *(patch.delitem(sys.modules, module.__name__) for module in (compiled, engine)),
         *(patch.delattr(module.__name__) for module in (compiled, engine)),
     ),
-    "differs from the model's": lambda patch: patch.setitem(native._INTRINSIC, "exp", "fabs"),
+    "differs from the model's": lambda patch: patch.setitem(emitter._INTRINSIC, "exp", "fabs"),
 }
 
 
