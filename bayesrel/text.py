@@ -10,6 +10,7 @@ import shlex
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
 from typing import Any, Literal
 
 from bayesrel.errors import InputError
@@ -18,6 +19,7 @@ type Lines = list[tuple[str, str]]
 """Labels, each with its text."""
 
 _LONGEST = 500  # characters, in the text of a distribution
+_MOST_LISTED = 12
 _LABEL = 20  # characters
 _FLOOR = 1e-300  # anything smaller is where a calculation was cut off
 _ROUNDINGS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
@@ -141,6 +143,11 @@ def in_a_list(words: Iterable[str], conjunction: str = "and") -> str:
     """Write words as in ``a, b and c``."""
     *first, last = words
     return f"{', '.join(first)} {conjunction} {last}" if first else last
+
+
+def first_few(entries: Iterable[Any]) -> str:
+    """Write as many entries as a message can hold."""
+    return ", ".join(map(str, islice(entries, _MOST_LISTED)))
 
 
 def key(text: Any) -> str:

@@ -51,7 +51,7 @@ def shares_beyond_data(stage: Stage, values: Values) -> dict[str, Shares]:
     laws = [stage.ranked(part), Ranked(load)]
     ranges = {side.name: _observed_range(in_service(side, values)) for side in stage.sides if side.free}
     if stage.stress.name in ranges:
-        ranges[stage.stress.name] = tuple(np.multiply(ranges[stage.stress.name], stage.service.typical_multiple))
+        ranges[stage.stress.name] = tuple(np.multiply(ranges[stage.stress.name], stage.service.median_multiple))
     x = np.concatenate([*(law.at_score(_SCORES) for law in laws), *ranges.values()])
     x = np.unique([x, np.nextafter(x, -np.inf)])
     x = x[np.isfinite(x)]

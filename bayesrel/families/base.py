@@ -322,7 +322,7 @@ class Distribution:
     @np.errstate(all="ignore")
     def ppf(self, q: Array) -> Array:
         """Return the value with probability `q` below it."""
-        return self.at_log_hazard(np.log(-np.log1p(-np.asarray(q, float))))
+        return self.at_log_hazard(ops.log_hazard_at(np.asarray(q, float)))
 
     @np.errstate(all="ignore")
     def isf(self, q: Array) -> Array:

@@ -96,6 +96,11 @@ def log_cdf(t: Array) -> Array:
     return where(t < _NEGLIGIBLE, t, log1mexp(-np.exp(at_most(at_least(t, _NEGLIGIBLE), 700.0))))
 
 
+def log_hazard_at(q: Array) -> Array:
+    """Return the log cumulative hazard at which the CDF is `q`."""
+    return np.log(-np.log1p(-q))
+
+
 def log_odds(t: Array) -> Array:
     """Return log(F / S) = log(exp(exp(t)) - 1), the inverse of `log_softplus`."""
     return np.exp(t) + log_cdf(t)
@@ -117,12 +122,18 @@ def log_ndtr(z: Array) -> Array:
 
 def normal_score(t: Array) -> Array:
     """Return the standard normal quantile with log cumulative hazard `t`."""
-    return np.where(t < 0, special.ndtri_exp(log_cdf(t)), -special.ndtri_exp(-np.exp(t)))
+    below, above = log_cdf(at_most(t, 0.0)), -np.exp(at_least(t, 0.0))
+    return where(t < 0, call("ndtri_exp", below), -call("ndtri_exp", above))
 
 
 def log_hazard_at_score(z: Array) -> Array:
     """Return the standard normal's log cumulative hazard, the inverse of `normal_score`."""
     return where(z < -9, log_ndtr(z), np.log(-log_ndtr(-at_least(z, -9.0))))
+
+
+def _log_tail(tail: Array, rest: Array) -> Array:
+    """Return a probability's logarithm from whichever of it and 1 minus it has the digits, until it underflows."""
+    return where(tail < 0.5, np.log(at_least(tail, _UNDERFLOW)), np.log1p(-at_most(rest, 0.6)))
 
 
 def _gamma_tails(k: Array, x: Array, upper: bool) -> tuple[Array, Array]:
@@ -145,8 +156,7 @@ def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
         score = 3 * np.sqrt(k) * (np.cbrt(x / k) - 1 + 1 / (9 * k))
         return np.where(huge, log_ndtr(-score if upper else score), log_gamma_tail(np.where(huge, 1, k), x, upper))
     tail, rest = _gamma_tails(k, x, upper)
-    near = where(tail < 0.5, np.log(at_least(tail, _UNDERFLOW)), np.log1p(-at_most(rest, 0.6)))
-    underflows = tail < _UNDERFLOW
+    near, underflows = _log_tail(tail, rest), tail < _UNDERFLOW
     if not symbolic(k, x) and not np.any(underflows):
         return near
     x = where(underflows, x, 2 * k + 40 if upper else k / 2)
@@ -162,8 +172,7 @@ def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
 def log_beta_tail(a: Array, b: Array, x: Array, rest: Array) -> Array:
     """Return the log of the regularized incomplete beta function at `x`. `rest` is 1 - x, with its own digits."""
     tail, other = call("betainc", a, b, x), call("betainc", b, a, rest)
-    near = where(tail < 0.5, np.log(at_least(tail, _UNDERFLOW)), np.log1p(-at_most(other, 0.6)))
-    underflows = tail < _UNDERFLOW
+    near, underflows = _log_tail(tail, other), tail < _UNDERFLOW
     if not symbolic(a, b, x) and not np.any(underflows):
         return near
     x = where(underflows, x, a / (a + b) / 2)

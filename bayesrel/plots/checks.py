@@ -15,6 +15,7 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.families.transformed.shifted import position
 from bayesrel.model.residuals import in_service, moved_to_service
 from bayesrel.model.sides import Side
+from bayesrel.numerics import ops
 from bayesrel.plots.marks import draw_marked, groupings
 from bayesrel.plots.style import (
     COLOURS,
@@ -122,7 +123,7 @@ def plotted(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
     else:
         return side.plot.x, side.plot.t, _empirical(side)[2]
     on_paper = (shares > 1e-9) & (shares < 1 - 1e-9)
-    return values[on_paper], np.log(-np.log1p(-shares[on_paper])), label
+    return values[on_paper], ops.log_hazard_at(shares[on_paper]), label
 
 
 def survival(fit: Fit) -> Any:
@@ -163,7 +164,7 @@ def _mark_shares(axis: Any, paper: Callable[[np.ndarray], np.ndarray], low: floa
     bottom, top = paper(np.array([low, high]))
     marks: dict[float, str] = {}
     for share in _TICKS:
-        height = float(paper(np.log(-np.log1p(-share))))
+        height = float(paper(ops.log_hazard_at(share)))
         if bottom <= height <= top and all(abs(height - other) > 0.06 * (top - bottom) for other in marks):
             marks[height] = percent(share)
     axis.set_yticks(list(marks), list(marks.values()))

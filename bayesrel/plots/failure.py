@@ -65,7 +65,7 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
         laws = opposed(fit, stage)
         ranges = {side: in_service(side, medians).data.range for side in stage.sides if side.sample}
         if stage.stress in ranges:
-            ranges[stage.stress] = tuple(np.multiply(ranges[stage.stress], stage.service.typical_multiple))
+            ranges[stage.stress] = tuple(np.multiply(ranges[stage.stress], stage.service.median_multiple))
         x = _values(*laws, list(ranges.values()))
         for side, law in zip(stage.sides, laws, strict=True):
             _draw_tail(axis, fit, side, law, x)

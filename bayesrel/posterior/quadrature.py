@@ -13,8 +13,8 @@ from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.posterior.grid import Grid, Points
 from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.crossed import every_pair
 from bayesrel.reliability.grid_law import GridLaw
-from bayesrel.reliability.pairs import every_pair
 
 _POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
 _KERNELS = {1: 1.2, 2: 0.9, 3: 0.65, 4: 0.65}  # widths, in spacings: more axes leave smaller steps to smooth

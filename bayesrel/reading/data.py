@@ -21,6 +21,7 @@ from bayesrel.reading.table import Block, Table
 from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import POOLED, Source
+from bayesrel.text import first_few
 from bayesrel.utilities.collector import collector_paused
 
 _SHOWN = (*FIELDS[1:], "sample")  # the order of the account
@@ -40,11 +41,8 @@ def _roles(blocks: Sequence[Block], layout: Layout) -> dict[str, str]:
     for block in blocks:
         values = f"{block.lead.status} values" if block.lead.status else "value"
         names = {role: f"{status} units" for role, status in TALLIES.items()}
-        names |= (
-            {block.lead.role: values + " (pass or fail)" * is_pass_fail(block, layout)}
-            if block.lead.type == "number"
-            else {}
-        )
+        if block.lead.type == "number":
+            names[block.lead.role] = values + " (pass or fail)" * is_pass_fail(block, layout)
         in_order = sorted(
             block.columns.values(), key=lambda column: _SHOWN.index(column.role) * (column is not block.lead)
         )
@@ -108,9 +106,7 @@ def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, 
             found[side] = Reading(sample if own.above is None else sample.above(own.above), table.layout)
         for label in table.layout.having("sample"):
             if unused := [entry for entry, side in (label.meanings or {}).items() if side == "unused"]:
-                warnings.warn(
-                    f"{table.sheet.name}: rows labelled {', '.join(unused[:12])} were left out.", stacklevel=2
-                )
+                warnings.warn(f"{table.sheet.name}: rows labelled {first_few(unused)} were left out.", stacklevel=2)
     return found
 
 

@@ -11,7 +11,7 @@ from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
 from bayesrel.reading.layout import BLANK, OTHER, Column, Layout, entry_of
 from bayesrel.reading.options import DATES, FIELDS, TIMES, choose, leave_out
-from bayesrel.text import key
+from bayesrel.text import first_few, key
 
 
 class OneSideError(InputError):
@@ -101,7 +101,7 @@ class Table(NamedTuple):
             asked = next((entry for entry, found in meanings.items() if found == side), side)
             raise OneSideError(
                 f"{self.sheet.name}, column {label}: no row is labelled {asked!r}; the labels are "
-                f"{', '.join(sorted(map(str, side_of))[:12])}. Add the {side} rows, correct the label, or give the "
+                f"{first_few(sorted(map(str, side_of)))}. Add the {side} rows, correct the label, or give the "
                 f"{side} as known."
             )
         return [row for row, cell in zip(self.rows, cells, strict=True) if side_of[cell] == side]
@@ -164,7 +164,7 @@ def check_headers(sheet: Sheet, layout: Layout) -> None:
     headers = [key(cell) for cell in (*found, *[""] * len(stated))]
     if headers[: len(stated)] != list(map(key, stated)) or any(headers[len(stated) :]):
         raise InputError(
-            f"{sheet.name}, row {number}: the headers are {', '.join(map(repr, found[:12])) or 'missing'}, and the "
-            f"layout's are {', '.join(map(repr, stated[:12]))}. Correct the layout, or write a new one with "
+            f"{sheet.name}, row {number}: the headers are {first_few(map(repr, found)) or 'missing'}, and the "
+            f"layout's are {first_few(map(repr, stated))}. Correct the layout, or write a new one with "
             "'bayesrel read FILE --out analysis.toml'."
         )

@@ -77,9 +77,8 @@ class BetaOdds(Law):
         """Return P(R <= r)."""
         centred = special.logit(np.clip(r, 0, 1)) - self.shift
         below, above = special.expit(centred), special.expit(-centred)
-        return np.where(centred < 0, special.betainc(self.a, self.b, below), special.betaincc(self.b, self.a, above))[
-            ()
-        ]
+        from_each_end = special.betainc(self.a, self.b, below), special.betaincc(self.b, self.a, above)
+        return np.where(centred < 0, *from_each_end)[()]
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -139,20 +138,15 @@ class BetaOdds(Law):
         """
         (a, b, which), shift = self._distinct, np.atleast_1d(self.shift)
         flipped = shift + np.log(a / b)[which] > 0
-        a, b, which, shift = (
-            np.append(a, b),
-            np.append(b, a),
-            which + a.size * flipped,
-            np.where(flipped, -shift, shift),
-        )
+        which, shift = which + a.size * flipped, np.where(flipped, -shift, shift)
+        a, b = np.append(a, b), np.append(b, a)
         smaller, tier = np.empty(shift.size), np.searchsorted(_REACHES, np.abs(shift))
         for number, reach in enumerate(_REACHES):
             if (chosen := np.flatnonzero(tier == number)).size:
                 smaller[chosen] = _mean_by_fraction(a, b, which[chosen], shift[chosen], reach)
         for i in np.flatnonzero(tier == len(_REACHES)):
             smaller[i] = Law.means(BetaOdds(a[which[i]], b[which[i]], shift[i])).reliability
-        larger = 1 - smaller
-        means = np.where(flipped, larger, smaller), np.where(flipped, smaller, larger)
+        means = Chances.from_smaller(smaller, flipped)
         return Chances(*(mean if np.ndim(self.shift) else mean[0] for mean in means))
 
     @np.errstate(all="ignore")

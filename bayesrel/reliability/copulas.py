@@ -63,14 +63,6 @@ class Copula:
         return rising_root(excess, [t, tau, level], tolerance=1e-9), t
 
 
-def _score(t: Array) -> Array:
-    """Return the normal score at a log cumulative hazard."""
-    if not ops.symbolic(t):
-        return ops.normal_score(t)
-    below, above = ops.log_cdf(ops.at_most(t, 0.0)), -np.exp(ops.at_least(t, 0.0))
-    return ops.where(t < 0, ops.call("ndtri_exp", below), -ops.call("ndtri_exp", above))
-
-
 class _Gaussian(Copula):
     """That of a bivariate normal distribution, whose correlation is sin(pi tau / 2)."""
 
@@ -78,17 +70,17 @@ class _Gaussian(Copula):
     least_tau = -1.0
 
     def log_density(self, s: Array, t: Array, tau: Array) -> Array:
-        a, b, angle = _score(s), _score(t), math.pi / 2 * tau
+        a, b, angle = ops.normal_score(s), ops.normal_score(t), math.pi / 2 * tau
         return a * a / 2 - ((a - np.sin(angle) * b) / np.cos(angle)) ** 2 / 2 - np.log(np.cos(angle))
 
     def log_conditional(self, s: Array, t: Array, tau: Array, above: bool) -> Array:
         angle = math.pi / 2 * tau
-        score = (_score(s) - np.sin(angle) * _score(t)) / np.cos(angle)
+        score = (ops.normal_score(s) - np.sin(angle) * ops.normal_score(t)) / np.cos(angle)
         return ops.log_ndtr(-score if above else score)
 
     def log_survival(self, s: Array, t: Array, tau: Array) -> Array:
         # Plackett's identity: the probability's slope in the correlation is the density.
-        a, b, independent = _score(s), _score(t), -np.exp(s) - np.exp(t)
+        a, b, independent = ops.normal_score(s), ops.normal_score(t), -np.exp(s) - np.exp(t)
         terms = []
         for node, weight in zip(_NODES, _WEIGHTS, strict=True):
             angle = float(math.pi / 4 * (1 + node)) * tau

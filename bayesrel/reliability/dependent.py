@@ -74,4 +74,4 @@ def dependent_chances(
             index = chosen[start : start + _CHUNK]
             sides = outer.take(index), inner.take(index)
             smaller[index] = _chance(*sides, copula, tau[index], of_failure == over_strength, accuracy)
-    return Chances(*np.where(usually_holds, [1 - smaller, smaller], [smaller, 1 - smaller]).reshape(2, *shape))
+    return Chances.from_smaller(smaller.reshape(shape), usually_holds.reshape(shape))

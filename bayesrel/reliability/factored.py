@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import special
 
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.specified import FIXED
@@ -24,11 +23,6 @@ _TOLERANCE = 1e-8  # in the normal score of a quantile
 _ANGLES = np.linspace(0, np.pi / 2, 5)  # between the value's normal score and the factor's
 _NODES = node_scores(41)  # half as many leave a heavy tail times a factor wrong by several percent
 _TABULATED_TO = 11.0  # a normal score, for a chance of about 1e-23. The table goes on straight from there
-
-
-def _score(tails: Chances) -> Array:
-    below, above = tails
-    return np.where(below < above, special.ndtri(below), -special.ndtri(above))
 
 
 class _Quotient(Family):
@@ -129,7 +123,7 @@ class Factored(Transformed):
     def quantile(self, t: Array, p: Values) -> Array:
         def excess(move: np.ndarray, z: np.ndarray, *values: np.ndarray) -> np.ndarray:
             at = dict(zip(p, values, strict=True)) | fixed
-            return _score(self._tails(self._near_quantile(z + move, at), at)) - z
+            return self._tails(self._near_quantile(z + move, at), at).score() - z
 
         fixed = {name: value for name, value in p.items() if not np.ndim(value)}
         z = ops.normal_score(t)
@@ -143,7 +137,7 @@ class Factored(Transformed):
         x, scores = np.full((2, _NODES.size, math.prod(law.shape)), np.nan)
         for node in np.flatnonzero(np.abs(_NODES) < _TABULATED_TO):  # one at a time, so that one rule suits all
             x[node] = self._near_quantile(_NODES[node], p)
-            scores[node] = _score(self._tails(x[node], p, QUICK))
+            scores[node] = self._tails(x[node], p, QUICK).score()
         if table := tabulated(self, position(self, x.T), scores.T):
             return table if law.shape else table.take(0)
         return law

@@ -39,4 +39,4 @@ class Expectation(NamedTuple):
             smaller = -np.expm1(-np.log1p(mean) / self.c) if self.near_one else np.power(mean, -1 / self.c)
         else:
             smaller = -np.log1p(mean) / self._own_c if self.loss == "linex" else mean
-        return Chances(1 - smaller, smaller) if self.near_one else Chances(smaller, 1 - smaller)
+        return Chances.from_smaller(smaller, self.near_one)

@@ -26,6 +26,7 @@ from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
 _MANY = 64  # integrals, from which a shortcut pays
 _FURTHEST = 14.0  # the normal score out to which the trapezium rule is tried
 _FURTHER = 3.0  # scores, for a second try
+_DEEPEST = 37.5  # the normal score at which a float underflows
 _SCOUTS = 32  # draws on which one rule for all is laid out
 _SLACK = 30  # times the share that may be left out: what that rule allows the few draws beyond its scouts
 
@@ -81,19 +82,19 @@ def _overlap(
 
     def score(x: Array) -> Array:
         ahead, behind = outer.beyond(x, outer_is_lower), outer.beyond(x, not outer_is_lower)
-        return np.broadcast_to(np.where(ahead < 0.5, -special.ndtri(ahead), special.ndtri(behind)), at_median.shape)
+        return np.broadcast_to(Chances(behind, ahead).score(), at_median.shape)
 
     # Where the inner support starts or ends, the integrand has a corner: those become the limits.
     start, end = score(near), score(far)
-    late = np.flatnonzero((start > -0.5) & (start < 37))
+    late = np.flatnonzero((start > -0.5) & (start + 0.5 < _DEEPEST))
     if late.size:  # the value at z = 0 then tells nothing
         beyond_corner, at_median = start[late, None] + 0.5, at_median.copy()
         x = outer.take((late, None)).at_score(sign * beyond_corner)
         tail = inner.take((late, None)).beyond(x, not outer_is_lower)
         at_median[late] = np.fmax(at_median[late], (2 * tail * special.ndtr(-beyond_corner))[:, 0])
-    reach = np.minimum(-special.ndtri(np.maximum(accuracy.left_out * at_median, TINY)), 37.5)
+    reach = np.minimum(-special.ndtri(np.maximum(accuracy.left_out * at_median, TINY)), _DEEPEST)
     lowest = np.floor(accuracy.lowest)
-    low = np.clip(start, lowest, 37.5)
+    low = np.clip(start, lowest, _DEEPEST)
     high = np.maximum(low, np.minimum(end, 4 * np.ceil((reach - 1) / 4) + 1))
     smooth = outer.base.family.smooth and inner.base.family.smooth
     plain = np.flatnonzero((start < lowest) & (end > high) & (reach < _FURTHEST))
@@ -146,7 +147,7 @@ def _by_quadrature(strength: Ranked, stress: Ranked, size: int, accuracy: Accura
                 smaller[index] = _overlap(
                     outer.take(index), inner.take(index), outer is lower, at_median[index], accuracy
                 )
-    return Chances(*np.where(strength_is_higher, [1 - smaller, smaller], [smaller, 1 - smaller]))
+    return Chances.from_smaller(smaller, strength_is_higher)
 
 
 def _by_one_rule(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy) -> np.ndarray:
@@ -173,7 +174,7 @@ def _by_one_rule(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy
         smaller[rest[is_whole]], rest = found[is_whole], rest[~is_whole]
         if not 0 < rest.size < size / 4:
             break
-    return np.array([1 - smaller, smaller] if strength_is_higher else [smaller, 1 - smaller])
+    return np.array(Chances.from_smaller(smaller, strength_is_higher))
 
 
 def _over_the_stress(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy) -> np.ndarray:
@@ -183,7 +184,7 @@ def _over_the_stress(strength: Ranked, stress: Ranked, size: int, accuracy: Accu
     smaller = by_scouted_rule(partial(_integrand, stress, strength, strength_is_higher), size, accuracy)
     # Where the stress crosses 0, a positive strength gives the integrand a corner that the rule's guard can miss.
     smaller[np.broadcast_to(stress.beyond(0.0, above=False) > accuracy.settled, size)] = np.nan
-    return np.array([1 - smaller, smaller] if strength_is_higher else [smaller, 1 - smaller])
+    return np.array(Chances.from_smaller(smaller, strength_is_higher))
 
 
 def integrated_chances(strength: Ranked, stress: Distribution, size: int, accuracy: Accuracy) -> np.ndarray:

@@ -104,17 +104,17 @@ class Service(NamedTuple):
             is_positive = factor.family.support(factor.parameters)[0] >= 0
             positive = factor if is_positive else Distribution(Proven(factor.family, 0.0), factor.parameters)
             return scaled(Distribution(Factored(family, positive), one.parameters), self.scale)
-        return scaled(Distribution(family, one.parameters), self.scale * self.typical_factor)
+        return scaled(Distribution(family, one.parameters), self.scale * self.median_factor)
 
     @property
-    def typical_factor(self) -> float:
+    def median_factor(self) -> float:
         """The median of the load factor."""
         return float(self.load_factor.ppf(0.5)) if self.load_factor else 1.0
 
     @property
-    def typical_multiple(self) -> float:
-        """What a measured load is typically multiplied by."""
-        return self.scale * self.typical_factor
+    def median_multiple(self) -> float:
+        """The median of what a measured load is multiplied by."""
+        return self.scale * self.median_factor
 
     @property
     def counted(self) -> str:
@@ -124,7 +124,7 @@ class Service(NamedTuple):
     def describing(self, loads: str, words: Vocabulary) -> str:
         """Add any load factor and proof load to the words for the loads."""
         if self.load_factor and self.load_factor.family is FIXED:
-            loads += f", times a load factor of {self.typical_factor:g}"
+            loads += f", times a load factor of {self.median_factor:g}"
         elif self.load_factor:
             mean, sd = mean_and_sd(self.load_factor)
             loads += f", times one load factor ({self.load_factor.family.name}, mean {mean:.4g}, cov {sd / mean:.3g})"

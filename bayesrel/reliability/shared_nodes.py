@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrel.families.base import Distribution
 from bayesrel.families.transformed.shifted import position, value_at
+from bayesrel.reliability.chances import Chances
 
 type Beyond = Callable[[np.ndarray, np.ndarray, bool], np.ndarray]
 """Takes the indices of draws, a row of values and `above`; returns the strength's chance of lying above, or below."""
@@ -68,4 +69,4 @@ def chances_on_shared_nodes(beyond: Beyond, stress: Distribution, size: int) -> 
         rest = np.flatnonzero(np.isnan(smaller))
         if not 0 < rest.size < size / 4:
             break
-    return np.array([smaller, 1 - smaller] if above else [1 - smaller, smaller])
+    return np.array(Chances.from_smaller(smaller, not above))

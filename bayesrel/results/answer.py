@@ -10,8 +10,8 @@ from bayesrel.signing.bounds import bound_text, own_bound
 from bayesrel.signing.doubts import Doubts
 from bayesrel.signing.premises import premises
 from bayesrel.signing.robust import RobustBound
-from bayesrel.signing.verdict import Verdict
-from bayesrel.text import Lines, chance, counted, figure, interval_label, labelled
+from bayesrel.signing.verdict import Verdict, headline
+from bayesrel.text import Lines, chance, counted, figure, interval_label
 
 
 def _share(share: float, draws: float) -> str:
@@ -116,8 +116,7 @@ class Wording(NamedTuple):
 
     def headline(self, warnings: bool = True) -> str:
         """Write what can be read in ten seconds."""
-        notes = [("Warning", note) for note in self.warnings if warnings]
-        return labelled([*self.findings(), *notes, *self.context()])
+        return headline(self.findings(), self.warnings if warnings else (), self.context())
 
     def figures(self) -> Lines:
         """Return the other bounds, and the estimates."""

@@ -87,7 +87,7 @@ def _points(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if not steps.value.size:
         return rows.groups["censored"].value[-1:], np.log([0.5 / rows.count()]), np.ones(1)
     chained = _chained(rows, steps) if rows.truncated else None
-    t = np.log(-np.log1p(-steps.position)) if chained is None else chained
+    t = ops.log_hazard_at(steps.position) if chained is None else chained
     if rows.threshold is not None and t.size > 2:  # what is only counted is no point, any more than survivors are
         steps, t = Steps(*(column[1:] for column in steps)), t[1:]
     if t.size <= _MOST_POINTS:

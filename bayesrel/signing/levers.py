@@ -30,10 +30,10 @@ _YEAR = Period(1, "year")
 
 @dataclass(frozen=True)
 class Lever:
-    """One number of a `model`'s service, to be solved for. `typical` are central values of the parameters."""
+    """One number of a `model`'s service, to be solved for. `central` holds central values of the parameters."""
 
     model: StressStrength
-    typical: Values
+    central: Values
     name: str
     in_logs: ClassVar[bool] = True
     """Whether the bound changes more evenly with its logarithm."""
@@ -166,7 +166,7 @@ class Proof(Lever):
 
     @cached_property
     def grid(self) -> list[float]:
-        laws = [(stage.under_proof(self.typical), stage.service.scale) for stage in self.model.stages]
+        laws = [(stage.under_proof(self.central), stage.service.scale) for stage in self.model.stages]
         highest = min(float(law.isf(_FEWEST_SURVIVING)) / share for law, share in laws)
         load = self.model.stresses[0]
         if not (load.sample or self.model.proof_at):
@@ -242,7 +242,7 @@ class Setting(Lever):
 
     @cached_property
     def grid(self) -> list[float]:
-        at_low, at_high = (self.applied(self.model, end).chances(self.typical).log_odds() for end in self._tested)
+        at_low, at_high = (self.applied(self.model, end).chances(self.central).log_odds() for end in self._tested)
         return self._values()[:: -1 if at_high < at_low else 1]
 
     def arguments(self, value: float) -> dict[str, Any]:
@@ -266,23 +266,23 @@ class Setting(Lever):
 _OF_SERVICE = {"proof": Proof, "loads": Loads, "life": Life, "size": Size}
 
 
-def lever_named(name: Any, model: StressStrength, typical: Values) -> Lever:
+def lever_named(name: Any, model: StressStrength, central: Values) -> Lever:
     """Return the lever that a name stands for. A covariate comes before an option of the same name."""
     columns = model.conditions
     column = column_under(name, columns)
     name = column or one_of("quantity to solve for", name, [*_OF_SERVICE, *columns])
-    lever = (Setting if column else _OF_SERVICE[name])(model, typical, name)
+    lever = (Setting if column else _OF_SERVICE[name])(model, central, name)
     lever.check()
     return lever
 
 
-def levers_to_suggest(model: StressStrength, typical: Values) -> list[str]:
+def levers_to_suggest(model: StressStrength, central: Values) -> list[str]:
     """Name those that could be eased: a proof load, and whichever of the others the model's service has."""
     in_use = {"proof": True, "life" if model.life else "loads": model.loads > 1, "size": model.size != 1}
     names = []
     for name in dict.fromkeys([*(name for name in in_use if in_use[name]), *model.conditions]):
         try:
-            names.append(lever_named(name, model, typical).name)
+            names.append(lever_named(name, model, central).name)
         except InputError:
             continue
     return names

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesrel.checks.suites import central_values
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.posterior.base import Posterior
@@ -16,8 +17,8 @@ _RESOLUTION = 2e-4  # in the same
 
 def scales_with_load(model: StressStrength, draws: Values) -> bool:
     """Tell whether a factor above 1 makes the load larger, as it does not where loads are mostly negative."""
-    medians = {name: np.median(draws[name]) for name in model.parameters}
-    return all(stage.opposed(medians)[1].ppf(0.5) > 0 for stage in model.stages)
+    central = central_values(model, draws)
+    return all(stage.opposed(central)[1].ppf(0.5) > 0 for stage in model.stages)
 
 
 class _Bracket:

@@ -24,6 +24,11 @@ from bayesrel.vocabulary import OF_STRENGTHS, Vocabulary
 MET, MET_IF, NOT_MET = "met", "met if the family is right", "not met"
 
 
+def headline(findings: Lines, warnings: Sequence[str], context: Lines) -> str:
+    """Write an answer in the order in which it should be read."""
+    return labelled([*findings, *(("Warning", note) for note in warnings), *context])
+
+
 def _change(factor: float) -> str:
     if factor >= 1:
         return f"the load could rise by a factor of {rounded_down(factor)}"
@@ -146,7 +151,7 @@ class Verdict(Doubted):
         ]
 
     def __repr__(self) -> str:
-        return labelled([*self.findings(), *(("Warning", note) for note in self.warnings), *self.context()])
+        return headline(self.findings(), self.warnings, self.context())
 
 
 def _sole_objection(rivals: Rivals, goal: Target) -> str:

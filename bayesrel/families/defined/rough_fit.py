@@ -18,7 +18,11 @@ from bayesrel.rows.reduction import reduced
 from bayesrel.rows.weighted import Rows
 
 _ORDINARY = 2.5  # how far from the origin a search feels little pull
-_TRIES = 512  # random points, scattered from 0.1 to 12 wide, from the best of which it starts
+_TRIES = 512  # random points, from the best of which it starts
+_SCATTER = (0.1, 12)  # the least and the most by which those are scattered
+_HELD = 1.5  # how far from the origin a held coordinate may go, as three standard deviations
+_STEP = 5e-4  # of a central difference, in the coordinates
+_FARTHEST_GAP, _BEND = 1e4, 10  # in the log cumulative hazard. Gaps beyond the bend are compressed
 _PLOTTED = 40  # points of the probability plot that a search reads
 
 
@@ -53,7 +57,8 @@ class RoughFit:
         has_free_end = any(name in self.limits for name in self.names)  # which can take the location's place
         self.held = spike & (has_free_end | ~self.is_location)
         # Each tied failure pulls the spread toward 0, so the hold must be the tighter the more there are.
-        self._held_within = min(1.5, np.sqrt(3 / plot.weight.sum())) if plot.rows.count("failed") > 1 else 1.5
+        has_ties = plot.rows.count("failed") > 1
+        self._held_within = min(_HELD, np.sqrt(3 / plot.weight.sum())) if has_ties else _HELD
 
     def _plain(self, name: str, w: Array) -> Array:
         if name in self.limits:
@@ -85,8 +90,9 @@ class RoughFit:
         """Distances from the probability plot, which are nearly linear even where the likelihood underflows."""
         shown = slice(None, None, 1 + self.plot.x.size // _PLOTTED)
         t = self.family.log_cumulative_hazard(self.plot.x[shown], self.parameters(w[..., None, :])[0])
-        gaps = np.arcsinh(np.nan_to_num(t - self.plot.t[shown], nan=1e4, posinf=1e4, neginf=-1e4) / 10) * 10
-        return np.concatenate([gaps, 0.1 * np.arcsinh(w / _ORDINARY)], axis=-1)
+        gaps = np.nan_to_num(t - self.plot.t[shown], nan=_FARTHEST_GAP, posinf=_FARTHEST_GAP, neginf=-_FARTHEST_GAP)
+        slight_pull = 0.1 * np.arcsinh(w / _ORDINARY)
+        return np.concatenate([np.arcsinh(gaps / _BEND) * _BEND, slight_pull], axis=-1)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -94,23 +100,23 @@ class RoughFit:
         """The best fit."""
         from scipy import optimize
 
-        starts = (
-            np.random.default_rng(0).normal(size=(_TRIES, len(self.names))) * np.geomspace(0.1, 12, _TRIES)[:, None]
-        )
+        widths = np.geomspace(*_SCATTER, _TRIES)[:, None]
+        starts = np.random.default_rng(0).normal(size=(_TRIES, len(self.names))) * widths
         starts[::2, self.is_location] = np.average(self.plot.t, weights=self.plot.weight)
         nearest = np.argsort((self._residuals(starts) ** 2).sum(axis=-1))[: 1 if self.solved else 3]
         on_plot = [
             optimize.leastsq(self._residuals, w, maxfev=400, ftol=1e-3, full_output=True)[0] for w in starts[nearest]
         ]
-        peak = maximise(self.height, np.array([*on_plot, starts[self.height(starts).argmax()]]), 60, 1e-7)
+        likeliest = starts[self.height(starts).argmax()]
+        peak = maximise(self.height, np.array([*on_plot, likeliest]), iterations=60, tolerance=1e-7)
         return peak.take(peak.value.argmax(keepdims=True))
 
     @cached_property
     def location_slopes(self) -> np.ndarray:
         """How the location, on the log scale if it is positive, follows each coordinate at the peak."""
         centre = self.peak.point[0]
-        either_side = (centre + np.outer([-5e-4, 5e-4], axis) for axis in np.eye(centre.size))
-        return np.array([np.diff(self.parameters(points)[1])[0] * 1e3 for points in either_side])
+        either_side = (centre + np.outer([-_STEP, _STEP], axis) for axis in np.eye(centre.size))
+        return np.array([np.diff(self.parameters(points)[1])[0] * (0.5 / _STEP) for points in either_side])
 
     def estimate(self, name: str, widths: np.ndarray) -> tuple[float, float]:
         """Return a parameter at the peak, and what widths in the coordinates are in it: in logs if it is positive."""

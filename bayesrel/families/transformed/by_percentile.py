@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,21 @@ from bayesrel.errors import InputError
 from bayesrel.families.base import Family, Values
 from bayesrel.families.guess import Guess, location_of
 from bayesrel.families.transformed.base import Transformed
-from bayesrel.numerics import Array
+from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import ProbabilityPlot
 
 PERCENTILE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
 
 
-def _standard_score(family: Family, t: float) -> tuple[str, float] | None:
-    """Return the location, and the coordinate that replaces it when `x0` is the percentile, if that is a constant."""
+class _Standardised(NamedTuple):
+    """A family's `location`, and the `score` that its coordinate has when `x0` is the percentile."""
+
+    location: str
+    score: float
+
+
+def _standardised(family: Family, t: float) -> _Standardised | None:
+    """Find a location whose score at the percentile is the same for all values of the parameters."""
     for each in (each for each in family.reparameterisations if len(each.parameters) == 1 and not each.derived):
         (name,), scores = each.parameters, []
         for value in (0.7, 2.3):  # any two will do
@@ -28,7 +35,7 @@ def _standard_score(family: Family, t: float) -> tuple[str, float] | None:
             coordinate = p[name] if name in family.real else np.log(p[name])
             scores.append(float(each.enter([coordinate], p, family.quantile(np.float64(t), p))[0]))
         if np.isclose(scores[0], scores[1], rtol=1e-9):
-            return name, scores[0]
+            return _Standardised(name, scores[0])
     return None
 
 
@@ -41,8 +48,8 @@ class ByPercentile(Transformed):
             raise InputError(f"{label} is no percentile. Write the 10th as B10.")
         super().__init__(base)
         self.label, self.share = label, share
-        self._score = _standard_score(base, np.log(-np.log1p(-share)))
-        replaced = self._score[0] if self._score else base.power and base.power.parameter
+        self._standardised = _standardised(base, ops.log_hazard_at(share))
+        replaced = self._standardised.location if self._standardised else base.power and base.power.parameter
         if not replaced or any(isinstance(end, str) for end in base.ends):
             raise InputError(
                 f"A prior on {label} needs a family whose percentiles have a formula, such as weibull, normal or "
@@ -59,9 +66,9 @@ class ByPercentile(Transformed):
     def _original(self, p: Values) -> Values:
         """Return the parameters of `base`."""
         others, percentile = {name: p[name] for name in self.parameters[:-1]}, p[self.label]
-        if self._score:
-            standardised = next(each for each in self.base.reparameterisations if each.parameters == (self.replaced,))
-            (coordinate,), _ = standardised.leave([self._score[1]], others, percentile)
+        if self._standardised:
+            coordinates = next(each for each in self.base.reparameterisations if each.parameters == (self.replaced,))
+            (coordinate,), _ = coordinates.leave([self._standardised.score], others, percentile)
         else:
             power = self.base.power
             assert power
@@ -83,7 +90,7 @@ class ByPercentile(Transformed):
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         guesses = self.base.guess(plot, {name: value for name, value in known.items() if name != self.label})
-        line = plot.line(lambda t: t - np.log(-np.log1p(-self.share)), log=self.positive)
+        line = plot.line(lambda t: t - ops.log_hazard_at(self.share), log=self.positive)
         return guesses | {self.label: location_of(line)}
 
 

@@ -126,10 +126,14 @@ class NewBatch(Shifted):
             x.shape,
         )
 
-    def _tail(self, x: Array, p: Values, lower: bool) -> Array:
+    def _nearer_tail(self, x: Array, p: Values) -> tuple[np.ndarray, np.ndarray]:
         total, y, index, shape = self._flat(position(self, x) - p["shift"], p)
         tail, below = total.nearer_tail(y, index)
-        return np.where(below == lower, tail, ops.log1mexp(tail)).reshape(shape)
+        return tail.reshape(shape), below.reshape(shape)
+
+    def _tail(self, x: Array, p: Values, lower: bool) -> Array:
+        tail, below = self._nearer_tail(x, p)
+        return np.where(below == lower, tail, ops.log1mexp(tail))
 
     def logpdf(self, x: Array, p: Values) -> Array:
         total, y, index, shape = self._flat(position(self, x) - p["shift"], p)
@@ -137,9 +141,8 @@ class NewBatch(Shifted):
         return density - np.log(x) if self.positive else density
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
-        total, y, index, shape = self._flat(position(self, x) - p["shift"], p)
-        tail, below = total.nearer_tail(y, index)
-        return np.where(below, ops.flip(np.log(-tail)), np.log(-tail)).reshape(shape)
+        tail, below = self._nearer_tail(x, p)
+        return np.where(below, ops.flip(np.log(-tail)), np.log(-tail))
 
     def logsf(self, x: Array, p: Values) -> Array:
         return self._tail(x, p, lower=False)

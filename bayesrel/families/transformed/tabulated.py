@@ -101,12 +101,12 @@ def tabulated(family: Family, positions: np.ndarray, scores: np.ndarray) -> Dist
     if not family.smooth:
         return None
     positions, scores, middle = positions.copy(), scores.copy(), scores.shape[1] // 2
-    for way in (-1, 1):
-        for node in range(middle + 2 * way, middle + (middle + 1) * way, way):
-            rises = [way * (each[:, node] - each[:, node - way]) for each in (positions, scores)]
+    for outward in (-1, 1):
+        for node in range(middle + 2 * outward, middle + (middle + 1) * outward, outward):
+            rises = [outward * (each[:, node] - each[:, node - outward]) for each in (positions, scores)]
             lost = ~(np.isfinite(rises) & np.greater(rises, 0)).all(axis=0)
             for each in (positions, scores):
-                each[lost, node] = 2 * each[lost, node - way] - each[lost, node - 2 * way]
+                each[lost, node] = 2 * each[lost, node - outward] - each[lost, node - 2 * outward]
     if not all((np.diff(each) > 0).all() and np.isfinite(each).all() for each in (positions, scores)):
         return None
     return Distribution(Tabulated(family, positions, scores), {"draw": np.arange(len(scores))})

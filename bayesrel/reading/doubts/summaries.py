@@ -17,12 +17,12 @@ from bayesrel.reading.cells import cells_at
 from bayesrel.reading.layout import LEFT_OUT
 from bayesrel.reading.statistics import EXTREMES, summaries
 from bayesrel.reading.table import Block, Table
+from bayesrel.text import in_a_list
 
 _LOOKED_AT = 2000  # rows, at the end of the table
 _MOST_ROWS = 8  # of summaries together
-_COINCIDENCE = (
-    0.02  # the chance of a match, under which arithmetic alone raises a doubt; a tenth of it for a numbered row
-)
+_COINCIDENCE = 0.02
+"""The chance of a match under which arithmetic alone raises a doubt. For a numbered row it is a tenth of this."""
 _OFTEN_A_VALUE = (*EXTREMES, "median", "range", "number")  # which a unit can equal without coincidence
 
 
@@ -35,8 +35,7 @@ class SummaryRows(NamedTuple):
 
 
 def _of_the_others(names: Sequence[str]) -> str:
-    listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-    return f"the {listed} of the others"
+    return f"the {in_a_list(names)} of the others"
 
 
 def _form(cell: Cell) -> str:

@@ -14,7 +14,7 @@ from bayesrel.reading.cells import Row, Sheet, cells_at
 from bayesrel.reading.guess.statuses import ONE_MEANS
 from bayesrel.reading.layout import SETTLED, Column
 from bayesrel.reading.options import DETAILS, Options, choose
-from bayesrel.text import key
+from bayesrel.text import first_few, key
 
 STARTS = "lower start left low from xl time1 lowerbound lowerlimit lowerend starttime".split()
 """Names for a value that is an interval's lower end."""
@@ -135,7 +135,7 @@ class Header(NamedTuple):
 
     def listed(self) -> str:
         """List the first columns, for a message."""
-        return ", ".join(map(str, self.columns[:12]))
+        return first_few(self.columns)
 
     def pick(self, name: str, among: Sequence[Heading] | None = None) -> Heading | None:
         """Return the column that best matches a field."""

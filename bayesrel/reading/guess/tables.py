@@ -25,6 +25,7 @@ from bayesrel.reading.layout import LEFT_OUT, Column, Layout
 from bayesrel.reading.options import TIMES, Options
 from bayesrel.reading.sources import sheets_of
 from bayesrel.reading.table import OneSideError, Table, check_headers, check_widths, rows_under
+from bayesrel.text import first_few
 
 _LOOKED_AT = 500  # rows that show what a column holds
 _ONLY_LOADS = " A logger's record is the stress: give the strengths' file before it, or --known-strength."
@@ -110,7 +111,7 @@ def _stated(source: Any, layout: Layout, wanted: Sequence[str], options: Options
         stacked = _as_told(Column(-1, "column"), options)
     table = Table(sheet, replace(layout, columns=columns, stacked=stacked), rows)
     if len(wanted) > 1 and not table.tells_sides_apart:
-        raise OneSideError(no_sides(sheet.name, ", ".join(map(str, columns[:12]))))
+        raise OneSideError(no_sides(sheet.name, first_few(columns)))
     return table
 
 
