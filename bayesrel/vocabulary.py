@@ -36,6 +36,7 @@ OF_LIVES = Vocabulary(
         "high load": "long required life",
         "high loads": "long required lives",
         "low load": "short required life",
+        "low enough": "short enough",
         "highest load": "longest required life",
         "lowest strength": "shortest life",
         "load factor": "factor",

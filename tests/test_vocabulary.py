@@ -48,6 +48,7 @@ def test_nothing_calls_cycles_a_load(tmp_path, rough_rivals, quick_reports):
         *drawn,
         repr(table),
         repr(fit.percentiles(90, "stress")),
+        *fit.return_levels().index,
     ]
     assert "the required life must fall" in texts[0]
     assert [found for text in texts for found in LOAD.findall(text)] == []

@@ -134,5 +134,5 @@ def with_families(model: StressStrength, families: Mapping[str, Family | None]) 
     priors |= percentile_beliefs(model, family)
     if model.dependence:
         known |= {name: value for name, value in model.known.items() if name == TAU}
-        priors |= with_hyperpriors({name: p for name, p in model.priors.items() if name == TAU}, model.priors)
+        priors |= model.copula_priors
     return model.replace(family=family, shared=(), known=known, priors=priors, restrict=None)

@@ -37,6 +37,7 @@ from bayesrel.model.priors.jeffreys import JEFFREYS
 from bayesrel.model.priors.on_reliability import with_prior_on_r
 from bayesrel.model.priors.reading import (
     RELIABILITY,
+    Statement,
     read_priors,
     statements,
     statements_by_parameter,
@@ -258,7 +259,7 @@ class StressStrength(Listed):
         if not changes.get("copula", self.copula):
             changes.setdefault("pairs", None)
         elif self.beliefs and TAU not in (changes.get("known") or {}):  # no default can stand in for it
-            changes["priors"] = with_hyperpriors({TAU: self.priors[TAU]}, self.priors) | statements(changes["priors"])
+            changes["priors"] = self.copula_priors | statements(changes["priors"])
         if self.life or changes.get("life"):  # it sets loads, so a new value of either takes the other's place
             changes = {"life": None if "loads" in changes else self.life, "loads": 1} | changes
         return dataclasses.replace(self, **changes)
@@ -335,6 +336,11 @@ class StressStrength(Listed):
     def beliefs(self) -> list[str]:
         """The parameters on which no data bear, so that their priors are part of the problem."""
         return [TAU] if self.dependence and self.dependence.is_believed else []
+
+    @property
+    def copula_priors(self) -> dict[str, Statement]:
+        """Any stated prior on Kendall's tau, with its hyperpriors. It holds whatever the families are."""
+        return with_hyperpriors({TAU: self.priors[TAU]} if TAU in self.priors else {}, self.priors)
 
     @property
     def batched(self) -> tuple[Side, ...]:

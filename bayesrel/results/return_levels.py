@@ -39,10 +39,11 @@ def _in_loads(side: Side, period: Any) -> tuple[str, float]:
     if isinstance(period, str) or not np.isreal(period) or isinstance(period, np.timedelta64):
         length = Period.of("A return period", period)
         if not side.data.blocks:
-            raise InputError(f"Nothing says how many loads {length} holds. Give a number of loads, or block maxima.")
+            cause = f"Nothing says how many loads {length} holds. Give a number of loads, or block maxima."
+            raise InputError(side.words(cause))
         return str(length), loads_in(length, side.data, None)
     count = number("A return period", period)
-    return f"{count:,.10g} loads", count
+    return side.words(f"{count:,.10g} loads"), count
 
 
 def return_periods(model: StressStrength, periods: Any) -> dict[str, float]:
@@ -54,7 +55,8 @@ def return_periods(model: StressStrength, periods: Any) -> dict[str, float]:
         return {found[count]: count for count in sorted(found)}
     counts = dict(_in_loads(side, each) for each in (periods if np.ndim(periods) else [periods]))
     if not counts or min(counts.values()) <= 1:
-        raise InputError("A return period must be longer than one load. Give a number above 1, or a longer time.")
+        cause = "A return period must be longer than one load. Give a number above 1, or a longer time."
+        raise InputError(side.words(cause))
     return counts
 
 

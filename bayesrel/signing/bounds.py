@@ -9,6 +9,8 @@ from scipy import special
 
 from bayesrel.text import Lines, chance, percent
 
+_NEXT_TO_NOTHING = 1e-9  # a lower bound on R that says no more than 0 does
+
 
 def reliability_index(reliability: float, failure: float) -> float:
     """Return the normal score that leaves the failure probability above it."""
@@ -17,7 +19,7 @@ def reliability_index(reliability: float, failure: float) -> float:
 
 def bound_text(reliability: float, failure: float, error: float = 0) -> str:
     """Write a lower bound on R and the upper bound on the failure probability, each rounded to the safe side."""
-    if reliability < 1e-300:
+    if reliability < _NEXT_TO_NOTHING:
         return "none: R may be as low as 0"
     at_least, at_most = chance(reliability, failure, "down", error), chance(failure, reliability, "up", error)
     index = reliability_index(reliability, max(failure, 1e-300)) * 100 // 1 / 100

@@ -78,7 +78,10 @@ class Doubts(NamedTuple):
 
     def findings(self) -> Lines:
         """Return each doubt with its cure, and each acceptance with its reason."""
-        lines = [("In the way", f"{check.code}: {check.warning}") for check in self.standing]
+        lines = []
+        for code in self.codes:
+            warnings = " ".join(warnings_of(check for check in self.standing if check.code == code))
+            lines.append(("In the way", f"{code}: {warnings}"))
         for code, reason in self.reasons.items():
             findings = " ".join(check.finding for check in self.set_aside if check.code == code)
             lines.append(("Accepted", f'{code}, because "{reason}". The doubt: {findings}'))

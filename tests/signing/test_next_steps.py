@@ -54,6 +54,21 @@ def test_a_doubt_comes_first_and_alone_if_the_number_passes():
     assert len(unconverged.next_steps) == 1 and "failure probability <" not in repr(unconverged)
 
 
+def test_each_doubt_has_one_line_with_all_its_findings(write):
+    strengths = 100 * np.random.default_rng(1).weibull(20, 20)
+    rows = "".join(f"{x:.1f},{origin}\n" for x, origin in zip(strengths, ["surface", "volume"] * 10, strict=True))
+    with pytest.warns(UserWarning, match="was left out"):
+        bars = br.read_sample(write(f"Strength,Fracture origin\n{rows}"))
+    lines = repr(quick_fit(br.StressStrength(bars, 55.0)).verdict(max_failure=0.1)).splitlines()
+    (doubt,) = (line for line in lines if line.startswith("In the way"))
+    assert "failed in several ways" in doubt and "If it is the status" in doubt
+
+
+def test_a_hopeless_bound_is_none():
+    text = repr(quick_fit(br.StressStrength(STRENGTH, 130.0, "normal")).verdict(0.9))
+    assert "none: R may be as low as 0" in text and "R >" not in text
+
+
 def test_the_command_keeps_the_rest_behind_verbose(cli):
     run = "fit", "example:brackets", "--known-stress", 60, "--max-failure", 1e-4, "--seed", 1
     short, long = cli(*run)[1], cli(*run, "--verbose")[1]
