@@ -195,7 +195,8 @@ class StressStrength(Listed):
             for effect in side.effects:
                 effect.check_model(side.role, system, side.known, by_default)
         if not all(parameter.prior.proper for parameter in self.parameters.values()):
-            check_proper(self.parameters, self.factors)
+            for sides in self.independent_groups:
+                check_proper(*self.block(sides))
 
     def _settle(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, MappingProxyType(value) if isinstance(value, dict) else value)
