@@ -8,8 +8,7 @@ from scipy import special
 
 from bayesrel.checks.check import Check
 from bayesrel.checks.reading import read_without_doubt
-from bayesrel.methods import maximum
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, maximum
 from bayesrel.model.residuals import refitted
 from bayesrel.model.sides import Side
 from bayesrel.samples.sample import Sample

@@ -10,8 +10,7 @@ from scipy import special
 from bayesrel.checks.check import Check
 from bayesrel.effects.batches import BATCH_SD
 from bayesrel.families.base import Values
-from bayesrel.methods import maximum
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, maximum
 from bayesrel.model.dependence import TAU
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.posterior.nuts.convergence import arviz_arrays

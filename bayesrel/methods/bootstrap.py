@@ -8,9 +8,8 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.methods import boundaries, maximum
 from bayesrel.methods.request import Estimate, Request
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, boundaries, maximum
 from bayesrel.reliability.chances import Chances
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.plan import check_size

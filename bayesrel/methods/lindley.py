@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.methods import boundaries, maximum
 from bayesrel.methods.request import Estimate, Request
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, boundaries, maximum
 from bayesrel.numerics import Array
 
 _STEP = 0.01  # in standard errors

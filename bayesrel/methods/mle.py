@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from bayesrel.families.base import Values
-from bayesrel.methods.boundaries import boundary_warnings, existing
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
+from bayesrel.model.boundaries import boundary_warnings, existing
 from bayesrel.model.parameters import Parameter
 from bayesrel.numerics import Array
 from bayesrel.reliability.chances import Chances

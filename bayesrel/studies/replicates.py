@@ -13,12 +13,12 @@ import numpy as np
 from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
-from bayesrel.methods import maximum, mle
+from bayesrel.methods import mle
 from bayesrel.methods.pivot import confidence_law
 from bayesrel.methods.registry import method_of
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.methods.umvue import unbiased
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, maximum
 from bayesrel.model.conjugate import ConjugatePair, pair_of
 from bayesrel.model.sides import Side
 from bayesrel.priors.defaults import default_gamma

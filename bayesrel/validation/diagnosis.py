@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.methods import boundaries
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, boundaries
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.sides import ROLES, Side
 from bayesrel.reliability.chances import Chances

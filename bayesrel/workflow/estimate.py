@@ -10,10 +10,9 @@ from bayesrel.checks.approximation import near_posterior
 from bayesrel.checks.check import warnings_of
 from bayesrel.checks.suites import data_checks, posterior_checks
 from bayesrel.errors import NotApplicableError, seed
-from bayesrel.methods import maximum
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, maximum
 from bayesrel.model.life import counts_measured_loads
 from bayesrel.model.stress_strength import require_model
 from bayesrel.posterior.quadrature import require_small

@@ -9,9 +9,8 @@ import numpy as np
 from bayesrel.checks.misfit import misfit
 from bayesrel.errors import MOST_DRAWS, NotApplicableError, seed, whole
 from bayesrel.families.base import Distribution
-from bayesrel.methods import boundaries
 from bayesrel.methods.bootstrap import refits
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, boundaries
 from bayesrel.model.stress_strength import require_model
 from bayesrel.results.fit import Fit
 from bayesrel.rows.weighted import Rows

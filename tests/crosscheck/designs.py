@@ -5,8 +5,8 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.methods import maximum
 from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.model import maximum
 from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from crosscheck.referee import Tally

@@ -10,8 +10,8 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.methods import maximum
 from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.model import maximum
 from bayesrel.model.stack import Stack
 from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.reliability.chances import Chances

@@ -5,7 +5,7 @@ import pytest
 from conftest import some_long
 
 from bayesrel.families.defined.custom import Custom
-from bayesrel.methods import maximum
+from bayesrel.model import maximum
 from bayesrel.posterior import grid, quadrature
 from bayesrel.rows.probability_plot import ProbabilityPlot
 from crosscheck.cases import generate

@@ -8,7 +8,7 @@ from examples.hard_posteriors import JUTE
 from scipy import optimize, special, stats
 
 import bayesrel as br
-from bayesrel.methods import maximum
+from bayesrel.model import maximum
 from bayesrel.samples.sample import Sample
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Values
-from bayesrel.methods.maximum import Maximum, find
 from bayesrel.model import StressStrength
 from bayesrel.model.dependence import TAU
 from bayesrel.model.digits import loses_digits
 from bayesrel.model.ends import unbounded_ends
+from bayesrel.model.maximum import Maximum, find
 from bayesrel.reliability.chances import TINY
 
 _MANY_BATCHES = 30  # from which the MLE's variance between them is low by only about a thirtieth
