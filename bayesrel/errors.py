@@ -27,6 +27,10 @@ class NotApplicableError(InputError):
     """A method whose assumptions the model or the data do not meet."""
 
 
+class NoSolutionError(NotApplicableError):
+    """There is no value at which the bound just meets the target."""
+
+
 class ReadingWarning(UserWarning):
     """A table may have been misread. Fits and estimates of its samples repeat the warning."""
 

@@ -14,12 +14,11 @@ from bayesrel.cli.inputs import families_of, fit_of, given, model_of, sampling_o
 from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, show, write
 from bayesrel.effects.columns import find_column
-from bayesrel.errors import InputError, several
+from bayesrel.errors import InputError, NoSolutionError, several
 from bayesrel.io.analysis import HEADINGS, checked_keys, of_loads
 from bayesrel.model.alternatives import stated_of
 from bayesrel.options import OPTION_NAMES, numeric
 from bayesrel.signing.doubts import read_accept
-from bayesrel.signing.search import NoSolutionError
 from bayesrel.signing.target import Target
 from bayesrel.text import command_line, labelled, plain
 from bayesrel.utilities.atomic import write_netcdf

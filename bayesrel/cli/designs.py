@@ -12,7 +12,7 @@ from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError, several
 from bayesrel.io.analysis import build_model
-from bayesrel.results.design_tables import covariate_named
+from bayesrel.model.conditions import covariate_named
 
 
 def _with_own_level(settings: dict[str, Any], column: str) -> None:

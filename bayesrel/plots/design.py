@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesrel.cells.labels import label
 from bayesrel.effects.batches import BATCH_SD
+from bayesrel.model.conditions import covariate_named
 from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, log_axis, panels, value_label
-from bayesrel.results.design_tables import covariate_named
 from bayesrel.results.fit import Fit, require_fit
 from bayesrel.text import percent
 

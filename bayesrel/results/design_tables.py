@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bayesrel.effects.batches import Batches
 from bayesrel.effects.covariates import Condition
-from bayesrel.effects.formulas import column_under
-from bayesrel.errors import InputError, NotApplicableError, unknown
+from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
+from bayesrel.model.conditions import covariate_named, moved_to
 from bayesrel.reliability.chances import Chances
 from bayesrel.results import figures
 from bayesrel.text import interval_label, percent
@@ -38,27 +38,6 @@ def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -
         scale = "log values (0.01 is 1%)" if side.family.positive else "values"
         notes.append(f"effect: the median shift of the batch's {side.name} {scale} from those of an average batch.")
     return Table.of(rows, "batch", notes)
-
-
-def covariate_named(model: StressStrength, name: str | None) -> Condition:
-    """Find a covariate by its column. None stands for the first."""
-    by_column = {each.column: each for effect in model.linear_effects for each in effect.conditions}
-    if not by_column:
-        raise NotApplicableError("The model has no covariates. Give StressStrength the columns, as covariates.")
-    if name is None:
-        return next(iter(by_column.values()))
-    column = column_under(name, by_column)
-    if column is None:
-        raise unknown("covariate", name, by_column)
-    return by_column[column]
-
-
-def moved_to(model: StressStrength, conditions: Mapping[str, Any]) -> StressStrength:
-    """Return the model at other conditions, with the same posterior."""
-    if not isinstance(conditions, Mapping):
-        raise InputError(f"Give a table of columns and values, as in {{'temperature': 80}}, not {conditions!r}.")
-    changes = {covariate_named(model, name).column: value for name, value in conditions.items()}
-    return model.replace(at=model.conditions | changes, priors=model.priors)
 
 
 def _settings(covariate: Condition, wanted: Any) -> list[Any]:

@@ -19,6 +19,7 @@ from bayesrel.checks.suites import central_values, data_checks, posterior_checks
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
+from bayesrel.model.conditions import moved_to
 from bayesrel.model.record import check_recordable
 from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.counting import counted_bound
@@ -480,7 +481,7 @@ class Fit(Listed):
         """Return the fit for other values of some covariates, from the same draws and with its own checks."""
         self.require_same_formulas()
         self.require_models_reliability("fit at other conditions")
-        return self._under(design_tables.moved_to(self.model, conditions))
+        return self._under(moved_to(self.model, conditions))
 
     def _under(self, model: StressStrength) -> Fit:
         """Return the fit of a model that differs only in its service."""

@@ -8,16 +8,12 @@ from functools import cache, partial
 import numpy as np
 from scipy import optimize
 
-from bayesrel.errors import NotApplicableError
+from bayesrel.errors import NoSolutionError
 from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
 from bayesrel.signing.levers import Lever
 
 _RESOLUTION = 1e-7  # of the distance between two values of the grid
-
-
-class NoSolutionError(NotApplicableError):
-    """There is no value at which the bound just meets the target."""
 
 
 def _excess(posterior: Posterior, lever: Lever, level: float, goal: float, value: float) -> float:

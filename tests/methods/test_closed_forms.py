@@ -183,6 +183,16 @@ def test_closed_forms_import_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True).stdout == "set()\n"
 
 
+def test_a_closed_form_by_command_imports_nothing_heavy():
+    script = (
+        "import sys; from bayesrel.cli import main\n"
+        "main('estimate models/weibull_gamma_1.toml --method hypergeometric'.split())\n"
+        "print({'pytensor', 'arviz', 'matplotlib', 'pandas', 'scipy.stats', 'scipy.optimize'} & set(sys.modules))"
+    )
+    printed = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True).stdout
+    assert "R = 0.4940" in printed and printed.endswith("set()\n")
+
+
 def test_closed_forms_warn_of_priors_in_conflict():
     found = br.estimate(exponential(20, 6000, 20, 3000, "Gamma(500, 1000)"), "hypergeometric")
     assert says(found, "conflict with the data")
