@@ -173,23 +173,25 @@ def test_rejection_draws_follow_the_posterior():
     assert found == br.estimate(model, "rejection", random_seed=1)
 
 
+def with_heavy_imports(script, *also_heavy):
+    """Run a script in a new process. Return what it prints, and then the set of slow modules that it loaded."""
+    heavy = {"pymc", "pytensor", "arviz", "matplotlib", "preliz", "pandas", "scipy.stats", *also_heavy}
+    command = [sys.executable, "-c", f"import sys\n{script}\nprint({heavy} & set(sys.modules))"]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+
+
 def test_closed_forms_import_nothing_heavy():
     script = (
-        "import sys, bayesrel as br; assert 'numpy' not in sys.modules; m = "
-        "br.read_analysis('models/weibull_gamma_1.toml')\n"
-        "[br.estimate(m, k) for k in 'hypergeometric exact rejection lindley mle pivot umvue bootstrap'.split()]\n"
-        "print({'pymc', 'pytensor', 'arviz', 'matplotlib', 'preliz', 'pandas', 'scipy.stats'} & set(sys.modules))"
+        "import bayesrel as br; assert 'numpy' not in sys.modules\n"
+        "m = br.read_analysis('models/weibull_gamma_1.toml')\n"
+        "[br.estimate(m, k) for k in 'hypergeometric exact rejection lindley mle pivot umvue bootstrap'.split()]"
     )
-    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True).stdout == "set()\n"
+    assert with_heavy_imports(script) == "set()\n"
 
 
 def test_a_closed_form_by_command_imports_nothing_heavy():
-    script = (
-        "import sys; from bayesrel.cli import main\n"
-        "main('estimate models/weibull_gamma_1.toml --method hypergeometric'.split())\n"
-        "print({'pytensor', 'arviz', 'matplotlib', 'pandas', 'scipy.stats', 'scipy.optimize'} & set(sys.modules))"
-    )
-    printed = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True).stdout
+    arguments = "estimate models/weibull_gamma_1.toml --method hypergeometric".split()
+    printed = with_heavy_imports(f"from bayesrel.cli import main; main({arguments})", "scipy.optimize")
     assert "R = 0.4940" in printed and printed.endswith("set()\n")
 
 
