@@ -52,3 +52,13 @@ def test_a_long_tail_is_drawn_in():
     fit = quick_fit(model)
     assert fit.diagnostics["ok"]
     assert br.validate(fit, methods=["exact"]).table.loc["exact", "verdict"] == "agrees"
+
+
+def test_chains_that_are_stuck_in_a_spike_are_not_run_again():
+    loads = Sample.complete([*[36.0] * 14, 33.1, 34.8, 35.2])  # from a sensor that saturates
+    fit = quick_fit(br.StressStrength(60.0, loads, "gumbel", plausible=["gev"]))
+    assert "rival_convergence" in fit.verdict(0.99).blocked_by
+    ((part,),) = (rival.posterior.parts for rival in fit.rivals(0.95).fitted)
+    assert part.run.stats["n_steps"].size == 400
+    again = run_nuts(part.run.model, Settings(1, draws=50, tune=300, chains=2))
+    assert not again.converged and again.settings.target_accept == 0.85

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +18,8 @@ _STEPS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
 _WITH_PILOT = (0.95, 0.995)  # tried second, if the first run shows a long tail that can be drawn in
 _PUBLIC_STEPS = ((False, 0.9), (False, 0.99))  # the same through PyMC or nutpie, which take no reparameterisation
 _SLOW_MIXING = 0.85  # a correlation between successive draws
+_STUCK = 0.99  # the same, in chains that hardly move
+_LONG_PATH = 200  # steps for each draw, on average
 _MOST_MISSED = 0.01  # the share of another run's draws that may lie beyond all of a run's own
 _THINNINGS = (1, 4, 16)  # steps for each draw that is kept
 _STEADY = 0.025  # the bound's Monte Carlo error, as a share of the interval's width
@@ -56,6 +57,14 @@ def _went_well(runs: Sequence[Run]) -> bool:
     return not latest.divergences and latest.autocorrelation < _SLOW_MIXING and not _misses_a_region(latest, runs)
 
 
+def is_stuck(run: Run) -> bool:
+    """Tell whether the chains hardly move though each draw takes hundreds of steps. Smaller steps cannot cure that.
+
+    They do so in a spike of the posterior, such as tied values can make at the end of a family's support.
+    """
+    return run.autocorrelation > _STUCK and run.stats["n_steps"].mean() > _LONG_PATH
+
+
 def _smaller_steps(settings: Settings, runs: Sequence[Run]) -> Iterator[Settings]:
     if settings.target_accept:
         yield settings
@@ -66,7 +75,10 @@ def _smaller_steps(settings: Settings, runs: Sequence[Run]) -> Iterator[Settings
     pilot = runs[0]
     if not _went_well(runs) and settings.sampler == "auto" and pilot.model.space.with_short_tails(pilot.values):
         others[:0] = [replace(settings, target_accept=target, pilot=pilot.values) for target in _WITH_PILOT]
-    yield from itertools.takewhile(lambda _: not _went_well(runs), others)
+    for attempt in others:
+        if _went_well(runs) or is_stuck(runs[-1]):
+            return
+        yield attempt
 
 
 def _best_explored(runs: Sequence[Run]) -> Run:
@@ -90,7 +102,7 @@ def _is_worth_lengthening(run: Run) -> bool:
     """Tell whether the chains mixed slowly or may have missed a flat tail, and longer ones are affordable."""
     found, size = run.diagnostics, run.chances.failure.size
     slow = min(found["ess_bulk"], found["ess_tail"]) < size / 5 or found["r_hat"] > LARGEST_R_HAT
-    can_help = size >= 2 * LEAST_ESS and not run.divergences and _work(run) < _MOST_WORK
+    can_help = size >= 2 * LEAST_ESS and not run.divergences and _work(run) < _MOST_WORK and not is_stuck(run)
     return can_help and (slow or _may_miss_a_flat_tail(run))
 
 
