@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import ctypes
 import itertools
-import uuid
 from collections.abc import Mapping, Sequence
 from functools import cache, partial, reduce
 from typing import Any
@@ -37,6 +36,7 @@ from bayesrel.posterior.nuts.emitter import (
 from bayesrel.posterior.nuts.run import CannotCompileError
 
 _BAD_GRADIENT, _BAD_DENSITY = 3, 4  # nutpie's codes for a recoverable failure
+_IN_C_LIBRARY = set("exp exp2 exp10 ldexp log log2 log10 pow sin cos floor memset memcpy memmove".split())
 
 
 @cache
@@ -140,8 +140,8 @@ class NativeDensity:
         fill(b, function.args[3], function.args[0], partial(load, b, function.args[2]))
         b.ret(INDEX(0))
 
-        self._library = _link(module)
-        self.address, self.keep_address = self._library["density"], self._library["keep"]
+        self._engine = _link(module)
+        self.address, self.keep_address = map(self._engine.get_function_address, ("density", "keep"))
 
     def pack(self, centre: np.ndarray, root: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         """Lay out the whitening and the inputs as the one array that the compiled function reads."""
@@ -162,28 +162,36 @@ class NativeDensity:
         return -np.inf if status else float(out[0]), out[1:]
 
 
-@cache
-def _backend() -> tuple[Any, Any]:
-    """Return this processor's code generator, and a linker."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    machine = binding.Target.from_default_triple().create_target_machine(opt=1, jit=True)
-    return machine, binding.create_lljit_compiler(machine, suppress_errors=True)
+def _required_symbols(module: Any) -> list[str]:
+    """Name the functions that a module calls and does not define. Some of LLVM's own become calls to the C library."""
+    declared = [function.name for function in module.functions if function.is_declaration]
+    intrinsics = {name.split(".")[1] for name in declared if name.startswith("llvm.")}
+    return [*(name for name in declared if not name.startswith("llvm.")), *sorted(intrinsics & _IN_C_LIBRARY)]
 
 
 def _link(module: Any) -> Any:
-    """Make machine code. This linker refuses a symbol that it cannot find, where MCJIT would leave a call to 0."""
+    """Make machine code with MCJIT, as Numba does. It lasts as long as the engine that is returned.
+
+    MCJIT would leave a call to address 0 for a symbol that it cannot find, so each is looked up first.
+    """
+    for function in module.functions:
+        if function.name.startswith(FROM_SCIPY):
+            address = _special_address(function.name.removeprefix(FROM_SCIPY), len(function.args) - 1)
+            binding.add_symbol(function.name, address)
     try:
-        machine, linker = _backend()
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        binding.check_jit_execution()
+        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(opt=1, jit=True)
         parsed = binding.parse_assembly(str(module))
         parsed.verify()
         builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(speed_level=1))
         builder.getModulePassManager().run(parsed, builder)
-        library = binding.JITLibraryBuilder().add_ir(str(parsed)).add_current_process()
-        for function in module.functions:
-            if function.name.startswith(FROM_SCIPY):
-                address = _special_address(function.name.removeprefix(FROM_SCIPY), len(function.args) - 1)
-                library.import_symbol(function.name, address)
-        return library.export_symbol("density").export_symbol("keep").link(linker, uuid.uuid4().hex)
+        engine = binding.create_mcjit_compiler(parsed, machine)  # which also makes the process's symbols known
+        for symbol in _required_symbols(parsed):
+            if not binding.address_of_symbol(symbol):
+                raise RuntimeError(f"there is no function {symbol}")
+        engine.finalize_object()
+        return engine
     except (RuntimeError, OSError, AttributeError) as error:
         raise CannotCompileError(f"its machine code could not be linked ({str(error).strip()[:200]})") from error
