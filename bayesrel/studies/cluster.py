@@ -34,11 +34,16 @@ def build() -> str:
 
 
 def _guarded(wanted: str) -> Callable[[bytes], tuple[str, Any]]:
-    """Return what a worker runs. It travels as code, so it works whatever the worker has installed."""
+    """Return what a worker runs. It travels as code, so it works whatever the worker has installed.
+
+    It must read no global name of bayesrel's, which the worker would import before the function begins.
+    """
 
     def run(call: bytes) -> tuple[str, Any]:
         try:
-            found = build()
+            from bayesrel.studies import cluster
+
+            found = cluster.build()
         except ImportError:
             found = "an earlier version, or none"
         return found, pickle.loads(call)() if found == wanted else None

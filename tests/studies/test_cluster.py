@@ -1,8 +1,11 @@
 import os
+import subprocess
+import sys
 import threading
 import time
 import warnings
 from functools import cache
+from pathlib import Path
 
 import dask
 import pytest
@@ -83,3 +86,25 @@ def test_dask_with_a_worker_killed_part_way(tmp_path):
         assert 2 <= finished_at_kill[0] < 10
         xr.testing.assert_identical(result, on_one_core())
         xr.testing.assert_identical(study(*SLOW, replicates=20, client=client), study(*SLOW, replicates=20))
+
+
+def test_dask_refuses_a_worker_that_lacks_bayesrel(tmp_path):
+    import distributed
+
+    # With -S no .pth file is read, so the worker has every other package, and not this checkout.
+    env = os.environ | {"PYTHONPATH": str(Path(distributed.__file__).parent.parent)}
+    python = [sys.executable, "-S"]
+    if not subprocess.run([*python, "-c", "import bayesrel"], env=env, cwd=tmp_path, capture_output=True).returncode:
+        pytest.skip("bayesrel is installed among the other packages")
+    with local_cluster(0) as cluster, cluster.get_client() as client:
+        command = [*python, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--host", "127.0.0.1"]
+        worker = subprocess.Popen([*command, "--no-nanny", "--no-dashboard"], env=env, cwd=tmp_path)
+        try:
+            client.wait_for_workers(1, timeout=60)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("error", ".*has no workers")  # so that a worker's death ends the test
+                with pytest.raises(br.InputError, match="worker's bayesrel is an earlier version, or none"):
+                    study(*SLOW, replicates=20, client=client)
+        finally:
+            worker.terminate()
+            worker.wait()
