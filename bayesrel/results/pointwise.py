@@ -11,6 +11,7 @@ from bayesrel.model import StressStrength
 
 MOST_ENTRIES = 5000  # which at 4,000 draws take 160 MB
 _POOLED_ENTRIES = 1000
+_RIPPLE = 1e-9
 
 
 def by_row(
@@ -42,4 +43,16 @@ def by_unit(model: StressStrength, draws: Mapping[str, np.ndarray]) -> np.ndarra
         touched, entry = np.unique((dealt + np.arange(row.size)) % entries, return_inverse=True)
         result[touched] += sparse.csr_array((np.ones(row.size), (entry, row)), (touched.size, counts.size)) @ terms
         dealt += row.size
-    return np.moveaxis(result.reshape(entries, *draws["R"].shape), 0, -1)
+    return with_ties_broken(np.moveaxis(result.reshape(entries, *draws["R"].shape), 0, -1))
+
+
+@np.errstate(invalid="ignore")
+def with_ties_broken(pointwise: np.ndarray) -> np.ndarray:
+    """Lower, in place and by at most 1e-9, each entry of (chain, draw, entry) that is the same at every draw.
+
+    A unit that was censored far below the rest is such an entry, and ArviZ's PSIS raises an error on it.
+    """
+    chains, draws, _ = pointwise.shape
+    is_constant = np.ptp(pointwise, axis=(0, 1)) < _RIPPLE / 10
+    pointwise[..., is_constant] -= _RIPPLE * np.random.default_rng(0).random((chains, draws, 1))
+    return pointwise

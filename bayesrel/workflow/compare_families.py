@@ -25,6 +25,7 @@ from bayesrel.workflow.fit import fit
 
 _ALIKE = 4.0  # a difference in elpd below this, or below two standard errors, separates nothing
 _APART = 3.0  # failure probabilities this many times apart disagree
+_NO_INFLUENCE = 0.5  # a range of a unit's log-likelihood over the draws, so that no weight is 1.65 times another
 
 
 class _Loo(NamedTuple):
@@ -37,14 +38,18 @@ class _Loo(NamedTuple):
 
 @np.errstate(all="ignore")
 def _loo(result: Fit) -> _Loo:
-    """Leave out one unit at a time by PSIS. Units on a row are alike, so each row is worked once."""
+    """Leave out one unit at a time by PSIS. Units on a row are alike, so each row is worked once.
+
+    A unit whose weights are all nearly equal needs no smoothing, and has a k of 0. The shape of its weights' tail says
+    nothing, as it takes no account of their size.
+    """
     parts = []
     for terms, units in by_row(result.model, result.draws, few=True):
-        elpd, k, varies = terms[:, 0].copy(), np.zeros(units.size), np.ptp(terms, axis=1) > 1e-9
-        if varies.any():
-            log_weights, k[varies] = arviz_arrays().psislw(terms[varies])
-            elpd[varies] = special.logsumexp(log_weights + terms[varies], axis=1)
-        parts.append([elpd, k, units])
+        log_weights, k = special.log_softmax(-terms, axis=1), np.zeros(units.size)
+        has_influence = np.ptp(terms, axis=1) > _NO_INFLUENCE
+        if has_influence.any():
+            log_weights[has_influence], k[has_influence] = arviz_arrays().psislw(terms[has_influence])
+        parts.append([special.logsumexp(log_weights + terms, axis=1), k, units])
     return _Loo(*np.concatenate(parts, axis=1))
 
 
@@ -118,10 +123,10 @@ def compare_families(
         gap_se = _spread(loo.elpd - best.elpd, loo.units) if np.array_equal(loo.units, best.units) else np.nan
         row = {"family": label, "elpd": totals[label], "se": _spread(loo.elpd, loo.units)}
         row |= {"elpd_diff": 0.0 - gap, "dse": gap_se}
-        rows.append(row | {"pareto_k": loo.pareto_k.max()} | headline(fits[label]))
+        rows.append(row | {"pareto_k": np.fmax.reduce(loo.pareto_k)} | headline(fits[label]))
         if gap < _ALIKE or gap < 2 * gap_se:
             alike[label] = fits[label].law.log_odds_quantile(0.5)
-    if rough := [label for label in order if loos[label].pareto_k.max() > 0.7]:
+    if rough := [label for label in order if (loos[label].pareto_k > 0.7).any()]:
         findings.append(
             f"For {', '.join(rough)}, single units sway the fit (Pareto k above 0.7), so the ranking is rough."
         )

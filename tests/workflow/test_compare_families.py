@@ -1,6 +1,7 @@
 import arviz as az
+import numpy as np
 import pytest
-from conftest import mixed_sample, says, weibull_pair
+from conftest import mixed_sample, quick_fit, says, weibull_pair
 
 import bayesrel as br
 from bayesrel import Sample
@@ -34,3 +35,21 @@ def test_families_that_fit_alike_but_disagree():
     strength = br.simulate("normal(100, 10)", 20, random_seed=1)
     result = br.compare_families(br.StressStrength(strength, 55.0), ["weibull", "lognormal"], random_seed=1)
     assert says(result, "comes from the assumed tail")
+
+
+@pytest.mark.parametrize("suspended_at", [10.0, 60.0, 75.0])
+@pytest.mark.parametrize("outliers", [[], [60.0]])
+def test_a_unit_suspended_far_below_the_rest_has_no_influence(suspended_at, outliers):
+    values = [*np.random.default_rng(1).normal(100, 5, 20), *outliers]
+    with_it = br.Sample.from_rows([*values, suspended_at], ["failed"] * len(values) + ["censored"])
+    found = br.compare_families(br.StressStrength(with_it, 80.0, "normal"), ["normal"], random_seed=1)
+    failures = az.loo(found.fits["normal"].idata, pointwise=True).pareto_k.values[: len(values)]
+    assert (found.table.loc["normal", "pareto_k"] > 0.7) == (failures.max() > 0.7) == bool(outliers)
+
+
+def test_arviz_takes_a_unit_whose_likelihood_is_the_same_at_every_draw():
+    values = np.random.default_rng(1).gumbel(100, 5, 20)
+    sample = br.Sample.from_rows([*values, 10.0], ["failed"] * 20 + ["censored"])
+    found = az.loo(quick_fit(br.StressStrength(150.0, sample, "gumbel")).idata, pointwise=True)
+    assert abs(found.elpd_i.values[-1]) < 1e-8 and found.pareto_k.values[-1] < 0
+    assert np.isfinite(found.elpd)
