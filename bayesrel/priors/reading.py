@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ _RESTATED: dict[tuple[str, ...], Callable[..., tuple[float, ...]]] = {
     ("LogNormal", "mu", "tau"): lambda mu, tau: (mu, tau**-0.5),
     ("HalfNormal", "tau"): lambda tau: (tau**-0.5,),
 }
+_WITHOUT_SCALE = ("Beta", "ChiSquared")
 
 
 def _names(kind: str) -> list[str]:
@@ -53,7 +54,9 @@ def as_prior(prior: Any) -> Prior:
         kind = one_of("prior distribution", name.removeprefix("pm.").removeprefix("pz."), [*KINDS, *_SPECIAL])
     elif type(prior).__module__.startswith("preliz"):
         kind, positional = one_of("prior distribution", type(prior).__name__, [*KINDS, *_SPECIAL]), []
-        if not prior.is_frozen or any(np.size(getattr(prior, name)) != 1 for name in _names(kind)):
+        # PreliZ calls one that is cut at one end not frozen, though it fills in the other.
+        arguments = [getattr(prior, name, None) for name in _names(kind)]
+        if any(argument is None or np.size(argument) != 1 for argument in arguments):
             raise InputError(f"The PreliZ prior {kind} needs one value for each argument, as in pz.Gamma(2, 1).")
         keywords = {n: prior.dist if n == "dist" else float(np.asarray(getattr(prior, n)).item()) for n in _names(kind)}
     elif (text := as_text(prior)) is not None:
@@ -112,18 +115,17 @@ def belief(lower: float, upper: float, mass: float = 0.9, distribution: str | No
     kind = one_of(
         "distribution", distribution or ("LogNormal" if lower > 0 else "Normal"), [k for k in KINDS if hasattr(pz, k)]
     )
-    # The search is reliable only near 1, so the default kinds are found there and scaled back.
-    unit = max(abs(lower), abs(upper)) if kind in ("LogNormal", "Normal") else 1.0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = getattr(pz, kind)()
-        pz.maxent(found, lower / unit, upper / unit, mass, plot=False)
-    if kind == "LogNormal":
-        found = pz.LogNormal(float(found.mu) + math.log(unit), float(found.sigma))
-    elif kind == "Normal":
-        found = pz.Normal(float(found.mu) * unit, float(found.sigma) * unit)
-    if not abs(found.cdf(upper) - found.cdf(lower) - mass) < 0.005:
-        raise InputError(
-            f"No {kind} was found with {mass:g} of its mass between {lower:g} and {upper:g}. Try another distribution."
-        )
-    return found
+    # The search is reliable only near 1, so any kind that has a scale is found there and scaled back.
+    unit = 1.0 if kind in _WITHOUT_SCALE else max(abs(lower), abs(upper))
+    ends = (float(f"{end / unit:.12g}") for end in (lower, upper))  # the same to the last bit, in any unit
+    found, names = getattr(pz, kind)(), _names(kind)
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):  # as for ends outside the kind's support
+        pz.maxent(found, *ends, mass, plot=False)
+        if unit != 1:
+            scaled = KINDS[kind].scaled(unit, *(float(getattr(found, name)) for name in names))
+            found = getattr(pz, kind)(**dict(zip(names, scaled, strict=True)))
+        if abs(found.cdf(upper) - found.cdf(lower) - mass) < 0.005 and found.cdf(upper) <= 1:
+            return found
+    raise InputError(
+        f"No {kind} was found with {mass:g} of its mass between {lower:g} and {upper:g}. Try another distribution."
+    )

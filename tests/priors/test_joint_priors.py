@@ -260,3 +260,9 @@ def test_a_hyperparameter_for_the_spread_leaves_no_funnel():
     assert fit.diagnostics["ok"] and fit.settings["thin"] == 1
     error = az.mcse(fit.idata, var_names=["s"])["s"].item()
     assert fit.draws["s"].mean() == pytest.approx(np.average(s, weights=weights * level), abs=4 * error)
+
+
+def test_a_long_chain_of_hyperparameters_is_refused():
+    chain = {f"h{i}": f"Gamma(h{i + 1}, 1)" for i in range(2000)} | {"h2000": "Gamma(1, 1)"}
+    with pytest.raises(br.InputError, match="2,001 hyperparameters, and the limit is 24"):
+        br.StressStrength(*br.datasets.jute(), priors={"shape": "Gamma(h0, 1)"} | chain)

@@ -1,4 +1,5 @@
 import numpy as np
+import preliz as pz
 import pymc as pm
 import pytest
 from conftest import weibull_pair
@@ -59,3 +60,20 @@ def test_pymc_priors(source):
 def test_priors_that_cannot_be_used(prior, message):
     with pytest.raises(br.InputError, match=message):
         br.StressStrength(X, Y, priors={"shape": prior()})
+
+
+@pytest.mark.parametrize("kind", ["Gamma", "InverseGamma", "Weibull", "Wald", "Gumbel", "StudentT"])
+def test_a_belief_has_the_same_tails_in_any_unit(kind):
+    tails = [br.belief(3 * unit, 4 * unit, distribution=kind).cdf([3 * unit, 4 * unit]) for unit in (1e-9, 100, 1e8)]
+    np.testing.assert_allclose(tails, [tails[1]] * 3, atol=1e-4)
+    assert np.diff(tails[1]) == pytest.approx(0.9, abs=0.005)
+
+
+def test_a_belief_outside_its_kinds_support_is_refused():
+    with pytest.raises(br.InputError, match="No Gamma was found"):
+        br.belief(-3, 4, distribution="Gamma")
+
+
+@pytest.mark.parametrize(("ends", "scores"), [({"lower": 0}, (-0.5, np.inf)), ({"upper": 5}, (-np.inf, 2))])
+def test_a_preliz_prior_may_be_cut_at_one_end(ends, scores):
+    assert as_prior(pz.TruncatedNormal(1, 2, **ends)).ppf(0.3) == pytest.approx(stats.truncnorm(*scores, 1, 2).ppf(0.3))

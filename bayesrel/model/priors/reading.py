@@ -18,6 +18,7 @@ from bayesrel.priors.reading import as_prior
 type Statement = Prior | Jeffreys | Earlier
 
 RELIABILITY = "R"
+_MOST_HYPERPARAMETERS = 24
 
 
 def _statement(name: str, entry: Any) -> Statement:
@@ -37,7 +38,13 @@ def statements(priors: Any) -> dict[str, Statement]:
         return {EVERY_PARAMETER: JEFFREYS}
     if not isinstance(priors or {}, Mapping):
         raise InputError(f"priors must be a table of parameter names and values, or 'jeffreys', not {priors!r}.")
-    return {name: _statement(str(name), entry) for name, entry in (priors or {}).items()}
+    found = {name: _statement(str(name), entry) for name, entry in (priors or {}).items()}
+    if (count := len(hyperparameters_in(found))) > _MOST_HYPERPARAMETERS:
+        raise InputError(
+            f"The priors have {count:,} hyperparameters, and the limit is {_MOST_HYPERPARAMETERS}. Put numbers in the "
+            "place of some, or extend br.to_pymc(model)."
+        )
+    return found
 
 
 def hyperparameters_in(priors: Mapping[str, Statement]) -> list[str]:
