@@ -240,6 +240,8 @@ def run(args: argparse.Namespace) -> int:
         check_out(args, settings)
     settings["accept"] = read_accept(settings.get("accept")) | read_accept(getattr(args, "accept", None))
     goal = Target.of(**given(args, "target", "max_failure"))
+    if args.command in ("fit", "report") and goal:
+        goal.to_sign()
     if args.command in ("fit", "report") and args.check and not goal:
         raise InputError("--check needs something to check. Give --target or --max-failure.")
     if getattr(args, "solve", None) and not goal:

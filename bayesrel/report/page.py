@@ -173,7 +173,8 @@ def write_report(
         The comparison of methods in the report's appendix. Its ``fit`` is the fit reported.
     """
     goal: dict[str, Any] = {"target": target, "max_failure": max_failure}
-    Target.of(**goal)  # which refuses a wrong one before any work is done
+    if stated := Target.of(**goal):
+        stated.to_sign()  # which refuses a wrong one before any work is done
     accept = read_accept(accept)
     progressbar = sampling.get("progressbar", fit.progressbar if isinstance(fit, Fit) else True)
     if not isinstance(fit, Fit):

@@ -300,7 +300,7 @@ class Fit(Listed):
         Parameters
         ----------
         target, max_failure : float
-            One of the two: the least R, or the greatest failure probability.
+            One of the two: the least R, from 0.5 up, or the greatest failure probability.
         accept : mapping of str to str, optional
             The codes of doubts that do not matter here, each with the reason. Non-convergence cannot be accepted.
 
@@ -312,7 +312,7 @@ class Fit(Listed):
             A doubt makes it ``not met``. ``blocked_by`` has the codes of those in the way, and ``accepted`` the
             others' with their reasons. ``next_steps`` say what to do about any outcome but ``met``.
         """
-        goal, known = Target.required(target, max_failure), vars(self).setdefault("_verdicts", {})
+        goal, known = Target.required(target, max_failure).to_sign(), vars(self).setdefault("_verdicts", {})
         reasons = read_accept(accept)
         if goal not in known:
             self.require_same_formulas()
@@ -347,12 +347,12 @@ class Fit(Listed):
         NotApplicableError
             If there is no such value: the bound meets the target nowhere, or everywhere.
         """
-        goal, reasons = Target.required(target, max_failure), read_accept(accept)
+        goal, reasons = Target.required(target, max_failure).to_sign(), read_accept(accept)
         self.require_same_formulas()
         self.require_models_reliability("value to solve for")
         with working("Solving", self.progressbar):
             solution = solve(name, self, self._under, goal, self.settings["ci_prob"], reasons)
-        for note in (*goal.warnings, *solution.warnings):
+        for note in solution.warnings:
             warn(note, stacklevel=2)
         return solution
 
@@ -565,8 +565,7 @@ class Fit(Listed):
         result |= {name: self.causes[name].records() if name in self.causes else [] for name in CAUSES}
         result |= {"copula": self.model.copula, "pairs": self.model.pairs}
         result |= {"data": self.model.data_record(), "known_sides": self.model.known_record()}
-        notes = warnings_beside(checks, robust)
-        result |= {"diagnostics": self.diagnostics, "warnings": [*(goal.warnings if goal else ()), *notes]}
+        result |= {"diagnostics": self.diagnostics, "warnings": warnings_beside(checks, robust)}
         result |= {**doubts.to_dict(), "checks": [check.to_dict() for check in checks]}
         return plain(result | {"settings": self.settings, "versions": self.versions})
 

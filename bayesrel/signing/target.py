@@ -36,6 +36,20 @@ class Target(NamedTuple):
             return goal
         raise InputError("This needs a target reliability (--target), or a max_failure (--max-failure).")
 
+    def to_sign(self) -> Target:
+        """Return it, unless most parts could fail and still meet it. The one was then given for the other."""
+        if self.reliability >= 0.5:
+            return self
+        if self.of_failure:
+            raise InputError(
+                f"A verdict cannot allow a failure probability of {self.failure:.15g}: the most is 0.5. If that is the "
+                "reliability to meet, give it as target (--target)."
+            )
+        raise InputError(
+            f"A verdict needs a target reliability of 0.5 or more, not {self.reliability:.15g}. If that is the "
+            "greatest failure probability, give it as max_failure (--max-failure)."
+        )
+
     @property
     def log_odds(self) -> float:
         """The least log(R / (1 - R))."""
@@ -43,7 +57,7 @@ class Target(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        """Say so if the one was probably given for the other."""
+        """Say so if the one was probably given for the other, where no verdict rests on it."""
         if self.reliability >= 0.5:
             return []
         if self.of_failure:

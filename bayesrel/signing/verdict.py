@@ -74,7 +74,7 @@ class Verdict(Doubted):
         """Return the verdict in view of the checks, less those that the user accepts."""
         doubts = Doubts.of(leaning_on_the_family(checks) if self.by_number == MET_IF else checks, accept)
         others = doubts.others(warnings_beside(checks, robust=bool(self.robust)))
-        return replace(self, doubts=doubts, warnings=[*self.target.warnings, *others])
+        return replace(self, doubts=doubts, warnings=others)
 
     @property
     def outcome(self) -> str:

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -77,6 +78,24 @@ def test_the_verdict_on_the_command_line(cli, rough_rivals):
     assert stats.norm.sf(found["reliability_index"]["mean"]) == pytest.approx(found["failure_probability"]["mean"])
     assert [run("--max-failure", 1e-9, *flag)[0] for flag in ([], ["--check"])] == [0, 1]
     assert run("--check")[0] == run("--target", 0.9, "--max-failure", 0.1)[0] == 2
-    assert "read as a reliability" in run("--target", 1e-5)[2]
     text = cli("fit", "example:brackets", "--target", 0.999)[1]
     assert text.startswith("Verdict") and len(text.splitlines()) <= 24 and "24 loads: 24 measured" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "other"), [("target", 0.001, "max_failure"), ("max_failure", 0.999, "target")]
+)
+def test_a_target_that_most_parts_may_miss_is_refused(name, value, other, hopeful, cli, tmp_path):
+    flag, other_flag = (f"--{each.replace('_', '-')}" for each in (name, other))
+    for command in ("fit", "report"):
+        status, out, said = cli(command, "example:brackets", flag, value, "--check")
+        assert (status, out) == (2, "") and other_flag in said
+    for verb in (
+        hopeful.verdict,
+        partial(hopeful.solve, "size"),
+        partial(br.write_report, hopeful, tmp_path / "report.html"),
+        partial(br.plan, hopeful, robust=True),
+    ):
+        with pytest.raises(br.InputError, match=f"give it as {other}"):
+            verb(**{name: value})
+    assert hopeful.probability_of_meeting(0.3) == 1

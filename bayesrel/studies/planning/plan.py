@@ -226,7 +226,7 @@ def plan(
         and ``attrs["truly_met"]`` is the chance that the target is truly met.
     """
     random_seed, reasons = seed(random_seed), read_accept(accept)
-    goal = Target.required(target, max_failure) if robust else Target.of(target, max_failure)
+    goal = Target.required(target, max_failure).to_sign() if robust else Target.of(target, max_failure)
     if pilot is not None and model:
         raise InputError(f"A pilot already says what the model is, so {next(iter(model))} cannot be given too.")
     if same_censoring and (pilot is None or failures is not None or stop is not None or removals != "end"):
