@@ -22,6 +22,7 @@ _LONGEST = 500  # characters, in the text of a distribution
 _MOST_LISTED = 12
 _LABEL = 20  # characters
 _FLOOR = 1e-300  # anything smaller is where a calculation was cut off
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # the last two reverse text
 _ROUNDINGS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
     "nearest": (round, round),
     "down": (math.floor, math.ceil),
@@ -68,6 +69,8 @@ def figure(value: float | None, down: bool = False, up: bool = False) -> str:
         return "-"
     if up and 0 < value < 1:
         return chance(value, 1 - value, "up")
+    if 0 < value < _FLOOR:
+        return "0"
     if not 0.1 <= value < 1:
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
     gap = 1 - value
@@ -184,9 +187,19 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def visible(text: str) -> str:
+    """Spell out each character that a terminal would obey, apart from tabs and the ends of lines."""
+    return _CONTROLS.sub(lambda found: ascii(found[0]).strip("'"), text)
+
+
+def on_one_line(text: str) -> str:
+    """Do the same for a cell or a line, in which a user's label must not begin another."""
+    return visible(text).replace("\n", "\\n")
+
+
 def labelled(lines: Iterable[tuple[str, str]]) -> str:
     """Write labels and text as lines."""
-    return "\n".join(f"{label:{_LABEL}} {text}" for label, text in lines)
+    return "\n".join(on_one_line(f"{label:{_LABEL}} {text}") for label, text in lines)
 
 
 def folded(text: str, width: int) -> str:

@@ -21,7 +21,7 @@ from bayesrel.reading.layout import SETTINGS, Column, Layout
 from bayesrel.reading.options import FIELDS, Options
 from bayesrel.reading.table import OneSideError
 from bayesrel.samples.sample import Sample
-from bayesrel.text import plain
+from bayesrel.text import on_one_line, plain
 from bayesrel.utilities.atomic import write_text
 
 _FIRST_ROWS = 5
@@ -52,6 +52,7 @@ def _readings(settings: Mapping[str, Any]) -> dict[str, Reading]:
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    rows = [list(map(on_one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
 
@@ -122,7 +123,7 @@ def _write(path: Path, settings: Mapping[str, Any], layout: Mapping[str, Any], n
         raise InputError(
             "An earlier test cannot be written to a new file. Leave that prior out, and add it there."
         ) from None
-    comments = (textwrap.fill(note, 118, initial_indent="# ", subsequent_indent="# ") for note in notes)
+    comments = (textwrap.fill(on_one_line(note), 118, initial_indent="# ", subsequent_indent="# ") for note in notes)
     write_text(path, "\n#\n".join(comments) + "\n\n" + text)
 
 

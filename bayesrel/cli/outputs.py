@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import bayesrel as br
 from bayesrel.errors import InputError
-from bayesrel.text import folded
+from bayesrel.text import folded, visible
 from bayesrel.utilities.atomic import write_bytes, write_text
 from bayesrel.utilities.paths import user_path
 
@@ -82,7 +82,7 @@ def write(output: Output, path: Path, as_json: str) -> None:
         write_text(path, br.format_table(output.table(), _STYLES[suffix]))
     elif suffix in (".json", ".txt"):
         lines = [as_json] if suffix == ".json" else [output.text, *(f"Warning: {note}" for note in output.unsaid)]
-        write_text(path, "\n".join([*lines, ""]))
+        write_text(path, visible("\n".join([*lines, ""])))
 
 
 def _go_together() -> bool:

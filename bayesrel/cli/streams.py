@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterator
 from typing import Any, TextIO
 
+from bayesrel.text import visible
+
 
 class Stream:
     """A stream that keeps its first `failure` and drops what follows. A closed one is None."""
@@ -16,12 +18,13 @@ class Stream:
         self.failure: Exception | None = None
 
     def write(self, text: str) -> int:
-        """Write what the stream's encoding can hold."""
+        """Write what the stream's encoding can hold, as text. Only a line of progress may begin by going back."""
         with self._guarded():
             if self.stream is None:
                 raise OSError(0, "it is closed")
             encoding = self.stream.encoding or "utf-8"
-            self.stream.write(text.encode(encoding, "replace").decode(encoding))
+            shown = "\r" + visible(text[1:]) if text.startswith("\r") else visible(text)
+            self.stream.write(shown.encode(encoding, "replace").decode(encoding))
         return len(text)
 
     def flush(self) -> None:

@@ -59,7 +59,7 @@ from bayesrel.rows.weighted import Rows
 from bayesrel.samples.maxima import Blocks
 from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
-from bayesrel.text import html_rows
+from bayesrel.text import html_rows, on_one_line
 from bayesrel.utilities.derived import derived_property
 from bayesrel.utilities.listed import Listed
 from bayesrel.vocabulary import Vocabulary
@@ -550,7 +550,9 @@ class StressStrength(Listed):
     def __repr__(self) -> str:
         lines = self.describe()
         width = max(len(label) for label, _ in lines)
-        return "\n".join(["Stress-strength model", *(f"  {label:{width}}  {text}" for label, text in lines)])
+        return "\n".join(
+            ["Stress-strength model", *(on_one_line(f"  {label:{width}}  {text}") for label, text in lines)]
+        )
 
     def _repr_html_(self) -> str:
         return f"<table><caption>Stress-strength model</caption>{html_rows(self.describe())}</table>"

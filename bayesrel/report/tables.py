@@ -110,8 +110,7 @@ def methods(checked: Validation) -> Table:
     rows = []
     for name, found in checked.estimates.items():
         row = {"method": name, "failure probability": found.failure_probability}
-        row |= {"lower": found.failure_lower and found.failure_lower * (found.failure_lower > 1e-300)}
-        row |= {"upper": found.failure_upper}
+        row |= {"lower": found.failure_lower, "upper": found.failure_upper}
         rows.append(row | {"against NUTS": checked.table.loc[name, "verdict"]})
     return Table.of(rows, "method", [note for note in checked.table.attrs["notes"] if "does not apply" not in note])
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesrel.text import figure, plain
+from bayesrel.text import figure, on_one_line, plain
 
 
 class Table(pd.DataFrame):
@@ -55,11 +55,11 @@ class Table(pd.DataFrame):
         return [headers, *(list(map(cell, headers, row)) for row in frame.itertuples(index=False))]
 
     def __repr__(self) -> str:
-        cells = self.cells()
+        cells = [list(map(on_one_line, row)) for row in self.cells()]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         align = [">" if dtype.kind in "fiu" else "<" for dtype in self.flat().dtypes]
         lines = ["  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True)).rstrip() for row in cells]
-        return "\n".join([*lines, *self.attrs.get("notes", [])])
+        return "\n".join([*lines, *map(on_one_line, self.attrs.get("notes", []))])
 
     def _repr_html_(self) -> str:
         head, *body = ([html.escape(cell) for cell in row] for row in self.cells())

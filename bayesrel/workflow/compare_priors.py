@@ -24,6 +24,7 @@ from bayesrel.text import chance
 from bayesrel.workflow.fit import fit
 
 _PRIOR_DRAWS = 4000
+_CUT_OFF = 1e-299  # a draw of R below this is only where a float's range ended
 
 
 def _kept(model: StressStrength, changes: Mapping[str, Statement]) -> dict[str, Statement]:
@@ -129,7 +130,8 @@ def compare_priors(
         level, ends = result.settings["ci_prob"], [np.nan] * 2
         if (draws := result.prior_draws(_PRIOR_DRAWS).get("R")) is not None:
             implied[label] = draws[np.isfinite(draws)]
-            ends = np.quantile(implied[label], [(1 - level) / 2, (1 + level) / 2]).tolist()
+            quantiles = np.quantile(implied[label], [(1 - level) / 2, (1 + level) / 2])
+            ends = np.where(quantiles > _CUT_OFF, quantiles, 0.0).tolist()
         to_priors, to_likelihood = _sensitivities(result)
         row = {"priors": label, **headline(result), "prior_lower": ends[0], "prior_upper": ends[1]}
         rows.append(row | {"prior_sensitivity": to_priors, "likelihood_sensitivity": to_likelihood})

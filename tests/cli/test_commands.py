@@ -158,3 +158,14 @@ def test_a_new_process_gives_the_same_draws(jute_fit):
 def test_compare_keeps_pairs_and_the_users_own_model(cli, tmp_path, options, families):
     assert cli("compare", "example:jute", *options.split(), "--draws", 100, "--out", tmp_path / "t.csv")[0] == 0
     assert set(pd.read_csv(tmp_path / "t.csv")["family"]) == families
+
+
+@pytest.mark.parametrize("command", [["read"], ["fit", "--target", 0.9, "--verbose"], ["basis"]])
+def test_a_terminals_escape_characters_are_shown_as_text(command, cli, write, tmp_path, rough_rivals):
+    rows = [f"{90 + i * 7 % 20},{('a', 'b\x1b[2J\x9b\u202e')[i % 2]}" for i in range(12)]
+    path = write("\n".join(["strength \x1b[31mred\x07,finish", *rows]))
+    options = ["--covariate", "finish"] + ["--at", "finish=a", "--known-stress", 50] * (command != ["basis"])
+    status, out, said = cli(command[0], path, *command[1:], *options, "--quiet", "--out", tmp_path / "out.txt")
+    everything = out + said + (tmp_path / "out.txt").read_text()
+    assert status == 0 and r"strength \x1b[31mred\x07" in everything
+    assert everything.replace("\n", "").isprintable()

@@ -73,3 +73,9 @@ def test_a_priors_sensitivity_has_one_figure():
     result = br.compare_priors(model, {"firm": {}}, random_seed=1)
     (quoted,) = re.findall(r"sensitivity of R ([\d.]+)", " ".join([*result.warnings, *quick_fit(model).warnings]))
     assert float(quoted) == pytest.approx(result.table.loc["firm", "prior_sensitivity"], rel=1e-3)
+
+
+def test_a_vague_priors_quantile_is_0_and_not_where_floats_end():
+    sets = {name: {"rate": f"Gamma({size}, {size})"} for name, size in (("vague", 1e-3), ("vaguer", 1e-4))}
+    found = br.compare_priors(br.StressStrength(X, Y, "exponential"), sets, random_seed=1, draws=200)
+    assert list(found.table["prior_lower"]) == [0, 0] and "e-30" not in repr(found)
