@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from bayesrel.errors import InputError, one_of, several
+from bayesrel.errors import InputError, several
 
 EVERY_PARAMETER = "all"
 """In `priors`, the name for all of the families' parameters."""
@@ -84,10 +84,13 @@ def _numbers_listed(text: str) -> list[float | str]:
     return list(map(numeric, listed([text])))
 
 
-def _read_pairs(given: Any) -> bool | None:
-    if given in (None, True, False):
-        return None if given is None else bool(given)
-    return one_of("answer to pairs:", given, ("yes", "no", "true", "false")) in ("yes", "true")
+def _read_pairs(given: Any) -> bool | str | None:
+    """Read yes or no as a truth value. Any other text says what the rows are matched by."""
+    if isinstance(given, str):
+        return {"yes": True, "true": True, "no": False, "false": False}.get(given.strip().lower(), given)
+    if given not in (None, True, False):
+        raise InputError(f"pairs must be true, false, 'order' or the name of a column, not {given!r}.")
+    return None if given is None else bool(given)
 
 
 def _numbers(table: Mapping[str, str]) -> dict[str, float | str]:
@@ -118,6 +121,7 @@ _PRIORS = (
 )
 _COVARIATES = "a test condition: NAME; log, sqrt, arrhenius or category of it, as in 'log(NAME)'; or a product, 'A*B'"
 _SYSTEMS = "'series 3', 'parallel 2', '2 of 3' or 'standby 2'. For unlike parts, give a file or a distribution for each"
+_PAIRS = "whether the rows are pairs (default yes, unless tau is known or has a prior), or what matches them"
 OPTIONS = (
     Option("family", "sample", "weibull", Flag("family", "FAMILY", _FAMILIES, read=_read_families)),
     Option("shared", "sides", (), Flag("shared", "NAME", "a parameter common to both sides", "list", listed)),
@@ -246,7 +250,7 @@ OPTIONS = (
         "pairs",
         "service",
         None,
-        Flag("pairs", "yes|no", "whether the rows are pairs (default yes, unless tau is known or has a prior)"),
+        Flag("pairs", "yes|no|order|COLUMN", _PAIRS),
         read=_read_pairs,
         saved_in="dependence",
     ),

@@ -60,7 +60,7 @@ _LIFE_UNITS = re.compile(
     re.IGNORECASE,
 )
 _LIFE_HEADERS = re.compile(
-    r"life|lives|lifetimes?|[km]?cycles?|reversals|revolutions|nf|ttf|times?|duration|"
+    r"life|lives|lifetimes?|(k|m|kilo|mega)?cycles?|reversals|revolutions|nf|ttf|times?|duration|"
     r"seconds|minutes|hours|days|weeks|months|years|miles|mileage|km"
 )
 _STRENGTH_HEADERS = re.compile(r"strengths?|loads?|stress|force")

@@ -1,22 +1,105 @@
-"""Numbers that are written with their unit, such as ``450 MPa``."""
+"""Units: after a number such as ``450 MPa``, in a header, and from one to another."""
 
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from bayesrel.cells import entries
 from bayesrel.cells.entries import Cell
+from bayesrel.errors import InputError
 
 OF_VALUES = r"[kmg]?pa|[kmg]?n|psi|ksi|[km]?v|kg|lbf?|mm|h|hrs?|hours|min|sec|s|days|km|miles|n/mm2"
 """Units that a header may end with, outside brackets."""
 _SYMBOL = re.compile(rf"{OF_VALUES}|%|[°º] ?[CF]?|[℃℉]|[cµμ]?m[23²³]?|msi|n/mm²|k?j|k?hz|rpm|mph|g/cm[3³]", re.I)
-_SYNONYMS = {"hr": "h", "hrs": "h", "hours": "h", "sec": "s", "n/mm2": "mpa", "lb": "lbf"}
+_SYNONYMS = {"n/mm2": "mpa", "lb": "lbf", "percent": "%"}
 _DEGREES = ("C", "F", "K")  # which alone are as often a label's last letter
 _QUANTITY = re.compile(r"([<>]? ?[+−-]?[\d.,][\d.,\s'’]*?(?:[eE][+-]?\d+)?)\s*([^\d\s.,+-][^+]{0,15}?)\s*(\+?)")
 _LONGEST = 60  # characters
 _MOST_ENTRIES = 5000  # that are looked at
+
+
+class _Scale(NamedTuple):
+    """A unit of some `quantity`, in which a value x is ``size * (x - zero)`` seconds or kelvin."""
+
+    quantity: str
+    size: float
+    zero: float = 0.0
+
+
+_DAY = 86400.0
+_SCALES = {
+    spelling: scale
+    for spellings, scale in {
+        "s sec secs second seconds": _Scale("time", 1.0),
+        "min mins minute minutes": _Scale("time", 60.0),
+        "h hr hrs hour hours": _Scale("time", 3600.0),
+        "d day days": _Scale("time", _DAY),
+        "wk wks week weeks": _Scale("time", 7 * _DAY),
+        "mo month months": _Scale("time", 365.25 / 12 * _DAY),
+        "y yr yrs year years": _Scale("time", 365.25 * _DAY),
+        "k kelvin kelvins": _Scale("temperature", 1.0),
+        "c celsius centigrade": _Scale("temperature", 1.0, -273.15),
+        "f fahrenheit": _Scale("temperature", 5 / 9, -459.67),
+        "rankine": _Scale("temperature", 5 / 9),
+    }.items()
+    for spelling in spellings.split()
+}
+CELSIUS = "°C"
+_TEMPERATURES = {"c": CELSIUS, "f": "°F", "k": "K"}
+_IN_BRACKETS = re.compile(r"(?<=.)[(\[]([^()\[\]]+)[)\]]")
+_AS_A_WORD = re.compile(r"(seconds|minutes|hours|hrs|days|weeks|months|years|[kmg]pa|psi|ksi|kn|kv|km|miles|mm)")
+_NAMED_SCALE = re.compile(r"kelvin|celsius|centigrade|fahrenheit", re.I)
+_LETTER_OF_SCALE = re.compile(r"(?:(?i:deg|degrees?|temp|temperature|^t)|[\W_°º])((?i:[cfk]))\W*$|[a-z]([CFK])$")
+_ABOUT_TEMPERATURE = re.compile(r"temp|deg|[°º]", re.I)
+
+
+def _plain(unit: str) -> str:
+    """Reduce a unit to a form that ignores case, spacing and the ways to write a degree."""
+    plain = re.sub(r"[\s°º^_.]", "", unicodedata.normalize("NFKC", unit)).casefold()
+    plain = re.sub(r"^(?:in)?deg(?:rees?)?(?=[cfkr])", "", plain)
+    return _SYNONYMS.get(plain, plain)
+
+
+def quantity_of(unit: str | None) -> str | None:
+    """Say whether a unit is of ``time`` or of ``temperature``, the two quantities that can be converted."""
+    scale = _SCALES.get(_plain(unit or ""))
+    return scale.quantity if scale else None
+
+
+def is_known(unit: str | None) -> bool:
+    """Tell whether some text is surely a unit, and no other remark in brackets."""
+    return is_unit(unit) or bool(quantity_of(unit))
+
+
+def converted(value: Any, unit: str, wanted: str) -> Any:
+    """Put a number or an array into another unit. Return None unless that is the same, or both are of one quantity."""
+    if same_unit(unit, wanted):
+        return value
+    if not quantity_of(unit) or quantity_of(unit) != quantity_of(wanted):
+        return None
+    old, new = _SCALES[_plain(unit)], _SCALES[_plain(wanted)]
+    return old.size * (value - old.zero) / new.size + new.zero
+
+
+def unit_in_name(header: str, is_temperature: bool = False) -> str | None:
+    """Return the unit that a header names, as ``Age (days)``, ``age_days``, ``hours`` and ``TempK`` do.
+
+    A last letter is a scale only if the column `is_temperature`, or says that it is.
+    """
+    header = unicodedata.normalize("NFKC", header[:200]).strip()
+    if bracketed := [text.strip() for text in _IN_BRACKETS.findall(header) if is_known(text.strip())]:
+        return bracketed[-1]
+    if named := _NAMED_SCALE.search(header):
+        return _TEMPERATURES[named[0][0].lower()]
+    if (is_temperature or _ABOUT_TEMPERATURE.search(header)) and (letter := _LETTER_OF_SCALE.search(header)):
+        return _TEMPERATURES[(letter[1] or letter[2]).lower()]
+    *first, last = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", header)) or [""]
+    is_rate = "/" in header or "per" in map(str.casefold, first)
+    return last if _AS_A_WORD.fullmatch(last.casefold()) and not is_rate else None
 
 
 def is_unit(text: str | None) -> bool:
@@ -26,8 +109,7 @@ def is_unit(text: str | None) -> bool:
 
 def same_unit(first: str, second: str) -> bool:
     """Tell whether two spellings are of one unit."""
-    plain = (re.sub(r"[\s°º^]", "", unit).replace("℃", "C").replace("²", "2").casefold() for unit in (first, second))
-    return len({_SYNONYMS.get(unit, unit) for unit in plain}) == 1
+    return len({_SCALES.get(unit, unit) for unit in map(_plain, (first, second))}) == 1
 
 
 def split_unit(cell: Cell) -> tuple[Cell, str | None]:
@@ -36,6 +118,13 @@ def split_unit(cell: Cell) -> tuple[Cell, str | None]:
     if found and entries.looks_numeric(found[1]) and not entries.looks_numeric(cell):
         return found[1] + found[3], found[2]
     return cell, None
+
+
+def number_and_unit(setting: Any) -> tuple[Any, str | None]:
+    """Read text such as ``"50 °C"`` as a number and its unit. Anything else is returned as it is, with None."""
+    bare, unit = split_unit(setting.strip()) if isinstance(setting, str) else (setting, None)
+    numbers = entries.loosely([bare]) if unit else None
+    return (setting, None) if numbers is None else (float(numbers[0]), unit)
 
 
 def without_unit(cells: list[Cell], unit: str | None) -> list[Cell]:
@@ -61,7 +150,8 @@ def unit_after(cells: Sequence[Cell], any_word: bool = False) -> str | None:
     unit = units.most_common(1)[0][0]
     bare = entries.unmarked([number for number, own in parts if not own])
     if not bare:
-        return unit if is_unit(unit) or (any_word and len(unit) > 1 and unit.isalpha()) else None
+        in_kelvin = all(str(cell).endswith(" K") for cell in cells[:_MOST_ENTRIES] if not entries.is_open(cell))
+        return unit if is_unit(unit) or in_kelvin or (any_word and len(unit) > 1 and unit.isalpha()) else None
     if not (is_unit(unit) or unit in _DEGREES) or (any_word and len(unit) == 1):  # a letter may be a status
         return None
     others = entries.loosely(bare)
@@ -69,3 +159,10 @@ def unit_after(cells: Sequence[Cell], any_word: bool = False) -> str | None:
     if others is None or own is None:
         return None
     return unit if others.min() <= own.min() and own.max() <= others.max() else None
+
+
+def check_units(units: Sequence[str | None], subject: str) -> None:
+    """Refuse things that name different units."""
+    first, *others = [unit for unit in units if unit] or [""]
+    if different := [unit for unit in others if not same_unit(unit, first)]:
+        raise InputError(f"{subject} are in different units: {first} and {different[0]}. Convert them to one.")

@@ -81,6 +81,7 @@ CODES = {
     "extended_model": Meaning("draws are of this model", Weight.NOTE),
     "approximation": Meaning("approximation is near the posterior"),
     "positive_values": Meaning("values are positive", Weight.NOTE),
+    "misread_when_fitted": Meaning("input was read as it is today"),
     "earlier_warning": Meaning("warning when fitted", Weight.NOTE),
 }
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.checks.check import Check
+from bayesrel.checks.idle_effects import with_and_without_idle_effects
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
@@ -72,12 +73,12 @@ def _p_value(gap: _Gap, alone: StressStrength) -> float:
     return gap.p_value(alone.tested[0].distribution(rough_draws(alone)))
 
 
-def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample) -> bool:
+def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample, fitted: Distribution) -> bool:
     """Tell whether the side's own family, or another that the robust bound allows for, could leave such a gap."""
     limit = _FALSE_ALARMS[gap.units - 1]
     with suppress(InputError):
         own = refitted(side, rest)
-        if own and _p_value(gap, own) > limit:
+        if (_p_value(gap, own) if own else gap.p_value(fitted)) > limit:
             return True
     for family in Plausible.of(model, side.slot).families:
         with suppress(InputError):
@@ -89,13 +90,14 @@ def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample) ->
 def extreme_is_explained(model: StressStrength, side: Side, values: Values) -> Check:
     """Check the end of a sample that decides failure, with any batches and conditions taken out at `values`."""
     is_low = side.role == "strength"
-    check, given = Check.of("lowest_strength" if is_low else "highest_load", side.name), residuals(side, values)
-    fitted = side.unmoved(values)
-    for gap in _gaps(given, is_low):
-        if gap.p_value(fitted) > _WORTH_A_LOOK:
-            continue
-        if not _is_explained(model, side, gap, as_plain_sample(side, gap.censored(given))):
-            return check.failing(*_words(side, gap))
+    check, fitted = Check.of("lowest_strength" if is_low else "highest_load", side.name), side.unmoved(values)
+    for at in with_and_without_idle_effects(side, values):
+        given = residuals(side, at)
+        for gap in _gaps(given, is_low):
+            if gap.p_value(fitted) > _WORTH_A_LOOK:
+                continue
+            if not _is_explained(model, side, gap, as_plain_sample(side, gap.censored(given)), fitted):
+                return check.failing(*_words(side, gap))
     return check
 
 

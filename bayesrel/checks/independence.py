@@ -13,7 +13,7 @@ from bayesrel.model.alternatives import RULED_OUT, copula_heights
 from bayesrel.model.residuals import in_row_order
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
-from bayesrel.samples.pairs import matched_by_name
+from bayesrel.samples.pairs import matches
 from bayesrel.samples.period import Period
 
 _FALSE_ALARM = 0.003  # a share of the 5% of sound tests that all the checks together may block
@@ -105,9 +105,9 @@ def _pairs(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.ndarray]
     """Match two samples' rows: by a column that names each row in both, or else by their order."""
     if max(first.weight.max(), second.weight.max()) > 1:
         return None
-    for _, here, there in matched_by_name(first, second):
-        if here.size >= _FEWEST:
-            return here, there
+    for match in matches(first, second):
+        if match.here.size >= _FEWEST:
+            return match.here, match.there
     rows = np.arange(first.value.size)
     return (rows, rows) if rows.size == second.value.size >= _FEWEST else None
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.checks.check import Check
+from bayesrel.checks.idle_effects import with_and_without_idle_effects
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.likelihood import log_window
@@ -116,6 +117,12 @@ def _some_family_fits(sample: Sample, role: str, families: Sequence[Family], lim
 
 
 def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check]:
+    """Check a sample's fit, with all its effects taken out and with only those that explain something."""
+    each = [_fits_at(model, side, at) for at in with_and_without_idle_effects(side, values)]
+    return min(each, key=lambda checks: (checks[-1].passed, checks[0].passed))  # the graver
+
+
+def _fits_at(model: StressStrength, side: Side, values: Values) -> list[Check]:
     """Check a sample against its distribution at `values` and, if that is doubtful, against the other families."""
     own, some = Check.of("family_fit", side.name), Check.of("no_family_fits", side.name)
     plain, fitted = _as_one_population(side, values)
@@ -127,6 +134,7 @@ def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check
     if badness > own_limit and not _some_family_fits(plain.data, side.role, candidates(model, side), limit):
         others = "family that was given as plausible" if is_stated else "other family of the robust bound"
         more = "Add a family that fits to plausible (--plausible), or look" if is_stated else "Look"
+        more = f"Check the known values. {more}" if is_stated and side.known else more
         finding = f"The {side.family.name} model fits the {side.name} data poorly, and so does every {others}."
         return [
             some.failing(

@@ -9,7 +9,7 @@ import numpy as np
 from bayesrel.cells.labels import is_empty
 from bayesrel.checks.check import Check
 from bayesrel.checks.modes import mode_columns
-from bayesrel.checks.ranks import f_test, rank_ranges
+from bayesrel.checks.ranks import fit_explains, groups_differ, rank_ranges
 from bayesrel.families.base import Values
 from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
@@ -20,12 +20,6 @@ _FALSE_ALARM = 0.01  # for a whole model
 _UNTESTED = ("label", "measurement", "constant", "ignored")
 
 
-def _p_value(scores: np.ndarray, fitted: np.ndarray, weight: np.ndarray, terms: int) -> float:
-    """Return the F test's p-value for `fitted` scores that take so many terms."""
-    total = weight @ (scores - np.average(scores, weights=weight)) ** 2
-    return f_test(total, weight @ (scores - fitted) ** 2, terms, weight.sum() - terms - 1)
-
-
 def _separation(scores: np.ndarray, column: np.ndarray, weight: np.ndarray) -> float:
     """Test a column's groups against one another or, for numbers that seldom repeat, its trend."""
     known = ~is_empty(column)
@@ -34,10 +28,9 @@ def _separation(scores: np.ndarray, column: np.ndarray, weight: np.ndarray) -> f
     if levels.size < 2:
         return 1.0
     if column.dtype.kind == "U" or levels.size <= max(2, group.size / 2):
-        means = np.bincount(group, weight * scores) / np.bincount(group, weight)
-        return _p_value(scores, means[group], weight, levels.size - 1)
+        return groups_differ(scores, group, weight)
     line = np.polynomial.Polynomial.fit(group, scores, 1, w=np.sqrt(weight))
-    return _p_value(scores, line(group), weight, 1)
+    return fit_explains(scores, line(group), weight, 1)
 
 
 def column_kinds(side: Side) -> Mapping[str, str]:

@@ -30,6 +30,18 @@ def f_test(before: float, after: float, terms: int, freedom: float) -> float:
     return float(special.betainc(freedom / 2, terms / 2, min(1.0, after / before)))
 
 
+def fit_explains(scores: np.ndarray, fitted: np.ndarray, weight: np.ndarray, terms: int) -> float:
+    """Return the F test's p-value for `fitted` scores that take so many terms."""
+    total = weight @ (scores - np.average(scores, weights=weight)) ** 2
+    return f_test(total, weight @ (scores - fitted) ** 2, terms, weight.sum() - terms - 1)
+
+
+def groups_differ(scores: np.ndarray, group: np.ndarray, weight: np.ndarray) -> float:
+    """Return the p-value of the differences among groups, which are numbered from 0."""
+    means = np.bincount(group, weight * scores) / np.bincount(group, weight)
+    return fit_explains(scores, means[group], weight, means.size - 1)
+
+
 def added_terms(scores: np.ndarray, kept: np.ndarray, added: np.ndarray, weight: np.ndarray) -> float:
     """Return the p-value of the columns `added` in a regression of the scores on those `kept`."""
     target, squares, ranks = np.sqrt(weight) * scores, [], []

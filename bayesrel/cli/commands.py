@@ -10,7 +10,7 @@ from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.designs import designs_of
-from bayesrel.cli.inputs import families_of, fit_of, given, model_of, sampling_of, settings_of, without_load
+from bayesrel.cli.inputs import OF_A_RUN, families_of, fit_of, given, model_of, sampling_of, settings_of, without_load
 from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, show, write
 from bayesrel.effects.columns import find_column
@@ -22,6 +22,7 @@ from bayesrel.signing.doubts import read_accept
 from bayesrel.signing.target import Target
 from bayesrel.text import command_line, labelled, plain
 from bayesrel.utilities.atomic import write_netcdf
+from bayesrel.utilities.inputs import files_read, new_list
 from bayesrel.utilities.paths import user_path
 from bayesrel.utilities.progress import working
 
@@ -54,12 +55,15 @@ def _solved(fit: Any, args: argparse.Namespace, settings: Mapping[str, Any]) -> 
 
 def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     fit = fit_of(args, settings)
-    shown = {"robust": args.robust or fit.rests_on_tails, "accept": settings["accept"]}
+    shown = {
+        "robust": args.robust or fit.rests_on_tails or bool(fit.model.plausible and not fit.extended),
+        "accept": settings["accept"],
+    }
     shown |= given(args, "target", "max_failure")
     data = fit.to_dict(**shown)
     verbose = args.verbose or not data["verdict"]
     text = fit.text(**shown, verbose=verbose)
-    text += "" if verbose else "\n--verbose adds the other bounds, the estimates and the parameters."
+    text += "" if verbose else "\n\n--verbose adds the other bounds, the estimates and the parameters."
     if args.solve:
         solved = _solved(fit, args, settings)
         text, data = f"{text}\n\n{solved['text']}", data | {"solved": solved}
@@ -112,7 +116,8 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     if any(isinstance(end, float) and not 0 <= end <= 1 for end in ends):
         raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
     options = given(args, "approximations", "loss", "asymmetry") | sampling_of(args)
-    result = br.validate(settings.get("fit", model), formulas, **options)
+    is_saved_run = "fit" in settings and not given(args, *OF_A_RUN)
+    result = br.validate(settings["fit"] if is_saved_run else model, formulas, **options)
     return Output(
         repr(result),
         result.to_dict(),
@@ -141,7 +146,7 @@ def _priors(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 def _compare(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     families = families_of(args.families) if args.families else settings.get("families")
-    if families is not None and args.family:
+    if families is not None and (args.family or args.define) and "family" in settings:
         families = [*several("families", families), settings["family"]]
     return _comparison(br.compare_families(model_of(args, settings), families, **sampling_of(args)))
 
@@ -157,7 +162,7 @@ def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     seed = ["--seed", str(fit.settings["random_seed"])] if drawn_now and args.seed is None else []
     after = args.argv.index(args.command) + 1  # not at the end, where it could follow "--"
     options["command"] = command_line(["bayesrel", *args.argv[:after], *seed, *args.argv[after:]])
-    options["inputs"] = [name for name in args.files if name.lower().endswith((".toml", ".nc"))]
+    options["inputs"] = files_read()
     options |= {name: str(text) for name in HEADINGS if (text := getattr(args, name) or settings.get(name))}
     accept = settings["accept"]
     result = br.write_report(fit, path, **goal, accept=accept, **options)
@@ -186,9 +191,12 @@ def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     options, structure = _simulation(args, settings, _STUDY_KEYS), _structure(settings)
     if not {"truth", "schemes"} <= set(options):
         raise InputError(f"{args.files[0]} needs a [study] table with truth and schemes.")
-    structure["priors"] = settings.get("prior_sets") or (
-        {"given": settings["priors"]} if "priors" in settings else None
-    )
+    sets = {"[study] priors": options.pop("priors", None), "[prior_sets]": settings.get("prior_sets")}
+    sets["[priors]"] = {"given": settings["priors"]} if settings.get("priors") else None
+    stated = [name for name in sets if sets[name]]
+    for name in stated[1:]:
+        warnings.warn(f"{name} was not used: the study takes its priors from {stated[0]}.", stacklevel=1)
+    structure["priors"] = sets[stated[0]] if stated else None
     result = br.study(**structure | options)
     table = br.study_table(result)
 
@@ -233,11 +241,12 @@ _COMMANDS = {
 }
 
 
+@new_list()
 def run(args: argparse.Namespace) -> int:
     """Run the parsed command, and return its exit status."""
     settings = {} if args.command == "designs" and len(args.files) > 1 else settings_of(args)
     if args.out:
-        check_out(args, settings)
+        check_out(args)
     settings["accept"] = read_accept(settings.get("accept")) | read_accept(getattr(args, "accept", None))
     goal = Target.of(**given(args, "target", "max_failure"))
     if args.command in ("fit", "report") and goal:

@@ -51,8 +51,8 @@ def designs_of(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, 
         name: argparse.Namespace(**vars(args) | {"files": [file]}) for name, file in zip(names, args.files, strict=True)
     }
     own = {name: settings_of(alone) for name, alone in each.items()}
-    for name in own if args.out else ():
-        check_out(args, own[name])
+    if args.out:
+        check_out(args)
     fits = {name: fit_of(each[name], own[name]) for name in each}
     settings["what was read"] = {"designs": {name: own[name]["what was read"] for name in each}}
     return fits

@@ -19,9 +19,12 @@ from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTIONS, listed, numeric
 from bayesrel.reading.options import Options
 from bayesrel.reliability.systems import System
+from bayesrel.utilities.inputs import named_as_input
 from bayesrel.utilities.paths import user_path
 from bayesrel.utilities.progress import working
 
+OF_A_RUN = ("draws", "tune", "chains", "target_accept", "sampler")
+"""The options that ask for a new run of a saved fit's model."""
 _READING = [each.name for each in fields(Options)]
 _FILES = (
     "Give one analysis file, one saved fit, one data file, or two data files: strength, then stress. With --system, "
@@ -91,7 +94,7 @@ def _data(names: Sequence[str], paths: Sequence[Path], changes: Mapping[str, Any
 def settings_of(args: argparse.Namespace) -> dict[str, Any]:
     """Merge the files and the options. A saved fit appears under ``fit``."""
     paths = [
-        br.datasets.path(name.removeprefix("example:")) if name.startswith("example:") else user_path(name)
+        named_as_input(br.datasets.path(name.removeprefix("example:")) if name.startswith("example:") else name)
         for name in args.files
     ]
     suffix, changes = paths[0].suffix.lower(), _overrides(args)
@@ -141,7 +144,10 @@ def without_load(settings: dict[str, Any]) -> None:
             settings[name] = {key: entry for key, entry in settings[name].items() if key.lower() != "stress"}
     settings["read"] = {k: v for k, v in settings.get("read", {}).items() if k not in of_loads(settings)}
     for name in ("known", "priors"):
-        settings[name] = {k: v for k, v in settings.get(name, {}).items() if k.lower().partition("_")[0] != "stress"}
+        stated = settings.get(name, {})
+        settings[name] = {k: v for k, v in stated.items() if k.lower().partition("_")[0] != "stress"}
+        if of_stress := [key for key in stated if key not in settings[name]]:
+            print(f"Warning: basis reads the strength alone, so {of_stress[0]} plays no part.", file=sys.stderr)
     if settings["priors"].pop(RELIABILITY, None) or settings.pop("restrict", None) or (model and model.restrict):
         print("Warning: basis reads the strength alone, with no restriction and no prior on R.", file=sys.stderr)
     if settings.get("shared") or (model and model.shared):
@@ -174,13 +180,13 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_conditio
 
 def sampling_of(args: argparse.Namespace) -> dict[str, Any]:
     """Return the arguments of `fit` that flags give."""
-    options = given(args, "draws", "tune", "chains", "target_accept", "sampler", "ci_prob", "ci_kind")
+    options = given(args, *OF_A_RUN, "ci_prob", "ci_kind")
     return options | {"random_seed": args.seed, "progressbar": not args.quiet}
 
 
 def fit_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     """Return a saved fit as it is, unless options ask for a new run."""
     model = model_of(args, settings)
-    if "fit" not in settings or given(args, "draws", "tune", "chains", "target_accept", "sampler", "seed"):
+    if "fit" not in settings or given(args, *OF_A_RUN, "seed"):
         return br.fit(model, **sampling_of(args))
     return replace(settings["fit"].shown_at(**given(args, "ci_prob", "ci_kind")), progressbar=not args.quiet)

@@ -20,6 +20,7 @@ from bayesrel.reading.data import Reading, readings
 from bayesrel.reading.layout import SETTINGS, Column, Layout
 from bayesrel.reading.options import FIELDS, Options
 from bayesrel.reading.table import OneSideError
+from bayesrel.reading.unused import warn_of_unused
 from bayesrel.samples.sample import Sample
 from bayesrel.text import on_one_line, plain
 from bayesrel.utilities.atomic import write_text
@@ -131,6 +132,7 @@ def read(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     """Show the layout of the settings' data, with the first rows as they were read and any doubts."""
     found = _readings(settings)
     samples = {side: each.sample for side, each in found.items()}
+    warn_of_unused(Options.of(settings.get("read", {})), list(samples.values()))
     Wanted.of(settings | {"at": {}}, list(samples.values())).check(list(samples.values()))
     sources = {side: sample.source for side, sample in samples.items() if sample.source}
     doubts = list(dict.fromkeys(doubt.warning for source in sources.values() for doubt in source.doubts))

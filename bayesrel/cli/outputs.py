@@ -15,6 +15,7 @@ import bayesrel as br
 from bayesrel.errors import InputError
 from bayesrel.text import folded, visible
 from bayesrel.utilities.atomic import write_bytes, write_text
+from bayesrel.utilities.inputs import refuse_to_overwrite
 from bayesrel.utilities.paths import user_path
 
 _STYLES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
@@ -46,27 +47,21 @@ class Output(NamedTuple):
         return [note for note in self.warnings if note not in self.text]
 
 
-def _same_file(first: Path, second: Path) -> bool:
-    try:
-        return first.samefile(second)
-    except OSError:  # one is yet to be written
-        return os.path.realpath(first) == os.path.realpath(second)
-
-
-def check_out(args: argparse.Namespace, settings: Mapping[str, Any]) -> None:
+def check_out(args: argparse.Namespace) -> None:
     """Refuse, before any work is done, an output that cannot be written or would replace an input."""
-    path, data = user_path(args.out), settings.get("data", [])
+    path = user_path(args.out)
     as_data = [".json", ".txt", *_STYLES, *_OWN_SUFFIXES.get(args.command, ())]
     valid = {"report": [".html", ".htm"], "read": [".toml", ".json", ".txt"]}.get(args.command, as_data)
     if path.suffix.lower() not in valid:
         raise InputError(f"{args.command} cannot write {path.name!r}. End the name with one of {', '.join(valid)}.")
     if not os.access(path.parent, os.W_OK) or not os.path.isdir(path.parent):
         raise InputError(f"Cannot write {path}: its folder is missing or read-only. Choose another.")
-    entries = data.values() if isinstance(data, Mapping) else [data]
-    sources = [*args.files, *(item for entry in entries for item in (entry if isinstance(entry, list) else [entry]))]
-    sources += [os.path.join(args.checkpoint, "study.json")] if getattr(args, "checkpoint", None) else []
-    if any(_same_file(path, user_path(source)) for source in sources):
-        raise InputError(f"{path} is one of the inputs, and would be lost. Choose another name for --out.")
+    refuse_to_overwrite(path)
+    if folder := getattr(args, "checkpoint", None):
+        from bayesrel.studies.checkpoint import is_part_of_checkpoint
+
+        if is_part_of_checkpoint(path, user_path(folder)):
+            raise InputError(f"{path} is one of the inputs, as part of the checkpoint. Write to another file.")
 
 
 def write(output: Output, path: Path, as_json: str) -> None:

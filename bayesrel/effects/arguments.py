@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.cells.labels import label
+from bayesrel.cells.units import check_units
 from bayesrel.effects.base import Effect
 from bayesrel.effects.batches import Batches
 from bayesrel.effects.columns import find_column, headers_of, no_such_column, require_filled
@@ -21,6 +22,7 @@ from bayesrel.errors import InputError, several
 from bayesrel.options import read_conditions
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
+from bayesrel.text import first_few
 
 _MOST_TERMS = 24  # beyond this, a column is nearly always a label or a misreading
 
@@ -28,7 +30,8 @@ _MOST_TERMS = 24  # beyond this, a column is nearly always a label or a misreadi
 class Wanted(NamedTuple):
     """The effects that the arguments ask for. Each side gets those whose columns it has.
 
-    `headers` are those of all the samples, by which a covariate's text is understood.
+    `headers` are those of all the samples, by which a covariate's text is understood. `units` are those that their
+    tables gave them.
     """
 
     batch: str | None
@@ -36,6 +39,7 @@ class Wanted(NamedTuple):
     spread: Sequence[str]
     at: Mapping[str, Any]
     headers: Sequence[str] = ()
+    units: Mapping[str, str] = {}
 
     @classmethod
     def of(cls, options: Mapping[str, Any], samples: Sequence[Sample] = ()) -> Wanted:
@@ -44,7 +48,8 @@ class Wanted(NamedTuple):
             raise InputError(f"batch is the name of one column, such as 'lot', not {batch!r}.")
         covariates, spread = (several(name, options.get(name) or ()) for name in ("covariates", "spread"))
         headers = dict.fromkeys(header for sample in samples for header in headers_of(sample.given.columns))
-        return cls(batch, covariates, spread, options.get("at") or {}, list(headers))
+        units = {header: unit for sample in samples for header, unit in sample.column_units.items()}
+        return cls(batch, covariates, spread, options.get("at") or {}, list(headers), units)
 
     @property
     def _possible(self) -> list[Wrapped]:
@@ -70,19 +75,26 @@ class Wanted(NamedTuple):
         factors = [factor for text in (*self.covariates, *self.spread) for factor in parse(text, self.headers)]
         for factor in [*factors, *([Wrapped(CATEGORY, self.batch)] if self.batch else [])]:
             check_objections(factor, samples)
+        for header in _found([factor.name for factor in factors], self.headers):
+            check_units([sample.column_units.get(header) for sample in samples], f"The columns {header!r}")
         check_named("at", self.at, _found([factor.name for factor in factors], self.headers))
 
     def covariates_of(self, texts: Sequence[str], given: GivenRows) -> tuple[Covariate, ...]:
         """Read those of some covariates whose columns a side has."""
-        filled, found = headers_of(given.columns), []
+        filled, products = headers_of(given.columns), []
         for text in texts:
             factors = [(each.function, find_column(each.name, filled)) for each in parse(text, self.headers)]
-            conditions = [Condition.of(function, name, given.columns[name]) for function, name in factors if name]
+            own = [(function, name) for function, name in factors if name]
+            conditions = [
+                Condition.of(function, name, given.columns[name], self.units.get(name)) for function, name in own
+            ]
             if 0 < len(conditions) < len(factors):
                 raise InputError(f"It has only some of the columns in {text}. Fill in the others, or empty them all.")
-            found += [Covariate.of(conditions, given.columns, given.weight)] if conditions else []
-        _check_margins(found)
-        return tuple(found)
+            if conditions:
+                products.append(Covariate(tuple(conditions)))
+        _check_count(products)  # before any matrix is built
+        _check_margins(products)
+        return tuple(product.centred(given.columns, given.weight) for product in products)
 
     def on(self, side: str, given: GivenRows, log: bool) -> tuple[Effect, ...]:
         """Return a side's effects in the order in which they act: a spread, a trend, batches."""
@@ -90,6 +102,7 @@ class Wanted(NamedTuple):
         covariates, spread = (self.covariates_of(texts, given) for texts in (self.covariates, self.spread))
         if not (batch_column or covariates or spread):
             return ()
+        _check_count([*covariates, *spread])
         if batch_column:
             require_filled(batch_column, given.columns[batch_column])
         settings(conditions_in((*covariates, *spread)), self.at)  # which asks at once for all that is missing
@@ -165,17 +178,20 @@ def _found(names: Sequence[str], headers: Sequence[str]) -> list[str]:
     return [header for header in headers if any(find_column(name, [header]) for name in names)]
 
 
+def _check_count(covariates: Sequence[Covariate]) -> None:
+    if (count := sum(each.term_count for each in covariates)) > _MOST_TERMS:
+        raise InputError(
+            f"The covariates {first_few(dict.fromkeys(map(str, covariates)))} have {count:,} terms, and the limit is "
+            f"{_MOST_TERMS}. Correct any text among a column's numbers, or make a category with many levels the batch."
+        )
+
+
 def _check(design: Design, covariates: str) -> None:
     count = len(design.slopes) + (0 if design.spread_terms is None else design.spread_terms.shape[1] - 1)
     if design.rows.one_sided:
         raise InputError(
             "Every unit is censored in the same direction, so the data cannot show the effect of a batch or a "
             "condition. Leave those out, and use the units that match service."
-        )
-    if count > _MOST_TERMS:
-        raise InputError(
-            f"The covariates {covariates} have {count} terms, and the limit is {_MOST_TERMS}. Correct any text among "
-            "a column's numbers, or make a category with many levels the batch."
         )
     if not design.has_full_rank:
         raise InputError(f"The covariates {covariates} vary together, so no data can tell them apart. Leave one out.")

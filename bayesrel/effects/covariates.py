@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import re
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,58 +12,83 @@ import numpy as np
 
 from bayesrel.cells.entries import loosely
 from bayesrel.cells.labels import label, stray_word
-from bayesrel.cells.units import split_unit
+from bayesrel.cells.units import CELSIUS, converted, is_known, number_and_unit, quantity_of, unit_in_name
 from bayesrel.effects.columns import find_column, require_filled, without_unit, word
-from bayesrel.effects.formulas import CATEGORY, FUNCTIONS
+from bayesrel.effects.formulas import ARRHENIUS, CATEGORY, FUNCTIONS
 from bayesrel.errors import InputError, number, one_of
 from bayesrel.text import option
 
 MOST_LEVELS = 8
 """A number with more distinct values than these is treated as a continuous one."""
-_NOT_CELSIUS = re.compile(r"kelvin|fahrenheit|[(\[]\s*(deg|°|º)?\s*[KF]\s*[)\]]|[\s_](deg|°|º)?[KF]$", re.IGNORECASE)
+_LARGEST_TERM = 1e100
 
 
-def _bare(setting: Any) -> Any:
-    """Return the number in a setting such as ``"50 °C"``, or else the setting."""
-    bare, unit = split_unit(setting) if isinstance(setting, str) else (setting, None)
-    numbers = loosely([bare]) if unit else None
-    return setting if numbers is None else float(numbers[0])
+def _unit_of(function: str, header: str, stated: str | None) -> str | None:
+    """Return a column's unit: the one that its table `stated`, or else any that its header names."""
+    named = unit_in_name(header, is_temperature=function == ARRHENIUS)
+    unit = stated if is_known(stated) else named or stated
+    if function != ARRHENIUS or quantity_of(unit) == "temperature":
+        return unit
+    if unit and is_known(unit) and unit not in "°º":
+        raise InputError(f"arrhenius takes a temperature, and {header!r} is in {unit}. Drop the arrhenius.")
+    return None
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One column of a test: a category with its `levels`, or a number under a `function`, with its `tested` range."""
+    """One column of a test: a category with its `levels`, or a number under a `function`, with its `tested` range.
+
+    Its values, in service too, are in the column's own `unit`. A temperature that has none is in degrees Celsius.
+    """
 
     column: str
     function: str = ""
     levels: tuple[str, ...] = ()
     tested: tuple[float, float] = (0.0, 0.0)
+    unit: str | None = None
 
     @classmethod
-    def of(cls, function: str, header: str, column: np.ndarray) -> Condition:
-        """Read a column."""
+    def of(cls, function: str, header: str, column: np.ndarray, unit: str | None = None) -> Condition:
+        """Read a column, with any unit that its table gave it."""
         require_filled(header, column)
         distinct, is_text = np.unique(column), column.dtype.kind == "U"
+        found = cls(header, function, unit=_unit_of(function, header, unit))
         if distinct.size < 2:
             raise InputError(
                 f"Every unit has {header} = {label(distinct[0])}, so the data cannot show its effect. Leave it out of "
                 "covariates, or empty the column on this side's rows."
             )
-        if function not in ("", CATEGORY) and (is_text or not FUNCTIONS[function].allows(distinct[0])):
+        if function not in ("", CATEGORY) and (is_text or not found.allows(distinct[0])):
             raise InputError(
                 f"{function}({header}) needs {FUNCTIONS[function].needs}, and it holds {label(distinct[0])}. "
                 f"Drop the {function}."
             )
-        if function == "arrhenius" and _NOT_CELSIUS.search(header):
-            raise InputError(f"arrhenius takes degrees Celsius, and {header!r} names another unit. Convert the column.")
         if is_text and not function and (stray := stray_word(distinct.tolist())):
             raise InputError(
                 f"The column {header!r} holds numbers, and also {stray!r}. Correct that; or, if its entries are "
                 f"labels, give the covariate as 'category({header})'."
             )
         if is_text or function == CATEGORY:
-            return cls(header, CATEGORY, tuple(label(entry) for entry in distinct.tolist()))
-        return cls(header, function, tested=(float(distinct[0]), float(distinct[-1])))
+            return replace(found, function=CATEGORY, levels=tuple(label(entry) for entry in distinct.tolist()))
+        return replace(found, tested=(float(distinct[0]), float(distinct[-1])))
+
+    @property
+    def taken_in(self) -> str | None:
+        """The unit that its values are taken to be in."""
+        return self.unit or (CELSIUS if self.function == ARRHENIUS else None)
+
+    def _argument(self, value: Any) -> Any:
+        """Return values as the function takes them."""
+        return converted(value, self.unit or CELSIUS, CELSIUS) if self.function == ARRHENIUS else value
+
+    def allows(self, value: float) -> bool:
+        """Tell whether the function can take a value."""
+        return FUNCTIONS[self.function].allows(self._argument(value))
+
+    @property
+    def term_count(self) -> int:
+        """The number of its terms."""
+        return len(self.levels) - 1 if self.levels else 1
 
     @property
     def stems(self) -> list[str]:
@@ -79,23 +104,52 @@ class Condition:
         if self.levels:
             distinct, index = np.unique(column, return_inverse=True)
             return 1.0 * (np.array([label(entry) for entry in distinct.tolist()])[index, None] == self.levels[1:])
-        return FUNCTIONS[self.function].of(np.asarray(column, float))[:, None]
+        return FUNCTIONS[self.function].of(self._argument(np.asarray(column, float)))[:, None]
 
     def setting(self, given: Any, option_name: str) -> float | str:
         """Check the value that an option, such as `at`, gives this condition."""
         if self.levels:
             return self._level(given, option_name)
-        value, function = number(f"The {self.column} in {option_name}", _bare(given)), FUNCTIONS[self.function]
-        if not function.allows(value):
-            raise InputError(f"{self} needs {function.needs}, and the {self.column} in {option_name} is {value:g}.")
+        value = number(f"The {self.column} in {option_name}", self._in_own_unit(given, option_name))
+        if not self.allows(value):
+            needs = FUNCTIONS[self.function].needs
+            raise InputError(f"{self} needs {needs}, and the {self.column} in {option_name} is {value:g}.")
         return value
+
+    def _in_own_unit(self, given: Any, option_name: str) -> Any:
+        """Return a number that has a unit as one in the column's unit. Anything else is returned as it is."""
+        value, unit = number_and_unit(given)
+        if not unit:
+            return value
+        if not self.taken_in:
+            raise InputError(
+                f"The {self.column} in {option_name} is {given!r}, and the column names no unit to hold that against. "
+                f"Put its unit in its header, as in '{self.column} (UNIT)', or give a plain number in that unit."
+            )
+        if (found := converted(value, unit, self.taken_in)) is None:
+            raise InputError(
+                f"The {self.column} in {option_name} is {given!r}, and the column is in {self.taken_in}. Give it in "
+                f"{self.taken_in}."
+            )
+        return found if found is value else round(float(f"{found:.12g}"), 10)
+
+    def stated(self, value: float | str, given: Any = None) -> str:
+        """Write a value of it with its unit, and what was `given` for it if that had to be converted."""
+        unit, (number_given, unit_given) = self.taken_in, number_and_unit(given)
+        is_in_header = unit and quantity_of(unit) != "temperature" and unit in self.column
+        text = f"{self.column} = {label(value)}" + (f" {unit}" if unit and not is_in_header else "")
+        if unit_given and given not in self.levels and label(number_given) != label(value):
+            text += f" (given as {given})"
+        return text if self.unit or not unit else f"{text} (taken as Celsius, since the column names no unit)"
 
     def _level(self, given: Any, option_name: str) -> str:
         """Return the level that is meant. A number also stands for another spelling of itself, if there is just one."""
         entry = label(given) if isinstance(given, str | int | float | np.number) else given
         if isinstance(given, str) and given in self.levels:
             return given
-        wanted = loosely([_bare(entry)]) if isinstance(entry, str) else None
+        if isinstance(entry, str) and loosely(self.levels) is not None:
+            entry = label(self._in_own_unit(entry, option_name))
+        wanted = loosely([entry]) if isinstance(entry, str) else None
         equal = [level for level in self.levels if wanted is not None and loosely([level]) == wanted]
         if len(equal) > 1:
             raise InputError(
@@ -125,13 +179,22 @@ class Covariate:
     conditions: tuple[Condition, ...]
     centre: tuple[float, ...] = (0.0,)
 
-    @classmethod
-    def of(cls, conditions: Sequence[Condition], columns: Mapping[str, Any], weight: np.ndarray) -> Covariate:
-        """Centre a product on its mean over the units."""
-        product = cls(tuple(conditions))
-        if product.is_category:
-            return product
-        return replace(product, centre=tuple(float(np.average(t, weights=weight)) for t in product.terms(columns).T))
+    @np.errstate(all="ignore")
+    def centred(self, columns: Mapping[str, Any], weight: np.ndarray) -> Covariate:
+        """Centre it on its mean over the units."""
+        if self.is_category:
+            return self
+        terms = self.terms(columns)
+        if not np.abs(terms).max() < _LARGEST_TERM:
+            raise InputError(
+                f"The covariate {self} exceeds {_LARGEST_TERM:g}, too large to compute with. Change its unit."
+            )
+        return replace(self, centre=tuple(float(np.average(term, weights=weight)) for term in terms.T))
+
+    @property
+    def term_count(self) -> int:
+        """The number of its terms."""
+        return math.prod(condition.term_count for condition in self.conditions)
 
     @property
     def is_category(self) -> bool:
@@ -186,6 +249,17 @@ def as_row(settings: Mapping[str, Any]) -> dict[str, list[Any]]:
 def conditions_in(covariates: Iterable[Covariate]) -> list[Condition]:
     """List the conditions of some covariates, each once."""
     return list(dict.fromkeys(condition for each in covariates for condition in each.conditions))
+
+
+def stated_conditions(
+    conditions: Sequence[Condition], values: Mapping[str, Any], given: Mapping[str, Any] | None = None
+) -> list[str]:
+    """Write the value of each of some columns, with its unit and with what an option had `given` for it."""
+    by_column = {each.column: each for each in sorted(conditions, key=lambda each: bool(each.taken_in))}
+    as_given = {
+        column: entry for name, entry in (given or {}).items() for column in values if find_column(name, [column])
+    }
+    return [by_column[column].stated(value, as_given.get(column)) for column, value in values.items()]
 
 
 def settings(conditions: Sequence[Condition], at: Mapping[str, Any], option_name: str = "at") -> dict[str, float | str]:

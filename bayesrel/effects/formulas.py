@@ -23,16 +23,20 @@ class Function(NamedTuple):
     needs: str
 
 
+ARRHENIUS = "arrhenius"
 FUNCTIONS = {
     "": Function(lambda x: x, lambda x: True, "numbers"),
     "log": Function(np.log, lambda x: x > 0, "positive numbers"),
     "sqrt": Function(np.sqrt, lambda x: x >= 0, "numbers of 0 or more"),
-    "arrhenius": Function(
-        lambda celsius: _KELVIN_PER_EV / (celsius - _ABSOLUTE_ZERO), lambda x: x > _ABSOLUTE_ZERO, "degrees Celsius"
+    ARRHENIUS: Function(
+        lambda celsius: _KELVIN_PER_EV / (celsius - _ABSOLUTE_ZERO),
+        lambda x: x > _ABSOLUTE_ZERO,
+        "temperatures above absolute zero",
     ),
 }
 CATEGORY = "category"
 _WRAPPED = re.compile(rf"({'|'.join(filter(None, FUNCTIONS))}|{CATEGORY})\s*\((.+)\)", re.IGNORECASE)
+_MOST_FACTORS = 24
 _SYNTAX = (
     "A covariate is a column, or log, sqrt, arrhenius or category of one, or a product of those such as "
     "'sqrt(days)*arrhenius(celsius)'. For anything else, add a column that holds it."
@@ -86,6 +90,11 @@ def parse(covariate: Any, headers: Iterable[str]) -> list[Wrapped]:
     """Return a covariate's factors. A header that spells it out comes before a formula, other than log or category."""
     headers = list(headers)
     product, wrapped, literal = readings(covariate)
+    if len(product) > _MOST_FACTORS and not find_column(covariate, headers):
+        raise InputError(
+            f"A covariate is a product of {len(product):,} factors, and the limit is {_MOST_FACTORS}. Add a column "
+            "that holds the product."
+        )
     in_turn = [wrapped, literal] if wrapped[0].function in ("log", CATEGORY) else [literal, wrapped]
     for factors in (*in_turn, product):
         if all(find_column(each.name, headers) for each in factors):

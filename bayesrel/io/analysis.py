@@ -16,16 +16,17 @@ from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
 from bayesrel.families.defined.derivation import FORMULAS
 from bayesrel.model import StressStrength
-from bayesrel.model.earlier import earlier
+from bayesrel.model.earlier import Earlier, earlier
 from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.sides import ROLES
 from bayesrel.options import EVERY_PARAMETER, OPTION_NAMES, asks_for_columns, numeric
-from bayesrel.reading.cells import read_bytes
-from bayesrel.reading.data import read, read_side
+from bayesrel.reading.data import read_both, read_side
 from bayesrel.reading.encodings import decode
-from bayesrel.reading.options import OF_LOADS
+from bayesrel.reading.options import OF_LOADS, Options
+from bayesrel.reading.unused import warn_of_unused
 from bayesrel.samples.planned import RANK, kind_of, planned
 from bayesrel.samples.sample import Sample
+from bayesrel.utilities.inputs import named_as_input, read_file
 from bayesrel.utilities.paths import user_path
 
 _FLAT_TABLES = ("at", "proof_at", "known", "priors", "accept")  # whose keys are the user's own names
@@ -120,11 +121,26 @@ def _earlier(side: str, entry: Any, folder: Path, options: Mapping[str, Any]) ->
     return earlier(load(path), number("The weight", weight))
 
 
+def _prior_tables(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    tables = (settings.get("priors"), *settings.get("prior_sets", {}).values())
+    return [table for table in tables if isinstance(table, dict)]
+
+
+def _samples_in(entry: Any) -> list[Sample]:
+    """Find the samples among sides and priors, however those are listed."""
+    if isinstance(entry, Earlier):
+        return [test.sample for test in entry.tests]
+    if isinstance(entry, list | dict):
+        return [
+            sample for each in (entry.values() if isinstance(entry, dict) else entry) for sample in _samples_in(each)
+        ]
+    return [entry] if isinstance(entry, Sample) else []
+
+
 def read_earlier(settings: dict[str, Any], folder: Path) -> None:
     """Read each earlier test that the settings' priors name, from a path relative to `folder`."""
     options = {name: entry for name, entry in settings.get("read", {}).items() if name.lower() != "layout"}
-    tables = (settings.get("priors"), *settings.get("prior_sets", {}).values())
-    for table in (table for table in tables if isinstance(table, dict)):
+    for table in _prior_tables(settings):
         table.update({side: _earlier(side, entry, folder, options) for side, entry in table.items()})
 
 
@@ -138,7 +154,7 @@ def is_known_side(entry: Any, folder: Path) -> bool:
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Parse an analysis file, with its data paths resolved against its folder, and define its families."""
-    text = decode(str(path), read_bytes(path, _MOST_BYTES))
+    text = decode(str(path), read_file(path, _MOST_BYTES)[0])
 
     def resolved(entry: Any) -> Any:
         if isinstance(entry, Mapping):
@@ -147,7 +163,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise InputError('data must be a path, or paths by side as in {strength = "a.csv", stress = "b.csv"}.')
         if isinstance(entry, list):
             return [item if is_known_side(item, user_path(path).parent) else resolved(item) for item in entry]
-        return user_path(path).parent / user_path(entry.replace("\\", "/"))
+        return named_as_input(user_path(path).parent / user_path(entry.replace("\\", "/")))
 
     try:
         settings = checked_keys("key", _parsed(text), _KEYS)
@@ -203,7 +219,7 @@ def build_model(settings: Mapping[str, Any], at_any_condition: bool = False) -> 
             'The data are not named. Add data = "tests.csv", or data = {strength = "a.csv", stress = "b.csv"}.'
         )
     if not isinstance(data, Mapping):
-        samples = [read_side(data, role, options) for role in tested] if sides else read(data, **options)
+        samples = [read_side(data, role, options) for role in tested] if sides else read_both(data, options)
         sides |= dict(zip(tested, samples, strict=True))
     elif set(data) != set(tested):
         raise InputError(f"{min(set(data) ^ set(tested))} needs either a data file or a known value, and not both.")
@@ -212,6 +228,7 @@ def build_model(settings: Mapping[str, Any], at_any_condition: bool = False) -> 
             entries = paths if isinstance(paths, list) else [paths]
             samples = [read_side(each, role, options) if isinstance(each, Path) else each for each in entries]
             sides[role] = samples if isinstance(paths, list) else samples[0]
+    warn_of_unused(Options.of(settings.get("read", {})), _samples_in([*sides.values(), *_prior_tables(settings)]))
     if "stress" in schemes and (of_record := of_loads(settings)):
         raise InputError(f"With {min(of_record)} the stress takes no scheme. Give [scheme.strength] alone.")
     for role, table in schemes.items():

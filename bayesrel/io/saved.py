@@ -16,16 +16,19 @@ from bayesrel.checks.check import Check
 from bayesrel.checks.codes import CODE_BY_NAME
 from bayesrel.errors import InputError, seed
 from bayesrel.families.defined.custom import Custom
+from bayesrel.io.upgrade import upgraded
 from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
 from bayesrel.results.extension import Extension
 from bayesrel.results.fit import Fit
-from bayesrel.results.pointwise import by_row
+from bayesrel.results.pointwise import by_row, with_ties_broken
+from bayesrel.utilities.inputs import list_saved_fit
 from bayesrel.utilities.paths import user_path
 
 _WITH_CODES = 4  # the first format whose checks have them
+_WITH_UNITS = 5  # the first that keeps its columns' units, and says which parts share a test
 
 
 def _open(path: Path) -> xr.DataTree:
@@ -82,7 +85,10 @@ def _checked_afresh(fit: Fit) -> Fit:
 
 def _restore(tree: xr.DataTree) -> Fit:
     record, about = json.loads(tree.attrs["model"]), json.loads(tree.attrs["fit"])
-    model = from_record(record, {str(name): column.values for name, column in tree["constant_data"].data_vars.items()})
+    rows = {str(name): column.values for name, column in tree["constant_data"].data_vars.items()}
+    is_earlier = tree.attrs["bayesrel_format"] < _WITH_UNITS
+    record, misread = upgraded(record, rows) if is_earlier else (record, [])
+    model = from_record(record, rows)
     extension = Extension.restored(tree, about["extension"]) if "extension" in about else None
     draws = draws_of(tree, model) | (extension.draws if extension else {})
     stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
@@ -95,12 +101,16 @@ def _restore(tree: xr.DataTree) -> Fit:
     fit = Fit(model, draws, stats, about["settings"], about["versions"], _stored_checks(about), extension)
     if tree.attrs["bayesrel_format"] < _WITH_CODES:
         fit = _checked_afresh(fit)
+    fit = replace(fit, model_checks=(*fit.model_checks, *misread))
     if "checksum" not in tree.attrs:
         seed(fit.settings["random_seed"])
         fit.text()  # reads every other setting, so that damage shows now and not at first use
     if "observed" not in tree["constant_data"]:  # until that was added, these could be wrong: they are made again
         inexact = any(side.rows.count("left", "interval") for side in model.tested)
         tree = tree.drop_nodes(["prior_predictive", "posterior_predictive"] if inexact else [], errors="ignore")
+    if is_earlier:
+        with_ties_broken(tree["log_likelihood"]["observed"].values)
+        tree.attrs |= {"checksum": checksum(tree)} if "checksum" in tree.attrs else {}
     vars(fit)["_stored"] = tree  # for idata, with any groups that the user had added
     return fit
 
@@ -126,6 +136,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     file = user_path(path)
     if not os.path.isfile(file):
         raise InputError(f"Cannot load {path}: there is no such file. Check the path.")
+    list_saved_fit(path)
     try:
         return _restore(_open(file))
     except InputError as error:

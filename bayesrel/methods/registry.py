@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
@@ -40,6 +41,7 @@ class Method(NamedTuple):
     intervals: tuple[str, ...] = ("eti", "hdi")
     losses: tuple[str, ...] = LOSSES
     together: Callable[[Sequence[StressStrength], Request], list[Callable[[], Estimate]]] | None = None
+    takes_draws: bool = False
 
 
 def _without_priors(run: Estimator) -> Estimator:
@@ -65,11 +67,11 @@ def _frequentist(run: Estimator, intervals: tuple[str, ...] = ("eti",)) -> Metho
 
 _EXPECTED = ("squared", "linex", "entropy")  # the losses whose estimates follow from one expectation
 METHODS = {
-    "nuts": Method(nuts.estimate, "exact"),
+    "nuts": Method(nuts.estimate, "exact", takes_draws=True),
     "hypergeometric": Method(hypergeometric.estimate, "exact"),
     "exact": Method(exact.estimate, "exact"),
-    "importance": Method(importance.estimate, "exact", together=importance.together),
-    "rejection": Method(rejection.estimate, "exact"),
+    "importance": Method(importance.estimate, "exact", together=importance.together, takes_draws=True),
+    "rejection": Method(rejection.estimate, "exact", takes_draws=True),
     "lindley": Method(lindley.estimate, "approximate", ("eti",), _EXPECTED),
     "tierney_kadane": Method(tierney_kadane.estimate, "approximate", ("eti",), _EXPECTED),
     "mle": _frequentist(mle.estimate, ("plain", "logit")),
@@ -77,7 +79,7 @@ METHODS = {
     "spacings": _frequentist(spacings.estimate, ("plain", "logit")),
     "pivot": _frequentist(pivot.estimate),
     "umvue": _frequentist(umvue.estimate),
-    "bootstrap": _frequentist(bootstrap.estimate, ("percentile", "t", "bc", "bca")),
+    "bootstrap": _frequentist(bootstrap.estimate, ("percentile", "t", "bc", "bca"))._replace(takes_draws=True),
 }
 
 
@@ -126,4 +128,6 @@ def request_for(
         )
     if more.get("draws") is not None:
         more["draws"] = whole("draws", more["draws"], least=20, most=MOST_DRAWS)
+        if not offered.takes_draws:
+            warnings.warn(f"draws (--draws) was not used: {method} draws nothing.", stacklevel=3)
     return Request(method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, **more)

@@ -14,7 +14,7 @@ from bayesrel.posterior.survivors import limited
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 from bayesrel.reliability.losses import Expectation
-from bayesrel.text import chance, figure, interval_label, percent, plain
+from bayesrel.text import chance, figure, interval_label, on_one_line, percent, plain
 
 if TYPE_CHECKING:
     from bayesrel.utilities.tables import Table
@@ -138,6 +138,7 @@ class Estimate:
                 line += f", {label} interval {_written(own[1], rest[2])} to {_written(own[2], rest[1])}"
             lines.append(line)
         lines += [f"  for {self.details['service']}"] if "service" in self.details else []
+        lines += [f"  at {on_one_line(self.details['conditions'])}"] if "conditions" in self.details else []
         for row in self._parameter_rows():
             name, value, error, lower, upper = row.values()
             lines.append(f"  {name} = {figure(value)}, se {figure(error)}, interval {figure(lower)} to {figure(upper)}")

@@ -24,9 +24,12 @@ RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best o
 
 
 def candidates(model: StressStrength, side: Side) -> list[Family]:
-    """Return the families that the user calls plausible, or else the usual ones that can hold the side's values."""
-    if stated := model.plausible_for(side.slot):
-        return [get_family(family) for family in stated]
+    """Return the families that the user calls plausible, or else the usual ones that can hold the side's values.
+
+    There are none if the side's own family is all that is plausible: whatever was stated of that then holds.
+    """
+    if stated := [get_family(family) for family in model.plausible_for(side.slot)]:
+        return [] if stated == [side.family.as_defined] else stated
     return [family for family in RIVALS[side.role] if not (family.positive and side.data.not_positive)]
 
 

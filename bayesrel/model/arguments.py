@@ -16,7 +16,7 @@ from bayesrel.families import RESERVED, as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import check_speed
 from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
-from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names
+from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names, refuse_overridden
 from bayesrel.model.priors.reading import Statement, hyperparameters_in
 from bayesrel.model.sides import ROLES, Side, role_of
 from bayesrel.reliability.systems import System
@@ -53,6 +53,18 @@ def _known(role: str, given: Any) -> Distribution:
     return distribution
 
 
+def _refuse_square(given: Any, system: System, shares: Sequence[float]) -> None:
+    """Refuse a square table that is given as a list, where its entries could well be the parts' own tests."""
+    if not (isinstance(given, list | tuple) and len(given) == system.n):
+        return
+    if shares or not all(isinstance(entry, list | tuple) for entry in given):
+        raise InputError(
+            f"The strength has {system.n} lists of {system.n} values, which could be a test of each part, or a row for "
+            "each system that was tested. For unlike parts, give [br.Sample.complete(values) for values in lists]. For "
+            "parts that are alike, give br.Sample.complete(lists)."
+        )
+
+
 def _are_parts(role: str, given: Sequence[Any], system: System) -> bool:
     """Tell whether a list has an entry for each of a system's parts, and is not just measured values."""
     is_one_stage = role == "strength" and system.stages == 1 and len(given) == system.n > 1
@@ -60,9 +72,10 @@ def _are_parts(role: str, given: Sequence[Any], system: System) -> bool:
     return is_one_stage and are_single and not all(isinstance(entry, Real) for entry in given)
 
 
-def read_side(role: str, given: Any, system: System) -> Given | tuple[Given, ...]:
+def read_side(role: str, given: Any, system: System, shares: Sequence[float]) -> Given | tuple[Given, ...]:
     """Read the `strength` or `stress` argument."""
     if role == "strength" and system.stages == 1 and _is_table_of_systems(given, system):
+        _refuse_square(given, system, shares)
         return Sample.complete(given)
     stages = system.stages
     given = [as_sample(entry) for entry in given] if isinstance(given, list | tuple) else as_sample(given)
@@ -155,13 +168,6 @@ def with_percentiles(families: Mapping[str, Family], priors: Any, others: Sequen
     return restated
 
 
-def check_units(samples: Sequence[Sample]) -> None:
-    """Refuse samples that name different units."""
-    units = {sample.unit.replace(" ", "").lower(): sample.unit for sample in samples if sample.unit}
-    if len(units) > 1:
-        raise InputError(f"The samples are in different units: {' and '.join(units.values())}. Convert them to one.")
-
-
 def with_effects(sides: Sequence[Side], options: Mapping[str, Any]) -> list[Side]:
     """Give each tested side those of the effects that the options ask for whose columns it has."""
     if not (Wanted.of(options).columns or options["at"]):
@@ -215,6 +221,8 @@ def read_shared(shared: Any, tested: Sequence[Side]) -> tuple[str, ...]:
 def read_known(known: Any, tested: Sequence[Side], shared: Sequence[str], joint: Sequence[str]) -> dict[str, float]:
     """Read the `known` argument. The `joint` parameters belong to no side."""
     named = read_names("known", known, [*all_names(tested, shared), *joint])
+    each = (names_for(side, own, shared) for side in tested for own in side.own)
+    refuse_overridden("known", [name for name in named if name not in joint], each)
     return {name: number(f"The known {name}", value) for name, value in named.items()}
 
 

@@ -13,7 +13,7 @@ from bayesrel.model import StressStrength
 
 def covariate_named(model: StressStrength, name: str | None) -> Condition:
     """Find a covariate by its column. None stands for the first."""
-    by_column = {each.column: each for effect in model.linear_effects for each in effect.conditions}
+    by_column = {each.column: each for each in model.structure.conditions}
     if not by_column:
         raise NotApplicableError("The model has no covariates. Give StressStrength the columns, as covariates.")
     if name is None:

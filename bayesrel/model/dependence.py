@@ -136,7 +136,8 @@ def read_dependence(
             f"A copula cannot be fitted to pairs with {effects[0].noun}. Use the pairs that match service, or give tau "
             "a known value or a prior."
         )
-    return Dependence(copula, known, *paired(sides[0].data, sides[1].data))
+    by = are_pairs if isinstance(are_pairs, str) else None
+    return Dependence(copula, known, *paired(sides[0].data, sides[1].data, by))
 
 
 @dataclass(frozen=True)

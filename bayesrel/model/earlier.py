@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,6 +29,13 @@ class EarlierTest(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.sample}, with weight {self.weight:g}"
+
+
+def counts_more_than_once(own: Sample, tests: Sequence[EarlierTest]) -> bool:
+    """Tell whether the weights of any one test add up to more than 1, with that of a side's `own` among them."""
+    every = [EarlierTest(own, 1.0), *tests]
+    totals = (sum(other.weight for other in every if test.sample.is_same_test(other.sample)) for test in tests)
+    return any(total > 1 + 1e-9 for total in totals)
 
 
 @dataclass(frozen=True, repr=False)

@@ -58,9 +58,9 @@ def service_text(structure: Structure, life: str | None) -> str:
     """Say what a part meets."""
     service, stress = structure.service, structure.stresses[0]
     if structure.system.stages > 1 or stress.family is FIXED:
-        return service.describing(service.counted, structure.words)
+        return structure.describing(service.counted)
     is_counted = counts_measured_loads(structure)
     loads = _counted(stress, service.loads, life) if is_counted else service.counted
     if service.loads == 1 and not life and structure.words is OF_STRENGTHS:
         loads += f" (for more, give {'life' if is_counted else 'loads'})"
-    return service.describing(loads, structure.words)
+    return structure.describing(loads)

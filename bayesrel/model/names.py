@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from bayesrel.errors import InputError, one_of
@@ -26,6 +26,13 @@ def read_names(what: str, given: Any, valid: Sequence[str]) -> dict[str, Any]:
 def names_for(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
     """List the names that a side's parameter answers to, the most specific first."""
     return [own] if own in shared else list(dict.fromkeys([f"{side.name}_{own}", f"{side.role}_{own}", own]))
+
+
+def refuse_overridden(what: str, stated: Collection[str], names_of_each: Iterable[Sequence[str]]) -> None:
+    """Refuse a name that is stated for nothing, as each parameter that answers to it has a more specific one."""
+    heeded = {next((name for name in names if name in stated), None) for names in names_of_each}
+    if overridden := [name for name in stated if name not in heeded]:
+        raise InputError(f"In {what}, every {overridden[0]} is also given by a fuller name. Leave {overridden[0]} out.")
 
 
 def all_names(tested: Sequence[Side], shared: Sequence[str]) -> list[str]:

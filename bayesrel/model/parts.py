@@ -62,7 +62,7 @@ class Parts(Structure):
             proof = None if service.proof is None else share * service.proof
             own = service._replace(scale=share * service.scale, proof=proof)
             strength = self.strengths[i % len(self.strengths)]
-            name = strength.name if strength.is_unlike else f"part_{i + 1}"
+            name = f"{'strength' if strength.is_unlike else 'part'}_{i + 1}"
             stages.append(Stage(strength, self.stresses[0], System(), own, name))
         return stages
 

@@ -41,9 +41,12 @@ def _sample_record(sample: Sample, side: int) -> tuple[dict[str, Any], dict[str,
     entry = {
         "unit": sample.unit,
         "scheme": sample.scheme.to_dict() if isinstance(sample.scheme, Plan) else None,
-        "source": sample.source and asdict(sample.source),
+        "source": sample.source
+        and {name: each for name, each in asdict(sample.source).items() if name != "options_used"},
         "blocks": sample.blocks and sample.blocks.to_dict(),
         "columns": columns,
+        "column_units": sample.column_units,
+        "is_distinct": sample.is_distinct,
     }
     size = given.value.size
     rows = {
@@ -58,7 +61,8 @@ def _sample_record(sample: Sample, side: int) -> tuple[dict[str, Any], dict[str,
     return entry, rows, others
 
 
-def _sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndarray]) -> Sample:
+def sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndarray]) -> Sample:
+    """Rebuild the sample that has this number among the rows."""
     rows = {name[4:]: column[data["row_side"] == side] for name, column in data.items() if name.startswith("row_")}
     columns = {}
     for number, column in enumerate(entry.get("columns", ())):
@@ -71,6 +75,7 @@ def _sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndar
     )  # fmt: skip
     # The columns were read when the fit was made. To read them again could give them another meaning.
     sample = replace(sample, _given=sample.given._replace(columns=columns))
+    sample = replace(sample, column_units=entry.get("column_units", {}), is_distinct=entry.get("is_distinct", False))
     sample = replace(sample, blocks=entry.get("blocks") and Blocks.from_dict(entry["blocks"]))
     return replace(sample, source=Source(**entry["source"])) if entry.get("source") else sample
 
@@ -89,7 +94,7 @@ def _default_priors(model: StressStrength) -> dict[str, Prior]:
 
 
 def _earlier_from(entries: Sequence[Mapping[str, Any]], rows: Mapping[str, np.ndarray]) -> Earlier:
-    return Earlier(tuple(EarlierTest(_sample_from(each, each["index"], rows), each["weight"]) for each in entries))
+    return Earlier(tuple(EarlierTest(sample_from(each, each["index"], rows), each["weight"]) for each in entries))
 
 
 def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -116,6 +121,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
     as_text = {name: each for name, each in model.priors.items() if not (each.was_default or name in earlier)}
     record: dict[str, Any] = {
         "sides": sides,
+        "places": [side.name for side in (*model.structure.strengths, *model.structure.stresses)],
         "shared": model.shared,
         "known": model.known,
         "priors": {name: prior.text() for name, prior in as_text.items()},
@@ -175,18 +181,19 @@ def _plain_options(record: Mapping[str, Any]) -> dict[str, Any]:
 
 def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> StressStrength:
     """Rebuild the model. Default priors that differ from today's are kept as they were."""
-    sides: dict[str, list[Any]] = {role: [] for role in ROLES}
+    sides: dict[str, Sample | Distribution] = {}
     families: dict[str, Family | str] = {}
     for index, entry in enumerate(record["sides"]):
         role = role_of(entry["name"])
         if "parameters" in entry:
-            sides[role].append(_known_from(entry))
+            sides[entry["name"]] = _known_from(entry)
             continue
         for slot, of_family in entry.get("families", {role: entry}).items():
             family = _family_from(of_family)
             families[slot] = family.name if family is defined_family(family.name) and not family.definition else family
-        sides[role].append(_sample_from(entry, index, rows))
-    strength, stress = (found[0] if len(found) == 1 else found for found in sides.values())
+        sides[entry["name"]] = sample_from(entry, index, rows)
+    by_role = ([sides[name] for name in record["places"] if role_of(name) == role] for role in ROLES)
+    strength, stress = (found[0] if len(found) == 1 else found for found in by_role)
     model = StressStrength(
         strength,
         stress,

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.cells.units import check_units
 from bayesrel.effects.base import Latent
 from bayesrel.effects.linear import Linear
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of
@@ -75,7 +76,8 @@ class StressStrength(Listed):
         A test, also as ``scipy.stats.CensoredData``, or as an array or a Series of values that all failed; one test
         for each stage of a standby system; or a side that is known, as a distribution (bayesrel's, SciPy's or text)
         or one fixed number. For a k-out-of-n system, the strength may be a table with a column for each component;
-        or, for unlike parts, a list with a test or a known strength for each.
+        or, for unlike parts, a list with a test or a known strength for each. Parts or stages that are given the same
+        test share its parameters.
     family : str, Family, or a mapping of these by side
         Unlike parts and failure modes are sides of their own, such as ``strength_2`` and ``strength_surface``.
     shared : sequence of str
@@ -92,10 +94,11 @@ class StressStrength(Listed):
         A column whose groups each shift the values, or their logarithms if the family's are positive, by a normal
         amount with deviation ``batch_sd``. R is then for a part from a new batch.
     covariates : sequence of str
-        What shifts the same linearly: a column's name; ``log``, ``sqrt`` or ``arrhenius`` (of degrees Celsius) of one;
+        What shifts the same linearly: a column's name; ``log``, ``sqrt`` or ``arrhenius`` of one;
         ``category(NAME)`` for numbers that are codes; or a product of these, as in ``"sqrt(days)*load"``.
     at : mapping
-        The value of each covariate at which R is wanted. These three apply to each side that has the column.
+        The value of each covariate at which R is wanted, in its column's unit. A time or a temperature may have
+        another, as in ``"30 years"``. These three apply to each side that has the column.
     loads : float
         R is for one part that meets this many independent loads, each like one that was measured. Any number above 0.
     proof : float, optional
@@ -126,9 +129,10 @@ class StressStrength(Listed):
         For each part of a system, what the load is multiplied by. By default each part meets all of it.
     copula : {"gaussian", "clayton", "gumbel"}, optional
         Makes the strength and the stress dependent, with Kendall's ``tau`` as a parameter.
-    pairs : bool, optional
+    pairs : bool or str, optional
         Whether the samples' rows are pairs, to which the copula is fitted. By default they are, unless ``tau`` is known
-        or has a prior.
+        or has a prior. Columns that hold the same labels match them, or else their order does. Name the column, or give
+        ``"order"``, to say which.
 
     Raises
     ------
@@ -158,7 +162,7 @@ class StressStrength(Listed):
     mode: str | None = None
     shares: Sequence[float] = ()
     copula: str | None = None
-    pairs: bool | None = None
+    pairs: bool | str | None = None
 
     structure: Structure = field(init=False)
     parameters: Mapping[str, Parameter] = field(init=False)
@@ -172,7 +176,7 @@ class StressStrength(Listed):
         self._settle("system", None if self.system is None else system)
         self._settle("shares", read_shares(self.shares, system))
         for role in ROLES:
-            self._settle(role, arguments.read_side(role, getattr(self, role), system))
+            self._settle(role, arguments.read_side(role, getattr(self, role), system, self.shares))
         strength, labels = (self.strength, None) if self.mode is None else read_modes(vars(self))
         self._settle("strength", strength)
         self._settle("family", dict(self.family) if isinstance(self.family, Mapping) else self.family)
@@ -182,7 +186,7 @@ class StressStrength(Listed):
         self._settle("structure", read_structure(vars(self), members, labels, system, service))
         if self.dependence:
             self._settle("copula", self.dependence.copula.name)
-            self._settle("pairs", bool(self.dependence.pairs))
+            self._settle("pairs", self.pairs or bool(self.dependence.pairs))
         for side in self.tested:
             for each in (side, *side.earlier_sides):
                 check_rows(each.family, each.known, each.rows, each.name)
@@ -230,7 +234,8 @@ class StressStrength(Listed):
         self._settle("priors", read_priors(self.priors, tested, self.shared, self._joint))
         sides = [with_earlier(side, self.priors) for side in sides]
         check_periods(sides)
-        arguments.check_units([each.data for side in sides if side.sample for each in (side, *side.earlier_sides)])
+        tests = [[each.data for each in (side, *side.earlier_sides)] for side in sides if side.sample]
+        check_units([sample.unit for samples in tests for sample in samples], "The samples")
         return [arguments.with_parameters(side, self.known, self.shared) if side.sample else side for side in sides]
 
     def _free_parameters(self) -> dict[str, Parameter]:
@@ -272,12 +277,16 @@ class StressStrength(Listed):
         return self.replace(priors={}) if restated or joint else self
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
-        """Return the model with new samples, one for each of `sampled`. One load stays what it was."""
-        new = dict(zip(self.sampled, samples, strict=True))
+        """Return the model with new samples, one for each of `sampled`. Each is a test of its own.
+
+        Block maxima keep their period.
+        """
+        new = {}
+        for side, sample in zip(self.sampled, samples, strict=True):
+            blocks = sample.blocks or (side.data.blocks and Blocks(side.data.blocks.period))
+            new[side] = dataclasses.replace(sample, blocks=blocks, is_distinct=True)
         by_role: dict[str, list[Any]] = {}
-        for side in self.sides:
-            if side.sample and side.data.blocks and not new[side].blocks:
-                new[side] = dataclasses.replace(new[side], blocks=Blocks(side.data.blocks.period))
+        for side in (*self.structure.strengths, *self.structure.stresses):
             by_role.setdefault(side.role, []).append(new[side] if side.sample else side.distribution({}))
         changes = {role: found if len(found) > 1 else found[0] for role, found in by_role.items()}
         return self.replace(**changes)
@@ -300,13 +309,13 @@ class StressStrength(Listed):
 
     @property
     def strengths(self) -> tuple[Side, ...]:
-        """The strength, or that of each stage or part."""
-        return self.structure.strengths
+        """The strength, or that of each stage or part that has a test or a distribution of its own."""
+        return tuple(dict.fromkeys(self.structure.strengths))
 
     @property
     def stresses(self) -> tuple[Side, ...]:
-        """The stress, or that of each stage."""
-        return self.structure.stresses
+        """The stress, or that of each stage likewise."""
+        return tuple(dict.fromkeys(self.structure.stresses))
 
     @property
     def sides(self) -> tuple[Side, ...]:
@@ -447,7 +456,7 @@ class StressStrength(Listed):
     @property
     def unit(self) -> str | None:
         """The unit of measurement, if a sample names one."""
-        return next((side.data.unit for side in self.tested if side.data.unit), None)
+        return self.structure.unit
 
     @np.errstate(all="ignore")
     def log_likelihood(self, values: Values) -> Array:

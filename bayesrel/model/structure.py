@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from scipy import special
 
+from bayesrel.effects.covariates import Condition, stated_conditions
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.transformed.proven import proven
@@ -96,6 +97,7 @@ class Structure:
     """Stages in cold standby, which with the default `system` are one component.
 
     Checks and plots read only `stages`, and estimators only `chances`. Another way to join parts overrides those two.
+    Stages or parts that rest on one test have the same side in `strengths` or `stresses`.
     """
 
     strengths: tuple[Side, ...]
@@ -116,6 +118,24 @@ class Structure:
     def words(self) -> Vocabulary:
         """What rewords a text about strengths and loads."""
         return self.strengths[0].words
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of measurement, if a sample names one."""
+        return next(
+            (side.data.unit for side in (*self.strengths, *self.stresses) if side.sample and side.data.unit), None
+        )
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The columns that the sides' covariates read."""
+        effects = (effect for side in (*self.strengths, *self.stresses) for effect in side.linear_effects)
+        return [condition for effect in effects for condition in effect.conditions]
+
+    def describing(self, loads: str) -> str:
+        """Add any load factor and proof load to the words for the loads."""
+        proof_conditions = stated_conditions(self.conditions, dict(self.service.proof_at))
+        return self.service.describing(loads, self.words, self.unit, proof_conditions)
 
     def joined(self, stages: Sequence[Chances]) -> Chances:
         """Return the chances of the whole, from those of its `stages`."""
@@ -166,5 +186,5 @@ class Structure:
     def describe(self) -> list[tuple[str, str]]:
         """List the service and the size, if they are other than one load and a specimen's, as labels and text."""
         is_plain = self.service._replace(size=1.0) == Service()
-        lines = [] if is_plain else [("service", self.service.describing(self.service.counted, self.words))]
+        lines = [] if is_plain else [("service", self.describing(self.service.counted))]
         return lines + [("size", f"{self.service.size:.10g} times a specimen's")] * (self.service.size != 1)

@@ -117,10 +117,9 @@ def belief(lower: float, upper: float, mass: float = 0.9, distribution: str | No
     )
     # The search is reliable only near 1, so any kind that has a scale is found there and scaled back.
     unit = 1.0 if kind in _WITHOUT_SCALE else max(abs(lower), abs(upper))
-    ends = (float(f"{end / unit:.12g}") for end in (lower, upper))  # the same to the last bit, in any unit
     found, names = getattr(pz, kind)(), _names(kind)
     with warnings.catch_warnings(action="ignore"), suppress(ValueError):  # as for ends outside the kind's support
-        pz.maxent(found, *ends, mass, plot=False)
+        pz.maxent(found, lower / unit, upper / unit, mass, plot=False)
         if unit != 1:
             scaled = KINDS[kind].scaled(unit, *(float(getattr(found, name)) for name in names))
             found = getattr(pz, kind)(**dict(zip(names, scaled, strict=True)))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bayesrel.cells import entries, labels
 from bayesrel.cells.entries import Cell
-from bayesrel.cells.units import is_unit, same_unit
+from bayesrel.cells.units import is_known, is_unit, same_unit, unit_in_name
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.cells import Row, cells_at
 from bayesrel.reading.layout import LEFT_OUT, Column
+from bayesrel.reading.options import written
 from bayesrel.reading.rows import Read, read_block
 from bayesrel.reading.table import Block, Table
 from bayesrel.samples.sample import Sample
@@ -58,7 +60,15 @@ def unit_of_values(table: Table, blocks: Sequence[Block]) -> str | None:
     known = {unit.casefold(): unit for unit in units if unit and is_unit(unit)}
     if len(known) > 1:
         raise InputError(f"the values are in different units ({' and '.join(known.values())}). Convert them to one.")
-    return layout.unit or next(filter(None, units), "days" if layout.having("end_date") else None)
+    if layout.having("end_date"):
+        return layout.unit or "days"
+    own = next(filter(None, [*units, *(unit_in_name(block.lead.header) for block in blocks)]), None)
+    if layout.unit and own and is_known(own) and not same_unit(layout.unit, own):
+        raise InputError(
+            f"the values are in {own}, and {written('unit', layout.unit)} only labels them. Convert them in the table, "
+            "or leave that out."
+        )
+    return layout.unit or own
 
 
 def sample_of(table: Table, side: str, blocks: Sequence[Block], others: dict[Column, list[Cell]]) -> Sample:
@@ -79,7 +89,7 @@ def sample_of(table: Table, side: str, blocks: Sequence[Block], others: dict[Col
             reads.append(read._replace(row=read.row + start))
         read = Read._make(map(np.concatenate, zip(*reads, strict=True)))
         row_of = read.row
-        return Sample.from_rows(
+        sample = Sample.from_rows(
             read.value, read.status, read.units, read.removed, read.upper, entry=read.entry, limit=read.limit,
             columns={name: column[read.row] for name, column in columns.items()}, unit=unit_of_values(table, blocks),
             locate=lambda number: place(read.row[number - 1]),
@@ -88,3 +98,4 @@ def sample_of(table: Table, side: str, blocks: Sequence[Block], others: dict[Col
         raise InputError(f"{place(row_of[error.index], error.column)}: {error.cause}") from None
     except InputError as error:
         raise InputError(f"{table.sheet.name}, {side}: {error}") from None
+    return replace(sample, column_units={column.label: column.unit for column in others if column.unit})

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,6 @@ from itertools import islice
 
 from bayesrel.cells.entries import Cell
 from bayesrel.errors import InputError
-from bayesrel.utilities.paths import user_path
 
 MOST_BYTES = 100 * 2**20
 MOST_ROWS = 2_000_000
@@ -63,21 +61,6 @@ class Sheet:
 def cells_at(rows: Sequence[Row], position: int) -> list[Cell]:
     """Return a column's cells, which are empty where a row stops short."""
     return [cells[position] if position < len(cells) else "" for _, cells in rows]
-
-
-def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
-    """Return a file's bytes, or say why not."""
-    try:
-        with open(user_path(path), "rb") as file:
-            content = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(limit + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if max(size, len(content)) > limit:
-        raise InputError(
-            f"{path} is larger than the limit of {limit // 2**20} MB. Merge equal rows with a count column, or "
-            "check that it is the right file."
-        )
-    return content
 
 
 def check_extent(name: str, row: int, column: int) -> None:

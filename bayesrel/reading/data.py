@@ -18,6 +18,7 @@ from bayesrel.reading.logged import maxima_of
 from bayesrel.reading.options import FIELDS, TALLIES, Options
 from bayesrel.reading.rows import is_pass_fail
 from bayesrel.reading.table import Block, Table
+from bayesrel.reading.unused import options_used, warn_of_unused
 from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import POOLED, Source
@@ -103,6 +104,8 @@ def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, 
         for side in sides:
             own = options.for_side(side) if len(wanted) > 1 else options
             sample = _logged_side(table, side, own.maxima) if own.maxima else _side(table, side, sides)
+            assert sample.source
+            sample = replace(sample, source=replace(sample.source, options_used=options_used(table, options)))
             found[side] = Reading(sample if own.above is None else sample.above(own.above), table.layout)
         for label in table.layout.having("sample"):
             if unused := [entry for entry, side in (label.meanings or {}).items() if side == "unused"]:
@@ -122,6 +125,12 @@ def _read(source: Any, wanted: Sequence[str], options: Options, depth: int = 0) 
 def read_side(source: Any, side: str, options: Mapping[str, Any]) -> Sample:
     """Read one side's own table, under options that were given for both sides."""
     return _read(source, [side], Options.of(options).for_side(side), depth=1)[side]
+
+
+def read_both(source: Any, options: Mapping[str, Any]) -> list[Sample]:
+    """Read the strength and the stress from one source."""
+    samples = _read(source, ROLES, Options.of(options), depth=1)
+    return [samples[side] for side in ROLES]
 
 
 def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sample, Sample]:
@@ -172,8 +181,8 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
         summary_rows, hidden_rows : {"skip", "read"}
             For rows that equal the mean or another summary of the rest, and for a workbook's hidden rows.
         unit : str
-            For labels. Samples in different units are refused, never converted. Lives from dates are in days, or else
-            in the ``hours``, ``weeks`` or ``years`` that this names.
+            For labels, where the table names none. Samples in different units are refused, never converted. Lives from
+            dates are in days, or else in the ``hours``, ``weeks`` or ``years`` that this names.
         maxima : str
             A period such as ``1D``. The stress is then a logger's readings with their times, and its sample is the
             largest of each period, as from `Sample.maxima`.
@@ -195,7 +204,8 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
     Warns
     -----
     UserWarning
-        If the table may mean something other than it was read as. Such a doubt blocks the verdict "met".
+        If the table may mean something other than it was read as. Such a doubt blocks the verdict "met". Also if an
+        option bears on nothing, as ``sheet`` does for a CSV file.
 
     Notes
     -----
@@ -210,10 +220,12 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
         if len(by_side) < len(ROLES):
             raise InputError("Give a table for both strength and stress. For one side alone, use read_sample.")
         source, stress_source = (by_side[side] for side in ROLES)
-    if stress_source is not None:
-        return read_side(source, "strength", options), read_side(stress_source, "stress", options)
-    samples = _read(source, ROLES, Options.of(options))
-    return samples["strength"], samples["stress"]
+    if stress_source is None:
+        strength, stress = read_both(source, options)
+    else:
+        strength, stress = read_side(source, "strength", options), read_side(stress_source, "stress", options)
+    warn_of_unused(Options.of(options), [strength, stress])
+    return strength, stress
 
 
 def read_sample(source: Any, /, side: str = "strength", **options: Any) -> Sample:
@@ -232,4 +244,6 @@ def read_sample(source: Any, /, side: str = "strength", **options: Any) -> Sampl
     Sample
     """
     side = one_of("side", side, ROLES)
-    return _read(source, [side], Options.of(options))[side]
+    sample = _read(source, [side], Options.of(options))[side]
+    warn_of_unused(Options.of(options), [sample])
+    return sample

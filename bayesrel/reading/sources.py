@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from dataclasses import replace
 from typing import Any
@@ -12,10 +11,11 @@ import numpy as np
 from bayesrel.cells.entries import Cell
 from bayesrel.cells.objects import as_cell
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import MOST_BYTES, Sheet, check_extent, kept, read_bytes
+from bayesrel.reading.cells import MOST_BYTES, Sheet, check_extent, kept
 from bayesrel.reading.encodings import decode, guess_encoding
 from bayesrel.reading.options import SEPARATORS, Options
 from bayesrel.reading.workbooks import worksheets
+from bayesrel.utilities.inputs import read_file
 from bayesrel.utilities.paths import printable
 
 
@@ -62,7 +62,7 @@ def sheets_of(source: Any, options: Options) -> list[Sheet]:
         return [_frame(source, is_logged=bool(options.maxima))]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Cannot read data from a {type(source).__name__}. Give a path or a DataFrame.")
-    name, content = printable(str(source)), read_bytes(source, MOST_BYTES)
+    name, (content, file) = printable(str(source)), read_file(source, MOST_BYTES)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old .xls or a password-protected workbook. Save it as plain .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
@@ -75,5 +75,4 @@ def sheets_of(source: Any, options: Options) -> list[Sheet]:
         chosen = [Sheet(name, text, each or None, encoding=encoding) for each in separators if text.strip()]
     if not chosen:
         raise InputError(f"{name} is empty. It needs a header and a row for each value.")
-    digest = hashlib.sha256(content).hexdigest()
-    return [replace(sheet, sha256=digest) for sheet in chosen]
+    return [replace(sheet, sha256=file.sha256) for sheet in chosen]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,8 +122,8 @@ class Service(NamedTuple):
         """The number of loads, in words."""
         return "one load" if self.loads == 1 else f"{self.loads:,.10g} independent loads"
 
-    def describing(self, loads: str, words: Vocabulary) -> str:
-        """Add any load factor and proof load to the words for the loads."""
+    def describing(self, loads: str, words: Vocabulary, unit: str | None, proof_conditions: Sequence[str]) -> str:
+        """Add any load factor, and any proof load with its unit and conditions, to the words for the loads."""
         if self.load_factor and self.load_factor.family is FIXED:
             loads += f", times a load factor of {self.median_factor:g}"
         elif self.load_factor:
@@ -130,19 +131,13 @@ class Service(NamedTuple):
             loads += f", times one load factor ({self.load_factor.family.name}, mean {mean:.4g}, cov {sd / mean:.3g})"
         if self.proof is None:
             return words(loads)
-        conditions = (
-            f"{name} = {value if isinstance(value, str) else f'{value:.10g}'}" for name, value in self.proof_at
-        )
-        where = f" at {', '.join(conditions)}" if self.proof_at else ""
-        return words(f"{loads}, after surviving a proof load of {self.proof:.10g}") + where
+        where = f" at {', '.join(proof_conditions)}" if proof_conditions else ""
+        return words(f"{loads}, after surviving a proof load of {self.proof:.10g}") + f" {unit or ''}".rstrip() + where
 
     @property
     def assumptions(self) -> list[str]:
         """What the size and the proof load's conditions take for granted."""
-        weakest_link = (
-            f"a part is {self.size:.10g} times as large as a specimen, has the same kinds of flaw throughout, and "
-            "breaks at its weakest link"
-        )
+        weakest_link = "a part has the same kinds of flaw throughout, and breaks at its weakest link"
         same_percentile = (
             "a part that is among the weakest under the proof load's conditions is just as weak among the others in "
             "service, which no test here shows and which is hopeful"

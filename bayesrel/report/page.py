@@ -27,10 +27,12 @@ from bayesrel.results.return_levels import has_return_levels
 from bayesrel.signing.doubts import read_accept
 from bayesrel.signing.target import Target
 from bayesrel.utilities.atomic import write_text
+from bayesrel.utilities.inputs import InputFile, refuse_to_overwrite
 from bayesrel.utilities.paths import printable, user_path
 from bayesrel.utilities.progress import working
 from bayesrel.vocabulary import OF_LIVES
 from bayesrel.workflow.fit import fit as run_fit
+from bayesrel.workflow.fit import warn_of_sampling
 from bayesrel.workflow.validate import Validation, validate
 
 _TITLE = "Stress-strength reliability"
@@ -139,7 +141,7 @@ def write_report(
     max_failure: float | None = None,
     accept: Mapping[str, str] | None = None,
     command: str | None = None,
-    inputs: Sequence[str | os.PathLike[str]] = (),
+    inputs: Sequence[str | os.PathLike[str] | InputFile] = (),
     random_seed: Any = None,
     **sampling: Any,
 ) -> Validation:
@@ -165,7 +167,7 @@ def write_report(
         Files besides the data, such as that script, whose SHA-256 to record.
     random_seed : int or numpy.random.Generator, optional
     **sampling
-        Passed to `fit`, for a model.
+        Passed to `fit`, for a model. A fit takes only ``ci_prob`` and ``ci_kind``.
 
     Returns
     -------
@@ -176,8 +178,12 @@ def write_report(
     if stated := Target.of(**goal):
         stated.to_sign()  # which refuses a wrong one before any work is done
     accept = read_accept(accept)
+    refuse_to_overwrite(path)
     progressbar = sampling.get("progressbar", fit.progressbar if isinstance(fit, Fit) else True)
-    if not isinstance(fit, Fit):
+    if isinstance(fit, Fit):
+        warn_of_sampling(sampling)
+        fit = fit.shown_at(**{name: sampling[name] for name in ("ci_prob", "ci_kind") if name in sampling})
+    else:
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
     names = {"part": part, "prepared_by": prepared_by, "approved_by": approved_by}
     heading = names if title == _TITLE else {"title": title} | names

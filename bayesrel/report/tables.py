@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from bayesrel.checks.check import Check
@@ -14,14 +12,13 @@ from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, height_of
 from bayesrel.model.sides import Side
 from bayesrel.posterior.base import Posterior
-from bayesrel.reading.cells import read_bytes
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.fit import Fit
 from bayesrel.signing.doubts import Doubts
 from bayesrel.signing.rivals import families_of
 from bayesrel.signing.robust import SHOWN_TO
 from bayesrel.text import chance, interval_label, percent
-from bayesrel.utilities.paths import printable
+from bayesrel.utilities.inputs import InputFile, read_file
 from bayesrel.utilities.tables import Table
 from bayesrel.workflow.validate import Validation
 
@@ -115,11 +112,8 @@ def methods(checked: Validation) -> Table:
     return Table.of(rows, "method", [note for note in checked.table.attrs["notes"] if "does not apply" not in note])
 
 
-def digests(model: StressStrength, inputs: Sequence[str | os.PathLike[str]]) -> list[tuple[str, str]]:
-    """Return the name and SHA-256 of each file that was read."""
+def digests(model: StressStrength, inputs: Sequence[str | os.PathLike[str] | InputFile]) -> list[tuple[str, str]]:
+    """Return the name and SHA-256 of the files that the samples were read from, and of any other inputs."""
     sources = [each.data.source for side in (*model.sampled, *model.tested) for each in (side, *side.earlier_sides)]
-    files = [(source.name, source.sha256) for source in sources if source and source.sha256]
-    files += [
-        (printable(Path(path).name), hashlib.sha256(read_bytes(path, _MOST_BYTES)).hexdigest()) for path in inputs
-    ]
-    return list(dict.fromkeys(files))
+    others = [each if isinstance(each, InputFile) else read_file(each, _MOST_BYTES)[1] for each in inputs]
+    return list(dict.fromkeys((file.name, file.sha256) for file in (*sources, *others) if file and file.sha256))

@@ -12,7 +12,7 @@ from bayesrel.errors import InputError, probability, unknown
 from bayesrel.model import StressStrength
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.doubts import Doubted, Doubts
-from bayesrel.signing.premises import scope
+from bayesrel.signing.problem import scope
 from bayesrel.text import percent, plain, rounded_down
 from bayesrel.utilities.tables import Table, Tabulated
 

@@ -18,7 +18,7 @@ from bayesrel.results.extension import Extension
 from bayesrel.results.pointwise import by_unit
 from bayesrel.rows.weighted import STATUSES
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data")
 """What a fit is restored from."""
 LOG_FAILURE = "log10_failure_probability"

@@ -36,6 +36,7 @@ from bayesrel.results.percentiles import percentile_table
 from bayesrel.results.return_levels import return_level_table, return_periods
 from bayesrel.signing.bounds import reliability_index
 from bayesrel.signing.doubts import Doubts, read_accept, warnings_beside
+from bayesrel.signing.problem import problem
 from bayesrel.signing.rivals import Rivals
 from bayesrel.signing.robust import RobustBound, robust_bound
 from bayesrel.signing.solution import Solution, solve
@@ -51,7 +52,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_PRINTED = 20  # batches
-_OF_THE_DRAWS = ("extended_model", "added_variables", "earlier_warning")  # checks that the model alone cannot repeat
+_OF_THE_DRAWS = ("extended_model", "added_variables", "earlier_warning", "misread_when_fitted")
+"""The checks that the model alone cannot repeat."""
 
 type Accept = Mapping[str, str] | None
 
@@ -332,7 +334,7 @@ class Fit(Listed):
         ----------
         name : str
             ``proof``, ``loads``, ``life`` (in years, for block maxima), ``size``, or a covariate that is a number. For
-            that, the answer is the limit in the direction in which R falls.
+            that, the answer is the first value at which the bound falls short, going from service the way that R falls.
         target, max_failure, accept
             As for `verdict`.
 
@@ -542,7 +544,8 @@ class Fit(Listed):
             "mean": reliability_index(r["mean"], failure["mean"]),
             "lower_bound": reliability_index(r["lower_bound"], failure["upper_bound"]),
         }
-        result: dict[str, Any] = {"verdict": None, "margin": None, "R": r, "failure_probability": failure}
+        result: dict[str, Any] = {"verdict": None, "margin": None, "margin_of": None}
+        result |= {"problem": dict(problem(self.model, self.own_reliability)), "R": r, "failure_probability": failure}
         result |= {"reliability_index": index, "loads": self.model.loads, "proof": self.model.proof}
         factor = self.model.load_factor
         result |= {"life": self.model.life, "load_factor": factor and str(factor), "service": self.model.service_text}
@@ -612,11 +615,11 @@ class Fit(Listed):
         accept: Accept = None,
         verbose: bool = True,
     ) -> str:
-        """Return the answer and the model as plain text and, if `verbose`, the estimates and the parameters."""
+        """Return the answer as plain text and, if `verbose`, the estimates, the model and the parameters."""
         answer = self.worded(target, robust, max_failure, accept)
-        described = [*self.model.describe(priors=False), *cause_lines(self.causes)]
         if not verbose:
-            return f"{answer.headline(warnings)}\n\n{labelled(described)}"
+            return f"{answer.headline(warnings)}\n{labelled(cause_lines(self.causes))}".rstrip()
+        described = [*self.model.describe(priors=False), *cause_lines(self.causes)]
         parts = [answer.headline(warnings), labelled(answer.figures()), labelled(described)]
         return "\n\n".join([*parts, *map(repr, self._tables()), self._origin()])
 

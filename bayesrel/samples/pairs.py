@@ -2,31 +2,134 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.cells.labels import is_empty
-from bayesrel.errors import InputError
+from bayesrel.cells.labels import is_empty, label
+from bayesrel.errors import InputError, unknown
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
+from bayesrel.text import key, option
 
+BY_ORDER = "order"
+"""As `pairs`, it says that the rows are matched by their order, whatever their columns hold."""
+_MOSTLY = 0.75  # the share of a column's entries that must differ, if it is to name the rows
 _WITHOUT_PAIRS = (
     "If they are not pairs, state Kendall's tau instead: known={'tau': -0.3} (--known tau=-0.3), or a prior."
 )
+_OR_BY_ORDER = f"To pair the rows by their order instead, give pairs={BY_ORDER!r} (--pairs {BY_ORDER})."
 
 
-def _names_each_row(column: np.ndarray) -> bool:
-    return not is_empty(column).any() and np.unique(column).size == column.size
+class Match(NamedTuple):
+    """A column of each of two samples, with their labels, and the rows of each that have a partner by them."""
+
+    headers: tuple[str, str]
+    labels: tuple[np.ndarray, np.ndarray]
+    here: np.ndarray
+    there: np.ndarray
+
+    @classmethod
+    def of(cls, headers: tuple[str, str], ours: np.ndarray, theirs: np.ndarray) -> Match:
+        """Match two columns. Text is compared without its letter case and spacing."""
+        compared = [ours, theirs]
+        if "U" in (ours.dtype.kind, theirs.dtype.kind):
+            compared = [np.array([key(entry) for entry in column.tolist()]) for column in compared]
+        _, here, there = np.intersect1d(compared[0], compared[1], return_indices=True)
+        is_filled = ~is_empty(ours[here]) & ~is_empty(theirs[there])
+        here, there = here[is_filled], there[is_filled]
+        return cls(headers, (ours, theirs), np.sort(here), there[np.argsort(here)])
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every row has a partner."""
+        return all(self.here.size == column.size for column in self.labels)
+
+    @property
+    def covers_most(self) -> bool:
+        """Whether most rows have."""
+        return 2 * self.here.size > min(column.size for column in self.labels)
+
+    @property
+    def is_in_step(self) -> bool:
+        """Whether the two columns are the same, row by row."""
+        ours, theirs = ([label(entry) for entry in column.tolist()] for column in self.labels)
+        return ours == theirs
+
+    @property
+    def only_counts_rows(self) -> bool:
+        """Whether both columns count from 0 or 1, as any table's index does."""
+        return all(each.dtype.kind != "U" and each[0] in (0, 1) and (np.diff(each) == 1).all() for each in self.labels)
+
+    def __str__(self) -> str:
+        return " and ".join(map(repr, dict.fromkeys(self.headers)))
 
 
-def matched_by_name(first: GivenRows, second: GivenRows) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Yield each column that names every row of both, with the rows of each that have a partner by it."""
-    for name in (name for name in first.columns if name in second.columns):
-        ours, theirs = first.columns[name], second.columns[name]
-        if ours.dtype.kind == theirs.dtype.kind and _names_each_row(ours) and _names_each_row(theirs):
-            _, here, there = np.intersect1d(ours, theirs, return_indices=True)
-            yield name, here[np.argsort(here)], there[np.argsort(here)]
+def _naming_columns(given: GivenRows) -> list[str]:
+    return [header for header, column in given.columns.items() if np.unique(column).size > _MOSTLY * column.size]
+
+
+def _could_be_labels(column: np.ndarray) -> bool:
+    return column.dtype.kind == "U" or bool((column[~is_empty(column)] % 1 == 0).all())
+
+
+def matches(first: GivenRows, second: GivenRows) -> list[Match]:
+    """Return the ways in which columns that name the rows give them partners, with any that only count rows last.
+
+    Columns go together if their headers are alike. Those that have no such counterpart do if they hold the same labels.
+    """
+    in_both = set(map(key, first.columns)) & set(map(key, second.columns))
+    found = []
+    for ours, theirs in itertools.product(_naming_columns(first), _naming_columns(second)):
+        columns, are_alike = (first.columns[ours], second.columns[theirs]), key(ours) == key(theirs)
+        if are_alike or (not in_both & {key(ours), key(theirs)} and all(map(_could_be_labels, columns))):
+            match = Match.of((ours, theirs), *columns)
+            if are_alike or match.covers_most:
+                found.append(match)
+    return sorted(found, key=lambda match: match.only_counts_rows)
+
+
+def _without_partner(match: Match) -> InputError:
+    """Name a row that a match leaves over."""
+    side = int(match.here.size == match.labels[0].size)
+    column, header = match.labels[side], match.headers[side]
+    lone = np.delete(column, (match.here, match.there)[side])[:1]
+    if is_empty(lone)[0]:
+        fault = f"A row has no {header}. Fill that in, or remove the row."
+    elif np.count_nonzero(column == lone[0]) > 1:
+        fault = f"Several rows have the {header} {label(lone[0])}. Correct that."
+    else:
+        fault = f"The row whose {header} is {label(lone[0])} has only one of its two values. Fill it in, or remove it."
+    return InputError(f"{fault} {_OR_BY_ORDER}")
+
+
+def _chosen_match(first: GivenRows, second: GivenRows, by: str | None) -> Match | None:
+    """Return the match that pairs the rows: that of the column named `by`, or else the one that the labels show."""
+    found = [match for match in matches(first, second) if match.covers_most]
+    if by:
+        named = [match for match in found if match.headers == (by, by)]
+        named = named or [match for match in found if key(by) in map(key, match.headers)]
+        if not named:
+            raise unknown("answer to pairs:", by, ["yes", "no", BY_ORDER, *(match.headers[0] for match in found)])
+        found = named
+    telling = [match for match in found if not match.only_counts_rows]
+    whole = [match for match in telling if match.is_whole]
+    for other in whole[1:]:
+        if not np.array_equal(other.there, whole[0].there):
+            header = whole[0].headers[0]
+            raise InputError(
+                f"The rows are paired in one way by {whole[0]}, and in another by {other}. Name the column that is "
+                f"right, as in pairs={header!r} ({option('pairs', header)}). {_OR_BY_ORDER}"
+            )
+    if whole:
+        return whole[0]
+    for match in found:
+        if match.is_whole:
+            return match
+        if not match.is_in_step:
+            raise _without_partner(match)
+    return None
 
 
 def _check_rows(sample: Sample, role: str) -> None:
@@ -37,20 +140,16 @@ def _check_rows(sample: Sample, role: str) -> None:
         )
 
 
-def paired(strength: Sample, stress: Sample) -> tuple[tuple[GivenRows, GivenRows], str]:
-    """Return both samples' rows in pairs, and what matched them: a column that names each row, or else their order."""
+def paired(strength: Sample, stress: Sample, by: str | None = None) -> tuple[tuple[GivenRows, GivenRows], str]:
+    """Return both samples' rows in pairs, and what matched them: columns that name each row, or else their order.
+
+    `by` names such a column, or is `BY_ORDER`.
+    """
     _check_rows(strength, "strength")
     _check_rows(stress, "stress")
-    first, second, matched_by = strength.given, stress.given, "their order"
-    for name, here, there in matched_by_name(first, second):
-        if here.size == first.value.size == second.value.size:
-            first, second, matched_by = first.take(here), second.take(there), repr(name)
-            break
-        if 2 * here.size > min(first.value.size, second.value.size):
-            lone = np.setxor1d(first.columns[name], second.columns[name])[0]
-            raise InputError(
-                f"The row whose {name} is {lone} has only one of its two values. Fill it in, or remove it."
-            )
+    first, second = strength.given, stress.given
+    if match := None if by == BY_ORDER else _chosen_match(first, second, by):
+        first, second = first.take(match.here), second.take(match.there)
     else:
         gaps = [set(sample.source.gaps) for sample in (strength, stress) if sample.source]
         if len(gaps) == 2 and (lone_rows := gaps[0] ^ gaps[1]):
@@ -60,4 +159,4 @@ def paired(strength: Sample, stress: Sample) -> tuple[tuple[GivenRows, GivenRows
             f"A copula is fitted to pairs, a strength and a stress on each row, and the {strength.n:,} strengths and "
             f"{stress.n:,} stresses do not match row by row. {_WITHOUT_PAIRS}"
         )
-    return (first, second), matched_by
+    return (first, second), str(match or "their order")

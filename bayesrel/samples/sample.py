@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -69,6 +70,10 @@ class Sample(Listed):
     """Where the first value lies that a family of positive values cannot have, if there is one."""
     source: Source | None = field(default=None, kw_only=True)
     blocks: Blocks | None = field(default=None, kw_only=True)
+    column_units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """The units that a table gave its other columns, by their headers."""
+    is_distinct: bool = field(default=False, kw_only=True)
+    """Whether it is known to be a test of its own, whatever other sample has the same rows."""
     _given: GivenRows | None = field(default=None, kw_only=True)
     _listed = ("n", "counts", "scheme", "unit", "range", "source", "blocks", "account", "above", "to_frame")
 
@@ -301,10 +306,12 @@ class Sample(Listed):
             raise InputError(f"A sample of {self.scheme.kind} is no count of all the values. Leave out above.")
         rows = rows_above(self.given, threshold, has_partial_blocks=bool(self.blocks))
         status, upper = rows.status, rows.upper
+        if self.range[0] > threshold:
+            warnings.warn(f"above (--above) was not used: every value is higher than {threshold:.10g}.", stacklevel=2)
         is_plain = set(status) <= {"failed", "left"} and (upper[status == "left"] == threshold).all()
         scheme = Peaks(int(rows.weight.sum()), threshold) if is_plain else None
         peaks = Sample.from_rows(rows.value, status, rows.weight, upper=upper, unit=self.unit, scheme=scheme)
-        return replace(peaks, source=self.source, blocks=self.blocks, _given=rows)
+        return replace(peaks, source=self.source, blocks=self.blocks, column_units=self.column_units, _given=rows)
 
     @classmethod
     def _under(cls, scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
@@ -344,9 +351,8 @@ class Sample(Listed):
         """Return another outcome of the same test, from one replicate's rows."""
         merged = Rows.merged(*rows.columns(), *rows.windows())
         is_negative = any(group.value[0] < 0 for _, group in merged)
-        return Sample(
-            merged, self.scheme, self.unit, not_positive="a simulated value is negative" if is_negative else None
-        )
+        not_positive = "a simulated value is negative" if is_negative else None
+        return Sample(merged, self.scheme, self.unit, not_positive=not_positive, column_units=self.column_units)
 
     def replicate_of(self, given: GivenRows) -> Sample:
         """Return another outcome of the same test, from rows whose order and other columns matter."""
@@ -405,6 +411,17 @@ class Sample(Listed):
         mine, theirs = ((*rows.columns(), *rows.windows()) for rows in (self.rows, other.rows))
         return all(map(np.array_equal, mine, theirs))
 
+    def is_same_test(self, other: object) -> bool:
+        """Tell whether another sample is this test over again.
+
+        Equal rows show that. But two tests of nothing but survivors can well be equal, so those must have one file too.
+        """
+        if other is self:
+            return True
+        if not isinstance(other, Sample) or self.is_distinct or other.is_distinct or self != other:
+            return False
+        return bool(self.rows.failures or (self.source and self.source.sha256 and self.source == other.source))
+
     def __hash__(self) -> int:
         return hash(self.rows.columns()[0].tobytes())
 
@@ -414,8 +431,12 @@ class Sample(Listed):
     @property
     def holds_lives(self) -> bool:
         """Whether the unit or the header shows the values to be times, cycles or distances."""
-        used = self.source.used if self.source else {}
-        return names_lives(self.unit, " ".join(header for header, role in used.items() if "value" in role))
+        return names_lives(self.unit, " ".join(self.headers))
+
+    @property
+    def headers(self) -> list[str]:
+        """The headers of the columns that its values were read from."""
+        return [header for header, role in self.source.used.items() if "value" in role] if self.source else []
 
     def counted(self, loads: bool = False) -> str:
         """Count the units of each status in words. Loads are measured, where parts fail."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 BATCH_WORDS = "batch batches lot lots heat melt cast charge"
 POOLED = "one population"
@@ -54,6 +54,8 @@ class Source:
         The rows among the data, or under them, that were left out.
     gaps : sequence of int
         The rows on which this side's column is empty, above its last value, if the sides have a column each.
+    options_used : set
+        The reading options that bore on the table, each with its entry. A saved fit does not keep them.
     """
 
     name: str
@@ -64,6 +66,7 @@ class Source:
     objections: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     skipped: Sequence[int] = ()
     gaps: Sequence[int] = ()
+    options_used: frozenset[tuple[str, Any]] = field(default=frozenset(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "doubts", [Doubt(*doubt) for doubt in self.doubts])  # a saved fit holds lists

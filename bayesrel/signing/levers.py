@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesrel.effects.covariates import Condition
-from bayesrel.effects.formulas import FUNCTIONS, column_under
-from bayesrel.errors import InputError, NotApplicableError, one_of
+from bayesrel.effects.covariates import Condition, stated_conditions
+from bayesrel.effects.formulas import column_under
+from bayesrel.errors import InputError, NoSolutionError, NotApplicableError, one_of
 from bayesrel.families.base import Values
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
@@ -22,8 +23,9 @@ _MOST_LOADS = 1e12
 _MOST_SIZE = 1e9  # times a specimen's, either way
 _FEWEST_SURVIVING = 1e-3  # of the parts, at the highest proof load that is tried
 _HAIR = 1e-9  # the share by which a proof load stays below the largest possible load
-_REACHES = np.array([0.3, 1, 3, 10, 100])  # beyond a covariate's tested range, in widths of that
-_WITHIN = 5  # values of a covariate that are tried in its tested range
+_REACHES = np.array([0.1, 0.3, 0.6, 1, 2, 4, 10, 30, 100])  # beyond a covariate's tested range, in widths of that
+_WITHIN = 9  # values of a covariate that are tried in its tested range
+_NEARBY = 1e-3  # of that range, over which the slope of R is taken
 _DIGITS = 4
 _YEAR = Period(1, "year")
 
@@ -37,12 +39,15 @@ class Lever:
     name: str
     in_logs: ClassVar[bool] = True
     """Whether the bound changes more evenly with its logarithm."""
-    is_monotonic: ClassVar[bool] = True
 
     @property
     def grid(self) -> list[float]:
         """The values between which to search, from the harshest to the mildest."""
         raise NotImplementedError
+
+    def path(self, is_safe: Callable[[float], bool]) -> list[float]:
+        """Return the values to go through, from one that should be safe to the harshest."""
+        return self.grid[::-1]
 
     def check(self) -> None:
         """Refuse a model in which it has no meaning."""
@@ -68,6 +73,10 @@ class Lever:
     def beyond_tests(self, value: float) -> str:
         """Say how a value lies beyond what was tested, if it does."""
         raise NotImplementedError
+
+    def is_harsher_than_service(self, value: float) -> bool:
+        """Tell whether a value is, where that does not follow from the bound in service."""
+        return False
 
     def scrapped(self, value: float, draws: Values) -> dict[str, np.ndarray]:
         """Return, for each kind of part, the share that a value would destroy at each draw."""
@@ -209,19 +218,22 @@ class Proof(Lever):
 
 
 class Setting(Lever):
-    """A covariate's value in service. The bound widens away from the tests, and so need not move one way."""
+    """A covariate's value in service. The trend may turn, and the bound widens, so it need not move one way."""
 
     in_logs = False
-    is_monotonic = False
 
     @property
     def _conditions(self) -> list[Condition]:
-        return [each for effect in self.model.linear_effects for each in effect.conditions if each.column == self.name]
+        return [each for each in self.model.structure.conditions if each.column == self.name]
 
     @property
     def _tested(self) -> tuple[float, float]:
         lows, highs = zip(*(each.tested for each in self._conditions), strict=True)
         return min(lows), max(highs)
+
+    @property
+    def _in_service(self) -> float:
+        return float(self.model.conditions[self.name])
 
     def check(self) -> None:
         if any(each.levels for each in self._conditions):
@@ -232,24 +244,50 @@ class Setting(Lever):
 
     def _values(self) -> list[float]:
         """Return rising values about those tested. One that was never negative, such as an age, stays so."""
-        (low, high), in_service = self._tested, float(self.model.conditions[self.name])
+        (low, high), in_service = self._tested, self._in_service
         reaches = (high - low) * _REACHES
         values = [*np.linspace(low, high, _WITHIN), *(high + reaches), *(low - reaches), in_service]
         if min(low, in_service) >= 0:
             values = [value for value in (*values, *(low / (1 + _REACHES)), 0.0) if value >= 0]
-        allowed = (value for value in values if all(FUNCTIONS[c.function].allows(value) for c in self._conditions))
+        allowed = (value for value in values if all(each.allows(value) for each in self._conditions))
         return sorted(set(map(float, allowed)))
+
+    def _log_odds(self, value: float) -> float:
+        return float(self.applied(self.model, value).chances(self.central).log_odds())
+
+    @cached_property
+    def _is_higher_harsher(self) -> bool:
+        """Whether R falls as the value rises: in service or, if R is 0 or 1 to the last digit there, where it moves."""
+        low, high = self._tested
+        step = _NEARBY * (high - low)
+        start = float(np.clip(self._in_service, low, high - step))
+        if fall := self._log_odds(start) - self._log_odds(start + step):
+            return fall > 0
+        nearest_first = sorted(self._values(), key=lambda value: abs(value - start))
+        changed = (value for value in nearest_first if self._log_odds(value) != self._log_odds(start))
+        other = next(changed, high)
+        return (other > start) == (self._log_odds(other) < self._log_odds(start))
 
     @cached_property
     def grid(self) -> list[float]:
-        at_low, at_high = (self.applied(self.model, end).chances(self.central).log_odds() for end in self._tested)
-        return self._values()[:: -1 if at_high < at_low else 1]
+        return self._values()[:: -1 if self._is_higher_harsher else 1]
+
+    def path(self, is_safe: Callable[[float], bool]) -> list[float]:
+        """Begin in service if that is safe. Otherwise begin at the nearest value that is, trying milder ones first."""
+        place = self.grid.index(self._in_service)
+        for start in (*range(place, len(self.grid)), *reversed(range(place))):
+            if is_safe(self.grid[start]):
+                return self.grid[start::-1]
+        raise NoSolutionError(self.hopeless)
+
+    def is_harsher_than_service(self, value: float) -> bool:
+        return (value - self._in_service) * (self.grid[0] - self.grid[-1]) > 0
 
     def arguments(self, value: float) -> dict[str, Any]:
         return {"at": self.model.conditions | {self.name: value}}
 
     def setting(self, value: float) -> str:
-        return f"at {self.name} = {self.shown(value)}"
+        return f"at {stated_conditions(self._conditions, {self.name: self.shown(value)})[0]}"
 
     def beyond_tests(self, value: float) -> str:
         low, high = self._tested

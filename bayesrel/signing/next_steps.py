@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from bayesrel.checks.suites import central_values
+from bayesrel.model import StressStrength
+from bayesrel.model.alternatives import candidates
 from bayesrel.posterior.base import Posterior
-from bayesrel.posterior.survivors import has_no_failures
+from bayesrel.posterior.survivors import has_no_failures, is_unshaped
 from bayesrel.signing.levers import levers_to_suggest
 from bayesrel.text import in_a_list, option, whole_percent
 
@@ -21,10 +23,21 @@ def _ease_the_service(posterior: Posterior, margin: float | None) -> str:
     return ", or ".join(ways)
 
 
+def _state_a_shape(model: StressStrength) -> str:
+    """Say what is still to be stated before a shape bears on the robust bound, if anything is."""
+    strengths = [side for side in model.strengths if side.sample]
+    ways = []
+    if any(is_unshaped(model, side) for side in strengths):
+        ways.append("state a shape (--known)")
+    if any(candidates(model, side) for side in strengths):
+        ways.append("name the strength's family as the only plausible one (--plausible), so that its shape counts")
+    return f"; or {' and '.join(ways)}" if ways else ""
+
+
 def _test_more(posterior: Posterior, truly_met: float) -> str:
     model = posterior.model
     if has_no_failures(model):
-        return model.words("test more units, to values well above the load in service; or state a shape (--known)")
+        return model.words("test more units, to values well above the load in service") + _state_a_shape(model)
     chance = f"the chance that the target is truly met is {whole_percent(truly_met)}, if the family is right"
     if truly_met < EVEN_CHANCE:
         return f"more tests are unlikely to show it: {chance}"

@@ -1,8 +1,8 @@
-"""The harshest setting of a lever at which every posterior's bound still reaches a goal."""
+"""The value of a lever at which, as it grows harsher, some posterior's bound first falls short of a goal."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -14,6 +14,9 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.signing.levers import Lever
 
 _RESOLUTION = 1e-7  # of the distance between two values of the grid
+_DIP_RESOLUTION = 0.02  # the same, for the lowest point between two
+
+type _Excess = Callable[[float], float]
 
 
 def _excess(posterior: Posterior, lever: Lever, level: float, goal: float, value: float) -> float:
@@ -26,17 +29,9 @@ def _excess(posterior: Posterior, lever: Lever, level: float, goal: float, value
     return posterior.bound_in(model, np.nan_to_num(log_odds, nan=lowest), level) - goal
 
 
-def _eased(posterior: Posterior, lever: Lever, level: float, goal: float, start: float) -> float:
-    """Return the harshest value, from `start` on, at which one posterior's bound reaches the goal."""
-    excess, grid = cache(partial(_excess, posterior, lever, level, goal)), lever.grid
-    if excess(start) >= 0:
-        return start
-    easing, unsafe = np.sign(grid[-1] - grid[0]), start
-    for safe in (value for value in grid if easing * (value - start) > 0):
-        if excess(safe) >= 0:
-            break
-        unsafe = safe
-    else:
+def _crossing(excess: _Excess, lever: Lever, safe: float, unsafe: float) -> float:
+    """Return the value between two at which the bound just reaches the goal."""
+    if excess(safe) < 0:
         raise NoSolutionError(lever.hopeless)
 
     def between(share: float) -> float:
@@ -46,17 +41,34 @@ def _eased(posterior: Posterior, lever: Lever, level: float, goal: float, start:
     return between(min(share + 2 * _RESOLUTION, 1))  # on the safe side, even of a step
 
 
+def _dip(excess: _Excess, values: Sequence[float]) -> float | None:
+    """Return a value at which the bound falls short, if it has a low point among three at which it does not."""
+    first, middle, last = values
+    if not excess(middle) < min(excess(first), excess(last)):
+        return None
+    ends, tolerance = sorted([first, last]), _DIP_RESOLUTION * abs(last - first)
+    lowest = optimize.minimize_scalar(excess, bounds=ends, method="bounded", options={"xatol": tolerance})
+    return float(lowest.x) if lowest.fun < 0 else None
+
+
+def _safe_part(excess: _Excess, lever: Lever, path: Sequence[float]) -> Sequence[float]:
+    """Cut a path of ever harsher values where one posterior's bound first falls short of the goal."""
+    for i in range(1, len(path)):
+        if excess(path[i]) < 0:
+            return [*path[:i], _crossing(excess, lever, path[i - 1], path[i])]
+        if i > 1 and (dip := _dip(excess, path[i - 2 : i + 1])) is not None:
+            return [*path[: i - 1], _crossing(excess, lever, path[i - 2], dip)]
+    return path
+
+
 @np.errstate(all="ignore")
 def harshest(posteriors: Sequence[Posterior], lever: Lever, level: float, goal: float) -> float:
     """Return the value. The posterior with the lowest bound goes first, as the others then seldom move it."""
     in_order = sorted(posteriors, key=lambda posterior: posterior.bound(level))
-    value, unchecked = lever.grid[0], list(in_order)
-    while unchecked:
-        posterior = unchecked.pop(0)
-        eased = _eased(posterior, lever, level, goal, value)
-        if eased != value and not lever.is_monotonic:
-            unchecked = [other for other in in_order if other is not posterior]
-        value = eased
-    if value == lever.grid[0]:
+    excesses = [cache(partial(_excess, posterior, lever, level, goal)) for posterior in in_order]
+    path: Sequence[float] = lever.path(lambda value: all(excess(value) >= 0 for excess in excesses))
+    for excess in excesses:
+        path = _safe_part(excess, lever, path)
+    if path[-1] == lever.grid[0]:
         raise NoSolutionError(lever.needless)
-    return float(value)
+    return float(path[-1])

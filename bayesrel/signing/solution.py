@@ -105,6 +105,8 @@ def solve(
     doubts = Doubts.of(near.all_checks(robust=not fit.extended), accept)
     beyond = lever.beyond_tests(value)
     warnings = [beyond] if beyond else []
+    if lever.is_harsher_than_service(value) and min(each.bound(level) for each in fit.posteriors()) < goal.log_odds:
+        warnings.append(f"Not every milder {lever.name} will do: the bound misses the target at the one in service.")
     if doubts.standing:
         findings = " ".join(dict.fromkeys(check.warning for check in doubts.standing))
         warnings.append(f'The verdict there would still be "not met", as {doubts.in_the_way}. {findings}')

@@ -12,7 +12,7 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.bounds import own_bound
 from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family, warnings_beside
-from bayesrel.signing.margin import least_margin, margin_of, scales_with_load
+from bayesrel.signing.margin import Load, least_margin, margin_of, scales_with_load
 from bayesrel.signing.next_steps import ways_to_meet
 from bayesrel.signing.premises import premises
 from bayesrel.signing.rivals import Rivals
@@ -29,12 +29,6 @@ def headline(findings: Lines, warnings: Sequence[str], context: Lines) -> str:
     return labelled([*findings, *(("Warning", note) for note in warnings), *context])
 
 
-def _change(factor: float) -> str:
-    if factor >= 1:
-        return f"the load could rise by a factor of {rounded_down(factor)}"
-    return f"the load must fall to {rounded_down(factor)} of its size" if factor else "no load is low enough to show it"
-
-
 @dataclass(frozen=True, repr=False)
 class Verdict(Doubted):
     """A fit held against a target.
@@ -46,10 +40,12 @@ class Verdict(Doubted):
     margin, own_margin : float or None
         The factor on every load at which the robust bound, and the model's own, just meets the target. It is 0 if
         no factor would do, and None where it has no meaning.
+    load : Load or None
+        What those multiply.
     robust : RobustBound or None
         None for an extended model, or if the sampler did not converge.
     own_bound, premises : sequence of (str, str)
-        The model's own bound, and what the answer assumes, as labels and text.
+        The model's own bound, and the problem with what the answer assumes, as labels and text.
     ways : sequence of str
         What could bring the bound to the target.
     warnings : sequence of str
@@ -69,6 +65,7 @@ class Verdict(Doubted):
     ways: Sequence[str] = ()
     warnings: Sequence[str] = ()
     words: Vocabulary = OF_STRENGTHS
+    load: Load | None = None
 
     def given(self, checks: Sequence[Check], accept: Any) -> Verdict:
         """Return the verdict in view of the checks, less those that the user accepts."""
@@ -98,7 +95,7 @@ class Verdict(Doubted):
         """Return the keys that it adds to ``bayesrel fit --json``."""
         margin = {"robust": self.margin, "own": self.own_margin}
         found = {"verdict": self.outcome, "margin": margin, "could_have_missed": self.could_have_missed}
-        return found | {"next_steps": self.next_steps}
+        return found | {"margin_of": self.load and self.load._asdict(), "next_steps": self.next_steps}
 
     @property
     def grounds(self) -> str:
@@ -124,24 +121,31 @@ class Verdict(Doubted):
         signed = [self.robust.to_sign(self.doubts)] if self.robust else []
         return [*signed, *(self.own_bound if self.by_number == MET_IF or not self.robust else ())]
 
+    def _change(self, factor: float) -> str:
+        assert self.load
+        return self.load.change(factor) if factor else self.words("no load is low enough to show it")
+
     def _margin(self) -> Lines:
         if self.own_margin is None:
             return []
-        text = f"if the family is right, {_change(self.own_margin)}" if self.margin is None else _change(self.margin)
-        return [("Margin", self.words(f"only if the doubts prove harmless: {text}" if self.doubts.standing else text))]
+        if self.margin is None:
+            text = f"if the family is right, {self._change(self.own_margin)}"
+        else:
+            text = self._change(self.margin)
+        return [("Margin", f"only if the doubts prove harmless: {text}" if self.doubts.standing else text)]
 
     def own_margin_lines(self) -> Lines:
         """Return the margin of the model's own bound, if it differs from the robust one."""
-        if self.margin is None or self.own_margin is None or _change(self.margin) == _change(self.own_margin):
+        if self.margin is None or self.own_margin is None or rounded_down(self.margin) == rounded_down(self.own_margin):
             return []
-        return [("Own margin", self.words(f"if the family is right, {_change(self.own_margin)}"))]
+        return [("Own margin", f"if the family is right, {self._change(self.own_margin)}")]
 
     def findings(self) -> Lines:
         """Return the outcome, its bound, and its doubts."""
         return [("Verdict", f"{self.outcome}. {self.grounds}"), *self.bounds(), *self.doubts.findings()]
 
     def context(self) -> Lines:
-        """Return the margin, what is assumed, and the next steps."""
+        """Return the margin, the problem, what is assumed, and the next steps."""
         return [
             *self._margin(),
             *self.premises,
@@ -187,7 +191,7 @@ def _with_margins(verdict: Verdict, posterior: Posterior, rivals: Rivals | None,
     goal = verdict.target.log_odds
     own = margin_of(posterior, level, goal)
     robust = least_margin([each.posterior for each in rivals.fitted], level, goal, most=own) if rivals else None
-    return replace(verdict, margin=robust, own_margin=own)
+    return replace(verdict, margin=robust, own_margin=own, load=Load.of(posterior.model))
 
 
 def judge(

@@ -16,9 +16,11 @@ from bayesrel.errors import InputError, seed
 from bayesrel.model import StressStrength
 from bayesrel.studies.corrections import CORRECTIONS
 from bayesrel.utilities.atomic import write_text
+from bayesrel.utilities.inputs import is_same_file
 from bayesrel.utilities.paths import user_path
 
 _FORMAT = 3
+_INDEX = "study.json"
 _CHUNK = re.compile(r"\d+-\d+-\d+\.json")  # the cell, the chunk's number and its size
 
 
@@ -26,6 +28,12 @@ def _read(path: Path) -> Any:
     """Return a file's JSON, or None if it has none."""
     with contextlib.suppress(OSError, ValueError, RecursionError):
         return json.loads(path.read_text())
+
+
+def is_part_of_checkpoint(path: Path, folder: Path) -> bool:
+    """Tell whether a checkpoint in this folder has, or would write, such a file."""
+    path = Path(os.path.realpath(path))
+    return is_same_file(path.parent, folder) and bool(path.name == _INDEX or _CHUNK.fullmatch(path.name))
 
 
 class Checkpoint:
@@ -44,7 +52,7 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike[str], description: str, formulas: str, random_seed: Any) -> None:
         self.folder = user_path(folder)
-        self._index = self.folder / "study.json"
+        self._index = self.folder / _INDEX
         given = None if random_seed is None else seed(random_seed)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)

@@ -74,6 +74,14 @@ def _may_be_negative(model: StressStrength, method: str) -> bool:
     return method in (ROBUST, CHECKS) and not all(side.family.positive for side in model.tested)
 
 
+def _names_plausible_families(model: StressStrength, method: str) -> bool:
+    return method in (ROBUST, CHECKS) and bool(model.plausible)
+
+
+def _checks_with_effects(model: StressStrength, method: str) -> bool:
+    return method == CHECKS and any(side.effects for side in model.tested)
+
+
 CORRECTIONS = (
     Correction(
         "the standard error with a known Weibull shape",
@@ -100,5 +108,7 @@ CORRECTIONS = (
     Correction("the rivals of a measured load, which now include gev", _measured_loads),
     Correction("the closed form, which now takes a plan with a limit or columns", _closed_form_unit_by_unit),
     Correction("the rivals of a simulated test that has a negative value", _may_be_negative),
+    Correction("what is known of the only plausible family", _names_plausible_families),
+    Correction("the checks of fit, with batches or covariates that explain nothing", _checks_with_effects),
 )
 """Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""

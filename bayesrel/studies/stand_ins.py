@@ -79,11 +79,13 @@ def stand_in_model(arguments: Mapping[str, Any], stages: int = 1, schemes: Schem
             of_role = (entry for key, entry in named.items() if role_of(key) == role)
             family = named.get(name) or next(of_role, "weibull")
         within = partial(_within, families_by_slot(family, [role])[role], name, given.get("known"))
-        sample = _stand_in(schemes and schemes[ROLES.index(role)], within)
+        sample = replace(_stand_in(schemes and schemes[ROLES.index(role)], within), is_distinct=True)
         return replace(sample, blocks=blocks) if role == "stress" else sample
 
     sides: dict[str, Any] = {
-        role: [stand_in(role)] * stages if stages > 1 else stand_in(role) for role in ROLES if role not in given
+        role: [stand_in(role) for _ in range(stages)] if stages > 1 else stand_in(role)
+        for role in ROLES
+        if role not in given
     }
     if parts := _stand_in_parts(given, System.of(given.get("system")).n):
         given["strength"] = [stand_in(f"strength_{i}") if part is None else part for i, part in enumerate(parts, 1)]

@@ -6,6 +6,7 @@ import hashlib
 import itertools
 import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,6 +23,7 @@ from bayesrel.model.arguments import percentile_priors
 from bayesrel.model.dependence import TAU
 from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.priors.reading import Statement, statements
+from bayesrel.model.unused import warn_of_plausible, warn_of_priors
 from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
 from bayesrel.reliability.systems import System
 from bayesrel.samples import unit_scheme
@@ -215,6 +217,17 @@ def _formulas(cells: Sequence[_Cell]) -> str:
     return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
 
 
+def _warn_of_unused(cell: _Cell, requests: Sequence[Request], checks: bool, stage_samples: bool) -> None:
+    """Warn of whatever was stated that none of a study's methods reads."""
+    if not (checks or any(request.robust or request.own for request in requests)):
+        warn_of_plausible(cell.source, "a study without the method robust")
+    if not checks and all(method_of(request).kind == "frequentist" for request in requests):
+        for model in cell.models:
+            warn_of_priors(model, "a study without a Bayesian method")
+    if stage_samples and cell.source.structure.system.stages == 1:
+        warnings.warn("stage_samples was not used: only a standby system has stages.", stacklevel=3)
+
+
 def study(
     family: Any,
     truth: Any,
@@ -335,6 +348,7 @@ def study(
             cells.append(_Cell(planned[0], planned[-len(sets) :], values))
     posterior = "nuts" if cells[0].source.features else "exact"
     requests = _requests(("mle", posterior) if methods is None else methods, ci_prob)
+    _warn_of_unused(cells[0], list(requests.values()), checks, stage_samples)
     true_r = [float(cell.source.chances(cell.values).reliability) for cell in cells]
 
     store = None

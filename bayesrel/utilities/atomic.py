@@ -10,11 +10,16 @@ import uuid
 from typing import Any
 
 from bayesrel.errors import InputError
+from bayesrel.utilities.inputs import refuse_to_overwrite
 from bayesrel.utilities.paths import user_path
 
 
-def write_bytes(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
-    """Write a scratch file beside `path`, which takes its place only once all is on the disk."""
+def write_bytes(path: str | os.PathLike[str], content: bytes | memoryview, is_netcdf: bool = False) -> None:
+    """Write a scratch file beside `path`, which takes its place only once all is on the disk.
+
+    No input is replaced, except that a fit may be saved again where one was loaded from.
+    """
+    refuse_to_overwrite(path, unless_saved_fit=is_netcdf)
     target = os.path.realpath(user_path(path))
     scratch = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.part")
     try:
@@ -49,4 +54,4 @@ def write_netcdf(path: str | os.PathLike[str], data: Any) -> None:
     """
     content = io.BytesIO()
     data.to_netcdf(content, engine="h5netcdf")
-    write_bytes(path, content.getbuffer())
+    write_bytes(path, content.getbuffer(), is_netcdf=True)

@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
 from bayesrel.errors import InputError, probability, seed
 from bayesrel.model import StressStrength
+from bayesrel.model.unused import warn_of_plausible
 from bayesrel.posterior.jointly import joint_chances
 from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.results.comparison import Comparison, headline, warnings_by_fit
 from bayesrel.results.fit import Fit, require_fit
 from bayesrel.text import in_a_list, interval_label, percent
 from bayesrel.utilities.tables import Table
-from bayesrel.workflow.fit import fit
+from bayesrel.workflow.fit import fit, warn_of_sampling
 
 _TIED = 1e-9  # in the log odds of R
 
@@ -108,6 +110,11 @@ def compare_designs(
     for each in fits.values():
         require_fit(each)
         each.require_same_formulas()
+        warn_of_plausible(each.model, "a comparison")
+    if all(isinstance(each, Fit) for each in designs.values()):
+        warn_of_sampling(sampling)
+    if any(each.settings["ci_kind"] != "eti" for each in fits.values()):
+        warn("ci_kind (--ci-kind) was not used: a ratio's interval is always equal-tailed.", stacklevel=2)
     first = next(iter(fits))
     level = fits[first].settings["ci_prob"] if ci_prob is None else probability("ci_prob", ci_prob)
     fits = {name: each.shown_at(ci_prob=level) for name, each in fits.items()}

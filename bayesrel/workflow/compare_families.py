@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import with_families
 from bayesrel.model.arguments import families_by_slot
 from bayesrel.model.stress_strength import require_model
+from bayesrel.model.unused import warn_of_plausible
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.results.comparison import Comparison, headline
 from bayesrel.results.fit import Fit
@@ -70,11 +72,27 @@ def _label(family: Any, model: StressStrength) -> str:
     return " / ".join(dict.fromkeys(entry.name for entry in _families(family, model).values()))
 
 
-def _with_family(model: StressStrength, family: Any) -> StressStrength:
+def _is_own(model: StressStrength, family: Any) -> bool:
     families = _families(family, model)
-    if all(families[side.slot] is side.family.as_defined for side in model.tested):
+    return all(families[side.slot] is side.family.as_defined for side in model.tested)
+
+
+def _warn_of_statements(model: StressStrength) -> None:
+    """Warn of known values and priors for the model's own family, when that is not among those compared."""
+    for side in model.tested:
+        with_priors = [own for own, name in side.free.items() if not model.parameters[name].default]
+        if stated := [own for own in (*side.known, *with_priors) if own in side.family.as_defined.parameters]:
+            warnings.warn(
+                f"What was stated of the {side.name}'s {stated[0]} was not used: it is for the model's own family, "
+                f"{_label(model.family, model)}, which is not compared.",
+                stacklevel=3,
+            )
+
+
+def _with_family(model: StressStrength, family: Any) -> StressStrength:
+    if _is_own(model, family):
         return model
-    plain = with_families(model, families)
+    plain = with_families(model, _families(family, model))
     return plain.replace(shared=[name for name in model.shared if all(name in side.free for side in plain.tested)])
 
 
@@ -102,8 +120,11 @@ def compare_families(
         Best first. A family that cannot be fitted comes last, with the reason among the warnings.
     """
     require_model(model)
+    warn_of_plausible(model, "a comparison")
     entries = [*BUILT_IN, model.family] if families is None else several("families", families)
     chosen = {_label(entry, model): entry for entry in entries}
+    if not any(_is_own(model, entry) for entry in entries):
+        _warn_of_statements(model)
     random_seed, fits, loos, failures = seed(random_seed), {}, {}, {}
     with progress(len(chosen), "Comparing families", sampling.get("progressbar", True)) as bar:
         for label, family in chosen.items():

@@ -16,6 +16,7 @@ from bayesrel.model.earlier import Earlier
 from bayesrel.model.priors.jeffreys import JEFFREYS, asks_for_jeffreys
 from bayesrel.model.priors.reading import RELIABILITY, Statement, names_of_prior, statements, with_hyperpriors
 from bayesrel.model.stress_strength import require_model
+from bayesrel.model.unused import warn_of_plausible
 from bayesrel.priors.conditional import Induced
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.comparison import Comparison, headline
@@ -119,6 +120,7 @@ def compare_priors(
         sensitivity to prior and likelihood. `plots.forest` and `plots.densities` draw it.
     """
     require_model(model)
+    warn_of_plausible(model, "a comparison")
     if not isinstance(sets, Mapping) or not sets:
         raise InputError("Give at least one named set of priors, as in {'vague': {...}, 'handbook': {...}}.")
     random_seed = seed(random_seed)

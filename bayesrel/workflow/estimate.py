@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import warnings
 from typing import Any
 
 from bayesrel.checks.approximation import near_posterior
 from bayesrel.checks.check import warnings_of
 from bayesrel.checks.suites import data_checks, posterior_checks
+from bayesrel.effects.covariates import stated_conditions
 from bayesrel.errors import NotApplicableError, seed
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength, maximum
 from bayesrel.model.life import counts_measured_loads
 from bayesrel.model.stress_strength import require_model
+from bayesrel.model.unused import warn_of_plausible, warn_of_priors
 from bayesrel.posterior.quadrature import require_small
 from bayesrel.utilities.progress import working
+
+_LEVEL = 0.95
 
 
 def _applicable(model: StressStrength) -> list[str]:
@@ -27,7 +32,7 @@ def _applicable(model: StressStrength) -> list[str]:
         able.add("exact")
     for name in [name for name in METHODS if name not in (*able, "exact", "bootstrap")]:
         with contextlib.suppress(NotApplicableError):
-            METHODS[name].run(model, request_for(name, draws=100))
+            METHODS[name].run(model, request_for(name, draws=100 if METHODS[name].takes_draws else None))
             able.add(name)
     if "mle" in able and not model.features:
         able.add("bootstrap")
@@ -46,7 +51,7 @@ def estimate(
     model: StressStrength,
     method: str,
     *,
-    ci_prob: float = 0.95,
+    ci_prob: float = _LEVEL,
     ci_kind: str | None = None,
     loss: str | None = None,
     asymmetry: float | None = None,
@@ -93,7 +98,14 @@ def estimate(
     with working(f"Estimating by {request.method}", progressbar):
         found = _checked_estimate(model, request)
     service = {"service": model.service_text} if counts_measured_loads(model.structure) else {}
-    return dataclasses.replace(found, details={**found.details, **service})
+    conditions = stated_conditions(model.structure.conditions, model.conditions, model.at)
+    about = service | ({"conditions": "; ".join(conditions)} if conditions else {})
+    warn_of_plausible(model, "estimate")
+    if METHODS[request.method].kind == "frequentist":
+        warn_of_priors(model, request.method)
+    if found.ci_prob is None and ci_prob != _LEVEL:
+        warnings.warn(f"ci_prob (--ci-prob) was not used: {request.method} gives no interval.", stacklevel=2)
+    return dataclasses.replace(found, details={**found.details, **about})
 
 
 def _checked_estimate(model: StressStrength, request: Request) -> Estimate:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from bayesrel.checks.suites import posterior_checks
@@ -15,6 +17,14 @@ from bayesrel.results.fit import Fit
 from bayesrel.utilities.progress import working
 
 _MOST_CHAINS = 1000
+
+
+def warn_of_sampling(sampling: Mapping[str, Any]) -> None:
+    """Warn of arguments for `fit` that came with a fit that is already made."""
+    if unused := [name for name in sampling if name not in ("ci_prob", "ci_kind", "progressbar", "random_seed")]:
+        warnings.warn(
+            f"{unused[0]} was not used: the fit is already made. For a new run, give fit.model.", stacklevel=3
+        )
 
 
 def fit(

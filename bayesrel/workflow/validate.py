@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +15,8 @@ from bayesrel.errors import InputError, NotApplicableError, one_of, probability,
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
+from bayesrel.model.stress_strength import require_model
+from bayesrel.model.unused import warn_of_plausible
 from bayesrel.reliability.laws import Draws
 from bayesrel.results.fit import Fit
 from bayesrel.text import interval_label, percent
@@ -26,6 +29,7 @@ from bayesrel.validation.judging import APPROXIMATION, DISAGREES, NO_VERDICT, Ju
 from bayesrel.validation.sampled import Agreement
 from bayesrel.validation.trials import Trial, Trials
 from bayesrel.workflow.fit import fit as run_fit
+from bayesrel.workflow.fit import warn_of_sampling
 
 _UNJUDGED = {"approximate": APPROXIMATION, "frequentist": "for reference"}
 _MOST_DATA_SETS = 100_000
@@ -254,6 +258,11 @@ def validate(
     names = [one_of("method", name, METHODS) for name in (METHODS if methods is None else several("methods", methods))]
     formulas, declared, count = _read_formulas(formulas, approximations, datasets)
     asked = request_for("nuts", loss=loss, asymmetry=asymmetry, seed=random_seed, progressbar=progressbar)
+    if isinstance(model, Fit):
+        warn_of_sampling(sampling)
+    else:
+        require_model(model)
+        warn_of_plausible(model, "validate")
     sampling.setdefault("draws", 10_000)
     sampling |= {"random_seed": random_seed, "progressbar": progressbar}
     fit = model if isinstance(model, Fit) else run_fit(model, **sampling)
@@ -261,6 +270,9 @@ def validate(
     level, kind = (sampling.get(name, fit.settings[name]) for name in ("ci_prob", "ci_kind"))
     asked = replace(asked, ci_prob=probability("ci_prob", level))
     own = replace(asked, ci_kind=one_of("ci_kind", kind, ("eti", "hdi")))
+
+    if sampling.get("ci_kind") == "hdi" and not formulas:
+        warnings.warn("ci_kind (--ci-kind) was not used: it says how to read the intervals of formulas.", stacklevel=2)
 
     reference = asked.summarise(Draws(fit.chances))
     reference = replace(reference, error=Agreement(Answer(reference), fit).mcse())

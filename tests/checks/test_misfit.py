@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from conftest import quick_fit, says
 from examples.sound_samples import doubts
 from scipy import stats
@@ -26,3 +27,19 @@ def test_poor_fit_is_rarely_claimed_of_the_right_family():
         return says(br.estimate(br.StressStrength(*samples), "mle"), "poorly")
 
     assert sum(map(warned, range(200))) <= 6
+
+
+@pytest.mark.parametrize("effect", [{"batch": "oven"}, {"covariates": ["oven"], "at": {"oven": "a"}}])
+def test_an_effect_that_explains_nothing_does_not_hide_a_misfit(effect):
+    rng = np.random.default_rng(12)
+    values = rng.permutation([*rng.normal(106, 5, 15), *rng.normal(82, 3, 5), 61, 44])
+    sample = Sample.from_rows(values, columns={"oven": np.resize(list("abc"), 22)})
+    assert stats.kruskal(*(values[i::3] for i in range(3))).pvalue > 0.05
+    assert doubts(sample, 20.0, **effect) == doubts(sample, 20.0) == {"no_family_fits"}
+    assert br.basis(sample, "normal", **effect, random_seed=1).blocked_by == ["no_family_fits"]
+
+
+def test_a_wrong_known_shape_is_a_doubt_when_the_bound_leans_on_it():
+    values = stats.weibull_min(4, scale=100).ppf((np.arange(40) + 0.5) / 40)
+    assert "no_family_fits" in doubts(values, 20.0, known={"shape": 12}, plausible=["weibull"])
+    assert "no_family_fits" not in doubts(values, 20.0, known={"shape": 12})

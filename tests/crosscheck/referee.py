@@ -289,7 +289,8 @@ class Referee(Tally):
         ]
         for method in ("hypergeometric", "rejection", "lindley", "exact"):
             if self.found[method] and (method != "exact" or self.seed % 5 == 0):
-                notes = br.estimate(self.model, method, draws=100, random_seed=self.seed).warnings
+                draws = 100 if method == "rejection" else None
+                notes = br.estimate(self.model, method, draws=draws, random_seed=self.seed).warnings
                 notes = [note for note in notes if not note.startswith("The approximation is far")]
                 own = self.found[method].warnings
                 self.expect("same warnings", list(notes) == [*own, *self.fit.cautions], f"{method}: {notes}")

@@ -84,7 +84,8 @@ class VerdictReferee(Tally):
         """Hold the margin to every set of draws, with R in full at that load and at one a little higher."""
         robust = self.fit.robust_bound()
         goal = np.log(robust.reliability) - np.log(robust.failure_probability) + (0.5 if self.seed % 2 else -0.5)
-        if abs(goal) > 30 or not (margin := (verdict := self.fit.verdict(max_failure=special.expit(-goal))).margin):
+        goal = max(goal, 0.0)  # no verdict takes a reliability under one half
+        if goal > 30 or not (margin := (verdict := self.fit.verdict(max_failure=special.expit(-goal))).margin):
             return
         self.expect("margin on its side", (margin >= 1) == (verdict.by_number == "met"), verdict)
         if not has_no_failures(self.model) and margin < 1e5:
@@ -110,7 +111,7 @@ class VerdictReferee(Tally):
 
     def reloaded(self):
         limit = float(special.expit(special.logit(self.fit.robust_bound().failure_probability) + 0.5))
-        limit = float(np.clip(limit, 1e-200, 1 - 1e-9))
+        limit = float(np.clip(limit, 1e-200, 0.5))
         verdict = self.fit.verdict(max_failure=limit)
         found = self.fit.to_dict(max_failure=limit)
         blocking = {check["code"] for check in found["checks"] if check["blocks"]}

@@ -1,5 +1,7 @@
 """Covariates as formulas of columns."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -65,8 +67,9 @@ def test_a_file_keeps_the_columns_of_a_product(write):
         ("days*dayz", {}, "No sample has a column 'dayz'"),
         ("sqrt(supplier)", {}, "needs numbers of 0 or more"),
         ("sqrt(days)", {"days": -1}, "the days in at is -1"),
-        ("arrhenius(celsius)", {"celsius": -300}, "needs degrees Celsius"),
-        ("arrhenius(oven)", {"oven": 300}, "names another unit"),
+        ("arrhenius(celsius)", {"celsius": -300}, "above absolute zero"),
+        ("arrhenius(days)", {"days": 300}, "takes a temperature"),
+        ("*".join(["days"] * 3000), {"days": 1}, "3,000 factors, and the limit is 24"),
         ("supplier*days", {}, "List 'days' as well"),
     ],
 )
@@ -79,3 +82,21 @@ def test_a_formula_does_not_name_the_columns_of_a_wide_table(write):
     write("days,lot A,lot B\n" + "\n".join(f"{day},{X[i]},{X[i + 9]}" for i, day in enumerate(DAYS[:8])))
     text = 'data = "data.csv"\nstress = 250\ncovariates = ["sqrt(days)"]\nat = {days = 1}\nread = {wide = true}'
     assert br.read_analysis(write(text, "a.toml")).conditions == {"days": 1}
+
+
+def test_a_category_with_thousands_of_levels_is_refused_before_its_matrix_is_built():
+    rng = np.random.default_rng(1)
+    columns = {"oven": np.repeat(np.arange(10_000), 2).astype(str), "days": rng.random(20_000)}
+    sample = br.Sample.from_rows(rng.weibull(5, 20_000), columns=columns)
+    tracemalloc.start()
+    for covariates in (["oven"], ["days", "oven*days"]):
+        with pytest.raises(br.InputError, match="terms, and the limit is 24"):
+            br.StressStrength(sample, 0.5, covariates=covariates, at={"oven": "1"})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50e6  # the matrix would take 1.6e9
+
+
+def test_a_product_that_overflows_is_refused():
+    with pytest.raises(br.InputError, match="too large to compute with"):
+        model_of(["days*days"], {"days": 1}, {"days": 1e200 * DAYS})

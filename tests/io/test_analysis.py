@@ -19,8 +19,9 @@ def test_analysis_files(write):
         assert model.chances({"strength_shape": 1.0, "strength_scale": 800.0}).reliability == pytest.approx(
             np.exp(-0.5)
         )
+    write("value\n410\n520\n630", "b.csv")
     staged = (
-        'data = {strength = ["data.csv", "data.csv"], stress = "data.csv"}\nsystem = {kind = "standby", stages = 2, '
+        'data = {strength = ["data.csv", "b.csv"], stress = "data.csv"}\nsystem = {kind = "standby", stages = 2, '
         "series = 1}"
     )
     assert [side.name for side in br.read_analysis(write(staged, "a.toml")).sides] == [

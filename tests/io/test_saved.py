@@ -187,3 +187,29 @@ def test_a_side_that_cannot_be_named_is_refused_when_saving(tmp_path):
     fit = quick_fit(br.StressStrength(mixed_sample(), stats.Normal(mu=1, sigma=0.5)), draws=20)
     with pytest.raises(br.InputError, match="cannot be saved by name"):
         fit.save(tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("units", "It took 'degK' for degrees Celsius. It took '30 years' for 30 days."),
+        ("one_test_thrice", "It counted one test more than once."),
+        ("pairs", "It matched the rows by their order"),
+    ],
+)
+def test_a_fit_whose_input_was_misread_opens_as_it_was_drawn_and_is_in_doubt(name, words, tmp_path):
+    first = br.load(ROOT / "tests" / "fixtures" / f"fit_format_4_{name}.nc")
+    first.save(tmp_path / "again.nc")
+    first.at({}).save(tmp_path / "afresh.nc")
+    for fit in (first, br.load(tmp_path / "again.nc"), br.load(tmp_path / "afresh.nc")):
+        (doubt,) = (check for check in fit.checks if check.code == "misread_when_fitted")
+        assert doubt.blocks and words in doubt.finding
+        np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, first.draws["R"], rtol=1e-8)
+        stored = first.idata.log_likelihood["observed"].sum("unit")
+        np.testing.assert_allclose(fit.model.log_likelihood(fit.draws), stored, rtol=1e-8)
+
+
+def test_format_version_5_still_opens():
+    fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_5.nc")
+    assert fit.model.strength[0] is fit.model.strength[2] and fit.model.conditions == {"Temp": 348.15}
+    np.testing.assert_allclose(fit.model.chances(fit.draws).failure, fit.draws["failure_probability"], rtol=1e-8)

@@ -1,8 +1,11 @@
 """A strength and a stress that a copula joins."""
 
+import json
+
 import mpmath
 import numpy as np
 import pytest
+from conftest import ROOT
 from examples.parts import PAIRS, X, Y
 from scipy import optimize, stats
 
@@ -143,3 +146,53 @@ def test_a_study_simulates_pairs():
 def test_what_a_copula_cannot_take_is_refused(changes, words):
     with pytest.raises(br.InputError, match=words):
         PAIRS.replace(**changes)
+
+
+SERIAL, ORDER = np.arange(1001, 1031), np.random.default_rng(1).permutation(30)
+COUNT = np.arange(30)
+
+
+def pairs_with(of_strength, of_stress, **options):
+    stress = br.Sample.from_rows(Y[ORDER], columns=of_stress)
+    return br.StressStrength(
+        br.Sample.from_rows(X, columns=of_strength), stress, "normal", copula="gaussian", **options
+    )
+
+
+@pytest.mark.parametrize(
+    ("of_strength", "of_stress"),
+    [
+        ({"serial": SERIAL}, {"Serial": SERIAL[ORDER]}),
+        ({"serial": SERIAL}, {"Part no.": SERIAL[ORDER].astype(str)}),
+        ({"id": [f"a{i}" for i in SERIAL]}, {"id": [f"A {i}" for i in SERIAL[ORDER]]}),
+        ({"row": COUNT, "serial": SERIAL}, {"row": COUNT, "part": SERIAL[ORDER]}),
+        ({"specimen": COUNT}, {"row": COUNT, "specimen": ORDER}),
+    ],
+)
+def test_columns_that_hold_the_same_labels_match_the_rows(of_strength, of_stress):
+    values = TRUTH | {"tau": -0.4}
+    assert pairs_with(of_strength, of_stress).log_likelihood(values) == pytest.approx(PAIRS.log_likelihood(values))
+    assert "dependence" in blocking(pairs_with(of_strength, of_stress).replace(copula=None))
+
+
+@pytest.mark.parametrize("slip", [np.nan, 1005, 2005])
+def test_a_slip_in_the_labels_does_not_pair_the_rows_by_order(slip):
+    with pytest.raises(br.InputError, match=f"serial is {SERIAL[ORDER][-1]} has only one.*--pairs order"):
+        pairs_with({"serial": SERIAL}, {"Serial": [*SERIAL[ORDER][:-1], slip]})
+
+
+def test_columns_that_pair_the_rows_in_two_ways_are_refused():
+    columns = {"serial": SERIAL, "run": COUNT + 50}, {"serial": SERIAL[ORDER], "run": COUNT + 50}
+    with pytest.raises(br.InputError, match="one way by 'serial', and in another by 'run'"):
+        pairs_with(*columns)
+    values = TRUTH | {"tau": -0.4}
+    by_serial, by_order = (pairs_with(*columns, pairs=by).log_likelihood(values) for by in ("SERIAL", "order"))
+    assert by_serial == pytest.approx(PAIRS.log_likelihood(values))
+    assert by_order == pytest.approx(pairs_with({}, {}).log_likelihood(values))
+
+
+def test_two_files_whose_serial_numbers_are_headed_differently(cli):
+    files = (ROOT / "tests" / "fixtures" / "tables" / f"pairs_{name}.csv" for name in ("strength", "load"))
+    run = "--family", "normal", "--copula", "gaussian", "--max-failure", 0.03, "--seed", 1, "--json"
+    found = json.loads(cli("fit", *files, *run)[1])
+    assert found["verdict"] != "met" and found["robust_bound"]["failure_probability"] == pytest.approx(0.091, rel=0.05)

@@ -33,9 +33,7 @@ def test_every_general_method_works_on_a_system(arguments):
 
 
 def test_stages_with_their_own_samples_against_brute_force():
-    model = br.StressStrength(
-        [Sample.complete(X)] * 2, [Sample.complete(Y)] * 2, "exponential", system=br.System.standby(2, 2)
-    )
+    model = br.StressStrength([X, 2 * X], [Y, 2 * Y], "exponential", system=br.System.standby(2, 2))
     rates = {"strength_1_rate": 1.0, "strength_2_rate": 0.3, "stress_1_rate": 2.0, "stress_2_rate": 0.5}
     rng, count = np.random.default_rng(0), 200_000
     holds = [
@@ -49,8 +47,12 @@ def test_stages_with_their_own_samples_against_brute_force():
 def test_a_standby_stage_whose_stress_is_wholly_known():
     strength, stress = br.datasets.jute()
     known = {"stress_2_shape": 2, "stress_2_scale": 100}
-    model = br.StressStrength([strength] * 2, [stress] * 2, system=br.System.standby(2), known=known)
-    first, second = (br.estimate(br.StressStrength(strength, load), "exact") for load in (stress, "weibull(2, 100)"))
+    second_test = Sample.complete(1.1 * strength.given.value)
+    model = br.StressStrength([strength, second_test], [stress] * 2, system=br.System.standby(2), known=known)
+    first, second = (
+        br.estimate(br.StressStrength(*sides), "exact")
+        for sides in ((strength, stress), (second_test, "weibull(2, 100)"))
+    )
     fit = quick_fit(model)
     expected = first.failure_probability * second.failure_probability
     assert abs(fit.draws["failure_probability"].mean() - expected) < 4 * fit.mcse()

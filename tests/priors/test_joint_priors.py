@@ -104,7 +104,15 @@ def test_a_whole_weight_pools_and_none_ignores_but_the_mle_reads_the_new_test_al
     halves = plain.replace(priors={"strength": [br.earlier(old, 0.5), br.earlier(br.StressStrength(old, 1.0), 0.5)]})
     found = [br.estimate(model, "exact").lower for model in (whole, halves, none, pooled, pooled, plain)]
     assert found[:3] == pytest.approx(found[3:], abs=1e-5)
-    assert br.estimate(whole, "mle") == br.estimate(plain, "mle")
+    with pytest.warns(UserWarning, match="mle takes no priors or earlier tests"):
+        assert br.estimate(whole, "mle") == br.estimate(plain, "mle")
+
+
+def test_no_test_counts_more_than_once():
+    old = weibull_pair(9, seed=5)[0]
+    for tests in ([br.earlier(X.given.value[::-1], 0.1)], [br.earlier(old, 0.6), br.earlier(old, 0.6)]):
+        with pytest.raises(br.InputError, match="would count more than once"):
+            br.StressStrength(X, 4.0, priors={"strength": tests})
 
 
 def test_an_earlier_test_in_conflict_blocks_whatever_its_weight():
@@ -118,7 +126,10 @@ def test_an_earlier_test_in_conflict_blocks_whatever_its_weight():
 def test_rivals_keep_an_earlier_test():
     from bayesrel.signing.rivals import Rivals
 
-    model = br.StressStrength(X, Y, priors={"strength": br.earlier(X, 0.3), "shape": "Gamma(2, b)", "b": "Gamma(1, 1)"})
+    old = weibull_pair(seed=7)[0]
+    model = br.StressStrength(
+        X, Y, priors={"strength": br.earlier(old, 0.3), "shape": "Gamma(2, b)", "b": "Gamma(1, 1)"}
+    )
     rivals = Rivals(model, 0.95)
     kept = [rival.posterior.model.tested[0].earlier for rival in rivals.fitted]
     assert not rivals.refused and kept and set(kept) == {model.tested[0].earlier}
@@ -127,7 +138,8 @@ def test_rivals_keep_an_earlier_test():
 def test_an_earlier_fit_says_what_it_leaves_behind():
     with pytest.warns(UserWarning, match="its data alone"):
         stated = br.earlier(MODELS["earlier"], 0.4)
-    assert [test.weight for test in HYBRID.replace(priors={"strength": stated}).tested[0].earlier] == [0.2, 0.4]
+    later = br.StressStrength(*br.datasets.jute(), "exponential")
+    assert [test.weight for test in later.replace(priors={"strength": stated}).tested[0].earlier] == [0.2, 0.4]
 
 
 @pytest.mark.parametrize("family", [name for name in FAMILIES if name not in ("glfr", "burr12", "gev")])
@@ -264,5 +276,5 @@ def test_a_hyperparameter_for_the_spread_leaves_no_funnel():
 
 def test_a_long_chain_of_hyperparameters_is_refused():
     chain = {f"h{i}": f"Gamma(h{i + 1}, 1)" for i in range(2000)} | {"h2000": "Gamma(1, 1)"}
-    with pytest.raises(br.InputError, match="2,001 hyperparameters, and the limit is 24"):
+    with pytest.raises(br.InputError, match="2,001 hyperparameters, and the limit is 64"):
         br.StressStrength(*br.datasets.jute(), priors={"shape": "Gamma(h0, 1)"} | chain)

@@ -64,9 +64,11 @@ def test_priors_that_cannot_be_used(prior, message):
 
 @pytest.mark.parametrize("kind", ["Gamma", "InverseGamma", "Weibull", "Wald", "Gumbel", "StudentT"])
 def test_a_belief_has_the_same_tails_in_any_unit(kind):
-    tails = [br.belief(3 * unit, 4 * unit, distribution=kind).cdf([3 * unit, 4 * unit]) for unit in (1e-9, 100, 1e8)]
-    np.testing.assert_allclose(tails, [tails[1]] * 3, atol=1e-4)
-    assert np.diff(tails[1]) == pytest.approx(0.9, abs=0.005)
+    tails = br.belief(300, 400, distribution=kind).cdf([300, 400])
+    assert np.diff(tails) == pytest.approx(0.9, abs=0.005)
+    for unit in (1e-9, 1e8):
+        ends = as_prior(br.belief(3 * unit, 4 * unit, distribution=kind)).ppf(tails)
+        np.testing.assert_allclose(ends, [3 * unit, 4 * unit], rtol=1e-5)
 
 
 def test_a_belief_outside_its_kinds_support_is_refused():

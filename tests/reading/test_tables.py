@@ -1,4 +1,5 @@
 import io
+import warnings
 
 import numpy as np
 import openpyxl
@@ -234,3 +235,13 @@ def test_property_random_tables_read_back(write):
 
 def test_the_side_of_one_sample_can_be_named():
     assert br.read_sample(br.datasets.path("brackets"), side="stress") == br.datasets.brackets()[1]
+
+
+def test_an_option_is_unused_only_if_no_table_has_a_use_for_it(write):
+    strengths, loads = write("value,oven\n5,a\n6,b\n9,a", "a.csv"), write("value\n1\n2\n4", "b.csv")
+    with warnings.catch_warnings(action="error"):
+        br.read(strengths, loads, ignore=["Oven"])
+    with pytest.warns(UserWarning, match=r"--ignore ovn\) was not used: a.csv and b.csv have no such column"):
+        br.read(strengths, loads, ignore=["oven", "ovn"])
+    with pytest.warns(UserWarning, match=r"--sheet first\) was not used: b.csv has no sheets"):
+        br.read_sample(loads, sheet="first")

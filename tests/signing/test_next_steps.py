@@ -22,7 +22,8 @@ def fit():
 def test_the_verdict_leads_with_one_bound_and_ends_with_the_next_steps(fit):
     text = repr(fit.verdict(max_failure=1e-3))
     assert labels(text) == [
-        "Verdict", "Bound to sign", "Margin", "Assumes", "It still assumes", "Could have missed", "Next", "Next",
+        "Verdict", "Bound to sign", "Margin", "Strength", "Load", "Service", "Assumes", "It still assumes",
+        "Could have missed", "Next", "Next",
     ]  # fmt: skip
     assert text.count("failure probability <") == 1 and fit.robust_bound().text in text
     assert fit.text(max_failure=1e-3).startswith(text)
@@ -38,9 +39,10 @@ def test_the_steps_are_those_that_apply(fit):
     tied = quick_fit(br.StressStrength(STRENGTH, "normal(60, 3)", copula="gaussian", known={"tau": 0.2}))
     assert "--solve" not in tied.verdict(max_failure=1e-6).next_steps[0]
     survivors = quick_fit(br.StressStrength(br.Sample.from_rows([100], "censored", 10), 50.0))
-    assert survivors.verdict(0.99).next_steps == [
-        "test more units, to values well above the load in service; or state a shape (--known)"
-    ]
+    (step,) = survivors.verdict(0.99).next_steps
+    assert step.startswith("test more units") and "--known" in step and "--plausible" in step
+    shaped = quick_fit(survivors.model.replace(known={"shape": 2}, plausible=["weibull"]))
+    assert shaped.verdict(0.999).next_steps[-1] == "test more units, to values well above the load in service"
 
 
 def test_a_doubt_comes_first_and_alone_if_the_number_passes():

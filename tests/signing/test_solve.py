@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import quick_fit
+from conftest import ROOT, quick_fit
 from scipy import optimize, stats
 
 import bayesrel as br
@@ -133,3 +133,29 @@ def test_on_the_command_line(cli, rough_rivals):
     status, out, _ = cli(*run, "--max-failure", 0.5)
     assert status == 0 and "there is none" in out.splitlines()[-1]
     assert cli(*run)[0] == 2
+
+
+@pytest.fixture(scope="module")
+def curved():
+    lives = br.read_sample(ROOT / "tests" / "fixtures" / "tables" / "curved_sn.csv", keep=["mpa"])
+    covariates = ["log(mpa)", "log(mpa)*log(mpa)"]
+    return quick_fit(br.StressStrength(lives, 500.0, "lognormal", covariates=covariates, at={"mpa": 205}))
+
+
+@pytest.mark.parametrize("in_service", [205, 240])
+def test_a_curved_trend_is_solved_at_its_first_crossing(curved, in_service):
+    limit = curved.at({"mpa": in_service}).solve("mpa", 0.99)
+    assert limit == pytest.approx(216, abs=1)
+    assert [curved.at({"mpa": limit * by}).robust_bound().reliability > 0.99 for by in (1, 1.002)] == [True, False]
+
+
+def test_a_narrow_dip_between_the_values_that_are_tried_is_found():
+    rng, angle = np.random.default_rng(1), np.repeat(np.linspace(0, 80, 5), 8)
+    sample = br.Sample.from_rows(rng.normal(70 + 0.05 * (angle - 45) ** 2, 1), columns={"angle": angle})
+    model = br.StressStrength(
+        sample, 66.5, "normal", covariates=["angle", "angle*angle"], at={"angle": 10}, plausible=["normal"]
+    )
+    fit = quick_fit(model)
+    bounds = fit.along("angle", np.linspace(40, 50, 101))["upper_bound"]
+    target = np.sqrt(bounds.max() * bounds.iloc[[0, -1]].max())  # which 40 and 50 meet, and 45 does not
+    assert fit.solve("angle", max_failure=target) == pytest.approx(bounds.index[bounds > AIM * target][0], abs=0.1)

@@ -99,3 +99,12 @@ def test_a_target_that_most_parts_may_miss_is_refused(name, value, other, hopefu
         with pytest.raises(br.InputError, match=f"give it as {other}"):
             verb(**{name: value})
     assert hopeful.probability_of_meeting(0.3) == 1
+
+
+def test_a_known_shape_holds_when_its_family_is_all_that_is_plausible():
+    model = br.StressStrength(Sample.from_rows([1500], "censored", 12), 1000.0, known={"shape": 2})
+    weibayes, by_counting = 0.05 ** (1000**2 / 1500**2 / 12), 0.05 ** (1 / 12)
+    for plausible, bound in ((["weibull"], weibayes), (["weibull", "lognormal"], by_counting), (None, by_counting)):
+        fit = quick_fit(model.replace(plausible=plausible))
+        assert fit.robust_bound().reliability == pytest.approx(bound, abs=4 * fit.quantile_mcse(0.05))
+        assert fit.verdict(0.85).met == (plausible == ["weibull"])

@@ -98,9 +98,9 @@ def test_r_from_a_variable_of_ones_own(tmp_path, quick_reports):
         np.testing.assert_array_equal(each.idata["prior"]["R"], idata["prior"]["R_mine"])
         assert each.idata["posterior"]["parts"].sel(part="b").shape == r.shape
         assert each.summary().loc["share", "mean"] == pytest.approx(0.9, abs=0.01)
-        found = each.to_dict(0.3)  # whatever would be computed from the model's own R is left out
+        found = each.to_dict(0.5)  # whatever would be computed from the model's own R is left out
         assert [found["margin"]["own"], found["bound_without_family"], found["robust_bound"]] == [None] * 3
-    br.write_report(fit, tmp_path / "report.html", target=0.3)
+    br.write_report(fit, tmp_path / "report.html", target=0.5)
     assert "reliability=&#39;R_mine&#39;" in (tmp_path / "report.html").read_text()
 
     comparison = br.compare_priors(model, {"given": {}, "mine": fit}, random_seed=1, ci_prob=0.8)

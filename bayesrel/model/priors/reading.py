@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesrel.errors import InputError
-from bayesrel.model.earlier import Earlier
+from bayesrel.model.earlier import Earlier, counts_more_than_once
 from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names
 from bayesrel.model.priors.jeffreys import JEFFREYS, Jeffreys, asks_for_jeffreys, jeffreys_prior
 from bayesrel.model.sides import ROLES, Side
@@ -18,7 +18,7 @@ from bayesrel.priors.reading import as_prior
 type Statement = Prior | Jeffreys | Earlier
 
 RELIABILITY = "R"
-_MOST_HYPERPARAMETERS = 24
+_MOST_HYPERPARAMETERS = 64
 
 
 def _statement(name: str, entry: Any) -> Statement:
@@ -105,7 +105,13 @@ def with_earlier(side: Side, priors: Mapping[str, Statement]) -> Side:
             f"An earlier test cannot be the prior of a side with {side.effects[0].noun}. Put both tests in one table, "
             "with a column that tells them apart."
         )
-    return replace(side, earlier=tuple(test for test in stated.tests if test.weight))
+    tests = tuple(test for test in stated.tests if test.weight)
+    if counts_more_than_once(side.data, tests):
+        raise InputError(
+            f"An earlier test of the {side.name} has the same data as its own test, or as another earlier one, and so "
+            "would count more than once. Leave it out."
+        )
+    return replace(side, earlier=tests)
 
 
 def names_of_prior(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:

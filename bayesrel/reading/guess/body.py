@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from bayesrel.cells.entries import Cell, looks_numeric
-from bayesrel.cells.units import is_unit, unit_after, without_unit
+from bayesrel.cells.units import is_known, is_unit, same_unit, unit_after, unit_in_name, without_unit
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row
 from bayesrel.reading.guess.contents import Content
@@ -29,10 +29,18 @@ def _row_of_units(rows: Sequence[Row]) -> int | None:
     return None
 
 
-def _with_units_from(row: Row, columns: Sequence[Heading]) -> list[Heading]:
-    cells = [column.cells([row])[0] for column in columns]
-    units = [unit_in(cell) or (str(cell) if str(cell).strip("-[]()") else None) for cell in cells]
-    return [column._replace(unit=column.unit or unit) for column, unit in zip(columns, units, strict=True)]
+def _with_units_from(row: Row, header: Header) -> Header:
+    """Give each column the unit in a row, unless its header names another."""
+    columns = []
+    for column in header.columns:
+        (cell,) = column.cells([row])
+        unit = unit_in(cell) or (str(cell) if str(cell).strip("-[]()") else None)
+        if not (unit and is_known(unit)):
+            unit = column.unit or unit
+        elif (named := unit_in_name(column.header)) and not same_unit(named, unit):
+            raise InputError(f"{header.place(column)}: it is in {named}, and row {row[0]} says {unit}. Correct one.")
+        columns.append(column._replace(unit=unit))
+    return header._replace(columns=columns)
 
 
 def _with_columns_of_units(columns: Sequence[Heading], rows: Sequence[Row]) -> list[Heading]:
@@ -69,12 +77,12 @@ def body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]
     first = [row for row in every[: _MOST_SETTINGS + 2] if not (is_rule(row) and row in every[:2])]
     above = [row[0] for row in every[:2] if is_rule(row)]
     if (units := _row_of_units(first)) is not None:
-        header = header._replace(columns=_with_units_from(first[units], header.columns))
+        header = _with_units_from(first[units], header)
         above += [number for number, _ in first[: units + 1]]
     elif options.maxima:  # a logger may write each channel's unit, and how it was sampled
         for row in takewhile(lambda row: not re.search(r"\d", str(row[1])), first[:_MOST_SETTINGS]):
             has_units = any(is_unit(unit_in(cell)) for cell in row[1])
-            header = header._replace(columns=_with_units_from(row, header.columns)) if has_units else header
+            header = _with_units_from(row, header) if has_units else header
             above.append(row[0])
     rows = rows_under(sheet, header.row, [*options.skip_rows, *above], options.hidden_rows) if above else every
     columns = _with_columns_of_units(_widened(header, rows, options), rows)

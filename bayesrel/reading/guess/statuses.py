@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from bayesrel.cells.entries import Cell
 from bayesrel.cells.labels import SURVIVOR_WORDS
@@ -57,6 +57,11 @@ def looks_like_status(cells: Sequence[Cell]) -> bool:
 def is_status_word(text: str) -> bool:
     """Tell whether some text is a known word for a status."""
     return entry_of(text) in _WORDS
+
+
+def are_flags(entries: Iterable[str]) -> bool:
+    """Tell whether some of a status column's entries are 0 and 1, or yes and no."""
+    return any(entry in _FLAGS for entry in entries)
 
 
 def are_statuses(cells: Sequence[Cell]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -54,6 +55,8 @@ def _with_removals(n: int, m: int, pattern: str, stop: float | None) -> Scheme:
 
 def crossed(units: Any, failures: Any, removals: Any, stop: Any) -> list[Scheme]:
     """Cross the arguments, leaving out the schemes with more failures than units."""
+    if failures is None and any(isinstance(each, str) and each.lower() != "end" for each in _listed(removals)):
+        warnings.warn("removals (--removals) was not used: without failures, no unit is withdrawn.", stacklevel=3)
     schemes = []
     for n, m, pattern, end in itertools.product(*map(_listed, (units, failures, removals, stop))):
         end = None if end == np.inf else end

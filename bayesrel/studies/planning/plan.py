@@ -15,6 +15,7 @@ from bayesrel.methods.registry import request_for
 from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.sides import ROLES
+from bayesrel.model.unused import warn_of_plausible
 from bayesrel.options import OPTION_NAMES, asks_for_columns
 from bayesrel.posterior.prior_draws import draw_truths
 from bayesrel.posterior.survivors import has_no_failures
@@ -241,6 +242,8 @@ def plan(
         raise NotApplicableError('An extended model has no robust bound, and is never "met". Leave out robust.')
 
     base, pooled = pilot.model if pilot else _without_pilot(model, truth), bool(pilot and pool)
+    if not robust:
+        warn_of_plausible(base, "a plan without robust (--robust)")
     if robust and pilot and units is None and not designs:
         units = [multiple * base.sampled[0].data.n for multiple in _USUAL_MULTIPLES]
     schemes = crossed(units, failures, removals, stop) if units is not None or removals != "end" else []

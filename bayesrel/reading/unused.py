@@ -1,0 +1,106 @@
+"""Reading options that bore on none of the tables that they were given for."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from bayesrel.reading.guess.headers import heading_of
+from bayesrel.reading.guess.statuses import are_flags, stated_meanings
+from bayesrel.reading.layout import OTHER
+from bayesrel.reading.options import DATES, TIMES, Options, written
+from bayesrel.reading.table import Table
+from bayesrel.samples.sample import Sample
+from bayesrel.text import in_a_list, key
+
+
+class _Need(NamedTuple):
+    """Whether a table `has` what one entry of an option bears on, and what it `lacks` if not."""
+
+    has: Callable[[Table, Any], bool]
+    lacks: str
+
+
+def _has_column(table: Table, name: str) -> bool:
+    columns = [*table.layout.columns, *filter(None, [table.layout.stacked])]
+    return any(heading_of(each.position, each.header, Options(ignore=[name])).field == "ignored" for each in columns)
+
+
+def _statuses(table: Table) -> set[str]:
+    return {entry for column in table.layout.having("status") for entry in column.meanings or ()}
+
+
+def _has_status(table: Table, word: Any) -> bool:
+    (entry,) = stated_meanings(Options(statuses={word: "failed"}))
+    return entry in _statuses(table) or (entry == OTHER and bool(table.layout.having("status")))
+
+
+def _has_label(table: Table, name: Any) -> bool:
+    in_headers = (heading_of(0, each.header, Options(stress=name)).side for each in table.layout.having("value"))
+    return bool(table.layout.having("sample")) or key(table.sheet.title) == key(name) or "stress" in in_headers
+
+
+def _has_dates(table: Table, _: Any) -> bool:
+    return any(column.type == "date" for column in table.layout.having(*DATES, *TIMES))
+
+
+_COLUMN = _Need(_has_column, "no such column")
+_LABEL = _Need(_has_label, "no such label, header or sheet")
+_WORKBOOK = _Need(lambda table, _: table.sheet.title is not None, "no sheets, as only a workbook has")
+_TEXT = _Need(lambda table, _: table.sheet.encoding is not None, "no text to split or decode, as only a text file has")
+_NEEDS = {
+    "strength": _LABEL,
+    "stress": _LABEL,
+    "ignore": _COLUMN,
+    "keep": _COLUMN,
+    "labels": _COLUMN,
+    "wide": _Need(lambda table, is_wide: bool(table.layout.stacked) == is_wide, "only one column of values a side"),
+    "statuses": _Need(_has_status, "no such status"),
+    "one_means": _Need(lambda table, _: are_flags(_statuses(table)), "no status of 0 or 1"),
+    "observed_until": _Need(lambda table, _: bool(table.layout.having("end_date")), "no lives between two dates"),
+    "date_order": _Need(_has_dates, "no dates that are read"),
+    "separator": _TEXT,
+    "encoding": _TEXT,
+    "sheet": _WORKBOOK,
+    "hidden_rows": _WORKBOOK,
+    "skip_rows": _Need(lambda table, row: row <= table.sheet.rows[-1][0], "no such row"),
+}
+"""The other options always apply, or stop the reading if they cannot."""
+
+
+def _entries(options: Options) -> Iterator[tuple[str, Any]]:
+    """Yield each option that is given, with its value or else each of its entries. Of rows, the last stands for all."""
+    for name in _NEEDS:
+        given = getattr(options, name)
+        if name == "skip_rows":
+            given = max(given, default=None)
+        if isinstance(given, list | tuple) or name == "statuses":
+            yield from ((name, entry) for entry in given)
+        elif given is not None:
+            yield name, given
+
+
+def options_used(table: Table, options: Options) -> frozenset[tuple[str, Any]]:
+    """Return the entries of the options that bear on a table."""
+    return frozenset((name, entry) for name, entry in _entries(options) if _NEEDS[name].has(table, entry))
+
+
+def _written(name: str, entry: Any, options: Options) -> str:
+    if name == "statuses":
+        return f"The meaning that statuses (--status) gives {entry!r}"
+    if name == "wide":
+        return "wide (--wide)"
+    return written(name, [entry] if isinstance(getattr(options, name), list | tuple) else entry)
+
+
+def warn_of_unused(options: Options, samples: Sequence[Sample]) -> None:
+    """Warn of each entry of the options that bore on none of the tables that these samples were read from."""
+    sources = [sample.source for sample in samples if sample.source]
+    names = list(dict.fromkeys(source.name for source in sources))
+    for name, entry in _entries(options):
+        if sources and not any((name, entry) in source.options_used for source in sources):
+            tables = f"{in_a_list(names)} {'has' if len(names) == 1 else 'have'}"
+            warnings.warn(
+                f"{_written(name, entry, options)} was not used: {tables} {_NEEDS[name].lacks}.", stacklevel=3
+            )

@@ -1,0 +1,98 @@
+"""The problem as it was understood, in lines from which a reader can see a misunderstanding."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from bayesrel.effects.covariates import stated_conditions
+from bayesrel.families.specified import FIXED
+from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
+from bayesrel.samples.sample import Sample
+from bayesrel.text import Lines, first_few, in_a_list
+
+
+def headers_of(sides: Sequence[Side]) -> str:
+    """Quote the headers that some sides' values were read from. It is empty if none were read."""
+    return first_few(dict.fromkeys(repr(header) for side in sides if side.sample for header in side.data.headers))
+
+
+def _origin(sample: Sample) -> str:
+    if not sample.source:
+        return ""
+    return f"{first_few(map(repr, sample.headers))} in {sample.source.name}, " if sample.headers else ""
+
+
+def _in_unit(model: StressStrength, own: str | None) -> str:
+    """Say which unit a side's values are in, or are taken to be in."""
+    if own:
+        return f" {own}"
+    return f" (taken to be in {model.unit})" if model.unit else " (no unit is stated)"
+
+
+def _tested(model: StressStrength, side: Side) -> str:
+    sample, (low, high) = side.data, side.data.range
+    span = f"all at {low:.10g}" if low == high else f"from {low:.10g} to {high:.10g}"
+    if side.labels:
+        by_mode = zip(side.labels.names, side.modes, strict=True)
+        families = in_a_list(f"{mode.family.name} for {name}" for name, mode in by_mode)
+    else:
+        families = side.family.name
+    return f"{_origin(sample)}{span}{_in_unit(model, sample.unit)}; {side}; fitted as {families}"
+
+
+def _known(model: StressStrength, side: Side) -> str:
+    value = f"{side.known['value']:.10g}" if side.family is FIXED else str(side)
+    if model.unit:
+        return f"known: {value} {model.unit}"
+    headers = headers_of(model.sampled)
+    return f"known: {value}, in the unit of {headers or 'the data'}"
+
+
+def _sides(model: StressStrength) -> Lines:
+    lines = []
+    for noun, sides in (("Strength", model.structure.strengths), ("Load", model.structure.stresses)):
+        labels = [f"{model.words(noun)} {i}" if len(sides) > 1 else model.words(noun) for i in range(1, len(sides) + 1)]
+        for label, side in zip(labels, sides, strict=True):
+            if (first := labels[sides.index(side)]) != label:
+                lines.append((label, f"the same test as {first.lower()}, which counts once"))
+            else:
+                lines.append((label, _tested(model, side) if side.sample else _known(model, side)))
+    return lines
+
+
+def _service(model: StressStrength) -> str:
+    subject = f"a system ({model.system})" if model.system else "a part"
+    clauses = [f"{subject} {model.words('meets')} {model.service_text}"]
+    if model.shares:
+        clauses.append(model.words(f"its parts' shares of the load are {in_a_list(f'{s:g}' for s in model.shares)}"))
+    if model.size != 1:
+        clauses.append(f"a part is {model.size:.10g} times as large as a specimen")
+    return "; ".join(clauses)
+
+
+def scope(model: StressStrength, without: Sequence[str] = ()) -> Lines:
+    """Say which parts the answer is for, if those are not simply the ones tested."""
+    part = "parts that each come" if model.structure.system.n > 1 else "a part"
+    subjects = {"strength": f"{part} from a new batch", "stress": model.words("a load from a new batch")}
+    words = [subjects[role] for role in dict.fromkeys(side.role for side in model.batched)]
+    values = {column: value for column, value in model.conditions.items() if column not in without}
+    words += stated_conditions(model.structure.conditions, values, model.at)
+    return [("Answer is for", "; ".join(words))] if words else []
+
+
+def _statements(model: StressStrength) -> Lines:
+    """List what the user said of the parameters."""
+    said = [f"{side.name}_{own} = {value:g}" for side in model.tested for own, value in side.known.items()]
+    said += [f"the sides share {in_a_list(model.shared)}"] if model.shared else []
+    said += [model.restrict] if model.restrict else []
+    said += [f"{name} ~ {parameter}" for name, parameter in model.parameters.items() if not parameter.default]
+    for side in model.tested:
+        said += [f"an earlier test of the {side.name}, {_origin(test.sample)}{test}" for test in side.earlier]
+    return [("You stated", "; ".join(said))] if said else []
+
+
+def problem(model: StressStrength, own_reliability: str | None) -> Lines:
+    """Restate the sides, the service and the conditions. If a variable of the user's is R, there is no service."""
+    service = [] if own_reliability else [("Service", _service(model))]
+    return [*_sides(model), *service, *scope(model), *_statements(model)]
