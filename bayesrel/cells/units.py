@@ -53,14 +53,20 @@ _TEMPERATURES = {"c": CELSIUS, "f": "°F", "k": "K"}
 _IN_BRACKETS = re.compile(r"(?<=.)[(\[]([^()\[\]]+)[)\]]")
 _AS_A_WORD = re.compile(r"(seconds|minutes|hours|hrs|days|weeks|months|years|[kmg]pa|psi|ksi|kn|kv|km|miles|mm)")
 _NAMED_SCALE = re.compile(r"kelvin|celsius|centigrade|fahrenheit", re.I)
-_LETTER_OF_SCALE = re.compile(r"(?:(?i:deg|degrees?|temp|temperature|^t)|[\W_°º])((?i:[cfk]))\W*$|[a-z]([CFK])$")
-_ABOUT_TEMPERATURE = re.compile(r"temp|deg|[°º]", re.I)
+_LETTER_OF_SCALE = re.compile(r"(?:(?i:deg|degrees?|temp|temperature|^t)|[\W_])((?i:[cfk]))\W*$|[a-z]([CFK])$")
+_ABOUT_TEMPERATURE = re.compile(r"temp|deg|°", re.I)
+
+
+def _normalised(text: str) -> str:
+    """Write a degree, a square and the like in one way."""
+    return unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
 
 
 def _plain(unit: str) -> str:
     """Reduce a unit to a form that ignores case, spacing and the ways to write a degree."""
-    plain = re.sub(r"[\s°º^_.]", "", unicodedata.normalize("NFKC", unit)).casefold()
-    plain = re.sub(r"^(?:in)?deg(?:rees?)?(?=[cfkr])", "", plain)
+    plain = re.sub(r"[\s^_.]", "", _normalised(unit)).casefold()
+    plain = re.sub(r"^(?:in)?(?:deg(?:rees?)?|°)(?=[cfkr])", "°", plain)
+    plain = "rankine" if plain == "°r" else plain.removeprefix("°")  # alone, an R is more often a label
     return _SYNONYMS.get(plain, plain)
 
 
@@ -90,7 +96,7 @@ def unit_in_name(header: str, is_temperature: bool = False) -> str | None:
 
     A last letter is a scale only if the column `is_temperature`, or says that it is.
     """
-    header = unicodedata.normalize("NFKC", header[:200]).strip()
+    header = _normalised(header[:200]).strip()
     if bracketed := [text.strip() for text in _IN_BRACKETS.findall(header) if is_known(text.strip())]:
         return bracketed[-1]
     if named := _NAMED_SCALE.search(header):

@@ -25,13 +25,15 @@ _LARGEST_TERM = 1e100
 
 def _unit_of(function: str, header: str, stated: str | None) -> str | None:
     """Return a column's unit: the one that its table `stated`, or else any that its header names."""
-    named = unit_in_name(header, is_temperature=function == ARRHENIUS)
-    unit = stated if is_known(stated) else named or stated
-    if function != ARRHENIUS or quantity_of(unit) == "temperature":
-        return unit
-    if unit and is_known(unit) and unit not in "°º":
+    if function != ARRHENIUS:
+        return stated if is_known(stated) else unit_in_name(header) or stated
+    named = (unit_in_name(text, is_temperature=True) for text in (header, stated or ""))
+    unit = stated if is_known(stated) else next(filter(None, named), None)
+    if unit in (None, "°", "º"):
+        return None
+    if quantity_of(unit) != "temperature":
         raise InputError(f"arrhenius takes a temperature, and {header!r} is in {unit}. Drop the arrhenius.")
-    return None
+    return unit
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ class Condition:
         text = f"{self.column} = {label(value)}" + (f" {unit}" if unit and not is_in_header else "")
         if unit_given and given not in self.levels and label(number_given) != label(value):
             text += f" (given as {given})"
-        return text if self.unit or not unit else f"{text} (taken as Celsius, since the column names no unit)"
+        return text if self.unit or not unit else f"{text} (taken as Celsius, since the column names no scale)"
 
     def _level(self, given: Any, option_name: str) -> str:
         """Return the level that is meant. A number also stands for another spelling of itself, if there is just one."""

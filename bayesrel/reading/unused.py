@@ -55,7 +55,7 @@ _NEEDS = {
     "ignore": _COLUMN,
     "keep": _COLUMN,
     "labels": _COLUMN,
-    "wide": _Need(lambda table, is_wide: bool(table.layout.stacked) == is_wide, "only one column of values a side"),
+    "wide": _Need(lambda table, is_wide: bool(table.layout.stacked) or not is_wide, "only one column of values a side"),
     "statuses": _Need(_has_status, "no such status"),
     "one_means": _Need(lambda table, _: are_flags(_statuses(table)), "no status of 0 or 1"),
     "observed_until": _Need(lambda table, _: bool(table.layout.having("end_date")), "no lives between two dates"),

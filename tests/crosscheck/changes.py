@@ -282,6 +282,7 @@ OF_VERBS = [
     only("plan", "--batches 2", "refusal"),
     only("plan", "--robust --max-failure 0.05", "words", before="--max-failure 0.05"),
     only("study", "--replicates 4", kind="study"),
+    only("study", "--define 'mine: survival = exp(-(x/scale)^(2*shape))'", kind="study"),
     only("plan", "--scheduler nonsense://", "refusal"),
     only("study", "--scheduler nonsense://", "refusal", "study"),
 ]

@@ -39,6 +39,8 @@ CELSIUS, FAHRENHEIT = KELVIN - 273.15, 1.8 * KELVIN - 459.67
             "348 K",
         ),
         (rows("hours,Temp (°F)", FAHRENHEIT), "Temp", "348 K", "166.73 °F (given as 348 K)"),
+        (rows("hours,Temp (ºF)", FAHRENHEIT), "Temp", "74.85 ℃", "166.73 ºF"),
+        (rows("hours,Temp (°R)", 1.8 * KELVIN), "Temp", "348 K", "626.4 °R"),
         (rows("hours,temp_f", FAHRENHEIT), "temp_f", 166.73, "166.73 °F"),
         (rows("hours,Temp", FAHRENHEIT, " °F"), "Temp", "74.85 degC", "166.73 °F (given as 74.85 degC)"),
         (rows("hours,Temp", CELSIUS), "Temp", 74.85, "74.85 °C (taken as Celsius"),
