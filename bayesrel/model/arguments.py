@@ -16,7 +16,7 @@ from bayesrel.families import RESERVED, as_distribution, get_family
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import check_speed
 from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
-from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names, refuse_overridden
+from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names, warn_of_overridden
 from bayesrel.model.priors.reading import Statement, hyperparameters_in
 from bayesrel.model.sides import ROLES, Side, role_of
 from bayesrel.reliability.systems import System
@@ -221,9 +221,8 @@ def read_shared(shared: Any, tested: Sequence[Side]) -> tuple[str, ...]:
 def read_known(known: Any, tested: Sequence[Side], shared: Sequence[str], joint: Sequence[str]) -> dict[str, float]:
     """Read the `known` argument. The `joint` parameters belong to no side."""
     named = read_names("known", known, [*all_names(tested, shared), *joint])
-    each = (names_for(side, own, shared) for side in tested for own in side.own)
-    refuse_overridden("known", [name for name in named if name not in joint], each)
-    return {name: number(f"The known {name}", value) for name, value in named.items()}
+    overridden = warn_of_overridden("known", named, tested, shared)
+    return {name: number(f"The known {name}", value) for name, value in named.items() if name not in overridden}
 
 
 def with_parameters(side: Side, known: Mapping[str, float], shared: Sequence[str]) -> Side:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from bayesrel.errors import InputError, one_of
@@ -28,14 +29,17 @@ def names_for(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
     return [own] if own in shared else list(dict.fromkeys([f"{side.name}_{own}", f"{side.role}_{own}", own]))
 
 
-def refuse_overridden(what: str, stated: Collection[str], names_of_each: Iterable[Sequence[str]]) -> None:
-    """Refuse a name that is stated for nothing, as each parameter that answers to it has a more specific one."""
-    heeded = {next((name for name in names if name in stated), None) for names in names_of_each}
-    if overridden := [name for name in stated if name not in heeded]:
-        raise InputError(f"In {what}, every {overridden[0]} is also given by a fuller name. Leave {overridden[0]} out.")
-
-
 def all_names(tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
     """List every name that some parameter answers to."""
     each = (names_for(side, own, shared) for side in tested for own in side.own)
     return list(dict.fromkeys(name for names in each for name in reversed(names)))
+
+
+def warn_of_overridden(what: str, stated: Collection[str], tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
+    """Warn of each name whose parameters are all stated under fuller names too, and return those names."""
+    each = [[name for name in names_for(side, own, shared) if name in stated] for side in tested for own in side.own]
+    heeded = {names[0] for names in each if names}
+    overridden = list(dict.fromkeys(name for names in each for name in names if name not in heeded))
+    for name in overridden:
+        warnings.warn(f"In {what}, {name} was not used: each side has its own, under a fuller name.", stacklevel=2)
+    return overridden

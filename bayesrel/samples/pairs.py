@@ -32,9 +32,9 @@ class Match(NamedTuple):
 
     @classmethod
     def of(cls, headers: tuple[str, str], ours: np.ndarray, theirs: np.ndarray) -> Match:
-        """Match two columns. Text is compared without its letter case and spacing."""
+        """Match two columns. Unless they hold just the same text, its letter case and spacing are passed over."""
         compared = [ours, theirs]
-        if "U" in (ours.dtype.kind, theirs.dtype.kind):
+        if "U" in (ours.dtype.kind, theirs.dtype.kind) and not np.array_equal(np.sort(ours), np.sort(theirs)):
             compared = [np.array([key(entry) for entry in column.tolist()]) for column in compared]
         _, here, there = np.intersect1d(compared[0], compared[1], return_indices=True)
         is_filled = ~is_empty(ours[here]) & ~is_empty(theirs[there])

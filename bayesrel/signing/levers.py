@@ -273,8 +273,8 @@ class Setting(Lever):
         return self._values()[:: -1 if self._is_higher_harsher else 1]
 
     def path(self, is_safe: Callable[[float], bool]) -> list[float]:
-        """Begin in service if that is safe. Otherwise begin at the nearest value that is, trying milder ones first."""
-        place = self.grid.index(self._in_service)
+        """Begin in the tested range, as near to service as may be. If that is unsafe, try milder values first."""
+        place = self.grid.index(float(np.clip(self._in_service, *self._tested)))
         for start in (*range(place, len(self.grid)), *reversed(range(place))):
             if is_safe(self.grid[start]):
                 return self.grid[start::-1]

@@ -16,6 +16,7 @@ OF_MODELS = tuple(verb for verb in OF_DATA if verb != "read")  # which only writ
 WITH_LOAD = tuple(verb for verb in OF_MODELS if verb != "basis")
 SAMPLING = ("fit", "validate", "priors", "compare", "designs", "report")
 AT = "--at Temp=50 --at Age=20"
+OWN_PRIOR = "--prior 'strength_shape=Gamma(8, 1)'"
 VALUE = "Strength (MPa)"
 
 
@@ -97,7 +98,8 @@ OF_THE_MODEL = [
     Change("--known shape=7"),
     Change("--known stress_shape=7", kind="measured"),
     Change("--known stress_shape=7", "refusal"),
-    Change("--known shape=7 --known strength_shape=5", "refusal", before="--known strength_shape=5"),
+    Change("--known shape=7 --known strength_shape=5", "warning", before="--known strength_shape=5"),
+    Change(f"--prior 'shape=Gamma(7, 1)' {OWN_PRIOR}", "warning", before=OWN_PRIOR),
     Change("--prior 'shape=Gamma(70, 10)'", "warning"),
     Change("--prior 'stress_shape=Gamma(70, 10)'", "warning", "measured"),
     Change("--prior 'B10=LogNormal(4.2, 0.05)'", "figures"),

@@ -142,7 +142,7 @@ def curved():
     return quick_fit(br.StressStrength(lives, 500.0, "lognormal", covariates=covariates, at={"mpa": 205}))
 
 
-@pytest.mark.parametrize("in_service", [205, 240])
+@pytest.mark.parametrize("in_service", [100, 205, 240, 1000])
 def test_a_curved_trend_is_solved_at_its_first_crossing(curved, in_service):
     limit = curved.at({"mpa": in_service}).solve("mpa", 0.99)
     assert limit == pytest.approx(216, abs=1)

@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesrel.errors import InputError
 from bayesrel.model.earlier import Earlier, counts_more_than_once
-from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names
+from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names, warn_of_overridden
 from bayesrel.model.priors.jeffreys import JEFFREYS, Jeffreys, asks_for_jeffreys, jeffreys_prior
 from bayesrel.model.sides import ROLES, Side
 from bayesrel.options import EVERY_PARAMETER
@@ -92,6 +92,7 @@ def read_priors(
                 "a distribution, such as Beta(8, 2)" if name == RELIABILITY else "only 'jeffreys' or br.earlier(...)"
             )
             raise InputError(f"In priors, {name} takes {takes}. The parameters are {', '.join(parameters)}.")
+    warn_of_overridden("priors", named, tested, shared)
     return named
 
 
