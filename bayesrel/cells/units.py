@@ -15,7 +15,7 @@ from bayesrel.errors import InputError
 OF_VALUES = r"[kmg]?pa|[kmg]?n|psi|ksi|[km]?v|kg|lbf?|mm|h|hrs?|hours|min|sec|s|days|km|miles|n/mm2"
 """Units that a header may end with, outside brackets."""
 _SYMBOL = re.compile(rf"{OF_VALUES}|%|[°º] ?[CF]?|[℃℉]|[cµμ]?m[23²³]?|msi|n/mm²|k?j|k?hz|rpm|mph|g/cm[3³]", re.I)
-_SYNONYMS = {"n/mm2": "mpa", "lb": "lbf", "percent": "%"}
+_SYNONYMS = {"n/mm2": "mpa", "lb": "lbf", "lbs": "lbf", "percent": "%"}
 _DEGREES = ("C", "F", "K")  # which alone are as often a label's last letter
 _QUANTITY = re.compile(r"([<>]? ?[+−-]?[\d.,][\d.,\s'’]*?(?:[eE][+-]?\d+)?)\s*([^\d\s.,+-][^+]{0,15}?)\s*(\+?)")
 _LONGEST = 60  # characters
@@ -51,9 +51,11 @@ _SCALES = {
 CELSIUS = "°C"
 _TEMPERATURES = {"c": CELSIUS, "f": "°F", "k": "K"}
 _IN_BRACKETS = re.compile(r"(?<=.)[(\[]([^()\[\]]+)[)\]]")
-_AS_A_WORD = re.compile(r"(seconds|minutes|hours|hrs|days|weeks|months|years|[kmg]pa|psi|ksi|kn|kv|km|miles|mm)")
+_AS_A_WORD = re.compile(
+    r"seconds|minutes|hours|hrs|days|weeks|months|years|yrs?|[kmg]pa|psi|ksi|kn|kv|km|miles|mm", re.I
+)
 _NAMED_SCALE = re.compile(r"kelvin|celsius|centigrade|fahrenheit", re.I)
-_LETTER_OF_SCALE = re.compile(r"(?:(?i:deg|degrees?|temp|temperature|^t)|[\W_])((?i:[cfk]))\W*$|[a-z]([CFK])$")
+_SCALE_AS_A_WORD = re.compile(r"(?i:(?:temperature|temp|t)?(?:degrees?|deg|o)?)([CFKcfk])|.*[a-z]([CFK])")
 _ABOUT_TEMPERATURE = re.compile(r"temp|deg|°", re.I)
 
 
@@ -91,21 +93,38 @@ def converted(value: Any, unit: str, wanted: str) -> Any:
     return old.size * (value - old.zero) / new.size + new.zero
 
 
+def _scale_in(header: str) -> str | None:
+    """Return the scale of temperature that any word of a header names, as in ``TempK`` or ``temp_degF_set``."""
+    if named := _NAMED_SCALE.search(header):
+        return _TEMPERATURES[named[0][0].lower()]
+    words = (word for word in re.findall(r"[^\W_]+", header) if word not in ("of", "OF", "Of", "ok", "OK"))
+    letters = [found[1] or found[2] for found in map(_SCALE_AS_A_WORD.fullmatch, words) if found]
+    return _TEMPERATURES[letters[-1].lower()] if letters else None
+
+
+def is_of_a_condition(before: str, unit: str) -> bool:
+    """Tell whether a header's unit is that of a number `before` it, as in ``Strength at 28 days``, and not its own.
+
+    One digit is more often a column's number, as in ``strength_1_mpa``, unless a time follows it.
+    """
+    found = re.search(r"(\d[\d.,]*)[\s_]*$", before)
+    return bool(found and (len(found[1]) > 1 or quantity_of(unit)))
+
+
 def unit_in_name(header: str, is_temperature: bool = False) -> str | None:
     """Return the unit that a header names, as ``Age (days)``, ``age_days``, ``hours`` and ``TempK`` do.
 
-    A last letter is a scale only if the column `is_temperature`, or says that it is.
+    A letter is a scale only if the column `is_temperature`, or says that it is.
     """
     header = _normalised(header[:200]).strip()
     if bracketed := [text.strip() for text in _IN_BRACKETS.findall(header) if is_known(text.strip())]:
         return bracketed[-1]
-    if named := _NAMED_SCALE.search(header):
-        return _TEMPERATURES[named[0][0].lower()]
-    if (is_temperature or _ABOUT_TEMPERATURE.search(header)) and (letter := _LETTER_OF_SCALE.search(header)):
-        return _TEMPERATURES[(letter[1] or letter[2]).lower()]
-    *first, last = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", header)) or [""]
+    may_be_temperature = is_temperature or _ABOUT_TEMPERATURE.search(header) or _NAMED_SCALE.search(header)
+    if may_be_temperature and (scale := _scale_in(header)):
+        return scale
+    *first, last = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{3})(?=[A-Z][A-Za-z]{2})", " ", header)) or [""]
     is_rate = "/" in header or "per" in map(str.casefold, first)
-    return last if _AS_A_WORD.fullmatch(last.casefold()) and not is_rate else None
+    return last if _AS_A_WORD.fullmatch(last) and not (is_rate or is_of_a_condition(" ".join(first), last)) else None
 
 
 def is_unit(text: str | None) -> bool:

@@ -106,7 +106,7 @@ def _pairs(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.ndarray]
     if max(first.weight.max(), second.weight.max()) > 1:
         return None
     for match in matches(first, second):
-        if match.here.size >= _FEWEST:
+        if match.here.size >= _FEWEST and not match.may_be_by_chance:
             return match.here, match.there
     rows = np.arange(first.value.size)
     return (rows, rows) if rows.size == second.value.size >= _FEWEST else None

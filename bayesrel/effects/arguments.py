@@ -75,8 +75,14 @@ class Wanted(NamedTuple):
         factors = [factor for text in (*self.covariates, *self.spread) for factor in parse(text, self.headers)]
         for factor in [*factors, *([Wrapped(CATEGORY, self.batch)] if self.batch else [])]:
             check_objections(factor, samples)
-        for header in _found([factor.name for factor in factors], self.headers):
-            check_units([sample.column_units.get(header) for sample in samples], f"The columns {header!r}")
+        for factor in factors:  # one value in service is for each side's column
+            units = (
+                unit
+                for each in samples
+                for header, unit in each.column_units.items()
+                if find_column(factor.name, [header])
+            )
+            check_units(list(units), f"The columns {factor.name!r}")
         check_named("at", self.at, _found([factor.name for factor in factors], self.headers))
 
     def covariates_of(self, texts: Sequence[str], given: GivenRows) -> tuple[Covariate, ...]:

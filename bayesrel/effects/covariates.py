@@ -29,6 +29,8 @@ def _unit_of(function: str, header: str, stated: str | None) -> str | None:
         return stated if is_known(stated) else unit_in_name(header) or stated
     named = (unit_in_name(text, is_temperature=True) for text in (header, stated or ""))
     unit = stated if is_known(stated) else next(filter(None, named), None)
+    if not unit and stated and stated not in header:  # which in brackets may be any remark
+        raise InputError(f"{header!r} is in {stated}, which is no known scale of temperature. Write K, °C or °F.")
     if unit in (None, "°", "º"):
         return None
     if quantity_of(unit) != "temperature":
@@ -59,6 +61,11 @@ class Condition:
             raise InputError(
                 f"Every unit has {header} = {label(distinct[0])}, so the data cannot show its effect. Leave it out of "
                 "covariates, or empty the column on this side's rows."
+            )
+        if function not in ("", CATEGORY) and is_text and number_and_unit(str(distinct[0]))[1]:
+            raise InputError(
+                f"{function}({header}) needs plain numbers, and it holds {label(distinct[0])}. Move the unit to the "
+                "header."
             )
         if function not in ("", CATEGORY) and (is_text or not found.allows(distinct[0])):
             raise InputError(

@@ -32,10 +32,16 @@ class EarlierTest(NamedTuple):
 
 
 def counts_more_than_once(own: Sample, tests: Sequence[EarlierTest]) -> bool:
-    """Tell whether the weights of any one test add up to more than 1, with that of a side's `own` among them."""
+    """Tell whether the weights of any one test add up to more than 1, with that of a side's `own` among them.
+
+    A test also counts where another holds all of its values, as a running list of results does.
+    """
     every = [EarlierTest(own, 1.0), *tests]
-    totals = (sum(other.weight for other in every if test.sample.is_same_test(other.sample)) for test in tests)
-    return any(total > 1 + 1e-9 for total in totals)
+    for sample, _ in every:
+        holding = (each for each in every if sample.is_same_test(each.sample) or sample.is_part_of(each.sample))
+        if sum(each.weight for each in holding) > 1 + 1e-9:
+            return True
+    return False
 
 
 @dataclass(frozen=True, repr=False)

@@ -58,6 +58,7 @@ from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.maxima import Blocks
+from bayesrel.samples.pairs import BY_ORDER, aligned
 from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
 from bayesrel.text import html_rows, on_one_line
@@ -175,6 +176,8 @@ class StressStrength(Listed):
         system = System.of(self.system)
         self._settle("system", None if self.system is None else system)
         self._settle("shares", read_shares(self.shares, system))
+        if self.copula and self.pairs not in (False, BY_ORDER):
+            self._settle("stress", aligned(self.strength, self.stress))
         for role in ROLES:
             self._settle(role, arguments.read_side(role, getattr(self, role), system, self.shares))
         strength, labels = (self.strength, None) if self.mode is None else read_modes(vars(self))

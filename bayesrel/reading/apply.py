@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -64,10 +65,10 @@ def unit_of_values(table: Table, blocks: Sequence[Block]) -> str | None:
         return layout.unit or "days"
     own = next(filter(None, [*units, *(unit_in_name(block.lead.header) for block in blocks)]), None)
     if layout.unit and own and is_known(own) and not same_unit(layout.unit, own):
-        raise InputError(
-            f"the values are in {own}, and {written('unit', layout.unit)} only labels them. Convert them in the table, "
-            "or leave that out."
-        )
+        fault = f"the values are in {own}, and {written('unit', layout.unit)} only labels them"
+        if is_known(layout.unit):
+            raise InputError(f"{fault}. Convert them in the table, or leave that out.")
+        warnings.warn(f"{table.sheet.name}: {fault}. Make sure that the two are one unit.", stacklevel=2)
     return layout.unit or own
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from typing import NamedTuple
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from bayesrel.text import key, option
 BY_ORDER = "order"
 """As `pairs`, it says that the rows are matched by their order, whatever their columns hold."""
 _MOSTLY = 0.75  # the share of a column's entries that must differ, if it is to name the rows
+_NAMES = frozenset("id serial sn part specimen sample unit item piece coupon tag label name no nr number".split())
+_ORDERS = frozenset("order run rank sequence seq row index".split())
 _WITHOUT_PAIRS = (
     "If they are not pairs, state Kendall's tau instead: known={'tau': -0.3} (--known tau=-0.3), or a prior."
 )
@@ -62,6 +66,23 @@ class Match(NamedTuple):
         """Whether both columns count from 0 or 1, as any table's index does."""
         return all(each.dtype.kind != "U" and each[0] in (0, 1) and (np.diff(each) == 1).all() for each in self.labels)
 
+    @property
+    def is_by_name(self) -> bool:
+        """Whether both headers say that their labels name the parts."""
+        each = (
+            set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()))
+            for header in self.headers
+        )
+        return all(words & _NAMES and not words & _ORDERS for words in each)
+
+    @property
+    def may_be_by_chance(self) -> bool:
+        """Whether unlike columns hold the same labels only as any two numberings from 0 or 1 do."""
+        ours = self.labels[0]
+        is_numbering = ours.dtype.kind != "U" and np.nanmin(ours) in (0, 1) and np.nanmax(ours) <= ours.size
+        are_unlike = key(self.headers[0]) != key(self.headers[1])
+        return is_numbering and are_unlike and not (self.is_by_name or self.is_in_step)
+
     def __str__(self) -> str:
         return " and ".join(map(repr, dict.fromkeys(self.headers)))
 
@@ -101,35 +122,64 @@ def _without_partner(match: Match) -> InputError:
         fault = f"Several rows have the {header} {label(lone[0])}. Correct that."
     else:
         fault = f"The row whose {header} is {label(lone[0])} has only one of its two values. Fill it in, or remove it."
+    fault = fault if match.here.size else f"The two samples have no label in common under {match}. Spell them alike."
     return InputError(f"{fault} {_OR_BY_ORDER}")
+
+
+def _named(found: Sequence[Match], by: str) -> list[Match]:
+    """Return the matches of the column that the user named."""
+    named = [match for match in found if match.headers == (by, by)]
+    named = named or [match for match in found if key(by) in map(key, match.headers)]
+    if not named:
+        raise unknown("answer to pairs:", by, ["yes", "no", BY_ORDER, *(match.headers[0] for match in found)])
+    return named
+
+
+def _likeliest(found: Sequence[Match]) -> list[Match]:
+    """Return the matches that have the best claim: the parts' names, then other whole ones, and row counts last."""
+    telling = [match for match in found if not match.only_counts_rows]
+    by_name = [match for match in telling if match.is_by_name]
+    whole = [match for match in telling if match.is_whole]
+    return (
+        [match for match in by_name if match.is_whole]
+        or by_name
+        or whole
+        or [match for match in found if match.covers_most]
+    )
+
+
+def _ambiguous(fault: str, match: Match) -> InputError:
+    header = match.headers[0]
+    return InputError(
+        f"{fault} To pair them by {match}, give pairs={header!r} ({option('pairs', header)}). {_OR_BY_ORDER}"
+    )
 
 
 def _chosen_match(first: GivenRows, second: GivenRows, by: str | None) -> Match | None:
     """Return the match that pairs the rows: that of the column named `by`, or else the one that the labels show."""
-    found = [match for match in matches(first, second) if match.covers_most]
-    if by:
-        named = [match for match in found if match.headers == (by, by)]
-        named = named or [match for match in found if key(by) in map(key, match.headers)]
-        if not named:
-            raise unknown("answer to pairs:", by, ["yes", "no", BY_ORDER, *(match.headers[0] for match in found)])
-        found = named
-    telling = [match for match in found if not match.only_counts_rows]
-    whole = [match for match in telling if match.is_whole]
-    for other in whole[1:]:
-        if not np.array_equal(other.there, whole[0].there):
-            header = whole[0].headers[0]
-            raise InputError(
-                f"The rows are paired in one way by {whole[0]}, and in another by {other}. Name the column that is "
-                f"right, as in pairs={header!r} ({option('pairs', header)}). {_OR_BY_ORDER}"
-            )
-    if whole:
-        return whole[0]
-    for match in found:
-        if match.is_whole:
-            return match
-        if not match.is_in_step:
-            raise _without_partner(match)
-    return None
+    found = matches(first, second)
+    best = _named(found, by) if by else _likeliest(found)
+    best = [match for match in best if match.is_whole or not match.is_in_step]  # the others leave the order as it is
+    if not best:
+        return None
+    chosen, *others = best
+    if not chosen.is_whole:
+        raise _without_partner(chosen)
+    if chosen.may_be_by_chance and not by:
+        raise _ambiguous(f"The columns {chosen} both number the rows, and may or may not name the same parts.", chosen)
+    for other in others:
+        if other.is_whole and not np.array_equal(other.there, chosen.there):
+            raise _ambiguous(f"The rows are paired in one way by {chosen}, and in another by {other}.", chosen)
+    return chosen
+
+
+def aligned(strength: Any, stress: Any) -> Any:
+    """Return the stress in the order of the strength, if both are Series whose indexes hold the same labels."""
+    if not all(hasattr(side, "reindex_like") and side.index.is_unique for side in (strength, stress)):
+        return stress
+    if strength.index.symmetric_difference(stress.index).empty:
+        return stress.reindex(strength.index)
+    return stress
 
 
 def _check_rows(sample: Sample, role: str) -> None:

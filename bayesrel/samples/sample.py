@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel.cells.dates import ORDERS
+from bayesrel.cells.units import unit_in_name
 from bayesrel.errors import InputError, number, one_of, seed, several, whole
 from bayesrel.families import as_distribution
 from bayesrel.rows.weighted import STATUSES, Rows
@@ -32,6 +33,9 @@ from bayesrel.vocabulary import names_lives
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TELLING = 8  # distinct values, which two tests do not have in common by chance
+_UNTIED = 0.8  # the share of a sample's failures that differ, if its digits are fine enough for that
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -422,6 +426,14 @@ class Sample(Listed):
             return False
         return bool(self.rows.failures or (self.source and self.source.sha256 and self.source == other.source))
 
+    def is_part_of(self, other: Sample) -> bool:
+        """Tell whether another sample has all of this one's failures, in so many digits that it cannot be by chance."""
+        if self.is_distinct or other.is_distinct or not all("failed" in each.rows.groups for each in (self, other)):
+            return False
+        ours, theirs = (each.rows.groups["failed"] for each in (self, other))
+        is_fine = ours.value.size >= _TELLING and theirs.value.size >= _UNTIED * theirs.weight.sum()
+        return bool(is_fine and np.isin(ours.value, theirs.value).all())
+
     def __hash__(self) -> int:
         return hash(self.rows.columns()[0].tobytes())
 
@@ -454,7 +466,8 @@ class Sample(Listed):
 def as_sample(data: Any) -> Any:
     """Turn an array, a Series or a ``scipy.stats.CensoredData`` into a sample. Anything else is returned as it is."""
     if hasattr(data, "dtype") and np.ndim(data) == 1 and not isinstance(next(iter(data), None), Sample):
-        return Sample.complete(data)
+        name = getattr(data, "name", None)
+        return Sample.complete(data, unit=unit_in_name(name) if isinstance(name, str) else None)
     if not any(kind.__name__ == "CensoredData" for kind in type(data).__mro__):
         return data
     # SciPy offers no public way to read the values back.

@@ -334,6 +334,7 @@ RIGHTLY_NOTHING = [
     Change("--at 'Temp=122 °F' --at 'Age=480 h'", kind="conditions", before=AT),
     # A rule for something that the table turns out not to have, and what would have been guessed.
     *map(Change, ("--summary-rows skip", "--similar-labels merge", "--no-pass-fail", "--decimal .", "--unit MPa")),
+    Change("--accept summary_values=checked", verbs=("fit",)),  # a doubt that does not arise
     Change("--seed 5"),  # where nothing is drawn
 ]
 """Changes that must leave the figures as they are."""

@@ -24,8 +24,8 @@ def test_a_change_shows(change, verb, rough_rivals):
 
 
 @pytest.mark.parametrize("change", RIGHTLY_NOTHING, ids=str)
-def test_a_change_that_rightly_does_nothing(change):
-    assert outcome(change, "estimate", SEED)[0] not in (None, "refusal", "figures")
+def test_a_change_that_rightly_does_nothing(change, rough_rivals):
+    assert outcome(change, change.verbs[0], SEED)[0] not in (None, "refusal", "figures")
 
 
 def test_every_flag_of_every_command_is_changed():

@@ -26,7 +26,10 @@ CELSIUS, FAHRENHEIT = KELVIN - 273.15, 1.8 * KELVIN - 459.67
 @pytest.mark.parametrize(
     ("table", "name", "at", "said"),
     [
-        *((rows(f"hours,{name}", KELVIN), name, 348, "348 K") for name in ("degK", "TempK", "T_K", "TK", "kelvin")),
+        *(
+            (rows(f"hours,{name}", KELVIN), name, 348, "348 K")
+            for name in ("degK", "TempK", "T_K", "TK", "kelvin", "K", "temp_K_mean")
+        ),
         (rows("hours,Temp [K]", KELVIN), "Temp", "74.85 °C", "348 K (given as 74.85 °C)"),
         (rows("hours,Temp (deg K)", KELVIN), "Temp", 348, "348 deg K"),
         (rows("hours,Temp\nh,K", KELVIN), "Temp", 348, "348 K"),
@@ -41,6 +44,11 @@ CELSIUS, FAHRENHEIT = KELVIN - 273.15, 1.8 * KELVIN - 459.67
         (rows("hours,Temp (°F)", FAHRENHEIT), "Temp", "348 K", "166.73 °F (given as 348 K)"),
         (rows("hours,Temp (ºF)", FAHRENHEIT), "Temp", "74.85 ℃", "166.73 ºF"),
         (rows("hours,Temp (°R)", 1.8 * KELVIN), "Temp", "348 K", "626.4 °R"),
+        (rows("hours,Temp,Temp unit", KELVIN, ",K"), "Temp", 348, "348 K"),
+        (rows("hours,Temp,unit", KELVIN, ",K"), "Temp", 348, "348 K"),
+        (rows("hours,Temp (oF)", FAHRENHEIT), "Temp", "348 K", "166.73 °F"),
+        (rows("hours,Temp_degF_set", FAHRENHEIT), "Temp_degF_set", "348 K", "166.73 °F"),
+        (rows("hours,temp of oven after 24 hours", CELSIUS), "temp of oven after 24 hours", 74.85, "74.85 °C"),
         (rows("hours,temp_f", FAHRENHEIT), "temp_f", 166.73, "166.73 °F"),
         (rows("hours,Temp", FAHRENHEIT, " °F"), "Temp", "74.85 degC", "166.73 °F (given as 74.85 degC)"),
         (rows("hours,Temp", CELSIUS), "Temp", 74.85, "74.85 °C (taken as Celsius"),
@@ -106,6 +114,30 @@ def test_units_that_contradict_each_other_are_refused(write):
         br.StressStrength(*sides, covariates=["Temp"], at={"Temp": 400})
     with pytest.raises(br.InputError, match="different units: hours and days"):
         br.StressStrength(br.read_sample(write("hours\n5\n7\n9")), br.read_sample(write("life_days\n1\n2\n4")))
+
+
+def test_a_scale_that_is_not_understood_is_refused(write):
+    sample = br.read_sample(write(rows("hours,Temp\nh,Grad", KELVIN)), keep=["Temp"])
+    with pytest.raises(br.InputError, match="no known scale of temperature"):
+        br.StressStrength(sample, 4000.0, covariates=["arrhenius(Temp)"], at={"Temp": 348})
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("Strength at 28 days", None),
+        ("Life at 300 MPa", None),
+        ("10 mm", None),
+        ("load per year", None),
+        ("strength_1_mpa", "mpa"),
+        ("strengthMPa", "MPa"),
+        ("life_years", "years"),
+    ],
+)
+def test_a_unit_in_a_header_is_the_values_own_unless_it_follows_a_number(header, unit, write):
+    path, options = write(f"{header}\n31.5\n34.2\n39.9"), {"columns": {"value": header}}
+    assert br.read_sample(path, **options).unit == unit
+    assert br.read_sample(path, **options, unit=unit or "ksi").unit == (unit or "ksi")
 
 
 def test_a_plan_keeps_the_columns_unit():

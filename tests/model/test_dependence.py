@@ -4,6 +4,7 @@ import json
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import ROOT
 from examples.parts import PAIRS, X, Y
@@ -166,6 +167,8 @@ def pairs_with(of_strength, of_stress, **options):
         ({"serial": SERIAL}, {"Part no.": SERIAL[ORDER].astype(str)}),
         ({"id": [f"a{i}" for i in SERIAL]}, {"id": [f"A {i}" for i in SERIAL[ORDER]]}),
         ({"row": COUNT, "serial": SERIAL}, {"row": COUNT, "part": SERIAL[ORDER]}),
+        ({"serial": SERIAL, "run": COUNT + 50}, {"serial": SERIAL[ORDER], "run": COUNT + 50}),
+        ({"specimen": COUNT + 1}, {"PartID": ORDER + 1}),
         ({"specimen": COUNT}, {"row": COUNT, "specimen": ORDER}),
     ],
 )
@@ -182,13 +185,32 @@ def test_a_slip_in_the_labels_does_not_pair_the_rows_by_order(slip):
 
 
 def test_columns_that_pair_the_rows_in_two_ways_are_refused():
-    columns = {"serial": SERIAL, "run": COUNT + 50}, {"serial": SERIAL[ORDER], "run": COUNT + 50}
-    with pytest.raises(br.InputError, match="one way by 'serial', and in another by 'run'"):
+    columns = {"code": SERIAL, "run": COUNT + 50}, {"code": SERIAL[ORDER], "run": COUNT + 50}
+    with pytest.raises(br.InputError, match="one way by 'code', and in another by 'run'"):
         pairs_with(*columns)
     values = TRUTH | {"tau": -0.4}
-    by_serial, by_order = (pairs_with(*columns, pairs=by).log_likelihood(values) for by in ("SERIAL", "order"))
+    by_serial, by_order = (pairs_with(*columns, pairs=by).log_likelihood(values) for by in ("CODE", "order"))
     assert by_serial == pytest.approx(PAIRS.log_likelihood(values))
     assert by_order == pytest.approx(pairs_with({}, {}).log_likelihood(values))
+
+
+@pytest.mark.parametrize(
+    ("of_strength", "of_stress", "words"),
+    [
+        ({"specimen": COUNT + 1}, {"test order": ORDER + 1}, "may or may not name the same parts"),
+        ({"serial": SERIAL}, {"serial": [f"SN{i}" for i in SERIAL[ORDER]]}, "no label in common"),
+    ],
+)
+def test_labels_that_leave_the_pairs_in_doubt_are_refused(of_strength, of_stress, words):
+    with pytest.raises(br.InputError, match=words):
+        pairs_with(of_strength, of_stress)
+
+
+def test_two_series_are_paired_by_their_indexes():
+    strength, stress = pd.Series(X, SERIAL), pd.Series(Y, SERIAL).iloc[ORDER]
+    values = TRUTH | {"tau": -0.4}
+    model = br.StressStrength(strength, stress, "normal", copula="gaussian")
+    assert model.log_likelihood(values) == pytest.approx(PAIRS.log_likelihood(values))
 
 
 def test_two_files_whose_serial_numbers_are_headed_differently(cli):

@@ -110,7 +110,11 @@ def test_a_whole_weight_pools_and_none_ignores_but_the_mle_reads_the_new_test_al
 
 def test_no_test_counts_more_than_once():
     old = weibull_pair(9, seed=5)[0]
-    for tests in ([br.earlier(X.given.value[::-1], 0.1)], [br.earlier(old, 0.6), br.earlier(old, 0.6)]):
+    for tests in (
+        [br.earlier(X.given.value[::-1], 0.1)],
+        [br.earlier(X.given.value[:12], 0.5)],
+        [br.earlier(old, 0.6), br.earlier(old, 0.6)],
+    ):
         with pytest.raises(br.InputError, match="would count more than once"):
             br.StressStrength(X, 4.0, priors={"strength": tests})
 
@@ -138,7 +142,7 @@ def test_rivals_keep_an_earlier_test():
 def test_an_earlier_fit_says_what_it_leaves_behind():
     with pytest.warns(UserWarning, match="its data alone"):
         stated = br.earlier(MODELS["earlier"], 0.4)
-    later = br.StressStrength(*br.datasets.jute(), "exponential")
+    later = br.StressStrength(X, Y, "exponential")
     assert [test.weight for test in later.replace(priors={"strength": stated}).tested[0].earlier] == [0.2, 0.4]
 
 

@@ -238,7 +238,7 @@ def test_the_side_of_one_sample_can_be_named():
 
 
 def test_an_option_is_unused_only_if_no_table_has_a_use_for_it(write):
-    strengths, loads = write("value,oven\n5,a\n6,b\n9,a", "a.csv"), write("value\n1\n2\n4", "b.csv")
+    strengths, loads = write("value,oven\n5.1,a\n5.6,b\n9.4,a", "a.csv"), write("value\n1.1\n1.3\n4.7", "b.csv")
     with warnings.catch_warnings(action="error"):
         br.read(strengths, loads, ignore=["Oven"])
     with pytest.warns(UserWarning, match=r"--ignore ovn\) was not used: a.csv and b.csv have no such column"):

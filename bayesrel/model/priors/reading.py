@@ -109,8 +109,8 @@ def with_earlier(side: Side, priors: Mapping[str, Statement]) -> Side:
     tests = tuple(test for test in stated.tests if test.weight)
     if counts_more_than_once(side.data, tests):
         raise InputError(
-            f"An earlier test of the {side.name} has the same data as its own test, or as another earlier one, and so "
-            "would count more than once. Leave it out."
+            f"An earlier test of the {side.name} repeats the data of its own test, or of another earlier one, so they "
+            "would count more than once. Give each unit in one test only."
         )
     return replace(side, earlier=tests)
 

@@ -7,7 +7,16 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from bayesrel.cells.entries import Cell, looks_numeric
-from bayesrel.cells.units import is_known, is_unit, same_unit, unit_after, unit_in_name, without_unit
+from bayesrel.cells.units import (
+    check_units,
+    is_known,
+    is_unit,
+    quantity_of,
+    same_unit,
+    unit_after,
+    unit_in_name,
+    without_unit,
+)
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row
 from bayesrel.reading.guess.contents import Content
@@ -43,18 +52,45 @@ def _with_units_from(row: Row, header: Header) -> Header:
     return header._replace(columns=columns)
 
 
+def _unit_under(column: Heading, rows: Sequence[Row]) -> str | None:
+    """Return the first unit among a column's cells."""
+    units = (
+        unit_in(cell) or (str(cell) if is_known(str(cell)) else None) for cell in dict.fromkeys(column.cells(rows))
+    )
+    return next(filter(None, units), None)
+
+
 def _with_columns_of_units(columns: Sequence[Heading], rows: Sequence[Row]) -> list[Heading]:
-    """Give a column of units its role. One speaks for the table, and each of several for the column before it."""
+    """Give a column of units its role.
+
+    One speaks for the table. Each of several speaks for the column before it, and so does one of temperatures.
+    """
     named = (column for column in columns if column.name in ("unit", "units") and not column.is_left_out)
-    found = {c.position: unit for c in named if (unit := next(filter(None, map(unit_in, c.cells(rows))), None))}
+    found = {column.position: unit for column in named if (unit := _unit_under(column, rows))}
     changed = []
     for column in columns:
+        following = found.get(column.position + 1)
         if column.position in found:
             changed.append(column._replace(field="unit", unit=found[column.position]))
+        elif len(found) > 1 or quantity_of(following) == "temperature":
+            changed.append(column._replace(unit=column.unit or following))
         else:
-            own = found.get(column.position + 1) if len(found) > 1 else None
-            changed.append(column._replace(unit=column.unit or own))
+            changed.append(column)
     return changed
+
+
+def _with_named_units(header: Header, rows: Sequence[Row]) -> Header:
+    """Give a column such as ``Temp`` the unit in any column ``Temp unit``."""
+    by_words = {column.words: column for column in header.columns if column.field != "ignored"}
+    columns = []
+    for column in header.columns:
+        beside = by_words.get((*column.words, "unit")) or by_words.get((*column.words, "units"))
+        if column.words and beside and (unit := _unit_under(beside, rows)):
+            units = [column.unit, *(str(cell).strip("()[]") for cell in dict.fromkeys(beside.cells(rows)))]
+            check_units(units, f"{header.place(column)}: the entries")
+            column = column._replace(unit=unit)
+        columns.append(column)
+    return header._replace(columns=columns)
 
 
 def _widened(header: Header, rows: Sequence[Row], options: Options) -> list[Heading]:
@@ -89,7 +125,7 @@ def body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]
     for field, wanted in options.columns.items():
         if not any(column.field == field and column.rank == NAMED for column in columns):
             raise InputError(f"{sheet.name} has no column {wanted!r}. Its columns are {header.listed()}.")
-    return header._replace(columns=columns), rows, above
+    return _with_named_units(header._replace(columns=columns), rows), rows, above
 
 
 def unit_of(stated: str | None, cells: list[Cell], is_value: bool) -> str | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bayesrel.cells.dates import are_dates
 from bayesrel.cells.entries import Cell, looks_numeric
-from bayesrel.cells.units import OF_VALUES, is_unit, split_unit
+from bayesrel.cells.units import OF_VALUES, is_of_a_condition, is_unit, split_unit
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
 from bayesrel.reading.guess.statuses import ONE_MEANS
@@ -94,6 +94,7 @@ def heading_of(index: int, cell: Cell, options: Options) -> Heading:
     found = _WITH_UNIT.fullmatch(text)
     if found and key(text) != "statefors":  # whose last letter is not for seconds
         text, unit = found[1], (found[2] or found[3] or "").strip() or None
+        unit = None if found[3] and is_of_a_condition(text, found[3]) else unit
     spellings = {key(header), key(text)} if header else {str(index + 1)}
     sides, words = options.sides, re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold())
     named = {sides[word] for word in (key(header), key(text), *words) if word in sides}

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from bayesrel.cells.units import quantity_of
 from bayesrel.effects.columns import find_column
 from bayesrel.effects.formulas import is_formula
 from bayesrel.errors import InputError
@@ -53,7 +54,8 @@ def _guessed(header: Header, wanted: Sequence[str], options: Options) -> Table:
     used = used_columns(header, rows, first, wanted, options)
     logged = "stress" if len(wanted) > 1 else None
     used += [column.as_column(column.field, logged) for column in header.columns if column.field in TIMES]
-    if units := [column.unit for column in header.columns if column.field == "unit"]:
+    units = [column.unit for column in header.columns if column.field == "unit"]
+    if units := [unit for unit in units if quantity_of(unit) != "temperature"]:
         used = [replace(each, unit=each.unit or units[0]) if each.role == "value" else each for each in used]
     layout = Layout(
         [column.as_column(str(column.field) if column.is_left_out else "unused") for column in header.columns],
