@@ -56,7 +56,7 @@ class Load(NamedTuple):
         """Say what a factor makes of it, with both values."""
         shown = rounded_down(factor)
         how = f"could rise by a factor of {shown}" if factor >= 1 else f"must fall to {shown} of its size"
-        values = f"from {self.value:.10g} to {rounded_down(self.value * float(shown), 4)} {self.unit or ''}".rstrip()
+        values = f"from {self.value:.7g} to {rounded_down(self.value * float(shown), 4)} {self.unit or ''}".rstrip()
         return f"{self.name} {how}: {self.figure} {values}" if self.figure else f"{self.name} {how}, {values}"
 
 

@@ -32,7 +32,7 @@ def _in_unit(model: StressStrength, own: str | None) -> str:
 
 def _tested(model: StressStrength, side: Side) -> str:
     sample, (low, high) = side.data, side.data.range
-    span = f"all at {low:.10g}" if low == high else f"from {low:.10g} to {high:.10g}"
+    span = f"all at {low:.7g}" if low == high else f"from {low:.7g} to {high:.7g}"
     if side.labels:
         by_mode = zip(side.labels.names, side.modes, strict=True)
         families = in_a_list(f"{mode.family.name} for {name}" for name, mode in by_mode)
