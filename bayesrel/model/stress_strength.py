@@ -39,6 +39,7 @@ from bayesrel.model.priors.on_reliability import with_prior_on_r
 from bayesrel.model.priors.reading import (
     RELIABILITY,
     Statement,
+    check_earlier_tests,
     read_priors,
     statements,
     statements_by_parameter,
@@ -237,6 +238,7 @@ class StressStrength(Listed):
         self._settle("priors", read_priors(self.priors, tested, self.shared, self._joint))
         sides = [with_earlier(side, self.priors) for side in sides]
         check_periods(sides)
+        check_earlier_tests(sides)
         tests = [[each.data for each in (side, *side.earlier_sides)] for side in sides if side.sample]
         check_units([sample.unit for samples in tests for sample in samples], "The samples")
         return [arguments.with_parameters(side, self.known, self.shared) if side.sample else side for side in sides]

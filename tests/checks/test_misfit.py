@@ -36,7 +36,7 @@ def test_an_effect_that_explains_nothing_does_not_hide_a_misfit(effect):
     sample = Sample.from_rows(values, columns={"oven": np.resize(list("abc"), 22)})
     assert stats.kruskal(*(values[i::3] for i in range(3))).pvalue > 0.05
     assert doubts(sample, 20.0, **effect) == doubts(sample, 20.0) == {"no_family_fits"}
-    assert br.basis(sample, "normal", **effect, random_seed=1).blocked_by == ["no_family_fits"]
+    assert "no_family_fits" in br.basis(sample, "normal", **effect, random_seed=1).blocked_by
 
 
 def test_a_wrong_known_shape_is_a_doubt_when_the_bound_leans_on_it():

@@ -106,13 +106,17 @@ def with_earlier(side: Side, priors: Mapping[str, Statement]) -> Side:
             f"An earlier test cannot be the prior of a side with {side.effects[0].noun}. Put both tests in one table, "
             "with a column that tells them apart."
         )
-    tests = tuple(test for test in stated.tests if test.weight)
-    if counts_more_than_once(side.data, tests):
-        raise InputError(
-            f"An earlier test of the {side.name} repeats the data of its own test, or of another earlier one, so they "
-            "would count more than once. Give each unit in one test only."
-        )
-    return replace(side, earlier=tests)
+    return replace(side, earlier=tuple(test for test in stated.tests if test.weight))
+
+
+def check_earlier_tests(sides: Sequence[Side]) -> None:
+    """Refuse earlier tests whose data would count more than once."""
+    for side in sides:
+        if side.earlier and counts_more_than_once(side.data, side.earlier):
+            raise InputError(
+                f"An earlier test of the {side.name} repeats the data of its own test, or of another earlier one, so "
+                "they would count more than once. Give each unit in one test only."
+            )
 
 
 def names_of_prior(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
