@@ -83,6 +83,11 @@ def _within_the_data(flags):
     return lambda job: replace(job, flags=f"--known-stress 90 {flags}", has_target=False)
 
 
+def _first_status_changed(table):
+    table.loc[0, "status"] = "failed" if table.loc[0, "status"] == "censored" else "censored"
+    return table
+
+
 def _as_flags(table):
     return table.assign(status=np.resize([1, 1, 0], len(table)))
 
@@ -103,7 +108,8 @@ OF_THE_MODEL = [
     Change("--prior 'shape=Gamma(70, 10)'", "warning"),
     Change("--prior 'stress_shape=Gamma(70, 10)'", "warning", "measured"),
     Change("--prior 'B10=LogNormal(4.2, 0.05)'", "figures"),
-    Change("--prior jeffreys", "warning"),
+    # For a Weibull, the default priors are Jeffreys's wherever the likelihood matters.
+    Change("--family gamma --prior jeffreys", "warning", before="--family gamma"),
     Change("--prior 'strength=earlier(other.csv)'", "warning"),
     Change("--prior 'strength=earlier(strength.csv)'", "refusal"),
     Change("--family lognormal --plausible strength=gamma", "warning", before="--family lognormal"),
@@ -165,9 +171,7 @@ OF_UNITS = [
 ]
 OF_LABELS_AND_FILES = [
     table("a value", lambda t: t.replace({t[VALUE].min(): t[VALUE].min() - 1}), verbs=OF_MODELS),
-    table(
-        "a status", lambda t: t.assign(status=t["status"].mask(t[VALUE] == t[VALUE].median(), "censored")[::-1].values)
-    ),
+    table("a status", _first_status_changed),
     table(
         "a batch's label",
         lambda t: t.assign(lot=np.roll(t["lot"], 1)),
