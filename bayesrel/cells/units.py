@@ -30,17 +30,20 @@ class _Scale(NamedTuple):
     zero: float = 0.0
 
 
-_DAY = 86400.0
+DAY = 86_400.0
+_YEAR = 365.25 * DAY
+SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 7 * DAY, "month": _YEAR / 12, "year": _YEAR}
+"""The length of each unit of time."""
 _SCALES = {
     spelling: scale
     for spellings, scale in {
-        "s sec secs second seconds": _Scale("time", 1.0),
-        "min mins minute minutes": _Scale("time", 60.0),
-        "h hr hrs hour hours": _Scale("time", 3600.0),
-        "d day days": _Scale("time", _DAY),
-        "wk wks week weeks": _Scale("time", 7 * _DAY),
-        "mo month months": _Scale("time", 365.25 / 12 * _DAY),
-        "y yr yrs year years": _Scale("time", 365.25 * _DAY),
+        "s sec secs second seconds": _Scale("time", SECONDS["second"]),
+        "min mins minute minutes": _Scale("time", SECONDS["minute"]),
+        "h hr hrs hour hours": _Scale("time", SECONDS["hour"]),
+        "d day days": _Scale("time", SECONDS["day"]),
+        "wk wks week weeks": _Scale("time", SECONDS["week"]),
+        "mo month months": _Scale("time", SECONDS["month"]),
+        "y yr yrs year years": _Scale("time", SECONDS["year"]),
         "k kelvin kelvins": _Scale("temperature", 1.0),
         "c celsius centigrade": _Scale("temperature", 1.0, -273.15),
         "f fahrenheit": _Scale("temperature", 5 / 9, -459.67),

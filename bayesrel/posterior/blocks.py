@@ -19,7 +19,7 @@ from bayesrel.model.structure import Structure
 from bayesrel.numerics.sobol import Points
 from bayesrel.posterior.grid import POINTS_PER_AXIS, Grid
 from bayesrel.posterior.nuts.convergence import arviz_arrays
-from bayesrel.posterior.nuts.remedies import EVERY_REMEDY, is_stuck
+from bayesrel.posterior.nuts.remedies import EVERY_REMEDY, FIRST_ACCEPTANCE, is_stuck
 from bayesrel.posterior.nuts.run import Run, Settings
 from bayesrel.posterior.nuts.sampling import require_possible, run_nuts
 from bayesrel.posterior.proposals import Proposal
@@ -33,7 +33,6 @@ _COARSEST = 0.01  # the largest weight of one point of a grid that resolves its 
 _NEGLIGIBLE = 1e-12  # a weight, at which a draw's parameters may overflow
 _NUTS_DRAWS = 4000  # in each of four chains
 _TRIAL_DRAWS = 100  # the same in a first run, which shows whether they can move at all
-_TRIAL_ACCEPTANCE = 0.85  # as in the first attempt of a full run
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +148,7 @@ class Block:
         if self.seed is None:
             raise NotApplicableError("its weights are too uneven here, and it would fall back to NUTS")
         settings = Settings(self.seed, draws=_NUTS_DRAWS, tune=300, cores=1)
-        trial = run_nuts(self.model, replace(settings, draws=_TRIAL_DRAWS, target_accept=_TRIAL_ACCEPTANCE))
+        trial = run_nuts(self.model, replace(settings, draws=_TRIAL_DRAWS, target_accept=FIRST_ACCEPTANCE))
         return trial if is_stuck(trial) else run_nuts(self.model, settings, EVERY_REMEDY)
 
     def _by_nuts(self, count: int) -> BlockDraws:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.cells.units import DAY
 from bayesrel.errors import InputError
-from bayesrel.samples.period import DAY, Period
+from bayesrel.samples.period import Period
 from bayesrel.text import counted
 
 WHOLE = 0.9

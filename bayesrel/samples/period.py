@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.cells.units import SECONDS
 from bayesrel.errors import InputError
 
-DAY = 86_400.0
-_YEAR = 365.25 * DAY
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 7 * DAY, "month": _YEAR / 12, "year": _YEAR}
 _SHORT = {
     "second": "s sec",
     "minute": "min",
@@ -61,13 +59,13 @@ class Period(NamedTuple):
         if not isinstance(given, datetime.timedelta):
             return None
         seconds = given.total_seconds()
-        unit = next((unit for unit in ("day", "hour", "minute") if not seconds % _SECONDS[unit]), "second")
-        return cls(seconds / _SECONDS[unit], unit)
+        unit = next((unit for unit in ("day", "hour", "minute") if not seconds % SECONDS[unit]), "second")
+        return cls(seconds / SECONDS[unit], unit)
 
     @property
     def seconds(self) -> float:
         """Its length."""
-        return self.number * _SECONDS[self.unit]
+        return self.number * SECONDS[self.unit]
 
     @property
     def months(self) -> int | None:

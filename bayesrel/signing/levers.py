@@ -261,12 +261,13 @@ class Setting(Lever):
         low, high = self._tested
         step = _NEARBY * (high - low)
         start = float(np.clip(self._in_service, low, high - step))
-        if fall := self._log_odds(start) - self._log_odds(start + step):
+        at_start = self._log_odds(start)
+        if fall := at_start - self._log_odds(start + step):
             return fall > 0
         nearest_first = sorted(self._values(), key=lambda value: abs(value - start))
-        changed = (value for value in nearest_first if self._log_odds(value) != self._log_odds(start))
+        changed = (value for value in nearest_first if self._log_odds(value) != at_start)
         other = next(changed, high)
-        return (other > start) == (self._log_odds(other) < self._log_odds(start))
+        return (other > start) == (self._log_odds(other) < at_start)
 
     @cached_property
     def grid(self) -> list[float]:

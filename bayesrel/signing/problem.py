@@ -18,9 +18,9 @@ def headers_of(sides: Sequence[Side]) -> str:
 
 
 def _origin(sample: Sample) -> str:
-    if not sample.source:
+    if not (sample.source and sample.headers):
         return ""
-    return f"{first_few(map(repr, sample.headers))} in {sample.source.name}, " if sample.headers else ""
+    return f"{first_few(map(repr, sample.headers))} in {sample.source.name}, "
 
 
 def _in_unit(model: StressStrength, own: str | None) -> str:

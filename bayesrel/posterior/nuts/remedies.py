@@ -13,8 +13,10 @@ from bayesrel.posterior.nuts.convergence import LARGEST_R_HAT, LEAST_ESS
 from bayesrel.posterior.nuts.run import Run, Settings
 from bayesrel.reliability.chances import Chances
 
+FIRST_ACCEPTANCE = 0.85
+"""The target_accept of a first attempt."""
 # Tried in turn until a run mixes well with no divergences: whether to reparameterise, and target_accept.
-_STEPS = ((True, 0.85), (True, 0.97), (False, 0.97), (True, 0.995))
+_STEPS = ((True, FIRST_ACCEPTANCE), (True, 0.97), (False, 0.97), (True, 0.995))
 _WITH_PILOT = (0.95, 0.995)  # tried second, if the first run shows a long tail that can be drawn in
 _PUBLIC_STEPS = ((False, 0.9), (False, 0.99))  # the same through PyMC or nutpie, which take no reparameterisation
 _SLOW_MIXING = 0.85  # a correlation between successive draws
