@@ -7,6 +7,7 @@ import numpy as np
 from bayesrel.checks.check import Check
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.rough import rough_draws
 from bayesrel.reliability.chances import Chances
 
@@ -16,7 +17,7 @@ _FAR, _FACTOR = 0.25, 1.5  # in posterior standard deviations, and as a ratio of
 @np.errstate(all="ignore")
 def near_posterior(model: StressStrength, found: Estimate, request: Request) -> Check:
     """Compare an approximation with the same estimate from rough posterior draws."""
-    check, chances = Check.of("approximation"), model.chances(rough_draws(model))
+    check, chances = Check.of("approximation"), model.chances(rough_draws(model), FOR_DRAWS)
     averaged = request.expectation(chances)
     rough = averaged.estimate(np.mean(averaged.of(chances)))[averaged.near_one]
     value = Chances(found.value, found.failure_probability)[averaged.near_one]

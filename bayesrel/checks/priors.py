@@ -13,6 +13,7 @@ from bayesrel.families.base import Values
 from bayesrel.model import StressStrength, maximum
 from bayesrel.model.dependence import TAU
 from bayesrel.model.parameters import Parameter, log_prior
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.posterior.survivors import is_held_to_survivors
 from bayesrel.text import figure
@@ -79,7 +80,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
 
     A figure is quoted only if it was `measured` on a whole fit: that from rough draws is good for the threshold alone.
     """
-    check, chances = Check.of("prior_weight"), model.chances(draws)
+    check, chances = Check.of("prior_weight"), model.chances(draws, FOR_DRAWS)
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
     judged = _judged(model)
     density = log_prior(judged, draws) + sum(factor.log_density(draws) for factor in model.power_priors)

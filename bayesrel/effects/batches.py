@@ -13,7 +13,7 @@ from bayesrel.effects.marginal import Integrand
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.guess import Guess, Start
-from bayesrel.families.transformed.new_batch import in_new_batch
+from bayesrel.families.transformed.mixtures import in_new_batch
 from bayesrel.numerics import Array
 from bayesrel.priors.defaults import DefaultPrior
 from bayesrel.reliability.systems import System

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -73,6 +73,8 @@ class Family:
         Whether parameters that go to 0 leave a member of the family, so that a maximum may lie there.
     slow_quantile : bool
         Whether an integral should run over the other side's quantiles instead.
+    is_an_integral : bool
+        Whether its CDF is computed by quadrature.
     reparameterisations : tuple of Reparameterisation
         Better coordinates for sampling; the first that fits the model is used.
     jeffreys : mapping of str to Prior
@@ -92,6 +94,7 @@ class Family:
     several_peaks: bool = False
     has_its_limits: bool = False
     slow_quantile: bool = False
+    is_an_integral: bool = False
     reparameterisations: tuple[Reparameterisation, ...] = ()
     jeffreys: Mapping[str, Prior] = MappingProxyType({})
     spread_powers: Mapping[str, float] = MappingProxyType({})
@@ -127,14 +130,13 @@ class Family:
         """Whether the support is other than x > 0 or the whole line."""
         return self.ends not in ((0.0, np.inf), (-np.inf, np.inf))
 
-    @property
-    def smooth(self) -> bool:
-        """Whether the density is known to have no corner, and no end at which it has not died away."""
-        return not self.is_bounded
-
     def blurred(self) -> Family | None:
         """Return the family with its rounding errors doubled, if its formulas are not known to keep their digits."""
         return None
+
+    def within(self, tolerance: float) -> Family:
+        """Return the family with any integral in its formulas taken to a relative error within `tolerance`."""
+        return self
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         """Return log(-log S(x))."""
@@ -156,6 +158,15 @@ class Family:
         """Return the log CDF."""
         return ops.log_cdf(self.log_cumulative_hazard(x, p))
 
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        """Return the probability above `x`, or below it (NumPy only).
+
+        R spends most of its time here, so a family overrides it if it has a quicker way than through the logarithm.
+        """
+        if self.power and self.power.of == ("cdf" if above else "survival"):  # a product, with all its digits near 0
+            return 0.0 - np.expm1(self.logcdf(x, p) if above else self.logsf(x, p))
+        return np.exp(self.logsf(x, p) if above else self.logcdf(x, p))
+
     def quantile(self, t: Array, p: Values) -> Array:
         """Return the value whose log cumulative hazard is `t`, a scale that resolves both tails (NumPy only)."""
         raise NotImplementedError
@@ -168,10 +179,6 @@ class Family:
         """Return R and the failure probability for two members of the family, if they have a formula (NumPy only)."""
         return None
 
-    def as_product(self, p: Values) -> tuple[Distribution, Distribution] | None:
-        """Return two independent distributions with densities, the second positive, if this is their product's."""
-        return None
-
     def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
         """Return parameters near a limit of the family that may fit rows better than the likelihood's peak does."""
         return None
@@ -179,10 +186,6 @@ class Family:
     def widened(self, p: Values, sd: Array) -> Values | None:
         """Return the parameters after a normal shift of x (of log x, if positive), if that stays in the family."""
         return None
-
-    def quick(self, p: Values) -> Distribution:
-        """Return the distribution at flat arrays of draws, in any form that is quicker, and good to about 1%."""
-        return Distribution(self, p)
 
     def support(self, p: Values) -> tuple[float, float]:
         """Return the ends of the support. One whose parameter `p` lacks is as far out as it can be."""
@@ -299,16 +302,11 @@ class Distribution:
 
     def sf(self, x: Array) -> Array:
         """Return the survival function."""
-        return 0.0 - np.expm1(self.logcdf(x)) if self._is_power_of("cdf") else np.exp(self.logsf(x))
+        return self._within(partial(self.family.tail, above=True), x, 1.0, 0.0)
 
     def cdf(self, x: Array) -> Array:
         """Return the CDF."""
-        return 0.0 - np.expm1(self.logsf(x)) if self._is_power_of("survival") else np.exp(self.logcdf(x))
-
-    def _is_power_of(self, tail: str) -> bool:
-        """Tell whether a tail's logarithm is a product, which is quick and has all its digits even near 0."""
-        power = self.family.power
-        return power is not None and power.of == tail
+        return self._within(partial(self.family.tail, above=False), x, 0.0, 1.0)
 
     @np.errstate(all="ignore")
     def at_log_hazard(self, t: Array) -> Array:
@@ -347,9 +345,9 @@ class Distribution:
         """Apply an indexing or reshaping function to each parameter that is an array."""
         return Distribution(self.family, {k: change(v) if np.ndim(v) else v for k, v in self.parameters.items()})
 
-    def quick(self) -> Distribution:
-        """Return it in any form that is quicker to evaluate many times, and good to about 1%."""
-        return self.family.quick(self.parameters)
+    def within(self, tolerance: float) -> Distribution:
+        """Return it with any integral in its formulas taken to a relative error within `tolerance`."""
+        return Distribution(self.family.within(tolerance), self.parameters)
 
     def take(self, index: Array) -> Distribution:
         """Index each parameter that is an array. ``np.s_[:, None]`` turns draws into a column."""

@@ -73,10 +73,6 @@ class _SciPy(Family):
         low = self._method("ppf", "icdf")(-np.expm1(-np.exp(np.minimum(t, 0))), **p)
         return np.where(t < 0, low, self._method("isf", "iccdf")(np.exp(-np.exp(np.maximum(t, 0))), **p))
 
-    @property
-    def smooth(self) -> bool:
-        return False
-
     def check(self, values: Values) -> None:
         """Leave that to SciPy."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,20 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError, one_of
-from bayesrel.families.base import Distribution, Values
+from bayesrel.families.base import Values
 from bayesrel.families.guess import Start
 from bayesrel.families.specified import FIXED
 from bayesrel.model.parameters import Parameter
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Stage, Structure
 from bayesrel.numerics import Array
-from bayesrel.numerics.quadrature import QUICK
 from bayesrel.priors.defaults import for_tau
 from bayesrel.priors.prior import Prior
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.copulas import COPULAS, Copula
-from bayesrel.reliability.dependent import dependent_chances
-from bayesrel.reliability.service import Service, scaled
+from bayesrel.reliability.interference import stage_chances
+from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.pairs import paired
@@ -144,12 +143,9 @@ def read_dependence(
 class _DependentStage(Stage):
     dependence: Dependence
 
-    def chances(self, values: Values) -> Chances:
-        return dependent_chances(*self.opposed(values), self.dependence.copula, self.dependence.tau(values))
-
-    def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
-        stress, tau = scaled(laws[self.stress.name], self.service.scale), laws[TAU].parameters["value"]
-        return dependent_chances(laws[self.name], stress, self.dependence.copula, tau, QUICK)
+    def chances(self, values: Values, tolerance: float) -> Chances:
+        copula, tau = self.dependence.copula, self.dependence.tau(values)
+        return stage_chances(*self.opposed(values), self.system, tolerance, copula, tau)
 
 
 @dataclass(frozen=True)
@@ -164,11 +160,6 @@ class Dependent(Structure):
         """The one stage."""
         (strength,), (stress,) = self.strengths, self.stresses
         return [_DependentStage(strength, stress, self.system, self.service, strength.name, self.dependence)]
-
-    @property
-    def quick_laws(self) -> dict[str, Callable[[Values], Distribution]]:
-        """Add tau, as a fixed value at each draw."""
-        return super().quick_laws | {TAU: lambda draws: Distribution(FIXED, {"value": self.dependence.tau(draws)})}
 
     @property
     def independence(self) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +13,8 @@ from bayesrel.errors import InputError, number, several
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.transformed.joined import joined
 from bayesrel.model.structure import Stage, Structure
-from bayesrel.numerics.quadrature import QUICK
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import stage_chances
-from bayesrel.reliability.service import scaled
 from bayesrel.reliability.systems import System
 
 MOST_PARTS = 24
@@ -72,18 +70,14 @@ class Parts(Structure):
         failure = np.minimum(failures[: self.system.k].sum(axis=0), 1.0)
         return Chances(1 - failure, failure)
 
-    def _whole(self, parts: Iterable[Distribution]) -> Distribution:
-        return joined(list(parts), self.system.k, self.shares)
+    def load(self, values: Values) -> Distribution:
+        """Return the largest load on the system, before any part takes its share."""
+        return self.service.stress(self.stresses[0].distribution(values))
 
-    def chances(self, values: Values) -> Chances:
+    def chances(self, values: Values, tolerance: float) -> Chances:
         """Return those of the system."""
-        whole = self._whole(stage.component(values) for stage in self.stages)
-        return stage_chances(whole, self.service.stress(self.stresses[0].distribution(values)), System())
-
-    def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
-        """Return the same to about 1%."""
-        whole = self._whole(laws[stage.name] for stage in self.stages)
-        return stage_chances(whole, scaled(laws[self.stresses[0].name], self.service.scale), System(), QUICK)
+        whole = joined([stage.component(values) for stage in self.stages], self.system.k, self.shares)
+        return stage_chances(whole, self.load(values), System(), tolerance)
 
     @property
     def assumptions(self) -> list[str]:

@@ -52,6 +52,7 @@ from bayesrel.model.sides import ROLES, Side, role_of
 from bayesrel.model.structure import Stage, Structure
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak
+from bayesrel.numerics.quadrature import PRECISE
 from bayesrel.options import OPTION_NAMES, OPTIONS
 from bayesrel.priors.conditional import Induced, resolved
 from bayesrel.reliability.chances import Chances
@@ -490,9 +491,12 @@ class StressStrength(Listed):
         """Return the log posterior density of the free parameters, up to a constant."""
         return self.log_prior(values) + self.log_likelihood(values)
 
-    def chances(self, values: Values) -> Chances:
-        """Return R and the failure probability at values, or arrays of values, for the free parameters."""
-        return self.structure.chances(values)
+    def chances(self, values: Values, tolerance: float = PRECISE) -> Chances:
+        """Return R and the failure probability at values, or arrays of values, for the free parameters.
+
+        The smaller of the two has a relative error within `tolerance`.
+        """
+        return self.structure.chances(values, tolerance)
 
     @derived_property
     def space(self) -> Coordinates:

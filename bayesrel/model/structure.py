@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -16,11 +16,10 @@ from bayesrel.families.base import Distribution, Values
 from bayesrel.families.transformed.proven import proven
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
-from bayesrel.numerics.quadrature import QUICK
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import stage_chances, system_chances
 from bayesrel.reliability.overlap import Ranked
-from bayesrel.reliability.service import Service, scaled
+from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.vocabulary import Vocabulary
 
@@ -45,19 +44,15 @@ class Stage:
 
     def opposed(self, values: Values) -> tuple[Distribution, Distribution]:
         """Return the strength of a component that enters service, and the largest load that it meets."""
-        return self.component(values), self.service.stress(self.stress.distribution(values))
+        return self.component(values), self.load(values)
+
+    def load(self, values: Values) -> Distribution:
+        """Return the largest load that a component meets."""
+        return self.service.stress(self.stress.distribution(values))
 
     def component(self, values: Values) -> Distribution:
         """Return the strength of a component that enters service."""
         return proven(self.strength.distribution(values, self.service.size), self.proof(values))
-
-    def quick_component(self, draws: Values) -> Distribution:
-        """Return the same at flat arrays of draws, to about 1%."""
-        return proven(self.strength.distribution(draws, self.service.size).quick(), self.proof(draws))
-
-    def quick_load(self, draws: Values) -> Distribution:
-        """Return the largest load likewise, before any share of it or any margin is taken."""
-        return self.service._replace(scale=1.0).stress(self.stress.distribution(draws).quick()).quick()
 
     def under_proof(self, values: Values) -> Distribution:
         """Return the strength of a component under the conditions of the proof load, before it."""
@@ -74,14 +69,9 @@ class Stage:
         """Return the strength of the whole stage, given that of a component."""
         return Ranked(component, self.system.k, self.system.n)
 
-    def chances(self, values: Values) -> Chances:
+    def chances(self, values: Values, tolerance: float) -> Chances:
         """Return the stage's R and failure probability."""
-        return stage_chances(*self.opposed(values), self.system)
-
-    def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
-        """Return those to about 1%, from what `Structure.quick_laws` give."""
-        stress = scaled(laws[self.stress.name], self.service.scale)
-        return stage_chances(laws[self.name], stress, self.system, QUICK)
+        return stage_chances(*self.opposed(values), self.system, tolerance)
 
     def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
         """Return the stage's chances if specimens have these at some value, and a higher load breaks them all."""
@@ -141,22 +131,9 @@ class Structure:
         """Return the chances of the whole, from those of its `stages`."""
         return system_chances(stages, self.system)
 
-    def chances(self, values: Values) -> Chances:
+    def chances(self, values: Values, tolerance: float) -> Chances:
         """Return R and the failure probability at values, or arrays of values, for the free parameters."""
-        return self.joined([stage.chances(values) for stage in self.stages])
-
-    @property
-    def quick_laws(self) -> dict[str, Callable[[Values], Distribution]]:
-        """What gives each distribution that `quick_chances` reads, at flat arrays of draws, by its name.
-
-        One that has a side's name reads that side's parameters alone.
-        """
-        strengths = {stage.name: stage.quick_component for stage in self.stages}
-        return strengths | {stage.stress.name: stage.quick_load for stage in self.stages}
-
-    def quick_chances(self, laws: Mapping[str, Distribution]) -> Chances:
-        """Return the chances to about 1%, from what `quick_laws` give."""
-        return self.joined([stage.quick_chances(laws) for stage in self.stages])
+        return self.joined([stage.chances(values, tolerance) for stage in self.stages])
 
     def loaded(self, factor: float) -> Structure:
         """Return the structure with every load in service times a factor."""

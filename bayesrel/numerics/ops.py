@@ -67,6 +67,8 @@ def log_softplus(x: Array) -> Array:
 
 def log1p_ratio(x: Array) -> Array:
     """Return log(1 + x) / x, through 0."""
+    if not symbolic(x):  # only the gradient needs the series
+        return np.divide(np.log1p(x), x, out=np.ones(np.shape(x)), where=x != 0)
     is_near = abs(x) < _NEAR_ZERO
     near, far = where(is_near, x, 0.0), where(is_near, 1.0, x)
     return where(is_near, 1 - near * (1 / 2 - near * (1 / 3 - near / 4)), np.log1p(far) / far)
@@ -188,3 +190,8 @@ def log_beta_tail(a: Array, b: Array, x: Array, rest: Array) -> Array:
 def log_minus_log(log_tail: Array, log_rest: Array) -> Array:
     """Return log(-log P) from log P and log(1 - P)."""
     return where(log_rest < _NEGLIGIBLE, log_rest, np.log(-at_most(log_tail, -1e-17)))
+
+
+def chance(log_chance: Array, opposite: bool) -> Array:
+    """Return a probability from its logarithm, or the `opposite` one with all its digits (NumPy only)."""
+    return 0.0 - np.expm1(log_chance) if opposite else np.exp(log_chance)

@@ -1,105 +1,262 @@
-"""Adaptive Gauss-Legendre quadrature of many positive integrands at once."""
+"""The mean of a probability over independent normal scores, for many draws at once.
+
+`expectation` is the one rule by which R is integrated. It takes three steps.
+
+1. The trapezium rule sums every draw over the same scores, and checks its own error. With one axis, that settles most
+   draws. With several, the scores are few, and only show where each draw's integral lies.
+2. A draw that fails the check is summed again between narrower limits, with a finer step on any axis that was rough.
+3. A draw that still fails, as at a corner of its integrand, goes to an adaptive rule.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import special
 
-_ORDER = 24  # nodes in a panel
-_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
-# One product gives a panel's integral and the two highest Legendre coefficients of its integrand.
-_RULES = np.column_stack([_WEIGHTS / 2, legendre.legvander(_NODES, _ORDER - 1)[:, -2:] * _WEIGHTS[:, None] * _ORDER])
-_WIDTH = 4.0  # of a first panel, in normal scores
-_DEEPEST = 40  # halvings of a panel
-_MOST_PANELS = 24  # unsettled at once, for one integral
+type Integrand = Callable[..., np.ndarray]
+"""Takes the indices of draws and then a score for each axis, which all broadcast together. Returns a probability."""
+
+PRECISE = 1e-9
+"""The tolerance for a result that is reported, or differentiated, as it is."""
+FOR_DRAWS = 1e-3
+"""The tolerance for posterior draws, whose Monte Carlo error is far larger. Most of them are good to 1e-4."""
+
+_LEFT_OUT = 0.05  # of the tolerance: the share of an integral that may lie beyond each limit
+_LEAST = 1e-306  # a probability near the end of what a float holds
+_FEW_SCORES = np.array([[-1.5, 0, 1.5, 3, 4.5, 6, 8.5, 13]])  # which show where an integral lies
+_FURTHEST_SHARED = 8.5  # the highest score of a first sum over one axis
+
+_FREQUENCY = 0.85 * np.pi  # in radians a step. At pi the amplitude is one real number, which can vanish by luck
+_AMPLITUDE = 0.7  # of the tolerance. Even at a jump, the rule's error is only about that amplitude
+_DECAY = 2.6  # a usual integrand's amplitude is below exp(-_DECAY / step)
+_LONGER = 1.3, 1.7  # multiples of that step between a draw's own limits: on the last axis, and on those it smooths
+_ATTEMPTS = 4
+_FEWEST_NODES, _MOST_NODES = 13, 250  # on one axis. Beyond the second, the adaptive rule is quicker
+_CHUNK = 2**16  # terms that are evaluated at a time
+
+_ORDER = 24  # the degree of the polynomial on a panel of the adaptive rule
+_PANEL = 4.0  # the width of a first panel
+_DEEPEST = 45  # halvings of a panel
+_MOST_PANELS = 24  # unsettled at once for one draw. More than that is rounding noise, which halving cannot cure
 
 
-type Integrand = Callable[[np.ndarray, np.ndarray], np.ndarray]
+@np.errstate(all="ignore")
+def expectation(
+    integrand: Integrand, size: int, rising: Sequence[bool], tolerance: float, usual: float | None = None
+) -> np.ndarray:
+    """Return the mean of a probability over standard normal scores, for each of `size` draws.
+
+    Parameters
+    ----------
+    integrand : callable
+        See `Integrand`.
+    size : int
+    rising : sequence of bool
+        For each score that the integrand takes, whether it is known to rise with that. The axis is then shorter.
+    tolerance : float
+        The relative error that no draw may exceed.
+    usual : float, optional
+        A value that nearly all of the results exceed. With it, draws share their scores on the last axis, so that a
+        quantile function does much of its work only once for each score.
+    """
+    rule = _Trapezium(integrand, size, rising, tolerance)
+    rule.sum_all(usual)
+    for _ in range(_ATTEMPTS):
+        rule.sum_again(share_last_axis=usual is not None)
+    rest = np.flatnonzero(np.isnan(rule.found))
+    if rest.size:
+        over_the_others = _over_later_axes(integrand, rest, rising[1:], tolerance)
+        rule.found[rest] = _adaptively(over_the_others, rule.low[rest, 0], rule.high[rest, 0], tolerance)
+    return rule.found
 
 
-class Accuracy(NamedTuple):
-    """How closely an integral over normal scores is taken.
+class _Trapezium:
+    """The trapezium rule at many draws.
 
     Attributes
     ----------
-    left_out : float
-        The share of it that may lie beyond its limits.
-    lowest : float
-        The score below which a normal density holds about that share.
-    step : float
-        The trapezium rule's.
-    frequency, settled : float
-        The amplitude `settled`, as a share of the smaller chance, that the terms may have at a `frequency` in
-        radians a step. The frequency is below pi, where the amplitude is one real number and can vanish by luck.
-    in_panel : float
-        The share that a panel's highest Legendre coefficients may have.
+    found : numpy.ndarray
+        Each draw's sum, or NaN until one has passed the check.
+    low, high, step : numpy.ndarray
+        The limits and the step that each draw should be given next, as (draw, axis).
     """
 
-    left_out: float
-    lowest: float
-    step: float
-    frequency: float
-    settled: float
-    in_panel: float
+    def __init__(self, integrand: Integrand, size: int, rising: Sequence[bool], tolerance: float) -> None:
+        axes = len(rising)
+        self.integrand, self.rising, self.axes = integrand, rising, axes
+        self.left_out, self.allowed = _LEFT_OUT * tolerance, _AMPLITUDE * tolerance
+        self.found = np.full(size, np.nan)
+        self.low, self.high = np.full((size, axes), -np.inf), np.full((size, axes), np.inf)
+        self.first_step = -_DECAY / np.log(self.allowed)
+        self.step = np.full((size, axes), _LONGER[1] * self.first_step)
+        self.step[:, -1] = _LONGER[0] * self.first_step
+
+    def sum_all(self, usual: float | None) -> None:
+        """Sum every draw over the same scores."""
+        scores = _FEW_SCORES
+        if self.axes == 1 and usual is not None:
+            high = min(-special.ndtri(self.left_out * min(usual, 0.1)), _FURTHEST_SHARED)
+            low = special.ndtri(self.left_out) if self.rising[0] else -high
+            scores = np.arange(low, high + self.first_step, self.first_step)[None]
+        for index in _split(np.arange(self.found.size), scores.size**self.axes):
+            self._sum(index, [scores] * self.axes)
+
+    def sum_again(self, share_last_axis: bool) -> None:
+        """Sum each draw that has failed between its own limits, together with others that need about as many nodes."""
+        draws = np.flatnonzero(np.isnan(self.found))
+        if not draws.size:
+            return
+        counts = np.maximum((self.high - self.low)[draws] / self.step[draws], _FEWEST_NODES)
+        order = np.argsort(self.high[draws, -1], kind="stable")
+        order = order[counts[order].max(axis=1) < _MOST_NODES]
+        draws, counts = draws[order], counts[order]
+        classes = np.floor(self.axes * np.log2(counts / _FEWEST_NODES))
+        if share_last_axis:
+            classes[:, -1] = np.floor(np.log2(self.first_step / self.step[draws, -1]))
+        kinds = classes @ 100.0 ** np.arange(self.axes)
+        for kind in np.unique(kinds):
+            for index in _split(draws[kinds == kind], int(counts[kinds == kind].mean(axis=0).prod())):
+                self._sum(index, [self._scores(index, axis, share_last_axis) for axis in range(self.axes)])
+
+    def _scores(self, index: np.ndarray, axis: int, share_last_axis: bool) -> np.ndarray:
+        """Return an axis's scores for some draws, as (draw, node) or as one row."""
+        low, high, step = self.low[index, axis], self.high[index, axis], self.step[index, axis]
+        if share_last_axis and axis == self.axes - 1:
+            low, high = low.min(keepdims=True), high.max(keepdims=True)
+        count = max(int(np.ceil(((high - low) / step).max())), _FEWEST_NODES)
+        return low[:, None] + (high - low)[:, None] * (np.arange(count) + 0.5) / count
+
+    def _sum(self, index: np.ndarray, scores: Sequence[np.ndarray]) -> None:
+        """Keep each sum that passes the check. For the other draws, narrow the limits and refine the rough axes."""
+        weights = [(z[:, 1:2] - z[:, :1]) * _density(z) for z in scores]
+        grid, grid_weights = ([_along(i, row, self.axes) for i, row in enumerate(rows)] for rows in (scores, weights))
+        terms = self.integrand(index.reshape(-1, *[1] * self.axes), *grid) * reduce(np.multiply, grid_weights)
+        terms = np.broadcast_to(terms, (index.size, *terms.shape[1:]))
+        total, amplitudes = _sum_and_amplitudes(terms)
+
+        smaller = np.minimum(total, np.maximum(1 - total, 0.01))
+        roughness = amplitudes / (smaller[:, None] + _LEAST / self.allowed)
+        is_short = np.isinf(self.high[index, 0]) & (special.ndtr(-scores[0][0, -1]) > self.left_out * smaller)
+        passed = (roughness < self.allowed).all(axis=1) & ~is_short
+        self.found[index[passed]] = total[passed]
+        if passed.all():
+            return
+
+        failed = np.flatnonzero(~passed)
+        for axis, (z, weight) in enumerate(zip(scores, weights, strict=True)):
+            others = tuple(1 + other for other in range(self.axes) if other != axis)
+            chances = (terms.sum(axis=others) / weight)[failed]
+            z = z[failed] if len(z) > 1 else z
+            self._narrow(index[failed], axis, z, chances)
+            if z is not _FEW_SCORES:
+                taken = np.minimum(self.step[index[failed], axis], z[:, 1] - z[:, 0])
+                self.step[index[failed], axis] = taken / self._refinement(roughness[failed, axis])
+
+    def _refinement(self, roughness: np.ndarray) -> np.ndarray:
+        """Return what to divide a step by, with some margin, as the amplitude falls exponentially with 1 / step."""
+        needed = np.log(self.allowed / 2) / np.log(np.fmin(roughness, 1) / 2)
+        return np.clip(1.2 * needed, 1, 6)
+
+    def _narrow(self, index: np.ndarray, axis: int, scores: np.ndarray, chances: np.ndarray) -> None:
+        """Narrow some draws' limits to the scores that matter, given their chances (draw, node) at some of them.
+
+        A rising probability is at most p below a node at which it is p. So below any lower score z, at most p Phi(z)
+        is left out, and between z and that node, at most p Phi(-z).
+        """
+        at_least = np.fmax.reduce(chances * special.ndtr(-np.abs(scores)), axis=1, keepdims=True)
+        negligible = np.fmax(self.left_out * np.minimum(at_least, 0.1), _LEAST)
+        furthest = -special.ndtri(negligible[:, 0])
+        low, high = -furthest, furthest
+        if self.rising[axis]:
+            reach = -special.ndtri(np.minimum(negligible / np.fmin(chances, 1.0), 1.0))
+            low = np.minimum(scores, -reach).max(axis=1)
+            high = np.where(furthest > scores[:, -1], furthest, np.minimum(scores, reach).max(axis=1))
+        self.low[index, axis] = np.maximum(low, self.low[index, axis])
+        self.high[index, axis] = np.clip(high, self.low[index, axis] + 1e-3, self.high[index, axis])
 
 
-FULL = Accuracy(1e-11, -6.75, 0.375, 0.95 * np.pi, 1e-5, 2e-9)
-"""To about 1e-10, relative. The trapezium rule can err by 1e-6 where the integrand has a faint, sharp corner."""
-QUICK = Accuracy(1e-4, -3.6, 0.7, 0.75 * np.pi, 0.15, 1e-3)
-"""To well under 1%, which is far within the error of a few thousand draws."""
+def _along(axis: int, scores: np.ndarray, axes: int) -> np.ndarray:
+    """Reshape one axis's scores (draw, node), so that they broadcast to (draw, node, node...)."""
+    return scores.reshape(len(scores), *(-1 if other == axis else 1 for other in range(axes)))
 
 
-def integrate(
-    integrand: Integrand, low: np.ndarray, high: np.ndarray, accuracy: Accuracy = FULL, known: np.ndarray | float = 0.0
-) -> np.ndarray:
-    """Integrate ``integrand(z, index)`` from ``low[index]`` to ``high[index]``, and add a part that is `known`.
+def _density(scores: np.ndarray) -> np.ndarray:
+    return np.exp(-scores * scores / 2) / np.sqrt(2 * np.pi)
 
-    Integrals with the same limits share their panels, and are then given `z` as a single row.
+
+def _sum_and_amplitudes(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each draw's sum, and as (draw, axis) the amplitudes that bound its error.
+
+    The rule's error is the Fourier amplitude of its terms at 2 pi radians a step. Dropping every other node would show
+    the amplitude at pi, which is larger, and this takes one near that. The amplitudes along a later axis are summed in
+    size over the earlier axes, so that they cannot cancel.
     """
-    count = low.size
-    panels = np.nan_to_num(np.ceil((high - low) / _WIDTH)).astype(int)
-    index = np.repeat(np.arange(count), panels)
-    start = low[index] + _WIDTH * (np.arange(index.size) - np.repeat(np.cumsum(panels) - panels, panels))
-    width = np.minimum(_WIDTH, high[index] - start)
-    total = np.where(np.isnan(high - low), np.nan, known)
+    amplitudes: list[np.ndarray] = []
+    while terms.ndim > 1:
+        phases = _FREQUENCY * np.arange(terms.shape[-1])
+        rules = np.array([np.ones(phases.size), np.cos(phases), np.sin(phases)])
+        terms, *wave = (rules @ terms.reshape(-1, phases.size).T).reshape(3, *terms.shape[:-1])
+        amplitudes.insert(0, np.hypot(*wave).reshape(len(terms), -1).sum(axis=1))
+    return terms, np.column_stack(amplitudes)
+
+
+def _split(index: np.ndarray, terms: int) -> list[np.ndarray]:
+    """Cut draws that have so many terms each into chunks, which bounds the memory."""
+    count = max(_CHUNK // terms, 1)
+    return [index[start : start + count] for start in range(0, index.size, count)]
+
+
+def _over_later_axes(integrand: Integrand, draws: np.ndarray, rising: Sequence[bool], tolerance: float) -> Integrand:
+    """Return the integrand of some draws as a function of its first score alone."""
+    if not rising:
+        return lambda index, score: integrand(draws[index], score)
+
+    def averaged(index: np.ndarray, score: np.ndarray) -> np.ndarray:
+        shape = np.broadcast(index, score).shape
+        draw, first = (np.broadcast_to(each, shape).ravel() for each in (draws[index], score))
+        found = expectation(lambda i, *later: integrand(draw[i], first[i], *later), draw.size, rising, tolerance)
+        return found.reshape(shape)
+
+    return averaged
+
+
+def _panel_rules() -> tuple[np.ndarray, np.ndarray]:
+    """Return Lobatto's nodes on (0, 1), and the weights that give the integral and the top two Legendre coefficients.
+
+    These nodes include a panel's ends, so a corner or a jump cannot hide between two panels.
+    """
+    nodes = np.r_[-1, special.roots_jacobi(_ORDER - 1, 1, 1)[0], 1]
+    return (nodes + 1) / 2, np.linalg.inv(legendre.legvander(nodes, _ORDER))[[0, -2, -1]].T
+
+
+_NODES, _RULES = _panel_rules()
+
+
+def _adaptively(integrand: Integrand, low: np.ndarray, high: np.ndarray, tolerance: float) -> np.ndarray:
+    """Integrate over one score, halving each panel until a polynomial fits it."""
+    size = low.size
+    counts = np.ceil(np.maximum(high - low, 1) / _PANEL).astype(int)
+    index = np.repeat(np.arange(size), counts)
+    width = ((high - low) / counts)[index]
+    start = low[index] + width * (np.arange(index.size) - np.repeat(np.cumsum(counts) - counts, counts))
+    total = np.zeros(size)
+
     for depth in range(_DEEPEST + 1):
-        if not index.size:
-            break
-        sums = _panels(integrand, start, width, index)
+        sums = np.empty((index.size, 3))
+        for part in _split(np.arange(index.size), _NODES.size):
+            scores = start[part, None] + width[part, None] * _NODES
+            sums[part] = width[part, None] * ((integrand(index[part, None], scores) * _density(scores)) @ _RULES)
         area, error = sums[:, 0], np.abs(sums[:, 1:]).sum(axis=1)
-        whole = (total + np.bincount(index, area, count))[index]
-        crowded = np.bincount(index, minlength=count)[index] > _MOST_PANELS  # noise, which halving cannot cure
-        rough = (error > accuracy.in_panel * whole + 1e-305) & (depth < _DEEPEST) & ~crowded
-        total += np.bincount(index[~rough], area[~rough], count)
-        index, width = np.tile(index[rough], 2), np.tile(width[rough] / 2, 2)
-        start = np.concatenate([start[rough], start[rough] + width[: rough.sum()]])
+        whole = (total + np.bincount(index, area, size))[index]
+        is_noise = np.bincount(index, minlength=size)[index] > _MOST_PANELS
+        is_rough = (error > _AMPLITUDE * tolerance * whole + _LEAST) & ~is_noise & (depth < _DEEPEST)
+        total += np.bincount(index[~is_rough], area[~is_rough], size)
+        if not is_rough.any():
+            break
+        index, start, width = index[is_rough], start[is_rough], width[is_rough] / 2
+        index, start, width = np.tile(index, 2), np.r_[start, start + width], np.tile(width, 2)
     return total
-
-
-def trapezoid(integrand: Integrand, high: float, index: np.ndarray, accuracy: Accuracy) -> np.ndarray:
-    """Integrate a chance whose integrand dies away at both limits, in few steps. NaN where they are too long.
-
-    The rule's error is the integrand's amplitude at 2 pi radians a step: at most the square of that at pi, if it is
-    smooth.
-    """
-    scores = np.arange(accuracy.lowest, high + accuracy.step, accuracy.step)
-    phases = accuracy.frequency * np.arange(scores.size)
-    rules = np.array([np.ones(scores.size), np.cos(phases), np.sin(phases)])
-    chance, *wave = accuracy.step * rules @ integrand(scores[None], index).T
-    return np.where(np.hypot(*wave) < accuracy.settled * np.minimum(chance, 1 - chance), chance, np.nan)
-
-
-def _panels(integrand: Integrand, start: np.ndarray, width: np.ndarray, index: np.ndarray) -> np.ndarray:
-    sums = np.empty((index.size, 3))
-    unit = (_NODES + 1) / 2
-    keys, which, counts = np.unique(start + 1j * width, return_inverse=True, return_counts=True)
-    for popular in np.nonzero(counts >= 32)[0]:
-        (members,) = np.nonzero(which == popular)
-        sums[members] = integrand(keys[popular].real + keys[popular].imag * unit[None], index[members]) @ _RULES
-    (rest,) = np.nonzero(counts[which] < 32)
-    if rest.size:
-        sums[rest] = integrand(start[rest, None] + width[rest, None] * unit, index[rest]) @ _RULES
-    return sums * width[:, None]

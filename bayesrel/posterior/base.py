@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.survivors import limited
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law, Limited
@@ -34,13 +34,7 @@ class Posterior:
     @cached_property
     def chances(self) -> Chances:
         """The model's R and failure probability at each of `values`."""
-        return self.model.chances(self.values)
-
-    @cached_property
-    def laws(self) -> dict[str, Distribution]:
-        """Each side's distribution at all of `values` in one row, by its name, for `Structure.quick_chances`."""
-        flat = {name: np.ravel(self.values[name]) for name in self.model.parameters}
-        return {name: law_at(flat) for name, law_at in self.model.structure.quick_laws.items()}
+        return self.model.chances(self.values, FOR_DRAWS)
 
     @cached_property
     def drawn(self) -> Law:

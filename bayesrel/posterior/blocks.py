@@ -6,16 +6,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
-from bayesrel.model.structure import Structure
 from bayesrel.numerics.sobol import Points
 from bayesrel.posterior.grid import POINTS_PER_AXIS, Grid
 from bayesrel.posterior.nuts.convergence import arviz_arrays
@@ -37,20 +34,12 @@ _TRIAL_DRAWS = 100  # the same in a first run, which shows whether they can move
 
 @dataclass(frozen=True, eq=False)
 class BlockDraws:
-    """Draws of the parameters of some `sides`, with `weights` that sum to 1, and the `engine` that gave them."""
+    """Draws of a block's parameters, with `weights` that sum to 1, and the `engine` that gave them."""
 
-    structure: Structure
-    sides: Sequence[Side]
     values: dict[str, np.ndarray]
     weights: np.ndarray
     engine: str = "importance"
     run: Run | None = None
-
-    @cached_property
-    def laws(self) -> dict[str, Distribution]:
-        """The distribution of each side in service at the draws, by its name."""
-        makers = self.structure.quick_laws
-        return {side.name: makers[side.name](self.values) for side in self.sides if side.name in makers}
 
     @cached_property
     @np.errstate(all="ignore")
@@ -95,9 +84,6 @@ class Block:
         self._names = proposal.space.names
         self._found: dict[int, BlockDraws] = {}
 
-    def _draws_of(self, *drawn: Any) -> BlockDraws:
-        return BlockDraws(self.model.structure, self.sides, *drawn)
-
     def draws(self, count: int) -> BlockDraws:
         """Return so many draws, a power of 2."""
         if count not in self._found:
@@ -115,7 +101,7 @@ class Block:
                 break
             kept = weights > _NEGLIGIBLE
             values = proposal.space.leave(list(np.where(kept, drawn, drawn[:, [weights.argmax()]])))[0]
-            if (found := self._draws_of(values, weights * kept)).are_even:
+            if (found := BlockDraws(values, weights * kept)).are_even:
                 return found
             self._proposal = proposal.adapted(drawn, weights)
         self._proposal = None
@@ -140,7 +126,7 @@ class Block:
         return None
 
     def _by_grid(self, count: int) -> BlockDraws | None:
-        return self._grid and self._draws_of(self._picked(*self._grid, count), np.full(count, 1 / count), "grid")
+        return self._grid and BlockDraws(self._picked(*self._grid, count), np.full(count, 1 / count), "grid")
 
     @cached_property
     def _run(self) -> Run:
@@ -154,4 +140,4 @@ class Block:
     def _by_nuts(self, count: int) -> BlockDraws:
         flat = {name: self._run.values[name].ravel() for name in self._names}
         values = self._picked(flat, np.ones(flat[self._names[0]].size), count)
-        return self._draws_of(values, np.full(count, 1 / count), "nuts", self._run)
+        return BlockDraws(values, np.full(count, 1 / count), "nuts", self._run)

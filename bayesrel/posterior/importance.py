@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import InputError
-from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.numerics.sobol import Sobol
 from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.blocks import Block
@@ -44,15 +44,9 @@ class Weighted(Posterior):
         self.weights = weights / weights.sum()
 
     @cached_property
-    def laws(self) -> dict[str, Distribution]:
-        """Each side's distribution at the draws. Models that have a block in common share it."""
-        shared = {name: law for part in self.parts for name, law in part.laws.items()}
-        return {name: shared.get(name) or at(self.values) for name, at in self.model.structure.quick_laws.items()}
-
-    @cached_property
     def chances(self) -> Chances:
         """R and the failure probability at each draw."""
-        reliability, failure = self.model.structure.quick_chances(self.laws)
+        reliability, failure = self.model.chances(self.values, FOR_DRAWS)
         lost = np.isnan(failure)
         if self.weights @ lost > _UNCOMPUTED:
             raise InputError(OVERFLOW)

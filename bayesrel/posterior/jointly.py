@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.reliability.chances import Chances
 
@@ -45,5 +46,5 @@ def joint_chances(
                 values, borrowed = values | first, True
                 shared |= {side.role for side in sides}
         picked = Chances(*(chance.ravel()[order] for chance in posterior.chances))
-        chances.append(model.chances(values).inside() if borrowed else picked)
+        chances.append(model.chances(values, FOR_DRAWS).inside() if borrowed else picked)
     return chances, shared

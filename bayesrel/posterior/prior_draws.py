@@ -10,6 +10,7 @@ from bayesrel.model.parameters import LARGEST, Parameter, in_drawing_order
 from bayesrel.model.priors.restriction import read_restriction
 from bayesrel.model.propriety import has_finite_integral
 from bayesrel.model.stress_strength import StressStrength
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.population import independent_draws
 from bayesrel.priors.conditional import Induced
 
@@ -102,7 +103,7 @@ def draw_with_chances(model: StressStrength, rng: np.random.Generator, size: int
     cut_off = np.sum([_is_cut_off(values) for values in usable.values()], axis=0)
     if np.mean(cut_off > 1) > _FEW:
         return _of_r_alone(model, rng, size) | draws
-    chances = model.chances(usable).inside()
+    chances = model.chances(usable, FOR_DRAWS).inside()
     return {"R": chances.reliability, "failure_probability": chances.failure, **draws}
 
 

@@ -13,6 +13,7 @@ from bayesrel.model.factors import likelihood_of
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.model.structure import Stage
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.counting import clopper_pearson
 from bayesrel.posterior.rough import rough_draws
 from bayesrel.reliability.chances import Chances
@@ -45,7 +46,7 @@ def survivors_at(side: Side, level: float) -> tuple[np.ndarray, Chances]:
 
 def _without_shape(stage: Stage, draws: Values, level: float) -> Chances:
     values, component = survivors_at(stage.strength, level)
-    load = stage.service.stress(stage.stress.distribution(draws)).take(np.s_[:, None])
+    load = stage.load(draws).take(np.s_[:, None])
     higher = np.quantile(np.atleast_2d(load.sf(values)), level, axis=0)
     shown = stage.chances_given(component, higher)
     best = shown.failure.argmin()
@@ -72,8 +73,9 @@ def _just_plausible(model: StressStrength, side: Side, name: str, draws: Values,
 
 def _limit(model: StressStrength, unshaped: list[Side], places: dict[Side, Any], draws: Values, level: float) -> float:
     moved = {name: _just_plausible(model, side, name, draws, level) for side, name in places.items()}
+    at_limit = {**draws, **moved}
     stages = [
-        _without_shape(stage, draws, level) if stage.strength in unshaped else stage.chances({**draws, **moved})
+        _without_shape(stage, draws, level) if stage.strength in unshaped else stage.chances(at_limit, FOR_DRAWS)
         for stage in model.stages
     ]
     return float(np.median(model.structure.joined(stages).log_odds()))

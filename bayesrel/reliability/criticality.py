@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from bayesrel.families.base import Distribution
 from bayesrel.families.transformed.joined import Joined, joined
-from bayesrel.numerics import ops
-from bayesrel.numerics.quadrature import QUICK, integrate
-
-_LOWEST, _HIGHEST = -37.0, 7.0  # normal scores of a part's strength
-_BEYOND_ANY_LOAD = 6.5  # a log cumulative hazard, at which a survival function underflows
+from bayesrel.numerics.quadrature import FOR_DRAWS, expectation
 
 
-@np.errstate(all="ignore")
 def failures_by_part(
     laws: Sequence[Distribution], k: int, shares: Sequence[float], stress: Distribution, size: int
 ) -> np.ndarray:
@@ -23,19 +19,14 @@ def failures_by_part(
 
     Divided by their sum, these are Barlow and Proschan's importances.
     """
-    whole, found = joined(laws, k, shares), []
+    whole = joined(laws, k, shares)
     family = whole.family
     assert isinstance(family, Joined)
-    for i, (law, share) in enumerate(zip(laws, shares, strict=True)):
 
-        def integrand(z: np.ndarray, index: np.ndarray, i: int = i) -> np.ndarray:
-            column = (index, None)
-            load = laws[i].take(column).at_score(z) / shares[i]
-            reaches = stress.take(column).sf(np.nextafter(load, -np.inf))
-            terms = family.critical(load, whole.take(column).parameters, i) * reaches * np.exp(-z * z / 2)
-            return np.broadcast_to(terms / np.sqrt(2 * np.pi), (index.size, z.shape[1]))
+    def is_last_straw(part: int, index: np.ndarray, score: np.ndarray) -> np.ndarray:
+        load = laws[part].take(index).at_score(-score) / shares[part]
+        reaches = stress.take(index).sf(np.nextafter(load, -np.inf))
+        return family.critical(load, whole.take(index).parameters, part) * reaches
 
-        reached = ops.normal_score(law.log_cumulative_hazard(share * stress.at_log_hazard(_BEYOND_ANY_LOAD)))
-        high = np.broadcast_to(np.clip(reached, _LOWEST, _HIGHEST), size)
-        found.append(integrate(integrand, np.full(size, _LOWEST), high, QUICK))
-    return np.array(found)
+    integrands = (partial(is_last_straw, part) for part in range(len(laws)))
+    return np.array([expectation(each, size, [False], FOR_DRAWS) for each in integrands])

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from bayesrel.families.base import Distribution
+from bayesrel.families.built_in.lognormal import LogNormal
 from bayesrel.families.specified import FIXED
+from bayesrel.families.transformed.largest import scaled
+from bayesrel.families.transformed.mixtures import Factored
+from bayesrel.families.transformed.shifted import without_shift
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.quadrature import FULL, Accuracy
+from bayesrel.numerics.quadrature import PRECISE
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.overlap import Ranked, integrated_chances
+from bayesrel.reliability.copulas import Copula
+from bayesrel.reliability.overlap import Pair, Ranked, integrated_chances
 from bayesrel.reliability.systems import System
 
-_CHUNK = 2048  # integrals at a time, which bounds the memory
+_INNER = 0.5  # of the tolerance, for an integral that a side's own formulas take
 
 
 def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
@@ -46,21 +52,45 @@ def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
     return power_chances(power.of, log_ratio, strength.k, strength.n)
 
 
+def _with_factor_absorbed(strength: Distribution, stress: Distribution) -> tuple[Distribution, Distribution]:
+    """Divide both sides by a lognormal load factor, if that only widens the strength. That saves the rule an axis."""
+    loads = stress.family
+    if not (isinstance(loads, Factored) and isinstance(loads.factor.family, LogNormal) and strength.family.positive):
+        return strength, stress
+    family, p, _ = without_shift(strength)
+    if not (widened := family.widened(p, loads.factor.parameters["sigma"])):
+        return strength, stress
+    load = scaled(Distribution(loads.base, stress.parameters), loads.factor.ppf(0.5))
+    return Distribution(strength.family, {**strength.parameters, **widened}), load
+
+
 @np.errstate(all="ignore")
-def stage_chances(strength: Distribution, stress: Distribution, system: System, accuracy: Accuracy = FULL) -> Chances:
-    """Return the chances of one stage, for parameters that broadcast together."""
-    ranked = Ranked(strength, system.k, system.n)
-    shape = np.broadcast_shapes(strength.shape, stress.shape)
-    if (closed := _closed_form(ranked, stress)) is not None:
+def stage_chances(
+    strength: Distribution,
+    stress: Distribution,
+    system: System,
+    tolerance: float = PRECISE,
+    copula: Copula | None = None,
+    tau: Array = 0.0,
+) -> Chances:
+    """Return the chances of one stage, for parameters that broadcast together.
+
+    The smaller has a relative error within `tolerance`. Any `copula` joins the two sides, at Kendall's `tau`.
+    """
+    shape = np.broadcast_shapes(strength.shape, stress.shape, np.shape(tau))
+
+    def flat(values: Array) -> np.ndarray:
+        return np.broadcast_to(values, shape).ravel()
+
+    if system.n == 1:
+        strength, stress = _with_factor_absorbed(strength, stress)
+    pair = Pair(Ranked(strength.within(PRECISE), system.k, system.n), stress.within(PRECISE))
+    if not (copula or pair.mixture) and (closed := _closed_form(pair.strength, pair.stress)) is not None:
         return Chances(*(np.broadcast_to(chance, shape)[()] for chance in closed))
-    first, second = (side.mapped(lambda v: np.broadcast_to(v, shape).ravel()) for side in (strength, stress))
-    result = np.empty((2, int(np.prod(shape))))
-    for start in range(0, result.shape[1], _CHUNK):
-        part = slice(start, start + _CHUNK)
-        result[:, part] = integrated_chances(
-            ranked._replace(base=first.take(part)), second.take(part), result[0, part].size, accuracy
-        )
-    return Chances(*result.reshape(2, *shape))
+    strength, stress = (side.within(_INNER * tolerance).mapped(flat) for side in (strength, stress))
+    pair = Pair(Ranked(strength, system.k, system.n), stress, copula, flat(tau))
+    found = integrated_chances(pair, math.prod(shape), tolerance)
+    return Chances(*(chance.reshape(shape)[()] for chance in found))
 
 
 @np.errstate(all="ignore")

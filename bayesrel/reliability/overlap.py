@@ -1,34 +1,33 @@
 """R by numerical integration, for many draws at once.
 
-One rule is general: adaptive Gauss-Legendre over one side's normal scores. Five shortcuts go before it, and each gives
-NaN where it cannot vouch for its result: `log_grid` for a load factor, `shared_nodes`, `scouted` and `_over_values`
-where quantiles need a search, and the trapezium rule where both sides are smooth. Each makes some models three times as
-quick or more.
+The failure probability is the mean, over one side's normal score, of the chance that the other side lies beyond it.
+A side that is a `Mixture` adds an axis, for the score of its batch's effect or its load factor.
 """
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayesrel.families.base import Distribution
-from bayesrel.families.transformed.shifted import position, value_at
-from bayesrel.numerics import Array
-from bayesrel.numerics.quadrature import FULL, QUICK, Accuracy, integrate, trapezoid
+from bayesrel.families.specified import FIXED
+from bayesrel.families.transformed.mixtures import Mixture
+from bayesrel.families.transformed.proven import proven
+from bayesrel.numerics import Array, ops
+from bayesrel.numerics.quadrature import expectation
 from bayesrel.reliability.chances import TINY, Chances
-from bayesrel.reliability.log_grid import chances_on_log_grid
-from bayesrel.reliability.scouted import by_scouted_rule
-from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
+from bayesrel.reliability.copulas import Copula, within_floats
 
-_MANY = 64  # integrals, from which a shortcut pays
-_FURTHEST = 14.0  # the normal score out to which the trapezium rule is tried
-_FURTHER = 3.0  # scores, for a second try
-_DEEPEST = 37.5  # the normal score at which a float underflows
-_SCOUTS = 32  # draws on which one rule for all is laid out
-_SLACK = 30  # times the share that may be left out: what that rule allows the few draws beyond its scouts
+_NOTABLE = 1e-3  # the share of one side that lies below the other's support, from which the corner there matters
+_NEARLY_SURE = 0.9  # a chance above which its complement has too few digits
+# What makes one way of integrating dearer than another, as factors. They bear on the speed alone.
+_CORNER = 10.0
+_OWN_QUANTILES = 1.5  # of the dangerous loads, which the draws cannot share
+_APART = 1.4  # for a draw to leave the way that most of the others take
 
 
 class Ranked(NamedTuple):
@@ -61,150 +60,204 @@ class Ranked(NamedTuple):
         return self._replace(base=self.base.take(index))
 
 
-def _integrand(outer: Ranked, inner: Ranked, outer_is_lower: bool, z: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """Return the chance that `inner` lies on the wrong side of `outer` at its scores, times their density."""
-    first, second = (side.take((index, None)) for side in (outer, inner))
-    wrong_side = second.beyond(first.at_score(z if outer_is_lower else -z), not outer_is_lower)
-    return wrong_side * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+@dataclass(frozen=True)
+class Pair:
+    """A strength and a stress at flat arrays of draws, with any `copula` that joins them at Kendall's `tau`."""
+
+    strength: Ranked
+    stress: Distribution
+    copula: Copula | None = None
+    tau: Array = None
+
+    def take(self, index: Array) -> Pair:
+        """Index the parameters."""
+        tau = self.tau[index] if self.copula else None
+        return Pair(self.strength.take(index), self.stress.take(index), self.copula, tau)
+
+    @property
+    def mixture(self) -> Distribution | None:
+        """A side whose one draw of a batch's effect or a load factor serves the whole stage."""
+        if self.copula:  # which ties the two sides' whole distributions together
+            return None
+        if isinstance(self.stress.family, Mixture):
+            return self.stress
+        is_alone = self.strength.n == 1  # the parts of a system are each from a batch of their own
+        return self.strength.base if is_alone and isinstance(self.strength.base.family, Mixture) else None
+
+    def given(self, score: Array) -> Pair:
+        """Return the pair when the variable of `mixture` has a score. A higher one is nearer to failure."""
+        law = self.mixture
+        assert law and isinstance(law.family, Mixture)
+        if law is self.stress:
+            return Pair(self.strength, law.family.given(law.parameters, score))
+        return Pair(Ranked(law.family.given(law.parameters, -score)), self.stress)
+
+    @property
+    def weakest(self) -> Array:
+        """The lower end of the strength's support, such as a proof load."""
+        law = self.strength.base
+        return law.family.support(law.parameters)[0]
 
 
-def _overlap(
-    outer: Ranked, inner: Ranked, outer_is_lower: bool, at_median: np.ndarray, accuracy: Accuracy
-) -> np.ndarray:
-    """Return the chance that two variables fall out of their usual order.
+type _Conditional = Callable[[Pair, bool, Array], Array]
+"""Takes a pair, `fails` and one side's normal score, which rises toward failure. Returns the chance of that outcome."""
 
-    The integral runs over the normal score z of `outer`, with z rising toward `inner`. The inner
-    tail probability rises with z, so the whole is at least half its value at z = 0, which tells
-    how far out the integral must go.
+
+def _at_stress(pair: Pair, fails: bool, score: Array) -> Array:
+    load = pair.stress.at_score(score)
+    if pair.copula:
+        return _tied(pair, pair.strength.base, load, score, above=not fails)
+    return pair.strength.beyond(load, above=not fails)
+
+
+def _at_strength(pair: Pair, fails: bool, score: Array) -> Array:
+    strength = pair.strength.at_score(-score)
+    if pair.copula:
+        return _tied(pair, pair.stress, strength, -score, above=fails)
+    return pair.stress.sf(strength) if fails else pair.stress.cdf(strength)
+
+
+def _at_dangerous_stress(pair: Pair, fails: bool, score: Array) -> Array:
+    """Take the score among only those loads that reach the weakest strength, so that the integrand has no corner."""
+    weakest = pair.weakest
+    load = proven(pair.stress, weakest).at_score(score)
+    reaching = pair.stress.sf(weakest)
+    chance = np.where(reaching > 0, reaching * pair.strength.beyond(load, above=not fails), 0.0)
+    return chance if fails else chance + pair.stress.cdf(weakest)
+
+
+def _tied(pair: Pair, other: Distribution, x: Array, score: Array, above: bool) -> Array:
+    """Return the chance that the `other` side lies above `x`, or below, given the first side's normal score."""
+    assert pair.copula
+    hazards = within_floats(other.log_cumulative_hazard(x)), ops.log_hazard_at_score(score)
+    return np.exp(pair.copula.log_conditional(*hazards, pair.tau, above))
+
+
+def _reaching(pair: Pair, fails: bool, size: int) -> np.ndarray:
+    """Return the most that an outcome's chance can be: a part fails only under a load above the weakest strength."""
+    return np.broadcast_to(np.fmax(pair.stress.sf(pair.weakest), TINY) if fails else 1.0, size)
+
+
+def _has_corner(inner: Distribution, outer: Distribution) -> Array:
+    """Tell at which draws a notable share of `outer` lies below the support of `inner`."""
+    start = inner.family.support(inner.parameters)[0]
+    if np.all(start <= outer.family.support(outer.parameters)[0]):
+        return False
+    return outer.cdf(start) > _NOTABLE
+
+
+def _ways(pair: Pair) -> dict[_Conditional, Array]:
+    """Return the ways to integrate, each with a factor on its cost. Quantiles that need a search are avoided."""
+    strength, stress = pair.strength.base, pair.stress
+    if stress.family is FIXED:
+        return {_at_stress: 1.0}
+    if strength.family is FIXED or (stress.family.slow_quantile and not strength.family.slow_quantile):
+        return {_at_strength: 1.0}
+
+    has_corner = _has_corner(strength, stress)
+    ways: dict[_Conditional, Array] = {_at_stress: np.where(has_corner, _CORNER, 1.0)}
+    if np.any(has_corner) and not pair.copula:
+        ways[_at_dangerous_stress] = np.where(has_corner, _OWN_QUANTILES, np.inf)
+    if not strength.family.slow_quantile:
+        ways[_at_strength] = np.where(_has_corner(stress, strength), _CORNER, 1.0)
+    return ways
+
+
+class _Group(NamedTuple):
+    """Some `draws` that are integrated together.
+
+    Attributes
+    ----------
+    draws : numpy.ndarray
+    conditional : callable
+        The way that they take.
+    fails : bool
+        Whether the chance that is integrated is that of failure, or else R.
+    at_median : numpy.ndarray
+        That chance at the median of the side that is integrated over.
     """
-    sign, integrand = 1 if outer_is_lower else -1, partial(_integrand, outer, inner, outer_is_lower)
-    near, far = inner.base.family.support(inner.base.parameters)[::sign]
 
-    def score(x: Array) -> Array:
-        ahead, behind = outer.beyond(x, outer_is_lower), outer.beyond(x, not outer_is_lower)
-        return np.broadcast_to(Chances(behind, ahead).score(), at_median.shape)
-
-    # Where the inner support starts or ends, the integrand has a corner: those become the limits.
-    start, end = score(near), score(far)
-    late = np.flatnonzero((start > -0.5) & (start + 0.5 < _DEEPEST))
-    if late.size:  # the value at z = 0 then tells nothing
-        beyond_corner, at_median = start[late, None] + 0.5, at_median.copy()
-        x = outer.take((late, None)).at_score(sign * beyond_corner)
-        tail = inner.take((late, None)).beyond(x, not outer_is_lower)
-        at_median[late] = np.fmax(at_median[late], (2 * tail * special.ndtr(-beyond_corner))[:, 0])
-    reach = np.minimum(-special.ndtri(np.maximum(accuracy.left_out * at_median, TINY)), _DEEPEST)
-    lowest = np.floor(accuracy.lowest)
-    low = np.clip(start, lowest, _DEEPEST)
-    high = np.maximum(low, np.minimum(end, 4 * np.ceil((reach - 1) / 4) + 1))
-    smooth = outer.base.family.smooth and inner.base.family.smooth
-    plain = np.flatnonzero((start < lowest) & (end > high) & (reach < _FURTHEST))
-    found = np.full(low.size, np.nan)
-    if outer.base.family.slow_quantile and outer.n == 1 and smooth and low.size >= _MANY:
-        found = _over_values(outer, inner, sign, low, high, accuracy)
-    elif smooth and plain.size >= _MANY:
-        found[plain] = trapezoid(integrand, reach[plain].max(), plain, accuracy)
-    if (rest := np.flatnonzero(np.isnan(found))).size:
-        found[rest] = integrate(lambda z, index: integrand(z, rest[index]), low[rest], high[rest], accuracy)
-    return found + special.ndtr(-end)
+    draws: np.ndarray
+    conditional: _Conditional
+    fails: bool
+    at_median: np.ndarray
 
 
-def _over_values(
-    outer: Ranked, inner: Ranked, sign: int, low: np.ndarray, high: np.ndarray, accuracy: Accuracy
-) -> np.ndarray:
-    """Return `_overlap`'s integral by the outer density, which needs only a few of its quantiles."""
-    family, column = outer.base.family, outer.take(np.s_[:, None])
-    scores = np.column_stack([low, high, np.full(low.size, -1), np.ones(low.size)])
-    first, last, below, above = position(family, column.at_score(sign * scores)).T
-    centre, spread = (above + below) / 2, (above - below) / 2
+def _groups(pair: Pair, size: int) -> Iterator[_Group]:
+    """Choose for each draw the outcome that has the digits, and the side to integrate over.
 
-    def integrand(u: np.ndarray, index: np.ndarray) -> np.ndarray:
-        x = value_at(family, centre[index, None] + spread[index, None] * np.sinh(u / 2))
-        slope = np.abs(spread[index, None]) * np.cosh(u / 2) / 2 * (x if family.positive else 1)
-        return inner.take((index, None)).beyond(x, sign < 0) * outer.base.take((index, None)).pdf(x) * slope
-
-    start, end = (2 * np.arcsinh((limit - centre) / spread) for limit in (first, last))
-    usable = np.isfinite(start + end) & (np.abs(spread) > 1e-6 * np.abs(centre))
-    return integrate(integrand, np.where(usable, start, np.nan), end, accuracy)
-
-
-def _by_quadrature(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy = FULL) -> Chances:
-    medians = {side: np.broadcast_to(side.at_score(0.0), size) for side in (strength, stress)}
-    strength_is_higher, smaller = medians[strength] >= medians[stress], np.full(size, np.nan)
-    for higher, lower, case in ((strength, stress, strength_is_higher), (stress, strength, ~strength_is_higher)):
-        if not case.any():
-            continue
-        # Integrate over the narrower of the two, against which the other's tail varies slowly.
-        over_lower, over_higher = higher.beyond(medians[lower], False), lower.beyond(medians[higher], True)
-        lower_is_outer = over_lower >= over_higher
-        if lower.base.family.slow_quantile != higher.base.family.slow_quantile:
-            lower_is_outer = np.full(size, higher.base.family.slow_quantile)
-        for outer, inner, at_median, chosen in (
-            (lower, higher, over_lower, lower_is_outer),
-            (higher, lower, over_higher, ~lower_is_outer),
-        ):
-            index = np.flatnonzero(case & chosen)
-            if index.size:
-                smaller[index] = _overlap(
-                    outer.take(index), inner.take(index), outer is lower, at_median[index], accuracy
-                )
-    return Chances.from_smaller(smaller, strength_is_higher)
-
-
-def _by_one_rule(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy) -> np.ndarray:
-    """Return both chances by the trapezium rule, over the side that suits a few of the draws; or else NaN.
-
-    Draws that the coarse rule does not settle get a second, which is finer and longer.
+    That is the narrower side, against which the other's tail varies slowly. At its median the outcome is the likelier.
     """
-    few = [side.take(np.s_[:: size // _SCOUTS]) for side in (strength, stress)]
-    medians = [side.at_score(0.0) for side in few]
-    strength_is_higher = bool(np.mean(medians[0] >= medians[1]) >= 0.5)
-    over_stress = few[0].beyond(medians[1], not strength_is_higher)
-    over_strength = few[1].beyond(medians[0], strength_is_higher)
-    stress_is_outer = bool(np.mean(over_stress >= over_strength) >= 0.5)
-    stress_is_outer = stress_is_outer and not stress.base.family.slow_quantile
-    outer, inner, at_median = (stress, strength, over_stress) if stress_is_outer else (strength, stress, over_strength)
-    integrand = partial(_integrand, outer, inner, stress_is_outer == strength_is_higher)
-    reach = min(-special.ndtri(max(accuracy.left_out * np.min(at_median), TINY)), _FURTHEST)
-    smaller, rest = np.full(size, np.nan), np.arange(size)
-    finer = accuracy._replace(step=accuracy.step / 2.5, settled=accuracy.settled / 5, lowest=FULL.lowest)
-    for rule, high in ((accuracy, reach), (finer, reach + _FURTHER)):
-        found = trapezoid(integrand, high, rest, rule)
-        allowed = _SLACK * rule.left_out
-        is_whole = (special.ndtr(-high) < allowed * found) & (special.ndtr(rule.lowest) < allowed * (1 - found))
-        smaller[rest[is_whole]], rest = found[is_whole], rest[~is_whole]
-        if not 0 < rest.size < size / 4:
-            break
-    return np.array(Chances.from_smaller(smaller, strength_is_higher))
+    ways = _ways(pair)
+    conditionals, factors = list(ways), np.array([np.broadcast_to(factor, size) for factor in ways.values()])
+
+    def at_medians(pair: Pair, size: int, fails: bool) -> np.ndarray:
+        return np.array([np.broadcast_to(conditional(pair, fails, 0.0), size) for conditional in conditionals])
+
+    # Either outcome serves where neither is rare, and such a draw goes with the majority.
+    failure = at_medians(pair, size, fails=True)
+    likeliest = failure.max(axis=0)
+    seldom_fails = likeliest < (0.8 if 2 * np.sum(likeliest < 0.5) > size else 0.2)
+
+    for fails in np.unique(seldom_fails).tolist():
+        draws = np.flatnonzero(seldom_fails == fails)
+        some = pair.take(draws)
+        chances = failure[:, draws] if fails else at_medians(some, draws.size, fails)
+        relative = chances / _reaching(some, fails, draws.size) if _at_dangerous_stress in ways else chances
+        costs = (1 - np.log(np.fmax(relative, TINY))) * factors[:, draws]
+        costs[np.bincount(costs.argmin(axis=0)).argmax()] /= _APART
+        chosen = costs.argmin(axis=0)
+        for way in np.flatnonzero(np.bincount(chosen)):
+            yield _Group(draws[chosen == way], conditionals[way], fails, chances[way, chosen == way])
 
 
-def _over_the_stress(strength: Ranked, stress: Ranked, size: int, accuracy: Accuracy) -> np.ndarray:
-    """Return both chances with none of the strength's quantiles, or else NaN."""
-    few = [side.take(np.s_[:: size // _SCOUTS]) for side in (strength, stress)]
-    strength_is_higher = bool(np.median(few[0].beyond(few[1].at_score(0.0), False)) < 0.5)
-    smaller = by_scouted_rule(partial(_integrand, stress, strength, strength_is_higher), size, accuracy)
-    # Where the stress crosses 0, a positive strength gives the integrand a corner that the rule's guard can miss.
-    smaller[np.broadcast_to(stress.beyond(0.0, above=False) > accuracy.settled, size)] = np.nan
-    return np.array(Chances.from_smaller(smaller, strength_is_higher))
+def _at_central_scores(pair: Pair) -> tuple[Pair, list[bool]]:
+    """Return the pair with each mixture's variable at its median, and whether failure rises with each one's score."""
+    rising = []
+    while law := pair.mixture:
+        assert isinstance(law.family, Mixture)
+        rising.append(law.family.is_ordered(law.parameters))
+        pair = pair.given(0.0)
+    return pair, rising
 
 
-def integrated_chances(strength: Ranked, stress: Distribution, size: int, accuracy: Accuracy) -> np.ndarray:
-    """Return both chances, on shared nodes where that is quicker and holds, and for the rest by `_by_quadrature`."""
+def integrated_chances(pair: Pair, size: int, tolerance: float) -> Chances:
+    """Return the chances at `size` draws, of which the smaller has a relative error within `tolerance`."""
+    central, _ = _at_central_scores(pair)
+    highest = pair.stress.family.support(pair.stress.parameters)[1]
+    can_fail = np.flatnonzero(~np.broadcast_to(highest < pair.weakest, size))
+    found, is_failure = np.zeros(size), np.ones(size, bool)
+    for group in _groups(central.take(can_fail), can_fail.size):
+        group = group._replace(draws=can_fail[group.draws])
+        found[group.draws], is_failure[group.draws] = _chance(pair, group, tolerance), group.fails
+        # With a copula or a mixture, the medians can mislead as to which outcome is rare.
+        if (draws := group.draws[found[group.draws] > _NEARLY_SURE]).size:
+            other = _Group(draws, group.conditional, not group.fails, 1 - found[draws])
+            found[draws], is_failure[draws] = _chance(pair, other, tolerance), other.fails
+    return Chances.from_smaller(found, is_failure)
 
-    def beyond(index: np.ndarray, x: np.ndarray, above: bool) -> np.ndarray:
-        return strength.take((index, None)).beyond(x, above)
 
-    found = np.full((2, size), np.nan)
-    families = strength.base.family, stress.family
-    if size >= 2 * _MANY and all(family.smooth for family in families):
-        if accuracy is FULL and (product := stress.family.as_product(stress.parameters)):
-            found = chances_on_log_grid(beyond, strength.base, *product, size)
-        elif all(family.slow_quantile for family in families):
-            found = chances_on_shared_nodes(beyond, stress, size)
-        elif strength.base.family.slow_quantile:
-            found = _over_the_stress(strength, Ranked(stress), size, accuracy)
-        elif accuracy is QUICK:
-            found = _by_one_rule(strength, Ranked(stress), size, accuracy)
-    rest = np.flatnonzero(np.isnan(found[0]))
-    if rest.size:
-        found[:, rest] = _by_quadrature(strength.take(rest), Ranked(stress.take(rest)), rest.size, accuracy)
-    return found
+def _chance(pair: Pair, group: _Group, tolerance: float) -> np.ndarray:
+    """Return the chance of a group's outcome at its draws."""
+    draws, conditional, fails, at_median = group
+    pair = pair.take(draws)
+    central, rising = _at_central_scores(pair)
+    mixtures = len(rising)
+    # Dividing by a bound on what the chance can be tells the rule that it need not look far into the tail.
+    is_limited = fails and conditional is not _at_stress and not (mixtures or pair.copula)
+    most = np.minimum(2 * _reaching(pair, is_limited, draws.size), 1.0)
+
+    def share_of_most(index: np.ndarray, *scores: np.ndarray) -> np.ndarray:
+        toward_failure = [score if fails else -score for score in scores]
+        given = pair.take(index)
+        for score in toward_failure[:mixtures]:
+            given = given.given(score)
+        own = toward_failure[mixtures] if len(scores) > mixtures else 0.0
+        return conditional(given, fails, own) / most[index]
+
+    if FIXED in (central.strength.base.family, central.stress.family):  # which has no score
+        return expectation(share_of_most, draws.size, rising, tolerance)
+    usual = np.fmin.reduce(at_median / most, initial=1.0) / 2
+    if central.strength.base.family.is_an_integral:  # each node is then dear, and sharing them would waste some
+        usual = None
+    return most * expectation(share_of_most, draws.size, [*rising, not pair.copula], tolerance, usual)

@@ -12,22 +12,13 @@ from bayesrel.families import as_distribution
 from bayesrel.families.base import Distribution
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED, check_speed
-from bayesrel.families.transformed.largest import Largest
-from bayesrel.families.transformed.proven import Proven
-from bayesrel.reliability.factored import Factored
+from bayesrel.families.transformed.largest import Largest, scaled
+from bayesrel.families.transformed.mixtures import Factored
+from bayesrel.families.transformed.proven import proven
 from bayesrel.reliability.systems import System
 from bayesrel.vocabulary import Vocabulary
 
 _MOST_NEGATIVE = 1e-3  # the share of a load factor's distribution that may be cut off at 0
-
-
-def scaled(load: Distribution, scale: float) -> Distribution:
-    """Return a load times a positive number."""
-    if scale == 1:
-        return load
-    if load.family is FIXED:
-        return Distribution(FIXED, {"value": scale * load.parameters["value"]})
-    return Distribution(Largest(load.family, 1.0, scale), load.parameters)
 
 
 def _read_load_factor(given: Any) -> Distribution:
@@ -98,14 +89,14 @@ class Service(NamedTuple):
 
     def stress(self, one: Distribution) -> Distribution:
         """Return the largest load that a part meets."""
-        family, factor = one.family, self.load_factor
-        if self.loads != 1 and family is not FIXED:
-            family = Largest(family, float(self.loads), 1.0)
-        if factor and factor.family is not FIXED:
-            is_positive = factor.family.support(factor.parameters)[0] >= 0
-            positive = factor if is_positive else Distribution(Proven(factor.family, 0.0), factor.parameters)
-            return scaled(Distribution(Factored(family, positive), one.parameters), self.scale)
-        return scaled(Distribution(family, one.parameters), self.scale * self.median_factor)
+        load, factor = one, self.load_factor
+        if self.loads != 1 and one.family is not FIXED:
+            load = Distribution(Largest(one.family, float(self.loads), 1.0), one.parameters)
+        if not factor or factor.family is FIXED:
+            return load if self.median_multiple == 1 else scaled(load, self.median_multiple)
+        load = load if self.scale == 1 else scaled(load, self.scale)
+        is_positive = factor.family.support(factor.parameters)[0] >= 0
+        return Distribution(Factored(load.family, factor if is_positive else proven(factor, 0.0)), load.parameters)
 
     @property
     def median_factor(self) -> float:

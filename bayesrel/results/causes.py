@@ -48,7 +48,7 @@ def _of_modes(model: StressStrength, draws: Values, level: float) -> list[dict[s
         {"mode": name, "failures": int(mode.rows.failures), "share_in_test": mode.rows.failures / whole.rows.failures}
         for name, mode in zip(whole.labels.names, whole.modes, strict=True)
     ]
-    return _rows(names, laws, len(laws), [stage.service.scale] * len(laws), stage.quick_load(draws), level)
+    return _rows(names, laws, len(laws), [1.0] * len(laws), stage.load(draws), level)
 
 
 def _of_parts(model: StressStrength, draws: Values, level: float) -> list[dict[str, Any]]:
@@ -58,8 +58,8 @@ def _of_parts(model: StressStrength, draws: Values, level: float) -> list[dict[s
         {"part": stage.name, "family": stage.strength.family.name, "load_share": share}
         for stage, share in zip(parts.stages, parts.shares, strict=True)
     ]
-    laws = [stage.quick_component(draws) for stage in parts.stages]
-    return _rows(names, laws, parts.system.k, parts.shares, parts.stages[0].quick_load(draws), level)
+    laws = [stage.component(draws) for stage in parts.stages]
+    return _rows(names, laws, parts.system.k, parts.shares, parts.load(draws), level)
 
 
 class Cause(NamedTuple):

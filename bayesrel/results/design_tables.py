@@ -13,6 +13,7 @@ from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.conditions import covariate_named, moved_to
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
 from bayesrel.results import figures
 from bayesrel.text import interval_label, percent
@@ -65,7 +66,7 @@ def along_table(model: StressStrength, draws: Values, name: str | None, values: 
         raise InputError(f"Give at least one value of {column}.")
     for setting in settings:
         there = moved_to(model, {column: setting})
-        log_odds = there.chances(draws).log_odds()
+        log_odds = there.chances(draws, FOR_DRAWS).log_odds()
         median, bound = (Chances.from_log_odds(np.quantile(log_odds, share)).inside() for share in (0.5, 1 - level))
         row = {column: there.conditions[column], "R": median.reliability, "lower_bound": bound.reliability}
         row |= {"failure_probability": median.failure, "upper_bound": bound.failure}

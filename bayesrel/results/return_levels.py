@@ -62,7 +62,7 @@ def return_periods(model: StressStrength, periods: Any) -> dict[str, float]:
 
 def levels_at(side: Side, draws: Values, counts: Sequence[float] | np.ndarray) -> np.ndarray:
     """Return the levels (draw, period) that one load in each of so many exceeds."""
-    law = side.distribution({name: np.ravel(draws[name]) for name in side.free.values()}).quick()
+    law = side.distribution({name: np.ravel(draws[name]) for name in side.free.values()})
     return law.take(np.s_[:, None]).isf(1 / np.asarray(counts))
 
 

@@ -45,9 +45,9 @@ class Lever:
         """The values between which to search, from the harshest to the mildest."""
         raise NotImplementedError
 
-    def path(self, is_safe: Callable[[float], bool]) -> list[float]:
-        """Return the values to go through, from one that should be safe to the harshest."""
-        return self.grid[::-1]
+    def value_in(self, model: StressStrength) -> float:
+        """Return its value in a model's service."""
+        return float(getattr(model, self.name))
 
     def check(self) -> None:
         """Refuse a model in which it has no meaning."""
@@ -143,6 +143,9 @@ class Life(Loads):
     def check(self) -> None:
         self.applied(self.model, 1.0)
 
+    def value_in(self, model: StressStrength) -> float:
+        return model.loads * self._years_per_load
+
     def arguments(self, value: float) -> dict[str, Any]:
         return {"life": f"{value:.12g}y"}
 
@@ -185,6 +188,9 @@ class Proof(Lever):
         lowest = min(float(law.ppf(np.finfo(float).eps)) / share for law, share in laws)
         return [min(0.0 if is_positive else lowest, highest - abs(highest)), highest]
 
+    def value_in(self, model: StressStrength) -> float:
+        return self.grid[0] if model.proof is None else model.proof
+
     def check(self) -> None:
         self._require_scatter()
         if has_no_failures(self.model):
@@ -219,8 +225,6 @@ class Proof(Lever):
 
 class Setting(Lever):
     """A covariate's value in service. The trend may turn, and the bound widens, so it need not move one way."""
-
-    in_logs = False
 
     @property
     def _conditions(self) -> list[Condition]:

@@ -13,10 +13,12 @@ from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.posterior.base import Posterior
+from bayesrel.signing.bracket import Scale, harshest_safe
 from bayesrel.signing.problem import headers_of
 from bayesrel.text import rounded_down
 
 _STEPS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the factors that are tried, out to 360,000
+_PROBES = (*_STEPS, *-_STEPS)
 _RESOLUTION = 2e-4  # in the same
 
 
@@ -60,58 +62,12 @@ class Load(NamedTuple):
         return f"{self.name} {how}: {self.figure} {values}" if self.figure else f"{self.name} {how}, {values}"
 
 
-class _Bracket:
-    """Logarithms of two factors: a `safe` one at which a posterior's bound reaches a goal, and an `unsafe` one.
+@np.errstate(divide="ignore")
+def margin_of(posteriors: Sequence[Posterior], level: float, goal: float, most: float = np.inf) -> float:
+    """Return the largest factor, up to `most`, at which every bound on R's log odds reaches `goal`: 0 if none does.
 
-    It starts with the bound itself, at a factor of 1. R falls as the load rises, so a draw that misses the goal at the
-    safe end, or reaches it at the unsafe end, is not computed again.
+    It is 1 or more exactly when the bounds reach the goal as they are.
     """
-
-    def __init__(self, posterior: Posterior, level: float, goal: float) -> None:
-        self.posterior, self.level, self.goal = posterior, level, goal
-        log_odds = np.ravel(posterior.chances.log_odds())
-        self.safe, self._at_most = -np.inf, np.full(log_odds.size, np.inf)
-        self.unsafe, self._at_least = np.inf, np.full(log_odds.size, -np.inf)
-        self._move(0.0, posterior.bound(level) >= goal, np.arange(log_odds.size), log_odds)
-
-    def _move(self, log_factor: float, is_safe: bool, index: np.ndarray, log_odds: np.ndarray) -> None:
-        if is_safe:
-            self.safe, self._at_most[index] = log_factor, log_odds
-        else:
-            self.unsafe, self._at_least[index] = log_factor, log_odds
-
-    def narrow(self, log_factor: float) -> None:
-        """Move one end to a factor, if that lies between them."""
-        if not self.safe < log_factor < self.unsafe:
-            return
-        posterior, model = self.posterior, self.posterior.model.loaded(float(np.exp(log_factor)))
-        undecided = np.flatnonzero((self._at_least < self.goal) & (self.goal <= self._at_most))
-        laws = {name: law.take(undecided) for name, law in posterior.laws.items()}
-        log_odds = self._at_least.copy()
-        log_odds[undecided] = np.fmax(model.structure.quick_chances(laws).log_odds(), log_odds[undecided])
-        is_safe = posterior.bound_in(model, log_odds, self.level) >= self.goal
-        self._move(log_factor, is_safe, undecided, log_odds[undecided])
-
-
-@np.errstate(all="ignore")
-def margin_of(posterior: Posterior, level: float, goal: float, most: float = np.inf) -> float:
-    """Return the largest factor, up to `most`, at which the bound on R's log odds reaches `goal`: 0 if none does.
-
-    It is 1 or more exactly when the bound reaches the goal as it is.
-    """
-    bracket, log_most = _Bracket(posterior, level, goal), np.log(most)
-    bracket.narrow(log_most)
-    if bracket.safe >= log_most:
-        return most
-    for step in (*_STEPS, *-_STEPS):
-        bracket.narrow(step)
-    while _RESOLUTION < bracket.unsafe - bracket.safe < np.inf:
-        bracket.narrow((bracket.safe + bracket.unsafe) / 2)
-    return float(np.exp(bracket.safe))
-
-
-def least_margin(posteriors: Sequence[Posterior], level: float, goal: float, most: float) -> float:
-    """Return the least of their factors and `most`. That with the lowest bound goes first, as it seldom loses."""
-    for posterior in sorted(posteriors, key=lambda posterior: posterior.bound(level)):
-        most = margin_of(posterior, level, goal, most)
-    return most
+    scale = Scale(lambda model, log_factor: model.loaded(float(np.exp(log_factor))), 0.0, _PROBES, _RESOLUTION)
+    found = harshest_safe(posteriors, scale, level, goal, np.log(most))
+    return most if found == np.log(most) else float(np.exp(found))

@@ -12,7 +12,7 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.bounds import own_bound
 from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family, warnings_beside
-from bayesrel.signing.margin import Load, least_margin, margin_of, scales_with_load
+from bayesrel.signing.margin import Load, margin_of, scales_with_load
 from bayesrel.signing.next_steps import ways_to_meet
 from bayesrel.signing.premises import premises
 from bayesrel.signing.rivals import Rivals
@@ -189,8 +189,8 @@ def _with_margins(verdict: Verdict, posterior: Posterior, rivals: Rivals | None,
     if not scales_with_load(posterior.model, posterior.values):
         return verdict
     goal = verdict.target.log_odds
-    own = margin_of(posterior, level, goal)
-    robust = least_margin([each.posterior for each in rivals.fitted], level, goal, most=own) if rivals else None
+    own = margin_of([posterior], level, goal)
+    robust = margin_of([each.posterior for each in rivals.fitted], level, goal, most=own) if rivals else None
     return replace(verdict, margin=robust, own_margin=own, load=Load.of(posterior.model))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from bayesrel.errors import MOST_DRAWS, InputError, seed, whole
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.nuts.run import Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
 from bayesrel.posterior.prior_draws import draw_truths
@@ -61,7 +62,7 @@ def _chunk(
         simulated = simulated.with_samples([prepare(side.data) for side in simulated.sampled]) if prepare else simulated
         run = run_nuts(simulated, Settings(replicates.seed + i, draws=_KEPT * _THIN, tune=300, chains=1, cores=1))
         draws = {name: value[0, ::_THIN] for name, value in run.values.items()}
-        draws["R"] = model.chances(draws).log_odds()
+        draws["R"] = model.chances(draws, FOR_DRAWS).log_odds()
         fractions = [_rank(draws[name], value[i], rng) for name, value in truth.items()]
         ranks.append([*fractions, float(run.stats["diverging"].any())])
     return ranks

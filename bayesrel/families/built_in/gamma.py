@@ -5,39 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy import special
 
 from bayesrel.families.base import Family, Reparameterisation, Values
 from bayesrel.families.guess import Guess, Start
-from bayesrel.numerics import Array, ops
+from bayesrel.numerics import Array, ops, standard_gamma
 from bayesrel.priors.defaults import DefaultPrior, for_location, for_log_spread
 from bayesrel.priors.prior import Prior
 from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
-_DEGREE = 40  # of the Chebyshev series in the log shape
 _WIDEST_RATIO = 700.0  # of two scales, in logarithms: beyond it their shares underflow
-
-
-def _standard(t: Array, shape: Array) -> Array:
-    x = np.array(shape * (1 - 1 / (9 * shape) + ops.normal_score(t) / (3 * np.sqrt(shape))) ** 3)
-    t, shape = np.broadcast_arrays(t, shape)
-    low, high = (shape <= ops.HUGE_SHAPE) & (t < 0), (shape <= ops.HUGE_SHAPE) & (t >= 0)
-    x[low] = special.gammaincinv(shape[low], -np.expm1(-np.exp(t[low])))
-    x[high] = special.gammainccinv(shape[high], np.exp(-np.exp(t[high])))
-    return x[()]
-
-
-def _interpolated(t: np.ndarray, shape: np.ndarray) -> np.ndarray | None:
-    """Return `_standard` for a row of `t` and a column of shapes from a few of those, if that loses no digits."""
-    logs = np.log(shape[:, 0])
-    middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2 + 1e-3
-    nodes = chebyshev.chebpts1(_DEGREE + 1)
-    at_nodes = np.log(_standard(t, np.exp(middle + half * nodes)[:, None]))
-    coefficients = np.linalg.solve(chebyshev.chebvander(nodes, _DEGREE), at_nodes)
-    if not np.abs(coefficients[-3:]).max() < 1e-12:
-        return None
-    return np.exp(chebyshev.chebvander((logs - middle) / half, _DEGREE) @ coefficients)
 
 
 def _default_priors(line: Line, log_shape: float, log_scale: float) -> tuple[DefaultPrior, DefaultPrior]:
@@ -83,11 +60,11 @@ class Gamma(Family):
     def logcdf(self, x: Array, p: Values) -> Array:
         return ops.log_gamma_tail(p["shape"], x / p["scale"], upper=False)
 
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        return standard_gamma.tail(x / p["scale"], p["shape"], above)
+
     def quantile(self, t: Array, p: Values) -> Array:
-        # SciPy's inverse is slow, and R at many draws needs the same few quantiles of each.
-        many = np.shape(t)[:-1] == (1,) and np.shape(p["shape"])[1:] == (1,) and np.size(p["shape"]) > 3 * _DEGREE
-        standard = _interpolated(t, p["shape"]) if many else None
-        return p["scale"] * (_standard(t, p["shape"]) if standard is None else standard)
+        return p["scale"] * standard_gamma.quantile(t, p["shape"])
 
     def against(self, strength: Values, stress: Values) -> tuple[Array, Array] | None:
         # The strength's share of the sum of the two, each in units of its scale, has a beta distribution.
@@ -107,7 +84,7 @@ class Gamma(Family):
         # Take the shape whose Weibull plot, amid the data, has the slope that the data have.
         line, middle = plot.line(lambda t: t, log=True), np.average(plot.t, weights=plot.weight)
         shapes = np.array([known["shape"]]) if "shape" in known else np.exp(np.linspace(-3, 30, 133))
-        logs = np.log(np.maximum(_standard(middle + np.array([[-0.5], [0], [0.5]]), shapes), 1e-300))
+        logs = np.log(np.maximum(standard_gamma.quantile(middle + np.array([[-0.5], [0], [0.5]]), shapes), 1e-300))
         best = np.abs(np.log(np.maximum(logs[2] - logs[0], 1e-300)) - np.log(line.spread)).argmin()
         log_shape, log_scale = np.log(shapes[best]), np.log(plot.centre(log=True)) - logs[1, best]
         shape, scale = _default_priors(line, log_shape, log_scale)

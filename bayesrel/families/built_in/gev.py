@@ -94,6 +94,9 @@ class GEV(Family):
         y, is_within = _reduced(x, p)
         return ops.where(is_within, -np.exp(-y), ops.where(p["xi"] > 0, -np.inf, 0.0))
 
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        return ops.chance(self.logcdf(x, p), opposite=above)
+
     def quantile(self, t: Array, p: Values) -> Array:
         variate = -ops.flip(t)
         standard = np.where(p["xi"] == 0, variate, np.divide(np.expm1(p["xi"] * variate), p["xi"]))

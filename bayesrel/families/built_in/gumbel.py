@@ -31,6 +31,9 @@ class Gumbel(Family):
     def logcdf(self, x: Array, p: Values) -> Array:
         return -np.exp((p["mu"] - x) / p["beta"])
 
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        return ops.chance(self.logcdf(x, p), opposite=above)
+
     def quantile(self, t: Array, p: Values) -> Array:
         return p["mu"] - p["beta"] * ops.flip(t)
 

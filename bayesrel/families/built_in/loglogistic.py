@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 
 from bayesrel.families.base import Family, Values, standardised
 from bayesrel.families.guess import Guess, shape_and_scale
@@ -33,6 +34,10 @@ class LogLogistic(Family):
 
     def log_hazard(self, x: Array, p: Values) -> Array:
         return np.log(p["shape"]) - np.log(x) + self.logcdf(x, p)
+
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        log_odds = log_ratio(x, p)
+        return special.expit(-log_odds if above else log_odds)
 
     def quantile(self, t: Array, p: Values) -> Array:
         return p["scale"] * np.exp(ops.log_odds(t) / p["shape"])

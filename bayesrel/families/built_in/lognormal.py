@@ -25,5 +25,8 @@ class LogNormal(Normal):
     def logcdf(self, x: Array, p: Values) -> Array:
         return super().logcdf(np.log(x), p)
 
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        return super().tail(np.log(x), p, above)
+
     def quantile(self, t: Array, p: Values) -> Array:
         return np.exp(super().quantile(t, p))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 
 from bayesrel.families.base import Family, Values, standardised
 from bayesrel.families.guess import Guess, location_of, spread_of
@@ -31,6 +32,10 @@ class Normal(Family):
 
     def logcdf(self, x: Array, p: Values) -> Array:
         return ops.log_ndtr((x - p["mu"]) / p["sigma"])
+
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        score = (x - p["mu"]) / p["sigma"]
+        return special.ndtr(-score if above else score)
 
     def quantile(self, t: Array, p: Values) -> Array:
         return p["mu"] + p["sigma"] * ops.normal_score(t)

@@ -127,10 +127,6 @@ class Custom(Family):
     def slow_quantile(self) -> bool:  # type: ignore[override]
         return self._derived.inverse is None
 
-    @property
-    def smooth(self) -> bool:
-        return not (self.is_bounded or self._expression.has_branches)
-
     def blurred(self) -> Family:
         other = copy.copy(self)
         other._blurred = True

@@ -44,6 +44,7 @@ class Transformed(Family):
     several_peaks = _forwarded()
     has_its_limits = _forwarded()
     slow_quantile = _forwarded()
+    is_an_integral = _forwarded()
 
     def __init__(self, base: Family) -> None:
         self.base = base
@@ -53,13 +54,14 @@ class Transformed(Family):
         settings = (value for name, value in vars(self).items() if name != "base")
         return type(self), self.base.signature, *settings
 
-    @property
-    def smooth(self) -> bool:
-        return self.base.smooth and not self.is_bounded
-
     def blurred(self) -> Family | None:
         if (base := self.base.blurred()) is None:
             return None
         other = copy.copy(self)
         other.base = base
+        return other
+
+    def within(self, tolerance: float) -> Family:
+        other = copy.copy(self)
+        other.base = self.base.within(tolerance)
         return other

@@ -46,18 +46,18 @@ class Joined(Family):
         self.parameters = tuple(f"{name}_{own}" for name, family in parts.items() for own in family.parameters)
         self.real = tuple(f"{name}_{own}" for name, family in parts.items() for own in family.real)
         self.positive = all(family.positive for family in parts.values())
+        self.is_an_integral = any(family.is_an_integral for family in parts.values())
 
     @property
     def signature(self) -> Hashable:
         return *((name, family.signature) for name, family in self.parts.items()), self.k, self.shares
 
-    @property
-    def smooth(self) -> bool:
-        return all(family.smooth and family is not FIXED for family in self.parts.values())
-
     def blurred(self) -> Family | None:
         blurred = {name: rough for name, family in self.parts.items() if (rough := family.blurred())}
         return Joined(self.parts | blurred, self.k, self.shares) if blurred else None
+
+    def within(self, tolerance: float) -> Family:
+        return Joined({name: family.within(tolerance) for name, family in self.parts.items()}, self.k, self.shares)
 
     def laws(self, p: Values) -> list[Distribution]:
         """Return each part's own distribution."""
@@ -80,7 +80,10 @@ class Joined(Family):
         return [(fails := law.cdf(load), 1 - fails) for law, load in self._loaded(x, p)]
 
     def logcdf(self, x: Array, p: Values) -> Array:
-        return np.log(np.minimum(_counts(self._failures(x, p), self._fatal)[-1], 1.0))
+        return np.log(self.tail(x, p, above=False))
+
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        return super().tail(x, p, above) if above else np.minimum(_counts(self._failures(x, p), self._fatal)[-1], 1.0)
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         hazards = [np.exp(law.log_cumulative_hazard(load)) for law, load in self._loaded(x, p)]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesrel.families.base import Family, Values
+from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.base import Transformed
 from bayesrel.numerics import Array, ops
 
@@ -12,7 +13,7 @@ from bayesrel.numerics import Array, ops
 class Largest(Transformed):
     """The largest of some independent values, each times a factor. Its CDF is a power, so any count above 0 serves."""
 
-    def __init__(self, base: Family, count: float, factor: float) -> None:
+    def __init__(self, base: Family, count: float, factor: Array) -> None:
         super().__init__(base)
         self.count, self.factor = count, factor
 
@@ -35,6 +36,18 @@ class Largest(Transformed):
     def logsf(self, x: Array, p: Values) -> Array:
         return ops.log1mexp(self.logcdf(x, p))
 
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        if self.count == 1:
+            return self.base.tail(x / self.factor, p, above)
+        return ops.chance(self.logcdf(x, p), opposite=above)
+
     def quantile(self, t: Array, p: Values) -> Array:
         of_one = ops.flip(ops.flip(t) - np.log(self.count)) if self.count != 1 else t
         return self.factor * self.base.quantile(of_one, p)
+
+
+def scaled(load: Distribution, scale: Array) -> Distribution:
+    """Return a load times a positive number."""
+    if load.family is FIXED:
+        return Distribution(FIXED, {"value": scale * load.parameters["value"]})
+    return Distribution(Largest(load.family, 1.0, scale), load.parameters)

@@ -9,6 +9,8 @@ from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.base import Transformed
 from bayesrel.numerics import Array, ops
 
+_CANCELLING = 0.1  # of a tolerance: just above the proof load, the CDF is the difference of two that are nearly equal
+
 
 class Proven(Transformed):
     """A strength that is known to exceed a proof load."""
@@ -26,6 +28,9 @@ class Proven(Transformed):
         low, high = self.base.support(p)
         return np.maximum(low, self.proof), high
 
+    def within(self, tolerance: float) -> Family:
+        return super().within(_CANCELLING * tolerance)
+
     def _at_proof(self, p: Values) -> Array:
         """Return the log cumulative hazard at the proof load."""
         return Distribution(self.base, p).log_cumulative_hazard(self.proof)
@@ -36,6 +41,10 @@ class Proven(Transformed):
 
     def logpdf(self, x: Array, p: Values) -> Array:
         return self.base.logpdf(x, p) + np.exp(self._at_proof(p))
+
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        log_survival = self.base.logsf(x, p) + np.exp(self._at_proof(p))
+        return ops.chance(np.fmin(log_survival, 0.0), opposite=not above)
 
     def quantile(self, t: Array, p: Values) -> Array:
         return np.maximum(self.base.quantile(np.logaddexp(t, self._at_proof(p)), p), self.proof)
@@ -52,6 +61,9 @@ class ProvenAt(Transformed):
     def ends(self) -> tuple[float | str, float | str]:
         return "proof", self.base.ends[1]
 
+    def within(self, tolerance: float) -> Family:
+        return super().within(_CANCELLING * tolerance)
+
     def _split(self, p: Values) -> tuple[Proven, Values]:
         return Proven(self.base, p["proof"]), {name: value for name, value in p.items() if name != "proof"}
 
@@ -62,6 +74,10 @@ class ProvenAt(Transformed):
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         family, own = self._split(p)
         return family.log_cumulative_hazard(x, own)
+
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        family, own = self._split(p)
+        return family.tail(x, own, above)
 
     def logpdf(self, x: Array, p: Values) -> Array:
         family, own = self._split(p)

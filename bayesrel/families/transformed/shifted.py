@@ -38,11 +38,9 @@ def centre_and_spread(family: Family, p: Values) -> tuple[Array, Array]:
 class Shifted(Transformed):
     """Another family, with the further parameter ``shift``."""
 
-    added: tuple[str, ...] = ("shift",)
-
     def __init__(self, base: Family) -> None:
         super().__init__(base)
-        self.parameters = (*base.parameters, *self.added)
+        self.parameters = (*base.parameters, "shift")
         self.real = (*base.real, "shift")
 
     def _of_base(self, p: Values) -> dict[str, Array]:
@@ -61,6 +59,9 @@ class Shifted(Transformed):
 
     def logcdf(self, x: Array, p: Values) -> Array:
         return self.base.logcdf(unmoved(x, p["shift"], self.positive), self._of_base(p))
+
+    def tail(self, x: Array, p: Values, above: bool) -> Array:
+        return self.base.tail(unmoved(x, p["shift"], self.positive), self._of_base(p), above)
 
     def quantile(self, t: Array, p: Values) -> Array:
         return moved(self.base.quantile(t, self._of_base(p)), p["shift"], self.positive)

@@ -19,8 +19,6 @@ type Operand = int | Term
 
 A constant is never a bare float: 2.0 equals the place 2, and two formulas would then be taken for one.
 """
-_BRANCHING = {"absolute", "sign", "minimum", "maximum", "clip", "heaviside", "where"}
-_BRANCHING |= {"less", "less_equal", "greater", "greater_equal"}
 
 
 @dataclass(frozen=True)
@@ -49,11 +47,6 @@ class Expression:
             if place in needed:
                 needed.update(operand for operand in operands if isinstance(operand, int))
         return [name for place, name in enumerate(self.parameters, 1) if place not in needed]
-
-    @property
-    def has_branches(self) -> bool:
-        """Whether some step can give the result a corner."""
-        return any(name in _BRANCHING for name, _ in self.steps)
 
     def term(self, x: Term, parameters: Mapping[str, Term], if_negative: float = -math.inf) -> Term:
         """Take the steps on terms. `if_negative` stands for the logarithm of a negative number."""

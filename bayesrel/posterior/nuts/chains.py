@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.nuts import convergence
 from bayesrel.reliability.chances import NEARLY_ONE, Chances
@@ -39,7 +40,7 @@ class Chains(Posterior):
         """R and the failure probability at each draw, kept off 0 and 1."""
         if "R" in self.values:
             return Chances(self.values["R"], self.values["failure_probability"])
-        reliability, failure = self.model.chances(self.values).inside()
+        reliability, failure = self.model.chances(self.values, FOR_DRAWS).inside()
         if np.isnan(failure).any():
             raise InputError(OVERFLOW)
         return Chances(np.where(failure < 0.5, np.minimum(1 - failure, NEARLY_ONE), reliability), failure)
