@@ -1,12 +1,13 @@
 """The long run of the generated cross-checks in tests/crosscheck.
 
 Usage: python benchmarks/agreement.py [COUNT] [--first SEED] [--workers N]
-           [--designs | --literature | --loads | --parts | --matrix | --mixed-parts | --verdicts]
+           [--designs | --literature | --loads | --parts | --matrix | --mixed-parts | --verdicts | --services]
 --designs takes the models with batches and conditions, and --literature those with other papers' families and plans.
 --loads takes loggers' records, with thresholds, a life and a load factor.
 --parts takes failure modes, unlike parts, copulas and spreads that vary.
 --matrix calls every public verb on models with mixed options, and --verdicts checks robust bounds and verdicts.
 --mixed-parts calls every verb on modes, unlike parts, copulas and the like, mixed with other options.
+--services holds R at single draws to brute force, with batches, load factors, proof loads, systems and copulas.
 The status is 1 if anything disagrees.
 """
 
@@ -31,10 +32,12 @@ def check(seed: int, kind: str) -> tuple[list[str], Counter[str]]:
     from crosscheck.matrix import MatrixReferee, PartMatrixReferee
     from crosscheck.parts import PartReferee
     from crosscheck.referee import Referee
+    from crosscheck.services import ServiceReferee
     from crosscheck.verdicts import VerdictReferee
 
     kinds = {"plain": Referee, "designs": DesignReferee, "literature": LiteratureReferee, "matrix": MatrixReferee}
     kinds |= {"loads": LoadReferee, "parts": PartReferee, "mixed-parts": PartMatrixReferee, "verdicts": VerdictReferee}
+    kinds |= {"services": ServiceReferee}
     start = time.perf_counter()
     try:
         referee = kinds[kind](seed).run()
@@ -50,7 +53,7 @@ def main() -> int:
     parser.add_argument("count", type=int, nargs="?", default=2000)
     parser.add_argument("--first", type=int, default=10_000)
     parser.add_argument("--workers", type=int, default=-1)
-    for kind in ("designs", "literature", "loads", "parts", "mixed-parts", "matrix", "verdicts"):
+    for kind in ("designs", "literature", "loads", "parts", "mixed-parts", "matrix", "verdicts", "services"):
         parser.add_argument(f"--{kind}", action="store_const", dest="kind", const=kind, default="plain")
     args = parser.parse_args()
     seeds, tally, faults = range(args.first, args.first + args.count), Counter(), 0

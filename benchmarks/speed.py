@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -182,17 +183,32 @@ def verdict_against_refit(work: str, model: Callable[[int], br.StressStrength]) 
     return times_as_long(work, mine, theirs)
 
 
-def verdicts() -> Rows:
-    def batched(family: str, seed: int) -> br.StressStrength:
-        rng = np.random.default_rng(seed)
-        x = 100 * np.exp(np.repeat(rng.normal(0, 0.03, 5), 6)) * rng.weibull(20, 30)
-        strength = br.Sample.from_rows(x, columns={"lot": np.repeat(list("ABCDE"), 6)})
-        return br.StressStrength(strength, rng.gumbel(40, 4, 24), (family, "gumbel"), batch="lot", loads=50)
+def batched(family: str, seed: int) -> br.StressStrength:
+    rng = np.random.default_rng(seed)
+    x = 100 * np.exp(np.repeat(rng.normal(0, 0.03, 5), 6)) * rng.weibull(20, 30)
+    strength = br.Sample.from_rows(x, columns={"lot": np.repeat(list("ABCDE"), 6)})
+    return br.StressStrength(strength, rng.gumbel(40, 4, 24), (family, "gumbel"), batch="lot", loads=50)
 
+
+def verdicts() -> Rows:
     for family in ("normal", "weibull"):
         yield verdict_against_refit(
             f"A verdict with 5 batches of {family} and a measured load", partial(batched, family)
         )
+
+
+def services() -> Rows:
+    """Time the models whose R has a further axis, or a corner."""
+    refits = [lambda i, f=family: refit_of(partial(batched, f, 100 + i), i) for family in ("weibull", "normal")]
+    (mine, _), (theirs, _) = in_turn(refits, 9)
+    yield times_as_long("A refit with Weibull batches (normal batches)", mine, theirs)
+
+    brackets = partial(br.StressStrength, *br.datasets.brackets(), ("weibull", "gumbel"), loads=50)
+    fits = [[refit_of(brackets, i) for i in range(6)] for _ in range(2)]
+    calls = [lambda i: fits[0][i].solve("proof", max_failure=1e-3), lambda i: fits[1][i].verdict(max_failure=1e-3)]
+    with warnings.catch_warnings(action="ignore"):
+        (mine, _), (theirs, _) = in_turn(calls, 5)
+    yield times_as_long("Solving for a proof load, brackets (its verdict)", mine, theirs)
 
 
 def parts() -> Rows:
@@ -390,7 +406,7 @@ def memory() -> Rows:
 
 
 MEASURES = first, refit, many_rows, batches, exact, in_a_study, probability, study, startup
-AGAINST_A_REFIT = verdicts, parts, report
+AGAINST_A_REFIT = verdicts, services, parts, report
 LIMITS = families, scaling, million, memory
 
 if __name__ == "__main__":

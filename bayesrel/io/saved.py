@@ -19,6 +19,7 @@ from bayesrel.families.defined.custom import Custom
 from bayesrel.io.upgrade import upgraded
 from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
+from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
 from bayesrel.results.extension import Extension
@@ -27,6 +28,7 @@ from bayesrel.results.pointwise import by_row, with_ties_broken
 from bayesrel.utilities.inputs import list_saved_fit
 from bayesrel.utilities.paths import user_path
 
+_NEGLIGIBLE = 1e-200  # a chance, near enough to underflow that two ways of integrating may differ
 _WITH_CODES = 4  # the first format whose checks have them
 _WITH_UNITS = 5  # the first that keeps its columns' units, and says which parts share a test
 
@@ -57,9 +59,11 @@ def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.Dat
     stored = [tree["log_likelihood"]["observed"].values[part].sum(axis=-1), values["R"], values["failure_probability"]]
     log_likelihood = np.reshape(sum(units @ terms for terms, units in by_row(model, values)), values["R"].shape)
     own = json.loads(tree.attrs["fit"]).get("extension", {}).get("reliability")
-    chances = Chances(values[own], 1 - values[own]) if own else model.chances(values)
-    computed = [log_likelihood, *chances.inside()]
-    return stored[0].shape == stored[1].shape and np.allclose(computed, stored, rtol=1e-6, atol=1e-15 if own else 0)
+    chances = Chances(values[own], 1 - values[own]) if own else model.chances(values, FOR_DRAWS)
+    if stored[0].shape != stored[1].shape or not np.allclose(log_likelihood, stored[0], rtol=1e-6, atol=0):
+        return False
+    rtol, atol = (1e-6, 1e-15) if own else (2 * FOR_DRAWS, _NEGLIGIBLE)
+    return np.allclose(chances.inside(), stored[1:], rtol=rtol, atol=atol)
 
 
 def _stored_checks(about: Mapping[str, Any]) -> tuple[Check, ...]:

@@ -93,7 +93,9 @@ def read_side(role: str, given: Any, system: System, shares: Sequence[float]) ->
             f"{role} must be a Sample. For values that all failed, use br.Sample.complete(values); for a table, "
             "br.read_sample(table)."
         )
-    if count != stages or not all(are_samples):
+    if count == stages and not all(are_samples):
+        raise InputError(f"Some stages have a {role} sample and others a known {role}. Give each a sample, or none.")
+    if count != stages:
         parts = f"; or for unlike parts under one load, system=br.System.series({count})" * (role == "strength")
         raise InputError(
             f"There are {count} {role} samples but {stages} stage(s). Give one sample, or one for each "

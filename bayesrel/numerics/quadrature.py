@@ -31,11 +31,12 @@ _FEW_SCORES = np.array([[-1.5, 0, 1.5, 3, 4.5, 6, 8.5, 13]])  # which show where
 _FURTHEST_SHARED = 8.5  # the highest score of a first sum over one axis
 
 _FREQUENCY = 0.85 * np.pi  # in radians a step. At pi the amplitude is one real number, which can vanish by luck
-_AMPLITUDE = 0.7  # of the tolerance. Even at a jump, the rule's error is only about that amplitude
-_DECAY = 2.6  # a usual integrand's amplitude is below exp(-_DECAY / step)
-_LONGER = 1.3, 1.7  # multiples of that step between a draw's own limits: on the last axis, and on those it smooths
+_AMPLITUDE = 0.5  # of the tolerance. Even at a jump, the rule's error is only about that amplitude
+_DECAY = 2.75  # a usual integrand's amplitude is below exp(-_DECAY / step)
+_ALONE, _LAST, _EARLIER = 1.3, 0.9, 1.7  # times that step: on a lone axis, the last of several, and those it smooths
 _ATTEMPTS = 4
 _FEWEST_NODES, _MOST_NODES = 13, 250  # on one axis. Beyond the second, the adaptive rule is quicker
+_MOST_SHARED = 4.0  # times the draws' own limits: the widest that those they share may be
 _CHUNK = 2**16  # terms that are evaluated at a time
 
 _ORDER = 24  # the degree of the polynomial on a panel of the adaptive rule
@@ -92,8 +93,8 @@ class _Trapezium:
         self.found = np.full(size, np.nan)
         self.low, self.high = np.full((size, axes), -np.inf), np.full((size, axes), np.inf)
         self.first_step = -_DECAY / np.log(self.allowed)
-        self.step = np.full((size, axes), _LONGER[1] * self.first_step)
-        self.step[:, -1] = _LONGER[0] * self.first_step
+        self.step = np.full((size, axes), _EARLIER * self.first_step)
+        self.step[:, -1] = (_LAST if axes > 1 else _ALONE) * self.first_step
 
     def sum_all(self, usual: float | None) -> None:
         """Sum every draw over the same scores."""
@@ -125,7 +126,7 @@ class _Trapezium:
     def _scores(self, index: np.ndarray, axis: int, share_last_axis: bool) -> np.ndarray:
         """Return an axis's scores for some draws, as (draw, node) or as one row."""
         low, high, step = self.low[index, axis], self.high[index, axis], self.step[index, axis]
-        if share_last_axis and axis == self.axes - 1:
+        if share_last_axis and axis == self.axes - 1 and high.max() - low.min() < _MOST_SHARED * np.mean(high - low):
             low, high = low.min(keepdims=True), high.max(keepdims=True)
         count = max(int(np.ceil(((high - low) / step).max())), _FEWEST_NODES)
         return low[:, None] + (high - low)[:, None] * (np.arange(count) + 0.5) / count
@@ -140,21 +141,28 @@ class _Trapezium:
 
         smaller = np.minimum(total, np.maximum(1 - total, 0.01))
         roughness = amplitudes / (smaller[:, None] + _LEAST / self.allowed)
-        is_short = np.isinf(self.high[index, 0]) & (special.ndtr(-scores[0][0, -1]) > self.left_out * smaller)
-        passed = (roughness < self.allowed).all(axis=1) & ~is_short
+        marginals = [terms.sum(axis=_other_axes(axis, self.axes)) for axis in range(self.axes)]
+        if np.isinf(self.high[index[0], 0]):  # a first sum, beyond whose last score anything may lie
+            is_cut = np.zeros((self.axes, 2, index.size), bool)
+            is_whole = special.ndtr(-scores[0][0, -1]) < self.left_out * smaller
+        else:
+            is_cut = np.array([_beyond_ends(each) for each in marginals]) > 2 * self.left_out * smaller + _LEAST
+            is_whole = ~is_cut.any(axis=(0, 1))
+        passed = is_whole & (roughness < self.allowed).all(axis=1)
         self.found[index[passed]] = total[passed]
         if passed.all():
             return
 
         failed = np.flatnonzero(~passed)
-        for axis, (z, weight) in enumerate(zip(scores, weights, strict=True)):
-            others = tuple(1 + other for other in range(self.axes) if other != axis)
-            chances = (terms.sum(axis=others) / weight)[failed]
+        draws = index[failed]
+        for axis, z in enumerate(scores):
             z = z[failed] if len(z) > 1 else z
-            self._narrow(index[failed], axis, z, chances)
+            self.low[draws, axis] -= is_cut[axis, 0, failed]
+            self.high[draws, axis] += is_cut[axis, 1, failed]
+            self._narrow(draws, axis, z, (marginals[axis] / weights[axis])[failed])
             if z is not _FEW_SCORES:
-                taken = np.minimum(self.step[index[failed], axis], z[:, 1] - z[:, 0])
-                self.step[index[failed], axis] = taken / self._refinement(roughness[failed, axis])
+                taken = np.minimum(self.step[draws, axis], z[:, 1] - z[:, 0])
+                self.step[draws, axis] = taken / self._refinement(roughness[failed, axis])
 
     def _refinement(self, roughness: np.ndarray) -> np.ndarray:
         """Return what to divide a step by, with some margin, as the amplitude falls exponentially with 1 / step."""
@@ -182,6 +190,20 @@ class _Trapezium:
 def _along(axis: int, scores: np.ndarray, axes: int) -> np.ndarray:
     """Reshape one axis's scores (draw, node), so that they broadcast to (draw, node, node...)."""
     return scores.reshape(len(scores), *(-1 if other == axis else 1 for other in range(axes)))
+
+
+def _other_axes(axis: int, axes: int) -> tuple[int, ...]:
+    return tuple(1 + other for other in range(axes) if other != axis)
+
+
+def _beyond_ends(terms: np.ndarray) -> np.ndarray:
+    """Return what lies before, and after, terms (draw, node) if they go on falling as they do at each end.
+
+    With several axes the limits rest on coarse sums over the others, and this shows where those misled.
+    """
+    last, before = terms[:, [0, -1]].T, terms[:, [1, -2]].T
+    ratio = np.fmin(last / before, 0.9)
+    return last * ratio / (1 - ratio)
 
 
 def _density(scores: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from bayesrel.reliability.overlap import Pair, Ranked, integrated_chances
 from bayesrel.reliability.systems import System
 
 _INNER = 0.5  # of the tolerance, for an integral that a side's own formulas take
+_INNER_TIED = 0.05  # the same under a copula, which magnifies its error
 
 
 def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
@@ -87,7 +88,8 @@ def stage_chances(
     pair = Pair(Ranked(strength.within(PRECISE), system.k, system.n), stress.within(PRECISE))
     if not (copula or pair.mixture) and (closed := _closed_form(pair.strength, pair.stress)) is not None:
         return Chances(*(np.broadcast_to(chance, shape)[()] for chance in closed))
-    strength, stress = (side.within(_INNER * tolerance).mapped(flat) for side in (strength, stress))
+    inner = tolerance * (_INNER_TIED if copula else _INNER)
+    strength, stress = (side.within(inner).mapped(flat) for side in (strength, stress))
     pair = Pair(Ranked(strength, system.k, system.n), stress, copula, flat(tau))
     found = integrated_chances(pair, math.prod(shape), tolerance)
     return Chances(*(chance.reshape(shape)[()] for chance in found))

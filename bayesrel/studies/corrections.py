@@ -110,5 +110,6 @@ CORRECTIONS = (
     Correction("the rivals of a simulated test that has a negative value", _may_be_negative),
     Correction("what is known of the only plausible family", _names_plausible_families),
     Correction("the checks of fit, with batches or covariates that explain nothing", _checks_with_effects),
+    Correction("the accuracy of R at each weighted draw", lambda model, method: method in ("importance", ROBUST)),
 )
 """Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""

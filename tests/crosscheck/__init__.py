@@ -26,6 +26,9 @@ posterior to pandas and SciPy.
 `parts.py` generates failure modes, unlike parts, censored pairs and spreads that vary, with sizes and proof loads. It
 holds their likelihood and R to SciPy and the textbook formulas, and NUTS to importance sampling.
 
+`services.py` generates draws with batches, load factors, proof loads, systems, copulas and bounded supports. It holds R
+at each to brute force on SciPy's distributions.
+
 `matrix.py` crosses the model's options with the public verbs, and accepts only an answer or an InputError.
 `verdicts.py` checks that more uncertainty never improves a bound, that the margin and a solved value just meet the
 target, and that a reloaded fit gives the same verdict.

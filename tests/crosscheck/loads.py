@@ -109,7 +109,7 @@ class LoadReferee(Tally):
 
     def reliability(self):
         # The reference's own rule has few nodes where the load falls steeply, and stops at nine scores.
-        self.routes_to_r(self.fit, {"rtol": 1e-3, "atol": 1e-17}, quick_rtol=0.02)
+        self.routes_to_r(self.fit, {"rtol": 1e-3, "atol": 1e-17})
 
     def posterior(self):
         """Weight draws from a wide Student's t by SciPy's densities, with none of bayesrel's coordinates."""

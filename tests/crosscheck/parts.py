@@ -237,7 +237,7 @@ class PartReferee(Tally):
 
     def reliability(self):
         # The reference's rule errs by about 1e-5 at a proof load's corner, and for pairs stops at 7.5 scores.
-        self.routes_to_r(self.fit, {"rtol": 1e-4, "atol": 1e-13}, quick_rtol=0.01)
+        self.routes_to_r(self.fit, {"rtol": 1e-4, "atol": 1e-13})
 
     def posterior(self):
         found = METHODS["importance"].run(self.fit.model, request_for("importance", 0.95))

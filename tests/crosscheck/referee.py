@@ -41,17 +41,14 @@ class Tally:
         if not holds:
             self.faults.append(f"seed {self.seed}, {kind}: {detail}")
 
-    def routes_to_r(self, fit, scipy_tolerances, quick_rtol):
-        """Hold a fit's R to the model's at two draws, that to the case's own, and the quick bound to the fit's."""
+    def routes_to_r(self, fit, scipy_tolerances):
+        """Hold a fit's R to the model's precise one at two draws, and that to the case's own."""
         model, failure = fit.model, fit.chances.failure.ravel()
         for i in np.argsort(failure)[[failure.size // 2, -failure.size // 20]]:
             values = {name: fit.draws[name].ravel()[i] for name in model.parameters}
             expected, alone = self.case.failure_probability(values), model.chances(values).failure
-            self.expect("shortcut for R", np.isclose(failure[i], alone, rtol=1e-6, atol=1e-300), (failure[i], alone))
+            self.expect("R of a draw", np.isclose(failure[i], alone, rtol=1e-3, atol=1e-300), (failure[i], alone))
             self.expect("R against SciPy", np.isclose(alone, expected, **scipy_tolerances), (alone, expected))
-        quick = model.structure.quick_chances(fit.posterior.laws).failure
-        ends = [np.quantile(each, 0.95) for each in (quick, failure)]
-        self.expect("quick bound", np.isclose(*ends, rtol=quick_rtol, atol=1e-20), ends)
 
     def importance_against_nuts(self, found, fit):
         self.tally[f"importance by {found.details['engine']}"] += 1

@@ -14,9 +14,11 @@ from crosscheck.literature import LiteratureReferee
 from crosscheck.loads import LoadReferee
 from crosscheck.parts import PartReferee
 from crosscheck.referee import Referee
+from crosscheck.services import ServiceReferee
 from crosscheck.verdicts import VerdictReferee
 
 SEEDS = [seed for seed in range(23) if seed not in (1, 3, 4, 8, 9, 10, 13, 16, 17, 21, 22)]  # the rest are slow
+SERVICES = [0, 2, 5, 6, 7, 11, 13, 15, 16, 20, 22, 29, 32, 34, 36, 38, 42, 51, 54, 55, 56, 58]
 
 
 @pytest.mark.parametrize("seed", some_long(range(40), SEEDS))
@@ -42,6 +44,12 @@ def test_the_methods_agree_on_records_of_loads(seed, rough_rivals):
 @pytest.mark.parametrize("seed", some_long(range(24), [0, 1]))
 def test_the_methods_agree_on_modes_parts_pairs_and_spreads(seed):
     assert PartReferee(seed).run().faults == []
+
+
+@pytest.mark.parametrize("seed", some_long(range(60), SERVICES))
+def test_r_at_each_draw_agrees_with_brute_force(seed):
+    referee = ServiceReferee(seed).run(count=3)
+    assert referee.faults == [] and (referee.tally or seed not in SERVICES)
 
 
 def test_the_generator_covers_its_range():

@@ -19,9 +19,9 @@ def generate(seed):
     return Design(seed) if seed % 3 == 0 else cases.generate(seed)
 
 
-def _bound_at(posterior, factor, quick):
+def _bound_at(posterior, factor, tolerance):
     model = posterior.model.loaded(factor)
-    chances = model.structure.quick_chances(posterior.laws) if quick else model.chances(posterior.values)
+    chances = model.chances(posterior.values, tolerance)
     return posterior.law_of(chances).log_odds_quantile(0.05)
 
 
@@ -90,8 +90,8 @@ class VerdictReferee(Tally):
         self.expect("margin on its side", (margin >= 1) == (verdict.by_number == "met"), verdict)
         if not has_no_failures(self.model) and margin < 1e5:
             every = [self.fit.posterior, *(rival.posterior for rival in self.fit.rivals(0.95).fitted)]
-            close = sorted(every, key=lambda each: _bound_at(each, margin, quick=True))[:2]
-            at, above = (min(_bound_at(each, margin * more, quick=False) for each in close) for more in (1, 1.002))
+            close = sorted(every, key=lambda each: _bound_at(each, margin, 1e-3))[:2]
+            at, above = (min(_bound_at(each, margin * more, 1e-6) for each in close) for more in (1, 1.002))
             self.expect("margin meets the target", above - 0.1 < goal < at + 0.1, f"{at}, {above} against {goal}")
 
     def solved(self):

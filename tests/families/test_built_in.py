@@ -113,6 +113,17 @@ def test_gamma_quantiles_for_many_shapes_at_once():
     np.testing.assert_allclose(special.gammainc(shapes, found), -np.expm1(-np.exp(t + 0 * shapes)), rtol=1e-9)
 
 
+@pytest.mark.parametrize("shapes", [(0.01, 3), (15, 400), (100, 1e5), (0.5, 2e5)])
+def test_gamma_tails_and_quantiles_at_many_values_of_each_shape(shapes):
+    rng = np.random.default_rng(0)
+    shape = np.geomspace(*shapes, 300)[:, None]
+    law, above = br.distribution("gamma", shape=shape, scale=1), special.ndtr(-rng.uniform(0, 14, (300, 10)))
+    x = special.gammainccinv(shape, above)
+    np.testing.assert_allclose(law.isf(above), x, rtol=1e-9)
+    np.testing.assert_allclose(law.sf(x), special.gammaincc(shape, x), rtol=1e-8)
+    np.testing.assert_allclose(law.cdf(shape**2 / x), special.gammainc(shape, shape**2 / x), rtol=1e-8)
+
+
 EVERY = FAMILIES | LITERATURE_VALUES
 
 

@@ -8,7 +8,7 @@ from bayesrel.families import get_family
 from bayesrel.families.transformed.base import Transformed
 from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.families.transformed.largest import Largest
-from bayesrel.families.transformed.new_batch import NewBatch, in_new_batch
+from bayesrel.families.transformed.mixtures import NewBatch, in_new_batch
 from bayesrel.families.transformed.shifted import Shifted, shifted
 
 
@@ -44,7 +44,7 @@ def test_the_normal_shortcut_equals_the_general_path():
 OF_THE_FORMULAS = {
     "jeffreys",
     *"logpdf logsf logcdf log_hazard log_cumulative_hazard quantile guess definition".split(),
-    *"power reparameterisations against as_product near_limit widened quick".split(),
+    *"power reparameterisations against near_limit widened tail".split(),
 }
 DERIVED = {"is_bounded", "limits", "check"}  # from other traits
 

@@ -58,12 +58,11 @@ def test_for_normal_sides_r_is_that_of_their_difference(tau, mean):
 
 
 @pytest.mark.parametrize("name", COPULAS)
-def test_the_rule_for_many_draws_is_the_general_one(name):
+def test_r_for_draws_is_within_its_tolerance(name):
     rng, model = np.random.default_rng(3), PAIRS.replace(copula=name, family=("weibull", "gumbel"))
     lows, highs = (5, 300, 280, 3, COPULAS[name].least_tau), (60, 500, 320, 40, 1)
     draws = dict(zip(model.parameters, rng.uniform(lows, highs, (300, 5)).T, strict=True))
-    quick = model.structure.quick_chances({k: at(draws) for k, at in model.structure.quick_laws.items()})
-    np.testing.assert_allclose(quick.failure, model.chances(draws).failure, rtol=0.01)
+    np.testing.assert_allclose(model.chances(draws, 1e-3), model.chances(draws), rtol=1e-3)
 
 
 def test_for_normal_pairs_the_mle_and_the_bound_are_those_of_the_differences():

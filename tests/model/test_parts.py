@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.families.transformed.joined import joined
-from bayesrel.numerics.quadrature import FULL, QUICK
+from bayesrel.numerics.quadrature import FOR_DRAWS, PRECISE
 from bayesrel.reliability.interference import stage_chances
 from bayesrel.results.causes import cause_tables
 from bayesrel.signing.rivals import Rivals
@@ -39,14 +39,14 @@ def test_the_systems_density_and_quantiles_are_those_of_its_cdf(k):
     np.testing.assert_allclose(whole.pdf(x[:-1]), (whole.cdf(x + 1e-4) - whole.cdf(x - 1e-4))[:-1] / 2e-4, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("accuracy", "tolerance"), [(FULL, 1e-7), (QUICK, 0.01)])
+@pytest.mark.parametrize("tolerance", [PRECISE, FOR_DRAWS])
 @pytest.mark.parametrize("k", [1, 2])
-def test_the_rule_for_many_draws_is_the_general_one(k, accuracy, tolerance):
+def test_r_at_many_draws_is_r_at_each(k, tolerance):
     rng = np.random.default_rng(k)
     first = br.distribution("weibull", shape=rng.uniform(3, 80, 200), scale=rng.uniform(60, 140, 200))
     whole, load = joined([first, LAWS[1]], k, [1, 0.6]), br.distribution("gumbel", mu=40, beta=rng.uniform(1, 12, 200))
     alone = [stage_chances(whole.take(i), load.take(i), br.System()).failure for i in range(0, 200, 10)]
-    np.testing.assert_allclose(stage_chances(whole, load, br.System(), accuracy).failure[::10], alone, rtol=tolerance)
+    np.testing.assert_allclose(stage_chances(whole, load, br.System(), tolerance).failure[::10], alone, rtol=tolerance)
 
 
 @pytest.mark.parametrize("k", [1, 2, 3])

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 from conftest import quick_fit
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import bayesrel as br
 from bayesrel.families import as_distribution
-from bayesrel.reliability import log_grid
 from bayesrel.reliability.service import Service
 
 WEIBULL, GUMBEL, FACTOR = "weibull(12, 100)", "gumbel(40, 4)", "lognormal(mean=1, cov=0.1)"
@@ -59,16 +58,13 @@ def test_one_draw_of_the_factor_serves_all_loads(strength, stress, factor, more)
 
 
 @pytest.mark.parametrize("factor", [FACTOR, "uniform(0.8, 0.4)", "lognormal(0, 0.001)"])
-def test_the_grid_for_many_draws_agrees_with_the_general_rule(factor, monkeypatch):
-    rng, settled = np.random.default_rng(1), []
-    on_grid = log_grid._on_grid
-    monkeypatch.setattr(log_grid, "_on_grid", lambda *given: settled.append(on_grid(*given)) or settled[-1])
+def test_r_at_many_draws_is_r_at_each(factor):
+    rng = np.random.default_rng(1)
     strength = br.distribution("weibull", shape=rng.uniform(8, 16, 130), scale=rng.uniform(90, 200, 130))
     stress = br.distribution("gev", mu=40, beta=rng.uniform(3, 5, 130), xi=rng.normal(0.05, 0.05, 130))
     many = br.failure_probability(strength, stress, loads=20, load_factor=factor)
     few = br.failure_probability(strength.take(np.s_[:20]), stress.take(np.s_[:20]), loads=20, load_factor=factor)
-    np.testing.assert_allclose(many[:20], few, rtol=1e-6)
-    assert sum(np.isfinite(each).sum() for each in settled) > many.size / 2
+    np.testing.assert_allclose(many[:20], few, rtol=1e-8)
 
 
 def test_a_factor_reaches_the_verdict_and_leaves_no_bound_by_counting():
@@ -104,7 +100,19 @@ def test_a_factor_that_has_no_meaning_is_refused(options, words):
 @pytest.mark.parametrize(
     ("load", "loads"), [("lognormal(0.81, 0.07)", 3652.5), ("gev(31, 3, 0.37)", 30), ("gumbel(40, 4)", 1)]
 )
-def test_the_table_for_rivals_agrees_with_the_general_rule_far_into_the_tail(load, loads, factor):
-    law = Service.of(loads, None, factor, 1, br.System()).stress(as_distribution(load))
-    x = law.isf(np.geomspace(0.5, 1e-16, 24))
-    np.testing.assert_allclose(law.quick().sf(x), law.sf(x), rtol=0.05)
+def test_a_load_times_a_factor_far_into_the_tail(load, loads, factor):
+    scores = np.linspace(-12, 12, 2401)
+    factors, one = as_distribution(factor).at_score(scores), as_distribution(load)
+    strengths = 1.2 * one.isf(np.geomspace(0.5, 1e-16, 8) / loads)
+    expected = -np.expm1(loads * one.logcdf(strengths[:, None] / factors)) @ special.softmax(-(scores**2) / 2)
+    found = [br.failure_probability(strength, load, loads=loads, load_factor=factor) for strength in strengths]
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+def test_a_lognormal_factor_widens_a_new_batch(family):
+    sample = br.Sample.from_rows(np.arange(90.0, 102.0), columns={"lot": list("abc") * 4})
+    model = br.StressStrength(sample, GUMBEL, family, batch="lot", loads=20, load_factor="lognormal(0.1, 0.15)")
+    values = dict(zip(model.parameters, (12, 100, 0.05) if family == "weibull" else (4.6, 0.08, 0.05), strict=True))
+    as_any_other = model.replace(load_factor=stats.lognorm(0.15, scale=np.exp(0.1)))
+    assert model.chances(values) == pytest.approx(as_any_other.chances(values), rel=1e-8)

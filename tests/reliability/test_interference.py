@@ -5,8 +5,8 @@ from conftest import FAMILIES
 from scipy import integrate, special, stats
 
 import bayesrel as br
+from bayesrel.families.transformed.largest import scaled
 from bayesrel.reliability.interference import stage_chances
-from bayesrel.reliability.overlap import Ranked, _by_quadrature
 
 
 @pytest.mark.parametrize(
@@ -40,8 +40,8 @@ def test_property_vectorised_against_exact_formulas():
         found = br.failure_probability(strength, br.distribution(family, mu=0, sigma=second))
         np.testing.assert_allclose(found, special.ndtr(-z), rtol=1e-8)
     ratio, (a, b) = np.exp(rng.uniform(0, 12, 300)), np.exp(rng.uniform(-1.5, 2, (2, 300)))
-    strength, stress = br.distribution("gamma", shape=a, scale=ratio), br.distribution("gamma", shape=b, scale=1)
-    found = _by_quadrature(Ranked(strength), Ranked(stress), a.size).failure
+    strength, stress = br.distribution("gamma", shape=a, scale=ratio), stats.gamma(b)
+    found = br.failure_probability(strength, stress)
     np.testing.assert_allclose(found, special.betainc(a, b, 1 / (1 + ratio)), rtol=1e-8)
 
 
@@ -53,7 +53,9 @@ def test_property_two_gammas_by_formula_and_by_quadrature():
     strength = br.distribution("gamma", shape=a, scale=apart / a)
     stress = br.distribution("gamma", shape=b, scale=1 / b)
     found = strength.family.against(strength.parameters, stress.parameters)
-    np.testing.assert_allclose(found, _by_quadrature(Ranked(strength), Ranked(stress), a.size), rtol=1e-8)
+    np.testing.assert_allclose(
+        found, stage_chances(strength, scaled(stress, 1.0), br.System()), rtol=1e-8
+    )  # no formula
     np.testing.assert_array_equal(br.failure_probability(strength, stress), found[1])
 
 

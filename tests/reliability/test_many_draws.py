@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from conftest import FAMILIES, LITERATURE_VALUES
+from crosscheck.services import FAMILIES as SERVICE_FAMILIES
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.reliability.overlap import Ranked
-from bayesrel.reliability.shared_nodes import chances_on_shared_nodes
+from bayesrel.posterior.importance import Weighted, blocks_of
 
 EVERY = FAMILIES | LITERATURE_VALUES
 
@@ -35,29 +35,47 @@ def test_no_draw_with_a_sharp_corner_passes_for_smooth():
     scores = np.linspace(-9, 9, 721)
     largest = stats.genextreme(-0.03, 53, 2.5).isf(-np.expm1(special.log_ndtr(scores) / 30))
     expected = stats.gumbel_l(mu[:, None], beta[:, None]).cdf(largest) @ special.softmax(-(scores**2) / 2)
-    np.testing.assert_allclose(br.failure_probability(strength, load, loads=30), expected, rtol=5e-6)
-
-
-def on_shared_nodes(strength, stress):
-    def beyond(index, x, above):
-        return Ranked(strength).take((index, None)).beyond(x, above)
-
-    with np.errstate(all="ignore"):
-        return chances_on_shared_nodes(beyond, stress, 200)
+    np.testing.assert_allclose(br.failure_probability(strength, load, loads=30), expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("ratio", [1e-4, 0.2, 1.0, 30.0, 1e5])
-def test_shared_nodes_keep_the_digits_of_both_chances(ratio):
+def test_families_with_no_quantile_formula_keep_their_digits(ratio):
     first, second = np.exp(np.random.default_rng(1).normal(0, 0.3, (2, 200))) * [[1], [ratio]]
-    found = on_shared_nodes(br.distribution("exponential", rate=first), br.distribution("exponential", rate=second))
-    np.testing.assert_allclose(found, np.array([second, first]) / (first + second), rtol=1e-9)
+    erlang = br.define_family("erlang2", survival="(1 + k * x) * exp(-k * x)")
+    found = br.failure_probability(erlang(k=first), erlang(k=second))
+    np.testing.assert_allclose(found, special.betainc(2, 2, first / (first + second)), rtol=1e-8)
 
 
 @pytest.mark.parametrize("odd", [(0.3, 1e-3), (80.0, 1.0), (0.0, 60.0)], ids=["narrow", "far off", "wide"])
-def test_shared_nodes_leave_a_draw_that_they_do_not_suit(odd):
+def test_a_draw_that_is_unlike_the_others(odd):
     mu, sigma = np.zeros(200), np.ones(200)
     mu[5], sigma[5] = odd
-    stress = br.distribution("lognormal", mu=mu, sigma=sigma)
-    failure = on_shared_nodes(br.distribution("lognormal", mu=2.0, sigma=1.0), stress)[1]
-    assert np.flatnonzero(np.isnan(failure)).tolist() == [5]
-    np.testing.assert_allclose(np.delete(failure, 5), special.ndtr(-2 / np.sqrt(2)), rtol=1e-9)
+    found = br.failure_probability("lognormal(2, 1)", br.distribution("lognormal", mu=mu, sigma=sigma))
+    np.testing.assert_allclose(found, special.ndtr((mu - 2) / np.hypot(1, sigma)), rtol=1e-8)
+
+
+def _draws(family, centre, rng):
+    """Return parameters about a centre, with spreads that differ a hundredfold."""
+    spread, centre = np.exp(rng.uniform(-5, -0.4, 200)), centre * np.exp(rng.normal(0, 0.2, 200))
+    return SERVICE_FAMILIES[family][0](centre, spread, rng.uniform(-0.5, 1, 200))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_property_r_for_draws_is_within_its_tolerance(seed):
+    rng = np.random.default_rng(seed)
+    families, data = tuple(rng.choice(list(SERVICE_FAMILIES), 2)), br.datasets.brackets()
+    service = [{}, {"loads": 50}, {"proof": 60.0}][seed % 3] | {"system": [None, "2 of 3"][seed % 2]}
+    model, centres = br.StressStrength(*data, families, **service), (100, rng.choice([30, 80, 150]))
+    sides = zip(("strength", "stress"), families, centres, strict=True)
+    values = {f"{side}_{own}": v for side, family, centre in sides for own, v in _draws(family, centre, rng).items()}
+    np.testing.assert_allclose(model.chances(values, 1e-3), model.chances(values), rtol=1e-3, atol=1e-290)
+
+
+def test_each_draw_of_a_gev_alternative_with_batches_is_accurate():
+    """Heavy loads against a narrow strength make the integrand steep, and its mass lies in two places."""
+    rng, lots = np.random.default_rng(4), {"lot": np.repeat(list("ABCDE"), 6)}
+    strengths = 100 * np.exp(np.repeat(rng.normal(0, 0.03, 5), 6)) * rng.weibull(20, 30)
+    sample = br.Sample.from_rows(strengths, columns=lots)
+    model = br.StressStrength(sample, rng.gumbel(40, 4, 24), ("weibull", "gev"), batch="lot", loads=50)
+    posterior = Weighted(model, blocks_of([model], 0)[0], 128)
+    np.testing.assert_allclose(posterior.chances, model.chances(posterior.values), rtol=1e-3)

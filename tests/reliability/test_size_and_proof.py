@@ -52,9 +52,8 @@ def test_a_size_is_positive_and_no_closed_form_ignores_it():
 def test_a_proof_load_removes_the_parts_below_its_percentile_at_its_own_conditions():
     shapes = np.linspace(8, 14, 200)
     values = {"strength_shape": shapes, "strength_scale": np.full(200, 100.0), "strength_shift_state_wet": np.log(0.6)}
-    quick = WET.structure.quick_chances({name: at(values) for name, at in WET.structure.quick_laws.items()})
     found = WET.chances(values).failure
-    np.testing.assert_allclose(quick.failure, found, rtol=0.01)
+    np.testing.assert_allclose(WET.chances(values, 1e-3).failure, found, rtol=1e-3)
     for i in (0, 199):
         removed, wet = stats.weibull_min.cdf(80, shapes[i], scale=100), stats.weibull_min(shapes[i], scale=60)
         expected = LOAD.expect(lambda y, wet=wet, removed=removed: (wet.cdf(y) - removed) / (1 - removed), lb=48, ub=80)

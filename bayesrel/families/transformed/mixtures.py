@@ -17,9 +17,11 @@ from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import expectation
 from bayesrel.numerics.roots import rising_root
 
-_TOLERANCE = 1e-6  # of a tail, and of a quantile's normal score, unless R asks for another
+_TOLERANCE = 1e-6  # of a tail, unless R asks for another
+_OF_SCORE = 0.03  # of that, for a quantile's normal score: far out, a tail moves many times as fast
 _STEP = 2e-3  # in spreads, of the difference that gives the density
-_DEEPEST = 37.0  # the normal score at which a float underflows
+_ANGLES = np.linspace(0, np.pi / 2, 5)  # between the family's own normal score and the variable's
+_DEEPEST = 36.0  # the normal score beyond which a tail is too near to underflow for a search
 
 
 class Mixture(Transformed):
@@ -76,9 +78,13 @@ class Mixture(Transformed):
         return ops.normal_score(self.log_cumulative_hazard(x, p))
 
     def _rough_position(self, score: Array, p: Values) -> Array:
-        """Return a quantile's position, if both variables were normal and spread alike."""
-        each = score / np.sqrt(2)
-        return position(self, self.given(p, each if self.is_ordered(p) else -each).at_score(each))
+        """Return a quantile's position by the first-order reliability method.
+
+        That is the most extreme one among the pairs of normal scores that lie at that distance from the origin.
+        """
+        moving = score if self.is_ordered(p) else -score
+        values = [self.given(p, moving * np.sin(angle)).at_score(score * np.cos(angle)) for angle in _ANGLES]
+        return position(self, np.where(score < 0, np.min(values, axis=0), np.max(values, axis=0)))
 
     def logpdf(self, x: Array, p: Values) -> Array:
         # The normal score is nearly straight in the position, so a difference gives its slope.
@@ -96,7 +102,7 @@ class Mixture(Transformed):
 
         score = ops.normal_score(t)
         within = np.clip(score, -_DEEPEST, _DEEPEST)
-        move = rising_root(excess, [within, *p.values()], self.tolerance)
+        move = rising_root(excess, [within, *p.values()], _OF_SCORE * self.tolerance)
         found = value_at(self, self._rough_position(within + move, p))
         return np.where(np.isinf(score), np.where(score < 0, *self.support(p)), found)
 
