@@ -26,6 +26,7 @@ FORMULAS = {
     "log_cdf": "log CDF",
 }
 _TARGET = symbol("=")  # no parameter can have this name
+_MANY_DRAWS = 50
 _LEVELS = np.array([-9, -5, -2.0, -1, -0.3, 0.4, 1.2, 2.5])  # log cumulative hazards at which structure is probed
 
 
@@ -68,7 +69,10 @@ class Derivation:
         """Return the distance at which the log cumulative hazard is `t`."""
         if self.inverse:
             return self.inverse({**p, "=": t})
-        position = rising_root(self._excess, [t, *(p[name] for name in self.names)])
+        values, start = [p[name] for name in self.names], np.zeros(())
+        if np.broadcast(t, *values).size > _MANY_DRAWS * np.size(t):  # each starts from the middle one's quantiles
+            start = rising_root(self._excess, [t, *map(np.median, values)])
+        position = start + rising_root(lambda move, start, *at: self._excess(start + move, *at), [start, t, *values])
         return self.support.distance_at(position, p)[()]
 
     def _excess(self, position: np.ndarray, t: np.ndarray, *values: np.ndarray) -> np.ndarray:
