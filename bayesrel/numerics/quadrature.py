@@ -28,6 +28,7 @@ FOR_DRAWS = 1e-3
 _LEFT_OUT = 0.05  # of the tolerance: the share of an integral that may lie beyond each limit
 _LEAST = 1e-306  # a probability near the end of what a float holds
 _FEW_SCORES = np.array([[-1.5, 0, 1.5, 3, 4.5, 6, 8.5, 13]])  # which show where an integral lies
+_NARROWEST = 1e-3  # that limits may be, as where the integrand is 0 throughout
 _FURTHEST_SHARED = 8.5  # the highest score of a first sum over one axis
 
 _FREQUENCY = 0.85 * np.pi  # in radians a step. At pi the amplitude is one real number, which can vanish by luck
@@ -180,11 +181,12 @@ class _Trapezium:
         furthest = -special.ndtri(negligible[:, 0])
         low, high = -furthest, furthest
         if self.rising[axis]:
-            reach = -special.ndtri(np.minimum(negligible / np.fmin(chances, 1.0), 1.0))
+            chances = np.fmax.accumulate(chances, axis=1)  # a far node's term may have underflowed
+            reach = -special.ndtri(negligible / np.fmax(np.fmin(chances, 1.0), negligible))
             low = np.minimum(scores, -reach).max(axis=1)
             high = np.where(furthest > scores[:, -1], furthest, np.minimum(scores, reach).max(axis=1))
         self.low[index, axis] = np.maximum(low, self.low[index, axis])
-        self.high[index, axis] = np.clip(high, self.low[index, axis] + 1e-3, self.high[index, axis])
+        self.high[index, axis] = np.maximum(np.minimum(high, self.high[index, axis]), self.low[index, axis] + _NARROWEST)
 
 
 def _along(axis: int, scores: np.ndarray, axes: int) -> np.ndarray:

@@ -122,7 +122,7 @@ def _at_dangerous_stress(pair: Pair, fails: bool, score: Array) -> Array:
     weakest = pair.weakest
     load = proven(pair.stress, weakest).at_score(score)
     reaching = pair.stress.sf(weakest)
-    chance = np.where(reaching > 0, reaching * pair.strength.beyond(load, above=not fails), 0.0)
+    chance = np.where(reaching == 0, 0.0, reaching * pair.strength.beyond(load, above=not fails))
     return chance if fails else chance + pair.stress.cdf(weakest)
 
 

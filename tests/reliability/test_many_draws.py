@@ -79,3 +79,14 @@ def test_each_draw_of_a_gev_alternative_with_batches_is_accurate():
     model = br.StressStrength(sample, rng.gumbel(40, 4, 24), ("weibull", "gev"), batch="lot", loads=50)
     posterior = Weighted(model, blocks_of([model], 0)[0], 128)
     np.testing.assert_allclose(posterior.chances, model.chances(posterior.values), rtol=1e-3)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
+def test_a_chance_so_small_that_its_far_terms_underflow(tolerance):
+    sample = br.Sample.from_rows(np.arange(90.0, 102.0), columns={"lot": list("abc") * 4})
+    model = br.StressStrength(sample, stats.uniform(40, 10), "weibull", batch="lot")
+    shape = np.linspace(100, 800, 50)
+    values = {"strength_shape": shape, "strength_scale": np.full(50, 100.0), "strength_batch_sd": 1 / shape}
+    # So far down, F(x) = (x / scale)^shape. The batch multiplies its mean by exp(1 / 2).
+    expected = np.exp(0.5) * 10 * (0.5 ** (shape + 1) - 0.4 ** (shape + 1)) / (shape + 1)
+    np.testing.assert_allclose(model.chances(values, tolerance).failure, expected, rtol=max(tolerance, 1e-8))
