@@ -186,7 +186,9 @@ class _Trapezium:
             low = np.minimum(scores, -reach).max(axis=1)
             high = np.where(furthest > scores[:, -1], furthest, np.minimum(scores, reach).max(axis=1))
         self.low[index, axis] = np.maximum(low, self.low[index, axis])
-        self.high[index, axis] = np.maximum(np.minimum(high, self.high[index, axis]), self.low[index, axis] + _NARROWEST)
+        self.high[index, axis] = np.maximum(
+            np.minimum(high, self.high[index, axis]), self.low[index, axis] + _NARROWEST
+        )
 
 
 def _along(axis: int, scores: np.ndarray, axes: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from bayesrel.numerics.quadrature import FOR_DRAWS
 from crosscheck.referee import Tally
 
 DRAWS = 200
+_TOGETHER = 40  # draws that are integrated at once, of which the first few are checked
 SMALLEST = 1e-20  # below which the brute force does not reach far enough
 KINDS = ("one part", "k out of n", "unlike parts", "copula")
 FACTORS = (None, None, stats.lognorm(0.1), stats.lognorm(0.25), stats.uniform(0.8, 0.5), stats.gamma(50, scale=0.02))
@@ -164,7 +165,8 @@ class ServiceReferee(Tally):
 
     def run(self, count=6):
         case = self.case
-        found = case.model().chances(case.values, FOR_DRAWS)
+        together = {name: values[:_TOGETHER] for name, values in case.values.items()}
+        found = case.model().chances(together, FOR_DRAWS)
         for draw in range(count):
             expected = case.brute_force(draw)
             if SMALLEST < expected.min() < 1:
