@@ -164,7 +164,7 @@ class Family:
         R spends most of its time here, so a family overrides it if it has a quicker way than through the logarithm.
         """
         if self.power and self.power.of == ("cdf" if above else "survival"):  # a product, with all its digits near 0
-            return 0.0 - np.expm1(self.logcdf(x, p) if above else self.logsf(x, p))
+            return ops.chance(self.logcdf(x, p) if above else self.logsf(x, p), opposite=True)
         return np.exp(self.logsf(x, p) if above else self.logcdf(x, p))
 
     def quantile(self, t: Array, p: Values) -> Array:
@@ -347,7 +347,11 @@ class Distribution:
 
     def within(self, tolerance: float) -> Distribution:
         """Return it with any integral in its formulas taken to a relative error within `tolerance`."""
-        return Distribution(self.family.within(tolerance), self.parameters)
+        return Distribution(self.family.within(tolerance), self.parameters) if self.family.is_an_integral else self
+
+    def flat(self, shape: tuple[int, ...]) -> Distribution:
+        """Broadcast each parameter that is an array to a shape, and lay it out in one row."""
+        return self.mapped(lambda v: np.broadcast_to(v, shape).ravel())
 
     def take(self, index: Array) -> Distribution:
         """Index each parameter that is an array. ``np.s_[:, None]`` turns draws into a column."""

@@ -11,7 +11,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -142,7 +142,7 @@ class _Trapezium:
 
         smaller = np.minimum(total, np.maximum(1 - total, 0.01))
         roughness = amplitudes / (smaller[:, None] + _LEAST / self.allowed)
-        marginals = [terms.sum(axis=_other_axes(axis, self.axes)) for axis in range(self.axes)]
+        marginals = _marginals(terms)
         if np.isinf(self.high[index[0], 0]):  # a first sum, beyond whose last score anything may lie
             is_cut = np.zeros((self.axes, 2, index.size), bool)
             is_whole = special.ndtr(-scores[0][0, -1]) < self.left_out * smaller
@@ -196,8 +196,12 @@ def _along(axis: int, scores: np.ndarray, axes: int) -> np.ndarray:
     return scores.reshape(len(scores), *(-1 if other == axis else 1 for other in range(axes)))
 
 
-def _other_axes(axis: int, axes: int) -> tuple[int, ...]:
-    return tuple(1 + other for other in range(axes) if other != axis)
+def _marginals(terms: np.ndarray) -> list[np.ndarray]:
+    """Return each axis's terms (draw, node), summed over the other axes."""
+    axes = range(1, terms.ndim)
+    if len(axes) == 1:
+        return [terms]
+    return [terms.sum(axis=tuple(other for other in axes if other != axis)) for axis in axes]
 
 
 def _beyond_ends(terms: np.ndarray) -> np.ndarray:
@@ -250,6 +254,7 @@ def _over_later_axes(integrand: Integrand, draws: np.ndarray, rising: Sequence[b
     return averaged
 
 
+@cache
 def _panel_rules() -> tuple[np.ndarray, np.ndarray]:
     """Return Lobatto's nodes on (0, 1), and the weights that give the integral and the top two Legendre coefficients.
 
@@ -259,12 +264,9 @@ def _panel_rules() -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, np.linalg.inv(legendre.legvander(nodes, _ORDER))[[0, -2, -1]].T
 
 
-_NODES, _RULES = _panel_rules()
-
-
 def _adaptively(integrand: Integrand, low: np.ndarray, high: np.ndarray, tolerance: float) -> np.ndarray:
     """Integrate over one score, halving each panel until a polynomial fits it."""
-    size = low.size
+    size, (nodes, rules) = low.size, _panel_rules()
     counts = np.ceil(np.maximum(high - low, 1) / _PANEL).astype(int)
     index = np.repeat(np.arange(size), counts)
     width = ((high - low) / counts)[index]
@@ -273,9 +275,9 @@ def _adaptively(integrand: Integrand, low: np.ndarray, high: np.ndarray, toleran
 
     for depth in range(_DEEPEST + 1):
         sums = np.empty((index.size, 3))
-        for part in _split(np.arange(index.size), _NODES.size):
-            scores = start[part, None] + width[part, None] * _NODES
-            sums[part] = width[part, None] * ((integrand(index[part, None], scores) * _density(scores)) @ _RULES)
+        for part in _split(np.arange(index.size), nodes.size):
+            scores = start[part, None] + width[part, None] * nodes
+            sums[part] = width[part, None] * ((integrand(index[part, None], scores) * _density(scores)) @ rules)
         area, error = sums[:, 0], np.abs(sums[:, 1:]).sum(axis=1)
         whole = (total + np.bincount(index, area, size))[index]
         is_noise = np.bincount(index, minlength=size)[index] > _MOST_PANELS

@@ -30,11 +30,6 @@ class Chances(NamedTuple):
         larger = 1 - smaller
         return cls(np.where(is_failure, larger, smaller)[()], np.where(is_failure, smaller, larger)[()])
 
-    def score(self) -> Array:
-        """Return the normal score that has the first below it, and the second above."""
-        below, above = self
-        return np.where(below < above, special.ndtri(below), -special.ndtri(above))
-
     def log_odds(self) -> Array:
         """Return log(R / (1 - R)), which resolves both ends."""
         return np.log(np.maximum(self.reliability, TINY)) - np.log(np.maximum(self.failure, TINY))

@@ -79,18 +79,14 @@ def stage_chances(
     The smaller has a relative error within `tolerance`. Any `copula` joins the two sides, at Kendall's `tau`.
     """
     shape = np.broadcast_shapes(strength.shape, stress.shape, np.shape(tau))
-
-    def flat(values: Array) -> np.ndarray:
-        return np.broadcast_to(values, shape).ravel()
-
     if system.n == 1:
         strength, stress = _with_factor_absorbed(strength, stress)
     pair = Pair(Ranked(strength.within(PRECISE), system.k, system.n), stress.within(PRECISE))
     if not (copula or pair.mixture) and (closed := _closed_form(pair.strength, pair.stress)) is not None:
         return Chances(*(np.broadcast_to(chance, shape)[()] for chance in closed))
     inner = tolerance * (_INNER_TIED if copula else _INNER)
-    strength, stress = (side.within(inner).mapped(flat) for side in (strength, stress))
-    pair = Pair(Ranked(strength, system.k, system.n), stress, copula, flat(tau))
+    strength, stress = (side.within(inner).flat(shape) for side in (strength, stress))
+    pair = Pair(Ranked(strength, system.k, system.n), stress, copula, np.broadcast_to(tau, shape).ravel())
     found = integrated_chances(pair, math.prod(shape), tolerance)
     return Chances(*(chance.reshape(shape)[()] for chance in found))
 

@@ -133,9 +133,9 @@ def _tied(pair: Pair, other: Distribution, x: Array, score: Array, above: bool) 
     return np.exp(pair.copula.log_conditional(*hazards, pair.tau, above))
 
 
-def _reaching(pair: Pair, fails: bool, size: int) -> np.ndarray:
-    """Return the most that an outcome's chance can be: a part fails only under a load above the weakest strength."""
-    return np.broadcast_to(np.fmax(pair.stress.sf(pair.weakest), TINY) if fails else 1.0, size)
+def _reaching(pair: Pair) -> Array:
+    """Return the most that the failure probability can be: a part fails only under a load above the weakest."""
+    return np.fmax(pair.stress.sf(pair.weakest), TINY)
 
 
 def _has_corner(inner: Distribution, outer: Distribution) -> Array:
@@ -203,7 +203,7 @@ def _groups(pair: Pair, size: int) -> Iterator[_Group]:
         draws = np.flatnonzero(seldom_fails == fails)
         some = pair.take(draws)
         chances = failure[:, draws] if fails else at_medians(some, draws.size, fails)
-        relative = chances / _reaching(some, fails, draws.size) if _at_dangerous_stress in ways else chances
+        relative = chances / _reaching(some) if fails and _at_dangerous_stress in ways else chances
         costs = (1 - np.log(np.fmax(relative, TINY))) * factors[:, draws]
         costs[np.bincount(costs.argmin(axis=0)).argmax()] /= _APART
         chosen = costs.argmin(axis=0)
@@ -244,8 +244,9 @@ def _chance(pair: Pair, group: _Group, tolerance: float) -> np.ndarray:
     central, rising = _at_central_scores(pair)
     mixtures = len(rising)
     # Dividing by a bound on what the chance can be tells the rule that it need not look far into the tail.
-    is_limited = fails and conditional is not _at_stress and not (mixtures or pair.copula)
-    most = np.minimum(2 * _reaching(pair, is_limited, draws.size), 1.0)
+    most = np.ones(draws.size)
+    if fails and conditional is not _at_stress and not (mixtures or pair.copula):
+        most = np.minimum(2 * _reaching(pair), most)
 
     def share_of_most(index: np.ndarray, *scores: np.ndarray) -> np.ndarray:
         toward_failure = [score if fails else -score for score in scores]

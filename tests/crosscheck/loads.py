@@ -9,6 +9,7 @@ from scipy import special, stats
 import bayesrel as br
 from bayesrel.methods.registry import METHODS, request_for
 from crosscheck.referee import Tally
+from crosscheck.twins import at_scores
 
 IN_SCIPY = {
     "gev": lambda mu, beta, xi: stats.genextreme(-xi, mu, beta),
@@ -68,16 +69,13 @@ class Record:
     def failure_probability(self, values):
         """Average, over the normal scores of the strength and of the factor, the chance of a higher load."""
 
-        def at_scores(law):
-            return np.where(_SCORES < 0, law.ppf(special.ndtr(_SCORES)), law.isf(special.ndtr(-_SCORES)))
-
         factor, strength, weights = FACTORS[self.factor], np.full(_SCORES.size, np.nan), _WEIGHTS
         if isinstance(self.strength, float):
             strength[:] = self.strength
         else:
-            strength = at_scores(self.law("strength", values))
+            strength = at_scores(self.law("strength", values), _SCORES)
             weights = weights * (6 * special.ndtr(_SCORES) * special.ndtr(-_SCORES) if self.system else 1)
-        limit = strength[:, None] / (at_scores(factor) if factor else np.ones(_SCORES.size))
+        limit = strength[:, None] / (at_scores(factor, _SCORES) if factor else np.ones(_SCORES.size))
         return weights @ -np.expm1(self.life_in_days * np.log1p(-self.law("stress", values).sf(limit))) @ _WEIGHTS
 
 

@@ -10,15 +10,11 @@ from scipy import special, stats
 import bayesrel as br
 from bayesrel.methods.registry import METHODS, request_for
 from crosscheck.referee import Tally
-from crosscheck.twins import IN_SCIPY
+from crosscheck.twins import IN_SCIPY, at_scores
 
 FAMILIES = ["weibull", "normal", "lognormal", "gamma", "gumbel", "loglogistic"]
 _SCORES = np.linspace(-12, 12, 24001)
 _WEIGHTS = special.softmax(-(_SCORES**2) / 2)
-
-
-def at_scores(law):
-    return np.where(_SCORES < 0, law.ppf(special.ndtr(_SCORES)), law.isf(special.ndtr(-_SCORES)))
 
 
 def law_of(family, side, values):
@@ -64,7 +60,7 @@ class _Case:
         if isinstance(self.stress, float):
             return self.weaker(self.stress, values)
         mu, beta = (values["stress_mu"], values["stress_beta"]) if "stress_mu" in values else self.stress.args
-        return self.weaker(at_scores(stats.gumbel_r(mu + beta * np.log(self.loads), beta)), values) @ _WEIGHTS
+        return self.weaker(at_scores(stats.gumbel_r(mu + beta * np.log(self.loads), beta), _SCORES), values) @ _WEIGHTS
 
 
 class Modes(_Case):
@@ -203,7 +199,7 @@ class Pairs:
 
     def failure_probability(self, values):
         (first, second), kept = self.laws(values), np.abs(_SCORES) < 7.5
-        u = np.clip(np.exp(first.logcdf(at_scores(second)[kept])), 1e-20, 1 - 1e-16)
+        u = np.clip(np.exp(first.logcdf(at_scores(second, _SCORES)[kept])), 1e-20, 1 - 1e-16)
         given = copula_terms(self.copula, u, special.ndtr(_SCORES[kept]), values.get("tau", 0.3))[1]
         return given @ _WEIGHTS[kept]
 

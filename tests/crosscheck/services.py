@@ -6,6 +6,7 @@ from scipy import interpolate, special, stats
 import bayesrel as br
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from crosscheck.referee import Tally
+from crosscheck.twins import at_scores
 
 DRAWS = 200
 _TOGETHER = 40  # draws that are integrated at once, of which the first few are checked
@@ -31,10 +32,6 @@ def _rule(reach, step):
     return scores, special.softmax(-(scores**2) / 2)
 
 
-def _at_scores(law, scores):
-    return np.where(scores < 0, law.ppf(special.ndtr(scores)), law.isf(special.ndtr(-scores)))
-
-
 def _score(below, above):
     return np.where(below < above, special.ndtri(below), -special.ndtri(above))
 
@@ -45,7 +42,7 @@ class _InNewBatch:
     def __init__(self, within, batch_sd, is_positive):
         self.to_position, self.to_value = (np.log, np.exp) if is_positive else (np.asarray, np.asarray)
         nominal, (scores, weights) = np.linspace(-11, 11, 221), _rule(16, 0.04)
-        positions = self.to_position(_at_scores(within, nominal)) + batch_sd * nominal
+        positions = self.to_position(at_scores(within, nominal)) + batch_sd * nominal
         positions = np.unique(positions[np.isfinite(positions)])
         x = self.to_value(positions[:, None] - batch_sd * scores)
         found = _score(within.cdf(x) @ weights, within.sf(x) @ weights)
@@ -155,7 +152,7 @@ class Service:
         if not self.factor:
             return self._system(strength, load) @ weights
         factor_scores, factor_weights = _rule(11, 0.0002 if is_fixed else 0.1)
-        return self._system(strength, _at_scores(self.factor, factor_scores)[:, None] * load) @ weights @ factor_weights
+        return self._system(strength, at_scores(self.factor, factor_scores)[:, None] * load) @ weights @ factor_weights
 
 
 class ServiceReferee(Tally):

@@ -102,3 +102,8 @@ def defined(family):
         support="positive" if family.positive else "real",
         **{kind: lambda x, **parameters: formulas[family.name](STRETCH["x"] * x, **parameters)},
     )
+
+
+def at_scores(law, scores):
+    """Return a SciPy distribution's quantiles at normal scores, with the digits of both tails."""
+    return np.where(scores < 0, law.ppf(special.ndtr(scores)), law.isf(special.ndtr(-scores)))

@@ -57,6 +57,7 @@ def test_each_side_takes_the_columns_that_it_has():
     margin = d["strength_mu"] + 20 * d["strength_slope_temp"] - d["stress_mu"]
     spread = np.sqrt(sum(d[f"{side}_{name}"] ** 2 for side in ("strength", "stress") for name in ("sigma", "batch_sd")))
     np.testing.assert_allclose(d["R"], special.ndtr(margin / spread), rtol=1e-3)  # as for any draw
+    np.testing.assert_allclose(model.chances(d).reliability, special.ndtr(margin / spread), rtol=1e-6)
     assert fit.settings["route"] == "compiled" and d["stress_batch_effect"].shape == (4, 500, 3)
 
 

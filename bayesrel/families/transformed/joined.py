@@ -116,7 +116,7 @@ class Joined(Family):
 
     def quantile(self, t: Array, p: Values) -> Array:
         shape = np.broadcast(t, *p.values()).shape
-        whole = Distribution(self, p).mapped(lambda v: np.broadcast_to(v, shape).ravel())
+        whole = Distribution(self, p).flat(shape)
         t = np.broadcast_to(t, shape).ravel()
         low, high = self._brackets(t, whole.parameters)
         (index,) = np.nonzero(np.isfinite(high - low) & (low < high))

@@ -42,7 +42,7 @@ class Mixture(Transformed):
     def _nearer_tail(self, x: Array, p: Values) -> tuple[np.ndarray, np.ndarray]:
         """Return the probability beyond each value, on the side that has the digits, and whether that is below."""
         shape = np.broadcast(x, *p.values()).shape
-        law = Distribution(self, p).mapped(lambda v: np.broadcast_to(v, shape).ravel())
+        law = Distribution(self, p).flat(shape)
         x = np.broadcast_to(x, shape).ravel()
         is_below = x < self.given(law.parameters, 0.0).at_score(0.0)
         tail = np.empty(x.size)
@@ -71,8 +71,7 @@ class Mixture(Transformed):
         return np.where(is_below, np.log1p(-tail), np.log(tail))
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
-        tail, is_below = self._nearer_tail(x, p)
-        return np.log(-np.where(is_below, np.log1p(-tail), np.log(tail)))
+        return np.log(-self.logsf(x, p))
 
     def _score(self, x: Array, p: Values) -> Array:
         return ops.normal_score(self.log_cumulative_hazard(x, p))
