@@ -113,8 +113,9 @@ def _read_covariates(what: str, given: Any) -> tuple[Any, ...]:
 
 
 _FAMILIES = (
-    "weibull (default), exponential, burr12, glfr, normal, lognormal, gumbel, gamma, loglogistic, one from the "
-    "literature such as lomax, or your own; or STRENGTH,STRESS; or SIDE=FAMILY,... for parts and modes"
+    "weibull (default), gumbel (default for repeated loads and maxima), exponential, burr12, glfr, normal, lognormal, "
+    "gamma, loglogistic, one from the literature such as lomax, or your own; or STRENGTH,STRESS; or SIDE=FAMILY,... "
+    "for parts and modes"
 )
 _PRIORS = (
     "'shape=Gamma(2, 1)', 'B10=belief(300, 400)', 'R=Beta(8, 2)', 'strength=earlier(old.csv, weight=0.5)' or jeffreys"

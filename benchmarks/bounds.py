@@ -1,6 +1,7 @@
 """How often the one-sided 95% bound holds, and how often the checks fire. Each table is made with br.study.
 
-Usage: python benchmarks/bounds.py [matching] [others] [checks] [robust] [loads] [--workers N] [--scale FACTOR]
+Usage: python benchmarks/bounds.py [matching] [others] [stopped_loads] [checks] [robust] [loads] [--workers N]
+[--scale FACTOR]
 FACTOR multiplies the replicates.
 """
 
@@ -100,10 +101,15 @@ def others() -> Rows:
     for pair in (("normal", "normal"), ("weibull", "gumbel")):
         result = with_tested_load(*pair, 5, 1e-3, ["exact"], replicates=400)
         yield row(f"{pair[0]} against a tested {pair[1]} load, 5 each", 1e-3, result)
-    stopped = Scheme.type1(50, float(law("exponential").ppf(0.12)))
-    for name, schemes in (("both Type-I", stopped), ("only the load Type-I", (50, stopped))):
-        result = with_tested_load("exponential", "exponential", schemes, 0.5, ["hypergeometric"], replicates=20_000)
-        yield row(f"two exponentials, {name}, 6 of 50 expected", 0.5, result)
+
+
+def stopped_loads() -> Rows:
+    for expected in (1, 2, 3, 6, 12):
+        stopped, row = Scheme.type1(50, float(law("exponential").ppf(expected / 50))), {"expected of 50": expected}
+        for name, schemes in (("both Type-I", stopped), ("only the load Type-I", (50, stopped))):
+            result = with_tested_load("exponential", "exponential", schemes, 0.5, ["hypergeometric"], replicates=20_000)
+            row |= {name: holds(result)}
+        yield row
 
 
 def checks() -> Rows:
@@ -146,4 +152,4 @@ def main(tables: dict[str, Callable[[], Rows]], usage: str | None) -> None:
 
 
 if __name__ == "__main__":
-    main({table.__name__: table for table in (matching, others, checks, robust, loads)}, __doc__)
+    main({table.__name__: table for table in (matching, others, stopped_loads, checks, robust, loads)}, __doc__)

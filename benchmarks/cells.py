@@ -1,4 +1,4 @@
-"""The command line of the benchmarks that simulate many tests for each row of a table."""
+"""What the benchmarks share that simulate many tests for each row of a table."""
 
 import argparse
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+
+import bayesrel as br
+from bayesrel.posterior.importance import Weighted, blocks_of
 
 type Cell[T] = tuple[dict[str, Any], Callable[[np.random.Generator], T]]
 """A design, and what simulates and judges one test of it."""
@@ -29,3 +32,9 @@ def outcomes[T](cells: Iterable[Cell[T]], args: argparse.Namespace) -> Iterator[
             if args.only in str(design):
                 generators = (np.random.default_rng([args.seed, index, test]) for test in range(args.tests))
                 yield design, pool(map(delayed(run), generators))
+
+
+def own_posterior(model: br.StressStrength) -> Weighted:
+    """Return the model's posterior by importance sampling, as its rivals get theirs. NUTS takes ten times as long."""
+    (blocks,) = blocks_of([model], seed=0)
+    return Weighted(model, blocks, 2048)

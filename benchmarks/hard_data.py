@@ -1,14 +1,13 @@
 """How often the default 95% interval misses on data that say little, for defined families and for the Weibull.
 
-Usage: python benchmarks/hard_data.py {pass_fail,truncated} [--tests N] [--seed S] [--workers N] [--only TEXT]
+Usage: python benchmarks/hard_data.py pass_fail [--tests N] [--seed S] [--workers N] [--only TEXT]
 
 pass_fail  20 units, of which four are tried at each of five loads.
-truncated  30 values, where the top 30% of the population is never seen.
 
 The load is fixed where the failure probability is 0.02.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -16,12 +15,11 @@ from cells import Cell, arguments, outcomes
 
 import bayesrel as br
 
-FAILURE, SEEN = 0.02, 0.7
+FAILURE = 0.02
 LAWS = {
     "weibull": {"shape": 4, "scale": 50},
     "inverse_weibull": {"shape": 4, "scale": 50},
     "birnbaum_saunders": {"shape": 0.3, "scale": 100},
-    "gompertz": {"shape": 0.02, "scale": 10},
 }
 
 Outcome = tuple[bool, bool]
@@ -33,29 +31,20 @@ def tried(law: br.Distribution, rng: np.random.Generator) -> br.Sample:
     return br.Sample.from_rows(loads, np.where(law.rvs(loads.size, rng) < loads, "left", "censored"))
 
 
-def seen_below(law: br.Distribution, rng: np.random.Generator) -> br.Sample:
-    return br.Sample.from_rows(law.ppf(SEEN * rng.random(30)), limit=law.ppf(SEEN))
-
-
-def misses(family: str, test: Callable[..., br.Sample], rng: np.random.Generator) -> Outcome:
+def misses(family: str, rng: np.random.Generator) -> Outcome:
     """Tell whether the interval puts R too low, and too high."""
     law = br.distribution(family, **LAWS[family])
-    found = br.estimate(br.StressStrength(test(law, rng), float(law.ppf(FAILURE)), family), "exact", progressbar=False)
+    found = br.estimate(br.StressStrength(tried(law, rng), float(law.ppf(FAILURE)), family), "exact", progressbar=False)
     return found.failure_lower > FAILURE, found.failure_upper < FAILURE
 
 
 def pass_fail() -> Cells:
     for family in ("weibull", "inverse_weibull", "birnbaum_saunders"):
-        yield {"family": family}, partial(misses, family, tried)
-
-
-def truncated() -> Cells:
-    for family in ("weibull", "gompertz"):
-        yield {"family": family}, partial(misses, family, seen_below)
+        yield {"family": family}, partial(misses, family)
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (pass_fail, truncated)}
+    tables = {table.__name__: table for table in (pass_fail,)}
     args = arguments(__doc__, tables, tests=200, seed=2031)
     for design, found in outcomes(tables[args.what](), args):
         too_low, too_high = np.mean(found, axis=0)

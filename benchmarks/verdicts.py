@@ -11,6 +11,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from cells import arguments
@@ -28,7 +29,14 @@ LAWS = {
     "normal": stats.norm(100, 7),
     "lognormal": stats.lognorm(0.07, 0, 100),
 }
-LAYOUTS = ("fixed load", "measured loads", "batches", "conditions", "batches and conditions")
+LAYOUTS = (
+    "fixed load",
+    "measured loads",
+    "batches",
+    "conditions",
+    "batches and conditions",
+    "like batches and conditions",
+)
 BATCHES = {10: 3, 30: 5, 100: 10}
 LEVELS = {10: 2, 30: 3, 100: 4}
 
@@ -40,7 +48,7 @@ def clean(layout: str, n: int, rng: np.random.Generator) -> br.StressStrength:
     shift, columns, options = np.zeros(n), {}, {}
     if "batches" in layout:
         columns["lot"] = np.arange(n) * BATCHES[n] // n
-        shift += rng.normal(0, 0.04, BATCHES[n])[columns["lot"]]
+        shift += rng.normal(0, 0 if "like" in layout else 0.04, BATCHES[n])[columns["lot"]]
         options["batch"] = "lot"
     if "conditions" in layout:
         columns["temperature"] = 20.0 + 30 * (np.arange(n) % LEVELS[n])
@@ -105,6 +113,20 @@ def weak_group(n: int, rng: np.random.Generator) -> br.StressStrength:
     return br.StressStrength(x, load_for(lambda load: 0.97 * sound.cdf(load) + 0.03 * weak.cdf(load)))
 
 
+def unequal_batches(family: str, rng: np.random.Generator) -> br.StressStrength:
+    """Simulate 10 batches of 10, whose log spreads have a standard deviation of 0.5."""
+    lot, scores = np.repeat(np.arange(10), 10), stats.norm.ppf((np.arange(200) + 0.5) / 200)
+
+    def within(shift: np.ndarray, log_spread: np.ndarray) -> Any:
+        if family == "normal":
+            return stats.norm(100 + 100 * shift, 4 * np.exp(log_spread))
+        return stats.weibull_min(30 / np.exp(log_spread), scale=100 * np.exp(shift))
+
+    x = within(rng.normal(0, 0.02, 10)[lot], rng.normal(0, 0.5, 10)[lot]).rvs(random_state=rng)
+    load = load_for(lambda load: within(0.02 * scores[:, None], 0.5 * scores).cdf(load).mean())
+    return br.StressStrength(br.Sample.from_rows(x, columns={"lot": lot}), load, family, batch="lot")
+
+
 def heavy_loads(n: int, rng: np.random.Generator) -> br.StressStrength:
     law = stats.genextreme(-0.1, 100, 10)
     strength = law.ppf((1 - 2 * TARGET) ** (1 / 50))
@@ -126,6 +148,7 @@ UNDESERVED: dict[str, Maker] = {
     "500 readings with a lag-1 correlation of 0.95": partial(logged_loads, 500),
     **{f"a second mode with no label, {n}": partial(unlabelled_mode, n) for n in (30, 100)},
     **{f"a weak group of 3%, {n}": partial(weak_group, n) for n in (30, 100)},
+    **{f"batches of unequal spread, {name}": partial(unequal_batches, name) for name in ("normal", "weibull")},
     **{f"GEV loads of shape 0.1, {n}": partial(heavy_loads, n) for n in (30, 100)},
 }
 
@@ -136,16 +159,19 @@ def failed_checks(make: Maker, key: tuple[int, ...]) -> tuple[bool, list[str]]:
 
 
 def judged(target: float, make: Maker, key: tuple[int, ...]) -> tuple[bool, list[str]]:
-    """Return whether the robust bound meets the target, and the doubts that stand."""
+    """Return whether the robust bound meets the target, and the doubts that stand. Any in the data spare the fit."""
     rng = np.random.default_rng(key)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = br.fit(make(rng), random_seed=rng, cores=1, progressbar=False).to_dict(robust=True)
+        model = make(rng)
+        if codes := list({check.code for check in posterior_checks(model) if check.blocks}):
+            return True, codes
+        found = br.fit(model, random_seed=rng, cores=1, progressbar=False).to_dict(robust=True)
     return found["robust_bound"]["failure_probability"] <= target, found["blocked_by"]
 
 
 def main() -> None:
-    args = arguments(__doc__, ("alarms", "clean", "undeserved"), tests=200, seed=2027)
+    args = arguments(__doc__, ("alarms", "clean", "undeserved"), tests=200, seed=2035)
     clean_rows = {f"{layout}, {n}": partial(clean, layout, n) for layout in LAYOUTS for n in BATCHES}
     clean_rows |= {f"peaks, the top {share:.0%}": partial(clean_peaks, share) for share in (0.03, 0.1, 0.3)}
     rows = UNDESERVED if args.what == "undeserved" else clean_rows
@@ -160,7 +186,7 @@ def main() -> None:
             blocked, causes = sum(map(bool, passing)), Counter(code for codes in passing for code in codes)
             if args.what == "undeserved":
                 met = len(passing) - blocked
-                figures = f"number passes {len(passing) / args.tests:6.1%}, met {met / args.tests:6.1%}"
+                figures = f"a doubt stands {blocked / args.tests:6.1%}, met {met / args.tests:6.1%}"
             else:
                 figures = f"{blocked:3} of {len(passing):4} blocked, {blocked / max(len(passing), 1):5.1%}"
             print(f"{name:55} {figures}  {dict(causes.most_common())}", flush=True)

@@ -113,7 +113,7 @@ def test_a_checkpoint_tells_studies_apart_by_each_option(name, tmp_path):
     "name", sorted(set(OPTION_NAMES) - {"family", "shared", "known", "priors", "restrict", "copula"})
 )
 def test_rivals_keep_each_option_that_means_the_same_in_any_family(name, rough_rivals, monkeypatch):
-    monkeypatch.setitem(RIVALS, "strength", (get_family("normal"),))
+    monkeypatch.setitem(RIVALS, "strength", (get_family("loglogistic"),))
     model = model_with(name)
     kept = [setting(rival.posterior.model, name) for rival in Rivals(model, 0.95).fitted]
     assert len(kept) > 2 and all(value == setting(model, name) for value in kept)

@@ -61,6 +61,8 @@ CODES = {
     "untested_conditions": Meaning("within the tested conditions"),
     "trend": Meaning("trend fits"),
     "spread": Meaning("equal spread"),
+    "batch_spread": Meaning("batches scatter alike"),
+    "batches_by_condition": Meaning("conditions can be pooled"),
     "proof_conditions": Meaning("proof load's conditions are known"),
     "proof_survival": Meaning("most parts survive the proof load"),
     "known_side": Meaning("known side is plausible"),
@@ -69,7 +71,6 @@ CODES = {
     "copula_fit": Meaning("copula fits", Weight.FAMILY),
     "no_family_fits": Meaning("some family fits"),
     "tails": Meaning("within the data", Weight.NOTE),
-    "load_family": Meaning("load's family was chosen", Weight.NOTE),
     "formula_digits": Meaning("formula keeps its digits"),
     "unbounded_likelihood": Meaning("likelihood is bounded"),
     # The priors
@@ -82,6 +83,7 @@ CODES = {
     "approximation": Meaning("approximation is near the posterior"),
     "positive_values": Meaning("values are positive", Weight.NOTE),
     "misread_when_fitted": Meaning("input was read as it is today"),
+    "load_family": Meaning("load's family was chosen", Weight.NOTE),  # only saved fits hold it
     "earlier_warning": Meaning("warning when fitted", Weight.NOTE),
 }
 

@@ -6,13 +6,11 @@ from collections.abc import Iterator
 
 from bayesrel.cells.labels import label
 from bayesrel.checks.check import Check
-from bayesrel.checks.extrapolation import shares_beyond_data
 from bayesrel.checks.trend import within_conditions
 from bayesrel.families.base import Values
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
-from bayesrel.model.arguments import DefaultFamily
 from bayesrel.model.sides import Side
 
 _FAR_ABOVE, _WIDEST = 1e6, 100.0  # times the data's size; and the root of the 90th percentile over the median
@@ -31,26 +29,6 @@ def known_sides_plausible(model: StressStrength) -> Iterator[Check]:
                 f"If you meant a mean and a standard deviation, write {law.family.name}(mean=..., sd=...).",
             )
         yield check
-
-
-def load_family_chosen(model: StressStrength, values: Values) -> Iterator[Check]:
-    """Check that the answer does not come from the upper tail of a family that nobody chose for the load."""
-    fitted = [stage for stage in model.stages if stage.stress.free]
-    if not (isinstance(model.family, DefaultFamily) and fitted):
-        return
-    check = Check.of("load_family", "stress")
-    shares = [shares_beyond_data(stage, values)[stage.stress.name] for stage in fitted]
-    if max(share.above for share in shares) > 0.5:
-        check = check.failing(
-            model.words(
-                "The load was left to the default family, weibull, and its upper tail beyond the measured loads "
-                "decides the answer. That tail is light, so the answer may be too hopeful."
-            ),
-            model.words(
-                "Choose the load's family. For largest values that is usually gumbel, as in --family weibull,gumbel."
-            ),
-        )
-    yield check
 
 
 def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:

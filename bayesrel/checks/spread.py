@@ -44,6 +44,11 @@ def _distances(design: Design, points: np.ndarray, missed: Sequence[np.ndarray])
     return np.abs(points).mean(axis=1)
 
 
+def distances_from_middle(side: Side, values: Values) -> np.ndarray:
+    """Return Levene's score of each row's residual at `values`."""
+    return np.abs(_positions(side, values)).mean(axis=1)
+
+
 def _nearest_to_service(trend: Trend, covariate: Covariate, terms: np.ndarray) -> np.ndarray | None:
     """Mark the rows of the level that is most like service, if the covariate has levels."""
     if not covariate.has_levels(terms):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayesrel.checks.batch_scatter import batches_scatter_alike, conditions_can_be_pooled
 from bayesrel.checks.batches import enough_batches, labels_are_names
 from bayesrel.checks.check import Check
 from bayesrel.checks.conflicts import earlier_tests_agree, restriction_agrees
@@ -12,7 +13,7 @@ from bayesrel.checks.extremes import extreme_is_explained
 from bayesrel.checks.failures_seen import as_few_as_claimed
 from bayesrel.checks.formula import formula_checks
 from bayesrel.checks.independence import dependence_checks, loads_independent
-from bayesrel.checks.loads import known_sides_plausible, load_family_chosen, proof_conditions_known, proof_is_survived
+from bayesrel.checks.loads import known_sides_plausible, proof_conditions_known, proof_is_survived
 from bayesrel.checks.misfit import family_fits
 from bayesrel.checks.modes import blanks_are_failures, columns_with_modes, one_mode
 from bayesrel.checks.pooling import one_population, pooled_columns
@@ -55,12 +56,12 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
             for side in sides
             for check in (labels_are_names(side), enough_batches(model, side), *trend_checks(side, fitted))
         ),
+        *(check(side, fitted) for side in sides for check in (batches_scatter_alike, conditions_can_be_pooled)),
         *formula_checks(model, fitted),
         *(check for side in sides for check in family_fits(model, side, fitted)),
         *(extreme_is_explained(model, side, fitted) for side in sides),
         *(as_few_as_claimed(model, side, fitted) for side in sampled),
         within_data(model, fitted),
-        *load_family_chosen(model, fitted),
         *known_sides_plausible(model),
         *proof_is_survived(model, fitted),
         *proof_conditions_known(model, fitted),

@@ -15,6 +15,7 @@ _KEPT = (  # the flag, its abbreviations, and the commands that took them
     ("--loads", "--loa --load", _WITH_LOAD),
     ("--max-failure", "--m --ma --max", "fit plan report"),
     ("--method", "--m", "estimate"),
+    ("--no-pass-fail", "--n --no --no-", "plan"),
     ("--pass-fail", "--pa", _WITH_LOAD),
     ("--proof", "--pro --proo", _WITH_LOAD),
     ("--removals", "--r --re", "plan"),

@@ -17,7 +17,7 @@ _EXAMPLES = """examples:
   bayesrel fit bolts.csv --known-stress "gumbel(mean=40, cov=0.1)" --loads 50 --max-failure 1e-5
   bayesrel fit bolts.csv logger.csv --family weibull,gumbel --maxima 1D --life 50y --max-failure 1e-3
   bayesrel basis coupons.csv --family normal --batch lot
-  bayesrel plan bolts.csv --known-stress 55 --max-failure 1e-3 --robust --same-censoring
+  bayesrel plan bolts.csv --known-stress 55 --max-failure 1e-3
   bayesrel estimate analysis.toml --method exact --json
   bayesrel report analysis.toml --out report.html"""
 
@@ -195,7 +195,7 @@ def parser() -> argparse.ArgumentParser:
         f"{sampling} estimate",
         "--ci-kind",
         metavar="KIND",
-        help="eti or hdi; for mle, plain or logit; for bootstrap, percentile, t, bc or bca",
+        help="eti or hdi; for mle, logit or plain; for bootstrap, percentile, t, bc or bca",
     )
     add("fit report plan", "--target", type=float, metavar="R", help="a reliability to meet, such as 0.99")
     add("fit report plan", "--max-failure", type=float, metavar="P", help="the same as a failure probability: 1e-5")
@@ -261,10 +261,10 @@ def parser() -> argparse.ArgumentParser:
     add("plan", "--failures", type=int, nargs="+", help="candidate numbers of failures")
     add("plan", "--removals", nargs="+", help="end, start or even")
     add("plan", "--stop", type=float, nargs="+", help="candidate stopping values")
-    switch = {"action": "store_const", "const": True}
-    add("plan", "--same-censoring", **switch, help="censor the new units as the pilot's were")
+    switch = {"action": argparse.BooleanOptionalAction}
+    add("plan", "--same-censoring", **switch, help="censor the new units as the pilot's were (the default)")
     add("plan", "--batches", type=int, nargs="+", help="candidate numbers of new batches; 0 for the tested ones")
     add("plan", "--side", help="strength or stress: test only this side further")
-    add("plan", "--robust", **switch, help="give the chance of the verdict 'met', and not of the model's own bound")
+    add("plan", "--robust", **switch, help="judge by the verdict (the default with a pilot), or by the own bound")
     add("plan", "--simulations", type=int, help="tests simulated for each design")
     return top

@@ -17,6 +17,7 @@ from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError, NoSolutionError, several
 from bayesrel.io.analysis import HEADINGS, checked_keys, of_loads
 from bayesrel.model.alternatives import stated_of
+from bayesrel.model.arguments import DEFAULT_FAMILY
 from bayesrel.options import OPTION_NAMES, numeric
 from bayesrel.signing.doubts import read_accept
 from bayesrel.signing.target import Target
@@ -184,7 +185,7 @@ def _simulation(args: argparse.Namespace, settings: dict[str, Any], keys: Sequen
 
 def _structure(settings: Mapping[str, Any]) -> dict[str, Any]:
     stated = {name: settings[name] for name in (*OPTION_NAMES, "strength", "stress") if name in settings}
-    return {"family": "weibull"} | stated | of_loads(settings)
+    return {"family": DEFAULT_FAMILY} | stated | of_loads(settings)
 
 
 def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:

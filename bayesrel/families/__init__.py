@@ -42,6 +42,9 @@ _EITHER_SIDE = (Weibull, Normal, LogNormal, Gumbel, Gamma, LogLogistic)
 RIVALS = {"strength": tuple(map(instance, _EITHER_SIDE)), "stress": tuple(map(instance, (*_EITHER_SIDE, GEV)))}
 """By role, the families that the robust bound allows for, unless the data or the user rule them out."""
 
+POSITIVE_STAND_INS: dict[Family, Family] = {instance(Normal): instance(Weibull), instance(Gumbel): instance(LogNormal)}
+"""For each rival that allows negative strengths, a positive one whose lower tail is otherwise as heavy."""
+
 _ALIASES = {"weibullgamma": "burr12", "burrxii": "burr12"}
 _DEFINED: dict[str, Family] = {}
 

@@ -28,7 +28,8 @@ class Power(NamedTuple):
     def totals(self, rows: Rows, known: Mapping[str, float]) -> Totals | None:
         """Reduce rows to sufficient statistics for the multiplier, or return None if there are none."""
         of_survival = self.of == "survival"
-        if not set(rows.groups) <= {"failed", "censored" if of_survival else "left"}:
+        censoring = "censored" if of_survival else "left"
+        if not set(rows.groups) <= {"failed", censoring}:
             return None
         groups = list(rows.groups.values())
         far_ends = (group.limit if of_survival else group.entry for group in groups)
@@ -43,7 +44,7 @@ class Power(NamedTuple):
             if (start := group.entry if of_survival else group.limit) is not None:
                 skipped = np.exp(self.log_baseline(start, known) - largest[..., None])
                 exposure = exposure - np.vecdot(group.weight, np.where(np.isfinite(start), skipped, 0))
-        return Totals(rows.count("failed"), largest + np.log(exposure), self.exponent(known), rows.running)
+        return Totals(rows.count("failed"), largest + np.log(exposure), self.exponent(known), rows.running(censoring))
 
     def rough_totals(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> Totals:
         """Read stand-ins for the sufficient statistics from a probability plot, as if from one failure."""

@@ -74,9 +74,9 @@ METHODS = {
     "rejection": Method(rejection.estimate, "exact", takes_draws=True),
     "lindley": Method(lindley.estimate, "approximate", ("eti",), _EXPECTED),
     "tierney_kadane": Method(tierney_kadane.estimate, "approximate", ("eti",), _EXPECTED),
-    "mle": _frequentist(mle.estimate, ("plain", "logit")),
+    "mle": _frequentist(mle.estimate, ("logit", "plain")),
     "profile": _frequentist(profile.estimate),
-    "spacings": _frequentist(spacings.estimate, ("plain", "logit")),
+    "spacings": _frequentist(spacings.estimate, ("logit", "plain")),
     "pivot": _frequentist(pivot.estimate),
     "umvue": _frequentist(umvue.estimate),
     "bootstrap": _frequentist(bootstrap.estimate, ("percentile", "t", "bc", "bca"))._replace(takes_draws=True),
@@ -108,9 +108,8 @@ def request_for(
     """Check the options against what the method offers."""
     method = one_of("method", method, METHODS)
     offered = METHODS[method]
-    kind = offered.intervals[0]
-    if ci_kind not in (None, "eti"):
-        kind = one_of(f"ci_kind for {method}:", ci_kind, offered.intervals)
+    is_stated = ci_kind not in (None, "eti")
+    kind = one_of(f"ci_kind for {method}:", ci_kind, offered.intervals) if is_stated else offered.intervals[0]
     if loss:
         loss = one_of("loss", loss, LOSSES)
     elif asymmetry is not None:
@@ -130,4 +129,6 @@ def request_for(
         more["draws"] = whole("draws", more["draws"], least=20, most=MOST_DRAWS)
         if not offered.takes_draws:
             warnings.warn(f"draws (--draws) was not used: {method} draws nothing.", stacklevel=3)
-    return Request(method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, **more)
+    return Request(
+        method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, states_ci_kind=is_stated, **more
+    )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError
-from bayesrel.families import RIVALS, get_family
+from bayesrel.families import POSITIVE_STAND_INS, RIVALS, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.transformed.by_percentile import ByPercentile, by_percentile
 from bayesrel.model.dependence import TAU
@@ -75,7 +75,10 @@ class Plausible(NamedTuple):
 
     @classmethod
     def of(cls, model: StressStrength, slot: str) -> Plausible:
-        """Fit each candidate. Those that the user named all stay, and of the usual ones those that fit well enough."""
+        """Fit each candidate. Those that the user named all stay, and of the usual ones those that fit well enough.
+
+        A strength whose own family is positive has only positive ones.
+        """
         sides = [side for side in model.tested if side.slot == slot]
         heights, refused = {}, {}
         for family in (f for f in candidates(model, sides[0]) if all(f in candidates(model, s) for s in sides)):
@@ -87,7 +90,11 @@ class Plausible(NamedTuple):
         best = max((height for family, height in heights.items() if len(family.parameters) == 2), default=-np.inf)
         least = -np.inf if model.plausible_for(slot) else best - RULED_OUT
         families = [family for family, height in heights.items() if height > least]
-        return cls(families, [family for family in RIVALS[sides[0].role] if family not in families], refused)
+        usual = list(RIVALS[sides[0].role])
+        if sides[0].role == "strength" and sides[0].family.positive and not model.plausible_for(slot):
+            families = list(dict.fromkeys(POSITIVE_STAND_INS.get(family, family) for family in families))
+            usual = [family for family in usual if family.positive]
+        return cls(families, [family for family in usual if family not in families], refused)
 
 
 def copula_heights(model: StressStrength) -> dict[Copula, float]:

@@ -33,6 +33,16 @@ class DefaultFamily(str):
 DEFAULT_FAMILY = DefaultFamily("weibull")
 
 
+def read_family(options: Mapping[str, Any]) -> Any:
+    """Read the `family` argument. Measured loads that are repeated, or are block maxima, are by default Gumbel."""
+    family, stress = options["family"], options["stress"]
+    if isinstance(family, DefaultFamily) and isinstance(stress, Sample):
+        is_repeated = options["loads"] is not None and number("loads", options["loads"]) > 1
+        if is_repeated or stress.blocks:
+            return {"strength": str(family), "stress": "gumbel"}
+    return dict(family) if isinstance(family, Mapping) else family
+
+
 def _is_table_of_systems(given: Any, system: System) -> bool:
     """Tell whether numbers have a row for each system that was tested, and a column for each of its components."""
     try:

@@ -29,4 +29,4 @@ def moved_to(model: StressStrength, conditions: Mapping[str, Any]) -> StressStre
     if not isinstance(conditions, Mapping):
         raise InputError(f"Give a table of columns and values, as in {{'temperature': 80}}, not {conditions!r}.")
     changes = {covariate_named(model, name).column: value for name, value in conditions.items()}
-    return model.replace(at=model.conditions | changes, priors=model.priors)
+    return model.in_service(at=model.conditions | changes)

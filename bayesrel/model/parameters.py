@@ -149,7 +149,7 @@ def _from_the_data(
             raise InputError(
                 f"With the known values, {name} would be about e^{centre:.3g}. Check them against the data's units."
             )
-        return Start(centre), defaults.for_multiplier(totals)
+        return Start(centre), defaults.for_multiplier(totals, any(side.multiplier_lowers_r for side in sides))
     starts, suggested = zip(*(side.guesses[name] for side in sides), strict=True)
     if suggested[0].prior:
         return starts[0], suggested[0].prior

@@ -127,6 +127,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         "priors": {name: prior.text() for name, prior in as_text.items()},
         "earlier": earlier,
         "default_priors": {name: prior.text() for name, prior in _default_priors(model).items()},
+        "unseen_share_priors": [factor.sides[0].name for factor in model.unseen_share_priors],
         "system": model.system and asdict(model.system),
         "plausible": {role: [_family_record(get_family(f)) for f in each] for role, each in model.plausible.items()},
         "load_factor": model.load_factor and _known_record(model.load_factor),
@@ -206,13 +207,18 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         load_factor=record.get("load_factor") and _known_from(record["load_factor"]),
         plausible={role: list(map(_family_from, entries)) for role, entries in record.get("plausible", {}).items()},
     )
+    # A truncated side that was fitted with no prior on its unseen share gets none while its defaults are kept.
+    fitted_with = record.get("unseen_share_priors", ())
+    without = [factor.sides[0] for factor in model.unseen_share_priors if factor.sides[0].name not in fitted_with]
+    kept = {name for side in without for name in side.free.values()}
     moved = {
         name: replace(as_prior(text), was_default=True)
         for name, text in record["default_priors"].items()
-        if not _same(_default_priors(model)[name], as_prior(text))
+        if name in kept or not _same(_default_priors(model)[name], as_prior(text))
     }
     return model.replace(priors={**model.priors, **moved}) if moved else model
 
 
 def _same(first: Prior, second: Prior) -> bool:
-    return first.kind == second.kind and np.allclose(first.values, second.values, rtol=1e-9, atol=0)
+    has_same_form = (first.kind, first.lower, first.upper) == (second.kind, second.lower, second.upper)
+    return has_same_form and np.allclose(first.values, second.values, rtol=1e-9, atol=0)

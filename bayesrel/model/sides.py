@@ -134,6 +134,12 @@ class Side:
         power = None if self.effects else self.family.power
         return self.free[power.parameter] if power and list(self.free) == [power.parameter] else None
 
+    @property
+    def multiplier_lowers_r(self) -> bool:
+        """Whether R falls as the power rises: that of a strength's survival function, or of a stress's CDF."""
+        assert self.family.power
+        return (self.family.power.of == "survival") == (self.role == "strength")
+
     @cached_property
     def guesses(self) -> dict[str, Guess]:
         """What the sample suggests of each free parameter, by the model's names."""

@@ -28,6 +28,7 @@ from bayesrel.model.factors.base import Factor
 from bayesrel.model.factors.censored import Censored
 from bayesrel.model.factors.earlier import PowerPrior
 from bayesrel.model.factors.pairs import GivenTheStress
+from bayesrel.model.factors.unseen import describe_unseen, unseen_share_prior
 from bayesrel.model.life import check_periods, loads_in, service_text
 from bayesrel.model.modes import describe_modes, read_modes
 from bayesrel.model.names import all_names
@@ -82,6 +83,7 @@ class StressStrength(Listed):
         or, for unlike parts, a list with a test or a known strength for each. Parts or stages that are given the same
         test share its parameters.
     family : str, Family, or a mapping of these by side
+        By default ``weibull``, and ``gumbel`` for measured loads that are repeated or are block maxima.
         Unlike parts and failure modes are sides of their own, such as ``strength_2`` and ``strength_surface``.
     shared : sequence of str
         Parameters that the sides have in common.
@@ -184,7 +186,7 @@ class StressStrength(Listed):
             self._settle(role, arguments.read_side(role, getattr(self, role), system, self.shares))
         strength, labels = (self.strength, None) if self.mode is None else read_modes(vars(self))
         self._settle("strength", strength)
-        self._settle("family", dict(self.family) if isinstance(self.family, Mapping) else self.family)
+        self._settle("family", arguments.read_family(vars(self)))
         members = arguments.with_effects(read_members(vars(self), system, labels), vars(self))
         service = self._read_service(system, members)
         members = self._read_parameters(members)
@@ -276,10 +278,16 @@ class StressStrength(Listed):
             changes = {"life": None if "loads" in changes else self.life, "loads": 1} | changes
         return dataclasses.replace(self, **changes)
 
+    def in_service(self, **changes: Any) -> StressStrength:
+        """Return the model in another service. Its posterior is the same, as it keeps every default that it has."""
+        family = self._own_family
+        family = str(family) if isinstance(family, arguments.DefaultFamily) else family
+        return self.replace(**changes, family=family, priors=self.priors)
+
     def in_usual_parameters(self) -> StressStrength:
         """Return the model without its priors, if they change the likelihood's parameters or a search's start."""
         restated = any(isinstance(side.family, ByPercentile) for side in self.tested)
-        joint = self.power_priors or any(parameter.prior.reads for parameter in self.parameters.values())
+        joint = any(side.earlier for side in self.tested) or any(p.prior.reads for p in self.parameters.values())
         return self.replace(priors={}) if restated or joint else self
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
@@ -370,8 +378,14 @@ class StressStrength(Listed):
 
     @derived_property
     def power_priors(self) -> tuple[PowerPrior, ...]:
-        """The weighted likelihood of each earlier test."""
-        return tuple(factor for side in self.tested for factor in power_priors_of(side))
+        """The factors of the prior that are weighted likelihoods: those of earlier tests, and `unseen_share_priors`."""
+        return *(factor for side in self.tested for factor in power_priors_of(side)), *self.unseen_share_priors
+
+    @derived_property
+    def unseen_share_priors(self) -> tuple[PowerPrior, ...]:
+        """The factor of the default prior for each truncated side that needs one."""
+        found = (unseen_share_prior(side, self.parameters) for side in self.tested)
+        return tuple(factor for factor in found if factor)
 
     @derived_property
     def factors(self) -> tuple[Factor, ...]:
@@ -563,6 +577,7 @@ class StressStrength(Listed):
         lines += [("restricted to", self.restrict)] if self.restrict else []
         lines += [(f"earlier {side.name}", str(test)) for side in self.tested for test in side.earlier]
         lines += [("priors", JEFFREYS.meaning)] if JEFFREYS in self.priors.values() else []
+        lines += [(f"unseen {f.sides[0].name}", describe_unseen(f)) for f in self.unseen_share_priors if priors]
         return lines + [(name, f"~ {p}") for name, p in self.parameters.items() if priors]
 
     def __repr__(self) -> str:

@@ -92,8 +92,9 @@ class Weighted(Posterior):
 def _identity(model: StressStrength, sides: Sequence[Side]) -> Hashable:
     """Return what is equal for two models' blocks if they have one posterior."""
     described = ((s.name, id(s.sample), s.signature, tuple(s.known.items())) for s in sides)
-    priors = ((name, each.prior) for name, each in model.block(sides)[0].items())
-    return *described, *priors, model.restrict, model.copula
+    parameters, factors = model.block(sides)
+    priors = ((name, each.prior) for name, each in parameters.items())
+    return *described, *priors, len(factors), model.restrict, model.copula
 
 
 def blocks_of(

@@ -124,23 +124,23 @@ def for_location(line: Line) -> DefaultPrior:
     return prior._replace(span=(line.location - reach, line.location + reach))
 
 
-def default_gamma(totals: Totals) -> tuple[Array, Array]:
+def default_gamma(totals: Totals, lowers_r: bool) -> tuple[Array, Array]:
     """Return shape and log rate of the default prior on a multiplier.
 
-    It is nearly flat in the logarithm, which matches a test that ends at a failure. One that ends at a set
-    value may have stopped just short of the next, so the share of units still running counts as part of one.
-    With no failure that is a whole one, which gives the classical zero-failure bound.
+    It is nearly flat in the logarithm, which matches a test that ends at a failure. One that ends at a set value may
+    have stopped just short of the next. If a larger multiplier `lowers_r`, the share of units still running therefore
+    counts as part of a failure. With no failure that is a whole one, which gives the classical zero-failure bound.
     """
     failures = np.maximum(totals.failures, 1)
-    share_running = totals.running / (totals.running + failures)
+    share_running = totals.running / (totals.running + failures) if lowers_r else 0.0
     shape = np.where(totals.failures == 0, 1.0, _FRACTION_OF_A_FAILURE + share_running)
     share_of_exposure = np.where(totals.failures == 0, 1e-6, _FRACTION_OF_A_FAILURE / failures)
     return shape, totals.log_exposure + np.log(share_of_exposure)
 
 
-def for_multiplier(totals: Totals) -> Prior:
+def for_multiplier(totals: Totals, lowers_r: bool) -> Prior:
     """Return `default_gamma` as a prior on the parameter whose power is the multiplier."""
-    shape, log_rate = map(float, default_gamma(totals))
+    shape, log_rate = map(float, default_gamma(totals, lowers_r))
     if totals.exponent == 1:
         return Prior("Gamma", (shape, float(np.exp(log_rate))))
     return Prior("GeneralizedGamma", (shape, totals.exponent, float(np.exp(-log_rate / totals.exponent))))

@@ -7,6 +7,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from bayesrel.checks.check import Check
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, height_of
@@ -81,17 +83,19 @@ def families(fit: Fit) -> Table:
         if len(changed) > 1 and rival is not setter and not rivals.is_search:
             continue
         remarks = sets * (rival is setter) + ["not converged"] * (not rival.posterior.converged)
-        remarks += ["default priors"] * any(rival.families[role] == own[role] for role in changed)
+        remarks += ["default priors"] * any(rival.choice[role].name == own[role] for role in changed)
         if not any(rival is each for each in rivals.fitted):
             remarks.append("not plausible" if fit.model.plausible_for(changed[0]) else "ruled out")
-        rows.append(_family_row(rival.posterior, level, remarks))
+        row = _family_row(rival.posterior, level, remarks)
+        rows.append(row | rival.lower_tails | ({"fit": -np.inf} if rival.lower_tails else {}))  # which has other data
     rows.sort(key=lambda row: -row["fit"])
     legend = (
         "Fit: the log-likelihood, against the best shown. Unless you named the plausible families, one is ruled out if "
         f"it lies over {RULED_OUT:.1f} below the best of two parameters on its side. The robust bound is the worst "
         f"{'that a search found among the combinations' if rivals.is_search else 'of all pairings'} of the rest."
     )
-    return Table.of([row | {"fit": f"{row['fit'] - rows[0]['fit']:z.1f}"} for row in rows], notes=[legend])
+    gaps = [f"{row['fit'] - rows[0]['fit']:z.1f}" if np.isfinite(row["fit"]) else "" for row in rows]
+    return Table.of([row | {"fit": gap} for row, gap in zip(rows, gaps, strict=True)], notes=[legend])
 
 
 def parameters(fit: Fit) -> Table:

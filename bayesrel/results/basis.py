@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bayesrel.cells.labels import label
@@ -67,6 +67,10 @@ class Basis(Tabulated, Doubted):
     order_statistic : mapping of str to float or None
         For ``A`` and ``B``, the bound that assumes no family, where the sample is large enough for one.
     checks : sequence of Check
+    at : mapping of str to float or str
+        The conditions that the values are for.
+    pooling : str
+        Which units they rest on and why, if not on all.
     """
 
     A: float
@@ -80,6 +84,8 @@ class Basis(Tabulated, Doubted):
     doubts: Doubts
     definitions: Mapping[str, Definition]
     tolerance_limit: float | None = None
+    at: Mapping[str, float | str] = field(default_factory=dict)
+    pooling: str = ""
 
     @property
     def origin(self) -> str:
@@ -105,6 +111,7 @@ class Basis(Tabulated, Doubted):
         notes = [f"NOT TO BE USED: {self.doubts.in_the_way}."] if self.blocked_by else []
         notes += [f"{label}: {text}" for label, text in self.doubts.lines()]
         notes += [self.origin, *(f"For {text}." for _, text in scope(self.model))]
+        notes += [self.pooling] if self.pooling else []
         below = [name for name in self.definitions if getattr(self, name) < side.data.range[0]]
         if below and not side.effects:
             notes.append(f"Below all the data, and so resting on the family's tail: {', '.join(below)}.")
@@ -114,8 +121,8 @@ class Basis(Tabulated, Doubted):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel basis --json`` prints."""
-        names = (*self.definitions, "order_statistic", "warnings", "method")
-        about: dict[str, Any] = {"at": self.model.conditions, "data": self.model.data_record()}
+        names = (*self.definitions, "order_statistic", "warnings", "method", "at", "pooling")
+        about: dict[str, Any] = {"data": self.model.data_record()}
         about |= {**self.doubts.to_dict(), "checks": [check.to_dict() for check in self.checks]}
         return plain({name: getattr(self, name) for name in names} | about)
 
@@ -136,7 +143,12 @@ class Bases(Tabulated, Doubted):
     doubts: Doubts
 
     def _values(self, basis: Basis) -> list[str]:
-        return [label(basis.model.conditions[column]) for column in self.columns]
+        return [label(basis.at[column]) for column in self.columns]
+
+    @property
+    def _fullest(self) -> Basis:
+        """The values that rest on the most units."""
+        return max(self.each, key=lambda basis: basis.model.strength.n)
 
     def __getitem__(self, condition: Any) -> Basis:
         wanted = ", ".join(map(label, condition if isinstance(condition, tuple) else [condition]))
@@ -156,7 +168,7 @@ class Bases(Tabulated, Doubted):
     @property
     def table(self) -> Table:  # type: ignore[override]
         """A row of values for each condition, rounded down."""
-        first, index, rows = self.each[0], ", ".join(self.columns), []
+        first, index, rows = self._fullest, ", ".join(self.columns), []
         for basis in self.each:
             row: dict[str, Any] = {index: ", ".join(self._values(basis))}
             row |= {name: _shown(getattr(basis, name)) for name in basis.definitions}
@@ -164,10 +176,12 @@ class Bases(Tabulated, Doubted):
         notes = [f"{words}: {text}" for words, text in dict.fromkeys(self.doubts.lines())]
         notes += [f"{name}: {first.model.words(each.meaning)}." for name, each in first.definitions.items()]
         notes += [first.origin, *(f"For {text}." for _, text in scope(first.model, without=self.columns))]
+        notes += dict.fromkeys(basis.pooling for basis in self.each if basis.pooling)
         notes += [f"{could_have_missed(first.model, LEVEL)}.", _NO_CLAIM]
         return Table.of(rows, index, [*notes, *(f"Warning: {note}" for note in self.doubts.others(self.warnings))])
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel basis --json`` prints: under ``conditions``, what it would for each alone."""
         each = [basis.to_dict() for basis in self.each]
-        return {"conditions": each, "warnings": self.warnings, "data": each[0]["data"], **self.doubts.to_dict()}
+        data = self._fullest.to_dict()["data"]
+        return {"conditions": each, "warnings": self.warnings, "data": data, **self.doubts.to_dict()}

@@ -259,7 +259,8 @@ class Fit(Listed):
         """Return the worst lower bound among the model's family and the others that its data cannot rule out.
 
         The others are six families of two parameters, with ``gev`` for a load, or else those given as ``plausible``.
-        They have default priors, and keep what was said of batches, slopes and percentiles.
+        They have default priors, and keep what was said of batches, slopes and percentiles. If a strength's lowest
+        values lie unusually far apart, a Weibull that is fitted to those alone is one more.
 
         Parameters
         ----------
@@ -544,7 +545,7 @@ class Fit(Listed):
             "mean": reliability_index(r["mean"], failure["mean"]),
             "lower_bound": reliability_index(r["lower_bound"], failure["upper_bound"]),
         }
-        result: dict[str, Any] = {"verdict": None, "margin": None, "margin_of": None}
+        result: dict[str, Any] = {"verdict": None, "margin": None, "margin_of": None, "bound_if_prescribed": None}
         result |= {"problem": dict(problem(self.model, self.own_reliability)), "R": r, "failure_probability": failure}
         result |= {"reliability_index": index, "loads": self.model.loads, "proof": self.model.proof}
         factor = self.model.load_factor

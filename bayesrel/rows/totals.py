@@ -12,7 +12,7 @@ from bayesrel.numerics import Array
 class Totals(NamedTuple):
     """Sufficient statistics: the likelihood is m^failures exp(-m W), where m is a parameter to `exponent`.
 
-    `running` counts the units that outlasted the last failure. Only the default prior reads it.
+    `running` counts the units that are censored beyond all the failures. Only the default prior reads it.
     """
 
     failures: Array

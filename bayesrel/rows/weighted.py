@@ -149,14 +149,14 @@ class Rows:
         """The number of units known to have failed, exactly or within limits."""
         return self.count("failed", "left", "interval")
 
-    @property
-    def running(self) -> Array:
-        """The number of survivors beyond the last exact failure, as a test that ends at a set value leaves."""
-        if "censored" not in self.groups:
+    def running(self, status: str) -> Array:
+        """Count the ``censored`` units above all exact failures, or the ``left`` ones below, as a set end leaves."""
+        if status not in self.groups:
             return 0.0
-        failed, survivors = self.groups.get("failed", Group(*np.zeros((3, 0)))), self.groups["censored"]
-        last = np.where(failed.weight > 0, failed.value, -np.inf).max(axis=-1, initial=-np.inf, keepdims=True)
-        return (survivors.weight * (survivors.value > last)).sum(axis=-1)
+        sign = 1 if status == "censored" else -1
+        failed, beyond = self.groups.get("failed", Group(*np.zeros((3, 0)))), self.groups[status]
+        last = np.where(failed.weight > 0, sign * failed.value, -np.inf).max(axis=-1, initial=-np.inf, keepdims=True)
+        return (beyond.weight * (sign * beyond.value > last)).sum(axis=-1)
 
     @property
     def size(self) -> int:

@@ -59,7 +59,7 @@ class Lever:
 
     def applied(self, model: StressStrength, value: float) -> StressStrength:
         """Return the model, or a rival of it, with the lever at a value and the same posterior."""
-        return model.replace(**self.arguments(value), priors=model.priors)
+        return model.in_service(**self.arguments(value))
 
     def shown(self, value: float) -> str:
         """Write a value, rounded to the safe side."""

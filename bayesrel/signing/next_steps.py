@@ -42,9 +42,22 @@ def _test_more(posterior: Posterior, truly_met: float) -> str:
     if truly_met < EVEN_CHANCE:
         return f"more tests are unlikely to show it: {chance}"
     what = "specimens or batches" if model.batched else "tests"
-    return f"more {what} may show it, as {chance}; bayesrel plan --robust (br.plan) says how many"
+    return f"more {what} may show it, as {chance}; bayesrel plan (br.plan) says how many"
 
 
 def ways_to_meet(posterior: Posterior, margin: float | None, truly_met: float) -> list[str]:
     """Say how the service could be eased, and whether more tests are worth their cost."""
     return [way for way in (_ease_the_service(posterior, margin), _test_more(posterior, truly_met)) if way]
+
+
+def ways_past_the_loads_tail(posterior: Posterior, margin: float | None, family: str) -> list[str]:
+    """Say what can be done where the bound would meet the target if the load were known to be of a family."""
+    model = posterior.model
+    count = min(side.data.n for side in model.stresses)
+    measure = model.words(f"measure more loads, as {count:,} say little of their tail")
+    measure += "; bayesrel plan --side stress (br.plan with side='stress') says how many"
+    stated = f"plausible={{'stress': [{family!r}]}} (--plausible stress={family})"
+    if family != model.stresses[0].family.name:
+        stated = f"family, and with {stated}"
+    prescribe = f"{model.words(f'if a standard prescribes {family} for the load')}, say so with {stated}"
+    return [way for way in (measure, prescribe, _ease_the_service(posterior, margin)) if way]

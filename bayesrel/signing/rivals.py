@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
@@ -10,10 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError
+from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Family
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import Plausible, other_copulas, with_families
 from bayesrel.model.dependence import COPULA, TAU
+from bayesrel.model.lower_tail import LowerTail
 from bayesrel.model.sides import ROLES
 from bayesrel.posterior.blocks import Block
 from bayesrel.posterior.importance import MOST_POINTS, Weighted, blocks_of, enough_points
@@ -27,7 +30,7 @@ _CLOSE_IN_A_SEARCH = 0.5  # the same where rivals that differ in a slot that har
 _MOST_TERMS = 2**19  # points times rows, at which refining stops short of that
 
 type Choice = Mapping[str, Any]
-"""A family for each tested slot, and a copula for any pairs. None keeps the model's own, with all that was stated."""
+"""A family or a `LowerTail` for each tested slot, and a copula for any pairs. None keeps all of the model's own."""
 
 
 def families_of(model: StressStrength) -> dict[str, str]:
@@ -50,7 +53,11 @@ def _restates_own(model: StressStrength, slot: str, family: Family) -> bool:
 
 
 def _under(model: StressStrength, choice: Choice) -> StressStrength:
-    other = with_families(model, {slot: family for slot, family in choice.items() if slot != COPULA})
+    tails = {slot: option for slot, option in choice.items() if isinstance(option, LowerTail)}
+    families = {slot: option for slot, option in choice.items() if slot != COPULA}
+    other = with_families(model, families | {slot: tail.family for slot, tail in tails.items()})
+    for tail in tails.values():
+        other = tail.applied(other)
     return other.replace(copula=copula.name) if (copula := choice.get(COPULA)) else other
 
 
@@ -64,6 +71,11 @@ class Rival(NamedTuple):
     def families(self) -> dict[str, str]:
         """The name of each tested slot's family."""
         return families_of(self.posterior.model)
+
+    @property
+    def lower_tails(self) -> dict[str, str]:
+        """The same, with what it is fitted to, for the slots that are fitted to their lowest values alone."""
+        return {slot: option.name for slot, option in self.choice.items() if isinstance(option, LowerTail)}
 
 
 class Rivals:
@@ -82,63 +94,73 @@ class Rivals:
     """
 
     def __init__(self, model: StressStrength, level: float, refine: bool = True) -> None:
-        self.model, self.level, self._blocks = model, level, dict[Hashable, Block]()
+        self.model, self.level, self._refine = model, level, refine
+        self._blocks: dict[Hashable, Block] = {}
+        self._tried: dict[Hashable, Rival | None] = {}
         self.plausible = {slot: Plausible.of(model, slot) for slot in dict.fromkeys(s.slot for s in model.tested)}
         self.refused = {
             f"{name} {slot}": why for slot, each in self.plausible.items() for name, why in each.refused.items()
         }
-        self._options: dict[str, list[Any]] = {
-            slot: [None, *self._others(slot, each.families)] for slot, each in self.plausible.items()
-        }
+        self._options: dict[str, list[Any]] = {}
+        for slot, each in self.plausible.items():
+            tail = LowerTail.of(model, slot)
+            self._options[slot] = [None, *self._others(slot, each.families), *([tail] if tail else ())]
         self._options |= {COPULA: [None, *other_copulas(model)]} if model.pairs else {}
         self.is_search = bool(model.dependence or self._options.keys() - set(ROLES))
-        rivals, close = (self._searched(), _CLOSE_IN_A_SEARCH) if self.is_search else (self._every_choice(), _CLOSE)
-        self.fitted = self._with_the_worst_refined(rivals, close) if refine else rivals
+        self.fitted = self._among_the_options()
 
     def _others(self, slot: str, families: Sequence[Family]) -> list[Family]:
         return [family for family in families if not _restates_own(self.model, slot, family)]
 
+    def _among_the_options(self) -> list[Rival]:
+        rivals, close = (self._searched(), _CLOSE_IN_A_SEARCH) if self.is_search else (self._every_choice(), _CLOSE)
+        return self._with_the_worst_refined(rivals, close) if self._refine else rivals
+
     def _every_choice(self) -> list[Rival]:
-        choices = [dict(zip(self._options, each, strict=True)) for each in itertools.product(*self._options.values())]
-        return self._fit(choices[1:], self.refused)
+        choices = (dict(zip(self._options, each, strict=True)) for each in itertools.product(*self._options.values()))
+        return self._fit([choice for choice in choices if any(choice.values())], self.refused)
 
     def _searched(self) -> list[Rival]:
         """Seek the worst choice one slot at a time, so that the rivals are added up and not multiplied.
 
-        Each slot's families are tried beside the worst found so far for the others. The stress goes first, as its tail
-        decides which of a strength's tails matters.
+        Each slot's families are tried beside the worst found so far for the others, until no slot changes. The stress
+        goes first, as its tail decides which of a strength's tails matters.
         """
-        fitted: list[Rival] = []
-        worst = self._fit([dict.fromkeys(self._options)], refused={})
-        for slot in sorted(self._options, key=lambda slot: slot != "stress"):
-            so_far = worst[0].choice if worst else dict.fromkeys(self._options)
-            tried = self._fit([{**so_far, slot: family} for family in self._options[slot][1:]], self.refused)
-            worst = sorted([*worst, *tried], key=lambda rival: rival.posterior.bound(self.level))[:1]
-            fitted += tried
-        return fitted
+        worst: Choice = {slot: options[0] for slot, options in self._options.items()}
+        self._fit([worst], self.refused if any(worst.values()) else {})
+        found: dict[Hashable, Rival] = {}
+        before = None
+        while worst != before:
+            before = worst
+            for slot in sorted(self._options, key=lambda slot: slot != "stress"):
+                tried = self._fit([worst, *({**worst, slot: each} for each in self._options[slot])], self.refused)
+                found |= {tuple(rival.choice.values()): rival for rival in tried}
+                worst = min(tried, key=lambda rival: rival.posterior.bound(self.level)).choice if tried else worst
+        return [rival for rival in found.values() if any(rival.choice.values())]
 
     def _fit(self, choices: Sequence[Choice], refused: dict[str, str]) -> list[Rival]:
-        """Draw from the posterior under each choice, and add those that fail to `refused`."""
+        """Draw from the posterior under each choice that is new, and add those that fail to `refused`."""
 
         def refuse(choice: Choice, reason: InputError) -> None:
             changed = {slot: family.name for slot, family in choice.items() if family}
             refused[named(changed or families_of(self.model))] = str(reason)
 
-        built, fitted = [], []
-        for choice in choices:
+        by_key, built = {tuple(choice.values()): choice for choice in choices}, {}
+        for key in (key for key in by_key if key not in self._tried):
+            self._tried[key] = None
             try:
-                built.append((choice, _under(self.model, choice)))
+                built[key] = _under(self.model, by_key[key])
             except InputError as reason:
-                refuse(choice, reason)
-        each_models = blocks_of([model for _, model in built], _SEED, kept=self._blocks)
-        for (choice, model), blocks in zip(built, each_models, strict=True):
+                refuse(by_key[key], reason)
+        each_models = blocks_of(list(built.values()), _SEED, kept=self._blocks)
+        for (key, model), blocks in zip(built.items(), each_models, strict=True):
             try:
                 posterior = Weighted(model, blocks, _FIRST_POINTS)
                 posterior.bound(self.level)
-                fitted.append(Rival(choice, posterior))
+                self._tried[key] = Rival(by_key[key], posterior)
             except InputError as reason:
-                refuse(choice, reason)
-        return fitted
+                refuse(by_key[key], reason)
+        return [rival for key in by_key if (rival := self._tried[key])]
 
     def _could_be_as_low_as(self, posterior: Weighted, close: float) -> float:
         """Return the least that more draws could make of a bound, or infinity if survivors set it and not draws."""
@@ -162,9 +184,10 @@ class Rivals:
     def considered(self) -> dict[str, list[str]]:
         """For each slot, the names of its own family and of the others that are plausible."""
         own = families_of(self.model)
+        whole = {slot: [o for o in options if not isinstance(o, LowerTail)] for slot, options in self._options.items()}
         return {
-            role: list(dict.fromkeys(family.name if family else own[role] for family in families))
-            for role, families in self._options.items()
+            slot: list(dict.fromkeys(family.name if family else own[slot] for family in families))
+            for slot, families in whole.items()
         }
 
     def setter(self, own: float) -> Rival | None:
@@ -172,16 +195,20 @@ class Rivals:
         lower = [rival for rival in self.fitted if rival.posterior.bound(self.level) < own]
         return min(lower, key=lambda rival: rival.posterior.bound(self.level), default=None)
 
-    def sole_objector(self, goal: float) -> tuple[str, Family] | None:
-        """Return a role and a family that rests on a belief, if that alone keeps the bound's log odds below a goal."""
-        if self.is_search:  # which tries too few choices to tell
+    def with_one_family_of_load(self) -> Rivals | None:
+        """Return the rivals that would be left if a standard prescribed the load's family, unless that is stated.
+
+        The family is the model's own or, in place of one whose tail is left open, a Gumbel that the data allow.
+        """
+        if len(self._options.get("stress", ())) < 2 or self.model.plausible_for("stress"):
             return None
-        objecting = [rival.choice for rival in self.fitted if rival.posterior.bound(self.level) < goal]
-        for role, family in objecting[0].items() if objecting else ():
-            is_alone = all(choice[role] is family for choice in objecting)
-            if is_alone and isinstance(family, Family) and family.beliefs and not self.model.plausible_for(role):
-                return role, family
-        return None
+        family = BUILT_IN["gumbel"] if self.model.stresses[0].family.beliefs else None
+        if family not in self._options["stress"]:
+            return None
+        fewer = copy.copy(self)
+        fewer._options, fewer.refused = self._options | {"stress": [family]}, {}
+        fewer.fitted = fewer._among_the_options()
+        return fewer
 
     @cached_property
     def excluded(self) -> list[Rival]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from bayesrel.checks.check import Check, warnings_of
@@ -41,6 +41,8 @@ class RobustBound:
     assumes : str
     checks : sequence of Check
         Whether every plausible family could be fitted, and converged. If not, the bound may be too high.
+    lower_tails : mapping of str to str
+        For each strength that sets the bound by a fit to its lowest values alone, that fit in words.
     """
 
     reliability: float
@@ -52,6 +54,7 @@ class RobustBound:
     error: float = 0.0
     assumes: str = ""
     checks: Sequence[Check] = ()
+    lower_tails: Mapping[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel fit --json`` prints as ``robust_bound``."""
@@ -66,6 +69,12 @@ class RobustBound:
         return bound_text(self.reliability, self.failure_probability, error)
 
     @property
+    def set_by(self) -> str:
+        """Name the families that set the bound."""
+        why = ", as the lowest values lie unusually far apart" if self.lower_tails else ""
+        return f"set by {named({**self.families, **self.lower_tails})}{why}"
+
+    @property
     def still_assumes(self) -> tuple[str, str]:
         """What it assumes, as a label and text."""
         return "It still assumes", self.assumes
@@ -73,10 +82,10 @@ class RobustBound:
     def to_sign(self, doubts: Doubts) -> tuple[str, str]:
         """Return the bound under a label that says whether it may be signed."""
         label = "Bound, not to sign" if doubts.standing else "Bound to sign"
-        return label, f"{self.text} ({percent(self.level)} robust bound, set by {named(self.families)})"
+        return label, f"{self.text} ({percent(self.level)} robust bound, {self.set_by})"
 
     def __repr__(self) -> str:
-        bound = f"{percent(self.level)} robust bound", f"{self.text} (set by {named(self.families)})"
+        bound = f"{percent(self.level)} robust bound", f"{self.text} ({self.set_by})"
         return labelled([bound, self.still_assumes, *(("Warning", note) for note in warnings_of(self.checks))])
 
 
@@ -96,6 +105,7 @@ def robust_bound(rivals: Rivals, own: float) -> RobustBound:
         without_family=None if counted is None else float(counted.reliability),
         assumes=_assumption(model),
         checks=rival_checks(rivals.refused, [] if has_no_failures(model) else unconverged),
+        lower_tails=setter.lower_tails if setter else {},
     )
 
 

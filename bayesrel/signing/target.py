@@ -36,9 +36,14 @@ class Target(NamedTuple):
             return goal
         raise InputError("This needs a target reliability (--target), or a max_failure (--max-failure).")
 
+    @property
+    def can_be_signed(self) -> bool:
+        """False if most parts could fail and still meet it. The one was then probably given for the other."""
+        return self.reliability >= 0.5
+
     def to_sign(self) -> Target:
-        """Return it, unless most parts could fail and still meet it. The one was then given for the other."""
-        if self.reliability >= 0.5:
+        """Return it, if a verdict can be held to it."""
+        if self.can_be_signed:
             return self
         if self.of_failure:
             raise InputError(
@@ -58,7 +63,7 @@ class Target(NamedTuple):
     @property
     def warnings(self) -> list[str]:
         """Say so if the one was probably given for the other, where no verdict rests on it."""
-        if self.reliability >= 0.5:
+        if self.can_be_signed:
             return []
         if self.of_failure:
             return [f"The limit {self.failure:.15g} is read as a failure probability. For a reliability, use --target."]

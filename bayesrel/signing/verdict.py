@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from bayesrel.checks.check import Check
 from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
@@ -13,12 +15,12 @@ from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.bounds import own_bound
 from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family, warnings_beside
 from bayesrel.signing.margin import Load, margin_of, scales_with_load
-from bayesrel.signing.next_steps import ways_to_meet
+from bayesrel.signing.next_steps import ways_past_the_loads_tail, ways_to_meet
 from bayesrel.signing.premises import premises
-from bayesrel.signing.rivals import Rivals
-from bayesrel.signing.robust import RobustBound
+from bayesrel.signing.rivals import Rivals, families_of
+from bayesrel.signing.robust import RobustBound, robust_bound
 from bayesrel.signing.target import Target
-from bayesrel.text import Lines, labelled, rounded_down
+from bayesrel.text import Lines, labelled, percent, rounded_down
 from bayesrel.vocabulary import OF_STRENGTHS, Vocabulary
 
 MET, MET_IF, NOT_MET = "met", "met if the family is right", "not met"
@@ -44,6 +46,8 @@ class Verdict(Doubted):
         What those multiply.
     robust : RobustBound or None
         None for an extended model, or if the sampler did not converge.
+    if_prescribed : RobustBound or None
+        If only the tail of the load stands in the way, the robust bound with the load held to one family.
     own_bound, premises : sequence of (str, str)
         The model's own bound, and the problem with what the answer assumes, as labels and text.
     ways : sequence of str
@@ -66,6 +70,7 @@ class Verdict(Doubted):
     warnings: Sequence[str] = ()
     words: Vocabulary = OF_STRENGTHS
     load: Load | None = None
+    if_prescribed: RobustBound | None = None
 
     def given(self, checks: Sequence[Check], accept: Any) -> Verdict:
         """Return the verdict in view of the checks, less those that the user accepts."""
@@ -94,7 +99,8 @@ class Verdict(Doubted):
     def to_dict(self) -> dict[str, Any]:
         """Return the keys that it adds to ``bayesrel fit --json``."""
         margin = {"robust": self.margin, "own": self.own_margin}
-        found = {"verdict": self.outcome, "margin": margin, "could_have_missed": self.could_have_missed}
+        found: dict[str, Any] = {"verdict": self.outcome, "margin": margin, "could_have_missed": self.could_have_missed}
+        found |= {"bound_if_prescribed": self.if_prescribed and self.if_prescribed.to_dict()}
         return found | {"margin_of": self.load and self.load._asdict(), "next_steps": self.next_steps}
 
     @property
@@ -117,8 +123,14 @@ class Verdict(Doubted):
         return " ".join([self.grounds, *(f"{label}: {text.rstrip('.')}." for label, text in self.doubts.lines())])
 
     def bounds(self) -> Lines:
-        """Return the bound to sign, and the model's own only if the outcome rests on that."""
+        """Return the bound to sign, and another only if that would meet the target in its place."""
         signed = [self.robust.to_sign(self.doubts)] if self.robust else []
+        if other := self.if_prescribed:
+            family = other.families["stress"]
+            condition = self.words(
+                f"{percent(other.level)} robust bound, if a standard prescribes {family} for the load"
+            )
+            return [*signed, (f"With {family}", f"{other.text} ({condition})")]
         return [*signed, *(self.own_bound if self.by_number == MET_IF or not self.robust else ())]
 
     def _change(self, factor: float) -> str:
@@ -158,19 +170,19 @@ class Verdict(Doubted):
         return headline(self.findings(), self.warnings, self.context())
 
 
-def _sole_objection(rivals: Rivals, goal: Target) -> str:
-    """Say so if only the allowance for one heavier tail keeps the robust bound from the target."""
-    if not (found := rivals.sole_objector(goal.log_odds)):
-        return ""
-    role, family = found
-    return (
-        f"Only {family.name}, which allows the {role} a heavier tail, keeps the robust bound from the target. If a "
-        f"standard prescribes the {role}'s family, name that with plausible={{{role!r}: [NAME]}} "
-        f"(--plausible {role}=NAME)."
-    )
+def _with_one_family_of_load(rivals: Rivals, own: float, goal: Target) -> RobustBound | None:
+    """Return the robust bound with the load held to one family, if that meets a target."""
+    if not (fewer := rivals.with_one_family_of_load()):
+        return None
+    keeps_own = fewer.considered["stress"] == [families_of(rivals.model)["stress"]]
+    if keeps_own and own < goal.log_odds:
+        return None
+    bound = robust_bound(fewer, own if keeps_own else np.inf)
+    meets = Chances(bound.reliability, bound.failure_probability).log_odds() >= goal.log_odds
+    return bound if meets and not any(check.blocks for check in bound.checks) else None
 
 
-def _by_the_bounds(verdict: Verdict, found: Mapping[str, Any], rivals: Rivals | None) -> Verdict:
+def _by_the_bounds(verdict: Verdict, found: Mapping[str, Any]) -> Verdict:
     """Hold the bounds against the target."""
     goal, robust = verdict.target, verdict.robust
     own = Chances(found["R"]["lower_bound"], found["failure_probability"]["upper_bound"])
@@ -180,8 +192,6 @@ def _by_the_bounds(verdict: Verdict, found: Mapping[str, Any], rivals: Rivals | 
     gap = abs(own.failure - goal.failure) if goal.failure < 0.5 else abs(own.reliability - goal.reliability)
     close = gap < 2 * found["R"]["lower_bound_mcse"]
     remark = "It is within Monte Carlo error of the other verdict: take more draws." if close else ""
-    if rivals and outcome == MET_IF:
-        remark = f"{_sole_objection(rivals, goal)} {remark}".strip()
     return replace(verdict, by_number=outcome, remark=remark)
 
 
@@ -207,11 +217,15 @@ def judge(
     verdict = Verdict(NOT_MET, goal, could_have_missed=missed, premises=assumed, words=model.words)
     if not found["diagnostics"]["ok"]:
         return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
-    verdict = _by_the_bounds(replace(verdict, robust=bound, own_bound=own_bound(found)), found, rivals)
+    verdict = _by_the_bounds(replace(verdict, robust=bound, own_bound=own_bound(found)), found)
     if own_reliability:
         return verdict
     verdict = _with_margins(verdict, posterior, rivals, level)
     if verdict.by_number == (MET if rivals else MET_IF):  # the best that it can be
         return verdict
     margin = verdict.margin if rivals else verdict.own_margin
+    if rivals and (prescribed := _with_one_family_of_load(rivals, posterior.bound(level), goal)):
+        ways = ways_past_the_loads_tail(posterior, margin, prescribed.families["stress"])
+        remark = model.words("Only the tail of the load, beyond the loads measured, stands in the way.")
+        return replace(verdict, ways=ways, remark=f"{remark} {verdict.remark}".strip(), if_prescribed=prescribed)
     return replace(verdict, ways=ways_to_meet(posterior, margin, posterior.share_meeting(goal.failure)))

@@ -30,6 +30,12 @@ def _read(path: Path) -> Any:
         return json.loads(path.read_text())
 
 
+def study_in(folder: str | os.PathLike[str]) -> str | None:
+    """Return the description of the study that a folder holds, if it holds one."""
+    stored = _read(user_path(folder) / _INDEX)
+    return stored.get("study") if isinstance(stored, dict) else None
+
+
 def is_part_of_checkpoint(path: Path, folder: Path) -> bool:
     """Tell whether a checkpoint in this folder has, or would write, such a file."""
     path = Path(os.path.realpath(path))

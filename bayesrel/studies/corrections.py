@@ -10,6 +10,8 @@ from bayesrel.families.defined.custom import Custom
 from bayesrel.families.transformed.by_percentile import ByPercentile
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
+from bayesrel.model.sides import Side
+from bayesrel.samples.plan import Plan
 from bayesrel.samples.unit_scheme import UnitScheme
 
 ROBUST, CHECKS, OWN = "robust", "checks", "an estimator of your own"
@@ -82,6 +84,16 @@ def _checks_with_effects(model: StressStrength, method: str) -> bool:
     return method == CHECKS and any(side.effects for side in model.tested)
 
 
+def _defaults_that_did_not_hold(model: StressStrength, method: str) -> bool:
+    def has_another_default(side: Side) -> bool:
+        scheme = side.data.scheme
+        may_stop = side.multiplier and not (isinstance(scheme, Plan) and scheme.fixes_failures)
+        was_right = side.role == "strength" and side.multiplier and side.multiplier_lowers_r
+        return bool(side.family.beliefs or scheme.kind == "truncated" or (may_stop and not was_right))
+
+    return _default_priors(model, method) and any(map(has_another_default, model.tested))
+
+
 CORRECTIONS = (
     Correction(
         "the standard error with a known Weibull shape",
@@ -111,5 +123,7 @@ CORRECTIONS = (
     Correction("what is known of the only plausible family", _names_plausible_families),
     Correction("the checks of fit, with batches or covariates that explain nothing", _checks_with_effects),
     Correction("the accuracy of R at each weighted draw", lambda model, method: method in ("importance", ROBUST)),
+    Correction("the default priors for gev, for truncated samples and for stopped tests", _defaults_that_did_not_hold),
+    Correction("the rivals of the robust bound, and the checks", lambda model, method: method in (ROBUST, CHECKS)),
 )
 """Oldest first. A checkpoint records how many its chunks were run with, so entries are only ever added."""

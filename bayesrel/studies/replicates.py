@@ -21,6 +21,7 @@ from bayesrel.methods.umvue import unbiased
 from bayesrel.model import StressStrength, maximum
 from bayesrel.model.conjugate import ConjugatePair, pair_of
 from bayesrel.model.sides import Side
+from bayesrel.numerics import Array
 from bayesrel.priors.defaults import default_gamma
 from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import Rows
@@ -184,8 +185,11 @@ class Replicates:
             pair.require_fixed_failures(1)
             point, law = confidence_law(pair)
         else:
-            given = zip(pair.priors(model), model.parameters.values(), pair.totals, strict=True)
-            odds = pair.component_law([default_gamma(totals) if p.default else prior for prior, p, totals in given])
+            priors: list[tuple[Array, Array]] = list(pair.priors(model))
+            for i, side in enumerate(model.tested):
+                if model.parameters[str(side.multiplier)].default:  # which follows each replicate's data
+                    priors[i] = default_gamma(pair.totals[i], side.multiplier_lowers_r)
+            odds = pair.component_law(priors)
             proper = (odds.a > 0) & (odds.b > 0)
             odds = dataclasses.replace(odds, a=np.where(proper, odds.a, 1), b=np.where(proper, odds.b, 1))
             law = pair.of_system(odds)

@@ -8,6 +8,7 @@ import json
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,7 +32,7 @@ from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import PLAIN_KEYS
 from bayesrel.studies import runner, summary
-from bayesrel.studies.checkpoint import Checkpoint
+from bayesrel.studies.checkpoint import Checkpoint, study_in
 from bayesrel.studies.corrections import CHECKS, OWN, ROBUST
 from bayesrel.studies.replicates import Outcomes, Replicates, chunk_size
 from bayesrel.studies.stand_ins import (
@@ -210,6 +211,25 @@ def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Seq
     return hashlib.sha256(json.dumps(plain(everything), sort_keys=True).encode()).hexdigest()
 
 
+def _as_begun(
+    checkpoint: Any, cells: Sequence[_Cell], requests: dict[str, Request], true_r: Sequence[float], checks: bool
+) -> dict[str, Request]:
+    """Finish a stored study with the plain interval if it was begun with that, which was once the default."""
+    as_plain = {
+        label: replace(request, ci_kind="plain")
+        for label, request in requests.items()
+        if request.ci_kind == "logit" and not request.states_ci_kind
+    }
+    if not as_plain or study_in(checkpoint) != _digest(cells, requests | as_plain, true_r, checks):
+        return requests
+    warnings.warn(
+        f"The study in {checkpoint} was begun with the plain interval for {' and '.join(as_plain)}, and keeps it. "
+        "For the logit interval, choose a new folder.",
+        stacklevel=3,
+    )
+    return requests | as_plain
+
+
 def _formulas(cells: Sequence[_Cell]) -> str:
     """Sum up the formulas of the defined families, which `_digest` knows only by their names."""
     sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.members)
@@ -353,6 +373,7 @@ def study(
 
     store = None
     if checkpoint:
+        requests = _as_begun(checkpoint, cells, requests, true_r, checks)
         store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), _formulas(cells), random_seed)
         used = [OWN if request.own else request.method for request in requests.values()]
         used += [ROBUST] * any(request.robust for request in requests.values()) + [CHECKS] * checks

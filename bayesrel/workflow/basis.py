@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -28,6 +29,7 @@ from bayesrel.results.basis import DEFINITIONS, LEVEL, TOLERANCE_LIMIT, Bases, B
 from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.signing.doubts import Doubts, leaning_on_the_family, read_accept
 from bayesrel.utilities.progress import working
+from bayesrel.workflow.pools import Pool, pools_of
 
 _DRAWS = 5000  # for each chain
 _ROUGH = 0.01  # of a value's distance from the median
@@ -65,9 +67,8 @@ def _agree(model: StressStrength, on_fine: _Values, on_coarse: _Values) -> bool:
     return all(fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _ROUGH * abs(median - fine[n]) for n in fine)
 
 
-def _alone(sample: Sample, family: Any, **options: Any) -> StressStrength:
-    """Return the sample's model. The checks of the priors look at R, so its load is about where the B-basis will be."""
-    model = by_itself(sample, family, **options)
+def _with_load_near_basis(model: StressStrength) -> StressStrength:
+    """Put the load about where the B-basis will be, as the checks of the priors look at R."""
     return model.replace(stress=float(model.strengths[0].distribution(model.posterior_mode()).ppf(0.1)))
 
 
@@ -87,6 +88,19 @@ def _for_one_family(model: StressStrength, checks: Sequence[Check]) -> list[Chec
     lowest = extreme_is_explained(alone, alone.tested[0], alone.posterior_mode())
     kept = [check for check in checks if check.code not in ("tails", lowest.code)]
     return leaning_on_the_family([*kept, lowest])
+
+
+def _of_pool(pool: Pool, definitions: Mapping[str, Definition], settings: Settings, accept: Any) -> Iterator[Basis]:
+    """Yield the values at each condition that one posterior serves."""
+    models = [_with_load_near_basis(model) for model in pool.models.values()]
+    figures, run = figures_of(models[0], partial(_values, models, definitions), partial(_agree, models[0]), settings)
+    how = f"NUTS with seed {settings.seed}" if run else "quadrature"
+    counted = {name: order_statistic_bound(models[0].tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
+    for model, values in zip(models, figures, strict=True):
+        checks = [*(sampler_checks(run.diagnostics) if run else ()), *posterior_checks(model)]
+        checks = [*_for_one_family(model, checks), _above_zero(model, values)]
+        about: dict[str, Any] = {"order_statistic": counted, "model": model, "method": how, "definitions": definitions}
+        yield Basis(**values, **about, checks=checks, doubts=Doubts.of(checks, accept), pooling=pool.note)
 
 
 def basis(
@@ -112,7 +126,8 @@ def basis(
     strength : Sample
     family, batch, covariates, at, known, priors, spread
         As for `StressStrength`. With batches, the values are for a part from a new one. A covariate that `at` leaves
-        out takes each value that was tested, and one that it gives a list takes each of those.
+        out takes each value that was tested, and one that it gives a list takes each of those. A condition
+        whose batches differ more than the others' is not pooled with them, and takes its own units alone.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
         These two are for NUTS, which is used with batches, covariates or more than two free parameters.
@@ -138,22 +153,14 @@ def basis(
     options: dict[str, Any] = {"batch": batch, "covariates": covariates, "spread": spread}
     conditions, varied = every_condition(Wanted.of(options | {"at": at}, [sample]), sample.given)
     options |= {"known": known or {}, "priors": priors or {}}
-    models = [_alone(sample, family, at=each, **options) for each in conditions]
+    pooled = [by_itself(sample, family, at=each, **options) for each in conditions]
     settings = Settings(seed(random_seed), draws=_DRAWS, progressbar=progressbar)
+    by_place: dict[int, Basis] = {}
     with working("Finding the basis values", progressbar):
-        figures, run = figures_of(
-            models[0], partial(_values, models, definitions), partial(_agree, models[0]), settings
-        )
-        of_data = [posterior_checks(model) for model in models]
-    how = f"NUTS with seed {settings.seed}" if run else "quadrature"
-    side = models[0].tested[0]
-    counted = {name: order_statistic_bound(side, DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
-    found = []
-    for model, values, own in zip(models, figures, of_data, strict=True):
-        checks = [*(sampler_checks(run.diagnostics) if run else ()), *own]
-        checks = [*_for_one_family(model, checks), _above_zero(model, values)]
-        about: dict[str, Any] = {"order_statistic": counted, "model": model, "method": how, "definitions": definitions}
-        found.append(Basis(**values, **about, checks=checks, doubts=Doubts.of(checks, reasons)))
+        for pool in pools_of(pooled):
+            for place, each in zip(pool.models, _of_pool(pool, definitions, settings, reasons), strict=True):
+                by_place[place] = replace(each, at=pooled[place].conditions)
+    found = [by_place[place] for place in range(len(pooled))]
     if not varied:
         return found[0]
     return Bases(found, varied, Doubts.of(dict.fromkeys(check for each in found for check in each.checks), reasons))

@@ -11,11 +11,14 @@ import numpy as np
 
 from bayesrel.errors import InputError, probability, seed
 from bayesrel.model import StressStrength
+from bayesrel.model.alternatives import with_families
+from bayesrel.model.common_family import families_to_compare
 from bayesrel.model.unused import warn_of_plausible
 from bayesrel.posterior.jointly import joint_chances
 from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.results.comparison import Comparison, headline, warnings_by_fit
 from bayesrel.results.fit import Fit, require_fit
+from bayesrel.signing.rivals import families_of, named
 from bayesrel.text import in_a_list, interval_label, percent
 from bayesrel.utilities.tables import Table
 from bayesrel.workflow.fit import fit, warn_of_sampling
@@ -42,8 +45,30 @@ def _chances_of_being_best(log_odds: np.ndarray) -> np.ndarray:
     return (is_best / is_best.sum(axis=0)).mean(axis=1)
 
 
+def _under_common_families(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], list[str]]:
+    """Fit again each design that is to be compared under another family, and say so."""
+    refitted, notes = dict(fits), []
+    models = {name: each.model for name, each in fits.items() if not each.extended}
+    for name, families in families_to_compare(models).items():
+        own = {side.slot: side.family.as_defined for side in models[name].tested}
+        if changed := {slot: family for slot, family in families.items() if family is not own[slot]}:
+            settings = {key: fits[name].settings[key] for key in ("random_seed", "ci_prob", "ci_kind")}
+            chains, draws = fits[name].draws["R"].shape
+            model = with_families(models[name], dict.fromkeys(own) | changed)
+            refitted[name] = fit(model, draws=draws, chains=chains, progressbar=fits[name].progressbar, **settings)
+            as_what = named({slot: family.name for slot, family in changed.items()})
+            notes.append(f"{name} was fitted again with {as_what}, so that no design is favoured for its family.")
+    return refitted, notes
+
+
 def _findings(fits: Mapping[str, Fit]) -> list[str]:
     findings = []
+    families = [families_of(each.model) for each in fits.values()]
+    if unlike := [slot for slot in families[0] if len({each[slot] for each in families if slot in each}) > 1]:
+        findings.append(
+            f"The designs have different families for {in_a_list(unlike)}, as their data or what you stated allow no "
+            "common one. Part of the difference between them may be that of the families' tails."
+        )
     if unfailed := [name for name, each in fits.items() if has_no_failures(each.model)]:
         findings.append(
             f"No unit of {in_a_list(unfailed, 'or')} failed, so probability_best and the ratios come from the priors. "
@@ -82,7 +107,8 @@ def compare_designs(
     """Find the chance that each design or supplier is the most reliable, and the ratio of their failure probabilities.
 
     Designs are independent, apart from what they have in common: the same measured loads, or the whole posterior, as
-    the results of `Fit.at` do.
+    the results of `Fit.at` do. Designs of different families are compared under the one of those that fits them all
+    best. A design keeps its own if it has known values or priors in it, or names it as all that is ``plausible``.
 
     Parameters
     ----------
@@ -110,14 +136,16 @@ def compare_designs(
     for each in fits.values():
         require_fit(each)
         each.require_same_formulas()
-        warn_of_plausible(each.model, "a comparison")
+    if len({tuple(families_of(each.model).items()) for each in fits.values()}) == 1:
+        for each in fits.values():
+            warn_of_plausible(each.model, "a comparison")
     if all(isinstance(each, Fit) for each in designs.values()):
         warn_of_sampling(sampling)
     if any(each.settings["ci_kind"] != "eti" for each in fits.values()):
         warn("ci_kind (--ci-kind) was not used: a ratio's interval is always equal-tailed.", stacklevel=2)
     first = next(iter(fits))
     level = fits[first].settings["ci_prob"] if ci_prob is None else probability("ci_prob", ci_prob)
-    fits = {name: each.shown_at(ci_prob=level) for name, each in fits.items()}
+    fits, refits = _under_common_families({name: each.shown_at(ci_prob=level) for name, each in fits.items()})
 
     posteriors, extended = [each.posterior for each in fits.values()], [each.extended for each in fits.values()]
     chances, shared = joint_chances(posteriors, extended, np.random.default_rng(0))
@@ -131,6 +159,6 @@ def compare_designs(
         row |= {column: figures[column] for column in ("failure_probability", "upper_bound")}
         rows.append(row | dict(zip(("ratio", "ratio_lower", "ratio_upper"), ends, strict=True)))
     warnings = [*_findings(fits), *warnings_by_fit(fits, without="tails")]
-    notes = [*_legend(first, level, sorted(shared), best, fits), *(f"Warning: {note}" for note in warnings)]
+    notes = [*_legend(first, level, sorted(shared), best, fits), *refits, *(f"Warning: {note}" for note in warnings)]
     del ratios[first]
     return Designs(Table.of(rows, "design", notes), fits, warnings, ratios=ratios)

@@ -70,7 +70,7 @@ def estimate(
         Frequentist: ``mle``, ``profile``, ``spacings``, ``pivot``, ``umvue`` or ``bootstrap``.
     ci_prob : float
     ci_kind : str, optional
-        ``eti`` or ``hdi`` for a posterior; ``plain`` or ``logit`` for the MLE and spacings; ``percentile``, ``t``,
+        ``eti`` or ``hdi`` for a posterior; ``logit`` or ``plain`` for the MLE and spacings; ``percentile``, ``t``,
         ``bc`` or ``bca`` for the bootstrap. The first of each is the default.
     loss : {"squared", "absolute", "linex", "entropy"}, optional
         For Bayesian methods: the posterior mean (the default), the median, -log E[exp(-cR)] / c or E[R^-c]^(-1/c).

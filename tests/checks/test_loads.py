@@ -25,14 +25,6 @@ def test_a_known_side_is_echoed_and_doubted(cli):
     assert not says(br.estimate(model, "exact"), "known")
 
 
-def test_a_load_left_to_the_default_family():
-    rng = np.random.default_rng(1)
-    sides = Sample.complete(100 * rng.weibull(25, 30)), Sample.complete(rng.gumbel(40, 6, 30))
-    assert says(br.estimate(br.StressStrength(*sides, loads=1000), "exact"), "left to the default")
-    for model in (br.StressStrength(*sides, "weibull", loads=1000), br.StressStrength(X, Y)):
-        assert not says(br.estimate(model, "exact"), "left to the default")
-
-
 def test_a_proof_load_that_breaks_most_parts_is_doubted():
     low, high = (br.estimate(br.StressStrength(X, "gumbel(6, 2)", proof=load), "exact") for load in (5, 14))
     assert (says(low, "would break"), says(high, "would break")) == (False, True)

@@ -245,7 +245,7 @@ OF_VERBS = [
     Change("--ci-prob 0.8", verbs=("estimate", "importance", *SAMPLING, "plan")),
     only("study", "--ci-prob 0.8", kind="study"),
     only("estimate", "--method lindley --ci-prob 0.8", "warning", before="--method lindley"),
-    only("estimate", "--ci-kind logit"),
+    only("estimate", "--ci-kind plain"),
     Change("--ci-kind hdi", verbs=("importance", "estimate", *SAMPLING)),
     Change("--draws 400", "warning", verbs=("estimate", "importance", *SAMPLING)),
     *(Change(flag, verbs=SAMPLING) for flag in ("--tune 200", "--chains 2", "--target-accept 0.95", "--sampler pymc")),
@@ -279,14 +279,14 @@ OF_VERBS = [
     *(only("report", f"{flag} Text", "words") for flag in ("--title", "--part", "--prepared-by", "--approved-by")),
     *(
         only("plan", flag)
-        for flag in ("--units 12", "--failures 5", "--stop 95", "--same-censoring", "--simulations 6")
+        for flag in ("--units 12", "--failures 5", "--stop 95", "--no-same-censoring", "--simulations 6")
     ),
     only("plan", "--removals start", before="--failures 5"),
     only("plan", "--removals start", "warning"),
     only("plan", "--side strength", kind="measured"),
     only("plan", "--batches 2", kind="conditions", before=f"{AT} --batch lot"),
     only("plan", "--batches 2", "refusal"),
-    only("plan", "--robust --max-failure 0.05", "words", before="--max-failure 0.05"),
+    only("plan", "--no-robust --max-failure 0.05", "words", before="--max-failure 0.05"),
     only("study", "--replicates 4", kind="study"),
     only("study", "--define 'mine: survival = exp(-(x/scale)^(2*shape))'", kind="study"),
     only("plan", "--scheduler nonsense://", "refusal"),
@@ -309,7 +309,7 @@ OF_STUDIES = [
     in_study(prior_sets={"firm": {"shape": "Gamma(30, 10)"}}),
     in_study(before={"prior_sets": {"firm": {"shape": "Gamma(30, 10)"}}}, priors={"strength_scale": "Gamma(20, 10)"}),
     in_study(system="series 2"),
-    in_study(loads=3),
+    in_study(loads=3, before={"family": "weibull"}),
     in_study(size=2),
     in_study(above=0.5),
     in_study("warning", plausible=["lognormal"]),

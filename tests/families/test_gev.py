@@ -37,7 +37,7 @@ def test_the_far_tail_keeps_its_digits_through_a_shape_of_0(xi):
 
 def test_the_slope_in_pymc_is_right_at_a_shape_of_0():
     y = maxima(0.0)
-    built = br.to_pymc(br.StressStrength(100.0, y, "gev", known={"mu": 45, "beta": 6}))
+    built = br.to_pymc(br.StressStrength(100.0, y, "gev", known={"mu": 45, "beta": 6}, priors={"xi": "Normal(0, 1)"}))
     slope = built.compile_dlogp(mode="FAST_COMPILE")({"stress_xi": np.float64(0)})
     up, down = (stats.genextreme(-xi, 45, 6).logpdf(y).sum() for xi in (1e-5, -1e-5))
     assert isinstance(built, pm.Model) and slope[0] == pytest.approx((up - down) / 2e-5, rel=1e-6)
@@ -62,8 +62,8 @@ def test_a_search_starts_within_the_support(known):
 
 def test_the_default_on_the_shape_is_shown_as_a_belief(tmp_path, quick_reports):
     fit = quick_fit(br.StressStrength(120.0, maxima(0.1), "gev", loads=50))
-    assert "Normal(mu=0, sigma=0.15) (default: a belief" in fit.text()
-    assert "the tail is near a Gumbel's (the default prior on stress_xi)" in dict(fit.answer())["Assumes"]
+    assert "Normal(mu=0, sigma=0.5), lower=-0.5, upper=1) (default: a belief" in fit.text()
+    assert "lies between -0.5 and 1 (the default prior on stress_xi)" in dict(fit.answer())["Assumes"]
     assert not fit.to_dict()["blocked_by"]
     br.write_report(fit, tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()
@@ -72,9 +72,16 @@ def test_the_default_on_the_shape_is_shown_as_a_belief(tmp_path, quick_reports):
 
 
 def test_data_that_contradict_the_belief_are_a_doubt():
-    model = br.StressStrength(1e5, maxima(1.2, 60), "gev")
+    model = br.StressStrength(1e5, maxima(1.8, 60), "gev")
     assert says(br.estimate(model, "importance", random_seed=1), "stress_xi is a belief")
-    assert "prior_conflict" not in doubts(1e5, maxima(1.2, 60), "gev", priors={"xi": "Normal(1, 0.5)"})
+    assert "prior_conflict" not in doubts(1e5, maxima(1.8, 60), "gev", priors={"xi": "Normal(1.5, 0.5)"})
+
+
+def test_the_bound_holds_for_a_heavy_tail():
+    strength = stats.genextreme(-0.4, 45, 6).isf(1e-4)
+    truth, tests = {"mu": 45, "beta": 6, "xi": 0.4}, {"replicates": 100, "random_seed": 1, "workers": 1}
+    found = br.study("gev", truth, [30], {"importance": {"draws": 1024}}, strength=strength, **tests)
+    assert found["bound_coverage"].item() > 0.9 - 2 * np.sqrt(0.9 * 0.1 / 100)
 
 
 def test_a_users_family_keeps_a_name_that_is_now_built_in(tmp_path):

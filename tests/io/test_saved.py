@@ -213,3 +213,28 @@ def test_format_version_5_still_opens():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_5.nc")
     assert fit.model.strength[0] is fit.model.strength[2] and fit.model.conditions == {"Temp": 348.15}
     np.testing.assert_allclose(fit.model.chances(fit.draws).failure, fit.draws["failure_probability"], rtol=1e-8)
+
+
+def test_a_saved_fit_keeps_the_defaults_that_it_was_drawn_with(tmp_path):
+    for name in ("truncated", "gev"):
+        first = br.load(ROOT / "tests" / "fixtures" / f"fit_format_4_{name}.nc")
+        first.save(tmp_path / "again.nc")
+        for fit in (first, br.load(tmp_path / "again.nc")):
+            stored = sum(terms.values for terms in first.idata.log_prior.data_vars.values())
+            np.testing.assert_allclose(fit.model.log_prior(fit.draws), stored, rtol=1e-8)
+        assert np.ptp(first.model.replace().log_prior(first.draws) - stored) > 0.1  # a new fit takes today's
+    assert "sigma=0.15" in first.text()
+
+
+def test_a_saved_fit_keeps_a_check_that_is_no_longer_made():
+    fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_4_truncated.nc")
+    assert "load_family" in [check.code for check in fit.checks if not check.passed]
+    assert fit.model.stresses[0].family.name == "weibull" and "left to the default family" in fit.text()
+
+
+def test_a_truncated_fit_keeps_its_prior_on_the_unseen_share(tmp_path):
+    fit = quick_fit(br.StressStrength(br.Sample.from_rows([61.0, 74, 80, 88, 93], limit=95), 40.0), draws=20)
+    fit.save(tmp_path / "fit.nc")
+    again = br.load(tmp_path / "fit.nc").model
+    np.testing.assert_allclose(again.log_prior(fit.draws), fit.model.log_prior(fit.draws))
+    assert "counts one more unit" in repr(again)

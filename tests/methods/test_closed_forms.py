@@ -48,7 +48,7 @@ def test_more_reference_values():
     )
     powers = br.estimate(shipped("glfr_progressive"), "mle").details["parameters"]
     assert list(powers.values()) == pytest.approx([1.404502, 1.877344], abs=1e-6)
-    first = br.estimate(shipped("exponential_hybrid_1"), "mle")
+    first = br.estimate(shipped("exponential_hybrid_1"), "mle", ci_kind="plain")
     assert [first.value, first.lower, first.upper] == pytest.approx([0.5847, 0.3708, 0.7986], abs=1e-4)
     sets = [("Gamma(0, 0)", "Gamma(0, 0)"), ("Gamma(2, 1)", "Gamma(3, 5)"), ("Gamma(0.3, 1)", "Gamma(0.7, 5)")]
     for scheme, expected in ((1, [0.5784, 0.6084, 0.5900]), (2, [0.6264, 0.6402, 0.6422])):

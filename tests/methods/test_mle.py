@@ -134,7 +134,8 @@ def test_a_shared_shape_when_one_sample_is_far_tighter():
 
 def test_the_table_that_papers_print():
     strength, stress = br.datasets.jute()
-    found = br.estimate(br.StressStrength(strength, stress, ("normal", "exponential")), "mle", ci_prob=0.9)
+    model = br.StressStrength(strength, stress, ("normal", "exponential"))
+    found = br.estimate(model, "mle", ci_prob=0.9, ci_kind="plain")
     x, y = (sample.to_frame(by_unit=True)["value"].to_numpy() for sample in (strength, stress))
     estimate = np.array([x.mean(), x.std(), 1 / y.mean()])
     se = np.array([x.std(), x.std() / np.sqrt(2), 1 / y.mean()]) / np.sqrt(30)
@@ -155,3 +156,11 @@ def test_a_positive_parameters_interval_stays_positive_and_one_on_a_boundary_has
     limit = br.estimate(br.StressStrength(br.datasets.jute()[0], 50.0, "burr12"), "mle")
     assert limit.details["boundary"] and limit.parameters.loc[limit.details["boundary"], "se"].isna().all()
     assert br.estimate(few, "exact").parameters is br.estimate(few, "spacings").aic is None
+
+
+@pytest.mark.parametrize("method", ["mle", "spacings"])
+def test_the_default_interval_is_even_in_the_log_odds(method):
+    found = br.estimate(br.StressStrength(np.random.default_rng(1).normal(100, 5, 10), 85.0, "normal"), method)
+    low, middle, high = np.log([found.failure_lower, found.failure_probability, found.failure_upper])
+    low, middle, high = [low, middle, high] - np.log([found.upper, found.value, found.lower])
+    assert found.ci_kind == "logit" and high - middle == pytest.approx(middle - low) and high - middle > 1

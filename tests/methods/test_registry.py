@@ -42,7 +42,7 @@ def test_refusals_say_why(model, method, reason):
         ("lindly", {}, "'lindley'"),
         ("mle", {"loss": "absolute"}, "Methods that can"),
         ("exact", {"loss": "linex"}, "asymmetry"),
-        ("mle", {"ci_kind": "bca"}, "plain, logit"),
+        ("mle", {"ci_kind": "bca"}, "logit, plain"),
     ],
 )
 def test_bad_options(method, options, message):

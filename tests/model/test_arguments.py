@@ -1,9 +1,11 @@
 import math
 import pickle
 
+import numpy as np
+import pandas as pd
 import preliz as pz
 import pytest
-from conftest import weibull_pair
+from conftest import quick_fit, weibull_pair
 
 import bayesrel as br
 
@@ -65,3 +67,22 @@ def test_a_multiplier_at_the_edge_of_a_float_is_refused():
     assert model(689.5).parameters["strength_rate"].start.centre == pytest.approx(689.5)
     with pytest.raises(br.InputError, match=r"would be about e\^690"):
         model(690.4)
+
+
+def test_repeated_loads_and_block_maxima_are_gumbel_by_default():
+    strength, loads = br.datasets.brackets()
+
+    def families(*sides, **options):
+        return [side.family.name for side in br.StressStrength(*sides, **options).tested]
+
+    yearly = br.Sample.maxima(pd.Series(np.arange(30.0, 40), pd.date_range("2001", periods=10, freq="YS")), "1y")
+    assert families(strength, loads, loads=50) == families(strength, yearly) == ["weibull", "gumbel"]
+    assert families(strength, loads) == families(strength, loads, family="weibull", loads=50) == ["weibull"] * 2
+    assert br.StressStrength(strength, loads).replace(loads=50).stresses[0].family.name == "gumbel"
+
+
+def test_solving_for_the_loads_keeps_the_family_of_the_draws():
+    sides = 58.0, br.datasets.brackets()[1]
+    fits = (quick_fit(br.StressStrength(*sides, *family, plausible=["weibull"])) for family in ((), ("weibull",)))
+    by_default, stated = (fit.solve("loads", max_failure=0.01) for fit in fits)
+    assert by_default == stated > 1

@@ -64,11 +64,10 @@ def test_the_limiting_part_is_the_last_straw_in_a_simulation(k):
     np.testing.assert_allclose(cause_tables(model, draws, 0.95)["parts"]["share"], shares, atol=2 / fails.sum() ** 0.5)
 
 
-def test_the_rivals_add_up_and_find_the_worst_of_all_choices(rough_rivals):
+def test_the_search_finds_the_worst_of_all_choices(rough_rivals):
     rivals = Rivals(JOINT.replace(stress=55.0), 0.95)
-    counts = [len(names) - 1 for names in rivals.considered.values()]
     every = rivals._every_choice()
-    assert len(rivals.fitted) == sum(counts) < len(every) / 2
+    assert len(rivals.fitted) < len(every)
     worst = [min(rival.posterior.bound(0.95) for rival in each) for each in (rivals.fitted, every)]
     assert worst[0] == pytest.approx(worst[1], abs=0.02)
 

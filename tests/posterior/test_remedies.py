@@ -8,6 +8,7 @@ from scipy import special
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.posterior.importance import blocks_of
 from bayesrel.posterior.nuts.run import Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
 
@@ -56,9 +57,10 @@ def test_a_long_tail_is_drawn_in():
 
 def test_chains_that_are_stuck_in_a_spike_are_not_run_again():
     loads = Sample.complete([*[36.0] * 14, 33.1, 34.8, 35.2])  # from a sensor that saturates
-    fit = quick_fit(br.StressStrength(60.0, loads, "gumbel", plausible=["gev"]))
-    assert "rival_convergence" in fit.verdict(0.99).blocked_by
-    ((part,),) = (rival.posterior.parts for rival in fit.rivals(0.95).fitted)
+    assert "no_family_fits" in quick_fit(br.StressStrength(60.0, loads, "gumbel")).verdict(0.99).blocked_by
+    model = br.StressStrength(60.0, loads, "gev", priors={"xi": "Normal(0, 0.15)"})  # which allows a shape below -1
+    ((block,),) = blocks_of([model], seed=0)
+    part = block.draws(1024)
     assert part.run.stats["n_steps"].size == 400
     again = run_nuts(part.run.model, Settings(1, draws=50, tune=300, chains=2))
     assert not again.converged and again.settings.target_accept == 0.85

@@ -66,3 +66,47 @@ def test_defaults_give_the_same_r_in_any_units(family):
             assert br.estimate(fit.model, "exact").value == pytest.approx(
                 br.estimate(fits[0].model, "exact").value, abs=1e-6
             )
+
+
+@pytest.mark.parametrize("expected", [2, 6])
+def test_the_bound_holds_when_the_test_of_a_load_is_stopped(expected):
+    schemes = [(50, Scheme.type1(50, -np.log1p(-expected / 50)))]
+    result = br.study("exponential", {"rate": 1}, schemes, ["hypergeometric"], replicates=20_000, random_seed=2)
+    assert result["bound_coverage"].item() > 0.945
+
+
+def test_a_stopped_test_leans_the_safe_way_for_a_power_of_a_cdf_too():
+    """The reciprocals of an exponential strength are a load whose CDF is a power, and that test is left-censored."""
+    failures, known = np.array([0.3, 0.5, 0.9]), {"shape": 1}
+    strength = br.StressStrength(Sample.type1(failures, 20, 1.0), 0.1, "exponential")
+    reciprocals = Sample.from_rows([*(1 / failures), 1.0], ["failed"] * 3 + ["left"], [1, 1, 1, 17])
+    load = br.StressStrength(10.0, reciprocals, "inverse_weibull", known=known)
+    assert 1 - bound(load) == pytest.approx(1 - bound(strength), rel=1e-3)
+
+
+@pytest.mark.parametrize(("family", "role"), [("weibull", "strength"), ("gumbel", "stress")])
+def test_the_bound_holds_when_the_hopeful_tail_is_unseen(family, role):
+    """With half of the population seen, a prior that is flat in the location holds in under two thirds of tests."""
+    law, rng, held = br.distribution(family, **FAMILIES[family]), np.random.default_rng(5), 0
+    for shares in 0.5 * rng.random((60, 30)):
+        if role == "strength":
+            sides = Sample.from_rows(law.ppf(shares), limit=law.ppf(0.5)), float(law.ppf(0.02))
+        else:
+            sides = float(law.isf(0.02)), Sample.from_rows(law.isf(shares), entry=law.isf(0.5))
+        found = br.estimate(br.StressStrength(*sides, family), "importance", draws=1024, random_seed=1)
+        held += found.posterior.ppf(0.05) < 0.98
+    assert held >= stats.binom.ppf(0.01, 60, 0.95)
+
+
+def test_the_prior_on_the_unseen_share_is_one_more_unit():
+    x, priors = np.arange(61.0, 90, 3), {"shape": "LogNormal(2, 1)"}
+    model = br.StressStrength(Sample.from_rows(x, limit=90), 40.0, priors=priors)
+    stated = model.replace(priors=priors | {"scale": str(model.parameters["strength_scale"].prior.text())})
+    shape, scale = np.array([3.0, 6, 12]), np.array([150.0, 90, 70])
+    values = {"strength_shape": shape, "strength_scale": scale}
+    factor = model.log_prior(values) - stated.log_prior(values)
+    np.testing.assert_allclose(factor, stats.weibull_min.logcdf(61, shape, scale=scale))
+    assert br.estimate(model, "mle").value == pytest.approx(br.estimate(stated, "mle").value)
+    fit = quick_fit(model)
+    assert br.validate(fit, methods=["exact"]).table.loc["exact", "verdict"] == "agrees"
+    assert "one more unit" not in repr(br.StressStrength(Sample.from_rows(x, limit=1e4), 40.0))

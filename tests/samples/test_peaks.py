@@ -34,7 +34,10 @@ def test_values_below_the_threshold_need_not_suit_the_family():
 def test_default_priors_leave_room_when_few_values_are_measured(family):
     x = np.random.default_rng(2).normal(100, 10, 200_000)
     model = br.StressStrength(200.0, Sample.complete(x).above(np.sort(x)[-41]), family)
-    flat = model.replace(priors={"all": "jeffreys"} | ({"xi": "Normal(0, 0.15)"} if family == "gev" else {}))
+    flat = model.replace(
+        priors={"all": "jeffreys"}
+        | ({"xi": "Truncated(Normal(0, 0.5), lower=-0.5, upper=1)"} if family == "gev" else {})
+    )
     default, expected = (br.estimate(each, "importance", random_seed=1).posterior for each in (model, flat))
     reach = np.ptp(expected.log_odds_quantile([0.05, 0.5]))
     assert default.log_odds_quantile(0.05) == pytest.approx(expected.log_odds_quantile(0.05), abs=0.05 * reach)

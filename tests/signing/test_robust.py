@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from conftest import quick_fit
 
@@ -46,19 +47,41 @@ def test_commands_show_the_robust_bound_when_the_answer_rests_on_tails(cli, tmp_
     assert "It still assumes" in (tmp_path / "r.html").read_text()
 
 
-def test_gev_is_a_rival_of_a_load_alone_and_is_named_when_it_alone_objects():
+def test_gev_is_a_rival_of_a_load_alone():
     loads = br.simulate("gumbel(100, 10)", 30, random_seed=2)
-    fit = quick_fit(br.StressStrength(280.0, loads, "gumbel", loads=50))
-    robust = fit.robust_bound()
-    without = quick_fit(fit.model.replace(plausible=[name for name in robust.considered["stress"] if name != "gev"]))
-    own, earlier = 1 - fit.lower_bound(), without.robust_bound().failure_probability
-    target = (earlier * robust.failure_probability) ** 0.5
-    alone, with_others = fit.verdict(max_failure=target), fit.verdict(max_failure=(own * earlier) ** 0.5)
-    assert alone.outcome == with_others.outcome == "met if the family is right" and without.verdict(1 - target).met
-    assert "Only gev" in alone.grounds and "plausible={'stress': [NAME]}" in alone.grounds
-    assert "Only gev" not in with_others.grounds
+    assert quick_fit(br.StressStrength(280.0, loads, loads=50)).robust_bound().families == {"stress": "gev"}
     as_strength = quick_fit(br.StressStrength(loads, 50.0, "gumbel")).robust_bound().considered["strength"]
     assert not {"gev", "gumbel_min"} & set(as_strength)
+
+
+@pytest.mark.parametrize("family", ["gumbel", "gev"])
+def test_the_loads_tail_is_no_dead_end(family):
+    model = br.StressStrength(*br.datasets.brackets(), ("lognormal", family), loads=50)
+    fit = quick_fit(model)
+    verdict = fit.verdict(max_failure=0.008)
+    assert not verdict.met and "Only the tail of the load" in verdict.grounds
+    assert verdict.robust.text in repr(verdict) and verdict.if_prescribed.text in repr(verdict)
+    measure, prescribe, _ = verdict.next_steps
+    assert "--side stress" in measure and "--plausible stress=gumbel" in prescribe
+
+    prescribed = quick_fit(model.replace(family=("lognormal", "gumbel"), plausible={"stress": ["gumbel"]}))
+    assert prescribed.verdict(max_failure=0.008).met
+    promised = fit.to_dict(max_failure=0.008)["bound_if_prescribed"]["failure_probability"]
+    assert promised == pytest.approx(prescribed.robust_bound().failure_probability, rel=0.03)
+    assert fit.verdict(max_failure=0.9 * promised).if_prescribed is None  # the strength's tail is in the way too
+
+
+def test_a_positive_strength_has_only_positive_rivals():
+    x = np.random.default_rng(3).normal(30, 7, 31)
+    fit = quick_fit(br.StressStrength(x, 10.0))
+    assert all(br.families.get_family(name).positive for name in fit.robust_bound().considered["strength"])
+    assert fit.verdict(max_failure=1e-6).margin > 0
+
+
+def test_a_normal_that_rules_out_the_weibull_still_holds_a_positive_family_down():
+    x = np.random.default_rng(3).normal(100, 12, 2000)
+    robust = quick_fit(br.StressStrength(x, 50.0, "lognormal")).robust_bound()
+    assert robust.failure_probability > 1 - exact(br.StressStrength(x, 50.0, "normal")).ppf(0.05)
 
 
 def test_gev_rules_out_no_other_family():

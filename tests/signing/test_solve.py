@@ -73,7 +73,9 @@ def test_an_age_is_where_the_regression_tolerance_limit_meets_the_load():
 def test_the_verdict_turns_at_the_value():
     fit = quick_fit(aged().replace(family="lognormal"))
     age = fit.solve("DAYS", max_failure=1e-3)
-    assert [fit.at({"days": age * by}).verdict(max_failure=1e-3).met for by in (1, 1.01)] == [True, False]
+    there = fit.at({"days": age}).robust_bound().failure_probability
+    assert there == pytest.approx(0.99e-3, rel=2e-3)  # it aims 1% inside the target
+    assert [fit.at({"days": age * by}).verdict(max_failure=there * 1.001).met for by in (1, 1.01)] == [True, False]
     assert fit.at({"days": age}).robust_bound().families != {"strength": "lognormal"}
 
 

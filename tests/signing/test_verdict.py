@@ -27,7 +27,8 @@ def test_the_three_verdicts(hopeful):
         assert (verdict.margin >= 1, verdict.own_margin >= 1) == (outcome == "met", outcome != "not met")
     assert "Monte Carlo error" in repr(verdict)
     assert hopeful.to_dict()["verdict"] is None
-    assert hopeful.verdict(max_failure=1e-20).margin == 0  # a normal strength is below 0 more often than that
+    normal = quick_fit(hopeful.model.replace(family="normal"))
+    assert normal.verdict(max_failure=1e-20).margin == 0  # a normal strength is below 0 more often than that
 
 
 @pytest.mark.parametrize("limit", [0.05, 1e-9])

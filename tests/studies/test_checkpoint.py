@@ -7,6 +7,8 @@ from examples.studies import SLOW, TRUTH, kept_study, study
 
 import bayesrel as br
 
+PLAIN = {"mle": {"ci_kind": "plain"}}  # with which the fixtures were begun
+
 
 def test_a_checkpoint_knows_a_formula_by_more_than_its_name(tmp_path):
     def study(hazard):
@@ -73,7 +75,7 @@ def test_chunks_that_a_correction_changes_are_run_again(tmp_path):
     design = {"known": {"shape": 10}, "stress": 0.9, "replicates": 400}
     with pytest.warns(UserWarning, match="will be run again.*known Weibull shape"):
         resumed = study("weibull", {"scale": 1}, [30], ["mle"], **design, checkpoint=tmp_path / "kept")
-    xr.testing.assert_identical(resumed, study("weibull", {"scale": 1}, [30], ["mle"], **design))
+    xr.testing.assert_identical(resumed, study("weibull", {"scale": 1}, [30], PLAIN, **design))
     assert abs(resumed["coverage"] - 0.95) < 4 * resumed["coverage_mcse"]
 
 
@@ -83,12 +85,22 @@ def test_checkpoint_format_3_still_resumes(tmp_path, monkeypatch):
     assert kept_study(tmp_path / "kept")["estimates"].item() == 100
 
 
+def test_a_study_keeps_the_interval_that_it_was_begun_with(tmp_path):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_3", tmp_path / "kept")
+    with pytest.warns(UserWarning, match="begun with the plain interval"):
+        longer = kept_study(tmp_path / "kept", replicates=200)
+    xr.testing.assert_identical(longer, study("exponential", TRUTH, [8], PLAIN, replicates=200))
+    assert longer["length"].item() != kept_study(None, replicates=200)["length"].item()
+    with pytest.raises(br.InputError, match="different study"):
+        study("exponential", TRUTH, [8], {"mle": {"ci_kind": "logit"}}, replicates=100, checkpoint=tmp_path / "kept")
+
+
 @pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("damage", ["{}", "[]", "null", '[[{}, ""]]', "[[1, 2]]"])
 def test_a_chunk_that_is_not_whole_is_run_again(version, damage, tmp_path):
     shutil.copytree(ROOT / "tests" / "fixtures" / f"checkpoint_format_{version}", tmp_path / "kept")
     (tmp_path / "kept" / "0-0-100.json").write_text(damage)
-    xr.testing.assert_identical(kept_study(tmp_path / "kept"), kept_study(None))
+    xr.testing.assert_identical(kept_study(tmp_path / "kept"), study("exponential", TRUTH, [8], PLAIN, replicates=100))
 
 
 def test_a_changed_or_borrowed_chunk_is_never_used(tmp_path):

@@ -43,7 +43,7 @@ def test_width_and_assurance_against_the_f_pivot():
 
 def test_a_design_that_only_takes_longer_is_beaten():
     pilot = quick_fit(shipped("exponential_hybrid_2"))
-    table = plan(pilot, units=20, failures=10, removals=["end", "start"], target=0.5)
+    table = plan(pilot, units=20, failures=10, removals=["end", "start"], target=0.5, robust=False)
     assert table["best"].tolist() == [True, False]
     assert (plan(pilot, units=20, failures=10, pool=False)["width"] > table["width"].iloc[0]).all()
 
@@ -77,9 +77,17 @@ def test_a_simulated_test_gets_the_verdict_of_its_fit(rough_rivals):
     assert met == [verdict.met for verdict in verdicts] and sum(met) < sum(own)
 
 
+def test_a_pilot_is_judged_by_the_verdict_and_keeps_its_censoring_by_default():
+    pilot = quick_fit(br.StressStrength(STRENGTH, 55.0, "lognormal"))
+    options = {"units": 30, "max_failure": 1e-5, "simulations": 6}
+    default, own = plan(pilot, **options), plan(pilot, **options, robust=False)
+    assert default.equals(plan(pilot, **options, robust=True, same_censoring=True))
+    assert default["probability"].item() < own["probability"].item() and default["duration"].item() <= 100
+
+
 def test_new_batches_help_where_batches_differ():
     pilot = quick_fit(br.StressStrength(in_lots(), 70.0, "normal", batch="lot"))
-    table = plan(pilot, units=18, batches=[0, 9], max_failure=0.01, simulations=20)
+    table = plan(pilot, units=18, batches=[0, 9], max_failure=0.01, robust=False, simulations=20)
     assert table["batches"].tolist() == [0, 9] and table["probability"].iloc[0] < table["probability"].iloc[1]
     assert "More batches help" in repr(table)
 
@@ -115,14 +123,14 @@ def test_the_pilots_censoring_is_kept(pilot, kept):
 
 def test_the_table_prints_plainly_and_says_what_it_leaves_out():
     pilot = quick_fit(br.StressStrength(STRENGTH, LOADS, ("weibull", "gumbel")))
-    table = plan(pilot, units=24, max_failure=1e-9, simulations=4)
+    table = plan(pilot, units=24, max_failure=1e-9, robust=False, same_censoring=False, simulations=4)
     assert table.loc["n=24", ["units", "strength_units", "failed"]].tolist() == [48, 24, 0] and "duration" in table
     header, row, *notes = repr(table).splitlines()
     assert header.split()[:3] == ["test", "specimens", "loads"] and row.split()[:3] == ["n=24", "24", "24"]
     assert not {"units", "duration", "failed"} & set(repr(table).split())
     assert notes[0].startswith("No number of specimens") and "do not keep the pilot's censoring" in notes[-1]
     assert table.attrs["truly_met"] == pytest.approx(pilot.probability_of_meeting(1 - 1e-9), abs=1e-3)
-    kept = plan(pilot, units=24, side="strength", same_censoring=True, simulations=4)
+    kept = plan(pilot, units=24, side="strength", simulations=4)
     assert kept[["units", "duration"]].values.tolist() == [[24, 100]] and "Warning" not in repr(kept)
 
 

@@ -72,3 +72,27 @@ def test_on_the_command_line(cli, write, tmp_path):
         "Bolton",
     ]
     assert cli("designs", files[0], *run)[0] == cli("designs", *files, *run, "--out", files[1])[0] == 2
+
+
+X = 100 * np.random.default_rng(2).weibull(12, 20)
+
+
+def test_no_design_is_favoured_for_its_family():
+    def compared(first, second, **options):
+        models = br.StressStrength(X, 45.0, first, **options), br.StressStrength(0.93 * X, 45.0, second)
+        return br.compare_designs(dict(zip(("strong", "weak"), map(quick_fit, models), strict=True)))
+
+    mixed, exchanged = compared("weibull", "lognormal"), compared("lognormal", "weibull")
+    best, other = (each.table.loc["strong", "probability_best"] for each in (mixed, exchanged))
+    assert best > 0.55 and abs(best - other) < 4 * np.sqrt(2) * error(best, mixed.fits["weak"])
+    assert "fitted again" in repr(mixed) and len({fit.model.tested[0].family for fit in mixed.fits.values()}) == 1
+    held = compared("lognormal", "weibull", known={"sigma": 0.1})
+    assert [fit.model.tested[0].family.name for fit in held.fits.values()] == ["lognormal"] * 2
+    assert held.fits["strong"].model.known == {"sigma": 0.1}
+
+
+def test_designs_that_allow_no_common_family_keep_their_own_and_say_so():
+    models = {name: br.StressStrength(X, 45.0, name, plausible=[name]) for name in ("weibull", "lognormal")}
+    compared = br.compare_designs({name: quick_fit(model) for name, model in models.items()})
+    assert [fit.model for fit in compared.fits.values()] == list(models.values())
+    assert "different families" in " ".join(compared.warnings)

@@ -14,8 +14,8 @@ from bayesrel.priors.defaults import DefaultPrior
 from bayesrel.priors.prior import Prior
 from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
-_SHAPE_PRIOR = Prior("Normal", (0.0, 0.15))
-_FAR_SHAPES = (-0.5, 1.0)  # the flat priors on mu and beta leave room for any shape between these
+_FAR_SHAPES = (-0.5, 1.0)  # below the first the likelihood is irregular, and above the second there is no mean
+_SHAPE_PRIOR = Prior("Normal", (0.0, 0.5), *_FAR_SHAPES)
 _CLEARANCE = 0.8  # the share of the way to the support's end at which a start puts the furthest value
 
 
@@ -75,7 +75,7 @@ class GEV(Family):
     parameters = ("mu", "beta", "xi")
     real = ("mu", "xi")
     positive = False
-    beliefs = MappingProxyType({"xi": "the tail is near a Gumbel's"})
+    beliefs = MappingProxyType({"xi": "the tail's shape lies between -0.5 and 1"})
     spread_powers = {"beta": 1}
     reparameterisations = (
         Reparameterisation(("mu", "beta"), _variates_for_place, _place_for_variates, encloses=True),

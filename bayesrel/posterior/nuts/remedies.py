@@ -95,9 +95,10 @@ def _work(run: Run) -> int:
 def _may_miss_a_flat_tail(run: Run) -> bool:
     """Tell whether a run is too short for a truncated sample, whose likelihood levels off as the unseen share grows.
 
-    Chains seldom step into that flat tail, and those that never do show no sign of it.
+    Chains seldom step into that flat tail, and those that never do show no sign of it. A prior on the share ends it.
     """
-    return run.settings.thin == 1 and any(side.rows.truncated for side in run.model.tested)
+    ended = [factor.sides[0] for factor in run.model.unseen_share_priors]
+    return run.settings.thin == 1 and any(side.rows.truncated and side not in ended for side in run.model.tested)
 
 
 def _is_worth_lengthening(run: Run) -> bool:

@@ -88,6 +88,16 @@ def like_the_pilot(side: Side, units: int) -> np.ndarray:
     return np.sort(order[np.searchsorted(counted_so_far, (np.arange(units) + 0.5) / units * counted_so_far[-1])])
 
 
+def _can_be_resized(scheme: Any) -> bool:
+    return isinstance(scheme, Scheme | Peaks | Inspections) or not isinstance(scheme, Plan)
+
+
+def has_censoring_to_keep(model: StressStrength) -> bool:
+    """Tell whether some side of a pilot was censored, and every side's scheme suits another number of units."""
+    schemes = [side.data.scheme for side in model.sampled]
+    return any(scheme.kind != "complete" for scheme in schemes) and all(map(_can_be_resized, schemes))
+
+
 def same_censoring(side: Side, units: int) -> Any:
     """Return the pilot's scheme for another number of units: its stop, its share of failures, or else its pattern."""
     scheme, ratio = side.data.scheme, units / side.data.n
@@ -96,7 +106,7 @@ def same_censoring(side: Side, units: int) -> Any:
         return Scheme(units, failures, stop=scheme.stop, least=min(round(ratio * scheme.least), failures))
     if isinstance(scheme, Peaks | Inspections) and not side.effects:
         return replace(scheme, units=units)
-    if isinstance(scheme, Plan) and not isinstance(scheme, Scheme | Peaks | Inspections):
+    if not _can_be_resized(scheme):
         raise NotApplicableError(f"A pilot of {scheme.kind} has no censoring to keep. Give such tests as designs.")
     in_order = side if side.effects else replace(side, sample=side.data.replicate(side.data.rows))
     picked = in_order.given.take(like_the_pilot(in_order, units))

@@ -23,7 +23,13 @@ from bayesrel.results.fit import Fit
 from bayesrel.signing.doubts import Doubts, read_accept
 from bayesrel.signing.target import Target
 from bayesrel.studies import runner
-from bayesrel.studies.planning.candidates import Candidate, candidates_for, crossed, keeps_censoring
+from bayesrel.studies.planning.candidates import (
+    Candidate,
+    candidates_for,
+    crossed,
+    has_censoring_to_keep,
+    keeps_censoring,
+)
 from bayesrel.studies.planning.further_tests import Rule, forecast
 from bayesrel.studies.planning.table import Forecast, PlanTable, batches_or_specimens, how_many, with_the_best_marked
 from bayesrel.studies.replicates import chunk_size
@@ -122,10 +128,7 @@ def _cautions(pilot: Fit | None, candidates: Sequence[Candidate], rule: Rule, fr
         return cautions
     if unlike := [side for side in pilot.model.sampled if not keeps_censoring(pilot.model, side, candidates)]:
         censoring = " or ".join(f"{side.name} ({side.data.scheme.kind})" for side in unlike)
-        cautions.append(
-            f"These tests do not keep the pilot's censoring of the {censoring}. To keep it, give same_censoring=True "
-            "(--same-censoring)."
-        )
+        cautions.append(f"These tests do not keep the pilot's censoring of the {censoring}.")
     if rule.lasting:
         cautions.append(
             f'No further test removes the pilot\'s doubts ({", ".join(rule.lasting)}), so none can give "met". Cure '
@@ -160,12 +163,12 @@ def plan(
     removals: Any = "end",
     stop: Any = None,
     designs: Sequence[Any] = (),
-    same_censoring: bool = False,
+    same_censoring: bool | None = None,
     batches: Any = None,
     side: str | None = None,
     target: float | None = None,
     max_failure: float | None = None,
-    robust: bool = False,
+    robust: bool | None = None,
     accept: Mapping[str, str] | None = None,
     truth: Mapping[str, float] | None = None,
     pool: bool = True,
@@ -192,18 +195,19 @@ def plan(
     designs : sequence
         More candidates: schemes, or (strength, stress) pairs of them. As in `study`, a scheme may give its units
         ``columns``. Otherwise they are shared among the pilot's conditions as the pilot's were.
-    same_censoring : bool
-        Censor each number of `units` as the pilot was: at its stop, at its share of failures, or in its pattern.
+    same_censoring : bool, optional
+        Censor each number of `units` as the pilot was: at its stop, at its share of failures, or in its pattern. That
+        is the default, unless `failures`, `removals` or `stop` are given.
     batches : number or sequence, optional
         For a pilot with batches, the numbers of new batches that share the units. 0 takes them from the tested batches.
         By default 0 is tried, and as many as keep the pilot's size of batch.
     side : {"strength", "stress"}, optional
         Test only this side further.
     target, max_failure : float, optional
-        The least R, or the greatest failure probability. A test demonstrates it if the model's own one-sided bound,
-        at `ci_prob`, reaches it.
-    robust : bool
-        Count a test only if its verdict is "met": the robust bound reaches the target, and no doubt stands.
+        The least R, or the greatest failure probability.
+    robust : bool, optional
+        Count a test only if its verdict is "met": the robust bound reaches the target, and no doubt stands. That is
+        the default with a pilot and a target. Otherwise the model's own one-sided bound, at `ci_prob`, decides.
     accept : mapping of str to str, optional
         As for `Fit.verdict`.
     truth : mapping, optional
@@ -230,7 +234,8 @@ def plan(
     goal = Target.required(target, max_failure).to_sign() if robust else Target.of(target, max_failure)
     if pilot is not None and model:
         raise InputError(f"A pilot already says what the model is, so {next(iter(model))} cannot be given too.")
-    if same_censoring and (pilot is None or failures is not None or stop is not None or removals != "end"):
+    states_censoring = failures is not None or stop is not None or removals != "end"
+    if same_censoring and (pilot is None or states_censoring):
         raise InputError(
             "same_censoring takes the censoring from a pilot. Give one, and no failures, removals or stop."
         )
@@ -242,12 +247,18 @@ def plan(
         raise NotApplicableError('An extended model has no robust bound, and is never "met". Leave out robust.')
 
     base, pooled = pilot.model if pilot else _without_pilot(model, truth), bool(pilot and pool)
+    if robust is None:
+        robust = bool(pilot and not pilot.extended and goal and goal.can_be_signed)
+    if same_censoring is None:
+        same_censoring = bool(pilot and not states_censoring and has_censoring_to_keep(base))
     if not robust:
         warn_of_plausible(base, "a plan without robust (--robust)")
+    role = _role(side, base, pooled)
     if robust and pilot and units is None and not designs:
-        units = [multiple * base.sampled[0].data.n for multiple in _USUAL_MULTIPLES]
+        so_far = next(each.data.n for each in base.sampled if role in (None, each.role))
+        units = [multiple * so_far for multiple in _USUAL_MULTIPLES]
     schemes = crossed(units, failures, removals, stop) if units is not None or removals != "end" else []
-    candidates = candidates_for(base, schemes, designs, same_censoring, _role(side, base, pooled), batches)
+    candidates = candidates_for(base, schemes, designs, same_censoring, role, batches)
     request = request_for(_quickest_method(base, candidates), ci_prob)
     rule = Rule(request, goal, robust, reasons, _lasting_doubts(pilot, reasons) if pilot and pooled and robust else ())
     count = _CLOSED if request.method == "hypergeometric" and not robust else _OTHERWISE

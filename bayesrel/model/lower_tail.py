@@ -1,0 +1,124 @@
+"""A strength fitted to its lowest values alone, where those lie further apart than the rest would have them.
+
+A weak group, or a failure mode that no column labels, shows as wide gaps at the low end of a Weibull plot. Each gap
+over its expected size is about exponential, so the mean of the lowest few over that of the rest has about an F
+distribution. If that ratio is high, the robust bound also allows for a fit in which all higher values are censored.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesrel.errors import InputError
+from bayesrel.families import BUILT_IN
+from bayesrel.families.base import Family, Values
+from bayesrel.families.transformed.shifted import position
+from bayesrel.model.alternatives import alone_under
+from bayesrel.model.residuals import residuals
+from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import StressStrength
+from bayesrel.rows.probability_plot import kaplan_meier
+from bayesrel.rows.weighted import Rows
+from bayesrel.samples.given import GivenRows
+from bayesrel.samples.sample import Sample
+
+_FALSE_ALARM = 0.05  # for Weibull data. Normal and lognormal data have narrower gaps at the low end
+_FEWEST_GAPS = 4  # that count as the lowest
+_GAPS_PER_ROOT = 0.6  # times the square root of the failures, if that is more: 6 gaps of 100
+
+
+def _end_of_loose_tail(rows: Rows, family: Family) -> float | None:
+    """Return the highest of the lowest few failures, if their gaps are too wide for the rest."""
+    gaps = int(rows.failures) - 1
+    lowest = max(_FEWEST_GAPS, round(_GAPS_PER_ROOT * np.sqrt(rows.failures)))
+    if gaps <= 2 * lowest:
+        return None
+    steps = kaplan_meier(rows)
+    hazard = np.cumsum(special.digamma(steps.at_risk + 1) - special.digamma(steps.at_risk + 1 - steps.failed))
+    expected = 1 / ((steps.at_risk[1:] + 0.5) * hazard[:-1])  # the next gap in the log cumulative hazard
+    sizes = np.diff(position(family, steps.value)) / expected
+    last = np.searchsorted(np.cumsum(steps.failed), lowest + 1)
+    low_mean, rest_mean = sizes[:last].sum() / lowest, sizes[last:].sum() / (gaps - lowest)
+    if rest_mean > 0 and special.fdtrc(2 * lowest, 2 * (gaps - lowest), low_mean / rest_mean) < _FALSE_ALARM:
+        return float(steps.value[last])
+    return None
+
+
+def _on_each_row(side: Side, values: Values, residual: float) -> np.ndarray:
+    """Return the value that has some residual, in each row's own batch and conditions."""
+    if not side.effects:
+        return np.full(side.given.value.size, residual)
+    p, every_row = side.parameters(values), np.arange(side.given.value.size)
+    latents = {name: value for effect in side.effects for name, value in effect.fitted(side.family, p).items()}
+    percentile = side.unmoved(values).log_cumulative_hazard(residual)
+    return side.by_row({**values, **latents}, every_row).at_log_hazard(percentile)[0]
+
+
+def _lowest_alone(model: StressStrength, side: Side, family: Family) -> tuple[Sample, dict[str, float]] | None:
+    """Return a sample that is censored above its loose tail, and the values at which its effects are held."""
+    fitted, values, held = side, {}, {}
+    if side.effects:  # which a few failures could not determine
+        alone = alone_under(model, side, family)
+        fitted, values = alone.tested[0], alone.posterior_mode()
+        of_effects = {own: name for own, name in fitted.free.items() if own not in family.parameters}
+        held = {f"{side.name}_{own}": values[name] for own, name in of_effects.items() if name not in alone.priors}
+    given, left_over = fitted.given, residuals(fitted, values)
+    if (end := _end_of_loose_tail(left_over.merged(), family)) is None:
+        return None
+    is_higher = left_over.value > end
+    value = np.where(is_higher, _on_each_row(fitted, values, end), given.value)
+    status = np.where(is_higher, "censored", given.status)
+    rows = GivenRows.of(value, status, given.weight, value, given.entry, given.limit, columns=given.columns)
+    return replace(side.data.replicate_of(rows), is_distinct=side.data.is_distinct), held
+
+
+@dataclass(frozen=True, eq=False)
+class LowerTail:
+    """A `family` for a slot, with censored `samples` in place of its sides' own and with their effects `held`."""
+
+    family: Family
+    samples: Mapping[Side, Sample]
+    held: Mapping[str, float]
+
+    @classmethod
+    def of(cls, model: StressStrength, slot: str) -> LowerTail | None:
+        """Test a strength's samples of exact failures, unless the user has named its plausible families."""
+        sides = [side for side in model.strengths if side.sample and side.slot == slot and not side.modes]
+        if not sides or model.plausible_for(slot):
+            return None
+        family = BUILT_IN["gumbel_min" if any(side.data.not_positive for side in sides) else "weibull"]
+        samples: dict[Side, Sample] = {}
+        held: dict[str, float] = {}
+        for side in (side for side in sides if not side.rows.count("left", "interval")):
+            with suppress(InputError):  # the family is then reported as one that could not be fitted
+                if found := _lowest_alone(model, side, family):
+                    samples[side] = found[0]
+                    held |= found[1]
+        return cls(family, samples, held) if samples else None
+
+    @property
+    def name(self) -> str:
+        """The family, and what it is fitted to."""
+        counts = "/".join(f"{sample.rows.failures:,.0f}" for sample in self.samples.values())
+        return f"{self.family.name} (lowest {counts} values)"
+
+    def _in_place_of(self, given: Any) -> Any:
+        if isinstance(given, tuple):
+            return tuple(map(self._in_place_of, given))
+        same = (
+            new for side, new in self.samples.items() if isinstance(given, Sample) and side.data.is_same_test(given)
+        )
+        return next(same, given)
+
+    def applied(self, model: StressStrength) -> StressStrength:
+        """Put the samples into a model that has the family. Earlier tests would outweigh them, and are left out."""
+        names = {side.name for side in self.samples}
+        priors = {name: prior for name, prior in model.priors.items() if name not in names}
+        strength = self._in_place_of(model.strength)
+        return model.replace(strength=strength, known={**model.known, **self.held}, priors=priors)

@@ -1,0 +1,104 @@
+"""Which conditions of a test are pooled for their basis values.
+
+As in CMH-17, a condition whose batches differ more than the others' takes its own units alone, and the rest are pooled
+without it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.checks.batch_scatter import Levels, conditions_can_be_pooled, levels_text, nearest_tested, rows_at
+from bayesrel.checks.suites import central_values
+from bayesrel.errors import InputError
+from bayesrel.model import StressStrength
+from bayesrel.posterior.rough import rough_draws
+from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.sample import Sample
+from bayesrel.samples.schemes import recognise
+
+
+class Pool(NamedTuple):
+    """`models` that share their units and so their posterior, by their places in a list. Any `note` says why."""
+
+    models: dict[int, StressStrength]
+    note: str = ""
+
+
+def _of_rows(sample: Sample, rows: np.ndarray) -> Sample:
+    given = sample.given.take(rows)
+    merged = given.merged()
+    return replace(sample, rows=merged, scheme=recognise(merged) or ObservedScheme(merged), _given=given)
+
+
+def _fitted_to(model: StressStrength, sample: Sample) -> StressStrength:
+    """Return the model of some of its units, without the conditions that do not vary among those."""
+    (side,) = model.tested
+    options: dict[str, list[str]] = {}
+    at: dict[str, float | str] = {}
+    for effect in side.linear_effects:
+        options[effect.option] = []
+        for covariate in effect.covariates:
+            varying = [each for each in covariate.conditions if np.unique(sample.given.columns[each.column]).size > 1]
+            product = "*".join(map(str, varying))
+            if varying and product not in options[effect.option]:
+                options[effect.option].append(product)
+                at |= {each.column: side.conditions[each.column] for each in varying}
+    return model.replace(strength=sample, at=at, **options)
+
+
+def _own_levels(model: StressStrength) -> Levels | None:
+    """Return a model's levels in service, if units were tested at just those."""
+    (side,) = model.tested
+    levels = nearest_tested(side)
+    is_tested = all(side.conditions[column] == level for column, level in levels.items())
+    return levels if levels and is_tested and rows_at(side.given, levels).any() else None
+
+
+def _unpoolable(model: StressStrength) -> list[Levels]:
+    """Return the tested conditions whose batches differ more than the pooled model has it."""
+    (side,), values = model.tested, central_values(model, rough_draws(model))
+    columns, found = list(nearest_tested(side)), []
+    for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
+        there = side.under(dict(zip(columns, entries, strict=True)))
+        if (check := conditions_can_be_pooled(there, values)) and not check.passed:
+            found.append(nearest_tested(there))
+    return found
+
+
+def pools_of(models: Sequence[StressStrength]) -> list[Pool]:
+    """Sort one sample's models, which differ in their conditions, by the units that each should be fitted to.
+
+    All the units stay pooled, with any doubt about that, for a condition that was not tested, and if known values or
+    priors were stated: those are of the pooled model's parameters.
+    """
+    left, pools, first = dict(enumerate(models)), [], models[0]
+    can_be_parted = first.batched and first.conditions and not (first.known or first.priors)
+    apart = _unpoolable(first) if can_be_parted else []
+    if not apart:
+        return [Pool(left)]
+
+    def set_apart(places: Sequence[int], rows: np.ndarray, note: str) -> None:
+        with suppress(InputError):  # too few units for a model of their own
+            sample = _of_rows(first.strength, rows)
+            pools.append(Pool({place: _fitted_to(left[place], sample) for place in places}, note))
+            for place in places:
+                del left[place]
+
+    given, levels = first.strength.given, {place: _own_levels(model) for place, model in left.items()}
+    for each in apart:
+        rows = rows_at(given, each)
+        note = (
+            f"The batches differ more at {levels_text(each)} than over all the conditions, so it is not pooled: its "
+            f"values come from its own {given.weight[rows].sum():,.0f} units."
+        )
+        set_apart([place for place in left if levels[place] == each], rows, note)
+    others = ~np.any([rows_at(given, each) for each in apart], axis=0)
+    note = f"The conditions are pooled without {', or '.join(map(levels_text, apart))}, whose batches differ more."
+    set_apart([place for place in left if levels[place] and levels[place] not in apart], others, note)
+    return [pool for pool in (*pools, Pool(left)) if pool.models]
