@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayesrel.cells.labels import label
 from bayesrel.checks.check import Check
-from bayesrel.checks.ranks import groups_differ, rank_ranges
-from bayesrel.checks.spread import distances_from_middle
+from bayesrel.checks.ranks import f_test, groups_differ
+from bayesrel.checks.spread import residual_positions
 from bayesrel.effects.batches import BATCH_SD, Batches
 from bayesrel.effects.covariates import MOST_LEVELS
 from bayesrel.families.base import Values
@@ -17,21 +19,59 @@ from bayesrel.samples.given import GivenRows
 from bayesrel.text import option
 
 _UNEQUAL_SPREADS = 0.01  # false alarms
-_WITHIN_A_CONDITION = 0.025  # the level of CMH-17's test
-_DILUTED = 1.5  # times the model's spread between batches
+_SHUFFLES = 2000
+_MOST_BATCHES, _MOST_UNITS = 100, 40  # that are shuffled, and units of each
 
 type Levels = dict[str, float | str]
 
 
+def _residuals_by_batch(
+    side: Side, batch: np.ndarray, values: Values, rng: np.random.Generator
+) -> dict[int, np.ndarray]:
+    """Return the residuals of each batch that has several units. A censored unit's is drawn from what is left to it."""
+    points, weight, found = residual_positions(side, values), side.given.weight, {}
+    for number in np.flatnonzero(np.bincount(batch, weight) > 1)[:_MOST_BATCHES].tolist():
+        (rows,) = np.nonzero(batch == number)
+        counted = np.cumsum(weight[rows])
+        units = rng.choice(int(counted[-1]), min(int(counted[-1]), _MOST_UNITS), replace=False)
+        picked = rows[np.searchsorted(counted, units, "right")]
+        found[number] = points[picked, rng.integers(points.shape[1], size=picked.size)]
+    return found
+
+
+def _departures(residuals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return how far each batch's spread lies above the others', as (batch, set), for residuals (set, unit).
+
+    The spread is Gini's mean difference, which is efficient for skewed data too. Each departure has the same variance.
+    """
+    spreads = []
+    for size, batch in zip(sizes, np.split(residuals, np.cumsum(sizes)[:-1], axis=1), strict=True):
+        spreads.append(np.sort(batch) @ (2 * np.arange(size) - size + 1) / (size * (size - 1)))
+    relative = np.maximum(spreads / np.average(spreads, axis=0, weights=sizes - 1), 0)
+    return np.sqrt(sizes - 1)[:, None] * (np.sqrt(relative) - 1)
+
+
 def batches_scatter_alike(side: Side, values: Values) -> Check | None:
-    """Check, by Levene's test on the residuals at `values`, that no batch scatters more than the others."""
+    """Check that the batches' spreads differ no more than chance explains, by the residuals at `values`.
+
+    Levene's test has too little power, and Bartlett's holds only for normal data. So the spreads are held against those
+    of the residuals when shuffled. A wide batch gives those heavy tails, which hide it. They are therefore also held
+    against those of log Weibull values, whose spread varies the most among the usual families.
+    """
     if not (batches := side.effect(Batches)):
         return None
-    check, distances = Check.of("batch_spread", side.name), distances_from_middle(side, values)
-    batch, weight = batches.design.batch, side.given.weight
-    if groups_differ(distances, batch, weight) >= _UNEQUAL_SPREADS:
+    rng = np.random.default_rng(0)
+    by_batch = _residuals_by_batch(side, batches.design.batch, values, rng)
+    if len(by_batch) < 2:
+        return None
+    sizes, residuals = np.array([each.size for each in by_batch.values()]), np.concatenate(list(by_batch.values()))
+    found = _departures(residuals[None], sizes)
+    shuffled = rng.permuted(np.tile(residuals, (_SHUFFLES, 1)), axis=1)
+    by_chance = ((_departures(each, sizes) ** 2).sum(axis=0) for each in (shuffled, rng.gumbel(size=shuffled.shape)))
+    check = Check.of("batch_spread", side.name)
+    if not any(np.sum(found**2) > np.quantile(each, 1 - _UNEQUAL_SPREADS) for each in by_chance):
         return check
-    widest = batches.labels[np.argmax(np.bincount(batch, weight * distances) / np.bincount(batch, weight))]
+    widest = batches.labels[list(by_batch)[found.argmax()]]
     column, category = batches.column, f"category({batches.column})"
     flags = f"{option('spread', category)} {option('at', f'{column}={widest}')}"
     return check.failing(
@@ -68,42 +108,56 @@ def levels_text(levels: Levels) -> str:
     return " and ".join(f"{column} = {label(level)}" for column, level in levels.items())
 
 
-def _spread_in_service(side: Side, values: Values) -> float:
-    """Return the spread within a batch, on the scale along which batches shift the values."""
-    law = side.unmoved(values)
+def _spreads(side: Side, values: Values) -> tuple[float, float]:
+    """Return the spread of the residuals, and that within a batch in service, on the scale of the batches' shifts."""
+    laws = [side.unmoved(values)]
     for effect in side.linear_effects:
-        law = effect.in_service(law, side.parameters(values))
-    return float(centre_and_spread(law.family, law.parameters)[1])
+        laws.append(effect.in_service(laws[-1], side.parameters(values)))
+    first, last = (float(centre_and_spread(law.family, law.parameters)[1]) for law in (laws[0], laws[-1]))
+    return first, last
 
 
-def _batches_differ_more(side: Side, batches: Batches, rows: np.ndarray, values: Values) -> bool:
-    """Tell whether the batches of some rows differ by a rank test, and by clearly more than the model has it."""
-    given, p = side.given, side.parameters(values)
-    for effect in reversed(side.linear_effects):
-        given = effect.undo(given, effect.on_rows(p, effect.table), side.unmoved(values))
-    given, batch = given.take(rows), np.unique(batches.design.batch[rows], return_inverse=True)[1]
-    ranks, weight = np.mean(rank_ranges(given), axis=0), given.weight
-    if groups_differ(ranks, batch, weight) >= _WITHIN_A_CONDITION:
-        return False
+class Evidence(NamedTuple):
+    """The p-values that one condition's batches `differ` at all, and that they `differ_more` than the model has it."""
 
-    # The one-way analysis of variance of the ranks gives the spread between batches over that within them.
+    differ: float
+    differ_more: float
+
+    def is_below(self, levels: Evidence) -> bool:
+        """Tell whether both are."""
+        return self.differ < levels.differ and self.differ_more < levels.differ_more
+
+
+_TO_BLOCK = Evidence(0.005, 0.04)
+
+
+def evidence_within(side: Side, levels: Levels, values: Values) -> Evidence:
+    """Test the batches of the units at some levels, by a one-way analysis of variance."""
+    batches, p, rows = side.effect(Batches), side.parameters(values), rows_at(side.given, levels)
+    assert batches
+    of_residuals, in_service = _spreads(side, values)
+    shifts = batches.on_rows(batches.fitted(side.family, p), batches.table)
+    scores = (residual_positions(side, values).mean(axis=1) / of_residuals + shifts / in_service)[rows]
+    batch, weight = np.unique(batches.design.batch[rows], return_inverse=True)[1], side.given.weight[rows]
+
     sizes = np.bincount(batch, weight)
-    means = np.bincount(batch, weight * ranks) / sizes
-    between = sizes @ (means - np.average(ranks, weights=weight)) ** 2 / (sizes.size - 1)
-    within = weight @ (ranks - means[batch]) ** 2 / (weight.sum() - sizes.size)
-    in_model = p[BATCH_SD] / _spread_in_service(side, values)
-    return bool((between - within) / sizes.mean() > within * (_DILUTED * in_model) ** 2)
+    means = np.bincount(batch, weight * scores) / sizes
+    between = sizes @ (means - np.average(scores, weights=weight)) ** 2
+    within = weight @ (scores - means[batch]) ** 2
+    freedom = sizes.size - 1, weight.sum() - sizes.size
+
+    # Under the model, the spread between batches makes the sum of squares between them this many times as large.
+    inflation = 1 + sizes.mean() * (p[BATCH_SD] / in_service) ** 2
+    return Evidence(*(f_test(within + between / factor, within, *freedom) for factor in (1, inflation)))
 
 
 def conditions_can_be_pooled(side: Side, values: Values) -> Check | None:
     """Check that the other conditions do not dilute how far batches differ in the one that is most like service."""
-    if not (batches := side.effect(Batches)):
-        return None
-    levels = nearest_tested(side)
+    levels = nearest_tested(side) if side.batches else {}
     if not (levels and (rows := rows_at(side.given, levels)).any()):
         return None
     check = Check.of("batches_by_condition", side.name)
-    if not _batches_differ_more(side, batches, rows, values):
+    if not evidence_within(side, levels, values).is_below(_TO_BLOCK):
         return check
     where = levels_text(levels)
     return check.failing(

@@ -21,7 +21,7 @@ _ANY_CHANGE, _WIDER_IN_SERVICE = 0.002, 0.005  # false alarms, for all covariate
 _SHARES = (np.arange(8) + 0.5) / 8  # where a censored unit is taken to lie, within what is left to it
 
 
-def _positions(side: Side, values: Values) -> np.ndarray:
+def residual_positions(side: Side, values: Values) -> np.ndarray:
     """Return, as (row, point), how far from the middle each residual lies: if it is censored, at several points."""
     given, family = residuals(side, values), side.family
     law = side.unmoved(values)
@@ -42,11 +42,6 @@ def _distances(design: Design, points: np.ndarray, missed: Sequence[np.ndarray])
         solved = np.linalg.lstsq(root[:, None] * columns, root * points.mean(axis=1))[0]
         points = points - (columns @ solved)[:, None]
     return np.abs(points).mean(axis=1)
-
-
-def distances_from_middle(side: Side, values: Values) -> np.ndarray:
-    """Return Levene's score of each row's residual at `values`."""
-    return np.abs(_positions(side, values)).mean(axis=1)
 
 
 def _nearest_to_service(trend: Trend, covariate: Covariate, terms: np.ndarray) -> np.ndarray | None:
@@ -75,7 +70,7 @@ def _changes(trend: Trend, covariate: Covariate, distances: np.ndarray) -> bool:
 
 def equal_spread(side: Side, trend: Trend, values: Values, missed: Sequence[np.ndarray] = ()) -> Check:
     """Check the residuals at the parameters `values`, by Levene's test."""
-    check, distances = Check.of("spread", side.name), _distances(trend.design, _positions(side, values), missed)
+    check, distances = Check.of("spread", side.name), _distances(trend.design, residual_positions(side, values), missed)
     changing = [str(each) for each in trend.covariates if _changes(trend, each, distances)]
     if not changing:
         return check

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.checks.batch_scatter import Levels, conditions_can_be_pooled, levels_text, nearest_tested, rows_at
+from bayesrel.checks.batch_scatter import Evidence, Levels, evidence_within, levels_text, nearest_tested, rows_at
 from bayesrel.checks.suites import central_values
 from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
@@ -21,6 +21,9 @@ from bayesrel.posterior.rough import rough_draws
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import recognise
+
+_TO_SET_APART = Evidence(0.025, 0.25)
+"""The first is the level of CMH-17's test. Less is asked than for a doubt, as this blocks nothing."""
 
 
 class Pool(NamedTuple):
@@ -66,8 +69,8 @@ def _unpoolable(model: StressStrength) -> list[Levels]:
     columns, found = list(nearest_tested(side)), []
     for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
         there = side.under(dict(zip(columns, entries, strict=True)))
-        if (check := conditions_can_be_pooled(there, values)) and not check.passed:
-            found.append(nearest_tested(there))
+        if evidence_within(there, levels := nearest_tested(there), values).is_below(_TO_SET_APART):
+            found.append(levels)
     return found
 
 
