@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.cells.labels import label
 from bayesrel.checks.check import Check
-from bayesrel.checks.ranks import f_test, groups_differ
+from bayesrel.checks.ranks import f_test
 from bayesrel.checks.spread import residual_positions
 from bayesrel.effects.batches import BATCH_SD, Batches
 from bayesrel.effects.covariates import MOST_LEVELS

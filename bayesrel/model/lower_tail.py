@@ -1,8 +1,9 @@
 """A strength fitted to its lowest values alone, where those lie further apart than the rest would have them.
 
 A weak group, or a failure mode that no column labels, shows as wide gaps at the low end of a Weibull plot. Each gap
-over its expected size is about exponential, so the mean of the lowest few over that of the rest has about an F
-distribution. If that ratio is high, the robust bound also allows for a fit in which all higher values are censored.
+over its expected size is about exponential. The test is of their weighted share, with weights that die away from the
+low end, as the number of weak units is unknown. If that is high, the robust bound also allows for a fit in which all
+but the lowest values are censored.
 """
 
 from __future__ import annotations
@@ -23,31 +24,43 @@ from bayesrel.model.alternatives import alone_under
 from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
-from bayesrel.rows.probability_plot import kaplan_meier
+from bayesrel.rows.probability_plot import Steps, kaplan_meier
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 
 _FALSE_ALARM = 0.05  # for Weibull data. Normal and lognormal data have narrower gaps at the low end
-_FEWEST_GAPS = 4  # that count as the lowest
-_GAPS_PER_ROOT = 0.6  # times the square root of the failures, if that is more: 6 gaps of 100
+_FEWEST_FAILURES = 10  # that are tested
+_FEWEST_FITTED = 5
+_REACH = 0.5  # times the root of the failures: how many gaps weigh much, and how many values are fitted if that is more
 
 
-def _end_of_loose_tail(rows: Rows, family: Family) -> float | None:
-    """Return the highest of the lowest few failures, if their gaps are too wide for the rest."""
-    gaps = int(rows.failures) - 1
-    lowest = max(_FEWEST_GAPS, round(_GAPS_PER_ROOT * np.sqrt(rows.failures)))
-    if gaps <= 2 * lowest:
-        return None
-    steps = kaplan_meier(rows)
+def _p_value(steps: Steps, family: Family) -> float:
+    """Return the chance that the lowest gaps take so large a share of all the gaps."""
     hazard = np.cumsum(special.digamma(steps.at_risk + 1) - special.digamma(steps.at_risk + 1 - steps.failed))
     expected = 1 / ((steps.at_risk[1:] + 0.5) * hazard[:-1])  # the next gap in the log cumulative hazard
     sizes = np.diff(position(family, steps.value)) / expected
-    last = np.searchsorted(np.cumsum(steps.failed), lowest + 1)
-    low_mean, rest_mean = sizes[:last].sum() / lowest, sizes[last:].sum() / (gaps - lowest)
-    if rest_mean > 0 and special.fdtrc(2 * lowest, 2 * (gaps - lowest), low_mean / rest_mean) < _FALSE_ALARM:
-        return float(steps.value[last])
-    return None
+    gaps, decay = steps.failed.sum() - 1, 1 / (_REACH * np.sqrt(steps.failed.sum()))
+    weights = np.exp(-decay * (np.cumsum(steps.failed)[:-1] - 1))
+    share = weights @ sizes / sizes.sum()
+
+    # Its distribution is nearly the beta that has its mean and variance. Gaps between ties count, and are 0.
+    mean, mean_square = (np.expm1(-rate * gaps) / np.expm1(-rate) / gaps for rate in (decay, 2 * decay))
+    variance = (mean_square - mean**2) / (gaps + 1)
+    precision = mean * (1 - mean) / variance - 1
+    return float(special.betaincc(mean * precision, (1 - mean) * precision, share))
+
+
+def _end_of_loose_tail(rows: Rows, family: Family) -> float | None:
+    """Return the highest of the lowest few failures, if the gaps at that end are too wide for the rest."""
+    if rows.failures < _FEWEST_FAILURES:
+        return None
+    steps = kaplan_meier(rows)
+    if steps.value.size < 3 or not _p_value(steps, family) < _FALSE_ALARM:
+        return None
+    fitted = max(_FEWEST_FITTED, round(_REACH * np.sqrt(rows.failures)))
+    last = np.searchsorted(np.cumsum(steps.failed), fitted)
+    return float(steps.value[max(last, 1)])  # one value alone would show no spread
 
 
 def _on_each_row(side: Side, values: Values, residual: float) -> np.ndarray:

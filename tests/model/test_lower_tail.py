@@ -14,13 +14,13 @@ X[:4] = [72, 78, 66, 82]  # of a weak group
 def test_the_robust_bound_is_that_of_the_lowest_values_alone(tmp_path):
     fit = quick_fit(br.StressStrength(X, 60.0))
     robust = fit.robust_bound()
-    lowest = br.estimate(br.StressStrength(Sample.type2(np.sort(X)[:7], 100), 60.0), "exact").posterior
+    lowest = br.estimate(br.StressStrength(Sample.type2(np.sort(X)[:5], 100), 60.0), "exact").posterior
     assert robust.failure_probability == pytest.approx(1 - lowest.ppf(0.05), rel=0.03)
-    assert "lowest 7 values" in repr(robust) and not fit.verdict(max_failure=1e-3).met
+    assert "lowest 5 values" in repr(robust) and not fit.verdict(max_failure=1e-3).met
     stated = quick_fit(fit.model.replace(plausible=robust.considered["strength"]))
     assert stated.robust_bound().failure_probability < 1e-3
     br.write_report(fit, tmp_path / "r.html")
-    assert "<td>weibull (lowest 7 values)</td>" in (tmp_path / "r.html").read_text()
+    assert "<td>weibull (lowest 5 values)</td>" in (tmp_path / "r.html").read_text()
 
 
 def test_it_is_found_under_a_trend_and_below_zero():
