@@ -16,7 +16,7 @@ from bayesrel.signing.rivals import Rivals
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from crosscheck.parts import PartReferee  # noqa: E402
 
-FIRST_SEED, LEVEL = 41_000, 0.95
+FIRST_SEED, LEVEL = 45_000, 0.95
 MOST_COMBINATIONS = 300  # a model with more takes minutes, and is passed over
 
 
@@ -34,11 +34,11 @@ def main(count: int) -> None:
         rivals = Rivals(PartReferee.generate(seed).model(), LEVEL, refine=False)
         if rivals.is_search and math.prod(map(len, rivals._options.values())) <= MOST_COMBINATIONS:
             results.append(compared(rivals))
-            print("seed {}: tried {} of {}, {:.1%} too low".format(seed, *results[-1]), flush=True)
+            print("seed {}: tried {} of {}, {:z.1%} too low".format(seed, *results[-1]), flush=True)
         seed += 1
     tried, in_all, shortfall = np.transpose(results)
     print(f"tried {tried.min():.0f} to {tried.max():.0f} of {in_all.min():.0f} to {in_all.max():.0f}")
-    print(f"within 2% on {np.sum(shortfall < 0.02)} of {count}, and at most {shortfall.max():.0%} too low")
+    print(f"within 2% on {np.sum(shortfall < 0.02)} of {count}, and at most {shortfall.max():z.1%} too low")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from bayesrel.text import option
 
 _UNEQUAL_SPREADS = 0.01  # false alarms
 _SHUFFLES = 2000
+_LEAST_FREEDOM = 10  # within the batches, below which the test would find next to nothing
 _MOST_BATCHES, _MOST_UNITS = 100, 40  # that are shuffled, and units of each
 
 type Levels = dict[str, float | str]
@@ -62,7 +63,7 @@ def batches_scatter_alike(side: Side, values: Values) -> Check | None:
         return None
     rng = np.random.default_rng(0)
     by_batch = _residuals_by_batch(side, batches.design.batch, values, rng)
-    if len(by_batch) < 2:
+    if len(by_batch) < 2 or sum(each.size - 1 for each in by_batch.values()) < _LEAST_FREEDOM:
         return None
     sizes, residuals = np.array([each.size for each in by_batch.values()]), np.concatenate(list(by_batch.values()))
     found = _departures(residuals[None], sizes)
@@ -118,19 +119,20 @@ def _spreads(side: Side, values: Values) -> tuple[float, float]:
 
 
 class Evidence(NamedTuple):
-    """The p-values that one condition's batches `differ` at all, and that they `differ_more` than the model has it."""
+    """The `p_value` that one condition's batches differ, and their mean square's `excess` over the model's."""
 
-    differ: float
-    differ_more: float
+    p_value: float
+    excess: float
 
-    def is_below(self, levels: Evidence) -> bool:
-        """Tell whether both are."""
-        return self.differ < levels.differ and self.differ_more < levels.differ_more
-
-
-_TO_BLOCK = Evidence(0.005, 0.04)
+    def is_beyond(self, limits: Evidence) -> bool:
+        """Tell whether both are stronger than some limits."""
+        return self.p_value < limits.p_value and self.excess > limits.excess
 
 
+_TO_BLOCK = Evidence(0.005, 3.5)
+
+
+@np.errstate(all="ignore")
 def evidence_within(side: Side, levels: Levels, values: Values) -> Evidence:
     """Test the batches of the units at some levels, by a one-way analysis of variance."""
     batches, p, rows = side.effect(Batches), side.parameters(values), rows_at(side.given, levels)
@@ -146,9 +148,9 @@ def evidence_within(side: Side, levels: Levels, values: Values) -> Evidence:
     within = weight @ (scores - means[batch]) ** 2
     freedom = sizes.size - 1, weight.sum() - sizes.size
 
-    # Under the model, the spread between batches makes the sum of squares between them this many times as large.
-    inflation = 1 + sizes.mean() * (p[BATCH_SD] / in_service) ** 2
-    return Evidence(*(f_test(within + between / factor, within, *freedom) for factor in (1, inflation)))
+    f_ratio = (between / freedom[0]) / (within / freedom[1])
+    f_ratio_in_model = 1 + sizes.mean() * (p[BATCH_SD] / in_service) ** 2
+    return Evidence(f_test(within + between, within, *freedom), f_ratio / f_ratio_in_model)
 
 
 def conditions_can_be_pooled(side: Side, values: Values) -> Check | None:
@@ -157,7 +159,7 @@ def conditions_can_be_pooled(side: Side, values: Values) -> Check | None:
     if not (levels and (rows := rows_at(side.given, levels)).any()):
         return None
     check = Check.of("batches_by_condition", side.name)
-    if not evidence_within(side, levels, values).is_below(_TO_BLOCK):
+    if not evidence_within(side, levels, values).is_beyond(_TO_BLOCK):
         return check
     where = levels_text(levels)
     return check.failing(

@@ -121,22 +121,29 @@ class Rivals:
         return self._fit([choice for choice in choices if any(choice.values())], self.refused)
 
     def _searched(self) -> list[Rival]:
-        """Seek the worst choice one slot at a time, so that the rivals are added up and not multiplied.
+        """Seek the worst choice under each copula in turn, as pairs fit other families under another."""
+        start: Choice = {slot: options[0] for slot, options in self._options.items()}
+        self._fit([start], self.refused if any(start.values()) else {})  # the model's own is no rival, and may fail
+        starts = [{**start, COPULA: each} for each in self._options[COPULA]] if COPULA in start else [start]
+        return [rival for each in starts for rival in self._swept(each) if any(rival.choice.values())]
 
-        Each slot's families are tried beside the worst found so far for the others, until no slot changes. The stress
+    def _swept(self, worst: Choice) -> list[Rival]:
+        """Change one side at a time, so that the rivals are added up and not multiplied.
+
+        Each side's families are tried beside the worst found so far for the others, until no side changes. The stress
         goes first, as its tail decides which of a strength's tails matters.
         """
-        worst: Choice = {slot: options[0] for slot, options in self._options.items()}
-        self._fit([worst], self.refused if any(worst.values()) else {})
+        slots = sorted(self.plausible, key=lambda slot: slot != "stress")
         found: dict[Hashable, Rival] = {}
         before = None
         while worst != before:
             before = worst
-            for slot in sorted(self._options, key=lambda slot: slot != "stress"):
+            for slot in slots:
                 tried = self._fit([worst, *({**worst, slot: each} for each in self._options[slot])], self.refused)
                 found |= {tuple(rival.choice.values()): rival for rival in tried}
-                worst = min(tried, key=lambda rival: rival.posterior.bound(self.level)).choice if tried else worst
-        return [rival for rival in found.values() if any(rival.choice.values())]
+                if tried:
+                    worst = min(tried, key=lambda rival: rival.posterior.bound(self.level)).choice
+        return list(found.values())
 
     def _fit(self, choices: Sequence[Choice], refused: dict[str, str]) -> list[Rival]:
         """Draw from the posterior under each choice that is new, and add those that fail to `refused`."""

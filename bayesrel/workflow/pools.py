@@ -22,7 +22,7 @@ from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import recognise
 
-_TO_SET_APART = Evidence(0.025, 0.25)
+_TO_SET_APART = Evidence(0.025, 1.5)
 """The first is the level of CMH-17's test. Less is asked than for a doubt, as this blocks nothing."""
 
 
@@ -69,7 +69,7 @@ def _unpoolable(model: StressStrength) -> list[Levels]:
     columns, found = list(nearest_tested(side)), []
     for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
         there = side.under(dict(zip(columns, entries, strict=True)))
-        if evidence_within(there, levels := nearest_tested(there), values).is_below(_TO_SET_APART):
+        if evidence_within(there, levels := nearest_tested(there), values).is_beyond(_TO_SET_APART):
             found.append(levels)
     return found
 
