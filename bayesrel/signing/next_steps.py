@@ -61,3 +61,12 @@ def ways_past_the_loads_tail(posterior: Posterior, margin: float | None, family:
         stated = f"family, and with {stated}"
     prescribe = f"{model.words(f'if a standard prescribes {family} for the load')}, say so with {stated}"
     return [way for way in (measure, prescribe, _ease_the_service(posterior, margin)) if way]
+
+
+def ways_past_the_lowest_values(posterior: Posterior, margin: float | None) -> list[str]:
+    """Say what can be done where a fit to the lowest strengths alone sets the bound. Its own family says little."""
+    examine = (
+        "find out why the lowest values lie apart, as they may be of a weak group or of another failure mode (--mode); "
+        "if those units prove to be like the rest, name the strength's families with plausible (--plausible)"
+    )
+    return [way for way in (examine, _ease_the_service(posterior, margin)) if way]

@@ -15,7 +15,7 @@ from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.bounds import own_bound
 from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family, warnings_beside
 from bayesrel.signing.margin import Load, margin_of, scales_with_load
-from bayesrel.signing.next_steps import ways_past_the_loads_tail, ways_to_meet
+from bayesrel.signing.next_steps import ways_past_the_loads_tail, ways_past_the_lowest_values, ways_to_meet
 from bayesrel.signing.premises import premises
 from bayesrel.signing.rivals import Rivals, families_of
 from bayesrel.signing.robust import RobustBound, robust_bound
@@ -228,4 +228,6 @@ def judge(
         ways = ways_past_the_loads_tail(posterior, margin, prescribed.families["stress"])
         remark = model.words("Only the tail of the load, beyond the loads measured, stands in the way.")
         return replace(verdict, ways=ways, remark=f"{remark} {verdict.remark}".strip(), if_prescribed=prescribed)
+    if bound and bound.lower_tails and verdict.by_number == MET_IF:
+        return replace(verdict, ways=ways_past_the_lowest_values(posterior, margin))
     return replace(verdict, ways=ways_to_meet(posterior, margin, posterior.share_meeting(goal.failure)))

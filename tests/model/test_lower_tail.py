@@ -17,6 +17,7 @@ def test_the_robust_bound_is_that_of_the_lowest_values_alone(tmp_path):
     lowest = br.estimate(br.StressStrength(Sample.type2(np.sort(X)[:5], 100), 60.0), "exact").posterior
     assert robust.failure_probability == pytest.approx(1 - lowest.ppf(0.05), rel=0.03)
     assert "lowest 5 values" in repr(robust) and not fit.verdict(max_failure=1e-3).met
+    assert "why the lowest values lie apart" in fit.verdict(max_failure=1e-3).next_steps[0]
     stated = quick_fit(fit.model.replace(plausible=robust.considered["strength"]))
     assert stated.robust_bound().failure_probability < 1e-3
     br.write_report(fit, tmp_path / "r.html")

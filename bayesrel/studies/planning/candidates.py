@@ -92,10 +92,10 @@ def _can_be_resized(scheme: Any) -> bool:
     return isinstance(scheme, Scheme | Peaks | Inspections) or not isinstance(scheme, Plan)
 
 
-def has_censoring_to_keep(model: StressStrength) -> bool:
-    """Tell whether some side of a pilot was censored, and every side's scheme suits another number of units."""
-    schemes = [side.data.scheme for side in model.sampled]
-    return any(scheme.kind != "complete" for scheme in schemes) and all(map(_can_be_resized, schemes))
+def has_censoring_to_keep(model: StressStrength, role: str | None) -> bool:
+    """Tell whether a pilot was censored on a side that is to be tested, and its schemes suit other numbers of units."""
+    is_censored = any(side.data.scheme.kind != "complete" for side in model.sampled if role in (None, side.role))
+    return is_censored and all(_can_be_resized(side.data.scheme) for side in model.sampled)
 
 
 def same_censoring(side: Side, units: int) -> Any:

@@ -247,13 +247,13 @@ def plan(
         raise NotApplicableError('An extended model has no robust bound, and is never "met". Leave out robust.')
 
     base, pooled = pilot.model if pilot else _without_pilot(model, truth), bool(pilot and pool)
+    role = _role(side, base, pooled)
     if robust is None:
         robust = bool(pilot and not pilot.extended and goal and goal.can_be_signed)
     if same_censoring is None:
-        same_censoring = bool(pilot and not states_censoring and has_censoring_to_keep(base))
+        same_censoring = bool(pilot and not states_censoring and has_censoring_to_keep(base, role))
     if not robust:
         warn_of_plausible(base, "a plan without robust (--robust)")
-    role = _role(side, base, pooled)
     if robust and pilot and units is None and not designs:
         so_far = next(each.data.n for each in base.sampled if role in (None, each.role))
         units = [multiple * so_far for multiple in _USUAL_MULTIPLES]
