@@ -54,7 +54,7 @@ def ways_past_the_loads_tail(posterior: Posterior, margin: float | None, family:
     """Say what can be done where the bound would meet the target if the load were known to be of a family."""
     model = posterior.model
     count = min(side.data.n for side in model.stresses)
-    measure = model.words(f"measure more loads, as {count:,} say little of their tail")
+    measure = model.words(f"measure more loads than these {count:,}, to show more of their tail")
     measure += "; bayesrel plan --side stress (br.plan with side='stress') says how many"
     stated = f"plausible={{'stress': [{family!r}]}} (--plausible stress={family})"
     if family != model.stresses[0].family.name:

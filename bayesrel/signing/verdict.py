@@ -50,8 +50,8 @@ class Verdict(Doubted):
         If only the tail of the load stands in the way, the robust bound with the load held to one family.
     own_bound, premises : sequence of (str, str)
         The model's own bound, and the problem with what the answer assumes, as labels and text.
-    ways : sequence of str
-        What could bring the bound to the target.
+    ways, ways_past_the_tail : sequence of str
+        What could bring the bound to the target: in general, and where there is a bound `if_prescribed`.
     warnings : sequence of str
         Those that are none of the `doubts`.
     """
@@ -71,12 +71,14 @@ class Verdict(Doubted):
     words: Vocabulary = OF_STRENGTHS
     load: Load | None = None
     if_prescribed: RobustBound | None = None
+    ways_past_the_tail: Sequence[str] = ()
 
     def given(self, checks: Sequence[Check], accept: Any) -> Verdict:
         """Return the verdict in view of the checks, less those that the user accepts."""
         doubts = Doubts.of(leaning_on_the_family(checks) if self.by_number == MET_IF else checks, accept)
         others = doubts.others(warnings_beside(checks, robust=bool(self.robust)))
-        return replace(self, doubts=doubts, warnings=others)
+        if_prescribed = None if doubts.standing else self.if_prescribed  # more than the load's tail is then in the way
+        return replace(self, doubts=doubts, warnings=others, if_prescribed=if_prescribed)
 
     @property
     def outcome(self) -> str:
@@ -94,7 +96,7 @@ class Verdict(Doubted):
         if self.doubts.fatal:
             return ["get the sampler to converge first, as said above"]
         cure = [f"cure each doubt as said above or, {self.doubts.how_to_accept}"] if self.doubts.standing else []
-        return [*cure, *self.ways]
+        return [*cure, *(self.ways_past_the_tail if self.if_prescribed else self.ways)]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys that it adds to ``bayesrel fit --json``."""
@@ -115,6 +117,8 @@ class Verdict(Doubted):
             grounds = f"The robust bound shows {self.target}."
         else:
             grounds = f"The model's own bound shows {self.target}, but no robust bound does."
+        if self.if_prescribed:
+            grounds += self.words(" Only the tail of the load, beyond the loads measured, stands in the way.")
         return f"{grounds} {self.remark}".strip()
 
     @property
@@ -224,10 +228,11 @@ def judge(
     if verdict.by_number == (MET if rivals else MET_IF):  # the best that it can be
         return verdict
     margin = verdict.margin if rivals else verdict.own_margin
+    if bound and bound.lower_tails and verdict.by_number == MET_IF:
+        verdict = replace(verdict, ways=ways_past_the_lowest_values(posterior, margin))
+    else:
+        verdict = replace(verdict, ways=ways_to_meet(posterior, margin, posterior.share_meeting(goal.failure)))
     if rivals and (prescribed := _with_one_family_of_load(rivals, posterior.bound(level), goal)):
         ways = ways_past_the_loads_tail(posterior, margin, prescribed.families["stress"])
-        remark = model.words("Only the tail of the load, beyond the loads measured, stands in the way.")
-        return replace(verdict, ways=ways, remark=f"{remark} {verdict.remark}".strip(), if_prescribed=prescribed)
-    if bound and bound.lower_tails and verdict.by_number == MET_IF:
-        return replace(verdict, ways=ways_past_the_lowest_values(posterior, margin))
-    return replace(verdict, ways=ways_to_meet(posterior, margin, posterior.share_meeting(goal.failure)))
+        return replace(verdict, if_prescribed=prescribed, ways_past_the_tail=ways)
+    return verdict

@@ -71,6 +71,14 @@ def test_the_loads_tail_is_no_dead_end(family):
     assert fit.verdict(max_failure=0.9 * promised).if_prescribed is None  # the strength's tail is in the way too
 
 
+def test_no_family_is_offered_for_loads_that_none_fits():
+    rng = np.random.default_rng(1)
+    loads = np.where(rng.random(400) < 0.1, rng.gumbel(60, 10, 400), rng.gumbel(30, 3, 400))
+    verdict = quick_fit(br.StressStrength(200.0, loads, loads=1000)).verdict(max_failure=1e-3)
+    assert verdict.by_number == "met if the family is right" and "no_family_fits" in verdict.blocked_by
+    assert verdict.if_prescribed is None and "prescribes" not in repr(verdict)
+
+
 def test_a_positive_strength_has_only_positive_rivals():
     x = np.random.default_rng(3).normal(30, 7, 31)
     fit = quick_fit(br.StressStrength(x, 10.0))
