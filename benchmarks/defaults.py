@@ -8,7 +8,7 @@ tails      The load that the robust bound allows on clean data, over that with n
 pooling    The B-basis of one condition of four, in which alone the batches differ.
 intervals  The hopeful end of the MLE's two-sided 95% interval, for 10 normal values.
 
-The last figure of a row is a median: of the bound over the truth or, for tails, of the two loads' ratio.
+A row's mean and median are of the bound over the truth or, for tails, of the two loads' ratio.
 """
 
 import itertools
