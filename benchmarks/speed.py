@@ -205,7 +205,7 @@ def services() -> Rows:
 
     brackets = partial(br.StressStrength, *br.datasets.brackets(), ("weibull", "gumbel"), loads=50)
     fits = [[refit_of(brackets, i) for i in range(6)] for _ in range(2)]
-    calls = [lambda i: fits[0][i].solve("proof", max_failure=1e-3), lambda i: fits[1][i].verdict(max_failure=1e-3)]
+    calls = [lambda i: fits[0][i].solve("proof", max_failure=1e-2), lambda i: fits[1][i].verdict(max_failure=1e-2)]
     with warnings.catch_warnings(action="ignore"):
         (mine, _), (theirs, _) = in_turn(calls, 5)
     yield times_as_long("Solving for a proof load, brackets (its verdict)", mine, theirs)
