@@ -88,7 +88,8 @@ def _block(model, sides, truth, uniforms, thorough):
 
     def conditional(side, inner, u, v):
         values = inner.value(v) | (outer.value(u) if outer else {})
-        return _log_likelihood(side, values) + inner.log_prior(v)
+        unseen = [factor.earlier.sides[0] for factor in model.unseen_share_priors if factor.sides[0] is side]
+        return sum(_log_likelihood(each, values) for each in (side, *unseen)) + inner.log_prior(v)
 
     def slices(u):
         starts = [np.tile(inner.ends, (u.size, 1)) for inner in inners]

@@ -27,9 +27,14 @@ def repeated_rows(case, model):
 
 
 def sides_exchanged(case, model):
-    """Its R is the original's failure probability."""
-    one_way = case.system or case.loads > 1 or case.proof or case.beliefs
-    return None if one_way else replace(case, parts=case.parts[::-1], priors=case.priors[::-1]).model()
+    """Its R is the original's failure probability, unless a default prior leans to the lower R."""
+    if case.system or case.loads > 1 or case.proof or case.beliefs:
+        return None
+    stopped = any(s.totals and s.totals.running and model.parameters[s.multiplier].default for s in model.tested)
+    truncated = any(
+        s.rows.truncated and model.parameters[name].default for s in model.tested for name in s.free.values()
+    )
+    return None if stopped or truncated else replace(case, parts=case.parts[::-1], priors=case.priors[::-1]).model()
 
 
 def as_exponential(case, model):
@@ -37,6 +42,8 @@ def as_exponential(case, model):
     parts = [part for part in case.parts if part.family]
     shape = parts[0].truth.get("shape")
     if not all(p.family == "weibull" and p.sample and p.known and p.truth["shape"] == shape for p in parts):
+        return None
+    if model.unseen_share_priors:  # which cannot be spelled out
         return None
     priors = {}
     for name, parameter in model.parameters.items():
@@ -54,7 +61,7 @@ def as_exponential(case, model):
 def own_family(case, model):
     """The first tested side's family, defined by the user. Default priors differ by design, so they are spelled out."""
     index, part = case.tested[0]
-    if part.family not in twins.DEFINABLE:
+    if part.family not in twins.DEFINABLE or model.unseen_share_priors:  # which cannot be spelled out
         return None
     family = dict(model.family) | {ROLES[index]: twins.defined(model.tested[0].family)}
     return model.replace(family=family, priors={name: p.prior for name, p in model.parameters.items()})

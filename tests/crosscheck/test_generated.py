@@ -26,6 +26,12 @@ def test_the_methods_agree(seed, rough_rivals):
     assert Referee(seed).run().faults == []
 
 
+def test_the_methods_agree_under_the_prior_on_an_unseen_share(rough_rivals):
+    referee = Referee.generate(47016)
+    assert referee.model().unseen_share_priors
+    assert Referee(47016).run().faults == []
+
+
 @pytest.mark.parametrize("seed", some_long(range(1, 11), [2, 4, 5, 7, 9, 10]))
 def test_the_methods_agree_on_batches_and_conditions(seed, rough_rivals):
     assert DesignReferee(seed).run().faults == []
