@@ -58,13 +58,18 @@ def as_exponential(case, model):
     return br.StressStrength(*sides, "exponential", priors=priors, system=case.system)
 
 
-def own_family(case, model):
+def with_family_defined(case, model):
     """The first tested side's family, defined by the user. Default priors differ by design, so they are spelled out."""
     index, part = case.tested[0]
-    if part.family not in twins.DEFINABLE or model.unseen_share_priors:  # which cannot be spelled out
+    if part.family not in twins.DEFINABLE:
         return None
     family = dict(model.family) | {ROLES[index]: twins.defined(model.tested[0].family)}
     return model.replace(family=family, priors={name: p.prior for name, p in model.parameters.items()})
+
+
+def own_family(case, model):
+    """The same, where its posterior is the original's. A prior on an unseen share cannot be spelled out."""
+    return None if model.unseen_share_priors else with_family_defined(case, model)
 
 
 REWRITINGS = (another_unit, as_exponential, own_family, sides_exchanged, repeated_rows)

@@ -3,7 +3,7 @@ import pytest
 from conftest import FAMILIES, ROOT, mixed_sample, says
 from crosscheck.referee import Referee
 from crosscheck.regressions import kept
-from crosscheck.rewritings import own_family
+from crosscheck.rewritings import with_family_defined
 from examples.hard_posteriors import JUTE
 from scipy import optimize, special, stats
 
@@ -19,7 +19,7 @@ def test_the_search_recovers_from_a_start_far_from_the_data(name, seed):
 
 def test_a_peak_below_a_limit_of_a_defined_family_is_called_local():
     case = kept("burr_near_pareto")  # five failures, which Burr XII fits best as it turns into a Pareto
-    built_in, own = (br.estimate(model, "mle") for model in (case.model(), own_family(case, case.model())))
+    built_in, own = (br.estimate(model, "mle") for model in (case.model(), with_family_defined(case, case.model())))
     assert own.failure_probability == pytest.approx(built_in.failure_probability, rel=1e-2)
     for found in (built_in, own):
         assert any("only a local one" in note for note in found.warnings)
@@ -41,7 +41,7 @@ def test_burrs_peak_is_called_local_just_when_a_pareto_fits_better(known):
 
 def test_a_defined_family_finds_the_higher_of_two_peaks():
     case = kept("two_peaks")
-    twin = own_family(case, case.model())
+    twin = with_family_defined(case, case.model())
     # By SciPy's Nelder-Mead along a, there is a peak of -216.557, and one of -216.609 at a = 0.
     assert maximum.find(twin).peak.value[0] == pytest.approx(-216.557, abs=1e-3)
 
