@@ -14,6 +14,7 @@ from bayesrel.effects.batches import BATCH_SD, Batches
 from bayesrel.effects.covariates import MOST_LEVELS
 from bayesrel.families.base import Values
 from bayesrel.families.transformed.shifted import centre_and_spread
+from bayesrel.model.residuals import fitted_amounts
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
 from bayesrel.text import option
@@ -138,7 +139,7 @@ def evidence_within(side: Side, levels: Levels, values: Values) -> Evidence:
     batches, p, rows = side.effect(Batches), side.parameters(values), rows_at(side.given, levels)
     assert batches
     of_residuals, in_service = _spreads(side, values)
-    shifts = batches.on_rows(batches.fitted(side.family, p), batches.table)
+    shifts = fitted_amounts(side, batches, values)
     scores = (residual_positions(side, values).mean(axis=1) / of_residuals + shifts / in_service)[rows]
     batch, weight = np.unique(batches.design.batch[rows], return_inverse=True)[1], side.given.weight[rows]
 

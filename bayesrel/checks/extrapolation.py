@@ -37,15 +37,8 @@ def _observed_range(side: Side) -> tuple[float, float]:
     return side.plot.x[0], upper.max()
 
 
-class Shares(NamedTuple):
-    """The shares of the rarer of failure and survival that happen below a side's data, and above them."""
-
-    below: float
-    above: float
-
-
 @np.errstate(all="ignore")
-def shares_beyond_data(stage: Stage, values: Values) -> dict[str, Shares]:
+def _shares_beyond_data(stage: Stage, values: Values) -> dict[str, float]:
     """Return, for each side of a stage that was fitted, how much of the rare event lies outside its observed range."""
     part, load = stage.opposed(values)
     laws = [stage.ranked(part), Ranked(load)]
@@ -61,15 +54,15 @@ def shares_beyond_data(stage: Stage, values: Values) -> dict[str, Shares]:
         low, high = high, low
     at_low, at_high = low.within * high.above, high.within * low.below
     return {
-        name: Shares(at_high[x[1:] < first].sum() / at_high.sum(), at_low[x[:-1] >= last].sum() / at_low.sum())
+        name: at_high[x[1:] < first].sum() / at_high.sum() + at_low[x[:-1] >= last].sum() / at_low.sum()
         for name, (first, last) in ranges.items()
     }
 
 
 def within_data(model: StressStrength, values: Values) -> Check:
     """Check that failure happens where there are data, at the parameters `values`."""
-    shares = [entry for stage in model.stages for entry in shares_beyond_data(stage, values).items()]
-    sides = " and ".join(dict.fromkeys(name for name, outside in shares if not sum(outside) < _MOSTLY))
+    shares = [entry for stage in model.stages for entry in _shares_beyond_data(stage, values).items()]
+    sides = " and ".join(dict.fromkeys(name for name, outside in shares if not outside < _MOSTLY))
     if not sides:
         return Check.of("tails")
     return Check.of("tails", sides).failing(

@@ -83,8 +83,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
     check, chances = Check.of("prior_weight"), model.chances(draws, FOR_DRAWS)
     calibrated = {factor.sides[0] for factor in model.unseen_share_priors}  # for what such data cannot show
     judged = {name: p for name, p in _judged(model).items() if not (p.default and calibrated.issuperset(p.sides))}
-    earlier = [factor for factor in model.power_priors if factor not in model.unseen_share_priors]
-    density = log_prior(judged, draws) + sum(factor.log_density(draws) for factor in earlier)
+    density = log_prior(judged, draws) + sum(factor.log_density(draws) for factor in model.earlier_priors)
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
     in_logs = density + sum(np.log(draws[name]) for name, p in judged.items() if not p.real)
     as_given = local_sensitivity(chances.smaller(), density) if measured is None else measured

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -83,7 +83,7 @@ class Plausible(NamedTuple):
         heights, refused = {}, {}
         for family in (f for f in candidates(model, sides[0]) if all(f in candidates(model, s) for s in sides)):
             try:
-                heights[family] = sum(height_of(alone_under(model, side, family)) for side in sides)
+                heights[family] = height_under(model, sides, family)
             except InputError as reason:
                 refused[family.name] = str(reason)
         # A third parameter fits better for that alone, which is no reason to rule out a family of two.
@@ -119,6 +119,11 @@ def height_of(model: StressStrength) -> float:
     if not np.isfinite(height):
         raise InputError("No parameter values were found at which the data are possible.")
     return height
+
+
+def height_under(model: StressStrength, sides: Sequence[Side], family: Family) -> float:
+    """Return the log-likelihood of some sides, each fitted by itself under a family."""
+    return sum(height_of(alone_under(model, side, family)) for side in sides)
 
 
 def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) -> dict[str, Statement]:

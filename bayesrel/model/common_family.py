@@ -12,7 +12,7 @@ from contextlib import suppress
 from bayesrel.errors import InputError
 from bayesrel.families import get_family
 from bayesrel.families.base import Family
-from bayesrel.model.alternatives import RULED_OUT, alone_under, height_of
+from bayesrel.model.alternatives import RULED_OUT, height_under
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
 
@@ -34,7 +34,7 @@ def _heights(model: StressStrength, slot: str, families: list[Family]) -> dict[F
     heights = {}
     for family in (family for family in families if family in allowed):
         with suppress(InputError):
-            heights[family] = sum(height_of(alone_under(model, side, family)) for side in sides)
+            heights[family] = height_under(model, sides, family)
     least = max(heights.values(), default=0.0) - RULED_OUT
     return {family: height for family, height in heights.items() if height > least} or {own: 0.0}
 

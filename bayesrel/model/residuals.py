@@ -17,7 +17,8 @@ from bayesrel.samples.sample import Sample
 from bayesrel.samples.support import given_for
 
 
-def _fitted_amounts(side: Side, effect: Effect, values: Values) -> Array:
+def fitted_amounts(side: Side, effect: Effect, values: Values) -> Array:
+    """Return an effect's amount on each row at `values`, with latent values that suit the data."""
     p = side.parameters(values)
     return effect.on_rows({**p, **effect.fitted(side.family, p)}, effect.table)
 
@@ -26,7 +27,7 @@ def residuals(side: Side, values: Values) -> GivenRows:
     """Return the rows less their effects at `values`."""
     given = side.given
     for effect in reversed(side.effects):
-        given = effect.undo(given, _fitted_amounts(side, effect, values), side.unmoved(values))
+        given = effect.undo(given, fitted_amounts(side, effect, values), side.unmoved(values))
     return given
 
 
@@ -47,7 +48,7 @@ def moved_to_service(side: Side, values: Values) -> GivenRows:
     """Return the rows as they would have been under the conditions in service, each still in its own batch."""
     given, p, law = side.given, side.parameters(values), side.unmoved(values)
     for effect in side.effects:
-        law = effect.apply(law, _fitted_amounts(side, effect, values)) if effect.latent else effect.in_service(law, p)
+        law = effect.apply(law, fitted_amounts(side, effect, values)) if effect.latent else effect.in_service(law, p)
     for effect in reversed(side.effects):
         given = effect.to_service(given, p, law)
     return given

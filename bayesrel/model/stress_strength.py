@@ -287,7 +287,7 @@ class StressStrength(Listed):
     def in_usual_parameters(self) -> StressStrength:
         """Return the model without its priors, if they change the likelihood's parameters or a search's start."""
         restated = any(isinstance(side.family, ByPercentile) for side in self.tested)
-        joint = any(side.earlier for side in self.tested) or any(p.prior.reads for p in self.parameters.values())
+        joint = self.earlier_priors or any(parameter.prior.reads for parameter in self.parameters.values())
         return self.replace(priors={}) if restated or joint else self
 
     def with_samples(self, samples: Sequence[Sample]) -> StressStrength:
@@ -376,10 +376,15 @@ class StressStrength(Listed):
         """The likelihood of each of `sampled`."""
         return likelihoods_of(self.sampled, self.dependence)
 
-    @derived_property
+    @property
     def power_priors(self) -> tuple[PowerPrior, ...]:
-        """The factors of the prior that are weighted likelihoods: those of earlier tests, and `unseen_share_priors`."""
-        return *(factor for side in self.tested for factor in power_priors_of(side)), *self.unseen_share_priors
+        """The factors of the prior that are weighted likelihoods."""
+        return *self.earlier_priors, *self.unseen_share_priors
+
+    @derived_property
+    def earlier_priors(self) -> tuple[PowerPrior, ...]:
+        """The weighted likelihood of each earlier test."""
+        return tuple(factor for side in self.tested for factor in power_priors_of(side))
 
     @derived_property
     def unseen_share_priors(self) -> tuple[PowerPrior, ...]:

@@ -17,7 +17,6 @@ from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.sample import Sample
-from bayesrel.samples.schemes import recognise
 from bayesrel.text import key
 
 UNLABELLED = -1
@@ -45,8 +44,7 @@ def with_survivors(sample: Sample, column: str) -> Sample:
             f"{str(given.columns[column][survived][0])!r}. Correct one of the two."
         )
     given = given._replace(code=np.where(survived, np.int8(STATUSES.index("censored")), given.code))
-    rows = given.merged()
-    return replace(sample, rows=rows, scheme=recognise(rows) or ObservedScheme(rows), _given=given)
+    return sample.with_given(given)
 
 
 class Labels(NamedTuple):

@@ -362,6 +362,11 @@ class Sample(Listed):
         """Return another outcome of the same test, from rows whose order and other columns matter."""
         return replace(self.replicate(given.merged()), _given=given)
 
+    def with_given(self, given: GivenRows) -> Sample:
+        """Return it with other rows from the same table, and with the scheme that those show."""
+        rows = given.merged()
+        return replace(self, rows=rows, scheme=recognise(rows) or ObservedScheme(rows), _given=given)
+
     @property
     def given(self) -> GivenRows:
         """The rows in the order in which they were given."""

@@ -63,6 +63,11 @@ class RobustBound:
         return plain({"R": self.reliability, **rest, "reliability_index": index})
 
     @property
+    def log_odds(self) -> float:
+        """The bound on log(R / (1 - R))."""
+        return float(Chances(self.reliability, self.failure_probability).log_odds())
+
+    @property
     def text(self) -> str:
         """The bound in words."""
         error = max(self.error, SHOWN_TO * min(self.reliability, self.failure_probability))

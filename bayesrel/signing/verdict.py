@@ -182,16 +182,14 @@ def _with_one_family_of_load(rivals: Rivals, own: float, goal: Target) -> Robust
     if keeps_own and own < goal.log_odds:
         return None
     bound = robust_bound(fewer, own if keeps_own else np.inf)
-    meets = Chances(bound.reliability, bound.failure_probability).log_odds() >= goal.log_odds
-    return bound if meets and not any(check.blocks for check in bound.checks) else None
+    return bound if bound.log_odds >= goal.log_odds and not any(check.blocks for check in bound.checks) else None
 
 
 def _by_the_bounds(verdict: Verdict, found: Mapping[str, Any]) -> Verdict:
     """Hold the bounds against the target."""
     goal, robust = verdict.target, verdict.robust
     own = Chances(found["R"]["lower_bound"], found["failure_probability"]["upper_bound"])
-    worst = Chances(robust.reliability, robust.failure_probability) if robust else Chances(0.0, 1.0)
-    outcome = MET_IF if worst.log_odds() < goal.log_odds else MET
+    outcome = MET_IF if not robust or robust.log_odds < goal.log_odds else MET
     outcome = NOT_MET if own.log_odds() < goal.log_odds else outcome
     gap = abs(own.failure - goal.failure) if goal.failure < 0.5 else abs(own.reliability - goal.reliability)
     close = gap < 2 * found["R"]["lower_bound_mcse"]

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +17,7 @@ from bayesrel.checks.suites import central_values
 from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
 from bayesrel.posterior.rough import rough_draws
-from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.sample import Sample
-from bayesrel.samples.schemes import recognise
 
 _TO_SET_APART = Evidence(0.025, 1.5)
 """The first is the level of CMH-17's test. Less is asked than for a doubt, as this blocks nothing."""
@@ -31,12 +28,6 @@ class Pool(NamedTuple):
 
     models: dict[int, StressStrength]
     note: str = ""
-
-
-def _of_rows(sample: Sample, rows: np.ndarray) -> Sample:
-    given = sample.given.take(rows)
-    merged = given.merged()
-    return replace(sample, rows=merged, scheme=recognise(merged) or ObservedScheme(merged), _given=given)
 
 
 def _fitted_to(model: StressStrength, sample: Sample) -> StressStrength:
@@ -88,7 +79,7 @@ def pools_of(models: Sequence[StressStrength]) -> list[Pool]:
 
     def set_apart(places: Sequence[int], rows: np.ndarray, note: str) -> None:
         with suppress(InputError):  # too few units for a model of their own
-            sample = _of_rows(first.strength, rows)
+            sample = first.strength.with_given(first.strength.given.take(rows))
             pools.append(Pool({place: _fitted_to(left[place], sample) for place in places}, note))
             for place in places:
                 del left[place]

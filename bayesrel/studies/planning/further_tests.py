@@ -16,7 +16,6 @@ from bayesrel.families.base import Values
 from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
-from bayesrel.reliability.chances import Chances
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
@@ -48,7 +47,7 @@ class Rule(NamedTuple):
         """Tell whether the rest of the verdict passes, for a model whose own bound does."""
         assert self.goal
         robust = robust_bound(Rivals(model, self.request.ci_prob, refine=False), own=np.inf)
-        if Chances(robust.reliability, robust.failure_probability).log_odds() < self.goal.log_odds:
+        if robust.log_odds < self.goal.log_odds:
             return False
         return not Doubts.of([*robust.checks, *posterior_checks(model)], self.accept).standing
 
