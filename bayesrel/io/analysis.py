@@ -21,7 +21,7 @@ from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.sides import ROLES
 from bayesrel.options import EVERY_PARAMETER, OPTION_NAMES, asks_for_columns, numeric
 from bayesrel.reading.data import read_both, read_side
-from bayesrel.reading.encodings import decode
+from bayesrel.reading.encodings import decode, guess_encoding
 from bayesrel.reading.options import OF_LOADS, Options
 from bayesrel.reading.unused import warn_of_unused
 from bayesrel.samples.planned import RANK, kind_of, planned
@@ -154,7 +154,8 @@ def is_known_side(entry: Any, folder: Path) -> bool:
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Parse an analysis file, with its data paths resolved against its folder, and define its families."""
-    text = decode(str(path), read_file(path, _MOST_BYTES)[0])
+    content, _ = read_file(path, _MOST_BYTES)
+    text = decode(str(path), content, guess_encoding(content))
 
     def resolved(entry: Any) -> Any:
         if isinstance(entry, Mapping):

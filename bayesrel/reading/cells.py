@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,8 @@ _LINE = re.compile(r".+\n?|\n")
 
 type Row = tuple[int, list[Cell]]
 """A row's number as an editor shows it, and its cells. An empty cell is ``""``."""
+type Merged = tuple[int, int, int]
+"""The numbers of a merged cell's first and last rows, and its first column's position."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,27 @@ class Sheet:
             if not rows:
                 raise
         return rows
+
+
+def worksheet(
+    name: str,
+    title: str,
+    rows: list[Row],
+    merged: Iterable[Merged],
+    hidden: Iterable[int],
+    percents: Iterable[tuple[int, int]] = (),
+) -> Sheet:
+    """Return a workbook's sheet, with each merged cell repeated down those of its rows that hold something."""
+    numbers, by_number = [number for number, _ in rows], dict(rows)
+    for first, last, position in merged:
+        for cell in by_number.get(first, [])[position : position + 1]:
+            for _, cells in rows[bisect_right(numbers, first) : bisect_right(numbers, last)]:
+                cells += [""] * (position + 1 - len(cells))
+                cells[position] = cell
+    for _, cells in rows:
+        while cells and cells[-1] == "":
+            cells.pop()
+    return Sheet(f"{name}, sheet {title!r}", rows, None, title, frozenset(hidden), frozenset(percents))
 
 
 def cells_at(rows: Sequence[Row], position: int) -> list[Cell]:

@@ -132,12 +132,6 @@ class Options:
         """The columns that hold a batch or a condition."""
         return [*self.labels, *self.keep]
 
-    @property
-    def headers(self) -> list[str]:
-        """Every header or label that an option names."""
-        sides = [label for label in (self.strength, self.stress) if label is not None]
-        return list(map(str, [*self.columns.values(), *self.ignore, *self.kept, *self.statuses, *sides]))
-
 
 def written(name: str, value: Any) -> str:
     """Write an option in both its forms."""

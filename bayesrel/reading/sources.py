@@ -14,7 +14,7 @@ from bayesrel.errors import InputError
 from bayesrel.reading.cells import MOST_BYTES, Sheet, check_extent, kept
 from bayesrel.reading.encodings import decode, guess_encoding
 from bayesrel.reading.options import SEPARATORS, Options
-from bayesrel.reading.workbooks import worksheets
+from bayesrel.reading.workbooks import SIGNATURES, worksheets
 from bayesrel.utilities.inputs import read_file
 from bayesrel.utilities.paths import printable
 
@@ -63,12 +63,10 @@ def sheets_of(source: Any, options: Options) -> list[Sheet]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Cannot read data from a {type(source).__name__}. Give a path or a DataFrame.")
     name, (content, file) = printable(str(source)), read_file(source, MOST_BYTES)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old .xls or a password-protected workbook. Save it as plain .xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(SIGNATURES):
         chosen = worksheets(name, content, options.sheet)
     else:
-        encoding = options.encoding or guess_encoding(name, content, options.headers)
+        encoding = options.encoding or guess_encoding(content)
         text = decode(name, content, encoding)
         check_extent(name, text.count("\n"), 1)
         separators = [each for each in SEPARATORS if each in text] if options.separator is None else [options.separator]

@@ -1,154 +1,140 @@
-"""Workbooks as Excel shows them."""
+"""Workbooks of any kind, and which of their sheets are read. python-calamine gives the cells of .xls and .ods."""
 
 from __future__ import annotations
 
 import io
-import re
 import warnings
 import zipfile
-from bisect import bisect_right
-from collections.abc import Iterator
-from operator import eq, ge, gt, le, lt, ne
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element, iterparse
 
-from bayesrel.cells.entries import Cell
 from bayesrel.cells.objects import as_cell
 from bayesrel.errors import InputError, unknown
-from bayesrel.reading.archives import check_sheet, readable
-from bayesrel.reading.cells import Row, Sheet, check_extent, kept
+from bayesrel.reading.cells import MOST_BYTES, MOST_ROWS, Merged, Sheet, check_extent, kept, worksheet
+from bayesrel.reading.xlsx import Xlsx
 
-_MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*?ref="([A-Z]+\d+:[A-Z]+\d+)"')
-_CONDITION = re.compile(r"\[([<>=]{1,2})(-?\d+\.?\d*)\]")
-_COMPARISONS = {"<": lt, "<=": le, "=": eq, "<>": ne, ">=": ge, ">": gt}
-_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")(?:[^>]*? )?r="(\d+)"')
-
-
-def _cells(sheet: Any) -> Iterator[Any]:
-    sheet.reset_dimensions()  # some programs record too small a range
-    return (cell for row in sheet.iter_rows() for cell in row if hasattr(cell, "row"))
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+SIGNATURES = (_ZIP, _OLD_EXCEL)
+"""The bytes that a workbook starts with."""
+_MOST_UNZIPPED = 4 * MOST_BYTES
+_MOST_CELLS = 20_000_000  # in the range that a sheet uses, all of which calamine holds in memory
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 
 
-def _text_or_number(value: Any) -> Cell:
-    """Return a cell, with the characters that Excel writes as ``_x000D_`` restored."""
-    from openpyxl.utils.escape import unescape
+class _Xls:
+    """A workbook, and by each title whether that sheet is `visible`."""
 
-    return as_cell(re.sub(r"\r\n?", "\n", unescape(value)) if isinstance(value, str) else value)
+    def __init__(self, content: bytes) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+        self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = (each for each in self.book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet)
+        self.visible = {each.name: each.visible == SheetVisibleEnum.Visible for each in sheets}
 
-def _as_marked(cell: Cell, code: str) -> Cell:
-    """Give a number the mark of status that its format shows, as in ``450+`` or ``>450``."""
-    if isinstance(cell, str):
-        return cell
-    for section in code.split(";"):
-        condition = _CONDITION.search(section)
-        if condition and not _COMPARISONS[condition[1]](cell, float(condition[2])):
-            continue
-        shown = re.sub(r'\[.*?\]|[_*].|["\\ ]', "", section)
-        mark = shown[:1] if shown[:1] in "<>" else ">" * shown.endswith("+")
-        return f"{mark}{cell:.15g}" if mark else cell
-    return cell
+    def _merged(self, title: str) -> list[Merged]:
+        ranges = self.book.get_sheet_by_name(title, load_merged_cells=True).merged_cell_ranges
+        return [(top + 1, bottom + 1, left) for (top, left), (bottom, _) in ranges]
 
+    def _hidden(self, title: str) -> set[int]:
+        """Return no rows, as calamine does not tell which are hidden."""
+        return set()
 
-def _results(formulas: dict[tuple[int, int], Any], computed: Any, never_opened: bool) -> dict[tuple[int, int], Cell]:
-    """Return each formula's stored result. One that has none stays as text, and is refused where it is read."""
-    stored = {(cell.row, cell.column - 1): cell for cell in _cells(computed)}
-    found = {place: stored[place].value for place in formulas}
-    # A program that cannot calculate stores nothing, or stores 0 and asks Excel to calculate on opening.
-    results = {}
-    for place, formula in formulas.items():
-        empty_text = found[place] is None and stored[place].data_type in ("str", "s")
-        missing = not empty_text and (found[place] is None or (never_opened and found[place] == 0))
-        results[place] = str(getattr(formula, "text", formula) or "=") if missing else _text_or_number(found[place])
-    return results
+    def sheet(self, name: str, title: str) -> Sheet:
+        """Read one sheet of the file that has this name."""
+        from python_calamine import CellError
+
+        found = self.book.get_sheet_by_name(title, load_merged_cells=False)
+        values = found.to_python(skip_empty_area=False, preserve_errors=True)
+        rows = ([as_cell(each.value if isinstance(each, CellError) else each) for each in row] for row in values)
+        return worksheet(name, title, list(kept(name, enumerate(rows, 1))), self._merged(title), self._hidden(title))
 
 
-def _fill_merged(cells: dict[tuple[int, int], Cell], xml: bytes) -> None:
-    """Repeat a merged cell down the rows that it spans, where those hold something of their own."""
-    from openpyxl.utils import range_boundaries
+class _Ods(_Xls):
+    """An OpenDocument workbook. calamine gives neither its merged cells nor its hidden rows, so those are read here."""
 
-    filled = sorted({row for (row, _), cell in cells.items() if cell != ""})
-    for reference in _MERGED.findall(xml):
-        column, first, _, last = range_boundaries(reference.decode())
-        for row in filled[bisect_right(filled, first) : bisect_right(filled, last)]:
-            cells[row, column - 1] = cells.get((first, column - 1), "")
+    def __init__(self, name: str, content: bytes) -> None:
+        self.outlines: dict[str | None, _Outline] = {}
+        outline, cells_above = _Outline(), 0
+        for _, element in iterparse(zipfile.ZipFile(io.BytesIO(content)).open("content.xml")):
+            if element.tag == f"{_TABLE}table-row":
+                outline.add(element)
+                element.clear()
+                check_extent(name, outline.height, outline.width)
+                if cells_above + outline.height * outline.width > _MOST_CELLS:
+                    raise InputError(
+                        f"{name} spans over the limit of {_MOST_CELLS:,} cells. Save just the data as CSV."
+                    )
+            elif element.tag == f"{_TABLE}table":
+                self.outlines[element.get(f"{_TABLE}name")] = outline
+                outline, cells_above = _Outline(), cells_above + outline.height * outline.width
+        super().__init__(content)
 
+    def _merged(self, title: str) -> list[Merged]:
+        return self.outlines[title].merged
 
-def _rows(cells: dict[tuple[int, int], Cell]) -> Iterator[Row]:
-    by_row: dict[int, dict[int, Cell]] = {}
-    for (row, position), cell in cells.items():
-        if cell != "":
-            by_row.setdefault(row, {})[position] = cell
-    for row, own in sorted(by_row.items()):
-        yield row, [own.get(position, "") for position in range(max(own) + 1)]
-
-
-def _sheet(name: str, sheet: Any, content: bytes, never_opened: bool) -> Sheet:
-    import openpyxl
-
-    cells, formulas, formats, percents = {}, {}, {}, set()
-    for cell in _cells(sheet):
-        place = cell.row, cell.column - 1
-        cells[place] = _text_or_number(cell.value)
-        if cells[place] != "":  # a cell need not state its place, and the scan sees only those that do
-            check_extent(name, cell.row, cell.column)
-        if cell.data_type == "f":
-            formulas[place] = cell.value
-        if cell.value is not None and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-            percents.add(place)
-        if cell.value is not None and re.search("[+<>]", cell.number_format or ""):
-            formats[place] = cell.number_format
-    if formulas:
-        computed = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[sheet.title]
-        cells |= _results(formulas, computed, never_opened)
-    cells |= {place: _as_marked(cells[place], code) for place, code in formats.items()}
-    with sheet._get_source() as source:  # a sheet opened for reading has neither its merged cells nor its hidden rows
-        xml = source.read()
-    _fill_merged(cells, xml)
-    hidden = frozenset(map(int, _HIDDEN_ROW.findall(xml)))
-    rows = list(kept(name, _rows(cells)))
-    return Sheet(f"{name}, sheet {sheet.title!r}", rows, None, sheet.title, hidden, frozenset(percents))
+    def _hidden(self, title: str) -> set[int]:
+        return self.outlines[title].hidden
 
 
-def _chosen(name: str, content: bytes, title: str | None) -> list[str]:
-    """Return the titles of the sheets to read, each checked against the limits of size."""
-    from openpyxl.reader.excel import ExcelReader
+@dataclass
+class _Outline:
+    """An OpenDocument sheet's `rows` so far, and the extent of its filled cells."""
 
-    reader = ExcelReader(io.BytesIO(content), read_only=True)
-    reader.read_manifest()
-    reader.read_workbook()
-    every = [(sheet, link.target) for sheet, link in reader.parser.find_sheets() if "chartsheet" not in link.Type]
-    every = [(sheet, part) for sheet, part in every if part in reader.valid_files]
-    if title is None:
-        chosen = [(sheet, part) for sheet, part in every if sheet.state == "visible"]
-    else:
-        chosen = [(sheet, part) for sheet, part in every if sheet.name.lower() == str(title).lower()]
-    if not chosen and title is None:
+    rows: int = 0
+    height: int = 0
+    width: int = 0
+    merged: list[Merged] = field(default_factory=list)
+    hidden: set[int] = field(default_factory=set)
+
+    def add(self, row: Element) -> None:
+        """Take in the next row, which may stand for many that are alike."""
+        first, position = self.rows + 1, 0
+        self.rows += int(row.get(f"{_TABLE}number-rows-repeated", 1))
+        for cell in row:
+            if (span := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
+                self.merged.append((first, first + span - 1, position))
+            position += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+            if len(cell) or cell.get(f"{_OFFICE}value-type"):
+                self.height, self.width = self.rows, max(self.width, position)
+        if row.get(f"{_TABLE}visibility", "visible") != "visible":
+            self.hidden.update(range(first, min(self.height, MOST_ROWS) + 1))
+
+
+def _opened(name: str, content: bytes) -> Xlsx | _Xls:
+    if content.startswith(_OLD_EXCEL):
+        return _Xls(content)
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNZIPPED:
         raise InputError(
-            f"{name} has no visible worksheet. Name a hidden one with sheet=... (--sheet), or save as CSV."
+            f"{name} unpacks to more than the limit of {_MOST_UNZIPPED // 2**20} MB. Save just the data as CSV."
         )
-    if not chosen:
-        raise InputError(f"{name}: {unknown('sheet', title, [sheet.name for sheet, _ in every])}")
-    for _, part in chosen:
-        check_sheet(name, reader.archive, part)
-    return [sheet.name for sheet, _ in chosen]
+    return _Ods(name, content) if "content.xml" in archive.namelist() else Xlsx(content)
+
+
+def _titles(name: str, visible: Mapping[str, bool], wanted: str | None) -> list[str]:
+    """Return the title that is `wanted`, or else those of the visible sheets."""
+    if wanted is not None:
+        if titles := [title for title in visible if title.lower() == str(wanted).lower()]:
+            return titles
+        raise InputError(f"{name}: {unknown('sheet', wanted, visible)}")
+    if titles := [title for title in visible if visible[title]]:
+        return titles
+    raise InputError(f"{name} has no visible worksheet. Name a hidden one with sheet=... (--sheet), or save as CSV.")
 
 
 def worksheets(name: str, content: bytes, title: str | None) -> list[Sheet]:
     """Return the sheet with this title, or else the visible sheets that hold something."""
-    import openpyxl
-
     try:
-        content = readable(name, content)
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        index = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
-        never_opened = bool(re.search(rb'fullCalcOnLoad="(1|true)"', index))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            titles = _chosen(name, content, title)
-            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-            sheets = [_sheet(name, workbook[each], content, never_opened) for each in titles]
-    except InputError:
+        with warnings.catch_warnings(action="ignore"):
+            book = _opened(name, content)
+            sheets = [book.sheet(name, each) for each in _titles(name, book.visible, title)]
+    except (InputError, KeyboardInterrupt, MemoryError):
         raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"{name} is not a readable .xlsx workbook ({error}). Save it again as .xlsx or CSV.") from None
+    except BaseException as error:  # the libraries pass on whatever their parsers raise, and a panic is no Exception
+        raise InputError(
+            f"{name} is not a readable .xlsx, .xls or .ods workbook ({error}). Save it again, with no password, or as "
+            "CSV."
+        ) from None
     return [sheet for sheet in sheets if sheet.source]

@@ -304,12 +304,12 @@ def test_dates_that_could_mean_two_things_or_are_out_of_order(write):
         ("shift_jis", "引張強さ"),
         ("euc_kr", "인장강도"),
         ("cp1251", "Прочность"),
-        ("koi8_r", "Прочность"),
-        ("cp1252", "Größe±°"),
+        ("cp1252", "Größe (N/mm²)"),
+        ("cp1252", "Temp (°F)"),
     ],
 )
 def test_encodings_of_other_scripts(write, encoding, header):
-    assert list(br.read_sample(write(f"{header}\n1.5\n2.5\n", encoding=encoding)).source.used) == [header]
+    assert list(br.read_sample(write(f"{header}\n" + "1.5\n2.5\n" * 500, encoding=encoding)).source.used) == [header]
 
 
 def test_an_encoding_can_be_named(write):

@@ -188,7 +188,7 @@ def test_workbooks(tmp_path):
         ("sample,value\n", "no rows"),
         (" \n", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81", "not text"),
-        (b"\xd0\xcf\x11\xe0abc", "old .xls"),
+        (b"\xd0\xcf\x11\xe0abc", "not a readable .xlsx, .xls or .ods"),
         (b"PK\x03\x04abc", "not a readable .xlsx"),
     ],
 )
