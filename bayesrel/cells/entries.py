@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+import shlex
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,8 +14,12 @@ from bayesrel.errors import CONVERT_TIMES, RowError
 type Cell = str | float
 """An empty cell is ``""``."""
 
-_MISSING = frozenset("nan #n/a n/a <na> nat null".split())  # these are no one's label
+NAMED_MISSING = "(missing)"
+"""What a cell becomes if it holds a word that the user named as missing."""
+
+_MISSING = frozenset([NAMED_MISSING, *"nan #n/a n/a <na> nat null".split()])  # these are no one's label
 _OPEN = _MISSING.union("* . na none inf +inf -inf infinity -infinity ∞ -∞".split())
+_NO_READING = re.compile(r"[-–—*?/]+|MM?")  # as archives write one
 _TIME = re.compile(r"\d{4}-\d\d|\d+/\d+/\d+|\d+:\d\d|-?\d+ (\w*second|minute|hour|day|week|month|year)s?\b")
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 _NUMBER = {
@@ -137,7 +142,17 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[
 
 def is_open(cell: Cell) -> bool:
     """Tell whether a cell is empty, or marks an end that is not there."""
-    return cell == "" or str(cell).casefold() in _OPEN
+    return cell == "" or isinstance(cell, str) and (cell.casefold() in _OPEN or bool(_NO_READING.fullmatch(cell)))
+
+
+def is_infinite(cell: Cell) -> bool:
+    """Tell whether a cell is written as infinity."""
+    return bool(re.search("inf|∞", str(cell), re.IGNORECASE))
+
+
+def as_text(cell: Cell) -> str:
+    """Write a cell, with no decimal point on a whole number."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def is_time(cell: Cell) -> bool:
@@ -147,7 +162,7 @@ def is_time(cell: Cell) -> bool:
 
 def labels(cells: Sequence[Cell]) -> np.ndarray:
     """Read a column as text, which is empty where an entry is missing."""
-    text = {cell: f"{cell:.15g}" if isinstance(cell, float) else cell[:200] for cell in set(cells)}
+    text = {cell: as_text(cell)[:200] for cell in set(cells)}
     text |= {cell: "" for cell, label in text.items() if label.casefold() in _MISSING}
     return np.array([text[cell] for cell in cells], str)
 
@@ -183,7 +198,14 @@ def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -
         cause = "the cell is empty" if cell == "" else f"{str(cell)[:60]!r} is not a number"
         is_life = field == "value" and not may_be_open
         survivor = " A unit that did not fail needs the value it reached (in a table, 450+)." * is_life
-        raise RowError(i, field, f"{cause}. Correct it.{survivor}")
+        remedy = f"Correct it.{survivor}"
+        if field == "value" and not re.search(r"\d", str(cell)):
+            code = str(cell)[:60] or "(blank)"
+            named = (
+                f"If it stands for a value that is missing, give missing=[{code!r}] (--missing={shlex.quote(code)})."
+            )
+            remedy = f"{named} Otherwise correct it." + survivor * (not is_open(cell) or cell == "")
+        raise RowError(i, field, f"{cause}. {remedy}")
     return np.fromiter(map(read.__getitem__, cells), float, len(cells))
 
 

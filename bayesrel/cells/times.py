@@ -1,107 +1,337 @@
-"""A logger's times, as people save them. There can be millions, so each distinct part of one is read only once."""
+"""Dates and times, as people save them. pandas parses them, and is imported only when some are read."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from datetime import UTC
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.cells import dates, entries
+from bayesrel.cells import entries
 from bayesrel.cells.entries import Cell
-from bayesrel.errors import RowError
+from bayesrel.cells.units import DAY, converted
+from bayesrel.errors import InputError, RowError
 
-_DAY_AND_HOUR = re.compile(r"(.*?)[ tT,_]+(\d\d?)")
-# Minutes, seconds, the half of the day, and a zone. Blocks go by the clock as it is written, so that is passed over.
-_REST = re.compile(
-    r"([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(?:[a-z]{1,5})? ?(?:[+-]\d\d:?(?:\d\d)?)?"
+_FORMATS = {"dmy": ("%d-%m-%Y", "%d-%m-%y"), "mdy": ("%m-%d-%Y", "%m-%d-%y"), "ymd": ("%y-%m-%d",)}
+ORDERS = tuple(_FORMATS)
+_IN_ANY_ORDER = ("%Y-%m-%d", "%Y-%b-%d", "%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b-%d-%y", "%Y-%m", "%b-%Y")
+_CLOCKS = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S%p", "%I:%M%p", "%I:%M:%S.%f%p")
+_COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by the number of digits
+_MOST_YEARS = 1100
+_LOOKED_AT = 20_000  # dates, evenly spread, that show their order
+
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_PART, _BETWEEN = rf"(?:[0-2]?\d|3[01]|{_MONTH})", r"(?:[-/. 年月]|, |\. )"
+_DATE = re.compile(
+    rf"(?:\d\d(?:\d\d)?{_BETWEEN}{_PART}{_BETWEEN}{_PART}日?|{_PART}{_BETWEEN}{_PART}{_BETWEEN}\d\d(?:\d\d)?"
+    rf"|\d{{4}}-(?:0\d|1[0-2])|{_MONTH}[- ]\d{{4}}|\d{{8}}(?=[ t_]\d))(?:[ t,_]+\d[\d:].*)?",
+    re.IGNORECASE,
 )
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
-_SECONDS_IN = {"ms": 1e-3, "s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hr": 3600}
-_SECONDS_IN |= {"hrs": 3600, "hours": 3600, "d": 86_400, "day": 86_400, "days": 86_400}
-_UNIX = (3e8, 5e9)  # seconds since 1970 that a record may have: from 1979 to 2128
+_TIME_OF_DAY = re.compile(r"(?:(?:1899-12-3.|1900-01-01|0 days) )?\d\d?:\d\d")  # a workbook may give it a first date
+_DAY_AND_CLOCK = r"^(?P<day>[^:]*?)[ tT,_]*(?P<clock>\d\d?:.*|[tT_]\d{4,6}[zZ]?)?$"
+_CLOCK_AND_OFFSET = r"^(?P<clock>[^a-z+-]*(?:[ap]m)?)[a-z]{0,5}(?P<offset>[+-][\d:]+)?$"
+
+PARTS = {
+    "year": "year yr yy yyyy wy jahr année annee año ano anno jaar år",
+    "month": "month mon mo mm mn monat mois mes mês mese maand",
+    "day": "day dd dy doy jday yday tag jour día dia giorno dag",
+    "hour": "hour hr hh stunde heure hora ora uur",
+    "minute": "minute minutes min mm mn mi minuto",
+    "second": "second seconds sec ss",
+}
+"""The parts of a time that can each have a column, with the words for them."""
+HIGHEST = {"year": 9999, "month": 12, "day": 366, "hour": 24, "minute": 59, "second": 60}
 
 
-def _day_and_hour(head: str) -> tuple[str, float]:
-    """Split what comes before a time's first colon, which is kept. A date with no time has no hour."""
-    found = _DAY_AND_HOUR.fullmatch(head[:-1]) if head.endswith(":") and len(head) < 60 else None
-    return (found[1], int(found[2])) if found else (head, np.nan)
+class _Count(NamedTuple):
+    """Times as a count of some `unit` from a `zero`, both in seconds, and the range in which records have them."""
+
+    unit: float
+    zero: float
+    usual: tuple[float, float]
 
 
-def _rest(tail: str) -> tuple[float, float]:
-    """Return the seconds past the hour, and 0 for a.m., 1 for p.m. or else NaN."""
-    if not (found := _REST.fullmatch(tail[:60].lower())):
-        return np.nan, np.nan
-    minutes, seconds, half = found.groups()
-    return 60 * int(minutes) + float((seconds or "0").replace(",", ".")), "ap".index(half) if half else np.nan
+_COUNTS = {
+    "excel": _Count(DAY, -25_569 * DAY, (3654, 54_790)),  # 1910 to 2050
+    "unix": _Count(1, 0, (3e8, 5e9)),  # 1979 to 2128
+    "unix_ms": _Count(1e-3, 0, (3e11, 5e12)),
+}
 
 
-def _each[T](parts: Sequence[str], read: Callable[[str], T]) -> tuple[list[T], np.ndarray]:
-    """Read the distinct parts, and return with them the place of each part among those."""
-    places = {part: place for place, part in enumerate(dict.fromkeys(parts))}
-    return list(map(read, places)), np.fromiter(map(places.__getitem__, parts), int, len(parts))
+class Times(NamedTuple):
+    """Times in seconds, NaN where there is none: since 1970 if `dated`, or else from any start.
+
+    They are by the `clock` as it was written, which is `offset` seconds ahead of universal time.
+    """
+
+    clock: np.ndarray
+    offset: np.ndarray | float = 0.0
+    dated: bool = True
+
+    @property
+    def universal(self) -> np.ndarray:
+        """The times without the jumps of daylight saving."""
+        return self.clock - self.offset
 
 
-def _heads(cells: Sequence[Cell]) -> list[str]:
-    return [text[: text.find(":") + 1] or text for text in map(str, cells)]
+def is_date(cell: Cell) -> bool:
+    """Tell whether a cell is written as a date, with or without a time of day."""
+    return isinstance(cell, str) and bool(_DATE.fullmatch(cell[:60]))
 
 
-def are_times(cells: Sequence[Cell]) -> bool:
-    """Tell whether most cells are dates, with or without a time of day."""
-    return sum(dates.are_dates([_day_and_hour(head)[0]]) for head in _heads(cells)) > len(cells) / 2
+def is_time_of_day(cell: Cell) -> bool:
+    """Tell whether a cell is written as a time with no date."""
+    return isinstance(cell, str) and bool(_TIME_OF_DAY.match(cell))
 
 
-def are_times_of_day(cells: Sequence[Cell]) -> bool:
-    """Tell whether most cells are times with no date."""
-    return sum(bool(_TIME_OF_DAY.match(str(cell))) for cell in cells) > len(cells) / 2
+def are_dates(cells: Sequence[Cell]) -> bool:
+    """Tell whether every cell that is filled is written as a date."""
+    filled = [cell for cell in set(cells) if not entries.is_open(cell)]
+    return bool(filled) and all(map(is_date, filled))
 
 
-def order_of(cells: Sequence[Cell]) -> str:
-    """Return the one order of day, month and year that suits all the times."""
-    heads = _heads(cells)
-    distinct = list(dict.fromkeys(heads))
+def names_years(header: str) -> bool:
+    """Tell whether any word of a header means a year."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())
+    return bool(set(words) & set(PARTS["year"].split()))
+
+
+def parts_named(header: str) -> list[str]:
+    """List the parts of a time that a header could name, such as ``Hour (UTC)`` or ``day_of_year``."""
+    name = re.sub(r"of.?(the.?)?(year|month|day)|utc|gmt|lst|local|julian|[\W\d_]", "", header.casefold())
+    parts = [part for part, names in PARTS.items() if name in names.split()]
+    return parts or (["year"] if names_years(header) else [])
+
+
+def checked_format(given: Any) -> str | None:
+    """Check the option `time_format`."""
+    if given is None or (isinstance(given, str) and ("%" in given or given in _COUNTS)):
+        return given
+    raise InputError(
+        f"time_format must be a code of strftime, such as '%Y%m%d%H', or one of {', '.join(_COUNTS)}; not {given!r}."
+    )
+
+
+def in_seconds(moments: Any) -> np.ndarray:
+    """Return pandas's or NumPy's dates as seconds since 1970."""
+    return (np.asarray(moments, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+
+
+def _text(cells: Sequence[Cell]) -> Any:
+    """Return cells as a pandas Series of text, of the kind whose patterns are quick on millions."""
+    import pandas as pd
+    import pyarrow as pa
+
     try:
-        return dates.date_order([_day_and_hour(head)[0] for head in distinct])
-    except RowError as error:
-        raise RowError(heads.index(distinct[error.index]), "time", error.cause) from None
+        text = pa.array(cells, pa.string())
+    except pa.ArrowTypeError:  # some are numbers
+        text = pa.array(map(entries.as_text, cells), pa.string())
+    return pd.Series(pd.arrays.ArrowExtensionArray(text))
 
 
-def from_text(cells: Sequence[Cell], order: str) -> np.ndarray:
-    """Read dates with any time of day as seconds since 1970, with NaN where a cell is empty."""
+def _parsed(text: Any, formats: Sequence[str], **options: Any) -> np.ndarray:
+    """Read each entry by the first format that fits it, as seconds since 1970."""
+    import pandas as pd
 
-    def midnight(day: str) -> float:
-        moment = dates.moment(day, order)
-        return moment.replace(tzinfo=UTC).timestamp() if moment else np.nan
+    text, seconds = text.to_numpy(object, na_value=""), np.full(len(text), np.nan)
+    for each in formats:
+        unread = np.isnan(seconds) & (text != "now") & (text != "today")  # which pandas reads under any format
+        moments = pd.to_datetime(text[unread], format=each, errors="coerce", utc=True, cache=False, **options)
+        seconds[unread] = in_seconds(moments.tz_localize(None))
+    return seconds
 
-    heads, head_of = _each(_heads(cells), _day_and_hour)
-    midnights, day_of = _each([day for day, _ in heads], midnight)
-    rests, rest_of = _each([text.partition(":")[2] for text in map(str, cells)], _rest)
-    hour, (seconds, half) = np.array([hour for _, hour in heads])[head_of], np.array(rests)[rest_of].T
-    hour = np.where(np.isnan(half), hour, hour % 12 + 12 * half)
-    clock = np.select([np.isnan(hour), hour <= 24], [0, 3600 * hour + seconds], np.nan)
-    found = np.array(midnights)[day_of[head_of]] + clock
-    for index in np.flatnonzero(np.isnan(found)).tolist():
+
+def _days(text: Any, order: str) -> np.ndarray:
+    """Read dates. A year of four digits that comes first, or a month's name, overrules the order."""
+    places, distinct = text.factorize(use_na_sentinel=False)
+    distinct = distinct.str.lower().str.replace(r"([a-z]{3})[a-z]*", r"\1", regex=True)
+    distinct = distinct.str.replace(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
+    distinct = distinct.str.replace("[-/., 年月日]+", "-", regex=True).str.rstrip("-")
+    return _parsed(distinct, (*_IN_ANY_ORDER, *_FORMATS[order]))[places]
+
+
+def _clocks(text: Any) -> Times:
+    """Read times of day as seconds since midnight, and 0 where there is none. A zone's name is passed over."""
+    places, distinct = text.factorize(use_na_sentinel=False)
+    distinct = distinct.to_series().str.lower().str.replace(" ", "").str.replace(",", ".")
+    distinct = distinct.str.replace(r"([ap])\.m\.?", r"\1m", regex=True)
+    distinct = distinct.str.replace(r"^[t_](\d\d)(\d\d)", r"\1:\2:", regex=True).str.replace(r":z?$", "", regex=True)
+    parts = distinct.str.extract(_CLOCK_AND_OFFSET)
+    midnight = in_seconds("1900-01-01")  # the day that strptime gives a time with no date
+    clock = _parsed(parts["clock"], _CLOCKS) - midnight
+    clock[parts["clock"].isin(["24:00", "24:00:00"]).to_numpy(bool)] = DAY
+    clock[distinct.isin([""]).to_numpy(bool)] = 0
+    zone_of, zones = parts["offset"].fillna("").factorize()
+    offsets = midnight - _parsed("0" + zones.str.replace(r"^(.\d\d)$", r"\1:00", regex=True), ["%H%z"])
+    return Times(clock[places], np.nan_to_num(offsets)[zone_of[places]])
+
+
+def _refuse_unread(cells: Sequence[Cell], seconds: np.ndarray, field: str, wanted: str) -> None:
+    for index in np.flatnonzero(np.isnan(seconds)).tolist():
         if not entries.is_open(cells[index]):
-            cause = f"{str(cells[index])[:60]!r} is not a time in the order {order}. Write it as 2024-12-31 23:59:00."
-            raise RowError(index, "time", cause)
+            raise RowError(index, field, f"{entries.as_text(cells[index])[:60]!r} is not {wanted}.")
+
+
+def date_order(cells: Sequence[Cell]) -> str:
+    """Return the one order of day, month and year that suits all of a table's dates."""
+    step = len(cells) // _LOOKED_AT + 1
+    days = _text(cells[::step]).str.extract(_DAY_AND_CLOCK)["day"].drop_duplicates()
+    readings = {order: _days(days, order) for order in ORDERS}
+    unread = {order: np.isnan(seconds).sum() for order, seconds in readings.items()}
+    best, *others = (order for order in ORDERS if unread[order] == min(unread.values()))
+    for other in others:
+        for place in np.flatnonzero(np.abs(readings[best] - readings[other]) > 0)[:1]:
+            one, another = (np.datetime64(int(readings[order][place]), "s").item() for order in (best, other))
+            raise RowError(
+                step * int(days.index[place]),
+                "time",
+                f"{days.iloc[place]!r} could be {one:%d %B %Y} or {another:%d %B %Y}. Give the order with "
+                f"date_order={best!r} or {other!r} (--date-order).",
+            )
+    return "ymd" if "ymd" in others else best
+
+
+def _by_format(cells: Sequence[Cell], time_format: str, mark: str) -> Times:
+    if count := _COUNTS.get(time_format):
+        seconds = count.zero + count.unit * entries.numbers(cells, "time", mark, np.nan)
+        return Times(np.round(seconds) if count.unit > 1 else seconds)  # a fraction of a day is never exact
+    text = _text(cells)
+    try:
+        universal = _parsed(text, [time_format])
+    except (ValueError, re.error) as error:
+        raise InputError(f"time_format cannot be {time_format!r}: {error}.") from None
+    if "%z" not in time_format:
+        return Times(universal)
+    clock = _parsed(text, [time_format.replace("%z", "").strip()], exact=False) + 0 * universal
+    return Times(clock, clock - universal)
+
+
+def fit_format(cells: Sequence[Cell], time_format: str) -> bool:
+    """Tell whether most cells are times in a format of strftime."""
+    return bool(np.isfinite(_by_format(cells, time_format, ".").clock).mean() > 0.5)
+
+
+def read_dates(cells: Sequence[Cell], field: str, order: str | None, time_format: str | None, mark: str = ".") -> Times:
+    """Read dates, with any time of day: by a format if there is one, and otherwise in any usual form."""
+    noun = "time" if field == "time" else "date"
+    try:
+        if time_format:
+            found, wanted = _by_format(cells, time_format, mark), f"a {noun} in the format {time_format}"
+        else:
+            parts, order = _text(cells).str.extract(_DAY_AND_CLOCK), order or "ymd"
+            found = _clocks(parts["clock"])
+            found = found._replace(clock=_days(parts["day"], order) + found.clock)
+            wanted = f"a {noun} in the order {order}. Write it as 2024-12-31 23:59, or give time_format (--time-format)"
+    except RowError as error:
+        raise RowError(error.index, field, error.cause) from None
+    _refuse_unread(cells, found.clock, field, wanted)
     return found
 
 
-def from_numbers(numbers: np.ndarray, header: str, unit: str | None) -> tuple[np.ndarray, bool] | None:
-    """Read years, Unix times or times elapsed as seconds, and tell whether those are dates; or else None."""
-    words = set(re.findall(r"[a-z]+", header.lower()))
-    low, high = np.fmin.reduce(numbers, initial=np.inf), np.fmax.reduce(numbers, initial=-np.inf)
-    if words & {"year", "yr"} and 0 < low <= high < 10_000 and not (numbers % 1 > 0).any():
-        return (numbers - 1970).astype("datetime64[Y]").astype("datetime64[s]").astype(float) + 0 * numbers, True
-    for scale in (1, 1e-3) if words & {"time", "timestamp", "epoch", "unix", "ts"} else ():
-        if _UNIX[0] < scale * low <= scale * high < _UNIX[1] and _SECONDS_IN.get(str(unit), scale) == scale:
-            return scale * numbers, True
-    named = [_SECONDS_IN[word] for word in ([unit.lower()] if unit else words) if word in _SECONDS_IN]
-    return (named[0] * numbers, False) if len(named) == 1 else None
+def read_times_of_day(cells: Sequence[Cell], mark: str) -> Times:
+    """Read times such as ``13:30``; or numbers: fractions of a day, hours, or digits such as 1330 and 133000."""
+    numbers = entries.loosely(cells, mark)
+    if numbers is None:
+        clocks = _text(cells).str.extract(_DAY_AND_CLOCK)["clock"]
+        found = _clocks(clocks)
+        found.clock[clocks.isin([""]).to_numpy(bool)] = np.nan
+    elif (highest := np.fmax.reduce(numbers)) <= 24:
+        is_fraction = highest <= 1 and (numbers % 1 > 0).any()
+        found = Times(np.round(numbers * (DAY if is_fraction else 3600)))
+    else:
+        hours, rest = np.divmod(numbers * (100 if highest <= 2400 else 1), 10_000)
+        minutes, seconds = np.divmod(rest, 100)
+        is_valid = (hours <= 24) & (minutes < 60) & (seconds < 60)
+        found = Times(np.where(is_valid, 3600 * hours + 60 * minutes + seconds, np.nan))
+    _refuse_unread(cells, found.clock, "time_of_day", "a time of day. Write it as 23:59")
+    return found
 
 
-def require_each(seconds: np.ndarray, values: np.ndarray) -> None:
-    """Refuse a reading that has no time."""
-    if (untimed := ~np.isfinite(seconds) & ~np.isnan(values)).any():
-        raise RowError(int(untimed.argmax()), "time", "the reading has no time. Give it one, or remove the row.")
+def read_part(cells: Sequence[Cell], part: str, mark: str) -> np.ndarray:
+    """Read a column that holds one part of a time."""
+    numbers = entries.numbers(cells, part, mark, np.nan)
+    for index in np.flatnonzero((numbers < 0) | (numbers > HIGHEST[part]))[:1].tolist():
+        raise RowError(index, part, f"there is no such {part} as {numbers[index]:g}. Correct it, or skip the row.")
+    return numbers
+
+
+def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray | None) -> Times:
+    """Put dates together. A day with no month is the day of the year, and a year of two digits lies from 1969 on."""
+    import pandas as pd
+
+    year = np.where(year < 100, (year - 69) % 100 + 1969, year)
+    is_in_year = month is None and day is not None
+    parts = {"year": year, "month": 1 if month is None else month, "day": 1 if is_in_year or day is None else day}
+    frame = pd.DataFrame(parts)
+    is_whole = ((frame % 1 == 0) & (frame >= 1) & (frame <= [9999, 12, 31])).all(axis=1)
+    clock = np.where(is_whole, in_seconds(pd.to_datetime(frame.where(is_whole, 1), errors="coerce")), np.nan)
+    if is_in_year and day is not None:
+        starts_again = (np.abs(np.diff(day)) >= 27) & (np.diff(year) == 0)
+        if np.fmax.reduce(day) <= 31 and starts_again.any():
+            cause = "these are days of a month, so name the month's column too, with --column month=... (columns)."
+            raise RowError(int(starts_again.argmax()) + 1, "day", cause)
+        clock = clock + np.where(day >= 1, day - 1, np.nan) * DAY
+    for index in np.flatnonzero(np.isnan(clock) & np.isfinite(year))[:1].tolist():
+        written = ", ".join(f"{each[index]:g}" for each in (year, month, day) if each is not None)
+        raise RowError(index, "year", f"there is no such date as {written}. Correct it, or skip the row.")
+    return Times(clock)
+
+
+def elapsed_unit(header: str, unit: str | None) -> float | None:
+    """Return the seconds in the one unit, up to a day, that a header names for times elapsed."""
+    words = [unit.lower()] if unit else set(re.findall(r"[a-z]+", header.lower()))
+    sizes = (1e-3 if word == "ms" else converted(1.0, word, "s") for word in words)
+    named = [size for size in sizes if size and size <= DAY]
+    return named[0] if len(named) == 1 else None
+
+
+def format_of(numbers: np.ndarray, header: str, unit: str | None) -> str | None:
+    """Return the format of dates that are written as numbers, if their digits or their range show one."""
+    numbers = np.unique(numbers[np.isfinite(numbers)])
+    if not numbers.size:
+        return None
+    size = elapsed_unit(header, unit)
+    first = f"{numbers[numbers.size // 2]:.15g}"
+    if not unit and (compact := _COMPACT.get(len(first))) and first.isdigit() and 1800 <= int(first[:4]) < 2100:
+        some = numbers[:: numbers.size // 1000 + 1].tolist()
+        if np.isfinite(_parsed(_text(some), [compact])).mean() > 0.9:  # Unix times are of the same size
+            return compact
+    if re.search(r"date|time|epoch|unix|serial|excel|\bts\b|zeit|datum", header, re.IGNORECASE):
+        for name, count in _COUNTS.items():
+            is_in_unit = size is None or (size == count.unit and name != "excel")
+            if count.usual[0] < numbers[0] and numbers[-1] < count.usual[1] and is_in_unit:
+                return name
+    return None
+
+
+def from_numbers(cells: Sequence[Cell], header: str, unit: str | None, mark: str = ".") -> Times | None:
+    """Read numbers as dates, years or times elapsed, if they or their header show which they are."""
+    numbers = entries.numbers(cells, "time", mark, np.nan)
+    if time_format := format_of(numbers, header, unit):
+        return read_dates(cells, "time", None, time_format, mark)
+    if names_years(header) and not (numbers % 1 > 0).any():
+        return from_parts(numbers, None, None)
+    size = elapsed_unit(header, unit)
+    return Times(size * numbers, dated=False) if size else None
+
+
+def years_in(header: str, cells: Sequence[Cell]) -> np.ndarray | None:
+    """Return each row's year, if a column of years or of dates has one row for each, perhaps with gaps.
+
+    Among dates, the year may begin in any month, as a water year does.
+    """
+    if not 2 < len(cells) <= _MOST_YEARS:
+        return None
+    found = [re.search(r"(?<!\d)(1\d|20)\d\d(?!\d)", entries.as_text(cell)) for cell in cells]
+    years = np.array([int(each[0]) for each in found if each])
+    if years.size < len(cells) or years.size > np.ptp(years) + 2:
+        return None
+    choices = [years] if names_years(header) else []
+    if not choices and are_dates(cells):
+        days = _text(cells).str.extract(_DAY_AND_CLOCK)["day"].str.replace("-00", "-01")  # 00 is an unknown day
+        seconds = min((_days(days, order) for order in ORDERS), key=lambda each: np.isnan(each).sum())
+        months = np.nan_to_num(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(int)
+        choices = [1970 + (months + ahead) // 12 for ahead in range(12) if np.isfinite(seconds).all()]
+    steps = ((each, np.diff(np.sort(each))) for each in choices)
+    return next((each for each, step in steps if step.min() == np.median(step) == 1), None)

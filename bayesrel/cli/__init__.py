@@ -14,7 +14,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 
-from bayesrel.cli.abbreviations import spelt_out
 from bayesrel.cli.arguments import parser
 from bayesrel.cli.streams import Stream
 from bayesrel.errors import InputError, ReadingWarning
@@ -37,7 +36,7 @@ def _run(argv: Sequence[str]) -> int:
             print(f"Warning: {message}", file=sys.stderr)
 
     try:
-        args = parser().parse_args(spelt_out(argv))
+        args = parser().parse_args(argv)
         args.argv = list(argv)
         from bayesrel.cli import commands
 

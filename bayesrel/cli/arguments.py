@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from typing import Any
 
@@ -82,6 +83,12 @@ def _row_numbers(text: str) -> list[int]:
     return [number for span in spans for number in range(int(span[0]), int(span[-1]) + 1)]
 
 
+def _codes(text: str) -> list[str]:
+    if re.fullmatch(r"[+-]?\d+,\d+", text):
+        raise argparse.ArgumentTypeError(f"{text} could be one code or two. Write a decimal point, or repeat the flag")
+    return text.split(",")
+
+
 def _reading_options(command: argparse.ArgumentParser, with_load: bool) -> None:
     add = command.add_argument_group("reading data ('bayesrel read FILE' shows what is made of a table)").add_argument
     for side in ("strength", "stress"):
@@ -92,7 +99,7 @@ def _reading_options(command: argparse.ArgumentParser, with_load: bool) -> None:
         metavar="FIELD=HEADER",
         **_PAIRS,
         help="the column for sample, value, status, count, removed, lower, upper, entry, limit, tested, failed, "
-        "survived, start_date, end_date, time or time_of_day",
+        "survived, start_date, end_date, time, time_of_day, year, month, day, hour, minute or second",
     )
     if with_load:
         add(
@@ -116,6 +123,15 @@ def _reading_options(command: argparse.ArgumentParser, with_load: bool) -> None:
     add("--similar-labels", choices=("merge", "distinct"), help="for labels that differ only in case or spacing")
     add("--observed-until", metavar="DATE", help="the date until which units with no end date survived")
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
+    add("--time-format", metavar="FORMAT", help="the form of the dates, such as %%Y%%m%%d%%H, excel or unix")
+    add(
+        "--missing",
+        metavar="CODE",
+        action="extend",
+        type=_codes,
+        default=[],
+        help="a code for a missing value, such as -999 or MM; also (blank) and (none)",
+    )
     add("--summary-rows", choices=("skip", "read"), help="what to do with rows that equal a mean or the like")
     add("--hidden-rows", choices=("skip", "read"), help="what to do with a workbook's hidden rows")
     add("--skip-rows", type=_row_numbers, metavar="ROWS", help="rows to leave out, as in 2,10-12")

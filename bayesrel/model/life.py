@@ -4,14 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+from bayesrel.cells.times import years_in
 from bayesrel.errors import InputError, number
 from bayesrel.families.specified import FIXED
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Structure
+from bayesrel.samples.maxima import Blocks
 from bayesrel.samples.period import Period
+from bayesrel.samples.sample import Sample
 from bayesrel.vocabulary import OF_STRENGTHS
+
+
+def with_yearly_blocks(stress: Any) -> Any:
+    """Return a sample that has one row for each year as yearly maxima, and anything else as it is."""
+    if not isinstance(stress, Sample) or stress.blocks or stress.n != stress.given.value.size:
+        return stress
+    for header, column in stress.given.columns.items():
+        if (years := years_in(header, column.tolist())) is not None:
+            empty = int(years.max() - years.min()) + 1 - stress.n
+            blocks = Blocks(Period(1, "year"), readings=stress.n, whole=stress.n, empty=empty)
+            return replace(stress, blocks=blocks, source=stress.source and stress.source.using({header: "year"}))
+    return stress
 
 
 def loads_in(life: Period, stress: Any, stated: Any) -> float:
@@ -19,8 +35,8 @@ def loads_in(life: Period, stress: Any, stated: Any) -> float:
     if not (blocks := getattr(stress, "blocks", None)):
         raise InputError(
             "life needs to know how long one load stands for. Give the stress as block maxima, with "
-            "br.Sample.maxima(series, per='1D') or --maxima 1D (in a study, maxima='1D'); or else "
-            "count the loads yourself, and give loads."
+            "br.Sample.maxima(series, per='1D') or --maxima 1D (in a study, maxima='1D'), or as a table "
+            "with a column of years and one row for each; or else count the loads yourself, and give loads."
         )
     count = life.seconds / blocks.period.seconds
     if stated not in (None, 1) and not math.isclose(number("loads", stated), count):

@@ -29,7 +29,7 @@ from bayesrel.model.factors.censored import Censored
 from bayesrel.model.factors.earlier import PowerPrior
 from bayesrel.model.factors.pairs import GivenTheStress
 from bayesrel.model.factors.unseen import describe_unseen, unseen_share_prior
-from bayesrel.model.life import check_periods, loads_in, service_text
+from bayesrel.model.life import check_periods, loads_in, service_text, with_yearly_blocks
 from bayesrel.model.modes import describe_modes, read_modes
 from bayesrel.model.names import all_names
 from bayesrel.model.parameters import Parameter, free_parameters, log_prior
@@ -184,6 +184,8 @@ class StressStrength(Listed):
             self._settle("stress", aligned(self.strength, self.stress))
         for role in ROLES:
             self._settle(role, arguments.read_side(role, getattr(self, role), system, self.shares))
+        if self.life is not None:
+            self._settle("stress", with_yearly_blocks(self.stress))
         strength, labels = (self.strength, None) if self.mode is None else read_modes(vars(self))
         self._settle("strength", strength)
         self._settle("family", arguments.read_family(vars(self)))

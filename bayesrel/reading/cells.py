@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 from bayesrel.cells.entries import Cell
@@ -16,7 +17,10 @@ from bayesrel.errors import InputError
 MOST_BYTES = 100 * 2**20
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 1000
-_LINE = re.compile(r".+\n?|\n")
+_MOST_SHARED = 2**16  # distinct cells
+_MOST_COMMENTS = 3  # that are looked at for a header or units
+_COMMENT = re.compile(r"^ *#(?: (?!of ).*)?$", re.MULTILINE)  # "# of units" is a header
+_PIECE = re.compile(r"(?s:.{1,65536}).*\n?")
 
 type Row = tuple[int, list[Cell]]
 """A row's number as an editor shows it, and its cells. An empty cell is ``""``."""
@@ -60,6 +64,22 @@ class Sheet:
                 raise
         return rows
 
+    def comments_above(self, row: Row) -> list[Row]:
+        """Return the last few comments above a row, split as it is. A # stays only if the row has a column for it."""
+        lines = self.source.split("\n", row[0])[: row[0] - 1] if isinstance(self.source, str) else []
+        comments = [(number, line) for number, line in enumerate(lines, 1) if _COMMENT.match(line) and line.strip("# ")]
+        found = []
+        for number, line in comments[-_MOST_COMMENTS:]:
+            cells = _cells_of(line.lstrip("# "), self.delimiter)
+            is_a_column = self.delimiter == " " and len(cells) + 1 == len(row[1])
+            found.append((number, ["#", *cells] if is_a_column else cells))
+        return found
+
+    def header_cells(self, number: int) -> list[Cell]:
+        """Return the cells of the row that has this number, though it be a comment."""
+        below = [row for row in self.head(number + 1) if row[0] >= number][:1]
+        return dict([*below, *(self.comments_above(*below) if below else ())]).get(number, [])
+
 
 def worksheet(
     name: str,
@@ -84,7 +104,10 @@ def worksheet(
 
 def cells_at(rows: Sequence[Row], position: int) -> list[Cell]:
     """Return a column's cells, which are empty where a row stops short."""
-    return [cells[position] if position < len(cells) else "" for _, cells in rows]
+    try:
+        return [cells[position] for _, cells in rows]
+    except IndexError:
+        return [cells[position] if position < len(cells) else "" for _, cells in rows]
 
 
 def check_extent(name: str, row: int, column: int) -> None:
@@ -100,35 +123,46 @@ def check_extent(name: str, row: int, column: int) -> None:
 
 def kept(name: str, rows: Iterable[Row]) -> Iterator[Row]:
     """Yield the rows that are not empty, within the limits of size."""
-    for number, cells in rows:
-        too_wide = len(cells) > MOST_COLUMNS and any(cell != "" for cell in cells[MOST_COLUMNS:])
-        if too_wide or number > MOST_ROWS:
-            check_extent(name, number, len(cells))
-        if cells.count("") < len(cells):
-            yield number, cells[:MOST_COLUMNS]
+    for row in rows:
+        number, cells = row
+        if number > MOST_ROWS or len(cells) > MOST_COLUMNS:
+            check_extent(name, number, len(cells) if set(cells[MOST_COLUMNS:]) - {""} else 1)
+            row = number, cells[:MOST_COLUMNS]
+        if any(cells) or 0 in cells:
+            yield row
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Yield a text's lines a piece at a time, as often only the first are wanted. Comments are left empty."""
+    for piece in _PIECE.finditer(text):
+        yield from io.StringIO(_COMMENT.sub("", piece[0]) if "#" in piece[0] else piece[0], newline="\n")
 
 
 def _split(name: str, text: str, delimiter: str | None) -> Iterator[Row]:
-    lines: Iterable[str] = (found[0] for found in _LINE.finditer(text))  # lazily, as often only the first are wanted
+    lines = _lines(text)
     if delimiter == " ":
         lines = (line.replace("\t", " ").removesuffix("\n").strip(" ") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter or "\0", skipinitialspace=True)
+    has_units_apart = delimiter == " " and ("(" in text or "[" in text)
 
     def numbered() -> Iterator[Row]:
-        line = 1
+        line, stripped = 1, lru_cache(_MOST_SHARED)(str.strip)  # equal cells share their memory
         try:
             for cells in reader:
                 # An unclosed quotation mark would swallow the rows after it as one cell.
                 if reader.line_num > line and any(_holds_rows(cell, delimiter, len(cells)) for cell in cells):
                     raise csv.Error("a quoted cell runs over what look like further rows")
-                if not (cells and cells[0].startswith("# ") and not cells[0].startswith("# of")):
-                    cells = _with_units_rejoined(cells) if delimiter == " " else cells
-                    yield line, [cell.strip() for cell in cells]
+                cells = _with_units_rejoined(cells) if has_units_apart else cells
+                yield line, list(map(stripped if len(cells) > 3 else str.strip, cells))
                 line = reader.line_num + 1
         except csv.Error as error:
             raise InputError(f"{name}, row {line}: {error}. Check its quotation marks.") from None
 
     return kept(name, numbered())
+
+
+def _cells_of(line: str, delimiter: str | None) -> list[Cell]:
+    return [cell for _, cells in _split("", line, delimiter) for cell in cells]
 
 
 def _with_units_rejoined(cells: list[str]) -> list[str]:

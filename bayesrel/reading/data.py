@@ -15,6 +15,7 @@ from bayesrel.reading.doubts import left_out, outcomes
 from bayesrel.reading.guess.tables import tables_of
 from bayesrel.reading.layout import LEFT_OUT, Layout
 from bayesrel.reading.logged import maxima_of
+from bayesrel.reading.missing import with_codes_marked, without_missing
 from bayesrel.reading.options import FIELDS, TALLIES, Options
 from bayesrel.reading.rows import is_pass_fail
 from bayesrel.reading.table import Block, Table
@@ -59,18 +60,22 @@ def _logged_side(table: Table, side: str, period: Period) -> Sample:
     return replace(maxima_of(table, blocks, period), source=source)
 
 
-def _gaps(table: Table, blocks: Sequence[Block]) -> list[int]:
-    """Number the first few rows that one side's column skips, which would put pairs out of step."""
-    rows = blocks[0].rows
-    if len(blocks) > 1 or table.layout.having("sample") or len(rows) == len(table.rows):
+def _gaps(table: Table, with_missing: Block, blocks: Sequence[Block]) -> list[int]:
+    """Number the first few rows that one side's values skip, which would put pairs out of step."""
+    rows, is_labelled = blocks[0].rows, bool(table.layout.having("sample"))
+    every = with_missing.rows if is_labelled else table.rows
+    if len(blocks) > 1 or len(rows) == len(every):
         return []
     filled = {row[0] for row in rows}
-    return [row[0] for row in table.rows if row[0] < rows[-1][0] and row[0] not in filled][:_MOST_GAPS]
+    skipped = [(place, row[0]) for place, row in enumerate(every, 1) if row[0] < rows[-1][0] and row[0] not in filled]
+    return [place if is_labelled else number for place, number in skipped[:_MOST_GAPS]]
 
 
 def _side(table: Table, side: str, wanted: Sequence[str]) -> Sample:
     """Read one side, with the account of its table."""
-    blocks, layout = table.blocks(side), table.layout
+    table, layout = with_codes_marked(table), table.layout
+    every = table.blocks(side)
+    blocks, missing = without_missing(table, every)
     others = other_columns(table, blocks)
     contents = {column: left_out.content_of(table, column, cells) for column, cells in others.items()}
     doubts = left_out.doubts_about(table, blocks, contents)
@@ -89,7 +94,8 @@ def _side(table: Table, side: str, wanted: Sequence[str]) -> Sample:
         table.sheet.sha256,
         {label: each for label, each in objections.items() if each},
         [number for number in layout.skip_rows if number > table.rows[0][0]],
-        _gaps(table, blocks),
+        _gaps(table, every[0], blocks),
+        missing,
     )
     return replace(sample, source=source)
 
@@ -134,7 +140,7 @@ def read_both(source: Any, options: Mapping[str, Any]) -> list[Sample]:
 
 
 def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sample, Sample]:
-    """Read the strength and stress samples from CSV, TSV, an Excel workbook or a DataFrame.
+    """Read the strength and stress samples from CSV, TSV, a workbook (.xlsx, .xls or .ods) or a DataFrame.
 
     Parameters
     ----------
@@ -149,8 +155,8 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
         columns : mapping
             Headers for ``sample``, ``value``, ``status``, ``count``, ``removed``, ``lower``, ``upper``, ``entry`` and
             ``limit``; for the units on a row that were ``tested``, ``failed`` or ``survived``; and for lives that run
-            from a ``start_date`` to an ``end_date``. With `maxima`, also ``time`` and ``time_of_day``. A column with no
-            header goes by its number, from 1.
+            from a ``start_date`` to an ``end_date``. With `maxima`, also ``time`` and ``time_of_day``, or ``year``,
+            ``month``, ``day``, ``hour``, ``minute`` and ``second``. A column with no header goes by its number, from 1.
         ignore : sequence of str
             Columns to leave out, with no doubt or check about them.
         keep, labels : sequence of str
@@ -170,7 +176,14 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
             For labels that differ only in letter case or spacing.
         observed_until : str or datetime.date
             The date until which units with no end date survived.
+        missing : number, str or a list of these
+            The codes for a missing value, such as ``[-999, "MM"]``; ``"(blank)"`` is an empty cell. A row with no value
+            is left out and counted, and in a record it is a gap. A plain code that is not named is a gap in a record
+            too, or else stops the reading. ``"(none)"`` says that no other number is a code, and no sensor was stuck.
         date_order : {"dmy", "mdy", "ymd"}
+        time_format : str
+            For dates in an unusual form: a code of strftime, such as ``"%Y%m%d%H"``; or ``"excel"``, ``"unix"`` or
+            ``"unix_ms"``, for serial numbers.
         decimal : {".", ","}
             By default the whole table decides. In a comma-separated file, a quoted ``"1,234"`` is a thousand and more
             unless another number shows a decimal comma.

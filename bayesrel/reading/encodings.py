@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import io
 
 from bayesrel.errors import InputError
 
@@ -14,7 +14,7 @@ def guess_encoding(content: bytes) -> str:
     import chardet
 
     # Rows of digits would drown the few words that it has to go by. UTF-16 is told by its zeros, and is shown whole.
-    shown = content if b"\0" in content else b"\n".join(line for line in content.splitlines() if not line.isascii())
+    shown = content if b"\0" in content else b"".join(line for line in io.BytesIO(content) if not line.isascii())
     found = chardet.detect(shown, include_encodings=_USUAL, compat_names=False, prefer_superset=False)
     return found["encoding"] or "utf-8"
 
@@ -32,4 +32,6 @@ def decode(name: str, content: bytes, encoding: str) -> str:
             f"{name} is not text in {encoding}. Name its encoding with encoding=... (--encoding), or save the file as "
             "UTF-8 or as an .xlsx workbook."
         )
-    return re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.replace("\ufeff", "").removesuffix("\x1a"))
+    for ending in ("\r\n", "\r", "\x85", "\u2028", "\u2029"):
+        text = text.replace(ending, "\n")
+    return text.replace("\ufeff", "").removesuffix("\x1a")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.missing import BLANK
 from bayesrel.cells.units import without_unit
 from bayesrel.errors import InputError, one_of
 from bayesrel.model.sides import ROLES
@@ -18,8 +19,8 @@ LEFT_OUT = ("unused", "kept", "ignored")
 """The roles of columns that the likelihood does not read. Only an unused one can raise a doubt."""
 SETTLED = ("kept", "ignored", "unit")
 """The roles that settle that the likelihood does not read a column."""
-BLANK, OTHER = "(blank)", "(other)"
-"""Among a column's meanings: an empty cell, and every entry that has no meaning of its own."""
+OTHER = "(other)"
+"""Among a column's meanings, beside `BLANK`: every entry that has no meaning of its own."""
 UNSTATED = "unstated"
 """The meaning of a status that leaves it to the value: failed, unless that has a mark or an open end."""
 _CHOICES = {
@@ -114,7 +115,9 @@ class Layout:
     separator: str | None = None
     sheet: str | None = None
     decimal: str | None = None
+    missing: Sequence[str | float] | None = None
     date_order: str | None = None
+    time_format: str | None = None
     header_row: int | None = None
     skip_rows: Sequence[int] = ()
     hidden_rows: str | None = None

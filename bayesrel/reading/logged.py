@@ -5,15 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from bayesrel.cells import entries, times
+from bayesrel.cells.missing import Missing
+from bayesrel.cells.times import Times
+from bayesrel.cells.units import DAY, SECONDS
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.apply import unit_of_values
 from bayesrel.reading.options import TIMES, choose, leave_out
 from bayesrel.reading.table import Block, Table
-from bayesrel.samples.maxima import Readings
 from bayesrel.samples.period import Period
+from bayesrel.samples.readings import readings_of
 from bayesrel.samples.sample import Sample
 
 
@@ -24,7 +25,7 @@ def _only_block(table: Table, blocks: Sequence[Block]) -> Block:
             f"{name}: block maxima need one column of readings. Give {choose('value')}, or, beside a file of "
             "strengths, stress=... (--stress)."
         )
-    if "time" not in block.columns:
+    if not block.columns.keys() & {"time", "year"}:
         raise InputError(f"{name}: block maxima need a column of times. Give {choose('time')}.")
     for role, column in block.columns.items():
         if role not in ("value", "sample", *TIMES):
@@ -34,44 +35,53 @@ def _only_block(table: Table, blocks: Sequence[Block]) -> Block:
     return block
 
 
-def _readings(table: Table, block: Block) -> np.ndarray:
-    """Return each row's reading, or NaN if it is missing. One that overflowed is no such, as it may be the largest."""
-    cells = block.cells("value")
-    values = entries.numbers(cells, "value", table.layout.mark, np.nan)
-    for index in np.flatnonzero(~np.isfinite(values)).tolist():
-        if re.search("inf|∞", str(cells[index]).lower()):
-            raise RowError(index, "value", "the reading is infinite. Correct it, or leave it blank if it is missing.")
-    return values
-
-
-def _seconds(table: Table, block: Block) -> tuple[np.ndarray, bool]:
-    """Return each row's time, and whether those are dates."""
-    column, cells = block.columns["time"], block.cells("time")
-    if column.type == "number":
-        numbers = entries.numbers(cells, "time", table.layout.mark, np.nan)
-        if found := times.from_numbers(numbers, column.header, column.unit):
-            return found
-        raise InputError(
-            f"{table.place(column)}: these numbers could be times in any unit. Put the unit in the header, as in "
-            "'Time (s)', or save the times as dates."
+def _dates(table: Table, block: Block) -> Times:
+    """Read the column of times, or else put the dates together from their parts."""
+    layout, columns = table.layout, block.columns
+    if "time" not in columns:
+        year, month, day = (
+            times.read_part(block.cells(part), part, layout.mark) if part in columns else None
+            for part in ("year", "month", "day")
         )
-    if "time_of_day" in block.columns:
-        cells = [f"{day} {clock}".strip() for day, clock in zip(cells, block.cells("time_of_day"), strict=True)]
-    return times.from_text(cells, table.layout.date_order or "ymd"), True
+        assert year is not None
+        return times.from_parts(year, month, day)
+    column, cells = columns["time"], block.cells("time")
+    if column.type != "number" or layout.time_format:
+        return times.read_dates(cells, "time", layout.date_order, layout.time_format, layout.mark)
+    if found := times.from_numbers(cells, column.header, column.unit, layout.mark):
+        return found
+    raise InputError(
+        f"the numbers under {column} could be times in any unit. Put the unit in the header, as in "
+        "'Time (s)', or give time_format (--time-format), such as 'excel', 'unix' or '%y%m%d'."
+    )
+
+
+def _times(table: Table, block: Block) -> Times:
+    """Return each row's time: its date, and any time of day that stands in other columns."""
+    layout, columns = table.layout, block.columns
+    if "time_of_day" in columns and "time" in columns and re.search("%[HI]", layout.time_format or ""):
+        pairs = zip(block.cells("time"), block.cells("time_of_day"), strict=True)
+        cells = [" ".join(map(entries.as_text, pair)).strip() for pair in pairs]
+        return times.read_dates(cells, "time", None, layout.time_format)
+    clock, offset, dated = _dates(table, block)
+    if columns.keys() & {"time_of_day", "hour"}:
+        clock = clock - clock % DAY
+    if "time_of_day" in columns:
+        of_day = times.read_times_of_day(block.cells("time_of_day"), layout.mark)
+        clock, offset = clock + of_day.clock, of_day.offset
+    for part in (part for part in ("hour", "minute", "second") if part in columns):
+        clock = clock + SECONDS[part] * times.read_part(block.cells(part), part, layout.mark)
+    return Times(clock, offset, dated)
 
 
 def maxima_of(table: Table, blocks: Sequence[Block], period: Period) -> Sample:
     """Build the sample of the largest reading in each period."""
-    block = _only_block(table, blocks)
+    block, layout = _only_block(table, blocks), table.layout
     try:
-        values = _readings(table, block)
-        seconds, dated = _seconds(table, block)
-        times.require_each(seconds, values)
+        readings = readings_of(_times(table, block), block.cells("value"), Missing.of(layout.missing), layout.mark)
+        return Sample.of_readings(readings, period, unit_of_values(table, blocks))
     except RowError as error:
-        raise InputError(
-            f"{table.place(block.columns[error.column], block.rows[error.index])}: {error.cause}"
-        ) from None
-    try:
-        return Sample.of_readings(Readings(seconds, values, dated), period, unit_of_values(table, blocks))
+        column = block.columns.get(error.column) or block.columns.get("time") or block.columns["year"]
+        raise InputError(f"{table.place(column, block.rows[error.index])}: {error.cause}") from None
     except InputError as error:
         raise InputError(f"{table.sheet.name}: {error}") from None

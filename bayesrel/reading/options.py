@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from bayesrel.cells.dates import ORDERS
+from bayesrel.cells.missing import listed
+from bayesrel.cells.times import ORDERS, PARTS, checked_format
 from bayesrel.errors import InputError, number, one_of, several, whole
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples.period import Period
@@ -16,7 +17,7 @@ DETAILS = ("status", "count", "removed", "upper", "lower", "entry", "limit", "te
 TALLIES = {"failed": "failed", "left": "left", "survived": "censored"}
 """The fields that count a row's units, each with the status of those."""
 DATES = ("start_date", "end_date")
-TIMES = ("time", "time_of_day")
+TIMES = ("time", "time_of_day", *PARTS)
 """The fields that say when a logger's reading was taken."""
 FIELDS = ("sample", "value", *DETAILS, *TALLIES, *DATES, *TIMES)
 OF_LOADS = ("maxima", "above")
@@ -52,7 +53,9 @@ class Options:
     pass_fail: bool | None = None
     similar_labels: str | None = None
     observed_until: Any = None
+    missing: Any = None
     date_order: str | None = None
+    time_format: str | None = None
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
@@ -101,6 +104,8 @@ class Options:
             "header_row": None if self.header_row is None else whole("header_row", self.header_row, least=0),
             "skip_rows": [whole("A row in skip_rows", row) for row in skipped],
             "observed_until": None if self.observed_until is None else str(self.observed_until),
+            "missing": listed(self.missing),
+            "time_format": checked_format(self.time_format),
             "maxima": None if self.maxima is None else Period.of("maxima", self.maxima),
             "above": None if self.above is None else number("above", self.above),
         }

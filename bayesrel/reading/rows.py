@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.cells import dates, entries
+from bayesrel.cells import entries, times
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.units import converted, quantity_of
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.layout import BLANK, OTHER, UNSTATED, Column, Layout, entry_of
-from bayesrel.reading.options import TALLIES
+from bayesrel.reading.options import DATES, TALLIES
 from bayesrel.reading.table import Block
 from bayesrel.text import option
 
 NUMERIC = ("value", "count", "removed", "upper", "lower", "entry", "limit", "tested", *TALLIES)
-_DAYS_IN = {"hours": 1 / 24, "h": 1 / 24, "days": 1, "weeks": 7, "years": 365.25}
 
 
 class Read(NamedTuple):
@@ -63,10 +63,12 @@ def statuses(cells: list[Cell], column: Column) -> list[str | None]:
     return [None if found[cell] == UNSTATED else found[cell] for cell in cells]
 
 
-def _stated(block: Block) -> np.ndarray:
+def stated_statuses(block: Block) -> np.ndarray:
     """Return the status that a column, a mark on the value or the list's header gives each row; empty if none does."""
     column, cells = block.columns.get("status"), block.cells(block.lead.role)
     words = statuses(block.cells("status"), column) if column else [block.lead.status] * len(cells)
+    if entries.unmarked(cells) is cells:
+        return np.array([word or "" for word in words], "U8")
     marks = [entries.unmark(cell)[1] for cell in cells]
     for i, (word, mark) in enumerate(zip(words, marks, strict=True)):
         if word and mark and word != mark:
@@ -104,15 +106,17 @@ def _with_last_inspection(read: Read, lower: np.ndarray) -> Read:
 
 def _lives(block: Block, layout: Layout, stated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the time between two dates, and the statuses. A unit with no end date survived while it was observed."""
-    order, unit = layout.date_order or "ymd", layout.unit or "days"
-    if unit not in _DAYS_IN:
-        raise InputError(f"lives from dates cannot be in {unit!r}. Give the unit as {', '.join(_DAYS_IN)}.")
-    start, end = (dates.days(block.cells(role), role, order) for role in ("start_date", "end_date"))
+    order, unit = layout.date_order, layout.unit or "days"
+    if quantity_of(unit) != "time":
+        raise InputError(f"lives from dates cannot be in {unit!r}. Give the unit as hours, days, weeks or years.")
+    start, end = (
+        times.read_dates(block.cells(role), role, order, layout.time_format, layout.mark).universal for role in DATES
+    )
     _refuse_first(np.isnan(start), "start_date", "the cell is empty. Give the date on which the unit entered service.")
     running, until = np.isnan(end), np.nan
     if layout.observed_until:
         try:
-            until = dates.days([layout.observed_until], "", order)[0]
+            until = times.read_dates([layout.observed_until], "", order, None).universal[0]
         except RowError as error:
             raise InputError(f"in observed_until, {error.cause}") from None
     _refuse_first(running & ~np.isin(stated, ("", "censored")), "end_date", "a unit that failed needs its date.")
@@ -124,7 +128,7 @@ def _lives(block: Block, layout: Layout, stated: np.ndarray) -> tuple[np.ndarray
     _refuse_first(end < start, "end_date", "it comes before the start. Correct one of the two, or the date_order.")
     _refuse_first(end > until, "end_date", "it comes after observed_until. Correct one of the two.")
     _refuse_first(start > until, "start_date", "it comes after observed_until. Correct one of the two.")
-    lives = np.round(np.where(running, until, end) - start, 8) / _DAYS_IN[unit]
+    lives = converted(np.round(np.where(running, until, end) - start, 3), "s", unit)
     return lives, np.where(running, "censored", stated)
 
 
@@ -153,7 +157,7 @@ def is_pass_fail(block: Block, layout: Layout) -> bool:
 
 def read_block(block: Block, layout: Layout) -> Read:
     """Read a block's cells. A `RowError` counts the block's rows."""
-    mark, stated = layout.mark, _stated(block)
+    mark, stated = layout.mark, stated_statuses(block)
 
     def numbers(role: str, blank: float) -> np.ndarray:
         if role not in block.columns:

@@ -64,7 +64,7 @@ def sheets_of(source: Any, options: Options) -> list[Sheet]:
         raise InputError(f"Cannot read data from a {type(source).__name__}. Give a path or a DataFrame.")
     name, (content, file) = printable(str(source)), read_file(source, MOST_BYTES)
     if content.startswith(SIGNATURES):
-        chosen = worksheets(name, content, options.sheet)
+        chosen = worksheets(name, content, options.sheet, options.hidden_rows)
     else:
         encoding = options.encoding or guess_encoding(content)
         text = decode(name, content, encoding)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from bayesrel.cells import entries
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.missing import Missing
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
 from bayesrel.reading.layout import BLANK, OTHER, Column, Layout, entry_of
-from bayesrel.reading.options import DATES, FIELDS, TIMES, choose, leave_out
+from bayesrel.reading.options import DATES, FIELDS, TIMES, Options, choose, leave_out
 from bayesrel.text import first_few, key
 
 
@@ -62,12 +63,15 @@ def check_widths(sheet: Sheet, rows: Sequence[Row], width: int) -> int:
     return width if delimiter else max(width, *lengths)
 
 
-def rows_under(sheet: Sheet, header_row: int, skip_rows: Sequence[int], hidden_rows: str | None) -> list[Row]:
-    """Return the rows of data."""
-    skipped = {*skip_rows, *(() if hidden_rows == "read" else sheet.hidden_rows)}
+def rows_under(sheet: Sheet, header_row: int, skip_rows: Sequence[int], settings: Options | Layout) -> list[Row]:
+    """Return the rows of data, with one mark in place of each word that was named as missing."""
+    skipped = {*skip_rows, *(() if settings.hidden_rows == "read" else sheet.hidden_rows)}
     rows = [row for row in sheet.rows if row[0] > header_row and row[0] not in skipped]
     if not rows:
         raise InputError(f"{sheet.name} has no rows of data under its header. Add a row for each value.")
+    missing = Missing.of(settings.missing)
+    if missing.words:
+        rows = [row if missing.words.isdisjoint(row[1]) else (row[0], missing.marked(row[1])) for row in rows]
     return rows
 
 
@@ -157,7 +161,7 @@ def check_headers(sheet: Sheet, layout: Layout) -> None:
     if layout.header_row == 0 and not sheet.is_frame:
         return
     number = layout.header_row or 0
-    found = next((cells for own, cells in sheet.rows if own == number), [])
+    found = sheet.header_cells(number)
     stated = [column.header for column in layout.columns]
     if sheet.delimiter == " " and stated[:1] == [""]:  # R writes no header over its row names
         found = ["", *found]

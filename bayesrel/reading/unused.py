@@ -6,9 +6,12 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from bayesrel.cells import entries
+from bayesrel.cells.missing import BLANK, Missing
 from bayesrel.reading.guess.headers import heading_of
 from bayesrel.reading.guess.statuses import are_flags, stated_meanings
 from bayesrel.reading.layout import OTHER
+from bayesrel.reading.missing import with_codes_marked
 from bayesrel.reading.options import DATES, TIMES, Options, written
 from bayesrel.reading.table import Table
 from bayesrel.samples.sample import Sample
@@ -45,6 +48,13 @@ def _has_dates(table: Table, _: Any) -> bool:
     return any(column.type == "date" for column in table.layout.having(*DATES, *TIMES))
 
 
+def _has_code(table: Table, codes: Sequence[str | float]) -> bool:
+    missing = Missing.of(codes)
+    if BLANK in missing.words or not missing.may_guess:
+        return True
+    return any(entries.NAMED_MISSING in cells for _, cells in with_codes_marked(table).rows)
+
+
 _COLUMN = _Need(_has_column, "no such column")
 _LABEL = _Need(_has_label, "no such label, header or sheet")
 _WORKBOOK = _Need(lambda table, _: table.sheet.title is not None, "no sheets, as only a workbook has")
@@ -60,6 +70,8 @@ _NEEDS = {
     "one_means": _Need(lambda table, _: are_flags(_statuses(table)), "no status of 0 or 1"),
     "observed_until": _Need(lambda table, _: bool(table.layout.having("end_date")), "no lives between two dates"),
     "date_order": _Need(_has_dates, "no dates that are read"),
+    "time_format": _Need(lambda table, _: bool(table.layout.having(*DATES, "time")), "no one column of dates to read"),
+    "missing": _Need(_has_code, "no such code"),
     "separator": _TEXT,
     "encoding": _TEXT,
     "sheet": _WORKBOOK,
@@ -75,7 +87,9 @@ def _entries(options: Options) -> Iterator[tuple[str, Any]]:
         given = getattr(options, name)
         if name == "skip_rows":
             given = max(given, default=None)
-        if isinstance(given, list | tuple) or name == "statuses":
+        if name == "missing" and given:  # a list of an archive's codes is of use if the table has any
+            yield name, tuple(given)
+        elif isinstance(given, list | tuple) or name == "statuses":
             yield from ((name, entry) for entry in given)
         elif given is not None:
             yield name, given
@@ -89,8 +103,8 @@ def options_used(table: Table, options: Options) -> frozenset[tuple[str, Any]]:
 def _written(name: str, entry: Any, options: Options) -> str:
     if name == "statuses":
         return f"The meaning that statuses (--status) gives {entry!r}"
-    if name == "wide":
-        return "wide (--wide)"
+    if name in ("wide", "missing"):
+        return f"{name} (--{name})"
     return written(name, [entry] if isinstance(getattr(options, name), list | tuple) else entry)
 
 

@@ -54,10 +54,10 @@ class _Xls:
 class _Ods(_Xls):
     """An OpenDocument workbook. calamine gives neither its merged cells nor its hidden rows, so those are read here."""
 
-    def __init__(self, name: str, content: bytes) -> None:
+    def __init__(self, name: str, content: bytes, archive: zipfile.ZipFile) -> None:
         self.outlines: dict[str | None, _Outline] = {}
         outline, cells_above = _Outline(), 0
-        for _, element in iterparse(zipfile.ZipFile(io.BytesIO(content)).open("content.xml")):
+        for _, element in iterparse(io.BytesIO(archive.read("content.xml"))):
             if element.tag == f"{_TABLE}table-row":
                 outline.add(element)
                 element.clear()
@@ -110,7 +110,7 @@ def _opened(name: str, content: bytes) -> Xlsx | _Xls:
         raise InputError(
             f"{name} unpacks to more than the limit of {_MOST_UNZIPPED // 2**20} MB. Save just the data as CSV."
         )
-    return _Ods(name, content) if "content.xml" in archive.namelist() else Xlsx(content)
+    return _Ods(name, content, archive) if "content.xml" in archive.namelist() else Xlsx(content)
 
 
 def _titles(name: str, visible: Mapping[str, bool], wanted: str | None) -> list[str]:
@@ -124,8 +124,10 @@ def _titles(name: str, visible: Mapping[str, bool], wanted: str | None) -> list[
     raise InputError(f"{name} has no visible worksheet. Name a hidden one with sheet=... (--sheet), or save as CSV.")
 
 
-def worksheets(name: str, content: bytes, title: str | None) -> list[Sheet]:
+def worksheets(name: str, content: bytes, title: str | None, hidden_rows: str | None) -> list[Sheet]:
     """Return the sheet with this title, or else the visible sheets that hold something."""
+    if hidden_rows == "skip" and content.startswith(_OLD_EXCEL):
+        raise InputError(f"{name} does not tell which rows are hidden. Save it as .xlsx, or give them to --skip-rows.")
     try:
         with warnings.catch_warnings(action="ignore"):
             book = _opened(name, content)

@@ -3,31 +3,24 @@
 from __future__ import annotations
 
 import datetime
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.cells.missing import DENIAL
+from bayesrel.cells.times import in_seconds
 from bayesrel.cells.units import DAY
 from bayesrel.errors import InputError
 from bayesrel.samples.period import Period
+from bayesrel.samples.readings import Readings
 from bayesrel.text import counted
 
 WHOLE = 0.9
 """The share of a block's time that readings must cover, and of a record's blocks that must then be whole."""
 
 _MOST_BLOCKS = 10**7
-_MONDAY = 4 * DAY  # the first, in seconds since 1970
-_NO_READING = re.compile(r"-9{2,}(\.9+)?")  # as loggers write one, such as -9999
+_YEAR_1, _YEAR_9000 = -6.2e10, 2.2e11  # in seconds since 1970
 _FEWEST_ALIKE = 4  # readings, from which a block of equal ones is no accident of rounding
-
-
-class Readings(NamedTuple):
-    """Values, NaN where one is missing, at times in seconds: since 1970 if `dated`, or else from any start."""
-
-    times: np.ndarray
-    values: np.ndarray
-    dated: bool = True
 
 
 class Blocks(NamedTuple):
@@ -43,9 +36,13 @@ class Blocks(NamedTuple):
     cut : int
         Those of the partial blocks that begin or end the record.
     flat : int
-        Blocks in which every reading is the same, if any other block's readings vary.
+        Blocks in which every reading is the same while others vary, or many are of a lowest value that stands apart.
     longest_gap : str
         Its length and any date.
+    missing, stuck : int
+        The rows with no reading, and those whose reading was dropped as a stuck sensor's.
+    codes : str
+        The numbers that stood for a missing reading.
     """
 
     period: Period
@@ -56,6 +53,9 @@ class Blocks(NamedTuple):
     cut: int = 0
     flat: int = 0
     longest_gap: str = ""
+    missing: int = 0
+    stuck: int = 0
+    codes: str = ""
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Blocks:
@@ -68,104 +68,174 @@ class Blocks(NamedTuple):
 
     def __str__(self) -> str:
         parts = [counted(self.whole, "whole block")]
-        parts += [f"{self.partial:,} partial (taken as lower limits)"] * bool(self.partial)
-        parts += [f"{self.empty:,} empty (left out)"] * bool(self.empty)
-        return f"maxima over {self.period}, from {counted(self.readings, 'reading')}: {', '.join(parts)}"
+        if self.partial:
+            parts.append(f"{self.partial:,} partial (taken as lower limits)")
+        if self.empty:
+            parts.append(f"{self.empty:,} empty (left out)")
+        lost = []
+        if self.missing:
+            lost.append(f"{self.missing:,} more are missing" + (f", by the code {self.codes}" if self.codes else ""))
+        if self.stuck:
+            lost.append(f"{self.stuck:,} more are from a stuck sensor")
+        readings = counted(self.readings, "reading") + (f" ({'; '.join(lost)})" if lost else "")
+        return f"maxima over {self.period}, from {readings}: {', '.join(parts)}"
 
 
-def _present(readings: Readings) -> Readings:
-    """Return the readings that are not missing, in the order of their times."""
-    times, values, dated = readings
-    if np.isinf(values).any():
-        raise InputError("A reading is infinite. Correct it, or leave it blank if it is missing.")
-    lowest = np.fmin.reduce(values, initial=np.inf)
-    kept = ~np.isnan(values) & ((values != lowest) | (not _NO_READING.fullmatch(f"{lowest:.10g}")))
-    if np.unique(times[kept]).size < 2:
-        raise InputError("Block maxima need readings at two times or more. Check the columns of times and values.")
-    order = np.flatnonzero(kept)[np.argsort(times[kept], kind="stable")]
-    return Readings(times[order], values[order], dated)
-
-
-def _edges(readings: Readings, period: Period) -> np.ndarray:
+def _edges(first: float, last: float, period: Period, dated: bool) -> np.ndarray:
     """Return the blocks' limits: calendar months or years, weeks from a Monday, and others from the first midnight."""
-    first, last = readings.times[[0, -1]]
-    if (last - first) / period.seconds > _MOST_BLOCKS:
+    import pandas as pd
+
+    if (last - first) / period.seconds > _MOST_BLOCKS or (dated and not _YEAR_1 < first <= last < _YEAR_9000):
         raise InputError(
-            f"The record spans {(last - first) / DAY:,.6g} days, which is over {_MOST_BLOCKS:,} blocks of {period}. "
-            "Check for a mistyped time, or give a longer period."
+            f"The record spans {(last - first) / DAY:,.6g} days, which is over {_MOST_BLOCKS:,} blocks of {period} or "
+            "beyond the calendar. Check for a mistyped time, or give a longer period."
         )
-    if readings.dated and (months := period.months):
-        start, end = np.floor([first, last]).astype("datetime64[s]").astype("datetime64[M]").astype(int)
-        starts = np.arange(start - start % np.gcd(months, 12), end + months + 1, months)
-        return starts.astype("datetime64[M]").astype("datetime64[s]").astype(float)
-    anchor, step = (_MONDAY, 7 * DAY) if period.unit == "week" else (0.0, DAY)
-    origin = first - (first - anchor) % step if readings.dated else first
+    origin = first
+    if dated:
+        start, end = (pd.Timestamp(np.datetime64(int(each // 1), "s")).normalize() for each in (first, last))
+        if months := period.months:
+            start = start.replace(month=start.month - (start.month - 1) % np.gcd(months, 12), day=1)
+            count = (12 * (end.year - start.year) + end.month - start.month) // months + 1
+            return in_seconds(pd.date_range(start, periods=count + 1, freq=pd.offsets.MonthBegin(months), unit="s"))
+        origin = float(in_seconds(start)) - DAY * start.dayofweek * (period.unit == "week")
     begin, finish = (np.array([first, last]) - origin) // period.seconds
     return origin + period.seconds * np.arange(begin, finish + 2)
 
 
-def _gaps(times: np.ndarray, edges: np.ndarray, period: Period) -> tuple[np.ndarray, np.ndarray]:
-    """Return the start and the end of each stretch in which readings are far sparser than is usual for the record."""
-    steps = np.diff(times)
-    usual, long = np.quantile(steps[steps > 0], [0.5, 0.9], method="lower")
+def _pace(steps: np.ndarray, period: Period) -> tuple[float, float]:
+    """Return the usual step from one time to the next, and the longest that is no gap."""
+    usual, long = np.quantile(steps, [0.5, 0.9], method="lower")
+    rounded, counts = np.unique(np.round(np.log(steps), 1), return_counts=True)
+    is_commonest = np.round(np.log(steps), 1) == rounded[counts.argmax()]
+    # A steady logger keeps to a grid, however many rows are lost. So do events that are timed to the minute or second.
+    for grid in (np.median(steps[is_commonest]), np.quantile(steps, 0.05, method="lower")):
+        multiples = steps / grid
+        is_on_grid = (np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.1).mean() >= WHOLE
+        if is_on_grid and ((grid > 1 and grid != 60) or is_commonest.mean() >= 0.5):
+            usual = long = grid
+            break
     if WHOLE * usual > period.seconds:
         apart = Period.of("step", datetime.timedelta(seconds=usual))
         raise InputError(
             f"The readings are {apart} apart, so they do not show the largest in {period}. Give a longer one."
         )
     # A steady logger has a gap wherever it misses a reading. One that logs events needs room for their scatter.
-    longest = min(1.5 * usual + 5 * (long - usual), max(1.5 * usual, period.seconds))
-    marks = np.concatenate([[edges[0] - usual / 2], times, [edges[-1]]])
-    (before,) = np.nonzero(np.diff(marks) > longest)
-    return marks[before] + usual, marks[before + 1]
+    return usual, min(1.5 * usual + 5 * (long - usual), max(1.5 * usual, period.seconds))
 
 
-def _covered(starts: np.ndarray, ends: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Return the share of each block's time that lies in none of some gaps."""
-    if not starts.size:
-        return np.ones(edges.size - 1)
-    lost = np.cumsum(ends - starts)
-    corners, totals = np.column_stack([starts, ends]), np.column_stack([lost - (ends - starts), lost])
-    return 1 - np.diff(np.interp(edges, corners.ravel(), totals.ravel())) / np.diff(edges)
+def _shares(times: np.ndarray, is_present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct times, and the share of each one's readings that is there.
+
+    If most times have one number of readings, as hourly ones under their date alone do, each is due that many.
+    """
+    distinct, firsts, rows = np.unique(times, return_index=True, return_counts=True)
+    usual = np.median(rows)
+    is_regular = usual >= _FEWEST_ALIKE and (np.abs(rows / usual - 1) < 1 - WHOLE).mean() >= 0.5
+    return distinct, np.add.reduceat(is_present.astype(int), firsts) / np.maximum(rows, usual * is_regular)
 
 
-def _longest(starts: np.ndarray, ends: np.ndarray, readings: Readings) -> str:
-    """Describe the longest gap between two readings."""
-    lengths = (ends - starts) * (starts > readings.times[0]) * (ends <= readings.times[-1])
-    if not lengths.any():
-        return ""
-    length, start = lengths.max(), starts[lengths.argmax()]
+def _coverage(readings: Readings, edges: np.ndarray, period: Period) -> tuple[np.ndarray, str]:
+    """Return the share of each block's time that readings cover, and describe the longest gap between two."""
+    times, shares = _shares(readings.times.universal, ~np.isnan(readings.values))
+    usual, longest = _pace(np.diff(times), period)
+    # A reading stands for the step that it lies in, though the logger may read a little after the step begins.
+    next_times = times[np.minimum(np.searchsorted(times, edges[:-1]), times.size - 1)]
+    starts = times - np.median(np.abs(next_times - edges[:-1]) % usual)
+    if 0 < starts[0] - edges[0] < longest - usual:
+        starts[0] = edges[0]
+    steps = np.diff(starts, append=max(edges[-1], starts[-1]))
+    lengths = np.where(steps <= longest, steps, usual)
+    totals = np.cumsum(lengths * shares)
+    corners = np.column_stack([starts, starts + lengths]).ravel()
+    covered = np.interp(edges, corners, np.column_stack([totals - lengths * shares, totals]).ravel())
+    (seen,) = np.nonzero(shares)
+    gaps = starts[seen[1:]] - starts[seen[:-1]] - lengths[seen[:-1]]
+    began = times[seen[gaps.argmax()]] + usual + float(np.median(readings.times.offset))
+    text = _described(gaps.max(), began, readings.times.dated) if gaps.max() > usual / 4 else ""
+    return np.diff(covered) / np.diff(edges), text
+
+
+def _described(length: float, start: float, dated: bool) -> str:
     sizes = (Period(1, unit) for unit in ("day", "hour", "minute"))
     size = next((each for each in sizes if each.seconds <= length), Period(1, "second"))
-    when = f" from {np.datetime64(int(start), 's').astype('datetime64[D]')}" if readings.dated else ""
+    when = f" from {np.datetime64(int(start), 's').astype('datetime64[D]')}" if dated else ""
     return f"{Period(round(length / size.seconds, 1), size.unit)}{when}"
 
 
+def _is_idle(readings: Readings) -> np.ndarray:
+    """Tell which readings are of a lowest value that stands apart from the rest, as a dead sensor's 0 does."""
+    exact = readings.values[(readings.side == 0) & ~np.isnan(readings.values)]
+    lowest = exact.min(initial=np.inf)
+    rest = exact[exact > lowest]
+    spread = np.ptp(np.quantile(rest, [0.25, 0.75])) if rest.size else 0
+    stands_apart = spread and (rest.min() - lowest > spread or lowest < 0 <= rest.min())
+    return (readings.values == lowest) & bool(stands_apart)
+
+
+def _by_block(readings: Readings, period: Period) -> tuple[Any, np.ndarray]:
+    """Return a table of the blocks that have a reading, by their numbers; and all the edges, in universal time."""
+    import pandas as pd
+
+    times, values, side = readings.times, readings.values, readings.side
+    is_present = ~np.isnan(values)
+    offset = np.asarray(times.offset)[is_present]
+    if period.seconds < DAY:  # an hour is an hour, but a day runs from midnight to midnight
+        offset = np.full(offset.size, offset[0])
+    clock = times.universal[is_present] + offset
+    edges = _edges(clock.min(), clock.max(), period, times.dated)
+    columns = {
+        "at_least": np.where(side < 0, -np.inf, values),
+        "at_most": np.where(side > 0, np.inf, values),
+        "idle": _is_idle(readings),
+    }
+    groups = pd.DataFrame(columns)[is_present].groupby(np.searchsorted(edges, clock, "right") - 1)
+    table = groups.agg(
+        at_least=("at_least", "max"),
+        at_most=("at_most", "max"),
+        lowest=("at_least", "min"),
+        readings=("idle", "size"),
+        idle=("idle", "mean"),
+    )
+    return table, edges - offset[np.minimum(np.searchsorted(clock, edges), clock.size - 1)]
+
+
 def block_maxima(readings: Readings, period: Period) -> tuple[np.ndarray, np.ndarray, Blocks]:
-    """Return the largest reading of each block that has any, in order; whether the block is whole; and the account."""
-    readings = _present(readings)
-    edges = _edges(readings, period)
-    index = np.searchsorted(edges, readings.times, "right") - 1
-    edges = edges[: index[-1] + 2]
-    used, firsts, counts = np.unique(index, return_index=True, return_counts=True)
-    largest, least = (each.reduceat(readings.values, firsts) for each in (np.maximum, np.minimum))
-    gaps = _gaps(readings.times, edges, period)
-    is_whole = _covered(*gaps, edges)[used] >= WHOLE
-    if not is_whole.any():
-        raise InputError(
-            f"No block of {period} has readings over {WHOLE:.0%} of its time, so each maximum is only a lower limit. "
-            "Give a shorter period or a longer record. If there is no load while the logger is off, take the maxima "
-            "yourself, and give loads."
-        )
-    is_flat = (largest == least) & (counts >= _FEWEST_ALIKE)
+    """Return the limits between which each block's largest load lies, for the blocks that have any; and the account."""
+    table, edges = _by_block(readings, period)
+    covered, longest_gap = _coverage(readings, edges, period)
+    table["whole"] = covered[table.index] >= WHOLE - 1e-9
+    present = int(table["readings"].sum())
+    lost = {"missing": readings.values.size - present - readings.stuck, "stuck": readings.stuck}
+    if not table["whole"].any():
+        raise InputError(_nothing_whole(period, readings.values.size, **lost))
+    span = table.index[-1] - table.index[0] + 1
+    table = table[table["whole"] | np.isfinite(table["at_least"])]  # a part of a block, all below a limit, says nothing
+    varies = table["at_most"] > table["lowest"]
+    is_flat = (table["readings"] >= _FEWEST_ALIKE) & ((~varies & varies.any()) | (table["idle"] > 1 - WHOLE))
     blocks = Blocks(
         period,
-        readings=readings.values.size,
-        whole=int(is_whole.sum()),
-        partial=int((~is_whole).sum()),
-        empty=int(used[-1] - used[0] + 1 - used.size),
-        cut=int((~is_whole[[0, -1]]).sum()),
-        flat=int(is_flat.sum()) if (largest > least).any() else 0,
-        longest_gap=_longest(*gaps, readings),
+        readings=present,
+        whole=int(table["whole"].sum()),
+        partial=int((~table["whole"]).sum()),
+        empty=int(span - len(table)),
+        cut=int((~table["whole"].iloc[[0, -1]]).sum()),
+        flat=int(is_flat.sum()),
+        longest_gap=longest_gap,
+        codes=readings.codes,
+        **lost,
     )
-    return largest, is_whole, blocks
+    return table["at_least"].to_numpy(), table["at_most"].where(table["whole"], np.inf).to_numpy(), blocks
+
+
+def _nothing_whole(period: Period, rows: int, missing: int, stuck: int) -> str:
+    text = f"The record has gaps. No block of {period} has readings over {WHOLE:.0%} of its time, so each maximum is "
+    text += "only a lower limit. "
+    if missing:
+        text += f"Of its {rows:,} readings, {missing:,} are missing. If this channel is only read at longer steps than "
+        text += "the others, remove its empty rows. "
+    if stuck:
+        text += f"In {stuck:,} readings the sensor seems stuck. If the load was truly steady, give {DENIAL}. "
+    return text + (
+        "Give a shorter period or a fuller record. If there is no load while the logger is off, take the maxima "
+        "yourself, and give loads."
+    )

@@ -10,21 +10,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesrel.cells.dates import ORDERS
+from bayesrel.cells.missing import Missing
+from bayesrel.cells.times import ORDERS, checked_format
 from bayesrel.cells.units import unit_in_name
 from bayesrel.errors import InputError, number, one_of, seed, several, whole
 from bayesrel.families import as_distribution
 from bayesrel.rows.weighted import STATUSES, Rows
 from bayesrel.samples.arguments import checked_rows, failure_values, flattened
 from bayesrel.samples.given import GivenRows
-from bayesrel.samples.maxima import Blocks, Readings, block_maxima
+from bayesrel.samples.maxima import Blocks, block_maxima
 from bayesrel.samples.observed import ObservedScheme
 from bayesrel.samples.other_plans import Inspections, RankedSets, Records
 from bayesrel.samples.peaks import Peaks, rows_above
 from bayesrel.samples.period import Period
 from bayesrel.samples.plan import Plan
+from bayesrel.samples.readings import Readings
 from bayesrel.samples.schemes import Scheme, recognise
-from bayesrel.samples.series import readings_of
+from bayesrel.samples.series import readings_in
 from bayesrel.samples.source import Source
 from bayesrel.samples.unit_scheme import UnitScheme
 from bayesrel.text import counted, plain
@@ -260,7 +262,16 @@ class Sample(Listed):
         return cls.of_rows(plan.rows(x), plan, unit)
 
     @classmethod
-    def maxima(cls, series: Any, per: Any, *, date_order: str | None = None, unit: str | None = None) -> Sample:
+    def maxima(
+        cls,
+        series: Any,
+        per: Any,
+        *,
+        missing: Any = None,
+        date_order: str | None = None,
+        time_format: str | None = None,
+        unit: str | None = None,
+    ) -> Sample:
         """Build a sample of loads from the largest reading in each block of time.
 
         A block with no readings is left out. One with readings over less than nine tenths of its time is partial, and
@@ -269,13 +280,18 @@ class Sample(Listed):
         Parameters
         ----------
         series : pandas.Series or pandas.DataFrame
-            Readings with times as their index, or a column of each. NaN is a missing reading, and so is a lowest value
-            such as -9999. For a file or a wider table, give `bayesrel.read_sample` the option ``maxima``.
+            Readings with times as their index, or a column of each. NaN is a missing reading, and so are a plain code
+            such as -9999 and the repeats of a stuck sensor. For a file or a wider table, give `bayesrel.read_sample`
+            the option ``maxima``.
         per : str or datetime.timedelta
             Such as ``10min``, ``1h``, ``1D``, ``1W``, ``1mo`` or ``1y``. Weeks begin on Monday, months and years are
             the calendar's, and other blocks are counted from the first midnight.
+        missing : number, str or a list of these, optional
+            Further codes for a missing reading, as for `bayesrel.read`.
         date_order : {"dmy", "mdy", "ymd"}, optional
             For times that are text.
+        time_format : str, optional
+            For times that are text or numbers, as for `bayesrel.read`.
         unit : str, optional
 
         Returns
@@ -283,13 +299,16 @@ class Sample(Listed):
         Sample
         """
         period, order = Period.of("per", per), date_order and one_of("date_order", date_order, ORDERS)
-        return cls.of_readings(readings_of(series, order), period, unit)
+        readings = readings_in(series, Missing.of(missing), order, checked_format(time_format))
+        return cls.of_readings(readings, period, unit)
 
     @classmethod
     def of_readings(cls, readings: Readings, period: Period, unit: str | None) -> Sample:
         """Build a sample from the block maxima of readings whose times have been read."""
-        largest, is_whole, blocks = block_maxima(readings, period)
-        sample = cls.from_rows(largest, np.where(is_whole, "failed", "censored"), unit=unit, locate="block {}".format)
+        low, high, blocks = block_maxima(readings, period)
+        status = np.select([low == high, np.isinf(high), np.isinf(low)], ["failed", "censored", "left"], "interval")
+        value, upper = np.where(status == "left", high, low), np.where(status == "interval", high, np.nan)
+        sample = cls.from_rows(value, status, upper=upper, unit=unit, locate="block {}".format)
         return replace(sample, blocks=blocks)
 
     def above(self, threshold: float) -> Sample:
@@ -398,6 +417,8 @@ class Sample(Listed):
     def to_dict(self) -> dict[str, Any]:
         """Return the counts and the account, as JSON holds them."""
         source = self.source and {"file": self.source.name, "used": self.source.used, "left_out": self.source.left_out}
+        if source and self.source and self.source.missing:
+            source["missing"] = self.source.missing
         blocks = {"blocks": self.blocks.to_dict()} if self.blocks else {}
         return plain({**self.counts, "unit": self.unit, "range": self.range, "source": source, **blocks})
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from bayesrel.cells import times
-from bayesrel.cells.objects import as_array, as_cell, as_numbers
+from bayesrel.cells import entries, times
+from bayesrel.cells.missing import Missing
+from bayesrel.cells.objects import as_array, as_cell
+from bayesrel.cells.times import Times
 from bayesrel.errors import InputError
-from bayesrel.samples.maxima import Readings
+from bayesrel.samples.readings import Readings, readings_of
 
 _AS_A_TABLE = "For a file or any other table, use br.read_sample(table, maxima=PERIOD)."
 
@@ -29,28 +29,35 @@ def _series(given: Any) -> Any:
     return numbers.iloc[:, 0].set_axis(given[others[0]] if others.size else given.index)
 
 
-def _seconds(index: Any, date_order: str | None) -> tuple[np.ndarray, bool]:
-    """Return an index's times in seconds, by the local clock, and whether they are dates."""
+def _times(index: Any, date_order: str | None, time_format: str | None) -> Times:
+    """Read an index of dates, durations, periods, numbers or text."""
+    import pandas as pd
+
     index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-    index = index.tz_localize(None) if getattr(index, "tz", None) else index
-    if index.dtype.kind in "mM":
-        moments = np.asarray(index)
-        elapsed = moments - np.datetime64(0, "s") if index.dtype.kind == "M" else moments
-        return elapsed / np.timedelta64(1, "s"), index.dtype.kind == "M"
-    if index.dtype.kind in "iuf":
-        if found := times.from_numbers(np.asarray(index, float), str(index.name), None):
-            return found
-        raise InputError(
-            "The index holds numbers, not times. Give it times, as in series.set_axis(pd.to_datetime(...))."
-        )
+    if index.dtype.kind == "m":
+        return Times(pd.TimedeltaIndex(index).total_seconds().to_numpy(), dated=False)
+    if index.dtype.kind == "M":
+        index = pd.DatetimeIndex(index)
+        clock = times.in_seconds(index.tz_localize(None))
+        return Times(clock, clock - times.in_seconds(index.tz_convert(None)) if index.tz else 0.0)
     cells = [as_cell(entry) for entry in index]
-    return times.from_text(cells, date_order or times.order_of(cells)), True
+    if index.dtype.kind not in "iuf" or time_format:
+        order = date_order or (None if time_format else times.date_order(cells))
+        return times.read_dates(cells, "time", order, time_format)
+    if found := times.from_numbers(cells, str(index.name), None):
+        return found
+    raise InputError(
+        "The index holds numbers, not times. Give it times, as in series.set_axis(pd.to_datetime(...)), or give "
+        "time_format."
+    )
 
 
-def readings_of(given: Any, date_order: str | None) -> Readings:
+def readings_in(given: Any, missing: Missing, date_order: str | None, time_format: str | None) -> Readings:
     """Read the values and their times."""
     series = _series(given)
-    values = as_numbers(as_array(series, "The readings"), "value", np.nan)
-    seconds, dated = _seconds(series.index, date_order)
-    times.require_each(seconds, values)
-    return Readings(seconds, values, dated)
+    moments, array = _times(series.index, date_order, time_format), as_array(series, "The readings")
+    if array.dtype.kind == "f":
+        return readings_of(moments, array, missing)
+    cells = missing.marked([as_cell(entry) for entry in array])
+    mark = entries.decimal_mark(entries.unmarked(cells), None, lambda index: f"row {index + 1}")
+    return readings_of(moments, cells, missing, mark)

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from bayesrel.text import counted
+
 BATCH_WORDS = "batch batches lot lots heat melt cast charge"
 POOLED = "one population"
 """The name of a doubt about batches, which the check of pooling repeats."""
@@ -54,6 +56,8 @@ class Source:
         The rows among the data, or under them, that were left out.
     gaps : sequence of int
         The rows on which this side's column is empty, above its last value, if the sides have a column each.
+    missing : mapping of str to int
+        How many rows were left out for each code of a missing value.
     options_used : set
         The reading options that bore on the table, each with its entry. A saved fit does not keep them.
     """
@@ -66,6 +70,7 @@ class Source:
     objections: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     skipped: Sequence[int] = ()
     gaps: Sequence[int] = ()
+    missing: Mapping[str, int] = field(default_factory=dict)
     options_used: frozenset[tuple[str, Any]] = field(default=frozenset(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -82,5 +87,6 @@ class Source:
         rows = [f"{'row' if len(self.skipped) == 1 else 'rows'} {', '.join(map(str, self.skipped))}"] * bool(
             self.skipped
         )
+        rows += [f"{counted(count, 'missing value')} ({code})" for code, count in self.missing.items()]
         left_out = ", ".join([*(f"{header!r} ({kind})" for header, kind in self.left_out.items()), *rows])
         return f"{self.name}: {used}; left out: {left_out or 'nothing'}"

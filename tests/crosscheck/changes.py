@@ -92,6 +92,11 @@ def _as_flags(table):
     return table.assign(status=np.resize([1, 1, 0], len(table)))
 
 
+def _with_a_code(table):
+    table.loc[2, table.select_dtypes(float).columns[0]] = -999
+    return table
+
+
 def _shuffled_serials(table):
     return table.assign(serial=np.roll(table["serial"], 1)).rename(columns={"serial": "Part no."})
 
@@ -228,6 +233,10 @@ OF_READING = [
     reading("--observed-until 2020-07-01", kind="dates", before="--observed-until 2020-06-01"),
     reading("--observed-until 2020-07-01", "warning"),
     reading("--date-order dmy", "warning"),
+    reading("--time-format %Y%m%d", "warning"),
+    reading("--time-format %d%m%Y", "refusal", "dates", "--observed-until 2020-06-01"),
+    reading("--missing -999", "warning"),
+    Change(lambda job: job.edited(_with_a_code).plus("--missing -999"), verbs=OF_DATA, name="--missing of one value"),
     reading("--skip-rows 3"),
     reading("--skip-rows 900", "warning"),
     reading("--header-row 2", "refusal"),

@@ -82,7 +82,7 @@ def test_much_that_is_missing_or_a_stuck_sensor_is_a_doubt():
     lost = SERIES.index.day < 6
     assert doubts(60.0, DAILY, "gumbel") == set()
     assert "gaps" in doubts(60.0, Sample.maxima(SERIES[SERIES.index.day % 4 > 0], "1D"), "gumbel")
-    assert "every reading is the same" in record_is_whole("stress", Sample.maxima(SERIES.mask(lost, 0), "1D")).finding
+    assert "gaps" in doubts(60.0, Sample.maxima(SERIES.mask(lost, 0), "1D"), "gumbel")
     assert record_is_whole("stress", Sample.maxima(SERIES[7:-9], "1D")).passed
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrel.cells import entries, labels
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.missing import Missing, likely_codes
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import cells_at
 from bayesrel.reading.doubts.columns import LeftOut
@@ -154,7 +155,7 @@ def _of_comment(table: Table) -> Iterator[Doubt]:
         yield Doubt(
             _HARMLESS,
             f"Each row was read as one number, but the comment {line[:60]!r} could be the header of several columns.",
-            f"If it is, take the # away. Otherwise give {written('skip_rows', [above])}.",
+            f"If it is, give {written('header_row', above)}. Otherwise give {written('skip_rows', [above])}.",
         )
 
 
@@ -190,6 +191,9 @@ def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: 
     found = {}
     if column.type == "number":
         numbers = entries.loosely(column.bare(distinct), table.layout.mark)
+        may_guess = numbers is not None and Missing.of(table.layout.missing).may_guess
+        for code in likely_codes(numbers, fillers_only=True) if may_guess else ():  # type: ignore[arg-type]
+            found["numbers"] = f"{place(text[int(np.argmax(numbers == code.value))])}: {code.question}"
         if pair := labels.one_number(text, () if numbers is None else numbers):
             found["labels"] = (
                 f"{place(pair[1])}: {pair[1]!r} and {pair[0]!r} were read as one number. To keep them apart, read the "

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrel.cells import dates, entries
+from bayesrel.cells import entries, times
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row
 from bayesrel.reading.guess import statuses
@@ -105,7 +105,7 @@ def _with_tallies(
 
 def _two_dates(header: Header, rows: Sequence[Row]) -> list[Column] | None:
     """Return the start and the end of each life, if there are just two columns of dates."""
-    found = [c for c in header.columns if not c.is_left_out and dates.are_dates(c.cells(rows))]
+    found = [c for c in header.columns if not c.is_left_out and times.are_dates(c.cells(rows))]
     if len(found) != 2:
         return None
     found.sort(key=lambda column: any(map(entries.is_open, column.cells(rows))))  # only an end can be missing

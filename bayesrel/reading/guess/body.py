@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
 
 from bayesrel.cells.entries import Cell, looks_numeric
+from bayesrel.cells.times import is_date, parts_named
 from bayesrel.cells.units import (
     check_units,
     is_known,
@@ -26,16 +26,42 @@ from bayesrel.reading.options import Options
 from bayesrel.reading.table import check_widths, rows_under
 
 _MOST_SETTINGS = 3  # rows between a header and its units
+_FORMAT = re.compile(r"\d+[sdn]")  # a width and a type, as in the USGS's tables
+_PROCESSING = re.compile(r"Min|Max|Avg|Smp|Tot|Std|TM[nx]|SMM|WVc")  # as Campbell's loggers write it
 
 
-def _row_of_units(rows: Sequence[Row]) -> int | None:
-    """Find a row of units. It may lie under rows of settings, which have no number in a column that has a unit."""
-    for i, row in enumerate(rows[: _MOST_SETTINGS + 1]):
+def _all_match(pattern: re.Pattern[str], row: Row) -> bool:
+    """Tell whether a row has several cells, and every one that is filled matches a pattern."""
+    return len(row[1]) > 1 and all(pattern.fullmatch(str(cell)) for cell in row[1] if cell != "")
+
+
+def _describes_columns(row: Row, following: Row, is_logged: bool) -> bool:
+    """Tell whether a row under the header is a rule, or says how each column is written or was sampled."""
+    if is_rule(row) or (_all_match(_FORMAT, row) and not _all_match(_FORMAT, following)):
+        return True
+    if any(re.match(r"[<>+-]?[\d.,]", str(cell)) or is_date(cell) for cell in row[1]):
+        return False
+    is_marked = bool(re.fullmatch(r"#[^\W\d]+", str(row[1][0])))
+    return is_logged or is_marked or _all_match(_PROCESSING, row) or _all_match(_PROCESSING, following)
+
+
+def _rows_above_data(rows: Sequence[Row], is_logged: bool) -> tuple[Sequence[Row], Row | None]:
+    """Return the first rows as far as they are no data, and the one among them that holds units.
+
+    That may lie under rows of settings, which have no number in a column that has a unit.
+    """
+    count, units = 0, None
+    for i, row in enumerate(rows[:-1] or rows):
         measured = [position for position, cell in enumerate(row[1]) if is_unit(unit_in(cell))]
-        above = (cells[at] for _, cells in rows[:i] for at in measured if at < len(cells))
-        if is_units(row) and (not i or (measured and not any(map(looks_numeric, above)))):
-            return i
-    return None
+        above = (cells[at] for _, cells in rows[count:i] for at in measured if at < len(cells))
+        may_follow = i == count or (measured and not any(map(looks_numeric, above)))
+        is_description = i == count < len(rows) - 1 and _describes_columns(row, rows[i + 1], is_logged)
+        has_units = is_units(row) or (is_description and any(is_known(str(cell)) or unit_in(cell) for cell in row[1]))
+        if not units and has_units and may_follow and not (is_rule(row) or _all_match(_PROCESSING, row)):
+            count, units = i + 1, row
+        elif is_description:
+            count = i + 1
+    return rows[:count], units
 
 
 def _with_units_from(row: Row, header: Header) -> Header:
@@ -46,7 +72,7 @@ def _with_units_from(row: Row, header: Header) -> Header:
         unit = unit_in(cell) or (str(cell) if str(cell).strip("-[]()") else None)
         if not (unit and is_known(unit)):
             unit = column.unit or unit
-        elif (named := unit_in_name(column.header)) and not same_unit(named, unit):
+        elif (named := unit_in_name(column.header)) and not (same_unit(named, unit) or parts_named(column.header)):
             raise InputError(f"{header.place(column)}: it is in {named}, and row {row[0]} says {unit}. Correct one.")
         columns.append(column._replace(unit=unit))
     return header._replace(columns=columns)
@@ -109,23 +135,17 @@ def _widened(header: Header, rows: Sequence[Row], options: Options) -> list[Head
 def body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]]:
     """Return the header with its units and a heading for every column, the rows of data, and those above them."""
     sheet = header.sheet
-    every = rows_under(sheet, header.row, options.skip_rows, options.hidden_rows)
-    first = [row for row in every[: _MOST_SETTINGS + 2] if not (is_rule(row) and row in every[:2])]
-    above = [row[0] for row in every[:2] if is_rule(row)]
-    if (units := _row_of_units(first)) is not None:
-        header = _with_units_from(first[units], header)
-        above += [number for number, _ in first[: units + 1]]
-    elif options.maxima:  # a logger may write each channel's unit, and how it was sampled
-        for row in takewhile(lambda row: not re.search(r"\d", str(row[1])), first[:_MOST_SETTINGS]):
-            has_units = any(is_unit(unit_in(cell)) for cell in row[1])
-            header = _with_units_from(row, header) if has_units else header
-            above.append(row[0])
-    rows = rows_under(sheet, header.row, [*options.skip_rows, *above], options.hidden_rows) if above else every
+    rows = rows_under(sheet, header.row, options.skip_rows, options)
+    above, units = _rows_above_data(rows[: _MOST_SETTINGS + 2], is_logged=bool(options.maxima))
+    comments = [row for row in sheet.comments_above(rows[0]) if row[0] > header.row >= 0 and not is_rule(row)]
+    if units := units or next(filter(is_units, comments), None):
+        header = _with_units_from(units, header)
+    rows = rows_under(sheet, above[-1][0], options.skip_rows, options) if above else rows
     columns = _with_columns_of_units(_widened(header, rows, options), rows)
     for field, wanted in options.columns.items():
         if not any(column.field == field and column.rank == NAMED for column in columns):
             raise InputError(f"{sheet.name} has no column {wanted!r}. Its columns are {header.listed()}.")
-    return _with_named_units(header._replace(columns=columns), rows), rows, above
+    return _with_named_units(header._replace(columns=columns), rows), rows, [number for number, _ in above]
 
 
 def unit_of(stated: str | None, cells: list[Cell], is_value: bool) -> str | None:

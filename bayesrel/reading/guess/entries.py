@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from bayesrel.cells import dates, entries, labels, times
+from bayesrel.cells import entries, labels, times
 from bayesrel.cells.entries import Cell
 from bayesrel.cells.units import without_unit
 from bayesrel.effects.columns import find_column
@@ -47,7 +47,7 @@ def typed(column: Column, cells: list[Cell], options: Options) -> Column:
     is_numeric = entries.loosely(without_unit(cells, unit)) is not None and not all(map(entries.is_open, cells))
     if is_numeric and not _holds_labels(column, cells, options):
         return replace(column, type="number", unit=unit)
-    return replace(column, type="date" if dates.are_dates(cells[:_LOOKED_AT]) else "text", unit=None)
+    return replace(column, type="date" if times.are_dates(cells[:_LOOKED_AT]) else "text", unit=None)
 
 
 def with_types(table: Table, options: Options) -> Table:
@@ -72,7 +72,7 @@ def _decided[T](
 
     cells = [cell for block, each in spans for cell in without_unit(cells_at(block.rows, each.position), each.unit)]
     try:
-        return decide(entries.unmarked(cells), lambda index: locate(index).removeprefix(f"{table.sheet.name}, "))
+        return decide(cells, lambda index: locate(index).removeprefix(f"{table.sheet.name}, "))
     except RowError as error:
         raise InputError(f"{locate(error.index)}: {error.cause}") from None
 
@@ -86,8 +86,9 @@ def decimal_mark(table: Table, blocks: Sequence[Block]) -> str:
     kept = [(block, column) for block, column in others if column.role == "kept"]
 
     def shown(cells: list[Cell], locate: Callable[[int], str]) -> str | None:
-        text = "".join(cell for cell in cells if isinstance(cell, str))
-        return entries.decimal_mark(cells, table.sheet.delimiter, locate) if "." in text or "," in text else None
+        text = "".join(cell for cell in set(cells) if isinstance(cell, str))
+        has_mark = "." in text or "," in text
+        return entries.decimal_mark(entries.unmarked(cells), table.sheet.delimiter, locate) if has_mark else None
 
     if mark := _decided(table, read, shown) or _decided(table, kept, shown):
         return mark
@@ -96,13 +97,20 @@ def decimal_mark(table: Table, blocks: Sequence[Block]) -> str:
     return mark or ("," if table.sheet.delimiter == ";" else ".")
 
 
-def date_order(table: Table, blocks: Sequence[Block]) -> str | None:
-    """Return the order of day and month in the dates that give the lives or a logger's times, if any do."""
-    logged = [(block, block.columns["time"]) for block in blocks if "time" in block.columns]
-    if logged and logged[0][1].type == "date":
-        return _decided(table, logged, lambda cells, _: times.order_of(cells))
-    spans = [(block, column) for block in blocks for role, column in block.columns.items() if role in DATES]
-    return _decided(table, spans, lambda cells, _: dates.date_order(cells)) if spans else None
+def with_date_form(table: Table, blocks: Sequence[Block]) -> Table:
+    """Say how the dates are written that give the lives or a logger's times, if any do."""
+    layout = table.layout
+    spans = [(block, column) for block in blocks for role, column in block.columns.items() if role in (*DATES, "time")]
+    if layout.time_format or not spans:
+        return table
+    block, column = spans[0]
+    cells = block.cells(column.role)
+    if entries.looks_numeric(cells[0]) and (numbers := entries.loosely(cells, layout.mark)) is not None:
+        header = column.header if column.role == "time" else "date"
+        layout = replace(layout, time_format=times.format_of(numbers, header, column.unit))
+    elif not layout.date_order:
+        layout = replace(layout, date_order=_decided(table, spans, lambda cells, _: times.date_order(cells)))
+    return table._replace(layout=layout)
 
 
 def with_meanings(table: Table, blocks: Sequence[Block], options: Options) -> Table:

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayesrel.cells.dates import are_dates
 from bayesrel.cells.entries import Cell, looks_numeric
+from bayesrel.cells.times import is_date
 from bayesrel.cells.units import OF_VALUES, is_of_a_condition, is_unit, split_unit
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
@@ -95,7 +95,7 @@ def heading_of(index: int, cell: Cell, options: Options) -> Heading:
     if found and key(text) != "statefors":  # whose last letter is not for seconds
         text, unit = found[1], (found[2] or found[3] or "").strip() or None
         unit = None if found[3] and is_of_a_condition(text, found[3]) else unit
-    spellings = {key(header), key(text)} if header else {str(index + 1)}
+    spellings = {key(header), key(text), key(text).lstrip("#") or "#"} if header else {str(index + 1)}
     sides, words = options.sides, re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold())
     named = {sides[word] for word in (key(header), key(text), *words) if word in sides}
     whole = sides.get(key(header)) or sides.get(key(text))
@@ -176,7 +176,7 @@ def _under_a_preamble(rows: Sequence[Row], first_numbers: int) -> Row | None:
 
 
 def _is_datum(cell: Cell) -> bool:
-    return is_unit(split_unit(cell)[1]) or are_dates([cell])
+    return is_unit(split_unit(cell)[1]) or is_date(cell)
 
 
 def _goes_on(row: Row, neighbours: Sequence[Row]) -> bool:
@@ -186,12 +186,25 @@ def _goes_on(row: Row, neighbours: Sequence[Row]) -> bool:
 
 
 def _stated_row(sheet: Sheet, number: int) -> Row:
-    rows = sheet.head(number + 1)
     if not number:
-        return -1, [""] * (len(rows[0][1]) if rows else 0)
-    if not (found := [row for row in rows if row[0] == number]):
+        return -1, [""] * sum(len(cells) for _, cells in sheet.head(1))
+    if not (cells := sheet.header_cells(number)):
         raise InputError(f"{sheet.name} has nothing in row {number}. Give the header's row, or 0 if there is none.")
-    return found[0]
+    return number, cells
+
+
+def _behind_a_hash(sheet: Sheet, rows: Sequence[Row], options: Options) -> Row | None:
+    """Return the comment that names the columns of a table with no other header, unless they go by their numbers."""
+    named = (options.strength, options.stress, *options.columns.values(), *options.ignore, *options.kept)
+    if not rows or len(rows[0][1]) < 2 or any(str(name).isdigit() for name in named):
+        return None
+    if sheet.delimiter == "," and all(looks_numeric(",".join(map(str, cells))) for _, cells in rows):
+        return None  # each row may be one number, with a decimal comma
+    for number, cells in reversed(sheet.comments_above(rows[0])):
+        is_names = not (any(map(looks_numeric, cells)) or is_units((number, cells)) or is_rule((number, cells)))
+        if is_names and len(cells) == len(rows[0][1]) and number not in options.skip_rows:
+            return number, cells
+    return None
 
 
 def find_header(sheet: Sheet, options: Options) -> Header:
@@ -231,5 +244,5 @@ def find_header(sheet: Sheet, options: Options) -> Header:
         if better:
             best, settled = header, False
     if best is None or (not best.score[0] and numeric[0]):
-        return header_at((-1, [""] * (len(rows[0][1]) if rows else 0)))
+        return header_at(_behind_a_hash(sheet, rows, options) or _stated_row(sheet, 0))
     return best

@@ -29,6 +29,7 @@ from bayesrel.reading.table import OneSideError, Table, check_headers, check_wid
 from bayesrel.text import first_few
 
 _LOOKED_AT = 500  # rows that show what a column holds
+_OF_OPENING = ("encoding", "separator", "sheet", "hidden_rows")
 _ONLY_LOADS = " A logger's record is the stress: give the strengths' file before it, or --known-strength."
 
 
@@ -50,7 +51,7 @@ def _guessed(header: Header, wanted: Sequence[str], options: Options) -> Table:
     header, rows, above = body(header, options)
     first = without_units(header, rows[:_LOOKED_AT])
     header = with_fields(header, first, options)
-    header = with_times(header, first, is_alone=len(wanted) == 1) if options.maxima else header
+    header = with_times(header, first, options.time_format, is_alone=len(wanted) == 1) if options.maxima else header
     used = used_columns(header, rows, first, wanted, options)
     logged = "stress" if len(wanted) > 1 else None
     used += [column.as_column(column.field, logged) for column in header.columns if column.field in TIMES]
@@ -92,13 +93,13 @@ def _stated(source: Any, layout: Layout, wanted: Sequence[str], options: Options
     if options.wide:
         raise InputError("A layout already says which columns hold values. Give each the role 'value' there, not wide.")
     layout = layout.with_settings(options)
-    opening = Options(encoding=layout.encoding, separator=layout.separator, sheet=layout.sheet, maxima=options.maxima)
+    opening = Options(**{name: getattr(layout, name) for name in _OF_OPENING}, maxima=options.maxima)
     sheet, *others = sheets_of(source, opening)
     if others:
         raise InputError(f"The layout of {source} must state its {'sheet' if sheet.title else 'separator'}.")
     layout = replace(layout, header_row=int(not sheet.is_frame) if layout.header_row is None else layout.header_row)
     check_headers(sheet, layout)
-    rows = rows_under(sheet, layout.header_row or 0, layout.skip_rows, layout.hidden_rows)
+    rows = rows_under(sheet, layout.header_row or 0, layout.skip_rows, layout)
     beyond = range(len(layout.columns), check_widths(sheet, rows, len(layout.columns)))
     columns = [_as_told(column, options) for column in (*layout.columns, *(Column(i, "") for i in beyond))]
     for field, header in options.columns.items():
@@ -128,8 +129,7 @@ def _completed(table: Table, wanted: Sequence[str], options: Options) -> Table:
         check_service_stress(table, by_side[0][0], by_side[1][0])
     blocks = [block for each in by_side for block in each]
     decimal = table.layout.decimal or entries.decimal_mark(table, blocks)
-    date_order = table.layout.date_order or entries.date_order(table, blocks)
-    table = table._replace(layout=replace(table.layout, decimal=decimal, date_order=date_order))
+    table = entries.with_date_form(table._replace(layout=replace(table.layout, decimal=decimal)), blocks)
     table = entries.with_meanings(table, blocks, options)
     if table.layout.having("upper") and not options.layout:
         for block in (block for side in wanted for block in table.blocks(side)):

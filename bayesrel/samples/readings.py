@@ -1,0 +1,132 @@
+"""A logger's readings with their times, and which of them are missing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.cells import entries
+from bayesrel.cells.entries import Cell
+from bayesrel.cells.missing import Missing, measured
+from bayesrel.cells.times import Times
+from bayesrel.errors import InputError, RowError
+
+_MOST_AT_ONE_TIME = 1000
+_BANDS = 10  # of values, in each of which the runs of equal readings are judged by themselves
+_FEWEST_RUNS = 30  # in a band
+_FEWEST_AT_FLOOR = 10  # runs, from which the lowest value is a state of its own, such as calm or dry
+_CHANCE = 1e-3  # that a sound record has a run that is taken for a stuck sensor
+_LONGER, _FAR_LONGER, _LONGER_AT_FLOOR = 4, 10, 30  # times the usual run
+_MOSTLY = 2 / 3
+
+
+class Readings(NamedTuple):
+    """Values at some times, in their order, with NaN where one is missing.
+
+    Attributes
+    ----------
+    side : ndarray
+        -1 where the load is known only to lie below the value, 1 where it lies above, and otherwise 0.
+    codes : str
+        The numbers that stood for a missing reading.
+    stuck : int
+        How many readings are missing because the sensor was stuck.
+    """
+
+    times: Times
+    values: np.ndarray
+    side: np.ndarray
+    codes: str = ""
+    stuck: int = 0
+
+
+def _typical(lengths: np.ndarray) -> float:
+    """Return the length of the run in which a typical reading lies, leaving the longest run out."""
+    others = np.sort(lengths)[:-1] if lengths.size > 1 else np.ones(1)
+    return float(others[np.searchsorted(np.cumsum(others), others.sum() / 2)])
+
+
+def _longest_by_chance(lengths: np.ndarray, runs: int) -> float:
+    """Return the longest that one of a band's runs may be if ties come by chance, in a record of so many `runs`."""
+    short = np.quantile(lengths, 0.25, method="lower")
+    # Each further stretch of a short run's length would be survived as often as the first.
+    survival = ((lengths > short).sum() + 0.5) / (lengths.size + 1)
+    return short * max(1 + np.log(_CHANCE / runs) / np.log(survival), _LONGER)
+
+
+def _stuck(values: np.ndarray) -> np.ndarray:
+    """Tell which readings repeat the one before, in a run far longer than the record's others at about that value."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    lengths = np.diff(starts, append=values.size)
+    if lengths.max() <= _LONGER:
+        return np.zeros(values.size, bool)
+    level = np.unique(values[starts], return_inverse=True)[1]
+    is_gentle = np.abs(np.diff(level, append=level[-1])) <= 1
+    count = min(max(starts.size // _FEWEST_RUNS, 1), _BANDS)
+    band = np.searchsorted(np.quantile(level, np.arange(1, count) / count), level)
+    if (level == 0).sum() >= _FEWEST_AT_FLOOR:
+        band[level == 0] = -1
+    limit = np.zeros(starts.size)
+    for each in np.unique(band):
+        own = band == each
+        if each < 0:
+            limit[own] = _LONGER_AT_FLOOR * _typical(lengths[own])
+            continue
+        limit[own] = _longest_by_chance(lengths[own], starts.size)
+        if is_gentle[own].mean() >= _MOSTLY:  # a coarse, slow reading stays long at a value, and then moves to the next
+            typical = max(_typical(lengths[is_gentle]), _typical(lengths[own & is_gentle]))
+            limit[own] = np.maximum(limit[own], _FAR_LONGER * typical)
+    repeats = np.repeat((lengths > limit) & np.isfinite(values[starts]), lengths)
+    repeats[starts] = False
+    return repeats
+
+
+def _check_times(times: Times, values: np.ndarray) -> None:
+    """Refuse a reading that has no time, and times that recur as only a part of a date does."""
+    is_timed = np.isfinite(times.clock)
+    if (untimed := ~is_timed & ~np.isnan(values)).any():
+        raise RowError(int(untimed.argmax()), "time", "the reading has no time. Give it one, or remove the row.")
+    clock = times.clock[is_timed]
+    _, firsts, counts = np.unique(clock, return_index=True, return_counts=True)
+    visits = 1 + np.count_nonzero(np.diff(clock))
+    if counts.max(initial=0) >= _MOST_AT_ONE_TIME or (not times.dated and visits > 2 * counts.size + 1):
+        raise RowError(
+            int(np.flatnonzero(is_timed)[firsts[counts.argmax()]]),
+            "time",
+            f"the times repeat: {counts.max():,} readings share this one, so it seems to be only a part of their date. "
+            "Name each of the date's columns, as in --column year=... --column month=... --column day=..., or give "
+            "time_format (--time-format).",
+        )
+
+
+def _numbers(cells: Sequence[Cell], mark: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the readings and their sides. One that overflowed is not missing, as it may be the largest."""
+    bare, side = entries.unmarked(list(cells)), np.zeros(len(cells), int)
+    values = entries.numbers(bare, "value", mark, np.nan)
+    for cell in filter(entries.is_infinite, {cells[index] for index in np.flatnonzero(np.isnan(values)).tolist()}):
+        values[cells.index(cell)] = np.inf
+    if bare != cells:
+        sides = {cell: {"left": -1, "censored": 1, None: 0}[entries.unmark(cell)[1]] for cell in set(cells)}
+        side = np.fromiter(map(sides.__getitem__, cells), int, len(cells))
+    return values, side
+
+
+def readings_of(times: Times, given: np.ndarray | Sequence[Cell], missing: Missing, mark: str = ".") -> Readings:
+    """Read numbers, or a column's cells, as the readings at some times. A `RowError` counts them as they are given."""
+    values, side = (given, np.zeros(given.size, int)) if isinstance(given, np.ndarray) else _numbers(given, mark)
+    if (is_infinite := np.isinf(values)).any():
+        cause = "the reading is infinite. Correct it, or leave it blank if it is missing."
+        raise RowError(int(is_infinite.argmax()), "value", cause)
+    values, codes = measured(values, missing, is_record=True, is_exact=side == 0)
+    _check_times(times, values)
+    order = np.argsort(times.universal, kind="stable")[: np.isfinite(times.clock).sum()]
+    times = Times(times.clock[order], np.broadcast_to(times.offset, values.shape)[order], times.dated)
+    values, side = values[order], side[order]
+    (present,) = np.nonzero(~np.isnan(values))
+    if not present.size or np.ptp(times.clock[present]) == 0:
+        raise InputError("Block maxima need readings at two times or more. Check the columns of times and values.")
+    stuck = present[_stuck(np.where(side < 0, -np.inf, values)[present]) & missing.may_guess]
+    values[stuck] = np.nan
+    return Readings(times, values, side, ", ".join(codes), stuck.size)
