@@ -67,6 +67,9 @@ if __name__ == "__main__":
         case ["report", path]:
             main(["report", path, "--family", "weibull,gumbel", "--max-failure", "1e-3", "--out", f"{path}.html"])
             print(megabytes("VmHWM"))
+        case ["record", path]:
+            br.read_sample(path, maxima="1D")
+            print(megabytes("VmHWM"))
         case ["study", count]:
             truth = {"strength_shape": 3, "strength_scale": 10, "stress_shape": 2, "stress_scale": 6}
             br.study("weibull", truth, 15, ["importance"], replicates=int(count), workers=1, progressbar=False)

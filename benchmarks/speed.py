@@ -397,6 +397,24 @@ def million() -> Rows:
     yield {"a million rows a side, file to report, s": f"{seconds:.0f}", "peak MB": f"{float(printed.split()[-1]):.0f}"}
 
 
+def records() -> Rows:
+    times = pd.date_range("2015-01-01", periods=10**6, freq="5min")
+    loads = np.round(np.random.default_rng(0).gumbel(20, 2, times.size), 2)
+    forms = {
+        "Time": "%Y-%m-%d %H:%M:%S",
+        "Date,Time": "%d.%m.%Y,%H:%M",
+        "Year,Month,Day,Hour,Minute": "%Y,%m,%d,%H,%M",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/log.csv"
+        for header, form in forms.items():
+            np.savetxt(
+                path, np.column_stack([times.strftime(form), loads]), "%s", ",", header=f"{header},Load", comments=""
+            )
+            seconds, printed = timed(lambda _: python("benchmarks/ours.py", "record", path), 3, False)
+            yield {"a million readings under": header, "s": f"{seconds:.1f}", "peak MB": f"{float(printed[-1]):.0f}"}
+
+
 def memory() -> Rows:
     resident = [f"{float(size):.0f}" for size in python("benchmarks/ours.py", "refits").split()]
     yield dict(zip(("MB after 100 refits", "after 1,000"), resident, strict=True))
@@ -407,7 +425,7 @@ def memory() -> Rows:
 
 MEASURES = first, refit, many_rows, batches, exact, in_a_study, probability, study, startup
 AGAINST_A_REFIT = verdicts, services, parts, report
-LIMITS = families, scaling, million, memory
+LIMITS = families, scaling, million, records, memory
 
 if __name__ == "__main__":
     for group in (MEASURES, AGAINST_A_REFIT, *([each] for each in LIMITS)):

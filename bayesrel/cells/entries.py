@@ -150,7 +150,7 @@ def is_infinite(cell: Cell) -> bool:
     return bool(re.search("inf|∞", str(cell), re.IGNORECASE))
 
 
-def as_text(cell: Cell) -> str:
+def as_text(cell: Cell | np.number) -> str:
     """Write a cell, with no decimal point on a whole number."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
@@ -199,7 +199,7 @@ def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -
         is_life = field == "value" and not may_be_open
         survivor = " A unit that did not fail needs the value it reached (in a table, 450+)." * is_life
         remedy = f"Correct it.{survivor}"
-        if field == "value" and not re.search(r"\d", str(cell)):
+        if field == "value" and not re.match(r"(?!#).*\d", str(cell)):
             code = str(cell)[:60] or "(blank)"
             named = (
                 f"If it stands for a value that is missing, give missing=[{code!r}] (--missing={shlex.quote(code)})."

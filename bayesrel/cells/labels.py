@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,11 +17,6 @@ SURVIVOR_WORDS = (
     "censored suspended suspension rightcensored survived survivor runout unfailed intact nofailure didnotfail"
 )
 """Whole words for a unit that did not fail, which can stand among the names of failure modes."""
-
-
-def label(entry: Any) -> str:
-    """Write one entry of a column, with no decimal point on a whole number."""
-    return entry if isinstance(entry, str) else f"{entry:.15g}"
 
 
 def is_empty(column: np.ndarray) -> np.ndarray:

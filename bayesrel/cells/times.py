@@ -57,6 +57,7 @@ _COUNTS = {
     "unix": _Count(1, 0, (3e8, 5e9)),  # 1979 to 2128
     "unix_ms": _Count(1e-3, 0, (3e11, 5e12)),
 }
+_RECENT = 32_874  # 1990, as Excel counts
 
 
 class Times(NamedTuple):
@@ -297,12 +298,15 @@ def format_of(numbers: np.ndarray, header: str, unit: str | None) -> str | None:
         some = numbers[:: numbers.size // 1000 + 1].tolist()
         if np.isfinite(_parsed(_text(some), [compact])).mean() > 0.9:  # Unix times are of the same size
             return compact
-    if re.search(r"date|time|epoch|unix|serial|excel|\bts\b|zeit|datum", header, re.IGNORECASE):
-        for name, count in _COUNTS.items():
-            is_in_unit = size is None or (size == count.unit and name != "excel")
-            if count.usual[0] < numbers[0] and numbers[-1] < count.usual[1] and is_in_unit:
-                return name
-    return None
+    names_dates = re.search("date|datum|stamp|excel", header, re.IGNORECASE)
+    if not (names_dates or re.search(r"time|epoch|unix|\bts\b|zeit", header, re.IGNORECASE)):
+        return None
+    within = (name for name, count in _COUNTS.items() if count.usual[0] < numbers[0] and numbers[-1] < count.usual[1])
+    name = next(within, None)
+    if name == "excel":  # hours or seconds that have elapsed can be of the same size
+        is_plain = names_dates or (numbers[0] > _RECENT and (numbers % 1).any())
+        return name if is_plain and size is None else None
+    return name if name and size in (None, _COUNTS[name].unit) else None
 
 
 def from_numbers(cells: Sequence[Cell], header: str, unit: str | None, mark: str = ".") -> Times | None:

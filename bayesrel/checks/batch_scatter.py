@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.cells.labels import label
+from bayesrel.cells.entries import as_text
 from bayesrel.checks.check import Check
 from bayesrel.checks.ranks import f_test
 from bayesrel.checks.spread import residual_positions
@@ -101,13 +101,13 @@ def rows_at(given: GivenRows, levels: Levels) -> np.ndarray:
     marked = np.ones(given.value.size, bool)
     for column, level in levels.items():
         distinct, index = np.unique(given.columns[column], return_inverse=True)
-        marked &= np.array([label(entry) == label(level) for entry in distinct.tolist()])[index]
+        marked &= np.array([as_text(entry) == as_text(level) for entry in distinct.tolist()])[index]
     return marked
 
 
 def levels_text(levels: Levels) -> str:
     """Write each column with its level."""
-    return " and ".join(f"{column} = {label(level)}" for column, level in levels.items())
+    return " and ".join(f"{column} = {as_text(level)}" for column, level in levels.items())
 
 
 def _spreads(side: Side, values: Values) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from bayesrel.cells.labels import label
+from bayesrel.cells.entries import as_text
 from bayesrel.checks.check import Check
 from bayesrel.checks.trend import within_conditions
 from bayesrel.families.base import Values
@@ -70,7 +70,7 @@ def proof_conditions_known(model: StressStrength, values: Values) -> Iterator[Ch
         if model.proof_at:
             yield _stated_proof_conditions(model, side, values)
             continue
-        at = ", ".join(f"{column} = {label(value)}" for column, value in side.conditions.items())
+        at = ", ".join(f"{column} = {as_text(value)}" for column, value in side.conditions.items())
         yield Check.of("proof_conditions", side.name).failing(
             f"The {model.words('proof load')} of {model.proof:g} is taken to be applied at the conditions in service "
             f"({at}). Where parts are stronger, it removes fewer of the weak ones.",

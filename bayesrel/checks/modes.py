@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from bayesrel.cells.labels import is_empty, label
+from bayesrel.cells.entries import as_text
+from bayesrel.cells.labels import is_empty
 from bayesrel.checks.check import Check
 from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
@@ -44,7 +45,7 @@ def mode_columns(side: Side) -> list[str]:
 def _modes_seen(given: GivenRows, name: str) -> list[str]:
     column = given.columns[name][given.status != "censored"]
     entries = np.unique(column[~is_empty(column)]).tolist()
-    return list({key(label(entry)): label(entry) for entry in entries}.values())
+    return list({key(as_text(entry)): as_text(entry) for entry in entries}.values())
 
 
 def columns_with_modes(side: Side) -> list[str]:

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesrel.cells.labels import label
+from bayesrel.cells.entries import as_text
 from bayesrel.checks.record import record_is_whole
 from bayesrel.cli.outputs import Output
 from bayesrel.effects.arguments import Wanted
@@ -98,7 +98,7 @@ def _first_rows(sample: Sample) -> list[dict[str, Any]]:
 
 def _sample_lines(side: str, sample: Sample) -> list[str]:
     rows = _first_rows(sample)
-    cells = [[label(cell)[:40] if cell == cell else "" for cell in row.values()] for row in rows]
+    cells = [[as_text(cell)[:40] if cell == cell else "" for cell in row.values()] for row in rows]
     blocks = f"; {sample.blocks}" if sample.blocks else ""
     return [f"Read {side}: {sample}{blocks}. Its first rows:", *_aligned([list(rows[0]), *cells])]
 

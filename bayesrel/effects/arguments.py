@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.cells.labels import label
+from bayesrel.cells.entries import as_text
 from bayesrel.cells.units import check_units
 from bayesrel.effects.base import Effect
 from bayesrel.effects.batches import Batches
@@ -123,7 +123,7 @@ class Wanted(NamedTuple):
         fixed = tuple(kind(design, each, settings(conditions_in(each), self.at)) for kind, each in kinds if each)
         if not batch_column:
             return fixed
-        return *fixed, Batches(design, side, batch_column, [label(entry) for entry in labels.tolist()], fixed)
+        return *fixed, Batches(design, side, batch_column, [as_text(entry) for entry in labels.tolist()], fixed)
 
 
 def every_condition(wanted: Wanted, given: GivenRows) -> tuple[list[dict[str, Any]], list[str]]:

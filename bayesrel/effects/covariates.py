@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.cells.entries import loosely
-from bayesrel.cells.labels import label, stray_word
+from bayesrel.cells.entries import as_text, loosely
+from bayesrel.cells.labels import stray_word
 from bayesrel.cells.units import CELSIUS, converted, is_known, number_and_unit, quantity_of, unit_in_name
 from bayesrel.effects.columns import find_column, require_filled, without_unit, word
 from bayesrel.effects.formulas import ARRHENIUS, CATEGORY, FUNCTIONS
@@ -59,17 +59,17 @@ class Condition:
         found = cls(header, function, unit=_unit_of(function, header, unit))
         if distinct.size < 2:
             raise InputError(
-                f"Every unit has {header} = {label(distinct[0])}, so the data cannot show its effect. Leave it out of "
-                "covariates, or empty the column on this side's rows."
+                f"Every unit has {header} = {as_text(distinct[0])}, so the data cannot show its effect. Leave it out "
+                "of covariates, or empty the column on this side's rows."
             )
         if function not in ("", CATEGORY) and is_text and number_and_unit(str(distinct[0]))[1]:
             raise InputError(
-                f"{function}({header}) needs plain numbers, and it holds {label(distinct[0])}. Move the unit to the "
+                f"{function}({header}) needs plain numbers, and it holds {as_text(distinct[0])}. Move the unit to the "
                 "header."
             )
         if function not in ("", CATEGORY) and (is_text or not found.allows(distinct[0])):
             raise InputError(
-                f"{function}({header}) needs {FUNCTIONS[function].needs}, and it holds {label(distinct[0])}. "
+                f"{function}({header}) needs {FUNCTIONS[function].needs}, and it holds {as_text(distinct[0])}. "
                 f"Drop the {function}."
             )
         if is_text and not function and (stray := stray_word(distinct.tolist())):
@@ -78,7 +78,7 @@ class Condition:
                 f"labels, give the covariate as 'category({header})'."
             )
         if is_text or function == CATEGORY:
-            return replace(found, function=CATEGORY, levels=tuple(label(entry) for entry in distinct.tolist()))
+            return replace(found, function=CATEGORY, levels=tuple(as_text(entry) for entry in distinct.tolist()))
         return replace(found, tested=(float(distinct[0]), float(distinct[-1])))
 
     @property
@@ -112,7 +112,7 @@ class Condition:
         """Return (row, term) for entries of the column: one for a number, and one for each level but the first."""
         if self.levels:
             distinct, index = np.unique(column, return_inverse=True)
-            return 1.0 * (np.array([label(entry) for entry in distinct.tolist()])[index, None] == self.levels[1:])
+            return 1.0 * (np.array([as_text(entry) for entry in distinct.tolist()])[index, None] == self.levels[1:])
         return FUNCTIONS[self.function].of(self._argument(np.asarray(column, float)))[:, None]
 
     def setting(self, given: Any, option_name: str) -> float | str:
@@ -146,18 +146,18 @@ class Condition:
         """Write a value of it with its unit, and what was `given` for it if that had to be converted."""
         unit, (number_given, unit_given) = self.taken_in, number_and_unit(given)
         is_in_header = unit and quantity_of(unit) != "temperature" and unit in self.column
-        text = f"{self.column} = {label(value)}" + (f" {unit}" if unit and not is_in_header else "")
-        if unit_given and given not in self.levels and label(number_given) != label(value):
+        text = f"{self.column} = {as_text(value)}" + (f" {unit}" if unit and not is_in_header else "")
+        if unit_given and given not in self.levels and as_text(number_given) != as_text(value):
             text += f" (given as {given})"
         return text if self.unit or not unit else f"{text} (taken as Celsius, since the column names no scale)"
 
     def _level(self, given: Any, option_name: str) -> str:
         """Return the level that is meant. A number also stands for another spelling of itself, if there is just one."""
-        entry = label(given) if isinstance(given, str | int | float | np.number) else given
+        entry = as_text(given) if isinstance(given, str | int | float | np.number) else given
         if isinstance(given, str) and given in self.levels:
             return given
         if isinstance(entry, str) and loosely(self.levels) is not None:
-            entry = label(self._in_own_unit(entry, option_name))
+            entry = as_text(self._in_own_unit(entry, option_name))
         wanted = loosely([entry]) if isinstance(entry, str) else None
         equal = [level for level in self.levels if wanted is not None and loosely([level]) == wanted]
         if len(equal) > 1:
@@ -279,7 +279,7 @@ def settings(conditions: Sequence[Condition], at: Mapping[str, Any], option_name
     if missing := {each.column: each for each in conditions if each.column not in given}:
         tested = "; ".join(f"{column} {each.extent}" for column, each in missing.items())
         examples = {column: each.example for column, each in missing.items()}
-        flags = " ".join(option("at", f"{column}={label(value)}") for column, value in examples.items())
+        flags = " ".join(option("at", f"{column}={as_text(value)}") for column, value in examples.items())
         raise InputError(
             f"At what {' and '.join(missing)} is R wanted? Tested: {tested}. Give at={examples!r} ({flags}), "
             "for example."

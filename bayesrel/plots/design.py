@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.cells.labels import label
+from bayesrel.cells.entries import as_text
 from bayesrel.effects.batches import BATCH_SD
 from bayesrel.model.conditions import covariate_named
 from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, log_axis, panels, value_label
@@ -73,7 +73,7 @@ def trend(fit: Fit, covariate: str | None, table: Any) -> Any:
     median, bound = (
         table[c].to_numpy() for c in (("failure_probability", "upper_bound") if small else ("R", "lower_bound"))
     )
-    x = [literal(label(entry)) for entry in table.index] if found.levels else table.index.to_numpy()
+    x = [literal(as_text(entry)) for entry in table.index] if found.levels else table.index.to_numpy()
     line = "none" if found.levels else "-"
     axis.plot(x, median, "o", linestyle=line, color=COLOURS[0], markersize=4, label="median")
     name = f"{percent(fit.settings['ci_prob'])} {'upper' if small else 'lower'} bound"

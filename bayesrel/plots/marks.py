@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.cells.labels import is_empty, label
+from bayesrel.cells.entries import as_text
+from bayesrel.cells.labels import is_empty
 from bayesrel.checks.pooling import column_kinds
 from bayesrel.model.sides import Side
 from bayesrel.plots.style import COLOURS, MARKERS, literal
@@ -28,7 +29,7 @@ class Grouping(NamedTuple):
         """Group rows by their entries or, for a condition with many values, by ranges of them."""
         distinct, index = np.unique(entries, return_inverse=True)
         if is_batch or entries.dtype.kind == "U" or distinct.size <= _MOST_NAMED:
-            return cls(column, [label(entry) for entry in distinct.tolist()], index)
+            return cls(column, [as_text(entry) for entry in distinct.tolist()], index)
         ranges = np.array_split(distinct, _RANGES)
         index = np.searchsorted([each[-1] for each in ranges], entries)
         return cls(column, [f"{each[0]:.4g} to {each[-1]:.4g}" for each in ranges], index)

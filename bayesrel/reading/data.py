@@ -43,6 +43,7 @@ def _roles(blocks: Sequence[Block], layout: Layout) -> dict[str, str]:
     for block in blocks:
         values = f"{block.lead.status} values" if block.lead.status else "value"
         names = {role: f"{status} units" for role, status in TALLIES.items()}
+        names["time"] = f"time ({layout.time_format})" if layout.time_format else "time"
         if block.lead.type == "number":
             names[block.lead.role] = values + " (pass or fail)" * is_pass_fail(block, layout)
         in_order = sorted(

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bayesrel.cells.labels import label
+from bayesrel.cells.entries import as_text
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.errors import InputError, probability, unknown
 from bayesrel.model import StressStrength
@@ -143,7 +143,7 @@ class Bases(Tabulated, Doubted):
     doubts: Doubts
 
     def _values(self, basis: Basis) -> list[str]:
-        return [label(basis.at[column]) for column in self.columns]
+        return [as_text(basis.at[column]) for column in self.columns]
 
     @property
     def _fullest(self) -> Basis:
@@ -151,7 +151,7 @@ class Bases(Tabulated, Doubted):
         return max(self.each, key=lambda basis: basis.model.strength.n)
 
     def __getitem__(self, condition: Any) -> Basis:
-        wanted = ", ".join(map(label, condition if isinstance(condition, tuple) else [condition]))
+        wanted = ", ".join(map(as_text, condition if isinstance(condition, tuple) else [condition]))
         by_name = {", ".join(self._values(basis)): basis for basis in self.each}
         if wanted not in by_name:
             raise unknown("condition", wanted, by_name)

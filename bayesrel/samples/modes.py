@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.cells.entries import is_open
-from bayesrel.cells.labels import SURVIVOR_WORDS, label
+from bayesrel.cells.entries import as_text, is_open
+from bayesrel.cells.labels import SURVIVOR_WORDS
 from bayesrel.errors import InputError
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples.given import GivenRows
@@ -26,7 +26,7 @@ _MOST_MODES = 12  # beyond this, a column is nearly always a remark or a name fo
 
 def _text(entry: str | float) -> str:
     """Write a label, or nothing if the entry says that the mode is not known."""
-    text = unicodedata.normalize("NFKC", label(entry)).removesuffix(".")
+    text = unicodedata.normalize("NFKC", as_text(entry)).removesuffix(".")
     return "" if is_open(text) or key(text) in _NO_LABEL else text
 
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.cells.labels import is_empty, label
+from bayesrel.cells.entries import as_text
+from bayesrel.cells.labels import is_empty
 from bayesrel.errors import InputError, unknown
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
@@ -58,7 +59,7 @@ class Match(NamedTuple):
     @property
     def is_in_step(self) -> bool:
         """Whether the two columns are the same, row by row."""
-        ours, theirs = ([label(entry) for entry in column.tolist()] for column in self.labels)
+        ours, theirs = ([as_text(entry) for entry in column.tolist()] for column in self.labels)
         return ours == theirs
 
     @property
@@ -119,9 +120,11 @@ def _without_partner(match: Match) -> InputError:
     if is_empty(lone)[0]:
         fault = f"A row has no {header}. Fill that in, or remove the row."
     elif np.count_nonzero(column == lone[0]) > 1:
-        fault = f"Several rows have the {header} {label(lone[0])}. Correct that."
+        fault = f"Several rows have the {header} {as_text(lone[0])}. Correct that."
     else:
-        fault = f"The row whose {header} is {label(lone[0])} has only one of its two values. Fill it in, or remove it."
+        fault = (
+            f"The row whose {header} is {as_text(lone[0])} has only one of its two values. Fill it in, or remove it."
+        )
     fault = fault if match.here.size else f"The two samples have no label in common under {match}. Spell them alike."
     return InputError(f"{fault} {_OR_BY_ORDER}")
 

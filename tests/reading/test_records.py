@@ -133,13 +133,15 @@ def test_options_settle_other_forms(header, form, options, write):
         (lines("Year,load", "%Y,{}", pd.date_range("2024", periods=TIMES.size, freq="h")), {}, "times repeat: 1,080"),
         (lines("Day,load", "%d,{}", pd.date_range("2024", periods=TIMES.size)), {"columns": {"time": "Day"}}, "repeat"),
         (lines("Year,m,Day,load", "%Y,%m,%d,{}", pd.date_range("2024", periods=TIMES.size)), {}, "name.*month"),
+        (lines("Time,load", "4%j,{}"), {}, "needs its unit"),
+        (lines("Year,Month,Day,load", "%Y,%m,%d,{}")[:900] + "\nTotal,,,20\n", {}, "'Total' is not a number"),
         (lines("Year,Month,Day,load", "%Y,%m,%d,{}") + "2025,2,30,20\n", {}, "row 1082.*no such date as 2025, 2, 30"),
         (lines("time,load", "%Y%m%d%H,{}") + "2025023000,20\n", {}, "row 1082.*not a time in the format %Y%m%d%H"),
         (lines("time,load", "%Y-%m-%d %H:%M,{}"), {"time_format": "%d.%m.%Y"}, "row 2.*not a time in the format"),
         (lines("time,load", "%Y-%m-%d %H:%M,{}"), {"time_format": "%Q"}, "time_format cannot be"),
         (lines("time,load", "%Y-%m-%d %H:%M,{}"), {"time_format": "YYYYMMDD"}, "code of strftime"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_times_that_would_be_misread_stop_the_reading(text, options, words, write):
     with pytest.raises(br.InputError, match=words):

@@ -26,6 +26,7 @@ from bayesrel.reading.options import Options
 from bayesrel.reading.table import check_widths, rows_under
 
 _MOST_SETTINGS = 3  # rows between a header and its units
+_UNIT = {"unit", "units"}
 _FORMAT = re.compile(r"\d+[sdn]")  # a width and a type, as in the USGS's tables
 _PROCESSING = re.compile(r"Min|Max|Avg|Smp|Tot|Std|TM[nx]|SMM|WVc")  # as Campbell's loggers write it
 
@@ -86,36 +87,29 @@ def _unit_under(column: Heading, rows: Sequence[Row]) -> str | None:
     return next(filter(None, units), None)
 
 
-def _with_columns_of_units(columns: Sequence[Heading], rows: Sequence[Row]) -> list[Heading]:
-    """Give a column of units its role.
+def _with_columns_of_units(header: Header, rows: Sequence[Row]) -> Header:
+    """Give the unit in each column of units to the column that it speaks for.
 
-    One speaks for the table. Each of several speaks for the column before it, and so does one of temperatures.
+    ``Temp unit`` speaks for ``Temp``. A plain ``unit`` speaks for the values; but for the column before it if there
+    are several such, or it holds temperatures.
     """
-    named = (column for column in columns if column.name in ("unit", "units") and not column.is_left_out)
-    found = {column.position: unit for column in named if (unit := _unit_under(column, rows))}
-    changed = []
-    for column in columns:
-        following = found.get(column.position + 1)
-        if column.position in found:
-            changed.append(column._replace(field="unit", unit=found[column.position]))
-        elif len(found) > 1 or quantity_of(following) == "temperature":
-            changed.append(column._replace(unit=column.unit or following))
-        else:
-            changed.append(column)
-    return changed
-
-
-def _with_named_units(header: Header, rows: Sequence[Row]) -> Header:
-    """Give a column such as ``Temp`` the unit in any column ``Temp unit``."""
-    by_words = {column.words: column for column in header.columns if column.field != "ignored"}
-    columns = []
-    for column in header.columns:
-        beside = by_words.get((*column.words, "unit")) or by_words.get((*column.words, "units"))
-        if column.words and beside and (unit := _unit_under(beside, rows)):
-            units = [column.unit, *(str(cell).strip("()[]") for cell in dict.fromkeys(beside.cells(rows)))]
-            check_units(units, f"{header.place(column)}: the entries")
-            column = column._replace(unit=unit)
-        columns.append(column)
+    columns = list(header.columns)
+    headed = (each for each in columns if _UNIT & {each.name, *each.words[-1:]} and each.field != "ignored")
+    found = {column: unit for column in headed if (unit := _unit_under(column, rows))}
+    plain = [column for column in found if column.name in _UNIT and not column.is_left_out]
+    for column, unit in found.items():
+        owners = [
+            each for each in columns if each.words and each.words == column.words[:-1] and each.field != "ignored"
+        ]
+        for owner in owners:
+            units = [owner.unit, *(str(cell).strip("()[]") for cell in dict.fromkeys(column.cells(rows)))]
+            check_units(units, f"{header.place(owner)}: the entries")
+            columns[owner.position] = owner._replace(unit=unit)
+        if column in plain:
+            columns[column.position] = column._replace(field="unit", unit=unit)
+            before = columns[max(column.position - 1, 0)]
+            if len(plain) > 1 or quantity_of(unit) == "temperature":
+                columns[before.position] = before._replace(unit=before.unit or unit)
     return header._replace(columns=columns)
 
 
@@ -141,11 +135,11 @@ def body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]
     if units := units or next(filter(is_units, comments), None):
         header = _with_units_from(units, header)
     rows = rows_under(sheet, above[-1][0], options.skip_rows, options) if above else rows
-    columns = _with_columns_of_units(_widened(header, rows, options), rows)
+    header = _with_columns_of_units(header._replace(columns=_widened(header, rows, options)), rows)
     for field, wanted in options.columns.items():
-        if not any(column.field == field and column.rank == NAMED for column in columns):
+        if not any(column.field == field and column.rank == NAMED for column in header.columns):
             raise InputError(f"{sheet.name} has no column {wanted!r}. Its columns are {header.listed()}.")
-    return _with_named_units(header._replace(columns=columns), rows), rows, [number for number, _ in above]
+    return header, rows, [number for number, _ in above]
 
 
 def unit_of(stated: str | None, cells: list[Cell], is_value: bool) -> str | None:

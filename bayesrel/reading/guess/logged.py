@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bayesrel.cells import times
-from bayesrel.cells.entries import Cell
+from bayesrel.cells.entries import Cell, looks_numeric
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row
 from bayesrel.reading.guess.contents import Content
@@ -28,14 +28,15 @@ def _mostly(test: Callable[[Cell], bool], content: Content) -> bool:
 def _parts(free: Sequence[Content]) -> dict[str, Content]:
     """Find the columns that each hold one part of a time. ``MM`` is the month before an hour, and the minute after."""
     found: dict[str, Content] = {}
-    for each in free:
-        if each.numbers is None or each.column.side or each.filled.min() < 0:
+    for content in free:
+        each = Content(content.column, list(filter(looks_numeric, content.cells)))  # a stray word is refused later
+        if not content.is_mostly_numbers or each.numbers is None or each.column.side or each.filled.min() < 0:
             continue
         for part in times.parts_named(" ".join(each.column.words)):
             follows = {"minute": "hour" in found, "second": "minute" in found, "month": "hour" not in found}
             is_whole = each.whole or part in ("hour", "second")
             if part not in found and follows.get(part, True) and is_whole and each.filled.max() <= times.HIGHEST[part]:
-                found[part] = each
+                found[part] = content
                 break
     return found
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.cells.labels import label
+from bayesrel.cells.entries import as_text
 from bayesrel.effects.base import moved_by
 from bayesrel.effects.batches import BATCH_SD, Batches
 from bayesrel.effects.columns import find_column, no_such_column
@@ -23,7 +23,7 @@ from bayesrel.studies.planning.candidates import by_conditions, like_the_pilot
 
 def as_labels(column: np.ndarray) -> np.ndarray:
     """Return a column of batches as text, so that new ones can join it."""
-    return np.array([label(entry) for entry in column.tolist()])
+    return np.array([as_text(entry) for entry in column.tolist()])
 
 
 def _stated_columns(side: Side, scheme: Any) -> dict[str, np.ndarray]:
