@@ -24,7 +24,9 @@ _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?|9\.99+")
 _FILL = 1e20  # as in netCDF, whose fill value is 9.97e36
 _MOST_CODES = 3  # at one end of a column's values
 _FEWEST_LEVELS = 5  # distinct values that show how far the real ones reach
-_FAR = 3  # times the reach of the other values, for a code that is not all nines
+# The gap that shows a code, in times the range of the other values: for repeated nines, for any repeated value, and for
+# one reading of a record.
+_APART, _FAR, _FAR_ALONE = 0.25, 3, 30
 _SPIKE = 10  # times as often as the values near it
 
 
@@ -34,9 +36,9 @@ def _as_written(value: float) -> str:
     return short if abs(float(short) - value) <= 1e-7 * abs(value) and value % 1 else f"{value:.15g}"
 
 
-def _is_filler(value: float) -> bool:
-    """Tell whether a number is written as codes are: all nines, or absurdly large."""
-    return bool(_NINES.fullmatch(_as_written(value))) or abs(value) >= _FILL
+def _is_filler(value: float, usual: float) -> bool:
+    """Tell whether a number is written as codes are: all nines, or absurdly large beside a `usual` value."""
+    return bool(_NINES.fullmatch(_as_written(value))) or abs(value) >= max(_FILL, 1e6 * abs(usual))
 
 
 class Code(NamedTuple):
@@ -65,47 +67,47 @@ class Code(NamedTuple):
         )
 
 
-def _far_above(levels: np.ndarray, counts: np.ndarray, sign: int, fillers_only: bool) -> list[Code]:
+def _far_above(levels: np.ndarray, counts: np.ndarray, sign: int, is_record: bool, is_set: bool) -> list[Code]:
     """Find codes that lie far above the other distinct values, which are sorted. A `sign` of -1 has mirrored them."""
     for size in range(min(_MOST_CODES, levels.size - 2), 0, -1):
-        rest, outer = levels[:-size], sign * levels[-size:]
+        rest, outer, is_repeated = levels[:-size], sign * levels[-size:], counts[-size:] > 1
         lower, middle, upper = np.quantile(rest, [0.25, 0.5, 0.75], method="nearest")
         gap, reach = levels[-size] - rest[-1], max(2 * (rest[-1] - middle), upper - lower)
-        are_fillers = [sign * value > 0 and _is_filler(value) for value in outer]
-        is_repeated = counts[-size:] > 1
-        if all(are_fillers) and (gap > max(reach, rest[-1] / 2) or rest[-1] <= 0):
+        are_fillers = np.array([sign * value > 0 and _is_filler(value, middle) for value in outer])
+        if are_fillers.all() and (gap > max(reach, rest[-1] / 2) or rest[-1] <= 0):
             # One high value alone could be the load that matters most.
             is_sure = is_repeated | (sign < 0) | (np.abs(outer) >= _FILL)
             reason = f"it is {'' if max(abs(outer)) >= _FILL else 'all nines, and '}far from the rest"
             return [Code(float(value), reason, bool(sure)) for value, sure in zip(outer, is_sure, strict=True)]
-        if (
-            not fillers_only
-            and rest.size >= _FEWEST_LEVELS
-            and (is_repeated | are_fillers).all()
-            and gap > _FAR * reach
-        ):
-            return [Code(float(value), "it is repeated, and far from all the rest", False) for value in outer]
+        if is_set or rest.size < _FEWEST_LEVELS:
+            continue
+        alone = np.where(are_fillers, _FAR, _FAR_ALONE if is_record else np.inf)
+        if gap > reach * np.where(is_repeated, np.where(are_fillers, _APART, _FAR), alone).max():
+            reason = f"it is {'repeated, and ' if is_repeated.all() else ''}far from all the rest"
+            return [Code(float(value), reason, False) for value in outer]
     return []
 
 
 def _spikes(levels: np.ndarray, counts: np.ndarray) -> Iterator[Code]:
     """Find nines that lie among the other values, but are far too common there."""
     frequent = np.flatnonzero(counts >= _SPIKE).tolist() if levels.size > _FEWEST_LEVELS else []
-    for place in (place for place in frequent if _is_filler(levels[place])):
+    for place in (place for place in frequent if _is_filler(levels[place], levels[0])):
         near = np.delete(counts[max(place - 3, 0) : place + 4], min(place, 3))
         if counts[place] >= _SPIKE * near.max():
             yield Code(float(levels[place]), "it is all nines, and far commoner than the values near it", False)
 
 
-def likely_codes(values: np.ndarray, is_record: bool = False, fillers_only: bool = False) -> list[Code]:
-    """Find the values that are plainly codes. In a column of set conditions, give `fillers_only`."""
+def likely_codes(values: np.ndarray, is_record: bool = False, is_set: bool = False) -> list[Code]:
+    """Find the values that are plainly codes. Where a column `is_set`, as a condition is, only nines can be."""
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    low = _far_above(-levels[::-1], counts[::-1], -1, fillers_only)
-    if is_record and not low and levels.size and levels[0] <= -99 and _is_filler(levels[0]):
+    low = _far_above(-levels[::-1], counts[::-1], -1, is_record, is_set)
+    high = _far_above(levels, counts, 1, is_record, is_set)
+    if is_record and levels.size and not low and levels[0] <= -99 and _is_filler(levels[0], 0):
         low = [Code(float(levels[0]), "it is all nines, and the lowest", True)]
-    high = _far_above(levels, counts, 1, fillers_only)
+    if is_record and len(low) < levels.size < 3 and counts[-1] > counts.sum() / 2 and _is_filler(levels[-1], 0):
+        high = [Code(float(levels[-1]), "it is all nines, and there is hardly any other", True)]
     inner = slice(len(low), levels.size - len(high))
-    return [*low, *high, *([] if fillers_only else _spikes(levels[inner], counts[inner]))]
+    return [*low, *high, *([] if is_set else _spikes(levels[inner], counts[inner]))]
 
 
 class Missing(NamedTuple):
@@ -146,10 +148,12 @@ def measured(
     if missing.may_guess:
         for code in likely_codes(np.where(is_code, np.nan, values), is_record):
             own = values == code.value
-            if not (_is_filler(code.value) or (own & is_exact).any()):
+            if not (_is_filler(code.value, 0) or (own & is_exact).any()):
                 continue
             if not (code.is_sure and is_record):
-                raise RowError(int(own.argmax()), "value", code.question)
+                is_run_out = not is_record and code.value == np.nanmax(values) and (own & is_exact).any()
+                advice = f" If the unit did not fail there, write {code}+." if is_run_out else ""
+                raise RowError(int(own.argmax()), "value", code.question + advice)
             warnings.warn(code.notice(int(own.sum())), stacklevel=2)
             is_code |= own
     return np.where(is_code, np.nan, values), list(dict.fromkeys(map(_as_written, np.unique(values[is_code]))))

@@ -223,7 +223,10 @@ def read_dates(cells: Sequence[Cell], field: str, order: str | None, time_format
             parts, order = _text(cells).str.extract(_DAY_AND_CLOCK), order or "ymd"
             found = _clocks(parts["clock"])
             found = found._replace(clock=_days(parts["day"], order) + found.clock)
-            wanted = f"a {noun} in the order {order}. Write it as 2024-12-31 23:59, or give time_format (--time-format)"
+            wanted = (
+                f"a {noun} in the order {order}. Write it as 2024-12-31 23:59, give time_format (--time-format), or "
+                "skip the row (--skip-rows)"
+            )
     except RowError as error:
         raise RowError(error.index, field, error.cause) from None
     _refuse_unread(cells, found.clock, field, wanted)

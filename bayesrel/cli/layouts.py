@@ -47,7 +47,7 @@ def _readings(settings: Mapping[str, Any]) -> dict[str, Reading]:
     try:
         return readings(data, tested, options)
     except OneSideError:
-        if len(tested) == 1 or options.stress is not None:
+        if len(tested) == 1 or (options.stress is not None and not of_loads(settings)):
             raise
     return readings(data, ["stress" if of_loads(settings) else "strength"], options)
 

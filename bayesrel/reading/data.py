@@ -76,7 +76,7 @@ def _side(table: Table, side: str, wanted: Sequence[str]) -> Sample:
     """Read one side, with the account of its table."""
     table, layout = with_codes_marked(table), table.layout
     every = table.blocks(side)
-    blocks, missing = without_missing(table, every)
+    blocks, missing = without_missing(table, every, side)
     others = other_columns(table, blocks)
     contents = {column: left_out.content_of(table, column, cells) for column, cells in others.items()}
     doubts = left_out.doubts_about(table, blocks, contents)

@@ -74,11 +74,21 @@ def _times(table: Table, block: Block) -> Times:
     return Times(clock, offset, dated)
 
 
+def _years(block: Block, period: Period) -> Times | None:
+    """Return the years of yearly maxima that are dated, as two in successive water years can share a calendar year."""
+    if period.months != 12 or block.columns.keys() & set(TIMES) != {"time"} or block.columns["time"].type != "date":
+        return None
+    years = times.years_in("", block.cells("time"))
+    return None if years is None else times.from_parts(years, None, None)
+
+
 def maxima_of(table: Table, blocks: Sequence[Block], period: Period) -> Sample:
     """Build the sample of the largest reading in each period."""
     block, layout = _only_block(table, blocks), table.layout
     try:
-        readings = readings_of(_times(table, block), block.cells("value"), Missing.of(layout.missing), layout.mark)
+        readings = readings_of(
+            _years(block, period) or _times(table, block), block.cells("value"), Missing.of(layout.missing), layout.mark
+        )
         return Sample.of_readings(readings, period, unit_of_values(table, blocks))
     except RowError as error:
         column = block.columns.get(error.column) or block.columns.get("time") or block.columns["year"]

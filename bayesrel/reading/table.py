@@ -53,7 +53,8 @@ def check_widths(sheet: Sheet, rows: Sequence[Row], width: int) -> int:
         if any(cell != "" for cell in cells[width:]):
             raise InputError(
                 f"{sheet.name}, row {number}: there are more cells than the header's {width}. If a number or a "
-                f"note holds the delimiter {delimiter!r}, put it in quotation marks; otherwise add a header."
+                f"note holds the delimiter {delimiter!r}, put it in quotation marks. Otherwise add a header, or give "
+                "its row with header_row (--header-row)."
             )
         if delimiter == " " and len(cells) < width:
             raise InputError(

@@ -20,6 +20,8 @@ WHOLE = 0.9
 
 _MOST_BLOCKS = 10**7
 _YEAR_1, _YEAR_9000 = -6.2e10, 2.2e11  # in seconds since 1970
+_STRETCH = 49  # steps that show a logger's pace
+_SLOWEST, _FEWEST_IN_A_BLOCK = 12, 8  # times the usual step, and readings, for a slower pace that is no gap
 _FEWEST_ALIKE = 4  # readings, from which a block of equal ones is no accident of rounding
 
 
@@ -97,7 +99,7 @@ def _edges(first: float, last: float, period: Period, dated: bool) -> np.ndarray
             start = start.replace(month=start.month - (start.month - 1) % np.gcd(months, 12), day=1)
             count = (12 * (end.year - start.year) + end.month - start.month) // months + 1
             return in_seconds(pd.date_range(start, periods=count + 1, freq=pd.offsets.MonthBegin(months), unit="s"))
-        origin = float(in_seconds(start)) - DAY * start.dayofweek * (period.unit == "week")
+        origin = float(in_seconds(start)) - DAY * start.day_of_week * (period.unit == "week")
     begin, finish = (np.array([first, last]) - origin) // period.seconds
     return origin + period.seconds * np.arange(begin, finish + 2)
 
@@ -123,6 +125,19 @@ def _pace(steps: np.ndarray, period: Period) -> tuple[float, float]:
     return usual, min(1.5 * usual + 5 * (long - usual), max(1.5 * usual, period.seconds))
 
 
+def _at_a_slower_pace(steps: np.ndarray, is_long: np.ndarray, usual: float, period: Period) -> np.ndarray:
+    """Tell which long steps are the steady ones of a stretch in which the logger was set to read less often."""
+    import pandas as pd
+
+    is_slower = is_long & (steps < 1.05 * min(_SLOWEST * usual, period.seconds / _FEWEST_IN_A_BLOCK))
+    if is_slower.sum() < _STRETCH:
+        return np.zeros(steps.size, bool)
+    window = {"window": _STRETCH, "center": True, "min_periods": 1}
+    is_steady = np.abs(steps / pd.Series(steps).rolling(**window).median() - 1) < 0.1
+    is_in_stretch = (is_steady & is_slower).rolling(**window).mean() >= 0.75
+    return (is_slower & is_steady & is_in_stretch.rolling(**window).max().astype(bool)).to_numpy()
+
+
 def _shares(times: np.ndarray, is_present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct times, and the share of each one's readings that is there.
 
@@ -136,7 +151,7 @@ def _shares(times: np.ndarray, is_present: np.ndarray) -> tuple[np.ndarray, np.n
 
 def _coverage(readings: Readings, edges: np.ndarray, period: Period) -> tuple[np.ndarray, str]:
     """Return the share of each block's time that readings cover, and describe the longest gap between two."""
-    times, shares = _shares(readings.times.universal, ~np.isnan(readings.values))
+    times, shares = _shares(readings.times.universal, readings.is_read)
     usual, longest = _pace(np.diff(times), period)
     # A reading stands for the step that it lies in, though the logger may read a little after the step begins.
     next_times = times[np.minimum(np.searchsorted(times, edges[:-1]), times.size - 1)]
@@ -144,7 +159,8 @@ def _coverage(readings: Readings, edges: np.ndarray, period: Period) -> tuple[np
     if 0 < starts[0] - edges[0] < longest - usual:
         starts[0] = edges[0]
     steps = np.diff(starts, append=max(edges[-1], starts[-1]))
-    lengths = np.where(steps <= longest, steps, usual)
+    is_long = steps > longest
+    lengths = np.where(is_long & ~_at_a_slower_pace(steps, is_long, usual, period), usual, steps)
     totals = np.cumsum(lengths * shares)
     corners = np.column_stack([starts, starts + lengths]).ravel()
     covered = np.interp(edges, corners, np.column_stack([totals - lengths * shares, totals]).ravel())
@@ -204,8 +220,8 @@ def block_maxima(readings: Readings, period: Period) -> tuple[np.ndarray, np.nda
     table, edges = _by_block(readings, period)
     covered, longest_gap = _coverage(readings, edges, period)
     table["whole"] = covered[table.index] >= WHOLE - 1e-9
-    present = int(table["readings"].sum())
-    lost = {"missing": readings.values.size - present - readings.stuck, "stuck": readings.stuck}
+    present, stuck = int(readings.is_read.sum()), int(readings.is_stuck.sum())
+    lost = {"missing": readings.values.size - present - stuck, "stuck": stuck}
     if not table["whole"].any():
         raise InputError(_nothing_whole(period, readings.values.size, **lost))
     span = table.index[-1] - table.index[0] + 1

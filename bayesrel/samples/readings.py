@@ -29,17 +29,22 @@ class Readings(NamedTuple):
     ----------
     side : ndarray
         -1 where the load is known only to lie below the value, 1 where it lies above, and otherwise 0.
+    is_stuck : ndarray
+        Where the sensor was stuck. Its value is then missing, unless it is the record's highest.
     codes : str
         The numbers that stood for a missing reading.
-    stuck : int
-        How many readings are missing because the sensor was stuck.
     """
 
     times: Times
     values: np.ndarray
     side: np.ndarray
-    codes: str = ""
-    stuck: int = 0
+    is_stuck: np.ndarray
+    codes: str
+
+    @property
+    def is_read(self) -> np.ndarray:
+        """Where the sensor gave a fresh reading."""
+        return ~np.isnan(self.values) & ~self.is_stuck
 
 
 def _typical(lengths: np.ndarray) -> float:
@@ -119,14 +124,20 @@ def readings_of(times: Times, given: np.ndarray | Sequence[Cell], missing: Missi
     if (is_infinite := np.isinf(values)).any():
         cause = "the reading is infinite. Correct it, or leave it blank if it is missing."
         raise RowError(int(is_infinite.argmax()), "value", cause)
-    values, codes = measured(values, missing, is_record=True, is_exact=side == 0)
+    exact, codes = measured(np.where(side == 0, values, np.nan), missing, is_record=True)
+    values = np.where(side == 0, exact, values)
     _check_times(times, values)
     order = np.argsort(times.universal, kind="stable")[: np.isfinite(times.clock).sum()]
     times = Times(times.clock[order], np.broadcast_to(times.offset, values.shape)[order], times.dated)
     values, side = values[order], side[order]
     (present,) = np.nonzero(~np.isnan(values))
-    if not present.size or np.ptp(times.clock[present]) == 0:
+    if not present.size:
+        raise InputError("Every reading is missing. Check that this is the column of loads.")
+    if np.ptp(times.clock[present]) == 0:
         raise InputError("Block maxima need readings at two times or more. Check the columns of times and values.")
-    stuck = present[_stuck(np.where(side < 0, -np.inf, values)[present]) & missing.may_guess]
-    values[stuck] = np.nan
-    return Readings(times, values, side, ", ".join(codes), stuck.size)
+    stuck = present[_stuck(np.where(side == 0, values, np.copysign(np.inf, side))[present]) & missing.may_guess]
+    is_stuck = np.zeros(values.size, bool)
+    is_stuck[stuck] = True
+    is_saturated = is_stuck & (values == values[present].max())  # the load was then at least that
+    values[is_stuck & ~is_saturated], side[is_saturated] = np.nan, 1
+    return Readings(times, values, side, is_stuck, ", ".join(codes))

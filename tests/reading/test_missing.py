@@ -73,14 +73,37 @@ def test_the_flag_an_analysis_file_and_a_saved_fit_keep_the_codes(cli, write, tm
 
 def test_in_a_record_a_doubtful_code_stops_the_reading():
     series = hourly(40)
-    for code, step in ((-32768, 50), (6999, 50), (99.0, 5000)):  # one 99 could be a storm
+    for code, step in ((-32768, 50), (6999, 50), (32767, 5000), (99.0, 5000)):  # one 99 could be a storm
         changed = series.mask(np.arange(series.size) % step == 0, code)
         with pytest.raises(br.InputError, match=f"--missing={code:g}"):
             Sample.maxima(changed, "1D")
         assert Sample.maxima(changed, "1D", missing=code).range[1] < 50
+    with pytest.raises(br.InputError, match="--missing=99.9"):
+        Sample.maxima((2 * series).mask(np.arange(series.size) % 300 == 0, 99.9), "1D")
+    with pytest.raises(br.InputError, match="Every reading is missing"), pytest.warns(UserWarning, match="99"):
+        Sample.maxima(0 * series + 99, "1D")
     amid = (60 * series).round().mask(np.arange(series.size) % 9 == 0, 999)
     with pytest.raises(br.InputError, match="far commoner"):
         Sample.maxima(amid, "1D")
+
+
+def test_only_loads_are_a_yearly_record(write):
+    rows = list(zip(range(2000, 2006), ["410", "395", "", "420", "402", "388"], "FFSFFF", strict=True))
+    plain = write("year,value\n" + "".join(f"{year},{value}\n" for year, value, _ in rows), "a.csv")
+    with_status = write("year,value,status\n" + "".join(f"{year},{value},{status}\n" for year, value, status in rows))
+    assert br.read_sample(plain, side="stress").source.missing == {"(blank)": 1}
+    for path, side in ((plain, "strength"), (with_status, "stress")):
+        with pytest.raises(br.InputError, match="row 4.*empty"):
+            br.read_sample(path, side=side)
+
+
+def test_the_highest_loads_are_not_dropped_as_codes_or_as_stuck(write):
+    peaks = "year,peak\n" + "".join(f"{2000 + i},{x}\n" for i, x in enumerate("21 30 25 >99 22 35 >99 41".split()))
+    assert br.read_sample(write(peaks), side="stress").counts["censored"] == 2
+    series = hourly(20)
+    for top in (">99.9", 45.0):
+        found = Sample.maxima(series.astype(object).mask(series.index.day.isin([5, 6]), top), "1D")
+        assert (found.n, found.counts["censored"]) == (20, 2) and found.given.value[4:6].min() >= 45
 
 
 def lost_readings(rng, size):

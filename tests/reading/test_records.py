@@ -73,6 +73,10 @@ LAYOUTS = {
     "buoy, with years of two digits": lines("YY MM DD hh WDIR load", "%y %m %d %H 999 {}"),
     "buoy, in real time": lines("#YY  MM DD hh mm load GST\n#yr  mo dy hr mn m/s m/s", "%Y %m %d %H 50 {} MM"),
     "date and hour behind a hash": lines("# SOURCE: made up\n#\n# STN,YYYYMMDD,   HH, load\n#", "  260,%Y%m%d, %H, {}"),
+    "a hash under plain text": lines("Made-up institute\n\n# STN,YYYYMMDD,HH,load\n", "260,%Y%m%d,%H,{}"),
+    "tables in the preamble": lines(
+        "Namn;Nummer\nX;98230\n\nDatum;Tid (UTC);Byvind;Kvalitet", "%Y-%m-%d;%H:%M:%S;{};G"
+    ),
     "header and units behind a hash": lines("# day time load\n# - - kN", "%Y-%m-%d %H:%M {}"),
     "station with an end of row": lines("STATIONS_ID;MESS_DATUM;QN_8;load;eor", "433;%Y%m%d%H;10;{};eor"),
     "to the minute": lines("Stamp,load", "%Y%m%d%H%M,{}"),
@@ -205,6 +209,23 @@ def test_other_rows_are_no_yearly_maxima(header, labels):
         br.StressStrength(9.0, sample, life="50y")
 
 
+def test_two_water_years_in_one_calendar_year_are_two_loads(write):
+    path = write("peak_dt,peak\n1990-03-04,61\n1990-11-20,48\n1992-05-01,55\n1992-12-24,70\n1994-02-11,52\n")
+    assert br.read_sample(path, maxima="1y") == br.Sample.complete([61, 48, 55, 70, 52])
+
+
+def test_read_shows_a_named_channel_of_a_record(cli):
+    status, out, _ = cli("read", RECORDS / "time_in_five_columns.txt", "--stress", "WVHT", "--maxima", "1D")
+    assert status == 0 and "20 whole blocks" in out
+
+
+def test_a_logger_that_was_set_to_another_pace_has_no_gap():
+    series = hourly(6 * 55, step="10min")
+    slower = series[(series.index.minute == 0) | (series.index >= "2025-02-20")]
+    found = br.Sample.maxima(slower.drop(slower.index[245:255]), "1D")
+    assert (found.blocks.whole, found.blocks.partial, found.given.status[10]) == (54, 1, "censored")
+
+
 def test_pandas_is_loaded_only_for_times():
-    script = "import sys, bayesrel; bayesrel.read_sample(sys.argv[1], stress='rain'); sys.exit('pandas' in sys.modules)"
+    script = "import sys, bayesrel; bayesrel.read_sample(sys.argv[1], side='stress'); sys.exit('pandas' in sys.modules)"
     subprocess.run([sys.executable, "-c", script, RECORDS / "missing_code_in_yearly_maxima.csv"], check=True)

@@ -192,7 +192,7 @@ def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: 
     if column.type == "number":
         numbers = entries.loosely(column.bare(distinct), table.layout.mark)
         may_guess = numbers is not None and Missing.of(table.layout.missing).may_guess
-        for code in likely_codes(numbers, fillers_only=True) if may_guess else ():  # type: ignore[arg-type]
+        for code in likely_codes(numbers, is_set=True) if may_guess else ():  # type: ignore[arg-type]
             found["numbers"] = f"{place(text[int(np.argmax(numbers == code.value))])}: {code.question}"
         if pair := labels.one_number(text, () if numbers is None else numbers):
             found["labels"] = (

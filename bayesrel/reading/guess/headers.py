@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayesrel.cells.entries import Cell, looks_numeric
+from bayesrel.cells.entries import Cell, is_open, looks_numeric
 from bayesrel.cells.times import is_date
 from bayesrel.cells.units import OF_VALUES, is_of_a_condition, is_unit, split_unit
 from bayesrel.errors import InputError
@@ -95,7 +95,9 @@ def heading_of(index: int, cell: Cell, options: Options) -> Heading:
     if found and key(text) != "statefors":  # whose last letter is not for seconds
         text, unit = found[1], (found[2] or found[3] or "").strip() or None
         unit = None if found[3] and is_of_a_condition(text, found[3]) else unit
-    spellings = {key(header), key(text), key(text).lstrip("#") or "#"} if header else {str(index + 1)}
+    spellings = (
+        {key(header), key(text), key(text).lstrip("#") or "#"} if header else {str(index + 1), f"number{index + 1}"}
+    )
     sides, words = options.sides, re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold())
     named = {sides[word] for word in (key(header), key(text), *words) if word in sides}
     whole = sides.get(key(header)) or sides.get(key(text))
@@ -207,6 +209,19 @@ def _behind_a_hash(sheet: Sheet, rows: Sequence[Row], options: Options) -> Row |
     return None
 
 
+def _over_wider_data(
+    sheet: Sheet, rows: Sequence[Row], numeric: Sequence[bool], width: int, options: Options
+) -> Row | None:
+    """Return the line just above the data, if they are wider than the best header, which is then of the preamble."""
+    first = max((i + 1 for i in range(len(rows) - 1) if not numeric[i]), default=0)
+    if not (sheet.delimiter and first and width < len(rows[first][1])):
+        return None
+    is_wide = len(rows[first - 1][1]) >= len(rows[first][1])
+    nearest = rows[first - 1] if is_wide else _behind_a_hash(sheet, rows[first:], options)
+    are_names = nearest and not is_units(nearest) and not any(map(is_open, nearest[1][:width]))
+    return nearest if nearest and are_names and any(nearest[1][width:]) else None
+
+
 def find_header(sheet: Sheet, options: Options) -> Header:
     """Find the row that reads best as a header, under any titles."""
     labels, rows = options.sides, sheet.head(_HEAD)
@@ -245,4 +260,5 @@ def find_header(sheet: Sheet, options: Options) -> Header:
             best, settled = header, False
     if best is None or (not best.score[0] and numeric[0]):
         return header_at(_behind_a_hash(sheet, rows, options) or _stated_row(sheet, 0))
-    return best
+    nearest = _over_wider_data(sheet, rows, numeric, len(best.columns), options)
+    return header_at(nearest) if nearest else best
