@@ -264,6 +264,8 @@ def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray | Non
     """Put dates together. A day with no month is the day of the year, and a year of two digits lies from 1969 on."""
     import pandas as pd
 
+    if month is None and day is None:  # the years may be counted from 1
+        return Times(in_seconds((year - 1970).astype("datetime64[Y]")))
     year = np.where(year < 100, (year - 69) % 100 + 1969, year)
     is_in_year = month is None and day is not None
     parts = {"year": year, "month": 1 if month is None else month, "day": 1 if is_in_year or day is None else day}
@@ -317,7 +319,7 @@ def from_numbers(cells: Sequence[Cell], header: str, unit: str | None, mark: str
     numbers = entries.numbers(cells, "time", mark, np.nan)
     if time_format := format_of(numbers, header, unit):
         return read_dates(cells, "time", None, time_format, mark)
-    if names_years(header) and not (numbers % 1 > 0).any():
+    if names_years(header) and not ((numbers % 1 > 0) | (numbers > HIGHEST["year"])).any():
         return from_parts(numbers, None, None)
     size = elapsed_unit(header, unit)
     return Times(size * numbers, dated=False) if size else None

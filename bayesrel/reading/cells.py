@@ -19,7 +19,7 @@ MOST_ROWS = 2_000_000
 MOST_COLUMNS = 1000
 _MOST_SHARED = 2**16  # distinct cells
 _MOST_COMMENTS = 3  # that are looked at for a header or units
-_COMMENT = re.compile(r"^ *#(?: (?!of ).*)?$", re.MULTILINE)  # "# of units" is a header
+_COMMENT = re.compile(r'^ *(?:#|"?# (?!of ).*)$', re.MULTILINE)  # "# of units" is a header
 _PIECE = re.compile(r"(?s:.{1,65536}).*\n?")
 
 type Row = tuple[int, list[Cell]]

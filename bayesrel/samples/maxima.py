@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from bayesrel.cells.missing import DENIAL
 from bayesrel.cells.times import in_seconds
 from bayesrel.cells.units import DAY
 from bayesrel.errors import InputError
+from bayesrel.samples import gaps
 from bayesrel.samples.period import Period
 from bayesrel.samples.readings import Readings
 from bayesrel.text import counted
@@ -19,9 +19,7 @@ WHOLE = 0.9
 """The share of a block's time that readings must cover, and of a record's blocks that must then be whole."""
 
 _MOST_BLOCKS = 10**7
-_YEAR_1, _YEAR_9000 = -6.2e10, 2.2e11  # in seconds since 1970
-_STRETCH = 49  # steps that show a logger's pace
-_SLOWEST, _FEWEST_IN_A_BLOCK = 12, 8  # times the usual step, and readings, for a slower pace that is no gap
+_CALENDAR = (-6.2136e10, 2.534e11)  # the years 1 to 9999, in seconds since 1970
 _FEWEST_ALIKE = 4  # readings, from which a block of equal ones is no accident of rounding
 
 
@@ -87,7 +85,7 @@ def _edges(first: float, last: float, period: Period, dated: bool) -> np.ndarray
     """Return the blocks' limits: calendar months or years, weeks from a Monday, and others from the first midnight."""
     import pandas as pd
 
-    if (last - first) / period.seconds > _MOST_BLOCKS or (dated and not _YEAR_1 < first <= last < _YEAR_9000):
+    if (last - first) / period.seconds > _MOST_BLOCKS or (dated and not _CALENDAR[0] < first <= last < _CALENDAR[1]):
         raise InputError(
             f"The record spans {(last - first) / DAY:,.6g} days, which is over {_MOST_BLOCKS:,} blocks of {period} or "
             "beyond the calendar. Check for a mistyped time, or give a longer period."
@@ -102,80 +100,6 @@ def _edges(first: float, last: float, period: Period, dated: bool) -> np.ndarray
         origin = float(in_seconds(start)) - DAY * start.day_of_week * (period.unit == "week")
     begin, finish = (np.array([first, last]) - origin) // period.seconds
     return origin + period.seconds * np.arange(begin, finish + 2)
-
-
-def _pace(steps: np.ndarray, period: Period) -> tuple[float, float]:
-    """Return the usual step from one time to the next, and the longest that is no gap."""
-    usual, long = np.quantile(steps, [0.5, 0.9], method="lower")
-    rounded, counts = np.unique(np.round(np.log(steps), 1), return_counts=True)
-    is_commonest = np.round(np.log(steps), 1) == rounded[counts.argmax()]
-    # A steady logger keeps to a grid, however many rows are lost. So do events that are timed to the minute or second.
-    for grid in (np.median(steps[is_commonest]), np.quantile(steps, 0.05, method="lower")):
-        multiples = steps / grid
-        is_on_grid = (np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.1).mean() >= WHOLE
-        if is_on_grid and ((grid > 1 and grid != 60) or is_commonest.mean() >= 0.5):
-            usual = long = grid
-            break
-    if WHOLE * usual > period.seconds:
-        apart = Period.of("step", datetime.timedelta(seconds=usual))
-        raise InputError(
-            f"The readings are {apart} apart, so they do not show the largest in {period}. Give a longer one."
-        )
-    # A steady logger has a gap wherever it misses a reading. One that logs events needs room for their scatter.
-    return usual, min(1.5 * usual + 5 * (long - usual), max(1.5 * usual, period.seconds))
-
-
-def _at_a_slower_pace(steps: np.ndarray, is_long: np.ndarray, usual: float, period: Period) -> np.ndarray:
-    """Tell which long steps are the steady ones of a stretch in which the logger was set to read less often."""
-    import pandas as pd
-
-    is_slower = is_long & (steps < 1.05 * min(_SLOWEST * usual, period.seconds / _FEWEST_IN_A_BLOCK))
-    if is_slower.sum() < _STRETCH:
-        return np.zeros(steps.size, bool)
-    window = {"window": _STRETCH, "center": True, "min_periods": 1}
-    is_steady = np.abs(steps / pd.Series(steps).rolling(**window).median() - 1) < 0.1
-    is_in_stretch = (is_steady & is_slower).rolling(**window).mean() >= 0.75
-    return (is_slower & is_steady & is_in_stretch.rolling(**window).max().astype(bool)).to_numpy()
-
-
-def _shares(times: np.ndarray, is_present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct times, and the share of each one's readings that is there.
-
-    If most times have one number of readings, as hourly ones under their date alone do, each is due that many.
-    """
-    distinct, firsts, rows = np.unique(times, return_index=True, return_counts=True)
-    usual = np.median(rows)
-    is_regular = usual >= _FEWEST_ALIKE and (np.abs(rows / usual - 1) < 1 - WHOLE).mean() >= 0.5
-    return distinct, np.add.reduceat(is_present.astype(int), firsts) / np.maximum(rows, usual * is_regular)
-
-
-def _coverage(readings: Readings, edges: np.ndarray, period: Period) -> tuple[np.ndarray, str]:
-    """Return the share of each block's time that readings cover, and describe the longest gap between two."""
-    times, shares = _shares(readings.times.universal, readings.is_read)
-    usual, longest = _pace(np.diff(times), period)
-    # A reading stands for the step that it lies in, though the logger may read a little after the step begins.
-    next_times = times[np.minimum(np.searchsorted(times, edges[:-1]), times.size - 1)]
-    starts = times - np.median(np.abs(next_times - edges[:-1]) % usual)
-    if 0 < starts[0] - edges[0] < longest - usual:
-        starts[0] = edges[0]
-    steps = np.diff(starts, append=max(edges[-1], starts[-1]))
-    is_long = steps > longest
-    lengths = np.where(is_long & ~_at_a_slower_pace(steps, is_long, usual, period), usual, steps)
-    totals = np.cumsum(lengths * shares)
-    corners = np.column_stack([starts, starts + lengths]).ravel()
-    covered = np.interp(edges, corners, np.column_stack([totals - lengths * shares, totals]).ravel())
-    (seen,) = np.nonzero(shares)
-    gaps = starts[seen[1:]] - starts[seen[:-1]] - lengths[seen[:-1]]
-    began = times[seen[gaps.argmax()]] + usual + float(np.median(readings.times.offset))
-    text = _described(gaps.max(), began, readings.times.dated) if gaps.max() > usual / 4 else ""
-    return np.diff(covered) / np.diff(edges), text
-
-
-def _described(length: float, start: float, dated: bool) -> str:
-    sizes = (Period(1, unit) for unit in ("day", "hour", "minute"))
-    size = next((each for each in sizes if each.seconds <= length), Period(1, "second"))
-    when = f" from {np.datetime64(int(start), 's').astype('datetime64[D]')}" if dated else ""
-    return f"{Period(round(length / size.seconds, 1), size.unit)}{when}"
 
 
 def _is_idle(readings: Readings) -> np.ndarray:
@@ -195,7 +119,7 @@ def _by_block(readings: Readings, period: Period) -> tuple[Any, np.ndarray]:
     times, values, side = readings.times, readings.values, readings.side
     is_present = ~np.isnan(values)
     offset = np.asarray(times.offset)[is_present]
-    if period.seconds < DAY:  # an hour is an hour, but a day runs from midnight to midnight
+    if period.unit in ("second", "minute", "hour"):  # an hour is an hour, but a day runs from midnight to midnight
         offset = np.full(offset.size, offset[0])
     clock = times.universal[is_present] + offset
     edges = _edges(clock.min(), clock.max(), period, times.dated)
@@ -218,7 +142,7 @@ def _by_block(readings: Readings, period: Period) -> tuple[Any, np.ndarray]:
 def block_maxima(readings: Readings, period: Period) -> tuple[np.ndarray, np.ndarray, Blocks]:
     """Return the limits between which each block's largest load lies, for the blocks that have any; and the account."""
     table, edges = _by_block(readings, period)
-    covered, longest_gap = _coverage(readings, edges, period)
+    covered, longest_gap = gaps.coverage(readings.times, readings.is_read, edges, period)
     table["whole"] = covered[table.index] >= WHOLE - 1e-9
     present, stuck = int(readings.is_read.sum()), int(readings.is_stuck.sum())
     lost = {"missing": readings.values.size - present - stuck, "stuck": stuck}

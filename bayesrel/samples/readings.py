@@ -12,14 +12,9 @@ from bayesrel.cells.entries import Cell
 from bayesrel.cells.missing import Missing, measured
 from bayesrel.cells.times import Times
 from bayesrel.errors import InputError, RowError
+from bayesrel.samples import gaps
 
 _MOST_AT_ONE_TIME = 1000
-_BANDS = 10  # of values, in each of which the runs of equal readings are judged by themselves
-_FEWEST_RUNS = 30  # in a band
-_FEWEST_AT_FLOOR = 10  # runs, from which the lowest value is a state of its own, such as calm or dry
-_CHANCE = 1e-3  # that a sound record has a run that is taken for a stuck sensor
-_LONGER, _FAR_LONGER, _LONGER_AT_FLOOR = 4, 10, 30  # times the usual run
-_MOSTLY = 2 / 3
 
 
 class Readings(NamedTuple):
@@ -45,47 +40,6 @@ class Readings(NamedTuple):
     def is_read(self) -> np.ndarray:
         """Where the sensor gave a fresh reading."""
         return ~np.isnan(self.values) & ~self.is_stuck
-
-
-def _typical(lengths: np.ndarray) -> float:
-    """Return the length of the run in which a typical reading lies, leaving the longest run out."""
-    others = np.sort(lengths)[:-1] if lengths.size > 1 else np.ones(1)
-    return float(others[np.searchsorted(np.cumsum(others), others.sum() / 2)])
-
-
-def _longest_by_chance(lengths: np.ndarray, runs: int) -> float:
-    """Return the longest that one of a band's runs may be if ties come by chance, in a record of so many `runs`."""
-    short = np.quantile(lengths, 0.25, method="lower")
-    # Each further stretch of a short run's length would be survived as often as the first.
-    survival = ((lengths > short).sum() + 0.5) / (lengths.size + 1)
-    return short * max(1 + np.log(_CHANCE / runs) / np.log(survival), _LONGER)
-
-
-def _stuck(values: np.ndarray) -> np.ndarray:
-    """Tell which readings repeat the one before, in a run far longer than the record's others at about that value."""
-    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    lengths = np.diff(starts, append=values.size)
-    if lengths.max() <= _LONGER:
-        return np.zeros(values.size, bool)
-    level = np.unique(values[starts], return_inverse=True)[1]
-    is_gentle = np.abs(np.diff(level, append=level[-1])) <= 1
-    count = min(max(starts.size // _FEWEST_RUNS, 1), _BANDS)
-    band = np.searchsorted(np.quantile(level, np.arange(1, count) / count), level)
-    if (level == 0).sum() >= _FEWEST_AT_FLOOR:
-        band[level == 0] = -1
-    limit = np.zeros(starts.size)
-    for each in np.unique(band):
-        own = band == each
-        if each < 0:
-            limit[own] = _LONGER_AT_FLOOR * _typical(lengths[own])
-            continue
-        limit[own] = _longest_by_chance(lengths[own], starts.size)
-        if is_gentle[own].mean() >= _MOSTLY:  # a coarse, slow reading stays long at a value, and then moves to the next
-            typical = max(_typical(lengths[is_gentle]), _typical(lengths[own & is_gentle]))
-            limit[own] = np.maximum(limit[own], _FAR_LONGER * typical)
-    repeats = np.repeat((lengths > limit) & np.isfinite(values[starts]), lengths)
-    repeats[starts] = False
-    return repeats
 
 
 def _check_times(times: Times, values: np.ndarray) -> None:
@@ -135,9 +89,9 @@ def readings_of(times: Times, given: np.ndarray | Sequence[Cell], missing: Missi
         raise InputError("Every reading is missing. Check that this is the column of loads.")
     if np.ptp(times.clock[present]) == 0:
         raise InputError("Block maxima need readings at two times or more. Check the columns of times and values.")
-    stuck = present[_stuck(np.where(side == 0, values, np.copysign(np.inf, side))[present]) & missing.may_guess]
     is_stuck = np.zeros(values.size, bool)
-    is_stuck[stuck] = True
+    if missing.may_guess:  # a reading beyond a limit is passed as infinite, and is never stuck
+        is_stuck[present] = gaps.stuck(np.where(side == 0, values, np.copysign(np.inf, side))[present])
     is_saturated = is_stuck & (values == values[present].max())  # the load was then at least that
     values[is_stuck & ~is_saturated], side[is_saturated] = np.nan, 1
     return Readings(times, values, side, is_stuck, ", ".join(codes))

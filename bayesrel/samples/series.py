@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 from bayesrel.cells import entries, times
@@ -34,6 +35,9 @@ def _times(index: Any, date_order: str | None, time_format: str | None) -> Times
     import pandas as pd
 
     index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    if index.dtype.kind in "mM" and (date_order or time_format):
+        name = "date_order" if date_order else "time_format"
+        warnings.warn(f"{name} was not used: the index already holds times.", stacklevel=4)
     if index.dtype.kind == "m":
         return Times(pd.TimedeltaIndex(index).total_seconds().to_numpy(), dated=False)
     if index.dtype.kind == "M":

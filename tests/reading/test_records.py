@@ -74,9 +74,7 @@ LAYOUTS = {
     "buoy, in real time": lines("#YY  MM DD hh mm load GST\n#yr  mo dy hr mn m/s m/s", "%Y %m %d %H 50 {} MM"),
     "date and hour behind a hash": lines("# SOURCE: made up\n#\n# STN,YYYYMMDD,   HH, load\n#", "  260,%Y%m%d, %H, {}"),
     "a hash under plain text": lines("Made-up institute\n\n# STN,YYYYMMDD,HH,load\n", "260,%Y%m%d,%H,{}"),
-    "tables in the preamble": lines(
-        "Namn;Nummer\nX;98230\n\nDatum;Tid (UTC);Byvind;Kvalitet", "%Y-%m-%d;%H:%M:%S;{};G"
-    ),
+    "tables in the preamble": lines("Namn;Nummer\nX;98230\n\nDatum;Tid (UTC);Byvind;;Not", "%Y-%m-%d;%H:%M:%S;{};;G"),
     "header and units behind a hash": lines("# day time load\n# - - kN", "%Y-%m-%d %H:%M {}"),
     "station with an end of row": lines("STATIONS_ID;MESS_DATUM;QN_8;load;eor", "433;%Y%m%d%H;10;{};eor"),
     "to the minute": lines("Stamp,load", "%Y%m%d%H%M,{}"),
@@ -85,6 +83,7 @@ LAYOUTS = {
     "compact date with a clock": lines("time,load", "%Y%m%d %H:%M,{}"),
     "a date and its parts": lines("Date/Time (LST),Year,Month,Day,Time (LST),load", "%Y-%m-%d %H:%M,%Y,%m,%d,%H:%M,{}"),
     "parts and a clock": lines("Day,Month,Year,Time,load", "%d,%m,%Y,%H:%M,{}"),
+    "a station that looks like a month": lines("Station,Year,Month,Day,Hour,load", "200105,%Y,%m,%d,%H,{}"),
     "parts in German": lines("Jahr;Monat;Tag;Stunde;load", "%Y;%m;%d;%H;{}"),
     "day of the year": lines("Year,DOY,HHMM,load", "%Y,%j,%H%M,{}"),
     "a clock in digits": lines("Date,Time,load", "%d.%m.%Y,%H%M%S,{}"),
@@ -207,6 +206,18 @@ def test_other_rows_are_no_yearly_maxima(header, labels):
     sample = br.read_sample(pd.DataFrame({header: labels, "value": [3.1, 4.7, 5.2, 3.9]}), keep=[header])
     with pytest.raises(br.InputError, match="how long one load"):
         br.StressStrength(9.0, sample, life="50y")
+
+
+def test_years_may_be_counted_from_one():
+    table = pd.DataFrame({"year": range(1, 151), "load": SERIES.to_numpy()[:150]})
+    found = br.read_sample(table, maxima="1y")
+    assert (found.given.value.tolist(), found.blocks.empty) == (table["load"].tolist(), 0)
+
+
+def test_a_wider_table_below_does_not_displace_the_data_above(write):
+    text = "value,status\n" + "".join(f"{x},F\n" for x in DAILY[:8]) + "id,load,note\n" + "1,2.5,a\n" * 30
+    with pytest.raises(br.InputError, match="more cells"):
+        br.read_sample(write(text))
 
 
 def test_two_water_years_in_one_calendar_year_are_two_loads(write):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from bayesrel.cells.entries import Cell, looks_numeric
-from bayesrel.cells.times import is_date, parts_named
+from bayesrel.cells.times import is_date
 from bayesrel.cells.units import (
     check_units,
     is_known,
@@ -71,9 +71,10 @@ def _with_units_from(row: Row, header: Header) -> Header:
     for column in header.columns:
         (cell,) = column.cells([row])
         unit = unit_in(cell) or (str(cell) if str(cell).strip("-[]()") else None)
-        if not (unit and is_known(unit)):
+        is_part_of_a_date = (column.header, unit) in (("MM", "mo"), ("mm", "mn"))  # and no length
+        if is_part_of_a_date or not (unit and is_known(unit)):
             unit = column.unit or unit
-        elif (named := unit_in_name(column.header)) and not (same_unit(named, unit) or parts_named(column.header)):
+        elif (named := unit_in_name(column.header)) and not same_unit(named, unit):
             raise InputError(f"{header.place(column)}: it is in {named}, and row {row[0]} says {unit}. Correct one.")
         columns.append(column._replace(unit=unit))
     return header._replace(columns=columns)

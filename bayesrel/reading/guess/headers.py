@@ -41,6 +41,7 @@ _TELLING = {
 }
 _WITH_UNIT = re.compile(rf"(.+?)\s*(?:[(\[](.*)[)\]]|(?:[_,/ ]|\sin\s)\s*({OF_VALUES}))", re.IGNORECASE | re.DOTALL)
 _RULE = re.compile(r"[-=_ ]{3,}")
+_FEW = 4  # rows of numbers in a preamble
 _HEAD = 200  # rows searched for the header
 NAMED, EXACT, SYNONYM, HINTED = 4, 3, 2, 1
 """How sure a match is: named by an option, the field's own name, a synonym, or one word among several."""
@@ -216,9 +217,11 @@ def _over_wider_data(
     first = max((i + 1 for i in range(len(rows) - 1) if not numeric[i]), default=0)
     if not (sheet.delimiter and first and width < len(rows[first][1])):
         return None
+    if sum(numeric[:first]) > _FEW or len(rows) - first < 5 * _FEW:  # what lies above may then be data too
+        return None
     is_wide = len(rows[first - 1][1]) >= len(rows[first][1])
     nearest = rows[first - 1] if is_wide else _behind_a_hash(sheet, rows[first:], options)
-    are_names = nearest and not is_units(nearest) and not any(map(is_open, nearest[1][:width]))
+    are_names = nearest and not is_units(nearest) and not any(cell and is_open(cell) for cell in nearest[1])
     return nearest if nearest and are_names and any(nearest[1][width:]) else None
 
 
@@ -240,7 +243,7 @@ def find_header(sheet: Sheet, options: Options) -> Header:
     start = next((i for i in range(len(rows)) if numeric[i] and sum(numeric[i:]) >= len(rows) - i - 1), 0)
     ruled = [i + 1 for i, row in enumerate(rows[:-1]) if is_rule(row) and numeric[i + 1] and i and not numeric[i - 1]]
     if line := _under_a_preamble(rows, ruled[0] if ruled else start):
-        return header_at(line)
+        return header_at(_over_wider_data(sheet, rows, numeric, len(line[1]), options) or line)
     best, settled = None, False
     for i, row in enumerate(rows):
         if numeric[i]:

@@ -46,8 +46,10 @@ def _holds_dates(content: Content, time_format: str | None) -> bool:
         return times.fit_format(content.cells, time_format)
     if content.numbers is None:
         return _mostly(times.is_date, content) and not _mostly(times.is_time_of_day, content)
-    return not content.column.side and bool(
-        times.format_of(content.numbers, content.column.header, content.column.unit)
+    column = content.column
+    could_be_a_station = content.repeats.size == 1 and not re.search("dat|time|yy", column.header, re.IGNORECASE)
+    return not (column.side or could_be_a_station) and bool(
+        times.format_of(content.numbers, column.header, column.unit)
     )
 
 
