@@ -131,6 +131,12 @@ def _text(cells: Sequence[Cell]) -> Any:
     return pd.Series(pd.arrays.ArrowExtensionArray(text))
 
 
+def _day_and_clock(cells: Sequence[Cell]) -> Any:
+    """Split cells into a table of their ``day`` and their ``clock``. Either may be empty."""
+    places, distinct = _text(cells).factorize()
+    return distinct.str.extract(_DAY_AND_CLOCK).take(places).reset_index(drop=True)
+
+
 def _parsed(text: Any, formats: Sequence[str], **options: Any) -> np.ndarray:
     """Read each entry by the first format that fits it, as seconds since 1970."""
     import pandas as pd
@@ -177,7 +183,7 @@ def _refuse_unread(cells: Sequence[Cell], seconds: np.ndarray, field: str, wante
 def date_order(cells: Sequence[Cell]) -> str:
     """Return the one order of day, month and year that suits all of a table's dates."""
     step = len(cells) // _LOOKED_AT + 1
-    days = _text(cells[::step]).str.extract(_DAY_AND_CLOCK)["day"].drop_duplicates()
+    days = _day_and_clock(cells[::step])["day"].drop_duplicates()
     readings = {order: _days(days, order) for order in ORDERS}
     unread = {order: np.isnan(seconds).sum() for order, seconds in readings.items()}
     best, *others = (order for order in ORDERS if unread[order] == min(unread.values()))
@@ -220,7 +226,7 @@ def read_dates(cells: Sequence[Cell], field: str, order: str | None, time_format
         if time_format:
             found, wanted = _by_format(cells, time_format, mark), f"a {noun} in the format {time_format}"
         else:
-            parts, order = _text(cells).str.extract(_DAY_AND_CLOCK), order or "ymd"
+            parts, order = _day_and_clock(cells), order or "ymd"
             found = _clocks(parts["clock"])
             found = found._replace(clock=_days(parts["day"], order) + found.clock)
             wanted = (
@@ -237,7 +243,7 @@ def read_times_of_day(cells: Sequence[Cell], mark: str) -> Times:
     """Read times such as ``13:30``; or numbers: fractions of a day, hours, or digits such as 1330 and 133000."""
     numbers = entries.loosely(cells, mark)
     if numbers is None:
-        clocks = _text(cells).str.extract(_DAY_AND_CLOCK)["clock"]
+        clocks = _day_and_clock(cells)["clock"]
         found = _clocks(clocks)
         found.clock[clocks.isin([""]).to_numpy(bool)] = np.nan
     elif (highest := np.fmax.reduce(numbers)) <= 24:
@@ -338,7 +344,7 @@ def years_in(header: str, cells: Sequence[Cell]) -> np.ndarray | None:
         return None
     choices = [years] if names_years(header) else []
     if not choices and are_dates(cells):
-        days = _text(cells).str.extract(_DAY_AND_CLOCK)["day"].str.replace("-00", "-01")  # 00 is an unknown day
+        days = _day_and_clock(cells)["day"].str.replace("-00", "-01")  # 00 is an unknown day
         seconds = min((_days(days, order) for order in ORDERS), key=lambda each: np.isnan(each).sum())
         months = np.nan_to_num(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(int)
         choices = [1970 + (months + ahead) // 12 for ahead in range(12) if np.isfinite(seconds).all()]

@@ -21,8 +21,11 @@ _ENDS = ("value", "lower", "upper")
 
 def with_codes_marked(table: Table) -> Table:
     """Mark the numbers that the user named as missing, in each column of measurements or conditions."""
-    missing, rows = Missing.of(table.layout.missing), list(table.rows)
-    for column in table.layout.having(*_ENDS, "entry", "limit", *LEFT_OUT) if missing.numbers else ():
+    missing = Missing.of(table.layout.missing)
+    if not missing.numbers:
+        return table
+    rows = list(table.rows)
+    for column in table.layout.having(*_ENDS, "entry", "limit", *LEFT_OUT):
         numbers = entries.loosely(entries.unmarked(column.bare(cells_at(rows, column.position))), table.layout.mark)
         if numbers is None or (column.role in LEFT_OUT and (np.diff(numbers) == 1).all()):  # it numbers the rows
             continue

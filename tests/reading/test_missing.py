@@ -119,6 +119,12 @@ def lost_readings(rng, size):
     return lost, True
 
 
+def holds_the_highest(series, lost):
+    """Tell whether a sensor would stick at the record's highest value, which is saturation and is kept."""
+    held = series.mask(lost).ffill()
+    return (held[lost] == held.max()).any()
+
+
 WAYS = {
     "blank": lambda series, lost: series.mask(lost),
     "no row": lambda series, lost: series[~lost],
@@ -137,7 +143,7 @@ def test_property_a_block_is_whole_just_if_nine_tenths_of_it_were_read(way, writ
         series, per = hourly(70, seed, start="2024-01-01"), rng.choice(["1D", "7D"])
         lost, is_in_stretches = lost_readings(rng, series.size)
         lost[:2] = False
-        if way == "stuck" and not is_in_stretches:
+        if way == "stuck" and (not is_in_stretches or holds_the_highest(series, lost)):
             continue
         changed, kept = WAYS[way](series, lost), series.mask(lost).resample(per).agg(["max", "count", "size"])
         kept = kept[kept["count"] > 0]

@@ -70,7 +70,9 @@ def _decided[T](
         places = ((column, row) for block, column in spans for row in block.rows)
         return table.place(*next(islice(places, index, None)))
 
-    cells = [cell for block, each in spans for cell in without_unit(cells_at(block.rows, each.position), each.unit)]
+    cells: list[Cell] = []
+    for block, column in spans:
+        cells += without_unit(cells_at(block.rows, column.position), column.unit)
     try:
         return decide(cells, lambda index: locate(index).removeprefix(f"{table.sheet.name}, "))
     except RowError as error:
