@@ -142,7 +142,8 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[
 
 def is_open(cell: Cell) -> bool:
     """Tell whether a cell is empty, or marks an end that is not there."""
-    return cell == "" or isinstance(cell, str) and (cell.casefold() in _OPEN or bool(_NO_READING.fullmatch(cell)))
+    text = str(cell)  # a DataFrame's infinity is a number, and no text
+    return text == "" or text.casefold() in _OPEN or bool(_NO_READING.fullmatch(text))
 
 
 def is_infinite(cell: Cell) -> bool:

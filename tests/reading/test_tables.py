@@ -117,6 +117,12 @@ def test_dataframes():
         br.read(frame.assign(value=[1, np.nan, 3, 4, 5]))
 
 
+def test_an_infinite_number_is_an_open_end():
+    frame = pd.DataFrame({"lower": [-np.inf, 10, 30], "upper": [10, 20, np.inf]})
+    expected = Sample.from_rows([10, 10, 30], ["left", "interval", "censored"], upper=[None, 20, None])
+    assert br.read_sample(frame) == expected
+
+
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
