@@ -14,6 +14,8 @@ from bayesrel.errors import CONVERT_TIMES, RowError
 type Cell = str | float
 """An empty cell is ``""``."""
 
+BLANK = "(blank)"
+"""What an option calls an empty cell."""
 NAMED_MISSING = "(missing)"
 """What a cell becomes if it holds a word that the user named as missing."""
 
@@ -201,7 +203,7 @@ def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -
         survivor = " A unit that did not fail needs the value it reached (in a table, 450+)." * is_life
         remedy = f"Correct it.{survivor}"
         if field == "value" and not re.match(r"(?!#).*\d", str(cell)):
-            code = str(cell)[:60] or "(blank)"
+            code = str(cell)[:60] or BLANK
             named = (
                 f"If it stands for a value that is missing, give missing=[{code!r}] (--missing={shlex.quote(code)})."
             )

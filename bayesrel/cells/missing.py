@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.cells import entries
-from bayesrel.cells.entries import Cell
+from bayesrel.cells.entries import BLANK, Cell
 from bayesrel.cells.objects import as_cell
 from bayesrel.errors import InputError, RowError
 from bayesrel.text import counted
 
-BLANK, NONE = "(blank)", "(none)"
-"""Among the codes: an empty cell, and a statement that no number is a code unless it is named."""
+NONE = "(none)"
+"""Among the codes: a statement that no number is a code unless it is named."""
 DENIAL = f"missing='{NONE}' (--missing \"{NONE}\")"
 
 _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?|9\.99+")

@@ -51,6 +51,11 @@ class _Count(NamedTuple):
     zero: float
     usual: tuple[float, float]
 
+    def seconds(self, numbers: np.ndarray) -> np.ndarray:
+        """Return such times as seconds since 1970."""
+        seconds = self.zero + self.unit * numbers
+        return np.round(seconds) if self.unit > 1 else seconds  # a fraction of a day is never exact
+
 
 _COUNTS = {
     "excel": _Count(DAY, -25_569 * DAY, (3654, 54_790)),  # 1910 to 2050
@@ -199,10 +204,8 @@ def date_order(cells: Sequence[Cell]) -> str:
     return "ymd" if "ymd" in others else best
 
 
-def _by_format(cells: Sequence[Cell], time_format: str, mark: str) -> Times:
-    if count := _COUNTS.get(time_format):
-        seconds = count.zero + count.unit * entries.numbers(cells, "time", mark, np.nan)
-        return Times(np.round(seconds) if count.unit > 1 else seconds)  # a fraction of a day is never exact
+def _by_format(cells: Sequence[Cell], time_format: str) -> Times:
+    """Read times by a format of strftime."""
     text = _text(cells)
     try:
         universal = _parsed(text, [time_format])
@@ -216,25 +219,24 @@ def _by_format(cells: Sequence[Cell], time_format: str, mark: str) -> Times:
 
 def fit_format(cells: Sequence[Cell], time_format: str) -> bool:
     """Tell whether most cells are times in a format of strftime."""
-    return bool(np.isfinite(_by_format(cells, time_format, ".").clock).mean() > 0.5)
+    return bool(np.isfinite(_by_format(cells, time_format).clock).mean() > 0.5)
 
 
 def read_dates(cells: Sequence[Cell], field: str, order: str | None, time_format: str | None, mark: str = ".") -> Times:
     """Read dates, with any time of day: by a format if there is one, and otherwise in any usual form."""
+    if time_format and time_format in _COUNTS:
+        return Times(_COUNTS[time_format].seconds(entries.numbers(cells, field, mark, np.nan)))
     noun = "time" if field == "time" else "date"
-    try:
-        if time_format:
-            found, wanted = _by_format(cells, time_format, mark), f"a {noun} in the format {time_format}"
-        else:
-            parts, order = _day_and_clock(cells), order or "ymd"
-            found = _clocks(parts["clock"])
-            found = found._replace(clock=_days(parts["day"], order) + found.clock)
-            wanted = (
-                f"a {noun} in the order {order}. Write it as 2024-12-31 23:59, give time_format (--time-format), or "
-                "skip the row (--skip-rows)"
-            )
-    except RowError as error:
-        raise RowError(error.index, field, error.cause) from None
+    if time_format:
+        found, wanted = _by_format(cells, time_format), f"a {noun} in the format {time_format}"
+    else:
+        parts, order = _day_and_clock(cells), order or "ymd"
+        found = _clocks(parts["clock"])
+        found = found._replace(clock=_days(parts["day"], order) + found.clock)
+        wanted = (
+            f"a {noun} in the order {order}. Write it as 2024-12-31 23:59, give time_format (--time-format), or "
+            "skip the row (--skip-rows)"
+        )
     _refuse_unread(cells, found.clock, field, wanted)
     return found
 
@@ -273,12 +275,12 @@ def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray | Non
     if month is None and day is None:  # the years may be counted from 1
         return Times(in_seconds((year - 1970).astype("datetime64[Y]")))
     year = np.where(year < 100, (year - 69) % 100 + 1969, year)
-    is_in_year = month is None and day is not None
-    parts = {"year": year, "month": 1 if month is None else month, "day": 1 if is_in_year or day is None else day}
-    frame = pd.DataFrame(parts)
+    frame = pd.DataFrame({"year": year, "month": 1, "day": 1})
+    if month is not None:
+        frame = frame.assign(month=month, day=1 if day is None else day)
     is_whole = ((frame % 1 == 0) & (frame >= 1) & (frame <= [9999, 12, 31])).all(axis=1)
     clock = np.where(is_whole, in_seconds(pd.to_datetime(frame.where(is_whole, 1), errors="coerce")), np.nan)
-    if is_in_year and day is not None:
+    if month is None and day is not None:
         starts_again = (np.abs(np.diff(day)) >= 27) & (np.diff(year) == 0)
         if np.fmax.reduce(day) <= 31 and starts_again.any():
             cause = "these are days of a month, so name the month's column too, with --column month=... (columns)."
@@ -320,11 +322,12 @@ def format_of(numbers: np.ndarray, header: str, unit: str | None) -> str | None:
     return name if name and size in (None, _COUNTS[name].unit) else None
 
 
-def from_numbers(cells: Sequence[Cell], header: str, unit: str | None, mark: str = ".") -> Times | None:
+def from_numbers(numbers: np.ndarray, header: str, unit: str | None) -> Times | None:
     """Read numbers as dates, years or times elapsed, if they or their header show which they are."""
-    numbers = entries.numbers(cells, "time", mark, np.nan)
     if time_format := format_of(numbers, header, unit):
-        return read_dates(cells, "time", None, time_format, mark)
+        if time_format in _COUNTS:
+            return Times(_COUNTS[time_format].seconds(numbers))
+        return read_dates(numbers.tolist(), "time", None, time_format)
     if names_years(header) and not ((numbers % 1 > 0) | (numbers > HIGHEST["year"])).any():
         return from_parts(numbers, None, None)
     size = elapsed_unit(header, unit)

@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from bayesrel.cells.entries import Cell
-from bayesrel.cells.missing import BLANK
+from bayesrel.cells.entries import BLANK, Cell
 from bayesrel.cells.units import without_unit
 from bayesrel.errors import InputError, one_of
 from bayesrel.model.sides import ROLES

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from bayesrel.cells import entries, times
 from bayesrel.cells.missing import Missing
 from bayesrel.cells.times import Times
@@ -48,7 +50,8 @@ def _dates(table: Table, block: Block) -> Times:
     column, cells = columns["time"], block.cells("time")
     if column.type != "number" or layout.time_format:
         return times.read_dates(cells, "time", layout.date_order, layout.time_format, layout.mark)
-    if found := times.from_numbers(cells, column.header, column.unit, layout.mark):
+    numbers = entries.numbers(cells, "time", layout.mark, np.nan)
+    if found := times.from_numbers(numbers, column.header, column.unit):
         return found
     raise InputError(
         f"the numbers under {column} could be times in any unit. Put the unit in the header, as in "

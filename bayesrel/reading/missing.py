@@ -9,7 +9,8 @@ from operator import ne
 import numpy as np
 
 from bayesrel.cells import entries, times
-from bayesrel.cells.missing import BLANK, Missing, measured
+from bayesrel.cells.entries import BLANK
+from bayesrel.cells.missing import Missing, measured
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.cells import cells_at
 from bayesrel.reading.layout import LEFT_OUT

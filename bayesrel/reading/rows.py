@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.cells import entries, times
-from bayesrel.cells.entries import Cell
+from bayesrel.cells.entries import BLANK, Cell
 from bayesrel.cells.units import converted, quantity_of
 from bayesrel.errors import InputError, RowError
-from bayesrel.reading.layout import BLANK, OTHER, UNSTATED, Column, Layout, entry_of
+from bayesrel.reading.layout import OTHER, UNSTATED, Column, Layout, entry_of
 from bayesrel.reading.options import DATES, TALLIES
 from bayesrel.reading.table import Block
 from bayesrel.text import option

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayesrel.cells import entries
-from bayesrel.cells.entries import Cell
+from bayesrel.cells.entries import BLANK, Cell
 from bayesrel.cells.missing import Missing
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
-from bayesrel.reading.layout import BLANK, OTHER, Column, Layout, entry_of
+from bayesrel.reading.layout import OTHER, Column, Layout, entry_of
 from bayesrel.reading.options import DATES, FIELDS, TIMES, Options, choose, leave_out
 from bayesrel.text import first_few, key
 

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from bayesrel.cells import entries
-from bayesrel.cells.missing import BLANK, Missing
+from bayesrel.cells.entries import BLANK
+from bayesrel.cells.missing import Missing
 from bayesrel.reading.guess.headers import heading_of
 from bayesrel.reading.guess.statuses import are_flags, stated_meanings
 from bayesrel.reading.layout import OTHER

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
 from bayesrel.cells.objects import as_cell
@@ -33,22 +34,19 @@ class _Xls:
         sheets = (each for each in self.book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet)
         self.visible = {each.name: each.visible == SheetVisibleEnum.Visible for each in sheets}
 
-    def _merged(self, title: str) -> list[Merged]:
-        ranges = self.book.get_sheet_by_name(title, load_merged_cells=True).merged_cell_ranges
-        return [(top + 1, bottom + 1, left) for (top, left), (bottom, _) in ranges]
-
-    def _hidden(self, title: str) -> set[int]:
-        """Return no rows, as calamine does not tell which are hidden."""
-        return set()
+    def _load(self, title: str) -> tuple[Any, list[Merged], set[int]]:
+        """Return a sheet, its merged cells and its hidden rows. calamine does not tell which rows those are."""
+        found = self.book.get_sheet_by_name(title, load_merged_cells=True)
+        return found, [(top + 1, bottom + 1, left) for (top, left), (bottom, _) in found.merged_cell_ranges], set()
 
     def sheet(self, name: str, title: str) -> Sheet:
         """Read one sheet of the file that has this name."""
         from python_calamine import CellError
 
-        found = self.book.get_sheet_by_name(title, load_merged_cells=False)
+        found, merged, hidden = self._load(title)
         values = found.to_python(skip_empty_area=False, preserve_errors=True)
         rows = ([as_cell(each.value if isinstance(each, CellError) else each) for each in row] for row in values)
-        return worksheet(name, title, list(kept(name, enumerate(rows, 1))), self._merged(title), self._hidden(title))
+        return worksheet(name, title, list(kept(name, enumerate(rows, 1))), merged, hidden)
 
 
 class _Ods(_Xls):
@@ -71,11 +69,9 @@ class _Ods(_Xls):
                 outline, cells_above = _Outline(), cells_above + outline.height * outline.width
         super().__init__(content)
 
-    def _merged(self, title: str) -> list[Merged]:
-        return self.outlines[title].merged
-
-    def _hidden(self, title: str) -> set[int]:
-        return self.outlines[title].hidden
+    def _load(self, title: str) -> tuple[Any, list[Merged], set[int]]:
+        outline = self.outlines[title]
+        return self.book.get_sheet_by_name(title, load_merged_cells=False), outline.merged, outline.hidden
 
 
 @dataclass

@@ -101,13 +101,10 @@ class Xlsx:
         return WorkSheetParser(source, reader.shared_strings, data_only, book.epoch, *formats)
 
     def _format(self, style: int) -> str:
-        from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
+        from openpyxl.cell.read_only import ReadOnlyCell
+        from openpyxl.worksheet.worksheet import Worksheet
 
-        book = self.reader.wb
-        number = book._cell_styles[style].numFmtId
-        if number < BUILTIN_FORMATS_MAX_SIZE:
-            return BUILTIN_FORMATS.get(number, "")
-        return book._number_formats[number - BUILTIN_FORMATS_MAX_SIZE] or ""
+        return ReadOnlyCell(Worksheet(self.reader.wb), 1, 1, None, style_id=style).number_format or ""
 
     def _result(self, formula: Any, stored: dict[str, Any]) -> Any:
         """Return a formula's stored result. One that has none stays as text, and is refused where it is read."""

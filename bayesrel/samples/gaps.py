@@ -50,7 +50,7 @@ def stuck(values: np.ndarray) -> np.ndarray:
     band = np.searchsorted(np.quantile(level, np.arange(1, count) / count), level)
     if (level == 0).sum() >= _FEWEST_AT_FLOOR:
         band[level == 0] = -1
-    limit = np.zeros(starts.size)
+    limit, typical_of_all = np.zeros(starts.size), _typical(lengths[is_gentle])
     for each in np.unique(band):
         own = band == each
         if each < 0:
@@ -58,7 +58,7 @@ def stuck(values: np.ndarray) -> np.ndarray:
             continue
         limit[own] = _longest_by_chance(lengths[own], starts.size)
         if is_gentle[own].mean() >= _GENTLE:  # a coarse, slow reading stays long at a value, and then moves to the next
-            typical = max(_typical(lengths[is_gentle]), _typical(lengths[own & is_gentle]))
+            typical = max(typical_of_all, _typical(lengths[own & is_gentle]))
             limit[own] = np.maximum(limit[own], _FAR_LONGER * typical)
     repeats = np.repeat((lengths > limit) & np.isfinite(values[starts]), lengths)
     repeats[starts] = False
@@ -68,8 +68,9 @@ def stuck(values: np.ndarray) -> np.ndarray:
 def _pace(steps: np.ndarray, period: Period) -> tuple[float, float]:
     """Return the usual step from one time to the next, and the longest that is no gap."""
     usual, long = np.quantile(steps, [0.5, 0.9], method="lower")
-    rounded, counts = np.unique(np.round(np.log(steps), 1), return_counts=True)
-    is_commonest = np.round(np.log(steps), 1) == rounded[counts.argmax()]
+    rounded = np.round(np.log(steps), 1)
+    sizes, counts = np.unique(rounded, return_counts=True)
+    is_commonest = rounded == sizes[counts.argmax()]
     # A steady logger keeps to a grid, however many rows are lost. So do events that are timed to the minute or second.
     for grid in (np.median(steps[is_commonest]), np.quantile(steps, 0.05, method="lower")):
         multiples = steps / grid

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,19 +59,19 @@ def _check_times(times: Times, values: np.ndarray) -> None:
         )
 
 
-def _numbers(cells: Sequence[Cell], mark: str) -> tuple[np.ndarray, np.ndarray]:
+def _numbers(cells: list[Cell], mark: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the readings and their sides. One that overflowed is not missing, as it may be the largest."""
-    bare, side = entries.unmarked(list(cells)), np.zeros(len(cells), int)
+    bare, side = entries.unmarked(cells), np.zeros(len(cells), int)
     values = entries.numbers(bare, "value", mark, np.nan)
     for cell in filter(entries.is_infinite, {cells[index] for index in np.flatnonzero(np.isnan(values)).tolist()}):
         values[cells.index(cell)] = np.inf
-    if bare != cells:
+    if bare is not cells:
         sides = {cell: {"left": -1, "censored": 1, None: 0}[entries.unmark(cell)[1]] for cell in set(cells)}
         side = np.fromiter(map(sides.__getitem__, cells), int, len(cells))
     return values, side
 
 
-def readings_of(times: Times, given: np.ndarray | Sequence[Cell], missing: Missing, mark: str = ".") -> Readings:
+def readings_of(times: Times, given: np.ndarray | list[Cell], missing: Missing, mark: str = ".") -> Readings:
     """Read numbers, or a column's cells, as the readings at some times. A `RowError` counts them as they are given."""
     values, side = (given, np.zeros(given.size, int)) if isinstance(given, np.ndarray) else _numbers(given, mark)
     if (is_infinite := np.isinf(values)).any():

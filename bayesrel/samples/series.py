@@ -5,6 +5,8 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
+import numpy as np
+
 from bayesrel.cells import entries, times
 from bayesrel.cells.missing import Missing
 from bayesrel.cells.objects import as_array, as_cell
@@ -44,11 +46,11 @@ def _times(index: Any, date_order: str | None, time_format: str | None) -> Times
         index = pd.DatetimeIndex(index)
         clock = times.in_seconds(index.tz_localize(None))
         return Times(clock, clock - times.in_seconds(index.tz_convert(None)) if index.tz else 0.0)
-    cells = [as_cell(entry) for entry in index]
     if index.dtype.kind not in "iuf" or time_format:
+        cells = [as_cell(entry) for entry in index]
         order = date_order or (None if time_format else times.date_order(cells))
         return times.read_dates(cells, "time", order, time_format)
-    if found := times.from_numbers(cells, str(index.name), None):
+    if found := times.from_numbers(index.to_numpy(float, na_value=np.nan), str(index.name), None):
         return found
     raise InputError(
         "The index holds numbers, not times. Give it times, as in series.set_axis(pd.to_datetime(...)), or give "

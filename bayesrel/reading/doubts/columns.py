@@ -9,11 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesrel.cells.entries import BLANK
 from bayesrel.cells.units import is_unit, same_unit
 from bayesrel.reading.guess import statuses
 from bayesrel.reading.guess.contents import Content
 from bayesrel.reading.guess.headers import SYNONYMS
-from bayesrel.reading.layout import BLANK, OTHER
+from bayesrel.reading.layout import OTHER
 from bayesrel.reading.options import TALLIES, choose, choose_each
 from bayesrel.reading.table import Block
 from bayesrel.rows.weighted import STATUSES

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bayesrel.cells import entries
+from bayesrel.cells.entries import BLANK
 from bayesrel.reading.guess import statuses
 from bayesrel.reading.guess.headers import EXACT, heading_of
-from bayesrel.reading.layout import BLANK, UNSTATED
+from bayesrel.reading.layout import UNSTATED
 from bayesrel.reading.options import Options, choose, choose_each, leave_out
 from bayesrel.reading.table import Block, Table
 from bayesrel.samples.sample import Sample

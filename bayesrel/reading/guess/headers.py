@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayesrel.cells.entries import Cell, is_open, looks_numeric
+from bayesrel.cells.entries import Cell, as_text, is_open, looks_numeric
 from bayesrel.cells.times import is_date
 from bayesrel.cells.units import OF_VALUES, is_of_a_condition, is_unit, split_unit
 from bayesrel.errors import InputError
@@ -90,7 +90,7 @@ class Heading(NamedTuple):
 
 def heading_of(index: int, cell: Cell, options: Options) -> Heading:
     """Read one header cell."""
-    header = f"{cell:.15g}" if isinstance(cell, float) else cell
+    header = as_text(cell)
     text, unit = re.sub(r"(?<=[a-z)])\.\d$", "", header[:200]), None  # pandas numbers repeated headers
     found = _WITH_UNIT.fullmatch(text)
     if found and key(text) != "statefors":  # whose last letter is not for seconds

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from bayesrel.cells.entries import Cell
+from bayesrel.cells.entries import BLANK, Cell
 from bayesrel.cells.labels import SURVIVOR_WORDS
 from bayesrel.errors import RowError
-from bayesrel.reading.layout import BLANK, OTHER, UNSTATED, entry_of
+from bayesrel.reading.layout import OTHER, UNSTATED, entry_of
 from bayesrel.reading.options import Options
 
 ONE_MEANS = {
