@@ -198,13 +198,14 @@ def test_a_support_that_starts_at_a_parameter():
     expected = 12 / 13 * (1 + (-2.0 - x.min()) / (x - x.min()).sum()) ** -11
     assert br.estimate(model, "exact").value == pytest.approx(expected, abs=2e-4)
     fit = quick_fit(model)
-    assert abs(fit.law.mean() - expected) < 4 * fit.mcse()
+    assert abs(fit.draws["R"].mean() - expected) < 4 * fit.mcse()
     assert says(br.estimate(model, "mle"), "edge of what the data allow")
 
 
 def test_an_unbounded_likelihood_and_data_outside_the_support():
     steep = Sample.complete(stats.weibull_min(0.5, 5).rvs(30, np.random.default_rng(1)))
-    assert says(quick_fit(br.StressStrength(steep, 5.1, "weibull3"), draws=200), "likelihood is unbounded")
+    fit = quick_fit(br.StressStrength(steep, 5.1, "weibull3"), draws=200)
+    assert "unbounded_likelihood" in [check.code for check in fit.checks if not check.passed]
     with pytest.raises(br.InputError, match="must be below 1"):
         br.StressStrength(steep, 0.5, "kumaraswamy")
 

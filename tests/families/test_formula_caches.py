@@ -73,7 +73,7 @@ def test_a_formula_that_reads_a_global(monkeypatch):
     earlier = quick_fit(model)
     monkeypatch.setattr(sys.modules[__name__], "K", 3.0)
     later, built_in = quick_fit(model), model.replace(family="weibull", known={"shape": 3})
-    assert abs(later.law.mean() - br.estimate(built_in, "exact").value) < 4 * later.mcse()
+    assert abs(later.draws["R"].mean() - br.estimate(built_in, "exact").value) < 4 * later.mcse()
     with pytest.raises(br.InputError, match="has changed since this fit"):
         earlier.percentiles()
     studies = [

@@ -61,7 +61,7 @@ def test_defaults_give_the_same_r_in_any_units(family):
     ]
     for fit in fits[1:]:
         assert fit.diagnostics["ok"]
-        assert abs(fit.law.mean() - fits[0].law.mean()) < 4 * np.hypot(fit.mcse(), fits[0].mcse())
+        assert abs(fit.draws["R"].mean() - fits[0].draws["R"].mean()) < 4 * np.hypot(fit.mcse(), fits[0].mcse())
         if len(FAMILIES[family]) < 3:
             assert br.estimate(fit.model, "exact").value == pytest.approx(
                 br.estimate(fits[0].model, "exact").value, abs=1e-6

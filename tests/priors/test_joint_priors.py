@@ -123,20 +123,20 @@ def test_an_earlier_test_in_conflict_blocks_whatever_its_weight():
     for scale, conflict in ((1.0, False), (1.8, True)):
         old = scale * weibull_pair(seed=7)[0]
         fit = quick_fit(br.StressStrength(X, 4.0, priors={"strength": br.earlier(old, 0.05)}), draws=300)
-        assert says(fit, "earlier strength test is in conflict") == conflict
+        assert says(fit, "earlier strength test") == conflict  # other conflicts have the same code
         assert ("prior_conflict" in fit.verdict(0.5).blocked_by) == conflict
 
 
 def test_rivals_keep_an_earlier_test():
-    from bayesrel.signing.rivals import Rivals
-
-    old = weibull_pair(seed=7)[0]
-    model = br.StressStrength(
-        X, Y, priors={"strength": br.earlier(old, 0.3), "shape": "Gamma(2, b)", "b": "Gamma(1, 1)"}
-    )
-    rivals = Rivals(model, 0.95)
-    kept = [rival.posterior.model.tested[0].earlier for rival in rivals.fitted]
-    assert not rivals.refused and kept and set(kept) == {model.tested[0].earlier}
+    # The robust bound is the lowest of the families' bounds, so one family that lost the earlier test would lower it.
+    old, priors = weibull_pair(200, seed=7)[0], {"shape": "Gamma(2, b)", "b": "Gamma(1, 1)"}
+    plain = br.StressStrength(X, 6.0, priors=priors, plausible=["normal", "gamma", "loglogistic"])
+    with_earlier = plain.replace(priors=priors | {"strength": br.earlier(np.repeat(old, 2), 0.5)})
+    pooled = plain.replace(strength=np.append(weibull_pair()[0], old))
+    kept, expected = (quick_fit(model).robust_bound() for model in (with_earlier, pooled))
+    assert kept.considered == expected.considered and len(kept.considered["strength"]) > 1
+    assert kept.reliability == pytest.approx(expected.reliability, abs=0.005)
+    assert br.estimate(br.StressStrength(X, 6.0), "exact").posterior.ppf(0.05) < expected.reliability - 0.03
 
 
 def test_an_earlier_fit_says_what_it_leaves_behind():

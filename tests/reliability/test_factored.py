@@ -75,7 +75,7 @@ def test_a_factor_reaches_the_verdict_and_leaves_no_bound_by_counting():
     uncertain = quick_fit(doubled.model.replace(load_factor="lognormal(mean=2, cov=0.1)"))
     assert doubled.robust_bound().reliability == plain.robust_bound().reliability > uncertain.robust_bound().reliability
     assert uncertain.to_dict()["bound_without_family"] is None is not plain.to_dict()["bound_without_family"]
-    assert "times one load factor (lognormal, mean 2, cov 0.1)" in dict(uncertain.answer())["Service"]
+    assert "times one load factor (lognormal, mean 2, cov 0.1)" in " ".join(uncertain.text().split())
     margin = uncertain.verdict(max_failure=0.01).margin
     at_margin = quick_fit(uncertain.model.replace(stress=30 * margin)).robust_bound()
     assert at_margin.failure_probability == pytest.approx(0.01, rel=0.1)  # the Monte Carlo error of two runs' bounds

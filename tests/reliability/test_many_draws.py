@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from conftest import FAMILIES, LITERATURE_VALUES
@@ -5,7 +7,7 @@ from crosscheck.services import FAMILIES as SERVICE_FAMILIES
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.posterior.importance import Weighted, blocks_of
+from bayesrel.numerics.quadrature import FOR_DRAWS
 
 EVERY = FAMILIES | LITERATURE_VALUES
 
@@ -77,8 +79,9 @@ def test_each_draw_of_a_gev_alternative_with_batches_is_accurate():
     strengths = 100 * np.exp(np.repeat(rng.normal(0, 0.03, 5), 6)) * rng.weibull(20, 30)
     sample = br.Sample.from_rows(strengths, columns=lots)
     model = br.StressStrength(sample, rng.gumbel(40, 4, 24), ("weibull", "gev"), batch="lot", loads=50)
-    posterior = Weighted(model, blocks_of([model], 0)[0], 128)
-    np.testing.assert_allclose(posterior.chances, model.chances(posterior.values), rtol=1e-3)
+    draws = np.genfromtxt(Path(__file__).with_name("gev_and_batch_draws.csv"), delimiter=",", names=True)
+    values = {name: draws[name] for name in model.parameters}  # 128 importance draws from this model's posterior
+    np.testing.assert_allclose(model.chances(values, FOR_DRAWS), model.chances(values), rtol=1e-3, equal_nan=False)
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-9])

@@ -2,13 +2,11 @@
 
 import numpy as np
 import pytest
+from conftest import quick_fit
 from examples.coupons import BOTH
 from scipy import integrate, stats
 
 import bayesrel as br
-from bayesrel.checks.suites import posterior_checks
-from bayesrel.posterior.counting import counted_bound
-from bayesrel.results.percentiles import percentile_table
 
 LOAD = stats.norm(47, 3)
 ROOM = np.tile(["room", "wet"], 15)
@@ -35,11 +33,10 @@ def test_the_whole_of_a_large_part_is_from_one_batch():
 
 
 def test_counting_and_percentiles_are_for_the_part():
-    model = br.StressStrength(X[::2], 50.0, size=3)
-    assert counted_bound(model, 0.95).reliability == pytest.approx(0.05 ** (3 / 15))
-    draws = {"strength_shape": np.linspace(9.999, 10.001, 9), "strength_scale": np.full(9, 100.0)}
-    b10 = percentile_table(model, draws, model.strengths, 10, 0.95, "eti")["median"].item()
-    assert b10 == pytest.approx(100 * (-np.log(0.9) / 3) ** 0.1)
+    fit = quick_fit(br.StressStrength(X[::2], 50.0, size=3), draws=125, chains=1)
+    assert fit.to_dict()["bound_without_family"]["R"] == pytest.approx(0.05 ** (3 / 15))
+    b10 = fit.draws["strength_scale"] * (-np.log(0.9) / 3) ** (1 / fit.draws["strength_shape"])
+    assert fit.percentiles(10)["median"].item() == pytest.approx(np.median(b10))
 
 
 def test_a_size_is_positive_and_no_closed_form_ignores_it():
@@ -62,10 +59,11 @@ def test_a_proof_load_removes_the_parts_below_its_percentile_at_its_own_conditio
 
 def test_the_proof_loads_conditions_cure_the_doubt_and_are_stated():
     def doubt(model):
-        return next(check for check in posterior_checks(model) if check.code == "proof_conditions")
+        return next(check for check in quick_fit(model, draws=100).checks if check.code == "proof_conditions")
 
     assert "proof_at" in doubt(WET.replace(proof=40.0, proof_at={})).remedy and doubt(WET).passed
-    assert "proof load of 80 at state = room" in WET.service_text and "hopeful" in WET.structure.service.assumptions[0]
+    stated = quick_fit(WET, draws=100).text()
+    assert "proof load of 80 at state = room" in " ".join(stated.split()) and "hopeful" in stated
     assert "rests wholly on each part keeping its percentile" in doubt(WET.replace(stress=40.0)).finding
     assert "The proof load is applied at temp = -40" in doubt(BOTH.replace(proof=60, proof_at={"temp": -40})).finding
 

@@ -6,6 +6,7 @@ import bayesrel as br
 from bayesrel import Sample
 from bayesrel.families.likelihood import log_likelihood
 from bayesrel.model import coordinates
+from bayesrel.rows import reduction
 from bayesrel.rows.reduction import reduced
 from bayesrel.workflow import compare_families
 
@@ -54,7 +55,7 @@ def test_few_rows_change_no_answer(many, monkeypatch):
     assert many.space.is_approximate
     quick, fit = results(many), quick_fit(many)
     loo = compare_families._loo(fit)
-    monkeypatch.setattr("bayesrel.model.factors.censored.reduced", lambda rows: rows)
+    monkeypatch.setattr(reduction, "_with_large_groups_reduced", lambda rows: None)
     assert not many.replace().space.is_approximate
     np.testing.assert_allclose(quick, results(many.replace()), rtol=1e-5)
     assert abs(fit.draws["failure_probability"].mean() - quick[0, 0]) < 4 * fit.mcse()
@@ -72,7 +73,7 @@ def test_rows_that_are_off_are_not_used(many, monkeypatch, reach):
     survivors = rows.groups["censored"]
     added = type(survivors)(*map(np.append, survivors[:3], (x, weights, x)))
     monkeypatch.setattr(
-        "bayesrel.model.factors.censored.reduced", lambda _: type(rows)({**rows.groups, "censored": added})
+        reduction, "_with_large_groups_reduced", lambda _: type(rows)({**rows.groups, "censored": added})
     )
     monkeypatch.setattr(coordinates, "_REACH", reach)
     monkeypatch.setattr(coordinates, "_FAITHFUL", 1e-3 if reach else 1.0)
