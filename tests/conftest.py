@@ -71,6 +71,15 @@ def some_long(every, quick):
     return [pytest.param(each, marks=() if each in quick else pytest.mark.long) for each in every]
 
 
+def failed_codes(fit):
+    return {check.code for check in fit.checks if not check.passed}
+
+
+def blocking(model):
+    """Fit a model, and return the checks that would block its verdict, by code."""
+    return {check.code: check for check in quick_fit(model).checks if check.blocks}
+
+
 def says(result, words):
     return any(words in note for note in result.warnings)
 

@@ -1,6 +1,7 @@
 """Generated models with batches and conditions, and the checks made on each."""
 
 import numpy as np
+from arviz_stats.base import array_stats
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
@@ -8,7 +9,6 @@ import bayesrel as br
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.model import maximum
 from bayesrel.posterior.nuts.compiled import compiled_density
-from bayesrel.posterior.nuts.convergence import arviz_arrays
 from crosscheck.referee import Tally
 from crosscheck.twins import IN_SCIPY
 
@@ -207,7 +207,7 @@ class DesignReferee(Tally):
         for axis, name in enumerate(self.model.parameters):
             for share in (0.1, 0.5, 0.9):
                 below = proposed[:, axis] < np.quantile(flat[:, axis], share)
-                size = arviz_arrays().ess(points[..., axis], method="quantile", prob=share)
+                size = array_stats.ess(points[..., axis], method="quantile", prob=share)
                 error = np.sqrt(share * (1 - share) / size + weights**2 @ (below - share) ** 2)
                 found[f"{name}, {share}"] = abs(weights @ below - share) < _LIMIT * error
         return found

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from conftest import quick_fit, says
-from examples.coupons import BOTH, coupons, failed, share_below
+from conftest import failed_codes, quick_fit
+from examples.coupons import BOTH, coupons, share_below
 from scipy import special, stats
 
 import bayesrel as br
@@ -25,7 +25,7 @@ def test_the_b_basis_of_normal_batches_is_box_and_tiaos():
 )
 def test_no_divergences(lots, batch_sd):
     fit = quick_fit(br.StressStrength(coupons(lots, 3, batch_sd, 0), 85, batch="lot"), draws=1000)
-    assert fit.diagnostics["ok"] and "enough batches" not in failed(fit)
+    assert fit.diagnostics["ok"] and "few_batches" not in failed_codes(fit)
     if lots == 200:
         assert (
             fit.summary().loc["strength_batch_sd", "lower"] < batch_sd < fit.summary().loc["strength_batch_sd", "upper"]
@@ -34,7 +34,7 @@ def test_no_divergences(lots, batch_sd):
 
 
 def test_two_batches_get_a_warning():
-    assert says(quick_fit(br.StressStrength(coupons(2), 85, "normal", batch="lot"), draws=200), "only 2 batches")
+    assert "few_batches" in failed_codes(quick_fit(br.StressStrength(coupons(2), 85, "normal", batch="lot"), draws=200))
 
 
 def test_batch_effects_are_those_simulated():

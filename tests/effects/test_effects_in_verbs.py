@@ -2,12 +2,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
+from arviz_stats.base import array_stats
 from conftest import ROOT, quick_fit, says
 from examples.coupons import BOTH, coupons
 from scipy import special
 
 import bayesrel as br
-from bayesrel.posterior.nuts.convergence import arviz_arrays
 
 
 @pytest.mark.parametrize("kind", [pytest.param("batch", marks=pytest.mark.long), "covariate"])
@@ -45,7 +45,7 @@ def test_agrees_with_pymc_written_by_hand(kind):
     ours = quick_fit(br.StressStrength(sample, 85, **options), draws=2000).draws
     for name in ("R", "shape", "scale", extra.name):
         pair = ours.get(name, ours.get(f"strength_{name}")), theirs[name]
-        assert abs(pair[0].mean() - pair[1].mean()) < 4 * np.hypot(*map(arviz_arrays().mcse, pair)), name
+        assert abs(pair[0].mean() - pair[1].mean()) < 4 * np.hypot(*map(array_stats.mcse, pair)), name
 
 
 def test_each_side_takes_the_columns_that_it_has():

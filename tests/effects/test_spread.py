@@ -4,13 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from conftest import quick_fit
+from conftest import blocking, quick_fit
 from scipy import optimize, stats
 
 import bayesrel as br
-from bayesrel.checks.suites import posterior_checks
 from bayesrel.model.residuals import in_service, residuals
-from bayesrel.posterior.importance import Weighted, blocks_of
 
 RNG = np.random.default_rng(8)
 LEVELS = {"narrow": RNG.normal(100, 0.5, 8), "usual": RNG.normal(95, 4, 20), "wide": RNG.normal(110, 12, 15)}
@@ -28,8 +26,8 @@ def tolerance_limit(x, content=0.9, confidence=0.95):
 def test_the_normal_bound_is_the_levels_own_tolerance_limit(level):
     x = LEVELS[level]
     model = br.StressStrength(SAMPLE, tolerance_limit(x), "normal", **OWN, at={"supplier": level})
-    posterior = Weighted(model, blocks_of([model], 0)[0], 2**17)
-    assert 1 - posterior.law.ppf(0.05) == pytest.approx(0.1, rel=0.01)
+    posterior = br.estimate(model, "importance", draws=2**17, random_seed=0).posterior
+    assert 1 - posterior.ppf(0.05) == pytest.approx(0.1, rel=0.01)
 
 
 def test_basis_has_a_row_for_each_condition_and_any_other_limit():
@@ -80,8 +78,7 @@ def test_rows_keep_their_percentiles_as_residuals_and_in_service():
 
 def test_the_check_names_the_cure_and_the_cure_clears_it():
     pooled = br.StressStrength(SAMPLE, 80.0, "normal", covariates=["supplier"], at={"supplier": "wide"})
-    (check,) = (check for check in posterior_checks(pooled) if check.code == "spread")
-    assert check.blocks and "spread=['category(supplier)']" in check.remedy
+    assert "spread=['category(supplier)']" in blocking(pooled)["spread"].remedy
     assert not quick_fit(pooled.replace(spread=["category(supplier)"])).verdict(0.5).blocked_by
 
 
@@ -89,7 +86,7 @@ def test_a_level_with_two_units_is_thin_data():
     keep = np.r_[6:43]
     sample = br.Sample.from_rows(SAMPLE.given.value[keep], columns={"supplier": SUPPLIER[keep]})
     model = br.StressStrength(sample, 80.0, "normal", **OWN, at={"supplier": "narrow"})
-    assert "thin_data" in [check.code for check in posterior_checks(model) if check.blocks]
+    assert "thin_data" in blocking(model)
 
 
 def test_a_family_with_no_spread_is_refused():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from conftest import quick_fit
-from examples.coupons import failed, share_below
+from conftest import failed_codes, quick_fit
+from examples.coupons import share_below
 from scipy import stats
 
 import bayesrel as br
@@ -29,6 +29,6 @@ def test_one_fit_serves_any_condition(both):
     assert table.loc[80, "lower_bound"] == pytest.approx(both.lower_bound(), rel=1e-3)
     assert table.loc[130, "lower_bound"] == pytest.approx(there.lower_bound(), rel=1e-2)
     assert table["R"].is_monotonic_decreasing and table["extrapolated"].tolist() == [False, False, True]
-    assert failed(there) - failed(both) == {"within the tested conditions"}
+    assert failed_codes(there) - failed_codes(both) == {"untested_conditions"}
     assert dict(there.answer())["Answer is for"] == "a part from a new batch; temp = 130"
     assert both.along().index.tolist() == list(range(20, 101, 10))

@@ -1,7 +1,7 @@
 import numpy as np
+from arviz_stats.base import array_stats
 
 import bayesrel as br
-from bayesrel.posterior.nuts.convergence import arviz_arrays
 
 
 def coupons(lots=4, size=6, batch_sd=0.08, slope=-0.002, stop=np.inf, seed=1):
@@ -18,7 +18,7 @@ def failed(fit):
 
 def share_below(draws, value, share):
     """Return how far, in standard errors, the share of draws below a value is from `share`."""
-    size = arviz_arrays().ess(draws, method="quantile", prob=share)
+    size = array_stats.ess(draws, method="quantile", prob=share)
     return abs(np.mean(draws < value) - share) / np.sqrt(share * (1 - share) / size)
 
 

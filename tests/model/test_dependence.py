@@ -6,13 +6,11 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
+from conftest import ROOT, blocking, quick_fit
 from examples.parts import PAIRS, X, Y
 from scipy import optimize, stats
 
 import bayesrel as br
-from bayesrel.checks.suites import posterior_checks
-from bayesrel.posterior.importance import Weighted, blocks_of
 from bayesrel.reliability.copulas import COPULAS
 from bayesrel.signing.rivals import Rivals
 
@@ -21,10 +19,6 @@ CDFS = {
     "clayton": lambda u, v, tau: (u ** -(theta := 2 * tau / (1 - tau)) + v**-theta - 1) ** (-1 / theta),
     "gumbel": lambda u, v, tau: mpmath.exp(-(sum((-mpmath.log(w)) ** (1 / (1 - tau)) for w in (u, v)) ** (1 - tau))),
 }
-
-
-def blocking(model):
-    return {check.code: check for check in posterior_checks(model) if check.blocks}
 
 
 @pytest.mark.parametrize("name", CDFS)
@@ -71,11 +65,9 @@ def test_for_normal_pairs_the_mle_and_the_bound_are_those_of_the_differences():
     score = optimize.brentq(
         lambda z: stats.nct.cdf(root * gaps.mean() / gaps.std(ddof=1), X.size - 1, root * z) - 0.95, 0, 3
     )
-    posterior = Weighted(PAIRS, blocks_of([PAIRS], 0)[0], 2**14)
-    assert (
-        np.mean(posterior.law.log_odds_quantile([0.045, 0.055]) < stats.norm.logcdf(score) - stats.norm.logsf(score))
-        == 0.5
-    )
+    posterior = br.estimate(PAIRS, "importance", draws=2**14, random_seed=0).posterior
+    below, above = posterior.ppf([0.045, 0.055])
+    assert below < stats.norm.cdf(score) < above
 
 
 def test_a_stated_tau_takes_the_rows_for_no_pairs_unless_told():
@@ -100,7 +92,7 @@ def test_a_believed_tau_is_an_assumption_that_every_rival_keeps(rough_rivals):
 def test_the_checks_name_the_copula_and_doubt_sorted_lists():
     assert "copula='gaussian'" in blocking(PAIRS.replace(copula=None))["dependence"].remedy and not blocking(PAIRS)
     assert "each in order" in blocking(PAIRS.replace(strength=np.sort(X), stress=np.sort(Y)))["dependence"].finding
-    (wrong,) = (check for check in posterior_checks(PAIRS.replace(copula="clayton")) if check.code == "copula_fit")
+    (wrong,) = (check for check in quick_fit(PAIRS.replace(copula="clayton")).checks if check.code == "copula_fit")
     assert "--copula gaussian" in wrong.remedy
 
 

@@ -4,12 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from conftest import quick_fit
+from conftest import blocking, quick_fit
 from examples.parts import MODES, ORIGINS, STRENGTHS, bars
 from scipy import integrate, stats
 
 import bayesrel as br
-from bayesrel.checks.suites import posterior_checks
 from bayesrel.results.causes import cause_tables
 
 TRUTH = {
@@ -51,8 +50,8 @@ def test_a_modes_share_is_that_of_the_failures_that_it_causes(load):
 def test_blanks_and_unknowns_have_no_label_and_a_survivors_is_not_read():
     origins = np.array(["", "unknown", "N/A", "runout", *np.char.upper(ORIGINS[4:9]), "surface.", *ORIGINS[10:]])
     model = MODES.replace(strength=bars(origins, status=["failed"] * 3 + ["censored"] + ["failed"] * 36))
-    assert [side.name for side in model.tested] == ["strength_surface", "strength_volume"]
-    assert ("no label", "3 failures, of any mode") in model.describe()
+    assert set(model.parameters) == set(TRUTH)
+    assert "3 failures, of any mode" in repr(model)
 
 
 def test_with_one_label_a_failure_with_none_is_of_that_mode():
@@ -69,8 +68,7 @@ def test_simulated_modes_are_as_frequent_as_their_hazards_make_them():
 
 
 def test_the_check_names_the_cure_and_the_answer_states_what_is_left(cli, write, rough_rivals):
-    (check,) = (check for check in posterior_checks(MODES.replace(mode=None)) if check.code == "failure_modes")
-    assert check.blocks and "mode='origin' (--mode origin)" in check.remedy
+    assert "mode='origin' (--mode origin)" in blocking(MODES.replace(mode=None))["failure_modes"].remedy
     path = write(bars().to_frame(by_unit=True).to_csv(index=False))
     found = json.loads(
         cli("fit", path, "--mode", "origin", "--known-stress", 300, "--target", 0.9, "--json", "--seed", 1)[1]
@@ -113,6 +111,6 @@ def test_survivors_among_the_labels_are_censored_and_blanks_at_the_top_are_a_dou
 
     marked = stopped("", status=np.where(STRENGTHS > 710, "censored", "failed"))
     assert stopped("Run-out").log_likelihood(TRUTH) == marked.log_likelihood(TRUTH)
-    assert [check.code for check in posterior_checks(stopped("")) if check.blocks] == ["blank_outcomes"]
+    assert list(blocking(stopped(""))) == ["blank_outcomes"]
     with pytest.raises(br.InputError, match="is marked as failed, and its 'origin' is 'runout'"):
         stopped("runout", status=["censored"] + ["failed"] * 39)

@@ -9,8 +9,6 @@ from scipy import special
 import bayesrel as br
 from bayesrel import Sample
 from bayesrel.posterior.importance import blocks_of
-from bayesrel.posterior.nuts.run import Settings
-from bayesrel.posterior.nuts.sampling import run_nuts
 
 
 @pytest.mark.long
@@ -47,9 +45,10 @@ def test_nuts_converges_on_a_long_ridge(units, family):
 def test_a_long_tail_is_drawn_in():
     model = br.StressStrength(br.datasets.jute()[1], 100.0, "gompertz")  # nearly exponential
     for seed in range(5):
-        plain, drawn_in = run_nuts(model, Settings(seed, target_accept=0.85)), run_nuts(model, Settings(seed))
-        assert drawn_in.divergences == 0 < plain.divergences
-        assert drawn_in.autocorrelation < 0.75 < plain.autocorrelation
+        plain = quick_fit(model, draws=1000, random_seed=seed, target_accept=0.85).diagnostics
+        repeated = quick_fit(model, draws=1000, random_seed=seed)
+        assert repeated.diagnostics["divergences"] == 0 < plain["divergences"]
+        assert repeated.diagnostics["ess_bulk"] > plain["ess_bulk"]
     fit = quick_fit(model)
     assert fit.diagnostics["ok"]
     assert br.validate(fit, methods=["exact"]).table.loc["exact", "verdict"] == "agrees"
@@ -62,5 +61,5 @@ def test_chains_that_are_stuck_in_a_spike_are_not_run_again():
     ((block,),) = blocks_of([model], seed=0)
     part = block.draws(1024)
     assert part.run.stats["n_steps"].size == 400
-    again = run_nuts(part.run.model, Settings(1, draws=50, tune=300, chains=2))
-    assert not again.converged and again.settings.target_accept == 0.85
+    again = quick_fit(part.run.model, draws=50, tune=300, chains=2)
+    assert not again.diagnostics["ok"] and again.settings["target_accept"] == 0.85

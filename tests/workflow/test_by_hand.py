@@ -4,13 +4,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from arviz_stats.base import array_stats
 from conftest import quick_fit
 from examples.parts import BOLT, JOINT, MODES, ORIGINS, PAIRS, STRENGTHS, WELD, X, Y, bars
 from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayesrel as br
-from bayesrel.posterior.nuts.convergence import arviz_arrays
-from bayesrel.posterior.rough import rough_draws
 
 LABELS = np.where(np.arange(40) < 3, "", ORIGINS)
 CELSIUS, IS_NEW = np.tile([20.0, 60, 100], 10), np.repeat([0, 1], 15)
@@ -101,10 +100,10 @@ def test_the_density_and_r_are_those_of_the_model_by_hand(by_hand):
     theirs, ours, draws = (
         density_and_failure(written(by_hand)),
         density_and_failure(br.to_pymc(model)),
-        rough_draws(model),
+        quick_fit(model, draws=500, chains=1).draws,
     )
     for i in range(0, 500, 100):
-        point = {name: each[i] for name, each in draws.items()}
+        point = {name: draws[name][0, i] for name in model.parameters}
         density, failure = map(float, theirs(point))
         assert [model.log_posterior(point), ours(point)[0]] == pytest.approx([density] * 2, abs=1e-5)
         assert ours(point)[1] == pytest.approx(failure, rel=1e-4)
@@ -119,5 +118,5 @@ def test_the_bound_is_that_of_pymcs_draws_of_the_model_by_hand(by_hand):
         2000, model=written(by_hand), target_accept=0.95, random_seed=1, progressbar=False, **without_jitter
     )
     is_beyond = 1.0 * (idata.posterior["failure_probability"].values > 1 - fit.lower_bound())
-    error = np.hypot(arviz_arrays().mcse(is_beyond), np.sqrt(0.05 * 0.95 / fit.diagnostics["ess_tail"]))
+    error = np.hypot(array_stats.mcse(is_beyond), np.sqrt(0.05 * 0.95 / fit.diagnostics["ess_tail"]))
     assert is_beyond.mean() == pytest.approx(0.05, abs=4 * error)

@@ -3,7 +3,7 @@ import tomllib
 import arviz as az
 import numpy as np
 import pytest
-from conftest import ROOT, quick_fit, says, shipped, weibull_pair
+from conftest import ROOT, failed_codes, quick_fit, shipped, weibull_pair
 from scipy import stats
 
 import bayesrel as br
@@ -89,11 +89,10 @@ def test_new_data_and_prior_values_compile_nothing(jute_fit, monkeypatch):
 def test_sampler_trouble_is_put_into_words(jute_fit):
     short = quick_fit(jute_fit.model, draws=10, tune=20)
     assert not short.diagnostics["ok"]
-    assert says(short, "Raise draws")
-    assert says(short, "R-hat")
+    assert {"effective_draws", "r_hat"} <= failed_codes(short)
     assert "NO: the sampler did not converge" in repr(short)
     reckless = quick_fit(br.StressStrength(Sample.complete([8.0]), Sample.complete([5.0])), target_accept=0.3)
-    assert says(reckless, "divergences")
+    assert "divergences" in failed_codes(reckless)
     assert not reckless.diagnostics["ok"]
     assert jute_fit.warnings == []
 

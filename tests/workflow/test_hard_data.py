@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import FAMILIES, quick_fit, says, weibull_pair
+from conftest import FAMILIES, failed_codes, quick_fit, says, weibull_pair
 from examples.hard_posteriors import FAULTS
 
 import bayesrel as br
@@ -10,17 +10,17 @@ from bayesrel import Sample
 def test_every_unit_left_censored(cli):
     model = br.StressStrength(br.read_sample(FAULTS / "all_left.csv"), 10.0)
     fit = quick_fit(model)
-    assert says(fit, "had already failed")
+    assert "thin_data" in failed_codes(fit)
     assert br.estimate(model, "exact").warnings == fit.cautions
     assert "< >" not in fit.text() and "to >" not in fit.text()
 
 
 X, Y = weibull_pair()
 HARD = {
-    "no failures": (Sample.type1([], 20, 5.0), "has no failures"),
-    "one failure": (Sample.type1([4.0], 20, 5.0), "only 1 failure"),
-    "all equal": (Sample.complete([7.0] * 10), "the same value"),
-    "no overlap": (Sample.complete(60 + X), "tails beyond"),
+    "no failures": (Sample.type1([], 20, 5.0), "no_failures"),
+    "one failure": (Sample.type1([4.0], 20, 5.0), "thin_data"),
+    "all equal": (Sample.complete([7.0] * 10), "thin_data"),
+    "no overlap": (Sample.complete(60 + X), "tails"),
 }
 
 
@@ -28,7 +28,7 @@ HARD = {
 @pytest.mark.parametrize("kind", HARD)
 def test_hard_data_are_warned_about(kind, family):
     fit = quick_fit(br.StressStrength(HARD[kind][0], Sample.complete(Y), family), draws=300)
-    assert says(fit, HARD[kind][1])
+    assert HARD[kind][1] in failed_codes(fit)
     assert "yes" not in dict(fit.answer())["Can it be trusted?"]
     assert 0 < fit.draws["failure_probability"].min() <= fit.draws["failure_probability"].max() < 1
     assert fit.draws["R"].max() < 1
@@ -55,7 +55,7 @@ def test_burr_at_its_weibull_limit():
     model = br.StressStrength(*br.datasets.jute(), "burr12")
     fit = quick_fit(model)
     assert fit.diagnostics["ok"]
-    assert says(fit, "do not determine strength_power or stress_power")
+    assert "loose_parameters" in failed_codes(fit) and says(fit, "strength_power or stress_power")
     limit = br.estimate(model, "mle")
     assert says(limit, "boundary")
     assert limit.value == pytest.approx(br.estimate(model.replace(family="weibull"), "mle").value, abs=1e-5)
@@ -68,14 +68,14 @@ def test_glfr_with_a_term_near_zero(a, b):
     strength = br.simulate(br.distribution("glfr", a=a, b=b, power=1.5), 60, random_seed=1)
     fit = quick_fit(br.StressStrength(strength, 2.0, "glfr"))
     assert fit.diagnostics["ok"]
-    assert says(fit, "do not determine")  # either term can stand in for the other, with a change of power
+    assert "loose_parameters" in failed_codes(fit)  # either term can stand in for the other, with a change of power
     low, high = fit.law.interval(0.999)
     assert low < br.distribution("glfr", a=a, b=b, power=1.5).sf(2.0) < high
 
 
 def test_burr_with_scale_1_on_data_in_the_hundreds():
     model = br.StressStrength(*br.datasets.jute(), "burr12", known={"scale": 1})
-    assert says(quick_fit(model), "fits the strength data poorly")
+    assert "family_fit" in failed_codes(quick_fit(model))
     assert says(br.estimate(model.replace(known={"scale": 1, "shape": 1}), "hypergeometric"), "poorly")
 
 

@@ -3,7 +3,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from conftest import FAMILIES, mixed_sample, quick_fit, says, weibull_pair
+from conftest import FAMILIES, failed_codes, mixed_sample, quick_fit, says, weibull_pair
 from scipy import stats
 
 import bayesrel as br
@@ -59,7 +59,7 @@ def test_an_extended_model(tmp_path):
         pm.Binomial("survived", 400, built["R"] * pm.Beta("reported", 200, 1), observed=396)
         idata = pm.sample(300, tune=300, chains=2, nuts_sampler="pymc", **QUIET)
     fit = br.from_pymc(MODEL, idata)
-    assert says(fit, "extended model")
+    assert "extended_model" in failed_codes(fit)
     assert fit.lower_bound() > quick_fit(MODEL).lower_bound()
     assert "added variables converged" in [check.name for check in fit.checks]
     assert br.write_report(fit, tmp_path / "report.html").skipped["exact"] == "the draws are of an extended model"
