@@ -17,7 +17,7 @@ from jupyter_core.utils import run_sync
 
 import bayesrel as br
 from bayesrel.cli import main
-from bayesrel.posterior.nuts import sampling
+from bayesrel.posterior.nuts.compiled import Compiled
 from bayesrel.text import folded
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -86,11 +86,15 @@ def outputs(page, capsys):
 
 def refresh(page, capsys, monkeypatch):
     """Rewrite a page's outputs, and measure each number's Monte Carlo error over other seeds of NUTS."""
-    printed, once = outputs(page, capsys), sampling._once
+    printed, once = outputs(page, capsys), Compiled.sample
     words, numbers = split("".join(printed))
     runs = [numbers]
     for shift in range(1, 6) if numbers else ():
-        monkeypatch.setattr(sampling, "_once", lambda m, s, shift=shift: once(m, replace(s, seed=s.seed + shift)))
+
+        def reseeded(backend, settings, shift=shift):
+            return replace(once(backend, replace(settings, seed=settings.seed + shift)), settings=settings)
+
+        monkeypatch.setattr(Compiled, "sample", reseeded)
         other_words, others = split("".join(outputs(page, capsys)))
         assert other_words == words, "the example's words depend on its seed"
         runs.append(others)
@@ -102,7 +106,7 @@ def refresh(page, capsys, monkeypatch):
     blocks_of = iter(f"\n```output\n{text}```\n" if text else "" for text in printed)
     example = "```{language}\n{code}```\n"
     page.write_text(EXAMPLE.sub(lambda found: example.format(**found.groupdict()) + next(blocks_of), page.read_text()))
-    monkeypatch.setattr(sampling, "_once", once)
+    monkeypatch.setattr(Compiled, "sample", once)
 
 
 @pages_with("(?:python|sh)")

@@ -16,7 +16,7 @@ from bayesrel.model.sides import Side
 from bayesrel.numerics.sobol import Points
 from bayesrel.posterior.grid import POINTS_PER_AXIS, Grid
 from bayesrel.posterior.nuts.convergence import arviz_arrays
-from bayesrel.posterior.nuts.remedies import EVERY_REMEDY, FIRST_ACCEPTANCE, is_stuck
+from bayesrel.posterior.nuts.retries import FIRST_ACCEPTANCE, is_stuck
 from bayesrel.posterior.nuts.run import Run, Settings
 from bayesrel.posterior.nuts.sampling import require_possible, run_nuts
 from bayesrel.posterior.proposals import Proposal
@@ -135,7 +135,7 @@ class Block:
             raise NotApplicableError("its weights are too uneven here, and it would fall back to NUTS")
         settings = Settings(self.seed, draws=_NUTS_DRAWS, tune=300, cores=1)
         trial = run_nuts(self.model, replace(settings, draws=_TRIAL_DRAWS, target_accept=FIRST_ACCEPTANCE))
-        return trial if is_stuck(trial) else run_nuts(self.model, settings, EVERY_REMEDY)
+        return trial if is_stuck(trial) else run_nuts(self.model, replace(settings, lengthen=True))
 
     def _by_nuts(self, count: int) -> BlockDraws:
         flat = {name: self._run.values[name].ravel() for name in self._names}

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.model import StressStrength
 from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.grid import POINTS_PER_AXIS, Grid, Points
-from bayesrel.posterior.nuts.remedies import EVERY_REMEDY
 from bayesrel.posterior.nuts.run import Run, Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
 from bayesrel.posterior.quadrature import require_small
@@ -43,5 +43,5 @@ def figures_of[T](
         fine, coarse = (figures(_OnGrid(model, grid.points(int(share * count)))) for share in (1.0, _COARSER))
         if agree(fine, coarse):
             return fine, None
-    run = run_nuts(model, settings, EVERY_REMEDY)
+    run = run_nuts(model, replace(settings, lengthen=True))
     return figures(run), run

@@ -1,4 +1,4 @@
-"""A prior as a PyMC variable, with its numbers in `pm.Data`."""
+"""A prior as a PyMC variable. Its numbers are given by name, and may be constants or `pm.Data`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from bayesrel.errors import InputError
 from bayesrel.numerics import Array, ops
 from bayesrel.priors.conditional import Fence, Induced, numbers_in, resolved, symbols_in
-from bayesrel.priors.kinds import Kind, half_line, whole_line
+from bayesrel.priors.kinds import half_line, whole_line
 from bayesrel.priors.prior import Prior
 
 type _Data = Mapping[str, Array]
@@ -58,8 +58,9 @@ def _log_density(name: str, prior: Prior | Induced, x: Array, data: _Data) -> Ar
     return pm.logp(_distribution(name, prior, data), x)
 
 
-def _custom(name: str, form: Kind, arguments: _Data) -> Array:
+def _custom(name: str, prior: Prior, arguments: _Data) -> Array:
     """Add a variable of a kind that PyMC lacks."""
+    form = prior.form
     logpdf, ppf, middle = form.logpdf, form.ppf, form.middle
     assert logpdf and middle
 
@@ -72,6 +73,7 @@ def _custom(name: str, form: Kind, arguments: _Data) -> Array:
     return pm.CustomDist(
         name,
         *arguments.values(),
+        class_name=prior.kind,
         logp=logpdf,
         random=random if form.proper else None,
         support_point=lambda variable, size, *values: pt.as_tensor(middle(*values), dtype="float64"),
@@ -109,6 +111,7 @@ def _dependent(name: str, prior: Prior | Induced, fence: Fence | None, start: fl
     return pm.CustomDist(
         name,
         *(data[key] for key in keys),
+        class_name="Induced" if isinstance(prior, Induced) else f"Constrained{prior.kind}",
         logp=logp,
         random=random if isinstance(prior, Induced) else None,  # a restriction also changes the other's prior
         support_point=support_point,
@@ -121,5 +124,5 @@ def prior_variable(name: str, prior: Prior | Induced, fence: Fence | None, start
     if fence or isinstance(prior, Induced):
         return _dependent(name, prior, fence, start, data)
     if prior.form.middle:
-        return _custom(name, prior.form, _arguments(name, prior, data))
+        return _custom(name, prior, _arguments(name, prior, data))
     return pm.modelcontext(None).register_rv(_distribution(name, prior, data), name)

@@ -1,4 +1,4 @@
-"""`fit`: the posterior by NUTS, with every check."""
+"""`fit`: build the PyMC model, sample it with NUTS, and check the result."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import MOST_DRAWS, one_of, probability, seed, whole
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
-from bayesrel.posterior.nuts.remedies import EVERY_REMEDY
 from bayesrel.posterior.nuts.run import SAMPLERS, Settings
-from bayesrel.posterior.nuts.sampling import run_nuts
+from bayesrel.posterior.nuts.sampling import build, sample
 from bayesrel.results.fit import Fit
 from bayesrel.utilities.progress import working
 
@@ -71,9 +70,7 @@ def fit(
     Fit
     """
     require_model(model)
-    shown: dict[str, Any] = {"ci_prob": probability("ci_prob", ci_prob)}
-    shown |= {"ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi"))}
-    shown |= {} if target_accept is None else {"target_accept_given": True}
+    interval = {"ci_prob": probability("ci_prob", ci_prob), "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi"))}
     settings = Settings(
         seed=seed(random_seed),
         draws=1000 if draws is None else whole("draws", draws, least=8, most=MOST_DRAWS),
@@ -83,11 +80,18 @@ def fit(
         target_accept=None if target_accept is None else probability("target_accept", target_accept),
         sampler=one_of("sampler", sampler, SAMPLERS),
         progressbar=progressbar,
-        steady_at=shown["ci_prob"] if draws is None else None,
+        lengthen=True,
+        steady_at=float(ci_prob) if draws is None else None,
     )
-    for name in ("draws", "tune"):
-        whole(f"chains times {name}", settings.chains * getattr(settings, name), most=MOST_DRAWS)
+    whole("chains times draws", settings.chains * settings.draws, most=MOST_DRAWS)
+    whole("chains times tune", settings.chains * settings.tune, most=MOST_DRAWS)
+
     with working("Fitting", progressbar):
+        backend = build(model, settings.sampler)
+        run = sample(backend, settings)
         checks = posterior_checks(model)
-        run = run_nuts(model, settings, EVERY_REMEDY)
-        return Fit.of(run, run.record() | shown, checks, progressbar=progressbar)
+
+        record = run.record() | interval
+        if target_accept is not None:
+            record["target_accept_given"] = True
+        return Fit.of(run, record, checks, progressbar=progressbar)

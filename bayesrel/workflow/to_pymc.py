@@ -1,4 +1,4 @@
-"""The way out to PyMC."""
+"""`to_pymc`: the PyMC model, for a user to inspect or extend."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def to_pymc(model: StressStrength) -> Any:
     -------
     pymc.Model
         A variable for each free parameter, a Potential for each sample, and the Deterministics ``R`` and
-        ``failure_probability``. Data, known values and the priors' arguments are ``pm.Data``. A side with batches
+        ``failure_probability``. The samples and the known values are ``pm.Data``. A side with batches
         also has a ``batch_score`` for each, from which a Deterministic gives its ``batch_effect``.
 
     Notes
@@ -26,7 +26,7 @@ def to_pymc(model: StressStrength) -> Any:
     ``R`` and ``failure_probability`` have a gradient. They call back into Python, at about a millisecond a draw where R
     needs quadrature. The scores are standardised about the data, so prior draws of the batch effects mean nothing.
     """
-    from bayesrel.posterior.nuts.pymc_model import with_reliability
+    from bayesrel.model import pymc_model
 
     require_model(model)
-    return with_reliability(model)
+    return pymc_model.for_users(model)

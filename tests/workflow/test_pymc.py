@@ -119,3 +119,22 @@ def test_an_extended_model_is_not_given_our_priors():
     assert fit.extended and "prior" not in fit.idata.children and not fit.idata["log_prior"].data_vars
     assert set(fit.summary()["prior"]) == {""}
     assert says(br.compare_priors(MODEL, {"mine": fit}), "pm.sample_prior_predictive")
+
+
+def test_the_model_prints_as_one_written_by_hand():
+    model = br.StressStrength(X, 4.0, "normal", known={"sigma": 2}, priors={"mu": "Normal(9, 3)"})
+    built = br.to_pymc(model)
+    assert "strength_mu ~ Normal(9, 3)" in built.str_repr()
+    assert {each.name for each in built.data_vars} == {
+        "strength_sigma",
+        "strength_failed_value",
+        "strength_failed_weight",
+    }
+    assert "strength_sigma ~ LogPlateau(" in br.to_pymc(model.replace(known={})).str_repr()
+
+
+def test_the_likelihood_follows_a_new_known_shape():
+    with br.to_pymc(br.StressStrength(X, 4.0, known={"shape": 2})) as built:
+        pm.set_data({"strength_shape": 3.0})
+    found = built["strength_likelihood"].eval({built["strength_scale"]: 9.0}, mode="FAST_COMPILE")
+    assert found == pytest.approx(stats.weibull_min(3, scale=9).logpdf(X.to_frame()["value"]).sum())

@@ -1,1 +1,1 @@
-"""NUTS on the PyMC model. Only this package imports PyMC."""
+"""NUTS on the PyMC model of `model/pymc_model.py`. Start at `sampling.py`."""

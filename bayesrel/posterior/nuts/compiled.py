@@ -1,4 +1,7 @@
-"""Running nutpie on the PyMC model's density, in coordinates where the posterior is close to a standard normal."""
+"""The default backend for NUTS: the PyMC model's density, compiled by `native.py` and sampled by nutpie.
+
+The density is restated in the model's `Coordinates` and whitened at the mode, so that it is near a standard normal.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ import copy
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -16,12 +19,12 @@ from pytensor.graph.traversal import ancestors
 
 from bayesrel.effects.base import Latent
 from bayesrel.families.base import Values
-from bayesrel.model import StressStrength
+from bayesrel.model import StressStrength, pymc_model
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.factors.base import Factor
 from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
-from bayesrel.posterior.nuts import engine, pymc_model
+from bayesrel.posterior.nuts import engine
 from bayesrel.posterior.nuts.native import NativeDensity
 from bayesrel.posterior.nuts.run import CannotCompileError, Run, Settings, autocorrelation, statistics_of
 from bayesrel.rows.weighted import STATUSES
@@ -33,6 +36,7 @@ _lock = threading.Lock()
 
 @pymc_model.in_double_precision
 def _compile(model: StressStrength, space: Coordinates, factors: Sequence[Factor]) -> NativeDensity:
+    """Build the PyMC model, substitute the coordinates for its variables, and compile its log density."""
     built = pymc_model.build(model, factors)
     point = [pt.dscalar(name) for name in space.names]
     constants = {name: pt.dscalar(name) for name in space.constants}
@@ -98,31 +102,63 @@ def _latent_draws(model: StressStrength, factors: Sequence[Factor], values: Valu
     return {name: draws for each in found for name, draws in each.items()}
 
 
-def sample(model: StressStrength, settings: Settings) -> Run:
-    """Draw from the posterior, in coordinates whitened by the curvature at its mode."""
-    engine.check_interface()
-    space = model.space if settings.reparameterised else model.coordinates(reparameterised=False)
-    return _sample(model, (settings.pilot and space.with_short_tails(settings.pilot)) or space, settings)
+class Compiled:
+    """A model whose density has been compiled, or was found among those compiled before."""
+
+    sampler = "auto"
+
+    def __init__(self, model: StressStrength) -> None:
+        engine.check_interface()
+        self.model = model
+        self._usual = _prepare(model, model.space)
+
+    def sample(self, settings: Settings) -> Run:
+        """Run the chains once, in the coordinates that the settings ask for."""
+        space = self.model.space if settings.reparameterised else self.model.coordinates(reparameterised=False)
+        if settings.pilot_draws:
+            space = space.with_short_tails(settings.pilot_draws) or space
+        return _run(self.model, self._usual if space is self.model.space else _prepare(self.model, space), settings)
 
 
-def _sample(model: StressStrength, space: Coordinates, settings: Settings) -> Run:
+class _Prepared(NamedTuple):
+    """A compiled `density` of z, where the coordinates of `space` are ``centre + root @ z``."""
+
+    space: Coordinates
+    factors: list[Factor]
+    centre: np.ndarray
+    root: np.ndarray
+    density: engine.PackedDensity
+
+
+def _prepare(model: StressStrength, space: Coordinates) -> _Prepared:
+    """Compile the density, whiten it at the mode, and check it there against NumPy's."""
     mode = space.mode()
     factors = _for_sampler(model, space)
-    density, inputs = compiled_density(model, space, factors)
+    native, inputs = compiled_density(model, space, factors)
     centre, root = mode.point[0], mode.cholesky()[0]
     size = centre.size + sum(len(latent.labels) for latent in model.latents)
-    target, origin = engine.Target(density, density.pack(centre, root, inputs), size), np.zeros(size)
-    if not np.isclose(target.log_density(origin), _in_numpy(model, space, factors, centre), rtol=1e-6, atol=1e-4):
+    density = engine.PackedDensity(native, native.pack(centre, root, inputs), size)
+    expected = _in_numpy(model, space, factors, centre)
+    if not np.isclose(density.log_density(np.zeros(size)), expected, rtol=1e-6, atol=1e-4):
         raise CannotCompileError("the compiled density differs from the model's at the mode")
-    z, heights, found = engine.draw(target, settings)
+    return _Prepared(space, factors, centre, root, density)
+
+
+def _run(model: StressStrength, prepared: _Prepared, settings: Settings) -> Run:
+    """Run nutpie, and map its draws back to the parameters."""
+    space, factors, centre, root, density = prepared
+    z, log_densities, statistics = engine.draw(density, settings)
     points = centre + z[..., : centre.size] @ root.T
+
     flat = points.reshape(-1, centre.size)
-    if space.is_approximate and not space.is_faithful_at(flat[[*flat.argmin(axis=0), *flat.argmax(axis=0)]]):
+    extremes = flat[[*flat.argmin(axis=0), *flat.argmax(axis=0)]]
+    if space.is_approximate and not space.is_faithful_at(extremes):  # the reduced rows are off where the chains went
         in_full = copy.copy(space)
         in_full.make_exact()
-        return _sample(model, in_full, settings)
+        return _run(model, _prepare(model, in_full), settings)
+
     with np.errstate(all="ignore"):
         values, log_jacobian = space.leave(list(np.moveaxis(points, -1, 0)))
         values |= _latent_draws(model, factors, values, z)
-    stats = statistics_of(found, z.shape[:2]) | {"lp": heights - log_jacobian}
+    stats = statistics_of(statistics, z.shape[:2]) | {"lp": log_densities - log_jacobian}
     return Run(model, values, stats, autocorrelation(z), "compiled", settings)

@@ -49,16 +49,16 @@ def check_interface() -> None:
 
 
 @dataclass(frozen=True)
-class Target:
+class PackedDensity:
     """A compiled density with its packed inputs, and the number of its coordinates, batch scores included."""
 
     density: NativeDensity
-    packed: np.ndarray
+    inputs: np.ndarray
     size: int
 
     def log_density(self, z: np.ndarray) -> float:
         """Return the log density at a point."""
-        return self.density(z, self.packed)[0]
+        return self.density(z, self.inputs)[0]
 
     def start(self, seed: int) -> np.ndarray:
         """Scatter the chains wider than the posterior, so that R-hat can tell if they fail to meet."""
@@ -69,16 +69,16 @@ class Target:
         return z
 
 
-def _model(target: Target) -> Any:
-    size, data = target.size, target.packed.ctypes.data
+def _model(packed: PackedDensity) -> Any:
+    size, data = packed.size, packed.inputs.ctypes.data
     sizes = {"axis": size}
-    density = _lib.LogpFunc(target.density.address, data, target)
-    stored = _lib.ExpandFunc(size, size, target.density.keep_address, data, target)
+    density = _lib.LogpFunc(packed.density.address, data, packed)
+    stored = _lib.ExpandFunc(size, size, packed.density.keep_address, data, packed)
     variables = _lib.PyVariable.new_variables(["z"], ["float64"], [(size,)], sizes, {"z": ["axis"]})
-    return _lib.PyMcModel(density, stored, variables, size, sizes, {}, target.start, None)
+    return _lib.PyMcModel(density, stored, variables, size, sizes, {}, packed.start, None)
 
 
-def _trace(target: Target, settings: Settings, draws: int) -> Any:
+def _trace(packed: PackedDensity, settings: Settings, draws: int) -> Any:
     """Run the chains to their end, with progress shown. An interruption stops them."""
     options = _lib.PyNutsSettings.Diag(settings.seed % 2**64)
     lengths = {"num_tune": settings.tune, "num_draws": draws, "num_chains": settings.chains}
@@ -90,7 +90,7 @@ def _trace(target: Target, settings: Settings, draws: int) -> Any:
         finished[0] = sum(state.finished_draws for state in states)
 
     reporting = _lib.ProgressType.none(), count if settings.progressbar else None, _REPORT_EVERY
-    sampler = _lib.PySampler.from_pymc(options, cores, _model(target), *reporting, _lib.PyStorage.arrow())
+    sampler = _lib.PySampler.from_pymc(options, cores, _model(packed), *reporting, _lib.PyStorage.arrow())
     with progress(settings.chains * (draws + settings.tune), "Sampling", settings.progressbar) as bar:
         while True:
             try:
@@ -103,13 +103,13 @@ def _trace(target: Target, settings: Settings, draws: int) -> Any:
                 raise
 
 
-def draw(target: Target, settings: Settings) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+def draw(packed: PackedDensity, settings: Settings) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """Return positions as (chain, draw, coordinate), their log densities, and nutpie's statistics."""
     draws = settings.draws * settings.thin
     try:
-        positions, statistics = _trace(target, settings, draws).get_arrow_trace()
+        positions, statistics = _trace(packed, settings, draws).get_arrow_trace()
         columns = [pyarrow.record_batch(chain).column("z") for chain in positions]
-        z = np.stack([column.flatten().to_numpy().reshape(-1, target.size)[-draws:] for column in columns])
+        z = np.stack([column.flatten().to_numpy().reshape(-1, packed.size)[-draws:] for column in columns])
         tables = [pyarrow.record_batch(chain) for chain in statistics]
         wanted = {"logp"}.union(*STATISTICS.values()) & set(tables[0].column_names)
         found = {

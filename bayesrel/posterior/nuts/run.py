@@ -1,13 +1,14 @@
-"""What every route to NUTS takes, and what it returns."""
+"""What every backend for NUTS takes, and what it returns."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from bayesrel.model import StressStrength
 from bayesrel.posterior.nuts.chains import Chains
 
 SAMPLERS = ("auto", "pymc", "nutpie")
@@ -24,7 +25,7 @@ STATISTICS = {
 
 
 class CannotCompileError(Exception):
-    """The compiled route is closed to this model, or on this machine. The message says why."""
+    """The compiled backend cannot run this model, or cannot run on this machine. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,10 @@ class Settings:
     sampler: str = "auto"
     reparameterised: bool = True
     progressbar: bool = False
-    pilot: Mapping[str, np.ndarray] | None = None
-    """Earlier draws, to which the coordinates are suited."""
+    pilot_draws: Mapping[str, np.ndarray] | None = None
+    """Draws of an earlier run. Any long tail that they show is shortened by a change of coordinates."""
+    lengthen: bool = False
+    """Whether a poor run may be repeated with longer chains, and not only with smaller steps."""
     steady_at: float | None = None
     """A level. If it is given, more draws are taken where the bound at that level is noisy."""
 
@@ -76,6 +79,16 @@ class Run(Chains):
         values, stats = ({name: a[:, ::step] for name, a in group.items()} for group in (self.values, self.stats))
         stats["diverging"] = self.stats["diverging"].reshape(self.settings.chains, -1, step).any(axis=-1)
         return replace(self, values=values, stats=stats)
+
+
+class Backend(Protocol):
+    """A model that is ready to be sampled by one of the `SAMPLERS`."""
+
+    model: StressStrength
+    sampler: str
+
+    def sample(self, settings: Settings) -> Run:
+        """Run the chains once."""
 
 
 def statistics_of(found: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> dict[str, np.ndarray]:

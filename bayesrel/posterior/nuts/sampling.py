@@ -1,9 +1,12 @@
-"""NUTS by the quickest route that is open, run again until it goes well."""
+"""NUTS in two steps: `build` the PyMC model for a backend, and `sample` it until a run goes well.
+
+There are three backends. `compiled.py` compiles the PyMC model's density itself, and is the default as it is by far
+the quickest. `pymc_samplers.py` has PyMC's own sampler, to which that falls back, and nutpie's.
+"""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,53 +14,63 @@ import numpy as np
 from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
 from bayesrel.model.digits import REMEDY, loses_digits
-from bayesrel.posterior.nuts.remedies import SMALLER_STEPS, Remedy
-from bayesrel.posterior.nuts.run import CannotCompileError, Run, Settings
+from bayesrel.posterior.nuts.retries import best_run, next_settings
+from bayesrel.posterior.nuts.run import Backend, CannotCompileError, Run, Settings
 from bayesrel.utilities.collector import collector_paused
 
 
-def _once(model: StressStrength, settings: Settings) -> Run:
-    if settings.sampler != "auto":
-        from bayesrel.posterior.nuts import public
+def build(model: StressStrength, sampler: str = "auto") -> Backend:
+    """Build the PyMC model, and prepare it for one of the `SAMPLERS`."""
+    require_possible(model)
+    if sampler != "auto":
+        from bayesrel.posterior.nuts.pymc_samplers import Nutpie, PyMC
 
-        return public.sample(model, settings)
+        return Nutpie(model) if sampler == "nutpie" else PyMC(model)
     try:
         with collector_paused():
             # ArviZ's import walks the call stack and every loaded module, so it is quickest here, before PyMC's.
             import arviz_base  # noqa: F401
 
-            from bayesrel.posterior.nuts import compiled
+            from bayesrel.posterior.nuts.compiled import Compiled
     except ImportError as error:
-        raise CannotCompileError(f"an interface that it needs has moved ({error})") from error
-    return compiled.sample(model, settings)
+        return _fallback(model, f"an interface that it needs has moved ({error})")
+    try:
+        return Compiled(model)
+    except CannotCompileError as reason:
+        return _fallback(model, str(reason))
 
 
-def _with_remedies(model: StressStrength, settings: Settings, remedies: Sequence[Remedy]) -> Run:
-    if not remedies:
-        return _once(model, settings)
-    *earlier, remedy = remedies
+def sample(backend: Backend, settings: Settings) -> Run:
+    """Run NUTS, again with other settings for as long as that may help, and return the best run."""
+    settings = replace(settings, sampler=backend.sampler)
     runs: list[Run] = []
-    for attempt in remedy.attempts(settings, runs):
-        runs.append(_with_remedies(model, attempt, earlier))
-    return remedy.best(runs)
+    try:
+        while attempt := next_settings(settings, runs):
+            runs.append(backend.sample(attempt).thinned())
+    except CannotCompileError as reason:
+        return sample(_fallback(backend.model, str(reason)), settings)
+    return best_run(runs)
+
+
+def run_nuts(model: StressStrength, settings: Settings) -> Run:
+    """Build and sample in one call."""
+    return sample(build(model, settings.sampler), settings)
 
 
 def require_possible(model: StressStrength) -> None:
-    """Refuse a model whose posterior density is 0 wherever it was sought."""
-    if not np.isfinite(model.peak.value[0]):
-        if imprecise := loses_digits(model):
-            raise InputError(f"The model cannot be fitted, as {imprecise}. {REMEDY}")
-        raise InputError(
-            "No parameter values were found at which the data are possible. Check that the known values and "
-            "the priors suit the data's units."
-        )
+    """Refuse a model whose posterior density is 0 wherever its mode was sought."""
+    if np.isfinite(model.peak.value[0]):
+        return
+    if imprecise := loses_digits(model):
+        raise InputError(f"The model cannot be fitted, as {imprecise}. {REMEDY}")
+    raise InputError(
+        "No parameter values were found at which the data are possible. Check that the known values and "
+        "the priors suit the data's units."
+    )
 
 
-def run_nuts(model: StressStrength, settings: Settings, remedies: Sequence[Remedy] = SMALLER_STEPS) -> Run:
-    """Sample, again with `remedies` after a poor run, and return the best run."""
-    require_possible(model)
-    try:
-        return _with_remedies(model, settings, remedies)
-    except CannotCompileError as reason:
-        warnings.warn(f"Using PyMC's own sampler, which is slower than the compiled one: {reason}.", stacklevel=3)
-        return replace(_with_remedies(model, replace(settings, sampler="pymc"), remedies), fallback=str(reason))
+def _fallback(model: StressStrength, reason: str) -> Backend:
+    from bayesrel.posterior.nuts.pymc_samplers import PyMC
+
+    warnings.warn(f"Using PyMC's own sampler, which is slower than the compiled one: {reason}.", stacklevel=4)
+    return PyMC(model, fallback=reason)
