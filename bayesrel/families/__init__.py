@@ -33,10 +33,12 @@ from bayesrel.families.specified import FIXED, from_scipy
 from bayesrel.numerics.scipy_objects import scipy_arguments
 from bayesrel.text import parse_call
 
-_FIRST = (Exponential, Weibull, Burr12, GLFR, Normal, LogNormal, Gumbel, Gamma, LogLogistic)
-BUILT_IN: dict[str, Family] = {kind.name: instance(kind) for kind in (*_FIRST, GEV, GumbelMin)}
-RESERVED = {kind.name: instance(kind) for kind in _FIRST}
-"""Those whose names users cannot take. The others came later, when a user's family may already have had the name."""
+BUILT_IN: dict[str, Family] = {
+    kind.name: instance(kind)
+    for kind in (Exponential, Weibull, Burr12, GLFR, Normal, LogNormal, Gumbel, Gamma, LogLogistic, GEV, GumbelMin)
+}
+RESERVED = [name for name in BUILT_IN if name not in ("gev", "gumbel_min")]
+"""The names that mean a built-in family in a saved fit of any format."""
 
 _EITHER_SIDE = (Weibull, Normal, LogNormal, Gumbel, Gamma, LogLogistic)
 RIVALS = {"strength": tuple(map(instance, _EITHER_SIDE)), "stress": tuple(map(instance, (*_EITHER_SIDE, GEV)))}
@@ -59,33 +61,48 @@ _BUILT_IN_BY_KEY = {_key(name): family for name, family in BUILT_IN.items()}
 
 
 def defined_family(name: str) -> Family | None:
-    """Return the family that the user defined under this name, or else the built-in one."""
-    return (_BUILT_IN_BY_KEY | _DEFINED).get(_key(name))
+    """Return the family that a saved fit means by a name.
+
+    An older fit can hold a user's own ``gev`` or ``gumbel_min``. The user now defines that with ``my_`` in front.
+    """
+    key = _key(name)
+    if key in _BUILT_IN_BY_KEY:
+        return _DEFINED.get(f"my{key}", _BUILT_IN_BY_KEY[key])
+    return _DEFINED.get(key)
 
 
 def is_built_in(family: Family) -> bool:
-    """Tell whether a family is one of `BUILT_IN`, in any parameters, and no namesake of the user's."""
+    """Tell whether a family is one of `BUILT_IN`, in its usual parameters or in others."""
     return BUILT_IN.get(family.name) is family.as_defined
 
 
+def _find(name: str) -> Family | None:
+    """Look for a name among the built-in families, then the user's, then those of the literature."""
+    key = _key(name)
+    if key in _BUILT_IN_BY_KEY:
+        return _BUILT_IN_BY_KEY[key]
+    if key in _DEFINED:
+        return _DEFINED[key]
+    if key in _SHIPPED:
+        return from_definition(_SHIPPED[key], LITERATURE[_SHIPPED[key]])
+    return None
+
+
 def get_family(family: str | Family) -> Family:
-    """Look up a family by name. The user's own definition comes before one that is shipped."""
+    """Look up a family by name. The user's own definition comes before one from the literature."""
     if isinstance(family, Family):
         return family
-    if isinstance(family, str) and (found := defined_family(family)):
+    if isinstance(family, str) and (found := _find(family)):
         return found
-    if isinstance(family, str) and (name := _SHIPPED.get(_key(family))):
-        return from_definition(name, LITERATURE[name])
     names = [*BUILT_IN, "weibull_gamma", *LITERATURE, *(each.name for each in _DEFINED.values())]
     raise unknown("family", family, dict.fromkeys(names))
 
 
 def _custom(name: str, parameters: Any = None, real: Any = (), support: Any = "positive", **formulas: Any) -> Custom:
+    """Check the arguments of `define_family`, and build the family without registering its name."""
     given = {kind: formula for kind, formula in formulas.items() if formula is not None}
     if len(given) != 1:
         raise InputError(f"Give exactly one of {', '.join(FORMULAS)}.")
-    if not isinstance(name, str) or _key(name) in (*RESERVED, FIXED.name, ""):
-        raise InputError(f"{name!r} cannot name a new family. Choose a word that no built-in family uses.")
     if isinstance(parameters, str):
         raise InputError(f"parameters must be a list of names, such as [{parameters!r}].")
     ((kind, formula),) = given.items()
@@ -102,7 +119,9 @@ def _from_json(name: str, definition: str) -> Family:
 def from_definition(name: str, definition: Mapping[str, Any]) -> Family:
     """Return the family that `Family.definition` describes, the same object each time, without taking its name."""
     own = _DEFINED.get(_key(name))
-    return own if own and own.definition == definition else _from_json(name, json.dumps(definition, sort_keys=True))
+    if own and own.definition == definition:
+        return own
+    return _from_json(name, json.dumps(definition, sort_keys=True))
 
 
 def define_family(
@@ -141,6 +160,8 @@ def define_family(
     InputError
         If the formula does not define a distribution.
     """
+    if not isinstance(name, str) or _key(name) in (*_BUILT_IN_BY_KEY, FIXED.name, ""):
+        raise InputError(f"{name!r} cannot name a new family. Choose a word that no built-in family uses.")
     formulas = {"cdf": cdf, "survival": survival, "cumulative_hazard": cumulative_hazard, "log_cdf": log_cdf}
     family = _custom(name, parameters, real, support, **formulas)
     _DEFINED[_key(name)] = family
@@ -154,8 +175,8 @@ def _in_scipy(name: Any, arguments: Mapping[str, Any]) -> Any:
     if not isinstance(name, str) or name == FIXED.name:
         return None
     bare = re.sub(r"^(scipy\.)?(stats\.)?", "", name)
-    own = defined_family(name)
-    if bare == name and (own or _key(name) in _SHIPPED) and ("loc" not in arguments or own and "loc" in own.parameters):
+    own = _find(name) if bare == name else None
+    if own and ("loc" not in arguments or "loc" in own.parameters):
         return None
     from scipy import stats
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import mpmath as mp
 import numpy as np
 import pymc as pm
@@ -84,14 +86,19 @@ def test_the_bound_holds_for_a_heavy_tail():
     assert found["bound_coverage"].item() > 0.9 - 2 * np.sqrt(0.9 * 0.1 / 100)
 
 
-def test_a_users_family_keeps_a_name_that_is_now_built_in(tmp_path):
-    y = maxima(0.0)
-    built_in = quick_fit(br.StressStrength(80.0, y, "gev"), draws=100)
-    built_in.save(tmp_path / "built_in.nc")
-    own = br.define_family("gev", ["rate"], survival=lambda x, rate: np.exp(-rate * x))
-    quick_fit(br.StressStrength(80.0, y, "gev"), draws=100).save(tmp_path / "own.nc")
-    assert br.load(tmp_path / "own.nc").model.stresses[0].family is own
-    assert br.load(tmp_path / "built_in.nc").model.stresses[0].family is built_in.model.stresses[0].family
-    br.families._DEFINED.clear()
-    with pytest.raises(br.InputError, match="Define that"):
-        br.load(tmp_path / "own.nc")
+@pytest.mark.parametrize("name", ["weibull", "gev", "Gumbel min"])
+def test_a_built_in_name_cannot_be_taken(name):
+    with pytest.raises(br.InputError, match="cannot name a new family"):
+        br.define_family(name, survival="exp(-rate * x)")
+
+
+def test_an_older_fit_of_a_users_own_gev_opens():
+    """Both files were saved while a user's family could still be called gev."""
+    as_text = br.load(Path(__file__).with_name("own_gev_as_text.nc"))
+    as_function = Path(__file__).with_name("own_gev_as_function.nc")
+    with pytest.raises(br.InputError, match="br.define_family"):
+        br.load(as_function)
+    br.define_family("my_gev", ["rate"], survival=lambda x, rate: np.exp(-rate * x))
+    for fit in (as_text, br.load(as_function)):
+        assert list(fit.model.replace(loads=2).parameters) == ["stress_rate"]
+        np.testing.assert_allclose(fit.distribution("stress").cdf(80.0), fit.draws["R"].ravel())
