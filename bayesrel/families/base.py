@@ -25,18 +25,28 @@ class Reparameterisation(NamedTuple):
     """Coordinates for some parameters in which the posterior is nearer to a normal.
 
     Both maps take the coordinates to replace (logs, for positive parameters), the family's other
-    parameters and a value `x0` amid the data. `leave` also returns its log Jacobian.
+    parameters and a value `x0` amid the data. `inverse` also returns its log Jacobian.
     """
 
     parameters: tuple[str, ...]
-    enter: Callable[[list[Array], Values, Array], list[Array]]
-    leave: Callable[[list[Array], Values, Array], tuple[list[Array], Array]]
+    forward: Callable[[list[Array], Values, Array], list[Array]]
+    inverse: Callable[[list[Array], Values, Array], tuple[list[Array], Array]]
     shareable: bool = False
     """Whether it reads no other parameter, and so also serves when its own are shared."""
     derived: bool = False
     """Whether it was found in a formula, whose parameter may span many powers of ten and yet be tied to the others."""
     encloses: bool = False
     """Whether `x0` is a pair, the data's `separation` in rising order, which every point keeps within the support."""
+
+    @property
+    def enter(self) -> Callable[..., Any]:
+        """Another name for `forward`."""
+        return self.forward
+
+    @property
+    def leave(self) -> Callable[..., Any]:
+        """Another name for `inverse`."""
+        return self.inverse
 
 
 def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Reparameterisation:
@@ -99,6 +109,8 @@ class Family:
     jeffreys: Mapping[str, Prior] = MappingProxyType({})
     spread_powers: Mapping[str, float] = MappingProxyType({})
     beliefs: Mapping[str, str] = MappingProxyType({})
+    unused: Sequence[str] = ()
+    definition: dict[str, Any] | None = None
 
     @property
     def signature(self) -> Hashable:
@@ -109,16 +121,6 @@ class Family:
     def as_defined(self) -> Family:
         """The family in its usual parameters."""
         return self
-
-    @property
-    def unused(self) -> Sequence[str]:
-        """The parameters that the formulas never read."""
-        return ()
-
-    @property
-    def definition(self) -> dict[str, Any] | None:
-        """The arguments of `define_family` that give the family, if it was defined by text."""
-        return None
 
     @property
     def ends(self) -> tuple[float | str, float | str]:
@@ -134,7 +136,7 @@ class Family:
         """Return the family with its rounding errors doubled, if its formulas are not known to keep their digits."""
         return None
 
-    def within(self, tolerance: float) -> Family:
+    def with_tolerance(self, tolerance: float) -> Family:
         """Return the family with any integral in its formulas taken to a relative error within `tolerance`."""
         return self
 
@@ -163,7 +165,8 @@ class Family:
 
         R spends most of its time here, so a family overrides it if it has a quicker way than through the logarithm.
         """
-        if self.power and self.power.of == ("cdf" if above else "survival"):  # a product, with all its digits near 0
+        if self.power and self.power.of == ("cdf" if above else "survival"):
+            # The other tail's logarithm is a plain product, so it is quick and keeps its precision near 0.
             return ops.chance(self.logcdf(x, p) if above else self.logsf(x, p), opposite=True)
         return np.exp(self.logsf(x, p) if above else self.logcdf(x, p))
 
@@ -175,16 +178,8 @@ class Family:
         """Return each parameter's start and default prior, from a sample's probability plot."""
         raise NotImplementedError
 
-    def against(self, strength: Values, stress: Values) -> tuple[Array, Array] | None:
-        """Return R and the failure probability for two members of the family, if they have a formula (NumPy only)."""
-        return None
-
     def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
         """Return parameters near a limit of the family that may fit rows better than the likelihood's peak does."""
-        return None
-
-    def widened(self, p: Values, sd: Array) -> Values | None:
-        """Return the parameters after a normal shift of x (of log x, if positive), if that stays in the family."""
         return None
 
     def support(self, p: Values) -> tuple[float, float]:
@@ -215,9 +210,9 @@ class Family:
                 raise unknown(f"{self.name} parameter", name, self.parameters)
             if np.ndim(value) == 0:
                 number(f"The {self.name} parameter {name}", np.asarray(value).item())
-            valid = np.isfinite(value) & (
-                (name in self.real) | (value > 0) | ((value == 0) & (name in self.may_be_zero))
-            )
+            valid = np.isfinite(value)
+            if name not in self.real:
+                valid &= value >= 0 if name in self.may_be_zero else value > 0
             if not np.all(valid):
                 rule = "finite" if name in self.real else "positive and finite"
                 raise InputError(
@@ -249,7 +244,9 @@ class Family:
         return f"<Family {self.name}({', '.join(self.parameters)})>"
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return super().__reduce_ex__(protocol) if vars(self) else (instance, (type(self),))
+        if vars(self):
+            return super().__reduce_ex__(protocol)
+        return instance, (type(self),)  # a built-in family, which is compared by identity
 
 
 @cache
@@ -272,7 +269,7 @@ class Distribution:
     parameters: Values
 
     @np.errstate(all="ignore")
-    def _within(self, formula: Callable[[Array, Values], Array], x: Array, below: float, above: float) -> Array:
+    def _on_support(self, formula: Callable[[Array, Values], Array], x: Array, below: float, above: float) -> Array:
         x = np.asarray(x, float)
         low, high = self.family.support(self.parameters)
         result = formula(x, self.parameters)
@@ -282,19 +279,19 @@ class Distribution:
 
     def logpdf(self, x: Array) -> Array:
         """Return the log density."""
-        return self._within(self.family.logpdf, x, -np.inf, -np.inf)
+        return self._on_support(self.family.logpdf, x, -np.inf, -np.inf)
 
     def logsf(self, x: Array) -> Array:
         """Return the log survival function."""
-        return self._within(self.family.logsf, x, 0.0, -np.inf)
+        return self._on_support(self.family.logsf, x, 0.0, -np.inf)
 
     def logcdf(self, x: Array) -> Array:
         """Return the log CDF."""
-        return self._within(self.family.logcdf, x, -np.inf, 0.0)
+        return self._on_support(self.family.logcdf, x, -np.inf, 0.0)
 
     def log_cumulative_hazard(self, x: Array) -> Array:
         """Return log(-log S(x))."""
-        return self._within(self.family.log_cumulative_hazard, x, -np.inf, np.inf)
+        return self._on_support(self.family.log_cumulative_hazard, x, -np.inf, np.inf)
 
     def pdf(self, x: Array) -> Array:
         """Return the density."""
@@ -302,11 +299,11 @@ class Distribution:
 
     def sf(self, x: Array) -> Array:
         """Return the survival function."""
-        return self._within(partial(self.family.tail, above=True), x, 1.0, 0.0)
+        return self._on_support(partial(self.family.tail, above=True), x, 1.0, 0.0)
 
     def cdf(self, x: Array) -> Array:
         """Return the CDF."""
-        return self._within(partial(self.family.tail, above=False), x, 0.0, 1.0)
+        return self._on_support(partial(self.family.tail, above=False), x, 0.0, 1.0)
 
     @np.errstate(all="ignore")
     def at_log_hazard(self, t: Array) -> Array:
@@ -345,9 +342,11 @@ class Distribution:
         """Apply an indexing or reshaping function to each parameter that is an array."""
         return Distribution(self.family, {k: change(v) if np.ndim(v) else v for k, v in self.parameters.items()})
 
-    def within(self, tolerance: float) -> Distribution:
+    def with_tolerance(self, tolerance: float) -> Distribution:
         """Return it with any integral in its formulas taken to a relative error within `tolerance`."""
-        return Distribution(self.family.within(tolerance), self.parameters) if self.family.is_an_integral else self
+        if not self.family.is_an_integral:
+            return self
+        return Distribution(self.family.with_tolerance(tolerance), self.parameters)
 
     def flat(self, shape: tuple[int, ...]) -> Distribution:
         """Broadcast each parameter that is an array to a shape, and lay it out in one row."""

@@ -28,16 +28,16 @@ def _expected(terms: np.ndarray) -> float:
 
 
 @np.errstate(all="ignore")
-def mean_and_sd(law: Distribution) -> tuple[float, float]:
+def mean_and_sd(distribution: Distribution) -> tuple[float, float]:
     """Return the two, each infinite if it does not exist."""
-    x = law.at_score(_SCORES)
+    x = distribution.at_score(_SCORES)
     middle = float(x[x.size // 2])
     size = float(np.ptp(x[np.abs(_SCORES) <= 1])) or 1.0
     shift = _expected((x - middle) / size)
     return middle + size * shift, size * _expected(((x - middle) / size - shift) ** 2) ** 0.5
 
 
-def _wanted(family: Family, stated: Mapping[str, float]) -> tuple[float, float | None]:
+def _read_moments(family: Family, stated: Mapping[str, float]) -> tuple[float, float | None]:
     valid = [{"mean"}] if len(family.parameters) == 1 else [{"mean", "sd"}, {"mean", "cov"}]
     if len(family.parameters) > 2:
         raise InputError(f"A mean and a spread do not fix {family.name}. Give {', '.join(family.parameters)}.")
@@ -54,7 +54,7 @@ def _wanted(family: Family, stated: Mapping[str, float]) -> tuple[float, float |
     return mean, sd
 
 
-def _lookalike(family: Family, mean: float, sd: float) -> Rows:
+def _pseudo_sample(family: Family, mean: float, sd: float) -> Rows:
     """Return a sample within the support that has about this mean and spread."""
     z, (low, high) = special.ndtri(_LEVELS), family.support({})
     if np.isfinite(low) and np.isfinite(high):
@@ -69,30 +69,34 @@ def _lookalike(family: Family, mean: float, sd: float) -> Rows:
     return Rows.merged(x, np.full(x.size, "failed"), np.ones(x.size), x)
 
 
+def _match_moments(family: Family, mean: float, sd: float, sample: Rows) -> Distribution | None:
+    """Search for the member with this mean and, if there are two parameters, this sd. Start from a fit to `sample`."""
+    from scipy import optimize
+
+    guesses = family.guess(ProbabilityPlot.of(sample), {})
+    start = np.array([guesses[name].start.centre for name in family.parameters])
+    steps = np.array([guesses[name].start.reach if name in family.real else 1.0 for name in family.parameters])
+
+    def member(point: np.ndarray) -> Distribution:
+        values = zip(family.parameters, start + steps * (point - 1), strict=True)
+        return Distribution(family, {name: v if name in family.real else np.exp(v) for name, v in values})
+
+    def residuals(point: np.ndarray) -> np.ndarray:
+        found_mean, found_sd = mean_and_sd(member(point))
+        both = np.array([np.arcsinh((found_mean - mean) / sd), np.log(found_sd / sd)])
+        return np.nan_to_num(both[: start.size], nan=1e3, posinf=1e3, neginf=-1e3)
+
+    best = optimize.least_squares(residuals, np.ones(start.size), xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=200)
+    return member(best.x) if np.abs(best.fun).max() < 1e-7 else None
+
+
 @np.errstate(all="ignore")
 def from_moments(family: Family, stated: Mapping[str, float]) -> Distribution:
     """Return the member of a family that has a ``mean`` and, with two parameters, an ``sd`` or a ``cov``."""
-    from scipy import optimize
-
-    mean, sd = _wanted(family, stated)
+    mean, sd = _read_moments(family, stated)
     spread = sd or 0.3 * abs(mean) or 1.0
-
-    def law(point: np.ndarray) -> Distribution:
-        values = zip(family.parameters, point, strict=True)
-        return Distribution(family, {name: v if name in family.real else np.exp(v) for name, v in values})
-
-    for narrowing in (1, 0.3):  # a first guess at a wide spread can have no variance
-        guesses = family.guess(ProbabilityPlot.of(_lookalike(family, mean, narrowing * spread)), {})
-        start = np.array([guesses[name].start.centre for name in family.parameters])
-        steps = np.array([guesses[name].start.reach if name in family.real else 1.0 for name in family.parameters])
-
-        def misses(move: np.ndarray, start: np.ndarray = start, steps: np.ndarray = steps) -> np.ndarray:
-            found_mean, found_sd = mean_and_sd(law(start + steps * (move - 1)))
-            both = np.array([np.arcsinh((found_mean - mean) / spread), np.log(found_sd / spread)])
-            return np.nan_to_num(both[: start.size], nan=1e3, posinf=1e3, neginf=-1e3)
-
-        best = optimize.least_squares(misses, np.ones(start.size), xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=200)
-        if np.abs(best.fun).max() < 1e-7:
-            return law(start + steps * (best.x - 1))
+    for narrowing in (1, 0.3):  # the start for a wide spread can have an infinite variance
+        if found := _match_moments(family, mean, spread, _pseudo_sample(family, mean, narrowing * spread)):
+            return found
     with_spread = f" and a standard deviation of {sd:g}" if sd else ""
     raise InputError(f"No {family.name} was found with a mean of {mean:g}{with_spread}. Use another family.")

@@ -102,9 +102,9 @@ class _WithoutQuantile(_SciPy):
         return self._value_at(rising_root(excess, [t, *p.values()]), p)
 
 
-def check_speed(law: Distribution) -> None:
+def check_speed(distribution: Distribution) -> None:
     """Refuse, or warn of, a known side whose CDF SciPy integrates afresh for each value: a fit asks for millions."""
-    family = law.family
+    family = distribution.family
     if not isinstance(family, _WithoutQuantile):
         return
     name = family.source.name

@@ -17,8 +17,8 @@ FLAT = 1e-4
 
 _STEP = 1e-3  # of the peak's width, for differences
 _LONGEST_MOVE = 3.0  # in the coordinates, along any one axis
-_BLIND = 1e3  # with this much rounding in its values, a search stops only because it can see no slope
-_ROUNDED = 1e20  # a curvature beside which rounding hides all others
+_TOO_NOISY = 1e3  # with this much rounding in its values, a search stops only because it can see no slope
+_TOO_CURVED = 1e20  # a curvature beside which rounding hides all others
 _STRANDED = -1e4  # a start this far below the origin is nowhere near the peak
 _HOPELESS = 500  # a start whose log density lies this far below another's
 _FRACTIONS = np.array([0.5, 0.15, 0.03, 3e-3, 1e-4, 1e-6])
@@ -106,27 +106,34 @@ def maximise(objective: Objective, start: np.ndarray, iterations: int = 150, tol
     curvature, axes = np.full((count, size), 100.0), np.tile(np.eye(size), (count, 1, 1))
     converged, active = np.zeros(count, bool), np.arange(count)
     for iteration in range(iterations):
+        # Finite differences along the axes of the last Hessian.
         width = np.maximum(np.abs(curvature[active]), 1e-2) ** -0.5
         basis, inverse = axes[active] * width[:, None, :], axes[active] / width[:, None, :]
         values = objective(point[active] + _STEP * np.moveaxis(basis @ stencil(size).T, -1, 0), active)
         value[active] = values[0]
         gradient, hessian = differences(values, size, _STEP)
+
+        # A problem whose stencil left the domain waits for the next iteration, with a smaller one.
         usable = np.isfinite(hessian).all(axis=(1, 2))
-        blocked = active[~usable & np.isfinite(values[0]) & (width.min(axis=1) > 1e-10)]
-        curvature[blocked] = np.maximum(np.abs(curvature[blocked]), 1) * 1e4  # try a smaller stencil
+        at_boundary = active[~usable & np.isfinite(values[0]) & (width.min(axis=1) > 1e-10)]
+        curvature[at_boundary] = np.maximum(np.abs(curvature[at_boundary]), 1) * 1e4
         active, gradient, hessian, inverse = active[usable], gradient[usable], hessian[usable], inverse[usable]
+
+        # A Newton step on the absolute eigenvalues, so that it goes uphill, and of limited length.
         information = np.nan_to_num(-inverse @ hessian @ inverse.mT, posinf=1e300, neginf=-1e300)
         curvature[active], axes[active] = np.linalg.eigh(information)
         slope = (axes[active].mT @ inverse @ gradient[..., None])[..., 0]
         move = slope / np.maximum(np.abs(curvature[active]), np.maximum(np.abs(slope) / _LONGEST_MOVE, 1e-7))
         gain = (slope * move).sum(axis=1)
         move = (axes[active] @ move[..., None])[..., 0]
-        moved = _advance(objective, point, value, active, move)
+        moved = _line_search(objective, point, value, active, move)
+
+        # Stop where the predicted gain is negligible, or no step improves.
         noise = 1e-13 * np.abs(value[active])
         done = ((gain < tolerance + noise) & (iteration > 0)) | (~moved & (iteration > 1))
-        resolved = (noise < _BLIND) & (curvature[active, -1] < _ROUNDED)
+        resolved = (noise < _TOO_NOISY) & (curvature[active, -1] < _TOO_CURVED)
         converged[active[done]] = ((gain < 1e-4 + noise) & resolved)[done]
-        active = np.concatenate([active[~done], blocked])
+        active = np.concatenate([active[~done], at_boundary])
         if not active.size:
             break
     return Peak(point, value, curvature, axes, converged)
@@ -143,16 +150,16 @@ def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> list[Pe
     """Climb each log density from those of its `starts` that are plausible, and return its peaks, the highest first."""
     problem = np.repeat(np.arange(len(starts)), list(map(len, starts)))
     points = unstranded(lambda at, index: objective(at, problem[index]), np.concatenate(starts))
-    heights, highest = objective(points[None], problem)[0], np.full(len(starts), -np.inf)
-    np.maximum.at(highest, problem, heights)
-    plausible = heights >= highest[problem] - _HOPELESS
+    log_densities, highest = objective(points[None], problem)[0], np.full(len(starts), -np.inf)
+    np.maximum.at(highest, problem, log_densities)
+    plausible = log_densities >= highest[problem] - _HOPELESS
     owner = problem[plausible]
     peaks = maximise(lambda at, index: objective(at, owner[index]), points[plausible], tolerance=1e-5)
     order = np.lexsort((-peaks.value, owner))
     return [peaks.take(own) for own in np.split(order, np.cumsum(np.bincount(owner))[:-1])]
 
 
-def _advance(
+def _line_search(
     objective: Objective, point: np.ndarray, value: np.ndarray, active: np.ndarray, move: np.ndarray
 ) -> np.ndarray:
     """Take each move, or the best fraction of it, in place. Return which problems improved."""

@@ -92,7 +92,9 @@ class Hierarchical(Prior):
 
 def prior_of(kind: str, values: tuple[Any, ...], **limits: Any) -> Prior:
     """Return a prior, which is hierarchical if any of its arguments is a symbol."""
-    return (Hierarchical if any(isinstance(value, Symbol) for value in values) else Prior)(kind, values, **limits)
+    if any(isinstance(value, Symbol) for value in values):
+        return Hierarchical(kind, values, **limits)
+    return Prior(kind, values, **limits)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -46,7 +46,8 @@ class DefaultPrior(NamedTuple):
         return cls(np.nan, np.nan, prior=prior)
 
     def __neg__(self) -> DefaultPrior:
-        return DefaultPrior(-self.centre, self.width, span=self.span and (-self.span[1], -self.span[0]))
+        span = (-self.span[1], -self.span[0]) if self.span else None
+        return DefaultPrior(-self.centre, self.width, span=span)
 
 
 def pooled(centres: Sequence[float], widths: Sequence[float], weights: Sequence[float]) -> tuple[float, float]:
@@ -116,7 +117,11 @@ def for_location(line: Line) -> DefaultPrior:
     """Return the prior on a line's location: if it is flat, over all that the widest plausible spread allows."""
     plot, spreads = line.plot, for_log_spread(line).span
     prior = DefaultPrior(line.location, line.spread * (_LOCATION_WIDTH + 2 * line.offset) + plot.between / 3)
-    widest = line.spread if line.spread_is_known else spreads and np.exp(spreads[1] - 1)
+    widest = None
+    if line.spread_is_known:
+        widest = line.spread
+    elif spreads:
+        widest = np.exp(spreads[1] - 1)
     if not (widest and flat_priors_suffice(plot)):
         return prior
     reach = plot.half_range(line.log) + widest * (2 + line.offset) + 3 * plot.between

@@ -14,42 +14,42 @@ from bayesrel.numerics.scipy_objects import given_values, is_classic, is_newer, 
 type _Restate = Callable[..., tuple[Any, ...]]
 
 
-def _as_it_is(kind: str) -> _Restate:
+def _same_arguments(kind: str) -> _Restate:
     return lambda *values: (kind, *values)
 
 
 # Each takes SciPy's shapes, then loc and scale.
-_SCIPY_PLACED: dict[str, _Restate] = {
-    "cauchy": _as_it_is("Cauchy"),
-    "gumbel_r": _as_it_is("Gumbel"),
-    "laplace": _as_it_is("Laplace"),
-    "logistic": _as_it_is("Logistic"),
-    "moyal": _as_it_is("Moyal"),
-    "norm": _as_it_is("Normal"),
-    "t": _as_it_is("StudentT"),
+_SCIPY_WITH_LOC: dict[str, _Restate] = {
+    "cauchy": _same_arguments("Cauchy"),
+    "gumbel_r": _same_arguments("Gumbel"),
+    "laplace": _same_arguments("Laplace"),
+    "logistic": _same_arguments("Logistic"),
+    "moyal": _same_arguments("Moyal"),
+    "norm": _same_arguments("Normal"),
+    "t": _same_arguments("StudentT"),
     "triang": lambda c, loc, scale: ("Triangular", loc, loc + c * scale, loc + scale),
     "truncnorm": lambda a, b, loc, scale: ("TruncatedNormal", loc, scale, loc + a * scale, loc + b * scale),
     "uniform": lambda loc, scale: ("Uniform", loc, loc + scale),
 }
 # These have no loc: each takes the shapes, then scale.
-_SCIPY_SCALED: dict[str, _Restate] = {
+_SCIPY_WITHOUT_LOC: dict[str, _Restate] = {
     "beta": lambda a, b, scale: ("Beta", a, b),
     "chi2": lambda nu, scale: ("Gamma", nu / 2, 0.5 / scale),
     "expon": lambda scale: ("Exponential", 1 / scale),
     "gamma": lambda a, scale: ("Gamma", a, 1 / scale),
-    "gengamma": _as_it_is("GeneralizedGamma"),
-    "halfcauchy": _as_it_is("HalfCauchy"),
-    "halfnorm": _as_it_is("HalfNormal"),
-    "invgamma": _as_it_is("InverseGamma"),
+    "gengamma": _same_arguments("GeneralizedGamma"),
+    "halfcauchy": _same_arguments("HalfCauchy"),
+    "halfnorm": _same_arguments("HalfNormal"),
+    "invgamma": _same_arguments("InverseGamma"),
     "invgauss": lambda mu, scale: ("Wald", mu * scale, scale),
     "lognorm": lambda s, scale: ("LogNormal", math.log(scale), s),
     "loguniform": lambda a, b, scale: ("LogUniform", a * scale, b * scale),
-    "pareto": _as_it_is("Pareto"),
-    "weibull_min": _as_it_is("Weibull"),
+    "pareto": _same_arguments("Pareto"),
+    "weibull_min": _same_arguments("Weibull"),
 }
 # By the name of PyMC's operation, whose inputs are not always the arguments that it was given.
 _PYMC: dict[str, _Restate] = {
-    kind.lower(): _as_it_is(kind)
+    kind.lower(): _same_arguments(kind)
     for kind in (
         "Beta Cauchy Flat Gumbel HalfCauchy HalfStudentT Laplace Logistic LogNormal Moyal Normal Pareto Triangular "
         "Uniform Weibull"
@@ -57,11 +57,11 @@ _PYMC: dict[str, _Restate] = {
 } | {
     "exponential": lambda scale: ("Exponential", 1 / scale),
     "gamma": lambda alpha, scale: ("Gamma", alpha, 1 / scale),
-    "half_flat": _as_it_is("HalfFlat"),
+    "half_flat": _same_arguments("HalfFlat"),
     "halfnormal": lambda _, sigma: ("HalfNormal", sigma),
-    "invgamma": _as_it_is("InverseGamma"),
-    "t": _as_it_is("StudentT"),
-    "truncated_normal": _as_it_is("TruncatedNormal"),
+    "invgamma": _same_arguments("InverseGamma"),
+    "t": _same_arguments("StudentT"),
+    "truncated_normal": _same_arguments("TruncatedNormal"),
     "wald": lambda mu, lam, shift: ("Wald", mu, lam, *([shift] if shift else [])),
 }
 
@@ -82,16 +82,16 @@ def _of_scipy(frozen: Any) -> str:
         kind = one_of("SciPy prior", type(frozen).__name__.removeprefix("Standard"), arguments)
         return _written(kind, *_numbers([getattr(frozen, name) for name in arguments[kind]], "SciPy"))
     given = {"loc": 0, "scale": 1} | given_values(frozen)
-    name = one_of("SciPy prior", frozen.dist.name, sorted(_SCIPY_PLACED | _SCIPY_SCALED))
+    name = one_of("SciPy prior", frozen.dist.name, sorted(_SCIPY_WITH_LOC | _SCIPY_WITHOUT_LOC))
     *shapes, loc, scale = _numbers([given[entry] for entry in scipy_arguments(frozen.dist)], "SciPy")
-    if name in _SCIPY_PLACED:
-        return _written(*_SCIPY_PLACED[name](*shapes, loc, scale))
+    if name in _SCIPY_WITH_LOC:
+        return _written(*_SCIPY_WITH_LOC[name](*shapes, loc, scale))
     if loc != 0 or (name == "beta" and scale != 1):
         raise InputError(
             f"SciPy's {name} can be a prior only with loc 0{' and scale 1' if name == 'beta' else ''}. Give other "
             "arguments by name, as in stats.gamma(2, scale=3), or cut a prior with 'Truncated(..., lower=...)'."
         )
-    return _written(*_SCIPY_SCALED[name](*shapes, scale))
+    return _written(*_SCIPY_WITHOUT_LOC[name](*shapes, scale))
 
 
 def _of_pymc(variable: Any) -> str:

@@ -48,39 +48,51 @@ def as_prior(prior: Any) -> Prior:
     if isinstance(prior, Prior):
         return prior
     if isinstance(prior, str):
-        name, positional, keywords = parse_call(prior, symbols=True)
-        if name.lower().removeprefix("br.") == "belief":
-            return _stated_belief(prior, positional, keywords)
-        kind = one_of("prior distribution", name.removeprefix("pm.").removeprefix("pz."), [*KINDS, *_SPECIAL])
-    elif type(prior).__module__.startswith("preliz"):
-        kind, positional = one_of("prior distribution", type(prior).__name__, [*KINDS, *_SPECIAL]), []
-        # PreliZ calls one that is cut at one end not frozen, though it fills in the other.
-        arguments = [getattr(prior, name, None) for name in _names(kind)]
-        if any(argument is None or np.size(argument) != 1 for argument in arguments):
+        return _from_text(prior)
+    if type(prior).__module__.startswith("preliz"):
+        return _from_preliz(prior)
+    if (text := as_text(prior)) is not None:
+        return _from_text(text)
+    raise InputError(
+        f"{prior!r} is not a prior. Give text such as 'Gamma(alpha=2, beta=1)', or a PreliZ, frozen SciPy or PyMC "
+        ".dist() distribution; to fix a parameter, put it in known."
+    )
+
+
+def _from_text(text: str) -> Prior:
+    name, positional, keywords = parse_call(text, symbols=True)
+    if name.lower().removeprefix("br.") == "belief":
+        return _stated_belief(text, positional, keywords)
+    kind = one_of("prior distribution", name.removeprefix("pm.").removeprefix("pz."), [*KINDS, *_SPECIAL])
+    return _from_arguments(kind, positional, keywords, text)
+
+
+def _from_preliz(prior: Any) -> Prior:
+    kind = one_of("prior distribution", type(prior).__name__, [*KINDS, *_SPECIAL])
+    keywords = {}
+    for name in _names(kind):  # `is_frozen` is no test: it is False for a prior that is truncated at one end only
+        value: Any = getattr(prior, name, None)
+        if value is None or np.size(value) != 1:
             raise InputError(f"The PreliZ prior {kind} needs one value for each argument, as in pz.Gamma(2, 1).")
-        keywords = {n: prior.dist if n == "dist" else float(np.asarray(getattr(prior, n)).item()) for n in _names(kind)}
-    elif (text := as_text(prior)) is not None:
-        return as_prior(text)
-    else:
-        raise InputError(
-            f"{prior!r} is not a prior. Give text such as 'Gamma(alpha=2, beta=1)', or a PreliZ, frozen SciPy or PyMC "
-            ".dist() distribution; to fix a parameter, put it in known."
-        )
+        keywords[name] = value if name == "dist" else float(np.asarray(value).item())
+    return _from_arguments(kind, [], keywords, prior)
+
+
+def _from_arguments(kind: str, positional: list[Any], keywords: dict[str, Any], source: Any) -> Prior:
+    """Build a prior from the arguments of a call. Errors quote `source`, which is what the user gave."""
     names = _names(kind)
     given = dict(zip(names, positional, strict=False)) | keywords
-    try:
-        if len(given) == len(positional) + len(keywords):
+    if len(given) == len(positional) + len(keywords):  # none is surplus, or given twice
+        with suppress(TypeError, OverflowError):
             if restate := _RESTATED.get((kind, *sorted(given))):
-                if min(v for k, v in given.items() if k != "mu") <= 0:
-                    raise InputError(f"The spread of a {kind} prior must be positive: {prior}.")
+                if min(value for name, value in given.items() if name != "mu") <= 0:
+                    raise InputError(f"The spread of a {kind} prior must be positive: {source}.")
                 return Prior(kind, restate(**given))
             if kind in _SPECIAL:
                 return _SPECIAL[kind][1](**given)
             if set(given) == set(names):
                 return prior_of(kind, tuple(given[name] for name in names))
-    except (TypeError, OverflowError):
-        pass
-    raise InputError(f"A {kind} prior takes a number for each of ({', '.join(names)}), which {prior!r} does not give.")
+    raise InputError(f"A {kind} prior takes a number for each of ({', '.join(names)}), which {source!r} does not give.")
 
 
 def _stated_belief(text: str, positional: list[Any], keywords: dict[str, Any]) -> Prior:

@@ -13,20 +13,20 @@ from bayesrel.numerics.quadrature import FOR_DRAWS, expectation
 
 
 def failures_by_part(
-    laws: Sequence[Distribution], k: int, shares: Sequence[float], stress: Distribution, size: int
+    parts: Sequence[Distribution], k: int, shares: Sequence[float], stress: Distribution, size: int
 ) -> np.ndarray:
     """Split the failure probability of `size` draws, as (part, draw), by the part whose failure is the last straw.
 
     Divided by their sum, these are Barlow and Proschan's importances.
     """
-    whole = joined(laws, k, shares)
+    whole = joined(parts, k, shares)
     family = whole.family
     assert isinstance(family, Joined)
 
-    def is_last_straw(part: int, index: np.ndarray, score: np.ndarray) -> np.ndarray:
-        load = laws[part].take(index).at_score(-score) / shares[part]
+    def causes_failure(part: int, index: np.ndarray, score: np.ndarray) -> np.ndarray:
+        load = parts[part].take(index).at_score(-score) / shares[part]
         reaches = stress.take(index).sf(np.nextafter(load, -np.inf))
         return family.critical(load, whole.take(index).parameters, part) * reaches
 
-    integrands = (partial(is_last_straw, part) for part in range(len(laws)))
+    integrands = (partial(causes_failure, part) for part in range(len(parts)))
     return np.array([expectation(each, size, [False], FOR_DRAWS) for each in integrands])

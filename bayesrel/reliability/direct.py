@@ -26,21 +26,22 @@ def _chances_of(strength: Distribution, stress: Distribution, system: System, se
     return system_chances([stage_chances(part, service.stress(stress), system)], system)
 
 
-def _chances_at(laws: Mapping[str, Distribution], system: System, service: Service, values: Values) -> Chances:
+def _chances_at(sides: Mapping[str, Distribution], system: System, service: Service, values: Values) -> Chances:
     """Return the chances with some parameters replaced by `values`, under names such as ``stress_scale``."""
     strength, stress = (
-        Distribution(law.family, {own: values.get(f"{side}_{own}", value) for own, value in law.parameters.items()})
-        for side, law in laws.items()
+        Distribution(side.family, {own: values.get(f"{role}_{own}", value) for own, value in side.parameters.items()})
+        for role, side in sides.items()
     )
     return _chances_of(strength, stress, system, service)
 
 
-def _symbolic_failure(laws: Mapping[str, Distribution], system: System, service: Service) -> Array:
+def _symbolic_failure(sides: Mapping[str, Distribution], system: System, service: Service) -> Array:
+    """Return the failure probability as a PyTensor variable."""
     from bayesrel.reliability.symbolic import symbolic_chances
 
-    named = {f"{side}_{own}": value for side, law in laws.items() for own, value in law.parameters.items()}
+    named = {f"{role}_{own}": value for role, side in sides.items() for own, value in side.parameters.items()}
     varying = {name: value for name, value in named.items() if ops.symbolic(value) or np.ndim(value)}
-    return symbolic_chances(partial(_chances_at, laws, system, service), varying).failure
+    return symbolic_chances(partial(_chances_at, sides, system, service), varying).failure
 
 
 def failure_probability(

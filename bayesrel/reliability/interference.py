@@ -6,12 +6,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
-from bayesrel.families.base import Distribution
+from bayesrel.families.base import Distribution, Values
+from bayesrel.families.built_in.gamma import Gamma
 from bayesrel.families.built_in.lognormal import LogNormal
 from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.largest import scaled
-from bayesrel.families.transformed.mixtures import Factored
+from bayesrel.families.transformed.mixtures import Factored, widened
 from bayesrel.families.transformed.shifted import without_shift
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import PRECISE
@@ -22,6 +24,7 @@ from bayesrel.reliability.systems import System
 
 _INNER = 0.5  # of the tolerance, for an integral that a side's own formulas take
 _INNER_TIED = 0.05  # the same under a copula, which magnifies its error
+_WIDEST_RATIO = 700.0  # the log ratio of two gamma scales beyond which the closed form underflows
 
 
 def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
@@ -30,8 +33,24 @@ def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
         return Chances.from_log_odds(-log_ratio if of == "survival" else log_ratio)
     terms = range(k if of == "survival" else n - k + 1, n + 1)
     log_product = -sum(ops.softplus(-log_ratio - np.log(j)) for j in terms)
-    pair = np.exp(log_product), -np.expm1(log_product)
-    return Chances(*pair[::-1]) if of == "survival" else Chances(*pair)
+    product, rest = np.exp(log_product), -np.expm1(log_product)
+    return Chances(rest, product) if of == "survival" else Chances(product, rest)
+
+
+def _two_gammas(strength: Values, stress: Values) -> Chances | None:
+    """Return the closed form for two gamma distributions, or None where it would lose its precision.
+
+    With each variable in units of its scale, the strength's share of their sum has a beta distribution.
+    """
+    a, b = strength["shape"], stress["shape"]
+    log_ratio = np.log(strength["scale"]) - np.log(stress["scale"])
+    if np.any(np.maximum(a, b) > ops.HUGE_SHAPE) or np.any(np.abs(log_ratio) > _WIDEST_RATIO):
+        return None
+    share = special.expit(-np.abs(log_ratio))  # measured from the nearer of 0 and 1, for precision
+    from_zero = log_ratio > 0
+    shapes = np.where(from_zero, a, b), np.where(from_zero, b, a)
+    nearer, further = special.betainc(*shapes, share), special.betaincc(*shapes, share)
+    return Chances(np.where(from_zero, further, nearer), np.where(from_zero, nearer, further))
 
 
 def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
@@ -45,8 +64,8 @@ def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
         return Chances(stress.cdf(x["value"]), stress.sf(x["value"]))
     if strength.base.family is not stress.family:
         return None
-    if strength.n == 1 and (both := stress.family.against(x, y)):
-        return Chances(*both)
+    if strength.n == 1 and isinstance(stress.family, Gamma):
+        return _two_gammas(x, y)
     if power is None or not all(np.array_equal(x[name], y[name]) for name in x if name != power.parameter):
         return None
     log_ratio = power.exponent(x) * (np.log(x[power.parameter]) - np.log(y[power.parameter]))
@@ -59,10 +78,10 @@ def _with_factor_absorbed(strength: Distribution, stress: Distribution) -> tuple
     if not (isinstance(loads, Factored) and isinstance(loads.factor.family, LogNormal) and strength.family.positive):
         return strength, stress
     family, p, _ = without_shift(strength)
-    if not (widened := family.widened(p, loads.factor.parameters["sigma"])):
+    if not (wider := widened(family, p, loads.factor.parameters["sigma"])):
         return strength, stress
     load = scaled(Distribution(loads.base, stress.parameters), loads.factor.ppf(0.5))
-    return Distribution(strength.family, {**strength.parameters, **widened}), load
+    return Distribution(strength.family, {**strength.parameters, **wider}), load
 
 
 @np.errstate(all="ignore")
@@ -81,11 +100,11 @@ def stage_chances(
     shape = np.broadcast_shapes(strength.shape, stress.shape, np.shape(tau))
     if system.n == 1:
         strength, stress = _with_factor_absorbed(strength, stress)
-    pair = Pair(Ranked(strength.within(PRECISE), system.k, system.n), stress.within(PRECISE))
+    pair = Pair(Ranked(strength.with_tolerance(PRECISE), system.k, system.n), stress.with_tolerance(PRECISE))
     if not (copula or pair.mixture) and (closed := _closed_form(pair.strength, pair.stress)) is not None:
         return Chances(*(np.broadcast_to(chance, shape)[()] for chance in closed))
     inner = tolerance * (_INNER_TIED if copula else _INNER)
-    strength, stress = (side.within(inner).flat(shape) for side in (strength, stress))
+    strength, stress = (side.with_tolerance(inner).flat(shape) for side in (strength, stress))
     pair = Pair(Ranked(strength, system.k, system.n), stress, copula, np.broadcast_to(tau, shape).ravel())
     found = integrated_chances(pair, math.prod(shape), tolerance)
     return Chances(*(chance.reshape(shape)[()] for chance in found))

@@ -71,7 +71,9 @@ class Law:
         points, weights = self.nodes()
 
         def estimate(x: np.ndarray, c: float) -> float:
-            return -(np.log1p(weights @ np.expm1(-c * x)) if abs(c) < 5 else special.logsumexp(-c * x, b=weights)) / c
+            if abs(c) < 5:
+                return -np.log1p(weights @ np.expm1(-c * x)) / c
+            return -special.logsumexp(-c * x, b=weights) / c
 
         return Chances(estimate(points.reliability, c), estimate(points.failure, -c))
 
@@ -167,7 +169,8 @@ class Limited(Law):
         level, width = 0.0, 1.0
         for _ in range(16):
             width /= 2
-            level += width * (self.limit(level + width) >= log_odds)
+            if self.limit(level + width) >= log_odds:
+                level += width
         return level
 
     def _shortest_tail(self, ci_prob: float) -> float:
@@ -178,4 +181,6 @@ class Limited(Law):
         return self.law.nodes()
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.law, name) if name != "law" else object.__getattribute__(self, name)
+        if name == "law":  # not yet set, during unpickling
+            raise AttributeError(name)
+        return getattr(self.law, name)

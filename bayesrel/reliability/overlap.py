@@ -25,7 +25,7 @@ from bayesrel.reliability.copulas import Copula, within_floats
 _NOTABLE = 1e-3  # the share of one side that lies below the other's support, from which the corner there matters
 _NEARLY_SURE = 0.9  # a chance above which its complement has too few digits
 # What makes one way of integrating dearer than another, as factors. They bear on the speed alone.
-_CORNER = 10.0
+_KINK = 10.0
 _OWN_QUANTILES = 1.5  # of the dangerous loads, which the draws cannot share
 _APART = 1.4  # for a draw to leave the way that most of the others take
 
@@ -86,17 +86,16 @@ class Pair:
 
     def given(self, score: Array) -> Pair:
         """Return the pair when the variable of `mixture` has a score. A higher one is nearer to failure."""
-        law = self.mixture
-        assert law and isinstance(law.family, Mixture)
-        if law is self.stress:
-            return Pair(self.strength, law.family.given(law.parameters, score))
-        return Pair(Ranked(law.family.given(law.parameters, -score)), self.stress)
+        side = self.mixture
+        assert side and isinstance(side.family, Mixture)
+        if side is self.stress:
+            return Pair(self.strength, side.family.given(side.parameters, score))
+        return Pair(Ranked(side.family.given(side.parameters, -score)), self.stress)
 
     @property
     def weakest(self) -> Array:
         """The lower end of the strength's support, such as a proof load."""
-        law = self.strength.base
-        return law.family.support(law.parameters)[0]
+        return self.strength.base.family.support(self.strength.base.parameters)[0]
 
 
 type _Conditional = Callable[[Pair, bool, Array], Array]
@@ -106,18 +105,18 @@ type _Conditional = Callable[[Pair, bool, Array], Array]
 def _at_stress(pair: Pair, fails: bool, score: Array) -> Array:
     load = pair.stress.at_score(score)
     if pair.copula:
-        return _tied(pair, pair.strength.base, load, score, above=not fails)
+        return _under_copula(pair, pair.strength.base, load, score, above=not fails)
     return pair.strength.beyond(load, above=not fails)
 
 
 def _at_strength(pair: Pair, fails: bool, score: Array) -> Array:
     strength = pair.strength.at_score(-score)
     if pair.copula:
-        return _tied(pair, pair.stress, strength, -score, above=fails)
+        return _under_copula(pair, pair.stress, strength, -score, above=fails)
     return pair.stress.sf(strength) if fails else pair.stress.cdf(strength)
 
 
-def _at_dangerous_stress(pair: Pair, fails: bool, score: Array) -> Array:
+def _at_stress_above_weakest(pair: Pair, fails: bool, score: Array) -> Array:
     """Take the score among only those loads that reach the weakest strength, so that the integrand has no corner."""
     weakest = pair.weakest
     load = proven(pair.stress, weakest).at_score(score)
@@ -126,19 +125,19 @@ def _at_dangerous_stress(pair: Pair, fails: bool, score: Array) -> Array:
     return chance if fails else chance + pair.stress.cdf(weakest)
 
 
-def _tied(pair: Pair, other: Distribution, x: Array, score: Array, above: bool) -> Array:
+def _under_copula(pair: Pair, other: Distribution, x: Array, score: Array, above: bool) -> Array:
     """Return the chance that the `other` side lies above `x`, or below, given the first side's normal score."""
     assert pair.copula
     hazards = within_floats(other.log_cumulative_hazard(x)), ops.log_hazard_at_score(score)
     return np.exp(pair.copula.log_conditional(*hazards, pair.tau, above))
 
 
-def _reaching(pair: Pair) -> Array:
+def _failure_bound(pair: Pair) -> Array:
     """Return the most that the failure probability can be: a part fails only under a load above the weakest."""
     return np.fmax(pair.stress.sf(pair.weakest), TINY)
 
 
-def _has_corner(inner: Distribution, outer: Distribution) -> Array:
+def _has_kink(inner: Distribution, outer: Distribution) -> Array:
     """Tell at which draws a notable share of `outer` lies below the support of `inner`."""
     start = inner.family.support(inner.parameters)[0]
     if np.all(start <= outer.family.support(outer.parameters)[0]):
@@ -146,7 +145,7 @@ def _has_corner(inner: Distribution, outer: Distribution) -> Array:
     return outer.cdf(start) > _NOTABLE
 
 
-def _ways(pair: Pair) -> dict[_Conditional, Array]:
+def _integration_orders(pair: Pair) -> dict[_Conditional, Array]:
     """Return the ways to integrate, each with a factor on its cost. Quantiles that need a search are avoided."""
     strength, stress = pair.strength.base, pair.stress
     if stress.family is FIXED:
@@ -154,13 +153,13 @@ def _ways(pair: Pair) -> dict[_Conditional, Array]:
     if strength.family is FIXED or (stress.family.slow_quantile and not strength.family.slow_quantile):
         return {_at_strength: 1.0}
 
-    has_corner = _has_corner(strength, stress)
-    ways: dict[_Conditional, Array] = {_at_stress: np.where(has_corner, _CORNER, 1.0)}
-    if np.any(has_corner) and not pair.copula:
-        ways[_at_dangerous_stress] = np.where(has_corner, _OWN_QUANTILES, np.inf)
+    has_kink = _has_kink(strength, stress)
+    orders: dict[_Conditional, Array] = {_at_stress: np.where(has_kink, _KINK, 1.0)}
+    if np.any(has_kink) and not pair.copula:
+        orders[_at_stress_above_weakest] = np.where(has_kink, _OWN_QUANTILES, np.inf)
     if not strength.family.slow_quantile:
-        ways[_at_strength] = np.where(_has_corner(stress, strength), _CORNER, 1.0)
-    return ways
+        orders[_at_strength] = np.where(_has_kink(stress, strength), _KINK, 1.0)
+    return orders
 
 
 class _Group(NamedTuple):
@@ -188,8 +187,8 @@ def _groups(pair: Pair, size: int) -> Iterator[_Group]:
 
     That is the narrower side, against which the other's tail varies slowly. At its median the outcome is the likelier.
     """
-    ways = _ways(pair)
-    conditionals, factors = list(ways), np.array([np.broadcast_to(factor, size) for factor in ways.values()])
+    orders = _integration_orders(pair)
+    conditionals, factors = list(orders), np.array([np.broadcast_to(factor, size) for factor in orders.values()])
 
     def at_medians(pair: Pair, size: int, fails: bool) -> np.ndarray:
         return np.array([np.broadcast_to(conditional(pair, fails, 0.0), size) for conditional in conditionals])
@@ -197,26 +196,27 @@ def _groups(pair: Pair, size: int) -> Iterator[_Group]:
     # Either outcome serves where neither is rare, and such a draw goes with the majority.
     failure = at_medians(pair, size, fails=True)
     likeliest = failure.max(axis=0)
-    seldom_fails = likeliest < (0.8 if 2 * np.sum(likeliest < 0.5) > size else 0.2)
+    most_seldom_fail = 2 * np.sum(likeliest < 0.5) > size
+    seldom_fails = likeliest < (0.8 if most_seldom_fail else 0.2)
 
     for fails in np.unique(seldom_fails).tolist():
         draws = np.flatnonzero(seldom_fails == fails)
         some = pair.take(draws)
         chances = failure[:, draws] if fails else at_medians(some, draws.size, fails)
-        relative = chances / _reaching(some) if fails and _at_dangerous_stress in ways else chances
+        relative = chances / _failure_bound(some) if fails and _at_stress_above_weakest in orders else chances
         costs = (1 - np.log(np.fmax(relative, TINY))) * factors[:, draws]
         costs[np.bincount(costs.argmin(axis=0)).argmax()] /= _APART
         chosen = costs.argmin(axis=0)
-        for way in np.flatnonzero(np.bincount(chosen)):
-            yield _Group(draws[chosen == way], conditionals[way], fails, chances[way, chosen == way])
+        for order in np.flatnonzero(np.bincount(chosen)):
+            yield _Group(draws[chosen == order], conditionals[order], fails, chances[order, chosen == order])
 
 
 def _at_central_scores(pair: Pair) -> tuple[Pair, list[bool]]:
     """Return the pair with each mixture's variable at its median, and whether failure rises with each one's score."""
     rising = []
-    while law := pair.mixture:
-        assert isinstance(law.family, Mixture)
-        rising.append(law.family.is_ordered(law.parameters))
+    while side := pair.mixture:
+        assert isinstance(side.family, Mixture)
+        rising.append(side.family.is_ordered(side.parameters))
         pair = pair.given(0.0)
     return pair, rising
 
@@ -244,21 +244,21 @@ def _chance(pair: Pair, group: _Group, tolerance: float) -> np.ndarray:
     central, rising = _at_central_scores(pair)
     mixtures = len(rising)
     # Dividing by a bound on what the chance can be tells the rule that it need not look far into the tail.
-    most = np.ones(draws.size)
+    bound = np.ones(draws.size)
     if fails and conditional is not _at_stress and not (mixtures or pair.copula):
-        most = np.minimum(2 * _reaching(pair), most)
+        bound = np.minimum(2 * _failure_bound(pair), bound)
 
-    def share_of_most(index: np.ndarray, *scores: np.ndarray) -> np.ndarray:
+    def share_of_bound(index: np.ndarray, *scores: np.ndarray) -> np.ndarray:
         toward_failure = [score if fails else -score for score in scores]
         given = pair.take(index)
         for score in toward_failure[:mixtures]:
             given = given.given(score)
         own = toward_failure[mixtures] if len(scores) > mixtures else 0.0
-        return conditional(given, fails, own) / most[index]
+        return conditional(given, fails, own) / bound[index]
 
     if FIXED in (central.strength.base.family, central.stress.family):  # which has no score
-        return expectation(share_of_most, draws.size, rising, tolerance)
-    usual = np.fmin.reduce(at_median / most, initial=1.0) / 2
+        return expectation(share_of_bound, draws.size, rising, tolerance)
+    usual = np.fmin.reduce(at_median / bound, initial=1.0) / 2
     if central.strength.base.family.is_an_integral:  # each node is then dear, and sharing them would waste some
         usual = None
-    return most * expectation(share_of_most, draws.size, [*rising, not pair.copula], tolerance, usual)
+    return bound * expectation(share_of_bound, draws.size, [*rising, not pair.copula], tolerance, usual)

@@ -95,8 +95,9 @@ class Service(NamedTuple):
         if not factor or factor.family is FIXED:
             return load if self.median_multiple == 1 else scaled(load, self.median_multiple)
         load = load if self.scale == 1 else scaled(load, self.scale)
-        is_positive = factor.family.support(factor.parameters)[0] >= 0
-        return Distribution(Factored(load.family, factor if is_positive else proven(factor, 0.0)), load.parameters)
+        if factor.family.support(factor.parameters)[0] < 0:
+            factor = proven(factor, 0.0)  # truncated at 0
+        return Distribution(Factored(load.family, factor), load.parameters)
 
     @property
     def median_factor(self) -> float:
@@ -128,9 +129,12 @@ class Service(NamedTuple):
     @property
     def assumptions(self) -> list[str]:
         """What the size and the proof load's conditions take for granted."""
-        weakest_link = "a part has the same kinds of flaw throughout, and breaks at its weakest link"
-        same_percentile = (
-            "a part that is among the weakest under the proof load's conditions is just as weak among the others in "
-            "service, which no test here shows and which is hopeful"
-        )
-        return [weakest_link] * (self.size != 1) + [same_percentile] * bool(self.proof_at)
+        assumed = []
+        if self.size != 1:
+            assumed.append("a part has the same kinds of flaw throughout, and breaks at its weakest link")
+        if self.proof_at:
+            assumed.append(
+                "a part that is among the weakest under the proof load's conditions is just as weak among the others "
+                "in service, which no test here shows and which is hopeful"
+            )
+        return assumed

@@ -9,6 +9,7 @@ from scipy import special
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
+from bayesrel.numerics.roots import rising_root
 from bayesrel.reliability.beta_odds import BetaOdds
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import power_system_chances
@@ -60,13 +61,11 @@ class SystemOdds(Law):
         return entropy_estimate(self.chances(log_odds).log_odds(), log_weights, c)
 
     def _component_log_odds(self, r: Array) -> np.ndarray:
-        """Undo `chances`, by halving."""
-        wanted = special.logit(np.clip(r, 0, 1))
-        low, width = np.full(np.shape(r), -_WIDEST), 2 * _WIDEST
-        for _ in range(60):
-            width /= 2
-            low += width * (self.chances(low + width).log_odds() < wanted)
-        return low
+        """Return the log odds of one component at which the system's R is `r`."""
+        target = special.logit(np.clip(r, 0, 1))
+        inside = np.isfinite(target)
+        root = rising_root(lambda x, y: self.chances(x).log_odds() - y, [np.where(inside, target, 0.0)], 1e-12)
+        return np.where(inside, root, np.where(target > 0, _WIDEST, -_WIDEST))
 
     def cdf(self, r: Array) -> Array:
         """Return P(R <= r)."""

@@ -13,11 +13,12 @@ _LARGEST = 10_000
 _KEYS = {"standby": ("stages", "series"), "k_out_of_n": ("k", "n"), "series": ("n",), "parallel": ("n",)}
 
 
-def _table_in(text: str) -> dict[str, Any]:
+def _parse_system(text: str) -> dict[str, Any]:
     """Read a kind and its numbers in order, with any punctuation: ``series(3)``, ``2 out of 3``, ``2oo3``."""
     kind = "".join(re.findall(r"[a-z]+", re.sub(r"\w+\s*=", "", text.lower())))
     kind = "k_out_of_n" if kind in ("of", "outof", "oo", "koutofn", "kofn") else kind.removeprefix("in")
-    numbers, named = re.findall(r"-?\d+(?:\.\d+)?", re.sub(r"(?<=[a-z])-", " ", text)), re.findall(r"(\w+)\s*=", text)
+    numbers = re.findall(r"-?\d+(?:\.\d+)?", re.sub(r"(?<=[a-z])-", " ", text))
+    named = re.findall(r"(\w+)\s*=", text)
     if kind not in _KEYS or len(numbers) > len(_KEYS[kind]) or len(named) not in (0, len(numbers)):
         raise InputError(f"Cannot read the system {text!r}. Write 'series 3', 'parallel 2', '2 of 3' or 'standby 2'.")
     return {"kind": kind, **dict(zip(named or _KEYS[kind], map(float, numbers), strict=False))}
@@ -71,7 +72,7 @@ class System:
         """Read a system from a table with a ``kind``, or from text such as ``2 of 3``. None is a single component."""
         if system is None or isinstance(system, System):
             return system or cls()
-        system = _table_in(system) if isinstance(system, str) else system
+        system = _parse_system(system) if isinstance(system, str) else system
         if not isinstance(system, Mapping):
             raise InputError('system must be a System, or a table such as {kind = "k_out_of_n", k = 2, n = 3}.')
         entries = {str(key).lower(): value for key, value in system.items()}
@@ -82,6 +83,10 @@ class System:
         return getattr(cls, kind)(**entries)
 
     def __str__(self) -> str:
-        stage = f"{self.n} in series" if self.k == self.n else f"{self.k} out of {self.n}"
-        stage = "one component" if self.n == 1 else stage
+        if self.n == 1:
+            stage = "one component"
+        elif self.k == self.n:
+            stage = f"{self.n} in series"
+        else:
+            stage = f"{self.k} out of {self.n}"
         return stage if self.stages == 1 else f"cold standby, {self.stages} stages of {stage}"

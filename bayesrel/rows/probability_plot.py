@@ -12,6 +12,7 @@ from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Rows
 
 _MOST_POINTS = 5000  # of more failures, some stand for the rest
+_EM_STEPS = 300  # for Turnbull's estimate
 _ORDINARY_LOG_SPREAD, _ORDINARY_COV = 0.5, 0.3  # of a variable whose scatter is comparable with its size
 
 
@@ -44,23 +45,22 @@ def kaplan_meier(rows: Rows) -> Steps:
     return Steps(values[keep], failed[keep], at_risk[keep], np.cumprod(1 - failed[keep] / at_risk[keep]))
 
 
-def turnbull(rows: Rows, passes: int = 300) -> tuple[np.ndarray, np.ndarray]:
+def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Return the values by which units had failed, and the self-consistent estimate of survival at each."""
     value, status, weight, upper = rows.columns()
     ends = np.append(np.unique(upper[status != "censored"]), np.inf)
     first = np.where(status == "left", 0, np.searchsorted(ends, value, "right") - (status == "failed"))
     after = np.where(status == "censored", ends.size, np.searchsorted(ends, upper, "right"))
     mass = np.full(ends.size, 1 / ends.size)
-    for _ in range(passes):
+    for _ in range(_EM_STEPS):
         below = np.append(0, np.cumsum(mass))
         claim = weight / weight.sum() / (below[after] - below[first])
-        mass = (
-            mass * np.cumsum(np.bincount(first, claim, ends.size + 1) - np.bincount(after, claim, ends.size + 1))[:-1]
-        )
+        changes = np.bincount(first, claim, ends.size + 1) - np.bincount(after, claim, ends.size + 1)
+        mass = mass * np.cumsum(changes)[:-1]
     return ends[:-1], np.maximum(1 - np.cumsum(mass)[:-1], 0)
 
 
-def _chained(rows: Rows, steps: Steps) -> np.ndarray | None:
+def _nelson_aalen(rows: Rows, steps: Steps) -> np.ndarray | None:
     """Return Nelson and Aalen's log cumulative hazards where truncation leaves so few at risk that all of them fail.
 
     Records are the extreme case. Rows that are truncated from above are read backwards.
@@ -86,8 +86,8 @@ def _points(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     steps = kaplan_meier(rows)
     if not steps.value.size:
         return rows.groups["censored"].value[-1:], np.log([0.5 / rows.count()]), np.ones(1)
-    chained = _chained(rows, steps) if rows.truncated else None
-    t = ops.log_hazard_at(steps.position) if chained is None else chained
+    hazards = _nelson_aalen(rows, steps) if rows.truncated else None
+    t = ops.log_hazard_at(steps.position) if hazards is None else hazards
     if rows.threshold is not None and t.size > 2:  # what is only counted is no point, any more than survivors are
         steps, t = Steps(*(column[1:] for column in steps)), t[1:]
     if t.size <= _MOST_POINTS:
@@ -155,9 +155,8 @@ class ProbabilityPlot:
         x_mean, y_mean = _mean(x, self.weight), _mean(y, self.weight)
         slope, is_known = None, spread is not None
         if spread is None:
-            spread = (
-                _ORDINARY_LOG_SPREAD if log else _ORDINARY_COV * (float(np.abs(self.rows.columns()[0]).max()) or 1.0)
-            )
+            largest = float(np.abs(self.rows.columns()[0]).max()) or 1.0
+            spread = _ORDINARY_LOG_SPREAD if log else _ORDINARY_COV * largest
         if not is_known and x.size > 1 and np.ptp(x) > 0:
             scatter = self.weight @ ((x - x_mean) / np.ptp(x)) ** 2
             slope = np.ptp(x) * np.sqrt(scatter / (self.weight @ (y - y_mean) ** 2))

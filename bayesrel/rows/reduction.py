@@ -60,5 +60,7 @@ def reduced(rows: Rows) -> Rows:
 
 
 def _with_large_groups_reduced(rows: Rows) -> Rows | None:
-    large = [s for s, group in rows if s != "interval" and group.value.size > _WORTHWHILE and not rows.truncated]
-    return Rows({s: _reduced(group) if s in large else group for s, group in rows}) if large else None
+    large = [status for status, group in rows if status != "interval" and group.value.size > _WORTHWHILE]
+    if rows.truncated or not large:
+        return None
+    return Rows({status: _reduced(group) if status in large else group for status, group in rows})

@@ -24,7 +24,7 @@ class Regression(NamedTuple):
     information: np.ndarray
 
 
-def _moments(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _truncated_moments(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and variance of a standard normal that is known to lie between two limits."""
     sign = np.where(low + high > 0, -1, 1)  # work in the lower tail, which has the digits
     low, high = np.minimum(sign * low, sign * high), np.maximum(sign * low, sign * high)
@@ -51,10 +51,11 @@ def regress(low: np.ndarray, high: np.ndarray, weight: np.ndarray, terms: np.nda
     Each value lies between `low` and `high`. `terms` has a column of ones first, and `batch` numbers from 0.
     """
     y = np.where(np.isfinite(low), np.where(np.isfinite(high), low / 2 + high / 2, low), high)
-    sizes, unknown = np.bincount(batch, weight), np.zeros(y.size)
+    sizes, variance = np.bincount(batch, weight), np.zeros(y.size)
     within = between = scale = float(np.ptp(y)) or 1e-3 * float(np.abs(y).max()) or 1.0
     lengths = np.sqrt(weight @ terms**2)
     for _ in range(_ROUNDS):
+        # Generalised least squares, given the two spreads.
         shrink = sizes / (sizes + (within / between) ** 2) if sizes.size > 1 else 0 * sizes
         both = np.column_stack([terms / lengths, y])
         means = batch_means(both, weight, batch)
@@ -62,15 +63,17 @@ def regress(low: np.ndarray, high: np.ndarray, weight: np.ndarray, terms: np.nda
         solved = np.linalg.lstsq(whitened[:, :-1], whitened[:, -1])[0]
         offsets = means[:, -1] - means[:, :-1] @ solved
         fitted = both[:, :-1] @ solved + (shrink * offsets)[batch]
+        # The two spreads, given the fit.
         freedom = max(weight.sum() - solved.size - shrink[1:].sum(), 0.5)
         before = within, between
-        within = max(np.sqrt((weight @ (y - fitted) ** 2 + within**2 * weight @ unknown) / freedom), 1e-9 * scale)
+        within = max(np.sqrt((weight @ (y - fitted) ** 2 + within**2 * weight @ variance) / freedom), 1e-9 * scale)
         between = max(np.sqrt(offsets @ offsets / max(sizes.size - 1, 1)), within / np.sqrt(sizes.mean()))
-        mean, unknown = _moments((low - fitted) / within, (high - fitted) / within)
+        # The expected values of the censored rows, given both.
+        mean, variance = _truncated_moments((low - fitted) / within, (high - fitted) / within)
         y = fitted + within * mean
         if np.allclose(before, (within, between), rtol=1e-3, atol=0):
             break
-    return Regression(solved / lengths, shrink * offsets, within, between, weight * np.maximum(1 - unknown, 1e-3))
+    return Regression(solved / lengths, shrink * offsets, within, between, weight * np.maximum(1 - variance, 1e-3))
 
 
 def regress_log_spread(residuals: np.ndarray, weight: np.ndarray, terms: np.ndarray, within: float) -> np.ndarray:

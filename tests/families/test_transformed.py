@@ -44,7 +44,7 @@ def test_the_normal_shortcut_equals_the_general_path():
 OF_THE_FORMULAS = {
     "jeffreys",
     *"logpdf logsf logcdf log_hazard log_cumulative_hazard quantile guess definition".split(),
-    *"power reparameterisations against near_limit widened tail".split(),
+    *"power reparameterisations near_limit tail".split(),
 }
 DERIVED = {"is_bounded", "limits", "check"}  # from other traits
 

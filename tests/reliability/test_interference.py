@@ -45,14 +45,13 @@ def test_property_vectorised_against_exact_formulas():
     np.testing.assert_allclose(found, special.betainc(a, b, 1 / (1 + ratio)), rtol=1e-8)
 
 
-@np.errstate(all="ignore")
 def test_property_two_gammas_by_formula_and_by_quadrature():
     rng = np.random.default_rng(2)
     a, b = np.exp(rng.uniform(-1.5, 12, 500) + rng.uniform(-0.5, 0.5, (2, 500)))
     apart = np.exp(rng.uniform(-7, 7, 500) * np.sqrt(1 / a + 1 / b))
     strength = br.distribution("gamma", shape=a, scale=apart / a)
     stress = br.distribution("gamma", shape=b, scale=1 / b)
-    found = strength.family.against(strength.parameters, stress.parameters)
+    found = stage_chances(strength, stress, br.System())
     np.testing.assert_allclose(
         found, stage_chances(strength, scaled(stress, 1.0), br.System()), rtol=1e-8
     )  # no formula

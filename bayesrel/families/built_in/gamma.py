@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
 
 from bayesrel.families.base import Family, Reparameterisation, Values
 from bayesrel.families.guess import Guess, Start
@@ -13,8 +12,6 @@ from bayesrel.numerics import Array, ops, standard_gamma
 from bayesrel.priors.defaults import DefaultPrior, for_location, for_log_spread
 from bayesrel.priors.prior import Prior
 from bayesrel.rows.probability_plot import Line, ProbabilityPlot
-
-_WIDEST_RATIO = 700.0  # of two scales, in logarithms: beyond it their shares underflow
 
 
 def _default_priors(line: Line, log_shape: float, log_scale: float) -> tuple[DefaultPrior, DefaultPrior]:
@@ -65,20 +62,6 @@ class Gamma(Family):
 
     def quantile(self, t: Array, p: Values) -> Array:
         return p["scale"] * standard_gamma.quantile(t, p["shape"])
-
-    def against(self, strength: Values, stress: Values) -> tuple[Array, Array] | None:
-        # The strength's share of the sum of the two, each in units of its scale, has a beta distribution.
-        a, b = strength["shape"], stress["shape"]
-        if np.any(np.maximum(a, b) > ops.HUGE_SHAPE):
-            return None
-        log_ratio = np.log(strength["scale"]) - np.log(stress["scale"])
-        if np.any(np.abs(log_ratio) > _WIDEST_RATIO):
-            return None
-        share = special.expit(-np.abs(log_ratio))  # measured from the nearer end, where it keeps its digits
-        from_zero = log_ratio > 0
-        shapes = np.where(from_zero, a, b), np.where(from_zero, b, a)
-        nearer, further = special.betainc(*shapes, share), special.betaincc(*shapes, share)
-        return np.where(from_zero, further, nearer), np.where(from_zero, nearer, further)
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         # Take the shape whose Weibull plot, amid the data, has the slope that the data have.

@@ -40,9 +40,6 @@ class Normal(Family):
     def quantile(self, t: Array, p: Values) -> Array:
         return p["mu"] + p["sigma"] * ops.normal_score(t)
 
-    def widened(self, p: Values, sd: Array) -> Values:
-        return {"mu": p["mu"], "sigma": np.hypot(p["sigma"], sd)}
-
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         line = plot.line(ops.normal_score, log=self.positive, spread=known.get("sigma"))
         return {"mu": location_of(line), "sigma": spread_of(line)}

@@ -48,32 +48,57 @@ class Custom(Family):
         real: Sequence[str],
         support: Any,
     ) -> None:
-        self.name, self.kind, self.text = name, kind, formula if isinstance(formula, str) else None
-        what = f"The {FORMULAS[kind]} of {name}"
+        self.name, self.kind = name, kind
         self.formula: Callable[..., Array] | Expression
         if isinstance(formula, str):
-            try:
-                names = parsing.names_in(formula) if parameters is None else parameters
-                self.formula = parsing.parse(formula, names and _checked_names(name, names))
-                _checked_names(name, names)
-            except (ValueError, TypeError) as error:
-                raise InputError(f"{what} cannot be read: {str(error).rstrip('.')}.") from None
+            self.formula = self._parse(formula, parameters)
             self.parameters = self.formula.parameters
         else:
-            self.formula, self.parameters = formula, _checked_names(name, parameters or ())
+            self.formula = formula
+            self.parameters = _checked_names(name, parameters or ())
         self.real = tuple(one_of("parameter", entry, self.parameters) for entry in several("real", real))
         self._support = Support.of(support, self.parameters)
         low = self._support.low
         self.positive = low not in self.real if isinstance(low, str) else low >= 0
-        try:
-            fault = fault_of(derive(self._expression, kind, self._support, self.real, math.nan), kind)
-        except (TypeError, ValueError, AttributeError, NotImplementedError, RecursionError) as error:
-            advice = f" Write it as f(x, {', '.join(self.parameters)}) with arithmetic and NumPy functions."
-            raise InputError(f"{what} could not be evaluated: {error}.{'' if self.text else advice}") from error
-        if fault:
-            raise InputError(f"{what} is not that of a distribution: {fault}.")
+        self._require_distribution()
         if isinstance(low, str) and low not in (*self.real, *self._derived.logpdf.term.symbols):
-            self.may_be_zero = (low,)  # it only shifts the values
+            self.may_be_zero = (low,)  # a threshold that only shifts the values
+        # Nothing rules out several peaks. But from a distant start, a search would run to a free end of the support,
+        # where the likelihood can be unbounded.
+        self.several_peaks = len(self.parameters) > 2 and not any(isinstance(end, str) for end in self._support)
+        if isinstance(formula, str):
+            ends = [end if isinstance(end, str) or math.isfinite(end) else str(end) for end in self._support]
+            self.definition = {
+                "parameters": list(self.parameters),
+                kind: formula,
+                "real": list(self.real),
+                "support": ends,
+            }
+
+    def _error(self, problem: str) -> InputError:
+        return InputError(f"The {FORMULAS[self.kind]} of {self.name} {problem}")
+
+    def _parse(self, text: str, parameters: Sequence[str] | None) -> Expression:
+        """Parse the formula. Unless the parameters are listed, they are the names in the text."""
+        try:
+            names = parsing.names_in(text) if parameters is None else parameters
+            if not names:  # a fault in the text is the more useful error, so it comes first
+                parsing.parse(text, ())
+            return parsing.parse(text, _checked_names(self.name, names))
+        except (ValueError, TypeError) as error:
+            raise self._error(f"cannot be read: {str(error).rstrip('.')}.") from None
+
+    def _require_distribution(self) -> None:
+        """Refuse a formula that cannot be evaluated, or that does not define a continuous distribution."""
+        try:
+            fault = fault_of(derive(self._expression, self.kind, self._support, self.real, math.nan), self.kind)
+        except (TypeError, ValueError, AttributeError, NotImplementedError, RecursionError) as error:
+            problem = f"could not be evaluated: {error}."
+            if callable(self.formula):
+                problem += f" Write it as f(x, {', '.join(self.parameters)}) with arithmetic and NumPy functions."
+            raise self._error(problem) from error
+        if fault:
+            raise self._error(f"is not that of a distribution: {fault}.")
 
     @property
     def _expression(self) -> Expression:
@@ -83,13 +108,6 @@ class Custom(Family):
     @property
     def _derived(self) -> Derivation:
         return derive(self._expression, self.kind, self._support, self.real)
-
-    @property
-    def definition(self) -> dict[str, Any] | None:
-        if not self.text:
-            return None
-        ends = [end if isinstance(end, str) or math.isfinite(end) else str(end) for end in self._support]
-        return {"parameters": list(self.parameters), self.kind: self.text, "real": list(self.real), "support": ends}
 
     @property
     def signature(self) -> Hashable:
@@ -103,7 +121,7 @@ class Custom(Family):
         return repr((expression.parameters, steps, expression.result, self.kind, self.real, tuple(self._support)))
 
     @property
-    def unused(self) -> Sequence[str]:
+    def unused(self) -> Sequence[str]:  # type: ignore[override]
         return [name for name in self._expression.unused if name not in self._support]
 
     @property
@@ -117,11 +135,6 @@ class Custom(Family):
     @property
     def reparameterisations(self) -> tuple[Reparameterisation, ...]:  # type: ignore[override]
         return self._derived.reparameterisations
-
-    @property
-    def several_peaks(self) -> bool:  # type: ignore[override]
-        # Nothing rules them out. But from far starts a search would run to a free end, where there may be no limit.
-        return len(self.parameters) > 2 and not any(isinstance(end, str) for end in self._support)
 
     @property
     def slow_quantile(self) -> bool:  # type: ignore[override]

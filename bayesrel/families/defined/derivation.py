@@ -54,7 +54,7 @@ class Derivation:
         self.logpdf = Program(algebra.log(calculus.slope(cdf, "x")))
         self.log_minus_log = {"survival": _log_minus_log(above, below), "cdf": _log_minus_log(below, above)}
         solved = calculus.solve(self.log_minus_log["survival"].term, "x", _TARGET)
-        self.inverse = solved and Program(solved)
+        self.inverse = Program(solved) if solved else None
 
     def probes(self) -> Iterator[Values]:
         """Yield ordinary values of the parameters, no two alike."""
@@ -70,7 +70,7 @@ class Derivation:
         if self.inverse:
             return self.inverse({**p, "=": t})
         values, start = [p[name] for name in self.names], np.zeros(())
-        if np.broadcast(t, *values).size > _MANY_DRAWS * np.size(t):  # each starts from the middle one's quantiles
+        if np.broadcast(t, *values).size > _MANY_DRAWS * np.size(t):  # start from the quantiles at the median draw
             start = rising_root(self._excess, [t, *map(np.median, values)])
         position = start + rising_root(lambda move, start, *at: self._excess(start + move, *at), [start, t, *values])
         return self.support.distance_at(position, p)[()]
@@ -94,17 +94,18 @@ class Derivation:
             for name in candidates:
                 exponents = [_exponent(program, name, at) for at in self._probed]
                 if np.isfinite(exponents).all() and np.abs(exponents).min() > 1e-6:
-                    steady = round(exponents[0], 8) if np.ptp(exponents) < 1e-8 else None
-                    exponent = partial(self._exponent_at, Program(calculus.slope(program.term, name)), name, steady)
+                    fixed = round(exponents[0], 8) if np.ptp(exponents) < 1e-8 else None
+                    exponent = partial(self._exponent_at, Program(calculus.slope(program.term, name)), name, fixed)
                     return Power(of, name, partial(self._log_baseline, of, name), exponent)  # type: ignore[arg-type]
         return None
 
     def _log_baseline(self, of: str, name: str, x: Array, p: Values) -> Array:
         found = self.log_minus_log[of]({**p, name: 1.0, "x": self.support.distance(x, p)})
-        return self.support.within(x, p, found, *(-np.inf, np.inf)[:: 1 if of == "survival" else -1])
+        below = -np.inf if of == "survival" else np.inf
+        return self.support.within(x, p, found, below, -below)
 
-    def _exponent_at(self, slope: Program, name: str, steady: float | None, p: Values) -> Array:
-        return steady or slope({**p, name: 1.0, "x": self.support.distance_at(0.0, p)})
+    def _exponent_at(self, slope: Program, name: str, fixed: float | None, p: Values) -> Array:
+        return fixed or slope({**p, name: 1.0, "x": self.support.distance_at(0.0, p)})
 
     @cached_property
     @np.errstate(all="ignore")
@@ -116,16 +117,16 @@ class Derivation:
         found = []
         for at in self._probed[:2]:
             in_unit = ["x", *self.names]
-            nudged = [
+            stepped = [
                 [self.log_minus_log["survival"]({**at, n: at[n] * np.exp(h)}) for h in (1e-5, -1e-5)] for n in in_unit
             ]
-            slopes = np.nan_to_num([(up - down) / 2e-5 for up, down in nudged], posinf=0, neginf=0)
+            slopes = np.nan_to_num([(up - down) / 2e-5 for up, down in stepped], posinf=0, neginf=0)
             powers = np.linalg.lstsq(slopes[1:].T, -slopes[0], rcond=1e-7)[0]
             if not np.allclose(powers @ slopes[1:], -slopes[0], rtol=1e-5):
                 return dict.fromkeys(self.names, 0.0)
             found.append(powers)
-        steady = np.abs(found[0] - found[1]) < 1e-4
-        return {name: round(float(found[0][i]), 3) if steady[i] else None for i, name in enumerate(self.names)}
+        fixed = np.abs(found[0] - found[1]) < 1e-4
+        return {name: round(float(found[0][i]), 3) if fixed[i] else None for i, name in enumerate(self.names)}
 
     @cached_property
     def reparameterisations(self) -> tuple[Reparameterisation, ...]:
@@ -133,31 +134,31 @@ class Derivation:
 
         One that takes up the unit in a way that depends on the others comes first, as it needs that most.
         """
-        power = self.power and self.power.parameter
+        power = self.power.parameter if self.power else None
         names = [name for name in self.names if name not in self.support]
         names.sort(key=lambda name: (self.dimensions[name] is not None, name != power))
         terms = [
             term for term in self.log_minus_log["survival"].term.walk() if "x" in term.symbols and not _has_unit(term)
         ]
         largest = {name: next((term for term in terms[::-1] if calculus.is_onto(term, name)), None) for name in names}
-        return tuple(self._holding(term, name) for name, term in largest.items() if term)
+        return tuple(self._reparameterisation(term, name) for name, term in largest.items() if term)
 
-    def _holding(self, term: Term, name: str) -> Reparameterisation:
+    def _reparameterisation(self, term: Term, name: str) -> Reparameterisation:
         solved = calculus.solve(term, name, _TARGET)
         assert solved
         coordinate = solved if name in self.real else algebra.log_abs(solved)
-        forward, back, jacobian = map(Program, (term, coordinate, algebra.log_abs(calculus.slope(coordinate, "="))))
+        to_term, to_coordinate = Program(term), Program(coordinate)
+        log_jacobian = Program(algebra.log_abs(calculus.slope(coordinate, "=")))
 
-        def enter(v: list[Array], p: Values, x0: Array) -> list[Array]:
-            return [
-                forward({**p, name: v[0] if name in self.real else np.exp(v[0]), "x": self.support.distance(x0, p)})
-            ]
+        def forward(v: list[Array], p: Values, x0: Array) -> list[Array]:
+            value = v[0] if name in self.real else np.exp(v[0])
+            return [to_term({**p, name: value, "x": self.support.distance(x0, p)})]
 
-        def leave(u: list[Array], p: Values, x0: Array) -> tuple[list[Array], Array]:
+        def inverse(u: list[Array], p: Values, x0: Array) -> tuple[list[Array], Array]:
             at = {**p, "=": u[0], "x": self.support.distance(x0, p)}
-            return [back(at)], jacobian(at)
+            return [to_coordinate(at)], log_jacobian(at)
 
-        return Reparameterisation((name,), enter, leave, derived=True)
+        return Reparameterisation((name,), forward, inverse, derived=True)
 
 
 def _has_unit(term: Term) -> bool:

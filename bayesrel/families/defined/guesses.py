@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesrel.families.base import Family
-from bayesrel.families.defined.rough_fit import RoughFit, pull_to_origin
+from bayesrel.families.defined.rough_fit import RoughFit, cauchy_penalty
 from bayesrel.families.guess import Guess, Start
 from bayesrel.numerics.newton import maximise
 from bayesrel.priors.defaults import DefaultPrior, firm_width
@@ -26,13 +26,13 @@ _WIDEST_LOG = 520.0  # a plateau that ends here dies away within what a float ho
 def _is_determined(fit: RoughFit, axis: int, points: np.ndarray) -> bool:
     """Tell whether the likelihood has fallen at two values of a parameter, however the others follow it."""
 
-    def along(rest: np.ndarray, index: np.ndarray) -> np.ndarray:
+    def conditional(rest: np.ndarray, index: np.ndarray) -> np.ndarray:
         held = np.broadcast_to(points[index, axis, None], (*rest.shape[:-1], 1))
-        return fit.height(np.concatenate([rest[..., :axis], held, rest[..., axis:]], axis=-1))
+        return fit.log_density(np.concatenate([rest[..., :axis], held, rest[..., axis:]], axis=-1))
 
     rest = np.delete(points, axis, axis=1)
-    heights = maximise(along, rest, iterations=25, tolerance=1e-2).value if rest.size else fit.height(points)
-    falls = fit.peak.value - heights - pull_to_origin(points[:, axis]) + pull_to_origin(fit.peak.point[:, axis])
+    profile = maximise(conditional, rest, iterations=25, tolerance=1e-2).value if rest.size else fit.log_density(points)
+    falls = fit.peak.value - profile - cauchy_penalty(points[:, axis]) + cauchy_penalty(fit.peak.point[:, axis])
     return bool(falls.min() > 1)
 
 
@@ -57,7 +57,7 @@ def _location_span(fit: RoughFit, errors: np.ndarray, widths: np.ndarray) -> tup
     of truncated or pass-or-fail data levels off far from them, and a flat prior would put the posterior there.
     """
     centre = fit.peak.point[0]
-    far, further = (fit.height(centre + np.outer([-1, 1], reach * fit.is_location)) for reach in (_FAR, 2 * _FAR))
+    far, further = (fit.log_density(centre + np.outer([-1, 1], reach * fit.is_location)) for reach in (_FAR, 2 * _FAR))
     is_bounded = (far < fit.peak.value - _CLEAR_FALL).all() and (further <= far - _CLEAR_FALL).all()
     if not is_bounded or fit.held.any() or fit.all_truncated or fit.rows.pass_fail:
         return None
@@ -93,7 +93,8 @@ def guesses_from_formula(
     A power that only generalises a family of two or more parameters is seldom determined, and its best fit is then some
     degenerate limit. Unless the data insist on that, the guesses are those of the simpler family, and a power near 1.
     """
-    whole, power = RoughFit(family, plot, known, dimensions), family.power and family.power.parameter
+    whole = RoughFit(family, plot, known, dimensions)
+    power = family.power.parameter if family.power else None
     has_scale = any(dimensions[name] for name in whole.names)
     if power and len(whole.names) > 2 and power in whole.names and dimensions[power] == 0 and has_scale:
         simpler = RoughFit(family, plot, {**known, power: 1.0}, dimensions)

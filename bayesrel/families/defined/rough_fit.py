@@ -17,8 +17,8 @@ from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.reduction import reduced
 from bayesrel.rows.weighted import Rows
 
-_ORDINARY = 2.5  # how far from the origin a search feels little pull
-_TRIES = 512  # random points, from the best of which it starts
+_PENALTY_SCALE = 2.5  # how far from the origin a search feels little pull
+_RANDOM_STARTS = 512  # random points, from the best of which it starts
 _SCATTER = (0.1, 12)  # the least and the most by which those are scattered
 _HELD = 1.5  # how far from the origin a held coordinate may go, as three standard deviations
 _STEP = 5e-4  # of a central difference, in the coordinates
@@ -47,20 +47,20 @@ class RoughFit:
         self.limits = family.limits(plot.rows)
         self.all_truncated = _all_truncated(plot.rows)
         self.rows = plot.rows.untruncated() if self.all_truncated else plot.rows
-        spike = plot.rows.allow_no_spread and len(self.names) > 1
+        may_collapse = plot.rows.allow_no_spread and len(self.names) > 1
         solvable = [each for each in family.reparameterisations if each.parameters[0] in self.names]
-        if spike:  # a parameter with no unit may be the spread itself
+        if may_collapse:  # a parameter with no unit may be the spread itself
             solvable.sort(key=lambda each: not self.dimensions[each.parameters[0]])
-        self.solved = next(iter(solvable), None)
-        self.location = self.solved and self.solved.parameters[0]
+        self.reparameterisation = next(iter(solvable), None)
+        self.location = self.reparameterisation.parameters[0] if self.reparameterisation else None
         self.is_location = np.array([name == self.location for name in self.names], bool)
         has_free_end = any(name in self.limits for name in self.names)  # which can take the location's place
-        self.held = spike & (has_free_end | ~self.is_location)
+        self.held = may_collapse & (has_free_end | ~self.is_location)
         # Each tied failure pulls the spread toward 0, so the hold must be the tighter the more there are.
         has_ties = plot.rows.count("failed") > 1
         self._held_within = min(_HELD, np.sqrt(3 / plot.weight.sum())) if has_ties else _HELD
 
-    def _plain(self, name: str, w: Array) -> Array:
+    def _value(self, name: str, w: Array) -> Array:
         if name in self.limits:
             low, high = self.limits[name]
             if np.isfinite([low, high]).all():
@@ -72,27 +72,27 @@ class RoughFit:
     def parameters(self, w: np.ndarray) -> tuple[dict[str, Array], Array]:
         """Return all the parameters, and the location again on its prior's scale, where that cannot overflow."""
         axes = dict(zip(self.names, np.moveaxis(w, -1, 0), strict=True))
-        values = dict(self.known) | {name: self._plain(name, w) for name, w in axes.items() if name != self.location}
-        if not (self.solved and self.location):
+        values = dict(self.known) | {name: self._value(name, w) for name, w in axes.items() if name != self.location}
+        if not (self.reparameterisation and self.location):
             return values, None
-        (v,), _ = self.solved.leave([axes[self.location]], values, self.anchor)
+        (v,), _ = self.reparameterisation.inverse([axes[self.location]], values, self.anchor)
         return values | {self.location: v if self.location in self.family.real else np.exp(v)}, v
 
-    def height(self, w: np.ndarray, _: object = None) -> np.ndarray:
+    def log_density(self, w: np.ndarray, _: object = None) -> np.ndarray:
         """Return the log-likelihood, with a pull toward the origin that fades where the data insist on going far."""
-        height = log_likelihood(self.family, reduced(self.rows), self.parameters(w)[0])
+        likelihood = log_likelihood(self.family, reduced(self.rows), self.parameters(w)[0])
         # The likelihood can grow without limit as an end nears the data, but the room for that shrinks faster.
-        room = -np.logaddexp(w, -w)[..., np.isin(self.names, list(self.limits))].sum(axis=-1)
-        pull = np.where(self.held, (3 * w / self._held_within) ** 2 / 2, pull_to_origin(w)).sum(axis=-1)
-        return np.nan_to_num(height, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + room - pull
+        log_jacobian = -np.logaddexp(w, -w)[..., np.isin(self.names, list(self.limits))].sum(axis=-1)
+        penalty = np.where(self.held, (3 * w / self._held_within) ** 2 / 2, cauchy_penalty(w)).sum(axis=-1)
+        return np.nan_to_num(likelihood, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + log_jacobian - penalty
 
     def _residuals(self, w: np.ndarray) -> np.ndarray:
         """Distances from the probability plot, which are nearly linear even where the likelihood underflows."""
         shown = slice(None, None, 1 + self.plot.x.size // _PLOTTED)
         t = self.family.log_cumulative_hazard(self.plot.x[shown], self.parameters(w[..., None, :])[0])
         gaps = np.nan_to_num(t - self.plot.t[shown], nan=_FARTHEST_GAP, posinf=_FARTHEST_GAP, neginf=-_FARTHEST_GAP)
-        slight_pull = 0.1 * np.arcsinh(w / _ORDINARY)
-        return np.concatenate([np.arcsinh(gaps / _BEND) * _BEND, slight_pull], axis=-1)
+        slight_penalty = 0.1 * np.arcsinh(w / _PENALTY_SCALE)
+        return np.concatenate([np.arcsinh(gaps / _BEND) * _BEND, slight_penalty], axis=-1)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -100,15 +100,15 @@ class RoughFit:
         """The best fit."""
         from scipy import optimize
 
-        widths = np.geomspace(*_SCATTER, _TRIES)[:, None]
-        starts = np.random.default_rng(0).normal(size=(_TRIES, len(self.names))) * widths
+        widths = np.geomspace(*_SCATTER, _RANDOM_STARTS)[:, None]
+        starts = np.random.default_rng(0).normal(size=(_RANDOM_STARTS, len(self.names))) * widths
         starts[::2, self.is_location] = np.average(self.plot.t, weights=self.plot.weight)
-        nearest = np.argsort((self._residuals(starts) ** 2).sum(axis=-1))[: 1 if self.solved else 3]
+        nearest = np.argsort((self._residuals(starts) ** 2).sum(axis=-1))[: 1 if self.reparameterisation else 3]
         on_plot = [
             optimize.leastsq(self._residuals, w, maxfev=400, ftol=1e-3, full_output=True)[0] for w in starts[nearest]
         ]
-        likeliest = starts[self.height(starts).argmax()]
-        peak = maximise(self.height, np.array([*on_plot, likeliest]), iterations=60, tolerance=1e-7)
+        likeliest = starts[self.log_density(starts).argmax()]
+        peak = maximise(self.log_density, np.array([*on_plot, likeliest]), iterations=60, tolerance=1e-7)
         return peak.take(peak.value.argmax(keepdims=True))
 
     @cached_property
@@ -130,7 +130,7 @@ class RoughFit:
 
     def start(self, name: str) -> Start:
         """Return where searches for a parameter begin."""
-        return Start(*self.estimate(name, np.full(len(self.names), _ORDINARY)))
+        return Start(*self.estimate(name, np.full(len(self.names), _PENALTY_SCALE)))
 
 
 def _all_truncated(rows: Rows) -> bool:
@@ -139,6 +139,6 @@ def _all_truncated(rows: Rows) -> bool:
     return rows.truncated and all(np.isfinite(group.window).any(axis=0).all() for group in measured)
 
 
-def pull_to_origin(w: Array) -> Array:
+def cauchy_penalty(w: Array) -> Array:
     """Return the penalty on each coordinate, which is that of a Cauchy prior."""
-    return np.log1p((w / _ORDINARY) ** 2) / 2
+    return np.log1p((w / _PENALTY_SCALE) ** 2) / 2

@@ -65,7 +65,8 @@ class Support(NamedTuple):
         """Return the distance of `x` from the origin, or a harmless one where it lies outside."""
         if self.is_plain:
             return x
-        return self.within(x, p, x - _value(self.origin, p), *[self.distance_at(np.float64(0), p)] * 2)
+        placeholder = self.distance_at(np.float64(0), p)
+        return self.within(x, p, x - _value(self.origin, p), placeholder, placeholder)
 
     def within(self, x: Array, p: Values, inside: Array, below: Array, above: Array) -> Array:
         """Choose by where `x` lies."""

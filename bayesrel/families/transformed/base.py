@@ -9,7 +9,7 @@ from typing import Any
 from bayesrel.families.base import Family
 
 
-class _Forwarded:
+class _FromBase:
     """A trait that is read from the base family, unless a subclass or an instance sets its own."""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -19,8 +19,9 @@ class _Forwarded:
         return self if family is None else getattr(family.base, self.name)
 
 
-def _forwarded() -> Any:
-    return _Forwarded()
+def from_base() -> Any:
+    """Declare an attribute that is read from the base family. The return type lets it override any attribute."""
+    return _FromBase()
 
 
 class Transformed(Family):
@@ -30,21 +31,21 @@ class Transformed(Family):
     base's own formulas, such as `power` and `reparameterisations`, are not passed on.
     """
 
-    name = _forwarded()
-    parameters = _forwarded()
-    real = _forwarded()
-    may_be_zero = _forwarded()
-    unused = _forwarded()
-    as_defined = _forwarded()
-    positive = _forwarded()
-    ends = _forwarded()
-    support = _forwarded()
-    spread_powers = _forwarded()
-    beliefs = _forwarded()
-    several_peaks = _forwarded()
-    has_its_limits = _forwarded()
-    slow_quantile = _forwarded()
-    is_an_integral = _forwarded()
+    name = from_base()
+    parameters = from_base()
+    real = from_base()
+    may_be_zero = from_base()
+    unused = from_base()
+    as_defined = from_base()
+    positive = from_base()
+    ends = from_base()
+    support = from_base()
+    spread_powers = from_base()
+    beliefs = from_base()
+    several_peaks = from_base()
+    has_its_limits = from_base()
+    slow_quantile = from_base()
+    is_an_integral = from_base()
 
     def __init__(self, base: Family) -> None:
         self.base = base
@@ -61,7 +62,7 @@ class Transformed(Family):
         other.base = base
         return other
 
-    def within(self, tolerance: float) -> Family:
+    def with_tolerance(self, tolerance: float) -> Family:
         other = copy.copy(self)
-        other.base = self.base.within(tolerance)
+        other.base = self.base.with_tolerance(tolerance)
         return other

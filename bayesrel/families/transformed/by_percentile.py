@@ -5,42 +5,38 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Mapping
 from functools import cache
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.families.base import Family, Values
 from bayesrel.families.guess import Guess, location_of
-from bayesrel.families.transformed.base import Transformed
+from bayesrel.families.transformed.base import Transformed, from_base
 from bayesrel.numerics import Array, ops
 from bayesrel.rows.probability_plot import ProbabilityPlot
 
 PERCENTILE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
 
 
-class _Standardised(NamedTuple):
-    """A family's `location`, and the `score` that its coordinate has when `x0` is the percentile."""
-
-    location: str
-    score: float
-
-
-def _standardised(family: Family, t: float) -> _Standardised | None:
-    """Find a location whose score at the percentile is the same for all values of the parameters."""
-    for each in (each for each in family.reparameterisations if len(each.parameters) == 1 and not each.derived):
+def _location_and_score(family: Family, t: float) -> tuple[str, float] | None:
+    """Find a location parameter, with the percentile's standard score, if that is the same for all parameters."""
+    for each in family.reparameterisations:
+        if len(each.parameters) > 1 or each.derived:
+            continue
         (name,), scores = each.parameters, []
         for value in (0.7, 2.3):  # any two will do
             p = dict.fromkeys(family.parameters, np.float64(value))
             coordinate = p[name] if name in family.real else np.log(p[name])
-            scores.append(float(each.enter([coordinate], p, family.quantile(np.float64(t), p))[0]))
+            scores.append(float(each.forward([coordinate], p, family.quantile(np.float64(t), p))[0]))
         if np.isclose(scores[0], scores[1], rtol=1e-9):
-            return _Standardised(name, scores[0])
+            return name, scores[0]
     return None
 
 
 class ByPercentile(Transformed):
     """The same distributions as `base`. A prior on the percentile then says exactly what it seems to."""
+
+    definition = from_base()
 
     def __init__(self, base: Family, label: str) -> None:
         share = float(label[1:]) / 100
@@ -48,8 +44,12 @@ class ByPercentile(Transformed):
             raise InputError(f"{label} is no percentile. Write the 10th as B10.")
         super().__init__(base)
         self.label, self.share = label, share
-        self._standardised = _standardised(base, ops.log_hazard_at(share))
-        replaced = self._standardised.location if self._standardised else base.power and base.power.parameter
+        self._score: float | None = None
+        replaced = None
+        if found := _location_and_score(base, ops.log_hazard_at(share)):
+            replaced, self._score = found
+        elif base.power:
+            replaced = base.power.parameter
         if not replaced or any(isinstance(end, str) for end in base.ends):
             raise InputError(
                 f"A prior on {label} needs a family whose percentiles have a formula, such as weibull, normal or "
@@ -57,18 +57,16 @@ class ByPercentile(Transformed):
             )
         self.replaced = replaced
         self.parameters = (*(name for name in base.parameters if name != replaced), label)
-        self.real = (*(name for name in base.real if name != replaced), *([] if base.positive else [label]))
-
-    @property
-    def definition(self) -> dict[str, Any] | None:
-        return self.base.definition
+        self.real = tuple(name for name in base.real if name != replaced)
+        if not base.positive:
+            self.real += (label,)
 
     def _original(self, p: Values) -> Values:
         """Return the parameters of `base`."""
         others, percentile = {name: p[name] for name in self.parameters[:-1]}, p[self.label]
-        if self._standardised:
+        if self._score is not None:
             coordinates = next(each for each in self.base.reparameterisations if each.parameters == (self.replaced,))
-            (coordinate,), _ = coordinates.leave([self._standardised.score], others, percentile)
+            (coordinate,), _ = coordinates.inverse([self._score], others, percentile)
         else:
             power = self.base.power
             assert power
@@ -95,10 +93,10 @@ class ByPercentile(Transformed):
 
 
 @cache
-def _remembered(family: Family, signature: Hashable, label: str) -> ByPercentile:
+def _cached(family: Family, signature: Hashable, label: str) -> ByPercentile:
     return ByPercentile(family, label)
 
 
 def by_percentile(family: Family, label: str) -> ByPercentile:
     """Return a family with a percentile as a parameter, the same object for as long as its formula is the same."""
-    return _remembered(family, family.signature, label)
+    return _cached(family, family.signature, label)

@@ -14,7 +14,7 @@ from bayesrel.numerics import Array
 from bayesrel.numerics.roots import rising_root
 
 
-def _counts(chances: Sequence[tuple[Array, Array]], most: int) -> list[Array]:
+def _poisson_binomial(chances: Sequence[tuple[Array, Array]], most: int) -> list[Array]:
     """Return the chance that just 0, 1... of some events happen and, last, that `most` or more do.
 
     Each event comes with its chance and the opposite's. No term is negative, so small results keep their digits.
@@ -26,10 +26,10 @@ def _counts(chances: Sequence[tuple[Array, Array]], most: int) -> list[Array]:
     return counts
 
 
-def _support(law: Distribution) -> tuple[Array, Array]:
-    if law.family is FIXED and law.parameters:
-        return np.nextafter(law.parameters["value"], -np.inf), law.parameters["value"]
-    return law.family.support(law.parameters)
+def _support(part: Distribution) -> tuple[Array, Array]:
+    if part.family is FIXED and part.parameters:
+        return np.nextafter(part.parameters["value"], -np.inf), part.parameters["value"]
+    return part.family.support(part.parameters)
 
 
 class Joined(Family):
@@ -56,10 +56,11 @@ class Joined(Family):
         blurred = {name: rough for name, family in self.parts.items() if (rough := family.blurred())}
         return Joined(self.parts | blurred, self.k, self.shares) if blurred else None
 
-    def within(self, tolerance: float) -> Family:
-        return Joined({name: family.within(tolerance) for name, family in self.parts.items()}, self.k, self.shares)
+    def with_tolerance(self, tolerance: float) -> Family:
+        parts = {name: family.with_tolerance(tolerance) for name, family in self.parts.items()}
+        return Joined(parts, self.k, self.shares)
 
-    def laws(self, p: Values) -> list[Distribution]:
+    def _distributions(self, p: Values) -> list[Distribution]:
         """Return each part's own distribution."""
         return [
             Distribution(family, {own: p[f"{name}_{own}"] for own in family.parameters if f"{name}_{own}" in p})
@@ -67,51 +68,59 @@ class Joined(Family):
         ]
 
     @property
-    def _fatal(self) -> int:
+    def _failures_needed(self) -> int:
         """The number of parts whose failure is that of the whole."""
         return len(self.parts) - self.k + 1
 
     def _loaded(self, x: Array, p: Values) -> list[tuple[Distribution, Array]]:
         """Return each part's distribution with what it meets under a load."""
-        return [(law, share * x) for law, share in zip(self.laws(p), self.shares, strict=True)]
-
-    def _failures(self, x: Array, p: Values) -> list[tuple[Array, Array]]:
-        """Return each part's chance of failing under a load, and of holding to no more digits than that leaves."""
-        return [(fails := law.cdf(load), 1 - fails) for law, load in self._loaded(x, p)]
+        return [(part, share * x) for part, share in zip(self._distributions(p), self.shares, strict=True)]
 
     def logcdf(self, x: Array, p: Values) -> Array:
         return np.log(self.tail(x, p, above=False))
 
     def tail(self, x: Array, p: Values, above: bool) -> Array:
-        return super().tail(x, p, above) if above else np.minimum(_counts(self._failures(x, p), self._fatal)[-1], 1.0)
+        if above:
+            return super().tail(x, p, above)
+        failing = [part.cdf(load) for part, load in self._loaded(x, p)]
+        return np.minimum(
+            _poisson_binomial([(chance, 1 - chance) for chance in failing], self._failures_needed)[-1], 1.0
+        )
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
-        hazards = [np.exp(law.log_cumulative_hazard(load)) for law, load in self._loaded(x, p)]
-        if self._fatal == 1:  # in series, hazards add
+        hazards = [np.exp(part.log_cumulative_hazard(load)) for part, load in self._loaded(x, p)]
+        if self._failures_needed == 1:  # in series, hazards add
             return np.log(sum(hazards))
-        *fewer, fails = _counts([(-np.expm1(-hazard), np.exp(-hazard)) for hazard in hazards], self._fatal)
+        *fewer, fails = _poisson_binomial(
+            [(-np.expm1(-hazard), np.exp(-hazard)) for hazard in hazards], self._failures_needed
+        )
         return np.log(-np.where(fails < 0.5, np.log1p(-fails), np.log(sum(fewer))))
 
-    def critical(self, x: Array, p: Values, part: int) -> Array:
+    def critical(self, x: Array, p: Values, index: int) -> Array:
         """Return the chance that, under a load, the others leave the whole to depend on one part."""
-        others = [(law.cdf(load), law.sf(load)) for i, (law, load) in enumerate(self._loaded(x, p)) if i != part]
-        return _counts(others, self._fatal)[-2]
+        others = [(part.cdf(load), part.sf(load)) for i, (part, load) in enumerate(self._loaded(x, p)) if i != index]
+        return _poisson_binomial(others, self._failures_needed)[-2]
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        each = enumerate(zip(self._loaded(x, p), self.shares, strict=True))
-        return np.log(sum(share * law.pdf(load) * self.critical(x, p, i) for i, ((law, load), share) in each))
+        densities = [
+            self.shares[i] * part.pdf(load) * self.critical(x, p, i)
+            for i, (part, load) in enumerate(self._loaded(x, p))
+        ]
+        return np.log(sum(densities))
 
     def support(self, p: Values) -> tuple[float, float]:
-        ends = [[end / share for end in _support(law)] for law, share in zip(self.laws(p), self.shares, strict=True)]
+        parts = zip(self._distributions(p), self.shares, strict=True)
+        ends = [[end / share for end in _support(part)] for part, share in parts]
         low, high = (np.sort(np.broadcast_arrays(*each), axis=0)[-self.k] for each in zip(*ends, strict=True))
         return low, high
 
     def _brackets(self, t: np.ndarray, p: Values) -> np.ndarray:
         """Return where a quantile would lie if all parts were like the weakest there, and like the strongest."""
-        fails = special.betaincinv(self._fatal, self.k, -np.expm1(-np.exp(t)))
-        holds = special.betaincinv(self.k, self._fatal, np.exp(-np.exp(t)))
+        fails = special.betaincinv(self._failures_needed, self.k, -np.expm1(-np.exp(t)))
+        holds = special.betaincinv(self.k, self._failures_needed, np.exp(-np.exp(t)))
         of_one = np.log(-np.where(fails < 0.5, np.log1p(-fails), np.log(holds)))
-        loads = (law.at_log_hazard(of_one) / share for law, share in zip(self.laws(p), self.shares, strict=True))
+        parts = zip(self._distributions(p), self.shares, strict=True)
+        loads = (part.at_log_hazard(of_one) / share for part, share in parts)
         return np.sort(position(self, np.array(np.broadcast_arrays(*loads))), axis=0)[[0, -1]]
 
     def quantile(self, t: Array, p: Values) -> Array:
@@ -121,9 +130,9 @@ class Joined(Family):
         low, high = self._brackets(t, whole.parameters)
         (index,) = np.nonzero(np.isfinite(high - low) & (low < high))
 
-        def excess(share_of_the_way: np.ndarray, index: np.ndarray) -> np.ndarray:
+        def excess(fraction: np.ndarray, index: np.ndarray) -> np.ndarray:
             i = index.astype(int)
-            x = value_at(self, low[i] + share_of_the_way * (high[i] - low[i]))
+            x = value_at(self, low[i] + fraction * (high[i] - low[i]))
             return whole.take(i).log_cumulative_hazard(x) - t[i]
 
         lowest, highest = self.support(whole.parameters)
@@ -133,9 +142,9 @@ class Joined(Family):
         return found.reshape(shape)[()]
 
 
-def joined(laws: Sequence[Distribution], k: int, shares: Sequence[float]) -> Distribution:
+def joined(parts: Sequence[Distribution], k: int, shares: Sequence[float]) -> Distribution:
     """Return the distribution of the load at which fewer than `k` of some parts hold."""
-    named = {f"part{i}": law for i, law in enumerate(laws, 1)}
-    family = Joined({name: law.family for name, law in named.items()}, k, shares)
-    parameters = {f"{name}_{own}": value for name, law in named.items() for own, value in law.parameters.items()}
+    named = {f"part{i}": part for i, part in enumerate(parts, 1)}
+    family = Joined({name: part.family for name, part in named.items()}, k, shares)
+    parameters = {f"{name}_{own}": value for name, part in named.items() for own, value in part.parameters.items()}
     return Distribution(family, parameters)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.families.built_in.normal import Normal
 from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.base import Transformed
 from bayesrel.families.transformed.largest import scaled
@@ -30,8 +31,8 @@ class Mixture(Transformed):
     slow_quantile = is_an_integral = True
     tolerance = _TOLERANCE
 
-    def within(self, tolerance: float) -> Family:
-        other = super().within(tolerance)
+    def with_tolerance(self, tolerance: float) -> Family:
+        other = super().with_tolerance(tolerance)
         vars(other)["tolerance"] = tolerance
         return other
 
@@ -42,21 +43,21 @@ class Mixture(Transformed):
     def _nearer_tail(self, x: Array, p: Values) -> tuple[np.ndarray, np.ndarray]:
         """Return the probability beyond each value, on the side that has the digits, and whether that is below."""
         shape = np.broadcast(x, *p.values()).shape
-        law = Distribution(self, p).flat(shape)
+        distribution = Distribution(self, p).flat(shape)
         x = np.broadcast_to(x, shape).ravel()
-        is_below = x < self.given(law.parameters, 0.0).at_score(0.0)
+        is_below = x < self.given(distribution.parameters, 0.0).at_score(0.0)
         tail = np.empty(x.size)
         for below in (True, False):
             if (chosen := np.flatnonzero(is_below == below)).size:
-                tail[chosen] = self._tail(x[chosen], law.take(chosen), below)
+                tail[chosen] = self._tail(x[chosen], distribution.take(chosen), below)
         return tail.reshape(shape), is_below.reshape(shape)
 
-    def _tail(self, x: np.ndarray, law: Distribution, below: bool) -> np.ndarray:
+    def _tail(self, x: np.ndarray, distribution: Distribution, below: bool) -> np.ndarray:
         def beyond(index: np.ndarray, score: np.ndarray) -> np.ndarray:
-            moved = self.given(law.take(index).parameters, -score if below else score)
+            moved = self.given(distribution.take(index).parameters, -score if below else score)
             return moved.cdf(x[index]) if below else moved.sf(x[index])
 
-        return expectation(beyond, x.size, [self.is_ordered(law.parameters)], self.tolerance)
+        return expectation(beyond, x.size, [self.is_ordered(distribution.parameters)], self.tolerance)
 
     def is_ordered(self, p: Values) -> bool:
         """Tell whether a higher score does give larger values."""
@@ -73,7 +74,7 @@ class Mixture(Transformed):
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         return np.log(-self.logsf(x, p))
 
-    def _score(self, x: Array, p: Values) -> Array:
+    def _normal_score(self, x: Array, p: Values) -> Array:
         return ops.normal_score(self.log_cumulative_hazard(x, p))
 
     def _rough_position(self, score: Array, p: Values) -> Array:
@@ -89,7 +90,7 @@ class Mixture(Transformed):
         # The normal score is nearly straight in the position, so a difference gives its slope.
         step = _STEP * (self._rough_position(0.5, p) - self._rough_position(-0.5, p))
         y = position(self, x)
-        before, after = self._score(value_at(self, np.array([y - step, y + step])), p)
+        before, after = self._normal_score(value_at(self, np.array([y - step, y + step])), p)
         score, slope = (before + after) / 2, (after - before) / (2 * step)
         density = np.log(slope / np.sqrt(2 * np.pi)) - score * score / 2
         return np.fmax(density - y if self.positive else density, -np.inf)
@@ -97,7 +98,7 @@ class Mixture(Transformed):
     def quantile(self, t: Array, p: Values) -> Array:
         def excess(move: np.ndarray, score: np.ndarray, *values: np.ndarray) -> np.ndarray:
             at = dict(zip(p, values, strict=True))
-            return self._score(value_at(self, self._rough_position(score + move, at)), at) - score
+            return self._normal_score(value_at(self, self._rough_position(score + move, at)), at) - score
 
         score = ops.normal_score(t)
         within = np.clip(score, -_DEEPEST, _DEEPEST)
@@ -121,15 +122,21 @@ class NewBatch(Mixture):
         within = Distribution(self.base, {name: p[name] for name in self.base.parameters})
         return shifted(within, p["shift"] + p["batch_sd"] * score)
 
-    def widened(self, p: Values, sd: Array) -> Values:
+
+def widened(family: Family, p: Values, sd: Array) -> Values | None:
+    """Return the parameters after normal noise is added to x, or to log x, if the family is closed under that."""
+    if isinstance(family, Normal):  # or lognormal
+        return {"mu": p["mu"], "sigma": np.hypot(p["sigma"], sd)}
+    if isinstance(family, NewBatch):
         return {**p, "batch_sd": np.hypot(p["batch_sd"], sd)}
+    return None
 
 
 def in_new_batch(within: Distribution, batch_sd: Array) -> Distribution:
     """Return the distribution of a unit from a new batch, in closed form if the family has one."""
     family, p, shift = without_shift(within)
-    if widened := family.widened(p, batch_sd):
-        return Distribution(Shifted(family), {**widened, "shift": shift})
+    if wider := widened(family, p, batch_sd):
+        return Distribution(Shifted(family), {**wider, "shift": shift})
     return Distribution(NewBatch(family), {**p, "shift": shift, "batch_sd": batch_sd})
 
 

@@ -19,11 +19,6 @@ def value_at(family: Family, y: Array) -> Array:
     return np.exp(y) if family.positive else y
 
 
-def moved(x: Array, shift: Array, log: bool) -> Array:
-    """Shift values, or their logarithms."""
-    return x * np.exp(shift) if log else x + shift
-
-
 def unmoved(x: Array, shift: Array, log: bool) -> Array:
     """Undo `moved`."""
     return x * np.exp(-shift) if log else x - shift
@@ -64,18 +59,25 @@ class Shifted(Transformed):
         return self.base.tail(unmoved(x, p["shift"], self.positive), self._of_base(p), above)
 
     def quantile(self, t: Array, p: Values) -> Array:
-        return moved(self.base.quantile(t, self._of_base(p)), p["shift"], self.positive)
+        x = self.base.quantile(t, self._of_base(p))
+        return x * np.exp(p["shift"]) if self.positive else x + p["shift"]
 
 
-def without_shift(law: Distribution) -> tuple[Family, Values, Array]:
+def without_shift(distribution: Distribution) -> tuple[Family, Values, Array]:
     """Return a distribution's family and parameters before any shift, and that shift."""
-    if type(law.family) is not Shifted:
-        return law.family, law.parameters, 0.0
-    return law.family.base, law.family._of_base(law.parameters), law.parameters["shift"]
+    if type(distribution.family) is not Shifted:
+        return distribution.family, distribution.parameters, 0.0
+    return (
+        distribution.family.base,
+        distribution.family._of_base(distribution.parameters),
+        distribution.parameters["shift"],
+    )
 
 
-def shifted(law: Distribution, shift: Array) -> Distribution:
+def shifted(distribution: Distribution, shift: Array) -> Distribution:
     """Shift a distribution. Shifts add."""
-    if type(law.family) is Shifted:
-        return Distribution(law.family, {**law.parameters, "shift": law.parameters["shift"] + shift})
-    return Distribution(Shifted(law.family), {**law.parameters, "shift": shift})
+    if type(distribution.family) is Shifted:
+        return Distribution(
+            distribution.family, {**distribution.parameters, "shift": distribution.parameters["shift"] + shift}
+        )
+    return Distribution(Shifted(distribution.family), {**distribution.parameters, "shift": shift})

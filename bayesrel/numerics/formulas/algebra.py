@@ -17,7 +17,7 @@ from bayesrel.numerics.formulas.primitives import PRIMITIVES
 from bayesrel.numerics.formulas.terms import Term, constant, product_of, sum_of
 
 ZERO, ONE = constant(0), constant(1)
-_remembered = lru_cache(maxsize=2**14)
+_cached = lru_cache(maxsize=2**14)
 
 
 def _combined(*weighted: tuple[float, Term]) -> Term:
@@ -66,9 +66,9 @@ def subtract(first: Term, second: Term) -> Term:
     return add(first, scale(-1, second))
 
 
-def _is_wild(term: Term) -> bool:
+def _may_overflow(term: Term) -> bool:
     """Tell whether a term's value can leave the range of a float although its logarithm would not."""
-    return term.kind == "exp" or (term.kind in ("sum", "product", "where") and any(map(_is_wild, term.args)))
+    return term.kind == "exp" or (term.kind in ("sum", "product", "where") and any(map(_may_overflow, term.args)))
 
 
 @np.errstate(all="ignore")
@@ -79,7 +79,7 @@ def _product(*raised: tuple[Term, int]) -> Term:
         coefficient *= np.float64(factor) ** power
         powers.update({part: power * times for part, times in own.items()})
     kept = {part: power for part, power in powers.items() if power}
-    gathers = any(part.kind == "exp" for part in kept) or (len(kept) > 1 and any(map(_is_wild, kept)))
+    gathers = any(part.kind == "exp" for part in kept) or (len(kept) > 1 and any(map(_may_overflow, kept)))
     signed = {part: kept.pop(part) for part in list(kept) if gathers and part.known_sign}
     coefficient *= math.prod(part.known_sign ** abs(power) for part, power in signed.items())
     factor, gathered = exp(add(*(scale(power, log_abs(part)) for part, power in signed.items()))).factors
@@ -111,7 +111,9 @@ def apply(name: str, *args: Term) -> Term:
 
 def exp(term: Term) -> Term:
     """Return the exponential."""
-    return Term("exp", (term,)) if term.kind == "constant" and 700 < abs(term.data) < math.inf else apply("exp", term)
+    if term.kind == "constant" and 700 < abs(term.data) < math.inf:  # its value would overflow or underflow
+        return Term("exp", (term,))
+    return apply("exp", term)
 
 
 def where(test: Term, negative: Term, otherwise: Term) -> Term:
@@ -127,17 +129,17 @@ def _halves(total: Term) -> tuple[Term, Term]:
     complements = [
         part for part, c in coefficients.items() if c == -offset and part.bounds[1] <= 1 and part.known_sign > 0
     ]
-    steady = {part: c for part, c in coefficients.items() if "x" not in part.symbols}
+    without_x = {part: c for part, c in coefficients.items() if "x" not in part.symbols}
     if complements and len(coefficients) > 1:
         first = sum_of(offset, {complements[0]: -offset})
-    elif (offset or steady) and len(steady) < len(coefficients):
-        first = sum_of(offset, steady)
+    elif (offset or without_x) and len(without_x) < len(coefficients):
+        first = sum_of(offset, without_x)
     else:
         first = constant(offset) if offset else scale(coefficients[total.args[0]], total.args[0])
     return first, _combined((1, total), (-1, first))
 
 
-def _is_mixed(term: Term) -> bool:
+def _may_cancel(term: Term) -> bool:
     """Tell whether a term is a sum whose parts may cancel."""
     offset, coefficients = term.summands
     signs = {part.known_sign * np.sign(c) for part, c in coefficients.items()} | ({np.sign(offset)} - {0})
@@ -147,14 +149,14 @@ def _is_mixed(term: Term) -> bool:
 def _log_of_sum(total: Term) -> Term:
     first, second = _halves(total)
     relative_sign = multiply(sign(first), sign(second))
-    if relative_sign.kind == "constant" or _is_wild(total):
+    if relative_sign.kind == "constant" or _may_overflow(total):
         own, other = log_abs(first), log_abs(second)
         difference = subtract(other, own)
         if relative_sign == ONE and "x" not in first.symbols:
             return add(own, apply("softplus", difference))
-        if relative_sign == constant(-1) and difference.known_sign and not _is_mixed(difference):
+        if relative_sign == constant(-1) and difference.known_sign and not _may_cancel(difference):
             return add(own, apply("log_odds" if difference.known_sign > 0 else "log_cdf", log_abs(difference)))
-        if _is_wild(total):
+        if _may_overflow(total):
             return Term("log_sum", (own, other, difference, relative_sign), total)
     if first.kind == "constant":
         ratio = scale(1 / first.data, second)
@@ -174,7 +176,7 @@ def _opposite_tail(term: Term) -> Term:
     return apply("log_gammainc" if term.kind == "log_gammaincc" else "log_gammaincc", *term.args)
 
 
-@_remembered
+@_cached
 def log_abs(term: Term) -> Term:
     """Return the logarithm of the magnitude."""
     factor, powers = term.factors
@@ -199,7 +201,7 @@ def log_abs(term: Term) -> Term:
     return _plain_log(term)
 
 
-@_remembered
+@_cached
 def sign(term: Term) -> Term:
     """Return the sign, found without the value wherever that could overflow."""
     if term.known_sign:
@@ -209,7 +211,7 @@ def sign(term: Term) -> Term:
         return scale(np.sign(factor), multiply(*(sign(part) for part, power in powers.items() if power % 2)))
     if term.kind == "where":
         return where(term.args[0], *map(sign, term.args[1:]))
-    if term.kind == "sum" and _is_wild(term):
+    if term.kind == "sum" and _may_overflow(term):
         first, second = _halves(term)
         return where(subtract(log_abs(second), log_abs(first)), sign(first), sign(second))
     return apply("sign", term)

@@ -51,7 +51,7 @@ class Program:
         self._steps: list[tuple[Callable[..., Array], list[int]]] = []
         self._result = self._place(term, {})
         last_use = {place: step for step, (_, places) in enumerate(self._steps) for place in places}
-        self._spent = [
+        self._freed_after = [
             [place for place in set(places) if last_use[place] == step] for step, (_, places) in enumerate(self._steps)
         ]
 
@@ -80,12 +80,11 @@ class Program:
 
     def __call__(self, values: Mapping[str, Array], blurred: bool = False) -> Array:
         """Evaluate. With `blurred`, each step is off by a few roundings, which shows how many digits are sound."""
-        results = [
-            np.float64(value) if isinstance(value := values[name], int | float) else value for name in self._names
-        ]
+        inputs = (values[name] for name in self._names)
+        results = [np.float64(value) if isinstance(value, int | float) else value for value in inputs]
         for number, (function, places) in enumerate(self._steps):
             result = function(*[results[place] for place in places])
             results.append(result * _BLURS[number % _BLURS.size] if blurred and places else result)
-            for place in self._spent[number]:
+            for place in self._freed_after[number]:
                 results[place] = None
         return results[self._result]

@@ -65,7 +65,9 @@ class Term:
     def known_sign(self) -> int:
         """1 or -1 if the term never has the other sign, and otherwise 0."""
         low, high = self.bounds
-        return 1 if low >= 0 else -1 if high <= 0 else 0
+        if low >= 0:
+            return 1
+        return -1 if high <= 0 else 0
 
     @property
     def summands(self) -> tuple[float, dict[Term, float]]:
