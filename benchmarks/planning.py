@@ -12,7 +12,7 @@ import bayesrel as br
 from bayesrel.methods.registry import request_for
 from bayesrel.signing.target import Target
 from bayesrel.studies.planning.candidates import candidates_for
-from bayesrel.studies.planning.further_tests import FurtherTests, Rule, forecast
+from bayesrel.studies.planning.further_tests import FurtherTests, Rule, forecast_chunk
 
 QUIET = {"random_seed": 1, "progressbar": False}
 
@@ -38,8 +38,8 @@ def verdicts(pilot: br.Fit, batches: int | None, tests: int, seed: int) -> str:
     goal = Target.required(max_failure=pilot.robust_bound().failure_probability / 2)
     (candidate,) = candidates_for(pilot.model, [br.Scheme.complete(24)], (), True, None, batches)
     values, key = pilot.resample(np.random.default_rng(seed), tests, latents=True), (seed, 1)
-    rule = Rule(request_for("importance"), goal, robust=True)
-    planned = np.array(forecast(pilot.model, candidate, True, rule, values, key, tests)[1], bool)
+    rule = Rule(request_for("importance"), goal, pooled=True, robust=True)
+    planned = np.array(forecast_chunk(pilot.model, candidate, rule, values, key, tests)[1], bool)
     simulated = FurtherTests(pilot.model, candidate, True, values, key, tests)
     fits = (br.fit(simulated.model_of(simulated.model, i), **QUIET) for i in range(tests))
     met = np.array([fit.verdict(max_failure=goal.failure).met for fit in fits])

@@ -1,4 +1,4 @@
-"""Replaying censoring that followed no plan, by imitating the pattern in the data."""
+"""Simulating censoring that followed no plan, by imitating the pattern in the data."""
 
 from __future__ import annotations
 
@@ -9,27 +9,38 @@ import numpy as np
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution
-from bayesrel.numerics import Array
 from bayesrel.rows.weighted import Group, Rows
-from bayesrel.samples.plan import check_size, values_at
+from bayesrel.samples.plan import check_size, draw_units, per_test, right_censored, simulate_units, stacked_rows
 
 
-def within_windows(each: Distribution, hazard: np.ndarray, entry: Array, limit: Array) -> np.ndarray:
-    """Turn standard exponential draws into values that lie above `entry` and no higher than `limit`."""
-    if np.isfinite([entry, limit]).any():
-        start, end = -each.logsf(entry), -each.logsf(limit)
-        hazard = start - np.log1p(np.exp(-hazard) * np.expm1(start - end))
-    x = values_at(each, np.log(hazard))
-    return np.clip(x, np.nextafter(entry, np.inf), limit)
+def _interval_holding(schedule: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the index of the schedule's interval that holds each value, or -1."""
+    index = np.searchsorted(schedule[:, 1], x)
+    return np.where(np.append(schedule[:, 0], np.inf)[index] < x, index, -1)
+
+
+def _disjoint_schedules(low: np.ndarray, high: np.ndarray, counts: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """Sort intervals into as few sets as have no overlap within them. Return the sets, and the units in each."""
+    schedules: list[list[tuple[float, float]]] = []
+    units, ends = np.zeros(low.size), np.full(low.size, -np.inf)
+    for start, end, count in sorted(zip(low, high, counts, strict=True)):
+        i = int(np.argmax(ends[: len(schedules) + 1] <= start))
+        if i == len(schedules):
+            schedules.append([])
+        schedules[i].append((start, end))
+        units[i] += count
+        ends[i] = end
+    return [np.array(schedule) for schedule in schedules], units[: len(schedules)]
 
 
 @dataclass(frozen=True, eq=False)
 class ObservedScheme:
-    """Censoring taken to be independent of the values, with the pattern that `rows` show.
+    """Random censoring, independent of the values, with the pattern that `rows` show.
 
-    Each unit draws a limit of observation from the reverse Kaplan-Meier estimate, and one of the
-    inspection plans that the left- and interval-censored rows reveal. `inspections` adds values at which all units
-    are known to have been looked at, which show in no row if nothing was found there.
+    Each unit draws a censoring value from the reverse Kaplan-Meier estimate. It also draws an inspection schedule: a
+    set of intervals, taken from the left- and interval-censored rows, within which its failure is not seen exactly.
+    `inspections` adds values at which all units are known to have been inspected, which show in no row if nothing was
+    found there.
     """
 
     rows: Rows
@@ -48,165 +59,153 @@ class ObservedScheme:
         """The most failures that are observed."""
         return self.units
 
+    @property
+    def window(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each real unit's entry and limit of truncation."""
+        count = self.rows.columns()[2].astype(int)
+        entry, limit = self.rows.windows()
+        return np.repeat(entry, count), np.repeat(limit, count)
+
+    def _real_units(self) -> list[np.ndarray]:
+        """Return each real unit's value, status and upper end."""
+        value, status, count, upper = self.rows.columns()
+        return [np.repeat(column, count.astype(int)) for column in (value, status, upper)]
+
+    # The pattern
+
     @cached_property
-    def limits(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values at which observation ends, the last infinite, and their probabilities."""
+    def _censoring_distribution(self) -> tuple[np.ndarray, np.ndarray]:
+        """The reverse Kaplan-Meier estimate: the censoring values, the last infinite, and their probabilities."""
         _, status, weight, upper = self.rows.columns()
         values, index = np.unique(upper, return_inverse=True)
         censored, leaving = np.bincount(index, weight * (status == "censored")), np.bincount(index, weight)
         keep = censored > 0
         at_risk = (np.cumsum(leaving[::-1])[::-1] - leaving + censored)[keep]
-        beyond = np.concatenate([[1.0], np.cumprod(1 - censored[keep] / at_risk), [0.0]])
-        return np.append(values[keep], np.inf), -np.diff(beyond)
+        survival = np.concatenate([[1.0], np.cumprod(1 - censored[keep] / at_risk), [0.0]])
+        return np.append(values[keep], np.inf), -np.diff(survival)
 
     @cached_property
-    def _inspections(self) -> tuple[list[np.ndarray], np.ndarray]:
-        """Plans, each an array of intervals that do not overlap, and their probabilities."""
+    def _schedules(self) -> tuple[list[np.ndarray], np.ndarray]:
+        """The inspection schedules and their probabilities. The last is empty, for a unit that is always watched."""
         value, status, weight, upper = self.rows.columns()
         inexact = np.isin(status, ("left", "interval"))
-        plans: list[list[tuple[float, float]]] = []
-        shares, ends = np.zeros(inexact.sum()), np.full(inexact.sum(), -np.inf)
-        for low, high, count in sorted(
-            zip(np.where(status == "left", -np.inf, value)[inexact], upper[inexact], weight[inexact], strict=True)
-        ):
-            i = int(np.argmax(ends[: len(plans) + 1] <= low))
-            if i == len(plans):
-                plans.append([])
-            plans[i].append((low, high))
-            shares[i], ends[i] = shares[i] + count, high
-        arrays, shares = [np.array(plan) for plan in plans], shares[: len(plans)]
+        low = np.where(status == "left", -np.inf, value)
+        schedules, units = _disjoint_schedules(low[inexact], upper[inexact], weight[inexact])
+        # An exact failure is shared among the schedules that would not have hidden it, or else goes to the empty one.
         exact, counts = value[status == "failed"], weight[status == "failed"]
-        # An exact value belongs to the plans that would not have hidden it, or else to a unit watched throughout.
-        fits = (
-            np.array([_covering(plan, exact) < 0 for plan in arrays]).reshape(len(arrays), exact.size) * shares[:, None]
-        )
-        total = fits.sum(axis=0)
-        shares = np.append(shares + fits @ (counts / np.maximum(total, 1)), counts[total == 0].sum())
-        return [*arrays, np.zeros((0, 2))], shares / shares.sum() if shares.any() else np.ones(1)
+        is_seen = np.array([_interval_holding(schedule, exact) < 0 for schedule in schedules])
+        shares = is_seen.reshape(len(schedules), exact.size) * units[:, None]
+        total = shares.sum(axis=0)
+        units = np.append(units + shares @ (counts / np.maximum(total, 1)), counts[total == 0].sum())
+        probabilities = units / units.sum() if units.any() else np.ones(1)
+        return [*schedules, np.zeros((0, 2))], probabilities
 
-    def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
-        if self.rows.truncated:
-            return self._truncated(distribution, rng, size)
-        if self.rows.pass_fail:
-            return self._at_set_values(distribution, rng, size)
-        return Rows.stacked([self._once(distribution.take(i), rng, size) for i in range(size)])
-
-    def _by_unit(self) -> list[np.ndarray]:
-        """Return the value, status, upper end, entry and limit of each unit."""
-        value, status, count, upper = self.rows.columns()
-        return [np.repeat(column, count.astype(int)) for column in (value, status, upper, *self.rows.windows())]
-
-    def _watch(self, distribution: Distribution, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return, as (size, unit), a new value in each real unit's window, and where its observation would end."""
-        value, status, upper, entry, limit = self._by_unit()
-        each = distribution.mapped(lambda v: v if v.ndim > 1 else v[:, None])
-        x = within_windows(each, rng.standard_exponential((size, value.size)), entry, limit)
-        # A survivor's observation ended at its value. A failure's would have ended somewhere beyond its own.
-        ends, chances = self.limits
-        below = np.append(0, np.cumsum(chances))
-        passed = below[np.searchsorted(ends, upper)]
-        index = np.searchsorted(below, passed + (1 - passed) * rng.random(x.shape), "right") - 1
-        ends = np.where(status == "censored", value, ends[np.minimum(index, ends.size - 1)])
-        return x, np.where(limit < np.inf, np.inf, ends)
-
-    def recorded(self, distribution: Distribution, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Return (size, unit): what would be written down for a new unit watched as each real one was."""
-        value, status, *_ = self._by_unit()
-        x, ends = self._watch(distribution, rng, size)
-        if self.rows.pass_fail:
-            # Only the load is written down. The next float marks another outcome, so that a rank still shows it.
-            same_outcome = (x <= value) == (status == "left")
-            return np.where(same_outcome, value, np.nextafter(value, x))
-        totals = self._possible_plans
-        plans = (totals < rng.random(value.size) * totals[-1]).sum(axis=0)
-        low, high = self._inspected(x.ravel(), ends.ravel(), np.tile(plans, size))
-        seen = np.where(low == -np.inf, high, low).reshape(x.shape)
-        return np.where(x > ends, ends, seen)
-
-    @cached_property
-    def _possible_plans(self) -> np.ndarray:
-        """As (plan, unit), the running total of the shares of the plans that could have given each real unit's row."""
-        (plans, shares), (value, status, upper, _, _) = self._inspections, self._by_unit()
-        low, chances = np.where(status == "left", -np.inf, value), np.empty((len(plans), value.size))
-        for plan, share, chance in zip(plans, shares, chances, strict=True):
-            covering = np.vstack([plan, [np.nan, np.nan]])[_covering(plan, upper)]
-            has_row = (covering[:, 0] == low) & (covering[:, 1] == upper)
-            fits = np.select([status == "censored", status == "failed"], [True, np.isnan(covering[:, 0])], has_row)
-            chance[:] = share * fits
-        return np.cumsum(chances, axis=0)
-
-    def _inspected(self, x: np.ndarray, limit: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the ends between which each value would be found under its `chosen` plan: itself, if it is seen."""
+    def _inspect(self, x: np.ndarray, ends: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the interval in which each failure is found under its `chosen` schedule: a point, if it is seen."""
         low, high = x.copy(), x.copy()
         order = np.argsort(chosen, kind="stable")
         used, starts = np.unique(chosen[order], return_index=True)
         for i, members in zip(used, np.split(order, starts)[1:], strict=True):
-            plan = self._inspections[0][i]
-            if plan.size and "failed" not in self.rows.groups:  # nothing is seen exactly: the gaps are intervals too
-                edges = np.unique([-np.inf, *plan.ravel(), *self.inspections, np.inf])
-                plan = np.column_stack([edges[:-1], edges[1:]])
-            index = _covering(plan, x[members])
+            schedule = self._schedules[0][i]
+            if schedule.size and "failed" not in self.rows.groups:  # nothing is seen exactly: gaps are intervals too
+                edges = np.unique([-np.inf, *schedule.ravel(), *self.inspections, np.inf])
+                schedule = np.column_stack([edges[:-1], edges[1:]])
+            index = _interval_holding(schedule, x[members])
             members, index = members[index >= 0], index[index >= 0]
-            low[members], high[members] = plan[index, 0], np.minimum(plan[index, 1], limit[members])
+            low[members], high[members] = schedule[index, 0], np.minimum(schedule[index, 1], ends[members])
         return low, high
 
-    def observe(self, each: Distribution, rng: np.random.Generator, size: int) -> tuple[Group, np.ndarray]:
-        """Return every unit of `size` tests as (test, unit), and its status. Each is watched as a real one was."""
+    # Unit by unit: each new unit takes the place of a real one, in the order of the rows.
+
+    def _draw_censoring_values(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Draw the censoring values, as (test, unit): a survivor's is its own, and a failure's lies beyond it."""
+        value, status, upper = self._real_units()
+        values, probabilities = self._censoring_distribution
+        cdf = np.append(0, np.cumsum(probabilities))
+        passed = cdf[np.searchsorted(values, upper)]
+        index = np.searchsorted(cdf, passed + (1 - passed) * rng.random((size, value.size)), "right") - 1
+        ends = np.where(status == "censored", value, values[np.minimum(index, values.size - 1)])
+        _, limit = self.window
+        return np.where(limit < np.inf, np.inf, ends)  # a unit with a limit was seen only because it failed
+
+    @cached_property
+    def _cumulative_schedule_weights(self) -> np.ndarray:
+        """As (schedule, unit), the cumulative probability of the schedules that could have given each real row."""
+        schedules, probabilities = self._schedules
+        value, status, upper = self._real_units()
+        low = np.where(status == "left", -np.inf, value)
+        weights = np.empty((len(schedules), value.size))
+        for i, schedule in enumerate(schedules):
+            start, end = np.vstack([schedule, [np.nan, np.nan]])[_interval_holding(schedule, upper)].T
+            has_row = (start == low) & (end == upper)
+            is_possible = np.select([status == "censored", status == "failed"], [True, np.isnan(start)], has_row)
+            weights[i] = probabilities[i] * is_possible
+        return np.cumsum(weights, axis=0)
+
+    def censor(self, x: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return the recorded values and the statuses of units that would fail at `x`, as (test, unit)."""
         if self.rows.count("left", "interval") and not self.rows.pass_fail:
             raise NotApplicableError("units that are truncated, or not alike, are simulated only with exact failures")
-        check_size(float(self.rows.count()) * size)
-        x, ends = self._watch(each, rng, size)
-        checked_at, _, _, *windows = self._by_unit()
+        ends = self._draw_censoring_values(rng, len(x))  # even if they are not used, which keeps seeded results
+        if not self.rows.pass_fail:
+            return right_censored(x, ends)
+        checked_at, _, _ = self._real_units()
+        return np.broadcast_to(checked_at, x.shape), np.where(x <= checked_at, "left", "censored")
+
+    def recorded(self, distribution: Distribution, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Simulate the one number that stands for each unit in ArviZ's predictive groups, as (test, unit)."""
+        value, status, _ = self._real_units()
+        x = draw_units(self, distribution, rng, size)
+        ends = self._draw_censoring_values(rng, size)
         if self.rows.pass_fail:
-            value, status = np.broadcast_to(checked_at, x.shape), np.where(x <= checked_at, "left", "censored")
-        else:
-            value, status = np.minimum(x, ends), np.where(x <= ends, "failed", "censored")
-        entry, limit = (np.broadcast_to(end, x.shape) if np.isfinite(end).any() else None for end in windows)
-        return Group(value, np.ones(x.shape), value, entry, limit), status
+            # Only the load is recorded. The next float marks the other outcome, so that a rank still shows it.
+            same_outcome = (x <= value) == (status == "left")
+            return np.where(same_outcome, value, np.nextafter(value, x))
+        cumulative = self._cumulative_schedule_weights
+        chosen = (cumulative < rng.random(value.size) * cumulative[-1]).sum(axis=0)
+        low, high = self._inspect(x.ravel(), ends.ravel(), np.tile(chosen, size))
+        seen = np.where(low == -np.inf, high, low).reshape(x.shape)
+        return np.where(x > ends, ends, seen)
 
-    def _truncated(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        """Replay each unit within its own window."""
-        if self.rows.count("left", "interval"):
-            raise NotApplicableError("truncated rows can be simulated only if their failures are exact")
-        return by_status(*self.observe(distribution, rng, size), censors="censored" in self.rows.groups)
+    # Like units
 
-    def _at_set_values(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        """Replay a pass-or-fail test, in which each unit is checked once, at a value set beforehand."""
+    def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
+        if self.rows.truncated:
+            if self.rows.count("left", "interval"):
+                raise NotApplicableError("truncated rows can be simulated only if their failures are exact")
+            units, status = simulate_units(self, distribution, rng, size)
+            return stacked_rows(units, status, has_survivors="censored" in self.rows.groups)
+        if self.rows.pass_fail:
+            return self._replay_pass_fail(distribution, rng, size)
+        return Rows.stacked([self._replay_one(distribution.take(i), rng, size) for i in range(size)])
+
+    def _replay_pass_fail(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Simulate pass-or-fail tests, in which each unit is checked once, at a value set beforehand."""
         value, _, weight, _ = self.rows.columns()
         levels, index = np.unique(value, return_inverse=True)
         tested = np.bincount(index, weight).astype(np.int64)
-        failed = rng.binomial(tested, distribution.take(np.s_[:, None]).cdf(levels), (size, levels.size))
+        failed = rng.binomial(tested, per_test(distribution).cdf(levels), (size, levels.size))
         at = np.broadcast_to(levels, failed.shape)
         return Rows({"censored": Group(at, 1.0 * (tested - failed), at), "left": Group(at, 1.0 * failed, at)})
 
-    def _once(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        limits, chances = self.limits
-        units, reach = rng.multinomial(int(self.rows.count()), chances), distribution.cdf(limits)
-        failures = rng.binomial(units, reach)
+    def _replay_one(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
+        """Simulate one of `size` tests. Survivors are only counted, so that there can be very many."""
+        ends, probabilities = self._censoring_distribution
+        units = rng.multinomial(self.units, probabilities)
+        chance_of_failing = distribution.cdf(ends)
+        failures = rng.binomial(units, chance_of_failing)
         check_size(float(failures.sum()) * size)
-        limit = np.repeat(limits, failures)
-        x = distribution.ppf((1 - rng.random(limit.size)) * np.repeat(reach, failures))
+        x = distribution.ppf((1 - rng.random(failures.sum())) * np.repeat(chance_of_failing, failures))
         x = np.clip(x, 1e-300 if distribution.family.positive else -1e300, 1e300)
-        plans, shares = self._inspections
-        low, high = self._inspected(x, limit, rng.choice(len(plans), size=x.size, p=shares))
+        schedules, shares = self._schedules
+        chosen = rng.choice(len(schedules), size=x.size, p=shares)
+        low, high = self._inspect(x, np.repeat(ends, failures), chosen)
         status = np.select([low == high, low == -np.inf, high == np.inf], ["failed", "left", "censored"], "interval")
         low, high = np.where(status == "left", high, low), np.where(status == "censored", low, high)
         return Rows.merged(
-            np.append(low, limits),
-            np.append(status, ["censored"] * limits.size),
+            np.append(low, ends),
+            np.append(status, ["censored"] * ends.size),
             np.append(np.ones(x.size), units - failures),
-            np.append(high, limits),
+            np.append(high, ends),
         )
-
-
-def by_status(units: Group, status: np.ndarray, censors: bool) -> Rows:
-    """Turn simulated units into replicates' rows, with a group of survivors only if the plan can leave any."""
-    statuses = ("failed", "censored") if censors else ("failed",)
-    return Rows({name: units._replace(weight=1.0 * (status == name)) for name in statuses})
-
-
-def _covering(plan: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Return the index of the interval that holds each value, or -1."""
-    index = np.searchsorted(plan[:, 1], x)
-    return np.where(np.append(plan[:, 0], np.inf)[index] < x, index, -1)

@@ -1,4 +1,4 @@
-"""Tests in which units are not watched as they fail in turn: inspections, records and ranked sets."""
+"""Progressive interval censoring, record values and ranked-set sampling."""
 
 from __future__ import annotations
 
@@ -12,11 +12,7 @@ from bayesrel.families.base import Distribution
 from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.peaks import Peaks
-from bayesrel.samples.plan import Plan, check_size, values_at
-
-
-def _by_test(distribution: Distribution) -> Distribution:
-    return distribution.take(np.s_[:, None])
+from bayesrel.samples.plan import Plan, check_size, per_test, values_at
 
 
 @dataclass(frozen=True)
@@ -67,9 +63,10 @@ class Inspections(Plan):
             raise InputError(
                 f"An inspection cannot be at {self.inspections[0]:g}: {distribution.family.name} values are above 0."
             )
-        log_survival = np.maximum(_by_test(distribution).logsf(np.array(self.inspections)), -1e300)
+        log_survival = np.maximum(per_test(distribution).logsf(np.array(self.inspections)), -1e300)
         hazards = np.broadcast_to(-np.expm1(np.diff(log_survival, prepend=0)), (size, len(self.inspections)))
-        running, (failed, removed) = np.full(size, self.units), np.zeros((2, *hazards.shape), np.int64)
+        running = np.full(size, self.units)
+        failed, removed = np.zeros((2, *hazards.shape), np.int64)
         for i, share in enumerate(self.shares):
             failed[:, i] = rng.binomial(running, np.clip(hazards[:, i], 0, 1))
             removed[:, i] = np.floor(share * (running - failed[:, i]) + 1e-9)
@@ -77,13 +74,15 @@ class Inspections(Plan):
         return self.rows(failed, removed)
 
     def __str__(self) -> str:
-        withdrawn = f", withdrawing ({' '.join(f'{share:.2g}' for share in self.shares[:-1])})" * any(self.shares[:-1])
-        return f"n={self.units}, inspected at ({' '.join(f'{value:g}' for value in self.inspections)}){withdrawn}"
+        text = f"n={self.units}, inspected at ({' '.join(f'{value:g}' for value in self.inspections)})"
+        if any(self.shares[:-1]):
+            text += f", withdrawing ({' '.join(f'{share:.2g}' for share in self.shares[:-1])})"
+        return text
 
 
 @dataclass(frozen=True)
 class Records(Plan):
-    """The first `records` values that the `k`-th highest of a sequence takes, or the `k`-th lowest if `lower`."""
+    """Record values: the first `records` values of the `k`-th highest of a sequence, or lowest if `lower`."""
 
     records: int
     lower: bool = False
@@ -98,7 +97,7 @@ class Records(Plan):
 
     @property
     def units(self) -> int:
-        """The k values beyond each record, of which the nearest is the next."""
+        """The units in the likelihood: each record counts as the first failure among k."""
         return self.records * self.k
 
     @property
@@ -109,15 +108,16 @@ class Records(Plan):
     @property
     def kind(self) -> str:
         """The plan's usual name."""
-        return f"{'lower' if self.lower else 'upper'} {f'{self.k}-' * (self.k > 1)}records"
+        direction = "lower" if self.lower else "upper"
+        return f"{direction} {self.k}-records" if self.k > 1 else f"{direction} records"
 
     @property
     def conjugate_for(self) -> tuple[str, ...]:
-        """The tail whose power has sufficient statistics."""
+        """The function, ``survival`` or ``cdf``, whose powers have sufficient statistics."""
         return ("cdf",) if self.lower else ("survival",)
 
     def rows(self, values: np.ndarray) -> Rows:
-        """Return the rows for records along the last axis: each is the first of k that outlasted the one before."""
+        """Return the rows for records along the last axis: each is the first of k, truncated at the record before."""
         start = np.full((*values.shape[:-1], 1), np.inf if self.lower else -np.inf)
         before = np.concatenate([start, values[..., :-1]], axis=-1)
         window = (None, before) if self.lower else (before, None)
@@ -128,7 +128,7 @@ class Records(Plan):
         """Simulate `size` sequences. The cumulative hazards of records are the times of a Poisson process of rate k."""
         check_size(self.records * size)
         t = np.log(np.cumsum(rng.standard_exponential((size, self.records)), axis=1) / self.k)
-        return self.rows(values_at(_by_test(distribution), ops.flip(t) if self.lower else t))
+        return self.rows(values_at(per_test(distribution), ops.flip(t) if self.lower else t))
 
     def __str__(self) -> str:
         return f"{self.records} {self.kind}"
@@ -136,7 +136,7 @@ class Records(Plan):
 
 @dataclass(frozen=True)
 class RankedSets(Plan):
-    """Sets of `set_size` units, each ranked without error, of which the one with the set's rank is measured."""
+    """Ranked-set sampling: set i has `set_size` units, ranked without error, and number ``ranks[i]`` is measured."""
 
     ranks: tuple[int, ...]
     set_size: int
@@ -167,17 +167,17 @@ class RankedSets(Plan):
         return Rows({status: Group(values, weight, values) for status, weight in weights.items() if weight.any()})
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        """Simulate `size` tests. The odds of a rank's CDF are a ratio of two gamma variables."""
+        """Simulate `size` tests. An order statistic's CDF is beta, so its odds are a ratio of gamma variables."""
         check_size(self.failures * size)
         ranks = np.broadcast_to(self.ranks, (size, self.failures))
         log_odds = np.log(rng.gamma(ranks) / rng.gamma(self.set_size + 1 - ranks))
-        return self.rows(values_at(_by_test(distribution), ops.log_softplus(log_odds)))
+        return self.rows(values_at(per_test(distribution), ops.log_softplus(log_odds)))
 
     def __str__(self) -> str:
         return f"{self.failures} ranked sets of {self.set_size}"
 
 
 def from_dict(stored: dict[str, Any]) -> Plan | None:
-    """Undo `Plan.to_dict`, if the plan is one of these."""
+    """Rebuild a plan from its `to_dict`, or return None if it is a `Scheme`."""
     kinds = {"inspections": Inspections, "records": Records, "ranks": RankedSets, "above": Peaks}
     return next((kind(**stored) for key, kind in kinds.items() if key in stored), None)

@@ -10,12 +10,12 @@ from bayesrel.errors import InputError, number, whole
 from bayesrel.families.base import Distribution
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.given import GivenRows
-from bayesrel.samples.plan import Plan, check_size, values_at
+from bayesrel.samples.plan import Plan, check_size, per_test, values_at
 
 
 @dataclass(frozen=True)
 class Peaks(Plan):
-    """So many values, of which those `above` a threshold are measured."""
+    """The plan of `units` values, of which those `above` a threshold are measured and the rest are counted."""
 
     units: int
     above: float
@@ -33,7 +33,7 @@ class Peaks(Plan):
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` records. Parameters are numbers, or arrays with one entry per record."""
-        each = distribution.take(np.s_[:, None])
+        each = per_test(distribution)
         counts = rng.binomial(self.units, each.sf(self.above), (size, 1))
         most = max(int(counts.max()), 1)
         check_size(most * size)
@@ -60,14 +60,13 @@ def rows_above(given: GivenRows, threshold: float, has_partial_blocks: bool) -> 
             f"A value that is known only to exceed {given.value[is_unknown].min():.10g} may or may not lie above "
             f"{threshold:.10g}. Choose a threshold no higher than that."
         )
-    is_below = np.where(status == "interval", given.value < threshold, given.value <= threshold) & (
-        status != "censored"
-    )
+    is_below = np.where(status == "interval", given.value < threshold, given.value <= threshold)
+    is_below &= status != "censored"
     if (is_below | is_unknown).all():
         raise InputError(
             f"No value lies above {threshold:.10g}: the highest is {given.upper.max():.10g}. Lower the threshold."
         )
     limit = np.maximum(given.upper, threshold)  # an interval may reach past the threshold
     value, upper = (np.where(is_below, limit, end) for end in (given.value, given.upper))
-    status, weight = np.where(is_below, "left", status), given.weight * ~is_unknown
-    return GivenRows.of(value, status, weight, upper, columns=given.columns)
+    weight = np.where(is_unknown, 0, given.weight)
+    return GivenRows.of(value, np.where(is_below, "left", status), weight, upper, columns=given.columns)

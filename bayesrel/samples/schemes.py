@@ -1,4 +1,4 @@
-"""Censoring schemes: the plan of a test, kept so that the test can be replayed."""
+"""Type-I, Type-II, progressive and hybrid censoring: how each is described, recognised in data, and simulated."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from bayesrel.errors import InputError, number, one_of, several, whole
 from bayesrel.families.base import Distribution
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.other_plans import Inspections, RankedSets, Records
-from bayesrel.samples.plan import Plan, check_size, values_at
+from bayesrel.samples.plan import Plan, check_size, right_censored, values_at
 
 _MOST_LISTED = 100_000  # units, for which a plan's removals are written out one by one
 PLAIN_KEYS = ("units", "failures", "removed", "stop")
@@ -56,6 +56,7 @@ class Scheme(Plan):
     least: int = 0
     threshold: float | None = None
     group_size: int = 1
+    window = (-np.inf, np.inf)  # its units are not truncated
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "units", whole("The number of units", self.units))
@@ -124,7 +125,7 @@ class Scheme(Plan):
     @classmethod
     def first_failure(cls, removed: Sequence[int], group_size: int) -> Scheme:
         """Test groups that each leave at their first failure, and withdraw ``removed[i]`` more groups at failure i."""
-        cls.progressive(removed)
+        cls.progressive(removed)  # refuses a bad list before it is rescaled
         size = whole("group_size", group_size)
         return replace(cls.progressive([size * (groups + 1) - 1 for groups in removed]), group_size=size)
 
@@ -135,12 +136,12 @@ class Scheme(Plan):
 
     @staticmethod
     def records(records: int, lower: bool = False, k: int = 1) -> Plan:
-        """Keep so many of the values that the k-th highest, or lowest, of a sequence takes as it grows."""
+        """Observe so many upper or `lower` k-records: new values of the k-th highest, or lowest, of a sequence."""
         return Records(records, lower, k)
 
     @staticmethod
     def ranked(set_size: int, cycles: int = 1, ranks: Sequence[int] | None = None) -> Plan:
-        """Measure one unit from each of several ranked sets: in each cycle, one of each rank, or of each in `ranks`."""
+        """Take a ranked-set sample: in each cycle, measure one unit of each rank, or of each in `ranks`."""
         each = range(1, whole("set_size", set_size) + 1) if ranks is None else several("ranks", ranks)
         return RankedSets(tuple(each) * whole("cycles", cycles), set_size)
 
@@ -157,7 +158,8 @@ class Scheme(Plan):
             return cls.complete(plan)
         if "kind" in plan:
             kind = one_of("kind of scheme", plan["kind"], KINDS)
-            return getattr(cls, kind)(**arguments_for(getattr(cls, kind), plan))
+            builder = getattr(cls, kind)
+            return builder(**arguments_for(builder, plan))
         plan = {one_of("scheme key", key, (*PLAIN_KEYS, "kind")): v for key, v in plan.items()}
         if "removed" not in plan:
             return cls(plan.get("units"), plan.get("failures", plan.get("units")), stop=plan.get("stop"))
@@ -187,7 +189,7 @@ class Scheme(Plan):
 
     @property
     def has_no_last_removal(self) -> bool:
-        """Whether no count of failures ends the test while units are left."""
+        """Whether the planned failures and earlier removals use up all the units."""
         return self.failures + sum(count for _, count in self.removals) == self.units
 
     @property
@@ -197,49 +199,78 @@ class Scheme(Plan):
 
     @property
     def conjugate_for(self) -> tuple[str, ...]:
-        """The tails whose powers have sufficient statistics."""
+        """The functions, ``survival`` or ``cdf``, whose powers have sufficient statistics."""
         return ("survival", "cdf") if self.fixes_failures and self.failures == self.units else ("survival",)
 
     @property
     def is_plain(self) -> bool:
-        """Whether the removals and the stop are the same whatever happens."""
+        """Whether neither the removals nor the stop depend on when the failures come."""
         return self.threshold is None and not self.least
 
     def end(self, x: np.ndarray) -> Any:
-        """Return where a test would stop if it were still running, given failures in order along the first axis."""
+        """Return where a test stops if it is still running, given its failures in order along the first axis."""
         stop = np.inf if self.stop is None else self.stop
         return np.maximum(stop, x[self.least - 1]) if self.least else stop
 
     def withdrawn(self, x: np.ndarray) -> np.ndarray:
-        """Return the units that leave at each of one test's failures, and then at its stop."""
-        early = int((x <= self.threshold).sum()) if self.threshold is not None else x.size
-        at_risk = replace(self, removals=tuple(entry for entry in self.removals if entry[0] <= early)).at_risk(x.size)
+        """Count the survivors that leave at each of one test's failures, and then at its stop."""
+        before_threshold = x.size if self.threshold is None else int((x <= self.threshold).sum())
+        removals = tuple(entry for entry in self.removals if entry[0] <= before_threshold)
+        at_risk = replace(self, removals=removals).at_risk(x.size)
         return np.append(-np.diff(at_risk) - 1, at_risk[-1])
 
-    def at_risk(self, failures: int | None = None) -> np.ndarray:
-        """Return the units on test just before each of the first `failures` failures, and after the last."""
-        count = self.failures if failures is None else failures
-        leaving = np.append(0.0, np.ones(count))
+    def at_risk(self, failures: int) -> np.ndarray:
+        """Return the number at risk just before each of the first `failures` failures, and after the last."""
+        leaving = np.append(0.0, np.ones(failures))
         for at, removed in self.removals:
-            if at <= count:
+            if at <= failures:
                 leaving[at] += removed
         at_risk = self.units - np.cumsum(leaving)
-        if count == self.failures:
+        if failures == self.failures:
             at_risk[-1] = 0
         return at_risk
 
-    def _hazards(
+    # Censoring units that have been drawn
+
+    def censor(self, x: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return the recorded values and the statuses of units that would fail at `x`, as (test, unit)."""
+        return right_censored(x, np.array([self._censoring_values(test, rng) for test in x]))
+
+    def _censoring_values(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Run one test, withdrawing survivors at random. Return where each unit is withdrawn, or else the stop."""
+        removals = dict(self.removals)
+        threshold = np.inf if self.threshold is None else self.threshold
+        ends = np.full(x.size, np.inf)
+        running = np.argsort(x)
+        failures: list[float] = []
+        for rank in sorted({*removals, self.failures}):
+            failing, running = running[: rank - len(failures)], running[rank - len(failures) :]
+            failures.extend(x[failing].tolist())
+            count = running.size
+            if rank < self.failures:
+                count = removals[rank] if failures[-1] <= threshold else 0
+            leaving = rng.choice(running.size, count, replace=False)
+            ends[running[leaving]] = failures[-1]
+            running = np.delete(running, leaving)
+        return np.minimum(ends, self.end(np.array(failures)))
+
+    # The quick path for like units. The spacings of the failures' cumulative hazards are independent exponentials,
+    # each divided by the number at risk, so only the failures need be drawn.
+
+    def _draw_hazards(
         self, distribution: Distribution, rng: np.random.Generator, size: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the cumulative hazard (failure, test), drawn as if there were no stop, and `at_risk`."""
+        """Return the cumulative hazards as (failure, test), drawn as if there were no stop, and `at_risk`."""
         count = self.failures
-        if self.stop is not None and self.stop <= 0 and distribution.family.positive:
-            raise InputError(f"A test cannot stop at {self.stop:g}: {distribution.family.name} values are above 0.")
-        if self.stop is not None:  # more failures than this before the stop have a chance below 1e-15
+        if self.stop is not None:
+            if self.stop <= 0 and distribution.family.positive:
+                raise InputError(f"A test cannot stop at {self.stop:g}: {distribution.family.name} values are above 0.")
+            # More failures than this before the stop have a chance below 1e-15.
             expected = self.units * float(np.max(distribution.cdf(self.stop)))
             count = min(count, int(expected + 9 * np.sqrt(expected) + 30 + self.least))
         check_size(count * size)
-        at_risk, hazard = self.at_risk(count), rng.standard_exponential((count, size))
+        at_risk = self.at_risk(count)
+        hazard = rng.standard_exponential((count, size))
         hazard /= at_risk[:-1, None]
         if count > size:
             return np.cumsum(hazard, axis=0), at_risk
@@ -247,46 +278,55 @@ class Scheme(Plan):
             row += previous
         return hazard, at_risk
 
-    def _adapted(
+    def _draw_adaptive_hazards(
         self, distribution: Distribution, rng: np.random.Generator, size: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return what `_hazards` does, with each test's own units at risk as (failure, test)."""
+        """Return the same for an adaptive scheme, whose numbers at risk are also (failure, test)."""
         check_size(self.failures * size)
-        limit, removals = -distribution.logsf(self.threshold), dict(self.removals)
-        hazard, at_risk = rng.standard_exponential((self.failures, size)), np.zeros((self.failures + 1, size))
+        at_threshold = -distribution.logsf(self.threshold)
+        removals = dict(self.removals)
+        hazard = rng.standard_exponential((self.failures, size))
+        at_risk = np.zeros((self.failures + 1, size))
         at_risk[0] = self.units
         for i in range(self.failures):
             hazard[i] = hazard[i] / at_risk[i] + (hazard[i - 1] if i else 0)
-            at_risk[i + 1] = at_risk[i] - 1 - removals.get(i + 1, 0) * (hazard[i] <= limit)
+            at_risk[i + 1] = at_risk[i] - 1 - removals.get(i + 1, 0) * (hazard[i] <= at_threshold)
         at_risk[-1] = 0
         return hazard, at_risk
 
-    def exposures(
-        self, distribution: Distribution, rng: np.random.Generator, size: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For the tests that `replay` would give: the failures, the summed cumulative hazard, and the units left.
-
-        It takes only a scheme that `is_plain`.
-        """
-        hazard, at_risk = self._hazards(distribution, rng, size)
-        limit = np.inf if self.stop is None else -distribution.logsf(self.stop)
-        failures = (hazard <= limit).sum(axis=0, dtype=np.int32)
-        total = np.einsum("j,jk->k", -np.diff(at_risk), np.minimum(hazard, limit, out=hazard))
-        return failures.astype(float), total + (at_risk[-1] * limit if at_risk[-1] else 0), at_risk[failures]
-
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
-        hazard, at_risk = (self._hazards if self.threshold is None else self._adapted)(distribution, rng, size)
-        value, at_risk = values_at(distribution, np.log(hazard)), at_risk.reshape(len(at_risk), -1)
-        removed, end = at_risk[:-1] - at_risk[1:] - 1, self.end(value)
-        seen, removes = (value <= end).astype(float), (removed > 0).any(axis=1)
-        censored, weight = value[removes], seen[removes] * removed[removes]
+        draw = self._draw_hazards if self.threshold is None else self._draw_adaptive_hazards
+        hazard, at_risk = draw(distribution, rng, size)
+        at_risk = at_risk.reshape(len(at_risk), -1)
+        value = values_at(distribution, np.log(hazard))
+        end = self.end(value)
+        seen = (value <= end).astype(float)
+        removed = at_risk[:-1] - at_risk[1:] - 1
+        has_removals = (removed > 0).any(axis=1)
+        censored, weight = value[has_removals], seen[has_removals] * removed[has_removals]
         if self.stop is not None:
+            still_running = np.take_along_axis(at_risk, seen.sum(axis=0).astype(int)[None], axis=0)
             censored = np.concatenate([censored, np.broadcast_to(end, (1, size))])
-            weight = np.concatenate([weight, np.take_along_axis(at_risk, seen.sum(axis=0).astype(int)[None], axis=0)])
+            weight = np.concatenate([weight, still_running])
             value, censored = np.minimum(value, end), np.minimum(censored, end)
         groups = {"failed": Group(value.T, seen.T, value.T), "censored": Group(censored.T, weight.T, censored.T)}
         return Rows({status: group for status, group in groups.items() if group.value.size})
+
+    def replay_totals(
+        self, distribution: Distribution, rng: np.random.Generator, size: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the sufficient statistics of the tests that `replay` would give, for a scheme that `is_plain`.
+
+        They are the number of failures, the sum of all units' cumulative hazards, and the units running at the stop.
+        """
+        hazard, at_risk = self._draw_hazards(distribution, rng, size)
+        at_stop = np.inf if self.stop is None else -distribution.logsf(self.stop)
+        failures = (hazard <= at_stop).sum(axis=0, dtype=np.int32)
+        total = np.einsum("j,jk->k", -np.diff(at_risk), np.minimum(hazard, at_stop, out=hazard))
+        if at_risk[-1]:
+            total += at_risk[-1] * at_stop
+        return failures.astype(float), total, at_risk[failures]
 
     def __str__(self) -> str:
         parts = [f"n={self.units}"]
@@ -323,7 +363,9 @@ def recognise(rows: Rows) -> Scheme | None:
     failed, censored = rows.groups.get("failed", empty), rows.groups.get("censored", empty)
     units, failures = int(rows.count()), int(rows.failures)
     stopped = bool(censored.value.size) and (not failures or censored.value[-1] > failed.value[-1])
-    at, counts = (censored.value[:-1], censored.weight[:-1]) if stopped else (censored.value, censored.weight)
+    at, counts = censored.value, censored.weight
+    if stopped:  # the last survivors left at the stop, and the others were withdrawn at failures
+        at, counts = at[:-1], counts[:-1]
     if not np.isin(at, failed.value).all():
         return None
     ranks = np.cumsum(failed.weight)[np.searchsorted(failed.value, at)]

@@ -1,4 +1,4 @@
-"""The plan of a test whose units are not alike, or are truncated, and its simulation unit by unit."""
+"""A study's scheme for units that are truncated, or that have batches, covariates or failure modes."""
 
 from __future__ import annotations
 
@@ -10,17 +10,17 @@ import numpy as np
 
 from bayesrel.errors import InputError, number
 from bayesrel.families.base import Distribution
-from bayesrel.rows.weighted import Group, Rows
-from bayesrel.samples.observed import ObservedScheme, by_status, within_windows
-from bayesrel.samples.plan import Plan, check_size
+from bayesrel.rows.weighted import Rows
+from bayesrel.samples.observed import ObservedScheme
+from bayesrel.samples.plan import Plan, simulate_units, stacked_rows
 from bayesrel.samples.schemes import Scheme
 
-KEYS = ("columns", "entry", "limit")
+UNIT_KEYS = ("columns", "entry", "limit")
 
 
 @dataclass(frozen=True)
 class UnitScheme:
-    """A scheme, with columns whose entries are dealt to its units in turn, and a window that every unit lies in."""
+    """A `scheme` with `columns`, whose entries the units take in turn, and truncation at an `entry` or a `limit`."""
 
     scheme: Scheme
     columns: tuple[tuple[str, tuple[Any, ...]], ...] = ()
@@ -39,10 +39,10 @@ class UnitScheme:
                 "Scheme.type1(20, stop=500) or {'units': 20, 'limit': 500}."
             )
         table = plan if isinstance(plan, Mapping) else {}
-        own = {str(key).lower(): value for key, value in table.items() if str(key).lower() in KEYS}
+        own = {str(key).lower(): value for key, value in table.items() if str(key).lower() in UNIT_KEYS}
         if not own:
             return Scheme.of(plan)
-        scheme = Scheme.of({key: value for key, value in plan.items() if str(key).lower() not in KEYS})
+        scheme = Scheme.of({key: value for key, value in plan.items() if str(key).lower() not in UNIT_KEYS})
         if not isinstance(scheme, Scheme):
             raise InputError(f"A plan of {scheme.kind} cannot have {' or '.join(own)}. Leave that out.")
         columns = own.pop("columns", {})
@@ -72,49 +72,35 @@ class UnitScheme:
     @property
     def kind(self) -> str:
         """The scheme's usual name."""
-        return "truncated" if np.isfinite([self.entry, self.limit]).any() else self.scheme.kind
+        return "truncated" if np.isfinite(self.window).any() else self.scheme.kind
 
     @property
     def conjugate_for(self) -> tuple[str, ...]:
-        """The tails whose powers have sufficient statistics."""
+        """The functions, ``survival`` or ``cdf``, whose powers have sufficient statistics."""
         far_ends = {"survival": self.limit, "cdf": self.entry}
         return tuple(tail for tail in self.scheme.conjugate_for if np.isinf(far_ends[tail]))
 
+    @property
+    def window(self) -> tuple[float, float]:
+        """The entry and the limit of truncation."""
+        return self.entry, self.limit
+
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields, as JSON holds them."""
+        """Return the fields, for JSON."""
         return vars(self) | {"scheme": self.scheme.to_dict()}
 
     def by_unit(self) -> dict[str, np.ndarray]:
-        """Return the columns, with an entry for each unit."""
+        """Return the columns, each repeated until it has an entry for every unit."""
         return {name: np.resize(column, self.units) for name, column in self.columns}
 
-    def _censor(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return where the observation of each of one test's units ends: infinity, if at its failure."""
-        ends, removals = np.full(x.size, np.inf), dict(self.scheme.removals)
-        threshold = np.inf if self.scheme.threshold is None else self.scheme.threshold
-        running, failed, failures = np.argsort(x), 0, []
-        for failure in sorted({*removals, self.failures}):
-            failing, running, failed = running[: failure - failed], running[failure - failed :], failure
-            failures.append(x[failing])
-            count = removals[failure] * (x[failing[-1]] <= threshold) if failure < self.failures else running.size
-            leaving = rng.choice(running.size, count, replace=False)
-            ends[running[leaving]] = x[failing[-1]]
-            running = np.delete(running, leaving)
-        return np.minimum(ends, self.scheme.end(np.concatenate(failures)))
-
-    def observe(self, each: Distribution, rng: np.random.Generator, size: int) -> tuple[Group, np.ndarray]:
-        """Return every unit of `size` tests as (test, unit), and its status. Parameters broadcast with that shape."""
-        check_size(self.units * size)
-        x = within_windows(each, rng.standard_exponential((size, self.units)), self.entry, self.limit)
-        ends = np.array([self._censor(test, rng) for test in x])
-        value = np.minimum(x, ends)
-        windows = (np.full(x.shape, end) if np.isfinite(end) else None for end in (self.entry, self.limit))
-        return Group(value, np.ones(x.shape), value, *windows), np.where(x <= ends, "failed", "censored")
+    def censor(self, x: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return the recorded values and the statuses of units that would fail at `x`, as (test, unit)."""
+        return self.scheme.censor(x, rng)
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
-        units, status = self.observe(distribution.take(np.s_[:, None]), rng, size)
-        return by_status(units, status, censors=self.scheme.kind != "complete")
+        units, status = simulate_units(self, distribution, rng, size)
+        return stacked_rows(units, status, has_survivors=self.scheme.kind != "complete")
 
     def __str__(self) -> str:
         columns = [f"{len(set(column))} x {name}" for name, column in self.columns]

@@ -18,16 +18,17 @@ from bayesrel.posterior.nuts.sampling import run_nuts
 from bayesrel.posterior.prior_draws import draw_truths
 from bayesrel.samples.sample import Sample
 from bayesrel.studies import runner
-from bayesrel.studies.replicates import Replicates
+from bayesrel.studies.replicates import SLOW_CHUNK, Replicates
 from bayesrel.utilities.tables import Table, Tabulated
 
-_KEPT, _THIN = 100, 5  # draws that give a rank, and the steps between them
+_RANKED_DRAWS = 100  # among which each true value is ranked
+_THINNING = 5
 _FALSE_ALARM = 0.001  # over all the quantities
 
 
 @dataclass(frozen=True, repr=False)
 class Calibration(Tabulated):
-    """Where true values fall among their posterior draws.
+    """The result of simulation-based calibration: the ranks of true values among their posterior draws.
 
     Attributes
     ----------
@@ -45,23 +46,30 @@ class Calibration(Tabulated):
 
 
 def _rank(draws: np.ndarray, truth: float, rng: np.random.Generator) -> float:
-    """Return the truth's rank as a uniform fraction. Ties, as where a bounded load cannot cause failure, go by lot."""
+    """Return the truth's rank among the draws, from 0 to 1.
+
+    Ties, as where a bounded load cannot cause failure, are broken at random, so that the rank stays uniform.
+    """
     below, tied = (draws < truth).sum(), (draws == truth).sum()
     return float((below + (tied + 1) * rng.random()) / (draws.size + 1))
 
 
-def _chunk(
+def _rank_chunk(
     model: StressStrength, prepare: Callable[[Sample], Sample] | None, key: tuple[int, int], size: int
 ) -> list[list[float]]:
+    """Simulate and fit `size` tests. Return for each the ranks of R and the parameters, and whether NUTS diverged."""
     rng = np.random.default_rng(key)
     truth = draw_truths(model, rng, size)
-    replicates, ranks = Replicates(model, truth, (*key, 2), size), []
+    replicates = Replicates(model, truth, (*key, 2), size)
     truth = {"R": model.chances(truth).log_odds(), **truth}
+    ranks = []
     for i in range(size):
         simulated = replicates.model_of(model, i)
-        simulated = simulated.with_samples([prepare(side.data) for side in simulated.sampled]) if prepare else simulated
-        run = run_nuts(simulated, Settings(replicates.seed + i, draws=_KEPT * _THIN, tune=300, chains=1, cores=1))
-        draws = {name: value[0, ::_THIN] for name, value in run.values.items()}
+        if prepare:
+            simulated = simulated.with_samples([prepare(side.data) for side in simulated.sampled])
+        settings = Settings(replicates.seed + i, draws=_RANKED_DRAWS * _THINNING, tune=300, chains=1, cores=1)
+        run = run_nuts(simulated, settings)
+        draws = {name: value[0, ::_THINNING] for name, value in run.values.items()}
         draws["R"] = model.chances(draws, FOR_DRAWS).log_odds()
         fractions = [_rank(draws[name], value[i], rng) for name, value in truth.items()]
         ranks.append([*fractions, float(run.stats["diverging"].any())])
@@ -103,13 +111,13 @@ def calibrate(
             f"{', '.join(defaults)}."
         )
     random_seed = seed(random_seed)
-    chunks = runner.chunks(whole("simulations", simulations, least=20, most=MOST_DRAWS), 20)
+    chunks = runner.chunks(whole("simulations", simulations, least=20, most=MOST_DRAWS), SLOW_CHUNK)
     tasks = {
-        str(number): runner.Task(partial(_chunk, model, prepare, (random_seed, number), size), size)
+        str(number): runner.Task(partial(_rank_chunk, model, prepare, (random_seed, number), size), size)
         for number, size in chunks
     }
-    results = runner.run(tasks, "Calibration", light=False, workers=workers, client=client, progressbar=progressbar)
-    *columns, diverged = np.concatenate(list(results.values())).T
+    (results,) = runner.run(tasks, "Calibration", light=False, workers=workers, client=client, progressbar=progressbar)
+    *columns, diverged = np.concatenate(results).T
     ranks = dict(zip(["R", *model.parameters], columns, strict=True))
     rows = [
         {"name": name, "mean_rank": rank.mean(), "p_value": stats.kstest(rank, "uniform").pvalue}

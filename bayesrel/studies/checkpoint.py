@@ -1,39 +1,33 @@
-"""Keeping a study's finished chunks, each sealed so that no other study's, and no damaged one, is taken for it."""
+"""Checkpoints: a folder of a study's finished chunks, from which the same call resumes.
+
+``study.json`` holds the study's digest, its seed, and the version of the results with which it was begun. Each chunk is
+one JSON file, named ``CELL-NUMBER-SIZE.json``. Chunks of any later version have a prefix such as ``v25-``, so a rerun
+neither deletes nor overwrites what an earlier release stored.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import json
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from bayesrel.errors import InputError, seed
-from bayesrel.model import StressStrength
-from bayesrel.studies.corrections import CORRECTIONS
 from bayesrel.utilities.atomic import write_text
 from bayesrel.utilities.inputs import is_same_file
 from bayesrel.utilities.paths import user_path
 
+RESULTS_VERSION = 24
+"""Add 1 whenever a change moves what any seeded study gives. Chunks of earlier versions are then run again."""
+
 _FORMAT = 3
 _INDEX = "study.json"
-_CHUNK = re.compile(r"\d+-\d+-\d+\.json")  # the cell, the chunk's number and its size
-
-
-def _read(path: Path) -> Any:
-    """Return a file's JSON, or None if it has none."""
-    with contextlib.suppress(OSError, ValueError, RecursionError):
-        return json.loads(path.read_text())
-
-
-def study_in(folder: str | os.PathLike[str]) -> str | None:
-    """Return the description of the study that a folder holds, if it holds one."""
-    stored = _read(user_path(folder) / _INDEX)
-    return stored.get("study") if isinstance(stored, dict) else None
+_VERSION_KEY = "corrections"  # in the index. Format 1 has none, and is version 0
+_UNSTATED_VERSION = 24  # the latest whose chunks may not state their own
+_CHUNK = re.compile(r"(?:v(?P<version>\d+)-)?\d+-\d+-\d+\.json")
 
 
 def is_part_of_checkpoint(path: Path, folder: Path) -> bool:
@@ -43,87 +37,76 @@ def is_part_of_checkpoint(path: Path, folder: Path) -> bool:
 
 
 class Checkpoint:
-    """A folder with one small file for each finished task, tied to one description of the work.
+    """The checkpoint folder of one study. Opening it refuses another study's, and warns if its chunks are outdated.
 
     Parameters
     ----------
     folder : path
-    description : str
-        A digest of the study, which every release can repeat.
+    digest : str
+        A digest of the study, which is the same in every release.
     formulas : str
         A digest of its defined families' formulas, which the first two formats did not record.
     random_seed : int, numpy.random.Generator or None
         None takes the stored seed, if there is one.
     """
 
-    def __init__(self, folder: str | os.PathLike[str], description: str, formulas: str, random_seed: Any) -> None:
+    def __init__(self, folder: str | os.PathLike[str], digest: str, formulas: str, random_seed: Any) -> None:
         self.folder = user_path(folder)
-        self._index = self.folder / _INDEX
-        given = None if random_seed is None else seed(random_seed)
+        index = self.folder / _INDEX
+        given_seed = None if random_seed is None else seed(random_seed)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            stored = json.loads(self._index.read_text()) if self._index.exists() else {}
-            self.seed = seed(stored["seed"] if stored and given is None else given)
-            self._corrections = int(stored.get("corrections", 0) if stored else len(CORRECTIONS))
-            self._format = int(stored.get("format", _FORMAT))
+            stored = json.loads(index.read_text()) if index.exists() else {}
+            self.seed = seed(stored["seed"] if stored and given_seed is None else given_seed)
+            first_version = int(stored.get(_VERSION_KEY, 0)) if stored else RESULTS_VERSION
+            stored_format = int(stored.get("format", _FORMAT))
         except (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
             raise InputError(f"Cannot use {folder} as a checkpoint folder ({error}). Choose a new folder.") from None
-        if self._format > _FORMAT or self._corrections > len(CORRECTIONS):
+        self._identity = {"study": digest, "seed": self.seed, "formulas": formulas}
+        self._prefix = "" if first_version == RESULTS_VERSION else f"v{RESULTS_VERSION}-"
+        chunks = filter(None, map(_CHUNK.fullmatch, os.listdir(self.folder)))
+        versions = [int(chunk["version"] or first_version) for chunk in chunks]
+
+        if stored_format > _FORMAT or first_version > RESULTS_VERSION:
             raise InputError(f"{folder} holds a checkpoint from a newer bayesrel. Upgrade, or choose a new folder.")
-        if not stored and self._chunks():
+        if versions and not stored:
             raise InputError(
                 f"{folder} holds chunks, but no study.json to say of which study. Restore that file, or choose a new "
                 "folder."
             )
-        self._identity = {"study": description, "seed": self.seed, "formulas": formulas}
-        if stored and any(({"formulas": formulas} | stored).get(key) != v for key, v in self._identity.items()):
+        recorded = {"formulas": formulas} | stored
+        if stored and any(recorded.get(key) != value for key, value in self._identity.items()):
             raise InputError(
                 f"{folder} holds the checkpoint of a different study or seed. Choose a new folder, or delete that one."
             )
 
-    def _chunks(self) -> list[Path]:
-        return [path for path in self.folder.iterdir() if _CHUNK.fullmatch(path.name)]
-
-    def bring_up_to_date(
-        self, cells: Iterable[Sequence[StressStrength]], methods: Sequence[str], is_whole: Callable[[Any], bool]
-    ) -> None:
-        """Discard the chunks of each cell that a correction would change, with a note. Call this before `get`.
-
-        Chunks of the first two formats have no seal. Those that `is_whole` accepts are given one.
-        """
-        reasons: dict[str, None] = {}
-        discarded = 0
-        for index, models in enumerate(cells):
-            due = [
-                correction.what
-                for correction in CORRECTIONS[self._corrections :]
-                if any(correction.changes(model, method) for model in models for method in methods)
-            ]
-            # A cell's chunks of every size go, as a later call may ask for another number of replicates.
-            for path in self.folder.glob(f"{index}-*-*.json") if due else ():
-                path.unlink()
-                reasons |= dict.fromkeys(due)
-                discarded += 1
-        for path in self._chunks() if self._format < _FORMAT else ():
-            if is_whole(result := _read(path)):
-                self.put(path.stem, result)
-        write_text(self._index, json.dumps({"format": _FORMAT, **self._identity, "corrections": len(CORRECTIONS)}))
-        if discarded:
+        write_text(index, json.dumps({"format": stored_format, **self._identity, _VERSION_KEY: first_version}))
+        if versions and max(versions) < RESULTS_VERSION:
             warnings.warn(
-                f"{discarded:,} of the chunks in {self.folder} will be run again, as this release corrects "
-                f"{' and '.join(reasons)}.",
+                f"The chunks in {self.folder} will be run again from their seeds, as they come from an earlier "
+                "bayesrel, whose results can differ. Their files are kept.",
                 stacklevel=3,
             )
 
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{self._prefix}{name}.json"
+
     def _seal(self, name: str, result: Any) -> str:
+        """Return a checksum that ties a chunk's result to its name and its study."""
         return hashlib.sha256(json.dumps([self._identity, name, result]).encode()).hexdigest()
 
     def get(self, name: str) -> Any:
-        """Return a finished task's result; None if it is missing or damaged, and must be run again."""
-        stored = _read(self.folder / f"{name}.json")
-        sealed = isinstance(stored, dict) and stored.get("seal") == self._seal(name, stored.get("result"))
-        return stored["result"] if sealed else None
+        """Return a chunk's result, or None if it is missing, damaged, another study's or of another version."""
+        try:
+            stored = json.loads(self._path(name).read_text())
+        except (OSError, ValueError, RecursionError):
+            return None
+        if not isinstance(stored, dict) or stored.get("version", _UNSTATED_VERSION) != RESULTS_VERSION:
+            return None
+        result = stored.get("result")
+        return result if stored.get("seal") == self._seal(name, result) else None
 
     def put(self, name: str, result: Any) -> None:
-        """Keep a task's result."""
-        write_text(self.folder / f"{name}.json", json.dumps({"result": result, "seal": self._seal(name, result)}))
+        """Store a chunk's result."""
+        stored = {"result": result, "seal": self._seal(name, result), "version": RESULTS_VERSION}
+        write_text(self._path(name), json.dumps(stored))

@@ -17,7 +17,7 @@ import bayesrel
 from bayesrel import _version
 from bayesrel.errors import InputError
 
-_PATIENCE = 3.0  # seconds without a worker before saying so
+_PATIENCE = 3.0  # seconds without a worker before a warning
 _RESUME = "With a checkpoint, finished chunks are kept and the same call resumes."
 
 
@@ -28,46 +28,50 @@ def _source_digest() -> str:
 
 
 def build() -> str:
-    """Name this copy of bayesrel. Installs from different commits share a version, so the source counts too."""
+    """Return this bayesrel's version with a digest of its source, since different commits can share a version."""
     versions = dict.fromkeys([_version.__version__, bayesrel.__version__])
     return f"{'/'.join(versions)} (source {_source_digest()})"
 
 
 def _guarded(wanted: str) -> Callable[[bytes], tuple[str, Any]]:
-    """Return what a worker runs. It travels as code, so it works whatever the worker has installed.
+    """Return the function that a worker runs. It returns the worker's `build`, and the result if that is as `wanted`.
 
-    It must read no global name of bayesrel's, which the worker would import before the function begins.
+    As a closure it is pickled by value, so it starts even on a worker that lacks bayesrel. It must read no global name
+    of bayesrel's, which the worker would import before the function begins.
     """
 
     def run(call: bytes) -> tuple[str, Any]:
         try:
-            from bayesrel.studies import cluster
+            from bayesrel.studies.cluster import build as workers_build
 
-            found = cluster.build()
+            found = workers_build()
         except ImportError:
             found = "an earlier version, or none"
-        return found, pickle.loads(call)() if found == wanted else None
+        if found != wanted:
+            return found, None
+        return found, pickle.loads(call)()
 
     return run
 
 
 def _completed(client: Any, futures: Sequence[Any]) -> Iterator[Any]:
-    """Yield futures as they end, and say so whenever there is no worker to run them."""
+    """Yield futures as they end, and warn whenever there is no worker to run them."""
     import distributed
 
-    waiting, checked, told = distributed.as_completed(futures, loop=client.loop), time.monotonic(), False
+    waiting = distributed.as_completed(futures, loop=client.loop)
+    checked_at, has_warned = time.monotonic(), False
     while not waiting.is_empty():
         if waiting.has_ready():
             yield next(waiting)
-        elif time.monotonic() < checked + _PATIENCE:
+        elif time.monotonic() < checked_at + _PATIENCE:
             time.sleep(0.01)
         elif client.status != "running":
             raise ConnectionError("the connection has closed")
         else:
-            idle = not client.sync(client.scheduler.ncores, callback_timeout=30)
-            if idle and not told:
+            has_no_workers = not client.sync(client.scheduler.ncores, callback_timeout=30)
+            if has_no_workers and not has_warned:
                 warnings.warn("The Dask scheduler has no workers. Waiting: start some, or interrupt.", stacklevel=2)
-            checked, told = time.monotonic(), idle
+            checked_at, has_warned = time.monotonic(), has_no_workers
 
 
 def on_cluster(calls: Sequence[Callable[[], Any]], client: Any) -> Iterator[Any]:

@@ -1,8 +1,12 @@
-"""Models that have schemes but no data yet."""
+"""Models for tests that have not been run.
+
+A `StressStrength` needs samples, so studies and plans give it made-up ones, called stand-ins. Those carry the schemes
+to simulate, and the starting values of searches.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -26,68 +30,73 @@ from bayesrel.samples.plan import Plan
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.unit_scheme import UnitScheme
 
-type Schemes = tuple[Plan | UnitScheme, Plan | UnitScheme]
+type Schemes = tuple[Plan | UnitScheme, Plan | UnitScheme]  # of the strength and of the stress
 
-_LEVELS = (np.arange(12) + 0.5) / 12
+_PROBABILITIES = (np.arange(12) + 0.5) / 12  # a stand-in sample is the quantiles at these
 
 
-def _within(family: Family, role: str, known: Any, x: np.ndarray) -> np.ndarray:
-    """Move positive values into a family's support."""
+def _into_support(x: np.ndarray, family: Family, name: str, known: Any) -> np.ndarray:
+    """Map positive values into the support of a side's family, given any known values of its ends."""
     if not family.is_bounded:
         return x
-    told = {str(name).lower(): value for name, value in known.items()} if isinstance(known, Mapping) else {}
-    ends = {end: told.get(f"{role}_{end}".lower(), told.get(str(end).lower())) for end in family.ends}
+    told = {str(key).lower(): value for key, value in known.items()} if isinstance(known, Mapping) else {}
+    ends = {end: told.get(f"{name}_{end}".lower(), told.get(str(end).lower())) for end in family.ends}
     low, high = family.support({str(end): value for end, value in ends.items() if isinstance(value, Real)})
     if np.isfinite(low) and np.isfinite(high):
         return low + (high - low) * x / (1 + x)
     return high - x if np.isfinite(high) else max(low, 0) + x
 
 
-def _stand_in(scheme: Plan | UnitScheme | None, within: Callable[[np.ndarray], np.ndarray]) -> Sample:
-    """Return a sample with the columns that a scheme gives its units, if it gives them any."""
-    if not (isinstance(scheme, UnitScheme) and scheme.columns):
-        return Sample.complete(within(-np.log(_LEVELS)))
-    return Sample.from_rows(within(np.random.default_rng(0).exponential(size=scheme.units)), columns=scheme.by_unit())
+def _family_of(name: str, family: Any) -> Family:
+    """Return the family that the `family` argument gives a side or a part. A mode's serves the whole strength."""
+    role = role_of(name)
+    if isinstance(family, Mapping):
+        named = {str(key).lower(): entry for key, entry in family.items()}
+        of_role = (entry for key, entry in named.items() if role_of(key) == role)
+        family = named.get(name) or next(of_role, "weibull")
+    return families_by_slot(family, [role])[role]
 
 
-def _stand_in_parts(given: Mapping[str, Any], count: int) -> list[Any] | None:
-    """Return, for unlike parts, each one's known strength or None if it is tested."""
-    strength, family = given.get("strength"), given.get("family")
+def _stand_in_sample(name: str, arguments: Mapping[str, Any], schemes: Schemes | None, blocks: Blocks | None) -> Sample:
+    """Return a made-up sample for a side or a part, with any columns that its scheme gives the units."""
+    is_stress = role_of(name) == "stress"
+    scheme = schemes[is_stress] if schemes else None
+    x, columns = -np.log(_PROBABILITIES), None
+    if isinstance(scheme, UnitScheme) and scheme.columns:
+        x, columns = np.random.default_rng(0).exponential(size=scheme.units), scheme.by_unit()
+    x = _into_support(x, _family_of(name, arguments.get("family", "weibull")), name, arguments.get("known"))
+    return replace(Sample.from_rows(x, columns=columns), is_distinct=True, blocks=blocks if is_stress else None)
+
+
+def _unlike_parts(arguments: Mapping[str, Any]) -> list[Any]:
+    """List each unlike part's known strength, or None if it is tested. The list is empty if the parts are alike."""
+    count = System.of(arguments.get("system")).n
+    strength, family = arguments.get("strength"), arguments.get("family")
     if isinstance(strength, list | tuple):
         return list(strength)
     has_own_families = isinstance(family, Mapping) and any(str(name).lower() == "strength_1" for name in family)
-    return [None] * count if has_own_families and count > 1 and "mode" not in given else None
+    return [None] * count if has_own_families and count > 1 and "mode" not in arguments else []
 
 
 def stand_in_model(arguments: Mapping[str, Any], stages: int = 1, schemes: Schemes | None = None) -> StressStrength:
-    """Build a model on stand-in samples, for its structure. A side in `arguments` is known.
+    """Build a model from the arguments of `StressStrength`, with a made-up sample for each side that they lack.
 
     They may also have `maxima`, the period of one load. In a list of parts as the strength, None is one to test.
     """
     given = {name: value for name, value in arguments.items() if value is not None}
     blocks = Blocks(Period.of("maxima", given.pop("maxima"))) if "maxima" in given else None
-    if asks_for_columns(given) and not any(getattr(s, "columns", ()) for s in schemes or ()):
+    if asks_for_columns(given) and not any(getattr(scheme, "columns", ()) for scheme in schemes or ()):
         raise InputError(
             "Batches, covariates and modes need a study whose schemes give the units their columns, as in "
             "{'units': 18, 'columns': {'lot': ['a', 'b', 'c']}}."
         )
-
-    def stand_in(name: str) -> Sample:
-        role, family = role_of(name), given.get("family", "weibull")
-        if isinstance(family, Mapping):  # a mode's family serves the whole strength
-            named = {str(key).lower(): entry for key, entry in family.items()}
-            of_role = (entry for key, entry in named.items() if role_of(key) == role)
-            family = named.get(name) or next(of_role, "weibull")
-        within = partial(_within, families_by_slot(family, [role])[role], name, given.get("known"))
-        sample = replace(_stand_in(schemes and schemes[ROLES.index(role)], within), is_distinct=True)
-        return replace(sample, blocks=blocks) if role == "stress" else sample
-
+    stand_in = partial(_stand_in_sample, arguments=given, schemes=schemes, blocks=blocks)
     sides: dict[str, Any] = {
         role: [stand_in(role) for _ in range(stages)] if stages > 1 else stand_in(role)
         for role in ROLES
         if role not in given
     }
-    if parts := _stand_in_parts(given, System.of(given.get("system")).n):
+    if parts := _unlike_parts(given):
         given["strength"] = [stand_in(f"strength_{i}") if part is None else part for i, part in enumerate(parts, 1)]
     return StressStrength(**sides | given)
 
@@ -97,7 +106,8 @@ def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, fl
     if not isinstance(truth, Mapping):
         raise InputError(f"truth must map parameter names to values, not {truth!r}.")
     aliases = {name: names_for(side, own, model.shared) for side in model.tested for own, name in side.free.items()}
-    aliases |= {TAU: [TAU]} if TAU in model.parameters else {}
+    if TAU in model.parameters:
+        aliases[TAU] = [TAU]
     valid = list(dict.fromkeys(alias for names in aliases.values() for alias in names))
     given = {
         one_of("free parameter in truth:", name, valid): number(f"The true {name}", value)
@@ -115,13 +125,15 @@ def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, fl
 
 def with_typical_data(model: StressStrength, values: Mapping[str, float]) -> StressStrength:
     """Make the stand-in data typical of true values, so that searches start near them."""
-    return model.with_samples(
-        [side.data if side.roles else Sample.complete(side.distribution(values).ppf(_LEVELS)) for side in model.sampled]
-    )
+    samples = [
+        side.data if side.roles else Sample.complete(side.distribution(values).ppf(_PROBABILITIES))
+        for side in model.sampled
+    ]
+    return model.with_samples(samples)
 
 
-def under(model: StressStrength, schemes: Schemes) -> StressStrength:
-    """Give the strength and the stress these schemes."""
+def with_schemes(model: StressStrength, schemes: Schemes) -> StressStrength:
+    """Return the model with these schemes on its samples."""
     return model.with_samples([replace(side.data, scheme=schemes[side.role == "stress"]) for side in model.sampled])
 
 
@@ -137,7 +149,7 @@ def scheme_pair(entry: Any) -> Schemes:
 
 
 def with_peaks(pair: Schemes, threshold: float) -> Schemes:
-    """Measure only those of the stress's values that lie above a threshold."""
+    """Return the schemes with the stress's changed to peaks over a threshold."""
     strength, stress = pair
     if not isinstance(stress, Plan) or stress.kind != "complete":
         raise InputError(f"With above, the stress's scheme must be a plain number of loads, and it is {stress}.")

@@ -1,4 +1,4 @@
-"""Monte Carlo studies of the estimators."""
+"""`study`: Monte Carlo studies of the estimators of R, over a grid of true parameters and censoring schemes."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ import itertools
 import json
 import os
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -24,36 +23,40 @@ from bayesrel.model.arguments import percentile_priors
 from bayesrel.model.dependence import TAU
 from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.priors.reading import Statement, statements
+from bayesrel.model.sides import Side
 from bayesrel.model.unused import warn_of_plausible, warn_of_priors
 from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
 from bayesrel.reliability.systems import System
-from bayesrel.samples import unit_scheme
 from bayesrel.samples.observed import ObservedScheme
-from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import PLAIN_KEYS
-from bayesrel.studies import runner, summary
-from bayesrel.studies.checkpoint import Checkpoint, study_in
-from bayesrel.studies.corrections import CHECKS, OWN, ROBUST
-from bayesrel.studies.replicates import Outcomes, Replicates, chunk_size
+from bayesrel.samples.unit_scheme import UNIT_KEYS
+from bayesrel.studies import runner
+from bayesrel.studies.checkpoint import Checkpoint
+from bayesrel.studies.replicates import SLOW_CHUNK, Replicates, chunk_size
 from bayesrel.studies.stand_ins import (
     Schemes,
     pair_label,
     scheme_pair,
     stand_in_model,
     true_values,
-    under,
     with_peaks,
+    with_schemes,
     with_typical_data,
 )
+from bayesrel.studies.summary import DIMS, as_dataset, check_sums, error_sums, figures
 from bayesrel.text import plain
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_LATER = {option.name: option.default for option in OPTIONS[OPTION_NAMES.index("size") :]}
+_METHOD_OPTIONS = ("method", "ci_kind", "loss", "asymmetry", "draws")
+
+
+# Reading the arguments
 
 
 def _labelled[T](what: str, labels: Sequence[str], entries: Sequence[T]) -> dict[str, T]:
+    """Return the entries by label. A label that is repeated gets the entry's number."""
     if not entries:
         raise InputError(f"A study needs at least one entry in {what}.")
     return {
@@ -62,7 +65,8 @@ def _labelled[T](what: str, labels: Sequence[str], entries: Sequence[T]) -> dict
     }
 
 
-def _truths(truth: Any) -> dict[str, dict[str, Any]]:
+def _read_truths(truth: Any) -> dict[str, dict[str, Any]]:
+    """Return each point of the grid of true parameters, by label."""
     points = []
     for table in truth if isinstance(truth, list | tuple) else [truth]:
         if not isinstance(table, Mapping):
@@ -71,174 +75,142 @@ def _truths(truth: Any) -> dict[str, dict[str, Any]]:
             )
         axes = (value if np.ndim(value) else [value] for value in table.values())
         points += [dict(zip(table, values, strict=True)) for values in itertools.product(*axes)]
-    return _labelled(
-        "truth", [", ".join(f"{name}={value}" for name, value in point.items()) for point in points], points
-    )
+    labels = [", ".join(f"{name}={value}" for name, value in point.items()) for point in points]
+    return _labelled("truth", labels, points)
 
 
-def _schemes(schemes: Any) -> dict[str, Schemes]:
+def _read_schemes(schemes: Any) -> dict[str, Schemes]:
+    """Return each pair of a strength's and a stress's scheme, by label."""
     if not isinstance(schemes, Mapping):
         pairs = [scheme_pair(entry) for entry in (schemes if isinstance(schemes, list | tuple) else [schemes])]
         return _labelled("schemes", [pair_label(pair) for pair in pairs], pairs)
     if set(schemes) == {"strength", "stress"}:
-        first, second = (_schemes(schemes[role]).items() for role in ("strength", "stress"))
+        first, second = (_read_schemes(schemes[role]).items() for role in ("strength", "stress"))
         return {f"{a} / {b}": (x[0], y[1]) for a, x in first for b, y in second}
-    if isinstance(schemes.get("kind"), str) or set(schemes) <= {*PLAIN_KEYS, *unit_scheme.KEYS}:
-        return _schemes([schemes])
+    is_one_scheme = isinstance(schemes.get("kind"), str) or set(schemes) <= {*PLAIN_KEYS, *UNIT_KEYS}
+    if is_one_scheme:
+        return _read_schemes([schemes])
     return {str(label): scheme_pair(entry) for label, entry in schemes.items()}
 
 
-def _requests(methods: Any, ci_prob: float) -> dict[str, Request]:
-    if not isinstance(methods, Mapping):
-        listed = [methods] if callable(methods) else several("methods", methods)
-        labels = [getattr(entry, "__name__", "own") if callable(entry) else str(entry) for entry in listed]
-        methods = dict(zip(labels, listed, strict=True))
-        if len(methods) < len(listed) and any(map(callable, listed)):
-            raise InputError("Two estimators have the same name. Give methods as a mapping from labels to them.")
-    requests = []
-    for label, entry in methods.items():
-        if callable(entry):
-            requests.append(Request(str(label), probability("ci_prob", ci_prob), own=entry))
-            continue
-        options: Any = entry if isinstance(entry, Mapping) else {"method": entry}
-        options = {
-            one_of("method option", key, ("method", "ci_kind", "loss", "asymmetry", "draws")): v
-            for key, v in options.items()
-        }
-        method = options.pop("method", label)
-        robust = str(method).lower() == "robust"
-        requests.append(request_for("importance" if robust else method, ci_prob, robust=robust, **options))
-    return _labelled("methods", list(map(str, methods)), requests)
-
-
-def _chunk(
-    source: StressStrength,
-    models: Sequence[StressStrength],
-    values: Mapping[str, float],
-    requests: Sequence[Request],
-    checks: bool,
-    key: tuple[int, ...],
-    size: int,
-) -> list[Any]:
-    """Simulate replicates from `source`, and return the sums and a reason for failures, by prior and by method."""
-    replicates = Replicates(source, values, key, size)
-    truth = float(source.chances(values).reliability)
-    failed = [replicates.failed_checks(model) for model in models if checks]
-    found: dict[tuple[int, int], Outcomes] = {}
-    results: list[Any] = []
-    for (i, model), (j, request) in itertools.product(enumerate(models), enumerate(requests)):
-        if i and method_of(request).kind == "frequentist":
-            results.append(results[j])
-            continue
-        found[i, j] = replicates.estimate(model, request)
-        sums = summary.sums(found[i, j], found[0, 0], truth)
-        sums |= summary.check_sums(found[i, j], failed[i], truth) if checks else {}
-        results.append([sums, found[i, j].reason if sums["failed"] else ""])
-    return results
-
-
-class _Cell(NamedTuple):
-    """One truth under one pair of schemes: the model that generates the data, and those that analyse them."""
-
-    source: StressStrength
-    models: list[StressStrength]
-    values: dict[str, float]
-
-
-def _prior_sets(priors: Any) -> dict[str, dict[str, Statement]]:
+def _read_priors(priors: Any) -> dict[str, dict[str, Statement]]:
+    """Return each set of priors, by label."""
     sets = {"jeffreys": priors} if asks_for_jeffreys(priors) else priors or {"default": {}}
     if not isinstance(sets, Mapping) or not all(isinstance(s, Mapping) or asks_for_jeffreys(s) for s in sets.values()):
         raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
     return {label: statements(entry) for label, entry in sets.items()}
 
 
-def _unplanned(
-    structure: Mapping[str, Any],
+def _read_method(label: Any, entry: Any, ci_prob: float) -> Request:
+    """Read a method's name, a table of its options, or the user's own estimator."""
+    if callable(entry):
+        return Request(str(label), probability("ci_prob", ci_prob), own=entry)
+    table = entry if isinstance(entry, Mapping) else {"method": entry}
+    options: dict[str, Any] = {one_of("method option", key, _METHOD_OPTIONS): value for key, value in table.items()}
+    method = options.pop("method", label)
+    robust = str(method).lower() == "robust"
+    return request_for("importance" if robust else method, ci_prob, robust=robust, **options)
+
+
+def _read_methods(methods: Any, ci_prob: float) -> dict[str, Request]:
+    """Return each estimator's request, by label."""
+    if not isinstance(methods, Mapping):
+        listed = [methods] if callable(methods) else several("methods", methods)
+        labels = [getattr(entry, "__name__", "own") if callable(entry) else str(entry) for entry in listed]
+        methods = dict(zip(labels, listed, strict=True))
+        if len(methods) < len(listed) and any(map(callable, listed)):
+            raise InputError("Two estimators have the same name. Give methods as a mapping from labels to them.")
+    requests = [_read_method(label, entry, ci_prob) for label, entry in methods.items()]
+    return _labelled("methods", list(map(str, methods)), requests)
+
+
+def _read_known(known: Any, truth: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the values that the estimators are told: those given, or the true values of the names given."""
+    if isinstance(known, Mapping):
+        return known
+    names = [one_of("name in known", name, truth) for name in several("known", known)]
+    return {name: truth[name] for name in names}
+
+
+# The cells of the grid
+
+
+class _Cell(NamedTuple):
+    """One set of true parameters under one pair of schemes.
+
+    Attributes
+    ----------
+    source : StressStrength
+        The model that generates the data.
+    models : list of StressStrength
+        Those that analyse the data, one for each set of priors. The first may be `source` itself.
+    values : dict
+        The true values of the source's free parameters.
+    reliability : float
+        The true R.
+    failures : int
+        The most failures in one replicate.
+    """
+
+    source: StressStrength
+    models: list[StressStrength]
+    values: dict[str, float]
+    reliability: float
+    failures: int
+
+
+def _models(
+    arguments: Mapping[str, Any],
     stages: int,
     truth: Mapping[str, Any],
     priors: Sequence[Mapping[str, Any]],
     fitted: Any,
     schemes: Schemes | None,
 ) -> tuple[list[StressStrength], dict[str, float]]:
-    """Return a model for each set of priors, after the true one if they have other parameters, and the true values."""
-    source = stand_in_model(structure, stages, schemes)
+    """Return a model for each set of priors, and the true values.
+
+    If those models have other parameters than the truth, the model that generates the data is put before them.
+    """
+    source = stand_in_model(arguments, stages, schemes)
     values = true_values(source, truth)
     families = {side.slot: side.family for side in source.tested}
     if not (fitted or any(percentile_priors(entry, families) for entry in priors)):
-        return [
-            with_typical_data(stand_in_model({**structure, "priors": p}, stages, schemes), values) for p in priors
-        ], values
-    of_copula = {TAU: source.known[TAU]} if source.dependence and TAU in source.known else {}
-    other: dict[str, Any] = {"family": fitted, "shared": (), "known": of_copula} if fitted else {}
+        models = (stand_in_model({**arguments, "priors": entry}, stages, schemes) for entry in priors)
+        return [with_typical_data(model, values) for model in models], values
+    changes: dict[str, Any] = {}
+    if fitted:
+        known_tau = {TAU: source.known[TAU]} if source.dependence and TAU in source.known else {}
+        changes = {"family": fitted, "shared": (), "known": known_tau}
     source = with_typical_data(source, values)
-    return [source, *(source.replace(priors=entry, **other) for entry in priors)], values
+    return [source, *(source.replace(priors=entry, **changes) for entry in priors)], values
 
 
-def _plan_of(sample: Sample) -> dict[str, Any]:
-    assert not isinstance(sample.scheme, ObservedScheme)
-    return sample.scheme.to_dict()
-
-
-def _facts(model: StressStrength) -> list[Any]:
-    """List what a model is. An option adds to this only where it is used, so that earlier digests still hold."""
-    sides: list[Any] = [[s.name, s.family.name, s.free, s.known, s.sample and _plan_of(s.sample)] for s in model.sides]
-    sides += [[mode.name, mode.family.name] for side in model.sides for mode in side.modes]
-    sides += [[TAU, model.known[TAU]]] if model.dependence and TAU in model.known else []
-    priors = {name: prior.text() for name, prior in model.priors.items()}
-    unused: dict[str, Any] = {"batch": None, "covariates": [], "at": {}}
-    effects = [unused | side.options for side in model.sides if side.effects]
-    service: list[Any] = [[model.loads, model.proof, 1.0]] if (model.loads, model.proof) != (1, None) else []
-    service += [[factor.family.name, factor.parameters]] if (factor := model.load_factor) else []
-    service += [{name: getattr(model, name)} for name, unused in _LATER.items() if getattr(model, name) != unused]
-    plausible = [model.plausible_names] if model.plausible else []
-    restriction = [model.restrict] if model.restrict else []
-    return [sides, vars(model.structure.system), priors, *effects, *service, *plausible, *restriction]
-
-
-def _digest(cells: Sequence[_Cell], requests: Mapping[str, Request], true_r: Sequence[float], checks: bool) -> str:
-    """Sum up all that decides a study's results, in a form that later releases can repeat."""
-    methods = [
-        ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws]
-        for r in requests.values()
-    ]
-    everything = [[[*map(_facts, cell.models), cell.values] for cell in cells], methods, [f"{r:.8g}" for r in true_r]]
-    everything += [_facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
-    everything += [["checks"]] if checks else []
-    # A user's estimator is known by what it gives, as it may read anything.
-    for cell, request in itertools.product(cells, (request for request in requests.values() if request.own)):
-        found = Replicates(cell.source, cell.values, (0,), 2).estimate(cell.models[0], request)
-        everything.append([f"{value:.8g}" for value in np.ravel(found[:3])])
-    return hashlib.sha256(json.dumps(plain(everything), sort_keys=True).encode()).hexdigest()
-
-
-def _as_begun(
-    checkpoint: Any, cells: Sequence[_Cell], requests: dict[str, Request], true_r: Sequence[float], checks: bool
-) -> dict[str, Request]:
-    """Finish a stored study with the plain interval if it was begun with that, which was once the default."""
-    as_plain = {
-        label: replace(request, ci_kind="plain")
-        for label, request in requests.items()
-        if request.ci_kind == "logit" and not request.states_ci_kind
-    }
-    if not as_plain or study_in(checkpoint) != _digest(cells, requests | as_plain, true_r, checks):
-        return requests
-    warnings.warn(
-        f"The study in {checkpoint} was begun with the plain interval for {' and '.join(as_plain)}, and keeps it. "
-        "For the logit interval, choose a new folder.",
-        stacklevel=3,
-    )
-    return requests | as_plain
-
-
-def _formulas(cells: Sequence[_Cell]) -> str:
-    """Sum up the formulas of the defined families, which `_digest` knows only by their names."""
-    sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.members)
-    defined = [side.family.as_defined for side in sides if isinstance(side.family.as_defined, Custom)]
-    return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
+def _cells(
+    truth: Mapping[str, Any],
+    pairs: Collection[Schemes],
+    priors: Sequence[Mapping[str, Any]],
+    arguments: Mapping[str, Any],
+    fitted: Any,
+    stage_samples: bool,
+) -> list[_Cell]:
+    """Return a cell for each pair of schemes, at one point of the grid of true parameters."""
+    stages = System.of(arguments.get("system")).stages if stage_samples else 1
+    known = _read_known(arguments["known"], truth)
+    free = {name: value for name, value in truth.items() if known.get(name) != value}
+    # Models are slow to build, and depend on the schemes only if those give their units columns.
+    models_for = cache(partial(_models, {**arguments, "known": known}, stages, free, priors, fitted))
+    cells = []
+    for pair in pairs:
+        models, values = models_for(pair if asks_for_columns(arguments) else None)
+        models = [with_schemes(model, pair) for model in models]
+        reliability = float(models[0].chances(values).reliability)
+        failures = stages * sum(scheme.failures for scheme in pair)
+        cells.append(_Cell(models[0], models[-len(priors) :], values, reliability, failures))
+    return cells
 
 
 def _warn_of_unused(cell: _Cell, requests: Sequence[Request], checks: bool, stage_samples: bool) -> None:
-    """Warn of whatever was stated that none of a study's methods reads."""
+    """Warn of any option that none of a study's methods reads."""
     if not (checks or any(request.robust or request.own for request in requests)):
         warn_of_plausible(cell.source, "a study without the method robust")
     if not checks and all(method_of(request).kind == "frequentist" for request in requests):
@@ -246,6 +218,111 @@ def _warn_of_unused(cell: _Cell, requests: Sequence[Request], checks: bool, stag
             warn_of_priors(model, "a study without a Bayesian method")
     if stage_samples and cell.source.structure.system.stages == 1:
         warnings.warn("stage_samples was not used: only a standby system has stages.", stacklevel=3)
+
+
+# The digests by which a checkpoint knows its study. Users' folders hold them, so what they read must never change.
+
+
+def _side_facts(side: Side) -> list[Any]:
+    scheme = None
+    if side.sample:
+        assert not isinstance(side.sample.scheme, ObservedScheme)
+        scheme = side.sample.scheme.to_dict()
+    return [side.name, side.family.name, side.free, side.known, scheme]
+
+
+def _model_facts(model: StressStrength) -> list[Any]:
+    """List what defines a model. An option adds an entry only where it is used, so a new one moves no digest."""
+    sides = [_side_facts(side) for side in model.sides]
+    sides += [[mode.name, mode.family.name] for side in model.sides for mode in side.modes]
+    if model.dependence and TAU in model.known:
+        sides.append([TAU, model.known[TAU]])
+    priors = {name: prior.text() for name, prior in model.priors.items()}
+    facts: list[Any] = [sides, vars(model.structure.system), priors]
+    facts += [{"batch": None, "covariates": [], "at": {}, **side.options} for side in model.sides if side.effects]
+    if (model.loads, model.proof) != (1, None):
+        facts.append([model.loads, model.proof, 1.0])
+    if factor := model.load_factor:
+        facts.append([factor.family.name, factor.parameters])
+    for option in OPTIONS[OPTION_NAMES.index("size") :]:
+        if getattr(model, option.name) != option.default:
+            facts.append({option.name: getattr(model, option.name)})
+    if model.plausible:
+        facts.append(model.plausible_names)
+    if model.restrict:
+        facts.append(model.restrict)
+    return facts
+
+
+def _study_digest(cells: Sequence[_Cell], requests: Sequence[Request], checks: bool) -> str:
+    """Return a digest of all that decides a study's results, apart from its seed."""
+    facts: list[Any] = [
+        [[*map(_model_facts, cell.models), cell.values] for cell in cells],
+        [["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws] for r in requests],
+        [f"{cell.reliability:.8g}" for cell in cells],
+    ]
+    facts += [_model_facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
+    if checks:
+        facts.append(["checks"])
+    # A user's estimator may read anything, so it is identified by what it returns on two replicates.
+    for cell, request in itertools.product(cells, (request for request in requests if request.own)):
+        found = Replicates(cell.source, cell.values, (0,), 2).estimate(cell.models[0], request)
+        facts.append([f"{value:.8g}" for value in np.ravel([found.value, found.lower, found.upper])])
+    return hashlib.sha256(json.dumps(plain(facts), sort_keys=True).encode()).hexdigest()
+
+
+def _formulas_digest(cells: Sequence[_Cell]) -> str:
+    """Return a digest of the defined families' formulas, which `_study_digest` knows only by their names."""
+    sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.members)
+    defined = [side.family.as_defined for side in sides if isinstance(side.family.as_defined, Custom)]
+    return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
+
+
+# Running the cells
+
+
+def _run_chunk(cell: _Cell, requests: Sequence[Request], checks: bool, key: tuple[int, ...], size: int) -> list[Any]:
+    """Simulate and analyse `size` replicates.
+
+    For each set of priors, and within that each estimator, return its sums and why any replicate gave no estimate.
+    """
+    replicates = Replicates(cell.source, cell.values, key, size)
+    results: list[Any] = []
+    reference = None
+    for i, model in enumerate(cell.models):
+        failed_checks = replicates.failed_checks(model) if checks else []
+        for j, request in enumerate(requests):
+            if i > 0 and method_of(request).kind == "frequentist":  # the same under any priors
+                results.append(results[j])
+                continue
+            found = replicates.estimate(model, request)
+            if reference is None:
+                reference = found
+            sums = error_sums(found, reference, cell.reliability)
+            if checks:
+                sums |= check_sums(found, failed_checks, cell.reliability)
+            results.append([sums, found.reason if sums["failed"] else ""])
+    return results
+
+
+def _run_cells(
+    cells: Sequence[_Cell], requests: Sequence[Request], checks: bool, replicates: int, random_seed: int, **running: Any
+) -> list[dict[str, Any]]:
+    """Run each cell in chunks, and return the figures for each cell, set of priors and estimator, in that order."""
+    tasks = {}
+    all_light = not checks
+    for index, cell in enumerate(cells):
+        most, light = chunk_size(cell.models[0], requests, cell.failures)
+        all_light &= light
+        for number, size in runner.chunks(replicates, min(most, SLOW_CHUNK) if checks else most):
+            call = partial(_run_chunk, cell, requests, checks, (random_seed, index, number), size)
+            tasks[f"{index}-{number}-{size}"] = runner.Task(call, size, index)
+    results = runner.run(tasks, "Study", light=all_light, **running)
+    return [
+        figures(entries, cell.reliability)
+        for cell, chunks in zip(cells, results, strict=True)
+        for entries in zip(*chunks, strict=True)
+    ]
 
 
 def study(
@@ -283,7 +360,7 @@ def study(
     schemes : sequence or mapping
         Each entry is a `Scheme`, a number of units or a table, or a (strength, stress) pair of them.
         A mapping gives labels; one with the keys ``strength`` and ``stress`` crosses their two lists.
-        A table may also have ``columns``, lists by name that are dealt to the units in turn, and the
+        A table may also have ``columns``, lists by name whose entries the units take in turn, and the
         ``entry`` or ``limit`` of truncation.
     methods : sequence of str, or mapping, optional
         Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
@@ -312,7 +389,8 @@ def study(
         A Dask client or scheduler address to run on instead. A chunk whose worker dies is run again. A worker with
         other bayesrel source is an error, and so is a lost scheduler. With no workers, the call warns and waits.
     checkpoint : path, optional
-        A folder for finished work. Running again with it resumes.
+        A folder for finished work. Running again with it resumes. If this release's results can differ from those
+        in the folder, they are run again, with a warning, and their files are kept.
     progressbar : bool
     fitted : str, Family or mapping, optional
         The family that the estimators assume, if it is not the true one. `priors` are then for its parameters,
@@ -342,86 +420,43 @@ def study(
     With `batch`, each replicate has new batches. With `mode`, the scheme's column lists the modes, and each unit's is
     drawn; a replicate is fitted with those that it saw.
     """
-    import xarray as xr
-
-    structure = {one_of("argument", name, OPTION_NAMES): value for name, value in model.items()}
-    structure |= {"family": family, "strength": strength, "stress": stress, "maxima": maxima}
+    arguments = {one_of("argument", name, OPTION_NAMES): value for name, value in model.items()}
+    arguments |= {"family": family, "strength": strength, "stress": stress, "known": known, "maxima": maxima}
     if stress is not None and (maxima, above) != (None, None):
         raise InputError("maxima and above are for a stress that is measured, and this one is known. Leave them out.")
-    with_columns = asks_for_columns(structure)
-    truths, pairs = _truths(truth), _schemes(schemes)
+    truths = _read_truths(truth)
+    pairs = _read_schemes(schemes)
     if above is not None:
         pairs = {f"{label}, above {above}": with_peaks(pair, above) for label, pair in pairs.items()}
-    sets, replicates = _prior_sets(priors), whole("replicates", replicates, least=2, most=MOST_REPLICATES)
-    stages = System.of(structure.get("system")).stages if stage_samples else 1
+    prior_sets = _read_priors(priors)
+    replicates = whole("replicates", replicates, least=2, most=MOST_REPLICATES)
+
     cells = []
     for point in truths.values():
-        told = known
-        if not isinstance(told, Mapping):
-            told_names = [one_of("name in known", name, point) for name in several("known", known)]
-            told = {name: point[name] for name in told_names}
-        free = {name: value for name, value in point.items() if told.get(name) != value}
-        unplanned = cache(partial(_unplanned, structure | {"known": told}, stages, free, list(sets.values()), fitted))
-        for pair in pairs.values():
-            models, values = unplanned(pair if with_columns else None)
-            planned = [under(each, pair) for each in models]
-            cells.append(_Cell(planned[0], planned[-len(sets) :], values))
-    posterior = "nuts" if cells[0].source.features else "exact"
-    requests = _requests(("mle", posterior) if methods is None else methods, ci_prob)
-    _warn_of_unused(cells[0], list(requests.values()), checks, stage_samples)
-    true_r = [float(cell.source.chances(cell.values).reliability) for cell in cells]
+        cells += _cells(point, pairs.values(), list(prior_sets.values()), arguments, fitted, stage_samples)
+    if methods is None:
+        methods = ("mle", "nuts" if cells[0].source.features else "exact")
+    estimators = _read_methods(methods, ci_prob)
+    requests = list(estimators.values())
+    _warn_of_unused(cells[0], requests, checks, stage_samples)
 
     store = None
     if checkpoint:
-        requests = _as_begun(checkpoint, cells, requests, true_r, checks)
-        store = Checkpoint(checkpoint, _digest(cells, requests, true_r, checks), _formulas(cells), random_seed)
-        used = [OWN if request.own else request.method for request in requests.values()]
-        used += [ROBUST] * any(request.robust for request in requests.values()) + [CHECKS] * checks
-        is_whole = partial(summary.is_chunk, entries=len(sets) * len(requests))
-        store.bring_up_to_date(([cell.source, *cell.models] for cell in cells), used, is_whole)
+        store = Checkpoint(checkpoint, _study_digest(cells, requests, checks), _formulas_digest(cells), random_seed)
     random_seed = store.seed if store else seed(random_seed)
-    tasks: dict[str, runner.Task] = {}
-    names, light = [], True
-    for index, (cell, pair) in enumerate(zip(cells, itertools.cycle(pairs.values()))):
-        size, simple = chunk_size(cell.models[0], list(requests.values()), stages * sum(s.failures for s in pair))
-        size, simple = (min(size, 20), False) if checks else (size, simple)
-        work = partial(_chunk, *cell, list(requests.values()), checks)
-        own = {
-            f"{index}-{number}-{count}": runner.Task(partial(work, (random_seed, index, number), count), count)
-            for number, count in runner.chunks(replicates, size)
-        }
-        tasks, light = tasks | own, light and simple
-        names.append(list(own))
-    results = runner.run(
-        tasks, "Study", light=light, workers=workers, client=client, progressbar=progressbar, checkpoint=store
-    )
+    running = {"workers": workers, "client": client, "progressbar": progressbar, "checkpoint": store}
+    rows = _run_cells(cells, requests, checks, replicates, random_seed, **running)
 
-    rows = [
-        summary.figures([sums for sums, _ in parts], r)
-        | {"reason": next((reason for _, reason in parts if reason), "")}
-        for r, own_names in zip(true_r, names, strict=True)
-        for parts in zip(*(results[name] for name in own_names), strict=True)
-    ]
-    axes = dict(zip(summary.DIMS, ([*truths], [*pairs], [*map(str, sets)], [*requests]), strict=True))
-    shape = [len(labels) for labels in axes.values()]
-    variables = {
-        name: (list(axes), np.reshape([row[name] for row in rows], shape)) for name in rows[0] if name != "fired"
+    axes = dict(zip(DIMS, ([*truths], [*pairs], [*map(str, prior_sets)], [*estimators]), strict=True))
+    coordinates = {
+        "R": ("truth", [cell.reliability for cell in cells[:: len(pairs)]]),
+        "bayesian": ("estimator", [method_of(request).kind != "frequentist" for request in requests]),
     }
-    if checks:
-        variables["fired"] = [*axes, "check"], np.reshape([row["fired"] for row in rows], [*shape, -1])
-        axes["check"] = list(summary.CHECKS)
-    return xr.Dataset(
-        variables,
-        axes
-        | {
-            "R": ("truth", true_r[:: len(pairs)]),
-            "bayesian": ("estimator", [method_of(r).kind != "frequentist" for r in requests.values()]),
-        },
-        {
-            "replicates": replicates,
-            "random_seed": random_seed,
-            "ci_prob": ci_prob,
-            "reference": axes["estimator"][0],
-            "bayesrel": __version__,
-        },
-    )
+    attributes = {
+        "replicates": replicates,
+        "random_seed": random_seed,
+        "ci_prob": ci_prob,
+        "reference": axes["estimator"][0],
+        "bayesrel": __version__,
+    }
+    return as_dataset(rows, axes, coordinates, attributes)

@@ -1,8 +1,8 @@
-"""From replicates to running sums, and from those to a study's figures and tables."""
+"""A study's figures: each chunk's sums, the bias, MSE and coverage that follow from them, and their table."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,25 +17,31 @@ if TYPE_CHECKING:
     from bayesrel.utilities.tables import Table
 
 DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
-_CODES = (
+FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length", "bound_coverage")
+_MEAN_OF = {"bias": "error", "mse": "square", "coverage": "covers", "length": "length", "bound_coverage": "holds"}
+"""The figures that are means, each with its series in `error_sums`."""
+
+_COUNTED_CODES = (
     "thin_data", "family_fit", "tails", "prior_conflict", "prior_weight", "loose_parameters", "few_batches",
     "untested_conditions", "trend", "spread", "no_family_fits", "lowest_strength", "highest_load", "failures_seen",
 )  # fmt: skip
-CHECKS = {CODES[code].name: {code} for code in _CODES}
+_COUNTED_CHECKS = {CODES[code].name: {code} for code in _COUNTED_CODES}
 """The checks that a study counts, by name, each with the codes that count toward it."""
-CHECKS["enough data"].add("no_failures")
-CHECKS["family fits"].add("no_family_fits")
-_SERIES = {"bias": "error", "mse": "square", "coverage": "covers", "length": "length", "bound_coverage": "holds"}
-FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length", "bound_coverage")
+_COUNTED_CHECKS[CODES["thin_data"].name].add("no_failures")
+_COUNTED_CHECKS[CODES["family_fit"].name].add("no_family_fits")
 
 
-def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]:
-    """Reduce a chunk to sums, which add over chunks. `reference` is what efficiency is relative to."""
+def error_sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]:
+    """Reduce a chunk's estimates to sums, which add over chunks. Efficiency is relative to the `reference`.
+
+    For each series, ``NAME_0`` is its count, ``NAME_1`` its sum and ``NAME_2`` its sum of squares.
+    """
     finite = np.isfinite(found.value)
     masks = finite, finite & np.isfinite(reference.value), finite & np.isfinite(found.upper - found.lower)
-    exists, paired, spans = (np.s_[:] if mask.all() else mask for mask in masks)  # a slice spares a copy
-    error, low, high = found.value[exists] - truth, found.lower[spans], found.upper[spans]
-    own, other = (found.value[paired] - truth) ** 2, (reference.value[paired] - truth) ** 2
+    has_value, has_both, has_interval = (np.s_[:] if mask.all() else mask for mask in masks)  # a slice spares a copy
+    error = found.value[has_value] - truth
+    low, high = found.lower[has_interval], found.upper[has_interval]
+    own, other = (found.value[has_both] - truth) ** 2, (reference.value[has_both] - truth) ** 2
     series = {
         "error": error,
         "square": error**2,
@@ -55,52 +61,65 @@ def sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]
     return {name: float(total) for name, total in totals.items()}
 
 
-def is_chunk(result: Any, entries: int) -> bool:
-    """Tell whether something read from a file is a chunk's sums and reasons, for so many estimators."""
-    series = ("error", "square", "covers", "length", "own", "other")
-    needed = {"failed", "warned", "cross", *(f"{name}_{power}" for name in series for power in range(3))}
-
-    def is_entry(entry: Any) -> bool:
-        match entry:
-            case [dict() as totals, str()]:
-                return needed <= set(totals) and all(isinstance(total, int | float) for total in totals.values())
-        return False
-
-    return isinstance(result, list) and len(result) == entries and all(map(is_entry, result))
-
-
-def check_sums(found: Outcomes, failed: Sequence[set[str]], truth: float) -> dict[str, float]:
-    """Count the checks that fired, the answers called trusted, and those whose bound failed all the same."""
-    exists = np.isfinite(found.value)
-    trusted = exists & ~found.warned & np.array([not names for names in failed])
+def check_sums(found: Outcomes, failed_checks: Sequence[set[str]], truth: float) -> dict[str, float]:
+    """Count the replicates with no warning, those of them whose bound is above the truth, and each check's failures."""
+    has_value = np.isfinite(found.value)
+    trusted = has_value & ~found.warned & np.array([not codes for codes in failed_checks])
     totals = {"trusted": trusted.sum(), "trusted_wrongly": (trusted & (found.bound > truth)).sum()}
-    for name, codes in CHECKS.items():
-        totals[f"fired: {name}"] = np.sum(exists & np.array([bool(codes & each) for each in failed]))
+    for name, codes in _COUNTED_CHECKS.items():
+        totals[f"fired: {name}"] = np.sum(has_value & np.array([bool(codes & each) for each in failed_checks]))
     return {name: float(total) for name, total in totals.items()}
 
 
 @np.errstate(all="ignore")
-def figures(chunks: Sequence[dict[str, float]], truth: float) -> dict[str, Any]:
-    """Turn sums into each figure and its Monte Carlo standard error."""
-    # A chunk kept by the first release has no count of bounds that hold, and adds nothing to that figure.
-    names = {"holds_0", "holds_1", "holds_2"}.union(*chunks)
-    s = {name: np.sum([chunk.get(name, 0.0) for chunk in chunks]) for name in names}
+def figures(chunks: Sequence[tuple[dict[str, float], str]], truth: float) -> dict[str, Any]:
+    """Return one estimator's figures and their Monte Carlo errors, from each chunk's sums and reason for failures."""
+    sums, reasons = zip(*chunks, strict=True)
+    total = {name: np.sum([each[name] for each in sums]) for name in sums[0]}
     result: dict[str, Any] = {}
-    for name, series in _SERIES.items():
-        count, mean = s[f"{series}_0"], s[f"{series}_1"] / s[f"{series}_0"]
-        result |= {name: mean, f"{name}_mcse": np.sqrt(np.maximum(s[f"{series}_2"] / count - mean**2, 0) / (count - 1))}
-    ratio = s["other_1"] / s["own_1"]
-    spread = np.sqrt(np.maximum(s["other_2"] - 2 * ratio * s["cross"] + ratio**2 * s["own_2"], 0)) / s["own_1"]
+    for name, series in _MEAN_OF.items():
+        count = total[f"{series}_0"]
+        result[name] = total[f"{series}_1"] / count
+        variance = np.maximum(total[f"{series}_2"] / count - result[name] ** 2, 0)
+        result[f"{name}_mcse"] = np.sqrt(variance / (count - 1))
+    # The error of a ratio of paired sums, by the delta method.
+    ratio = total["other_1"] / total["own_1"]
+    residual_squares = total["other_2"] - 2 * ratio * total["cross"] + ratio**2 * total["own_2"]
     result |= {
         "mean": result["bias"] + truth,
         "mean_mcse": result["bias_mcse"],
         "relative_efficiency": ratio,
-        "relative_efficiency_mcse": spread,
+        "relative_efficiency_mcse": np.sqrt(np.maximum(residual_squares, 0)) / total["own_1"],
     }
-    if "trusted" in s:
-        result |= {name: s[name] / s["error_0"] for name in ("trusted", "trusted_wrongly")}
-        result["fired"] = [s[f"fired: {name}"] / s["error_0"] for name in CHECKS]
-    return result | {"estimates": int(s["error_0"]), "failed": int(s["failed"]), "warned": int(s["warned"])}
+    estimates = total["error_0"]
+    if "trusted" in total:
+        result |= {name: total[name] / estimates for name in ("trusted", "trusted_wrongly")}
+        result["fired"] = [total[f"fired: {name}"] / estimates for name in _COUNTED_CHECKS]
+    return result | {
+        "estimates": int(estimates),
+        "failed": int(total["failed"]),
+        "warned": int(total["warned"]),
+        "reason": next(filter(None, reasons), ""),
+    }
+
+
+def as_dataset(
+    rows: Sequence[Mapping[str, Any]],
+    axes: Mapping[str, Sequence[str]],
+    coordinates: Mapping[str, Any],
+    attributes: Mapping[str, Any],
+) -> xr.Dataset:
+    """Arrange the `figures` of every combination over the axes, of which the last varies fastest."""
+    import xarray as xr
+
+    shape = [len(labels) for labels in axes.values()]
+    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    fired = columns.pop("fired", None)
+    variables = {name: (list(axes), np.reshape(column, shape)) for name, column in columns.items()}
+    if fired:
+        axes = {**axes, "check": list(_COUNTED_CHECKS)}
+        variables["fired"] = list(axes), np.reshape(fired, [*shape, -1])
+    return xr.Dataset(variables, {**axes, **coordinates}, attributes)
 
 
 def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: bool = True) -> Table:
@@ -125,7 +144,8 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
 
     instance_of(xr.Dataset, result, "Give what br.study returns.")
     shown = [one_of("figure", name, FIGURES) for name in columns]
-    names = [f"{name}{end}" for name in shown if name in result for end in ("", "_mcse")[: 1 + mcse]]
+    suffixes = ["", "_mcse"] if mcse else [""]
+    names = [name + suffix for name in shown if name in result for suffix in suffixes]
     names += [name for name in ("trusted", "trusted_wrongly") if name in result]
     result = result.drop_dims("check", errors="ignore")
     dims = list(DIMS)

@@ -1,4 +1,4 @@
-"""Simulated repeats of the test, under the prior or the posterior."""
+"""Prior and posterior predictive simulation of a model's tests."""
 
 from __future__ import annotations
 
@@ -9,16 +9,18 @@ import numpy as np
 
 from bayesrel.errors import MOST_DRAWS, seed, whole
 from bayesrel.model import StressStrength
+from bayesrel.model.factors.simulation import simulate_samples
 from bayesrel.model.stress_strength import require_model
 from bayesrel.posterior.prior_draws import draw_priors
 from bayesrel.results.fit import Fit, require_fit
 from bayesrel.samples.sample import Sample
 
 
-def _repeats(
+def _simulate(
     model: StressStrength, values: Mapping[str, np.ndarray], rng: np.random.Generator, draws: int
 ) -> dict[str, list[Sample]]:
-    return dict(zip((side.name for side in model.sampled), model.simulate(values, rng, draws), strict=True))
+    samples = simulate_samples(model.sampled, model.dependence, values, rng, draws)
+    return {side.name: repeats for side, repeats in zip(model.sampled, samples, strict=True)}
 
 
 def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:
@@ -37,7 +39,7 @@ def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: An
     """
     require_model(model)
     rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws, most=MOST_DRAWS)
-    return _repeats(model, draw_priors(model, rng, draws), rng, draws)
+    return _simulate(model, draw_priors(model, rng, draws), rng, draws)
 
 
 def posterior_predictive(fit: Fit, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:
@@ -56,4 +58,4 @@ def posterior_predictive(fit: Fit, draws: int = 200, *, random_seed: Any = None)
     """
     require_fit(fit)
     rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws, most=MOST_DRAWS)
-    return _repeats(fit.model, fit.resample(rng, draws), rng, draws)
+    return _simulate(fit.model, fit.resample(rng, draws), rng, draws)

@@ -8,7 +8,7 @@ import bayesrel as br
 from bayesrel.methods.registry import request_for
 from bayesrel.signing.target import Target
 from bayesrel.studies.planning.candidates import candidates_for, same_censoring
-from bayesrel.studies.planning.further_tests import FurtherTests, Rule, forecast
+from bayesrel.studies.planning.further_tests import FurtherTests, Rule, forecast_chunk
 from bayesrel.studies.planning.further_units import further_units
 
 
@@ -70,8 +70,8 @@ def test_a_simulated_test_gets_the_verdict_of_its_fit(rough_rivals):
     pilot, goal = quick_fit(br.StressStrength(STRENGTH, 55.0, "lognormal")), Target.required(max_failure=1e-5)
     (candidate,) = candidates_for(pilot.model, [br.Scheme.complete(30)], (), True, None, None)
     run = pilot.resample(np.random.default_rng(1), 8), (1, 1), 8
-    rules = (Rule(request_for("importance"), goal, robust) for robust in (True, False))
-    met, own = (forecast(pilot.model, candidate, True, rule, *run)[1] for rule in rules)
+    rules = (Rule(request_for("importance"), goal, True, robust) for robust in (True, False))
+    met, own = (forecast_chunk(pilot.model, candidate, rule, *run)[1] for rule in rules)
     simulated = FurtherTests(pilot.model, candidate, True, *run)
     verdicts = [quick_fit(simulated.model_of(simulated.model, i)).verdict(max_failure=1e-5) for i in range(8)]
     assert met == [verdict.met for verdict in verdicts] and sum(met) < sum(own)

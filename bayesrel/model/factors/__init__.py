@@ -26,7 +26,7 @@ def likelihood_of(side: Side) -> Censored:
 
 
 def likelihoods_of(sides: Sequence[Side], dependence: Dependence | None) -> tuple[Censored, ...]:
-    """Return the likelihood of each side's sample. Of pairs, the strength's is given the stress."""
+    """Return the likelihood of each side's sample. With pairs, the strength's is conditional on the stress."""
     if not (dependence and dependence.pairs):
         return tuple(map(likelihood_of, sides))
     strength, stress = sides
@@ -36,4 +36,4 @@ def likelihoods_of(sides: Sequence[Side], dependence: Dependence | None) -> tupl
 def power_priors_of(side: Side) -> list[PowerPrior]:
     """Return a factor for each of a side's earlier tests."""
     tests = zip(side.earlier_sides, side.earlier, strict=True)
-    return [PowerPrior(side, likelihood_of(then), test.weight) for then, test in tests]
+    return [PowerPrior(side, likelihood_of(earlier), test.weight) for earlier, test in tests]

@@ -1,4 +1,4 @@
-"""What every factor of the posterior density provides."""
+"""The base class of the factors of the posterior density."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from bayesrel.numerics import Array
 
 
 class Factor:
-    """One factor of the posterior density, beside the priors of single parameters.
+    """One factor of the posterior density, such as a sample's likelihood. Priors of single parameters are separate.
 
     `values` always holds the model's free parameters by name.
 
@@ -28,7 +28,7 @@ class Factor:
     size : int
         The number of rows that it reads.
     is_approximate : bool
-        Whether it stands in for another factor, to which it must be held near the posterior's mode.
+        Whether it approximates another factor. It must then be checked against that near the posterior's mode.
     """
 
     sides: tuple[Side, ...]
@@ -50,11 +50,11 @@ class Factor:
 
     @property
     def form(self) -> Hashable:
-        """What the factors that can be `stacked` with it have in common. By default there are none."""
+        """A key that is equal for factors that can be `stacked` together. By default each has its own."""
         return self
 
     def stacked(self, factors: Sequence[Any]) -> Callable[[Values, Array], Array]:
-        """Return the log density of several factors of its form, given values and which factor each is for."""
+        """Return one log density for several factors of its `form`. It takes values, and each one's factor's index."""
         return lambda values, _: self.log_density(values)
 
     def log_density(self, values: Values) -> Array:
@@ -73,7 +73,7 @@ class Factor:
         raise NotImplementedError
 
     def latent_values(self, values: Values) -> dict[str, Array]:
-        """Return what each latent is at the same values, by name."""
+        """Return each latent's value by name, from `values` as `potentials` takes them."""
         return {}
 
     def quick(self) -> Factor:
@@ -81,5 +81,5 @@ class Factor:
         return self
 
     def for_sampler(self, mode: Callable[[], Values]) -> Factor:
-        """Return the form whose `potentials` suit a sampler. It may call for the posterior's mode."""
+        """Return the version whose `potentials` suit a sampler. Calling `mode` finds the posterior's mode."""
         return self

@@ -1,4 +1,4 @@
-"""The weighted likelihood of an earlier test."""
+"""The power prior: the weighted likelihood of an earlier test."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from bayesrel.numerics import Array
 
 
 class PowerPrior(Factor):
-    """An `earlier` likelihood in a side's parameters, raised to a weight."""
+    """A power prior: an `earlier` likelihood of a side's parameters, raised to the power `weight`."""
 
     def __init__(self, side: Side, earlier: Factor, weight: float) -> None:
         self.sides, self.earlier, self.weight = (side,), earlier, weight

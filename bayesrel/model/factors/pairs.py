@@ -6,21 +6,20 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from bayesrel.errors import NotApplicableError
-from bayesrel.families.base import Distribution, Values
+from bayesrel.families.base import Values
 from bayesrel.families.likelihood import log_probability
-from bayesrel.families.specified import FIXED
 from bayesrel.model.dependence import TAU, Dependence
 from bayesrel.model.factors.base import Factor
-from bayesrel.model.factors.censored import Censored, unit_by_unit
+from bayesrel.model.factors.censored import Censored
+from bayesrel.model.factors.simulation import simulate_samples
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.copulas import within_floats
 from bayesrel.rows.weighted import Group
 from bayesrel.samples.sample import Sample
 
-_COST = 4  # about how many rows one pair is as slow as
-_BLOCK = 2**16  # terms evaluated at a time
+_COST_OF_A_PAIR = 4  # roughly, in rows of an ordinary likelihood
+_MOST_PAIR_TERMS = 2**16  # that are evaluated at a time
 _KINDS = {
     "exact": ("failed", "failed"),
     "stronger": ("censored", "failed"),
@@ -31,7 +30,7 @@ _KINDS = {
 
 
 class Coupling(Factor):
-    """What a copula adds to the likelihoods of the two sides by themselves."""
+    """The copula's factor: the joint likelihood of the pairs, divided by the two marginal likelihoods."""
 
     def __init__(self, strength: Side, stress: Side, dependence: Dependence) -> None:
         assert dependence.pairs
@@ -44,14 +43,14 @@ class Coupling(Factor):
 
     @property
     def cost(self) -> int:
-        return _COST * self.size
+        return _COST_OF_A_PAIR * self.size
 
     @property
     def signature(self) -> Hashable:
         return super().signature, self.dependence.copula
 
     def terms(self, kind: str, strength: Array, stress: Array, values: Values) -> Array:
-        """Return the term of each pair of one kind."""
+        """Return the factor's logarithm for each pair of one of the `_KINDS`."""
         copula, tau = self.dependence.copula, self.dependence.tau(values)
         pair = zip(self.sides, (strength, stress), strict=True)
         s, t = (within_floats(side.family.log_cumulative_hazard(x, side.parameters(values))) for side, x in pair)
@@ -66,7 +65,8 @@ class Coupling(Factor):
 
     def log_density(self, values: Values) -> Array:
         columns = {name: np.asarray(value)[..., None] for name, value in values.items()}
-        step, total = max(8, _BLOCK // max(column.size for column in columns.values())), 0.0
+        step = max(8, _MOST_PAIR_TERMS // max(column.size for column in columns.values()))
+        total = 0.0
         for kind, table in self.tables.items():
             for start in range(0, table[0].size, step):
                 strength, stress, weight = (column[start : start + step] for column in table)
@@ -88,7 +88,7 @@ class Coupling(Factor):
 
 
 class GivenTheStress(Censored):
-    """The likelihood of the strengths, each given the stress of its pair."""
+    """The conditional likelihood of the strengths, each given the stress of its pair."""
 
     def __init__(self, strength: Side, stress: Side, dependence: Dependence) -> None:
         super().__init__(strength)
@@ -104,28 +104,18 @@ class GivenTheStress(Censored):
     @np.errstate(all="ignore")
     def by_row(self, draws: Values, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         assert self.coupling.dependence.pairs
-        flat, pairs = {name: np.ravel(value) for name, value in draws.items()}, self.coupling.dependence.pairs
+        flat = {name: np.ravel(value) for name, value in draws.items()}
+        pairs = self.coupling.dependence.pairs
         order = np.lexsort([pairs[0].value, pairs[0].code])  # that of the merged rows
-        for part in self.parts(order.size, size):
+        for part in self._slices(order.size, size):
             first, second = (rows.take(order[part]) for rows in pairs)
             terms = np.empty((first.value.size, size))
             for kind, (of_strength, of_stress) in _KINDS.items():
                 chosen = (first.status == of_strength) & (second.status == of_stress)
                 x, y = first.value[chosen, None], second.value[chosen, None]
-                alone = log_probability(self.side.family, of_strength, Group(x, 1, x), self.side.parameters(flat))
-                terms[chosen] = alone + self.coupling.terms(kind, x, y, flat)
+                marginal = log_probability(self.side.family, of_strength, Group(x, 1, x), self.side.parameters(flat))
+                terms[chosen] = marginal + self.coupling.terms(kind, x, y, flat)
             yield terms, first.weight
 
     def simulate_pairs(self, values: Values, rng: np.random.Generator, size: int) -> list[list[Sample]]:
-        """Simulate `size` tests of both sides, each under its own censoring."""
-        sides, dependence = self.coupling.sides, self.coupling.dependence
-        units, other = (side.data.scheme.units for side in sides)
-        if units != other:
-            raise NotApplicableError(f"pairs need as many strengths as stresses, and there are {units} and {other}")
-        columns = {name: np.reshape(value, (-1, 1)) for name, value in values.items()}
-        samples: list[list[Sample]] = [[], []]
-        hazards = dependence.copula.simulate(dependence.tau(columns), rng, (size, units))
-        for side, t, own in zip(sides, hazards, samples, strict=True):
-            drawn = Distribution(FIXED, {"value": side.distribution(columns).at_log_hazard(t)})
-            own.extend(map(side.data.replicate_of, unit_by_unit(side, drawn, rng, size)))
-        return samples
+        return simulate_samples(self.coupling.sides, self.coupling.dependence, values, rng, size)

@@ -24,24 +24,26 @@ _FAR = 3.0  # times the range of the values: a window that ends further from the
 
 
 def _one_more_unit(side: Side) -> Sample | None:
-    """Return the unit, if every row's window hides the side's more hopeful tail."""
+    """Return the prior's extra unit, if truncation hides the upper tail of a strength or the lower tail of a load."""
     plot, is_strength = side.informed.plot, side.role == "strength"
     entry, limit = plot.rows.windows()
-    end, (low, high) = limit.max() if is_strength else entry.min(), side.family.support({})
+    low, high = side.family.support({})
+    end = limit.max() if is_strength else entry.min()
     gap = end - plot.x.max() if is_strength else plot.x.min() - end
-    if not low < end < high or gap > _FAR * np.ptp(plot.x) > 0:
+    is_far = gap > _FAR * np.ptp(plot.x) > 0
+    if is_far or not low < end < high:
         return None
     decile = np.quantile(plot.x, 0.1 if is_strength else 0.9, weights=plot.weight, method="inverted_cdf")
     return Sample.from_rows([decile], ["left" if is_strength else "censored"])
 
 
 def unseen_share_prior(side: Side, parameters: Mapping[str, Parameter]) -> PowerPrior | None:
-    """Return the factor for a truncated side, unless its location has a prior other than today's default."""
+    """Return the factor for a truncated side, if its location has the current default prior."""
     if not side.rows.truncated or side.totals:  # with sufficient statistics, the likelihood has no flat tail
         return None
     free, known = side.of_family(side.free), side.of_family(side.known)
-    placing = [side.location] if side.location else list(free.values())
-    if not (placing and all(parameters[name].has_todays_default for name in placing)):
+    locations = [side.location] if side.location else list(free.values())
+    if not (locations and all(parameters[name].has_todays_default for name in locations)):
         return None
     if not (unit := _one_more_unit(side)):
         return None
@@ -50,7 +52,7 @@ def unseen_share_prior(side: Side, parameters: Mapping[str, Parameter]) -> Power
 
 
 def describe_unseen(factor: PowerPrior) -> str:
-    """Write the factor in words."""
+    """Describe the factor, for the model's printed list of priors."""
     (alone,) = factor.earlier.sides
     direction = "below" if alone.role == "strength" else "above"
     return f"the default prior counts one more unit, not truncated, {direction} {alone.data.range[0]:.6g}"

@@ -1,4 +1,4 @@
-"""The likelihood of a sample whose rows each have their own distribution."""
+"""The likelihood of a sample with covariates or batches, whose rows each have their own distribution."""
 
 from __future__ import annotations
 
@@ -12,13 +12,12 @@ from bayesrel.effects.marginal import nodes_for
 from bayesrel.effects.non_centred import NonCentred
 from bayesrel.families.base import Values
 from bayesrel.model.factors.base import Factor
-from bayesrel.model.factors.censored import Censored, unit_by_unit
+from bayesrel.model.factors.censored import Censored
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
-from bayesrel.samples.sample import Sample
 
-_BLOCK = 2**17  # terms evaluated at a time
-_COST_OF_AN_INTEGRAL = 8  # about how many rows one in a batch is as slow as
+_MOST_EFFECT_TERMS = 2**17  # that are evaluated at a time
+_COST_OF_AN_INTEGRAL = 8  # roughly, for a row in a batch, in rows of an ordinary likelihood
 
 
 class WithEffects(Censored):
@@ -30,7 +29,7 @@ class WithEffects(Censored):
         self.features, self.latents = [effect.noun for effect in side.effects], side.latents
         self.terms_per_point = self.size
 
-    def _at(self, p: Values) -> np.ndarray:
+    def _log_likelihood(self, p: Values) -> np.ndarray:
         """Return the log-likelihood for parameters that are columns (point, 1)."""
         return self.design.log_probabilities(moved_by(self.effects, self.side.family, p)) @ self.design.given.weight
 
@@ -39,10 +38,11 @@ class WithEffects(Censored):
         p = self.side.parameters(values)
         shape = np.broadcast(0, *p.values()).shape
         columns = {own: np.broadcast_to(value, shape).reshape(-1, 1) for own, value in p.items()}
-        result, step = np.empty(int(np.prod(shape))), 1 + _BLOCK // self.terms_per_point
+        result = np.empty(int(np.prod(shape)))
+        step = 1 + _MOST_EFFECT_TERMS // self.terms_per_point
         for start in range(0, result.size, step):
             part = slice(start, start + step)
-            result[part] = self._at({own: column[part] for own, column in columns.items()})
+            result[part] = self._log_likelihood({own: column[part] for own, column in columns.items()})
         return result.reshape(shape)[()]
 
     def reduced(self) -> Censored:
@@ -51,14 +51,9 @@ class WithEffects(Censored):
     def quick(self) -> Factor:
         return self
 
-    def simulate(self, values: Values, rng: np.random.Generator, size: int) -> list[Sample]:
-        tests = unit_by_unit(self.side, self.by_unit(values, rng, size), rng, size)
-        columns = {name: self.design.given.columns[name][self._row_of_each_unit()] for name in self.side.roles}
-        return [self.side.data.replicate_of(test._replace(columns=columns)) for test in tests]
-
 
 class WithBatches(WithEffects):
-    """The same with batches too, whose effects are integrated out."""
+    """The marginal likelihood of a side with batches, whose random effects are integrated out by quadrature."""
 
     def __init__(self, side: Side, batches: Batches) -> None:
         super().__init__(side)
@@ -69,7 +64,7 @@ class WithBatches(WithEffects):
     def cost(self) -> int:
         return _COST_OF_AN_INTEGRAL * self.size
 
-    def _at(self, p: Values) -> np.ndarray:
+    def _log_likelihood(self, p: Values) -> np.ndarray:
         return self.batches.integrand(self.side.family, p).log_integral(self.nodes)
 
     def for_sampler(self, mode: Callable[[], Values]) -> Factor:
@@ -79,7 +74,7 @@ class WithBatches(WithEffects):
 
 
 class _WithScores(WithBatches):
-    """The same in PyMC, where a sampler draws a score for each batch."""
+    """The likelihood with batches in non-centred form, for a sampler that draws a standard score for each."""
 
     batches: NonCentred
 

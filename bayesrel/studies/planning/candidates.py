@@ -19,15 +19,15 @@ from bayesrel.samples.other_plans import Inspections
 from bayesrel.samples.peaks import Peaks
 from bayesrel.samples.plan import Plan, check_size
 from bayesrel.samples.schemes import Scheme
-from bayesrel.studies.stand_ins import Schemes, pair_label, scheme_pair
+from bayesrel.studies.stand_ins import pair_label, scheme_pair
 from bayesrel.text import counted
 
 
 class Candidate(NamedTuple):
-    """A test: a scheme for each sampled side, or None if that is tested no further.
+    """A candidate test, with a scheme for each sampled side, or None for one that is tested no further.
 
-    Its units come from so many new `batches`. With 0 they come from the batches already tested, and with None the model
-    has no batches, or the schemes name them.
+    `batches` is the number of new batches that its units come from. With 0 they come from the batches already tested.
+    It is None if the model has no batches, or the schemes name them.
     """
 
     label: str
@@ -35,7 +35,7 @@ class Candidate(NamedTuple):
     batches: int | None = None
 
     def units(self, model: StressStrength, role: str) -> int:
-        """Count the new units of the sides that have a role."""
+        """Count the new units of the strength, or of the stress."""
         pairs = zip(model.sampled, self.schemes, strict=True)
         return sum(scheme.units for side, scheme in pairs if scheme and side.role == role)
 
@@ -45,6 +45,7 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _with_removals(n: int, m: int, pattern: str, stop: float | None) -> Scheme:
+    """Return the scheme of n units and m failures that withdraws the others at the end, at the start or evenly."""
     match one_of("pattern of removals", pattern, ("end", "start", "even")):
         case "end":
             return Scheme(n, m, stop=stop)
@@ -53,8 +54,10 @@ def _with_removals(n: int, m: int, pattern: str, stop: float | None) -> Scheme:
     return Scheme.hybrid(np.diff(np.arange(m + 1) * (n - m) // m).tolist(), stop)
 
 
-def crossed(units: Any, failures: Any, removals: Any, stop: Any) -> list[Scheme]:
-    """Cross the arguments, leaving out the schemes with more failures than units."""
+def scheme_grid(units: Any, failures: Any, removals: Any, stop: Any) -> list[Scheme]:
+    """Return a scheme for each combination of the arguments, except those with more failures than units."""
+    if units is None and removals == "end":
+        return []
     if failures is None and any(isinstance(each, str) and each.lower() != "end" for each in _listed(removals)):
         warnings.warn("removals (--removals) was not used: without failures, no unit is withdrawn.", stacklevel=3)
     schemes = []
@@ -75,17 +78,18 @@ def crossed(units: Any, failures: Any, removals: Any, stop: Any) -> list[Scheme]
     return schemes
 
 
-def by_conditions(side: Side, rows: np.ndarray) -> np.ndarray:
-    """Return the order that puts some of a side's rows with those of the same conditions."""
+def order_by_conditions(side: Side, rows: np.ndarray) -> np.ndarray:
+    """Return the order that sorts some of a side's rows by their covariates."""
     return np.lexsort([rows, *(side.given.columns[name][rows] for name in side.conditions)])
 
 
-def like_the_pilot(side: Side, units: int) -> np.ndarray:
+def proportional_rows(side: Side, units: int) -> np.ndarray:
     """Pick a row of the pilot for each new unit, so that its conditions and its censoring keep their proportions."""
     check_size(units)
-    order = by_conditions(side, np.arange(side.given.value.size))
-    counted_so_far = np.cumsum(side.given.weight[order])
-    return np.sort(order[np.searchsorted(counted_so_far, (np.arange(units) + 0.5) / units * counted_so_far[-1])])
+    order = order_by_conditions(side, np.arange(side.given.value.size))
+    cumulative = np.cumsum(side.given.weight[order])
+    midpoints = (np.arange(units) + 0.5) / units * cumulative[-1]
+    return np.sort(order[np.searchsorted(cumulative, midpoints)])
 
 
 def _can_be_resized(scheme: Any) -> bool:
@@ -100,7 +104,8 @@ def has_censoring_to_keep(model: StressStrength, role: str | None) -> bool:
 
 def same_censoring(side: Side, units: int) -> Any:
     """Return the pilot's scheme for another number of units: its stop, its share of failures, or else its pattern."""
-    scheme, ratio = side.data.scheme, units / side.data.n
+    scheme = side.data.scheme
+    ratio = units / side.data.n
     if isinstance(scheme, Scheme) and not scheme.removals:
         failures = max(1, round(ratio * scheme.failures))
         return Scheme(units, failures, stop=scheme.stop, least=min(round(ratio * scheme.least), failures))
@@ -108,8 +113,9 @@ def same_censoring(side: Side, units: int) -> Any:
         return replace(scheme, units=units)
     if not _can_be_resized(scheme):
         raise NotApplicableError(f"A pilot of {scheme.kind} has no censoring to keep. Give such tests as designs.")
-    in_order = side if side.effects else replace(side, sample=side.data.replicate(side.data.rows))
-    picked = in_order.given.take(like_the_pilot(in_order, units))
+    if not side.effects:  # sort its rows by status and value, as those of a side with effects are
+        side = replace(side, sample=side.data.replicate(side.data.rows))
+    picked = side.given.take(proportional_rows(side, units))
     return ObservedScheme(picked._replace(weight=np.ones(units)).merged())
 
 
@@ -124,22 +130,15 @@ def keeps_censoring(model: StressStrength, side: Side, candidates: Sequence[Cand
         return all(type(each) is type(side.data.scheme) for each in schemes)
 
 
-def _of_pair(model: StressStrength, pair: Schemes) -> Candidate:
-    return Candidate(pair_label(pair), tuple(pair[side.role == "stress"] for side in model.sampled))
-
-
-def _as_the_pilot(model: StressStrength, units: int) -> Candidate:
-    return Candidate(f"n={units}, censored as the pilot", tuple(same_censoring(side, units) for side in model.sampled))
-
-
-def _of_one_role(model: StressStrength, candidate: Candidate, role: str) -> Candidate:
+def _on_one_side(model: StressStrength, candidate: Candidate, role: str) -> Candidate:
     pairs = zip(model.sampled, candidate.schemes, strict=True)
     return candidate._replace(schemes=tuple(scheme if side.role == role else None for side, scheme in pairs))
 
 
 def _in_batches(model: StressStrength, candidate: Candidate, batches: Any) -> list[Candidate]:
     """Cross a test with numbers of new batches: by default none, and as many as keep the pilot's size of batch."""
-    batched = [pair for pair in zip(model.sampled, candidate.schemes, strict=True) if pair[1] and pair[0].batches]
+    pairs = zip(model.sampled, candidate.schemes, strict=True)
+    batched = [(side, scheme) for side, scheme in pairs if scheme and side.batches]
     if not batched:
         if batches is not None:
             raise InputError(
@@ -159,11 +158,19 @@ def _in_batches(model: StressStrength, candidate: Candidate, batches: Any) -> li
 def candidates_for(
     model: StressStrength, schemes: Sequence[Any], designs: Any, as_the_pilot: bool, role: str | None, batches: Any
 ) -> list[Candidate]:
-    """List the tests to try: the `crossed` schemes, or as many units `as_the_pilot` was censored, and the designs."""
-    found = [_as_the_pilot(model, each.units) for each in dict.fromkeys(schemes) if as_the_pilot]
-    given = [*([] if as_the_pilot else schemes), *several("designs", designs)]
-    found += [_of_pair(model, pair) for pair in dict.fromkeys(map(scheme_pair, given))]
-    found = [_of_one_role(model, each, role) for each in found] if role else found
+    """List the tests to try: the schemes, or as many units censored `as_the_pilot` was, and then the designs."""
+    found = []
+    designs = several("designs", designs)
+    if as_the_pilot:
+        for units in (scheme.units for scheme in dict.fromkeys(schemes)):
+            resized = tuple(same_censoring(side, units) for side in model.sampled)
+            found.append(Candidate(f"n={units}, censored as the pilot", resized))
+    else:
+        designs = [*schemes, *designs]
+    for pair in dict.fromkeys(map(scheme_pair, designs)):
+        found.append(Candidate(pair_label(pair), tuple(pair[side.role == "stress"] for side in model.sampled)))
+    if role:
+        found = [_on_one_side(model, candidate, role) for candidate in found]
     found = [each for candidate in found for each in _in_batches(model, candidate, batches)]
     if not found:
         raise InputError(

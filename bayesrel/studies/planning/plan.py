@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,34 +26,33 @@ from bayesrel.studies import runner
 from bayesrel.studies.planning.candidates import (
     Candidate,
     candidates_for,
-    crossed,
     has_censoring_to_keep,
     keeps_censoring,
+    scheme_grid,
 )
-from bayesrel.studies.planning.further_tests import Rule, forecast
-from bayesrel.studies.planning.table import Forecast, PlanTable, batches_or_specimens, how_many, with_the_best_marked
+from bayesrel.studies.planning.further_tests import Forecast, Rule, forecast_chunk
+from bayesrel.studies.planning.table import PlanTable, plan_table
 from bayesrel.studies.replicates import chunk_size
 from bayesrel.studies.stand_ins import stand_in_model, true_values, with_typical_data
 from bayesrel.text import percent
 from bayesrel.workflow.fit import fit
 
-_CLOSED, _OTHERWISE = 4000, 200  # simulations by default, with a closed form and without
+_SIMULATIONS, _CLOSED_FORM_SIMULATIONS = 200, 4000  # by default
 _USUAL_MULTIPLES = (1, 2, 4)  # of the pilot's units
 _ROBUST_CHUNK = 10  # verdicts in one task
-_UNSTEADY = 0.2  # a Monte Carlo error, as a share of the mean duration
 
 
-def _quickest_method(model: StressStrength, candidates: Sequence[Candidate]) -> str:
-    with suppress(NotApplicableError):
-        pair = pair_of(model)
-        pair.priors(model)
-        schemes = (scheme for each in candidates for scheme in each.schemes if scheme)
-        if all(pair.power_of in scheme.conjugate_for for scheme in schemes):
-            return "hypergeometric"
-    return "importance"
+def _fitted_pilot(pilot: Fit | StressStrength, robust: bool | None, random_seed: int, progressbar: bool) -> Fit:
+    """Fit the pilot if it is only a model, and refuse one from which no plan can be made."""
+    if not isinstance(pilot, Fit):
+        pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
+    pilot.require_models_reliability("plan")
+    if robust and pilot.extended:
+        raise NotApplicableError('An extended model has no robust bound, and is never "met". Leave out robust.')
+    return pilot
 
 
-def _without_pilot(arguments: Mapping[str, Any], truth: Any) -> StressStrength:
+def _model_without_pilot(arguments: Mapping[str, Any], truth: Any) -> StressStrength:
     """Return the model that some arguments describe, on stand-in data."""
     if asks_for_columns(arguments) or arguments.get("at"):
         raise NotApplicableError(
@@ -68,8 +67,8 @@ def _without_pilot(arguments: Mapping[str, Any], truth: Any) -> StressStrength:
     return model
 
 
-def _role(side: Any, model: StressStrength, pooled: bool) -> str | None:
-    """Read the `side` argument."""
+def _read_side(side: Any, model: StressStrength, pooled: bool) -> str | None:
+    """Return the one role that is tested further, or None for both."""
     if side is None:
         return None
     role = one_of("tested side", side, dict.fromkeys(each.role for each in model.sampled))
@@ -80,79 +79,142 @@ def _role(side: Any, model: StressStrength, pooled: bool) -> str | None:
     return role
 
 
-def _lasting_doubts(pilot: Fit, accept: Mapping[str, str]) -> list[str]:
-    """Return the codes of the doubts that stay for as long as the pilot's data are used."""
-    return [code for code in Doubts.of(pilot.checks, accept).codes if code in OF_THE_TABLE]
+def _usual_units(model: StressStrength, role: str | None) -> list[int]:
+    """Return the numbers of units to try if none are given: a few multiples of the pilot's."""
+    pilot_units = next(side.data.n for side in model.sampled if role in (None, side.role))
+    return [multiple * pilot_units for multiple in _USUAL_MULTIPLES]
+
+
+def _quickest_method(model: StressStrength, candidates: Sequence[Candidate]) -> str:
+    """Choose the closed form if the model is conjugate under every candidate, and else importance sampling."""
+    with suppress(NotApplicableError):
+        pair = pair_of(model)
+        pair.priors(model)  # refuses priors that are not conjugate
+        schemes = (scheme for each in candidates for scheme in each.schemes if scheme)
+        if all(pair.power_of in scheme.conjugate_for for scheme in schemes):
+            return "hypergeometric"
+    return "importance"
+
+
+def _lasting_doubts(pilot: Fit | None, rule: Rule) -> list[str]:
+    """Return the codes of the doubts about the pilot's table, which block "met" for as long as its data are used."""
+    if not (pilot and rule.pooled and rule.robust):
+        return []
+    return [code for code in Doubts.of(pilot.checks, rule.accept).codes if code in OF_THE_TABLE]
+
+
+def _read_simulations(simulations: Any, rule: Rule) -> int:
+    if simulations is not None:
+        return whole("simulations", simulations, least=2, most=MOST_DRAWS)
+    is_closed_form = rule.request.method == "hypergeometric" and not rule.robust
+    return _CLOSED_FORM_SIMULATIONS if is_closed_form else _SIMULATIONS
+
+
+class _Truths(NamedTuple):
+    """The true parameters of each simulated test, their `source` in words, and the chance that they meet the target."""
+
+    values: dict[str, np.ndarray]
+    source: str
+    truly_met: float | None
 
 
 def _truths(
-    model: StressStrength, pilot: Fit | None, fixed: Mapping[str, float], count: int, random_seed: int
-) -> dict[str, np.ndarray]:
-    """Draw the true parameters. Every design meets the same ones, which sharpens their comparison."""
-    rng, stated = np.random.default_rng(random_seed), {name: np.full(count, value) for name, value in fixed.items()}
-    if pilot:
-        return pilot.resample(rng, count, latents=True) | stated
-    return stated or draw_truths(model, rng, count)
+    model: StressStrength,
+    pilot: Fit | None,
+    fixed: Mapping[str, float],
+    target: Target | None,
+    count: int,
+    random_seed: int,
+) -> _Truths:
+    """Draw the true parameters, unless they are `fixed`. All candidates share them, which sharpens their comparison."""
+    rng = np.random.default_rng(random_seed)
+    if fixed:
+        drawn = pilot.resample(rng, count, latents=True) if pilot else {}  # for the effects of its batches
+        values = drawn | {name: np.full(count, value) for name, value in fixed.items()}
+        source = "the given truth"
+    elif pilot:
+        values, source = pilot.resample(rng, count, latents=True), "the pilot's posterior"
+    else:
+        values, source = draw_truths(model, rng, count), "the priors"
+    if not target:
+        return _Truths(values, source, None)
+    chances = pilot.chances if pilot and not fixed else model.chances(fixed or values)
+    return _Truths(values, source, float(np.mean(chances.failure <= target.failure)))
 
 
-def _simulated(
+def _run_candidates(
     model: StressStrength,
     candidates: Sequence[Candidate],
-    pooled: bool,
     rule: Rule,
     values: Mapping[str, np.ndarray],
     random_seed: int,
     **running: Any,
 ) -> list[Forecast]:
-    """Run each candidate once at each of the true values."""
-    most_failures = max(scheme.failures for each in candidates for scheme in each.schemes if scheme)
-    rows = len(model.sampled) * most_failures + pooled * sum(side.rows.size for side in model.sampled)
-    size, light = (_ROBUST_CHUNK, False) if rule.robust else chunk_size(model, [rule.request], rows)
-    chunks, tasks = runner.chunks(len(next(iter(values.values()))), size), {}
+    """Simulate and judge each candidate once at each of the true values."""
+    rows = len(model.sampled) * max(scheme.failures for each in candidates for scheme in each.schemes if scheme)
+    if rule.pooled:
+        rows += sum(side.rows.size for side in model.sampled)
+    most, light = (_ROBUST_CHUNK, False) if rule.robust else chunk_size(model, [rule.request], rows)
+    count = len(next(iter(values.values())))
+    tasks = {}
     for index, candidate in enumerate(candidates):
-        for number, length in chunks:
-            part = {name: value[number * size :][:length] for name, value in values.items()}
-            call = partial(forecast, model, candidate, pooled, rule, part, (random_seed, number + 1), length)
-            tasks[f"{index}-{number}"] = runner.Task(call, length)
-    results, forecasts = runner.run(tasks, "Planning", light=light, **running), []
-    for index, candidate in enumerate(candidates):
-        width, shown, *reaches = np.concatenate([results[f"{index}-{number}"] for number, _ in chunks], axis=1)
-        forecasts.append(Forecast(candidate, width, shown, reaches))
+        for number, size in runner.chunks(count, most):
+            part = {name: value[number * most :][:size] for name, value in values.items()}
+            call = partial(forecast_chunk, model, candidate, rule, part, (random_seed, number + 1), size)
+            tasks[f"{index}-{number}"] = runner.Task(call, size, index)
+    results = runner.run(tasks, "Planning", light=light, **running)
+    forecasts = []
+    for candidate, chunks in zip(candidates, results, strict=True):
+        width, shown, *durations = np.concatenate(chunks, axis=1)
+        forecasts.append(Forecast(candidate, width, shown, durations))
     return forecasts
 
 
-def _cautions(pilot: Fit | None, candidates: Sequence[Candidate], rule: Rule, from_pilot: bool) -> list[str]:
-    """Say what makes the simulation unlike what would happen."""
-    cautions = list(rule.goal.warnings if rule.goal else ())
+def _legend(rule: Rule, count: int, source: str, random_seed: int) -> list[str]:
+    """Return the notes that say how the tests were simulated and judged."""
+    together = " together with the pilot's data" if rule.pooled else ""
+    notes = [f"Each test was simulated {count:,} times from {source}, and analysed{together} (seed {random_seed})."]
+    level = percent(rule.request.ci_prob)
+    if rule.robust:
+        notes.append(f'"Met" needs the {level} robust bound to show {rule.target}, and no doubt to stand.')
+    elif rule.target:
+        notes.append(
+            f"The target is shown if the model's own {level} bound shows {rule.target}. The verdict asks for more: "
+            "give robust=True (--robust) for that."
+        )
+    return [*notes, f"The interval is the {level} one. A test is best if no other is as good in all and better in one."]
+
+
+def _cautions(pilot: Fit | None, candidates: Sequence[Candidate], rule: Rule, has_fixed_truth: bool) -> list[str]:
+    """Return warnings of the ways in which real tests could differ from the simulated ones."""
+    cautions = list(rule.target.warnings if rule.target else ())
     if not pilot:
         return cautions
     if unlike := [side for side in pilot.model.sampled if not keeps_censoring(pilot.model, side, candidates)]:
         censoring = " or ".join(f"{side.name} ({side.data.scheme.kind})" for side in unlike)
         cautions.append(f"These tests do not keep the pilot's censoring of the {censoring}.")
-    if rule.lasting:
+    if rule.lasting_doubts:
         cautions.append(
-            f'No further test removes the pilot\'s doubts ({", ".join(rule.lasting)}), so none can give "met". Cure '
-            "them as the pilot's verdict says, or give accept (--accept)."
+            f'No further test removes the pilot\'s doubts ({", ".join(rule.lasting_doubts)}), so none can give "met". '
+            "Cure them as the pilot's verdict says, or give accept (--accept)."
         )
     elif codes := Doubts.of(pilot.checks, rule.accept).codes:
         cautions.append(f"The tests are simulated from the pilot's model, which is in doubt ({', '.join(codes)}).")
-    if from_pilot and has_no_failures(pilot.model):
+    if not has_fixed_truth and has_no_failures(pilot.model):
         cautions.append("No unit of the pilot failed, so its priors stand for the truth. Give truth, or firmer priors.")
     return cautions
 
 
-def _legend(rule: Rule, count: int, source: str, pooled: bool, random_seed: int) -> list[str]:
-    together = " together with the pilot's data" * pooled
-    notes = [f"Each test was simulated {count:,} times from {source}, and analysed{together} (seed {random_seed})."]
-    level = percent(rule.request.ci_prob)
-    if rule.robust:
-        notes.append(f'"Met" needs the {level} robust bound to show {rule.goal}, and no doubt to stand.')
-    elif rule.goal:
-        notes.append(
-            f"The target is shown if the model's own {level} bound shows {rule.goal}. The verdict asks for more: give "
-            "robust=True (--robust) for that."
+def _check_pilot_arguments(
+    has_pilot: bool, model: Mapping[str, Any], same_censoring: bool | None, states_censoring: bool
+) -> None:
+    """Refuse arguments that contradict the pilot, or that need one."""
+    if has_pilot and model:
+        raise InputError(f"A pilot already says what the model is, so {next(iter(model))} cannot be given too.")
+    if same_censoring and (not has_pilot or states_censoring):
+        raise InputError(
+            "same_censoring takes the censoring from a pilot. Give one, and no failures, removals or stop."
         )
-    return [*notes, f"The interval is the {level} one. A test is best if no other is as good in all and better in one."]
 
 
 def plan(
@@ -230,59 +292,43 @@ def plan(
         ``best``, true where no other design is as good in all of these and better in one. It prints in plain words,
         and ``attrs["truly_met"]`` is the chance that the target is truly met.
     """
-    random_seed, reasons = seed(random_seed), read_accept(accept)
+    random_seed, accept = seed(random_seed), read_accept(accept)
     goal = Target.required(target, max_failure).to_sign() if robust else Target.of(target, max_failure)
-    if pilot is not None and model:
-        raise InputError(f"A pilot already says what the model is, so {next(iter(model))} cannot be given too.")
     states_censoring = failures is not None or stop is not None or removals != "end"
-    if same_censoring and (pilot is None or states_censoring):
-        raise InputError(
-            "same_censoring takes the censoring from a pilot. Give one, and no failures, removals or stop."
-        )
-    if pilot is not None and not isinstance(pilot, Fit):
-        pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
-    if pilot:
-        pilot.require_models_reliability("plan")
-    if pilot and robust and pilot.extended:
-        raise NotApplicableError('An extended model has no robust bound, and is never "met". Leave out robust.')
+    _check_pilot_arguments(pilot is not None, model, same_censoring, states_censoring)
 
-    base, pooled = pilot.model if pilot else _without_pilot(model, truth), bool(pilot and pool)
-    role = _role(side, base, pooled)
-    if robust is None:
-        robust = bool(pilot and not pilot.extended and goal and goal.can_be_signed)
-    if same_censoring is None:
-        same_censoring = bool(pilot and not states_censoring and has_censoring_to_keep(base, role))
+    # The model, and the defaults that a pilot brings
+    if pilot is None:
+        base, pool = _model_without_pilot(model, truth), False
+        role = _read_side(side, base, pool)
+    else:
+        pilot = _fitted_pilot(pilot, robust, random_seed, progressbar)
+        base = pilot.model
+        role = _read_side(side, base, pool)
+        if robust is None:
+            robust = bool(goal and goal.can_be_signed and not pilot.extended)
+        if same_censoring is None:
+            same_censoring = not states_censoring and has_censoring_to_keep(base, role)
+        if robust and units is None and not designs:
+            units = _usual_units(base, role)
     if not robust:
         warn_of_plausible(base, "a plan without robust (--robust)")
-    if robust and pilot and units is None and not designs:
-        so_far = next(each.data.n for each in base.sampled if role in (None, each.role))
-        units = [multiple * so_far for multiple in _USUAL_MULTIPLES]
-    schemes = crossed(units, failures, removals, stop) if units is not None or removals != "end" else []
-    candidates = candidates_for(base, schemes, designs, same_censoring, role, batches)
+
+    # The candidate tests, and the rule that judges them
+    schemes = scheme_grid(units, failures, removals, stop)
+    candidates = candidates_for(base, schemes, designs, bool(same_censoring), role, batches)
     request = request_for(_quickest_method(base, candidates), ci_prob)
-    rule = Rule(request, goal, robust, reasons, _lasting_doubts(pilot, reasons) if pilot and pooled and robust else ())
-    count = _CLOSED if request.method == "hypergeometric" and not robust else _OTHERWISE
-    count = count if simulations is None else whole("simulations", simulations, least=2, most=MOST_DRAWS)
+    rule = Rule(request, goal, bool(pool), bool(robust), accept)
+    rule = rule._replace(lasting_doubts=_lasting_doubts(pilot, rule))
+
+    # The simulation
+    count = _read_simulations(simulations, rule)
     fixed = true_values(base, truth) if truth else {}
-    values = _truths(base, pilot, fixed, count, random_seed)
+    truths = _truths(base, pilot, fixed, goal, count, random_seed)
+    start = with_typical_data(base, fixed) if fixed and not pool else base
+    running = {"workers": workers, "client": client, "progressbar": progressbar}
+    forecasts = _run_candidates(start, candidates, rule, truths.values, random_seed, **running)
 
-    start = with_typical_data(base, fixed) if fixed and not pooled else base
-    forecasts = _simulated(
-        start, candidates, pooled, rule, values, random_seed, workers=workers, client=client, progressbar=progressbar
-    )
-    rows = with_the_best_marked([each.row(base, bool(goal)) for each in forecasts])
-    truly_met = None
-    if goal:
-        truths = pilot.chances if pilot and not fixed else base.chances(fixed or values)
-        truly_met = float(np.mean(truths.failure <= goal.failure))
-
-    source = "the given truth" if truth else "the pilot's posterior" if pilot else "the priors"
-    notes = [*([] if truly_met is None else how_many(rows, truly_met)), *batches_or_specimens(forecasts, bool(goal))]
-    notes += _legend(rule, count, source, pooled, random_seed)
-    cautions = _cautions(pilot, candidates, rule, from_pilot=not fixed)
-    if any(row["duration_mcse"] > _UNSTEADY * abs(row["duration"]) for row in rows):
-        cautions.append("A few very long tests dominate how far one runs on average. Give firmer priors, or a stop.")
-    table = PlanTable.of(rows, "design", [*notes, *(f"Warning: {note}" for note in cautions)])
-    table.attrs |= {"headings": PlanTable.headings(base, robust), "truly_met": truly_met}
-    table.attrs |= {"method": request.method, "simulations": count}
-    return table
+    legend = _legend(rule, count, truths.source, random_seed)
+    cautions = _cautions(pilot, candidates, rule, has_fixed_truth=bool(fixed))
+    return plan_table(base, forecasts, rule, truths.truly_met, legend, cautions)

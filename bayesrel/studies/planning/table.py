@@ -3,75 +3,101 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import ROLES
 from bayesrel.signing.next_steps import EVEN_CHANCE
-from bayesrel.studies.planning.candidates import Candidate
+from bayesrel.studies.planning.further_tests import Forecast, Rule
 from bayesrel.text import whole_percent
 from bayesrel.utilities.tables import Table
 
 _LIKELY = 0.8  # the usual power of a test
+_UNSTEADY = 0.2  # a Monte Carlo error, as a share of the mean duration
 
 
-def _mean(name: str, values: np.ndarray) -> dict[str, float]:
-    enough = values.size > 1
-    return {
-        name: values.mean() if enough else np.nan,
-        f"{name}_mcse": values.std(ddof=1) / np.sqrt(values.size) if enough else np.nan,
+def plan_table(
+    model: StressStrength,
+    forecasts: Sequence[Forecast],
+    rule: Rule,
+    truly_met: float | None,
+    legend: Sequence[str],
+    cautions: Sequence[str],
+) -> PlanTable:
+    """Tabulate the forecasts. Under them go the advice that follows from them, the legend and the cautions."""
+    has_target = truly_met is not None
+    rows = [_row(model, forecast, has_target) for forecast in forecasts]
+    for row, is_dominated in zip(rows, _dominated(rows), strict=True):
+        row["best"] = not is_dominated
+    notes = [] if truly_met is None else [_advice_on_size(rows, truly_met)]
+    notes += _advice_on_batches(forecasts, has_target)
+    notes += legend
+    notes += [f"Warning: {caution}" for caution in cautions]
+    if any(row["duration_mcse"] > _UNSTEADY * abs(row["duration"]) for row in rows):
+        notes.append(
+            "Warning: A few very long tests dominate how far one runs on average. Give firmer priors, or a stop."
+        )
+    table = PlanTable.of(rows, "design", notes)
+    table.attrs |= {
+        "headings": _headings(model, rule.robust),
+        "truly_met": truly_met,
+        "method": rule.request.method,
+        "simulations": forecasts[0].width.size,
     }
+    return table
 
 
-class Forecast(NamedTuple):
-    """For each simulated test of a `candidate`: R's `width`, whether the target is `shown`, and its `reaches`."""
-
-    candidate: Candidate
-    width: np.ndarray
-    shown: np.ndarray
-    reaches: Sequence[np.ndarray]
-
-    def row(self, model: StressStrength, has_target: bool) -> dict[str, Any]:
-        """Return its row of the table."""
-        units = {f"{role}_units": self.candidate.units(model, role) for role in ROLES}
-        row: dict[str, Any] = {"design": self.candidate.label, "units": sum(units.values())}
-        row |= _mean("width", self.width[np.isfinite(self.width)]) | _mean("duration", np.max(self.reaches, axis=0))
-        names = [side.name for side, scheme in zip(model.sampled, self.candidate.schemes, strict=True) if scheme]
-        if len(names) > 1:
-            row |= {f"{name}_duration": each.mean() for name, each in zip(names, self.reaches, strict=True)}
-        row |= _mean("probability", self.shown) if has_target else {}
-        row |= {"failed": int(np.isnan(self.width).sum()), "best": True, **units}
-        return row | ({"batches": self.candidate.batches} if model.batched else {})
+def _mean_and_mcse(values: np.ndarray) -> tuple[float, float]:
+    if values.size < 2:
+        return np.nan, np.nan
+    return values.mean(), values.std(ddof=1) / np.sqrt(values.size)
 
 
-def with_the_best_marked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Keep ``best`` for the rows that no other equals in every cost and beats in one."""
-    costs = [[r["units"], r.get("batches") or 0, r["width"], r["duration"], -r.get("probability", 0)] for r in rows]
-    each = np.nan_to_num(costs, nan=np.inf)
-    beaten = ((each[:, None] >= each).all(axis=2) & (each[:, None] > each).any(axis=2)).any(axis=1)
-    return [row | {"best": not lost} for row, lost in zip(rows, beaten, strict=True)]
+def _row(model: StressStrength, forecast: Forecast, has_target: bool) -> dict[str, Any]:
+    candidate = forecast.candidate
+    units = {f"{role}_units": candidate.units(model, role) for role in ROLES}
+    row: dict[str, Any] = {"design": candidate.label, "units": sum(units.values())}
+    row["width"], row["width_mcse"] = _mean_and_mcse(forecast.width[np.isfinite(forecast.width)])
+    row["duration"], row["duration_mcse"] = _mean_and_mcse(np.max(forecast.durations, axis=0))
+    names = [side.name for side, scheme in zip(model.sampled, candidate.schemes, strict=True) if scheme]
+    if len(names) > 1:
+        row |= {f"{name}_duration": each.mean() for name, each in zip(names, forecast.durations, strict=True)}
+    if has_target:
+        row["probability"], row["probability_mcse"] = _mean_and_mcse(forecast.shown)
+    row |= {"failed": int(np.isnan(forecast.width).sum()), "best": True, **units}
+    if model.batched:
+        row["batches"] = candidate.batches
+    return row
 
 
-def how_many(rows: Sequence[dict[str, Any]], truly_met: float) -> list[str]:
-    """Say which is the smallest test that is likely to do, or that none is."""
+def _dominated(rows: Sequence[dict[str, Any]]) -> np.ndarray:
+    """Tell which rows are Pareto-dominated: another is as good in every cost, and better in one."""
+    listed = [[r["units"], r.get("batches") or 0, r["width"], r["duration"], -r.get("probability", 0)] for r in rows]
+    costs = np.nan_to_num(listed, nan=np.inf)
+    return ((costs[:, None] >= costs).all(axis=2) & (costs[:, None] > costs).any(axis=2)).any(axis=1)
+
+
+def _advice_on_size(rows: Sequence[dict[str, Any]], truly_met: float) -> str:
+    """Name the smallest test that is likely to show the target, or say that none is."""
     ceiling = (
         f"The chance that the target is truly met is {whole_percent(truly_met)}, "
         "and no test can rightly show it more often."
     )
     if truly_met < EVEN_CHANCE:
-        return [
+        return (
             f"No number of specimens is likely to do. {ceiling} "
             "Change the part or its service instead; fit.solve (--solve) says by how much."
-        ]
-    if not (likely := [row for row in rows if row["probability"] >= _LIKELY]):
-        return [f"None of these has a chance of {_LIKELY:.0%}. {ceiling}"]
+        )
+    likely = [row for row in rows if row["probability"] >= _LIKELY]
+    if not likely:
+        return f"None of these has a chance of {_LIKELY:.0%}. {ceiling}"
     smallest = min(likely, key=lambda row: (row["units"], row.get("batches") or 0, -row["probability"]))
-    return [f"The smallest with a chance of {_LIKELY:.0%} or more is {smallest['design']}. {ceiling}"]
+    return f"The smallest with a chance of {_LIKELY:.0%} or more is {smallest['design']}. {ceiling}"
 
 
-def batches_or_specimens(forecasts: Sequence[Forecast], has_target: bool) -> list[str]:
+def _advice_on_batches(forecasts: Sequence[Forecast], has_target: bool) -> list[str]:
     """Say whether the largest test does better with the most new batches than with the fewest."""
     batched = [each for each in forecasts if each.candidate.batches is not None]
     if not batched:
@@ -81,7 +107,7 @@ def batches_or_specimens(forecasts: Sequence[Forecast], has_target: bool) -> lis
     alike.sort(key=lambda each: each.candidate.batches or 0)
     few, many = alike[0], alike[-1]
     gains = many.shown - few.shown if has_target else few.width - many.width
-    gain, error = _mean("gain", gains[np.isfinite(gains)]).values()
+    gain, error = _mean_and_mcse(gains[np.isfinite(gains)])
     if few is many or np.isnan(gain):
         return []
     if gain > 2 * error:
@@ -89,8 +115,21 @@ def batches_or_specimens(forecasts: Sequence[Forecast], has_target: bool) -> lis
     return [f"More batches bring no clear gain over more specimens alone, as in {few.candidate.label}."]
 
 
-def _chance(share: float, error: float, simulations: int) -> str:
-    """Write a share of the simulations. None, or all, gives only a bound: the rule of three."""
+def _headings(model: StressStrength, robust: bool) -> dict[str, str]:
+    """Return the printed heading of each column that is printed."""
+    return {
+        "strength_units": "specimens",
+        "stress_units": model.words("loads"),
+        "duration": "runs up to" + (f" ({model.unit})" if model.unit else ""),
+        "width": "width of R's interval",
+        "probability": 'chance of "met"' if robust else "chance of showing the target",
+        "failed": "simulations with no answer",
+        "best": "best",
+    }
+
+
+def _chance_text(share: float, error: float, simulations: int) -> str:
+    """Write a share of the simulations with its error. A share of 0 or 1 gives only a bound, by the rule of three."""
     if 0 < share < 1:
         return f"{whole_percent(share)} ± {max(100 * error, 1):.0f}"
     finest = min(np.ceil(300 / simulations), 99)
@@ -98,30 +137,18 @@ def _chance(share: float, error: float, simulations: int) -> str:
 
 
 class PlanTable(Table):
-    """It prints under the headings in ``attrs["headings"]``, and without the columns that have none."""
-
-    @staticmethod
-    def headings(model: StressStrength, robust: bool) -> dict[str, str]:
-        """Return the plain words for each column."""
-        return {
-            "strength_units": "specimens",
-            "stress_units": model.words("loads"),
-            "duration": "runs up to" + (f" ({model.unit})" if model.unit else ""),
-            "width": "width of R's interval",
-            "probability": 'chance of "met"' if robust else "chance of showing the target",
-            "failed": "simulations with no answer",
-            "best": "best",
-        }
+    """A plan's table. It prints under the headings in ``attrs["headings"]``, and without the columns that have none."""
 
     def in_plain_words(self) -> Table:
         """Return the table as it is printed. A count that is 0 throughout is left out."""
         shown = {name: heading for name, heading in self.attrs["headings"].items() if name in self}
         shown = {name: heading for name, heading in shown.items() if self[name].dtype.kind != "i" or self[name].any()}
+        simulations = self.attrs["simulations"]
         rows = []
         for design, row in self.iterrows():
             cells = {name: row[name] for name in shown} | {"best": "yes" if row.get("best") else ""}
             if "probability" in shown:
-                cells["probability"] = _chance(row["probability"], row["probability_mcse"], self.attrs["simulations"])
+                cells["probability"] = _chance_text(row["probability"], row["probability_mcse"], simulations)
             cells |= {name: float(f"{row[name]:.3g}") for name in ("duration", "width") if name in shown}
             rows.append({"test": design} | {heading: cells[name] for name, heading in shown.items()})
         return Table.of(rows, "test", self.attrs["notes"])
