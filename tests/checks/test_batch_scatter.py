@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from examples.sound_samples import doubts
+from examples.sound_samples import doubts, warned_of
 
 import bayesrel as br
 from bayesrel import Sample
@@ -21,8 +21,8 @@ def test_batches_that_scatter_unequally_are_a_doubt_with_a_cure():
     alike, unlike = (Sample.from_rows(100 + sd * noise, columns={"lot": lot}) for sd in (3, np.where(lot == 5, 12, 3)))
     assert not doubts(alike, 50.0, "normal", batch="lot")
     assert "batch_spread" in doubts(unlike, 50.0, "normal", batch="lot")
-    found = br.estimate(br.StressStrength(unlike, 50.0, "normal", batch="lot"), "importance")
-    assert any('--spread "category(lot)" --at lot=5' in note for note in found.warnings)
+    found = warned_of(br.StressStrength(unlike, 50.0, "normal", batch="lot"), "importance")
+    assert '--spread "category(lot)" --at lot=5' in found["batch_spread"].remedy
     assert not doubts(unlike, 50.0, "normal", batch="lot", spread=["category(lot)"], at={"lot": 5})
 
 

@@ -2,9 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
-from conftest import says
 from examples.loggers import hourly
-from examples.sound_samples import doubts
+from examples.sound_samples import doubts, warned_of
 from scipy import signal, stats
 
 import bayesrel as br
@@ -63,7 +62,8 @@ def test_the_check_runs_on_the_maxima_and_names_a_longer_period():
     assert "correlated_loads" not in doubts(90.0, br.Sample.maxima(calm, "1D"), "gumbel")
     daily = br.Sample.maxima(slow, "1D")
     for loads in (daily, daily.above(float(np.quantile(daily.given.value, 0.9)))):
-        assert says(br.estimate(br.StressStrength(90.0, loads, "gumbel"), "mle"), "per='1W' (--maxima 1W)")
+        check = warned_of(br.StressStrength(90.0, loads, "gumbel"), "mle")["correlated_loads"]
+        assert "per='1W' (--maxima 1W)" in check.remedy
     assert "correlated_loads" not in doubts(90.0, br.Sample.maxima(slow, "1mo"), "gumbel")
 
 

@@ -1,6 +1,6 @@
 import numpy as np
-from conftest import says, weibull_pair
-from examples.sound_samples import doubts, sound
+from conftest import weibull_pair
+from examples.sound_samples import doubts, sound, warned_of
 
 import bayesrel as br
 from bayesrel import Sample
@@ -22,9 +22,9 @@ def test_a_known_side_is_echoed_and_doubted(cli):
     assert (status, f"mean {np.exp(90 + 81 / 2):.4g}" in said, "lognormal(mean=..., sd=...)" in said) == (0, True, True)
     model = br.StressStrength(X, "lognormal(mean=4, sd=0.4)")
     assert "mean 4, standard deviation 0.4" in repr(model)
-    assert not says(br.estimate(model, "exact"), "known")
+    assert "known_side" not in warned_of(model, "exact")
 
 
 def test_a_proof_load_that_breaks_most_parts_is_doubted():
-    low, high = (br.estimate(br.StressStrength(X, "gumbel(6, 2)", proof=load), "exact") for load in (5, 14))
-    assert (says(low, "would break"), says(high, "would break")) == (False, True)
+    low, high = (warned_of(br.StressStrength(X, "gumbel(6, 2)", proof=load), "exact") for load in (5, 14))
+    assert "proof_survival" not in low and "proof_survival" in high

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from conftest import quick_fit, says
-from examples.sound_samples import doubts
+from conftest import quick_fit
+from examples.sound_samples import doubts, failed_checks, warned_of
 from scipy import stats
 
 import bayesrel as br
@@ -11,7 +11,7 @@ from bayesrel import Sample
 def test_data_that_no_family_fits_are_not_trusted():
     weak, sound = stats.norm(55, 8).ppf((np.arange(5) + 0.5) / 5), stats.norm(103, 6).ppf((np.arange(17) + 0.5) / 17)
     fit = quick_fit(br.StressStrength(Sample.complete([*weak, *sound]), 70.0))
-    assert says(fit, "so does every other family") and "with care" in fit.text()
+    assert "no_family_fits" in failed_checks(fit.checks) and "with care" in fit.text()
 
 
 def test_a_known_value_does_not_get_past_no_family_fits():
@@ -24,7 +24,7 @@ def test_poor_fit_is_rarely_claimed_of_the_right_family():
         samples = [
             br.simulate("weibull(2, 5)", br.Scheme.progressive([1] * 15), random_seed=seed + side) for side in (0, 1000)
         ]
-        return says(br.estimate(br.StressStrength(*samples), "mle"), "poorly")
+        return bool({"family_fit", "no_family_fits"} & warned_of(br.StressStrength(*samples), "mle").keys())
 
     assert sum(map(warned, range(200))) <= 6
 

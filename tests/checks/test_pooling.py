@@ -2,8 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from conftest import quick_fit, says
+from conftest import quick_fit
 from examples.coupons import coupons
+from examples.sound_samples import failed_checks, warned_of
 
 import bayesrel as br
 from bayesrel import Sample
@@ -12,7 +13,7 @@ from bayesrel.checks.pooling import one_population, pooled_columns
 
 def test_a_sample_made_in_python_is_warned_of_its_batches():
     model = br.StressStrength(coupons(batch_sd=0, slope=0), 85)
-    assert says(br.estimate(model, "mle"), "batch='lot' (--batch lot)")
+    assert "batch='lot' (--batch lot)" in warned_of(model, "mle")["pooling"].remedy
 
 
 def test_the_pooling_warning_names_an_option_that_cures_it(cli, write, tmp_path, rough_rivals):
@@ -47,7 +48,7 @@ def test_pooling_is_warned_of_by_name(write):
         "Lot,Specimen,strength\n" + "".join(f"{o},S{i},{x}\n" for i, (o, x) in enumerate(zip(oven, noise, strict=True)))
     )
     fit = quick_fit(br.StressStrength(br.read_sample(path), 100.0, "normal"))
-    assert says(fit, "several batches ('Lot')") and "with care" in fit.text()
+    assert "'Lot'" in failed_checks(fit.checks)["pooling"].finding and "with care" in fit.text()
     assert not quick_fit(br.StressStrength(br.read_sample(path, ignore="lot"), 100.0, "normal")).warnings
 
 

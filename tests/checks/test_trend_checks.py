@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from conftest import quick_fit, says
-from examples.coupons import coupons, failed
-from examples.sound_samples import doubts, sound
+from conftest import quick_fit
+from examples.coupons import coupons
+from examples.sound_samples import doubts, failed_checks, sound, warned_of
 
 import bayesrel as br
 from bayesrel import Sample
@@ -17,7 +17,7 @@ def test_the_check_of_equal_spread(ratio, least, most, stop):
         x = rng.normal(100, np.where(level == 40, 2 * ratio, 2))
         sample = Sample.from_rows(np.minimum(x, stop), np.where(x < stop, "failed", "censored"), columns={"t": level})
         model = br.StressStrength(sample, 80.0, "normal", covariates=["t"], at={"t": 40})
-        fired += equal_spread(model.tested[0], model.linear_effects[0], model.posterior_mode()).blocks
+        fired += equal_spread(model.tested[0], model.tested[0].linear_effects[0], model.posterior_mode()).blocks
     assert least <= fired <= most
 
 
@@ -31,26 +31,29 @@ def test_a_label_that_may_be_a_missing_entry():
     ("change", "check"),
     [
         (lambda x, temp: x, None),
-        (lambda x, temp: x + 12 * (temp == 60), "trend fits"),
-        (lambda x, temp: 100 + (x - 100) * temp / 25, "equal spread"),
+        (lambda x, temp: x + 12 * (temp == 60), "trend"),
+        (lambda x, temp: 100 + (x - 100) * temp / 25, "spread"),
     ],
 )
 def test_a_trend_or_spread_that_does_not_fit(change, check):
     temp = np.resize([20.0, 60.0, 100.0], 90)
     sample = br.Sample.from_rows(change(np.random.default_rng(4).normal(100, 5, 90), temp), columns={"temp": temp})
     fit = quick_fit(br.StressStrength(sample, 97, "normal", covariates=["temp"], at={"temp": 50}))
-    assert failed(fit) - {"family fits"} == ({check} if check else set())
+    assert failed_checks(fit.checks).keys() - {"family_fit"} == ({check} if check else set())
 
 
 def test_the_family_is_checked_on_the_residuals():
+    def fits_poorly(model):
+        return bool({"family_fit", "no_family_fits"} & warned_of(model, "mle").keys())
+
     lot = np.arange(120) % 6
     x = 100 + 5 * lot + 3 * np.random.default_rng(1).exponential(size=120)
     model = br.StressStrength(br.Sample.from_rows(x, columns={"lot": lot}), 105, "normal", batch="lot")
-    assert says(br.estimate(model, "mle"), "fits the strength data poorly")
+    assert fits_poorly(model)
     right = br.StressStrength(coupons(6, 20, batch_sd=0.5, slope=0), 85, batch="lot")
-    assert not says(br.estimate(right, "mle"), "poorly")
+    assert not fits_poorly(right)
     for known in ({"shape": 40}, {"shape": 40, "scale": 100}):
-        assert says(br.estimate(right.replace(known=known), "mle"), "poorly")
+        assert fits_poorly(right.replace(known=known))
 
 
 def test_a_condition_with_no_failures_is_not_trusted():
@@ -58,4 +61,4 @@ def test_a_condition_with_no_failures_is_not_trusted():
     x = np.where(finish == "cast", np.linspace(80, 125, 20), 110)
     sample = br.Sample.from_rows(x, np.where(finish == "cast", "failed", "censored"), columns={"finish": finish})
     fit = quick_fit(br.StressStrength(sample, 100, covariates=["finish"], at={"finish": "Ground"}), draws=200)
-    assert says(fit, "Under some conditions no strength unit failed")
+    assert "conditions" in failed_checks(fit.checks)["thin_data"].finding  # which has several causes

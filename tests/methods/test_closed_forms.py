@@ -4,8 +4,9 @@ import sys
 import mpmath as mp
 import numpy as np
 import pytest
-from conftest import ROOT, says, shipped
+from conftest import ROOT, shipped
 from examples.exponential_pairs import X, Y, exponential
+from examples.sound_samples import warned_of
 from scipy import integrate, optimize, stats
 
 import bayesrel as br
@@ -196,7 +197,6 @@ def test_a_closed_form_by_command_imports_nothing_heavy():
 
 
 def test_closed_forms_warn_of_priors_in_conflict():
-    found = br.estimate(exponential(20, 6000, 20, 3000, "Gamma(500, 1000)"), "hypergeometric")
-    assert says(found, "conflict with the data")
-    assert says(found, "priors drive")
+    found = warned_of(exponential(20, 6000, 20, 3000, "Gamma(500, 1000)"), "hypergeometric")
+    assert {"prior_conflict", "prior_weight"} <= found.keys()
     assert br.estimate(shipped("weibull_gamma_1"), "hypergeometric").warnings == ()

@@ -8,8 +8,8 @@ from examples.hard_posteriors import JUTE
 from scipy import optimize, special, stats
 
 import bayesrel as br
+from bayesrel import Sample
 from bayesrel.model import maximum
-from bayesrel.samples.sample import Sample
 
 
 @pytest.mark.parametrize(("name", "seed"), [("two_close_failures", 12047), ("shared_shape_that_differs", 10019)])
@@ -43,7 +43,7 @@ def test_a_defined_family_finds_the_higher_of_two_peaks():
     case = kept("two_peaks")
     twin = with_family_defined(case, case.model())
     # By SciPy's Nelder-Mead along a, there is a peak of -216.557, and one of -216.609 at a = 0.
-    assert maximum.find(twin).peak.value[0] == pytest.approx(-216.557, abs=1e-3)
+    assert br.estimate(twin, "mle").log_likelihood == pytest.approx(-216.557, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from conftest import quick_fit
 
 import bayesrel as br
 from bayesrel.report import tables
-from bayesrel.signing.margin import margin_of
 
 BRACKETS = br.StressStrength(*br.datasets.brackets(), ("lognormal", "normal"), loads=50)
 
@@ -38,7 +37,7 @@ def test_the_margin_is_on_the_side_of_its_bound(brackets, hair):
 
 @pytest.mark.parametrize("goal", [2.0, 15.0])
 def test_the_factor_is_that_of_every_draw_in_full(brackets, goal):
-    factor = margin_of([brackets.posterior], 0.95, goal)
+    factor = brackets.verdict(max_failure=1 / (1 + np.exp(goal))).own_margin
     at, above = (BRACKETS.loaded(factor * more).chances(brackets.draws).log_odds() for more in (1, 1.002))
     assert np.quantile(above, 0.05) < goal <= np.quantile(at, 0.05) + 1e-3
 
