@@ -1,1 +1,1 @@
-"""What is signed: the robust bound, the verdict and the margin."""
+"""The robust bound, the verdict, the margin, and solving for a service that meets a target."""

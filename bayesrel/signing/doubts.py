@@ -1,4 +1,4 @@
-"""The failed checks that stand in the way of a signature, and those that the user has accepted."""
+"""Doubts: the failed checks that block a verdict unless the user accepts them."""
 
 from __future__ import annotations
 
@@ -30,17 +30,17 @@ def read_accept(accept: Any) -> dict[str, str]:
 
 
 def leaning_on_the_family(checks: Iterable[Check]) -> list[Check]:
-    """Return the checks as they bear on a bound that is not robust, for which a poor fit blocks too."""
+    """Return the checks for a bound under the model's own family, which a poor fit of that family also blocks."""
     return [c._replace(blocks=True) if c.weight is Weight.FAMILY and not c.passed else c for c in checks]
 
 
 def warnings_beside(checks: Iterable[Check], robust: bool) -> list[str]:
-    """Write the failed checks. Beside a `robust` bound, resting on tails is one of its assumptions, and no warning."""
+    """Return the failed checks' warnings. A `robust` bound lists ``tails`` as an assumption, so that is left out."""
     return warnings_of(check for check in checks if not (robust and check.code == "tails"))
 
 
 class Doubts(NamedTuple):
-    """The blocking checks that still stand, and those that were set aside, with the reason for each code."""
+    """The checks that block: those still `standing`, and those `set_aside` by the user, with the `reasons` by code."""
 
     standing: Sequence[Check] = ()
     set_aside: Sequence[Check] = ()
@@ -56,28 +56,31 @@ class Doubts(NamedTuple):
 
     @property
     def codes(self) -> list[str]:
-        """The codes of those that stand."""
+        """The distinct codes of the standing doubts."""
         return list(dict.fromkeys(check.code for check in self.standing))
 
     @property
     def in_the_way(self) -> str:
-        """Say that they stand in the way."""
-        return f"{'a doubt stands' if len(self.codes) == 1 else 'doubts stand'} in the way ({', '.join(self.codes)})"
+        """A clause that names the standing doubts, such as ``a doubt stands in the way (pooling)``."""
+        subject = "a doubt stands" if len(self.codes) == 1 else "doubts stand"
+        return f"{subject} in the way ({', '.join(self.codes)})"
 
     @property
     def fatal(self) -> list[Check]:
-        """Those that stand, and cannot be accepted."""
+        """The standing doubts that cannot be accepted."""
         return [check for check in self.standing if check.weight is Weight.FATAL]
 
     @property
     def how_to_accept(self) -> str:
-        """Say how to accept the first that can be accepted, if any can."""
+        """A clause that shows how to accept the first doubt that can be accepted. Empty if none can."""
         code = next((check.code for check in self.standing if check.weight is not Weight.FATAL), None)
+        if not code:
+            return ""
         how = f"--accept {code}=REASON (in Python, accept={{{code!r}: REASON}})"
-        return f"if you know why one does not matter, give {how}" if code else ""
+        return f"if you know why one does not matter, give {how}"
 
     def findings(self) -> Lines:
-        """Return each doubt with its cure, and each acceptance with its reason."""
+        """Return a line for each standing doubt with its remedy, and for each accepted one with its reason."""
         lines = []
         for code in self.codes:
             warnings = " ".join(warnings_of(check for check in self.standing if check.code == code))
@@ -88,27 +91,30 @@ class Doubts(NamedTuple):
         return lines
 
     def lines(self) -> Lines:
-        """Return those, and then how to accept a doubt."""
-        return self.findings() + [("To accept a doubt", self.how_to_accept)] * bool(self.how_to_accept)
+        """Return the `findings`, and then how to accept a doubt."""
+        lines = self.findings()
+        if self.how_to_accept:
+            lines.append(("To accept a doubt", self.how_to_accept))
+        return lines
 
     def others(self, warnings: Iterable[str]) -> list[str]:
-        """Return the warnings that are of none of these doubts."""
+        """Return the `warnings` that belong to none of these doubts."""
         own = warnings_of([*self.standing, *self.set_aside])
         return [note for note in warnings if note not in own]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the keys that JSON shows."""
+        """Return the JSON keys ``blocked_by`` and ``accepted``."""
         return {"blocked_by": self.codes, "accepted": dict(self.reasons)}
 
 
 class Doubted:
-    """A result that its `doubts` can block."""
+    """Base class of the results that doubts can block: verdicts and basis values."""
 
     doubts: Doubts
 
     @property
     def blocked_by(self) -> list[str]:
-        """The codes of the checks in the way."""
+        """The codes of the standing doubts."""
         return self.doubts.codes
 
     @property

@@ -1,4 +1,4 @@
-"""The factor on the load at which a bound just meets a target, from the same draws as that bound."""
+"""The margin: the factor on every load at which a bound just meets a target."""
 
 from __future__ import annotations
 
@@ -13,23 +13,20 @@ from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.posterior.base import Posterior
-from bayesrel.signing.bracket import Scale, harshest_safe
+from bayesrel.signing.bracket import greatest_safe_severity
+from bayesrel.signing.levers import LoadFactor
 from bayesrel.signing.problem import headers_of
 from bayesrel.text import rounded_down
 
-_STEPS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the factors that are tried, out to 360,000
-_PROBES = (*_STEPS, *-_STEPS)
-_RESOLUTION = 2e-4  # in the same
-
 
 def scales_with_load(model: StressStrength, draws: Values) -> bool:
-    """Tell whether a factor above 1 makes the load larger, as it does not where loads are mostly negative."""
+    """Tell whether a factor above 1 makes the load larger. It does not if loads are mostly negative."""
     central = central_values(model, draws)
     return all(stage.opposed(central)[1].ppf(0.5) > 0 for stage in model.stages)
 
 
 class Load(NamedTuple):
-    """What a margin multiplies: its `name`, and the `value` of some `figure` of it, in any `unit`."""
+    """The load that a margin multiplies: its `name`, and the `value` and `unit` of a `figure` such as its mean."""
 
     name: str
     figure: str
@@ -38,7 +35,7 @@ class Load(NamedTuple):
 
     @classmethod
     def of(cls, model: StressStrength) -> Load:
-        """Name a model's load by its header, or else by that of the strength, so that no word need be recognised."""
+        """Describe a model's load. It is named by its column's header or, failing that, by the strength's."""
         name = model.words("the load")
         if headers := headers_of(model.stresses):
             name += f" ({headers})"
@@ -49,13 +46,13 @@ class Load(NamedTuple):
             return cls(name, "the highest measured", max(s.data.range[1] for s in model.stresses), model.unit)
         if stress.family is FIXED:
             return cls(name, "", stress.known["value"], model.unit)
-        law = stress.distribution({})
-        mean = mean_and_sd(law)[0]
-        figure, value = ("its mean", mean) if 0 < mean < np.inf else ("its median", law.ppf(0.5))
+        distribution = stress.distribution({})
+        mean = mean_and_sd(distribution)[0]
+        figure, value = ("its mean", mean) if 0 < mean < np.inf else ("its median", distribution.ppf(0.5))
         return cls(name, figure, float(f"{value:.4g}"), model.unit)
 
     def change(self, factor: float) -> str:
-        """Say what a factor makes of it, with both values."""
+        """Write what a factor does to the load, with its value before and after."""
         shown = rounded_down(factor)
         how = f"could rise by a factor of {shown}" if factor >= 1 else f"must fall to {shown} of its size"
         values = f"from {self.value:.7g} to {rounded_down(self.value * float(shown), 4)} {self.unit or ''}".rstrip()
@@ -64,10 +61,12 @@ class Load(NamedTuple):
 
 @np.errstate(divide="ignore")
 def margin_of(posteriors: Sequence[Posterior], level: float, goal: float, most: float = np.inf) -> float:
-    """Return the largest factor, up to `most`, at which every bound on R's log odds reaches `goal`: 0 if none does.
+    """Solve for the largest load factor, up to `most`, at which every bound on R's log odds reaches `goal`.
 
-    It is 1 or more exactly when the bounds reach the goal as they are.
+    It is 0 if there is none. It uses the bounds' own draws, so it is 1 or more exactly when they reach the goal now.
     """
-    scale = Scale(lambda model, log_factor: model.loaded(float(np.exp(log_factor))), 0.0, _PROBES, _RESOLUTION)
-    found = harshest_safe(posteriors, scale, level, goal, np.log(most))
-    return most if found == np.log(most) else float(np.exp(found))
+    if not posteriors:
+        return most
+    lever = LoadFactor(posteriors[0].model, central={}, name="margin")
+    severity = greatest_safe_severity(posteriors, lever, level, goal, lever.severity(most))
+    return most if severity == lever.severity(most) else lever.value_at(severity)

@@ -1,4 +1,4 @@
-"""What could bring the bound to a target that it misses."""
+"""Next steps for a bound that misses its target."""
 
 from __future__ import annotations
 
@@ -14,30 +14,34 @@ EVEN_CHANCE = 0.5
 """Below this chance that the target is truly met, no test is likely to show it."""
 
 
-def _ease_the_service(posterior: Posterior, margin: float | None) -> str:
+def _service_step(posterior: Posterior, margin: float | None) -> str:
+    """Suggest a lower load and any levers to solve for. Empty if there is nothing to suggest."""
     model = posterior.model
-    ways = [model.words("lower the load by the margin")] * bool(margin)
+    steps = []
+    if margin:
+        steps.append(model.words("lower the load by the margin"))
     if names := levers_to_suggest(model, central_values(model, posterior.values)):
         others = f", or likewise for {in_a_list(names[1:], 'or')}" if names[1:] else ""
-        ways.append(f"see what would meet the target with {option('solve', names[0])} (in Python, fit.solve){others}")
-    return ", or ".join(ways)
+        steps.append(f"see what would meet the target with {option('solve', names[0])} (in Python, fit.solve){others}")
+    return ", or ".join(steps)
 
 
-def _state_a_shape(model: StressStrength) -> str:
-    """Say what is still to be stated before a shape bears on the robust bound, if anything is."""
+def _shape_advice(model: StressStrength) -> str:
+    """Return a clause on what the user must state for a known shape to count in the robust bound, if anything."""
     strengths = [side for side in model.strengths if side.sample]
-    ways = []
+    steps = []
     if any(is_unshaped(model, side) for side in strengths):
-        ways.append("state a shape (--known)")
+        steps.append("state a shape (--known)")
     if any(candidates(model, side) for side in strengths):
-        ways.append("name the strength's family as the only plausible one (--plausible), so that its shape counts")
-    return f"; or {' and '.join(ways)}" if ways else ""
+        steps.append("name the strength's family as the only plausible one (--plausible), so that its shape counts")
+    return f"; or {' and '.join(steps)}" if steps else ""
 
 
-def _test_more(posterior: Posterior, truly_met: float) -> str:
+def _testing_step(posterior: Posterior, truly_met: float) -> str:
+    """Say whether more tests could help, given the posterior probability that the target is `truly_met`."""
     model = posterior.model
     if has_no_failures(model):
-        return model.words("test more units, to values well above the load in service") + _state_a_shape(model)
+        return model.words("test more units, to values well above the load in service") + _shape_advice(model)
     chance = f"the chance that the target is truly met is {whole_percent(truly_met)}, if the family is right"
     if truly_met < EVEN_CHANCE:
         return f"more tests are unlikely to show it: {chance}"
@@ -45,13 +49,13 @@ def _test_more(posterior: Posterior, truly_met: float) -> str:
     return f"more {what} may show it, as {chance}; bayesrel plan (br.plan) says how many"
 
 
-def ways_to_meet(posterior: Posterior, margin: float | None, truly_met: float) -> list[str]:
-    """Say how the service could be eased, and whether more tests are worth their cost."""
-    return [way for way in (_ease_the_service(posterior, margin), _test_more(posterior, truly_met)) if way]
+def general_steps(posterior: Posterior, margin: float | None, truly_met: float) -> list[str]:
+    """Return the usual next steps: a milder service, and more tests."""
+    return [step for step in (_service_step(posterior, margin), _testing_step(posterior, truly_met)) if step]
 
 
-def ways_past_the_loads_tail(posterior: Posterior, margin: float | None, family: str) -> list[str]:
-    """Say what can be done where the bound would meet the target if the load were known to be of a family."""
+def steps_for_load_tail(posterior: Posterior, margin: float | None, family: str) -> list[str]:
+    """Return the next steps if the bound would meet the target with the load held to one `family`."""
     model = posterior.model
     count = min(side.data.n for side in model.stresses)
     measure = model.words(f"measure more loads than these {count:,}, to show more of their tail")
@@ -60,13 +64,13 @@ def ways_past_the_loads_tail(posterior: Posterior, margin: float | None, family:
     if family != model.stresses[0].family.name:
         stated = f"family, and with {stated}"
     prescribe = f"{model.words(f'if a standard prescribes {family} for the load')}, say so with {stated}"
-    return [way for way in (measure, prescribe, _ease_the_service(posterior, margin)) if way]
+    return [step for step in (measure, prescribe, _service_step(posterior, margin)) if step]
 
 
-def ways_past_the_lowest_values(posterior: Posterior, margin: float | None) -> list[str]:
-    """Say what can be done where a fit to the lowest strengths alone sets the bound. Its own family says little."""
+def steps_for_lowest_values(posterior: Posterior, margin: float | None) -> list[str]:
+    """Return the next steps if the robust bound is set by a fit to the lowest strengths alone."""
     examine = (
         "find out why the lowest values lie apart, as they may be of a weak group or of another failure mode (--mode); "
         "if those units prove to be like the rest, name the strength's families with plausible (--plausible)"
     )
-    return [way for way in (examine, _ease_the_service(posterior, margin)) if way]
+    return [step for step in (examine, _service_step(posterior, margin)) if step]

@@ -1,4 +1,4 @@
-"""The problem as it was understood, in lines from which a reader can see a misunderstanding."""
+"""A restatement of the problem, from which a reader can see whether it was misunderstood."""
 
 from __future__ import annotations
 
@@ -17,20 +17,21 @@ def headers_of(sides: Sequence[Side]) -> str:
     return first_few(dict.fromkeys(repr(header) for side in sides if side.sample for header in side.data.headers))
 
 
-def _origin(sample: Sample) -> str:
+def _origin_text(sample: Sample) -> str:
+    """Write the columns and the file that a sample was read from, if it was read."""
     if not (sample.source and sample.headers):
         return ""
     return f"{first_few(map(repr, sample.headers))} in {sample.source.name}, "
 
 
-def _in_unit(model: StressStrength, own: str | None) -> str:
+def _unit_text(model: StressStrength, own: str | None) -> str:
     """Say which unit a side's values are in, or are taken to be in."""
     if own:
         return f" {own}"
     return f" (taken to be in {model.unit})" if model.unit else " (no unit is stated)"
 
 
-def _tested(model: StressStrength, side: Side) -> str:
+def _tested_side_text(model: StressStrength, side: Side) -> str:
     sample, (low, high) = side.data, side.data.range
     span = f"all at {low:.7g}" if low == high else f"from {low:.7g} to {high:.7g}"
     if side.labels:
@@ -38,10 +39,10 @@ def _tested(model: StressStrength, side: Side) -> str:
         families = in_a_list(f"{mode.family.name} for {name}" for name, mode in by_mode)
     else:
         families = side.family.name
-    return f"{_origin(sample)}{span}{_in_unit(model, sample.unit)}; {side}; fitted as {families}"
+    return f"{_origin_text(sample)}{span}{_unit_text(model, sample.unit)}; {side}; fitted as {families}"
 
 
-def _known(model: StressStrength, side: Side) -> str:
+def _known_side_text(model: StressStrength, side: Side) -> str:
     value = f"{side.known['value']:.10g}" if side.family is FIXED else str(side)
     if model.unit:
         return f"known: {value} {model.unit}"
@@ -49,19 +50,23 @@ def _known(model: StressStrength, side: Side) -> str:
     return f"known: {value}, in the unit of {headers or 'the data'}"
 
 
-def _sides(model: StressStrength) -> Lines:
+def _side_lines(model: StressStrength) -> Lines:
+    """Return a line for each strength and each load."""
     lines = []
     for noun, sides in (("Strength", model.structure.strengths), ("Load", model.structure.stresses)):
         labels = [f"{model.words(noun)} {i}" if len(sides) > 1 else model.words(noun) for i in range(1, len(sides) + 1)]
         for label, side in zip(labels, sides, strict=True):
-            if (first := labels[sides.index(side)]) != label:
+            first = labels[sides.index(side)]
+            if first != label:
                 lines.append((label, f"the same test as {first.lower()}, which counts once"))
+            elif side.sample:
+                lines.append((label, _tested_side_text(model, side)))
             else:
-                lines.append((label, _tested(model, side) if side.sample else _known(model, side)))
+                lines.append((label, _known_side_text(model, side)))
     return lines
 
 
-def _service(model: StressStrength) -> str:
+def _service_text(model: StressStrength) -> str:
     subject = f"a system ({model.system})" if model.system else "a part"
     clauses = [f"{subject} {model.words('meets')} {model.service_text}"]
     if model.shares:
@@ -72,7 +77,7 @@ def _service(model: StressStrength) -> str:
 
 
 def scope(model: StressStrength, without: Sequence[str] = ()) -> Lines:
-    """Say which parts the answer is for, if those are not simply the ones tested."""
+    """Return the line on a new batch and the conditions in service, if any, leaving out the columns in `without`."""
     part = "parts that each come" if model.structure.system.n > 1 else "a part"
     subjects = {"strength": f"{part} from a new batch", "stress": model.words("a load from a new batch")}
     words = [subjects[role] for role in dict.fromkeys(side.role for side in model.batched)]
@@ -82,17 +87,19 @@ def scope(model: StressStrength, without: Sequence[str] = ()) -> Lines:
 
 
 def _statements(model: StressStrength) -> Lines:
-    """List what the user said of the parameters."""
+    """Return the line on what the user stated of the parameters: known values, priors, earlier tests and the like."""
     said = [f"{side.name}_{own} = {value:g}" for side in model.tested for own, value in side.known.items()]
-    said += [f"the sides share {in_a_list(model.shared)}"] if model.shared else []
-    said += [model.restrict] if model.restrict else []
+    if model.shared:
+        said.append(f"the sides share {in_a_list(model.shared)}")
+    if model.restrict:
+        said.append(model.restrict)
     said += [f"{name} ~ {parameter}" for name, parameter in model.parameters.items() if not parameter.default]
     for side in model.tested:
-        said += [f"an earlier test of the {side.name}, {_origin(test.sample)}{test}" for test in side.earlier]
+        said += [f"an earlier test of the {side.name}, {_origin_text(test.sample)}{test}" for test in side.earlier]
     return [("You stated", "; ".join(said))] if said else []
 
 
 def problem(model: StressStrength, own_reliability: str | None) -> Lines:
     """Restate the sides, the service and the conditions. If a variable of the user's is R, there is no service."""
-    service = [] if own_reliability else [("Service", _service(model))]
-    return [*_sides(model), *service, *scope(model), *_statements(model)]
+    service = [] if own_reliability else [("Service", _service_text(model))]
+    return [*_side_lines(model), *service, *scope(model), *_statements(model)]

@@ -1,4 +1,4 @@
-"""The model under other families, each with the one set of draws that gives its bound and its margin."""
+"""Rivals: the model refitted under other plausible families, by importance sampling."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ from bayesrel.text import in_a_list
 _SEED = 0  # so that a rival's bound follows from its data alone
 _FIRST_POINTS = 1024
 _TOLERANCE = 0.01  # the error of a bound that could be the worst, in posterior standard deviations
-_CLOSE = 4.0  # standard errors, within which it could
-_CLOSE_IN_A_SEARCH = 0.5  # the same where rivals that differ in a slot that hardly matters are all but tied
-_MOST_TERMS = 2**19  # points times rows, at which refining stops short of that
+_CLOSE = 4.0  # standard errors: a bound this near to the worst gets more draws
+_CLOSE_IN_A_SEARCH = 0.5  # the same in a search, where many rivals differ in a slot that hardly matters, and nearly tie
+_MOST_TERMS = 2**19  # points times rows: refining stops here, even short of the tolerance
 
 type Choice = Mapping[str, Any]
-"""A family or a `LowerTail` for each tested slot, and a copula for any pairs. None keeps all of the model's own."""
+"""A family or a `LowerTail` for each tested slot, and a copula for any pairs. None keeps the model's own."""
 
 
 def families_of(model: StressStrength) -> dict[str, str]:
@@ -40,25 +40,27 @@ def families_of(model: StressStrength) -> dict[str, str]:
 
 
 def named(families: Mapping[str, str]) -> str:
-    """Write families with their slots."""
+    """Write a family for each slot, as in ``weibull strength and gumbel stress``."""
     return in_a_list(f"{family} {slot}" for slot, family in families.items())
 
 
-def _restates_own(model: StressStrength, slot: str, family: Family) -> bool:
-    """Tell whether a family with default priors is just what the model has."""
+def _is_own_model(model: StressStrength, slot: str, family: Family) -> bool:
+    """Tell whether a family with default priors in this slot would merely repeat the model."""
     sides = [side for side in model.tested if side.slot == slot]
     has_priors = any(name != TAU for name in model.priors)
     as_default = not (model.shared or has_priors or model.restrict or any(side.known for side in sides))
     return as_default and family is sides[0].family
 
 
-def _under(model: StressStrength, choice: Choice) -> StressStrength:
+def _model_under(model: StressStrength, choice: Choice) -> StressStrength:
+    """Return the model under a choice of families, lower tails and copula."""
     tails = {slot: option for slot, option in choice.items() if isinstance(option, LowerTail)}
     families = {slot: option for slot, option in choice.items() if slot != COPULA}
     other = with_families(model, families | {slot: tail.family for slot, tail in tails.items()})
     for tail in tails.values():
         other = tail.applied(other)
-    return other.replace(copula=copula.name) if (copula := choice.get(COPULA)) else other
+    copula = choice.get(COPULA)
+    return other.replace(copula=copula.name) if copula else other
 
 
 class Rival(NamedTuple):
@@ -74,7 +76,7 @@ class Rival(NamedTuple):
 
     @property
     def lower_tails(self) -> dict[str, str]:
-        """The same, with what it is fitted to, for the slots that are fitted to their lowest values alone."""
+        """A description of each fit to the lowest values alone, by slot."""
         return {slot: option.name for slot, option in self.choice.items() if isinstance(option, LowerTail)}
 
 
@@ -86,7 +88,9 @@ class Rivals:
 
     Attributes
     ----------
+    fitted : list of Rival
     plausible : dict of str to Plausible
+        For each slot, the families that the data allow and those that they rule out.
     refused : dict of str to str
         For each choice that could not be fitted, why not.
     is_search : bool
@@ -103,35 +107,41 @@ class Rivals:
         }
         self._options: dict[str, list[Any]] = {}
         for slot, each in self.plausible.items():
-            tail = LowerTail.of(model, slot)
-            self._options[slot] = [None, *self._others(slot, each.families), *([tail] if tail else ())]
-        self._options |= {COPULA: [None, *other_copulas(model)]} if model.pairs else {}
+            self._options[slot] = [None, *self._other_families(slot, each.families)]
+            if tail := LowerTail.of(model, slot):
+                self._options[slot].append(tail)
+        if model.pairs:
+            self._options[COPULA] = [None, *other_copulas(model)]
         self.is_search = bool(model.dependence or self._options.keys() - set(ROLES))
-        self.fitted = self._among_the_options()
+        self.fitted = self._fit_options()
 
-    def _others(self, slot: str, families: Sequence[Family]) -> list[Family]:
-        return [family for family in families if not _restates_own(self.model, slot, family)]
+    def _other_families(self, slot: str, families: Sequence[Family]) -> list[Family]:
+        return [family for family in families if not _is_own_model(self.model, slot, family)]
 
-    def _among_the_options(self) -> list[Rival]:
-        rivals, close = (self._searched(), _CLOSE_IN_A_SEARCH) if self.is_search else (self._every_choice(), _CLOSE)
-        return self._with_the_worst_refined(rivals, close) if self._refine else rivals
+    def _fit_options(self) -> list[Rival]:
+        """Fit the choices among the current options, and refine those that could set the robust bound."""
+        rivals = self._search() if self.is_search else self._every_choice()
+        close = _CLOSE_IN_A_SEARCH if self.is_search else _CLOSE
+        return self._refine_worst(rivals, close) if self._refine else rivals
 
     def _every_choice(self) -> list[Rival]:
+        """Fit every combination of the options, except the model's own."""
         choices = (dict(zip(self._options, each, strict=True)) for each in itertools.product(*self._options.values()))
         return self._fit([choice for choice in choices if any(choice.values())], self.refused)
 
-    def _searched(self) -> list[Rival]:
-        """Seek the worst choice under each copula in turn, as pairs fit other families under another."""
+    def _search(self) -> list[Rival]:
+        """Search for the worst choice under each copula in turn, as the copula changes how the families fit pairs."""
         start: Choice = {slot: options[0] for slot, options in self._options.items()}
         self._fit([start], self.refused if any(start.values()) else {})  # the model's own is no rival, and may fail
         starts = [{**start, COPULA: each} for each in self._options[COPULA]] if COPULA in start else [start]
-        return [rival for each in starts for rival in self._swept(each) if any(rival.choice.values())]
+        return [rival for each in starts for rival in self._coordinate_descent(each) if any(rival.choice.values())]
 
-    def _swept(self, worst: Choice) -> list[Rival]:
-        """Change one side at a time, so that the rivals are added up and not multiplied.
+    def _coordinate_descent(self, worst: Choice) -> list[Rival]:
+        """Search for the worst choice by changing one slot at a time, and return every rival that was fitted.
 
-        Each side's families are tried beside the worst found so far for the others, until no side changes. The stress
-        goes first, as its tail decides which of a strength's tails matters.
+        The cost is then the sum of the slots' options, and not their product. Each slot's families are tried with the
+        worst found so far for the others, until nothing changes. The stress goes first, as its tail decides which of a
+        strength's tails matters.
         """
         slots = sorted(self.plausible, key=lambda slot: slot != "stress")
         found: dict[Hashable, Rival] = {}
@@ -152,37 +162,41 @@ class Rivals:
             changed = {slot: family.name for slot, family in choice.items() if family}
             refused[named(changed or families_of(self.model))] = str(reason)
 
-        by_key, built = {tuple(choice.values()): choice for choice in choices}, {}
+        by_key = {tuple(choice.values()): choice for choice in choices}
+        built = {}
         for key in (key for key in by_key if key not in self._tried):
             self._tried[key] = None
             try:
-                built[key] = _under(self.model, by_key[key])
+                built[key] = _model_under(self.model, by_key[key])
             except InputError as reason:
                 refuse(by_key[key], reason)
         each_models = blocks_of(list(built.values()), _SEED, kept=self._blocks)
         for (key, model), blocks in zip(built.items(), each_models, strict=True):
             try:
                 posterior = Weighted(model, blocks, _FIRST_POINTS)
-                posterior.bound(self.level)
+                posterior.bound(self.level)  # raises if R cannot be computed
                 self._tried[key] = Rival(by_key[key], posterior)
             except InputError as reason:
                 refuse(by_key[key], reason)
         return [rival for key in by_key if (rival := self._tried[key])]
 
-    def _could_be_as_low_as(self, posterior: Weighted, close: float) -> float:
-        """Return the least that more draws could make of a bound, or infinity if survivors set it and not draws."""
+    def _lowest_plausible_bound(self, posterior: Weighted, close: float) -> float:
+        """Return a bound less `close` Monte Carlo standard errors.
+
+        If the limit from a test with no failures sets the bound, more draws cannot lower it, and this is infinite.
+        """
         share = 1 - self.level
         if posterior.bound(self.level) < posterior.drawn.log_odds_quantile(share):
             return np.inf
         return float(posterior.drawn.log_odds_quantile(share - close * posterior.share_errors([share])[0]))
 
-    def _with_the_worst_refined(self, rivals: Sequence[Rival], close: float) -> list[Rival]:
-        """Take more draws for each rival whose bound is within so many standard errors of being the worst."""
+    def _refine_worst(self, rivals: Sequence[Rival], close: float) -> list[Rival]:
+        """Take more draws for each rival whose bound is within `close` standard errors of the lowest."""
         most = enough_points(np.clip(_MOST_TERMS / self.model.space.cost, 2 * _FIRST_POINTS, MOST_POINTS))
         found, worst = list(rivals), np.inf
         for i in np.argsort([rival.posterior.bound(self.level) for rival in rivals], kind="stable"):
             choice, posterior = rivals[i]
-            if self._could_be_as_low_as(posterior, close) < worst:
+            if self._lowest_plausible_bound(posterior, close) < worst:
                 found[i] = Rival(choice, posterior.refined([1 - self.level], _TOLERANCE, most))
             worst = min(worst, found[i].posterior.bound(self.level))
         return found
@@ -203,9 +217,11 @@ class Rivals:
         return min(lower, key=lambda rival: rival.posterior.bound(self.level), default=None)
 
     def with_one_family_of_load(self) -> Rivals | None:
-        """Return the rivals that would be left if a standard prescribed the load's family, unless that is stated.
+        """Return the rivals that would be left if a standard prescribed the load's family.
 
-        The family is the model's own or, in place of one whose tail is left open, a Gumbel that the data allow.
+        That family is the model's own or, if the model's own has a free tail index (as the GEV has), the Gumbel. Return
+        None if the user has already named the load's families, if there is only one, or if the data rule that Gumbel
+        out.
         """
         if len(self._options.get("stress", ())) < 2 or self.model.plausible_for("stress"):
             return None
@@ -214,16 +230,16 @@ class Rivals:
             return None
         fewer = copy.copy(self)
         fewer._options, fewer.refused = self._options | {"stress": [family]}, {}
-        fewer.fitted = fewer._among_the_options()
+        fewer.fitted = fewer._fit_options()
         return fewer
 
     @cached_property
     def excluded(self) -> list[Rival]:
-        """The model with one side's family changed to each usual one that is not plausible."""
+        """The rivals that the data rule out, each with one side's family changed. The report shows them."""
         unchanged = dict.fromkeys(self._options)
         choices = [
             unchanged | {role: family}
             for role, each in self.plausible.items()
-            for family in self._others(role, each.excluded)
+            for family in self._other_families(role, each.excluded)
         ]
         return self._fit(choices, refused={})

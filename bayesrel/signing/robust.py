@@ -1,4 +1,4 @@
-"""A bound on R that survives the wrong family."""
+"""The robust bound: the lowest bound on R among the model's own family and its rivals."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from bayesrel.signing.rivals import Rivals, families_of, named
 from bayesrel.text import labelled, percent, plain
 
 SHOWN_TO = 0.02
-"""The share of a bound's smaller chance, finer than which no digits are shown."""
+"""The relative precision to which a robust bound is printed, in the smaller of R and the failure probability."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,13 +75,13 @@ class RobustBound:
 
     @property
     def set_by(self) -> str:
-        """Name the families that set the bound."""
+        """A phrase that names the families that set the bound."""
         why = ", as the lowest values lie unusually far apart" if self.lower_tails else ""
         return f"set by {named({**self.families, **self.lower_tails})}{why}"
 
     @property
     def still_assumes(self) -> tuple[str, str]:
-        """What it assumes, as a label and text."""
+        """The line on what the bound assumes."""
         return "It still assumes", self.assumes
 
     def to_sign(self, doubts: Doubts) -> tuple[str, str]:
@@ -108,14 +108,14 @@ def robust_bound(rivals: Rivals, own: float) -> RobustBound:
         families=setter.families if setter else families_of(model),
         considered=rivals.considered,
         without_family=None if counted is None else float(counted.reliability),
-        assumes=_assumption(model),
+        assumes=_tail_assumption(model),
         checks=rival_checks(rivals.refused, [] if has_no_failures(model) else unconverged),
         lower_tails=setter.lower_tails if setter else {},
     )
 
 
-def _assumption(model: StressStrength) -> str:
-    """Say what the bound takes for granted of the tails, which beyond the data nothing can check."""
+def _tail_assumption(model: StressStrength) -> str:
+    """Write what the bound assumes of the tails beyond the data, which nothing can check."""
     stated = [f"the {role} is {' or '.join(names)}" for role, names in model.plausible_names.items()]
     tails = [f"{' and '.join(stated)}, as you stated"] if stated else []
     if not all(model.plausible_for(side.slot) for side in model.tested):

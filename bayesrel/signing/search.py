@@ -1,4 +1,4 @@
-"""The value of a lever at which, as it grows harsher, some posterior's bound first falls short of a goal."""
+"""The harshest value of a lever at which every bound still meets a target."""
 
 from __future__ import annotations
 
@@ -12,11 +12,10 @@ from bayesrel.errors import NoSolutionError
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
-from bayesrel.signing.bracket import Scale, harshest_safe
-from bayesrel.signing.levers import Lever, Setting
+from bayesrel.signing.bracket import greatest_safe_severity
+from bayesrel.signing.levers import CovariateValue, Lever
 
-_RESOLUTION = 1e-7  # of the distance between two values of the grid
-_DIP_RESOLUTION = 0.02  # the same, for the lowest point between two
+_DIP_RESOLUTION = 0.02  # of the interval in which a local minimum of the bound is sought
 
 type _Excess = Callable[[float], float]
 
@@ -31,19 +30,19 @@ def _excess(posterior: Posterior, lever: Lever, level: float, goal: float, value
 
 
 def _crossing(excess: _Excess, lever: Lever, safe: float, unsafe: float) -> float:
-    """Return the value between two at which the bound just reaches the goal."""
+    """Return the value between `safe` and `unsafe` at which the bound just reaches the goal."""
     if excess(safe) < 0:
-        raise NoSolutionError(lever.hopeless)
+        raise NoSolutionError(lever.never_met_text)
 
     def between(share: float) -> float:
         return unsafe * (1 - share) + safe * share
 
-    share = optimize.brentq(lambda share: excess(between(share)), 0, 1, xtol=_RESOLUTION)
-    return between(min(share + 2 * _RESOLUTION, 1))  # on the safe side, even of a step
+    share = optimize.brentq(lambda share: excess(between(share)), 0, 1, xtol=lever.resolution)
+    return between(min(share + 2 * lever.resolution, 1))  # on the safe side, even if the bound jumps there
 
 
 def _dip(excess: _Excess, values: Sequence[float]) -> float | None:
-    """Return a value at which the bound falls short, if it has a low point among three at which it does not."""
+    """Look for a local minimum of the bound between three safe values. Return its place if it is unsafe."""
     first, middle, last = values
     if not excess(middle) < min(excess(first), excess(last)):
         return None
@@ -62,8 +61,11 @@ def _safe_part(excess: _Excess, lever: Lever, path: Sequence[float]) -> Sequence
     return path
 
 
-def _along_a_path(posteriors: Sequence[Posterior], lever: Setting, level: float, goal: float) -> float:
-    """Search for a covariate's value. The posterior with the lowest bound goes first, as the others seldom move it."""
+def _search_covariate(posteriors: Sequence[Posterior], lever: CovariateValue, level: float, goal: float) -> float:
+    """Walk along a covariate's grid to the first value at which some posterior's bound falls short.
+
+    The posterior with the lowest bound goes first, as the others then seldom move the answer.
+    """
     in_order = sorted(posteriors, key=lambda posterior: posterior.bound(level))
     excesses = [cache(partial(_excess, posterior, lever, level, goal)) for posterior in in_order]
     path: Sequence[float] = lever.path(lambda value: all(excess(value) >= 0 for excess in excesses))
@@ -72,29 +74,19 @@ def _along_a_path(posteriors: Sequence[Posterior], lever: Setting, level: float,
     return float(path[-1])
 
 
-def _by_bisection(posteriors: Sequence[Posterior], lever: Lever, level: float, goal: float) -> float:
-    """Search for a value that moves R the same way at every draw. Its harshness runs from 0 to 1 over the grid."""
-    to_scale, from_scale = (np.log, np.exp) if lever.in_logs else (np.asarray, np.asarray)
-    harsh, mild = to_scale(lever.grid)
-
-    def value_at(harshness: float) -> float:
-        return float(from_scale(mild + harshness * (harsh - mild)))
-
-    in_service = (to_scale(lever.value_in(posteriors[0].model)) - mild) / (harsh - mild)
-    scale = Scale(lambda model, harshness: lever.applied(model, value_at(harshness)), in_service, [0.0], _RESOLUTION)
-    found = harshest_safe(posteriors, scale, level, goal, most=1.0)
-    if found < 0:
-        raise NoSolutionError(lever.hopeless)
-    return lever.grid[0] if found == 1 else value_at(found)
-
-
 @np.errstate(all="ignore")
-def harshest(posteriors: Sequence[Posterior], lever: Lever, level: float, goal: float) -> float:
-    """Return the harshest value of a lever at which every posterior's bound reaches the goal."""
-    if isinstance(lever, Setting):
-        value = _along_a_path(posteriors, lever, level, goal)
+def harshest_safe_value(posteriors: Sequence[Posterior], lever: Lever, level: float, goal: float) -> float:
+    """Return the harshest value of a lever at which every posterior's bound on R's log odds reaches `goal`.
+
+    Raise `NoSolutionError` if the bounds reach it everywhere on the lever's grid, or nowhere.
+    """
+    if isinstance(lever, CovariateValue):
+        value = _search_covariate(posteriors, lever, level, goal)
     else:
-        value = _by_bisection(posteriors, lever, level, goal)
+        severity = greatest_safe_severity(posteriors, lever, level, goal, most=1.0)
+        if severity < 0:
+            raise NoSolutionError(lever.never_met_text)
+        value = lever.grid[0] if severity == 1 else lever.value_at(severity)
     if value == lever.grid[0]:
-        raise NoSolutionError(lever.needless)
+        raise NoSolutionError(lever.always_met_text)
     return value

@@ -1,4 +1,4 @@
-"""The value at which the verdict's bound just meets a target, with what must be said beside it."""
+"""`Fit.solve`: the value of a lever at which the bound just meets a target, with its warnings."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from bayesrel.model import StressStrength
 from bayesrel.posterior.base import Posterior
 from bayesrel.signing.doubts import Doubts
 from bayesrel.signing.levers import lever_named
-from bayesrel.signing.search import harshest
+from bayesrel.signing.search import harshest_safe_value
 from bayesrel.signing.target import Target
 from bayesrel.text import Lines, labelled, percent, rounded_up
 
@@ -56,40 +56,42 @@ class Solution(float):
         return self.text
 
 
-class Evidence(Protocol):
-    """A fit, as far as solving reads it."""
+class _Fit(Protocol):
+    """The part of `Fit` that `solve` reads. `Fit` imports this module, so it cannot be imported here."""
 
     @property
     def model(self) -> StressStrength:
-        """The problem."""
+        """The fitted model."""
 
     @property
     def extended(self) -> bool:
-        """Whether it has no robust bound."""
+        """Whether the model was extended in PyMC, and so has no robust bound."""
 
     def posteriors(self) -> Sequence[Posterior]:
         """Return its own posterior, and then each rival's."""
 
     def all_checks(self, robust: bool) -> list[Check]:
-        """Return its checks."""
+        """Return the fit's checks and, if `robust`, those of the robust bound."""
 
 
-def _share(share: float) -> str:
+def _as_percent(share: float) -> str:
     return "under 0.0001%" if share < 1e-6 else f"{rounded_up(100 * share, 2)}%"
 
 
-def _scrap(shares: dict[str, np.ndarray], level: float) -> tuple[float | None, Lines]:
-    """Return the largest mean share that is scrapped, and a line for each kind of part."""
+def _scrap_lines(shares: dict[str, np.ndarray], level: float) -> Lines:
+    """Return a line for each kind of part, given the share of it that a proof load breaks at each draw."""
     lines = []
     for name, share in shares.items():
         parts = "the parts" if len(shares) == 1 else name
-        at_most = f"at most {_share(float(np.quantile(share, level)))}, with {percent(level)} confidence"
-        lines.append(("Scrapped", f"about {_share(np.mean(share))} of {parts} ({at_most}), if the family is right"))
-    return max((float(np.mean(share)) for share in shares.values()), default=None), lines
+        at_most = f"at most {_as_percent(float(np.quantile(share, level)))}, with {percent(level)} confidence"
+        lines.append(
+            ("Scrapped", f"about {_as_percent(np.mean(share))} of {parts} ({at_most}), if the family is right")
+        )
+    return lines
 
 
 def solve(
-    name: Any, fit: Evidence, under: Callable[[StressStrength], Evidence], goal: Target, level: float, accept: Any
+    name: Any, fit: _Fit, under: Callable[[StressStrength], _Fit], goal: Target, level: float, accept: Any
 ) -> Solution:
     """Solve for a lever. `under` returns the fit with the same draws for another service."""
     own = fit.posteriors()[0]
@@ -98,9 +100,9 @@ def solve(
         raise NotApplicableError(f"There is no bound to solve with. {fatal[0].warning}")
 
     # Which rivals get more draws depends on the service, so the search is repeated with those of its first answer.
-    first = harshest(fit.posteriors(), lever, level, goal.log_odds + _ALLOWANCE)
+    first = harshest_safe_value(fit.posteriors(), lever, level, goal.log_odds + _ALLOWANCE)
     near = under(lever.applied(fit.model, first))
-    value = harshest(near.posteriors(), lever, level, goal.log_odds + _ALLOWANCE)
+    value = harshest_safe_value(near.posteriors(), lever, level, goal.log_odds + _ALLOWANCE)
 
     doubts = Doubts.of(near.all_checks(robust=not fit.extended), accept)
     beyond = lever.beyond_tests(value)
@@ -110,12 +112,15 @@ def solve(
     if doubts.standing:
         findings = " ".join(dict.fromkeys(check.warning for check in doubts.standing))
         warnings.append(f'The verdict there would still be "not met", as {doubts.in_the_way}. {findings}')
-    scrapped, scrap_lines = _scrap(lever.scrapped(value, own.values), level)
+    scrapped = lever.scrapped(value, own.values)
     bound = "model's own bound" if fit.extended else "robust bound"
-    lines = [("Solved", f"the {bound} just shows {goal} {lever.setting(value)}"), *scrap_lines]
+    lines = [("Solved", f"the {bound} just shows {goal} {lever.describe(value)}"), *_scrap_lines(scrapped, level)]
 
     solution = Solution(value)
-    solution.name, solution.scrapped, solution.beyond_tests = lever.name, scrapped, bool(beyond)
-    solution.blocked_by, solution.warnings = doubts.codes, warnings
+    solution.name = lever.name
+    solution.scrapped = max((float(np.mean(share)) for share in scrapped.values()), default=None)
+    solution.beyond_tests = bool(beyond)
+    solution.blocked_by = doubts.codes
+    solution.warnings = warnings
     solution.text = labelled([*lines, *(("Warning", note) for note in warnings)])
     return solution

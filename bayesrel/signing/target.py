@@ -10,7 +10,7 @@ from bayesrel.reliability.chances import Chances
 
 
 class Target(NamedTuple):
-    """A least R and the greatest failure probability that goes with it, and which of them was stated."""
+    """A least `reliability` and the matching greatest `failure` probability. `of_failure` says which was stated."""
 
     reliability: float
     failure: float
@@ -18,7 +18,7 @@ class Target(NamedTuple):
 
     @classmethod
     def of(cls, target: Any = None, max_failure: Any = None) -> Target | None:
-        """Read whichever of the two is given, if either is."""
+        """Read whichever of the two arguments is given. Return None if neither is."""
         if target is not None and max_failure is not None:
             raise InputError("Give a target reliability or a greatest failure probability, not both.")
         if target is not None:
@@ -31,18 +31,18 @@ class Target(NamedTuple):
 
     @classmethod
     def required(cls, target: Any = None, max_failure: Any = None) -> Target:
-        """Read the one that is given."""
+        """Read whichever of the two arguments is given. Refuse if neither is."""
         if goal := cls.of(target, max_failure):
             return goal
         raise InputError("This needs a target reliability (--target), or a max_failure (--max-failure).")
 
     @property
     def can_be_signed(self) -> bool:
-        """False if most parts could fail and still meet it. The one was then probably given for the other."""
+        """False if the target R is below 0.5, which usually means that R and the failure probability were confused."""
         return self.reliability >= 0.5
 
     def to_sign(self) -> Target:
-        """Return it, if a verdict can be held to it."""
+        """Return the target for use in a verdict, which refuses an R below 0.5."""
         if self.can_be_signed:
             return self
         if self.of_failure:
@@ -62,7 +62,7 @@ class Target(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        """Say so if the one was probably given for the other, where no verdict rests on it."""
+        """A warning if the target R is below 0.5, for verbs that allow such a target."""
         if self.can_be_signed:
             return []
         if self.of_failure:

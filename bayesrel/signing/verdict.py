@@ -15,7 +15,7 @@ from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.bounds import own_bound
 from bayesrel.signing.doubts import Doubted, Doubts, leaning_on_the_family, warnings_beside
 from bayesrel.signing.margin import Load, margin_of, scales_with_load
-from bayesrel.signing.next_steps import ways_past_the_loads_tail, ways_past_the_lowest_values, ways_to_meet
+from bayesrel.signing.next_steps import general_steps, steps_for_load_tail, steps_for_lowest_values
 from bayesrel.signing.premises import premises
 from bayesrel.signing.rivals import Rivals, families_of
 from bayesrel.signing.robust import RobustBound, robust_bound
@@ -27,13 +27,13 @@ MET, MET_IF, NOT_MET = "met", "met if the family is right", "not met"
 
 
 def headline(findings: Lines, warnings: Sequence[str], context: Lines) -> str:
-    """Write an answer in the order in which it should be read."""
+    """Write the findings, the warnings and the context, in that order."""
     return labelled([*findings, *(("Warning", note) for note in warnings), *context])
 
 
 @dataclass(frozen=True, repr=False)
 class Verdict(Doubted):
-    """A fit held against a target.
+    """Whether a fit shows that a target is met.
 
     Attributes
     ----------
@@ -43,7 +43,7 @@ class Verdict(Doubted):
         The factor on every load at which the robust bound, and the model's own, just meets the target. It is 0 if
         no factor would do, and None where it has no meaning.
     load : Load or None
-        What those multiply.
+        The load that the margins multiply.
     robust : RobustBound or None
         None for an extended model, or if the sampler did not converge.
     if_prescribed : RobustBound or None
@@ -53,7 +53,7 @@ class Verdict(Doubted):
     ways, ways_past_the_tail : sequence of str
         What could bring the bound to the target: in general, and where there is a bound `if_prescribed`.
     warnings : sequence of str
-        Those that are none of the `doubts`.
+        The warnings that are not among the `doubts`.
     """
 
     by_number: str
@@ -66,23 +66,24 @@ class Verdict(Doubted):
     robust: RobustBound | None = None
     own_bound: Sequence[tuple[str, str]] = ()
     premises: Sequence[tuple[str, str]] = ()
-    ways: Sequence[str] = ()
+    steps: Sequence[str] = ()
     warnings: Sequence[str] = ()
     words: Vocabulary = OF_STRENGTHS
     load: Load | None = None
     if_prescribed: RobustBound | None = None
-    ways_past_the_tail: Sequence[str] = ()
+    steps_if_prescribed: Sequence[str] = ()
 
     def given(self, checks: Sequence[Check], accept: Any) -> Verdict:
-        """Return the verdict in view of the checks, less those that the user accepts."""
+        """Return the verdict with its doubts: the `checks` that block it, less those that the user accepts."""
         doubts = Doubts.of(leaning_on_the_family(checks) if self.by_number == MET_IF else checks, accept)
         others = doubts.others(warnings_beside(checks, robust=bool(self.robust)))
-        if_prescribed = None if doubts.standing else self.if_prescribed  # more than the load's tail is then in the way
+        # With a doubt standing, the load's tail is not the only obstacle.
+        if_prescribed = None if doubts.standing else self.if_prescribed
         return replace(self, doubts=doubts, warnings=others, if_prescribed=if_prescribed)
 
     @property
     def outcome(self) -> str:
-        """That of the bounds, or ``not met`` while a doubt stands."""
+        """What the bounds show, or ``not met`` while a doubt stands."""
         return NOT_MET if self.doubts.standing else self.by_number
 
     @property
@@ -96,14 +97,18 @@ class Verdict(Doubted):
         if self.doubts.fatal:
             return ["get the sampler to converge first, as said above"]
         cure = [f"cure each doubt as said above or, {self.doubts.how_to_accept}"] if self.doubts.standing else []
-        return [*cure, *(self.ways_past_the_tail if self.if_prescribed else self.ways)]
+        return [*cure, *(self.steps_if_prescribed if self.if_prescribed else self.steps)]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the keys that it adds to ``bayesrel fit --json``."""
-        margin = {"robust": self.margin, "own": self.own_margin}
-        found: dict[str, Any] = {"verdict": self.outcome, "margin": margin, "could_have_missed": self.could_have_missed}
-        found |= {"bound_if_prescribed": self.if_prescribed and self.if_prescribed.to_dict()}
-        return found | {"margin_of": self.load and self.load._asdict(), "next_steps": self.next_steps}
+        """Return the keys that the verdict adds to ``bayesrel fit --json``."""
+        return {
+            "verdict": self.outcome,
+            "margin": {"robust": self.margin, "own": self.own_margin},
+            "could_have_missed": self.could_have_missed,
+            "bound_if_prescribed": self.if_prescribed.to_dict() if self.if_prescribed else None,
+            "margin_of": self.load._asdict() if self.load else None,
+            "next_steps": self.next_steps,
+        }
 
     @property
     def grounds(self) -> str:
@@ -123,11 +128,11 @@ class Verdict(Doubted):
 
     @property
     def reason(self) -> str:
-        """The grounds, with each doubt that stands and its cure, and each that was accepted."""
+        """The `grounds`, followed by each standing doubt with its remedy and each accepted one with its reason."""
         return " ".join([self.grounds, *(f"{label}: {text.rstrip('.')}." for label, text in self.doubts.lines())])
 
     def bounds(self) -> Lines:
-        """Return the bound to sign, and another only if that would meet the target in its place."""
+        """Return the line for the bound to sign, and for any weaker kind of bound that would meet the target."""
         signed = [self.robust.to_sign(self.doubts)] if self.robust else []
         if other := self.if_prescribed:
             family = other.families["stress"]
@@ -137,24 +142,24 @@ class Verdict(Doubted):
             return [*signed, (f"With {family}", f"{other.text} ({condition})")]
         return [*signed, *(self.own_bound if self.by_number == MET_IF or not self.robust else ())]
 
-    def _change(self, factor: float) -> str:
+    def _load_change(self, factor: float) -> str:
         assert self.load
         return self.load.change(factor) if factor else self.words("no load is low enough to show it")
 
-    def _margin(self) -> Lines:
+    def _margin_lines(self) -> Lines:
         if self.own_margin is None:
             return []
         if self.margin is None:
-            text = f"if the family is right, {self._change(self.own_margin)}"
+            text = f"if the family is right, {self._load_change(self.own_margin)}"
         else:
-            text = self._change(self.margin)
+            text = self._load_change(self.margin)
         return [("Margin", f"only if the doubts prove harmless: {text}" if self.doubts.standing else text)]
 
     def own_margin_lines(self) -> Lines:
         """Return the margin of the model's own bound, if it differs from the robust one."""
         if self.margin is None or self.own_margin is None or rounded_down(self.margin) == rounded_down(self.own_margin):
             return []
-        return [("Own margin", f"if the family is right, {self._change(self.own_margin)}")]
+        return [("Own margin", f"if the family is right, {self._load_change(self.own_margin)}")]
 
     def findings(self) -> Lines:
         """Return the outcome, its bound, and its doubts."""
@@ -163,7 +168,7 @@ class Verdict(Doubted):
     def context(self) -> Lines:
         """Return the margin, the problem, what is assumed, and the next steps."""
         return [
-            *self._margin(),
+            *self._margin_lines(),
             *self.premises,
             *([self.robust.still_assumes] if self.robust else ()),
             ("Could have missed", self.could_have_missed),
@@ -174,7 +179,7 @@ class Verdict(Doubted):
         return headline(self.findings(), self.warnings, self.context())
 
 
-def _with_one_family_of_load(rivals: Rivals, own: float, goal: Target) -> RobustBound | None:
+def _bound_if_prescribed(rivals: Rivals, own: float, goal: Target) -> RobustBound | None:
     """Return the robust bound with the load held to one family, if that meets a target."""
     if not (fewer := rivals.with_one_family_of_load()):
         return None
@@ -185,25 +190,47 @@ def _with_one_family_of_load(rivals: Rivals, own: float, goal: Target) -> Robust
     return bound if bound.log_odds >= goal.log_odds and not any(check.blocks for check in bound.checks) else None
 
 
-def _by_the_bounds(verdict: Verdict, found: Mapping[str, Any]) -> Verdict:
-    """Hold the bounds against the target."""
-    goal, robust = verdict.target, verdict.robust
+def _with_outcome(verdict: Verdict, found: Mapping[str, Any]) -> Verdict:
+    """Compare the model's own bound, which is in `found`, and the robust bound with the target."""
+    goal = verdict.target
     own = Chances(found["R"]["lower_bound"], found["failure_probability"]["upper_bound"])
-    outcome = MET_IF if not robust or robust.log_odds < goal.log_odds else MET
-    outcome = NOT_MET if own.log_odds() < goal.log_odds else outcome
+    if own.log_odds() < goal.log_odds:
+        outcome = NOT_MET
+    elif not verdict.robust or verdict.robust.log_odds < goal.log_odds:
+        outcome = MET_IF
+    else:
+        outcome = MET
     gap = abs(own.failure - goal.failure) if goal.failure < 0.5 else abs(own.reliability - goal.reliability)
-    close = gap < 2 * found["R"]["lower_bound_mcse"]
-    remark = "It is within Monte Carlo error of the other verdict: take more draws." if close else ""
+    is_close = gap < 2 * found["R"]["lower_bound_mcse"]
+    remark = "It is within Monte Carlo error of the other verdict: take more draws." if is_close else ""
     return replace(verdict, by_number=outcome, remark=remark)
 
 
 def _with_margins(verdict: Verdict, posterior: Posterior, rivals: Rivals | None, level: float) -> Verdict:
+    """Add the margins of the model's own bound and of the robust bound, if a factor on the load has a meaning."""
     if not scales_with_load(posterior.model, posterior.values):
         return verdict
     goal = verdict.target.log_odds
     own = margin_of([posterior], level, goal)
     robust = margin_of([each.posterior for each in rivals.fitted], level, goal, most=own) if rivals else None
     return replace(verdict, margin=robust, own_margin=own, load=Load.of(posterior.model))
+
+
+def _with_next_steps(verdict: Verdict, posterior: Posterior, rivals: Rivals | None, level: float) -> Verdict:
+    """Add what could bring the bound to the target, unless the outcome is already the best that is possible."""
+    if verdict.by_number == (MET if rivals else MET_IF):
+        return verdict
+    goal = verdict.target
+    margin = verdict.margin if rivals else verdict.own_margin
+    if verdict.robust and verdict.robust.lower_tails and verdict.by_number == MET_IF:
+        steps = steps_for_lowest_values(posterior, margin)
+    else:
+        steps = general_steps(posterior, margin, posterior.share_meeting(goal.failure))
+    prescribed = _bound_if_prescribed(rivals, posterior.bound(level), goal) if rivals else None
+    if not prescribed:
+        return replace(verdict, steps=steps)
+    for_tail = steps_for_load_tail(posterior, margin, prescribed.families["stress"])
+    return replace(verdict, steps=steps, if_prescribed=prescribed, steps_if_prescribed=for_tail)
 
 
 def judge(
@@ -213,24 +240,20 @@ def judge(
     robust: tuple[RobustBound, Rivals] | None,
     own_reliability: str | None,
 ) -> Verdict:
-    """Return what the bounds alone show, from a fit's draws, its `Fit.to_dict` and any robust bound."""
-    model, level, (bound, rivals) = posterior.model, found["ci_prob"], robust or (None, None)
-    missed, assumed = could_have_missed(model, level), premises(model, own_reliability)
-    verdict = Verdict(NOT_MET, goal, could_have_missed=missed, premises=assumed, words=model.words)
+    """Return the verdict of the bounds alone, where `found` is `Fit.to_dict`. `Verdict.given` then adds the doubts."""
+    model, level = posterior.model, found["ci_prob"]
+    bound, rivals = robust or (None, None)
+    verdict = Verdict(
+        NOT_MET,
+        goal,
+        could_have_missed=could_have_missed(model, level),
+        premises=premises(model, own_reliability),
+        words=model.words,
+    )
     if not found["diagnostics"]["ok"]:
         return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
-    verdict = _by_the_bounds(replace(verdict, robust=bound, own_bound=own_bound(found)), found)
-    if own_reliability:
+    verdict = _with_outcome(replace(verdict, robust=bound, own_bound=own_bound(found)), found)
+    if own_reliability:  # R cannot be computed for another service
         return verdict
     verdict = _with_margins(verdict, posterior, rivals, level)
-    if verdict.by_number == (MET if rivals else MET_IF):  # the best that it can be
-        return verdict
-    margin = verdict.margin if rivals else verdict.own_margin
-    if bound and bound.lower_tails and verdict.by_number == MET_IF:
-        verdict = replace(verdict, ways=ways_past_the_lowest_values(posterior, margin))
-    else:
-        verdict = replace(verdict, ways=ways_to_meet(posterior, margin, posterior.share_meeting(goal.failure)))
-    if rivals and (prescribed := _with_one_family_of_load(rivals, posterior.bound(level), goal)):
-        ways = ways_past_the_loads_tail(posterior, margin, prescribed.families["stress"])
-        return replace(verdict, if_prescribed=prescribed, ways_past_the_tail=ways)
-    return verdict
+    return _with_next_steps(verdict, posterior, rivals, level)
