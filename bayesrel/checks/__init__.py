@@ -1,1 +1,1 @@
-"""Every warning, one kind to a file."""
+"""Checks of a fit's assumptions. Each that fails gives a warning."""

@@ -1,4 +1,4 @@
-"""An expansion that has strayed from the posterior it approximates."""
+"""Whether Lindley's or Tierney and Kadane's approximation is near the posterior."""
 
 from __future__ import annotations
 
@@ -11,20 +11,22 @@ from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.rough import rough_draws
 from bayesrel.reliability.chances import Chances
 
-_FAR, _FACTOR = 0.25, 1.5  # in posterior standard deviations, and as a ratio of small probabilities
+_LARGEST_GAP = 0.25  # between an approximation and the posterior's estimate, in posterior standard deviations
+_LARGEST_RATIO = 1.5  # of the two, as R or as the failure probability, whichever is the smaller
 
 
 @np.errstate(all="ignore")
 def near_posterior(model: StressStrength, found: Estimate, request: Request) -> Check:
     """Compare an approximation with the same estimate from rough posterior draws."""
     check, chances = Check.of("approximation"), model.chances(rough_draws(model), FOR_DRAWS)
-    averaged = request.expectation(chances)
-    rough = averaged.estimate(np.mean(averaged.of(chances)))[averaged.near_one]
-    value = Chances(found.value, found.failure_probability)[averaged.near_one]
-    near = abs(value - rough) <= _FAR * np.std(chances[averaged.near_one]) and 1 / _FACTOR < value / rough < _FACTOR
-    if near or value < 0 or not rough > 1e-290:
+    expectation = request.expectation(chances)
+    rough = expectation.estimate(np.mean(expectation.of(chances)))[expectation.near_one]
+    value = Chances(found.value, found.failure_probability)[expectation.near_one]
+    sd = np.std(chances[expectation.near_one])
+    is_near = abs(value - rough) <= _LARGEST_GAP * sd and 1 / _LARGEST_RATIO < value / rough < _LARGEST_RATIO
+    if is_near or value < 0 or not rough > 1e-290:  # a negative value has its own warning
         return check
-    what = "the failure probability" if averaged.near_one else "R"
+    what = "the failure probability" if expectation.near_one else "R"
     return check.failing(
         f"The approximation is far from the posterior: it puts {what} at {value:.2g}, and a rough integral at "
         f"{rough:.2g}.",

@@ -1,4 +1,4 @@
-"""Batches that do more than shift the values by one amount under all conditions."""
+"""Checks that batches differ only by a shift, which is the same under all conditions."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from bayesrel.model.sides import Side
 from bayesrel.samples.given import GivenRows
 from bayesrel.text import option
 
-_UNEQUAL_SPREADS = 0.01  # false alarms
+_BATCH_SPREAD_ALPHA = 0.01  # the false-alarm rate
 _SHUFFLES = 2000
-_LEAST_FREEDOM = 10  # within the batches, below which the test would find next to nothing
-_MOST_BATCHES, _MOST_UNITS = 100, 40  # that are shuffled, and units of each
+_LEAST_FREEDOM = 10  # degrees of freedom within the batches, below which the test would find next to nothing
+_MOST_BATCHES, _MOST_UNITS = 100, 40  # the most batches that are permuted, and the most units of each
 
 type Levels = dict[str, float | str]
 
@@ -30,21 +30,23 @@ type Levels = dict[str, float | str]
 def _residuals_by_batch(
     side: Side, batch: np.ndarray, values: Values, rng: np.random.Generator
 ) -> dict[int, np.ndarray]:
-    """Return the residuals of each batch that has several units. A censored unit's is drawn from what is left to it."""
-    points, weight, found = residual_positions(side, values), side.given.weight, {}
+    """Sample the residuals of each batch that has several units. A censored unit's is drawn from its possible range."""
+    points, weight = residual_positions(side, values), side.given.weight
+    by_batch = {}
     for number in np.flatnonzero(np.bincount(batch, weight) > 1)[:_MOST_BATCHES].tolist():
         (rows,) = np.nonzero(batch == number)
         counted = np.cumsum(weight[rows])
         units = rng.choice(int(counted[-1]), min(int(counted[-1]), _MOST_UNITS), replace=False)
         picked = rows[np.searchsorted(counted, units, "right")]
-        found[number] = points[picked, rng.integers(points.shape[1], size=picked.size)]
-    return found
+        by_batch[number] = points[picked, rng.integers(points.shape[1], size=picked.size)]
+    return by_batch
 
 
-def _departures(residuals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Return how far each batch's spread lies above the others', as (batch, set), for residuals (set, unit).
+def _spread_deviations(residuals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return how far each batch's spread lies above the pooled one, as (batch, set), for residuals (set, unit).
 
-    The spread is Gini's mean difference, which is efficient for skewed data too. Each departure has the same variance.
+    The spread is Gini's mean difference, which is efficient for skewed data too. The deviations are scaled to have
+    equal variances.
     """
     spreads = []
     for size, batch in zip(sizes, np.split(residuals, np.cumsum(sizes)[:-1], axis=1), strict=True):
@@ -54,11 +56,11 @@ def _departures(residuals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def batches_scatter_alike(side: Side, values: Values) -> Check | None:
-    """Check that the batches' spreads differ no more than chance explains, by the residuals at `values`.
+    """Test whether the batches have equal spreads, by a permutation test on the residuals at `values`.
 
-    Levene's test has too little power, and Bartlett's holds only for normal data. So the spreads are held against those
-    of the residuals when shuffled. A wide batch gives those heavy tails, which hide it. They are therefore also held
-    against those of log Weibull values, whose spread varies the most among the usual families.
+    Levene's test has too little power, and Bartlett's holds only for normal data. One wide batch gives the permuted
+    residuals heavy tails, which can hide it. So the statistic is also compared with that of simulated log Weibull
+    values, whose spread varies the most among the usual families.
     """
     if not (batches := side.effect(Batches)):
         return None
@@ -67,13 +69,15 @@ def batches_scatter_alike(side: Side, values: Values) -> Check | None:
     if len(by_batch) < 2 or sum(each.size - 1 for each in by_batch.values()) < _LEAST_FREEDOM:
         return None
     sizes, residuals = np.array([each.size for each in by_batch.values()]), np.concatenate(list(by_batch.values()))
-    found = _departures(residuals[None], sizes)
+    observed = _spread_deviations(residuals[None], sizes)
     shuffled = rng.permuted(np.tile(residuals, (_SHUFFLES, 1)), axis=1)
-    by_chance = ((_departures(each, sizes) ** 2).sum(axis=0) for each in (shuffled, rng.gumbel(size=shuffled.shape)))
+    by_chance = (
+        (_spread_deviations(each, sizes) ** 2).sum(axis=0) for each in (shuffled, rng.gumbel(size=shuffled.shape))
+    )
     check = Check.of("batch_spread", side.name)
-    if not any(np.sum(found**2) > np.quantile(each, 1 - _UNEQUAL_SPREADS) for each in by_chance):
+    if not any(np.sum(observed**2) > np.quantile(each, 1 - _BATCH_SPREAD_ALPHA) for each in by_chance):
         return check
-    widest = batches.labels[list(by_batch)[found.argmax()]]
+    widest = batches.labels[list(by_batch)[observed.argmax()]]
     column, category = batches.column, f"category({batches.column})"
     flags = f"{option('spread', category)} {option('at', f'{column}={widest}')}"
     return check.failing(
@@ -87,7 +91,8 @@ def batches_scatter_alike(side: Side, values: Values) -> Check | None:
 def nearest_tested(side: Side) -> Levels:
     """Return the tested level that is nearest to service, for each covariate's column that has few levels."""
     nearest, batch = {}, side.options.get("batch")
-    for condition in (each for effect in side.linear_effects for each in effect.conditions if each.column != batch):
+    conditions = [each for effect in side.linear_effects for each in effect.conditions if each.column != batch]
+    for condition in conditions:
         wanted, tested = side.conditions[condition.column], np.unique(side.given.columns[condition.column])
         if condition.levels:
             nearest[condition.column] = wanted
@@ -97,7 +102,7 @@ def nearest_tested(side: Side) -> Levels:
 
 
 def rows_at(given: GivenRows, levels: Levels) -> np.ndarray:
-    """Mark the rows that were tested at some levels."""
+    """Return a mask of the rows that were tested at these levels."""
     marked = np.ones(given.value.size, bool)
     for column, level in levels.items():
         distinct, index = np.unique(given.columns[column], return_inverse=True)
@@ -110,23 +115,26 @@ def levels_text(levels: Levels) -> str:
     return " and ".join(f"{column} = {as_text(level)}" for column, level in levels.items())
 
 
-def _spreads(side: Side, values: Values) -> tuple[float, float]:
+def _residual_and_service_spreads(side: Side, values: Values) -> tuple[float, float]:
     """Return the spread of the residuals, and that within a batch in service, on the scale of the batches' shifts."""
-    laws = [side.unmoved(values)]
+    distributions = [side.unmoved(values)]
     for effect in side.linear_effects:
-        laws.append(effect.in_service(laws[-1], side.parameters(values)))
-    first, last = (float(centre_and_spread(law.family, law.parameters)[1]) for law in (laws[0], laws[-1]))
+        distributions.append(effect.in_service(distributions[-1], side.parameters(values)))
+    first, last = (
+        float(centre_and_spread(distribution.family, distribution.parameters)[1])
+        for distribution in (distributions[0], distributions[-1])
+    )
     return first, last
 
 
 class Evidence(NamedTuple):
-    """The `p_value` that one condition's batches differ, and their mean square's `excess` over the model's."""
+    """An analysis of variance of one condition's batches: its `p_value`, and `excess`, its F ratio over the model's."""
 
     p_value: float
     excess: float
 
     def is_beyond(self, limits: Evidence) -> bool:
-        """Tell whether both are stronger than some limits."""
+        """Tell whether both the p-value and the excess are more extreme than some limits."""
         return self.p_value < limits.p_value and self.excess > limits.excess
 
 
@@ -138,7 +146,7 @@ def evidence_within(side: Side, levels: Levels, values: Values) -> Evidence:
     """Test the batches of the units at some levels, by a one-way analysis of variance."""
     batches, p, rows = side.effect(Batches), side.parameters(values), rows_at(side.given, levels)
     assert batches
-    of_residuals, in_service = _spreads(side, values)
+    of_residuals, in_service = _residual_and_service_spreads(side, values)
     shifts = fitted_amounts(side, batches, values)
     scores = (residual_positions(side, values).mean(axis=1) / of_residuals + shifts / in_service)[rows]
     batch, weight = np.unique(batches.design.batch[rows], return_inverse=True)[1], side.given.weight[rows]
@@ -155,9 +163,12 @@ def evidence_within(side: Side, levels: Levels, values: Values) -> Evidence:
 
 
 def conditions_can_be_pooled(side: Side, values: Values) -> Check | None:
-    """Check that the other conditions do not dilute how far batches differ in the one that is most like service."""
+    """Check that the batches differ no more at the condition nearest to service than over all conditions."""
     levels = nearest_tested(side) if side.batches else {}
-    if not (levels and (rows := rows_at(side.given, levels)).any()):
+    if not levels:
+        return None
+    rows = rows_at(side.given, levels)
+    if not rows.any():
         return None
     check = Check.of("batches_by_condition", side.name)
     if not evidence_within(side, levels, values).is_beyond(_TO_BLOCK):

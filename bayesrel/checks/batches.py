@@ -11,7 +11,7 @@ from bayesrel.model.sides import Side
 
 
 def enough_batches(model: StressStrength, side: Side) -> Check | None:
-    """Check that any batches, rather than a default prior, decide the spread between them."""
+    """Check that there are enough batches for the data, and not the default prior, to decide their spread."""
     if not (batches := side.effect(Batches)):
         return None
     check = Check.of("few_batches", side.name)
@@ -26,7 +26,7 @@ def enough_batches(model: StressStrength, side: Side) -> Check | None:
     )
 
 
-def labels_are_names(side: Side) -> Check | None:
+def labels_are_valid(side: Side) -> Check | None:
     """Check the effects' groups for a label that may mark a missing entry, as NA does, or that is typed two ways."""
     check = Check.of("missing_labels", side.name)
     for effect in side.effects:
@@ -37,7 +37,7 @@ def labels_are_names(side: Side) -> Check | None:
                     f"In the column {column!r}, {suspect[0]!r} was read as a name, but it may mark missing entries.",
                     "Fill those in, or give that group another name.",
                 )
-            if not side.data.source and (pair := twins(names)):  # a table that has such labels is stopped as it is read
+            if not side.data.source and (pair := twins(names)):  # the reader refuses such labels itself
                 return check.failing(
                     f"In the column {column!r}, {pair[0]!r} and {pair[1]!r} were taken for two groups, but they differ "
                     "only in letter case or spacing.",

@@ -1,4 +1,4 @@
-"""What every check returns."""
+"""The result of a check."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Check(NamedTuple):
 
     @classmethod
     def of(cls, code: str, side: str | None = None) -> Check:
-        """Return the check that has this code, passed."""
+        """Return a passed check with this code."""
         return cls(CODES[code].name, side, code=code)
 
     @property
@@ -54,11 +54,11 @@ class Check(NamedTuple):
         return not self.finding
 
     def failing(self, finding: str, remedy: str) -> Check:
-        """Return the same check, failed."""
+        """Return the same check, failed with this finding and remedy."""
         return self._replace(finding=finding, remedy=remedy, blocks=self.weight in (Weight.FATAL, Weight.DOUBT))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what JSON shows of it."""
+        """Return the check as JSON shows it."""
         return {"code": self.code, "side": self.side, "passed": self.passed} | self._asdict()
 
 

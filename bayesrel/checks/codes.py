@@ -14,12 +14,12 @@ class Weight(Enum):
     DOUBT = auto()
     """It blocks, until it is cured or accepted."""
     FAMILY = auto()
-    """It blocks only what leans on the model's own family. The robust bound does not."""
+    """It blocks a bound that assumes the model's own family, but not the robust bound."""
     NOTE = auto()
     """It never blocks, as the bound that is signed allows for it."""
 
 
-class Meaning(NamedTuple):
+class CodeEntry(NamedTuple):
     """A check's name, which says what holds if it passes, and its weight."""
 
     name: str
@@ -27,64 +27,64 @@ class Meaning(NamedTuple):
 
 
 CODES = {
-    "divergences": Meaning("no divergences", Weight.FATAL),
-    "r_hat": Meaning("chains agree", Weight.FATAL),
-    "effective_draws": Meaning("enough effective draws", Weight.FATAL),
-    "added_variables": Meaning("added variables converged", Weight.FATAL),
-    "rival_convergence": Meaning("other families converged", Weight.FATAL),
-    "tail_draws": Meaning("draws beyond the bound"),
-    "rival_missing": Meaning("other families could be fitted"),
+    "divergences": CodeEntry("no divergences", Weight.FATAL),
+    "r_hat": CodeEntry("chains agree", Weight.FATAL),
+    "effective_draws": CodeEntry("enough effective draws", Weight.FATAL),
+    "added_variables": CodeEntry("added variables converged", Weight.FATAL),
+    "rival_convergence": CodeEntry("other families converged", Weight.FATAL),
+    "tail_draws": CodeEntry("draws beyond the bound"),
+    "rival_missing": CodeEntry("other families could be fitted"),
     # Reading
-    "reading": Meaning("table read without doubt"),
-    "pass_fail": Meaning("failures are exact"),
-    "non_detects": Meaning("survivors are survivors"),
-    "counts": Meaning("counts are of units"),
-    "blank_outcomes": Meaning("blanks are failures"),
-    "unused_column": Meaning("columns left out are harmless"),
-    "summary_values": Meaning("no summaries among the values"),
-    "hidden_rows": Meaning("no hidden rows"),
-    "percent_format": Meaning("no percent formats"),
+    "reading": CodeEntry("table read without doubt"),
+    "pass_fail": CodeEntry("failures are exact"),
+    "non_detects": CodeEntry("survivors are survivors"),
+    "counts": CodeEntry("counts are of units"),
+    "blank_outcomes": CodeEntry("blanks are failures"),
+    "unused_column": CodeEntry("columns left out are harmless"),
+    "summary_values": CodeEntry("no summaries among the values"),
+    "hidden_rows": CodeEntry("no hidden rows"),
+    "percent_format": CodeEntry("no percent formats"),
     # The population
-    "pooling": Meaning("one population"),
-    "failure_modes": Meaning("one failure mode"),
-    "lowest_strength": Meaning("lowest strength is explained"),
-    "highest_load": Meaning("highest load is explained"),
-    "failures_seen": Meaning("failures seen are as few as claimed"),
-    "correlated_loads": Meaning("loads are independent"),
-    "gaps": Meaning("logger's record is whole"),
-    "dependence": Meaning("strength and stress are independent"),
-    "thin_data": Meaning("enough data"),
-    "no_failures": Meaning("some units failed", Weight.NOTE),
+    "pooling": CodeEntry("one population"),
+    "failure_modes": CodeEntry("one failure mode"),
+    "lowest_strength": CodeEntry("lowest strength is explained"),
+    "highest_load": CodeEntry("highest load is explained"),
+    "failures_seen": CodeEntry("failures seen are as few as claimed"),
+    "correlated_loads": CodeEntry("loads are independent"),
+    "gaps": CodeEntry("logger's record is whole"),
+    "dependence": CodeEntry("strength and stress are independent"),
+    "thin_data": CodeEntry("enough data"),
+    "no_failures": CodeEntry("some units failed", Weight.NOTE),
     # Batches, conditions and service
-    "missing_labels": Meaning("every label is a name"),
-    "few_batches": Meaning("enough batches"),
-    "untested_conditions": Meaning("within the tested conditions"),
-    "trend": Meaning("trend fits"),
-    "spread": Meaning("equal spread"),
-    "batch_spread": Meaning("batches scatter alike"),
-    "batches_by_condition": Meaning("conditions can be pooled"),
-    "proof_conditions": Meaning("proof load's conditions are known"),
-    "proof_survival": Meaning("most parts survive the proof load"),
-    "known_side": Meaning("known side is plausible"),
+    "missing_labels": CodeEntry("every label is a name"),
+    "few_batches": CodeEntry("enough batches"),
+    "untested_conditions": CodeEntry("within the tested conditions"),
+    "trend": CodeEntry("trend fits"),
+    "spread": CodeEntry("equal spread"),
+    "batch_spread": CodeEntry("batches scatter alike"),
+    "batches_by_condition": CodeEntry("conditions can be pooled"),
+    "proof_conditions": CodeEntry("proof load's conditions are known"),
+    "proof_survival": CodeEntry("most parts survive the proof load"),
+    "known_side": CodeEntry("known side is plausible"),
     # The family
-    "family_fit": Meaning("family fits", Weight.FAMILY),
-    "copula_fit": Meaning("copula fits", Weight.FAMILY),
-    "no_family_fits": Meaning("some family fits"),
-    "tails": Meaning("within the data", Weight.NOTE),
-    "formula_digits": Meaning("formula keeps its digits"),
-    "unbounded_likelihood": Meaning("likelihood is bounded"),
+    "family_fit": CodeEntry("family fits", Weight.FAMILY),
+    "copula_fit": CodeEntry("copula fits", Weight.FAMILY),
+    "no_family_fits": CodeEntry("some family fits"),
+    "tails": CodeEntry("within the data", Weight.NOTE),
+    "formula_digits": CodeEntry("formula keeps its digits"),
+    "unbounded_likelihood": CodeEntry("likelihood is bounded"),
     # The priors
-    "prior_conflict": Meaning("priors agree with the data"),
-    "restriction": Meaning("restriction agrees with the data"),
-    "prior_weight": Meaning("data outweigh the priors"),
-    "loose_parameters": Meaning("parameters determined", Weight.NOTE),
+    "prior_conflict": CodeEntry("priors agree with the data"),
+    "restriction": CodeEntry("restriction agrees with the data"),
+    "prior_weight": CodeEntry("data outweigh the priors"),
+    "loose_parameters": CodeEntry("parameters determined", Weight.NOTE),
     # The rest
-    "extended_model": Meaning("draws are of this model", Weight.NOTE),
-    "approximation": Meaning("approximation is near the posterior"),
-    "positive_values": Meaning("values are positive", Weight.NOTE),
-    "misread_when_fitted": Meaning("input was read as it is today"),
-    "load_family": Meaning("load's family was chosen", Weight.NOTE),  # only saved fits hold it
-    "earlier_warning": Meaning("warning when fitted", Weight.NOTE),
+    "extended_model": CodeEntry("draws are of this model", Weight.NOTE),
+    "approximation": CodeEntry("approximation is near the posterior"),
+    "positive_values": CodeEntry("values are positive", Weight.NOTE),
+    "misread_when_fitted": CodeEntry("input was read as it is today"),
+    "load_family": CodeEntry("load's family was chosen", Weight.NOTE),  # only saved fits hold it
+    "earlier_warning": CodeEntry("warning when fitted", Weight.NOTE),
 }
 
 OF_THE_TABLE = (
@@ -94,4 +94,4 @@ OF_THE_TABLE = (
 """The doubts about how a table was read or gathered, which no further rows remove."""
 
 CODE_BY_NAME = {meaning.name: code for code, meaning in CODES.items()}
-"""For what is stored under a check's name: the reader's doubts, and the checks of saved fits before format 4."""
+"""The code for each name. The reader's doubts, and the checks of saved fits before format 4, have only names."""

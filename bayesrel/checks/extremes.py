@@ -1,9 +1,4 @@
-"""A lowest strength, or a highest load, that no plausible family explains.
-
-Given the other values, the k lowest lie below the next one, x, and (F(the highest of them) / F(x))^k is uniform. So
-they are censored at x, and that ratio is averaged over the posterior that the rest give. For a family of location and
-scale the average is an exact p-value, with no simulation, and the outliers cannot widen the fit that judges them.
-"""
+"""Outliers: a lowest strength, or a highest load, that no plausible family explains."""
 
 from __future__ import annotations
 
@@ -14,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.checks.check import Check
-from bayesrel.checks.idle_effects import with_and_without_idle_effects
+from bayesrel.checks.idle_effects import with_and_without_null_effects
 from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
@@ -26,13 +21,13 @@ from bayesrel.posterior.rough import rough_draws
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
 
-_FALSE_ALARMS = (0.005, 0.001, 0.001)  # for one value, and for two and three that hide one another
-_WORTH_A_LOOK = 0.05  # the p-value at the fit to all values, which an outlier can raise only so far
-_FEWEST_OTHERS = 3  # units, to which a family is fitted
+_OUTLIER_ALPHAS = (0.005, 0.001, 0.001)  # false-alarm rates for one outlier, and for two and three that mask each other
+_SCREENING_ALPHA = 0.05  # a gap is tested in full only if its p-value under the fit to all values is below this
+_FEWEST_OTHERS = 3  # the fewest remaining units to which a family is fitted
 
 
 class _Gap(NamedTuple):
-    """The `rows` of the most extreme units, the last of which lies at `outer`, and the next value, `inner`."""
+    """A gap between the most extreme units (`rows`), which end at `outer`, and the next value, `inner`."""
 
     rows: np.ndarray
     units: int
@@ -41,9 +36,9 @@ class _Gap(NamedTuple):
     is_low: bool
 
     @np.errstate(all="ignore")
-    def p_value(self, law: Distribution) -> float:
+    def p_value(self, distribution: Distribution) -> float:
         """Return the chance of so wide a gap, averaged over any draws of the parameters."""
-        log_tail = law.logcdf if self.is_low else law.logsf
+        log_tail = distribution.logcdf if self.is_low else distribution.logsf
         return float(np.mean(np.exp(self.units * np.fmin(log_tail(self.outer) - log_tail(self.inner), 0))))
 
     def censored(self, given: GivenRows) -> GivenRows:
@@ -55,30 +50,32 @@ class _Gap(NamedTuple):
 
 
 def _gaps(given: GivenRows, is_low: bool) -> Iterator[_Gap]:
-    """Yield the gaps after the first few units. A row that has two ends counts where it narrows the gap."""
+    """Yield the gaps after the first one, two and three units. An interval counts at the end that narrows the gap."""
     status = given.status
     low, high = np.where(status == "left", -np.inf, given.value), np.where(status == "censored", np.inf, given.upper)
     outer, inner, sign = (high, low, 1) if is_low else (low, high, -1)
-    (placed,) = np.nonzero(np.isfinite(outer))
-    order = placed[np.argsort(sign * outer[placed], kind="stable")]
-    for count in range(1, min(order.size, len(_FALSE_ALARMS) + 1)):
+    (finite,) = np.nonzero(np.isfinite(outer))
+    order = finite[np.argsort(sign * outer[finite], kind="stable")]
+    for count in range(1, min(order.size, len(_OUTLIER_ALPHAS) + 1)):
         rows, following = order[:count], order[count]
         units, others = given.weight[rows].sum(), given.weight[order[count:]].sum()
-        is_open = sign * outer[rows[-1]] < sign * inner[following]
-        if is_open and units <= len(_FALSE_ALARMS) and others >= _FEWEST_OTHERS:
+        has_width = sign * outer[rows[-1]] < sign * inner[following]
+        if has_width and units <= len(_OUTLIER_ALPHAS) and others >= _FEWEST_OTHERS:
             yield _Gap(rows, int(units), outer[rows[-1]], inner[following], is_low)
 
 
 def _p_value(gap: _Gap, alone: StressStrength) -> float:
+    """Return a gap's p-value, averaged over the posterior of a model of the other values."""
     return gap.p_value(alone.tested[0].distribution(rough_draws(alone)))
 
 
 def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample, fitted: Distribution) -> bool:
     """Tell whether the side's own family, or another that the robust bound allows for, could leave such a gap."""
-    limit = _FALSE_ALARMS[gap.units - 1]
+    limit = _OUTLIER_ALPHAS[gap.units - 1]
     with suppress(InputError):
         own = refitted(side, rest)
-        if (_p_value(gap, own) if own else gap.p_value(fitted)) > limit:
+        p_value = _p_value(gap, own) if own else gap.p_value(fitted)
+        if p_value > limit:
             return True
     for family in Plausible.of(model, side.slot).families:
         with suppress(InputError):
@@ -88,28 +85,35 @@ def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample, fi
 
 
 def extreme_is_explained(model: StressStrength, side: Side, values: Values) -> Check:
-    """Check the end of a sample that decides failure, with any batches and conditions taken out at `values`."""
+    """Test for outliers among the lowest strengths or the highest loads, by the residuals at `values`.
+
+    Given the other values, the k lowest lie below the next one, x, and (F(the highest of them) / F(x))^k is uniform. So
+    they are censored at x, and that ratio is averaged over the posterior that the rest give. For a location-scale
+    family the average is an exact p-value, with no simulation, and the outliers cannot widen the fit that judges them.
+    """
     is_low = side.role == "strength"
     check, fitted = Check.of("lowest_strength" if is_low else "highest_load", side.name), side.unmoved(values)
-    for at in with_and_without_idle_effects(side, values):
+    for at in with_and_without_null_effects(side, values):
         given = residuals(side, at)
         for gap in _gaps(given, is_low):
-            if gap.p_value(fitted) > _WORTH_A_LOOK:
+            if gap.p_value(fitted) > _SCREENING_ALPHA:
                 continue
             if not _is_explained(model, side, gap, as_plain_sample(side, gap.censored(given)), fitted):
-                return check.failing(*_words(side, gap))
+                return check.failing(*_outlier_warning(side, gap))
     return check
 
 
-def _words(side: Side, gap: _Gap) -> tuple[str, str]:
+def _outlier_warning(side: Side, gap: _Gap) -> tuple[str, str]:
+    """Return the finding and the remedy."""
     measured = side.given
     listed = ", ".join(f"{value:.6g}" for value in (measured.upper if gap.is_low else measured.value)[gap.rows])
     which = f"One {side.name} value ({listed}) lies" if gap.units == 1 else f"Some {side.name} values ({listed}) lie"
     others = "the rest, allowing for batches and conditions," if side.effects else "the rest"
-    direction, kind = (
-        ("below", "a weaker kind of part") if gap.is_low else ("above", side.words("a harsher kind of load"))
-    )
-    threshold = "" if gap.is_low else side.words(", or fit only the highest loads (--above)")
+    if gap.is_low:
+        direction, kind, threshold = "below", "a weaker kind of part", ""
+    else:
+        direction, kind = "above", side.words("a harsher kind of load")
+        threshold = side.words(", or fit only the highest loads (--above)")
     return (
         f"{which} further {direction} {others} than any plausible family explains. There may be {kind}, which the "
         "bound does not allow for.",

@@ -14,10 +14,11 @@ from bayesrel.posterior.rough import rough_draws
 
 
 def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -> bool:
-    """Tell whether a sampler's log density is ours but for a constant, with or without its transforms' Jacobian."""
+    """Tell whether a sampler's log density equals the model's up to a constant and a sign, with or without Jacobian."""
     space = model.coordinates(reparameterised=False)
-    few = {name: value.ravel()[:: 1 + reported.size // 200] for name, value in values.items()}
-    theirs, ours = reported.ravel()[:: 1 + reported.size // 200], model.log_posterior(few)
+    step = 1 + reported.size // 200
+    few = {name: value.ravel()[::step] for name, value in values.items()}
+    theirs, ours = reported.ravel()[::step], model.log_posterior(few)
     log_jacobian = space.leave(list(space.enter(few).T))[1]
     gaps = (sign * theirs - density for sign in (1, -1) for density in (ours, ours + log_jacobian))
     return any(np.ptp(gap) < 1e-3 + 1e-6 * np.abs(ours).max() for gap in gaps)
@@ -34,8 +35,9 @@ def _same_spread(model: StressStrength, values: Values) -> bool:
 def same_model(model: StressStrength, values: Values, log_density: np.ndarray | None) -> Check:
     """Check that draws are of this model's posterior, by the sampler's log density or else by their spread."""
     check = Check.of("extended_model")
-    by_spread = log_density is None or model.latents  # a sampler's density has those, and ours does not
-    if _same_spread(model, values) if by_spread else _same_density(model, values, np.asarray(log_density)):
+    by_spread = log_density is None or model.latents  # a sampler's density includes latent effects; ours does not
+    is_same = _same_spread(model, values) if by_spread else _same_density(model, values, np.asarray(log_density))
+    if is_same:
         return check
     return check.failing(
         "The draws come from an extended model, or from other data or priors. R is this model's R at those draws: "
@@ -46,7 +48,7 @@ def same_model(model: StressStrength, values: Values, log_density: np.ndarray | 
 
 
 def own_reliability(name: str) -> Check:
-    """Say that R is a variable of the user's own model."""
+    """Return the note that R is the variable `name` of the user's own PyMC model."""
     return Check.of("extended_model").failing(
         f"R is the variable {name} of an extended model. The log-likelihood, the checks and the plots of strength and "
         "stress know only the model that you gave beside it.",

@@ -12,7 +12,7 @@ from bayesrel.model.ends import free_ends, is_infinite_at
 
 
 def formula_checks(model: StressStrength, values: Values) -> Iterator[Check]:
-    """Check for lost digits and for a likelihood without limit, at the parameters `values`."""
+    """Check a defined family for rounding error and for an unbounded likelihood, at the parameters `values`."""
     if any(side.family.blurred() for side in model.sides):
         check, lost = Check.of("formula_digits"), loses_digits(model, values)
         yield check.failing(f"The answer may be wrong, as {lost}.", REMEDY) if lost else check

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.checks.check import Check
-from bayesrel.checks.ranks import f_test, rank_ranges
+from bayesrel.checks.ranks import f_test, rank_scores
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, copula_heights
@@ -16,26 +16,28 @@ from bayesrel.samples.given import GivenRows
 from bayesrel.samples.pairs import matches
 from bayesrel.samples.period import Period
 
-_FALSE_ALARM = 0.003  # a share of the 5% of sound tests that all the checks together may block
-_FEWEST, _MOST = 8, 10_000  # rows; the first 10,000 show the slightest correlation that counts at ten standard errors
-_SLIGHT = 0.1  # a correlation that changes the worth of a sample by a fifth at most, however sure it is
+_DEPENDENCE_ALPHA = 0.003  # the false-alarm rate: a part of the 5% that all the checks together may have
+_LEAST_CORRELATION = 0.1  # one below this changes the effective sample size by a fifth at most, so it is ignored
+_FEWEST_ROWS = 8
+_MOST_ROWS = 10_000  # at which the least correlation is already ten standard errors
 _PERIODS = ("1min", "10min", "1h", "6h", "1D", "1W", "1mo", "3mo", "1y")
-_SORTED = 0.7  # of the steps go one way. Runs of four sorted values give 0.75, and any stationary series about 0.5
+_SORTED_SHARE = 0.7  # of the steps that go one way. Sorted runs of four give 0.75, and a stationary series about 0.5
 
 
 def _is_sorted(values: np.ndarray, groups: np.ndarray) -> bool:
     """Tell whether values were put in order, as a whole or in runs, so that their order says nothing."""
     order = np.argsort(groups, kind="stable")
     steps = np.sign(np.diff(values[order]))[np.diff(groups[order]) == 0]
-    return max((steps > 0).sum(), (steps < 0).sum()) >= _SORTED * np.count_nonzero(steps)
+    return max((steps > 0).sum(), (steps < 0).sum()) >= _SORTED_SHARE * np.count_nonzero(steps)
 
 
 def _centred_ranks(given: GivenRows, groups: np.ndarray) -> np.ndarray:
-    ranks = np.mean(rank_ranges(given), axis=0)
+    """Return the rank scores less their group's mean."""
+    ranks = rank_scores(given)
     return ranks - (np.bincount(groups, ranks) / np.maximum(np.bincount(groups), 1))[groups]
 
 
-def _successive(given: GivenRows, groups: np.ndarray) -> tuple[float, float]:
+def _lag_one_correlation(given: GivenRows, groups: np.ndarray) -> tuple[float, float]:
     """Return the rank correlation of each value with the next of its group, and its one-sided p-value."""
     order = np.argsort(groups, kind="stable")
     ranks, groups = _centred_ranks(given, groups)[order], groups[order]
@@ -47,8 +49,8 @@ def _successive(given: GivenRows, groups: np.ndarray) -> tuple[float, float]:
     return products / (ranks @ ranks), special.ndtr(-excess / spread)
 
 
-def _clustered(is_peak: np.ndarray) -> tuple[float, float]:
-    """Return the correlation of exceeding a threshold with doing so next, and the exact p-value of so few runs."""
+def _runs_test(is_peak: np.ndarray) -> tuple[float, float]:
+    """Test whether peaks over a threshold come in runs. Return their lag-1 correlation and the exact p-value."""
     from scipy import stats
 
     count, peaks, following = is_peak.size, is_peak.sum(), (is_peak[1:] & is_peak[:-1]).sum()
@@ -56,23 +58,24 @@ def _clustered(is_peak: np.ndarray) -> tuple[float, float]:
     return correlation, stats.hypergeom.cdf(peaks - following, count, count - peaks + 1, peaks)
 
 
-def _correlation(side: Side, values: Values) -> tuple[float, float] | None:
-    """Return that of successive loads with its p-value, unless their order tells none."""
+def _serial_correlation(side: Side, values: Values) -> tuple[float, float] | None:
+    """Return the lag-1 correlation of the loads and its p-value, or None if their order carries no information."""
     given, groups = in_row_order(side, values)
     is_timed, is_counted = bool(side.data.blocks and side.data.blocks.readings), given.status == "left"
-    exact = np.flatnonzero(given.status == "failed")[:_MOST]
-    if exact.size < _FEWEST or given.weight[exact].max() > 1:  # a tally keeps no order
+    exact = np.flatnonzero(given.status == "failed")[:_MOST_ROWS]
+    if exact.size < _FEWEST_ROWS or given.weight[exact].max() > 1:  # a tally keeps no order
         return None
     if not is_timed and _is_sorted(given.value[exact], groups[exact]):
         return None
-    is_mixed_in = is_timed or np.count_nonzero(np.diff(is_counted)) > 1  # and not listed apart from the rest
+    # Values under a threshold show runs only if they stand in their places, and are not listed apart from the peaks.
+    is_mixed_in = is_timed or np.count_nonzero(np.diff(is_counted)) > 1
     if side.rows.threshold is not None and not side.effects and given.weight.max() == 1 and is_mixed_in:
-        return _clustered(~is_counted)
-    return _successive(given.take(exact), groups[exact])
+        return _runs_test(~is_counted)
+    return _lag_one_correlation(given.take(exact), groups[exact])
 
 
 def _longer_period(side: Side) -> str:
-    """Say how to get loads that are independent."""
+    """Return the remedy for correlated loads: maxima over a longer period."""
     if not (blocks := side.data.blocks):
         return side.words(
             "Give the largest load of each period, with periods long enough to be independent. From a table with "
@@ -88,11 +91,12 @@ def _longer_period(side: Side) -> str:
 
 def loads_independent(side: Side, values: Values) -> Check | None:
     """Test each load's correlation with the next of its batch and condition; for peaks, whether they come in runs."""
-    check, found = Check.of("correlated_loads", side.name), _correlation(side, values)
+    check = Check.of("correlated_loads", side.name)
+    found = _serial_correlation(side, values)
     if found is None:
         return None
     correlation, p_value = found
-    if not (correlation > _SLIGHT and p_value < _FALSE_ALARM):
+    if not (correlation > _LEAST_CORRELATION and p_value < _DEPENDENCE_ALPHA):
         return check
     return check.failing(
         f"Each {side.name} value is like the one before it (lag-1 rank correlation {correlation:.2f}), so they are "
@@ -101,15 +105,15 @@ def loads_independent(side: Side, values: Values) -> Check | None:
     )
 
 
-def _pairs(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.ndarray] | None:
+def _matched_rows(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.ndarray] | None:
     """Match two samples' rows: by a column that names each row in both, or else by their order."""
     if max(first.weight.max(), second.weight.max()) > 1:
         return None
     for match in matches(first, second):
-        if match.here.size >= _FEWEST and not match.may_be_by_chance:
+        if match.here.size >= _FEWEST_ROWS and not match.may_be_by_chance:
             return match.here, match.there
     rows = np.arange(first.value.size)
-    return (rows, rows) if rows.size == second.value.size >= _FEWEST else None
+    return (rows, rows) if rows.size == second.value.size >= _FEWEST_ROWS else None
 
 
 def sides_independent(strength: Side, stress: Side, values: Values) -> Check | None:
@@ -118,9 +122,9 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     if stress.data.blocks:  # a block of time is no specimen's partner
         return None
     (first, first_groups), (second, second_groups) = (in_row_order(side, values) for side in (strength, stress))
-    if (pairs := _pairs(first, second)) is None:
+    if (pairs := _matched_rows(first, second)) is None:
         return None
-    here, there = (rows[:_MOST] for rows in pairs)
+    here, there = (rows[:_MOST_ROWS] for rows in pairs)
     first, second = first.take(here), second.take(there)
     both = np.column_stack([first_groups[here], second_groups[there]])
     groups = np.unique(both, axis=0, return_inverse=True)[1].ravel()
@@ -130,7 +134,7 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     x, y = _centred_ranks(first, groups), _centred_ranks(second, groups)
     correlation = x @ y / max(np.sqrt((x @ x) * (y @ y)), 1e-300)
     p_value = f_test(1.0, 1 - correlation**2, 1, groups.size - int(groups.max()) - 2)
-    if not (abs(correlation) > _SLIGHT and p_value < _FALSE_ALARM):
+    if not (abs(correlation) > _LEAST_CORRELATION and p_value < _DEPENDENCE_ALPHA):
         return check
     worse = stress.words("The weak parts meet the high loads, so failure is likelier")
     effect = worse if correlation < 0 else "R is then other"
@@ -141,10 +145,10 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     )
 
 
-def _are_pairs(first: GivenRows, second: GivenRows) -> Check:
-    """Doubt pairs in which both values keep rising or falling, as they do in two lists that were each sorted."""
+def _pairs_are_unsorted(first: GivenRows, second: GivenRows) -> Check:
+    """Check that the pairs are not both in order, as they would be if each column had been sorted by itself."""
     check, steps = Check.of("dependence", "strength and stress"), (np.diff(rows.value) for rows in (first, second))
-    if first.value.size < _FEWEST // 2 or not all((step >= 0).all() or (step <= 0).all() for step in steps):
+    if first.value.size < _FEWEST_ROWS // 2 or not all((step >= 0).all() or (step <= 0).all() for step in steps):
         return check
     return check.failing(
         "The strengths and the stresses are each in order, so they may have been sorted one by one. Taken as pairs, "
@@ -155,9 +159,9 @@ def _are_pairs(first: GivenRows, second: GivenRows) -> Check:
 
 def _copula_fits(model: StressStrength) -> Check:
     """Check that no other copula fits the pairs far better."""
-    check, heights = Check.of("copula_fit"), {each.name: height for each, height in copula_heights(model).items()}
-    best = max(heights, key=heights.__getitem__, default=None)
-    if best is None or heights.get(str(model.copula), -np.inf) > heights[best] - RULED_OUT:
+    check, log_likelihoods = Check.of("copula_fit"), {each.name: value for each, value in copula_heights(model).items()}
+    best = max(log_likelihoods, key=log_likelihoods.__getitem__, default=None)
+    if best is None or log_likelihoods.get(str(model.copula), -np.inf) > log_likelihoods[best] - RULED_OUT:
         return check
     return check.failing(
         f"The {best} copula fits the pairs far better than the {model.copula} one.",
@@ -168,10 +172,10 @@ def _copula_fits(model: StressStrength) -> Check:
 def dependence_checks(model: StressStrength, values: Values) -> list[Check | None]:
     """Check any pairs and their copula, or else that the rows of a strength and a stress are not dependent pairs."""
     if model.dependence and model.dependence.pairs:
-        return [_are_pairs(*model.dependence.pairs), _copula_fits(model)]
+        return [_pairs_are_unsorted(*model.dependence.pairs), _copula_fits(model)]
     both_tested = dict.fromkeys(stage.sides for stage in model.stages if all(side.sample for side in stage.sides))
     checks = [sides_independent(*sides, values) for sides in both_tested]
     if not model.dependence:
         return checks
     remedy = "If the rows are pairs, give pairs=True (--pairs yes), so that they bear on tau."
-    return [check if not check or check.passed else check._replace(remedy=remedy) for check in checks]
+    return [check._replace(remedy=remedy) if check and check.finding else check for check in checks]

@@ -1,4 +1,4 @@
-"""Loads and known sides that were probably not meant as they were given."""
+"""Known distributions and proof loads that were probably not meant as they were given."""
 
 from __future__ import annotations
 
@@ -13,27 +13,34 @@ from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 
-_FAR_ABOVE, _WIDEST = 1e6, 100.0  # times the data's size; and the root of the 90th percentile over the median
+_LARGEST_MEDIAN = 1e6  # of a known distribution, as a multiple of the largest value in the data
+_LARGEST_SPAN = 1e4  # its 90th percentile over its median
 
 
 def known_sides_plausible(model: StressStrength) -> Iterator[Check]:
-    """Check that a known distribution is of the data's size, as one given in the wrong terms is not."""
+    """Check that each known distribution is of the data's magnitude. One given in the wrong parameters is not."""
     largest = max(abs(end) for side in model.tested for end in side.data.range)
-    for side in (side for side in model.sides if not side.sample and side.family is not FIXED):
-        check, law = Check.of("known_side", side.name), side.distribution({})
-        (mean, sd), median = mean_and_sd(law), float(law.ppf(0.5))
-        if abs(median) > _FAR_ABOVE * largest or (median > 0 and float(law.ppf(0.9)) > _WIDEST**2 * median):
+    for side in model.sides:
+        if side.sample or side.family is FIXED:
+            continue
+        check, distribution = Check.of("known_side", side.name), side.distribution({})
+        (mean, sd), median = mean_and_sd(distribution), float(distribution.ppf(0.5))
+        is_too_wide = median > 0 and float(distribution.ppf(0.9)) > _LARGEST_SPAN * median
+        if abs(median) > _LARGEST_MEDIAN * largest or is_too_wide:
+            moments = f" Its mean is {mean:.3g} and its standard deviation {sd:.3g}." if sd < float("inf") else ""
             check = check.failing(
-                f"The known {side.name}, {law}, has a median of {median:.3g}, and the data reach {largest:.3g}."
-                + (f" Its mean is {mean:.3g} and its standard deviation {sd:.3g}." if sd < float("inf") else ""),
-                f"If you meant a mean and a standard deviation, write {law.family.name}(mean=..., sd=...).",
+                f"The known {side.name}, {distribution}, has a median of {median:.3g}, and the data reach "
+                f"{largest:.3g}.{moments}",
+                f"If you meant a mean and a standard deviation, write {distribution.family.name}(mean=..., sd=...).",
             )
         yield check
 
 
 def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check that most parts would pass the proof load."""
-    for name, stage in {stage.strength.name: stage for stage in model.stages if model.proof is not None}.items():
+    if model.proof is None:
+        return
+    for name, stage in {stage.strength.name: stage for stage in model.stages}.items():
         check, share = Check.of("proof_survival", name), stage.under_proof(values).sf(stage.service.proof)
         if not share > 0.5:
             check = check.failing(
@@ -47,6 +54,7 @@ def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
 
 
 def _stated_proof_conditions(model: StressStrength, side: Side, values: Values) -> Check:
+    """Check that the conditions in `proof_at` were tested, and that the proof load leaves some risk of failure."""
     check = Check.of("proof_conditions", side.name)
     tested = within_conditions(side.under(model.proof_at), model.words("The proof load is applied"))
     if tested and not tested.passed:
@@ -65,8 +73,10 @@ def _stated_proof_conditions(model: StressStrength, side: Side, values: Values) 
 
 
 def proof_conditions_known(model: StressStrength, values: Values) -> Iterator[Check]:
-    """Doubt a proof load on a strength that depends on conditions, unless those of the load are stated and tested."""
-    for side in (side for side in model.strengths if side.conditions and model.proof is not None):
+    """Check that a proof load has stated and tested conditions, if the strength depends on conditions."""
+    for side in model.strengths:
+        if model.proof is None or not side.conditions:
+            continue
         if model.proof_at:
             yield _stated_proof_conditions(model, side, values)
             continue

@@ -45,33 +45,42 @@ def local_sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
     return float(np.sqrt(max(distances) * np.log(2) / 8))
 
 
-def _chosen(model: StressStrength) -> int:
+def _count_stated(model: StressStrength) -> int:
     """Count the parameters of which the user stated something, by a proper prior or by an earlier test."""
     stated = (p for name, p in model.parameters.items() if not (p.is_hyperparameter or name in model.beliefs))
     return sum((p.prior.proper and not p.default) or any(side.earlier for side in p.sides) for p in stated)
 
 
-def _judged(model: StressStrength) -> dict[str, Parameter]:
-    """Leave out the priors that are meant to matter: beliefs, and the defaults on tau and on the batches' spread."""
+def _checked_parameters(model: StressStrength) -> dict[str, Parameter]:
+    """Return the parameters whose priors should not matter.
+
+    That leaves out the informative defaults, and the defaults on tau and on the spread between batches.
+    """
     calibrated = {TAU, *(side.free.get(BATCH_SD) for side in model.batched)}
     meant = [name for name, p in model.parameters.items() if p.belief or (p.default and name in calibrated)]
     return {name: p for name, p in model.parameters.items() if name not in (*meant, *model.beliefs)}
 
 
 def priors_agree(model: StressStrength) -> Check:
-    """Test, by the likelihood ratio, where the user's priors and any default beliefs hold the posterior."""
-    check, beliefs = Check.of("prior_conflict"), [name for name, p in model.parameters.items() if p.belief]
-    if not (stated := _chosen(model) + len(beliefs)):
+    """Test for prior-data conflict, by the likelihood ratio of the MLE to the posterior mode.
+
+    Only the user's priors and informative defaults count as degrees of freedom.
+    """
+    check = Check.of("prior_conflict")
+    beliefs = [name for name, p in model.parameters.items() if p.belief]
+    stated = _count_stated(model) + len(beliefs)
+    if not stated:
         return check
     best = maximum.find(model)
     loss = model.log_likelihood(best.values)[0] - model.log_likelihood(model.posterior_mode())
     if not (best.peak.converged[0] and special.chdtrc(stated, 2 * max(loss, 0)) < 0.01):
         return check
+    if _count_stated(model):
+        remedy = "Check their values and units, or compare them with the defaults."
+    else:
+        remedy = f"The default for {' and '.join(beliefs)} is a belief. Give a prior (--prior) that suits these data."
     return check.failing(
-        "The priors conflict with the data: they hold the parameters where the data fit clearly worse.",
-        "Check their values and units, or compare them with the defaults."
-        if _chosen(model)
-        else f"The default for {' and '.join(beliefs)} is a belief. Give a prior (--prior) that suits these data.",
+        "The priors conflict with the data: they hold the parameters where the data fit clearly worse.", remedy
     )
 
 
@@ -81,8 +90,11 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
     A figure is quoted only if it was `measured` on a whole fit: that from rough draws is good for the threshold alone.
     """
     check, chances = Check.of("prior_weight"), model.chances(draws, FOR_DRAWS)
-    calibrated = {factor.sides[0] for factor in model.unseen_share_priors}  # for what such data cannot show
-    judged = {name: p for name, p in _judged(model).items() if not (p.default and calibrated.issuperset(p.sides))}
+    # A truncated side's default priors stand in for what its data cannot show, so they are meant to matter.
+    calibrated = {factor.sides[0] for factor in model.unseen_share_priors}
+    judged = {
+        name: p for name, p in _checked_parameters(model).items() if not (p.default and calibrated.issuperset(p.sides))
+    }
     density = log_prior(judged, draws) + sum(factor.log_density(draws) for factor in model.earlier_priors)
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
     in_logs = density + sum(np.log(draws[name]) for name, p in judged.items() if not p.real)
@@ -91,7 +103,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
     if min(as_given, local_sensitivity(chances.smaller(), in_logs)) >= SENSITIVE:
         quoted = "" if measured is None else f" {figure(measured)},"
         evidence = f"power-scaling sensitivity of R{quoted} above {SENSITIVE}"
-    elif _chosen(model):
+    elif _count_stated(model):
         modes = [each.chances(each.posterior_mode()).log_odds() for each in (model, model.replace(priors={}))]
         shift = np.ptp(modes) / chances.log_odds().std()
         evidence = f"they move R by {min(shift, 99):.1f} standard deviations" if shift > 0.75 else None
@@ -101,12 +113,13 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
         f"The priors drive part of the answer ({evidence}).",
         "That is right only if you can defend them: compare priors, or test more units.",
     )
-    # With no failures the default priors are bound to drive the mean, but the bound is then held to counting.
-    by_counting = not _chosen(model) and any(is_held_to_survivors(model, s) for s in model.strengths if s.free)
+    # With no failures the default priors must drive the mean, but the bound is then limited to the classical one.
+    by_counting = not _count_stated(model) and any(is_held_to_survivors(model, s) for s in model.strengths if s.free)
     return check._replace(blocks=not by_counting)
 
 
-def _stays_wide(parameter: Parameter, draws: np.ndarray) -> bool:
+def _is_poorly_determined(parameter: Parameter, draws: np.ndarray) -> bool:
+    """Tell whether a parameter's 80% interval is wide compared with its prior's. A positive one is taken in logs."""
     levels = np.array([0.1, 0.9])
     scale = np.asarray if parameter.real else np.log
     after = np.ptp(scale(np.quantile(draws, levels)))
@@ -120,12 +133,14 @@ def parameters_determined(model: StressStrength, draws: Values) -> Check:
     # A parameter such as lam in lam * x**k spans many powers of ten as k varies, however well the data fix the pair.
     tied = [side.free[each.parameters[0]] for side, each in model.space.reparameterisations if each.derived]
     judged = {
-        name: p for name, p in _judged(model).items() if not (name in tied and p.sides[0].guesses[name].prior.span)
+        name: p
+        for name, p in _checked_parameters(model).items()
+        if not (name in tied and p.sides[0].guesses[name].prior.span)
     }
     loose = [
         name
         for name, parameter in judged.items()
-        if not parameter.is_hyperparameter and _stays_wide(parameter, draws[name])
+        if not parameter.is_hyperparameter and _is_poorly_determined(parameter, draws[name])
     ]
     if not loose:
         return check

@@ -1,4 +1,4 @@
-"""Rank tests that hold under censoring: what share of the rows' ranks some columns explain."""
+"""Rank tests that hold under censoring: F tests on Peto-Prentice scores."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from bayesrel.rows.probability_plot import kaplan_meier
 from bayesrel.samples.given import GivenRows
 
 
-def rank_ranges(given: GivenRows) -> tuple[np.ndarray, np.ndarray]:
-    """Return the lowest and highest rank, from 0 to 1, that each row could have on the Kaplan-Meier curve.
+def rank_scores(given: GivenRows) -> np.ndarray:
+    """Return each row's Peto-Prentice score: the middle of the ranks, from 0 to 1, that it could have.
 
-    Their mean is Peto and Prentice's score.
+    The ranks are read from the Kaplan-Meier curve.
     """
     steps = kaplan_meier(given.merged())
     cdf = np.append(0, 1 - steps.survival)
@@ -20,31 +20,35 @@ def rank_ranges(given: GivenRows) -> tuple[np.ndarray, np.ndarray]:
     status = given.status
     low = np.select([status == "left", status == "failed"], [0, before], after)
     high = np.where(status == "censored", 1, cdf[np.searchsorted(steps.value, given.upper, "right")])
-    return low, high
+    return (low + high) / 2
 
 
 def f_test(before: float, after: float, terms: int, freedom: float) -> float:
-    """Return the p-value of so many more terms, which bring a sum of squares from `before` to `after`."""
+    """Return the p-value of adding `terms` that cut a residual sum of squares from `before` to `after`.
+
+    `freedom` is the residual degrees of freedom after.
+    """
     if terms < 1 or freedom < 2 or not before > 1e-12:
         return 1.0
     return float(special.betainc(freedom / 2, terms / 2, min(1.0, after / before)))
 
 
-def fit_explains(scores: np.ndarray, fitted: np.ndarray, weight: np.ndarray, terms: int) -> float:
-    """Return the F test's p-value for `fitted` scores that take so many terms."""
+def regression_p_value(scores: np.ndarray, fitted: np.ndarray, weight: np.ndarray, terms: int) -> float:
+    """Return the p-value of the F test of `fitted` scores, which use so many `terms`, against a constant."""
     total = weight @ (scores - np.average(scores, weights=weight)) ** 2
     return f_test(total, weight @ (scores - fitted) ** 2, terms, weight.sum() - terms - 1)
 
 
-def groups_differ(scores: np.ndarray, group: np.ndarray, weight: np.ndarray) -> float:
-    """Return the p-value of the differences among groups, which are numbered from 0."""
+def anova_p_value(scores: np.ndarray, group: np.ndarray, weight: np.ndarray) -> float:
+    """Return the p-value of a one-way analysis of variance. The groups are numbered from 0."""
     means = np.bincount(group, weight * scores) / np.bincount(group, weight)
-    return fit_explains(scores, means[group], weight, means.size - 1)
+    return regression_p_value(scores, means[group], weight, means.size - 1)
 
 
-def added_terms(scores: np.ndarray, kept: np.ndarray, added: np.ndarray, weight: np.ndarray) -> float:
+def added_terms_p_value(scores: np.ndarray, kept: np.ndarray, added: np.ndarray, weight: np.ndarray) -> float:
     """Return the p-value of the columns `added` in a regression of the scores on those `kept`."""
-    target, squares, ranks = np.sqrt(weight) * scores, [], []
+    target = np.sqrt(weight) * scores
+    squares, ranks = [], []
     for columns in (kept, np.hstack([kept, added])):
         columns = np.sqrt(weight)[:, None] * columns
         columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)

@@ -11,9 +11,10 @@ from bayesrel.samples.source import POOLED
 
 
 def read_without_doubt(side: Side, objected_to: Mapping[str, str] | None = None) -> list[Check]:
-    """Repeat the reader's doubts about a side's table, less those about columns that the model uses.
+    """Return the reader's doubts about a side's table as checks, except those about columns that the model uses.
 
-    A doubt about a column that another check has `objected_to` takes that check's code, and is accepted with it.
+    `objected_to` maps a column to the code of another check that it failed. A doubt about that column takes the same
+    code, so that the two are accepted together.
     """
     if not (source := side.as_used.source):
         return []

@@ -9,7 +9,7 @@ from bayesrel.text import counted
 
 
 def record_is_whole(name: str, sample: Sample) -> Check | None:
-    """Report the gaps in a record of block maxima. Many, or blocks that only look calm, are a doubt."""
+    """Report the gaps in a record of block maxima. Many gaps block a verdict, as do blocks with constant readings."""
     check, blocks = Check.of("gaps", name), sample.blocks
     if not (blocks and blocks.readings):
         return None

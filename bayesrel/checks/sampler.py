@@ -10,24 +10,25 @@ from bayesrel.posterior.nuts.convergence import LARGEST_R_HAT, LEAST_ESS
 from bayesrel.text import counted, percent
 
 
-def sampler_checks(found: Mapping[str, Any]) -> Iterator[Check]:
-    """Judge a run's diagnostics."""
+def sampler_checks(diagnostics: Mapping[str, Any]) -> Iterator[Check]:
+    """Check a run's diagnostics: divergences, R-hat and the effective sample size."""
     check = Check.of("divergences")
-    if found["divergences"]:
+    if diagnostics["divergences"]:
         check = check.failing(
-            f"NUTS had {counted(found['divergences'], 'divergence')}, so it may have missed part of the posterior.",
+            f"NUTS had {counted(diagnostics['divergences'], 'divergence')}, so it may have missed part of the "
+            "posterior.",
             "Raise target_accept, or give firmer priors, fewer free parameters or a simpler family.",
         )
     yield check
     check = Check.of("r_hat")
-    if not found["r_hat"] <= LARGEST_R_HAT:
+    if not diagnostics["r_hat"] <= LARGEST_R_HAT:
         check = check.failing(
-            f"The chains have not converged (R-hat {found['r_hat']:.3f}, above {LARGEST_R_HAT}), so do not use these "
-            "numbers.",
+            f"The chains have not converged (R-hat {diagnostics['r_hat']:.3f}, above {LARGEST_R_HAT}), so do not use "
+            "these numbers.",
             "Raise tune and draws; if that fails, simplify the model.",
         )
     yield check
-    check, ess = Check.of("effective_draws"), min(found["ess_bulk"], found["ess_tail"])
+    check, ess = Check.of("effective_draws"), min(diagnostics["ess_bulk"], diagnostics["ess_tail"])
     if not ess >= LEAST_ESS:
         check = check.failing(
             f"The effective sample size (ESS) is only {ess:.0f}, under {LEAST_ESS}, so the interval is noisy.",

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesrel.checks.check import Check
-from bayesrel.checks.ranks import added_terms
+from bayesrel.checks.ranks import added_terms_p_value
 from bayesrel.effects.covariates import Covariate, as_row
 from bayesrel.effects.design import Design
 from bayesrel.effects.trend import Trend
@@ -17,26 +17,30 @@ from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
 from bayesrel.text import option
 
-_ANY_CHANGE, _WIDER_IN_SERVICE = 0.002, 0.005  # false alarms, for all covariates together
-_SHARES = (np.arange(8) + 0.5) / 8  # where a censored unit is taken to lie, within what is left to it
+_ANY_CHANGE_ALPHA, _WIDER_IN_SERVICE_ALPHA = 0.002, 0.005  # false-alarm rates, for all covariates together
+_IMPUTED_QUANTILES = (np.arange(8) + 0.5) / 8  # of a censored unit's possible range
 
 
 def residual_positions(side: Side, values: Values) -> np.ndarray:
-    """Return, as (row, point), how far from the middle each residual lies: if it is censored, at several points."""
+    """Return each residual's signed distance from the median, as (row, point).
+
+    The distance is on the scale on which effects shift the family. A censored row has several points, at quantiles of
+    the range in which it can lie. An exact one repeats its own.
+    """
     given, family = residuals(side, values), side.family
-    law = side.unmoved(values)
-    points = np.tile(position(family, given.value)[:, None], _SHARES.size)
+    distribution = side.unmoved(values)
+    points = np.tile(position(family, given.value)[:, None], _IMPUTED_QUANTILES.size)
     (rows,) = np.nonzero(given.status != "failed")
     inexact = given.take(rows)
-    low = np.where(inexact.status == "left", 0, law.cdf(inexact.value))
-    high = np.where(inexact.status == "censored", 1, law.cdf(inexact.upper))
-    possible = position(family, law.ppf(low[:, None] + (high - low)[:, None] * _SHARES))
+    low = np.where(inexact.status == "left", 0, distribution.cdf(inexact.value))
+    high = np.where(inexact.status == "censored", 1, distribution.cdf(inexact.upper))
+    possible = position(family, distribution.ppf(low[:, None] + (high - low)[:, None] * _IMPUTED_QUANTILES))
     points[rows] = np.where(np.isfinite(possible), possible, points[rows])
-    return points - position(family, law.ppf(0.5))
+    return points - position(family, distribution.ppf(0.5))
 
 
-def _distances(design: Design, points: np.ndarray, missed: Sequence[np.ndarray]) -> np.ndarray:
-    """Return Levene's score of each row. What the trend has `missed` is taken out, lest it pass for scatter."""
+def _levene_scores(design: Design, points: np.ndarray, missed: Sequence[np.ndarray]) -> np.ndarray:
+    """Return each row's absolute residual. Any curves that the trend `missed` are regressed out first."""
     if missed:
         columns, root = np.hstack([design.terms, *missed]), np.sqrt(design.given.weight)
         solved = np.linalg.lstsq(root[:, None] * columns, root * points.mean(axis=1))[0]
@@ -52,30 +56,34 @@ def _nearest_to_service(trend: Trend, covariate: Covariate, terms: np.ndarray) -
     return gaps == gaps.min()
 
 
-def _changes(trend: Trend, covariate: Covariate, distances: np.ndarray) -> bool:
-    """Test for any change along a covariate and, with more power, for a wider spread where it matters."""
+def _spread_changes(trend: Trend, covariate: Covariate, scores: np.ndarray) -> bool:
+    """Test for any change of spread along a covariate and, with more power, for a wider one nearest to service."""
     design = trend.design
     terms = covariate.terms(design.given.columns)
     ones, weight = design.terms[:, :1], design.given.weight
     tests = len(trend.covariates)
-    if added_terms(distances, ones, terms, weight) < _ANY_CHANGE / tests:
+    if added_terms_p_value(scores, ones, terms, weight) < _ANY_CHANGE_ALPHA / tests:
         return True
     nearest = _nearest_to_service(trend, covariate, terms)
     if nearest is None:
         return False
-    is_wider = np.average(distances[nearest], weights=weight[nearest]) > np.average(distances, weights=weight)
-    one_sided = added_terms(distances, ones, 1.0 * nearest[:, None], weight) / 2
-    return bool(is_wider and one_sided < _WIDER_IN_SERVICE / tests)
+    is_wider = np.average(scores[nearest], weights=weight[nearest]) > np.average(scores, weights=weight)
+    one_sided = added_terms_p_value(scores, ones, 1.0 * nearest[:, None], weight) / 2
+    return bool(is_wider and one_sided < _WIDER_IN_SERVICE_ALPHA / tests)
 
 
 def equal_spread(side: Side, trend: Trend, values: Values, missed: Sequence[np.ndarray] = ()) -> Check:
-    """Check the residuals at the parameters `values`, by Levene's test."""
-    check, distances = Check.of("spread", side.name), _distances(trend.design, residual_positions(side, values), missed)
-    changing = [str(each) for each in trend.covariates if _changes(trend, each, distances)]
+    """Check that the spread does not change with the covariates, by Levene's test on the residuals at `values`."""
+    check, scores = (
+        Check.of("spread", side.name),
+        _levene_scores(trend.design, residual_positions(side, values), missed),
+    )
+    changing = [str(each) for each in trend.covariates if _spread_changes(trend, each, scores)]
     if not changing:
         return check
     names, listed = " and ".join(changing), side.options.get("spread", [])
-    if not (lacking := [name for name in changing if name not in listed]):
+    lacking = [name for name in changing if name not in listed]
+    if not lacking:
         return check.failing(
             f"The spread of the {side.name} values changes with {names} in a way that the model does not follow.",
             "Try category(NAME) in spread, or use only the units tested near the conditions in service.",

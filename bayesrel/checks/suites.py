@@ -1,16 +1,18 @@
-"""The checks that hold whatever the method."""
+"""The lists of checks that every method runs."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from bayesrel.checks.batch_scatter import batches_scatter_alike, conditions_can_be_pooled
-from bayesrel.checks.batches import enough_batches, labels_are_names
+from bayesrel.checks.batches import enough_batches, labels_are_valid
 from bayesrel.checks.check import Check
 from bayesrel.checks.conflicts import earlier_tests_agree, restriction_agrees
 from bayesrel.checks.extrapolation import within_data
 from bayesrel.checks.extremes import extreme_is_explained
-from bayesrel.checks.failures_seen import as_few_as_claimed
+from bayesrel.checks.failures_seen import failures_within_bound
 from bayesrel.checks.formula import formula_checks
 from bayesrel.checks.independence import dependence_checks, loads_independent
 from bayesrel.checks.loads import known_sides_plausible, proof_conditions_known, proof_is_survived
@@ -33,46 +35,61 @@ def central_values(model: StressStrength, draws: Values) -> dict[str, float]:
     return model.space.values(np.median(points.reshape(-1, points.shape[-1]), axis=0))
 
 
+def _table_checks(model: StressStrength, fitted: Values) -> Iterator[Check | None]:
+    """Check that each table was read rightly, and holds one population with one failure mode."""
+    sides = model.sampled
+    pooled = {side.name: pooled_columns(side, len(sides), fitted) for side in sides}
+    for side in sides:
+        yield one_population(side, pooled[side.name])
+    for side in sides:
+        yield one_mode(side)
+        yield blanks_are_failures(side)
+    for side in sides:
+        codes = dict.fromkeys(pooled[side.name], "pooling") | dict.fromkeys(columns_with_modes(side), "failure_modes")
+        yield from read_without_doubt(side, objected_to=codes)
+
+
+def _effect_checks(model: StressStrength, fitted: Values) -> Iterator[Check | None]:
+    """Check each side's batches and covariates."""
+    for side in model.tested:
+        yield labels_are_valid(side)
+        yield enough_batches(model, side)
+        yield from trend_checks(side, fitted)
+    for side in model.tested:
+        yield batches_scatter_alike(side, fitted)
+        yield conditions_can_be_pooled(side, fitted)
+
+
 @np.errstate(all="ignore")
 def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
-    """Check for misreading, mixed populations, dependence, thin data, poor fit and extrapolation, at `fitted`."""
-    sides, sampled = model.tested, model.sampled
-    pooled = {side.name: pooled_columns(side, len(sampled), fitted) for side in sampled}
-    objected_to = {
-        side.name: dict.fromkeys(pooled[side.name], "pooling")
-        | dict.fromkeys(columns_with_modes(side), "failure_modes")
-        for side in sampled
-    }
+    """Check for misreading, mixed populations, dependence, thin data, poor fit and extrapolation, at `fitted`.
+
+    A check that does not apply, or that the data cannot support, is left out, and is not shown as passed.
+    """
+    sides = model.tested
     checks = [
-        *(one_population(side, pooled[side.name]) for side in sampled),
-        *(check for side in sampled for check in (one_mode(side), blanks_are_failures(side))),
-        *(check for side in sampled for check in read_without_doubt(side, objected_to[side.name])),
+        *_table_checks(model, fitted),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
         *(record_is_whole(side.name, side.data) for side in sides),
         *dependence_checks(model, fitted),
         *(enough_data(model, side) for side in sides if side.free),
-        *(
-            check
-            for side in sides
-            for check in (labels_are_names(side), enough_batches(model, side), *trend_checks(side, fitted))
-        ),
-        *(check(side, fitted) for side in sides for check in (batches_scatter_alike, conditions_can_be_pooled)),
+        *_effect_checks(model, fitted),
         *formula_checks(model, fitted),
         *(check for side in sides for check in family_fits(model, side, fitted)),
         *(extreme_is_explained(model, side, fitted) for side in sides),
-        *(as_few_as_claimed(model, side, fitted) for side in sampled),
+        *(failures_within_bound(model, side, fitted) for side in model.sampled),
         within_data(model, fitted),
         *known_sides_plausible(model),
         *proof_is_survived(model, fitted),
         *proof_conditions_known(model, fitted),
         restriction_agrees(model),
     ]
-    return [check for check in checks if check]  # one that the data cannot support is not shown as passed
+    return [check for check in checks if check]
 
 
 @np.errstate(all="ignore")
 def posterior_checks(model: StressStrength) -> list[Check]:
-    """Check the data and the priors. The model alone decides, so every Bayesian method says the same."""
+    """Check the data and the priors, on rough draws that depend only on the model, and not on the method."""
     draws = rough_draws(model)
     return [
         *data_checks(model, central_values(model, draws)),

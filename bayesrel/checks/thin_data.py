@@ -1,4 +1,4 @@
-"""Samples that cannot speak for themselves."""
+"""Samples with too little information to fit their family."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ from bayesrel.text import chance, counted
 
 
 def _event(side: Side) -> str:
+    """Return the noun for an exact observation on this side."""
     return "measured value" if side.role == "stress" else "failure"
 
 
-def _no_failures(model: StressStrength, side: Side) -> tuple[str, str]:
+def _no_failures_warning(model: StressStrength, side: Side) -> tuple[str, str]:
+    """Return the finding and the remedy for a sample in which every unit is right-censored."""
     finding = f"The {side.name} sample has no {_event(side)}s. The data bound it from one side only"
     if side.role == "stress" or not is_unshaped(model, side):
         return (
@@ -34,8 +36,9 @@ def enough_data(model: StressStrength, side: Side) -> Check:
     """Check that a sample shows both where its distribution lies and how wide it is."""
     check, rows = Check.of("thin_data", side.name), side.rows
     if not rows.failures:
-        by_counting = side.role == "strength" and is_held_to_survivors(model, side)
-        return (Check.of("no_failures", side.name) if by_counting else check).failing(*_no_failures(model, side))
+        if side.role == "strength" and is_held_to_survivors(model, side):  # the bound allows for it: only a note
+            check = Check.of("no_failures", side.name)
+        return check.failing(*_no_failures_warning(model, side))
     if rows.one_sided:
         return check.failing(
             f"Every {side.name} unit had already failed when it was checked. The data bound it from one side only, so "
@@ -48,7 +51,8 @@ def enough_data(model: StressStrength, side: Side) -> Check:
             "to outweigh the priors.",
             "Compare priors before you rely on R.",
         )
-    if rows.threshold is not None and (measured := rows.count("failed", "interval")) < 3:
+    measured = rows.count("failed", "interval")
+    if rows.threshold is not None and measured < 3:
         return check.failing(
             f"The {side.name} sample has only {counted(measured, _event(side))} above {rows.threshold:.6g}, too few to "
             "show its tail.",

@@ -8,7 +8,7 @@ from scipy import signal, stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.checks.independence import _clustered, loads_independent, sides_independent
+from bayesrel.checks.independence import _runs_test, loads_independent, sides_independent
 
 
 def series(rng, n, correlation):
@@ -71,4 +71,4 @@ def test_the_p_value_of_runs_of_peaks_is_that_of_all_orders():
     orders = np.array([np.isin(np.arange(9), chosen) for chosen in itertools.combinations(range(9), 4)])
     following = (orders[:, 1:] & orders[:, :-1]).sum(axis=1)
     for order, count in zip(orders[::10], following[::10], strict=True):
-        assert _clustered(order)[1] == pytest.approx(np.mean(following >= count))
+        assert _runs_test(order)[1] == pytest.approx(np.mean(following >= count))
