@@ -1,1 +1,1 @@
-"""The estimators, one to a file."""
+"""The estimators of R, Bayesian and frequentist."""

@@ -21,7 +21,7 @@ _VALUES_AT_ONCE = 100_000  # simulated failures, which bounds the memory
 def refits(
     best: maximum.Maximum, count: int, seed: int, progressbar: bool
 ) -> Iterator[tuple[list[Rows], maximum.Maximum]]:
-    """Simulate tests from a fitted model, a chunk at a time, and maximise the likelihood of each."""
+    """Simulate `count` tests from the MLE. Yield their rows and their own MLEs, a chunk at a time."""
     model, rng = best.model, np.random.default_rng(seed)
     truth = best.first
     failures = int(sum(side.rows.failures + 1 for side in model.tested))
@@ -40,7 +40,10 @@ def refits(
 def _intervals(
     centre: float, se: float, log_odds: np.ndarray, ses: np.ndarray, score: np.ndarray, ci_prob: float
 ) -> dict[str, np.ndarray]:
-    """Return the ends of each kind of interval in the log odds, from the MLE's and the replicates'."""
+    """Return the ends of each kind of interval for R's log odds.
+
+    `centre` and `se` are the MLE's, and the arrays have an entry for each replicate.
+    """
     levels = np.array([1 - ci_prob, 1 + ci_prob]) / 2
     bias = special.ndtri(((log_odds < centre).sum() + 0.5) / (log_odds.size + 1))
     acceleration = np.nanmean((score - np.nanmean(score)) ** 3) / np.nanstd(score) ** 3 / 6
@@ -53,43 +56,49 @@ def _intervals(
     }
 
 
-@np.errstate(all="ignore")
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the log odds."""
-    model.require_one_population("it replays each test as one population")
-    best, boundary = boundaries.existing(model)
-    count, centre, se = request.draws or 2000, best.chances.log_odds()[0], best.log_odds_se[0]
-    # BCa's acceleration is a sixth of the skewness of the score in the least favourable direction.
-    direction = best.peak.root[0] @ best.gradient[0] / se
-    probes = best.peak.point + 1e-3 * np.array([direction, -direction])[:, None]
-    parts = []
-    for rows, found in refits(best, count, request.seed, request.progressbar):
-        has_ends = any(parameter.limits for parameter in model.parameters.values())
-        up, down = maximum.log_likelihood(found.space if has_ends else best.space, probes, rows)
-        doubts = np.broadcast_arrays(found.unsettled, found.only_local)
-        parts.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, *doubts])
-    converged, log_odds, ses, score, unsettled, only_local = np.concatenate(parts, axis=1)
-    usable = (converged > 0) & np.isfinite(log_odds)
-    log_odds, ses, failed = log_odds[usable], ses[usable], int(count - usable.sum())
-    if failed > count / 2 or not se > 0:
-        raise NotApplicableError(f"{failed} of {count} replicates have no MLE" if se > 0 else "the estimate underflows")
-
-    intervals = _intervals(centre, se, log_odds, ses, score, request.ci_prob)
-    notes = boundaries.boundary_warnings(best, boundary)
+def _replicate_warnings(count: int, failed: int, drifting: int, local: int) -> Iterator[str]:
+    """Warn of the replicates that have no MLE, a flat likelihood, or only a local maximum."""
     if failed:
-        notes.append(
-            f"{failed} of {count} replicates have no MLE and are left out, which can make the interval too narrow."
-        )
-    if drifting := int(unsettled[usable].sum()):
-        notes.append(
+        yield f"{failed} of {count} replicates have no MLE and are left out, which can make the interval too narrow."
+    if drifting:
+        yield (
             f"In {drifting} of {count} replicates the likelihood levels off while R still moves, so an end of the "
             "interval may be only where a search stopped. Use exact or NUTS."
         )
-    if local := int(only_local[usable].sum()):
-        notes.append(
+    if local:
+        yield (
             f"In {local} of {count} replicates the maximum is only a local one: the likelihood is higher still as "
             "some parameters go toward 0 or infinity. Use exact or NUTS, or a simpler family."
         )
+
+
+@np.errstate(all="ignore")
+def estimate_bootstrap(model: StressStrength, request: Request) -> Estimate:
+    """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the log odds."""
+    model.require_one_population("it replays each test as one population")
+    best, boundary = boundaries.existing(model)
+    count = request.draws or 2000
+    centre, se = best.chances.log_odds()[0], best.log_odds_se[0]
+    # BCa's acceleration is a sixth of the skewness of the score in the least favourable direction.
+    direction = best.peak.root[0] @ best.gradient[0] / se
+    score_points = best.peak.point + 1e-3 * np.array([direction, -direction])[:, None]
+    has_limits = any(parameter.limits for parameter in model.parameters.values())
+    chunks = []
+    for rows, found in refits(best, count, request.seed, request.progressbar):
+        up, down = maximum.log_likelihood(found.space if has_limits else best.space, score_points, rows)
+        flags = np.broadcast_arrays(found.unsettled, found.only_local)
+        chunks.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, *flags])
+    converged, log_odds, ses, score, unsettled, only_local = np.concatenate(chunks, axis=1)
+    usable = (converged > 0) & np.isfinite(log_odds)
+    log_odds, ses, failed = log_odds[usable], ses[usable], int(count - usable.sum())
+    if not se > 0:
+        raise NotApplicableError("the estimate underflows")
+    if failed > count / 2:
+        raise NotApplicableError(f"{failed} of {count} replicates have no MLE")
+
+    intervals = _intervals(centre, se, log_odds, ses, score, request.ci_prob)
+    notes = boundaries.boundary_warnings(best, boundary)
+    notes += _replicate_warnings(count, failed, int(unsettled[usable].sum()), int(only_local[usable].sum()))
     details = {
         "replicates": count,
         "failed": failed,

@@ -1,4 +1,4 @@
-"""The posterior of R by deterministic quadrature: the referee that owes nothing to NUTS."""
+"""The posterior of R by deterministic quadrature, which is independent of NUTS."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from bayesrel.model import StressStrength
 from bayesrel.posterior.quadrature import integrate_posterior
 
 
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Summarise the posterior on a grid."""
+def estimate_exact(model: StressStrength, request: Request) -> Estimate:
+    """Summarise the posterior of R, integrated on a grid."""
     found = integrate_posterior(model, request.ci_prob)
     note = f"The quadrature is rough on this posterior, with an error near {found.error:.2g}. Compare it with NUTS."
     details = {"median": float(found.law.median())}

@@ -7,8 +7,8 @@ from bayesrel.model import StressStrength
 from bayesrel.model.conjugate import pair_of
 
 
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Summarise the closed-form posterior."""
+def estimate_hypergeometric(model: StressStrength, request: Request) -> Estimate:
+    """Summarise the closed-form posterior of R, whose mean is a hypergeometric function."""
     pair = pair_of(model)
-    law = pair.of_system(pair.component_law(pair.priors(model)))
-    return request.summarise(law, details={"median": float(law.median()), "mode": law.mode()})
+    posterior = pair.of_system(pair.component_law(pair.priors(model)))
+    return request.summarise(posterior, details={"median": float(posterior.median()), "mode": posterior.mode()})

@@ -16,18 +16,20 @@ from bayesrel.posterior.proposals import PILOT
 from bayesrel.reliability.chances import Chances
 
 _FIRST_POINTS = 2048
-_ONE_ANSWER, _ONE_OF_MANY = 0.02, 0.06  # errors in the interval's ends, in posterior standard deviations
-_ENGINES = ("importance", "grid", "nuts")
+_TOLERANCE = 0.02  # the error in an interval's ends, in posterior standard deviations
+_TOLERANCE_IN_A_STUDY = 0.06  # the same for one replicate of many
+_ENGINES = ("importance", "grid", "nuts")  # in the order of falling back
 
 
-def _levels(request: Request) -> list[float]:
+def _quantile_levels(request: Request) -> list[float]:
     return [(1 - request.ci_prob) / 2, 0.5, (1 + request.ci_prob) / 2]
 
 
-def _posterior(model: StressStrength, blocks: Sequence[Block], request: Request, tolerance: float) -> Weighted:
+def _weighted_posterior(model: StressStrength, blocks: Sequence[Block], request: Request, tolerance: float) -> Weighted:
+    """Take the points that were asked for or, by default, enough to reach the tolerance."""
     if request.draws:
         return Weighted(model, blocks, max(PILOT, enough_points(request.draws)))
-    return Weighted(model, blocks, _FIRST_POINTS).refined(_levels(request), tolerance)
+    return Weighted(model, blocks, _FIRST_POINTS).refined(_quantile_levels(request), tolerance)
 
 
 def _summary(posterior: Weighted, request: Request) -> Estimate:
@@ -35,19 +37,19 @@ def _summary(posterior: Weighted, request: Request) -> Estimate:
     return request.summarise(posterior.drawn, warnings=notes)
 
 
-def _error(posterior: Weighted, request: Request) -> float:
+def _largest_error(posterior: Weighted, request: Request) -> float:
     """Return the largest standard error of the mean, the median and the interval's ends."""
-    law, levels = posterior.drawn, _levels(request)
-    smaller = int(law.log_odds_quantile(0.5) > 0)
+    distribution, levels = posterior.drawn, _quantile_levels(request)
+    smaller = int(distribution.log_odds_quantile(0.5) > 0)  # the index of the smaller of R and 1 - R
     around = np.clip(levels + np.outer([-2, 2], posterior.share_errors(levels)), 0, 1)
-    of_quantiles = np.ptp(Chances.from_log_odds(law.log_odds_quantile(around))[smaller], axis=0) / 4
+    of_quantiles = np.ptp(Chances.from_log_odds(distribution.log_odds_quantile(around))[smaller], axis=0) / 4
     return float(max(*of_quantiles, posterior.standard_error(posterior.chances[smaller])))
 
 
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Summarise weighted draws, with their error and diagnostics."""
+def estimate_importance(model: StressStrength, request: Request) -> Estimate:
+    """Summarise the posterior of R by quasi-Monte Carlo importance sampling, with its error and diagnostics."""
     (blocks,) = blocks_of([model], request.seed, nuts=request.may_use_nuts)
-    posterior = _posterior(model, blocks, request, _ONE_ANSWER)
+    posterior = _weighted_posterior(model, blocks, request, _TOLERANCE)
     details = {
         "median": float(posterior.drawn.median()),
         "engine": max((part.engine for part in posterior.parts), key=_ENGINES.index),
@@ -56,13 +58,16 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         "pareto_k": max((part.pareto_k for part in posterior.parts if np.isfinite(part.pareto_k)), default=None),
         "seed": request.seed,
     }
-    return replace(_summary(posterior, request), error=_error(posterior, request), details=details)
+    return replace(_summary(posterior, request), error=_largest_error(posterior, request), details=details)
 
 
 def together(models: Sequence[StressStrength], request: Request) -> list[Callable[[], Estimate]]:
-    """Place the proposals of many data sets at once, and return a call that gives each one's less exact estimate."""
+    """Prepare importance sampling for many data sets at once, and return a call that finishes each.
+
+    Their modes are found together, and their tolerance is looser than that of a single estimate.
+    """
 
     def finish(model: StressStrength, blocks: Sequence[Block]) -> Estimate:
-        return _summary(_posterior(model, blocks, request, _ONE_OF_MANY), request)
+        return _summary(_weighted_posterior(model, blocks, request, _TOLERANCE_IN_A_STUDY), request)
 
     return [partial(finish, *each) for each in zip(models, blocks_of(models, request.seed), strict=True)]

@@ -9,16 +9,17 @@ from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength, boundaries, maximum
 from bayesrel.numerics import Array
 
-_STEP = 0.01  # in standard errors
+_LINDLEY_STEP = 0.01  # of the finite differences, in standard errors
 
 
 @np.errstate(all="ignore")
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Expand about the MLE.
+def estimate_lindley(model: StressStrength, request: Request) -> Estimate:
+    """Approximate a posterior expectation by Lindley's expansion about the MLE.
 
-    The expansion is the same in any coordinates once the prior carries their Jacobian. In those
-    that make the information the identity, it is u + (lap u + grad u . grad(2 rho + lap L)) / 2,
-    whose derivatives are taken by central differences and Richardson's extrapolation.
+    The expansion is the same in any coordinates once the prior carries their Jacobian. In those that make the
+    information the identity, E[u] is u + (lap u + grad u . grad(2 rho + lap L)) / 2. Here rho is the log prior, L the
+    log-likelihood and lap the Laplacian. The derivatives are taken by central differences with Richardson's
+    extrapolation.
     """
     if model.latents:
         raise NotApplicableError(
@@ -32,10 +33,10 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         low, high = model.parameters[name].prior.support
         if not low < fitted[0] < high:
             raise NotApplicableError(f"it expands about the MLE, where the prior on {name} is zero")
-    averaged = request.expectation(best.chances)
+    expectation = request.expectation(best.chances)
 
-    def target(points: np.ndarray) -> Array:
-        return averaged.of(model.chances(space.values(points)))
+    def integrand(points: np.ndarray) -> Array:
+        return expectation.of(model.chances(space.values(points)))
 
     def expansion(step: float) -> Array:
         moves = step * np.array([root.T, -root.T])
@@ -44,12 +45,12 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
         rho = log_jacobian + model.log_prior(values)
         further = maximum.log_likelihood(space, around[:, :, None, None] + moves)
         curvature = (further - maximum.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
-        pull, at_centre = 2 * rho + curvature, target(centre)
+        skew_terms, at_centre = 2 * rho + curvature, integrand(centre)
         # A small probability changes many times over in a step, so it is differentiated through its logarithm.
-        up, down = np.log(target(around) / at_centre)
+        up, down = np.log(integrand(around) / at_centre)
         slope = (up - down) / (2 * step)
         laplacian = (up + down).sum() / step**2 + slope @ slope
-        return at_centre * (1 + (laplacian + slope @ (pull[0] - pull[1]) / (2 * step)) / 2)
+        return at_centre * (1 + (laplacian + slope @ (skew_terms[0] - skew_terms[1]) / (2 * step)) / 2)
 
-    mean = (4 * expansion(_STEP) - expansion(2 * _STEP)) / 3
-    return request.approximation(averaged.estimate(mean), "Lindley's", boundaries.boundary_warnings(best, []))
+    mean = (4 * expansion(_LINDLEY_STEP) - expansion(2 * _LINDLEY_STEP)) / 3
+    return request.approximation(expectation.estimate(mean), "Lindley's", boundaries.boundary_warnings(best, []))

@@ -12,14 +12,14 @@ from bayesrel.reliability.laws import Law
 
 
 def confidence_law(pair: ConjugatePair) -> tuple[Chances, Law]:
-    """Return the MLE and the law of the F pivot, which is also the posterior under Gamma(0, 0) priors."""
-    law = pair.component_law([(0.0, -np.inf)] * 2)
-    return pair.chances(law.shift + np.log(law.a / law.b)), pair.of_system(law)
+    """Return the MLE and R's confidence distribution from the F pivot: the posterior under Gamma(0, 0) priors."""
+    distribution = pair.component_law([(0.0, -np.inf)] * 2)
+    return pair.chances(distribution.shift + np.log(distribution.a / distribution.b)), pair.of_system(distribution)
 
 
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Return the MLE with its exact interval."""
+def estimate_pivot(model: StressStrength, request: Request) -> Estimate:
+    """Return the MLE with its exact interval from the F pivot."""
     pair = pair_of(model)
     pair.require_fixed_failures(1)
-    point, law = confidence_law(pair)
-    return request.answer(point, request.ends(law))
+    point, distribution = confidence_law(pair)
+    return request.answer(point, request.ends(distribution))

@@ -9,31 +9,29 @@ from typing import Any, Literal, NamedTuple
 
 from bayesrel.errors import MOST_DRAWS, InputError, NotApplicableError, number, one_of, probability, whole
 from bayesrel.families.transformed.by_percentile import ByPercentile
-from bayesrel.methods import (
-    bootstrap,
-    exact,
-    hypergeometric,
-    importance,
-    lindley,
-    mle,
-    nuts,
-    pivot,
-    profile,
-    rejection,
-    spacings,
-    tierney_kadane,
-    umvue,
-)
+from bayesrel.methods.bootstrap import estimate_bootstrap
+from bayesrel.methods.exact import estimate_exact
+from bayesrel.methods.hypergeometric import estimate_hypergeometric
+from bayesrel.methods.importance import estimate_importance, together
+from bayesrel.methods.lindley import estimate_lindley
+from bayesrel.methods.mle import estimate_mle
+from bayesrel.methods.nuts import estimate as estimate_nuts
+from bayesrel.methods.pivot import estimate_pivot
+from bayesrel.methods.profile import estimate_profile
+from bayesrel.methods.rejection import estimate_rejection
 from bayesrel.methods.request import LOSSES, Estimate, Request
+from bayesrel.methods.spacings import estimate_spacings
+from bayesrel.methods.tierney_kadane import estimate_tierney_kadane
+from bayesrel.methods.umvue import estimate_umvue
 from bayesrel.model import StressStrength
 
 type Estimator = Callable[[StressStrength, Request], Estimate]
 
 
 class Method(NamedTuple):
-    """An estimator, with the kinds of interval and of loss that it offers, the default first.
+    """An estimator, with the kinds of interval and of loss that it offers. The first of each is the default.
 
-    One that has work in common for many data sets does that in `together`, which returns a call for the rest of each.
+    `together`, if there is one, does the work that many data sets share, and returns a call that finishes each.
     """
 
     run: Estimator
@@ -45,7 +43,10 @@ class Method(NamedTuple):
 
 
 def _without_priors(run: Estimator) -> Estimator:
-    """Make an estimator work in the family's usual parameters, so that a prior on a percentile changes nothing."""
+    """Wrap a frequentist estimator so that it works in the family's usual parameters.
+
+    A prior on a percentile makes that percentile a parameter, which must not change the estimate.
+    """
 
     def estimate(model: StressStrength, request: Request) -> Estimate:
         usual = model.in_usual_parameters()
@@ -65,25 +66,25 @@ def _frequentist(run: Estimator, intervals: tuple[str, ...] = ("eti",)) -> Metho
     return Method(_without_priors(run), "frequentist", intervals, ())
 
 
-_EXPECTED = ("squared", "linex", "entropy")  # the losses whose estimates follow from one expectation
+_EXPECTATION_LOSSES = ("squared", "linex", "entropy")  # the losses whose estimates follow from one expectation
 METHODS = {
-    "nuts": Method(nuts.estimate, "exact", takes_draws=True),
-    "hypergeometric": Method(hypergeometric.estimate, "exact"),
-    "exact": Method(exact.estimate, "exact"),
-    "importance": Method(importance.estimate, "exact", together=importance.together, takes_draws=True),
-    "rejection": Method(rejection.estimate, "exact", takes_draws=True),
-    "lindley": Method(lindley.estimate, "approximate", ("eti",), _EXPECTED),
-    "tierney_kadane": Method(tierney_kadane.estimate, "approximate", ("eti",), _EXPECTED),
-    "mle": _frequentist(mle.estimate, ("logit", "plain")),
-    "profile": _frequentist(profile.estimate),
-    "spacings": _frequentist(spacings.estimate, ("logit", "plain")),
-    "pivot": _frequentist(pivot.estimate),
-    "umvue": _frequentist(umvue.estimate),
-    "bootstrap": _frequentist(bootstrap.estimate, ("percentile", "t", "bc", "bca"))._replace(takes_draws=True),
+    "nuts": Method(estimate_nuts, "exact", takes_draws=True),
+    "hypergeometric": Method(estimate_hypergeometric, "exact"),
+    "exact": Method(estimate_exact, "exact"),
+    "importance": Method(estimate_importance, "exact", together=together, takes_draws=True),
+    "rejection": Method(estimate_rejection, "exact", takes_draws=True),
+    "lindley": Method(estimate_lindley, "approximate", ("eti",), _EXPECTATION_LOSSES),
+    "tierney_kadane": Method(estimate_tierney_kadane, "approximate", ("eti",), _EXPECTATION_LOSSES),
+    "mle": _frequentist(estimate_mle, ("logit", "plain")),
+    "profile": _frequentist(estimate_profile),
+    "spacings": _frequentist(estimate_spacings, ("logit", "plain")),
+    "pivot": _frequentist(estimate_pivot),
+    "umvue": _frequentist(estimate_umvue),
+    "bootstrap": _frequentist(estimate_bootstrap, ("percentile", "t", "bc", "bca"))._replace(takes_draws=True),
 }
 
 
-def _run_own(model: StressStrength, request: Request) -> Estimate:
+def _run_users_estimator(model: StressStrength, request: Request) -> Estimate:
     assert request.own
     try:
         given = request.own(model)
@@ -94,7 +95,28 @@ def _run_own(model: StressStrength, request: Request) -> Estimate:
 
 def method_of(request: Request) -> Method:
     """Return the estimator that a request names. A user's own is taken to read the priors."""
-    return Method(_run_own, "approximate") if request.own else METHODS[request.method]
+    return Method(_run_users_estimator, "approximate") if request.own else METHODS[request.method]
+
+
+def _checked_loss(method: str, loss: str | None, asymmetry: float | None) -> str | None:
+    """Return the loss to use: the one given, LINEX if only an asymmetry is, or else the method's default."""
+    offered = METHODS[method].losses
+    if loss:
+        loss = one_of("loss", loss, LOSSES)
+    elif asymmetry is not None:
+        loss = "linex"
+    else:
+        loss = offered[0] if offered else None
+    if loss and loss not in offered:
+        able = ", ".join(name for name, entry in METHODS.items() if loss in entry.losses)
+        raise NotApplicableError(f"{method} cannot give an estimate under {loss} loss. Methods that can: {able}.")
+    asymmetric = loss in ("linex", "entropy")
+    if asymmetric != (asymmetry is not None) or (asymmetric and number("asymmetry", asymmetry) == 0):
+        raise InputError(
+            "LINEX loss and entropy loss, and no other, take an asymmetry, which cannot be 0. Above 0 it penalises "
+            "overestimating R."
+        )
+    return loss
 
 
 def request_for(
@@ -105,26 +127,12 @@ def request_for(
     asymmetry: float | None = None,
     **more: Any,
 ) -> Request:
-    """Check the options against what the method offers."""
+    """Return a request, after checking its options against what the method offers."""
     method = one_of("method", method, METHODS)
     offered = METHODS[method]
     is_stated = ci_kind not in (None, "eti")
     kind = one_of(f"ci_kind for {method}:", ci_kind, offered.intervals) if is_stated else offered.intervals[0]
-    if loss:
-        loss = one_of("loss", loss, LOSSES)
-    elif asymmetry is not None:
-        loss = "linex"
-    else:
-        loss = next(iter(offered.losses), None)
-    if loss and loss not in offered.losses:
-        able = ", ".join(name for name, entry in METHODS.items() if loss in entry.losses)
-        raise NotApplicableError(f"{method} cannot give an estimate under {loss} loss. Methods that can: {able}.")
-    asymmetric = loss in ("linex", "entropy")
-    if asymmetric != (asymmetry is not None) or (asymmetric and number("asymmetry", asymmetry) == 0):
-        raise InputError(
-            "LINEX loss and entropy loss, and no other, take an asymmetry, which cannot be 0. Above 0 it penalises "
-            "overestimating R."
-        )
+    loss = _checked_loss(method, loss, asymmetry)
     if more.get("draws") is not None:
         more["draws"] = whole("draws", more["draws"], least=20, most=MOST_DRAWS)
         if not offered.takes_draws:

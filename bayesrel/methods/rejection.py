@@ -13,16 +13,16 @@ from bayesrel.reliability.laws import Draws
 
 
 class Envelope:
-    """Three tangents to the log density of the log odds. That is concave, so they lie above it everywhere."""
+    """An envelope for the posterior of the log odds: three tangents to its log density, which is concave."""
 
-    def __init__(self, law: BetaOdds) -> None:
-        mode = law.shift + np.log(law.a / law.b)
-        touch = mode + np.sqrt(2) * law.spread * np.array([-1, 1])
-        self.top = law.log_density(mode)
-        self.slopes = law.a - (law.a + law.b) * special.expit(touch - law.shift)
-        self.corners = touch + (self.top - law.log_density(touch)) / self.slopes
+    def __init__(self, posterior: BetaOdds) -> None:
+        mode = posterior.shift + np.log(posterior.a / posterior.b)
+        touch = mode + np.sqrt(2) * posterior.spread * np.array([-1, 1])
+        self.top = posterior.log_density(mode)
+        self.slopes = posterior.a - (posterior.a + posterior.b) * special.expit(touch - posterior.shift)
+        self.corners = touch + (self.top - posterior.log_density(touch)) / self.slopes
 
-    def log_height(self, x: np.ndarray) -> np.ndarray:
+    def log_density(self, x: np.ndarray) -> np.ndarray:
         """Return the envelope's logarithm."""
         return self.top + np.minimum(((x[:, None] - self.corners) * self.slopes).min(axis=1), 0)
 
@@ -33,15 +33,16 @@ class Envelope:
         return np.choose(rng.choice(3, size, p=areas / areas.sum()), [*tails, rng.uniform(*self.corners, size=size)])
 
 
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Summarise independent draws from the posterior."""
+def estimate_rejection(model: StressStrength, request: Request) -> Estimate:
+    """Summarise acceptance-rejection draws from the closed-form posterior of R."""
     pair = pair_of(model)
-    law, wanted = pair.component_law(pair.priors(model)), request.draws or 40_000
-    envelope, rng = Envelope(law), np.random.default_rng(request.seed)
+    posterior, wanted = pair.component_law(pair.priors(model)), request.draws or 40_000
+    envelope, rng = Envelope(posterior), np.random.default_rng(request.seed)
     kept, proposed = np.zeros(0), 0
     while kept.size < wanted:
         x = envelope.draw(rng, wanted)
-        kept = np.append(kept, x[-rng.exponential(size=wanted) < law.log_density(x) - envelope.log_height(x)])
+        log_uniform = -rng.exponential(size=wanted)
+        kept = np.append(kept, x[log_uniform < posterior.log_density(x) - envelope.log_density(x)])
         proposed += wanted
     draws = Draws(pair.chances(kept[:wanted]))
     details = {"acceptance_rate": kept.size / proposed, "draws": wanted, "seed": request.seed}

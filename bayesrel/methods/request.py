@@ -23,11 +23,14 @@ LOSSES = ("squared", "absolute", "linex", "entropy")
 CRITERIA = ("log_likelihood", "aic", "bic")
 
 
-def _written(value: float | None, rest: float | None) -> str:
-    return figure(None) if value is None else chance(value, 1 - value if rest is None else rest)
+def _chance_text(value: float | None, rest: float | None) -> str:
+    """Write a probability, using its complement `rest` for the digits near 1."""
+    if value is None:
+        return figure(None)
+    return chance(value, 1 - value if rest is None else rest)
 
 
-def _detail(key: str, value: float) -> str:
+def _detail_text(key: str, value: float) -> str:
     """Write a count or a seed in full, and any other number to a few digits."""
     if key in CRITERIA:  # which are compared by their differences
         return f"{value:.3f}"
@@ -126,27 +129,32 @@ class Estimate:
         return self.value
 
     def __repr__(self) -> str:
-        lines = [f"{self.method}{f' ({self.loss} loss)' if self.loss else ''}"]
+        lines = [f"{self.method} ({self.loss} loss)" if self.loss else f"{self.method}"]
         reliability = (self.value, self.lower, self.upper)
         failure = (self.failure_probability, self.failure_lower, self.failure_upper)
         for name, own, rest in (("R", reliability, failure), ("failure probability", failure, reliability)):
             if own[0] is None:
                 continue
-            line = f"  {name} = {_written(own[0], rest[0])}"
+            line = f"  {name} = {_chance_text(own[0], rest[0])}"
             if self.ci_prob:
                 label = interval_label(self.ci_prob, self.ci_kind or "eti")
-                line += f", {label} interval {_written(own[1], rest[2])} to {_written(own[2], rest[1])}"
+                line += f", {label} interval {_chance_text(own[1], rest[2])} to {_chance_text(own[2], rest[1])}"
             lines.append(line)
-        lines += [f"  for {self.details['service']}"] if "service" in self.details else []
-        lines += [f"  at {on_one_line(self.details['conditions'])}"] if "conditions" in self.details else []
+        if "service" in self.details:
+            lines.append(f"  for {self.details['service']}")
+        if "conditions" in self.details:
+            lines.append(f"  at {on_one_line(self.details['conditions'])}")
         for row in self._parameter_rows():
             name, value, error, lower, upper = row.values()
             lines.append(f"  {name} = {figure(value)}, se {figure(error)}, interval {figure(lower)} to {figure(upper)}")
         numbers = {"se": self.se, "error": self.error, **self.details}
-        shown = [f"{key} = {_detail(key, value)}" for key, value in numbers.items() if isinstance(value, int | float)]
-        return "\n".join(
-            [*lines, *(["  " + ", ".join(shown)] if shown else []), *(f"Warning: {w}" for w in self.warnings)]
-        )
+        shown = [
+            f"{key} = {_detail_text(key, value)}" for key, value in numbers.items() if isinstance(value, int | float)
+        ]
+        if shown:
+            lines.append("  " + ", ".join(shown))
+        lines += [f"Warning: {note}" for note in self.warnings]
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True)
@@ -166,24 +174,26 @@ class Request:
     states_ci_kind: bool = False
     """Whether the kind of interval was asked for, and is not just the method's default."""
     may_use_nuts: bool = True
-    """Whether a method may fall back to NUTS, as it may not where it is to be checked against NUTS."""
+    """Whether a method may fall back to NUTS. It may not if it is to be checked against NUTS."""
     own: Callable[[StressStrength], Any] | None = None
     """The user's own estimator, if `method` is only its label."""
 
     def answer(self, point: Chances, ends: Chances | None = None, *, inside: bool = True, **more: Any) -> Estimate:
-        """Build the estimate from its value and the two ends of its interval."""
+        """Build an `Estimate` from its value and the ends of its interval, by default kept strictly `inside` 0 to 1."""
         point = point.inside() if inside else point
         if ends is not None:
             ends = ends.inside() if inside else ends
+            more["lower"], more["upper"] = map(float, ends.reliability)
+            more["failure_upper"], more["failure_lower"] = map(float, ends.failure)
             more |= {"ci_prob": self.ci_prob, "ci_kind": self.ci_kind}
-            more |= dict(
-                zip(("lower", "upper", "failure_upper", "failure_lower"), map(float, [*ends[0], *ends[1]]), strict=True)
-            )
         more |= {"warnings": tuple(more.get("warnings", ())), "loss": self.loss, "asymmetry": self.asymmetry or None}
         return Estimate(self.method, float(point.reliability), failure_probability=float(point.failure), **more)
 
     def read(self, given: Any, or_else: str = "") -> Estimate:
-        """Read what a user's formula gave: R, (R, lower, upper), (lower, upper) or an `Estimate`."""
+        """Read what a user's formula gave: R, (R, lower, upper), (lower, upper) or an `Estimate`.
+
+        `or_else` names any other forms that the caller takes, for the error message.
+        """
         if isinstance(given, Estimate):
             return given
         try:
@@ -191,46 +201,59 @@ class Request:
         except (TypeError, ValueError):
             numbers = []
         if not 1 <= len(numbers) <= 3 or (len(numbers) > 1 and numbers[-2] > numbers[-1]):
+            other_forms = f"{or_else}, " if or_else else ""
             raise InputError(
                 f"The formula {self.method!r} gave {given!r}. It must take the model and return an estimate of R, "
-                f"{or_else and f'{or_else}, '}(estimate, lower, upper) or (lower, upper)."
+                f"{other_forms}(estimate, lower, upper) or (lower, upper)."
             )
         value = numbers[0] if len(numbers) != 2 else np.nan
         ends = Chances(np.array(numbers[-2:]), 1 - np.array(numbers[-2:])) if len(numbers) > 1 else None
         return self.answer(Chances(value, 1 - value), ends, inside=False)
 
     def expectation(self, at: Chances) -> Expectation:
-        """Return what the requested loss averages, written to keep its digits near `at`."""
+        """Return the function of R whose posterior mean the loss needs, in a form that keeps its digits near `at`."""
         return Expectation(self.loss, self.asymmetry, bool(np.median(at.failure) < 0.5))
 
     def approximation(self, point: Chances, name: str, warnings: Sequence[str] = (), **more: Any) -> Estimate:
-        """Build the estimate from an expansion, which is not held between 0 and 1."""
+        """Build an `Estimate` from an expansion, with a warning if that has left the range 0 to 1."""
         if not np.isfinite(point).all():
             raise NotApplicableError("its expansion breaks down here: the posterior is too far from normal")
         inside = min(point) >= 0
         note = f"{name} approximation has left the range 0 to 1, so it cannot be used here. Use exact or NUTS."
         return self.answer(point, inside=inside, warnings=warnings if inside else [note], **more)
 
-    def point(self, law: Law) -> Chances:
+    def point(self, distribution: Law) -> Chances:
         """Return the Bayes estimate under the requested loss."""
         if self.loss == "absolute":
-            return Chances.from_log_odds(law.log_odds_quantile(0.5))
+            return Chances.from_log_odds(distribution.log_odds_quantile(0.5))
         if self.loss == "entropy":
-            return law.entropy(self.asymmetry)
-        return law.linex(self.asymmetry) if self.loss == "linex" else law.means()
+            return distribution.entropy(self.asymmetry)
+        if self.loss == "linex":
+            return distribution.linex(self.asymmetry)
+        return distribution.means()
 
-    def ends(self, law: Law) -> Chances:
+    def ends(self, distribution: Law) -> Chances:
         """Return the ends of the requested interval."""
-        return Chances.from_log_odds(law.log_odds_interval(self.ci_prob, self.ci_kind))
+        return Chances.from_log_odds(distribution.log_odds_interval(self.ci_prob, self.ci_kind))
 
-    def summarise(self, law: Law, **more: Any) -> Estimate:
-        """Build the estimate from a posterior."""
-        return self.answer(self.point(law), self.ends(law), se=law.var() ** 0.5, posterior=law, **more)
+    def summarise(self, distribution: Law, **more: Any) -> Estimate:
+        """Build an `Estimate` from a posterior distribution of R."""
+        return self.answer(
+            self.point(distribution),
+            self.ends(distribution),
+            se=distribution.var() ** 0.5,
+            posterior=distribution,
+            **more,
+        )
 
     def held_to_survivors(self, model: StressStrength, found: Estimate) -> Estimate:
-        """Lower an interval's end to what a test with no failures can show."""
-        law = found.posterior and limited(model, found.posterior)
-        if law is found.posterior:
+        """Lower an interval's lower end to the classical bound, if a test had no failures."""
+        if found.posterior is None:
             return found
-        ends = self.ends(law).inside()
-        return replace(found, lower=float(ends.reliability[0]), failure_upper=float(ends.failure[0]), posterior=law)
+        distribution = limited(model, found.posterior)
+        if distribution is found.posterior:
+            return found
+        ends = self.ends(distribution).inside()
+        return replace(
+            found, lower=float(ends.reliability[0]), failure_upper=float(ends.failure[0]), posterior=distribution
+        )

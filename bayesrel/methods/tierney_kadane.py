@@ -17,7 +17,7 @@ from bayesrel.numerics.newton import differences, maximise, stencil
 
 type _LogFunction = Callable[[Values], Array]
 
-_STEP = 0.02  # in standard deviations
+_LAPLACE_STEP = 0.02  # of the finite differences, in posterior standard deviations
 
 
 def _log_integral(model: StressStrength, log_factor: _LogFunction, log_volume: _LogFunction) -> float:
@@ -26,7 +26,7 @@ def _log_integral(model: StressStrength, log_factor: _LogFunction, log_volume: _
     It is taken in coordinates whose Jacobian is `log_volume`. The search runs in the model's own, which suit it better.
     """
 
-    def height(points: np.ndarray, _: object = None) -> Array:
+    def log_integrand(points: np.ndarray, _: object = None) -> Array:
         values = model.space.values(points)
         return (
             log_prior(model.parameters, values)
@@ -35,22 +35,24 @@ def _log_integral(model: StressStrength, log_factor: _LogFunction, log_volume: _
             + log_volume(values)
         )
 
-    peak = maximise(height, model.peak.point[:1])
+    peak = maximise(log_integrand, model.peak.point[:1])
     if not peak.interior[0]:
         raise NotApplicableError("it expands about the posterior's mode, and that is not a smooth peak")
     centre, root, size = peak.point[0], peak.root[0], peak.point.size
-    fine, coarse = (differences(height(centre + h * stencil(size) @ root.T), size, h)[1] for h in (_STEP, 2 * _STEP))
+    steps = _LAPLACE_STEP, 2 * _LAPLACE_STEP  # for Richardson's extrapolation of the Hessian
+    fine, coarse = (differences(log_integrand(centre + h * stencil(size) @ root.T), size, h)[1] for h in steps)
     log_width = np.linalg.slogdet(root)[1] - np.log(np.linalg.det(-(4 * fine - coarse) / 3)) / 2
     values, log_jacobian = model.space.leave(list(centre))
     return float(peak.value[0] + log_width + log_jacobian - log_volume(values))
 
 
 def _log_mean(model: StressStrength, log_factor: _LogFunction, log_volume: _LogFunction) -> float:
+    """Return the logarithm of a factor's posterior mean, as the ratio of two Laplace approximations."""
     return _log_integral(model, log_factor, log_volume) - _log_integral(model, lambda _: 0.0, log_volume)
 
 
-def _as_printed(model: StressStrength, request: Request) -> float:
-    """Return the papers' form, which expands R itself in the parameters as they are."""
+def _textbook_estimate(model: StressStrength, request: Request) -> float:
+    """Return the estimate as papers print it, which expands R itself in the untransformed parameters."""
     c = request.asymmetry
 
     def log_factor(values: Values) -> Array:
@@ -58,25 +60,32 @@ def _as_printed(model: StressStrength, request: Request) -> float:
         return {"squared": np.log(r), "linex": -c * r, "entropy": -c * np.log(r)}[str(request.loss)]
 
     log_mean = _log_mean(model, log_factor, lambda _: 0.0)
-    return float(-log_mean / c if request.loss == "linex" else np.exp(-log_mean / c if c else log_mean))
+    if request.loss == "linex":
+        return float(-log_mean / c)
+    if request.loss == "entropy":
+        return float(np.exp(-log_mean / c))
+    return float(np.exp(log_mean))
 
 
 @np.errstate(all="ignore")
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Expand the smaller of R and 1 - R, in the logarithms of positive parameters."""
+def estimate_tierney_kadane(model: StressStrength, request: Request) -> Estimate:
+    """Approximate a posterior expectation by Tierney and Kadane's ratio of two Laplace approximations.
+
+    It expands the smaller of R and 1 - R, in the logarithms of positive parameters.
+    """
     if model.latents:
         raise NotApplicableError(
             "it expands about a mode, which misjudges a spread between groups, and the model has batches"
         )
     at_mode = model.chances(model.posterior_mode())
-    averaged, plain = request.expectation(at_mode), model.coordinates(reparameterised=False)
+    expectation, plain = request.expectation(at_mode), model.coordinates(reparameterised=False)
     log_mean = _log_mean(
         model,
-        lambda values: np.log(np.abs(averaged.of(model.chances(values)))),
+        lambda values: np.log(np.abs(expectation.of(model.chances(values)))),
         lambda values: plain.leave(list(np.moveaxis(plain.enter(values), -1, 0)))[1],
     )
     details = {}
     with contextlib.suppress(NotApplicableError):
-        details["as_printed"] = _as_printed(model, request)
-    point = averaged.estimate(np.sign(averaged.of(at_mode)) * np.exp(log_mean))
+        details["as_printed"] = _textbook_estimate(model, request)
+    point = expectation.estimate(np.sign(expectation.of(at_mode)) * np.exp(log_mean))
     return request.approximation(point, "Tierney and Kadane's", details=details)

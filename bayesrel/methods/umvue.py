@@ -16,14 +16,15 @@ from bayesrel.model.conjugate import ConjugatePair, pair_of
 from bayesrel.numerics import Array
 from bayesrel.reliability.chances import Chances
 
-_MOST_CANCELLED = 1e4  # times over, before a float's sum is taken again in decimals
+_MOST_CANCELLED = 1e4  # a sum whose terms exceed it by this factor is taken again in decimals
 _DIGITS = 340  # beyond those of the coefficients: enough for any chance that a float can hold
-_MOST_TERMS = 2_000_000  # in decimals, which take some seconds
+_MOST_TERMS = 2_000_000  # of a sum in decimals; so many take some seconds
 
 
-def _of_ratio(d1: Array, d2: Array, log_ratio: Array) -> Chances:
+def _umvue(d1: Array, d2: Array, log_ratio: Array) -> Chances:
     """Return the UMVUE of m2 / (m1 + m2) in two multipliers, and of 1 minus it, given log(W1 / W2).
 
+    d1 and d2 are the numbers of failures, and W1 and W2 the total exposures.
     For W1 <= W2 it is E[K / (d1 - 1 + K)], with K binomial in d2 - 1 trials of chance W1 / W2. That
     is the papers' alternating sum rearranged into positive terms, so nothing cancels.
     """
@@ -42,10 +43,10 @@ def _of_ratio(d1: Array, d2: Array, log_ratio: Array) -> Chances:
     return Chances(*np.where(log_ratio[..., 0] <= 0, both, both[::-1]))
 
 
-def _of_ratio_in_decimals(d1: int, d2: int, ratio: Decimal) -> Decimal:
-    """Return the first of `_of_ratio`, given W1 / W2."""
+def _umvue_in_decimals(d1: int, d2: int, ratio: Decimal) -> Decimal:
+    """Return the first result of `_umvue` in decimal arithmetic, given W1 / W2."""
     if ratio > 1:
-        return 1 - _of_ratio_in_decimals(d2, d1, 1 / ratio)
+        return 1 - _umvue_in_decimals(d2, d1, 1 / ratio)
     mass, odds_against, total = ratio ** (d2 - 1), (1 - ratio) / ratio, Decimal(0)
     for k in range(d2 - 1, 0, -1):
         total += mass * k / (d1 - 1 + k)
@@ -54,16 +55,17 @@ def _of_ratio_in_decimals(d1: int, d2: int, ratio: Decimal) -> Decimal:
 
 
 def _sum_in_decimals(coefficients: dict[int, int], d1: int, d2: int, log_ratio: float) -> tuple[float, float]:
+    """Return the alternating sum of `_umvue_of_k_out_of_n`, and 1 minus it, with enough digits not to cancel."""
     if len(coefficients) * max(d1, d2) > _MOST_TERMS:
         raise NotApplicableError("its sum cancels, and is too long to take exactly for so many components and failures")
     digits = _DIGITS + Decimal(max(map(abs, coefficients.values()))).adjusted()
     with decimal.localcontext(prec=digits, Emin=decimal.MIN_EMIN):
         ratio = Decimal(log_ratio).exp()
-        total = sum(c * _of_ratio_in_decimals(d1, d2, ratio / m) for m, c in coefficients.items())
+        total = sum(c * _umvue_in_decimals(d1, d2, ratio / m) for m, c in coefficients.items())
         return float(total), float(1 - total)
 
 
-def _of_at_least(k: int, n: int, d1: np.ndarray, d2: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:
+def _umvue_of_k_out_of_n(k: int, n: int, d1: np.ndarray, d2: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:
     """Return, as (2, test), the UMVUE of the chance that k of n components outlast the stress, and of 1 minus it.
 
     That chance is a sum over m of the chance that m given ones do, whose multiplier is m times that of one.
@@ -71,7 +73,7 @@ def _of_at_least(k: int, n: int, d1: np.ndarray, d2: np.ndarray, log_ratio: np.n
     coefficients = {m: (-1) ** (m - k) * math.comb(m - 1, k - 1) * math.comb(n, m) for m in range(k, n + 1)}
     both, cancelled = np.zeros((2, log_ratio.size)), np.ones(log_ratio.size, bool)
     if max(map(abs, coefficients.values())) < _MOST_CANCELLED:
-        terms = np.array([c * np.array(_of_ratio(d1, d2, log_ratio - np.log(m))) for m, c in coefficients.items()])
+        terms = np.array([c * np.array(_umvue(d1, d2, log_ratio - np.log(m))) for m, c in coefficients.items()])
         both = terms.sum(axis=0)
         cancelled = (np.abs(terms).sum(axis=0) > _MOST_CANCELLED * np.abs(both)).any(axis=0)
     for i in np.flatnonzero(cancelled):
@@ -88,15 +90,15 @@ def unbiased(pair: ConjugatePair) -> Chances:
     first, second = pair.ordered(*pair.totals) if n == 1 else pair.totals
     log_ratio = first.log_exposure - second.log_exposure
     if n == 1:
-        return _of_ratio(first.failures, second.failures, log_ratio)
+        return _umvue(first.failures, second.failures, log_ratio)
     statistics = np.broadcast_arrays(*np.atleast_1d(first.failures, second.failures, log_ratio))
     # For powers of a CDF the same sum gives the chance that so many lie below the stress, which is that of failure.
-    both = _of_at_least(k if pair.power_of == "survival" else n - k + 1, n, *statistics)
+    both = _umvue_of_k_out_of_n(k if pair.power_of == "survival" else n - k + 1, n, *statistics)
     return Chances(*pair.ordered(*both.reshape(2, *np.shape(log_ratio))))
 
 
-def estimate(model: StressStrength, request: Request) -> Estimate:
-    """Return the UMVUE, which has no interval."""
+def estimate_umvue(model: StressStrength, request: Request) -> Estimate:
+    """Return the uniformly minimum variance unbiased estimate, which has no interval."""
     point = unbiased(pair_of(model))
     inside = min(point) >= 0
     note = "The UMVUE lies outside 0 to 1, as it can with fewer failures than the system has components. Use mle."

@@ -21,7 +21,7 @@ from bayesrel.model.unused import warn_of_plausible, warn_of_priors
 from bayesrel.posterior.quadrature import require_small
 from bayesrel.utilities.progress import working
 
-_LEVEL = 0.95
+_DEFAULT_CI_PROB = 0.95
 
 
 def _applicable(model: StressStrength) -> list[str]:
@@ -39,7 +39,8 @@ def _applicable(model: StressStrength) -> list[str]:
     return [name for name in METHODS if name in able]
 
 
-def _by_fit(model: StressStrength, request: Request) -> Estimate:
+def _estimate_by_fit(model: StressStrength, request: Request) -> Estimate:
+    """Run NUTS as `fit` does, with all its checks."""
     from bayesrel.workflow.fit import fit
 
     result = fit(model, draws=request.draws, random_seed=request.seed, progressbar=request.progressbar)
@@ -51,7 +52,7 @@ def estimate(
     model: StressStrength,
     method: str,
     *,
-    ci_prob: float = _LEVEL,
+    ci_prob: float = _DEFAULT_CI_PROB,
     ci_kind: str | None = None,
     loss: str | None = None,
     asymmetry: float | None = None,
@@ -97,33 +98,44 @@ def estimate(
     )
     with working(f"Estimating by {request.method}", progressbar):
         found = _checked_estimate(model, request)
-    service = {"service": model.service_text} if counts_measured_loads(model.structure) else {}
-    conditions = stated_conditions(model.structure.conditions, model.conditions, model.at)
-    about = service | ({"conditions": "; ".join(conditions)} if conditions else {})
+    details = dict(found.details)
+    if counts_measured_loads(model.structure):
+        details["service"] = model.service_text
+    if conditions := stated_conditions(model.structure.conditions, model.conditions, model.at):
+        details["conditions"] = "; ".join(conditions)
     warn_of_plausible(model, "estimate")
     if METHODS[request.method].kind == "frequentist":
         warn_of_priors(model, request.method)
-    if found.ci_prob is None and ci_prob != _LEVEL:
+    if found.ci_prob is None and ci_prob != _DEFAULT_CI_PROB:
         warnings.warn(f"ci_prob (--ci-prob) was not used: {request.method} gives no interval.", stacklevel=2)
-    return dataclasses.replace(found, details={**found.details, **about})
+    return dataclasses.replace(found, details=details)
+
+
+def _refusal(model: StressStrength, request: Request, reason: NotApplicableError) -> str:
+    """Write why a method does not apply, and which others do."""
+    refusal = f"{request.method} does not apply: {str(reason).rstrip('.')}."
+    able = _applicable(model)
+    if request.loss == "entropy" and request.method in able:  # only the loss is at fault, as the reason says
+        return refusal
+    others = ", ".join(name for name in able if name != request.method)
+    return f"{refusal} Methods that do: {others}."
 
 
 def _checked_estimate(model: StressStrength, request: Request) -> Estimate:
+    """Run a method, and add the warnings of the checks that suit its kind."""
+    method = METHODS[request.method]
     try:
         if request.method == "nuts":
-            return _by_fit(model, request)
-        result = METHODS[request.method].run(model, request)
+            return _estimate_by_fit(model, request)
+        result = method.run(model, request)
     except NotApplicableError as reason:
-        refusal, able = f"{request.method} does not apply: {str(reason).rstrip('.')}.", _applicable(model)
-        # If it applies under its default options, the reason has already named the remedy.
-        at_fault = request.loss == "entropy" and request.method in able
-        others = ", ".join(name for name in able if name != request.method)
-        raise NotApplicableError(refusal if at_fault else f"{refusal} Methods that do: {others}.") from None
-    if METHODS[request.method].kind == "frequentist":
+        raise NotApplicableError(_refusal(model, request, reason)) from None
+    if method.kind == "frequentist":
         usual = model.in_usual_parameters()
         checks = data_checks(usual, result.details.get("parameters") or maximum.find(usual).first)
     else:
-        checks, result = posterior_checks(model), request.held_to_survivors(model, result)
-    if METHODS[request.method].kind == "approximate":
+        checks = posterior_checks(model)
+        result = request.held_to_survivors(model, result)
+    if method.kind == "approximate":
         checks = [near_posterior(model, result, request), *checks]
     return dataclasses.replace(result, warnings=(*result.warnings, *warnings_of(checks)))

@@ -160,7 +160,7 @@ def test_property_the_envelope_lies_above_the_density():
     for _ in range(100):
         law = BetaOdds(*np.exp(rng.uniform(-3, 11, 2)), rng.normal(0, 10))
         x = law.log_odds_quantile(0.5) + law.spread * np.linspace(-30, 30, 2001)
-        assert (Envelope(law).log_height(x) >= law.log_density(x) - 1e-8).all()
+        assert (Envelope(law).log_density(x) >= law.log_density(x) - 1e-8).all()
 
 
 def test_rejection_draws_follow_the_posterior():

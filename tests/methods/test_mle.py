@@ -39,6 +39,7 @@ def test_burrs_peak_is_called_local_just_when_a_pareto_fits_better(known):
     assert outcomes == ({False} if known else {False, True})
 
 
+@pytest.mark.filterwarnings("ignore:What priors")
 def test_a_defined_family_finds_the_higher_of_two_peaks():
     case = kept("two_peaks")
     twin = with_family_defined(case, case.model())
