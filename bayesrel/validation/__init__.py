@@ -1,1 +1,1 @@
-"""Holding a formula to NUTS, to an exact answer, and to generated data sets."""
+"""The parts of `validate`, which compares a formula with NUTS and the exact posterior, on real and generated data."""

@@ -1,4 +1,4 @@
-"""What a formula gave: numbers, draws or a density of R."""
+"""Reading what a user's formula returned: numbers, draws, or a density of R."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from bayesrel.reliability.laws import Draws, Law
 from bayesrel.validation.draws import effective_size
 
 LEAST_DRAWS = 20
-_LEAST_PLACES = 2  # of a float, which forgets the zeros that were typed at its end
-_POINTS = 1601  # at which a density is evaluated
-_WIDEST = 36.0  # log odds at which a float can still tell R from 1
+_LEAST_PLACES = 2  # decimal places that a typed float is taken to have, as it loses any trailing zeros
+_DENSITY_POINTS = 1601  # at which a density is evaluated
+_LARGEST_LOG_ODDS = 36.0  # log odds at which a float can still tell R from 1
 
 
 class Answer(NamedTuple):
-    """An `estimate`, with what else is known of it.
+    """An `estimate`, with what is needed to judge its accuracy.
 
     Attributes
     ----------
@@ -42,30 +42,32 @@ class Answer(NamedTuple):
 
     @classmethod
     def of(cls, found: Estimate) -> Answer:
-        """Return a method's answer."""
+        """Wrap the estimate of a built-in method."""
         is_drawn = isinstance(found.posterior, Draws)
         return cls(found, draws=found.posterior.chances.log_odds()[None] if is_drawn else None)
 
 
 class _Density(Law):
-    """A density of R, integrated on a grid that is fine where some other law lies, and reaches to 0 and 1."""
+    """A user's density of R, integrated on a grid from 0 to 1 that is finest `near` a reference distribution."""
 
     @np.errstate(all="ignore")
     def __init__(self, pdf: Callable[[Any], Any], near: Law) -> None:
-        low, centre, high = np.clip(near.log_odds_quantile(np.array([0.16, 0.5, 0.84])), 1 - _WIDEST, _WIDEST - 1)
+        low, centre, high = np.clip(
+            near.log_odds_quantile(np.array([0.16, 0.5, 0.84])), 1 - _LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS - 1
+        )
         spread = max(high - low, 1e-6)
-        first, last = np.arcsinh((np.array([-_WIDEST, _WIDEST]) - centre) / spread)
-        t = np.linspace(first, last, _POINTS)
+        first, last = np.arcsinh((np.array([-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS]) - centre) / spread)
+        t = np.linspace(first, last, _DENSITY_POINTS)
         self._log_odds = lambda t: centre + spread * np.sinh(t)
         self._chances = Chances.from_log_odds(self._log_odds(t))
-        heights = np.nan_to_num(_evaluated(pdf, self._chances.reliability), nan=0, posinf=0, neginf=0)
-        heights = np.maximum(heights, 0) * np.prod(self._chances, axis=0) * spread * np.cosh(t)
-        self.mass = float(np.trapezoid(heights, t))
+        density = np.nan_to_num(_density_at(pdf, self._chances.reliability), nan=0, posinf=0, neginf=0)
+        density = np.maximum(density, 0) * np.prod(self._chances, axis=0) * spread * np.cosh(t)
+        self.mass = float(np.trapezoid(density, t))
         if not self.mass > 0:
             raise InputError("it is 0, or not a number, for every R from 0 to 1")
-        self._weights = heights / heights.sum()
-        self._fine = np.linspace(t[0], t[-1], 32 * _POINTS)
-        cdf = interpolate.CubicSpline(t, heights / self.mass).antiderivative()(self._fine)
+        self._weights = density / density.sum()
+        self._fine = np.linspace(t[0], t[-1], 32 * _DENSITY_POINTS)
+        cdf = interpolate.CubicSpline(t, density / self.mass).antiderivative()(self._fine)
         self._cdf = np.maximum.accumulate(cdf)
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
@@ -75,15 +77,15 @@ class _Density(Law):
         return self._log_odds(np.interp(q, self._cdf, self._fine))
 
 
-def _evaluated(pdf: Callable[[Any], Any], r: np.ndarray) -> np.ndarray:
-    """Return a function's values, though it may take only one number at a time."""
+def _density_at(pdf: Callable[[Any], Any], r: np.ndarray) -> np.ndarray:
+    """Evaluate a density on an array, or point by point if it takes only scalars."""
     try:
         return np.broadcast_to(np.asarray(pdf(r), float), r.shape)
     except (TypeError, ValueError):
-        return np.array([_at_one(pdf, value) for value in r.tolist()])
+        return np.array([_density_at_one(pdf, value) for value in r.tolist()])
 
 
-def _at_one(pdf: Callable[[float], Any], r: float) -> float:
+def _density_at_one(pdf: Callable[[float], Any], r: float) -> float:
     try:
         return float(pdf(r))
     except ArithmeticError:  # far in a tail
@@ -92,10 +94,10 @@ def _at_one(pdf: Callable[[float], Any], r: float) -> float:
 
 def _from_density(request: Request, pdf: Callable[[Any], Any], near: Law) -> Answer:
     try:
-        law = _Density(pdf, near)
+        distribution = _Density(pdf, near)
     except InputError as reason:
         raise InputError(f"The density that {request.method!r} gave cannot be used: {reason}.") from None
-    return Answer(request.summarise(law), mass=law.mass)
+    return Answer(request.summarise(distribution), mass=distribution.mass)
 
 
 def _from_draws(request: Request, given: Any) -> Answer:
@@ -106,8 +108,8 @@ def _from_draws(request: Request, given: Any) -> Answer:
             "in one list or by chain and draw."
         )
     chances = Chances(r, 1 - r) if r.shape[1] > 1 else Chances(r.T, 1 - r.T)
-    law, size = Draws(chances), effective_size(chances.log_odds())
-    found = request.summarise(law, error=(law.var() / size) ** 0.5, details={"draws": size})
+    distribution, size = Draws(chances), effective_size(chances.log_odds())
+    found = request.summarise(distribution, error=(distribution.var() / size) ** 0.5, details={"draws": size})
     return Answer(found, draws=chances.log_odds())
 
 
@@ -120,7 +122,11 @@ def _rounding(number: Any) -> float:
 
 
 def read_answer(request: Request, given: Any, near: Law, typed: bool = False) -> Answer:
-    """Read what a formula gave. A density is integrated most finely `near` a law of R."""
+    """Read what a formula gave.
+
+    A density is integrated most finely `near` a distribution of R. Numbers that were `typed`, and not computed, are
+    taken to be rounded at their last digit.
+    """
     if isinstance(given, Estimate):
         return Answer.of(given)
     if callable(pdf := getattr(given, "pdf", given)):
@@ -131,4 +137,8 @@ def read_answer(request: Request, given: Any, near: Law, typed: bool = False) ->
     if not typed:
         return Answer(found)
     each = [_rounding(number) for number in (given if np.ndim(given) else [given])]
-    return Answer(found, tuple({1: [*each, 0.0, 0.0], 2: [0.0, *each], 3: each}[len(each)]))
+    if len(each) == 1:  # no interval
+        return Answer(found, (*each, 0.0, 0.0))
+    if len(each) == 2:  # only an interval
+        return Answer(found, (0.0, *each))
+    return Answer(found, tuple(each))

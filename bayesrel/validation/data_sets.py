@@ -1,4 +1,4 @@
-"""Data sets of the same kind as a model's, made to show up a formula that is only nearly right."""
+"""Generated data sets of the same kind as a model's, chosen to expose a formula that is only nearly right."""
 
 from __future__ import annotations
 
@@ -20,22 +20,22 @@ from bayesrel.rows.weighted import Rows
 from bayesrel.samples.other_plans import Inspections, RankedSets, Records
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.schemes import Scheme
-from bayesrel.validation.exact import Exact
+from bayesrel.validation.exact import ExactPosterior
 
-# Slips show most in small samples. Also, once the two posterior shapes sum to over 20, SciPy's hyp2f1 can lose all its
-# digits at an argument below -2, and a right formula that calls it would be taken for a wrong one.
-_LEAST_FAILURES, _MOST_FAILURES = 2, 12  # that are planned: on a side, and on two together
-_LOG_ODDS = 5.0  # the true R runs from 0.007 to 0.993
+# Mistakes show most in small samples. Also, once the two posterior shapes sum to over 20, SciPy's hyp2f1 can lose all
+# its digits at an argument below -2, and a right formula that calls it would be taken for a wrong one.
+_LEAST_FAILURES, _MOST_FAILURES = 2, 12  # the least on a side, and the most on two together
+_MOST_LOG_ODDS = 5.0  # the true R runs from 0.007 to 0.993
 _SHAPES = (0.3, 3.0)  # of a Gamma prior
 _JITTER = 0.4  # in the logarithm of a prior's other constants
 _MOST_TRIES = 200  # in a row
 
 
 class DataSet(NamedTuple):
-    """A generated model with its exact posterior, and whether it has other constants in its priors."""
+    """A generated model, its exact posterior, and whether its priors' hyperparameters were changed."""
 
     model: StressStrength
-    exact: Exact
+    exact: ExactPosterior
     other_priors: bool
 
 
@@ -44,8 +44,8 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 @np.errstate(all="ignore")
-def _truths(model: StressStrength) -> Callable[[float], Values]:
-    """Return the true parameters as a function of R's log odds: those of the mode, with one location moved."""
+def _parameters_by_log_odds(model: StressStrength) -> Callable[[float], Values]:
+    """Return a function from R's log odds to true parameters that give it: the mode, with one location moved."""
     side, mode = next(side for side in model.tested if side.free), model.posterior_mode()
     name = side.location or next(iter(side.free.values()))
     parameter, steps = model.parameters[name], np.sinh(np.linspace(-4, 4, 161))
@@ -58,7 +58,7 @@ def _truths(model: StressStrength) -> Callable[[float], Values]:
     return lambda wanted: moved(np.interp(wanted, log_odds[order], steps[order]))
 
 
-def _like_scheme(plan: Scheme, failures: int, stop: float, rng: np.random.Generator) -> Scheme:
+def _similar_scheme(plan: Scheme, failures: int, stop: float, rng: np.random.Generator) -> Scheme:
     """Return a scheme of the same kind, with other removals and another stop."""
     removed = np.zeros(failures, int)
     if plan.removals:
@@ -78,25 +78,26 @@ def _like_scheme(plan: Scheme, failures: int, stop: float, rng: np.random.Genera
     return Scheme.hybrid(counts, None if plan.stop is None else stop)
 
 
-def _like(plan: Any, failures: int, law: Distribution, rng: np.random.Generator) -> Any:
+def _similar_plan(plan: Any, failures: int, distribution: Distribution, rng: np.random.Generator) -> Any:
     """Return a plan of the same kind. Censoring that followed no plan keeps its pattern."""
     match plan:
         case Scheme():
-            return _like_scheme(plan, failures, float(law.ppf(rng.uniform(0.2, 0.9))), rng)
+            return _similar_scheme(plan, failures, float(distribution.ppf(rng.uniform(0.2, 0.9))), rng)
         case Records():
             return replace(plan, records=failures)
         case RankedSets():
             return replace(plan, ranks=tuple(rng.integers(plan.set_size, size=failures) + 1))
         case Inspections():
-            at = law.ppf(np.sort(rng.uniform(0.1, 0.9, len(plan.inspections))))
+            at = distribution.ppf(np.sort(rng.uniform(0.1, 0.9, len(plan.inspections))))
             return Inspections(3 * failures, tuple(at), tuple(rng.uniform(0, 2 * np.minimum(plan.shares, 0.25))))
     return plan
 
 
-def _sample(side: Side, failures: int, truth: Values, rng: np.random.Generator) -> Sample:
-    law = side.distribution(truth)
-    plan = _like(side.data.scheme, failures, law, rng)
-    rows = plan.replay(law, rng, 1).take(0)
+def _simulated_sample(side: Side, failures: int, truth: Values, rng: np.random.Generator) -> Sample:
+    """Simulate a side's test with about so many failures."""
+    distribution = side.distribution(truth)
+    plan = _similar_plan(side.data.scheme, failures, distribution, rng)
+    rows = plan.replay(distribution, rng, 1).take(0)
     if plan is side.data.scheme:  # so that it is as small as the others, keep only some of its units
         share = min(1, failures / max(rows.failures, 1))
         rows = Rows({s: g._replace(weight=1.0 * rng.binomial(g.weight.astype(int), share)) for s, g in rows})
@@ -105,8 +106,8 @@ def _sample(side: Side, failures: int, truth: Values, rng: np.random.Generator) 
     return Sample.of_rows(rows, None if plan is side.data.scheme else plan, side.data.unit)
 
 
-def _samples(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Sample]:
-    """Simulate each tested side. Strengths that were a table, with a row for each stress, still are one."""
+def _simulated_samples(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Sample]:
+    """Simulate each tested side. If the data had a whole system of strengths for each stress, so do these."""
     first = int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - _LEAST_FAILURES + 1))
     others = (int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - first + 1)) for _ in model.tested[1:])
     sizes = rng.permutation([first, *others]).tolist()
@@ -114,16 +115,20 @@ def _samples(model: StressStrength, truth: Values, rng: np.random.Generator) -> 
     if components > 1 and model.tested[0].data.n == components * model.tested[-1].data.n:
         sizes[-1] = max(_LEAST_FAILURES, sum(sizes) // (components + 1))
         sizes[0] = components * sizes[-1]
-    return [_sample(side, size, truth, rng) for side, size in zip(model.tested, sizes, strict=True)]
+    return [_simulated_sample(side, size, truth, rng) for side, size in zip(model.tested, sizes, strict=True)]
 
 
-def _other_constants(prior: Prior, near: float | None, exponent: float, rng: np.random.Generator) -> Prior:
-    """Return a prior of the same kind, about a positive value if one is given. An improper Gamma becomes proper."""
+def _perturbed_prior(prior: Prior, near: float | None, exponent: float, rng: np.random.Generator) -> Prior:
+    """Return a prior of the same kind with other hyperparameters, centred about any positive value `near`.
+
+    An improper Gamma becomes proper.
+    """
     if prior.kind == "Gamma" and not prior.proper:
         prior = Prior("Gamma", (1.0, 1.0)) if exponent == 1 else Prior("GeneralizedGamma", (1.0, exponent, 1.0))
     values = dict(prior.arguments)
-    for name in (name for name in prior.form.arguments.split() if not isinstance(values.get(name, ""), str)):
-        values[name] *= np.exp(rng.normal(0, _JITTER))
+    for name in prior.form.arguments.split():
+        if name in values and not isinstance(values[name], str):  # text names a hyperparameter
+            values[name] *= np.exp(rng.normal(0, _JITTER))
     if prior.kind.endswith("Gamma") and not prior.reads:
         values["alpha"] = _log_uniform(rng, *_SHAPES)
     with suppress(InputError):
@@ -133,7 +138,7 @@ def _other_constants(prior: Prior, near: float | None, exponent: float, rng: np.
     return prior
 
 
-def _other_priors(model: StressStrength, truth: Values, rng: np.random.Generator) -> dict[str, Statement]:
+def _perturbed_priors(model: StressStrength, truth: Values, rng: np.random.Generator) -> dict[str, Statement]:
     """Vary each stated prior, under the name that it was given, and each conjugate default."""
     priors, near, exponents = dict(model.priors), {}, {}
     for side in reversed(model.tested):
@@ -144,20 +149,22 @@ def _other_priors(model: StressStrength, truth: Values, rng: np.random.Generator
                 near[alias] = None if own in side.real else truth[name]
                 exponents[alias] = side.totals.exponent if side.totals else 1.0
     plain = {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
-    return priors | {k: _other_constants(p, near.get(k), exponents.get(k, 1.0), rng) for k, p in plain.items()}
+    return priors | {k: _perturbed_prior(p, near.get(k), exponents.get(k, 1.0), rng) for k, p in plain.items()}
 
 
 def data_sets(model: StressStrength, ci_prob: float, rng: np.random.Generator) -> Iterator[DataSet]:
-    """Yield data sets without end. Every second one has other constants in its priors, if those have any."""
-    truth_at = _truths(model)
+    """Yield data sets without end. Every second one also has other hyperparameters in its priors."""
+    truth_at = _parameters_by_log_odds(model)
 
     def generate(other_priors: bool) -> DataSet:
-        truth = truth_at(rng.uniform(-_LOG_ODDS, _LOG_ODDS))
-        generated = model.with_samples(_samples(model, truth, rng))
-        priors = _other_priors(model, truth, rng) if other_priors else generated.priors
-        if differ := priors != generated.priors:
+        truth = truth_at(rng.uniform(-_MOST_LOG_ODDS, _MOST_LOG_ODDS))
+        generated = model.with_samples(_simulated_samples(model, truth, rng))
+        priors = _perturbed_priors(model, truth, rng) if other_priors else generated.priors
+        differ = priors != generated.priors
+        if differ:
             generated = generated.replace(priors=priors)
-        if not (exact := Exact.of(generated, ci_prob)):
+        exact = ExactPosterior.of(generated, ci_prob)
+        if not exact:
             raise NotApplicableError("the quadrature does not converge on them")
         return DataSet(generated, exact, differ)
 

@@ -1,4 +1,4 @@
-"""Holding an answer to the closed form or the quadrature, which resolve far more than draws do."""
+"""Comparing an answer with the closed form or the quadrature, which are far more precise than draws."""
 
 from __future__ import annotations
 
@@ -17,29 +17,29 @@ from bayesrel.reliability.laws import Law
 from bayesrel.validation.answers import Answer
 from bayesrel.validation.draws import scores_of_draws
 
-DIGITS = 1e-6
-"""The share of R, or of the failure probability if that is smaller, that a formula's own arithmetic may be off."""
+RELATIVE_TOLERANCE = 1e-6
+"""The relative error allowed to a formula's arithmetic, in the smaller of R and the failure probability."""
 _ROUNDING = 1e-13  # in R, from a sum whose terms are near 1
-_OF_A_SEARCH = 1e-3  # of the shortest interval's width: how well a search places its ends
-POWER = 1.645
-"""An error is seen 19 times in 20 if it lies this many standard errors beyond the limit."""
+_HDI_TOLERANCE = 1e-3  # the error in the ends of a highest-density interval, as a share of its width
+POWER_Z = 1.645
+"""An error that lies this many standard errors beyond the limit is detected with a power of 95%."""
 
 
-class Gap(NamedTuple):
-    """How far an answer's R lies above the exact one, how far it may, and how large an error could go unseen."""
+class Discrepancy(NamedTuple):
+    """An answer's `error` against the exact R, whether it `passes`, and the largest error that could go `unseen`."""
 
     error: float
     passes: bool
     unseen: float
 
 
-def allowance(exact: Chances, digits: float = DIGITS) -> float:
-    """Return how far rounding may put a formula from an exact value."""
-    return float(digits * min(exact) + _ROUNDING)
+def rounding_tolerance(exact: Chances, tolerance: float = RELATIVE_TOLERANCE) -> float:
+    """Return the absolute error that a formula's floating-point arithmetic is allowed."""
+    return float(tolerance * min(exact) + _ROUNDING)
 
 
-def gap_between(value: float, failure: float | None, exact: Chances) -> float:
-    """Return how far an R lies above another, by the smaller chance."""
+def difference_in_r(value: float, failure: float | None, exact: Chances) -> float:
+    """Return an R less the exact one, computed from the failure probabilities if those are the smaller."""
     return float(exact.failure - failure if failure is not None and exact.failure < 0.5 else value - exact.reliability)
 
 
@@ -48,10 +48,10 @@ def request_of(found: Estimate) -> Request:
     return Request(found.method, found.ci_prob or 0.95, found.ci_kind or "eti", found.loss, found.asymmetry or 0.0)
 
 
-class Exact(NamedTuple):
+class ExactPosterior(NamedTuple):
     """The posterior of R, with a bound on its numerical `error`, and the `method` that found it."""
 
-    law: Law
+    distribution: Law
     error: float
     method: str
 
@@ -61,7 +61,7 @@ class Exact(NamedTuple):
         return "the closed form" if self.method == "hypergeometric" else "exact quadrature"
 
     @classmethod
-    def of(cls, model: StressStrength, ci_prob: float) -> Exact | None:
+    def of(cls, model: StressStrength, ci_prob: float) -> ExactPosterior | None:
         """Return the closed form, or else the quadrature, if that applies and converges."""
         with suppress(NotApplicableError):
             pair = pair_of(model)
@@ -71,40 +71,33 @@ class Exact(NamedTuple):
             return cls(integral.law, integral.error, "exact") if integral.converged else None
         return None
 
-    def _figures(self, answer: Answer, digits: float) -> list[tuple[float, float]]:
-        """Return the error of each figure that an answer gives, and what rounding and the quadrature allow it."""
-        found, figures = answer.estimate, []
+    def _errors(self, answer: Answer, tolerance: float) -> list[tuple[float, float]]:
+        """Return the error, and the error that is allowed, for an answer's estimate and each end of its interval."""
+        found = answer.estimate
         request = request_of(found)
         has_interval = found.ci_prob and found.lower is not None and found.ci_kind in ("eti", "hdi")
+        errors = []
         if not (has_interval and np.isnan(found.value)):
-            point = request.point(self.law)
-            figures.append(
-                (
-                    gap_between(found.value, found.failure_probability, point),
-                    allowance(point, digits) + answer.rounding[0],
-                )
-            )
+            point = request.point(self.distribution)
+            allowed = rounding_tolerance(point, tolerance) + answer.rounding[0]
+            errors.append((difference_in_r(found.value, found.failure_probability, point), allowed))
         if has_interval:
-            ends = request.ends(self.law)
-            searched = _OF_A_SEARCH * np.ptp(ends.smaller()) * (found.ci_kind == "hdi")
+            ends = request.ends(self.distribution)
+            of_search = _HDI_TOLERANCE * np.ptp(ends.smaller()) if found.ci_kind == "hdi" else 0.0
             given = ((found.lower, found.failure_upper), (found.upper, found.failure_lower))
             for i, (value, failure) in enumerate(given):
                 end = Chances(ends.reliability[i], ends.failure[i])
-                figures.append(
-                    (
-                        gap_between(float(value or 0), failure, end),
-                        allowance(end, digits) + searched + answer.rounding[i + 1],
-                    )
-                )
-        return [(error, allowed + 2 * self.error) for error, allowed in figures]
+                allowed = rounding_tolerance(end, tolerance) + of_search + answer.rounding[i + 1]
+                errors.append((difference_in_r(float(value or 0), failure, end), allowed))
+        return [(error, allowed + 2 * self.error) for error, allowed in errors]
 
-    def gap(self, answer: Answer, limit: float, digits: float = DIGITS) -> Gap:
-        """Judge the figure that is the furthest off. An answer's own Monte Carlo error counts `limit` times."""
-        own_error, figures = answer.estimate.error or 0.0, self._figures(answer, digits)
+    def gap(self, answer: Answer, limit: float, tolerance: float = RELATIVE_TOLERANCE) -> Discrepancy:
+        """Return the discrepancy of an answer's worst figure, allowing `limit` times its own Monte Carlo error."""
+        own_error, figures = answer.estimate.error or 0.0, self._errors(answer, tolerance)
         if answer.draws is not None:
-            passes = max(map(abs, scores_of_draws(answer.draws, self.law))) <= limit
-            return Gap(figures[0][0], passes, (limit + POWER) * own_error + 2 * self.error)
+            passes = max(map(abs, scores_of_draws(answer.draws, self.distribution))) <= limit
+            return Discrepancy(figures[0][0], passes, (limit + POWER_Z) * own_error + 2 * self.error)
         figures = [(error, allowed + limit * own_error) for error, allowed in figures]
         error, allowed = max(figures, key=lambda figure: np.nan_to_num(abs(figure[0]) / figure[1], nan=np.inf))
-        passes = abs(error) <= allowed and abs(answer.mass - 1) <= digits
-        return Gap(error, bool(passes), max(allowed for _, allowed in figures))
+        passes = abs(error) <= allowed and abs(answer.mass - 1) <= tolerance
+        return Discrepancy(error, bool(passes), max(allowed for _, allowed in figures))

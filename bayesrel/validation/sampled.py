@@ -1,4 +1,4 @@
-"""How far an estimate lies from a fit's draws, in Monte Carlo standard errors."""
+"""Comparing an answer with a fit's NUTS draws, in Monte Carlo standard errors."""
 
 from __future__ import annotations
 
@@ -14,32 +14,38 @@ from bayesrel.reliability.laws import Draws
 from bayesrel.results.fit import Fit
 from bayesrel.validation.answers import Answer
 from bayesrel.validation.draws import scores_of_draws
-from bayesrel.validation.exact import POWER
+from bayesrel.validation.exact import POWER_Z
+
+AGREES, DISAGREES, APPROXIMATION, NO_VERDICT = "agrees", "disagrees", "approximation", "no verdict"
 
 
-class Agreement:
-    """An estimate beside the draws, both on the scale of the smaller chance, which has the digits."""
+class NutsComparison:
+    """An answer compared with a fit's draws, as R or as the failure probability, whichever is the smaller."""
 
     def __init__(self, answer: Answer, fit: Fit) -> None:
-        self.answer, found = answer, answer.estimate
-        self.found, self.fit, self.law = found, fit, Draws(fit.chances)
-        self.small = bool(fit.chances.failure.mean() < 0.5)
-        self.draws, self.error = fit.chances[self.small], found.error or 0.0
+        found = answer.estimate
+        self.answer, self.found, self.fit = answer, found, fit
+        self.distribution = Draws(fit.chances)
+        self.uses_failure = bool(fit.chances.failure.mean() < 0.5)
+        self.draws, self.error = fit.chances[self.uses_failure], found.error or 0.0
         if found.loss in ("linex", "entropy") and not found.asymmetry:
             raise InputError(f"The estimate {found.method!r} is under {found.loss} loss. Give it its asymmetry too.")
         self.request = request_for("nuts", loss=found.loss, asymmetry=found.asymmetry)
-        self.reference = self.request.point(self.law)
+        self.reference = self.request.point(self.distribution)
 
-    def _on_scale(self, reliability: float | None, failure: float | None) -> float:
+    def _as_smaller(self, reliability: float | None, failure: float | None) -> float:
         assert reliability is not None
-        return (1 - reliability if failure is None else failure) if self.small else reliability
+        if not self.uses_failure:
+            return reliability
+        return 1 - reliability if failure is None else failure
 
     def _share_error(self, share: float, ess: float) -> float:
+        """Return the standard error of a share of draws, allowing for the answer's own draws, if it has any."""
         return float(np.sqrt(share * (1 - share) * (1 / ess + 1 / self.found.details.get("draws", np.inf))))
 
     def _quantile_score(self, value: float, share: float, rounding: float) -> float:
-        """Judge a quantile of R by the share of draws below it, whose error is binomial."""
-        share = 1 - share if self.small else share
+        """Return the z-score of a quantile of R, from the share of draws below it, whose error is binomial."""
+        share = 1 - share if self.uses_failure else share
         slack = rounding + (0.0 if "draws" in self.found.details else self.error)
         low, high = np.mean(self.draws < value - slack), np.mean(self.draws <= value + slack)
         error = self._share_error(share, arviz_arrays().ess(self.draws, method="quantile", prob=share))
@@ -49,45 +55,45 @@ class Agreement:
         """Return the Monte Carlo error of the draws' own estimate under the same loss."""
         if self.request.loss == "absolute":
             return self.fit.quantile_mcse(0.5)
-        averaged = self.request.expectation(self.fit.chances)
-        terms = averaged.of(self.fit.chances)
+        expectation = self.request.expectation(self.fit.chances)
+        terms = expectation.of(self.fit.chances)
         size = np.abs(terms).max() or 1.0
         error = arviz_arrays().mcse(terms / size) * size
-        return float(np.ptp(averaged.estimate(terms.mean() + np.array([-error, error]) / 2)[averaged.near_one]))
+        return float(np.ptp(expectation.estimate(terms.mean() + np.array([-error, error]) / 2)[expectation.near_one]))
 
     def point_score(self) -> float:
-        """Return the estimate's distance, positive if its R is the higher."""
-        value, rounding = self._on_scale(self.found.value, self.found.failure_probability), self.answer.rounding[0]
+        """Return the estimate's z-score, which is positive if its R is the higher."""
+        value, rounding = self._as_smaller(self.found.value, self.found.failure_probability), self.answer.rounding[0]
         if self.request.loss == "absolute":
             return self._quantile_score(value, 0.5, rounding)
-        gap = value - self.reference[self.small]
+        gap = value - self.reference[self.uses_failure]
         distance = (gap - np.clip(gap, -rounding, rounding)) / max(np.hypot(self.mcse(), self.error), 1e-300)
-        return float(-distance if self.small else distance)
+        return float(-distance if self.uses_failure else distance)
 
     def interval_scores(self) -> list[float]:
-        """Judge the ends of an equal-tailed interval, or the content and the length of a shortest one."""
+        """Return z-scores for the ends of an equal-tailed interval, or for the content and length of an HDI."""
         found, level = self.found, self.found.ci_prob
         if not level or found.lower is None or found.upper is None or found.ci_kind not in ("eti", "hdi"):
             return []
-        ends = self._on_scale(found.lower, found.failure_upper), self._on_scale(found.upper, found.failure_lower)
+        ends = self._as_smaller(found.lower, found.failure_upper), self._as_smaller(found.upper, found.failure_lower)
         if found.ci_kind == "eti":
             return list(map(self._quantile_score, ends, [(1 - level) / 2, (1 + level) / 2], self.answer.rounding[1:]))
         rounding, half = max(self.answer.rounding[1:]), np.ptp(ends) / 2
         least, most = (np.mean(np.abs(self.draws - np.mean(ends)) <= half + slack) for slack in (-rounding, rounding))
         content = (np.clip(level, least, most) - level) / self._share_error(level, self.fit.diagnostics["ess_tail"])
-        shortest = self.law.log_odds_interval(level, "hdi")
+        shortest = self.distribution.log_odds_interval(level, "hdi")
         shares = [np.mean(self.fit.chances.log_odds() <= end) for end in shortest]
         error = sum(self.fit.quantile_mcse(share) for share in shares) + 2 * self.error
-        excess = 2 * (half - rounding) - np.ptp(Chances.from_log_odds(np.array(shortest))[self.small])
+        excess = 2 * (half - rounding) - np.ptp(Chances.from_log_odds(np.array(shortest))[self.uses_failure])
         return [float(content), float(max(excess, 0) / max(error, 1e-300))]
 
     def scores(self) -> list[float]:
-        """Return the estimate's score, which is 0 if only an interval was given, and then the interval's.
+        """Return the estimate's z-score, which is 0 if only an interval was given, and then the interval's.
 
-        For draws, they are the scores of their place and of their spread.
+        For an answer that is made of draws, return the z-scores of their location and their spread.
         """
         if self.answer.draws is not None:
-            return scores_of_draws(self.answer.draws, self.law, self.fit.chances.log_odds())
+            return scores_of_draws(self.answer.draws, self.distribution, self.fit.chances.log_odds())
         interval = self.interval_scores()
         return [0.0 if interval and np.isnan(self.found.value) else self.point_score(), *interval]
 
@@ -96,18 +102,18 @@ class Agreement:
         errors = [np.hypot(self.mcse(), self.error)]
         if self.answer.draws is None and self.interval_scores() and (level := self.found.ci_prob):
             errors += [self.fit.quantile_mcse(share) for share in ((1 - level) / 2, (1 + level) / 2)]
-        return float((limit + POWER) * max(errors) + max(self.answer.rounding))
+        return float((limit + POWER_Z) * max(errors) + max(self.answer.rounding))
 
     def verdict(self, scores: Sequence[float], limit: float, integrates: bool) -> str:
-        """Say whether the scores are within a limit, or that the draws cannot tell.
+        """Say whether the scores are within `limit`, or return ``no verdict`` if the draws cannot tell.
 
-        An answer that `integrates` is one of the exact methods, or equals one.
+        `integrates` says that the answer is that of an exact method, or equals it.
         """
         value, reference = self.found.value, self.reference.reliability
         if self.draws.max() < 1e-290 and abs(value - reference) < 1e-12:
-            return "no verdict"  # both underflow
+            return NO_VERDICT  # both underflow
         if all(abs(score) <= limit for score in scores):
-            return "agrees"
+            return AGREES
         # The mean of a tiny probability can rest on draws too rare to have been seen, and its standard error with it.
         rarest = np.sort(self.draws, axis=None)[-max(1, self.draws.size // 1000) :]
         rests_on_few = rarest.sum() > 0.05 * self.draws.sum()
@@ -115,5 +121,5 @@ class Agreement:
         rests_on_few |= integrates and abs(value - 0.5) < abs(reference - 0.5)
         within_reach = abs(value - reference) < 10 / self.fit.diagnostics["ess_bulk"]
         if rests_on_few and within_reach and all(abs(score) <= limit for score in scores[1:]):
-            return "agrees" if scores[1:] else "no verdict"
-        return "disagrees"
+            return AGREES if scores[1:] else NO_VERDICT
+        return DISAGREES

@@ -14,10 +14,10 @@ from bayesrel.text import counted
 from bayesrel.validation.answers import Answer, read_answer
 from bayesrel.validation.data_sets import DataSet
 from bayesrel.validation.diagnosis import diagnosis
-from bayesrel.validation.exact import DIGITS, Gap
+from bayesrel.validation.exact import RELATIVE_TOLERANCE, Discrepancy
 
-_DIGITS = 10 * DIGITS  # the generated data are harder on a formula's arithmetic
-_DIAGNOSED = 8  # data sets
+_TRIAL_TOLERANCE = 10 * RELATIVE_TOLERANCE  # the generated data are harder on a formula's arithmetic
+_MOST_DIAGNOSED = 8  # data sets
 
 
 class Trial(NamedTuple):
@@ -25,7 +25,7 @@ class Trial(NamedTuple):
 
     data: DataSet
     answer: Answer | None
-    gap: Gap
+    gap: Discrepancy
     fault: str = ""
 
     @classmethod
@@ -33,22 +33,26 @@ class Trial(NamedTuple):
         """Run a formula, and judge it."""
         try:
             with warnings.catch_warnings(action="ignore"):
-                answer = read_answer(request, formula(data.model), data.exact.law)
-            return cls(data, answer, data.exact.gap(answer, limit, _DIGITS))
+                answer = read_answer(request, formula(data.model), data.exact.distribution)
+            return cls(data, answer, data.exact.gap(answer, limit, _TRIAL_TOLERANCE))
         except Exception as error:  # whatever a user's code raises is a finding
-            return cls(data, None, Gap(np.nan, False, np.nan), f"{type(error).__name__}: {str(error).rstrip('.')}")
+            return cls(
+                data, None, Discrepancy(np.nan, False, np.nan), f"{type(error).__name__}: {str(error).rstrip('.')}"
+            )
 
     @property
-    def badness(self) -> tuple[bool, float]:
-        """What ranks it: whether it failed, and its error in posterior standard deviations."""
-        return not self.gap.passes, float(np.nan_to_num(abs(self.gap.error) / self.data.exact.law.var() ** 0.5))
+    def rank(self) -> tuple[bool, float]:
+        """A key that sorts the worst trial last: whether it failed, and its error in posterior standard deviations."""
+        return not self.gap.passes, float(
+            np.nan_to_num(abs(self.gap.error) / self.data.exact.distribution.var() ** 0.5)
+        )
 
     def row(self) -> dict[str, Any]:
         """Return its line in the table of trials."""
         return {
             "failures": int(min(side.rows.failures for side in self.data.model.tested)),
             "other_priors": self.data.other_priors,
-            "R": float(self.data.exact.law.mean()),
+            "R": float(self.data.exact.distribution.mean()),
             "error": self.gap.error,
             "unseen": self.gap.unseen,
             "passed": self.gap.passes,
@@ -56,16 +60,16 @@ class Trial(NamedTuple):
 
 
 class Trials:
-    """One formula's trials, each of which allows `limit` standard errors to an answer that was simulated."""
+    """All the trials of one formula. An answer that was simulated is allowed `limit` standard errors."""
 
     def __init__(self, each: Sequence[Trial], limit: float) -> None:
         self.each, self.limit = each, limit
         self.failed = [trial for trial in each if not trial.gap.passes]
-        self.worst = max(each, key=lambda trial: trial.badness)
+        self.worst = max(each, key=lambda trial: trial.rank)
 
     def diagnosis(self) -> list[str]:
-        """List what the formula equals on each of its worst data sets. On one alone, several things may coincide."""
-        worst = sorted(self.failed, key=lambda trial: trial.badness)[-_DIAGNOSED:]
+        """List the mistakes that reproduce the formula on all its worst data sets. On one, several may coincide."""
+        worst = sorted(self.failed, key=lambda trial: trial.rank)[-_MOST_DIAGNOSED:]
         found = [diagnosis(data.model, answer, data.exact, self.limit) if answer else [] for data, answer, *_ in worst]
         return [words for words in found[-1] if all(words in others for others in found)]
 
@@ -74,8 +78,9 @@ class Trials:
         return len(given) > 1 and len({f"{found.value} {found.lower}" for found in given}) == 1
 
     def remarks(self, is_approximation: bool) -> list[str]:
-        """Say how it fared, in sentences."""
-        sets, errors = counted(len(self.each), "generated data set"), np.abs([trial.gap.error for trial in self.each])
+        """Summarise the trials in sentences."""
+        sets = counted(len(self.each), "generated data set")
+        errors = np.abs([trial.gap.error for trial in self.each])
         if not self.failed:
             unseen = max(trial.gap.unseen for trial in self.each)
             return [f"It holds on {sets}, where an error of up to {unseen:.1g} could have gone unseen."]

@@ -1,4 +1,4 @@
-"""Setting every method that applies, and formulas of the user's own, beside NUTS and the exact answer."""
+"""`validate`: every method that applies, and the user's own formulas, compared with NUTS and the exact answer."""
 
 from __future__ import annotations
 
@@ -24,14 +24,14 @@ from bayesrel.utilities.progress import progress, working
 from bayesrel.utilities.tables import Table, Tabulated
 from bayesrel.validation.answers import Answer, read_answer
 from bayesrel.validation.data_sets import data_sets
-from bayesrel.validation.exact import Exact
-from bayesrel.validation.judging import APPROXIMATION, DISAGREES, NO_VERDICT, Judgement
-from bayesrel.validation.sampled import Agreement
+from bayesrel.validation.exact import ExactPosterior
+from bayesrel.validation.judging import Judgement
+from bayesrel.validation.sampled import APPROXIMATION, DISAGREES, NO_VERDICT, NutsComparison
 from bayesrel.validation.trials import Trial, Trials
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.fit import warn_of_sampling
 
-_UNJUDGED = {"approximate": APPROXIMATION, "frequentist": "for reference"}
+_VERDICT_BY_KIND = {"approximate": APPROXIMATION, "frequentist": "for reference"}
 _MOST_DATA_SETS = 100_000
 
 
@@ -74,42 +74,44 @@ class Validation(Tabulated):
         return {"ok": self.ok, "rows": self.table.records(), **about}
 
 
-def _estimates(fit: Fit, names: Sequence[str], asked: Request) -> tuple[dict[str, Estimate], dict[str, str]]:
+def _run_methods(fit: Fit, names: Sequence[str], asked: Request) -> tuple[dict[str, Estimate], dict[str, str]]:
     """Run each method, the Bayesian ones under the loss that was asked for. Also say why any does not apply."""
     estimates, skipped = {}, {}
     for name in names:
-        loss = (asked.loss, asked.asymmetry or None) if METHODS[name].losses else (None, None)
+        losses = METHODS[name].losses
+        loss, asymmetry = (asked.loss, asked.asymmetry or None) if losses else (None, None)
         try:
             if fit.extended:
                 raise NotApplicableError("the draws are of an extended model")
-            if loss[0] and loss[0] not in METHODS[name].losses:
-                raise NotApplicableError(f"it gives no estimate under {loss[0]} loss")
-            request = request_for(name, asked.ci_prob, None, *loss, seed=asked.seed, progressbar=asked.progressbar)
+            if loss and loss not in losses:
+                raise NotApplicableError(f"it gives no estimate under {loss} loss")
+            options = {"seed": asked.seed, "progressbar": asked.progressbar, "may_use_nuts": False}
+            request = request_for(name, asked.ci_prob, None, loss, asymmetry, **options)
             with working(f"Estimating by {name}", asked.progressbar):
-                estimates[name] = METHODS[name].run(fit.model, replace(request, may_use_nuts=False))
+                estimates[name] = METHODS[name].run(fit.model, request)
         except NotApplicableError as reason:
             skipped[name] = str(reason).rstrip(".")
     return estimates, skipped
 
 
-def _limit(false_alarm: float, tests: int) -> float:
-    """Return the standard errors that each test allows, by Bonferroni's rule."""
+def _z_limit(false_alarm: float, tests: int) -> float:
+    """Return the critical z-score for so many two-sided tests, by Bonferroni's rule."""
     return float(-special.ndtri(false_alarm / 2 / max(1, tests)))
 
 
-def _exact_for(fit: Fit, estimates: Mapping[str, Estimate], is_needed: bool, level: float) -> Exact | None:
+def _exact_for(fit: Fit, estimates: Mapping[str, Estimate], is_needed: bool, level: float) -> ExactPosterior | None:
     """Return the exact answer: from the methods that were run or, if a formula needs it, afresh."""
     for method in ("hypergeometric", "exact"):
         if (found := estimates.get(method)) and not found.warnings:
-            return Exact(found.posterior, found.error or 0.0, method)
-    return Exact.of(fit.model, level) if is_needed and not fit.extended else None
+            return ExactPosterior(found.posterior, found.error or 0.0, method)
+    return ExactPosterior.of(fit.model, level) if is_needed and not fit.extended else None
 
 
-def _trials(
+def _run_trials(
     model: StressStrength, formulas: Mapping[str, Any], asked: Request, count: int, false_alarm: float
 ) -> dict[str, Trials]:
     """Try each formula on the same generated data sets."""
-    limit = _limit(false_alarm, 2 * count * len(formulas))  # draws have two scores
+    limit = _z_limit(false_alarm, 2 * count * len(formulas))  # draws have two scores
     found: dict[str, list[Trial]] = {name: [] for name in formulas}
     with progress(count, "Generated data sets", asked.progressbar) as bar:
         for data in itertools.islice(data_sets(model, asked.ci_prob, np.random.default_rng([asked.seed, 2])), count):
@@ -119,26 +121,27 @@ def _trials(
     return {name: Trials(each, limit) for name, each in found.items()}
 
 
-def _judged(
+def _judge_answers(
     fit: Fit,
     answers: Mapping[str, Answer],
-    exact: Exact | None,
+    exact: ExactPosterior | None,
     false_alarm: float,
     approximations: Sequence[str],
     trials: Mapping[str, Trials],
 ) -> dict[str, Judgement]:
     """Judge each answer. Draws are tested twice where there is an exact answer: against that, and against NUTS."""
-    agreements = {name: Agreement(answer, fit) for name, answer in answers.items()}
-    scores = {name: agreement.scores() for name, agreement in agreements.items()}
+    comparisons = {name: NutsComparison(answer, fit) for name, answer in answers.items()}
+    scores = {name: nuts.scores() for name, nuts in comparisons.items()}
     twice = sum(len(scores[name]) for name in scores if exact and answers[name].draws is not None)
-    limit = _limit(false_alarm, sum(map(len, scores.values())) + twice)
+    limit = _z_limit(false_alarm, sum(map(len, scores.values())) + twice)
     return {
         name: Judgement(name, each, scores[name], exact, limit, name in approximations, trials.get(name))
-        for name, each in agreements.items()
+        for name, each in comparisons.items()
     }
 
 
 def _read_formulas(formulas: Any, approximations: Any, datasets: Any) -> tuple[dict[str, Any], list[str], int]:
+    """Check the arguments. Return the formulas, the names of the approximations, and the number of data sets."""
     if not isinstance(formulas or {}, Mapping) or set(formulas or {}) & set(METHODS):
         raise InputError("formulas must map names of your own, unlike any method's, to functions of the model.")
     formulas = dict(formulas or {})
@@ -152,9 +155,16 @@ def _read_formulas(formulas: Any, approximations: Any, datasets: Any) -> tuple[d
     return formulas, declared, count
 
 
-def _unjudged(name: str, found: Estimate, reference: Estimate, exact: Exact | None, converged: bool) -> dict[str, Any]:
+def _unjudged_columns(
+    name: str, found: Estimate, reference: Estimate, exact: ExactPosterior | None, converged: bool
+) -> dict[str, Any]:
     """Return the cells of a row that gets no verdict of its own."""
-    verdict = NO_VERDICT if not converged else "reference" if name == "nuts" else _UNJUDGED[METHODS[name].kind]
+    if not converged:
+        verdict = NO_VERDICT
+    elif name == "nuts":
+        verdict = "reference"
+    else:
+        verdict = _VERDICT_BY_KIND[METHODS[name].kind]
     error = exact.gap(Answer(found), 0).error if exact and verdict == APPROXIMATION else np.nan
     return {
         "difference": found.value - reference.value,
@@ -165,19 +175,19 @@ def _unjudged(name: str, found: Estimate, reference: Estimate, exact: Exact | No
     }
 
 
-def _headline(judged: Mapping[str, Judgement], exact: Exact | None, false_alarm: float) -> str:
+def _headline(judged: Mapping[str, Judgement], exact: ExactPosterior | None, false_alarm: float) -> str:
+    """Write the table's first note: what disagrees, and how large an error could have gone undetected."""
     if not judged:
         return "Nothing was checked: no exact method applies to this model."
-    by_verdict = {
-        verdict: [str(n) for n, each in judged.items() if each.verdict == verdict]
-        for verdict in (DISAGREES, NO_VERDICT)
-    }
-    referees = f"NUTS or {exact.name}" if exact and any(each.gap for each in judged.values()) else "NUTS"
-    wrong, undecided = by_verdict.values()
-    sentences = [
-        f"Disagreement with {referees}: {', '.join(wrong)}." if wrong else f"Nothing disagrees with {referees}."
-    ]
-    sentences += [f"The draws cannot judge {', '.join(undecided)}."] if undecided else []
+    wrong = [str(name) for name, each in judged.items() if each.verdict == DISAGREES]
+    undecided = [str(name) for name, each in judged.items() if each.verdict == NO_VERDICT]
+    references = f"NUTS or {exact.name}" if exact and any(each.gap for each in judged.values()) else "NUTS"
+    if wrong:
+        sentences = [f"Disagreement with {references}: {', '.join(wrong)}."]
+    else:
+        sentences = [f"Nothing disagrees with {references}."]
+    if undecided:
+        sentences.append(f"The draws cannot judge {', '.join(undecided)}.")
     own = [each for name, each in judged.items() if name not in METHODS] or judged.values()
     unseen, limit = max(each.unseen for each in own), next(iter(judged.values())).limit
     sentences.append(f"On these data an error of up to {unseen:.1g} could have gone unseen.")
@@ -188,6 +198,7 @@ def _headline(judged: Mapping[str, Judgement], exact: Exact | None, false_alarm:
 
 
 def _remarks(judged: Mapping[str, Judgement], untried: Sequence[str]) -> Iterator[str]:
+    """Yield a note for each answer that has remarks. The `untried` are numbers, which have no trials."""
     for name, each in judged.items():
         sentences = each.remarks()
         if name in untried:
@@ -196,7 +207,7 @@ def _remarks(judged: Mapping[str, Judgement], untried: Sequence[str]) -> Iterato
             yield f"{name}: {' '.join(sentences)}"
 
 
-def _key(reference: Estimate, has_shortest: bool) -> str:
+def _legend(reference: Estimate, has_shortest: bool) -> str:
     """Say what the table's figures are."""
     what = "mean" if reference.loss == "squared" else f"estimate under {reference.loss} loss"
     own_kind = ", and a formula's own is judged as the shortest" if has_shortest else ""
@@ -260,23 +271,23 @@ def validate(
     asked = request_for("nuts", loss=loss, asymmetry=asymmetry, seed=random_seed, progressbar=progressbar)
     if isinstance(model, Fit):
         warn_of_sampling(sampling)
+        fit = model
     else:
         require_model(model)
         warn_of_plausible(model, "validate")
-    sampling.setdefault("draws", 10_000)
-    sampling |= {"random_seed": random_seed, "progressbar": progressbar}
-    fit = model if isinstance(model, Fit) else run_fit(model, **sampling)
+        sampling.setdefault("draws", 10_000)
+        fit = run_fit(model, **sampling, random_seed=random_seed, progressbar=progressbar)
     fit.require_same_formulas()
     level, kind = (sampling.get(name, fit.settings[name]) for name in ("ci_prob", "ci_kind"))
     asked = replace(asked, ci_prob=probability("ci_prob", level))
     own = replace(asked, ci_kind=one_of("ci_kind", kind, ("eti", "hdi")))
-
     if sampling.get("ci_kind") == "hdi" and not formulas:
         warnings.warn("ci_kind (--ci-kind) was not used: it says how to read the intervals of formulas.", stacklevel=2)
 
+    # Get every answer.
     reference = asked.summarise(Draws(fit.chances))
-    reference = replace(reference, error=Agreement(Answer(reference), fit).mcse())
-    others, skipped = _estimates(fit, [name for name in names if name != "nuts"], asked)
+    reference = replace(reference, error=NutsComparison(Answer(reference), fit).mcse())
+    others, skipped = _run_methods(fit, [name for name in names if name != "nuts"], asked)
     exact = _exact_for(fit, others, bool(formulas), level)
     if count and not exact:
         raise NotApplicableError(
@@ -289,21 +300,25 @@ def validate(
         answers[name] = read_answer(replace(own, method=name), given, reference.posterior, typed=not callable(formula))
     estimates = {"nuts": reference, **others, **{name: answers[name].estimate for name in formulas}}
 
+    # Judge them, on these data and on any that are generated.
     converged = fit.diagnostics["ok"]
     functions = {name: formula for name, formula in formulas.items() if callable(formula) and count}
     # The generated data can raise a false alarm only for an answer that is simulated.
     rate = false_alarm / (2 if any(answers[name].estimate.error for name in functions) else 1)
-    trials = _trials(fit.model, functions, own, count, rate) if functions and converged else {}
-    judged = _judged(fit, answers, exact, rate, declared, trials) if converged else {}
+    trials = _run_trials(fit.model, functions, own, count, rate) if functions and converged else {}
+    judged = _judge_answers(fit, answers, exact, rate, declared, trials) if converged else {}
 
+    # Tabulate.
     rows = []
     for name, found in estimates.items():
-        cells = judged[name].columns() if name in judged else _unjudged(name, found, reference, exact, converged)
+        cells = (
+            judged[name].columns() if name in judged else _unjudged_columns(name, found, reference, exact, converged)
+        )
         rows.append({"method": name, "value": found.value, "lower": found.lower, "upper": found.upper} | cells)
     notes = [
         _headline(judged, exact, false_alarm) if converged else "No verdict: NUTS did not converge.",
         *_remarks(judged, untried=[name for name in formulas if count and name not in functions]),
-        _key(reference, has_shortest=kind == "hdi" and bool(formulas)),
+        _legend(reference, has_shortest=kind == "hdi" and bool(formulas)),
         *(f"{name}: {note}" for name, found in estimates.items() for note in found.warnings),
         *(f"{name} does not apply: {reason}." for name, reason in skipped.items()),
     ]

@@ -164,7 +164,7 @@ def test_data_sets_keep_the_kind_of_scheme(name):
 def test_data_sets_are_small_unequal_and_extreme_with_other_priors():
     drawn = [data for data, _ in zip(data_sets(HYBRID, 0.95, np.random.default_rng(2)), range(80), strict=False)]
     failures = np.array([[side.rows.failures for side in data.model.tested] for data in drawn])
-    means = [data.exact.law.mean() for data in drawn]
+    means = [data.exact.distribution.mean() for data in drawn]
     assert failures.min() == 2 and np.diff(failures).min() < -3 and np.diff(failures).max() > 3
     assert min(means) < 0.02 and max(means) > 0.98
     assert len({data.model.priors["stress_rate"] for data in drawn}) == 41
