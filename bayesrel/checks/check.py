@@ -9,7 +9,7 @@ from bayesrel.checks.codes import CODES, Weight
 
 
 class Check(NamedTuple):
-    """One assumption, tested.
+    """The result of checking one assumption.
 
     Attributes
     ----------

@@ -33,6 +33,7 @@ class _Cells(NamedTuple):
 
 
 def _observed_range(side: Side) -> tuple[float, float]:
+    """Return the lowest failure and the highest value of a side's sample."""
     _, _, _, upper = side.rows.columns()
     return side.plot.x[0], upper.max()
 
@@ -63,7 +64,7 @@ def _shares_beyond_data(stage: Stage, values: Values) -> dict[str, float]:
 
 
 def within_data(model: StressStrength, values: Values) -> Check:
-    """Check that failure happens where there are data, at the parameters `values`."""
+    """Check that the failure probability comes from within the data's range, at the parameters `values`."""
     shares = [entry for stage in model.stages for entry in _shares_beyond_data(stage, values).items()]
     sides = " and ".join(dict.fromkeys(name for name, outside in shares if not outside < _MOST_BEYOND_DATA))
     if not sides:

@@ -37,7 +37,7 @@ class _Gap(NamedTuple):
 
     @np.errstate(all="ignore")
     def p_value(self, distribution: Distribution) -> float:
-        """Return the chance of so wide a gap, averaged over any draws of the parameters."""
+        """Return the probability of so wide a gap, averaged over any draws of the parameters."""
         log_tail = distribution.logcdf if self.is_low else distribution.logsf
         return float(np.mean(np.exp(self.units * np.fmin(log_tail(self.outer) - log_tail(self.inner), 0))))
 

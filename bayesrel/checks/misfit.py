@@ -53,7 +53,7 @@ def _cumulative_hazard(rows: Rows, distribution: Distribution, x: np.ndarray) ->
 
 @np.errstate(all="ignore")
 def misfit(rows: Rows, distribution: Distribution) -> Misfit:
-    """Compare failures with the total time on test, measured in the distribution's cumulative hazard.
+    """Return an Anderson-Darling test of the total time on test, in the distribution's cumulative hazard.
 
     If the distribution is right, then under any independent censoring the failures fall evenly
     along that total, at rate 1. Failures known only within limits are spread over them as the
@@ -139,7 +139,7 @@ def _no_fit_warning(side: Side, is_stated: bool) -> tuple[str, str]:
 
 
 def _fit_checks_at(model: StressStrength, side: Side, values: Values) -> list[Check]:
-    """Check a sample against its distribution at `values` and, if that is doubtful, against the other families."""
+    """Check a sample's fit to its own family at `values` and, if that is doubtful, to the other families."""
     own, some = Check.of("family_fit", side.name), Check.of("no_family_fits", side.name)
     plain, fitted = _as_one_population(side, values)
     statistic = _misfit_statistic(plain, fitted, side.role)

@@ -85,7 +85,7 @@ def priors_agree(model: StressStrength) -> Check:
 
 
 def data_outweigh_priors(model: StressStrength, draws: Values, measured: float | None = None) -> Check:
-    """Check R's sensitivity to scaling the priors and, as that misses very firm ones, how far they move it.
+    """Check R's power-scaling sensitivity to the priors and, as that misses very firm ones, how far they move R.
 
     A figure is quoted only if it was `measured` on a whole fit: that from rough draws is good for the threshold alone.
     """

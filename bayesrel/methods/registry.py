@@ -63,6 +63,7 @@ def _without_priors(run: Estimator) -> Estimator:
 
 
 def _frequentist(run: Estimator, intervals: tuple[str, ...] = ("eti",)) -> Method:
+    """Return the entry of a frequentist estimator, which offers no loss."""
     return Method(_without_priors(run), "frequentist", intervals, ())
 
 
@@ -85,6 +86,7 @@ METHODS = {
 
 
 def _run_users_estimator(model: StressStrength, request: Request) -> Estimate:
+    """Run the user's own estimator. An arithmetic or value error means that it does not apply to these data."""
     assert request.own
     try:
         given = request.own(model)
@@ -94,7 +96,7 @@ def _run_users_estimator(model: StressStrength, request: Request) -> Estimate:
 
 
 def method_of(request: Request) -> Method:
-    """Return the estimator that a request names. A user's own is taken to read the priors."""
+    """Return the estimator that a request names. A user's own is treated as Bayesian, so it is given the priors."""
     return Method(_run_users_estimator, "approximate") if request.own else METHODS[request.method]
 
 

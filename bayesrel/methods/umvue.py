@@ -22,9 +22,10 @@ _MOST_TERMS = 2_000_000  # of a sum in decimals; so many take some seconds
 
 
 def _umvue(d1: Array, d2: Array, log_ratio: Array) -> Chances:
-    """Return the UMVUE of m2 / (m1 + m2) in two multipliers, and of 1 minus it, given log(W1 / W2).
+    """Return the UMVUE of m2 / (m1 + m2), and of 1 minus it, where m1 and m2 multiply one cumulative hazard.
 
-    d1 and d2 are the numbers of failures, and W1 and W2 the total exposures.
+    d1 and d2 are the numbers of failures, and `log_ratio` is log(W1 / W2) for the total exposures.
+
     For W1 <= W2 it is E[K / (d1 - 1 + K)], with K binomial in d2 - 1 trials of chance W1 / W2. That
     is the papers' alternating sum rearranged into positive terms, so nothing cancels.
     """

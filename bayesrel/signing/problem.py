@@ -67,6 +67,7 @@ def _side_lines(model: StressStrength) -> Lines:
 
 
 def _service_text(model: StressStrength) -> str:
+    """Write what the part or system meets in service."""
     subject = f"a system ({model.system})" if model.system else "a part"
     clauses = [f"{subject} {model.words('meets')} {model.service_text}"]
     if model.shares:

@@ -116,6 +116,7 @@ class Rivals:
         self.fitted = self._fit_options()
 
     def _other_families(self, slot: str, families: Sequence[Family]) -> list[Family]:
+        """Leave out any family that would merely repeat the model."""
         return [family for family in families if not _is_own_model(self.model, slot, family)]
 
     def _fit_options(self) -> list[Rival]:
@@ -156,7 +157,7 @@ class Rivals:
         return list(found.values())
 
     def _fit(self, choices: Sequence[Choice], refused: dict[str, str]) -> list[Rival]:
-        """Draw from the posterior under each choice that is new, and add those that fail to `refused`."""
+        """Return the rivals for some choices, drawing each posterior only once. Add any that fail to `refused`."""
 
         def refuse(choice: Choice, reason: InputError) -> None:
             changed = {slot: family.name for slot, family in choice.items() if family}

@@ -93,7 +93,10 @@ def _scrap_lines(shares: dict[str, np.ndarray], level: float) -> Lines:
 def solve(
     name: Any, fit: _Fit, under: Callable[[StressStrength], _Fit], goal: Target, level: float, accept: Any
 ) -> Solution:
-    """Solve for a lever. `under` returns the fit with the same draws for another service."""
+    """Solve for the lever that has this name.
+
+    `under` takes a model that differs only in its service, and returns its fit from the same draws.
+    """
     own = fit.posteriors()[0]
     lever = lever_named(name, fit.model, central_values(fit.model, own.values))
     if fatal := Doubts.of(fit.all_checks(robust=not fit.extended)).fatal:

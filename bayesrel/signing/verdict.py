@@ -143,10 +143,12 @@ class Verdict(Doubted):
         return [*signed, *(self.own_bound if self.by_number == MET_IF or not self.robust else ())]
 
     def _load_change(self, factor: float) -> str:
+        """Write what a margin does to the load. A margin of 0 means that no load is low enough."""
         assert self.load
         return self.load.change(factor) if factor else self.words("no load is low enough to show it")
 
     def _margin_lines(self) -> Lines:
+        """Return the line for the robust margin or, if there is no robust bound, for the model's own."""
         if self.own_margin is None:
             return []
         if self.margin is None:

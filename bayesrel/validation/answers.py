@@ -86,6 +86,7 @@ def _density_at(pdf: Callable[[Any], Any], r: np.ndarray) -> np.ndarray:
 
 
 def _density_at_one(pdf: Callable[[float], Any], r: float) -> float:
+    """Evaluate a density at one point. Return NaN if its arithmetic fails."""
     try:
         return float(pdf(r))
     except ArithmeticError:  # far in a tail
@@ -93,6 +94,7 @@ def _density_at_one(pdf: Callable[[float], Any], r: float) -> float:
 
 
 def _from_density(request: Request, pdf: Callable[[Any], Any], near: Law) -> Answer:
+    """Summarise a density of R, and keep what it integrates to."""
     try:
         distribution = _Density(pdf, near)
     except InputError as reason:
@@ -101,6 +103,7 @@ def _from_density(request: Request, pdf: Callable[[Any], Any], near: Law) -> Ans
 
 
 def _from_draws(request: Request, given: Any) -> Answer:
+    """Summarise draws of R, with the Monte Carlo error that their effective sample size gives."""
     r = np.atleast_2d(np.asarray(given, float))
     if r.ndim > 2 or not ((r >= 0) & (r <= 1)).all():
         raise InputError(

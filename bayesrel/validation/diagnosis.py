@@ -63,7 +63,7 @@ def _other_summaries(model: StressStrength, exact: ExactPosterior) -> Iterator[_
 
 
 def _without_removals(side: Side, last_survivors: bool) -> Sample:
-    """Return a side's sample without its removals, though perhaps with the survivors at the end of the test."""
+    """Return a side's sample without its censored units, except those at the end of the test if `last_survivors`."""
     value, status, count, upper = side.rows.columns()
     kept = (status != "censored") | (last_survivors & (value == upper.max()))
     return Sample.from_rows(value[kept], status[kept], count[kept], upper=upper[kept])
@@ -99,6 +99,7 @@ def _other_models(model: StressStrength) -> Iterator[tuple[str, StressStrength]]
 
 
 def _mistakes(model: StressStrength, answer: Answer, exact: ExactPosterior) -> Iterator[_Mistake]:
+    """Yield each common mistake with its result, the cheapest first."""
     yield _Mistake("1 - R, the failure probability", _reference_value(answer, exact, mirrored=True), exact.error)
     if not np.isnan(answer.estimate.value) and answer.estimate.posterior is None:
         yield from _other_summaries(model, exact)

@@ -32,7 +32,7 @@ class Judgement:
 
     @property
     def answer(self) -> Answer:
-        """What is judged."""
+        """The answer that is judged."""
         return self.nuts.answer
 
     @cached_property

@@ -34,6 +34,7 @@ class NutsComparison:
         self.reference = self.request.point(self.distribution)
 
     def _as_smaller(self, reliability: float | None, failure: float | None) -> float:
+        """Return R or the failure probability, whichever the comparison uses."""
         assert reliability is not None
         if not self.uses_failure:
             return reliability

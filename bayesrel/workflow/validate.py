@@ -37,7 +37,7 @@ _MOST_DATA_SETS = 100_000
 
 @dataclass(frozen=True, repr=False)
 class Validation(Tabulated):
-    """Each method and formula beside NUTS, and beside the exact answer where there is one.
+    """Each method and formula compared with NUTS, and with the exact answer where there is one.
 
     Attributes
     ----------
