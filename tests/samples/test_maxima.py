@@ -10,10 +10,14 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.checks.record import record_is_whole
 
 SERIES = hourly()
 DAILY = Sample.maxima(SERIES, "1D")
+
+
+def check_of_gaps(sample):
+    (check,) = (each for each in quick_fit(br.StressStrength(60.0, sample), draws=50).checks if each.code == "gaps")
+    return check
 
 
 @pytest.mark.parametrize(
@@ -35,9 +39,10 @@ def test_the_maxima_are_those_of_pandas(per, rule):
         Sample.maxima(series.sample(frac=1, random_state=1), per),
         series.resample(rule).agg(["max", "count"]),
     )
-    np.testing.assert_array_equal(found.given.value, expected["max"])
+    found = found.to_frame(by_unit=True)
+    np.testing.assert_array_equal(found["value"], expected["max"])
     is_short = expected["count"] < 0.88 * expected["count"].max()
-    np.testing.assert_array_equal(found.given.status == "censored", is_short)
+    np.testing.assert_array_equal(found["status"] == "censored", is_short)
 
 
 @pytest.mark.parametrize(
@@ -63,9 +68,9 @@ def test_a_gap_is_no_calm(mark):
     lost = (SERIES.index >= "2025-01-10 06:00") & (SERIES.index < "2025-01-13 01:00")
     sample = Sample.maxima(SERIES[~lost] if mark == "dropped" else SERIES.mask(lost, mark), "1D")
     assert (sample.blocks.whole, sample.blocks.partial, sample.blocks.empty) == (57, 1, 2)
-    assert sample.rows.groups["censored"].value == [SERIES["2025-01-10"][:6].max()]
+    assert sample.to_frame().query("status == 'censored'")["value"].tolist() == [SERIES["2025-01-10"][:6].max()]
     assert "1 partial (taken as lower limits), 2 empty (left out)" in sample.account
-    check = record_is_whole("stress", sample)
+    check = check_of_gaps(sample)
     assert "2.8 days from 2025-01-10" in check.finding and not check.blocks
 
 
@@ -83,13 +88,13 @@ def test_much_that_is_missing_or_a_stuck_sensor_is_a_doubt():
     assert doubts(60.0, DAILY, "gumbel") == set()
     assert "gaps" in doubts(60.0, Sample.maxima(SERIES[SERIES.index.day % 4 > 0], "1D"), "gumbel")
     assert "gaps" in doubts(60.0, Sample.maxima(SERIES.mask(lost, 0), "1D"), "gumbel")
-    assert record_is_whole("stress", Sample.maxima(SERIES[7:-9], "1D")).passed
+    assert check_of_gaps(Sample.maxima(SERIES[7:-9], "1D")).passed
 
 
 def test_a_sensor_that_was_mostly_stuck_is_a_doubt_but_daily_values_held_for_the_day_are_not():
     stuck = Sample.maxima(SERIES.mask(SERIES.index.day % 4 > 0, 0), "1D")
     assert "gaps" in doubts(60.0, stuck.above(20), "gumbel")
-    assert record_is_whole("stress", Sample.maxima(SERIES.resample("1D").transform("max"), "1D")).passed
+    assert check_of_gaps(Sample.maxima(SERIES.resample("1D").transform("max"), "1D")).passed
 
 
 def test_a_logger_of_events_has_no_gaps():
@@ -144,12 +149,13 @@ def test_a_life_counts_the_loads():
 
 def test_the_answer_says_what_one_load_is(tmp_path):
     words = "50 loads, each like one of the 60 measured"
-    counted = br.StressStrength(60.0, DAILY.given.value, "gumbel", loads=50)
+    counted = br.StressStrength(60.0, DAILY.to_frame(by_unit=True)["value"].to_numpy(), "gumbel", loads=50)
     fit = quick_fit(counted)
     assert all(words in text for text in (fit.text(), repr(fit.verdict(0.9)), repr(br.estimate(counted, "mle"))))
     assert fit.to_dict()["service"] == words
-    assert counted.replace(stress=DAILY).service_text == f"{words} (the largest in 1 day), which is a life of 50 days"
-    assert counted.replace(stress=DAILY, loads=1).service_text.endswith("a life of 1 day (for more, give life)")
+    life, day = (quick_fit(counted.replace(stress=DAILY, loads=n), draws=50).to_dict()["service"] for n in (50, 1))
+    assert life == f"{words} (the largest in 1 day), which is a life of 50 days"
+    assert day.endswith("a life of 1 day (for more, give life)")
     quick_fit(counted.replace(stress=DAILY.above(27.0), life="2y"), draws=100).save(tmp_path / "fit.nc")
     restored = br.load(tmp_path / "fit.nc").model
     assert (restored.loads, restored.stress.blocks, restored.stress.scheme) == (

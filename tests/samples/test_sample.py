@@ -5,7 +5,6 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample, Scheme
-from bayesrel.families.likelihood import log_likelihood
 
 
 def test_scipys_censored_data_is_a_sample():
@@ -98,12 +97,14 @@ def test_simulation_matches_a_physical_test(removed, stop):
 
 
 def test_replayed_mixed_censoring_keeps_the_score_unbiased():
-    family = br.distribution("weibull", **WEIBULL).family
-    rows = mixed_sample().scheme.replay(family(**WEIBULL), np.random.default_rng(0), 1500)
-    assert set(rows.groups) == {"failed", "censored", "left", "interval"}
-    assert (rows.count() == mixed_sample().n).all()
+    real, rng = mixed_sample(), np.random.default_rng(0)
+    distribution = br.distribution("weibull", **WEIBULL)
+    samples = [br.simulate(distribution, real.scheme, random_seed=rng) for _ in range(1500)]
+    assert all(any(sample.counts[status] for sample in samples) for status in real.counts)
+    assert all(sample.n == real.n for sample in samples)
     for name, value in WEIBULL.items():
-        score = np.subtract(*(log_likelihood(family, rows, WEIBULL | {name: value + step}) for step in (1e-5, -1e-5)))
+        nearby = WEIBULL | {name: value + np.array([-1e-5, 1e-5])}
+        score = np.diff([br.log_likelihood(sample, "weibull", **nearby) for sample in samples])
         assert abs(score.mean()) < 4 * score.std() / np.sqrt(score.size)
 
 

@@ -156,7 +156,7 @@ def test_every_verb_takes_the_plan(name, tmp_path):
         assert (repeat.scheme, repeat.n) == (plan, plan.units)
     boot = br.estimate(model, "bootstrap", draws=50, random_seed=1)
     assert boot.value == pytest.approx(br.estimate(model, "mle").value)
-    assert boot.lower < fit.law.median() < boot.upper
+    assert boot.lower < np.median(fit.draws["R"]) < boot.upper
     tested = br.goodness_of_fit(model, 40, random_seed=1)
     assert tested["p_value"].item() > 1 / 41  # the family is right, so some simulated test fits worse
     planned = br.plan(fit, designs=[plan], simulations=4, random_seed=1, workers=1)

@@ -16,7 +16,7 @@ def test_nuts_is_calibrated(family, stop):
 
 def test_calibration_catches_a_likelihood_that_ignores_removals():
     def failures_only(sample):
-        return br.Sample.complete(sample.rows.groups["failed"].value)
+        return br.Sample.complete(sample.to_frame().query("status == 'failed'")["value"])
 
     assert not br.calibrate(
         calibration_model("exponential", None), 100, prepare=failures_only, random_seed=1, workers=1, progressbar=False

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import tomllib
 
@@ -176,14 +177,13 @@ def test_replicates_have_a_limit():
 
 
 def test_a_replicate_with_a_negative_value_has_the_rivals_that_such_data_would_have():
-    model = br.StressStrength(np.arange(1.0, 9.0), 0.5, "normal")
-    tests = Replicates(model, {"strength_mu": 3.0, "strength_sigma": 2.0}, (1,), 12)
-    signs = set()
-    for replicate in (tests.model_of(model, i) for i in range(12)):
-        as_data = br.Sample.complete(replicate.strength.to_frame()["value"])
-        assert bool(replicate.strength.not_positive) == bool(as_data.not_positive)
-        signs.add(as_data.range[0] < 0)
-    assert signs == {True, False}
+    replicates = []
+    study("normal", {"mu": 3, "sigma": 2}, 8, lambda model: replicates.append(model) or 0.5, stress=0.5, replicates=12)
+    for replicate in replicates:
+        is_negative = replicate.strength.range[0] < 0
+        with pytest.raises(br.InputError, match="must be above 0") if is_negative else contextlib.nullcontext():
+            replicate.replace(family="weibull")
+    assert {replicate.strength.range[0] < 0 for replicate in replicates} == {True, False}
     options = {"stress": 0.5, "replicates": 6, "random_seed": 1, "workers": 1, "progressbar": False}
     assert br.study("normal", {"mu": 3, "sigma": 2}, 12, ["robust"], **options)["warned"].item() == 0
 
