@@ -1,1 +1,1 @@
-"""Tests: their outcomes, and the plans that replay them."""
+"""Samples of censored data, and the censoring schemes that simulate them."""

@@ -13,7 +13,7 @@ from bayesrel.errors import InputError, RowError, number
 from bayesrel.rows.weighted import STATUSES
 from bayesrel.samples.given import GivenRows
 
-MOST_UNITS = 10**12
+_MOST_UNITS = 10**12  # on one row
 
 
 def _require(valid: np.ndarray, column: str, shown: np.ndarray, cause: str) -> None:
@@ -62,10 +62,12 @@ def flattened(values: ArrayLike) -> ArrayLike:
     if table.ndim != 2:
         return values
     columns = failure_values(table.ravel()).reshape(table.shape).T
-    whole = (columns % 1 == 0).all(axis=1)
-    for position, (column, is_whole) in enumerate(zip(columns, whole, strict=True), 1):
-        numbers_the_rows = np.array_equal(column, 1 + np.arange(column.size))
-        if numbers_the_rows or np.isin(column, (0, 1)).all() or (is_whole and not whole.all()):
+    has_fractions = (columns % 1 != 0).any()
+    for position, column in enumerate(columns, 1):
+        could_be_label = np.array_equal(column, 1 + np.arange(column.size))
+        could_be_status = np.isin(column, (0, 1)).all()
+        could_be_count = has_fractions and (column % 1 == 0).all()
+        if could_be_label or could_be_status or could_be_count:
             raise InputError(
                 f"Column {position} of the table could be a label, a status or a count. If every entry is a value at "
                 "which a unit failed, give them as a flat list, with np.ravel(table). Otherwise use br.read_sample."
@@ -76,7 +78,7 @@ def flattened(values: ArrayLike) -> ArrayLike:
 def _windows(
     x: np.ndarray, statuses: np.ndarray, upper: np.ndarray, removed: np.ndarray, entry: ArrayLike, limit: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's entry and limit, infinite where it has none."""
+    """Check and return each row's entry and limit of truncation, infinite where it has none."""
     entries, limits = _numbers(entry, "entry", x.size), _numbers(limit, "limit", x.size)
     entries, limits = np.where(np.isnan(entries), -np.inf, entries), np.where(np.isnan(limits), np.inf, limits)
     outlasts = np.where(np.isin(statuses, ("censored", "interval")), entries <= x, entries < x)
@@ -88,9 +90,11 @@ def _windows(
 
 def _other_columns(columns: Mapping[str, ArrayLike] | None, size: int) -> dict[str, np.ndarray]:
     """Return each column as floats if it is numeric, and otherwise as text."""
-    if columns is not None and not hasattr(columns, "items"):
+    if columns is None:
+        return {}
+    if not hasattr(columns, "items"):
         raise InputError("columns must be a table of names and lists, as in {'lot': ['a', 'a', 'b']}.")
-    arrays = {str(name): as_array(column, str(name)) for name, column in ({} if columns is None else columns).items()}
+    arrays = {str(name): as_array(column, str(name)) for name, column in columns.items()}
     for name, array in arrays.items():
         if array.shape != (size,):
             raise InputError(f"There are {size} values but {array.size} entries in {name}. Give one for each value.")
@@ -107,19 +111,24 @@ def checked_rows(
     limit: ArrayLike,
     columns: Mapping[str, ArrayLike] | None,
 ) -> tuple[GivenRows, tuple[int, float] | None]:
-    """Check the arguments of `Sample.from_rows`. Return the rows, and the first that a positive family cannot have."""
+    """Check the arguments of `Sample.from_rows`, and return the rows.
+
+    Also return the index and value of the first row that a family of positive values cannot have, if there is one.
+    """
     x = failure_values(value)
     statuses = np.char.lower(np.asarray(status, str))
     if statuses.ndim and statuses.shape != x.shape:
         raise InputError(f"There are {x.size} values but {statuses.size} entries in status. Give one for each value.")
     statuses = np.broadcast_to(statuses, x.shape)
     _require(np.isin(statuses, STATUSES), "status", statuses, f"{{}} is not a status. Use {', '.join(STATUSES)}.")
-    counts, removals, ends = (
-        _numbers(a, n, x.size) for a, n in ((count, "count"), (removed, "removed"), (upper, "upper"))
-    )
+    counts = _numbers(count, "count", x.size)
+    removals = _numbers(removed, "removed", x.size)
+    ends = _numbers(upper, "upper", x.size)
     for column, name in ((counts, "count"), (removals, "removed")):
-        valid = (column >= 0) & (column <= MOST_UNITS) & (column == np.round(column))
-        _require(valid, name, column, f"{{}} is not a number of units. Give a whole number from 0 to {MOST_UNITS:.0e}.")
+        valid = (column >= 0) & (column <= _MOST_UNITS) & (column == np.round(column))
+        _require(
+            valid, name, column, f"{{}} is not a number of units. Give a whole number from 0 to {_MOST_UNITS:.0e}."
+        )
     interval = statuses == "interval"
     cause = "an interval needs a finite upper end above its value, not {}."
     _require(~interval | (np.isfinite(ends) & (ends > x)), "upper", ends, cause)
@@ -134,4 +143,6 @@ def checked_rows(
     given = GivenRows.of(x, statuses, counts, ends, entries, limits, removals, _other_columns(columns, x.size))
     fails_at_zero = (x == 0) & (counts > 0) & np.isin(statuses, ("failed", "left"))
     (outside,) = np.nonzero(((x < 0) | fails_at_zero) & (counts + removals > 0))
-    return given, (int(outside[0]), float(x[outside[0]])) if outside.size else None
+    if not outside.size:
+        return given, None
+    return given, (int(outside[0]), float(x[outside[0]]))

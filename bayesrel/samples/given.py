@@ -14,7 +14,21 @@ if TYPE_CHECKING:
 
 
 class GivenRows(NamedTuple):
-    """Rows in their own order. `code` indexes `STATUSES`, and `columns` holds whatever else each row said."""
+    """A sample's rows, unmerged and in the order in which they were given.
+
+    Attributes
+    ----------
+    value, upper : ndarray
+        They differ only for an interval, whose ends they are.
+    code : ndarray
+        Each row's status, as an index into `STATUSES`.
+    weight : ndarray
+        The number of units on each row.
+    entry, limit : ndarray or None
+        The window of truncation. Each is None if no row has one, and otherwise infinite on a row that has none.
+    columns : mapping of str to ndarray
+        Any other columns, such as batches and covariates.
+    """
 
     value: np.ndarray
     code: np.ndarray
@@ -46,7 +60,7 @@ class GivenRows(NamedTuple):
         return rows._replace(code=code, weight=counts[row, is_removal])._within_windows()
 
     def _within_windows(self) -> GivenRows:
-        """Close a censored row's open end at the end of its window, which the unit cannot have passed."""
+        """Turn a censored row into an interval, if its window of truncation closes the open end."""
         value, code, upper = self.value, self.code, self.upper
         censored, left, interval = (np.int8(STATUSES.index(name)) for name in ("censored", "left", "interval"))
         if self.entry is not None:
@@ -59,7 +73,7 @@ class GivenRows(NamedTuple):
 
     @classmethod
     def from_merged(cls, rows: Rows) -> GivenRows:
-        """List a single sample's merged rows."""
+        """Build it from a single sample's merged rows."""
         return cls.of(*rows.columns(), *rows.windows())
 
     @property
@@ -73,11 +87,11 @@ class GivenRows(NamedTuple):
         return GivenRows._make([*own, {name: column[index] for name, column in self.columns.items()}])
 
     def joined(self, other: GivenRows) -> GivenRows:
-        """Add some rows that have the same columns."""
+        """Append rows that have the same columns."""
 
-        def ends(name: str, none: float) -> np.ndarray:
+        def ends(name: str, if_absent: float) -> np.ndarray:
             each = ((getattr(rows, name), rows.value.size) for rows in (self, other))
-            return np.concatenate([np.full(size, none) if end is None else end for end, size in each])
+            return np.concatenate([np.full(size, if_absent) if end is None else end for end, size in each])
 
         value, status = np.append(self.value, other.value), np.append(self.status, other.status)
         weight, upper = np.append(self.weight, other.weight), np.append(self.upper, other.upper)
@@ -87,7 +101,7 @@ class GivenRows(NamedTuple):
         )
 
     def moved(self, change: Callable[[np.ndarray], np.ndarray]) -> GivenRows:
-        """Apply a rising function to the values, and to the ends of their intervals and windows."""
+        """Apply an increasing function to the values, and to the ends of their intervals and windows."""
         ends = {name: getattr(self, name) for name in ("value", "upper", "entry", "limit")}
         changed: dict[str, Any] = {name: change(end) for name, end in ends.items() if end is not None}
         return self._replace(**changed)
@@ -110,5 +124,5 @@ class GivenRows(NamedTuple):
         return frame
 
     def merged(self) -> Rows:
-        """Return the rows that the likelihood reads."""
+        """Sort the rows and merge equal ones, for the likelihood."""
         return Rows.merged(self.value, self.status, self.weight, self.upper, self.entry, self.limit)

@@ -1,4 +1,4 @@
-"""From a logger's readings to the largest of each block of time, with an account of what is missing."""
+"""Block maxima: a logger's largest reading in each block of time, with an account of what is missing."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from bayesrel.cells.missing import DENIAL
 from bayesrel.cells.times import in_seconds
 from bayesrel.cells.units import DAY
 from bayesrel.errors import InputError
-from bayesrel.samples import gaps
+from bayesrel.samples.gaps import block_coverage
 from bayesrel.samples.period import Period
 from bayesrel.samples.readings import Readings
 from bayesrel.text import counted
 
 WHOLE = 0.9
-"""The share of a block's time that readings must cover, and of a record's blocks that must then be whole."""
+"""A block is whole if readings cover this share of its time. A sound record has this share of whole blocks."""
 
 _MOST_BLOCKS = 10**7
 _CALENDAR = (-6.2136e10, 2.534e11)  # the years 1 to 9999, in seconds since 1970
@@ -24,7 +24,7 @@ _FEWEST_ALIKE = 4  # readings, from which a block of equal ones is no accident o
 
 
 class Blocks(NamedTuple):
-    """The blocks of time whose maxima a sample holds.
+    """An account of the blocks of time whose maxima a sample holds.
 
     Attributes
     ----------
@@ -36,7 +36,8 @@ class Blocks(NamedTuple):
     cut : int
         Those of the partial blocks that begin or end the record.
     flat : int
-        Blocks in which every reading is the same while others vary, or many are of a lowest value that stands apart.
+        Blocks that suggest a dead sensor: all their readings are equal though other blocks' vary, or many are at an
+        outlying lowest value.
     longest_gap : str
         Its length and any date.
     missing, stuck : int
@@ -59,11 +60,11 @@ class Blocks(NamedTuple):
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Blocks:
-        """Undo `to_dict`."""
+        """Rebuild it from its `to_dict`."""
         return cls(**stored)._replace(period=Period.of("period", stored["period"]))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields, as JSON holds them."""
+        """Return the fields, for JSON."""
         return self._asdict() | {"period": str(self.period)}
 
     def __str__(self) -> str:
@@ -81,8 +82,8 @@ class Blocks(NamedTuple):
         return f"maxima over {self.period}, from {readings}: {', '.join(parts)}"
 
 
-def _edges(first: float, last: float, period: Period, dated: bool) -> np.ndarray:
-    """Return the blocks' limits: calendar months or years, weeks from a Monday, and others from the first midnight."""
+def _block_edges(first: float, last: float, period: Period, dated: bool) -> np.ndarray:
+    """Return the blocks' edges: calendar months or years, weeks from a Monday, and others from the first midnight."""
     import pandas as pd
 
     if (last - first) / period.seconds > _MOST_BLOCKS or (dated and not _CALENDAR[0] < first <= last < _CALENDAR[1]):
@@ -97,35 +98,38 @@ def _edges(first: float, last: float, period: Period, dated: bool) -> np.ndarray
             start = start.replace(month=start.month - (start.month - 1) % np.gcd(months, 12), day=1)
             count = (12 * (end.year - start.year) + end.month - start.month) // months + 1
             return in_seconds(pd.date_range(start, periods=count + 1, freq=pd.offsets.MonthBegin(months), unit="s"))
-        origin = float(in_seconds(start)) - DAY * start.day_of_week * (period.unit == "week")
+        origin = float(in_seconds(start))
+        if period.unit == "week":
+            origin -= DAY * start.day_of_week
     begin, finish = (np.array([first, last]) - origin) // period.seconds
     return origin + period.seconds * np.arange(begin, finish + 2)
 
 
 def _is_idle(readings: Readings) -> np.ndarray:
-    """Tell which readings are of a lowest value that stands apart from the rest, as a dead sensor's 0 does."""
-    exact = readings.values[(readings.side == 0) & ~np.isnan(readings.values)]
+    """Tell which readings are at a lowest value that is an outlier, as a dead sensor's 0 is."""
+    exact = readings.values[(readings.censoring == 0) & ~np.isnan(readings.values)]
     lowest = exact.min(initial=np.inf)
     rest = exact[exact > lowest]
-    spread = np.ptp(np.quantile(rest, [0.25, 0.75])) if rest.size else 0
-    stands_apart = spread and (rest.min() - lowest > spread or lowest < 0 <= rest.min())
-    return (readings.values == lowest) & bool(stands_apart)
+    quartile_range = np.ptp(np.quantile(rest, [0.25, 0.75])) if rest.size else 0
+    if quartile_range > 0 and (rest.min() - lowest > quartile_range or lowest < 0 <= rest.min()):
+        return readings.values == lowest
+    return np.zeros(readings.values.size, bool)
 
 
 def _by_block(readings: Readings, period: Period) -> tuple[Any, np.ndarray]:
-    """Return a table of the blocks that have a reading, by their numbers; and all the edges, in universal time."""
+    """Summarise each block that has a reading, in a DataFrame. Also return all the blocks' edges, in universal time."""
     import pandas as pd
 
-    times, values, side = readings.times, readings.values, readings.side
+    times, values, censoring = readings.times, readings.values, readings.censoring
     is_present = ~np.isnan(values)
     offset = np.asarray(times.offset)[is_present]
-    if period.unit in ("second", "minute", "hour"):  # an hour is an hour, but a day runs from midnight to midnight
+    if period.unit in ("second", "minute", "hour"):  # only longer blocks follow daylight saving time
         offset = np.full(offset.size, offset[0])
     clock = times.universal[is_present] + offset
-    edges = _edges(clock.min(), clock.max(), period, times.dated)
+    edges = _block_edges(clock.min(), clock.max(), period, times.dated)
     columns = {
-        "at_least": np.where(side < 0, -np.inf, values),
-        "at_most": np.where(side > 0, np.inf, values),
+        "at_least": np.where(censoring < 0, -np.inf, values),
+        "at_most": np.where(censoring > 0, np.inf, values),
         "idle": _is_idle(readings),
     }
     groups = pd.DataFrame(columns)[is_present].groupby(np.searchsorted(edges, clock, "right") - 1)
@@ -140,14 +144,14 @@ def _by_block(readings: Readings, period: Period) -> tuple[Any, np.ndarray]:
 
 
 def block_maxima(readings: Readings, period: Period) -> tuple[np.ndarray, np.ndarray, Blocks]:
-    """Return the limits between which each block's largest load lies, for the blocks that have any; and the account."""
+    """Return the lower and upper limits of each block's maximum, and the account. Empty blocks are left out."""
     table, edges = _by_block(readings, period)
-    covered, longest_gap = gaps.coverage(readings.times, readings.is_read, edges, period)
+    covered, longest_gap = block_coverage(readings.times, readings.is_read, edges, period)
     table["whole"] = covered[table.index] >= WHOLE - 1e-9
     present, stuck = int(readings.is_read.sum()), int(readings.is_stuck.sum())
-    lost = {"missing": readings.values.size - present - stuck, "stuck": stuck}
+    missing = readings.values.size - present - stuck
     if not table["whole"].any():
-        raise InputError(_nothing_whole(period, readings.values.size, **lost))
+        raise InputError(_no_whole_block_message(period, readings.values.size, missing, stuck))
     span = table.index[-1] - table.index[0] + 1
     table = table[table["whole"] | np.isfinite(table["at_least"])]  # a part of a block, all below a limit, says nothing
     varies = table["at_most"] > table["lowest"]
@@ -161,13 +165,14 @@ def block_maxima(readings: Readings, period: Period) -> tuple[np.ndarray, np.nda
         cut=int((~table["whole"].iloc[[0, -1]]).sum()),
         flat=int(is_flat.sum()),
         longest_gap=longest_gap,
+        missing=missing,
+        stuck=stuck,
         codes=readings.codes,
-        **lost,
     )
     return table["at_least"].to_numpy(), table["at_most"].where(table["whole"], np.inf).to_numpy(), blocks
 
 
-def _nothing_whole(period: Period, rows: int, missing: int, stuck: int) -> str:
+def _no_whole_block_message(period: Period, rows: int, missing: int, stuck: int) -> str:
     text = f"The record has gaps. No block of {period} has readings over {WHOLE:.0%} of its time, so each maximum is "
     text += "only a lower limit. "
     if missing:

@@ -1,4 +1,4 @@
-"""A sample whose failures are labelled with their mode, as one censored sample for each mode."""
+"""Competing risks: splitting a sample whose failures are labelled by mode into one censored sample for each mode."""
 
 from __future__ import annotations
 
@@ -20,18 +20,18 @@ from bayesrel.samples.sample import Sample
 from bayesrel.text import key
 
 UNLABELLED = -1
-_NO_LABEL = {"?", "unknown", "unidentified", "undetermined", "unclear", "unlabelled", "unlabeled", "notfound"}
+_UNKNOWN_MODE = {"?", "unknown", "unidentified", "undetermined", "unclear", "unlabelled", "unlabeled", "notfound"}
 _MOST_MODES = 12  # beyond this, a column is nearly always a remark or a name for each unit
 
 
-def _text(entry: str | float) -> str:
-    """Write a label, or nothing if the entry says that the mode is not known."""
+def _mode_label(entry: str | float) -> str:
+    """Return an entry as a label, which is empty if it says that the mode is unknown."""
     text = unicodedata.normalize("NFKC", as_text(entry)).removesuffix(".")
-    return "" if is_open(text) or key(text) in _NO_LABEL else text
+    return "" if is_open(text) or key(text) in _UNKNOWN_MODE else text
 
 
 def with_survivors(sample: Sample, column: str) -> Sample:
-    """Return the sample with the units censored whose mode is a word for a survivor, such as ``runout``."""
+    """Censor the units whose mode is a word for a survivor, such as ``runout``."""
     given = sample.given
     entries, index = np.unique(given.columns[column], return_inverse=True)
     words = [re.sub(r"\W", "", key(entry)) for entry in entries.tolist()]
@@ -62,7 +62,7 @@ class Labels(NamedTuple):
                 "Give exact values and survivors, or leave out mode."
             )
         entries = np.unique(given.columns[column][given.status == "failed"]).tolist()
-        names = list({key(text): text for text in map(_text, entries) if text}.values())
+        names = list({key(text): text for text in map(_mode_label, entries) if text}.values())
         if not names:
             raise InputError(f"No failure has a label in the column {column!r}. Fill it in, or leave out mode.")
         if len(names) > _MOST_MODES:
@@ -76,26 +76,27 @@ class Labels(NamedTuple):
         """Return the number of each row's mode, or `UNLABELLED` for a survivor and for a failure with no label."""
         entries, index = np.unique(given.columns[self.column], return_inverse=True)
         number_of = {key(name): number for number, name in enumerate(self.names)}
-        numbers = np.array([number_of.get(key(_text(entry)), UNLABELLED) for entry in entries.tolist()])
+        numbers = np.array([number_of.get(key(_mode_label(entry)), UNLABELLED) for entry in entries.tolist()])
         return np.where(given.status == "failed", numbers[index], UNLABELLED)
 
     def unlabelled(self, given: GivenRows) -> GivenRows:
-        """Return the failures that may be of any mode."""
+        """Return the failures whose mode is unknown."""
         return given.take((given.status == "failed") & (self.numbers(given) == UNLABELLED))
 
     def samples(self, sample: Sample) -> list[Sample]:
         """Return a sample for each mode, in which every other failure is a survivor.
 
-        They are kept with the whole sample, so that models of it can tell that they have a mode's data in common.
+        They are cached on the whole sample, so that two models of it can tell by identity that they share them.
         """
         kept = vars(sample).setdefault("_by_mode", {})
         if self.column not in kept:
             numbers = self.numbers(sample.given)
-            kept[self.column] = [_only(sample, numbers == number) for number in range(len(self.names))]
+            kept[self.column] = [_cause_specific(sample, numbers == number) for number in range(len(self.names))]
         return kept[self.column]
 
 
-def _only(sample: Sample, is_failure: np.ndarray) -> Sample:
+def _cause_specific(sample: Sample, is_failure: np.ndarray) -> Sample:
+    """Return the sample with only these rows as failures, and all others censored."""
     code = np.where(is_failure, STATUSES.index("failed"), STATUSES.index("censored")).astype(np.int8)
     given = sample.given._replace(code=code, columns={})
     rows = given.merged()

@@ -18,9 +18,11 @@ from bayesrel.text import key, option
 
 BY_ORDER = "order"
 """As `pairs`, it says that the rows are matched by their order, whatever their columns hold."""
-_MOSTLY = 0.75  # the share of a column's entries that must differ, if it is to name the rows
-_NAMES = frozenset("id serial sn part specimen sample unit item piece coupon tag label name no nr number".split())
-_ORDERS = frozenset("order run rank sequence seq row index".split())
+_DISTINCT_SHARE = 0.75  # the share of a column's entries that must differ, if it is to name the rows
+_WORDS_FOR_NAMES = frozenset(
+    "id serial sn part specimen sample unit item piece coupon tag label name no nr number".split()
+)
+_WORDS_FOR_ORDER = frozenset("order run rank sequence seq row index".split())
 _WITHOUT_PAIRS = (
     "If they are not pairs, state Kendall's tau instead: known={'tau': -0.3} (--known tau=-0.3), or a prior."
 )
@@ -28,7 +30,11 @@ _OR_BY_ORDER = f"To pair the rows by their order instead, give pairs={BY_ORDER!r
 
 
 class Match(NamedTuple):
-    """A column of each of two samples, with their labels, and the rows of each that have a partner by them."""
+    """A join of two samples on one column of each.
+
+    It has the columns' `headers` and `labels`. Row ``here[i]`` of the first sample is the partner of row
+    ``there[i]`` of the second.
+    """
 
     headers: tuple[str, str]
     labels: tuple[np.ndarray, np.ndarray]
@@ -37,7 +43,7 @@ class Match(NamedTuple):
 
     @classmethod
     def of(cls, headers: tuple[str, str], ours: np.ndarray, theirs: np.ndarray) -> Match:
-        """Match two columns. Unless they hold just the same text, its letter case and spacing are passed over."""
+        """Join two columns. Letter case and spacing are ignored, unless the labels already match exactly."""
         compared = [ours, theirs]
         if "U" in (ours.dtype.kind, theirs.dtype.kind) and not np.array_equal(np.sort(ours), np.sort(theirs)):
             compared = [np.array([key(entry) for entry in column.tolist()]) for column in compared]
@@ -47,23 +53,23 @@ class Match(NamedTuple):
         return cls(headers, (ours, theirs), np.sort(here), there[np.argsort(here)])
 
     @property
-    def is_whole(self) -> bool:
+    def is_complete(self) -> bool:
         """Whether every row has a partner."""
         return all(self.here.size == column.size for column in self.labels)
 
     @property
     def covers_most(self) -> bool:
-        """Whether most rows have."""
+        """Whether most rows of the shorter sample have a partner."""
         return 2 * self.here.size > min(column.size for column in self.labels)
 
     @property
-    def is_in_step(self) -> bool:
+    def is_in_same_order(self) -> bool:
         """Whether the two columns are the same, row by row."""
         ours, theirs = ([as_text(entry) for entry in column.tolist()] for column in self.labels)
         return ours == theirs
 
     @property
-    def only_counts_rows(self) -> bool:
+    def is_row_index(self) -> bool:
         """Whether both columns count from 0 or 1, as any table's index does."""
         return all(each.dtype.kind != "U" and each[0] in (0, 1) and (np.diff(each) == 1).all() for each in self.labels)
 
@@ -74,22 +80,25 @@ class Match(NamedTuple):
             set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()))
             for header in self.headers
         )
-        return all(words & _NAMES and not words & _ORDERS for words in each)
+        return all(words & _WORDS_FOR_NAMES and not words & _WORDS_FOR_ORDER for words in each)
 
     @property
     def may_be_by_chance(self) -> bool:
-        """Whether unlike columns hold the same labels only as any two numberings from 0 or 1 do."""
+        """Whether columns with different headers may match only because each numbers its rows from 0 or 1."""
         ours = self.labels[0]
         is_numbering = ours.dtype.kind != "U" and np.nanmin(ours) in (0, 1) and np.nanmax(ours) <= ours.size
         are_unlike = key(self.headers[0]) != key(self.headers[1])
-        return is_numbering and are_unlike and not (self.is_by_name or self.is_in_step)
+        return is_numbering and are_unlike and not (self.is_by_name or self.is_in_same_order)
 
     def __str__(self) -> str:
         return " and ".join(map(repr, dict.fromkeys(self.headers)))
 
 
 def _naming_columns(given: GivenRows) -> list[str]:
-    return [header for header, column in given.columns.items() if np.unique(column).size > _MOSTLY * column.size]
+    """List the columns whose entries are mostly distinct, so that they could identify the rows."""
+    return [
+        header for header, column in given.columns.items() if np.unique(column).size > _DISTINCT_SHARE * column.size
+    ]
 
 
 def _could_be_labels(column: np.ndarray) -> bool:
@@ -97,23 +106,26 @@ def _could_be_labels(column: np.ndarray) -> bool:
 
 
 def matches(first: GivenRows, second: GivenRows) -> list[Match]:
-    """Return the ways in which columns that name the rows give them partners, with any that only count rows last.
+    """Return every plausible join of two samples, with those on a mere row index last.
 
-    Columns go together if their headers are alike. Those that have no such counterpart do if they hold the same labels.
+    Two columns are joined if their headers are alike. Columns with no such counterpart are, if most labels match.
     """
     in_both = set(map(key, first.columns)) & set(map(key, second.columns))
     found = []
     for ours, theirs in itertools.product(_naming_columns(first), _naming_columns(second)):
-        columns, are_alike = (first.columns[ours], second.columns[theirs]), key(ours) == key(theirs)
+        columns = first.columns[ours], second.columns[theirs]
+        are_alike = key(ours) == key(theirs)
         if are_alike or (not in_both & {key(ours), key(theirs)} and all(map(_could_be_labels, columns))):
             match = Match.of((ours, theirs), *columns)
             if are_alike or match.covers_most:
                 found.append(match)
-    return sorted(found, key=lambda match: match.only_counts_rows)
+    return sorted(found, key=lambda match: match.is_row_index)
 
 
-def _without_partner(match: Match) -> InputError:
-    """Name a row that a match leaves over."""
+def _unmatched_row_error(match: Match) -> InputError:
+    """Return the error that names a row with no partner."""
+    if not match.here.size:
+        return InputError(f"The two samples have no label in common under {match}. Spell them alike. {_OR_BY_ORDER}")
     side = int(match.here.size == match.labels[0].size)
     column, header = match.labels[side], match.headers[side]
     lone = np.delete(column, (match.here, match.there)[side])[:1]
@@ -125,11 +137,10 @@ def _without_partner(match: Match) -> InputError:
         fault = (
             f"The row whose {header} is {as_text(lone[0])} has only one of its two values. Fill it in, or remove it."
         )
-    fault = fault if match.here.size else f"The two samples have no label in common under {match}. Spell them alike."
     return InputError(f"{fault} {_OR_BY_ORDER}")
 
 
-def _named(found: Sequence[Match], by: str) -> list[Match]:
+def _named_matches(found: Sequence[Match], by: str) -> list[Match]:
     """Return the matches of the column that the user named."""
     named = [match for match in found if match.headers == (by, by)]
     named = named or [match for match in found if key(by) in map(key, match.headers)]
@@ -138,20 +149,20 @@ def _named(found: Sequence[Match], by: str) -> list[Match]:
     return named
 
 
-def _likeliest(found: Sequence[Match]) -> list[Match]:
-    """Return the matches that have the best claim: the parts' names, then other whole ones, and row counts last."""
-    telling = [match for match in found if not match.only_counts_rows]
-    by_name = [match for match in telling if match.is_by_name]
-    whole = [match for match in telling if match.is_whole]
+def _likeliest_matches(found: Sequence[Match]) -> list[Match]:
+    """Return the likeliest joins: on the parts' names, or else complete ones, or else any that match most rows."""
+    informative = [match for match in found if not match.is_row_index]
+    by_name = [match for match in informative if match.is_by_name]
+    complete = [match for match in informative if match.is_complete]
     return (
-        [match for match in by_name if match.is_whole]
+        [match for match in by_name if match.is_complete]
         or by_name
-        or whole
+        or complete
         or [match for match in found if match.covers_most]
     )
 
 
-def _ambiguous(fault: str, match: Match) -> InputError:
+def _ambiguity_error(fault: str, match: Match) -> InputError:
     header = match.headers[0]
     return InputError(
         f"{fault} To pair them by {match}, give pairs={header!r} ({option('pairs', header)}). {_OR_BY_ORDER}"
@@ -161,18 +172,21 @@ def _ambiguous(fault: str, match: Match) -> InputError:
 def _chosen_match(first: GivenRows, second: GivenRows, by: str | None) -> Match | None:
     """Return the match that pairs the rows: that of the column named `by`, or else the one that the labels show."""
     found = matches(first, second)
-    best = _named(found, by) if by else _likeliest(found)
-    best = [match for match in best if match.is_whole or not match.is_in_step]  # the others leave the order as it is
+    best = _named_matches(found, by) if by else _likeliest_matches(found)
+    # Equal columns that cannot identify every row say only that the rows are already in order.
+    best = [match for match in best if match.is_complete or not match.is_in_same_order]
     if not best:
         return None
     chosen, *others = best
-    if not chosen.is_whole:
-        raise _without_partner(chosen)
+    if not chosen.is_complete:
+        raise _unmatched_row_error(chosen)
     if chosen.may_be_by_chance and not by:
-        raise _ambiguous(f"The columns {chosen} both number the rows, and may or may not name the same parts.", chosen)
+        raise _ambiguity_error(
+            f"The columns {chosen} both number the rows, and may or may not name the same parts.", chosen
+        )
     for other in others:
-        if other.is_whole and not np.array_equal(other.there, chosen.there):
-            raise _ambiguous(f"The rows are paired in one way by {chosen}, and in another by {other}.", chosen)
+        if other.is_complete and not np.array_equal(other.there, chosen.there):
+            raise _ambiguity_error(f"The rows are paired in one way by {chosen}, and in another by {other}.", chosen)
     return chosen
 
 
@@ -185,7 +199,7 @@ def aligned(strength: Any, stress: Any) -> Any:
     return stress
 
 
-def _check_rows(sample: Sample, role: str) -> None:
+def _require_pairable(sample: Sample, role: str) -> None:
     if sample.rows.count("left", "interval") or sample.rows.truncated or sample.blocks:
         raise InputError(
             f"Each value of a pair must be exact or right-censored, and the {role} sample has other kinds of rows. "
@@ -198,10 +212,11 @@ def paired(strength: Sample, stress: Sample, by: str | None = None) -> tuple[tup
 
     `by` names such a column, or is `BY_ORDER`.
     """
-    _check_rows(strength, "strength")
-    _check_rows(stress, "stress")
+    _require_pairable(strength, "strength")
+    _require_pairable(stress, "stress")
     first, second = strength.given, stress.given
-    if match := None if by == BY_ORDER else _chosen_match(first, second, by):
+    match = None if by == BY_ORDER else _chosen_match(first, second, by)
+    if match:
         first, second = first.take(match.here), second.take(match.there)
     else:
         gaps = [set(sample.source.gaps) for sample in (strength, stress) if sample.source]

@@ -26,7 +26,7 @@ _TEXT = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)?[ -]?([a-zA-Z]+)")
 
 
 class Period(NamedTuple):
-    """So many seconds, minutes, hours, days, weeks, months or years. A year is 365.25 days, and a month a twelfth."""
+    """A `number` of one `unit` of time, from seconds to years. A year is 365.25 days, and a month a twelfth of it."""
 
     number: float
     unit: str
@@ -64,7 +64,7 @@ class Period(NamedTuple):
 
     @property
     def seconds(self) -> float:
-        """Its length."""
+        """Its length in seconds."""
         return self.number * SECONDS[self.unit]
 
     @property

@@ -1,4 +1,4 @@
-"""Giving a sample that was read the plan under which it was taken."""
+"""Applying the scheme that an analysis file states to a sample that was read from a table."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.samples.other_plans import Inspections
-from bayesrel.samples.sample import Sample
+from bayesrel.samples.sample import Sample, from_failures
 from bayesrel.samples.schemes import Scheme, arguments_for
 
 RANK = "rank"
-"""The column of a ranked-set sample."""
+"""The header of the column of ranks, in a ranked-set sample."""
 
 
 def kind_of(table: Mapping[str, Any]) -> str:
@@ -22,7 +22,8 @@ def kind_of(table: Mapping[str, Any]) -> str:
     return str(table.get("kind", "")).lower()
 
 
-def _inspected(sample: Sample, plan: Inspections) -> Sample:
+def _with_inspections(sample: Sample, plan: Inspections) -> Sample:
+    """Return the sample under a plan of inspections, once each row is seen to fit those."""
     value, status, _, upper = sample.rows.columns()
     edges = np.array([-np.inf, *plan.inspections])
     end = np.minimum(np.searchsorted(edges, upper), edges.size - 1)
@@ -38,7 +39,7 @@ def _inspected(sample: Sample, plan: Inspections) -> Sample:
 def planned(sample: Sample, table: Mapping[str, Any]) -> Sample:
     """Return the sample under a scheme. Its rows are the failures alone, or all that the scheme would have left."""
     if kind_of(table) == "interval":
-        return _inspected(sample, Scheme.of({"units": sample.n, **table}))
+        return _with_inspections(sample, Scheme.of({"units": sample.n, **table}))
     failures = sample.given.take(sample.given.status == "failed").by_unit()
     source = sample.source
     if kind_of(table) == "ranked":
@@ -51,7 +52,7 @@ def planned(sample: Sample, table: Mapping[str, Any]) -> Sample:
     elif kind_of(table) == "records":
         built = Sample.records(failures.value, **arguments_for(Sample.records, table, given=("values", "unit")))
     else:
-        built = Sample._under(Scheme.of(table), np.sort(failures.value), None)
+        built = from_failures(Scheme.of(table), np.sort(failures.value), None)
     if set(sample.rows.groups) == {"failed"} and not sample.rows.truncated:
         return replace(built, unit=sample.unit, source=source)
     if built != sample:

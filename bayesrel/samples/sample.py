@@ -1,4 +1,4 @@
-"""The outcome of one test."""
+"""`Sample`, the censored data from one test, and `simulate`, which makes one."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from bayesrel.samples.period import Period
 from bayesrel.samples.plan import Plan
 from bayesrel.samples.readings import Readings
 from bayesrel.samples.schemes import Scheme, recognise
-from bayesrel.samples.series import readings_in
+from bayesrel.samples.series import series_readings
 from bayesrel.samples.source import Source
 from bayesrel.samples.unit_scheme import UnitScheme
 from bayesrel.text import counted, plain
@@ -36,13 +36,13 @@ from bayesrel.vocabulary import names_lives
 if TYPE_CHECKING:
     import pandas as pd
 
-_TELLING = 8  # distinct values, which two tests do not have in common by chance
-_UNTIED = 0.8  # the share of a sample's failures that differ, if its digits are fine enough for that
+_FEWEST_TO_IDENTIFY = 8  # two tests do not share so many distinct values by chance
+_UNTIED_SHARE = 0.8  # provided that this share of the failures are distinct, as finely measured ones are
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample(Listed):
-    """The outcome of one test. Build it with one of the class methods, or with `bayesrel.read`.
+    """The data from one test. Build it with one of the class methods, or with `bayesrel.read`.
 
     Attributes
     ----------
@@ -79,7 +79,7 @@ class Sample(Listed):
     column_units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """The units that a table gave its other columns, by their headers."""
     is_distinct: bool = field(default=False, kw_only=True)
-    """Whether it is known to be a test of its own, whatever other sample has the same rows."""
+    """Whether it is known to be independent data, even of a sample with equal rows."""
     _given: GivenRows | None = field(default=None, kw_only=True)
     _listed = ("n", "counts", "scheme", "unit", "range", "source", "blocks", "account", "above", "to_frame")
 
@@ -151,13 +151,13 @@ class Sample(Listed):
     @classmethod
     def type1(cls, values: ArrayLike, n: int, stop: float, *, unit: str | None = None) -> Sample:
         """Build a sample from the failures among `n` units in a test that ended at the value `stop`."""
-        return cls._under(Scheme.type1(n, stop), failure_values(values, stop), unit)
+        return from_failures(Scheme.type1(n, stop), failure_values(values, stop), unit)
 
     @classmethod
     def type2(cls, values: ArrayLike, n: int, *, unit: str | None = None) -> Sample:
         """Build a sample from the first failures among `n` units."""
         x = failure_values(values)
-        return cls._under(Scheme.type2(n, x.size), x, unit)
+        return from_failures(Scheme.type2(n, x.size), x, unit)
 
     @classmethod
     def progressive(
@@ -185,33 +185,35 @@ class Sample(Listed):
         given, the scheme is checked against it.
         """
         scheme = Scheme.of({"removed": removed, "stop": stop} | ({} if n is None else {"units": n}))
-        return cls._under(scheme, failure_values(values, stop, ordered=True), unit)
+        return from_failures(scheme, failure_values(values, stop, ordered=True), unit)
 
     @classmethod
     def adaptive(
         cls, values: ArrayLike, removed: Sequence[int], threshold: float, *, unit: str | None = None
     ) -> Sample:
         """Build a sample from the failures under `Scheme.adaptive`. `removed` lists the removals as planned."""
-        return cls._under(Scheme.adaptive(removed, threshold), failure_values(values, ordered=True), unit)
+        return from_failures(Scheme.adaptive(removed, threshold), failure_values(values, ordered=True), unit)
 
     @classmethod
     def type2_hybrid(cls, values: ArrayLike, removed: Sequence[int], stop: float, *, unit: str | None = None) -> Sample:
         """Build a sample from the failures under `Scheme.type2_hybrid`, which can be more than `removed` lists."""
-        return cls._under(Scheme.type2_hybrid(removed, stop), failure_values(values, ordered=True), unit)
+        return from_failures(Scheme.type2_hybrid(removed, stop), failure_values(values, ordered=True), unit)
 
     @classmethod
     def generalized_hybrid(
         cls, values: ArrayLike, removed: Sequence[int], stop: float, least: int, *, unit: str | None = None
     ) -> Sample:
         """Build a sample from the failures under `Scheme.generalized_hybrid`. `removed` lists all planned removals."""
-        return cls._under(Scheme.generalized_hybrid(removed, stop, least), failure_values(values, ordered=True), unit)
+        return from_failures(
+            Scheme.generalized_hybrid(removed, stop, least), failure_values(values, ordered=True), unit
+        )
 
     @classmethod
     def first_failure(
         cls, values: ArrayLike, removed: Sequence[int], group_size: int, *, unit: str | None = None
     ) -> Sample:
         """Build a sample from groups' first failures, with ``removed[i]`` other groups withdrawn at ``values[i]``."""
-        return cls._under(Scheme.first_failure(removed, group_size), failure_values(values, ordered=True), unit)
+        return from_failures(Scheme.first_failure(removed, group_size), failure_values(values, ordered=True), unit)
 
     @classmethod
     def interval(
@@ -227,25 +229,30 @@ class Sample(Listed):
 
         The last of `removed` is all that remained. `shares` are as planned; by default, as they turned out.
         """
-        counts = [
+        failures, removals = (
             np.array([whole(f"An entry in {name}", count, least=0) for count in several(name, column)])
             for name, column in (("failed", failed), ("removed", removed))
-        ]
-        if not counts[0].size == counts[1].size == np.size(inspections):
+        )
+        if not failures.size == removals.size == np.size(inspections):
             raise InputError("Give one entry in failed, and one in removed, for each inspection.")
-        units = int(np.sum(counts))
-        survivors = units - np.cumsum(sum(counts)) + counts[1]
-        plan = Inspections(units, inspections, counts[1] / np.maximum(survivors, 1) if shares is None else shares)  # type: ignore[arg-type]
-        return cls.of_rows(plan.rows(*counts), plan, unit)
+        units = int(failures.sum() + removals.sum())
+        if shares is None:
+            survivors = units - np.cumsum(failures + removals) + removals
+            shares = (removals / np.maximum(survivors, 1)).tolist()
+        plan = Inspections(units, inspections, shares)  # type: ignore[arg-type]
+        return cls.of_rows(plan.rows(failures, removals), plan, unit)
 
     @classmethod
     def records(cls, values: ArrayLike, lower: bool | None = None, k: int = 1, *, unit: str | None = None) -> Sample:
-        """Build a sample from records in the order in which they were set: lower ones if they fall, unless told.
+        """Build a sample from record values, in the order in which they were set.
 
-        With `k` they are k-records: each is the k-th highest, or lowest, of the values so far.
+        By default they are `lower` records if they decrease. With `k` they are k-records: each is the k-th highest, or
+        lowest, of the values so far.
         """
         x = failure_values(values)
-        plan = Records(x.size, bool(x.size > 1 and x[1] < x[0]) if lower is None else lower, k)
+        if lower is None:
+            lower = bool(x.size > 1 and x[1] < x[0])
+        plan = Records(x.size, lower, k)
         if (unbroken := np.diff(-x if plan.lower else x) <= 0).any():
             raise InputError(
                 f"These are not {plan.kind}: {x[1:][unbroken][0]:g} does not beat the value before it. Give only the "
@@ -298,8 +305,10 @@ class Sample(Listed):
         -------
         Sample
         """
-        period, order = Period.of("per", per), date_order and one_of("date_order", date_order, ORDERS)
-        readings = readings_in(series, Missing.of(missing), order, checked_format(time_format))
+        period = Period.of("per", per)
+        if date_order:
+            date_order = one_of("date_order", date_order, ORDERS)
+        readings = series_readings(series, Missing.of(missing), date_order, checked_format(time_format))
         return cls.of_readings(readings, period, unit)
 
     @classmethod
@@ -337,32 +346,8 @@ class Sample(Listed):
         return replace(peaks, source=self.source, blocks=self.blocks, column_units=self.column_units, _given=rows)
 
     @classmethod
-    def _under(cls, scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
-        fewest = scheme.failures if scheme.stop is None else scheme.least
-        if not fewest <= x.size <= scheme.failures:
-            planned = counted(scheme.failures, "failure") if x.size > scheme.failures else counted(fewest, "failure")
-            raise InputError(
-                f"The scheme does not add up: it plans {planned}, and there are {counted(x.size, 'value')}. Check the "
-                "values, the removals and the number of units."
-            )
-        removed, end = scheme.withdrawn(x), scheme.end(x)
-        if x.size and x.max() > end:
-            raise InputError(
-                f"The test would have ended at {end:g}, and there is a failure at {x.max():g}. Check both."
-            )
-        if scheme.stop is None:  # the last survivors leave at the highest failure, wherever that is listed
-            removed[-2:] = 0, removed[-2]
-        return cls.from_rows(
-            np.append(x, x.max() if scheme.stop is None else end),
-            count=np.append(np.ones(x.size), 0),
-            removed=removed,
-            unit=unit,
-            scheme=scheme,
-        )
-
-    @classmethod
     def of_rows(cls, rows: Rows, plan: Plan | None, unit: str | None = None) -> Sample:
-        """Build a sample from the rows that a plan gave."""
+        """Build a sample from merged or simulated rows, without those that have no units."""
         (value, status, count, upper), (entry, limit) = rows.columns(), rows.windows()
         kept = count > 0
         return cls.from_rows(
@@ -371,18 +356,18 @@ class Sample(Listed):
         )  # fmt: skip
 
     def replicate(self, rows: Rows) -> Sample:
-        """Return another outcome of the same test, from one replicate's rows."""
+        """Return a sample with the same scheme and units of measurement, from one simulated test's rows."""
         merged = Rows.merged(*rows.columns(), *rows.windows())
         is_negative = any(group.value[0] < 0 for _, group in merged)
         not_positive = "a simulated value is negative" if is_negative else None
         return Sample(merged, self.scheme, self.unit, not_positive=not_positive, column_units=self.column_units)
 
     def replicate_of(self, given: GivenRows) -> Sample:
-        """Return another outcome of the same test, from rows whose order and other columns matter."""
+        """Return a `replicate` that also keeps the rows' order and other columns."""
         return replace(self.replicate(given.merged()), _given=given)
 
     def with_given(self, given: GivenRows) -> Sample:
-        """Return it with other rows from the same table, and with the scheme that those show."""
+        """Return the sample with other rows from the same table, and with the scheme recognised afresh."""
         rows = given.merged()
         return replace(self, rows=rows, scheme=recognise(rows) or ObservedScheme(rows), _given=given)
 
@@ -410,17 +395,25 @@ class Sample(Listed):
     @property
     def account(self) -> str:
         """The range and unit and, for a sample that was read, what was made of each column."""
-        span = f"{self.range[0]:.10g} to {self.range[1]:.10g}{f' {self.unit}' if self.unit else ''}"
-        span += f", from {self.source}" if self.source else ""
-        return f"{span}; {self.blocks}" if self.blocks else span
+        text = f"{self.range[0]:.10g} to {self.range[1]:.10g}"
+        if self.unit:
+            text += f" {self.unit}"
+        if self.source:
+            text += f", from {self.source}"
+        if self.blocks:
+            text += f"; {self.blocks}"
+        return text
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the counts and the account, as JSON holds them."""
-        source = self.source and {"file": self.source.name, "used": self.source.used, "left_out": self.source.left_out}
-        if source and self.source and self.source.missing:
-            source["missing"] = self.source.missing
-        blocks = {"blocks": self.blocks.to_dict()} if self.blocks else {}
-        return plain({**self.counts, "unit": self.unit, "range": self.range, "source": source, **blocks})
+        """Return the counts and the account, for JSON."""
+        record: dict[str, Any] = {**self.counts, "unit": self.unit, "range": self.range, "source": None}
+        if source := self.source:
+            record["source"] = {"file": source.name, "used": source.used, "left_out": source.left_out}
+            if source.missing:
+                record["source"]["missing"] = source.missing
+        if self.blocks:
+            record["blocks"] = self.blocks.to_dict()
+        return plain(record)
 
     def to_frame(self, by_unit: bool = False) -> pd.DataFrame:
         """Return the distinct rows in rising order, with the columns of a data file.
@@ -429,11 +422,10 @@ class Sample(Listed):
         """
         import pandas as pd
 
-        rows = self.given.by_unit() if by_unit else GivenRows.from_merged(self.rows)
-        frame = rows.to_frame()
         if by_unit:
-            return pd.concat([frame, pd.DataFrame(dict(rows.columns))], axis=1)
-        return frame.sort_values("value", kind="stable", ignore_index=True)
+            units = self.given.by_unit()
+            return pd.concat([units.to_frame(), pd.DataFrame(dict(units.columns))], axis=1)
+        return GivenRows.from_merged(self.rows).to_frame().sort_values("value", kind="stable", ignore_index=True)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):
@@ -442,9 +434,9 @@ class Sample(Listed):
         return all(map(np.array_equal, mine, theirs))
 
     def is_same_test(self, other: object) -> bool:
-        """Tell whether another sample is this test over again.
+        """Tell whether another sample is a copy of this one, and so no independent data.
 
-        Equal rows show that. But two tests of nothing but survivors can well be equal, so those must have one file too.
+        Equal rows show that. But two tests with no failures can well be equal, so those must also come from one file.
         """
         if other is self:
             return True
@@ -453,11 +445,11 @@ class Sample(Listed):
         return bool(self.rows.failures or (self.source and self.source.sha256 and self.source == other.source))
 
     def is_part_of(self, other: Sample) -> bool:
-        """Tell whether another sample has all of this one's failures, in so many digits that it cannot be by chance."""
+        """Tell whether another sample includes this one: it has all its failure values, which cannot be by chance."""
         if self.is_distinct or other.is_distinct or not all("failed" in each.rows.groups for each in (self, other)):
             return False
         ours, theirs = (each.rows.groups["failed"] for each in (self, other))
-        is_fine = ours.value.size >= _TELLING and theirs.value.size >= _UNTIED * theirs.weight.sum()
+        is_fine = ours.value.size >= _FEWEST_TO_IDENTIFY and theirs.value.size >= _UNTIED_SHARE * theirs.weight.sum()
         return bool(is_fine and np.isin(ours.value, theirs.value).all())
 
     def __hash__(self) -> int:
@@ -481,12 +473,37 @@ class Sample(Listed):
         names = {"failed": "measured" if loads else "failed", "left": "left-censored", "interval": "interval-censored"}
         shown = (status for status, count in self.counts.items() if count or status in ("failed", "censored"))
         counts = (f"{self.counts[status]:,} {names.get(status, status)}" for status in shown)
-        plan = f" ({self.scheme.kind})" if isinstance(self.scheme, Plan) and not self.blocks else ""
-        plan = plan or (" (truncated)" if self.rows.truncated else "")
-        return f"{counted(self.n, 'load' if loads else 'unit')}: {', '.join(counts)}{plan}"
+        text = f"{counted(self.n, 'load' if loads else 'unit')}: {', '.join(counts)}"
+        if isinstance(self.scheme, Plan) and not self.blocks:
+            return f"{text} ({self.scheme.kind})"
+        return f"{text} (truncated)" if self.rows.truncated else text
 
     def __repr__(self) -> str:
         return f"<Sample of {self}; {self.account}>" if self.source or self.blocks else f"<Sample of {self}>"
+
+
+def from_failures(scheme: Scheme, x: np.ndarray, unit: str | None) -> Sample:
+    """Build a sample from the failures under a scheme, adding the survivors that it withdrew."""
+    fewest = scheme.failures if scheme.stop is None else scheme.least
+    if not fewest <= x.size <= scheme.failures:
+        planned = counted(scheme.failures if x.size > scheme.failures else fewest, "failure")
+        raise InputError(
+            f"The scheme does not add up: it plans {planned}, and there are {counted(x.size, 'value')}. Check the "
+            "values, the removals and the number of units."
+        )
+    removed, end = scheme.withdrawn(x), scheme.end(x)
+    if x.size and x.max() > end:
+        raise InputError(f"The test would have ended at {end:g}, and there is a failure at {x.max():g}. Check both.")
+    if scheme.stop is None:  # the last survivors leave at the highest failure, wherever that is listed
+        removed[-2:] = 0, removed[-2]
+        end = x.max()
+    return Sample.from_rows(
+        np.append(x, end),
+        count=np.append(np.ones(x.size), 0),
+        removed=removed,
+        unit=unit,
+        scheme=scheme,
+    )
 
 
 def as_sample(data: Any) -> Any:

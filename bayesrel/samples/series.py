@@ -17,7 +17,7 @@ from bayesrel.samples.readings import Readings, readings_of
 _AS_A_TABLE = "For a file or any other table, use br.read_sample(table, maxima=PERIOD)."
 
 
-def _series(given: Any) -> Any:
+def _as_series(given: Any) -> Any:
     """Return a Series as it is, and from a DataFrame its one column of numbers, indexed by its times."""
     if not hasattr(given, "iloc"):
         raise InputError(f"Give a pandas Series with times as its index, not a {type(given).__name__}. {_AS_A_TABLE}")
@@ -32,7 +32,7 @@ def _series(given: Any) -> Any:
     return numbers.iloc[:, 0].set_axis(given[others[0]] if others.size else given.index)
 
 
-def _times(index: Any, date_order: str | None, time_format: str | None) -> Times:
+def _index_times(index: Any, date_order: str | None, time_format: str | None) -> Times:
     """Read an index of dates, durations, periods, numbers or text."""
     import pandas as pd
 
@@ -48,8 +48,9 @@ def _times(index: Any, date_order: str | None, time_format: str | None) -> Times
         return Times(clock, clock - times.in_seconds(index.tz_convert(None)) if index.tz else 0.0)
     if index.dtype.kind not in "iuf" or time_format:
         cells = [as_cell(entry) for entry in index]
-        order = date_order or (None if time_format else times.date_order(cells))
-        return times.read_dates(cells, "time", order, time_format)
+        if not (date_order or time_format):
+            date_order = times.date_order(cells)
+        return times.read_dates(cells, "time", date_order, time_format)
     if found := times.from_numbers(index.to_numpy(float, na_value=np.nan), str(index.name), None):
         return found
     raise InputError(
@@ -58,10 +59,11 @@ def _times(index: Any, date_order: str | None, time_format: str | None) -> Times
     )
 
 
-def readings_in(given: Any, missing: Missing, date_order: str | None, time_format: str | None) -> Readings:
-    """Read the values and their times."""
-    series = _series(given)
-    moments, array = _times(series.index, date_order, time_format), as_array(series, "The readings")
+def series_readings(given: Any, missing: Missing, date_order: str | None, time_format: str | None) -> Readings:
+    """Turn a Series, or a DataFrame with one column of numbers, into readings."""
+    series = _as_series(given)
+    moments = _index_times(series.index, date_order, time_format)
+    array = as_array(series, "The readings")
     if array.dtype.kind == "f":
         return readings_of(moments, array, missing)
     cells = missing.marked([as_cell(entry) for entry in array])

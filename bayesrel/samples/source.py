@@ -15,7 +15,10 @@ POOLED = "one population"
 
 
 class Doubt(NamedTuple):
-    """A way in which a table may have been misread, under a check's name. A model that uses its `column` settles it."""
+    """A way in which a table may have been misread, with the `name` of the check that reports it.
+
+    It no longer applies once a model uses its `column`.
+    """
 
     name: str
     finding: str
@@ -29,7 +32,7 @@ class Doubt(NamedTuple):
 
 
 def named_like_batch(header: str) -> bool:
-    """Tell whether a header names a batch. A heat treatment is none."""
+    """Tell whether a header names a batch. "Heat" does, but "heat treatment" does not."""
     words = re.findall(r"[^\W_]+", header.casefold())
     return "treatment" not in words and bool(set(words) & set(BATCH_WORDS.split()))
 
@@ -59,7 +62,7 @@ class Source:
     missing : mapping of str to int
         How many rows were left out for each code of a missing value.
     options_used : set
-        The reading options that bore on the table, each with its entry. A saved fit does not keep them.
+        The reading options that affected the table, each with its value. A saved fit does not keep them.
     """
 
     name: str
@@ -84,9 +87,8 @@ class Source:
 
     def __str__(self) -> str:
         used = ", ".join(f"{header!r} as {role}" for header, role in self.used.items())
-        rows = [f"{'row' if len(self.skipped) == 1 else 'rows'} {', '.join(map(str, self.skipped))}"] * bool(
-            self.skipped
-        )
-        rows += [f"{counted(count, 'missing value')} ({code})" for code, count in self.missing.items()]
-        left_out = ", ".join([*(f"{header!r} ({kind})" for header, kind in self.left_out.items()), *rows])
-        return f"{self.name}: {used}; left out: {left_out or 'nothing'}"
+        left_out = [f"{header!r} ({kind})" for header, kind in self.left_out.items()]
+        if self.skipped:
+            left_out.append(f"{'row' if len(self.skipped) == 1 else 'rows'} {', '.join(map(str, self.skipped))}")
+        left_out += [f"{counted(count, 'missing value')} ({code})" for code, count in self.missing.items()]
+        return f"{self.name}: {used}; left out: {', '.join(left_out) or 'nothing'}"

@@ -1,4 +1,4 @@
-"""A sample's rows, held to a family's support."""
+"""Checking a sample's rows against a family of positive values, and restating those at 0."""
 
 from __future__ import annotations
 
@@ -13,19 +13,22 @@ from bayesrel.samples.sample import Sample
 
 
 def on_support(family: Family, value: Array, status: Array, upper: Array, entry: Array) -> tuple[Array, Array, Array]:
-    """Restate the value, status and entry of rows at the edge of the support.
+    """Return the rows' value, status and entry, with those at 0 restated for a family of positive values.
 
-    An interval from 0 is left-censored, a survivor at 0 has no status, and an entry at 0 is none.
+    An interval from 0 becomes left-censored, and an entry at 0 is dropped. A survivor at 0 says nothing, and gets an
+    empty status.
     """
     if not family.positive:
         return value, status, entry
     from_edge = (value == 0) & (status == "interval")
     status = np.select([from_edge, value == 0], ["left", ""], status)
-    return np.where(from_edge, upper, value), status, None if entry is None else np.where(entry > 0, entry, -np.inf)
+    if entry is not None:
+        entry = np.where(entry > 0, entry, -np.inf)
+    return np.where(from_edge, upper, value), status, entry
 
 
 def rows_for(sample: Sample, family: Family, label: str) -> Rows:
-    """Return the sample's rows, checked against the family's support and with nothing at its edge."""
+    """Return the sample's rows, checked against the family's support and restated by `on_support`."""
     if not family.positive:
         return sample.rows
     if sample.not_positive:
@@ -49,5 +52,6 @@ def given_for(sample: Sample, family: Family, label: str) -> GivenRows:
     if rows_for(sample, family, label) is sample.rows:
         return given
     value, status, entry = on_support(family, given.value, given.status, given.upper, given.entry)
-    upper, weight = np.where(status == "left", value, given.upper), given.weight * (status != "")
+    upper = np.where(status == "left", value, given.upper)
+    weight = np.where(status == "", 0, given.weight)
     return GivenRows.of(value, status, weight, upper, entry, given.limit, columns=given.columns)
