@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import importlib
 import pickle
 import time
 import warnings
@@ -39,13 +40,12 @@ def _guarded(wanted: str) -> Callable[[bytes], tuple[str, Any]]:
     As a closure it is pickled by value, so it starts even on a worker that lacks bayesrel. It must read no global name
     of bayesrel's, which the worker would import before the function begins.
     """
+    module = __name__
 
     def run(call: bytes) -> tuple[str, Any]:
         try:
-            from bayesrel.studies.cluster import build as workers_build
-
-            found = workers_build()
-        except ImportError:
+            found = importlib.import_module(module).build()
+        except (ImportError, AttributeError):
             found = "an earlier version, or none"
         if found != wanted:
             return found, None
