@@ -1,4 +1,4 @@
-"""The families of distributions, by name."""
+"""The families of distributions: the registry of their names, `define_family` and `distribution`."""
 
 from __future__ import annotations
 
@@ -45,13 +45,14 @@ RIVALS = {"strength": tuple(map(instance, _EITHER_SIDE)), "stress": tuple(map(in
 """By role, the families that the robust bound allows for, unless the data or the user rule them out."""
 
 POSITIVE_STAND_INS: dict[Family, Family] = {instance(Normal): instance(Weibull), instance(Gumbel): instance(LogNormal)}
-"""For each rival that allows negative strengths, a positive one whose lower tail is otherwise as heavy."""
+"""For each rival family that allows negative strengths, a positive family with a comparable lower tail."""
 
 _ALIASES = {"weibullgamma": "burr12", "burrxii": "burr12"}
 _DEFINED: dict[str, Family] = {}
 
 
 def _key(name: str) -> str:
+    """Normalise a name, so that case, spaces, hyphens and underscores do not matter."""
     key = re.sub(r"[\s_-]", "", name.lower())
     return _ALIASES.get(key, key)
 
@@ -117,7 +118,10 @@ def _from_json(name: str, definition: str) -> Family:
 
 
 def from_definition(name: str, definition: Mapping[str, Any]) -> Family:
-    """Return the family that `Family.definition` describes, the same object each time, without taking its name."""
+    """Build a family from a `Family.definition`, without registering its name.
+
+    Equal definitions give the same object, as families are compared by identity.
+    """
     own = _DEFINED.get(_key(name))
     if own and own.definition == definition:
         return own
@@ -171,7 +175,10 @@ def define_family(
 
 
 def _in_scipy(name: Any, arguments: Mapping[str, Any]) -> Any:
-    """Return the SciPy family that a name means, if any: bayesrel's own comes first, unless it is given a ``loc``."""
+    """Return the SciPy family that a name means, if any.
+
+    A family of bayesrel's takes precedence, unless the arguments include a ``loc`` that it does not have.
+    """
     if not isinstance(name, str) or name == FIXED.name:
         return None
     bare = re.sub(r"^(scipy\.)?(stats\.)?", "", name)
@@ -222,6 +229,7 @@ def distribution(family: str | Family, /, **parameters: Any) -> Distribution:
 
 
 def _from_text(text: str) -> Distribution:
+    """Parse a distribution such as ``weibull(2, scale=100)``."""
     name, positional, keywords = parse_call(text)
     source = _in_scipy(name, keywords)
     names = scipy_arguments(source) if source else get_family(name).parameters

@@ -1,4 +1,4 @@
-"""What every family of distributions provides."""
+"""`Family`, the base class of all families, and `Distribution`, a family with values for its parameters."""
 
 from __future__ import annotations
 
@@ -22,21 +22,22 @@ type Values = Mapping[str, Array]
 
 
 class Reparameterisation(NamedTuple):
-    """Coordinates for some parameters in which the posterior is nearer to a normal.
+    """A change of coordinates for some parameters, which brings the posterior closer to a normal.
 
-    Both maps take the coordinates to replace (logs, for positive parameters), the family's other
-    parameters and a value `x0` amid the data. `inverse` also returns its log Jacobian.
+    `forward` maps the parameters (their logarithms, if they are positive) to the new coordinates. `inverse` maps them
+    back, and also returns the log Jacobian. Both also take the family's other parameters, and a reference value `x0`
+    near the centre of the data.
     """
 
     parameters: tuple[str, ...]
     forward: Callable[[list[Array], Values, Array], list[Array]]
     inverse: Callable[[list[Array], Values, Array], tuple[list[Array], Array]]
     shareable: bool = False
-    """Whether it reads no other parameter, and so also serves when its own are shared."""
+    """Whether it reads no other parameter, and so can be used when its own are shared between the sides."""
     derived: bool = False
-    """Whether it was found in a formula, whose parameter may span many powers of ten and yet be tied to the others."""
+    """Whether it was derived from a formula. Its parameter may span many powers of ten, and yet follow the others."""
     encloses: bool = False
-    """Whether `x0` is a pair, the data's `separation` in rising order, which every point keeps within the support."""
+    """Whether `x0` is a pair, the data's `separation` in rising order, that stays inside the support at any point."""
 
     @property
     def enter(self) -> Callable[..., Any]:
@@ -50,7 +51,10 @@ class Reparameterisation(NamedTuple):
 
 
 def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Reparameterisation:
-    """Replace a location by the standard score of `x0`, which the data fix whatever the spread."""
+    """Replace a location parameter by the standard score of `x0`, or of its logarithm.
+
+    The data determine that score whatever the spread is, so the two are nearly independent in the posterior.
+    """
 
     def origin(x0: Array) -> Array:
         return np.log(x0) if log else x0
@@ -76,23 +80,27 @@ class Family:
     positive : bool
         Whether the support is x > 0 rather than the whole line.
     power : Power or None
-        Structure that has closed forms.
-    several_peaks : bool
-        Whether the likelihood can have more than one, so that a search needs several starts.
-    has_its_limits : bool
-        Whether parameters that go to 0 leave a member of the family, so that a maximum may lie there.
-    slow_quantile : bool
-        Whether an integral should run over the other side's quantiles instead.
-    is_an_integral : bool
-        Whether its CDF is computed by quadrature.
+        Set if S or F is a power of a baseline, which gives R closed forms.
     reparameterisations : tuple of Reparameterisation
         Better coordinates for sampling; the first that fits the model is used.
     jeffreys : mapping of str to Prior
-        Jeffreys' prior for each parameter that has one, other than a location, a scale or a power. Those are found.
+        Jeffreys' prior for any parameter other than a location, a scale or a power. Theirs are derived.
     spread_powers : mapping of str to float
         To multiply the spread of x, or of log x, by c, multiply each of these parameters by this power of c.
     beliefs : mapping of str to str
-        For each parameter whose default prior is not vague, what that prior believes.
+        For each parameter whose default prior is informative, what that prior assumes, in words.
+    several_peaks : bool
+        Whether the likelihood can be multimodal, so that a search needs several starts.
+    has_its_limits : bool
+        Whether it is still a member of the family when parameters reach 0, so that the MLE may be on that boundary.
+    slow_quantile : bool
+        Whether quantiles need a root search. R is then integrated over the other side's quantiles.
+    is_an_integral : bool
+        Whether the CDF is computed by quadrature.
+    unused : sequence of str
+        The parameters that the formulas never read.
+    definition : dict or None
+        The arguments of `define_family` that give the family, if it was defined by text.
     """
 
     name: str
@@ -114,17 +122,17 @@ class Family:
 
     @property
     def signature(self) -> Hashable:
-        """What decides the formulas now. Anything computed from them holds only while it stays the same."""
+        """A cache key for the formulas. It changes if a Python formula reads a variable that has changed."""
         return self
 
     @property
     def as_defined(self) -> Family:
-        """The family in its usual parameters."""
+        """The family in its usual parameters, without any transformation."""
         return self
 
     @property
     def ends(self) -> tuple[float | str, float | str]:
-        """The ends of the support, each a number or the name of a parameter. `support` may narrow them further."""
+        """The ends of the support, each a number or the name of a parameter. `support` gives their values."""
         return (0.0 if self.positive else -np.inf), np.inf
 
     @property
@@ -133,12 +141,17 @@ class Family:
         return self.ends not in ((0.0, np.inf), (-np.inf, np.inf))
 
     def blurred(self) -> Family | None:
-        """Return the family with its rounding errors doubled, if its formulas are not known to keep their digits."""
+        """Return a copy that adds rounding errors to each step, to test whether the formulas lose precision.
+
+        Return None if they are known to be accurate, as those of the built-in families are.
+        """
         return None
 
     def with_tolerance(self, tolerance: float) -> Family:
-        """Return the family with any integral in its formulas taken to a relative error within `tolerance`."""
+        """Return the family with a relative `tolerance` for any numerical integral in its formulas."""
         return self
+
+    # The formulas. Each default is written in terms of the others.
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
         """Return log(-log S(x))."""
@@ -161,9 +174,9 @@ class Family:
         return ops.log_cdf(self.log_cumulative_hazard(x, p))
 
     def tail(self, x: Array, p: Values, above: bool) -> Array:
-        """Return the probability above `x`, or below it (NumPy only).
+        """Return S(x) if `above`, and otherwise F(x) (NumPy only).
 
-        R spends most of its time here, so a family overrides it if it has a quicker way than through the logarithm.
+        Computing R spends most of its time here, so override it if there is a quicker way than through the logarithm.
         """
         if self.power and self.power.of == ("cdf" if above else "survival"):
             # The other tail's logarithm is a plain product, so it is quick and keeps its precision near 0.
@@ -171,19 +184,25 @@ class Family:
         return np.exp(self.logsf(x, p) if above else self.logcdf(x, p))
 
     def quantile(self, t: Array, p: Values) -> Array:
-        """Return the value whose log cumulative hazard is `t`, a scale that resolves both tails (NumPy only)."""
+        """Return the quantile at which the log cumulative hazard is `t` (NumPy only).
+
+        Unlike a probability, `t` keeps its precision in both tails.
+        """
         raise NotImplementedError
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
-        """Return each parameter's start and default prior, from a sample's probability plot."""
+        """Return each parameter's starting value and default prior, from a sample's probability plot."""
         raise NotImplementedError
 
     def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
-        """Return parameters near a limit of the family that may fit rows better than the likelihood's peak does."""
+        """Return parameters close to a limiting case of the family, if it has one that the MLE must be compared with.
+
+        The likelihood can be higher in such a limit than at its local maximum.
+        """
         return None
 
     def support(self, p: Values) -> tuple[float, float]:
-        """Return the ends of the support. One whose parameter `p` lacks is as far out as it can be."""
+        """Return the ends of the support. If `p` lacks a parameter that is an end, that end is as wide as it can be."""
         low, high = self.ends
         lowest = 0.0 if self.positive else -np.inf
         start = p.get(low, lowest) if isinstance(low, str) else low
@@ -191,7 +210,10 @@ class Family:
         return start, end
 
     def limits(self, rows: Rows) -> dict[str, tuple[Array, Array]]:
-        """Return the range that rows leave to each parameter that is an end of the support, where they narrow it."""
+        """Return the range that the data allow for each parameter that is an end of the support.
+
+        For example, a threshold cannot exceed the first failure.
+        """
         low, high = self.ends
         if not (isinstance(low, str) or isinstance(high, str)):
             return {}
@@ -204,7 +226,7 @@ class Family:
         return limits
 
     def check(self, values: Mapping[str, Array]) -> None:
-        """Refuse values that lie outside the parameter space."""
+        """Raise an `InputError` for unknown parameters, and for values outside the parameter space."""
         for name, value in values.items():
             if name not in self.parameters:
                 raise unknown(f"{self.name} parameter", name, self.parameters)
@@ -224,7 +246,10 @@ class Family:
             raise InputError(f"{' and '.join(self.may_be_zero)} of {self.name} cannot both be 0. Make one positive.")
 
     def __call__(self, /, **values: Array) -> Distribution:
-        """Fix the parameters, as numbers or as arrays of draws; or as PyMC variables, for `failure_probability`."""
+        """Return the distribution with these parameters.
+
+        They are numbers or arrays of draws. For `failure_probability` they may also be PyMC variables.
+        """
         if variables := {name: value for name, value in values.items() if ops.symbolic(value)}:
             far_ends = {end: far for end, far in zip(self.ends, (1e-300, 1e300), strict=True) if end in variables}
             checked = self(**values | dict.fromkeys(variables, 1.0) | far_ends)  # type: ignore[operator]
@@ -251,7 +276,7 @@ class Family:
 
 @cache
 def instance(kind: type[Family]) -> Family:
-    """Return the one instance of a built-in family, which keeps its identity in another process."""
+    """Return the single instance of a built-in family. Unpickling calls this, so identity holds across processes."""
     return kind()
 
 
@@ -270,6 +295,7 @@ class Distribution:
 
     @np.errstate(all="ignore")
     def _on_support(self, formula: Callable[[Array, Values], Array], x: Array, below: float, above: float) -> Array:
+        """Evaluate a formula inside the support, and return the values `below` and `above` outside it."""
         x = np.asarray(x, float)
         low, high = self.family.support(self.parameters)
         result = formula(x, self.parameters)
@@ -307,25 +333,25 @@ class Distribution:
 
     @np.errstate(all="ignore")
     def at_log_hazard(self, t: Array) -> Array:
-        """Return the value whose log cumulative hazard is `t`."""
+        """Return the quantile at which the log cumulative hazard is `t`."""
         return self.family.quantile(np.asarray(t, float), self.parameters)
 
     def at_score(self, z: Array) -> Array:
-        """Return the value whose normal score is `z`."""
+        """Return the quantile at probability Phi(z), where `z` is a standard normal score."""
         return self.at_log_hazard(ops.log_hazard_at_score(z))
 
     @np.errstate(all="ignore")
     def ppf(self, q: Array) -> Array:
-        """Return the value with probability `q` below it."""
+        """Return the quantile with probability `q` below it."""
         return self.at_log_hazard(ops.log_hazard_at(np.asarray(q, float)))
 
     @np.errstate(all="ignore")
     def isf(self, q: Array) -> Array:
-        """Return the value with probability `q` above it."""
+        """Return the quantile with probability `q` above it."""
         return self.at_log_hazard(np.log(-np.log(np.asarray(q, float))))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Array = None) -> Array:
-        """Draw values."""
+        """Draw random values."""
         return self.at_log_hazard(np.log(np.random.default_rng(random_state).exponential(size=size or self.shape)))
 
     @property
@@ -343,13 +369,13 @@ class Distribution:
         return Distribution(self.family, {k: change(v) if np.ndim(v) else v for k, v in self.parameters.items()})
 
     def with_tolerance(self, tolerance: float) -> Distribution:
-        """Return it with any integral in its formulas taken to a relative error within `tolerance`."""
+        """Return the distribution with a relative `tolerance` for any numerical integral in its formulas."""
         if not self.family.is_an_integral:
             return self
         return Distribution(self.family.with_tolerance(tolerance), self.parameters)
 
     def flat(self, shape: tuple[int, ...]) -> Distribution:
-        """Broadcast each parameter that is an array to a shape, and lay it out in one row."""
+        """Broadcast each parameter that is an array to `shape`, and flatten it."""
         return self.mapped(lambda v: np.broadcast_to(v, shape).ravel())
 
     def take(self, index: Array) -> Distribution:

@@ -1,4 +1,4 @@
-"""What a rough fit says of a parameter: where a search starts and, apart from that, its default prior."""
+"""A parameter's starting value and default prior, as a rough fit suggests them."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
 
 class Start(NamedTuple):
-    """Where a search for a parameter begins: on the log scale, unless it may be negative.
+    """A parameter's starting value for searches, on the log scale unless the parameter may be negative.
 
-    `reach` is how far off that could be at the worst. It sets the size of steps in a parameter that may be negative.
+    `reach` is a generous bound on its error. It sets the step size for a parameter that may be negative.
     """
 
     centre: float
@@ -23,7 +23,7 @@ class Start(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """A parameter's start and its default prior. Neither is ever read in place of the other."""
+    """A parameter's starting value and its default prior. Neither is ever used in place of the other."""
 
     start: Start
     prior: DefaultPrior
@@ -33,13 +33,13 @@ class Guess(NamedTuple):
         return Guess(self.start._replace(centre=-self.start.centre), -self.prior)
 
     def with_prior(self, **changes: Any) -> Guess:
-        """Change the default prior alone."""
+        """Return a copy with some fields of the default prior replaced."""
         return Guess(self.start, self.prior._replace(**changes))
 
 
 def location_of(line: Line) -> Guess:
     """Guess a location from a line through the probability plot."""
-    reach = line.spread * (5 + 2 * line.offset) + line.plot.between / 3  # more if the line is extrapolated to it
+    reach = line.spread * (5 + 2 * line.offset) + line.plot.between / 3  # wider if the location is extrapolated
     return Guess(Start(line.location, reach), defaults.for_location(line))
 
 

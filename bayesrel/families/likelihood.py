@@ -1,4 +1,4 @@
-"""The log-likelihood of weighted rows under a family."""
+"""The log-likelihood of censored and truncated rows under a family."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from bayesrel.families.base import Family
 from bayesrel.numerics import Array, ops
 from bayesrel.rows.weighted import Group, Rows
 
-_BLOCK = 2**16  # terms evaluated at a time: bounded memory, and it fits the processor's cache
-_MANY = 512  # points
+_BLOCK = 2**16  # terms evaluated at a time, which bounds the memory and fits the processor's cache
+_MANY = 512  # parameter sets, from which `_at_many_points` is quicker
 
 
 def _log_between(family: Family, low: Array, high: Array, parameters: Mapping[str, Array]) -> Array:
-    """Subtract in whichever tail the interval lies, where the two terms are far from 1."""
+    """Return log(F(high) - F(low)), subtracting in whichever tail the interval lies to avoid cancellation."""
     below = family.logcdf(high, parameters)
     in_lower_tail = below < -ops.LOG_2
     larger = ops.where(in_lower_tail, below, family.logsf(low, parameters))
@@ -25,7 +25,7 @@ def _log_between(family: Family, low: Array, high: Array, parameters: Mapping[st
 
 
 def log_window(family: Family, group: Group, parameters: Mapping[str, Array]) -> Array:
-    """Return the log probability that a unit lies where it had to in order to be seen."""
+    """Return the log probability of each row's truncation window, by which its likelihood is divided."""
     total: Array = 0.0
     if group.entry is not None:
         entered = group.entry > -np.inf
@@ -58,8 +58,8 @@ def summed(family: Family, status: str, group: Group, parameters: Mapping[str, A
     return (group.weight * log_probability(family, status, group, parameters)).sum()
 
 
-def _by_rows_of_points(family: Family, rows: Rows, parameters: Mapping[str, Array], count: int) -> np.ndarray:
-    """Sum over a single sample's rows with the points along the last axis, which is quicker if there are many."""
+def _at_many_points(family: Family, rows: Rows, parameters: Mapping[str, Array], count: int) -> np.ndarray:
+    """Return `log_likelihood` of one sample with the parameter sets on the last axis, which is quicker for many."""
     total, step = np.zeros(count), max(8, _BLOCK // count)
     for status, group in rows:
         for start in range(0, group.value.size, step):
@@ -70,10 +70,10 @@ def _by_rows_of_points(family: Family, rows: Rows, parameters: Mapping[str, Arra
 
 @np.errstate(all="ignore")
 def log_likelihood(family: Family, rows: Rows, parameters: Mapping[str, Array]) -> np.ndarray:
-    """Sum over the rows, for parameter arrays that broadcast with the replicate axis."""
+    """Return the total log-likelihood, for arrays of parameters that broadcast with any replicate axis (NumPy only)."""
     points = np.broadcast(0, *parameters.values())
     if points.ndim == 1 and points.size >= _MANY and all(group.value.ndim == 1 for _, group in rows):
-        return _by_rows_of_points(family, rows, parameters, points.size)
+        return _at_many_points(family, rows, parameters, points.size)
     parameters = {name: np.asarray(value)[..., None] for name, value in parameters.items()}
     step = max(8, _BLOCK // points.size)
     total: Array = 0.0

@@ -19,7 +19,7 @@ _LEVELS = (np.arange(40) + 0.5) / 40
 
 
 def _expected(terms: np.ndarray) -> float:
-    """Average over the normal scores at which terms are finite. A tail that has not died away there is infinite."""
+    """Return the mean of terms at `_SCORES`, skipping any that overflow. It is infinite if the tails do not decay."""
     reached = np.isfinite(terms)
     weighted = terms[reached] * _WEIGHTS[reached]
     if not weighted.size or np.abs(weighted[[0, -1]]).max() > 1e-6 * np.abs(weighted).sum():
@@ -29,7 +29,7 @@ def _expected(terms: np.ndarray) -> float:
 
 @np.errstate(all="ignore")
 def mean_and_sd(distribution: Distribution) -> tuple[float, float]:
-    """Return the two, each infinite if it does not exist."""
+    """Return the mean and the standard deviation by quadrature. Each is infinite if it does not exist."""
     x = distribution.at_score(_SCORES)
     middle = float(x[x.size // 2])
     size = float(np.ptp(x[np.abs(_SCORES) <= 1])) or 1.0
@@ -38,6 +38,7 @@ def mean_and_sd(distribution: Distribution) -> tuple[float, float]:
 
 
 def _read_moments(family: Family, stated: Mapping[str, float]) -> tuple[float, float | None]:
+    """Check the stated moments, and return the mean and any standard deviation."""
     valid = [{"mean"}] if len(family.parameters) == 1 else [{"mean", "sd"}, {"mean", "cov"}]
     if len(family.parameters) > 2:
         raise InputError(f"A mean and a spread do not fix {family.name}. Give {', '.join(family.parameters)}.")
@@ -55,7 +56,7 @@ def _read_moments(family: Family, stated: Mapping[str, float]) -> tuple[float, f
 
 
 def _pseudo_sample(family: Family, mean: float, sd: float) -> Rows:
-    """Return a sample within the support that has about this mean and spread."""
+    """Return evenly spaced quantiles, inside the support, with about this mean and standard deviation."""
     z, (low, high) = special.ndtri(_LEVELS), family.support({})
     if np.isfinite(low) and np.isfinite(high):
         share = (mean - low) / (high - low)

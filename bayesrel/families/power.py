@@ -1,4 +1,4 @@
-"""Families whose survival function, or CDF, is a power of a baseline: the structure that has closed forms."""
+"""Proportional hazards and proportional reversed hazards, the structure that gives R a closed form."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ from bayesrel.rows.weighted import Rows
 
 
 class Power(NamedTuple):
-    """Declares that S, or F, is exp(-m * B(x)), where the multiplier m is one parameter raised to `exponent`.
+    """Declares that S, or F, is exp(-m * B(x)), where the multiplier m is one `parameter` raised to an `exponent`.
 
-    `log_baseline` is log B and `exponent` a number; both are given the other parameters.
+    `of` says which of the two it is. `log_baseline` returns log B(x). Both it and `exponent` are functions of the other
+    parameters.
     """
 
     of: Literal["survival", "cdf"]
@@ -26,7 +27,7 @@ class Power(NamedTuple):
 
     @np.errstate(all="ignore")
     def totals(self, rows: Rows, known: Mapping[str, float]) -> Totals | None:
-        """Reduce rows to sufficient statistics for the multiplier, or return None if there are none."""
+        """Return the sufficient statistics for the multiplier, or None if the censoring or truncation allows none."""
         of_survival = self.of == "survival"
         censoring = "censored" if of_survival else "left"
         if not set(rows.groups) <= {"failed", censoring}:
@@ -39,7 +40,7 @@ class Power(NamedTuple):
         weights = np.concatenate([group.weight for group in groups], axis=-1)
         largest = log_baselines.max(axis=-1)
         exposure = np.vecdot(weights, np.exp(log_baselines - largest[..., None]))
-        # Truncation at the near end only takes away the exposure that the unit did not run.
+        # Late entry (right truncation, for a power of F) only removes the exposure before the unit was observed.
         for group in groups:
             if (start := group.entry if of_survival else group.limit) is not None:
                 skipped = np.exp(self.log_baseline(start, known) - largest[..., None])
@@ -47,7 +48,7 @@ class Power(NamedTuple):
         return Totals(rows.count("failed"), largest + np.log(exposure), self.exponent(known), rows.running(censoring))
 
     def rough_totals(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> Totals:
-        """Read stand-ins for the sufficient statistics from a probability plot, as if from one failure."""
+        """Approximate the sufficient statistics from a probability plot, with the weight of one failure."""
         t = plot.t if self.of == "survival" else ops.flip(plot.t)
         log_exposure = np.average(self.log_baseline(plot.x, known) - t, weights=plot.weight)
         return Totals(1.0, log_exposure, self.exponent(known))

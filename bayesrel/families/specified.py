@@ -1,4 +1,4 @@
-"""Sides that are specified rather than fitted: one fixed number, or a SciPy distribution."""
+"""Sides that are known rather than fitted: one fixed number, or a SciPy distribution."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from bayesrel.numerics import Array
 from bayesrel.numerics.roots import rising_root
 from bayesrel.numerics.scipy_objects import given_values, is_classic, is_newer
 
-# SciPy's families by how long a fit against one takes, from 1 ms or more for each probability and from 0.1 ms.
+# SciPy's slow families, by how long a fit takes. A probability costs at least 1 ms, and at least 0.1 ms.
 _HOURS = ("levy_stable", "studentized_range")
 _MINUTES = ("genhyperbolic", "geninvgauss", "irwinhall", "norminvgauss")
 
 
 class Fixed(Family):
-    """All probability at one value."""
+    """A point mass."""
 
     name = "fixed"
     parameters = real = ("value",)
@@ -42,7 +42,7 @@ FIXED = instance(Fixed)
 
 
 def _is_generic(source: Any, method: str) -> bool:
-    """Tell whether SciPy has no formula for a method, and searches or integrates for each value in turn."""
+    """Tell whether a SciPy family uses the generic version of a method, which is slow, rather than a formula."""
     from scipy import stats
 
     return getattr(type(source), method, None) is getattr(stats.rv_continuous, method)
@@ -74,14 +74,18 @@ class _SciPy(Family):
         return np.where(t < 0, low, self._method("isf", "iccdf")(np.exp(-np.exp(np.maximum(t, 0))), **p))
 
     def check(self, values: Values) -> None:
-        """Leave that to SciPy."""
+        """Check nothing, as SciPy has already checked the parameters."""
 
     def support(self, p: Values) -> tuple[float, float]:
         return self.source.support(**p)
 
 
 class _WithoutQuantile(_SciPy):
-    """A SciPy family that would search for each quantile in turn, and for its median in each logarithm of a tail."""
+    """A SciPy family with no formula for its quantiles, which are found here by one vectorised search.
+
+    SciPy would search for each in turn. Its generic ``logsf`` and ``logcdf`` also search, for the median, so they are
+    bypassed.
+    """
 
     slow_quantile = True
 
@@ -92,6 +96,7 @@ class _WithoutQuantile(_SciPy):
         return np.log(self.source.cdf(x, **p)) if _is_generic(self.source, "_logcdf") else super().logcdf(x, p)
 
     def _value_at(self, u: Array, p: Values) -> Array:
+        """Map an unconstrained value into the support."""
         return np.clip(p.get("loc", 0.0) + p.get("scale", 1.0) * np.sinh(u), *self.support(p))
 
     def quantile(self, t: Array, p: Values) -> Array:
@@ -103,7 +108,7 @@ class _WithoutQuantile(_SciPy):
 
 
 def check_speed(distribution: Distribution) -> None:
-    """Refuse, or warn of, a known side whose CDF SciPy integrates afresh for each value: a fit asks for millions."""
+    """Refuse, or warn of, a distribution whose CDF SciPy integrates numerically. A fit needs millions of values."""
     family = distribution.family
     if not isinstance(family, _WithoutQuantile):
         return

@@ -1,4 +1,4 @@
-"""Numerical tools that know nothing of reliability."""
+"""General numerical tools, which import nothing about families or reliability."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Maximise many small problems at once, with derivatives by finite differences."""
+"""Newton's method for many small maximisation problems at once, with derivatives by finite differences."""
 
 from __future__ import annotations
 
@@ -13,20 +13,20 @@ type Objective = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Takes points (k, problems, dimensions) and the problems' indices; returns values (k, problems)."""
 
 FLAT = 1e-4
-"""A curvature below this marks a direction along which the function has no peak."""
+"""An eigenvalue below this marks a direction along which the function has no maximum."""
 
-_STEP = 1e-3  # of the peak's width, for differences
-_LONGEST_MOVE = 3.0  # in the coordinates, along any one axis
-_TOO_NOISY = 1e3  # with this much rounding in its values, a search stops only because it can see no slope
-_TOO_CURVED = 1e20  # a curvature beside which rounding hides all others
-_STRANDED = -1e4  # a start this far below the origin is nowhere near the peak
-_HOPELESS = 500  # a start whose log density lies this far below another's
-_FRACTIONS = np.array([0.5, 0.15, 0.03, 3e-3, 1e-4, 1e-6])
+_STEP = 1e-3  # of a finite difference, as a share of the peak's width
+_LONGEST_MOVE = 3.0  # the longest Newton step along any one axis
+_TOO_NOISY = 1e3  # the rounding error in the objective from which a zero gradient does not show convergence
+_TOO_CURVED = 1e20  # an eigenvalue so large that rounding hides all the others
+_STRANDED = -1e4  # a start whose objective is this far below the origin's is replaced by the origin
+_HOPELESS = 500  # a start whose log density is this far below the best start's is skipped
+_FRACTIONS = np.array([0.5, 0.15, 0.03, 3e-3, 1e-4, 1e-6])  # of a step, for the line search
 
 
 @dataclass(frozen=True)
 class Peak:
-    """Where each problem's search ended. `curvature` and `axes` are the eigensystem of minus the Hessian."""
+    """The result of each problem's search. `curvature` and `axes` are the eigensystem of minus the Hessian."""
 
     point: np.ndarray
     value: np.ndarray
@@ -36,17 +36,17 @@ class Peak:
 
     @property
     def flat(self) -> np.ndarray:
-        """Whether each axis is flat."""
+        """Whether each eigenvalue is too small for a maximum along its axis."""
         return self.curvature < FLAT
 
     @property
     def root(self) -> np.ndarray:
-        """A square root of the inverse curvature, with no spread along flat axes."""
+        """A square root of the covariance of the normal approximation, with no variance along flat axes."""
         return self.axes * np.where(self.flat, 0, np.maximum(self.curvature, FLAT) ** -0.5)[:, None, :]
 
     @classmethod
     def firsts(cls, peaks: Sequence[Peak]) -> Peak:
-        """Gather the first end of each of several searches."""
+        """Stack the first problem of each of several results."""
         return cls(*map(np.array, zip(*([column[0] for column in vars(peak).values()] for peak in peaks), strict=True)))
 
     def take(self, index: np.ndarray) -> Peak:
@@ -55,20 +55,20 @@ class Peak:
 
     @property
     def interior(self) -> np.ndarray:
-        """Whether the search ended on a peak that falls away in every direction."""
+        """Whether the search converged to a strict local maximum."""
         return self.converged & ~self.flat.any(axis=-1)
 
     def replaced(self, where: np.ndarray, other: Peak) -> Peak:
-        """Take the other search's end for some problems."""
+        """Return a copy with the `other` search's results for the problems `where`."""
         both = Peak(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
         return both.take(np.arange(self.value.size) + self.value.size * where)
 
     def or_higher(self, other: Peak) -> Peak:
-        """Take, for each problem, the other search's end if that is clearly higher."""
+        """Return, for each problem, the `other` search's result if that is clearly higher, and otherwise this one's."""
         return self.replaced(other.value > self.value + 1e-6, other)
 
     def cholesky(self) -> np.ndarray:
-        """Return a lower triangular root of each problem's inverse curvature, with no axis wider than 4."""
+        """Return the Cholesky factor of each problem's inverse curvature, with the sd along any axis capped at 4."""
         root = self.axes * np.maximum(np.abs(self.curvature), 1 / 16)[:, None, :] ** -0.5
         triangle = np.linalg.qr(root.mT, mode="r").mT
         return triangle * np.sign(np.diagonal(triangle, axis1=1, axis2=2))[:, None, :]
@@ -95,10 +95,10 @@ def differences(values: np.ndarray, size: int, step: float) -> tuple[np.ndarray,
 
 @np.errstate(all="ignore")
 def maximise(objective: Objective, start: np.ndarray, iterations: int = 150, tolerance: float = 1e-9) -> Peak:
-    """Climb from each row of `start` by damped Newton steps.
+    """Maximise from each row of `start` by damped Newton steps.
 
-    Differences are taken along the last curvature's axes, so that a step is a small part of the
-    peak's width however narrow that is.
+    Finite differences are taken along the eigenvectors of the last Hessian, and scaled by its eigenvalues. Their step
+    is then a small part of the peak's width, however narrow that is.
     """
     point = np.array(start, dtype=float)
     count, size = point.shape
@@ -141,13 +141,13 @@ def maximise(objective: Objective, start: np.ndarray, iterations: int = 150, tol
 
 @np.errstate(all="ignore")
 def unstranded(objective: Objective, start: np.ndarray) -> np.ndarray:
-    """Move to the origin each start that lies hopelessly far below it."""
+    """Replace a start by the origin wherever its objective is far lower than the origin's."""
     at_start, at_origin = objective(np.array([start, np.zeros(start.shape)]), np.arange(len(start)))
     return np.where((np.nan_to_num(at_start, nan=-np.inf) < at_origin + _STRANDED)[:, None], 0.0, start)
 
 
 def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> list[Peak]:
-    """Climb each log density from those of its `starts` that are plausible, and return its peaks, the highest first."""
+    """Maximise each log density from several `starts`, skipping hopeless ones. Return its peaks, the highest first."""
     problem = np.repeat(np.arange(len(starts)), list(map(len, starts)))
     points = unstranded(lambda at, index: objective(at, problem[index]), np.concatenate(starts))
     log_densities, highest = objective(points[None], problem)[0], np.full(len(starts), -np.inf)

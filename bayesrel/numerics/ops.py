@@ -1,7 +1,7 @@
-"""Functions that keep value and gradient finite in the tails, on NumPy and PyTensor alike.
+"""Special functions whose values and gradients stay finite in the tails, on NumPy and PyTensor alike.
 
-Each branch of a `where` is fed an input that is safe for it, as a NaN in the unused branch would
-still reach the gradient. Throughout, ``t`` is the logarithm of a cumulative hazard.
+Each branch of a `where` is given an input that is safe for it, as a NaN in the unused branch would still reach the
+gradient. Throughout, ``t`` is the logarithm of a cumulative hazard.
 """
 
 from __future__ import annotations
@@ -15,10 +15,10 @@ from bayesrel.numerics import Array
 
 LOG_2 = math.log(2)
 _NEGLIGIBLE = -37.0  # exp of this is below the rounding error of 1
-_NEAR_ZERO = 1e-4  # within this, four terms of a series have every digit
-_UNDERFLOW = 1e-280  # a probability whose digits are about to go
+_NEAR_ZERO = 1e-4  # within this of 0, four terms of a series give full precision
+_UNDERFLOW = 1e-280  # a probability that is close to underflow
 HUGE_SHAPE = 3e5
-"""Above this gamma shape SciPy's series are slow and stop short, and Wilson and Hilferty's cube root is better."""
+"""Above this gamma shape SciPy's series are slow and inaccurate, and the Wilson-Hilferty approximation is better."""
 
 
 def symbolic(*values: Array) -> bool:
@@ -36,7 +36,7 @@ def call(name: str, *values: Array) -> Array:
 
 
 def where(condition: Array, yes: Array, no: Array) -> Array:
-    """Choose elementwise."""
+    """Return `yes` where the condition holds, and `no` elsewhere."""
     return call("where", condition, yes, no)
 
 
@@ -46,12 +46,12 @@ def total(*terms: Array) -> Array:
 
 
 def at_most(x: Array, bound: Array) -> Array:
-    """Cap `x` from above."""
+    """Return the elementwise minimum."""
     return where(x > bound, bound, x) if symbolic(x, bound) else np.minimum(x, bound)
 
 
 def at_least(x: Array, bound: Array) -> Array:
-    """Cap `x` from below."""
+    """Return the elementwise maximum."""
     return where(x < bound, bound, x) if symbolic(x, bound) else np.maximum(x, bound)
 
 
@@ -66,7 +66,7 @@ def log_softplus(x: Array) -> Array:
 
 
 def log1p_ratio(x: Array) -> Array:
-    """Return log(1 + x) / x, through 0."""
+    """Return log(1 + x) / x, which is 1 at x = 0."""
     if not symbolic(x):  # only the gradient needs the series
         return np.divide(np.log1p(x), x, out=np.ones(np.shape(x)), where=x != 0)
     is_near = abs(x) < _NEAR_ZERO
@@ -75,7 +75,7 @@ def log1p_ratio(x: Array) -> Array:
 
 
 def expm1_ratio(x: Array) -> Array:
-    """Return (exp(x) - 1) / x, through 0."""
+    """Return (exp(x) - 1) / x, which is 1 at x = 0."""
     is_near = abs(x) < _NEAR_ZERO
     near, far = where(is_near, x, 0.0), where(is_near, 1.0, x)
     return where(is_near, 1 + near * (1 / 2 + near * (1 / 6 + near / 24)), np.expm1(far) / far)
@@ -134,12 +134,12 @@ def log_hazard_at_score(z: Array) -> Array:
 
 
 def _log_tail(tail: Array, rest: Array) -> Array:
-    """Return a probability's logarithm from whichever of it and 1 minus it has the digits, until it underflows."""
+    """Return log P from P or from 1 - P, whichever is more precise. It is floored where P underflows."""
     return where(tail < 0.5, np.log(at_least(tail, _UNDERFLOW)), np.log1p(-at_most(rest, 0.6)))
 
 
 def _gamma_tails(k: Array, x: Array, upper: bool) -> tuple[Array, Array]:
-    """Return one tail of the gamma distribution, and the other, to every digit where the first is nearly 1."""
+    """Return one tail of the gamma distribution and its complement, which is precise where the tail is near 1."""
     names = ("gammaincc", "gammainc") if upper else ("gammainc", "gammaincc")
     tail = call(names[0], k, x)
     if symbolic(k, x):
@@ -172,7 +172,7 @@ def log_gamma_tail(k: Array, x: Array, upper: bool) -> Array:
 
 
 def log_beta_tail(a: Array, b: Array, x: Array, rest: Array) -> Array:
-    """Return the log of the regularized incomplete beta function at `x`. `rest` is 1 - x, with its own digits."""
+    """Return the log of the regularized incomplete beta function at `x`. `rest` is 1 - x, computed precisely."""
     tail, other = call("betainc", a, b, x), call("betainc", b, a, rest)
     near, underflows = _log_tail(tail, other), tail < _UNDERFLOW
     if not symbolic(a, b, x) and not np.any(underflows):
@@ -193,5 +193,5 @@ def log_minus_log(log_tail: Array, log_rest: Array) -> Array:
 
 
 def chance(log_chance: Array, opposite: bool) -> Array:
-    """Return a probability from its logarithm, or the `opposite` one with all its digits (NumPy only)."""
+    """Return P from log P, or 1 - P to full precision if `opposite` (NumPy only)."""
     return 0.0 - np.expm1(log_chance) if opposite else np.exp(log_chance)

@@ -1,11 +1,11 @@
-"""The mean of a probability over independent normal scores, for many draws at once.
+"""Quadrature for the mean of a probability over independent standard normal variables, for many draws at once.
 
-`expectation` is the one rule by which R is integrated. It takes three steps.
+All numerical integration of R goes through `expectation`, which takes three steps.
 
-1. The trapezium rule sums every draw over the same scores, and checks its own error. With one axis, that settles most
-   draws. With several, the scores are few, and only show where each draw's integral lies.
-2. A draw that fails the check is summed again between narrower limits, with a finer step on any axis that was rough.
-3. A draw that still fails, as at a corner of its integrand, goes to an adaptive rule.
+1. The trapezium rule sums every draw over the same nodes, and estimates its own error. In one dimension that
+   settles most draws. In several, the nodes are few, and only locate each draw's integrand.
+2. A draw whose error is too large is summed again between narrower limits, with a finer step where needed.
+3. A draw that still fails, as at a kink in its integrand, goes to an adaptive rule.
 """
 
 from __future__ import annotations
@@ -25,25 +25,28 @@ PRECISE = 1e-9
 FOR_DRAWS = 1e-3
 """The tolerance for posterior draws, whose Monte Carlo error is far larger. Most of them are good to 1e-4."""
 
-_LEFT_OUT = 0.05  # of the tolerance: the share of an integral that may lie beyond each limit
-_LEAST = 1e-306  # a probability near the end of what a float holds
-_FEW_SCORES = np.array([[-1.5, 0, 1.5, 3, 4.5, 6, 8.5, 13]])  # which show where an integral lies
-_NARROWEST = 1e-3  # that limits may be, as where the integrand is 0 throughout
-_FURTHEST_SHARED = 8.5  # the highest score of a first sum over one axis
+# The limits of the trapezium rule.
+_LEFT_OUT = 0.05  # times the tolerance: the share of an integral that may lie beyond each limit
+_LEAST = 1e-306  # a probability that is close to underflow
+_FEW_SCORES = np.array([[-1.5, 0, 1.5, 3, 4.5, 6, 8.5, 13]])  # the nodes that locate an integrand
+_NARROWEST = 1e-3  # the least distance between limits, as where the integrand is 0 throughout
+_FURTHEST_SHARED = 8.5  # the highest node of a first sum in one dimension
 
+# Its error estimate and its steps.
 _FREQUENCY = 0.85 * np.pi  # in radians a step. At pi the amplitude is one real number, which can vanish by luck
-_AMPLITUDE = 0.5  # of the tolerance. Even at a jump, the rule's error is only about that amplitude
-_DECAY = 2.75  # a usual integrand's amplitude is below exp(-_DECAY / step)
-_ALONE, _LAST, _EARLIER = 1.3, 0.9, 1.7  # times that step: on a lone axis, the last of several, and those it smooths
+_AMPLITUDE = 0.5  # times the tolerance: the largest that passes. Even at a jump, the error is only about the amplitude
+_DECAY = 2.75  # a typical integrand's amplitude is below exp(-_DECAY / step), which gives the first step
+_ALONE, _LAST, _EARLIER = 1.3, 0.9, 1.7  # factors on that step: for a lone axis, the last of several, and the others
 _ATTEMPTS = 4
 _FEWEST_NODES, _MOST_NODES = 13, 250  # on one axis. Beyond the second, the adaptive rule is quicker
-_MOST_SHARED = 4.0  # times the draws' own limits: the widest that those they share may be
+_MOST_SHARED = 4.0  # draws share their nodes if that widens their mean range by less than this factor
 _CHUNK = 2**16  # terms that are evaluated at a time
 
-_ORDER = 24  # the degree of the polynomial on a panel of the adaptive rule
+# The adaptive rule.
+_ORDER = 24  # the degree of the polynomial on a panel
 _PANEL = 4.0  # the width of a first panel
-_DEEPEST = 45  # halvings of a panel
-_MOST_PANELS = 24  # unsettled at once for one draw. More than that is rounding noise, which halving cannot cure
+_DEEPEST = 45  # the most times that a panel is halved
+_MOST_PANELS = 24  # more unsettled panels than this for one draw mean rounding noise, which halving cannot cure
 
 
 @np.errstate(all="ignore")
@@ -98,7 +101,7 @@ class _Trapezium:
         self.step[:, -1] = (_LAST if axes > 1 else _ALONE) * self.first_step
 
     def sum_all(self, usual: float | None) -> None:
-        """Sum every draw over the same scores."""
+        """Sum every draw over the same nodes."""
         scores = _FEW_SCORES
         if self.axes == 1 and usual is not None:
             high = min(-special.ndtri(self.left_out * min(usual, 0.1)), _FURTHEST_SHARED)
@@ -108,7 +111,7 @@ class _Trapezium:
             self._sum(index, [scores] * self.axes)
 
     def sum_again(self, share_last_axis: bool) -> None:
-        """Sum each draw that has failed between its own limits, together with others that need about as many nodes."""
+        """Sum each unsettled draw between its own limits, in groups that need about as many nodes."""
         draws = np.flatnonzero(np.isnan(self.found))
         if not draws.size:
             return
@@ -125,7 +128,7 @@ class _Trapezium:
                 self._sum(index, [self._scores(index, axis, share_last_axis) for axis in range(self.axes)])
 
     def _scores(self, index: np.ndarray, axis: int, share_last_axis: bool) -> np.ndarray:
-        """Return an axis's scores for some draws, as (draw, node) or as one row."""
+        """Return the nodes on one axis for some draws, as (draw, node), or as one row if they are shared."""
         low, high, step = self.low[index, axis], self.high[index, axis], self.step[index, axis]
         if share_last_axis and axis == self.axes - 1 and high.max() - low.min() < _MOST_SHARED * np.mean(high - low):
             low, high = low.min(keepdims=True), high.max(keepdims=True)
@@ -133,7 +136,7 @@ class _Trapezium:
         return low[:, None] + (high - low)[:, None] * (np.arange(count) + 0.5) / count
 
     def _sum(self, index: np.ndarray, scores: Sequence[np.ndarray]) -> None:
-        """Keep each sum that passes the check. For the other draws, narrow the limits and refine the rough axes."""
+        """Sum some draws, and keep those whose error is small enough. For the others, update the limits and steps."""
         weights = [(z[:, 1:2] - z[:, :1]) * _density(z) for z in scores]
         grid, grid_weights = ([_along(i, row, self.axes) for i, row in enumerate(rows)] for rows in (scores, weights))
         terms = self.integrand(index.reshape(-1, *[1] * self.axes), *grid) * reduce(np.multiply, grid_weights)
@@ -166,12 +169,12 @@ class _Trapezium:
                 self.step[draws, axis] = taken / self._refinement(roughness[failed, axis])
 
     def _refinement(self, roughness: np.ndarray) -> np.ndarray:
-        """Return what to divide a step by, with some margin, as the amplitude falls exponentially with 1 / step."""
+        """Return the factor by which to divide a step, with a margin. The error falls exponentially with 1 / step."""
         needed = np.log(self.allowed / 2) / np.log(np.fmin(roughness, 1) / 2)
         return np.clip(1.2 * needed, 1, 6)
 
     def _narrow(self, index: np.ndarray, axis: int, scores: np.ndarray, chances: np.ndarray) -> None:
-        """Narrow some draws' limits to the scores that matter, given their chances (draw, node) at some of them.
+        """Narrow some draws' limits on one axis, given the integrand's values (draw, node) at some nodes.
 
         A rising probability is at most p below a node at which it is p. So below any lower score z, at most p Phi(z)
         is left out, and between z and that node, at most p Phi(-z).
@@ -205,9 +208,9 @@ def _marginals(terms: np.ndarray) -> list[np.ndarray]:
 
 
 def _beyond_ends(terms: np.ndarray) -> np.ndarray:
-    """Return what lies before, and after, terms (draw, node) if they go on falling as they do at each end.
+    """Estimate the sum beyond each end of the terms (draw, node), by geometric extrapolation.
 
-    With several axes the limits rest on coarse sums over the others, and this shows where those misled.
+    With several axes the limits rest on coarse sums over the others, and this detects limits that are too narrow.
     """
     last, before = terms[:, [0, -1]].T, terms[:, [1, -2]].T
     ratio = np.fmin(last / before, 0.9)
@@ -219,11 +222,11 @@ def _density(scores: np.ndarray) -> np.ndarray:
 
 
 def _sum_and_amplitudes(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each draw's sum, and as (draw, axis) the amplitudes that bound its error.
+    """Return each draw's sum, and as (draw, axis) the Fourier amplitudes that bound its error.
 
-    The rule's error is the Fourier amplitude of its terms at 2 pi radians a step. Dropping every other node would show
-    the amplitude at pi, which is larger, and this takes one near that. The amplitudes along a later axis are summed in
-    size over the earlier axes, so that they cannot cancel.
+    The rule's error is the amplitude of its terms at 2 pi radians a step. Dropping every other node would measure the
+    amplitude at pi, which is larger, and this uses a frequency near that. The amplitudes along a later axis are summed
+    in magnitude over the earlier axes, so that they cannot cancel.
     """
     amplitudes: list[np.ndarray] = []
     while terms.ndim > 1:
@@ -235,13 +238,13 @@ def _sum_and_amplitudes(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _split(index: np.ndarray, terms: int) -> list[np.ndarray]:
-    """Cut draws that have so many terms each into chunks, which bounds the memory."""
+    """Split draws that have so many `terms` each into chunks, to bound the memory."""
     count = max(_CHUNK // terms, 1)
     return [index[start : start + count] for start in range(0, index.size, count)]
 
 
 def _over_later_axes(integrand: Integrand, draws: np.ndarray, rising: Sequence[bool], tolerance: float) -> Integrand:
-    """Return the integrand of some draws as a function of its first score alone."""
+    """Return the integrand of some draws as a function of its first score, with the others integrated out."""
     if not rising:
         return lambda index, score: integrand(draws[index], score)
 
@@ -258,7 +261,7 @@ def _over_later_axes(integrand: Integrand, draws: np.ndarray, rising: Sequence[b
 def _panel_rules() -> tuple[np.ndarray, np.ndarray]:
     """Return Lobatto's nodes on (0, 1), and the weights that give the integral and the top two Legendre coefficients.
 
-    These nodes include a panel's ends, so a corner or a jump cannot hide between two panels.
+    These nodes include a panel's ends, so a kink or a jump cannot hide between two panels.
     """
     nodes = np.r_[-1, special.roots_jacobi(_ORDER - 1, 1, 1)[0], 1]
     return (nodes + 1) / 2, np.linalg.inv(legendre.legvander(nodes, _ORDER))[[0, -2, -1]].T

@@ -1,4 +1,4 @@
-"""Roots of many rising functions at once."""
+"""Vectorised root finding for increasing functions."""
 
 from __future__ import annotations
 
@@ -12,14 +12,17 @@ from bayesrel.numerics import Array
 type Rising = Callable[..., np.ndarray]
 """Takes points and then its arguments, all of one shape."""
 
-_REACH = 700.0  # the largest logarithm of a float, about
+_REACH = 700.0  # about the logarithm of the largest float
 _TOLERANCE = 1e-11  # in the function's value
 _MOST_SECANTS = 12
 
 
 @np.errstate(all="ignore")
 def rising_root(function: Rising, arguments: Sequence[Array], tolerance: float = _TOLERANCE) -> np.ndarray:
-    """Return where a function crosses 0, for each entry of its arguments. Beyond ±700, return that end."""
+    """Return the root of an increasing function, for each element of its arguments.
+
+    The secant method is tried first, and then SciPy's bracketing search. A root beyond ±700 is returned as that limit.
+    """
     shape = np.broadcast(*arguments).shape
     columns = [np.broadcast_to(np.asarray(argument, float), shape).ravel() for argument in arguments]
     root = _by_secants(function, columns, tolerance)
@@ -30,7 +33,7 @@ def rising_root(function: Rising, arguments: Sequence[Array], tolerance: float =
 
 
 def _by_secants(function: Rising, columns: Sequence[np.ndarray], tolerance: float) -> np.ndarray:
-    """Find roots in a few steps where the function is nearly straight. The others are NaN."""
+    """Find roots by a few secant steps, which suffice for a nearly linear function. The others are NaN."""
     size = columns[0].size
     root, active = np.full(size, np.nan), np.arange(size)
     earlier, point = np.zeros(size), np.ones(size)
@@ -48,12 +51,12 @@ def _by_secants(function: Rising, columns: Sequence[np.ndarray], tolerance: floa
 
 
 def _by_brackets(function: Rising, columns: Sequence[np.ndarray], tolerance: float) -> np.ndarray:
-    """Find every root, with both the points and the values compressed by arcsinh."""
+    """Find every root by a bracketing search, with both the points and the values compressed by arcsinh."""
     from scipy.optimize import elementwise
 
     def compressed(v: np.ndarray, *arguments: np.ndarray) -> np.ndarray:
         value = function(np.sinh(v), *arguments)
-        # Far out a formula can be beyond any rewriting; the answer then lies toward the middle.
+        # A formula can overflow to NaN far from 0. The root is then taken to lie nearer to 0.
         return np.arcsinh(np.clip(np.where(np.isnan(value), np.copysign(np.inf, v), value), -1e4, 1e4))
 
     end = math.asinh(_REACH)

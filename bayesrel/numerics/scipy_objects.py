@@ -1,4 +1,4 @@
-"""SciPy's continuous distribution objects, which may stand for a side or for a prior."""
+"""Recognising SciPy's continuous distribution objects, which a user may give as a side or as a prior."""
 
 from __future__ import annotations
 

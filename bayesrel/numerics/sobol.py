@@ -1,4 +1,4 @@
-"""Scrambled Sobol points, which fill a cube more evenly than random ones do."""
+"""Scrambled Sobol sequences, for quasi-Monte Carlo importance sampling."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ _BITS = 30
 
 
 class SobolPoints(NamedTuple):
-    """Points as (axis, point): `uniform` in the cube, and as `scores` of Student's t with 4 degrees of freedom.
+    """Points as (axis, point): `uniform` in the unit cube, and as `scores` of Student's t with 4 degrees of freedom.
 
     `log_density` is that of each score, up to a constant.
     """
@@ -21,7 +21,7 @@ class SobolPoints(NamedTuple):
 
     @classmethod
     def of(cls, uniform: np.ndarray) -> SobolPoints:
-        """Turn uniform points into scores, by the closed form of this t's quantiles (Shaw, 2006)."""
+        """Transform uniform points by the closed form of this t distribution's quantiles (Shaw, 2006)."""
         root = np.sqrt(4 * uniform * (1 - uniform))
         ratio = np.maximum(np.cos(np.arccos(root) / 3) / root, 1)
         return cls(uniform, 2 * np.sign(uniform - 0.5) * np.sqrt(ratio - 1), -2.5 * np.log(ratio))

@@ -18,15 +18,16 @@ from bayesrel.numerics import Array, ops
 type _Smooth = Callable[[Array, Array], Array]
 """A function of a score and a shape."""
 
-_MANY = 1000  # values, from which a series pays
-_REACH = 12.0  # the score out to which a series goes
-_LOG_SHAPES = (-1, 1, 3, 5, 8, 11)  # between any two of which a series may run
-_DEGREES = 160, 50  # the most that it may have, in the score and in the log shape
-_NEGLIGIBLE = 1e-11  # one of its coefficients
+_MANY = 1000  # the number of values from which a series is quicker
+_REACH = 12.0  # the largest normal score that a series covers
+_LOG_SHAPES = (-1, 1, 3, 5, 8, 11)  # a series covers the log shapes between two of these
+_DEGREES = 160, 50  # the highest degrees of a series, in the score and in the log shape
+_NEGLIGIBLE = 1e-11  # smaller coefficients are dropped
 _LEAST_FOR_TAILS = 3  # the log shape below which SciPy's own tails are about as quick
 
 
 def _exact_quantile(t: Array, shape: Array) -> Array:
+    """Return SciPy's quantile, or for a huge shape that of the Wilson-Hilferty approximation."""
     x = np.array(shape * (1 - 1 / (9 * shape) + ops.normal_score(t) / (3 * np.sqrt(shape))) ** 3)
     t, shape = np.broadcast_arrays(t, shape)
     low, high = (shape <= ops.HUGE_SHAPE) & (t < 0), (shape <= ops.HUGE_SHAPE) & (t >= 0)
@@ -46,7 +47,7 @@ def _log_quantile(score: Array, shape: Array) -> Array:
 
 
 def _normal_score(rough_score: Array, shape: Array) -> Array:
-    """Return the normal score of the value whose logarithm lies so many of its usual spreads from that of the mean."""
+    """Return the exact normal score of the value x at which sqrt(shape) * log(x / shape) is `rough_score`."""
     x = shape * np.exp(rough_score / np.sqrt(shape))
     below, above = special.gammainc(shape, x), special.gammaincc(shape, x)
     return np.where(below < above, special.ndtri(below), -special.ndtri(above))
@@ -54,7 +55,7 @@ def _normal_score(rough_score: Array, shape: Array) -> Array:
 
 @cache
 def _series(function: _Smooth, low: int, high: int) -> np.ndarray | None:
-    """Return a function's coefficients for log shapes between two numbers, or None if they do not die away."""
+    """Return a function's Chebyshev coefficients for a range of log shapes, or None if they do not decay."""
     scores, logs = (chebyshev.chebpts1(degree + 1) for degree in _DEGREES)
     at_nodes = function(_REACH * scores, np.exp((high + low) / 2 + (high - low) / 2 * logs)[:, None])
     series = chebyshev.chebfit(scores, chebyshev.chebfit(logs, at_nodes, _DEGREES[1]).T, _DEGREES[0])
@@ -63,7 +64,7 @@ def _series(function: _Smooth, low: int, high: int) -> np.ndarray | None:
 
 
 def _interpolated(function: _Smooth, score: Array, shape: Array, least: float) -> np.ndarray:
-    """Return a function from its series, for log shapes from the `least` up. It is NaN where none reaches."""
+    """Evaluate a function by its Chebyshev series, for log shapes from `least` up. Out of range, it is NaN."""
     logs = np.log(shape)
     usual = np.clip(np.quantile(np.nan_to_num(logs), [0.01, 0.99]), least, _LOG_SHAPES[-1])
     first, last = np.searchsorted(_LOG_SHAPES[1:-1], usual, side="right")
@@ -79,14 +80,14 @@ def _interpolated(function: _Smooth, score: Array, shape: Array, least: float) -
 
 
 def _completed(found: np.ndarray, exact: Callable[..., Array], *arguments: Array) -> np.ndarray:
-    """Fill in the values that a series did not reach."""
+    """Fill in the NaNs in `found` with the `exact` function."""
     if (is_beyond := np.isnan(found)).any():
         found[is_beyond] = exact(*(each[is_beyond] for each in np.broadcast_arrays(*arguments)))
     return found
 
 
 def quantile(t: Array, shape: Array) -> Array:
-    """Return the value whose log cumulative hazard is `t`."""
+    """Return the quantile at which the log cumulative hazard is `t`."""
     if np.broadcast(t, shape).size < _MANY:
         return _exact_quantile(t, shape)
     logs = _interpolated(_log_quantile, ops.normal_score(t), shape, _LOG_SHAPES[0])
@@ -94,7 +95,7 @@ def quantile(t: Array, shape: Array) -> Array:
 
 
 def tail(x: Array, shape: Array, above: bool) -> Array:
-    """Return the probability above `x`, or below it."""
+    """Return the probability above `x` if `above`, and otherwise below it."""
     if np.broadcast(x, shape).size < max(_MANY, 4 * np.size(shape)):
         return _exact_tail(x, shape, above)
     score = _interpolated(_normal_score, np.sqrt(shape) * np.log(x / shape), shape, _LEAST_FOR_TAILS)

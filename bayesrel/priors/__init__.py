@@ -1,1 +1,1 @@
-"""Priors: each kind once, how they are read, and the rules for the defaults."""
+"""Priors: their kinds, how they are read, and the rules for the defaults."""

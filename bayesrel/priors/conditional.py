@@ -19,23 +19,29 @@ type Arguments = Mapping[str, Any]
 
 
 def resolved(arguments: Arguments, values: Mapping[str, Array], prefix: str | None = None) -> dict[str, Array]:
-    """Put values in place of the symbols. With a `prefix`, the numbers too are looked up there, as a graph's inputs."""
+    """Replace each symbol among the arguments by its value.
+
+    With a `prefix`, the numbers are also looked up in `values`, under that prefix, as the inputs of a PyTensor graph.
+    """
     found = {key: values[entry] for key, entry in arguments.items() if isinstance(entry, Symbol)}
     return found | {key: values[prefix + key] if prefix else entry for key, entry in numbers_in(arguments).items()}
 
 
 def numbers_in(arguments: Arguments) -> dict[str, float]:
-    """Leave out the symbols."""
+    """Return the arguments that are numbers."""
     return {key: entry for key, entry in arguments.items() if not isinstance(entry, Symbol)}
 
 
 def symbols_in(arguments: Arguments) -> tuple[str, ...]:
-    """Name the parameters that the arguments read."""
+    """Return the names of the parameters among the arguments."""
     return tuple(str(entry) for entry in arguments.values() if isinstance(entry, Symbol))
 
 
 class Fence(NamedTuple):
-    """Limits on a parameter that move with others. Each is None, or a function of the resolved `arguments`."""
+    """Bounds on a parameter that depend on other parameters, as under an order restriction.
+
+    `low` and `high` are each None, or a function of the resolved `arguments`.
+    """
 
     arguments: Arguments
     low: Callable[[Arguments], Array] | None
@@ -43,11 +49,11 @@ class Fence(NamedTuple):
 
     @property
     def signature(self) -> Hashable:
-        """What decides its form."""
+        """A cache key for its structure, which ignores its numbers."""
         return symbols_in(self.arguments), bool(self.low), bool(self.high)
 
     def narrowed(self, low: Array, high: Array, given: Arguments) -> tuple[Array, Array]:
-        """Move fixed limits in, in NumPy or PyTensor."""
+        """Intersect fixed bounds with these, in NumPy or PyTensor."""
         low = ops.at_least(self.low(given), low) if self.low else low
         high = ops.at_most(self.high(given), high) if self.high else high
         return low, high
@@ -71,7 +77,7 @@ class Hierarchical(Prior):
         raise InputError(f"The prior {self} cannot be put into another unit. Give it without hyperparameters.")
 
     def _given(self, values: Mapping[str, Array]) -> tuple[Any, Array]:
-        """Return the distribution at values of the hyperparameters, and its probability within the limits."""
+        """Return the SciPy distribution at values of the hyperparameters, and its mass within any truncation."""
         from scipy import stats
 
         assert self.form.in_scipy
@@ -99,10 +105,10 @@ def prior_of(kind: str, values: tuple[Any, ...], **limits: Any) -> Prior:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Induced:
-    """The prior of a positive parameter under which a function of it and of others, the `subject`, has a `stated` one.
+    """The prior on a positive parameter that a `stated` prior on a function of it, such as R, implies.
 
-    `forward` takes the parameter and the resolved `arguments`, in NumPy or PyTensor, and returns the subject with the
-    logarithm of its slope. `backward` undoes that.
+    That function is the `subject`, and may depend on other parameters too. `forward` takes the parameter and the
+    resolved `arguments`, in NumPy or PyTensor, and returns the subject and the log Jacobian. `backward` is its inverse.
     """
 
     subject: str
@@ -121,16 +127,16 @@ class Induced:
 
     @property
     def signature(self) -> Hashable:
-        """What decides the form of its density, its numbers aside."""
+        """A cache key for the structure of its density, which ignores its numbers."""
         return self.subject, self.stated.signature, self.reads
 
     def log_density(self, x: Array, values: Mapping[str, Array]) -> Array:
-        """Return the log density, given values for what it `reads`."""
+        """Return the log density, given the other parameters."""
         subject, log_slope = self.forward(x, resolved(self.arguments, values))
         return self.stated.log_density(subject, values) + log_slope
 
     def quantile(self, q: Array, values: Mapping[str, Array]) -> Array:
-        """Return the values at which the subject has these quantiles."""
+        """Return the parameter's values at which the subject is at its quantiles `q`."""
         return self.backward(self.stated.quantile(q, values), resolved(self.arguments, values))
 
     def power_gamma(self, exponent: float) -> None:

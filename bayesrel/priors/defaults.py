@@ -1,4 +1,4 @@
-"""The rules for default priors. No search starts from anything here."""
+"""The rules for default priors. Starting values for searches are set elsewhere, and never depend on these."""
 
 from __future__ import annotations
 
@@ -15,22 +15,31 @@ from bayesrel.priors.prior import Prior
 from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 from bayesrel.rows.totals import Totals
 
-_FRACTION_OF_A_FAILURE = 0.02  # the shape of a default Gamma prior, beside what running units add
-_LOG_SPREAD_WIDTH = 1.5  # so that the spread is within a factor of 20 of the plot's, 95% sure
-_LOCATION_WIDTH = 5  # in spreads, and 2 more for each by which the failures lie from the location
-_LONGEST_LOG = 320.0  # half of the widest span for a logarithm, whose prior must stay within what a float holds
-_LARGEST_LOG = 700.0  # of a float
-_FAR_IN_A_MULTIPLIER = 15.0  # in its logarithm: one failure leaves a part in e^15 of the likelihood beyond
-_TAU_POWER = 0.25  # a prior with less would put its draws within rounding of 1
-_LARGEST_SHIFT = 100.0  # of log x, whose exponential must stay well within what a float holds
+_FRACTION_OF_A_FAILURE = 0.02  # the shape of a default Gamma prior, before running units add to it
+_LOG_SPREAD_WIDTH = 1.5  # the prior sd of a log spread: 95% of the prior is within a factor of 20 of the estimate
+_LOCATION_WIDTH = 5  # the prior sd of a location, in spreads. Each spread between it and the failures adds 2
+_LONGEST_LOG = 320.0  # the largest half-width of a flat prior on a logarithm, so that the parameter cannot overflow
+_LARGEST_LOG = 700.0  # about the logarithm of the largest float
+_FAR_IN_A_MULTIPLIER = 15.0  # a distance in a log multiplier beyond which one failure leaves e^-15 of the likelihood
+_TAU_POWER = 0.25  # the beta shape of the prior on tau. A smaller one would put draws within rounding of 1
+_LARGEST_SHIFT = 100.0  # in log x, so that its exponential is far from overflow
 
 
 class DefaultPrior(NamedTuple):
-    """What one sample suggests as a parameter's prior: normal, on the log scale if the parameter is positive.
+    """The default prior that one sample suggests for a parameter: on the log scale, if the parameter is positive.
 
-    The density is further multiplied by the parameter to the power `tilt`, once for each side that uses it.
-    `span`, if there is one, holds all values that the data leave plausible, and the prior is then flat over it instead.
-    `error`, if it is known, is the centre's standard error. A `prior` of another form takes the place of all these.
+    Attributes
+    ----------
+    centre, width : float
+        The mean and standard deviation of a normal prior.
+    tilt : float
+        The density is multiplied by the parameter to this power, once for each side that uses it.
+    span : pair of float, optional
+        The range of values that the data leave plausible. If it is given, the prior is flat over it instead.
+    error : float
+        The standard error of `centre`, or 0 if that is unknown.
+    prior : Prior, optional
+        A prior of another form, which replaces all of the above.
     """
 
     centre: float
@@ -42,16 +51,17 @@ class DefaultPrior(NamedTuple):
 
     @classmethod
     def of(cls, prior: Prior) -> DefaultPrior:
-        """Suggest a prior as it is."""
+        """Suggest a given prior, whatever the data."""
         return cls(np.nan, np.nan, prior=prior)
 
     def __neg__(self) -> DefaultPrior:
+        """Return the prior for minus the parameter, or for the reciprocal of a positive one."""
         span = (-self.span[1], -self.span[0]) if self.span else None
         return DefaultPrior(-self.centre, self.width, span=span)
 
 
 def pooled(centres: Sequence[float], widths: Sequence[float], weights: Sequence[float]) -> tuple[float, float]:
-    """Return one centre for several samples, and a width that also covers how far theirs differ."""
+    """Return the weighted mean of several samples' centres, and a width that also covers their scatter."""
     centre, width = (sum(map(operator.mul, each, weights)) / sum(weights) for each in (centres, widths))
     return float(centre), float(np.hypot(width, np.std(centres)) if len(centres) > 1 else width)
 
@@ -81,13 +91,13 @@ def combined(name: str, suggested: Sequence[DefaultPrior], weights: Sequence[flo
 
 
 def flat_priors_suffice(plot: ProbabilityPlot) -> bool:
-    """Tell whether priors flat in the location and the log spread leave a posterior with short enough tails."""
+    """Tell whether flat priors on the location and the log spread give a proper posterior with short enough tails."""
     reached, failed_by = plot.rows.separation()
     return plot.freedom >= 2 and reached > failed_by and not plot.rows.truncated
 
 
 def log_excess(plot: ProbabilityPlot) -> float:
-    """Return how far the log spread may exceed its estimate, leaving out about a part in e^12.
+    """Return how far above its estimate the log spread can lie, leaving out about e^-12 of the posterior.
 
     With d degrees of freedom the likelihood falls as spread^-d.
     """
@@ -95,14 +105,17 @@ def log_excess(plot: ProbabilityPlot) -> float:
 
 
 def firm_width(plot: ProbabilityPlot) -> float:
-    """Return the width of a prior on a log spread that the rows let be 0. Tied failures pull it there without limit."""
+    """Return the prior sd of a log spread when the data are consistent with a spread of 0.
+
+    Each tied failure pulls the spread toward 0 without limit, so the prior narrows as their number grows.
+    """
     if plot.rows.count("failed") > 1:
         return min(_LOG_SPREAD_WIDTH, np.sqrt(3 / plot.weight.sum()))
     return _LOG_SPREAD_WIDTH
 
 
 def for_log_spread(line: Line) -> DefaultPrior:
-    """Return the prior on the logarithm of a line's spread."""
+    """Return the default prior on the log spread, from a line through the probability plot."""
     plot, centre = line.plot, np.log(line.spread)
     if line.slope is None:
         return DefaultPrior(centre, _LOG_SPREAD_WIDTH if line.spread_is_known else firm_width(plot))
@@ -114,7 +127,7 @@ def for_log_spread(line: Line) -> DefaultPrior:
 
 
 def for_location(line: Line) -> DefaultPrior:
-    """Return the prior on a line's location: if it is flat, over all that the widest plausible spread allows."""
+    """Return the default prior on the location. If it is flat, it covers what the widest plausible spread allows."""
     plot, spreads = line.plot, for_log_spread(line).span
     prior = DefaultPrior(line.location, line.spread * (_LOCATION_WIDTH + 2 * line.offset) + plot.between / 3)
     widest = None
@@ -130,11 +143,12 @@ def for_location(line: Line) -> DefaultPrior:
 
 
 def default_gamma(totals: Totals, lowers_r: bool) -> tuple[Array, Array]:
-    """Return shape and log rate of the default prior on a multiplier.
+    """Return the shape and the log rate of the default Gamma prior on a multiplier, such as an exponential rate.
 
-    It is nearly flat in the logarithm, which matches a test that ends at a failure. One that ends at a set value may
-    have stopped just short of the next. If a larger multiplier `lowers_r`, the share of units still running therefore
-    counts as part of a failure. With no failure that is a whole one, which gives the classical zero-failure bound.
+    It is nearly flat in the logarithm, which is the matching prior for a test that ends at a failure. A test that ends
+    at a set value may have stopped just short of the next failure. So if a larger multiplier `lowers_r`, the share of
+    units still running is added to the shape. With no failure the shape is 1, which gives the classical zero-failure
+    bound.
     """
     failures = np.maximum(totals.failures, 1)
     share_running = totals.running / (totals.running + failures) if lowers_r else 0.0
@@ -144,7 +158,7 @@ def default_gamma(totals: Totals, lowers_r: bool) -> tuple[Array, Array]:
 
 
 def for_multiplier(totals: Totals, lowers_r: bool) -> Prior:
-    """Return `default_gamma` as a prior on the parameter whose power is the multiplier."""
+    """Express `default_gamma` as a prior on the family's own parameter, of which the multiplier is a power."""
     shape, log_rate = map(float, default_gamma(totals, lowers_r))
     if totals.exponent == 1:
         return Prior("Gamma", (shape, float(np.exp(log_rate))))
@@ -152,7 +166,10 @@ def for_multiplier(totals: Totals, lowers_r: bool) -> Prior:
 
 
 def for_end(limits: tuple[float, float], data_range: float) -> Prior:
-    """Return the prior on an end of the support: flat back to 0, or dying away over a few times the data's range."""
+    """Return the default prior on an end of the support, within the `limits` that the data set.
+
+    It is uniform if both are finite, and otherwise half-normal, with a scale of twice the data's range.
+    """
     low, high = limits
     if np.isfinite(limits).all():
         return Prior("Uniform", (low, high))
@@ -160,10 +177,11 @@ def for_end(limits: tuple[float, float], data_range: float) -> Prior:
 
 
 def for_batch_sd(error: float, between: float, freedom: int, log: bool) -> Prior:
-    """Return Box and Tiao's prior, flat in the log spread of a batch's mean, over all that the data leave plausible.
+    """Return Box and Tiao's prior on the sd between batches, which is flat in the log sd of a batch's mean.
 
-    `error` is that of a batch's mean from the scatter within it. With d degrees of freedom between batches the
-    likelihood falls as spread^-d, so this leaves out about a part in e^9.
+    `error` is the standard error of a batch's mean, from the scatter within batches. The flat part covers all that the
+    data leave plausible. With d degrees of freedom between batches the likelihood falls as spread^-d, so about e^-9 of
+    the posterior is left out.
     """
     width = (np.log(max(between / error, 1)) + 0.5 + 7 / max(freedom, 1)) / FLAT_SHARE
     width = min(width, max(np.log(_LARGEST_SHIFT / error), 1)) if log else width
@@ -173,9 +191,10 @@ def for_batch_sd(error: float, between: float, freedom: int, log: bool) -> Prior
 def for_slope(
     plot: ProbabilityPlot, estimate: float, within: float, between: float, per_spread: float, largest_term: float | None
 ) -> DefaultPrior:
-    """Return the prior on a slope, of which one unit would leave a standard error of `per_spread` times the spread.
+    """Return the default prior on a covariate's slope.
 
-    `largest_term` is given if the shift is of log x.
+    With one unit of data, the slope's standard error would be `per_spread` times the spread. If the covariate shifts
+    log x, `largest_term` is its largest value, and the prior is kept narrow enough that x cannot overflow.
     """
     prior = DefaultPrior(estimate, float(_LOCATION_WIDTH * np.hypot(within, between) * per_spread))
     if not flat_priors_suffice(plot):
@@ -186,7 +205,7 @@ def for_slope(
 
 
 def for_spread_slope(plot: ProbabilityPlot, estimate: float, extent: float) -> DefaultPrior:
-    """Return the prior on a coefficient of the log spread, whose term ranges over `extent`."""
+    """Return the default prior on a covariate's slope in the log spread. `extent` is the covariate's range."""
     if not flat_priors_suffice(plot):
         return DefaultPrior(0.0, _LOG_SPREAD_WIDTH / extent)
     reach = (2 + log_excess(plot)) / extent  # the spread may be too low at one end of the range, and high at the other
@@ -194,7 +213,7 @@ def for_spread_slope(plot: ProbabilityPlot, estimate: float, extent: float) -> D
 
 
 def for_tau(least: float) -> Prior:
-    """Return the prior on Kendall's tau, which can be as low as `least`.
+    """Return the default prior on Kendall's tau, whose range starts at `least`.
 
     Toward 1 and -1 it is nearly flat in Fisher's z, under which the bound for strongly dependent normal pairs is the
     tolerance limit of their differences.
@@ -203,6 +222,9 @@ def for_tau(least: float) -> Prior:
 
 
 def beside_prior_on_r(log_estimates: Sequence[float], exponent: float) -> Prior:
-    """Return the prior on one side's multiplier where R has one: flat in its logarithm, far beyond both estimates."""
+    """Return the default prior on the other side's multiplier when R itself has a prior.
+
+    It is flat in the logarithm, to far beyond both sides' estimates.
+    """
     reach = np.ptp(log_estimates) / 2 + _FAR_IN_A_MULTIPLIER / abs(exponent)
     return Prior("LogPlateau", (float(np.mean(log_estimates)), float(min(reach, _LONGEST_LOG) / FLAT_SHARE)))

@@ -1,4 +1,4 @@
-"""The formulas of the priors that have their own. A density works in PyTensor too, unless it says otherwise."""
+"""Log densities and quantiles of priors. A density also works in PyTensor, unless it is marked NumPy only."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy import special
 from bayesrel.numerics import Array, ops
 
 PLATEAU_POWER = 8  # the density falls as exp(-distance^8)
-FLAT_SHARE = 0.65  # a plateau is within 3% of its top over this much of its width
+FLAT_SHARE = 0.65  # a plateau's density is within 3% of its maximum over this share of its width
 
 
 def normal_logpdf(x: Array, mu: Array, sigma: Array) -> Array:
@@ -19,7 +19,7 @@ def normal_logpdf(x: Array, mu: Array, sigma: Array) -> Array:
 
 
 def gamma_kernel(x: Array, alpha: Array, beta: Array, constant: Array = 0.0) -> Array:
-    """Return the gamma log density with another constant, as it may have none."""
+    """Return the unnormalised gamma log density, plus a `constant`. It also serves for an improper prior."""
     return constant + (alpha - 1) * np.log(x) - beta * x
 
 
@@ -35,7 +35,7 @@ def log_gamma_ppf(q: Array, shape: float) -> Array:
 
 
 def log_root_trigamma(x: Array) -> Array:
-    """Return the logarithm of the root of the trigamma function: ten steps of its recurrence, then its series."""
+    """Return log(sqrt(trigamma(x))), by ten steps of the recurrence and then the asymptotic series."""
     steps = sum((x / (x + j)) ** 2 for j in range(10))
     far = 1 / (x + 10)
     series = far * (1 + far * (1 / 2 + far * (1 / 6 - far**2 * (1 / 30 - far**2 * (1 / 42 - far**2 / 30)))))
@@ -54,14 +54,14 @@ def generalized_gamma_ppf(q: Array, alpha: Array, power: Array, scale: Array) ->
 
 
 def scaled_beta_logpdf(x: Array, alpha: Array, beta: Array, lower: Array, upper: Array) -> Array:
-    """Return the log density of a beta variable that is stretched over a range."""
+    """Return the log density of a beta distribution on the range from `lower` to `upper`."""
     log_beta = ops.call("gammaln", alpha) + ops.call("gammaln", beta) - ops.call("gammaln", alpha + beta)
     kernel = (alpha - 1) * np.log(x - lower) + (beta - 1) * np.log(upper - x)
     return kernel - log_beta - (alpha + beta - 1) * np.log(upper - lower)
 
 
 def plateau_logpdf(x: Array, mu: Array, width: Array) -> Array:
-    """Return the log density of a flat top with its sides at mu +- width."""
+    """Return the log density of a generalized normal with power 8, which is nearly flat within mu +- width."""
     square = ((x - mu) / width) ** 2
     return -(square ** (PLATEAU_POWER // 2)) - np.log(2 * width * math.gamma(1 + 1 / PLATEAU_POWER))
 
@@ -74,7 +74,7 @@ def plateau_ppf(q: Array, mu: Array, width: Array) -> Array:
 
 
 def box_tiao_logpdf(x: Array, scale: Array, width: Array) -> Array:
-    """Return the log density of x > 0 where log(hypot(x, scale) / scale) has the upper half of a plateau."""
+    """Return the log density of x > 0 where log(hypot(x, scale) / scale) follows the upper half of a plateau."""
     square = (x / scale) ** 2
     return plateau_logpdf(np.log1p(square) / 2, 0.0, width) + np.log(2 * square / (1 + square) / x)
 

@@ -1,4 +1,4 @@
-"""SciPy's and PyMC's distribution objects, restated as the text of a prior."""
+"""Translation of SciPy's and PyMC's distribution objects into the text of a prior."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ type _Restate = Callable[..., tuple[Any, ...]]
 
 
 def _same_arguments(kind: str) -> _Restate:
+    """Return the translation for a distribution whose arguments need no change."""
     return lambda *values: (kind, *values)
 
 
@@ -113,7 +114,7 @@ def _of_pymc(variable: Any) -> str:
 
 
 def as_text(prior: Any) -> str | None:
-    """Restate a frozen SciPy distribution or a PyMC ``.dist()``. Return None for anything else."""
+    """Return the text of a frozen SciPy distribution or a PyMC ``.dist()``, or None for anything else."""
     if getattr(prior, "owner", None):
         return _of_pymc(prior)
     return _of_scipy(prior) if is_classic(prior) or is_newer(prior) else None

@@ -1,4 +1,4 @@
-"""Each kind of prior, declared once under PyMC's name."""
+"""The table of prior distributions, under PyMC's names."""
 
 from __future__ import annotations
 
@@ -20,25 +20,30 @@ def _all_scaled(k: float, *values: float) -> tuple[float, ...]:
 
 
 class Kind(NamedTuple):
-    """A kind of distribution. Each function takes its arguments last, in order.
+    """One entry in the table of priors. Each function takes the distribution's arguments last, in order.
 
     Attributes
     ----------
     arguments : str
-        PyMC's names for them. Those marked * may be negative.
+        PyMC's names for the arguments. Those marked * may be negative.
     support : callable
+        Returns the two ends of the support.
     in_scipy : callable, optional
         Takes ``scipy.stats`` first, and returns the same distribution there. A kind without one cannot be truncated.
     scaled : callable, optional
-        Takes a factor first, and returns the arguments for the variable times that. By default all are multiplied.
+        Takes a factor first, and returns the arguments for the variable times that factor, or None if the kind has no
+        scale. By default all the arguments are multiplied.
     logpdf, ppf, log_ppf : callable, optional
-        Formulas that are quicker than SciPy's, or that reach further. `log_ppf` is the logarithm of the quantile.
+        Formulas that are quicker than SciPy's, or that overflow later. `log_ppf` is the logarithm of the quantile.
     conjugate : callable, optional
         Takes an exponent first. Returns (a, log b) if the variable to that power is Gamma(a, b), or else None.
     middle : callable, optional
-        A value amid the distribution, for a kind that PyMC lacks. Its `logpdf` must then work in PyTensor too.
+        Returns a central value, for PyMC to start from. Only a kind that PyMC lacks has one, and its `logpdf` must
+        then work in PyTensor too.
     near_normal : callable, optional
-        The centre and the spread of a normal distribution that is near it: that of the logarithm, if it is positive.
+        Returns the mean and sd of a normal approximation, for the logarithm if the variable is positive.
+    proper : bool
+        Whether the density has a finite integral.
     """
 
     arguments: str
@@ -78,7 +83,7 @@ def _rate_scaled(k: float, *values: float) -> tuple[float, ...]:
 
 
 def _of_logarithm(kind: Kind, **more: Any) -> Kind:
-    """Return the kind whose logarithm is of another, which has a location and a spread."""
+    """Return the kind of exp(y), where y has a location-scale kind, as the lognormal comes from the normal."""
     logpdf, ppf = kind.logpdf, kind.ppf
     assert logpdf and ppf
 
@@ -99,6 +104,7 @@ def _of_logarithm(kind: Kind, **more: Any) -> Kind:
 
 
 def _gamma_conjugate(exponent: float, alpha: float, beta: float) -> tuple[float, float] | None:
+    """Return (a, log b) if a Gamma(alpha, beta) variable raised to `exponent` is Gamma(a, b), or else None."""
     if not beta:  # a power of the variable is then of the same kind
         return alpha / exponent, -math.inf
     return (alpha / exponent, math.log(beta)) if exponent == 1 else None
@@ -220,4 +226,4 @@ IMPROPER_GAMMA = Kind(
     middle=lambda alpha, beta: 1 + 0 * alpha,
     proper=False,
 )
-"""A Gamma that has a zero among its arguments."""
+"""The improper Gamma prior, with alpha or beta equal to 0."""

@@ -1,4 +1,4 @@
-"""A prior, with a density that needs neither PyMC nor PreliZ."""
+"""`Prior`, a univariate prior whose density and quantiles need neither PyMC nor PreliZ."""
 
 from __future__ import annotations
 
@@ -16,12 +16,15 @@ from bayesrel.priors.kinds import IMPROPER_GAMMA, KINDS, Kind
 from bayesrel.text import Symbol
 
 _INF = math.inf
-_NARROWEST = 1e-14  # some tens of roundings
+_NARROWEST = 1e-14  # the least interquartile range, relative to the value: some tens of rounding errors
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A distribution under PyMC's name, cut to (`lower`, `upper`). Gamma with a zero, and Flat, are improper."""
+    """A distribution under PyMC's name, truncated to (`lower`, `upper`).
+
+    Flat is improper, and so is a Gamma with a zero among its arguments.
+    """
 
     kind: str
     values: tuple[Any, ...]
@@ -44,7 +47,7 @@ class Prior:
 
     @property
     def form(self) -> Kind:
-        """The formulas of its kind."""
+        """The entry for its kind in the table of priors."""
         return IMPROPER_GAMMA if self.kind == "Gamma" and 0 in self.values else KINDS[self.kind]
 
     @property
@@ -54,12 +57,12 @@ class Prior:
 
     @property
     def reads(self) -> tuple[str, ...]:
-        """The other parameters on which it depends."""
+        """The names of the hyperparameters on which it depends."""
         return tuple(str(value) for value in self.values if isinstance(value, Symbol))
 
     @property
     def signature(self) -> Hashable:
-        """What decides the form of its density, its numbers aside."""
+        """A cache key for the structure of its density, which ignores its numbers."""
         return self.kind, self.proper, tuple(value if isinstance(value, Symbol) else None for value in self.values)
 
     @property
@@ -70,7 +73,7 @@ class Prior:
 
     @property
     def truncated(self) -> bool:
-        """Whether the limits cut anything off."""
+        """Whether `lower` or `upper` narrows the support."""
         return self.support != self.form.support(*self.values)
 
     @property
@@ -79,7 +82,7 @@ class Prior:
         return self.form.proper
 
     def within(self, lower: float | None, upper: float | None) -> Prior:
-        """Cut the prior to a range."""
+        """Truncate the prior to a range."""
         if self.kind == "Flat" and (lower, upper) == (0, None):
             return Prior("Gamma", (1.0, 0.0))
         low = self.lower if lower is None else max(self.lower, lower)
@@ -97,7 +100,7 @@ class Prior:
 
     @np.errstate(all="ignore")
     def computable(self) -> Prior:
-        """Return the prior, unless floats cannot resolve its spread or hold its density."""
+        """Return the prior. Raise an `InputError` if it is too narrow or too extreme for floating point."""
         if not self.proper or self.was_default or self.reads:
             return self
         try:
@@ -133,6 +136,7 @@ class Prior:
 
     @cached_property
     def _mass(self) -> float:
+        """The probability between `lower` and `upper`, before truncation."""
         return float(self._frozen.cdf(self.upper) - self._frozen.cdf(self.lower)) if self.truncated else 1.0
 
     def logpdf(self, x: Array) -> Array:
@@ -141,11 +145,11 @@ class Prior:
         return density - math.log(self._mass)
 
     def log_density(self, x: Array, values: Mapping[str, Array]) -> Array:
-        """Return `logpdf`, given values for what the prior `reads`."""
+        """Return the log density. `values` holds the other parameters, which only a hierarchical prior uses."""
         return self.logpdf(x)
 
     def quantile(self, q: Array, values: Mapping[str, Array]) -> Array:
-        """Return `ppf`, given the same."""
+        """Return quantiles. `values` holds the other parameters, which only a hierarchical prior uses."""
         return self.ppf(q)
 
     def ppf(self, q: Array) -> Array:
@@ -162,7 +166,7 @@ class Prior:
         return np.log(self.ppf(q))
 
     def text(self, digits: int | None = None) -> str:
-        """Write the prior as `as_prior` reads it: exactly, or to so many digits."""
+        """Write the prior as text that `as_prior` can read: exactly, or to so many significant `digits`."""
 
         def written(name: str, value: Any) -> str:
             if isinstance(value, Symbol):

@@ -26,7 +26,7 @@ _SPECIAL: dict[str, tuple[str, Callable[..., Prior]]] = {
         lambda mu, sigma, lower=None, upper=None: prior_of("Normal", (mu, sigma)).within(lower, upper),
     ),
 }
-# PyMC's other ways to write a distribution, as the kind's own arguments.
+# PyMC's alternative parameterisations, and their conversion to the kind's own arguments.
 _RESTATED: dict[tuple[str, ...], Callable[..., tuple[float, ...]]] = {
     ("Gamma", "mu", "sigma"): lambda mu, sigma: ((mu / sigma) ** 2, mu / sigma**2),
     ("InverseGamma", "mu", "sigma"): lambda mu, sigma: (2 + (mu / sigma) ** 2, mu * (1 + (mu / sigma) ** 2)),
@@ -40,6 +40,7 @@ _WITHOUT_SCALE = ("Beta", "ChiSquared")
 
 
 def _names(kind: str) -> list[str]:
+    """Return the names of a prior's arguments."""
     return KINDS[kind].names if kind in KINDS else _SPECIAL[kind][0].split()
 
 
@@ -105,7 +106,7 @@ def _stated_belief(text: str, positional: list[Any], keywords: dict[str, Any]) -
 
 
 def belief(lower: float, upper: float, mass: float = 0.9, distribution: str | None = None) -> Any:
-    """Turn "between `lower` and `upper`, `mass` sure" into the least informative prior that says so.
+    """Return the maximum-entropy prior that has probability `mass` between `lower` and `upper`.
 
     Parameters
     ----------

@@ -1,1 +1,1 @@
-"""R from two distributions and a system, and the distributions that R itself can have."""
+"""Computing R from a strength, a stress and a system, and the distributions that R itself can have."""

@@ -25,7 +25,7 @@ _remembered_quantiles = lru_cache(maxsize=2**13)(_logit_quantile)
 
 
 def _mean_by_fraction(a: np.ndarray, b: np.ndarray, which: np.ndarray, shift: np.ndarray, reach: float) -> np.ndarray:
-    """Return the mean of R for the pairs (a, b) that `which` picks, and shifts no larger than `reach`.
+    """Return the mean of R by a continued fraction, for the pairs (a, b) that `which` indexes and shifts up to `reach`.
 
     With k = exp(-shift), it is a / (a + b) times the mean of 1 / (k - (k - 1) V) for V ~ Beta(a + 1, b).
     That has a continued fraction in the recurrence coefficients of the Jacobi polynomials, whose
@@ -49,7 +49,7 @@ def _mean_by_fraction(a: np.ndarray, b: np.ndarray, which: np.ndarray, shift: np
 
 @dataclass(frozen=True)
 class BetaOdds(Law):
-    """R with log odds logit(V) + `shift`, where V is Beta(`a`, `b`).
+    """The distribution of R whose log odds are logit(V) + `shift`, where V is Beta(`a`, `b`).
 
     For `mean`, `means`, `ppf` and equal-tailed intervals the fields may be arrays.
     """
@@ -58,7 +58,7 @@ class BetaOdds(Law):
     b: Array
     shift: Array
     kinds: Array = field(default=None, repr=False)
-    """For arrays: numbers from 0 up, equal for entries with the same a and b. It only saves time."""
+    """For arrays, optional labels from 0 up that are equal for entries with the same a and b. They only save time."""
 
     def log_density(self, log_odds: Array) -> Array:
         """Return the log density of the log odds."""
@@ -82,7 +82,7 @@ class BetaOdds(Law):
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The distinct pairs (a, b), and which each entry has."""
+        """The distinct values of (a, b), and each entry's index into them."""
         a, b, which = np.atleast_1d(self.a, self.b, np.arange(np.size(self.a)) if self.kinds is None else self.kinds)
         member = np.empty(which.max() + 1, int)
         member[which] = np.arange(which.size)
@@ -101,13 +101,14 @@ class BetaOdds(Law):
 
     @property
     def spread(self) -> float:
-        """The standard deviation of the log odds that their curvature at the mode suggests."""
+        """The standard deviation of the log odds, by the normal approximation at their mode."""
         return float(np.sqrt(1 / self.a + 1 / self.b))
 
     def trapezoid(self, c: float = 0.0, through: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Return log odds and log weights for the mean of R^-c. The rule converges geometrically here.
+        """Return the nodes (log odds) and log weights of a trapezium rule for the mean of R^-c.
 
-        It also covers the log odds that lie within `through` of 0, if that is given.
+        The rule converges geometrically here. If `through` is given, the nodes also cover the log odds within that
+        distance of 0.
         """
         step, reach, decays = min(self.spread / 4, 0.25), abs(self.shift), np.array([self.a - max(c, 0), self.b])
         below, above = np.minimum(14 * self.spread + (45 + 2 * reach) / decays, 800 + reach)
@@ -120,7 +121,7 @@ class BetaOdds(Law):
         return log_odds, special.log_softmax(log_weights)
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
-        """Return the trapezoid rule in the log odds."""
+        """Return the nodes and weights of the trapezium rule in the log odds."""
         log_odds, log_weights = self.trapezoid()
         return Chances.from_log_odds(log_odds), np.exp(log_weights)
 
@@ -131,10 +132,10 @@ class BetaOdds(Law):
         return entropy_estimate(*self.trapezoid(c), c)
 
     def means(self) -> Chances:
-        """Return the means of R and 1 - R: Gauss's hypergeometric function, by its continued fraction.
+        """Return the means of R and 1 - R, which are Gauss hypergeometric functions.
 
-        The smaller is the one computed. Far from a shift of 0 the fraction converges slowly, and
-        Euler's integral for the same function takes over.
+        The smaller is computed, by a continued fraction. For a large shift that converges slowly, and quadrature of
+        Euler's integral is used instead.
         """
         (a, b, which), shift = self._distinct, np.atleast_1d(self.shift)
         flipped = shift + np.log(a / b)[which] > 0

@@ -1,4 +1,4 @@
-"""R and the failure probability as a pair, each with its own digits."""
+"""R and the failure probability as a pair, so that neither loses precision near 0."""
 
 from __future__ import annotations
 
@@ -26,24 +26,24 @@ class Chances(NamedTuple):
 
     @classmethod
     def from_smaller(cls, smaller: Array, is_failure: Array) -> Chances:
-        """Build from the one of the two that was computed, which `is_failure` or else is R."""
+        """Build from the smaller of the two, which is the failure probability where `is_failure`, and otherwise R."""
         larger = 1 - smaller
         return cls(np.where(is_failure, larger, smaller)[()], np.where(is_failure, smaller, larger)[()])
 
     def log_odds(self) -> Array:
-        """Return log(R / (1 - R)), which resolves both ends."""
+        """Return log(R / (1 - R)), which is precise near both 0 and 1."""
         return np.log(np.maximum(self.reliability, TINY)) - np.log(np.maximum(self.failure, TINY))
 
     @np.errstate(divide="ignore")
     def all_of(self, count: float) -> Chances:
-        """Return the chances that so many independent units all hold, and that some unit fails."""
+        """Return the chances of `count` independent units in series."""
         log_holding = count * np.log1p(-self.failure)
         return Chances(np.exp(log_holding), -np.expm1(log_holding))
 
     def smaller(self) -> Array:
-        """Return whichever of two arrays of draws is the smaller on the whole, and so has the digits."""
+        """Return whichever of the two arrays of draws has the smaller mean, and so the greater precision."""
         return min(self, key=np.mean)
 
     def inside(self) -> Chances:
-        """Keep both off 0 and 1, which rounding alone would reach."""
+        """Clip both to lie strictly between 0 and 1, which only rounding could reach."""
         return Chances(*(np.clip(chance, TINY, NEARLY_ONE) for chance in self))

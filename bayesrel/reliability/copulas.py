@@ -1,7 +1,7 @@
-"""Copulas, in terms of Kendall's tau, for NumPy and PyTensor alike.
+"""Copulas, parameterised by Kendall's tau, for NumPy and PyTensor alike.
 
-Each variable enters by its log cumulative hazard, `s` or `t`, which keeps the digits of both its tails. Every copula
-here is symmetric in the two.
+Each variable is given by its log cumulative hazard, `s` or `t`, which is precise in both tails. Every copula here is
+symmetric in the two.
 """
 
 from __future__ import annotations
@@ -16,20 +16,20 @@ from numpy.polynomial.legendre import leggauss
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.roots import rising_root
 
-_NODES, _WEIGHTS = leggauss(16)  # for the bivariate normal, which leave 1e-8 at a correlation of 0.95
-_LEAST_HAZARD, _MOST_HAZARD = -700.0, 6.5  # logarithms, beyond which a float holds neither tail
+_NODES, _WEIGHTS = leggauss(16)  # for the bivariate normal CDF: the error is 1e-8 at a correlation of 0.95
+_LEAST_HAZARD, _MOST_HAZARD = -700.0, 6.5  # log cumulative hazards beyond which a tail underflows
 _NEARLY_ONE = 1 - 1e-9
 _TINY = 1e-300
 
 
 def within_floats(t: Array) -> Array:
-    """Keep a log cumulative hazard where both tails are above 0."""
+    """Clip a log cumulative hazard, so that neither tail probability underflows."""
     return ops.at_most(ops.at_least(t, _LEAST_HAZARD), _MOST_HAZARD)
 
 
 @dataclass(frozen=True)
 class Copula:
-    """A way for two variables to depend on each other.
+    """The dependence between two variables, apart from their marginal distributions.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class Copula:
     least_tau: ClassVar[float]
 
     def log_density(self, s: Array, t: Array, tau: Array) -> Array:
-        """Return the log of the joint density over the product of the two's own."""
+        """Return the log copula density: that of the pair over the product of the marginal densities."""
         raise NotImplementedError
 
     def log_conditional(self, s: Array, t: Array, tau: Array, above: bool) -> Array:
@@ -50,7 +50,7 @@ class Copula:
         raise NotImplementedError
 
     def log_survival(self, s: Array, t: Array, tau: Array) -> Array:
-        """Return the log probability that both lie above their values."""
+        """Return the log joint survival function."""
         raise NotImplementedError
 
     def simulate(self, tau: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +64,7 @@ class Copula:
 
 
 class _Gaussian(Copula):
-    """That of a bivariate normal distribution, whose correlation is sin(pi tau / 2)."""
+    """The Gaussian copula, whose correlation is sin(pi tau / 2)."""
 
     name = "gaussian"
     least_tau = -1.0
@@ -90,7 +90,7 @@ class _Gaussian(Copula):
 
 
 class _Archimedean(Copula):
-    """A copula C(u, v) of positive dependence. Here `x` and `y` are the logarithms of -log u and -log v."""
+    """An Archimedean copula C(u, v) with positive dependence. Here `x` is log(-log u), and `y` is log(-log v)."""
 
     least_tau = 0.0
 
@@ -99,7 +99,7 @@ class _Archimedean(Copula):
         raise NotImplementedError
 
     def _log_exponent(self, x: Array, y: Array, tau: Array) -> Array:
-        """Return log(-log P), where P is the conditional probability of lying below."""
+        """Return log(-log P(U <= u given V = v))."""
         raise NotImplementedError
 
     def log_conditional(self, s: Array, t: Array, tau: Array, above: bool) -> Array:
@@ -108,7 +108,7 @@ class _Archimedean(Copula):
 
     def log_survival(self, s: Array, t: Array, tau: Array) -> Array:
         first_only = np.exp(ops.log_cdf(t)) * -np.expm1(self._log_share(ops.flip(s), ops.flip(t), _inside(tau)))
-        independent = np.exp(-np.exp(s) - np.exp(t))  # which only rounding could take it below
+        independent = np.exp(-np.exp(s) - np.exp(t))  # a lower bound, as the dependence is positive
         return np.log(ops.at_least(np.exp(-np.exp(s)) - first_only, independent))
 
 
@@ -118,7 +118,7 @@ def _inside(tau: Array) -> Array:
 
 
 class _Clayton(_Archimedean):
-    """C = (u^-theta + v^-theta - 1)^(-1 / theta), with tau = theta / (theta + 2). Low values are tied most."""
+    """C = (u^-theta + v^-theta - 1)^(-1 / theta), with tau = theta / (theta + 2). It has lower tail dependence."""
 
     name = "clayton"
 
@@ -143,7 +143,7 @@ class _Clayton(_Archimedean):
 
 
 class _Gumbel(_Archimedean):
-    """-log C = ((-log u)^theta + (-log v)^theta)^(1 / theta), with tau = 1 - 1 / theta. High values are tied most."""
+    """-log C = ((-log u)^theta + (-log v)^theta)^(1 / theta), tau = 1 - 1 / theta. It has upper tail dependence."""
 
     name = "gumbel"
 

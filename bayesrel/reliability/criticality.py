@@ -1,4 +1,4 @@
-"""Which of several parts, or modes, brings about failure."""
+"""The share of a system's failures that each part, or failure mode, causes."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from bayesrel.numerics.quadrature import FOR_DRAWS, expectation
 def failures_by_part(
     parts: Sequence[Distribution], k: int, shares: Sequence[float], stress: Distribution, size: int
 ) -> np.ndarray:
-    """Split the failure probability of `size` draws, as (part, draw), by the part whose failure is the last straw.
+    """Split the failure probability at `size` draws by the part whose failure makes the system fail.
 
-    Divided by their sum, these are Barlow and Proschan's importances.
+    The result is (part, draw). Divided by their sum, these are the Barlow-Proschan importances.
     """
     whole = joined(parts, k, shares)
     family = whole.family

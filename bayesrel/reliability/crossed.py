@@ -14,13 +14,17 @@ from bayesrel.reliability.interference import stage_chances
 from bayesrel.reliability.overlap import Ranked
 from bayesrel.reliability.systems import System
 
-_TRIED = 48  # pairs that are also integrated one by one
-_TOLERANCE = 2e-5  # in the standard deviation of those pairs' log odds
+_TRIED = 48  # the number of pairs that are also integrated directly, as a check
+_TOLERANCE = 2e-5  # the mean error allowed in those pairs' log odds, as a share of their standard deviation
 _NODES, _WEIGHTS = leggauss(5)
 
 
 def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return one quadrature rule in x, with panels between the modal quantiles and growing beyond them."""
+    """Return the nodes and weights of one composite Gauss rule in x that suits both sides.
+
+    Its panels lie between the quantiles of each side's modal distribution, and widen beyond them. `density` multiplies
+    their number.
+    """
     log = all(side.family.positive for side, _ in sides)
     t = ops.log_hazard_at_score(np.linspace(-6, 6, int(13 * density)))
     edges = np.concatenate([side.take(weights.argmax()).at_log_hazard(t) for side, weights in sides])
@@ -40,7 +44,10 @@ def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: flo
 def every_pair(
     strength: Distribution, stress: Distribution, weights: Sequence[np.ndarray], system: System
 ) -> Chances | None:
-    """Return a stage's chances as (strength, stress), or None if they are not accurate where the `weights` lie."""
+    """Return a stage's chances for every pair of grid points, as (strength, stress).
+
+    Some pairs, chosen by their posterior `weights`, are also integrated directly. Return None if those disagree.
+    """
     ranked = Ranked(strength.take(np.s_[:, None]), system.k, system.n)
     levels = (np.arange(_TRIED) + 0.5) / _TRIED
     i = np.searchsorted(np.cumsum(weights[0]), levels)

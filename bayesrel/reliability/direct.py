@@ -1,4 +1,4 @@
-"""The failure probability of distributions that are given, as numbers or as PyMC variables."""
+"""`failure_probability`, for known distributions whose parameters are numbers, draws or PyMC variables."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from bayesrel.reliability.systems import System
 
 
 def _chances_of(strength: Distribution, stress: Distribution, system: System, service: Service) -> Chances:
+    """Return R and the failure probability of a system in service."""
     part = proven(at_size(strength, service.size), service.proof)
     return system_chances([stage_chances(part, service.stress(stress), system)], system)
 

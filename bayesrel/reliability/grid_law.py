@@ -1,4 +1,4 @@
-"""The distribution of R from weighted grid points."""
+"""The posterior distribution of R, from its values at the weighted points of a grid."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from bayesrel.numerics import Array
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Law
 
-_BINS_PER_WIDTH = 32  # of the kernel
+_BINS_PER_WIDTH = 32  # bins in the kernel's bandwidth
 _MOST_BINS = 2**15  # on each side of the centre
 _SCORES = np.linspace(-2.5, 2.5, 7)
 _LEVELS = (np.arange(2048) + 0.5) / 2048
 
 
 class _Warp(NamedTuple):
-    """A map that compresses log odds far from `origin`. Their posterior can have an edge, and a very long tail."""
+    """An arcsinh transform that compresses log odds far from `origin`, as their posterior can be very skewed."""
 
     origin: Array
     bend: Array
@@ -30,7 +30,7 @@ class _Warp(NamedTuple):
     @classmethod
     @np.errstate(all="ignore")
     def nearest_normal(cls, log_odds: np.ndarray, weights: np.ndarray) -> _Warp:
-        """Choose the map that spreads the points most evenly, so that one kernel suits them all."""
+        """Choose the transform that makes the weighted points most nearly normal, so that one bandwidth suits all."""
         picked = log_odds[np.minimum(np.searchsorted(np.cumsum(weights), _LEVELS), weights.size - 1)]
         knots = np.quantile(picked, special.ndtr(_SCORES))
         gaps = np.diff(knots)
@@ -45,10 +45,10 @@ class _Warp(NamedTuple):
 
 
 class GridLaw(Law):
-    """Expectations are the grid's own sums. The CDF is their staircase, smoothed by a sixth-order kernel.
+    """The distribution of R on a grid. Expectations are weighted sums, and the CDF is smoothed by a kernel.
 
-    The kernel is about as wide as the grid's `spacing`, in standard deviations. That removes the
-    steps, and biases the CDF only in the sixth power of the spacing.
+    The kernel is of sixth order, and its bandwidth is about the grid's `spacing`, in standard deviations. That removes
+    the CDF's steps, with a bias of the order of the spacing's sixth power.
     """
 
     def __init__(self, chances: Chances, weights: np.ndarray, spacing: float) -> None:
@@ -72,6 +72,7 @@ class GridLaw(Law):
         self._cdf = self._smoothed(1.0)
 
     def _smoothed(self, width: float) -> np.ndarray:
+        """Return the CDF at the bins' edges, smoothed by FFT with the bandwidth multiplied by `width`."""
         frequency = np.fft.rfftfreq(self._edges.size)
         half = (2 * np.pi * _BINS_PER_WIDTH * width * frequency) ** 2 / 2
         kernel = np.exp(-half) * (1 + half + half**2 / 2) / np.sinc(frequency)  # the sinc undoes the binning
@@ -79,7 +80,7 @@ class GridLaw(Law):
         return np.maximum.accumulate(np.clip(np.cumsum(mass), 0, 1))
 
     def with_kernel(self, width: float) -> GridLaw:
-        """Return the same points under a kernel so many times as wide, to see what the smoothing changes."""
+        """Return a copy with the bandwidth multiplied by `width`, to measure the effect of the smoothing."""
         other = copy.copy(self)
         other._cdf = self._smoothed(width)
         return other

@@ -1,4 +1,7 @@
-"""The probability that stress reaches strength, with the smaller of R and 1 - R computed directly."""
+"""R and the failure probability of a stage or a system, by a closed form if there is one and otherwise by quadrature.
+
+The smaller of the two is computed directly, so that it keeps its precision.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +25,16 @@ from bayesrel.reliability.copulas import Copula
 from bayesrel.reliability.overlap import Pair, Ranked, integrated_chances
 from bayesrel.reliability.systems import System
 
-_INNER = 0.5  # of the tolerance, for an integral that a side's own formulas take
+_INNER = 0.5  # times the tolerance, for an integral inside a side's own formulas
 _INNER_TIED = 0.05  # the same under a copula, which magnifies its error
 _WIDEST_RATIO = 700.0  # the log ratio of two gamma scales beyond which the closed form underflows
 
 
 def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
-    """Return the closed form for a stage, given log(strength multiplier / stress multiplier)."""
+    """Return the closed form for a k-out-of-n stage whose two sides are powers `of` one survival function or CDF.
+
+    `log_ratio` is log(strength multiplier / stress multiplier).
+    """
     if n == 1:
         return Chances.from_log_odds(-log_ratio if of == "survival" else log_ratio)
     terms = range(k if of == "survival" else n - k + 1, n + 1)
@@ -54,6 +60,7 @@ def _two_gammas(strength: Values, stress: Values) -> Chances | None:
 
 
 def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
+    """Return a stage's chances if a side is fixed, or both are gammas or powers of one baseline; or else None."""
     if stress.family is FIXED:
         if strength.base.family is FIXED:
             holds = np.asarray(stress.parameters["value"] < strength.base.parameters["value"], float)
@@ -73,7 +80,7 @@ def _closed_form(strength: Ranked, stress: Distribution) -> Chances | None:
 
 
 def _with_factor_absorbed(strength: Distribution, stress: Distribution) -> tuple[Distribution, Distribution]:
-    """Divide both sides by a lognormal load factor, if that only widens the strength. That saves the rule an axis."""
+    """Move a lognormal load factor's scatter to the strength, if that has a closed form. This saves one integral."""
     loads = stress.family
     if not (isinstance(loads, Factored) and isinstance(loads.factor.family, LogNormal) and strength.family.positive):
         return strength, stress
@@ -112,7 +119,7 @@ def stage_chances(
 
 @np.errstate(all="ignore")
 def system_chances(stages: Sequence[Chances], system: System) -> Chances:
-    """Combine the stages of a standby system. One entry stands for stages that are alike."""
+    """Combine the stages of a standby system, which fails only if all do. One entry stands for identical stages."""
     if system.stages == 1:
         return stages[0]
     logs = sum(np.where(s.failure < 0.5, np.log(s.failure), np.log1p(-s.reliability)) for s in stages)
@@ -122,6 +129,6 @@ def system_chances(stages: Sequence[Chances], system: System) -> Chances:
 
 @np.errstate(all="ignore")
 def power_system_chances(of: str, log_odds: Array, system: System) -> Chances:
-    """Return the closed form for stages that are alike, given the log odds of one component."""
+    """Return `power_chances` for a system of identical stages, given the log odds of one component's R."""
     log_ratio = -log_odds if of == "survival" else log_odds
     return system_chances([power_chances(of, log_ratio, system.k, system.n)], system)

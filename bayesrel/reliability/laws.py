@@ -1,4 +1,4 @@
-"""Distributions of R, held on the log-odds scale so that both ends keep their digits."""
+"""Distributions of R, such as its posterior. They work in the log odds, to stay precise near both 0 and 1."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.chances import Chances
 
-_SLIVER = 1e-4  # of the posterior
-_FAR_TAIL, _MOST_IN_TAIL = 1e-3, 0.05  # a share of the posterior, and of an expectation
+_SLIVER = 1e-4  # the probability of the interval that locates the mode
+_FAR_TAIL, _MOST_IN_TAIL = 1e-3, 0.05  # a lower tail probability, and the most of an expectation that it may add
 
 
 @np.errstate(all="ignore")
@@ -21,21 +21,21 @@ def entropy_estimate(log_odds: np.ndarray, log_weights: np.ndarray, c: float) ->
     """Return E[R^-c]^(-1/c), and 1 minus it, from weighted log odds of R."""
     powers = c * ops.softplus(-log_odds)
     log_mean = special.logsumexp(log_weights + powers)
-    if abs(log_mean) < 0.1:  # then it is its distance from 1 that needs the digits
+    if abs(log_mean) < 0.1:  # the mean is near 1, so compute its difference from 1 directly
         excess = special.logsumexp(log_weights + np.maximum(powers, 0) + ops.log1mexp(-np.abs(powers)))
         log_mean = np.log1p(np.sign(c) * np.exp(excess))
     return Chances(np.exp(-log_mean / c), -np.expm1(-log_mean / c))
 
 
 class Law:
-    """A distribution of R. A subclass gives quantiles of the log odds, and nodes for expectations."""
+    """A distribution of R. A subclass gives quantiles of the log odds, and weighted points for expectations."""
 
     def log_odds_quantile(self, q: Array) -> Array:
         """Return quantiles of log(R / (1 - R))."""
         raise NotImplementedError
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
-        """Return points, and weights that sum to 1."""
+        """Return values of R and 1 - R, and weights for them that sum to 1."""
         raise NotImplementedError
 
     @np.errstate(over="ignore")
@@ -48,7 +48,7 @@ class Law:
         return self.ppf(0.5)
 
     def mode(self) -> float:
-        """Return the R of highest density: the middle of the shortest interval that holds very little."""
+        """Return the mode of R, as the middle of the shortest interval of very small probability."""
         return float(self.ppf(self._shortest_tail(_SLIVER) + _SLIVER / 2))
 
     def means(self) -> Chances:
@@ -91,11 +91,12 @@ class Law:
         return entropy_estimate(log_odds, log_weights, c)
 
     def _widths(self, tails: np.ndarray, ci_prob: float) -> np.ndarray:
-        """Return the widths of the intervals that leave these probabilities below them."""
+        """Return the widths in R of intervals of probability `ci_prob`, for each lower tail probability in `tails`."""
         sign = -1 if self.log_odds_quantile(0.5) > 0 else 1
         return np.ptp(special.expit(sign * self.log_odds_quantile(np.minimum([tails, tails + ci_prob], 1))), axis=0)
 
     def _shortest_tail(self, ci_prob: float) -> float:
+        """Return the probability below the highest-density interval, by a grid search that is refined six times."""
         low, high = 0.0, 1 - ci_prob
         for _ in range(6):
             tails = np.linspace(low, high, 65)
@@ -136,7 +137,7 @@ class Draws(Law):
 
 
 class WeightedDraws(Law):
-    """The distribution of draws with `weights` that sum to 1. Each stands at the middle of its own weight."""
+    """The distribution of draws with `weights` that sum to 1. Quantiles interpolate between the weights' midpoints."""
 
     def __init__(self, chances: Chances, weights: np.ndarray) -> None:
         self.chances, self.weights, self.log_odds = chances, weights, chances.log_odds()
@@ -154,7 +155,11 @@ class WeightedDraws(Law):
 
 
 class Limited(Law):
-    """A law whose lower quantiles go no higher than `limit` allows, given their level. The rest is as it was."""
+    """A distribution of R whose lower bounds are capped, as by what a test with no failures can show.
+
+    `limit` takes a confidence level, and returns the highest log odds that the lower bound at that level may have.
+    Upper quantiles, expectations and all other attributes are those of the original distribution.
+    """
 
     def __init__(self, law: Law, limit: Callable[[float], float]) -> None:
         self.law, self.limit = law, limit
@@ -165,7 +170,7 @@ class Limited(Law):
         return np.minimum(self.law.log_odds_quantile(q), np.reshape(limits, np.shape(q)))[()]
 
     def highest_level(self, log_odds: float) -> float:
-        """Return the highest level at which the limit reaches some log odds."""
+        """Return the highest confidence level at which the cap is at least `log_odds`, rounded down by bisection."""
         level, width = 0.0, 1.0
         for _ in range(16):
             width /= 2
@@ -177,7 +182,7 @@ class Limited(Law):
         return self.law._shortest_tail(ci_prob)
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
-        """Return the law's own points and weights."""
+        """Return the original distribution's points and weights."""
         return self.law.nodes()
 
     def __getattr__(self, name: str) -> Any:

@@ -11,9 +11,10 @@ from bayesrel.reliability.chances import Chances
 
 
 class Expectation(NamedTuple):
-    """What is averaged under squared, LINEX or entropy loss with asymmetry `c`, and the estimate from that average.
+    """The function of R whose posterior mean gives the Bayes estimate under squared, LINEX or entropy loss.
 
-    It is written in the failure probability if R is `near_one`, so that it keeps its digits, and has one sign.
+    `c` is the loss's asymmetry. If R is `near_one`, the function is written in the failure probability, for precision.
+    It never changes sign.
     """
 
     loss: str | None
@@ -30,11 +31,12 @@ class Expectation(NamedTuple):
 
     @property
     def _own_c(self) -> float:
+        """The LINEX asymmetry for whichever of R and 1 - R is averaged."""
         return -self.c if self.near_one else self.c
 
     @np.errstate(all="ignore")
     def estimate(self, mean: Array) -> Chances:
-        """Undo `of`."""
+        """Return the Bayes estimate, given the posterior mean of the quantity that `of` returns."""
         if self.loss == "entropy":
             smaller = -np.expm1(-np.log1p(mean) / self.c) if self.near_one else np.power(mean, -1 / self.c)
         else:

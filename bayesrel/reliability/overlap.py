@@ -1,7 +1,8 @@
 """R by numerical integration, for many draws at once.
 
-The failure probability is the mean, over one side's normal score, of the chance that the other side lies beyond it.
-A side that is a `Mixture` adds an axis, for the score of its batch's effect or its load factor.
+The failure probability is the mean, over one side's normal score, of the other side's tail probability there. Each draw
+is integrated over whichever side needs fewer nodes. A side that is a `Mixture` adds an axis, for the score of its batch
+effect or load factor.
 """
 
 from __future__ import annotations
@@ -22,16 +23,16 @@ from bayesrel.numerics.quadrature import expectation
 from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.copulas import Copula, within_floats
 
-_NOTABLE = 1e-3  # the share of one side that lies below the other's support, from which the corner there matters
-_NEARLY_SURE = 0.9  # a chance above which its complement has too few digits
-# What makes one way of integrating dearer than another, as factors. They bear on the speed alone.
-_KINK = 10.0
-_OWN_QUANTILES = 1.5  # of the dangerous loads, which the draws cannot share
-_APART = 1.4  # for a draw to leave the way that most of the others take
+_NOTABLE = 1e-3  # the share of one side below the other's support from which the kink there matters
+_NEARLY_SURE = 0.9  # a probability above which its complement is too imprecise
+# Factors on the estimated cost of an integrand. They affect only the speed.
+_KINK = 10.0  # if it has a kink
+_OWN_QUANTILES = 1.5  # if each draw needs its own quantiles, as for a truncated stress
+_APART = 1.4  # if most of the other draws use another
 
 
 class Ranked(NamedTuple):
-    """The k-th largest of n draws from a distribution: the strength of a k-out-of-n stage."""
+    """An order statistic, the k-th largest of n values from `base`: the strength of a k-out-of-n stage."""
 
     base: Distribution
     k: int = 1
@@ -76,8 +77,8 @@ class Pair:
 
     @property
     def mixture(self) -> Distribution | None:
-        """A side whose one draw of a batch's effect or a load factor serves the whole stage."""
-        if self.copula:  # which ties the two sides' whole distributions together
+        """A side that is a `Mixture` whose mixing variable is common to the whole stage, if there is one."""
+        if self.copula:  # it joins the marginal distributions, so the mixing cannot be taken outside it
             return None
         if isinstance(self.stress.family, Mixture):
             return self.stress
@@ -85,7 +86,7 @@ class Pair:
         return self.strength.base if is_alone and isinstance(self.strength.base.family, Mixture) else None
 
     def given(self, score: Array) -> Pair:
-        """Return the pair when the variable of `mixture` has a score. A higher one is nearer to failure."""
+        """Condition on the normal score of the mixing variable of `mixture`. A higher score is nearer to failure."""
         side = self.mixture
         assert side and isinstance(side.family, Mixture)
         if side is self.stress:
@@ -99,10 +100,11 @@ class Pair:
 
 
 type _Conditional = Callable[[Pair, bool, Array], Array]
-"""Takes a pair, `fails` and one side's normal score, which rises toward failure. Returns the chance of that outcome."""
+"""An integrand: the probability of failure, or of survival, given a normal score that rises toward failure."""
 
 
 def _at_stress(pair: Pair, fails: bool, score: Array) -> Array:
+    """Return the probability of the outcome, given the stress's normal score."""
     load = pair.stress.at_score(score)
     if pair.copula:
         return _under_copula(pair, pair.strength.base, load, score, above=not fails)
@@ -110,6 +112,7 @@ def _at_stress(pair: Pair, fails: bool, score: Array) -> Array:
 
 
 def _at_strength(pair: Pair, fails: bool, score: Array) -> Array:
+    """Return the probability of the outcome, given minus the strength's normal score."""
     strength = pair.strength.at_score(-score)
     if pair.copula:
         return _under_copula(pair, pair.stress, strength, -score, above=fails)
@@ -117,7 +120,7 @@ def _at_strength(pair: Pair, fails: bool, score: Array) -> Array:
 
 
 def _at_stress_above_weakest(pair: Pair, fails: bool, score: Array) -> Array:
-    """Take the score among only those loads that reach the weakest strength, so that the integrand has no corner."""
+    """Do as `_at_stress`, for the stress truncated at the weakest strength, so that the integrand has no kink."""
     weakest = pair.weakest
     load = proven(pair.stress, weakest).at_score(score)
     reaching = pair.stress.sf(weakest)
@@ -126,19 +129,19 @@ def _at_stress_above_weakest(pair: Pair, fails: bool, score: Array) -> Array:
 
 
 def _under_copula(pair: Pair, other: Distribution, x: Array, score: Array, above: bool) -> Array:
-    """Return the chance that the `other` side lies above `x`, or below, given the first side's normal score."""
+    """Return the probability that the `other` side lies above `x`, or below, given the first side's normal score."""
     assert pair.copula
     hazards = within_floats(other.log_cumulative_hazard(x)), ops.log_hazard_at_score(score)
     return np.exp(pair.copula.log_conditional(*hazards, pair.tau, above))
 
 
 def _failure_bound(pair: Pair) -> Array:
-    """Return the most that the failure probability can be: a part fails only under a load above the weakest."""
+    """Return an upper bound on the failure probability: that of a load above the weakest strength."""
     return np.fmax(pair.stress.sf(pair.weakest), TINY)
 
 
 def _has_kink(inner: Distribution, outer: Distribution) -> Array:
-    """Tell at which draws a notable share of `outer` lies below the support of `inner`."""
+    """Tell at which draws the integrand has a kink, as a notable share of `outer` lies below the support of `inner`."""
     start = inner.family.support(inner.parameters)[0]
     if np.all(start <= outer.family.support(outer.parameters)[0]):
         return False
@@ -146,7 +149,10 @@ def _has_kink(inner: Distribution, outer: Distribution) -> Array:
 
 
 def _integration_orders(pair: Pair) -> dict[_Conditional, Array]:
-    """Return the ways to integrate, each with a factor on its cost. Quantiles that need a search are avoided."""
+    """Return the integrands that can be used, each with a factor on its cost at each draw.
+
+    A side whose quantiles need a root search is not integrated over, unless both sides' do.
+    """
     strength, stress = pair.strength.base, pair.stress
     if stress.family is FIXED:
         return {_at_stress: 1.0}
@@ -169,11 +175,11 @@ class _Group(NamedTuple):
     ----------
     draws : numpy.ndarray
     conditional : callable
-        The way that they take.
+        The integrand that they use.
     fails : bool
-        Whether the chance that is integrated is that of failure, or else R.
+        Whether the outcome whose probability is integrated is failure, or else survival.
     at_median : numpy.ndarray
-        That chance at the median of the side that is integrated over.
+        That probability at the median of the side that is integrated over.
     """
 
     draws: np.ndarray
@@ -183,9 +189,10 @@ class _Group(NamedTuple):
 
 
 def _groups(pair: Pair, size: int) -> Iterator[_Group]:
-    """Choose for each draw the outcome that has the digits, and the side to integrate over.
+    """Group the draws by which outcome is the rarer, and by which side to integrate over.
 
-    That is the narrower side, against which the other's tail varies slowly. At its median the outcome is the likelier.
+    The narrower side is best, as the other's tail then varies slowly. It is recognised by the rare outcome being
+    likelier at its median than at the other side's.
     """
     orders = _integration_orders(pair)
     conditionals, factors = list(orders), np.array([np.broadcast_to(factor, size) for factor in orders.values()])
@@ -212,7 +219,7 @@ def _groups(pair: Pair, size: int) -> Iterator[_Group]:
 
 
 def _at_central_scores(pair: Pair) -> tuple[Pair, list[bool]]:
-    """Return the pair with each mixture's variable at its median, and whether failure rises with each one's score."""
+    """Return the pair with each mixing variable at its median, and whether failure rises with each one's score."""
     rising = []
     while side := pair.mixture:
         assert isinstance(side.family, Mixture)
@@ -238,12 +245,12 @@ def integrated_chances(pair: Pair, size: int, tolerance: float) -> Chances:
 
 
 def _chance(pair: Pair, group: _Group, tolerance: float) -> np.ndarray:
-    """Return the chance of a group's outcome at its draws."""
+    """Integrate the probability of a group's outcome at each of its draws."""
     draws, conditional, fails, at_median = group
     pair = pair.take(draws)
     central, rising = _at_central_scores(pair)
     mixtures = len(rising)
-    # Dividing by a bound on what the chance can be tells the rule that it need not look far into the tail.
+    # Dividing by an upper bound tells the quadrature rule that it need not look far into the tail.
     bound = np.ones(draws.size)
     if fails and conditional is not _at_stress and not (mixtures or pair.copula):
         bound = np.minimum(2 * _failure_bound(pair), bound)
@@ -256,9 +263,9 @@ def _chance(pair: Pair, group: _Group, tolerance: float) -> np.ndarray:
         own = toward_failure[mixtures] if len(scores) > mixtures else 0.0
         return conditional(given, fails, own) / bound[index]
 
-    if FIXED in (central.strength.base.family, central.stress.family):  # which has no score
+    if FIXED in (central.strength.base.family, central.stress.family):  # a fixed value has no axis
         return expectation(share_of_bound, draws.size, rising, tolerance)
     usual = np.fmin.reduce(at_median / bound, initial=1.0) / 2
-    if central.strength.base.family.is_an_integral:  # each node is then dear, and sharing them would waste some
+    if central.strength.base.family.is_an_integral:  # each node is then costly, and sharing them would waste some
         usual = None
     return bound * expectation(share_of_bound, draws.size, [*rising, not pair.copula], tolerance, usual)

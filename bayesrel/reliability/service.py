@@ -22,6 +22,7 @@ _MOST_NEGATIVE = 1e-3  # the share of a load factor's distribution that may be c
 
 
 def _read_load_factor(given: Any) -> Distribution:
+    """Read the load factor, which must be one known distribution that is almost surely positive."""
     try:
         factor = as_distribution(given)
     except InputError as error:
@@ -38,11 +39,22 @@ def _read_load_factor(given: Any) -> Distribution:
 
 
 class Service(NamedTuple):
-    """One part meets `loads` independent loads, having survived any `proof` load.
+    """The conditions of service for one part.
 
-    One draw of any `load_factor` multiplies them all. So does `scale`, which is for a part's share or a margin.
-    The part is `size` times as large as a specimen. `proof_at` pairs columns with their values during the proof load,
-    if those were stated.
+    Attributes
+    ----------
+    loads : float
+        The number of independent loads that it meets.
+    proof : float or None
+        A proof load that it has survived.
+    scale : float
+        A multiplier of all the loads, for a part's share of them or for a margin.
+    load_factor : Distribution or None
+        A random multiplier, of which one draw applies to all the loads.
+    size : float
+        The part's size, as a multiple of a specimen's.
+    proof_at : tuple of (str, value)
+        The covariates' values during the proof load, if they were stated.
     """
 
     loads: float = 1
@@ -54,7 +66,7 @@ class Service(NamedTuple):
 
     @classmethod
     def of(cls, loads: Any, proof: Any, load_factor: Any, size: Any, system: System) -> Service:
-        """Read the arguments."""
+        """Check the user's arguments, and build the service."""
         count = number("loads", 1 if loads is None else loads)
         if count <= 0:
             raise InputError(f"loads is how many loads one part meets: a number above 0, not {count:g}.")
@@ -76,7 +88,7 @@ class Service(NamedTuple):
         return cls(count if count % 1 else int(count), proof, load_factor=factor, size=ratio)
 
     def check(self, strength: Distribution | None, stress: Distribution | None) -> None:
-        """Refuse a proof load that the known sides leave nothing to estimate after."""
+        """Refuse a proof load that no part of a known strength survives, or that no load of a known stress exceeds."""
         if self.proof is None or self.proof_at:
             return
         if strength and np.any(strength.logsf(self.proof) == -np.inf):
@@ -88,7 +100,7 @@ class Service(NamedTuple):
             )
 
     def stress(self, one: Distribution) -> Distribution:
-        """Return the largest load that a part meets."""
+        """Return the distribution of the largest load that a part meets, given that of `one` load."""
         load, factor = one, self.load_factor
         if self.loads != 1 and one.family is not FIXED:
             load = Distribution(Largest(one.family, float(self.loads), 1.0), one.parameters)
@@ -115,7 +127,7 @@ class Service(NamedTuple):
         return "one load" if self.loads == 1 else f"{self.loads:,.10g} independent loads"
 
     def describing(self, loads: str, words: Vocabulary, unit: str | None, proof_conditions: Sequence[str]) -> str:
-        """Add any load factor, and any proof load with its unit and conditions, to the words for the loads."""
+        """Extend a description of the `loads` with any load factor, and any proof load with its unit and conditions."""
         if self.load_factor and self.load_factor.family is FIXED:
             loads += f", times a load factor of {self.median_factor:g}"
         elif self.load_factor:
@@ -128,7 +140,7 @@ class Service(NamedTuple):
 
     @property
     def assumptions(self) -> list[str]:
-        """What the size and the proof load's conditions take for granted."""
+        """The assumptions that the size effect and the proof load's conditions add, in words."""
         assumed = []
         if self.size != 1:
             assumed.append("a part has the same kinds of flaw throughout, and breaks at its weakest link")

@@ -16,12 +16,15 @@ from pytensor.graph.op import Op
 from bayesrel.families.base import Values
 from bayesrel.reliability.chances import Chances
 
-_STEP = 1e-5  # of a parameter's size, at first
-_CHANGE = 1e-4  # in R's log odds: what a step is then made to give
+_STEP = 1e-5  # the first trial step, as a share of a parameter's size
+_CHANGE = 1e-4  # the change in R's log odds that the final step aims for
 
 
 class Reliability(Op):
-    """Maps values, named along the last axis, to (R, failure probability), or with `slopes` to the Jacobian of that."""
+    """A PyTensor operation that maps parameters to (R, failure probability), or with `slopes` to their Jacobian.
+
+    The parameters lie along the input's last axis, in the order of `names`.
+    """
 
     def __init__(self, chances: Callable[[Values], Chances], names: Sequence[str], slopes: bool = False) -> None:
         self.chances, self.names, self.slopes = chances, tuple(names), slopes
@@ -41,7 +44,7 @@ class Reliability(Op):
 
     @np.errstate(all="ignore")
     def compute(self, points: np.ndarray) -> np.ndarray:
-        """Return the result. Slopes are central differences, with steps that suit a value whose size says nothing."""
+        """Evaluate in NumPy. The Jacobian is by central differences, with each step tuned to its effect on R."""
         points = np.asarray(points, float)
         if not self.slopes:
             return np.stack(self._at(points), axis=-1)
@@ -49,11 +52,11 @@ class Reliability(Op):
         change = np.abs(np.subtract(*self._around(points, steps).log_odds()))
         steps *= np.clip(_CHANGE / change, 1e-4, 1e4)  # which leaves a positive value positive
         reliability, failure = self._around(points, steps)
-        of_r = np.where(reliability[0] < 0.5, np.subtract(*reliability), -np.subtract(*failure))  # by the smaller
+        of_r = np.where(reliability[0] < 0.5, np.subtract(*reliability), -np.subtract(*failure))  # from the smaller
         return np.stack([of_r, -of_r], axis=-2) / (2 * steps[..., None, :])
 
     def make_node(self, points: Any) -> Apply:
-        """Apply the operation."""
+        """Add the operation to a graph."""
         points = pt.as_tensor(points).astype("float64")
         return Apply(self, [points], [pt.tensor(dtype="float64", shape=self.shape_for(points.type.shape))])
 
@@ -62,7 +65,7 @@ class Reliability(Op):
         outputs[0][0] = self.compute(inputs[0])
 
     def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> list[Any]:
-        """Carry a gradient back, so that a Potential can read R."""
+        """Return the reverse-mode gradient, so that a `pm.Potential` can depend on R."""
         if self.slopes:
             raise NotImplementedError("R has a gradient, but no second derivative.")
         jacobian = Reliability(self.chances, self.names, slopes=True)(inputs[0])
@@ -70,7 +73,7 @@ class Reliability(Op):
 
 
 def symbolic_chances(chances: Callable[[Values], Chances], variables: Values) -> Chances:
-    """Return a function's chances as PyTensor variables, at variables that broadcast together."""
+    """Apply a NumPy function for R and the failure probability to PyTensor variables that broadcast together."""
     both = Reliability(chances, list(variables))(pt.stack(pt.broadcast_arrays(*variables.values()), axis=-1))
     return Chances(both[..., 0], both[..., 1])
 

@@ -17,12 +17,15 @@ from bayesrel.reliability.laws import Law, entropy_estimate
 from bayesrel.reliability.systems import System
 
 _WIDEST = 750.0  # log odds beyond which a chance underflows
-_STEP = 1e-5  # in the log odds, for a slope
+_STEP = 1e-5  # of a finite difference in the log odds
 
 
 @dataclass(frozen=True)
 class SystemOdds(Law):
-    """R of a `system` whose strength and stress are powers `of` one survival function, or of one CDF."""
+    """The distribution of a `system`'s R, as an increasing function of one `component`'s.
+
+    The strength and the stress are powers `of` one survival function, or of one CDF.
+    """
 
     component: BetaOdds
     of: str
@@ -37,11 +40,14 @@ class SystemOdds(Law):
         return self.chances(self.component.log_odds_quantile(q)).log_odds()
 
     def _trapezoid(self, c: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Return the component's rule. A tiny mean can rest on values as far off as where the system's R turns."""
+        """Return the component's quadrature rule, extended to where the system's R is near 1/2.
+
+        A very small mean can be dominated by values that far out.
+        """
         return self.component.trapezoid(c, through=np.log(self.system.n * self.system.stages))
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
-        """Return the trapezoid rule in the component's log odds."""
+        """Return the nodes and weights of the trapezium rule in the component's log odds."""
         log_odds, log_weights = self._trapezoid()
         return self.chances(log_odds), np.exp(log_weights)
 

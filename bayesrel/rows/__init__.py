@@ -1,1 +1,1 @@
-"""Censored data as weighted rows, and views of them that assume no family."""
+"""Censored data as weighted rows, and nonparametric summaries of them."""

@@ -1,4 +1,4 @@
-"""Views of censored rows that assume no family: Kaplan-Meier, and the probability plot."""
+"""Nonparametric estimates from censored rows: Kaplan-Meier, Turnbull and the probability plot."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import numpy as np
 from bayesrel.numerics import ops
 from bayesrel.rows.weighted import Rows
 
-_MOST_POINTS = 5000  # of more failures, some stand for the rest
+_MOST_POINTS = 5000  # a plot of more failures is thinned
 _EM_STEPS = 300  # for Turnbull's estimate
-_ORDINARY_LOG_SPREAD, _ORDINARY_COV = 0.5, 0.3  # of a variable whose scatter is comparable with its size
+_ORDINARY_LOG_SPREAD, _ORDINARY_COV = 0.5, 0.3  # the typical sd of log x, and coefficient of variation of x
 
 
 class Steps(NamedTuple):
@@ -31,7 +31,10 @@ class Steps(NamedTuple):
 
 
 def kaplan_meier(rows: Rows) -> Steps:
-    """Estimate survival. An interval counts as a failure at its middle, a left-censored row at its limit."""
+    """Return the Kaplan-Meier estimate.
+
+    An interval counts as a failure at its midpoint, and a left-censored row as a failure at its limit.
+    """
     value, status, weight, upper = rows.columns()
     values, index = np.unique(value / 2 + upper / 2, return_inverse=True)
     failed = np.bincount(index, weight * (status != "censored"))
@@ -46,7 +49,7 @@ def kaplan_meier(rows: Rows) -> Steps:
 
 
 def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """Return the values by which units had failed, and the self-consistent estimate of survival at each."""
+    """Return Turnbull's estimate for interval-censored data: the failures' upper ends, and the survival at each."""
     value, status, weight, upper = rows.columns()
     ends = np.append(np.unique(upper[status != "censored"]), np.inf)
     first = np.where(status == "left", 0, np.searchsorted(ends, value, "right") - (status == "failed"))
@@ -61,9 +64,10 @@ def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _nelson_aalen(rows: Rows, steps: Steps) -> np.ndarray | None:
-    """Return Nelson and Aalen's log cumulative hazards where truncation leaves so few at risk that all of them fail.
+    """Return Nelson-Aalen log cumulative hazards if truncation makes Kaplan-Meier degenerate, and otherwise None.
 
-    Records are the extreme case. Rows that are truncated from above are read backwards.
+    That happens when all the units at risk fail before the last value, as with record values. Right-truncated rows are
+    treated in reverse order.
     """
     hazards = steps.failed / steps.at_risk
     if (hazards[:-1] == 1).any():
@@ -82,13 +86,13 @@ def _nelson_aalen(rows: Rows, steps: Steps) -> np.ndarray | None:
 
 
 def _points(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a probability plot's values, log cumulative hazards and weights. Of very many, some stand for the rest."""
+    """Return a probability plot's values, log cumulative hazards and weights, thinned if there are very many."""
     steps = kaplan_meier(rows)
     if not steps.value.size:
         return rows.groups["censored"].value[-1:], np.log([0.5 / rows.count()]), np.ones(1)
     hazards = _nelson_aalen(rows, steps) if rows.truncated else None
     t = ops.log_hazard_at(steps.position) if hazards is None else hazards
-    if rows.threshold is not None and t.size > 2:  # what is only counted is no point, any more than survivors are
+    if rows.threshold is not None and t.size > 2:  # the left-censored units are not plotted, just as survivors are not
         steps, t = Steps(*(column[1:] for column in steps)), t[1:]
     if t.size <= _MOST_POINTS:
         return steps.value, t, steps.failed
@@ -106,7 +110,8 @@ def _mean(x: np.ndarray, weight: np.ndarray, log: bool = False) -> float:
 class ProbabilityPlot:
     """A probability plot: failure values `x`, with log cumulative hazard `t` and `weight`.
 
-    If the rows are residuals, `spent` failures went into their shifts, and batches may differ by up to `between`.
+    If the rows are the residuals of a regression, `spent` is the degrees of freedom that it used, and `between` is how
+    far batches may differ.
     """
 
     rows: Rows
@@ -127,11 +132,11 @@ class ProbabilityPlot:
 
     @property
     def reach(self) -> float:
-        """The range of all values, censored ones included, or their size if they have none."""
+        """The range of all values, censored ones included. If that is 0, their magnitude."""
         return 2 * self.half_range(log=False) or abs(float(self.x[0])) or 1.0
 
     def anchor(self, log: bool) -> float:
-        """Return the value at which the data fix the fraction failed best, whatever the spread."""
+        """Return the value at which the data determine the CDF best: the `x0` of a reparameterisation."""
         if not self.rows.count("left", "interval"):
             return self.centre(log)
         value, status, count, upper = self.rows.columns()
@@ -147,9 +152,9 @@ class ProbabilityPlot:
         return _mean(np.append(limits, value / 2 + upper / 2), np.append(at_limits, at_failures), log)
 
     def line(self, standard: Callable[[np.ndarray], np.ndarray], log: bool, spread: float | None = None) -> Line:
-        """Fit x, or log x, as location + spread * standard(t), unless the spread is given.
+        """Fit x, or log x, as location + spread * standard(t). If the spread is given, fit only the location.
 
-        Few distinct values say little of the spread, so it is drawn toward an ordinary one.
+        With few distinct values the spread is poorly determined, so it is shrunk toward a typical one.
         """
         x, y = np.log(self.x) if log else self.x, standard(self.t)
         x_mean, y_mean = _mean(x, self.weight), _mean(y, self.weight)
@@ -176,10 +181,10 @@ class ProbabilityPlot:
 
 
 class Line(NamedTuple):
-    """A line through a plot of x, or of log x.
+    """A line fitted to a probability plot of x, or of log x.
 
-    `slope` is the spread that the points alone show, if they show any. `offset` is how many spreads they lie from the
-    location, on average.
+    `slope` is the spread before shrinkage, or None if the points do not determine it. `offset` is the distance from the
+    points' mean to the location, in spreads.
     """
 
     plot: ProbabilityPlot

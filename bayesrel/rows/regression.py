@@ -1,4 +1,4 @@
-"""A rough regression of censored values on conditions and batches, as if they were normal."""
+"""A rough normal mixed-model regression of censored values on covariates and batches."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-_ROUNDS = 40  # at most; it stops once the spreads are steady
-_LEAST_VARIANCE = 1e-6  # of the pooled one, which keeps tied values from a spread of 0
+_ROUNDS = 40  # the most iterations
+_LEAST_VARIANCE = 1e-6  # as a share of the pooled variance, so that ties cannot give a spread of 0
 
 
 class Regression(NamedTuple):
-    """The intercept and slopes, each batch's effect, and the spreads within and between batches.
+    """The intercept and slopes, each batch's effect, and the standard deviations within and between batches.
 
-    `information` is what each row is worth, in exactly known units.
+    `information` is each row's effective number of uncensored units.
     """
 
     coefficients: np.ndarray
@@ -25,8 +25,8 @@ class Regression(NamedTuple):
 
 
 def _truncated_moments(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and variance of a standard normal that is known to lie between two limits."""
-    sign = np.where(low + high > 0, -1, 1)  # work in the lower tail, which has the digits
+    """Return the mean and variance of a standard normal that is truncated to (`low`, `high`)."""
+    sign = np.where(low + high > 0, -1, 1)  # work in the lower tail, for precision
     low, high = np.minimum(sign * low, sign * high), np.maximum(sign * low, sign * high)
     mass = special.ndtr(high) - special.ndtr(low)
     far_low, far_high = np.maximum(low, -50), np.minimum(high, 50)
@@ -46,7 +46,7 @@ def batch_means(columns: np.ndarray, weight: np.ndarray, batch: np.ndarray) -> n
 
 @np.errstate(all="ignore")
 def regress(low: np.ndarray, high: np.ndarray, weight: np.ndarray, terms: np.ndarray, batch: np.ndarray) -> Regression:
-    """Fit by turns: fill in each censored value by its expectation, and solve the mixed model's equations.
+    """Fit by an EM-like iteration: impute each censored value by its expectation, and solve the mixed model.
 
     Each value lies between `low` and `high`. `terms` has a column of ones first, and `batch` numbers from 0.
     """
@@ -77,7 +77,7 @@ def regress(low: np.ndarray, high: np.ndarray, weight: np.ndarray, terms: np.nda
 
 
 def regress_log_spread(residuals: np.ndarray, weight: np.ndarray, terms: np.ndarray, within: float) -> np.ndarray:
-    """Fit the logarithm of the residuals' spread by Fisher scoring, starting from one spread, `within`, for all."""
+    """Regress the log standard deviation of residuals on `terms`, by Fisher scoring from the pooled sd, `within`."""
     squares, root = (residuals / within) ** 2 + _LEAST_VARIANCE, np.sqrt(weight)
     coefficients = np.zeros(terms.shape[1])
     for _ in range(_ROUNDS):

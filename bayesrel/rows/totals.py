@@ -10,9 +10,10 @@ from bayesrel.numerics import Array
 
 
 class Totals(NamedTuple):
-    """Sufficient statistics: the likelihood is m^failures exp(-m W), where m is a parameter to `exponent`.
+    """Sufficient statistics: the likelihood is m^failures exp(-m W), where W is the exposure.
 
-    `running` counts the units that are censored beyond all the failures. Only the default prior reads it.
+    The multiplier m is a parameter raised to `exponent`. `running` counts the units that are censored beyond all the
+    failures, and only the default prior uses it.
     """
 
     failures: Array
@@ -26,9 +27,9 @@ class Totals(NamedTuple):
         return self.failures * t - np.exp(t)
 
     def log_maximiser(self) -> Array:
-        """Return the logarithm of the parameter at which m = failures / W."""
+        """Return the logarithm of the parameter's MLE, at which m = failures / W."""
         return (np.log(self.failures) - self.log_exposure) / self.exponent
 
     def log_estimate(self) -> Array:
-        """Return `log_maximiser`, as if there had been a failure where there was none."""
+        """Return `log_maximiser` with at least one failure counted, so that it is finite."""
         return self._replace(failures=np.maximum(self.failures, 1)).log_maximiser()

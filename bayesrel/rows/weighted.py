@@ -15,10 +15,10 @@ STATUSES = ("failed", "censored", "left", "interval")
 
 
 class Group(NamedTuple):
-    """Rows of one status. `upper` equals `value` except for intervals.
+    """Rows of one censoring status. `upper` equals `value` except for intervals.
 
-    Truncated rows were seen only because they lie above `entry` and no higher than `limit`. Each of those is
-    None if no row has one, and otherwise infinite on a row that has none.
+    Truncated rows could be observed only above `entry` and up to `limit`. Each of those is None if no row has one, and
+    otherwise infinite on a row that has none.
     """
 
     value: Array
@@ -40,6 +40,7 @@ class Group(NamedTuple):
 
 
 def _merged(group: Group) -> Group:
+    """Sort a group, and merge its equal rows by adding their weights."""
     if group.entry is None and group.limit is None and (group.upper == group.value).all():
         value, index = np.unique(group.value, return_inverse=True)
         return Group(value, np.bincount(index, group.weight), value)
@@ -50,7 +51,10 @@ def _merged(group: Group) -> Group:
 
 @dataclass(frozen=True)
 class Rows:
-    """Groups of rows by status. Arrays are (rows,), or (replicates, rows) padded with weight 0."""
+    """A censored sample, as one `Group` for each status.
+
+    Arrays have the shape (rows,). For the replicates of a study they are (replicates, rows), padded with weight 0.
+    """
 
     groups: Mapping[str, Group]
 
@@ -69,7 +73,7 @@ class Rows:
 
     @classmethod
     def stacked(cls, replicates: Sequence[Rows]) -> Rows:
-        """Stack untruncated replicates, padding the shorter with weightless copies of a real row."""
+        """Stack untruncated replicates, padding the shorter ones with copies of a real row at weight 0."""
         groups = {}
         for status in STATUSES:
             present = [(i, rows.groups[status]) for i, rows in enumerate(replicates) if status in rows.groups]
@@ -85,7 +89,7 @@ class Rows:
         return iter(self.groups.items())
 
     def derived[T](self, compute: Callable[[Rows], T]) -> T:
-        """Return something computed from the rows, and keep it."""
+        """Return ``compute(self)``, cached on these rows."""
         kept = vars(self).setdefault("_derived", {})
         if compute not in kept:
             kept[compute] = compute(self)
@@ -133,11 +137,11 @@ class Rows:
 
     @property
     def truncated(self) -> bool:
-        """Whether some rows were seen only because of where they lie."""
+        """Whether any row is truncated."""
         return any(group.entry is not None or group.limit is not None for _, group in self)
 
     def untruncated(self) -> Rows:
-        """Return the same rows as if every unit could have been seen."""
+        """Return the same rows without their truncation."""
         return Rows({status: group._replace(entry=None, limit=None) for status, group in self})
 
     def count(self, *statuses: str) -> Array:
@@ -150,7 +154,10 @@ class Rows:
         return self.count("failed", "left", "interval")
 
     def running(self, status: str) -> Array:
-        """Count the ``censored`` units above all exact failures, or the ``left`` ones below, as a set end leaves."""
+        """Count the ``censored`` units above all exact failures, or the ``left`` ones below them.
+
+        A test that stops at a set value leaves such units, and one that stops at a failure does not.
+        """
         if status not in self.groups:
             return 0.0
         sign = 1 if status == "censored" else -1
@@ -170,12 +177,12 @@ class Rows:
 
     @property
     def pass_fail(self) -> bool:
-        """Whether all that is known of each unit is if it had failed by one value."""
+        """Whether these are current-status data: each unit is only known to have failed, or not, by one value."""
         return "left" in self.groups and set(self.groups) <= {"left", "censored"}
 
     @property
     def threshold(self) -> float | None:
-        """The one value up to which a single sample's units are only counted, if all others are measured above it."""
+        """The value at which a single sample is left-censored, if it has just one, and all other rows lie above it."""
         counted, measured = self.groups.get("left"), self.groups.get("failed")
         if not (counted and measured) or counted.value.size > 1 or self.truncated:
             return None
@@ -184,14 +191,14 @@ class Rows:
 
     @property
     def allow_no_spread(self) -> Array:
-        """Whether the likelihood keeps rising as the distribution shrinks to one value."""
+        """Whether the data are consistent with a point mass, so that the likelihood rises as the spread goes to 0."""
         reached, failed_by = self.separation()
         return (reached <= failed_by) & (self.failures > 0)
 
     def separation(self) -> tuple[Array, Array]:
         """Return the highest value that a unit is known to have reached, and the lowest by which one had failed.
 
-        If the first is no higher than the second, a distribution with no spread at all explains every row.
+        If the first is no higher than the second, a point mass explains every row.
         """
         return self.derived(Rows._separation)
 

@@ -117,11 +117,11 @@ def test_gamma_quantiles_for_many_shapes_at_once():
 def test_gamma_tails_and_quantiles_at_many_values_of_each_shape(shapes):
     rng = np.random.default_rng(0)
     shape = np.geomspace(*shapes, 300)[:, None]
-    law, above = br.distribution("gamma", shape=shape, scale=1), special.ndtr(-rng.uniform(0, 14, (300, 10)))
+    dist, above = br.distribution("gamma", shape=shape, scale=1), special.ndtr(-rng.uniform(0, 14, (300, 10)))
     x = special.gammainccinv(shape, above)
-    np.testing.assert_allclose(law.isf(above), x, rtol=1e-9)
-    np.testing.assert_allclose(law.sf(x), special.gammaincc(shape, x), rtol=1e-8)
-    np.testing.assert_allclose(law.cdf(shape**2 / x), special.gammainc(shape, shape**2 / x), rtol=1e-8)
+    np.testing.assert_allclose(dist.isf(above), x, rtol=1e-9)
+    np.testing.assert_allclose(dist.sf(x), special.gammaincc(shape, x), rtol=1e-8)
+    np.testing.assert_allclose(dist.cdf(shape**2 / x), special.gammainc(shape, shape**2 / x), rtol=1e-8)
 
 
 EVERY = FAMILIES | LITERATURE_VALUES
@@ -129,6 +129,6 @@ EVERY = FAMILIES | LITERATURE_VALUES
 
 @pytest.mark.parametrize("name", EVERY)
 def test_each_tail_has_the_digits_of_its_logarithm(name):
-    law = br.distribution(name, **EVERY[name])
-    x = np.append(law.ppf(np.logspace(-100, -0.3, 30)), law.isf(np.logspace(-100, -0.3, 30)))
-    np.testing.assert_allclose([law.cdf(x), law.sf(x)], np.exp([law.logcdf(x), law.logsf(x)]), rtol=1e-12)
+    dist = br.distribution(name, **EVERY[name])
+    x = np.append(dist.ppf(np.logspace(-100, -0.3, 30)), dist.isf(np.logspace(-100, -0.3, 30)))
+    np.testing.assert_allclose([dist.cdf(x), dist.sf(x)], np.exp([dist.logcdf(x), dist.logsf(x)]), rtol=1e-12)

@@ -111,9 +111,9 @@ def test_what_is_accepted_fits(text):
     family = br.define_family(
         "own", cumulative_hazard=f"k * ({text.replace('u', '(x / s)').replace('m(x / s)m', 'mum')})"
     )
-    law = family(k=1.5, s=2.0)
-    assert_matches(law, lambda x, k, s: 1 - mp.exp(-k * RISING[text](x / s)), [1e-3, 0.7, 2.6, 5.0])
-    model = br.StressStrength(br.simulate(law, 30, random_seed=1), 0.1, family)
+    dist = family(k=1.5, s=2.0)
+    assert_matches(dist, lambda x, k, s: 1 - mp.exp(-k * RISING[text](x / s)), [1e-3, 0.7, 2.6, 5.0])
+    model = br.StressStrength(br.simulate(dist, 30, random_seed=1), 0.1, family)
     density, inputs = compiled_density(model, model.space)
     centre, root, z = model.peak.point[0], model.peak.cholesky()[0], np.array([0.3, -0.4])
     heights = [
@@ -131,10 +131,10 @@ def test_text_and_each_kind_of_formula_give_one_family():
         "log_cdf": lambda x, a, b: np.log(1 - np.power(1 - x**a, b)),
     }
     for kind, formula in formulas.items():
-        law = br.define_family("kuma", ["a", "b"], **{kind: formula}, support=(0, 1))(a=2, b=30)
-        assert_matches(law, CDFS["kumaraswamy"], [1e-20, 0.2, 0.99])
-        assert [law.cdf(-1), law.cdf(1), law.pdf(2)] == [0, 1, 0]
-        assert (law.family.power.of, law.family.power.parameter) == ("survival", "b")
+        dist = br.define_family("kuma", ["a", "b"], **{kind: formula}, support=(0, 1))(a=2, b=30)
+        assert_matches(dist, CDFS["kumaraswamy"], [1e-20, 0.2, 0.99])
+        assert [dist.cdf(-1), dist.cdf(1), dist.pdf(2)] == [0, 1, 0]
+        assert (dist.family.power.of, dist.family.power.parameter) == ("survival", "b")
 
 
 @pytest.mark.parametrize(
@@ -179,12 +179,12 @@ def test_lost_digits_point_at_the_formula():
     ],
 )
 def test_closed_forms_are_found(name, known, to_exponential):
-    law = br.distribution(name, **LITERATURE_VALUES[name])
-    x, y = law.rvs(9, 1), law.rvs(12, 2)
+    dist = br.distribution(name, **LITERATURE_VALUES[name])
+    x, y = dist.rvs(9, 1), dist.rvs(12, 2)
     ours = br.StressStrength(Sample.complete(x), Sample.complete(y), name, known=known)
     theirs = br.StressStrength(*(Sample.complete(to_exponential(v)) for v in (x, y)), "exponential")
     assert br.conjugate_posterior(ours) == pytest.approx(br.conjugate_posterior(theirs))
-    rising = law.family.power.of == "survival"
+    rising = dist.family.power.of == "survival"
     for method in ("hypergeometric", "umvue", "pivot"):
         expected = br.estimate(theirs, method)
         assert br.estimate(ours, method).value == pytest.approx(expected.value if rising else 1 - expected.value)

@@ -53,21 +53,21 @@ def test_data_that_allow_no_spread_do_not_shrink_the_default_priors(name, data):
 def test_default_priors_keep_a_truncated_sample_off_its_shelf(window, seen):
     # The likelihood levels off as the mean leaves the data behind, and R there is 0 or 1.
     family = br.define_family("mine", ["mu", "sigma"], cdf="ndtr((x - mu) / sigma)", real=["mu"], support="real")
-    law, rng, covered = stats.norm(100, 12), np.random.default_rng(11), 0
-    edge = {window: law.ppf(seen[window == "limit"])}
+    dist, rng, covered = stats.norm(100, 12), np.random.default_rng(11), 0
+    edge = {window: dist.ppf(seen[window == "limit"])}
     for _ in range(12):
-        sample = Sample.from_rows(law.ppf(rng.uniform(*seen, 20)), **edge)
-        found = br.estimate(br.StressStrength(sample, law.ppf(0.01), family), "exact")
+        sample = Sample.from_rows(dist.ppf(rng.uniform(*seen, 20)), **edge)
+        found = br.estimate(br.StressStrength(sample, dist.ppf(0.01), family), "exact")
         covered += found.failure_lower < 0.01 < found.failure_upper
     assert covered >= 10  # with 95% coverage, fewer has a chance of 2%
 
 
 def test_default_priors_do_not_flatten_a_pass_or_fail_curve():
-    law, rng, covered = stats.invweibull(3, scale=10), np.random.default_rng(12), 0
+    dist, rng, covered = stats.invweibull(3, scale=10), np.random.default_rng(12), 0
     for _ in range(40):
         chances = rng.choice([0.2, 0.5, 0.8], 20)
-        sample = Sample.from_rows(law.ppf(chances), np.where(rng.uniform(size=20) < chances, "left", "censored"))
-        found = br.estimate(br.StressStrength(sample, law.ppf(0.02), "inverse_weibull"), "exact")
+        sample = Sample.from_rows(dist.ppf(chances), np.where(rng.uniform(size=20) < chances, "left", "censored"))
+        found = br.estimate(br.StressStrength(sample, dist.ppf(0.02), "inverse_weibull"), "exact")
         covered += found.failure_lower < 0.02 < found.failure_upper
     assert covered >= 29  # the measured coverage is 88%, erring toward a low R; under a flat prior it is 34%
 
@@ -87,8 +87,8 @@ def test_default_priors_give_one_answer_in_any_unit(formula, shape):
 
 def test_a_generalising_power_stays_near_1_unless_the_data_insist():
     def prior(power, size):
-        law = br.distribution("exponentiated_weibull", shape=2, power=power, scale=5)
-        model = br.StressStrength(br.simulate(law, size, random_seed=1), 1.0, law.family)
+        dist = br.distribution("exponentiated_weibull", shape=2, power=power, scale=5)
+        model = br.StressStrength(br.simulate(dist, size, random_seed=1), 1.0, dist.family)
         return model.parameters["strength_power"].prior.ppf(np.array([0.01, 0.99]))
 
     assert prior(2, 15) == pytest.approx([0.055, 18.3], rel=0.02)

@@ -34,9 +34,9 @@ def test_property_formulas_that_differ_in_one_constant_or_name_stay_apart(templa
     for filling in rng.permutation(fillings):
         hazard, names = template.format(*filling), list(rng.permutation(["a", "b"]))
         values, x = {"a": rng.uniform(0.2, 0.9), "b": rng.uniform(0.2, 0.9)}, rng.uniform(0.2, 0.7)
-        law = br.define_family("one_of_many", names, cumulative_hazard=hazard)(**values)
-        assert (law.cdf(x), law.pdf(x)) == pytest.approx(by_mpmath(hazard, x, **values), rel=1e-9), hazard
-        assert law.ppf(law.cdf(x)) == pytest.approx(x, rel=1e-6), hazard
+        dist = br.define_family("one_of_many", names, cumulative_hazard=hazard)(**values)
+        assert (dist.cdf(x), dist.pdf(x)) == pytest.approx(by_mpmath(hazard, x, **values), rel=1e-9), hazard
+        assert dist.ppf(dist.cdf(x)) == pytest.approx(x, rel=1e-6), hazard
 
 
 def test_a_power_that_is_a_parameter_is_not_the_constant_2():

@@ -29,12 +29,14 @@ def test_it_is_scipys_with_the_other_sign(xi):
 
 @pytest.mark.parametrize("xi", [-1e-3, -1e-7, 1e-15, 1e-7, 0.99e-7, 1e-3, 0.3])
 def test_the_far_tail_keeps_its_digits_through_a_shape_of_0(xi):
-    law = br.distribution("gev", mu=0, beta=1, xi=xi)
+    dist = br.distribution("gev", mu=0, beta=1, xi=xi)
     with mp.workdps(60):
         for x in (-3.0, 1e-3, 30.0, 900.0):
             rate = (1 + mp.mpf(xi) * x) ** (-1 / mp.mpf(xi))
             expected = [mp.log(-mp.expm1(-rate)), -rate, (1 + mp.mpf(xi)) * mp.log(rate) - rate]
-            np.testing.assert_allclose([law.logsf(x), law.logcdf(x), law.logpdf(x)], np.array(expected, float), 1e-12)
+            np.testing.assert_allclose(
+                [dist.logsf(x), dist.logcdf(x), dist.logpdf(x)], np.array(expected, float), 1e-12
+            )
 
 
 def test_the_slope_in_pymc_is_right_at_a_shape_of_0():

@@ -12,19 +12,19 @@ X, Y = map(Sample.complete, weibull_pair())
 
 @pytest.mark.parametrize("name", [name for name, p in (FAMILIES | LITERATURE_VALUES).items() if len(p) < 3])
 def test_any_family_by_its_moments(name):
-    law = br.distribution(name, **(FAMILIES | LITERATURE_VALUES)[name])
+    dist = br.distribution(name, **(FAMILIES | LITERATURE_VALUES)[name])
     mean, square = (
-        integrate.quad(lambda x, k=k: x**k * law.pdf(x), *law.family.support(law.parameters))[0] for k in (1, 2)
+        integrate.quad(lambda x, k=k: x**k * dist.pdf(x), *dist.family.support(dist.parameters))[0] for k in (1, 2)
     )
-    stated = {"mean": mean, "sd": np.sqrt(square - mean**2)} if len(law.parameters) == 2 else {"mean": mean}
-    assert br.distribution(name, **stated).parameters == pytest.approx(law.parameters, rel=1e-5)
+    stated = {"mean": mean, "sd": np.sqrt(square - mean**2)} if len(dist.parameters) == 2 else {"mean": mean}
+    assert br.distribution(name, **stated).parameters == pytest.approx(dist.parameters, rel=1e-5)
 
 
 @pytest.mark.parametrize(("mean", "cov"), [(3e8, 0.002), (2e-5, 1.5)])
 @pytest.mark.parametrize("name", ["weibull", "lognormal", "gumbel", "gamma", "loglogistic", "normal"])
 def test_moments_in_any_unit(name, mean, cov):
-    law = br.StressStrength(X, f"{name}(mean={mean}, cov={cov})").stress
-    shape, scale = [*law.parameters.values()]
+    dist = br.StressStrength(X, f"{name}(mean={mean}, cov={cov})").stress
+    shape, scale = [*dist.parameters.values()]
     in_scipy = {
         "weibull": lambda: stats.weibull_min(shape, scale=scale),
         "lognormal": lambda: stats.lognorm(scale, scale=np.exp(shape)),
@@ -43,6 +43,6 @@ def test_scipys_families_by_name():
         "gamma(a=2, loc=3)": stats.gamma(2, 3),
     }
     for text, frozen in texts.items():
-        law = br.StressStrength(X, text).stress
-        assert [law.sf(4.5), *mean_and_sd(law)] == pytest.approx([frozen.sf(4.5), frozen.mean(), frozen.std()])
+        dist = br.StressStrength(X, text).stress
+        assert [dist.sf(4.5), *mean_and_sd(dist)] == pytest.approx([frozen.sf(4.5), frozen.mean(), frozen.std()])
     assert mean_and_sd(br.distribution("t", df=2))[1] == mean_and_sd(br.distribution("cauchy"))[0] == np.inf

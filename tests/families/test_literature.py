@@ -10,10 +10,10 @@ from bayesrel.families.defined.literature import LITERATURE
 
 @pytest.mark.parametrize("name", LITERATURE)
 def test_the_shipped_families_against_mpmath(name):
-    law, shares = br.distribution(name, **LITERATURE_VALUES[name]), np.array([1e-7, 0.01, 0.5])
-    far = [] if law.family.is_bounded else [law.ppf(1e-40), law.isf(1e-40)]
-    assert_matches(law, CDFS[name], [*law.ppf(shares), *law.isf(shares), *far])
-    np.testing.assert_allclose([law.cdf(law.ppf(shares)), law.sf(law.isf(shares))], [shares] * 2, rtol=1e-6)
+    dist, shares = br.distribution(name, **LITERATURE_VALUES[name]), np.array([1e-7, 0.01, 0.5])
+    far = [] if dist.family.is_bounded else [dist.ppf(1e-40), dist.isf(1e-40)]
+    assert_matches(dist, CDFS[name], [*dist.ppf(shares), *dist.isf(shares), *far])
+    np.testing.assert_allclose([dist.cdf(dist.ppf(shares)), dist.sf(dist.isf(shares))], [shares] * 2, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -27,10 +27,10 @@ def test_the_shipped_families_against_mpmath(name):
     ],
 )
 def test_the_shipped_families_against_scipy(name, ours, theirs):
-    law = br.distribution(name, **ours)
-    x = law.ppf([1e-6, 0.1, 0.9, 1 - 1e-6])
+    dist = br.distribution(name, **ours)
+    x = dist.ppf([1e-6, 0.1, 0.9, 1 - 1e-6])
     for method in ("logpdf", "cdf", "sf"):
-        np.testing.assert_allclose(getattr(law, method)(x), getattr(theirs, method)(x), rtol=1e-6)
+        np.testing.assert_allclose(getattr(dist, method)(x), getattr(theirs, method)(x), rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["kumaraswamy", "pareto"])

@@ -16,17 +16,17 @@ from bayesrel.families.transformed.shifted import Shifted, shifted
 @pytest.mark.parametrize(("family", "p"), [("weibull", {"shape": 9, "scale": 50}), ("gumbel", {"mu": 1, "beta": 0.1})])
 def test_a_new_batch_against_quadrature(family, p, batch_sd):
     base, within = br.distribution(family, **p), IN_SCIPY[family](**p)
-    law, z = (
+    dist, z = (
         in_new_batch(shifted(br.Distribution(base.family, base.parameters), 0.3), batch_sd),
         np.linspace(-12, 12, 48_001),
     )
     for level in (1e-12, 1e-4, 0.3, 0.9, 1 - 1e-9):
-        x, shift = law.ppf(level), 0.3 + batch_sd * z
+        x, shift = dist.ppf(level), 0.3 + batch_sd * z
         back, stretch = (x * np.exp(-shift), np.exp(-shift)) if family == "weibull" else (x - shift, 1)
         with np.errstate(all="ignore"):
             terms = np.exp([within.logcdf(back), within.logsf(back), within.logpdf(back) + np.log(stretch)])
         expected = np.nan_to_num(terms) @ special.softmax(-z * z / 2)
-        np.testing.assert_allclose([law.cdf(x), law.sf(x), law.pdf(x)], expected, rtol=1e-4)
+        np.testing.assert_allclose([dist.cdf(x), dist.sf(x), dist.pdf(x)], expected, rtol=1e-4)
         assert min(expected[:2]) == pytest.approx(min(level, 1 - level), rel=1e-4)
 
 

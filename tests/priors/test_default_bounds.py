@@ -87,12 +87,12 @@ def test_a_stopped_test_leans_the_safe_way_for_a_power_of_a_cdf_too():
 @pytest.mark.parametrize(("family", "role"), [("weibull", "strength"), ("gumbel", "stress")])
 def test_the_bound_holds_when_the_hopeful_tail_is_unseen(family, role):
     """With half of the population seen, a prior that is flat in the location holds in under two thirds of tests."""
-    law, rng, held = br.distribution(family, **FAMILIES[family]), np.random.default_rng(5), 0
+    dist, rng, held = br.distribution(family, **FAMILIES[family]), np.random.default_rng(5), 0
     for shares in 0.5 * rng.random((60, 30)):
         if role == "strength":
-            sides = Sample.from_rows(law.ppf(shares), limit=law.ppf(0.5)), float(law.ppf(0.02))
+            sides = Sample.from_rows(dist.ppf(shares), limit=dist.ppf(0.5)), float(dist.ppf(0.02))
         else:
-            sides = float(law.isf(0.02)), Sample.from_rows(law.isf(shares), entry=law.isf(0.5))
+            sides = float(dist.isf(0.02)), Sample.from_rows(dist.isf(shares), entry=dist.isf(0.5))
         found = br.estimate(br.StressStrength(*sides, family), "importance", draws=1024, random_seed=1)
         held += found.posterior.ppf(0.05) < 0.98
     assert held >= stats.binom.ppf(0.01, 60, 0.95)

@@ -77,14 +77,14 @@ def test_pymc_has_the_same_density(name):
 
 
 def test_the_prior_of_r_that_each_implies(compared):
-    laws = {
+    dists = {
         "restricted": stats.uniform(0.5, 0.5),
         "hierarchical": stats.beta(2, 2),
         "on R": stats.beta(8, 2),
         "on R, cut": stats.uniform(0.6, 0.3),
     }
-    for name, law in laws.items():
-        assert stats.kstest(compared.prior_draws[name], law.cdf).pvalue > 0.001, name
+    for name, dist in dists.items():
+        assert stats.kstest(compared.prior_draws[name], dist.cdf).pvalue > 0.001, name
 
 
 @pytest.mark.parametrize(("weight", "base"), [(0.5, (1, 300)), (0.03, (0, 0))])
@@ -151,8 +151,8 @@ def test_jeffreys_prior_is_the_root_of_each_parameters_information(family):
     model = br.StressStrength(X, 4.0, family, priors="Jeffreys")
 
     def log_root_information(own, value):
-        up, law, down = (br.distribution(family, **FAMILIES[family] | {own: value + h}) for h in (1e-5, 0, -1e-5))
-        x = law.ppf(special.ndtr(z := np.linspace(-7, 7, 401)))
+        up, dist, down = (br.distribution(family, **FAMILIES[family] | {own: value + h}) for h in (1e-5, 0, -1e-5))
+        x = dist.ppf(special.ndtr(z := np.linspace(-7, 7, 401)))
         return np.log(integrate.trapezoid((up.logpdf(x) - down.logpdf(x)) ** 2 * stats.norm.pdf(z), z)) / 2
 
     for own in FAMILIES[family]:

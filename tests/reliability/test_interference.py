@@ -92,8 +92,8 @@ def test_every_pair_of_families(first):
 
 def test_a_scipy_family_with_no_quantile_formula():
     load = stats.exponnorm(1.5, 40, 4)
-    law = br.distribution("exponnorm", K=1.5, loc=40, scale=4)
-    assert law.isf([0.9, 0.3, 1e-9]) == pytest.approx(load.isf([0.9, 0.3, 1e-9]), rel=1e-7)
+    dist = br.distribution("exponnorm", K=1.5, loc=40, scale=4)
+    assert dist.isf([0.9, 0.3, 1e-9]) == pytest.approx(load.isf([0.9, 0.3, 1e-9]), rel=1e-7)
     expected = integrate.quad(
         lambda y: load.pdf(y) * stats.weibull_min.cdf(y, 12, scale=100), 0, 400, epsrel=1e-11, epsabs=0
     )[0]

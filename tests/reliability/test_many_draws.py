@@ -16,13 +16,13 @@ EVERY = FAMILIES | LITERATURE_VALUES
 def test_r_at_many_draws_is_r_at_each(seed):
     rng = np.random.default_rng(seed)
     slow = ["lindley", "power_lindley", "inverse_gaussian"]
-    names, laws = rng.choice(slow if seed % 4 == 0 else list(EVERY), 2), []
+    names, dists = rng.choice(slow if seed % 4 == 0 else list(EVERY), 2), []
     for name in names:
         centre = {own: value * np.exp(rng.normal(0, 0.8)) for own, value in EVERY[name].items()}
-        laws.append(br.distribution(name, **{own: v * np.exp(rng.normal(0, 0.2, 300)) for own, v in centre.items()}))
+        dists.append(br.distribution(name, **{own: v * np.exp(rng.normal(0, 0.2, 300)) for own, v in centre.items()}))
     service = {"loads": int(rng.choice([1, 40])), "system": [None, br.System.k_out_of_n(2, 3)][seed % 5 == 1]}
-    together = br.failure_probability(*laws, **service)[:30]
-    apart = br.failure_probability(*(law.take(np.s_[:30]) for law in laws), **service)
+    together = br.failure_probability(*dists, **service)[:30]
+    apart = br.failure_probability(*(dist.take(np.s_[:30]) for dist in dists), **service)
     np.testing.assert_allclose(
         np.minimum(together, 1 - together), np.minimum(apart, 1 - apart), rtol=1e-7, atol=1e-15 * (apart.max() > 0.5)
     )

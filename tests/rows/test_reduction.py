@@ -13,10 +13,10 @@ from bayesrel.workflow import compare_families
 EVERY = FAMILIES | LITERATURE_VALUES
 
 
-def logged(law, size, seed=1):
+def logged(dist, size, seed=1):
     """Failures, survivors and non-detects."""
     rng = np.random.default_rng(seed)
-    x, high, low = law.rvs((3, size), rng)
+    x, high, low = dist.rvs((3, size), rng)
     status = np.select(
         [(x > high) & (rng.random(size) < 0.4), (x < low) & (rng.random(size) < 0.2)], ["censored", "left"], "failed"
     )
@@ -25,11 +25,11 @@ def logged(law, size, seed=1):
 
 @pytest.mark.parametrize("name", EVERY)
 def test_few_rows_have_the_likelihood_of_many(name):
-    law, rng = br.distribution(name, **EVERY[name]), np.random.default_rng(1)
-    rows = logged(law, 20_000).rows
-    nearby = {own: value * np.exp(-0.02 * rng.random(5)) for own, value in law.parameters.items()}
+    dist, rng = br.distribution(name, **EVERY[name]), np.random.default_rng(1)
+    rows = logged(dist, 20_000).rows
+    nearby = {own: value * np.exp(-0.02 * rng.random(5)) for own, value in dist.parameters.items()}
     assert (reduced(rows).size < 250, reduced(rows).separation()) == (True, rows.separation())
-    full, quick = (log_likelihood(law.family, each, nearby) for each in (rows, reduced(rows)))
+    full, quick = (log_likelihood(dist.family, each, nearby) for each in (rows, reduced(rows)))
     np.testing.assert_allclose(quick, full, rtol=0, atol=1e-2)
     assert np.ptp(quick - full) < 1e-3
 
@@ -66,10 +66,10 @@ def test_few_rows_change_no_answer(many, monkeypatch):
 @pytest.mark.parametrize("reach", [5, 0], ids=["seen at the peak", "seen at the draws"])
 def test_rows_that_are_off_are_not_used(many, monkeypatch, reach):
     right, peak = br.estimate(many, "exact").failure_probability, many.posterior_mode()
-    law, rows = many.strengths[0].distribution(peak), reduced(many.strengths[0].rows)
+    dist, rows = many.strengths[0].distribution(peak), reduced(many.strengths[0].rows)
     # Add rows whose terms cancel at the peak itself, and nowhere else.
-    x = law.ppf(np.array([0.01, 0.5, 0.9]))
-    weights = 20 * np.cross(np.ones(3), law.logsf(x))
+    x = dist.ppf(np.array([0.01, 0.5, 0.9]))
+    weights = 20 * np.cross(np.ones(3), dist.logsf(x))
     survivors = rows.groups["censored"]
     added = type(survivors)(*map(np.append, survivors[:3], (x, weights, x)))
     monkeypatch.setattr(

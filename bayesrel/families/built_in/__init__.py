@@ -1,1 +1,1 @@
-"""The families whose formulas are written out, one to a file."""
+"""The built-in families, whose formulas are written by hand."""

@@ -15,7 +15,7 @@ from bayesrel.priors.defaults import DefaultPrior
 from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.weighted import Rows
 
-_STEEP = 1e8  # a shape at which the family is a Pareto
+_STEEP = 1e8  # a shape at which the family is practically a Pareto
 
 
 def _log_baseline(x: Array, p: Values) -> Array:
@@ -23,10 +23,12 @@ def _log_baseline(x: Array, p: Values) -> Array:
 
 
 def _hazard_for_scale(v: list[Array], p: Values, x0: Array) -> list[Array]:
+    """Map the log scale to the log cumulative hazard at `x0`."""
     return [np.log(p["power"]) + ops.log_softplus(p["shape"] * (np.log(x0) - v[0]))]
 
 
 def _scale_for_hazard(u: list[Array], p: Values, x0: Array) -> tuple[list[Array], Array]:
+    """Invert `_hazard_for_scale`, and return the log Jacobian too."""
     t = u[0] - np.log(p["power"])
     return [np.log(x0) - ops.log_odds(t) / p["shape"]], t - ops.log_cdf(t) - np.log(p["shape"])
 
@@ -34,8 +36,8 @@ def _scale_for_hazard(u: list[Array], p: Values, x0: Array) -> tuple[list[Array]
 class Burr12(Family):
     """S(x) = (1 + (x / scale)^shape)^-power.
 
-    As `power` and `scale` grow together this tends to a Weibull. The reparameterisations hold the cumulative
-    hazard amid the data in place of one of them, which straightens that ridge.
+    As `power` and `scale` grow together this tends to a Weibull, which gives the likelihood a curved ridge. Each
+    reparameterisation replaces one of the two by the log cumulative hazard at `x0`, which straightens the ridge.
     """
 
     name = "burr12"
@@ -83,14 +85,14 @@ class Burr12(Family):
         power = Guess(Start(log_power), DefaultPrior(log_power, 1.5))
         if "power" not in known:  # with a third parameter the family is no longer one of location and scale
             shape, scale = shape.with_prior(span=None), scale.with_prior(span=None)
-        if not known:  # the shape sets the lower tail, and small samples overstate it: move it down by one width
+        if not known:  # the shape sets the lower tail, and small samples overstate it: lower its prior by one sd
             shape = shape.with_prior(tilt=-1 / shape.prior.width)
         if "scale" in known:
             p = {"shape": np.exp(-np.log(line.spread)), "scale": known["scale"]}
             log_power = np.average(plot.t - _log_baseline(plot.x, p), weights=plot.weight)
             power = Guess(Start(log_power), DefaultPrior(log_power, 5 + 2 * max(0.0, log_power)))
         if "scale" in known and "power" not in known:
-            # The power acts as scale^-shape, so a prior flat in its log favours large shapes by a factor of
-            # the shape, and small samples overstate it besides. Left in, that makes their intervals too narrow.
+            # The power acts as scale^-shape, so a prior flat in its log favours large shapes by a factor of the
+            # shape. Small samples also overstate the shape. Without this tilt, their intervals are too narrow.
             shape = shape.with_prior(width=min(1.3, shape.prior.width), tilt=-1.25)
         return {"shape": shape, "power": power, "scale": scale}

@@ -15,7 +15,10 @@ from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
 
 def _default_priors(line: Line, log_shape: float, log_scale: float) -> tuple[DefaultPrior, DefaultPrior]:
-    """Carry over the priors of a Weibull. The spread of log x goes as shape^-1/2, and the scale as location / shape."""
+    """Derive priors on the log shape and log scale from those of a Weibull fit.
+
+    The spread of log x is about proportional to shape^-1/2, and the scale to the location divided by the shape.
+    """
     spread, location = for_log_spread(line), for_location(line)
     shape, scale = DefaultPrior(log_shape, 1.5 * spread.width), DefaultPrior(log_scale, 3 + location.width)
     if not (spread.span and location.span):
@@ -64,7 +67,7 @@ class Gamma(Family):
         return p["scale"] * standard_gamma.quantile(t, p["shape"])
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
-        # Take the shape whose Weibull plot, amid the data, has the slope that the data have.
+        # Choose the shape whose slope on a Weibull plot, at the centre of the data, matches the data's.
         line, middle = plot.line(lambda t: t, log=True), np.average(plot.t, weights=plot.weight)
         shapes = np.array([known["shape"]]) if "shape" in known else np.exp(np.linspace(-3, 30, 133))
         logs = np.log(np.maximum(standard_gamma.quantile(middle + np.array([[-0.5], [0], [0.5]]), shapes), 1e-300))

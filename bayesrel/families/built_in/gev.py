@@ -16,28 +16,33 @@ from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
 _FAR_SHAPES = (-0.5, 1.0)  # below the first the likelihood is irregular, and above the second there is no mean
 _SHAPE_PRIOR = Prior("Normal", (0.0, 0.5), *_FAR_SHAPES)
-_CLEARANCE = 0.8  # the share of the way to the support's end at which a start puts the furthest value
+_CLEARANCE = 0.8  # at the start, the most extreme value is at most this share of the way from mu to the support's end
 
 
 def _reduced(x: Array, p: Values) -> tuple[Array, Array]:
-    """Return the Gumbel variate, -log(-log F), and whether `x` is within the support. Outside, it is only finite."""
+    """Return the reduced (Gumbel) variate -log(-log F), and whether `x` is inside the support.
+
+    Outside the support the variate is a finite placeholder.
+    """
     z = (x - p["mu"]) / p["beta"]
     is_within = p["xi"] * z > -1
     return z * ops.log1p_ratio(ops.where(is_within, p["xi"] * z, 0.0)), is_within
 
 
 def _standard(variate: Array, xi: Array) -> Array:
-    """Return (x - mu) / beta at a Gumbel variate."""
+    """Return (x - mu) / beta at a reduced variate."""
     return variate * ops.expm1_ratio(xi * variate)
 
 
-def _variates_for_place(v: list[Array], p: Values, ends: Array) -> list[Array]:
+def _to_variates(v: list[Array], p: Values, ends: Array) -> list[Array]:
+    """Map mu and log beta to the reduced variate of the lowest value, and the log of the gap to the highest's."""
     placed = {**p, "mu": v[0], "beta": np.exp(v[1])}
     low, high = (np.where(is_within, y, np.nan) for y, is_within in (_reduced(end, placed) for end in ends))
     return [low, np.log(high - low)]
 
 
-def _place_for_variates(u: list[Array], p: Values, ends: Array) -> tuple[list[Array], Array]:
+def _from_variates(u: list[Array], p: Values, ends: Array) -> tuple[list[Array], Array]:
+    """Invert `_to_variates`, and return the log Jacobian too."""
     low, gap, xi = u[0], np.exp(u[1]), p["xi"]
     log_ratio = np.log(ops.expm1_ratio(xi * gap))
     log_beta = np.log(ends[1] - ends[0]) - xi * low - u[1] - log_ratio
@@ -46,11 +51,12 @@ def _place_for_variates(u: list[Array], p: Values, ends: Array) -> tuple[list[Ar
 
 
 def _line(plot: ProbabilityPlot, xi: float, beta: float | None) -> Line:
+    """Fit mu and beta to the probability plot, for a given xi."""
     return plot.line(lambda t: _standard(-ops.flip(t), xi), log=False, spread=beta)
 
 
-def _holding_the_data(line: Line, xi: float) -> Line:
-    """Move a line, if need be, until the end of its support lies beyond all the data."""
+def _covering_the_data(line: Line, xi: float) -> Line:
+    """Shift a fitted line's location, if necessary, so that all the data lie inside its support."""
     if not xi:
         return line
     reached, failed_by = line.plot.rows.separation()
@@ -59,16 +65,17 @@ def _holding_the_data(line: Line, xi: float) -> Line:
 
 
 def _widened(guess: Guess, others: list[Guess]) -> Guess:
-    """Stretch a flat prior over those of some other guesses."""
+    """Widen a flat default prior to cover the ranges of some other guesses."""
     ends = [end for each in (guess, *others) for end in each.prior.span or ()]
     return guess.with_prior(span=(min(ends), max(ends))) if guess.prior.span else guess
 
 
 class GEV(Family):
-    """F(x) = exp(-(1 + xi (x - mu) / beta)^(-1 / xi)), which at xi = 0 is the Gumbel. A positive xi is heavier.
+    """F(x) = exp(-(1 + xi (x - mu) / beta)^(-1 / xi)), the Gumbel at xi = 0. A positive xi gives a heavier tail.
 
-    The support ends at mu - beta / xi. A sampler that steps past that end diverges, so the first reparameterisation
-    holds the Gumbel variates of the lowest and the highest value in place of `mu` and `beta`.
+    The support ends at mu - beta / xi, and NUTS diverges if that end crosses an observation. The first
+    reparameterisation prevents this: it replaces `mu` and `beta` by the reduced variates of the lowest and the highest
+    value.
     """
 
     name = "gev"
@@ -78,7 +85,7 @@ class GEV(Family):
     beliefs = MappingProxyType({"xi": "the tail's shape lies between -0.5 and 1"})
     spread_powers = {"beta": 1}
     reparameterisations = (
-        Reparameterisation(("mu", "beta"), _variates_for_place, _place_for_variates, encloses=True),
+        Reparameterisation(("mu", "beta"), _to_variates, _from_variates, encloses=True),
         standardised("mu", lambda p: p["beta"], log=False),
     )
 
@@ -111,7 +118,7 @@ class GEV(Family):
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         xi, beta = known.get("xi", 0.0), known.get("beta")
-        line = _holding_the_data(_line(plot, xi, beta), xi)
+        line = _covering_the_data(_line(plot, xi, beta), xi)
         others = [] if "xi" in known else [_line(plot, each, beta) for each in _FAR_SHAPES]
         return {
             "mu": _widened(location_of(line), list(map(location_of, others))),

@@ -102,11 +102,12 @@ class Custom(Family):
 
     @property
     def _expression(self) -> Expression:
-        """The formula as it stands: it may read variables that have changed since it was defined."""
+        """The formula, recorded afresh: a Python function may read variables that have changed since its definition."""
         return self.formula if isinstance(self.formula, Expression) else Expression.of(self.formula, self.parameters)
 
     @property
     def _derived(self) -> Derivation:
+        """The tails, density and quantile that follow from the formula, which are cached by its value."""
         return derive(self._expression, self.kind, self._support, self.real)
 
     @property
@@ -150,14 +151,15 @@ class Custom(Family):
         return vars(self) | {"formula": self._expression}
 
     def _evaluate(self, program: Program, x: Array, p: Values, below: float, above: float) -> Array:
+        """Evaluate a derived formula inside the support, and return the values `below` and `above` outside it."""
         found = program({**p, "x": self._support.distance(x, p)}, self._blurred)
         if "x" not in program.term.symbols:
-            found = found + 0 * x
+            found = found + 0 * x  # to broadcast
         return self._support.within(x, p, found, below, above)
 
     def logpdf(self, x: Array, p: Values) -> Array:
         found = self._evaluate(self._derived.logpdf, x, p, -np.inf, -np.inf)
-        return found if ops.symbolic(found) else np.fmax(found, -np.inf)  # NaN only where all has underflowed
+        return found if ops.symbolic(found) else np.fmax(found, -np.inf)  # NaN arises only from underflow
 
     def logsf(self, x: Array, p: Values) -> Array:
         return self._evaluate(self._derived.logsf, x, p, 0.0, -np.inf)

@@ -1,4 +1,4 @@
-"""All that follows from a family's one formula: both tails, the density, the quantile, and its structure."""
+"""What is derived from a family's one formula: both tails, the density, the quantile, and its structure."""
 
 from __future__ import annotations
 
@@ -25,13 +25,25 @@ FORMULAS = {
     "cumulative_hazard": "cumulative hazard",
     "log_cdf": "log CDF",
 }
-_TARGET = symbol("=")  # no parameter can have this name
+_TARGET = symbol("=")  # the value that an equation is solved for. No parameter can have this name
 _MANY_DRAWS = 50
 _LEVELS = np.array([-9, -5, -2.0, -1, -0.3, 0.4, 1.2, 2.5])  # log cumulative hazards at which structure is probed
 
 
 class Derivation:
-    """The programs that one recorded formula gives. Each reads the parameters, and x as `Support.distance`."""
+    """The functions that are derived symbolically from one formula.
+
+    Each `Program` takes the parameters by name, and ``x`` as its `Support.distance`. `if_negative` is the value given
+    to the logarithm of a negative number.
+
+    Attributes
+    ----------
+    cdf, survival, logcdf, logsf, logpdf : Program
+    log_minus_log : dict of str to Program
+        log(-log S) under ``survival``, and log(-log F) under ``cdf``.
+    inverse : Program or None
+        The quantile at a log cumulative hazard, if the formula can be solved for x.
+    """
 
     def __init__(
         self, expression: Expression, kind: str, support: Support, real: tuple[str, ...], if_negative: float = -math.inf
@@ -57,7 +69,7 @@ class Derivation:
         self.inverse = Program(solved) if solved else None
 
     def probes(self) -> Iterator[Values]:
-        """Yield ordinary values of the parameters, no two alike."""
+        """Yield three typical sets of parameters, with distinct values, at which to test the formula numerically."""
         steps = np.arange(len(self.names))
         for v in (0.1 + 0.07 * steps, 0.7 - 0.2 * steps, 0.3 * steps - 0.6):
             values = {
@@ -66,7 +78,7 @@ class Derivation:
             yield self.support.put_in_order(values)
 
     def quantile(self, t: Array, p: Values) -> Array:
-        """Return the distance at which the log cumulative hazard is `t`."""
+        """Return the `Support.distance` at which the log cumulative hazard is `t`, by formula or else by a search."""
         if self.inverse:
             return self.inverse({**p, "=": t})
         values, start = [p[name] for name in self.names], np.zeros(())
@@ -76,19 +88,20 @@ class Derivation:
         return self.support.distance_at(position, p)[()]
 
     def _excess(self, position: np.ndarray, t: np.ndarray, *values: np.ndarray) -> np.ndarray:
+        """Return the function whose root is the quantile, with the support mapped onto the whole line."""
         at = dict(zip(self.names, values, strict=True))
         return self.log_minus_log["survival"]({**at, "x": self.support.distance_at(position, at)}) - t
 
     @cached_property
     @np.errstate(all="ignore")
     def _probed(self) -> list[Values]:
-        """Ordinary parameters, each set with distances that span its distribution."""
+        """The `probes`, each with values of x that span its distribution."""
         return [{**p, "x": self.quantile(_LEVELS, p)} for p in self.probes()]
 
     @cached_property
     @np.errstate(all="ignore")
     def power(self) -> Power | None:
-        """The parameter of which the survival function or the CDF is a power, if there is one."""
+        """The `Power` structure, found numerically, if S or F is a baseline raised to a power of one parameter."""
         candidates = [name for name in self.names if name not in (*self.real, *self.support)]
         for of, program in self.log_minus_log.items():
             for name in candidates:
@@ -105,14 +118,15 @@ class Derivation:
         return self.support.within(x, p, found, below, -below)
 
     def _exponent_at(self, slope: Program, name: str, fixed: float | None, p: Values) -> Array:
+        """Return the exponent of the power parameter, which is `fixed` unless it depends on the other parameters."""
         return fixed or slope({**p, name: 1.0, "x": self.support.distance_at(0.0, p)})
 
     @cached_property
     @np.errstate(all="ignore")
     def dimensions(self) -> dict[str, float | None]:
-        """The power of the data's unit that each parameter carries: None if that depends on other parameters.
+        """The physical dimension of each parameter, as a power of the data's unit: 1 for a scale, and -1 for a rate.
 
-        All are 0 if a change of unit leaves the family.
+        It is None if it depends on other parameters. All are 0 if the family is not closed under a change of unit.
         """
         found = []
         for at in self._probed[:2]:
@@ -130,9 +144,10 @@ class Derivation:
 
     @cached_property
     def reparameterisations(self) -> tuple[Reparameterisation, ...]:
-        """For each parameter that can be solved for: a coordinate that holds the formula's value amid the data.
+        """One for each parameter that the formula can be solved for.
 
-        One that takes up the unit in a way that depends on the others comes first, as it needs that most.
+        It replaces the parameter by the value at `x0` of the largest subexpression that the parameter maps onto the
+        whole line. Parameters whose dimension depends on the others come first, as they are the most correlated.
         """
         power = self.power.parameter if self.power else None
         names = [name for name in self.names if name not in self.support]
@@ -144,6 +159,7 @@ class Derivation:
         return tuple(self._reparameterisation(term, name) for name, term in largest.items() if term)
 
     def _reparameterisation(self, term: Term, name: str) -> Reparameterisation:
+        """Replace the parameter `name` by the value of `term` at `x0`."""
         solved = calculus.solve(term, name, _TARGET)
         assert solved
         coordinate = solved if name in self.real else algebra.log_abs(solved)
@@ -167,12 +183,13 @@ def _has_unit(term: Term) -> bool:
 
 
 def _log_chance(chance: Term) -> Term:
-    """Return a probability's logarithm, held at 0 where rounding could pass that."""
+    """Return the logarithm of a probability, capped at 0 where rounding could exceed that."""
     found = algebra.log(chance)
     return found if found.known_sign < 0 else algebra.where(found, found, ZERO)
 
 
 def _log_minus_log(log_tail: Term, log_rest: Term) -> Program:
+    """Return log(-log P) from log P and log(1 - P): symbolically if possible, as that exposes its structure."""
     structured = not any(term.kind in ("where", "log_sum") for term in log_tail.walk())
     return Program(algebra.log_abs(log_tail) if structured else algebra.apply("log_minus_log", log_tail, log_rest))
 

@@ -1,4 +1,4 @@
-"""Starts and default priors for a defined family, from its rough fit."""
+"""Starting values and default priors for a defined family, from its rough fit."""
 
 from __future__ import annotations
 
@@ -14,17 +14,17 @@ from bayesrel.numerics.newton import maximise
 from bayesrel.priors.defaults import DefaultPrior, firm_width
 from bayesrel.rows.probability_plot import ProbabilityPlot
 
-_OPEN_WIDTH = 2.5  # of a prior on a parameter that the data leave open, in the rough fit's coordinates
-_WIDENING = 10.0  # and of one that they determine, in standard errors
-_PASS_FAIL = (1.5, 3.0)  # the same two for pass-or-fail data, where wider priors leave a curve that is nearly level
+_VAGUE_WIDTH = 2.5  # the prior sd of a parameter that the data do not determine, in the rough fit's coordinates
+_WIDENING = 10.0  # the prior sd of a parameter that they do determine, in standard errors
+_PASS_FAIL = (1.5, 3.0)  # the same two for pass-or-fail data, where wider priors favour a nearly flat response curve
 _ORDINARY_POWER = Guess(Start(0.0), DefaultPrior(0.0, 1.25))
-_CLEAR_FALL = 8.0  # in the log-likelihood: that of four standard errors
-_FAR = 12.0  # in the coordinate that holds the formula's value amid the data
-_WIDEST_LOG = 520.0  # a plateau that ends here dies away within what a float holds
+_CLEAR_FALL = 8.0  # the fall in the log-likelihood at four standard errors
+_FAR = 12.0  # a long distance in the location's coordinate
+_WIDEST_LOG = 520.0  # a flat prior on a logarithm that ends here decays before the parameter overflows
 
 
 def _is_determined(fit: RoughFit, axis: int, points: np.ndarray) -> bool:
-    """Tell whether the likelihood has fallen at two values of a parameter, however the others follow it."""
+    """Tell whether the profile log-likelihood of coordinate `axis` falls by more than 1 at both `points`."""
 
     def conditional(rest: np.ndarray, index: np.ndarray) -> np.ndarray:
         held = np.broadcast_to(points[index, axis, None], (*rest.shape[:-1], 1))
@@ -37,24 +37,26 @@ def _is_determined(fit: RoughFit, axis: int, points: np.ndarray) -> bool:
 
 
 def _widths(fit: RoughFit, covariance: np.ndarray) -> np.ndarray:
-    """Return the width of each prior, in the rough fit's coordinates."""
+    """Return the standard deviation of each prior, in the rough fit's coordinates."""
     errors = np.sqrt(np.diag(covariance))
-    open_width, widening = _PASS_FAIL if fit.rows.pass_fail else (_OPEN_WIDTH, _WIDENING)
-    widths = np.where(fit.held, firm_width(fit.plot), np.where(fit.is_location, _OPEN_WIDTH, open_width))
-    for axis in np.flatnonzero((widening * errors > open_width) & ~fit.held).tolist():
+    vague_width, widening = _PASS_FAIL if fit.rows.pass_fail else (_VAGUE_WIDTH, _WIDENING)
+    widths = np.where(fit.held, firm_width(fit.plot), np.where(fit.is_location, _VAGUE_WIDTH, vague_width))
+    for axis in np.flatnonzero((widening * errors > vague_width) & ~fit.held).tolist():
         three_errors_off = fit.peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
         if fit.names[axis] not in (fit.location, *fit.limits) and _is_determined(fit, axis, three_errors_off):
             widths[axis] = widening * errors[axis]
     if fit.all_truncated and not fit.held.any():  # the unseen units can lie well to one side of the fit
-        widths[fit.is_location] = 2 * _OPEN_WIDTH
+        widths[fit.is_location] = 2 * _VAGUE_WIDTH
     return widths
 
 
 def _location_span(fit: RoughFit, errors: np.ndarray, widths: np.ndarray) -> tuple[float, float] | None:
-    """Return all that the other parameters can ask of the location, if the data bound it on both sides.
+    """Return the range of a flat prior on the location, or None if a flat prior is unsafe.
 
-    A flat prior is the same in any unit, even where the change of unit involves other parameters. But the likelihood
-    of truncated or pass-or-fail data levels off far from them, and a flat prior would put the posterior there.
+    The range covers the location at all plausible values of the other parameters. A flat prior is invariant to the
+    data's unit, even where a change of unit involves other parameters. But the data must bound the location on both
+    sides. The likelihood of truncated or pass-or-fail data levels off far from them, and a flat prior would put the
+    posterior there.
     """
     centre = fit.peak.point[0]
     far, further = (fit.log_density(centre + np.outer([-1, 1], reach * fit.is_location)) for reach in (_FAR, 2 * _FAR))
@@ -71,7 +73,7 @@ def _location_span(fit: RoughFit, errors: np.ndarray, widths: np.ndarray) -> tup
 
 @np.errstate(all="ignore")
 def _guesses(fit: RoughFit) -> dict[str, Guess]:
-    """Centre each prior on the fit, and make the location's flat where it can be."""
+    """Centre each prior on the fit, and make the location's prior flat where that is safe."""
     if not fit.names:
         return {}
     axes, curvature = fit.peak.axes[0], np.maximum(np.abs(fit.peak.curvature[0]), 1e-5)
@@ -88,10 +90,11 @@ def _guesses(fit: RoughFit) -> dict[str, Guess]:
 def guesses_from_formula(
     family: Family, plot: ProbabilityPlot, known: Mapping[str, float], dimensions: Mapping[str, float | None]
 ) -> dict[str, Guess]:
-    """Return the guesses of a rough fit.
+    """Return each free parameter's starting value and default prior.
 
-    A power that only generalises a family of two or more parameters is seldom determined, and its best fit is then some
-    degenerate limit. Unless the data insist on that, the guesses are those of the simpler family, and a power near 1.
+    A power that generalises a family of two or more parameters, as in the exponentiated Weibull, is seldom identified,
+    and its MLE is then a degenerate limit. Unless that fits clearly better, the guesses are those of the simpler
+    family, with a power near 1.
     """
     whole = RoughFit(family, plot, known, dimensions)
     power = family.power.parameter if family.power else None

@@ -1,4 +1,4 @@
-"""A first fit of a family about which nothing is known but its formula."""
+"""A penalised maximum-likelihood fit of a family of which only the formula is known."""
 
 from __future__ import annotations
 
@@ -17,23 +17,25 @@ from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.reduction import reduced
 from bayesrel.rows.weighted import Rows
 
-_PENALTY_SCALE = 2.5  # how far from the origin a search feels little pull
-_RANDOM_STARTS = 512  # random points, from the best of which it starts
-_SCATTER = (0.1, 12)  # the least and the most by which those are scattered
-_HELD = 1.5  # how far from the origin a held coordinate may go, as three standard deviations
+_PENALTY_SCALE = 2.5  # the penalty on a coordinate is slight within this distance of 0
+_RANDOM_STARTS = 512
+_SCATTER = (0.1, 12)  # the range of their standard deviations
+_HELD = 1.5  # three standard deviations of the normal penalty on a held coordinate
 _STEP = 5e-4  # of a central difference, in the coordinates
-_FARTHEST_GAP, _BEND = 1e4, 10  # in the log cumulative hazard. Gaps beyond the bend are compressed
-_PLOTTED = 40  # points of the probability plot that a search reads
+_FARTHEST_GAP, _BEND = 1e4, 10  # residuals in the log cumulative hazard: the cap, and where compression starts
+_PLOTTED = 40  # the most points of the probability plot that the least-squares fit uses
 
 
 class RoughFit:
-    """A search for the free parameters, in coordinates `w` that do not depend on the data's unit.
+    """A penalised fit of the free parameters, in coordinates `w` that do not depend on the data's unit.
 
-    One parameter, the `location`, is replaced by the formula's value amid the data, if the family can solve for it.
-    An end of the support is measured from the nearest value. The others are in logarithms, unless they may be negative.
-    Where the rows allow a spread of 0, the likelihood rises toward that for ever. All but the location are then `held`
-    near ordinary values. Where every measured row is truncated, the likelihood levels off far from the data, so the fit
-    ignores the truncation.
+    One parameter, the `location`, is replaced by the formula's value at the centre of the data, if the family can solve
+    for it. An end of the support is measured from the nearest observation. The other parameters are on the log scale,
+    unless they may be negative.
+
+    If the data are consistent with a spread of 0, the likelihood has no maximum. All but the location are then `held`
+    near typical values by a stronger penalty. If every measured row is truncated, the likelihood levels off far from
+    the data, so the fit ignores the truncation.
     """
 
     def __init__(
@@ -56,11 +58,12 @@ class RoughFit:
         self.is_location = np.array([name == self.location for name in self.names], bool)
         has_free_end = any(name in self.limits for name in self.names)  # which can take the location's place
         self.held = may_collapse & (has_free_end | ~self.is_location)
-        # Each tied failure pulls the spread toward 0, so the hold must be the tighter the more there are.
+        # Each tied failure pulls the spread toward 0, so the penalty tightens with their number.
         has_ties = plot.rows.count("failed") > 1
         self._held_within = min(_HELD, np.sqrt(3 / plot.weight.sum())) if has_ties else _HELD
 
     def _value(self, name: str, w: Array) -> Array:
+        """Map one coordinate, other than the location's, to its parameter."""
         if name in self.limits:
             low, high = self.limits[name]
             if np.isfinite([low, high]).all():
@@ -70,7 +73,7 @@ class RoughFit:
         return size * (w if name in self.family.real else np.exp(w))
 
     def parameters(self, w: np.ndarray) -> tuple[dict[str, Array], Array]:
-        """Return all the parameters, and the location again on its prior's scale, where that cannot overflow."""
+        """Return all the parameters at `w`. Also return the location by itself, as a logarithm if it is positive."""
         axes = dict(zip(self.names, np.moveaxis(w, -1, 0), strict=True))
         values = dict(self.known) | {name: self._value(name, w) for name, w in axes.items() if name != self.location}
         if not (self.reparameterisation and self.location):
@@ -79,15 +82,15 @@ class RoughFit:
         return values | {self.location: v if self.location in self.family.real else np.exp(v)}, v
 
     def log_density(self, w: np.ndarray, _: object = None) -> np.ndarray:
-        """Return the log-likelihood, with a pull toward the origin that fades where the data insist on going far."""
+        """Return the penalised log-likelihood. The second argument is the index that `maximise` passes."""
         likelihood = log_likelihood(self.family, reduced(self.rows), self.parameters(w)[0])
-        # The likelihood can grow without limit as an end nears the data, but the room for that shrinks faster.
+        # The likelihood can be unbounded as an end of the support nears the data. This Jacobian term offsets that.
         log_jacobian = -np.logaddexp(w, -w)[..., np.isin(self.names, list(self.limits))].sum(axis=-1)
         penalty = np.where(self.held, (3 * w / self._held_within) ** 2 / 2, cauchy_penalty(w)).sum(axis=-1)
         return np.nan_to_num(likelihood, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + log_jacobian - penalty
 
     def _residuals(self, w: np.ndarray) -> np.ndarray:
-        """Distances from the probability plot, which are nearly linear even where the likelihood underflows."""
+        """Return the distances from the probability plot, which stay nearly linear where the likelihood underflows."""
         shown = slice(None, None, 1 + self.plot.x.size // _PLOTTED)
         t = self.family.log_cumulative_hazard(self.plot.x[shown], self.parameters(w[..., None, :])[0])
         gaps = np.nan_to_num(t - self.plot.t[shown], nan=_FARTHEST_GAP, posinf=_FARTHEST_GAP, neginf=-_FARTHEST_GAP)
@@ -97,7 +100,7 @@ class RoughFit:
     @cached_property
     @np.errstate(all="ignore")
     def peak(self) -> Peak:
-        """The best fit."""
+        """The best fit. Newton's method starts from least-squares fits to the plot, and from the best random point."""
         from scipy import optimize
 
         widths = np.geomspace(*_SCATTER, _RANDOM_STARTS)[:, None]
@@ -113,13 +116,13 @@ class RoughFit:
 
     @cached_property
     def location_slopes(self) -> np.ndarray:
-        """How the location, on the log scale if it is positive, follows each coordinate at the peak."""
+        """The gradient of the location (of its logarithm, if it is positive) in the coordinates, at the peak."""
         centre = self.peak.point[0]
         either_side = (centre + np.outer([-_STEP, _STEP], axis) for axis in np.eye(centre.size))
         return np.array([np.diff(self.parameters(points)[1])[0] * (0.5 / _STEP) for points in either_side])
 
     def estimate(self, name: str, widths: np.ndarray) -> tuple[float, float]:
-        """Return a parameter at the peak, and what widths in the coordinates are in it: in logs if it is positive."""
+        """Return a parameter's estimate, and the coordinates' `widths` converted to its scale: logs if positive."""
         values, location = self.parameters(self.peak.point[0])
         if name == self.location:
             return float(location), float(np.linalg.norm(self.location_slopes * widths))
@@ -129,16 +132,16 @@ class RoughFit:
         return float(np.log(values[name])), width
 
     def start(self, name: str) -> Start:
-        """Return where searches for a parameter begin."""
+        """Return a parameter's starting value for later searches."""
         return Start(*self.estimate(name, np.full(len(self.names), _PENALTY_SCALE)))
 
 
 def _all_truncated(rows: Rows) -> bool:
-    """Tell whether there is truncation, and no row without it that is bounded on both sides."""
+    """Tell whether the sample is truncated, and so is each of its exact and interval-censored rows."""
     measured = (group for status, group in rows if status in ("failed", "interval"))
     return rows.truncated and all(np.isfinite(group.window).any(axis=0).all() for group in measured)
 
 
 def cauchy_penalty(w: Array) -> Array:
-    """Return the penalty on each coordinate, which is that of a Cauchy prior."""
+    """Return a heavy-tailed penalty on each coordinate, which barely resists data that call for a distant value."""
     return np.log1p((w / _PENALTY_SCALE) ** 2) / 2

@@ -1,4 +1,4 @@
-"""Where a defined family's values lie."""
+"""The support of a defined family."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ _NAMED = {"positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
 
 def _end(entry: Any, parameters: Sequence[str]) -> float | str:
+    """Read one end of the support, as a number or a parameter's name."""
     if isinstance(entry, str) and entry.strip() in parameters:
         return entry.strip()
     try:
@@ -32,7 +33,8 @@ def _end(entry: Any, parameters: Sequence[str]) -> float | str:
 class Support(NamedTuple):
     """An interval whose ends are numbers, or the names of parameters.
 
-    Formulas read a value as its distance from the start, if that is finite: their terms then have known signs.
+    Derived formulas take x as its distance from the lower end, if that is finite. The algebra then knows that it is
+    positive.
     """
 
     low: float | str
@@ -58,18 +60,18 @@ class Support(NamedTuple):
 
     @property
     def origin(self) -> float | str:
-        """What distances are measured from."""
+        """The point from which distances are measured: the lower end, or 0 if there is none."""
         return 0.0 if self.low == -np.inf else self.low
 
     def distance(self, x: Array, p: Values) -> Array:
-        """Return the distance of `x` from the origin, or a harmless one where it lies outside."""
+        """Return the distance of `x` from the origin. Outside the support, return a valid placeholder."""
         if self.is_plain:
             return x
         placeholder = self.distance_at(np.float64(0), p)
         return self.within(x, p, x - _value(self.origin, p), placeholder, placeholder)
 
     def within(self, x: Array, p: Values, inside: Array, below: Array, above: Array) -> Array:
-        """Choose by where `x` lies."""
+        """Return `inside` where `x` is inside the support, and `below` or `above` elsewhere."""
         if self.is_plain:
             return inside
         if self.low != -np.inf:
@@ -77,7 +79,7 @@ class Support(NamedTuple):
         return inside if self.high == np.inf else ops.where(_value(self.high, p) - x > 0, inside, above)
 
     def distance_at(self, u: Array, p: Values) -> Array:
-        """Map the whole line onto the distances, so that both ends are resolved."""
+        """Map an unconstrained value to a distance inside the support, with precision near both ends."""
         if self.low == -np.inf:
             return np.sinh(u) if self.high == np.inf else _value(self.high, p) - np.exp(-u)
         if self.high == np.inf:
@@ -85,14 +87,14 @@ class Support(NamedTuple):
         return (_value(self.high, p) - _value(self.low, p)) * special.expit(u)
 
     def value_at(self, distance: Array, p: Values) -> Array:
-        """Undo `distance`, without letting rounding reach an end."""
+        """Invert `distance`, keeping the result strictly inside the support."""
         if self.is_plain:
             return distance
         low, high = (_value(end, p) for end in self)
         return np.clip(_value(self.origin, p) + distance, np.nextafter(low, np.inf), np.nextafter(high, -np.inf))
 
     def put_in_order(self, p: Values) -> Values:
-        """Move a parameter that is an end, if the two are out of order."""
+        """Return `p`, with a parameter that is an end moved if the support would otherwise be empty."""
         low, high = (_value(end, p) for end in self)
         if low < high:
             return p

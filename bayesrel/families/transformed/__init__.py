@@ -1,1 +1,1 @@
-"""Families that are made from another."""
+"""Families that are derived from others: shifted, truncated, mixed, or the extreme of several values."""

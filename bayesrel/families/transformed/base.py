@@ -1,4 +1,4 @@
-"""The base of every family that is made from another."""
+"""The base class of the families that transform one other family."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from bayesrel.families.base import Family
 
 
 class _FromBase:
-    """A trait that is read from the base family, unless a subclass or an instance sets its own."""
+    """A descriptor that reads an attribute from the base family, unless a subclass or an instance sets its own."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -27,8 +27,8 @@ def from_base() -> Any:
 class Transformed(Family):
     """A family whose formulas call those of `base`.
 
-    It has every trait of its base, and a subclass overrides those that it changes. Shortcuts that hold only for the
-    base's own formulas, such as `power` and `reparameterisations`, are not passed on.
+    It takes its attributes from `base`, and a subclass overrides those that it changes. Structure that holds only for
+    the base's own formulas, such as `power` and `reparameterisations`, is not inherited.
     """
 
     name = from_base()

@@ -34,7 +34,11 @@ def _location_and_score(family: Family, t: float) -> tuple[str, float] | None:
 
 
 class ByPercentile(Transformed):
-    """The same distributions as `base`. A prior on the percentile then says exactly what it seems to."""
+    """The distributions of `base`, with a percentile as a parameter so that it can be given a prior directly.
+
+    The percentile is named `label`, and has the probability `share` below it. It takes the place of the parameter
+    `replaced`, which is a location, a scale or a power.
+    """
 
     definition = from_base()
 
@@ -98,5 +102,5 @@ def _cached(family: Family, signature: Hashable, label: str) -> ByPercentile:
 
 
 def by_percentile(family: Family, label: str) -> ByPercentile:
-    """Return a family with a percentile as a parameter, the same object for as long as its formula is the same."""
+    """Return `ByPercentile`, cached so that it is the same object for as long as the family's formula is unchanged."""
     return _cached(family, family.signature, label)

@@ -1,4 +1,4 @@
-"""The load at which a set of unlike parts fails."""
+"""The strength of a k-out-of-n system of parts with different distributions."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from bayesrel.numerics.roots import rising_root
 
 
 def _poisson_binomial(chances: Sequence[tuple[Array, Array]], most: int) -> list[Array]:
-    """Return the chance that just 0, 1... of some events happen and, last, that `most` or more do.
+    """Return the probabilities that exactly 0, 1, ... of some independent events occur and, last, `most` or more.
 
-    Each event comes with its chance and the opposite's. No term is negative, so small results keep their digits.
+    Each event is given as its probability and the complement. Nothing is subtracted, so small results stay precise.
     """
     counts: list[Array] = [1.0, *[0.0] * most]
     for happens, does_not in chances:
@@ -27,13 +27,14 @@ def _poisson_binomial(chances: Sequence[tuple[Array, Array]], most: int) -> list
 
 
 def _support(part: Distribution) -> tuple[Array, Array]:
+    """Return a part's support. That of a fixed value is the narrowest interval that ends at it."""
     if part.family is FIXED and part.parameters:
         return np.nextafter(part.parameters["value"], -np.inf), part.parameters["value"]
     return part.family.support(part.parameters)
 
 
 class Joined(Family):
-    """Independent parts that each take a share of one load, of which `k` must hold.
+    """The load at which fewer than `k` of some independent parts hold, where each takes a share of that load.
 
     A part's parameters are named after it, as in ``surface_shape``.
     """
@@ -69,11 +70,11 @@ class Joined(Family):
 
     @property
     def _failures_needed(self) -> int:
-        """The number of parts whose failure is that of the whole."""
+        """The number of parts that must fail for the system to fail."""
         return len(self.parts) - self.k + 1
 
     def _loaded(self, x: Array, p: Values) -> list[tuple[Distribution, Array]]:
-        """Return each part's distribution with what it meets under a load."""
+        """Return each part's distribution, with its own load when the system's is `x`."""
         return [(part, share * x) for part, share in zip(self._distributions(p), self.shares, strict=True)]
 
     def logcdf(self, x: Array, p: Values) -> Array:
@@ -97,7 +98,7 @@ class Joined(Family):
         return np.log(-np.where(fails < 0.5, np.log1p(-fails), np.log(sum(fewer))))
 
     def critical(self, x: Array, p: Values, index: int) -> Array:
-        """Return the chance that, under a load, the others leave the whole to depend on one part."""
+        """Return the probability that, under a load, the system fails if and only if the part at `index` does."""
         others = [(part.cdf(load), part.sf(load)) for i, (part, load) in enumerate(self._loaded(x, p)) if i != index]
         return _poisson_binomial(others, self._failures_needed)[-2]
 
@@ -115,7 +116,7 @@ class Joined(Family):
         return low, high
 
     def _brackets(self, t: np.ndarray, p: Values) -> np.ndarray:
-        """Return where a quantile would lie if all parts were like the weakest there, and like the strongest."""
+        """Bracket a quantile by those of systems whose parts are all like the weakest, and all like the strongest."""
         fails = special.betaincinv(self._failures_needed, self.k, -np.expm1(-np.exp(t)))
         holds = special.betaincinv(self.k, self._failures_needed, np.exp(-np.exp(t)))
         of_one = np.log(-np.where(fails < 0.5, np.log1p(-fails), np.log(holds)))

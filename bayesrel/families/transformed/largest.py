@@ -11,7 +11,7 @@ from bayesrel.numerics import Array, ops
 
 
 class Largest(Transformed):
-    """The largest of some independent values, each times a factor. Its CDF is a power, so any count above 0 serves."""
+    """The maximum of `count` independent values, times a `factor`. Its CDF is F^count, so `count` may be fractional."""
 
     def __init__(self, base: Family, count: float, factor: Array) -> None:
         super().__init__(base)

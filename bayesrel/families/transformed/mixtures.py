@@ -1,7 +1,8 @@
-"""A distribution that one further random variable moves: the effect of a new batch, or a load factor.
+"""Continuous mixtures: a distribution with a random batch effect, or times a random load factor.
 
-The rule for R takes that variable's normal score as a further axis, and reads only `Mixture.given`. A mixture's own
-tails are integrals, which serve percentiles and plots, and R where each part or load has a draw of its own.
+To compute R, the quadrature rule takes the mixing variable's normal score as a further axis, and calls only
+`Mixture.given`. A mixture's own tails are numerical integrals. They serve for percentiles and plots, and for R where
+each part or load has its own draw of the mixing variable.
 """
 
 from __future__ import annotations
@@ -18,15 +19,15 @@ from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import expectation
 from bayesrel.numerics.roots import rising_root
 
-_TOLERANCE = 1e-6  # of a tail, unless R asks for another
-_OF_SCORE = 0.03  # of that, for a quantile's normal score: far out, a tail moves many times as fast
-_STEP = 2e-3  # in spreads, of the difference that gives the density
-_ANGLES = np.linspace(0, np.pi / 2, 5)  # between the family's own normal score and the variable's
+_TOLERANCE = 1e-6  # the default relative error of a tail probability
+_OF_SCORE = 0.03  # times that, for a quantile's normal score: far out, a tail changes many times as fast as its score
+_STEP = 2e-3  # of the finite difference that gives the density, in standard deviations
+_ANGLES = np.linspace(0, np.pi / 2, 5)  # directions between the base's normal score and the mixing variable's
 _DEEPEST = 36.0  # the normal score beyond which a tail is too near to underflow for a search
 
 
 class Mixture(Transformed):
-    """A family's distribution, averaged over the normal score of a variable that moves it."""
+    """A family's distribution, averaged over one mixing variable. A subclass defines `given`."""
 
     slow_quantile = is_an_integral = True
     tolerance = _TOLERANCE
@@ -37,11 +38,11 @@ class Mixture(Transformed):
         return other
 
     def given(self, p: Values, score: Array) -> Distribution:
-        """Return the distribution when that variable has a normal score. A higher score gives larger values."""
+        """Return the conditional distribution, given the mixing variable's normal score."""
         raise NotImplementedError
 
     def _nearer_tail(self, x: Array, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        """Return the probability beyond each value, on the side that has the digits, and whether that is below."""
+        """Return the tail probability away from the centre at each `x`, and whether that is the lower tail."""
         shape = np.broadcast(x, *p.values()).shape
         distribution = Distribution(self, p).flat(shape)
         x = np.broadcast_to(x, shape).ravel()
@@ -53,6 +54,8 @@ class Mixture(Transformed):
         return tail.reshape(shape), is_below.reshape(shape)
 
     def _tail(self, x: np.ndarray, distribution: Distribution, below: bool) -> np.ndarray:
+        """Integrate one conditional tail probability over the mixing variable."""
+
         def beyond(index: np.ndarray, score: np.ndarray) -> np.ndarray:
             moved = self.given(distribution.take(index).parameters, -score if below else score)
             return moved.cdf(x[index]) if below else moved.sf(x[index])
@@ -60,7 +63,7 @@ class Mixture(Transformed):
         return expectation(beyond, x.size, [self.is_ordered(distribution.parameters)], self.tolerance)
 
     def is_ordered(self, p: Values) -> bool:
-        """Tell whether a higher score does give larger values."""
+        """Tell whether a higher score of the mixing variable gives larger values."""
         return True
 
     def logcdf(self, x: Array, p: Values) -> Array:
@@ -78,16 +81,17 @@ class Mixture(Transformed):
         return ops.normal_score(self.log_cumulative_hazard(x, p))
 
     def _rough_position(self, score: Array, p: Values) -> Array:
-        """Return a quantile's position by the first-order reliability method.
+        """Approximate the `position` of the quantile at a normal score, by the first-order reliability method.
 
-        That is the most extreme one among the pairs of normal scores that lie at that distance from the origin.
+        That takes the most extreme value over the circle of radius ``abs(score)``, in the plane of the two normal
+        scores.
         """
         moving = score if self.is_ordered(p) else -score
         values = [self.given(p, moving * np.sin(angle)).at_score(score * np.cos(angle)) for angle in _ANGLES]
         return position(self, np.where(score < 0, np.min(values, axis=0), np.max(values, axis=0)))
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        # The normal score is nearly straight in the position, so a difference gives its slope.
+        # The normal score is nearly linear in the position, so a central difference gives its slope accurately.
         step = _STEP * (self._rough_position(0.5, p) - self._rough_position(-0.5, p))
         y = position(self, x)
         before, after = self._normal_score(value_at(self, np.array([y - step, y + step])), p)
@@ -108,7 +112,7 @@ class Mixture(Transformed):
 
 
 class NewBatch(Mixture):
-    """A family as seen in a unit from a new batch, whose shift is normal with mean ``shift`` and sd ``batch_sd``."""
+    """The distribution of a unit from a new batch, whose shift is normal with mean ``shift`` and sd ``batch_sd``."""
 
     def __init__(self, base: Family) -> None:
         super().__init__(base)
@@ -155,7 +159,7 @@ class Factored(Mixture):
     def support(self, p: Values) -> tuple[float, float]:
         low, high = (p["value"],) * 2 if self.base is FIXED else self.base.support(p)
         least, most = self.factor.family.support(self.factor.parameters)
-        # An end at 0 times one at infinity is no number, and the other product then holds.
+        # 0 times infinity is NaN, which fmin and fmax ignore.
         return np.fmin(low * least, low * most), np.fmax(high * least, high * most)
 
     def given(self, p: Values, score: Array) -> Distribution:

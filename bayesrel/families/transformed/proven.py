@@ -9,7 +9,7 @@ from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.base import Transformed
 from bayesrel.numerics import Array, ops
 
-_CANCELLING = 0.1  # of a tolerance: just above the proof load, the CDF is the difference of two that are nearly equal
+_CANCELLING = 0.1  # tightens a tolerance, as just above the proof load the CDF is a difference of nearly equal terms
 
 
 class Proven(Transformed):
@@ -69,7 +69,7 @@ class Proven(Transformed):
 
 
 def proven(strength: Distribution, proof: Array | None) -> Distribution:
-    """Return the strength of the parts that survive any proof load, which is a number or has one for each draw."""
+    """Return the strength of the parts that survive a proof load, which is None, a number, or one for each draw."""
     if proof is None or strength.family is FIXED:
         return strength
     if np.ndim(proof):

@@ -1,4 +1,4 @@
-"""A family moved along x, or along log x if its values are positive."""
+"""A family shifted along x, or along log x if its values are positive."""
 
 from __future__ import annotations
 
@@ -10,28 +10,28 @@ from bayesrel.numerics import Array, ops
 
 
 def position(family: Family, x: Array) -> Array:
-    """Return values on the scale along which the family is shifted."""
+    """Return x on the scale along which the family is shifted: log x if it is positive, and otherwise x."""
     return np.log(x) if family.positive else x
 
 
 def value_at(family: Family, y: Array) -> Array:
-    """Undo `position`."""
+    """Invert `position`."""
     return np.exp(y) if family.positive else y
 
 
 def unmoved(x: Array, shift: Array, log: bool) -> Array:
-    """Undo `moved`."""
+    """Subtract a shift from x, or from log x."""
     return x * np.exp(-shift) if log else x - shift
 
 
 def centre_and_spread(family: Family, p: Values) -> tuple[Array, Array]:
-    """Return the median position, and half the distance between those one normal score each side of it."""
+    """Return the median `position`, and half the distance between the positions at normal scores of -1 and 1."""
     low, middle, high = (position(family, family.quantile(ops.log_hazard_at_score(z), p)) for z in (-1.0, 0.0, 1.0))
     return middle, (high - low) / 2
 
 
 class Shifted(Transformed):
-    """Another family, with the further parameter ``shift``."""
+    """Another family, with a further parameter ``shift`` that is added to its `position`."""
 
     def __init__(self, base: Family) -> None:
         super().__init__(base)
@@ -75,7 +75,7 @@ def without_shift(distribution: Distribution) -> tuple[Family, Values, Array]:
 
 
 def shifted(distribution: Distribution, shift: Array) -> Distribution:
-    """Shift a distribution. Shifts add."""
+    """Shift a distribution, adding to any shift that it already has."""
     if type(distribution.family) is Shifted:
         return Distribution(
             distribution.family, {**distribution.parameters, "shift": distribution.parameters["shift"] + shift}

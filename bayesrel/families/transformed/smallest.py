@@ -1,4 +1,4 @@
-"""The weakest of several links."""
+"""The size effect, by the weakest-link model."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from bayesrel.numerics import Array
 
 
 class Smallest(Transformed):
-    """The smallest of some independent values. Its survival function is a power, so any count above 0 serves."""
+    """The minimum of `count` independent values. Its survival function is S^count, so `count` may be fractional."""
 
     def __init__(self, base: Family, count: float) -> None:
         super().__init__(base)
@@ -33,7 +33,7 @@ class Smallest(Transformed):
 
 
 def at_size(specimen: Distribution, size: float) -> Distribution:
-    """Return the strength of a part so many times as large as a specimen."""
+    """Return the strength of a part that is `size` times as large as a specimen."""
     if size == 1 or specimen.family is FIXED:
         return specimen
     return Distribution(Smallest(specimen.family, size), specimen.parameters)

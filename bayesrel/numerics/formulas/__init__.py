@@ -1,1 +1,4 @@
-"""A user's formula: recorded or parsed, rewritten so that it keeps its digits, differentiated and inverted."""
+"""A small computer algebra system that makes a user's formula numerically stable, differentiates and inverts it.
+
+A formula is parsed or recorded as an `Expression`, rewritten as a `Term`, and evaluated by a `Program`.
+"""

@@ -1,8 +1,8 @@
-"""Building terms so that whatever can overflow, underflow or cancel is carried as a sign and a logarithm.
+"""Arithmetic on terms, which carries whatever can overflow, underflow or cancel as a sign and a logarithm.
 
-Every power and probability is the exponential of something. Products gather their exponents, so that a huge
-factor meets a tiny one as a sum of logarithms. The logarithm of a sum is taken from those of its parts, and that
-of ``1 - exp(-u)`` from the logarithm of u, which makes both tails of a textbook formula keep their digits.
+Every power and probability is written as an exponential. A product adds its exponents, so a huge factor times a tiny
+one becomes a sum of logarithms. The logarithm of a sum is computed from those of its parts, and that of ``1 - exp(-u)``
+from log u. A textbook formula then keeps its precision in both tails.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ _cached = lru_cache(maxsize=2**14)
 
 
 def _combined(*weighted: tuple[float, Term]) -> Term:
+    """Return a linear combination of terms, with like terms collected."""
     total, coefficients = 0.0, dict[Term, float]()
     for weight, term in (pair for pair in weighted if pair[0]):
         offset, own = term.summands
@@ -31,7 +32,7 @@ def _combined(*weighted: tuple[float, Term]) -> Term:
 
 
 def _other_forms(term: Term) -> list[Term]:
-    """Write the logarithm of a sum as that of either part, plus the rest."""
+    """Return equivalent forms of log(a + b), as log a + softplus(log b - log a) and the reverse, which may cancel."""
     if term.kind == "softplus":
         return [_combined((1, term.args[0]), (1, apply("softplus", scale(-1, term.args[0]))))]
     if term.kind == "log_sum" and term.args[3] == ONE:
@@ -42,7 +43,7 @@ def _other_forms(term: Term) -> list[Term]:
 
 
 def add(*terms: Term) -> Term:
-    """Return the sum, with whatever cancels taken out."""
+    """Return the sum, in whichever equivalent form has the fewest parts."""
     total = _combined(*((1, term) for term in terms))
     offset, coefficients = total.summands
     for part, coefficient in coefficients.items():
@@ -73,6 +74,7 @@ def _may_overflow(term: Term) -> bool:
 
 @np.errstate(all="ignore")
 def _product(*raised: tuple[Term, int]) -> Term:
+    """Multiply whole powers of terms. Factors of known sign are gathered into one exponential if any may overflow."""
     coefficient, powers = np.float64(1), Counter[Term]()
     for term, power in raised:
         factor, own = term.factors
@@ -117,14 +119,14 @@ def exp(term: Term) -> Term:
 
 
 def where(test: Term, negative: Term, otherwise: Term) -> Term:
-    """Choose by the sign of `test`."""
+    """Return `negative` where `test` is below 0, and `otherwise` elsewhere."""
     if test.bounds[1] < 0 or negative == otherwise:
         return negative
     return otherwise if test.known_sign > 0 else Term("where", (test, negative, otherwise))
 
 
 def _halves(total: Term) -> tuple[Term, Term]:
-    """Split a sum in two. A constant stays with a probability that it complements, or else with what lacks x."""
+    """Split a sum in two. A constant goes with a probability that it complements, or else with what is free of x."""
     offset, coefficients = total.summands
     complements = [
         part for part, c in coefficients.items() if c == -offset and part.bounds[1] <= 1 and part.known_sign > 0
@@ -140,13 +142,14 @@ def _halves(total: Term) -> tuple[Term, Term]:
 
 
 def _may_cancel(term: Term) -> bool:
-    """Tell whether a term is a sum whose parts may cancel."""
+    """Tell whether a term is a sum whose parts may differ in sign."""
     offset, coefficients = term.summands
     signs = {part.known_sign * np.sign(c) for part, c in coefficients.items()} | ({np.sign(offset)} - {0})
     return term.kind == "sum" and signs not in ({1}, {-1})
 
 
 def _log_of_sum(total: Term) -> Term:
+    """Return log|total| for a sum, in the most stable form that the signs of its two halves allow."""
     first, second = _halves(total)
     relative_sign = multiply(sign(first), sign(second))
     if relative_sign.kind == "constant" or _may_overflow(total):
@@ -169,7 +172,7 @@ def _plain_log(term: Term) -> Term:
 
 
 def _opposite_tail(term: Term) -> Term:
-    """Return the logarithm of 1 minus the probability whose logarithm is given."""
+    """Return log(1 - P), where the term is log P for an incomplete gamma or beta function."""
     if term.kind == "log_betainc":
         a, b, x, rest = term.args
         return apply(term.kind, b, a, rest, x)
@@ -178,7 +181,7 @@ def _opposite_tail(term: Term) -> Term:
 
 @_cached
 def log_abs(term: Term) -> Term:
-    """Return the logarithm of the magnitude."""
+    """Return log|term|, simplified so that the term itself need not be computed."""
     factor, powers = term.factors
     if powers != {term: 1}:
         magnitude = constant(math.log(abs(factor)) if factor else -math.inf)
@@ -203,7 +206,7 @@ def log_abs(term: Term) -> Term:
 
 @_cached
 def sign(term: Term) -> Term:
-    """Return the sign, found without the value wherever that could overflow."""
+    """Return the sign, without computing the value wherever that could overflow."""
     if term.known_sign:
         return constant(term.known_sign)
     factor, powers = term.factors

@@ -33,11 +33,12 @@ def log_beta(a: Term, b: Term) -> Term:
 
 
 def _quotient(numerator: Term, *denominators: Term) -> Term:
-    """Divide terms that are given by their logarithms."""
+    """Return a quotient, given the logarithms of its numerator and denominators."""
     return exp(subtract(numerator, add(*denominators)))
 
 
 def _over_root(term: Term) -> Term:
+    """Return 1 / sqrt(term)."""
     return exp(scale(-0.5, log_abs(term)))
 
 
@@ -132,11 +133,11 @@ _INVERSES: dict[str, Callable[[Term], Term]] = {
     "log_ndtr": lambda y: apply("ndtri_exp", y),
     "log_hazard_at_score": lambda y: apply("normal_score", y),
 }
-_NUMPY_ONLY = ("log_ndtr", "log_hazard_at_score")  # their inverses
+_NUMPY_ONLY = ("log_ndtr", "log_hazard_at_score")  # PyTensor cannot evaluate their inverses
 
 
 def _path(term: Term, name: str) -> list[Term] | None:
-    """Return the terms from this one down to a symbol, if that occurs once and each step can be undone."""
+    """Return the chain of terms down to the symbol `name`, if it occurs once and each step is invertible."""
     path = [term]
     while term.kind != "symbol":
         inner = [arg for arg in term.args if name in arg.symbols]
@@ -150,7 +151,7 @@ def _path(term: Term, name: str) -> list[Term] | None:
 
 
 def solve(term: Term, name: str, value: Term) -> Term | None:
-    """Return the value of a symbol at which the term has `value`, or None if that takes a search."""
+    """Solve ``term = value`` for the symbol `name`. Return None if there is no closed form."""
     path = _path(term, name)
     if path is None:
         return None
@@ -170,7 +171,7 @@ def solve(term: Term, name: str, value: Term) -> Term | None:
 
 @np.errstate(all="ignore")
 def is_onto(term: Term, name: str) -> bool:
-    """Tell whether a symbol takes the term once over the whole line, whatever the other symbols are."""
+    """Tell whether the term maps the symbol's range one-to-one onto the whole line, for any values of the others."""
     path = _path(term, name)
     if path is None:
         return False

@@ -1,4 +1,4 @@
-"""A formula recorded as the steps that it takes, which can be compared and sent to another process."""
+"""A formula recorded as a list of operations, which can be compared, hashed and pickled."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from bayesrel.numerics.formulas.terms import Term, constant
 from bayesrel.numerics.formulas.translation import ALIASES, FUNCTIONS, OPERATORS, functions
 
 type Operand = int | Term
-"""The place of an earlier result, counting the arguments first; or a constant.
+"""The index of an earlier result, counting the arguments first; or a constant.
 
-A constant is never a bare float: 2.0 equals the place 2, and two formulas would then be taken for one.
+A constant is never a bare float: 2.0 equals the index 2, and two formulas would then be taken for one.
 """
 
 
@@ -49,7 +49,7 @@ class Expression:
         return [name for place, name in enumerate(self.parameters, 1) if place not in needed]
 
     def term(self, x: Term, parameters: Mapping[str, Term], if_negative: float = -math.inf) -> Term:
-        """Take the steps on terms. `if_negative` stands for the logarithm of a negative number."""
+        """Replay the steps on terms. `if_negative` is the value given to the logarithm of a negative number."""
         table: dict[str, Any] = OPERATORS | functions(if_negative)
         results = [x, *(parameters[name] for name in self.parameters)]
         for name, operands in self.steps:
@@ -60,7 +60,7 @@ class Expression:
 
 @cache
 def _checked(name: str, arguments: int) -> str:
-    """Return a function's name in the tables, if it is there and takes so many arguments."""
+    """Return a function's canonical name. Raise a TypeError if it is unsupported, or given the wrong arguments."""
     name = ALIASES.get(name, name)
     if name in OPERATORS:
         return name
@@ -73,13 +73,13 @@ def _checked(name: str, arguments: int) -> str:
 
 
 class Recorded(NDArrayOperatorsMixin):
-    """Stands in for an array, and writes each function applied to it on a tape."""
+    """A tracer: it stands in for an array, and appends each function that is applied to it to a tape."""
 
     def __init__(self, tape: list[Any], place: int) -> None:
         self.tape, self.place = tape, place
 
     def step(self, name: str, *inputs: Any) -> Recorded:
-        """Write one more step on the same tape."""
+        """Append one operation to the tape, and return the tracer for its result."""
         operands = tuple(entry.place if isinstance(entry, Recorded) else constant(entry) for entry in inputs)
         self.tape.append((_checked(name, len(operands)), operands))
         return Recorded(self.tape, len(self.tape) - 1)

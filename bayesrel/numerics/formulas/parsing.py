@@ -35,6 +35,7 @@ _OPERATORS: dict[type, str] = {
 
 
 def _tree(text: str) -> ast.expr:
+    """Return the syntax tree of a formula, after translating typeset symbols and dropping module prefixes."""
     if len(text) > _LONGEST:
         raise ValueError(f"it is longer than {_LONGEST:,} characters")
     source = re.sub(r"\blambda\b", _LAMBDA, _MODULES.sub("", " ".join(text.translate(_TYPESET).split())))
@@ -49,7 +50,7 @@ def _spelled(node: ast.Name) -> str:
 
 
 def names_in(text: str) -> list[str]:
-    """List the names that can only be parameters, in the order in which they first appear."""
+    """List the parameters in a formula, in order of appearance: all names but x, constants and functions."""
     nodes = list(ast.walk(_tree(text)))
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
     names = sorted(
@@ -59,6 +60,8 @@ def names_in(text: str) -> list[str]:
 
 
 def _record(node: ast.expr, x: Recorded, names: dict[str, Any]) -> Any:
+    """Record a syntax tree on the tape of `x`. Only arithmetic, comparisons and supported functions are allowed."""
+
     def step(name: str, *operands: ast.expr) -> Recorded:
         return x.step(name, *(_record(operand, x, names) for operand in operands))
 

@@ -15,7 +15,7 @@ _EVERYTHING = (-np.inf, np.inf)
 
 
 class Primitive(NamedTuple):
-    """A function. One that is `monotone` has one argument, and takes its extremes at that argument's."""
+    """A function, with the `range` of its values. A `monotone` one has a single argument, whose bounds give its own."""
 
     evaluate: Callable[..., Array]
     range: tuple[float, float] = _EVERYTHING
@@ -23,8 +23,8 @@ class Primitive(NamedTuple):
 
 
 def _log_sum(first: Array, second: Array, difference: Array, relative_sign: Array) -> Array:
-    """Return log|a + b| from log|a|, log|b| and their difference, which may have more digits than either."""
-    gap = ops.where(abs(difference) >= 0, -abs(difference), -1.0)  # two zeros leave no difference
+    """Return log|a + b| from log|a|, log|b|, their difference (which may be more precise) and the sign of a b."""
+    gap = ops.where(abs(difference) >= 0, -abs(difference), -1.0)  # the difference is NaN if a and b are both 0
     larger = ops.where(second > first, second, first)
     if not ops.symbolic(relative_sign) and np.ndim(relative_sign) == 0:
         return larger + (ops.log1mexp(gap) if relative_sign < 0 else np.log1p(np.exp(gap)))
@@ -33,6 +33,7 @@ def _log_sum(first: Array, second: Array, difference: Array, relative_sign: Arra
 
 
 def _log_abs_1p(u: Array) -> Array:
+    """Return log|1 + u|, precisely for small u."""
     near = abs(u) < 0.5
     return ops.where(near, np.log1p(ops.where(near, u, 0.0)), np.log(abs(1 + u)))
 

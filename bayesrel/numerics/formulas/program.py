@@ -12,10 +12,11 @@ from bayesrel.numerics import Array
 from bayesrel.numerics.formulas.primitives import PRIMITIVES
 from bayesrel.numerics.formulas.terms import Term, sum_of
 
-_BLURS = 1 + np.finfo(float).eps * np.array([2, -1, 3, -2, 1, -3, 4])  # unlike, so that two seldom cancel
+_BLURS = 1 + np.finfo(float).eps * np.array([2, -1, 3, -2, 1, -3, 4])  # all different, so that two seldom cancel
 
 
 def _weighted_sum(offset: float, coefficients: tuple[float, ...], *values: Array) -> Array:
+    """Evaluate a sum, skipping multiplications by 1 and -1."""
     total: Array = np.float64(offset) if offset else None
     for coefficient, value in zip(coefficients, values, strict=True):
         if total is not None and coefficient == -1:
@@ -27,6 +28,7 @@ def _weighted_sum(offset: float, coefficients: tuple[float, ...], *values: Array
 
 
 def _quotient(powers: tuple[int, ...], *values: Array) -> Array:
+    """Evaluate a product of whole powers, dividing by the factors whose power is negative."""
     raised = [value if abs(power) == 1 else value ** abs(power) for power, value in zip(powers, values, strict=True)]
     above = [value for power, value in zip(powers, raised, strict=True) if power > 0]
     below = [value for power, value in zip(powers, raised, strict=True) if power < 0]
@@ -34,7 +36,7 @@ def _quotient(powers: tuple[int, ...], *values: Array) -> Array:
 
 
 def _with_expm1(term: Term) -> Term:
-    """Pair a sum's constant with an exponential that can cancel it."""
+    """Rewrite ``c * exp(u) - c`` in a sum as ``c * expm1(u)``."""
     offset, coefficients = term.summands
     for part, coefficient in coefficients.items():
         if part.kind == "exp" and coefficient == -offset:
@@ -43,7 +45,7 @@ def _with_expm1(term: Term) -> Term:
 
 
 class Program:
-    """The steps that evaluate a term, each distinct one once."""
+    """A term compiled to a list of operations, in which each common subexpression is evaluated once."""
 
     def __init__(self, term: Term) -> None:
         self.term = term
@@ -56,6 +58,7 @@ class Program:
         ]
 
     def _place(self, term: Term, places: dict[Term, int]) -> int:
+        """Append the steps that a term needs, and return the index of its result."""
         term = _with_expm1(term)
         if term.kind == "symbol":
             return self._names.index(term.data[0])
@@ -79,7 +82,7 @@ class Program:
         return PRIMITIVES[term.kind].evaluate
 
     def __call__(self, values: Mapping[str, Array], blurred: bool = False) -> Array:
-        """Evaluate. With `blurred`, each step is off by a few roundings, which shows how many digits are sound."""
+        """Evaluate the term. With `blurred`, each step gets a few extra rounding errors, to reveal lost precision."""
         inputs = (values[name] for name in self._names)
         results = [np.float64(value) if isinstance(value, int | float) else value for value in inputs]
         for number, (function, places) in enumerate(self._steps):

@@ -1,4 +1,4 @@
-"""Formulas as sums, products and functions of simpler terms, and what can be told of their sign."""
+"""The expression tree of a formula, with interval bounds on the value of each node."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ class Term:
 
     @property
     def known_sign(self) -> int:
-        """1 or -1 if the term never has the other sign, and otherwise 0."""
+        """1 if the term is never negative, -1 if it is never positive, and otherwise 0."""
         low, high = self.bounds
         if low >= 0:
             return 1
@@ -106,13 +106,13 @@ def symbol(name: str, low: float = -math.inf, high: float = math.inf) -> Term:
 
 
 def _in_order[T](entries: Mapping[Term, T]) -> list[tuple[Term, T]]:
-    """Drop zeros, and put the terms that x does not enter first: arrays of those are smaller."""
+    """Drop zeros and sort canonically. Terms free of x come first, as their arrays are smaller."""
     kept = ((term, entry) for term, entry in entries.items() if entry)
     return sorted(kept, key=lambda pair: ("x" in pair[0].symbols, pair[0].key))
 
 
 def sum_of(offset: float, coefficients: Mapping[Term, float]) -> Term:
-    """Undo `Term.summands`."""
+    """Build a sum from its constant and coefficients: the inverse of `Term.summands`."""
     pairs = _in_order(coefficients)
     if not pairs:
         return constant(offset)
@@ -122,7 +122,7 @@ def sum_of(offset: float, coefficients: Mapping[Term, float]) -> Term:
 
 
 def product_of(powers: Mapping[Term, int]) -> Term:
-    """Undo `Term.factors`, without the constant."""
+    """Build a product from its powers: the inverse of `Term.factors`, without the constant."""
     pairs = _in_order(powers)
     if not pairs:
         return constant(1)
@@ -150,6 +150,7 @@ def _raised(interval: Interval, power: int) -> Interval:
 
 
 def _bounds(term: Term) -> Interval:
+    """Bound a term by interval arithmetic."""
     if term.kind == "constant":
         return term.data, term.data
     if term.kind == "symbol":

@@ -1,4 +1,4 @@
-"""NumPy's and SciPy's functions, as terms."""
+"""The NumPy and SciPy functions that a formula may use, each written in the algebra of terms."""
 
 from __future__ import annotations
 
@@ -57,13 +57,14 @@ def _absolute(u: Term) -> Term:
 
 
 def _choice(condition: Term, yes: Term, no: Term) -> Term:
+    """Translate ``np.where``."""
     if condition.kind == "where" and set(condition.args[1:]) == {ONE, ZERO}:
         return where(condition.args[0], *(yes if branch == ONE else no for branch in condition.args[1:]))
     return where(scale(-1, _absolute(condition)), yes, no)
 
 
 def _sigmoid(name: str, u: Term, log_share: Term) -> Term:
-    """Return an odd function that runs from -1 to 1. Away from 0 it is twice a probability, less 1."""
+    """Return tanh or erf. Away from 0 it is written as 2 P - 1, given log P, so that both tails stay precise."""
     return where(subtract(_absolute(u), _HALF), apply(name, u), subtract(scale(2, exp(log_share)), ONE))
 
 
@@ -80,7 +81,7 @@ def _betainc(a: Term, b: Term, x: Term) -> Term:
 
 
 def functions(if_negative: float = -math.inf) -> dict[str, Callable[..., Term]]:
-    """Return each function by name. `if_negative` stands for the logarithm of a negative number."""
+    """Return each function by name. `if_negative` is the value given to the logarithm of a negative number."""
 
     def log(u: Term) -> Term:
         return algebra.log(u, if_negative)
