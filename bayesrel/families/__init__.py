@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, refuse_times, several, unknown
-from bayesrel.families import moments
 from bayesrel.families.base import Distribution, Family, instance
 from bayesrel.families.built_in.burr12 import Burr12
 from bayesrel.families.built_in.exponential import Exponential
@@ -29,6 +28,7 @@ from bayesrel.families.built_in.weibull import Weibull
 from bayesrel.families.defined.custom import Custom
 from bayesrel.families.defined.derivation import FORMULAS
 from bayesrel.families.defined.literature import LITERATURE, OTHER_NAMES
+from bayesrel.families.moments import MOMENTS, from_moments
 from bayesrel.families.specified import FIXED, from_scipy
 from bayesrel.numerics.scipy_objects import scipy_arguments
 from bayesrel.text import parse_call
@@ -218,8 +218,8 @@ def distribution(family: str | Family, /, **parameters: Any) -> Distribution:
                 f"{family} takes {source.shapes or 'no shapes'}, loc and scale, not {list(parameters)}."
             ) from error
     found = FIXED if family == FIXED.name else get_family(family)
-    if any(name in moments.KEYS and name not in found.parameters for name in parameters):
-        return moments.from_moments(found, parameters)
+    if any(name in MOMENTS and name not in found.parameters for name in parameters):
+        return from_moments(found, parameters)
     if "loc" in parameters and "loc" not in found.parameters:
         raise InputError(
             f"{found.name} takes {', '.join(found.parameters)}, and no loc. SciPy's families do, under their own names "

@@ -12,7 +12,7 @@ from bayesrel.families.base import Distribution, Family
 from bayesrel.rows.probability_plot import ProbabilityPlot
 from bayesrel.rows.weighted import Rows
 
-KEYS = ("mean", "sd", "cov")
+MOMENTS = ("mean", "sd", "cov")
 _SCORES = np.linspace(-36, 36, 1441)
 _WEIGHTS = special.softmax(-(_SCORES**2) / 2)
 _LEVELS = (np.arange(40) + 0.5) / 40

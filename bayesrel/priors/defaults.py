@@ -194,7 +194,7 @@ def for_slope(
     """Return the default prior on a covariate's slope.
 
     With one unit of data, the slope's standard error would be `per_spread` times the spread. If the covariate shifts
-    log x, `largest_term` is its largest value, and the prior is kept narrow enough that x cannot overflow.
+    log x, `largest_term` is its largest magnitude, and the prior is kept narrow enough that x cannot overflow.
     """
     prior = DefaultPrior(estimate, float(_LOCATION_WIDTH * np.hypot(within, between) * per_spread))
     if not flat_priors_suffice(plot):

@@ -10,7 +10,20 @@ import numpy as np
 from scipy import special
 
 from bayesrel.numerics import Array
-from bayesrel.priors import densities
+from bayesrel.priors.densities import (
+    box_tiao_logpdf,
+    box_tiao_ppf,
+    gamma_kernel,
+    gamma_logpdf,
+    generalized_gamma_logpdf,
+    generalized_gamma_ppf,
+    log_gamma_ppf,
+    log_root_trigamma,
+    normal_logpdf,
+    plateau_logpdf,
+    plateau_ppf,
+    scaled_beta_logpdf,
+)
 
 type _Formula = Callable[..., Any]
 
@@ -114,21 +127,19 @@ _NORMAL = Kind(
     "*mu sigma",
     whole_line,
     lambda s, mu, sigma: s.norm(mu, sigma),
-    logpdf=densities.normal_logpdf,
+    logpdf=normal_logpdf,
     ppf=lambda q, mu, sigma: mu + sigma * special.ndtri(q),
     near_normal=lambda mu, sigma: (mu, sigma),
 )
-_PLATEAU = Kind(
-    "*mu width", whole_line, logpdf=densities.plateau_logpdf, ppf=densities.plateau_ppf, middle=lambda mu, width: mu
-)
+_PLATEAU = Kind("*mu width", whole_line, logpdf=plateau_logpdf, ppf=plateau_ppf, middle=lambda mu, width: mu)
 KINDS = {
     "Beta": Kind("alpha beta", lambda *_: (0.0, 1.0), lambda s, a, b: s.beta(a, b), scaled=lambda *_: None),
     "BoxTiao": Kind(
         "scale width",
         half_line,
         scaled=lambda k, scale, width: (scale * k, width),
-        logpdf=densities.box_tiao_logpdf,
-        ppf=densities.box_tiao_ppf,
+        logpdf=box_tiao_logpdf,
+        ppf=box_tiao_ppf,
         middle=lambda scale, width: scale,
     ),
     "Cauchy": Kind("*alpha beta", whole_line, lambda s, a, b: s.cauchy(a, b)),
@@ -148,9 +159,9 @@ KINDS = {
         half_line,
         lambda s, a, b: s.gamma(a, scale=1 / b),
         scaled=_rate_scaled,
-        logpdf=densities.gamma_logpdf,
+        logpdf=gamma_logpdf,
         ppf=lambda q, a, b: special.gammaincinv(a, q) / b,
-        log_ppf=lambda q, a, b: densities.log_gamma_ppf(q, a) - math.log(b),
+        log_ppf=lambda q, a, b: log_gamma_ppf(q, a) - math.log(b),
         conjugate=_gamma_conjugate,
         near_normal=lambda a, b: (np.log(a / b), a**-0.5),
     ),
@@ -159,9 +170,9 @@ KINDS = {
         half_line,
         lambda s, a, c, scale: s.gengamma(a, c, scale=scale),
         scaled=_last_scaled,
-        logpdf=densities.generalized_gamma_logpdf,
-        ppf=densities.generalized_gamma_ppf,
-        log_ppf=lambda q, a, c, scale: math.log(scale) + densities.log_gamma_ppf(q if c > 0 else 1 - q, a) / c,
+        logpdf=generalized_gamma_logpdf,
+        ppf=generalized_gamma_ppf,
+        log_ppf=lambda q, a, c, scale: math.log(scale) + log_gamma_ppf(q if c > 0 else 1 - q, a) / c,
         conjugate=lambda power, a, c, scale: (a, -c * math.log(scale)) if power == c else None,
         middle=lambda a, c, scale: scale * a ** (1 / c),
     ),
@@ -173,11 +184,11 @@ KINDS = {
         half_line,
         lambda s, a, b: s.invgamma(a, scale=b),
         scaled=_last_scaled,
-        log_ppf=lambda q, a, b: math.log(b) - densities.log_gamma_ppf(1 - q, a),
+        log_ppf=lambda q, a, b: math.log(b) - log_gamma_ppf(1 - q, a),
         conjugate=lambda power, a, b: _gamma_conjugate(-power, a, b),
     ),
     "JeffreysGammaShape": Kind(
-        "", half_line, scaled=lambda k: None, logpdf=densities.log_root_trigamma, middle=lambda: 1.0, proper=False
+        "", half_line, scaled=lambda k: None, logpdf=log_root_trigamma, middle=lambda: 1.0, proper=False
     ),
     "Laplace": Kind("*mu b", whole_line, lambda s, mu, b: s.laplace(mu, b)),
     "Logistic": Kind("*mu s", whole_line, lambda s, mu, b: s.logistic(mu, b)),
@@ -199,7 +210,7 @@ KINDS = {
         "alpha beta *lower *upper",
         lambda a, b, lower, upper: (lower, upper),
         scaled=lambda k, a, b, lower, upper: (a, b, lower * k, upper * k),
-        logpdf=densities.scaled_beta_logpdf,
+        logpdf=scaled_beta_logpdf,
         ppf=lambda q, a, b, lower, upper: lower + (upper - lower) * special.betaincinv(a, b, q),
         middle=lambda a, b, lower, upper: (lower + upper) / 2,
     ),
@@ -221,7 +232,7 @@ IMPROPER_GAMMA = Kind(
     "alpha beta",
     half_line,
     scaled=_rate_scaled,
-    logpdf=lambda x, alpha, beta: densities.gamma_kernel(x, alpha, beta),
+    logpdf=lambda x, alpha, beta: gamma_kernel(x, alpha, beta),
     conjugate=_gamma_conjugate,
     middle=lambda alpha, beta: 1 + 0 * alpha,
     proper=False,

@@ -161,13 +161,14 @@ class Limited(Law):
     Upper quantiles, expectations and all other attributes are those of the original distribution.
     """
 
-    def __init__(self, law: Law, limit: Callable[[float], float]) -> None:
-        self.law, self.limit = law, limit
+    def __init__(self, uncapped: Law, limit: Callable[[float], float]) -> None:
+        self.uncapped, self.limit = uncapped, limit
+        self.law = uncapped  # another name for it
 
     def log_odds_quantile(self, q: Array) -> Array:
         """Return quantiles of log(R / (1 - R))."""
         limits = [self.limit(1 - share) if 0 < share < 0.5 else np.inf for share in np.ravel(q).tolist()]
-        return np.minimum(self.law.log_odds_quantile(q), np.reshape(limits, np.shape(q)))[()]
+        return np.minimum(self.uncapped.log_odds_quantile(q), np.reshape(limits, np.shape(q)))[()]
 
     def highest_level(self, log_odds: float) -> float:
         """Return the highest confidence level at which the cap is at least `log_odds`, rounded down by bisection."""
@@ -179,13 +180,13 @@ class Limited(Law):
         return level
 
     def _shortest_tail(self, ci_prob: float) -> float:
-        return self.law._shortest_tail(ci_prob)
+        return self.uncapped._shortest_tail(ci_prob)
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
         """Return the original distribution's points and weights."""
-        return self.law.nodes()
+        return self.uncapped.nodes()
 
     def __getattr__(self, name: str) -> Any:
-        if name == "law":  # not yet set, during unpickling
+        if name == "uncapped":  # not yet set, during unpickling
             raise AttributeError(name)
-        return getattr(self.law, name)
+        return getattr(self.uncapped, name)

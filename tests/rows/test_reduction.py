@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 from conftest import FAMILIES, LITERATURE_VALUES, quick_fit
@@ -6,11 +8,11 @@ import bayesrel as br
 from bayesrel import Sample
 from bayesrel.families.likelihood import log_likelihood
 from bayesrel.model import coordinates
-from bayesrel.rows import reduction
 from bayesrel.rows.reduction import reduced
 from bayesrel.workflow import compare_families
 
 EVERY = FAMILIES | LITERATURE_VALUES
+reduction = inspect.getmodule(reduced)
 
 
 def logged(dist, size, seed=1):

@@ -18,7 +18,7 @@ from bayesrel.rows.weighted import Rows
 _STEEP = 1e8  # a shape at which the family is practically a Pareto
 
 
-def _log_baseline(x: Array, p: Values) -> Array:
+def _burr_log_baseline(x: Array, p: Values) -> Array:
     return ops.log_softplus(log_ratio(x, p))
 
 
@@ -42,19 +42,19 @@ class Burr12(Family):
 
     name = "burr12"
     parameters = ("shape", "power", "scale")
-    power = Power("survival", "power", _log_baseline)
+    power = Power("survival", "power", _burr_log_baseline)
     spread_powers = {"shape": -1}
     reparameterisations = (
         Reparameterisation(("scale",), _hazard_for_scale, _scale_for_hazard),
         Reparameterisation(
             ("power",),
-            lambda v, p, x0: [v[0] + _log_baseline(x0, p)],
-            lambda u, p, x0: ([u[0] - _log_baseline(x0, p)], 0.0),
+            lambda v, p, x0: [v[0] + _burr_log_baseline(x0, p)],
+            lambda u, p, x0: ([u[0] - _burr_log_baseline(x0, p)], 0.0),
         ),
     )
 
     def log_cumulative_hazard(self, x: Array, p: Values) -> Array:
-        return np.log(p["power"]) + _log_baseline(x, p)
+        return np.log(p["power"]) + _burr_log_baseline(x, p)
 
     def logsf(self, x: Array, p: Values) -> Array:
         return -p["power"] * ops.softplus(log_ratio(x, p))
@@ -89,7 +89,7 @@ class Burr12(Family):
             shape = shape.with_prior(tilt=-1 / shape.prior.width)
         if "scale" in known:
             p = {"shape": np.exp(-np.log(line.spread)), "scale": known["scale"]}
-            log_power = np.average(plot.t - _log_baseline(plot.x, p), weights=plot.weight)
+            log_power = np.average(plot.t - _burr_log_baseline(plot.x, p), weights=plot.weight)
             power = Guess(Start(log_power), DefaultPrior(log_power, 5 + 2 * max(0.0, log_power)))
         if "scale" in known and "power" not in known:
             # The power acts as scale^-shape, so a prior flat in its log favours large shapes by a factor of the

@@ -14,7 +14,7 @@ from bayesrel.priors.prior import Prior
 from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
 
-def _default_priors(line: Line, log_shape: float, log_scale: float) -> tuple[DefaultPrior, DefaultPrior]:
+def _gamma_priors(line: Line, log_shape: float, log_scale: float) -> tuple[DefaultPrior, DefaultPrior]:
     """Derive priors on the log shape and log scale from those of a Weibull fit.
 
     The spread of log x is about proportional to shape^-1/2, and the scale to the location divided by the shape.
@@ -73,5 +73,5 @@ class Gamma(Family):
         logs = np.log(np.maximum(standard_gamma.quantile(middle + np.array([[-0.5], [0], [0.5]]), shapes), 1e-300))
         best = np.abs(np.log(np.maximum(logs[2] - logs[0], 1e-300)) - np.log(line.spread)).argmin()
         log_shape, log_scale = np.log(shapes[best]), np.log(plot.centre(log=True)) - logs[1, best]
-        shape, scale = _default_priors(line, log_shape, log_scale)
+        shape, scale = _gamma_priors(line, log_shape, log_scale)
         return {"shape": Guess(Start(log_shape), shape), "scale": Guess(Start(log_scale), scale)}

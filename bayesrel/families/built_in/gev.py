@@ -19,7 +19,7 @@ _SHAPE_PRIOR = Prior("Normal", (0.0, 0.5), *_FAR_SHAPES)
 _CLEARANCE = 0.8  # at the start, the most extreme value is at most this share of the way from mu to the support's end
 
 
-def _reduced(x: Array, p: Values) -> tuple[Array, Array]:
+def _reduced_variate(x: Array, p: Values) -> tuple[Array, Array]:
     """Return the reduced (Gumbel) variate -log(-log F), and whether `x` is inside the support.
 
     Outside the support the variate is a finite placeholder.
@@ -29,7 +29,7 @@ def _reduced(x: Array, p: Values) -> tuple[Array, Array]:
     return z * ops.log1p_ratio(ops.where(is_within, p["xi"] * z, 0.0)), is_within
 
 
-def _standard(variate: Array, xi: Array) -> Array:
+def _standard_gev(variate: Array, xi: Array) -> Array:
     """Return (x - mu) / beta at a reduced variate."""
     return variate * ops.expm1_ratio(xi * variate)
 
@@ -37,7 +37,7 @@ def _standard(variate: Array, xi: Array) -> Array:
 def _to_variates(v: list[Array], p: Values, ends: Array) -> list[Array]:
     """Map mu and log beta to the reduced variate of the lowest value, and the log of the gap to the highest's."""
     placed = {**p, "mu": v[0], "beta": np.exp(v[1])}
-    low, high = (np.where(is_within, y, np.nan) for y, is_within in (_reduced(end, placed) for end in ends))
+    low, high = (np.where(is_within, y, np.nan) for y, is_within in (_reduced_variate(end, placed) for end in ends))
     return [low, np.log(high - low)]
 
 
@@ -46,13 +46,13 @@ def _from_variates(u: list[Array], p: Values, ends: Array) -> tuple[list[Array],
     low, gap, xi = u[0], np.exp(u[1]), p["xi"]
     log_ratio = np.log(ops.expm1_ratio(xi * gap))
     log_beta = np.log(ends[1] - ends[0]) - xi * low - u[1] - log_ratio
-    mu = ends[0] - np.exp(log_beta) * _standard(low, xi)
+    mu = ends[0] - np.exp(log_beta) * _standard_gev(low, xi)
     return [mu, log_beta], log_beta + xi * (low + gap) - log_ratio
 
 
-def _line(plot: ProbabilityPlot, xi: float, beta: float | None) -> Line:
+def _gev_line(plot: ProbabilityPlot, xi: float, beta: float | None) -> Line:
     """Fit mu and beta to the probability plot, for a given xi."""
-    return plot.line(lambda t: _standard(-ops.flip(t), xi), log=False, spread=beta)
+    return plot.line(lambda t: _standard_gev(-ops.flip(t), xi), log=False, spread=beta)
 
 
 def _covering_the_data(line: Line, xi: float) -> Line:
@@ -64,7 +64,7 @@ def _covering_the_data(line: Line, xi: float) -> Line:
     return line._replace(location=(min if xi > 0 else max)(line.location, furthest_location))
 
 
-def _widened(guess: Guess, others: list[Guess]) -> Guess:
+def _widened_prior(guess: Guess, others: list[Guess]) -> Guess:
     """Widen a flat default prior to cover the ranges of some other guesses."""
     ends = [end for each in (guess, *others) for end in each.prior.span or ()]
     return guess.with_prior(span=(min(ends), max(ends))) if guess.prior.span else guess
@@ -90,15 +90,15 @@ class GEV(Family):
     )
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        y, is_within = _reduced(x, p)
+        y, is_within = _reduced_variate(x, p)
         return ops.where(is_within, -(1 + p["xi"]) * y - np.exp(-y) - np.log(p["beta"]), -np.inf)
 
     def logsf(self, x: Array, p: Values) -> Array:
-        y, is_within = _reduced(x, p)
+        y, is_within = _reduced_variate(x, p)
         return ops.where(is_within, ops.log_cdf(-y), ops.where(p["xi"] > 0, 0.0, -np.inf))
 
     def logcdf(self, x: Array, p: Values) -> Array:
-        y, is_within = _reduced(x, p)
+        y, is_within = _reduced_variate(x, p)
         return ops.where(is_within, -np.exp(-y), ops.where(p["xi"] > 0, -np.inf, 0.0))
 
     def tail(self, x: Array, p: Values, above: bool) -> Array:
@@ -118,10 +118,10 @@ class GEV(Family):
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         xi, beta = known.get("xi", 0.0), known.get("beta")
-        line = _covering_the_data(_line(plot, xi, beta), xi)
-        others = [] if "xi" in known else [_line(plot, each, beta) for each in _FAR_SHAPES]
+        line = _covering_the_data(_gev_line(plot, xi, beta), xi)
+        others = [] if "xi" in known else [_gev_line(plot, each, beta) for each in _FAR_SHAPES]
         return {
-            "mu": _widened(location_of(line), list(map(location_of, others))),
-            "beta": _widened(spread_of(line), list(map(spread_of, others))),
+            "mu": _widened_prior(location_of(line), list(map(location_of, others))),
+            "beta": _widened_prior(spread_of(line), list(map(spread_of, others))),
             "xi": Guess(Start(0.0), DefaultPrior.of(_SHAPE_PRIOR)),
         }

@@ -19,7 +19,7 @@ def _log_linear(x: Array, p: Values) -> Array:
     return np.log(x) + np.log(p["a"] + p["b"] * x / 2)
 
 
-def _log_baseline(x: Array, p: Values) -> Array:
+def _glfr_log_baseline(x: Array, p: Values) -> Array:
     return ops.flip(_log_linear(x, p))
 
 
@@ -47,14 +47,14 @@ class GLFR(Family):
     several_peaks = True  # either term can mimic the other, with a change of power
     has_its_limits = True
     may_be_zero = ("a", "b")
-    power = Power("cdf", "power", _log_baseline)
+    power = Power("cdf", "power", _glfr_log_baseline)
     reparameterisations = (Reparameterisation(("a", "b"), _total_and_share, _a_and_b, shareable=True),)
 
     def logcdf(self, x: Array, p: Values) -> Array:
         return p["power"] * ops.log_cdf(_log_linear(x, p))
 
     def logsf(self, x: Array, p: Values) -> Array:
-        return ops.log_cdf(np.log(p["power"]) + _log_baseline(x, p))
+        return ops.log_cdf(np.log(p["power"]) + _glfr_log_baseline(x, p))
 
     def logpdf(self, x: Array, p: Values) -> Array:
         t = _log_linear(x, p)

@@ -19,8 +19,8 @@ from bayesrel.families.defined.support import Support
 from bayesrel.families.guess import Guess
 from bayesrel.families.power import Power
 from bayesrel.numerics import Array, ops
-from bayesrel.numerics.formulas import parsing
 from bayesrel.numerics.formulas.expression import Expression
+from bayesrel.numerics.formulas.parsing import names_in, parse
 from bayesrel.numerics.formulas.program import Program
 from bayesrel.rows.probability_plot import ProbabilityPlot
 
@@ -81,10 +81,10 @@ class Custom(Family):
     def _parse(self, text: str, parameters: Sequence[str] | None) -> Expression:
         """Parse the formula. Unless the parameters are listed, they are the names in the text."""
         try:
-            names = parsing.names_in(text) if parameters is None else parameters
+            names = names_in(text) if parameters is None else parameters
             if not names:  # a fault in the text is the more useful error, so it comes first
-                parsing.parse(text, ())
-            return parsing.parse(text, _checked_names(self.name, names))
+                parse(text, ())
+            return parse(text, _checked_names(self.name, names))
         except (ValueError, TypeError) as error:
             raise self._error(f"cannot be read: {str(error).rstrip('.')}.") from None
 

@@ -9,7 +9,7 @@ from bayesrel.families.defined.derivation import Derivation
 
 _ROUNDING = 1e-9  # the rounding error allowed in a probability
 _GRID = np.concatenate([np.linspace(-690, -8.25, 2728), np.linspace(-8, 8, 1601), np.linspace(8.25, 690, 2728)])
-_LEVELS = np.linspace(-4, 1.5, 45)  # log cumulative hazards at which to look for jumps
+_JUMP_LEVELS = np.linspace(-4, 1.5, 45)  # log cumulative hazards at which to look for jumps
 _RANGES = {
     "cdf": "rise from 0 to 1",
     "survival": "fall from 1 to 0",
@@ -42,8 +42,8 @@ def _fault_at(derived: Derivation, kind: str, p: Values) -> str | None:
     }
     if fault := next((fault for fault, found in faults.items() if found), None):
         return fault
-    reached = derived.log_minus_log["survival"]({**p, "x": derived.quantile(_LEVELS, p)})
-    return None if np.allclose(reached, _LEVELS, atol=1e-3) else "jumps, and so has no density"
+    reached = derived.log_minus_log["survival"]({**p, "x": derived.quantile(_JUMP_LEVELS, p)})
+    return None if np.allclose(reached, _JUMP_LEVELS, atol=1e-3) else "jumps, and so has no density"
 
 
 @np.errstate(all="ignore")

@@ -14,7 +14,7 @@ from bayesrel.numerics.newton import maximise
 from bayesrel.priors.defaults import DefaultPrior, firm_width
 from bayesrel.rows.probability_plot import ProbabilityPlot
 
-_VAGUE_WIDTH = 2.5  # the prior sd of a parameter that the data do not determine, in the rough fit's coordinates
+_OPEN_WIDTH = 2.5  # the prior sd of a parameter that the data do not determine, in the rough fit's coordinates
 _WIDENING = 10.0  # the prior sd of a parameter that they do determine, in standard errors
 _PASS_FAIL = (1.5, 3.0)  # the same two for pass-or-fail data, where wider priors favour a nearly flat response curve
 _ORDINARY_POWER = Guess(Start(0.0), DefaultPrior(0.0, 1.25))
@@ -39,14 +39,14 @@ def _is_determined(fit: RoughFit, axis: int, points: np.ndarray) -> bool:
 def _widths(fit: RoughFit, covariance: np.ndarray) -> np.ndarray:
     """Return the standard deviation of each prior, in the rough fit's coordinates."""
     errors = np.sqrt(np.diag(covariance))
-    vague_width, widening = _PASS_FAIL if fit.rows.pass_fail else (_VAGUE_WIDTH, _WIDENING)
-    widths = np.where(fit.held, firm_width(fit.plot), np.where(fit.is_location, _VAGUE_WIDTH, vague_width))
-    for axis in np.flatnonzero((widening * errors > vague_width) & ~fit.held).tolist():
+    open_width, widening = _PASS_FAIL if fit.rows.pass_fail else (_OPEN_WIDTH, _WIDENING)
+    widths = np.where(fit.held, firm_width(fit.plot), np.where(fit.is_location, _OPEN_WIDTH, open_width))
+    for axis in np.flatnonzero((widening * errors > open_width) & ~fit.held).tolist():
         three_errors_off = fit.peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
         if fit.names[axis] not in (fit.location, *fit.limits) and _is_determined(fit, axis, three_errors_off):
             widths[axis] = widening * errors[axis]
     if fit.all_truncated and not fit.held.any():  # the unseen units can lie well to one side of the fit
-        widths[fit.is_location] = 2 * _VAGUE_WIDTH
+        widths[fit.is_location] = 2 * _OPEN_WIDTH
     return widths
 
 
