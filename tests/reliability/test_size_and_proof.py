@@ -79,3 +79,10 @@ def test_the_proof_loads_conditions_cure_the_doubt_and_are_stated():
 def test_conditions_that_mean_nothing_are_refused(changes, words):
     with pytest.raises(br.InputError, match=words):
         WET.replace(**changes)
+
+
+def test_a_familys_own_parameter_may_be_called_proof():
+    family = br.define_family("own", cumulative_hazard="(x / scale)^proof")
+    values = {"strength_scale": np.full(3, 100.0), "strength_shift_state_wet": np.log([0.55, 0.6, 0.65])}
+    found = WET.replace(family=family).chances(values | {"strength_proof": np.full(3, 12.0)})
+    np.testing.assert_allclose(found, WET.chances(values | {"strength_shape": np.full(3, 12.0)}), rtol=1e-7)

@@ -38,7 +38,7 @@ class Derivation:
 
     Attributes
     ----------
-    cdf, survival, logcdf, logsf, logpdf : Program
+    cdf, logcdf, logsf, logpdf : Program
     log_minus_log : dict of str to Program
         log(-log S) under ``survival``, and log(-log F) under ``cdf``.
     inverse : Program or None
@@ -60,8 +60,8 @@ class Derivation:
             case "log_cdf":
                 given = algebra.exp(given)
         cdf = given if kind in ("cdf", "log_cdf") else algebra.subtract(ONE, given)
-        self.cdf, self.survival = Program(cdf), Program(algebra.subtract(ONE, cdf))
-        below, above = (_log_chance(tail.term) for tail in (self.cdf, self.survival))
+        self.cdf = Program(cdf)
+        below, above = _log_chance(cdf), _log_chance(algebra.subtract(ONE, cdf))
         self.logcdf, self.logsf = Program(below), Program(above)
         self.logpdf = Program(algebra.log(calculus.slope(cdf, "x")))
         self.log_minus_log = {"survival": _log_minus_log(above, below), "cdf": _log_minus_log(below, above)}

@@ -9,26 +9,27 @@ from bayesrel.families.specified import FIXED
 from bayesrel.families.transformed.base import Transformed
 from bayesrel.numerics import Array, ops
 
+_PROOF = "proof load"  # the space keeps this apart from any name that a user can give a parameter
 _CANCELLING = 0.1  # tightens a tolerance, as just above the proof load the CDF is a difference of nearly equal terms
 
 
 class Proven(Transformed):
     """A strength that is known to exceed a proof load: its distribution, truncated from below.
 
-    If `proof` is None, the load is a further parameter of that name, and can differ from draw to draw.
+    If `proof` is None, the load is a further parameter, and can differ from draw to draw.
     """
 
     def __init__(self, base: Family, proof: float | None) -> None:
         super().__init__(base)
         self.proof = proof
         if proof is None:
-            self.parameters, self.real = (*base.parameters, "proof"), (*base.real, "proof")
+            self.parameters, self.real = (*base.parameters, _PROOF), (*base.real, _PROOF)
 
     @property
     def ends(self) -> tuple[float | str, float | str]:
         low, high = self.base.ends
         if self.proof is None:
-            return "proof", high
+            return _PROOF, high
         return self.proof if isinstance(low, str) else max(low, self.proof), high
 
     def with_tolerance(self, tolerance: float) -> Family:
@@ -38,7 +39,7 @@ class Proven(Transformed):
         """Return the parameters of `base`, and the proof load."""
         if self.proof is not None:
             return p, self.proof
-        return {name: value for name, value in p.items() if name != "proof"}, p.get("proof", -np.inf)
+        return {name: value for name, value in p.items() if name != _PROOF}, p.get(_PROOF, -np.inf)
 
     def _at_proof(self, own: Values, proof: Array) -> Array:
         """Return the log cumulative hazard of `base` at the proof load."""
@@ -73,5 +74,5 @@ def proven(strength: Distribution, proof: Array | None) -> Distribution:
     if proof is None or strength.family is FIXED:
         return strength
     if np.ndim(proof):
-        return Distribution(Proven(strength.family, None), {**strength.parameters, "proof": proof})
+        return Distribution(Proven(strength.family, None), {**strength.parameters, _PROOF: proof})
     return Distribution(Proven(strength.family, float(proof)), strength.parameters)
