@@ -44,6 +44,6 @@ def test_a_long_verdict_shows_progress(impatient, monkeypatch, capsys):
         seen.append(wait_for(": 0 s", capsys))
         return Rivals(*arguments)
 
-    monkeypatch.setattr("bayesrel.results.fit.Rivals", slowly)
+    monkeypatch.setattr("bayesrel.results.state.Rivals", slowly)
     fit.verdict(0.5)
     assert ": 0 s" in seen[0]

@@ -10,7 +10,17 @@ from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.designs import designs_of
-from bayesrel.cli.inputs import OF_A_RUN, families_of, fit_of, given, model_of, sampling_of, settings_of, without_load
+from bayesrel.cli.inputs import (
+    OF_A_RUN,
+    families_of,
+    fit_of,
+    given,
+    model_of,
+    needs_sampling,
+    sampling_of,
+    settings_of,
+    without_load,
+)
 from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, show, write
 from bayesrel.effects.columns import find_column
@@ -55,12 +65,12 @@ def _solved(fit: Any, args: argparse.Namespace, settings: Mapping[str, Any]) -> 
 
 
 def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    from bayesrel.results.fit import state_of
+
     fit = fit_of(args, settings)
-    shown = {
-        "robust": args.robust or fit.rests_on_tails or bool(fit.model.plausible and not fit.extended),
-        "accept": settings["accept"],
-    }
-    shown |= given(args, "target", "max_failure")
+    state = state_of(fit)
+    robust = args.robust or state.rests_on_tails or bool(fit.model.plausible and not state.extended)
+    shown = {"robust": robust, "accept": settings["accept"], **given(args, "target", "max_failure")}
     data = fit.to_dict(**shown)
     verbose = args.verbose or not data["verdict"]
     text = fit.text(**shown, verbose=verbose)
@@ -156,18 +166,33 @@ def _designs(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     return _comparison(br.compare_designs(designs_of(args, settings)), "designs")
 
 
+def _repeating_command(args: argparse.Namespace, settings: Mapping[str, Any], seed: int) -> str:
+    """Write the command line as it was typed, with the seed added if the run chose its own."""
+    words = list(args.argv)
+    if needs_sampling(args, settings) and args.seed is None:
+        after = words.index(args.command) + 1  # not at the end, where it could follow "--"
+        words[after:after] = ["--seed", str(seed)]
+    return command_line(["bayesrel", *words])
+
+
 def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    from bayesrel.results.fit import state_of
+
     fit, path = fit_of(args, settings), args.out or "report.html"
-    goal, options = given(args, "target", "max_failure"), dict[str, Any](progressbar=not args.quiet)
-    drawn_now = "fit" not in settings or fit.draws is not settings["fit"].draws
-    seed = ["--seed", str(fit.settings["random_seed"])] if drawn_now and args.seed is None else []
-    after = args.argv.index(args.command) + 1  # not at the end, where it could follow "--"
-    options["command"] = command_line(["bayesrel", *args.argv[:after], *seed, *args.argv[after:]])
-    options["inputs"] = files_read()
-    options |= {name: str(text) for name in HEADINGS if (text := getattr(args, name) or settings.get(name))}
-    accept = settings["accept"]
-    result = br.write_report(fit, path, **goal, accept=accept, **options)
-    data = fit.to_dict(robust=not fit.extended, **goal, accept=accept)
+    goal, accept = given(args, "target", "max_failure"), settings["accept"]
+    headings: dict[str, Any] = {name: getattr(args, name) or settings.get(name) for name in HEADINGS}
+    headings = {name: str(text) for name, text in headings.items() if text}
+    result = br.write_report(
+        fit,
+        path,
+        **headings,
+        **goal,
+        accept=accept,
+        command=_repeating_command(args, settings, fit.settings["random_seed"]),
+        inputs=files_read(),
+        progressbar=not args.quiet,
+    )
+    data = fit.to_dict(robust=not state_of(fit).extended, **goal, accept=accept)
     data |= {"report": path, "validation": result.to_dict()}
     verdict = [repr(fit.verdict(**goal, accept=accept))] if goal else []
     status = int(fit.diagnostics["ok"] and not result.ok) or _check_status(args, data)

@@ -184,9 +184,17 @@ def sampling_of(args: argparse.Namespace) -> dict[str, Any]:
     return options | {"random_seed": args.seed, "progressbar": not args.quiet}
 
 
+def needs_sampling(args: argparse.Namespace, settings: Mapping[str, Any]) -> bool:
+    """Tell whether NUTS must run: there is no saved fit, or a flag asks for a new run."""
+    return "fit" not in settings or bool(given(args, *OF_A_RUN, "seed"))
+
+
 def fit_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
-    """Return a saved fit as it is, unless options ask for a new run."""
+    """Fit the model, or return the saved fit with the flags' interval."""
     model = model_of(args, settings)
-    if "fit" not in settings or given(args, *OF_A_RUN, "seed"):
+    if needs_sampling(args, settings):
         return br.fit(model, **sampling_of(args))
-    return replace(settings["fit"].shown_at(**given(args, "ci_prob", "ci_kind")), progressbar=not args.quiet)
+    from bayesrel.results.fit import Fit, state_of
+
+    state = state_of(settings["fit"]).with_settings(**given(args, "ci_prob", "ci_kind"))
+    return Fit(replace(state, progressbar=not args.quiet))

@@ -1,11 +1,10 @@
-"""Restoring a saved fit."""
+"""`load`: restoring a saved fit."""
 
 from __future__ import annotations
 
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,27 +12,27 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.checks.check import Check
-from bayesrel.checks.codes import CODE_BY_NAME
 from bayesrel.errors import InputError, seed
 from bayesrel.families.defined.custom import Custom
-from bayesrel.io.upgrade import upgraded
+from bayesrel.io.upgrade import upgrade
 from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
 from bayesrel.numerics.quadrature import FOR_DRAWS
+from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.reliability.chances import Chances
-from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
+from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of, rows_of
 from bayesrel.results.extension import Extension
 from bayesrel.results.fit import Fit
-from bayesrel.results.pointwise import by_row, with_ties_broken
+from bayesrel.results.pointwise import by_row
+from bayesrel.results.state import FitState
 from bayesrel.utilities.inputs import list_saved_fit
 from bayesrel.utilities.paths import user_path
 
-_NEGLIGIBLE = 1e-200  # a chance, near enough to underflow that two ways of integrating may differ
-_WITH_CODES = 4  # the first format whose checks have them
-_WITH_UNITS = 5  # the first that keeps its columns' units, and says which parts share a test
+_NEGLIGIBLE = 1e-200  # a probability so near underflow that two ways of integrating may differ
 
 
 def _open(path: Path) -> xr.DataTree:
+    """Read a saved fit's tree, verify its checksum, and return it in the current format."""
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         version = tree.attrs.get("bayesrel_format")
         if version is None:
@@ -48,11 +47,11 @@ def _open(path: Path) -> xr.DataTree:
             raise InputError(f"It lacks the group {missing[0]}. Write the whole of fit.idata, or use fit.save.")
         if "checksum" in tree.attrs and checksum(tree) != tree.attrs["checksum"]:
             raise ValueError("its contents do not match their checksum")
-        return tree
+    return upgrade(tree) if version < FORMAT_VERSION else tree
 
 
-def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.DataTree, part: Any) -> bool:
-    """Tell whether the model gives the stored log-likelihood and R at some of the draws."""
+def _matches_saved(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.DataTree, part: Any) -> bool:
+    """Tell whether the model gives the saved log-likelihood and R at the draws that `part` indexes."""
     if not {*model.drawn, "R", "failure_probability"} <= set(draws):
         return False
     values = {name: value[part] for name, value in draws.items()}
@@ -66,56 +65,30 @@ def _agrees(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.Dat
     return np.allclose(chances.inside(), stored[1:], rtol=rtol, atol=atol)
 
 
-def _stored_checks(about: Mapping[str, Any]) -> tuple[Check, ...]:
-    """Return the checks as they were saved. Formats 2 and 3 kept no codes, and format 1 only the failures' text."""
-    if not about.get("checks"):
-        return tuple(Check.of("earlier_warning").failing(text, "") for text in about["cautions"])
-    checks = []
-    for name, side, finding, remedy, *coded in about["checks"]:
-        check = Check.of(coded[0] if coded else CODE_BY_NAME[name], side)
-        check = check.failing(finding, remedy) if finding else check
-        checks.append(check._replace(blocks=coded[1]) if coded else check)
-    return tuple(checks)
-
-
-def _checked_afresh(fit: Fit) -> Fit:
-    """Make the checks that an earlier release lacked, as "met" must rest on all of them. No warning is dropped."""
-    fresh = fit.checks_for(fit.model)
-    found = {(check.name, check.side) for check in fresh if not check.passed}
-    lapsed = [check for check in fit.model_checks if not check.passed and (check.name, check.side) not in found]
-    kept = [Check.of("earlier_warning", check.side).failing(check.finding, check.remedy) for check in lapsed]
-    return replace(fit, model_checks=(*fresh, *kept))
+def _saved_check(entry: list[Any]) -> Check:
+    """Rebuild a check under the name that its code has today."""
+    _, side, finding, remedy, code, blocks = entry
+    return Check.of(code, side)._replace(finding=finding, remedy=remedy, blocks=blocks)
 
 
 def _restore(tree: xr.DataTree) -> Fit:
-    record, about = json.loads(tree.attrs["model"]), json.loads(tree.attrs["fit"])
-    rows = {str(name): column.values for name, column in tree["constant_data"].data_vars.items()}
-    is_earlier = tree.attrs["bayesrel_format"] < _WITH_UNITS
-    record, misread = upgraded(record, rows) if is_earlier else (record, [])
-    model = from_record(record, rows)
-    extension = Extension.restored(tree, about["extension"]) if "extension" in about else None
+    model = from_record(json.loads(tree.attrs["model"]), rows_of(tree))
+    record = json.loads(tree.attrs["fit"])
+    extension = Extension.restored(tree, record["extension"]) if "extension" in record else None
     draws = draws_of(tree, model) | (extension.draws if extension else {})
-    stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
-    custom = any(isinstance(side.family, Custom) and not side.family.definition for side in model.members)
-    if custom and not _agrees(model, draws, tree, np.s_[:1, :1]):
+    has_python_formula = any(isinstance(side.family, Custom) and not side.family.definition for side in model.members)
+    if has_python_formula and not _matches_saved(model, draws, tree, np.s_[:1, :1]):
         raise InputError("Its own family is now defined differently. Define it as it was when the fit was saved.")
     # ArviZ and xarray write no checksum, so what they wrote is checked against the model.
-    if "checksum" not in tree.attrs and not _agrees(model, draws, tree, np.s_[:, :]):
+    if "checksum" not in tree.attrs and not _matches_saved(model, draws, tree, np.s_[:, :]):
         raise InputError("It is damaged or was edited: its draws do not match its model. Restore a copy, or fit again.")
-    fit = Fit(model, draws, stats, about["settings"], about["versions"], _stored_checks(about), extension)
-    if tree.attrs["bayesrel_format"] < _WITH_CODES:
-        fit = _checked_afresh(fit)
-    fit = replace(fit, model_checks=(*fit.model_checks, *misread))
+    stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
+    checks = [_saved_check(entry) for entry in record["checks"]]
+    state = FitState(Chains(model, draws, stats), record["settings"], checks, extension, versions=record["versions"])
+    fit = Fit(state, tree)
     if "checksum" not in tree.attrs:
         seed(fit.settings["random_seed"])
         fit.text()  # reads every other setting, so that damage shows now and not at first use
-    if "observed" not in tree["constant_data"]:  # until that was added, these could be wrong: they are made again
-        inexact = any(side.rows.count("left", "interval") for side in model.tested)
-        tree = tree.drop_nodes(["prior_predictive", "posterior_predictive"] if inexact else [], errors="ignore")
-    if is_earlier:
-        with_ties_broken(tree["log_likelihood"]["observed"].values)
-        tree.attrs |= {"checksum": checksum(tree)} if "checksum" in tree.attrs else {}
-    vars(fit)["_stored"] = tree  # for idata, with any groups that the user had added
     return fit
 
 

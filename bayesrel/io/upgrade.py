@@ -1,43 +1,81 @@
-"""Bringing the record of a model up to date, when an earlier release saved it.
+"""`upgrade`: converting a saved fit of format 1 to 4 to the current format. No other module knows those formats.
 
-A saved fit opens as the model that it was drawn for. Where today's release would read the same input otherwise, the
-record is made to state the earlier reading outright, and the fit gets a doubt that says to fit again.
+A saved fit opens as the model that it was drawn for. Where today's release would read the same input differently, the
+record is made to state the earlier reading explicitly, and the fit gets a doubt that says to fit again.
 """
 
 from __future__ import annotations
 
-import copy
 import itertools
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from bayesrel.cells.labels import is_empty
+from bayesrel.cells.labels import is_empty, stray_word
 from bayesrel.cells.units import CELSIUS, number_and_unit, same_unit, unit_in_name
-from bayesrel.checks.check import Check
+from bayesrel.checks.check import Check, warnings_of
+from bayesrel.checks.codes import CODES
 from bayesrel.effects.columns import find_column
 from bayesrel.effects.formulas import ARRHENIUS, parse
 from bayesrel.errors import InputError
+from bayesrel.model import StressStrength
 from bayesrel.model.earlier import EarlierTest, counts_more_than_once
-from bayesrel.model.record import sample_from
+from bayesrel.model.record import from_record, sample_from
 from bayesrel.model.sides import role_of
+from bayesrel.results.datatree import FORMAT_VERSION, checksum, draws_of, rows_of
+from bayesrel.results.pointwise import with_ties_broken
+from bayesrel.results.state import repeat_checks
 from bayesrel.samples.pairs import BY_ORDER, paired
 from bayesrel.samples.sample import Sample
 
 type _Record = dict[str, Any]
 type _Rows = Mapping[str, np.ndarray]
 
+_FIRST_WITH_CODES = 4  # the first format whose checks have codes
+_FIRST_FAMILIES = "exponential weibull burr12 glfr normal lognormal gumbel gamma loglogistic".split()
+"""The families that were built in before records said so. Any other name in such a record is a user's family."""
+
+
+# Entries that earlier formats lack
+
+
+def _add_missing_keys(record: _Record) -> None:
+    """Give each key that a later format added the value that it implicitly had."""
+    record["places"] = [side["name"] for side in record["sides"]]
+    record.update({"earlier": {}, "plausible": {}, "load_factor": None, "design": {}} | record)
+    members = [entry for side in record["sides"] for entry in side.get("families", {}).values()]
+    load_factor = [record["load_factor"]] if record["load_factor"] else []
+    for entry in itertools.chain(record["sides"], members, load_factor, *record["plausible"].values()):
+        entry.setdefault("built_in", entry["family"] in _FIRST_FAMILIES)
+    tested = [side for side in record["sides"] if "parameters" not in side]
+    for entry in itertools.chain(tested, *record["earlier"].values()):
+        defaults: _Record = {"source": None, "blocks": None, "columns": [], "column_units": {}, "is_distinct": False}
+        entry.update(defaults | entry)
+
+
+def _add_truncation_limits(tree: xr.DataTree) -> None:
+    """Mark the rows as untruncated, if the tree has no columns for truncation."""
+    constants = tree["constant_data"]
+    for name, limit in (("row_entry", -np.inf), ("row_limit", np.inf)):
+        if name not in constants:
+            constants[name] = xr.DataArray(np.full(constants["row_value"].size, limit), dims="row")
+
+
+# Input that earlier releases read differently. Each generator corrects the record, and yields what was misread.
+
 
 def _columns(record: _Record) -> dict[str, list[str] | None]:
-    """Return the header of each other column, with its labels if it holds text."""
+    """Return the header of each extra column, with its labels if it holds text."""
     return {column["name"]: column["levels"] for side in record["sides"] for column in side.get("columns", ())}
 
 
 def _temperatures_in_celsius(record: _Record) -> Iterator[str]:
-    """Keep every column under arrhenius in degrees Celsius, whatever its header names."""
-    design, headers = record.get("design", {}), _columns(record)
+    """Mark every Arrhenius covariate as degrees Celsius, whatever unit its header names."""
+    design, headers = record["design"], _columns(record)
     covariates = [*design.get("covariates", ()), *design.get("spread", ())]
     for function, name in (factor for covariate in covariates for factor in parse(covariate, headers)):
         header = str(find_column(name, headers))
@@ -49,9 +87,9 @@ def _temperatures_in_celsius(record: _Record) -> Iterator[str]:
 
 
 def _conditions_as_plain_numbers(record: _Record) -> Iterator[str]:
-    """Take its unit off each condition's value, as that was not heeded."""
+    """Remove the unit from each condition's value, since it was ignored when the fit was made."""
     columns = _columns(record)
-    for conditions in (record.get("design", {}).get("at", {}), record.get("service", {}).get("proof_at", {})):
+    for conditions in (record["design"].get("at", {}), record.get("service", {}).get("proof_at", {})):
         for name, given in conditions.items():
             header, (value, unit) = str(find_column(name, columns)), number_and_unit(given)
             if not unit or given in (columns.get(header) or ()):
@@ -62,12 +100,12 @@ def _conditions_as_plain_numbers(record: _Record) -> Iterator[str]:
 
 
 def _each_test_by_itself(record: _Record, samples: Mapping[str, Sample], rows: _Rows) -> Iterator[str]:
-    """Keep a test that was given for several parts, or as its own earlier test, as that many tests."""
+    """Mark as distinct tests the repeats of a sample that was given for several parts, or as its own earlier test."""
     entries, repeats = {side["name"]: side for side in record["sides"]}, []
     for first, second in itertools.combinations(samples, 2):
         if role_of(first) == role_of(second) and samples[first].is_same_test(samples[second]):
             repeats.append(entries[second])
-    for name, earlier in record.get("earlier", {}).items():
+    for name, earlier in record["earlier"].items():
         tests = [EarlierTest(sample_from(entry, entry["index"], rows), entry["weight"]) for entry in earlier]
         if name in samples and counts_more_than_once(samples[name], tests):
             repeats += earlier
@@ -87,7 +125,7 @@ def _column_that_paired(strength: Sample, stress: Sample) -> str:
 
 
 def _pairs_as_they_were(record: _Record, samples: Mapping[str, Sample]) -> Iterator[str]:
-    """Keep the rows matched as they were, by one header or else by their order."""
+    """State how the rows were paired, by one column or else by their order, if today's rule would differ."""
     if not record.get("dependence", {}).get("pairs"):
         return
     strength, stress = samples.values()
@@ -100,19 +138,75 @@ def _pairs_as_they_were(record: _Record, samples: Mapping[str, Sample]) -> Itera
     yield f"It matched the rows by {matched_by}, which their labels do not bear out."
 
 
-def upgraded(record: Mapping[str, Any], rows: _Rows) -> tuple[_Record, list[Check]]:
-    """Return a record of format 4 or earlier as one of format 5, with a doubt if its input was misread."""
-    changed = copy.deepcopy(dict(record))
-    changed["places"] = [side["name"] for side in changed["sides"]]
-    tested = ((index, side) for index, side in enumerate(changed["sides"]) if "parameters" not in side)
+def _mark_categories(record: _Record) -> None:
+    """Declare as a category each covariate of numbers with some text, which was once taken for one unasked."""
+    columns = [column for side in record["sides"] for column in side.get("columns", ())]
+    mixed = [column["name"] for column in columns if column["levels"] and stray_word(column["levels"])]
+    covariates = record["design"].get("covariates", ())
+    record["design"]["covariates"] = [f"category({name})" if find_column(name, mixed) else name for name in covariates]
+
+
+def _keep_earlier_reading(record: _Record, rows: _Rows) -> list[Check]:
+    """Make the record state how its input was read at the time. Return a doubt if that was a misreading."""
+    tested = ((index, side) for index, side in enumerate(record["sides"]) if "parameters" not in side)
     samples = {side["name"]: sample_from(side, index, rows) for index, side in tested}
     findings = [
-        *_temperatures_in_celsius(changed),
-        *_conditions_as_plain_numbers(changed),
-        *_each_test_by_itself(changed, samples, rows),
-        *_pairs_as_they_were(changed, samples),
+        *_temperatures_in_celsius(record),
+        *_conditions_as_plain_numbers(record),
+        *_each_test_by_itself(record, samples, rows),
+        *_pairs_as_they_were(record, samples),
     ]
+    _mark_categories(record)
     if not findings:
-        return changed, []
+        return []
     finding = " ".join(["An earlier release made this fit.", *dict.fromkeys(findings)])
-    return changed, [Check.of("misread_when_fitted").failing(finding, "Fit the data again.")]
+    return [Check.of("misread_when_fitted").failing(finding, "Fit the data again.")]
+
+
+# Checks
+
+
+def _checks_without_codes(fit_record: _Record) -> list[Check]:
+    """Read the checks of formats 2 and 3, which have names but no codes, or the warnings of format 1."""
+    if not fit_record.get("checks"):
+        return [Check.of("earlier_warning").failing(text, "") for text in fit_record["cautions"]]
+    codes = {meaning.name: code for code, meaning in CODES.items()}
+    checks = []
+    for name, side, finding, remedy in fit_record["checks"]:
+        check = Check.of(codes[name], side)
+        checks.append(check.failing(finding, remedy) if finding else check)
+    return checks
+
+
+def _checked_afresh(model: StressStrength, draws: _Rows, saved: Sequence[Check]) -> list[Check]:
+    """Run today's checks, as "met" must rest on all of them, and keep any saved warning that they do not repeat."""
+    fresh = repeat_checks(model, draws, saved)
+    repeated = {(check.name, check.side) for check in fresh if not check.passed}
+    lapsed = [check for check in saved if not check.passed and (check.name, check.side) not in repeated]
+    return [*fresh, *(Check.of("earlier_warning", check.side).failing(check.finding, check.remedy) for check in lapsed)]
+
+
+def upgrade(tree: xr.DataTree) -> xr.DataTree:
+    """Return the tree of an earlier format in the current one. The given tree is changed too."""
+    model_record, fit_record = json.loads(tree.attrs["model"]), json.loads(tree.attrs["fit"])
+    _add_missing_keys(model_record)
+    _add_truncation_limits(tree)
+    rows = rows_of(tree)
+    misread = _keep_earlier_reading(model_record, rows)
+    model = from_record(model_record, rows)
+
+    if tree.attrs["bayesrel_format"] < _FIRST_WITH_CODES:
+        checks = _checked_afresh(model, draws_of(tree, model), _checks_without_codes(fit_record))
+    else:
+        checks = [Check(*entry) for entry in fit_record["checks"]]
+    checks += misread
+    fit_record |= {"checks": checks, "cautions": warnings_of(checks)}
+
+    with_ties_broken(tree["log_likelihood"]["observed"].values)
+    if "observed" not in tree["constant_data"] and any(side.rows.count("left", "interval") for side in model.tested):
+        # Releases that did not save the statuses simulated such rows wrongly. The groups are made again when needed.
+        tree = tree.drop_nodes(["prior_predictive", "posterior_predictive"], errors="ignore")
+    tree.attrs |= {"bayesrel_format": FORMAT_VERSION, "model": json.dumps(model_record), "fit": json.dumps(fit_record)}
+    if "checksum" in tree.attrs:
+        tree.attrs["checksum"] = checksum(tree)
+    return tree

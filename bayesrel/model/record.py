@@ -1,4 +1,4 @@
-"""A model as plain data, for saving it and for reading it back."""
+"""A model as JSON and numeric columns, in the current format of saved fits, and the model rebuilt from those."""
 
 from __future__ import annotations
 
@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.cells.labels import stray_word
-from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError
-from bayesrel.families import BUILT_IN, RESERVED, defined_family, distribution, from_definition, get_family, is_built_in
+from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition, get_family, is_built_in
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import FIXED
 from bayesrel.model.earlier import Earlier, EarlierTest
@@ -38,12 +36,14 @@ def _sample_record(sample: Sample, side: int) -> tuple[dict[str, Any], dict[str,
         levels, codes = np.unique(column, return_inverse=True) if column.dtype.kind == "U" else (None, column)
         others[f"side_{side}_column_{number}"] = codes
         columns.append({"name": name, "levels": levels})
+    source = asdict(sample.source) if sample.source else None
+    if source:
+        del source["options_used"]
     entry = {
         "unit": sample.unit,
         "scheme": sample.scheme.to_dict() if isinstance(sample.scheme, Plan) else None,
-        "source": sample.source
-        and {name: each for name, each in asdict(sample.source).items() if name != "options_used"},
-        "blocks": sample.blocks and sample.blocks.to_dict(),
+        "source": source,
+        "blocks": sample.blocks.to_dict() if sample.blocks else None,
         "columns": columns,
         "column_units": sample.column_units,
         "is_distinct": sample.is_distinct,
@@ -62,22 +62,35 @@ def _sample_record(sample: Sample, side: int) -> tuple[dict[str, Any], dict[str,
 
 
 def sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndarray]) -> Sample:
-    """Rebuild the sample that has this number among the rows."""
-    rows = {name[4:]: column[data["row_side"] == side] for name, column in data.items() if name.startswith("row_")}
+    """Rebuild a sample from its description, and from the saved rows whose ``row_side`` is `side`."""
+    is_own = data["row_side"] == side
+    rows = {name.removeprefix("row_"): column[is_own] for name, column in data.items() if name.startswith("row_")}
     columns = {}
-    for number, column in enumerate(entry.get("columns", ())):
+    for number, column in enumerate(entry["columns"]):
         stored = data[f"side_{side}_column_{number}"]
         columns[column["name"]] = stored if column["levels"] is None else np.take(column["levels"], stored)
+    scheme = None
+    if entry["scheme"]:
+        scheme = other_plans.from_dict(entry["scheme"]) or Scheme(**entry["scheme"])
     sample = Sample.from_rows(
-        rows["value"], np.take(STATUSES, rows["status"]), rows["count"], upper=rows["upper"],
-        entry=rows.get("entry", np.nan), limit=rows.get("limit", np.nan), unit=entry["unit"],
-        scheme=entry["scheme"] and (other_plans.from_dict(entry["scheme"]) or Scheme(**entry["scheme"])),
-    )  # fmt: skip
-    # The columns were read when the fit was made. To read them again could give them another meaning.
-    sample = replace(sample, _given=sample.given._replace(columns=columns))
-    sample = replace(sample, column_units=entry.get("column_units", {}), is_distinct=entry.get("is_distinct", False))
-    sample = replace(sample, blocks=entry.get("blocks") and Blocks.from_dict(entry["blocks"]))
-    return replace(sample, source=Source(**entry["source"])) if entry.get("source") else sample
+        rows["value"],
+        np.take(STATUSES, rows["status"]),
+        rows["count"],
+        upper=rows["upper"],
+        entry=rows["entry"],
+        limit=rows["limit"],
+        unit=entry["unit"],
+        scheme=scheme,
+    )
+    return replace(
+        sample,
+        # The columns were read when the fit was made. To read them again could give them another meaning.
+        _given=sample.given._replace(columns=columns),
+        column_units=entry["column_units"],
+        is_distinct=entry["is_distinct"],
+        blocks=Blocks.from_dict(entry["blocks"]) if entry["blocks"] else None,
+        source=Source(**entry["source"]) if entry["source"] else None,
+    )
 
 
 def _family_record(family: Family) -> dict[str, Any]:
@@ -85,8 +98,8 @@ def _family_record(family: Family) -> dict[str, Any]:
     return {"family": family.name, "built_in": is_built_in(family), **definition}
 
 
-def _known_record(law: Distribution) -> dict[str, Any]:
-    return _family_record(law.family) | {"parameters": dict(law.parameters)}
+def _known_record(known: Distribution) -> dict[str, Any]:
+    return _family_record(known.family) | {"parameters": dict(known.parameters)}
 
 
 def _default_priors(model: StressStrength) -> dict[str, Prior]:
@@ -99,14 +112,15 @@ def _earlier_from(entries: Sequence[Mapping[str, Any]], rows: Mapping[str, np.nd
 
 def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return a description that JSON can hold, and the samples as numeric columns."""
-    sides, blocks, others = [], [], {}
+    sides, row_sets, others = [], [], {}
     for index, side in enumerate(model.sides):
         if side.sample:
             description, rows, columns = _sample_record(side.sample, index)
             families = {member.slot: _family_record(member.family) for member in side.members}
             entry = families[side.members[0].slot] | description | {"custom": not is_built_in(side.members[0].family)}
-            entry |= {"families": families} if side.is_unlike or side.modes else {}
-            blocks.append(rows)
+            if side.is_unlike or side.modes:
+                entry["families"] = families
+            row_sets.append(rows)
             others.update(columns)
         else:
             entry = _known_record(side.distribution({}))
@@ -116,7 +130,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
     for index, (name, test) in enumerate(stated, len(sides)):
         description, rows, columns = _sample_record(test.sample, index)
         earlier.setdefault(name, []).append(description | {"index": index, "weight": test.weight})
-        blocks.append(rows)
+        row_sets.append(rows)
         others.update(columns)
     as_text = {name: each for name, each in model.priors.items() if not (each.was_default or name in earlier)}
     record: dict[str, Any] = {
@@ -128,23 +142,23 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
         "earlier": earlier,
         "default_priors": {name: prior.text() for name, prior in _default_priors(model).items()},
         "unseen_share_priors": [factor.sides[0].name for factor in model.unseen_share_priors],
-        "system": model.system and asdict(model.system),
+        "system": asdict(model.system) if model.system else None,
         "plausible": {role: [_family_record(get_family(f)) for f in each] for role, each in model.plausible.items()},
-        "load_factor": model.load_factor and _known_record(model.load_factor),
+        "load_factor": _known_record(model.load_factor) if model.load_factor else None,
     }
     for option in OPTIONS:
         if option.saved_in:
             record.setdefault(option.saved_in, {})[option.name] = getattr(model, option.name)
-    return plain(record), {name: np.concatenate([rows[name] for rows in blocks]) for name in blocks[0]} | others
+    return plain(record), {name: np.concatenate([rows[name] for rows in row_sets]) for name in row_sets[0]} | others
 
 
 def check_recordable(model: StressStrength) -> None:
     """Refuse a known side, or a load factor, that could not be rebuilt from its name and parameters."""
-    known = {side.name: side.distribution({}) for side in model.sides if not side.sample}
-    for name, law in (known | {"load factor": model.load_factor}).items():
+    known_sides = {side.name: side.distribution({}) for side in model.sides if not side.sample}
+    for name, known in (known_sides | {"load factor": model.load_factor}).items():
         try:
-            if law and not law.family.definition:
-                distribution(law.family.name, **law.parameters)
+            if known and not known.family.definition:
+                distribution(known.family.name, **known.parameters)
         except InputError:
             raise InputError(
                 f"The {name} is an object that cannot be saved by name. Use one of bayesrel's distributions, "
@@ -153,9 +167,9 @@ def check_recordable(model: StressStrength) -> None:
 
 
 def _family_from(entry: Mapping[str, Any]) -> Family:
-    """Return a built-in family, or that which a side carries as text, or else the user's that now has its name."""
+    """Return a built-in family, one rebuilt from its saved formula, or else the user's current one of that name."""
     name = entry["family"]
-    if entry.get("built_in", name in RESERVED):
+    if entry["built_in"]:
         return BUILT_IN[name]
     family = from_definition(name, entry["definition"]) if "definition" in entry else defined_family(name)
     if family is None or is_built_in(family):
@@ -170,14 +184,26 @@ def _known_from(entry: Mapping[str, Any]) -> Distribution:
 
 def _plain_options(record: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that are saved as they are. One that is newer than the record keeps its default."""
-    options = {
-        each.name: record.get(each.saved_in, {}).get(each.name, each.default) for each in OPTIONS if each.saved_in
+    return {each.name: record.get(each.saved_in, {}).get(each.name, each.default) for each in OPTIONS if each.saved_in}
+
+
+def _is_same_prior(first: Prior, second: Prior) -> bool:
+    has_same_form = (first.kind, first.lower, first.upper) == (second.kind, second.lower, second.upper)
+    return has_same_form and np.allclose(first.values, second.values, rtol=1e-9, atol=0)
+
+
+def _with_saved_default_priors(model: StressStrength, record: Mapping[str, Any]) -> StressStrength:
+    """Return the model with the default priors that it was fitted with, where today's defaults differ."""
+    # A truncated side that was fitted with no prior on its unseen share gets none while its defaults are kept.
+    fitted_with = record.get("unseen_share_priors", ())
+    without = [factor.sides[0] for factor in model.unseen_share_priors if factor.sides[0].name not in fitted_with]
+    always_kept = {name for side in without for name in side.free.values()}
+    changed = {
+        name: replace(as_prior(text), was_default=True)
+        for name, text in record["default_priors"].items()
+        if name in always_kept or not _is_same_prior(_default_priors(model)[name], as_prior(text))
     }
-    # Earlier releases took a column of numbers with some text as a category, without being told.
-    columns = [column for side in record["sides"] for column in side.get("columns", ())]
-    mixed = [column["name"] for column in columns if column["levels"] and stray_word(column["levels"])]
-    covariates = [f"category({name})" if find_column(name, mixed) else name for name in options["covariates"]]
-    return options | {"covariates": covariates}
+    return model.replace(priors={**model.priors, **changed}) if changed else model
 
 
 def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> StressStrength:
@@ -201,24 +227,10 @@ def from_record(record: Mapping[str, Any], rows: Mapping[str, np.ndarray]) -> St
         family=families if len(set(families.values())) > 1 else next(iter(families.values())),
         shared=record["shared"],
         known=record["known"],
-        priors=record["priors"] | {name: _earlier_from(each, rows) for name, each in record.get("earlier", {}).items()},
-        system=record["system"] and System(**record["system"]),
+        priors=record["priors"] | {name: _earlier_from(each, rows) for name, each in record["earlier"].items()},
+        system=System(**record["system"]) if record["system"] else None,
         **_plain_options(record),
-        load_factor=record.get("load_factor") and _known_from(record["load_factor"]),
-        plausible={role: list(map(_family_from, entries)) for role, entries in record.get("plausible", {}).items()},
+        load_factor=_known_from(record["load_factor"]) if record["load_factor"] else None,
+        plausible={role: list(map(_family_from, entries)) for role, entries in record["plausible"].items()},
     )
-    # A truncated side that was fitted with no prior on its unseen share gets none while its defaults are kept.
-    fitted_with = record.get("unseen_share_priors", ())
-    without = [factor.sides[0] for factor in model.unseen_share_priors if factor.sides[0].name not in fitted_with]
-    kept = {name for side in without for name in side.free.values()}
-    moved = {
-        name: replace(as_prior(text), was_default=True)
-        for name, text in record["default_priors"].items()
-        if name in kept or not _same(_default_priors(model)[name], as_prior(text))
-    }
-    return model.replace(priors={**model.priors, **moved}) if moved else model
-
-
-def _same(first: Prior, second: Prior) -> bool:
-    has_same_form = (first.kind, first.lower, first.upper) == (second.kind, second.lower, second.upper)
-    return has_same_form and np.allclose(first.values, second.values, rtol=1e-9, atol=0)
+    return _with_saved_default_priors(model, record)

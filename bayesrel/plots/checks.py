@@ -21,47 +21,52 @@ from bayesrel.plots.style import (
     COLOURS,
     MARKERS,
     Scale,
-    arviz,
-    band,
+    arviz_plot,
     colour,
+    draw_band,
+    escaped,
     figure_of,
-    literal,
     log_axis,
     panels,
-    sampled,
+    posterior_medians,
+    sampled_distribution,
     value_label,
 )
-from bayesrel.results.fit import Fit, require_fit
+from bayesrel.results.fit import Fit, state_of
 from bayesrel.results.pointwise import MOST_ENTRIES
+from bayesrel.results.state import FitState
 from bayesrel.rows.probability_plot import kaplan_meier, turnbull
 from bayesrel.samples.other_plans import Records
 from bayesrel.text import percent
 
-_TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, 1e-4, 0.9999, 1e-5, 1e-6, 0.3, 0.7, 0.03)  # the most wanted first
+_TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, 1e-4, 0.9999, 1e-5, 1e-6, 0.3, 0.7, 0.03)  # in order of preference
 _MOST_MARKED = 5000  # points
-_HAZARDS = np.linspace(-30, 4, 681)
+_LOG_HAZARDS = np.linspace(-30, 4, 681)
+
+type _Paper = Callable[[np.ndarray], np.ndarray]
+"""Probability paper: maps log cumulative hazards to the y axis."""
 
 
-def _shown(fit: Fit) -> list[Side]:
+def _sides_in_service(state: FitState) -> list[Side]:
     """Return the tested sides, each with its data moved along the fitted trend to the conditions in service."""
-    medians = fit.medians
-    return [in_service(side, medians) for side in fit.model.sampled]
+    medians = posterior_medians(state)
+    return [in_service(side, medians) for side in state.model.sampled]
 
 
-def _x_label(fit: Fit, side: Side) -> str:
-    moved = fit.model.side(side.name).conditions
-    return value_label(fit, side.name) + (", moved to the conditions in service" if moved else "")
+def _x_label(state: FitState, side: Side) -> str:
+    moved = state.model.side(side.name).conditions
+    return value_label(state, side.name) + (", moved to the conditions in service" if moved else "")
 
 
-def _band_label(fit: Fit, side: Side) -> str:
-    return f"{side.family.name}, {percent(fit.settings['ci_prob'])} band"
+def _band_label(state: FitState, side: Side) -> str:
+    return f"{side.family.name}, {percent(state.level)} band"
 
 
-def _share_above(side: Side) -> str:
+def _survival_label(side: Side) -> str:
     return side.words("Share of loads above") if side.role == "stress" else "Fraction surviving"
 
 
-def _span(side: Side, log: bool = False) -> np.ndarray:
+def _x_grid(side: Side, log: bool = False) -> np.ndarray:
     """Return values that cover a sample, with a margin."""
     value, _, _, upper = side.rows.columns()
     low, high = np.log([value.min(), upper.max()]) if log else (value.min(), upper.max())
@@ -73,55 +78,58 @@ def _span(side: Side, log: bool = False) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def _log_survival(fit: Fit, side: Side, x: np.ndarray) -> np.ndarray:
-    """Return curves for some posterior draws: for truncated data, among the units that could have been seen."""
-    law, (entry, limit) = sampled(fit, side), side.rows.windows()
+def _log_survival(state: FitState, side: Side, x: np.ndarray) -> np.ndarray:
+    """Return the log survival function at some posterior draws, conditional on any truncation."""
+    distribution = sampled_distribution(state, side)
     if not side.rows.truncated:
-        return law.logsf(x)
-    beyond, start, end = (law.sf(at) for at in (np.clip(x, entry.min(), limit.max()), entry.min(), limit.max()))
+        return distribution.logsf(x)
+    entry, limit = side.rows.windows()
+    beyond, start, end = (
+        distribution.sf(at) for at in (np.clip(x, entry.min(), limit.max()), entry.min(), limit.max())
+    )
     return np.log((beyond - end) / (start - end))
 
 
-def _empirical(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
-    """Return the values at which a curve of survival that assumes no family drops, its levels, and its name."""
+def _nonparametric_survival(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
+    """Return a nonparametric estimate of survival: the values at which it drops, its levels, and its name."""
     if side.rows.count("left", "interval") and not side.rows.truncated:
         return *turnbull(side.rows), "Turnbull"
     if isinstance(side.data.scheme, Records):
         return side.plot.x, np.exp(-np.exp(side.plot.t)), "Nelson-Aalen"
     steps = kaplan_meier(side.rows)
-    return steps.value, steps.survival, "Kaplan-Meier" + ", given truncation" * side.rows.truncated
+    return steps.value, steps.survival, "Kaplan-Meier, given truncation" if side.rows.truncated else "Kaplan-Meier"
 
 
 def _shares_failed(side: Side) -> tuple[np.ndarray, np.ndarray]:
-    """Return a pass-or-fail test's values, and the share failed by each, pooled where it would otherwise fall."""
+    """Return a pass-or-fail test's values, and the isotonic estimate of the share that fails at each."""
     value, status, count, _ = side.rows.columns()
     levels, index = np.unique(value, return_inverse=True)
     tested, failed = np.bincount(index, count), np.bincount(index, count * (status == "left"))
     return levels, optimize.isotonic_regression(failed / tested, weights=tested).x
 
 
-def _draw_survivors(axis: Any, side: Side, start: float) -> None:
+def _draw_empirical_survival(axis: Any, side: Side, start: float) -> None:
     if side.rows.pass_fail:
         values, shares = _shares_failed(side)
         axis.plot(values, 1 - shares, "o", color="black", markersize=4, label="share that passed")
         return
-    drops, surviving, label = _empirical(side)
+    drops, surviving, label = _nonparametric_survival(side)
     x, levels = [start, *drops, side.data.range[1]], np.append(1.0, surviving)
     axis.step(x, [*levels, levels[-1]], where="post", color="black", linewidth=1, label=label)
     if censored := side.rows.groups.get("censored"):
         axis.plot(censored.value, levels[np.searchsorted(drops, censored.value, "right")], "k|", label="censored")
 
 
-def plotted(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
+def plotting_positions(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
     """Return the values and log cumulative hazards of a probability plot's points, and their label."""
     if side.rows.pass_fail:
         values, shares, label = *_shares_failed(side), "share that failed"
     elif side.rows.count("left", "interval"):
-        values, surviving, label = _empirical(side)
+        values, surviving, label = _nonparametric_survival(side)
         exact = np.isin(values, side.rows.groups["failed"].value) if "failed" in side.rows.groups else False
         shares = 1 - surviving + exact * np.diff(surviving, prepend=1) / 2  # an exact failure is halfway up its step
     else:
-        return side.plot.x, side.plot.t, _empirical(side)[2]
+        return side.plot.x, side.plot.t, _nonparametric_survival(side)[2]
     on_paper = (shares > 1e-9) & (shares < 1 - 1e-9)
     return values[on_paper], ops.log_hazard_at(shares[on_paper]), label
 
@@ -139,67 +147,69 @@ def survival(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    require_fit(fit)
-    figure, axes = panels(len(fit.model.sampled))
-    for axis, side in zip(axes, _shown(fit), strict=True):
-        x = _span(side)
-        band(axis, fit, x, np.exp(_log_survival(fit, side, x)), colour(side), _band_label(fit, side))
-        _draw_survivors(axis, side, x[0])
-        axis.set(xlabel=_x_label(fit, side), ylabel=_share_above(side))
+    state = state_of(fit)
+    figure, axes = panels(len(state.model.sampled))
+    for axis, side in zip(axes, _sides_in_service(state), strict=True):
+        x = _x_grid(side)
+        draw_band(axis, state, x, np.exp(_log_survival(state, side, x)), colour(side), _band_label(state, side))
+        _draw_empirical_survival(axis, side, x[0])
+        axis.set(xlabel=_x_label(state, side), ylabel=_survival_label(side))
         axis.legend(frameon=False)
     return figure
 
 
-def _paper(fit: Fit, side: Side) -> Callable[[np.ndarray], np.ndarray]:
-    """Return the map from log cumulative hazards to heights on which the fitted distribution is a straight line."""
-    law = fit.model.side(side.name).distribution(central_values(fit.model, fit.draws))
+def _paper(state: FitState, side: Side) -> _Paper:
+    """Return the probability paper on which the fitted distribution is a straight line."""
+    distribution = state.model.side(side.name).distribution(central_values(state.model, state.draws))
     with np.errstate(all="ignore"):
-        heights = position(side.family, law.at_log_hazard(_HAZARDS))
-    finite = np.isfinite(heights)
-    return lambda t: np.interp(t, _HAZARDS[finite], heights[finite])
+        ordinates = position(side.family, distribution.at_log_hazard(_LOG_HAZARDS))
+    finite = np.isfinite(ordinates)
+    return lambda t: np.interp(t, _LOG_HAZARDS[finite], ordinates[finite])
 
 
-def _mark_shares(axis: Any, paper: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> None:
-    """Label the heights between two log cumulative hazards, with as many shares as leave room to read them."""
+def _set_probability_ticks(axis: Any, paper: _Paper, low: float, high: float) -> None:
+    """Limit the y axis to two log cumulative hazards, and label it with as many probabilities as fit."""
     bottom, top = paper(np.array([low, high]))
     marks: dict[float, str] = {}
     for share in _TICKS:
-        height = float(paper(ops.log_hazard_at(share)))
-        if bottom <= height <= top and all(abs(height - other) > 0.06 * (top - bottom) for other in marks):
-            marks[height] = percent(share)
+        y = float(paper(ops.log_hazard_at(share)))
+        if bottom <= y <= top and all(abs(y - other) > 0.06 * (top - bottom) for other in marks):
+            marks[y] = percent(share)
     axis.set_yticks(list(marks), list(marks.values()))
     axis.set_ylim(bottom, top)
 
 
-def _heights(fit: Fit, side: Side, x: np.ndarray, paper: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    return paper(np.log(np.maximum(-_log_survival(fit, side, x), 1e-30)))
+def _curves_on_paper(state: FitState, side: Side, x: np.ndarray, paper: _Paper) -> np.ndarray:
+    return paper(np.log(np.maximum(-_log_survival(state, side, x), 1e-30)))
 
 
-def _draw_on_paper(axis: Any, fit: Fit, side: Side, x: np.ndarray, paper: Callable[[Any], Any]) -> np.ndarray:
-    """Draw a sample and its band, and return the points' log cumulative hazards."""
-    values, t, label = plotted(side)
-    band(axis, fit, x, _heights(fit, side, x, paper), colour(side), _band_label(fit, side))
-    as_tested = fit.model.side(side.name)
+def _draw_on_paper(axis: Any, state: FitState, side: Side, x: np.ndarray, paper: _Paper) -> np.ndarray:
+    """Draw a sample and its draw_band, and return the points' log cumulative hazards."""
+    values, t, label = plotting_positions(side)
+    draw_band(axis, state, x, _curves_on_paper(state, side, x, paper), colour(side), _band_label(state, side))
+    as_tested = state.model.side(side.name)
     failed = as_tested.given.status == "failed"
     is_exact = side.rows.failures and not side.rows.count("left", "interval")
     if is_exact and failed.sum() <= _MOST_MARKED and (by := groupings(as_tested, failed)):
-        moved = moved_to_service(as_tested, fit.medians).value[failed]
+        moved = moved_to_service(as_tested, posterior_medians(state)).value[failed]
         draw_marked(axis, moved, paper(np.interp(moved, values, t)), by)
     elif side.rows.failures:
         axis.plot(values, paper(t), "o", color="black", markersize=3, label=label)
     return t
 
 
-def _draw_modes(axis: Any, fit: Fit, side: Side, x: np.ndarray, paper: Callable[[Any], Any]) -> np.ndarray:
-    """Do the same for each mode, as it would be without the others, and draw the curve of the weakest."""
+def _draw_modes(axis: Any, state: FitState, side: Side, x: np.ndarray, paper: _Paper) -> np.ndarray:
+    """Draw each failure mode's points and band, and the curve for any mode. Return the log cumulative hazards."""
     assert side.labels
-    hazards = [plotted(side)[1]]
+    hazards = [plotting_positions(side)[1]]
     for i, (name, mode) in enumerate(zip(side.labels.names, side.modes, strict=True)):
-        (values, t, _), shade = plotted(mode), COLOURS[i % len(COLOURS)]
-        band(axis, fit, x, _heights(fit, mode, x, paper), shade, f"{name} ({mode.family.name})")
+        values, t, _ = plotting_positions(mode)
+        shade = COLOURS[i % len(COLOURS)]
+        draw_band(axis, state, x, _curves_on_paper(state, mode, x, paper), shade, f"{name} ({mode.family.name})")
         axis.plot(values, paper(t), MARKERS[i % len(MARKERS)], color=shade, markersize=4)
         hazards.append(t)
-    axis.plot(x, np.median(np.atleast_2d(_heights(fit, side, x, paper)), axis=0), "k--", linewidth=1, label="any mode")
+    median = np.median(np.atleast_2d(_curves_on_paper(state, side, x, paper)), axis=0)
+    axis.plot(x, median, "k--", linewidth=1, label="any mode")
     return np.concatenate(hazards)
 
 
@@ -216,18 +226,19 @@ def probability(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    require_fit(fit)
-    figure, axes = panels(len(fit.model.sampled))
-    for axis, side in zip(axes, _shown(fit), strict=True):
+    state = state_of(fit)
+    figure, axes = panels(len(state.model.sampled))
+    for axis, side in zip(axes, _sides_in_service(state), strict=True):
         family = side.members[0].family
-        x, paper = _span(side, log=family.positive), _paper(fit, side.members[0])
-        t = _draw_modes(axis, fit, side, x, paper) if side.modes else _draw_on_paper(axis, fit, side, x, paper)
-        _mark_shares(axis, paper, *((t.min() - 1.2, min(t.max() + 0.45, 3)) if t.size else (-4, 2)))
+        x, paper = _x_grid(side, log=family.positive), _paper(state, side.members[0])
+        t = _draw_modes(axis, state, side, x, paper) if side.modes else _draw_on_paper(axis, state, side, x, paper)
+        low, high = (t.min() - 1.2, min(t.max() + 0.45, 3)) if t.size else (-4, 2)
+        _set_probability_ticks(axis, paper, low, high)
         axis.set(
-            xlabel=_x_label(fit, side),
+            xlabel=_x_label(state, side),
             ylabel=side.words("Share of loads below") if side.role == "stress" else "Fraction failed",
         )
-        axis.set_title(literal(f"On {family.name} paper"), fontsize="medium")
+        axis.set_title(escaped(f"On {family.name} paper"), fontsize="medium")
         if family.positive:
             log_axis(axis, x[0], x[-1])
         axis.grid(alpha=0.25)
@@ -248,9 +259,9 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    require_fit(fit)
+    state = state_of(fit)
     groups: dict[str, dict[str, Any]] = {"posterior_predictive": {}, "observed_data": {}, "constant_data": {}}
-    for side in _shown(fit):
+    for side in _sides_in_service(state):
         value, status, count, _ = side.rows.columns()
         if side.rows.count("left", "interval") or side.rows.truncated or count.sum() > MOST_ENTRIES:
             raise NotApplicableError(
@@ -260,7 +271,7 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
         unit, count = f"{side.name}_unit", count.astype(int)
         groups["observed_data"][side.name] = unit, np.repeat(value, count)
         groups["constant_data"][side.name] = unit, np.repeat(status == "failed", count).astype(int)
-        simulated = sampled(fit, side, draws).rvs((1, draws, count.sum()), 0)
+        simulated = sampled_distribution(state, side, draws).rvs((1, draws, count.sum()), 0)
         groups["posterior_predictive"][side.name] = ("chain", "draw", unit), simulated
     tree = xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
     visuals = {
@@ -268,22 +279,24 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
         "observed_km": {"color": "black", "linestyle": "-"},
         "title": False,
     }
-    collection = arviz(az.plot_ppc_censored, tree, num_samples=draws, extrapolation_factor=None, visuals=visuals)
+    collection = arviz_plot(az.plot_ppc_censored, tree, num_samples=draws, extrapolation_factor=None, visuals=visuals)
     figure = figure_of(collection, (9.0, 3.6))
-    for axis, side in zip(figure.axes, _shown(fit), strict=False):
+    for axis, side in zip(figure.axes, _sides_in_service(state), strict=False):
         for line in axis.lines:  # ArviZ draws each drop one value early
             line.set_drawstyle("steps-post")
-        axis.set(xlabel=_x_label(fit, side), ylabel=_share_above(side), xlim=_span(side)[[0, -1]])
+        axis.set(xlabel=_x_label(state, side), ylabel=_survival_label(side), xlim=_x_grid(side)[[0, -1]])
     figure.suptitle("Kaplan-Meier (black) among posterior predictive samples", fontsize="medium")
     return figure
 
 
-def _chains(fit: Fit, plot: Any, ylabel: str, **options: Any) -> Any:
-    scale = Scale.suiting([fit])
-    draws = {f"log10 {scale.label.lower()}" if scale.log else "R": scale.draws(fit)}
-    draws |= {name: fit.draws[name] for name in fit.model.parameters}
-    groups = {"posterior": draws, "sample_stats": {"diverging": fit.sample_stats["diverging"]}}
-    figure = figure_of(arviz(plot, az.from_dict(groups), col_wrap=3, **options), (10.0, 2.3 * ((len(draws) + 2) // 3)))
+def _plot_chains(state: FitState, plot: Any, ylabel: str, **options: Any) -> Any:
+    scale = Scale.for_reliability([state])
+    draws = {f"log10 {scale.label.lower()}" if scale.log else "R": scale.draws(state)}
+    draws |= {name: state.draws[name] for name in state.model.parameters}
+    groups = {"posterior": draws, "sample_stats": {"diverging": state.posterior.stats["diverging"]}}
+    figure = figure_of(
+        arviz_plot(plot, az.from_dict(groups), col_wrap=3, **options), (10.0, 2.3 * ((len(draws) + 2) // 3))
+    )
     for axis in figure.axes:
         axis.tick_params(labelbottom=True)
     figure.supylabel(ylabel, fontsize="medium")
@@ -301,8 +314,7 @@ def trace(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    require_fit(fit)
-    return _chains(fit, az.plot_trace, "Value", visuals={"trace": {"alpha": 0.5, "linewidth": 0.5}})
+    return _plot_chains(state_of(fit), az.plot_trace, "Value", visuals={"trace": {"alpha": 0.5, "linewidth": 0.5}})
 
 
 def rank(fit: Fit) -> Any:
@@ -316,5 +328,4 @@ def rank(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    require_fit(fit)
-    return _chains(fit, az.plot_rank, "Rank ECDF minus uniform")
+    return _plot_chains(state_of(fit), az.plot_rank, "Rank ECDF minus uniform")

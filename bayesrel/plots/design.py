@@ -9,8 +9,9 @@ import numpy as np
 from bayesrel.cells.entries import as_text
 from bayesrel.effects.batches import BATCH_SD
 from bayesrel.model.conditions import covariate_named
-from bayesrel.plots.style import COLOURS, SIZE, intervals, literal, log_axis, panels, value_label
-from bayesrel.results.fit import Fit, require_fit
+from bayesrel.plots.style import COLOURS, SIZE, draw_intervals, escaped, log_axis, panels, value_label
+from bayesrel.results.fit import Fit, state_of
+from bayesrel.results.state import FitState
 from bayesrel.text import percent
 
 _MOST_BATCHES = 40
@@ -27,22 +28,23 @@ def batches(fit: Fit) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    require_fit(fit)
-    total, level = len(fit.batches()), fit.settings["ci_prob"]
+    state = state_of(fit)
+    total = len(fit.batches())
     rng = np.random.default_rng(0)
     shown: dict[str, np.ndarray] = {}
-    for side in fit.model.batched:
-        effects, prefix = fit.draws[side.latents[0].name], f"{side.name} " if len(fit.model.batched) > 1 else ""
+    for side in state.model.batched:
+        effects = state.draws[side.latents[0].name]
+        prefix = f"{side.name} " if len(state.model.batched) > 1 else ""
         chosen = np.arange(len(side.batches))
         if chosen.size > _MOST_BATCHES:
             chosen = np.argsort(effects.mean(axis=(0, 1)))[np.linspace(0, chosen[-1], _MOST_BATCHES).astype(int)]
         shown |= {f"{prefix}{side.batches[i]}": effects[..., i] for i in chosen}
-        shown[f"a new {prefix}batch"] = side.parameters(fit.draws)[BATCH_SD] * rng.normal(size=effects.shape[:2])
-    figure, legend = intervals(shown, level, (SIZE[0], 1.6 + 0.22 * len(shown)))
-    axis, count = figure.axes[-1], len(shown) - len(fit.model.batched)
+        shown[f"a new {prefix}batch"] = side.parameters(state.draws)[BATCH_SD] * rng.normal(size=effects.shape[:2])
+    figure, legend = draw_intervals(shown, state.level, (SIZE[0], 1.6 + 0.22 * len(shown)))
+    axis, count = figure.axes[-1], len(shown) - len(state.model.batched)
     axis.axvline(0, color="black", linestyle=":", linewidth=1)
-    in_logs = {side.family.positive for side in fit.model.batched}
-    axis.set_xlabel("Shift of the log value (0.01 is 1%)" if in_logs == {True} else value_label(fit, "shift"))
+    in_logs = {side.family.positive for side in state.model.batched}
+    axis.set_xlabel("Shift of the log value (0.01 is 1%)" if in_logs == {True} else value_label(state, "shift"))
     which = "Batch effects" if count == total else f"{count} of {total} batch effects"
     axis.set_title(f"{which}: {legend}", fontsize="medium")
     return figure
@@ -61,32 +63,37 @@ def along(fit: Fit, covariate: str | None = None, values: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    require_fit(fit)
-    return trend(fit, covariate, fit.along(covariate, values))
+    return plot_along_table(state_of(fit), covariate, fit.along(covariate, values))
 
 
-def trend(fit: Fit, covariate: str | None, table: Any) -> Any:
-    """Plot a table from `Fit.along`."""
-    found = covariate_named(fit.model, covariate)
+def plot_along_table(state: FitState, name: str | None, table: Any) -> Any:
+    """Plot a table that `Fit.along` gave for the covariate of this name."""
+    covariate = covariate_named(state.model, name)
+    is_small = table["upper_bound"].min() < 0.01
+    if is_small:
+        median, bound = table["failure_probability"].to_numpy(), table["upper_bound"].to_numpy()
+        ylabel, which, marker = "Failure probability", "upper", "v"
+    else:
+        median, bound = table["R"].to_numpy(), table["lower_bound"].to_numpy()
+        ylabel, which, marker = "R", "lower", "^"
+    if covariate.levels:
+        x, line = [escaped(as_text(entry)) for entry in table.index], "none"
+    else:
+        x, line = table.index.to_numpy(), "-"
+
     figure, (axis,) = panels()
-    small = table["upper_bound"].min() < 0.01
-    median, bound = (
-        table[c].to_numpy() for c in (("failure_probability", "upper_bound") if small else ("R", "lower_bound"))
-    )
-    x = [literal(as_text(entry)) for entry in table.index] if found.levels else table.index.to_numpy()
-    line = "none" if found.levels else "-"
     axis.plot(x, median, "o", linestyle=line, color=COLOURS[0], markersize=4, label="median")
-    name = f"{percent(fit.settings['ci_prob'])} {'upper' if small else 'lower'} bound"
-    axis.plot(x, bound, "v" if small else "^", linestyle=line, color=COLOURS[1], markersize=5, label=name)
-    if found.levels:
+    label = f"{percent(state.level)} {which} bound"
+    axis.plot(x, bound, marker, linestyle=line, color=COLOURS[1], markersize=5, label=label)
+    if covariate.levels:
         axis.margins(x=0.15)
     else:
-        axis.axvspan(*found.tested, color="grey", alpha=0.12, linewidth=0, label="tested range")
-        axis.axvline(fit.model.conditions[found.column], color="black", linestyle=":", label="in service")
-    axis.set(xlabel=literal(found.column), ylabel="Failure probability" if small else "R")
-    if found.function == "log":
+        axis.axvspan(*covariate.tested, color="grey", alpha=0.12, linewidth=0, label="tested range")
+        axis.axvline(state.model.conditions[covariate.column], color="black", linestyle=":", label="in service")
+    axis.set(xlabel=escaped(covariate.column), ylabel=ylabel)
+    if covariate.function == "log":
         log_axis(axis, table.index.min(), table.index.max())
-    if small:
+    if is_small:
         axis.set(yscale="log", ylim=(max(median.min() / 3, bound.min() * 1e-6), min(bound.max() * 3, 1.5)))
     axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return figure

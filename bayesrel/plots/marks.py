@@ -11,14 +11,14 @@ from bayesrel.cells.entries import as_text
 from bayesrel.cells.labels import is_empty
 from bayesrel.checks.pooling import column_kinds
 from bayesrel.model.sides import Side
-from bayesrel.plots.style import COLOURS, MARKERS, literal
+from bayesrel.plots.style import COLOURS, MARKERS, escaped
 
-_RANGES = 3  # into which a number with many values is cut
+_RANGES = 3  # the number of ranges into which a numeric column with many values is cut
 _MOST_NAMED = len(MARKERS)  # groups in a legend
 
 
 class Grouping(NamedTuple):
-    """A `column`, the `names` of its groups, and the number of each row's, as `groups`."""
+    """Rows grouped by a `column`. `groups` holds each row's index into the groups' `names`."""
 
     column: str
     names: list[str]
@@ -39,11 +39,11 @@ class Grouping(NamedTuple):
         entries = [f"{self.column} {name}" for name in self.names]
         entries = entries if len(entries) <= _MOST_NAMED else [f"{self.column}: {len(entries)} groups"]
         for entry, style in zip(entries, styles, strict=False):
-            axis.plot([], [], linestyle="none", markersize=4, label=literal(entry), **style)
+            axis.plot([], [], linestyle="none", markersize=4, label=escaped(entry), **style)
 
 
 def groupings(side: Side, rows: np.ndarray) -> list[Grouping]:
-    """Return at most two for some rows of a side: by batch first, whether or not the model has those columns."""
+    """Group some of a side's rows by up to two columns, batches first, whether or not the model uses them."""
     kinds, columns = {**column_kinds(side), **side.roles}, side.given.columns
     names = [name for name in kinds if kinds[name] in ("batch", "covariate", "condition") and name in columns]
     names.sort(key=lambda name: (kinds[name] != "batch", name not in side.roles))

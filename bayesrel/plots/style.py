@@ -16,7 +16,7 @@ from matplotlib import ticker
 from bayesrel.families.base import Distribution
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Stage
-from bayesrel.results.fit import Fit
+from bayesrel.results.state import FitState
 from bayesrel.text import interval_label, percent
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255")
@@ -25,20 +25,20 @@ SIZE = (7.0, 3.8)
 _CURVES = 400  # posterior draws behind a band
 
 
-def literal(text: object) -> str:
-    """Keep Matplotlib from reading a user's text as mathematics."""
+def escaped(text: object) -> str:
+    """Escape dollar signs, so that Matplotlib does not read a user's text as mathematics."""
     return str(text).replace("$", r"\$")
 
 
-def value_label(fit: Fit, name: str = "Strength or stress") -> str:
+def value_label(state: FitState, name: str = "Strength or stress") -> str:
     """Label an axis of measured values, with their unit."""
-    name = fit.model.words(name.replace("_", " ").capitalize())
-    return literal(f"{name} ({fit.model.unit})" if fit.model.unit else name)
+    name = state.model.words(name.replace("_", " ").capitalize())
+    return escaped(f"{name} ({state.model.unit})" if state.model.unit else name)
 
 
 def colour(side: Side) -> str:
     """Return the colour of a strength, or of a stress."""
-    return COLOURS[side.role == "stress"]
+    return COLOURS[1] if side.role == "stress" else COLOURS[0]
 
 
 def _close_if_inline(figure: Any, **_: Any) -> dict[str, Any]:
@@ -65,7 +65,7 @@ def panels(count: int = 1) -> tuple[Any, list[Any]]:
     return _shown_once(figure), list(axes.flat[:count])
 
 
-def arviz(plot: Callable[..., Any], *args: Any, **options: Any) -> Any:
+def arviz_plot(plot: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """Draw an ArviZ plot with Matplotlib, without the notices that ArviZ's own use of xarray raises."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
@@ -99,59 +99,72 @@ def intervals_text(level: float) -> str:
     return f"{percent(inner_level(level))} and {interval_label(level, 'eti')} intervals"
 
 
-def intervals(draws: Mapping[str, np.ndarray], level: float, size: tuple[float, float]) -> tuple[Any, str]:
+def draw_intervals(draws: Mapping[str, np.ndarray], level: float, size: tuple[float, float]) -> tuple[Any, str]:
     """Draw a row with a median and two intervals for each set of draws. Return the figure, and words for a title."""
     levels = np.linspace(0, 1, 4001)[None]  # the sets may differ in size
     rows = xr.Dataset({f"row {i}": (("chain", "draw"), np.quantile(x, levels)) for i, x in enumerate(draws.values())})
-    labeller = az.labels.MapLabeller(var_name_map=dict(zip(rows, map(literal, draws), strict=True)))
+    labeller = az.labels.MapLabeller(var_name_map=dict(zip(rows, map(escaped, draws), strict=True)))
     options = {"combined": True, "point_estimate": "median", "ci_kind": "eti", "ci_probs": (inner_level(level), level)}
     figure = figure_of(
-        arviz(az.plot_forest, xr.DataTree.from_dict({"posterior": rows}), labeller=labeller, **options), size
+        arviz_plot(az.plot_forest, xr.DataTree.from_dict({"posterior": rows}), labeller=labeller, **options), size
     )
     figure.axes[0].set_axis_off()
     figure.axes[-1].margins(y=0.5 / len(draws))
     return figure, f"median, {intervals_text(level)}"
 
 
-def sampled(fit: Fit, side: Side, count: int = _CURVES) -> Distribution:
+def posterior_medians(state: FitState) -> dict[str, float]:
+    """Return the posterior median of each parameter."""
+    return {name: float(np.median(state.draws[name])) for name in state.model.parameters}
+
+
+def sampled_distribution(state: FitState, side: Side, count: int = _CURVES) -> Distribution:
     """Return a side's distribution at some posterior draws, which run down the first axis."""
-    draws = fit.resample(np.random.default_rng(0), count)
-    return fit.model.side(side.name).distribution(draws).take(np.s_[:, None])
+    draws = state.resample(np.random.default_rng(0), count)
+    return state.model.side(side.name).distribution(draws).take(np.s_[:, None])
 
 
-def opposed(fit: Fit, stage: Stage) -> tuple[Distribution, Distribution]:
-    """Return, as `sampled` does, the strength of a part that enters service and the largest load that it meets."""
-    strength, stress = stage.opposed(fit.resample(np.random.default_rng(0), _CURVES))
+def service_distributions(state: FitState, stage: Stage) -> tuple[Distribution, Distribution]:
+    """Return the strength of a part in service and its largest load, at posterior draws down the first axis."""
+    strength, stress = stage.opposed(state.resample(np.random.default_rng(0), _CURVES))
     return strength.take(np.s_[:, None]), stress.take(np.s_[:, None])
 
 
-def in_service_label(fit: Fit, side: Side) -> str:
-    """Return what to add to a side's name where `opposed` changes it."""
+def in_service_label(state: FitState, side: Side) -> str:
+    """Return what to add to a side's name where `service_distributions` changes it."""
+    model, label = state.model, ""
     if side.role == "strength":
-        return f", at size {fit.model.size:g}" * (fit.model.size != 1) + ", after proof" * (fit.model.proof is not None)
-    largest = f", largest of {fit.model.loads:,.6g}" * (fit.model.loads != 1)
-    return largest + fit.model.words(", with load factor") * bool(fit.model.load_factor)
+        if model.size != 1:
+            label += f", at size {model.size:g}"
+        if model.proof is not None:
+            label += ", after proof"
+        return label
+    if model.loads != 1:
+        label += f", largest of {model.loads:,.6g}"
+    if model.load_factor:
+        label += model.words(", with load factor")
+    return label
 
 
-def band(axis: Any, fit: Fit, x: np.ndarray, curves: np.ndarray, shade: str, label: str) -> np.ndarray:
+def draw_band(axis: Any, state: FitState, x: np.ndarray, curves: np.ndarray, shade: str, label: str) -> np.ndarray:
     """Draw the pointwise median and interval of curves, one for each draw. Return the median."""
-    level = fit.settings["ci_prob"]
+    level = state.level
     low, middle, high = np.quantile(
         np.atleast_2d(curves), [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="nearest"
     )
     axis.fill_between(x, low, high, color=shade, alpha=0.22, linewidth=0)
-    axis.plot(x, middle, color=shade, label=literal(label))
+    axis.plot(x, middle, color=shade, label=escaped(label))
     return middle
 
 
 class Scale(NamedTuple):
-    """How R is shown: as it is, or, when it or the failure probability is small, as the logarithm of that.
+    """The scale of an axis for R: linear, or the logarithm of R or of the failure probability if that is small.
 
-    `of` takes R and the failure probability. For another `parameter`, it takes that and ignores the second.
+    `transform` takes R and the failure probability. For a `parameter`, it takes its values and ignores the second.
     """
 
     label: str
-    of: Callable[[Any, Any], Any]
+    transform: Callable[[Any, Any], Any]
     log: bool
     parameter: str | None = None
 
@@ -160,26 +173,26 @@ class Scale(NamedTuple):
         """Choose a logarithmic scale for a positive parameter whose posteriors span over a factor of ten."""
         ends = np.array([np.quantile(1.0 * each, [0.01, 0.99]) for each in draws])
         if min(each.min() for each in draws) > 0 and ends.max() > 10 * ends.min():
-            return cls(literal(name), lambda x, _: np.log10(x), True, name)
-        return cls(literal(name), lambda x, _: x, False, name)
+            return cls(escaped(name), lambda x, _: np.log10(x), True, name)
+        return cls(escaped(name), lambda x, _: x, False, name)
 
     @classmethod
-    def suiting(cls, fits: Sequence[Fit]) -> Scale:
-        """Choose the scale on which these fits can be told apart."""
-        medians = np.array([fit.law.log_odds_quantile(0.5) for fit in fits])
-        if np.median(medians) > 4:
+    def for_reliability(cls, states: Sequence[FitState]) -> Scale:
+        """Choose the scale on which these fits' values of R can be told apart."""
+        log_odds = np.median([state.posterior.law.log_odds_quantile(0.5) for state in states])
+        if log_odds > 4:
             return cls("Failure probability", lambda r, f: np.log10(np.maximum(f, 1e-300)), True)
-        if np.median(medians) < -4:
+        if log_odds < -4:
             return cls("R", lambda r, f: np.log10(np.maximum(r, 1e-300)), True)
         return cls(
-            "R = P(stress < strength)" if not fits[0].model.system else "System reliability R", lambda r, f: r, False
+            "System reliability R" if states[0].model.system else "R = P(stress < strength)", lambda r, f: r, False
         )
 
-    def draws(self, fit: Fit) -> np.ndarray:
+    def draws(self, state: FitState) -> np.ndarray:
         """Return a fit's draws on this scale."""
-        return self.of(*fit.chances)
+        return self.transform(*state.posterior.chances)
 
-    def mark(self, axis: Any) -> None:
+    def label_axis(self, axis: Any) -> None:
         """Label a horizontal axis, with powers of ten if the scale is logarithmic."""
         axis.set_xlabel(self.label + (" (log scale)" if self.log else ""))
         if self.parameter:

@@ -17,12 +17,12 @@ from bayesrel import plots
 from bayesrel.errors import seed
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
-from bayesrel.plots.design import trend
+from bayesrel.plots.design import plot_along_table
 from bayesrel.plots.results import posterior_beside
 from bayesrel.report import tables
-from bayesrel.results.answer import convergence_text
+from bayesrel.results.answer import TRUST_LABEL, Answer, convergence_text
 from bayesrel.results.causes import CAUSES, cause_lines
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, state_of, with_interval
 from bayesrel.results.return_levels import has_return_levels
 from bayesrel.signing.doubts import read_accept
 from bayesrel.signing.target import Target
@@ -36,18 +36,13 @@ from bayesrel.workflow.fit import warn_of_sampling
 from bayesrel.workflow.validate import Validation, validate
 
 _TITLE = "Stress-strength reliability"
-_MANY_ROWS = 1000  # from which the bootstrap would take most of the report's time
-_TRUST = "Can it be trusted?"
+_MANY_ROWS = 1000  # beyond this, the bootstrap would take most of the report's time
 
 
 def _trend(fit: Fit, covariate: str) -> tuple[Any, str]:
+    """Return the table and the figure of R along a covariate."""
     table = fit.along(covariate)
-    return table, _image(trend(fit, covariate, table))
-
-
-def _causes(fit: Fit) -> dict[str, Any]:
-    """Return the tables of any failure modes and unlike parts, by their headings."""
-    return {CAUSES[name].heading: table for name, table in fit.causes.items()}
+    return table, _image(plot_along_table(state_of(fit), covariate, table))
 
 
 def _return_levels(fit: Fit) -> tuple[Any, str] | None:
@@ -58,6 +53,7 @@ def _return_levels(fit: Fit) -> tuple[Any, str] | None:
 
 
 def _image(figure: Any) -> str:
+    """Close a figure, and return it as a PNG in a data URL."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=120)
     plt.close(figure)
@@ -66,11 +62,14 @@ def _image(figure: Any) -> str:
 
 def _methods(fit: Fit) -> list[str]:
     """Name the methods for the appendix, without those that are slow and can confirm nothing."""
-    slow = ["profile", "spacings", *["bootstrap"] * (sum(side.rows.size for side in fit.model.tested) > _MANY_ROWS)]
+    slow = ["profile", "spacings"]
+    if sum(side.rows.size for side in fit.model.tested) > _MANY_ROWS:
+        slow.append("bootstrap")
     return [name for name in METHODS if name not in slow]
 
 
 def _call(name: str, *arguments: str, **options: Any) -> str:
+    """Write a call of one of bayesrel's functions as Python, without the options that are None."""
     given = (f"{key}={value!r}" for key, value in options.items() if value is not None)
     return f"br.{name}({', '.join([*arguments, *given])})"
 
@@ -88,41 +87,53 @@ def _fit_call(settings: Mapping[str, Any]) -> str:
     return _call("fit", "model", **shown, **run)
 
 
+def _opening(answer: Answer, checked: Validation) -> dict[str, Any]:
+    """Return the template's values for the answer. There is no verdict or bound if an exact method disagrees."""
+    converged = answer.state.posterior.diagnostics["ok"]
+    verdict, warnings, estimates = answer.verdict, answer.warnings, dict(answer.estimates())
+    bounds = answer.bounds() if converged else []
+    context = answer.context() if verdict else [*answer.trust(), *answer.context()]
+    if converged and not checked.ok:
+        verdict, bounds = None, []
+        warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
+        context = [(TRUST_LABEL, "NO: two ways of computing it disagree"), *answer.context()]
+        estimates.pop(TRUST_LABEL, None)
+    return {
+        "verdict": verdict,
+        "doubts": answer.doubts,
+        "bounds": bounds,
+        "context": context,
+        "figures": [*estimates.items(), *cause_lines(answer.state.causes)],
+        "warnings": warnings,
+    }
+
+
 def _page(
     fit: Fit, checked: Validation, goal: Mapping[str, Any], accept: Mapping[str, str], record: Mapping[str, Any]
 ) -> str:
-    """Fill in the page. The `record` has its headings, the command that repeats it, and the files that were read."""
-    answer = fit.worded(**goal, robust=not fit.extended, accept=accept)
-    verdict, doubts, warnings, figures = answer.verdict, answer.doubts, answer.warnings, dict(answer.figures())
-    facts = answer.context() if verdict else [*answer.trust(), *answer.context()]
-    if disagrees := fit.diagnostics["ok"] and not checked.ok:
-        warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
-        facts = [(_TRUST, "NO: two ways of computing it disagree"), *answer.context()]
-        figures.pop(_TRUST, None)
+    """Fill in the template. The `record` has its headings, the command that repeats it, and the input files."""
+    state, model = state_of(fit), fit.model
+    robust = not state.extended
+    answer = Answer(state, Target.of(**goal), robust, accept)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
         **record,
+        **_opening(answer, checked),
         fit=fit,
-        verdict=None if disagrees else verdict,
-        doubts=doubts,
-        bounds=answer.bounds() if fit.diagnostics["ok"] and not disagrees else [],
-        context=facts,
-        figures=[*figures.items(), *cause_lines(fit.causes)],
-        words=fit.model.words,
-        warnings=warnings,
-        checks=tables.checks(fit.all_checks(robust=not fit.extended), doubts, robust=not fit.extended),
-        families=None if fit.extended else tables.families(fit),
-        samples=[(side, tables.data(side)) for side in fit.model.sampled],
-        structure=fit.model.describe(priors=False),
+        words=model.words,
+        checks=tables.checks(state.all_checks(robust), answer.doubts, robust),
+        families=tables.families(fit) if robust else None,
+        samples=[(side, tables.data(side)) for side in model.sampled],
+        structure=model.describe(priors=False),
         parameters=tables.parameters(fit),
-        percentiles=fit.percentiles() if any(side.free for side in fit.model.strengths) else None,
-        causes=_causes(fit),
+        percentiles=fit.percentiles() if any(side.free for side in model.strengths) else None,
+        causes={CAUSES[name].heading: table for name, table in state.causes.items()},
         return_levels=_return_levels(fit),
-        batches=(fit.batches(), _image(plots.batches(fit))) if fit.model.batched else None,
-        trends={name: _trend(fit, name) for name in fit.model.conditions if not fit.own_reliability},
+        batches=(fit.batches(), _image(plots.batches(fit))) if model.batched else None,
+        trends={name: _trend(fit, name) for name in model.conditions if not state.own_reliability},
         tails=_image(plots.tails(fit, **goal)),
-        images={name: _image(getattr(plots, name)(fit)) for name in ("probability", "trace")},
-        posterior=_image(posterior_beside(fit, checked.estimates)),
+        images={"probability": _image(plots.probability(fit)), "trace": _image(plots.trace(fit))},
+        posterior=_image(posterior_beside(state, checked.estimates)),
         date=datetime.date.today().isoformat(),
         convergence=convergence_text(fit.diagnostics),
         methods=tables.methods(checked),
@@ -176,15 +187,15 @@ def write_report(
     """
     goal: dict[str, Any] = {"target": target, "max_failure": max_failure}
     if stated := Target.of(**goal):
-        stated.to_sign()  # which refuses a wrong one before any work is done
+        stated.to_sign()  # refuses a target below 0.5 before any work is done
     accept = read_accept(accept)
     refuse_to_overwrite(path)
-    progressbar = sampling.get("progressbar", fit.progressbar if isinstance(fit, Fit) else True)
     if isinstance(fit, Fit):
         warn_of_sampling(sampling)
-        fit = fit.shown_at(**{name: sampling[name] for name in ("ci_prob", "ci_kind") if name in sampling})
+        fit = with_interval(fit, **{name: sampling[name] for name in ("ci_prob", "ci_kind") if name in sampling})
     else:
         fit = run_fit(fit, random_seed=seed(random_seed), **sampling)
+    progressbar = sampling.get("progressbar", state_of(fit).progressbar)
     names = {"part": part, "prepared_by": prepared_by, "approved_by": approved_by}
     heading = names if title == _TITLE else {"title": title} | names
     in_python = _call(

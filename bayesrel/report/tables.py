@@ -15,9 +15,9 @@ from bayesrel.model.alternatives import RULED_OUT, height_of
 from bayesrel.model.sides import Side
 from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, state_of
 from bayesrel.signing.doubts import Doubts
-from bayesrel.signing.rivals import families_of
+from bayesrel.signing.rivals import Rival, Rivals, families_of
 from bayesrel.signing.robust import SHOWN_TO
 from bayesrel.text import chance, interval_label, percent
 from bayesrel.utilities.inputs import InputFile, read_file
@@ -25,6 +25,7 @@ from bayesrel.utilities.tables import Table
 from bayesrel.workflow.validate import Validation
 
 _GRAVEST_FIRST = ("blocks", "accepted", "warning", "assumed", "passed")
+_SETS_THE_BOUND = "sets the robust bound"
 _MOST_ROWS = 200
 _MOST_BYTES = 2**31
 
@@ -49,7 +50,7 @@ def data(side: Side) -> Table:
 
 
 def checks(every: Sequence[Check], doubts: Doubts, robust: bool) -> list[tuple[str, Check]]:
-    """Return every check with a word for its outcome, the gravest first."""
+    """Return every check with a word for its outcome, the most serious first."""
 
     def outcome(check: Check) -> str:
         if check.passed:
@@ -64,7 +65,7 @@ def checks(every: Sequence[Check], doubts: Doubts, robust: bool) -> list[tuple[s
 
 
 def _family_row(posterior: Posterior, level: float, remarks: Sequence[str]) -> dict[str, Any]:
-    """Return a model's row, with its log-likelihood as its fit."""
+    """Return one model's row in the table of families. Its ``fit`` is its log-likelihood."""
     bound = Chances.from_log_odds(posterior.bound(level)).inside()
     row: dict[str, Any] = families_of(posterior.model)
     row |= {"fit": height_of(posterior.model), "mean failure probability": f"{posterior.law.means().failure:.2g}"}
@@ -72,22 +73,34 @@ def _family_row(posterior: Posterior, level: float, remarks: Sequence[str]) -> d
     return row | {f"{percent(level)} upper bound": shown, "": ", ".join(remarks)}
 
 
+def _rival_row(rival: Rival, rivals: Rivals, sets_bound: bool) -> dict[str, Any]:
+    """Return the row of the model under other families, with remarks on how it enters the robust bound."""
+    own = families_of(rivals.model)
+    changed = {slot: family for slot, family in rival.choice.items() if family}
+    remarks = [_SETS_THE_BOUND] if sets_bound else []
+    if not rival.posterior.converged:
+        remarks.append("not converged")
+    if any(family.name == own[slot] for slot, family in changed.items()):
+        remarks.append("default priors")
+    if not any(rival is each for each in rivals.fitted):
+        remarks.append("not plausible" if rivals.model.plausible_for(next(iter(changed))) else "ruled out")
+    row = _family_row(rival.posterior, rivals.level, remarks) | rival.lower_tails
+    if rival.lower_tails:  # it was fitted to other data, so its log-likelihood cannot be compared
+        row["fit"] = -np.inf
+    return row
+
+
 def families(fit: Fit) -> Table:
-    """Compare the model with those that change one side's family, or that a search tried, and with the worst."""
-    level, own = fit.settings["ci_prob"], families_of(fit.model)
-    rivals = fit.rivals(level)
-    setter, sets = rivals.setter(fit.posterior.bound(level)), ["sets the robust bound"]
-    rows = [_family_row(fit.posterior, level, ["this model", *sets * (setter is None)])]
+    """Compare the model with the rivals that change one side's family, any that a search tried, and the worst."""
+    state = state_of(fit)
+    rivals = state.rivals(state.level)
+    worst = rivals.setter(state.posterior.bound(state.level))
+    remarks = ["this model", _SETS_THE_BOUND] if worst is None else ["this model"]
+    rows = [_family_row(state.posterior, state.level, remarks)]
     for rival in (*rivals.fitted, *rivals.excluded):
-        changed = [role for role, family in rival.choice.items() if family]
-        if len(changed) > 1 and rival is not setter and not rivals.is_search:
-            continue
-        remarks = sets * (rival is setter) + ["not converged"] * (not rival.posterior.converged)
-        remarks += ["default priors"] * any(rival.choice[role].name == own[role] for role in changed)
-        if not any(rival is each for each in rivals.fitted):
-            remarks.append("not plausible" if fit.model.plausible_for(changed[0]) else "ruled out")
-        row = _family_row(rival.posterior, level, remarks)
-        rows.append(row | rival.lower_tails | ({"fit": -np.inf} if rival.lower_tails else {}))  # which has other data
+        changes = sum(1 for family in rival.choice.values() if family)
+        if changes <= 1 or rival is worst or rivals.is_search:
+            rows.append(_rival_row(rival, rivals, sets_bound=rival is worst))
     rows.sort(key=lambda row: -row["fit"])
     legend = (
         "Fit: the log-likelihood, against the best shown. Unless you named the plausible families, one is ruled out if "
@@ -107,7 +120,7 @@ def parameters(fit: Fit) -> Table:
 
 
 def methods(checked: Validation) -> Table:
-    """Set each method's failure probability beside that of NUTS."""
+    """Tabulate each method's failure probability, and whether it agrees with NUTS."""
     rows = []
     for name, found in checked.estimates.items():
         row = {"method": name, "failure probability": found.failure_probability}

@@ -1,1 +1,1 @@
-"""What fits and comparisons return: their figures, their words and their DataTree."""
+"""The objects that fits, comparisons and basis values return, with their tables, text, JSON and DataTree."""

@@ -1,106 +1,109 @@
-"""A fit's answer, in words."""
+"""A fit's results as text."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from bayesrel.model import StressStrength
+from bayesrel.results.causes import cause_lines
+from bayesrel.results.design_tables import batch_table
+from bayesrel.results.state import FitState
+from bayesrel.results.summary import Accept, as_dict, summary_table, verdict_of
 from bayesrel.signing.bounds import bound_text, own_bound
 from bayesrel.signing.doubts import Doubts
 from bayesrel.signing.premises import premises
-from bayesrel.signing.robust import RobustBound
-from bayesrel.signing.verdict import Verdict, headline
-from bayesrel.text import Lines, chance, counted, figure, interval_label
+from bayesrel.signing.target import Target
+from bayesrel.signing.verdict import headline
+from bayesrel.text import Lines, chance, counted, figure, interval_label, labelled
+from bayesrel.utilities.tables import Table
+
+TRUST_LABEL = "Can it be trusted?"
+_MOST_BATCHES_PRINTED = 20
 
 
-def _share(share: float, draws: float) -> str:
-    """Write a share of draws. None, or all, gives only a bound: the rule of three."""
+def convergence_text(diagnostics: Mapping[str, Any]) -> str:
+    """Write R-hat, the effective sample size and the number of divergences."""
+    r_hat, ess = (diagnostics[key] or float("nan") for key in ("r_hat", "ess_bulk"))
+    return f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {counted(diagnostics['divergences'], 'divergence')}"
+
+
+def _share_text(share: float, draws: float) -> str:
+    """Write a share of the draws. A share of 0 or 1 is written as a bound, by the rule of three."""
     if 0 < share < 1:
         return chance(share, 1 - share, error=(share * (1 - share) / draws) ** 0.5)
     finest = min(1.0, 3 / draws)
     return f"above {figure(1 - finest, down=True)}" if share else f"below {finest:.1g}"
 
 
-def _trust(result: Mapping[str, Any]) -> Lines:
-    """Say, from `Fit.to_dict`, whether to trust the rest."""
-    warnings, blocked_by = len(result["warnings"]), ", ".join(result["blocked_by"])
-    if not result["diagnostics"]["ok"]:
-        verdict = "NO: the sampler did not converge"
-    elif blocked_by and result["verdict"]:
-        verdict = f"NO: not while a doubt stands ({blocked_by})"
-    elif blocked_by:
-        verdict = f"with care: the sampler converged, but a doubt would block any verdict ({blocked_by})"
-    elif result["accepted"]:
-        verdict = f"only as far as your reasons hold ({', '.join(result['accepted'])} accepted)"
-    elif warnings:
-        verdict = f"with care: the sampler converged, but read the {'warnings' if warnings > 1 else 'warning'}"
-    else:
-        verdict = "yes: the sampler converged and no check raised a warning"
-    return [("Can it be trusted?", verdict)]
+def _mean_and_interval(summary: Mapping[str, Any], complement: Mapping[str, Any], interval: str, mcse: float) -> str:
+    """Write a probability's mean and interval, given its summary and that of 1 minus it."""
+    lower = chance(summary["lower"], complement["upper"], error=summary["lower_mcse"])
+    upper = chance(summary["upper"], complement["lower"], error=summary["upper_mcse"])
+    return f"{chance(summary['mean'], complement['mean'], error=mcse)} (mean); {interval} interval {lower} to {upper}"
 
 
-def convergence_text(found: Mapping[str, Any]) -> str:
-    """Write a fit's diagnostics."""
-    r_hat, ess = (found[key] or float("nan") for key in ("r_hat", "ess_bulk"))
-    return f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {counted(found['divergences'], 'divergence')}"
-
-
-def _bound_without_family(result: Mapping[str, Any]) -> Lines:
-    """Write the bound from counting, if there is one."""
-    found = result["bound_without_family"]
-    return [("With no family", f"{bound_text(*found.values())}, from counting alone")] if found else []
-
-
-def _spread(own: Mapping[str, Any], rest: Mapping[str, Any], interval: str, mcse: float) -> str:
-    lower = chance(own["lower"], rest["upper"], error=own["lower_mcse"])
-    upper = chance(own["upper"], rest["lower"], error=own["upper_mcse"])
-    return f"{chance(own['mean'], rest['mean'], error=mcse)} (mean); {interval} interval {lower} to {upper}"
-
-
-def _estimates(result: Mapping[str, Any], system: bool) -> Lines:
-    """Write the means and intervals, and the chance of meeting any target."""
+def _estimate_lines(result: Mapping[str, Any], is_system: bool) -> Lines:
+    """Write the means and intervals, and the probability of meeting any target."""
     r, failure = result["R"], result["failure_probability"]
-    interval, index = interval_label(result["ci_prob"], result["ci_kind"]), result["reliability_index"]["mean"]
+    interval = interval_label(result["ci_prob"], result["ci_kind"])
+    index = f"reliability index {result['reliability_index']['mean']:.2f}"
     lines = [
-        ("System R" if system else "R", _spread(r, failure, interval, r["mcse"])),
-        ("Failure probability", f"{_spread(failure, r, interval, r['mcse'])}; reliability index {index:.2f}"),
+        ("System R" if is_system else "R", _mean_and_interval(r, failure, interval, r["mcse"])),
+        ("Failure probability", f"{_mean_and_interval(failure, r, interval, r['mcse'])}; {index}"),
     ]
     if target := result.get("target"):
-        share = _share(target["probability"], result["diagnostics"]["ess_tail"] or 1)
-        least = (
-            f"{target['value']:.15g}"
-            if target["failure_probability"] > 1e-9
-            else f"1 - {target['failure_probability']:g}"
-        )
-        lines.append((f"P(R >= {least})", share))
+        allowed = target["failure_probability"]
+        least = f"{target['value']:.15g}" if allowed > 1e-9 else f"1 - {allowed:g}"
+        lines.append((f"P(R >= {least})", _share_text(target["probability"], result["diagnostics"]["ess_tail"] or 1)))
     return lines
 
 
-class Wording(NamedTuple):
-    """What a fit has `found`, as `Fit.to_dict` gives it, in the order in which it should be read."""
+class Answer:
+    """The sections of a fit's text, as labelled lines. The terminal, notebooks and the report each arrange them.
 
-    model: StressStrength
-    own_reliability: str | None
-    found: Mapping[str, Any]
-    verdict: Verdict | None
-    robust: RobustBound | None
-    doubts: Doubts
+    Attributes
+    ----------
+    result : dict
+        As from `Fit.to_dict`.
+    verdict : Verdict or None
+    robust : RobustBound or None
+    doubts : Doubts
+    warnings : list of str
+        Those that `findings` does not already give.
+    """
 
-    @property
-    def warnings(self) -> list[str]:
-        """Those that `findings` do not hold."""
-        return list(self.verdict.warnings if self.verdict else self.found["warnings"])
+    def __init__(
+        self, state: FitState, goal: Target | None = None, robust: bool = False, accept: Accept = None
+    ) -> None:
+        self.state = state
+        self.result = as_dict(state, goal, robust, accept)
+        self.verdict = verdict_of(state, goal, accept) if goal else None
+        self.robust = state.robust_bound(state.level) if self.result["robust_bound"] else None
+        self.doubts = self.verdict.doubts if self.verdict else Doubts.of(state.all_checks(bool(self.robust)), accept)
+        self.warnings = list(self.verdict.warnings if self.verdict else self.result["warnings"])
 
     def bounds(self) -> Lines:
         """Return the bound to sign: the robust one, if that was computed."""
         if self.verdict:
             return self.verdict.bounds()
-        return [self.robust.to_sign(self.doubts)] if self.robust else own_bound(self.found)
+        return [self.robust.to_sign(self.doubts)] if self.robust else own_bound(self.result)
 
     def trust(self) -> Lines:
-        """Say whether to trust the rest."""
-        return _trust(self.found)
+        """Say whether the result can be trusted, from its convergence, doubts and warnings."""
+        warnings, blocked_by = len(self.result["warnings"]), ", ".join(self.result["blocked_by"])
+        if not self.result["diagnostics"]["ok"]:
+            text = "NO: the sampler did not converge"
+        elif blocked_by and self.verdict:
+            text = f"NO: not while a doubt stands ({blocked_by})"
+        elif blocked_by:
+            text = f"with care: the sampler converged, but a doubt would block any verdict ({blocked_by})"
+        elif self.result["accepted"]:
+            text = f"only as far as your reasons hold ({', '.join(self.result['accepted'])} accepted)"
+        elif warnings:
+            text = f"with care: the sampler converged, but read the {'warnings' if warnings > 1 else 'warning'}"
+        else:
+            text = "yes: the sampler converged and no check raised a warning"
+        return [(TRUST_LABEL, text)]
 
     def findings(self) -> Lines:
         """Return any verdict, the bound, and whatever blocks it."""
@@ -109,23 +112,52 @@ class Wording(NamedTuple):
         return [*self.bounds(), *self.trust(), *self.doubts._replace(standing=()).findings()]
 
     def context(self) -> Lines:
-        """Return what is assumed, and any margin and next steps."""
+        """Return the assumptions, and any margin and next steps."""
         if self.verdict:
             return self.verdict.context()
-        return [*premises(self.model, self.own_reliability), *([self.robust.still_assumes] if self.robust else ())]
+        lines = premises(self.state.model, self.state.own_reliability)
+        return [*lines, self.robust.still_assumes] if self.robust else lines
 
-    def headline(self, warnings: bool = True) -> str:
-        """Write what can be read in ten seconds."""
-        return headline(self.findings(), self.warnings if warnings else (), self.context())
+    def estimates(self) -> Lines:
+        """Return the estimates, and the bounds that `findings` does not give."""
+        lines = list(own_bound(self.result))
+        if bound := self.result["bound_without_family"]:
+            lines.append(("With no family", f"{bound_text(*bound.values())}, from counting alone"))
+        if self.verdict:
+            lines += self.verdict.own_margin_lines()
+        lines += _estimate_lines(self.result, bool(self.state.model.system))
+        lines += self.trust()
+        findings = self.findings()
+        return [line for line in lines if line not in findings]
 
-    def figures(self) -> Lines:
-        """Return the other bounds, and the estimates."""
-        lines = [
-            *own_bound(self.found),
-            *_bound_without_family(self.found),
-            *(self.verdict.own_margin_lines() if self.verdict else ()),
-            *_estimates(self.found, bool(self.model.system)),
-            *self.trust(),
-        ]
-        already_said = self.findings()
-        return [line for line in lines if line not in already_said]
+    def lines(self) -> Lines:
+        """Return all the sections in order, as a notebook shows them."""
+        return [*self.findings(), *self.context(), *self.estimates(), *cause_lines(self.state.causes)]
+
+    def text(self, with_warnings: bool, verbose: bool) -> str:
+        """Write the findings and their context and, if `verbose`, the estimates, the model and its parameters."""
+        opening = headline(self.findings(), self.warnings if with_warnings else (), self.context())
+        causes = cause_lines(self.state.causes)
+        if not verbose:
+            return f"{opening}\n{labelled(causes)}".rstrip()
+        model = labelled([*self.state.model.describe(priors=False), *causes])
+        tables = map(repr, _printed_tables(self.state))
+        return "\n\n".join([opening, labelled(self.estimates()), model, *tables, _sampler_line(self.state)])
+
+
+def _printed_tables(state: FitState) -> list[Table]:
+    """Return the tables of the parameters, and of any batches, modes and parts."""
+    summary = summary_table(state, state.level, state.kind)
+    parameters = summary.drop(index=["R", "failure_probability"], columns=["lower_bound", "upper_bound"])
+    tables = [Table(parameters).with_notes([])]
+    if 0 < sum(len(side.batches) for side in state.model.batched) <= _MOST_BATCHES_PRINTED:
+        tables.append(batch_table(state.model, state.draws, state.level, state.kind))
+    return [*tables, *state.causes.values()]
+
+
+def _sampler_line(state: FitState) -> str:
+    settings = state.settings
+    line = f"Seed {settings['random_seed']}, {settings['sampler']}: {convergence_text(state.posterior.diagnostics)}."
+    if "fallback" in settings:
+        line += f" The compiled sampler was not used: {settings['fallback']}."
+    return line

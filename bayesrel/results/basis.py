@@ -20,7 +20,11 @@ LEVEL = 0.95
 
 
 class Definition(NamedTuple):
-    """The share of parts below a value: on average over the posterior if `predictive`, or else at most, at `level`."""
+    """Defines a basis value as the quantile with a `share` of the parts below it.
+
+    If `predictive`, it is that quantile of the posterior predictive distribution. Otherwise it is a tolerance limit:
+    the quantile's lower bound at the confidence `level`.
+    """
 
     share: float
     predictive: bool
@@ -51,7 +55,7 @@ TOLERANCE_LIMIT = "tolerance_limit"
 _NO_CLAIM = "No conversion or partial factor is applied, and this is no claim of compliance with a standard."
 
 
-def _shown(value: float) -> float:
+def _rounded_down(value: float) -> float:
     return float(rounded_down(value, 4))
 
 
@@ -70,7 +74,7 @@ class Basis(Tabulated, Doubted):
     at : mapping of str to float or str
         The conditions that the values are for.
     pooling : str
-        Which units they rest on and why, if not on all.
+        If the values do not use all the units, which ones they use and why.
     """
 
     A: float
@@ -89,7 +93,7 @@ class Basis(Tabulated, Doubted):
 
     @property
     def origin(self) -> str:
-        """Say what the values come from."""
+        """A sentence that names the data, the family and the method."""
         (side,) = self.model.tested
         unit = f", in {self.model.unit}" if self.model.unit else ""
         return f"From {side}{unit}; {side.family.name} family, by {self.method}."
@@ -105,26 +109,32 @@ class Basis(Tabulated, Doubted):
         (side,) = self.model.tested
         rows = []
         for name, definition in self.definitions.items():
-            row = {"name": name, "value": _shown(getattr(self, name))}
-            row |= {"with no family": self.order_statistic.get(name)} if any(self.order_statistic.values()) else {}
+            row = {"name": name, "value": _rounded_down(getattr(self, name))}
+            if any(self.order_statistic.values()):
+                row["with no family"] = self.order_statistic.get(name)
             rows.append(row | {"meaning": self.model.words(definition.meaning)})
         notes = [f"NOT TO BE USED: {self.doubts.in_the_way}."] if self.blocked_by else []
         notes += [f"{label}: {text}" for label, text in self.doubts.lines()]
         notes += [self.origin, *(f"For {text}." for _, text in scope(self.model))]
-        notes += [self.pooling] if self.pooling else []
+        if self.pooling:
+            notes.append(self.pooling)
         below = [name for name in self.definitions if getattr(self, name) < side.data.range[0]]
         if below and not side.effects:
             notes.append(f"Below all the data, and so resting on the family's tail: {', '.join(below)}.")
         notes += [f"{could_have_missed(self.model, LEVEL)}.", _NO_CLAIM]
-        others = self.doubts.others(self.warnings)
-        return Table.of(rows, "name", [*notes, *(f"Warning: {note}" for note in others)])
+        return Table.of(rows, "name", notes, self.doubts.others(self.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel basis --json`` prints."""
         names = (*self.definitions, "order_statistic", "warnings", "method", "at", "pooling")
-        about: dict[str, Any] = {"data": self.model.data_record()}
-        about |= {**self.doubts.to_dict(), "checks": [check.to_dict() for check in self.checks]}
-        return plain({name: getattr(self, name) for name in names} | about)
+        return plain(
+            {
+                **{name: getattr(self, name) for name in names},
+                "data": self.model.data_record(),
+                **self.doubts.to_dict(),
+                "checks": [check.to_dict() for check in self.checks],
+            }
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -142,17 +152,17 @@ class Bases(Tabulated, Doubted):
     columns: Sequence[str]
     doubts: Doubts
 
-    def _values(self, basis: Basis) -> list[str]:
-        return [as_text(basis.at[column]) for column in self.columns]
+    def _label(self, basis: Basis) -> str:
+        return ", ".join(as_text(basis.at[column]) for column in self.columns)
 
     @property
     def _fullest(self) -> Basis:
-        """The values that rest on the most units."""
+        """The result that uses the most units."""
         return max(self.each, key=lambda basis: basis.model.strength.n)
 
     def __getitem__(self, condition: Any) -> Basis:
         wanted = ", ".join(map(as_text, condition if isinstance(condition, tuple) else [condition]))
-        by_name = {", ".join(self._values(basis)): basis for basis in self.each}
+        by_name = {self._label(basis): basis for basis in self.each}
         if wanted not in by_name:
             raise unknown("condition", wanted, by_name)
         return by_name[wanted]
@@ -170,15 +180,17 @@ class Bases(Tabulated, Doubted):
         """A row of values for each condition, rounded down."""
         first, index, rows = self._fullest, ", ".join(self.columns), []
         for basis in self.each:
-            row: dict[str, Any] = {index: ", ".join(self._values(basis))}
-            row |= {name: _shown(getattr(basis, name)) for name in basis.definitions}
-            rows.append(row | ({"not to be used": ", ".join(basis.blocked_by)} if self.blocked_by else {}))
+            row: dict[str, Any] = {index: self._label(basis)}
+            row |= {name: _rounded_down(getattr(basis, name)) for name in basis.definitions}
+            if self.blocked_by:
+                row["not to be used"] = ", ".join(basis.blocked_by)
+            rows.append(row)
         notes = [f"{words}: {text}" for words, text in dict.fromkeys(self.doubts.lines())]
         notes += [f"{name}: {first.model.words(each.meaning)}." for name, each in first.definitions.items()]
         notes += [first.origin, *(f"For {text}." for _, text in scope(first.model, without=self.columns))]
         notes += dict.fromkeys(basis.pooling for basis in self.each if basis.pooling)
         notes += [f"{could_have_missed(first.model, LEVEL)}.", _NO_CLAIM]
-        return Table.of(rows, index, [*notes, *(f"Warning: {note}" for note in self.doubts.others(self.warnings))])
+        return Table.of(rows, index, notes, self.doubts.others(self.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel basis --json`` prints: under ``conditions``, what it would for each alone."""

@@ -15,18 +15,19 @@ from bayesrel.reliability.criticality import failures_by_part
 from bayesrel.text import interval_label, whole_percent
 from bayesrel.utilities.tables import Table
 
-_DRAWS = 400  # which leave a share an error of at most 0.025
+_DRAWS = 400  # enough for a standard error of at most 0.025 in a share
 
 
-def _rows(
+def _share_rows(
     names: Sequence[Mapping[str, Any]],
-    laws: Sequence[Distribution],
+    strengths: Sequence[Distribution],
     k: int,
     loads: Sequence[float],
     stress: Distribution,
     level: float,
 ) -> list[dict[str, Any]]:
-    failures = failures_by_part(laws, k, loads, stress, _DRAWS)
+    """Add to each of `names` its share of the failures of a system that needs `k` of these strengths to hold."""
+    failures = failures_by_part(strengths, k, loads, stress, _DRAWS)
     can_fail = failures.sum(axis=0) > 0
     if not can_fail.any():
         return [{**name, "share": np.nan, "lower": np.nan, "upper": np.nan} for name in names]
@@ -38,32 +39,34 @@ def _rows(
     ]
 
 
-def _of_modes(model: StressStrength, draws: Values, level: float) -> list[dict[str, Any]]:
+def _mode_rows(model: StressStrength, draws: Values, level: float) -> list[dict[str, Any]]:
     whole = model.strengths[0]
     if not whole.labels:
         return []
     stage = model.stages[int(np.argmax(model.shares or [1]))]  # of alike parts, the one that is loaded most
-    laws = [Stage(mode, stage.stress, stage.system, stage.service, mode.name).component(draws) for mode in whole.modes]
+    strengths = [
+        Stage(mode, stage.stress, stage.system, stage.service, mode.name).component(draws) for mode in whole.modes
+    ]
     names = [
         {"mode": name, "failures": int(mode.rows.failures), "share_in_test": mode.rows.failures / whole.rows.failures}
         for name, mode in zip(whole.labels.names, whole.modes, strict=True)
     ]
-    return _rows(names, laws, len(laws), [1.0] * len(laws), stage.load(draws), level)
+    return _share_rows(names, strengths, len(strengths), [1.0] * len(strengths), stage.load(draws), level)
 
 
-def _of_parts(model: StressStrength, draws: Values, level: float) -> list[dict[str, Any]]:
+def _part_rows(model: StressStrength, draws: Values, level: float) -> list[dict[str, Any]]:
     if not isinstance(parts := model.structure, Parts):
         return []
     names = [
         {"part": stage.name, "family": stage.strength.family.name, "load_share": share}
         for stage, share in zip(parts.stages, parts.shares, strict=True)
     ]
-    laws = [stage.component(draws) for stage in parts.stages]
-    return _rows(names, laws, parts.system.k, parts.shares, parts.load(draws), level)
+    strengths = [stage.component(draws) for stage in parts.stages]
+    return _share_rows(names, strengths, parts.system.k, parts.shares, parts.load(draws), level)
 
 
 class Cause(NamedTuple):
-    """A kind of cause: what `rows` finds them, what one is called, the `meaning` of its share, and a `heading`."""
+    """Failure modes or parts: the function that gives their table's `rows`, and the words that describe them."""
 
     rows: Callable[[StressStrength, Values, float], list[dict[str, Any]]]
     noun: str
@@ -72,8 +75,8 @@ class Cause(NamedTuple):
 
 
 CAUSES = {
-    "modes": Cause(_of_modes, "mode", "of the failure probability in service", "Failure modes"),
-    "parts": Cause(_of_parts, "part", "of the system's failures", "Limiting part"),
+    "modes": Cause(_mode_rows, "mode", "of the failure probability in service", "Failure modes"),
+    "parts": Cause(_part_rows, "part", "of the system's failures", "Limiting part"),
 }
 
 
@@ -85,17 +88,18 @@ def has_causes(model: StressStrength) -> bool:
 def cause_tables(model: StressStrength, draws: Values, level: float) -> dict[str, Table]:
     """Tabulate the share of each mode, and of each part, for those of the two that the model has."""
     picked = np.linspace(0, draws["R"].size - 1, _DRAWS).astype(int)
-    some, tables = {name: draws[name].ravel()[picked] for name in model.parameters}, {}
+    thinned = {name: draws[name].ravel()[picked] for name in model.parameters}
+    tables = {}
     interval = interval_label(level, "eti")
     for name, cause in CAUSES.items():
-        if rows := cause.rows(model, some, level):
+        if rows := cause.rows(model, thinned, level):
             legend = f"share: the mean share {cause.meaning}. lower, upper: its {interval} interval."
             tables[name] = Table.of(rows, cause.noun, [legend])
     return tables
 
 
 def cause_lines(tables: Mapping[str, Table]) -> list[tuple[str, str]]:
-    """Name the chief cause of each kind, as a label and text."""
+    """Name the mode and the part with the largest share, as labelled lines."""
     lines = []
     for name, table in tables.items():
         if table["share"].isna().all():

@@ -1,4 +1,4 @@
-"""What comparisons of priors, of families and of designs share: several fits, side by side."""
+"""The result of comparing priors, families or designs."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from bayesrel.checks.check import warnings_of
-from bayesrel.results.fit import Fit
-from bayesrel.text import interval_label
+from bayesrel.results.fit import Fit, state_of
+from bayesrel.results.summary import summarise_reliability
+from bayesrel.text import interval_label, plain
 from bayesrel.utilities.tables import Table, Tabulated
 
 
@@ -49,12 +50,8 @@ class Comparison(Tabulated):
         settings = next(iter(fits.values())).settings
         legend = f"lower, upper: {interval_label(settings['ci_prob'], settings['ci_kind'])} interval of R. {legend}"
         legend += " lower_bound is one-sided, on R, and upper_bound is the same on the failure probability."
-        return cls(
-            Table.of(rows, next(iter(rows[0])), [legend, *(f"Warning: {note}" for note in warnings)]),
-            fits,
-            warnings,
-            **more,
-        )
+        label_column = next(iter(rows[0]))
+        return cls(Table.of(rows, label_column, [legend], warnings), fits, warnings, **more)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what its command prints with ``--json``."""
@@ -74,13 +71,13 @@ def warnings_by_fit(fits: Mapping[str, Fit], without: str = "") -> list[str]:
     return [f"{', '.join(names)}: {note}" for note, names in by_note.items()]
 
 
-def headline(fit: Fit) -> dict[str, float]:
-    """Return a fit's main figures as table columns."""
-    found = fit.to_dict()
-    r = found["R"]
+def reliability_columns(fit: Fit) -> dict[str, float]:
+    """Return the mean, interval and bound of R, and the mean and bound of the failure probability."""
+    state = state_of(fit)
+    summary = plain(summarise_reliability(state.posterior, state.level, state.kind))
     return {
-        "R": r["mean"],
-        **{key: r[key] for key in ("lower", "upper", "lower_bound")},
-        "failure_probability": found["failure_probability"]["mean"],
-        "upper_bound": found["failure_probability"]["upper_bound"],
+        "R": summary["R"]["mean"],
+        **{key: summary["R"][key] for key in ("lower", "upper", "lower_bound")},
+        "failure_probability": summary["failure_probability"]["mean"],
+        "upper_bound": summary["failure_probability"]["upper_bound"],
     }

@@ -11,20 +11,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesrel.checks.check import warnings_of
 from bayesrel.model import StressStrength
 from bayesrel.model.record import to_record
 from bayesrel.reliability.chances import NEARLY_ONE
 from bayesrel.results.extension import Extension
 from bayesrel.results.pointwise import by_unit
+from bayesrel.results.state import FitState
 from bayesrel.rows.weighted import STATUSES
+from bayesrel.text import plain
 
 FORMAT_VERSION = 5
 GROUPS = ("posterior", "sample_stats", "log_likelihood", "log_prior", "constant_data")
-"""What a fit is restored from."""
+"""The groups that a fit is restored from."""
 LOG_FAILURE = "log10_failure_probability"
-_SMALL, _NO_DIGITS = 1e-3, 1e-12  # failure probabilities that get a log scale, and that leave R no digits
+_SMALL = 1e-3  # a failure probability below this is also given on a log scale
+_NO_DIGITS = 1e-12  # a failure probability below this leaves R too few distinct floats for a histogram
 _SAMPLE_DIMS = ("chain", "draw")
-_BY_UNIT = ("observed_data", "log_likelihood", "prior_predictive", "posterior_predictive")
+_GROUPS_BY_UNIT = ("observed_data", "log_likelihood", "prior_predictive", "posterior_predictive")
 
 
 def _is_status(group: str, variable: xr.DataArray) -> bool:
@@ -32,19 +36,18 @@ def _is_status(group: str, variable: xr.DataArray) -> bool:
 
 
 def checksum(tree: xr.DataTree) -> str:
-    """Digest everything that a fit is restored from."""
+    """Return the SHA-256 of everything that a fit is restored from."""
     digest = hashlib.sha256((tree.attrs["model"] + tree.attrs["fit"]).encode())
     for group in GROUPS:
-        # The statuses follow from the rows, and are added to an earlier release's tree after its checksum was made.
+        # The units' statuses follow from the rows, so they are left out.
         for name in sorted(name for name in tree[group].data_vars if not _is_status(group, tree[group][name])):
             digest.update(name.encode())
             digest.update(np.ascontiguousarray(tree[group][name].values, "<f8").data)
     return digest.hexdigest()
 
 
-def _attributes(about: Mapping[str, Any]) -> dict[str, Any]:
+def _group_attributes(settings: Mapping[str, Any], versions: Mapping[str, str]) -> dict[str, Any]:
     """Return the attributes that ArviZ's schema gives each group."""
-    settings, versions = about["settings"], about["versions"]
     library = settings["sampler"]
     attributes = {
         "created_at": datetime.now(UTC).isoformat(),
@@ -69,22 +72,24 @@ def draws_group(variables: Mapping[str, np.ndarray], dims: Sequence[str], attrib
 
 
 def _dimension(variable: str) -> str:
-    """Name what a column of the samples runs over: every side's rows, or for another column one side's."""
+    """Name a ``constant_data`` variable's dimension: the rows of all the sides, or one side's for its extra columns."""
     return "row" if variable.startswith("row_") else variable.split("column")[0] + "row"
 
 
 def _plottable(draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Adapt draws of a small failure probability, which ArviZ could show only as a spike or not at all."""
+    """Return draws that ArviZ can plot: a small failure probability gets a logarithm, and R near 1 is made constant."""
     shown, failure = dict(draws), draws["failure_probability"]
     if np.median(failure) < _SMALL:
         shown[LOG_FAILURE] = np.log10(failure)
-    if np.quantile(failure, 0.9) < _NO_DIGITS:  # R has only a few distinct floats left, which no histogram can bin
+    if np.quantile(failure, 0.9) < _NO_DIGITS:
         shown["R"] = np.full(failure.shape, np.median(draws["R"]))
     return shown
 
 
 def _posterior(model: StressStrength, draws: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> xr.Dataset:
-    posterior = draws_group(_plottable({name: v for name, v in draws.items() if v.ndim == 2}), [], attributes)
+    draws = {name: values.copy() for name, values in draws.items()}  # so that editing the tree leaves the fit alone
+    scalars = {name: values for name, values in draws.items() if values.ndim == 2}
+    posterior = draws_group(_plottable(scalars), [], attributes)
     for latent in model.latents:
         posterior[latent.name] = (*_SAMPLE_DIMS, latent.dimension), draws[latent.name]
         posterior[latent.dimension] = np.array(latent.labels, object)
@@ -92,7 +97,7 @@ def _posterior(model: StressStrength, draws: Mapping[str, np.ndarray], attribute
 
 
 def draws_of(tree: xr.DataTree, model: StressStrength) -> dict[str, np.ndarray]:
-    """Return a fit's draws from its tree."""
+    """Read a fit's draws back from its tree, undoing `_plottable`."""
     names = ("R", "failure_probability", *model.drawn)
     draws = {name: tree["posterior"][name].values.copy() for name in names if name in tree["posterior"]}
     if LOG_FAILURE in tree["posterior"] and not np.ptp(draws["R"]):
@@ -100,57 +105,38 @@ def draws_of(tree: xr.DataTree, model: StressStrength) -> dict[str, np.ndarray]:
     return draws
 
 
-def to_datatree(
-    model: StressStrength, draws: Mapping[str, np.ndarray], stats: Mapping[str, np.ndarray], about: Mapping[str, Any]
-) -> xr.DataTree:
-    """Assemble the groups. `about` holds the settings, versions and warnings."""
-    attributes = _attributes(about)
+def rows_of(tree: xr.DataTree) -> dict[str, np.ndarray]:
+    """Read back the samples' columns, as `to_record` gave them."""
+    return {str(name): column.values for name, column in tree["constant_data"].data_vars.items()}
 
-    def group(variables: Mapping[str, np.ndarray], *dims: str) -> xr.Dataset:
-        return draws_group(variables, dims, attributes)
 
-    pointwise, units = by_unit(model, draws), [int(side.rows.count()) for side in model.sampled]
-    log_likelihood = group({"observed": pointwise}, "unit").assign_coords(unit=np.arange(pointwise.shape[-1]))
-    groups = {}
-    if pointwise.shape[-1] == sum(units):
-        value, status, count, _ = map(
-            np.concatenate, zip(*(side.rows.columns() for side in model.sampled), strict=True)
-        )
-        labels = {
-            "side": np.repeat([side.name for side in model.sampled], units),
-            "status": np.repeat(status, count.astype(int)),
-        }
+def _unit_groups(
+    model: StressStrength, draws: Mapping[str, np.ndarray], attributes: Mapping[str, Any]
+) -> tuple[xr.Dataset, xr.Dataset | None]:
+    """Build ``log_likelihood`` and ``observed_data``. The second is None if the units are too many to list."""
+    pointwise = by_unit(model, draws)
+    entries = pointwise.shape[-1]
+    log_likelihood = draws_group({"observed": pointwise}, ["unit"], attributes).assign_coords(unit=np.arange(entries))
+    units = [int(side.rows.count()) for side in model.sampled]
+    if entries == sum(units):
+        columns = zip(*(side.rows.columns() for side in model.sampled), strict=True)
+        value, status, count, _ = map(np.concatenate, columns)
         log_likelihood = log_likelihood.assign_coords(
-            {name: ("unit", label.astype(object)) for name, label in labels.items()}
+            side=("unit", np.repeat([side.name for side in model.sampled], units).astype(object)),
+            status=("unit", np.repeat(status, count.astype(int)).astype(object)),
         )
-        groups["observed_data"] = xr.Dataset(
-            {"observed": ("unit", np.repeat(value, count.astype(int)))}, log_likelihood["unit"].coords, attributes
-        )
+        values = {"observed": ("unit", np.repeat(value, count.astype(int)))}
+        observed = xr.Dataset(values, log_likelihood["unit"].coords, attributes)
     else:
-        log_likelihood.attrs["note"] = (
-            f"Each entry is the sum over one of {pointwise.shape[-1]} interleaved groups of units."
-        )
+        log_likelihood.attrs["note"] = f"Each entry is the sum over one of {entries} interleaved groups of units."
+        observed = None
     if model.latents:
         log_likelihood.attrs["batches"] = "Each entry is given its batch's effect: LOO leaves out a unit, not a batch."
-    record, rows = to_record(model)
-    legend = {"side": ", ".join(side.name for side in model.sides), "status": ", ".join(STATUSES)}
-    with np.errstate(all="ignore"):
-        groups |= {
-            "posterior": _posterior(model, draws, attributes),
-            "sample_stats": group(stats),
-            "log_likelihood": log_likelihood,
-            "log_prior": group(model.stated_log_priors(draws)),
-            "constant_data": xr.Dataset(
-                {name: (_dimension(name), column) for name, column in rows.items()}, attrs=attributes | legend
-            ),
-        }
-    tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {"bayesrel_format": FORMAT_VERSION, "model": json.dumps(record), "fit": json.dumps(about)}
-    return tree
+    return log_likelihood, observed
 
 
-def with_extension(tree: xr.DataTree, extension: Extension, own_priors: bool) -> xr.DataTree:
-    """Add a user's variables to the posterior and, if the priors are the user's own, put theirs in place of ours."""
+def _add_extension(tree: xr.DataTree, extension: Extension, own_priors: bool) -> None:
+    """Add a user's variables to the posterior and, with `own_priors`, put the user's prior groups in place of ours."""
     posterior = tree["posterior"].to_dataset()
     numbering = {dim: posterior[dim] for dim in _SAMPLE_DIMS}
     tree["posterior"] = posterior.assign(extension.added.assign_coords(numbering).data_vars)
@@ -158,31 +144,63 @@ def with_extension(tree: xr.DataTree, extension: Extension, own_priors: bool) ->
         tree["log_prior"] = extension.groups.get("log_prior", xr.Dataset()).assign_coords(numbering)
     if own_priors and "prior" in extension.groups:
         tree["prior"] = extension.groups["prior"]
+
+
+def _fit_record(state: FitState) -> dict[str, Any]:
+    """Return the JSON that is saved beside the model's: the settings, the versions and the checks."""
+    record = {
+        "settings": state.settings,
+        "versions": state.versions,
+        "cautions": warnings_of(state.model_checks),
+        "checks": state.model_checks,
+    }
+    if state.extension:
+        record["extension"] = state.extension.record()
+    return plain(record)
+
+
+def to_datatree(state: FitState) -> xr.DataTree:
+    """Build the groups that a fit is restored from, and ``observed_data``."""
+    model, fit_record = state.model, _fit_record(state)
+    attributes = _group_attributes(fit_record["settings"], fit_record["versions"])
+    log_likelihood, observed = _unit_groups(model, state.draws, attributes)
+    model_record, rows = to_record(model)
+    constants = {name: (_dimension(name), column) for name, column in rows.items()}
+    legend = {"side": ", ".join(side.name for side in model.sides), "status": ", ".join(STATUSES)}
+    groups = {} if observed is None else {"observed_data": observed}
+    with np.errstate(all="ignore"):
+        groups["posterior"] = _posterior(model, state.draws, attributes)
+        groups["sample_stats"] = draws_group(state.posterior.stats, [], attributes)
+        groups["log_likelihood"] = log_likelihood
+        groups["log_prior"] = draws_group(model.stated_log_priors(state.draws), [], attributes)
+        groups["constant_data"] = xr.Dataset(constants, attrs=attributes | legend)
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"bayesrel_format": FORMAT_VERSION, "model": json.dumps(model_record), "fit": json.dumps(fit_record)}
+    if state.extension:
+        _add_extension(tree, state.extension, own_priors=state.extended)
     return tree
 
 
-def by_side(tree: xr.DataTree) -> xr.DataTree:
+def add_side_variables(tree: xr.DataTree) -> None:
     """Give each of several sides its own variable beside ``observed``, so that ArviZ's plots show them apart.
 
     In the log-likelihood they are coordinates: ``loo_pit`` finds those, and ``loo`` still sees one variable.
     """
     labels = tree["observed_data"]["side"].values if "observed_data" in tree.children else []
     sides = list(dict.fromkeys(labels))
-    for name in (name for name in _BY_UNIT if name in tree.children and len(sides) > 1):
-        group, parts = tree[name].to_dataset(), {}
+    if len(sides) < 2:
+        return
+    for name in _GROUPS_BY_UNIT:
+        if name not in tree.children:
+            continue
+        group, by_side = tree[name].to_dataset(), {}
+        observed = group["observed"]
         for side in sides:
             first, last = np.flatnonzero(labels == side)[[0, -1]]
-            parts[side] = (
-                (*group["observed"].dims[:-1], f"{side}_unit"),
-                group["observed"].values[..., first : last + 1],
-            )
+            by_side[side] = (*observed.dims[:-1], f"{side}_unit"), observed.values[..., first : last + 1]
         if name == "log_likelihood":
-            tree[name] = group.assign_coords(parts)
+            tree[name] = group.assign_coords(by_side)
         else:
-            tree[name] = group.assign(parts)[list(dict.fromkeys([*sides, *group.data_vars]))]
-    if len(sides) > 1:
-        failed = tree["constant_data"]["observed"].values
-        tree["constant_data"].update(
-            {side: xr.DataArray(failed[labels == side], dims=f"{side}_unit") for side in sides}
-        )
-    return tree
+            tree[name] = group.assign(by_side)[list(dict.fromkeys([*sides, *group.data_vars]))]
+    failed = tree["constant_data"]["observed"].values
+    tree["constant_data"].update({side: xr.DataArray(failed[labels == side], dims=f"{side}_unit") for side in sides})

@@ -1,8 +1,7 @@
-"""What a fit shows of its batches, and of R along a covariate."""
+"""Tables of the batch effects, and of R along a covariate."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,11 @@ from bayesrel.model import StressStrength
 from bayesrel.model.conditions import covariate_named, moved_to
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
-from bayesrel.results import figures
+from bayesrel.results.figures import summarise_draws
 from bayesrel.text import interval_label, percent
 from bayesrel.utilities.tables import Table
 
-_POINTS = 11  # about so many values of a covariate
+_POINTS = 11  # roughly how many values of a covariate are tabulated by default
 
 
 def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -> Table:
@@ -32,44 +31,56 @@ def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -
         assert batches
         units = np.bincount(batches.design.batch, side.given.weight)
         for i, name in enumerate(batches.labels):
-            found = figures.describe(draws[batches.latent.name][..., i], level, kind)
-            name = f"{side.name} {name}" if len(model.batched) > 1 else name
-            rows.append({"batch": name, "units": int(units[i]), "effect": found["median"]})
-            rows[-1] |= {"lower": found["lower"], "upper": found["upper"]}
+            summary = summarise_draws(draws[batches.latent.name][..., i], level, kind)
+            rows.append(
+                {
+                    "batch": f"{side.name} {name}" if len(model.batched) > 1 else name,
+                    "units": int(units[i]),
+                    "effect": summary["median"],
+                    "lower": summary["lower"],
+                    "upper": summary["upper"],
+                }
+            )
         scale = "log values (0.01 is 1%)" if side.family.positive else "values"
         notes.append(f"effect: the median shift of the batch's {side.name} {scale} from those of an average batch.")
     return Table.of(rows, "batch", notes)
 
 
-def _settings(covariate: Condition, wanted: Any) -> list[Any]:
-    """Return the levels of a category, or round numbers over the tested range, with its ends and that wanted."""
+def _default_values(covariate: Condition, in_service: Any) -> list[Any]:
+    """Return the levels of a category, or round numbers over the tested range, its ends and the value in service."""
     if covariate.levels:
         return list(covariate.levels)
-    low, high = min(covariate.tested[0], wanted), max(covariate.tested[1], wanted)
+    low, high = min(covariate.tested[0], in_service), max(covariate.tested[1], in_service)
     if covariate.function == "log":
         between = np.array([float(f"{x:.2g}") for x in np.geomspace(low, high, _POINTS)[1:-1]])
     else:
         steps = 10 ** np.floor(np.log10((high - low) / _POINTS)) * np.array([1, 2, 5, 10])
         step = steps[steps >= (high - low) / _POINTS][0]
         between = np.array([float(f"{x * step:.12g}") for x in np.arange(np.ceil(low / step), high / step)])
-    return np.unique([*between[(between > low) & (between < high)], *covariate.tested, wanted]).tolist()
+    return np.unique([*between[(between > low) & (between < high)], *covariate.tested, in_service]).tolist()
 
 
 def along_table(model: StressStrength, draws: Values, name: str | None, values: Any, level: float) -> Table:
     """Tabulate R along one covariate, with the others as in service."""
-    covariate, rows = covariate_named(model, name), []
+    covariate = covariate_named(model, name)
     column = covariate.column
-    settings: Sequence[Any] = (
-        _settings(covariate, model.conditions[column]) if values is None else np.ravel(values).tolist()
-    )
-    if not len(settings):
+    values = _default_values(covariate, model.conditions[column]) if values is None else np.ravel(values).tolist()
+    if not values:
         raise InputError(f"Give at least one value of {column}.")
-    for setting in settings:
-        there = moved_to(model, {column: setting})
-        log_odds = there.chances(draws, FOR_DRAWS).log_odds()
+    rows = []
+    for value in values:
+        moved = moved_to(model, {column: value})
+        log_odds = moved.chances(draws, FOR_DRAWS).log_odds()
         median, bound = (Chances.from_log_odds(np.quantile(log_odds, share)).inside() for share in (0.5, 1 - level))
-        row = {column: there.conditions[column], "R": median.reliability, "lower_bound": bound.reliability}
-        row |= {"failure_probability": median.failure, "upper_bound": bound.failure}
-        rows.append(row | {"extrapolated": not all(each.is_interpolation for each in there.linear_effects)})
+        rows.append(
+            {
+                column: moved.conditions[column],
+                "R": median.reliability,
+                "lower_bound": bound.reliability,
+                "failure_probability": median.failure,
+                "upper_bound": bound.failure,
+                "extrapolated": not all(effect.is_interpolation for effect in moved.linear_effects),
+            }
+        )
     legend = f"R, failure_probability: medians. Their bounds are one-sided, {percent(level)}, and assume the family."
     return Table.of(rows, column, [legend])

@@ -1,4 +1,4 @@
-"""What a model that was extended in PyMC brings back beside our parameters."""
+"""The extra variables and prior groups of a model that a user extended in PyMC."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ PRIOR_GROUPS = ("prior", "log_prior")
 
 
 class Extension(NamedTuple):
-    """The `added` variables of the posterior, any of the `PRIOR_GROUPS`, and the variable that is R, if one is."""
+    """The variables `added` to the posterior, any of the `PRIOR_GROUPS`, and the name of the variable that is R."""
 
     added: xr.Dataset
     groups: Mapping[str, xr.Dataset]
@@ -22,12 +22,12 @@ class Extension(NamedTuple):
 
     @classmethod
     def restored(cls, tree: xr.DataTree, record: Mapping[str, Any]) -> Extension:
-        """Undo `record`, given the tree that holds the variables."""
+        """Rebuild it from its `record` and the saved tree that holds its variables."""
         groups = {name: tree[name].to_dataset() for name in record["groups"] if name in tree.children}
         return cls(tree["posterior"].to_dataset()[record["added"]], groups, record["reliability"])
 
     def record(self) -> dict[str, Any]:
-        """Return what JSON can hold of it."""
+        """Return the names of its variables and groups, for a saved fit's JSON."""
         return {"added": list(self.added.data_vars), "groups": list(self.groups), "reliability": self.reliability}
 
     @property
@@ -36,7 +36,7 @@ class Extension(NamedTuple):
         return {str(name): variable.values for name, variable in self.added.data_vars.items()}
 
     def prior_draws(self) -> dict[str, np.ndarray]:
-        """Return the prior draws of each variable that is one number."""
+        """Return the prior draws of each scalar variable."""
         variables = self.groups["prior"].data_vars if "prior" in self.groups else {}
         return {str(name): each.values.ravel() for name, each in variables.items() if each.ndim == 2}
 

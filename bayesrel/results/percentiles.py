@@ -1,4 +1,4 @@
-"""The values below which given shares of the units lie."""
+"""Percentiles of a side, such as B10."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 from bayesrel.posterior.survivors import percentile_limit
 from bayesrel.reliability.chances import Chances
-from bayesrel.results import figures
+from bayesrel.results.figures import interval_legend, summarise_draws
 from bayesrel.utilities.tables import Table
 
 
@@ -24,23 +24,27 @@ def percentile_table(
     level: float,
     kind: str,
 ) -> Table:
-    """Summarise each side's percentiles, with lower ends held to what a test with no failures can show."""
+    """Summarise each side's percentiles, with lower ends capped at what a test with no failures can show."""
     rows = []
     for side in sides:
         size = model.size if side.role == "strength" else 1.0
-        law = side.distribution({name: draws[name].ravel() for name in model.parameters}, size)
+        distribution = side.distribution({name: draws[name].ravel() for name in model.parameters}, size)
         for percent in np.ravel(percents):
             if not 0 < number("A percentile", percent) < 100:
                 raise InputError(f"A percentile must lie between 0 and 100, not {percent}. Write B10 as 10.")
-            values = law.ppf(percent / 100)
-            row = figures.describe(values, level, kind)
+            values = distribution.ppf(percent / 100)
+            row = summarise_draws(values, level, kind)
             if side.role == "stress":
                 row["upper_bound"] = np.quantile(values, level)
-            of_specimens = float(Chances(1 - percent / 100, percent / 100).all_of(1 / size).failure)
+            specimen_share = float(Chances(1 - percent / 100, percent / 100).all_of(1 / size).failure)
             for column, own_level in (("lower", (1 + level) / 2), ("lower_bound", level)):
-                row[column] = min(row[column], percentile_limit(model, side, of_specimens, own_level))
+                row[column] = min(row[column], percentile_limit(model, side, specimen_share, own_level))
             rows.append({"percentile": f"{side.name} B{percent:g}" if len(sides) > 1 else f"B{percent:g}", **row})
-    unit = f" In {model.unit}." if model.unit else ""
-    of_load = model.words(" For a load, upper_bound is the one on the safe side.") if sides[0].role == "stress" else ""
-    of_part = f" For a part {model.size:g} times a specimen's size." if model.size != 1 and not of_load else ""
-    return Table.of(rows, "percentile", [figures.legend(level, kind) + unit + of_load + of_part])
+    legend = interval_legend(level, kind)
+    if model.unit:
+        legend += f" In {model.unit}."
+    if sides[0].role == "stress":
+        legend += model.words(" For a load, upper_bound is the one on the safe side.")
+    elif model.size != 1:
+        legend += f" For a part {model.size:g} times a specimen's size."
+    return Table.of(rows, "percentile", [legend])

@@ -1,4 +1,4 @@
-"""The loads that are exceeded, on average, once in a given time."""
+"""Return levels: the loads that are exceeded, on average, once in a given time."""
 
 from __future__ import annotations
 
@@ -12,12 +12,14 @@ from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.life import loads_in
 from bayesrel.model.sides import Side
-from bayesrel.results import figures
+from bayesrel.results.figures import interval_legend, summarise_draws
+from bayesrel.results.state import FitState
 from bayesrel.samples.period import Period
 from bayesrel.signing.rivals import Rivals
 from bayesrel.utilities.tables import Table
 
-_USUAL_TIMES, _USUAL_COUNTS = ("1y", "2y", "10y", "50y", "100y"), (2, 10, 50, 100, 1000)
+_USUAL_TIMES = ("1y", "2y", "10y", "50y", "100y")
+_USUAL_COUNTS = (2, 10, 50, 100, 1000)
 
 
 def has_return_levels(model: StressStrength) -> bool:
@@ -26,7 +28,7 @@ def has_return_levels(model: StressStrength) -> bool:
 
 
 def measured_load(model: StressStrength) -> Side:
-    """Return the stress, if it has return levels."""
+    """Return the one fitted stress, or raise an error if the model has no such side."""
     if not has_return_levels(model):
         raise NotApplicableError(
             "Return levels are for one stress that was fitted. For any other, use percentiles with its side."
@@ -47,7 +49,7 @@ def _in_loads(side: Side, period: Any) -> tuple[str, float]:
 
 
 def return_periods(model: StressStrength, periods: Any) -> dict[str, float]:
-    """Return the number of loads in each period, by its label. The usual periods include the service's own."""
+    """Return the number of loads in each period, by its label. The default periods include the service life."""
     side = measured_load(model)
     if periods is None:
         usual = [*(_USUAL_TIMES if side.data.blocks else _USUAL_COUNTS), model.life or model.loads]
@@ -61,9 +63,9 @@ def return_periods(model: StressStrength, periods: Any) -> dict[str, float]:
 
 
 def levels_at(side: Side, draws: Values, counts: Sequence[float] | np.ndarray) -> np.ndarray:
-    """Return the levels (draw, period) that one load in each of so many exceeds."""
-    law = side.distribution({name: np.ravel(draws[name]) for name in side.free.values()})
-    return law.take(np.s_[:, None]).isf(1 / np.asarray(counts))
+    """Return the levels (draw, period) that a load exceeds with probability 1 / count, for each of `counts`."""
+    distribution = side.distribution({name: np.ravel(draws[name]) for name in side.free.values()})
+    return distribution.take(np.s_[:, None]).isf(1 / np.asarray(counts))
 
 
 def robust_levels(rivals: Rivals, own: np.ndarray, counts: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -77,21 +79,22 @@ def robust_levels(rivals: Rivals, own: np.ndarray, counts: Sequence[float] | np.
     return np.max(bounds, axis=0)
 
 
-def return_level_table(
-    model: StressStrength, draws: Values, periods: dict[str, float], rivals: Rivals | None, level: float, kind: str
-) -> Table:
-    """Summarise the level for each of `return_periods`, with a robust bound if there are `rivals`."""
-    counts = list(periods.values())
-    levels = levels_at(measured_load(model), draws, counts)
-    bounds = {"upper_bound": np.quantile(levels, level, axis=0)}
-    bounds |= {"robust_bound": robust_levels(rivals, bounds["upper_bound"], counts)} if rivals else {}
+def return_level_table(state: FitState, periods: Any) -> Table:
+    """Build the table of `Fit.return_levels`. An extended model has no robust bound."""
+    model = state.model
+    loads_by_period = return_periods(model, periods)
+    counts = list(loads_by_period.values())
+    levels = levels_at(measured_load(model), state.draws, counts)
+    bounds = {"upper_bound": np.quantile(levels, state.level, axis=0)}
+    legend = interval_legend(state.level, state.kind)
+    if not state.extended:
+        bounds["robust_bound"] = robust_levels(state.rivals(state.level), bounds["upper_bound"], counts)
+        legend += " robust_bound is the highest upper bound among the plausible families."
     rows = []
-    for i, (label, count) in enumerate(periods.items()):
-        found = figures.describe(levels[:, i], level, kind)
-        row = {"period": label, "loads": count} | {name: found[name] for name in ("median", "lower", "upper")}
+    for i, (label, count) in enumerate(loads_by_period.items()):
+        summary = summarise_draws(levels[:, i], state.level, state.kind)
+        row = {"period": label, "loads": count} | {name: summary[name] for name in ("median", "lower", "upper")}
         rows.append(row | {name: bound[i] for name, bound in bounds.items()})
     unit = f", in {model.unit}" if model.unit else ""
-    before = " and before the load factor" * bool(model.load_factor)
-    meaning = f"Each level is exceeded once in its period, on average{unit}{before}."
-    robust = " robust_bound is the highest upper bound among the plausible families." * bool(rivals)
-    return Table.of(rows, "period", [meaning, figures.legend(level, kind) + robust])
+    before = " and before the load factor" if model.load_factor else ""
+    return Table.of(rows, "period", [f"Each level is exceeded once in its period, on average{unit}{before}.", legend])

@@ -15,15 +15,21 @@ class Table(pd.DataFrame):
     """A DataFrame that prints whole, with the notes in ``attrs["notes"]`` beneath it."""
 
     @classmethod
-    def of(cls, rows: Iterable[Mapping[str, Any]], index: str | None = None, notes: Sequence[str] = ()) -> Self:
-        """Build a table from one mapping per row."""
+    def of(
+        cls,
+        rows: Iterable[Mapping[str, Any]],
+        index: str | None = None,
+        notes: Sequence[str] = (),
+        warnings: Iterable[str] = (),
+    ) -> Self:
+        """Build a table from one mapping per row. The `warnings` follow the `notes`, each marked as a warning."""
         frame = pd.DataFrame(list(rows))
         table = cls(frame.set_index(index) if index else frame)
-        table.attrs["notes"] = list(notes)
+        table.attrs["notes"] = [*notes, *(f"Warning: {warning}" for warning in warnings)]
         return table
 
     def with_notes(self, notes: Sequence[str]) -> Self:
-        """Return it with other notes."""
+        """Return a copy with other notes."""
         table = type(self)(self)
         table.attrs = {**self.attrs, "notes": list(notes)}
         return table
@@ -33,7 +39,7 @@ class Table(pd.DataFrame):
         return plain(self.flat().to_dict("records"))
 
     def flat(self) -> pd.DataFrame:
-        """Return a plain DataFrame with one row of headers, and as its first columns an index that holds labels."""
+        """Return a plain DataFrame with one row of headers. An index of labels becomes its first columns."""
         frame = pd.DataFrame(self)
         if frame.columns.nlevels > 1:
             frame = frame.set_axis([" ".join(map(str, levels)).strip() for levels in frame.columns], axis=1)

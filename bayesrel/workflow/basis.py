@@ -32,39 +32,47 @@ from bayesrel.utilities.progress import working
 from bayesrel.workflow.pools import Pool, pools_of
 
 _DRAWS = 5000  # for each chain
-_ROUGH = 0.01  # of a value's distance from the median
+_GRID_TOLERANCE = 0.01  # as a share of a value's distance from the median
 
 type _Values = list[dict[str, float]]
 
 
 @np.errstate(all="ignore")
-def _value(posterior: Posterior, model: StressStrength, definition: Definition) -> float:
-    """Find the load that fails a share of the parts: on average over the posterior, or at the one-sided bound."""
-    (side,), (share, predictive, _, level) = model.strengths, definition
-    parts, at_mode = side.distribution(posterior.values), side.distribution(posterior.model.posterior_mode())
+def _basis_value(posterior: Posterior, model: StressStrength, definition: Definition) -> float:
+    """Find the fixed load at which the failure probability's posterior mean, or upper bound, is the definition's share.
+
+    The root search runs over z, where the load lies sinh(z) spreads below the centre of the fitted distribution.
+    """
+    (side,) = model.strengths
+    share, predictive, _, level = definition
+    parts = side.distribution(posterior.values)
+    at_mode = side.distribution(posterior.model.posterior_mode())
     centre, spread = centre_and_spread(at_mode.family, at_mode.parameters)
 
-    def load(depth: float) -> float:
-        return float(value_at(side.family, centre - spread * np.sinh(depth)))
+    def load(z: float) -> float:
+        return float(value_at(side.family, centre - spread * np.sinh(z)))
 
-    def excess(depth: float) -> float:
-        law = posterior.law_of(Chances(parts.sf(load(depth)), parts.cdf(load(depth))))
-        log_odds = law.means().log_odds() if predictive else law.log_odds_quantile(1 - level)
+    def excess(z: float) -> float:
+        reliability = posterior.law_of(Chances(parts.sf(load(z)), parts.cdf(load(z))))
+        log_odds = reliability.means().log_odds() if predictive else reliability.log_odds_quantile(1 - level)
         return float(np.arcsinh(log_odds + special.logit(share)))
 
-    deep = next((depth for depth in (3.0, 6.0, 12.0) if excess(depth) > 0), None)
-    found = side.family.support({})[0] if deep is None else load(optimize.brentq(excess, -8, deep, xtol=1e-4))
+    bracket = next((z for z in (3.0, 6.0, 12.0) if excess(z) > 0), None)
+    found = side.family.support({})[0] if bracket is None else load(optimize.brentq(excess, -8, bracket, xtol=1e-4))
     return float(min(found, percentile_limit(model, side, share, level)))
 
 
-def _values(models: Sequence[StressStrength], definitions: Mapping[str, Definition], posterior: Posterior) -> _Values:
-    return [{name: _value(posterior, model, each) for name, each in definitions.items()} for model in models]
+def _basis_values(
+    models: Sequence[StressStrength], definitions: Mapping[str, Definition], posterior: Posterior
+) -> _Values:
+    return [{name: _basis_value(posterior, model, each) for name, each in definitions.items()} for model in models]
 
 
-def _agree(model: StressStrength, on_fine: _Values, on_coarse: _Values) -> bool:
+def _grids_agree(model: StressStrength, on_fine: _Values, on_coarse: _Values) -> bool:
+    """Tell whether quadrature on a fine grid and on a coarse one gave the same values."""
     (fine,), (coarse,) = on_fine, on_coarse  # a model with conditions has no grid
     median = model.strengths[0].distribution(model.posterior_mode()).ppf(0.5)
-    return all(fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _ROUGH * abs(median - fine[n]) for n in fine)
+    return all(fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _GRID_TOLERANCE * abs(median - fine[n]) for n in fine)
 
 
 def _with_load_near_basis(model: StressStrength) -> StressStrength:
@@ -73,6 +81,7 @@ def _with_load_near_basis(model: StressStrength) -> StressStrength:
 
 
 def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
+    """Check that positive data gave positive basis values."""
     check, below = Check.of("positive_values"), [name for name, value in values.items() if value <= 0]
     if not below or model.strength.range[0] <= 0:
         return check
@@ -83,24 +92,38 @@ def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
 
 
 def _for_one_family(model: StressStrength, checks: Sequence[Check]) -> list[Check]:
-    """Adapt a fit's checks to values that have no load, and allow for no other family that could explain the data."""
+    """Adapt a fit's checks to basis values, which have no load and no robust bound to allow for other families."""
     alone = model.replace(plausible=[model.tested[0].family.as_defined])
     lowest = extreme_is_explained(alone, alone.tested[0], alone.posterior_mode())
     kept = [check for check in checks if check.code not in ("tails", lowest.code)]
     return leaning_on_the_family([*kept, lowest])
 
 
-def _of_pool(pool: Pool, definitions: Mapping[str, Definition], settings: Settings, accept: Any) -> Iterator[Basis]:
-    """Yield the values at each condition that one posterior serves."""
+def _pool_results(
+    pool: Pool, definitions: Mapping[str, Definition], settings: Settings, accept: Any
+) -> Iterator[Basis]:
+    """Yield the basis values at each of a pool's conditions, all from one posterior."""
     models = [_with_load_near_basis(model) for model in pool.models.values()]
-    figures, run = figures_of(models[0], partial(_values, models, definitions), partial(_agree, models[0]), settings)
+    figures, run = figures_of(
+        models[0], partial(_basis_values, models, definitions), partial(_grids_agree, models[0]), settings
+    )
     how = f"NUTS with seed {settings.seed}" if run else "quadrature"
-    counted = {name: order_statistic_bound(models[0].tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")}
+    of_sampler = sampler_checks(run.diagnostics) if run else []
+    nonparametric = {
+        name: order_statistic_bound(models[0].tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")
+    }
     for model, values in zip(models, figures, strict=True):
-        checks = [*(sampler_checks(run.diagnostics) if run else ()), *posterior_checks(model)]
-        checks = [*_for_one_family(model, checks), _above_zero(model, values)]
-        about: dict[str, Any] = {"order_statistic": counted, "model": model, "method": how, "definitions": definitions}
-        yield Basis(**values, **about, checks=checks, doubts=Doubts.of(checks, accept), pooling=pool.note)
+        checks = [*_for_one_family(model, [*of_sampler, *posterior_checks(model)]), _above_zero(model, values)]
+        yield Basis(
+            **values,
+            order_statistic=nonparametric,
+            model=model,
+            method=how,
+            checks=checks,
+            doubts=Doubts.of(checks, accept),
+            definitions=definitions,
+            pooling=pool.note,
+        )
 
 
 def basis(
@@ -155,12 +178,12 @@ def basis(
     options |= {"known": known or {}, "priors": priors or {}}
     pooled = [by_itself(sample, family, at=each, **options) for each in conditions]
     settings = Settings(seed(random_seed), draws=_DRAWS, progressbar=progressbar)
-    by_place: dict[int, Basis] = {}
+    by_index: dict[int, Basis] = {}
     with working("Finding the basis values", progressbar):
         for pool in pools_of(pooled):
-            for place, each in zip(pool.models, _of_pool(pool, definitions, settings, reasons), strict=True):
-                by_place[place] = replace(each, at=pooled[place].conditions)
-    found = [by_place[place] for place in range(len(pooled))]
+            for index, each in zip(pool.models, _pool_results(pool, definitions, settings, reasons), strict=True):
+                by_index[index] = replace(each, at=pooled[index].conditions)
+    found = [by_index[index] for index in range(len(pooled))]
     if not varied:
         return found[0]
     return Bases(found, varied, Doubts.of(dict.fromkeys(check for each in found for check in each.checks), reasons))

@@ -16,14 +16,14 @@ from bayesrel.model.common_family import families_to_compare
 from bayesrel.model.unused import warn_of_plausible
 from bayesrel.posterior.jointly import joint_chances
 from bayesrel.posterior.survivors import has_no_failures
-from bayesrel.results.comparison import Comparison, headline, warnings_by_fit
-from bayesrel.results.fit import Fit, require_fit
+from bayesrel.results.comparison import Comparison, reliability_columns, warnings_by_fit
+from bayesrel.results.fit import Fit, state_of, with_interval
 from bayesrel.signing.rivals import families_of, named
 from bayesrel.text import in_a_list, interval_label, percent
 from bayesrel.utilities.tables import Table
 from bayesrel.workflow.fit import fit, warn_of_sampling
 
-_TIED = 1e-9  # in the log odds of R
+_TIED = 1e-9  # a difference in the log odds of R that counts as a tie
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,22 +46,24 @@ def _chances_of_being_best(log_odds: np.ndarray) -> np.ndarray:
 
 
 def _under_common_families(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], list[str]]:
-    """Fit again each design that is to be compared under another family, and say so."""
+    """Refit each design that is to be compared under another family. Return all the fits, and a note for each refit."""
     refitted, notes = dict(fits), []
-    models = {name: each.model for name, each in fits.items() if not each.extended}
+    models = {name: each.model for name, each in fits.items() if not state_of(each).extended}
     for name, families in families_to_compare(models).items():
         own = {side.slot: side.family.as_defined for side in models[name].tested}
         if changed := {slot: family for slot, family in families.items() if family is not own[slot]}:
             settings = {key: fits[name].settings[key] for key in ("random_seed", "ci_prob", "ci_kind")}
             chains, draws = fits[name].draws["R"].shape
             model = with_families(models[name], dict.fromkeys(own) | changed)
-            refitted[name] = fit(model, draws=draws, chains=chains, progressbar=fits[name].progressbar, **settings)
+            progressbar = state_of(fits[name]).progressbar
+            refitted[name] = fit(model, draws=draws, chains=chains, progressbar=progressbar, **settings)
             as_what = named({slot: family.name for slot, family in changed.items()})
             notes.append(f"{name} was fitted again with {as_what}, so that no design is favoured for its family.")
     return refitted, notes
 
 
 def _findings(fits: Mapping[str, Fit]) -> list[str]:
+    """Return the warnings about the comparison as a whole."""
     findings = []
     families = [families_of(each.model) for each in fits.values()]
     if unlike := [slot for slot in families[0] if len({each[slot] for each in families if slot in each}) > 1]:
@@ -74,7 +76,7 @@ def _findings(fits: Mapping[str, Fit]) -> list[str]:
             f"No unit of {in_a_list(unfailed, 'or')} failed, so probability_best and the ratios come from the priors. "
             "Compare upper_bound instead, or test to failure."
         )
-    if beyond := [name for name, each in fits.items() if each.rests_on_tails]:
+    if beyond := [name for name, each in fits.items() if state_of(each).rests_on_tails]:
         findings.append(
             f"Failure happens beyond the data of {in_a_list(beyond)}, so the comparison rests on the families' "
             "tails. See whether it holds under other families."
@@ -95,6 +97,20 @@ def _legend(first: str, level: float, shared: Sequence[str], best: np.ndarray, f
         f"ratio: the median of the failure probability over that of {first}, with its {interval_label(level, 'eti')} "
         "interval.",
     ]
+
+
+def _design_row(name: str, design: Fit, probability_best: float, ratios: np.ndarray, level: float) -> dict[str, Any]:
+    columns = reliability_columns(design)
+    median, lower, upper = np.quantile(ratios, [0.5, (1 - level) / 2, (1 + level) / 2])
+    return {
+        "design": name,
+        "probability_best": probability_best,
+        "failure_probability": columns["failure_probability"],
+        "upper_bound": columns["upper_bound"],
+        "ratio": median,
+        "ratio_lower": lower,
+        "ratio_upper": upper,
+    }
 
 
 def compare_designs(
@@ -129,13 +145,14 @@ def compare_designs(
     """
     if not isinstance(designs, Mapping) or len(set(map(str, designs))) < max(len(designs), 2):
         raise InputError("Give two or more fits, each with its own name, as in {'old': fit1, 'new': fit2}.")
-    sampling |= {"random_seed": seed(random_seed)} | ({} if ci_prob is None else {"ci_prob": ci_prob})
+    sampling["random_seed"] = seed(random_seed)
+    if ci_prob is not None:
+        sampling["ci_prob"] = ci_prob
     fits = {
         str(name): fit(each, **sampling) if isinstance(each, StressStrength) else each for name, each in designs.items()
     }
     for each in fits.values():
-        require_fit(each)
-        each.require_same_formulas()
+        state_of(each).require_same_formulas()
     if len({tuple(families_of(each.model).items()) for each in fits.values()}) == 1:
         for each in fits.values():
             warn_of_plausible(each.model, "a comparison")
@@ -145,20 +162,16 @@ def compare_designs(
         warn("ci_kind (--ci-kind) was not used: a ratio's interval is always equal-tailed.", stacklevel=2)
     first = next(iter(fits))
     level = fits[first].settings["ci_prob"] if ci_prob is None else probability("ci_prob", ci_prob)
-    fits, refits = _under_common_families({name: each.shown_at(ci_prob=level) for name, each in fits.items()})
+    fits, refits = _under_common_families({name: with_interval(each, ci_prob=level) for name, each in fits.items()})
 
-    posteriors, extended = [each.posterior for each in fits.values()], [each.extended for each in fits.values()]
+    posteriors = [state_of(each).posterior for each in fits.values()]
+    extended = [state_of(each).extended for each in fits.values()]
     chances, shared = joint_chances(posteriors, extended, np.random.default_rng(0))
     best = _chances_of_being_best(np.array([each.log_odds() for each in chances]))
     ratios = {name: each.failure / chances[0].failure for name, each in zip(fits, chances, strict=True)}
 
-    rows = []
-    for (name, each), chance in zip(fits.items(), best, strict=True):
-        figures, ends = headline(each), np.quantile(ratios[name], [0.5, (1 - level) / 2, (1 + level) / 2])
-        row = {"design": name, "probability_best": chance}
-        row |= {column: figures[column] for column in ("failure_probability", "upper_bound")}
-        rows.append(row | dict(zip(("ratio", "ratio_lower", "ratio_upper"), ends, strict=True)))
+    rows = [_design_row(name, fits[name], share, ratios[name], level) for name, share in zip(fits, best, strict=True)]
     warnings = [*_findings(fits), *warnings_by_fit(fits, without="tails")]
-    notes = [*_legend(first, level, sorted(shared), best, fits), *refits, *(f"Warning: {note}" for note in warnings)]
+    notes = [*_legend(first, level, sorted(shared), best, fits), *refits]
     del ratios[first]
-    return Designs(Table.of(rows, "design", notes), fits, warnings, ratios=ratios)
+    return Designs(Table.of(rows, "design", notes, warnings), fits, warnings, ratios=ratios)

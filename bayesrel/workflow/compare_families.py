@@ -1,9 +1,9 @@
-"""Ranking families by leave-one-out prediction."""
+"""`compare_families`: ranking families by leave-one-out prediction."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,8 @@ from bayesrel.model.arguments import families_by_slot
 from bayesrel.model.stress_strength import require_model
 from bayesrel.model.unused import warn_of_plausible
 from bayesrel.posterior.nuts.convergence import arviz_arrays
-from bayesrel.results.comparison import Comparison, headline
-from bayesrel.results.fit import Fit
+from bayesrel.results.comparison import Comparison, reliability_columns
+from bayesrel.results.fit import Fit, state_of
 from bayesrel.results.pointwise import by_row
 from bayesrel.text import chance
 from bayesrel.utilities.progress import progress
@@ -27,26 +27,31 @@ from bayesrel.workflow.fit import fit
 
 _ALIKE = 4.0  # a difference in elpd below this, or below two standard errors, separates nothing
 _APART = 3.0  # failure probabilities this many times apart disagree
-_NO_INFLUENCE = 0.5  # a range of a unit's log-likelihood over the draws, so that no weight is 1.65 times another
+_NO_INFLUENCE = 0.5  # if a unit's log-likelihood varies by less, no importance weight is 1.65 times another
 
 
 class _Loo(NamedTuple):
-    """For one unit on each row: its leave-one-out log density and Pareto k. And the units on each row."""
+    """PSIS-LOO by row: one unit's log predictive density and Pareto k, and the number of units on the row."""
 
     elpd: np.ndarray
     pareto_k: np.ndarray
     units: np.ndarray
 
+    @property
+    def total(self) -> float:
+        """The elpd of the whole sample, or minus infinity if it cannot be computed."""
+        return float(np.nan_to_num(self.units @ self.elpd, nan=-np.inf))
+
 
 @np.errstate(all="ignore")
 def _loo(result: Fit) -> _Loo:
-    """Leave out one unit at a time by PSIS. Units on a row are alike, so each row is worked once.
+    """Leave out one unit at a time by PSIS. Units on a row are alike, so each row is computed once.
 
     A unit whose weights are all nearly equal needs no smoothing, and has a k of 0. The shape of its weights' tail says
     nothing, as it takes no account of their size.
     """
     parts = []
-    for terms, units in by_row(result.model, result.draws, few=True):
+    for terms, units in by_row(result.model, result.draws, reduced=True):
         log_weights, k = special.log_softmax(-terms, axis=1), np.zeros(units.size)
         has_influence = np.ptp(terms, axis=1) > _NO_INFLUENCE
         if has_influence.any():
@@ -55,11 +60,10 @@ def _loo(result: Fit) -> _Loo:
     return _Loo(*np.concatenate(parts, axis=1))
 
 
-def _spread(terms: np.ndarray, units: np.ndarray) -> float:
+def _standard_error(terms: np.ndarray, units: np.ndarray) -> float:
     """Return the standard error of a sum over units."""
-    return float(
-        np.sqrt(units @ (terms - np.average(terms, weights=units)) ** 2 * units.sum() / max(units.sum() - 1, 1))
-    )
+    squares = units @ (terms - np.average(terms, weights=units)) ** 2
+    return float(np.sqrt(squares * units.sum() / max(units.sum() - 1, 1)))
 
 
 def _families(family: Any, model: StressStrength) -> dict[str, Family]:
@@ -90,10 +94,48 @@ def _warn_of_statements(model: StressStrength) -> None:
 
 
 def _with_family(model: StressStrength, family: Any) -> StressStrength:
+    """Return the model under another family, sharing those of its shared parameters that the family has."""
     if _is_own(model, family):
         return model
     plain = with_families(model, _families(family, model))
     return plain.replace(shared=[name for name in model.shared if all(name in side.free for side in plain.tested)])
+
+
+def _ranking_row(label: str, result: Fit, loo: _Loo, best: _Loo) -> dict[str, Any]:
+    """Return a family's row: its elpd, the difference from the best family's, and its R."""
+    has_same_rows = np.array_equal(loo.units, best.units)
+    return {
+        "family": label,
+        "elpd": loo.total,
+        "se": _standard_error(loo.elpd, loo.units),
+        "elpd_diff": loo.total - best.total,
+        "dse": _standard_error(loo.elpd - best.elpd, loo.units) if has_same_rows else np.nan,
+        "pareto_k": np.fmax.reduce(loo.pareto_k),
+        **reliability_columns(result),
+    }
+
+
+def _disagreement(rows: Sequence[Mapping[str, Any]], fits: Mapping[str, Fit]) -> list[str]:
+    """Return a warning if families that predict about as well as the best disagree on the failure probability."""
+    alike = [row["family"] for row in rows if -row["elpd_diff"] < _ALIKE or -row["elpd_diff"] < 2 * row["dse"]]
+    log_odds = {label: state_of(fits[label]).posterior.law.log_odds_quantile(0.5) for label in alike}
+    if not (alike and np.ptp(list(log_odds.values())) > np.log(_APART)):
+        return []
+    low, high = max(alike, key=log_odds.__getitem__), min(alike, key=log_odds.__getitem__)
+    medians = [chance(*special.expit([-log_odds[label], log_odds[label]])) for label in (low, high)]
+    return [
+        f"{low} and {high} fit the data alike but disagree about the failure probability (medians "
+        f"{medians[0]} and {medians[1]}). The answer then comes from the assumed tail, not from the data."
+    ]
+
+
+def _ranking_legend(model: StressStrength) -> str:
+    legend = "elpd: leave-one-out log predictive density, higher is better. dse: the standard error of elpd_diff."
+    if model.batched:
+        legend += " It leaves out one unit, not its batch, whose other units stay in."
+    if model.restrict:
+        legend += f" Only the model's own family is restricted to {model.restrict}."
+    return legend
 
 
 def compare_families(
@@ -125,7 +167,8 @@ def compare_families(
     chosen = {_label(entry, model): entry for entry in entries}
     if not any(_is_own(model, entry) for entry in entries):
         _warn_of_statements(model)
-    random_seed, fits, loos, failures = seed(random_seed), {}, {}, {}
+    random_seed = seed(random_seed)
+    fits, loos, failures = {}, {}, {}
     with progress(len(chosen), "Comparing families", sampling.get("progressbar", True)) as bar:
         for label, family in chosen.items():
             try:
@@ -136,32 +179,13 @@ def compare_families(
             bar.update()
     if not fits:
         raise InputError(" ".join(failures.values()) or "Give at least one family.")
-    totals = {label: float(np.nan_to_num(loo.units @ loo.elpd, nan=-np.inf)) for label, loo in loos.items()}
-    order = sorted(fits, key=lambda label: -totals[label])
-    best, rows, alike, findings = loos[order[0]], [], {}, list(failures.values())
-    for label in order:
-        loo, gap = loos[label], totals[order[0]] - totals[label]
-        gap_se = _spread(loo.elpd - best.elpd, loo.units) if np.array_equal(loo.units, best.units) else np.nan
-        row = {"family": label, "elpd": totals[label], "se": _spread(loo.elpd, loo.units)}
-        row |= {"elpd_diff": 0.0 - gap, "dse": gap_se}
-        rows.append(row | {"pareto_k": np.fmax.reduce(loo.pareto_k)} | headline(fits[label]))
-        if gap < _ALIKE or gap < 2 * gap_se:
-            alike[label] = fits[label].law.log_odds_quantile(0.5)
+
+    order = sorted(fits, key=lambda label: -loos[label].total)
+    rows = [_ranking_row(label, fits[label], loos[label], loos[order[0]]) for label in order]
+    findings = [*_disagreement(rows, fits), *failures.values()]
     if rough := [label for label in order if (loos[label].pareto_k > 0.7).any()]:
         findings.append(
             f"For {', '.join(rough)}, single units sway the fit (Pareto k above 0.7), so the ranking is rough."
         )
-    if alike and np.ptp(list(alike.values())) > np.log(_APART):
-        low, high = (pick(alike, key=lambda label: -alike[label]) for pick in (min, max))
-        medians = [chance(*special.expit([-alike[label], alike[label]])) for label in (low, high)]
-        findings.insert(
-            0,
-            f"{low} and {high} fit the data alike but disagree about the failure probability (medians "
-            f"{medians[0]} and {medians[1]}). The answer then comes from the assumed tail, not from the data.",
-        )
-    legend = "elpd: leave-one-out log predictive density, higher is better. dse: the standard error of elpd_diff."
-    legend += " It leaves out one unit, not its batch, whose other units stay in." if model.batched else ""
-    legend += f" Only the model's own family is restricted to {model.restrict}." if model.restrict else ""
-    return Comparison.of(
-        [*rows, *({"family": label} for label in failures)], {label: fits[label] for label in order}, legend, findings
-    )
+    rows += [{"family": label} for label in failures]
+    return Comparison.of(rows, {label: fits[label] for label in order}, _ranking_legend(model), findings)

@@ -1,8 +1,8 @@
-"""Comparing sets of priors."""
+"""`compare_priors`: the sensitivity of R to the choice of priors."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,16 +19,17 @@ from bayesrel.model.stress_strength import require_model
 from bayesrel.model.unused import warn_of_plausible
 from bayesrel.priors.conditional import Induced
 from bayesrel.reliability.chances import Chances
-from bayesrel.results.comparison import Comparison, headline
-from bayesrel.results.fit import Fit
+from bayesrel.results.comparison import Comparison, reliability_columns
+from bayesrel.results.fit import Fit, state_of, with_interval
+from bayesrel.results.state import FitState
 from bayesrel.text import chance
 from bayesrel.workflow.fit import fit
 
 _PRIOR_DRAWS = 4000
-_CUT_OFF = 1e-299  # a draw of R below this is only where a float's range ended
+_UNDERFLOW = 1e-299  # a draw of R below this has underflowed, and is shown as 0
 
 
-def _kept(model: StressStrength, changes: Mapping[str, Statement]) -> dict[str, Statement]:
+def _unchanged_priors(model: StressStrength, changes: Mapping[str, Statement]) -> dict[str, Statement]:
     """Return the model's priors that a set leaves as they are."""
     named = {str(name).lower() for name, each in changes.items() if not isinstance(each, Earlier)}
     kept: dict[str, Statement] = {name: prior for name, prior in model.priors.items() if name == TAU}
@@ -42,13 +43,13 @@ def _kept(model: StressStrength, changes: Mapping[str, Statement]) -> dict[str, 
                 continue
             if isinstance(parameter.prior, Induced):
                 kept[RELIABILITY] = model.priors[RELIABILITY]
-            elif not (power and own == power.parameter):  # whose place a new prior on R takes
+            elif not (power and own == power.parameter):  # a new prior on R replaces this one's
                 kept[name] = JEFFREYS if parameter.note else parameter.prior
     return {name: each for name, each in kept.items() if name.lower() not in map(str.lower, map(str, changes))}
 
 
 def _with_set(model: StressStrength, label: str, entry: Any) -> StressStrength | Fit:
-    """Return what an entry of `sets` stands for."""
+    """Return the model with one set's priors. An entry that is already a model or a fit is returned as it is."""
     if isinstance(entry, StressStrength | Fit):
         return entry
     try:
@@ -57,7 +58,7 @@ def _with_set(model: StressStrength, label: str, entry: Any) -> StressStrength |
         if not isinstance(entry, Mapping):
             raise InputError("A set must map parameter names to priors, as in {'vague': {'shape': 'Gamma(1, 0.1)'}}.")
         changes = statements({name: each for name, each in entry.items() if name != "restrict"})
-        priors = _kept(model, changes) | changes
+        priors = _unchanged_priors(model, changes) | changes
         return model.replace(
             priors=with_hyperpriors(priors, model.priors), restrict=entry.get("restrict", model.restrict)
         )
@@ -65,35 +66,63 @@ def _with_set(model: StressStrength, label: str, entry: Any) -> StressStrength |
         raise InputError(f"In the prior set {label!r}: {error}") from None
 
 
-def _with_sensitivity(result: Fit, measured: float) -> Fit:
-    """Judge the priors' weight again by the figure in the table, so that the warning cannot contradict it."""
-    draws = {name: result.draws[name].ravel() for name in result.model.parameters}
-    fresh = data_outweigh_priors(result.model, draws, measured)
-    return replace(result, model_checks=tuple(fresh if c.code == fresh.code else c for c in result.model_checks))
+def _with_sensitivity(state: FitState, measured: float) -> Fit:
+    """Repeat the check of prior sensitivity with the table's figure, so that its warning cannot contradict that."""
+    draws = {name: state.draws[name].ravel() for name in state.model.parameters}
+    fresh = data_outweigh_priors(state.model, draws, measured)
+    checks = [fresh if check.code == fresh.code else check for check in state.model_checks]
+    return Fit(replace(state, model_checks=checks))
 
 
-def _sensitivities(result: Fit) -> tuple[float, float]:
-    """Return R's sensitivity to the priors and to the likelihood: NaN where an extended model keeps them to itself."""
-    target, model = result.chances.smaller(), result.model
-    if result.extended:
-        log_prior = result.extension.log_prior() if result.extension else None
+def _sensitivities(state: FitState) -> tuple[float, float]:
+    """Return R's power-scaling sensitivity to the priors and to the likelihood. Each is NaN where it is not known."""
+    target, model = state.posterior.chances.smaller(), state.model
+    if state.extended:
+        log_prior = state.extension.log_prior() if state.extension else None
         return np.nan if log_prior is None else sensitivity(target, log_prior), np.nan
-    log_prior = np.sum(list(model.stated_log_priors(result.draws).values()), axis=0)
-    log_likelihood = sum(factor.quick().log_density(result.draws) for factor in model.data_factors)
+    log_prior = np.sum(list(model.stated_log_priors(state.draws).values()), axis=0)
+    log_likelihood = sum(factor.quick().log_density(state.draws) for factor in model.data_factors)
     return sensitivity(target, log_prior), sensitivity(target, np.asarray(log_likelihood))
 
 
-def _remarks(label: str, result: Fit, model: StressStrength, has_prior: bool, to_priors: float) -> Iterator[str]:
+def _prior_interval(draws: np.ndarray | None, level: float) -> list[float]:
+    """Return the equal-tailed interval of R's prior draws, or NaNs if there are none."""
+    if draws is None:
+        return [np.nan, np.nan]
+    quantiles = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+    return np.where(quantiles > _UNDERFLOW, quantiles, 0.0).tolist()
+
+
+def _priors_drive_answer(states: Sequence[FitState]) -> list[str]:
+    """Return a warning if R's median or 5% quantile moves between the sets by over a posterior standard deviation.
+
+    Both are on the log-odds scale, so that a tenfold change in a tiny failure probability counts.
+    """
+    quantiles = np.array([state.posterior.law.log_odds_quantile([0.05, 0.16, 0.5, 0.84]) for state in states])
+    shift = np.ptp(quantiles[:, [0, 2]], axis=0).max()
+    least_sd = (quantiles[:, 3] - quantiles[:, 1]).min() / 2
+    if not shift > least_sd:
+        return []
+    bounds = [state.posterior.bound(state.level) for state in states]
+    extremes = map(Chances.from_log_odds, (min(bounds), max(bounds)))
+    lowest, highest = (chance(bound.reliability, bound.failure, "down") for bound in extremes)
+    return [
+        f"The choice of priors drives the answer: R's lower bound runs from {lowest} to {highest}. Sign only a "
+        "bound whose priors you can defend."
+    ]
+
+
+def _remarks(label: str, state: FitState, model: StressStrength, has_prior: bool, to_priors: float) -> Iterator[str]:
     """Say why a row lacks a figure, or cannot be compared with the others."""
-    if [side.data for side in result.model.tested] != [side.data for side in model.tested]:
+    if [side.data for side in state.model.tested] != [side.data for side in model.tested]:
         yield f"{label!r} is of other data than the model, so more than its priors differ."
-    if result.extended and not (has_prior and np.isfinite(to_priors)):
+    if state.extended and not (has_prior and np.isfinite(to_priors)):
         yield (
             f"{label!r} is an extended model, whose priors are known only from its own idata. For its missing figures, "
             "add the groups from pm.sample_prior_predictive and pm.stats.compute_log_prior before br.from_pymc."
         )
-    elif not has_prior and all(parameter.prior.proper for parameter in result.model.parameters.values()):
-        seldom = ", or too seldom meet the restriction," if result.model.restrict else ""
+    elif not has_prior and all(parameter.prior.proper for parameter in state.model.parameters.values()):
+        seldom = ", or too seldom meet the restriction," if state.model.restrict else ""
         yield f"The priors {label!r} reach too far beyond what a float holds{seldom} to give a prior of R."
 
 
@@ -125,30 +154,24 @@ def compare_priors(
         raise InputError("Give at least one named set of priors, as in {'vague': {...}, 'handbook': {...}}.")
     random_seed = seed(random_seed)
     entries = {str(label): _with_set(model, label, entry) for label, entry in sets.items()}
-    shown = {"ci_prob": sampling.get("ci_prob", 0.95), "ci_kind": sampling.get("ci_kind", "eti")}
-    fits, rows, implied, findings = {}, [], {}, list[str]()
+    interval = {"ci_prob": sampling.get("ci_prob", 0.95), "ci_kind": sampling.get("ci_kind", "eti")}
+    fits, rows, implied = {}, [], {}
+    findings: list[str] = []
     for label, entry in entries.items():
-        result = entry.shown_at(**shown) if isinstance(entry, Fit) else fit(entry, random_seed=random_seed, **sampling)
-        level, ends = result.settings["ci_prob"], [np.nan] * 2
-        if (draws := result.prior_draws(_PRIOR_DRAWS).get("R")) is not None:
+        if isinstance(entry, Fit):
+            result = with_interval(entry, **interval)
+        else:
+            result = fit(entry, random_seed=random_seed, **sampling)
+        state = state_of(result)
+        if (draws := state.prior_draws(_PRIOR_DRAWS).get("R")) is not None:
             implied[label] = draws[np.isfinite(draws)]
-            quantiles = np.quantile(implied[label], [(1 - level) / 2, (1 + level) / 2])
-            ends = np.where(quantiles > _CUT_OFF, quantiles, 0.0).tolist()
-        to_priors, to_likelihood = _sensitivities(result)
-        row = {"priors": label, **headline(result), "prior_lower": ends[0], "prior_upper": ends[1]}
+        lower, upper = _prior_interval(implied.get(label), state.level)
+        to_priors, to_likelihood = _sensitivities(state)
+        row = {"priors": label, **reliability_columns(result), "prior_lower": lower, "prior_upper": upper}
         rows.append(row | {"prior_sensitivity": to_priors, "likelihood_sensitivity": to_likelihood})
-        findings += _remarks(label, result, model, label in implied, to_priors)
-        fits[label] = result if result.extended else _with_sensitivity(result, to_priors)
-    # On the log-odds scale, so that a tenfold change in a tiny failure probability counts.
-    quantiles = np.array([result.law.log_odds_quantile([0.05, 0.16, 0.5, 0.84]) for result in fits.values()])
-    if np.ptp(quantiles[:, [0, 2]], axis=0).max() > (quantiles[:, 3] - quantiles[:, 1]).min() / 2:
-        bounds = [result.law.log_odds_quantile(1 - result.settings["ci_prob"]) for result in fits.values()]
-        extremes = [Chances.from_log_odds(pick(bounds)) for pick in (min, max)]
-        lowest, highest = (chance(bound.reliability, bound.failure, "down") for bound in extremes)
-        findings.append(
-            f"The choice of priors drives the answer: R's lower bound runs from {lowest} to {highest}. Sign only a "
-            "bound whose priors you can defend."
-        )
+        findings += _remarks(label, state, model, label in implied, to_priors)
+        fits[label] = result if state.extended else _with_sensitivity(state, to_priors)
+    findings += _priors_drive_answer([state_of(result) for result in fits.values()])
     legend = (
         "prior_lower, prior_upper: the same before any data, if the priors are proper. A prior sensitivity above "
         f"{SENSITIVE} means that the prior matters."

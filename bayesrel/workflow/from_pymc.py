@@ -1,4 +1,4 @@
-"""The way back from PyMC."""
+"""`from_pymc`: a fit from the draws of any PyMC sampler."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from bayesrel.checks.foreign_draws import added_variables_converged, own_reliability, same_model
-from bayesrel.checks.suites import central_values, data_checks, posterior_checks
 from bayesrel.errors import InputError, one_of, probability, seed
 from bayesrel.model.names import IN_EVERY_FIT
 from bayesrel.model.stress_strength import StressStrength, require_model
@@ -18,6 +17,7 @@ from bayesrel.posterior.nuts.run import statistics_of
 from bayesrel.reliability.chances import NEARLY_ONE, Chances
 from bayesrel.results.extension import PRIOR_GROUPS, Extension
 from bayesrel.results.fit import Fit
+from bayesrel.results.state import FitState, repeat_checks
 
 
 def _group(idata: Any, name: str) -> dict[str, np.ndarray]:
@@ -30,7 +30,8 @@ def _group(idata: Any, name: str) -> dict[str, np.ndarray]:
     }
 
 
-def _parameters(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _parameter_draws(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Validate and return the draws of the model's parameters."""
     for name, parameter in model.parameters.items():
         if name not in posterior:
             raise InputError(
@@ -50,7 +51,8 @@ def _parameters(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict
     return {name: posterior[name].astype(float) for name in model.parameters}
 
 
-def _latents(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _latent_draws(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Validate and return the draws of any batch effects."""
     for latent in model.latents:
         if latent.name not in posterior or posterior[latent.name].shape[2:] != (len(latent.labels),):
             raise InputError(
@@ -61,7 +63,7 @@ def _latents(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[st
 
 
 def _own_chances(name: str, r: np.ndarray) -> Chances:
-    """Return the chances from the draws of a variable that is R. Where it is 1, its last digit sets the other."""
+    """Return R and 1 - R from the draws of a user's variable. Where it is exactly 1, 1 - R is a float's precision."""
     if r.ndim > 2 or not ((r >= 0) & (r <= 1)).all():
         raise InputError(f"{name} cannot be R: it must have one value from 0 to 1 in each draw. Name another variable.")
     r = r.astype(float)
@@ -69,18 +71,18 @@ def _own_chances(name: str, r: np.ndarray) -> Chances:
 
 
 def _with_own_r(chains: Chains, name: Any, posterior: dict[str, np.ndarray]) -> tuple[Chains, str | None]:
-    """Return the chains with a variable as their R, and its name: None if it is the model's own R."""
+    """Return the chains with a user's variable as R, and its name. The name is None if it equals the model's R."""
     if not (isinstance(name, str) and name in posterior):
         name = one_of("variable for reliability", name, posterior)
     chances = _own_chances(name, posterior[name])
     if np.allclose(chances.failure, chains.chances.failure, rtol=1e-6, atol=1e-15):
         return chains, None
-    return replace(
-        chains, values={**chains.values, "R": chances.reliability, "failure_probability": chances.failure}
-    ), name
+    values = {**chains.values, "R": chances.reliability, "failure_probability": chances.failure}
+    return replace(chains, values=values), name
 
 
 def _extension(idata: Any, added: Sequence[str], reliability: str | None) -> Extension:
+    """Keep the `added` variables and the prior groups. The prior's R is the variable `reliability`, if one is named."""
     groups = {name: idata[name].to_dataset() for name in PRIOR_GROUPS if name in idata.children}
     if reliability and "prior" in groups:
         prior = groups["prior"].drop_vars(["R", "failure_probability"], errors="ignore")
@@ -130,16 +132,18 @@ def from_pymc(
         raise InputError(
             f"Expected the DataTree that pm.sample returns, with a posterior, not a {type(idata).__name__}."
         )
-    posterior, found = _group(idata, "posterior"), _group(idata, "sample_stats")
-    values = _parameters(model, posterior)
+    posterior, sample_stats = _group(idata, "posterior"), _group(idata, "sample_stats")
+    values = _parameter_draws(model, posterior)
     shape = next(iter(values.values())).shape
-    stats = statistics_of(found, shape) | {"lp": model.log_posterior(values)}
-    chains = Chains(model, values | _latents(model, posterior), stats)
+    stats = statistics_of(sample_stats, shape) | {"lp": model.log_posterior(values)}
+    chains = Chains(model, values | _latent_draws(model, posterior), stats)
     if reliability is not None:
         chains, reliability = _with_own_r(chains, reliability, posterior)
-    reported = [found[name] for name in ("lp", "logp") if name in found and found[name].shape == shape]
-    own = own_reliability(reliability) if reliability else same_model(model, values, next(iter(reported), None))
-    checks = [own, *(posterior_checks(model) if own.passed else data_checks(model, central_values(model, values)))]
+    reported = [
+        sample_stats[name] for name in ("lp", "logp") if name in sample_stats and sample_stats[name].shape == shape
+    ]
+    origin = own_reliability(reliability) if reliability else same_model(model, values, next(iter(reported), None))
+    checks = repeat_checks(model, values, [origin])
     ours = {*model.drawn, *(latent.score_name for latent in model.latents), "R", *IN_EVERY_FIT}
     if added := {name: draws for name, draws in posterior.items() if name not in ours and not name.endswith("__")}:
         checks.append(added_variables_converged(added))
@@ -154,7 +158,7 @@ def from_pymc(
         "ci_prob": probability("ci_prob", ci_prob),
         "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi")),
     }
-    settings |= {"reliability": reliability} if reliability else {}
-    return Fit.of(
-        chains, settings, checks, _extension(idata, list(added), reliability) if added or not own.passed else None
-    )
+    if reliability:
+        settings["reliability"] = reliability
+    extension = _extension(idata, list(added), reliability) if added or not origin.passed else None
+    return Fit(FitState(chains, settings, checks, extension))

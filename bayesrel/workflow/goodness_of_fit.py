@@ -1,4 +1,4 @@
-"""Tests of fit."""
+"""`goodness_of_fit`: tests of each sample against its family, by parametric bootstrap."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from bayesrel.errors import MOST_DRAWS, NotApplicableError, seed, whole
 from bayesrel.families.base import Distribution
 from bayesrel.methods.bootstrap import refits
 from bayesrel.model import StressStrength, boundaries
+from bayesrel.model.maximum import Maximum
 from bayesrel.model.stress_strength import require_model
 from bayesrel.results.fit import Fit
 from bayesrel.rows.weighted import Rows
@@ -18,11 +19,13 @@ from bayesrel.utilities.tables import Table
 
 
 def _statistic(rows: Rows, distribution: Distribution) -> float:
+    """Return the Anderson-Darling statistic, less the log p-value of the number of failures."""
     found = misfit(rows, distribution)
     return found.statistic - np.log(max(found.count_p_value, 1e-300))
 
 
 def _kolmogorov_smirnov(rows: Rows, distribution: Distribution) -> tuple[float, float]:
+    """Return the Kolmogorov-Smirnov distance and p-value, or NaNs unless the sample is complete."""
     from scipy import stats
 
     if set(rows.groups) != {"failed"} or rows.truncated:
@@ -31,6 +34,20 @@ def _kolmogorov_smirnov(rows: Rows, distribution: Distribution) -> tuple[float, 
     after, cdf = np.cumsum(weight) / weight.sum(), distribution.cdf(value)
     distance = max((after - cdf).max(), (cdf - after + weight / weight.sum()).max())
     return float(distance), float(stats.kstwo.sf(distance, int(weight.sum())))
+
+
+def _bootstrap_statistics(
+    model: StressStrength, best: Maximum, draws: int, random_seed: int, progressbar: bool
+) -> np.ndarray:
+    """Return the statistic (test, side) of tests that are simulated at the MLE, for those that can be refitted."""
+    statistics = []
+    for rows, refitted in refits(best, draws, random_seed, progressbar):
+        estimates = refitted.values
+        for i in np.flatnonzero(refitted.peak.converged):
+            values = {name: column[i] for name, column in estimates.items()}
+            sides = zip(model.tested, rows, strict=True)
+            statistics.append([_statistic(own.take(i), side.distribution(values)) for side, own in sides])
+    return np.reshape(statistics, (-1, len(model.tested)))
 
 
 def goodness_of_fit(
@@ -70,23 +87,17 @@ def goodness_of_fit(
         raise NotApplicableError(
             f"The fit cannot be tested, because {reason}. Look at the probability plot instead."
         ) from None
-    simulated: list[list[float]] = []
     draws = whole("draws", draws, least=20, most=MOST_DRAWS)
-    for rows, found in refits(best, draws, seed(random_seed), progressbar):
-        values = found.values
-        for i in np.flatnonzero(found.peak.converged):
-            at = {name: value[i] for name, value in values.items()}
-            simulated.append(
-                [_statistic(part.take(i), side.distribution(at)) for side, part in zip(model.tested, rows, strict=True)]
-            )
+    simulated = _bootstrap_statistics(model, best, draws, seed(random_seed), progressbar)
     table = []
     notes = [
         f"p_value: from {len(simulated)} simulated tests; {draws - len(simulated)} more had no MLE. ks_p_value "
         "ignores that the parameters were fitted."
     ]
-    for side, null in zip(model.tested, np.reshape(simulated, (-1, len(model.tested))).T, strict=True):
+    for side, null in zip(model.tested, simulated.T, strict=True):
         fitted = side.distribution(best.first)
-        statistic, (ks, ks_p_value) = _statistic(side.rows, fitted), _kolmogorov_smirnov(side.rows, fitted)
+        statistic = _statistic(side.rows, fitted)
+        ks, ks_p_value = _kolmogorov_smirnov(side.rows, fitted)
         p_value = (1 + (null >= statistic - 1e-9).sum()) / (1 + null.size)
         row = {"side": side.name, "family": side.family.name, "statistic": statistic, "p_value": p_value}
         table.append(row | {"ks": ks, "ks_p_value": ks_p_value})

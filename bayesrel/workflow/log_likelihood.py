@@ -1,4 +1,4 @@
-"""The censored likelihood, as a term for a model of the user's own."""
+"""`log_likelihood`: the censored likelihood, as a term for a model of the user's own."""
 
 from __future__ import annotations
 
@@ -19,14 +19,15 @@ from bayesrel.samples.sample import Sample, as_sample
 from bayesrel.samples.support import on_support, rows_for
 
 
-def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], told: bool) -> Any:
+def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], warn_of_arrays: bool) -> Any:
+    """Return the whole sample's log-likelihood."""
     rows = rows_for(sample, family, "given")
     if ops.symbolic(*parameters.values()):
         if any(getattr(value, "ndim", 0) for value in parameters.values()):
             raise InputError("Each parameter must be a scalar. For one that varies by unit, pass by_unit=True.")
         return sum(likelihood.summed(family, status, group, parameters) for status, group in rows)
     total = likelihood.log_likelihood(family, rows, parameters)
-    if not told and np.ndim(total) and np.shape(total)[-1] in (sample.n, rows.size):
+    if warn_of_arrays and np.ndim(total) and np.shape(total)[-1] in (sample.n, rows.size):
         warnings.warn(
             "Each entry is the whole sample's log-likelihood at one value of the parameters, not one unit's. Pass "
             "by_unit=True for parameters that vary by unit, or by_unit=False to keep this meaning.",
@@ -35,10 +36,8 @@ def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], told:
     return total
 
 
-@np.errstate(all="ignore")
-def _by_unit(sample: Sample, family: Family, parameters: Mapping[str, Any]) -> Any:
-    rows_for(sample, family, "given")  # checks the support
-    check_size(sample.n)
+def _checked_shapes(sample: Sample, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Require one value of each parameter, or one for each unit. A symbolic length is checked when it is known."""
     for name, value in parameters.items():
         shape = value.type.shape if ops.symbolic(value) else np.shape(value)
         if shape not in ((), (None,), (sample.n,)):
@@ -48,19 +47,31 @@ def _by_unit(sample: Sample, family: Family, parameters: Mapping[str, Any]) -> A
             )
         if shape == (None,):
             parameters = {**parameters, name: ops.call("specify_shape", value, (sample.n,))}
+    return parameters
+
+
+@np.errstate(all="ignore")
+def _by_unit(sample: Sample, family: Family, parameters: Mapping[str, Any]) -> Any:
+    """Return each unit's log-likelihood, in the order in which the units were given."""
+    rows_for(sample, family, "given")  # checks the support
+    check_size(sample.n)
+    parameters = _checked_shapes(sample, parameters)
     units = sample.given.by_unit()
     value, status, entry = on_support(family, units.value, units.status, units.upper, units.entry)
-    symbolic, parts, places = ops.symbolic(*parameters.values()), [], []
+    parts, indices = [], []
     for name in np.unique(status).tolist():
         (index,) = np.nonzero(status == name)
         own = {key: entry[index] if getattr(entry, "ndim", 0) else entry for key, entry in parameters.items()}
         group = Group(value, units.weight, units.upper, entry, units.limit).map(itemgetter(index))
         terms = likelihood.log_probability(family, name, group, own) if name else 0.0
         parts.append(terms + np.zeros(index.size))
-        places.append(index)
-    if symbolic:
+        indices.append(index)
+    order = np.argsort(np.concatenate(indices))
+    if ops.symbolic(*parameters.values()):
         import pytensor.tensor as pt
-    return (pt if symbolic else np).concatenate(parts)[np.argsort(np.concatenate(places))]
+
+        return pt.concatenate(parts)[order]
+    return np.concatenate(parts)[order]
 
 
 def log_likelihood(sample: Any, family: str | Family, /, *, by_unit: bool | None = None, **parameters: Any) -> Any:
@@ -85,4 +96,6 @@ def log_likelihood(sample: Any, family: str | Family, /, *, by_unit: bool | None
     if not isinstance(sample, Sample):
         raise InputError(f"Expected a Sample, not a {type(sample).__name__}. Build one with br.Sample or br.read.")
     values = family(**parameters).parameters
-    return _by_unit(sample, family, values) if by_unit else _summed(sample, family, values, told=by_unit is not None)
+    if by_unit:
+        return _by_unit(sample, family, values)
+    return _summed(sample, family, values, warn_of_arrays=by_unit is None)

@@ -20,18 +20,18 @@ from bayesrel.posterior.rough import rough_draws
 from bayesrel.samples.sample import Sample
 
 _TO_SET_APART = Evidence(0.025, 1.5)
-"""The first is the level of CMH-17's test. Less is asked than for a doubt, as this blocks nothing."""
+"""0.025 is the level of CMH-17's test. It takes less evidence than a doubt does, as it blocks nothing."""
 
 
 class Pool(NamedTuple):
-    """`models` that share their units and so their posterior, by their places in a list. Any `note` says why."""
+    """Models that are fitted to the same units, by their indices among all the models. A `note` says which units."""
 
     models: dict[int, StressStrength]
     note: str = ""
 
 
 def _fitted_to(model: StressStrength, sample: Sample) -> StressStrength:
-    """Return the model of some of its units, without the conditions that do not vary among those."""
+    """Return the model for a subset of its units, without the covariates that are constant in that subset."""
     (side,) = model.tested
     options: dict[str, list[str]] = {}
     at: dict[str, float | str] = {}
@@ -47,7 +47,7 @@ def _fitted_to(model: StressStrength, sample: Sample) -> StressStrength:
 
 
 def _own_levels(model: StressStrength) -> Levels | None:
-    """Return a model's levels in service, if units were tested at just those."""
+    """Return the covariates' values in service, or None unless some units were tested at exactly those."""
     (side,) = model.tested
     levels = nearest_tested(side)
     is_tested = all(side.conditions[column] == level for column, level in levels.items())
@@ -55,12 +55,14 @@ def _own_levels(model: StressStrength) -> Levels | None:
 
 
 def _unpoolable(model: StressStrength) -> list[Levels]:
-    """Return the tested conditions whose batches differ more than the pooled model has it."""
-    (side,), values = model.tested, central_values(model, rough_draws(model))
+    """Return the tested conditions whose batches differ more than the pooled model allows."""
+    (side,) = model.tested
+    values = central_values(model, rough_draws(model))
     columns, found = list(nearest_tested(side)), []
     for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
         there = side.under(dict(zip(columns, entries, strict=True)))
-        if evidence_within(there, levels := nearest_tested(there), values).is_beyond(_TO_SET_APART):
+        levels = nearest_tested(there)
+        if evidence_within(there, levels, values).is_beyond(_TO_SET_APART):
             found.append(levels)
     return found
 
@@ -71,28 +73,28 @@ def pools_of(models: Sequence[StressStrength]) -> list[Pool]:
     All the units stay pooled, with any doubt about that, for a condition that was not tested, and if known values or
     priors were stated: those are of the pooled model's parameters.
     """
-    left, pools, first = dict(enumerate(models)), [], models[0]
-    can_be_parted = first.batched and first.conditions and not (first.known or first.priors)
-    apart = _unpoolable(first) if can_be_parted else []
+    remaining, pools, first = dict(enumerate(models)), [], models[0]
+    can_be_split = first.batched and first.conditions and not (first.known or first.priors)
+    apart = _unpoolable(first) if can_be_split else []
     if not apart:
-        return [Pool(left)]
+        return [Pool(remaining)]
 
-    def set_apart(places: Sequence[int], rows: np.ndarray, note: str) -> None:
+    def set_apart(indices: Sequence[int], rows: np.ndarray, note: str) -> None:
         with suppress(InputError):  # too few units for a model of their own
             sample = first.strength.with_given(first.strength.given.take(rows))
-            pools.append(Pool({place: _fitted_to(left[place], sample) for place in places}, note))
-            for place in places:
-                del left[place]
+            pools.append(Pool({index: _fitted_to(remaining[index], sample) for index in indices}, note))
+            for index in indices:
+                del remaining[index]
 
-    given, levels = first.strength.given, {place: _own_levels(model) for place, model in left.items()}
+    given, levels = first.strength.given, {index: _own_levels(model) for index, model in remaining.items()}
     for each in apart:
         rows = rows_at(given, each)
         note = (
             f"The batches differ more at {levels_text(each)} than over all the conditions, so it is not pooled: its "
             f"values come from its own {given.weight[rows].sum():,.0f} units."
         )
-        set_apart([place for place in left if levels[place] == each], rows, note)
+        set_apart([index for index in remaining if levels[index] == each], rows, note)
     others = ~np.any([rows_at(given, each) for each in apart], axis=0)
     note = f"The conditions are pooled without {', or '.join(map(levels_text, apart))}, whose batches differ more."
-    set_apart([place for place in left if levels[place] and levels[place] not in apart], others, note)
-    return [pool for pool in (*pools, Pool(left)) if pool.models]
+    set_apart([index for index in remaining if levels[index] and levels[index] not in apart], others, note)
+    return [pool for pool in (*pools, Pool(remaining)) if pool.models]

@@ -58,13 +58,13 @@ def test_a_fit_saved_with_a_batch_called_nan_still_opens():
 
 def test_a_saved_fit_keeps_its_checks():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_4.nc")
-    assert [check.code for check in fit.model_checks if check.blocks] == ["pooling"]
+    assert [check.code for check in fit.checks if check.blocks] == ["pooling"]
     assert fit.model.plausible == {"strength": ("weibull", "normal")}
 
 
 def test_an_earlier_releases_fit_gets_the_new_checks():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_3_broken_specimen.nc")
-    assert {"lowest_strength", "failures_seen", "pooling"} == {c.code for c in fit.model_checks if c.blocks}
+    assert {"lowest_strength", "failures_seen", "pooling"} == {c.code for c in fit.checks if c.blocks}
 
 
 def test_a_file_written_from_idata_loads(jute_fit, tmp_path):
@@ -100,7 +100,7 @@ def test_round_trip(model, tmp_path):
     np.testing.assert_array_equal(quick_fit(loaded.model, draws=100).draws["R"], fit.draws["R"])
     loaded.save(tmp_path / "fit.nc")
     assert az.summary(az.from_netcdf(tmp_path / "fit.nc"), round_to="none").loc["R", "mean"] == pytest.approx(
-        fit.law.mean()
+        fit.draws["R"].mean()
     )
 
 

@@ -60,10 +60,11 @@ def test_report_in_chromium(cli, write, tmp_path):
     assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 4
     assert page.text.count(HOSTILE) >= 5
     expected = quick_fit(br.read_analysis(analysis), random_seed=7)
+    opening, estimates, *_ = expected.text(0.9).split("\n\n")
     assert all(
         text in page.text
         for text in (
-            *(text for _, text in expected.answer(0.9)[1:]),
+            *(line[21:] for line in f"{opening}\n{estimates}".splitlines()[1:] if not line.startswith("Warning")),
             "Verdict: met",
             "assumed tails, not within the data",
             "pymc 6",

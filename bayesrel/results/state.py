@@ -1,0 +1,199 @@
+"""The internal state of a fit: its posterior, its settings and checks, and the costly results computed from them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from bayesrel._version import __version__
+from bayesrel.checks.check import Check
+from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
+from bayesrel.checks.suites import central_values, data_checks, posterior_checks
+from bayesrel.errors import InputError, NotApplicableError, one_of, probability
+from bayesrel.families.base import Values
+from bayesrel.model import StressStrength
+from bayesrel.posterior.base import Posterior
+from bayesrel.posterior.nuts.chains import Chains
+from bayesrel.posterior.prior_draws import draw_with_chances
+from bayesrel.results.causes import cause_tables, has_causes
+from bayesrel.results.extension import Extension
+from bayesrel.signing.rivals import Rivals
+from bayesrel.signing.robust import RobustBound, robust_bound
+from bayesrel.signing.target import Target
+from bayesrel.signing.verdict import Verdict
+from bayesrel.utilities.progress import working
+from bayesrel.utilities.tables import Table
+
+_CODES_OF_THE_DRAWS = ("extended_model", "added_variables", "earlier_warning", "misread_when_fitted")
+"""The checks that depend on where the draws came from, and so cannot be repeated from the model alone."""
+
+
+@cache
+def _installed_versions() -> dict[str, str]:
+    packages = ("pymc", "nutpie", "arviz", "numpy", "scipy")
+    return {"bayesrel": __version__} | {name: metadata.version(name) for name in packages}
+
+
+def _has_failed(checks: Sequence[Check], code: str) -> bool:
+    return any(check.code == code and not check.passed for check in checks)
+
+
+def repeat_checks(model: StressStrength, draws: Values, earlier: Sequence[Check]) -> list[Check]:
+    """Run a model's checks for draws that are already made, keeping those of the `earlier` that cannot be repeated."""
+    if _has_failed(earlier, "extended_model"):
+        fresh = data_checks(model, central_values(model, draws))
+    else:
+        fresh = posterior_checks(model)
+    return [*(check for check in earlier if check.code in _CODES_OF_THE_DRAWS), *fresh]
+
+
+@dataclass(eq=False, repr=False)
+class FitState:
+    """What a `Fit` holds, for the package's own use. ``dataclasses.replace`` gives a copy with empty caches.
+
+    Attributes
+    ----------
+    posterior : Chains
+    settings : mapping
+        The sampler and its settings, with ``random_seed``, ``ci_prob`` and ``ci_kind``.
+    model_checks : sequence of Check
+        The checks of the data and priors, as opposed to those of the sampler.
+    extension : Extension or None
+        What `from_pymc` kept of a user's own PyMC model.
+    progressbar : bool
+        Whether later work, such as a verdict, shows progress once it has taken two seconds.
+    versions : mapping of str to str
+    signature : hashable
+        Identifies the families' formulas as they were when the draws were made.
+    """
+
+    posterior: Chains
+    settings: Mapping[str, Any]
+    model_checks: Sequence[Check]
+    extension: Extension | None = None
+    progressbar: bool = True
+    versions: Mapping[str, str] = field(default_factory=lambda: dict(_installed_versions()))
+    signature: Sequence[Hashable] = ()
+
+    def __post_init__(self) -> None:
+        self.model = self.posterior.model
+        self.signature = self.signature or self.model.signature
+        self.level, self.kind = self.interval(self.settings["ci_prob"], self.settings["ci_kind"])
+        reliability, failure = self.posterior.chances
+        self.draws = {"R": reliability, "failure_probability": failure, **self.posterior.values}
+        if self.extension:
+            self.draws |= self.extension.draws
+        self.verdicts: dict[Target, Verdict] = {}
+        self._rivals: dict[float, Rivals] = {}
+        self._robust_bounds: dict[float, RobustBound] = {}
+
+    def interval(self, ci_prob: float | None = None, ci_kind: str | None = None) -> tuple[float, str]:
+        """Validate a credible interval's level and kind. Each defaults to the fit's own."""
+        level = self.level if ci_prob is None else probability("The level", ci_prob)
+        return level, one_of("ci_kind", ci_kind or self.settings["ci_kind"], ("eti", "hdi"))
+
+    def with_settings(self, **settings: Any) -> FitState:
+        """Return the state with another ``ci_prob`` or ``ci_kind``, or itself if nothing changes."""
+        changed = {**self.settings, **settings}
+        return self if changed == self.settings else replace(self, settings=changed)
+
+    def with_service(self, model: StressStrength) -> FitState:
+        """Return the state for a model that differs only in its service, from the same draws and with new checks."""
+        posterior = Chains(model, {name: self.draws[name] for name in model.drawn}, self.posterior.stats)
+        checks = repeat_checks(model, self.draws, self.model_checks)
+        return FitState(posterior, self.settings, checks, self.extension, self.progressbar)
+
+    def require_same_formulas(self) -> None:
+        """Raise an error if a family's Python formula reads a variable that has changed since the draws were made."""
+        for side, then, now in zip(self.model.sides, self.signature, self.model.signature, strict=True):
+            if then != now:
+                raise InputError(
+                    f"The formula of {side.family.name} has changed since this fit, as a variable that it reads has "
+                    "another value. Restore that value, or fit again."
+                )
+
+    # Models that were extended in PyMC
+
+    @property
+    def extended(self) -> bool:
+        """Whether `from_pymc` found the draws to be of some other posterior than the model's own."""
+        return _has_failed(self.model_checks, "extended_model")
+
+    @property
+    def own_reliability(self) -> str | None:
+        """The name of the user's PyMC variable that is R, or None if R is computed from the model."""
+        return self.extension.reliability if self.extension else None
+
+    def require_models_reliability(self, purpose: str) -> None:
+        """Raise an error if R is the user's own variable, which cannot be recomputed for `purpose`."""
+        if self.own_reliability:
+            raise NotApplicableError(
+                f"R is your variable {self.own_reliability}, whose formula is not known here, so there is no "
+                f"{purpose}. Compute that in your PyMC model."
+            )
+
+    # Draws
+
+    def prior_draws(self, size: int) -> dict[str, np.ndarray]:
+        """Draw R and each parameter from the prior, where it is proper. An extended model gives those that it kept."""
+        if self.extended:
+            return self.extension.prior_draws() if self.extension else {}
+        return draw_with_chances(self.model, np.random.default_rng(self.settings["random_seed"]), size)
+
+    def resample(self, rng: np.random.Generator, size: int, latents: bool = False) -> dict[str, np.ndarray]:
+        """Return the parameters, and with `latents` any batch effects, at `size` draws picked at random."""
+        self.require_same_formulas()
+        index = rng.choice(self.draws["R"].size, size, replace=size > self.draws["R"].size)
+        names = self.model.drawn if latents else self.model.parameters
+        return {name: np.concatenate(self.draws[name])[index] for name in names}
+
+    @cached_property
+    def causes(self) -> dict[str, Table]:
+        """The tables of ``modes`` and ``parts``, for those of the two that the model has."""
+        if self.own_reliability or not has_causes(self.model):
+            return {}
+        self.require_same_formulas()
+        return cause_tables(self.model, self.draws, self.level)
+
+    # Checks, and the other plausible families
+
+    def all_checks(self, robust: bool) -> list[Check]:
+        """Return the checks of the sampler and of the model and, if `robust`, those of the robust bound."""
+        tail = draws_beyond_bound(self.level, self.draws["R"].size)
+        checks = [*sampler_checks(self.posterior.diagnostics), tail, *self.model_checks]
+        if robust:
+            checks += self.robust_bound(self.level).checks
+        return checks
+
+    @property
+    def rests_on_tails(self) -> bool:
+        """Whether the answer extrapolates the family beyond the data, so that the robust bound is the one to sign."""
+        return _has_failed(self.model_checks, "tails") and not self.extended
+
+    def rivals(self, level: float) -> Rivals:
+        """Return the model's posteriors under the other plausible families."""
+        if level not in self._rivals:
+            self.require_same_formulas()
+            with working("Fitting other families", self.progressbar):
+                self._rivals[level] = Rivals(self.model, level)
+        return self._rivals[level]
+
+    def posteriors(self) -> list[Posterior]:
+        """Return the posteriors whose worst bound decides the verdict, with the model's own first."""
+        rivals = [] if self.extended else self.rivals(self.level).fitted
+        return [self.posterior, *(rival.posterior for rival in rivals)]
+
+    def robust_bound(self, level: float | None) -> RobustBound:
+        """Return the lowest of the lower bounds on R among the plausible families."""
+        if self.extended:
+            raise NotApplicableError("An extended model has no robust bound. Fit it again with other families in PyMC.")
+        level, _ = self.interval(level)
+        if level not in self._robust_bounds:
+            bound = robust_bound(self.rivals(level), self.posterior.bound(level))
+            self._robust_bounds[level] = replace(bound, error=self.posterior.quantile_mcse(1 - level))
+        return self._robust_bounds[level]
