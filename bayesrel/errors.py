@@ -10,7 +10,7 @@ from numbers import Real
 from typing import Any
 
 MOST_DRAWS = 10**7
-"""For one call, over all its chains. A fit keeps each, at about 100 bytes."""
+"""The limit on the draws of one call, over all its chains. A fit keeps about 100 bytes for each."""
 
 MOST_REPLICATES = 10**8
 
@@ -71,7 +71,7 @@ def several(what: str, value: Any) -> list[Any]:
 
 
 def refuse_times(what: str, value: Any) -> None:
-    """Refuse dates and durations, which NumPy would turn into ticks of whatever size they are stored in."""
+    """Refuse dates and durations, which NumPy would convert to counts of whatever unit they are stored in."""
     kind = getattr(getattr(value, "dtype", None), "kind", None)
     if kind in ("m", "M") or isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         raise InputError(f"{what} is a date or a duration, not a number. {CONVERT_TIMES}")
@@ -103,7 +103,7 @@ def whole(what: str, value: Any, least: int = 1, most: float = math.inf) -> int:
 
 
 def instance_of[T](kind: type[T], value: Any, remedy: str) -> T:
-    """Return `value` if it is of this kind."""
+    """Return `value` if it is an instance of `kind`, or else raise an error that ends with the `remedy`."""
     if not isinstance(value, kind):
         raise InputError(f"Expected a {kind.__name__}, not a {type(value).__name__}. {remedy}")
     return value

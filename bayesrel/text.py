@@ -1,4 +1,4 @@
-"""Reading short specifications without evaluating them, and writing numbers without hiding them."""
+"""Text utilities: parsing calls such as ``Gamma(2, 1)``, and formatting numbers, lists and labelled lines."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ from bayesrel.errors import InputError
 type Lines = list[tuple[str, str]]
 """Labels, each with its text."""
 
-_LONGEST = 500  # characters, in the text of a distribution
+_LONGEST_CALL = 500  # characters
 _MOST_LISTED = 12
-_LABEL = 20  # characters
-_FLOOR = 1e-300  # anything smaller is where a calculation was cut off
+_LABEL_WIDTH = 20  # characters
+_FLOOR = 1e-300  # anything smaller has underflowed
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # the last two reverse text
 _ROUNDINGS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
     "nearest": (round, round),
@@ -48,7 +48,7 @@ def parse_call(text: str, symbols: bool = False) -> tuple[str, list[Any], dict[s
         return float(ast.unparse(node))
 
     try:
-        call = ast.parse(text.strip() if len(text) <= _LONGEST else "", mode="eval").body
+        call = ast.parse(text.strip() if len(text) <= _LONGEST_CALL else "", mode="eval").body
         if isinstance(call, ast.Call) and isinstance(call.func, ast.Name | ast.Attribute):
             keywords = {str(k.arg).lower(): argument(k.value) for k in call.keywords}
             if len(keywords) == len(call.keywords):
@@ -80,13 +80,13 @@ def figure(value: float | None, down: bool = False, up: bool = False) -> str:
 
 
 def _rounded(value: float, digits: int, direction: Callable[[float], float]) -> float:
-    """Round a positive number up or down to so many significant digits."""
+    """Round a positive number to a number of significant digits, in a given direction."""
     unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
     return direction(round(value / unit, 9)) * unit
 
 
 def rounded_down(value: float, digits: int = 3) -> str:
-    """Write a number that must not be overstated."""
+    """Write a number rounded toward minus infinity, so that it is never overstated."""
     if not (value and math.isfinite(value)):
         return f"{value:g}"
     size = _rounded(abs(value), digits, math.floor if value > 0 else math.ceil)
@@ -94,7 +94,7 @@ def rounded_down(value: float, digits: int = 3) -> str:
 
 
 def rounded_up(value: float, digits: int = 3) -> str:
-    """Write a number that must not be understated."""
+    """Write a number rounded toward plus infinity, so that it is never understated."""
     return f"{0.0 - float(rounded_down(-value, digits)):.12g}"
 
 
@@ -128,7 +128,11 @@ def percent(fraction: float) -> str:
 
 def whole_percent(share: float) -> str:
     """Write a share of draws as a whole percentage, which is never 0 or 100."""
-    return "under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}"
+    if share < 0.005:
+        return "under 1%"
+    if share > 0.995:
+        return "over 99%"
+    return f"{share:.0%}"
 
 
 def interval_label(ci_prob: float, ci_kind: str) -> str:
@@ -139,7 +143,9 @@ def interval_label(ci_prob: float, ci_kind: str) -> str:
 
 def counted(count: float, noun: str, plural: str = "") -> str:
     """Write a count with its noun, as in ``1 failure`` or ``2,000 failures``."""
-    return f"{count:,.0f} {noun if count == 1 else plural or f'{noun}s'}"
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,.0f} {plural or f'{noun}s'}"
 
 
 def in_a_list(words: Iterable[str], conjunction: str = "and") -> str:
@@ -149,7 +155,7 @@ def in_a_list(words: Iterable[str], conjunction: str = "and") -> str:
 
 
 def first_few(entries: Iterable[Any]) -> str:
-    """Write as many entries as a message can hold."""
+    """Write the first twelve entries, with commas between them."""
     return ", ".join(map(str, islice(entries, _MOST_LISTED)))
 
 
@@ -188,24 +194,25 @@ def plain(value: Any) -> Any:
 
 
 def visible(text: str) -> str:
-    """Spell out each character that a terminal would obey, apart from tabs and the ends of lines."""
+    """Escape the control characters that a terminal would obey, apart from tabs and newlines."""
     return _CONTROLS.sub(lambda found: ascii(found[0]).strip("'"), text)
 
 
 def on_one_line(text: str) -> str:
-    """Do the same for a cell or a line, in which a user's label must not begin another."""
+    """Escape control characters and newlines, so that a user's label cannot begin a new line."""
     return visible(text).replace("\n", "\\n")
 
 
 def labelled(lines: Iterable[tuple[str, str]]) -> str:
     """Write labels and text as lines."""
-    return "\n".join(on_one_line(f"{label:{_LABEL}} {text}") for label, text in lines)
+    return "\n".join(on_one_line(f"{label:{_LABEL_WIDTH}} {text}") for label, text in lines)
 
 
 def folded(text: str, width: int) -> str:
-    """Fold the long lines that `labelled` wrote, under their own text. A table's rows stay whole."""
-    wrapper = textwrap.TextWrapper(max(width, 3 * _LABEL), subsequent_indent=" " * (_LABEL + 1), break_on_hyphens=False)
-    is_labelled = re.compile(rf"(?=.{{{_LABEL}}} \S)(\S+ )+ +(\S+ )*\S+").fullmatch
+    """Wrap the long lines that `labelled` wrote, with a hanging indent. A table's rows are not wrapped."""
+    indent = " " * (_LABEL_WIDTH + 1)
+    wrapper = textwrap.TextWrapper(max(width, 3 * _LABEL_WIDTH), subsequent_indent=indent, break_on_hyphens=False)
+    is_labelled = re.compile(rf"(?=.{{{_LABEL_WIDTH}}} \S)(\S+ )+ +(\S+ )*\S+").fullmatch
     return "\n".join(wrapper.fill(line) if is_labelled(line) else line for line in text.split("\n"))
 
 

@@ -1,4 +1,4 @@
-"""The words for what was measured: strengths against loads, or lives against required lives."""
+"""Rewording messages about strengths and loads, for data that are lives and required lives."""
 
 from __future__ import annotations
 

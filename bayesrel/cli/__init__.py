@@ -1,4 +1,4 @@
-"""The command line's boundary, where every outcome becomes a message and an exit status.
+"""The command line. `main` turns every outcome into a message and an exit status.
 
 Nothing heavy is imported until the arguments have been parsed.
 """
@@ -22,12 +22,14 @@ BAD_INPUT, OUTPUT_LOST, UNEXPECTED, INTERRUPTED = 2, 3, 4, 130
 
 
 def _failed(message: str, status: int) -> int:
+    """Print a message on standard error, and return the exit status."""
     print(f"bayesrel: {message}", file=sys.stderr)
     return status
 
 
 def _run(argv: Sequence[str]) -> int:
-    doubts: list[str] = []  # a result repeats them among its own warnings, so they are shown only if there is none
+    """Parse the arguments and run the command, turning each error into a message and a status."""
+    doubts: list[str] = []  # the reader's; a result repeats them, so they are printed here only if the command fails
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         if issubclass(category, ReadingWarning):
@@ -54,7 +56,7 @@ def _run(argv: Sequence[str]) -> int:
         return _failed("interrupted", INTERRUPTED)
     except MemoryError:
         return _failed("error: out of memory. Ask for fewer draws, or merge equal rows with a count.", UNEXPECTED)
-    except BaseException as error:  # a panic in compiled code is no Exception
+    except BaseException as error:  # a panic in compiled code is not an Exception
         if os.environ.get("BAYESREL_TRACEBACK"):
             traceback.print_exc()
         return _failed(
@@ -66,21 +68,22 @@ def _run(argv: Sequence[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 1 for a validation or a check that fails, and higher for a failure."""
-    if argv is None:  # the process is ours, and need not spend half a second collecting PyMC's objects as it ends
+    if argv is None:  # run as a program: skip the half second that collecting PyMC's objects takes at exit
         atexit.register(gc.freeze)
-    output, messages, leaving = Stream(sys.stdout), Stream(sys.stderr), None
+    output, messages = Stream(sys.stdout), Stream(sys.stderr)
+    argparse_exit = None
     with redirect_stdout(output), redirect_stderr(messages):  # type: ignore[type-var]
         try:
             status = _run(sys.argv[1:] if argv is None else argv)
         except SystemExit as error:  # argparse has printed its help, or its complaint
-            status, leaving = int(error.code or 0), error
+            status, argparse_exit = int(error.code or 0), error
         output.flush()
         if output.loss:
             _failed(f"error: cannot write to standard output: {output.loss}. Give --out to keep the result.", status)
         messages.flush()
-    warnings_lost = messages.loss and messages.stream is not None  # whoever closed it did not want them
+    warnings_lost = messages.loss and messages.stream is not None  # closing standard error on purpose loses nothing
     if status < BAD_INPUT and (output.loss or warnings_lost):
         return OUTPUT_LOST
-    if leaving:
-        raise leaving
+    if argparse_exit:
+        raise argparse_exit
     return status

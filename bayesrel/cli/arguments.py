@@ -1,10 +1,11 @@
-"""The commands' options."""
+"""The argument parser."""
 
 from __future__ import annotations
 
 import argparse
 import re
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from bayesrel._version import __version__
@@ -22,14 +23,32 @@ _EXAMPLES = """examples:
   bayesrel estimate analysis.toml --method exact --json
   bayesrel report analysis.toml --out report.html"""
 
-_OUT = {
+_COMMANDS = {
+    "read": "show how a table is read, with its first rows and any doubts",
+    "fit": "give the bound on R and, with a target, the verdict",
+    "basis": "compute A- and B-basis, characteristic and design values from strength data",
+    "estimate": "estimate R by one method, such as a closed form or the MLE",
+    "validate": "set every method that applies beside NUTS",
+    "priors": "compare the analysis file's [prior_sets], or its priors with the defaults",
+    "compare": "rank families by leave-one-out prediction",
+    "designs": "find the most reliable of several designs or suppliers, with a file for each",
+    "report": "write a self-contained HTML report",
+    "study": "run the analysis file's simulation [study]",
+    "plan": "find how many more specimens or batches are likely to show a target",
+}
+
+_WRITES = "also write .json, .txt, .csv, .md or .tex"
+_OUT_HELP = {
+    "fit": f"{_WRITES}; .nc saves the fit",
+    **dict.fromkeys(("validate", "priors", "compare", "designs"), f"{_WRITES}; .png plots it"),
+    "study": f"{_WRITES}; .nc keeps the Dataset and .png plots it",
     "report": "the page to write (default report.html)",
     "read": "write the layout as an analysis file (.toml) to edit and keep; or write .json or .txt",
 }
 
 
-class _Pairs(argparse.Action):
-    """Collects NAME=VALUE into a table, and refuses two values for one name."""
+class _NameValuePairs(argparse.Action):
+    """Collects NAME=VALUE into a dict, and refuses two values for one name."""
 
     def __init__(self, unnamed: str | None = None, **options: Any) -> None:
         super().__init__(**options)
@@ -48,8 +67,8 @@ class _Pairs(argparse.Action):
         setattr(namespace, self.dest, table | {name: value})
 
 
-class _Last(argparse.Action):
-    """Keeps an option's last value, as commands do, and says so if that overrides another."""
+class _WarnIfRepeated(argparse.Action):
+    """Keeps an option's last value, and warns if that overrides an earlier one."""
 
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
         earlier = getattr(namespace, self.dest, None)
@@ -58,7 +77,7 @@ class _Last(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
-_PAIRS: dict[str, Any] = {"action": _Pairs, "default": {}}
+_PAIRS: dict[str, Any] = {"action": _NameValuePairs, "default": {}}
 _REPEATED: dict[str, Any] = {"action": "append", "default": []}
 _FORMS = {"text": {}, "number": {"type": float}, "list": _REPEATED, "table": _PAIRS}
 
@@ -76,14 +95,15 @@ def _model_options(command: argparse.ArgumentParser, with_load: bool) -> None:
 
 
 def _row_numbers(text: str) -> list[int]:
-    """Read the likes of ``2,10-12``."""
+    """Read row numbers and ranges, such as ``2,10-12``."""
     spans = [part.split("-") for part in text.split(",")]
     if not all(len(span) <= 2 and all(end.strip().isdecimal() and len(end) < 8 for end in span) for span in spans):
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of rows such as 2,10-12")
     return [number for span in spans for number in range(int(span[0]), int(span[-1]) + 1)]
 
 
-def _codes(text: str) -> list[str]:
+def _missing_codes(text: str) -> list[str]:
+    """Split the codes of ``--missing`` at commas, unless the comma could be a decimal mark."""
     if re.fullmatch(r"[+-]?\d+,\d+", text):
         raise argparse.ArgumentTypeError(f"{text} could be one code or two. Write a decimal point, or repeat the flag")
     return text.split(",")
@@ -128,7 +148,7 @@ def _reading_options(command: argparse.ArgumentParser, with_load: bool) -> None:
         "--missing",
         metavar="CODE",
         action="extend",
-        type=_codes,
+        type=_missing_codes,
         default=[],
         help="a code for a missing value, such as -999 or MM; also (blank) and (none)",
     )
@@ -143,57 +163,30 @@ def _reading_options(command: argparse.ArgumentParser, with_load: bool) -> None:
     add("--unit", type=printable, help="the unit of measurement, for labels")
 
 
-def parser() -> argparse.ArgumentParser:
-    """Build the parser."""
-    top = argparse.ArgumentParser(
-        prog="bayesrel",
-        description="Bayesian stress-strength reliability, R = P(stress < strength), from censored tests.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+def _common_options(command: argparse.ArgumentParser, name: str) -> None:
+    add = command.add_argument
+    if name == "study":
+        add("files", nargs=1, metavar="FILE", help="an analysis file (.toml)")
+    else:
+        files = "an analysis file (.toml), a data file, one for each side or part, a saved fit (.nc) or example:NAME"
+        add("files", nargs="+", metavar="FILE", help=files)
+    add("--json", action="store_true", help="print JSON")
+    add("--seed", type=int, help="the same seed gives the same result")
+    add("--out", metavar="FILE", help=_OUT_HELP.get(name, _WRITES))
+    add("--quiet", action="store_true", help="show no progress")
+    add(
+        "--define",
+        metavar="TEXT",
+        **_REPEATED,
+        help="a family of your own, used if none is named: 'kuma: cdf = 1 - (1 - x^a)^b; support = 0, 1'",
     )
-    top.add_argument("--version", action="version", version=f"bayesrel {__version__}")
-    subparsers = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    commands = {}
-    for name, purpose, outputs in (
-        ("read", "show how a table is read, with its first rows and any doubts", ""),
-        ("fit", "give the bound on R and, with a target, the verdict", "; .nc saves the fit"),
-        ("basis", "compute A- and B-basis, characteristic and design values from strength data", ""),
-        ("estimate", "estimate R by one method, such as a closed form or the MLE", ""),
-        ("validate", "set every method that applies beside NUTS", "; .png plots it"),
-        ("priors", "compare the analysis file's [prior_sets], or its priors with the defaults", "; .png plots it"),
-        ("compare", "rank families by leave-one-out prediction", "; .png plots it"),
-        ("designs", "find the most reliable of several designs or suppliers, with a file for each", "; .png plots it"),
-        ("report", "write a self-contained HTML report", ""),
-        ("study", "run the analysis file's simulation [study]", "; .nc keeps the Dataset and .png plots it"),
-        ("plan", "find how many more specimens or batches are likely to show a target", ""),
-    ):
-        commands[name] = command = subparsers.add_parser(
-            name, help=purpose, description=purpose[0].upper() + purpose[1:] + "."
-        )
-        command.register("action", None, _Last)
-        data = "" if name == "study" else ", a data file, one for each side or part, a saved fit (.nc) or example:NAME"
-        command.add_argument(
-            "files", nargs=1 if name == "study" else "+", metavar="FILE", help=f"an analysis file (.toml){data}"
-        )
-        command.add_argument("--json", action="store_true", help="print JSON")
-        command.add_argument("--seed", type=int, help="the same seed gives the same result")
-        out = _OUT.get(name, f"also write .json, .txt, .csv, .md or .tex{outputs}")
-        command.add_argument("--out", metavar="FILE", help=out)
-        command.add_argument("--quiet", action="store_true", help="show no progress")
-        command.add_argument(
-            "--define",
-            metavar="TEXT",
-            action="append",
-            default=[],
-            help="a family of your own, used if none is named: 'kuma: cdf = 1 - (1 - x^a)^b; support = 0, 1'",
-        )
-        if name != "study":
-            _model_options(command, with_load=name != "basis")
 
-    def add(names: str, *flags: str, **options: Any) -> None:
-        for name in names.split():
-            commands[name].add_argument(*flags, **options)
 
+type _Add = Callable[..., None]
+"""Like ``add_argument``, with a first argument that names the commands that take the flag."""
+
+
+def _sampling_options(add: _Add) -> None:
     sampling = "fit validate priors compare designs report"
     level = "the level of intervals and bounds (default 0.95)"
     add(f"{sampling} estimate study plan", "--ci-prob", type=float, metavar="P", help=level)
@@ -213,6 +206,9 @@ def parser() -> argparse.ArgumentParser:
         metavar="KIND",
         help="eti or hdi; for mle, logit or plain; for bootstrap, percentile, t, bc or bca",
     )
+
+
+def _verdict_options(add: _Add) -> None:
     add("fit report plan", "--target", type=float, metavar="R", help="a reliability to meet, such as 0.99")
     add("fit report plan", "--max-failure", type=float, metavar="P", help="the same as a failure probability: 1e-5")
     add("fit report", "--check", action="store_true", help="exit with status 1 unless the verdict is 'met'")
@@ -220,6 +216,9 @@ def parser() -> argparse.ArgumentParser:
     add("basis", "--content", type=float, metavar="SHARE", help="also the limit that this share of parts exceeds")
     add("basis", "--confidence", type=float, metavar="P", help="the confidence of that limit (default 0.95)")
     add("fit report basis plan", "--accept", metavar="CODE=REASON", **_PAIRS, help="accept a doubt, and record why")
+
+
+def _result_options(add: _Add) -> None:
     add(
         "fit",
         "--percentiles",
@@ -269,6 +268,9 @@ def parser() -> argparse.ArgumentParser:
     add("report", "--part", type=printable, metavar="NAME", help="the part's name or number")
     add("report", "--prepared-by", type=printable, metavar="NAME", help="who prepared the report")
     add("report", "--approved-by", type=printable, metavar="NAME", help="who is to approve it")
+
+
+def _simulation_options(add: _Add) -> None:
     add("study", "--replicates", type=int, help="overrides the file's; at most 100,000,000")
     add("study", "--checkpoint", metavar="FOLDER", help="keep finished work here, and resume from it")
     add("study plan", "--workers", type=int, help="local cores to use (default all)")
@@ -283,4 +285,33 @@ def parser() -> argparse.ArgumentParser:
     add("plan", "--side", help="strength or stress: test only this side further")
     add("plan", "--robust", **switch, help="judge by the verdict (the default with a pilot), or by the own bound")
     add("plan", "--simulations", type=int, help="tests simulated for each design")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Build the parser."""
+    top = argparse.ArgumentParser(
+        prog="bayesrel",
+        description="Bayesian stress-strength reliability, R = P(stress < strength), from censored tests.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"bayesrel {__version__}")
+    subparsers = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {}
+    for name, purpose in _COMMANDS.items():
+        description = purpose[0].upper() + purpose[1:] + "."
+        commands[name] = command = subparsers.add_parser(name, help=purpose, description=description)
+        command.register("action", None, _WarnIfRepeated)
+        _common_options(command, name)
+        if name != "study":
+            _model_options(command, with_load=name != "basis")
+
+    def add(names: str, *flags: str, **options: Any) -> None:
+        for name in names.split():
+            commands[name].add_argument(*flags, **options)
+
+    _sampling_options(add)
+    _verdict_options(add)
+    _result_options(add)
+    _simulation_options(add)
     return top

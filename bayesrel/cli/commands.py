@@ -1,25 +1,26 @@
-"""Each command: call the library, and print or write what it returns."""
+"""The commands. Each calls the library, and returns an `Output` to print or write."""
 
 from __future__ import annotations
 
 import argparse
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.designs import designs_of
 from bayesrel.cli.inputs import (
-    OF_A_RUN,
+    DATA_RECORD,
+    SAMPLER_FLAGS,
     families_of,
     fit_of,
     given,
+    keep_strength_only,
     model_of,
     needs_sampling,
     sampling_of,
     settings_of,
-    without_load,
 )
 from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, show, write
@@ -44,24 +45,39 @@ _PLAN_KEYS = (
 ).split()
 
 
-def _without_warnings(table: Any) -> tuple[str, list[str]]:
-    """Split a table's text from its warnings, which go to standard error."""
-    notes = table.attrs["notes"]
-    bare = table.with_notes([note for note in notes if not note.startswith("Warning: ")])
-    return repr(bare), [note.removeprefix("Warning: ") for note in notes if note.startswith("Warning: ")]
+def _table_output(table: Any, data: Mapping[str, Any], **more: Any) -> Output:
+    """Return the output of a table, with its warnings taken out of its text, as they go to standard error."""
+    notes = [note for note in table.attrs["notes"] if not note.startswith("Warning: ")]
+    more.setdefault("warnings", _warnings_of(table))
+    return Output(repr(table.with_notes(notes)), data, lambda: table, **more)
+
+
+def _warnings_of(table: Any) -> list[str]:
+    return [note.removeprefix("Warning: ") for note in table.attrs["notes"] if note.startswith("Warning: ")]
 
 
 def _check_status(args: argparse.Namespace, data: Mapping[str, Any]) -> int:
+    """Return 1 if ``--check`` was given and the verdict is not "met", or else 0."""
     return int(args.check and data["verdict"] != "met")
 
 
 def _solved(fit: Any, args: argparse.Namespace, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Solve for what ``--solve`` names. That there is no such value is an answer too."""
+    """Solve for what ``--solve`` names. If there is no solution, return that as the answer."""
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # its text has them
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the solution's text repeats them
             return fit.solve(args.solve, **given(args, "target", "max_failure"), accept=settings["accept"]).to_dict()
     except NoSolutionError as reason:
         return {"value": None, "name": args.solve, "text": labelled([("Solved", f"there is none. {reason}")])}
+
+
+def _extra_tables(fit: Any, args: argparse.Namespace) -> Iterator[tuple[str, Any]]:
+    """Yield the tables that flags ask for, each with its key in the JSON."""
+    if args.percentiles:
+        yield "percentiles", fit.percentiles(args.percentiles)
+    if args.return_levels is not None:
+        yield "return_levels", fit.return_levels(list(map(numeric, args.return_levels)) or None)
+    if args.along:
+        yield "along", fit.along(args.along)
 
 
 def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
@@ -73,38 +89,40 @@ def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     shown = {"robust": robust, "accept": settings["accept"], **given(args, "target", "max_failure")}
     data = fit.to_dict(**shown)
     verbose = args.verbose or not data["verdict"]
-    text = fit.text(**shown, verbose=verbose)
-    text += "" if verbose else "\n\n--verbose adds the other bounds, the estimates and the parameters."
+    sections = [fit.text(**shown, verbose=verbose)]
+    if not verbose:
+        sections.append("--verbose adds the other bounds, the estimates and the parameters.")
     if args.solve:
-        solved = _solved(fit, args, settings)
-        text, data = f"{text}\n\n{solved['text']}", data | {"solved": solved}
-    if args.percentiles:
-        table = fit.percentiles(args.percentiles)
-        text, data = f"{text}\n\n{table!r}", data | {"percentiles": table.records()}
-    if args.return_levels is not None:
-        table = fit.return_levels(list(map(numeric, args.return_levels)) or None)
-        text, data = f"{text}\n\n{table!r}", data | {"return_levels": table.records()}
-    if args.along:
-        table = fit.along(args.along)
-        text, data = f"{text}\n\n{table!r}", data | {"along": table.records()}
+        data["solved"] = _solved(fit, args, settings)
+        sections.append(data["solved"]["text"])
+    for name, table in _extra_tables(fit, args):
+        data[name] = table.records()
+        sections.append(repr(table))
+    text = "\n\n".join(sections)
     return Output(text, data, fit.summary, data["warnings"], save=fit.save, status=_check_status(args, data))
 
 
 def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    without_load(settings)
+    keep_strength_only(settings)
     at = settings["fit"].model.conditions if "fit" in settings else settings.get("at", {})
     model = model_of(args, settings, at_any_condition=True)
-    del settings["what was read"]["known_sides"]
+    del settings[DATA_RECORD]["known_sides"]
     side = model.strengths[0]
     known, priors = stated_of(model, side, None, "strength")
     own = {name: value for name, value in at.items() if find_column(name, side.conditions)}
     found = br.basis(
-        model.strength, side.family.as_defined, **side.options | {"at": own}, known=known, priors=priors,
-        random_seed=args.seed, progressbar=not args.quiet, accept=settings["accept"],
+        model.strength,
+        side.family.as_defined,
+        **side.options | {"at": own},
+        known=known,
+        priors=priors,
+        random_seed=args.seed,
+        progressbar=not args.quiet,
+        accept=settings["accept"],
         **given(args, "content", "confidence"),
-    )  # fmt: skip
-    text, status = _without_warnings(found.table)[0], int(args.check and bool(found.blocked_by))
-    return Output(text, found.to_dict(), lambda: found.table, found.warnings, status=status)
+    )
+    status = int(args.check and bool(found.blocked_by))
+    return _table_output(found.table, found.to_dict(), warnings=found.warnings, status=status)
 
 
 def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
@@ -127,7 +145,7 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     if any(isinstance(end, float) and not 0 <= end <= 1 for end in ends):
         raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
     options = given(args, "approximations", "loss", "asymmetry") | sampling_of(args)
-    is_saved_run = "fit" in settings and not given(args, *OF_A_RUN)
+    is_saved_run = "fit" in settings and not given(args, *SAMPLER_FLAGS)
     result = br.validate(settings["fit"] if is_saved_run else model, formulas, **options)
     return Output(
         repr(result),
@@ -140,18 +158,14 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 
 def _comparison(result: Any, plot: str = "forest") -> Output:
-    return Output(
-        _without_warnings(result.table)[0],
-        result.to_dict(),
-        lambda: result.table,
-        result.warnings,
-        lambda: getattr(br.plots, plot)(result),
-    )
+    return _table_output(result.table, result.to_dict(), plot=lambda: getattr(br.plots, plot)(result))
 
 
 def _priors(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     model = model_of(args, settings)
-    sets: Any = settings.get("prior_sets") or ({"given": {}} if model.priors else {}) | {"default": None}
+    sets = settings.get("prior_sets")
+    if not sets:
+        sets = {"given": {}, "default": None} if model.priors else {"default": None}
     return _comparison(br.compare_priors(model, sets, **sampling_of(args)))
 
 
@@ -199,46 +213,46 @@ def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     return Output("\n".join([*verdict, f"Wrote {path}"]), data, warnings=data["warnings"], status=status)
 
 
-def _simulation(args: argparse.Namespace, settings: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
-    """Merge the file's table for this command with the options."""
-    options = checked_keys(f"key in [{args.command}]:", settings.get(args.command, {}), keys) | given(
-        args, *keys, "workers", "checkpoint"
-    )
+def _simulation_options(args: argparse.Namespace, settings: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """Merge the file's ``[study]`` or ``[plan]`` table with the flags."""
+    options = checked_keys(f"key in [{args.command}]:", settings.get(args.command, {}), keys)
+    options |= given(args, *keys, "workers", "checkpoint")
     seed = options.pop("seed", None)
     return options | {"random_seed": seed, "client": args.scheduler, "progressbar": not args.quiet}
 
 
-def _structure(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _model_options(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings that describe the model, for a study or a plan with no data."""
     stated = {name: settings[name] for name in (*OPTION_NAMES, "strength", "stress") if name in settings}
     return {"family": DEFAULT_FAMILY} | stated | of_loads(settings)
 
 
-def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    options, structure = _simulation(args, settings, _STUDY_KEYS), _structure(settings)
-    if not {"truth", "schemes"} <= set(options):
-        raise InputError(f"{args.files[0]} needs a [study] table with truth and schemes.")
-    sets = {"[study] priors": options.pop("priors", None), "[prior_sets]": settings.get("prior_sets")}
-    sets["[priors]"] = {"given": settings["priors"]} if settings.get("priors") else None
-    stated = [name for name in sets if sets[name]]
+def _study_priors(of_study: Any, settings: Mapping[str, Any]) -> Any:
+    """Return the first sets of priors that the file gives, and warn of any others."""
+    sources = {
+        "[study] priors": of_study,
+        "[prior_sets]": settings.get("prior_sets"),
+        "[priors]": {"given": settings["priors"]} if settings.get("priors") else None,
+    }
+    stated = [name for name, sets in sources.items() if sets]
     for name in stated[1:]:
         warnings.warn(f"{name} was not used: the study takes its priors from {stated[0]}.", stacklevel=1)
-    structure["priors"] = sets[stated[0]] if stated else None
-    result = br.study(**structure | options)
-    table = br.study_table(result)
+    return sources[stated[0]] if stated else None
 
-    text, notes = _without_warnings(table)
-    return Output(
-        text,
-        {**result.attrs, "rows": table.records(), "warnings": notes},
-        lambda: table,
-        notes,
-        lambda: br.plots.study(result),
-        lambda path: write_netcdf(path, result),
-    )
+
+def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    options = _simulation_options(args, settings, _STUDY_KEYS)
+    if not {"truth", "schemes"} <= set(options):
+        raise InputError(f"{args.files[0]} needs a [study] table with truth and schemes.")
+    options["priors"] = _study_priors(options.get("priors"), settings)
+    result = br.study(**_model_options(settings) | options)
+    table = br.study_table(result)
+    data = {**result.attrs, "rows": table.records(), "warnings": _warnings_of(table)}
+    return _table_output(table, data, plot=lambda: br.plots.study(result), save=lambda path: write_netcdf(path, result))
 
 
 def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    options = _simulation(args, settings, _PLAN_KEYS) | {"accept": settings["accept"]}
+    options = _simulation_options(args, settings, _PLAN_KEYS) | {"accept": settings["accept"]}
     for stated, other in (("target", "max_failure"), ("max_failure", "target")):
         if given(args, stated):  # a flag overrides the file's target, however that is given
             options.pop(other, None)
@@ -246,10 +260,9 @@ def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
         model = model_of(args, settings)
         table = br.plan(settings.get("fit", model), **options)
     else:
-        table = br.plan(**_structure(settings), **options)
-    text, notes = _without_warnings(table)
+        table = br.plan(**_model_options(settings), **options)
     data = {"rows": table.records(), "notes": table.attrs["notes"], "truly_met": table.attrs["truly_met"]}
-    return Output(text, data | {"warnings": notes}, lambda: table, notes)
+    return _table_output(table, data | {"warnings": _warnings_of(table)})
 
 
 _COMMANDS = {
@@ -267,6 +280,19 @@ _COMMANDS = {
 }
 
 
+def _check_target(args: argparse.Namespace) -> None:
+    """Refuse, before any work is done, a target that cannot be used, or a flag that needs a target and has none."""
+    goal = Target.of(**given(args, "target", "max_failure"))
+    if args.command not in ("fit", "report"):
+        return
+    if goal:
+        goal.to_sign()
+    elif args.check:
+        raise InputError("--check needs something to check. Give --target or --max-failure.")
+    elif getattr(args, "solve", None):
+        raise InputError("--solve needs a target to meet. Give --target or --max-failure.")
+
+
 @new_list()
 def run(args: argparse.Namespace) -> int:
     """Run the parsed command, and return its exit status."""
@@ -274,15 +300,9 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         check_out(args)
     settings["accept"] = read_accept(settings.get("accept")) | read_accept(getattr(args, "accept", None))
-    goal = Target.of(**given(args, "target", "max_failure"))
-    if args.command in ("fit", "report") and goal:
-        goal.to_sign()
-    if args.command in ("fit", "report") and args.check and not goal:
-        raise InputError("--check needs something to check. Give --target or --max-failure.")
-    if getattr(args, "solve", None) and not goal:
-        raise InputError("--solve needs a target to meet. Give --target or --max-failure.")
+    _check_target(args)
     output = _COMMANDS[args.command](args, settings)
-    as_json = json.dumps(plain({**settings.get("what was read", {}), **output.data}), indent=2, allow_nan=False)
+    as_json = json.dumps(plain({**settings.get(DATA_RECORD, {}), **output.data}), indent=2, allow_nan=False)
     try:
         if args.out:
             with working("Writing", not args.quiet):

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from bayesrel.cli.inputs import fit_of, settings_of
+from bayesrel.cli.inputs import DATA_RECORD, fit_of, settings_of
 from bayesrel.cli.outputs import check_out
 from bayesrel.effects.arguments import Wanted
 from bayesrel.effects.columns import find_column
@@ -15,23 +15,23 @@ from bayesrel.io.analysis import build_model
 from bayesrel.model.conditions import covariate_named
 
 
-def _with_own_level(settings: dict[str, Any], column: str) -> None:
+def _add_category(settings: dict[str, Any], column: str) -> None:
     """Give each level of a column its own location and spread, unless the settings say how it enters."""
     if not find_column(column, Wanted.of(settings).columns):
         for option in ("covariates", "spread"):
             settings[option] = [*several(option, settings.get(option, ())), f"category({column})"]
-    anywhere = build_model(settings | {"at": {}}, at_any_condition=True)
-    category = covariate_named(anywhere, column).column
+    model = build_model(settings | {"at": {}}, at_any_condition=True)
+    category = covariate_named(model, column).column
     stated = {name: value for name, value in settings.get("at", {}).items() if not find_column(name, [category])}
-    settings["at"] = stated | {category: anywhere.conditions[category]}
+    settings["at"] = stated | {category: model.conditions[category]}
 
 
-def _levels(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:
+def _fits_by_level(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:
     """Fit one table, and return the fit at each level of the category that ``--by`` names."""
     if len(args.files) > 1:
         raise InputError("--by compares the levels of a column of one table. Give one file, or leave out --by.")
     if "fit" not in settings:
-        _with_own_level(settings, args.by)
+        _add_category(settings, args.by)
     fit = fit_of(args, settings)
     category = covariate_named(fit.model, args.by)
     if not category.levels:
@@ -42,17 +42,17 @@ def _levels(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any
 def designs_of(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:
     """Return each design's fit by its name. With several files, each has its own settings."""
     if args.by:
-        return _levels(args, settings)
+        return _fits_by_level(args, settings)
     stems = [Path(name.removeprefix("example:")).stem for name in args.files]
     names = stems if len(set(stems)) == len(stems) else args.files
     if len(set(names)) < 2:
         raise InputError("Give a file for each design, or one table and --by COLUMN.")
-    each = {
+    args_by_name = {
         name: argparse.Namespace(**vars(args) | {"files": [file]}) for name, file in zip(names, args.files, strict=True)
     }
-    own = {name: settings_of(alone) for name, alone in each.items()}
+    settings_by_name = {name: settings_of(own) for name, own in args_by_name.items()}
     if args.out:
         check_out(args)
-    fits = {name: fit_of(each[name], own[name]) for name in each}
-    settings["what was read"] = {"designs": {name: own[name]["what was read"] for name in each}}
+    fits = {name: fit_of(own, settings_by_name[name]) for name, own in args_by_name.items()}
+    settings[DATA_RECORD] = {"designs": {name: own[DATA_RECORD] for name, own in settings_by_name.items()}}
     return fits

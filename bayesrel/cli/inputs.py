@@ -1,4 +1,4 @@
-"""From a command's files and options to a model, or its fit."""
+"""Turning a command's files and flags into settings, a model or a fit."""
 
 from __future__ import annotations
 
@@ -23,8 +23,10 @@ from bayesrel.utilities.inputs import named_as_input
 from bayesrel.utilities.paths import user_path
 from bayesrel.utilities.progress import working
 
-OF_A_RUN = ("draws", "tune", "chains", "target_accept", "sampler")
-"""The options that ask for a new run of a saved fit's model."""
+SAMPLER_FLAGS = ("draws", "tune", "chains", "target_accept", "sampler")
+"""The sampler's flags. With a saved fit, any of them asks for a new run."""
+DATA_RECORD = "data_record"
+"""The key of the settings under which `model_of` leaves a description of the data, for the JSON."""
 _READING = [each.name for each in fields(Options)]
 _FILES = (
     "Give one analysis file, one saved fit, one data file, or two data files: strength, then stress. With --system, "
@@ -78,9 +80,9 @@ def _overrides(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _data(names: Sequence[str], paths: Sequence[Path], changes: Mapping[str, Any]) -> Any:
-    """Say which side each data file is of. A system's parts or stages can each have one, before that of the stress."""
+    """Assign the data files to the sides. A system's parts or stages can each have one, before the stress's."""
     system, has_stress = System.of(changes.get("system")), "stress" not in changes
-    count = len(paths) - has_stress
+    count = len(paths) - 1 if has_stress else len(paths)
     if count > 1 and count == (system.n if system.stages == 1 else system.stages):
         parts = [
             numeric(name) if is_known_side(name, Path()) else path for name, path in zip(names, paths, strict=True)
@@ -91,74 +93,104 @@ def _data(names: Sequence[str], paths: Sequence[Path], changes: Mapping[str, Any
     return paths[0] if len(paths) == 1 else {"strength": paths[0], "stress": paths[1]}
 
 
+def _saved_fit(args: argparse.Namespace, path: Path, overrides: dict[str, Any]) -> Any:
+    """Load a saved fit, at any conditions that ``--at`` gives. Refuse every other change to its model."""
+    conditions = overrides.pop("at", None)
+    if args.command != "compare":  # there, a defined family is one more to compare
+        overrides |= given(args, "define")
+    for text in args.define:
+        _define(text)
+    if overrides:
+        raise InputError(
+            f"A saved fit already fixes its model, so {next(iter(overrides))} cannot be changed. Give the data instead."
+        )
+    fit = br.load(path)
+    return fit.at(conditions) if conditions else fit
+
+
+def _apply_overrides(settings: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Put the flags' settings in place of the file's. A table is merged key by key."""
+    if "plausible" in overrides and not isinstance(settings.get("plausible", {}), dict):  # one list for both sides
+        tested = [role for role in ROLES if role not in settings and role not in overrides]
+        settings["plausible"] = dict.fromkeys(tested, settings["plausible"])
+    for name, other in (("life", "loads"), ("loads", "life")):
+        if name in overrides:  # a flag overrides the file's count of loads, however that is given
+            settings.pop(other, None)
+    for name, value in overrides.items():
+        are_tables = isinstance(value, dict) and isinstance(settings.get(name), dict)
+        settings[name] = settings[name] | value if are_tables else value
+
+
 def settings_of(args: argparse.Namespace) -> dict[str, Any]:
-    """Merge the files and the options. A saved fit appears under ``fit``."""
+    """Merge the files and the flags into the keys of an analysis file. A saved fit appears under ``fit``."""
     paths = [
         named_as_input(br.datasets.path(name.removeprefix("example:")) if name.startswith("example:") else name)
         for name in args.files
     ]
-    suffix, changes = paths[0].suffix.lower(), _overrides(args)
+    suffix, overrides = paths[0].suffix.lower(), _overrides(args)
     if len(paths) > 1 and suffix in (".toml", ".nc"):
         raise InputError(_FILES)
     if suffix == ".nc":
-        conditions = changes.pop("at", None)
-        changes |= given(args, "define") if args.command != "compare" else {}
-        for text in args.define:
-            _define(text)
-        if changes:
-            raise InputError(
-                f"A saved fit already fixes its model, so {next(iter(changes))} cannot be changed. Give the data "
-                "instead."
-            )
-        fit = br.load(paths[0])
-        return {"fit": fit.at(conditions) if conditions else fit}
-    settings = read_settings(paths[0]) if suffix == ".toml" else {"data": _data(args.files, paths, changes)}
+        return {"fit": _saved_fit(args, paths[0], overrides)}
+    settings = read_settings(paths[0]) if suffix == ".toml" else {"data": _data(args.files, paths, overrides)}
     if defined := [_define(text) for text in args.define]:
-        if len(defined) > 1 and "family" not in settings | changes:
+        if len(defined) > 1 and "family" not in settings | overrides:
             raise InputError(f"Several families are defined. Choose with --family, as in --family {defined[0]}.")
         settings.setdefault("family", defined[0])
-    if "plausible" in changes and not isinstance(settings.get("plausible", {}), dict):  # one list for both sides
-        settings["plausible"] = {role: settings["plausible"] for role in ROLES if role not in settings | changes}
-    for name, other in (("life", "loads"), ("loads", "life")):
-        if name in changes:  # a flag overrides the file's count of loads, however that is given
-            settings.pop(other, None)
-    for name, value in changes.items():
-        are_tables = isinstance(value, dict) and isinstance(settings.get(name), dict)
-        settings[name] = settings[name] | value if are_tables else value
+    _apply_overrides(settings, overrides)
     read_earlier(settings, Path())
     return settings
 
 
-def without_load(settings: dict[str, Any]) -> None:
-    """Make settings describe the strength alone, against a load that stands in for none."""
-    model = settings["fit"].model if "fit" in settings else None
-    for name, default in ((each.name, each.default) for each in OPTIONS if each.concerns == "service"):
-        if (getattr(model, name) if model else settings.get(name, default)) != default:
-            raise InputError(f"basis describes the material as it was tested, so it takes no {name}. Leave that out.")
-    if model.mode if model else settings.get("mode"):
+def _stated(settings: Mapping[str, Any], name: str, default: Any = None) -> Any:
+    """Return a model option from the saved fit if there is one, or else from the settings."""
+    return getattr(settings["fit"].model, name) if "fit" in settings else settings.get(name, default)
+
+
+def _refuse_for_basis(settings: Mapping[str, Any]) -> None:
+    """Refuse the options that would change a basis value's meaning."""
+    for option in OPTIONS:
+        if option.concerns == "service" and _stated(settings, option.name, option.default) != option.default:
+            raise InputError(
+                f"basis describes the material as it was tested, so it takes no {option.name}. Leave that out."
+            )
+    if _stated(settings, "mode"):
         raise InputError("basis is for one family, so it takes no mode. Use fit with --mode and --percentiles 10 1.")
-    if isinstance(model.strength, br.Distribution) if model else "strength" in settings:
+    if "strength" in settings or isinstance(_stated(settings, "strength"), br.Distribution):
         raise InputError("basis needs strength data, and the strength is known. Give a data file.")
+
+
+def keep_strength_only(settings: dict[str, Any]) -> None:
+    """Reduce the settings to the strength, for ``basis``, with a warning for each that is dropped.
+
+    A fixed stress of 1 is put in, only so that a model can be built.
+    """
+    _refuse_for_basis(settings)
     for name in ("data", "scheme"):
         if isinstance(settings.get(name), dict):
             settings[name] = {key: entry for key, entry in settings[name].items() if key.lower() != "stress"}
     settings["read"] = {k: v for k, v in settings.get("read", {}).items() if k not in of_loads(settings)}
+    dropped = []
     for name in ("known", "priors"):
         stated = settings.get(name, {})
-        settings[name] = {k: v for k, v in stated.items() if k.lower().partition("_")[0] != "stress"}
-        if of_stress := [key for key in stated if key not in settings[name]]:
-            print(f"Warning: basis reads the strength alone, so {of_stress[0]} plays no part.", file=sys.stderr)
-    if settings["priors"].pop(RELIABILITY, None) or settings.pop("restrict", None) or (model and model.restrict):
-        print("Warning: basis reads the strength alone, with no restriction and no prior on R.", file=sys.stderr)
-    if settings.get("shared") or (model and model.shared):
-        print("Warning: basis reads the strength data alone, so nothing is shared with the stress.", file=sys.stderr)
-    if settings.pop("plausible", None) or (model and model.plausible):
-        print("Warning: basis values are for the one family, so plausible plays no part.", file=sys.stderr)
+        of_stress = [key for key in stated if key.lower().partition("_")[0] == "stress"]
+        settings[name] = {key: entry for key, entry in stated.items() if key not in of_stress}
+        if of_stress:
+            dropped.append(f"basis reads the strength alone, so {of_stress[0]} plays no part.")
+    if settings["priors"].pop(RELIABILITY, None) or _stated(settings, "restrict"):
+        dropped.append("basis reads the strength alone, with no restriction and no prior on R.")
+    if _stated(settings, "shared"):
+        dropped.append("basis reads the strength data alone, so nothing is shared with the stress.")
+    if _stated(settings, "plausible"):
+        dropped.append("basis values are for the one family, so plausible plays no part.")
+    for note in dropped:
+        print(f"Warning: {note}", file=sys.stderr)
+    settings.pop("plausible", None)
     settings |= {"stress": 1.0, "shared": (), "restrict": None}
 
 
 def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_condition: bool = False) -> Any:
-    """Build the model, and say what was read: on standard error, and in `settings` for the JSON."""
+    """Build the model. Describe its data on standard error, and under `DATA_RECORD` in the settings."""
     for path in map(user_path, args.files):
         if not args.quiet and os.path.isfile(path) and (megabytes := path.stat().st_size / 2**20) > 4:
             print(f"Reading {path.name}, {megabytes:.0f} MB...", file=sys.stderr)
@@ -166,27 +198,26 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_conditio
         with working("Reading", not args.quiet):
             model = settings["fit"].model if "fit" in settings else build_model(settings, at_any_condition)
     except InputError as error:
-        raise InputError(
-            f"{args.files[0]}: {error}" if args.files[0].lower().endswith(".toml") else str(error)
-        ) from None
+        where = f"{args.files[0]}: " if args.files[0].lower().endswith(".toml") else ""
+        raise InputError(f"{where}{error}") from None
     for side in model.sampled:
         print(f"Read {side.name}: {side}\n  {side.as_used.account}", file=sys.stderr)
     for side in model.sides:
         if not (side.sample or side.family is FIXED):
             print(f"Known {side.name}: {side}", file=sys.stderr)
-    settings["what was read"] = {"data": model.data_record(), "known_sides": model.known_record()}
+    settings[DATA_RECORD] = {"data": model.data_record(), "known_sides": model.known_record()}
     return model
 
 
 def sampling_of(args: argparse.Namespace) -> dict[str, Any]:
     """Return the arguments of `fit` that flags give."""
-    options = given(args, *OF_A_RUN, "ci_prob", "ci_kind")
+    options = given(args, *SAMPLER_FLAGS, "ci_prob", "ci_kind")
     return options | {"random_seed": args.seed, "progressbar": not args.quiet}
 
 
 def needs_sampling(args: argparse.Namespace, settings: Mapping[str, Any]) -> bool:
     """Tell whether NUTS must run: there is no saved fit, or a flag asks for a new run."""
-    return "fit" not in settings or bool(given(args, *OF_A_RUN, "seed"))
+    return "fit" not in settings or bool(given(args, *SAMPLER_FLAGS, "seed"))
 
 
 def fit_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:

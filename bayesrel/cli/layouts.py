@@ -1,4 +1,4 @@
-"""The command that shows how a table is read, and writes that as an analysis file."""
+"""``bayesrel read``, which shows how a table is read, and can write that as an analysis file."""
 
 from __future__ import annotations
 
@@ -88,7 +88,8 @@ def _layout_lines(name: str, layout: Layout) -> list[str]:
 def _first_rows(sample: Sample) -> list[dict[str, Any]]:
     rows = sample.given.take(slice(_FIRST_ROWS))  # type: ignore[arg-type]
     columns = {"value": rows.value, "status": rows.status, "count": rows.weight}
-    columns |= {"upper": rows.upper} if sample.counts["interval"] else {}
+    if sample.counts["interval"]:
+        columns["upper"] = rows.upper
     columns |= {name: ends for name, ends in (("entry", rows.entry), ("limit", rows.limit)) if ends is not None}
     columns |= {f"{name} (left out)" if name in columns else name: column for name, column in rows.columns.items()}
     return [
@@ -104,6 +105,7 @@ def _sample_lines(side: str, sample: Sample) -> list[str]:
 
 
 def _relative(data: Any, folder: Path) -> Any:
+    """Return the data's path, or each side's, relative to a folder."""
     if isinstance(data, Mapping):
         return {side: _relative(path, folder) for side, path in data.items()}
     try:
@@ -112,7 +114,9 @@ def _relative(data: Any, folder: Path) -> Any:
         return Path(data).resolve().as_posix()
 
 
-def _write(path: Path, settings: Mapping[str, Any], layout: Mapping[str, Any], notes: Sequence[str]) -> None:
+def _write_analysis_file(
+    path: Path, settings: Mapping[str, Any], layout: Mapping[str, Any], notes: Sequence[str]
+) -> None:
     """Write the settings as an analysis file, in which the layout stands for every option of reading."""
     import tomli_w
 
@@ -128,26 +132,39 @@ def _write(path: Path, settings: Mapping[str, Any], layout: Mapping[str, Any], n
     write_text(path, "\n#\n".join(comments) + "\n\n" + text)
 
 
+def _doubts(samples: Mapping[str, Sample]) -> list[str]:
+    """Return the reader's doubts about the samples, and any about gaps in a logger's record."""
+    sources = [sample.source for sample in samples.values() if sample.source]
+    doubts = list(dict.fromkeys(doubt.warning for source in sources for doubt in source.doubts))
+    for side, sample in samples.items():
+        check = record_is_whole(side, sample)
+        if check and check.blocks:
+            doubts.append(check.warning)
+    return doubts
+
+
 def read(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     """Show the layout of the settings' data, with the first rows as they were read and any doubts."""
-    found = _readings(settings)
-    samples = {side: each.sample for side, each in found.items()}
+    by_side = _readings(settings)
+    samples = {side: reading.sample for side, reading in by_side.items()}
     warn_of_unused(Options.of(settings.get("read", {})), list(samples.values()))
     Wanted.of(settings | {"at": {}}, list(samples.values())).check(list(samples.values()))
-    sources = {side: sample.source for side, sample in samples.items() if sample.source}
-    doubts = list(dict.fromkeys(doubt.warning for source in sources.values() for doubt in source.doubts))
-    doubts += [check.warning for check in map(record_is_whole, samples, samples.values()) if check and check.blocks]
-    by_side = {side: each.layout.to_dict() for side, each in found.items()}
-    is_one_table = len({id(each.layout) for each in found.values()}) == 1
-    layout = next(iter(by_side.values())) if is_one_table else by_side
-
-    shown = list(found)[: 1 if is_one_table else None]
-    parts = [_layout_lines(sources[side].name, found[side].layout) for side in shown]
-    parts += [_sample_lines(side, sample) for side, sample in samples.items()]
+    doubts = _doubts(samples)
     notes = [f"Doubt: {doubt}" for doubt in doubts]
-    for role in (role for role in ROLES if role not in found and role not in settings):
-        notes.append(f"The table holds one side. Give the {role} as known (--known-{role}), or in a file of its own.")
-    parts.append(notes if doubts else ["No doubts.", *notes])
+    for role in ROLES:
+        if role not in samples and role not in settings:
+            notes.append(
+                f"The table holds one side. Give the {role} as known (--known-{role}), or in a file of its own."
+            )
+
+    tables = list({id(reading.layout): reading for reading in by_side.values()}.values())  # the sides may share one
+    if len(tables) == 1:
+        layout = tables[0].layout.to_dict()
+    else:
+        layout = {side: reading.layout.to_dict() for side, reading in by_side.items()}
+    sections = [_layout_lines(table.sample.source.name, table.layout) for table in tables if table.sample.source]
+    sections += [_sample_lines(side, sample) for side, sample in samples.items()]
+    sections.append(notes if doubts else ["No doubts.", *notes])
     data = {
         "data": {side: sample.to_dict() for side, sample in samples.items()},
         "doubts": doubts,
@@ -155,7 +172,7 @@ def read(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
         "first_rows": {side: _first_rows(sample) for side, sample in samples.items()},
     }
     return Output(
-        "\n\n".join(map("\n".join, parts)),
+        "\n\n".join(map("\n".join, sections)),
         plain(data),
-        save=lambda path: _write(path, settings, layout, [_HOW_TO_EDIT, *notes]),
+        save=lambda path: _write_analysis_file(path, settings, layout, [_HOW_TO_EDIT, *notes]),
     )

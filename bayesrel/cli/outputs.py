@@ -1,4 +1,4 @@
-"""What a command makes, and writing it to the file that ``--out`` names."""
+"""Printing a command's output, and writing it to the file that ``--out`` names."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _OWN_SUFFIXES = {
 
 
 class Output(NamedTuple):
-    """What a command made. The callables are used only if ``--out`` asks for them."""
+    """A command's result, in each form that it can take. The callables run only if ``--out`` asks for them."""
 
     text: str
     data: Mapping[str, Any]
@@ -42,8 +42,8 @@ class Output(NamedTuple):
     status: int = 0
 
     @property
-    def unsaid(self) -> list[str]:
-        """The warnings that the text does not hold."""
+    def other_warnings(self) -> list[str]:
+        """The warnings that are not already in the text."""
         return [note for note in self.warnings if note not in self.text]
 
 
@@ -75,12 +75,14 @@ def write(output: Output, path: Path, as_json: str) -> None:
         write_bytes(path, picture.getbuffer())
     elif suffix in _STYLES and output.table:
         write_text(path, br.format_table(output.table(), _STYLES[suffix]))
-    elif suffix in (".json", ".txt"):
-        lines = [as_json] if suffix == ".json" else [output.text, *(f"Warning: {note}" for note in output.unsaid)]
+    elif suffix == ".json":
+        write_text(path, visible(f"{as_json}\n"))
+    elif suffix == ".txt":
+        lines = [output.text, *(f"Warning: {note}" for note in output.other_warnings)]
         write_text(path, visible("\n".join([*lines, ""])))
 
 
-def _go_together() -> bool:
+def _streams_are_merged() -> bool:
     """Tell whether standard output and standard error lead to one place, such as a terminal."""
     try:
         return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
@@ -92,5 +94,5 @@ def show(output: Output) -> None:
     """Print the text, folded on a terminal, and the warnings on standard error, unless that would say them twice."""
     is_terminal = getattr(sys.stdout, "isatty", lambda: False)()
     print(folded(output.text, shutil.get_terminal_size().columns) if is_terminal else output.text, flush=True)
-    for note in output.unsaid if _go_together() else output.warnings:
+    for note in output.other_warnings if _streams_are_merged() else output.warnings:
         print(f"Warning: {note}", file=sys.stderr)

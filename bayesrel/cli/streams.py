@@ -1,4 +1,4 @@
-"""Standard output and error, whose failure must neither stop the work nor pass unnoticed."""
+"""A wrapper for standard output and error, so that a failed write neither stops the work nor passes unnoticed."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from bayesrel.text import visible
 
 
 class Stream:
-    """A stream that keeps its first `failure` and drops what follows. A closed one is None."""
+    """Wraps a stream, or None if that is closed. It records the first `failure`, and discards later text."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self.stream = stream
         self.failure: Exception | None = None
 
     def write(self, text: str) -> int:
-        """Write what the stream's encoding can hold, as text. Only a line of progress may begin by going back."""
+        """Write text with its control characters escaped, except a progress line's leading carriage return."""
         with self._guarded():
             if self.stream is None:
                 raise OSError(0, "it is closed")
@@ -28,7 +28,7 @@ class Stream:
         return len(text)
 
     def flush(self) -> None:
-        """Pass on what has been written."""
+        """Flush the stream."""
         with self._guarded():
             if self.stream is not None:
                 self.stream.flush()
@@ -45,7 +45,7 @@ class Stream:
 
     @property
     def loss(self) -> str | None:
-        """Why text was lost. A reader such as ``head`` that closes its pipe has lost nothing that it wanted."""
+        """The reason that text was lost, or None. A pipe that its reader closed, as ``head`` does, is no loss."""
         if self.failure is None or isinstance(self.failure, BrokenPipeError):
             return None
         return getattr(self.failure, "strerror", None) or str(self.failure)

@@ -1,4 +1,4 @@
-"""Tables as CSV, Markdown or LaTeX, in which the user's text stays text."""
+"""`format_table`: tables as CSV, Markdown or LaTeX, with the user's text escaped."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _MARKDOWN = re.compile(
 )
 
 
-def _inert(cell: Any) -> Any:
+def _without_formula(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 
@@ -45,7 +45,7 @@ def _csv(table: Table) -> str:
     rows = plain([list(frame), *frame.itertuples(index=False)])
     # Quoted, so that a spreadsheet that splits at semicolons cannot start a cell inside the text.
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_STRINGS)
-    writer.writerows(map(_inert, row) for row in rows)
+    writer.writerows(map(_without_formula, row) for row in rows)
     return text.getvalue()
 
 

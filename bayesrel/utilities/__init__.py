@@ -1,1 +1,1 @@
-"""Files written whole, progress bars and printed tables."""
+"""File input and output, progress bars and printed tables."""

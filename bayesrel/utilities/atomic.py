@@ -1,4 +1,4 @@
-"""Writing a file so that it is either wholly new or wholly as it was."""
+"""Atomic writes: a file is either replaced completely or left as it was."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from bayesrel.utilities.paths import user_path
 
 
 def write_bytes(path: str | os.PathLike[str], content: bytes | memoryview, is_netcdf: bool = False) -> None:
-    """Write a scratch file beside `path`, which takes its place only once all is on the disk.
+    """Write a temporary file beside `path`, and rename it to `path` once all of it is on the disk.
 
     No input is replaced, except that a fit may be saved again where one was loaded from.
     """

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Stop the collector from walking, again and again, the many objects that a long table or a large import makes."""
+    """Disable the garbage collector, which would repeatedly scan the objects of a long table or a large import."""
     running = gc.isenabled()
     gc.disable()
     try:

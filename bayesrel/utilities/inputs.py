@@ -1,4 +1,4 @@
-"""Opening input files, and the one list of them: none may be written over, and a report records them all."""
+"""Reading input files, and keeping a list of them, so that none is overwritten and a report can record them."""
 
 from __future__ import annotations
 
@@ -24,30 +24,30 @@ class InputFile(NamedTuple):
     is_saved_fit: bool = False
 
 
-_OF_THE_PROCESS: dict[Path, InputFile] = {}
-_listed = ContextVar("listed", default=_OF_THE_PROCESS)
+_PROCESS_INPUTS: dict[Path, InputFile] = {}
+_inputs = ContextVar("inputs", default=_PROCESS_INPUTS)
 
 
 @contextmanager
 def new_list() -> Iterator[None]:
-    """Keep a list of its own for one command."""
-    token = _listed.set({})
+    """Start an empty list of inputs, for the duration of one command."""
+    token = _inputs.set({})
     try:
         yield
     finally:
-        _listed.reset(token)
+        _inputs.reset(token)
 
 
 def _add(path: _Path, sha256: str | None = None, is_saved_fit: bool = False) -> InputFile:
     file = InputFile(printable(user_path(path).name), sha256, is_saved_fit)
-    listed, place = _listed.get(), Path(os.path.realpath(user_path(path)))
-    if sha256 or place not in listed:
-        listed[place] = file
+    inputs, real_path = _inputs.get(), Path(os.path.realpath(user_path(path)))
+    if sha256 or real_path not in inputs:
+        inputs[real_path] = file
     return file
 
 
 def named_as_input(path: _Path) -> Path:
-    """List a file before it is opened, as it may never be, and return its path."""
+    """Add a file to the inputs without opening it, and return its path."""
     _add(path)
     return user_path(path)
 
@@ -57,10 +57,11 @@ def _cannot_read(path: _Path, error: OSError) -> InputError:
 
 
 def read_file(path: _Path, limit: int) -> tuple[bytes, InputFile]:
-    """Return a file's bytes and its entry in the list, or say why not."""
+    """Read a file of at most `limit` bytes. Return its content and its entry among the inputs."""
     try:
         with open(user_path(path), "rb") as file:
-            content = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size
+            content = b"" if size > limit else file.read(limit + 1)
     except OSError as error:
         raise _cannot_read(path, error) from None
     if max(size, len(content)) > limit:
@@ -72,7 +73,7 @@ def read_file(path: _Path, limit: int) -> tuple[bytes, InputFile]:
 
 
 def list_saved_fit(path: _Path) -> None:
-    """List a saved fit, which xarray opens."""
+    """Add a saved fit to the inputs, with its digest. xarray reads it separately."""
     try:
         with open(user_path(path), "rb") as file:
             _add(path, hashlib.file_digest(file, "sha256").hexdigest(), is_saved_fit=True)
@@ -82,7 +83,7 @@ def list_saved_fit(path: _Path) -> None:
 
 def files_read() -> list[InputFile]:
     """Return the files that were opened."""
-    return [file for file in _listed.get().values() if file.sha256]
+    return [file for file in _inputs.get().values() if file.sha256]
 
 
 def is_same_file(first: Path, second: Path) -> bool:
@@ -95,10 +96,10 @@ def is_same_file(first: Path, second: Path) -> bool:
 
 def refuse_to_overwrite(path: _Path, unless_saved_fit: bool = False) -> None:
     """Refuse to write to a file that is on the list, under whatever name."""
-    target, listed = user_path(path), _listed.get()
+    target, inputs = user_path(path), _inputs.get()
     if not os.path.exists(target):  # whatever was read there is gone
-        listed.pop(Path(os.path.realpath(target)), None)
+        inputs.pop(Path(os.path.realpath(target)), None)
         return
-    for place, file in list(listed.items()):
-        if is_same_file(target, place) and not (unless_saved_fit and file.is_saved_fit):
+    for real_path, file in list(inputs.items()):
+        if is_same_file(target, real_path) and not (unless_saved_fit and file.is_saved_fit):
             raise InputError(f"{path} is one of the inputs, and would be lost. Write to another file.")

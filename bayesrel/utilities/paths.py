@@ -1,4 +1,4 @@
-"""Paths as people give them."""
+"""Validating and displaying the paths that users give."""
 
 from __future__ import annotations
 

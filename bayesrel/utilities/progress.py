@@ -1,4 +1,4 @@
-"""Progress, which appears on standard error once some work proves long."""
+"""Progress bars and timers, which appear on standard error once some work has taken two seconds."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _innermost(work: object) -> Iterator[None]:
 
 @contextmanager
 def progress(total: int, label: str, shown: bool, done: int = 0) -> Iterator[Any]:
-    """Give a bar to `update` as work is done."""
+    """Yield a tqdm progress bar, for work of a known size."""
     from tqdm import tqdm
 
     options = {"disable": not shown, "delay": _PATIENCE, "leave": False, "position": 0, "unit": ""}
@@ -49,7 +49,7 @@ def _show_time(label: str, finished: threading.Event, patience: float) -> None:
 
 @contextmanager
 def working(label: str, shown: bool) -> Iterator[None]:
-    """Show a label and the time taken, for work whose length is not known. If it is not shown, nor is any within it."""
+    """Show a label and the elapsed time, for work of unknown length. If not `shown`, nested work is hidden too."""
     finished = threading.Event()
     clock = threading.Thread(target=_show_time, args=(label, finished, _PATIENCE), daemon=True)
     with ExitStack() as ending:
