@@ -4,7 +4,7 @@ import pytest
 from conftest import quick_fit
 
 import bayesrel as br
-from bayesrel.signing.rivals import Rivals
+from bayesrel.results.state import Rivals
 from bayesrel.utilities.progress import working
 
 

@@ -22,7 +22,7 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.results.answer import Answer
 from bayesrel.results.design_tables import along_table, batch_table
 from bayesrel.results.percentiles import percentile_table
-from bayesrel.results.return_levels import return_level_table
+from bayesrel.results.return_levels import return_level_table, return_periods
 from bayesrel.results.state import FitState
 from bayesrel.results.summary import Accept, as_dict, mcse_of_mean, summary_table, verdict_of
 from bayesrel.signing.doubts import read_accept
@@ -292,8 +292,11 @@ class Fit(_FormerNames):
         pandas.DataFrame
             ``upper_bound`` holds if the family is right, and ``robust_bound`` allows for the other plausible ones.
         """
-        self._state.require_same_formulas()
-        return return_level_table(self._state, periods)
+        state = self._state
+        state.require_same_formulas()
+        loads_by_period = return_periods(self.model, periods)
+        rivals = None if state.extended else state.rivals(state.level)
+        return return_level_table(self.model, self.draws, loads_by_period, rivals, state.level, state.kind)
 
     def batches(self) -> Table:
         """Tabulate each batch's effect. The spread between them is the parameter ``batch_sd``."""

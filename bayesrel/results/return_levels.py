@@ -13,7 +13,6 @@ from bayesrel.model import StressStrength
 from bayesrel.model.life import loads_in
 from bayesrel.model.sides import Side
 from bayesrel.results.figures import interval_legend, summarise_draws
-from bayesrel.results.state import FitState
 from bayesrel.samples.period import Period
 from bayesrel.signing.rivals import Rivals
 from bayesrel.utilities.tables import Table
@@ -79,20 +78,25 @@ def robust_levels(rivals: Rivals, own: np.ndarray, counts: Sequence[float] | np.
     return np.max(bounds, axis=0)
 
 
-def return_level_table(state: FitState, periods: Any) -> Table:
-    """Build the table of `Fit.return_levels`. An extended model has no robust bound."""
-    model = state.model
-    loads_by_period = return_periods(model, periods)
+def return_level_table(
+    model: StressStrength,
+    draws: Values,
+    loads_by_period: dict[str, float],
+    rivals: Rivals | None,
+    level: float,
+    kind: str,
+) -> Table:
+    """Summarise the return level for each of `return_periods`, with a robust bound if there are `rivals`."""
     counts = list(loads_by_period.values())
-    levels = levels_at(measured_load(model), state.draws, counts)
-    bounds = {"upper_bound": np.quantile(levels, state.level, axis=0)}
-    legend = interval_legend(state.level, state.kind)
-    if not state.extended:
-        bounds["robust_bound"] = robust_levels(state.rivals(state.level), bounds["upper_bound"], counts)
+    levels = levels_at(measured_load(model), draws, counts)
+    bounds = {"upper_bound": np.quantile(levels, level, axis=0)}
+    legend = interval_legend(level, kind)
+    if rivals:
+        bounds["robust_bound"] = robust_levels(rivals, bounds["upper_bound"], counts)
         legend += " robust_bound is the highest upper bound among the plausible families."
     rows = []
     for i, (label, count) in enumerate(loads_by_period.items()):
-        summary = summarise_draws(levels[:, i], state.level, state.kind)
+        summary = summarise_draws(levels[:, i], level, kind)
         row = {"period": label, "loads": count} | {name: summary[name] for name in ("median", "lower", "upper")}
         rows.append(row | {name: bound[i] for name, bound in bounds.items()})
     unit = f", in {model.unit}" if model.unit else ""

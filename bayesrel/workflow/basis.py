@@ -108,7 +108,7 @@ def _pool_results(
         models[0], partial(_basis_values, models, definitions), partial(_grids_agree, models[0]), settings
     )
     how = f"NUTS with seed {settings.seed}" if run else "quadrature"
-    of_sampler = sampler_checks(run.diagnostics) if run else []
+    of_sampler = list(sampler_checks(run.diagnostics)) if run else []
     nonparametric = {
         name: order_statistic_bound(models[0].tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")
     }

@@ -163,6 +163,7 @@ def compare_priors(
         else:
             result = fit(entry, random_seed=random_seed, **sampling)
         state = state_of(result)
+        state.require_same_formulas()
         if (draws := state.prior_draws(_PRIOR_DRAWS).get("R")) is not None:
             implied[label] = draws[np.isfinite(draws)]
         lower, upper = _prior_interval(implied.get(label), state.level)

@@ -14,11 +14,10 @@ def test_analysis_files(write):
     for encoding in ("utf-8-sig", "utf-16"):
         model = br.read_analysis(write(text, "a.toml", encoding))
         assert repr(model) == repr(br.StressStrength(*EXPECTED, shared=["shape"], priors={"shape": "Gamma(2, 1)"}))
+    strength = br.distribution("weibull", shape=1.0, scale=800.0)
     for stress in ("400", '"normal(mu=400, sigma=1e-6)"', '{family = "normal", mu = 400, sigma = 1e-6}'):
         model = br.read_analysis(write(f'data = "data.csv"\nstress = {stress}', "a.toml"))
-        assert model.chances({"strength_shape": 1.0, "strength_scale": 800.0}).reliability == pytest.approx(
-            np.exp(-0.5)
-        )
+        assert 1 - br.failure_probability(strength, model.stress) == pytest.approx(np.exp(-0.5))
     write("value\n410\n520\n630", "b.csv")
     staged = (
         'data = {strength = ["data.csv", "b.csv"], stress = "data.csv"}\nsystem = {kind = "standby", stages = 2, '

@@ -53,7 +53,7 @@ def test_a_fit_saved_with_a_batch_called_nan_still_opens():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_3_labels.nc")
     assert list(fit.batches().index) == ["a", "b", "nan"]
     assert {"strength_shift_temp_60", "strength_shift_oven_off"} <= set(fit.model.parameters)
-    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+    np.testing.assert_allclose(fit.at({}).draws["R"], fit.draws["R"], rtol=1e-8)
 
 
 def test_a_saved_fit_keeps_its_checks():
@@ -114,7 +114,7 @@ def test_format_version_1_still_opens():
     assert fit.model.strength[1].scheme == br.Scheme.hybrid([1, 0, 2, 1], 4)
     assert repr(fit.model.replace(stress=STAGED.stress)) == repr(STAGED)
     assert fit.settings["random_seed"] == 1
-    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+    np.testing.assert_allclose(fit.at({}).draws["R"], fit.draws["R"], rtol=1e-8)
 
 
 def test_format_version_2_still_opens():
@@ -123,15 +123,15 @@ def test_format_version_2_still_opens():
     assert (frame["entry"].tolist(), frame["oven"].tolist()) == ([50, 120, 80, 200, 150], list("abaab"))
     assert fit.model.strength.source.used == {"stop": "value", "event": "status", "start": "entry"}
     assert fit.model.parameters["stress_mu"].prior.kind == "Plateau"
-    assert "family fits" in [check.name for check in fit.checks if check.passed]
-    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+    assert "family_fit" in [check.code for check in fit.checks if check.passed]
+    np.testing.assert_allclose(fit.at({}).draws["R"], fit.draws["R"], rtol=1e-8)
 
 
 def test_format_version_3_still_opens():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_3.nc")
     assert (fit.model.loads, fit.model.proof, list(fit.model.parameters)) == (5, 0.2, ["strength_a", "strength_B10"])
     assert (fit.model.strength.scheme, fit.model.stress.family.name) == (br.Scheme.ranked(3, cycles=2), "scipy.beta")
-    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+    np.testing.assert_allclose(fit.at({}).draws["R"], fit.draws["R"], rtol=1e-8)
 
 
 def test_an_interrupted_save_leaves_the_earlier_file(jute_fit, tmp_path, monkeypatch):
@@ -171,13 +171,16 @@ def test_damaged_and_newer_files(jute_fit, tmp_path, write):
         jute_fit.save(tmp_path / "missing" / "fit.nc")
 
 
-def test_an_own_family_must_be_defined_as_it_was(tmp_path, monkeypatch):
+def test_an_own_family_must_be_defined_as_it_was(tmp_path):
     family = br.define_family("rayleigh", ["s"], cumulative_hazard=lambda x, s: (x / s) ** 2 / 2)
-    quick_fit(br.StressStrength(mixed_sample(), 1.0, family), draws=50).save(tmp_path / "fit.nc")
-    assert br.load(tmp_path / "fit.nc").model.strengths[0].family is family
-    monkeypatch.setattr("bayesrel.families._DEFINED", {})
+    fit = quick_fit(br.StressStrength(mixed_sample(), 1.0, family), draws=50)
+    fit.save(tmp_path / "fit.nc")
+    assert br.load(tmp_path / "fit.nc").distribution().family is family
+    renamed = fit.idata.copy()
+    renamed.attrs["model"] = renamed.attrs["model"].replace("rayleigh", "never_defined")
+    renamed.to_netcdf(tmp_path / "undefined.nc")
     with pytest.raises(br.InputError, match="define_family"):
-        br.load(tmp_path / "fit.nc")
+        br.load(tmp_path / "undefined.nc")
     br.define_family("rayleigh", ["s"], cumulative_hazard=lambda x, s: (x / s) ** 2)
     with pytest.raises(br.InputError, match="defined differently"):
         br.load(tmp_path / "fit.nc")
@@ -204,15 +207,15 @@ def test_a_fit_whose_input_was_misread_opens_as_it_was_drawn_and_is_in_doubt(nam
     for fit in (first, br.load(tmp_path / "again.nc"), br.load(tmp_path / "afresh.nc")):
         (doubt,) = (check for check in fit.checks if check.code == "misread_when_fitted")
         assert doubt.blocks and words in doubt.finding
-        np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, first.draws["R"], rtol=1e-8)
+        np.testing.assert_allclose(fit.at({}).draws["R"], first.draws["R"], rtol=1e-8)
         stored = first.idata.log_likelihood["observed"].sum("unit")
         np.testing.assert_allclose(fit.model.log_likelihood(fit.draws), stored, rtol=1e-8)
 
 
 def test_format_version_5_still_opens():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_5.nc")
-    assert fit.model.strength[0] is fit.model.strength[2] and fit.model.conditions == {"Temp": 348.15}
-    np.testing.assert_allclose(fit.model.chances(fit.draws).failure, fit.draws["failure_probability"], rtol=1e-8)
+    assert fit.model.strength[0] is fit.model.strength[2] and fit.to_dict()["at"] == {"Temp": 348.15}
+    np.testing.assert_allclose(fit.at({}).draws["failure_probability"], fit.draws["failure_probability"], rtol=1e-8)
 
 
 def test_a_saved_fit_keeps_the_defaults_that_it_was_drawn_with(tmp_path):
@@ -229,7 +232,7 @@ def test_a_saved_fit_keeps_the_defaults_that_it_was_drawn_with(tmp_path):
 def test_a_saved_fit_keeps_a_check_that_is_no_longer_made():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_4_truncated.nc")
     assert "load_family" in [check.code for check in fit.checks if not check.passed]
-    assert fit.model.stresses[0].family.name == "weibull" and "left to the default family" in fit.text()
+    assert fit.distribution("stress").family.name == "weibull" and "left to the default family" in fit.text()
 
 
 def test_a_truncated_fit_keeps_its_prior_on_the_unseen_share(tmp_path):
@@ -238,3 +241,14 @@ def test_a_truncated_fit_keeps_its_prior_on_the_unseen_share(tmp_path):
     again = br.load(tmp_path / "fit.nc").model
     np.testing.assert_allclose(again.log_prior(fit.draws), fit.model.log_prior(fit.draws))
     assert "counts one more unit" in repr(again)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "fixtures").glob("fit_format_[1-4]*.nc")), ids=lambda p: p.stem
+)
+def test_an_older_fit_is_saved_again_in_the_current_format(path, tmp_path):
+    first = br.load(path)
+    first.save(tmp_path / "again.nc")
+    again = br.load(tmp_path / "again.nc")
+    assert again.idata.attrs["bayesrel_format"] == 5
+    assert (again.to_dict(), again.text()) == (first.to_dict(), first.text())

@@ -67,3 +67,9 @@ def test_basis_on_the_command_line(cli, write):
     assert (len(pooled["warnings"]), batched["warnings"]) == (1, [])
     status, _, said = cli("basis", write('data = "data.csv"\nproof = 80', "a.toml"))
     assert (status, "takes no proof" in said) == (2, True)
+
+
+def test_every_condition_has_the_samplers_checks():
+    sample = Sample.from_rows(np.random.default_rng(0).normal(100, 5, 20), columns={"heat": [20, 90] * 10})
+    for each in br.basis(sample, "normal", covariates=["heat"], random_seed=1, progressbar=False):
+        assert {"divergences", "r_hat", "effective_draws"} <= {check.code for check in each.checks}

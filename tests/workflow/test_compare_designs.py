@@ -85,9 +85,9 @@ def test_no_design_is_favoured_for_its_family():
     mixed, exchanged = compared("weibull", "lognormal"), compared("lognormal", "weibull")
     best, other = (each.table.loc["strong", "probability_best"] for each in (mixed, exchanged))
     assert best > 0.55 and abs(best - other) < 4 * np.sqrt(2) * error(best, mixed.fits["weak"])
-    assert "fitted again" in repr(mixed) and len({fit.model.tested[0].family for fit in mixed.fits.values()}) == 1
+    assert "fitted again" in repr(mixed) and len({fit.distribution().family for fit in mixed.fits.values()}) == 1
     held = compared("lognormal", "weibull", known={"sigma": 0.1})
-    assert [fit.model.tested[0].family.name for fit in held.fits.values()] == ["lognormal"] * 2
+    assert [fit.distribution().family.name for fit in held.fits.values()] == ["lognormal"] * 2
     assert held.fits["strong"].model.known == {"sigma": 0.1}
 
 

@@ -79,3 +79,16 @@ def test_a_vague_priors_quantile_is_0_and_not_where_floats_end():
     sets = {name: {"rate": f"Gamma({size}, {size})"} for name, size in (("vague", 1e-3), ("vaguer", 1e-4))}
     found = br.compare_priors(br.StressStrength(X, Y, "exponential"), sets, random_seed=1, draws=200)
     assert list(found.table["prior_lower"]) == [0, 0] and "e-30" not in repr(found)
+
+
+POWER = 1.0
+
+
+def test_a_fit_whose_formula_has_changed_is_refused(monkeypatch, tmp_path):
+    family = br.define_family("powered", ["scale"], cumulative_hazard=lambda x, scale: (x / scale) ** POWER)
+    fit = quick_fit(br.StressStrength(br.datasets.jute()[0], 100.0, family), draws=50)
+    monkeypatch.setitem(globals(), "POWER", 3.0)
+    with pytest.raises(br.InputError, match="has changed since this fit"):
+        br.compare_priors(fit.model, {"made": fit})
+    with pytest.raises(br.InputError, match="has changed since this fit"):
+        br.write_report(fit, tmp_path / "r.html", ci_prob=0.9)
