@@ -1,4 +1,4 @@
-"""A column's cells as numbers, in either convention, and what counts as a missing one."""
+"""Parsing cells as numbers or as labels, with a decimal point or a decimal comma."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ type Cell = str | float
 """An empty cell is ``""``."""
 
 BLANK = "(blank)"
-"""What an option calls an empty cell."""
+"""The name of an empty cell in the options ``missing`` and ``statuses``."""
 NAMED_MISSING = "(missing)"
-"""What a cell becomes if it holds a word that the user named as missing."""
+"""The placeholder that replaces each missing-value code that the user named."""
 
-_MISSING = frozenset([NAMED_MISSING, *"nan #n/a n/a <na> nat null".split()])  # these are no one's label
+_MISSING = frozenset([NAMED_MISSING, *"nan #n/a n/a <na> nat null".split()])  # never a real label
 _OPEN = _MISSING.union("* . na none inf +inf -inf infinity -infinity ∞ -∞".split())
-_NO_READING = re.compile(r"[-–—*?/]+|MM?")  # as archives write one
+_NO_READING = re.compile(r"[-–—*?/]+|MM?")  # data archives' marks for a missing reading
 _TIME = re.compile(r"\d{4}-\d\d|\d+/\d+/\d+|\d+:\d\d|-?\d+ (\w*second|minute|hour|day|week|month|year)s?\b")
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 _NUMBER = {
@@ -36,7 +36,7 @@ _CLEAN = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in (".
 
 
 def unmark(cell: Cell) -> tuple[Cell, str | None]:
-    """Split a value from the status that a trailing ``+``, or a leading ``>`` or ``<``, gives it."""
+    """Split a cell into its value and its status: censored for ``450+`` or ``>450``, left for ``<450``, else None."""
     if isinstance(cell, str) and len(cell) > 1:
         if cell[-1] == "+":
             return cell[:-1].strip(), "censored"
@@ -46,7 +46,7 @@ def unmark(cell: Cell) -> tuple[Cell, str | None]:
 
 
 def unmarked(cells: list[Cell]) -> list[Cell]:
-    """Return a column's values without their marks of status."""
+    """Return cells without their censoring marks. If none has one, the same list may be returned."""
     with contextlib.suppress(TypeError):  # a workbook's numbers are not text
         text = "".join(cells)  # type: ignore[arg-type]
         if not any(mark in text for mark in "+<>"):
@@ -55,6 +55,7 @@ def unmarked(cells: list[Cell]) -> list[Cell]:
 
 
 def _number(cell: Cell, mark: str) -> float | None:
+    """Parse one cell with this decimal mark. Return None if it is not a number."""
     if not isinstance(cell, str):
         return cell
     cell = cell.replace("\u2212", "-")
@@ -62,7 +63,7 @@ def _number(cell: Cell, mark: str) -> float | None:
 
 
 def _in_bulk(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
-    """Read a column at once if every cell is a plain number, with no spaces or separators. Otherwise return None."""
+    """Parse a column in one quick pass. Return None unless all cells are numbers with no spaces or separators."""
     try:
         text = "\n".join(cells)  # type: ignore[arg-type]
         if not _PLAIN[mark].fullmatch(text):
@@ -73,7 +74,7 @@ def _in_bulk(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
 
 
 def are_plain(cells: Sequence[Cell]) -> bool:
-    """Tell quickly whether a column holds nothing but the characters of numbers."""
+    """Tell quickly whether a column holds only digits, signs, points and commas."""
     return not re.search(r"[^0-9.,+-]", "".join(cell for cell in set(cells) if isinstance(cell, str)))
 
 
@@ -84,67 +85,60 @@ def is_ambiguous(cell: Cell) -> bool:
 
 
 def last_digit(cell: Cell, mark: str) -> float:
-    """Return the size of a number's last digit, as it was written."""
+    """Return the place value of a number's last written digit, such as 0.01 for ``3.25``."""
     text = cell.translate(_CLEAN[mark]) if isinstance(cell, str) else f"{cell:.15g}"
     digits, _, exponent = text.lower().partition("e")
     return 10.0 ** (min(int(exponent or 0), 300) - len(digits.partition(".")[2]))
 
 
 def looks_numeric(cell: Cell) -> bool:
-    """Tell whether a cell is a number under either convention."""
+    """Tell whether a cell is a number under either decimal mark, ignoring any censoring mark."""
     return any(_number(unmark(cell)[0], mark) is not None for mark in ".,")
 
 
-def _first_places(cells: Sequence[Cell]) -> dict[Cell, int]:
-    """Return where each distinct cell first stands, in that order."""
-    places = dict(zip(reversed(cells), range(len(cells) - 1, -1, -1), strict=True))
-    return {cell: places[cell] for cell in dict.fromkeys(cells)}
-
-
 def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[[int], str]) -> str:
-    """Decide from all of a table's numbers whether its decimal mark is a point or a comma."""
+    """Decide from all of a table's numbers whether its decimal mark is a point or a comma.
+
+    Raise `RowError` if they conflict or are ambiguous. `locate` describes a cell's place, given its index.
+    """
     filled = [cell for cell in dict.fromkeys(cells) if cell != ""]
     for mark, other in (".,", ",."):
         if _in_bulk(filled, mark) is not None and any(_number(cell, other) is None for cell in filled):
             return mark
-    only: dict[str, int] = {}
-    doubtful, large = [], False
-    for cell, i in _first_places(cells).items():
+    evidence: dict[str, Cell] = {}  # for each mark, the first cell that is a number only under that mark
+    ambiguous, has_large = [], False
+    for cell in filled:
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            fits = [mark for mark in ".," if _number(cell, mark) is not None]
-            if len(fits) == 1:
-                only.setdefault(fits[0], i)
-            elif fits:
-                doubtful.append(i)
+            marks = [mark for mark in ".," if _number(cell, mark) is not None]
+            if len(marks) == 1:
+                evidence.setdefault(marks[0], cell)
+            elif marks:
+                ambiguous.append(cell)
         else:
-            large = large or (_number(cell, ".") or 0) >= 100
-    if len(only) == 2:
-        first, second = sorted(only.values())
-        raise RowError(
-            second,
-            "",
-            f"{cells[second]!r} uses a different decimal mark from {cells[first]!r} ({locate(first)}). Use one "
-            "throughout.",
-        )
-    if only or not doubtful or delimiter == ",":
-        return next(iter(only), ".")
-    # Only the likes of 1.234 are left: a decimal if the mark is the one usual with this delimiter, and sizes agree.
+            has_large = has_large or (_number(cell, ".") or 0) >= 100
+    if len(evidence) == 2:
+        first, second = evidence.values()
+        cause = f"{second!r} uses a different decimal mark from {first!r} ({locate(cells.index(first))})."
+        raise RowError(cells.index(second), "", f"{cause} Use one throughout.")
+    if evidence or not ambiguous or delimiter == ",":
+        return next(iter(evidence), ".")
+    # Only numbers such as 1.234 are left. They are decimals if their mark is usual with this delimiter, unless that
+    # would make them all small beside large whole numbers.
     usual = "," if delimiter == ";" else "."
-    if all(usual in str(cells[i]) for i in doubtful) and not (
-        large and max(_number(cells[i], usual) or 0 for i in doubtful) < 100
-    ):
+    are_too_small = has_large and max(_number(cell, usual) or 0 for cell in ambiguous) < 100
+    if all(usual in cell for cell in ambiguous) and not are_too_small:
         return usual
     raise RowError(
-        doubtful[0],
+        cells.index(ambiguous[0]),
         "",
-        f"{cells[doubtful[0]]!r} could have a decimal mark or a thousands separator. Give the decimal mark with "
+        f"{ambiguous[0]!r} could have a decimal mark or a thousands separator. Give the decimal mark with "
         "decimal=',' or '.' (--decimal).",
     )
 
 
 def is_open(cell: Cell) -> bool:
-    """Tell whether a cell is empty, or marks an end that is not there."""
-    text = str(cell)  # a DataFrame's infinity is a number, and no text
+    """Tell whether a cell has no finite value: it is empty, or a mark such as ``NA``, ``*``, ``--`` or ``Inf``."""
+    text = str(cell)  # a DataFrame's infinity is a float
     return text == "" or text.casefold() in _OPEN or bool(_NO_READING.fullmatch(text))
 
 
@@ -154,7 +148,7 @@ def is_infinite(cell: Cell) -> bool:
 
 
 def as_text(cell: Cell | np.number) -> str:
-    """Write a cell, with no decimal point on a whole number."""
+    """Return a cell as text, with no decimal point on a whole number."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
@@ -164,20 +158,21 @@ def is_time(cell: Cell) -> bool:
 
 
 def labels(cells: Sequence[Cell]) -> np.ndarray:
-    """Read a column as text, which is empty where an entry is missing."""
+    """Return a column as an array of text, with ``""`` for each missing entry."""
     text = {cell: as_text(cell)[:200] for cell in set(cells)}
     text |= {cell: "" for cell, label in text.items() if label.casefold() in _MISSING}
     return np.array([text[cell] for cell in cells], str)
 
 
 def loosely(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
-    """Read a column that plays no part as numbers, with NaN where a cell is empty. Return None if it holds text."""
+    """Parse a column as numbers under either decimal mark, with NaN for open cells. Return None if it holds text."""
     if (plain := _in_bulk(cells, mark)) is not None:
         return plain
     read: dict[Cell, float] = {}
     for cell in dict.fromkeys(cells):
         found = np.nan if is_open(cell) else _number(cell, mark)
-        found = _number(cell, "," if mark == "." else ".") if found is None else found
+        if found is None:
+            found = _number(cell, "," if mark == "." else ".")
         if found is None:
             return None
         read[cell] = found
@@ -185,35 +180,44 @@ def loosely(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
 
 
 def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -> np.ndarray:
-    """Read a column of numbers. An empty cell is `blank`, or an error if that is None; so is an open end if NaN."""
+    """Parse a column of numbers, and raise `RowError` at the first cell that is not one.
+
+    An empty cell becomes `blank`, or is an error if that is None. If `blank` is NaN, so are ``NA``, ``Inf`` and the
+    like.
+    """
     if (plain := _in_bulk(cells, mark)) is not None:
         return plain
     may_be_open = blank != blank
-    read = {
+    parsed = {
         cell: blank if cell == "" or (may_be_open and is_open(cell)) else _number(cell, mark)
         for cell in dict.fromkeys(cells)
     }
-    for cell in (cell for cell, value in read.items() if value is None):
-        i = list(cells).index(cell)
-        refuse_formula(i, field, cell)
-        if is_time(cell):
-            raise RowError(i, field, f"{str(cell)[:60]!r} is a date or a duration, not a number. {CONVERT_TIMES}")
-        cause = "the cell is empty" if cell == "" else f"{str(cell)[:60]!r} is not a number"
-        is_life = field == "value" and not may_be_open
-        survivor = " A unit that did not fail needs the value it reached (in a table, 450+)." * is_life
-        remedy = f"Correct it.{survivor}"
-        if field == "value" and not re.match(r"(?!#).*\d", str(cell)):
-            code = str(cell)[:60] or BLANK
-            named = (
-                f"If it stands for a value that is missing, give missing=[{code!r}] (--missing={shlex.quote(code)})."
-            )
-            remedy = f"{named} Otherwise correct it." + survivor * (not is_open(cell) or cell == "")
-        raise RowError(i, field, f"{cause}. {remedy}")
-    return np.fromiter(map(read.__getitem__, cells), float, len(cells))
+    for cell, value in parsed.items():
+        if value is None:
+            refuse_formula(cells.index(cell), field, cell)
+            raise RowError(cells.index(cell), field, _why_not_a_number(str(cell), field, may_be_open))
+    return np.fromiter(map(parsed.__getitem__, cells), float, len(cells))
+
+
+def _why_not_a_number(cell: str, field: str, may_be_open: bool) -> str:
+    """Say what is wrong with a cell that should be a number, and how to correct it."""
+    if is_time(cell):
+        return f"{cell[:60]!r} is a date or a duration, not a number. {CONVERT_TIMES}"
+    cause = "the cell is empty" if cell == "" else f"{cell[:60]!r} is not a number"
+    remedy = "Correct it."
+    if field == "value" and not re.match(r"(?!#).*\d", cell):
+        code = cell[:60] or BLANK
+        remedy = (
+            f"If it stands for a value that is missing, give missing=[{code!r}] (--missing={shlex.quote(code)}). "
+            "Otherwise correct it."
+        )
+    if field == "value" and not may_be_open and (cell == "" or not is_open(cell)):
+        remedy += " A unit that did not fail needs the value it reached (in a table, 450+)."
+    return f"{cause}. {remedy}"
 
 
 def refuse_formula(index: int, field: str, cell: Cell) -> None:
-    """Refuse a cell that is a formula with no result."""
+    """Raise `RowError` if a cell is a spreadsheet formula that was never calculated."""
     if str(cell).startswith("="):
         cause = f"the formula {str(cell)[:60]!r} was never calculated. Open the workbook in a spreadsheet, and save it."
         raise RowError(index, field, cause)

@@ -1,4 +1,4 @@
-"""Python's values and arrays as cells, so that they get the scrutiny that a file does."""
+"""Converting Python values and arrays to cells, so that they are checked as a file's cells are."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.cells import entries
-from bayesrel.cells.entries import Cell
+from bayesrel.cells.entries import Cell, decimal_mark, labels, loosely, numbers
 from bayesrel.errors import InputError
 
 _NUMERIC = "iuf"  # NumPy's kinds of integer and float
@@ -35,7 +34,7 @@ def as_cell(value: Any) -> Cell:
 
 
 def as_array(values: Any, name: str) -> np.ndarray:
-    """Return floats, NaN where one is missing, if the entries are plainly numbers; and otherwise the entries."""
+    """Return a float array, with NaN for masked entries, if the input is numeric. Otherwise keep its entries."""
     try:
         array = np.asanyarray(values)
     except ValueError:
@@ -51,17 +50,17 @@ def as_numbers(array: np.ndarray, field: str, blank: float | None) -> np.ndarray
     if array.dtype.kind in _NUMERIC:
         return array
     cells = [as_cell(entry) for entry in array]
-    mark = entries.decimal_mark(cells, None, lambda index: f"row {index + 1}")
-    return entries.numbers(cells, field, mark, blank)
+    mark = decimal_mark(cells, None, lambda index: f"row {index + 1}")
+    return numbers(cells, field, mark, blank)
 
 
 def as_column(array: np.ndarray) -> np.ndarray:
     """Read a flat array from `as_array` as numbers if it holds them, and otherwise as labels.
 
-    A column that is wholly text stays so, as someone chose to make its numbers labels.
+    A column that is wholly text stays text even if it is all digits, since the user chose that type.
     """
     if array.dtype.kind in _NUMERIC:
         return array
     cells = [as_cell(entry) for entry in array]
-    found = entries.loosely(cells) if any(isinstance(cell, float) for cell in cells) else None
-    return entries.labels(cells) if found is None else found
+    found = loosely(cells) if any(isinstance(cell, float) for cell in cells) else None
+    return labels(cells) if found is None else found

@@ -1,4 +1,4 @@
-"""Dates and times, as people save them. pandas parses them, and is imported only when some are read."""
+"""Parsing dates and times. pandas does the work, and is imported only when there are some to parse."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _IN_ANY_ORDER = ("%Y-%m-%d", "%Y-%b-%d", "%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%b
 _CLOCKS = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S%p", "%I:%M%p", "%I:%M:%S.%f%p")
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by the number of digits
 _MOST_YEARS = 1100
-_LOOKED_AT = 20_000  # dates, evenly spread, that show their order
+_SAMPLED_DATES = 20_000  # dates, evenly spread, from which the order of day and month is inferred
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _PART, _BETWEEN = rf"(?:[0-2]?\d|3[01]|{_MONTH})", r"(?:[-/. 年月]|, |\. )"
@@ -28,7 +28,7 @@ _DATE = re.compile(
     rf"|\d{{4}}-(?:0\d|1[0-2])|{_MONTH}[- ]\d{{4}}|\d{{8}}(?=[ t_]\d))(?:[ t,_]+\d[\d:].*)?",
     re.IGNORECASE,
 )
-_TIME_OF_DAY = re.compile(r"(?:(?:1899-12-3.|1900-01-01|0 days) )?\d\d?:\d\d")  # a workbook may give it a first date
+_TIME_OF_DAY = re.compile(r"(?:(?:1899-12-3.|1900-01-01|0 days) )?\d\d?:\d\d")  # a workbook may add a dummy date
 _DAY_AND_CLOCK = r"^(?P<day>[^:]*?)[ tT,_]*(?P<clock>\d\d?:.*|[tT_]\d{4,6}[zZ]?)?$"
 _CLOCK_AND_OFFSET = r"^(?P<clock>[^a-z+-]*(?:[ap]m)?)[a-z]{0,5}(?P<offset>[+-][\d:]+)?$"
 
@@ -40,35 +40,35 @@ PARTS = {
     "minute": "minute minutes min mm mn mi minuto",
     "second": "second seconds sec ss",
 }
-"""The parts of a time that can each have a column, with the words for them."""
+"""The parts of a date and time that can each have a column, with the headers for them."""
 HIGHEST = {"year": 9999, "month": 12, "day": 366, "hour": 24, "minute": 59, "second": 60}
 
 
-class _Count(NamedTuple):
-    """Times as a count of some `unit` from a `zero`, both in seconds, and the range in which records have them."""
+class _SerialFormat(NamedTuple):
+    """A serial time format: a count of some `unit` from an epoch `zero`, both in seconds, and its `usual` range."""
 
     unit: float
     zero: float
     usual: tuple[float, float]
 
     def seconds(self, numbers: np.ndarray) -> np.ndarray:
-        """Return such times as seconds since 1970."""
+        """Convert serial times to seconds since 1970."""
         seconds = self.zero + self.unit * numbers
         return np.round(seconds) if self.unit > 1 else seconds  # a fraction of a day is never exact
 
 
-_COUNTS = {
-    "excel": _Count(DAY, -25_569 * DAY, (3654, 54_790)),  # 1910 to 2050
-    "unix": _Count(1, 0, (3e8, 5e9)),  # 1979 to 2128
-    "unix_ms": _Count(1e-3, 0, (3e11, 5e12)),
+_SERIAL_FORMATS = {
+    "excel": _SerialFormat(DAY, -25_569 * DAY, (3654, 54_790)),  # 1910 to 2050
+    "unix": _SerialFormat(1, 0, (3e8, 5e9)),  # 1979 to 2128
+    "unix_ms": _SerialFormat(1e-3, 0, (3e11, 5e12)),
 }
 _RECENT = 32_874  # 1990, as Excel counts
 
 
 class Times(NamedTuple):
-    """Times in seconds, NaN where there is none: since 1970 if `dated`, or else from any start.
+    """Times in seconds, with NaN for missing ones: since 1970 if `dated`, or else elapsed from any start.
 
-    They are by the `clock` as it was written, which is `offset` seconds ahead of universal time.
+    `clock` is the local time as it was written, which is `offset` seconds ahead of UTC.
     """
 
     clock: np.ndarray
@@ -77,7 +77,7 @@ class Times(NamedTuple):
 
     @property
     def universal(self) -> np.ndarray:
-        """The times without the jumps of daylight saving."""
+        """The times in UTC, which has no jumps for daylight saving."""
         return self.clock - self.offset
 
 
@@ -104,7 +104,7 @@ def names_years(header: str) -> bool:
 
 
 def parts_named(header: str) -> list[str]:
-    """List the parts of a time that a header could name, such as ``Hour (UTC)`` or ``day_of_year``."""
+    """List the `PARTS` that a header such as ``Hour (UTC)`` or ``day_of_year`` could name."""
     name = re.sub(r"of.?(the.?)?(year|month|day)|utc|gmt|lst|local|julian|[\W\d_]", "", header.casefold())
     parts = [part for part, names in PARTS.items() if name in names.split()]
     return parts or (["year"] if names_years(header) else [])
@@ -112,11 +112,10 @@ def parts_named(header: str) -> list[str]:
 
 def checked_format(given: Any) -> str | None:
     """Check the option `time_format`."""
-    if given is None or (isinstance(given, str) and ("%" in given or given in _COUNTS)):
+    if given is None or (isinstance(given, str) and ("%" in given or given in _SERIAL_FORMATS)):
         return given
-    raise InputError(
-        f"time_format must be a code of strftime, such as '%Y%m%d%H', or one of {', '.join(_COUNTS)}; not {given!r}."
-    )
+    names = ", ".join(_SERIAL_FORMATS)
+    raise InputError(f"time_format must be a code of strftime, such as '%Y%m%d%H', or one of {names}; not {given!r}.")
 
 
 def in_seconds(moments: Any) -> np.ndarray:
@@ -125,7 +124,7 @@ def in_seconds(moments: Any) -> np.ndarray:
 
 
 def _text(cells: Sequence[Cell]) -> Any:
-    """Return cells as a pandas Series of text, of the kind whose patterns are quick on millions."""
+    """Return cells as an Arrow-backed Series of text, whose regular expressions are quick on millions of rows."""
     import pandas as pd
     import pyarrow as pa
 
@@ -155,7 +154,7 @@ def _parsed(text: Any, formats: Sequence[str], **options: Any) -> np.ndarray:
 
 
 def _days(text: Any, order: str) -> np.ndarray:
-    """Read dates. A year of four digits that comes first, or a month's name, overrules the order."""
+    """Parse dates as seconds since 1970. A leading four-digit year, or a month's name, overrules the `order`."""
     places, distinct = text.factorize(use_na_sentinel=False)
     distinct = distinct.str.lower().str.replace(r"([a-z]{3})[a-z]*", r"\1", regex=True)
     distinct = distinct.str.replace(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
@@ -164,7 +163,7 @@ def _days(text: Any, order: str) -> np.ndarray:
 
 
 def _clocks(text: Any) -> Times:
-    """Read times of day as seconds since midnight, and 0 where there is none. A zone's name is passed over."""
+    """Parse times of day as seconds since midnight, with 0 for an empty one. A time zone's name is ignored."""
     places, distinct = text.factorize(use_na_sentinel=False)
     distinct = distinct.to_series().str.lower().str.replace(" ", "").str.replace(",", ".")
     distinct = distinct.str.replace(r"([ap])\.m\.?", r"\1m", regex=True)
@@ -180,20 +179,23 @@ def _clocks(text: Any) -> Times:
 
 
 def _refuse_unread(cells: Sequence[Cell], seconds: np.ndarray, field: str, wanted: str) -> None:
+    """Raise `RowError` at the first cell that is filled and was not parsed."""
     for index in np.flatnonzero(np.isnan(seconds)).tolist():
         if not entries.is_open(cells[index]):
             raise RowError(index, field, f"{entries.as_text(cells[index])[:60]!r} is not {wanted}.")
 
 
 def date_order(cells: Sequence[Cell]) -> str:
-    """Return the one order of day, month and year that suits all of a table's dates."""
-    step = len(cells) // _LOOKED_AT + 1
+    """Infer the order of day, month and year from a table's dates. Raise `RowError` if it is ambiguous."""
+    step = len(cells) // _SAMPLED_DATES + 1
     days = _day_and_clock(cells[::step])["day"].drop_duplicates()
     readings = {order: _days(days, order) for order in ORDERS}
     unread = {order: np.isnan(seconds).sum() for order, seconds in readings.items()}
     best, *others = (order for order in ORDERS if unread[order] == min(unread.values()))
     for other in others:
-        for place in np.flatnonzero(np.abs(readings[best] - readings[other]) > 0)[:1]:
+        differs = np.abs(readings[best] - readings[other]) > 0
+        if differs.any():
+            place = differs.argmax()
             one, another = (np.datetime64(int(readings[order][place]), "s").item() for order in (best, other))
             raise RowError(
                 step * int(days.index[place]),
@@ -213,19 +215,20 @@ def _by_format(cells: Sequence[Cell], time_format: str) -> Times:
         raise InputError(f"time_format cannot be {time_format!r}: {error}.") from None
     if "%z" not in time_format:
         return Times(universal)
-    clock = _parsed(text, [time_format.replace("%z", "").strip()], exact=False) + 0 * universal
+    clock = _parsed(text, [time_format.replace("%z", "").strip()], exact=False)
+    clock[np.isnan(universal)] = np.nan
     return Times(clock, clock - universal)
 
 
-def fit_format(cells: Sequence[Cell], time_format: str) -> bool:
-    """Tell whether most cells are times in a format of strftime."""
+def match_format(cells: Sequence[Cell], time_format: str) -> bool:
+    """Tell whether most cells can be parsed with a strftime format."""
     return bool(np.isfinite(_by_format(cells, time_format).clock).mean() > 0.5)
 
 
 def read_dates(cells: Sequence[Cell], field: str, order: str | None, time_format: str | None, mark: str = ".") -> Times:
     """Read dates, with any time of day: by a format if there is one, and otherwise in any usual form."""
-    if time_format and time_format in _COUNTS:
-        return Times(_COUNTS[time_format].seconds(entries.numbers(cells, field, mark, np.nan)))
+    if time_format and time_format in _SERIAL_FORMATS:
+        return Times(_SERIAL_FORMATS[time_format].seconds(entries.numbers(cells, field, mark, np.nan)))
     noun = "time" if field == "time" else "date"
     if time_format:
         found, wanted = _by_format(cells, time_format), f"a {noun} in the format {time_format}"
@@ -261,15 +264,17 @@ def read_times_of_day(cells: Sequence[Cell], mark: str) -> Times:
 
 
 def read_part(cells: Sequence[Cell], part: str, mark: str) -> np.ndarray:
-    """Read a column that holds one part of a time."""
+    """Parse a column that holds one of the `PARTS`, such as the month, and check its range."""
     numbers = entries.numbers(cells, part, mark, np.nan)
-    for index in np.flatnonzero((numbers < 0) | (numbers > HIGHEST[part]))[:1].tolist():
+    is_invalid = (numbers < 0) | (numbers > HIGHEST[part])
+    if is_invalid.any():
+        index = int(is_invalid.argmax())
         raise RowError(index, part, f"there is no such {part} as {numbers[index]:g}. Correct it, or skip the row.")
     return numbers
 
 
 def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray | None) -> Times:
-    """Put dates together. A day with no month is the day of the year, and a year of two digits lies from 1969 on."""
+    """Assemble dates. A day with no month is the day of the year, and two-digit years run from 1969 to 2068."""
     import pandas as pd
 
     if month is None and day is None:  # the years may be counted from 1
@@ -286,14 +291,16 @@ def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray | Non
             cause = "these are days of a month, so name the month's column too, with --column month=... (columns)."
             raise RowError(int(starts_again.argmax()) + 1, "day", cause)
         clock = clock + np.where(day >= 1, day - 1, np.nan) * DAY
-    for index in np.flatnonzero(np.isnan(clock) & np.isfinite(year))[:1].tolist():
+    is_invalid = np.isnan(clock) & np.isfinite(year)
+    if is_invalid.any():
+        index = int(is_invalid.argmax())
         written = ", ".join(f"{each[index]:g}" for each in (year, month, day) if each is not None)
         raise RowError(index, "year", f"there is no such date as {written}. Correct it, or skip the row.")
     return Times(clock)
 
 
 def elapsed_unit(header: str, unit: str | None) -> float | None:
-    """Return the seconds in the one unit, up to a day, that a header names for times elapsed."""
+    """Return the seconds in the unit of elapsed time that a header names, if it names just one of up to a day."""
     words = [unit.lower()] if unit else set(re.findall(r"[a-z]+", header.lower()))
     sizes = (1e-3 if word == "ms" else converted(1.0, word, "s") for word in words)
     named = [size for size in sizes if size and size <= DAY]
@@ -301,32 +308,37 @@ def elapsed_unit(header: str, unit: str | None) -> float | None:
 
 
 def format_of(numbers: np.ndarray, header: str, unit: str | None) -> str | None:
-    """Return the format of dates that are written as numbers, if their digits or their range show one."""
+    """Infer the format of dates that are written as numbers, such as ``%Y%m%d`` or ``excel``, or return None."""
     numbers = np.unique(numbers[np.isfinite(numbers)])
     if not numbers.size:
         return None
     size = elapsed_unit(header, unit)
     first = f"{numbers[numbers.size // 2]:.15g}"
-    if not unit and (compact := _COMPACT.get(len(first))) and first.isdigit() and 1800 <= int(first[:4]) < 2100:
+    compact = _COMPACT.get(len(first))
+    if compact and not unit and first.isdigit() and 1800 <= int(first[:4]) < 2100:
         some = numbers[:: numbers.size // 1000 + 1].tolist()
         if np.isfinite(_parsed(_text(some), [compact])).mean() > 0.9:  # Unix times are of the same size
             return compact
     names_dates = re.search("date|datum|stamp|excel", header, re.IGNORECASE)
     if not (names_dates or re.search(r"time|epoch|unix|\bts\b|zeit", header, re.IGNORECASE)):
         return None
-    within = (name for name, count in _COUNTS.items() if count.usual[0] < numbers[0] and numbers[-1] < count.usual[1])
+    within = (
+        name
+        for name, serial in _SERIAL_FORMATS.items()
+        if serial.usual[0] < numbers[0] and numbers[-1] < serial.usual[1]
+    )
     name = next(within, None)
     if name == "excel":  # hours or seconds that have elapsed can be of the same size
         is_plain = names_dates or (numbers[0] > _RECENT and (numbers % 1).any())
         return name if is_plain and size is None else None
-    return name if name and size in (None, _COUNTS[name].unit) else None
+    return name if name and size in (None, _SERIAL_FORMATS[name].unit) else None
 
 
 def from_numbers(numbers: np.ndarray, header: str, unit: str | None) -> Times | None:
     """Read numbers as dates, years or times elapsed, if they or their header show which they are."""
     if time_format := format_of(numbers, header, unit):
-        if time_format in _COUNTS:
-            return Times(_COUNTS[time_format].seconds(numbers))
+        if time_format in _SERIAL_FORMATS:
+            return Times(_SERIAL_FORMATS[time_format].seconds(numbers))
         return read_dates(numbers.tolist(), "time", None, time_format)
     if names_years(header) and not ((numbers % 1 > 0) | (numbers > HIGHEST["year"])).any():
         return from_parts(numbers, None, None)
@@ -335,7 +347,7 @@ def from_numbers(numbers: np.ndarray, header: str, unit: str | None) -> Times | 
 
 
 def years_in(header: str, cells: Sequence[Cell]) -> np.ndarray | None:
-    """Return each row's year, if a column of years or of dates has one row for each, perhaps with gaps.
+    """Return each row's year if a column of years or dates has one row a year, perhaps with gaps; otherwise None.
 
     Among dates, the year may begin in any month, as a water year does.
     """
@@ -351,5 +363,8 @@ def years_in(header: str, cells: Sequence[Cell]) -> np.ndarray | None:
         seconds = min((_days(days, order) for order in ORDERS), key=lambda each: np.isnan(each).sum())
         months = np.nan_to_num(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(int)
         choices = [1970 + (months + ahead) // 12 for ahead in range(12) if np.isfinite(seconds).all()]
-    steps = ((each, np.diff(np.sort(each))) for each in choices)
-    return next((each for each, step in steps if step.min() == np.median(step) == 1), None)
+    for choice in choices:
+        steps = np.diff(np.sort(choice))
+        if steps.min() == np.median(steps) == 1:
+            return choice
+    return None

@@ -1,4 +1,4 @@
-"""Units: after a number such as ``450 MPa``, in a header, and from one to another."""
+"""Physical units: finding them in headers and in cells such as ``450 MPa``, comparing and converting them."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from bayesrel.cells import entries
 from bayesrel.cells.entries import Cell
 from bayesrel.errors import InputError
 
-OF_VALUES = r"[kmg]?pa|[kmg]?n|psi|ksi|[km]?v|kg|lbf?|mm|h|hrs?|hours|min|sec|s|days|km|miles|n/mm2"
+VALUE_UNITS = r"[kmg]?pa|[kmg]?n|psi|ksi|[km]?v|kg|lbf?|mm|h|hrs?|hours|min|sec|s|days|km|miles|n/mm2"
 """Units that a header may end with, outside brackets."""
-_SYMBOL = re.compile(rf"{OF_VALUES}|%|[°º] ?[CF]?|[℃℉]|[cµμ]?m[23²³]?|msi|n/mm²|k?j|k?hz|rpm|mph|g/cm[3³]", re.I)
+_SYMBOL = re.compile(rf"{VALUE_UNITS}|%|[°º] ?[CF]?|[℃℉]|[cµμ]?m[23²³]?|msi|n/mm²|k?j|k?hz|rpm|mph|g/cm[3³]", re.I)
 _SYNONYMS = {"n/mm2": "mpa", "lb": "lbf", "lbs": "lbf", "percent": "%"}
-_DEGREES = ("C", "F", "K")  # which alone are as often a label's last letter
+_DEGREES = ("C", "F", "K")  # without a degree sign, these may just be a label's last letter
 _QUANTITY = re.compile(r"([<>]? ?[+−-]?[\d.,][\d.,\s'’]*?(?:[eE][+-]?\d+)?)\s*([^\d\s.,+-][^+]{0,15}?)\s*(\+?)")
-_LONGEST = 60  # characters
-_MOST_ENTRIES = 5000  # that are looked at
+_LONGEST = 60  # characters in a number with its unit
+_MOST_ENTRIES = 5000  # distinct cells that are searched for a unit
 
 
 class _Scale(NamedTuple):
@@ -63,7 +63,7 @@ _ABOUT_TEMPERATURE = re.compile(r"temp|deg|°", re.I)
 
 
 def _normalised(text: str) -> str:
-    """Write a degree, a square and the like in one way."""
+    """Normalise the Unicode variants of degree signs, superscripts and the like."""
     return unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
 
 
@@ -71,23 +71,23 @@ def _plain(unit: str) -> str:
     """Reduce a unit to a form that ignores case, spacing and the ways to write a degree."""
     plain = re.sub(r"[\s^_.]", "", _normalised(unit)).casefold()
     plain = re.sub(r"^(?:in)?(?:deg(?:rees?)?|°)(?=[cfkr])", "°", plain)
-    plain = "rankine" if plain == "°r" else plain.removeprefix("°")  # alone, an R is more often a label
+    plain = "rankine" if plain == "°r" else plain.removeprefix("°")  # an R with no degree sign is more often a label
     return _SYNONYMS.get(plain, plain)
 
 
 def quantity_of(unit: str | None) -> str | None:
-    """Say whether a unit is of ``time`` or of ``temperature``, the two quantities that can be converted."""
+    """Return ``time`` or ``temperature`` for a unit of those two convertible quantities, and otherwise None."""
     scale = _SCALES.get(_plain(unit or ""))
     return scale.quantity if scale else None
 
 
 def is_known(unit: str | None) -> bool:
-    """Tell whether some text is surely a unit, and no other remark in brackets."""
+    """Tell whether some text is a recognised unit, by its symbol or by its name."""
     return is_unit(unit) or bool(quantity_of(unit))
 
 
 def converted(value: Any, unit: str, wanted: str) -> Any:
-    """Put a number or an array into another unit. Return None unless that is the same, or both are of one quantity."""
+    """Convert a number or an array to the `wanted` unit. Return None if that is not possible."""
     if same_unit(unit, wanted):
         return value
     if not quantity_of(unit) or quantity_of(unit) != quantity_of(wanted):
@@ -106,9 +106,9 @@ def _scale_in(header: str) -> str | None:
 
 
 def is_of_a_condition(before: str, unit: str) -> bool:
-    """Tell whether a header's unit is that of a number `before` it, as in ``Strength at 28 days``, and not its own.
+    """Tell whether a unit in a header belongs to a number `before` it, as in ``Strength at 28 days``.
 
-    One digit is more often a column's number, as in ``strength_1_mpa``, unless a time follows it.
+    A single digit is more often the column's number, as in ``strength_1_mpa``, unless a time or temperature follows.
     """
     found = re.search(r"(\d[\d.,]*)[\s_]*$", before)
     return bool(found and (len(found[1]) > 1 or quantity_of(unit)))
@@ -117,7 +117,7 @@ def is_of_a_condition(before: str, unit: str) -> bool:
 def unit_in_name(header: str, is_temperature: bool = False) -> str | None:
     """Return the unit that a header names, as ``Age (days)``, ``age_days``, ``hours`` and ``TempK`` do.
 
-    A letter is a scale only if the column `is_temperature`, or says that it is.
+    A lone C, F or K counts only if the column `is_temperature`, or its header says so.
     """
     header = _normalised(header[:200]).strip()
     if bracketed := [text.strip() for text in _IN_BRACKETS.findall(header) if is_known(text.strip())]:
@@ -141,7 +141,7 @@ def same_unit(first: str, second: str) -> bool:
 
 
 def split_unit(cell: Cell) -> tuple[Cell, str | None]:
-    """Split a number, with any mark of its status, from the text that follows it."""
+    """Split a cell such as ``450 MPa+`` into ``450+`` and ``MPa``. Any other cell is returned with None."""
     found = _QUANTITY.fullmatch(cell) if isinstance(cell, str) and len(cell) < _LONGEST else None
     if found and entries.looks_numeric(found[1]) and not entries.looks_numeric(cell):
         return found[1] + found[3], found[2]
@@ -156,7 +156,7 @@ def number_and_unit(setting: Any) -> tuple[Any, str | None]:
 
 
 def without_unit(cells: list[Cell], unit: str | None) -> list[Cell]:
-    """Take a column's unit off the cells that repeat it. Any other text stays, and is no number."""
+    """Strip a column's unit from the cells that repeat it. Cells with any other text are unchanged."""
     if not unit or entries.are_plain(cells):
         return cells
     parts = {cell: split_unit(cell) for cell in set(cells)}
@@ -165,9 +165,9 @@ def without_unit(cells: list[Cell], unit: str | None) -> list[Cell]:
 
 
 def unit_after(cells: Sequence[Cell], any_word: bool = False) -> str | None:
-    """Return the unit that follows a column's numbers. With `any_word`, a word that follows them all is one.
+    """Return the unit that follows the numbers in a column. With `any_word`, any word that follows them all counts.
 
-    Where some numbers have none, those that have must lie in their range: otherwise they may be in another unit.
+    If only some numbers have the unit, they must lie within the range of the rest, which could be in another unit.
     """
     if entries.are_plain(cells):
         return None
@@ -190,7 +190,7 @@ def unit_after(cells: Sequence[Cell], any_word: bool = False) -> str | None:
 
 
 def check_units(units: Sequence[str | None], subject: str) -> None:
-    """Refuse things that name different units."""
+    """Raise `InputError` unless all the units that are given are the same."""
     first, *others = [unit for unit in units if unit] or [""]
     if different := [unit for unit in others if not same_unit(unit, first)]:
         raise InputError(f"{subject} are in different units: {first} and {different[0]}. Convert them to one.")

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrel.cells import entries, labels
+from bayesrel.cells import entries
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.labels import unify_spellings
 from bayesrel.cells.units import is_known, is_unit, same_unit, unit_in_name
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.cells import Row, cells_at
@@ -36,7 +37,7 @@ def _other_column(table: Table, column: Column, cells: list[Cell], rows: Sequenc
     layout = table.layout
     if column.type != "number":
         text = entries.labels(cells)
-        return np.array(labels.merged(text.tolist())) if layout.similar_labels == "merge" else text
+        return np.array(unify_spellings(text.tolist())) if layout.similar_labels == "merge" else text
     cells, mark = column.bare(cells), layout.mark
     try:
         return entries.numbers(cells, column.label, mark, np.nan)

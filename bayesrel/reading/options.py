@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from bayesrel.cells.missing import listed
+from bayesrel.cells.missing import checked_codes
 from bayesrel.cells.times import ORDERS, PARTS, checked_format
 from bayesrel.errors import InputError, number, one_of, several, whole
 from bayesrel.rows.weighted import STATUSES
@@ -104,7 +104,7 @@ class Options:
             "header_row": None if self.header_row is None else whole("header_row", self.header_row, least=0),
             "skip_rows": [whole("A row in skip_rows", row) for row in skipped],
             "observed_until": None if self.observed_until is None else str(self.observed_until),
-            "missing": listed(self.missing),
+            "missing": checked_codes(self.missing),
             "time_format": checked_format(self.time_format),
             "maxima": None if self.maxima is None else Period.of("maxima", self.maxima),
             "above": None if self.above is None else number("above", self.above),

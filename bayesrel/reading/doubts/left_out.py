@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from bayesrel.cells import entries, labels
+from bayesrel.cells import entries
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.labels import equal_as_numbers, stray_word, twins
 from bayesrel.cells.missing import Missing, likely_codes
+from bayesrel.cells.units import is_unit, split_unit
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import cells_at
 from bayesrel.reading.doubts.columns import LeftOut
@@ -176,8 +179,16 @@ def doubts_about(table: Table, blocks: Sequence[Block], contents: Mapping[Column
     return list({doubt.column or doubt.finding: doubt for doubt in doubts}.values())
 
 
+def _lone_word(labels: Sequence[str]) -> str | None:
+    """Return the first entry that is not a number, with or without a unit, if there are few such and none repeats."""
+    counts = Counter(label for label in labels if label)
+    words = [label for label in counts if not (entries.looks_numeric(label) or is_unit(split_unit(label)[1]))]
+    are_lone = all(counts[word] == 1 for word in words) and len(words) < counts.total() / 4
+    return words[0] if words and are_lone else None
+
+
 def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: list[Cell]) -> dict[str, str]:
-    """Say why a column cannot serve as ``labels``, or as ``numbers``, should a model ask for it."""
+    """Return the error messages for a model that would use a column as ``labels`` or as ``numbers``, if it cannot."""
     distinct = list(dict.fromkeys(cells))
     if len(distinct) > _MOST_LABELS or column.position < 0:
         return {}
@@ -188,24 +199,26 @@ def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: 
         row = rows[cells.index(distinct[text.index(label)])]
         return f"{os.path.basename(table.sheet.name)}, row {row[0]}, column {column}"  # a saved fit holds no folder
 
-    found = {}
+    found: dict[str, str] = {}
     if column.type == "number":
         numbers = entries.loosely(column.bare(distinct), table.layout.mark)
-        may_guess = numbers is not None and Missing.of(table.layout.missing).may_guess
-        for code in likely_codes(numbers, is_set=True) if may_guess else ():  # type: ignore[arg-type]
-            found["numbers"] = f"{place(text[int(np.argmax(numbers == code.value))])}: {code.question}"
-        if pair := labels.one_number(text, () if numbers is None else numbers):
+        if numbers is None:
+            return found
+        if Missing.of(table.layout.missing).may_guess:
+            for code in likely_codes(numbers, is_condition=True):
+                found["numbers"] = f"{place(text[int(np.argmax(numbers == code.value))])}: {code.question}"
+        if pair := equal_as_numbers(text, numbers):
             found["labels"] = (
                 f"{place(pair[1])}: {pair[1]!r} and {pair[0]!r} were read as one number. To keep them apart, read the "
                 f"table with labels=[{column.label!r}]."
             )
         return found
-    if not table.layout.similar_labels and (pair := labels.twins(text)):
+    if not table.layout.similar_labels and (pair := twins(text)):
         found["labels"] = found["numbers"] = (
             f"{place(pair[1])}: {pair[1]!r} and {pair[0]!r} differ only in letter case or spacing. If they are one, "
             f"give {written('similar_labels', 'merge')}; if not, give {written('similar_labels', 'distinct')}."
         )
-    if word := labels.stray_word(text) or labels.lone_word(entries.labels(cells).tolist()):
+    if word := stray_word(text) or _lone_word(entries.labels(cells).tolist()):
         found["numbers"] = (
             f"{place(word)}: the column holds numbers, and also {word!r}. Correct that; or, if its entries are labels, "
             f"give the covariate as 'category({column.label})'."

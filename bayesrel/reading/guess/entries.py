@@ -7,8 +7,9 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from bayesrel.cells import entries, labels, times
+from bayesrel.cells import entries, times
 from bayesrel.cells.entries import Cell
+from bayesrel.cells.labels import lose_spelling_as_numbers
 from bayesrel.cells.units import without_unit
 from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError, RowError
@@ -31,7 +32,7 @@ def _holds_labels(column: Column, cells: list[Cell], options: Options) -> bool:
         return False
     distinct = list(dict.fromkeys(cells))
     numbers = entries.loosely(distinct)
-    return numbers is None or labels.are_not_their_numbers(entries.labels(distinct), numbers)
+    return numbers is None or lose_spelling_as_numbers(entries.labels(distinct), numbers)
 
 
 def typed(column: Column, cells: list[Cell], options: Options) -> Column:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bayesrel.cells.entries import Cell, as_text, is_open, looks_numeric
 from bayesrel.cells.times import is_date
-from bayesrel.cells.units import OF_VALUES, is_of_a_condition, is_unit, split_unit
+from bayesrel.cells.units import VALUE_UNITS, is_of_a_condition, is_unit, split_unit
 from bayesrel.errors import InputError
 from bayesrel.reading.cells import Row, Sheet, cells_at
 from bayesrel.reading.guess.statuses import ONE_MEANS
@@ -39,7 +39,7 @@ _TELLING = {
         "removed withdrawn status count qty quantity upper value time life load strength stress force cycles"
     ).split()
 }
-_WITH_UNIT = re.compile(rf"(.+?)\s*(?:[(\[](.*)[)\]]|(?:[_,/ ]|\sin\s)\s*({OF_VALUES}))", re.IGNORECASE | re.DOTALL)
+_WITH_UNIT = re.compile(rf"(.+?)\s*(?:[(\[](.*)[)\]]|(?:[_,/ ]|\sin\s)\s*({VALUE_UNITS}))", re.IGNORECASE | re.DOTALL)
 _RULE = re.compile(r"[-=_ ]{3,}")
 _FEW = 4  # rows of numbers in a preamble
 _HEAD = 200  # rows searched for the header
@@ -49,7 +49,7 @@ NAMED, EXACT, SYNONYM, HINTED = 4, 3, 2, 1
 
 def unit_in(text: Cell) -> str | None:
     """Return the unit that a cell consists of, such as ``MPa`` or ``(hours)``."""
-    found = re.fullmatch(rf"[(\[]([^\W\d].*|[%°].*)[)\]]|({OF_VALUES}|%|°[CF])", str(text), re.IGNORECASE)
+    found = re.fullmatch(rf"[(\[]([^\W\d].*|[%°].*)[)\]]|({VALUE_UNITS}|%|°[CF])", str(text), re.IGNORECASE)
     return found and (found[1] or found[2])
 
 

@@ -43,7 +43,7 @@ def _parts(free: Sequence[Content]) -> dict[str, Content]:
 
 def _holds_dates(content: Content, time_format: str | None) -> bool:
     if time_format and "%" in time_format:
-        return times.fit_format(content.cells, time_format)
+        return times.match_format(content.cells, time_format)
     if content.numbers is None:
         return _mostly(times.is_date, content) and not _mostly(times.is_time_of_day, content)
     column = content.column
