@@ -1,1 +1,1 @@
-"""Reading cells, the same way whether they come from a file or from Python."""
+"""Parsing cells as numbers, labels, units and times, in the same way for files and for Python values."""

@@ -1,1 +1,1 @@
-"""From a table, in a file or in Python, to samples."""
+"""Reading samples from tables: text files, workbooks and DataFrames."""

@@ -1,4 +1,4 @@
-"""Applying a layout, which guesses nothing: from one side's blocks to its sample."""
+"""Applying a layout to build one side's sample. Nothing is guessed here."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from bayesrel.errors import InputError, RowError
 from bayesrel.reading.cells import Row, cells_at
 from bayesrel.reading.layout import LEFT_OUT, Column
 from bayesrel.reading.options import written
-from bayesrel.reading.rows import Read, read_block
+from bayesrel.reading.rows import ParsedRows, parse_rows
 from bayesrel.reading.table import Block, Table
 from bayesrel.samples.sample import Sample
 
@@ -24,7 +24,7 @@ _IN_THE_VALUES_UNIT = ("value", "upper", "lower", "entry", "limit")
 
 
 def other_columns(table: Table, blocks: Sequence[Block]) -> dict[Column, list[Cell]]:
-    """Return the cells of each column that the likelihood does not read, over the rows of each block in turn."""
+    """Return the cells of each column that the likelihood does not read, over the rows of all the subtables."""
     rows = [row for block in blocks for row in block.rows]
     found = {column: cells_at(rows, column.position) for column in table.layout.having("unit", *LEFT_OUT)}
     if table.layout.stacked and len(blocks) > 1:
@@ -32,8 +32,8 @@ def other_columns(table: Table, blocks: Sequence[Block]) -> dict[Column, list[Ce
     return {column: cells for column, cells in found.items() if column.header or set(cells) != {""}}
 
 
-def _other_column(table: Table, column: Column, cells: list[Cell], rows: Sequence[Row]) -> np.ndarray:
-    """Read a column as numbers, or as labels."""
+def _parse_other_column(table: Table, column: Column, cells: list[Cell], rows: Sequence[Row]) -> np.ndarray:
+    """Parse one of the `other_columns` as numbers or as labels, by its type."""
     layout = table.layout
     if column.type != "number":
         text = entries.labels(cells)
@@ -42,7 +42,7 @@ def _other_column(table: Table, column: Column, cells: list[Cell], rows: Sequenc
     try:
         return entries.numbers(cells, column.label, mark, np.nan)
     except RowError as error:
-        # Numbers with the other decimal mark are no less plain, unless some could have a thousands separator.
+        # Accept the other decimal mark too, unless the model uses the column and that could be a thousands separator.
         found = entries.loosely(cells, mark)
         if found is not None and not (column.role == "kept" and any(map(entries.is_ambiguous, set(cells)))):
             return found
@@ -51,7 +51,7 @@ def _other_column(table: Table, column: Column, cells: list[Cell], rows: Sequenc
 
 
 def unit_of_values(table: Table, blocks: Sequence[Block]) -> str | None:
-    """Return the one unit that the blocks' values are in, if any is named."""
+    """Return the unit of the values, if one is named. Refuse different units."""
     layout = table.layout
     units = [column.unit for block in blocks for role, column in block.columns.items() if role in _IN_THE_VALUES_UNIT]
     for column in layout.having("unit"):
@@ -64,37 +64,39 @@ def unit_of_values(table: Table, blocks: Sequence[Block]) -> str | None:
         raise InputError(f"the values are in different units ({' and '.join(known.values())}). Convert them to one.")
     if layout.having("end_date"):
         return layout.unit or "days"
-    own = next(filter(None, [*units, *(unit_in_name(block.lead.header) for block in blocks)]), None)
-    if layout.unit and own and is_known(own) and not same_unit(layout.unit, own):
-        fault = f"the values are in {own}, and {written('unit', layout.unit)} only labels them"
+    in_table = next(filter(None, [*units, *(unit_in_name(block.lead.header) for block in blocks)]), None)
+    if layout.unit and in_table and is_known(in_table) and not same_unit(layout.unit, in_table):
+        fault = f"the values are in {in_table}, and {written('unit', layout.unit)} only labels them"
         if is_known(layout.unit):
             raise InputError(f"{fault}. Convert them in the table, or leave that out.")
         warnings.warn(f"{table.sheet.name}: {fault}. Make sure that the two are one unit.", stacklevel=2)
-    return layout.unit or own
+    return layout.unit or in_table
 
 
 def sample_of(table: Table, side: str, blocks: Sequence[Block], others: dict[Column, list[Cell]]) -> Sample:
     """Build one side's sample, with its `other_columns`."""
-    rows, starts = [row for block in blocks for row in block.rows], np.cumsum([0, *(len(b.rows) for b in blocks)])
+    rows = [row for block in blocks for row in block.rows]
+    starts = np.cumsum([0, *(len(block.rows) for block in blocks)])
 
     def place(index: int, role: str = "value") -> str:
         block = blocks[int(np.searchsorted(starts, index, "right")) - 1]
         return table.place(block.lead if role == "value" else block.columns.get(role), rows[index])
 
-    columns = {column.label: _other_column(table, column, cells, rows) for column, cells in others.items()}
-    row_of: Sequence[int] | np.ndarray = ()  # the table's row for each that a RowError may count
+    columns = {column.label: _parse_other_column(table, column, cells, rows) for column, cells in others.items()}
+    row_of: Sequence[int] | np.ndarray = ()  # maps the index in a RowError to one in `rows`
     try:
-        reads = []
+        pieces = []
         for block, start in zip(blocks, starts, strict=False):
             row_of = range(start, len(rows))
-            read = read_block(block, table.layout)
-            reads.append(read._replace(row=read.row + start))
-        read = Read._make(map(np.concatenate, zip(*reads, strict=True)))
-        row_of = read.row
+            parsed = parse_rows(block, table.layout)
+            pieces.append(parsed._replace(row=parsed.row + start))
+        parsed = ParsedRows._make(map(np.concatenate, zip(*pieces, strict=True)))
+        row_of = parsed.row
         sample = Sample.from_rows(
-            read.value, read.status, read.units, read.removed, read.upper, entry=read.entry, limit=read.limit,
-            columns={name: column[read.row] for name, column in columns.items()}, unit=unit_of_values(table, blocks),
-            locate=lambda number: place(read.row[number - 1]),
+            parsed.value, parsed.status, parsed.units, parsed.removed, parsed.upper,
+            entry=parsed.entry, limit=parsed.limit, unit=unit_of_values(table, blocks),
+            columns={name: column[parsed.row] for name, column in columns.items()},
+            locate=lambda number: place(parsed.row[number - 1]),
         )  # fmt: skip
     except RowError as error:
         raise InputError(f"{place(row_of[error.index], error.column)}: {error.cause}") from None

@@ -1,4 +1,4 @@
-"""Rows of cells, and how text is split into them."""
+"""Sheets of raw cells, the splitting of delimited text into them, and the limits on their size."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from bayesrel.errors import InputError
 MOST_BYTES = 100 * 2**20
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 1000
-_MOST_SHARED = 2**16  # distinct cells
-_MOST_COMMENTS = 3  # that are looked at for a header or units
+_MOST_SHARED = 2**16  # distinct cells whose text is stored only once
+_MOST_COMMENTS = 3  # comment lines that are searched for a header or units
 _COMMENT = re.compile(r'^ *(?:#|"?# (?!of ).*)$', re.MULTILINE)  # "# of units" is a header
 _PIECE = re.compile(r"(?s:.{1,65536}).*\n?")
 
@@ -30,7 +30,11 @@ type Merged = tuple[int, int, int]
 
 @dataclass(frozen=True)
 class Sheet:
-    """One way to see a source as a table: a worksheet, a DataFrame, or text split at one delimiter."""
+    """A grid of raw cells: a worksheet, a DataFrame, or a text file split at one delimiter.
+
+    `source` is the text or the rows. Only a worksheet has a `title`, `hidden_rows` and `percent_cells`, which are
+    pairs of a row's number and a column's position.
+    """
 
     name: str
     source: str | Sequence[Row]
@@ -55,7 +59,7 @@ class Sheet:
         return self.title is None and not isinstance(self.source, str)
 
     def head(self, count: int) -> list[Row]:
-        """Return the first rows, as far as they can be split."""
+        """Return up to `count` first rows, stopping early at one that cannot be split."""
         rows: list[Row] = []
         try:
             rows.extend(islice(self._each_row(), count))
@@ -65,20 +69,22 @@ class Sheet:
         return rows
 
     def comments_above(self, row: Row) -> list[Row]:
-        """Return the last few comments above a row, split as it is. A # stays only if the row has a column for it."""
+        """Return the last few comments above a row, split into cells. A # is a cell only if the row has one for it."""
         lines = self.source.split("\n", row[0])[: row[0] - 1] if isinstance(self.source, str) else []
         comments = [(number, line) for number, line in enumerate(lines, 1) if _COMMENT.match(line) and line.strip("# ")]
         found = []
         for number, line in comments[-_MOST_COMMENTS:]:
             cells = _cells_of(line.lstrip("# "), self.delimiter)
-            is_a_column = self.delimiter == " " and len(cells) + 1 == len(row[1])
-            found.append((number, ["#", *cells] if is_a_column else cells))
+            hash_is_a_header = self.delimiter == " " and len(cells) + 1 == len(row[1])
+            found.append((number, ["#", *cells] if hash_is_a_header else cells))
         return found
 
     def header_cells(self, number: int) -> list[Cell]:
-        """Return the cells of the row that has this number, though it be a comment."""
+        """Return the cells of the row with this number, even if it is a comment."""
         below = [row for row in self.head(number + 1) if row[0] >= number][:1]
-        return dict([*below, *(self.comments_above(*below) if below else ())]).get(number, [])
+        if not below:
+            return []
+        return dict([*below, *self.comments_above(below[0])]).get(number, [])
 
 
 def worksheet(
@@ -89,7 +95,7 @@ def worksheet(
     hidden: Iterable[int],
     percents: Iterable[tuple[int, int]] = (),
 ) -> Sheet:
-    """Return a workbook's sheet, with each merged cell repeated down those of its rows that hold something."""
+    """Build a workbook's sheet, copying each merged cell into the non-empty rows that it spans."""
     numbers, by_number = [number for number, _ in rows], dict(rows)
     for first, last, position in merged:
         for cell in by_number.get(first, [])[position : position + 1]:
@@ -111,7 +117,7 @@ def cells_at(rows: Sequence[Row], position: int) -> list[Cell]:
 
 
 def check_extent(name: str, row: int, column: int) -> None:
-    """Refuse a cell that lies past the limits of size."""
+    """Raise `InputError` if a row's or a column's number exceeds the limit."""
     if row > MOST_ROWS:
         raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows. Merge equal rows with a count column.")
     if column > MOST_COLUMNS:
@@ -121,24 +127,25 @@ def check_extent(name: str, row: int, column: int) -> None:
         )
 
 
-def kept(name: str, rows: Iterable[Row]) -> Iterator[Row]:
-    """Yield the rows that are not empty, within the limits of size."""
+def non_empty_rows(name: str, rows: Iterable[Row]) -> Iterator[Row]:
+    """Yield the rows that are not empty, and check the limits on size."""
     for row in rows:
         number, cells = row
         if number > MOST_ROWS or len(cells) > MOST_COLUMNS:
             check_extent(name, number, len(cells) if set(cells[MOST_COLUMNS:]) - {""} else 1)
             row = number, cells[:MOST_COLUMNS]
-        if any(cells) or 0 in cells:
+        if any(cells) or 0 in cells:  # the number 0 is not empty
             yield row
 
 
 def _lines(text: str) -> Iterator[str]:
-    """Yield a text's lines a piece at a time, as often only the first are wanted. Comments are left empty."""
+    """Yield a text's lines lazily, as often only the first are needed. Comments become empty lines."""
     for piece in _PIECE.finditer(text):
         yield from io.StringIO(_COMMENT.sub("", piece[0]) if "#" in piece[0] else piece[0], newline="\n")
 
 
 def _split(name: str, text: str, delimiter: str | None) -> Iterator[Row]:
+    """Yield the non-empty rows of a text. With no `delimiter`, each line is one cell."""
     lines = _lines(text)
     if delimiter == " ":
         lines = (line.replace("\t", " ").removesuffix("\n").strip(" ") + "\n" for line in lines)
@@ -152,13 +159,14 @@ def _split(name: str, text: str, delimiter: str | None) -> Iterator[Row]:
                 # An unclosed quotation mark would swallow the rows after it as one cell.
                 if reader.line_num > line and any(_holds_rows(cell, delimiter, len(cells)) for cell in cells):
                     raise csv.Error("a quoted cell runs over what look like further rows")
-                cells = _with_units_rejoined(cells) if has_units_apart else cells
+                if has_units_apart:
+                    cells = _with_units_rejoined(cells)
                 yield line, list(map(stripped if len(cells) > 3 else str.strip, cells))
                 line = reader.line_num + 1
         except csv.Error as error:
             raise InputError(f"{name}, row {line}: {error}. Check its quotation marks.") from None
 
-    return kept(name, numbered())
+    return non_empty_rows(name, numbered())
 
 
 def _cells_of(line: str, delimiter: str | None) -> list[Cell]:
@@ -177,6 +185,7 @@ def _with_units_rejoined(cells: list[str]) -> list[str]:
 
 
 def _holds_rows(cell: str, delimiter: str | None, width: int) -> bool:
+    """Tell whether the later lines of a quoted cell look like rows of data."""
     return any(
         line.count(delimiter or "\0") >= width - 2 and re.search(r"\d", line) and (delimiter or "") in line
         for line in cell.split("\n")[1:]

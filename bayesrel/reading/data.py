@@ -1,4 +1,4 @@
-"""Reading samples from data files."""
+"""`read` and `read_sample`: guess a table's layout, apply it, and record what was left out or is in doubt."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from bayesrel.errors import InputError, ReadingWarning, one_of
 from bayesrel.model.sides import ROLES
 from bayesrel.reading.apply import other_columns, sample_of
-from bayesrel.reading.doubts import left_out, outcomes
+from bayesrel.reading.doubts.left_out import content_of, left_out_doubts, objections_to, without_summaries
+from bayesrel.reading.doubts.outcomes import outcome_doubts
 from bayesrel.reading.guess.tables import tables_of
 from bayesrel.reading.layout import LEFT_OUT, Layout
 from bayesrel.reading.logged import maxima_of
@@ -26,7 +27,7 @@ from bayesrel.samples.source import POOLED, Source
 from bayesrel.text import first_few
 from bayesrel.utilities.collector import collector_paused
 
-_SHOWN = (*FIELDS[1:], "sample")  # the order of the account
+_SHOWN = (*FIELDS[1:], "sample")  # the order of the roles in a sample's account
 _MOST_GAPS = 100
 
 
@@ -38,22 +39,24 @@ class Reading(NamedTuple):
 
 
 def _roles(blocks: Sequence[Block], layout: Layout) -> dict[str, str]:
-    """Say what each header was read as."""
-    roles: dict[str, str] = {}
+    """Describe what each column was read as, by its header, for the sample's account."""
+    names = {role: f"{status} units" for role, status in TALLIES.items()}
+    if layout.time_format:
+        names["time"] = f"time ({layout.time_format})"
+    roles = {}
     for block in blocks:
-        values = f"{block.lead.status} values" if block.lead.status else "value"
-        names = {role: f"{status} units" for role, status in TALLIES.items()}
-        names["time"] = f"time ({layout.time_format})" if layout.time_format else "time"
-        if block.lead.type == "number":
-            names[block.lead.role] = values + " (pass or fail)" * is_pass_fail(block, layout)
-        in_order = sorted(
-            block.columns.values(), key=lambda column: _SHOWN.index(column.role) * (column is not block.lead)
-        )
-        roles |= {column.label: names.get(column.role, column.role) for column in in_order}
+        lead = block.lead
+        roles[lead.label] = lead.role
+        if lead.type == "number":
+            roles[lead.label] = f"{lead.status} values" if lead.status else "value"
+            if is_pass_fail(block, layout):
+                roles[lead.label] += " (pass or fail)"
+        details = [block.columns[role] for role in _SHOWN if role in block.columns and role != lead.role]
+        roles |= {column.label: names.get(column.role, column.role) for column in details}
     return roles
 
 
-def _logged_side(table: Table, side: str, period: Period) -> Sample:
+def _maxima_with_source(table: Table, side: str, period: Period) -> Sample:
     """Read one side as block maxima. The other columns belong to single readings, and so are not kept."""
     blocks, layout = table.blocks(side), table.layout
     others = {column.label: "other" if column.role == "unused" else "ignored" for column in layout.having(*LEFT_OUT)}
@@ -61,8 +64,8 @@ def _logged_side(table: Table, side: str, period: Period) -> Sample:
     return replace(maxima_of(table, blocks, period), source=source)
 
 
-def _gaps(table: Table, with_missing: Block, blocks: Sequence[Block]) -> list[int]:
-    """Number the first few rows that one side's values skip, which would put pairs out of step."""
+def _empty_rows(table: Table, with_missing: Block, blocks: Sequence[Block]) -> list[int]:
+    """List the first rows above a side's last value on which it has none, which would misalign paired data."""
     rows, is_labelled = blocks[0].rows, bool(table.layout.having("sample"))
     every = with_missing.rows if is_labelled else table.rows
     if len(blocks) > 1 or len(rows) == len(every):
@@ -72,45 +75,45 @@ def _gaps(table: Table, with_missing: Block, blocks: Sequence[Block]) -> list[in
     return [place if is_labelled else number for place, number in skipped[:_MOST_GAPS]]
 
 
-def _side(table: Table, side: str, wanted: Sequence[str]) -> Sample:
-    """Read one side, with the account of its table."""
+def _sample_with_source(table: Table, side: str, wanted: Sequence[str]) -> Sample:
+    """Build one side's sample, with the account of its table and any doubts."""
     table, layout = with_codes_marked(table), table.layout
-    every = table.blocks(side)
-    blocks, missing = without_missing(table, every, side)
+    with_missing = table.blocks(side)
+    blocks, missing = without_missing(table, with_missing, side)
     others = other_columns(table, blocks)
-    contents = {column: left_out.content_of(table, column, cells) for column, cells in others.items()}
-    doubts = left_out.doubts_about(table, blocks, contents)
+    contents = {column: content_of(table, column, cells) for column, cells in others.items()}
+    doubts = left_out_doubts(table, blocks, contents)
     sample = sample_of(table, side, blocks, others)
-    doubts += outcomes.doubts_about(side, sample, table, blocks)
+    doubts += outcome_doubts(side, sample, table, blocks)
     kinds = {column.label: "kept" if column.role == "kept" else each.kind for column, each in contents.items()}
     kinds |= {column.label: "measurement" for column in layout.having(*FIELDS) if column.side not in (None, *wanted)}
-    objections = {
-        column.label: left_out.objections_to(table, blocks, column, cells) for column, cells in others.items()
-    }
+    objections = {column.label: objections_to(table, blocks, column, cells) for column, cells in others.items()}
     source = Source(
-        os.path.basename(table.sheet.name),
-        _roles(blocks, layout),
-        kinds,
-        doubts,
-        table.sheet.sha256,
-        {label: each for label, each in objections.items() if each},
-        [number for number in layout.skip_rows if number > table.rows[0][0]],
-        _gaps(table, every[0], blocks),
-        missing,
+        name=os.path.basename(table.sheet.name),
+        used=_roles(blocks, layout),
+        left_out=kinds,
+        doubts=doubts,
+        sha256=table.sheet.sha256,
+        objections={label: each for label, each in objections.items() if each},
+        skipped=[number for number in layout.skip_rows if number > table.rows[0][0]],
+        gaps=_empty_rows(table, with_missing[0], blocks),
+        missing=missing,
     )
     return replace(sample, source=source)
 
 
 @collector_paused()
 def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Reading]:
-    """Guess a source's layout, unless the options state it, and apply that."""
+    """Read the `wanted` sides of a source, and return each one's sample and layout."""
     found: dict[str, Reading] = {}
     for table, sides in tables_of(source, wanted, options):
         if table.layout.summary_rows == "skip":
-            table = left_out.without_summaries(table, sides)
+            table = without_summaries(table, sides)
         for side in sides:
             own = options.for_side(side) if len(wanted) > 1 else options
-            sample = _logged_side(table, side, own.maxima) if own.maxima else _side(table, side, sides)
+            sample = (
+                _maxima_with_source(table, side, own.maxima) if own.maxima else _sample_with_source(table, side, sides)
+            )
             assert sample.source
             sample = replace(sample, source=replace(sample.source, options_used=options_used(table, options)))
             found[side] = Reading(sample if own.above is None else sample.above(own.above), table.layout)
@@ -121,9 +124,10 @@ def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, 
 
 
 def _read(source: Any, wanted: Sequence[str], options: Options, depth: int = 0) -> dict[str, Sample]:
+    """Read the `wanted` sides, and warn of their doubts. `depth` counts the extra calls up to the user's code."""
     samples = {side: each.sample for side, each in readings(source, wanted, options).items()}
     doubts = (doubt for sample in samples.values() if sample.source for doubt in sample.source.doubts)
-    # Batches are expected to be named in the model, and a fit warns if they are not.
+    # Pooled batches give no warning yet, as the model may still name them. A fit warns if it does not.
     for warning in dict.fromkeys(doubt.warning for doubt in doubts if doubt.name != POOLED):
         warnings.warn(warning, ReadingWarning, stacklevel=3 + depth)
     return samples

@@ -1,4 +1,4 @@
-"""From a file's bytes to its text."""
+"""Detecting a text file's encoding, and decoding it."""
 
 from __future__ import annotations
 
@@ -6,16 +6,17 @@ import io
 
 from bayesrel.errors import InputError
 
-_USUAL = "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252 cp1251 gb18030 big5 cp932 euc-jp euc-kr".split()
+_ENCODINGS = "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252 cp1251 gb18030 big5 cp932 euc-jp euc-kr".split()
 
 
 def guess_encoding(content: bytes) -> str:
     """Return the likeliest of the usual encodings."""
     import chardet
 
-    # Rows of digits would drown the few words that it has to go by. UTF-16 is told by its zeros, and is shown whole.
+    # Show chardet only the non-ASCII lines, since rows of digits would outweigh them. UTF-16 is recognised by its
+    # zero bytes, and is shown whole.
     shown = content if b"\0" in content else b"".join(line for line in io.BytesIO(content) if not line.isascii())
-    found = chardet.detect(shown, include_encodings=_USUAL, compat_names=False, prefer_superset=False)
+    found = chardet.detect(shown, include_encodings=_ENCODINGS, compat_names=False, prefer_superset=False)
     return found["encoding"] or "utf-8"
 
 

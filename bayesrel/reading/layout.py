@@ -1,4 +1,4 @@
-"""How a table is to be read: a plain record, which is guessed or stated, and then applied."""
+"""The layout: a plain record of how a table is to be read, which is guessed or stated, and then applied."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ from bayesrel.rows.weighted import STATUSES
 LEFT_OUT = ("unused", "kept", "ignored")
 """The roles of columns that the likelihood does not read. Only an unused one can raise a doubt."""
 SETTLED = ("kept", "ignored", "unit")
-"""The roles that settle that the likelihood does not read a column."""
+"""The roles that rule a column out of the search for values and their details."""
 OTHER = "(other)"
-"""Among a column's meanings, beside `BLANK`: every entry that has no meaning of its own."""
+"""The key in a column's `meanings` for every entry that is not listed, apart from `BLANK`."""
 UNSTATED = "unstated"
-"""The meaning of a status that leaves it to the value: failed, unless that has a mark or an open end."""
+"""The meaning of an entry that gives no status. The unit failed, unless its value is marked or has an open end."""
 _CHOICES = {
     "role": (*FIELDS, "unit", *LEFT_OUT),
     "type": ("number", "text", "date"),
@@ -32,7 +32,7 @@ _MEANINGS = {"status": (*STATUSES, UNSTATED), "sample": (*ROLES, "unused")}
 
 
 def entry_of(cell: Cell) -> str:
-    """Reduce a status to a form that ignores case, spacing, and the zeros of ``1.00``."""
+    """Normalise a status or a side's label, ignoring case, spacing and the zeros of ``1.00``."""
     if not isinstance(cell, str):
         return f"{cell:g}"
     word = re.sub(r"[\s_]|(?<=[a-z])-", "", cell.casefold().replace("\u2212", "-"))
@@ -45,12 +45,14 @@ class Column:
 
     Attributes
     ----------
+    position : int
+        From 0. It is -1 for the column made from the headers of a wide table.
     role : str
         One of the `FIELDS`; ``unit``, if it names the values' unit; or one of `LEFT_OUT`.
     side : str or None
-        The side that it belongs to, where the two stand side by side.
+        Strength or stress, if each has its own columns.
     status : str or None
-        That of all the units in a list of values, and in the counts beside it.
+        The status of all its units, if the table has a column of values (and of counts) for each status.
     meanings : mapping of str to str, or None
         What each entry stands for: a status, or in the ``sample`` column a side.
     confirmed : bool
@@ -69,7 +71,7 @@ class Column:
 
     @classmethod
     def of(cls, position: int, table: Any) -> Column:
-        """Undo `to_dict`, and check what a user may have edited."""
+        """Build and validate a column from its table in an analysis file, the inverse of `to_dict`."""
         if not isinstance(table, Mapping):
             raise InputError('Each column of a layout is a table, such as {header = "Load", role = "value"}.')
         names = [each.name for each in fields(cls)[1:]]
@@ -84,16 +86,16 @@ class Column:
         return cls(position, given.pop("header", ""), **given)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what is stated of it."""
+        """Return the attributes that are set, for an analysis file."""
         return {"header": self.header} | {name: entry for name, entry in list(vars(self).items())[2:] if entry}
 
     def bare(self, cells: list[Cell]) -> list[Cell]:
-        """Return some of its cells, without its unit if they are numbers."""
+        """Strip the column's unit from some of its cells, if it holds numbers."""
         return without_unit(cells, self.unit) if self.type == "number" else cells
 
     @property
     def label(self) -> str:
-        """What an option calls it: its header, or else its number."""
+        """Its name in options: its header, or else its number from 1."""
         return self.header or str(self.position + 1)
 
     def __str__(self) -> str:
@@ -102,10 +104,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's `columns`, in their order, and the reading options of the same names as the other fields.
+    """How to read a table: its `columns` in order, and settings that mean what the options of the same names do.
 
-    The rows used are those under `header_row`, which is 0 if there is no header, apart from `skip_rows`. Where several
-    columns hold one side's values, their headers become a column, `stacked`.
+    The data are the rows under `header_row` (0 if there is no header), apart from `skip_rows`. In a wide table, where
+    several columns hold one side's values, their headers become the extra column `stacked`.
     """
 
     columns: Sequence[Column]
@@ -128,16 +130,16 @@ class Layout:
 
     @classmethod
     def of(cls, table: Mapping[str, Any]) -> Layout:
-        """Undo `to_dict`, and check what a user may have edited."""
+        """Build and validate a layout from its table in an analysis file, the inverse of `to_dict`."""
         given = {one_of("key of a layout:", name, ["columns", "stacked", *SETTINGS]): v for name, v in table.items()}
         columns, stacked = given.pop("columns", None), given.pop("stacked", None)
         if not isinstance(columns, list | tuple):
             raise InputError("A layout needs a list of columns. 'bayesrel read FILE --out analysis.toml' writes one.")
-        layout = cls([Column.of(*each) for each in enumerate(columns)], stacked and Column.of(-1, stacked))
+        layout = cls([Column.of(*each) for each in enumerate(columns)], Column.of(-1, stacked) if stacked else None)
         return layout.with_settings(Options.of(given))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what is stated of it, as an analysis file holds it."""
+        """Return the attributes that are set, for an analysis file."""
         stated = {name: getattr(self, name) for name in SETTINGS if getattr(self, name) not in (None, (), [])}
         stacked = {"stacked": self.stacked.to_dict()} if self.stacked else {}
         return stated | stacked | {"columns": [column.to_dict() for column in self.columns]}
@@ -148,13 +150,13 @@ class Layout:
         return self.decimal or "."
 
     def with_settings(self, options: Options) -> Layout:
-        """Return it with the settings that some options give."""
+        """Return a copy whose settings are overridden by the options that are given."""
         given = {name: getattr(options, name) for name in SETTINGS if getattr(options, name) is not None}
         given["skip_rows"] = sorted({*self.skip_rows, *options.skip_rows})
         return replace(self, **given)
 
     def with_columns(self, changed: Sequence[Column]) -> Layout:
-        """Return it with some of its columns replaced."""
+        """Return a copy with the columns at the same positions replaced by these."""
         by_position = {column.position: column for column in changed}
         return replace(self, columns=[by_position.get(column.position, column) for column in self.columns])
 

@@ -1,4 +1,4 @@
-"""Applying a layout to a logger's table: from its times and readings to their block maxima."""
+"""Applying a layout to a logger's table, to get the block maxima of its readings."""
 
 from __future__ import annotations
 
@@ -20,7 +20,8 @@ from bayesrel.samples.readings import readings_of
 from bayesrel.samples.sample import Sample
 
 
-def _only_block(table: Table, blocks: Sequence[Block]) -> Block:
+def _only_subtable(table: Table, blocks: Sequence[Block]) -> Block:
+    """Return a logger's one subtable, after checking that it has readings and times, and nothing else."""
     name, block = table.sheet.name, blocks[0]
     if len(blocks) > 1 or "value" not in block.columns:
         raise InputError(
@@ -37,7 +38,7 @@ def _only_block(table: Table, blocks: Sequence[Block]) -> Block:
     return block
 
 
-def _dates(table: Table, block: Block) -> Times:
+def _read_dates(table: Table, block: Block) -> Times:
     """Read the column of times, or else put the dates together from their parts."""
     layout, columns = table.layout, block.columns
     if "time" not in columns:
@@ -59,26 +60,30 @@ def _dates(table: Table, block: Block) -> Times:
     )
 
 
-def _times(table: Table, block: Block) -> Times:
+def _read_times(table: Table, block: Block) -> Times:
     """Return each row's time: its date, and any time of day that stands in other columns."""
     layout, columns = table.layout, block.columns
     if "time_of_day" in columns and "time" in columns and re.search("%[HI]", layout.time_format or ""):
         pairs = zip(block.cells("time"), block.cells("time_of_day"), strict=True)
         cells = [" ".join(map(entries.as_text, pair)).strip() for pair in pairs]
         return times.read_dates(cells, "time", None, layout.time_format)
-    clock, offset, dated = _dates(table, block)
+    clock, offset, dated = _read_dates(table, block)
     if columns.keys() & {"time_of_day", "hour"}:
         clock = clock - clock % DAY
     if "time_of_day" in columns:
         of_day = times.read_times_of_day(block.cells("time_of_day"), layout.mark)
         clock, offset = clock + of_day.clock, of_day.offset
-    for part in (part for part in ("hour", "minute", "second") if part in columns):
-        clock = clock + SECONDS[part] * times.read_part(block.cells(part), part, layout.mark)
+    for part in ("hour", "minute", "second"):
+        if part in columns:
+            clock = clock + SECONDS[part] * times.read_part(block.cells(part), part, layout.mark)
     return Times(clock, offset, dated)
 
 
-def _years(block: Block, period: Period) -> Times | None:
-    """Return the years of yearly maxima that are dated, as two in successive water years can share a calendar year."""
+def _years_of_maxima(block: Block, period: Period) -> Times | None:
+    """Return each row's year if the table already lists dated annual maxima, and otherwise None.
+
+    Their dates cannot be used, since the peaks of two successive water years can fall in one calendar year.
+    """
     if period.months != 12 or block.columns.keys() & set(TIMES) != {"time"} or block.columns["time"].type != "date":
         return None
     years = times.years_in("", block.cells("time"))
@@ -87,10 +92,13 @@ def _years(block: Block, period: Period) -> Times | None:
 
 def maxima_of(table: Table, blocks: Sequence[Block], period: Period) -> Sample:
     """Build the sample of the largest reading in each period."""
-    block, layout = _only_block(table, blocks), table.layout
+    block, layout = _only_subtable(table, blocks), table.layout
     try:
         readings = readings_of(
-            _years(block, period) or _times(table, block), block.cells("value"), Missing.of(layout.missing), layout.mark
+            _years_of_maxima(block, period) or _read_times(table, block),
+            block.cells("value"),
+            Missing.of(layout.missing),
+            layout.mark,
         )
         return Sample.of_readings(readings, period, unit_of_values(table, blocks))
     except RowError as error:

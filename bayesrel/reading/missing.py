@@ -1,9 +1,10 @@
-"""The rows of a table whose value is missing. A logger's are dealt with among its readings."""
+"""Dropping the rows whose value is missing. A logger's gaps are handled in `samples` instead."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import ne
 
 import numpy as np
@@ -14,14 +15,14 @@ from bayesrel.cells.missing import Missing, measured
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.cells import cells_at
 from bayesrel.reading.layout import LEFT_OUT
-from bayesrel.reading.rows import is_pass_fail, stated_statuses
+from bayesrel.reading.rows import is_pass_fail
 from bayesrel.reading.table import Block, Table
 
 _ENDS = ("value", "lower", "upper")
 
 
 def with_codes_marked(table: Table) -> Table:
-    """Mark the numbers that the user named as missing, in each column of measurements or conditions."""
+    """Replace the named numeric codes by `NAMED_MISSING`, in each column of measurements or conditions."""
     missing = Missing.of(table.layout.missing)
     if not missing.numbers:
         return table
@@ -39,55 +40,60 @@ def with_codes_marked(table: Table) -> Table:
 
 
 def _is_yearly(table: Table, block: Block) -> bool:
-    """Tell whether the rows are a record, with one for each year and no status or count."""
+    """Tell whether the rows are a yearly record: one for each year, with no status or count."""
     if block.columns.keys() - {"value", "sample"}:
         return False
     columns = (each for each in table.layout.having(*LEFT_OUT) if each.type == "date" or times.names_years(each.header))
     return any(times.years_in(each.header, cells_at(block.rows, each.position)) is not None for each in columns)
 
 
-def _is_exact(table: Table, block: Block) -> np.ndarray:
-    """Tell which values were measured, and are not the set limits of a test."""
-    are_set = bool(block.columns.keys() & {"lower", "upper", "failed"}) or is_pass_fail(block, table.layout)
-    return np.isin(stated_statuses(block), ("", "failed")) & (not are_set)
+def _without_codes(table: Table, block: Block, role: str, values: np.ndarray, is_record: bool) -> np.ndarray:
+    """Replace the missing-value codes in one column by NaN. Only exact failures are searched for all kinds of code."""
+    are_set_levels = bool(block.columns.keys() & {"lower", "upper", "failed"}) or is_pass_fail(block, table.layout)
+    try:
+        is_exact = np.isin(block.statuses, ("", "failed")) & (not are_set_levels)
+        return measured(values, Missing.of(table.layout.missing), is_record, is_exact)[0]
+    except RowError as error:
+        column = block.columns.get(role if error.column == "value" else error.column)
+        raise InputError(f"{table.place(column, block.rows[error.index])}: {error.cause}") from None
 
 
 def _are_missing(table: Table, block: Block, side: str) -> np.ndarray:
-    """Tell which rows have no value.
+    """Return a mask of the rows whose value is missing.
 
-    In a record a blank or a plain code is a gap. In a test it may be a unit that did not fail, so the user must say.
+    In a yearly record of loads, a blank or a sure code is missing. In a test it may be a unit that did not fail, so
+    only the codes that the user named count.
     """
-    missing, is_record = Missing.of(table.layout.missing), side == "stress" and _is_yearly(table, block)
-    marks = {entries.NAMED_MISSING, *([""] if BLANK in missing.words else [])}
+    is_record = side == "stress" and _is_yearly(table, block)
+    named = {entries.NAMED_MISSING, ""} if BLANK in Missing.of(table.layout.missing).words else {entries.NAMED_MISSING}
     ends = {role: block.cells(role) for role in _ENDS if role in block.columns}
-    has_value, is_settled = np.full(len(block.rows), not ends), np.full(len(block.rows), is_record)
+    has_value, may_be_dropped = np.full(len(block.rows), not ends), np.full(len(block.rows), is_record)
     for role, cells in ends.items():
-        values = entries.loosely(bare := entries.unmarked(cells), table.layout.mark)
+        bare = entries.unmarked(cells)
+        values = entries.loosely(bare, table.layout.mark)
         if values is None:  # a word among them stops the reading later
-            return np.array([cell in marks or (is_record and entries.is_open(cell)) for cell in cells])
+            return np.array([cell in named or (is_record and entries.is_open(cell)) for cell in cells])
+        # A number with a censoring mark, such as >99, is never a code.
         is_marked = np.zeros(len(cells), bool) if bare is cells else np.array(list(map(ne, bare, cells)))
-        try:  # a number with a mark, such as >99, was meant
-            values, _ = measured(np.where(is_marked, np.nan, values), missing, is_record, _is_exact(table, block))
-        except RowError as error:
-            column = block.columns.get(role if error.column == "value" else error.column)
-            raise InputError(f"{table.place(column, block.rows[error.index])}: {error.cause}") from None
+        values = _without_codes(table, block, role, np.where(is_marked, np.nan, values), is_record)
         has_value |= is_marked | ~np.isnan(values)
         for index in np.flatnonzero(np.isnan(values)).tolist():
-            is_settled[index] |= cells[index] in marks
+            may_be_dropped[index] |= cells[index] in named
             has_value[index] |= entries.is_infinite(cells[index])
-    return is_settled & ~has_value
+    return may_be_dropped & ~has_value
 
 
 def without_missing(table: Table, blocks: Sequence[Block], side: str) -> tuple[list[Block], dict[str, int]]:
-    """Return the blocks without the rows whose value is missing, and how many rows had each code."""
+    """Return the subtables without the rows whose value is missing, and how many rows had each code."""
     kept, codes = [], Counter[str]()
     for block in blocks:
         is_missing = _are_missing(table, block, side).tolist()
         if numbers := {row[0] for row, gone in zip(block.rows, is_missing, strict=True) if gone}:
             as_written = cells_at([row for row in table.sheet.rows if row[0] in numbers], block.lead.position)
             codes.update(entries.as_text(cell) or BLANK for cell in as_written)
-            block = block._replace(rows=[row for row in block.rows if row[0] not in numbers])
-        kept += [block] if block.rows else []
+            block = replace(block, rows=[row for row in block.rows if row[0] not in numbers])
+        if block.rows:
+            kept.append(block)
     if not kept:
         raise InputError(f"{table.place(blocks[0].lead)}: every value is missing. Check the codes that are named.")
     return kept, dict(codes)

@@ -1,4 +1,4 @@
-"""What the user has said about a table."""
+"""The reading options, their validation, and how messages quote them."""
 
 from __future__ import annotations
 
@@ -14,16 +14,18 @@ from bayesrel.samples.period import Period
 from bayesrel.text import key, option
 
 DETAILS = ("status", "count", "removed", "upper", "lower", "entry", "limit", "tested")
+"""The roles of the columns that qualify a value."""
 TALLIES = {"failed": "failed", "left": "left", "survived": "censored"}
-"""The fields that count a row's units, each with the status of those."""
+"""The roles of the columns that count a row's units by outcome, each with the status of those units."""
 DATES = ("start_date", "end_date")
 TIMES = ("time", "time_of_day", *PARTS)
-"""The fields that say when a logger's reading was taken."""
+"""The roles of the columns that say when a logger's reading was taken."""
 FIELDS = ("sample", "value", *DETAILS, *TALLIES, *DATES, *TIMES)
+"""All roles of the columns that are read, which are the keys of the option `columns`."""
 OF_LOADS = ("maxima", "above")
-"""The options that turn readings into loads. Beside a stress, they leave the strength alone."""
+"""The options that turn readings into loads. When both sides are read, they apply only to the stress."""
 SEPARATORS = ("", "\t", ";", ",", "|", " ")
-_SIDES = {
+_SIDE_WORDS = {
     "strength": ("strength", "strengths", "capacity", "resistance"),
     "stress": ("stress", "stresses", "load", "loads", "demand"),
 }
@@ -71,11 +73,11 @@ class Options:
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
-        """Read options under any letter case."""
+        """Build the options from a mapping, whose keys may have any letter case."""
         names = [entry.name for entry in fields(cls)]
         return cls(**{one_of("reading option", name, names): value for name, value in given.items()})
 
-    def _check_kinds(self) -> None:
+    def _check_types(self) -> None:
         if not isinstance(self.columns or {}, Mapping) or not isinstance(self.ignore, str | list | tuple):
             raise InputError('columns must be a table such as {value = "Load"}, and ignore a list of headers.')
         if not isinstance(self.statuses, Mapping):
@@ -90,11 +92,11 @@ class Options:
                 raise InputError(f'{name} must be text, such as "{example}", not {getattr(self, name)!r}.')
 
     def __post_init__(self) -> None:
-        self._check_kinds()
+        self._check_types()
         if self.strength is not None and key(self.strength) == key(self.stress):
             raise InputError(f"strength and stress are both given the label {self.strength!r}. Give each its own.")
         skipped = [self.skip_rows] if isinstance(self.skip_rows, int) else several("skip_rows", self.skip_rows)
-        settled: dict[str, Any] = {
+        checked: dict[str, Any] = {
             "columns": {one_of("field in columns:", k, FIELDS): v for k, v in (self.columns or {}).items()},
             "ignore": [self.ignore] if isinstance(self.ignore, str) else self.ignore,
             "keep": list(map(str, several("keep", self.keep))),
@@ -109,18 +111,18 @@ class Options:
             "maxima": None if self.maxima is None else Period.of("maxima", self.maxima),
             "above": None if self.above is None else number("above", self.above),
         }
-        if len(settled["columns"]) < len(self.columns or {}) or len(set(map(key, self.statuses))) < len(self.statuses):
+        if len(checked["columns"]) < len(self.columns or {}) or len(set(map(key, self.statuses))) < len(self.statuses):
             raise InputError("columns or statuses names one thing twice, in different spellings. Keep one.")
-        if settled["columns"].keys() & set(TIMES) and self.maxima is None:
+        if checked["columns"].keys() & set(TIMES) and self.maxima is None:
             raise InputError("A column of times is read only for block maxima. Give their period too, as --maxima 1D.")
-        if len(settled["separator"] or "") > 1 or settled["separator"] in ('"', "\n", "\r"):
+        if len(checked["separator"] or "") > 1 or checked["separator"] in ('"', "\n", "\r"):
             raise InputError(f"separator must be one character between cells, or 'tab', not {self.separator!r}.")
         for name, valid in _CHOICES.items():
-            settled[name] = None if getattr(self, name) is None else one_of(name, getattr(self, name), valid)
-        vars(self).update(settled)
+            checked[name] = None if getattr(self, name) is None else one_of(name, getattr(self, name), valid)
+        vars(self).update(checked)
 
     def for_side(self, side: str) -> Options:
-        """Return the options for a table that holds one of a model's two sides."""
+        """Return the options for one side's table. The strength's omit those that only loads take."""
         if side == "stress":
             return self
         columns = {name: header for name, header in self.columns.items() if name not in TIMES}
@@ -128,9 +130,11 @@ class Options:
 
     @property
     def sides(self) -> dict[str, str]:
-        """The side that each label stands for."""
-        given = {key(label): side for side in _SIDES if (label := getattr(self, side)) is not None}
-        return {word: side for side, words in _SIDES.items() if side not in given.values() for word in words} | given
+        """The side that each label, header or sheet name stands for, by its normalised `key`."""
+        given = {key(label): side for side in _SIDE_WORDS if (label := getattr(self, side)) is not None}
+        return {
+            word: side for side, words in _SIDE_WORDS.items() if side not in given.values() for word in words
+        } | given
 
     @property
     def kept(self) -> list[str]:
@@ -139,24 +143,24 @@ class Options:
 
 
 def written(name: str, value: Any) -> str:
-    """Write an option in both its forms."""
+    """Format an option for a message, as a Python argument and as a command-line flag."""
     argument = value[0] if isinstance(value, list) else value
     return f"{name}={value!r} ({option(name.replace('_', '-'), str(argument))})"
 
 
-def choose(field: str, header: str = "...") -> str:
-    """Write the option that names a field's column, in both its forms."""
+def choose(role: str, header: str = "...") -> str:
+    """Format the option that gives a column a role, for a message."""
     if header == "...":
-        return f"columns={{{field!r}: ...}} (--column {field}=...)"
-    return choose_each({field: header})
+        return f"columns={{{role!r}: ...}} (--column {role}=...)"
+    return choose_each({role: header})
 
 
 def choose_each(headers: Mapping[str, str]) -> str:
-    """Write the option that names several fields' columns, in both its forms."""
-    flags = " ".join(option("column", f"{field}={header}") for field, header in headers.items())
+    """Format the option that gives several columns their roles, for a message."""
+    flags = " ".join(option("column", f"{role}={header}") for role, header in headers.items())
     return f"columns={dict(headers)!r} ({flags})"
 
 
 def leave_out(header: str) -> str:
-    """Write the option that leaves a column out, in both its forms."""
+    """Format the option that ignores a column, for a message."""
     return written("ignore", [header])

@@ -1,4 +1,4 @@
-"""From a block's cells to values, statuses and counts."""
+"""Parsing a subtable's cells into values, statuses and counts."""
 
 from __future__ import annotations
 
@@ -7,19 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.cells import entries, times
-from bayesrel.cells.entries import BLANK, Cell
 from bayesrel.cells.units import converted, quantity_of
 from bayesrel.errors import InputError, RowError
-from bayesrel.reading.layout import OTHER, UNSTATED, Column, Layout, entry_of
+from bayesrel.reading.layout import Layout
 from bayesrel.reading.options import DATES, TALLIES
 from bayesrel.reading.table import Block
-from bayesrel.text import option
-
-NUMERIC = ("value", "count", "removed", "upper", "lower", "entry", "limit", "tested", *TALLIES)
 
 
-class Read(NamedTuple):
-    """The arguments of `Sample.from_rows`, with the block's row that each entry came from."""
+class ParsedRows(NamedTuple):
+    """The arguments of `Sample.from_rows`, with the index of the `row` that each entry came from."""
 
     row: np.ndarray
     value: np.ndarray
@@ -32,56 +28,16 @@ class Read(NamedTuple):
 
 
 def _refuse_first(faulty: np.ndarray, field: str, cause: str) -> None:
+    """Raise `RowError` at the first faulty row, if there is one."""
     if faulty.any():
         raise RowError(int(faulty.argmax()), field, cause)
 
 
-def statuses(cells: list[Cell], column: Column) -> list[str | None]:
-    """Read a status column by its meanings. None leaves the status to the value."""
-    meanings, found, unknown = column.meanings or {}, {}, dict[str, Cell]()
-    for cell in dict.fromkeys(cells):
-        entry = entry_of(cell)
-        found[cell] = meanings.get(entry, None if entry == BLANK else meanings.get(OTHER))
-        if found[cell] is None:
-            unknown.setdefault(entry, cell)
-    for entry, cell in unknown.items():
-        entries.refuse_formula(cells.index(cell), "status", cell)
-        cause = (
-            "the cell is empty, and its meaning is unclear" if entry == BLANK else f"{str(cell)[:60]!r} is not a status"
-        )
-        example = (
-            "--status 2=failed --status 1=censored, as in R"
-            if set(unknown) == {"1", "2"}
-            else option("status", f"{entry[:60]}=...")
-        )
-        raise RowError(
-            cells.index(cell), "status",
-            f"{cause}. Use failed (F), censored (S), left or interval, or say which each of "
-            f"{', '.join(repr(each[:60]) for each in list(unknown)[:8])} means with statuses={{...}} ({example})."
-            + f" There, {OTHER} stands for all the rest." * (len(unknown) > 2),
-        )  # fmt: skip
-    return [None if found[cell] == UNSTATED else found[cell] for cell in cells]
-
-
-def stated_statuses(block: Block) -> np.ndarray:
-    """Return the status that a column, a mark on the value or the list's header gives each row; empty if none does."""
-    column, cells = block.columns.get("status"), block.cells(block.lead.role)
-    words = statuses(block.cells("status"), column) if column else [block.lead.status] * len(cells)
-    if entries.unmarked(cells) is cells:
-        return np.array([word or "" for word in words], "U8")
-    marks = [entries.unmark(cell)[1] for cell in cells]
-    for i, (word, mark) in enumerate(zip(words, marks, strict=True)):
-        if word and mark and word != mark:
-            cause = f"{cells[i]!r} marks the unit as {mark}, and the status says {word}. Correct one of them."
-            raise RowError(i, "value", cause)
-    return np.array([word or mark or "" for word, mark in zip(words, marks, strict=True)], "U8")
-
-
-def _from_two_ends(block: Block, read: Read) -> Read:
-    """Read rows whose value is the lower end. An open end makes a row left-censored, or a survivor."""
-    low, high, stated = read.value, read.upper, read.status
+def _from_two_ends(block: Block, parsed: ParsedRows) -> ParsedRows:
+    """Set the statuses of rows with two ends. An open lower end is left-censored, and an open upper one censored."""
+    low, high, stated = parsed.value, parsed.upper, parsed.status
     _refuse_first(np.isnan(low) & np.isnan(high), "value", "both ends are open. Give at least one.")
-    # Beside a plain value, an empty upper end only says that the row is no interval.
+    # Beside a column of values, an empty upper end means only that the row is not an interval.
     marked_open = np.array([cell != "" for cell in block.cells("upper")]) & ("status" not in block.columns)
     survivor = np.isnan(high) & (marked_open | (block.lead.role == "lower"))
     by_ends = np.select([np.isnan(low), survivor, high > low], ["left", "censored", "interval"], "failed")
@@ -90,22 +46,22 @@ def _from_two_ends(block: Block, read: Read) -> Read:
     _refuse_first(np.isnan(low) & (status != "left"), "value", "the cell is empty. Correct it.")
     from_zero = (status == "left") & (low == 0) & (high > 0)
     lasted_to_the_end = (status == "censored") & (high > low) & (block.lead.role == "lower")
-    return read._replace(value=np.where(np.isnan(low) | from_zero | lasted_to_the_end, high, low), status=status)
+    return parsed._replace(value=np.where(np.isnan(low) | from_zero | lasted_to_the_end, high, low), status=status)
 
 
-def _with_last_inspection(read: Read, lower: np.ndarray) -> Read:
-    """Read rows whose value is the upper end: a failure came after the unit was last seen whole."""
-    _refuse_first(lower > read.value, "lower", "it lies above the value. Correct one of them.")
-    failed = np.isin(read.status, ("", "failed", "interval")) & (lower < read.value)
+def _with_last_inspection(parsed: ParsedRows, lower: np.ndarray) -> ParsedRows:
+    """Make each failure an interval that starts at the last inspection which the unit passed."""
+    _refuse_first(lower > parsed.value, "lower", "it lies above the value. Correct one of them.")
+    failed = np.isin(parsed.status, ("", "failed", "interval")) & (lower < parsed.value)
     between = failed & (lower != 0)
-    status = np.select([between, failed], ["interval", "left"], read.status)
-    return read._replace(
-        value=np.where(between, lower, read.value), status=status, upper=np.where(between, read.value, np.nan)
+    status = np.select([between, failed], ["interval", "left"], parsed.status)
+    return parsed._replace(
+        value=np.where(between, lower, parsed.value), status=status, upper=np.where(between, parsed.value, np.nan)
     )
 
 
 def _lives(block: Block, layout: Layout, stated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the time between two dates, and the statuses. A unit with no end date survived while it was observed."""
+    """Return the lives between two dates, and their statuses. With no end date, a unit is censored."""
     order, unit = layout.date_order, layout.unit or "days"
     if quantity_of(unit) != "time":
         raise InputError(f"lives from dates cannot be in {unit!r}. Give the unit as hours, days, weeks or years.")
@@ -132,8 +88,8 @@ def _lives(block: Block, layout: Layout, stated: np.ndarray) -> tuple[np.ndarray
     return lives, np.where(running, "censored", stated)
 
 
-def _from_tallies(block: Block, read: Read, mark: str) -> Read:
-    """Give each row one entry for each status that it counts."""
+def _from_tallies(block: Block, parsed: ParsedRows, mark: str) -> ParsedRows:
+    """Expand each row of counts by outcome into one entry for each status."""
     tallies = {role: entries.numbers(block.cells(role), role, mark, 0.0) for role in TALLIES if role in block.columns}
     counts = {TALLIES[role]: units for role, units in tallies.items()}
     if "tested" in block.columns:
@@ -142,9 +98,9 @@ def _from_tallies(block: Block, read: Read, mark: str) -> Read:
         differs = rest != counts.get("censored", rest)
         _refuse_first(differs, "tested", "it is not the sum of the failures and the survivors. Correct one of them.")
         counts["censored"] = rest
-    each = Read._make(np.repeat(column, len(counts)) for column in read)
+    each = ParsedRows._make(np.repeat(column, len(counts)) for column in parsed)
     return each._replace(
-        status=np.tile(list(counts), read.row.size),
+        status=np.tile(list(counts), parsed.row.size),
         units=np.column_stack(list(counts.values())).ravel(),
         removed=each.removed * (np.arange(each.row.size) % len(counts) == 0),
     )
@@ -155,9 +111,9 @@ def is_pass_fail(block: Block, layout: Layout) -> bool:
     return "tested" in block.columns if layout.pass_fail is None else layout.pass_fail
 
 
-def read_block(block: Block, layout: Layout) -> Read:
-    """Read a block's cells. A `RowError` counts the block's rows."""
-    mark, stated = layout.mark, stated_statuses(block)
+def parse_rows(block: Block, layout: Layout) -> ParsedRows:
+    """Parse a subtable. The index in any `RowError` is among its own rows."""
+    mark, stated = layout.mark, block.statuses
 
     def numbers(role: str, blank: float) -> np.ndarray:
         if role not in block.columns:
@@ -169,12 +125,14 @@ def read_block(block: Block, layout: Layout) -> Read:
     else:
         values = entries.numbers(block.values(), "value", mark, np.nan if "upper" in block.columns else None)
     ends = (numbers(role, np.nan) for role in ("upper", "entry", "limit"))
-    read = Read(np.arange(len(block.rows)), values, stated, numbers("count", 1.0), numbers("removed", 0.0), *ends)
+    parsed = ParsedRows(
+        np.arange(len(block.rows)), values, stated, numbers("count", 1.0), numbers("removed", 0.0), *ends
+    )
     if "upper" in block.columns:
-        read = _from_two_ends(block, read)
+        parsed = _from_two_ends(block, parsed)
     if "lower" in block.columns and block.lead.role != "lower":
-        read = _with_last_inspection(read, numbers("lower", np.nan))
+        parsed = _with_last_inspection(parsed, numbers("lower", np.nan))
     if TALLIES.keys() & block.columns.keys():
-        read = _from_tallies(block, read, mark)
+        parsed = _from_tallies(block, parsed, mark)
     failure = "left" if is_pass_fail(block, layout) else "failed"
-    return read._replace(status=np.where(np.isin(read.status, ("", "failed")), failure, read.status))
+    return parsed._replace(status=np.where(np.isin(parsed.status, ("", "failed")), failure, parsed.status))

@@ -1,4 +1,4 @@
-"""From a text file, a workbook or a DataFrame to the tables that it might hold."""
+"""Opening a text file, a workbook or a DataFrame as sheets of raw cells."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.cells.entries import Cell
 from bayesrel.cells.objects import as_cell
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import MOST_BYTES, Sheet, check_extent, kept
+from bayesrel.reading.cells import MOST_BYTES, Sheet, check_extent, non_empty_rows
 from bayesrel.reading.encodings import decode, guess_encoding
 from bayesrel.reading.options import SEPARATORS, Options
 from bayesrel.reading.workbooks import SIGNATURES, worksheets
@@ -20,27 +19,31 @@ from bayesrel.utilities.paths import printable
 
 
 def _with_times_as_text(frame: Any) -> Any:
-    """Make a column of any index of times, and write all times at once, which for millions is far quicker."""
-    is_timed = frame.index.dtype.kind == "M"
-    frame = frame.reset_index(names=frame.index.name or "time", allow_duplicates=True) if is_timed else frame
+    """Turn a datetime index into a column, and all datetime columns into text, far faster than cell by cell."""
+    if frame.index.dtype.kind == "M":
+        frame = frame.reset_index(names=frame.index.name or "time", allow_duplicates=True)
     return frame.apply(lambda column: column.astype(str) if column.dtype.kind == "M" else column)
 
 
 def _frame(frame: Any, is_logged: bool) -> Sheet:
-    frame = frame.to_frame(frame.name or "value") if frame.ndim == 1 else frame
-    frame = _with_times_as_text(frame) if is_logged else frame
-    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-    values = frame.astype(object).itertuples(index=False)
-    is_single = len(frame.columns) == 1
-    header: list[Cell] = [
-        f"column {name}" if isinstance(name, int) and is_single else str(name).strip() for name in frame
-    ]
-    rows = enumerate(([as_cell(value) for value in row] for row in values), 1)
-    is_numbered = not is_single and all(isinstance(name, int) for name in frame)
-    return Sheet("The DataFrame", [*[(0, header)] * (not is_numbered), *kept("The DataFrame", rows)])
+    """Convert a pandas DataFrame or Series to a sheet whose header is row 0."""
+    if frame.ndim == 1:
+        frame = frame.to_frame(frame.name or "value")
+    if is_logged:
+        frame = _with_times_as_text(frame)
+    if any(frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    cells = ([as_cell(value) for value in row] for row in frame.astype(object).itertuples(index=False))
+    rows = list(non_empty_rows("The DataFrame", enumerate(cells, 1)))
+    if not all(isinstance(name, int) for name in frame):
+        rows.insert(0, (0, [str(name).strip() for name in frame]))
+    elif len(frame.columns) == 1:  # several columns that are only numbered get no header
+        rows.insert(0, (0, [f"column {name}" for name in frame]))
+    return Sheet("The DataFrame", rows)
 
 
 def _from_array(array: np.ndarray) -> Any:
+    """Convert a one-dimensional or structured array to pandas."""
     import pandas as pd
 
     if array.ndim != 1:
@@ -51,7 +54,7 @@ def _from_array(array: np.ndarray) -> Any:
 
 
 def sheets_of(source: Any, options: Options) -> list[Sheet]:
-    """Return the tables that a source might hold: its worksheets, or its text under each delimiter."""
+    """Return a source's candidate sheets: a workbook's worksheets, or a text split at each possible delimiter."""
     if hasattr(source, "collect") and hasattr(source, "collect_schema"):  # a lazy frame
         source = source.collect()
     if hasattr(source, "to_pandas"):

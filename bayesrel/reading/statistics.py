@@ -1,4 +1,4 @@
-"""Summaries of some numbers, by which a row or a column is told from data whatever it is called."""
+"""Summary statistics, by which a row or a column of summaries is recognised whatever its label."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ EXTREMES = ("least", "greatest")
 
 @np.errstate(all="ignore")
 def summaries(values: np.ndarray) -> list[tuple[str, np.ndarray]]:
-    """Return each usual summary of the last axis with its name. Blanks are NaN, and some value must be filled."""
+    """Return the name and value of each usual summary along the last axis, ignoring NaN."""
     mean, spread, n = np.nanmean(values, -1), np.nanstd(values, -1), np.isfinite(values).sum(-1)
     sd = spread * np.sqrt(n / (n - 1))
     deviations = (sd, spread)

@@ -1,33 +1,69 @@
-"""A sheet under a layout: its rows of data, and which of their cells belong to which side."""
+"""A sheet with its layout: its rows of data, and which of their cells belong to each side."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from bayesrel.cells import entries
 from bayesrel.cells.entries import BLANK, Cell
 from bayesrel.cells.missing import Missing
-from bayesrel.errors import InputError
+from bayesrel.errors import InputError, RowError
 from bayesrel.reading.cells import Row, Sheet, cells_at
-from bayesrel.reading.layout import OTHER, Column, Layout, entry_of
+from bayesrel.reading.layout import OTHER, UNSTATED, Column, Layout, entry_of
 from bayesrel.reading.options import DATES, FIELDS, TIMES, Options, choose, leave_out
-from bayesrel.text import first_few, key
+from bayesrel.text import first_few, key, option
 
 
 class OneSideError(InputError):
-    """Both sides were asked of a table that seems to hold one."""
+    """Both sides were to be read from a table that seems to hold only one."""
 
 
-class Block(NamedTuple):
-    """Some rows, and the column for each role: one list of a side's values, with its details."""
+def read_statuses(cells: list[Cell], meanings: Mapping[str, str]) -> list[str]:
+    """Translate a status column by its meanings, with ``""`` where it gives none. Refuse an unknown entry."""
+    found, unknown = {}, dict[str, Cell]()
+    for cell in dict.fromkeys(cells):
+        entry = entry_of(cell)
+        if entry in meanings or (entry != BLANK and OTHER in meanings):
+            meaning = meanings.get(entry) or meanings[OTHER]
+            found[cell] = "" if meaning == UNSTATED else meaning
+        else:
+            unknown.setdefault(entry, cell)
+    if unknown:
+        first = next(iter(unknown.values()))
+        entries.refuse_formula(cells.index(first), "status", first)
+        raise RowError(cells.index(first), "status", _why_not_a_status(first, list(unknown)))
+    return [found[cell] for cell in cells]
+
+
+def _why_not_a_status(cell: Cell, unknown: list[str]) -> str:
+    """Say that the cell with the first of some `unknown` entries is not a status, and how to give their meanings."""
+    cause, example = f"{str(cell)[:60]!r} is not a status", option("status", f"{unknown[0][:60]}=...")
+    if unknown[0] == BLANK:
+        cause = "the cell is empty, and its meaning is unclear"
+    if set(unknown) == {"1", "2"}:
+        example = "--status 2=failed --status 1=censored, as in R"
+    rest = f" There, {OTHER} stands for all the rest." if len(unknown) > 2 else ""
+    return (
+        f"{cause}. Use failed (F), censored (S), left or interval, or say which each of "
+        f"{', '.join(repr(each[:60]) for each in unknown[:8])} means with statuses={{...}} ({example}).{rest}"
+    )
+
+
+@dataclass(frozen=True)
+class Block:
+    """One column of a side's values and the columns that qualify it, by their roles, over that side's rows."""
 
     rows: list[Row]
     columns: dict[str, Column]
 
     @property
     def lead(self) -> Column:
-        """The column of values, or the first of the two ends that give them."""
+        """The main column: that of the values, or else of the lower ends or the end dates."""
         return next(self.columns[role] for role in ("value", "lower", "end_date") if role in self.columns)
 
     def cells(self, role: str) -> list[Cell]:
@@ -37,19 +73,38 @@ class Block(NamedTuple):
         return column.bare(cells_at(self.rows, column.position))
 
     def values(self) -> list[Cell]:
-        """Return the cells of the lead column, without their marks of status."""
+        """Return the cells of the main column, without their censoring marks."""
         return entries.unmarked(self.cells(self.lead.role))
 
+    @cached_property
+    def statuses(self) -> np.ndarray:
+        """Each row's status from the status column, a mark on the value or the values' header, or else ``""``."""
+        column, cells = self.columns.get("status"), self.cells(self.lead.role)
+        if column:
+            words = read_statuses(self.cells("status"), column.meanings or {})
+        else:
+            words = [self.lead.status or ""] * len(cells)
+        if entries.unmarked(cells) is cells:
+            return np.array(words, "U8")
+        marks = [entries.unmark(cell)[1] or "" for cell in cells]
+        for i, (word, mark) in enumerate(zip(words, marks, strict=True)):
+            if word and mark and word != mark:
+                cause = f"{cells[i]!r} marks the unit as {mark}, and the status says {word}. Correct one of them."
+                raise RowError(i, "value", cause)
+        return np.array([word or mark for word, mark in zip(words, marks, strict=True)], "U8")
+
     def filled(self) -> Block:
-        """Drop the rows in which all of the block's own cells are empty."""
+        """Return a copy without the rows in which all its own cells are empty."""
         own = zip(*(self.cells(role) for role in self.columns if role != "sample"), strict=True)
-        return self._replace(rows=[row for row, cells in zip(self.rows, own, strict=True) if set(cells) != {""}])
+        return replace(self, rows=[row for row, cells in zip(self.rows, own, strict=True) if set(cells) != {""}])
 
 
 def check_widths(sheet: Sheet, rows: Sequence[Row], width: int) -> int:
     """Refuse a row that a stray separator has made too long. Return the number of columns that have any cell."""
     delimiter, lengths = sheet.delimiter, {len(cells) for _, cells in rows}
-    for number, cells in rows if delimiter and lengths != {width} else ():
+    if not delimiter or lengths == {width}:
+        return max(width, *lengths)
+    for number, cells in rows:
         if any(cell != "" for cell in cells[width:]):
             raise InputError(
                 f"{sheet.name}, row {number}: there are more cells than the header's {width}. If a number or a "
@@ -61,11 +116,11 @@ def check_widths(sheet: Sheet, rows: Sequence[Row], width: int) -> int:
                 f"{sheet.name}, row {number}: there are fewer cells than the header's {width}, and spaces "
                 "cannot show which is missing. Separate the columns with tabs or commas."
             )
-    return width if delimiter else max(width, *lengths)
+    return width
 
 
 def rows_under(sheet: Sheet, header_row: int, skip_rows: Sequence[int], settings: Options | Layout) -> list[Row]:
-    """Return the rows of data, with one mark in place of each word that was named as missing."""
+    """Return the rows of data under a header, with `NAMED_MISSING` in place of each named missing-value word."""
     skipped = {*skip_rows, *(() if settings.hidden_rows == "read" else sheet.hidden_rows)}
     rows = [row for row in sheet.rows if row[0] > header_row and row[0] not in skipped]
     if not rows:
@@ -84,7 +139,7 @@ class Table(NamedTuple):
     rows: list[Row]
 
     def place(self, column: Column | None, row: Row | None = None) -> str:
-        """Say where a cell is, or else a column's header, to start a message."""
+        """Describe the place of a cell, or of a column's header, for the start of a message."""
         number = row[0] if row else max(self.layout.header_row or 0, 1)
         return f"{self.sheet.name}, row {number}" + (f", column {column}" if column else "")
 
@@ -92,11 +147,11 @@ class Table(NamedTuple):
         """Return the rows that a column of labels gives to one side."""
         cells, meanings = cells_at(self.rows, label.position), label.meanings or {}
         side_of = {cell: meanings.get(entry_of(cell), meanings.get(OTHER)) for cell in dict.fromkeys(cells)}
-        for cell in (cell for cell, found in side_of.items() if found is None):
-            is_missing = entry_of(cell) == BLANK
-            cause = (
-                "the label is missing" if is_missing else f"the label {str(cell)[:60]!r} is neither strength nor stress"
-            )
+        if unknown := [cell for cell, found in side_of.items() if found is None]:
+            cell = unknown[0]
+            cause = f"the label {str(cell)[:60]!r} is neither strength nor stress"
+            if entry_of(cell) == BLANK:
+                cause = "the label is missing"
             raise InputError(
                 f"{self.place(label, self.rows[cells.index(cell)])}: {cause}. Correct it, or say which labels to use "
                 "with strength=... and stress=... (--strength, --stress). To use every row as one side, give "
@@ -112,7 +167,7 @@ class Table(NamedTuple):
         return [row for row, cell in zip(self.rows, cells, strict=True) if side_of[cell] == side]
 
     def _by_role(self, columns: Sequence[Column]) -> dict[str, Column]:
-        """Return a block's columns, unless their roles do not make one."""
+        """Index one subtable's columns by role, and check that the roles are complete and none is repeated."""
         found: dict[str, Column] = {}
         for column in columns:
             if found.setdefault(column.role, column) is not column:
@@ -133,7 +188,7 @@ class Table(NamedTuple):
         return found
 
     def blocks(self, side: str) -> list[Block]:
-        """Return one side's blocks: several if it has a list for each status, or a column for each batch."""
+        """Return one side's subtables: several if it has a column of values for each status or each batch."""
         own = [column for column in self.layout.having(*FIELDS) if column.side in (None, side)]
         leads = [column for column in own if column.role == "value"]
         labels = self.layout.having("sample")
@@ -142,9 +197,9 @@ class Table(NamedTuple):
             blocks = [Block(rows, self._by_role(own))]
         else:
             details = [column for column in own if column.role != "value"]
-            beside = ([lead, *(each for each in details if each.status in (None, lead.status))] for lead in leads)
-            blocks = [Block(rows, self._by_role(columns)) for columns in beside]
-        if len(self.layout.having("value")) > 1:  # lists need not be equally long
+            groups = ([lead, *(each for each in details if each.status in (None, lead.status))] for lead in leads)
+            blocks = [Block(rows, self._by_role(columns)) for columns in groups]
+        if len(self.layout.having("value")) > 1:  # the columns need not be equally long
             blocks = [block.filled() for block in blocks]
         if not any(block.rows for block in blocks):
             raise InputError(f"{self.sheet.name}, {side}: column {blocks[0].lead} is empty. Add its values.")

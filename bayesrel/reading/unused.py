@@ -1,4 +1,4 @@
-"""Reading options that bore on none of the tables that they were given for."""
+"""Warnings about reading options that had no effect on any table."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from bayesrel.text import in_a_list, key
 
 
 class _Need(NamedTuple):
-    """Whether a table `has` what one entry of an option bears on, and what it `lacks` if not."""
+    """What an option needs in order to have an effect: a test that a table `has` it, and what it `lacks` if not."""
 
     has: Callable[[Table, Any], bool]
     lacks: str
@@ -31,13 +31,13 @@ def _has_column(table: Table, name: str) -> bool:
     return any(heading_of(each.position, each.header, Options(ignore=[name])).field == "ignored" for each in columns)
 
 
-def _statuses(table: Table) -> set[str]:
+def _status_entries(table: Table) -> set[str]:
     return {entry for column in table.layout.having("status") for entry in column.meanings or ()}
 
 
 def _has_status(table: Table, word: Any) -> bool:
     (entry,) = stated_meanings(Options(statuses={word: "failed"}))
-    return entry in _statuses(table) or (entry == OTHER and bool(table.layout.having("status")))
+    return entry in _status_entries(table) or (entry == OTHER and bool(table.layout.having("status")))
 
 
 def _has_label(table: Table, name: Any) -> bool:
@@ -68,7 +68,7 @@ _NEEDS = {
     "labels": _COLUMN,
     "wide": _Need(lambda table, is_wide: bool(table.layout.stacked) or not is_wide, "only one column of values a side"),
     "statuses": _Need(_has_status, "no such status"),
-    "one_means": _Need(lambda table, _: are_flags(_statuses(table)), "no status of 0 or 1"),
+    "one_means": _Need(lambda table, _: are_flags(_status_entries(table)), "no status of 0 or 1"),
     "observed_until": _Need(lambda table, _: bool(table.layout.having("end_date")), "no lives between two dates"),
     "date_order": _Need(_has_dates, "no dates that are read"),
     "time_format": _Need(lambda table, _: bool(table.layout.having(*DATES, "time")), "no one column of dates to read"),
@@ -82,13 +82,13 @@ _NEEDS = {
 """The other options always apply, or stop the reading if they cannot."""
 
 
-def _entries(options: Options) -> Iterator[tuple[str, Any]]:
-    """Yield each option that is given, with its value or else each of its entries. Of rows, the last stands for all."""
+def _given_entries(options: Options) -> Iterator[tuple[str, Any]]:
+    """Yield the name and value of each option that is given, or each entry of one that lists several."""
     for name in _NEEDS:
         given = getattr(options, name)
         if name == "skip_rows":
-            given = max(given, default=None)
-        if name == "missing" and given:  # a list of an archive's codes is of use if the table has any
+            given = max(given, default=None)  # if the last row exists, so do the others
+        if name == "missing" and given:  # a list of codes counts as used if any one of them occurs
             yield name, tuple(given)
         elif isinstance(given, list | tuple) or name == "statuses":
             yield from ((name, entry) for entry in given)
@@ -97,11 +97,12 @@ def _entries(options: Options) -> Iterator[tuple[str, Any]]:
 
 
 def options_used(table: Table, options: Options) -> frozenset[tuple[str, Any]]:
-    """Return the entries of the options that bear on a table."""
-    return frozenset((name, entry) for name, entry in _entries(options) if _NEEDS[name].has(table, entry))
+    """Return the entries of the options that have an effect on a table."""
+    return frozenset((name, entry) for name, entry in _given_entries(options) if _NEEDS[name].has(table, entry))
 
 
-def _written(name: str, entry: Any, options: Options) -> str:
+def _described(name: str, entry: Any, options: Options) -> str:
+    """Describe one entry of an option, for the start of a message."""
     if name == "statuses":
         return f"The meaning that statuses (--status) gives {entry!r}"
     if name in ("wide", "missing"):
@@ -110,12 +111,12 @@ def _written(name: str, entry: Any, options: Options) -> str:
 
 
 def warn_of_unused(options: Options, samples: Sequence[Sample]) -> None:
-    """Warn of each entry of the options that bore on none of the tables that these samples were read from."""
+    """Warn of each entry of the options that had no effect on any of these samples' tables."""
     sources = [sample.source for sample in samples if sample.source]
     names = list(dict.fromkeys(source.name for source in sources))
-    for name, entry in _entries(options):
+    for name, entry in _given_entries(options):
         if sources and not any((name, entry) in source.options_used for source in sources):
             tables = f"{in_a_list(names)} {'has' if len(names) == 1 else 'have'}"
             warnings.warn(
-                f"{_written(name, entry, options)} was not used: {tables} {_NEEDS[name].lacks}.", stacklevel=3
+                f"{_described(name, entry, options)} was not used: {tables} {_NEEDS[name].lacks}.", stacklevel=3
             )

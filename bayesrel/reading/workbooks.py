@@ -1,4 +1,4 @@
-"""Workbooks of any kind, and which of their sheets are read. python-calamine gives the cells of .xls and .ods."""
+"""Reading .xlsx, .xls and .ods workbooks. python-calamine gives the cells of the last two."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, iterparse
 
 from bayesrel.cells.objects import as_cell
 from bayesrel.errors import InputError, unknown
-from bayesrel.reading.cells import MOST_BYTES, MOST_ROWS, Merged, Sheet, check_extent, kept, worksheet
+from bayesrel.reading.cells import MOST_BYTES, MOST_ROWS, Merged, Sheet, check_extent, non_empty_rows, worksheet
 from bayesrel.reading.xlsx import Xlsx
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -25,7 +25,7 @@ _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 
 
 class _Xls:
-    """A workbook, and by each title whether that sheet is `visible`."""
+    """An .xls workbook. `visible` tells, for each worksheet's title, whether it is visible."""
 
     def __init__(self, content: bytes) -> None:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -46,7 +46,7 @@ class _Xls:
         found, merged, hidden = self._load(title)
         values = found.to_python(skip_empty_area=False, preserve_errors=True)
         rows = ([as_cell(each.value if isinstance(each, CellError) else each) for each in row] for row in values)
-        return worksheet(name, title, list(kept(name, enumerate(rows, 1))), merged, hidden)
+        return worksheet(name, title, list(non_empty_rows(name, enumerate(rows, 1))), merged, hidden)
 
 
 class _Ods(_Xls):
@@ -76,7 +76,7 @@ class _Ods(_Xls):
 
 @dataclass
 class _Outline:
-    """An OpenDocument sheet's `rows` so far, and the extent of its filled cells."""
+    """The structure of an OpenDocument sheet so far: its `rows`, and the `height` and `width` of its filled cells."""
 
     rows: int = 0
     height: int = 0
@@ -85,7 +85,7 @@ class _Outline:
     hidden: set[int] = field(default_factory=set)
 
     def add(self, row: Element) -> None:
-        """Take in the next row, which may stand for many that are alike."""
+        """Add the next row element, which may stand for many identical rows."""
         first, position = self.rows + 1, 0
         self.rows += int(row.get(f"{_TABLE}number-rows-repeated", 1))
         for cell in row:
@@ -99,6 +99,7 @@ class _Outline:
 
 
 def _opened(name: str, content: bytes) -> Xlsx | _Xls:
+    """Open a workbook by its format, unless it would unpack to more than the limit."""
     if content.startswith(_OLD_EXCEL):
         return _Xls(content)
     archive = zipfile.ZipFile(io.BytesIO(content))

@@ -23,7 +23,7 @@ _COMPARISONS = {"<": lt, "<=": le, "=": eq, "<>": ne, ">=": ge, ">": gt}
 
 
 def _as_transitional(archive: zipfile.ZipFile) -> bytes:
-    """Rewrite Strict Open XML, which openpyxl does not know, with the usual names for the same things."""
+    """Convert Strict Open XML, which openpyxl cannot read, to the usual Transitional form."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as rewritten:
         for name in archive.namelist():
@@ -41,7 +41,7 @@ def _text_or_number(value: Any) -> Cell:
 
 
 def _as_marked(cell: Cell, code: str) -> Cell:
-    """Give a number the mark of status that its format shows, as in ``450+`` or ``>450``."""
+    """Add the censoring mark that a number's display format shows, as in ``450+`` or ``>450``."""
     if isinstance(cell, str) or not re.search("[+<>]", code):
         return cell
     for section in code.split(";"):
@@ -49,13 +49,14 @@ def _as_marked(cell: Cell, code: str) -> Cell:
         if condition and not _COMPARISONS[condition[1]](cell, float(condition[2])):
             continue
         shown = re.sub(r'\[.*?\]|[_*].|["\\ ]', "", section)
-        mark = shown[:1] if shown[:1] in "<>" else ">" * shown.endswith("+")
-        return f"{mark}{cell:.15g}" if mark else cell
+        if shown.startswith(("<", ">")):
+            return f"{shown[0]}{cell:.15g}"
+        return f">{cell:.15g}" if shown.endswith("+") else cell
     return cell
 
 
 class Xlsx:
-    """A workbook, and by each title whether that sheet is `visible`.
+    """An .xlsx workbook. `visible` tells, for each worksheet's title, whether it is visible.
 
     Its sheets are read row by row with openpyxl's parser. To load one whole would take far more memory, and would
     make an object of every cell in a merged range.
@@ -93,6 +94,7 @@ class Xlsx:
                     check_extent(name, int(row), 1)
 
     def _parser(self, title: str, data_only: bool) -> Any:
+        """Return openpyxl's row parser for a sheet. With `data_only`, it gives results in place of formulas."""
         from openpyxl.worksheet._reader import WorkSheetParser
 
         reader, book = self.reader, self.reader.wb
@@ -101,6 +103,7 @@ class Xlsx:
         return WorkSheetParser(source, reader.shared_strings, data_only, book.epoch, *formats)
 
     def _format(self, style: int) -> str:
+        """Return the number format of a style."""
         from openpyxl.cell.read_only import ReadOnlyCell
         from openpyxl.worksheet.worksheet import Worksheet
 

@@ -162,7 +162,7 @@ def _of_comment(table: Table) -> Iterator[Doubt]:
         )
 
 
-def doubts_about(table: Table, blocks: Sequence[Block], contents: Mapping[Column, Content]) -> list[Doubt]:
+def left_out_doubts(table: Table, blocks: Sequence[Block], contents: Mapping[Column, Content]) -> list[Doubt]:
     """List the doubts about what is left out of one side, and stop at one that is all but sure.
 
     The `contents` run over the rows of each block in turn.

@@ -136,7 +136,7 @@ def _of_workbook(table: Table, blocks: Sequence[Block]) -> Iterator[Doubt]:
         )
 
 
-def doubts_about(side: str, sample: Sample, table: Table, blocks: Sequence[Block]) -> list[Doubt]:
+def outcome_doubts(side: str, sample: Sample, table: Table, blocks: Sequence[Block]) -> list[Doubt]:
     """List the ways in which one side's rows may have been misread, less those that an option has settled."""
     statuses_are_unconfirmed = any(
         not block.columns["status"].confirmed for block in blocks if "status" in block.columns

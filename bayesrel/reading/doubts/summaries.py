@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress, groupby, product, takewhile
 from typing import NamedTuple
@@ -74,7 +75,7 @@ class _Rows:
 
     def __init__(self, table: Table, block: Block, values: np.ndarray) -> None:
         self.values, self.start, self.mark = values, max(values.size - _LOOKED_AT, 0), table.layout.mark
-        last = block._replace(rows=block.rows[self.start :])
+        last = replace(block, rows=block.rows[self.start :])
         self.numbers, self.cells = [number for number, _ in last.rows], last.values()
         self.is_apart, self.is_numbered, self.is_unnumbered = np.zeros((3, len(last.rows)), bool)
         self.has_outcome = np.array([entries.unmark(cell)[1] is not None for cell in last.cells("value")])

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from bayesrel.cells import entries
 from bayesrel.errors import InputError
-from bayesrel.reading import rows
 from bayesrel.reading.guess.headers import heading_of
 from bayesrel.reading.options import Options, choose
-from bayesrel.reading.table import Block, OneSideError, Table
+from bayesrel.reading.table import Block, OneSideError, Table, read_statuses
 from bayesrel.text import key
 
 _BREAK_WORDS = frozenset("breaking break failure fracture rupture ultimate".split())
@@ -23,9 +24,7 @@ def check_two_ends(table: Table, block: Block) -> None:
     low, high = (entries.loosely(cells, table.layout.mark) for cells in (block.values(), block.cells("upper")))
     if low is None or high is None:
         return
-    stated = {
-        each for each, apart in zip(rows.statuses(block.cells("status"), status), high > low, strict=True) if apart
-    }
+    stated = set(compress(read_statuses(block.cells("status"), status.meanings or {}), high > low))
     if "censored" in stated or ("failed" in stated and key(start.header).startswith("start") and not end.confirmed):
         raise InputError(
             f"{table.sheet.name}: columns {start} and {end} have a status beside them, and so could mean two things. "

@@ -13,16 +13,16 @@ from bayesrel.cells.labels import lose_spelling_as_numbers
 from bayesrel.cells.units import without_unit
 from bayesrel.effects.columns import find_column
 from bayesrel.errors import InputError, RowError
-from bayesrel.reading import rows
 from bayesrel.reading.cells import cells_at
 from bayesrel.reading.guess.body import unit_of
 from bayesrel.reading.guess.headers import heading_of
 from bayesrel.reading.guess.statuses import meanings_of
 from bayesrel.reading.layout import LEFT_OUT, Column
-from bayesrel.reading.options import DATES, TIMES, Options
-from bayesrel.reading.table import Block, Table
+from bayesrel.reading.options import DATES, TALLIES, TIMES, Options
+from bayesrel.reading.table import Block, Table, read_statuses
 from bayesrel.samples.source import named_like_batch
 
+_NUMERIC = ("value", "count", "removed", "upper", "lower", "entry", "limit", "tested", *TALLIES)
 _LOOKED_AT = 500  # cells that show whether a column holds dates
 
 
@@ -82,7 +82,7 @@ def _decided[T](
 
 def decimal_mark(table: Table, blocks: Sequence[Block]) -> str:
     """Return the table's one mark. The numbers that the likelihood reads decide, if they show any."""
-    read = [(block, column) for block in blocks for role, column in block.columns.items() if role in rows.NUMERIC]
+    read = [(block, column) for block in blocks for role, column in block.columns.items() if role in _NUMERIC]
     others = [
         (block, column) for block in blocks for column in table.layout.having(*LEFT_OUT) if column.type == "number"
     ]
@@ -123,7 +123,7 @@ def with_meanings(table: Table, blocks: Sequence[Block], options: Options) -> Ta
         column, cells = block.columns["status"], block.cells("status")
         try:
             meanings = meanings_of(cells, heading_of(0, column.header, options).name, options)
-            rows.statuses(cells, replace(column, meanings=meanings))
+            read_statuses(cells, meanings)  # to refuse any unknown entry
         except RowError as error:
             raise InputError(f"{table.place(column, block.rows[error.index])}: {error.cause}") from None
         earlier = found.get(column.position, column).meanings or {}
