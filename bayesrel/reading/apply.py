@@ -17,22 +17,22 @@ from bayesrel.reading.cells import Row, cells_at
 from bayesrel.reading.layout import LEFT_OUT, Column
 from bayesrel.reading.options import written
 from bayesrel.reading.rows import ParsedRows, parse_rows
-from bayesrel.reading.table import Block, Table
+from bayesrel.reading.table import DataTable, Subtable
 from bayesrel.samples.sample import Sample
 
 _IN_THE_VALUES_UNIT = ("value", "upper", "lower", "entry", "limit")
 
 
-def other_columns(table: Table, blocks: Sequence[Block]) -> dict[Column, list[Cell]]:
+def other_columns(table: DataTable, subtables: Sequence[Subtable]) -> dict[Column, list[Cell]]:
     """Return the cells of each column that the likelihood does not read, over the rows of all the subtables."""
-    rows = [row for block in blocks for row in block.rows]
+    rows = [row for subtable in subtables for row in subtable.rows]
     found = {column: cells_at(rows, column.position) for column in table.layout.having("unit", *LEFT_OUT)}
-    if table.layout.stacked and len(blocks) > 1:
-        found[table.layout.stacked] = [block.lead.label for block in blocks for _ in block.rows]
+    if table.layout.stacked and len(subtables) > 1:
+        found[table.layout.stacked] = [subtable.main.label for subtable in subtables for _ in subtable.rows]
     return {column: cells for column, cells in found.items() if column.header or set(cells) != {""}}
 
 
-def _parse_other_column(table: Table, column: Column, cells: list[Cell], rows: Sequence[Row]) -> np.ndarray:
+def _parse_other_column(table: DataTable, column: Column, cells: list[Cell], rows: Sequence[Row]) -> np.ndarray:
     """Parse one of the `other_columns` as numbers or as labels, by its type."""
     layout = table.layout
     if column.type != "number":
@@ -50,10 +50,15 @@ def _parse_other_column(table: Table, column: Column, cells: list[Cell], rows: S
         raise InputError(f"{table.place(column, rows[error.index])}: {cause}") from None
 
 
-def unit_of_values(table: Table, blocks: Sequence[Block]) -> str | None:
+def unit_of_values(table: DataTable, subtables: Sequence[Subtable]) -> str | None:
     """Return the unit of the values, if one is named. Refuse different units."""
     layout = table.layout
-    units = [column.unit for block in blocks for role, column in block.columns.items() if role in _IN_THE_VALUES_UNIT]
+    units = [
+        column.unit
+        for subtable in subtables
+        for role, column in subtable.columns.items()
+        if role in _IN_THE_VALUES_UNIT
+    ]
     for column in layout.having("unit"):
         named = sorted({str(cell).strip("()[]") for cell in set(cells_at(table.rows, column.position))} - {""})
         if any(not same_unit(each, column.unit or named[0]) for each in named):
@@ -64,7 +69,7 @@ def unit_of_values(table: Table, blocks: Sequence[Block]) -> str | None:
         raise InputError(f"the values are in different units ({' and '.join(known.values())}). Convert them to one.")
     if layout.having("end_date"):
         return layout.unit or "days"
-    in_table = next(filter(None, [*units, *(unit_in_name(block.lead.header) for block in blocks)]), None)
+    in_table = next(filter(None, [*units, *(unit_in_name(subtable.main.header) for subtable in subtables)]), None)
     if layout.unit and in_table and is_known(in_table) and not same_unit(layout.unit, in_table):
         fault = f"the values are in {in_table}, and {written('unit', layout.unit)} only labels them"
         if is_known(layout.unit):
@@ -73,28 +78,28 @@ def unit_of_values(table: Table, blocks: Sequence[Block]) -> str | None:
     return layout.unit or in_table
 
 
-def sample_of(table: Table, side: str, blocks: Sequence[Block], others: dict[Column, list[Cell]]) -> Sample:
+def sample_of(table: DataTable, side: str, subtables: Sequence[Subtable], others: dict[Column, list[Cell]]) -> Sample:
     """Build one side's sample, with its `other_columns`."""
-    rows = [row for block in blocks for row in block.rows]
-    starts = np.cumsum([0, *(len(block.rows) for block in blocks)])
+    rows = [row for subtable in subtables for row in subtable.rows]
+    starts = np.cumsum([0, *(len(subtable.rows) for subtable in subtables)])
 
     def place(index: int, role: str = "value") -> str:
-        block = blocks[int(np.searchsorted(starts, index, "right")) - 1]
-        return table.place(block.lead if role == "value" else block.columns.get(role), rows[index])
+        subtable = subtables[int(np.searchsorted(starts, index, "right")) - 1]
+        return table.place(subtable.main if role == "value" else subtable.columns.get(role), rows[index])
 
     columns = {column.label: _parse_other_column(table, column, cells, rows) for column, cells in others.items()}
     row_of: Sequence[int] | np.ndarray = ()  # maps the index in a RowError to one in `rows`
     try:
         pieces = []
-        for block, start in zip(blocks, starts, strict=False):
+        for subtable, start in zip(subtables, starts, strict=False):
             row_of = range(start, len(rows))
-            parsed = parse_rows(block, table.layout)
+            parsed = parse_rows(subtable, table.layout)
             pieces.append(parsed._replace(row=parsed.row + start))
         parsed = ParsedRows._make(map(np.concatenate, zip(*pieces, strict=True)))
         row_of = parsed.row
         sample = Sample.from_rows(
             parsed.value, parsed.status, parsed.units, parsed.removed, parsed.upper,
-            entry=parsed.entry, limit=parsed.limit, unit=unit_of_values(table, blocks),
+            entry=parsed.entry, limit=parsed.limit, unit=unit_of_values(table, subtables),
             columns={name: column[parsed.row] for name, column in columns.items()},
             locate=lambda number: place(parsed.row[number - 1]),
         )  # fmt: skip

@@ -17,6 +17,8 @@ from bayesrel.errors import InputError
 MOST_BYTES = 100 * 2**20
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 1000
+PREVIEW_ROWS = 500
+"""How many rows are used to guess what a column holds."""
 _MOST_SHARED = 2**16  # distinct cells whose text is stored only once
 _MOST_COMMENTS = 3  # comment lines that are searched for a header or units
 _COMMENT = re.compile(r'^ *(?:#|"?# (?!of ).*)$', re.MULTILINE)  # "# of units" is a header

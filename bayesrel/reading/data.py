@@ -19,7 +19,7 @@ from bayesrel.reading.logged import maxima_of
 from bayesrel.reading.missing import with_codes_marked, without_missing
 from bayesrel.reading.options import FIELDS, TALLIES, Options
 from bayesrel.reading.rows import is_pass_fail
-from bayesrel.reading.table import Block, Table
+from bayesrel.reading.table import DataTable, Subtable
 from bayesrel.reading.unused import options_used, warn_of_unused
 from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
@@ -38,65 +38,65 @@ class Reading(NamedTuple):
     layout: Layout
 
 
-def _roles(blocks: Sequence[Block], layout: Layout) -> dict[str, str]:
+def _roles(subtables: Sequence[Subtable], layout: Layout) -> dict[str, str]:
     """Describe what each column was read as, by its header, for the sample's account."""
     names = {role: f"{status} units" for role, status in TALLIES.items()}
     if layout.time_format:
         names["time"] = f"time ({layout.time_format})"
     roles = {}
-    for block in blocks:
-        lead = block.lead
-        roles[lead.label] = lead.role
-        if lead.type == "number":
-            roles[lead.label] = f"{lead.status} values" if lead.status else "value"
-            if is_pass_fail(block, layout):
-                roles[lead.label] += " (pass or fail)"
-        details = [block.columns[role] for role in _SHOWN if role in block.columns and role != lead.role]
+    for subtable in subtables:
+        main = subtable.main
+        roles[main.label] = main.role
+        if main.type == "number":
+            roles[main.label] = f"{main.status} values" if main.status else "value"
+            if is_pass_fail(subtable, layout):
+                roles[main.label] += " (pass or fail)"
+        details = [subtable.columns[role] for role in _SHOWN if role in subtable.columns and role != main.role]
         roles |= {column.label: names.get(column.role, column.role) for column in details}
     return roles
 
 
-def _maxima_with_source(table: Table, side: str, period: Period) -> Sample:
+def _maxima_with_source(table: DataTable, side: str, period: Period) -> Sample:
     """Read one side as block maxima. The other columns belong to single readings, and so are not kept."""
-    blocks, layout = table.blocks(side), table.layout
+    subtables, layout = table.subtables(side), table.layout
     others = {column.label: "other" if column.role == "unused" else "ignored" for column in layout.having(*LEFT_OUT)}
-    source = Source(os.path.basename(table.sheet.name), _roles(blocks, layout), others, sha256=table.sheet.sha256)
-    return replace(maxima_of(table, blocks, period), source=source)
+    source = Source(os.path.basename(table.sheet.name), _roles(subtables, layout), others, sha256=table.sheet.sha256)
+    return replace(maxima_of(table, subtables, period), source=source)
 
 
-def _empty_rows(table: Table, with_missing: Block, blocks: Sequence[Block]) -> list[int]:
+def _empty_rows(table: DataTable, with_missing: Subtable, subtables: Sequence[Subtable]) -> list[int]:
     """List the first rows above a side's last value on which it has none, which would misalign paired data."""
-    rows, is_labelled = blocks[0].rows, bool(table.layout.having("sample"))
+    rows, is_labelled = subtables[0].rows, bool(table.layout.having("sample"))
     every = with_missing.rows if is_labelled else table.rows
-    if len(blocks) > 1 or len(rows) == len(every):
+    if len(subtables) > 1 or len(rows) == len(every):
         return []
     filled = {row[0] for row in rows}
     skipped = [(place, row[0]) for place, row in enumerate(every, 1) if row[0] < rows[-1][0] and row[0] not in filled]
     return [place if is_labelled else number for place, number in skipped[:_MOST_GAPS]]
 
 
-def _sample_with_source(table: Table, side: str, wanted: Sequence[str]) -> Sample:
+def _sample_with_source(table: DataTable, side: str, wanted: Sequence[str]) -> Sample:
     """Build one side's sample, with the account of its table and any doubts."""
     table, layout = with_codes_marked(table), table.layout
-    with_missing = table.blocks(side)
-    blocks, missing = without_missing(table, with_missing, side)
-    others = other_columns(table, blocks)
+    with_missing = table.subtables(side)
+    subtables, missing = without_missing(table, with_missing, side)
+    others = other_columns(table, subtables)
     contents = {column: content_of(table, column, cells) for column, cells in others.items()}
-    doubts = left_out_doubts(table, blocks, contents)
-    sample = sample_of(table, side, blocks, others)
-    doubts += outcome_doubts(side, sample, table, blocks)
+    doubts = left_out_doubts(table, subtables, contents)
+    sample = sample_of(table, side, subtables, others)
+    doubts += outcome_doubts(side, sample, table, subtables)
     kinds = {column.label: "kept" if column.role == "kept" else each.kind for column, each in contents.items()}
     kinds |= {column.label: "measurement" for column in layout.having(*FIELDS) if column.side not in (None, *wanted)}
-    objections = {column.label: objections_to(table, blocks, column, cells) for column, cells in others.items()}
+    objections = {column.label: objections_to(table, subtables, column, cells) for column, cells in others.items()}
     source = Source(
         name=os.path.basename(table.sheet.name),
-        used=_roles(blocks, layout),
+        used=_roles(subtables, layout),
         left_out=kinds,
         doubts=doubts,
         sha256=table.sheet.sha256,
         objections={label: each for label, each in objections.items() if each},
         skipped=[number for number in layout.skip_rows if number > table.rows[0][0]],
-        gaps=_empty_rows(table, with_missing[0], blocks),
+        gaps=_empty_rows(table, with_missing[0], subtables),
         missing=missing,
     )
     return replace(sample, source=source)

@@ -11,7 +11,7 @@ from bayesrel.cells.units import converted, quantity_of
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.layout import Layout
 from bayesrel.reading.options import DATES, TALLIES
-from bayesrel.reading.table import Block
+from bayesrel.reading.table import Subtable
 
 
 class ParsedRows(NamedTuple):
@@ -33,19 +33,19 @@ def _refuse_first(faulty: np.ndarray, field: str, cause: str) -> None:
         raise RowError(int(faulty.argmax()), field, cause)
 
 
-def _from_two_ends(block: Block, parsed: ParsedRows) -> ParsedRows:
+def _from_two_ends(subtable: Subtable, parsed: ParsedRows) -> ParsedRows:
     """Set the statuses of rows with two ends. An open lower end is left-censored, and an open upper one censored."""
     low, high, stated = parsed.value, parsed.upper, parsed.status
     _refuse_first(np.isnan(low) & np.isnan(high), "value", "both ends are open. Give at least one.")
     # Beside a column of values, an empty upper end means only that the row is not an interval.
-    marked_open = np.array([cell != "" for cell in block.cells("upper")]) & ("status" not in block.columns)
-    survivor = np.isnan(high) & (marked_open | (block.lead.role == "lower"))
+    marked_open = np.array([cell != "" for cell in subtable.cells("upper")]) & ("status" not in subtable.columns)
+    survivor = np.isnan(high) & (marked_open | (subtable.main.role == "lower"))
     by_ends = np.select([np.isnan(low), survivor, high > low], ["left", "censored", "interval"], "failed")
     inexact = (stated == "failed") & np.isin(by_ends, ("left", "interval"))
     status = np.where((stated == "") | inexact, by_ends, stated)
     _refuse_first(np.isnan(low) & (status != "left"), "value", "the cell is empty. Correct it.")
     from_zero = (status == "left") & (low == 0) & (high > 0)
-    lasted_to_the_end = (status == "censored") & (high > low) & (block.lead.role == "lower")
+    lasted_to_the_end = (status == "censored") & (high > low) & (subtable.main.role == "lower")
     return parsed._replace(value=np.where(np.isnan(low) | from_zero | lasted_to_the_end, high, low), status=status)
 
 
@@ -60,13 +60,13 @@ def _with_last_inspection(parsed: ParsedRows, lower: np.ndarray) -> ParsedRows:
     )
 
 
-def _lives(block: Block, layout: Layout, stated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _lives(subtable: Subtable, layout: Layout, stated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the lives between two dates, and their statuses. With no end date, a unit is censored."""
     order, unit = layout.date_order, layout.unit or "days"
     if quantity_of(unit) != "time":
         raise InputError(f"lives from dates cannot be in {unit!r}. Give the unit as hours, days, weeks or years.")
     start, end = (
-        times.read_dates(block.cells(role), role, order, layout.time_format, layout.mark).universal for role in DATES
+        times.read_dates(subtable.cells(role), role, order, layout.time_format, layout.mark).universal for role in DATES
     )
     _refuse_first(np.isnan(start), "start_date", "the cell is empty. Give the date on which the unit entered service.")
     running, until = np.isnan(end), np.nan
@@ -88,12 +88,14 @@ def _lives(block: Block, layout: Layout, stated: np.ndarray) -> tuple[np.ndarray
     return lives, np.where(running, "censored", stated)
 
 
-def _from_tallies(block: Block, parsed: ParsedRows, mark: str) -> ParsedRows:
+def _from_tallies(subtable: Subtable, parsed: ParsedRows, mark: str) -> ParsedRows:
     """Expand each row of counts by outcome into one entry for each status."""
-    tallies = {role: entries.numbers(block.cells(role), role, mark, 0.0) for role in TALLIES if role in block.columns}
+    tallies = {
+        role: entries.numbers(subtable.cells(role), role, mark, 0.0) for role in TALLIES if role in subtable.columns
+    }
     counts = {TALLIES[role]: units for role, units in tallies.items()}
-    if "tested" in block.columns:
-        rest = entries.numbers(block.cells("tested"), "tested", mark, 0.0) - counts["failed"]
+    if "tested" in subtable.columns:
+        rest = entries.numbers(subtable.cells("tested"), "tested", mark, 0.0) - counts["failed"]
         _refuse_first(rest < 0, "tested", "fewer units were tested than failed. Correct one of the two.")
         differs = rest != counts.get("censored", rest)
         _refuse_first(differs, "tested", "it is not the sum of the failures and the survivors. Correct one of them.")
@@ -106,33 +108,33 @@ def _from_tallies(block: Block, parsed: ParsedRows, mark: str) -> ParsedRows:
     )
 
 
-def is_pass_fail(block: Block, layout: Layout) -> bool:
+def is_pass_fail(subtable: Subtable, layout: Layout) -> bool:
     """Tell whether a failure means only that the strength is below the value."""
-    return "tested" in block.columns if layout.pass_fail is None else layout.pass_fail
+    return "tested" in subtable.columns if layout.pass_fail is None else layout.pass_fail
 
 
-def parse_rows(block: Block, layout: Layout) -> ParsedRows:
+def parse_rows(subtable: Subtable, layout: Layout) -> ParsedRows:
     """Parse a subtable. The index in any `RowError` is among its own rows."""
-    mark, stated = layout.mark, block.statuses
+    mark, stated = layout.mark, subtable.statuses
 
     def numbers(role: str, blank: float) -> np.ndarray:
-        if role not in block.columns:
-            return np.full(len(block.rows), blank)
-        return entries.numbers(block.cells(role), role, mark, blank)
+        if role not in subtable.columns:
+            return np.full(len(subtable.rows), blank)
+        return entries.numbers(subtable.cells(role), role, mark, blank)
 
-    if block.lead.role == "end_date":
-        values, stated = _lives(block, layout, stated)
+    if subtable.main.role == "end_date":
+        values, stated = _lives(subtable, layout, stated)
     else:
-        values = entries.numbers(block.values(), "value", mark, np.nan if "upper" in block.columns else None)
+        values = entries.numbers(subtable.values(), "value", mark, np.nan if "upper" in subtable.columns else None)
     ends = (numbers(role, np.nan) for role in ("upper", "entry", "limit"))
     parsed = ParsedRows(
-        np.arange(len(block.rows)), values, stated, numbers("count", 1.0), numbers("removed", 0.0), *ends
+        np.arange(len(subtable.rows)), values, stated, numbers("count", 1.0), numbers("removed", 0.0), *ends
     )
-    if "upper" in block.columns:
-        parsed = _from_two_ends(block, parsed)
-    if "lower" in block.columns and block.lead.role != "lower":
+    if "upper" in subtable.columns:
+        parsed = _from_two_ends(subtable, parsed)
+    if "lower" in subtable.columns and subtable.main.role != "lower":
         parsed = _with_last_inspection(parsed, numbers("lower", np.nan))
-    if TALLIES.keys() & block.columns.keys():
-        parsed = _from_tallies(block, parsed, mark)
-    failure = "left" if is_pass_fail(block, layout) else "failed"
+    if TALLIES.keys() & subtable.columns.keys():
+        parsed = _from_tallies(subtable, parsed, mark)
+    failure = "left" if is_pass_fail(subtable, layout) else "failed"
     return parsed._replace(status=np.where(np.isin(parsed.status, ("", "failed")), failure, parsed.status))

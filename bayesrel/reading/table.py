@@ -55,14 +55,14 @@ def _why_not_a_status(cell: Cell, unknown: list[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Block:
+class Subtable:
     """One column of a side's values and the columns that qualify it, by their roles, over that side's rows."""
 
     rows: list[Row]
     columns: dict[str, Column]
 
     @property
-    def lead(self) -> Column:
+    def main(self) -> Column:
         """The main column: that of the values, or else of the lower ends or the end dates."""
         return next(self.columns[role] for role in ("value", "lower", "end_date") if role in self.columns)
 
@@ -74,16 +74,16 @@ class Block:
 
     def values(self) -> list[Cell]:
         """Return the cells of the main column, without their censoring marks."""
-        return entries.unmarked(self.cells(self.lead.role))
+        return entries.unmarked(self.cells(self.main.role))
 
     @cached_property
     def statuses(self) -> np.ndarray:
         """Each row's status from the status column, a mark on the value or the values' header, or else ``""``."""
-        column, cells = self.columns.get("status"), self.cells(self.lead.role)
+        column, cells = self.columns.get("status"), self.cells(self.main.role)
         if column:
             words = read_statuses(self.cells("status"), column.meanings or {})
         else:
-            words = [self.lead.status or ""] * len(cells)
+            words = [self.main.status or ""] * len(cells)
         if entries.unmarked(cells) is cells:
             return np.array(words, "U8")
         marks = [entries.unmark(cell)[1] or "" for cell in cells]
@@ -93,7 +93,7 @@ class Block:
                 raise RowError(i, "value", cause)
         return np.array([word or mark for word, mark in zip(words, marks, strict=True)], "U8")
 
-    def filled(self) -> Block:
+    def filled(self) -> Subtable:
         """Return a copy without the rows in which all its own cells are empty."""
         own = zip(*(self.cells(role) for role in self.columns if role != "sample"), strict=True)
         return replace(self, rows=[row for row, cells in zip(self.rows, own, strict=True) if set(cells) != {""}])
@@ -131,7 +131,7 @@ def rows_under(sheet: Sheet, header_row: int, skip_rows: Sequence[int], settings
     return rows
 
 
-class Table(NamedTuple):
+class DataTable(NamedTuple):
     """A sheet, its layout, and its rows of data."""
 
     sheet: Sheet
@@ -187,23 +187,23 @@ class Table(NamedTuple):
             )
         return found
 
-    def blocks(self, side: str) -> list[Block]:
+    def subtables(self, side: str) -> list[Subtable]:
         """Return one side's subtables: several if it has a column of values for each status or each batch."""
         own = [column for column in self.layout.having(*FIELDS) if column.side in (None, side)]
         leads = [column for column in own if column.role == "value"]
         labels = self.layout.having("sample")
         rows = self._labelled(labels[0], side) if labels else self.rows
         if len(leads) < 2:
-            blocks = [Block(rows, self._by_role(own))]
+            subtables = [Subtable(rows, self._by_role(own))]
         else:
             details = [column for column in own if column.role != "value"]
-            groups = ([lead, *(each for each in details if each.status in (None, lead.status))] for lead in leads)
-            blocks = [Block(rows, self._by_role(columns)) for columns in groups]
+            groups = ([main, *(each for each in details if each.status in (None, main.status))] for main in leads)
+            subtables = [Subtable(rows, self._by_role(columns)) for columns in groups]
         if len(self.layout.having("value")) > 1:  # the columns need not be equally long
-            blocks = [block.filled() for block in blocks]
-        if not any(block.rows for block in blocks):
-            raise InputError(f"{self.sheet.name}, {side}: column {blocks[0].lead} is empty. Add its values.")
-        return [block for block in blocks if block.rows]
+            subtables = [subtable.filled() for subtable in subtables]
+        if not any(subtable.rows for subtable in subtables):
+            raise InputError(f"{self.sheet.name}, {side}: column {subtables[0].main} is empty. Add its values.")
+        return [subtable for subtable in subtables if subtable.rows]
 
     @property
     def tells_sides_apart(self) -> bool:

@@ -14,7 +14,7 @@ from bayesrel.reading.guess.statuses import are_flags, stated_meanings
 from bayesrel.reading.layout import OTHER
 from bayesrel.reading.missing import with_codes_marked
 from bayesrel.reading.options import DATES, TIMES, Options, written
-from bayesrel.reading.table import Table
+from bayesrel.reading.table import DataTable
 from bayesrel.samples.sample import Sample
 from bayesrel.text import in_a_list, key
 
@@ -22,34 +22,34 @@ from bayesrel.text import in_a_list, key
 class _Need(NamedTuple):
     """What an option needs in order to have an effect: a test that a table `has` it, and what it `lacks` if not."""
 
-    has: Callable[[Table, Any], bool]
+    has: Callable[[DataTable, Any], bool]
     lacks: str
 
 
-def _has_column(table: Table, name: str) -> bool:
+def _has_column(table: DataTable, name: str) -> bool:
     columns = [*table.layout.columns, *filter(None, [table.layout.stacked])]
-    return any(heading_of(each.position, each.header, Options(ignore=[name])).field == "ignored" for each in columns)
+    return any(heading_of(each.position, each.header, Options(ignore=[name])).role == "ignored" for each in columns)
 
 
-def _status_entries(table: Table) -> set[str]:
+def _status_entries(table: DataTable) -> set[str]:
     return {entry for column in table.layout.having("status") for entry in column.meanings or ()}
 
 
-def _has_status(table: Table, word: Any) -> bool:
+def _has_status(table: DataTable, word: Any) -> bool:
     (entry,) = stated_meanings(Options(statuses={word: "failed"}))
     return entry in _status_entries(table) or (entry == OTHER and bool(table.layout.having("status")))
 
 
-def _has_label(table: Table, name: Any) -> bool:
+def _has_label(table: DataTable, name: Any) -> bool:
     in_headers = (heading_of(0, each.header, Options(stress=name)).side for each in table.layout.having("value"))
     return bool(table.layout.having("sample")) or key(table.sheet.title) == key(name) or "stress" in in_headers
 
 
-def _has_dates(table: Table, _: Any) -> bool:
+def _has_dates(table: DataTable, _: Any) -> bool:
     return any(column.type == "date" for column in table.layout.having(*DATES, *TIMES))
 
 
-def _has_code(table: Table, codes: Sequence[str | float]) -> bool:
+def _has_code(table: DataTable, codes: Sequence[str | float]) -> bool:
     missing = Missing.of(codes)
     if BLANK in missing.words or not missing.may_guess:
         return True
@@ -96,7 +96,7 @@ def _given_entries(options: Options) -> Iterator[tuple[str, Any]]:
             yield name, given
 
 
-def options_used(table: Table, options: Options) -> frozenset[tuple[str, Any]]:
+def options_used(table: DataTable, options: Options) -> frozenset[tuple[str, Any]]:
     """Return the entries of the options that have an effect on a table."""
     return frozenset((name, entry) for name, entry in _given_entries(options) if _NEEDS[name].has(table, entry))
 

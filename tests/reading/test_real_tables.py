@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
-from conftest import ROOT, quick_fit, says
+from conftest import ROOT, quick_fit
 from openpyxl.worksheet.formula import ArrayFormula
 from scipy import optimize, stats
 
@@ -63,12 +63,16 @@ def test_the_account_is_shown_everywhere(cli, tmp_path):
     assert "year_column.csv" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.parametrize(("name", "words"), [("nondetect.csv", "left-censored"), ("staircase.csv", "--pass-fail")])
-def test_a_doubtful_table_keeps_its_reading_and_is_not_trusted(name, words):
+@pytest.mark.parametrize(
+    ("name", "words", "code"),
+    [("nondetect.csv", "left-censored", "non_detects"), ("staircase.csv", "--pass-fail", "pass_fail")],
+)
+def test_a_doubtful_table_keeps_its_reading_and_is_not_trusted(name, words, code):
     with pytest.warns(UserWarning, match=words):
         sample = br.read_sample(TABLES / name)
     assert sample.counts["left"] == 0
-    assert says(quick_fit(br.StressStrength(sample, 10.0)), words)
+    (check,) = (check for check in quick_fit(br.StressStrength(sample, 10.0)).checks if check.code == code)
+    assert check.blocks and words in check.warning
 
 
 def test_pass_or_fail(write, cli):

@@ -1,1 +1,1 @@
-"""Ways in which a table may mean something other than its layout says."""
+"""Doubts: ways in which a table may mean something other than its layout says."""

@@ -1,4 +1,4 @@
-"""Accounting for the columns and the rows that the likelihood does not read, or should not."""
+"""Doubts about the columns that are left out, and about summary rows and columns that should be."""
 
 from __future__ import annotations
 
@@ -15,143 +15,142 @@ from bayesrel.cells.labels import equal_as_numbers, stray_word, twins
 from bayesrel.cells.missing import Missing, likely_codes
 from bayesrel.cells.units import is_unit, split_unit
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import cells_at
-from bayesrel.reading.doubts.columns import LeftOut
+from bayesrel.reading.cells import PREVIEW_ROWS, cells_at
+from bayesrel.reading.doubts.columns import UnusedColumn
 from bayesrel.reading.doubts.summaries import SummaryRows, summary_rows
 from bayesrel.reading.guess.contents import Content
 from bayesrel.reading.guess.headers import heading_of
-from bayesrel.reading.guess.wide import Summary, summary_columns
+from bayesrel.reading.guess.wide import SummaryColumn, summary_columns
 from bayesrel.reading.layout import SETTLED, Column
 from bayesrel.reading.options import Options, choose, leave_out, written
-from bayesrel.reading.table import Block, Table
+from bayesrel.reading.table import DataTable, Subtable
 from bayesrel.samples.source import POOLED, Doubt
 from bayesrel.text import option
 
-_LOOKED_AT = 500  # rows that show whether a column sums up others
-_MOST_LABELS = 10_000  # a column with more is no batch and no category
+_MOST_LABELS = 10_000  # a column with more distinct entries is neither a batch nor a category
 _HARMLESS, _NO_SUMMARIES = "columns left out are harmless", "no summaries among the values"
 
 
-def content_of(table: Table, column: Column, cells: list[Cell]) -> Content:
-    """Return what a column holds."""
+def content_of(table: DataTable, column: Column, cells: list[Cell]) -> Content:
+    """Return the `Content` of a layout's column, from some of its cells."""
     heading = heading_of(column.position, column.header, Options())._replace(unit=column.unit)
-    heading = heading._replace(field=column.role) if column.role in SETTLED else heading
+    if column.role in SETTLED:
+        heading = heading._replace(role=column.role)
     return Content(heading, column.bare(cells), table.layout.mark)
 
 
-def _values(table: Table, block: Block) -> np.ndarray:
-    """Return a block's values as far as they are numbers. Any others stop the reading later."""
-    found = entries.loosely(block.values(), table.layout.mark)
-    return np.full(len(block.rows), np.nan) if found is None else found
+def _numeric_values(table: DataTable, subtable: Subtable) -> np.ndarray:
+    """Return a subtable's values, or all NaN if some cell is not a number, which stops the reading later."""
+    found = entries.loosely(subtable.values(), table.layout.mark)
+    return np.full(len(subtable.rows), np.nan) if found is None else found
 
 
-def _rows(numbers: Sequence[int]) -> str:
-    return f"row {numbers[0]}" if len(numbers) == 1 else f"rows {numbers[0]} to {numbers[-1]}"
-
-
-def without_summaries(table: Table, sides: Sequence[str]) -> Table:
-    """Return the table with the rows that sum up others among those that its layout skips."""
-    blocks = [block for side in sides for block in table.blocks(side)]
+def without_summaries(table: DataTable, sides: Sequence[str]) -> DataTable:
+    """Return the table without its summary rows, which are added to its layout's `skip_rows`."""
+    subtables = [subtable for side in sides for subtable in table.subtables(side)]
     found = [
-        {n for each in summary_rows(table, block, _values(table, block)) for n in each.numbers} for block in blocks
+        {n for each in summary_rows(table, subtable, _numeric_values(table, subtable)) for n in each.numbers}
+        for subtable in subtables
     ]
     skipped = set().union(*found)
-    for block, own in zip(blocks, found, strict=True):
-        for row in (row for row in block.rows if row[0] in skipped - own):
+    for subtable, own in zip(subtables, found, strict=True):
+        if units := [row for row in subtable.rows if row[0] in skipped and row[0] not in own]:
+            row = units[0]
             raise InputError(
-                f"{table.place(block.lead, row)}: this seems to be a unit, beside a summary of another column, so the "
-                f"row cannot be skipped. Clear the summary's cell; or, if it is no unit, give "
+                f"{table.place(subtable.main, row)}: this seems to be a unit, beside a summary of another column, so "
+                f"the row cannot be skipped. Clear the summary's cell; or, if it is no unit, give "
                 f"{written('skip_rows', [row[0]])}."
             )
     layout = replace(table.layout, summary_rows=None, skip_rows=sorted({*table.layout.skip_rows, *skipped}))
-    return Table(table.sheet, layout, [row for row in table.rows if row[0] not in skipped])
+    return DataTable(table.sheet, layout, [row for row in table.rows if row[0] not in skipped])
 
 
-def _of_rows(table: Table, found: SummaryRows) -> Doubt:
+def _summary_rows_doubt(table: DataTable, found: SummaryRows) -> Doubt:
+    """Return the doubt about rows that may be summaries, or raise `InputError` if they surely are."""
+    first, last = found.numbers[0], found.numbers[-1]
+    rows = f"row {first}" if first == last else f"rows {first} to {last}"
     remedy = (
         f"To leave out a summary, give {written('summary_rows', 'skip')}. If every row is a unit, give "
         f"{written('summary_rows', 'read')}."
     )
     if found.is_sure:
-        raise InputError(f"{table.sheet.name}, {_rows(found.numbers)}: this is a summary, {found.reason}. {remedy}")
+        raise InputError(f"{table.sheet.name}, {rows}: this is a summary, {found.reason}. {remedy}")
     why = f"that is {found.reason}" if found.reason else "the labels above do not go on there"
-    return Doubt(_NO_SUMMARIES, f"The table may have a summary in {_rows(found.numbers)}: {why}.", remedy)
+    return Doubt(_NO_SUMMARIES, f"The table may have a summary in {rows}: {why}.", remedy)
 
 
-def _of_values(block: Block, summary: Summary) -> Doubt:
-    columns, confirmation = f"the columns {summary.of[0]} to {summary.of[-1]}", choose("value", block.lead.label)
+def _summary_column_doubt(subtable: Subtable, summary: SummaryColumn) -> Doubt:
+    columns, confirmation = f"the columns {summary.of[0]} to {summary.of[-1]}", choose("value", subtable.main.label)
     return Doubt(
         _NO_SUMMARIES,
-        f"The values were read from {block.lead}, which is the {summary.name} of {columns}.",
+        f"The values were read from {subtable.main}, which is the {summary.name} of {columns}.",
         f"If those hold single specimens, give wide=True (--wide). Otherwise confirm with {confirmation}.",
     )
 
 
-def _as_condition(label: str) -> str:
+def _condition_remedy(label: str) -> str:
     flags = f"{option('batch', label)} or {option('covariate', label)}"
     return f"If it is a batch or a condition, give keep=[{label!r}] and name it in the model ({flags})"
 
 
-def _of_column(column: Column, content: Content, finding: str, remedies: Sequence[str]) -> Doubt:
-    """Return the doubt about a column. That about one which is named like a batch is only that it is pooled."""
+def _column_doubt(column: Column, content: Content, finding: str, remedies: Sequence[str]) -> Doubt:
+    """Return the doubt about a column. If it is named like a batch, the doubt is only that batches are pooled."""
     name, label = _HARMLESS, column.label
-    if content.by_header == "batch":
+    if content.kind_by_header == "batch":
         name, finding = POOLED, f"The batches in {column} are pooled."
         remedies = [f"Give batch={label!r} ({option('batch', label)})"]
     return Doubt(name, finding, ". ".join([*remedies, f"If it does not matter, give {leave_out(label)}."]), label)
 
 
-def _of_unused(column: Column, each: LeftOut) -> Doubt:
+def _unused_column_doubt(column: Column, each: UnusedColumn) -> Doubt:
     repeats, remedies = each.content.repeats, list(each.remedies())
     if repeats.size > 1 and repeats.mean() >= 2:
-        remedies.append(_as_condition(column.label))
-    finding = f"The column {column} was left out, but it {each.sign}, so it could change the answer."
-    return _of_column(column, each.content, finding, remedies)
+        remedies.append(_condition_remedy(column.label))
+    finding = f"The column {column} was left out, but it {each.suspicion}, so it could change the answer."
+    return _column_doubt(column, each.content, finding, remedies)
 
 
-def _check_split_numbers(table: Table, block: Block, column: Column) -> None:
-    follows_number = any(column.position - 1 == other.position for other in block.columns.values())
+def _check_split_numbers(table: DataTable, subtable: Subtable, column: Column) -> None:
+    """Refuse a column with no header whose digits may have been split from the previous number by a comma."""
+    follows_number = any(column.position - 1 == other.position for other in subtable.columns.values())
     if not column.header and table.sheet.delimiter == "," and follows_number and table.layout.header_row:
-        for row, cell in zip(block.rows, cells_at(block.rows, column.position), strict=True):
+        for row, cell in zip(subtable.rows, cells_at(subtable.rows, column.position), strict=True):
             if str(cell).replace(".", "").isdigit():
                 cause = "a number has no header. If a comma split it, put it in quotation marks."
                 raise InputError(f"{table.place(column, row)}: {cause}")
 
 
-def _of_block(table: Table, block: Block, contents: Mapping[Column, Content]) -> Iterator[Doubt]:
-    values = _values(table, block)
+def _subtable_doubts(table: DataTable, subtable: Subtable, contents: Mapping[Column, Content]) -> Iterator[Doubt]:
+    """Yield the doubts about one subtable's summary rows, its column of values and each unused column."""
+    values = _numeric_values(table, subtable)
     if table.layout.summary_rows != "read":
-        yield from (_of_rows(table, found) for found in summary_rows(table, block, values))
+        yield from (_summary_rows_doubt(table, found) for found in summary_rows(table, subtable, values))
     candidates = [each for each in table.layout.having("value", "unused") if each.type == "number"]
-    first = block.rows[:_LOOKED_AT]
+    first = subtable.rows[:PREVIEW_ROWS]
     summaries = summary_columns(
         [content_of(table, each, entries.unmarked(cells_at(first, each.position))) for each in candidates]
     )
-    if block.lead.position in summaries and not block.lead.confirmed:
-        yield _of_values(block, summaries[block.lead.position])
-    if np.isnan(values).all() and block.lead.type == "number":
+    if subtable.main.position in summaries and not subtable.main.confirmed:
+        yield _summary_column_doubt(subtable, summaries[subtable.main.position])
+    if np.isnan(values).all() and subtable.main.type == "number":
         return
     unused = {column: content for column, content in contents.items() if column.role == "unused"}
     for column, content in unused.items():
         if column.position in summaries:
             continue
-        _check_split_numbers(table, block, column)
-        each = LeftOut(content, block, values, list(unused.values()))
-        if likely := each.likely_role():
+        _check_split_numbers(table, subtable, column)
+        each = UnusedColumn(content, subtable, values, list(unused.values()))
+        if likely := each.reason_to_stop():
             raise InputError(f"{table.place(column)}: {likely}. Otherwise give {leave_out(column.label)}.")
-        if each.sign:
-            yield _of_unused(column, each)
+        if each.suspicion:
+            yield _unused_column_doubt(column, each)
 
 
-def _of_comment(table: Table) -> Iterator[Doubt]:
-    """Doubt one column with no header under a comment that has as many commas as each row, as a header would."""
+def _comment_doubts(table: DataTable) -> Iterator[Doubt]:
+    """Yield a doubt if a single column with no header lies under a comment with as many commas as each row."""
     sheet, above = table.sheet, table.rows[0][0] - 1
-    if (
-        not isinstance(sheet.source, str)
-        or sheet.delimiter
-        or table.layout.header_row
-        or above in (0, *table.layout.skip_rows)
-    ):
+    has_header_or_columns = sheet.delimiter or table.layout.header_row
+    if not isinstance(sheet.source, str) or has_header_or_columns or above in (0, *table.layout.skip_rows):
         return
     line = sheet.source.split("\n", above)[above - 1]
     if "," in line and all(str(cells[0]).count(",") == line.count(",") for _, cells in table.rows):
@@ -162,20 +161,20 @@ def _of_comment(table: Table) -> Iterator[Doubt]:
         )
 
 
-def left_out_doubts(table: Table, blocks: Sequence[Block], contents: Mapping[Column, Content]) -> list[Doubt]:
-    """List the doubts about what is left out of one side, and stop at one that is all but sure.
+def left_out_doubts(table: DataTable, subtables: Sequence[Subtable], contents: Mapping[Column, Content]) -> list[Doubt]:
+    """List the doubts about what is left out of one side. Raise `InputError` if a misreading is almost certain.
 
-    The `contents` run over the rows of each block in turn.
+    The `contents` run over the rows of each subtable in turn.
     """
-    doubts, stacked = list(_of_comment(table)), table.layout.stacked
-    for block in blocks:
+    doubts, stacked = list(_comment_doubts(table)), table.layout.stacked
+    for subtable in subtables:
         own = contents
-        if len(blocks) > 1:
-            own = {c: content_of(table, c, cells_at(block.rows, c.position)) for c in contents if c is not stacked}
-        doubts += _of_block(table, block, own)
+        if len(subtables) > 1:
+            own = {c: content_of(table, c, cells_at(subtable.rows, c.position)) for c in contents if c is not stacked}
+        doubts += _subtable_doubts(table, subtable, own)
     if stacked and stacked in contents and stacked.role == "unused":
         finding = f"Several columns were read as one sample, with their headers as the column {stacked}."
-        doubts.append(_of_column(stacked, contents[stacked], finding, [_as_condition(stacked.label)]))
+        doubts.append(_column_doubt(stacked, contents[stacked], finding, [_condition_remedy(stacked.label)]))
     return list({doubt.column or doubt.finding: doubt for doubt in doubts}.values())
 
 
@@ -187,7 +186,7 @@ def _lone_word(labels: Sequence[str]) -> str | None:
     return words[0] if words and are_lone else None
 
 
-def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: list[Cell]) -> dict[str, str]:
+def objections_to(table: DataTable, subtables: Sequence[Subtable], column: Column, cells: list[Cell]) -> dict[str, str]:
     """Return the error messages for a model that would use a column as ``labels`` or as ``numbers``, if it cannot."""
     distinct = list(dict.fromkeys(cells))
     if len(distinct) > _MOST_LABELS or column.position < 0:
@@ -195,7 +194,7 @@ def objections_to(table: Table, blocks: Sequence[Block], column: Column, cells: 
     text = entries.labels(distinct).tolist()
 
     def place(label: str) -> str:
-        rows = [row for block in blocks for row in block.rows]
+        rows = [row for subtable in subtables for row in subtable.rows]
         row = rows[cells.index(distinct[text.index(label)])]
         return f"{os.path.basename(table.sheet.name)}, row {row[0]}, column {column}"  # a saved fit holds no folder
 

@@ -1,4 +1,4 @@
-"""Signs that the rows which were read mean something else. Each keeps the reading, and warns."""
+"""Doubts about what the statuses, counts and values mean. None of them stops the reading."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import numpy as np
 
 from bayesrel.cells import entries
 from bayesrel.cells.entries import BLANK
-from bayesrel.reading.guess import statuses
 from bayesrel.reading.guess.headers import EXACT, heading_of
+from bayesrel.reading.guess.statuses import says_pass_or_fail
 from bayesrel.reading.layout import UNSTATED
 from bayesrel.reading.options import Options, choose, choose_each, leave_out
-from bayesrel.reading.table import Block, Table
+from bayesrel.reading.table import DataTable, Subtable
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.source import Doubt
 from bayesrel.text import counted, key
@@ -42,10 +42,11 @@ def _has_set_loads(sample: Sample) -> bool:
     return bool(tied and survived.value.size > 1 and shared.mean() >= 1 / 3)
 
 
-def _pass_fail(side: str, sample: Sample, blocks: Sequence[Block]) -> Iterator[Doubt]:
+def _pass_fail_doubts(side: str, sample: Sample, subtables: Sequence[Subtable]) -> Iterator[Doubt]:
+    """Doubt that failures are exact, if the table looks like a staircase or pass-or-fail test."""
     if set(sample.rows.groups) != {"failed", "censored"}:
         return
-    worded = any(statuses.says_pass_or_fail(block.cells("status")) for block in blocks)
+    worded = any(says_pass_or_fail(subtable.cells("status")) for subtable in subtables)
     if worded or _is_staircase(sample) or _has_set_loads(sample):
         yield Doubt(
             "failures are exact",
@@ -55,11 +56,14 @@ def _pass_fail(side: str, sample: Sample, blocks: Sequence[Block]) -> Iterator[D
         )
 
 
-def _non_detects(side: str, sample: Sample) -> Iterator[Doubt]:
+def _non_detect_doubts(side: str, sample: Sample) -> Iterator[Doubt]:
+    """Doubt that censored units survived, if they all lie below the failures, as non-detects do."""
     groups = sample.rows.groups
-    if set(groups) == {"failed", "censored"} and groups["censored"].value.max() <= groups["failed"].value.min():
-        if groups["censored"].value.max() == groups["failed"].value.min() and groups["censored"].value.size == 1:
-            return  # withdrawn at the first failure, as a progressive test does
+    if set(groups) != {"failed", "censored"}:
+        return
+    censored, first_failure = groups["censored"].value, groups["failed"].value.min()
+    is_progressive = censored.size == 1 and censored[0] == first_failure  # units were withdrawn at the first failure
+    if censored.max() <= first_failure and not is_progressive:
         yield Doubt(
             "survivors are survivors",
             f"Every censored {side} value lies below every failure. They were read as survivors, but may be "
@@ -68,16 +72,14 @@ def _non_detects(side: str, sample: Sample) -> Iterator[Doubt]:
         )
 
 
-def _counts(blocks: Sequence[Block]) -> Iterator[Doubt]:
-    """Doubt a count that is known only by a short header such as N, if its entries are as large as cycles are."""
-    for block in (block for block in blocks if "count" in block.columns):
-        column, counts = block.columns["count"], entries.loosely(block.cells("count"))
-        if (
-            not column.confirmed
-            and key(column.header) != "count"
-            and counts is not None
-            and np.median(np.nan_to_num(counts)) >= _MANY_UNITS
-        ):
+def _count_doubts(subtables: Sequence[Subtable]) -> Iterator[Doubt]:
+    """Doubt a count column with a vague header such as N, if its entries are large enough to be cycles."""
+    for subtable in subtables:
+        column = subtable.columns.get("count")
+        if not column or column.confirmed or key(column.header) == "count":
+            continue
+        counts = entries.loosely(subtable.cells("count"))
+        if counts is not None and np.median(np.nan_to_num(counts)) >= _MANY_UNITS:
             yield Doubt(
                 "counts are of units",
                 f"The column {column} was read as the units on each row, {np.nansum(counts):,.0f} in all, but it may "
@@ -86,13 +88,17 @@ def _counts(blocks: Sequence[Block]) -> Iterator[Doubt]:
             )
 
 
-def _open_ends(blocks: Sequence[Block]) -> Iterator[Doubt]:
+def _open_end_doubts(subtables: Sequence[Subtable]) -> Iterator[Doubt]:
     """Doubt that an empty upper end marks an exact failure, unless the values' own header or a status says so."""
-    for block in (
-        block for block in blocks if block.columns.keys() & {"value", "upper", "status"} == {"value", "upper"}
-    ):
-        value, upper = block.lead, block.columns["upper"]
-        if "" in block.cells("upper") and not value.confirmed and heading_of(0, value.header, Options()).rank < EXACT:
+    for subtable in subtables:
+        if subtable.columns.keys() & {"value", "upper", "status"} != {"value", "upper"}:
+            continue
+        value, upper = subtable.main, subtable.columns["upper"]
+        if (
+            "" in subtable.cells("upper")
+            and not value.confirmed
+            and heading_of(0, value.header, Options()).rank < EXACT
+        ):
             yield Doubt(
                 _BLANKS,
                 f"Rows with nothing under {upper} were read as exact failures, but they may be survivors.",
@@ -101,14 +107,14 @@ def _open_ends(blocks: Sequence[Block]) -> Iterator[Doubt]:
             )
 
 
-def _blank_statuses(sample: Sample, blocks: Sequence[Block]) -> Iterator[Doubt]:
+def _blank_status_doubts(sample: Sample, subtables: Sequence[Subtable]) -> Iterator[Doubt]:
     """Doubt that a blank status is a failure where only failures are marked."""
     if len(sample.rows.groups) > 1 or sample.counts["censored"]:
         return
-    for column in (block.columns["status"] for block in blocks if "status" in block.columns):
+    for column in (subtable.columns["status"] for subtable in subtables if "status" in subtable.columns):
         if (column.meanings or {}).get(BLANK) != UNSTATED:
             continue
-        cells = {cell for block in blocks for cell in block.cells("status")}
+        cells = {cell for subtable in subtables for cell in subtable.cells("status")}
         if "" in cells and len(cells) > 1:
             yield Doubt(
                 _BLANKS,
@@ -117,9 +123,10 @@ def _blank_statuses(sample: Sample, blocks: Sequence[Block]) -> Iterator[Doubt]:
             )
 
 
-def _of_workbook(table: Table, blocks: Sequence[Block]) -> Iterator[Doubt]:
+def _workbook_doubts(table: DataTable, subtables: Sequence[Subtable]) -> Iterator[Doubt]:
+    """Doubt a worksheet's hidden rows, and values that it shows as percentages."""
     sheet = table.sheet
-    rows = sheet.rows if sheet.hidden_rows else ()
+    rows = sheet.rows if sheet.hidden_rows else ()  # most sheets have none, and need no search
     hidden = [number for number, _ in rows if number > (table.layout.header_row or 0) and number in sheet.hidden_rows]
     if hidden and table.layout.hidden_rows is None:
         yield Doubt(
@@ -127,7 +134,7 @@ def _of_workbook(table: Table, blocks: Sequence[Block]) -> Iterator[Doubt]:
             f"Sheet {sheet.title!r} has {counted(len(hidden), 'hidden row')}, which were left out.",
             "Say that this is right with hidden_rows='skip', or use them with hidden_rows='read' (--hidden-rows).",
         )
-    cells = ((number, block.lead.position) for block in blocks for number, _ in block.rows)
+    cells = ((number, subtable.main.position) for subtable in subtables for number, _ in subtable.rows)
     if sheet.percent_cells and table.layout.unit is None and not sheet.percent_cells.isdisjoint(cells):
         yield Doubt(
             "no percent formats",
@@ -136,16 +143,16 @@ def _of_workbook(table: Table, blocks: Sequence[Block]) -> Iterator[Doubt]:
         )
 
 
-def outcome_doubts(side: str, sample: Sample, table: Table, blocks: Sequence[Block]) -> list[Doubt]:
+def outcome_doubts(side: str, sample: Sample, table: DataTable, subtables: Sequence[Subtable]) -> list[Doubt]:
     """List the ways in which one side's rows may have been misread, less those that an option has settled."""
     statuses_are_unconfirmed = any(
-        not block.columns["status"].confirmed for block in blocks if "status" in block.columns
+        not subtable.columns["status"].confirmed for subtable in subtables if "status" in subtable.columns
     )
     return [
-        *(_pass_fail(side, sample, blocks) if table.layout.pass_fail is None else ()),
-        *(_non_detects(side, sample) if statuses_are_unconfirmed else ()),
-        *_counts(blocks),
-        *_open_ends(blocks),
-        *_blank_statuses(sample, blocks),
-        *_of_workbook(table, blocks),
+        *(_pass_fail_doubts(side, sample, subtables) if table.layout.pass_fail is None else ()),
+        *(_non_detect_doubts(side, sample) if statuses_are_unconfirmed else ()),
+        *_count_doubts(subtables),
+        *_open_end_doubts(subtables),
+        *_blank_status_doubts(sample, subtables),
+        *_workbook_doubts(table, subtables),
     ]

@@ -1,1 +1,1 @@
-"""Guessing a layout from what a table's headers say and its cells hold."""
+"""Guessing a table's layout from its headers and its cells."""

@@ -1,4 +1,4 @@
-"""What lies between a header and its data, and the unit of each column."""
+"""The rows between a header and its data, and each column's unit."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ from bayesrel.cells.units import (
     without_unit,
 )
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import Row
+from bayesrel.reading.cells import Row, cells_at
 from bayesrel.reading.guess.contents import Content
-from bayesrel.reading.guess.headers import NAMED, Header, Heading, heading_of, is_rule, is_units, unit_in
+from bayesrel.reading.guess.headers import NAMED, Heading, heading_of, unit_in
+from bayesrel.reading.guess.sheets import Header, is_rule, is_units
 from bayesrel.reading.guess.statuses import is_status_word
 from bayesrel.reading.options import Options
 from bayesrel.reading.table import check_widths, rows_under
@@ -29,6 +30,8 @@ _MOST_SETTINGS = 3  # rows between a header and its units
 _UNIT = {"unit", "units"}
 _FORMAT = re.compile(r"\d+[sdn]")  # a width and a type, as in the USGS's tables
 _PROCESSING = re.compile(r"Min|Max|Avg|Smp|Tot|Std|TM[nx]|SMM|WVc")  # as Campbell's loggers write it
+# A header and its unit in the NDBC's buoy records. They mean month and minute, and are not two conflicting units.
+_DATE_PARTS = (("MM", "mo"), ("mm", "mn"))
 
 
 def _all_match(pattern: re.Pattern[str], row: Row) -> bool:
@@ -37,28 +40,34 @@ def _all_match(pattern: re.Pattern[str], row: Row) -> bool:
 
 
 def _describes_columns(row: Row, following: Row, is_logged: bool) -> bool:
-    """Tell whether a row under the header is a rule, or says how each column is written or was sampled."""
+    """Tell whether a row under the header is a rule, or describes each column's format or processing."""
     if is_rule(row) or (_all_match(_FORMAT, row) and not _all_match(_FORMAT, following)):
         return True
     if any(re.match(r"[<>+-]?[\d.,]", str(cell)) or is_date(cell) for cell in row[1]):
         return False
-    is_marked = bool(re.fullmatch(r"#[^\W\d]+", str(row[1][0])))
-    return is_logged or is_marked or _all_match(_PROCESSING, row) or _all_match(_PROCESSING, following)
+    is_comment = bool(re.fullmatch(r"#[^\W\d]+", str(row[1][0])))
+    return is_logged or is_comment or _all_match(_PROCESSING, row) or _all_match(_PROCESSING, following)
+
+
+def _known_unit(cell: Cell) -> str | None:
+    """Return the unit that a cell consists of, as a symbol, in brackets or by its name."""
+    return unit_in(cell) or (str(cell) if is_known(str(cell)) else None)
+
+
+def _are_settings(rows: Sequence[Row], units: Row) -> bool:
+    """Tell whether the rows above a row of units are not data, as they have no number in a column that has a unit."""
+    positions = [position for position, cell in enumerate(units[1]) if is_unit(unit_in(cell))]
+    return bool(positions) and not any(looks_numeric(cell) for at in positions for cell in cells_at(rows, at))
 
 
 def _rows_above_data(rows: Sequence[Row], is_logged: bool) -> tuple[Sequence[Row], Row | None]:
-    """Return the first rows as far as they are no data, and the one among them that holds units.
-
-    That may lie under rows of settings, which have no number in a column that has a unit.
-    """
+    """Return the leading rows that are not data, and the row of units among them, if there is one."""
     count, units = 0, None
     for i, row in enumerate(rows[:-1] or rows):
-        measured = [position for position, cell in enumerate(row[1]) if is_unit(unit_in(cell))]
-        above = (cells[at] for _, cells in rows[count:i] for at in measured if at < len(cells))
-        may_follow = i == count or (measured and not any(map(looks_numeric, above)))
         is_description = i == count < len(rows) - 1 and _describes_columns(row, rows[i + 1], is_logged)
-        has_units = is_units(row) or (is_description and any(is_known(str(cell)) or unit_in(cell) for cell in row[1]))
-        if not units and has_units and may_follow and not (is_rule(row) or _all_match(_PROCESSING, row)):
+        has_units = is_units(row) or (is_description and any(map(_known_unit, row[1])))
+        is_units_row = has_units and not (is_rule(row) or _all_match(_PROCESSING, row))
+        if is_units_row and not units and (i == count or _are_settings(rows[count:i], row)):
             count, units = i + 1, row
         elif is_description:
             count = i + 1
@@ -66,13 +75,12 @@ def _rows_above_data(rows: Sequence[Row], is_logged: bool) -> tuple[Sequence[Row
 
 
 def _with_units_from(row: Row, header: Header) -> Header:
-    """Give each column the unit in a row, unless its header names another."""
+    """Give each column its unit from a row of units. Refuse one that conflicts with its header."""
     columns = []
     for column in header.columns:
         (cell,) = column.cells([row])
         unit = unit_in(cell) or (str(cell) if str(cell).strip("-[]()") else None)
-        is_part_of_a_date = (column.header, unit) in (("MM", "mo"), ("mm", "mn"))  # and no length
-        if is_part_of_a_date or not (unit and is_known(unit)):
+        if not (unit and is_known(unit)) or (column.header, unit) in _DATE_PARTS:
             unit = column.unit or unit
         elif (named := unit_in_name(column.header)) and not same_unit(named, unit):
             raise InputError(f"{header.place(column)}: it is in {named}, and row {row[0]} says {unit}. Correct one.")
@@ -80,42 +88,33 @@ def _with_units_from(row: Row, header: Header) -> Header:
     return header._replace(columns=columns)
 
 
-def _unit_under(column: Heading, rows: Sequence[Row]) -> str | None:
-    """Return the first unit among a column's cells."""
-    units = (
-        unit_in(cell) or (str(cell) if is_known(str(cell)) else None) for cell in dict.fromkeys(column.cells(rows))
-    )
-    return next(filter(None, units), None)
-
-
 def _with_columns_of_units(header: Header, rows: Sequence[Row]) -> Header:
-    """Give the unit in each column of units to the column that it speaks for.
+    """Apply each column of units to the column that it describes.
 
-    ``Temp unit`` speaks for ``Temp``. A plain ``unit`` speaks for the values; but for the column before it if there
-    are several such, or it holds temperatures.
+    ``Temp unit`` describes ``Temp``. A plain ``unit`` describes the values, or the column before it if there are
+    several such columns or it holds a temperature scale.
     """
     columns = list(header.columns)
-    headed = (each for each in columns if _UNIT & {each.name, *each.words[-1:]} and each.field != "ignored")
-    found = {column: unit for column in headed if (unit := _unit_under(column, rows))}
+    headed = (each for each in columns if _UNIT & {each.name, *each.words[-1:]} and each.role != "ignored")
+    first_units = {each: next(filter(None, map(_known_unit, dict.fromkeys(each.cells(rows)))), None) for each in headed}
+    found = {column: unit for column, unit in first_units.items() if unit}
     plain = [column for column in found if column.name in _UNIT and not column.is_left_out]
     for column, unit in found.items():
-        owners = [
-            each for each in columns if each.words and each.words == column.words[:-1] and each.field != "ignored"
-        ]
+        owners = [each for each in columns if each.words and each.words == column.words[:-1] and each.role != "ignored"]
         for owner in owners:
             units = [owner.unit, *(str(cell).strip("()[]") for cell in dict.fromkeys(column.cells(rows)))]
             check_units(units, f"{header.place(owner)}: the entries")
             columns[owner.position] = owner._replace(unit=unit)
         if column in plain:
-            columns[column.position] = column._replace(field="unit", unit=unit)
+            columns[column.position] = column._replace(role="unit", unit=unit)
             before = columns[max(column.position - 1, 0)]
             if len(plain) > 1 or quantity_of(unit) == "temperature":
                 columns[before.position] = before._replace(unit=before.unit or unit)
     return header._replace(columns=columns)
 
 
-def _widened(header: Header, rows: Sequence[Row], options: Options) -> list[Heading]:
-    """Give a heading to every column."""
+def _all_headings(header: Header, rows: Sequence[Row], options: Options) -> list[Heading]:
+    """Return the headings, with an empty one for each column of data that has no header."""
     width = len(header.columns)
     if header.sheet.delimiter == " " and all(len(cells) == width + 1 for _, cells in rows) and header.row >= 0:
         names = Content.of(rows, Heading(0, ""))
@@ -127,18 +126,20 @@ def _widened(header: Header, rows: Sequence[Row], options: Options) -> list[Head
     ]
 
 
-def body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]]:
-    """Return the header with its units and a heading for every column, the rows of data, and those above them."""
+def split_body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]]:
+    """Return the header with its units and all its columns, the rows of data, and the numbers of the rows between."""
     sheet = header.sheet
     rows = rows_under(sheet, header.row, options.skip_rows, options)
     above, units = _rows_above_data(rows[: _MOST_SETTINGS + 2], is_logged=bool(options.maxima))
     comments = [row for row in sheet.comments_above(rows[0]) if row[0] > header.row >= 0 and not is_rule(row)]
-    if units := units or next(filter(is_units, comments), None):
+    units = units or next(filter(is_units, comments), None)
+    if units:
         header = _with_units_from(units, header)
-    rows = rows_under(sheet, above[-1][0], options.skip_rows, options) if above else rows
-    header = _with_columns_of_units(header._replace(columns=_widened(header, rows, options)), rows)
-    for field, wanted in options.columns.items():
-        if not any(column.field == field and column.rank == NAMED for column in header.columns):
+    if above:
+        rows = rows_under(sheet, above[-1][0], options.skip_rows, options)
+    header = _with_columns_of_units(header._replace(columns=_all_headings(header, rows, options)), rows)
+    for role, wanted in options.columns.items():
+        if not any(column.role == role and column.rank == NAMED for column in header.columns):
             raise InputError(f"{sheet.name} has no column {wanted!r}. Its columns are {header.listed()}.")
     return header, rows, [number for number, _ in above]
 
@@ -146,19 +147,21 @@ def body(header: Header, options: Options) -> tuple[Header, list[Row], list[int]
 def unit_of(stated: str | None, cells: list[Cell], is_value: bool) -> str | None:
     """Return a column's unit: its header's, or else one that follows its numbers."""
     own = None if is_unit(stated) else unit_after(cells, any_word=is_value)
-    return own if own and (own in ("s", "h") or not is_status_word(own) or not is_value) else stated
+    if not own or (is_value and is_status_word(own) and own != "s"):  # as in "450 runout"
+        return stated
+    return own
 
 
 def without_units(header: Header, rows: Sequence[Row]) -> list[Row]:
-    """Return rows without the units after those numbers that could be the values. A condition's stay as text."""
+    """Strip the units from the numbers in each column that could be the values. A condition's stay as text."""
     has_values = any(
-        column.field == "value" and Content.of(rows, column).numbers is not None for column in header.columns
+        column.role == "value" and Content.of(rows, column).numbers is not None for column in header.columns
     )
     columns = []
     for column in header.columns:
         cells = column.cells(rows)
-        is_varied = column.field == "value" or len(set(cells)) > max(2, len(cells) * 2 / 3)
+        is_varied = column.role == "value" or len(set(cells)) > max(2, len(cells) * 2 / 3)
         if column.side or column.rank == NAMED or (is_varied and not has_values):
-            cells = without_unit(cells, unit_of(column.unit, cells, column.field == "value"))
+            cells = without_unit(cells, unit_of(column.unit, cells, column.role == "value"))
         columns.append(cells)
     return [(number, cells) for (number, _), *cells in zip(rows, *columns, strict=True)]

@@ -1,8 +1,8 @@
-"""What a column seems to be, by its header and its content. That guides a guess, and never settles a doubt."""
+"""Properties of a column's cells and header, from which its role is guessed."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,9 +28,14 @@ _WORDS = {
 STRENGTH_WORDS = frozenset("uts tensile fmax rm breaking ultimate rupture mor strength stress load force".split())
 
 
+def is_number_or_formula(cell: Cell) -> bool:
+    """Tell whether a cell is a number, or a spreadsheet formula that was never calculated."""
+    return looks_numeric(cell) or str(cell).startswith("=")
+
+
 @dataclass(frozen=True)
 class Content:
-    """A column and its cells."""
+    """A column's heading and cells, with the decimal `mark` to try first."""
 
     column: Heading
     cells: Sequence[Cell]
@@ -38,7 +43,7 @@ class Content:
 
     @classmethod
     def of(cls, rows: Sequence[Row], column: Heading) -> Content:
-        """Return a column's content, without any marks of status."""
+        """Return a column's content on some rows, without any censoring marks."""
         return cls(column, unmarked(column.cells(rows)))
 
     @cached_property
@@ -62,20 +67,29 @@ class Content:
         """How often each distinct value occurs."""
         return np.unique(self.filled, return_counts=True)[1]
 
-    @property
-    def is_mostly_numbers(self) -> bool:
-        """Whether it holds numbers, though some may be mistyped."""
-        return sum(map(looks_numeric, self.cells)) > len(self.cells) / 2
+    def mostly(self, test: Callable[[Cell], bool]) -> bool:
+        """Tell whether over half of the cells pass a test."""
+        return sum(map(test, self.cells)) > len(self.cells) / 2
 
     @property
-    def whole(self) -> bool:
+    def has_blanks(self) -> bool:
+        """Whether some cells are empty."""
+        return self.filled.size < len(self.cells)
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether it has no values other than 0 and 1."""
+        return set(self.filled) <= {0, 1}
+
+    @property
+    def is_whole(self) -> bool:
         """Whether every value is a whole number, 0 or more."""
         return self.numbers is not None and bool(((self.filled >= 0) & (self.filled % 1 == 0)).all())
 
     @property
     def is_numbering(self) -> bool:
-        """Whether the values count the rows, perhaps shuffled or starting again for a second sample."""
-        if not self.whole:
+        """Whether the values are row numbers, perhaps shuffled or starting again for a second sample."""
+        if not self.is_whole:
             return False
         steps = np.diff(self.filled)
         shuffled = steps.size > 3 and self.repeats.max() == 1 and np.ptp(self.filled) == steps.size
@@ -88,15 +102,15 @@ class Content:
 
     @property
     def is_grouping(self) -> bool:
-        """Whether balanced values come in runs or in turn, as codes for groups do and counts do not."""
+        """Whether balanced values come in runs or in a cycle, as group codes do and counts do not."""
         levels, changes = self.repeats.size, (self.filled[1:] != self.filled[:-1]).sum()
         in_turn = (self.filled[levels:] == self.filled[:-levels]).all()
-        consecutive = not self.whole or np.ptp(self.filled) == levels - 1 or self.filled.min() > 4
+        consecutive = not self.is_whole or np.ptp(self.filled) == levels - 1 or self.filled.min() > 4
         return self.is_balanced and consecutive and bool(in_turn or changes < max(levels, self.filled.size / 4))
 
     @property
-    def by_header(self) -> str | None:
-        """The kind of column that the header names, if it names one."""
+    def kind_by_header(self) -> str | None:
+        """The kind of column that the header suggests: batch, measurement, condition, label or None."""
         if "treatment" in self.column.words:  # a heat treatment is no batch
             return "condition"
         kinds = ("batch", "measurement", "condition", "label")
@@ -109,9 +123,9 @@ class Content:
             return "ignored"
         if self.repeats.size < 2:
             return "constant"
-        if self.by_header in ("batch", "condition", "measurement"):
-            return self.by_header
-        if self.is_numbering or (self.repeats.max() == 1 and (self.numbers is None or self.by_header == "label")):
+        if self.kind_by_header in ("batch", "condition", "measurement"):
+            return self.kind_by_header
+        if self.is_numbering or (self.repeats.max() == 1 and (self.numbers is None or self.kind_by_header == "label")):
             return "label"
-        measures = self.column.field == "value" or STRENGTH_WORDS.intersection(self.column.words)
+        measures = self.column.role == "value" or STRENGTH_WORDS.intersection(self.column.words)
         return "measurement" if measures and self.numbers is not None and self.repeats.mean() < 2 else "other"

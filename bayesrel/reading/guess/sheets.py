@@ -1,43 +1,228 @@
-"""Which of a source's sheets, or which way to split its text, holds each side."""
+"""Finding a table's header row, and choosing its delimiter or its worksheet."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from bayesrel.cells import entries
-from bayesrel.cells.entries import Cell
+from bayesrel.cells.entries import Cell, is_open, looks_numeric
+from bayesrel.cells.times import is_date
 from bayesrel.cells.units import is_unit, split_unit
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import Sheet
-from bayesrel.reading.guess.headers import HINTED, Header, find_header, unit_in
-from bayesrel.reading.options import Options
-from bayesrel.text import key
+from bayesrel.reading.cells import Row, Sheet
+from bayesrel.reading.guess.contents import Content, is_number_or_formula
+from bayesrel.reading.guess.headers import HINTED, ROLE_OF, Heading, heading_of, unit_in
+from bayesrel.reading.options import Options, choose
+from bayesrel.text import first_few, key
+
+_RULE = re.compile(r"[-=_ ]{3,}")
+_SEARCHED_ROWS = 200  # for the header
+_MOST_IN_PREAMBLE = 4  # rows with numbers
+_FEWEST_AFTER_PREAMBLE = 20  # rows of data. With fewer, the rows above them could be data too.
+
+
+class Header(NamedTuple):
+    """A table whose layout is being guessed: its header's `row` (-1 if there is none) and its parsed cells.
+
+    `preview` is the first rows of data, from which the roles are guessed. It is empty until the header is chosen.
+    """
+
+    sheet: Sheet
+    row: int
+    columns: list[Heading]
+    preview: Sequence[Row] = ()
+
+    def content(self, column: Heading) -> Content:
+        """Return what a column holds in the preview."""
+        return Content.of(self.preview, column)
+
+    def has_numbers(self, column: Heading) -> bool:
+        """Tell whether any of a column's cells in the preview is a number, or a formula for one."""
+        return any(map(is_number_or_formula, column.cells(self.preview)))
+
+    @property
+    def score(self) -> tuple[int, int]:
+        """The number of columns whose header suggests a role, and the sum of their ranks."""
+        return sum(column.rank > 0 for column in self.columns), sum(column.rank for column in self.columns)
+
+    def place(self, column: Heading) -> str:
+        """Describe the place of a column's header, for the start of a message."""
+        return f"{self.sheet.name}, row {max(self.row, 1)}, column {column}"
+
+    def listed(self) -> str:
+        """List the first columns, for a message."""
+        return first_few(self.columns)
+
+    def pick(self, role: str, among: Sequence[Heading] | None = None) -> Heading | None:
+        """Return the column with the strongest evidence for a role, if any has some. Refuse a tie."""
+        matches = [c for c in (self.columns if among is None else among) if c.role == role]
+        best = [c for c in matches if c.rank == max(other.rank for other in matches)]
+        if len(best) > 1:
+            raise InputError(
+                f"{self.sheet.name}, row {self.row}: columns {best[0]} and {best[1]} could both be the {role}. "
+                f"Rename one, or choose with {choose(role)}."
+            )
+        return best[0] if best else None
+
+
+def is_rule(row: Row) -> bool:
+    """Tell whether a row is a horizontal rule, such as ``-----``."""
+    return all(_RULE.fullmatch(str(cell)) for cell in row[1] if cell != "")
+
+
+def is_units(row: Row) -> bool:
+    """Tell whether a row holds only units. Up to half of them may be unknown, if they are short words."""
+    cells = [cell for cell in row[1] if cell not in ("", "-", "[-]", "(-)")]
+    unknown = [cell for cell in cells if not unit_in(cell)]
+    return 2 * len(unknown) <= len(cells) and all(
+        isinstance(cell, str) and len(cell) < 9 and not looks_numeric(cell) and key(cell) not in ROLE_OF
+        for cell in unknown
+    )
+
+
+def _is_quantity_or_date(cell: Cell) -> bool:
+    return is_unit(split_unit(cell)[1]) or is_date(cell)
+
+
+def _are_data(rows: Sequence[Row], options: Options) -> list[bool]:
+    """Tell which rows look like data: they have a number, or a date or quantity in the same column as the next row."""
+    sides, found = options.sides, []
+    for i, (_, cells) in enumerate(rows):
+        neighbour = rows[i + 1 : i + 2] or rows[i - 1 : i]  # for the last row, the one before
+        pairs = (pair for _, others in neighbour for pair in zip(cells, others, strict=False))
+        has_number = any(looks_numeric(cell) and key(cell) not in sides for cell in cells)
+        found.append(has_number or any(all(map(_is_quantity_or_date, pair)) for pair in pairs))
+    return found
+
+
+def _start_of_data(rows: Sequence[Row], is_data: Sequence[bool]) -> int:
+    """Return the index of the first data under a rule, or else of the data that run to the end but for one note."""
+    for i in range(2, len(rows)):
+        if is_data[i] and is_rule(rows[i - 1]) and not is_data[i - 2]:
+            return i
+    return next((i for i in range(len(rows)) if is_data[i] and sum(is_data[i:]) >= len(rows) - i - 1), 0)
+
+
+def _last_line_of_preamble(rows: Sequence[Row], is_data: Sequence[bool]) -> Row | None:
+    """Return the line just above the data, if it has only names, and has a rule under it or prose above it."""
+    start = _start_of_data(rows, is_data)
+    above = [row for row in rows[:start] if not is_rule(row)]
+    if not above or re.search(r"\d", "".join(map(str, above[-1][1]))) or is_units(above[-1]):
+        return None
+    *preamble, line = above
+    has_prose = sum(len(" ".join(map(str, cells)).split()) > 3 for _, cells in preamble) > 1
+    are_names = all(re.fullmatch(r"[^\W\d].*", str(cell)) and key(cell) not in ("na", "n/a", "nan") for cell in line[1])
+    return line if are_names and (is_rule(rows[start - 1]) or has_prose) else None
+
+
+def _header_at(sheet: Sheet, row: Row, options: Options) -> Header:
+    return Header(sheet, row[0], [heading_of(i, cell, options) for i, cell in enumerate(row[1])])
+
+
+def _is_better(header: Header, best: Header, has_data_between: bool) -> bool:
+    """Tell whether a later row makes a better header than the best one so far."""
+    if has_data_between:  # those numbers would be part of a title, so only a clearly better row will do
+        return header.score[0] > max(best.score[0], 1)
+    if header.score == best.score:
+        return header.score > (0, 0) or len(header.columns) > len(best.columns)
+    return header.score > best.score
+
+
+def _best_scoring(sheet: Sheet, rows: Sequence[Row], is_data: Sequence[bool], options: Options) -> Header | None:
+    """Return the row of text whose cells suggest the most roles, or None if the table seems to have no header."""
+    best, has_data_between = None, False
+    for i, row in enumerate(rows):
+        if is_data[i]:
+            has_data_between = True
+            continue
+        is_under_a_header = i > 0 and not is_data[i - 1] and len(rows[i - 1][1]) >= len(row[1])
+        if is_rule(row) or (is_under_a_header and is_units(row)):
+            continue
+        header = _header_at(sheet, row, options)
+        if best is None or _is_better(header, best, has_data_between):
+            best, has_data_between = header, False
+    return best if best and (best.score[0] or not is_data[0]) else None
+
+
+def _commented_header(sheet: Sheet, rows: Sequence[Row], options: Options) -> Row | None:
+    """Return the # comment above these rows that names their columns, unless the options refer to those by number."""
+    named = (options.strength, options.stress, *options.columns.values(), *options.ignore, *options.kept)
+    if not rows or len(rows[0][1]) < 2 or any(str(name).isdigit() for name in named):
+        return None
+    if sheet.delimiter == "," and all(looks_numeric(",".join(map(str, cells))) for _, cells in rows):
+        return None  # each row may be one number, with a decimal comma
+    for comment in reversed(sheet.comments_above(rows[0])):
+        number, cells = comment
+        are_names = not (any(map(looks_numeric, cells)) or is_units(comment) or is_rule(comment))
+        if are_names and len(cells) == len(rows[0][1]) and number not in options.skip_rows:
+            return comment
+    return None
+
+
+def _wider_header(header: Header, rows: Sequence[Row], is_data: Sequence[bool], options: Options) -> Row | None:
+    """Return the line just above the data if both are wider than `header`, which is then part of a preamble."""
+    start, width = max((i + 1 for i in range(len(rows) - 1) if not is_data[i]), default=0), len(header.columns)
+    if not (header.sheet.delimiter and start and width < len(rows[start][1])):
+        return None
+    if sum(is_data[:start]) > _MOST_IN_PREAMBLE or len(rows) - start < _FEWEST_AFTER_PREAMBLE:
+        return None
+    is_wide_enough = len(rows[start - 1][1]) >= len(rows[start][1])
+    line = rows[start - 1] if is_wide_enough else _commented_header(header.sheet, rows[start:], options)
+    if not line or is_units(line) or any(cell and is_open(cell) for cell in line[1]):
+        return None
+    return line if any(line[1][width:]) else None
+
+
+def _numbered_row(sheet: Sheet, number: int) -> Row:
+    """Return the row with this number. For 0, which means no header, return a row of empty cells numbered -1."""
+    if not number:
+        return -1, [""] * sum(len(cells) for _, cells in sheet.head(1))
+    if not (cells := sheet.header_cells(number)):
+        raise InputError(f"{sheet.name} has nothing in row {number}. Give the header's row, or 0 if there is none.")
+    return number, cells
+
+
+def find_header(sheet: Sheet, options: Options) -> Header:
+    """Find a sheet's header, which may lie under titles or a preamble, be a comment, or be absent."""
+    rows = sheet.head(_SEARCHED_ROWS)
+    if options.header_row is not None:
+        return _header_at(sheet, _numbered_row(sheet, options.header_row), options)
+    is_data = _are_data(rows, options)
+    line = _last_line_of_preamble(rows, is_data)
+    header = _header_at(sheet, line, options) if line else _best_scoring(sheet, rows, is_data, options)
+    if header is None:
+        return _header_at(sheet, _commented_header(sheet, rows, options) or _numbered_row(sheet, 0), options)
+    wider = _wider_header(header, rows, is_data, options)
+    return _header_at(sheet, wider, options) if wider else header
 
 
 def _splits_at_spaces(header: Header, numeric: Sequence[Sequence[Cell]]) -> bool:
-    """Tell whether spaces divide the columns. They also stand within a header, and between thousands."""
+    """Tell whether spaces separate the columns, and are not just within a header, a quantity or a large number."""
     width, cells = len(header.columns), [str(cell) for row in numeric for cell in row]
     if "\t" in str(header.sheet.source) or any(";" in cell or "|" in cell or cell.endswith(",") for cell in cells):
         return False
     if all(is_unit(split_unit(" ".join(map(str, row)))[1]) for row in numeric):
         return False
-    if all(entries.looks_numeric(" ".join(map(str, row))) for row in numeric):
-        named = all(column.field in ("value", "count") for column in header.columns)
+    if all(looks_numeric(" ".join(map(str, row))) for row in numeric):
+        named = all(column.role in ("value", "count") for column in header.columns)
         return width > 1 and named and all(len(row) == width for row in numeric)
     return sum(len(row) > 1 and len(row) - width in (0, 1) for row in numeric) > len(numeric) / 2
 
 
-def _merit(header: Header) -> tuple[bool, int, int, bool]:
-    """Rank the ways to split a text. Where none makes more of the header, it is one column."""
-    sheet, (understood, sureness) = header.sheet, header.score
+def _delimiter_score(header: Header) -> tuple[bool, int, int, bool]:
+    """Score one way to split a text, by how much of the header it explains. In a tie the text is one column."""
+    sheet, (recognised, total_rank) = header.sheet, header.score
     rows = [cells for number, cells in sheet.head(280) if number > header.row][:80]
-    numeric = [cells for cells in rows if any(entries.looks_numeric(split_unit(cell)[0]) for cell in cells)]
+    numeric = [cells for cells in rows if any(looks_numeric(split_unit(cell)[0]) for cell in cells)]
     if sheet.delimiter == " " and not _splits_at_spaces(header, numeric):
         return False, 0, 0, False
-    # A header with a delimiter in it, over rows that all have as many, is not one column of decimal commas.
-    even = header.row >= 0 and len(header.columns) > 1 and all(len(cells) == len(header.columns) for cells in numeric)
-    divides = even and not any(unit_in(column.header) for column in header.columns[1:])
-    return bool(numeric), max(understood, divides), sureness, divides and sheet.delimiter != " "
+    # If the header has as many delimiters as every row, those are not the decimal commas of a single column.
+    is_rectangular = (
+        header.row >= 0 and len(header.columns) > 1 and all(len(cells) == len(header.columns) for cells in numeric)
+    )
+    divides = is_rectangular and not any(unit_in(column.header) for column in header.columns[1:])
+    return bool(numeric), max(recognised, divides), total_rank, divides and sheet.delimiter != " "
 
 
 def headers_for(
@@ -46,11 +231,11 @@ def headers_for(
     """Return the header of each table that is to be read, with the sides that are wanted of it."""
     headers = [find_header(sheet, options) for sheet in sheets]
     if sheets[0].title is None or len(sheets) == 1:
-        return [(max(headers, key=_merit), wanted)]
+        return [(max(headers, key=_delimiter_score), wanted)]
     by_side = {options.sides.get(key(header.sheet.title)): header for header in headers}
     if all(side in by_side for side in wanted):
         return [(by_side[side], [side]) for side in wanted]
-    tables = [header for header in headers if any(c.field == "value" and c.rank > HINTED for c in header.columns)]
+    tables = [header for header in headers if any(c.role == "value" and c.rank > HINTED for c in header.columns)]
     if len(tables) != 1:
         titles = ", ".join(repr(sheet.title) for sheet in sheets)
         raise InputError(

@@ -1,4 +1,4 @@
-"""Tables with a column of values for each batch or condition, and columns that sum those up."""
+"""Wide tables, with a column of values for each batch or condition, and columns that summarise those."""
 
 from __future__ import annotations
 
@@ -13,21 +13,21 @@ from bayesrel.reading.guess.contents import Content
 from bayesrel.reading.guess.headers import Heading
 from bayesrel.reading.statistics import summaries
 
-_ALIKE = 5  # times: how far apart the medians of columns may lie, if they are to hold one quantity
+_MEDIAN_RATIO = 5  # the largest between columns that hold one quantity
 _FEWEST_ROWS = 3  # on which a summary must hold
 _MOST_SUMMARIES = 8  # the columns that are tried at each end
-_LONGEST_RUN = 60  # of columns that one may sum up
+_LONGEST_RUN = 60  # of columns that one column may summarise
 
 
-class Summary(NamedTuple):
-    """What a column is, such as the mean, `of` some others."""
+class SummaryColumn(NamedTuple):
+    """A column that holds a statistic, such as the mean, `of` some other columns."""
 
     name: str
     of: list[Heading]
 
 
-def _sums_up(content: Content, others: Sequence[Content]) -> str | None:
-    """Name the summary of some other columns that a column equals on every row, to its last digit."""
+def _matching_summary(content: Content, others: Sequence[Content]) -> str | None:
+    """Return the name of the statistic of `others` that a column equals on every row, to its last digit."""
     assert content.numbers is not None
     table = np.column_stack([each.numbers for each in others if each.numbers is not None])
     rows = np.flatnonzero(np.isfinite(content.numbers) & (np.isfinite(table).sum(axis=1) > 1))
@@ -40,24 +40,24 @@ def _sums_up(content: Content, others: Sequence[Content]) -> str | None:
     return next((name for name, each in summaries(table) if (np.abs(each - own) <= 0.75 * rounding).all()), None)
 
 
-def summary_columns(contents: Sequence[Content]) -> dict[int, Summary]:
-    """Find, by position, the columns near either end that sum up a run of those beside them."""
+def summary_columns(contents: Sequence[Content]) -> dict[int, SummaryColumn]:
+    """Find the columns near either end that summarise a run of those beside them. Return them by position."""
     numeric = [each for each in contents if each.numbers is not None and np.isfinite(each.filled).all()]
-    found: dict[int, Summary] = {}
+    found: dict[int, SummaryColumn] = {}
     for ordered in (numeric, numeric[::-1]):
         ordered = [each for each in ordered if each.column.position not in found]
         for i in range(len(ordered))[-_MOST_SUMMARIES:]:
             before = [each for each in ordered[:i] if each.column.position not in found][-_LONGEST_RUN:]
-            runs = (before[start:] for start in range(len(before) - 1))
-            for run in runs:
-                if name := _sums_up(ordered[i], run):
-                    found[ordered[i].column.position] = Summary(name, sorted(each.column for each in run))
+            for start in range(len(before) - 1):
+                run = before[start:]
+                if name := _matching_summary(ordered[i], run):
+                    found[ordered[i].column.position] = SummaryColumn(name, sorted(each.column for each in run))
                     break
     return found
 
 
 def stem_of(columns: Sequence[Heading]) -> str:
-    """Return what some headers have in common, if each has a number or a last letter and they differ in no more."""
+    """Return the stem of headers such as ``Lot 1`` and ``Lot 2``, or ``""`` if they differ in more than that."""
     bare = [re.sub(r"\s*[(\[][^\W\d].*[)\]]$", "", column.header) for column in columns]
     stems = [re.sub(r"[-+]?\d[\d.,]*|(?<=[\s_-])(\w|[IVX]+)$", "", header).strip(" _#.-()") for header in bare]
     return stems[0] if len({stem.casefold() for stem in stems}) == 1 and not set(stems) & set(bare) else ""
@@ -68,4 +68,4 @@ def is_series(contents: Sequence[Content]) -> bool:
     if len(contents) < 2 or any(each.numbers is None or each.repeats.size < 2 for each in contents):
         return False
     sizes = [np.median(np.abs(each.filled)) for each in contents]
-    return bool(stem_of([each.column for each in contents])) and 0 < max(sizes) <= _ALIKE * min(sizes)
+    return bool(stem_of([each.column for each in contents])) and 0 < max(sizes) <= _MEDIAN_RATIO * min(sizes)
