@@ -76,7 +76,7 @@ class Sheet:
         comments = [(number, line) for number, line in enumerate(lines, 1) if _COMMENT.match(line) and line.strip("# ")]
         found = []
         for number, line in comments[-_MOST_COMMENTS:]:
-            cells = _cells_of(line.lstrip("# "), self.delimiter)
+            cells = [cell for _, own in _split("", line.lstrip("# "), self.delimiter) for cell in own]
             hash_is_a_header = self.delimiter == " " and len(cells) + 1 == len(row[1])
             found.append((number, ["#", *cells] if hash_is_a_header else cells))
         return found
@@ -169,10 +169,6 @@ def _split(name: str, text: str, delimiter: str | None) -> Iterator[Row]:
             raise InputError(f"{name}, row {line}: {error}. Check its quotation marks.") from None
 
     return non_empty_rows(name, numbered())
-
-
-def _cells_of(line: str, delimiter: str | None) -> list[Cell]:
-    return [cell for _, cells in _split("", line, delimiter) for cell in cells]
 
 
 def _with_units_rejoined(cells: list[str]) -> list[str]:

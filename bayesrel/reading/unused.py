@@ -27,6 +27,7 @@ class _Need(NamedTuple):
 
 
 def _has_column(table: DataTable, name: str) -> bool:
+    """Tell whether a name matches one of the table's columns, as `ignore` would match it."""
     columns = [*table.layout.columns, *filter(None, [table.layout.stacked])]
     return any(heading_of(each.position, each.header, Options(ignore=[name])).role == "ignored" for each in columns)
 
@@ -36,20 +37,19 @@ def _status_entries(table: DataTable) -> set[str]:
 
 
 def _has_status(table: DataTable, word: Any) -> bool:
+    """Tell whether a key of `statuses` matches an entry of the status column."""
     (entry,) = stated_meanings(Options(statuses={word: "failed"}))
     return entry in _status_entries(table) or (entry == OTHER and bool(table.layout.having("status")))
 
 
 def _has_label(table: DataTable, name: Any) -> bool:
+    """Tell whether a name for a side matches a column of labels, the sheet's title or a header."""
     in_headers = (heading_of(0, each.header, Options(stress=name)).side for each in table.layout.having("value"))
     return bool(table.layout.having("sample")) or key(table.sheet.title) == key(name) or "stress" in in_headers
 
 
-def _has_dates(table: DataTable, _: Any) -> bool:
-    return any(column.type == "date" for column in table.layout.having(*DATES, *TIMES))
-
-
 def _has_code(table: DataTable, codes: Sequence[str | float]) -> bool:
+    """Tell whether any of the missing-value codes occurs. A blank and ``(none)`` always count as used."""
     missing = Missing.of(codes)
     if BLANK in missing.words or not missing.may_guess:
         return True
@@ -70,7 +70,9 @@ _NEEDS = {
     "statuses": _Need(_has_status, "no such status"),
     "one_means": _Need(lambda table, _: are_flags(_status_entries(table)), "no status of 0 or 1"),
     "observed_until": _Need(lambda table, _: bool(table.layout.having("end_date")), "no lives between two dates"),
-    "date_order": _Need(_has_dates, "no dates that are read"),
+    "date_order": _Need(
+        lambda table, _: any(c.type == "date" for c in table.layout.having(*DATES, *TIMES)), "no dates that are read"
+    ),
     "time_format": _Need(lambda table, _: bool(table.layout.having(*DATES, "time")), "no one column of dates to read"),
     "missing": _Need(_has_code, "no such code"),
     "separator": _TEXT,

@@ -213,6 +213,7 @@ class UnusedColumn:
         return len(marks) == 1 and not marks & set(entries[~at_top].astype(str))
 
     def _is_likely_status(self) -> bool:
+        """Tell whether its entries follow a convention for statuses, or mark just the highest values."""
         content = self.content
         codes_groups = content.kind_by_header in ("batch", "condition") and content.column.name != "mode"
         if content.numbers is not None and (codes_groups or (content.is_numbering and content.filled.size > 3)):
@@ -220,6 +221,7 @@ class UnusedColumn:
         return looks_like_status(content.cells) or (content.kind_by_header is None and self._marks_survivors())
 
     def _is_likely_end(self) -> bool:
+        """Tell whether it lies on one side of the values, and is named like an end or follows them closely."""
         content, words = self.content, self.content.column.words
         if not self._differences.size or content.kind in ("label", "batch") or _COUNT_WORDS.intersection(words):
             return False
@@ -229,6 +231,7 @@ class UnusedColumn:
         )
 
     def _is_likely_count(self) -> bool:
+        """Tell whether it has whole numbers, and is named like a count or has no other explanation."""
         content = self.content
         if not content.is_whole or set(content.filled) == {1} or content.is_numbering:
             return False

@@ -80,6 +80,7 @@ def _summary_rows_doubt(table: DataTable, found: SummaryRows) -> Doubt:
 
 
 def _summary_column_doubt(subtable: Subtable, summary: SummaryColumn) -> Doubt:
+    """Return the doubt about values that are a summary of other columns."""
     columns, confirmation = f"the columns {summary.of[0]} to {summary.of[-1]}", choose("value", subtable.main.label)
     return Doubt(
         _NO_SUMMARIES,
@@ -103,6 +104,7 @@ def _column_doubt(column: Column, content: Content, finding: str, remedies: Sequ
 
 
 def _unused_column_doubt(column: Column, each: UnusedColumn) -> Doubt:
+    """Return the doubt about an unused column that may not be harmless, with every remedy that could apply."""
     repeats, remedies = each.content.repeats, list(each.remedies())
     if repeats.size > 1 and repeats.mean() >= 2:
         remedies.append(_condition_remedy(column.label))

@@ -20,7 +20,7 @@ from bayesrel.reading.statistics import EXTREMES, summaries
 from bayesrel.reading.table import DataTable, Subtable
 from bayesrel.text import in_a_list
 
-_SEARCHED_ROWS = 2000  # rows, at the end of the table
+_SEARCHED_ROWS = 2000  # at the end of the table
 _MOST_ROWS = 8  # in one run of summaries
 _COINCIDENCE = 0.02
 """The significance level for a match by arithmetic alone. For a row that looks like a unit it is a tenth of this."""
@@ -41,10 +41,10 @@ def _of_the_others(names: Sequence[str]) -> str:
 
 def _pattern(cell: Cell) -> str:
     """Return a cell's pattern: empty, ``0`` for a number, ``a`` for words, or such as ``a-0`` for ``S-12``."""
-    if cell == "" or entries.looks_numeric(cell):
-        return "" if cell == "" else "0"
+    if entries.looks_numeric(cell):
+        return "0"
     pattern = re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", str(cell)[:60]))
-    return pattern if "0" in pattern else "a"
+    return pattern if "0" in pattern or not pattern else "a"
 
 
 def _unlike_the_rest(cells: Sequence[Cell]) -> tuple[np.ndarray, str]:
@@ -119,7 +119,8 @@ class _LastRows:
         for i, (unusual, rows) in enumerate(runs):
             if not unusual or len(rows) > _MOST_ROWS or self.is_numbered[rows].all():
                 continue
-            groups, found = [units, own[runs[i - 1][1]]] if i else [units], []
+            groups = [units, own[runs[i - 1][1]]] if i else [units]  # all the data, and the run just above
+            found = []
             for row, group in product(rows, groups):
                 found += self._matching_summaries(row, group, self._last_digit(row) + self._resolution)
             distinctive = [name for name in found if name not in _OFTEN_A_VALUE]

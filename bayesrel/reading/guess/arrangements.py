@@ -132,6 +132,7 @@ def _two_ends(measured: Sequence[Content]) -> list[Column] | None:
 
 
 def _with_status_and_count(header: Header, ends: Sequence[Column]) -> list[Column]:
+    """Return the two columns that give the values, with any status and count."""
     others = [column for column in header.columns if column.position not in (end.position for end in ends)]
     return [*ends, *details_of(header, [column for column in others if column.role in ("status", "count")])]
 

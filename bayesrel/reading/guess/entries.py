@@ -57,15 +57,11 @@ def _with_type(column: Column, cells: list[Cell], options: Options) -> Column:
 
 def with_types(table: DataTable, options: Options) -> DataTable:
     """Give a type to each column that has none."""
-    untyped = [column for column in table.layout.columns if not column.type]
-    layout = table.layout.with_columns(
-        [_with_type(each, cells_at(table.rows, each.position), options) for each in untyped]
-    )
-    if layout.stacked and not layout.stacked.type:
-        layout = replace(
-            layout, stacked=_with_type(layout.stacked, [each.label for each in layout.having("value")], options)
-        )
-    return table._replace(layout=layout)
+    layout, stacked = table.layout, table.layout.stacked
+    columns = [c if c.type else _with_type(c, cells_at(table.rows, c.position), options) for c in layout.columns]
+    if stacked and not stacked.type:
+        stacked = _with_type(stacked, [each.label for each in layout.having("value")], options)
+    return table._replace(layout=replace(layout, columns=columns, stacked=stacked))
 
 
 def _infer[T](
@@ -88,16 +84,9 @@ def _infer[T](
 
 def decimal_mark_of(table: DataTable, subtables: Sequence[Subtable]) -> str:
     """Infer the table's decimal mark from the columns that are read, or else from those that are left out."""
-    read = [
-        (subtable, column) for subtable in subtables for role, column in subtable.columns.items() if role in _NUMERIC
-    ]
-    others = [
-        (subtable, column)
-        for subtable in subtables
-        for column in table.layout.having(*LEFT_OUT)
-        if column.type == "number"
-    ]
-    kept = [(subtable, column) for subtable, column in others if column.role == "kept"]
+    read = [(each, column) for each in subtables for column in each.columns.values() if column.role in _NUMERIC]
+    others = [(each, c) for each in subtables for c in table.layout.having(*LEFT_OUT) if c.type == "number"]
+    kept = [(each, column) for each, column in others if column.role == "kept"]
 
     def mark_in(cells: list[Cell], locate: Callable[[int], str]) -> str | None:
         text = "".join(cell for cell in set(cells) if isinstance(cell, str))
@@ -113,12 +102,7 @@ def decimal_mark_of(table: DataTable, subtables: Sequence[Subtable]) -> str:
 def with_date_form(table: DataTable, subtables: Sequence[Subtable]) -> DataTable:
     """Infer the format or the order of the dates that give the lives or a logger's times, if there are any."""
     layout = table.layout
-    spans = [
-        (subtable, column)
-        for subtable in subtables
-        for role, column in subtable.columns.items()
-        if role in (*DATES, "time")
-    ]
+    spans = [(each, c) for each in subtables for c in each.columns.values() if c.role in (*DATES, "time")]
     if layout.time_format or not spans:
         return table
     subtable, column = spans[0]

@@ -50,6 +50,13 @@ def _holds_dates(content: Content, time_format: str | None) -> bool:
     )
 
 
+def _holds_elapsed_times(content: Content, time_format: str | None) -> bool:
+    """Tell whether a column is headed as a time, and its unit or the `time_format` says how to read it."""
+    column = content.column
+    has_unit = content.numbers is not None and times.elapsed_unit(column.header, column.unit)
+    return bool(_ELAPSED.intersection(column.words) and (time_format or has_unit))
+
+
 def _best_time_column(
     header: Header, free: Sequence[Content], parts: dict[str, Content], time_format: str | None
 ) -> Content | None:
@@ -58,19 +65,14 @@ def _best_time_column(
     found = found or [each for each in free if time_format and _holds_dates(each, None)]
     if not found and "year" in parts and len(parts) > 1:
         return None
-    timed = [each for each in free if _ELAPSED.intersection(each.column.words)]
-    found = found or [
-        each
-        for each in timed
-        if time_format or (each.numbers is not None and times.elapsed_unit(each.column.header, each.column.unit))
-    ]
+    found = found or [each for each in free if _holds_elapsed_times(each, time_format)]
     if not found and "year" not in parts:
         raise InputError(
             f"{header.sheet.name}: block maxima need a column of times, and none was found among {header.listed()}. "
             f"Give {choose('time')}, with time_format (--time-format) if its form is unusual; or name the columns of "
             "the year, month, day and hour. A time that has elapsed needs its unit in the header, as in 'Time (s)'."
         )
-    # Several columns give the same times in different forms, or each interval's two ends. Prefer the finest, as text.
+    # Several columns give the same times in different forms, or each interval's two ends. Prefer text, then the finest.
     return max(found, key=lambda each: (each.numbers is None, len(set(each.cells))), default=None)
 
 

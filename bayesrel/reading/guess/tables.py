@@ -48,9 +48,9 @@ def _stacked_column(header: Header, used: Sequence[Column], options: Options) ->
         return None
     headers = [column.label for column in header.columns]
     stem = stem_of([header.columns[column.position] for column in several if column.side == several[0].side])
-    sought = [name for name in options.kept if not (find_column(name, headers) or is_formula(name))]
-    name = next(iter(sought), stem if stem and not find_column(stem, headers) else "column")
-    return _with_options(Column(-1, name), options)
+    names = [name for name in options.kept if not is_formula(name)]
+    unused_names = (name for name in (*names, stem or "column") if not find_column(name, headers))
+    return _with_options(Column(-1, next(unused_names, "column")), options)
 
 
 def _guessed_table(header: Header, wanted: Sequence[str], options: Options) -> DataTable:
