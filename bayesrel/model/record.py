@@ -13,7 +13,7 @@ from bayesrel.families import BUILT_IN, defined_family, distribution, from_defin
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import FIXED
 from bayesrel.model.earlier import Earlier, EarlierTest
-from bayesrel.model.sides import ROLES, role_of
+from bayesrel.model.sides import ROLES, Side, role_of
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.options import OPTIONS
 from bayesrel.priors.prior import Prior
@@ -29,36 +29,46 @@ from bayesrel.samples.source import Source
 from bayesrel.text import plain
 
 
-def _sample_record(sample: Sample, side: int) -> tuple[dict[str, Any], dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Return a sample's description, its rows as they were given, and its other columns with text as codes."""
-    given, others, columns = sample.given, {}, []
-    for number, (name, column) in enumerate(given.columns.items()):
-        levels, codes = np.unique(column, return_inverse=True) if column.dtype.kind == "U" else (None, column)
-        others[f"side_{side}_column_{number}"] = codes
-        columns.append({"name": name, "levels": levels})
+def _encoded(column: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    """Return a column of text as its levels and their codes. A column of numbers has no levels."""
+    return np.unique(column, return_inverse=True) if column.dtype.kind == "U" else (None, column)
+
+
+def _sample_record(sample: Sample) -> dict[str, Any]:
+    """Return all of a sample but its rows."""
     source = asdict(sample.source) if sample.source else None
     if source:
         del source["options_used"]
-    entry = {
+    return {
         "unit": sample.unit,
         "scheme": sample.scheme.to_dict() if isinstance(sample.scheme, Plan) else None,
         "source": source,
         "blocks": sample.blocks.to_dict() if sample.blocks else None,
-        "columns": columns,
+        "columns": [{"name": name, "levels": _encoded(column)[0]} for name, column in sample.given.columns.items()],
         "column_units": sample.column_units,
         "is_distinct": sample.is_distinct,
     }
-    size = given.value.size
-    rows = {
-        "row_side": np.full(size, side),
-        "row_value": given.value,
-        "row_status": given.code,
-        "row_count": given.weight,
-        "row_upper": given.upper,
-        "row_entry": np.full(size, -np.inf) if given.entry is None else given.entry,
-        "row_limit": np.full(size, np.inf) if given.limit is None else given.limit,
-    }
-    return entry, rows, others
+
+
+def _sample_columns(samples: Mapping[int, Sample]) -> dict[str, np.ndarray]:
+    """Stack the rows of numbered samples as they were given. Each sample's extra columns stay apart."""
+    row_sets, extra = [], {}
+    for index, sample in samples.items():
+        given, size = sample.given, sample.given.value.size
+        row_sets.append(
+            {
+                "row_side": np.full(size, index),
+                "row_value": given.value,
+                "row_status": given.code,
+                "row_count": given.weight,
+                "row_upper": given.upper,
+                "row_entry": np.full(size, -np.inf) if given.entry is None else given.entry,
+                "row_limit": np.full(size, np.inf) if given.limit is None else given.limit,
+            }
+        )
+        for number, column in enumerate(given.columns.values()):
+            extra[f"side_{index}_column_{number}"] = _encoded(column)[1]
+    return {name: np.concatenate([rows[name] for rows in row_sets]) for name in row_sets[0]} | extra
 
 
 def sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndarray]) -> Sample:
@@ -110,31 +120,28 @@ def _earlier_from(entries: Sequence[Mapping[str, Any]], rows: Mapping[str, np.nd
     return Earlier(tuple(EarlierTest(sample_from(each, each["index"], rows), each["weight"]) for each in entries))
 
 
+def _side_record(side: Side) -> dict[str, Any]:
+    """Return a known side's distribution, or a tested side's sample and families."""
+    if not side.sample:
+        return _known_record(side.distribution({}))
+    family = side.members[0].family
+    entry = _family_record(family) | _sample_record(side.sample) | {"custom": not is_built_in(family)}
+    if side.is_unlike or side.modes:
+        entry["families"] = {member.slot: _family_record(member.family) for member in side.members}
+    return entry
+
+
 def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return a description that JSON can hold, and the samples as numeric columns."""
-    sides, row_sets, others = [], [], {}
-    for index, side in enumerate(model.sides):
-        if side.sample:
-            description, rows, columns = _sample_record(side.sample, index)
-            families = {member.slot: _family_record(member.family) for member in side.members}
-            entry = families[side.members[0].slot] | description | {"custom": not is_built_in(side.members[0].family)}
-            if side.is_unlike or side.modes:
-                entry["families"] = families
-            row_sets.append(rows)
-            others.update(columns)
-        else:
-            entry = _known_record(side.distribution({}))
-        sides.append({"name": side.name} | entry)
+    samples = {index: side.sample for index, side in enumerate(model.sides) if side.sample}
     earlier: dict[str, list[dict[str, Any]]] = {}
     stated = ((name, test) for name, each in model.priors.items() if isinstance(each, Earlier) for test in each.tests)
-    for index, (name, test) in enumerate(stated, len(sides)):
-        description, rows, columns = _sample_record(test.sample, index)
-        earlier.setdefault(name, []).append(description | {"index": index, "weight": test.weight})
-        row_sets.append(rows)
-        others.update(columns)
+    for index, (name, test) in enumerate(stated, len(model.sides)):
+        samples[index] = test.sample
+        earlier.setdefault(name, []).append(_sample_record(test.sample) | {"index": index, "weight": test.weight})
     as_text = {name: each for name, each in model.priors.items() if not (each.was_default or name in earlier)}
     record: dict[str, Any] = {
-        "sides": sides,
+        "sides": [{"name": side.name} | _side_record(side) for side in model.sides],
         "places": [side.name for side in (*model.structure.strengths, *model.structure.stresses)],
         "shared": model.shared,
         "known": model.known,
@@ -149,7 +156,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
     for option in OPTIONS:
         if option.saved_in:
             record.setdefault(option.saved_in, {})[option.name] = getattr(model, option.name)
-    return plain(record), {name: np.concatenate([rows[name] for rows in row_sets]) for name in row_sets[0]} | others
+    return plain(record), _sample_columns(samples)
 
 
 def check_recordable(model: StressStrength) -> None:

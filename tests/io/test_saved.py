@@ -11,7 +11,7 @@ from scipy import stats
 import bayesrel as br
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's devices, limits or file names")
-OF_THE_SAMPLER = {"divergences", "r_hat", "effective_draws"}  # the fixtures are short runs
+OF_THE_SAMPLER = {"divergences", "r_hat", "effective_draws", "tail_draws"}  # the fixtures are short runs
 
 
 @posix_only
@@ -115,7 +115,7 @@ def test_format_version_1_still_opens():
     assert fit.model.strength[1].scheme == br.Scheme.hybrid([1, 0, 2, 1], 4)
     assert repr(fit.model.replace(stress=STAGED.stress)) == repr(STAGED)
     assert fit.settings["random_seed"] == 1
-    np.testing.assert_allclose(fit.at({}).draws["R"], fit.draws["R"], rtol=1e-8)
+    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
 
 
 def test_format_version_2_still_opens():
@@ -125,7 +125,7 @@ def test_format_version_2_still_opens():
     assert fit.model.strength.source.used == {"stop": "value", "event": "status", "start": "entry"}
     assert fit.model.parameters["stress_mu"].prior.kind == "Plateau"
     assert "family_fit" in [check.code for check in fit.checks if check.passed]
-    np.testing.assert_allclose(fit.at({}).draws["R"], fit.draws["R"], rtol=1e-8)
+    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
 
 
 def test_format_version_3_still_opens():
