@@ -10,6 +10,7 @@ import numpy as np
 
 import bayesrel as br
 from bayesrel.methods.registry import request_for
+from bayesrel.results.fit import state_of
 from bayesrel.signing.target import Target
 from bayesrel.studies.planning.candidates import candidates_for
 from bayesrel.studies.planning.further_tests import FurtherTests, Rule, forecast_chunk
@@ -37,7 +38,7 @@ def verdicts(pilot: br.Fit, batches: int | None, tests: int, seed: int) -> str:
     """Judge the same simulated tests both ways, at a target that the pilot misses by a factor of 2."""
     goal = Target.required(max_failure=pilot.robust_bound().failure_probability / 2)
     (candidate,) = candidates_for(pilot.model, [br.Scheme.complete(24)], (), True, None, batches)
-    values, key = pilot.resample(np.random.default_rng(seed), tests, latents=True), (seed, 1)
+    values, key = state_of(pilot).resample(np.random.default_rng(seed), tests, latents=True), (seed, 1)
     rule = Rule(request_for("importance"), goal, pooled=True, robust=True)
     planned = np.array(forecast_chunk(pilot.model, candidate, rule, values, key, tests)[1], bool)
     simulated = FurtherTests(pilot.model, candidate, True, values, key, tests)

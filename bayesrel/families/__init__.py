@@ -37,8 +37,6 @@ BUILT_IN: dict[str, Family] = {
     kind.name: instance(kind)
     for kind in (Exponential, Weibull, Burr12, GLFR, Normal, LogNormal, Gumbel, Gamma, LogLogistic, GEV, GumbelMin)
 }
-RESERVED = [name for name in BUILT_IN if name not in ("gev", "gumbel_min")]
-"""The names that mean a built-in family in a saved fit of any format."""
 
 _EITHER_SIDE = (Weibull, Normal, LogNormal, Gumbel, Gamma, LogLogistic)
 RIVALS = {"strength": tuple(map(instance, _EITHER_SIDE)), "stress": tuple(map(instance, (*_EITHER_SIDE, GEV)))}

@@ -39,16 +39,6 @@ class Reparameterisation(NamedTuple):
     encloses: bool = False
     """Whether `x0` is a pair, the data's `separation` in rising order, that stays inside the support at any point."""
 
-    @property
-    def enter(self) -> Callable[..., Any]:
-        """Another name for `forward`."""
-        return self.forward
-
-    @property
-    def leave(self) -> Callable[..., Any]:
-        """Another name for `inverse`."""
-        return self.inverse
-
 
 def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Reparameterisation:
     """Replace a location parameter by the standard score of `x0`, or of its logarithm.

@@ -139,6 +139,4 @@ def request_for(
         more["draws"] = whole("draws", more["draws"], least=20, most=MOST_DRAWS)
         if not offered.takes_draws:
             warnings.warn(f"draws (--draws) was not used: {method} draws nothing.", stacklevel=3)
-    return Request(
-        method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, states_ci_kind=is_stated, **more
-    )
+    return Request(method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, **more)

@@ -171,8 +171,6 @@ class Request:
     progressbar: bool = False
     robust: bool = False
     """In a study: judge the robust bound, in place of the posterior's own."""
-    states_ci_kind: bool = False
-    """Whether the kind of interval was asked for, and is not just the method's default."""
     may_use_nuts: bool = True
     """Whether a method may fall back to NUTS. It may not if it is to be checked against NUTS."""
     own: Callable[[StressStrength], Any] | None = None

@@ -12,7 +12,7 @@ import numpy as np
 from bayesrel.effects.arguments import Wanted, check_named
 from bayesrel.effects.base import Effect
 from bayesrel.errors import InputError, number, one_of, several
-from bayesrel.families import RESERVED, as_distribution, get_family
+from bayesrel.families import as_distribution, get_family, is_built_in
 from bayesrel.families.base import Distribution, Family
 from bayesrel.families.specified import check_speed
 from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
@@ -144,7 +144,7 @@ def read_plausible(plausible: Any, tested: Sequence[Side]) -> dict[str, tuple[st
         if not listed or name in found:
             raise InputError(f"Give plausible one list of families for the {name}, as in {{'{name}': ['gumbel']}}.")
         families = dict.fromkeys(map(get_family, listed))
-        found[name] = tuple(family.name if family.name in RESERVED else family for family in families)
+        found[name] = tuple(family.name if is_built_in(family) else family for family in families)
     return found
 
 

@@ -258,7 +258,7 @@ class Coordinates:
         log_jacobian = sum(terms, log_jacobian)
         for side, reparameterisation in self.reparameterisations:
             names = [side.free[own] for own in reparameterisation.parameters]
-            natural, term = reparameterisation.leave(
+            natural, term = reparameterisation.inverse(
                 [u[name] for name in names], self._others(side, values, c), _anchor(side, reparameterisation, c)
             )
             log_jacobian = log_jacobian + term
@@ -285,7 +285,7 @@ class Coordinates:
             names = [side.free[own] for own in reparameterisation.parameters]
             plain = [values[name] if self.parameters[name].real else np.log(values[name]) for name in names]
             others, anchor = self._others(side, values, c), _anchor(side, reparameterisation, c)
-            entered = reparameterisation.enter(plain, others, anchor)
+            entered = reparameterisation.forward(plain, others, anchor)
             u.update(zip(names, entered, strict=True))
         for stretch in self._stretches:
             others = self._others(stretch.side, values, c, without=stretch.names)

@@ -14,7 +14,7 @@ from bayesrel.cells.units import check_units
 from bayesrel.effects.base import Latent
 from bayesrel.effects.linear import Linear
 from bayesrel.errors import InputError, NotApplicableError, instance_of, one_of
-from bayesrel.families import RESERVED, get_family
+from bayesrel.families import get_family, is_built_in
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.moments import mean_and_sd
 from bayesrel.families.transformed.by_percentile import ByPercentile
@@ -27,7 +27,6 @@ from bayesrel.model.factors import likelihoods_of, power_priors_of
 from bayesrel.model.factors.base import Factor
 from bayesrel.model.factors.censored import Censored
 from bayesrel.model.factors.earlier import PowerPrior
-from bayesrel.model.factors.pairs import GivenTheStress
 from bayesrel.model.factors.unseen import describe_unseen, unseen_share_prior
 from bayesrel.model.life import check_periods, loads_in, service_text, with_yearly_blocks
 from bayesrel.model.modes import describe_modes, read_modes
@@ -311,7 +310,7 @@ class StressStrength(Listed):
     def _own_family(self) -> Any:
         """The `family` argument, with a user's own family as itself: its name may mean another, or none, elsewhere."""
         families = {side.slot: side.family.as_defined for side in self.tested}
-        if all(family.name in RESERVED for family in families.values()):
+        if all(is_built_in(family) for family in families.values()):
             return self.family
         if isinstance(self.family, Mapping):
             replaced = {slot.lower() for slot in families}
@@ -554,12 +553,6 @@ class StressStrength(Listed):
         """Simulate each tested side `size` times under its own censoring, at parameters with one or `size` values."""
         self.require_one_population("it replays each test as one population")
         return [side.data.scheme.replay(side.distribution(values), rng, size) for side in self.tested]
-
-    def simulate(self, values: Values, rng: np.random.Generator, size: int) -> list[list[Sample]]:
-        """Simulate `size` tests of each of `sampled`, with their other columns, and in pairs if the rows are."""
-        if isinstance(strength := self.likelihoods[0], GivenTheStress):
-            return strength.simulate_pairs(values, rng, size)
-        return [each.simulate(values, rng, size) for each in self.likelihoods]
 
     def data_record(self) -> dict[str, Any]:
         """Return each tested side's family, counts and account, as JSON holds them."""

@@ -27,9 +27,6 @@ class SobolPoints(NamedTuple):
         return cls(uniform, 2 * np.sign(uniform - 0.5) * np.sqrt(ratio - 1), -2.5 * np.log(ratio))
 
 
-Points = SobolPoints
-
-
 class Sobol:
     """One scrambled sequence. Each run of 2^k points that starts at a multiple of 2^k is evenly spread by itself."""
 

@@ -13,7 +13,7 @@ from scipy import special
 from bayesrel.errors import NotApplicableError
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
-from bayesrel.numerics.sobol import Points
+from bayesrel.numerics.sobol import SobolPoints
 from bayesrel.posterior.grid import POINTS_PER_AXIS, Grid
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.posterior.nuts.retries import FIRST_ACCEPTANCE, is_stuck
@@ -76,7 +76,7 @@ class Block:
         model: StressStrength,
         sides: Sequence[Side],
         proposal: Proposal,
-        points: Callable[[int], Points],
+        points: Callable[[int], SobolPoints],
         seed: int | None,
     ) -> None:
         self.model, self.sides, self.points, self.seed = model, sides, points, seed

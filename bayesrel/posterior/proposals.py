@@ -11,7 +11,7 @@ from scipy import special
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.stack import Stack
 from bayesrel.numerics.newton import Peak
-from bayesrel.numerics.sobol import Points
+from bayesrel.numerics.sobol import SobolPoints
 from bayesrel.posterior.grid import share_of_other_peaks
 from bayesrel.posterior.rough import matched
 
@@ -28,7 +28,7 @@ class Proposal(NamedTuple):
     root: np.ndarray
     elsewhere: float
 
-    def weighted(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
+    def weighted(self, points: SobolPoints) -> tuple[np.ndarray, np.ndarray]:
         """Return its coordinates (axis, point) at some points, and their log weights."""
         drawn = self.centre[:, None] + _WIDER * self.root @ points.scores
         return drawn, self.space.log_posterior(list(drawn)) - points.log_density.sum(axis=0)
@@ -40,7 +40,7 @@ class Proposal(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def proposals_for(spaces: Sequence[Coordinates], pilot: Points) -> list[Proposal]:
+def proposals_for(spaces: Sequence[Coordinates], pilot: SobolPoints) -> list[Proposal]:
     """Find each posterior's mode, and move from there to the moments of a pilot, for many posteriors at once."""
     found = {}
     for stack in Stack.all_of(spaces):

@@ -163,7 +163,6 @@ class Limited(Law):
 
     def __init__(self, uncapped: Law, limit: Callable[[float], float]) -> None:
         self.uncapped, self.limit = uncapped, limit
-        self.law = uncapped  # another name for it
 
     def log_odds_quantile(self, q: Array) -> Array:
         """Return quantiles of log(R / (1 - R))."""

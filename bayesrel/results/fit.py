@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from warnings import warn
@@ -39,36 +38,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-@dataclass(init=False, eq=False, repr=False)
-class _FormerNames:
-    """The internal names that `Fit` once had, until their last callers use `state_of`."""
-
-    state: FitState
-
-    @classmethod
-    def of(cls, chains: Any, settings: Any, checks: Any, progressbar: bool = True) -> Fit:
-        return Fit(FitState(chains, settings, checks, progressbar=progressbar))
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        if name == "state":
-            return self._state
-        if name == "cautions":
-            return tuple(warnings_of(self._state.model_checks))
-        if name == "answer":
-            return Answer(self._state).lines
-        return getattr(self._state.posterior if name in ("law", "chances", "quantile_mcse") else self._state, name)
-
-    def __dir__(self) -> list[str]:
-        return [name for name in super().__dir__() if name != "of"]
-
-
-class Fit(_FormerNames):
+class Fit:
     """Posterior draws, and the results that follow from them. `bayesrel.fit` and `bayesrel.load` return one."""
 
-    def __init__(self, state: FitState, saved_tree: xr.DataTree | None = None, **changes: Any) -> None:
-        self._state = replace(state, **changes) if changes else state
+    def __init__(self, state: FitState, saved_tree: xr.DataTree | None = None) -> None:
+        self._state = state
         self._saved_tree = saved_tree  # that of a loaded fit, with any groups that the user had added
 
     @property
@@ -393,11 +367,6 @@ class Fit(_FormerNames):
 
     def _repr_html_(self) -> str:
         return f"<table>{html_rows(Answer(self._state).lines())}</table>{self.summary()._repr_html_()}"
-
-
-def require_fit(fit: Any) -> None:
-    """Refuse anything but a fit."""
-    state_of(fit)
 
 
 def state_of(fit: Any) -> FitState:

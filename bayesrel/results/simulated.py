@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.model import StressStrength
+from bayesrel.model.factors.simulation import unit_distributions
 from bayesrel.posterior.prior_draws import draw_with_chances
 from bayesrel.results.datatree import LOG_FAILURE, draws_group
 from bayesrel.results.state import FitState
@@ -29,7 +30,7 @@ def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.
     for start in range(0, size, step):
         block = result[start : start + step]
         values = {name: column[start : start + step] for name, column in flat.items()}
-        distributions = {each.side: each.by_unit(values, rng, len(block)) for each in model.likelihoods}
+        distributions = {side: unit_distributions(side, values, rng, len(block)) for side in model.sampled}
         recorded = [scheme.recorded(distributions[side], rng, len(block)) for side, scheme in schemes.items()]
         block[:] = np.hstack(recorded)
     return result.reshape(*shape, units)

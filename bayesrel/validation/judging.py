@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.methods.registry import METHODS
+from bayesrel.results.fit import state_of
 from bayesrel.validation.answers import LEAST_DRAWS, Answer
 from bayesrel.validation.diagnosis import diagnosis
 from bayesrel.validation.exact import RELATIVE_TOLERANCE, Discrepancy, ExactPosterior
@@ -75,7 +76,7 @@ class Judgement:
     @cached_property
     def diagnosis(self) -> list[str]:
         """The common mistakes that reproduce a wrong answer: on its worst generated data sets, or else on these."""
-        if self.verdict in (AGREES, NO_VERDICT) or self.name in METHODS or self.nuts.fit.extended:
+        if self.verdict in (AGREES, NO_VERDICT) or self.name in METHODS or state_of(self.nuts.fit).extended:
             return []
         if self.trials and self.trials.failed:
             return self.trials.diagnosis()

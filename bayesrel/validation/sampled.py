@@ -11,7 +11,7 @@ from bayesrel.methods.registry import request_for
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Draws
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, state_of
 from bayesrel.validation.answers import Answer
 from bayesrel.validation.draws import scores_of_draws
 from bayesrel.validation.exact import POWER_Z
@@ -25,9 +25,9 @@ class NutsComparison:
     def __init__(self, answer: Answer, fit: Fit) -> None:
         found = answer.estimate
         self.answer, self.found, self.fit = answer, found, fit
-        self.distribution = Draws(fit.chances)
-        self.uses_failure = bool(fit.chances.failure.mean() < 0.5)
-        self.draws, self.error = fit.chances[self.uses_failure], found.error or 0.0
+        self.distribution = Draws(state_of(fit).posterior.chances)
+        self.uses_failure = bool(state_of(fit).posterior.chances.failure.mean() < 0.5)
+        self.draws, self.error = state_of(fit).posterior.chances[self.uses_failure], found.error or 0.0
         if found.loss in ("linex", "entropy") and not found.asymmetry:
             raise InputError(f"The estimate {found.method!r} is under {found.loss} loss. Give it its asymmetry too.")
         self.request = request_for("nuts", loss=found.loss, asymmetry=found.asymmetry)
@@ -55,9 +55,9 @@ class NutsComparison:
     def mcse(self) -> float:
         """Return the Monte Carlo error of the draws' own estimate under the same loss."""
         if self.request.loss == "absolute":
-            return self.fit.quantile_mcse(0.5)
-        expectation = self.request.expectation(self.fit.chances)
-        terms = expectation.of(self.fit.chances)
+            return state_of(self.fit).posterior.quantile_mcse(0.5)
+        expectation = self.request.expectation(state_of(self.fit).posterior.chances)
+        terms = expectation.of(state_of(self.fit).posterior.chances)
         size = np.abs(terms).max() or 1.0
         error = arviz_arrays().mcse(terms / size) * size
         return float(np.ptp(expectation.estimate(terms.mean() + np.array([-error, error]) / 2)[expectation.near_one]))
@@ -83,8 +83,8 @@ class NutsComparison:
         least, most = (np.mean(np.abs(self.draws - np.mean(ends)) <= half + slack) for slack in (-rounding, rounding))
         content = (np.clip(level, least, most) - level) / self._share_error(level, self.fit.diagnostics["ess_tail"])
         shortest = self.distribution.log_odds_interval(level, "hdi")
-        shares = [np.mean(self.fit.chances.log_odds() <= end) for end in shortest]
-        error = sum(self.fit.quantile_mcse(share) for share in shares) + 2 * self.error
+        shares = [np.mean(state_of(self.fit).posterior.chances.log_odds() <= end) for end in shortest]
+        error = sum(state_of(self.fit).posterior.quantile_mcse(share) for share in shares) + 2 * self.error
         excess = 2 * (half - rounding) - np.ptp(Chances.from_log_odds(np.array(shortest))[self.uses_failure])
         return [float(content), float(max(excess, 0) / max(error, 1e-300))]
 
@@ -94,7 +94,9 @@ class NutsComparison:
         For an answer that is made of draws, return the z-scores of their location and their spread.
         """
         if self.answer.draws is not None:
-            return scores_of_draws(self.answer.draws, self.distribution, self.fit.chances.log_odds())
+            return scores_of_draws(
+                self.answer.draws, self.distribution, state_of(self.fit).posterior.chances.log_odds()
+            )
         interval = self.interval_scores()
         return [0.0 if interval and np.isnan(self.found.value) else self.point_score(), *interval]
 
@@ -102,7 +104,9 @@ class NutsComparison:
         """Return the largest error in any of the estimate's figures that the draws could fail to show."""
         errors = [np.hypot(self.mcse(), self.error)]
         if self.answer.draws is None and self.interval_scores() and (level := self.found.ci_prob):
-            errors += [self.fit.quantile_mcse(share) for share in ((1 - level) / 2, (1 + level) / 2)]
+            errors += [
+                state_of(self.fit).posterior.quantile_mcse(share) for share in ((1 - level) / 2, (1 + level) / 2)
+            ]
         return float((limit + POWER_Z) * max(errors) + max(self.answer.rounding))
 
     def verdict(self, scores: Sequence[float], limit: float, integrates: bool) -> str:

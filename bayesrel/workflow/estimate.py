@@ -19,6 +19,7 @@ from bayesrel.model.life import counts_measured_loads
 from bayesrel.model.stress_strength import require_model
 from bayesrel.model.unused import warn_of_plausible, warn_of_priors
 from bayesrel.posterior.quadrature import require_small
+from bayesrel.results.fit import state_of
 from bayesrel.utilities.progress import working
 
 _DEFAULT_CI_PROB = 0.95
@@ -45,7 +46,9 @@ def _estimate_by_fit(model: StressStrength, request: Request) -> Estimate:
 
     result = fit(model, draws=request.draws, random_seed=request.seed, progressbar=request.progressbar)
     details = {**result.diagnostics, "seed": request.seed}
-    return request.summarise(result.law, error=result.mcse(), details=details, warnings=result.warnings)
+    return request.summarise(
+        state_of(result).posterior.law, error=result.mcse(), details=details, warnings=result.warnings
+    )
 
 
 def estimate(

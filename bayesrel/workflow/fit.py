@@ -13,6 +13,7 @@ from bayesrel.model.stress_strength import require_model
 from bayesrel.posterior.nuts.run import SAMPLERS, Settings
 from bayesrel.posterior.nuts.sampling import build, sample
 from bayesrel.results.fit import Fit
+from bayesrel.results.state import FitState
 from bayesrel.utilities.progress import working
 
 _MOST_CHAINS = 1000
@@ -94,4 +95,4 @@ def fit(
         record = run.record() | interval
         if target_accept is not None:
             record["target_accept_given"] = True
-        return Fit.of(run, record, checks, progressbar=progressbar)
+        return Fit(FitState(run, record, checks, progressbar=progressbar))

@@ -12,7 +12,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.factors.simulation import simulate_samples
 from bayesrel.model.stress_strength import require_model
 from bayesrel.posterior.prior_draws import draw_priors
-from bayesrel.results.fit import Fit, require_fit
+from bayesrel.results.fit import Fit, state_of
 from bayesrel.samples.sample import Sample
 
 
@@ -56,6 +56,6 @@ def posterior_predictive(fit: Fit, draws: int = 200, *, random_seed: Any = None)
     dict
         For each tested side, one `Sample` per draw.
     """
-    require_fit(fit)
+    state = state_of(fit)
     rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws, most=MOST_DRAWS)
-    return _simulate(fit.model, fit.resample(rng, draws), rng, draws)
+    return _simulate(fit.model, state.resample(rng, draws), rng, draws)

@@ -18,7 +18,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import require_model
 from bayesrel.model.unused import warn_of_plausible
 from bayesrel.reliability.laws import Draws
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, state_of
 from bayesrel.text import interval_label, percent
 from bayesrel.utilities.progress import progress, working
 from bayesrel.utilities.tables import Table, Tabulated
@@ -81,7 +81,7 @@ def _run_methods(fit: Fit, names: Sequence[str], asked: Request) -> tuple[dict[s
         losses = METHODS[name].losses
         loss, asymmetry = (asked.loss, asked.asymmetry or None) if losses else (None, None)
         try:
-            if fit.extended:
+            if state_of(fit).extended:
                 raise NotApplicableError("the draws are of an extended model")
             if loss and loss not in losses:
                 raise NotApplicableError(f"it gives no estimate under {loss} loss")
@@ -104,7 +104,7 @@ def _exact_for(fit: Fit, estimates: Mapping[str, Estimate], is_needed: bool, lev
     for method in ("hypergeometric", "exact"):
         if (found := estimates.get(method)) and not found.warnings:
             return ExactPosterior(found.posterior, found.error or 0.0, method)
-    return ExactPosterior.of(fit.model, level) if is_needed and not fit.extended else None
+    return ExactPosterior.of(fit.model, level) if is_needed and not state_of(fit).extended else None
 
 
 def _run_trials(
@@ -277,7 +277,7 @@ def validate(
         warn_of_plausible(model, "validate")
         sampling.setdefault("draws", 10_000)
         fit = run_fit(model, **sampling, random_seed=random_seed, progressbar=progressbar)
-    fit.require_same_formulas()
+    state_of(fit).require_same_formulas()
     level, kind = (sampling.get(name, fit.settings[name]) for name in ("ci_prob", "ci_kind"))
     asked = replace(asked, ci_prob=probability("ci_prob", level))
     own = replace(asked, ci_kind=one_of("ci_kind", kind, ("eti", "hdi")))
@@ -285,7 +285,7 @@ def validate(
         warnings.warn("ci_kind (--ci-kind) was not used: it says how to read the intervals of formulas.", stacklevel=2)
 
     # Get every answer.
-    reference = asked.summarise(Draws(fit.chances))
+    reference = asked.summarise(Draws(state_of(fit).posterior.chances))
     reference = replace(reference, error=NutsComparison(Answer(reference), fit).mcse())
     others, skipped = _run_methods(fit, [name for name in names if name != "nuts"], asked)
     exact = _exact_for(fit, others, bool(formulas), level)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 import bayesrel as br
-from bayesrel.families import RESERVED
+from bayesrel.families import BUILT_IN
 
 ROLES = ("strength", "stress")
 MOVING = {"exponential": "rate", "burr12": "power", "glfr": "power", "normal": "mu", "lognormal": "mu", "gumbel": "mu"}
@@ -240,7 +240,7 @@ def _sample(rng, law, kind):
 def generate(seed):
     """Return a problem whose true R lies between 0.01 and 1 - 1e-12, unless a shared parameter is made to differ."""
     rng = np.random.default_rng([seed, 2026])
-    names = [*RESERVED, "weibull", "weibull"]
+    names = [*list(BUILT_IN)[:9], "weibull", "weibull"]
     strength, shared = _part(rng, _pick(rng, names)), ()
     layout = _pick(rng, ["ridge"] + ["alike"] * 4 + ["unlike"] * 2 + ["fixed"] * 3 + ["known", "fixed strength"])
     if ridge := layout == "ridge":  # a spread that the data bound from one side only, against a fixed load

@@ -10,12 +10,14 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import bayesrel as br
+from bayesrel.checks.check import warnings_of
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.model import maximum
 from bayesrel.model.stack import Stack
 from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Draws, WeightedDraws
+from bayesrel.results.fit import state_of
 from bayesrel.studies.replicates import Replicates
 from crosscheck import reference, twins
 from crosscheck.cases import generate
@@ -43,7 +45,7 @@ class Tally:
 
     def routes_to_r(self, fit, scipy_tolerances):
         """Hold a fit's R to the model's precise one at two draws, and that to the case's own."""
-        model, failure = fit.model, fit.chances.failure.ravel()
+        model, failure = fit.model, state_of(fit).posterior.chances.failure.ravel()
         for i in np.argsort(failure)[[failure.size // 2, -failure.size // 20]]:
             values = {name: fit.draws[name].ravel()[i] for name in model.parameters}
             expected, alone = self.case.failure_probability(values), model.chances(values).failure
@@ -54,7 +56,10 @@ class Tally:
         self.tally[f"importance by {found.details['engine']}"] += 1
         if fit.diagnostics["ok"] and not found.warnings:
             size = min(fit.diagnostics["ess_bulk"], fit.diagnostics["ess_tail"])
-            ends, draws = found.posterior.log_odds_quantile(_LEVELS), np.ravel(fit.chances.log_odds())
+            ends, draws = (
+                found.posterior.log_odds_quantile(_LEVELS),
+                np.ravel(state_of(fit).posterior.chances.log_odds()),
+            )
             shares = np.clip(_LEVELS, *(np.mean(draws[:, None] < ends + nudge, axis=0) for nudge in (-0.01, 0.01)))
             scores = (shares - _LEVELS) / np.sqrt(_LEVELS * (1 - _LEVELS) / size + _OF_IMPORTANCE**2)
             self.expect("importance against NUTS", np.abs(scores).max() < _LIMIT, scores)
@@ -107,7 +112,9 @@ class Referee(Tally):
         if method == "nuts":
             fit = fit or self.sample(model)
             doubts = [] if fit.diagnostics["ok"] else ["not converged"]
-            return request.summarise(Draws(fit.chances), error=fit.mcse(), details=fit.diagnostics, warnings=doubts)
+            return request.summarise(
+                Draws(state_of(fit).posterior.chances), error=fit.mcse(), details=fit.diagnostics, warnings=doubts
+            )
         try:
             return METHODS[method].run(model, request)
         except br.NotApplicableError:
@@ -290,7 +297,11 @@ class Referee(Tally):
                 notes = br.estimate(self.model, method, draws=draws, random_seed=self.seed).warnings
                 notes = [note for note in notes if not note.startswith("The approximation is far")]
                 own = self.found[method].warnings
-                self.expect("same warnings", list(notes) == [*own, *self.fit.cautions], f"{method}: {notes}")
+                self.expect(
+                    "same warnings",
+                    list(notes) == [*own, *tuple(warnings_of(state_of(self.fit).model_checks))],
+                    f"{method}: {notes}",
+                )
         for text in texts:
             self.expect("readable", not _UNREADABLE.search(text), text)
         for note in self.fit.warnings:

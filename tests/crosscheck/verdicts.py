@@ -10,6 +10,7 @@ from scipy import special
 
 import bayesrel as br
 from bayesrel.posterior.survivors import has_no_failures
+from bayesrel.results.fit import state_of
 from crosscheck import cases
 from crosscheck.designs import Design
 from crosscheck.referee import Tally
@@ -50,7 +51,10 @@ class VerdictReferee(Tally):
             self.tally["a rival is missing, and named"] += 1
             return
         low, high = (np.log(bound.reliability) - np.log(bound.failure_probability) for bound in (less_sure, surer))
-        reach = max(abs(self.fit.law.log_odds_quantile(0.5) - high), 1.64 * self.fit.chances.log_odds().std())
+        reach = max(
+            abs(state_of(self.fit).posterior.law.log_odds_quantile(0.5) - high),
+            1.64 * state_of(self.fit).posterior.chances.log_odds().std(),
+        )
         self.expect(kind, low <= high + 0.1 * reach, f"{low} against {high}")
 
     def changed(self, **changes):
@@ -89,7 +93,10 @@ class VerdictReferee(Tally):
             return
         self.expect("margin on its side", (margin >= 1) == (verdict.by_number == "met"), verdict)
         if not has_no_failures(self.model) and margin < 1e5:
-            every = [self.fit.posterior, *(rival.posterior for rival in self.fit.rivals(0.95).fitted)]
+            every = [
+                state_of(self.fit).posterior,
+                *(rival.posterior for rival in state_of(self.fit).rivals(0.95).fitted),
+            ]
             close = sorted(every, key=lambda each: _bound_at(each, margin, 1e-3))[:2]
             at, above = (min(_bound_at(each, margin * more, 1e-6) for each in close) for more in (1, 1.002))
             self.expect("margin meets the target", above - 0.1 < goal < at + 0.1, f"{at}, {above} against {goal}")

@@ -8,6 +8,7 @@ from examples.coupons import BOTH, coupons
 from scipy import special
 
 import bayesrel as br
+from bayesrel.results.fit import state_of
 
 
 @pytest.mark.parametrize("kind", [pytest.param("batch", marks=pytest.mark.long), "covariate"])
@@ -120,10 +121,12 @@ def test_comparisons_and_the_robust_bound(both):
 
 def test_there_and_back_from_pymc(both):
     fit = quick_fit(BOTH, sampler="pymc", draws=600, chains=2, target_accept=0.95)
-    assert abs(fit.law.mean() - both.law.mean()) < 4 * np.hypot(fit.mcse(), both.mcse())
+    assert abs(state_of(fit).posterior.law.mean() - state_of(both).posterior.law.mean()) < 4 * np.hypot(
+        fit.mcse(), both.mcse()
+    )
     back = br.from_pymc(BOTH, both.idata)
-    assert not back.extended and back.batches().equals(both.batches())
-    assert br.from_pymc(BOTH.replace(priors={"batch_sd": "HalfNormal(0.005)"}), both.idata).extended
+    assert not state_of(back).extended and back.batches().equals(both.batches())
+    assert state_of(br.from_pymc(BOTH.replace(priors={"batch_sd": "HalfNormal(0.005)"}), both.idata)).extended
 
 
 def test_saved_and_reported(both, tmp_path):

@@ -9,7 +9,7 @@ from bayesrel import Sample
 from bayesrel.methods.importance import together
 from bayesrel.methods.registry import request_for
 from bayesrel.model.stack import Stack
-from bayesrel.numerics.sobol import Points, Sobol
+from bayesrel.numerics.sobol import Sobol, SobolPoints
 from bayesrel.posterior.blocks import Block
 from bayesrel.posterior.importance import blocks_of
 
@@ -27,7 +27,7 @@ def importance(model, seed=1, **options):
 
 def test_scores_are_students_t():
     uniform = np.array([[1e-9, 0.02, 0.4999, 0.5, 0.8, 1 - 1e-9]])
-    points = Points.of(uniform)
+    points = SobolPoints.of(uniform)
     np.testing.assert_allclose(points.scores, stats.t.ppf(uniform, 4), rtol=1e-6, atol=1e-7)
     assert np.ptp(points.log_density - stats.t.logpdf(points.scores, 4)) < 1e-9
 

@@ -9,6 +9,7 @@ from examples.parts import MODES, ORIGINS, STRENGTHS, bars
 from scipy import integrate, stats
 
 import bayesrel as br
+from bayesrel.model.factors.simulation import simulate_samples
 from bayesrel.results.causes import cause_tables
 
 TRUTH = {
@@ -61,7 +62,7 @@ def test_with_one_label_a_failure_with_none_is_of_that_mode():
 
 
 def test_simulated_modes_are_as_frequent_as_their_hazards_make_them():
-    (tests,) = MODES.simulate(TRUTH, np.random.default_rng(1), 200)
+    (tests,) = simulate_samples(MODES.sampled, None, TRUTH, np.random.default_rng(1), 200)
     share = np.mean([test.given.columns["origin"] == "volume" for test in tests])
     expected = stats.weibull_min(6, scale=950).expect(stats.weibull_min(20, scale=700).sf)
     assert share == pytest.approx(expected, abs=4 * np.sqrt(expected / 8000))

@@ -4,6 +4,7 @@ from conftest import mixed_sample, quick_fit, weibull_pair
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.results.fit import state_of
 
 X, Y = weibull_pair()
 
@@ -29,7 +30,7 @@ def test_every_general_method_works_on_a_system(arguments):
     assert result.ok
     general = {*"nuts exact importance lindley tierney_kadane mle profile spacings bootstrap".split()}
     assert set(result.estimates) == general
-    assert abs(result.table["difference"]).max() < result.fit.law.var() ** 0.5
+    assert abs(result.table["difference"]).max() < state_of(result.fit).posterior.law.var() ** 0.5
 
 
 def test_stages_with_their_own_samples_against_brute_force():

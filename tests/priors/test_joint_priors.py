@@ -12,6 +12,7 @@ from scipy import integrate, special, stats
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.results.fit import state_of
 
 HYBRID = br.StressStrength(*br.datasets.jute_hybrid(1), "exponential")
 X, Y = map(Sample.complete, weibull_pair())
@@ -93,7 +94,7 @@ def test_an_earlier_test_adds_its_weighted_failures_and_exposure(weight, base):
     frame = OLD.to_frame()
     shape, rate = base[0] + 8 * weight, base[1] + weight * frame["value"] @ frame["count"]
     assert br.conjugate_posterior(model)[:2] == pytest.approx((shape + 11, rate + 5500.16))
-    drawn = quick_fit(model, draws=50, target_accept=0.9).prior_draws(4000)["strength_rate"]
+    drawn = state_of(quick_fit(model, draws=50, target_accept=0.9)).prior_draws(4000)["strength_rate"]
     assert stats.kstest(drawn, stats.gamma(shape, scale=1 / rate).cdf).pvalue > 0.001
 
 

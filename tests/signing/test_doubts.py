@@ -10,6 +10,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel import Sample
 from bayesrel.checks.codes import CODES
+from bayesrel.results.fit import state_of
 
 TABLES = ROOT / "tests" / "fixtures" / "tables"
 SOUND = 100 * np.random.default_rng(1).weibull(20, 30)
@@ -71,8 +72,13 @@ def test_what_cannot_be_accepted(pooled, accept, message):
 
 
 def test_no_logic_reads_a_warnings_words(pooled):
-    reworded = replace(pooled, model_checks=[c if c.passed else c._replace(finding="Hm.") for c in pooled.model_checks])
-    assert (reworded.verdict(0.9).blocked_by, reworded.rests_on_tails) == (["pooling"], True)
+    reworded = br.Fit(
+        replace(
+            state_of(pooled),
+            model_checks=[c if c.passed else c._replace(finding="Hm.") for c in state_of(pooled).model_checks],
+        )
+    )
+    assert (reworded.verdict(0.9).blocked_by, state_of(reworded).rests_on_tails) == (["pooling"], True)
 
 
 def test_every_code_is_in_the_manual():

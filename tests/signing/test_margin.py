@@ -4,6 +4,7 @@ from conftest import quick_fit
 
 import bayesrel as br
 from bayesrel.report import tables
+from bayesrel.results.fit import state_of
 
 BRACKETS = br.StressStrength(*br.datasets.brackets(), ("lognormal", "normal"), loads=50)
 
@@ -43,7 +44,7 @@ def test_the_factor_is_that_of_every_draw_in_full(brackets, goal):
 
 
 def test_the_rival_that_sets_the_bound_has_that_of_nuts(brackets):
-    setter = brackets.rivals(0.95).setter(brackets.posterior.bound(0.95))
+    setter = state_of(brackets).rivals(0.95).setter(state_of(brackets).posterior.bound(0.95))
     fit = quick_fit(setter.posterior.model, draws=5000)
     share = np.mean(fit.draws["R"] < brackets.robust_bound().reliability)
     error = np.hypot(0.01 * 0.103, np.sqrt(0.05 * 0.95 / fit.diagnostics["ess_tail"]))

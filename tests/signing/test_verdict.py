@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.results.fit import state_of
 
 STRENGTH, LOADS = br.datasets.brackets()
 
@@ -107,5 +108,7 @@ def test_a_known_shape_holds_when_its_family_is_all_that_is_plausible():
     weibayes, by_counting = 0.05 ** (1000**2 / 1500**2 / 12), 0.05 ** (1 / 12)
     for plausible, bound in ((["weibull"], weibayes), (["weibull", "lognormal"], by_counting), (None, by_counting)):
         fit = quick_fit(model.replace(plausible=plausible))
-        assert fit.robust_bound().reliability == pytest.approx(bound, abs=4 * fit.quantile_mcse(0.05))
+        assert fit.robust_bound().reliability == pytest.approx(
+            bound, abs=4 * state_of(fit).posterior.quantile_mcse(0.05)
+        )
         assert fit.verdict(0.85).met == (plausible == ["weibull"])

@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.methods.registry import request_for
+from bayesrel.results.fit import state_of
 from bayesrel.signing.target import Target
 from bayesrel.studies.planning.candidates import candidates_for, same_censoring
 from bayesrel.studies.planning.further_tests import FurtherTests, Rule, forecast_chunk
@@ -69,7 +70,7 @@ def test_the_chance_of_met_against_the_noncentral_t():
 def test_a_simulated_test_gets_the_verdict_of_its_fit(rough_rivals):
     pilot, goal = quick_fit(br.StressStrength(STRENGTH, 55.0, "lognormal")), Target.required(max_failure=1e-5)
     (candidate,) = candidates_for(pilot.model, [br.Scheme.complete(30)], (), True, None, None)
-    run = pilot.resample(np.random.default_rng(1), 8), (1, 1), 8
+    run = state_of(pilot).resample(np.random.default_rng(1), 8), (1, 1), 8
     rules = (Rule(request_for("importance"), goal, True, robust) for robust in (True, False))
     met, own = (forecast_chunk(pilot.model, candidate, rule, *run)[1] for rule in rules)
     simulated = FurtherTests(pilot.model, candidate, True, *run)

@@ -9,6 +9,7 @@ from examples.formulas import RIGHT, WRONG, density, of_posterior, sampler
 from scipy import signal, special, stats
 
 import bayesrel as br
+from bayesrel.results.fit import state_of
 from bayesrel.validation.data_sets import data_sets
 from bayesrel.validation.draws import scores_of_draws
 
@@ -42,7 +43,7 @@ def test_a_slip_within_monte_carlo_error_is_an_approximation_with_its_error(jute
 
 def test_with_nothing_exact_an_error_of_the_size_that_could_go_unseen_is_seen():
     fit = quick_fit(br.StressStrength(*br.datasets.jute(), "burr12"), draws=1000)
-    mean = fit.law.mean()
+    mean = state_of(fit).posterior.law.mean()
     unseen = check(fit, {"mine": lambda _: mean}).table.loc["mine", "unseen"]
     formulas = {"half": lambda _: mean + unseen / 2, "whole": lambda _: mean + unseen, "mirrored": lambda _: 1 - mean}
     result = check(fit, formulas)

@@ -10,16 +10,14 @@ from operator import itemgetter
 import numpy as np
 
 from bayesrel.effects.base import moved_by
-from bayesrel.families.base import Distribution, Values
+from bayesrel.families.base import Values
 from bayesrel.families.likelihood import log_likelihood, log_probability, log_window, summed
 from bayesrel.model.factors.base import Factor
-from bayesrel.model.factors.simulation import simulate_side, unit_distributions
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
 from bayesrel.rows.reduction import reduced
 from bayesrel.rows.totals import Totals
 from bayesrel.rows.weighted import STATUSES, Group, Rows
-from bayesrel.samples.sample import Sample
 
 _MOST_POINTWISE_TERMS = 2**19  # that are held in memory at a time
 _MOST_STACKED_ROWS = 200  # larger samples gain nothing by being stacked
@@ -122,12 +120,6 @@ class Censored(Factor):
                 with np.errstate(all="ignore"):
                     terms = log_probability(distribution.family, status, part, distribution.parameters)
                 yield np.broadcast_to(terms, (part.value.size, size)), part.weight[:, 0]
-
-    def by_unit(self, values: Values, rng: np.random.Generator, size: int) -> Distribution:
-        return unit_distributions(self.side, values, rng, size)
-
-    def simulate(self, values: Values, rng: np.random.Generator, size: int) -> list[Sample]:
-        return simulate_side(self.side, values, rng, size)
 
 
 class _SharedWindows(Censored):

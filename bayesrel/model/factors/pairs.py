@@ -11,12 +11,10 @@ from bayesrel.families.likelihood import log_probability
 from bayesrel.model.dependence import TAU, Dependence
 from bayesrel.model.factors.base import Factor
 from bayesrel.model.factors.censored import Censored
-from bayesrel.model.factors.simulation import simulate_samples
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.copulas import within_floats
 from bayesrel.rows.weighted import Group
-from bayesrel.samples.sample import Sample
 
 _COST_OF_A_PAIR = 4  # roughly, in rows of an ordinary likelihood
 _MOST_PAIR_TERMS = 2**16  # that are evaluated at a time
@@ -116,6 +114,3 @@ class GivenTheStress(Censored):
                 marginal = log_probability(self.side.family, of_strength, Group(x, 1, x), self.side.parameters(flat))
                 terms[chosen] = marginal + self.coupling.terms(kind, x, y, flat)
             yield terms, first.weight
-
-    def simulate_pairs(self, values: Values, rng: np.random.Generator, size: int) -> list[list[Sample]]:
-        return simulate_samples(self.coupling.sides, self.coupling.dependence, values, rng, size)

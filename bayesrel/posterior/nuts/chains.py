@@ -72,7 +72,7 @@ class Chains(Posterior):
     def quantile_mcse(self, share: float) -> float:
         """Return the Monte Carlo error of a quantile of R: half the range that one binomial error in `share` spans."""
         ess = min(self.by_variable["R"]["ess_bulk"], self.by_variable["R"]["ess_tail"])
-        draws = self.law.law if isinstance(self.law, Limited) else self.law
+        draws = self.law.uncapped if isinstance(self.law, Limited) else self.law
         error = np.sqrt(share * (1 - share) / np.nan_to_num(ess, nan=1.0))
         ends = draws.log_odds_quantile(np.clip([share - error, share + error], 0, 1))
         if self.law.log_odds_quantile(share) < ends[0]:  # the survivors set it, and not the draws

@@ -19,7 +19,7 @@ from bayesrel.model.unused import warn_of_plausible
 from bayesrel.options import OPTION_NAMES, asks_for_columns
 from bayesrel.posterior.prior_draws import draw_truths
 from bayesrel.posterior.survivors import has_no_failures
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, state_of
 from bayesrel.signing.doubts import Doubts, read_accept
 from bayesrel.signing.target import Target
 from bayesrel.studies import runner
@@ -46,8 +46,8 @@ def _fitted_pilot(pilot: Fit | StressStrength, robust: bool | None, random_seed:
     """Fit the pilot if it is only a model, and refuse one from which no plan can be made."""
     if not isinstance(pilot, Fit):
         pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
-    pilot.require_models_reliability("plan")
-    if robust and pilot.extended:
+    state_of(pilot).require_models_reliability("plan")
+    if robust and state_of(pilot).extended:
         raise NotApplicableError('An extended model has no robust bound, and is never "met". Leave out robust.')
     return pilot
 
@@ -129,16 +129,16 @@ def _truths(
     """Draw the true parameters, unless they are `fixed`. All candidates share them, which sharpens their comparison."""
     rng = np.random.default_rng(random_seed)
     if fixed:
-        drawn = pilot.resample(rng, count, latents=True) if pilot else {}  # for the effects of its batches
+        drawn = state_of(pilot).resample(rng, count, latents=True) if pilot else {}  # for the effects of its batches
         values = drawn | {name: np.full(count, value) for name, value in fixed.items()}
         source = "the given truth"
     elif pilot:
-        values, source = pilot.resample(rng, count, latents=True), "the pilot's posterior"
+        values, source = state_of(pilot).resample(rng, count, latents=True), "the pilot's posterior"
     else:
         values, source = draw_truths(model, rng, count), "the priors"
     if not target:
         return _Truths(values, source, None)
-    chances = pilot.chances if pilot and not fixed else model.chances(fixed or values)
+    chances = state_of(pilot).posterior.chances if pilot and not fixed else model.chances(fixed or values)
     return _Truths(values, source, float(np.mean(chances.failure <= target.failure)))
 
 
@@ -306,7 +306,7 @@ def plan(
         base = pilot.model
         role = _read_side(side, base, pool)
         if robust is None:
-            robust = bool(goal and goal.can_be_signed and not pilot.extended)
+            robust = bool(goal and goal.can_be_signed and not state_of(pilot).extended)
         if same_censoring is None:
             same_censoring = not states_censoring and has_censoring_to_keep(base, role)
         if robust and units is None and not designs:
