@@ -95,7 +95,7 @@ def pooling() -> Iterator[dict[str, Any]]:
         for x in rng.exponential(size=(tables, n)):
             columns = {"oven": rng.integers(0, 3, n), "bench": rng.choice(["a", "b"], n), "humidity": rng.random(n)}
             sample = br.Sample.from_rows(np.minimum(x, end), np.where(x < end, "failed", "censored"), columns=columns)
-            alarms += bool(pooled_columns(br.StressStrength(sample, 0.1, "exponential").tested[0], 1, {}))
+            alarms += bool(pooled_columns(br.StressStrength(sample, 0.1, "exponential").structure.tested[0], 1, {}))
         yield {
             "units": n,
             "share that fail": share,

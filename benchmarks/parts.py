@@ -48,7 +48,10 @@ def failure_of(modes: dict[str, tuple[float, float]], load: float) -> float:
 
 def with_modes(modes: dict[str, Any], n: int, load: float, rng: np.random.Generator) -> dict[str, float]:
     model = br.StressStrength(broken(modes, n, rng), load, mode="origin")
-    held, is_once = holds(model, failure_of(modes, load)), min(side.rows.failures for side in model.tested) == 1
+    held, is_once = (
+        holds(model, failure_of(modes, load)),
+        min(side.rows.failures for side in model.structure.tested) == 1,
+    )
     return {"holds": held, "with a mode seen once": held if is_once else np.nan}
 
 
@@ -66,7 +69,7 @@ def with_parts(system: br.System, n: int, rng: np.random.Generator) -> dict[str,
     families = {"strength_1": "weibull", "strength_2": "normal"}
     model = br.StressStrength(parts, "gumbel(40, 4)", families, system=system, shares=[1, 0.6])
     truth = dict(zip(model.parameters, (12, 100, 45, 4), strict=True))
-    return {"holds": holds(model, model.chances(truth).failure, draws=2048)}
+    return {"holds": holds(model, model.structure.chances(truth).failure, draws=2048)}
 
 
 def judged(mode: str | None, n: int, rng: np.random.Generator) -> dict[str, float]:

@@ -37,7 +37,7 @@ def digest(arrays: Any) -> dict[str, str]:
 
 def numbers(name: str) -> dict[str, Any]:
     model = pins.MODELS[name]()
-    return pins.pinned(model, {parameter: float(value) for parameter, value in model.posterior_mode().items()})
+    return pins.pinned(model, {parameter: float(value) for parameter, value in model.density.mode().items()})
 
 
 def sampled(model: br.StressStrength) -> dict[str, Any]:

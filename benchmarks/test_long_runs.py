@@ -40,7 +40,7 @@ def test_a_profile_that_runs_to_a_limit_of_the_family_settles():
     values = {"strength_a": a.ravel(), "strength_power": np.exp(log_power.ravel())}
     height = model.log_likelihood(values)
     edge = np.abs(height - height.max() + 3.841459 / 2) < 0.03
-    failure = model.chances({name: value[edge] for name, value in values.items()}).failure
+    failure = model.structure.chances({name: value[edge] for name, value in values.items()}).failure
     found = br.estimate(model, "profile")
     assert [found.failure_lower, found.failure_upper] == pytest.approx([failure.min(), failure.max()], rel=0.02)
 

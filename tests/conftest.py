@@ -8,6 +8,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.cli import main
+from bayesrel.model.variants import with_samples
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 ROOT = Path(__file__).parent.parent
@@ -86,7 +87,7 @@ def says(result, words):
 
 @pytest.fixture(scope="session")
 def jute_fit():
-    return quick_fit(shipped("jute_weibull").with_samples(br.read(br.datasets.path("jute"), unit="MPa")))
+    return quick_fit(with_samples(shipped("jute_weibull"), br.read(br.datasets.path("jute"), unit="MPa")))
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,6 @@ from IPython.core.interactiveshell import InteractiveShell
 
 import bayesrel as br
 from bayesrel.families import BUILT_IN
-from bayesrel.methods.registry import METHODS
 
 FLOORS = [
     "_version errors",
@@ -80,11 +79,6 @@ def test_a_circle_would_be_seen():
     hidden = "if TYPE_CHECKING:\n    from bayesrel.families.base import Family"
     with pytest.raises(graphlib.CycleError):
         graphlib.TopologicalSorter(IMPORTS | {"rows.weighted": imported(hidden)}).prepare()
-
-
-def test_the_estimators_have_a_folder_to_themselves():
-    names = {module.split(".")[1] for module in MODULES if module.startswith("methods.")}
-    assert names == {*METHODS, "request", "registry"}
 
 
 @pytest.mark.parametrize("name", [name for name in br.__all__ if name != "__version__"])

@@ -32,7 +32,7 @@ def test_it_has_the_density_of_to_pymc(paper):
     model, rng = shipped(ANALYSES[paper]), np.random.default_rng(1)
     written, ours = map(density_and_r, (runpy.run_path(f"{MODELS / paper}.py")["model"], br.to_pymc(model)))
     for _ in range(4):
-        point = {name: value * np.exp(rng.normal()) for name, value in model.posterior_mode().items()}
+        point = {name: value * np.exp(rng.normal()) for name, value in model.density.mode().items()}
         np.testing.assert_allclose(written(point), ours(point), rtol=1e-7)
 
 

@@ -88,7 +88,9 @@ def test_an_option_is_the_same_in_a_file_as_a_flag_and_when_saved(name, cli, wri
     cli("fit", *paths, *flags, "--draws", 50, "--target-accept", 0.9, "--out", tmp_path / "fit.nc")
     for restored in (br.load(tmp_path / "fit.nc").model, pickle.loads(pickle.dumps(stated))):
         assert setting(restored, name) == setting(model, name)
-        assert restored.chances(stated.posterior_mode()) == pytest.approx(stated.chances(stated.posterior_mode()))
+        assert restored.structure.chances(stated.density.mode()) == pytest.approx(
+            stated.structure.chances(stated.density.mode())
+        )
 
 
 @each_option

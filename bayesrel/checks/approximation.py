@@ -18,7 +18,7 @@ _LARGEST_RATIO = 1.5  # of the two, as R or as the failure probability, whicheve
 @np.errstate(all="ignore")
 def near_posterior(model: StressStrength, found: Estimate, request: Request) -> Check:
     """Compare an approximation with the same estimate from rough posterior draws."""
-    check, chances = Check.of("approximation"), model.chances(rough_draws(model), FOR_DRAWS)
+    check, chances = Check.of("approximation"), model.structure.chances(rough_draws(model), FOR_DRAWS)
     expectation = request.expectation(chances)
     rough = expectation.estimate(np.mean(expectation.of(chances)))[expectation.near_one]
     value = Chances(found.value, found.failure_probability)[expectation.near_one]

@@ -19,7 +19,7 @@ _CONFLICT_ALPHA = 0.01  # the false-alarm rate of each likelihood ratio test
 def _max_log_likelihood(model: StressStrength) -> float:
     """Return the log-likelihood's maximum or, if it has none, its value at the posterior mode."""
     best = maximum.find(model)
-    return float(model.log_likelihood(best.first if best.peak.converged[0] else model.posterior_mode()))
+    return float(model.log_likelihood(best.first if best.peak.converged[0] else model.density.mode()))
 
 
 def _max_log_likelihood_of(side: Side, sample: Sample) -> float:

@@ -65,7 +65,7 @@ def _shares_beyond_data(stage: Stage, values: Values) -> dict[str, float]:
 
 def within_data(model: StressStrength, values: Values) -> Check:
     """Check that the failure probability comes from within the data's range, at the parameters `values`."""
-    shares = [entry for stage in model.stages for entry in _shares_beyond_data(stage, values).items()]
+    shares = [entry for stage in model.structure.stages for entry in _shares_beyond_data(stage, values).items()]
     sides = " and ".join(dict.fromkeys(name for name, outside in shares if not outside < _MOST_BEYOND_DATA))
     if not sides:
         return Check.of("tails")

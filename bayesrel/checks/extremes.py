@@ -16,7 +16,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import Plausible
 from bayesrel.model.residuals import as_plain_sample, refitted, residuals
 from bayesrel.model.sides import Side
-from bayesrel.model.stress_strength import by_itself
+from bayesrel.model.variants import by_itself
 from bayesrel.posterior.rough import rough_draws
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
@@ -66,7 +66,7 @@ def _gaps(given: GivenRows, is_low: bool) -> Iterator[_Gap]:
 
 def _p_value(gap: _Gap, alone: StressStrength) -> float:
     """Return a gap's p-value, averaged over the posterior of a model of the other values."""
-    return gap.p_value(alone.tested[0].distribution(rough_draws(alone)))
+    return gap.p_value(alone.structure.tested[0].distribution(rough_draws(alone)))
 
 
 def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample, fitted: Distribution) -> bool:

@@ -47,7 +47,7 @@ def _counts(model: StressStrength, side: Side, values: Values) -> Iterator[_Coun
     given, below = as_in_service(side, values), side.role == "strength"
     if (given.limit if below else given.entry) is not None:  # truncation makes such units likelier to be seen
         return
-    stages = [stage for stage in model.stages if side in stage.sides]
+    stages = [stage for stage in model.structure.stages if side in stage.sides]
     for stage in stages:
         strength, load = stage.opposed(values)
         proof = stage.proof(values)
@@ -69,7 +69,7 @@ def _fitted_distributions(model: StressStrength, side: Side) -> Iterator[Distrib
     for family in Plausible.of(model, side.slot).families:
         with suppress(InputError):
             alone = alone_under(model, side, family)
-            yield alone.tested[0].distribution(rough_draws(alone))
+            yield alone.structure.tested[0].distribution(rough_draws(alone))
 
 
 def failures_within_bound(model: StressStrength, side: Side, values: Values) -> Check:

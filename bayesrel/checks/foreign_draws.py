@@ -15,10 +15,10 @@ from bayesrel.posterior.rough import rough_draws
 
 def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -> bool:
     """Tell whether a sampler's log density equals the model's up to a constant and a sign, with or without Jacobian."""
-    space = model.coordinates(reparameterised=False)
+    space = model.density.coordinates(reparameterised=False)
     step = 1 + reported.size // 200
     few = {name: value.ravel()[::step] for name, value in values.items()}
-    theirs, ours = reported.ravel()[::step], model.log_posterior(few)
+    theirs, ours = reported.ravel()[::step], model.density.log_posterior(few)
     log_jacobian = space.leave(list(space.enter(few).T))[1]
     gaps = (sign * theirs - density for sign in (1, -1) for density in (ours, ours + log_jacobian))
     return any(np.ptp(gap) < 1e-3 + 1e-6 * np.abs(ours).max() for gap in gaps)
@@ -26,7 +26,7 @@ def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -
 
 def _same_spread(model: StressStrength, values: Values) -> bool:
     """Tell whether the draws' quartiles lie near those of the model's own posterior."""
-    ours, theirs = (model.space.enter(each).reshape(-1, len(values)) for each in (rough_draws(model), values))
+    ours, theirs = (model.density.space.enter(each).reshape(-1, len(values)) for each in (rough_draws(model), values))
     ours, theirs = (np.quantile(points, [0.25, 0.75], axis=0) for points in (ours, theirs))
     return bool((np.abs(ours - theirs) < 0.3 * np.ptp(ours, axis=0)).all())
 
@@ -35,7 +35,9 @@ def _same_spread(model: StressStrength, values: Values) -> bool:
 def same_model(model: StressStrength, values: Values, log_density: np.ndarray | None) -> Check:
     """Check that draws are of this model's posterior, by the sampler's log density or else by their spread."""
     check = Check.of("extended_model")
-    by_spread = log_density is None or model.latents  # a sampler's density includes latent effects; ours does not
+    by_spread = (
+        log_density is None or model.density.latents
+    )  # a sampler's density includes latent effects; ours does not
     is_same = _same_spread(model, values) if by_spread else _same_density(model, values, np.asarray(log_density))
     if is_same:
         return check

@@ -13,10 +13,10 @@ from bayesrel.model.ends import free_ends, is_infinite_at
 
 def formula_checks(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check a defined family for rounding error and for an unbounded likelihood, at the parameters `values`."""
-    if any(side.family.blurred() for side in model.sides):
+    if any(side.family.blurred() for side in model.structure.sides):
         check, lost = Check.of("formula_digits"), loses_digits(model, values)
         yield check.failing(f"The answer may be wrong, as {lost}.", REMEDY) if lost else check
-    for side in model.tested:
+    for side in model.structure.tested:
         for own in free_ends(side):
             check = Check.of("unbounded_likelihood", side.name)
             if is_infinite_at(side, own, side.parameters(values)):

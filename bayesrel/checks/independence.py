@@ -171,11 +171,13 @@ def _copula_fits(model: StressStrength) -> Check:
 
 def dependence_checks(model: StressStrength, values: Values) -> list[Check | None]:
     """Check any pairs and their copula, or else that the rows of a strength and a stress are not dependent pairs."""
-    if model.dependence and model.dependence.pairs:
-        return [_pairs_are_unsorted(*model.dependence.pairs), _copula_fits(model)]
-    both_tested = dict.fromkeys(stage.sides for stage in model.stages if all(side.sample for side in stage.sides))
+    if model.structure.dependence and model.structure.dependence.pairs:
+        return [_pairs_are_unsorted(*model.structure.dependence.pairs), _copula_fits(model)]
+    both_tested = dict.fromkeys(
+        stage.sides for stage in model.structure.stages if all(side.sample for side in stage.sides)
+    )
     checks = [sides_independent(*sides, values) for sides in both_tested]
-    if not model.dependence:
+    if not model.structure.dependence:
         return checks
     remedy = "If the rows are pairs, give pairs=True (--pairs yes), so that they bear on tau."
     return [check._replace(remedy=remedy) if check and check.finding else check for check in checks]

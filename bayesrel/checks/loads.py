@@ -19,8 +19,8 @@ _LARGEST_SPAN = 1e4  # its 90th percentile over its median
 
 def known_sides_plausible(model: StressStrength) -> Iterator[Check]:
     """Check that each known distribution is of the data's magnitude. One given in the wrong parameters is not."""
-    largest = max(abs(end) for side in model.tested for end in side.data.range)
-    for side in model.sides:
+    largest = max(abs(end) for side in model.structure.tested for end in side.data.range)
+    for side in model.structure.sides:
         if side.sample or side.family is FIXED:
             continue
         check, distribution = Check.of("known_side", side.name), side.distribution({})
@@ -40,15 +40,15 @@ def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check that most parts would pass the proof load."""
     if model.proof is None:
         return
-    for name, stage in {stage.strength.name: stage for stage in model.stages}.items():
+    for name, stage in {stage.strength.name: stage for stage in model.structure.stages}.items():
         check, share = Check.of("proof_survival", name), stage.under_proof(values).sf(stage.service.proof)
         if not share > 0.5:
             check = check.failing(
-                model.words(
+                model.structure.words(
                     f"Most parts would break at the proof load of {model.proof:g}: a share of {share:.2g} survives it. "
                     "The answer is for those alone, and takes them to be unharmed."
                 ),
-                model.words("Check the proof load and its unit."),
+                model.structure.words("Check the proof load and its unit."),
             )
         yield check
 
@@ -56,17 +56,17 @@ def proof_is_survived(model: StressStrength, values: Values) -> Iterator[Check]:
 def _stated_proof_conditions(model: StressStrength, side: Side, values: Values) -> Check:
     """Check that the conditions in `proof_at` were tested, and that the proof load leaves some risk of failure."""
     check = Check.of("proof_conditions", side.name)
-    tested = within_conditions(side.under(model.proof_at), model.words("The proof load is applied"))
+    tested = within_conditions(side.under(model.proof_at), model.structure.words("The proof load is applied"))
     if tested and not tested.passed:
         return check.failing(tested.finding, tested.remedy)
-    if model.chances(values).failure > 0:
+    if model.structure.chances(values).failure > 0:
         return check
     return check.failing(
-        model.words(
+        model.structure.words(
             "Carried over to service, the proof load removes every part that the load could break. The answer then "
             "rests wholly on each part keeping its percentile, and not on the tests."
         ),
-        model.words(
+        model.structure.words(
             "Test parts that have survived the proof load under the conditions in service, or leave out proof."
         ),
     )
@@ -74,7 +74,7 @@ def _stated_proof_conditions(model: StressStrength, side: Side, values: Values) 
 
 def proof_conditions_known(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check that a proof load has stated and tested conditions, if the strength depends on conditions."""
-    for side in model.strengths:
+    for side in model.structure.strengths:
         if model.proof is None or not side.conditions:
             continue
         if model.proof_at:
@@ -82,7 +82,7 @@ def proof_conditions_known(model: StressStrength, values: Values) -> Iterator[Ch
             continue
         at = ", ".join(f"{column} = {as_text(value)}" for column, value in side.conditions.items())
         yield Check.of("proof_conditions", side.name).failing(
-            f"The {model.words('proof load')} of {model.proof:g} is taken to be applied at the conditions in service "
-            f"({at}). Where parts are stronger, it removes fewer of the weak ones.",
+            f"The {model.structure.words('proof load')} of {model.proof:g} is taken to be applied at the conditions in "
+            f"service ({at}). Where parts are stronger, it removes fewer of the weak ones.",
             "Give proof_at (--proof-at NAME=VALUE), with the conditions at which it is applied.",
         )

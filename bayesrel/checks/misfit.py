@@ -16,10 +16,10 @@ from bayesrel.errors import InputError
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.likelihood import log_window
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import candidates
+from bayesrel.model.alternatives import candidates, plausible_for
 from bayesrel.model.residuals import as_plain_sample, refitted, residuals
 from bayesrel.model.sides import Side
-from bayesrel.model.stress_strength import by_itself
+from bayesrel.model.variants import by_itself
 from bayesrel.rows.weighted import Group, Rows
 from bayesrel.samples.sample import Sample
 
@@ -105,7 +105,7 @@ def _as_one_population(side: Side, values: Values) -> tuple[Side, Values]:
         return side, values
     sample = as_plain_sample(side, residuals(side, values))
     if plain := refitted(side, sample):
-        return plain.tested[0], plain.posterior_mode()
+        return plain.structure.tested[0], plain.density.mode()
     return replace(side, sample=sample, free={}, effects=()), values
 
 
@@ -114,7 +114,7 @@ def _some_family_fits(sample: Sample, role: str, families: Sequence[Family], lim
     for family in families:
         with suppress(InputError):
             alone = by_itself(sample, family)
-            if _misfit_statistic(alone.tested[0], alone.posterior_mode(), role) <= limit:
+            if _misfit_statistic(alone.structure.tested[0], alone.density.mode(), role) <= limit:
                 return True
     return False
 
@@ -145,7 +145,7 @@ def _fit_checks_at(model: StressStrength, side: Side, values: Values) -> list[Ch
     statistic = _misfit_statistic(plain, fitted, side.role)
     poor = _POOR if len(plain.free) > 1 else _POOR_WITH_FIXED_SHAPE
     # Chance seldom makes six families all look doubtful at once. Of a few that the user named, each must be poor.
-    is_stated = bool(model.plausible_for(side.slot))
+    is_stated = bool(plausible_for(model, side.slot))
     own_limit, limit = (poor, _POOR) if is_stated else (_DOUBTFUL, _DOUBTFUL)
     if statistic > own_limit and not _some_family_fits(plain.data, side.role, candidates(model, side), limit):
         return [some.failing(*_no_fit_warning(side, is_stated))]

@@ -47,7 +47,7 @@ def local_sensitivity(target: np.ndarray, log_density: np.ndarray) -> float:
 
 def _count_stated(model: StressStrength) -> int:
     """Count the parameters of which the user stated something, by a proper prior or by an earlier test."""
-    stated = (p for name, p in model.parameters.items() if not (p.is_hyperparameter or name in model.beliefs))
+    stated = (p for name, p in model.parameters.items() if not (p.is_hyperparameter or name in model.structure.beliefs))
     return sum((p.prior.proper and not p.default) or any(side.earlier for side in p.sides) for p in stated)
 
 
@@ -56,9 +56,9 @@ def _checked_parameters(model: StressStrength) -> dict[str, Parameter]:
 
     That leaves out the informative defaults, and the defaults on tau and on the spread between batches.
     """
-    calibrated = {TAU, *(side.free.get(BATCH_SD) for side in model.batched)}
+    calibrated = {TAU, *(side.free.get(BATCH_SD) for side in model.structure.batched)}
     meant = [name for name, p in model.parameters.items() if p.belief or (p.default and name in calibrated)]
-    return {name: p for name, p in model.parameters.items() if name not in (*meant, *model.beliefs)}
+    return {name: p for name, p in model.parameters.items() if name not in (*meant, *model.structure.beliefs)}
 
 
 def priors_agree(model: StressStrength) -> Check:
@@ -72,7 +72,7 @@ def priors_agree(model: StressStrength) -> Check:
     if not stated:
         return check
     best = maximum.find(model)
-    loss = model.log_likelihood(best.values)[0] - model.log_likelihood(model.posterior_mode())
+    loss = model.log_likelihood(best.values)[0] - model.log_likelihood(model.density.mode())
     if not (best.peak.converged[0] and special.chdtrc(stated, 2 * max(loss, 0)) < 0.01):
         return check
     if _count_stated(model):
@@ -89,13 +89,13 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
 
     A figure is quoted only if it was `measured` on a whole fit: that from rough draws is good for the threshold alone.
     """
-    check, chances = Check.of("prior_weight"), model.chances(draws, FOR_DRAWS)
+    check, chances = Check.of("prior_weight"), model.structure.chances(draws, FOR_DRAWS)
     # A truncated side's default priors stand in for what its data cannot show, so they are meant to matter.
-    calibrated = {factor.sides[0] for factor in model.unseen_share_priors}
+    calibrated = {factor.sides[0] for factor in model.density.unseen_share_priors}
     judged = {
         name: p for name, p in _checked_parameters(model).items() if not (p.default and calibrated.issuperset(p.sides))
     }
-    density = log_prior(judged, draws) + sum(factor.log_density(draws) for factor in model.earlier_priors)
+    density = log_prior(judged, draws) + sum(factor.log_density(draws) for factor in model.density.earlier_priors)
     # A prior that is flat in the logarithm still has a slope in the parameter, so both must show an effect.
     in_logs = density + sum(np.log(draws[name]) for name, p in judged.items() if not p.real)
     as_given = local_sensitivity(chances.smaller(), density) if measured is None else measured
@@ -104,7 +104,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
         quoted = "" if measured is None else f" {figure(measured)},"
         evidence = f"power-scaling sensitivity of R{quoted} above {SENSITIVE}"
     elif _count_stated(model):
-        modes = [each.chances(each.posterior_mode()).log_odds() for each in (model, model.replace(priors={}))]
+        modes = [each.structure.chances(each.density.mode()).log_odds() for each in (model, model.replace(priors={}))]
         shift = np.ptp(modes) / chances.log_odds().std()
         evidence = f"they move R by {min(shift, 99):.1f} standard deviations" if shift > 0.75 else None
     if not evidence:
@@ -114,7 +114,9 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
         "That is right only if you can defend them: compare priors, or test more units.",
     )
     # With no failures the default priors must drive the mean, but the bound is then limited to the classical one.
-    by_counting = not _count_stated(model) and any(is_held_to_survivors(model, s) for s in model.strengths if s.free)
+    by_counting = not _count_stated(model) and any(
+        is_held_to_survivors(model, s) for s in model.structure.strengths if s.free
+    )
     return check._replace(blocks=not by_counting)
 
 
@@ -131,7 +133,7 @@ def parameters_determined(model: StressStrength, draws: Values) -> Check:
     """Check that each parameter's posterior is narrow, or at least much narrower than its prior."""
     check = Check.of("loose_parameters")
     # A parameter such as lam in lam * x**k spans many powers of ten as k varies, however well the data fix the pair.
-    tied = [side.free[each.parameters[0]] for side, each in model.space.reparameterisations if each.derived]
+    tied = [side.free[each.parameters[0]] for side, each in model.density.space.reparameterisations if each.derived]
     judged = {
         name: p
         for name, p in _checked_parameters(model).items()

@@ -31,13 +31,13 @@ from bayesrel.posterior.rough import rough_draws
 
 def central_values(model: StressStrength, draws: Values) -> dict[str, float]:
     """Return central parameter values: medians in the coordinates where the posterior is nearest to normal."""
-    points = model.space.enter(draws)
-    return model.space.values(np.median(points.reshape(-1, points.shape[-1]), axis=0))
+    points = model.density.space.enter(draws)
+    return model.density.space.values(np.median(points.reshape(-1, points.shape[-1]), axis=0))
 
 
 def _table_checks(model: StressStrength, fitted: Values) -> Iterator[Check | None]:
     """Check that each table was read rightly, and holds one population with one failure mode."""
-    sides = model.sampled
+    sides = model.structure.sampled
     pooled = {side.name: pooled_columns(side, len(sides), fitted) for side in sides}
     for side in sides:
         yield one_population(side, pooled[side.name])
@@ -51,11 +51,11 @@ def _table_checks(model: StressStrength, fitted: Values) -> Iterator[Check | Non
 
 def _effect_checks(model: StressStrength, fitted: Values) -> Iterator[Check | None]:
     """Check each side's batches and covariates."""
-    for side in model.tested:
+    for side in model.structure.tested:
         yield labels_are_valid(side)
         yield enough_batches(model, side)
         yield from trend_checks(side, fitted)
-    for side in model.tested:
+    for side in model.structure.tested:
         yield batches_scatter_alike(side, fitted)
         yield conditions_can_be_pooled(side, fitted)
 
@@ -66,7 +66,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
 
     A check that does not apply, or that the data cannot support, is left out, and is not shown as passed.
     """
-    sides = model.tested
+    sides = model.structure.tested
     checks = [
         *_table_checks(model, fitted),
         *(loads_independent(side, fitted) for side in sides if side.role == "stress"),
@@ -77,7 +77,7 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
         *formula_checks(model, fitted),
         *(check for side in sides for check in family_fits(model, side, fitted)),
         *(extreme_is_explained(model, side, fitted) for side in sides),
-        *(failures_within_bound(model, side, fitted) for side in model.sampled),
+        *(failures_within_bound(model, side, fitted) for side in model.structure.sampled),
         within_data(model, fitted),
         *known_sides_plausible(model),
         *proof_is_survived(model, fitted),
@@ -94,7 +94,7 @@ def posterior_checks(model: StressStrength) -> list[Check]:
     return [
         *data_checks(model, central_values(model, draws)),
         priors_agree(model),
-        *(check for side in model.tested for check in earlier_tests_agree(side)),
+        *(check for side in model.structure.tested for check in earlier_tests_agree(side)),
         data_outweigh_priors(model, draws),
         parameters_determined(model, draws),
     ]

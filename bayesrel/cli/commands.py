@@ -104,16 +104,17 @@ def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     keep_strength_only(settings)
-    at = settings["fit"].model.conditions if "fit" in settings else settings.get("at", {})
+    at = settings["fit"].model.structure.conditions_in_service if "fit" in settings else settings.get("at", {})
     model = model_of(args, settings, at_any_condition=True)
     del settings[DATA_RECORD]["known_sides"]
-    side = model.strengths[0]
+    side = model.structure.strengths[0]
     known, priors = stated_of(model, side, None, "strength")
     own = {name: value for name, value in at.items() if find_column(name, side.conditions)}
+    effects: dict[str, Any] = side.options | {"at": own}
     found = br.basis(
         model.strength,
         side.family.as_defined,
-        **side.options | {"at": own},
+        **effects,
         known=known,
         priors=priors,
         random_seed=args.seed,

@@ -23,7 +23,7 @@ def _add_category(settings: dict[str, Any], column: str) -> None:
     model = build_model(settings | {"at": {}}, at_any_condition=True)
     category = covariate_named(model, column).column
     stated = {name: value for name, value in settings.get("at", {}).items() if not find_column(name, [category])}
-    settings["at"] = stated | {category: model.conditions[category]}
+    settings["at"] = stated | {category: model.structure.conditions_in_service[category]}
 
 
 def _fits_by_level(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:

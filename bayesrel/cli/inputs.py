@@ -14,6 +14,7 @@ import bayesrel as br
 from bayesrel.errors import InputError
 from bayesrel.families.specified import FIXED
 from bayesrel.io.analysis import build_model, define, is_known_side, of_loads, read_earlier, read_settings
+from bayesrel.model.description import data_record, known_record
 from bayesrel.model.priors.reading import RELIABILITY
 from bayesrel.model.sides import ROLES
 from bayesrel.options import OPTIONS, listed, numeric
@@ -189,7 +190,7 @@ def keep_strength_only(settings: dict[str, Any]) -> None:
     settings |= {"stress": 1.0, "shared": (), "restrict": None}
 
 
-def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_condition: bool = False) -> Any:
+def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_condition: bool = False) -> br.StressStrength:
     """Build the model. Describe its data on standard error, and under `DATA_RECORD` in the settings."""
     for path in map(user_path, args.files):
         if not args.quiet and os.path.isfile(path) and (megabytes := path.stat().st_size / 2**20) > 4:
@@ -200,12 +201,12 @@ def model_of(args: argparse.Namespace, settings: dict[str, Any], at_any_conditio
     except InputError as error:
         where = f"{args.files[0]}: " if args.files[0].lower().endswith(".toml") else ""
         raise InputError(f"{where}{error}") from None
-    for side in model.sampled:
+    for side in model.structure.sampled:
         print(f"Read {side.name}: {side}\n  {side.as_used.account}", file=sys.stderr)
-    for side in model.sides:
+    for side in model.structure.sides:
         if not (side.sample or side.family is FIXED):
             print(f"Known {side.name}: {side}", file=sys.stderr)
-    settings[DATA_RECORD] = {"data": model.data_record(), "known_sides": model.known_record()}
+    settings[DATA_RECORD] = {"data": data_record(model), "known_sides": known_record(model)}
     return model
 
 

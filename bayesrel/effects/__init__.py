@@ -1,1 +1,1 @@
-"""What moves a side's distribution from unit to unit: trends in its conditions, and its batches."""
+"""Regression effects on a side's distribution: covariates of its location and spread, and random batches."""

@@ -1,4 +1,4 @@
-"""From the arguments of `StressStrength` and a sample's columns to its effects."""
+"""Building a side's effects from the arguments `batch`, `covariates`, `spread` and `at`, and its sample's columns."""
 
 from __future__ import annotations
 
@@ -30,8 +30,8 @@ _MOST_TERMS = 24  # beyond this, a column is nearly always a label or a misreadi
 class Wanted(NamedTuple):
     """The effects that the arguments ask for. Each side gets those whose columns it has.
 
-    `headers` are those of all the samples, by which a covariate's text is understood. `units` are those that their
-    tables gave them.
+    `headers` are the column headers of all the samples, against which a covariate's formula is parsed. `units` are
+    those columns' units.
     """
 
     batch: str | None
@@ -60,7 +60,7 @@ class Wanted(NamedTuple):
 
     @property
     def columns(self) -> list[str]:
-        """The names that a reader must keep."""
+        """The names of the columns that must be kept when a table is read."""
         return [each.name for each in self._possible]
 
     @property
@@ -86,7 +86,7 @@ class Wanted(NamedTuple):
         check_named("at", self.at, _found([factor.name for factor in factors], self.headers))
 
     def covariates_of(self, texts: Sequence[str], given: GivenRows) -> tuple[Covariate, ...]:
-        """Read those of some covariates whose columns a side has."""
+        """Parse some covariates' formulas, and keep those whose columns are in these rows."""
         filled, products = headers_of(given.columns), []
         for text in texts:
             factors = [(each.function, find_column(each.name, filled)) for each in parse(text, self.headers)]
@@ -127,7 +127,7 @@ class Wanted(NamedTuple):
 
 
 def every_condition(wanted: Wanted, given: GivenRows) -> tuple[list[dict[str, Any]], list[str]]:
-    """Return each `at` that a table is wanted for, and the columns that vary among them.
+    """Return the `at` for each row of a table of basis values, and the columns that vary among them.
 
     A column that `at` gives a list takes its entries. Those that it leaves out take the values that were tested
     together, if they have few.
@@ -148,7 +148,7 @@ def every_condition(wanted: Wanted, given: GivenRows) -> tuple[list[dict[str, An
 
 
 def check_objections(factor: Wrapped, samples: Sequence[Sample]) -> None:
-    """Refuse a column in which the reader found a cell that is unfit for this use."""
+    """Refuse a column in which the reader found a cell that cannot serve as a label, or as a number."""
     for objections in (sample.source.objections for sample in samples if sample.source):
         header = find_column(factor.name, objections)
         if header and (objection := objections[header].get("labels" if factor.function == CATEGORY else "numbers")):
@@ -167,7 +167,7 @@ def check_named(option_name: str, conditions: Mapping[str, Any], columns: Sequen
 
 
 def _check_margins(covariates: Sequence[Covariate]) -> None:
-    """Refuse a product with a category unless the rest of it is listed too: the first level would be held at 0."""
+    """Refuse an interaction with a category unless its main effect is listed too, as the first level would get 0."""
     listed = [sorted(map(str, each.conditions)) for each in covariates]
     for covariate in covariates:
         for category in (each for each in covariate.conditions if each.levels):
@@ -193,6 +193,7 @@ def _check_count(covariates: Sequence[Covariate]) -> None:
 
 
 def _check(design: Design, covariates: str) -> None:
+    """Refuse a design whose data cannot identify its effects."""
     count = len(design.slopes) + (0 if design.spread_terms is None else design.spread_terms.shape[1] - 1)
     if design.rows.one_sided:
         raise InputError(

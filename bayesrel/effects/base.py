@@ -1,4 +1,4 @@
-"""What every effect provides."""
+"""The interface of an effect: anything that makes a side's distribution differ from row to row."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ type Columns = Mapping[str, Array]
 
 
 class Latent(NamedTuple):
-    """A random effect's value for each of some groups. A sampler draws them, and all else integrates them out."""
+    """The names and labels of a random effect. NUTS draws its values, and all other methods integrate them out."""
 
     side: str
     group: str
@@ -31,17 +31,17 @@ class Latent(NamedTuple):
 
     @property
     def dimension(self) -> str:
-        """What the axis over the groups is called."""
+        """The name of the dimension over the groups, such as ``strength_batch``."""
         return f"{self.side}_{self.group}"
 
     @property
     def name(self) -> str:
-        """What draws of the effects are called."""
+        """The name of the effects' variable, such as ``strength_batch_effect``."""
         return f"{self.dimension}_effect"
 
     @property
     def score_name(self) -> str:
-        """What the standard normal variable is called from which they follow."""
+        """The name of the standard normal variable from which the effects are computed."""
         return f"{self.dimension}_score"
 
     def index_name(self, table: str) -> str:
@@ -97,12 +97,12 @@ class Effect:
 
     @property
     def reference(self) -> list[str]:
-        """Where it moves nothing, in words, if that needs saying."""
+        """The conditions at which the effect is zero, in words."""
         return []
 
     @cached_property
     def table(self) -> Columns:
-        """What `on_rows` reads of the design's rows."""
+        """The numeric columns that `on_rows` reads, for the design's rows."""
         return self.table_of(self.design.given.columns)
 
     def table_of(self, columns: Columns) -> Columns:
@@ -126,7 +126,7 @@ class Effect:
         return shifted(law, amount)
 
     def undo(self, given: GivenRows, amount: Array, law: Distribution) -> GivenRows:
-        """Return rows as they would have been without the move, when they follow `law`."""
+        """Remove the effect from some rows, giving residuals that follow `law`."""
         return unshifted_rows(given, amount, self.design.log)
 
     def to_service(self, given: GivenRows, p: Values, law: Distribution) -> GivenRows:
@@ -134,19 +134,19 @@ class Effect:
         return given
 
     def under(self, conditions: Mapping[str, Any]) -> Self:
-        """Return it with the conditions of `proof_at` in place of some of those in service."""
+        """Return the effect under other values of some covariates, such as those of the proof load."""
         return self
 
     def is_like_service(self, columns: Columns) -> Array:
-        """Tell which rows can stand for service once they are moved there."""
+        """Tell which rows are of the same categories as a part in service."""
         return True
 
     def fitted(self, family: Family, p: Values) -> Values:
-        """Return latent values that suit the data, by name."""
+        """Return one draw of the random effects given the data, by name."""
         return {}
 
     def simulated(self, p: Values, rng: np.random.Generator, size: int) -> Values:
-        """Return new latent values for so many tests, by name."""
+        """Return new random effects for `size` simulated tests, by name."""
         return {}
 
     def check_family(self, family: Family) -> None:
@@ -156,7 +156,7 @@ class Effect:
         """Refuse any of its parameters in `p` that lie outside their range."""
 
     def check_model(self, role: str, system: System, known: Values, by_default: Sequence[str]) -> None:
-        """Refuse a model in which it means nothing. The parameters `by_default` are free, with default priors."""
+        """Refuse a model that cannot identify or use it. `by_default` names the free parameters with default priors."""
 
 
 def moved_by(

@@ -1,4 +1,4 @@
-"""A normal shift that the units of a batch have in common."""
+"""Random batch effects: a normal shift that the units of a batch have in common."""
 
 from __future__ import annotations
 

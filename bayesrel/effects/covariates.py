@@ -1,4 +1,4 @@
-"""Test conditions: from a sample's columns to the terms of a linear model."""
+"""Covariates: from a sample's columns of test conditions to the design matrix of a linear model."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _unit_of(function: str, header: str, stated: str | None) -> str | None:
 
 @dataclass(frozen=True)
 class Condition:
-    """One column of a test: a category with its `levels`, or a number under a `function`, with its `tested` range.
+    """One column of test conditions: a category with `levels`, or a number with a `function` and a `tested` range.
 
     Its values, in service too, are in the column's own `unit`. A temperature that has none is in degrees Celsius.
     """
@@ -101,7 +101,7 @@ class Condition:
 
     @property
     def stems(self) -> list[str]:
-        """What each of its terms is called in a parameter's name."""
+        """The part of each term's parameter name that follows ``slope_`` or ``shift_``."""
         stem = word(without_unit(self.column))
         if not self.levels:
             return [f"{self.function}_{stem}" if self.function else stem]
@@ -183,7 +183,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class Covariate:
-    """A product of `conditions`, often of just one. Unless all are categories, each term is less its `centre`."""
+    """A main effect or an interaction: a product of `conditions`. Numeric terms are centred at `centre`."""
 
     conditions: tuple[Condition, ...]
     centre: tuple[float, ...] = (0.0,)
@@ -207,12 +207,12 @@ class Covariate:
 
     @property
     def is_category(self) -> bool:
-        """Whether it has no number in it."""
+        """Whether all of its conditions are categories."""
         return all(condition.levels for condition in self.conditions)
 
     @property
     def stems(self) -> list[str]:
-        """What each of its terms is called in a parameter's name."""
+        """The part of each term's parameter name that follows ``slope_`` or ``shift_``."""
         return ["_by_".join(stems) for stems in itertools.product(*(each.stems for each in self.conditions))]
 
     def terms(self, columns: Mapping[str, Any]) -> np.ndarray:
@@ -223,7 +223,7 @@ class Covariate:
         return product - self.centre
 
     def has_levels(self, terms: np.ndarray) -> bool:
-        """Tell whether it is a category, or a number whose `terms` take few enough values to check one by one."""
+        """Tell whether it is a category, or a number with few enough distinct `terms` to check each one."""
         return self.is_category or np.unique(terms).size <= MOST_LEVELS
 
     @property
@@ -272,7 +272,7 @@ def stated_conditions(
 
 
 def settings(conditions: Sequence[Condition], at: Mapping[str, Any], option_name: str = "at") -> dict[str, float | str]:
-    """Return the value of each condition by its column, or ask for all that `at` lacks. Of two, the later counts."""
+    """Return each condition's value in `at`, by column, or raise with all that are missing. A later entry wins."""
     given = {
         each.column: value for each in conditions for name, value in at.items() if find_column(name, [each.column])
     }

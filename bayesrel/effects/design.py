@@ -1,4 +1,4 @@
-"""The design of a test: its rows one by one, and a linear model of their shifts, on which the effects draw."""
+"""The design of a test: its unmerged rows, its design matrix and batches, and a rough regression on those."""
 
 from __future__ import annotations
 
@@ -63,9 +63,8 @@ class Design:
     @property
     def has_full_rank(self) -> bool:
         """Whether data could tell the slopes apart."""
-        return all(_rank(terms) == terms.shape[1] for terms in self._matrices) and len(set(self.slopes)) == len(
-            self.slopes
-        )
+        are_distinct = len(set(self.slopes)) == len(self.slopes)
+        return are_distinct and all(_rank(terms) == terms.shape[1] for terms in self._matrices)
 
     @cached_property
     def parts(self) -> dict[str, slice]:
@@ -81,7 +80,7 @@ class Design:
         return Rows({s: every.map(itemgetter(part)) for s, part in self.parts.items() if part.stop > part.start})
 
     def trend(self, p: Values, terms: Any) -> Array:
-        """Return the shift that conditions give. `terms` yields each term's values, after the ones."""
+        """Return the linear predictor, without an intercept. `terms` yields the values of each slope's term."""
         return sum((p[name] * term for name, term in zip(self.slopes, terms, strict=True)), 0.0)
 
     def log_probabilities(self, law: Distribution) -> np.ndarray:
@@ -95,7 +94,7 @@ class Design:
 
     @cached_property
     def rough(self) -> Regression:
-        """A first fit, which owes nothing to the family."""
+        """A censored normal regression, for starts and default priors. It does not depend on the family."""
         low, high = (np.log(end) if self.log else end for end in (self.given.value, self.given.upper))
         low = np.where(self.given.status == "left", -np.inf, low)
         high = np.where(self.given.status == "censored", np.inf, high)
@@ -126,9 +125,10 @@ class Design:
         return batch_means(self.terms, self.rough.information, self.batch)
 
     def contrasts(self, columns: Sequence[int] | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
-        """Combine some terms so that their estimates are independent, with a standard error of one unit's spread.
+        """Return orthogonal contrasts of some terms, scaled so that each has a standard error of one unit's spread.
 
-        Returns the share of each combination's information that lies between batches, and the combinations as columns.
+        The first result is the share of each contrast's information that lies between batches. The second has the
+        contrasts as its columns.
         """
         terms, means, weight = self.terms[:, columns], self.batch_terms[:, columns], self.rough.information
         between = means.T * np.bincount(self.batch, weight) @ means
@@ -146,7 +146,10 @@ class Design:
 
     @cached_property
     def spent(self) -> int:
-        """How many failures show nothing of the spread, or of it where the fewest do, as they go into other things."""
+        """The degrees of freedom used by the slopes, the batch effects and any spread terms.
+
+        With spread terms, it is that for the conditions whose spread the failures determine least well.
+        """
         if self.spread_terms is None:
             return self._spent_on_shifts
         weight, terms = self.given.weight * self._failed, self.spread_terms
@@ -156,7 +159,7 @@ class Design:
 
     @cached_property
     def _spent_on_shifts(self) -> int:
-        """How many failures go into the slopes and the batches' effects."""
+        """The degrees of freedom used by the slopes and the batch effects."""
         terms, (_, batch) = self.terms[self._failed], np.unique(self.batch[self._failed], return_inverse=True)
         within = terms - batch_means(terms, np.ones(batch.size), batch)[batch]
         varies = np.abs(within).max(axis=0) > 1e-9 * np.abs(terms).max(axis=0)
@@ -164,7 +167,7 @@ class Design:
 
     @cached_property
     def failures_span_conditions(self) -> bool:
-        """Whether each slope is held from both sides, as it is not where all units at some condition survived."""
+        """Whether the data bound each slope on both sides. They do not if all units at some condition survived."""
         reached = self.given.status != "left"
         return all(_rank(terms[rows]) == terms.shape[1] for terms in self._matrices for rows in (self._failed, reached))
 
@@ -175,7 +178,7 @@ class Design:
         return for_batch_sd(error, self.rough.between, self.batch_freedom, self.log)
 
     def _with_one_spread(self, residuals: GivenRows) -> GivenRows:
-        """Give rough residuals the spread at which `spread_terms` are 0."""
+        """Rescale rough residuals to the spread of the reference conditions."""
         if self.spread_terms is None:
             return residuals
         centre, factor = self.rough.coefficients[0], np.exp(-self.spread_terms[:, 1:] @ self.rough_log_spread[1:])

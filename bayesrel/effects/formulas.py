@@ -1,4 +1,4 @@
-"""A covariate as text: a product of columns, each perhaps under a function. It is parsed, and never evaluated."""
+"""Parsing a covariate's formula, such as ``sqrt(days)*arrhenius(celsius)``. It is never evaluated as code."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ def _factors(text: str) -> list[str]:
 
 
 def readings(covariate: Any) -> list[list[Wrapped]]:
-    """Return what a covariate could mean: a product; one wrapped column; or a header that only looks like those."""
+    """Return the three ways to read a covariate: as a product, as a function of one column, and as a plain header."""
     if not isinstance(covariate, str):
         raise InputError(f"A covariate is a column's name, such as 'temperature' or 'log(length)', not {covariate!r}.")
     return [[*map(Wrapped.of, _factors(covariate))], [Wrapped.of(covariate)], [Wrapped("", covariate.strip())]]

@@ -1,4 +1,4 @@
-"""What the effects have in common that are linear in a test's conditions."""
+"""The base class of effects that are linear in covariates: the trend and the spread."""
 
 from __future__ import annotations
 
@@ -86,7 +86,7 @@ class Linear(Effect):
         return np.hstack([each.terms(columns) for each in self.covariates]).T
 
     def amount(self, p: Values, terms: Any) -> Array:
-        """Return the sum of the coefficients times what `terms` yields, which is without the ones."""
+        """Return the linear predictor, without an intercept. `terms` yields the values of each term."""
         return sum((p[name] * term for name, term in zip(self.parameters, terms, strict=True)), 0.0)
 
     def from_service(self, p: Values) -> Array:

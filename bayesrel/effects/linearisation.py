@@ -1,4 +1,4 @@
-"""How any family's location and spread follow its parameters, near one set of them."""
+"""A linear approximation to a family's location and log spread, as functions of its parameters."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Integrating a normal shift for each batch out of the likelihood."""
+"""The marginal likelihood of a side with batches: their effects are integrated out by adaptive quadrature."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The batches' effects as scores, for a sampler to draw."""
+"""The partly non-centred form of the batch effects, which NUTS samples."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A linear shift with a test's conditions."""
+"""A shift of the values, or of their logarithms, that is linear in covariates."""
 
 from __future__ import annotations
 

@@ -112,7 +112,11 @@ class Family:
 
     @property
     def signature(self) -> Hashable:
-        """A cache key for the formulas. It changes if a Python formula reads a variable that has changed."""
+        """A key that is equal for families with the same formulas, which can share one compiled density."""
+        return self
+
+    def snapshot(self) -> Family:
+        """Return the family with its formulas fixed. Only a defined family's Python function can change later."""
         return self
 
     @property

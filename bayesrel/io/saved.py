@@ -17,6 +17,7 @@ from bayesrel.families.defined.custom import Custom
 from bayesrel.io.upgrade import upgrade
 from bayesrel.model import StressStrength
 from bayesrel.model.record import from_record
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.reliability.chances import Chances
@@ -52,13 +53,13 @@ def _open(path: Path) -> xr.DataTree:
 
 def _matches_saved(model: StressStrength, draws: Mapping[str, np.ndarray], tree: xr.DataTree, part: Any) -> bool:
     """Tell whether the model gives the saved log-likelihood and R at the draws that `part` indexes."""
-    if not {*model.drawn, "R", "failure_probability"} <= set(draws):
+    if not {*model.density.variables, "R", "failure_probability"} <= set(draws):
         return False
     values = {name: value[part] for name, value in draws.items()}
     stored = [tree["log_likelihood"]["observed"].values[part].sum(axis=-1), values["R"], values["failure_probability"]]
     log_likelihood = np.reshape(sum(units @ terms for terms, units in by_row(model, values)), values["R"].shape)
     own = json.loads(tree.attrs["fit"]).get("extension", {}).get("reliability")
-    chances = Chances(values[own], 1 - values[own]) if own else model.chances(values, FOR_DRAWS)
+    chances = Chances(values[own], 1 - values[own]) if own else model.structure.chances(values, FOR_DRAWS)
     if stored[0].shape != stored[1].shape or not np.allclose(log_likelihood, stored[0], rtol=1e-6, atol=0):
         return False
     rtol, atol = (1e-6, 1e-15) if own else (2 * FOR_DRAWS, _NEGLIGIBLE)
@@ -72,11 +73,13 @@ def _saved_check(entry: list[Any]) -> Check:
 
 
 def _restore(tree: xr.DataTree) -> Fit:
-    model = from_record(json.loads(tree.attrs["model"]), rows_of(tree))
+    model = snapshot(from_record(json.loads(tree.attrs["model"]), rows_of(tree)))
     record = json.loads(tree.attrs["fit"])
     extension = Extension.restored(tree, record["extension"]) if "extension" in record else None
     draws = draws_of(tree, model) | (extension.draws if extension else {})
-    has_python_formula = any(isinstance(side.family, Custom) and not side.family.definition for side in model.members)
+    has_python_formula = any(
+        isinstance(side.family, Custom) and not side.family.definition for side in model.structure.members
+    )
     if has_python_formula and not _matches_saved(model, draws, tree, np.s_[:1, :1]):
         raise InputError("Its own family is now defined differently. Define it as it was when the fit was saved.")
     # ArviZ and xarray write no checksum, so what they wrote is checked against the model.

@@ -203,7 +203,9 @@ def upgrade(tree: xr.DataTree) -> xr.DataTree:
     fit_record |= {"checks": checks, "cautions": warnings_of(checks)}
 
     with_ties_broken(tree["log_likelihood"]["observed"].values)
-    if "observed" not in tree["constant_data"] and any(side.rows.count("left", "interval") for side in model.tested):
+    if "observed" not in tree["constant_data"] and any(
+        side.rows.count("left", "interval") for side in model.structure.tested
+    ):
         # Releases that did not save the statuses simulated such rows wrongly. The groups are made again when needed.
         tree = tree.drop_nodes(["prior_predictive", "posterior_predictive"], errors="ignore")
     tree.attrs |= {"bayesrel_format": FORMAT_VERSION, "model": json.dumps(model_record), "fit": json.dumps(fit_record)}

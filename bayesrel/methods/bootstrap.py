@@ -24,7 +24,7 @@ def refits(
     """Simulate `count` tests from the MLE. Yield their rows and their own MLEs, a chunk at a time."""
     model, rng = best.model, np.random.default_rng(seed)
     truth = best.first
-    failures = int(sum(side.rows.failures + 1 for side in model.tested))
+    failures = int(sum(side.rows.failures + 1 for side in model.structure.tested))
     check_size(failures * count)
     chunk = max(1, _VALUES_AT_ONCE // failures)
     # From a boundary the likelihood is flat, and a search would never leave it.
@@ -32,7 +32,7 @@ def refits(
     with progress(count, "Bootstrap", progressbar) as bar:
         for done in range(0, count, chunk):
             size = min(chunk, count - done)
-            rows = model.replay(truth, rng, size)
+            rows = model.density.replay(truth, rng, size)
             yield rows, maximum.find(model, rows, start)
             bar.update(size)
 
@@ -75,7 +75,7 @@ def _replicate_warnings(count: int, failed: int, drifting: int, local: int) -> I
 @np.errstate(all="ignore")
 def estimate_bootstrap(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the log odds."""
-    model.require_one_population("it replays each test as one population")
+    model.density.require_one_population("it replays each test as one population")
     best, boundary = boundaries.existing(model)
     count = request.draws or 2000
     centre, se = best.chances.log_odds()[0], best.log_odds_se[0]

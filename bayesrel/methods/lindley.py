@@ -21,7 +21,7 @@ def estimate_lindley(model: StressStrength, request: Request) -> Estimate:
     log-likelihood and lap the Laplacian. The derivatives are taken by central differences with Richardson's
     extrapolation.
     """
-    if model.latents:
+    if model.density.latents:
         raise NotApplicableError(
             "it expands about the MLE, which misjudges a spread between groups, and the model has batches"
         )
@@ -36,13 +36,13 @@ def estimate_lindley(model: StressStrength, request: Request) -> Estimate:
     expectation = request.expectation(best.chances)
 
     def integrand(points: np.ndarray) -> Array:
-        return expectation.of(model.chances(space.values(points)))
+        return expectation.of(model.structure.chances(space.values(points)))
 
     def expansion(step: float) -> Array:
         moves = step * np.array([root.T, -root.T])
         around = centre + moves
         values, log_jacobian = space.leave(list(np.moveaxis(around, -1, 0)))
-        rho = log_jacobian + model.log_prior(values)
+        rho = log_jacobian + model.density.log_prior(values)
         further = maximum.log_likelihood(space, around[:, :, None, None] + moves)
         curvature = (further - maximum.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
         skew_terms, at_centre = 2 * rho + curvature, integrand(centre)

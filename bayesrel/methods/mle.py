@@ -34,7 +34,7 @@ def _wald_interval(parameter: Parameter, value: float, error: float, request: Re
 def _information_criteria(model: StressStrength, values: Values) -> dict[str, float]:
     """Return the log-likelihood, AIC and BIC. The last counts every unit, censored or not."""
     log_likelihood, free = float(model.log_likelihood(values)), len(model.parameters)
-    units = sum(side.data.n for side in model.sampled)
+    units = sum(side.data.n for side in model.structure.sampled)
     aic = 2 * (free - log_likelihood)
     bic = float(free * np.log(units) - 2 * log_likelihood)
     return {"log_likelihood": log_likelihood, "aic": aic, "bic": bic}

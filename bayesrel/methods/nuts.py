@@ -14,4 +14,4 @@ def estimate(model: StressStrength, request: Request) -> Estimate:
     """Sample on one core, as a study does, with the sampler's diagnostics but none of a fit's other checks."""
     run = run_nuts(model, Settings(request.seed, draws=request.draws or 1000, tune=300, cores=1))
     notes = [] if run.converged else ["NUTS did not converge."]
-    return request.summarise(Draws(model.chances(run.values, FOR_DRAWS)), warnings=notes)
+    return request.summarise(Draws(model.structure.chances(run.values, FOR_DRAWS)), warnings=notes)

@@ -33,7 +33,9 @@ class _LikelihoodRegion:
             moves = _STEP * np.vstack([np.zeros(z.size), np.eye(z.size), -np.eye(z.size)])
             points = self.best.peak.point[0] + (z + moves) @ self.root.T
             drop = np.nan_to_num(self.top - maximum.log_likelihood(self.best.space, points), nan=1e10, posinf=1e10)
-            both = np.array([drop, np.nan_to_num(self.best.model.chances(self.best.space.values(points)).log_odds())])
+            both = np.array(
+                [drop, np.nan_to_num(self.best.model.structure.chances(self.best.space.values(points)).log_odds())]
+            )
             self._cache[z.tobytes()] = both[:, 0], (both[:, 1 : z.size + 1] - both[:, z.size + 1 :]) / (2 * _STEP)
         return self._cache[z.tobytes()]
 

@@ -24,6 +24,7 @@ from bayesrel.methods.spacings import estimate_spacings
 from bayesrel.methods.tierney_kadane import estimate_tierney_kadane
 from bayesrel.methods.umvue import estimate_umvue
 from bayesrel.model import StressStrength
+from bayesrel.model.variants import in_usual_parameters
 
 type Estimator = Callable[[StressStrength, Request], Estimate]
 
@@ -49,12 +50,12 @@ def _without_priors(run: Estimator) -> Estimator:
     """
 
     def estimate(model: StressStrength, request: Request) -> Estimate:
-        usual = model.in_usual_parameters()
+        usual = in_usual_parameters(model)
         found = run(usual, request)
         if usual is model or "parameters" not in found.details:
             return found
         values = dict(found.details["parameters"])
-        for side, plain in zip(model.tested, usual.tested, strict=True):
+        for side, plain in zip(model.structure.tested, usual.structure.tested, strict=True):
             if isinstance(side.family, ByPercentile):
                 values[side.free[side.family.label]] = float(plain.distribution(values).ppf(side.family.share))
         return replace(found, details={**found.details, "parameters": values})

@@ -11,6 +11,7 @@ from bayesrel.methods.mle import estimate_mle
 from bayesrel.methods.request import CRITERIA, Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
+from bayesrel.model.variants import with_samples
 from bayesrel.samples.sample import Sample
 
 _TIED = 1e-5  # a gap below this share of the value, and of the sample's range, is a tie: a density has more digits
@@ -41,8 +42,8 @@ def estimate_spacings(model: StressStrength, request: Request) -> Estimate:
 
     That product stays bounded where the likelihood does not.
     """
-    model.require_one_population("its gaps are those of one population a side")
-    gaps = model.replace(priors={}).with_samples([_spacings_sample(side) for side in model.tested])
+    model.density.require_one_population("its gaps are those of one population a side")
+    gaps = with_samples(model.replace(priors={}), [_spacings_sample(side) for side in model.structure.tested])
     try:
         found = estimate_mle(gaps, request)
     except NotApplicableError as reason:

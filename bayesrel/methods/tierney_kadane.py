@@ -27,22 +27,22 @@ def _log_integral(model: StressStrength, log_factor: _LogFunction, log_volume: _
     """
 
     def log_integrand(points: np.ndarray, _: object = None) -> Array:
-        values = model.space.values(points)
+        values = model.density.space.values(points)
         return (
             log_prior(model.parameters, values)
-            + model.space.log_likelihood(values)
+            + model.density.space.log_likelihood(values)
             + log_factor(values)
             + log_volume(values)
         )
 
-    peak = maximise(log_integrand, model.peak.point[:1])
+    peak = maximise(log_integrand, model.density.space.mode().point[:1])
     if not peak.interior[0]:
         raise NotApplicableError("it expands about the posterior's mode, and that is not a smooth peak")
     centre, root, size = peak.point[0], peak.root[0], peak.point.size
     steps = _LAPLACE_STEP, 2 * _LAPLACE_STEP  # for Richardson's extrapolation of the Hessian
     fine, coarse = (differences(log_integrand(centre + h * stencil(size) @ root.T), size, h)[1] for h in steps)
     log_width = np.linalg.slogdet(root)[1] - np.log(np.linalg.det(-(4 * fine - coarse) / 3)) / 2
-    values, log_jacobian = model.space.leave(list(centre))
+    values, log_jacobian = model.density.space.leave(list(centre))
     return float(peak.value[0] + log_width + log_jacobian - log_volume(values))
 
 
@@ -56,7 +56,7 @@ def _textbook_estimate(model: StressStrength, request: Request) -> float:
     c = request.asymmetry
 
     def log_factor(values: Values) -> Array:
-        r = model.chances(values).reliability
+        r = model.structure.chances(values).reliability
         return {"squared": np.log(r), "linex": -c * r, "entropy": -c * np.log(r)}[str(request.loss)]
 
     log_mean = _log_mean(model, log_factor, lambda _: 0.0)
@@ -73,15 +73,15 @@ def estimate_tierney_kadane(model: StressStrength, request: Request) -> Estimate
 
     It expands the smaller of R and 1 - R, in the logarithms of positive parameters.
     """
-    if model.latents:
+    if model.density.latents:
         raise NotApplicableError(
             "it expands about a mode, which misjudges a spread between groups, and the model has batches"
         )
-    at_mode = model.chances(model.posterior_mode())
-    expectation, plain = request.expectation(at_mode), model.coordinates(reparameterised=False)
+    at_mode = model.structure.chances(model.density.mode())
+    expectation, plain = request.expectation(at_mode), model.density.coordinates(reparameterised=False)
     log_mean = _log_mean(
         model,
-        lambda values: np.log(np.abs(expectation.of(model.chances(values)))),
+        lambda values: np.log(np.abs(expectation.of(model.structure.chances(values)))),
         lambda values: plain.leave(list(np.moveaxis(plain.enter(values), -1, 0)))[1],
     )
     details = {}

@@ -1,4 +1,4 @@
-"""The description of a problem: what is free, shared and known, and its posterior density."""
+"""The description of a problem, its posterior density in NumPy, and its PyMC model. Start at `stress_strength.py`."""
 
 from bayesrel.model.stress_strength import StressStrength
 

@@ -1,10 +1,10 @@
-"""Other families as accounts of a side's data: which are plausible, and the model under them."""
+"""Other families for a side's data: which of them are plausible, and the same model under them."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from bayesrel.errors import InputError
 from bayesrel.families import POSITIVE_STAND_INS, RIVALS, get_family
 from bayesrel.families.base import Family
 from bayesrel.families.transformed.by_percentile import ByPercentile, by_percentile
-from bayesrel.model.dependence import TAU
+from bayesrel.model.dependence import TAU, copula_priors
 from bayesrel.model.earlier import Earlier
 from bayesrel.model.priors.reading import Statement, with_hyperpriors
-from bayesrel.model.sides import Side
-from bayesrel.model.stress_strength import StressStrength, by_itself
+from bayesrel.model.sides import Side, role_of
+from bayesrel.model.stress_strength import StressStrength
+from bayesrel.model.variants import by_itself
 from bayesrel.priors.prior import Prior
 from bayesrel.reliability.copulas import COPULAS, Copula
 
@@ -24,13 +25,18 @@ RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best o
 
 
 def candidates(model: StressStrength, side: Side) -> list[Family]:
-    """Return the families that the user calls plausible, or else the usual ones that can hold the side's values.
+    """Return the families to try for a side: those in `plausible`, or else the usual ones that allow its values.
 
-    There are none if the side's own family is all that is plausible: whatever was stated of that then holds.
+    The list is empty if `plausible` names only the side's own family, whose priors and known values then hold.
     """
-    if stated := [get_family(family) for family in model.plausible_for(side.slot)]:
+    if stated := [get_family(family) for family in plausible_for(model, side.slot)]:
         return [] if stated == [side.family.as_defined] else stated
     return [family for family in RIVALS[side.role] if not (family.positive and side.data.not_positive)]
+
+
+def plausible_for(model: StressStrength, slot: str) -> Sequence[Any]:
+    """Return the families that the `plausible` argument gives a slot, or else its role."""
+    return model.plausible.get(slot) or model.plausible.get(role_of(slot), ())
 
 
 class Stated(NamedTuple):
@@ -41,10 +47,11 @@ class Stated(NamedTuple):
 
 
 def stated_of(model: StressStrength, side: Side, family: Family | None, prefix: str) -> Stated:
-    """Return what the user said of a side that still holds under another family, or under its own if that is None.
+    """Return the known values and priors of a side that carry over to another family, or to its own if that is None.
 
-    Earlier tests, and what is said of batches and slopes, hold under any. A prior on R is of both sides, and is left
-    out. A shift of log x becomes one of x at the data's centre.
+    Earlier tests, and statements about batches and slopes, carry over to any family. A prior on R concerns both sides,
+    and is left out. Between a positive family and a real one, shifts of log x and of x are converted at the data's
+    centre.
     """
     kept = side.own if family is None else [own for effect in side.effects for own in effect.parameters]
     chosen = {own: model.parameters[name] for own, name in side.free.items() if own in kept}
@@ -61,13 +68,13 @@ def stated_of(model: StressStrength, side: Side, family: Family | None, prefix: 
 
 
 def alone_under(model: StressStrength, side: Side, family: Family) -> StressStrength:
-    """Return a side by itself, under a family with default priors."""
+    """Return a model of one side's sample alone, under a family with default priors."""
     known, priors = stated_of(model, side, family, "strength")
     return by_itself(side.data, family, known=known, priors=priors, **side.options)
 
 
 class Plausible(NamedTuple):
-    """The `families` that a bound must allow for, the usual ones that it need not, and why others are `refused`."""
+    """The `families` that the robust bound allows for, the usual ones `excluded`, and why any were `refused`."""
 
     families: list[Family]
     excluded: list[Family]
@@ -75,50 +82,57 @@ class Plausible(NamedTuple):
 
     @classmethod
     def of(cls, model: StressStrength, slot: str) -> Plausible:
-        """Fit each candidate. Those that the user named all stay, and of the usual ones those that fit well enough.
+        """Fit each candidate. Keep all that the user named, or else those whose likelihood is near the best.
 
-        A strength whose own family is positive has only positive ones.
+        A strength whose own family is positive keeps only positive families.
         """
-        sides = [side for side in model.tested if side.slot == slot]
-        heights, refused = {}, {}
+        sides = [side for side in model.structure.tested if side.slot == slot]
+        log_likelihoods, refused = {}, {}
         for family in (f for f in candidates(model, sides[0]) if all(f in candidates(model, s) for s in sides)):
             try:
-                heights[family] = height_under(model, sides, family)
+                log_likelihoods[family] = height_under(model, sides, family)
             except InputError as reason:
                 refused[family.name] = str(reason)
         # A third parameter fits better for that alone, which is no reason to rule out a family of two.
-        best = max((height for family, height in heights.items() if len(family.parameters) == 2), default=-np.inf)
-        least = -np.inf if model.plausible_for(slot) else best - RULED_OUT
-        families = [family for family, height in heights.items() if height > least]
+        best = max(
+            (log_likelihood for family, log_likelihood in log_likelihoods.items() if len(family.parameters) == 2),
+            default=-np.inf,
+        )
+        least = -np.inf if plausible_for(model, slot) else best - RULED_OUT
+        families = [family for family, log_likelihood in log_likelihoods.items() if log_likelihood > least]
         usual = list(RIVALS[sides[0].role])
-        if sides[0].role == "strength" and sides[0].family.positive and not model.plausible_for(slot):
+        if sides[0].role == "strength" and sides[0].family.positive and not plausible_for(model, slot):
             families = list(dict.fromkeys(POSITIVE_STAND_INS.get(family, family) for family in families))
             usual = [family for family in usual if family.positive]
         return cls(families, [family for family in usual if family not in families], refused)
 
 
 def copula_heights(model: StressStrength) -> dict[Copula, float]:
-    """Return the log-likelihood of any pairs under each copula that can have what is stated of tau."""
-    heights = {}
+    """Return the log-likelihood of paired data under each copula whose range allows what is stated of tau."""
+    log_likelihoods = {}
     for name, copula in COPULAS.items() if model.pairs else ():
         with suppress(InputError):
-            heights[copula] = height_of(model if name == model.copula else model.replace(copula=name))
-    return heights
+            log_likelihoods[copula] = height_of(model if name == model.copula else model.replace(copula=name))
+    return log_likelihoods
 
 
 def other_copulas(model: StressStrength) -> list[Copula]:
-    """Return the copulas, other than the model's, that any pairs do not rule out."""
-    heights = copula_heights(model)
-    least = max(heights.values(), default=0.0) - RULED_OUT
-    return [copula for copula, height in heights.items() if height > least and copula.name != model.copula]
+    """Return the copulas, other than the model's, that the paired data do not rule out."""
+    log_likelihoods = copula_heights(model)
+    least = max(log_likelihoods.values(), default=0.0) - RULED_OUT
+    return [
+        copula
+        for copula, log_likelihood in log_likelihoods.items()
+        if log_likelihood > least and copula.name != model.copula
+    ]
 
 
 def height_of(model: StressStrength) -> float:
     """Return the log-likelihood at the posterior's mode."""
-    height = float(model.space.log_likelihood(model.posterior_mode()))
-    if not np.isfinite(height):
+    log_likelihood = float(model.density.space.log_likelihood(model.density.mode()))
+    if not np.isfinite(log_likelihood):
         raise InputError("No parameter values were found at which the data are possible.")
-    return height
+    return log_likelihood
 
 
 def height_under(model: StressStrength, sides: Sequence[Side], family: Family) -> float:
@@ -127,9 +141,9 @@ def height_under(model: StressStrength, sides: Sequence[Side], family: Family) -
 
 
 def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) -> dict[str, Statement]:
-    """Return the model's priors on percentiles, which mean the same in any of these families that can take them."""
+    """Return the model's priors on percentiles, for each side whose new family can take such a prior."""
     beliefs = {}
-    for side in model.tested:
+    for side in model.structure.tested:
         if isinstance(side.family, ByPercentile) and (name := side.free.get(side.family.label)):
             with suppress(InputError):
                 by_percentile(families[side.slot], side.family.label)
@@ -139,15 +153,18 @@ def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) ->
 
 
 def with_families(model: StressStrength, families: Mapping[str, Family | None]) -> StressStrength:
-    """Give tested slots other families, with default priors. None keeps a slot's own, with all it alone was told."""
+    """Return the model with a new family and default priors for each slot.
+
+    A slot whose entry is None keeps its family, and the known values and priors that concern it alone.
+    """
     if not any(families.values()):
         return model
-    stated = [stated_of(model, side, families[side.slot], side.name) for side in model.tested]
+    stated = [stated_of(model, side, families[side.slot], side.name) for side in model.structure.tested]
     known = {name: value for each in stated for name, value in each.known.items()}
     priors = {name: prior for each in stated for name, prior in each.priors.items()}
-    family = {side.slot: families[side.slot] or side.family.as_defined for side in model.tested}
+    family = {side.slot: families[side.slot] or side.family.as_defined for side in model.structure.tested}
     priors |= percentile_beliefs(model, family)
-    if model.dependence:
+    if model.structure.dependence:
         known |= {name: value for name, value in model.known.items() if name == TAU}
-        priors |= model.copula_priors
+        priors |= copula_priors(model.priors)
     return model.replace(family=family, shared=(), known=known, priors=priors, restrict=None)

@@ -1,4 +1,4 @@
-"""Reading the arguments of `StressStrength`, one step to a function."""
+"""Checking single arguments of `StressStrength`. `assembly.py` calls these in order."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ def _refuse_square(given: Any, system: System, shares: Sequence[float]) -> None:
 
 
 def _are_parts(role: str, given: Sequence[Any], system: System) -> bool:
-    """Tell whether a list has an entry for each of a system's parts, and is not just measured values."""
+    """Tell whether a list holds a sample or a distribution for each part of a system, and not measured values."""
     is_one_stage = role == "strength" and system.stages == 1 and len(given) == system.n > 1
     are_single = all(entry is not None and not isinstance(entry, list | tuple | np.ndarray) for entry in given)
     return is_one_stage and are_single and not all(isinstance(entry, Real) for entry in given)
@@ -106,7 +106,7 @@ def read_side(role: str, given: Any, system: System, shares: Sequence[float]) ->
     if count == stages and not all(are_samples):
         raise InputError(f"Some stages have a {role} sample and others a known {role}. Give each a sample, or none.")
     if count != stages:
-        parts = f"; or for unlike parts under one load, system=br.System.series({count})" * (role == "strength")
+        parts = f"; or for unlike parts under one load, system=br.System.series({count})" if role == "strength" else ""
         raise InputError(
             f"There are {count} {role} samples but {stages} stage(s). Give one sample, or one for each "
             f'stage of system={{"kind": "standby", "stages": {count}}}{parts}.'
@@ -115,7 +115,7 @@ def read_side(role: str, given: Any, system: System, shares: Sequence[float]) ->
 
 
 def families_by_slot(family: Any, slots: Sequence[str], known: Sequence[str] = ()) -> dict[str, Family]:
-    """Read a `family` argument, for the slots that were tested. A role's family serves each slot that has none."""
+    """Read a `family` argument into a family for each tested slot. An entry for a role serves all of its slots."""
     if not slots:
         raise InputError("Both sides are known, so there is nothing to fit. Use failure_probability instead.")
     if isinstance(family, list | tuple) and len(family) == len(ROLES):
@@ -130,7 +130,7 @@ def families_by_slot(family: Any, slots: Sequence[str], known: Sequence[str] = (
 
 
 def read_plausible(plausible: Any, tested: Sequence[Side]) -> dict[str, tuple[str | Family, ...]]:
-    """Read the `plausible` argument. A family whose name may be reused is kept as itself."""
+    """Read the `plausible` argument. A defined family is kept as an object, as its name can be redefined."""
     roles, slots = list(dict.fromkeys(side.role for side in tested)), [side.slot for side in tested]
     if plausible is None:
         return {}
@@ -167,7 +167,10 @@ def percentile_priors(priors: Mapping[str, Statement], families: Mapping[str, Fa
 
 
 def with_percentiles(families: Mapping[str, Family], priors: Any, others: Sequence[Any]) -> dict[str, Family]:
-    """Make each percentile that has a prior a parameter. `others` name parameters that must then remain."""
+    """Reparameterise each family by the percentile, such as B10, that has a prior.
+
+    That replaces its location or scale, which `others`, the names in `known` and `shared`, must therefore not mention.
+    """
     restated = dict(families)
     for role, label in percentile_priors(priors, families).items():
         restated[role] = family = by_percentile(families[role].as_defined, label)
@@ -181,7 +184,7 @@ def with_percentiles(families: Mapping[str, Family], priors: Any, others: Sequen
 
 
 def with_effects(sides: Sequence[Side], options: Mapping[str, Any]) -> list[Side]:
-    """Give each tested side those of the effects that the options ask for whose columns it has."""
+    """Give each tested side the batch, covariate and spread effects for which its sample has the columns."""
     if not (Wanted.of(options).columns or options["at"]):
         return list(sides)
     samples = [side.data for side in sides if side.sample]

@@ -1,4 +1,8 @@
-"""Putting a model together: which sides it has, and the structure that gives R from them."""
+"""Parsing the arguments of `StressStrength`, once, into its sides, its structure and its free parameters.
+
+`assemble` has the steps in order. They share one dictionary of the arguments, `options`, in which each step replaces
+the entries that it reads by their checked and standard forms.
+"""
 
 from __future__ import annotations
 
@@ -6,24 +10,162 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from bayesrel.cells.units import check_units
 from bayesrel.effects.arguments import Wanted
 from bayesrel.errors import InputError, several
 from bayesrel.families.base import Distribution, Family
+from bayesrel.model import arguments
 from bayesrel.model.arguments import Given, families_by_slot, percentile_priors, with_percentiles
-from bayesrel.model.dependence import Dependent, read_dependence
-from bayesrel.model.modes import mode_samples, weakest_of
-from bayesrel.model.parts import Parts
+from bayesrel.model.density import Density
+from bayesrel.model.dependence import TAU, read_dependence
+from bayesrel.model.ends import check_rows
+from bayesrel.model.life import check_periods, loads_in, with_yearly_blocks
+from bayesrel.model.modes import mode_samples, read_modes, weakest_of
+from bayesrel.model.names import all_names
+from bayesrel.model.parameters import Parameter, free_parameters
+from bayesrel.model.parts import Parts, read_shares
+from bayesrel.model.priors.hyperparameters import with_hyperparameters
+from bayesrel.model.priors.on_reliability import with_prior_on_r
+from bayesrel.model.priors.reading import (
+    RELIABILITY,
+    check_earlier_tests,
+    read_priors,
+    statements,
+    statements_by_parameter,
+    with_earlier,
+)
+from bayesrel.model.priors.restriction import read_restriction, with_restriction
+from bayesrel.model.propriety import check_proper
 from bayesrel.model.sides import ROLES, Side, role_of
 from bayesrel.model.structure import Structure
+from bayesrel.options import OPTIONS
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.samples.modes import Labels
+from bayesrel.samples.pairs import BY_ORDER, aligned
+from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
 from bayesrel.vocabulary import OF_LIVES, OF_STRENGTHS, Vocabulary
 
+type Options = dict[str, Any]
+
+
+def assemble(given: Mapping[str, Any]) -> Options:
+    """Return every attribute of a `StressStrength`: the arguments in standard form, and what is made of them."""
+    options = dict(given)
+    system = _read_options(options)
+    labels = _read_samples(options, system)
+    members = arguments.with_effects(_members(options, system, labels), options)
+    service = _read_service(options, system, members)
+    members = _read_statements(options, members)
+    structure = _structure(options, members, labels, system, service)
+    parameters = _parameters(options, structure)
+    density = Density(structure, parameters)
+    _check_identified(structure, parameters, density)
+    return options | {"structure": structure, "parameters": parameters, "density": density}
+
+
+def _read_options(options: Options) -> System:
+    """Read the arguments that need no data."""
+    for option in OPTIONS:
+        options[option.name] = option.read(options[option.name])
+    options["priors"] = statements(options["priors"])
+    system = System.of(options["system"])
+    if options["system"] is not None:
+        options["system"] = system
+    options["shares"] = read_shares(options["shares"], system)
+    return system
+
+
+def _read_samples(options: Options, system: System) -> Labels | None:
+    """Read the strength, the stress and the default family. Return the labels of any failure modes."""
+    if options["copula"] and options["pairs"] not in (False, BY_ORDER):
+        options["stress"] = aligned(options["strength"], options["stress"])
+    for role in ROLES:
+        options[role] = arguments.read_side(role, options[role], system, options["shares"])
+    if options["life"] is not None:
+        options["stress"] = with_yearly_blocks(options["stress"])
+    labels = None
+    if options["mode"] is not None:
+        options["strength"], labels = read_modes(options)
+    options["family"] = arguments.read_family(options)
+    return labels
+
+
+def _read_service(options: Options, system: System, sides: Sequence[Side]) -> Service:
+    """Read what a part meets: its loads or its life, any proof load, the load factor and its size."""
+    if options["life"] is not None:
+        life = Period.of("life", options["life"])
+        options["loads"] = loads_in(life, options["stress"], options["loads"])
+        if not isinstance(options["life"], str):
+            options["life"] = str(life)
+    service = Service.of(options["loads"], options["proof"], options["load_factor"], options["size"], system)
+    service = service._replace(proof_at=arguments.read_proof_at(options["proof_at"], service.proof, sides))
+    options.update(loads=service.loads, proof=service.proof, load_factor=service.load_factor, size=service.size)
+    service.check(*(options[role] if isinstance(options[role], Distribution) else None for role in ROLES))
+    return service
+
+
+def _joint_parameters(options: Options) -> list[str]:
+    """Name the parameters that belong to no side."""
+    return [TAU] if options["copula"] else []
+
+
+def _read_statements(options: Options, sides: Sequence[Side]) -> list[Side]:
+    """Read what is stated of the parameters. Return the sides with their earlier tests, known and free parameters."""
+    tested, joint = [side for side in sides if side.sample], _joint_parameters(options)
+    options["plausible"] = arguments.read_plausible(options["plausible"], tested)
+    options["shared"] = shared = arguments.read_shared(options["shared"], tested)
+    options["known"] = known = arguments.read_known(options["known"], tested, shared, joint)
+    options["priors"] = priors = read_priors(options["priors"], tested, shared, joint)
+
+    sides = [with_earlier(side, priors) for side in sides]
+    check_periods(sides)
+    check_earlier_tests(sides)
+    samples = [each.data for side in sides if side.sample for each in (side, *side.earlier_sides)]
+    check_units([sample.unit for sample in samples], "The samples")
+    return [arguments.with_parameters(side, known, shared) if side.sample else side for side in sides]
+
+
+def _parameters(options: Options, structure: Structure) -> dict[str, Parameter]:
+    """Return the free parameters with their priors: the sides' own, Kendall's tau, and any hyperparameters."""
+    tested, shared, priors = structure.tested, options["shared"], options["priors"]
+    for side in tested:
+        for each in (side, *side.earlier_sides):
+            check_rows(each.family, each.known, each.rows, each.name)
+    arguments.check_names(tested, shared, _joint_parameters(options))
+
+    parameters = free_parameters(tested, statements_by_parameter(priors, tested, shared))
+    if RELIABILITY in priors and RELIABILITY not in all_names(tested, shared):
+        parameters = with_prior_on_r(parameters, priors[RELIABILITY], structure)
+    if structure.dependence:
+        parameters |= structure.dependence.parameters(priors.get(TAU), tested)
+    parameters = with_hyperparameters(parameters, priors)
+    if options["restrict"]:
+        smaller, larger = read_restriction(options["restrict"], parameters)
+        options["restrict"] = f"{smaller} < {larger}"
+        parameters = with_restriction(parameters, smaller, larger)
+    return parameters
+
+
+def _check_identified(structure: Structure, parameters: Mapping[str, Parameter], density: Density) -> None:
+    """Refuse a model with nothing to fit, with effects that its data cannot show, or with an improper posterior."""
+    if not parameters:
+        raise InputError("Every parameter is known, so there is nothing to fit. Use failure_probability instead.")
+    for side in structure.tested:
+        by_default = [own for own, name in side.free.items() if parameters[name].default]
+        for effect in side.effects:
+            effect.check_model(side.role, structure.system, side.known, by_default)
+    if not all(parameter.prior.proper for parameter in parameters.values()):
+        for sides in density.independent_groups:
+            check_proper(*density.part_for(sides))
+
+
+# The sides and their structure
+
 
 class _Place(NamedTuple):
-    """A side before it has a family: its name, what was `given` for it, and whether it `is_unlike` the others."""
+    """A side before it has a family. It `is_unlike` the others if it is a part or a mode with its own family."""
 
     name: str
     given: Given
@@ -35,7 +177,7 @@ class _Place(NamedTuple):
         return self.name if self.is_unlike else role_of(self.name)
 
     def side(self, families: Mapping[str, Family], words: Vocabulary) -> Side:
-        """Return the side. A tested one's parameters are neither free nor known yet."""
+        """Return the `Side`. If it is tested, its parameters are not yet sorted into known and free."""
         name, given, role = self.name, self.given, role_of(self.name)
         if isinstance(given, Distribution):
             return Side(name, role, given.family, {}, given.parameters, is_unlike=self.is_unlike, words=words)
@@ -43,7 +185,7 @@ class _Place(NamedTuple):
 
 
 def _is_set_apart(name: str, first: str, options: Mapping[str, Any]) -> bool:
-    """Tell whether something is stated of one part alone, other than that it has the `first` one's family."""
+    """Tell whether the options state something for this part alone, so that it cannot share the `first` part's side."""
     for option in ("family", "plausible", "known", "priors"):
         table = options[option] if isinstance(options[option], Mapping) else {}
         stated = {str(key).lower(): entry for key, entry in table.items()}
@@ -54,7 +196,7 @@ def _is_set_apart(name: str, first: str, options: Mapping[str, Any]) -> bool:
 
 
 def _side_names(role: str, options: Mapping[str, Any]) -> list[str]:
-    """Name a role's one side, or that of each stage or part. Those that are given one test have the first one's."""
+    """Name the side of each stage or part of a role. Those that were given the same test take the first one's name."""
     if not isinstance(given := options[role], tuple):
         return [role]
     names = [f"{role}_{i}" for i in range(1, len(given) + 1)]
@@ -87,13 +229,13 @@ def _check_counted_once(sides: Sequence[Side]) -> None:
 
 
 def _vocabulary(places: Sequence[_Place]) -> Vocabulary:
-    """Choose the words by the first sample."""
+    """Choose between the words for strengths and for lives, by the first sample."""
     first = next((place.given for place in places if isinstance(place.given, Sample)), None)
     return OF_LIVES if first and first.holds_lives else OF_STRENGTHS
 
 
-def read_members(options: Mapping[str, Any], system: System, labels: Labels | None) -> list[Side]:
-    """Return the sides with their families: one for each failure mode, if the strength has `labels` for those."""
+def _members(options: Mapping[str, Any], system: System, labels: Labels | None) -> list[Side]:
+    """Return the sides with their families. A strength with `labels` gives one side for each failure mode."""
     strengths, stresses = (_places_of(role, options, system) for role in ROLES)
     words = _vocabulary(strengths + stresses)
     if labels:
@@ -111,10 +253,10 @@ def read_members(options: Mapping[str, Any], system: System, labels: Labels | No
     return [place.side(families, words) for place in places]
 
 
-def read_structure(
-    options: Mapping[str, Any], members: Sequence[Side], labels: Labels | None, system: System, service: Service
+def _structure(
+    options: Options, members: Sequence[Side], labels: Labels | None, system: System, service: Service
 ) -> Structure:
-    """Join sides whose parameters have been sorted into known and free."""
+    """Join the sides into the structure that gives R."""
     by_name = {side.name: side for side in members}
     if labels:
         modes = [side for side in members if side.role == "strength"]
@@ -123,7 +265,9 @@ def read_structure(
     _check_counted_once(strengths)
     _check_counted_once(stresses)
     if dependence := read_dependence(options, strengths + stresses, system, service):
-        return Dependent(strengths, stresses, system, service, dependence)
+        options["copula"] = dependence.copula.name
+        options["pairs"] = options["pairs"] or bool(dependence.pairs)
+        return Structure(strengths, stresses, system, service, dependence=dependence)
     if options["shares"] or strengths[0].is_unlike:
         return Parts(strengths, stresses, system, service, options["shares"] or [1.0] * system.n)
     return Structure(strengths, stresses, system, service)

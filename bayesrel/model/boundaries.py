@@ -1,4 +1,4 @@
-"""Why a likelihood has no maximum, and where the one that it has is not to be taken at face value."""
+"""Diagnosing the MLE: why a likelihood has no maximum, and warnings for a maximum on a boundary."""
 
 from __future__ import annotations
 
@@ -21,22 +21,24 @@ _PART_OF_A_DIRECTION = 0.1  # a coordinate's share of the level directions, from
 
 
 def _unbounded(model: StressStrength, values: Values) -> str:
-    """Say along which ends of a support the likelihood grows without limit, if along any."""
-    names = dict.fromkeys(side.free[own] for side in model.tested for own in unbounded_ends(side, values))
+    """Say along which threshold parameters the likelihood is unbounded. Return an empty string if along none."""
+    names = dict.fromkeys(side.free[own] for side in model.structure.tested for own in unbounded_ends(side, values))
     return f"as {' or '.join(names)} approaches the nearest failure" if names else ""
 
 
 def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
-    """Return the maximum for the model's own samples and the parameters at a boundary, or say why there is none."""
-    if model.beliefs:
-        raise NotApplicableError(f"no data bear on {model.beliefs[0]}, so it has no MLE. Give it a known value")
+    """Return the MLE and the names of any parameters on a boundary, or raise with the reason why there is none."""
+    if model.structure.beliefs:
+        raise NotApplicableError(
+            f"no data bear on {model.structure.beliefs[0]}, so it has no MLE. Give it a known value"
+        )
     best = find(model)
     if not best.peak.converged[0]:
-        if unbounded := _unbounded(model, model.start):
+        if unbounded := _unbounded(model, model.structure.start):
             raise NotApplicableError(f"the likelihood has no maximum: it is unbounded {unbounded}. Use spacings")
         if imprecise := loses_digits(model):
             raise NotApplicableError(f"no maximum was found, as {imprecise}")
-        empty = [side.name for side in model.tested if side.free and not side.rows.failures]
+        empty = [side.name for side in model.structure.tested if side.free and not side.rows.failures]
         why = (
             f"the {empty[0]} sample has no failures"
             if empty
@@ -53,7 +55,7 @@ def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
 
 
 def interior(model: StressStrength) -> Maximum:
-    """Return the maximum, which a method that expands around it needs to be a true peak."""
+    """Return the MLE, or raise if it lies on a boundary, where an expansion such as Lindley's is invalid."""
     best, boundary = existing(model)
     if boundary:
         raise NotApplicableError(f"the likelihood's maximum lies on a boundary, in {' and '.join(boundary)}")
@@ -61,21 +63,22 @@ def interior(model: StressStrength) -> Maximum:
 
 
 def _is_held_at_zero(model: StressStrength, name: str, values: Values) -> bool:
-    """Tell whether an end of the support has stopped at 0, where the family puts its limit and the data do not."""
+    """Tell whether a threshold parameter is on its boundary at 0, and not on the one that the data set."""
     limits = model.parameters[name].limits
     return bool(limits and limits[0] == 0 and values[name] < limits[1] / 2)
 
 
 def _held_by_restriction(model: StressStrength, values: Values) -> list[str]:
-    """Name the restricted parameter if the likelihood is no lower where it meets the other."""
+    """Name the restricted parameter if the maximum lies on the boundary of the order restriction."""
     ordered = {name: values[each.order.arguments["other"]] for name, each in model.parameters.items() if each.order}
-    is_held = ordered and model.log_likelihood({**values, **ordered}) > model.log_likelihood(values) - _AS_HIGH
-    return list(ordered) if is_held else []
+    if ordered and model.log_likelihood({**values, **ordered}) > model.log_likelihood(values) - _AS_HIGH:
+        return list(ordered)
+    return []
 
 
 def _cannot_overlap(model: StressStrength, values: Values) -> bool:
     """Tell whether some stage's strength and stress have no values in common."""
-    for stage in model.stages:
+    for stage in model.structure.stages:
         strength, stress = (law.at_log_hazard(np.array([-np.inf, np.inf])) for law in stage.opposed(values))
         if strength[0] >= stress[1] or stress[0] >= strength[1]:
             return True
@@ -111,7 +114,7 @@ def _of_ends(model: StressStrength, ends: Sequence[str], values: Values) -> Iter
 
 
 def _of_levelling(best: Maximum, level: Sequence[str], is_restricted: bool) -> Iterator[str]:
-    """Warn of a likelihood that is `level` in some parameters, or else is higher elsewhere or nearly level."""
+    """Warn of a likelihood that is flat in the parameters `level`, has only a local maximum, or is nearly flat."""
     if level:
         yield (
             f"The maximum lies on a boundary: the likelihood levels off as {' and '.join(level)} go toward 0 or "
@@ -131,7 +134,7 @@ def _of_levelling(best: Maximum, level: Sequence[str], is_restricted: bool) -> I
 
 
 def _of_batches(model: StressStrength) -> Iterator[str]:
-    if few := [side.name for side in model.batched if len(side.batches) < _MANY_BATCHES]:
+    if few := [side.name for side in model.structure.batched if len(side.batches) < _MANY_BATCHES]:
         yield (
             f"With so few {' and '.join(few)} batches, maximum likelihood understates how far they differ, and the "
             "interval is too narrow. Use NUTS."
@@ -152,7 +155,7 @@ def _of_underflow(best: Maximum) -> Iterator[str]:
 
 
 def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
-    """Say where a maximum is not to be taken at face value."""
+    """Return the warnings for an MLE, given the parameters that lie on a `boundary`."""
     model, values = best.model, best.first
     restricted = _held_by_restriction(model, values)
     others = [name for name in boundary if name not in restricted]

@@ -1,4 +1,4 @@
-"""A model's conditions in service: finding one by its name, and changing them."""
+"""The covariates of a model: finding one by name, and setting its value in service."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from bayesrel.effects.covariates import Condition
 from bayesrel.effects.formulas import column_under
 from bayesrel.errors import InputError, NotApplicableError, unknown
 from bayesrel.model import StressStrength
+from bayesrel.model.variants import in_other_service
 
 
 def covariate_named(model: StressStrength, name: str | None) -> Condition:
@@ -29,4 +30,4 @@ def moved_to(model: StressStrength, conditions: Mapping[str, Any]) -> StressStre
     if not isinstance(conditions, Mapping):
         raise InputError(f"Give a table of columns and values, as in {{'temperature': 80}}, not {conditions!r}.")
     changes = {covariate_named(model, name).column: value for name, value in conditions.items()}
-    return model.in_service(at=model.conditions | changes)
+    return in_other_service(model, at=model.structure.conditions_in_service | changes)

@@ -1,4 +1,8 @@
-"""Two samples whose survival functions, or CDFs, are powers of one known baseline: the papers' closed forms."""
+"""The conjugate case, in which the papers' closed forms hold.
+
+Both survival functions, or both CDFs, are powers of one known baseline. Each power, its *multiplier*, then has a Gamma
+posterior that depends on the data only through the number of failures and the exposure.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ from scipy import special
 from bayesrel.errors import NotApplicableError, probability, whole
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.beta_odds import BetaOdds
 from bayesrel.reliability.chances import Chances
@@ -21,7 +26,7 @@ from bayesrel.samples.plan import Plan
 
 
 class ConjugatePair(NamedTuple):
-    """A model that has closed forms, with the sufficient statistics of its samples or of replicates."""
+    """A conjugate model, reduced to the sufficient statistics of its samples or of many replicates of them."""
 
     strength: Side
     stress: Side
@@ -30,19 +35,22 @@ class ConjugatePair(NamedTuple):
     kinds: Array = None
 
     def replicated(self, first: Totals, second: Totals) -> ConjugatePair:
-        """Return the pair with statistics replicated under one plan, numbering their few counts of failures."""
+        """Return the pair with the statistics of many replicates.
+
+        `kinds` numbers the distinct pairs of failure counts, so that work which depends only on those is done once.
+        """
         d1, d2 = ((t.failures - t.failures.min()).astype(int) for t in (first, second))
         code = d1 * (d2.max() + 1) + d2
         kinds = (np.cumsum(np.bincount(code) > 0) - 1)[code] if code.max() < 2**16 else None
         return self._replace(totals=(first, second), kinds=kinds)
 
     def ordered[T](self, first: T, second: T) -> tuple[T, T]:
-        """Order something of the strength and of the stress so that a component's R is m2 / (m1 + m2)."""
+        """Order a strength's entry and a stress's so that R is m2 / (m1 + m2) in their multipliers."""
         return (first, second) if self.power_of == "survival" else (second, first)
 
     @property
     def power_of(self) -> str:
-        """The tail whose powers the two sides are."""
+        """``survival`` or ``cdf``: the function of the baseline that is raised to a power."""
         assert self.strength.family.power
         return self.strength.family.power.of
 
@@ -51,7 +59,7 @@ class ConjugatePair(NamedTuple):
         return component if self.system == System() else SystemOdds(component, self.power_of, self.system)
 
     def chances(self, log_odds: Array) -> Chances:
-        """Return the model's chances where one component has these log odds."""
+        """Return the system's R and failure probability, given the log odds of one component's R."""
         return power_system_chances(self.power_of, log_odds, self.system)
 
     def component_law(self, priors: list[tuple[Array, Array]]) -> BetaOdds:
@@ -103,11 +111,11 @@ class ConjugatePair(NamedTuple):
 
 def pair_of(model: StressStrength) -> ConjugatePair:
     """Reduce a model to its sufficient statistics, or say why it has no closed form."""
-    model.require_one_population("its formula is for one population a side")
+    model.density.require_one_population("its formula is for one population a side")
     model.structure.require_one_stage()
     if model.restrict:
         raise NotApplicableError("its formula is for parameters that are not restricted")
-    x, y = model.sides
+    x, y = model.structure.sides
     power = x.family.power
     if not (x.sample and y.sample):
         raise NotApplicableError("it needs a sample on each side, and one side is known")
@@ -147,6 +155,7 @@ def conjugate_posterior(model: StressStrength) -> ConjugatePosterior:
         ``A1, B1, A2, B2``, where A is the prior's shape plus the failures and B its rate plus the exposure. They are
         the same for a system as for its component.
     """
+    model = snapshot(model)
     try:
         pair = pair_of(model)
         priors = pair.priors(model)

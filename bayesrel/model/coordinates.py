@@ -1,4 +1,4 @@
-"""Unconstrained coordinates for a model's parameters, and its posterior density in them."""
+"""The transformation of a model's parameters to unconstrained coordinates, and the posterior density in those."""
 
 from __future__ import annotations
 
@@ -28,20 +28,20 @@ _REACH = 5  # standard deviations from a peak
 
 
 def _has_fixed_range(side: Side) -> bool:
-    """Tell whether there are two values, whatever the parameters, that the side's support must hold."""
+    """Tell whether the data prove that the support holds some interval, whatever the parameters are."""
     reached, failed_by = side.rows.separation()
     return not side.effects and bool(failed_by < reached)
 
 
 def _anchor(side: Side, reparameterisation: Reparameterisation, constants: Values) -> Array:
-    """Return the `x0` of a reparameterisation."""
+    """Return the value amid the data, `x0`, at which a reparameterisation takes the cumulative hazard."""
     if reparameterisation.encloses:
         return constants[f"{side.name}:failed_by"], constants[f"{side.name}:reached"]
     return constants[f"{side.name}:x0"]
 
 
 class Coordinates:
-    """A map between free parameters and the whole of a real space, one coordinate for each.
+    """A bijection between the free parameters and a real vector, with the log posterior density of that vector.
 
     Parameters
     ----------
@@ -102,7 +102,7 @@ class Coordinates:
                 return
 
     def _first_constants(self) -> dict[str, Array]:
-        """Return the numbers that each parameter's own map and the reparameterisations read."""
+        """Return the numbers that each parameter's own transform and the reparameterisations read."""
         constants: dict[str, Array] = {}
         for name, (low, high) in self.limits.items():
             start = self.parameters[name].start
@@ -125,10 +125,11 @@ class Coordinates:
         return constants
 
     def _open_one_sided(self) -> None:
-        """Stretch a location's coordinate exponentially on the side where only the prior lies, lest it be a funnel.
+        """Reparameterise the location when all units are censored on one side, to avoid a funnel in the posterior.
 
-        If every unit is censored in one direction, the data cut it off sharply on the other side. The coordinate is
-        linear at that `edge`, and turns exponential over a `length` whose sign says which side is cut off.
+        The data then cut the location off sharply on one side, and only the prior bounds it on the other. The
+        coordinate is linear near that `edge`, and turns exponential over a `length` whose sign says which side is cut
+        off.
         """
         one_sided = {
             side.free[reparameterisation.parameters[0]]: side
@@ -144,7 +145,7 @@ class Coordinates:
         self._one_sided = list(one_sided)
 
     def _stretch(self, side: Side, usable: set[str]) -> None:
-        """Measure those of a side's location and slopes that are `usable` in their standard errors."""
+        """Standardise a side's location and slopes, where they are `usable`, by their standard errors."""
         assert side.design
         standardised = side.location in self._replaced or len(side.family.parameters) == 1
         candidates = [side.location if standardised else None, *map(side.free.get, side.design.slopes)]
@@ -155,7 +156,7 @@ class Coordinates:
             self.constants |= self._stretches[-1].constants
 
     def with_short_tails(self, draws: Values) -> Coordinates | None:
-        """Return the map with each coordinate drawn in where draws show a long tail on one side, if any does.
+        """Return coordinates that shorten each long one-sided tail in some draws, or None if they show none.
 
         A family that tends to a simpler one leaves such a tail, which a sampler crosses slowly.
         """
@@ -170,7 +171,7 @@ class Coordinates:
         return shorter if shorter._one_sided != self._one_sided else None
 
     def for_replicates(self, rows: Sequence[Rows]) -> Coordinates:
-        """Return the map with each end of a support held to each replicate's own rows."""
+        """Return coordinates in which each threshold parameter is bounded by each replicate's own data."""
         ends = {name: limits_of(name, self.sides, rows) for name, p in self.parameters.items() if p.limits}
         moved = copy.copy(self)
         moved.constants = dict(self.constants)
@@ -179,7 +180,7 @@ class Coordinates:
         return moved
 
     def take(self, index: Array) -> Coordinates:
-        """Select replicates, if the map differs among them."""
+        """Select replicates, if the transform differs among them."""
         if not any(p.limits for p in self.parameters.values()):
             return self
         chosen = copy.copy(self)
@@ -188,7 +189,7 @@ class Coordinates:
 
     @property
     def signature(self) -> tuple[object, ...]:
-        """All that decides the form of the map, its constants aside."""
+        """The form of the transform, without its constants. It is part of the key of the compiled density."""
         limited = tuple(tuple(np.isfinite(limits)) for limits in self.limits.values())
         replaced = tuple((side.name, each.parameters) for side, each in self.reparameterisations)
         fences = tuple((name, fence.signature) for name, fence in self._fences.items())
@@ -201,6 +202,7 @@ class Coordinates:
         )
 
     def _others(self, side: Side, values: Values, constants: Values, without: Sequence[str] = ()) -> dict[str, Array]:
+        """Return a side's known parameters, and those of its free ones that no reparameterisation replaces."""
         known = {name: constants[f"{side.name}:known:{name}"] for name in side.known}
         skipped = self._replaced.union(without)
         return known | {own: values[name] for own, name in side.free.items() if name not in skipped}
@@ -217,7 +219,10 @@ class Coordinates:
     def _each_by_itself(
         self, names: Iterable[str], u: Values, constants: Values
     ) -> tuple[dict[str, Array], list[Array]]:
-        """Map some coordinates, those that read others last, and return the terms of the log Jacobian too."""
+        """Transform some coordinates one at a time, and return their values and their log Jacobians.
+
+        A parameter whose limits or prior depend on others comes after those.
+        """
         values: dict[str, Array] = {}
         terms = []
         for name in sorted(names, key=lambda name: (name in self._fences, name in self._shrunk)):
@@ -242,7 +247,7 @@ class Coordinates:
         return constants[f"{name}:origin"] + unit * u, np.log(unit)
 
     def leave(self, point: Sequence[Array], constants: Values | None = None) -> tuple[dict[str, Array], Array]:
-        """Return the parameters at a point, and the log Jacobian. Coordinates broadcast, or are symbolic."""
+        """Transform a point back to the parameters, and return the log Jacobian too. It may be arrays or PyTensor's."""
         c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
         log_jacobian = 0.0
         for name in self._one_sided:
@@ -269,7 +274,7 @@ class Coordinates:
 
     @np.errstate(all="ignore")
     def enter(self, values: Values) -> np.ndarray:
-        """Return the point, on the last axis, at which the parameters have these values."""
+        """Transform values of the parameters to a point, whose coordinates run along the last axis."""
         u, c = {}, self.constants
         for name in self.names:
             low, high, (has_low, has_high) = self._ends(name, values, c)
@@ -319,7 +324,7 @@ class Coordinates:
 
     @property
     def is_approximate(self) -> bool:
-        """Whether some factor stands in for another."""
+        """Whether some likelihood reads a reduced set of rows in place of the sample's own."""
         return any(factor.is_approximate for factor in self.factors)
 
     @np.errstate(all="ignore")
@@ -341,7 +346,7 @@ class Coordinates:
         self.factors = [exact if quick.is_approximate else quick for exact, quick in pairs]
 
     def make_exact_if_off(self, peak: Peak) -> bool:
-        """Do that if an approximation is off around a peak, and tell whether the peak must be sought again."""
+        """Put back the exact factors if the approximate ones are off near a peak. Tell whether that was done."""
         if not self.is_approximate:
             return False
         moves = _REACH * peak.cholesky()[0].T
@@ -351,7 +356,7 @@ class Coordinates:
         return True
 
     def _within_fences(self, start: Values) -> Values:
-        """Move a start that lies beyond its fence to a little within it."""
+        """Move a start that breaks a constraint to just inside it."""
         moved = dict(start)
         for name in self._fences:
             low, high, _ = self._ends(name, start, self.constants)
@@ -362,7 +367,11 @@ class Coordinates:
         return moved
 
     def _start_point(self, start: Values) -> np.ndarray:
-        """Enter the guesses. A location that was guessed under its side's shape may be absurd under a shared one."""
+        """Transform starting values to a point.
+
+        Where a shape is shared, each side's location is transformed under that side's own guess of the shape, as it
+        could be absurd under the pooled one.
+        """
         start = self._within_fences(start)
         point = self.enter(start)
         for side, reparameterisation in self.reparameterisations:
@@ -375,7 +384,7 @@ class Coordinates:
 
     @np.errstate(all="ignore")
     def starts(self, priors: bool) -> np.ndarray:
-        """Return points to search from: where the data suggest and, with `priors`, where those do."""
+        """Return starting points for a search: one from the data and, with `priors`, one from any stated priors."""
         start = {name: p.start_value for name, p in self.parameters.items()}
         if not priors:
             return self._start_point(start)[None]
@@ -387,7 +396,7 @@ class Coordinates:
 
     @staticmethod
     def _believed(parameter: Parameter) -> float:
-        """Return the middle of what a prior allows, or NaN if it has none."""
+        """Return a prior's median, or the middle of a threshold's range. Return NaN if there is neither."""
         if parameter.limits and np.isfinite(parameter.support).all():
             return float(np.mean(parameter.support))
         return parameter.own_prior.ppf(0.5) if parameter.own_prior else np.nan

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +12,12 @@ from bayesrel.families.base import Values
 from bayesrel.families.guess import Start
 from bayesrel.families.specified import FIXED
 from bayesrel.model.parameters import Parameter
+from bayesrel.model.priors.reading import Statement, with_hyperpriors
 from bayesrel.model.sides import Side
-from bayesrel.model.structure import Stage, Structure
 from bayesrel.numerics import Array
 from bayesrel.priors.defaults import for_tau
 from bayesrel.priors.prior import Prior
-from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.copulas import COPULAS, Copula
-from bayesrel.reliability.interference import stage_chances
 from bayesrel.reliability.service import Service
 from bayesrel.reliability.systems import System
 from bayesrel.samples.given import GivenRows
@@ -32,7 +28,7 @@ _MARGIN = 0.1  # of its range, by which tau starts within that
 
 
 class Dependence(NamedTuple):
-    """A `copula`, with the `known` value of Kendall's tau if it has one, and any `pairs` of rows."""
+    """A `copula`, the `known` value of Kendall's tau if there is one, and the `pairs` of rows if it is fitted."""
 
     copula: Copula
     known: float | None
@@ -76,11 +72,13 @@ class Dependence(NamedTuple):
             words.append(f"with the Kendall's tau of {self.known:g} that you stated")
         if self.pairs:
             words.append(f"on {self.pairs[0].weight.sum():,.0f} pairs matched by {self.matched_by}")
-        return " ".join(words) + " with the tau that you believe" * self.is_believed
+        if self.is_believed:
+            words.append("with the tau that you believe")
+        return " ".join(words)
 
 
 def _rough_tau(first: GivenRows, second: GivenRows) -> float:
-    """Return the tau of a normal distribution with the values' correlation."""
+    """Estimate Kendall's tau from Pearson's correlation, as if the pairs were bivariate normal."""
     with np.errstate(all="ignore"):
         correlation = np.corrcoef(first.value, second.value)[0, 1] if first.value.size > 1 else 0.0
     return float(2 / np.pi * np.arcsin(np.nan_to_num(correlation)))
@@ -92,7 +90,7 @@ def _out_of_range(copula: Copula, fault: str) -> InputError:
 
 
 def _check_service(sides: Sequence[Side], system: System, service: Service, shares: Sequence[float]) -> None:
-    """Refuse all that leaves it unclear which strength goes with which stress."""
+    """Refuse a system or a service in which a strength does not meet exactly one random load."""
     has = {
         "a system": system != System() or shares,
         "many loads": service.loads != 1,
@@ -139,33 +137,6 @@ def read_dependence(
     return Dependence(copula, known, *paired(sides[0].data, sides[1].data, by))
 
 
-@dataclass(frozen=True)
-class _DependentStage(Stage):
-    dependence: Dependence
-
-    def chances(self, values: Values, tolerance: float) -> Chances:
-        copula, tau = self.dependence.copula, self.dependence.tau(values)
-        return stage_chances(*self.opposed(values), self.system, tolerance, copula, tau)
-
-
-@dataclass(frozen=True)
-class Dependent(Structure):
-    """One part whose strength depends on the one load that it meets."""
-
-    dependence: Dependence
-    features = ("a copula",)
-
-    @cached_property
-    def stages(self) -> list[Stage]:
-        """The one stage."""
-        (strength,), (stress,) = self.strengths, self.stresses
-        return [_DependentStage(strength, stress, self.system, self.service, strength.name, self.dependence)]
-
-    @property
-    def independence(self) -> str:
-        """Say how they depend on each other instead."""
-        return f"load and strength are joined by {self.dependence}"
-
-    def describe(self) -> list[tuple[str, str]]:
-        """Add the copula."""
-        return [("dependence", str(self.dependence)), *super().describe()]
+def copula_priors(priors: Mapping[str, Statement]) -> dict[str, Statement]:
+    """Pick out any stated prior on Kendall's tau, with its hyperpriors. It holds whatever the families are."""
+    return with_hyperpriors({TAU: priors[TAU]} if TAU in priors else {}, priors)

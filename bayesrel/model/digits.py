@@ -1,4 +1,7 @@
-"""Whether a defined family's formula keeps its digits where the data and R need them."""
+"""Detecting loss of precision in a defined family's formula, at the data or in the tail that decides R.
+
+The formula is evaluated as it is, and again with rounding errors added. The two must agree.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +23,7 @@ def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _at_rows(side: Side, values: Values) -> str:
+    """Say at which row of the sample the formula loses precision, or return an empty string."""
     blurred, p = side.family.blurred(), side.parameters(values)
     if blurred is None or side.effects:
         return ""
@@ -31,11 +35,11 @@ def _at_rows(side: Side, values: Values) -> str:
 
 
 def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
-    """Compare the tail that sets the failure probability, at the point where the two sides' tails meet."""
+    """Say if the formula loses precision where the two sides' tails overlap, or return an empty string."""
     blurred = side.family.blurred()
     if blurred is None:
         return ""
-    stage = next(stage for stage in model.stages if side in stage.sides)
+    stage = next(stage for stage in model.structure.stages if side in stage.sides)
     facing = (stage.stress if side is stage.strength else stage.strength).distribution(values)
     sharp = side.unmoved(values)
     rough = Distribution(blurred, sharp.parameters)
@@ -53,8 +57,8 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
 
 @np.errstate(all="ignore")
 def loses_digits(model: StressStrength, values: Values | None = None) -> str:
-    """Say where a formula's rounding errors matter, at some parameters or else at the start. Empty if nowhere."""
-    values = model.start if values is None else values
-    at_rows = (_at_rows(side, values) for side in model.tested)
-    at_failure = (_at_failure(model, side, values) for side in model.sides)
+    """Say where a formula loses precision, at some parameters or else at the start. Empty if it does nowhere."""
+    values = model.structure.start if values is None else values
+    at_rows = (_at_rows(side, values) for side in model.structure.tested)
+    at_failure = (_at_failure(model, side, values) for side in model.structure.sides)
     return next(filter(None, at_rows), "") or next(filter(None, at_failure), "")

@@ -22,7 +22,7 @@ class EarlierTest(NamedTuple):
 
     @property
     def digest(self) -> str:
-        """What tells its rows from any others."""
+        """A hash of its rows."""
         value, status, count, upper = self.sample.rows.columns()
         numbers = np.array([value, count, upper, *self.sample.rows.windows()], "<f8")
         return hashlib.sha256(numbers.tobytes() + " ".join(status).encode()).hexdigest()[:16]
@@ -32,7 +32,7 @@ class EarlierTest(NamedTuple):
 
 
 def counts_more_than_once(own: Sample, tests: Sequence[EarlierTest]) -> bool:
-    """Tell whether the weights of any one test add up to more than 1, with that of a side's `own` among them.
+    """Tell whether some data would have a total weight above 1, among a side's `own` sample and its earlier tests.
 
     A test also counts where another holds all of its values, as a running list of results does.
     """
@@ -60,7 +60,7 @@ class Earlier:
         return self if self.by_side is None else Earlier(self.by_side[name])
 
     def text(self) -> str:
-        """Write what tells it from any other."""
+        """Write the tests' hashes and weights, which identify this prior."""
         return f"earlier({', '.join(f'{test.digest}: {test.weight!r}' for test in self.tests)})"
 
     def __repr__(self) -> str:
@@ -69,10 +69,10 @@ class Earlier:
 
 
 def _tests_of(model: Any, weight: float) -> dict[str, tuple[EarlierTest, ...]]:
-    if model.features:
+    if model.density.features:
         raise InputError(
-            f"An earlier fit with {model.features[0]} cannot serve as a prior. Put both tests in one table, with a "
-            "column that tells them apart."
+            f"An earlier fit with {model.density.features[0]} cannot serve as a prior. Put both tests in one table, "
+            "with a column that tells them apart."
         )
     if model.known or model.shared or model.restrict or any(not p.default for p in model.parameters.values()):
         warnings.warn(
@@ -80,7 +80,7 @@ def _tests_of(model: Any, weight: float) -> dict[str, tuple[EarlierTest, ...]]:
             "you state them again in the new model.",
             stacklevel=3,
         )
-    tests = {side.name: (*side.earlier, EarlierTest(side.data, 1.0)) for side in model.tested}
+    tests = {side.name: (*side.earlier, EarlierTest(side.data, 1.0)) for side in model.structure.tested}
     return {name: tuple(EarlierTest(t.sample, weight * t.weight) for t in each) for name, each in tests.items()}
 
 
@@ -104,7 +104,7 @@ def earlier(source: Any, weight: float = 1.0) -> Earlier:
     """
     if not 0 <= (weight := number("The weight", weight)) <= 1:
         raise InputError(f"The weight of an earlier test must lie from 0 to 1, not {weight:g}. Write 50% as 0.5.")
-    if hasattr(model := getattr(source, "model", source), "tested"):
+    if hasattr(model := getattr(source, "model", source), "structure"):
         return Earlier(by_side=_tests_of(model, weight))
     if not isinstance(sample := as_sample(source), Sample):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Sides whose support has ends: the rows that it allows, and parameters that are those ends."""
+"""Threshold parameters: those that are an end of a family's support, such as a three-parameter Weibull's."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def check_rows(family: Family, known: Values, rows: Rows, label: str) -> None:
 
 
 def limits_of(name: str, sides: Sequence[Side], rows: Sequence[Rows] | None = None) -> tuple[Array, Array] | None:
-    """Return the range that the sides' rows, or replicates of them, leave to a parameter that is an end."""
+    """Return the range that the data allow a threshold parameter, or None if `name` is not one."""
     found = [
         limits
         for side, part in zip(sides, rows or [side.rows for side in sides], strict=True)
@@ -45,7 +45,7 @@ def limits_of(name: str, sides: Sequence[Side], rows: Sequence[Rows] | None = No
 
 
 def free_ends(side: Side) -> list[str]:
-    """Name the family's free parameters that are ends of its support, and are held back by an exact failure."""
+    """Name a side's free threshold parameters that an exact failure bounds."""
     if "failed" not in side.rows.groups or not side.family.is_bounded:
         return []
     failures = side.rows.groups["failed"].value
@@ -55,7 +55,7 @@ def free_ends(side: Side) -> list[str]:
 
 @np.errstate(all="ignore")
 def is_infinite_at(side: Side, own: str, p: Values) -> Array:
-    """Tell whether the density grows without limit toward one end, at values of the family's parameters."""
+    """Tell whether the density is unbounded at the threshold `own`, at values of the family's parameters."""
     inward = side.family.quantile(np.float64(0), p) - p[own]
     # The probes must be close to the end in its own size too, however far a heavy tail puts the middle.
     inward = np.where(p[own] == 0, inward, np.clip(inward, -np.abs(p[own]), np.abs(p[own])))
@@ -65,7 +65,7 @@ def is_infinite_at(side: Side, own: str, p: Values) -> Array:
 
 
 def unbounded_ends(side: Side, values: Values) -> list[str]:
-    """Name the ends toward which the likelihood has no limit, for some values of the other free parameters."""
+    """Name the thresholds in which the likelihood is unbounded, for some values of the other free parameters."""
     ends, p = free_ends(side), side.parameters(values)
     others = [own for own in side.free if own not in side.family.ends]
     if not ends:

@@ -1,4 +1,4 @@
-"""What one load is, and how many of them a service life holds."""
+"""A service life: the period that one measured load stands for, and the number of loads in the life."""
 
 from __future__ import annotations
 
@@ -9,13 +9,10 @@ from typing import Any
 
 from bayesrel.cells.times import years_in
 from bayesrel.errors import InputError, number
-from bayesrel.families.specified import FIXED
 from bayesrel.model.sides import Side
-from bayesrel.model.structure import Structure
 from bayesrel.samples.maxima import Blocks
 from bayesrel.samples.period import Period
 from bayesrel.samples.sample import Sample
-from bayesrel.vocabulary import OF_STRENGTHS
 
 
 def with_yearly_blocks(stress: Any) -> Any:
@@ -31,7 +28,7 @@ def with_yearly_blocks(stress: Any) -> Any:
 
 
 def loads_in(life: Period, stress: Any, stated: Any) -> float:
-    """Return the number of the stress's blocks in a life. Any number of loads that is `stated` too must be that."""
+    """Return how many of the stress's periods a life holds. A `stated` number of loads must agree with that."""
     if not (blocks := getattr(stress, "blocks", None)):
         raise InputError(
             "life needs to know how long one load stands for. Give the stress as block maxima, with "
@@ -50,33 +47,3 @@ def check_periods(sides: Sequence[Side]) -> None:
         periods = [each.data.blocks.period for each in (side, *side.earlier_sides) if each.data.blocks]
         if other := next((each for each in periods if each.seconds != periods[0].seconds), None):
             raise InputError(f"The {side.name} has maxima over {periods[0]} and over {other}. Use one period for all.")
-
-
-def _counted(stress: Side, loads: float, life: str | None) -> str:
-    """Count measured loads, and say what one of them is."""
-    sample = stress.data
-    words = "one load, like" if loads == 1 else f"{loads:,.10g} loads, each like"
-    words += f" one of the {sample.n:,} measured"
-    if not sample.blocks:
-        return words
-    period = sample.blocks.period
-    length = Period.of("life", life) if life else Period(loads * period.number, period.unit)
-    return f"{words} (the largest in {period}), which is a life of {length}"
-
-
-def counts_measured_loads(structure: Structure) -> bool:
-    """Tell whether the answer rests on what one of the measured loads stands for."""
-    sample = structure.stresses[0].sample
-    return bool(sample and structure.system.stages == 1 and (structure.service.loads != 1 or sample.blocks))
-
-
-def service_text(structure: Structure, life: str | None) -> str:
-    """Say what a part meets."""
-    service, stress = structure.service, structure.stresses[0]
-    if structure.system.stages > 1 or stress.family is FIXED:
-        return structure.describing(service.counted)
-    is_counted = counts_measured_loads(structure)
-    loads = _counted(stress, service.loads, life) if is_counted else service.counted
-    if service.loads == 1 and not life and structure.words is OF_STRENGTHS:
-        loads += f" (for more, give {'life' if is_counted else 'loads'})"
-    return structure.describing(loads)

@@ -1,4 +1,4 @@
-"""A strength fitted to its lowest values alone, where those lie further apart than the rest would have them.
+"""Fitting a strength to its lowest values alone, when those are more spread out than the rest would predict.
 
 A weak group, or a failure mode that no column labels, shows as wide gaps at the low end of a Weibull plot. Each gap
 over its expected size is about exponential. The test is of their weighted share, with weights that die away from the
@@ -20,7 +20,7 @@ from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Family, Values
 from bayesrel.families.transformed.shifted import position
-from bayesrel.model.alternatives import alone_under
+from bayesrel.model.alternatives import alone_under, plausible_for
 from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
@@ -36,7 +36,7 @@ _REACH = 0.5  # times the root of the failures: how many gaps weigh much, and ho
 
 
 def _p_value(steps: Steps, family: Family) -> float:
-    """Return the chance that the lowest gaps take so large a share of all the gaps."""
+    """Return the p-value for the weighted share of the lowest spacings among all the normalised spacings."""
     hazard = np.cumsum(special.digamma(steps.at_risk + 1) - special.digamma(steps.at_risk + 1 - steps.failed))
     expected = 1 / ((steps.at_risk[1:] + 0.5) * hazard[:-1])  # the next gap in the log cumulative hazard
     sizes = np.diff(position(family, steps.value)) / expected
@@ -52,7 +52,7 @@ def _p_value(steps: Steps, family: Family) -> float:
 
 
 def _end_of_loose_tail(rows: Rows, family: Family) -> float | None:
-    """Return the highest of the lowest few failures, if the gaps at that end are too wide for the rest."""
+    """Return the value above which to censor, if the lowest spacings are significantly wide, and otherwise None."""
     if rows.failures < _FEWEST_FAILURES:
         return None
     steps = kaplan_meier(rows)
@@ -64,7 +64,7 @@ def _end_of_loose_tail(rows: Rows, family: Family) -> float | None:
 
 
 def _on_each_row(side: Side, values: Values, residual: float) -> np.ndarray:
-    """Return the value that has some residual, in each row's own batch and conditions."""
+    """Convert a residual back to a value on each row, given that row's batch and covariates."""
     if not side.effects:
         return np.full(side.given.value.size, residual)
     p, every_row = side.parameters(values), np.arange(side.given.value.size)
@@ -74,11 +74,11 @@ def _on_each_row(side: Side, values: Values, residual: float) -> np.ndarray:
 
 
 def _lowest_alone(model: StressStrength, side: Side, family: Family) -> tuple[Sample, dict[str, float]] | None:
-    """Return a sample that is censored above its loose tail, and the values at which its effects are held."""
+    """Return the sample censored above its lowest values, and estimates at which to fix its effects; or None."""
     fitted, values, held = side, {}, {}
     if side.effects:  # which a few failures could not determine
         alone = alone_under(model, side, family)
-        fitted, values = alone.tested[0], alone.posterior_mode()
+        fitted, values = alone.structure.tested[0], alone.density.mode()
         of_effects = {own: name for own, name in fitted.free.items() if own not in family.parameters}
         held = {f"{side.name}_{own}": values[name] for own, name in of_effects.items() if name not in alone.priors}
     given, left_over = fitted.given, residuals(fitted, values)
@@ -93,7 +93,7 @@ def _lowest_alone(model: StressStrength, side: Side, family: Family) -> tuple[Sa
 
 @dataclass(frozen=True, eq=False)
 class LowerTail:
-    """A `family` for a slot, with censored `samples` in place of its sides' own and with their effects `held`."""
+    """An alternative fit for the robust bound: a `family`, censored `samples`, and effects `held` at estimates."""
 
     family: Family
     samples: Mapping[Side, Sample]
@@ -101,9 +101,9 @@ class LowerTail:
 
     @classmethod
     def of(cls, model: StressStrength, slot: str) -> LowerTail | None:
-        """Test a strength's samples of exact failures, unless the user has named its plausible families."""
-        sides = [side for side in model.strengths if side.sample and side.slot == slot and not side.modes]
-        if not sides or model.plausible_for(slot):
+        """Return the alternative if a strength's lowest spacings are too wide, and `plausible` names no families."""
+        sides = [side for side in model.structure.strengths if side.sample and side.slot == slot and not side.modes]
+        if not sides or plausible_for(model, slot):
             return None
         family = BUILT_IN["gumbel_min" if any(side.data.not_positive for side in sides) else "weibull"]
         samples: dict[Side, Sample] = {}

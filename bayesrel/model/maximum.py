@@ -1,4 +1,4 @@
-"""The maximum of the likelihood, for one test or for many replicates at once."""
+"""Maximum likelihood, for one data set or for many replicates at once."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Maximum:
     @cached_property
     def chances(self) -> Chances:
         """R and the failure probability."""
-        return self.model.chances(self.values)
+        return self.model.structure.chances(self.values)
 
     @property
     def first_chances(self) -> Chances:
@@ -66,7 +66,9 @@ class Maximum:
     def gradient(self) -> np.ndarray:
         """The slope of R's log odds along each column of `peak.root`, whose length is their standard error."""
         moves = _STEP * np.moveaxis(self.peak.root, -1, 0)
-        up, down = self.model.chances(self.space.values(self.peak.point + np.array([moves, -moves]))).log_odds()
+        up, down = self.model.structure.chances(
+            self.space.values(self.peak.point + np.array([moves, -moves]))
+        ).log_odds()
         return (up - down).T / (2 * _STEP)
 
     def standard_errors(self) -> dict[str, float]:
@@ -77,17 +79,17 @@ class Maximum:
 
     @property
     def nearly_level(self) -> np.ndarray:
-        """Whether some direction is so loosely held that the curvature, and so the standard error, is unreliable."""
+        """Whether the likelihood is so flat in some direction that the standard error is unreliable."""
         return self.peak.curvature.min(axis=-1) < _LEVEL
 
     @property
     def unsettled(self) -> np.ndarray:
-        """Whether R still moves along a direction in which the likelihood has levelled off, and so has no estimate."""
+        """Whether R varies along a direction in which the likelihood is flat, so that R has no MLE."""
         moving = np.zeros(self.peak.value.size, bool)
         level = self.peak.flat.any(axis=-1)
         if level.any():
             further = self.peak.point[level] + np.moveaxis(self.peak.axes * self.peak.flat[:, None], -1, 0)[:, level]
-            there = self.model.chances(self.space.take(level).values(further))
+            there = self.model.structure.chances(self.space.take(level).values(further))
             change = there.log_odds() - self.chances.log_odds()[level]
             moving[level] = (np.abs(change) > _STILL).any(axis=0)
         return moving
@@ -99,7 +101,7 @@ class Maximum:
 
 
 class _PairMaximum(Maximum):
-    """The maximum for two powers of one baseline, where R's log odds are the difference of the log multipliers."""
+    """The maximum in the conjugate case, where R's log odds are the difference of the log multipliers."""
 
     @cached_property
     @np.errstate(divide="ignore")
@@ -122,7 +124,7 @@ def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[
 @np.errstate(all="ignore")
 def from_totals(model: StressStrength, totals: Sequence[Totals]) -> Maximum:
     """Maximise in closed form, given sufficient statistics for each free parameter in turn."""
-    space = model.coordinates(reparameterised=False, bounded=False)
+    space = model.density.coordinates(reparameterised=False, bounded=False)
     # Without reparameterisations, each coordinate is the logarithm of its parameter.
     point = np.vstack([each.log_maximiser() for each in totals]).T
     information = np.vstack([each.failures * each.exponent**2 for each in totals]).T
@@ -140,10 +142,10 @@ def from_totals(model: StressStrength, totals: Sequence[Totals]) -> Maximum:
 @np.errstate(all="ignore")
 def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
     """Maximise the likelihood of the model's samples, or of replicates given as rows for each tested side."""
-    rows = replicates or [side.rows for side in model.tested]
-    fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
+    rows = replicates or [side.rows for side in model.structure.tested]
+    fitted = [(side, part) for side, part in zip(model.structure.tested, rows, strict=True) if side.free]
     totals = list(filter(None, (side.totals_of(part) for side, part in fitted)))
-    if len(totals) == len(fitted) == len(model.parameters) and not (model.restrict or model.features):
+    if len(totals) == len(fitted) == len(model.parameters) and not (model.restrict or model.density.features):
         return from_totals(model, totals)
     return search(model, replicates, start)
 
@@ -151,9 +153,9 @@ def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start:
 @np.errstate(all="ignore")
 def search(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
     """Maximise by Newton's method, from the parameters `start` or else from the probability plot."""
-    space = model.coordinates(bounded=False)
-    rows = replicates or [side.rows for side in model.tested]
-    fitted = [(side, part) for side, part in zip(model.tested, rows, strict=True) if side.free]
+    space = model.density.coordinates(bounded=False)
+    rows = replicates or [side.rows for side in model.structure.tested]
+    fitted = [(side, part) for side, part in zip(model.structure.tested, rows, strict=True) if side.free]
     guessed = space.starts(priors=False)
     space = space.for_replicates(replicates) if replicates else space
     first = guessed if start is None else space.enter(start)
@@ -182,7 +184,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
 
 
 def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Values) -> Array:
-    """Tell where a limit that a side's family knows of fits its rows better than `values` do."""
+    """Tell where a limiting case of the family, such as Burr XII's Weibull, fits better than `values` do."""
     limit = None if side.effects else side.family.near_limit(rows, side.known)
     if limit is None or any(len(model.parameters[name].sides) > 1 for name in side.free.values()):
         return False
@@ -192,7 +194,7 @@ def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Valu
 
 
 def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
-    """Tell which searches would have run on for ever, had rounding or overflow not halted them at `values`."""
+    """Tell which replicates have no finite maximum, so that only rounding or overflow stopped their search."""
     spikes = [part.allow_no_spread & (len(side.free) > 1) for side, part in fitted]
     overflows = np.abs(list(values.values())).max(axis=0) > _OVERFLOWING
     endless = overflows | np.all(spikes, axis=0)

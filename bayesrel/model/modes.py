@@ -1,4 +1,4 @@
-"""A strength that can fail in several ways: a side for each mode, and one for the weakest of them."""
+"""Competing failure modes: a side for each mode, and one for their minimum, which is the strength."""
 
 from __future__ import annotations
 
@@ -13,13 +13,12 @@ from bayesrel.families.transformed.joined import Joined
 from bayesrel.model.sides import Side
 from bayesrel.samples.modes import Labels, with_survivors
 from bayesrel.samples.sample import Sample
-from bayesrel.text import counted
 
 _BY_HAND = "Analyse each mode by itself, with the others' failures as censored, and add their failure probabilities."
 
 
 def read_modes(options: Mapping[str, Any]) -> tuple[Sample, Labels]:
-    """Read the `mode` argument, given the model's others. Also return the strength, as its labels show it to be."""
+    """Read the `mode` argument. Return the strength, with units labelled as run-outs censored, and its labels."""
     mode, strength = options["mode"], options["strength"]
     if not isinstance(mode, str):
         raise InputError(f"mode is the name of one column, such as 'origin', not {mode!r}.")
@@ -60,15 +59,3 @@ def weakest_of(modes: Sequence[Side], sample: Sample, labels: Labels) -> Side:
     return Side(
         "strength", "strength", family, free, known, sample, modes=tuple(modes), labels=labels, words=modes[0].words
     )
-
-
-def describe_modes(side: Side) -> list[tuple[str, str]]:
-    """List any modes of a side with their families and failures, as labels and text."""
-    if not side.labels:
-        return []
-    lines = [
-        (mode.name, f"{mode.family.name}; {counted(mode.rows.failures, 'failure')} labelled {name!r}")
-        for name, mode in zip(side.labels.names, side.modes, strict=True)
-    ]
-    unlabelled = side.labels.unlabelled(side.data.given).weight.sum()
-    return lines + [("no label", f"{counted(unlabelled, 'failure')}, of any mode")] * bool(unlabelled)

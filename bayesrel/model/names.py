@@ -36,7 +36,7 @@ def all_names(tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
 
 
 def warn_of_overridden(what: str, stated: Collection[str], tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
-    """Warn of each name whose parameters are all stated under fuller names too, and return those names."""
+    """Warn of each bare name, such as ``shape``, that prefixed names override on every side. Return those names."""
     each = [[name for name in names_for(side, own, shared) if name in stated] for side in tested for own in side.own]
     heeded = {names[0] for names in each if names}
     overridden = list(dict.fromkeys(name for names in each for name in names if name not in heeded))

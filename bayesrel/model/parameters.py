@@ -26,10 +26,11 @@ _LARGEST_LOG = 690.0  # a little within that
 
 
 class Parameter(NamedTuple):
-    """A free parameter. It is positive unless it is `real`.
+    """A free parameter, with its prior and its start. It is positive unless it is `real`.
 
-    One that is an end of the support has the `limits` that the data leave it, and one that is restricted has an
-    `order`. A `note` names a prior that was asked for by name. A default prior that is not vague has its `belief`.
+    `default` says whether the prior is the default, and `sides` are those that use it. A threshold has the `limits`
+    that the data allow it, and a parameter in `restrict` has an `order` constraint. `note` names a prior that was asked
+    for by name, and `belief` describes a default prior that is not vague.
     """
 
     prior: Prior | Induced
@@ -55,7 +56,7 @@ class Parameter(NamedTuple):
 
     @property
     def fence(self) -> Fence | None:
-        """Any further limits, which move with other parameters."""
+        """Any constraint whose limits depend on other parameters."""
         return self.order or self.prior.fence
 
     @property
@@ -88,7 +89,7 @@ class Parameter(NamedTuple):
 
     @np.errstate(all="ignore")
     def quantile(self, levels: Array, values: Values) -> np.ndarray:
-        """Return a proper prior's quantiles, given what it reads, cut off at what a float can hold."""
+        """Return a proper prior's quantiles, given its hyperparameters, clipped to the range of a float."""
         found = self.prior.quantile(np.asarray(levels), values)
         return np.clip(found, -LARGEST if self.real else 1 / LARGEST, LARGEST)
 
@@ -104,7 +105,7 @@ def log_prior(parameters: Mapping[str, Parameter], values: Values) -> Array:
 
 
 def in_drawing_order(parameters: Mapping[str, Parameter]) -> list[str]:
-    """Name the parameters so that each follows all that it reads, and otherwise as they stand."""
+    """Sort the parameters' names so that each follows its hyperparameters, and otherwise keep their order."""
     depth: dict[str, int] = {}
     for name in graphlib.TopologicalSorter({name: p.reads for name, p in parameters.items()}).static_order():
         depth[name] = max((depth[other] + 1 for other in parameters[name].reads), default=0)
@@ -128,7 +129,7 @@ def _pooled_totals(sides: Sequence[Side]) -> Totals:
 
 
 def _within(limits: tuple[float, float], starts: Sequence[Start], real: bool, data_range: float) -> float:
-    """Return the centre of the first start that lies within an end's limits, or else some other value there."""
+    """Return the first start that lies within a threshold's limits, or else some other value within them."""
     low, high = limits
     for start in starts:
         if low < (start.centre if real else np.exp(start.centre)) < high:
@@ -181,11 +182,12 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior | Jeffreys
     for name in sorted(users, key=lambda name: len(users[name]) == 1):
         informed = [side.informed for side in users[name]]
         found = limits_of(name, informed)
-        limits = found and (float(found[0]), float(found[1]))
+        limits = (float(found[0]), float(found[1])) if found else None
         start, prior = _from_the_data(name, informed, real[name], limits)
         if name in priors:
             prior = within_range(name, prior_for(name, priors[name], users[name]), real[name])
-        default, note = name not in priors or prior.was_default, "Jeffreys" * (priors.get(name) == JEFFREYS)
+        default = name not in priors or prior.was_default
+        note = "Jeffreys" if priors.get(name) == JEFFREYS else ""
         belief = _belief_about(name, users[name][0]) if default else ""
         parameters[name] = Parameter(prior, default, real[name], start, tuple(users[name]), limits, note, belief=belief)
         if limits and not np.less(*parameters[name].support):

@@ -13,6 +13,7 @@ from bayesrel.errors import InputError, number, several
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.transformed.joined import joined
 from bayesrel.model.structure import Stage, Structure
+from bayesrel.numerics.quadrature import PRECISE
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import stage_chances
 from bayesrel.reliability.systems import System
@@ -38,7 +39,7 @@ def read_shares(shares: Any, system: System) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Parts(Structure):
-    """Parts that each meet their share of one load. Each of the `stages` is one part by itself.
+    """A system of unlike parts, each of which meets its share of one load. Each of the `stages` is one part alone.
 
     A part keeps its share when another fails. If there is one strength, it is that of every part.
     """
@@ -59,13 +60,13 @@ class Parts(Structure):
         for i, share in enumerate(self.shares):
             proof = None if service.proof is None else share * service.proof
             own = service._replace(scale=share * service.scale, proof=proof)
-            strength = self.strengths[i % len(self.strengths)]
+            strength = self.strength_of_each[i % len(self.strength_of_each)]
             name = f"{'strength' if strength.is_unlike else 'part'}_{i + 1}"
             stages.append(Stage(strength, self.stresses[0], System(), own, name))
         return stages
 
     def joined(self, stages: Sequence[Chances]) -> Chances:
-        """Return a bound that holds however the one load ties the parts together: one of any k must fail."""
+        """Bound the system's failure probability by the sum of the k smallest, which holds under any dependence."""
         failures = np.sort(np.broadcast_arrays(*(stage.failure for stage in stages)), axis=0)
         failure = np.minimum(failures[: self.system.k].sum(axis=0), 1.0)
         return Chances(1 - failure, failure)
@@ -74,19 +75,21 @@ class Parts(Structure):
         """Return the largest load on the system, before any part takes its share."""
         return self.service.stress(self.stresses[0].distribution(values))
 
-    def chances(self, values: Values, tolerance: float) -> Chances:
-        """Return those of the system."""
+    def chances(self, values: Values, tolerance: float = PRECISE) -> Chances:
+        """Return the system's R and failure probability."""
         whole = joined([stage.component(values) for stage in self.stages], self.system.k, self.shares)
         return stage_chances(whole, self.load(values), System(), tolerance)
 
     @property
     def assumptions(self) -> list[str]:
-        """What it takes for granted."""
-        keeps = ", and each keeps its share of the load when another fails" * (self.system.k < self.system.n)
-        return [*super().assumptions, f"the parts' strengths are independent{keeps}"]
+        """What the model takes for granted."""
+        own = "the parts' strengths are independent"
+        if self.system.k < self.system.n:
+            own += ", and each keeps its share of the load when another fails"
+        return [*super().assumptions, own]
 
     def describe(self) -> list[tuple[str, str]]:
-        """Add the shares."""
+        """List the shares, and then the service, as labels and text."""
         return [
             (self.words("shares of the load"), ", ".join(f"{share:g}" for share in self.shares)),
             *super().describe(),

@@ -34,12 +34,12 @@ def check_proper(parameters: Mapping[str, Parameter], factors: Sequence[Factor])
 
 
 def has_finite_integral(parameters: Mapping[str, Parameter], factors: Sequence[Factor]) -> bool:
-    """Tell whether priors times some factors, which need not be the sides' own likelihoods, seem to have one."""
+    """Tell, numerically, whether the product of some priors and factors is integrable."""
     return all(p.prior.proper or not _open_direction(parameters, factors, name) for name, p in parameters.items())
 
 
 def _power_fault(parameter: Parameter) -> str | None:
-    """Decide for a multiplier m, the only free parameter of its sides, by counting units.
+    """Say why the posterior of a multiplier m is improper, or return None. It is its sides' only free parameter.
 
     Near 0 the likelihood goes as m to the number of units that are not in the tail that m
     multiplies. At infinity it dies away unless every unit is in the opposite tail.
@@ -61,7 +61,7 @@ def _power_fault(parameter: Parameter) -> str | None:
 
 
 def _origin(space: Coordinates) -> np.ndarray:
-    """Return the mode if there is a true one: from elsewhere, the climb toward it could seem to have no end."""
+    """Return the point to walk out from: the mode if there is one, as a climb toward it could look unbounded."""
     peak = space.mode()
     is_peak = peak.interior[0] and peak.curvature[0].max() < _ROUNDED
     return peak.point[0] if is_peak else space.starts(priors=True)[0]
@@ -69,9 +69,10 @@ def _origin(space: Coordinates) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _open_direction(parameters: Mapping[str, Parameter], factors: Sequence[Factor], name: str) -> str | None:
-    """Walk one coordinate far out each way, maximising over the rest, and see whether the density dies away.
+    """Say why the posterior is improper in one parameter, or return None.
 
-    It must fall faster than 1 / distance. This is a numerical check, not a proof.
+    The profile of the density is followed far out each way, and must fall faster than 1 / distance. This is a numerical
+    check, not a proof.
     """
     space = Coordinates(parameters, factors, reparameterised=False)
     axis, start = space.names.index(name), _origin(space)
@@ -79,20 +80,22 @@ def _open_direction(parameters: Mapping[str, Parameter], factors: Sequence[Facto
     distances = _DISTANCES**2 if parameters[name].real else _DISTANCES
     least_fall = 1.3 * np.log(distances[1])
     for sign, end in ((1, "infinity"), (-1, "minus infinity" if parameters[name].real else "0")):
-        path, heights = [np.delete(start, axis)] * 2, []
+        path, log_densities = [np.delete(start, axis)] * 2, []
         for distance in distances:
 
-            def height(rest: np.ndarray, _: object = None, at: float = start[axis] + sign * distance) -> np.ndarray:
+            def log_density(
+                rest: np.ndarray, _: object = None, at: float = start[axis] + sign * distance
+            ) -> np.ndarray:
                 return space.log_posterior(list(np.moveaxis(np.insert(rest, axis, at, axis=-1), -1, 0)))
 
             # A ridge may run straight on, or bend as a logarithm does, or the rest may stay put.
             tries = path[-1] + np.array([[0], [1], [2]]) * (path[-1] - path[-2])
-            tries = maximise(height, tries, iterations=25, tolerance=1e-3).point if tries.size else tries
-            path.append(tries[height(tries).argmax()])
-            heights.append(float(height(path[-1])))
-        seen = [h for h in heights if h > -np.inf]
-        stranded = heights[4] < floor  # the search has yet to find the ridge, so a rise means nothing
-        climbs = heights[4] > heights[3] + 1 and not stranded  # as with tied values, until rounding ends it
+            tries = maximise(log_density, tries, iterations=25, tolerance=1e-3).point if tries.size else tries
+            path.append(tries[log_density(tries).argmax()])
+            log_densities.append(float(log_density(path[-1])))
+        seen = [h for h in log_densities if h > -np.inf]
+        stranded = log_densities[4] < floor  # the search has yet to find the ridge, so a rise means nothing
+        climbs = log_densities[4] > log_densities[3] + 1 and not stranded  # as with tied values, until rounding ends it
         levels_off = len(seen) > 5 and seen[-1] > max(seen) - _NEGLIGIBLE and seen[-1] - seen[-2] > -least_fall
         if climbs or levels_off:
             return f"these data do not keep {name} from drifting to {end}"

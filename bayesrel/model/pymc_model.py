@@ -55,10 +55,10 @@ def build(model: StressStrength, factors: Sequence[Factor], constants_in_place: 
 def for_users(model: StressStrength) -> pm.Model:
     """Build the model that `to_pymc` returns: with the priors' constants in place, and with R."""
     factors = []
-    for factor in model.factors:
+    for factor in model.density.factors:
         if isinstance(factor, Sufficient):  # whose statistics would not follow a change to the data or a known value
             factor = Censored(factor.side)
-        factors.append(factor.for_sampler(model.posterior_mode))
+        factors.append(factor.for_sampler(model.density.mode))
     with build(model, factors, constants_in_place=True) as built:
         _add_reliability(model, built)
     return built
@@ -102,13 +102,13 @@ def _add_reliability(model: StressStrength, built: pm.Model) -> None:
     """Add R and the failure probability. They read the known values too, and so follow `pm.set_data`."""
     free = [name for name, parameter in model.parameters.items() if not parameter.is_hyperparameter]
     known = [name for name in _known_names(model) if name in built.named_vars and name not in free]
-    reliability, failure = symbolic_chances(model.chances, {name: built[name] for name in free + known})
+    reliability, failure = symbolic_chances(model.structure.chances, {name: built[name] for name in free + known})
     pm.Deterministic("R", reliability)
     pm.Deterministic("failure_probability", failure)
 
 
 def _known_names(model: StressStrength) -> list[str]:
-    return [f"{side.name}_{own}" for side in model.tested for own in side.known] + list(model.known)
+    return [f"{side.name}_{own}" for side in model.structure.tested for own in side.known] + list(model.known)
 
 
 def _prior_within_limits(parameter: Parameter) -> Prior | Induced:
@@ -133,9 +133,9 @@ def data_of(model: StressStrength, factors: Sequence[Factor]) -> dict[str, Any]:
 
 
 def _require_distinct_names(model: StressStrength, of_data: Sequence[str]) -> None:
-    potentials = [f"{side.name}_likelihood" for side in model.tested]
-    scores = [latent.score_name for latent in model.latents]
-    ((name, uses),) = Counter([*of_data, *model.drawn, *scores, *potentials]).most_common(1)
+    potentials = [f"{side.name}_likelihood" for side in model.structure.tested]
+    scores = [latent.score_name for latent in model.density.latents]
+    ((name, uses),) = Counter([*of_data, *model.density.variables, *scores, *potentials]).most_common(1)
     if uses > 1:
         raise InputError(f"{name} would name two things in the PyMC model. Rename that parameter in the formula.")
 

@@ -133,22 +133,22 @@ def _side_record(side: Side) -> dict[str, Any]:
 
 def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return a description that JSON can hold, and the samples as numeric columns."""
-    samples = {index: side.sample for index, side in enumerate(model.sides) if side.sample}
+    samples = {index: side.sample for index, side in enumerate(model.structure.sides) if side.sample}
     earlier: dict[str, list[dict[str, Any]]] = {}
     stated = ((name, test) for name, each in model.priors.items() if isinstance(each, Earlier) for test in each.tests)
-    for index, (name, test) in enumerate(stated, len(model.sides)):
+    for index, (name, test) in enumerate(stated, len(model.structure.sides)):
         samples[index] = test.sample
         earlier.setdefault(name, []).append(_sample_record(test.sample) | {"index": index, "weight": test.weight})
     as_text = {name: each for name, each in model.priors.items() if not (each.was_default or name in earlier)}
     record: dict[str, Any] = {
-        "sides": [{"name": side.name} | _side_record(side) for side in model.sides],
-        "places": [side.name for side in (*model.structure.strengths, *model.structure.stresses)],
+        "sides": [{"name": side.name} | _side_record(side) for side in model.structure.sides],
+        "places": [side.name for side in (*model.structure.strength_of_each, *model.structure.stress_of_each)],
         "shared": model.shared,
         "known": model.known,
         "priors": {name: prior.text() for name, prior in as_text.items()},
         "earlier": earlier,
         "default_priors": {name: prior.text() for name, prior in _default_priors(model).items()},
-        "unseen_share_priors": [factor.sides[0].name for factor in model.unseen_share_priors],
+        "unseen_share_priors": [factor.sides[0].name for factor in model.density.unseen_share_priors],
         "system": asdict(model.system) if model.system else None,
         "plausible": {role: [_family_record(get_family(f)) for f in each] for role, each in model.plausible.items()},
         "load_factor": _known_record(model.load_factor) if model.load_factor else None,
@@ -161,7 +161,7 @@ def to_record(model: StressStrength) -> tuple[dict[str, Any], dict[str, np.ndarr
 
 def check_recordable(model: StressStrength) -> None:
     """Refuse a known side, or a load factor, that could not be rebuilt from its name and parameters."""
-    known_sides = {side.name: side.distribution({}) for side in model.sides if not side.sample}
+    known_sides = {side.name: side.distribution({}) for side in model.structure.sides if not side.sample}
     for name, known in (known_sides | {"load factor": model.load_factor}).items():
         try:
             if known and not known.family.definition:
@@ -203,7 +203,9 @@ def _with_saved_default_priors(model: StressStrength, record: Mapping[str, Any])
     """Return the model with the default priors that it was fitted with, where today's defaults differ."""
     # A truncated side that was fitted with no prior on its unseen share gets none while its defaults are kept.
     fitted_with = record.get("unseen_share_priors", ())
-    without = [factor.sides[0] for factor in model.unseen_share_priors if factor.sides[0].name not in fitted_with]
+    without = [
+        factor.sides[0] for factor in model.density.unseen_share_priors if factor.sides[0].name not in fitted_with
+    ]
     always_kept = {name for side in without for name in side.free.values()}
     changed = {
         name: replace(as_prior(text), was_default=True)

@@ -1,4 +1,4 @@
-"""A side's data with its effects taken out, to set against one distribution."""
+"""Residuals: a side's data with its batch and covariate effects removed, to compare with one distribution."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from bayesrel.effects.base import Effect
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
-from bayesrel.model.stress_strength import by_itself
+from bayesrel.model.variants import by_itself
 from bayesrel.numerics import Array
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
@@ -18,7 +18,7 @@ from bayesrel.samples.support import given_for
 
 
 def fitted_amounts(side: Side, effect: Effect, values: Values) -> Array:
-    """Return an effect's amount on each row at `values`, with latent values that suit the data."""
+    """Return an effect's size on each row at `values`. Any random effects are drawn given the data."""
     p = side.parameters(values)
     return effect.on_rows({**p, **effect.fitted(side.family, p)}, effect.table)
 
@@ -32,7 +32,7 @@ def residuals(side: Side, values: Values) -> GivenRows:
 
 
 def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
-    """Return the rows in the order given, less their fixed effects, and a number for each one's batch and levels."""
+    """Return the rows in the file's order, less their fixed effects, and each one's group of batch and levels."""
     if not side.effects:
         return side.given, np.zeros(side.given.value.size, int)
     given, p = given_for(side.data, side.family, side.name), side.parameters(values)
@@ -55,7 +55,7 @@ def moved_to_service(side: Side, values: Values) -> GivenRows:
 
 
 def as_in_service(side: Side, values: Values) -> GivenRows:
-    """Return the rows that can stand for service, moved to the conditions there."""
+    """Return the rows from the same categories as service, adjusted to its numeric conditions."""
     moved = moved_to_service(side, values)
     for effect in side.effects:
         moved = moved.take(np.broadcast_to(effect.is_like_service(moved.columns), moved.value.shape))
@@ -63,7 +63,7 @@ def as_in_service(side: Side, values: Values) -> GivenRows:
 
 
 def in_service(side: Side, values: Values) -> Side:
-    """Return the side with no effects, and all its rows moved to the conditions in service."""
+    """Return the side as one population: without effects, and with all its rows adjusted to service."""
     if not side.effects:
         return side
     return replace(side, sample=side.data.replicate(moved_to_service(side, values).merged()), effects=())
@@ -76,7 +76,7 @@ def as_plain_sample(side: Side, given: GivenRows) -> Sample:
 
 
 def refitted(side: Side, sample: Sample) -> StressStrength | None:
-    """Return a model of another sample under a side's family and known values, unless that leaves nothing to fit."""
+    """Return a model of another sample under a side's family and known values, or None if nothing would be free."""
     family = side.family.as_defined
     known = {own: value for own, value in side.known.items() if own in family.parameters}
     if len(known) == len(family.parameters):

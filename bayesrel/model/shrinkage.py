@@ -1,4 +1,4 @@
-"""A coordinate for a parameter that has a hierarchical prior, which leaves no funnel where that prior is narrow."""
+"""A partly non-centred coordinate for a parameter with a hierarchical prior, to avoid a funnel."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Shrinkage(NamedTuple):
 
     @np.errstate(all="ignore")
     def constants(self, log_likelihood: Callable[[Values], Array], starts: Values, unit: float) -> dict[str, float]:
-        """Return the prior's numbers, and a normal likelihood that is near the true one at the starts."""
+        """Return the prior's numbers, and the mean and error of a normal approximation to the likelihood."""
         start, step = self._on_its_scale(starts[self.name]), _STEP * unit
         around = start + step * np.array([-1, 0, 1])
         below, here, above = log_likelihood({**starts, self.name: around if self.real else np.exp(around)})

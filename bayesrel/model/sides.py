@@ -1,4 +1,4 @@
-"""One side of a model: a family, its sample, and where each parameter comes from."""
+"""`Side`: a strength or a stress, with its family, its sample and its effects."""
 
 from __future__ import annotations
 
@@ -29,7 +29,6 @@ from bayesrel.samples.given import GivenRows
 from bayesrel.samples.modes import Labels
 from bayesrel.samples.sample import Sample
 from bayesrel.samples.support import rows_for
-from bayesrel.utilities.derived import derived_property
 from bayesrel.vocabulary import OF_STRENGTHS, Vocabulary
 
 ROLES = ("strength", "stress")
@@ -42,7 +41,7 @@ def role_of(name: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """Strength or stress, of the model or of one stage.
+    """A strength or a stress, of the whole model or of one stage or part.
 
     `role` is one of `ROLES`, and `name` adds the stage's number if the stages have their own samples.
     `free` maps the side's own parameters to the model's names for them, and `known` to their values. Those are the
@@ -69,12 +68,12 @@ class Side:
 
     @property
     def slot(self) -> str:
-        """The name under which its family is chosen."""
+        """The key of the `family` argument that sets its family: its role, or its own name if it `is_unlike`."""
         return self.name if self.is_unlike else self.role
 
     @property
     def members(self) -> tuple[Side, ...]:
-        """Those that have its families and parameters: its modes, or else itself."""
+        """Its failure modes if it has any, and otherwise itself alone."""
         return self.modes or (self,)
 
     @property
@@ -96,7 +95,7 @@ class Side:
 
     @property
     def own(self) -> list[str]:
-        """The parameters of the family and of the effects."""
+        """The names of the family's and the effects' parameters, without the side's prefix."""
         return [*self.family.parameters, *(own for effect in self.effects for own in effect.parameters)]
 
     @property
@@ -115,13 +114,13 @@ class Side:
             effect.check_values(p)
 
     def parameters(self, values: Values) -> dict[str, Array]:
-        """Pick the side's own parameters out of values for the model's. Those may also stand in for known values."""
+        """Pick the side's parameters, by their own names, out of `values`, which may also override known values."""
         known = {own: values.get(f"{self.name}_{own}", value) for own, value in self.known.items()}
         return known | {own: values[name] for own, name in self.free.items()}
 
     @property
     def location(self) -> str | None:
-        """The model's name for the free parameter that moves the distribution up and down, if the family has one."""
+        """The model's name for the free location or scale parameter, if the family has one."""
         free = list(self.of_family(self.free).values())
         if len(free) == 1 and not self.family.reparameterisations:
             return free[0]
@@ -142,7 +141,7 @@ class Side:
 
     @cached_property
     def guesses(self) -> dict[str, Guess]:
-        """What the sample suggests of each free parameter, by the model's names."""
+        """Each free parameter's start and default prior, from the sample, by the model's names."""
         found = self.family.guess(self.plot, self.of_family(self.known))
         for effect in self.effects:
             found |= effect.guesses(self.plot)
@@ -182,7 +181,7 @@ class Side:
 
     @property
     def options(self) -> dict[str, Any]:
-        """The arguments of `StressStrength` that give the effects."""
+        """The arguments of `StressStrength` that give it these effects."""
         options = {name: value for effect in self.effects for name, value in effect.options.items()}
         return options | ({"at": self.conditions} if self.conditions else {})
 
@@ -197,12 +196,12 @@ class Side:
         return {column: value for effect in self.linear_effects for column, value in effect.at.items()}
 
     def under(self, conditions: Mapping[str, Any]) -> Side:
-        """Return the side with the conditions of `proof_at` in place of some of those in service."""
+        """Return the side under other values of some covariates, such as those of the proof load."""
         return replace(self, effects=tuple(effect.under(conditions) for effect in self.effects))
 
     @property
     def roles(self) -> dict[str, str]:
-        """What each other column that the model reads is used as."""
+        """The use of each other column that the model reads, such as ``batch``, by header."""
         roles = {column: role for effect in self.effects for column, role in effect.roles.items()}
         return roles | ({self.labels.column: "failure mode"} if self.labels else {})
 
@@ -225,12 +224,12 @@ class Side:
 
     @property
     def as_used(self) -> Sample:
-        """The sample, with the effects' columns among those that its account shows as used."""
+        """The sample, whose account of how it was read now lists the effects' columns as used."""
         return replace(self.data, source=self.data.source.using(self.roles)) if self.data.source else self.data
 
     @property
     def given(self) -> GivenRows:
-        """The rows one by one, in the order that the effects have them."""
+        """The unmerged rows, in the order of the design matrix."""
         return self.design.given if self.design else self.data.given
 
     @cached_property
@@ -247,14 +246,14 @@ class Side:
         """Reduce rows to sufficient statistics, or return None if there are none."""
         return self.family.power.totals(rows, self.known) if self.family.power and self.multiplier else None
 
-    @derived_property
+    @cached_property
     def totals(self) -> Totals | None:
         """The sample's sufficient statistics, if it has them."""
         return self.totals_of(self.rows) if self.sample else None
 
     @cached_property
     def earlier_sides(self) -> list[Side]:
-        """The side with each earlier test's sample in place of its own."""
+        """A copy of the side for each earlier test, with that test's sample in place of its own."""
         numbers = ["", *(f"_{i}" for i in range(2, len(self.earlier) + 1))]
         pairs = zip(numbers, self.earlier, strict=False)
         return [replace(self, name=f"{self.name}_earlier{i}", sample=test.sample, earlier=()) for i, test in pairs]
@@ -270,17 +269,17 @@ class Side:
 
     @cached_property
     def informed(self) -> Side:
-        """The side with all the rows that its posterior reads, for the starts and the default priors."""
+        """The side pooled with its weighted earlier tests, from which the starts and default priors are taken."""
         return self.pooled([test.weight for test in self.earlier]) if self.earlier else self
 
     # The distributions
 
     def unmoved(self, values: Values) -> Distribution:
-        """Return the distribution before any effect, which the residuals follow."""
+        """Return the baseline distribution, before any effect. The residuals follow it."""
         return moved_by((), self.family, self.parameters(values))
 
     def distribution(self, values: Values, size: float = 1.0) -> Distribution:
-        """Return the distribution in service, at values for the model's parameters, of a unit so many times as large.
+        """Return the distribution in service of a part `size` times as large as a specimen.
 
         The whole of a large unit is from one batch, so its size comes before the effects.
         """

@@ -1,4 +1,4 @@
-"""The posteriors of many data sets, evaluated together where they have one form."""
+"""Evaluating the posteriors of many data sets in one array operation, for simulation studies."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ def _has_formula(parameter: Parameter) -> bool:
 
 
 def _form(space: Coordinates) -> Hashable:
+    """Return a key that is equal for posteriors that differ only in their numbers."""
     priors = (each.prior.signature if _has_formula(each) else each.prior for each in space.parameters.values())
     return (
         space.signature,
@@ -31,7 +32,7 @@ def _form(space: Coordinates) -> Hashable:
 
 
 class Stack:
-    """Posteriors that differ only in their numbers. Points are (point, member, coordinate)."""
+    """Posteriors that differ only in their numbers. Arrays of points have the axes (point, posterior, coordinate)."""
 
     def __init__(self, spaces: Sequence[Coordinates]) -> None:
         self.spaces, self._first = spaces, spaces[0]
@@ -56,7 +57,7 @@ class Stack:
 
     @np.errstate(all="ignore")
     def log_posterior(self, points: np.ndarray, index: np.ndarray) -> Array:
-        """Return the log density, up to each member's constant, for the members that `index` picks."""
+        """Return the unnormalised log density of the posteriors that `index` picks."""
         point = list(np.moveaxis(points, -1, 0))
         if len(self.spaces) == 1:
             return self._first.log_posterior(point)
@@ -70,7 +71,7 @@ class Stack:
         return np.where(np.isfinite(total), total, -np.inf)
 
     def modes(self) -> list[Peak]:
-        """Return what each member's `Coordinates.mode` would, from one search."""
+        """Find every posterior's mode in one search."""
         if len(self.spaces) == 1:
             return [self._first.mode()]
         return highest_peaks(self.log_posterior, [space.starts(priors=True) for space in self.spaces])

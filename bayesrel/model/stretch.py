@@ -43,7 +43,7 @@ class Stretch:
         self.constants = {self._keys[key]: float(value) for key, value in numbers.items()}
 
     def _scales(self, p: Values, numbers: Values) -> tuple[list[Array], list[Array]]:
-        """Return the standard error of each combination, and what each coordinate is further divided by."""
+        """Return the standard error of each independent contrast, and a further divisor for each coordinate."""
         spread = self.linear._replace(numbers=numbers).spread(p)
         of_mean = spread**2 + numbers["size"] * p.get(BATCH_SD, 0.0) ** 2
         shares = [numbers[f"share {i}"] for i in range(len(self.names))]
@@ -62,7 +62,7 @@ class Stretch:
         return coordinates, sum(np.log(error / divisor) for error, divisor in zip(errors, divisors, strict=True))
 
     def enter(self, coordinates: Sequence[Array], p: Values) -> list[Array]:
-        """Undo `leave`."""
+        """Return the scores at some coordinates."""
         numbers = {key: self.constants[name] for key, name in self._keys.items()}
         errors, divisors = self._scales(p, numbers)
         moves = [(coordinates[i] - numbers[f"centre {i}"]) * divisor for i, divisor in enumerate(divisors)]

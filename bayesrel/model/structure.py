@@ -1,21 +1,23 @@
-"""R from the distributions of a model's sides."""
+"""The structure of a model: its sides, and how their distributions give R."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
 
 from scipy import special
 
 from bayesrel.effects.covariates import Condition, stated_conditions
-from bayesrel.errors import NotApplicableError
+from bayesrel.effects.linear import Linear
+from bayesrel.errors import NotApplicableError, one_of
 from bayesrel.families.base import Distribution, Values
 from bayesrel.families.transformed.proven import proven
+from bayesrel.model.dependence import TAU, Dependence
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
+from bayesrel.numerics.quadrature import PRECISE
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.interference import stage_chances, system_chances
 from bayesrel.reliability.overlap import Ranked
@@ -36,6 +38,7 @@ class Stage:
     system: System
     service: Service
     name: str
+    dependence: Dependence | None = None
 
     @property
     def sides(self) -> tuple[Side, Side]:
@@ -55,26 +58,29 @@ class Stage:
         return proven(self.strength.distribution(values, self.service.size), self.proof(values))
 
     def under_proof(self, values: Values) -> Distribution:
-        """Return the strength of a component under the conditions of the proof load, before it."""
+        """Return a component's strength under the conditions of the proof test, before that test."""
         return self.strength.under(dict(self.service.proof_at)).distribution(values, self.service.size)
 
     def proof(self, values: Values) -> Array | None:
-        """Return the strength in service that any proof load ensures, if a part keeps its percentile."""
+        """Return the strength in service that surviving the proof load ensures, if a part keeps its percentile."""
         if not self.service.proof_at:
             return self.service.proof
         removed = self.under_proof(values).log_cumulative_hazard(self.service.proof)
         return self.strength.distribution(values, self.service.size).at_log_hazard(removed)
 
     def ranked(self, component: Distribution) -> Ranked:
-        """Return the strength of the whole stage, given that of a component."""
+        """Return the strength of the whole stage: an order statistic of its components' strengths."""
         return Ranked(component, self.system.k, self.system.n)
 
     def chances(self, values: Values, tolerance: float) -> Chances:
         """Return the stage's R and failure probability."""
-        return stage_chances(*self.opposed(values), self.system, tolerance)
+        if not self.dependence:
+            return stage_chances(*self.opposed(values), self.system, tolerance)
+        copula, tau = self.dependence.copula, self.dependence.tau(values)
+        return stage_chances(*self.opposed(values), self.system, tolerance, copula, tau)
 
     def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
-        """Return the stage's chances if specimens have these at some value, and a higher load breaks them all."""
+        """Return the stage's chances from a specimen's at one value. The load exceeds it with `load_is_higher`."""
         k, n = self.system.k, self.system.n
         component = component if self.service.size == 1 else component.all_of(self.service.size)
         holds = special.betainc(k, n - k + 1, component.reliability)
@@ -84,63 +90,121 @@ class Stage:
 
 @dataclass(frozen=True)
 class Structure:
-    """Stages in cold standby, which with the default `system` are one component.
+    """A model's sides, joined as stages in cold standby. With the default `system` that is one component.
+
+    `strength_of_each` has the strength of each stage or part, or just one if they are all alike, and `stress_of_each`
+    likewise. Stages or parts that rest on one test have the same `Side`.
 
     Checks and plots read only `stages`, and estimators only `chances`. Another way to join parts overrides those two.
-    Stages or parts that rest on one test have the same side in `strengths` or `stresses`.
     """
 
-    strengths: tuple[Side, ...]
-    stresses: tuple[Side, ...]
+    strength_of_each: tuple[Side, ...]
+    stress_of_each: tuple[Side, ...]
     system: System
     service: Service
-    features: ClassVar[Sequence[str]] = ()
-    """What makes it more than components that are alike and independent of their stress."""
+    dependence: Dependence | None = field(default=None, kw_only=True)
+
+    # The sides
+
+    @cached_property
+    def strengths(self) -> tuple[Side, ...]:
+        """The distinct strengths."""
+        return tuple(dict.fromkeys(self.strength_of_each))
+
+    @cached_property
+    def stresses(self) -> tuple[Side, ...]:
+        """The distinct stresses."""
+        return tuple(dict.fromkeys(self.stress_of_each))
+
+    @property
+    def sides(self) -> tuple[Side, ...]:
+        """The strengths, then the stresses."""
+        return self.strengths + self.stresses
+
+    @property
+    def sampled(self) -> tuple[Side, ...]:
+        """The sides that have a sample: one for each sample that was given."""
+        return tuple(side for side in self.sides if side.sample)
+
+    @property
+    def members(self) -> tuple[Side, ...]:
+        """The sides that have a family each: `sides`, with a strength's failure modes in its place."""
+        return tuple(member for side in self.sides for member in side.members)
+
+    @property
+    def tested(self) -> tuple[Side, ...]:
+        """The `members` that are fitted to a sample."""
+        return tuple(side for side in self.members if side.sample)
+
+    @property
+    def batched(self) -> tuple[Side, ...]:
+        """The sides that have batches."""
+        return tuple(side for side in self.sides if side.batches)
+
+    def side(self, name: str) -> Side:
+        """Return the side, or the failure mode, that has a name."""
+        sides = {side.name: side for side in (*self.sides, *self.members)}
+        return sides[one_of("side", name, sides)]
+
+    @property
+    def start(self) -> dict[str, float]:
+        """Rough values of the sides' free parameters, from which a search can start."""
+        return {name: value for side in self.tested for name, value in side.start.items()}
+
+    @property
+    def beliefs(self) -> list[str]:
+        """The parameters on which no data bear, so that their priors are assumptions."""
+        return [TAU] if self.dependence and self.dependence.is_believed else []
+
+    @property
+    def linear_effects(self) -> list[Linear]:
+        """Each side's effects of covariates."""
+        return [effect for side in self.sides for effect in side.linear_effects]
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The columns that the covariates read."""
+        return [condition for effect in self.linear_effects for condition in effect.conditions]
+
+    @property
+    def conditions_in_service(self) -> dict[str, float | str]:
+        """Each covariate's value in service, by its column's header."""
+        return {column: value for side in self.sides for column, value in side.conditions.items()}
+
+    # R
 
     @cached_property
     def stages(self) -> list[Stage]:
         """Each strength with the stress that it meets: a single stage if they are all alike."""
-        count = max(len(self.strengths), len(self.stresses))
-        pairs = zip(itertools.cycle(self.strengths), itertools.cycle(self.stresses))
-        return [Stage(*pair, self.system, self.service, pair[0].name) for pair in itertools.islice(pairs, count)]
-
-    @property
-    def words(self) -> Vocabulary:
-        """What rewords a text about strengths and loads."""
-        return self.strengths[0].words
-
-    @property
-    def unit(self) -> str | None:
-        """The unit of measurement, if a sample names one."""
-        return next(
-            (side.data.unit for side in (*self.strengths, *self.stresses) if side.sample and side.data.unit), None
-        )
-
-    @property
-    def conditions(self) -> list[Condition]:
-        """The columns that the sides' covariates read."""
-        effects = (effect for side in (*self.strengths, *self.stresses) for effect in side.linear_effects)
-        return [condition for effect in effects for condition in effect.conditions]
-
-    def describing(self, loads: str) -> str:
-        """Add any load factor and proof load to the words for the loads."""
-        proof_conditions = stated_conditions(self.conditions, dict(self.service.proof_at))
-        return self.service.describing(loads, self.words, self.unit, proof_conditions)
+        count = max(len(self.strength_of_each), len(self.stress_of_each))
+        pairs = zip(itertools.cycle(self.strength_of_each), itertools.cycle(self.stress_of_each))
+        return [
+            Stage(strength, stress, self.system, self.service, strength.name, self.dependence)
+            for strength, stress in itertools.islice(pairs, count)
+        ]
 
     def joined(self, stages: Sequence[Chances]) -> Chances:
-        """Return the chances of the whole, from those of its `stages`."""
+        """Return the system's R and failure probability, from those of its `stages`."""
         return system_chances(stages, self.system)
 
-    def chances(self, values: Values, tolerance: float) -> Chances:
-        """Return R and the failure probability at values, or arrays of values, for the free parameters."""
+    def chances(self, values: Values, tolerance: float = PRECISE) -> Chances:
+        """Return R and the failure probability at values, or arrays of values, for the free parameters.
+
+        The smaller of the two has a relative error within `tolerance`.
+        """
         return self.joined([stage.chances(values, tolerance) for stage in self.stages])
 
     def loaded(self, factor: float) -> Structure:
         """Return the structure with every load in service times a factor."""
         return replace(self, service=self.service._replace(scale=factor))
 
+    @property
+    def features(self) -> Sequence[str]:
+        """What makes it more than components that are alike and independent of their stress."""
+        return ["a copula"] if self.dependence else []
+
     def require_one_stage(self) -> None:
-        """Refuse, for a formula, anything but components that are alike and meet one load."""
+        """Refuse, for a closed form, anything but components that are alike and meet one load."""
         if len(self.stages) > 1:
             raise NotApplicableError("its formula is for stages that are alike, and these have their own samples")
         if self.service.size != 1:
@@ -148,20 +212,46 @@ class Structure:
         if self.service != Service():
             raise NotApplicableError("its formula is for one load as it is, with no proof load before it")
 
+    # In words
+
+    @property
+    def words(self) -> Vocabulary:
+        """A function that rewords a text about strengths and loads, if the model is of lives."""
+        return self.strengths[0].words
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of measurement, if a sample names one."""
+        return next((side.data.unit for side in self.sampled if side.data.unit), None)
+
+    def describing(self, loads: str) -> str:
+        """Add any load factor and proof load to a description of the loads."""
+        proof_conditions = stated_conditions(self.conditions, dict(self.service.proof_at))
+        return self.service.describing(loads, self.words, self.unit, proof_conditions)
+
     @property
     def assumptions(self) -> list[str]:
-        """What it takes for granted, apart from `independence`."""
+        """What the model takes for granted, apart from `independence`."""
+        if not any(side.modes for side in self.strengths):
+            return self.service.assumptions
         unseen = "parts fail only in the ways that the test saw: a mode that it never saw is not allowed for"
-        return [unseen] * any(side.modes for side in self.strengths) + self.service.assumptions
+        return [unseen, *self.service.assumptions]
 
     @property
     def independence(self) -> str:
-        """Say how the loads and the strength go together."""
+        """Whether the loads and the strength are independent, or how they are not."""
+        if self.dependence:
+            return f"load and strength are joined by {self.dependence}"
         subject = "load and strength are" if self.service.loads == 1 else "the loads and the strength are all"
         return f"{subject} independent"
 
     def describe(self) -> list[tuple[str, str]]:
-        """List the service and the size, if they are other than one load and a specimen's, as labels and text."""
-        is_plain = self.service._replace(size=1.0) == Service()
-        lines = [] if is_plain else [("service", self.describing(self.service.counted))]
-        return lines + [("size", f"{self.service.size:.10g} times a specimen's")] * (self.service.size != 1)
+        """List any copula, and the service and the size unless they are the defaults, as labels and text."""
+        rows = []
+        if self.dependence:
+            rows.append(("dependence", str(self.dependence)))
+        if self.service._replace(size=1.0) != Service():
+            rows.append(("service", self.describing(self.service.counted)))
+        if self.service.size != 1:
+            rows.append(("size", f"{self.service.size:.10g} times a specimen's"))
+        return rows

@@ -1,4 +1,4 @@
-"""Warnings of what a model states, and a verb has no use for."""
+"""Warnings that a model has options which the verb in use ignores."""
 
 from __future__ import annotations
 

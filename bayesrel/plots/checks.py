@@ -50,11 +50,11 @@ type _Paper = Callable[[np.ndarray], np.ndarray]
 def _sides_in_service(state: FitState) -> list[Side]:
     """Return the tested sides, each with its data moved along the fitted trend to the conditions in service."""
     medians = posterior_medians(state)
-    return [in_service(side, medians) for side in state.model.sampled]
+    return [in_service(side, medians) for side in state.model.structure.sampled]
 
 
 def _x_label(state: FitState, side: Side) -> str:
-    moved = state.model.side(side.name).conditions
+    moved = state.model.structure.side(side.name).conditions
     return value_label(state, side.name) + (", moved to the conditions in service" if moved else "")
 
 
@@ -148,7 +148,7 @@ def survival(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     state = state_of(fit)
-    figure, axes = panels(len(state.model.sampled))
+    figure, axes = panels(len(state.model.structure.sampled))
     for axis, side in zip(axes, _sides_in_service(state), strict=True):
         x = _x_grid(side)
         draw_band(axis, state, x, np.exp(_log_survival(state, side, x)), colour(side), _band_label(state, side))
@@ -160,7 +160,7 @@ def survival(fit: Fit) -> Any:
 
 def _paper(state: FitState, side: Side) -> _Paper:
     """Return the probability paper on which the fitted distribution is a straight line."""
-    distribution = state.model.side(side.name).distribution(central_values(state.model, state.draws))
+    distribution = state.model.structure.side(side.name).distribution(central_values(state.model, state.draws))
     with np.errstate(all="ignore"):
         ordinates = position(side.family, distribution.at_log_hazard(_LOG_HAZARDS))
     finite = np.isfinite(ordinates)
@@ -187,7 +187,7 @@ def _draw_on_paper(axis: Any, state: FitState, side: Side, x: np.ndarray, paper:
     """Draw a sample and its draw_band, and return the points' log cumulative hazards."""
     values, t, label = plotting_positions(side)
     draw_band(axis, state, x, _curves_on_paper(state, side, x, paper), colour(side), _band_label(state, side))
-    as_tested = state.model.side(side.name)
+    as_tested = state.model.structure.side(side.name)
     failed = as_tested.given.status == "failed"
     is_exact = side.rows.failures and not side.rows.count("left", "interval")
     if is_exact and failed.sum() <= _MOST_MARKED and (by := groupings(as_tested, failed)):
@@ -227,7 +227,7 @@ def probability(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     state = state_of(fit)
-    figure, axes = panels(len(state.model.sampled))
+    figure, axes = panels(len(state.model.structure.sampled))
     for axis, side in zip(axes, _sides_in_service(state), strict=True):
         family = side.members[0].family
         x, paper = _x_grid(side, log=family.positive), _paper(state, side.members[0])

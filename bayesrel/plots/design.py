@@ -32,18 +32,18 @@ def batches(fit: Fit) -> Any:
     total = len(fit.batches())
     rng = np.random.default_rng(0)
     shown: dict[str, np.ndarray] = {}
-    for side in state.model.batched:
+    for side in state.model.structure.batched:
         effects = state.draws[side.latents[0].name]
-        prefix = f"{side.name} " if len(state.model.batched) > 1 else ""
+        prefix = f"{side.name} " if len(state.model.structure.batched) > 1 else ""
         chosen = np.arange(len(side.batches))
         if chosen.size > _MOST_BATCHES:
             chosen = np.argsort(effects.mean(axis=(0, 1)))[np.linspace(0, chosen[-1], _MOST_BATCHES).astype(int)]
         shown |= {f"{prefix}{side.batches[i]}": effects[..., i] for i in chosen}
         shown[f"a new {prefix}batch"] = side.parameters(state.draws)[BATCH_SD] * rng.normal(size=effects.shape[:2])
     figure, legend = draw_intervals(shown, state.level, (SIZE[0], 1.6 + 0.22 * len(shown)))
-    axis, count = figure.axes[-1], len(shown) - len(state.model.batched)
+    axis, count = figure.axes[-1], len(shown) - len(state.model.structure.batched)
     axis.axvline(0, color="black", linestyle=":", linewidth=1)
-    in_logs = {side.family.positive for side in state.model.batched}
+    in_logs = {side.family.positive for side in state.model.structure.batched}
     axis.set_xlabel("Shift of the log value (0.01 is 1%)" if in_logs == {True} else value_label(state, "shift"))
     which = "Batch effects" if count == total else f"{count} of {total} batch effects"
     axis.set_title(f"{which}: {legend}", fontsize="medium")
@@ -89,7 +89,12 @@ def plot_along_table(state: FitState, name: str | None, table: Any) -> Any:
         axis.margins(x=0.15)
     else:
         axis.axvspan(*covariate.tested, color="grey", alpha=0.12, linewidth=0, label="tested range")
-        axis.axvline(state.model.conditions[covariate.column], color="black", linestyle=":", label="in service")
+        axis.axvline(
+            state.model.structure.conditions_in_service[covariate.column],
+            color="black",
+            linestyle=":",
+            label="in service",
+        )
     axis.set(xlabel=escaped(covariate.column), ylabel=ylabel)
     if covariate.function == "log":
         log_axis(axis, table.index.min(), table.index.max())

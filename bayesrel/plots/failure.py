@@ -111,8 +111,8 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
     """
     state = state_of(fit)
     goal = Target.of(target, max_failure)
-    figure, axes = panels(len(state.model.stages))
-    for axis, stage in zip(axes, state.model.stages, strict=True):
+    figure, axes = panels(len(state.model.structure.stages))
+    for axis, stage in zip(axes, state.model.structure.stages, strict=True):
         _draw_tails(axis, state, stage, goal)
         if len(axes) > 1:
             axis.set_title(escaped(_stage_title(stage)), fontsize="medium", pad=22)

@@ -42,7 +42,6 @@ def return_levels(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     state = state_of(fit)
-    state.require_same_formulas()
     model, level = state.model, state.level
     side = measured_load(model)
     values, observed_periods = _observed(state, side)
@@ -62,7 +61,7 @@ def return_levels(fit: Fit) -> Any:
         axis.axvline(per_load * model.loads, color="grey", linestyle=":", label="service life")
     log_axis(axis, x[0], x[-1])
     axis.set(
-        xlabel=f"Return period ({'years' if side.data.blocks else model.words('loads')})",
+        xlabel=f"Return period ({'years' if side.data.blocks else model.structure.words('loads')})",
         ylabel=value_label(state, "Return level"),
     )
     axis.grid(alpha=0.2)

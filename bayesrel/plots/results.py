@@ -137,8 +137,8 @@ def overlap(fit: Fit) -> Any:
     matplotlib.figure.Figure
     """
     state = state_of(fit)
-    figure, axes = panels(len(state.model.stages))
-    for axis, stage in zip(axes, state.model.stages, strict=True):
+    figure, axes = panels(len(state.model.structure.stages))
+    for axis, stage in zip(axes, state.model.structure.stages, strict=True):
         _draw_overlap(axis, state, stage)
     return figure
 

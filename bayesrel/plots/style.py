@@ -32,8 +32,8 @@ def escaped(text: object) -> str:
 
 def value_label(state: FitState, name: str = "Strength or stress") -> str:
     """Label an axis of measured values, with their unit."""
-    name = state.model.words(name.replace("_", " ").capitalize())
-    return escaped(f"{name} ({state.model.unit})" if state.model.unit else name)
+    name = state.model.structure.words(name.replace("_", " ").capitalize())
+    return escaped(f"{name} ({state.model.structure.unit})" if state.model.structure.unit else name)
 
 
 def colour(side: Side) -> str:
@@ -121,7 +121,7 @@ def posterior_medians(state: FitState) -> dict[str, float]:
 def sampled_distribution(state: FitState, side: Side, count: int = _CURVES) -> Distribution:
     """Return a side's distribution at some posterior draws, which run down the first axis."""
     draws = state.resample(np.random.default_rng(0), count)
-    return state.model.side(side.name).distribution(draws).take(np.s_[:, None])
+    return state.model.structure.side(side.name).distribution(draws).take(np.s_[:, None])
 
 
 def service_distributions(state: FitState, stage: Stage) -> tuple[Distribution, Distribution]:
@@ -142,7 +142,7 @@ def in_service_label(state: FitState, side: Side) -> str:
     if model.loads != 1:
         label += f", largest of {model.loads:,.6g}"
     if model.load_factor:
-        label += model.words(", with load factor")
+        label += model.structure.words(", with load factor")
     return label
 
 

@@ -34,7 +34,7 @@ _TRIAL_DRAWS = 100  # the same in a first run, which shows whether they can move
 
 @dataclass(frozen=True, eq=False)
 class BlockDraws:
-    """Draws of a block's parameters, with `weights` that sum to 1, and the `engine` that gave them."""
+    """Weighted draws of a group of parameters. The `weights` sum to 1, and `engine` says how they were drawn."""
 
     values: dict[str, np.ndarray]
     weights: np.ndarray
@@ -44,21 +44,21 @@ class BlockDraws:
     @cached_property
     @np.errstate(all="ignore")
     def pareto_k(self) -> float:
-        """The shape of the weights' upper tail: NaN if they are all equal."""
+        """The Pareto shape of the importance weights' upper tail, or NaN for another engine."""
         if self.engine != "importance":
             return np.nan
         return float(arviz_arrays().pareto_khat(self.weights[None], r_eff=1, tail="right"))
 
     @property
     def are_even(self) -> bool:
-        """Whether the weights can be relied on."""
+        """Whether the effective sample size is large enough, and the weights' tail light enough, to rely on."""
         count = self.weights.size
         is_enough = 1 / (self.weights @ self.weights) > _LEAST_SHARE * count
         return bool(is_enough and (count * self.weights.max() < _HARMLESS or self.pareto_k < _LARGEST_K))
 
 
 class Block:
-    """The posterior of some `sides` of a model: by importance sampling, or else from a grid, or else from NUTS.
+    """The posterior of a group of `sides` that is independent of the rest. It chooses its own engine.
 
     Parameters
     ----------
@@ -85,7 +85,7 @@ class Block:
         self._found: dict[int, BlockDraws] = {}
 
     def draws(self, count: int) -> BlockDraws:
-        """Return so many draws, a power of 2."""
+        """Return `count` draws, a power of 2: by importance sampling, or else from a grid, or else by NUTS."""
         if count not in self._found:
             self._found[count] = self._by_importance(count) or self._by_grid(count) or self._by_nuts(count)
         return self._found[count]
@@ -108,7 +108,7 @@ class Block:
         return None
 
     def _picked(self, values: dict[str, np.ndarray], weights: np.ndarray, count: int) -> dict[str, np.ndarray]:
-        """Return so many equally likely draws from a list."""
+        """Resample `count` equally weighted draws."""
         index = np.searchsorted(np.cumsum(weights), self.points(count).uniform[0] * weights.sum())
         return {name: values[name][np.minimum(index, weights.size - 1)] for name in self._names}
 
@@ -126,7 +126,9 @@ class Block:
         return None
 
     def _by_grid(self, count: int) -> BlockDraws | None:
-        return self._grid and BlockDraws(self._picked(*self._grid, count), np.full(count, 1 / count), "grid")
+        if not self._grid:
+            return None
+        return BlockDraws(self._picked(*self._grid, count), np.full(count, 1 / count), "grid")
 
     @cached_property
     def _run(self) -> Run:

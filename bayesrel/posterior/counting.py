@@ -1,4 +1,4 @@
-"""What counting alone shows of R, with no family."""
+"""Distribution-free bounds: Clopper and Pearson's on R, and an order statistic's on a percentile."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from bayesrel.reliability.chances import Chances
 
 
 def clopper_pearson(held: Array, lost: Array, level: float) -> Chances:
-    """Return the exact one-sided bound from so many units that held, and so many that were lost."""
+    """Return the exact one-sided binomial bound, from the numbers of units that `held` and that were `lost`."""
     failure = np.where(held > 0, special.betaincinv(lost + 1, np.maximum(held, 1), level), 1.0)
     return Chances(1 - failure, failure)
 
 
 def _count(stage: Stage) -> tuple[float, float] | None:
-    """Count the units that surely would, and those that might not, have held against a fixed other side.
+    """Count the units that surely would have held against a fixed other side, and those that might not have.
 
     A survivor that left too early to tell is passed over, while a failure as early counts: that errs toward a lower R.
     """
@@ -41,21 +41,23 @@ def _count(stage: Stage) -> tuple[float, float] | None:
 
 
 def counted_bound(model: StressStrength, level: float) -> Chances | None:
-    """Return Clopper and Pearson's bound on R, if one side is a fixed value that some units show R for."""
-    counts = [_count(stage) for stage in model.stages]
+    """Return Clopper and Pearson's bound on R, or None unless one side is fixed and some units surely held."""
+    counts = [_count(stage) for stage in model.structure.stages]
     if not all(count and count[0] for count in counts):
         return None
     each = 1 - (1 - level) / len(counts)
     stages = [clopper_pearson(*count, each) for count in counts if count]
-    if model.stresses[0].family is FIXED:
-        stages = [stage.chances_given(component) for stage, component in zip(model.stages, stages, strict=True)]
+    if model.structure.stresses[0].family is FIXED:
+        stages = [
+            stage.chances_given(component) for stage, component in zip(model.structure.stages, stages, strict=True)
+        ]
     elif model.loads != 1:
         stages = [stage.all_of(model.loads) for stage in stages]
     return model.structure.joined(stages)
 
 
 def order_statistic_bound(side: Side, share: float, level: float) -> float | None:
-    """Return the highest observed value that, at a level, has no more than a share of the parts below it.
+    """Return the distribution-free lower tolerance limit, for a `share` below it and a confidence `level`.
 
     A censored unit counts as the least that it could be. Return None if the sample is too small, or is not random.
     """

@@ -18,8 +18,8 @@ POINTS_PER_AXIS = {1: 1201, 2: 201, 3: 61, 4: 31}
 """For a grid that stands alone, by the number of free parameters."""
 _NEGLIGIBLE = 1e-10  # a share of the posterior
 _BEND = 3.0  # axes are sinh(t / _BEND) for evenly spaced t: fine at the mode, and long in the tails
-_SCOUT = np.linspace(-12, 12, 25)
-_FIRST_REACH = 6  # the scouts that are searched together, before walking further out
+_COARSE_AXIS = np.linspace(-12, 12, 25)
+_FIRST_REACH = 6  # how far out the slices are searched together, before walking on one at a time
 _SHARP = 3.0  # a ridge that bends by more than this many of its widths in a step cannot be interpolated
 
 
@@ -28,7 +28,7 @@ def _stretched(t: np.ndarray) -> np.ndarray:
 
 
 class Points(NamedTuple):
-    """Parameter values with weights that sum to 1, their spacing in standard deviations, and the mass left out."""
+    """The nodes of a grid, with weights that sum to 1, their spacing in standard deviations, and the mass `lost`."""
 
     values: dict[str, np.ndarray]
     weights: np.ndarray
@@ -37,7 +37,7 @@ class Points(NamedTuple):
 
 
 class _Ridge(NamedTuple):
-    """At each `t` on the first axis: where the other coordinates peak, a root of their covariance, and the log mass."""
+    """The conditional mode, covariance root and log mass of the other coordinates, at each `t` on the first axis."""
 
     t: np.ndarray
     centre: np.ndarray
@@ -69,30 +69,33 @@ class _Ridge(NamedTuple):
 
 
 class Grid:
-    """Parameters whose posterior is independent of all others.
+    """A grid over the posterior of a group of sides that is independent of the rest.
 
     The first axis is whitened at the mode. Each slice across it is centred and whitened by itself,
     so a ridge that bends or narrows stays on the grid.
     """
 
     def __init__(self, model: StressStrength, sides: Sequence[Side], reparameterised: bool) -> None:
-        parameters, factors = model.block(sides)
+        parameters, factors = model.density.part_for(sides)
         # Given the spread, a location's posterior has one peak, so locations go across the ridge and not along it.
         locations = {side.location for side in sides}
         names = sorted(parameters, key=lambda name: (len(model.parameters[name].sides) == 1, name in locations))
         parameters = {name: model.parameters[name] for name in names}
         whole = reparameterised and names == list(model.parameters)
-        self.space = model.space if whole else Coordinates(parameters, factors, reparameterised)
+        self.space = model.density.space if whole else Coordinates(parameters, factors, reparameterised)
         peaks = self.space.mode()
         _require_possible(peaks.value[0])
         self._mode, self._root = peaks.point[0], peaks.cholesky()[0]
         self._elsewhere = share_of_other_peaks(peaks)
         # Shared parameters come first. Given them the sides are independent, so each side's
         # likelihood needs only their axes and its own.
-        owners = [set(sides if model.sides_are_tied or model.features else p.sides) for p in parameters.values()]
+        owners = [
+            set(sides if model.density.sides_are_tied or model.density.features else p.sides)
+            for p in parameters.values()
+        ]
         self._reads = [[j for j in range(1, i + 1) if owners[j] >= owners[i]] for i in range(1, len(owners))]
         self._ridge = self._follow()
-        axes = [self._ridge.t, *[_SCOUT] * len(self._reads)]
+        axes = [self._ridge.t, *[_COARSE_AXIS] * len(self._reads)]
         margins = _margins(self._tensor(self._ridge, axes[1:])[1])
         kept = [axis[margin > _NEGLIGIBLE] for axis, margin in zip(axes, margins, strict=True)]
         self._limits = [(axis[0] - 0.6, axis[-1] + 0.6) for axis in kept]
@@ -101,28 +104,33 @@ class Grid:
         return self._mode[0] + self._root[0, 0] * _stretched(t)
 
     def _climb(self, t: np.ndarray, start: np.ndarray) -> _Ridge:
-        """Find the peak of each slice."""
+        """Find the conditional mode at each `t` on the first axis."""
         first = self._first(t)
 
-        def height(rest: np.ndarray, index: np.ndarray) -> np.ndarray:
+        def log_density(rest: np.ndarray, index: np.ndarray) -> np.ndarray:
             return self.space.log_posterior([first[index], *np.moveaxis(rest, -1, 0)])
 
-        peak = maximise(height, start, iterations=40, tolerance=0.02)
+        peak = maximise(log_density, start, iterations=40, tolerance=0.02)
         root = peak.cholesky()
         log_width = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
         return _Ridge(t, peak.point, root, peak.value + log_width + np.abs(t) / _BEND)
 
     def _follow(self) -> _Ridge:
-        """Walk out along the first axis, each way, until the slices hold nothing."""
+        """Trace the ridge along the first axis, each way, until the mass is negligible."""
         if not self._reads:
-            return _Ridge(_SCOUT, np.zeros((_SCOUT.size, 0)), np.zeros((_SCOUT.size, 0, 0)), np.zeros(_SCOUT.size))
-        t = _SCOUT[np.abs(_SCOUT) <= _FIRST_REACH]
+            return _Ridge(
+                _COARSE_AXIS,
+                np.zeros((_COARSE_AXIS.size, 0)),
+                np.zeros((_COARSE_AXIS.size, 0, 0)),
+                np.zeros(_COARSE_AXIS.size),
+            )
+        t = _COARSE_AXIS[np.abs(_COARSE_AXIS) <= _FIRST_REACH]
         ridge = self._climb(t, self._mode[1:] + np.outer(_stretched(t), self._root[1:, 0]))
         tried: set[float] = set()
         while True:
             # The slice beyond each end is searched from its neighbours, in case a first search began off the ridge.
             (held,) = np.nonzero(ridge.log_mass >= ridge.log_mass.max() + np.log(_NEGLIGIBLE) - 3)
-            ends = [(i, way) for i, way in ((held[0], -1), (held[-1], 1)) if abs(ridge.t[i] + way) <= _SCOUT[-1]]
+            ends = [(i, way) for i, way in ((held[0], -1), (held[-1], 1)) if abs(ridge.t[i] + way) <= _COARSE_AXIS[-1]]
             ends = [(i, way) for i, way in ends if ridge.t[i] + way not in tried]
             if not ends:
                 return ridge
@@ -145,7 +153,7 @@ class Grid:
         return point, special.softmax(log_weight)
 
     def points(self, count: int) -> Points:
-        """Return the points that matter on a grid with `count` to each axis."""
+        """Return a grid with `count` nodes on each axis, without those of negligible weight."""
         first, *across = (np.linspace(*ends, count) for ends in self._limits)
         ridge = self._ridge.at(first)
         if self._ridge.bends_sharply():
@@ -168,7 +176,10 @@ def _margins(weights: np.ndarray) -> list[np.ndarray]:
 
 
 def share_of_other_peaks(peaks: Peak) -> float:
-    """Return the rough mass of any second mode, as a firm prior far from the data can raise, against the first's."""
+    """Return the mass of any other modes relative to the highest, by Laplace's approximation.
+
+    A firm prior far from the data can make a second mode.
+    """
     if peaks.value.size == 1:
         return 0.0
     roots = peaks.cholesky()

@@ -1,4 +1,4 @@
-"""The posterior of R as weighted quasi-Monte Carlo draws, with their error, for many models at once."""
+"""Importance sampling with quasi-Monte Carlo points, and its Monte Carlo error, for many models at once."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def enough_points(count: float) -> int:
 
 
 class Weighted(Posterior):
-    """A model's posterior at the first `count` points of a sequence, whose axes its independent `blocks` share out."""
+    """A posterior as `count` weighted draws. Each of its independent `blocks` uses its own axes of one Sobol' set."""
 
     def __init__(self, model: StressStrength, blocks: Sequence[Block], count: int) -> None:
         self.model, self.blocks, self.count = model, blocks, count
@@ -46,7 +46,7 @@ class Weighted(Posterior):
     @cached_property
     def chances(self) -> Chances:
         """R and the failure probability at each draw."""
-        reliability, failure = self.model.chances(self.values, FOR_DRAWS)
+        reliability, failure = self.model.structure.chances(self.values, FOR_DRAWS)
         lost = np.isnan(failure)
         if self.weights @ lost > _UNCOMPUTED:
             raise InputError(OVERFLOW)
@@ -63,9 +63,10 @@ class Weighted(Posterior):
         return all(part.run.converged for part in self.parts if part.run)
 
     def standard_error(self, terms: np.ndarray) -> Array:
-        """Return that of the weighted mean of terms (..., draw).
+        """Return the Monte Carlo error of the weighted mean of some terms, whose last axis is the draws.
 
-        It comes from the scatter among runs of points. The whole is more even than they are, so it errs high.
+        It is estimated by batch means. The whole set of points is more even than its batches, so the estimate errs
+        high.
         """
         deviations = self.weights * (terms - (terms @ self.weights)[..., None])
         by_run = deviations.reshape(*terms.shape[:-1], _RUNS, -1).sum(axis=-1)
@@ -80,7 +81,7 @@ class Weighted(Posterior):
         return np.sqrt(errors**2 + np.multiply(shares, np.subtract(1, shares)) * np.nan_to_num(of_chains, nan=1))
 
     def refined(self, shares: Sequence[float], tolerance: float, most: int = MOST_POINTS) -> Weighted:
-        """Take more points until each quantile's error is within so many standard deviations of a normal posterior."""
+        """Add points until the error of each quantile is within `tolerance` posterior standard deviations."""
         densities = np.exp(-(special.ndtri(shares) ** 2) / 2) / np.sqrt(2 * np.pi)
         excess = (self.share_errors(shares) / densities).max() / tolerance
         if excess <= 1 or self.count >= most:
@@ -90,9 +91,9 @@ class Weighted(Posterior):
 
 
 def _identity(model: StressStrength, sides: Sequence[Side]) -> Hashable:
-    """Return what is equal for two models' blocks if they have one posterior."""
+    """Return a key that is equal for two models' groups of sides if they have the same posterior."""
     described = ((s.name, id(s.sample), s.signature, tuple(s.known.items())) for s in sides)
-    parameters, factors = model.block(sides)
+    parameters, factors = model.density.part_for(sides)
     priors = ((name, each.prior) for name, each in parameters.items())
     return *described, *priors, len(factors), model.restrict, model.copula
 
@@ -100,23 +101,27 @@ def _identity(model: StressStrength, sides: Sequence[Side]) -> Hashable:
 def blocks_of(
     models: Sequence[StressStrength], seed: int, nuts: bool = True, kept: dict[Hashable, Block] | None = None
 ) -> list[list[Block]]:
-    """Return the blocks of each model, with their modes found together. Models share the blocks that are alike.
+    """Return the independent blocks of each model, whose modes are found in one search.
 
+    Models share the blocks that have the same posterior. `kept` is a cache of blocks, which is read and added to.
     Without `nuts`, a block that needs NUTS refuses to give draws.
-    Blocks are taken from `kept`, and added to it.
     """
     blocks = {} if kept is None else kept
     if not models:
         return []
-    places = list(dict.fromkeys(side.name for model in models for side in model.tested))
+    places = list(dict.fromkeys(side.name for model in models for side in model.structure.tested))
     wanted: dict[Hashable, tuple[StressStrength, list[Side], Coordinates]] = {}
     keys: list[list[Hashable]] = [[] for _ in models]
     for model, own in zip(models, keys, strict=True):
-        groups = model.independent_groups
+        groups = model.density.independent_groups
         for sides in groups:
             own.append(_identity(model, sides))
             if own[-1] not in wanted and own[-1] not in blocks:
-                wanted[own[-1]] = model, sides, model.space if len(groups) == 1 else Coordinates(*model.block(sides))
+                wanted[own[-1]] = (
+                    model,
+                    sides,
+                    model.density.space if len(groups) == 1 else Coordinates(*model.density.part_for(sides)),
+                )
     sobol = Sobol(len(places) * max((len(space.names) for *_, space in wanted.values()), default=1), seed)
 
     by_axes: dict[tuple[int, int], list[Hashable]] = {}

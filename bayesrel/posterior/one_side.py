@@ -39,7 +39,7 @@ def figures_of[T](
     """
     with suppress(NotApplicableError):
         require_small(model)
-        grid, count = Grid(model, model.tested, True), POINTS_PER_AXIS[len(model.parameters)]
+        grid, count = Grid(model, model.structure.tested, True), POINTS_PER_AXIS[len(model.parameters)]
         fine, coarse = (figures(_OnGrid(model, grid.points(int(share * count)))) for share in (1.0, _COARSER))
         if agree(fine, coarse):
             return fine, None

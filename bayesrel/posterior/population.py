@@ -1,4 +1,4 @@
-"""Independent draws from a small density with long tails, such as a lightly weighted earlier test leaves."""
+"""Independent draws from a low-dimensional density with long tails, such as a weak power prior."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ def independent_draws(space: Coordinates, rng: np.random.Generator, size: int) -
     mode = space.mode()
     half = (max(size, _LEAST) + 1) // 2
     points = mode.point[0] + rng.normal(size=(2, half, len(space.names))) @ mode.cholesky()[0].T
-    heights = space.log_posterior(list(np.moveaxis(points, -1, 0)))
+    log_densities = space.log_posterior(list(np.moveaxis(points, -1, 0)))
     for own, other in [(0, 1), (1, 0)] * _ROUNDS:
         first, second = points[other][rng.integers(half, size=(2, half))]
         proposed = points[own] + (first - second) * np.exp(rng.uniform(-2, 0.5, (half, 1)))
-        height = space.log_posterior(list(proposed.T))
-        accepted = height - heights[own] > -rng.exponential(size=half)
-        points[own, accepted], heights[own, accepted] = proposed[accepted], height[accepted]
+        log_density = space.log_posterior(list(proposed.T))
+        accepted = log_density - log_densities[own] > -rng.exponential(size=half)
+        points[own, accepted], log_densities[own, accepted] = proposed[accepted], log_density[accepted]
     return space.values(points.reshape(2 * half, -1)[:size])

@@ -1,4 +1,4 @@
-"""Draws from the priors, which if they are vague enough lie beyond what a float can hold."""
+"""Draws from the priors, with care for vague ones whose draws overflow a float."""
 
 from __future__ import annotations
 
@@ -26,10 +26,10 @@ def _is_cut_off(values: np.ndarray) -> np.ndarray:
 
 def _multipliers(model: StressStrength) -> list[str]:
     """Name the two parameters on whose ratio alone R depends, if there are two such."""
-    stage, *others = model.stages
+    stage, *others = model.structure.stages
     strength, stress = stage.sides
     power = strength.family.power
-    if others or model.features or model.proof is not None or strength.family is not stress.family or not power:
+    if others or model.density.features or model.proof is not None or strength.family is not stress.family or not power:
         return []
     names = [side.free.get(power.parameter, "") for side in (strength, stress)]
     rest = [own for own in strength.own if own != power.parameter]
@@ -39,8 +39,8 @@ def _multipliers(model: StressStrength) -> list[str]:
 
 
 def _informed(model: StressStrength) -> dict[str, Parameter]:
-    """Return the parameters that earlier tests speak of, and all that their priors read."""
-    names = {name for factor in model.power_priors for name in factor.sides[0].free.values()}
+    """Return the parameters that have a power prior, and their hyperparameters."""
+    names = {name for factor in model.density.power_priors for name in factor.sides[0].free.values()}
     for name in reversed(in_drawing_order(model.parameters)):
         names.update(model.parameters[name].prior.reads if name in names else ())
     return {name: each._replace(order=None) for name, each in model.parameters.items() if name in names}
@@ -50,8 +50,8 @@ def _unrestricted(model: StressStrength, rng: np.random.Generator, size: int) ->
     """Draw each parameter that has a proper prior, ignoring any restriction. Also return its quantiles' levels."""
     informed = _informed(model)
     draws: _Draws = {}
-    if informed and has_finite_integral(informed, model.power_priors):
-        draws = independent_draws(Coordinates(informed, model.power_priors), rng, size)
+    if informed and has_finite_integral(informed, model.density.power_priors):
+        draws = independent_draws(Coordinates(informed, model.density.power_priors), rng, size)
     levels = {}
     for name in in_drawing_order(model.parameters):
         parameter = model.parameters[name]
@@ -63,7 +63,7 @@ def _unrestricted(model: StressStrength, rng: np.random.Generator, size: int) ->
 
 @np.errstate(all="ignore")
 def _draw(model: StressStrength, rng: np.random.Generator, size: int) -> tuple[_Draws, _Draws]:
-    """Do as `_unrestricted` does, and keep the draws that meet the restriction: none, unless it can be applied."""
+    """Draw from the priors, and reject the draws that break `restrict`. Return none if nearly all do."""
     if not model.restrict:
         return _unrestricted(model, rng, size)
     draws, levels = _unrestricted(model, rng, _SPARE * size)
@@ -80,7 +80,7 @@ def _draw(model: StressStrength, rng: np.random.Generator, size: int) -> tuple[_
 def _of_r_alone(model: StressStrength, rng: np.random.Generator, size: int) -> _Draws:
     """Draw R from a prior of its own, which holds whatever those of the other parameters are."""
     stated = [each.prior.stated for each in model.parameters.values() if isinstance(each.prior, Induced)]
-    if not stated or stated[0].reads or model.power_priors:
+    if not stated or stated[0].reads or model.density.power_priors:
         return {}
     r = stated[0].ppf(rng.random(size))
     return {"R": r, "failure_probability": 1 - r}
@@ -88,9 +88,10 @@ def _of_r_alone(model: StressStrength, rng: np.random.Generator, size: int) -> _
 
 @np.errstate(all="ignore")
 def draw_with_chances(model: StressStrength, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-    """Draw each parameter whose prior is proper and, if all are and it can be told, R and the failure probability.
+    """Draw each parameter whose prior is proper and, where possible, R and the failure probability.
 
-    Two parameters that were both cut off would look equal. R is then found from their logarithms, or not at all.
+    Two parameters that were both clipped to a float's range would look equal. R is then computed from their logarithms,
+    or left out.
     """
     draws, levels = _draw(model, rng, size)
     if len(draws) < len(model.parameters):
@@ -103,7 +104,7 @@ def draw_with_chances(model: StressStrength, rng: np.random.Generator, size: int
     cut_off = np.sum([_is_cut_off(values) for values in usable.values()], axis=0)
     if np.mean(cut_off > 1) > _FEW:
         return _of_r_alone(model, rng, size) | draws
-    chances = model.chances(usable, FOR_DRAWS).inside()
+    chances = model.structure.chances(usable, FOR_DRAWS).inside()
     return {"R": chances.reliability, "failure_probability": chances.failure, **draws}
 
 

@@ -1,4 +1,4 @@
-"""What importance sampling draws from: Student's t along the axes of a posterior's mode, or of its moments."""
+"""The proposal of importance sampling: Student's t, matched to the posterior's mode and then to its moments."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _WIDER = 1.1  # than the posterior, which puts more points in the tails, where t
 
 
 class Proposal(NamedTuple):
-    """A `centre` and a square `root` of a covariance in a `space`, with the mass of any modes `elsewhere`."""
+    """A proposal's `centre` and covariance `root` in a `space`, with the relative mass of any modes `elsewhere`."""
 
     space: Coordinates
     centre: np.ndarray
@@ -29,12 +29,12 @@ class Proposal(NamedTuple):
     elsewhere: float
 
     def weighted(self, points: SobolPoints) -> tuple[np.ndarray, np.ndarray]:
-        """Return its coordinates (axis, point) at some points, and their log weights."""
+        """Turn quasi-random points into draws (coordinate, point), and return their log importance weights too."""
         drawn = self.centre[:, None] + _WIDER * self.root @ points.scores
         return drawn, self.space.log_posterior(list(drawn)) - points.log_density.sum(axis=0)
 
     def adapted(self, drawn: np.ndarray, weights: np.ndarray) -> Proposal:
-        """Return it moved to the mean and covariance of what it gave."""
+        """Return the proposal matched to the weighted mean and covariance of its draws."""
         centre, root = matched(drawn.T, weights, self.root)
         return self._replace(centre=centre, root=root)
 
@@ -48,8 +48,8 @@ def proposals_for(spaces: Sequence[Coordinates], pilot: SobolPoints) -> list[Pro
         modes = Peak.firsts(peaks)
         roots = modes.cholesky()
         drawn = modes.point[:, None] + (roots @ pilot.scores).mT
-        heights = stack.log_posterior(drawn.swapaxes(0, 1), np.arange(len(peaks))).T
-        weights = special.softmax(heights - pilot.log_density.sum(axis=0), axis=-1)
+        log_densities = stack.log_posterior(drawn.swapaxes(0, 1), np.arange(len(peaks))).T
+        weights = special.softmax(log_densities - pilot.log_density.sum(axis=0), axis=-1)
         weights = np.where(np.isfinite(weights), weights, 1 / PILOT)  # the data were impossible at every point
         for space, own, centre, root in zip(stack.spaces, peaks, *matched(drawn, weights, roots), strict=True):
             found[space] = Proposal(space, centre, root, share_of_other_peaks(own))

@@ -25,17 +25,17 @@ _ROUNDING = 1e-5  # of the interval's width: what binning and interpolation leav
 
 
 def _every_pair(model: StressStrength, first: Points, second: Points) -> Chances | None:
-    (stage,) = model.stages
+    (stage,) = model.structure.stages
     found = every_pair(*stage.opposed(first.values | second.values), (first.weights, second.weights), stage.system)
-    return found and model.structure.joined([found])
+    return model.structure.joined([found]) if found else None
 
 
 def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: float) -> tuple[GridLaw, float]:
     """Return the posterior of R on a grid, and the share of the posterior that the grid may have missed."""
     grids = [block.points(int(count * fineness)) for block in blocks]
     size, chances = len(model.parameters), None
-    costly = size > 2 or all(side.family.slow_quantile for side in model.sides)
-    if len(blocks) == 2 and len(model.stages) == 1 and costly:
+    costly = size > 2 or all(side.family.slow_quantile for side in model.structure.sides)
+    if len(blocks) == 2 and len(model.structure.stages) == 1 and costly:
         chances = _every_pair(model, *grids)
         if chances is None:  # every pair then needs its own integral, so the grid must be coarser
             pairs = np.prod([grid.weights.size for grid in grids])
@@ -44,7 +44,7 @@ def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: fl
     if chances is None:
         mesh = np.ix_(*(np.arange(grid.weights.size) for grid in grids))
         values = {name: v[index] for grid, index in zip(grids, mesh, strict=True) for name, v in grid.values.items()}
-        chances = model.chances(values)
+        chances = model.structure.chances(values)
     weights = reduce(np.multiply.outer, (grid.weights for grid in grids))
     flat = Chances(*(np.broadcast_to(chance, weights.shape).ravel() for chance in chances))
     if not np.isfinite(flat.failure).all():
@@ -55,18 +55,18 @@ def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: fl
 
 def require_small(model: StressStrength) -> None:
     """Refuse a model with too many free parameters for a grid."""
-    model.require_one_population("its grid is for one population a side")
-    for side in model.tested:
+    model.density.require_one_population("its grid is for one population a side")
+    for side in model.structure.tested:
         if len(side.free) > 2:
             raise NotApplicableError(f"it handles two free parameters a side, and {side.name} has {len(side.free)}")
     if len(model.parameters) > max(_POINTS):
         raise NotApplicableError(f"it handles four free parameters in all, and the model has {len(model.parameters)}")
-    if model.sides_are_tied and len(model.parameters) > 3:
+    if model.density.sides_are_tied and len(model.parameters) > 3:
         raise NotApplicableError("it handles three free parameters where one side's depend on the other's")
 
 
 class Integral(NamedTuple):
-    """A posterior of R with its error: in standard deviations, roughly, and as it is."""
+    """A posterior of R from a grid. Its `error` is in R, and its `relative` error in posterior standard deviations."""
 
     relative: float
     error: float
@@ -105,7 +105,7 @@ def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob:
 def integrate_posterior(model: StressStrength, ci_prob: float) -> Integral:
     """Integrate on a grid, and if the error is large, in plain coordinates too and then on a finer grid."""
     require_small(model)
-    groups, count = model.independent_groups, _POINTS[len(model.parameters)]
+    groups, count = model.density.independent_groups, _POINTS[len(model.parameters)]
     attempts: list[Integral] = []
     for reparameterised in (True, False):
         attempts.append(_attempt(model, [Grid(model, group, reparameterised) for group in groups], count, ci_prob))
@@ -113,6 +113,6 @@ def integrate_posterior(model: StressStrength, ci_prob: float) -> Integral:
             break
     best = min(attempts, key=lambda attempt: attempt.relative)
     if not best.relative < _GOOD_ENOUGH:
-        cheap = len(model.parameters) < 3 and any(side.family is FIXED for side in model.sides)
+        cheap = len(model.parameters) < 3 and any(side.family is FIXED for side in model.structure.sides)
         attempts.append(_attempt(model, best.blocks, int(count * (3 if cheap else 1.5)), ci_prob))
     return min(attempts, key=lambda attempt: attempt.relative)

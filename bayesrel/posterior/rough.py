@@ -1,4 +1,4 @@
-"""Rough posterior draws that depend on the model alone, so that every method is judged by the same ones."""
+"""A few hundred rough posterior draws from a fixed seed, so that the checks are the same for every method."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ _MOST_ROUNDS = 4  # of moving the proposal
 
 
 def matched(points: np.ndarray, weights: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean of weighted points (..., point, axis), and a root of their covariance.
+    """Return the weighted mean of points (..., point, axis), and a square root of their covariance.
 
-    A little of the proposal's earlier `root` is kept, in case the points are worth very few.
+    A little of the earlier `root` is mixed in, in case the effective sample size is tiny.
     """
     centre = (weights[..., None, :] @ points)[..., 0, :]
     deviations = np.sqrt(weights)[..., None] * (points - centre[..., None, :])
@@ -25,7 +25,7 @@ def matched(points: np.ndarray, weights: np.ndarray, root: np.ndarray) -> tuple[
 @np.errstate(all="ignore")
 def rough_draws(model: StressStrength) -> dict[str, np.ndarray]:
     """Return a few hundred draws of the parameters, by importance sampling from about the mode."""
-    space = model.space
+    space = model.density.space
     mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
     count = int(np.clip(_MOST_TERMS // space.cost, 64, 2048)) // 4 * 4

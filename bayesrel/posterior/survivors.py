@@ -1,4 +1,9 @@
-"""The most that a test with no failures can show."""
+"""The limit on R when a strength test has no failures.
+
+A vague prior then puts most of its mass on strengths far above the test, which the survivors neither show nor rule out.
+So each lower bound is capped at the classical one: Clopper and Pearson's if nothing is stated of the shape, and
+otherwise that at the location where seeing no failure has probability ``1 - level``.
+"""
 
 from __future__ import annotations
 
@@ -30,13 +35,13 @@ def _defaults(model: StressStrength, side: Side) -> list[str]:
 
 
 def is_unshaped(model: StressStrength, side: Side) -> bool:
-    """Tell whether a strength has no failures, and nothing stated of its shape or its place."""
+    """Tell whether a strength has no failures, and has default priors on both its shape and its location."""
     own = [name for name in _defaults(model, side) if all(map(_lacks_failures, model.parameters[name].sides))]
     return len(own) > 1 and len(own) == len(side.free)
 
 
 def survivors_at(side: Side, level: float) -> tuple[np.ndarray, Chances]:
-    """Return each value at which units survived, and the bound on one unit's chances there."""
+    """Return each value at which units survived, and Clopper and Pearson's bound on surviving it."""
     survivors = side.rows.groups["censored"]
     reached = np.cumsum(survivors.weight[::-1])[::-1]
     if side.rows.truncated:  # a unit that had to outlast something shows nothing of the weakest
@@ -45,6 +50,7 @@ def survivors_at(side: Side, level: float) -> tuple[np.ndarray, Chances]:
 
 
 def _without_shape(stage: Stage, draws: Values, level: float) -> Chances:
+    """Return the best distribution-free bound for a stage, over the values at which units survived."""
     values, component = survivors_at(stage.strength, level)
     load = stage.load(draws).take(np.s_[:, None])
     higher = np.quantile(np.atleast_2d(load.sf(values)), level, axis=0)
@@ -55,7 +61,7 @@ def _without_shape(stage: Stage, draws: Values, level: float) -> Chances:
 
 @np.errstate(all="ignore")
 def _just_plausible(model: StressStrength, side: Side, name: str, draws: Values, level: float) -> np.ndarray:
-    """At each draw of the others, move one parameter to where the chance of seeing no failure is ``1 - level``."""
+    """Solve for the value of one parameter at which seeing no failure has probability ``1 - level``, at each draw."""
     parameter, likelihood = model.parameters[name], likelihood_of(side)
     natural = np.asarray if parameter.real else np.exp
     reach = 1e4 * parameter.start.reach if parameter.real else 600.0  # all that a float holds
@@ -72,32 +78,35 @@ def _just_plausible(model: StressStrength, side: Side, name: str, draws: Values,
 
 
 def _limit(model: StressStrength, unshaped: list[Side], places: dict[Side, Any], draws: Values, level: float) -> float:
+    """Return the cap on the lower bound of R's log odds, at a level."""
     moved = {name: _just_plausible(model, side, name, draws, level) for side, name in places.items()}
     at_limit = {**draws, **moved}
     stages = [
         _without_shape(stage, draws, level) if stage.strength in unshaped else stage.chances(at_limit, FOR_DRAWS)
-        for stage in model.stages
+        for stage in model.structure.stages
     ]
     return float(np.median(model.structure.joined(stages).log_odds()))
 
 
 def _unfailed(model: StressStrength) -> tuple[list[Side], dict[Side, Any]]:
-    """Return the strengths with no failures of which nothing is stated, and the others with their vague location."""
-    unfailed = [side for side in model.strengths if side.free and _lacks_failures(side) and not side.multiplier]
+    """Return the strengths with no failures: those with no stated shape, and the others with their location's name."""
+    unfailed = [
+        side for side in model.structure.strengths if side.free and _lacks_failures(side) and not side.multiplier
+    ]
     unshaped = [side for side in unfailed if is_unshaped(model, side)]
     shaped = [side for side in unfailed if side not in unshaped and side.location in _defaults(model, side)]
     return unshaped, {side: side.location for side in shaped}
 
 
 def is_held_to_survivors(model: StressStrength, side: Side) -> bool:
-    """Tell whether a strength has no failures, and a bound that is the classical one and not its priors'."""
+    """Tell whether a strength has no failures, and its bound is the classical one and not its priors'."""
     unshaped, places = _unfailed(model)
     by_default_prior = _lacks_failures(side) and side.multiplier in _defaults(model, side)
     return side in unshaped or side in places or by_default_prior
 
 
 def percentile_limit(model: StressStrength, side: Side, share: float, level: float) -> float:
-    """Return the highest lower bound that a side's survivors can show on the value below which a share of it lies."""
+    """Return the cap on the lower bound of a percentile, or infinity if the side needs none."""
     unshaped, places = _unfailed(model)
     if side in unshaped:
         values, shown = survivors_at(side, level)
@@ -110,11 +119,7 @@ def percentile_limit(model: StressStrength, side: Side, share: float, level: flo
 
 
 def survivors_limit(model: StressStrength) -> Callable[[float], float] | None:
-    """Return, as a function of the level, the highest log odds of R that strengths with no failures can show.
-
-    A vague prior puts most of its weight on strengths far above the test, which the survivors cannot rule out
-    but do not show either. Return None where the posterior needs no such limit.
-    """
+    """Return the cap on the lower bound of R's log odds as a function of the level, or None if none is needed."""
     unshaped, places = _unfailed(model)
     if not (unshaped or places):
         return None
@@ -122,11 +127,11 @@ def survivors_limit(model: StressStrength) -> Callable[[float], float] | None:
 
 
 def limited(model: StressStrength, law: Law) -> Law:
-    """Hold a posterior's lower bounds to what the survivors show."""
+    """Cap a posterior's lower bounds, if a strength has no failures."""
     limit = survivors_limit(model)
     return law if limit is None else Limited(law, limit)
 
 
 def has_no_failures(model: StressStrength) -> bool:
-    """Tell whether draws say little, and the limit that the survivors set decides."""
-    return any(_lacks_failures(side) for side in model.strengths if side.sample)
+    """Tell whether some tested strength has no failures."""
+    return any(_lacks_failures(side) for side in model.structure.strengths if side.sample)

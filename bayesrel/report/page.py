@@ -17,6 +17,7 @@ from bayesrel import plots
 from bayesrel.errors import seed
 from bayesrel.methods.registry import METHODS
 from bayesrel.model import StressStrength
+from bayesrel.model.description import describe
 from bayesrel.plots.design import plot_along_table
 from bayesrel.plots.results import posterior_beside
 from bayesrel.report import tables
@@ -47,7 +48,7 @@ def _trend(fit: Fit, covariate: str) -> tuple[Any, str]:
 
 def _return_levels(fit: Fit) -> tuple[Any, str] | None:
     """Return the table and the figure of a measured load's return levels, which mean nothing for lives."""
-    if not has_return_levels(fit.model) or fit.model.words is OF_LIVES:
+    if not has_return_levels(fit.model) or fit.model.structure.words is OF_LIVES:
         return None
     return fit.return_levels(), _image(plots.return_levels(fit))
 
@@ -63,7 +64,7 @@ def _image(figure: Any) -> str:
 def _methods(fit: Fit) -> list[str]:
     """Name the methods for the appendix, without those that are slow and can confirm nothing."""
     slow = ["profile", "spacings"]
-    if sum(side.rows.size for side in fit.model.tested) > _MANY_ROWS:
+    if sum(side.rows.size for side in fit.model.structure.tested) > _MANY_ROWS:
         slow.append("bootstrap")
     return [name for name in METHODS if name not in slow]
 
@@ -120,17 +121,17 @@ def _page(
         **record,
         **_opening(answer, checked),
         fit=fit,
-        words=model.words,
+        words=model.structure.words,
         checks=tables.checks(state.all_checks(robust), answer.doubts, robust),
         families=tables.families(fit) if robust else None,
-        samples=[(side, tables.data(side)) for side in model.sampled],
-        structure=model.describe(priors=False),
+        samples=[(side, tables.data(side)) for side in model.structure.sampled],
+        structure=describe(model, priors=False),
         parameters=tables.parameters(fit),
-        percentiles=fit.percentiles() if any(side.free for side in model.strengths) else None,
+        percentiles=fit.percentiles() if any(side.free for side in model.structure.strengths) else None,
         causes={CAUSES[name].heading: table for name, table in state.causes.items()},
         return_levels=_return_levels(fit),
-        batches=(fit.batches(), _image(plots.batches(fit))) if model.batched else None,
-        trends={name: _trend(fit, name) for name in model.conditions if not state.own_reliability},
+        batches=(fit.batches(), _image(plots.batches(fit))) if model.structure.batched else None,
+        trends={name: _trend(fit, name) for name in model.structure.conditions_in_service if not state.own_reliability},
         tails=_image(plots.tails(fit, **goal)),
         images={"probability": _image(plots.probability(fit)), "trace": _image(plots.trace(fit))},
         posterior=_image(posterior_beside(state, checked.estimates)),

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesrel.checks.check import Check
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import RULED_OUT, height_of
+from bayesrel.model.alternatives import RULED_OUT, height_of, plausible_for
 from bayesrel.model.sides import Side
 from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
@@ -83,7 +83,7 @@ def _rival_row(rival: Rival, rivals: Rivals, sets_bound: bool) -> dict[str, Any]
     if any(family.name == own[slot] for slot, family in changed.items()):
         remarks.append("default priors")
     if not any(rival is each for each in rivals.fitted):
-        remarks.append("not plausible" if rivals.model.plausible_for(next(iter(changed))) else "ruled out")
+        remarks.append("not plausible" if plausible_for(rivals.model, next(iter(changed))) else "ruled out")
     row = _family_row(rival.posterior, rivals.level, remarks) | rival.lower_tails
     if rival.lower_tails:  # it was fitted to other data, so its log-likelihood cannot be compared
         row["fit"] = -np.inf
@@ -131,6 +131,10 @@ def methods(checked: Validation) -> Table:
 
 def digests(model: StressStrength, inputs: Sequence[str | os.PathLike[str] | InputFile]) -> list[tuple[str, str]]:
     """Return the name and SHA-256 of the files that the samples were read from, and of any other inputs."""
-    sources = [each.data.source for side in (*model.sampled, *model.tested) for each in (side, *side.earlier_sides)]
+    sources = [
+        each.data.source
+        for side in (*model.structure.sampled, *model.structure.tested)
+        for each in (side, *side.earlier_sides)
+    ]
     others = [each if isinstance(each, InputFile) else read_file(each, _MOST_BYTES)[1] for each in inputs]
     return list(dict.fromkeys((file.name, file.sha256) for file in (*sources, *others) if file and file.sha256))

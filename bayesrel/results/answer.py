@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from bayesrel.model.description import describe
 from bayesrel.results.causes import cause_lines
 from bayesrel.results.design_tables import batch_table
 from bayesrel.results.state import FitState
@@ -140,7 +141,7 @@ class Answer:
         causes = cause_lines(self.state.causes)
         if not verbose:
             return f"{opening}\n{labelled(causes)}".rstrip()
-        model = labelled([*self.state.model.describe(priors=False), *causes])
+        model = labelled([*describe(self.state.model, priors=False), *causes])
         tables = map(repr, _printed_tables(self.state))
         return "\n\n".join([opening, labelled(self.estimates()), model, *tables, _sampler_line(self.state)])
 
@@ -150,7 +151,7 @@ def _printed_tables(state: FitState) -> list[Table]:
     summary = summary_table(state, state.level, state.kind)
     parameters = summary.drop(index=["R", "failure_probability"], columns=["lower_bound", "upper_bound"])
     tables = [Table(parameters).with_notes([])]
-    if 0 < sum(len(side.batches) for side in state.model.batched) <= _MOST_BATCHES_PRINTED:
+    if 0 < sum(len(side.batches) for side in state.model.structure.batched) <= _MOST_BATCHES_PRINTED:
         tables.append(batch_table(state.model, state.draws, state.level, state.kind))
     return [*tables, *state.causes.values()]
 

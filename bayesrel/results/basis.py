@@ -10,6 +10,7 @@ from bayesrel.cells.entries import as_text
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.errors import InputError, probability, unknown
 from bayesrel.model import StressStrength
+from bayesrel.model.description import data_record
 from bayesrel.signing.blind_spot import could_have_missed
 from bayesrel.signing.doubts import Doubted, Doubts
 from bayesrel.signing.problem import scope
@@ -94,8 +95,8 @@ class Basis(Tabulated, Doubted):
     @property
     def origin(self) -> str:
         """A sentence that names the data, the family and the method."""
-        (side,) = self.model.tested
-        unit = f", in {self.model.unit}" if self.model.unit else ""
+        (side,) = self.model.structure.tested
+        unit = f", in {self.model.structure.unit}" if self.model.structure.unit else ""
         return f"From {side}{unit}; {side.family.name} family, by {self.method}."
 
     @property
@@ -106,13 +107,13 @@ class Basis(Tabulated, Doubted):
     @property
     def table(self) -> Table:  # type: ignore[override]
         """Each value, rounded down, with its meaning."""
-        (side,) = self.model.tested
+        (side,) = self.model.structure.tested
         rows = []
         for name, definition in self.definitions.items():
             row = {"name": name, "value": _rounded_down(getattr(self, name))}
             if any(self.order_statistic.values()):
                 row["with no family"] = self.order_statistic.get(name)
-            rows.append(row | {"meaning": self.model.words(definition.meaning)})
+            rows.append(row | {"meaning": self.model.structure.words(definition.meaning)})
         notes = [f"NOT TO BE USED: {self.doubts.in_the_way}."] if self.blocked_by else []
         notes += [f"{label}: {text}" for label, text in self.doubts.lines()]
         notes += [self.origin, *(f"For {text}." for _, text in scope(self.model))]
@@ -130,7 +131,7 @@ class Basis(Tabulated, Doubted):
         return plain(
             {
                 **{name: getattr(self, name) for name in names},
-                "data": self.model.data_record(),
+                "data": data_record(self.model),
                 **self.doubts.to_dict(),
                 "checks": [check.to_dict() for check in self.checks],
             }
@@ -186,7 +187,7 @@ class Bases(Tabulated, Doubted):
                 row["not to be used"] = ", ".join(basis.blocked_by)
             rows.append(row)
         notes = [f"{words}: {text}" for words, text in dict.fromkeys(self.doubts.lines())]
-        notes += [f"{name}: {first.model.words(each.meaning)}." for name, each in first.definitions.items()]
+        notes += [f"{name}: {first.model.structure.words(each.meaning)}." for name, each in first.definitions.items()]
         notes += [first.origin, *(f"For {text}." for _, text in scope(first.model, without=self.columns))]
         notes += dict.fromkeys(basis.pooling for basis in self.each if basis.pooling)
         notes += [f"{could_have_missed(first.model, LEVEL)}.", _NO_CLAIM]

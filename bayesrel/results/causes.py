@@ -40,10 +40,10 @@ def _share_rows(
 
 
 def _mode_rows(model: StressStrength, draws: Values, level: float) -> list[dict[str, Any]]:
-    whole = model.strengths[0]
+    whole = model.structure.strengths[0]
     if not whole.labels:
         return []
-    stage = model.stages[int(np.argmax(model.shares or [1]))]  # of alike parts, the one that is loaded most
+    stage = model.structure.stages[int(np.argmax(model.shares or [1]))]  # of alike parts, the one that is loaded most
     strengths = [
         Stage(mode, stage.stress, stage.system, stage.service, mode.name).component(draws) for mode in whole.modes
     ]

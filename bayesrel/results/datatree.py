@@ -90,7 +90,7 @@ def _posterior(model: StressStrength, draws: Mapping[str, np.ndarray], attribute
     draws = {name: values.copy() for name, values in draws.items()}  # so that editing the tree leaves the fit alone
     scalars = {name: values for name, values in draws.items() if values.ndim == 2}
     posterior = draws_group(_plottable(scalars), [], attributes)
-    for latent in model.latents:
+    for latent in model.density.latents:
         posterior[latent.name] = (*_SAMPLE_DIMS, latent.dimension), draws[latent.name]
         posterior[latent.dimension] = np.array(latent.labels, object)
     return posterior
@@ -98,7 +98,7 @@ def _posterior(model: StressStrength, draws: Mapping[str, np.ndarray], attribute
 
 def draws_of(tree: xr.DataTree, model: StressStrength) -> dict[str, np.ndarray]:
     """Read a fit's draws back from its tree, undoing `_plottable`."""
-    names = ("R", "failure_probability", *model.drawn)
+    names = ("R", "failure_probability", *model.density.variables)
     draws = {name: tree["posterior"][name].values.copy() for name in names if name in tree["posterior"]}
     if LOG_FAILURE in tree["posterior"] and not np.ptp(draws["R"]):
         draws["R"] = np.minimum(1 - draws["failure_probability"], NEARLY_ONE)
@@ -117,12 +117,12 @@ def _unit_groups(
     pointwise = by_unit(model, draws)
     entries = pointwise.shape[-1]
     log_likelihood = draws_group({"observed": pointwise}, ["unit"], attributes).assign_coords(unit=np.arange(entries))
-    units = [int(side.rows.count()) for side in model.sampled]
+    units = [int(side.rows.count()) for side in model.structure.sampled]
     if entries == sum(units):
-        columns = zip(*(side.rows.columns() for side in model.sampled), strict=True)
+        columns = zip(*(side.rows.columns() for side in model.structure.sampled), strict=True)
         value, status, count, _ = map(np.concatenate, columns)
         log_likelihood = log_likelihood.assign_coords(
-            side=("unit", np.repeat([side.name for side in model.sampled], units).astype(object)),
+            side=("unit", np.repeat([side.name for side in model.structure.sampled], units).astype(object)),
             status=("unit", np.repeat(status, count.astype(int)).astype(object)),
         )
         values = {"observed": ("unit", np.repeat(value, count.astype(int)))}
@@ -130,7 +130,7 @@ def _unit_groups(
     else:
         log_likelihood.attrs["note"] = f"Each entry is the sum over one of {entries} interleaved groups of units."
         observed = None
-    if model.latents:
+    if model.density.latents:
         log_likelihood.attrs["batches"] = "Each entry is given its batch's effect: LOO leaves out a unit, not a batch."
     return log_likelihood, observed
 
@@ -166,13 +166,13 @@ def to_datatree(state: FitState) -> xr.DataTree:
     log_likelihood, observed = _unit_groups(model, state.draws, attributes)
     model_record, rows = to_record(model)
     constants = {name: (_dimension(name), column) for name, column in rows.items()}
-    legend = {"side": ", ".join(side.name for side in model.sides), "status": ", ".join(STATUSES)}
+    legend = {"side": ", ".join(side.name for side in model.structure.sides), "status": ", ".join(STATUSES)}
     groups = {} if observed is None else {"observed_data": observed}
     with np.errstate(all="ignore"):
         groups["posterior"] = _posterior(model, state.draws, attributes)
         groups["sample_stats"] = draws_group(state.posterior.stats, [], attributes)
         groups["log_likelihood"] = log_likelihood
-        groups["log_prior"] = draws_group(model.stated_log_priors(state.draws), [], attributes)
+        groups["log_prior"] = draws_group(model.density.stated_log_priors(state.draws), [], attributes)
         groups["constant_data"] = xr.Dataset(constants, attrs=attributes | legend)
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"bayesrel_format": FORMAT_VERSION, "model": json.dumps(model_record), "fit": json.dumps(fit_record)}

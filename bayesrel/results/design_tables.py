@@ -23,10 +23,10 @@ _POINTS = 11  # roughly how many values of a covariate are tabulated by default
 
 def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -> Table:
     """Summarise each batch's effect."""
-    if not model.batched:
+    if not model.structure.batched:
         raise NotApplicableError("The model has no batches. Give StressStrength the column that names them, as batch.")
     rows, notes = [], [f"lower, upper: {interval_label(level, kind)} interval."]
-    for side in model.batched:
+    for side in model.structure.batched:
         batches = side.effect(Batches)
         assert batches
         units = np.bincount(batches.design.batch, side.given.weight)
@@ -34,7 +34,7 @@ def batch_table(model: StressStrength, draws: Values, level: float, kind: str) -
             summary = summarise_draws(draws[batches.latent.name][..., i], level, kind)
             rows.append(
                 {
-                    "batch": f"{side.name} {name}" if len(model.batched) > 1 else name,
+                    "batch": f"{side.name} {name}" if len(model.structure.batched) > 1 else name,
                     "units": int(units[i]),
                     "effect": summary["median"],
                     "lower": summary["lower"],
@@ -64,22 +64,26 @@ def along_table(model: StressStrength, draws: Values, name: str | None, values: 
     """Tabulate R along one covariate, with the others as in service."""
     covariate = covariate_named(model, name)
     column = covariate.column
-    values = _default_values(covariate, model.conditions[column]) if values is None else np.ravel(values).tolist()
+    values = (
+        _default_values(covariate, model.structure.conditions_in_service[column])
+        if values is None
+        else np.ravel(values).tolist()
+    )
     if not values:
         raise InputError(f"Give at least one value of {column}.")
     rows = []
     for value in values:
         moved = moved_to(model, {column: value})
-        log_odds = moved.chances(draws, FOR_DRAWS).log_odds()
+        log_odds = moved.structure.chances(draws, FOR_DRAWS).log_odds()
         median, bound = (Chances.from_log_odds(np.quantile(log_odds, share)).inside() for share in (0.5, 1 - level))
         rows.append(
             {
-                column: moved.conditions[column],
+                column: moved.structure.conditions_in_service[column],
                 "R": median.reliability,
                 "lower_bound": bound.reliability,
                 "failure_probability": median.failure,
                 "upper_bound": bound.failure,
-                "extrapolated": not all(effect.is_interpolation for effect in moved.linear_effects),
+                "extrapolated": not all(effect.is_interpolation for effect in moved.structure.linear_effects),
             }
         )
     legend = f"R, failure_probability: medians. Their bounds are one-sided, {percent(level)}, and assume the family."

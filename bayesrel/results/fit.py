@@ -114,7 +114,6 @@ class Fit:
         from bayesrel.results.datatree import add_side_variables, to_datatree
         from bayesrel.results.simulated import add_simulated_groups
 
-        self._state.require_same_formulas()
         tree = to_datatree(self._state) if self._saved_tree is None else self._saved_tree
         add_simulated_groups(tree, self._state)
         add_side_variables(tree)
@@ -207,7 +206,6 @@ class Fit:
         """
         goal, reasons = Target.required(target, max_failure).to_sign(), read_accept(accept)
         state = self._state
-        state.require_same_formulas()
         state.require_models_reliability("value to solve for")
         with working("Solving", state.progressbar):
             solution = solve(name, state, state.with_service, goal, state.level, reasons)
@@ -221,8 +219,7 @@ class Fit:
 
     def distribution(self, side: str = "strength") -> Distribution:
         """Return a side's distribution for a test specimen, with its parameters at every draw as flat arrays."""
-        self._state.require_same_formulas()
-        return self.model.side(side).distribution({name: value.ravel() for name, value in self.draws.items()})
+        return self.model.structure.side(side).distribution({name: value.ravel() for name, value in self.draws.items()})
 
     def percentiles(
         self,
@@ -249,8 +246,7 @@ class Fit:
         pandas.DataFrame
         """
         level, kind = self._state.interval(ci_prob, ci_kind)
-        self._state.require_same_formulas()
-        sides = [self.model.side(side)] if side else self.model.strengths
+        sides = [self.model.structure.side(side)] if side else self.model.structure.strengths
         return percentile_table(self.model, self.draws, sides, percents, level, kind)
 
     def return_levels(self, periods: Any = None) -> Table:
@@ -267,7 +263,6 @@ class Fit:
             ``upper_bound`` holds if the family is right, and ``robust_bound`` allows for the other plausible ones.
         """
         state = self._state
-        state.require_same_formulas()
         loads_by_period = return_periods(self.model, periods)
         rivals = None if state.extended else state.rivals(state.level)
         return return_level_table(self.model, self.draws, loads_by_period, rivals, state.level, state.kind)
@@ -304,13 +299,11 @@ class Fit:
         -------
         pandas.DataFrame
         """
-        self._state.require_same_formulas()
         self._state.require_models_reliability("table along a covariate")
         return along_table(self.model, self.draws, covariate, values, self._state.level)
 
     def at(self, conditions: Mapping[str, Any]) -> Fit:
         """Return the fit for other values of some covariates, from the same draws and with its own checks."""
-        self._state.require_same_formulas()
         self._state.require_models_reliability("fit at other conditions")
         return Fit(self._state.with_service(moved_to(self.model, conditions)))
 

@@ -41,10 +41,10 @@ def percentile_table(
                 row[column] = min(row[column], percentile_limit(model, side, specimen_share, own_level))
             rows.append({"percentile": f"{side.name} B{percent:g}" if len(sides) > 1 else f"B{percent:g}", **row})
     legend = interval_legend(level, kind)
-    if model.unit:
-        legend += f" In {model.unit}."
+    if model.structure.unit:
+        legend += f" In {model.structure.unit}."
     if sides[0].role == "stress":
-        legend += model.words(" For a load, upper_bound is the one on the safe side.")
+        legend += model.structure.words(" For a load, upper_bound is the one on the safe side.")
     elif model.size != 1:
         legend += f" For a part {model.size:g} times a specimen's size."
     return Table.of(rows, "percentile", [legend])

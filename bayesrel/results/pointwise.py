@@ -22,7 +22,7 @@ def by_row(
     With batches, it is conditional on the unit's batch effect. With `reduced`, a long sample is replaced by a few
     weighted rows, whose counts are not whole.
     """
-    for likelihood in model.likelihoods:
+    for likelihood in model.density.likelihoods:
         for terms, counts in (likelihood.reduced() if reduced else likelihood).by_row(draws, draws["R"].size):
             yield terms, counts.astype(float if reduced else np.int64)
 
@@ -33,7 +33,7 @@ def by_unit(model: StressStrength, draws: Mapping[str, np.ndarray]) -> np.ndarra
     An entry is one unit. Beyond `MOST_ENTRIES` units, the units are assigned in rotation to 1,000 entries, and each
     entry is the sum over its units.
     """
-    units = int(sum(side.rows.count() for side in model.sampled))
+    units = int(sum(side.rows.count() for side in model.structure.sampled))
     entries = units if units <= MOST_ENTRIES else _POOLED_ENTRIES
     result, dealt = np.zeros((entries, draws["R"].size)), 0
     for terms, counts in by_row(model, draws):

@@ -23,7 +23,7 @@ _USUAL_COUNTS = (2, 10, 50, 100, 1000)
 
 def has_return_levels(model: StressStrength) -> bool:
     """Tell whether there is one stress, and it was fitted."""
-    return len(model.stresses) == 1 and bool(model.stresses[0].free)
+    return len(model.structure.stresses) == 1 and bool(model.structure.stresses[0].free)
 
 
 def measured_load(model: StressStrength) -> Side:
@@ -32,7 +32,7 @@ def measured_load(model: StressStrength) -> Side:
         raise NotApplicableError(
             "Return levels are for one stress that was fitted. For any other, use percentiles with its side."
         )
-    return model.stresses[0]
+    return model.structure.stresses[0]
 
 
 def _in_loads(side: Side, period: Any) -> tuple[str, float]:
@@ -73,7 +73,7 @@ def robust_levels(rivals: Rivals, own: np.ndarray, counts: Sequence[float] | np.
     by_family = {rival.choice["stress"]: rival.posterior for rival in fewest_first if rival.choice["stress"]}
     bounds = [own]
     for each in by_family.values():
-        levels = levels_at(each.model.stresses[0], each.values, counts)
+        levels = levels_at(each.model.structure.stresses[0], each.values, counts)
         bounds.append(np.quantile(levels, rivals.level, axis=0, weights=each.weights, method="inverted_cdf"))
     return np.max(bounds, axis=0)
 
@@ -99,6 +99,6 @@ def return_level_table(
         summary = summarise_draws(levels[:, i], level, kind)
         row = {"period": label, "loads": count} | {name: summary[name] for name in ("median", "lower", "upper")}
         rows.append(row | {name: bound[i] for name, bound in bounds.items()})
-    unit = f", in {model.unit}" if model.unit else ""
+    unit = f", in {model.structure.unit}" if model.structure.unit else ""
     before = " and before the load factor" if model.load_factor else ""
     return Table.of(rows, "period", [f"Each level is exceeded once in its period, on average{unit}{before}.", legend])

@@ -23,14 +23,17 @@ _VALUES_AT_A_TIME = 2**18
 def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
     """Simulate what would be recorded for each unit at each draw, as (chain, draw, unit)."""
     shape = draws[next(iter(model.parameters))].shape
-    units, size = sum(int(side.rows.count()) for side in model.sampled), int(np.prod(shape))
+    units, size = sum(int(side.rows.count()) for side in model.structure.sampled), int(np.prod(shape))
     flat = {name: value.reshape(size, *value.shape[2:]) for name, value in draws.items()}
-    schemes = {side: ObservedScheme(side.rows, getattr(side.data.scheme, "inspections", ())) for side in model.sampled}
+    schemes = {
+        side: ObservedScheme(side.rows, getattr(side.data.scheme, "inspections", ()))
+        for side in model.structure.sampled
+    }
     result, step = np.empty((size, units)), 1 + _VALUES_AT_A_TIME // units
     for start in range(0, size, step):
         block = result[start : start + step]
         values = {name: column[start : start + step] for name, column in flat.items()}
-        distributions = {side: unit_distributions(side, values, rng, len(block)) for side in model.sampled}
+        distributions = {side: unit_distributions(side, values, rng, len(block)) for side in model.structure.sampled}
         recorded = [scheme.recorded(distributions[side], rng, len(block)) for side, scheme in schemes.items()]
         block[:] = np.hstack(recorded)
     return result.reshape(*shape, units)

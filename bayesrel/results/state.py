@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import metadata
@@ -14,7 +14,7 @@ from bayesrel._version import __version__
 from bayesrel.checks.check import Check
 from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
 from bayesrel.checks.suites import central_values, data_checks, posterior_checks
-from bayesrel.errors import InputError, NotApplicableError, one_of, probability
+from bayesrel.errors import NotApplicableError, one_of, probability
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.posterior.base import Posterior
@@ -68,8 +68,6 @@ class FitState:
     progressbar : bool
         Whether later work, such as a verdict, shows progress once it has taken two seconds.
     versions : mapping of str to str
-    signature : hashable
-        Identifies the families' formulas as they were when the draws were made.
     """
 
     posterior: Chains
@@ -78,11 +76,9 @@ class FitState:
     extension: Extension | None = None
     progressbar: bool = True
     versions: Mapping[str, str] = field(default_factory=lambda: dict(_installed_versions()))
-    signature: Sequence[Hashable] = ()
 
     def __post_init__(self) -> None:
         self.model = self.posterior.model
-        self.signature = self.signature or self.model.signature
         self.level, self.kind = self.interval(self.settings["ci_prob"], self.settings["ci_kind"])
         reliability, failure = self.posterior.chances
         self.draws = {"R": reliability, "failure_probability": failure, **self.posterior.values}
@@ -104,18 +100,9 @@ class FitState:
 
     def with_service(self, model: StressStrength) -> FitState:
         """Return the state for a model that differs only in its service, from the same draws and with new checks."""
-        posterior = Chains(model, {name: self.draws[name] for name in model.drawn}, self.posterior.stats)
+        posterior = Chains(model, {name: self.draws[name] for name in model.density.variables}, self.posterior.stats)
         checks = repeat_checks(model, self.draws, self.model_checks)
         return FitState(posterior, self.settings, checks, self.extension, self.progressbar)
-
-    def require_same_formulas(self) -> None:
-        """Raise an error if a family's Python formula reads a variable that has changed since the draws were made."""
-        for side, then, now in zip(self.model.sides, self.signature, self.model.signature, strict=True):
-            if then != now:
-                raise InputError(
-                    f"The formula of {side.family.name} has changed since this fit, as a variable that it reads has "
-                    "another value. Restore that value, or fit again."
-                )
 
     # Models that were extended in PyMC
 
@@ -147,9 +134,8 @@ class FitState:
 
     def resample(self, rng: np.random.Generator, size: int, latents: bool = False) -> dict[str, np.ndarray]:
         """Return the parameters, and with `latents` any batch effects, at `size` draws picked at random."""
-        self.require_same_formulas()
         index = rng.choice(self.draws["R"].size, size, replace=size > self.draws["R"].size)
-        names = self.model.drawn if latents else self.model.parameters
+        names = self.model.density.variables if latents else self.model.parameters
         return {name: np.concatenate(self.draws[name])[index] for name in names}
 
     @cached_property
@@ -157,7 +143,6 @@ class FitState:
         """The tables of ``modes`` and ``parts``, for those of the two that the model has."""
         if self.own_reliability or not has_causes(self.model):
             return {}
-        self.require_same_formulas()
         return cause_tables(self.model, self.draws, self.level)
 
     # Checks, and the other plausible families
@@ -178,7 +163,6 @@ class FitState:
     def rivals(self, level: float) -> Rivals:
         """Return the model's posteriors under the other plausible families."""
         if level not in self._rivals:
-            self.require_same_formulas()
             with working("Fitting other families", self.progressbar):
                 self._rivals[level] = Rivals(self.model, level)
         return self._rivals[level]

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrel.checks.check import warnings_of
 from bayesrel.model import StressStrength
+from bayesrel.model.description import data_record, known_record, plausible_names, service_text
 from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.nuts import convergence
 from bayesrel.posterior.nuts.chains import Chains
@@ -101,7 +102,6 @@ def verdict_of(state: FitState, goal: Target, accept: Accept) -> Verdict:
     """Return the verdict on a target. Its margins are computed once for each target, whatever is accepted."""
     goal, reasons = goal.to_sign(), read_accept(accept)
     if goal not in state.verdicts:
-        state.require_same_formulas()
         robust = None if state.extended else (state.robust_bound(state.level), state.rivals(state.level))
         with working("Finding the margin", state.progressbar):
             state.verdicts[goal] = judge(goal, state.posterior, as_dict(state), robust, state.own_reliability)
@@ -114,7 +114,7 @@ def _service(model: StressStrength) -> dict[str, Any]:
         "proof": model.proof,
         "life": model.life,
         "load_factor": str(model.load_factor) if model.load_factor else None,
-        "service": model.service_text,
+        "service": service_text(model),
         "size": model.size,
         "proof_at": dict(model.structure.service.proof_at),
     }
@@ -153,7 +153,7 @@ def as_dict(state: FitState, goal: Target | None = None, robust: bool = False, a
             "lower_bound": reliability_index(reliability["lower_bound"], failure["upper_bound"]),
         },
         **_service(model),
-        "plausible": model.plausible_names,
+        "plausible": plausible_names(model),
         "could_have_missed": None,
         "next_steps": [],
         "ci_prob": state.settings["ci_prob"],
@@ -162,13 +162,15 @@ def as_dict(state: FitState, goal: Target | None = None, robust: bool = False, a
         **of_target,  # fills in the verdict's keys above
         "robust_bound": state.robust_bound(state.level).to_dict() if robust else None,
         "bound_without_family": _distribution_free_bound(state),
-        "at": model.conditions,
-        "batches": batch_table(model, state.draws, state.level, state.kind).records() if model.batched else [],
+        "at": model.structure.conditions_in_service,
+        "batches": batch_table(model, state.draws, state.level, state.kind).records()
+        if model.structure.batched
+        else [],
         **{name: state.causes[name].records() if name in state.causes else [] for name in CAUSES},
         "copula": model.copula,
         "pairs": model.pairs,
-        "data": model.data_record(),
-        "known_sides": model.known_record(),
+        "data": data_record(model),
+        "known_sides": known_record(model),
         "diagnostics": state.posterior.diagnostics,
         "warnings": warnings_beside(checks, robust),
         **doubts.to_dict(),

@@ -30,7 +30,6 @@ from bayesrel.samples.series import series_readings
 from bayesrel.samples.source import Source
 from bayesrel.samples.unit_scheme import UnitScheme
 from bayesrel.text import counted, plain
-from bayesrel.utilities.listed import Listed
 from bayesrel.vocabulary import names_lives
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ _UNTIED_SHARE = 0.8  # provided that this share of the failures are distinct, as
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sample(Listed):
+class Sample:
     """The data from one test. Build it with one of the class methods, or with `bayesrel.read`.
 
     Attributes
@@ -81,7 +80,6 @@ class Sample(Listed):
     is_distinct: bool = field(default=False, kw_only=True)
     """Whether it is known to be independent data, even of a sample with equal rows."""
     _given: GivenRows | None = field(default=None, kw_only=True)
-    _listed = ("n", "counts", "scheme", "unit", "range", "source", "blocks", "account", "above", "to_frame")
 
     def __post_init__(self) -> None:
         for _, group in self.rows:
@@ -426,6 +424,11 @@ class Sample(Listed):
             units = self.given.by_unit()
             return pd.concat([units.to_frame(), pd.DataFrame(dict(units.columns))], axis=1)
         return GivenRows.from_merged(self.rows).to_frame().sort_values("value", kind="stable", ignore_index=True)
+
+    def __dir__(self) -> list[str]:
+        """Offer, for tab completion, what describes this sample, and not the many ways to build another."""
+        offered = ("n", "counts", "scheme", "unit", "range", "source", "blocks", "account", "above", "to_frame")
+        return [name for name in super().__dir__() if name.startswith("_") or name in offered]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):

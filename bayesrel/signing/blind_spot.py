@@ -38,14 +38,14 @@ def could_have_missed(model: StressStrength, level: float) -> str:
     If no strength was tested, the smallest stress sample is used. Any logger's record gets a sentence too, as it is
     short compared with a service life.
     """
-    tested_strengths = [side for side in model.strengths if side.sample]
-    smallest = min(tested_strengths or model.sampled, key=lambda side: side.data.n)
+    tested_strengths = [side for side in model.structure.strengths if side.sample]
+    smallest = min(tested_strengths or model.structure.sampled, key=lambda side: side.data.n)
     text = _missed_group(smallest, level)
     if batches := len(smallest.batches):
         share = _largest_missed_share(batches, level, "batch")
         text += f", and {counted(batches, 'batch', 'batches')} can miss a weak kind of up to {share}"
     text += "; their number must be fixed before looking at the results"
-    for side in model.stresses:
+    for side in model.structure.stresses:
         if side.sample and side.data.blocks and side is not smallest:
             text += f". The record's {_missed_group(side, level)}"
     return text

@@ -45,7 +45,7 @@ class _Bracket:
         undecided = np.flatnonzero((self._at_least < self.goal) & (self.goal <= self._at_most))
         draws = {name: np.ravel(self.posterior.values[name])[undecided] for name in model.parameters}
         log_odds = self._at_least.copy()
-        log_odds[undecided] = np.fmax(model.chances(draws, FOR_DRAWS).log_odds(), log_odds[undecided])
+        log_odds[undecided] = np.fmax(model.structure.chances(draws, FOR_DRAWS).log_odds(), log_odds[undecided])
         bound = self.posterior.bound_in(model, log_odds, self.level)
         self._move_end(severity, bound, undecided, log_odds[undecided])
 

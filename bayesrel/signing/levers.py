@@ -20,6 +20,7 @@ from bayesrel.errors import InputError, NoSolutionError, NotApplicableError, one
 from bayesrel.families.base import Values
 from bayesrel.families.specified import FIXED
 from bayesrel.model import StressStrength
+from bayesrel.model.variants import in_other_service, with_scaled_loads
 from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.samples.period import Period
 from bayesrel.text import rounded_down, rounded_up
@@ -84,7 +85,7 @@ class Lever:
 
     def applied(self, model: StressStrength, value: float) -> StressStrength:
         """Return the model, or a rival of it, with the lever at a value and the same posterior."""
-        return model.in_service(**self.arguments(value))
+        return in_other_service(model, **self.arguments(value))
 
     def rounded(self, value: float) -> str:
         """Write a value, rounded to the safe side."""
@@ -118,7 +119,7 @@ class Lever:
         return f"The bound does not meet the target even {self.describe(self.grid[-1])}."
 
     def _require_scatter(self) -> None:
-        if all(side.family is FIXED for side in self.model.strengths):
+        if all(side.family is FIXED for side in self.model.structure.strengths):
             raise NotApplicableError(f"Every part has the same known strength, so {self.name} changes nothing.")
 
 
@@ -138,7 +139,7 @@ class LoadFactor(Lever):
         return 1.0
 
     def applied(self, model: StressStrength, value: float) -> StressStrength:
-        return model.loaded(value)
+        return with_scaled_loads(model, value)
 
 
 class Loads(Lever):
@@ -149,8 +150,10 @@ class Loads(Lever):
         return [_MOST_LOADS, 1.0]
 
     def check(self) -> None:
-        if self.model.stresses[0].family is FIXED:
-            raise NotApplicableError(self.model.words("The load is one fixed value, so its repeats change nothing."))
+        if self.model.structure.stresses[0].family is FIXED:
+            raise NotApplicableError(
+                self.model.structure.words("The load is one fixed value, so its repeats change nothing.")
+            )
         self.applied(self.model, self.grid[0])
 
     def _load_count(self, value: float) -> float:
@@ -158,8 +161,8 @@ class Loads(Lever):
         return value
 
     def describe(self, value: float) -> str:
-        count, stress = self._load_count(value), self.model.stresses[0].sample
-        loads = self.model.words("one load" if count == 1 else f"{self.rounded(count)} loads")
+        count, stress = self._load_count(value), self.model.structure.stresses[0].sample
+        loads = self.model.structure.words("one load" if count == 1 else f"{self.rounded(count)} loads")
         if not (stress and stress.blocks):
             return f"for {loads}"
         period = stress.blocks.period
@@ -168,10 +171,12 @@ class Loads(Lever):
         return f"for a life of {life._replace(number=float(self.rounded(life.number)))} ({loads})"
 
     def beyond_tests(self, value: float) -> str:
-        stress = self.model.stresses[0].sample
+        stress = self.model.structure.stresses[0].sample
         if not stress or self._load_count(value) <= stress.n:
             return ""
-        return self.model.words(f"That is more than the {stress.n:,} loads measured, so it rests on their upper tail.")
+        return self.model.structure.words(
+            f"That is more than the {stress.n:,} loads measured, so it rests on their upper tail."
+        )
 
 
 class Life(Loads):
@@ -223,14 +228,16 @@ class Proof(Lever):
 
     @cached_property
     def grid(self) -> list[float]:
-        distributions = [(stage.under_proof(self.central), stage.service.scale) for stage in self.model.stages]
+        distributions = [
+            (stage.under_proof(self.central), stage.service.scale) for stage in self.model.structure.stages
+        ]
         highest = min(float(distribution.isf(_LEAST_SURVIVING)) / share for distribution, share in distributions)
-        load = self.model.stresses[0]
+        load = self.model.structure.stresses[0]
         if not (load.sample or self.model.proof_at):
             largest = float(self.model.structure.service.stress(load.distribution({})).isf(0.0))
             if np.isfinite(largest):
                 highest = min(highest, largest - abs(largest) * _BELOW_LARGEST_LOAD)
-        is_positive = all(side.family.positive for side in self.model.members if side.role == "strength")
+        is_positive = all(side.family.positive for side in self.model.structure.members if side.role == "strength")
         lowest = min(float(distribution.ppf(np.finfo(float).eps)) / share for distribution, share in distributions)
         return [min(0.0 if is_positive else lowest, highest - abs(highest)), highest]
 
@@ -244,21 +251,24 @@ class Proof(Lever):
         super().check()
 
     def describe(self, value: float) -> str:
-        unit = f" {self.model.unit}" if self.model.unit else ""
-        return f"after a {self.model.words('proof load')} of {self.rounded(value)}{unit}"
+        unit = f" {self.model.structure.unit}" if self.model.structure.unit else ""
+        return f"after a {self.model.structure.words('proof load')} of {self.rounded(value)}{unit}"
 
     def beyond_tests(self, value: float) -> str:
-        for stage in (stage for stage in self.model.stages if stage.strength.sample):
+        for stage in (stage for stage in self.model.structure.stages if stage.strength.sample):
             low, high = stage.strength.data.range
             if not low <= value * stage.service.scale <= high:
-                return self.model.words(
+                return self.model.structure.words(
                     f"That is beyond the range of the strengths tested ({low:.6g} to {high:.6g}), so the share "
                     "scrapped rests on the family's tail."
                 )
         return ""
 
     def scrapped(self, value: float, draws: Values) -> dict[str, np.ndarray]:
-        return {stage.name: stage.under_proof(draws).cdf(value * stage.service.scale) for stage in self.model.stages}
+        return {
+            stage.name: stage.under_proof(draws).cdf(value * stage.service.scale)
+            for stage in self.model.structure.stages
+        }
 
     @property
     def always_met_text(self) -> str:
@@ -287,7 +297,7 @@ class CovariateValue(Lever):
 
     @property
     def _in_service(self) -> float:
-        return float(self.model.conditions[self.name])
+        return float(self.model.structure.conditions_in_service[self.name])
 
     def check(self) -> None:
         if any(each.levels for each in self._conditions):
@@ -307,7 +317,7 @@ class CovariateValue(Lever):
         return sorted(set(map(float, allowed)))
 
     def _log_odds(self, value: float) -> float:
-        return float(self.applied(self.model, value).chances(self.central).log_odds())
+        return float(self.applied(self.model, value).structure.chances(self.central).log_odds())
 
     @cached_property
     def _is_higher_harsher(self) -> bool:
@@ -344,7 +354,7 @@ class CovariateValue(Lever):
         return (value - self._in_service) * (self.grid[0] - self.grid[-1]) > 0
 
     def arguments(self, value: float) -> dict[str, Any]:
-        return {"at": self.model.conditions | {self.name: value}}
+        return {"at": self.model.structure.conditions_in_service | {self.name: value}}
 
     def describe(self, value: float) -> str:
         return f"at {stated_conditions(self._conditions, {self.name: self.rounded(value)})[0]}"
@@ -366,7 +376,7 @@ _LEVERS = {"proof": Proof, "loads": Loads, "life": Life, "size": Size}
 
 def lever_named(name: Any, model: StressStrength, central: Values) -> Lever:
     """Return the lever that a name stands for. A covariate comes before an option of the same name."""
-    columns = model.conditions
+    columns = model.structure.conditions_in_service
     column = column_under(name, columns)
     name = column or one_of("quantity to solve for", name, [*_LEVERS, *columns])
     kind = CovariateValue if column else _LEVERS[name]
@@ -383,7 +393,7 @@ def levers_to_suggest(model: StressStrength, central: Values) -> list[str]:
     if model.size != 1:
         in_use.append("size")
     names = []
-    for name in dict.fromkeys([*in_use, *model.conditions]):
+    for name in dict.fromkeys([*in_use, *model.structure.conditions_in_service]):
         with suppress(InputError):
             names.append(lever_named(name, model, central).name)
     return names

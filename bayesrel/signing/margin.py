@@ -22,7 +22,7 @@ from bayesrel.text import rounded_down
 def scales_with_load(model: StressStrength, draws: Values) -> bool:
     """Tell whether a factor above 1 makes the load larger. It does not if loads are mostly negative."""
     central = central_values(model, draws)
-    return all(stage.opposed(central)[1].ppf(0.5) > 0 for stage in model.stages)
+    return all(stage.opposed(central)[1].ppf(0.5) > 0 for stage in model.structure.stages)
 
 
 class Load(NamedTuple):
@@ -36,20 +36,25 @@ class Load(NamedTuple):
     @classmethod
     def of(cls, model: StressStrength) -> Load:
         """Describe a model's load. It is named by its column's header or, failing that, by the strength's."""
-        name = model.words("the load")
-        if headers := headers_of(model.stresses):
+        name = model.structure.words("the load")
+        if headers := headers_of(model.structure.stresses):
             name += f" ({headers})"
-        elif headers := headers_of(model.strengths):
+        elif headers := headers_of(model.structure.strengths):
             name += f" (held against {headers})"
-        stress = model.stresses[0]
+        stress = model.structure.stresses[0]
         if stress.sample:
-            return cls(name, "the highest measured", max(s.data.range[1] for s in model.stresses), model.unit)
+            return cls(
+                name,
+                "the highest measured",
+                max(s.data.range[1] for s in model.structure.stresses),
+                model.structure.unit,
+            )
         if stress.family is FIXED:
-            return cls(name, "", stress.known["value"], model.unit)
+            return cls(name, "", stress.known["value"], model.structure.unit)
         distribution = stress.distribution({})
         mean = mean_and_sd(distribution)[0]
         figure, value = ("its mean", mean) if 0 < mean < np.inf else ("its median", distribution.ppf(0.5))
-        return cls(name, figure, float(f"{value:.4g}"), model.unit)
+        return cls(name, figure, float(f"{value:.4g}"), model.structure.unit)
 
     def change(self, factor: float) -> str:
         """Write what a factor does to the load, with its value before and after."""

@@ -9,9 +9,9 @@ from bayesrel.text import Lines
 
 def _population(model: StressStrength) -> str:
     """Write the assumption that the samples represent what is in service."""
-    if not any(side.sample for side in model.strengths):
+    if not any(side.sample for side in model.structure.strengths):
         return "the loads in service are like those measured"
-    if batches := [len(side.batches) for side in model.strengths if side.batches]:
+    if batches := [len(side.batches) for side in model.structure.strengths if side.batches]:
         return f"a new batch is like the {min(batches)} tested"
     return "parts are of the one population tested"
 
@@ -20,7 +20,7 @@ def _assumptions(model: StressStrength) -> str:
     """List what the model assumes, with any default prior that is informative."""
     stated = [_population(model), *model.structure.assumptions, model.structure.independence]
     beliefs = [f"{each.belief} (the default prior on {name})" for name, each in model.parameters.items() if each.belief]
-    return "; ".join([*map(model.words, stated), *beliefs])
+    return "; ".join([*map(model.structure.words, stated), *beliefs])
 
 
 def premises(model: StressStrength, own_reliability: str | None) -> Lines:

@@ -14,7 +14,7 @@ from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Family
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import Plausible, other_copulas, with_families
+from bayesrel.model.alternatives import Plausible, other_copulas, plausible_for, with_families
 from bayesrel.model.dependence import COPULA, TAU
 from bayesrel.model.lower_tail import LowerTail
 from bayesrel.model.sides import ROLES
@@ -36,7 +36,7 @@ type Choice = Mapping[str, Any]
 def families_of(model: StressStrength) -> dict[str, str]:
     """Name the family of each tested slot, and any copula that was fitted."""
     fitted = {COPULA: str(model.copula)} if model.pairs else {}
-    return {side.slot: side.family.name for side in model.tested} | fitted
+    return {side.slot: side.family.name for side in model.structure.tested} | fitted
 
 
 def named(families: Mapping[str, str]) -> str:
@@ -46,7 +46,7 @@ def named(families: Mapping[str, str]) -> str:
 
 def _is_own_model(model: StressStrength, slot: str, family: Family) -> bool:
     """Tell whether a family with default priors in this slot would merely repeat the model."""
-    sides = [side for side in model.tested if side.slot == slot]
+    sides = [side for side in model.structure.tested if side.slot == slot]
     has_priors = any(name != TAU for name in model.priors)
     as_default = not (model.shared or has_priors or model.restrict or any(side.known for side in sides))
     return as_default and family is sides[0].family
@@ -101,7 +101,9 @@ class Rivals:
         self.model, self.level, self._refine = model, level, refine
         self._blocks: dict[Hashable, Block] = {}
         self._tried: dict[Hashable, Rival | None] = {}
-        self.plausible = {slot: Plausible.of(model, slot) for slot in dict.fromkeys(s.slot for s in model.tested)}
+        self.plausible = {
+            slot: Plausible.of(model, slot) for slot in dict.fromkeys(s.slot for s in model.structure.tested)
+        }
         self.refused = {
             f"{name} {slot}": why for slot, each in self.plausible.items() for name, why in each.refused.items()
         }
@@ -112,7 +114,7 @@ class Rivals:
                 self._options[slot].append(tail)
         if model.pairs:
             self._options[COPULA] = [None, *other_copulas(model)]
-        self.is_search = bool(model.dependence or self._options.keys() - set(ROLES))
+        self.is_search = bool(model.structure.dependence or self._options.keys() - set(ROLES))
         self.fitted = self._fit_options()
 
     def _other_families(self, slot: str, families: Sequence[Family]) -> list[Family]:
@@ -193,7 +195,7 @@ class Rivals:
 
     def _refine_worst(self, rivals: Sequence[Rival], close: float) -> list[Rival]:
         """Take more draws for each rival whose bound is within `close` standard errors of the lowest."""
-        most = enough_points(np.clip(_MOST_TERMS / self.model.space.cost, 2 * _FIRST_POINTS, MOST_POINTS))
+        most = enough_points(np.clip(_MOST_TERMS / self.model.density.space.cost, 2 * _FIRST_POINTS, MOST_POINTS))
         found, worst = list(rivals), np.inf
         for i in np.argsort([rival.posterior.bound(self.level) for rival in rivals], kind="stable"):
             choice, posterior = rivals[i]
@@ -224,9 +226,9 @@ class Rivals:
         None if the user has already named the load's families, if there is only one, or if the data rule that Gumbel
         out.
         """
-        if len(self._options.get("stress", ())) < 2 or self.model.plausible_for("stress"):
+        if len(self._options.get("stress", ())) < 2 or plausible_for(self.model, "stress"):
             return None
-        family = BUILT_IN["gumbel"] if self.model.stresses[0].family.beliefs else None
+        family = BUILT_IN["gumbel"] if self.model.structure.stresses[0].family.beliefs else None
         if family not in self._options["stress"]:
             return None
         fewer = copy.copy(self)

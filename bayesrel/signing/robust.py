@@ -9,6 +9,8 @@ from typing import Any
 from bayesrel.checks.check import Check, warnings_of
 from bayesrel.checks.rivals import rival_checks
 from bayesrel.model import StressStrength
+from bayesrel.model.alternatives import plausible_for
+from bayesrel.model.description import plausible_names
 from bayesrel.posterior.counting import counted_bound
 from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.reliability.chances import Chances
@@ -116,8 +118,8 @@ def robust_bound(rivals: Rivals, own: float) -> RobustBound:
 
 def _tail_assumption(model: StressStrength) -> str:
     """Write what the bound assumes of the tails beyond the data, which nothing can check."""
-    stated = [f"the {role} is {' or '.join(names)}" for role, names in model.plausible_names.items()]
+    stated = [f"the {role} is {' or '.join(names)}" for role, names in plausible_names(model).items()]
     tails = [f"{' and '.join(stated)}, as you stated"] if stated else []
-    if not all(model.plausible_for(side.slot) for side in model.tested):
+    if not all(plausible_for(model, side.slot) for side in model.structure.tested):
         tails.append("the true tails beyond the data are no heavier than those of the families tried")
     return f"{'; '.join(tails)}, and the tests represent what is in service"

@@ -24,7 +24,7 @@ def _excess(posterior: Posterior, lever: Lever, level: float, goal: float, value
     """Return how far a bound on the log odds of R lies above the goal, with the lever at a value."""
     model = lever.applied(posterior.model, value)
     draws = {name: np.ravel(posterior.values[name]) for name in model.parameters}
-    log_odds = model.chances(draws, FOR_DRAWS).log_odds()
+    log_odds = model.structure.chances(draws, FOR_DRAWS).log_odds()
     lowest = Chances(0.0, 1.0).log_odds()  # for a draw at which R cannot be computed
     return posterior.bound_in(model, np.nan_to_num(log_odds, nan=lowest), level) - goal
 

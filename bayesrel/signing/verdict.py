@@ -250,7 +250,7 @@ def judge(
         goal,
         could_have_missed=could_have_missed(model, level),
         premises=premises(model, own_reliability),
-        words=model.words,
+        words=model.structure.words,
     )
     if not found["diagnostics"]["ok"]:
         return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")

@@ -11,7 +11,8 @@ import numpy as np
 
 from bayesrel.errors import MOST_DRAWS, InputError, seed, whole
 from bayesrel.model import StressStrength
-from bayesrel.model.stress_strength import require_model
+from bayesrel.model.stress_strength import snapshot
+from bayesrel.model.variants import with_samples
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.posterior.nuts.run import Settings
 from bayesrel.posterior.nuts.sampling import run_nuts
@@ -61,16 +62,16 @@ def _rank_chunk(
     rng = np.random.default_rng(key)
     truth = draw_truths(model, rng, size)
     replicates = Replicates(model, truth, (*key, 2), size)
-    truth = {"R": model.chances(truth).log_odds(), **truth}
+    truth = {"R": model.structure.chances(truth).log_odds(), **truth}
     ranks = []
     for i in range(size):
         simulated = replicates.model_of(model, i)
         if prepare:
-            simulated = simulated.with_samples([prepare(side.data) for side in simulated.sampled])
+            simulated = with_samples(simulated, [prepare(side.data) for side in simulated.structure.sampled])
         settings = Settings(replicates.seed + i, draws=_RANKED_DRAWS * _THINNING, tune=300, chains=1, cores=1)
         run = run_nuts(simulated, settings)
         draws = {name: value[0, ::_THINNING] for name, value in run.values.items()}
-        draws["R"] = model.chances(draws, FOR_DRAWS).log_odds()
+        draws["R"] = model.structure.chances(draws, FOR_DRAWS).log_odds()
         fractions = [_rank(draws[name], value[i], rng) for name, value in truth.items()]
         ranks.append([*fractions, float(run.stats["diverging"].any())])
     return ranks
@@ -104,7 +105,7 @@ def calibrate(
     """
     from scipy import stats
 
-    require_model(model)
+    model = snapshot(model)
     if defaults := [name for name, p in model.parameters.items() if p.default]:
         raise InputError(
             "Default priors depend on the data, so they cannot be calibrated this way. Give priors for "

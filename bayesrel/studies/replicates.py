@@ -21,6 +21,7 @@ from bayesrel.methods.umvue import unbiased
 from bayesrel.model import StressStrength, maximum
 from bayesrel.model.conjugate import ConjugatePair, pair_of
 from bayesrel.model.factors.simulation import simulate_samples, simulate_totals
+from bayesrel.model.variants import in_usual_parameters, with_samples
 from bayesrel.numerics import Array
 from bayesrel.priors.defaults import default_gamma
 from bayesrel.rows.weighted import Rows
@@ -70,10 +71,10 @@ def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int
 
     Each chunk has its own seed, so a change here moves the results of seeded studies.
     """
-    if model.features:
+    if model.density.features:
         return SLOW_CHUNK, False
     has_closed_mle = all(
-        side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.tested
+        side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.structure.tested
     )
     if all(_is_closed_form(request) or (_is_mle(request) and has_closed_mle) for request in requests):
         return int(np.clip(1_000_000 // failures, 1, 20_000)), True
@@ -116,7 +117,7 @@ class Replicates:
     @cached_property
     def new_rows(self) -> list[Rows]:
         """The simulated rows of each tested side."""
-        return self.model.replay(self.values, self._generator(), self.size)
+        return self.model.density.replay(self.values, self._generator(), self.size)
 
     @cached_property
     def rows(self) -> list[Rows]:
@@ -128,28 +129,34 @@ class Replicates:
     @cached_property
     def _samples(self) -> list[list[Sample]]:
         """The simulated samples of each side, for a model with effects, modes or pairs, which rows cannot hold."""
-        return simulate_samples(self.model.sampled, self.model.dependence, self.values, self._generator(), self.size)
+        return simulate_samples(
+            self.model.structure.sampled, self.model.structure.dependence, self.values, self._generator(), self.size
+        )
 
     @cached_property
     def _conjugate_pair(self) -> ConjugatePair:
         """The conjugate form of the model, with every test's sufficient statistics."""
         pair = pair_of(self.model)
-        schemes = [side.data.scheme for side in self.model.tested]
+        schemes = [side.data.scheme for side in self.model.structure.tested]
         is_plain = all(isinstance(scheme, Scheme) and scheme.is_plain for scheme in schemes)
         if pair.power_of == "survival" and is_plain and not self.pilot:
             rng = self._generator()
-            return pair.replicated(*(simulate_totals(side, self.values, rng, self.size) for side in self.model.tested))
-        first, second = (side.totals_of(rows) for side, rows in zip(self.model.tested, self.rows, strict=True))
+            return pair.replicated(
+                *(simulate_totals(side, self.values, rng, self.size) for side in self.model.structure.tested)
+            )
+        first, second = (
+            side.totals_of(rows) for side, rows in zip(self.model.structure.tested, self.rows, strict=True)
+        )
         if not (first and second):
             raise NotApplicableError("the likelihood is not conjugate under this censoring")
         return pair._replace(totals=(first, second))
 
     def model_of(self, model: StressStrength, index: int) -> StressStrength:
         """Return the model with one replicate as its data."""
-        if model.features:
-            return model.with_samples([samples[index] for samples in self._samples])
-        tested = zip(model.tested, self.rows, strict=True)
-        return model.with_samples([side.data.replicate(rows.take(index)) for side, rows in tested])
+        if model.density.features:
+            return with_samples(model, [samples[index] for samples in self._samples])
+        tested = zip(model.structure.tested, self.rows, strict=True)
+        return with_samples(model, [side.data.replicate(rows.take(index)) for side, rows in tested])
 
     # The estimates
 
@@ -157,11 +164,11 @@ class Replicates:
     def estimate(self, model: StressStrength, request: Request) -> Outcomes:
         """Apply one method to every replicate, under one model's families and priors."""
         if method_of(request).kind == "frequentist":
-            model = model.in_usual_parameters()
+            model = in_usual_parameters(model)
         try:
             if _is_mle(request):
                 return self._mle(model, request)
-            if _is_closed_form(request) and self._generated_by(model) and not model.power_priors:
+            if _is_closed_form(request) and self._generated_by(model) and not model.density.power_priors:
                 return self._closed_form(model, request)
             return self._one_by_one(model, request)
         except NotApplicableError as reason:
@@ -180,7 +187,8 @@ class Replicates:
     def _generated_by(self, model: StressStrength) -> bool:
         """Tell whether a model has the families and known values that the tests were simulated from."""
         return all(
-            (a.family, a.known) == (b.family, b.known) for a, b in zip(model.tested, self.model.tested, strict=True)
+            (a.family, a.known) == (b.family, b.known)
+            for a, b in zip(model.structure.tested, self.model.structure.tested, strict=True)
         )
 
     def _maxima(self, model: StressStrength) -> maximum.Maximum:
@@ -191,7 +199,7 @@ class Replicates:
         return maximum.find(model, self.rows)
 
     def _mle(self, model: StressStrength, request: Request) -> Outcomes:
-        if not model.features:
+        if not model.density.features:
             return _delta_method(self._maxima(model), request)
         result = _no_outcomes(self.size, _NO_MAXIMUM)
         for i in range(self.size):
@@ -253,7 +261,7 @@ class Replicates:
 def _gamma_priors(model: StressStrength, pair: ConjugatePair) -> list[tuple[Array, Array]]:
     """Return the shape and rate of each side's Gamma prior. A default prior follows each replicate's own data."""
     priors: list[tuple[Array, Array]] = list(pair.priors(model))
-    for i, side in enumerate(model.tested):
+    for i, side in enumerate(model.structure.tested):
         if model.parameters[str(side.multiplier)].default:
             priors[i] = default_gamma(pair.totals[i], side.multiplier_lowers_r)
     return priors

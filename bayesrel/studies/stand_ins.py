@@ -21,6 +21,7 @@ from bayesrel.model.arguments import families_by_slot
 from bayesrel.model.dependence import TAU
 from bayesrel.model.names import names_for
 from bayesrel.model.sides import ROLES, role_of
+from bayesrel.model.variants import with_samples
 from bayesrel.options import asks_for_columns
 from bayesrel.reliability.systems import System
 from bayesrel.samples.maxima import Blocks
@@ -105,7 +106,9 @@ def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, fl
     """Read true values for the free parameters, under the names that `known` would take."""
     if not isinstance(truth, Mapping):
         raise InputError(f"truth must map parameter names to values, not {truth!r}.")
-    aliases = {name: names_for(side, own, model.shared) for side in model.tested for own, name in side.free.items()}
+    aliases = {
+        name: names_for(side, own, model.shared) for side in model.structure.tested for own, name in side.free.items()
+    }
     if TAU in model.parameters:
         aliases[TAU] = [TAU]
     valid = list(dict.fromkeys(alias for names in aliases.values() for alias in names))
@@ -116,10 +119,10 @@ def true_values(model: StressStrength, truth: Mapping[str, Any]) -> dict[str, fl
     if missing := [name for name, names in aliases.items() if not given.keys() & set(names)]:
         raise InputError(f"truth has no value for {', '.join(missing)}. Give one, or make the parameter known.")
     values = {name: next(given[alias] for alias in names if alias in given) for name, names in aliases.items()}
-    for side in model.tested:
+    for side in model.structure.tested:
         side.check(side.parameters(values))
-    if model.dependence and TAU in values:
-        model.dependence.check(values[TAU])
+    if model.structure.dependence and TAU in values:
+        model.structure.dependence.check(values[TAU])
     return values
 
 
@@ -127,14 +130,16 @@ def with_typical_data(model: StressStrength, values: Mapping[str, float]) -> Str
     """Make the stand-in data typical of true values, so that searches start near them."""
     samples = [
         side.data if side.roles else Sample.complete(side.distribution(values).ppf(_PROBABILITIES))
-        for side in model.sampled
+        for side in model.structure.sampled
     ]
-    return model.with_samples(samples)
+    return with_samples(model, samples)
 
 
 def with_schemes(model: StressStrength, schemes: Schemes) -> StressStrength:
     """Return the model with these schemes on its samples."""
-    return model.with_samples([replace(side.data, scheme=schemes[side.role == "stress"]) for side in model.sampled])
+    return with_samples(
+        model, [replace(side.data, scheme=schemes[side.role == "stress"]) for side in model.structure.sampled]
+    )
 
 
 def scheme_pair(entry: Any) -> Schemes:

@@ -21,6 +21,7 @@ from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import percentile_priors
 from bayesrel.model.dependence import TAU
+from bayesrel.model.description import plausible_names
 from bayesrel.model.priors.jeffreys import asks_for_jeffreys
 from bayesrel.model.priors.reading import Statement, statements
 from bayesrel.model.sides import Side
@@ -173,13 +174,13 @@ def _models(
     """
     source = stand_in_model(arguments, stages, schemes)
     values = true_values(source, truth)
-    families = {side.slot: side.family for side in source.tested}
+    families = {side.slot: side.family for side in source.structure.tested}
     if not (fitted or any(percentile_priors(entry, families) for entry in priors)):
         models = (stand_in_model({**arguments, "priors": entry}, stages, schemes) for entry in priors)
         return [with_typical_data(model, values) for model in models], values
     changes: dict[str, Any] = {}
     if fitted:
-        known_tau = {TAU: source.known[TAU]} if source.dependence and TAU in source.known else {}
+        known_tau = {TAU: source.known[TAU]} if source.structure.dependence and TAU in source.known else {}
         changes = {"family": fitted, "shared": (), "known": known_tau}
     source = with_typical_data(source, values)
     return [source, *(source.replace(priors=entry, **changes) for entry in priors)], values
@@ -203,7 +204,7 @@ def _cells(
     for pair in pairs:
         models, values = models_for(pair if asks_for_columns(arguments) else None)
         models = [with_schemes(model, pair) for model in models]
-        reliability = float(models[0].chances(values).reliability)
+        reliability = float(models[0].structure.chances(values).reliability)
         failures = stages * sum(scheme.failures for scheme in pair)
         cells.append(_Cell(models[0], models[-len(priors) :], values, reliability, failures))
     return cells
@@ -233,13 +234,15 @@ def _side_facts(side: Side) -> list[Any]:
 
 def _model_facts(model: StressStrength) -> list[Any]:
     """List what defines a model. An option adds an entry only where it is used, so a new one moves no digest."""
-    sides = [_side_facts(side) for side in model.sides]
-    sides += [[mode.name, mode.family.name] for side in model.sides for mode in side.modes]
-    if model.dependence and TAU in model.known:
+    sides = [_side_facts(side) for side in model.structure.sides]
+    sides += [[mode.name, mode.family.name] for side in model.structure.sides for mode in side.modes]
+    if model.structure.dependence and TAU in model.known:
         sides.append([TAU, model.known[TAU]])
     priors = {name: prior.text() for name, prior in model.priors.items()}
     facts: list[Any] = [sides, vars(model.structure.system), priors]
-    facts += [{"batch": None, "covariates": [], "at": {}, **side.options} for side in model.sides if side.effects]
+    facts += [
+        {"batch": None, "covariates": [], "at": {}, **side.options} for side in model.structure.sides if side.effects
+    ]
     if (model.loads, model.proof) != (1, None):
         facts.append([model.loads, model.proof, 1.0])
     if factor := model.load_factor:
@@ -248,7 +251,7 @@ def _model_facts(model: StressStrength) -> list[Any]:
         if getattr(model, option.name) != option.default:
             facts.append({option.name: getattr(model, option.name)})
     if model.plausible:
-        facts.append(model.plausible_names)
+        facts.append(plausible_names(model))
     if model.restrict:
         facts.append(model.restrict)
     return facts
@@ -273,7 +276,7 @@ def _study_digest(cells: Sequence[_Cell], requests: Sequence[Request], checks: b
 
 def _formulas_digest(cells: Sequence[_Cell]) -> str:
     """Return a digest of the defined families' formulas, which `_study_digest` knows only by their names."""
-    sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.members)
+    sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.structure.members)
     defined = [side.family.as_defined for side in sides if isinstance(side.family.as_defined, Custom)]
     return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
 
@@ -435,7 +438,7 @@ def study(
     for point in truths.values():
         cells += _cells(point, pairs.values(), list(prior_sets.values()), arguments, fitted, stage_samples)
     if methods is None:
-        methods = ("mle", "nuts" if cells[0].source.features else "exact")
+        methods = ("mle", "nuts" if cells[0].source.density.features else "exact")
     estimators = _read_methods(methods, ci_prob)
     requests = list(estimators.values())
     _warn_of_unused(cells[0], requests, checks, stage_samples)

@@ -15,6 +15,7 @@ from bayesrel.families.base import Distribution, Values
 from bayesrel.model import StressStrength
 from bayesrel.model.priors.reading import Statement, names_of_prior
 from bayesrel.model.sides import Side
+from bayesrel.model.variants import with_samples
 from bayesrel.priors.prior import Prior
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.other_plans import Inspections, RankedSets, Records
@@ -46,14 +47,14 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 @np.errstate(all="ignore")
 def _parameters_by_log_odds(model: StressStrength) -> Callable[[float], Values]:
     """Return a function from R's log odds to true parameters that give it: the mode, with one location moved."""
-    side, mode = next(side for side in model.tested if side.free), model.posterior_mode()
+    side, mode = next(side for side in model.structure.tested if side.free), model.density.mode()
     name = side.location or next(iter(side.free.values()))
     parameter, steps = model.parameters[name], np.sinh(np.linspace(-4, 4, 161))
 
     def moved(step: Any) -> Values:
         return mode | {name: mode[name] + parameter.start.reach * step if parameter.real else mode[name] * np.exp(step)}
 
-    log_odds = np.nan_to_num(model.chances(moved(steps)).log_odds())
+    log_odds = np.nan_to_num(model.structure.chances(moved(steps)).log_odds())
     order = np.argsort(log_odds)
     return lambda wanted: moved(np.interp(wanted, log_odds[order], steps[order]))
 
@@ -109,13 +110,13 @@ def _simulated_sample(side: Side, failures: int, truth: Values, rng: np.random.G
 def _simulated_samples(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Sample]:
     """Simulate each tested side. If the data had a whole system of strengths for each stress, so do these."""
     first = int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - _LEAST_FAILURES + 1))
-    others = (int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - first + 1)) for _ in model.tested[1:])
+    others = (int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - first + 1)) for _ in model.structure.tested[1:])
     sizes = rng.permutation([first, *others]).tolist()
     components = model.structure.system.n
-    if components > 1 and model.tested[0].data.n == components * model.tested[-1].data.n:
+    if components > 1 and model.structure.tested[0].data.n == components * model.structure.tested[-1].data.n:
         sizes[-1] = max(_LEAST_FAILURES, sum(sizes) // (components + 1))
         sizes[0] = components * sizes[-1]
-    return [_simulated_sample(side, size, truth, rng) for side, size in zip(model.tested, sizes, strict=True)]
+    return [_simulated_sample(side, size, truth, rng) for side, size in zip(model.structure.tested, sizes, strict=True)]
 
 
 def _perturbed_prior(prior: Prior, near: float | None, exponent: float, rng: np.random.Generator) -> Prior:
@@ -141,7 +142,7 @@ def _perturbed_prior(prior: Prior, near: float | None, exponent: float, rng: np.
 def _perturbed_priors(model: StressStrength, truth: Values, rng: np.random.Generator) -> dict[str, Statement]:
     """Vary each stated prior, under the name that it was given, and each conjugate default."""
     priors, near, exponents = dict(model.priors), {}, {}
-    for side in reversed(model.tested):
+    for side in reversed(model.structure.tested):
         for own, name in side.free.items():
             if model.parameters[name].default and side.totals:
                 priors[name] = model.parameters[name].prior
@@ -158,7 +159,7 @@ def data_sets(model: StressStrength, ci_prob: float, rng: np.random.Generator) -
 
     def generate(other_priors: bool) -> DataSet:
         truth = truth_at(rng.uniform(-_MOST_LOG_ODDS, _MOST_LOG_ODDS))
-        generated = model.with_samples(_simulated_samples(model, truth, rng))
+        generated = with_samples(model, _simulated_samples(model, truth, rng))
         priors = _perturbed_priors(model, truth, rng) if other_priors else generated.priors
         differ = priors != generated.priors
         if differ:

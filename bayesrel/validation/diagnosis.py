@@ -12,6 +12,7 @@ from bayesrel.errors import InputError
 from bayesrel.model import StressStrength, boundaries
 from bayesrel.model.conjugate import pair_of
 from bayesrel.model.sides import ROLES, Side
+from bayesrel.model.variants import in_usual_parameters, with_samples
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Draws
 from bayesrel.samples.sample import Sample
@@ -49,7 +50,7 @@ def _other_summaries(model: StressStrength, exact: ExactPosterior) -> Iterator[_
     if not isinstance(distribution, Draws):
         yield _Mistake("the posterior mode", distribution.mode(), searched / 100 + _MODE_ERROR_FACTOR * exact.error)
     with suppress(InputError):
-        best, _ = boundaries.existing(model.in_usual_parameters())
+        best, _ = boundaries.existing(in_usual_parameters(model))
         yield _Mistake(
             "the plug-in value at the MLE", best.chances.reliability[0], 0.0 if not exact.error else searched
         )
@@ -81,21 +82,21 @@ def _other_models(model: StressStrength) -> Iterator[tuple[str, StressStrength]]
     fixed = model.replace(priors={**model.priors, **own})
     crossed = {_on_other_side(name): prior for name, prior in fixed.priors.items()}
     exchanges = []
-    if len(model.tested) == len(model.sides) == 2:
+    if len(model.structure.tested) == len(model.structure.sides) == 2:
         exchanges.append(("R with the sides exchanged", crossed))
         if crossed != fixed.priors:
             exchanges.append(("R with the samples exchanged, but not their priors", fixed.priors))
     for words, priors in exchanges:
         with suppress(InputError):
             yield words, fixed.replace(strength=model.stress, stress=model.strength, priors=priors)
-    units = {sum(side.data.n for side in model.tested)}
+    units = {sum(side.data.n for side in model.structure.tested)}
     for words, last_survivors in (("the removals", False), ("the removals before the end of the test", True)):
         with suppress(InputError):
-            samples = [_without_removals(side, last_survivors) for side in model.tested]
+            samples = [_without_removals(side, last_survivors) for side in model.structure.tested]
             left = sum(sample.n for sample in samples)
             if left not in units:
                 units.add(left)
-                yield f"R with {words} ignored", fixed.with_samples(samples)
+                yield f"R with {words} ignored", with_samples(fixed, samples)
 
 
 def _mistakes(model: StressStrength, answer: Answer, exact: ExactPosterior) -> Iterator[_Mistake]:

@@ -50,7 +50,7 @@ class Trial(NamedTuple):
     def row(self) -> dict[str, Any]:
         """Return its line in the table of trials."""
         return {
-            "failures": int(min(side.rows.failures for side in self.data.model.tested)),
+            "failures": int(min(side.rows.failures for side in self.data.model.structure.tested)),
             "other_priors": self.data.other_priors,
             "R": float(self.data.exact.distribution.mean()),
             "error": self.gap.error,

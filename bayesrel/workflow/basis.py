@@ -18,7 +18,7 @@ from bayesrel.effects.arguments import Wanted, every_condition
 from bayesrel.errors import InputError, seed
 from bayesrel.families.transformed.shifted import centre_and_spread, value_at
 from bayesrel.model import StressStrength
-from bayesrel.model.stress_strength import by_itself
+from bayesrel.model.variants import by_itself
 from bayesrel.posterior.base import Posterior
 from bayesrel.posterior.counting import order_statistic_bound
 from bayesrel.posterior.nuts.run import Settings
@@ -43,10 +43,10 @@ def _basis_value(posterior: Posterior, model: StressStrength, definition: Defini
 
     The root search runs over z, where the load lies sinh(z) spreads below the centre of the fitted distribution.
     """
-    (side,) = model.strengths
+    (side,) = model.structure.strengths
     share, predictive, _, level = definition
     parts = side.distribution(posterior.values)
-    at_mode = side.distribution(posterior.model.posterior_mode())
+    at_mode = side.distribution(posterior.model.density.mode())
     centre, spread = centre_and_spread(at_mode.family, at_mode.parameters)
 
     def load(z: float) -> float:
@@ -71,13 +71,13 @@ def _basis_values(
 def _grids_agree(model: StressStrength, on_fine: _Values, on_coarse: _Values) -> bool:
     """Tell whether quadrature on a fine grid and on a coarse one gave the same values."""
     (fine,), (coarse,) = on_fine, on_coarse  # a model with conditions has no grid
-    median = model.strengths[0].distribution(model.posterior_mode()).ppf(0.5)
+    median = model.structure.strengths[0].distribution(model.density.mode()).ppf(0.5)
     return all(fine[n] == coarse[n] or abs(fine[n] - coarse[n]) < _GRID_TOLERANCE * abs(median - fine[n]) for n in fine)
 
 
 def _with_load_near_basis(model: StressStrength) -> StressStrength:
     """Put the load about where the B-basis will be, as the checks of the priors look at R."""
-    return model.replace(stress=float(model.strengths[0].distribution(model.posterior_mode()).ppf(0.1)))
+    return model.replace(stress=float(model.structure.strengths[0].distribution(model.density.mode()).ppf(0.1)))
 
 
 def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
@@ -87,14 +87,16 @@ def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
         return check
     return check.failing(
         f"These tests show no value above 0 for {' and '.join(below)}.",
-        "Test more parts." if model.tested[0].family.positive else "Test more parts, or use lognormal or weibull.",
+        "Test more parts."
+        if model.structure.tested[0].family.positive
+        else "Test more parts, or use lognormal or weibull.",
     )
 
 
 def _for_one_family(model: StressStrength, checks: Sequence[Check]) -> list[Check]:
     """Adapt a fit's checks to basis values, which have no load and no robust bound to allow for other families."""
-    alone = model.replace(plausible=[model.tested[0].family.as_defined])
-    lowest = extreme_is_explained(alone, alone.tested[0], alone.posterior_mode())
+    alone = model.replace(plausible=[model.structure.tested[0].family.as_defined])
+    lowest = extreme_is_explained(alone, alone.structure.tested[0], alone.density.mode())
     kept = [check for check in checks if check.code not in ("tails", lowest.code)]
     return leaning_on_the_family([*kept, lowest])
 
@@ -110,7 +112,8 @@ def _pool_results(
     how = f"NUTS with seed {settings.seed}" if run else "quadrature"
     of_sampler = list(sampler_checks(run.diagnostics)) if run else []
     nonparametric = {
-        name: order_statistic_bound(models[0].tested[0], DEFINITIONS[name].share, LEVEL) for name in ("A", "B")
+        name: order_statistic_bound(models[0].structure.tested[0], DEFINITIONS[name].share, LEVEL)
+        for name in ("A", "B")
     }
     for model, values in zip(models, figures, strict=True):
         checks = [*_for_one_family(model, [*of_sampler, *posterior_checks(model)]), _above_zero(model, values)]
@@ -182,7 +185,7 @@ def basis(
     with working("Finding the basis values", progressbar):
         for pool in pools_of(pooled):
             for index, each in zip(pool.models, _pool_results(pool, definitions, settings, reasons), strict=True):
-                by_index[index] = replace(each, at=pooled[index].conditions)
+                by_index[index] = replace(each, at=pooled[index].structure.conditions_in_service)
     found = [by_index[index] for index in range(len(pooled))]
     if not varied:
         return found[0]

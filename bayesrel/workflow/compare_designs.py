@@ -50,7 +50,7 @@ def _under_common_families(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], lis
     refitted, notes = dict(fits), []
     models = {name: each.model for name, each in fits.items() if not state_of(each).extended}
     for name, families in families_to_compare(models).items():
-        own = {side.slot: side.family.as_defined for side in models[name].tested}
+        own = {side.slot: side.family.as_defined for side in models[name].structure.tested}
         if changed := {slot: family for slot, family in families.items() if family is not own[slot]}:
             settings = {key: fits[name].settings[key] for key in ("random_seed", "ci_prob", "ci_kind")}
             chains, draws = fits[name].draws["R"].shape
@@ -151,11 +151,10 @@ def compare_designs(
     fits = {
         str(name): fit(each, **sampling) if isinstance(each, StressStrength) else each for name, each in designs.items()
     }
-    for each in fits.values():
-        state_of(each).require_same_formulas()
-    if len({tuple(families_of(each.model).items()) for each in fits.values()}) == 1:
-        for each in fits.values():
-            warn_of_plausible(each.model, "a comparison")
+    models = [state_of(each).model for each in fits.values()]
+    if len({tuple(families_of(model).items()) for model in models}) == 1:
+        for model in models:
+            warn_of_plausible(model, "a comparison")
     if all(isinstance(each, Fit) for each in designs.values()):
         warn_of_sampling(sampling)
     if any(each.settings["ci_kind"] != "eti" for each in fits.values()):

@@ -15,7 +15,7 @@ from bayesrel.families.base import Family
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import with_families
 from bayesrel.model.arguments import families_by_slot
-from bayesrel.model.stress_strength import require_model
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.model.unused import warn_of_plausible
 from bayesrel.posterior.nuts.convergence import arviz_arrays
 from bayesrel.results.comparison import Comparison, reliability_columns
@@ -67,8 +67,8 @@ def _standard_error(terms: np.ndarray, units: np.ndarray) -> float:
 
 
 def _families(family: Any, model: StressStrength) -> dict[str, Family]:
-    tested = list(dict.fromkeys(side.slot for side in model.tested))
-    return families_by_slot(family, tested, [side.slot for side in model.sides])
+    tested = list(dict.fromkeys(side.slot for side in model.structure.tested))
+    return families_by_slot(family, tested, [side.slot for side in model.structure.sides])
 
 
 def _label(family: Any, model: StressStrength) -> str:
@@ -78,12 +78,12 @@ def _label(family: Any, model: StressStrength) -> str:
 
 def _is_own(model: StressStrength, family: Any) -> bool:
     families = _families(family, model)
-    return all(families[side.slot] is side.family.as_defined for side in model.tested)
+    return all(families[side.slot].snapshot() is side.family.as_defined for side in model.structure.tested)
 
 
 def _warn_of_statements(model: StressStrength) -> None:
     """Warn of known values and priors for the model's own family, when that is not among those compared."""
-    for side in model.tested:
+    for side in model.structure.tested:
         with_priors = [own for own, name in side.free.items() if not model.parameters[name].default]
         if stated := [own for own in (*side.known, *with_priors) if own in side.family.as_defined.parameters]:
             warnings.warn(
@@ -98,7 +98,9 @@ def _with_family(model: StressStrength, family: Any) -> StressStrength:
     if _is_own(model, family):
         return model
     plain = with_families(model, _families(family, model))
-    return plain.replace(shared=[name for name in model.shared if all(name in side.free for side in plain.tested)])
+    return plain.replace(
+        shared=[name for name in model.shared if all(name in side.free for side in plain.structure.tested)]
+    )
 
 
 def _ranking_row(label: str, result: Fit, loo: _Loo, best: _Loo) -> dict[str, Any]:
@@ -131,7 +133,7 @@ def _disagreement(rows: Sequence[Mapping[str, Any]], fits: Mapping[str, Fit]) ->
 
 def _ranking_legend(model: StressStrength) -> str:
     legend = "elpd: leave-one-out log predictive density, higher is better. dse: the standard error of elpd_diff."
-    if model.batched:
+    if model.structure.batched:
         legend += " It leaves out one unit, not its batch, whose other units stay in."
     if model.restrict:
         legend += f" Only the model's own family is restricted to {model.restrict}."
@@ -161,7 +163,7 @@ def compare_families(
     Comparison
         Best first. A family that cannot be fitted comes last, with the reason among the warnings.
     """
-    require_model(model)
+    model = snapshot(model)
     warn_of_plausible(model, "a comparison")
     entries = [*BUILT_IN, model.family] if families is None else several("families", families)
     chosen = {_label(entry, model): entry for entry in entries}

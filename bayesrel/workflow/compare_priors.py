@@ -15,7 +15,7 @@ from bayesrel.model.dependence import TAU
 from bayesrel.model.earlier import Earlier
 from bayesrel.model.priors.jeffreys import JEFFREYS, asks_for_jeffreys
 from bayesrel.model.priors.reading import RELIABILITY, Statement, names_of_prior, statements, with_hyperpriors
-from bayesrel.model.stress_strength import require_model
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.model.unused import warn_of_plausible
 from bayesrel.priors.conditional import Induced
 from bayesrel.reliability.chances import Chances
@@ -33,10 +33,10 @@ def _unchanged_priors(model: StressStrength, changes: Mapping[str, Statement]) -
     """Return the model's priors that a set leaves as they are."""
     named = {str(name).lower() for name, each in changes.items() if not isinstance(each, Earlier)}
     kept: dict[str, Statement] = {name: prior for name, prior in model.priors.items() if name == TAU}
-    for side in model.tested:
+    for side in model.structure.tested:
         if isinstance(earlier := model.priors.get(side.name), Earlier):
             kept[side.name] = earlier
-        power = side.family.power if side is model.tested[0] and RELIABILITY.lower() in named else None
+        power = side.family.power if side is model.structure.tested[0] and RELIABILITY.lower() in named else None
         for own, name in side.free.items():
             parameter = model.parameters[name]
             if parameter.default or named & {alias.lower() for alias in names_of_prior(side, own)}:
@@ -80,8 +80,8 @@ def _sensitivities(state: FitState) -> tuple[float, float]:
     if state.extended:
         log_prior = state.extension.log_prior() if state.extension else None
         return np.nan if log_prior is None else sensitivity(target, log_prior), np.nan
-    log_prior = np.sum(list(model.stated_log_priors(state.draws).values()), axis=0)
-    log_likelihood = sum(factor.quick().log_density(state.draws) for factor in model.data_factors)
+    log_prior = np.sum(list(model.density.stated_log_priors(state.draws).values()), axis=0)
+    log_likelihood = sum(factor.quick().log_density(state.draws) for factor in model.density.data_factors)
     return sensitivity(target, log_prior), sensitivity(target, np.asarray(log_likelihood))
 
 
@@ -114,7 +114,7 @@ def _priors_drive_answer(states: Sequence[FitState]) -> list[str]:
 
 def _remarks(label: str, state: FitState, model: StressStrength, has_prior: bool, to_priors: float) -> Iterator[str]:
     """Say why a row lacks a figure, or cannot be compared with the others."""
-    if [side.data for side in state.model.tested] != [side.data for side in model.tested]:
+    if [side.data for side in state.model.structure.tested] != [side.data for side in model.structure.tested]:
         yield f"{label!r} is of other data than the model, so more than its priors differ."
     if state.extended and not (has_prior and np.isfinite(to_priors)):
         yield (
@@ -148,7 +148,7 @@ def compare_priors(
         For each set: the posterior of R, the prior on R that it implies, and R's power-scaling
         sensitivity to prior and likelihood. `plots.forest` and `plots.densities` draw it.
     """
-    require_model(model)
+    model = snapshot(model)
     warn_of_plausible(model, "a comparison")
     if not isinstance(sets, Mapping) or not sets:
         raise InputError("Give at least one named set of priors, as in {'vague': {...}, 'handbook': {...}}.")
@@ -163,7 +163,6 @@ def compare_priors(
         else:
             result = fit(entry, random_seed=random_seed, **sampling)
         state = state_of(result)
-        state.require_same_formulas()
         if (draws := state.prior_draws(_PRIOR_DRAWS).get("R")) is not None:
             implied[label] = draws[np.isfinite(draws)]
         lower, upper = _prior_interval(implied.get(label), state.level)

@@ -15,11 +15,11 @@ from bayesrel.errors import NotApplicableError, seed
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength, maximum
-from bayesrel.model.life import counts_measured_loads
-from bayesrel.model.stress_strength import require_model
+from bayesrel.model.description import counts_measured_loads, service_text
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.model.unused import warn_of_plausible, warn_of_priors
+from bayesrel.model.variants import in_usual_parameters
 from bayesrel.posterior.quadrature import require_small
-from bayesrel.results.fit import state_of
 from bayesrel.utilities.progress import working
 
 _DEFAULT_CI_PROB = 0.95
@@ -35,13 +35,14 @@ def _applicable(model: StressStrength) -> list[str]:
         with contextlib.suppress(NotApplicableError):
             METHODS[name].run(model, request_for(name, draws=100 if METHODS[name].takes_draws else None))
             able.add(name)
-    if "mle" in able and not model.features:
+    if "mle" in able and not model.density.features:
         able.add("bootstrap")
     return [name for name in METHODS if name in able]
 
 
 def _estimate_by_fit(model: StressStrength, request: Request) -> Estimate:
     """Run NUTS as `fit` does, with all its checks."""
+    from bayesrel.results.fit import state_of
     from bayesrel.workflow.fit import fit
 
     result = fit(model, draws=request.draws, random_seed=request.seed, progressbar=request.progressbar)
@@ -95,7 +96,7 @@ def estimate(
     NotApplicableError
         If the method's assumptions fail. The message says why, and names the methods that apply.
     """
-    require_model(model)
+    model = snapshot(model)
     request = request_for(
         method, ci_prob, ci_kind, loss, asymmetry, draws=draws, seed=seed(random_seed), progressbar=progressbar
     )
@@ -103,8 +104,8 @@ def estimate(
         found = _checked_estimate(model, request)
     details = dict(found.details)
     if counts_measured_loads(model.structure):
-        details["service"] = model.service_text
-    if conditions := stated_conditions(model.structure.conditions, model.conditions, model.at):
+        details["service"] = service_text(model)
+    if conditions := stated_conditions(model.structure.conditions, model.structure.conditions_in_service, model.at):
         details["conditions"] = "; ".join(conditions)
     warn_of_plausible(model, "estimate")
     if METHODS[request.method].kind == "frequentist":
@@ -134,7 +135,7 @@ def _checked_estimate(model: StressStrength, request: Request) -> Estimate:
     except NotApplicableError as reason:
         raise NotApplicableError(_refusal(model, request, reason)) from None
     if method.kind == "frequentist":
-        usual = model.in_usual_parameters()
+        usual = in_usual_parameters(model)
         checks = data_checks(usual, result.details.get("parameters") or maximum.find(usual).first)
     else:
         checks = posterior_checks(model)

@@ -9,7 +9,7 @@ from typing import Any
 from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import MOST_DRAWS, one_of, probability, seed, whole
 from bayesrel.model import StressStrength
-from bayesrel.model.stress_strength import require_model
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.posterior.nuts.run import SAMPLERS, Settings
 from bayesrel.posterior.nuts.sampling import build, sample
 from bayesrel.results.fit import Fit
@@ -70,7 +70,7 @@ def fit(
     -------
     Fit
     """
-    require_model(model)
+    model = snapshot(model)
     interval = {"ci_prob": probability("ci_prob", ci_prob), "ci_kind": one_of("ci_kind", ci_kind, ("eti", "hdi"))}
     settings = Settings(
         seed=seed(random_seed),

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.checks.foreign_draws import added_variables_converged, own_reliability, same_model
 from bayesrel.errors import InputError, one_of, probability, seed
 from bayesrel.model.names import IN_EVERY_FIT
-from bayesrel.model.stress_strength import StressStrength, require_model
+from bayesrel.model.stress_strength import StressStrength, snapshot
 from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.posterior.nuts.run import statistics_of
 from bayesrel.reliability.chances import NEARLY_ONE, Chances
@@ -53,13 +53,13 @@ def _parameter_draws(model: StressStrength, posterior: dict[str, np.ndarray]) ->
 
 def _latent_draws(model: StressStrength, posterior: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Validate and return the draws of any batch effects."""
-    for latent in model.latents:
+    for latent in model.density.latents:
         if latent.name not in posterior or posterior[latent.name].shape[2:] != (len(latent.labels),):
             raise InputError(
                 f"The posterior needs {latent.name}, with an entry for each of the {len(latent.labels)} "
                 f"{latent.groups} in sorted order. Sample br.to_pymc(model), or give your own variable that name."
             )
-    return {latent.name: posterior[latent.name].astype(float) for latent in model.latents}
+    return {latent.name: posterior[latent.name].astype(float) for latent in model.density.latents}
 
 
 def _own_chances(name: str, r: np.ndarray) -> Chances:
@@ -127,7 +127,7 @@ def from_pymc(
     -------
     Fit
     """
-    require_model(model)
+    model = snapshot(model)
     if "posterior" not in getattr(idata, "children", ()):
         raise InputError(
             f"Expected the DataTree that pm.sample returns, with a posterior, not a {type(idata).__name__}."
@@ -135,7 +135,7 @@ def from_pymc(
     posterior, sample_stats = _group(idata, "posterior"), _group(idata, "sample_stats")
     values = _parameter_draws(model, posterior)
     shape = next(iter(values.values())).shape
-    stats = statistics_of(sample_stats, shape) | {"lp": model.log_posterior(values)}
+    stats = statistics_of(sample_stats, shape) | {"lp": model.density.log_posterior(values)}
     chains = Chains(model, values | _latent_draws(model, posterior), stats)
     if reliability is not None:
         chains, reliability = _with_own_r(chains, reliability, posterior)
@@ -144,7 +144,7 @@ def from_pymc(
     ]
     origin = own_reliability(reliability) if reliability else same_model(model, values, next(iter(reported), None))
     checks = repeat_checks(model, values, [origin])
-    ours = {*model.drawn, *(latent.score_name for latent in model.latents), "R", *IN_EVERY_FIT}
+    ours = {*model.density.variables, *(latent.score_name for latent in model.density.latents), "R", *IN_EVERY_FIT}
     if added := {name: draws for name, draws in posterior.items() if name not in ours and not name.endswith("__")}:
         checks.append(added_variables_converged(added))
     attributes = idata["posterior"].attrs

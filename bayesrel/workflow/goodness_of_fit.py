@@ -12,7 +12,8 @@ from bayesrel.families.base import Distribution
 from bayesrel.methods.bootstrap import refits
 from bayesrel.model import StressStrength, boundaries
 from bayesrel.model.maximum import Maximum
-from bayesrel.model.stress_strength import require_model
+from bayesrel.model.stress_strength import snapshot
+from bayesrel.model.variants import in_usual_parameters
 from bayesrel.results.fit import Fit
 from bayesrel.rows.weighted import Rows
 from bayesrel.utilities.tables import Table
@@ -45,9 +46,9 @@ def _bootstrap_statistics(
         estimates = refitted.values
         for i in np.flatnonzero(refitted.peak.converged):
             values = {name: column[i] for name, column in estimates.items()}
-            sides = zip(model.tested, rows, strict=True)
+            sides = zip(model.structure.tested, rows, strict=True)
             statistics.append([_statistic(own.take(i), side.distribution(values)) for side, own in sides])
-    return np.reshape(statistics, (-1, len(model.tested)))
+    return np.reshape(statistics, (-1, len(model.structure.tested)))
 
 
 def goodness_of_fit(
@@ -74,12 +75,11 @@ def goodness_of_fit(
         parameters as known and so is too kind.
     """
     model = model.model if isinstance(model, Fit) else model
-    require_model(model)
-    model = model.in_usual_parameters()
-    if model.features:
+    model = in_usual_parameters(snapshot(model))
+    if model.density.features:
         raise NotApplicableError(
-            f"This test replays one population a side, and the model has {model.features[0]}. A fit's checks test each "
-            "family, on the residuals of any batches or covariates: see fit.checks."
+            f"This test replays one population a side, and the model has {model.density.features[0]}. A fit's checks "
+            "test each family, on the residuals of any batches or covariates: see fit.checks."
         )
     try:
         best, _ = boundaries.existing(model)
@@ -94,7 +94,7 @@ def goodness_of_fit(
         f"p_value: from {len(simulated)} simulated tests; {draws - len(simulated)} more had no MLE. ks_p_value "
         "ignores that the parameters were fitted."
     ]
-    for side, null in zip(model.tested, simulated.T, strict=True):
+    for side, null in zip(model.structure.tested, simulated.T, strict=True):
         fitted = side.distribution(best.first)
         statistic = _statistic(side.rows, fitted)
         ks, ks_p_value = _kolmogorov_smirnov(side.rows, fitted)

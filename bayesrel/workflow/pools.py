@@ -32,7 +32,7 @@ class Pool(NamedTuple):
 
 def _fitted_to(model: StressStrength, sample: Sample) -> StressStrength:
     """Return the model for a subset of its units, without the covariates that are constant in that subset."""
-    (side,) = model.tested
+    (side,) = model.structure.tested
     options: dict[str, list[str]] = {}
     at: dict[str, float | str] = {}
     for effect in side.linear_effects:
@@ -48,7 +48,7 @@ def _fitted_to(model: StressStrength, sample: Sample) -> StressStrength:
 
 def _own_levels(model: StressStrength) -> Levels | None:
     """Return the covariates' values in service, or None unless some units were tested at exactly those."""
-    (side,) = model.tested
+    (side,) = model.structure.tested
     levels = nearest_tested(side)
     is_tested = all(side.conditions[column] == level for column, level in levels.items())
     return levels if levels and is_tested and rows_at(side.given, levels).any() else None
@@ -56,7 +56,7 @@ def _own_levels(model: StressStrength) -> Levels | None:
 
 def _unpoolable(model: StressStrength) -> list[Levels]:
     """Return the tested conditions whose batches differ more than the pooled model allows."""
-    (side,) = model.tested
+    (side,) = model.structure.tested
     values = central_values(model, rough_draws(model))
     columns, found = list(nearest_tested(side)), []
     for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
@@ -74,7 +74,9 @@ def pools_of(models: Sequence[StressStrength]) -> list[Pool]:
     priors were stated: those are of the pooled model's parameters.
     """
     remaining, pools, first = dict(enumerate(models)), [], models[0]
-    can_be_split = first.batched and first.conditions and not (first.known or first.priors)
+    can_be_split = (
+        first.structure.batched and first.structure.conditions_in_service and not (first.known or first.priors)
+    )
     apart = _unpoolable(first) if can_be_split else []
     if not apart:
         return [Pool(remaining)]

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrel.errors import MOST_DRAWS, seed, whole
 from bayesrel.model import StressStrength
 from bayesrel.model.factors.simulation import simulate_samples
-from bayesrel.model.stress_strength import require_model
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.posterior.prior_draws import draw_priors
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.samples.sample import Sample
@@ -19,8 +19,8 @@ from bayesrel.samples.sample import Sample
 def _simulate(
     model: StressStrength, values: Mapping[str, np.ndarray], rng: np.random.Generator, draws: int
 ) -> dict[str, list[Sample]]:
-    samples = simulate_samples(model.sampled, model.dependence, values, rng, draws)
-    return {side.name: repeats for side, repeats in zip(model.sampled, samples, strict=True)}
+    samples = simulate_samples(model.structure.sampled, model.structure.dependence, values, rng, draws)
+    return {side.name: repeats for side, repeats in zip(model.structure.sampled, samples, strict=True)}
 
 
 def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: Any = None) -> dict[str, list[Sample]]:
@@ -37,7 +37,7 @@ def prior_predictive(model: StressStrength, draws: int = 200, *, random_seed: An
     dict
         For each tested side, one `Sample` per draw.
     """
-    require_model(model)
+    model = snapshot(model)
     rng, draws = np.random.default_rng(seed(random_seed)), whole("draws", draws, most=MOST_DRAWS)
     return _simulate(model, draw_priors(model, rng, draws), rng, draws)
 

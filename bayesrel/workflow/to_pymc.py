@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayesrel.model.stress_strength import StressStrength, require_model
+from bayesrel.model.stress_strength import StressStrength, snapshot
 
 
 def to_pymc(model: StressStrength) -> Any:
@@ -28,5 +28,5 @@ def to_pymc(model: StressStrength) -> Any:
     """
     from bayesrel.model import pymc_model
 
-    require_model(model)
+    model = snapshot(model)
     return pymc_model.for_users(model)

@@ -15,7 +15,7 @@ from bayesrel.errors import InputError, NotApplicableError, one_of, probability,
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.model.stress_strength import require_model
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.model.unused import warn_of_plausible
 from bayesrel.reliability.laws import Draws
 from bayesrel.results.fit import Fit, state_of
@@ -273,11 +273,10 @@ def validate(
         warn_of_sampling(sampling)
         fit = model
     else:
-        require_model(model)
+        model = snapshot(model)
         warn_of_plausible(model, "validate")
         sampling.setdefault("draws", 10_000)
         fit = run_fit(model, **sampling, random_seed=random_seed, progressbar=progressbar)
-    state_of(fit).require_same_formulas()
     level, kind = (sampling.get(name, fit.settings[name]) for name in ("ci_prob", "ci_kind"))
     asked = replace(asked, ci_prob=probability("ci_prob", level))
     own = replace(asked, ci_kind=one_of("ci_kind", kind, ("eti", "hdi")))

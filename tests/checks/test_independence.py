@@ -50,7 +50,7 @@ def test_strength_and_stress_that_depend_on_one_another():
 def test_the_checks_of_order_keep_to_their_false_alarm_rate():
     rng, alarms = np.random.default_rng(2), np.zeros(2)
     for _ in range(400):
-        strength, stress = br.StressStrength(rng.normal(size=20), rng.normal(size=20), "normal").tested
+        strength, stress = br.StressStrength(rng.normal(size=20), rng.normal(size=20), "normal").structure.tested
         checks = loads_independent(stress, {}), sides_independent(strength, stress, {})
         alarms += [bool(check and check.blocks) for check in checks]
     assert alarms.max() <= stats.binom.isf(0.001, 400, 0.003)

@@ -36,7 +36,7 @@ def test_the_pooling_warning_names_an_option_that_cures_it(cli, write, tmp_path,
 
 def pooling(values, statuses="failed", **columns):
     model = br.StressStrength(Sample.from_rows(values, statuses, columns=columns), 0.0, "normal")
-    return one_population(model.tested[0], pooled_columns(model.tested[0], 1, {}))
+    return one_population(model.structure.tested[0], pooled_columns(model.structure.tested[0], 1, {}))
 
 
 def test_pooling_is_warned_of_by_name(write):

@@ -17,7 +17,9 @@ def test_the_check_of_equal_spread(ratio, least, most, stop):
         x = rng.normal(100, np.where(level == 40, 2 * ratio, 2))
         sample = Sample.from_rows(np.minimum(x, stop), np.where(x < stop, "failed", "censored"), columns={"t": level})
         model = br.StressStrength(sample, 80.0, "normal", covariates=["t"], at={"t": 40})
-        fired += equal_spread(model.tested[0], model.tested[0].linear_effects[0], model.posterior_mode()).blocks
+        fired += equal_spread(
+            model.structure.tested[0], model.structure.tested[0].linear_effects[0], model.density.mode()
+        ).blocks
     assert least <= fired <= most
 
 

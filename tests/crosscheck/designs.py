@@ -144,23 +144,23 @@ class DesignReferee(Tally):
 
     def run(self, checks=("integrals", "rewritten", "compiled", "sampled")):
         self.model, self.rng = self.case.model(), np.random.default_rng(self.seed)
-        self.centre, self.root = self.model.peak.point[0], self.model.peak.cholesky()[0]
+        self.centre, self.root = self.model.density.space.mode().point[0], self.model.density.space.mode().cholesky()[0]
         for check in checks:
             getattr(self, check)()
         return self
 
     def integrals(self):
         point = self.centre + self.root @ self.rng.normal(0, 0.7, self.centre.size)
-        values = self.model.space.values(point)
-        self.expect("coordinates invert", np.allclose(self.model.space.enter(values), point, atol=1e-6))
+        values = self.model.density.space.values(point)
+        self.expect("coordinates invert", np.allclose(self.model.density.space.enter(values), point, atol=1e-6))
         ours, theirs = self.model.log_likelihood(values), self.case.log_likelihood(values)
         self.expect("likelihood of a design", abs(ours - theirs) < 2e-3, f"{ours} against {theirs}")
-        ours, theirs = self.model.chances(values).failure, self.case.failure_probability(values)
+        ours, theirs = self.model.structure.chances(values).failure, self.case.failure_probability(values)
         self.expect("R of a design", np.isclose(ours, theirs, rtol=1e-4, atol=1e-14), f"{ours} against {theirs}")
 
     def rewritten(self):
         both = self.model, self.case.model(rewritten=True)
-        modes = [model.chances(model.posterior_mode()).log_odds() for model in both]
+        modes = [model.structure.chances(model.density.mode()).log_odds() for model in both]
         self.expect("design rewritten", np.isclose(*modes, rtol=0.01, atol=0.02), f"at the mode: {modes}")
         found = [maximum.find(model) for model in both]
         if all(best.peak.converged[0] and not best.nearly_level[0] for best in found):
@@ -170,13 +170,13 @@ class DesignReferee(Tally):
     def compiled(self):
         """Hold the compiled density and gradient to PyMC's, up to the constant of the scores' density."""
         model, size = self.model, self.centre.size
-        density, inputs = compiled_density(model, model.space)
-        z = self.rng.normal(0, 0.3, size + len(model.strengths[0].batches))
+        density, inputs = compiled_density(model, model.density.space)
+        z = self.rng.normal(0, 0.3, size + len(model.structure.strengths[0].batches))
         value, gradient = density(z, density.pack(self.centre, self.root, inputs))
         in_pymc = remove_value_transforms(br.to_pymc(model)).compile_logp(jacobian=False, mode="FAST_COMPILE")
 
         def expected(at):
-            values, log_jacobian = model.space.leave(list(self.centre + self.root @ at[:size]))
+            values, log_jacobian = model.density.space.leave(list(self.centre + self.root @ at[:size]))
             scores = {"strength_batch_score": at[size:]} if self.case.batch else {}
             return in_pymc(values | scores) + log_jacobian - at[size:].size * stats.norm.logpdf(0)
 
@@ -192,7 +192,7 @@ class DesignReferee(Tally):
             return
         request = request_for("importance", seed=self.seed)
         self.importance_against_nuts(METHODS["importance"].run(self.model, request), fit)
-        points = self.model.space.enter(fit.draws)
+        points = self.model.density.space.enter(fit.draws)
         found = self.by_importance(points, 1000)
         if not all(found.values()):  # few proposals can miss a tail and understate their own error, so more decide
             found = self.by_importance(points, 20_000)
@@ -203,7 +203,7 @@ class DesignReferee(Tally):
         flat, found = points.reshape(-1, self.centre.size), {}
         proposal = stats.multivariate_t(flat.mean(axis=0), 1.3 * np.cov(flat.T), df=4, seed=self.seed)
         proposed = proposal.rvs(count)
-        weights = special.softmax(self.model.space.log_posterior(list(proposed.T)) - proposal.logpdf(proposed))
+        weights = special.softmax(self.model.density.space.log_posterior(list(proposed.T)) - proposal.logpdf(proposed))
         for axis, name in enumerate(self.model.parameters):
             for share in (0.1, 0.5, 0.9):
                 below = proposed[:, axis] < np.quantile(flat[:, axis], share)

@@ -116,7 +116,9 @@ class LoadReferee(Tally):
         proposal = stats.multivariate_t(0 * centre, 1.5 * np.corrcoef(points.T), df=4, seed=self.seed)
         z = proposal.rvs(8000)
         values = dict(zip(self.draws, (centre + size * z).T, strict=True))
-        heights = self.case.log_likelihood({name: v[:, None] for name, v in values.items()}) + model.log_prior(values)
+        heights = self.case.log_likelihood({name: v[:, None] for name, v in values.items()}) + model.density.log_prior(
+            values
+        )
         weights = special.softmax(np.nan_to_num(heights - proposal.logpdf(z), nan=-np.inf))
         error = np.sqrt((weights**2) @ z**2 + 1 / self.fit.diagnostics["ess_bulk"])
         self.expect("means against brute force", (np.abs(weights @ z) < 5 * error).all(), weights @ z / error)

@@ -13,6 +13,7 @@ import pandas as pd
 
 import bayesrel as br
 from bayesrel.methods.registry import METHODS
+from bayesrel.model.variants import in_usual_parameters
 from crosscheck.referee import Tally
 
 FAMILIES = ["weibull", "exponential", "normal", "lognormal", "gumbel", "gamma", "burr12", "lomax", "weibull3", "pareto"]
@@ -148,16 +149,16 @@ def _reloaded(run):
 
 
 def _study(run):
-    left_out = {"priors", *(side.role for side in run.model.tested)}
+    left_out = {"priors", *(side.role for side in run.model.structure.tested)}
     given = {name: value for name, value in run.case.items() if name not in left_out}
     given |= {"maxima": "1D"} if "life" in given else {}
-    if run.model.strengths[0].is_unlike:
-        given["strength"] = [None if side.sample else side.distribution({}) for side in run.model.strengths]
+    if run.model.structure.strengths[0].is_unlike:
+        given["strength"] = [None if side.sample else side.distribution({}) for side in run.model.structure.strengths]
     columns = {"origin": ["edge", "face"]} if run.model.mode else {"lot": list("abcd"), "temp": [20, 60, 100]}
-    scheme = {"units": 12, "columns": columns} if run.model.features else 12
-    staged, usual = run.model.structure.system.stages > 1, run.model.in_usual_parameters()
+    scheme = {"units": 12, "columns": columns} if run.model.density.features else 12
+    staged, usual = run.model.structure.system.stages > 1, in_usual_parameters(run.model)
     found = br.study(
-        given.pop("family", "weibull"), usual.posterior_mode(), [scheme], ["mle"], stage_samples=staged,
+        given.pop("family", "weibull"), usual.density.mode(), [scheme], ["mle"], stage_samples=staged,
         priors={"given": run.case.get("priors", {})}, replicates=2, workers=1, **given, **QUIET,
     )  # fmt: skip
     return br.study_table(found)
@@ -166,16 +167,16 @@ def _study(run):
 def _basis(run):
     names = ("batch", "covariates", "spread", "at", "known", "priors")
     options = {name: run.case[name] for name in names if name in run.case}
-    return br.basis(run.model.strength, run.model.tested[0].family.as_defined, **options, **QUIET)
+    return br.basis(run.model.strength, run.model.structure.tested[0].family.as_defined, **options, **QUIET)
 
 
 VERBS = {
     **{method: _estimate(method) for method in METHODS if method != "nuts"},
     "text": lambda run: (run.fit.text(), run.fit._repr_html_(), run.model._repr_html_()),
     "verdict": lambda run: json.dumps(run.fit.to_dict(max_failure=0.1), allow_nan=False),
-    "percentiles": lambda run: [run.fit.percentiles(side=side.name) for side in run.model.sides],
+    "percentiles": lambda run: [run.fit.percentiles(side=side.name) for side in run.model.structure.sides],
     "return_levels": lambda run: run.fit.return_levels(),
-    "tables": lambda run: run.fit.batches() if run.model.batched else run.fit.along(values=[20, 100]),
+    "tables": lambda run: run.fit.batches() if run.model.structure.batched else run.fit.along(values=[20, 100]),
     "causes": lambda run: run.fit.modes() if run.model.mode else run.fit.parts(),
     "at": lambda run: run.fit.at({"temp": 70}),
     "save": _reloaded,
@@ -219,7 +220,7 @@ class MatrixReferee(Tally):
         return br.fit(self.model, **SHORT)
 
     def run(self, verbs=None):
-        every = QUICK if self.seed % 7 or self.model.batched else VERBS
+        every = QUICK if self.seed % 7 or self.model.structure.batched else VERBS
         for verb in verbs or every:
             with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)

@@ -31,7 +31,7 @@ def pinned(model, point):
         "kinds": {name: prior.kind for name, prior in defaults.items()},
         "priors": [value for prior in defaults.values() for value in prior.values],
         "log_likelihood": float(model.log_likelihood(point)),
-        "log_posterior": float(model.log_posterior(point)),
-        "log_odds": float(model.chances(point).log_odds()),
+        "log_posterior": float(model.density.log_posterior(point)),
+        "log_odds": float(model.structure.chances(point).log_odds()),
         "mle": maximum_likelihood(model),
     }

@@ -14,6 +14,7 @@ from bayesrel.checks.check import warnings_of
 from bayesrel.methods.registry import METHODS, request_for
 from bayesrel.model import maximum
 from bayesrel.model.stack import Stack
+from bayesrel.model.stress_strength import snapshot
 from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.laws import Draws, WeightedDraws
@@ -45,10 +46,10 @@ class Tally:
 
     def routes_to_r(self, fit, scipy_tolerances):
         """Hold a fit's R to the model's precise one at two draws, and that to the case's own."""
-        model, failure = fit.model, state_of(fit).posterior.chances.failure.ravel()
+        model, failure = fit.model, fit.draws["failure_probability"].ravel()
         for i in np.argsort(failure)[[failure.size // 2, -failure.size // 20]]:
             values = {name: fit.draws[name].ravel()[i] for name in model.parameters}
-            expected, alone = self.case.failure_probability(values), model.chances(values).failure
+            expected, alone = self.case.failure_probability(values), model.structure.chances(values).failure
             self.expect("R of a draw", np.isclose(failure[i], alone, rtol=1e-3, atol=1e-300), (failure[i], alone))
             self.expect("R against SciPy", np.isclose(alone, expected, **scipy_tolerances), (alone, expected))
 
@@ -173,7 +174,7 @@ class Referee(Tally):
     def shortcuts(self):
         model = self.model
         closed = maximum.find(model)
-        if all(side.totals for side in model.tested) and closed.peak.converged[0]:
+        if all(side.totals for side in model.structure.tested) and closed.peak.converged[0]:
             figures = [[best.chances.log_odds()[0], best.log_odds_se[0]] for best in (closed, maximum.search(model))]
             self.expect("closed-form MLE", np.allclose(*figures, rtol=1e-4, atol=1e-4), figures)
         replicates = Replicates(model, self.case.truth, (self.seed,), 3)
@@ -210,7 +211,7 @@ class Referee(Tally):
         spaces = []
         for i in range(replicates.size):
             with suppress(br.InputError):  # an improper posterior
-                spaces.append(replicates.model_of(self.model, i).space)
+                spaces.append(replicates.model_of(self.model, i).density.space)
         for stack in Stack.all_of(spaces):
             for space, together in zip(stack.spaces, stack.modes(), strict=True):
                 heights = space.log_posterior(list(together.point[0])), space.mode().value[0]
@@ -222,12 +223,12 @@ class Referee(Tally):
         if own:  # leave a density in the cache from when a global had another value
             twins.STRETCH["x"] = 2.0
             try:
-                compiled_density(own, own.space)
+                compiled_density(snapshot(own), snapshot(own).density.space)
             finally:
                 twins.STRETCH["x"] = 1.0
-        model = own or self.model
-        space, built = model.space, br.to_pymc(model)
-        centre, root = model.peak.point[0], model.peak.cholesky()[0]
+        model = snapshot(own or self.model)
+        space, built = model.density.space, br.to_pymc(model)
+        centre, root = model.density.space.mode().point[0], model.density.space.mode().cholesky()[0]
         density, inputs = compiled_density(model, space)
         z = np.random.default_rng(self.seed).normal(0, 0.3, centre.size)
         value, gradient = density(z, density.pack(centre, root, inputs))
@@ -243,7 +244,10 @@ class Referee(Tally):
 
     def integrals(self):
         model, exact = self.model, self.found["exact"]
-        ours, theirs = model.chances(self.case.truth).failure, reference.failure_probability(self.case.as_modelled)
+        ours, theirs = (
+            model.structure.chances(self.case.truth).failure,
+            reference.failure_probability(self.case.as_modelled),
+        )
         self.expect("failure probability", np.isclose(ours, theirs, rtol=2e-3, atol=1e-30), f"{ours} against {theirs}")
         self.tally["NUTS did not converge"] += not self.fit.diagnostics["ok"]
         if exact is None or exact.warnings:
@@ -268,7 +272,7 @@ class Referee(Tally):
             size = 8192
         values, weights = reference.weighted_draws(model, self.case.truth, size, thorough)
         small = exact.value > 0.5
-        chance = np.nan_to_num(model.chances(values)[int(small)])
+        chance = np.nan_to_num(model.structure.chances(values)[int(small)])
         mean, low, high, _ = _figures(exact, small)
 
         def score(terms, value):
@@ -299,7 +303,7 @@ class Referee(Tally):
                 own = self.found[method].warnings
                 self.expect(
                     "same warnings",
-                    list(notes) == [*own, *tuple(warnings_of(state_of(self.fit).model_checks))],
+                    list(notes) == [*own, *warnings_of(state_of(self.fit).model_checks)],
                     f"{method}: {notes}",
                 )
         for text in texts:

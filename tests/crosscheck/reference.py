@@ -88,7 +88,7 @@ def _block(model, sides, truth, uniforms, thorough):
 
     def conditional(side, inner, u, v):
         values = inner.value(v) | (outer.value(u) if outer else {})
-        unseen = [factor.earlier.sides[0] for factor in model.unseen_share_priors if factor.sides[0] is side]
+        unseen = [factor.earlier.sides[0] for factor in model.density.unseen_share_priors if factor.sides[0] is side]
         return sum(_log_likelihood(each, values) for each in (side, *unseen)) + inner.log_prior(v)
 
     def slices(u):
@@ -129,7 +129,7 @@ def weighted_draws(model, truth, size, thorough=False):
     points = [stats.qmc.Sobol(len(model.parameters), rng=seed).random(size) for seed in range(SCRAMBLES)]
     uniforms = iter(np.concatenate(points).T)
     values, log_weight = {}, 0.0
-    for sides in [model.tested] if model.shared else [[side] for side in model.tested]:
+    for sides in [model.structure.tested] if model.shared else [[side] for side in model.structure.tested]:
         own, term = _block(model, sides, truth, uniforms, thorough)
         values, log_weight = values | own, log_weight + term
     weights = special.softmax(np.nan_to_num(log_weight, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)) * SCRAMBLES

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import bayesrel as br
+from bayesrel.model.variants import with_samples
 from crosscheck import twins
 from crosscheck.cases import ROLES, mapped
 
@@ -23,16 +24,18 @@ def repeated_rows(case, model):
             value[index], status[index], 1, 0, upper[index], entry=entry, limit=limit, scheme=scheme
         )
 
-    return model.with_samples([spelled_out(side.data) for side in model.tested])
+    return with_samples(model, [spelled_out(side.data) for side in model.structure.tested])
 
 
 def sides_exchanged(case, model):
     """Its R is the original's failure probability, unless a default prior leans to the lower R."""
     if case.system or case.loads > 1 or case.proof or case.beliefs:
         return None
-    stopped = any(s.totals and s.totals.running and model.parameters[s.multiplier].default for s in model.tested)
+    stopped = any(
+        s.totals and s.totals.running and model.parameters[s.multiplier].default for s in model.structure.tested
+    )
     truncated = any(
-        s.rows.truncated and model.parameters[name].default for s in model.tested for name in s.free.values()
+        s.rows.truncated and model.parameters[name].default for s in model.structure.tested for name in s.free.values()
     )
     return None if stopped or truncated else replace(case, parts=case.parts[::-1], priors=case.priors[::-1]).model()
 
@@ -43,7 +46,7 @@ def as_exponential(case, model):
     shape = parts[0].truth.get("shape")
     if not all(p.family == "weibull" and p.sample and p.known and p.truth["shape"] == shape for p in parts):
         return None
-    if model.unseen_share_priors:  # which cannot be spelled out
+    if model.density.unseen_share_priors:  # which cannot be spelled out
         return None
     priors = {}
     for name, parameter in model.parameters.items():
@@ -63,13 +66,13 @@ def with_family_defined(case, model):
     index, part = case.tested[0]
     if part.family not in twins.DEFINABLE:
         return None
-    family = dict(model.family) | {ROLES[index]: twins.defined(model.tested[0].family)}
+    family = dict(model.family) | {ROLES[index]: twins.defined(model.structure.tested[0].family)}
     return model.replace(family=family, priors={name: p.prior for name, p in model.parameters.items()})
 
 
 def own_family(case, model):
     """The same, where its posterior is the original's. A prior on an unseen share cannot be spelled out."""
-    return None if model.unseen_share_priors else with_family_defined(case, model)
+    return None if model.density.unseen_share_priors else with_family_defined(case, model)
 
 
 REWRITINGS = (another_unit, as_exponential, own_family, sides_exchanged, repeated_rows)

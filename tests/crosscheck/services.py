@@ -163,7 +163,7 @@ class ServiceReferee(Tally):
     def run(self, count=6):
         case = self.case
         together = {name: values[:_TOGETHER] for name, values in case.values.items()}
-        found = case.model().chances(together, FOR_DRAWS)
+        found = case.model().structure.chances(together, FOR_DRAWS)
         for draw in range(count):
             expected = case.brute_force(draw)
             if SMALLEST < expected.min() < 1:

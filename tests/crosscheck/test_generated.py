@@ -28,7 +28,7 @@ def test_the_methods_agree(seed, rough_rivals):
 
 def test_the_methods_agree_under_the_prior_on_an_unseen_share(rough_rivals):
     referee = Referee.generate(47016)
-    assert referee.model().unseen_share_priors
+    assert referee.model().density.unseen_share_priors
     assert Referee(47016).run().faults == []
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 import bayesrel as br
+from bayesrel.model.variants import with_scaled_loads
 from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.results.fit import state_of
 from crosscheck import cases
@@ -21,8 +22,8 @@ def generate(seed):
 
 
 def _bound_at(posterior, factor, tolerance):
-    model = posterior.model.loaded(factor)
-    chances = model.chances(posterior.values, tolerance)
+    model = with_scaled_loads(posterior.model, factor)
+    chances = model.structure.chances(posterior.values, tolerance)
     return posterior.law_of(chances).log_odds_quantile(0.05)
 
 
@@ -78,7 +79,7 @@ class VerdictReferee(Tally):
         robust, model = self.fit.robust_bound(), self.model
         if harsher := self.changed(loads=5):
             self.no_better("more loads", harsher, robust)
-        if model.batched:
+        if model.structure.batched:
             spread = 3 * float(np.median(self.fit.draws["strength_batch_sd"]))
             alike, unlike = (self.changed(known={"batch_sd": share * spread}) for share in (1, 3))
             if alike and unlike and alike.reliability > 0.5:

@@ -46,7 +46,7 @@ def test_functions_and_products_give_the_least_squares_fit():
 @pytest.mark.parametrize("header", ["days*load", "sqrt(days)", "Torque (N*m)"])
 def test_a_header_that_looks_like_a_formula_is_still_a_column(header):
     model = model_of([header], {header: 9}, {header: DAYS, "days": CELSIUS, "load": ARRHENIUS})
-    assert model.conditions == {header: 9}
+    assert model.structure.conditions_in_service == {header: 9}
 
 
 def test_a_file_keeps_the_columns_of_a_product(write):
@@ -55,7 +55,7 @@ def test_a_file_keeps_the_columns_of_a_product(write):
         'data = "data.csv"\nstress = 250\ncovariates = ["sqrt(days)*arrhenius(celsius)"]\nat = {days = 1, celsius = 60}'
     )
     model = br.read_analysis(write(text, "a.toml"))
-    assert model.tested[0].as_used.source.left_out.keys() == {"supplier"}
+    assert model.structure.tested[0].as_used.source.left_out.keys() == {"supplier"}
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_what_is_no_formula_is_refused(covariate, at, words):
 def test_a_formula_does_not_name_the_columns_of_a_wide_table(write):
     write("days,lot A,lot B\n" + "\n".join(f"{day},{X[i]},{X[i + 9]}" for i, day in enumerate(DAYS[:8])))
     text = 'data = "data.csv"\nstress = 250\ncovariates = ["sqrt(days)"]\nat = {days = 1}\nread = {wide = true}'
-    assert br.read_analysis(write(text, "a.toml")).conditions == {"days": 1}
+    assert br.read_analysis(write(text, "a.toml")).structure.conditions_in_service == {"days": 1}
 
 
 def test_a_category_with_thousands_of_levels_is_refused_before_its_matrix_is_built():

@@ -3,12 +3,11 @@ import numpy as np
 import pymc as pm
 import pytest
 from arviz_stats.base import array_stats
-from conftest import ROOT, quick_fit, says
+from conftest import ROOT, failed_codes, quick_fit, says
 from examples.coupons import BOTH, coupons
 from scipy import special
 
 import bayesrel as br
-from bayesrel.results.fit import state_of
 
 
 @pytest.mark.parametrize("kind", [pytest.param("batch", marks=pytest.mark.long), "covariate"])
@@ -58,14 +57,14 @@ def test_each_side_takes_the_columns_that_it_has():
     margin = d["strength_mu"] + 20 * d["strength_slope_temp"] - d["stress_mu"]
     spread = np.sqrt(sum(d[f"{side}_{name}"] ** 2 for side in ("strength", "stress") for name in ("sigma", "batch_sd")))
     np.testing.assert_allclose(d["R"], special.ndtr(margin / spread), rtol=1e-3)  # as for any draw
-    np.testing.assert_allclose(model.chances(d).reliability, special.ndtr(margin / spread), rtol=1e-6)
+    np.testing.assert_allclose(model.structure.chances(d).reliability, special.ndtr(margin / spread), rtol=1e-6)
     assert fit.settings["route"] == "compiled" and d["stress_batch_effect"].shape == (4, 500, 3)
 
 
 def test_a_column_that_is_empty_on_one_side_is_the_others(write):
     rows = [f"strength,{90 + 7 * i % 23},{'abc'[i % 3]}" for i in range(12)] + [f"stress,{50 + i}," for i in range(9)]
     model = br.StressStrength(*br.read(write("\n".join(["sample,value,lot", *rows]))), batch="lot")
-    assert [side.name for side in model.batched] == ["strength"]
+    assert [side.name for side in model.structure.batched] == ["strength"]
 
 
 @pytest.mark.parametrize(
@@ -111,7 +110,9 @@ def test_no_verb_ignores_the_design(both):
 
 def test_comparisons_and_the_robust_bound(both):
     families = br.compare_families(BOTH, ["weibull", "normal"], random_seed=1, draws=300)
-    assert all(fit.model.batched for fit in families.fits.values()) and "one unit, not its batch" in repr(families)
+    assert all(fit.model.structure.batched for fit in families.fits.values()) and "one unit, not its batch" in repr(
+        families
+    )
     priors = br.compare_priors(BOTH, {"default": None, "alike": {"batch_sd": "HalfNormal(0.005)"}}, random_seed=1)
     assert priors.table.loc["alike", "lower_bound"] > priors.table.loc["default", "lower_bound"]
     robust = both.robust_bound()
@@ -121,12 +122,11 @@ def test_comparisons_and_the_robust_bound(both):
 
 def test_there_and_back_from_pymc(both):
     fit = quick_fit(BOTH, sampler="pymc", draws=600, chains=2, target_accept=0.95)
-    assert abs(state_of(fit).posterior.law.mean() - state_of(both).posterior.law.mean()) < 4 * np.hypot(
-        fit.mcse(), both.mcse()
-    )
+    assert abs(fit.draws["R"].mean() - both.draws["R"].mean()) < 4 * np.hypot(fit.mcse(), both.mcse())
     back = br.from_pymc(BOTH, both.idata)
-    assert not state_of(back).extended and back.batches().equals(both.batches())
-    assert state_of(br.from_pymc(BOTH.replace(priors={"batch_sd": "HalfNormal(0.005)"}), both.idata)).extended
+    other = BOTH.replace(priors={"batch_sd": "HalfNormal(0.005)"})
+    assert "extended_model" not in failed_codes(back) and back.batches().equals(both.batches())
+    assert "extended_model" in failed_codes(br.from_pymc(other, both.idata))
 
 
 def test_saved_and_reported(both, tmp_path):
@@ -143,8 +143,8 @@ def test_saved_and_reported(both, tmp_path):
 
 def test_a_saved_design_still_opens():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_2_design.nc")
-    assert (fit.model.batch, fit.model.conditions, len(fit.batches())) == ("lot", {"temp": 80}, 4)
-    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-6)
+    assert (fit.model.batch, fit.model.structure.conditions_in_service, len(fit.batches())) == ("lot", {"temp": 80}, 4)
+    np.testing.assert_allclose(fit.model.structure.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-6)
 
 
 def test_a_study_of_batches_and_conditions():

@@ -70,7 +70,7 @@ def test_a_log_spread_that_is_linear_in_a_number():
 
 def test_rows_keep_their_percentiles_as_residuals_and_in_service():
     model = br.StressStrength(SAMPLE, 90.0, "weibull", **OWN, at={"supplier": "usual"})
-    (side,), values = model.tested, model.posterior_mode()
+    (side,), values = model.structure.tested, model.density.mode()
     shares = side.by_row(values, np.arange(SAMPLE.n)).cdf(side.given.value)[0]
     np.testing.assert_allclose(side.unmoved(values).cdf(residuals(side, values).value), shares)
     np.testing.assert_allclose(side.distribution(values).cdf(in_service(side, values).given.value), np.sort(shares))

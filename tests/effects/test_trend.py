@@ -5,8 +5,6 @@ from examples.coupons import share_below
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.results.answer import Answer
-from bayesrel.results.fit import state_of
 
 
 @pytest.mark.parametrize(("n", "at"), [(5, 2.0), (24, 9.0)])
@@ -32,5 +30,5 @@ def test_one_fit_serves_any_condition(both):
     assert table.loc[130, "lower_bound"] == pytest.approx(there.lower_bound(), rel=1e-2)
     assert table["R"].is_monotonic_decreasing and table["extrapolated"].tolist() == [False, False, True]
     assert failed_codes(there) - failed_codes(both) == {"untested_conditions"}
-    assert dict(Answer(state_of(there)).lines())["Answer is for"] == "a part from a new batch; temp = 130"
+    assert "a part from a new batch; temp = 130" in there.text()
     assert both.along().index.tolist() == list(range(20, 101, 10))

@@ -72,7 +72,7 @@ def aged(age, **options):
 
 @pytest.mark.parametrize(("given", "days"), [("30 years", 10957.5), ("2 weeks", 14), ("36h", 1.5), ("30 Days", 30)])
 def test_a_time_is_put_into_the_columns_unit(given, days):
-    assert aged(given).conditions == {"Age (days)": days}
+    assert aged(given).structure.conditions_in_service == {"Age (days)": days}
     assert dict(aged(1, proof=50, proof_at={"Age": given}).structure.service.proof_at) == {"Age (days)": days}
 
 
@@ -88,7 +88,7 @@ def test_thirty_years_are_not_thirty_days():
 def test_a_category_of_numbers_heeds_a_unit_too():
     sample = br.Sample.from_rows(AGED.given.value, columns={"Temp (°F)": np.resize([50.0, 68, 20], AGED.n)})
     model = br.StressStrength(sample, 60.0, covariates=["category(Temp)"], at={"Temp": "20 °C"})
-    assert model.conditions == {"Temp (°F)": "68"}
+    assert model.structure.conditions_in_service == {"Temp (°F)": "68"}
 
 
 @pytest.mark.parametrize(

@@ -114,10 +114,15 @@ def test_what_is_accepted_fits(text):
     dist = family(k=1.5, s=2.0)
     assert_matches(dist, lambda x, k, s: 1 - mp.exp(-k * RISING[text](x / s)), [1e-3, 0.7, 2.6, 5.0])
     model = br.StressStrength(br.simulate(dist, 30, random_seed=1), 0.1, family)
-    density, inputs = compiled_density(model, model.space)
-    centre, root, z = model.peak.point[0], model.peak.cholesky()[0], np.array([0.3, -0.4])
+    density, inputs = compiled_density(model, model.density.space)
+    centre, root, z = (
+        model.density.space.mode().point[0],
+        model.density.space.mode().cholesky()[0],
+        np.array([0.3, -0.4]),
+    )
     heights = [
-        model.space.log_posterior(list(centre + root @ (z + step))) for step in 1e-5 * np.r_[np.eye(2), -np.eye(2)]
+        model.density.space.log_posterior(list(centre + root @ (z + step)))
+        for step in 1e-5 * np.r_[np.eye(2), -np.eye(2)]
     ]
     gradient = density(z, density.pack(centre, root, inputs))[1]
     np.testing.assert_allclose(gradient, np.subtract(heights[:2], heights[2:]) / 2e-5, rtol=1e-4, atol=1e-4)
@@ -220,7 +225,7 @@ def test_a_definition_wins_over_a_shipped_name_and_a_saved_fit_carries_it(tmp_pa
     loaded = br.load(tmp_path / "fit.nc")
     assert loaded.to_dict() == fit.to_dict()
     for model in (loaded.model, loaded.model.replace(stress=0.1), pickle.loads(pickled)):
-        np.testing.assert_allclose(model.chances(fit.draws).reliability, fit.draws["R"])
+        np.testing.assert_allclose(model.structure.chances(fit.draws).reliability, fit.draws["R"])
 
 
 def test_text_on_the_command_line_in_files_and_on_workers(cli, write):

@@ -71,13 +71,27 @@ def test_a_formula_that_reads_a_global(monkeypatch):
     family = br.define_family("with k", ["scale"], cumulative_hazard=lambda x, scale: (x / scale) ** K)
     model = br.StressStrength(JUTE[0], 100.0, family, priors={"scale": "LogNormal(6, 1)"})
     earlier = quick_fit(model)
+    percentiles = earlier.percentiles()
     monkeypatch.setattr(sys.modules[__name__], "K", 3.0)
     later, built_in = quick_fit(model), model.replace(family="weibull", known={"shape": 3})
     assert abs(later.draws["R"].mean() - br.estimate(built_in, "exact").value) < 4 * later.mcse()
-    with pytest.raises(br.InputError, match="has changed since this fit"):
-        earlier.percentiles()
+    assert earlier.percentiles().equals(percentiles)
+    assert br.validate(earlier, methods=["exact"]).ok
+    values = {"strength_scale": 400.0}
+    assert model.log_likelihood(values) == pytest.approx(built_in.log_likelihood(values))
     studies = [
         br.study("with k", {"scale": 1}, [8], ["lindley"], stress=0.3, replicates=30, random_seed=1, workers=workers)
         for workers in (1, 2)
     ]
     xr.testing.assert_identical(*studies)
+
+
+def test_a_known_side_and_a_plausible_family_that_read_a_global(monkeypatch):
+    family = br.define_family("with k", ["scale"], cumulative_hazard=lambda x, scale: (x / scale) ** K)
+    model = br.StressStrength(JUTE[0], family(scale=100.0), plausible={"strength": [family]})
+    expected = quick_fit(model).robust_bound().reliability
+    earlier = quick_fit(model)
+    monkeypatch.setattr(sys.modules[__name__], "K", 3.0)
+    assert earlier.robust_bound().reliability == expected
+    built_in = br.StressStrength(JUTE[0], "weibull(3, 100)")
+    assert br.estimate(model, "exact").value == pytest.approx(br.estimate(built_in, "exact").value)

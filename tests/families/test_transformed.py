@@ -46,7 +46,7 @@ OF_THE_FORMULAS = {
     *"logpdf logsf logcdf log_hazard log_cumulative_hazard quantile guess definition".split(),
     *"power reparameterisations near_limit tail".split(),
 }
-DERIVED = {"is_bounded", "limits", "check"}  # from other traits
+DERIVED = {"is_bounded", "limits", "check", "snapshot"}  # from other traits, or asked only of a family as defined
 
 
 def test_each_trait_of_a_family_is_forwarded_or_known_not_to_be():

@@ -23,12 +23,12 @@ def test_analysis_files(write):
         'data = {strength = ["data.csv", "b.csv"], stress = "data.csv"}\nsystem = {kind = "standby", stages = 2, '
         "series = 1}"
     )
-    assert [side.name for side in br.read_analysis(write(staged, "a.toml")).sides] == [
+    assert [side.name for side in br.read_analysis(write(staged, "a.toml")).structure.sides] == [
         "strength_1",
         "strength_2",
         "stress",
     ]
-    assert br.read_analysis(write('data = "data.csv"\nread = {unit = "MPa"}', "a.toml")).unit == "MPa"
+    assert br.read_analysis(write('data = "data.csv"\nread = {unit = "MPa"}', "a.toml")).structure.unit == "MPa"
 
 
 @pytest.mark.parametrize(
@@ -59,4 +59,4 @@ def test_a_column_may_still_be_called_as_a_newer_key_is(write):
     write("value,load_factor\n10,1\n12,1\n15,2\n14,2\n19,3\n21,3\n", "d.csv")
     text = 'data = "d.csv"\nstress = 5\ncovariates = ["load_factor"]\n[at]\nload_factor = 2\n'
     model = br.read_analysis(write(text, "a.toml"))
-    assert (model.conditions, model.load_factor) == ({"load_factor": 2}, None)
+    assert (model.structure.conditions_in_service, model.load_factor) == ({"load_factor": 2}, None)

@@ -9,6 +9,7 @@ from conftest import ROOT, mixed_sample, quick_fit, shipped
 from scipy import stats
 
 import bayesrel as br
+from bayesrel.model.description import describe
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's devices, limits or file names")
 OF_THE_SAMPLER = {"divergences", "r_hat", "effective_draws", "tail_draws"}  # the fixtures are short runs
@@ -97,7 +98,9 @@ def test_round_trip(model, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = br.load(tmp_path / "fit.nc")
     assert (loaded.to_dict(), repr(loaded.model)) == (fit.to_dict(), repr(model))
-    assert [side.data.scheme.kind for side in loaded.model.tested] == [side.data.scheme.kind for side in model.tested]
+    assert [side.data.scheme.kind for side in loaded.model.structure.tested] == [
+        side.data.scheme.kind for side in model.structure.tested
+    ]
     np.testing.assert_array_equal(quick_fit(loaded.model, draws=100).draws["R"], fit.draws["R"])
     loaded.save(tmp_path / "fit.nc")
     assert az.summary(az.from_netcdf(tmp_path / "fit.nc"), round_to="none").loc["R", "mean"] == pytest.approx(
@@ -107,7 +110,7 @@ def test_round_trip(model, tmp_path):
 
 def test_format_version_1_still_opens():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_1.nc")
-    assert fit.model.describe(priors=False) == STAGED.describe(priors=False)
+    assert describe(fit.model, priors=False) == describe(STAGED, priors=False)
     # The default priors have since been corrected, and the fit keeps those that it was drawn with.
     for name, parameter in fit.model.parameters.items():
         np.testing.assert_allclose(parameter.prior.logpdf(fit.draws[name]), fit.idata.log_prior[name])
@@ -115,7 +118,7 @@ def test_format_version_1_still_opens():
     assert fit.model.strength[1].scheme == br.Scheme.hybrid([1, 0, 2, 1], 4)
     assert repr(fit.model.replace(stress=STAGED.stress)) == repr(STAGED)
     assert fit.settings["random_seed"] == 1
-    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+    np.testing.assert_allclose(fit.model.structure.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
 
 
 def test_format_version_2_still_opens():
@@ -125,7 +128,7 @@ def test_format_version_2_still_opens():
     assert fit.model.strength.source.used == {"stop": "value", "event": "status", "start": "entry"}
     assert fit.model.parameters["stress_mu"].prior.kind == "Plateau"
     assert "family_fit" in [check.code for check in fit.checks if check.passed]
-    np.testing.assert_allclose(fit.model.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
+    np.testing.assert_allclose(fit.model.structure.chances(fit.draws).reliability, fit.draws["R"], rtol=1e-8)
 
 
 def test_format_version_3_still_opens():
@@ -176,7 +179,7 @@ def test_an_own_family_must_be_defined_as_it_was(tmp_path):
     family = br.define_family("rayleigh", ["s"], cumulative_hazard=lambda x, s: (x / s) ** 2 / 2)
     fit = quick_fit(br.StressStrength(mixed_sample(), 1.0, family), draws=50)
     fit.save(tmp_path / "fit.nc")
-    assert br.load(tmp_path / "fit.nc").distribution().family is family
+    assert br.load(tmp_path / "fit.nc").distribution().sf(1.0) == pytest.approx(fit.distribution().sf(1.0))
     renamed = fit.idata.copy()
     renamed.attrs["model"] = renamed.attrs["model"].replace("rayleigh", "never_defined")
     renamed.to_netcdf(tmp_path / "undefined.nc")
@@ -225,8 +228,8 @@ def test_a_saved_fit_keeps_the_defaults_that_it_was_drawn_with(tmp_path):
         first.save(tmp_path / "again.nc")
         for fit in (first, br.load(tmp_path / "again.nc")):
             stored = sum(terms.values for terms in first.idata.log_prior.data_vars.values())
-            np.testing.assert_allclose(fit.model.log_prior(fit.draws), stored, rtol=1e-8)
-        assert np.ptp(first.model.replace().log_prior(first.draws) - stored) > 0.1  # a new fit takes today's
+            np.testing.assert_allclose(fit.model.density.log_prior(fit.draws), stored, rtol=1e-8)
+        assert np.ptp(first.model.replace().density.log_prior(first.draws) - stored) > 0.1  # a new fit takes today's
     assert "sigma=0.15" in first.text()
 
 
@@ -240,7 +243,7 @@ def test_a_truncated_fit_keeps_its_prior_on_the_unseen_share(tmp_path):
     fit = quick_fit(br.StressStrength(br.Sample.from_rows([61.0, 74, 80, 88, 93], limit=95), 40.0), draws=20)
     fit.save(tmp_path / "fit.nc")
     again = br.load(tmp_path / "fit.nc").model
-    np.testing.assert_allclose(again.log_prior(fit.draws), fit.model.log_prior(fit.draws))
+    np.testing.assert_allclose(again.density.log_prior(fit.draws), fit.model.density.log_prior(fit.draws))
     assert "counts one more unit" in repr(again)
 
 

@@ -15,7 +15,7 @@ def test_exact_with_a_shared_shape_against_the_conjugate_mixture():
     for shape in shapes:
         fixed = model.replace(shared=(), known={"scale": 1, "shape": shape}, priors={"power": "Gamma(1, 0.1)"})
         a1, b1, a2, b2 = br.conjugate_posterior(fixed)
-        x = np.concatenate([side.rows.groups["failed"].value for side in model.tested])
+        x = np.concatenate([side.rows.groups["failed"].value for side in model.structure.tested])
         logs.append(
             stats.gamma(2).logpdf(shape)
             + np.log(shape * x ** (shape - 1) / (1 + x**shape)).sum()

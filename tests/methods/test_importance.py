@@ -99,7 +99,7 @@ def test_data_sets_of_several_forms_are_taken_together():
     laws = br.distribution("weibull", shape=3, scale=10), br.distribution("weibull", shape=2, scale=6)
     scheme = br.Scheme.type1(10, 8.0)  # with fewer than three failures, the default priors take another form
     models = [br.StressStrength(*(br.simulate(law, scheme, random_seed=rng) for law in laws)) for _ in range(8)]
-    stacks = Stack.all_of([model.space for model in models])
+    stacks = Stack.all_of([model.density.space for model in models])
     assert 1 < len(stacks) < 4
     for stack in stacks:
         points = rng.normal(size=(5, len(stack.spaces), 4))

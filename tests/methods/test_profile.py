@@ -15,7 +15,7 @@ def test_a_profile_reaches_along_an_arm_of_its_region():
     a, power = np.exp(np.meshgrid(np.linspace(-20, 0, 500), np.linspace(-2, 3, 1500)))
     values = {"strength_a": a.ravel(), "strength_power": power.ravel()}
     height = model.log_likelihood(values)
-    inside = model.chances(values).failure[height > height.max() - 3.841459 / 2]
+    inside = model.structure.chances(values).failure[height > height.max() - 3.841459 / 2]
     for each in (model, own_family(case, model)):
         found = br.estimate(each, "profile")
         assert [found.failure_lower, found.failure_upper] == pytest.approx([inside.min(), inside.max()], rel=0.02)

@@ -25,7 +25,7 @@ def test_names():
         "strength_power": "Gamma(alpha=2, beta=1)",
         "stress_power": "Gamma(alpha=9, beta=3)",
     }
-    assert [side.known for side in model.sides] == [{"scale": 9}, {"scale": 5}]
+    assert [side.known for side in model.structure.sides] == [{"scale": 9}, {"scale": 5}]
     assert repr(pickle.loads(pickle.dumps(model))) == repr(model)
     with pytest.raises(TypeError):
         model.known["scale"] = 1
@@ -73,12 +73,12 @@ def test_repeated_loads_and_block_maxima_are_gumbel_by_default():
     strength, loads = br.datasets.brackets()
 
     def families(*sides, **options):
-        return [side.family.name for side in br.StressStrength(*sides, **options).tested]
+        return [side.family.name for side in br.StressStrength(*sides, **options).structure.tested]
 
     yearly = br.Sample.maxima(pd.Series(np.arange(30.0, 40), pd.date_range("2001", periods=10, freq="YS")), "1y")
     assert families(strength, loads, loads=50) == families(strength, yearly) == ["weibull", "gumbel"]
     assert families(strength, loads) == families(strength, loads, family="weibull", loads=50) == ["weibull"] * 2
-    assert br.StressStrength(strength, loads).replace(loads=50).stresses[0].family.name == "gumbel"
+    assert br.StressStrength(strength, loads).replace(loads=50).structure.stresses[0].family.name == "gumbel"
 
 
 def test_solving_for_the_loads_keeps_the_family_of_the_draws():

@@ -12,7 +12,7 @@ NONE = br.Sample.type1([], 10, 5.0)
 @pytest.mark.parametrize("strength", [mixed_sample(), NONE], ids=["mixed", "none"])
 def test_property_coordinates_invert_and_have_the_right_jacobian(family, strength):
     model = br.StressStrength(strength, Y, family)
-    space = model.coordinates()
+    space = model.density.coordinates()
     point = space.starts(priors=False)[0] + np.random.default_rng(0).normal(0, 0.5, len(space.names))
     values, log_jacobian = space.leave(list(point))
     np.testing.assert_allclose(space.enter(values), point, atol=1e-9)

@@ -11,6 +11,7 @@ from examples.parts import PAIRS, X, Y
 from scipy import optimize, stats
 
 import bayesrel as br
+from bayesrel.model.variants import with_samples
 from bayesrel.reliability.copulas import COPULAS
 from bayesrel.signing.rivals import Rivals
 
@@ -47,7 +48,7 @@ def test_simulated_pairs_have_their_tau_and_margins(name):
 @pytest.mark.parametrize("mean", [400, 310, 200])
 def test_for_normal_sides_r_is_that_of_their_difference(tau, mean):
     sd = np.sqrt(20**2 + 15**2 - 2 * 20 * 15 * np.sin(np.pi * tau / 2))
-    found = PAIRS.chances(TRUTH | {"strength_mu": mean, "tau": tau})
+    found = PAIRS.structure.chances(TRUTH | {"strength_mu": mean, "tau": tau})
     assert found == pytest.approx(stats.norm.cdf([(mean - 300) / sd, (300 - mean) / sd]), rel=1e-8, abs=0)
 
 
@@ -56,7 +57,7 @@ def test_r_for_draws_is_within_its_tolerance(name):
     rng, model = np.random.default_rng(3), PAIRS.replace(copula=name, family=("weibull", "gumbel"))
     lows, highs = (5, 300, 280, 3, COPULAS[name].least_tau), (60, 500, 320, 40, 1)
     draws = dict(zip(model.parameters, rng.uniform(lows, highs, (300, 5)).T, strict=True))
-    np.testing.assert_allclose(model.chances(draws, 1e-3), model.chances(draws), rtol=1e-3)
+    np.testing.assert_allclose(model.structure.chances(draws, 1e-3), model.structure.chances(draws), rtol=1e-3)
 
 
 def test_for_normal_pairs_the_mle_and_the_bound_are_those_of_the_differences():
@@ -76,7 +77,7 @@ def test_a_stated_tau_takes_the_rows_for_no_pairs_unless_told():
         model = br.StressStrength(X, Y, "normal", copula="gaussian", **stated)
         assert model.log_likelihood(values) == independent.log_likelihood(values)
         assert model.replace(pairs=True).log_likelihood(values) == PAIRS.log_likelihood(values)
-        assert model.chances(values) == PAIRS.chances(values)
+        assert model.structure.chances(values) == PAIRS.structure.chances(values)
         assert blocking(model).keys() == {"dependence"} and "pairs=True" in blocking(model)["dependence"].remedy
 
 
@@ -101,12 +102,12 @@ def test_rows_are_paired_by_a_name_and_never_out_of_step(write):
     strength = br.Sample.from_rows(X, columns={"serial": serial})
     stress = br.Sample.from_rows(Y[order], columns={"serial": serial[order]})
     values = TRUTH | {"tau": -0.4}
-    assert PAIRS.with_samples([strength, stress]).log_likelihood(values) == pytest.approx(PAIRS.log_likelihood(values))
+    assert with_samples(PAIRS, [strength, stress]).log_likelihood(values) == pytest.approx(PAIRS.log_likelihood(values))
     with pytest.raises(br.InputError, match="serial is SN0 has only one"):
-        PAIRS.with_samples([strength, br.Sample.from_rows(Y[1:], columns={"serial": serial[1:]})])
+        with_samples(PAIRS, [strength, br.Sample.from_rows(Y[1:], columns={"serial": serial[1:]})])
     rows = [f"{'' if i == 3 else x},{'' if i == 9 else y}" for i, (x, y) in enumerate(zip(X, Y, strict=True))]
     with pytest.raises(br.InputError, match="Row 5 has only one"):
-        PAIRS.with_samples(br.read(write("\n".join(["strength,stress", *rows]))))
+        with_samples(PAIRS, br.read(write("\n".join(["strength,stress", *rows]))))
 
 
 def test_a_study_simulates_pairs():

@@ -26,7 +26,7 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_the_potentials_and_the_rows_sum_to_the_log_density(name):
     model = MODELS[name]
-    (factor,), values = model.factors, model.posterior_mode()
+    (factor,), values = model.density.factors, model.density.mode()
     expected = pytest.approx(factor.log_density(values), rel=1e-12)
     for form in (factor, factor.quick()):
         assert sum(form.potentials(values | dict(form.data())).values()) == expected
@@ -49,21 +49,16 @@ class NormalPrior(Factor):
         return {"further": -((values["strength_mu"] - values["further_mean"]) ** 2) / 2 / 0.2**2}
 
 
-class WithAFactor(br.StressStrength):
-    @property
-    def factors(self):
-        return (*self.likelihoods, NormalPrior(self.strengths[0]))
-
-
 def assert_same_posterior(first, second):
     fits = [quick_fit(model) for model in (first, second)]
     assert fits[0].settings["route"] == "compiled"
-    assert abs(fits[0].law.mean() - fits[1].law.mean()) < 4 * np.hypot(*(fit.mcse() for fit in fits))
+    assert abs(fits[0].draws["R"].mean() - fits[1].draws["R"].mean()) < 4 * np.hypot(*(fit.mcse() for fit in fits))
     return fits[0]
 
 
 def test_a_new_factor_is_sampled_and_is_refused_where_it_would_be_ignored():
-    model = WithAFactor(mixed_sample(), 2.5, "normal", priors={"mu": "Flat()"})
+    model = br.StressStrength(mixed_sample(), 2.5, "normal", priors={"mu": "Flat()"})
+    model.density.data_factors += (NormalPrior(model.structure.strengths[0]),)
     assert_same_posterior(model, br.StressStrength(mixed_sample(), 2.5, "normal", priors={"mu": "Normal(4, 0.2)"}))
     assert "further" in br.to_pymc(model).named_vars
     with pytest.raises(br.NotApplicableError, match="the model has a further factor"):
@@ -98,7 +93,7 @@ def test_a_new_effect_reaches_the_sampler_the_mle_the_checks_and_simulation(monk
         {"covariates": "temp", "at": {"temp": 80}},
     )
     trend = br.StressStrength(coupons(), 85, priors=priors | {"slope_temp": "Normal(0, 0.01)"}, **options)
-    design = trend.strengths[0].design
+    design = trend.structure.strengths[0].design
     monkeypatch.setattr(Wanted, "on", lambda *_: (Heat(replace(design, terms=design.terms[:, :1], slopes=[])),))
     model = br.StressStrength(coupons(), 85, priors=priors, **options)
     fit = assert_same_posterior(model, trend)

@@ -32,7 +32,9 @@ def test_each_mode_has_the_mle_of_a_sample_in_which_the_others_survived():
 
 def test_a_size_applies_to_every_mode():
     hazard = (300 / 700) ** 20 + (300 / 950) ** 6
-    assert MODES.replace(size=2.5).chances(TRUTH).failure == pytest.approx(-np.expm1(-2.5 * hazard), rel=1e-12)
+    assert MODES.replace(size=2.5).structure.chances(TRUTH).failure == pytest.approx(
+        -np.expm1(-2.5 * hazard), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("load", [300.0, 690.0, stats.norm(500, 60)])
@@ -62,7 +64,7 @@ def test_with_one_label_a_failure_with_none_is_of_that_mode():
 
 
 def test_simulated_modes_are_as_frequent_as_their_hazards_make_them():
-    (tests,) = simulate_samples(MODES.sampled, None, TRUTH, np.random.default_rng(1), 200)
+    (tests,) = simulate_samples(MODES.structure.sampled, None, TRUTH, np.random.default_rng(1), 200)
     share = np.mean([test.given.columns["origin"] == "volume" for test in tests])
     expected = stats.weibull_min(6, scale=950).expect(stats.weibull_min(20, scale=700).sf)
     assert share == pytest.approx(expected, abs=4 * np.sqrt(expected / 8000))

@@ -20,14 +20,16 @@ LAWS += [br.distribution("lognormal", mu=4.3, sigma=0.2)]
 
 
 def test_the_reference_value_for_a_series():
-    assert JOINT.chances(TRUTH).failure == pytest.approx(7.462832e-4, rel=1e-6)
+    assert JOINT.structure.chances(TRUTH).failure == pytest.approx(7.462832e-4, rel=1e-6)
 
 
 @pytest.mark.parametrize("k", [1, 2, 3])
 def test_parts_that_are_alike_are_the_usual_system(k):
     model = br.StressStrength(BOLT, "gumbel(60, 6)", system=br.System(k, 3), size=2, proof=50)
     values = {"strength_shape": 12, "strength_scale": 100}
-    assert model.replace(shares=[1, 1, 1]).chances(values) == pytest.approx(model.chances(values), rel=1e-8)
+    assert model.replace(shares=[1, 1, 1]).structure.chances(values) == pytest.approx(
+        model.structure.chances(values), rel=1e-8
+    )
 
 
 @pytest.mark.parametrize("k", [1, 2, 3])
@@ -58,7 +60,7 @@ def test_the_limiting_part_is_the_last_straw_in_a_simulation(k):
     limits = np.array([100 * rng.weibull(12, size), rng.normal(45, 4, size) / 0.6, np.full(size, 66 / 0.8)])
     last_straw = limits.argsort(axis=0)[-k]
     fails = limits[last_straw, np.arange(size)] <= rng.gumbel(70, 8, size)
-    assert model.chances(TRUTH).failure == pytest.approx(fails.mean(), abs=4 * fails.std() / size**0.5)
+    assert model.structure.chances(TRUTH).failure == pytest.approx(fails.mean(), abs=4 * fails.std() / size**0.5)
     draws = {name: np.full(1, value, float) for name, value in (TRUTH | {"R": 0}).items()}
     shares = np.bincount(last_straw[fails], minlength=3) / fails.sum()
     np.testing.assert_allclose(cause_tables(model, draws, 0.95)["parts"]["share"], shares, atol=2 / fails.sum() ** 0.5)
@@ -147,5 +149,5 @@ def test_parts_that_are_alike_can_have_modes_with_numbers_for_labels(rough_rival
     strength = br.Sample.from_rows(BOLT.given.value, columns={"code": [1, 2, 2] * 5})
     model = br.StressStrength(strength, 60.0, mode="code", system="series 2", shares=[1, 0.9], plausible=["normal"])
     for rival in Rivals(model, 0.95).fitted:
-        quick, full = rival.posterior.chances, rival.posterior.model.chances(rival.posterior.values)
+        quick, full = rival.posterior.chances, rival.posterior.model.structure.chances(rival.posterior.values)
         np.testing.assert_allclose(quick.failure, full.failure)

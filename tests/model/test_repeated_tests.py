@@ -33,7 +33,7 @@ def test_parts_share_a_test_beside_others_with_their_own_shares(tmp_path):
     fit.save(tmp_path / "fit.nc")
     for each in (model, pickle.loads(pickle.dumps(model)), br.load(tmp_path / "fit.nc").model):
         assert list(each.parameters) == list(values)
-        assert each.chances(values).reliability == pytest.approx(bolt.sf(60) * weld.sf(30) * bolt.sf(72))
+        assert each.structure.chances(values).reliability == pytest.approx(bolt.sf(60) * weld.sf(30) * bolt.sf(72))
         assert each.log_likelihood(values) == pytest.approx(
             bolt.logpdf(BOLT.given.value).sum() + weld.logpdf(WELD.given.value).sum()
         )
@@ -52,7 +52,10 @@ def test_standby_stages_share_a_test_too():
 def test_two_tests_of_nothing_but_survivors_may_be_equal(write):
     bolts, welds = (write("value,status,count\n100,censored,59", name) for name in ("bolts.csv", "welds.csv"))
     for files, count in (((bolts, welds), 2), ((bolts, bolts), 1)):
-        assert len(br.StressStrength(list(map(br.read_sample, files)), 50.0, system="series 2").strengths) == count
+        assert (
+            len(br.StressStrength(list(map(br.read_sample, files)), 50.0, system="series 2").structure.strengths)
+            == count
+        )
 
 
 @pytest.mark.parametrize(
@@ -71,5 +74,5 @@ def test_a_square_list_of_arrays_could_be_two_things():
     for given in (list(table), table.tolist()):
         with pytest.raises(br.InputError, match="a test of each part, or a row for each system"):
             br.StressStrength(given, 50.0, **options)
-    assert len(br.StressStrength(list(map(br.Sample.complete, table)), 50.0, **options).strengths) == 6
+    assert len(br.StressStrength(list(map(br.Sample.complete, table)), 50.0, **options).structure.strengths) == 6
     assert br.StressStrength(table, 50.0, **options).strength.n == 36

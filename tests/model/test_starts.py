@@ -19,7 +19,7 @@ MODELS = {
 
 def starts_and_priors(name):
     model = MODELS[name]()
-    return model.space.starts(priors=True).tolist(), [each.prior for each in model.parameters.values()]
+    return model.density.space.starts(priors=True).tolist(), [each.prior for each in model.parameters.values()]
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -4,7 +4,6 @@ from conftest import mixed_sample, quick_fit, weibull_pair
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.results.fit import state_of
 
 X, Y = weibull_pair()
 
@@ -30,7 +29,7 @@ def test_every_general_method_works_on_a_system(arguments):
     assert result.ok
     general = {*"nuts exact importance lindley tierney_kadane mle profile spacings bootstrap".split()}
     assert set(result.estimates) == general
-    assert abs(result.table["difference"]).max() < state_of(result.fit).posterior.law.var() ** 0.5
+    assert abs(result.table["difference"]).max() < result.fit.draws["R"].std()
 
 
 def test_stages_with_their_own_samples_against_brute_force():
@@ -42,7 +41,7 @@ def test_stages_with_their_own_samples_against_brute_force():
         > rng.exponential(1 / rates[f"stress_{i}_rate"], count)
         for i in (1, 2)
     ]
-    assert abs(model.chances(rates).reliability - np.any(holds, axis=0).mean()) < 4 * 0.5 / np.sqrt(count)
+    assert abs(model.structure.chances(rates).reliability - np.any(holds, axis=0).mean()) < 4 * 0.5 / np.sqrt(count)
 
 
 def test_a_standby_stage_whose_stress_is_wholly_known():

@@ -20,11 +20,11 @@ def test_units_that_share_a_window_share_its_term():
         limit=[9, 9, nan, 9, nan, nan, 9],
     )  # fmt: skip
     model = br.StressStrength(sample, 2.5, "gamma")
-    density, inputs = compiled_density(model, model.space)
+    density, inputs = compiled_density(model, model.density.space)
     assert sorted(inputs["strength_windows_weight"]) == [2, 3, 3, 3]
-    centre, root = model.peak.point[0], model.peak.cholesky()[0]
+    centre, root = model.density.space.mode().point[0], model.density.space.mode().cholesky()[0]
     for z in np.random.default_rng(0).normal(size=(5, 2)):
-        expected = model.space.log_posterior(list(centre + root @ z))
+        expected = model.density.space.log_posterior(list(centre + root @ z))
         assert density(z, density.pack(centre, root, inputs))[0] == pytest.approx(expected, abs=1e-8)
 
 
@@ -54,7 +54,7 @@ LogUniform(0.5,9) Truncated(LogUniform(0.5,9),1,5) Triangular(1,1,6) LogPlateau(
 
 
 def assert_compiled_density_is_the_models(model):
-    space = model.coordinates()
+    space = model.density.coordinates()
     density, inputs = compiled_density(model, space)
     mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
@@ -118,7 +118,7 @@ def test_gradient_is_finite_far_into_both_tails(family):
         [far, -200 if family in ("normal", "gumbel") else 1e-200, 2.0], ["censored", "left", "failed"]
     )
     model = br.StressStrength(sample, 1.0, family)
-    space = model.coordinates(reparameterised=False)
+    space = model.density.coordinates(reparameterised=False)
     density, inputs = compiled_density(model, space)
     point = space.enter({f"strength_{name}": value for name, value in FAMILIES[family].items()})
     value, gradient = density(0 * point, density.pack(point, np.eye(point.size), inputs))

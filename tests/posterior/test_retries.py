@@ -9,7 +9,6 @@ from scipy import special
 import bayesrel as br
 from bayesrel import Sample
 from bayesrel.posterior.importance import blocks_of
-from bayesrel.results.fit import state_of
 
 
 @pytest.mark.long
@@ -33,7 +32,7 @@ def test_a_truncated_sample_is_run_long_enough_to_reach_its_shelf(seed):
     fit = br.fit(model, draws=1000, random_seed=seed, progressbar=False)
     assert fit.settings["thin"] > 1
     expected = br.estimate(model, "exact").failure_probability
-    assert state_of(fit).posterior.chances.failure.mean() == pytest.approx(expected, abs=4 * fit.mcse())
+    assert fit.draws["failure_probability"].mean() == pytest.approx(expected, abs=4 * fit.mcse())
 
 
 @pytest.mark.parametrize("family", ["weibull", "normal", "gamma"])

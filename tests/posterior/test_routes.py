@@ -10,7 +10,6 @@ from conftest import mixed_sample, quick_fit, weibull_pair
 import bayesrel as br
 from bayesrel import Sample
 from bayesrel.posterior.nuts import compiled, emitter, engine
-from bayesrel.results.fit import state_of
 
 X, Y = map(Sample.complete, weibull_pair())
 MODEL = br.StressStrength(X, mixed_sample(), shared=["shape"], priors={"shape": "LogUniform(0.5, 9)"})
@@ -67,7 +66,7 @@ def test_each_fallback(monkeypatch, reason):
         fit = quick_fit(model, draws=400, tune=200, chains=2)
     assert (fit.settings["route"], fit.settings["sampler"]) == ("pymc", "pymc")
     assert fit.settings["fallback"] in repr(fit)
-    assert abs(state_of(fit).posterior.law.mean() - br.estimate(model, "hypergeometric").value) < 4 * fit.mcse()
+    assert abs(fit.draws["R"].mean() - br.estimate(model, "hypergeometric").value) < 4 * fit.mcse()
 
 
 def test_a_fit_loads_only_nutpies_compiled_part_and_shares_it_later():

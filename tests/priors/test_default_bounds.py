@@ -104,7 +104,7 @@ def test_the_prior_on_the_unseen_share_is_one_more_unit():
     stated = model.replace(priors=priors | {"scale": str(model.parameters["strength_scale"].prior.text())})
     shape, scale = np.array([3.0, 6, 12]), np.array([150.0, 90, 70])
     values = {"strength_shape": shape, "strength_scale": scale}
-    factor = model.log_prior(values) - stated.log_prior(values)
+    factor = model.density.log_prior(values) - stated.density.log_prior(values)
     np.testing.assert_allclose(factor, stats.weibull_min.logcdf(61, shape, scale=scale))
     assert br.estimate(model, "mle").value == pytest.approx(br.estimate(stated, "mle").value)
     fit = quick_fit(model)

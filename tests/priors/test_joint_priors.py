@@ -59,7 +59,7 @@ def test_each_is_sampled_saved_and_shown(name, compared, tmp_path):
     fit.save(tmp_path / "fit.nc")
     for restored in (br.load(tmp_path / "fit.nc").model, pickle.loads(pickle.dumps(model))):
         assert repr(restored) == repr(model)
-        np.testing.assert_allclose(restored.log_posterior(fit.draws), model.log_posterior(fit.draws))
+        np.testing.assert_allclose(restored.density.log_posterior(fit.draws), model.density.log_posterior(fit.draws))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         theirs = az.psense(fit.idata, var_names=["R"], group="prior")["R"].item()
@@ -74,7 +74,7 @@ def test_pymc_has_the_same_density(name):
     logp = remove_value_transforms(br.to_pymc(model)).compile_logp(mode="FAST_COMPILE")
     for rates in ((0.001, 0.003), (0.003, 0.002)):
         point = dict(zip(model.parameters, (*rates, 700.0), strict=False))
-        assert logp(point) == pytest.approx(float(model.log_posterior(point)))
+        assert logp(point) == pytest.approx(float(model.density.log_posterior(point)))
 
 
 def test_the_prior_of_r_that_each_implies(compared):
@@ -144,7 +144,10 @@ def test_an_earlier_fit_says_what_it_leaves_behind():
     with pytest.warns(UserWarning, match="its data alone"):
         stated = br.earlier(MODELS["earlier"], 0.4)
     later = br.StressStrength(X, Y, "exponential")
-    assert [test.weight for test in later.replace(priors={"strength": stated}).tested[0].earlier] == [0.2, 0.4]
+    assert [test.weight for test in later.replace(priors={"strength": stated}).structure.tested[0].earlier] == [
+        0.2,
+        0.4,
+    ]
 
 
 @pytest.mark.parametrize("family", [name for name in FAMILIES if name not in ("glfr", "burr12", "gev")])

@@ -115,4 +115,4 @@ def test_a_lognormal_factor_widens_a_new_batch(family):
     model = br.StressStrength(sample, GUMBEL, family, batch="lot", loads=20, load_factor="lognormal(0.1, 0.15)")
     values = dict(zip(model.parameters, (12, 100, 0.05) if family == "weibull" else (4.6, 0.08, 0.05), strict=True))
     as_any_other = model.replace(load_factor=stats.lognorm(0.15, scale=np.exp(0.1)))
-    assert model.chances(values) == pytest.approx(as_any_other.chances(values), rel=1e-8)
+    assert model.structure.chances(values) == pytest.approx(as_any_other.structure.chances(values), rel=1e-8)

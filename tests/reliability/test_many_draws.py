@@ -70,7 +70,9 @@ def test_property_r_for_draws_is_within_its_tolerance(seed):
     model, centres = br.StressStrength(*data, families, **service), (100, rng.choice([30, 80, 150]))
     sides = zip(("strength", "stress"), families, centres, strict=True)
     values = {f"{side}_{own}": v for side, family, centre in sides for own, v in _draws(family, centre, rng).items()}
-    np.testing.assert_allclose(model.chances(values, 1e-3), model.chances(values), rtol=1e-3, atol=1e-290)
+    np.testing.assert_allclose(
+        model.structure.chances(values, 1e-3), model.structure.chances(values), rtol=1e-3, atol=1e-290
+    )
 
 
 def test_each_draw_of_a_gev_alternative_with_batches_is_accurate():
@@ -81,7 +83,9 @@ def test_each_draw_of_a_gev_alternative_with_batches_is_accurate():
     model = br.StressStrength(sample, rng.gumbel(40, 4, 24), ("weibull", "gev"), batch="lot", loads=50)
     draws = np.genfromtxt(Path(__file__).with_name("gev_and_batch_draws.csv"), delimiter=",", names=True)
     values = {name: draws[name] for name in model.parameters}  # 128 importance draws from this model's posterior
-    np.testing.assert_allclose(model.chances(values, FOR_DRAWS), model.chances(values), rtol=1e-3, equal_nan=False)
+    np.testing.assert_allclose(
+        model.structure.chances(values, FOR_DRAWS), model.structure.chances(values), rtol=1e-3, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
@@ -92,4 +96,4 @@ def test_a_chance_so_small_that_its_far_terms_underflow(tolerance):
     values = {"strength_shape": shape, "strength_scale": np.full(50, 100.0), "strength_batch_sd": 1 / shape}
     # So far down, F(x) = (x / scale)^shape. The batch multiplies its mean by exp(1 / 2).
     expected = np.exp(0.5) * 10 * (0.5 ** (shape + 1) - 0.4 ** (shape + 1)) / (shape + 1)
-    np.testing.assert_allclose(model.chances(values, tolerance).failure, expected, rtol=max(tolerance, 1e-8))
+    np.testing.assert_allclose(model.structure.chances(values, tolerance).failure, expected, rtol=max(tolerance, 1e-8))

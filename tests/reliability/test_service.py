@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.model.variants import with_samples
 
 PART, LOAD = "weibull(12, 100)", "gumbel(40, 4)"
 X, Y = map(Sample.complete, weibull_pair())
@@ -47,8 +48,8 @@ def test_every_verb_takes_the_service(tmp_path):
     expected = br.failure_probability("exponential(0.1)", "exponential(0.3)", loads=5, proof=2)
     fit = quick_fit(model)
     fit.save(tmp_path / "fit.nc")
-    for other in (br.load(tmp_path / "fit.nc").model, pickle.loads(pickle.dumps(model)), model.with_samples([Y, X])):
-        assert other.chances(rates).failure == pytest.approx(expected)
+    for other in (br.load(tmp_path / "fit.nc").model, pickle.loads(pickle.dumps(model)), with_samples(model, [Y, X])):
+        assert other.structure.chances(rates).failure == pytest.approx(expected)
     checked = br.validate(fit, random_seed=1)
     assert checked.table.loc["exact", "verdict"] == "agrees"
     assert "one load" in checked.skipped["hypergeometric"]

@@ -25,11 +25,11 @@ def test_a_parts_survival_is_a_power_of_a_specimens(strength, size):
 
 
 def test_the_whole_of_a_large_part_is_from_one_batch():
-    model, values = BOTH.replace(size=40, stress=70.0), BOTH.posterior_mode()
-    within = BOTH.replace(batch=None).strengths[0].distribution(values)
+    model, values = BOTH.replace(size=40, stress=70.0), BOTH.density.mode()
+    within = BOTH.replace(batch=None).structure.strengths[0].distribution(values)
     shift = stats.norm(0, values["strength_batch_sd"])
     expected = shift.expect(lambda b: -np.expm1(40 * within.logsf(70 * np.exp(-b))))
-    assert model.chances(values).failure == pytest.approx(expected, rel=1e-5)
+    assert model.structure.chances(values).failure == pytest.approx(expected, rel=1e-5)
 
 
 def test_counting_and_percentiles_are_for_the_part():
@@ -49,8 +49,8 @@ def test_a_size_is_positive_and_no_closed_form_ignores_it():
 def test_a_proof_load_removes_the_parts_below_its_percentile_at_its_own_conditions():
     shapes = np.linspace(8, 14, 200)
     values = {"strength_shape": shapes, "strength_scale": np.full(200, 100.0), "strength_shift_state_wet": np.log(0.6)}
-    found = WET.chances(values).failure
-    np.testing.assert_allclose(WET.chances(values, 1e-3).failure, found, rtol=1e-3)
+    found = WET.structure.chances(values).failure
+    np.testing.assert_allclose(WET.structure.chances(values, 1e-3).failure, found, rtol=1e-3)
     for i in (0, 199):
         removed, wet = stats.weibull_min.cdf(80, shapes[i], scale=100), stats.weibull_min(shapes[i], scale=60)
         expected = LOAD.expect(lambda y, wet=wet, removed=removed: (wet.cdf(y) - removed) / (1 - removed), lb=48, ub=80)
@@ -84,5 +84,5 @@ def test_conditions_that_mean_nothing_are_refused(changes, words):
 def test_a_familys_own_parameter_may_be_called_proof():
     family = br.define_family("own", cumulative_hazard="(x / scale)^proof")
     values = {"strength_scale": np.full(3, 100.0), "strength_shift_state_wet": np.log([0.55, 0.6, 0.65])}
-    found = WET.replace(family=family).chances(values | {"strength_proof": np.full(3, 12.0)})
-    np.testing.assert_allclose(found, WET.chances(values | {"strength_shape": np.full(3, 12.0)}), rtol=1e-7)
+    found = WET.replace(family=family).structure.chances(values | {"strength_proof": np.full(3, 12.0)})
+    np.testing.assert_allclose(found, WET.structure.chances(values | {"strength_shape": np.full(3, 12.0)}), rtol=1e-7)

@@ -54,11 +54,11 @@ def results(model):
 
 
 def test_few_rows_change_no_answer(many, monkeypatch):
-    assert many.space.is_approximate
+    assert many.density.space.is_approximate
     quick, fit = results(many), quick_fit(many)
     loo = compare_families._loo(fit)
     monkeypatch.setattr(reduction, "_with_large_groups_reduced", lambda rows: None)
-    assert not many.replace().space.is_approximate
+    assert not many.replace().density.space.is_approximate
     np.testing.assert_allclose(quick, results(many.replace()), rtol=1e-5)
     assert abs(fit.draws["failure_probability"].mean() - quick[0, 0]) < 4 * fit.mcse()
     in_full = compare_families._loo(fit)
@@ -67,8 +67,8 @@ def test_few_rows_change_no_answer(many, monkeypatch):
 
 @pytest.mark.parametrize("reach", [5, 0], ids=["seen at the peak", "seen at the draws"])
 def test_rows_that_are_off_are_not_used(many, monkeypatch, reach):
-    right, peak = br.estimate(many, "exact").failure_probability, many.posterior_mode()
-    dist, rows = many.strengths[0].distribution(peak), reduced(many.strengths[0].rows)
+    right, peak = br.estimate(many, "exact").failure_probability, many.density.mode()
+    dist, rows = many.structure.strengths[0].distribution(peak), reduced(many.structure.strengths[0].rows)
     # Add rows whose terms cancel at the peak itself, and nowhere else.
     x = dist.ppf(np.array([0.01, 0.5, 0.9]))
     weights = 20 * np.cross(np.ones(3), dist.logsf(x))
@@ -80,6 +80,6 @@ def test_rows_that_are_off_are_not_used(many, monkeypatch, reach):
     monkeypatch.setattr(coordinates, "_REACH", reach)
     monkeypatch.setattr(coordinates, "_FAITHFUL", 1e-3 if reach else 1.0)
     fit = quick_fit(many.replace())
-    assert fit.model.space.is_approximate == (reach == 0)
+    assert fit.model.density.space.is_approximate == (reach == 0)
     assert abs(fit.draws["failure_probability"].mean() - right) < 4 * fit.mcse()
     assert abs(fit.draws["strength_shape"].mean() - peak["strength_shape"]) < 0.2 * fit.draws["strength_shape"].std()

@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.model.variants import with_samples
 
 SERIES = hourly()
 DAILY = Sample.maxima(SERIES, "1D")
@@ -135,7 +136,7 @@ def test_a_life_counts_the_loads():
     )
     assert model.replace(stress=Sample.maxima(SERIES, "2D")).loads == 18262.5 / 2
     assert (model.replace(loads=3).life, model.replace(life=None).loads) == (None, 1)
-    assert model.with_samples([Sample.complete([25.0, 27, 30])]).loads == 18262.5
+    assert with_samples(model, [Sample.complete([25.0, 27, 30])]).loads == 18262.5
     for options, words in (
         ({"loads": 50, "life": "50y"}, "Give one of the two"),
         ({"life": 50}, "with its unit"),

@@ -3,6 +3,7 @@ import pytest
 from conftest import quick_fit
 
 import bayesrel as br
+from bayesrel.model.variants import with_scaled_loads
 from bayesrel.report import tables
 from bayesrel.results.fit import state_of
 
@@ -39,7 +40,9 @@ def test_the_margin_is_on_the_side_of_its_bound(brackets, hair):
 @pytest.mark.parametrize("goal", [2.0, 15.0])
 def test_the_factor_is_that_of_every_draw_in_full(brackets, goal):
     factor = brackets.verdict(max_failure=1 / (1 + np.exp(goal))).own_margin
-    at, above = (BRACKETS.loaded(factor * more).chances(brackets.draws).log_odds() for more in (1, 1.002))
+    at, above = (
+        with_scaled_loads(BRACKETS, factor * more).structure.chances(brackets.draws).log_odds() for more in (1, 1.002)
+    )
     assert np.quantile(above, 0.05) < goal <= np.quantile(at, 0.05) + 1e-3
 
 

@@ -17,9 +17,9 @@ def test_rivals_keep_what_was_said_of_batches():
     model = plain.replace(batch="lot", known={"batch_sd": 0.03})
     rivals = {rival.families["strength"]: rival.posterior.model for rival in Rivals(model, 0.95).fitted}
     assert {other.loads for other in rivals.values()} == {3}
-    assert rivals["weibull"].tested[0].known["batch_sd"] == 0.03
+    assert rivals["weibull"].structure.tested[0].known["batch_sd"] == 0.03
     (normal,) = Rivals(model.replace(plausible=["normal"]), 0.95).fitted
-    assert normal.posterior.model.tested[0].known["batch_sd"] == pytest.approx(0.03 * x.mean(), rel=0.01)
+    assert normal.posterior.model.structure.tested[0].known["batch_sd"] == pytest.approx(0.03 * x.mean(), rel=0.01)
     with_batch, without = (quick_fit(each).robust_bound() for each in (model, plain))
     assert with_batch.failure_probability > without.failure_probability
     assert with_batch.considered == without.considered

@@ -94,7 +94,9 @@ def test_new_batches_help_where_batches_differ():
 
 
 def test_new_units_have_the_spread_of_their_batches_and_the_pilots_conditions():
-    (side,) = br.StressStrength(in_lots(), 70.0, "normal", batch="lot", covariates=["heat"], at={"heat": 40}).tested
+    (side,) = br.StressStrength(
+        in_lots(), 70.0, "normal", batch="lot", covariates=["heat"], at={"heat": 40}
+    ).structure.tested
     truth = {"strength_mu": 100, "strength_sigma": 3, "strength_slope_heat": -0.5, "strength_batch_sd": 4}
     values = {name: np.full(4000, value) for name, value in truth.items()}
     values["strength_batch_effect"] = np.tile([-7.0, 0, 7], (4000, 1))
@@ -118,7 +120,7 @@ def test_new_units_have_the_spread_of_their_batches_and_the_pilots_conditions():
     ],
 )
 def test_the_pilots_censoring_is_kept(pilot, kept):
-    scheme = same_censoring(br.StressStrength(pilot, 0.5).tested[0], 48)
+    scheme = same_censoring(br.StressStrength(pilot, 0.5).structure.tested[0], 48)
     assert scheme == kept or scheme.rows.columns()[2].tolist() == (2 * pilot.rows.columns()[2]).tolist()
 
 

@@ -9,7 +9,7 @@ from examples.formulas import RIGHT, WRONG, density, of_posterior, sampler
 from scipy import signal, special, stats
 
 import bayesrel as br
-from bayesrel.results.fit import state_of
+from bayesrel.model.variants import with_samples
 from bayesrel.validation.data_sets import data_sets
 from bayesrel.validation.draws import scores_of_draws
 
@@ -43,7 +43,7 @@ def test_a_slip_within_monte_carlo_error_is_an_approximation_with_its_error(jute
 
 def test_with_nothing_exact_an_error_of_the_size_that_could_go_unseen_is_seen():
     fit = quick_fit(br.StressStrength(*br.datasets.jute(), "burr12"), draws=1000)
-    mean = state_of(fit).posterior.law.mean()
+    mean = fit.draws["R"].mean()
     unseen = check(fit, {"mine": lambda _: mean}).table.loc["mine", "unseen"]
     formulas = {"half": lambda _: mean + unseen / 2, "whole": lambda _: mean + unseen, "mirrored": lambda _: 1 - mean}
     result = check(fit, formulas)
@@ -102,7 +102,7 @@ def test_it_says_what_a_formula_ignores_or_raises(jute):
 def test_known_errors_are_named():
     def failures_alone(model):
         rows = (sample.to_frame().query("status == 'failed'") for sample in (model.strength, model.stress))
-        return MEAN(model.with_samples([br.Sample.from_rows(**each) for each in rows]))
+        return MEAN(with_samples(model, [br.Sample.from_rows(**each) for each in rows]))
 
     formulas = {
         "1 - R": lambda model: 1 - MEAN(model),
@@ -157,14 +157,14 @@ def test_the_scores_of_right_draws_are_standard_normal(correlation):
 def test_data_sets_keep_the_kind_of_scheme(name):
     model = shipped(name)
     for data, _ in zip(data_sets(model, 0.95, np.random.default_rng(1)), range(2), strict=False):
-        for before, after in zip(model.tested, data.model.tested, strict=True):
+        for before, after in zip(model.structure.tested, data.model.structure.tested, strict=True):
             kinds = {side.data.scheme.kind.lower().replace("progressive ", "") for side in (before, after)}
             assert len(kinds) == 1 and after.data != before.data
 
 
 def test_data_sets_are_small_unequal_and_extreme_with_other_priors():
     drawn = [data for data, _ in zip(data_sets(HYBRID, 0.95, np.random.default_rng(2)), range(80), strict=False)]
-    failures = np.array([[side.rows.failures for side in data.model.tested] for data in drawn])
+    failures = np.array([[side.rows.failures for side in data.model.structure.tested] for data in drawn])
     means = [data.exact.distribution.mean() for data in drawn]
     assert failures.min() == 2 and np.diff(failures).min() < -3 and np.diff(failures).max() > 3
     assert min(means) < 0.02 and max(means) > 0.98

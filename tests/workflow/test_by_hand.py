@@ -105,7 +105,7 @@ def test_the_density_and_r_are_those_of_the_model_by_hand(by_hand):
     for i in range(0, 500, 100):
         point = {name: draws[name][0, i] for name in model.parameters}
         density, failure = map(float, theirs(point))
-        assert [model.log_posterior(point), ours(point)[0]] == pytest.approx([density] * 2, abs=1e-5)
+        assert [model.density.log_posterior(point), ours(point)[0]] == pytest.approx([density] * 2, abs=1e-5)
         assert ours(point)[1] == pytest.approx(failure, rel=1e-4)
 
 

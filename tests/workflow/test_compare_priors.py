@@ -84,11 +84,10 @@ def test_a_vague_priors_quantile_is_0_and_not_where_floats_end():
 POWER = 1.0
 
 
-def test_a_fit_whose_formula_has_changed_is_refused(monkeypatch, tmp_path):
+def test_a_fit_keeps_the_formula_that_it_was_made_with(monkeypatch):
     family = br.define_family("powered", ["scale"], cumulative_hazard=lambda x, scale: (x / scale) ** POWER)
-    fit = quick_fit(br.StressStrength(br.datasets.jute()[0], 100.0, family), draws=50)
+    fit = quick_fit(br.StressStrength(br.datasets.jute()[0], 100.0, family), draws=200)
+    sets = {"made": fit, "new": {"scale": "LogNormal(6, 1)"}}
+    before = br.compare_priors(fit.model, sets, random_seed=1, draws=200).table
     monkeypatch.setitem(globals(), "POWER", 3.0)
-    with pytest.raises(br.InputError, match="has changed since this fit"):
-        br.compare_priors(fit.model, {"made": fit})
-    with pytest.raises(br.InputError, match="has changed since this fit"):
-        br.write_report(fit, tmp_path / "r.html", ci_prob=0.9)
+    assert br.compare_priors(fit.model, sets, random_seed=1, draws=200).table.equals(before)

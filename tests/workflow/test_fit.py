@@ -109,6 +109,6 @@ def test_a_known_side(stress):
     strength = stats.weibull_min(fit.draws["strength_shape"][0, 0], scale=fit.draws["strength_scale"][0, 0])
     expected = strength.sf(4) if stress == 4.0 else stats.gumbel_r(4, 1).expect(strength.sf, lb=-10, ub=60)
     first = {name: draws[0, 0] for name, draws in fit.draws.items()}
-    assert fit.model.chances(first).reliability == pytest.approx(expected, rel=1e-7)
+    assert fit.model.structure.chances(first).reliability == pytest.approx(expected, rel=1e-7)
     assert first["failure_probability"] == pytest.approx(1 - expected, rel=1e-3)
     assert br.validate(fit, random_seed=1).ok

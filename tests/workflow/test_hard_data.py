@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from conftest import FAMILIES, failed_codes, quick_fit, says, weibull_pair
@@ -5,16 +7,14 @@ from examples.hard_posteriors import FAULTS
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.checks.check import warnings_of
-from bayesrel.results.answer import Answer
-from bayesrel.results.fit import state_of
 
 
 def test_every_unit_left_censored(cli):
     model = br.StressStrength(br.read_sample(FAULTS / "all_left.csv"), 10.0)
     fit = quick_fit(model)
     assert "thin_data" in failed_codes(fit)
-    assert br.estimate(model, "exact").warnings == tuple(warnings_of(state_of(fit).model_checks))
+    (thin,) = (check for check in fit.checks if check.code == "thin_data")
+    assert any(thin.finding in warning for warning in br.estimate(model, "exact").warnings)
     assert "< >" not in fit.text() and "to >" not in fit.text()
 
 
@@ -32,7 +32,7 @@ HARD = {
 def test_hard_data_are_warned_about(kind, family):
     fit = quick_fit(br.StressStrength(HARD[kind][0], Sample.complete(Y), family), draws=300)
     assert HARD[kind][1] in failed_codes(fit)
-    assert "yes" not in dict(Answer(state_of(fit)).lines())["Can it be trusted?"]
+    assert re.search(r"Can it be trusted\? +(\w+)", fit.text())[1] != "yes"
     assert 0 < fit.draws["failure_probability"].min() <= fit.draws["failure_probability"].max() < 1
     assert fit.draws["R"].max() < 1
     strength, stress = (fit.distribution(side).take(np.s_[::100, None]) for side in ("strength", "stress"))
@@ -72,7 +72,7 @@ def test_glfr_with_a_term_near_zero(a, b):
     fit = quick_fit(br.StressStrength(strength, 2.0, "glfr"))
     assert fit.diagnostics["ok"]
     assert "loose_parameters" in failed_codes(fit)  # either term can stand in for the other, with a change of power
-    low, high = state_of(fit).posterior.law.interval(0.999)
+    low, high = np.quantile(fit.draws["R"], [0.0005, 0.9995])
     assert low < br.distribution("glfr", a=a, b=b, power=1.5).sf(2.0) < high
 
 

@@ -8,12 +8,15 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.checks.check import warnings_of
-from bayesrel.results.fit import state_of
 
 X, Y = map(Sample.complete, weibull_pair())
 MODEL = br.StressStrength(X, mixed_sample(), shared=["shape"], priors={"shape": "LogUniform(0.5, 9)"})
 QUIET = {"progressbar": False, "quiet": True, "random_seed": 1, "cores": 1, "compute_convergence_checks": False}
+OF_THE_SAMPLER = {"divergences", "r_hat", "effective_draws", "tail_draws"}
+
+
+def is_extended(fit):
+    return "extended_model" in failed_codes(fit)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -45,18 +48,14 @@ def test_there_and_back(tmp_path, reports_without_rivals):
         idata = pm.sample(700, tune=400, chains=2, nuts_sampler="pymc", **QUIET)
     fit = br.from_pymc(MODEL, idata)
     np.testing.assert_allclose(fit.draws["R"], idata.posterior["R"])
-    assert not state_of(fit).extended and tuple(warnings_of(state_of(fit).model_checks)) == tuple(
-        warnings_of(state_of(quick_fit(MODEL)).model_checks)
-    )
+    assert failed_codes(fit) - OF_THE_SAMPLER == failed_codes(quick_fit(MODEL))
     assert br.write_report(fit, tmp_path / "report.html", progressbar=False).ok
     fit.save(tmp_path / "fit.nc")
     assert br.load(tmp_path / "fit.nc").to_dict() == fit.to_dict()
     assert says(br.from_pymc(MODEL.replace(strength=Y), idata), "other data")
     del idata["sample_stats"]  # as from a sampler that keeps no log density
-    assert [state_of(br.from_pymc(model, idata)).extended for model in (MODEL, MODEL.replace(strength=Y))] == [
-        False,
-        True,
-    ]
+    assert not is_extended(br.from_pymc(MODEL, idata))
+    assert is_extended(br.from_pymc(MODEL.replace(strength=Y), idata))
     with pytest.raises(br.InputError, match="no strength_shape"):
         br.from_pymc(MODEL.replace(shared=(), priors={}), idata)
 
@@ -96,7 +95,7 @@ def test_r_from_a_variable_of_ones_own(tmp_path, quick_reports):
     idata["posterior"]["parts"] = r.expand_dims(part=["a", "b"]).copy()
     idata["posterior"]["R_mine"] = r * idata["posterior"]["share"]
     idata["prior"]["R_mine"] = idata["prior"]["R"] / 2
-    assert not state_of(br.from_pymc(model, idata, reliability="R")).extended
+    assert not is_extended(br.from_pymc(model, idata, reliability="R"))
 
     fit = br.from_pymc(model, idata, reliability="R_mine")
     fit.save(tmp_path / "fit.nc")
@@ -123,7 +122,7 @@ def test_r_from_a_variable_of_ones_own(tmp_path, quick_reports):
 def test_an_extended_model_is_not_given_our_priors():
     idata = quick_fit(MODEL).idata.drop_nodes(["prior", "prior_predictive", "log_prior"])
     fit = br.from_pymc(MODEL.replace(priors={"shape": "Gamma(90, 10)"}), idata)
-    assert state_of(fit).extended and "prior" not in fit.idata.children and not fit.idata["log_prior"].data_vars
+    assert is_extended(fit) and "prior" not in fit.idata.children and not fit.idata["log_prior"].data_vars
     assert set(fit.summary()["prior"]) == {""}
     assert says(br.compare_priors(MODEL, {"mine": fit}), "pm.sample_prior_predictive")
 

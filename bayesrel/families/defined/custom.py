@@ -38,6 +38,7 @@ class Custom(Family):
     """A family whose density, quantile, closed forms and default priors are all derived from one formula."""
 
     _blurred = False
+    _snapshot: Custom | None = None
 
     def __init__(
         self,
@@ -141,6 +142,13 @@ class Custom(Family):
     def slow_quantile(self) -> bool:  # type: ignore[override]
         return self._derived.inverse is None
 
+    def snapshot(self) -> Family:
+        if isinstance(self.formula, Expression):
+            return self
+        if self._snapshot is None or self._snapshot.formula != self._expression:
+            self._snapshot = copy.copy(self)  # by `__getstate__`, which records the formula
+        return self._snapshot
+
     def blurred(self) -> Family:
         other = copy.copy(self)
         other._blurred = True
@@ -148,7 +156,7 @@ class Custom(Family):
 
     def __getstate__(self) -> dict[str, Any]:
         # Another process may lack the function, or hold other values in the variables that it reads.
-        return vars(self) | {"formula": self._expression}
+        return vars(self) | {"formula": self._expression, "_snapshot": None}
 
     def _evaluate(self, program: Program, x: Array, p: Values, below: float, above: float) -> Array:
         """Evaluate a derived formula inside the support, and return the values `below` and `above` outside it."""

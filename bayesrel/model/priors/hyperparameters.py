@@ -1,4 +1,4 @@
-"""Hyperparameters: the free parameters that only priors read."""
+"""Hyperparameters: the free parameters that appear only in other parameters' priors."""
 
 from __future__ import annotations
 
@@ -32,8 +32,8 @@ def _likeliest(name: str, parameters: Mapping[str, Parameter], starts: Mapping[s
     tried = np.concatenate([_SIZES, -_SIZES, quantiles])
     tried = tried[(parameter.support[0] < tried) & (tried < parameter.support[1])]
     terms = (p.log_prior(each, {**starts, name: tried}) for each, p in parameters.items() if name in (each, *p.reads))
-    height = sum(terms) + (0 if parameter.real else np.log(tried))
-    best = tried[np.argmax(np.nan_to_num(height, nan=-np.inf))]
+    log_density = sum(terms) + (0 if parameter.real else np.log(tried))
+    best = tried[np.argmax(np.nan_to_num(log_density, nan=-np.inf))]
     reach = np.ptp(quantiles) if quantiles.size else abs(best)
     return Start(best, reach) if parameter.real else Start(np.log(best))
 

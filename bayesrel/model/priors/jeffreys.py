@@ -16,14 +16,14 @@ _STEP, _MOVE = 1e-4, 0.4  # in a logarithm, or in a tenth of a start's reach: fo
 
 @dataclass(frozen=True, repr=False)
 class Jeffreys:
-    """Asks for the independence Jeffreys prior."""
+    """The entry of `priors` that asks for the independence Jeffreys prior."""
 
     reads = ()
     was_default = False
     meaning = "independence Jeffreys: each parameter's own, for an uncensored unit and with the others held fixed"
 
     def text(self) -> str:
-        """Write it as it is read."""
+        """Write it as the user would."""
         return "jeffreys"
 
     __repr__ = text
@@ -33,13 +33,13 @@ JEFFREYS = Jeffreys()
 
 
 def asks_for_jeffreys(entry: object) -> bool:
-    """Tell whether a prior is given as that name."""
+    """Tell whether an entry of `priors` is the word ``jeffreys``."""
     return isinstance(entry, Jeffreys | str) and str(entry).strip().lower() == "jeffreys"
 
 
 @np.errstate(all="ignore")
 def _has_constant_information(side: Side, own: str) -> bool:
-    """Tell whether a parameter, or the logarithm of a positive one, has the same score at each quantile anywhere."""
+    """Tell whether the Fisher information of a parameter, or of its logarithm if it is positive, is constant."""
     family, p = side.family, side.parameters(side.start)
     unit = side.guesses[side.free[own]].start.reach / 10
 

@@ -1,4 +1,4 @@
-"""A prior on R itself, where that is a ratio of two multipliers."""
+"""A prior on R itself, in a model where R depends only on the ratio of the two sides' multipliers."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def _source(side: Side, own: str) -> Symbol | float:
 
 
 def _power_of(structure: Structure) -> Power:
-    """Return the power in which alone the two sides differ, or refuse."""
+    """Return the family's power, or refuse unless that is the only parameter in which the sides differ."""
     strength, stress = structure.stages[0].sides
     has_more = structure.features or strength.modes or strength.effects or stress.effects
     if structure.system != System() or structure.service != Service() or has_more:
@@ -54,6 +54,7 @@ def _slope(power: Power, sign: float, given: Arguments) -> Array:
 
 
 def _forward(power: Power, sign: float, x: Array, given: Arguments) -> tuple[Array, Array]:
+    """Return R, and the log of its derivative, at a value of the multiplier."""
     slope = _slope(power, sign, given)
     log_odds = slope * (np.log(x) - np.log(given[_OTHER]))
     log_r, log_rest = -ops.softplus(-log_odds), -ops.softplus(log_odds)
@@ -61,11 +62,12 @@ def _forward(power: Power, sign: float, x: Array, given: Arguments) -> tuple[Arr
 
 
 def _backward(power: Power, sign: float, r: Array, given: Arguments) -> Array:
+    """Return the multiplier at a value of R."""
     return given[_OTHER] * np.exp((np.log(r) - np.log1p(-r)) / _slope(power, sign, given))
 
 
 def _fence(prior: Prior, arguments: Arguments, backward: partial[Array], rising: bool) -> Fence | None:
-    """Return the limits on the parameter that keep R within a prior that does not reach 0 and 1."""
+    """Return the constraint on the multiplier that keeps R within its prior's support, unless that is all of (0, 1)."""
     ends = {key: end for key, end in zip(("least_R", "most_R"), prior.support, strict=True) if 0 < end < 1}
 
     def limit(key: str) -> Callable[[Arguments], Array] | None:
@@ -76,9 +78,10 @@ def _fence(prior: Prior, arguments: Arguments, backward: partial[Array], rising:
 
 
 def with_prior_on_r(parameters: Mapping[str, Parameter], prior: Prior, structure: Structure) -> dict[str, Parameter]:
-    """Let R take the place of one side's multiplier: the strength's, unless that was given a prior or is known.
+    """Give one side's multiplier the prior that induces `prior` on R.
 
-    The other side's keeps its own prior, whose default is then flat in the logarithm.
+    That side is the strength, unless its multiplier is known or has a prior. The other side's multiplier keeps its own
+    prior, whose default is then flat in the logarithm.
     """
     power, sides = _power_of(structure), structure.stages[0].sides
     if not prior.proper:

@@ -1,4 +1,4 @@
-"""Reading the `priors` argument, and giving each parameter its own."""
+"""Reading the `priors` argument. Each entry is a *statement*: a distribution, ``jeffreys``, or earlier tests."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def statements(priors: Any) -> dict[str, Statement]:
 
 
 def hyperparameters_in(priors: Mapping[str, Statement]) -> list[str]:
-    """Name what the priors read."""
+    """Name the hyperparameters: the names among the priors' arguments."""
     return list(dict.fromkeys(name for prior in priors.values() for name in prior.reads))
 
 
@@ -74,12 +74,14 @@ def _check_hyperparameter(name: str, priors: Mapping[str, Statement], taken: Seq
 def read_priors(
     priors: Mapping[str, Statement], tested: Sequence[Side], shared: Sequence[str], joint: Sequence[str]
 ) -> dict[str, Statement]:
-    """Put statements under the valid spelling of their names, and refuse one that stands under the wrong kind."""
+    """Return the statements under their standard names. Refuse one whose name does not take its kind."""
     parameters, hyperparameters = [*all_names(tested, shared), *joint], hyperparameters_in(priors)
     sides = list(dict.fromkeys(name for side in tested for name in (side.role, side.name)))
     for name in hyperparameters:
         taken = [*parameters, *sides, *ROLES, *IN_EVERY_FIT, EVERY_PARAMETER]
-        _check_hyperparameter(name, priors, [*taken, *[RELIABILITY] * (name == RELIABILITY)])
+        if name == RELIABILITY:  # in that letter case alone: r is free
+            taken.append(RELIABILITY)
+        _check_hyperparameter(name, priors, taken)
     others = [name for name in (RELIABILITY, *sides, EVERY_PARAMETER) if name.lower() not in map(str.lower, parameters)]
     named = read_names("priors", priors, [*parameters, *hyperparameters, *others])
     for name, prior in named.items():

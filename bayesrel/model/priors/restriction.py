@@ -31,7 +31,7 @@ def read_restriction(restrict: Any, parameters: Mapping[str, Parameter]) -> tupl
 
 
 def with_restriction(parameters: Mapping[str, Parameter], smaller: str, larger: str) -> dict[str, Parameter]:
-    """Fence one of the two in by the other, choosing the one that this can never leave with no values."""
+    """Constrain one parameter by the other: whichever of the two this never leaves with an empty range."""
     if any(isinstance(parameter.prior, Induced) for parameter in parameters.values()):
         raise InputError("restrict cannot be combined with a prior on R. Cut that prior instead, with Truncated.")
     low, high = parameters[smaller], parameters[larger]

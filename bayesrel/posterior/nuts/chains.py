@@ -40,7 +40,7 @@ class Chains(Posterior):
         """R and the failure probability at each draw, kept off 0 and 1."""
         if "R" in self.values:
             return Chances(self.values["R"], self.values["failure_probability"])
-        reliability, failure = self.model.chances(self.values, FOR_DRAWS).inside()
+        reliability, failure = self.model.structure.chances(self.values, FOR_DRAWS).inside()
         if np.isnan(failure).any():
             raise InputError(OVERFLOW)
         return Chances(np.where(failure < 0.5, np.minimum(1 - failure, NEARLY_ONE), reliability), failure)
@@ -61,12 +61,12 @@ class Chains(Posterior):
 
     @property
     def diagnostics(self) -> dict[str, Any]:
-        """The worst of each of those, with the divergences and a verdict."""
+        """The worst R-hat and effective sample sizes, the number of divergences, and whether all are ``ok``."""
         return convergence.overall(self.by_variable, self.divergences)
 
     @property
     def converged(self) -> bool:
-        """Whether the parameters alone pass."""
+        """Whether the diagnostics pass for the parameters, without computing R."""
         return convergence.overall(convergence.by_variable(self._parameters), self.divergences)["ok"]
 
     def quantile_mcse(self, share: float) -> float:

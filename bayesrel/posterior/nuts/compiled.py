@@ -47,7 +47,7 @@ def _compile(model: StressStrength, space: Coordinates, factors: Sequence[Factor
     views = {v.name.removesuffix(":score"): v for v in ancestors(built.potentials) if str(v.name).endswith(":score")}
     scores = {name: pt.dvector(f"{name}:z") for name in views}
     replaced |= {views[name]: vector for name, vector in scores.items()}
-    priors += [-(scores[latent.index_name(latent.groups)] ** 2 / 2).sum() for latent in model.latents]
+    priors += [-(scores[latent.index_name(latent.groups)] ** 2 / 2).sum() for latent in model.density.latents]
     density = pt.add(log_jacobian, *priors, *graph_replace(built.potentials, replaced, strict=False))
     inputs = constants | {variable.name: variable for variable in built.data_vars}
     return NativeDensity(density, point, inputs, {vector: name for name, vector in scores.items()})
@@ -55,12 +55,12 @@ def _compile(model: StressStrength, space: Coordinates, factors: Sequence[Factor
 
 def _score_places(model: StressStrength) -> list[tuple[Latent, slice]]:
     """Return where each latent's scores lie in z, after the parameters."""
-    edges = len(model.parameters) + np.cumsum([0, *(len(latent.labels) for latent in model.latents)])
-    return [(latent, slice(edges[i], edges[i + 1])) for i, latent in enumerate(model.latents)]
+    edges = len(model.parameters) + np.cumsum([0, *(len(latent.labels) for latent in model.density.latents)])
+    return [(latent, slice(edges[i], edges[i + 1])) for i, latent in enumerate(model.density.latents)]
 
 
 def _for_sampler(model: StressStrength, space: Coordinates) -> list[Factor]:
-    return [factor.for_sampler(model.posterior_mode) for factor in space.factors]
+    return [factor.for_sampler(model.density.mode) for factor in space.factors]
 
 
 def compiled_density(
@@ -86,7 +86,7 @@ def _in_numpy(model: StressStrength, space: Coordinates, factors: Sequence[Facto
     """Return what the compiled density should at a point of `space`, where any scores are 0."""
     values, total = space.leave(list(point))
     total += log_prior(model.parameters, values)
-    scores = {latent.score_name: np.zeros(len(latent.labels)) for latent in model.latents}
+    scores = {latent.score_name: np.zeros(len(latent.labels)) for latent in model.density.latents}
     for factor in factors:
         if factor.latents:
             total += sum(factor.potentials(values | scores | dict(factor.data())).values())
@@ -110,14 +110,20 @@ class Compiled:
     def __init__(self, model: StressStrength) -> None:
         engine.check_interface()
         self.model = model
-        self._usual = _prepare(model, model.space)
+        self._usual = _prepare(model, model.density.space)
 
     def sample(self, settings: Settings) -> Run:
         """Run the chains once, in the coordinates that the settings ask for."""
-        space = self.model.space if settings.reparameterised else self.model.coordinates(reparameterised=False)
+        space = (
+            self.model.density.space
+            if settings.reparameterised
+            else self.model.density.coordinates(reparameterised=False)
+        )
         if settings.pilot_draws:
             space = space.with_short_tails(settings.pilot_draws) or space
-        return _run(self.model, self._usual if space is self.model.space else _prepare(self.model, space), settings)
+        return _run(
+            self.model, self._usual if space is self.model.density.space else _prepare(self.model, space), settings
+        )
 
 
 class _Prepared(NamedTuple):
@@ -136,7 +142,7 @@ def _prepare(model: StressStrength, space: Coordinates) -> _Prepared:
     factors = _for_sampler(model, space)
     native, inputs = compiled_density(model, space, factors)
     centre, root = mode.point[0], mode.cholesky()[0]
-    size = centre.size + sum(len(latent.labels) for latent in model.latents)
+    size = centre.size + sum(len(latent.labels) for latent in model.density.latents)
     density = engine.PackedDensity(native, native.pack(centre, root, inputs), size)
     expected = _in_numpy(model, space, factors, centre)
     if not np.isclose(density.log_density(np.zeros(size)), expected, rtol=1e-6, atol=1e-4):

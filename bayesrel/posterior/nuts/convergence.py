@@ -35,7 +35,7 @@ def by_variable(draws: Mapping[str, np.ndarray]) -> dict[str, dict[str, float]]:
 
 
 def overall(variables: Mapping[str, Mapping[str, float]], divergences: int) -> dict[str, Any]:
-    """Reduce to the worst of each figure, and a verdict."""
+    """Return the worst of each diagnostic over the variables, and whether all are ``ok``."""
     worst = {}
     for key, pick in (("r_hat", np.max), ("ess_bulk", np.min), ("ess_tail", np.min)):
         # R is constant, with no R-hat, where it underflows; a parameter never is unless a chain is stuck.

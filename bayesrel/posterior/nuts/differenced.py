@@ -1,4 +1,7 @@
-"""Incomplete gamma and beta functions whose slopes in their shapes are central differences, and not loops."""
+"""Incomplete gamma and beta functions whose derivatives in their shapes are central differences.
+
+PyTensor computes those derivatives with loops, which the compiler does not handle.
+"""
 
 from __future__ import annotations
 

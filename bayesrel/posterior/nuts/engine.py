@@ -61,7 +61,7 @@ class PackedDensity:
         return self.density(z, self.inputs)[0]
 
     def start(self, seed: int) -> np.ndarray:
-        """Scatter the chains wider than the posterior, so that R-hat can tell if they fail to meet."""
+        """Return a starting point. The starts are overdispersed, so that R-hat can show chains that fail to meet."""
         z = np.random.default_rng(seed).uniform(-2.5, 2.5, self.size)
         floor = self.log_density(0 * z) - 25 * self.size
         while self.log_density(z) < floor:

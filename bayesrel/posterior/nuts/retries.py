@@ -77,7 +77,7 @@ def _step_sizes(asked: Settings, runs: Sequence[Run]) -> list[Settings]:
     if asked.sampler != "auto":  # which alone can reparameterise
         return [replace(asked, target_accept=target, reparameterised=False) for target in (0.9, 0.99)]
     with_short_tails = []
-    if runs and runs[0].model.space.with_short_tails(runs[0].values):
+    if runs and runs[0].model.density.space.with_short_tails(runs[0].values):
         pilot = runs[0].values
         with_short_tails = [replace(asked, target_accept=target, pilot_draws=pilot) for target in (0.95, 0.995)]
     return [
@@ -148,8 +148,10 @@ def _may_miss_a_flat_tail(run: Run) -> bool:
 
     Chains seldom step into that flat tail, and those that never do show no sign of it. A prior on the share ends it.
     """
-    ended = [factor.sides[0] for factor in run.model.unseen_share_priors]
-    return run.settings.thin == 1 and any(side.rows.truncated and side not in ended for side in run.model.tested)
+    ended = [factor.sides[0] for factor in run.model.density.unseen_share_priors]
+    return run.settings.thin == 1 and any(
+        side.rows.truncated and side not in ended for side in run.model.structure.tested
+    )
 
 
 def _with_more_draws(run: Run) -> Settings | None:
@@ -168,5 +170,5 @@ def _with_more_draws(run: Run) -> Settings | None:
 
 def _work(run: Run) -> int:
     """Return about how many rows times gradients a run took."""
-    rows = sum(factor.size for factor in run.model.space.factors)
+    rows = sum(factor.size for factor in run.model.density.space.factors)
     return (rows + _OVERHEAD) * int(run.stats["n_steps"].sum()) * run.settings.thin

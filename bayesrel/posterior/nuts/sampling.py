@@ -59,7 +59,7 @@ def run_nuts(model: StressStrength, settings: Settings) -> Run:
 
 def require_possible(model: StressStrength) -> None:
     """Refuse a model whose posterior density is 0 wherever its mode was sought."""
-    if np.isfinite(model.peak.value[0]):
+    if np.isfinite(model.density.space.mode().value[0]):
         return
     if imprecise := loses_digits(model):
         raise InputError(f"The model cannot be fitted, as {imprecise}. {REMEDY}")

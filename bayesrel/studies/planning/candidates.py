@@ -36,7 +36,7 @@ class Candidate(NamedTuple):
 
     def units(self, model: StressStrength, role: str) -> int:
         """Count the new units of the strength, or of the stress."""
-        pairs = zip(model.sampled, self.schemes, strict=True)
+        pairs = zip(model.structure.sampled, self.schemes, strict=True)
         return sum(scheme.units for side, scheme in pairs if scheme and side.role == role)
 
 
@@ -98,8 +98,10 @@ def _can_be_resized(scheme: Any) -> bool:
 
 def has_censoring_to_keep(model: StressStrength, role: str | None) -> bool:
     """Tell whether a pilot was censored on a side that is to be tested, and its schemes suit other numbers of units."""
-    is_censored = any(side.data.scheme.kind != "complete" for side in model.sampled if role in (None, side.role))
-    return is_censored and all(_can_be_resized(side.data.scheme) for side in model.sampled)
+    is_censored = any(
+        side.data.scheme.kind != "complete" for side in model.structure.sampled if role in (None, side.role)
+    )
+    return is_censored and all(_can_be_resized(side.data.scheme) for side in model.structure.sampled)
 
 
 def same_censoring(side: Side, units: int) -> Any:
@@ -123,7 +125,7 @@ def keeps_censoring(model: StressStrength, side: Side, candidates: Sequence[Cand
     """Tell whether a side of the pilot was not censored, or every candidate that tests it censors it likewise."""
     if side.data.scheme.kind == "complete":
         return True
-    schemes = [scheme for each in candidates if (scheme := each.schemes[model.sampled.index(side)])]
+    schemes = [scheme for each in candidates if (scheme := each.schemes[model.structure.sampled.index(side)])]
     try:
         return all(isinstance(each, ObservedScheme) or each == same_censoring(side, each.units) for each in schemes)
     except NotApplicableError:
@@ -131,13 +133,13 @@ def keeps_censoring(model: StressStrength, side: Side, candidates: Sequence[Cand
 
 
 def _on_one_side(model: StressStrength, candidate: Candidate, role: str) -> Candidate:
-    pairs = zip(model.sampled, candidate.schemes, strict=True)
+    pairs = zip(model.structure.sampled, candidate.schemes, strict=True)
     return candidate._replace(schemes=tuple(scheme if side.role == role else None for side, scheme in pairs))
 
 
 def _in_batches(model: StressStrength, candidate: Candidate, batches: Any) -> list[Candidate]:
     """Cross a test with numbers of new batches: by default none, and as many as keep the pilot's size of batch."""
-    pairs = zip(model.sampled, candidate.schemes, strict=True)
+    pairs = zip(model.structure.sampled, candidate.schemes, strict=True)
     batched = [(side, scheme) for side, scheme in pairs if scheme and side.batches]
     if not batched:
         if batches is not None:
@@ -163,12 +165,14 @@ def candidates_for(
     designs = several("designs", designs)
     if as_the_pilot:
         for units in (scheme.units for scheme in dict.fromkeys(schemes)):
-            resized = tuple(same_censoring(side, units) for side in model.sampled)
+            resized = tuple(same_censoring(side, units) for side in model.structure.sampled)
             found.append(Candidate(f"n={units}, censored as the pilot", resized))
     else:
         designs = [*schemes, *designs]
     for pair in dict.fromkeys(map(scheme_pair, designs)):
-        found.append(Candidate(pair_label(pair), tuple(pair[side.role == "stress"] for side in model.sampled)))
+        found.append(
+            Candidate(pair_label(pair), tuple(pair[side.role == "stress"] for side in model.structure.sampled))
+        )
     if role:
         found = [_on_one_side(model, candidate, role) for candidate in found]
     found = [each for candidate in found for each in _in_batches(model, candidate, batches)]

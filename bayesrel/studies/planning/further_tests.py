@@ -17,6 +17,7 @@ from bayesrel.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.factors.simulation import simulate_samples, simulate_side
 from bayesrel.model.sides import Side
+from bayesrel.model.variants import with_samples
 from bayesrel.rows.weighted import Rows
 from bayesrel.samples.given import GivenRows
 from bayesrel.samples.sample import Sample
@@ -76,9 +77,9 @@ class FurtherTests(Replicates):
     def __init__(
         self, model: StressStrength, candidate: Candidate, pooled: bool, values: Values, key: tuple[int, ...], size: int
     ) -> None:
-        schemes = zip(model.sampled, candidate.schemes, strict=True)
-        planned = model.with_samples([replace(side.data, scheme=scheme or _PLACEHOLDER) for side, scheme in schemes])
-        super().__init__(planned, values, key, size, [side.rows for side in model.sampled] if pooled else ())
+        schemes = zip(model.structure.sampled, candidate.schemes, strict=True)
+        planned = with_samples(model, [replace(side.data, scheme=scheme or _PLACEHOLDER) for side, scheme in schemes])
+        super().__init__(planned, values, key, size, [side.rows for side in model.structure.sampled] if pooled else ())
         self.candidate = candidate
 
     @cached_property
@@ -95,10 +96,10 @@ class FurtherTests(Replicates):
         """Each side's new tests with their columns, for a model with effects, modes or pairs."""
         model, rng = self.model, self._generator()
         if model.pairs:
-            sides = simulate_samples(model.sampled, model.dependence, self.values, rng, self.size)
+            sides = simulate_samples(model.structure.sampled, model.structure.dependence, self.values, rng, self.size)
             return [[sample.given for sample in samples] for samples in sides]
         units: list[list[GivenRows]] = []
-        for side, scheme in zip(model.sampled, self.candidate.schemes, strict=True):
+        for side, scheme in zip(model.structure.sampled, self.candidate.schemes, strict=True):
             if not scheme:
                 units.append([])
             elif side.effects:
@@ -109,7 +110,7 @@ class FurtherTests(Replicates):
 
     def _pilots_rows(self, side: Side) -> GivenRows:
         """Return a side's real rows, in the order and with the columns that the new ones can join."""
-        pairs = self.model.dependence and self.model.dependence.pairs
+        pairs = self.model.structure.dependence and self.model.structure.dependence.pairs
         given = pairs[side.role == "stress"] if pairs else side.data.given
         columns = {name: given.columns[name] for name in side.roles}
         if batches := side.effect(Batches):
@@ -119,7 +120,7 @@ class FurtherTests(Replicates):
     @cached_property
     def _samples(self) -> list[list[Sample]]:
         samples = []
-        for side, tests in zip(self.model.sampled, self._new_units, strict=True):
+        for side, tests in zip(self.model.structure.sampled, self._new_units, strict=True):
             pilot = self._pilots_rows(side)
             if not tests:
                 tests = [pilot] * self.size
@@ -130,7 +131,7 @@ class FurtherTests(Replicates):
 
     def durations(self) -> list[np.ndarray]:
         """Return, for each side that is tested further, the highest value that each test reaches."""
-        if self.model.features:
+        if self.model.density.features:
             return [np.array([test.upper.max() for test in tests]) for tests in self._new_units if tests]
         tested = (rows for rows, scheme in zip(self.new_rows, self.candidate.schemes, strict=True) if scheme)
         return [

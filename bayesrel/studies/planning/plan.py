@@ -71,8 +71,8 @@ def _read_side(side: Any, model: StressStrength, pooled: bool) -> str | None:
     """Return the one role that is tested further, or None for both."""
     if side is None:
         return None
-    role = one_of("tested side", side, dict.fromkeys(each.role for each in model.sampled))
-    if any(each.role != role for each in model.sampled) and (model.pairs or not pooled):
+    role = one_of("tested side", side, dict.fromkeys(each.role for each in model.structure.sampled))
+    if any(each.role != role for each in model.structure.sampled) and (model.pairs or not pooled):
         raise InputError(
             "To test one side alone, the other needs a pilot's data, pooled and not in pairs. Leave out side."
         )
@@ -81,7 +81,7 @@ def _read_side(side: Any, model: StressStrength, pooled: bool) -> str | None:
 
 def _usual_units(model: StressStrength, role: str | None) -> list[int]:
     """Return the numbers of units to try if none are given: a few multiples of the pilot's."""
-    pilot_units = next(side.data.n for side in model.sampled if role in (None, side.role))
+    pilot_units = next(side.data.n for side in model.structure.sampled if role in (None, side.role))
     return [multiple * pilot_units for multiple in _USUAL_MULTIPLES]
 
 
@@ -138,7 +138,7 @@ def _truths(
         values, source = draw_truths(model, rng, count), "the priors"
     if not target:
         return _Truths(values, source, None)
-    chances = state_of(pilot).posterior.chances if pilot and not fixed else model.chances(fixed or values)
+    chances = state_of(pilot).posterior.chances if pilot and not fixed else model.structure.chances(fixed or values)
     return _Truths(values, source, float(np.mean(chances.failure <= target.failure)))
 
 
@@ -151,9 +151,11 @@ def _run_candidates(
     **running: Any,
 ) -> list[Forecast]:
     """Simulate and judge each candidate once at each of the true values."""
-    rows = len(model.sampled) * max(scheme.failures for each in candidates for scheme in each.schemes if scheme)
+    rows = len(model.structure.sampled) * max(
+        scheme.failures for each in candidates for scheme in each.schemes if scheme
+    )
     if rule.pooled:
-        rows += sum(side.rows.size for side in model.sampled)
+        rows += sum(side.rows.size for side in model.structure.sampled)
     most, light = (_ROBUST_CHUNK, False) if rule.robust else chunk_size(model, [rule.request], rows)
     count = len(next(iter(values.values())))
     tasks = {}
@@ -190,7 +192,7 @@ def _cautions(pilot: Fit | None, candidates: Sequence[Candidate], rule: Rule, ha
     cautions = list(rule.target.warnings if rule.target else ())
     if not pilot:
         return cautions
-    if unlike := [side for side in pilot.model.sampled if not keeps_censoring(pilot.model, side, candidates)]:
+    if unlike := [side for side in pilot.model.structure.sampled if not keeps_censoring(pilot.model, side, candidates)]:
         censoring = " or ".join(f"{side.name} ({side.data.scheme.kind})" for side in unlike)
         cautions.append(f"These tests do not keep the pilot's censoring of the {censoring}.")
     if rule.lasting_doubts:

@@ -61,13 +61,13 @@ def _row(model: StressStrength, forecast: Forecast, has_target: bool) -> dict[st
     row: dict[str, Any] = {"design": candidate.label, "units": sum(units.values())}
     row["width"], row["width_mcse"] = _mean_and_mcse(forecast.width[np.isfinite(forecast.width)])
     row["duration"], row["duration_mcse"] = _mean_and_mcse(np.max(forecast.durations, axis=0))
-    names = [side.name for side, scheme in zip(model.sampled, candidate.schemes, strict=True) if scheme]
+    names = [side.name for side, scheme in zip(model.structure.sampled, candidate.schemes, strict=True) if scheme]
     if len(names) > 1:
         row |= {f"{name}_duration": each.mean() for name, each in zip(names, forecast.durations, strict=True)}
     if has_target:
         row["probability"], row["probability_mcse"] = _mean_and_mcse(forecast.shown)
     row |= {"failed": int(np.isnan(forecast.width).sum()), "best": True, **units}
-    if model.batched:
+    if model.structure.batched:
         row["batches"] = candidate.batches
     return row
 
@@ -119,8 +119,8 @@ def _headings(model: StressStrength, robust: bool) -> dict[str, str]:
     """Return the printed heading of each column that is printed."""
     return {
         "strength_units": "specimens",
-        "stress_units": model.words("loads"),
-        "duration": "runs up to" + (f" ({model.unit})" if model.unit else ""),
+        "stress_units": model.structure.words("loads"),
+        "duration": "runs up to" + (f" ({model.structure.unit})" if model.structure.unit else ""),
         "width": "width of R's interval",
         "probability": 'chance of "met"' if robust else "chance of showing the target",
         "failed": "simulations with no answer",
