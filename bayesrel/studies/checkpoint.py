@@ -12,6 +12,7 @@ import json
 import os
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,15 +43,16 @@ class Checkpoint:
     Parameters
     ----------
     folder : path
-    digest : str
-        A digest of the study, which is the same in every release.
+    digests : sequence of str
+        First the study's digest, which is the same in every release. Then any that the same call had under earlier
+        defaults. Those match only a checkpoint that is to be run again, so no chunk is used under another default.
     formulas : str
         A digest of its defined families' formulas, which the first two formats did not record.
     random_seed : int, numpy.random.Generator or None
         None takes the stored seed, if there is one.
     """
 
-    def __init__(self, folder: str | os.PathLike[str], digest: str, formulas: str, random_seed: Any) -> None:
+    def __init__(self, folder: str | os.PathLike[str], digests: Sequence[str], formulas: str, random_seed: Any) -> None:
         self.folder = user_path(folder)
         index = self.folder / _INDEX
         given_seed = None if random_seed is None else seed(random_seed)
@@ -62,7 +64,7 @@ class Checkpoint:
             stored_format = int(stored.get("format", _FORMAT))
         except (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
             raise InputError(f"Cannot use {folder} as a checkpoint folder ({error}). Choose a new folder.") from None
-        self._identity = {"study": digest, "seed": self.seed, "formulas": formulas}
+        self._identity = {"study": digests[0], "seed": self.seed, "formulas": formulas}
         self._prefix = "" if first_version == RESULTS_VERSION else f"v{RESULTS_VERSION}-"
         chunks = filter(None, map(_CHUNK.fullmatch, os.listdir(self.folder)))
         versions = [int(chunk["version"] or first_version) for chunk in chunks]
@@ -74,14 +76,17 @@ class Checkpoint:
                 f"{folder} holds chunks, but no study.json to say of which study. Restore that file, or choose a new "
                 "folder."
             )
+        is_outdated = max(versions, default=first_version) < RESULTS_VERSION
         recorded = {"formulas": formulas} | stored
+        if is_outdated and recorded.get("study") in digests:
+            recorded["study"] = digests[0]
         if stored and any(recorded.get(key) != value for key, value in self._identity.items()):
             raise InputError(
                 f"{folder} holds the checkpoint of a different study or seed. Choose a new folder, or delete that one."
             )
 
         write_text(index, json.dumps({"format": stored_format, **self._identity, _VERSION_KEY: first_version}))
-        if versions and max(versions) < RESULTS_VERSION:
+        if versions and is_outdated:
             warnings.warn(
                 f"The chunks in {self.folder} will be run again from their seeds, as they come from an earlier "
                 "bayesrel, whose results can differ. Their files are kept.",

@@ -8,6 +8,7 @@ import json
 import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -257,25 +258,33 @@ def _model_facts(model: StressStrength) -> list[Any]:
     return facts
 
 
-def _study_digest(cells: Sequence[_Cell], requests: Sequence[Request], checks: bool) -> str:
-    """Return a digest of all that decides a study's results, apart from its seed."""
-    facts: list[Any] = [
-        [[*map(_model_facts, cell.models), cell.values] for cell in cells],
-        [["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws] for r in requests],
-        [f"{cell.reliability:.8g}" for cell in cells],
-    ]
-    facts += [_model_facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
+def _study_digests(cells: Sequence[_Cell], requests: Sequence[Request], checks: bool) -> list[str]:
+    """Return a digest of all that decides a study's results but its seed, and the same call's digest in version 0.2.0.
+
+    There, the default interval was the plain one where it is now the logit one.
+    """
+    designs = [[*map(_model_facts, cell.models), cell.values] for cell in cells]
+    others: list[Any] = [[f"{cell.reliability:.8g}" for cell in cells]]
+    others += [_model_facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
     if checks:
-        facts.append(["checks"])
+        others.append(["checks"])
     # A user's estimator may read anything, so it is identified by what it returns on two replicates.
     for cell, request in itertools.product(cells, (request for request in requests if request.own)):
         found = Replicates(cell.source, cell.values, (0,), 2).estimate(cell.models[0], request)
-        facts.append([f"{value:.8g}" for value in np.ravel([found.value, found.lower, found.upper])])
-    return hashlib.sha256(json.dumps(plain(facts), sort_keys=True).encode()).hexdigest()
+        others.append([f"{value:.8g}" for value in np.ravel([found.value, found.lower, found.upper])])
+
+    def digest(asked: Sequence[Request]) -> str:
+        methods = [
+            ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws] for r in asked
+        ]
+        return hashlib.sha256(json.dumps(plain([designs, methods, *others]), sort_keys=True).encode()).hexdigest()
+
+    earlier = [replace(request, ci_kind="plain") if request.ci_kind == "logit" else request for request in requests]
+    return [digest(requests), digest(earlier)]
 
 
 def _formulas_digest(cells: Sequence[_Cell]) -> str:
-    """Return a digest of the defined families' formulas, which `_study_digest` knows only by their names."""
+    """Return a digest of the defined families' formulas, which `_study_digests` knows only by their names."""
     sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.structure.members)
     defined = [side.family.as_defined for side in sides if isinstance(side.family.as_defined, Custom)]
     return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
@@ -445,7 +454,7 @@ def study(
 
     store = None
     if checkpoint:
-        store = Checkpoint(checkpoint, _study_digest(cells, requests, checks), _formulas_digest(cells), random_seed)
+        store = Checkpoint(checkpoint, _study_digests(cells, requests, checks), _formulas_digest(cells), random_seed)
     random_seed = store.seed if store else seed(random_seed)
     running = {"workers": workers, "client": client, "progressbar": progressbar, "checkpoint": store}
     rows = _run_cells(cells, requests, checks, replicates, random_seed, **running)

@@ -1,6 +1,7 @@
 import contextlib
 import json
 import shutil
+from itertools import product
 
 import pytest
 import xarray as xr
@@ -119,7 +120,7 @@ def test_a_later_versions_checkpoint_is_refused(tmp_path):
         kept_study(tmp_path)
 
 
-@pytest.mark.parametrize(("fixture", "methods"), [("1", PLAIN), ("2", PLAIN), ("3", PLAIN), ("3_version_24", ["mle"])])
+@pytest.mark.parametrize(("fixture", "methods"), [*product("123", [PLAIN, ["mle"]]), ("3_version_24", ["mle"])])
 def test_every_format_still_opens(fixture, methods, tmp_path):
     def run(folder, **options):
         return study("exponential", TRUTH, [8], methods, replicates=100, checkpoint=folder, **options)
@@ -143,9 +144,9 @@ def test_a_stored_result_that_was_wrong_is_not_used(tmp_path):
 
 
 def test_a_study_with_another_interval_is_a_different_one(tmp_path):
-    shutil.copytree(ROOT / "tests" / "fixtures" / "checkpoint_format_3", tmp_path / "kept")
+    study("exponential", TRUTH, [8], PLAIN, replicates=100, checkpoint=tmp_path)
     with pytest.raises(br.InputError, match="different study"):
-        kept_study(tmp_path / "kept")
+        kept_study(tmp_path)
 
 
 @pytest.mark.parametrize("damage", ["{}", "[]", "null", '[[{}, ""]]', "[[1, 2]]"])

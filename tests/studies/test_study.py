@@ -71,7 +71,7 @@ def test_all_at_once_is_the_same_as_one_by_one(name, method):
     from bayesrel.methods.registry import request_for
 
     model = shipped(name).replace(priors={})
-    replicates = Replicates(model, model.posterior_mode(), (1,), 20)
+    replicates = Replicates(model, model.density.mode(), (1,), 20)
     together = replicates.estimate(model, request_for(method))
     singly = [br.estimate(replicates.model_of(model, i), method) for i in range(20)]
     np.testing.assert_allclose(
