@@ -12,7 +12,7 @@ from bounds import OPTIONS, TRUTHS, Rows, holds, main, study
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.families.transformed.mixtures import in_new_batch
+from bayesrel.families.mixtures import in_new_batch
 
 WITHIN = {"normal": TRUTHS["normal"]["sigma"], "weibull": np.pi / np.sqrt(6) / TRUTHS["weibull"]["shape"]}
 UNEVEN = (2, 11, 5, 3, 9, 7, 4, 12, 2, 5)

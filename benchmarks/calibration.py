@@ -13,7 +13,7 @@ import pandas as pd
 from shipped import arguments
 
 import bayesrel as br
-from bayesrel.checks.pooling import pooled_columns
+from bayesrel.verdict.checks.data import pooled_columns
 
 MODELS = {
     "exponential": ("exponential", {"priors": {"rate": "Gamma(4, 4)"}}),

@@ -8,7 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import bayesrel as br
-from bayesrel.posterior.importance import Weighted, blocks_of
+from bayesrel.inference.importance import Weighted, blocks_of
 
 type Cell[T] = tuple[dict[str, Any], Callable[[np.random.Generator], T]]
 """A design, and what simulates and judges one test of it."""

@@ -20,9 +20,9 @@ from cells import Cell, arguments, outcomes, own_posterior
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.model.lower_tail import LowerTail
-from bayesrel.signing.margin import margin_of
-from bayesrel.signing.rivals import Rivals
+from bayesrel.verdict.lower_tail import LowerTail
+from bayesrel.verdict.robust import Rivals
+from bayesrel.verdict.solve import margin_of
 
 LAWS = {
     "weibull": {"shape": 7, "scale": 80},

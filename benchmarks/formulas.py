@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 import bayesrel as br
-from bayesrel.checks.conflicts import earlier_tests_agree, restriction_agrees
+from bayesrel.verdict.checks.priors import earlier_tests_agree, restriction_agrees
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from examples.formulas import RIGHT, WRONG, density, of_posterior, sampler  # noqa: E402

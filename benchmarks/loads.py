@@ -19,8 +19,8 @@ from cells import Cell, arguments, outcomes, own_posterior
 from scipy import optimize, special, stats
 
 import bayesrel as br
-from bayesrel.signing.margin import margin_of
-from bayesrel.signing.rivals import Rivals
+from bayesrel.verdict.robust import Rivals
+from bayesrel.verdict.solve import margin_of
 
 TARGET, LEVEL = 1e-3, 0.95
 CALM, STORM, STORM_SHARE = stats.gumbel_r(100, 10), stats.gumbel_r(140, 20), 0.03

@@ -20,7 +20,7 @@ from cells import Cell, arguments, outcomes
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.inference.methods.estimators import METHODS, request_for
 
 BARS = {"surface": (20, 700), "volume": (6, 950)}
 WIRES = {"bond": (4, 1700), "wire": (9, 1650), "heel": (2.5, 2600)}

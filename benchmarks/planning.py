@@ -9,11 +9,11 @@ import warnings
 import numpy as np
 
 import bayesrel as br
-from bayesrel.methods.registry import request_for
+from bayesrel.inference.methods.estimators import request_for
 from bayesrel.results.fit import state_of
-from bayesrel.signing.target import Target
-from bayesrel.studies.planning.candidates import candidates_for
-from bayesrel.studies.planning.further_tests import FurtherTests, Rule, forecast_chunk
+from bayesrel.verdict.target import Target
+from bayesrel.workflow.studies.candidates import candidates_for
+from bayesrel.workflow.studies.further_tests import FurtherTests, Rule, forecast_chunk
 
 QUIET = {"random_seed": 1, "progressbar": False}
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesrel.signing.rivals import Rivals
+from bayesrel.verdict.robust import Rivals
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from crosscheck.parts import PartReferee  # noqa: E402

@@ -22,9 +22,9 @@ from shipped import ROOT, arguments
 
 import bayesrel as br
 from bayesrel.families import BUILT_IN, get_family
-from bayesrel.families.defined.literature import LITERATURE
-from bayesrel.methods.importance import together
-from bayesrel.methods.registry import request_for
+from bayesrel.families.custom import LITERATURE
+from bayesrel.inference.methods.estimators import request_for
+from bayesrel.inference.methods.posterior_estimates import together
 from bayesrel.reliability.beta_odds import _remembered_quantiles
 
 type Rows = Iterator[dict[str, Any]]

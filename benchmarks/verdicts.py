@@ -19,7 +19,7 @@ from joblib import Parallel, delayed
 from scipy import optimize, stats
 
 import bayesrel as br
-from bayesrel.checks.suites import posterior_checks
+from bayesrel.verdict.checks.suites import posterior_checks
 
 Maker = Callable[[np.random.Generator], br.StressStrength]
 

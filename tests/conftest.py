@@ -108,9 +108,9 @@ def seldom_collected():
 @pytest.fixture(scope="session", autouse=True)
 def compiled_once():
     """The tests meet some hundreds of forms of model, in no order."""
-    from bayesrel.posterior.nuts import compiled
+    from bayesrel.inference.nuts.compiler import backend
 
-    compiled._KEPT = 1000
+    backend._KEPT = 1000
 
 
 @pytest.fixture(autouse=True)
@@ -143,7 +143,7 @@ def write(tmp_path):
 @pytest.fixture
 def rough_rivals(monkeypatch):
     """Leave each rival with its first draws, for a test that does not measure the robust bound's accuracy."""
-    monkeypatch.setattr("bayesrel.signing.rivals._TOLERANCE", np.inf)
+    monkeypatch.setattr("bayesrel.verdict.robust._TOLERANCE", np.inf)
 
 
 @pytest.fixture

@@ -14,21 +14,16 @@ from bayesrel.families import BUILT_IN
 FLOORS = [
     "_version errors",
     "text options vocabulary",
-    "utilities numerics cells",
-    "rows",
+    "utilities numerics",
     "priors",
     "families",
-    "samples reliability",
-    "effects",
+    "data reliability",
     "model",
-    "reading posterior",
-    "methods",
-    "checks",
-    "signing",
+    "reading inference",
+    "verdict",
     "results",
-    "validation",
-    "workflow studies",
-    "plots io datasets",
+    "workflow",
+    "plots datasets",
     "cli report __main__",
 ]
 FLOOR_OF = {name: level for level, names in enumerate(FLOORS) for name in names.split()}
@@ -78,7 +73,7 @@ def test_there_are_no_circles():
 def test_a_circle_would_be_seen():
     hidden = "if TYPE_CHECKING:\n    from bayesrel.families.base import Family"
     with pytest.raises(graphlib.CycleError):
-        graphlib.TopologicalSorter(IMPORTS | {"rows.weighted": imported(hidden)}).prepare()
+        graphlib.TopologicalSorter(IMPORTS | {"numerics.rows": imported(hidden)}).prepare()
 
 
 @pytest.mark.parametrize("name", [name for name in br.__all__ if name != "__version__"])

@@ -17,7 +17,7 @@ from jupyter_core.utils import run_sync
 
 import bayesrel as br
 from bayesrel.cli import main
-from bayesrel.posterior.nuts.compiled import Compiled
+from bayesrel.inference.nuts.compiler.backend import Compiled
 from bayesrel.text import folded
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

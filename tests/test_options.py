@@ -12,7 +12,7 @@ from conftest import some_long
 import bayesrel as br
 from bayesrel.families import RIVALS, get_family
 from bayesrel.options import OPTION_NAMES, OPTIONS
-from bayesrel.signing.rivals import Rivals
+from bayesrel.verdict.robust import Rivals
 
 TREND = {"covariates": ["temp"], "at": {"temp": 40}}
 # For each option: the others that it needs, a value, the same as flags and in TOML, and further true values.

@@ -9,10 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import bayesrel as br
-from bayesrel.cli.designs import designs_of
+from bayesrel.cli.analysis import HEADINGS, checked_keys, of_loads
 from bayesrel.cli.inputs import (
     DATA_RECORD,
     SAMPLER_FLAGS,
+    designs_of,
     families_of,
     fit_of,
     given,
@@ -22,21 +23,18 @@ from bayesrel.cli.inputs import (
     sampling_of,
     settings_of,
 )
-from bayesrel.cli.layouts import read
 from bayesrel.cli.outputs import Output, check_out, show, write
-from bayesrel.effects.columns import find_column
+from bayesrel.cli.read import read
 from bayesrel.errors import InputError, NoSolutionError, several
-from bayesrel.io.analysis import HEADINGS, checked_keys, of_loads
 from bayesrel.model.alternatives import stated_of
 from bayesrel.model.arguments import DEFAULT_FAMILY
+from bayesrel.model.effects.formulas import find_column
 from bayesrel.options import OPTION_NAMES, numeric
-from bayesrel.signing.doubts import read_accept
-from bayesrel.signing.target import Target
 from bayesrel.text import command_line, labelled, plain
-from bayesrel.utilities.atomic import write_netcdf
-from bayesrel.utilities.inputs import files_read, new_list
-from bayesrel.utilities.paths import user_path
+from bayesrel.utilities.files import files_read, new_list, user_path, write_netcdf
 from bayesrel.utilities.progress import working
+from bayesrel.verdict.checks.check import read_accept
+from bayesrel.verdict.target import Target
 
 _STUDY_KEYS = "truth schemes methods priors known stage_samples replicates ci_prob seed fitted checks".split()
 _PLAN_KEYS = (

@@ -14,9 +14,7 @@ from typing import Any, NamedTuple
 import bayesrel as br
 from bayesrel.errors import InputError
 from bayesrel.text import folded, visible
-from bayesrel.utilities.atomic import write_bytes, write_text
-from bayesrel.utilities.inputs import refuse_to_overwrite
-from bayesrel.utilities.paths import user_path
+from bayesrel.utilities.files import refuse_to_overwrite, user_path, write_bytes, write_text
 
 _STYLES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _PICTURES = (".png", ".pdf", ".svg")
@@ -58,7 +56,7 @@ def check_out(args: argparse.Namespace) -> None:
         raise InputError(f"Cannot write {path}: its folder is missing or read-only. Choose another.")
     refuse_to_overwrite(path)
     if folder := getattr(args, "checkpoint", None):
-        from bayesrel.studies.checkpoint import is_part_of_checkpoint
+        from bayesrel.workflow.studies.checkpoint import is_part_of_checkpoint
 
         if is_part_of_checkpoint(path, user_path(folder)):
             raise InputError(f"{path} is one of the inputs, as part of the checkpoint. Write to another file.")

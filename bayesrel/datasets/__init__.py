@@ -16,9 +16,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from bayesrel.data.sample import Sample
 from bayesrel.errors import one_of
-from bayesrel.reading.data import read
-from bayesrel.samples.sample import Sample
+from bayesrel.reading.read import read
 
 __all__ = [
     "brackets",

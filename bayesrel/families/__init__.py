@@ -14,23 +14,12 @@ import numpy as np
 
 from bayesrel.errors import InputError, refuse_times, several, unknown
 from bayesrel.families.base import Distribution, Family, instance
-from bayesrel.families.built_in.burr12 import Burr12
-from bayesrel.families.built_in.exponential import Exponential
-from bayesrel.families.built_in.gamma import Gamma
-from bayesrel.families.built_in.gev import GEV
-from bayesrel.families.built_in.glfr import GLFR
-from bayesrel.families.built_in.gumbel import Gumbel
-from bayesrel.families.built_in.gumbel_min import GumbelMin
-from bayesrel.families.built_in.loglogistic import LogLogistic
-from bayesrel.families.built_in.lognormal import LogNormal
-from bayesrel.families.built_in.normal import Normal
-from bayesrel.families.built_in.weibull import Weibull
-from bayesrel.families.defined.custom import Custom
-from bayesrel.families.defined.derivation import FORMULAS
-from bayesrel.families.defined.literature import LITERATURE, OTHER_NAMES
-from bayesrel.families.moments import MOMENTS, from_moments
-from bayesrel.families.specified import FIXED, from_scipy
-from bayesrel.numerics.scipy_objects import scipy_arguments
+from bayesrel.families.custom import LITERATURE, OTHER_NAMES, Custom
+from bayesrel.families.derivation import FORMULAS
+from bayesrel.families.known import FIXED, MOMENTS, from_moments, from_scipy
+from bayesrel.families.location_scale import Exponential, Gumbel, GumbelMin, LogLogistic, LogNormal, Normal, Weibull
+from bayesrel.families.with_shape import GEV, GLFR, Burr12, Gamma
+from bayesrel.priors.foreign import scipy_arguments
 from bayesrel.text import parse_call
 
 BUILT_IN: dict[str, Family] = {

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.numerics.probability_plot import Line, ProbabilityPlot
 from bayesrel.priors import defaults
 from bayesrel.priors.defaults import DefaultPrior
-from bayesrel.rows.probability_plot import Line, ProbabilityPlot
 
 
 class Start(NamedTuple):

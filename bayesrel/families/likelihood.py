@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel.families.base import Family
 from bayesrel.numerics import Array, ops
-from bayesrel.rows.weighted import Group, Rows
+from bayesrel.numerics.rows import Group, Rows
 
 _BLOCK = 2**16  # terms evaluated at a time, which bounds the memory and fits the processor's cache
 _MANY = 512  # parameter sets, from which `_at_many_points` is quicker

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -9,19 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.effects.arguments import Wanted, check_named
-from bayesrel.effects.base import Effect
+from bayesrel.data.cells.times import years_in
+from bayesrel.data.maxima import Blocks
+from bayesrel.data.modes import Labels, with_survivors
+from bayesrel.data.period import Period
+from bayesrel.data.sample import Sample, as_sample
+from bayesrel.data.support import given_for
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import as_distribution, get_family, is_built_in
 from bayesrel.families.base import Distribution, Family
-from bayesrel.families.specified import check_speed
-from bayesrel.families.transformed.by_percentile import PERCENTILE, by_percentile
-from bayesrel.model.names import IN_EVERY_FIT, all_names, names_for, read_names, warn_of_overridden
-from bayesrel.model.priors.reading import Statement, hyperparameters_in
-from bayesrel.model.sides import ROLES, Side, role_of
-from bayesrel.reliability.systems import System
-from bayesrel.samples.sample import Sample, as_sample
-from bayesrel.samples.support import given_for
+from bayesrel.families.joined import Joined
+from bayesrel.families.known import check_speed
+from bayesrel.families.transformations import PERCENTILE, by_percentile
+from bayesrel.model.effects.arguments import Wanted, check_named, check_objections
+from bayesrel.model.effects.base import Effect
+from bayesrel.model.effects.formulas import CATEGORY, Wrapped, find_column, headers_of, no_such_column, word
+from bayesrel.model.prior_statements import Statement, hyperparameters_in
+from bayesrel.model.sides import (
+    IN_EVERY_FIT,
+    ROLES,
+    Side,
+    all_names,
+    names_for,
+    read_names,
+    role_of,
+    warn_of_overridden,
+)
+from bayesrel.reliability.service import System
 
 type Given = Sample | Distribution
 
@@ -272,3 +287,89 @@ def check_names(tested: Sequence[Side], shared: Sequence[str], joint: Sequence[s
                 f"A shared parameter cannot be called {name!r}: a fit has something else of that name. Rename it in "
                 "the family's formula."
             )
+
+
+# A service life: the period that one measured load stands for, and the number of loads in the life.
+
+
+def with_yearly_blocks(stress: Any) -> Any:
+    """Return a sample that has one row for each year as yearly maxima, and anything else as it is."""
+    if not isinstance(stress, Sample) or stress.blocks or stress.n != stress.given.value.size:
+        return stress
+    for header, column in stress.given.columns.items():
+        if (years := years_in(header, column.tolist())) is not None:
+            empty = int(years.max() - years.min()) + 1 - stress.n
+            blocks = Blocks(Period(1, "year"), readings=stress.n, whole=stress.n, empty=empty)
+            return replace(stress, blocks=blocks, source=stress.source and stress.source.using({header: "year"}))
+    return stress
+
+
+def loads_in(life: Period, stress: Any, stated: Any) -> float:
+    """Return how many of the stress's periods a life holds. A `stated` number of loads must agree with that."""
+    if not (blocks := getattr(stress, "blocks", None)):
+        raise InputError(
+            "life needs to know how long one load stands for. Give the stress as block maxima, with "
+            "br.Sample.maxima(series, per='1D') or --maxima 1D (in a study, maxima='1D'), or as a table "
+            "with a column of years and one row for each; or else count the loads yourself, and give loads."
+        )
+    count = life.seconds / blocks.period.seconds
+    if stated not in (None, 1) and not math.isclose(number("loads", stated), count):
+        raise InputError(f"A life of {life} is {count:,.10g} loads, and loads is {stated:,.10g}. Give one of the two.")
+    return count
+
+
+def check_periods(sides: Sequence[Side]) -> None:
+    """Refuse an earlier record whose maxima are over another period."""
+    for side in (side for side in sides if side.sample):
+        periods = [each.data.blocks.period for each in (side, *side.earlier_sides) if each.data.blocks]
+        if other := next((each for each in periods if each.seconds != periods[0].seconds), None):
+            raise InputError(f"The {side.name} has maxima over {periods[0]} and over {other}. Use one period for all.")
+
+
+# Competing failure modes: a side for each mode, and one for their minimum, which is the strength.
+
+_BY_HAND = "Analyse each mode by itself, with the others' failures as censored, and add their failure probabilities."
+
+
+def read_modes(options: Mapping[str, Any]) -> tuple[Sample, Labels]:
+    """Read the `mode` argument. Return the strength, with units labelled as run-outs censored, and its labels."""
+    mode, strength = options["mode"], options["strength"]
+    if not isinstance(mode, str):
+        raise InputError(f"mode is the name of one column, such as 'origin', not {mode!r}.")
+    if not isinstance(strength, Sample):
+        raise InputError(f"mode is for one sample of strength, and not for several or a known one. {_BY_HAND}")
+    headers = headers_of(strength.given.columns)
+    if not (column := find_column(mode, strength.given.columns)):
+        raise no_such_column(mode, headers)
+    if others := [name for name in Wanted.of(options).columns if find_column(name, headers)]:
+        raise InputError(
+            f"Failure modes cannot be combined with batches or conditions of the strength ({others[0]}), which would "
+            f"move each mode differently. {_BY_HAND}"
+        )
+    check_objections(Wrapped(CATEGORY, column), [strength])
+    strength = with_survivors(strength, column)
+    return strength, Labels.of(strength.given, column)
+
+
+def mode_samples(sample: Sample, labels: Labels) -> dict[str, Sample]:
+    """Return each mode's sample, by the name of its side."""
+    words = [word(name) for name in labels.names]
+    folded = [each.casefold() for each in words]
+    stems = [w if w and folded.count(w.casefold()) == 1 else f"{w}_{i}".lstrip("_") for i, w in enumerate(words, 1)]
+    return {f"strength_{stem}": each for stem, each in zip(stems, labels.samples(sample), strict=True)}
+
+
+def weakest_of(modes: Sequence[Side], sample: Sample, labels: Labels) -> Side:
+    """Return the strength of a unit that has all of the modes. Its parameters are theirs, under the same names."""
+    by_stem = {mode.name.removeprefix("strength_"): mode for mode in modes}
+    if labels.unlabelled(sample.given).value.size and (bounded := [m for m in modes if m.family.is_bounded]):
+        raise InputError(
+            f"A failure with no label could lie outside the support of {bounded[0].family.name}. Label it, or choose "
+            "a family over x > 0 or the whole line."
+        )
+    family = Joined({stem: mode.family for stem, mode in by_stem.items()}, len(modes), [1.0] * len(modes))
+    free = {f"{stem}_{own}": name for stem, mode in by_stem.items() for own, name in mode.free.items()}
+    known = {f"{stem}_{own}": value for stem, mode in by_stem.items() for own, value in mode.known.items()}
+    return Side(
+        "strength", "strength", family, free, known, sample, modes=tuple(modes), labels=labels, words=modes[0].words
+    )

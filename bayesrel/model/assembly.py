@@ -10,23 +10,32 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bayesrel.cells.units import check_units
-from bayesrel.effects.arguments import Wanted
+from bayesrel.data.cells.units import check_units
+from bayesrel.data.modes import Labels
+from bayesrel.data.pairs import BY_ORDER, aligned
+from bayesrel.data.period import Period
+from bayesrel.data.sample import Sample
 from bayesrel.errors import InputError, several
 from bayesrel.families.base import Distribution, Family
 from bayesrel.model import arguments
-from bayesrel.model.arguments import Given, families_by_slot, percentile_priors, with_percentiles
+from bayesrel.model.arguments import (
+    Given,
+    check_periods,
+    families_by_slot,
+    loads_in,
+    mode_samples,
+    percentile_priors,
+    read_modes,
+    weakest_of,
+    with_percentiles,
+    with_yearly_blocks,
+)
 from bayesrel.model.density import Density
 from bayesrel.model.dependence import TAU, read_dependence
-from bayesrel.model.ends import check_rows
-from bayesrel.model.life import check_periods, loads_in, with_yearly_blocks
-from bayesrel.model.modes import mode_samples, read_modes, weakest_of
-from bayesrel.model.names import all_names
+from bayesrel.model.effects.arguments import Wanted
+from bayesrel.model.joint_priors import read_restriction, with_hyperparameters, with_prior_on_r, with_restriction
 from bayesrel.model.parameters import Parameter, free_parameters
-from bayesrel.model.parts import Parts, read_shares
-from bayesrel.model.priors.hyperparameters import with_hyperparameters
-from bayesrel.model.priors.on_reliability import with_prior_on_r
-from bayesrel.model.priors.reading import (
+from bayesrel.model.prior_statements import (
     RELIABILITY,
     check_earlier_tests,
     read_priors,
@@ -34,17 +43,12 @@ from bayesrel.model.priors.reading import (
     statements_by_parameter,
     with_earlier,
 )
-from bayesrel.model.priors.restriction import read_restriction, with_restriction
 from bayesrel.model.propriety import check_proper
-from bayesrel.model.sides import ROLES, Side, role_of
-from bayesrel.model.structure import Structure
+from bayesrel.model.sides import ROLES, Side, all_names, role_of
+from bayesrel.model.structure import Parts, Structure, read_shares
+from bayesrel.model.thresholds import check_rows
 from bayesrel.options import OPTIONS
-from bayesrel.reliability.service import Service
-from bayesrel.reliability.systems import System
-from bayesrel.samples.modes import Labels
-from bayesrel.samples.pairs import BY_ORDER, aligned
-from bayesrel.samples.period import Period
-from bayesrel.samples.sample import Sample
+from bayesrel.reliability.service import Service, System
 from bayesrel.vocabulary import OF_LIVES, OF_STRENGTHS, Vocabulary
 
 type Options = dict[str, Any]

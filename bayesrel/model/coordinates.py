@@ -1,24 +1,150 @@
-"""The transformation of a model's parameters to unconstrained coordinates, and the posterior density in those."""
+"""The transformation of a model's parameters to unconstrained coordinates, and the posterior density in those.
+
+The coordinates are chosen to make the posterior nearly normal. Newton's method, the grid, importance sampling and the
+compiled NUTS all work in them. `Coordinates` is the whole transformation. `Shrinkage` and `Stretch` are steps of it.
+"""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayesrel.families.base import Reparameterisation, Values
-from bayesrel.model.ends import limits_of
-from bayesrel.model.factors.base import Factor
+from bayesrel.model.effects.batches import BATCH_SD
+from bayesrel.model.likelihood.base import Factor
 from bayesrel.model.parameters import Parameter, log_prior
-from bayesrel.model.shrinkage import Shrinkage
 from bayesrel.model.sides import Side
-from bayesrel.model.stretch import Stretch
+from bayesrel.model.thresholds import limits_of
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.newton import Peak, highest_peaks
-from bayesrel.priors.conditional import numbers_in, resolved, symbols_in
-from bayesrel.rows.weighted import Rows
+from bayesrel.numerics.rows import Rows
+from bayesrel.priors.prior import Hierarchical, numbers_in, resolved, symbols_in
+
+# A partly non-centred coordinate for a parameter with a hierarchical prior, to avoid a funnel.
+
+_STEP = 1e-3  # of a coordinate's unit, for the likelihood's curvature
+
+
+class Shrinkage(NamedTuple):
+    """The standard score of a parameter, or of its logarithm, in its approximate posterior given the hyperparameters.
+
+    That is the centred form where the data are the firmer, and the non-centred one where the prior is.
+    """
+
+    name: str
+    prior: Hierarchical
+    real: bool
+
+    @classmethod
+    def of(cls, name: str, parameter: Parameter) -> Shrinkage | None:
+        """Return the coordinate, if the parameter has such a prior and no other limits."""
+        prior = parameter.prior
+        if not isinstance(prior, Hierarchical) or not prior.form.near_normal or parameter.is_hyperparameter:
+            return None
+        is_whole = prior.form.support(*prior.values) == parameter.support == parameter.range
+        return cls(name, prior, parameter.real) if is_whole and not (parameter.fence or parameter.limits) else None
+
+    @np.errstate(all="ignore")
+    def constants(self, log_likelihood: Callable[[Values], Array], starts: Values, unit: float) -> dict[str, float]:
+        """Return the prior's numbers, and the mean and error of a normal approximation to the likelihood."""
+        start, step = self._on_its_scale(starts[self.name]), _STEP * unit
+        around = start + step * np.array([-1, 0, 1])
+        below, here, above = log_likelihood({**starts, self.name: around if self.real else np.exp(around)})
+        error = step / np.sqrt(2 * here - above - below)
+        move = error**2 * (above - below) / (2 * step)
+        estimate, error = (start + np.clip(move, -unit, unit), error) if error < np.inf else (start, unit)
+        numbers = numbers_in(self.prior.arguments) | {"estimate": estimate, "error": error}
+        return {f"{self.name}:shrunk_{key}": float(value) for key, value in numbers.items()}
+
+    def _on_its_scale(self, value: Array) -> Array:
+        return value if self.real else np.log(value)
+
+    def _posterior(self, values: Values, constants: Values) -> tuple[Array, Array]:
+        """Return the mean and the standard deviation of the approximate posterior."""
+        prefix = f"{self.name}:shrunk_"
+        given = resolved(self.prior.arguments, {**constants, **values}, prefix)
+        assert self.prior.form.near_normal
+        centre, spread = self.prior.form.near_normal(*(given[key] for key in self.prior.arguments))
+        estimate, error = constants[f"{prefix}estimate"], constants[f"{prefix}error"]
+        trust = 1 / (1 + (error / spread) ** 2)
+        return centre + trust * (estimate - centre), error * np.sqrt(trust)
+
+    def leave(self, u: Array, values: Values, constants: Values) -> tuple[Array, Array]:
+        """Return the parameter at a score, with the log Jacobian."""
+        mean, sd = self._posterior(values, constants)
+        v = mean + sd * u
+        return (v, np.log(sd)) if self.real else (np.exp(v), np.log(sd) + v)
+
+    def enter(self, values: Values, constants: Values) -> Array:
+        """Return the score at the parameter's value."""
+        mean, sd = self._posterior(values, constants)
+        return (self._on_its_scale(values[self.name]) - mean) / sd
+
+
+# Coordinates for a location and its slopes, in units of their standard errors.
+
+
+class Stretch:
+    """A map from independent scores to the coordinates of a side's location and slopes.
+
+    Their standard errors grow with the spreads within and between batches, which few units or batches leave
+    uncertain many times over. Dividing by them takes that funnel out.
+
+    Parameters
+    ----------
+    side : Side
+    names : sequence of str
+        The parameters whose coordinates are mapped. One that is not a slope is the location, whose coordinate
+        falls by about 1 as it rises by a spread.
+    centres, units : sequence of float
+        Each coordinate at the first guess, and for a slope the change that moves it by 1.
+    """
+
+    def __init__(self, side: Side, names: Sequence[str], centres: Sequence[float], units: Sequence[float]) -> None:
+        assert side.design
+        self.side, self.names, self.linear = side, list(names), side.linearisation(side.start)
+        slopes = [side.free.get(own) for own in side.design.slopes]
+        self._columns = [slopes.index(name) + 1 if name in slopes else 0 for name in names]
+        shares, combinations = side.design.contrasts(self._columns)
+        self._matrix = combinations / np.where(self._columns, units, -1.0)[:, None]
+        numbers = {"size": side.design.rough.information.sum() / side.design.batch_count, **self.linear.numbers}
+        numbers |= {f"centre {i}": centre for i, centre in enumerate(centres)}
+        numbers |= {f"share {i}": share for i, share in enumerate(shares)}
+        numbers |= {f"matrix {i} {j}": entry for (i, j), entry in np.ndenumerate(self._matrix)}
+        self._keys = {key: f"{side.name}:stretch:{key}" for key in numbers}
+        self.constants = {self._keys[key]: float(value) for key, value in numbers.items()}
+
+    def _scales(self, p: Values, numbers: Values) -> tuple[list[Array], list[Array]]:
+        """Return the standard error of each independent contrast, and a further divisor for each coordinate."""
+        spread = self.linear._replace(numbers=numbers).spread(p)
+        of_mean = spread**2 + numbers["size"] * p.get(BATCH_SD, 0.0) ** 2
+        shares = [numbers[f"share {i}"] for i in range(len(self.names))]
+        errors = [1 / np.sqrt((1 - share) / spread**2 + share / of_mean) for share in shares]
+        return errors, [1.0 if column else spread for column in self._columns]
+
+    def leave(self, scores: Sequence[Array], p: Values, constants: Values) -> tuple[list[Array], Array]:
+        """Return the coordinates and, up to a constant, the log Jacobian. `p` holds the side's other parameters."""
+        numbers = {key: constants[name] for key, name in self._keys.items()}
+        errors, divisors = self._scales(p, numbers)
+        moves = [error * score for error, score in zip(errors, scores, strict=True)]
+        coordinates = []
+        for i, divisor in enumerate(divisors):
+            move = sum(numbers[f"matrix {i} {j}"] * each for j, each in enumerate(moves))
+            coordinates.append(numbers[f"centre {i}"] + move / divisor)
+        return coordinates, sum(np.log(error / divisor) for error, divisor in zip(errors, divisors, strict=True))
+
+    def enter(self, coordinates: Sequence[Array], p: Values) -> list[Array]:
+        """Return the scores at some coordinates."""
+        numbers = {key: self.constants[name] for key, name in self._keys.items()}
+        errors, divisors = self._scales(p, numbers)
+        moves = [(coordinates[i] - numbers[f"centre {i}"]) * divisor for i, divisor in enumerate(divisors)]
+        inverse = np.linalg.inv(self._matrix)
+        return [sum(map(np.multiply, row, moves)) / error for row, error in zip(inverse, errors, strict=True)]
+
 
 _FAITHFUL = 1e-3  # the most that fewer rows may change a difference of log-likelihoods
 _LOPSIDED = 2.0  # the ratio of two tails' lengths

@@ -7,21 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrel.effects.base import Latent
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.factors import likelihoods_of, power_priors_of
-from bayesrel.model.factors.base import Factor
-from bayesrel.model.factors.censored import Censored
-from bayesrel.model.factors.earlier import PowerPrior
-from bayesrel.model.factors.unseen import unseen_share_prior
+from bayesrel.model.effects.base import Latent
+from bayesrel.model.likelihood import likelihoods_of, power_priors_of
+from bayesrel.model.likelihood.base import Factor
+from bayesrel.model.likelihood.censored import Censored
+from bayesrel.model.likelihood.power_priors import PowerPrior, unseen_share_prior
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Structure
 from bayesrel.numerics import Array
-from bayesrel.priors.conditional import Induced, resolved
-from bayesrel.rows.weighted import Rows
+from bayesrel.numerics.rows import Rows
+from bayesrel.priors.prior import Induced, resolved
 
 
 class Density:

@@ -7,21 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.data.given import GivenRows
+from bayesrel.data.pairs import paired
 from bayesrel.errors import InputError, one_of
 from bayesrel.families.base import Values
 from bayesrel.families.guess import Start
-from bayesrel.families.specified import FIXED
+from bayesrel.families.known import FIXED
 from bayesrel.model.parameters import Parameter
-from bayesrel.model.priors.reading import Statement, with_hyperpriors
+from bayesrel.model.prior_statements import Statement, with_hyperpriors
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.priors.defaults import for_tau
 from bayesrel.priors.prior import Prior
 from bayesrel.reliability.copulas import COPULAS, Copula
-from bayesrel.reliability.service import Service
-from bayesrel.reliability.systems import System
-from bayesrel.samples.given import GivenRows
-from bayesrel.samples.pairs import paired
+from bayesrel.reliability.service import Service, System
 
 TAU, COPULA = "tau", "copula"
 _MARGIN = 0.1  # of its range, by which tau starts within that

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 from typing import Any
 
+from bayesrel.data.period import Period
 from bayesrel.families import get_family
-from bayesrel.families.moments import mean_and_sd
-from bayesrel.families.specified import FIXED
-from bayesrel.model.factors.unseen import describe_unseen
-from bayesrel.model.priors.jeffreys import JEFFREYS
+from bayesrel.families.known import FIXED, mean_and_sd
+from bayesrel.model.likelihood.power_priors import describe_unseen
+from bayesrel.model.prior_statements import JEFFREYS
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Structure
-from bayesrel.samples.period import Period
 from bayesrel.text import counted
 from bayesrel.vocabulary import OF_STRENGTHS
 

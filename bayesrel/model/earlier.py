@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.data.sample import Sample, as_sample
 from bayesrel.errors import InputError, number
-from bayesrel.samples.sample import Sample, as_sample
 
 
 class EarlierTest(NamedTuple):

@@ -11,15 +11,13 @@ import numpy as np
 from bayesrel.errors import InputError
 from bayesrel.families.base import Values
 from bayesrel.families.guess import Start
-from bayesrel.model.ends import limits_of
-from bayesrel.model.priors.jeffreys import JEFFREYS, Jeffreys
-from bayesrel.model.priors.reading import prior_for
+from bayesrel.model.prior_statements import JEFFREYS, Jeffreys, prior_for
 from bayesrel.model.sides import Side
+from bayesrel.model.thresholds import limits_of
 from bayesrel.numerics import Array
+from bayesrel.numerics.rows import Totals
 from bayesrel.priors import defaults
-from bayesrel.priors.conditional import Fence, Induced, resolved, symbols_in
-from bayesrel.priors.prior import Prior
-from bayesrel.rows.totals import Totals
+from bayesrel.priors.prior import Fence, Induced, Prior, resolved, symbols_in
 
 LARGEST = 1e300  # within a float's range, with room for a product
 _LARGEST_LOG = 690.0  # a little within that

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.factors.base import Factor
+from bayesrel.model.likelihood.base import Factor
 from bayesrel.model.parameters import Parameter
 from bayesrel.numerics.newton import maximise
 

@@ -17,16 +17,15 @@ import pytensor.tensor as pt
 
 from bayesrel.errors import InputError
 from bayesrel.model import StressStrength
-from bayesrel.model.factors.base import Factor
-from bayesrel.model.factors.censored import Censored, Sufficient
+from bayesrel.model.likelihood.base import Factor
+from bayesrel.model.likelihood.censored import Censored, Sufficient
 from bayesrel.model.parameters import Parameter, in_drawing_order
 from bayesrel.model.sides import ROLES
 from bayesrel.numerics import Array
-from bayesrel.priors.conditional import Induced
+from bayesrel.numerics.rows import Group
 from bayesrel.priors.in_pymc import prior_data, prior_variable
-from bayesrel.priors.prior import Prior
+from bayesrel.priors.prior import Induced, Prior
 from bayesrel.reliability.symbolic import symbolic_chances
-from bayesrel.rows.weighted import Group
 
 type Variables = dict[str, Array]
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrel.effects.base import Effect
+from bayesrel.data.given import GivenRows
+from bayesrel.data.sample import Sample
+from bayesrel.data.support import given_for
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
+from bayesrel.model.effects.base import Effect
 from bayesrel.model.sides import Side
 from bayesrel.model.variants import by_itself
 from bayesrel.numerics import Array
-from bayesrel.samples.given import GivenRows
-from bayesrel.samples.sample import Sample
-from bayesrel.samples.support import given_for
 
 
 def fitted_amounts(side: Side, effect: Effect, values: Values) -> Array:

@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Mapping, Sequence
+import warnings
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayesrel.effects.base import Effect, Latent, moved_by
-from bayesrel.effects.batches import Batches
-from bayesrel.effects.design import Design
-from bayesrel.effects.linear import Linear
-from bayesrel.effects.linearisation import Linearisation
+from bayesrel.data.given import GivenRows
+from bayesrel.data.modes import Labels
+from bayesrel.data.sample import Sample
+from bayesrel.data.support import rows_for
+from bayesrel.errors import InputError, one_of
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.guess import Guess
-from bayesrel.families.moments import mean_and_sd
-from bayesrel.families.specified import FIXED
-from bayesrel.families.transformed.smallest import at_size
+from bayesrel.families.known import FIXED, mean_and_sd
+from bayesrel.families.transformations import at_size
 from bayesrel.model.earlier import EarlierTest
+from bayesrel.model.effects.base import Effect, Latent, moved_by
+from bayesrel.model.effects.batches import Batches, Linearisation
+from bayesrel.model.effects.design import Design
+from bayesrel.model.effects.linear import Linear
 from bayesrel.numerics import Array
-from bayesrel.rows.probability_plot import ProbabilityPlot
-from bayesrel.rows.totals import Totals
-from bayesrel.rows.weighted import Rows
-from bayesrel.samples.given import GivenRows
-from bayesrel.samples.modes import Labels
-from bayesrel.samples.sample import Sample
-from bayesrel.samples.support import rows_for
+from bayesrel.numerics.probability_plot import ProbabilityPlot
+from bayesrel.numerics.rows import Rows, Totals
 from bayesrel.vocabulary import OF_STRENGTHS, Vocabulary
 
 ROLES = ("strength", "stress")
@@ -295,3 +294,41 @@ class Side:
         p |= {latent.name: values[latent.name].reshape(-1, len(latent.labels)) for latent in self.latents}
         tables = [{key: column[index] for key, column in effect.table.items()} for effect in self.effects]
         return moved_by(self.effects, self.family, p, tables).mapped(np.atleast_2d)
+
+
+# The names by which a model's parameters are given.
+
+IN_EVERY_FIT = ("chain", "draw", "failure_probability", "log10_failure_probability")
+
+
+def read_names(what: str, given: Any, valid: Sequence[str]) -> dict[str, Any]:
+    """Return a table under the valid spelling of its names."""
+    if not isinstance(given or {}, Mapping):
+        raise InputError(f"{what} must be a table of parameter names and values, not {given!r}.")
+    named = {
+        name if name in valid else one_of(f"parameter in {what}:", name, valid): v for name, v in (given or {}).items()
+    }
+    if len(named) < len(given or {}):
+        raise InputError(f"{what} names a parameter twice, in different letter case. Keep one.")
+    return named
+
+
+def names_for(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
+    """List the names that a side's parameter answers to, the most specific first."""
+    return [own] if own in shared else list(dict.fromkeys([f"{side.name}_{own}", f"{side.role}_{own}", own]))
+
+
+def all_names(tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
+    """List every name that some parameter answers to."""
+    each = (names_for(side, own, shared) for side in tested for own in side.own)
+    return list(dict.fromkeys(name for names in each for name in reversed(names)))
+
+
+def warn_of_overridden(what: str, stated: Collection[str], tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
+    """Warn of each bare name, such as ``shape``, that prefixed names override on every side. Return those names."""
+    each = [[name for name in names_for(side, own, shared) if name in stated] for side in tested for own in side.own]
+    heeded = {names[0] for names in each if names}
+    overridden = list(dict.fromkeys(name for names in each for name in names if name not in heeded))
+    for name in overridden:
+        warnings.warn(f"In {what}, {name} was not used: each side has its own, under a fuller name.", stacklevel=2)
+    return overridden

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -17,12 +18,12 @@ from bayesrel.model.density import Density
 from bayesrel.model.dependence import TAU, copula_priors
 from bayesrel.model.description import describe
 from bayesrel.model.parameters import Parameter
-from bayesrel.model.priors.reading import statements
+from bayesrel.model.prior_statements import statements
 from bayesrel.model.sides import ROLES
 from bayesrel.model.structure import Structure
 from bayesrel.numerics import Array
 from bayesrel.options import OPTION_NAMES
-from bayesrel.text import html_rows, on_one_line
+from bayesrel.text import first_few, html_rows, on_one_line
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -214,3 +215,19 @@ def _fixed(argument: Any) -> Any:
     if isinstance(argument, Mapping):
         return {name: _fixed(entry) for name, entry in argument.items()}
     return tuple(map(_fixed, argument)) if isinstance(argument, tuple) else argument
+
+
+# Warnings that a model has options which the verb in use ignores.
+
+
+def warn_of_plausible(model: StressStrength, work: str) -> None:
+    """Warn if a model names plausible families, for some `work` that gives no robust bound."""
+    if model.plausible:
+        warnings.warn(f"plausible (--plausible) is for the robust bound, and {work} gives none.", stacklevel=3)
+
+
+def warn_of_priors(model: StressStrength, work: str) -> None:
+    """Warn if a model states priors or earlier tests, for some `work` that takes none."""
+    if stated := [name for name, prior in model.priors.items() if not prior.was_default]:
+        unused = f"What priors (--prior) gives for {first_few(stated)} was not used"
+        warnings.warn(f"{unused}: {work} takes no priors or earlier tests.", stacklevel=3)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bayesrel.families.transformed.by_percentile import ByPercentile
+from bayesrel.data.maxima import Blocks
+from bayesrel.data.sample import Sample
+from bayesrel.errors import InputError, NotApplicableError, unknown
+from bayesrel.families.transformations import ByPercentile
 from bayesrel.model.arguments import DefaultFamily
+from bayesrel.model.effects.covariates import Condition
+from bayesrel.model.effects.formulas import column_under
 from bayesrel.model.stress_strength import StressStrength, family_argument
-from bayesrel.samples.maxima import Blocks
-from bayesrel.samples.sample import Sample
 
 
 def by_itself(sample: Sample, family: Any, **options: Any) -> StressStrength:
@@ -52,3 +55,27 @@ def with_samples(model: StressStrength, samples: Sequence[Sample]) -> StressStre
         given = [new[side] if side.sample else side.distribution({}) for side in sides]
         changes[role] = given if len(given) > 1 else given[0]
     return model.replace(**changes)
+
+
+# The covariates of a model: finding one by name, and setting its value in service.
+
+
+def covariate_named(model: StressStrength, name: str | None) -> Condition:
+    """Find a covariate by its column. None stands for the first."""
+    by_column = {each.column: each for each in model.structure.conditions}
+    if not by_column:
+        raise NotApplicableError("The model has no covariates. Give StressStrength the columns, as covariates.")
+    if name is None:
+        return next(iter(by_column.values()))
+    column = column_under(name, by_column)
+    if column is None:
+        raise unknown("covariate", name, by_column)
+    return by_column[column]
+
+
+def moved_to(model: StressStrength, conditions: Mapping[str, Any]) -> StressStrength:
+    """Return the model at other conditions, with the same posterior."""
+    if not isinstance(conditions, Mapping):
+        raise InputError(f"Give a table of columns and values, as in {{'temperature': 80}}, not {conditions!r}.")
+    changes = {covariate_named(model, name).column: value for name, value in conditions.items()}
+    return in_other_service(model, at=model.structure.conditions_in_service | changes)

@@ -1,11 +1,8 @@
 """Figures. Each function returns a Matplotlib figure, drawn by ArviZ where it has such a plot."""
 
 from bayesrel.plots.checks import predictive, probability, rank, survival, trace
-from bayesrel.plots.comparisons import designs
-from bayesrel.plots.design import along, batches
-from bayesrel.plots.failure import tails
-from bayesrel.plots.loads import return_levels
-from bayesrel.plots.results import densities, forest, overlap, posterior, study, validation
+from bayesrel.plots.results import densities, designs, forest, overlap, posterior, study, validation
+from bayesrel.plots.service import along, batches, return_levels, tails
 
 __all__ = [
     "along",

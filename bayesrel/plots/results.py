@@ -1,4 +1,4 @@
-"""Figures of answers: the posterior of R, and comparisons of methods, priors and families."""
+"""Figures of answers: the posterior of R, and comparisons of methods, priors, families and designs."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import xarray as xr
 from scipy import special
 
 from bayesrel.errors import NotApplicableError, instance_of, one_of
-from bayesrel.families.specified import FIXED
-from bayesrel.methods.registry import METHODS, request_for
-from bayesrel.methods.request import Estimate
+from bayesrel.families.known import FIXED
+from bayesrel.inference.methods.estimators import METHODS, request_for
+from bayesrel.inference.methods.request import Estimate
 from bayesrel.model.structure import Stage
 from bayesrel.plots.style import (
     COLOURS,
@@ -26,6 +26,8 @@ from bayesrel.plots.style import (
     escaped,
     figure_of,
     in_service_label,
+    inner_level,
+    intervals_text,
     panels,
     service_distributions,
     value_label,
@@ -34,9 +36,12 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.results.comparison import Comparison
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.results.state import FitState
-from bayesrel.studies.summary import DIMS, FIGURES
-from bayesrel.text import percent
+from bayesrel.text import percent, whole_percent
+from bayesrel.workflow.compare_designs import Designs
+from bayesrel.workflow.studies.summary import DIMS, FIGURES
 from bayesrel.workflow.validate import Validation
+
+# Figures of answers: the posterior of R, and comparisons of methods, priors and families.
 
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
 _PRIOR_DRAWS = 4000
@@ -334,3 +339,46 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(4, len(series)), frameon=False
     )
     return page
+
+
+# The figure of several designs or suppliers.
+
+
+def _draw_interval(axis: Any, row: int, draws: np.ndarray, level: float) -> None:
+    for share, width in ((level, 1.2), (inner_level(level), 4)):
+        ends = np.quantile(draws, [(1 - share) / 2, (1 + share) / 2])
+        axis.plot(ends, [row, row], color=COLOURS[0], linewidth=width, solid_capstyle="butt")
+    axis.plot(np.median(draws), row, "o", color="white", markeredgecolor=COLOURS[0])
+
+
+def designs(comparison: Designs) -> Any:
+    """Plot each design's failure probability and chance of being the best, and its ratio to the first design's.
+
+    Parameters
+    ----------
+    comparison : object
+        What `bayesrel.compare_designs` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    fits = instance_of(Designs, comparison, "Give what br.compare_designs returns.").fits
+    first = next(iter(fits))
+    figure, (left, right) = panels(2)
+    level, best = fits[first].settings["ci_prob"], comparison.table["probability_best"]
+    failure = Scale("Failure probability", lambda r, f: np.log10(f), True)
+    ratio = Scale(escaped(f"Failure probability over that of {first}"), lambda x, _: np.log10(x), True)
+    for row, (name, fit) in enumerate(fits.items()):
+        _draw_interval(left, row, failure.draws(state_of(fit)), level)
+        if name in comparison.ratios:
+            _draw_interval(right, row, ratio.transform(comparison.ratios[name], None), level)
+    right.axvline(0, color="black", linestyle=":", linewidth=1)
+    left.set_yticks(range(len(fits)), [escaped(f"{name}\nP(best) {whole_percent(best[name])}") for name in fits])
+    right.set_yticks(range(len(fits)), [""] * len(fits))
+    for axis, scale in ((left, failure), (right, ratio)):
+        scale.label_axis(axis)
+        axis.set_ylim(len(fits) - 0.5, -0.5)
+    figure.set_size_inches(9.0, 1.4 + 0.6 * len(fits))
+    figure.suptitle(f"Median, {intervals_text(level)}", fontsize="medium")
+    return figure

@@ -10,10 +10,10 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.numerics import Array
-from bayesrel.priors.densities import FLAT_SHARE
+from bayesrel.numerics.probability_plot import Line, ProbabilityPlot
+from bayesrel.numerics.rows import Totals
+from bayesrel.priors.kinds import FLAT_SHARE
 from bayesrel.priors.prior import Prior
-from bayesrel.rows.probability_plot import Line, ProbabilityPlot
-from bayesrel.rows.totals import Totals
 
 _FRACTION_OF_A_FAILURE = 0.02  # the shape of a default Gamma prior, before running units add to it
 _LOG_SPREAD_WIDTH = 1.5  # the prior sd of a log spread: 95% of the prior is within a factor of 20 of the estimate

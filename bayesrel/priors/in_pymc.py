@@ -11,9 +11,8 @@ import pytensor.tensor as pt
 
 from bayesrel.errors import InputError
 from bayesrel.numerics import Array, ops
-from bayesrel.priors.conditional import Fence, Induced, numbers_in, resolved, symbols_in
 from bayesrel.priors.kinds import half_line, whole_line
-from bayesrel.priors.prior import Prior
+from bayesrel.priors.prior import Fence, Induced, Prior, numbers_in, resolved, symbols_in
 
 type _Data = Mapping[str, Array]
 

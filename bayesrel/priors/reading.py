@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, number, one_of, probability
-from bayesrel.priors.conditional import prior_of
 from bayesrel.priors.foreign import as_text
 from bayesrel.priors.kinds import KINDS
-from bayesrel.priors.prior import Prior
+from bayesrel.priors.prior import Prior, prior_of
 from bayesrel.text import parse_call
 
 # Names for special cases of the kinds: their arguments, and the prior that they stand for.

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from bayesrel.cells.missing import checked_codes
-from bayesrel.cells.times import ORDERS, PARTS, checked_format
+from bayesrel.data.cells.missing import checked_codes
+from bayesrel.data.cells.times import ORDERS, PARTS, checked_format
+from bayesrel.data.period import Period
 from bayesrel.errors import InputError, number, one_of, several, whole
-from bayesrel.rows.weighted import STATUSES
-from bayesrel.samples.period import Period
+from bayesrel.numerics.rows import STATUSES
 from bayesrel.text import key, option
 
 DETAILS = ("status", "count", "removed", "upper", "lower", "entry", "limit", "tested")

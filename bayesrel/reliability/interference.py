@@ -1,4 +1,4 @@
-"""R and the failure probability of a stage or a system, by a closed form if there is one and otherwise by quadrature.
+"""R and the failure probability, by a closed form if there is one and otherwise by quadrature.
 
 The smaller of the two is computed directly, so that it keeps its precision.
 """
@@ -6,24 +6,30 @@ The smaller of the two is computed directly, so that it keeps its precision.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from scipy import special
 
+from bayesrel.errors import InputError
+from bayesrel.families import as_distribution
 from bayesrel.families.base import Distribution, Values
-from bayesrel.families.built_in.gamma import Gamma
-from bayesrel.families.built_in.lognormal import LogNormal
-from bayesrel.families.specified import FIXED
-from bayesrel.families.transformed.largest import scaled
-from bayesrel.families.transformed.mixtures import Factored, widened
-from bayesrel.families.transformed.shifted import without_shift
+from bayesrel.families.known import FIXED
+from bayesrel.families.location_scale import LogNormal
+from bayesrel.families.mixtures import Factored, widened
+from bayesrel.families.transformations import at_size, proven, scaled, without_shift
+from bayesrel.families.with_shape import Gamma
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import PRECISE
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.copulas import Copula
-from bayesrel.reliability.overlap import Pair, Ranked, integrated_chances
-from bayesrel.reliability.systems import System
+from bayesrel.reliability.integration import Pair, Ranked, integrated_chances
+from bayesrel.reliability.service import Service, System
+
+# R and the failure probability of a stage or a system, by a closed form if there is one and otherwise by quadrature.
 
 _INNER = 0.5  # times the tolerance, for an integral inside a side's own formulas
 _INNER_TIED = 0.05  # the same under a copula, which magnifies its error
@@ -132,3 +138,125 @@ def power_system_chances(of: str, log_odds: Array, system: System) -> Chances:
     """Return `power_chances` for a system of identical stages, given the log odds of one component's R."""
     log_ratio = -log_odds if of == "survival" else log_odds
     return system_chances([power_chances(of, log_ratio, system.k, system.n)], system)
+
+
+# R for every pair of many strengths and many stresses, as matrix products on one quadrature rule.
+
+_TRIED = 48  # the number of pairs that are also integrated directly, as a check
+_TOLERANCE = 2e-5  # the mean error allowed in those pairs' log odds, as a share of their standard deviation
+_NODES, _WEIGHTS = leggauss(5)
+
+
+def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nodes and weights of one composite Gauss rule in x that suits both sides.
+
+    Its panels lie between the quantiles of each side's modal distribution, and widen beyond them. `density` multiplies
+    their number.
+    """
+    log = all(side.family.positive for side, _ in sides)
+    t = ops.log_hazard_at_score(np.linspace(-6, 6, int(13 * density)))
+    edges = np.concatenate([side.take(weights.argmax()).at_log_hazard(t) for side, weights in sides])
+    # A density can be infinite at a fixed end of its support, so panels shrink toward one.
+    ends = {end for side, _ in sides for end in side.family.ends if not isinstance(end, str)}
+    for end in ends - {0, np.inf, -np.inf}:
+        edges = np.append(edges, end + (np.median(edges) - end) * np.geomspace(1e-13, 1, int(20 * density)))
+    edges = np.sort(np.log(edges) if log else edges)
+    beyond = np.ptp(edges) * np.geomspace(0.02, 8, int(8 * density))
+    edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
+    edges = np.unique(np.clip(edges, -700, 700) if log else edges)
+    half = np.diff(edges)[:, None] / 2
+    x, weights = (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+    return (np.exp(x), weights * np.exp(x)) if log else (x, weights)
+
+
+def every_pair(
+    strength: Distribution, stress: Distribution, weights: Sequence[np.ndarray], system: System
+) -> Chances | None:
+    """Return a stage's chances for every pair of grid points, as (strength, stress).
+
+    Some pairs, chosen by their posterior `weights`, are also integrated directly. Return None if those disagree.
+    """
+    ranked = Ranked(strength.take(np.s_[:, None]), system.k, system.n)
+    levels = (np.arange(_TRIED) + 0.5) / _TRIED
+    i = np.searchsorted(np.cumsum(weights[0]), levels)
+    j = np.searchsorted(np.cumsum(weights[1]), np.roll(levels, 17))  # so that the pairs do not lie on one line
+    direct = stage_chances(strength.take(i), stress.take(j), system).log_odds()
+    for density in (1, 4):
+        x, rule = _common_nodes([(strength, weights[0]), (stress, weights[1])], density)
+        mass = np.nan_to_num(stress.take(np.s_[:, None]).pdf(x)) * rule
+        mass = (mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)).T
+        found = Chances(*(ranked.beyond(x, above) @ mass for above in (True, False)))
+        tried = Chances(*(chance[i, j] for chance in found))
+        if np.mean(np.abs(tried.log_odds() - direct)) < _TOLERANCE * direct.std():
+            return found
+    return None
+
+
+# `failure_probability`, for known distributions whose parameters are numbers, draws or PyMC variables.
+
+
+def _chances_of(strength: Distribution, stress: Distribution, system: System, service: Service) -> Chances:
+    """Return R and the failure probability of a system in service."""
+    part = proven(at_size(strength, service.size), service.proof)
+    return system_chances([stage_chances(part, service.stress(stress), system)], system)
+
+
+def _chances_at(sides: Mapping[str, Distribution], system: System, service: Service, values: Values) -> Chances:
+    """Return the chances with some parameters replaced by `values`, under names such as ``stress_scale``."""
+    strength, stress = (
+        Distribution(side.family, {own: values.get(f"{role}_{own}", value) for own, value in side.parameters.items()})
+        for role, side in sides.items()
+    )
+    return _chances_of(strength, stress, system, service)
+
+
+def _symbolic_failure(sides: Mapping[str, Distribution], system: System, service: Service) -> Array:
+    """Return the failure probability as a PyTensor variable."""
+    from bayesrel.reliability.symbolic import symbolic_chances
+
+    named = {f"{role}_{own}": value for role, side in sides.items() for own, value in side.parameters.items()}
+    varying = {name: value for name, value in named.items() if ops.symbolic(value) or np.ndim(value)}
+    return symbolic_chances(partial(_chances_at, sides, system, service), varying).failure
+
+
+def failure_probability(
+    strength: Any,
+    stress: Any,
+    system: Any = None,
+    *,
+    loads: float = 1,
+    proof: float | None = None,
+    load_factor: Any = None,
+    size: float = 1,
+) -> Array:
+    """Compute P(stress >= strength) directly, so that small values keep their digits.
+
+    Parameters
+    ----------
+    strength, stress : Distribution, frozen SciPy distribution, str or float
+        A float is one fixed value. Parameters may be arrays, of posterior draws for instance. Those of
+        `distribution`, and a fixed value, may be PyMC variables.
+    system : System or mapping, optional
+        Gives the failure probability of a system of such components.
+    loads, proof, load_factor, size
+        As for `StressStrength`.
+
+    Returns
+    -------
+    float, numpy.ndarray or PyTensor variable
+        A variable, which has a gradient, if any parameter is one.
+    """
+    strength, stress = (
+        FIXED(value=side) if ops.symbolic(side) else as_distribution(side) for side in (strength, stress)
+    )
+    system = System.of(system)
+    service = Service.of(loads, proof, load_factor, size, system)
+    if strength.is_symbolic or stress.is_symbolic:
+        return _symbolic_failure({"strength": strength, "stress": stress}, system, service)
+    try:
+        np.broadcast_shapes(strength.shape, stress.shape)
+    except ValueError as error:
+        raise InputError(f"The parameters of strength and stress must have shapes that broadcast: {error}") from None
+    service.check(strength, None)
+    result = np.array(_chances_of(strength, stress, system, service).failure)
+    return result if result.ndim else float(result)

@@ -15,22 +15,19 @@ import matplotlib.pyplot as plt
 
 from bayesrel import plots
 from bayesrel.errors import seed
-from bayesrel.methods.registry import METHODS
+from bayesrel.inference.methods.estimators import METHODS
 from bayesrel.model import StressStrength
 from bayesrel.model.description import describe
-from bayesrel.plots.design import plot_along_table
 from bayesrel.plots.results import posterior_beside
+from bayesrel.plots.service import plot_along_table
 from bayesrel.report import tables
-from bayesrel.results.answer import TRUST_LABEL, Answer, convergence_text
-from bayesrel.results.causes import CAUSES, cause_lines
 from bayesrel.results.fit import Fit, state_of, with_interval
-from bayesrel.results.return_levels import has_return_levels
-from bayesrel.signing.doubts import read_accept
-from bayesrel.signing.target import Target
-from bayesrel.utilities.atomic import write_text
-from bayesrel.utilities.inputs import InputFile, refuse_to_overwrite
-from bayesrel.utilities.paths import printable, user_path
+from bayesrel.results.tables import CAUSES, cause_lines, has_return_levels
+from bayesrel.results.text import TRUST_LABEL, Answer, convergence_text
+from bayesrel.utilities.files import InputFile, printable, refuse_to_overwrite, user_path, write_text
 from bayesrel.utilities.progress import working
+from bayesrel.verdict.checks.check import read_accept
+from bayesrel.verdict.target import Target
 from bayesrel.vocabulary import OF_LIVES
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.fit import warn_of_sampling

@@ -9,19 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.checks.check import Check
+from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, height_of, plausible_for
 from bayesrel.model.sides import Side
-from bayesrel.posterior.base import Posterior
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.fit import Fit, state_of
-from bayesrel.signing.doubts import Doubts
-from bayesrel.signing.rivals import Rival, Rivals, families_of
-from bayesrel.signing.robust import SHOWN_TO
 from bayesrel.text import chance, interval_label, percent
-from bayesrel.utilities.inputs import InputFile, read_file
+from bayesrel.utilities.files import InputFile, read_file
 from bayesrel.utilities.tables import Table
+from bayesrel.verdict.checks.check import Check, Doubts
+from bayesrel.verdict.robust import SHOWN_TO, Rival, Rivals, families_of
 from bayesrel.workflow.validate import Validation
 
 _GRAVEST_FIRST = ("blocks", "accepted", "warning", "assumed", "passed")

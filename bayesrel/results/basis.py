@@ -6,16 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bayesrel.cells.entries import as_text
-from bayesrel.checks.check import Check, warnings_of
+from bayesrel.data.cells.entries import as_text
 from bayesrel.errors import InputError, probability, unknown
 from bayesrel.model import StressStrength
 from bayesrel.model.description import data_record
-from bayesrel.signing.blind_spot import could_have_missed
-from bayesrel.signing.doubts import Doubted, Doubts
-from bayesrel.signing.problem import scope
 from bayesrel.text import percent, plain, rounded_down
 from bayesrel.utilities.tables import Table, Tabulated
+from bayesrel.verdict.checks.check import Check, Doubted, Doubts, warnings_of
+from bayesrel.verdict.problem import could_have_missed, scope
 
 LEVEL = 0.95
 

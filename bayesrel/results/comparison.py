@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.checks.check import warnings_of
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.results.summary import summarise_reliability
 from bayesrel.text import interval_label, plain
 from bayesrel.utilities.tables import Table, Tabulated
+from bayesrel.verdict.checks.check import warnings_of
 
 
 @dataclass(frozen=True, repr=False)

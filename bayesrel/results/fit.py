@@ -10,29 +10,26 @@ from warnings import warn
 
 import numpy as np
 
-from bayesrel.checks.check import Check, warnings_of
-from bayesrel.checks.sampler import draws_beyond_bound
 from bayesrel.errors import NotApplicableError, instance_of, probability
 from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
-from bayesrel.model.conditions import moved_to
-from bayesrel.model.record import check_recordable
+from bayesrel.model.variants import moved_to
 from bayesrel.reliability.chances import Chances
-from bayesrel.results.answer import Answer
-from bayesrel.results.design_tables import along_table, batch_table
-from bayesrel.results.percentiles import percentile_table
-from bayesrel.results.return_levels import return_level_table, return_periods
+from bayesrel.results.record import check_recordable
 from bayesrel.results.state import FitState
 from bayesrel.results.summary import Accept, as_dict, mcse_of_mean, summary_table, verdict_of
-from bayesrel.signing.doubts import read_accept
-from bayesrel.signing.robust import RobustBound
-from bayesrel.signing.solution import Solution, solve
-from bayesrel.signing.target import Target
-from bayesrel.signing.verdict import Verdict
+from bayesrel.results.tables import along_table, batch_table, percentile_table, return_level_table, return_periods
+from bayesrel.results.text import Answer
 from bayesrel.text import html_rows
-from bayesrel.utilities.atomic import write_netcdf
+from bayesrel.utilities.files import write_netcdf
 from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table
+from bayesrel.verdict.checks.check import Check, read_accept, warnings_of
+from bayesrel.verdict.checks.sampling import draws_beyond_bound
+from bayesrel.verdict.robust import RobustBound
+from bayesrel.verdict.solve import Solution, solve
+from bayesrel.verdict.target import Target
+from bayesrel.verdict.verdict import Verdict
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -111,8 +108,7 @@ class Fit:
             An interval is recorded by its lower end, and a left-censored unit by its limit.
             There are none beyond 5,000 units, and no posterior one above 20,000,000 values.
         """
-        from bayesrel.results.datatree import add_side_variables, to_datatree
-        from bayesrel.results.simulated import add_simulated_groups
+        from bayesrel.results.datatree import add_side_variables, add_simulated_groups, to_datatree
 
         tree = to_datatree(self._state) if self._saved_tree is None else self._saved_tree
         add_simulated_groups(tree, self._state)

@@ -6,28 +6,69 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayesrel._version import __version__
-from bayesrel.checks.check import Check
-from bayesrel.checks.sampler import draws_beyond_bound, sampler_checks
-from bayesrel.checks.suites import central_values, data_checks, posterior_checks
 from bayesrel.errors import NotApplicableError, one_of, probability
 from bayesrel.families.base import Values
+from bayesrel.inference.nuts.chains import Chains
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.prior_draws import draw_with_chances
 from bayesrel.model import StressStrength
-from bayesrel.posterior.base import Posterior
-from bayesrel.posterior.nuts.chains import Chains
-from bayesrel.posterior.prior_draws import draw_with_chances
-from bayesrel.results.causes import cause_tables, has_causes
-from bayesrel.results.extension import Extension
-from bayesrel.signing.rivals import Rivals
-from bayesrel.signing.robust import RobustBound, robust_bound
-from bayesrel.signing.target import Target
-from bayesrel.signing.verdict import Verdict
+from bayesrel.results.tables import cause_tables, has_causes
 from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table
+from bayesrel.verdict.checks.check import Check
+from bayesrel.verdict.checks.sampling import draws_beyond_bound, sampler_checks
+from bayesrel.verdict.checks.suites import central_values, data_checks, posterior_checks
+from bayesrel.verdict.robust import Rivals, RobustBound, robust_bound
+from bayesrel.verdict.target import Target
+from bayesrel.verdict.verdict import Verdict
+
+# The extra variables and prior groups of a model that a user extended in PyMC.
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PRIOR_GROUPS = ("prior", "log_prior")
+
+
+class Extension(NamedTuple):
+    """The variables `added` to the posterior, any of the `PRIOR_GROUPS`, and the name of the variable that is R."""
+
+    added: xr.Dataset
+    groups: Mapping[str, xr.Dataset]
+    reliability: str | None
+
+    @classmethod
+    def restored(cls, tree: xr.DataTree, record: Mapping[str, Any]) -> Extension:
+        """Rebuild it from its `record` and the saved tree that holds its variables."""
+        groups = {name: tree[name].to_dataset() for name in record["groups"] if name in tree.children}
+        return cls(tree["posterior"].to_dataset()[record["added"]], groups, record["reliability"])
+
+    def record(self) -> dict[str, Any]:
+        """Return the names of its variables and groups, for a saved fit's JSON."""
+        return {"added": list(self.added.data_vars), "groups": list(self.groups), "reliability": self.reliability}
+
+    @property
+    def draws(self) -> dict[str, np.ndarray]:
+        """The added variables, with chain and draw as their first axes."""
+        return {str(name): variable.values for name, variable in self.added.data_vars.items()}
+
+    def prior_draws(self) -> dict[str, np.ndarray]:
+        """Return the prior draws of each scalar variable."""
+        variables = self.groups["prior"].data_vars if "prior" in self.groups else {}
+        return {str(name): each.values.ravel() for name, each in variables.items() if each.ndim == 2}
+
+    def log_prior(self) -> np.ndarray | None:
+        """Return the log prior density at each posterior draw, if it was given."""
+        if "log_prior" not in self.groups:
+            return None
+        terms = (each.transpose("chain", "draw", ...).values for each in self.groups["log_prior"].data_vars.values())
+        return np.sum([term.reshape(*term.shape[:2], -1).sum(axis=-1) for term in terms], axis=0)
+
 
 _CODES_OF_THE_DRAWS = ("extended_model", "added_variables", "earlier_warning", "misread_when_fitted")
 """The checks that depend on where the draws came from, and so cannot be repeated from the model alone."""

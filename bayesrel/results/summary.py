@@ -7,25 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.checks.check import warnings_of
+from bayesrel.inference.distribution_free import counted_bound
+from bayesrel.inference.nuts import chains
+from bayesrel.inference.nuts.chains import Chains
 from bayesrel.model import StressStrength
 from bayesrel.model.description import data_record, known_record, plausible_names, service_text
-from bayesrel.posterior.counting import counted_bound
-from bayesrel.posterior.nuts import convergence
-from bayesrel.posterior.nuts.chains import Chains
 from bayesrel.reliability.chances import Chances
-from bayesrel.results.causes import CAUSES
-from bayesrel.results.design_tables import batch_table
-from bayesrel.results.figures import SUMMARY_COLUMNS, interval_legend, summarise_draws
 from bayesrel.results.state import FitState
-from bayesrel.signing.bounds import reliability_index
-from bayesrel.signing.doubts import Doubts, read_accept, warnings_beside
-from bayesrel.signing.problem import problem
-from bayesrel.signing.target import Target
-from bayesrel.signing.verdict import Verdict, judge
+from bayesrel.results.tables import CAUSES, SUMMARY_COLUMNS, batch_table, interval_legend, summarise_draws
 from bayesrel.text import plain
 from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table
+from bayesrel.verdict.checks.check import Doubts, read_accept, warnings_beside, warnings_of
+from bayesrel.verdict.problem import problem
+from bayesrel.verdict.robust import reliability_index
+from bayesrel.verdict.target import Target
+from bayesrel.verdict.verdict import Verdict, judge
 
 type Accept = Mapping[str, str] | None
 """The codes of the doubts that a user accepts, each with the reason."""
@@ -34,7 +31,7 @@ type Accept = Mapping[str, str] | None
 def mcse_of_mean(posterior: Chains) -> float:
     """Return the Monte Carlo standard error of R's posterior mean."""
     smaller = posterior.chances.smaller()
-    return float(convergence.arviz_arrays().mcse(smaller / smaller.max()) * smaller.max())
+    return float(chains.arviz_arrays().mcse(smaller / smaller.max()) * smaller.max())
 
 
 def summarise_reliability(posterior: Chains, level: float, kind: str) -> dict[str, dict[str, Any]]:
@@ -83,7 +80,7 @@ def _summary_rows(state: FitState, level: float, kind: str) -> dict[str, dict[st
         prior = "" if state.extended else str(parameter)
         rows[name] = summarise_draws(state.draws[name], level, kind) | diagnostics[name] | {"prior": prior}
     if added := {name: draws for name, draws in state.draws.items() if draws.ndim == 2 and name not in rows}:
-        for name, of_variable in convergence.by_variable(added).items():
+        for name, of_variable in chains.by_variable(added).items():
             rows[name] = summarise_draws(added[name], level, kind) | of_variable | {"prior": ""}
     return rows
 

@@ -1,35 +1,124 @@
-"""`basis`: the design values of a material, from its strength data alone."""
+"""`basis`: the design values of a material, from its strength data alone.
+
+As in CMH-17, a condition whose batches differ more than the others' takes its own units alone, and the rest are pooled
+without it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
-from bayesrel.checks.check import Check
-from bayesrel.checks.extremes import extreme_is_explained
-from bayesrel.checks.sampler import sampler_checks
-from bayesrel.checks.suites import posterior_checks
-from bayesrel.effects.arguments import Wanted, every_condition
+from bayesrel.data.sample import Sample, as_sample
 from bayesrel.errors import InputError, seed
-from bayesrel.families.transformed.shifted import centre_and_spread, value_at
+from bayesrel.families.transformations import centre_and_spread, value_at
+from bayesrel.inference.distribution_free import order_statistic_bound, percentile_limit
+from bayesrel.inference.engines import figures_of
+from bayesrel.inference.nuts.chains import Settings
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.proposals import rough_draws
 from bayesrel.model import StressStrength
+from bayesrel.model.effects.arguments import Wanted, every_condition
 from bayesrel.model.variants import by_itself
-from bayesrel.posterior.base import Posterior
-from bayesrel.posterior.counting import order_statistic_bound
-from bayesrel.posterior.nuts.run import Settings
-from bayesrel.posterior.one_side import figures_of
-from bayesrel.posterior.survivors import percentile_limit
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.basis import DEFINITIONS, LEVEL, TOLERANCE_LIMIT, Bases, Basis, Definition
-from bayesrel.samples.sample import Sample, as_sample
-from bayesrel.signing.doubts import Doubts, leaning_on_the_family, read_accept
 from bayesrel.utilities.progress import working
-from bayesrel.workflow.pools import Pool, pools_of
+from bayesrel.verdict.checks.check import Check, Doubts, leaning_on_the_family, read_accept
+from bayesrel.verdict.checks.effects import Evidence, Levels, evidence_within, levels_text, nearest_tested, rows_at
+from bayesrel.verdict.checks.family import extreme_is_explained
+from bayesrel.verdict.checks.sampling import sampler_checks
+from bayesrel.verdict.checks.suites import central_values, posterior_checks
+
+# Which conditions of a test are pooled for their basis values.
+
+_TO_SET_APART = Evidence(0.025, 1.5)
+"""0.025 is the level of CMH-17's test. It takes less evidence than a doubt does, as it blocks nothing."""
+
+
+class Pool(NamedTuple):
+    """Models that are fitted to the same units, by their indices among all the models. A `note` says which units."""
+
+    models: dict[int, StressStrength]
+    note: str = ""
+
+
+def _fitted_to(model: StressStrength, sample: Sample) -> StressStrength:
+    """Return the model for a subset of its units, without the covariates that are constant in that subset."""
+    (side,) = model.structure.tested
+    options: dict[str, list[str]] = {}
+    at: dict[str, float | str] = {}
+    for effect in side.linear_effects:
+        options[effect.option] = []
+        for covariate in effect.covariates:
+            varying = [each for each in covariate.conditions if np.unique(sample.given.columns[each.column]).size > 1]
+            product = "*".join(map(str, varying))
+            if varying and product not in options[effect.option]:
+                options[effect.option].append(product)
+                at |= {each.column: side.conditions[each.column] for each in varying}
+    return model.replace(strength=sample, at=at, **options)
+
+
+def _own_levels(model: StressStrength) -> Levels | None:
+    """Return the covariates' values in service, or None unless some units were tested at exactly those."""
+    (side,) = model.structure.tested
+    levels = nearest_tested(side)
+    is_tested = all(side.conditions[column] == level for column, level in levels.items())
+    return levels if levels and is_tested and rows_at(side.given, levels).any() else None
+
+
+def _unpoolable(model: StressStrength) -> list[Levels]:
+    """Return the tested conditions whose batches differ more than the pooled model allows."""
+    (side,) = model.structure.tested
+    values = central_values(model, rough_draws(model))
+    columns, found = list(nearest_tested(side)), []
+    for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
+        there = side.under(dict(zip(columns, entries, strict=True)))
+        levels = nearest_tested(there)
+        if evidence_within(there, levels, values).is_beyond(_TO_SET_APART):
+            found.append(levels)
+    return found
+
+
+def pools_of(models: Sequence[StressStrength]) -> list[Pool]:
+    """Sort one sample's models, which differ in their conditions, by the units that each should be fitted to.
+
+    All the units stay pooled, with any doubt about that, for a condition that was not tested, and if known values or
+    priors were stated: those are of the pooled model's parameters.
+    """
+    remaining, pools, first = dict(enumerate(models)), [], models[0]
+    can_be_split = (
+        first.structure.batched and first.structure.conditions_in_service and not (first.known or first.priors)
+    )
+    apart = _unpoolable(first) if can_be_split else []
+    if not apart:
+        return [Pool(remaining)]
+
+    def set_apart(indices: Sequence[int], rows: np.ndarray, note: str) -> None:
+        with suppress(InputError):  # too few units for a model of their own
+            sample = first.strength.with_given(first.strength.given.take(rows))
+            pools.append(Pool({index: _fitted_to(remaining[index], sample) for index in indices}, note))
+            for index in indices:
+                del remaining[index]
+
+    given, levels = first.strength.given, {index: _own_levels(model) for index, model in remaining.items()}
+    for each in apart:
+        rows = rows_at(given, each)
+        note = (
+            f"The batches differ more at {levels_text(each)} than over all the conditions, so it is not pooled: its "
+            f"values come from its own {given.weight[rows].sum():,.0f} units."
+        )
+        set_apart([index for index in remaining if levels[index] == each], rows, note)
+    others = ~np.any([rows_at(given, each) for each in apart], axis=0)
+    note = f"The conditions are pooled without {', or '.join(map(levels_text, apart))}, whose batches differ more."
+    set_apart([index for index in remaining if levels[index] and levels[index] not in apart], others, note)
+    return [pool for pool in (*pools, Pool(remaining)) if pool.models]
+
 
 _DRAWS = 5000  # for each chain
 _GRID_TOLERANCE = 0.01  # as a share of a value's distance from the median

@@ -10,17 +10,16 @@ from warnings import warn
 import numpy as np
 
 from bayesrel.errors import InputError, probability, seed
+from bayesrel.inference.distribution_free import has_no_failures
+from bayesrel.inference.joint_draws import joint_chances
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import with_families
-from bayesrel.model.common_family import families_to_compare
-from bayesrel.model.unused import warn_of_plausible
-from bayesrel.posterior.jointly import joint_chances
-from bayesrel.posterior.survivors import has_no_failures
+from bayesrel.model.alternatives import families_to_compare, with_families
+from bayesrel.model.stress_strength import warn_of_plausible
 from bayesrel.results.comparison import Comparison, reliability_columns, warnings_by_fit
 from bayesrel.results.fit import Fit, state_of, with_interval
-from bayesrel.signing.rivals import families_of, named
 from bayesrel.text import in_a_list, interval_label, percent
 from bayesrel.utilities.tables import Table
+from bayesrel.verdict.robust import families_of, named
 from bayesrel.workflow.fit import fit, warn_of_sampling
 
 _TIED = 1e-9  # a difference in the log odds of R that counts as a tie

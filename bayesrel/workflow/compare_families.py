@@ -12,12 +12,11 @@ from scipy import special
 from bayesrel.errors import InputError, seed, several
 from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Family
+from bayesrel.inference.nuts.chains import arviz_arrays
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import with_families
 from bayesrel.model.arguments import families_by_slot
-from bayesrel.model.stress_strength import snapshot
-from bayesrel.model.unused import warn_of_plausible
-from bayesrel.posterior.nuts.convergence import arviz_arrays
+from bayesrel.model.stress_strength import snapshot, warn_of_plausible
 from bayesrel.results.comparison import Comparison, reliability_columns
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.results.pointwise import by_row

@@ -8,21 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.checks.priors import SENSITIVE, data_outweigh_priors, sensitivity
 from bayesrel.errors import InputError, seed
 from bayesrel.model import StressStrength
 from bayesrel.model.dependence import TAU
 from bayesrel.model.earlier import Earlier
-from bayesrel.model.priors.jeffreys import JEFFREYS, asks_for_jeffreys
-from bayesrel.model.priors.reading import RELIABILITY, Statement, names_of_prior, statements, with_hyperpriors
-from bayesrel.model.stress_strength import snapshot
-from bayesrel.model.unused import warn_of_plausible
-from bayesrel.priors.conditional import Induced
+from bayesrel.model.prior_statements import (
+    JEFFREYS,
+    RELIABILITY,
+    Statement,
+    asks_for_jeffreys,
+    names_of_prior,
+    statements,
+    with_hyperpriors,
+)
+from bayesrel.model.stress_strength import snapshot, warn_of_plausible
+from bayesrel.priors.prior import Induced
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.comparison import Comparison, reliability_columns
 from bayesrel.results.fit import Fit, state_of, with_interval
 from bayesrel.results.state import FitState
 from bayesrel.text import chance
+from bayesrel.verdict.checks.priors import SENSITIVE, data_outweigh_priors, sensitivity
 from bayesrel.workflow.fit import fit
 
 _PRIOR_DRAWS = 4000

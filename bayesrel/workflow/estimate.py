@@ -7,20 +7,20 @@ import dataclasses
 import warnings
 from typing import Any
 
-from bayesrel.checks.approximation import near_posterior
-from bayesrel.checks.check import warnings_of
-from bayesrel.checks.suites import data_checks, posterior_checks
-from bayesrel.effects.covariates import stated_conditions
 from bayesrel.errors import NotApplicableError, seed
-from bayesrel.methods.registry import METHODS, request_for
-from bayesrel.methods.request import Estimate, Request
-from bayesrel.model import StressStrength, maximum
+from bayesrel.inference import maximum
+from bayesrel.inference.grid import require_small
+from bayesrel.inference.methods.estimators import METHODS, request_for
+from bayesrel.inference.methods.request import Estimate, Request
+from bayesrel.model import StressStrength
 from bayesrel.model.description import counts_measured_loads, service_text
-from bayesrel.model.stress_strength import snapshot
-from bayesrel.model.unused import warn_of_plausible, warn_of_priors
+from bayesrel.model.effects.covariates import stated_conditions
+from bayesrel.model.stress_strength import snapshot, warn_of_plausible, warn_of_priors
 from bayesrel.model.variants import in_usual_parameters
-from bayesrel.posterior.quadrature import require_small
 from bayesrel.utilities.progress import working
+from bayesrel.verdict.checks.check import warnings_of
+from bayesrel.verdict.checks.sampling import near_posterior
+from bayesrel.verdict.checks.suites import data_checks, posterior_checks
 
 _DEFAULT_CI_PROB = 0.95
 

@@ -6,15 +6,15 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from bayesrel.checks.suites import posterior_checks
 from bayesrel.errors import MOST_DRAWS, one_of, probability, seed, whole
+from bayesrel.inference.nuts.chains import SAMPLERS, Settings
+from bayesrel.inference.nuts.sampling import build, sample
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import snapshot
-from bayesrel.posterior.nuts.run import SAMPLERS, Settings
-from bayesrel.posterior.nuts.sampling import build, sample
 from bayesrel.results.fit import Fit
 from bayesrel.results.state import FitState
 from bayesrel.utilities.progress import working
+from bayesrel.verdict.checks.suites import posterior_checks
 
 _MOST_CHAINS = 1000
 

@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.checks.foreign_draws import added_variables_converged, own_reliability, same_model
 from bayesrel.errors import InputError, one_of, probability, seed
-from bayesrel.model.names import IN_EVERY_FIT
+from bayesrel.inference.nuts.chains import Chains, statistics_of
+from bayesrel.model.sides import IN_EVERY_FIT
 from bayesrel.model.stress_strength import StressStrength, snapshot
-from bayesrel.posterior.nuts.chains import Chains
-from bayesrel.posterior.nuts.run import statistics_of
 from bayesrel.reliability.chances import NEARLY_ONE, Chances
-from bayesrel.results.extension import PRIOR_GROUPS, Extension
 from bayesrel.results.fit import Fit
-from bayesrel.results.state import FitState, repeat_checks
+from bayesrel.results.state import PRIOR_GROUPS, Extension, FitState, repeat_checks
+from bayesrel.verdict.checks.sampling import added_variables_converged, own_reliability, same_model
 
 
 def _group(idata: Any, name: str) -> dict[str, np.ndarray]:

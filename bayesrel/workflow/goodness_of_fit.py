@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.checks.misfit import misfit
 from bayesrel.errors import MOST_DRAWS, NotApplicableError, seed, whole
 from bayesrel.families.base import Distribution
-from bayesrel.methods.bootstrap import refits
-from bayesrel.model import StressStrength, boundaries
-from bayesrel.model.maximum import Maximum
+from bayesrel.inference import maximum
+from bayesrel.inference.maximum import Maximum
+from bayesrel.inference.methods.mle import refits
+from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import snapshot
 from bayesrel.model.variants import in_usual_parameters
+from bayesrel.numerics.rows import Rows
 from bayesrel.results.fit import Fit
-from bayesrel.rows.weighted import Rows
 from bayesrel.utilities.tables import Table
+from bayesrel.verdict.checks.family import misfit
 
 
 def _statistic(rows: Rows, distribution: Distribution) -> float:
@@ -82,7 +83,7 @@ def goodness_of_fit(
             "test each family, on the residuals of any batches or covariates: see fit.checks."
         )
     try:
-        best, _ = boundaries.existing(model)
+        best, _ = maximum.existing(model)
     except NotApplicableError as reason:
         raise NotApplicableError(
             f"The fit cannot be tested, because {reason}. Look at the probability plot instead."

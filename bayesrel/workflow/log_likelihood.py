@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.data.plan import check_size
+from bayesrel.data.sample import Sample, as_sample
+from bayesrel.data.support import on_support, rows_for
 from bayesrel.errors import InputError
 from bayesrel.families import get_family, likelihood
 from bayesrel.families.base import Family
 from bayesrel.numerics import ops
-from bayesrel.rows.weighted import Group
-from bayesrel.samples.plan import check_size
-from bayesrel.samples.sample import Sample, as_sample
-from bayesrel.samples.support import on_support, rows_for
+from bayesrel.numerics.rows import Group
 
 
 def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], warn_of_arrays: bool) -> Any:

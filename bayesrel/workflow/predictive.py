@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.data.sample import Sample
 from bayesrel.errors import MOST_DRAWS, seed, whole
+from bayesrel.inference.prior_draws import draw_priors
 from bayesrel.model import StressStrength
-from bayesrel.model.factors.simulation import simulate_samples
+from bayesrel.model.simulation import simulate_samples
 from bayesrel.model.stress_strength import snapshot
-from bayesrel.posterior.prior_draws import draw_priors
 from bayesrel.results.fit import Fit, state_of
-from bayesrel.samples.sample import Sample
 
 
 def _simulate(

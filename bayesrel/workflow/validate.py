@@ -12,24 +12,21 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import InputError, NotApplicableError, one_of, probability, seed, several, whole
-from bayesrel.methods.registry import METHODS, request_for
-from bayesrel.methods.request import Estimate, Request
+from bayesrel.inference.methods.estimators import METHODS, request_for
+from bayesrel.inference.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
-from bayesrel.model.stress_strength import snapshot
-from bayesrel.model.unused import warn_of_plausible
-from bayesrel.reliability.laws import Draws
+from bayesrel.model.stress_strength import snapshot, warn_of_plausible
+from bayesrel.reliability.distributions import Draws
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.text import interval_label, percent
 from bayesrel.utilities.progress import progress, working
 from bayesrel.utilities.tables import Table, Tabulated
-from bayesrel.validation.answers import Answer, read_answer
-from bayesrel.validation.data_sets import data_sets
-from bayesrel.validation.exact import ExactPosterior
-from bayesrel.validation.judging import Judgement
-from bayesrel.validation.sampled import APPROXIMATION, DISAGREES, NO_VERDICT, NutsComparison
-from bayesrel.validation.trials import Trial, Trials
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.fit import warn_of_sampling
+from bayesrel.workflow.validation.answers import Answer, read_answer
+from bayesrel.workflow.validation.data_sets import data_sets
+from bayesrel.workflow.validation.judging import Judgement, Trial, Trials
+from bayesrel.workflow.validation.references import APPROXIMATION, DISAGREES, NO_VERDICT, ExactPosterior, NutsComparison
 
 _VERDICT_BY_KIND = {"approximate": APPROXIMATION, "frequentist": "for reference"}
 _MOST_DATA_SETS = 100_000

@@ -6,9 +6,9 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.methods.registry import METHODS, request_for
-from bayesrel.model import maximum
-from bayesrel.posterior.nuts.compiled import compiled_density
+from bayesrel.inference import maximum
+from bayesrel.inference.methods.estimators import METHODS, request_for
+from bayesrel.inference.nuts.compiler.backend import compiled_density
 from crosscheck.referee import Tally
 from crosscheck.twins import IN_SCIPY
 

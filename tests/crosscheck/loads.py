@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.inference.methods.estimators import METHODS, request_for
 from crosscheck.referee import Tally
 from crosscheck.twins import at_scores
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import bayesrel as br
-from bayesrel.methods.registry import METHODS
+from bayesrel.inference.methods.estimators import METHODS
 from bayesrel.model.variants import in_usual_parameters
 from crosscheck.referee import Tally
 

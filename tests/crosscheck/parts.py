@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.methods.registry import METHODS, request_for
+from bayesrel.inference.methods.estimators import METHODS, request_for
 from crosscheck.referee import Tally
 from crosscheck.twins import IN_SCIPY, at_scores
 

@@ -10,16 +10,16 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.checks.check import warnings_of
-from bayesrel.methods.registry import METHODS, request_for
-from bayesrel.model import maximum
-from bayesrel.model.stack import Stack
+from bayesrel.inference import maximum
+from bayesrel.inference.methods.estimators import METHODS, request_for
+from bayesrel.inference.nuts.compiler.backend import compiled_density
+from bayesrel.inference.proposals import Stack
 from bayesrel.model.stress_strength import snapshot
-from bayesrel.posterior.nuts.compiled import compiled_density
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.laws import Draws, WeightedDraws
+from bayesrel.reliability.distributions import Draws, WeightedDraws
 from bayesrel.results.fit import state_of
-from bayesrel.studies.replicates import Replicates
+from bayesrel.verdict.checks.check import warnings_of
+from bayesrel.workflow.studies.replicates import Replicates
 from crosscheck import reference, twins
 from crosscheck.cases import generate
 from crosscheck.rewritings import REWRITINGS, own_family, sides_exchanged

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from conftest import some_long
 
-from bayesrel.families.defined.custom import Custom
-from bayesrel.model import maximum
-from bayesrel.posterior import grid, quadrature
-from bayesrel.rows.probability_plot import ProbabilityPlot
+from bayesrel.families.custom import Custom
+from bayesrel.inference import grid, maximum
+from bayesrel.numerics.probability_plot import ProbabilityPlot
 from crosscheck.cases import generate
 from crosscheck.designs import DesignReferee
 from crosscheck.literature import LiteratureReferee
@@ -89,8 +88,8 @@ def grid_that_leaves_the_ridge(monkeypatch):
     monkeypatch.setattr(ProbabilityPlot, "anchor", ProbabilityPlot.centre)
     points = grid.Grid.points  # nor does it look for mass at its edges, or try again
     monkeypatch.setattr(grid.Grid, "points", lambda self, count: points(self, count)._replace(lost=0.0))
-    monkeypatch.setattr(quadrature, "_ROUGH", np.inf)
-    monkeypatch.setattr(quadrature, "_GOOD_ENOUGH", np.inf)
+    monkeypatch.setattr(grid, "_ROUGH", np.inf)
+    monkeypatch.setattr(grid, "_GOOD_ENOUGH", np.inf)
 
 
 def cache_that_ignores_the_formula(monkeypatch):

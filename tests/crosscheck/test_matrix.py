@@ -26,6 +26,6 @@ def test_each_option_has_a_seed():
 
 
 def test_the_matrix_sees_a_traceback(monkeypatch):
-    monkeypatch.setattr("bayesrel.checks.suites.proof_is_survived", lambda model, values: {}["stress_2"])
+    monkeypatch.setattr("bayesrel.verdict.checks.suites.proof_is_survived", lambda model, values: {}["stress_2"])
     (fault,) = MatrixReferee(0).run(["text"]).faults
     assert "KeyError: 'stress_2'" in fault

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 import bayesrel as br
+from bayesrel.inference.distribution_free import has_no_failures
 from bayesrel.model.variants import with_scaled_loads
-from bayesrel.posterior.survivors import has_no_failures
 from bayesrel.results.fit import state_of
 from crosscheck import cases
 from crosscheck.designs import Design

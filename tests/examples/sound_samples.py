@@ -1,7 +1,7 @@
 import numpy as np
 
 import bayesrel as br
-from bayesrel.checks.suites import data_checks, posterior_checks
+from bayesrel.verdict.checks.suites import data_checks, posterior_checks
 
 
 def failed_checks(checks):

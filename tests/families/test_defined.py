@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.posterior.nuts.compiled import compiled_density
+from bayesrel.inference.nuts.compiler.backend import compiled_density
 
 
 @pytest.fixture(scope="module")

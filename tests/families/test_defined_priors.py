@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.families.defined.literature import LITERATURE
+from bayesrel.families.custom import LITERATURE
 
 
 @pytest.mark.parametrize("priors", [{}, {"shape": "Gamma(0, 0)"}], ids=["default", "flat"])

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.families.moments import mean_and_sd
+from bayesrel.families.known import mean_and_sd
 
 X, Y = map(Sample.complete, weibull_pair())
 

@@ -5,7 +5,7 @@ from examples.formula_tables import CDFS, assert_matches
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.families.defined.literature import LITERATURE
+from bayesrel.families.custom import LITERATURE
 
 
 @pytest.mark.parametrize("name", LITERATURE)

@@ -5,11 +5,8 @@ from scipy import special
 
 import bayesrel as br
 from bayesrel.families import get_family
-from bayesrel.families.transformed.base import Transformed
-from bayesrel.families.transformed.by_percentile import ByPercentile
-from bayesrel.families.transformed.largest import Largest
-from bayesrel.families.transformed.mixtures import NewBatch, in_new_batch
-from bayesrel.families.transformed.shifted import Shifted, shifted
+from bayesrel.families.mixtures import NewBatch, in_new_batch
+from bayesrel.families.transformations import ByPercentile, Largest, Shifted, Transformed, shifted
 
 
 @pytest.mark.parametrize("batch_sd", [0.0, 0.12, 0.185, 0.215, 0.235, 1.5])

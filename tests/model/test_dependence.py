@@ -13,7 +13,7 @@ from scipy import optimize, stats
 import bayesrel as br
 from bayesrel.model.variants import with_samples
 from bayesrel.reliability.copulas import COPULAS
-from bayesrel.signing.rivals import Rivals
+from bayesrel.verdict.robust import Rivals
 
 TRUTH = {"strength_mu": 400, "strength_sigma": 20, "stress_mu": 300, "stress_sigma": 15}
 CDFS = {

@@ -8,10 +8,10 @@ from conftest import mixed_sample, quick_fit
 from examples.coupons import BOTH, coupons
 
 import bayesrel as br
-from bayesrel.effects.arguments import Wanted
-from bayesrel.effects.base import Effect
 from bayesrel.families.guess import Guess, Start
-from bayesrel.model.factors.base import Factor
+from bayesrel.model.effects.arguments import Wanted
+from bayesrel.model.effects.base import Effect
+from bayesrel.model.likelihood.base import Factor
 from bayesrel.priors.defaults import DefaultPrior
 
 LATE = br.Sample.from_rows([3, 4, 5, 6, 7], ["failed"] * 4 + ["censored"], entry=[2, 2, 1, np.nan, 2])

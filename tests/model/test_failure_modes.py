@@ -9,8 +9,8 @@ from examples.parts import MODES, ORIGINS, STRENGTHS, bars
 from scipy import integrate, stats
 
 import bayesrel as br
-from bayesrel.model.factors.simulation import simulate_samples
-from bayesrel.results.causes import cause_tables
+from bayesrel.model.simulation import simulate_samples
+from bayesrel.results.tables import cause_tables
 
 TRUTH = {
     "strength_surface_shape": 20,

@@ -8,11 +8,11 @@ from examples.parts import BOLT, JOINT, WELD
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.families.transformed.joined import joined
+from bayesrel.families.joined import joined
 from bayesrel.numerics.quadrature import FOR_DRAWS, PRECISE
 from bayesrel.reliability.interference import stage_chances
-from bayesrel.results.causes import cause_tables
-from bayesrel.signing.rivals import Rivals
+from bayesrel.results.tables import cause_tables
+from bayesrel.verdict.robust import Rivals
 
 TRUTH = {"strength_1_shape": 12, "strength_1_scale": 100, "strength_2_mu": 45, "strength_2_sigma": 4}
 LAWS = [br.distribution("weibull", shape=12, scale=100), br.distribution("normal", mu=45, sigma=4)]

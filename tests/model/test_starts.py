@@ -4,8 +4,7 @@ import pytest
 from examples.coupons import BOTH
 
 import bayesrel as br
-from bayesrel.families import guess
-from bayesrel.families.defined import guesses, rough_fit
+from bayesrel.families import guess, rough_fit
 from bayesrel.families.guess import Start
 from bayesrel.priors import defaults
 
@@ -27,7 +26,7 @@ def test_wider_default_priors_move_no_start(name, monkeypatch):
     starts, priors = starts_and_priors(name)
     for constant in ("_FRACTION_OF_A_FAILURE", "_LOG_SPREAD_WIDTH", "_LOCATION_WIDTH", "FLAT_SHARE"):
         monkeypatch.setattr(defaults, constant, 1.2 * getattr(defaults, constant))
-    monkeypatch.setattr(guesses, "_OPEN_WIDTH", 4.0)
+    monkeypatch.setattr(rough_fit, "_OPEN_WIDTH", 4.0)
     after = starts_and_priors(name)
     assert after[0] == starts and after[1] != priors
 

@@ -5,7 +5,7 @@ from conftest import FAMILIES
 from scipy import integrate, special, stats
 
 import bayesrel as br
-from bayesrel.families.transformed.largest import scaled
+from bayesrel.families.transformations import scaled
 from bayesrel.reliability.interference import stage_chances
 
 

@@ -76,10 +76,10 @@ def test_a_seed_gives_the_same_draws_whatever_ran_before(jute_fit):
 
 
 def test_new_data_and_prior_values_compile_nothing(jute_fit, monkeypatch):
-    from bayesrel.posterior.nuts import compiled
+    from bayesrel.inference.nuts.compiler import backend
 
     quick_fit(jute_fit.model)
-    monkeypatch.setattr(compiled, "_compile", None)
+    monkeypatch.setattr(backend, "_compile", None)
     model = br.StressStrength(
         Sample.type2(np.sort(X)[:12], 20), Sample.complete(Y), shared=["shape"], priors={"shape": "LogNormal(1, 2)"}
     )

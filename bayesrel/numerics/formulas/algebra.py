@@ -13,8 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesrel.numerics.formulas.primitives import PRIMITIVES
-from bayesrel.numerics.formulas.terms import Term, constant, product_of, sum_of
+from bayesrel.numerics.formulas.terms import PRIMITIVES, Term, constant, product_of, sum_of
 
 ZERO, ONE = constant(0), constant(1)
 _cached = lru_cache(maxsize=2**14)

@@ -23,8 +23,7 @@ from bayesrel.numerics.formulas.algebra import (
     where,
     whole_power,
 )
-from bayesrel.numerics.formulas.primitives import PRIMITIVES
-from bayesrel.numerics.formulas.terms import Term, constant, product_of
+from bayesrel.numerics.formulas.terms import PRIMITIVES, Term, constant, product_of
 
 
 def log_beta(a: Term, b: Term) -> Term:

@@ -1,17 +1,84 @@
-"""The expression tree of a formula, with interval bounds on the value of each node."""
+"""The expression tree of a formula: its primitive functions, bounds on its values, and its evaluation."""
 
 from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from bayesrel.numerics.formulas.primitives import PRIMITIVES
+from bayesrel.numerics import Array, ops
+
+# The functions that a rewritten formula is made of, on NumPy and PyTensor alike.
+
+_EVERYTHING = (-np.inf, np.inf)
+
+
+class Primitive(NamedTuple):
+    """A function, with the `range` of its values. A `monotone` one has a single argument, whose bounds give its own."""
+
+    evaluate: Callable[..., Array]
+    range: tuple[float, float] = _EVERYTHING
+    monotone: bool = False
+
+
+def _log_sum(first: Array, second: Array, difference: Array, relative_sign: Array) -> Array:
+    """Return log|a + b| from log|a|, log|b|, their difference (which may be more precise) and the sign of a b."""
+    gap = ops.where(abs(difference) >= 0, -abs(difference), -1.0)  # the difference is NaN if a and b are both 0
+    larger = ops.where(second > first, second, first)
+    if not ops.symbolic(relative_sign) and np.ndim(relative_sign) == 0:
+        return larger + (ops.log1mexp(gap) if relative_sign < 0 else np.log1p(np.exp(gap)))
+    opposed = ops.log1mexp(ops.where(relative_sign < 0, gap, -1.0))
+    return larger + ops.where(relative_sign < 0, opposed, np.log1p(np.exp(gap)))
+
+
+def _log_abs_1p(u: Array) -> Array:
+    """Return log|1 + u|, precisely for small u."""
+    near = abs(u) < 0.5
+    return ops.where(near, np.log1p(ops.where(near, u, 0.0)), np.log(abs(1 + u)))
+
+
+def _named(name: str, extremes: tuple[float, float] = _EVERYTHING, monotone: bool = True) -> Primitive:
+    return Primitive(partial(ops.call, name), extremes, monotone)
+
+
+_LOG_CHANCE = (-np.inf, 0.0)
+PRIMITIVES: dict[str, Primitive] = {
+    **{name: _named(name) for name in ("exp", "erf", "tanh", "arcsinh", "arctan", "sign")},
+    "arcsin": _named("arcsin", (-np.pi / 2, np.pi / 2)),
+    "arccos": _named("arccos", (0.0, np.pi)),
+    "arccosh": _named("arccosh", (0.0, np.inf)),
+    "arctan2": _named("arctan2", (-np.pi, np.pi), monotone=False),
+    **{name: _named(name, (-1.0, 1.0), monotone=False) for name in ("sin", "cos")},
+    **{name: _named(name, monotone=False) for name in ("tan", "gammaln", "digamma")},
+    "where": Primitive(lambda test, negative, otherwise: ops.where(test < 0, negative, otherwise)),
+    "log": Primitive(np.log, monotone=True),
+    "log_abs": Primitive(lambda u: np.log(abs(u))),
+    "log_abs_1p": Primitive(_log_abs_1p),
+    "log_sum": Primitive(_log_sum),
+    "softplus": Primitive(ops.softplus, monotone=True),
+    "log_softplus": Primitive(ops.log_softplus, monotone=True),
+    "log_cdf": Primitive(ops.log_cdf, monotone=True),
+    "log_odds": Primitive(ops.log_odds, monotone=True),
+    "flip": Primitive(ops.flip, monotone=True),
+    "log_ndtr": Primitive(ops.log_ndtr, monotone=True),
+    "ndtri_exp": Primitive(special.ndtri_exp, monotone=True),
+    "log_hazard_at_score": Primitive(ops.log_hazard_at_score, monotone=True),
+    "normal_score": Primitive(ops.normal_score, monotone=True),
+    "log_gammainc": Primitive(partial(ops.log_gamma_tail, upper=False), _LOG_CHANCE),
+    "log_gammaincc": Primitive(partial(ops.log_gamma_tail, upper=True), _LOG_CHANCE),
+    "log_betainc": Primitive(ops.log_beta_tail, _LOG_CHANCE),
+    "log_minus_log": Primitive(ops.log_minus_log),
+}
+
+
+# The expression tree of a formula, with interval bounds on the value of each node.
 
 type Interval = tuple[float, float]
 
@@ -174,3 +241,86 @@ def _bounds(term: Term) -> Interval:
         return primitive.range
     ends = primitive.evaluate(np.array(term.args[0].bounds))
     return primitive.range if np.isnan(ends).any() else (ends.min(), ends.max())
+
+
+# Evaluating a term, on arrays or PyTensor variables.
+
+_BLURS = 1 + np.finfo(float).eps * np.array([2, -1, 3, -2, 1, -3, 4])  # all different, so that two seldom cancel
+
+
+def _weighted_sum(offset: float, coefficients: tuple[float, ...], *values: Array) -> Array:
+    """Evaluate a sum, skipping multiplications by 1 and -1."""
+    total: Array = np.float64(offset) if offset else None
+    for coefficient, value in zip(coefficients, values, strict=True):
+        if total is not None and coefficient == -1:
+            total = total - value
+        else:
+            part = value if coefficient == 1 else value * np.float64(coefficient)
+            total = part if total is None else part + total
+    return total
+
+
+def _quotient(powers: tuple[int, ...], *values: Array) -> Array:
+    """Evaluate a product of whole powers, dividing by the factors whose power is negative."""
+    raised = [value if abs(power) == 1 else value ** abs(power) for power, value in zip(powers, values, strict=True)]
+    above = [value for power, value in zip(powers, raised, strict=True) if power > 0]
+    below = [value for power, value in zip(powers, raised, strict=True) if power < 0]
+    return reduce(operator.truediv, below, reduce(operator.mul, above) if above else 1.0)
+
+
+def _with_expm1(term: Term) -> Term:
+    """Rewrite ``c * exp(u) - c`` in a sum as ``c * expm1(u)``."""
+    offset, coefficients = term.summands
+    for part, coefficient in coefficients.items():
+        if part.kind == "exp" and coefficient == -offset:
+            return sum_of(0.0, coefficients | {part: 0.0, Term("expm1", part.args): coefficient})
+    return term
+
+
+class Program:
+    """A term compiled to a list of operations, in which each common subexpression is evaluated once."""
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+        self._names = sorted(term.symbols)
+        self._steps: list[tuple[Callable[..., Array], list[int]]] = []
+        self._result = self._place(term, {})
+        last_use = {place: step for step, (_, places) in enumerate(self._steps) for place in places}
+        self._freed_after = [
+            [place for place in set(places) if last_use[place] == step] for step, (_, places) in enumerate(self._steps)
+        ]
+
+    def _place(self, term: Term, places: dict[Term, int]) -> int:
+        """Append the steps that a term needs, and return the index of its result."""
+        term = _with_expm1(term)
+        if term.kind == "symbol":
+            return self._names.index(term.data[0])
+        if term not in places:
+            arguments = [self._place(arg, places) for arg in term.args]
+            places[term] = len(self._names) + len(self._steps)
+            self._steps.append((self._function(term), arguments))
+        return places[term]
+
+    @staticmethod
+    def _function(term: Term) -> Callable[..., Array]:
+        match term.kind:
+            case "constant":
+                return partial(np.float64, term.data)
+            case "sum":
+                return partial(_weighted_sum, term.data[0], term.data[1:])
+            case "product":
+                return partial(_quotient, term.data)
+            case "expm1":
+                return np.expm1
+        return PRIMITIVES[term.kind].evaluate
+
+    def __call__(self, values: Mapping[str, Array], blurred: bool = False) -> Array:
+        """Evaluate the term. With `blurred`, each step gets a few extra rounding errors, to reveal lost precision."""
+        inputs = (values[name] for name in self._names)
+        results = [np.float64(value) if isinstance(value, int | float) else value for value in inputs]
+        for number, (function, places) in enumerate(self._steps):
+            result = function(*[results[place] for place in places])
+            results.append(result * _BLURS[number % _BLURS.size] if blurred and places else result)
+            for place in self._freed_after[number]:
+                results[place] = None
+        return results[self._result]

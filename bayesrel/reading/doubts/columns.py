@@ -12,15 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrel.cells.entries import BLANK
-from bayesrel.cells.units import is_unit, same_unit
-from bayesrel.reading.guess.contents import Content
-from bayesrel.reading.guess.headers import SYNONYMS
+from bayesrel.data.cells.entries import BLANK
+from bayesrel.data.cells.units import is_unit, same_unit
+from bayesrel.numerics.rows import STATUSES
+from bayesrel.reading.guess.columns import SYNONYMS, Content
 from bayesrel.reading.guess.statuses import looks_like_status
-from bayesrel.reading.layout import OTHER
+from bayesrel.reading.layout import OTHER, Subtable
 from bayesrel.reading.options import TALLIES, choose, choose_each
-from bayesrel.reading.table import Subtable
-from bayesrel.rows.weighted import STATUSES
 
 _COUNT_WORDS = frozenset("n num count counts freq frequency qty quantity events failures cases pieces pcs".split())
 _END_WORDS = frozenset("start begin stop end lower upper from to left right last previous inspected entry".split())

@@ -9,22 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrel.cells import entries
-from bayesrel.cells.entries import Cell
-from bayesrel.cells.labels import equal_as_numbers, stray_word, twins
-from bayesrel.cells.missing import Missing, likely_codes
-from bayesrel.cells.units import is_unit, split_unit
+from bayesrel.data.cells import entries
+from bayesrel.data.cells.entries import Cell, equal_as_numbers, stray_word, twins
+from bayesrel.data.cells.missing import Missing, likely_codes
+from bayesrel.data.cells.units import is_unit, split_unit
+from bayesrel.data.source import POOLED, Doubt
 from bayesrel.errors import InputError
-from bayesrel.reading.cells import PREVIEW_ROWS, cells_at
 from bayesrel.reading.doubts.columns import UnusedColumn
 from bayesrel.reading.doubts.summaries import SummaryRows, summary_rows
-from bayesrel.reading.guess.contents import Content
-from bayesrel.reading.guess.headers import heading_of
-from bayesrel.reading.guess.wide import SummaryColumn, summary_columns
-from bayesrel.reading.layout import SETTLED, Column
+from bayesrel.reading.guess.columns import Content, SummaryColumn, heading_of, summary_columns
+from bayesrel.reading.layout import SETTLED, Column, DataTable, Subtable
 from bayesrel.reading.options import Options, choose, leave_out, written
-from bayesrel.reading.table import DataTable, Subtable
-from bayesrel.samples.source import POOLED, Doubt
+from bayesrel.reading.sheets import PREVIEW_ROWS, cells_at
 from bayesrel.text import option
 
 _MOST_LABELS = 10_000  # a column with more distinct entries is neither a batch nor a category

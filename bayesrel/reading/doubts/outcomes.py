@@ -6,15 +6,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayesrel.cells import entries
-from bayesrel.cells.entries import BLANK
-from bayesrel.reading.guess.headers import EXACT, heading_of
+from bayesrel.data.cells import entries
+from bayesrel.data.cells.entries import BLANK
+from bayesrel.data.sample import Sample
+from bayesrel.data.source import Doubt
+from bayesrel.reading.guess.columns import EXACT, heading_of
 from bayesrel.reading.guess.statuses import says_pass_or_fail
-from bayesrel.reading.layout import UNSTATED
+from bayesrel.reading.layout import UNSTATED, DataTable, Subtable
 from bayesrel.reading.options import Options, choose, choose_each, leave_out
-from bayesrel.reading.table import DataTable, Subtable
-from bayesrel.samples.sample import Sample
-from bayesrel.samples.source import Doubt
 from bayesrel.text import counted, key
 
 _BLANKS = "blanks are failures"

@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.cells import entries
-from bayesrel.cells.entries import Cell
-from bayesrel.reading.cells import cells_at
-from bayesrel.reading.layout import LEFT_OUT
-from bayesrel.reading.statistics import EXTREMES, summaries
-from bayesrel.reading.table import DataTable, Subtable
+from bayesrel.data.cells import entries
+from bayesrel.data.cells.entries import Cell
+from bayesrel.reading.guess.columns import EXTREMES, summaries
+from bayesrel.reading.layout import LEFT_OUT, DataTable, Subtable
+from bayesrel.reading.sheets import cells_at
 from bayesrel.text import in_a_list
 
 _SEARCHED_ROWS = 2000  # at the end of the table

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from bayesrel.cells.entries import BLANK, Cell
-from bayesrel.cells.labels import SURVIVOR_WORDS
+from bayesrel.data.cells.entries import BLANK, SURVIVOR_WORDS, Cell
 from bayesrel.errors import RowError
 from bayesrel.reading.layout import OTHER, UNSTATED, entry_of
 from bayesrel.reading.options import Options

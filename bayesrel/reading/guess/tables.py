@@ -1,38 +1,209 @@
-"""A source's tables with their layouts: guessed, or stated by the user and modified by the other options."""
+"""A source's tables with their layouts, guessed or stated, and completed with types, dates and statuses."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import compress, islice
 from typing import Any
 
-from bayesrel.cells.units import quantity_of
-from bayesrel.effects.columns import find_column
-from bayesrel.effects.formulas import is_formula
-from bayesrel.errors import InputError
+import numpy as np
+
+from bayesrel.data.cells import entries, times
+from bayesrel.data.cells.entries import Cell, lose_spelling_as_numbers
+from bayesrel.data.cells.units import quantity_of, without_unit
+from bayesrel.data.source import named_like_batch
+from bayesrel.errors import InputError, RowError
+from bayesrel.model.effects.formulas import find_column, is_formula
 from bayesrel.model.sides import ROLES
-from bayesrel.reading.cells import PREVIEW_ROWS, Sheet, cells_at
-from bayesrel.reading.guess.ambiguities import check_service_stress, check_two_ends
-from bayesrel.reading.guess.body import split_body, without_units
-from bayesrel.reading.guess.entries import (
-    decimal_mark_of,
-    is_named_in_labels,
-    with_date_form,
-    with_meanings,
-    with_types,
+from bayesrel.reading.guess.columns import NAMED, heading_of, stem_of
+from bayesrel.reading.guess.header import Header, headers_for, split_body, unit_of, without_units
+from bayesrel.reading.guess.roles import no_sides, sides_by_label, used_columns, with_corrected_roles
+from bayesrel.reading.guess.statuses import meanings_of, stated_meanings
+from bayesrel.reading.guess.time_columns import with_times
+from bayesrel.reading.layout import (
+    LEFT_OUT,
+    Column,
+    DataTable,
+    Layout,
+    OneSideError,
+    Subtable,
+    check_headers,
+    check_widths,
+    read_statuses,
+    rows_under,
 )
-from bayesrel.reading.guess.headers import NAMED, heading_of
-from bayesrel.reading.guess.logged import with_times
-from bayesrel.reading.guess.sheets import Header, headers_for
-from bayesrel.reading.guess.sides import no_sides, sides_by_label, used_columns
-from bayesrel.reading.guess.statuses import stated_meanings
-from bayesrel.reading.guess.values import with_corrected_roles
-from bayesrel.reading.guess.wide import stem_of
-from bayesrel.reading.layout import LEFT_OUT, Column, Layout
-from bayesrel.reading.options import TIMES, Options
+from bayesrel.reading.options import DATES, TALLIES, TIMES, Options, choose
+from bayesrel.reading.sheets import PREVIEW_ROWS, Sheet, cells_at
 from bayesrel.reading.sources import sheets_of
-from bayesrel.reading.table import DataTable, OneSideError, check_headers, check_widths, rows_under
-from bayesrel.text import first_few
+from bayesrel.text import first_few, key
+
+# Ambiguous roles, which stop the reading until the user confirms them.
+
+_BREAK_WORDS = frozenset("breaking break failure fracture rupture ultimate".split())
+
+
+def check_two_ends(table: DataTable, subtable: Subtable) -> None:
+    """Refuse a start and an end beside a status, as the start could be left truncation or an interval's end."""
+    start, end, status = subtable.main, subtable.columns.get("upper"), subtable.columns.get("status")
+    if not (end and status) or (start.confirmed and end.confirmed and start.role == "lower"):
+        return
+    low, high = (entries.loosely(cells, table.layout.mark) for cells in (subtable.values(), subtable.cells("upper")))
+    if low is None or high is None:
+        return
+    stated = set(compress(read_statuses(subtable.cells("status"), status.meanings or {}), high > low))
+    if "censored" in stated or ("failed" in stated and key(start.header).startswith("start") and not end.confirmed):
+        raise InputError(
+            f"{table.sheet.name}: columns {start} and {end} have a status beside them, and so could mean two things. "
+            f"If a unit was seen only because it had outlasted {start}, give {choose('entry', start.label)}. If it "
+            f"failed somewhere between the two, give {choose('lower', start.label)}."
+        )
+
+
+@np.errstate(all="ignore")
+def _are_proportional(strength: Subtable, stress: Subtable) -> bool:
+    """Tell whether the ratio of strength to stress varies much less from row to row than either does."""
+    pair, size = [entries.loosely(subtable.values()) for subtable in (strength, stress)], len(stress.rows)
+    if pair[0] is None or pair[1] is None or size < 3:
+        return False
+    logs = np.log([pair[0], pair[1]])
+    are_sorted = all((np.diff(each) >= 0).all() or (np.diff(each) <= 0).all() for each in logs)
+    tolerance = 0.15 if size < 8 else 0.4
+    if are_sorted or size < 5:  # such lists can follow each other closely by chance
+        tolerance = 0.02
+    return bool((logs[0] - logs[1]).std() < tolerance * logs.std(axis=1).min())
+
+
+def check_service_stress(table: DataTable, strength: Subtable, stress: Subtable) -> None:
+    """Refuse a stress column that looks like each specimen's own breaking load."""
+    column = stress.main
+    if column.confirmed or not column.side or [row[0] for row in stress.rows] != [row[0] for row in strength.rows]:
+        return
+    words = {each: set(heading_of(0, each.header, Options()).words) for each in table.layout.columns}
+    of_specimens = {"max", "maximum", "peak"} & words[column] and any("specimen" in each for each in words.values())
+    if of_specimens or _BREAK_WORDS & words[column] or _are_proportional(strength, stress):
+        raise OneSideError(
+            f"{table.place(column)}: it looks like each specimen's own breaking load, not a stress in service. Give "
+            "the service stress as known (--known-stress) or in a file of its own. If this column is the service "
+            f"stress, say so with stress={column.label!r} (--stress)."
+        )
+
+
+# Guessing how to parse columns that have roles: their types and units, the decimal mark, dates and statuses.
+
+_NUMERIC = ("value", "count", "removed", "upper", "lower", "entry", "limit", "tested", *TALLIES)
+
+
+def is_named_in_labels(column: Column, options: Options) -> bool:
+    """Tell whether the option `labels` names a column."""
+    return any(find_column(name, [column.label]) for name in options.labels)
+
+
+def _holds_labels(column: Column, cells: list[Cell], options: Options) -> bool:
+    """Tell whether a column of numbers is one of labels that must keep their spelling."""
+    if not (named_like_batch(column.header) or is_named_in_labels(column, options)):
+        return False
+    distinct = list(dict.fromkeys(cells))
+    numbers = entries.loosely(distinct)
+    return numbers is None or lose_spelling_as_numbers(entries.labels(distinct), numbers)
+
+
+def _with_type(column: Column, cells: list[Cell], options: Options) -> Column:
+    """Give a column its type and its unit."""
+    if column.role in ("sample", "status", "unit", *DATES):
+        return replace(column, type="date" if column.role in DATES else "text")
+    if column.role in TIMES:
+        return replace(column, type="date" if entries.loosely(cells[:PREVIEW_ROWS]) is None else "number")
+    is_value = column.role in ("value", "lower", "upper")
+    unit = unit_of(column.unit, cells, is_value)
+    if column.role not in LEFT_OUT:
+        return replace(column, type="number", unit=unit)
+    is_numeric = entries.loosely(without_unit(cells, unit)) is not None and not all(map(entries.is_open, cells))
+    if is_numeric and not _holds_labels(column, cells, options):
+        return replace(column, type="number", unit=unit)
+    return replace(column, type="date" if times.are_dates(cells[:PREVIEW_ROWS]) else "text", unit=None)
+
+
+def with_types(table: DataTable, options: Options) -> DataTable:
+    """Give a type to each column that has none."""
+    layout, stacked = table.layout, table.layout.stacked
+    columns = [c if c.type else _with_type(c, cells_at(table.rows, c.position), options) for c in layout.columns]
+    if stacked and not stacked.type:
+        stacked = _with_type(stacked, [each.label for each in layout.having("value")], options)
+    return table._replace(layout=replace(layout, columns=columns, stacked=stacked))
+
+
+def _infer[T](
+    table: DataTable, spans: Sequence[tuple[Subtable, Column]], infer: Callable[[list[Cell], Callable[[int], str]], T]
+) -> T:
+    """Call `infer` on the cells of several columns together, and give any `RowError` its place in the table."""
+
+    def locate(index: int) -> str:
+        places = ((column, row) for subtable, column in spans for row in subtable.rows)
+        return table.place(*next(islice(places, index, None)))
+
+    cells: list[Cell] = []
+    for subtable, column in spans:
+        cells += without_unit(cells_at(subtable.rows, column.position), column.unit)
+    try:
+        return infer(cells, lambda index: locate(index).removeprefix(f"{table.sheet.name}, "))
+    except RowError as error:
+        raise InputError(f"{locate(error.index)}: {error.cause}") from None
+
+
+def decimal_mark_of(table: DataTable, subtables: Sequence[Subtable]) -> str:
+    """Infer the table's decimal mark from the columns that are read, or else from those that are left out."""
+    read = [(each, column) for each in subtables for column in each.columns.values() if column.role in _NUMERIC]
+    others = [(each, c) for each in subtables for c in table.layout.having(*LEFT_OUT) if c.type == "number"]
+    kept = [(each, column) for each, column in others if column.role == "kept"]
+
+    def mark_in(cells: list[Cell], locate: Callable[[int], str]) -> str | None:
+        text = "".join(cell for cell in set(cells) if isinstance(cell, str))
+        has_mark = "." in text or "," in text
+        return entries.decimal_mark(entries.unmarked(cells), table.sheet.delimiter, locate) if has_mark else None
+
+    mark = _infer(table, read, mark_in) or _infer(table, kept, mark_in)
+    with suppress(InputError):  # a column that is left out must not stop the reading
+        mark = mark or _infer(table, others, mark_in)
+    return mark or ("," if table.sheet.delimiter == ";" else ".")
+
+
+def with_date_form(table: DataTable, subtables: Sequence[Subtable]) -> DataTable:
+    """Infer the format or the order of the dates that give the lives or a logger's times, if there are any."""
+    layout = table.layout
+    spans = [(each, c) for each in subtables for c in each.columns.values() if c.role in (*DATES, "time")]
+    if layout.time_format or not spans:
+        return table
+    subtable, column = spans[0]
+    cells = subtable.cells(column.role)
+    if entries.looks_numeric(cells[0]) and (numbers := entries.loosely(cells, layout.mark)) is not None:
+        header = column.header if column.role == "time" else "date"
+        layout = replace(layout, time_format=times.format_of(numbers, header, column.unit))
+    elif not layout.date_order:
+        layout = replace(layout, date_order=_infer(table, spans, lambda cells, _: times.date_order(cells)))
+    return table._replace(layout=layout)
+
+
+def with_meanings(table: DataTable, subtables: Sequence[Subtable], options: Options) -> DataTable:
+    """Infer what each entry of a status column means. Each side of a long table may have its own convention."""
+    found: dict[int, Column] = {}
+    for subtable in subtables:
+        column = subtable.columns.get("status")
+        if not column or column.meanings is not None:
+            continue
+        cells = subtable.cells("status")
+        try:
+            meanings = meanings_of(cells, heading_of(0, column.header, options).name, options)
+            read_statuses(cells, meanings)  # to refuse any unknown entry
+        except RowError as error:
+            raise InputError(f"{table.place(column, subtable.rows[error.index])}: {error.cause}") from None
+        earlier = found.get(column.position, column).meanings or {}
+        found[column.position] = replace(column, meanings={**meanings, **earlier}, confirmed=bool(options.statuses))
+    return table._replace(layout=table.layout.with_columns(list(found.values())))
+
+
+# A source's tables with their layouts: guessed, or stated by the user and modified by the other options.
 
 _ONLY_LOADS = " A logger's record is the stress: give the strengths' file before it, or --known-strength."
 

@@ -1,0 +1,63 @@
+"""Applying the scheme that an analysis file states to a sample that was read from a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel.data.other_plans import Inspections
+from bayesrel.data.sample import Sample, from_failures
+from bayesrel.data.schemes import Scheme, arguments_for
+from bayesrel.errors import InputError
+
+RANK = "rank"
+"""The header of the column of ranks, in a ranked-set sample."""
+
+
+def kind_of(table: Mapping[str, Any]) -> str:
+    """Return the kind that a scheme's table names, if any."""
+    return str(table.get("kind", "")).lower()
+
+
+def _with_inspections(sample: Sample, plan: Inspections) -> Sample:
+    """Return the sample under a plan of inspections, once each row is seen to fit those."""
+    value, status, _, upper = sample.rows.columns()
+    edges = np.array([-np.inf, *plan.inspections])
+    end = np.minimum(np.searchsorted(edges, upper), edges.size - 1)
+    start = np.where((status == "left") | ((value == 0) & (end == 1)), -np.inf, value)
+    fits = (edges[end] == upper) & ((status == "censored") | (start == edges[end - 1]))
+    if not fits.all():
+        raise InputError(f"The row at {value[~fits][0]:g} does not match the inspections. Check it and the scheme.")
+    if plan.units != sample.n:
+        raise InputError(f"The scheme does not add up: it has {plan.units} units and the rows have {sample.n}.")
+    return replace(sample, scheme=plan)
+
+
+def planned(sample: Sample, table: Mapping[str, Any]) -> Sample:
+    """Return the sample under a scheme. Its rows are the failures alone, or all that the scheme would have left."""
+    if kind_of(table) == "interval":
+        return _with_inspections(sample, Scheme.of({"units": sample.n, **table}))
+    failures = sample.given.take(sample.given.status == "failed").by_unit()
+    source = sample.source
+    if kind_of(table) == "ranked":
+        column = next((name for name in failures.columns if name.casefold() == RANK), None)
+        if column is None:
+            raise InputError(f"Ranked sets need a column {RANK!r}, with each measured unit's place in its set.")
+        options = arguments_for(Sample.ranked, table, given=("values", "ranks", "unit"))
+        built = Sample.ranked(failures.value, failures.columns[column].tolist(), **options)
+        source = source and source.using({column: RANK})
+    elif kind_of(table) == "records":
+        built = Sample.records(failures.value, **arguments_for(Sample.records, table, given=("values", "unit")))
+    else:
+        built = from_failures(Scheme.of(table), np.sort(failures.value), None)
+    if set(sample.rows.groups) == {"failed"} and not sample.rows.truncated:
+        return replace(built, unit=sample.unit, source=source)
+    if built != sample:
+        raise InputError(
+            "The survivors in the data are not those that the scheme would have left. Check both, or list only the "
+            "failures."
+        )
+    return replace(sample, scheme=built.scheme, source=source)

@@ -1,1 +1,0 @@
-"""The built-in families, whose formulas are written by hand."""

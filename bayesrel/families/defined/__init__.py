@@ -1,1 +1,0 @@
-"""Families that are derived from one formula: the user's own, and those of the literature."""

@@ -1,1 +1,0 @@
-"""Families that are derived from others: shifted, truncated, mixed, or the extreme of several values."""

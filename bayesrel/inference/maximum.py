@@ -1,0 +1,373 @@
+"""Maximum likelihood, for one data set or for many replicates at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesrel.errors import NotApplicableError
+from bayesrel.families.base import Values
+from bayesrel.inference.conjugate import pair_of
+from bayesrel.model import StressStrength
+from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.dependence import TAU
+from bayesrel.model.likelihood.censored import Censored
+from bayesrel.model.precision import loses_digits
+from bayesrel.model.sides import Side
+from bayesrel.model.thresholds import free_ends, is_infinite_at, unbounded_ends
+from bayesrel.numerics import Array
+from bayesrel.numerics.newton import Peak, maximise, unstranded
+from bayesrel.numerics.rows import Rows, Totals
+from bayesrel.reliability.chances import TINY, Chances
+from bayesrel.reliability.service import System
+
+_STEP = 1e-3  # in standard errors
+_HIGHER = 1e-3  # in the log-likelihood
+_LEVEL = 0.04  # the curvature of a standard error of 5 in a logarithm
+_STILL = 0.05  # in R's log odds, for a step of 1 along a level direction
+_OVERFLOWING = 1e290
+_FAR_STARTS = (-5, 5)  # in a coordinate
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The maximum of the likelihood for each replicate; `peak.converged` says where there is one."""
+
+    model: StressStrength
+    space: Coordinates
+    peak: Peak
+    only_local: np.ndarray | bool = False
+    """Whether the likelihood is higher in a limit that lies outside the family."""
+
+    @property
+    def values(self) -> dict[str, np.ndarray]:
+        """The parameters."""
+        return self.space.values(self.peak.point)
+
+    @property
+    def first(self) -> dict[str, float]:
+        """The parameters of the first replicate, which for a model's own samples is the only one."""
+        return {name: value[0] for name, value in self.values.items()}
+
+    @cached_property
+    def chances(self) -> Chances:
+        """R and the failure probability."""
+        return self.model.structure.chances(self.values)
+
+    @property
+    def first_chances(self) -> Chances:
+        """Those of the first replicate."""
+        return Chances(*(chance[0] for chance in self.chances))
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """The slope of R's log odds along each column of `peak.root`, whose length is their standard error."""
+        moves = _STEP * np.moveaxis(self.peak.root, -1, 0)
+        up, down = self.model.structure.chances(
+            self.space.values(self.peak.point + np.array([moves, -moves]))
+        ).log_odds()
+        return (up - down).T / (2 * _STEP)
+
+    def standard_errors(self) -> dict[str, float]:
+        """Return those of the first replicate's parameters, from the observed information."""
+        moves = _STEP * self.peak.root[0].T
+        values = self.space.values(self.peak.point[0] + np.array([moves, -moves]))
+        return {name: float(np.linalg.norm(up - down) / (2 * _STEP)) for name, (up, down) in values.items()}
+
+    @property
+    def nearly_level(self) -> np.ndarray:
+        """Whether the likelihood is so flat in some direction that the standard error is unreliable."""
+        return self.peak.curvature.min(axis=-1) < _LEVEL
+
+    @property
+    def unsettled(self) -> np.ndarray:
+        """Whether R varies along a direction in which the likelihood is flat, so that R has no MLE."""
+        moving = np.zeros(self.peak.value.size, bool)
+        level = self.peak.flat.any(axis=-1)
+        if level.any():
+            further = self.peak.point[level] + np.moveaxis(self.peak.axes * self.peak.flat[:, None], -1, 0)[:, level]
+            there = self.model.structure.chances(self.space.take(level).values(further))
+            change = there.log_odds() - self.chances.log_odds()[level]
+            moving[level] = (np.abs(change) > _STILL).any(axis=0)
+        return moving
+
+    @property
+    def log_odds_se(self) -> np.ndarray:
+        """The delta-method standard error of R's log odds."""
+        return np.linalg.norm(self.gradient, axis=-1)
+
+
+class _PairMaximum(Maximum):
+    """The maximum in the conjugate case, where R's log odds are the difference of the log multipliers."""
+
+    @cached_property
+    @np.errstate(divide="ignore")
+    def gradient(self) -> np.ndarray:
+        """The slope of R's log odds along each column of `peak.root`."""
+        pair = pair_of(self.model)
+        slopes = np.multiply(pair.ordered(-1, 1), [totals.exponent for totals in pair.totals])
+        return slopes / np.sqrt(self.peak.curvature)
+
+
+@np.errstate(all="ignore")
+def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[Rows] | None = None) -> Array:
+    """Return the log-likelihood at points, of the model's own samples or of replicates of them."""
+    values = space.values(points)
+    if not replicates:
+        return space.log_likelihood(values)
+    return sum(Censored(side, rows).log_density(values) for side, rows in zip(space.sides, replicates, strict=True))
+
+
+@np.errstate(all="ignore")
+def from_totals(model: StressStrength, totals: Sequence[Totals]) -> Maximum:
+    """Maximise in closed form, given sufficient statistics for each free parameter in turn."""
+    space = model.density.coordinates(reparameterised=False, bounded=False)
+    # Without reparameterisations, each coordinate is the logarithm of its parameter.
+    point = np.vstack([each.log_maximiser() for each in totals]).T
+    information = np.vstack([each.failures * each.exponent**2 for each in totals]).T
+    count, size = point.shape
+    axes = np.broadcast_to(np.eye(size), (count, size, size))
+    exists = np.isfinite(point).all(axis=-1)
+    point[~exists] = 0
+    peak = Peak(point, np.zeros(count), information, axes, exists)
+    with suppress(NotApplicableError):
+        if pair_of(model).system == System():
+            return _PairMaximum(model, space, peak)
+    return Maximum(model, space, peak)
+
+
+@np.errstate(all="ignore")
+def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
+    """Maximise the likelihood of the model's samples, or of replicates given as rows for each tested side."""
+    rows = replicates or [side.rows for side in model.structure.tested]
+    fitted = [(side, part) for side, part in zip(model.structure.tested, rows, strict=True) if side.free]
+    totals = list(filter(None, (side.totals_of(part) for side, part in fitted)))
+    if len(totals) == len(fitted) == len(model.parameters) and not (model.restrict or model.density.features):
+        return from_totals(model, totals)
+    return search(model, replicates, start)
+
+
+@np.errstate(all="ignore")
+def search(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
+    """Maximise by Newton's method, from the parameters `start` or else from the probability plot."""
+    space = model.density.coordinates(bounded=False)
+    rows = replicates or [side.rows for side in model.structure.tested]
+    fitted = [(side, part) for side, part in zip(model.structure.tested, rows, strict=True) if side.free]
+    guessed = space.starts(priors=False)
+    space = space.for_replicates(replicates) if replicates else space
+    first = guessed if start is None else space.enter(start)
+
+    def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
+        return log_likelihood(space.take(index), points, replicates and [part.take(index) for part in replicates])
+
+    shape = np.size(rows[0].failures), len(space.names)
+
+    def highest() -> tuple[Peak, np.ndarray]:
+        found = nearest = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
+        for other in other_starts(space, first):
+            found = found.or_higher(maximise(objective, np.broadcast_to(other, shape)))
+        limits_belong = any(side.family.has_its_limits for side in space.sides)
+        only_local = nearest.interior & ~found.interior & (not limits_belong)
+        return found.replaced(only_local, nearest), only_local
+
+    peak, only_local = highest()
+    if not replicates and space.make_exact_if_off(peak):
+        peak, only_local = highest()
+    values = space.values(peak.point)
+    peak.converged[_endless(model, fitted, values)] = False
+    for side, part in fitted:
+        only_local = only_local | _limit_is_higher(model, side, part, values)
+    return Maximum(model, space, peak, only_local)
+
+
+def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Values) -> Array:
+    """Tell where a limiting case of the family, such as Burr XII's Weibull, fits better than `values` do."""
+    limit = None if side.effects else side.family.near_limit(rows, side.known)
+    if limit is None or any(len(model.parameters[name].sides) > 1 for name in side.free.values()):
+        return False
+    there = {name: limit[own] for own, name in side.free.items()}
+    likelihood = Censored(side, rows)
+    return likelihood.log_density(there) > likelihood.log_density(values) + _HIGHER
+
+
+def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
+    """Tell which replicates have no finite maximum, so that only rounding or overflow stopped their search."""
+    spikes = [part.allow_no_spread & (len(side.free) > 1) for side, part in fitted]
+    overflows = np.abs(list(values.values())).max(axis=0) > _OVERFLOWING
+    endless = overflows | np.all(spikes, axis=0)
+    for (side, part), spike in zip(fitted, spikes, strict=True):
+        unshared = [name for name in side.free.values() if len(model.parameters[name].sides) == 1]
+        if unshared:
+            endless = endless | (part.failures == 0) | (part.count("left") == part.count())
+        if len(unshared) > 1:
+            endless = endless | spike
+        for own in free_ends(side):
+            endless = endless | is_infinite_at(side, own, side.parameters(values))
+    return np.atleast_1d(endless)
+
+
+def other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
+    """Return starts far along each coordinate, for a family whose likelihood can have several peaks."""
+    sides = [side for side in space.sides if side.family.several_peaks and len(side.free) > 1]
+    axes = np.eye(len(space.names))[[any(name in side.free.values() for side in sides) for name in space.names]]
+    return [first + distance * axis for axis in axes for distance in _FAR_STARTS]
+
+
+# Diagnosing the MLE: why a likelihood has no maximum, and warnings for a maximum on a boundary.
+
+_MANY_BATCHES = 30  # from which the MLE's variance between them is low by only about a thirtieth
+_AS_HIGH = 1e-9  # in the log-likelihood: rounding
+_PART_OF_A_DIRECTION = 0.1  # a coordinate's share of the level directions, from which it is named
+
+
+def _unbounded(model: StressStrength, values: Values) -> str:
+    """Say along which threshold parameters the likelihood is unbounded. Return an empty string if along none."""
+    names = dict.fromkeys(side.free[own] for side in model.structure.tested for own in unbounded_ends(side, values))
+    return f"as {' or '.join(names)} approaches the nearest failure" if names else ""
+
+
+def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
+    """Return the MLE and the names of any parameters on a boundary, or raise with the reason why there is none."""
+    if model.structure.beliefs:
+        raise NotApplicableError(
+            f"no data bear on {model.structure.beliefs[0]}, so it has no MLE. Give it a known value"
+        )
+    best = find(model)
+    if not best.peak.converged[0]:
+        if unbounded := _unbounded(model, model.structure.start):
+            raise NotApplicableError(f"the likelihood has no maximum: it is unbounded {unbounded}. Use spacings")
+        if imprecise := loses_digits(model):
+            raise NotApplicableError(f"no maximum was found, as {imprecise}")
+        empty = [side.name for side in model.structure.tested if side.free and not side.rows.failures]
+        why = (
+            f"the {empty[0]} sample has no failures"
+            if empty
+            else "it keeps rising, as when a sample has too few distinct failures, or no overlap with its survivors"
+        )
+        raise NotApplicableError(f"the likelihood has no maximum: {why}")
+    flat = best.peak.axes[0][:, best.peak.flat[0]]
+    level = [
+        name
+        for name, share in zip(best.space.names, (flat**2).sum(axis=1), strict=True)
+        if share > _PART_OF_A_DIRECTION
+    ]
+    return best, list(dict.fromkeys([*level, *_held_by_restriction(model, best.first)]))
+
+
+def interior(model: StressStrength) -> Maximum:
+    """Return the MLE, or raise if it lies on a boundary, where an expansion such as Lindley's is invalid."""
+    best, boundary = existing(model)
+    if boundary:
+        raise NotApplicableError(f"the likelihood's maximum lies on a boundary, in {' and '.join(boundary)}")
+    return best
+
+
+def _is_held_at_zero(model: StressStrength, name: str, values: Values) -> bool:
+    """Tell whether a threshold parameter is on its boundary at 0, and not on the one that the data set."""
+    limits = model.parameters[name].limits
+    return bool(limits and limits[0] == 0 and values[name] < limits[1] / 2)
+
+
+def _held_by_restriction(model: StressStrength, values: Values) -> list[str]:
+    """Name the restricted parameter if the maximum lies on the boundary of the order restriction."""
+    ordered = {name: values[each.order.arguments["other"]] for name, each in model.parameters.items() if each.order}
+    if ordered and model.log_likelihood({**values, **ordered}) > model.log_likelihood(values) - _AS_HIGH:
+        return list(ordered)
+    return []
+
+
+def _cannot_overlap(model: StressStrength, values: Values) -> bool:
+    """Tell whether some stage's strength and stress have no values in common."""
+    for stage in model.structure.stages:
+        strength, stress = (law.at_log_hazard(np.array([-np.inf, np.inf])) for law in stage.opposed(values))
+        if strength[0] >= stress[1] or stress[0] >= strength[1]:
+            return True
+    return False
+
+
+def _of_restriction(model: StressStrength) -> str:
+    return (
+        f"The maximum lies on the boundary of {model.restrict}: the data alone favour the other order. The "
+        "interval treats the two as known to be equal, and is too narrow. Use exact or NUTS."
+    )
+
+
+def _of_ends(model: StressStrength, ends: Sequence[str], values: Values) -> Iterator[str]:
+    """Warn of the `ends` of a support that lie on a boundary, and of any along which the likelihood is unbounded."""
+    at_zero = [name for name in ends if _is_held_at_zero(model, name, values)]
+    if at_zero:
+        yield (
+            f"The family holds {' and '.join(at_zero)} at 0 or more, and the maximum lies on that boundary: a negative "
+            "value would fit better. The interval treats 0 as known. Use a family that starts at 0, or define one in "
+            "which that parameter is real."
+        )
+    if unbounded := _unbounded(model, values):
+        yield (
+            f"The likelihood is unbounded {unbounded}, so this maximum is only a local one, and its interval is "
+            "rough. Use spacings, or a Bayesian method."
+        )
+    if at_data := " and ".join(name for name in ends if name not in at_zero):
+        yield (
+            f"The maximum lies on a boundary: {at_data} at the edge of what the data allow. The interval "
+            "treats that as known, and is too narrow. Use spacings, or a Bayesian method."
+        )
+
+
+def _of_levelling(best: Maximum, level: Sequence[str], is_restricted: bool) -> Iterator[str]:
+    """Warn of a likelihood that is flat in the parameters `level`, has only a local maximum, or is nearly flat."""
+    if level:
+        yield (
+            f"The maximum lies on a boundary: the likelihood levels off as {' and '.join(level)} go toward 0 or "
+            "infinity. R is its limit there, and the interval treats that limit as known. A simpler family may fit "
+            "as well."
+        )
+    elif np.any(best.only_local):
+        yield (
+            "This maximum is only a local one: the likelihood is higher still as some parameters go toward 0 or "
+            "infinity. Use exact or NUTS, or a simpler family."
+        )
+    elif best.nearly_level[0] and not is_restricted:
+        yield (
+            "The likelihood is nearly level in one direction, so the standard error is rough. Use exact or NUTS, or a "
+            "simpler family."
+        )
+
+
+def _of_batches(model: StressStrength) -> Iterator[str]:
+    if few := [side.name for side in model.structure.batched if len(side.batches) < _MANY_BATCHES]:
+        yield (
+            f"With so few {' and '.join(few)} batches, maximum likelihood understates how far they differ, and the "
+            "interval is too narrow. Use NUTS."
+        )
+
+
+def _of_underflow(best: Maximum) -> Iterator[str]:
+    underflows = min(np.min(chance) for chance in best.chances) <= TINY
+    if not underflows:
+        return
+    if _cannot_overlap(best.model, best.first):
+        yield (
+            "One side lies wholly beyond the other's fitted end, so the estimate is exactly 0 or 1, and its interval "
+            "means nothing. Use a Bayesian method, which allows for the uncertainty of that end."
+        )
+    else:
+        yield "The samples lie so far apart that the estimate underflows, and its interval means nothing."
+
+
+def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
+    """Return the warnings for an MLE, given the parameters that lie on a `boundary`."""
+    model, values = best.model, best.first
+    restricted = _held_by_restriction(model, values)
+    others = [name for name in boundary if name not in restricted]
+    ends = [name for name in others if model.parameters[name].limits and name != TAU]
+    return [
+        *([_of_restriction(model)] if restricted else ()),
+        *_of_ends(model, ends, values),
+        *(() if ends else _of_levelling(best, others, bool(restricted))),
+        *_of_batches(model),
+        *_of_underflow(best),
+    ]

@@ -1,0 +1,139 @@
+"""The estimators by name, with what each offers."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+from bayesrel.errors import MOST_DRAWS, InputError, NotApplicableError, number, one_of, probability, whole
+from bayesrel.families.transformations import ByPercentile
+from bayesrel.inference.methods.approximations import estimate_lindley, estimate_tierney_kadane
+from bayesrel.inference.methods.closed_forms import (
+    estimate_hypergeometric,
+    estimate_pivot,
+    estimate_rejection,
+    estimate_umvue,
+)
+from bayesrel.inference.methods.mle import estimate_bootstrap, estimate_mle, estimate_profile, estimate_spacings
+from bayesrel.inference.methods.posterior_estimates import estimate_exact, estimate_importance, estimate_nuts, together
+from bayesrel.inference.methods.request import LOSSES, Estimate, Request
+from bayesrel.model import StressStrength
+from bayesrel.model.variants import in_usual_parameters
+
+type Estimator = Callable[[StressStrength, Request], Estimate]
+
+
+class Method(NamedTuple):
+    """An estimator, with the kinds of interval and of loss that it offers. The first of each is the default.
+
+    `together`, if there is one, does the work that many data sets share, and returns a call that finishes each.
+    """
+
+    run: Estimator
+    kind: Literal["exact", "approximate", "frequentist"]
+    intervals: tuple[str, ...] = ("eti", "hdi")
+    losses: tuple[str, ...] = LOSSES
+    together: Callable[[Sequence[StressStrength], Request], list[Callable[[], Estimate]]] | None = None
+    takes_draws: bool = False
+
+
+def _without_priors(run: Estimator) -> Estimator:
+    """Wrap a frequentist estimator so that it works in the family's usual parameters.
+
+    A prior on a percentile makes that percentile a parameter, which must not change the estimate.
+    """
+
+    def estimate(model: StressStrength, request: Request) -> Estimate:
+        usual = in_usual_parameters(model)
+        found = run(usual, request)
+        if usual is model or "parameters" not in found.details:
+            return found
+        values = dict(found.details["parameters"])
+        for side, plain in zip(model.structure.tested, usual.structure.tested, strict=True):
+            if isinstance(side.family, ByPercentile):
+                values[side.free[side.family.label]] = float(plain.distribution(values).ppf(side.family.share))
+        return replace(found, details={**found.details, "parameters": values})
+
+    return estimate
+
+
+def _frequentist(run: Estimator, intervals: tuple[str, ...] = ("eti",)) -> Method:
+    """Return the entry of a frequentist estimator, which offers no loss."""
+    return Method(_without_priors(run), "frequentist", intervals, ())
+
+
+_EXPECTATION_LOSSES = ("squared", "linex", "entropy")  # the losses whose estimates follow from one expectation
+METHODS = {
+    "nuts": Method(estimate_nuts, "exact", takes_draws=True),
+    "hypergeometric": Method(estimate_hypergeometric, "exact"),
+    "exact": Method(estimate_exact, "exact"),
+    "importance": Method(estimate_importance, "exact", together=together, takes_draws=True),
+    "rejection": Method(estimate_rejection, "exact", takes_draws=True),
+    "lindley": Method(estimate_lindley, "approximate", ("eti",), _EXPECTATION_LOSSES),
+    "tierney_kadane": Method(estimate_tierney_kadane, "approximate", ("eti",), _EXPECTATION_LOSSES),
+    "mle": _frequentist(estimate_mle, ("logit", "plain")),
+    "profile": _frequentist(estimate_profile),
+    "spacings": _frequentist(estimate_spacings, ("logit", "plain")),
+    "pivot": _frequentist(estimate_pivot),
+    "umvue": _frequentist(estimate_umvue),
+    "bootstrap": _frequentist(estimate_bootstrap, ("percentile", "t", "bc", "bca"))._replace(takes_draws=True),
+}
+
+
+def _run_users_estimator(model: StressStrength, request: Request) -> Estimate:
+    """Run the user's own estimator. An arithmetic or value error means that it does not apply to these data."""
+    assert request.own
+    try:
+        given = request.own(model)
+    except (ArithmeticError, ValueError) as error:
+        raise NotApplicableError(f"it raised {type(error).__name__}: {error}") from error
+    return request.read(given)
+
+
+def method_of(request: Request) -> Method:
+    """Return the estimator that a request names. A user's own is treated as Bayesian, so it is given the priors."""
+    return Method(_run_users_estimator, "approximate") if request.own else METHODS[request.method]
+
+
+def _checked_loss(method: str, loss: str | None, asymmetry: float | None) -> str | None:
+    """Return the loss to use: the one given, LINEX if only an asymmetry is, or else the method's default."""
+    offered = METHODS[method].losses
+    if loss:
+        loss = one_of("loss", loss, LOSSES)
+    elif asymmetry is not None:
+        loss = "linex"
+    else:
+        loss = offered[0] if offered else None
+    if loss and loss not in offered:
+        able = ", ".join(name for name, entry in METHODS.items() if loss in entry.losses)
+        raise NotApplicableError(f"{method} cannot give an estimate under {loss} loss. Methods that can: {able}.")
+    asymmetric = loss in ("linex", "entropy")
+    if asymmetric != (asymmetry is not None) or (asymmetric and number("asymmetry", asymmetry) == 0):
+        raise InputError(
+            "LINEX loss and entropy loss, and no other, take an asymmetry, which cannot be 0. Above 0 it penalises "
+            "overestimating R."
+        )
+    return loss
+
+
+def request_for(
+    method: str,
+    ci_prob: float = 0.95,
+    ci_kind: str | None = None,
+    loss: str | None = None,
+    asymmetry: float | None = None,
+    **more: Any,
+) -> Request:
+    """Return a request, after checking its options against what the method offers."""
+    method = one_of("method", method, METHODS)
+    offered = METHODS[method]
+    is_stated = ci_kind not in (None, "eti")
+    kind = one_of(f"ci_kind for {method}:", ci_kind, offered.intervals) if is_stated else offered.intervals[0]
+    loss = _checked_loss(method, loss, asymmetry)
+    if more.get("draws") is not None:
+        more["draws"] = whole("draws", more["draws"], least=20, most=MOST_DRAWS)
+        if not offered.takes_draws:
+            warnings.warn(f"draws (--draws) was not used: {method} draws nothing.", stacklevel=3)
+    return Request(method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, **more)

@@ -1,0 +1,1 @@
+"""A backend for NUTS that compiles the log density of the PyMC model with LLVM. Start at `backend.py`."""

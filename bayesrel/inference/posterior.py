@@ -1,0 +1,70 @@
+"""`Posterior`: what the grid, importance sampling and NUTS all return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from bayesrel.inference.distribution_free import limited
+from bayesrel.model import StressStrength
+from bayesrel.numerics.quadrature import FOR_DRAWS
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.distributions import Law, Limited
+
+
+class Posterior:
+    """A model's posterior, as some engine found it.
+
+    Attributes
+    ----------
+    model : StressStrength
+    values : mapping of str to numpy.ndarray
+        The parameters at each draw or point.
+    """
+
+    model: StressStrength
+    values: Mapping[str, np.ndarray]
+
+    def law_of(self, chances: Chances) -> Law:
+        """Return the distribution of an R that has been computed at each of `values`."""
+        raise NotImplementedError
+
+    @cached_property
+    def chances(self) -> Chances:
+        """The model's R and failure probability at each of `values`."""
+        return self.model.structure.chances(self.values, FOR_DRAWS)
+
+    @cached_property
+    def drawn(self) -> Law:
+        """The distribution of R over `values`, before the limit for a test with no failures."""
+        return self.law_of(self.chances)
+
+    @cached_property
+    def law(self) -> Law:
+        """The posterior of R. For a test with no failures, its lower bounds are capped at the classical ones."""
+        return limited(self.model, self.drawn)
+
+    def bound(self, level: float) -> float:
+        """Return the lower bound on the log odds of R."""
+        if level not in self._bounds:
+            self._bounds[level] = float(self.law.log_odds_quantile(1 - level))
+        return self._bounds[level]
+
+    @cached_property
+    def _bounds(self) -> dict[float, float]:
+        return {}
+
+    def bound_in(self, model: StressStrength, log_odds: np.ndarray, level: float) -> float:
+        """Return the lower bound for the same posterior in another service, where R has these log odds at `values`."""
+        law = self.law_of(Chances.from_log_odds(log_odds))
+        return float((limited(model, law) if isinstance(self.law, Limited) else law).log_odds_quantile(1 - level))
+
+    def share_meeting(self, max_failure: float) -> float:
+        """Return the posterior probability that the failure probability is at most this, capped as `law` is."""
+        chances, weights = self.drawn.nodes()
+        share = float(np.average(chances.failure <= max_failure, weights=weights / weights.max()))
+        if not isinstance(self.law, Limited):
+            return share
+        return min(share, self.law.highest_level(float(Chances(1 - max_failure, max_failure).log_odds())))

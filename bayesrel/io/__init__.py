@@ -1,1 +1,0 @@
-"""Analysis files, saved fits, and tables for other programs."""

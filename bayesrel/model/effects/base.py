@@ -1,0 +1,169 @@
+"""The interface of an effect: anything that makes a side's distribution differ from row to row."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from bayesrel.data.given import GivenRows
+from bayesrel.families.base import Distribution, Family, Values
+from bayesrel.families.guess import Guess
+from bayesrel.families.transformations import shifted
+from bayesrel.model.effects.design import Design, unshifted_rows
+from bayesrel.numerics import Array
+from bayesrel.numerics.probability_plot import ProbabilityPlot
+from bayesrel.reliability.service import System
+
+type Columns = Mapping[str, Array]
+
+
+class Latent(NamedTuple):
+    """The names and labels of a random effect. NUTS draws its values, and all other methods integrate them out."""
+
+    side: str
+    group: str
+    groups: str
+    labels: list[str]
+
+    @property
+    def dimension(self) -> str:
+        """The name of the dimension over the groups, such as ``strength_batch``."""
+        return f"{self.side}_{self.group}"
+
+    @property
+    def name(self) -> str:
+        """The name of the effects' variable, such as ``strength_batch_effect``."""
+        return f"{self.dimension}_effect"
+
+    @property
+    def score_name(self) -> str:
+        """The name of the standard normal variable from which the effects are computed."""
+        return f"{self.dimension}_score"
+
+    def index_name(self, table: str) -> str:
+        """Name the column that gives each row of a table its group. The table `groups` has one row for each."""
+        return f"{self.side}_{table}_{self.group}"
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """Something that moves a side's distribution by an amount that differs between the rows of its `design`.
+
+    `p` always holds the side's own parameters, the effect's among them. The move is a shift of x, or of log x if the
+    values are positive. For another kind of move, override `apply` and `undo`.
+    """
+
+    design: Design
+    noun: ClassVar[str]
+    """What a model that has the effect is said to have."""
+    verb: ClassVar[str] = "shifted by"
+    """What it does to the values, before the words for its cause."""
+    is_shift: ClassVar[bool] = True
+    """Whether its parameters are in the units of x, or of log x."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of `StressStrength` that give it."""
+        raise NotImplementedError
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """What each column that it reads is used as."""
+        raise NotImplementedError
+
+    @property
+    def parameters(self) -> list[str]:
+        """The parameters that it adds to the family's."""
+        raise NotImplementedError
+
+    @property
+    def real(self) -> list[str]:
+        """Those of them that may be negative."""
+        return []
+
+    @property
+    def latent(self) -> Latent | None:
+        """Its random values, if it has any."""
+        return None
+
+    @property
+    def levels(self) -> dict[str, Sequence[str]]:
+        """The labels in each column by which it puts rows into groups."""
+        return {}
+
+    @property
+    def reference(self) -> list[str]:
+        """The conditions at which the effect is zero, in words."""
+        return []
+
+    @cached_property
+    def table(self) -> Columns:
+        """The numeric columns that `on_rows` reads, for the design's rows."""
+        return self.table_of(self.design.given.columns)
+
+    def table_of(self, columns: Columns) -> Columns:
+        """Turn a sample's columns into those that `on_rows` reads, under names that have no underscore."""
+        raise NotImplementedError
+
+    def on_rows(self, p: Values, table: Columns) -> Array:
+        """Return the amount on each row of a table, in NumPy or PyTensor. `p` also holds any latent values."""
+        raise NotImplementedError
+
+    def in_service(self, law: Distribution, p: Values) -> Distribution:
+        """Return the distribution of a part in service."""
+        raise NotImplementedError
+
+    def guesses(self, plot: ProbabilityPlot) -> dict[str, Guess]:
+        """Return each parameter's start and default prior, given the probability plot of the rough residuals."""
+        raise NotImplementedError
+
+    def apply(self, law: Distribution, amount: Array) -> Distribution:
+        """Move a distribution."""
+        return shifted(law, amount)
+
+    def undo(self, given: GivenRows, amount: Array, law: Distribution) -> GivenRows:
+        """Remove the effect from some rows, giving residuals that follow `law`."""
+        return unshifted_rows(given, amount, self.design.log)
+
+    def to_service(self, given: GivenRows, p: Values, law: Distribution) -> GivenRows:
+        """Return the design's rows as they would have been under the conditions in service, where they follow `law`."""
+        return given
+
+    def under(self, conditions: Mapping[str, Any]) -> Self:
+        """Return the effect under other values of some covariates, such as those of the proof load."""
+        return self
+
+    def is_like_service(self, columns: Columns) -> Array:
+        """Tell which rows are of the same categories as a part in service."""
+        return True
+
+    def fitted(self, family: Family, p: Values) -> Values:
+        """Return one draw of the random effects given the data, by name."""
+        return {}
+
+    def simulated(self, p: Values, rng: np.random.Generator, size: int) -> Values:
+        """Return new random effects for `size` simulated tests, by name."""
+        return {}
+
+    def check_family(self, family: Family) -> None:
+        """Refuse a family that it cannot move."""
+
+    def check_values(self, p: Values) -> None:
+        """Refuse any of its parameters in `p` that lie outside their range."""
+
+    def check_model(self, role: str, system: System, known: Values, by_default: Sequence[str]) -> None:
+        """Refuse a model that cannot identify or use it. `by_default` names the free parameters with default priors."""
+
+
+def moved_by(
+    effects: Sequence[Effect], family: Family, p: Values, tables: Iterable[Columns] | None = None
+) -> Distribution:
+    """Return the distribution of each row of the design, or of other `tables`: one for each effect."""
+    law = Distribution(family, {own: p[own] for own in family.parameters})
+    for effect, table in zip(effects, tables or (effect.table for effect in effects), strict=True):
+        law = effect.apply(law, effect.on_rows(p, table))
+    return law

@@ -1,1 +1,0 @@
-"""What can be stated of a model's parameters beyond a prior for each."""

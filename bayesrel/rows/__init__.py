@@ -1,1 +1,0 @@
-"""Censored data as weighted rows, and nonparametric summaries of them."""

@@ -1,1 +1,0 @@
-"""Choosing a test before it is run."""

@@ -1,0 +1,472 @@
+"""`study`: Monte Carlo studies of the estimators of R, over a grid of true parameters and censoring schemes."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import os
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from bayesrel._version import __version__
+from bayesrel.data.observed import ObservedScheme
+from bayesrel.data.schemes import PLAIN_KEYS, UNIT_KEYS
+from bayesrel.errors import MOST_REPLICATES, InputError, one_of, probability, seed, several, whole
+from bayesrel.families.custom import Custom
+from bayesrel.inference.methods.estimators import method_of, request_for
+from bayesrel.inference.methods.request import Request
+from bayesrel.model import StressStrength
+from bayesrel.model.arguments import percentile_priors
+from bayesrel.model.dependence import TAU
+from bayesrel.model.description import plausible_names
+from bayesrel.model.prior_statements import Statement, asks_for_jeffreys, statements
+from bayesrel.model.sides import Side
+from bayesrel.model.stress_strength import warn_of_plausible, warn_of_priors
+from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
+from bayesrel.reliability.service import System
+from bayesrel.text import plain
+from bayesrel.workflow.studies import runner
+from bayesrel.workflow.studies.checkpoint import Checkpoint
+from bayesrel.workflow.studies.replicates import SLOW_CHUNK, Replicates, chunk_size
+from bayesrel.workflow.studies.stand_ins import (
+    Schemes,
+    pair_label,
+    scheme_pair,
+    stand_in_model,
+    true_values,
+    with_peaks,
+    with_schemes,
+    with_typical_data,
+)
+from bayesrel.workflow.studies.summary import DIMS, as_dataset, check_sums, error_sums, figures
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_METHOD_OPTIONS = ("method", "ci_kind", "loss", "asymmetry", "draws")
+
+
+# Reading the arguments
+
+
+def _labelled[T](what: str, labels: Sequence[str], entries: Sequence[T]) -> dict[str, T]:
+    """Return the entries by label. A label that is repeated gets the entry's number."""
+    if not entries:
+        raise InputError(f"A study needs at least one entry in {what}.")
+    return {
+        label if labels.count(label) == 1 else f"{label} ({i})": entry
+        for i, (label, entry) in enumerate(zip(labels, entries, strict=True), 1)
+    }
+
+
+def _read_truths(truth: Any) -> dict[str, dict[str, Any]]:
+    """Return each point of the grid of true parameters, by label."""
+    points = []
+    for table in truth if isinstance(truth, list | tuple) else [truth]:
+        if not isinstance(table, Mapping):
+            raise InputError(
+                "truth must map parameter names to values or lists of values, or be a list of such mappings."
+            )
+        axes = (value if np.ndim(value) else [value] for value in table.values())
+        points += [dict(zip(table, values, strict=True)) for values in itertools.product(*axes)]
+    labels = [", ".join(f"{name}={value}" for name, value in point.items()) for point in points]
+    return _labelled("truth", labels, points)
+
+
+def _read_schemes(schemes: Any) -> dict[str, Schemes]:
+    """Return each pair of a strength's and a stress's scheme, by label."""
+    if not isinstance(schemes, Mapping):
+        pairs = [scheme_pair(entry) for entry in (schemes if isinstance(schemes, list | tuple) else [schemes])]
+        return _labelled("schemes", [pair_label(pair) for pair in pairs], pairs)
+    if set(schemes) == {"strength", "stress"}:
+        first, second = (_read_schemes(schemes[role]).items() for role in ("strength", "stress"))
+        return {f"{a} / {b}": (x[0], y[1]) for a, x in first for b, y in second}
+    is_one_scheme = isinstance(schemes.get("kind"), str) or set(schemes) <= {*PLAIN_KEYS, *UNIT_KEYS}
+    if is_one_scheme:
+        return _read_schemes([schemes])
+    return {str(label): scheme_pair(entry) for label, entry in schemes.items()}
+
+
+def _read_priors(priors: Any) -> dict[str, dict[str, Statement]]:
+    """Return each set of priors, by label."""
+    sets = {"jeffreys": priors} if asks_for_jeffreys(priors) else priors or {"default": {}}
+    if not isinstance(sets, Mapping) or not all(isinstance(s, Mapping) or asks_for_jeffreys(s) for s in sets.values()):
+        raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
+    return {label: statements(entry) for label, entry in sets.items()}
+
+
+def _read_method(label: Any, entry: Any, ci_prob: float) -> Request:
+    """Read a method's name, a table of its options, or the user's own estimator."""
+    if callable(entry):
+        return Request(str(label), probability("ci_prob", ci_prob), own=entry)
+    table = entry if isinstance(entry, Mapping) else {"method": entry}
+    options: dict[str, Any] = {one_of("method option", key, _METHOD_OPTIONS): value for key, value in table.items()}
+    method = options.pop("method", label)
+    robust = str(method).lower() == "robust"
+    return request_for("importance" if robust else method, ci_prob, robust=robust, **options)
+
+
+def _read_methods(methods: Any, ci_prob: float) -> dict[str, Request]:
+    """Return each estimator's request, by label."""
+    if not isinstance(methods, Mapping):
+        listed = [methods] if callable(methods) else several("methods", methods)
+        labels = [getattr(entry, "__name__", "own") if callable(entry) else str(entry) for entry in listed]
+        methods = dict(zip(labels, listed, strict=True))
+        if len(methods) < len(listed) and any(map(callable, listed)):
+            raise InputError("Two estimators have the same name. Give methods as a mapping from labels to them.")
+    requests = [_read_method(label, entry, ci_prob) for label, entry in methods.items()]
+    return _labelled("methods", list(map(str, methods)), requests)
+
+
+def _read_known(known: Any, truth: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the values that the estimators are told: those given, or the true values of the names given."""
+    if isinstance(known, Mapping):
+        return known
+    names = [one_of("name in known", name, truth) for name in several("known", known)]
+    return {name: truth[name] for name in names}
+
+
+# The cells of the grid
+
+
+class _Cell(NamedTuple):
+    """One set of true parameters under one pair of schemes.
+
+    Attributes
+    ----------
+    source : StressStrength
+        The model that generates the data.
+    models : list of StressStrength
+        Those that analyse the data, one for each set of priors. The first may be `source` itself.
+    values : dict
+        The true values of the source's free parameters.
+    reliability : float
+        The true R.
+    failures : int
+        The most failures in one replicate.
+    """
+
+    source: StressStrength
+    models: list[StressStrength]
+    values: dict[str, float]
+    reliability: float
+    failures: int
+
+
+def _models(
+    arguments: Mapping[str, Any],
+    stages: int,
+    truth: Mapping[str, Any],
+    priors: Sequence[Mapping[str, Any]],
+    fitted: Any,
+    schemes: Schemes | None,
+) -> tuple[list[StressStrength], dict[str, float]]:
+    """Return a model for each set of priors, and the true values.
+
+    If those models have other parameters than the truth, the model that generates the data is put before them.
+    """
+    source = stand_in_model(arguments, stages, schemes)
+    values = true_values(source, truth)
+    families = {side.slot: side.family for side in source.structure.tested}
+    if not (fitted or any(percentile_priors(entry, families) for entry in priors)):
+        models = (stand_in_model({**arguments, "priors": entry}, stages, schemes) for entry in priors)
+        return [with_typical_data(model, values) for model in models], values
+    changes: dict[str, Any] = {}
+    if fitted:
+        known_tau = {TAU: source.known[TAU]} if source.structure.dependence and TAU in source.known else {}
+        changes = {"family": fitted, "shared": (), "known": known_tau}
+    source = with_typical_data(source, values)
+    return [source, *(source.replace(priors=entry, **changes) for entry in priors)], values
+
+
+def _cells(
+    truth: Mapping[str, Any],
+    pairs: Collection[Schemes],
+    priors: Sequence[Mapping[str, Any]],
+    arguments: Mapping[str, Any],
+    fitted: Any,
+    stage_samples: bool,
+) -> list[_Cell]:
+    """Return a cell for each pair of schemes, at one point of the grid of true parameters."""
+    stages = System.of(arguments.get("system")).stages if stage_samples else 1
+    known = _read_known(arguments["known"], truth)
+    free = {name: value for name, value in truth.items() if known.get(name) != value}
+    # Models are slow to build, and depend on the schemes only if those give their units columns.
+    models_for = cache(partial(_models, {**arguments, "known": known}, stages, free, priors, fitted))
+    cells = []
+    for pair in pairs:
+        models, values = models_for(pair if asks_for_columns(arguments) else None)
+        models = [with_schemes(model, pair) for model in models]
+        reliability = float(models[0].structure.chances(values).reliability)
+        failures = stages * sum(scheme.failures for scheme in pair)
+        cells.append(_Cell(models[0], models[-len(priors) :], values, reliability, failures))
+    return cells
+
+
+def _warn_of_unused(cell: _Cell, requests: Sequence[Request], checks: bool, stage_samples: bool) -> None:
+    """Warn of any option that none of a study's methods reads."""
+    if not (checks or any(request.robust or request.own for request in requests)):
+        warn_of_plausible(cell.source, "a study without the method robust")
+    if not checks and all(method_of(request).kind == "frequentist" for request in requests):
+        for model in cell.models:
+            warn_of_priors(model, "a study without a Bayesian method")
+    if stage_samples and cell.source.structure.system.stages == 1:
+        warnings.warn("stage_samples was not used: only a standby system has stages.", stacklevel=3)
+
+
+# The digests by which a checkpoint knows its study. Users' folders hold them, so what they read must never change.
+
+
+def _side_facts(side: Side) -> list[Any]:
+    scheme = None
+    if side.sample:
+        assert not isinstance(side.sample.scheme, ObservedScheme)
+        scheme = side.sample.scheme.to_dict()
+    return [side.name, side.family.name, side.free, side.known, scheme]
+
+
+def _model_facts(model: StressStrength) -> list[Any]:
+    """List what defines a model. An option adds an entry only where it is used, so a new one moves no digest."""
+    sides = [_side_facts(side) for side in model.structure.sides]
+    sides += [[mode.name, mode.family.name] for side in model.structure.sides for mode in side.modes]
+    if model.structure.dependence and TAU in model.known:
+        sides.append([TAU, model.known[TAU]])
+    priors = {name: prior.text() for name, prior in model.priors.items()}
+    facts: list[Any] = [sides, vars(model.structure.system), priors]
+    facts += [
+        {"batch": None, "covariates": [], "at": {}, **side.options} for side in model.structure.sides if side.effects
+    ]
+    if (model.loads, model.proof) != (1, None):
+        facts.append([model.loads, model.proof, 1.0])
+    if factor := model.load_factor:
+        facts.append([factor.family.name, factor.parameters])
+    for option in OPTIONS[OPTION_NAMES.index("size") :]:
+        if getattr(model, option.name) != option.default:
+            facts.append({option.name: getattr(model, option.name)})
+    if model.plausible:
+        facts.append(plausible_names(model))
+    if model.restrict:
+        facts.append(model.restrict)
+    return facts
+
+
+def _study_digests(cells: Sequence[_Cell], requests: Sequence[Request], checks: bool) -> list[str]:
+    """Return a digest of all that decides a study's results but its seed, and the same call's digest in version 0.2.0.
+
+    There, the default interval was the plain one where it is now the logit one.
+    """
+    designs = [[*map(_model_facts, cell.models), cell.values] for cell in cells]
+    others: list[Any] = [[f"{cell.reliability:.8g}" for cell in cells]]
+    others += [_model_facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
+    if checks:
+        others.append(["checks"])
+    # A user's estimator may read anything, so it is identified by what it returns on two replicates.
+    for cell, request in itertools.product(cells, (request for request in requests if request.own)):
+        found = Replicates(cell.source, cell.values, (0,), 2).estimate(cell.models[0], request)
+        others.append([f"{value:.8g}" for value in np.ravel([found.value, found.lower, found.upper])])
+
+    def digest(asked: Sequence[Request]) -> str:
+        methods = [
+            ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws] for r in asked
+        ]
+        return hashlib.sha256(json.dumps(plain([designs, methods, *others]), sort_keys=True).encode()).hexdigest()
+
+    earlier = [replace(request, ci_kind="plain") if request.ci_kind == "logit" else request for request in requests]
+    return [digest(requests), digest(earlier)]
+
+
+def _formulas_digest(cells: Sequence[_Cell]) -> str:
+    """Return a digest of the defined families' formulas, which `_study_digests` knows only by their names."""
+    sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.structure.members)
+    defined = [side.family.as_defined for side in sides if isinstance(side.family.as_defined, Custom)]
+    return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
+
+
+# Running the cells
+
+
+def _run_chunk(cell: _Cell, requests: Sequence[Request], checks: bool, key: tuple[int, ...], size: int) -> list[Any]:
+    """Simulate and analyse `size` replicates.
+
+    For each set of priors, and within that each estimator, return its sums and why any replicate gave no estimate.
+    """
+    replicates = Replicates(cell.source, cell.values, key, size)
+    results: list[Any] = []
+    reference = None
+    for i, model in enumerate(cell.models):
+        failed_checks = replicates.failed_checks(model) if checks else []
+        for j, request in enumerate(requests):
+            if i > 0 and method_of(request).kind == "frequentist":  # the same under any priors
+                results.append(results[j])
+                continue
+            found = replicates.estimate(model, request)
+            if reference is None:
+                reference = found
+            sums = error_sums(found, reference, cell.reliability)
+            if checks:
+                sums |= check_sums(found, failed_checks, cell.reliability)
+            results.append([sums, found.reason if sums["failed"] else ""])
+    return results
+
+
+def _run_cells(
+    cells: Sequence[_Cell], requests: Sequence[Request], checks: bool, replicates: int, random_seed: int, **running: Any
+) -> list[dict[str, Any]]:
+    """Run each cell in chunks, and return the figures for each cell, set of priors and estimator, in that order."""
+    tasks = {}
+    all_light = not checks
+    for index, cell in enumerate(cells):
+        most, light = chunk_size(cell.models[0], requests, cell.failures)
+        all_light &= light
+        for number, size in runner.chunks(replicates, min(most, SLOW_CHUNK) if checks else most):
+            call = partial(_run_chunk, cell, requests, checks, (random_seed, index, number), size)
+            tasks[f"{index}-{number}-{size}"] = runner.Task(call, size, index)
+    results = runner.run(tasks, "Study", light=all_light, **running)
+    return [
+        figures(entries, cell.reliability)
+        for cell, chunks in zip(cells, results, strict=True)
+        for entries in zip(*chunks, strict=True)
+    ]
+
+
+def study(
+    family: Any,
+    truth: Any,
+    schemes: Any,
+    methods: Any = None,
+    *,
+    priors: Any = None,
+    known: Mapping[str, float] | Sequence[str] = (),
+    stage_samples: bool = False,
+    strength: Any = None,
+    stress: Any = None,
+    replicates: int = 1000,
+    ci_prob: float = 0.95,
+    random_seed: Any = None,
+    workers: int | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progressbar: bool = True,
+    fitted: Any = None,
+    checks: bool = False,
+    maxima: Any = None,
+    above: float | None = None,
+    **model: Any,
+) -> xr.Dataset:
+    """Simulate tests over a grid, and measure how each estimator of R does.
+
+    Parameters
+    ----------
+    family
+        As for `StressStrength`.
+    truth : mapping or sequence of mappings
+        True parameters. A list of values is an axis of a grid.
+    schemes : sequence or mapping
+        Each entry is a `Scheme`, a number of units or a table, or a (strength, stress) pair of them.
+        A mapping gives labels; one with the keys ``strength`` and ``stress`` crosses their two lists.
+        A table may also have ``columns``, lists by name whose entries the units take in turn, and the
+        ``entry`` or ``limit`` of truncation.
+    methods : sequence of str, or mapping, optional
+        Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
+        ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance``
+        with the robust bound as its bound. The default is ``mle`` and ``exact``, or ``nuts`` where that does not
+        apply; ``importance`` is far quicker than either. An entry may be a function of your own, which takes each
+        replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint
+        knows it by what it returns, so one that draws random numbers must seed them.
+    priors : mapping of str to mapping, optional
+        Named sets of priors. An empty set is the defaults, and a set may be ``"jeffreys"``.
+    known : mapping or sequence of str
+        Known values, or the names in `truth` that the estimators are told.
+    stage_samples : bool
+        Give each stage of a standby system its own samples.
+    strength, stress : distribution or float, optional
+        A side that is known, and so not tested. For unlike parts, the strength is a list with None for each that is
+        tested, under the strength's scheme. A `family` for ``strength_1`` and the others says that all are.
+    replicates : int
+        At most 100,000,000.
+    ci_prob : float
+    random_seed : int or numpy.random.Generator, optional
+        Results depend on the seed, and not on `workers` or `client`.
+    workers : int, optional
+        Local cores to use; by default all, unless the study is a small one of closed forms.
+    client : distributed.Client or str, optional
+        A Dask client or scheduler address to run on instead. A chunk whose worker dies is run again. A worker with
+        other bayesrel source is an error, and so is a lost scheduler. With no workers, the call warns and waits.
+    checkpoint : path, optional
+        A folder for finished work. Running again with it resumes. If this release's results can differ from those
+        in the folder, they are run again, with a warning, and their files are kept.
+    progressbar : bool
+    fitted : str, Family or mapping, optional
+        The family that the estimators assume, if it is not the true one. `priors` are then for its parameters,
+        and it is told nothing as known or shared.
+    checks : bool
+        Also run a fit's checks of the data and priors on each replicate.
+    maxima : str, optional
+        The period, such as ``1D``, of which each simulated load is the largest. ``life`` needs it.
+    above : float, optional
+        A threshold, up to which simulated loads are only counted.
+    **model
+        Any other option of `StressStrength`, such as ``shared``, ``system``, ``batch`` or ``loads``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (truth, scheme, prior, estimator): ``mean``, ``bias``, ``mse``, ``relative_efficiency``, ``coverage``,
+        ``length`` and the one-sided ``bound_coverage``, each with its ``_mcse``; and counts of ``estimates``, of those
+        that the method ``warned`` about, and of replicates that ``failed`` to give one, with a ``reason``.
+        With `checks`, also the shares with no warning (``trusted``), with none and a bound that failed
+        (``trusted_wrongly``) and, over ``check``, in which each ``fired``.
+
+    Notes
+    -----
+    Efficiency is the first estimator's MSE over this one's, on replicates where both exist. As in the papers, the
+    ``length`` of the MLE's ``plain`` interval is taken before it is cut to 0 to 1.
+    With `batch`, each replicate has new batches. With `mode`, the scheme's column lists the modes, and each unit's is
+    drawn; a replicate is fitted with those that it saw.
+    """
+    arguments = {one_of("argument", name, OPTION_NAMES): value for name, value in model.items()}
+    arguments |= {"family": family, "strength": strength, "stress": stress, "known": known, "maxima": maxima}
+    if stress is not None and (maxima, above) != (None, None):
+        raise InputError("maxima and above are for a stress that is measured, and this one is known. Leave them out.")
+    truths = _read_truths(truth)
+    pairs = _read_schemes(schemes)
+    if above is not None:
+        pairs = {f"{label}, above {above}": with_peaks(pair, above) for label, pair in pairs.items()}
+    prior_sets = _read_priors(priors)
+    replicates = whole("replicates", replicates, least=2, most=MOST_REPLICATES)
+
+    cells = []
+    for point in truths.values():
+        cells += _cells(point, pairs.values(), list(prior_sets.values()), arguments, fitted, stage_samples)
+    if methods is None:
+        methods = ("mle", "nuts" if cells[0].source.density.features else "exact")
+    estimators = _read_methods(methods, ci_prob)
+    requests = list(estimators.values())
+    _warn_of_unused(cells[0], requests, checks, stage_samples)
+
+    store = None
+    if checkpoint:
+        store = Checkpoint(checkpoint, _study_digests(cells, requests, checks), _formulas_digest(cells), random_seed)
+    random_seed = store.seed if store else seed(random_seed)
+    running = {"workers": workers, "client": client, "progressbar": progressbar, "checkpoint": store}
+    rows = _run_cells(cells, requests, checks, replicates, random_seed, **running)
+
+    axes = dict(zip(DIMS, ([*truths], [*pairs], [*map(str, prior_sets)], [*estimators]), strict=True))
+    coordinates = {
+        "R": ("truth", [cell.reliability for cell in cells[:: len(pairs)]]),
+        "bayesian": ("estimator", [method_of(request).kind != "frequentist" for request in requests]),
+    }
+    attributes = {
+        "replicates": replicates,
+        "random_seed": random_seed,
+        "ci_prob": ci_prob,
+        "reference": axes["estimator"][0],
+        "bayesrel": __version__,
+    }
+    return as_dataset(rows, axes, coordinates, attributes)

@@ -1,0 +1,180 @@
+"""Generated data sets of the same kind as a model's, chosen to expose a formula that is only nearly right."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel.data.other_plans import Inspections, RankedSets, Records
+from bayesrel.data.sample import Sample
+from bayesrel.data.schemes import Scheme
+from bayesrel.errors import InputError, NotApplicableError
+from bayesrel.families.base import Distribution, Values
+from bayesrel.model import StressStrength
+from bayesrel.model.prior_statements import Statement, names_of_prior
+from bayesrel.model.sides import Side
+from bayesrel.model.variants import with_samples
+from bayesrel.numerics.rows import Rows
+from bayesrel.priors.prior import Prior
+from bayesrel.workflow.validation.references import ExactPosterior
+
+# Mistakes show most in small samples. Also, once the two posterior shapes sum to over 20, SciPy's hyp2f1 can lose all
+# its digits at an argument below -2, and a right formula that calls it would be taken for a wrong one.
+_LEAST_FAILURES, _MOST_FAILURES = 2, 12  # the least on a side, and the most on two together
+_MOST_LOG_ODDS = 5.0  # the true R runs from 0.007 to 0.993
+_SHAPES = (0.3, 3.0)  # of a Gamma prior
+_JITTER = 0.4  # in the logarithm of a prior's other constants
+_MOST_TRIES = 200  # in a row
+
+
+class DataSet(NamedTuple):
+    """A generated model, its exact posterior, and whether its priors' hyperparameters were changed."""
+
+    model: StressStrength
+    exact: ExactPosterior
+    other_priors: bool
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+@np.errstate(all="ignore")
+def _parameters_by_log_odds(model: StressStrength) -> Callable[[float], Values]:
+    """Return a function from R's log odds to true parameters that give it: the mode, with one location moved."""
+    side, mode = next(side for side in model.structure.tested if side.free), model.density.mode()
+    name = side.location or next(iter(side.free.values()))
+    parameter, steps = model.parameters[name], np.sinh(np.linspace(-4, 4, 161))
+
+    def moved(step: Any) -> Values:
+        return mode | {name: mode[name] + parameter.start.reach * step if parameter.real else mode[name] * np.exp(step)}
+
+    log_odds = np.nan_to_num(model.structure.chances(moved(steps)).log_odds())
+    order = np.argsort(log_odds)
+    return lambda wanted: moved(np.interp(wanted, log_odds[order], steps[order]))
+
+
+def _similar_scheme(plan: Scheme, failures: int, stop: float, rng: np.random.Generator) -> Scheme:
+    """Return a scheme of the same kind, with other removals and another stop."""
+    removed = np.zeros(failures, int)
+    if plan.removals:
+        removed = rng.multinomial(rng.integers(1, 2 * failures), rng.dirichlet(np.full(failures, 0.5)))
+    elif plan.failures < plan.units or plan.least:
+        removed[-1] = rng.integers(1, 2 * failures)
+    counts = removed.tolist()
+    if plan.threshold is not None:
+        return Scheme.adaptive(counts, stop)
+    if plan.group_size > 1:
+        return Scheme.first_failure(counts, plan.group_size)
+    if plan.least and plan.has_no_last_removal:
+        return Scheme.type2_hybrid(counts, stop)
+    if plan.least:
+        counts[-1] += 1  # with none removed there, it would be a Type-II hybrid
+        return Scheme.generalized_hybrid(counts, stop, int(rng.integers(1, failures)))
+    return Scheme.hybrid(counts, None if plan.stop is None else stop)
+
+
+def _similar_plan(plan: Any, failures: int, distribution: Distribution, rng: np.random.Generator) -> Any:
+    """Return a plan of the same kind. Censoring that followed no plan keeps its pattern."""
+    match plan:
+        case Scheme():
+            return _similar_scheme(plan, failures, float(distribution.ppf(rng.uniform(0.2, 0.9))), rng)
+        case Records():
+            return replace(plan, records=failures)
+        case RankedSets():
+            return replace(plan, ranks=tuple(rng.integers(plan.set_size, size=failures) + 1))
+        case Inspections():
+            at = distribution.ppf(np.sort(rng.uniform(0.1, 0.9, len(plan.inspections))))
+            return Inspections(3 * failures, tuple(at), tuple(rng.uniform(0, 2 * np.minimum(plan.shares, 0.25))))
+    return plan
+
+
+def _simulated_sample(side: Side, failures: int, truth: Values, rng: np.random.Generator) -> Sample:
+    """Simulate a side's test with about so many failures."""
+    distribution = side.distribution(truth)
+    plan = _similar_plan(side.data.scheme, failures, distribution, rng)
+    rows = plan.replay(distribution, rng, 1).take(0)
+    if plan is side.data.scheme:  # so that it is as small as the others, keep only some of its units
+        share = min(1, failures / max(rows.failures, 1))
+        rows = Rows({s: g._replace(weight=1.0 * rng.binomial(g.weight.astype(int), share)) for s, g in rows})
+    if rows.failures < _LEAST_FAILURES:
+        raise NotApplicableError("the simulated tests have too few failures")
+    return Sample.of_rows(rows, None if plan is side.data.scheme else plan, side.data.unit)
+
+
+def _simulated_samples(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Sample]:
+    """Simulate each tested side. If the data had a whole system of strengths for each stress, so do these."""
+    first = int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - _LEAST_FAILURES + 1))
+    others = (int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - first + 1)) for _ in model.structure.tested[1:])
+    sizes = rng.permutation([first, *others]).tolist()
+    components = model.structure.system.n
+    if components > 1 and model.structure.tested[0].data.n == components * model.structure.tested[-1].data.n:
+        sizes[-1] = max(_LEAST_FAILURES, sum(sizes) // (components + 1))
+        sizes[0] = components * sizes[-1]
+    return [_simulated_sample(side, size, truth, rng) for side, size in zip(model.structure.tested, sizes, strict=True)]
+
+
+def _perturbed_prior(prior: Prior, near: float | None, exponent: float, rng: np.random.Generator) -> Prior:
+    """Return a prior of the same kind with other hyperparameters, centred about any positive value `near`.
+
+    An improper Gamma becomes proper.
+    """
+    if prior.kind == "Gamma" and not prior.proper:
+        prior = Prior("Gamma", (1.0, 1.0)) if exponent == 1 else Prior("GeneralizedGamma", (1.0, exponent, 1.0))
+    values = dict(prior.arguments)
+    for name in prior.form.arguments.split():
+        if name in values and not isinstance(values[name], str):  # text names a hyperparameter
+            values[name] *= np.exp(rng.normal(0, _JITTER))
+    if prior.kind.endswith("Gamma") and not prior.reads:
+        values["alpha"] = _log_uniform(rng, *_SHAPES)
+    with suppress(InputError):
+        prior = replace(prior, values=tuple(values.values()))
+        if near and prior.proper and not prior.reads:
+            prior = prior.scaled(near * np.exp(rng.normal(0, _JITTER / abs(exponent))) / prior.ppf(0.5))
+    return prior
+
+
+def _perturbed_priors(model: StressStrength, truth: Values, rng: np.random.Generator) -> dict[str, Statement]:
+    """Vary each stated prior, under the name that it was given, and each conjugate default."""
+    priors, near, exponents = dict(model.priors), {}, {}
+    for side in reversed(model.structure.tested):
+        for own, name in side.free.items():
+            if model.parameters[name].default and side.totals:
+                priors[name] = model.parameters[name].prior
+            for alias in names_of_prior(side, own, model.shared):
+                near[alias] = None if own in side.real else truth[name]
+                exponents[alias] = side.totals.exponent if side.totals else 1.0
+    plain = {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
+    return priors | {k: _perturbed_prior(p, near.get(k), exponents.get(k, 1.0), rng) for k, p in plain.items()}
+
+
+def data_sets(model: StressStrength, ci_prob: float, rng: np.random.Generator) -> Iterator[DataSet]:
+    """Yield data sets without end. Every second one also has other hyperparameters in its priors."""
+    truth_at = _parameters_by_log_odds(model)
+
+    def generate(other_priors: bool) -> DataSet:
+        truth = truth_at(rng.uniform(-_MOST_LOG_ODDS, _MOST_LOG_ODDS))
+        generated = with_samples(model, _simulated_samples(model, truth, rng))
+        priors = _perturbed_priors(model, truth, rng) if other_priors else generated.priors
+        differ = priors != generated.priors
+        if differ:
+            generated = generated.replace(priors=priors)
+        exact = ExactPosterior.of(generated, ci_prob)
+        if not exact:
+            raise NotApplicableError("the quadrature does not converge on them")
+        return DataSet(generated, exact, differ)
+
+    for other_priors in itertools.cycle((False, True)):
+        for tries_left in reversed(range(_MOST_TRIES)):
+            try:
+                found = generate(other_priors)
+                break
+            except InputError as reason:
+                if not tries_left:
+                    raise NotApplicableError(f"No data sets of this kind could be generated: {reason}.") from None
+        yield found
