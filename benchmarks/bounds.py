@@ -34,7 +34,7 @@ TRUTHS = {
 OPTIONS: dict[str, Any] = {}
 
 
-def law(family: str) -> br.Distribution:
+def distribution(family: str) -> br.Distribution:
     return br.distribution(family, **TRUTHS[family])
 
 
@@ -45,7 +45,7 @@ def study(*design: Any, replicates: int, **more: Any) -> xr.Dataset:
 
 
 def at_fixed_load(family: str, scheme: Any, failure: float, methods: Any = ("exact",), **more: Any) -> xr.Dataset:
-    return study(family, TRUTHS[family], [scheme], methods, stress=float(law(family).ppf(failure)), **more)
+    return study(family, TRUTHS[family], [scheme], methods, stress=float(distribution(family).ppf(failure)), **more)
 
 
 def with_tested_load(strength: str, stress: str, scheme: Any, failure: float, methods: Any, **more: Any) -> xr.Dataset:
@@ -58,7 +58,7 @@ def with_tested_load(strength: str, stress: str, scheme: Any, failure: float, me
         return {k: v if k == "shape" else v / factor if k == "rate" else v * factor for k, v in truth.items()}
 
     def excess(factor: float) -> float:
-        return br.failure_probability(law(strength), br.distribution(stress, **scaled(factor))) / failure - 1
+        return br.failure_probability(distribution(strength), br.distribution(stress, **scaled(factor))) / failure - 1
 
     load = scaled(optimize.brentq(excess, 1e-7, 1e3))
     truth = {f"strength_{k}": v for k, v in TRUTHS[strength].items()} | {
@@ -88,11 +88,11 @@ def others() -> Rows:
         return {"design": design, "failure probability": f"{failure:g}", "holds, %": holds(result)}
 
     for family, failure in (("exponential", 1e-3), ("weibull", 1e-4), ("normal", 1e-3), ("weibull", 0.05)):
-        stopped = Scheme.type1(50, float(law(family).ppf(0.12)))
+        stopped = Scheme.type1(50, float(distribution(family).ppf(0.12)))
         yield row(
             f"{family}, Type-I, 6 of 50 expected", failure, at_fixed_load(family, stopped, failure, replicates=1500)
         )
-    hybrid = Scheme.hybrid([2] * 8, float(law("lognormal").ppf(0.4)))
+    hybrid = Scheme.hybrid([2] * 8, float(distribution("lognormal").ppf(0.4)))
     yield row("lognormal, hybrid, up to 8 of 24", 1e-4, at_fixed_load("lognormal", hybrid, 1e-4, replicates=1500))
     yield row("gamma, 5 of 5", 1e-3, at_fixed_load("gamma", 5, 1e-3, replicates=1500))
     for family, n, failure in (("burr12", 5, 1e-3), ("glfr", 5, 1e-4), ("glfr", 15, 1e-2)):
@@ -105,7 +105,10 @@ def others() -> Rows:
 
 def stopped_loads() -> Rows:
     for expected in (1, 2, 3, 6, 12):
-        stopped, row = Scheme.type1(50, float(law("exponential").ppf(expected / 50))), {"expected of 50": expected}
+        stopped, row = (
+            Scheme.type1(50, float(distribution("exponential").ppf(expected / 50))),
+            {"expected of 50": expected},
+        )
         for name, schemes in (("both Type-I", stopped), ("only the load Type-I", (50, stopped))):
             result = with_tested_load("exponential", "exponential", schemes, 0.5, ["hypergeometric"], replicates=20_000)
             row |= {name: holds(result)}

@@ -38,7 +38,7 @@ Outcome = tuple[bool, float]
 Cells = Iterator[Cell[Outcome]]
 
 
-def law(family: str) -> br.Distribution:
+def distribution(family: str) -> br.Distribution:
     return br.distribution(family, **LAWS[family])
 
 
@@ -48,13 +48,13 @@ def own_bound(model: br.StressStrength) -> Outcome:
 
 
 def with_limit(family: str, seen: float, rng: np.random.Generator) -> Outcome:
-    sample = br.Sample.from_rows(law(family).ppf(seen * rng.random(30)), limit=law(family).ppf(seen))
-    return own_bound(br.StressStrength(sample, float(law(family).ppf(FAILURE)), family))
+    sample = br.Sample.from_rows(distribution(family).ppf(seen * rng.random(30)), limit=distribution(family).ppf(seen))
+    return own_bound(br.StressStrength(sample, float(distribution(family).ppf(FAILURE)), family))
 
 
 def with_entry(family: str, seen: float, rng: np.random.Generator) -> Outcome:
-    sample = br.Sample.from_rows(law(family).isf(seen * rng.random(30)), entry=law(family).isf(seen))
-    return own_bound(br.StressStrength(float(law(family).isf(FAILURE)), sample, family))
+    sample = br.Sample.from_rows(distribution(family).isf(seen * rng.random(30)), entry=distribution(family).isf(seen))
+    return own_bound(br.StressStrength(float(distribution(family).isf(FAILURE)), sample, family))
 
 
 def truncated() -> Cells:
@@ -65,11 +65,11 @@ def truncated() -> Cells:
 
 
 def censored_loads(family: str, status: str, expected: int, rng: np.random.Generator) -> Outcome:
-    x, share = law(family).rvs(50, rng), expected / 50
-    end = law(family).ppf(share) if status == "censored" else law(family).isf(share)
+    x, share = distribution(family).rvs(50, rng), expected / 50
+    end = distribution(family).ppf(share) if status == "censored" else distribution(family).isf(share)
     is_beyond = x > end if status == "censored" else x < end
     sample = br.Sample.from_rows(np.where(is_beyond, end, x), np.where(is_beyond, status, "failed"))
-    return own_bound(br.StressStrength(float(law(family).isf(FAILURE)), sample, family))
+    return own_bound(br.StressStrength(float(distribution(family).isf(FAILURE)), sample, family))
 
 
 def stopped() -> Cells:
@@ -79,7 +79,7 @@ def stopped() -> Cells:
 
 def cost_of_the_tail(family: str, n: int, rng: np.random.Generator) -> Outcome:
     """Tell whether the lowest values get no fit of their own, and return what is left of the allowed load."""
-    model = br.StressStrength(law(family).rvs(n, rng), float(law(family).ppf(1e-3)), family)
+    model = br.StressStrength(distribution(family).rvs(n, rng), float(distribution(family).ppf(1e-3)), family)
     if not LowerTail.of(model, "strength"):
         return True, 1.0
     own, rivals = own_posterior(model), Rivals(model, LEVEL, refine=False).fitted
@@ -108,7 +108,7 @@ def pooling() -> Cells:
 
 
 def interval(kind: str, rng: np.random.Generator) -> Outcome:
-    model = br.StressStrength(law("normal").rvs(10, rng), float(law("normal").ppf(1e-3)), "normal")
+    model = br.StressStrength(distribution("normal").rvs(10, rng), float(distribution("normal").ppf(1e-3)), "normal")
     upper = br.estimate(model, "mle", ci_kind=kind).failure_upper
     return upper >= 1e-3, upper / 1e-3
 

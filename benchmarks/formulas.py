@@ -47,7 +47,7 @@ def conflicts(family: str, units: int, shift: float, tests: int = 1000) -> dict[
     order = "strength_scale > stress_scale" if spread else "strength_rate < stress_rate"
     earlier = restricted = 0
     for seed in range(tests):
-        x, y = (br.simulate(law, units, random_seed=2 * seed + i) for i, law in enumerate(laws))
+        x, y = (br.simulate(distribution, units, random_seed=2 * seed + i) for i, distribution in enumerate(laws))
         side = br.StressStrength(x, 0.1, family, priors={"strength": br.earlier(y, 0.5)}).structure.tested[0]
         earlier += any(check.blocks for check in earlier_tests_agree(side))
         restricted += restriction_agrees(br.StressStrength(x, y, family, restrict=order)).blocks

@@ -26,15 +26,19 @@ Outcome = tuple[bool, bool]
 Cells = Iterator[Cell[Outcome]]
 
 
-def tried(law: br.Distribution, rng: np.random.Generator) -> br.Sample:
-    loads = np.repeat(law.ppf(np.linspace(0.1, 0.9, 5)), 4)
-    return br.Sample.from_rows(loads, np.where(law.rvs(loads.size, rng) < loads, "left", "censored"))
+def tried(distribution: br.Distribution, rng: np.random.Generator) -> br.Sample:
+    loads = np.repeat(distribution.ppf(np.linspace(0.1, 0.9, 5)), 4)
+    return br.Sample.from_rows(loads, np.where(distribution.rvs(loads.size, rng) < loads, "left", "censored"))
 
 
 def misses(family: str, rng: np.random.Generator) -> Outcome:
     """Tell whether the interval puts R too low, and too high."""
-    law = br.distribution(family, **LAWS[family])
-    found = br.estimate(br.StressStrength(tried(law, rng), float(law.ppf(FAILURE)), family), "exact", progressbar=False)
+    distribution = br.distribution(family, **LAWS[family])
+    found = br.estimate(
+        br.StressStrength(tried(distribution, rng), float(distribution.ppf(FAILURE)), family),
+        "exact",
+        progressbar=False,
+    )
     return found.failure_lower > FAILURE, found.failure_upper < FAILURE
 
 

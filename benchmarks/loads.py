@@ -44,17 +44,20 @@ def judged(model: br.StressStrength, needed: float) -> Outcome:
 
 
 def with_shape(xi: float, n: int, gev: bool, rng: np.random.Generator) -> Outcome:
-    law = stats.genextreme(-xi, 100, 10)
-    strength, loads = strength_for(law.sf, 50, 2 * TARGET), law.rvs(n, random_state=rng)
+    distribution = stats.genextreme(-xi, 100, 10)
+    strength, loads = strength_for(distribution.sf, 50, 2 * TARGET), distribution.rvs(n, random_state=rng)
     model = br.StressStrength(strength, loads, loads=50, plausible=None if gev else ["gumbel"])
-    return judged(model, strength_for(law.sf, 50, TARGET))
+    return judged(model, strength_for(distribution.sf, 50, TARGET))
 
 
 def with_storms(share_kept: float, rng: np.random.Generator) -> Outcome:
     def sf(x: float) -> float:
         return (1 - STORM_SHARE) * CALM.sf(x) + STORM_SHARE * STORM.sf(x)
 
-    x = np.where(rng.random(DAYS.size) < STORM_SHARE, *(law.rvs(DAYS.size, random_state=rng) for law in (STORM, CALM)))
+    x = np.where(
+        rng.random(DAYS.size) < STORM_SHARE,
+        *(distribution.rvs(DAYS.size, random_state=rng) for distribution in (STORM, CALM)),
+    )
     daily, days = br.Sample.maxima(pd.Series(x, DAYS), "1D"), 50 * 365.25
     loads = daily if share_kept == 1 else daily.above(float(np.quantile(x, 1 - share_kept)))
     model = br.StressStrength(strength_for(sf, days, 2 * TARGET), loads, "gumbel", life="50y")

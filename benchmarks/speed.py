@@ -265,7 +265,8 @@ def in_a_study() -> Rows:
         def loop(seed: int, laws: Any = laws, names: Any = names) -> list[tuple[br.StressStrength, br.Estimate]]:
             rng = np.random.default_rng([28, seed])
             models = (
-                br.StressStrength(*(br.simulate(law, 15, random_seed=rng) for law in laws), names) for _ in range(60)
+                br.StressStrength(*(br.simulate(distribution, 15, random_seed=rng) for distribution in laws), names)
+                for _ in range(60)
             )
             return [(model, br.estimate(model, "exact")) for model in models]
 

@@ -103,7 +103,7 @@ def control(n: int, rng: np.random.Generator) -> br.StressStrength:
 
 def unlabelled_mode(n: int, rng: np.random.Generator) -> br.StressStrength:
     laws = stats.weibull_min(25, scale=100), stats.weibull_min(4, scale=190)
-    x = np.minimum(*(law.rvs(n, random_state=rng) for law in laws))
+    x = np.minimum(*(distribution.rvs(n, random_state=rng) for distribution in laws))
     return br.StressStrength(x, load_for(lambda load: 1 - laws[0].sf(load) * laws[1].sf(load)))
 
 
@@ -128,9 +128,9 @@ def unequal_batches(family: str, rng: np.random.Generator) -> br.StressStrength:
 
 
 def heavy_loads(n: int, rng: np.random.Generator) -> br.StressStrength:
-    law = stats.genextreme(-0.1, 100, 10)
-    strength = law.ppf((1 - 2 * TARGET) ** (1 / 50))
-    return br.StressStrength(float(strength), law.rvs(n, random_state=rng), "gumbel", loads=50)
+    distribution = stats.genextreme(-0.1, 100, 10)
+    strength = distribution.ppf((1 - 2 * TARGET) ** (1 / 50))
+    return br.StressStrength(float(strength), distribution.rvs(n, random_state=rng), "gumbel", loads=50)
 
 
 def logged_loads(n: int, rng: np.random.Generator) -> br.StressStrength:

@@ -22,7 +22,7 @@ from bayesrel.model.effects.arguments import Wanted, every_condition
 from bayesrel.model.prior_statements import asks_for_jeffreys
 from bayesrel.model.sides import ROLES
 from bayesrel.options import EVERY_PARAMETER, OPTION_NAMES, asks_for_columns, numeric
-from bayesrel.reading.options import OF_LOADS, Options
+from bayesrel.reading.options import LOAD_OPTIONS, Options
 from bayesrel.reading.read import read_both, read_side, warn_of_unused
 from bayesrel.reading.sources import decode, guess_encoding
 from bayesrel.utilities.files import named_as_input, read_file, user_path
@@ -31,8 +31,8 @@ _FLAT_TABLES = ("at", "proof_at", "known", "priors", "accept")  # whose keys are
 _TABLES = ("read", *_FLAT_TABLES, "prior_sets", "study", "plan", "expected", "define", "scheme")
 HEADINGS = ("title", "part", "prepared_by", "approved_by")
 """The keys that head a report."""
-_KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *OF_LOADS, *_TABLES, "families", *HEADINGS, "source")))
-_ALSO_USERS_NAMES = {*OPTION_NAMES[OPTION_NAMES.index("life") :], *OF_LOADS, *HEADINGS[1:]}
+_KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *LOAD_OPTIONS, *_TABLES, "families", *HEADINGS, "source")))
+_ALSO_USERS_NAMES = {*OPTION_NAMES[OPTION_NAMES.index("life") :], *LOAD_OPTIONS, *HEADINGS[1:]}
 """Keys, such as ``size`` or ``part``, that are also allowed inside a table as the name of a column or a parameter."""
 _DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
 _EARLIER = re.compile(
@@ -180,7 +180,7 @@ def _settings_from(text: str, folder: Path) -> dict[str, Any]:
     if asks_for_jeffreys(settings.get("priors")):
         settings["priors"] = {EVERY_PARAMETER: settings["priors"]}
     _check_tables(settings)
-    for name in settings.keys() & set(OF_LOADS):  # these may stand at the top, or in [read]
+    for name in settings.keys() & set(LOAD_OPTIONS):  # these may stand at the top, or in [read]
         value = settings.pop(name)
         if settings.setdefault("read", {}).setdefault(name, value) != value:
             raise InputError(f"{name} is given twice, once in [read]. Keep one.")
@@ -208,7 +208,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def of_loads(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of the settings' reading options that only loads take, such as ``maxima``."""
-    return {name.lower(): value for name, value in settings.get("read", {}).items() if name.lower() in OF_LOADS}
+    return {name.lower(): value for name, value in settings.get("read", {}).items() if name.lower() in LOAD_OPTIONS}
 
 
 def reading_options(settings: Mapping[str, Any]) -> dict[str, Any]:

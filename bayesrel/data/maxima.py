@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.data.cells.missing import DENIAL
+from bayesrel.data.cells.missing import NO_CODES
 from bayesrel.data.cells.times import in_seconds
 from bayesrel.data.cells.units import DAY
 from bayesrel.data.period import Period
@@ -178,7 +178,7 @@ def _no_whole_block_message(period: Period, rows: int, missing: int, stuck: int)
         text += f"Of its {rows:,} readings, {missing:,} are missing. If this channel is only read at longer steps than "
         text += "the others, remove its empty rows. "
     if stuck:
-        text += f"In {stuck:,} readings the sensor seems stuck. If the load was truly steady, give {DENIAL}. "
+        text += f"In {stuck:,} readings the sensor seems stuck. If the load was truly steady, give {NO_CODES}. "
     return text + (
         "Give a shorter period or a fuller record. If there is no load while the logger is off, take the maxima "
         "yourself, and give loads."

@@ -29,7 +29,7 @@ def _mode_label(entry: str | float) -> str:
     return "" if is_open(text) or key(text) in _UNKNOWN_MODE else text
 
 
-def with_survivors(sample: Sample, column: str) -> Sample:
+def censor_survivor_modes(sample: Sample, column: str) -> Sample:
     """Censor the units whose mode is a word for a survivor, such as ``runout``."""
     given = sample.given
     entries, index = np.unique(given.columns[column], return_inverse=True)

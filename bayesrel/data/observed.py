@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrel.data.plan import check_size, draw_units, per_test, right_censored, simulate_units, stacked_rows
+from bayesrel.data.plan import check_simulation_size, draw_units, per_test, right_censored, simulate_units, stacked_rows
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Distribution
 from bayesrel.numerics.rows import Group, Rows
@@ -195,7 +195,7 @@ class ObservedScheme:
         units = rng.multinomial(self.units, probabilities)
         chance_of_failing = distribution.cdf(ends)
         failures = rng.binomial(units, chance_of_failing)
-        check_size(float(failures.sum()) * size)
+        check_simulation_size(float(failures.sum()) * size)
         x = distribution.ppf((1 - rng.random(failures.sum())) * np.repeat(chance_of_failing, failures))
         x = np.clip(x, 1e-300 if distribution.family.positive else -1e300, 1e300)
         schedules, shares = self._schedules

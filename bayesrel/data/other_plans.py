@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.data.given import GivenRows
-from bayesrel.data.plan import Plan, check_size, per_test, values_at
+from bayesrel.data.plan import Plan, check_simulation_size, per_test, values_at
 from bayesrel.errors import InputError, number, several, whole
 from bayesrel.families.base import Distribution
 from bayesrel.numerics import ops
@@ -40,7 +40,7 @@ class Peaks(Plan):
         each = per_test(distribution)
         counts = rng.binomial(self.units, each.sf(self.above), (size, 1))
         most = max(int(counts.max()), 1)
-        check_size(most * size)
+        check_simulation_size(most * size)
         x = values_at(each, np.log(rng.standard_exponential((size, most)) - each.logsf(self.above)))
         threshold = np.full((size, 1), self.above)
         measured = Group(x, 1.0 * (np.arange(most) < counts), x)
@@ -122,7 +122,7 @@ class Inspections(Plan):
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
-        check_size(len(self.inspections) * size)
+        check_simulation_size(len(self.inspections) * size)
         if self.inspections[0] <= 0 and distribution.family.positive:
             raise InputError(
                 f"An inspection cannot be at {self.inspections[0]:g}: {distribution.family.name} values are above 0."
@@ -190,7 +190,7 @@ class Records(Plan):
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` sequences. The cumulative hazards of records are the times of a Poisson process of rate k."""
-        check_size(self.records * size)
+        check_simulation_size(self.records * size)
         t = np.log(np.cumsum(rng.standard_exponential((size, self.records)), axis=1) / self.k)
         return self.rows(values_at(per_test(distribution), ops.flip(t) if self.lower else t))
 
@@ -232,7 +232,7 @@ class RankedSets(Plan):
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. An order statistic's CDF is beta, so its odds are a ratio of gamma variables."""
-        check_size(self.failures * size)
+        check_simulation_size(self.failures * size)
         ranks = np.broadcast_to(self.ranks, (size, self.failures))
         log_odds = np.log(rng.gamma(ranks) / rng.gamma(self.set_size + 1 - ranks))
         return self.rows(values_at(per_test(distribution), ops.log_softplus(log_odds)))

@@ -24,7 +24,7 @@ _MOST_SIMULATED = 20_000_000  # failure values, in one call
 _ALWAYS_RECORDED = ("removals", "stop")  # even at their defaults, because checkpoints' digests include them
 
 
-def check_size(values: float) -> None:
+def check_simulation_size(values: float) -> None:
     """Refuse a simulation that would take too long, or too much memory."""
     if values > _MOST_SIMULATED:
         raise NotApplicableError(
@@ -61,7 +61,7 @@ def simulate_units(
 
     The scheme is a `Scheme`, a `UnitScheme` or an `ObservedScheme`: one that has `units`, a `window` and `censor`.
     """
-    check_size(scheme.units * size)
+    check_simulation_size(scheme.units * size)
     x = draw_units(scheme, distribution, rng, size)
     value, status = scheme.censor(x, rng)
     entry, limit = (np.broadcast_to(end, x.shape) if np.isfinite(end).any() else None for end in scheme.window)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrel.data.cells import entries, times
 from bayesrel.data.cells.entries import Cell, as_array, as_cell
-from bayesrel.data.cells.missing import Missing, measured
+from bayesrel.data.cells.missing import Missing, without_codes
 from bayesrel.data.cells.times import Times
 from bayesrel.data.period import Period
 from bayesrel.errors import InputError, RowError
@@ -211,12 +211,12 @@ def _check_times(times: Times, values: np.ndarray) -> None:
 
 def _parse_cells(cells: list[Cell], mark: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the values and their censoring. One that overflowed is not missing, as it may be the largest."""
-    bare, censoring = entries.unmarked(cells), np.zeros(len(cells), int)
+    bare, censoring = entries.without_marks(cells), np.zeros(len(cells), int)
     values = entries.numbers(bare, "value", mark, np.nan)
     for cell in filter(entries.is_infinite, {cells[index] for index in np.flatnonzero(np.isnan(values)).tolist()}):
         values[cells.index(cell)] = np.inf
     if bare is not cells:
-        of_cell = {cell: {"left": -1, "censored": 1, None: 0}[entries.unmark(cell)[1]] for cell in set(cells)}
+        of_cell = {cell: {"left": -1, "censored": 1, None: 0}[entries.split_mark(cell)[1]] for cell in set(cells)}
         censoring = np.fromiter(map(of_cell.__getitem__, cells), int, len(cells))
     return values, censoring
 
@@ -230,7 +230,7 @@ def readings_of(times: Times, given: np.ndarray | list[Cell], missing: Missing, 
     if (is_infinite := np.isinf(values)).any():
         cause = "the reading is infinite. Correct it, or leave it blank if it is missing."
         raise RowError(int(is_infinite.argmax()), "value", cause)
-    exact, codes = measured(np.where(censoring == 0, values, np.nan), missing, is_record=True)
+    exact, codes = without_codes(np.where(censoring == 0, values, np.nan), missing, is_record=True)
     values = np.where(censoring == 0, exact, values)
     _check_times(times, values)
     order = np.argsort(times.universal, kind="stable")[: np.isfinite(times.clock).sum()]
@@ -305,5 +305,5 @@ def series_readings(given: Any, missing: Missing, date_order: str | None, time_f
     if array.dtype.kind == "f":
         return readings_of(moments, array, missing)
     cells = missing.marked([as_cell(entry) for entry in array])
-    mark = entries.decimal_mark(entries.unmarked(cells), None, lambda index: f"row {index + 1}")
+    mark = entries.decimal_mark(entries.without_marks(cells), None, lambda index: f"row {index + 1}")
     return readings_of(moments, cells, missing, mark)

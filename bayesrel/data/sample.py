@@ -303,10 +303,10 @@ class Sample:
         if date_order:
             date_order = one_of("date_order", date_order, ORDERS)
         readings = series_readings(series, Missing.of(missing), date_order, checked_format(time_format))
-        return cls.of_readings(readings, period, unit)
+        return cls.from_readings(readings, period, unit)
 
     @classmethod
-    def of_readings(cls, readings: Readings, period: Period, unit: str | None) -> Sample:
+    def from_readings(cls, readings: Readings, period: Period, unit: str | None) -> Sample:
         """Build a sample from the block maxima of readings whose times have been read."""
         low, high, blocks = block_maxima(readings, period)
         status = np.select([low == high, np.isinf(high), np.isinf(low)], ["failed", "censored", "left"], "interval")

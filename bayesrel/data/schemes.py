@@ -15,7 +15,7 @@ import numpy as np
 
 from bayesrel.data.observed import ObservedScheme
 from bayesrel.data.other_plans import Inspections, RankedSets, Records
-from bayesrel.data.plan import Plan, check_size, right_censored, simulate_units, stacked_rows, values_at
+from bayesrel.data.plan import Plan, check_simulation_size, right_censored, simulate_units, stacked_rows, values_at
 from bayesrel.errors import InputError, number, one_of, several, whole
 from bayesrel.families.base import Distribution
 from bayesrel.numerics.rows import Group, Rows
@@ -272,7 +272,7 @@ class Scheme(Plan):
             # More failures than this before the stop have a chance below 1e-15.
             expected = self.units * float(np.max(distribution.cdf(self.stop)))
             count = min(count, int(expected + 9 * np.sqrt(expected) + 30 + self.least))
-        check_size(count * size)
+        check_simulation_size(count * size)
         at_risk = self.at_risk(count)
         hazard = rng.standard_exponential((count, size))
         hazard /= at_risk[:-1, None]
@@ -286,7 +286,7 @@ class Scheme(Plan):
         self, distribution: Distribution, rng: np.random.Generator, size: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the same for an adaptive scheme, whose numbers at risk are also (failure, test)."""
-        check_size(self.failures * size)
+        check_simulation_size(self.failures * size)
         at_threshold = -distribution.logsf(self.threshold)
         removals = dict(self.removals)
         hazard = rng.standard_exponential((self.failures, size))

@@ -27,7 +27,7 @@ def on_support(family: Family, value: Array, status: Array, upper: Array, entry:
     return np.where(from_edge, upper, value), status, entry
 
 
-def rows_for(sample: Sample, family: Family, label: str) -> Rows:
+def supported_rows(sample: Sample, family: Family, label: str) -> Rows:
     """Return the sample's rows, checked against the family's support and restated by `on_support`."""
     if not family.positive:
         return sample.rows
@@ -46,10 +46,10 @@ def rows_for(sample: Sample, family: Family, label: str) -> Rows:
     return Rows.merged(value, status, weight, upper, entry, limit)
 
 
-def given_for(sample: Sample, family: Family, label: str) -> GivenRows:
-    """Return the rows of `rows_for` unmerged, with their other columns."""
+def supported_given_rows(sample: Sample, family: Family, label: str) -> GivenRows:
+    """Return the rows of `supported_rows` unmerged, with their other columns."""
     given = sample.given
-    if rows_for(sample, family, label) is sample.rows:
+    if supported_rows(sample, family, label) is sample.rows:
         return given
     value, status, entry = on_support(family, given.value, given.status, given.upper, given.entry)
     upper = np.where(status == "left", value, given.upper)

@@ -122,7 +122,7 @@ class Family:
         To multiply the spread of x, or of log x, by c, multiply each of these parameters by this power of c.
     beliefs : mapping of str to str
         For each parameter whose default prior is informative, what that prior assumes, in words.
-    several_peaks : bool
+    multimodal : bool
         Whether the likelihood can be multimodal, so that a search needs several starts.
     has_its_limits : bool
         Whether it is still a member of the family when parameters reach 0, so that the MLE may be on that boundary.
@@ -142,8 +142,8 @@ class Family:
     may_be_zero: tuple[str, ...] = ()
     positive: bool = True
     power: Power | None = None
-    several_peaks: bool = False
-    has_its_limits: bool = False
+    multimodal: bool = False
+    includes_boundary: bool = False
     slow_quantile: bool = False
     is_an_integral: bool = False
     reparameterisations: tuple[Reparameterisation, ...] = ()
@@ -231,7 +231,7 @@ class Family:
         """Return each parameter's starting value and default prior, from a sample's probability plot."""
         raise NotImplementedError
 
-    def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
+    def limiting_case(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
         """Return parameters close to a limiting case of the family, if it has one that the MLE must be compared with.
 
         The likelihood can be higher in such a limit than at its local maximum.

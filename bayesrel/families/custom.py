@@ -64,7 +64,7 @@ class Custom(Family):
             self.may_be_zero = (low,)  # a threshold that only shifts the values
         # Nothing rules out several peaks. But from a distant start, a search would run to a free end of the support,
         # where the likelihood can be unbounded.
-        self.several_peaks = len(self.parameters) > 2 and not any(isinstance(end, str) for end in self._support)
+        self.multimodal = len(self.parameters) > 2 and not any(isinstance(end, str) for end in self._support)
         if isinstance(formula, str):
             ends = [end if isinstance(end, str) or math.isfinite(end) else str(end) for end in self._support]
             self.definition = {

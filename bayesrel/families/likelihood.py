@@ -32,12 +32,12 @@ def log_window(family: Family, group: Group, parameters: Mapping[str, Array]) ->
         entry = ops.where(entered, group.entry, group.value)  # the branch not taken needs a finite value
         total = ops.where(entered, family.logsf(entry, parameters), total)
     if group.limit is not None:
-        limited = group.limit < np.inf
-        limit = ops.where(limited, group.limit, group.upper)
+        capped = group.limit < np.inf
+        limit = ops.where(capped, group.limit, group.upper)
         below = family.logcdf(limit, parameters)
         if group.entry is not None:
             below = ops.where(entered, _log_between(family, entry, limit, parameters), below)
-        total = ops.where(limited, below, total)
+        total = ops.where(capped, below, total)
     return total
 
 

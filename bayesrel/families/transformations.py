@@ -53,8 +53,8 @@ class Transformed(Family):
     support = from_base()
     spread_powers = from_base()
     beliefs = from_base()
-    several_peaks = from_base()
-    has_its_limits = from_base()
+    multimodal = from_base()
+    includes_boundary = from_base()
     slow_quantile = from_base()
     is_an_integral = from_base()
 

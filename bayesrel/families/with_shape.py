@@ -253,7 +253,7 @@ class Burr12(Family):
         return p["scale"] * np.exp(ops.log_odds(t - np.log(p["power"])) / p["shape"])
 
     @np.errstate(all="ignore")
-    def near_limit(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
+    def limiting_case(self, rows: Rows, known: Mapping[str, float]) -> Values | None:
         # As the shape grows and the power shrinks, the family tends to a Pareto that starts at the scale.
         if "shape" in known or "power" in known:
             return None
@@ -318,8 +318,8 @@ class GLFR(Family):
 
     name = "glfr"
     parameters = ("a", "b", "power")
-    several_peaks = True  # either term can mimic the other, with a change of power
-    has_its_limits = True
+    multimodal = True  # either term can mimic the other, with a change of power
+    includes_boundary = True
     may_be_zero = ("a", "b")
     power = Power("cdf", "power", _glfr_log_baseline)
     reparameterisations = (Reparameterisation(("a", "b"), _total_and_share, _a_and_b, shareable=True),)

@@ -61,7 +61,7 @@ class ConjugatePair(NamedTuple):
         """Return the system's R and failure probability, given the log odds of one component's R."""
         return power_system_chances(self.power_of, log_odds, self.system)
 
-    def component_law(self, priors: list[tuple[Array, Array]]) -> BetaOdds:
+    def component_distribution(self, priors: list[tuple[Array, Array]]) -> BetaOdds:
         """Return the posterior of a component's R for each side's Gamma prior, given as shape and log rate."""
         updated = [
             (a + t.failures, t.log_exposure + (ops.softplus(log_b - t.log_exposure) if np.any(log_b > -np.inf) else 0))

@@ -19,7 +19,7 @@ from bayesrel.model.structure import Stage
 from bayesrel.numerics import Array
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Law, Limited
+from bayesrel.reliability.distributions import CappedDistribution, ReliabilityDistribution
 
 # Distribution-free bounds: Clopper and Pearson's on R, and an order statistic's on a percentile.
 
@@ -190,10 +190,10 @@ def survivors_limit(model: StressStrength) -> Callable[[float], float] | None:
     return partial(_limit, model, unshaped, places, rough_draws(model))
 
 
-def limited(model: StressStrength, law: Law) -> Law:
+def capped(model: StressStrength, distribution: ReliabilityDistribution) -> ReliabilityDistribution:
     """Cap a posterior's lower bounds, if a strength has no failures."""
     limit = survivors_limit(model)
-    return law if limit is None else Limited(law, limit)
+    return distribution if limit is None else CappedDistribution(distribution, limit)
 
 
 def has_no_failures(model: StressStrength) -> bool:

@@ -1,4 +1,9 @@
-"""Weighted draws of parameters whose posterior is independent of all others, by the cheapest engine that suits it."""
+"""Choosing among the three engines for a posterior: importance sampling, a grid, and NUTS.
+
+`Block` gives weighted draws of an independent group of parameters, by the cheapest engine that is reliable for it.
+`figures_of` is for results that need several digits, such as basis values, and so starts with the grid. `fit` itself
+always uses NUTS.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.inference.grid import POINTS_PER_AXIS, Grid, Points, require_small
+from bayesrel.inference.grid import POINTS_PER_AXIS, Grid, GridPoints, require_small
 from bayesrel.inference.nuts.chains import Run, Settings, arviz_arrays
 from bayesrel.inference.nuts.retries import FIRST_ACCEPTANCE, is_stuck
 from bayesrel.inference.nuts.sampling import require_possible, run_nuts
@@ -21,7 +26,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 from bayesrel.numerics.sobol import SobolPoints
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import GridLaw, Law
+from bayesrel.reliability.distributions import GridDistribution, ReliabilityDistribution
 
 _LARGEST_K = 0.5  # the Pareto k beyond which weights have no variance, so that no standard error holds
 _HARMLESS = 12.0  # times the mean weight: below it, no shape of the weights' tail can matter
@@ -102,7 +107,7 @@ class Block:
             if not np.isfinite(weights).all():
                 break
             kept = weights > _NEGLIGIBLE
-            values = proposal.space.leave(list(np.where(kept, drawn, drawn[:, [weights.argmax()]])))[0]
+            values = proposal.space.inverse(list(np.where(kept, drawn, drawn[:, [weights.argmax()]])))[0]
             if (found := BlockDraws(values, weights * kept)).are_even:
                 return found
             self._proposal = proposal.adapted(drawn, weights)
@@ -149,17 +154,17 @@ class Block:
 
 # Figures from the posterior of one side to several digits: on a grid if that converges, and otherwise by NUTS.
 
-_COARSER = 0.75  # the share of those on the grid that checks it
+_COARSER = 0.75  # the checking grid's share of the points on each axis
 
 
 class _OnGrid(Posterior):
     """The posterior of one side's parameters at the points of a grid."""
 
-    def __init__(self, model: StressStrength, points: Points) -> None:
+    def __init__(self, model: StressStrength, points: GridPoints) -> None:
         self.model, self.values, self._points = model, points.values, points
 
-    def law_of(self, chances: Chances) -> Law:
-        return GridLaw(chances, self._points.weights, 1.2 * self._points.spacing)
+    def distribution_of(self, chances: Chances) -> ReliabilityDistribution:
+        return GridDistribution(chances, self._points.weights, 1.2 * self._points.spacing)
 
 
 def figures_of[T](

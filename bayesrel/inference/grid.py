@@ -16,7 +16,7 @@ from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.sides import Side
 from bayesrel.numerics.newton import Peak, maximise
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import GridLaw
+from bayesrel.reliability.distributions import GridDistribution
 from bayesrel.reliability.interference import every_pair
 
 POINTS_PER_AXIS = {1: 1201, 2: 201, 3: 61, 4: 31}
@@ -32,7 +32,7 @@ def _stretched(t: np.ndarray) -> np.ndarray:
     return _BEND * np.sinh(t / _BEND)
 
 
-class Points(NamedTuple):
+class GridPoints(NamedTuple):
     """The nodes of a grid, with weights that sum to 1, their spacing in standard deviations, and the mass `lost`."""
 
     values: dict[str, np.ndarray]
@@ -157,7 +157,7 @@ class Grid:
         _require_possible(log_weight.max())
         return point, special.softmax(log_weight)
 
-    def points(self, count: int) -> Points:
+    def points(self, count: int) -> GridPoints:
         """Return a grid with `count` nodes on each axis, without those of negligible weight."""
         first, *across = (np.linspace(*ends, count) for ends in self._limits)
         ridge = self._ridge.at(first)
@@ -165,10 +165,12 @@ class Grid:
             ridge = self._climb(first, ridge.centre)
         point, weights = self._tensor(ridge, across)
         keep = weights > _NEGLIGIBLE / count
-        values = self.space.leave([np.broadcast_to(u, keep.shape)[keep] for u in point])[0]
+        values = self.space.inverse([np.broadcast_to(u, keep.shape)[keep] for u in point])[0]
         spacing = np.ptp(self._limits, axis=1).mean() / (count - 1)
         at_edges = sum(margin[0] + margin[-1] for margin in _margins(weights))
-        return Points(values, weights[keep] / weights[keep].sum(), spacing, 10 * at_edges / spacing + self._elsewhere)
+        return GridPoints(
+            values, weights[keep] / weights[keep].sum(), spacing, 10 * at_edges / spacing + self._elsewhere
+        )
 
 
 def _require_possible(log_density: float) -> None:
@@ -203,13 +205,15 @@ _SAFETY = 2.0  # on a posterior with an edge, the error falls more slowly than t
 _ROUNDING = 1e-5  # of the interval's width: what binning and interpolation leave
 
 
-def _every_pair(model: StressStrength, first: Points, second: Points) -> Chances | None:
+def _every_pair(model: StressStrength, first: GridPoints, second: GridPoints) -> Chances | None:
     (stage,) = model.structure.stages
     found = every_pair(*stage.opposed(first.values | second.values), (first.weights, second.weights), stage.system)
     return model.structure.joined([found]) if found else None
 
 
-def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: float) -> tuple[GridLaw, float]:
+def _distribution_of_r(
+    model: StressStrength, blocks: Sequence[Grid], count: int, fineness: float
+) -> tuple[GridDistribution, float]:
     """Return the posterior of R on a grid, and the share of the posterior that the grid may have missed."""
     grids = [block.points(int(count * fineness)) for block in blocks]
     size, chances = len(model.parameters), None
@@ -229,7 +233,7 @@ def _law(model: StressStrength, blocks: Sequence[Grid], count: int, fineness: fl
     if not np.isfinite(flat.failure).all():
         raise NotApplicableError("R cannot be computed at some parameter values that the posterior allows")
     spacing = max(grid.spacing for grid in grids) * _KERNELS[size]
-    return GridLaw(flat, weights.ravel(), spacing), sum(grid.lost for grid in grids)
+    return GridDistribution(flat, weights.ravel(), spacing), sum(grid.lost for grid in grids)
 
 
 def require_small(model: StressStrength) -> None:
@@ -249,7 +253,7 @@ class Integral(NamedTuple):
 
     relative: float
     error: float
-    law: GridLaw
+    distribution: GridDistribution
     blocks: Sequence[Grid]
 
     @property
@@ -263,14 +267,16 @@ def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob:
 
     That is twice their largest change on a coarser grid, plus what the smoothing changes and what the edges may hide.
     """
-    (fine, lost), (coarse, _) = (_law(model, blocks, count, fineness) for fineness in (1.0, 0.8))
+    (fine, lost), (coarse, _) = (_distribution_of_r(model, blocks, count, fineness) for fineness in (1.0, 0.8))
     smaller = int(fine.log_odds_quantile(0.5) > 0)
     levels = np.array([1 - ci_prob, 1, 1 + ci_prob]) / 2
 
-    def quantiles(law: GridLaw, shift: float = 0.0) -> np.ndarray:
-        return Chances.from_log_odds(law.log_odds_quantile(np.clip(levels + shift, 0, 1)))[smaller]
+    def quantiles(distribution: GridDistribution, shift: float = 0.0) -> np.ndarray:
+        return Chances.from_log_odds(distribution.log_odds_quantile(np.clip(levels + shift, 0, 1)))[smaller]
 
-    found, rougher = (np.append(quantiles(law), law.means()[smaller]) for law in (fine, coarse))
+    found, rougher = (
+        np.append(quantiles(distribution), distribution.means()[smaller]) for distribution in (fine, coarse)
+    )
     smoothing = max(np.abs(found[:-1] - quantiles(fine.with_kernel(width))).max() for width in (0.8, 1.25))
     error = _SAFETY * np.abs(found - rougher).max() + smoothing + _ROUNDING * np.ptp(found)
     error += max(np.abs(found[:-1] - quantiles(fine, shift)).max() for shift in (-lost, lost))

@@ -53,7 +53,7 @@ class Weighted(Posterior):
         typical = np.where(lost, 0, self.weights).argmax()
         return Chances(*(np.where(lost, chance[typical], chance) for chance in (reliability, failure)))
 
-    def law_of(self, chances: Chances) -> WeightedDraws:
+    def distribution_of(self, chances: Chances) -> WeightedDraws:
         """Return the distribution of the weighted draws."""
         return WeightedDraws(chances, self.weights)
 

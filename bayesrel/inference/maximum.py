@@ -20,7 +20,7 @@ from bayesrel.model.precision import loses_digits
 from bayesrel.model.sides import Side
 from bayesrel.model.thresholds import free_ends, is_infinite_at, unbounded_ends
 from bayesrel.numerics import Array
-from bayesrel.numerics.newton import Peak, maximise, unstranded
+from bayesrel.numerics.newton import Peak, maximise, usable_starts
 from bayesrel.numerics.rows import Rows, Totals
 from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.service import System
@@ -159,7 +159,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     fitted = [(side, part) for side, part in zip(model.structure.tested, rows, strict=True) if side.free]
     guessed = space.starts(priors=False)
     space = space.for_replicates(replicates) if replicates else space
-    first = guessed if start is None else space.enter(start)
+    first = guessed if start is None else space.forward(start)
 
     def objective(points: np.ndarray, index: np.ndarray) -> np.ndarray:
         return log_likelihood(space.take(index), points, replicates and [part.take(index) for part in replicates])
@@ -167,10 +167,10 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     shape = np.size(rows[0].failures), len(space.names)
 
     def highest() -> tuple[Peak, np.ndarray]:
-        found = nearest = maximise(objective, unstranded(objective, np.broadcast_to(first, shape)))
+        found = nearest = maximise(objective, usable_starts(objective, np.broadcast_to(first, shape)))
         for other in other_starts(space, first):
             found = found.or_higher(maximise(objective, np.broadcast_to(other, shape)))
-        limits_belong = any(side.family.has_its_limits for side in space.sides)
+        limits_belong = any(side.family.includes_boundary for side in space.sides)
         only_local = nearest.interior & ~found.interior & (not limits_belong)
         return found.replaced(only_local, nearest), only_local
 
@@ -186,7 +186,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
 
 def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Values) -> Array:
     """Tell where a limiting case of the family, such as Burr XII's Weibull, fits better than `values` do."""
-    limit = None if side.effects else side.family.near_limit(rows, side.known)
+    limit = None if side.effects else side.family.limiting_case(rows, side.known)
     if limit is None or any(len(model.parameters[name].sides) > 1 for name in side.free.values()):
         return False
     there = {name: limit[own] for own, name in side.free.items()}
@@ -196,7 +196,7 @@ def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Valu
 
 def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
     """Tell which replicates have no finite maximum, so that only rounding or overflow stopped their search."""
-    spikes = [part.allow_no_spread & (len(side.free) > 1) for side, part in fitted]
+    spikes = [part.fit_a_point_mass & (len(side.free) > 1) for side, part in fitted]
     overflows = np.abs(list(values.values())).max(axis=0) > _OVERFLOWING
     endless = overflows | np.all(spikes, axis=0)
     for (side, part), spike in zip(fitted, spikes, strict=True):
@@ -212,7 +212,7 @@ def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values:
 
 def other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
     """Return starts far along each coordinate, for a family whose likelihood can have several peaks."""
-    sides = [side for side in space.sides if side.family.several_peaks and len(side.free) > 1]
+    sides = [side for side in space.sides if side.family.multimodal and len(side.free) > 1]
     axes = np.eye(len(space.names))[[any(name in side.free.values() for side in sides) for name in space.names]]
     return [first + distance * axis for axis in axes for distance in _FAR_STARTS]
 
@@ -283,7 +283,9 @@ def _held_by_restriction(model: StressStrength, values: Values) -> list[str]:
 def _cannot_overlap(model: StressStrength, values: Values) -> bool:
     """Tell whether some stage's strength and stress have no values in common."""
     for stage in model.structure.stages:
-        strength, stress = (law.at_log_hazard(np.array([-np.inf, np.inf])) for law in stage.opposed(values))
+        strength, stress = (
+            distribution.at_log_hazard(np.array([-np.inf, np.inf])) for distribution in stage.opposed(values)
+        )
         if strength[0] >= stress[1] or stress[0] >= strength[1]:
             return True
     return False

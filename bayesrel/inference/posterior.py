@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrel.inference.distribution_free import limited
+from bayesrel.inference.distribution_free import capped
 from bayesrel.model import StressStrength
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Law, Limited
+from bayesrel.reliability.distributions import CappedDistribution, ReliabilityDistribution
 
 
 class Posterior:
@@ -27,7 +27,7 @@ class Posterior:
     model: StressStrength
     values: Mapping[str, np.ndarray]
 
-    def law_of(self, chances: Chances) -> Law:
+    def distribution_of(self, chances: Chances) -> ReliabilityDistribution:
         """Return the distribution of an R that has been computed at each of `values`."""
         raise NotImplementedError
 
@@ -37,19 +37,19 @@ class Posterior:
         return self.model.structure.chances(self.values, FOR_DRAWS)
 
     @cached_property
-    def drawn(self) -> Law:
+    def drawn(self) -> ReliabilityDistribution:
         """The distribution of R over `values`, before the limit for a test with no failures."""
-        return self.law_of(self.chances)
+        return self.distribution_of(self.chances)
 
     @cached_property
-    def law(self) -> Law:
+    def distribution(self) -> ReliabilityDistribution:
         """The posterior of R. For a test with no failures, its lower bounds are capped at the classical ones."""
-        return limited(self.model, self.drawn)
+        return capped(self.model, self.drawn)
 
     def bound(self, level: float) -> float:
         """Return the lower bound on the log odds of R."""
         if level not in self._bounds:
-            self._bounds[level] = float(self.law.log_odds_quantile(1 - level))
+            self._bounds[level] = float(self.distribution.log_odds_quantile(1 - level))
         return self._bounds[level]
 
     @cached_property
@@ -58,13 +58,15 @@ class Posterior:
 
     def bound_in(self, model: StressStrength, log_odds: np.ndarray, level: float) -> float:
         """Return the lower bound for the same posterior in another service, where R has these log odds at `values`."""
-        law = self.law_of(Chances.from_log_odds(log_odds))
-        return float((limited(model, law) if isinstance(self.law, Limited) else law).log_odds_quantile(1 - level))
+        distribution = self.distribution_of(Chances.from_log_odds(log_odds))
+        if isinstance(self.distribution, CappedDistribution):
+            distribution = capped(model, distribution)
+        return float(distribution.log_odds_quantile(1 - level))
 
     def share_meeting(self, max_failure: float) -> float:
-        """Return the posterior probability that the failure probability is at most this, capped as `law` is."""
+        """Return the posterior probability of a failure probability of at most this, capped as `distribution` is."""
         chances, weights = self.drawn.nodes()
         share = float(np.average(chances.failure <= max_failure, weights=weights / weights.max()))
-        if not isinstance(self.law, Limited):
+        if not isinstance(self.distribution, CappedDistribution):
             return share
-        return min(share, self.law.highest_level(float(Chances(1 - max_failure, max_failure).log_odds())))
+        return min(share, self.distribution.highest_level(float(Chances(1 - max_failure, max_failure).log_odds())))

@@ -71,7 +71,7 @@ class Stack:
         point = list(np.moveaxis(points, -1, 0))
         if len(self.spaces) == 1:
             return self._first.log_posterior(point)
-        values, total = self._first.leave(point, {name: each[index] for name, each in self._constants.items()})
+        values, total = self._first.inverse(point, {name: each[index] for name, each in self._constants.items()})
         for name, parameter in self._first.parameters.items():
             if name in self._arguments:
                 total = total + parameter.prior.form.logpdf(values[name], *self._arguments[name][:, index])  # type: ignore[union-attr, misc]

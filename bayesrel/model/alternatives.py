@@ -90,7 +90,7 @@ class Plausible(NamedTuple):
         log_likelihoods, refused = {}, {}
         for family in (f for f in candidates(model, sides[0]) if all(f in candidates(model, s) for s in sides)):
             try:
-                log_likelihoods[family] = height_under(model, sides, family)
+                log_likelihoods[family] = max_log_likelihood_under(model, sides, family)
             except InputError as reason:
                 refused[family.name] = str(reason)
         # A third parameter fits better for that alone, which is no reason to rule out a family of two.
@@ -107,18 +107,18 @@ class Plausible(NamedTuple):
         return cls(families, [family for family in usual if family not in families], refused)
 
 
-def copula_heights(model: StressStrength) -> dict[Copula, float]:
+def copula_log_likelihoods(model: StressStrength) -> dict[Copula, float]:
     """Return the log-likelihood of paired data under each copula whose range allows what is stated of tau."""
     log_likelihoods = {}
     for name, copula in COPULAS.items() if model.pairs else ():
         with suppress(InputError):
-            log_likelihoods[copula] = height_of(model if name == model.copula else model.replace(copula=name))
+            log_likelihoods[copula] = max_log_likelihood(model if name == model.copula else model.replace(copula=name))
     return log_likelihoods
 
 
 def other_copulas(model: StressStrength) -> list[Copula]:
     """Return the copulas, other than the model's, that the paired data do not rule out."""
-    log_likelihoods = copula_heights(model)
+    log_likelihoods = copula_log_likelihoods(model)
     least = max(log_likelihoods.values(), default=0.0) - RULED_OUT
     return [
         copula
@@ -127,7 +127,7 @@ def other_copulas(model: StressStrength) -> list[Copula]:
     ]
 
 
-def height_of(model: StressStrength) -> float:
+def max_log_likelihood(model: StressStrength) -> float:
     """Return the log-likelihood at the posterior's mode."""
     log_likelihood = float(model.density.space.log_likelihood(model.density.mode()))
     if not np.isfinite(log_likelihood):
@@ -135,9 +135,9 @@ def height_of(model: StressStrength) -> float:
     return log_likelihood
 
 
-def height_under(model: StressStrength, sides: Sequence[Side], family: Family) -> float:
+def max_log_likelihood_under(model: StressStrength, sides: Sequence[Side], family: Family) -> float:
     """Return the log-likelihood of some sides, each fitted by itself under a family."""
-    return sum(height_of(alone_under(model, side, family)) for side in sides)
+    return sum(max_log_likelihood(alone_under(model, side, family)) for side in sides)
 
 
 def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) -> dict[str, Statement]:
@@ -193,7 +193,7 @@ def _log_likelihoods(model: StressStrength, slot: str, families: list[Family]) -
     log_likelihoods = {}
     for family in (family for family in families if family in allowed):
         with suppress(InputError):
-            log_likelihoods[family] = height_under(model, sides, family)
+            log_likelihoods[family] = max_log_likelihood_under(model, sides, family)
     least = max(log_likelihoods.values(), default=0.0) - RULED_OUT
     return {family: log_likelihood for family, log_likelihood in log_likelihoods.items() if log_likelihood > least} or {
         own: 0.0

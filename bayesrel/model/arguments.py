@@ -12,10 +12,10 @@ import numpy as np
 
 from bayesrel.data.cells.times import years_in
 from bayesrel.data.maxima import Blocks
-from bayesrel.data.modes import Labels, with_survivors
+from bayesrel.data.modes import Labels, censor_survivor_modes
 from bayesrel.data.period import Period
 from bayesrel.data.sample import Sample, as_sample
-from bayesrel.data.support import given_for
+from bayesrel.data.support import supported_given_rows
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import as_distribution, get_family, is_built_in
 from bayesrel.families.base import Distribution, Family
@@ -209,7 +209,7 @@ def with_effects(sides: Sequence[Side], options: Mapping[str, Any]) -> list[Side
 
 
 def _effects(side: Side, wanted: Wanted) -> tuple[Effect, ...]:
-    given = given_for(side.data, side.family, side.name)
+    given = supported_given_rows(side.data, side.family, side.name)
     try:
         effects = wanted.on(side.name, given, side.family.positive)
     except InputError as error:
@@ -347,7 +347,7 @@ def read_modes(options: Mapping[str, Any]) -> tuple[Sample, Labels]:
             f"move each mode differently. {_BY_HAND}"
         )
     check_objections(Wrapped(CATEGORY, column), [strength])
-    strength = with_survivors(strength, column)
+    strength = censor_survivor_modes(strength, column)
     return strength, Labels.of(strength.given, column)
 
 

@@ -46,7 +46,7 @@ class Shrinkage(NamedTuple):
         if not isinstance(prior, Hierarchical) or not prior.form.near_normal or parameter.is_hyperparameter:
             return None
         is_whole = prior.form.support(*prior.values) == parameter.support == parameter.range
-        return cls(name, prior, parameter.real) if is_whole and not (parameter.fence or parameter.limits) else None
+        return cls(name, prior, parameter.real) if is_whole and not (parameter.constraint or parameter.limits) else None
 
     @np.errstate(all="ignore")
     def constants(self, log_likelihood: Callable[[Values], Array], starts: Values, unit: float) -> dict[str, float]:
@@ -73,13 +73,13 @@ class Shrinkage(NamedTuple):
         trust = 1 / (1 + (error / spread) ** 2)
         return centre + trust * (estimate - centre), error * np.sqrt(trust)
 
-    def leave(self, u: Array, values: Values, constants: Values) -> tuple[Array, Array]:
+    def inverse(self, u: Array, values: Values, constants: Values) -> tuple[Array, Array]:
         """Return the parameter at a score, with the log Jacobian."""
         mean, sd = self._posterior(values, constants)
         v = mean + sd * u
         return (v, np.log(sd)) if self.real else (np.exp(v), np.log(sd) + v)
 
-    def enter(self, values: Values, constants: Values) -> Array:
+    def forward(self, values: Values, constants: Values) -> Array:
         """Return the score at the parameter's value."""
         mean, sd = self._posterior(values, constants)
         return (self._on_its_scale(values[self.name]) - mean) / sd
@@ -126,7 +126,7 @@ class Stretch:
         errors = [1 / np.sqrt((1 - share) / spread**2 + share / of_mean) for share in shares]
         return errors, [1.0 if column else spread for column in self._columns]
 
-    def leave(self, scores: Sequence[Array], p: Values, constants: Values) -> tuple[list[Array], Array]:
+    def inverse(self, scores: Sequence[Array], p: Values, constants: Values) -> tuple[list[Array], Array]:
         """Return the coordinates and, up to a constant, the log Jacobian. `p` holds the side's other parameters."""
         numbers = {key: constants[name] for key, name in self._keys.items()}
         errors, divisors = self._scales(p, numbers)
@@ -137,7 +137,7 @@ class Stretch:
             coordinates.append(numbers[f"centre {i}"] + move / divisor)
         return coordinates, sum(np.log(error / divisor) for error, divisor in zip(errors, divisors, strict=True))
 
-    def enter(self, coordinates: Sequence[Array], p: Values) -> list[Array]:
+    def forward(self, coordinates: Sequence[Array], p: Values) -> list[Array]:
         """Return the scores at some coordinates."""
         numbers = {key: self.constants[name] for key, name in self._keys.items()}
         errors, divisors = self._scales(p, numbers)
@@ -197,11 +197,13 @@ class Coordinates:
         self._one_sided: list[str] = []
         self._found: Peak | None = None
 
-        fences = {name: p.fence if bounded else p.order for name, p in parameters.items()}
-        self._fences = {name: fence for name, fence in fences.items() if fence}
+        constraints = {name: p.constraint if bounded else p.order for name, p in parameters.items()}
+        self._constraints = {name: constraint for name, constraint in constraints.items() if constraint}
         shrunk = (Shrinkage.of(name, p) for name, p in parameters.items() if reparameterised and bounded)
         self._shrunk = {each.name: each for each in shrunk if each}
-        self._tied = {each for name, fence in self._fences.items() for each in (name, *symbols_in(fence.arguments))}
+        self._tied = {
+            each for name, constraint in self._constraints.items() for each in (name, *symbols_in(constraint.arguments))
+        }
         self._tied |= {each for name in self._shrunk for each in (name, *parameters[name].reads)}
         unbounded = {name for name, p in parameters.items() if self.limits[name] == p.range and not p.limits}
         unbounded -= self._tied
@@ -235,8 +237,8 @@ class Coordinates:
             unit = start.reach / _STEPS_IN_REACH if self.parameters[name].real else 1.0
             constants |= {f"{name}:low": low, f"{name}:high": high}
             constants |= {f"{name}:origin": start.centre, f"{name}:unit": unit}
-        for name, fence in self._fences.items():
-            constants |= {f"{name}:{key}": value for key, value in numbers_in(fence.arguments).items()}
+        for name, constraint in self._constraints.items():
+            constants |= {f"{name}:{key}": value for key, value in numbers_in(constraint.arguments).items()}
         starts = {name: parameter.start_value for name, parameter in self.parameters.items()}
         for name, shrinkage in self._shrunk.items():
             constants |= shrinkage.constants(self.log_likelihood, starts, constants[f"{name}:unit"])
@@ -286,7 +288,7 @@ class Coordinates:
 
         A family that tends to a simpler one leaves such a tail, which a sampler crosses slowly.
         """
-        low, middle, high = np.quantile(self.enter(draws).reshape(-1, len(self.names)), [0.01, 0.5, 0.99], axis=0)
+        low, middle, high = np.quantile(self.forward(draws).reshape(-1, len(self.names)), [0.01, 0.5, 0.99], axis=0)
         shorter = copy.copy(self)
         shorter.constants, shorter._one_sided, shorter._found = dict(self.constants), list(self._one_sided), None
         for name, centre, below, above in zip(self.names, middle, middle - low, high - middle, strict=True):
@@ -316,13 +318,13 @@ class Coordinates:
     @property
     def signature(self) -> tuple[object, ...]:
         """The form of the transform, without its constants. It is part of the key of the compiled density."""
-        limited = tuple(tuple(np.isfinite(limits)) for limits in self.limits.values())
+        capped = tuple(tuple(np.isfinite(limits)) for limits in self.limits.values())
         replaced = tuple((side.name, each.parameters) for side, each in self.reparameterisations)
-        fences = tuple((name, fence.signature) for name, fence in self._fences.items())
+        constraints = tuple((name, constraint.signature) for name, constraint in self._constraints.items())
         return (
-            limited,
+            capped,
             replaced,
-            fences,
+            constraints,
             tuple(self._shrunk),
             tuple(tuple(stretch.names) for stretch in self._stretches),
         )
@@ -337,10 +339,10 @@ class Coordinates:
         """Return a parameter's limits at the others' values, and whether each is finite."""
         low, high = constants[f"{name}:low"], constants[f"{name}:high"]
         has_low, has_high = map(bool, np.isfinite(self.limits[name]))
-        if not (fence := self._fences.get(name)):
+        if not (constraint := self._constraints.get(name)):
             return low, high, (has_low, has_high)
-        low, high = fence.narrowed(low, high, resolved(fence.arguments, {**constants, **values}, f"{name}:"))
-        return low, high, (has_low or bool(fence.low), has_high or bool(fence.high))
+        low, high = constraint.narrowed(low, high, resolved(constraint.arguments, {**constants, **values}, f"{name}:"))
+        return low, high, (has_low or bool(constraint.low), has_high or bool(constraint.high))
 
     def _each_by_itself(
         self, names: Iterable[str], u: Values, constants: Values
@@ -351,7 +353,7 @@ class Coordinates:
         """
         values: dict[str, Array] = {}
         terms = []
-        for name in sorted(names, key=lambda name: (name in self._fences, name in self._shrunk)):
+        for name in sorted(names, key=lambda name: (name in self._constraints, name in self._shrunk)):
             values[name], term = self._by_itself(name, u[name], values, constants)
             terms.append(term)
         return values, terms
@@ -359,7 +361,7 @@ class Coordinates:
     def _by_itself(self, name: str, u: Array, others: Values, constants: Values) -> tuple[Array, Array]:
         """Map one coordinate to its parameter's range, with the log Jacobian."""
         if name in self._shrunk:
-            return self._shrunk[name].leave(u, others, constants)
+            return self._shrunk[name].inverse(u, others, constants)
         low, high, finite = self._ends(name, others, constants)
         unit = constants[f"{name}:unit"]
         match finite:
@@ -372,7 +374,7 @@ class Coordinates:
                 return high - np.exp(u), u
         return constants[f"{name}:origin"] + unit * u, np.log(unit)
 
-    def leave(self, point: Sequence[Array], constants: Values | None = None) -> tuple[dict[str, Array], Array]:
+    def inverse(self, point: Sequence[Array], constants: Values | None = None) -> tuple[dict[str, Array], Array]:
         """Transform a point back to the parameters, and return the log Jacobian too. It may be arrays or PyTensor's."""
         c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
         log_jacobian = 0.0
@@ -382,7 +384,7 @@ class Coordinates:
         for stretch in self._stretches:
             plain, _ = self._each_by_itself({*stretch.side.free.values(), *self._tied}, u, c)
             others = self._others(stretch.side, plain, c, without=stretch.names)
-            stretched, term = stretch.leave([u[name] for name in stretch.names], others, c)
+            stretched, term = stretch.inverse([u[name] for name in stretch.names], others, c)
             u.update(zip(stretch.names, stretched, strict=True))
             log_jacobian = log_jacobian + term
         values, terms = self._each_by_itself((name for name in self.names if name not in self._replaced), u, c)
@@ -399,13 +401,13 @@ class Coordinates:
         return {name: values[name] for name in self.names}, log_jacobian
 
     @np.errstate(all="ignore")
-    def enter(self, values: Values) -> np.ndarray:
+    def forward(self, values: Values) -> np.ndarray:
         """Transform values of the parameters to a point, whose coordinates run along the last axis."""
         u, c = {}, self.constants
         for name in self.names:
             low, high, (has_low, has_high) = self._ends(name, values, c)
             if name in self._shrunk:
-                u[name] = self._shrunk[name].enter(values, c)
+                u[name] = self._shrunk[name].forward(values, c)
             elif has_low:
                 u[name] = np.log(values[name] - low) - (np.log(high - values[name]) if has_high else 0)
             elif has_high:
@@ -420,7 +422,7 @@ class Coordinates:
             u.update(zip(names, entered, strict=True))
         for stretch in self._stretches:
             others = self._others(stretch.side, values, c, without=stretch.names)
-            u.update(zip(stretch.names, stretch.enter([u[name] for name in stretch.names], others), strict=True))
+            u.update(zip(stretch.names, stretch.forward([u[name] for name in stretch.names], others), strict=True))
         for name in self._one_sided:
             u[name] = -np.log(special.wrightomega((c[f"{name}:edge"] - u[name]) / c[f"{name}:length"]))
         return np.stack(np.broadcast_arrays(*u.values()), axis=-1)
@@ -428,12 +430,12 @@ class Coordinates:
     @np.errstate(all="ignore")
     def values(self, points: np.ndarray) -> dict[str, Array]:
         """Return the parameters at points whose coordinates run along the last axis."""
-        return self.leave(list(np.moveaxis(points, -1, 0)))[0]
+        return self.inverse(list(np.moveaxis(points, -1, 0)))[0]
 
     @np.errstate(all="ignore")
     def log_posterior(self, point: Sequence[Array]) -> Array:
         """Return the log posterior density of the coordinates, up to a constant."""
-        values, total = self.leave(point)
+        values, total = self.inverse(point)
         total = total + log_prior(self.parameters, values)
         total = total + self.log_likelihood(values)
         return np.where(np.isfinite(total), total, -np.inf)
@@ -481,10 +483,10 @@ class Coordinates:
         self.make_exact()
         return True
 
-    def _within_fences(self, start: Values) -> Values:
+    def _within_constraints(self, start: Values) -> Values:
         """Move a start that breaks a constraint to just inside it."""
         moved = dict(start)
-        for name in self._fences:
+        for name in self._constraints:
             low, high, _ = self._ends(name, start, self.constants)
             if not low < start[name] < high:
                 nearest, parameter = np.clip(start[name], low, high), self.parameters[name]
@@ -498,13 +500,13 @@ class Coordinates:
         Where a shape is shared, each side's location is transformed under that side's own guess of the shape, as it
         could be absurd under the pooled one.
         """
-        start = self._within_fences(start)
-        point = self.enter(start)
+        start = self._within_constraints(start)
+        point = self.forward(start)
         for side, reparameterisation in self.reparameterisations:
             axes = [self.names.index(side.free[own]) for own in reparameterisation.parameters]
             shared = [name for name in side.free.values() if len(self.parameters[name].sides) > 1]
             if shared and not any(self.names[axis] in shared for axis in axes):
-                own = self.enter({**start, **{name: side.start[name] for name in shared}})
+                own = self.forward({**start, **{name: side.start[name] for name in shared}})
                 point[axes] = own[axes]
         return point
 
@@ -517,7 +519,10 @@ class Coordinates:
         believed = {name: self._believed(p) for name, p in self.parameters.items() if not p.default}
         believed = {name: value for name, value in believed.items() if self._allows(name, value)}
         start |= {name: value for name, value in believed.items() if not self._allows(name, start[name])}
-        points = [self._start_point(start), *([self.enter(self._within_fences(start | believed))] if believed else [])]
+        points = [
+            self._start_point(start),
+            *([self.forward(self._within_constraints(start | believed))] if believed else []),
+        ]
         return np.unique(np.nan_to_num(points), axis=0)
 
     @staticmethod

@@ -20,7 +20,7 @@ from bayesrel.model.sides import Side
 from bayesrel.model.structure import Structure
 from bayesrel.numerics import Array, ops
 from bayesrel.priors import defaults
-from bayesrel.priors.prior import Arguments, Fence, Induced, Prior
+from bayesrel.priors.prior import Arguments, Constraint, Induced, Prior
 from bayesrel.reliability.service import Service, System
 from bayesrel.text import Symbol
 
@@ -121,7 +121,7 @@ def _backward(power: Power, sign: float, r: Array, given: Arguments) -> Array:
     return given[_OTHER] * np.exp((np.log(r) - np.log1p(-r)) / _slope(power, sign, given))
 
 
-def _fence(prior: Prior, arguments: Arguments, backward: partial[Array], rising: bool) -> Fence | None:
+def _constraint(prior: Prior, arguments: Arguments, backward: partial[Array], rising: bool) -> Constraint | None:
     """Return the constraint on the multiplier that keeps R within its prior's support, unless that is all of (0, 1)."""
     ends = {key: end for key, end in zip(("least_R", "most_R"), prior.support, strict=True) if 0 < end < 1}
 
@@ -129,7 +129,7 @@ def _fence(prior: Prior, arguments: Arguments, backward: partial[Array], rising:
         return (lambda given: backward(given[key], given)) if key in ends else None
 
     low, high = ("least_R", "most_R") if rising else ("most_R", "least_R")
-    return Fence({**arguments, **ends}, limit(low), limit(high)) if ends else None
+    return Constraint({**arguments, **ends}, limit(low), limit(high)) if ends else None
 
 
 def with_prior_on_r(parameters: Mapping[str, Parameter], prior: Prior, structure: Structure) -> dict[str, Parameter]:
@@ -156,8 +156,8 @@ def with_prior_on_r(parameters: Mapping[str, Parameter], prior: Prior, structure
     starts = {each: parameter.start_value for each, parameter in parameters.items()}
     slope = float(_slope(power, sign, side.parameters(starts)))
     prior, backward = prior.within(0, 1), partial(_backward, power, sign)
-    fence = _fence(prior, arguments, backward, rising=slope > 0)
-    induced = Induced(RELIABILITY, prior, arguments, partial(_forward, power, sign), backward, fence)
+    constraint = _constraint(prior, arguments, backward, rising=slope > 0)
+    induced = Induced(RELIABILITY, prior, arguments, partial(_forward, power, sign), backward, constraint)
     found = {**parameters, name: parameters[name]._replace(prior=induced, default=False, note="")}
     if other_name and other.multiplier and parameters[other_name].has_todays_default:
         flat = defaults.beside_prior_on_r([parameters[each].start.centre for each in (name, other_name)], slope)
@@ -195,9 +195,15 @@ def with_restriction(parameters: Mapping[str, Parameter], smaller: str, larger: 
     if low.support[0] >= high.support[1]:
         raise InputError(f"The priors of {smaller} and {larger} allow no values in that order. Check both.")
     if low.support[1] <= high.support[1]:
-        return {**parameters, larger: high._replace(order=Fence({"other": Symbol(smaller)}, itemgetter("other"), None))}
+        return {
+            **parameters,
+            larger: high._replace(order=Constraint({"other": Symbol(smaller)}, itemgetter("other"), None)),
+        }
     if low.support[0] <= high.support[0] and low.range[0] <= high.range[0]:
-        return {**parameters, smaller: low._replace(order=Fence({"other": Symbol(larger)}, None, itemgetter("other")))}
+        return {
+            **parameters,
+            smaller: low._replace(order=Constraint({"other": Symbol(larger)}, None, itemgetter("other"))),
+        }
     raise InputError(
         f"The prior of {smaller} reaches above all that {larger} can be. Cut it at {high.support[1]:g}, with Truncated."
     )

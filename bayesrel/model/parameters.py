@@ -17,7 +17,7 @@ from bayesrel.model.thresholds import limits_of
 from bayesrel.numerics import Array
 from bayesrel.numerics.rows import Totals
 from bayesrel.priors import defaults
-from bayesrel.priors.prior import Fence, Induced, Prior, resolved, symbols_in
+from bayesrel.priors.prior import Constraint, Induced, Prior, resolved, symbols_in
 
 LARGEST = 1e300  # within a float's range, with room for a product
 _LARGEST_LOG = 690.0  # a little within that
@@ -38,7 +38,7 @@ class Parameter(NamedTuple):
     sides: tuple[Side, ...]
     limits: tuple[float, float] | None = None
     note: str = ""
-    order: Fence | None = None
+    order: Constraint | None = None
     is_hyperparameter: bool = False
     belief: str = ""
 
@@ -53,9 +53,9 @@ class Parameter(NamedTuple):
         return max(self.range[0], self.prior.support[0]), min(self.range[1], self.prior.support[1])
 
     @property
-    def fence(self) -> Fence | None:
+    def constraint(self) -> Constraint | None:
         """Any constraint whose limits depend on other parameters."""
-        return self.order or self.prior.fence
+        return self.order or self.prior.constraint
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -80,9 +80,9 @@ class Parameter(NamedTuple):
     def log_prior(self, name: str, values: Values) -> Array:
         """Return its log prior density, given the others' values and its own under this name."""
         density = self.prior.log_density(values[name], values)
-        if not self.fence:
+        if not self.constraint:
             return density
-        low, high = self.fence.narrowed(*self.support, resolved(self.fence.arguments, values))
+        low, high = self.constraint.narrowed(*self.support, resolved(self.constraint.arguments, values))
         return np.where((low <= values[name]) & (values[name] <= high), density, -np.inf)
 
     @np.errstate(all="ignore")
@@ -155,11 +155,13 @@ def _from_the_data(
     weights = [side.plot.x.size - 0.9 for side in sides]  # about the degrees of freedom, but never 0
     start = Start(*defaults.pooled([each.centre for each in starts], [each.reach for each in starts], weights))
     if not np.isfinite(start).all():
-        raise defaults.none_suits(name)
+        raise defaults.no_default_error(name)
     if not limits:
         return start, defaults.combined(name, suggested, weights, real)
     data_range = max(side.plot.reach for side in sides)
-    return start._replace(centre=_within(limits, starts, real, data_range)), defaults.for_end(limits, data_range)
+    return start._replace(centre=_within(limits, starts, real, data_range)), defaults.for_support_end(
+        limits, data_range
+    )
 
 
 def _belief_about(name: str, side: Side) -> str:

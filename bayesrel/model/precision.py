@@ -47,7 +47,10 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
     x = np.unique(others)
     tail, beyond = ("logcdf", "logsf") if sharp.cdf(middle) < 0.5 else ("logsf", "logcdf")
     weight = np.where(x == middle, 0.0, getattr(facing, beyond)(x))
-    found = [np.logaddexp.reduce(np.nan_to_num(getattr(law, tail)(x) + weight, nan=-np.inf)) for law in (sharp, rough)]
+    found = [
+        np.logaddexp.reduce(np.nan_to_num(getattr(distribution, tail)(x) + weight, nan=-np.inf))
+        for distribution in (sharp, rough)
+    ]
     low, high = side.family.support(sharp.parameters)
     cancelled = found[0] < -1e300 and low < middle < high  # a logarithm does not underflow
     if cancelled or _differ(*found):

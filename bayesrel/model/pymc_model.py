@@ -79,7 +79,7 @@ def _add_priors(model: StressStrength, variables: Variables) -> None:
     for name in in_drawing_order(model.parameters):
         parameter = model.parameters[name]
         prior = _prior_within_limits(parameter)
-        variables[name] = prior_variable(name, prior, parameter.fence, parameter.start_value, variables)
+        variables[name] = prior_variable(name, prior, parameter.constraint, parameter.start_value, variables)
 
 
 def _add_batch_effects(factor: Factor, variables: Variables) -> None:
@@ -124,7 +124,7 @@ def data_of(model: StressStrength, factors: Sequence[Factor]) -> dict[str, Any]:
     """Return every number that the PyMC model reads, by name: those of the priors, then those of the factors."""
     entries: list[tuple[str, Array]] = []
     for name, parameter in model.parameters.items():
-        entries += prior_data(name, _prior_within_limits(parameter), parameter.fence).items()
+        entries += prior_data(name, _prior_within_limits(parameter), parameter.constraint).items()
     for factor in factors:
         entries += factor.data()
     _require_distinct_names(model, [name for name, _ in entries])

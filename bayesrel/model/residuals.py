@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.data.given import GivenRows
 from bayesrel.data.sample import Sample
-from bayesrel.data.support import given_for
+from bayesrel.data.support import supported_given_rows
 from bayesrel.families.base import Values
 from bayesrel.model import StressStrength
 from bayesrel.model.effects.base import Effect
@@ -35,7 +35,7 @@ def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
     """Return the rows in the file's order, less their fixed effects, and each one's group of batch and levels."""
     if not side.effects:
         return side.given, np.zeros(side.given.value.size, int)
-    given, p = given_for(side.data, side.family, side.name), side.parameters(values)
+    given, p = supported_given_rows(side.data, side.family, side.name), side.parameters(values)
     codes = [np.unique(given.columns[name], return_inverse=True)[1] for each in side.effects for name in each.levels]
     groups = np.unique(np.column_stack([np.zeros(given.value.size), *codes]), axis=0, return_inverse=True)[1]
     for effect in reversed(side.effects):
@@ -46,11 +46,15 @@ def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
 
 def moved_to_service(side: Side, values: Values) -> GivenRows:
     """Return the rows as they would have been under the conditions in service, each still in its own batch."""
-    given, p, law = side.given, side.parameters(values), side.unmoved(values)
+    given, p, distribution = side.given, side.parameters(values), side.unmoved(values)
     for effect in side.effects:
-        law = effect.apply(law, fitted_amounts(side, effect, values)) if effect.latent else effect.in_service(law, p)
+        distribution = (
+            effect.apply(distribution, fitted_amounts(side, effect, values))
+            if effect.latent
+            else effect.in_service(distribution, p)
+        )
     for effect in reversed(side.effects):
-        given = effect.to_service(given, p, law)
+        given = effect.to_service(given, p, distribution)
     return given
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from bayesrel.data.given import GivenRows
 from bayesrel.data.modes import Labels
 from bayesrel.data.sample import Sample
-from bayesrel.data.support import rows_for
+from bayesrel.data.support import supported_rows
 from bayesrel.errors import InputError, one_of
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.guess import Guess
@@ -84,11 +84,11 @@ class Side:
         """Count a sample's units, or give a known distribution with its mean and standard deviation."""
         if self.sample:
             return self.words(self.sample.counted(loads=self.role == "stress"))
-        law = self.distribution({})
+        distribution = self.distribution({})
         if self.family is FIXED:
-            return str(law)
-        mean, sd = (f"{moment:.4g}" if np.isfinite(moment) else "undefined" for moment in mean_and_sd(law))
-        return f"{law}; mean {mean}, standard deviation {sd}"
+            return str(distribution)
+        mean, sd = (f"{moment:.4g}" if np.isfinite(moment) else "undefined" for moment in mean_and_sd(distribution))
+        return f"{distribution}; mean {mean}, standard deviation {sd}"
 
     # The parameters
 
@@ -234,7 +234,7 @@ class Side:
     @cached_property
     def rows(self) -> Rows:
         """The rows that the likelihood reads."""
-        return self.design.rows if self.design else rows_for(self.data, self.family, self.name)
+        return self.design.rows if self.design else supported_rows(self.data, self.family, self.name)
 
     @cached_property
     def plot(self) -> ProbabilityPlot:
@@ -283,10 +283,10 @@ class Side:
         The whole of a large unit is from one batch, so its size comes before the effects.
         """
         p = self.parameters(values)
-        law = at_size(Distribution(self.family, self.of_family(p)), size)
+        distribution = at_size(Distribution(self.family, self.of_family(p)), size)
         for effect in self.effects:
-            law = effect.in_service(law, p)
-        return law
+            distribution = effect.in_service(distribution, p)
+        return distribution
 
     def by_row(self, values: Values, index: Array) -> Distribution:
         """Return the distributions of the rows that `index` picks, as (draw, row), given any latent values."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesrel.data.given import GivenRows
 from bayesrel.data.observed import ObservedScheme
-from bayesrel.data.plan import check_size, simulate_units
+from bayesrel.data.plan import check_simulation_size, simulate_units
 from bayesrel.data.sample import Sample
 from bayesrel.data.schemes import Scheme, UnitScheme
 from bayesrel.errors import NotApplicableError
@@ -74,7 +74,7 @@ def unit_distributions(side: Side, values: Values, rng: np.random.Generator, siz
 
 def _row_of_each_unit(side: Side) -> np.ndarray:
     count = side.rows.columns()[2]
-    check_size(count.sum())
+    check_simulation_size(count.sum())
     return np.repeat(np.arange(count.size), count.astype(int))
 
 

@@ -140,7 +140,7 @@ def maximise(objective: Objective, start: np.ndarray, iterations: int = 150, tol
 
 
 @np.errstate(all="ignore")
-def unstranded(objective: Objective, start: np.ndarray) -> np.ndarray:
+def usable_starts(objective: Objective, start: np.ndarray) -> np.ndarray:
     """Replace a start by the origin wherever its objective is far lower than the origin's."""
     at_start, at_origin = objective(np.array([start, np.zeros(start.shape)]), np.arange(len(start)))
     return np.where((np.nan_to_num(at_start, nan=-np.inf) < at_origin + _STRANDED)[:, None], 0.0, start)
@@ -149,7 +149,7 @@ def unstranded(objective: Objective, start: np.ndarray) -> np.ndarray:
 def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> list[Peak]:
     """Maximise each log density from several `starts`, skipping hopeless ones. Return its peaks, the highest first."""
     problem = np.repeat(np.arange(len(starts)), list(map(len, starts)))
-    points = unstranded(lambda at, index: objective(at, problem[index]), np.concatenate(starts))
+    points = usable_starts(lambda at, index: objective(at, problem[index]), np.concatenate(starts))
     log_densities, highest = objective(points[None], problem)[0], np.full(len(starts), -np.inf)
     np.maximum.at(highest, problem, log_densities)
     plausible = log_densities >= highest[problem] - _HOPELESS

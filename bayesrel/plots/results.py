@@ -103,7 +103,7 @@ def posterior_beside(state: FitState, estimates: Mapping[str, Estimate]) -> Any:
     axis = figure.axes[0]
     if exact := next((estimates[method] for method in _EXACT if method in estimates), None):
         _draw_exact_density(axis, exact, scale)
-    bound = state.posterior.law.log_odds_quantile(1 - state.level)
+    bound = state.posterior.distribution.log_odds_quantile(1 - state.level)
     label = f"{percent(state.level)} one-sided bound"
     axis.axvline(scale.transform(*Chances.from_log_odds(bound)), color="black", linestyle=":", label=label)
     _label_density(axis, scale)
@@ -189,7 +189,7 @@ def validation(result: Validation) -> Any:
                 np.array([found.lower, found.upper]), np.array([found.failure_upper, found.failure_lower])
             )
             axis.plot(ends, [row, row], color=shade)
-    axis.axvline(scale.transform(*state.posterior.law.means()), color=COLOURS[0], linestyle=":", linewidth=1)
+    axis.axvline(scale.transform(*state.posterior.distribution.means()), color=COLOURS[0], linestyle=":", linewidth=1)
     axis.set_yticks(
         range(len(result.table)), [escaped(f"{name}: {verdict}") for name, verdict in result.table["verdict"].items()]
     )

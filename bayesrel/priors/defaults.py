@@ -66,7 +66,7 @@ def pooled(centres: Sequence[float], widths: Sequence[float], weights: Sequence[
     return float(centre), float(np.hypot(width, np.std(centres)) if len(centres) > 1 else width)
 
 
-def none_suits(name: str) -> InputError:
+def no_default_error(name: str) -> InputError:
     """Return the error for a parameter whose rough fit is not finite."""
     return InputError(f"No default prior for {name} suits these data. Check the known values against the data's units.")
 
@@ -76,7 +76,7 @@ def combined(name: str, suggested: Sequence[DefaultPrior], weights: Sequence[flo
     centres, widths, tilts, spans, errors, _ = zip(*suggested, strict=True)
     centre, width = pooled(centres, widths, weights)
     if not np.isfinite([centre, width]).all():
-        raise none_suits(name)
+        raise no_default_error(name)
     extreme = np.max(np.abs(centres) + 3 * np.array(errors))
     if not real and extreme > _LARGEST_LOG:
         raise InputError(
@@ -165,7 +165,7 @@ def for_multiplier(totals: Totals, lowers_r: bool) -> Prior:
     return Prior("GeneralizedGamma", (shape, totals.exponent, float(np.exp(-log_rate / totals.exponent))))
 
 
-def for_end(limits: tuple[float, float], data_range: float) -> Prior:
+def for_support_end(limits: tuple[float, float], data_range: float) -> Prior:
     """Return the default prior on an end of the support, within the `limits` that the data set.
 
     It is uniform if both are finite, and otherwise half-normal, with a scale of twice the data's range.

@@ -12,15 +12,18 @@ import pytensor.tensor as pt
 from bayesrel.errors import InputError
 from bayesrel.numerics import Array, ops
 from bayesrel.priors.kinds import half_line, whole_line
-from bayesrel.priors.prior import Fence, Induced, Prior, numbers_in, resolved, symbols_in
+from bayesrel.priors.prior import Constraint, Induced, Prior, numbers_in, resolved, symbols_in
 
 type _Data = Mapping[str, Array]
 
 
-def prior_data(name: str, prior: Prior | Induced, fence: Fence | None = None) -> dict[str, float]:
+def prior_data(name: str, prior: Prior | Induced, constraint: Constraint | None = None) -> dict[str, float]:
     """Return the numbers of a parameter's prior, by the names of their `pm.Data`."""
     data = {f"{name}_prior_{key}": value for key, value in numbers_in(prior.arguments).items()}
-    data |= {f"{name}_fence_{key}": value for key, value in numbers_in(fence.arguments if fence else {}).items()}
+    data |= {
+        f"{name}_constraint_{key}": value
+        for key, value in numbers_in(constraint.arguments if constraint else {}).items()
+    }
     if isinstance(prior, Induced):
         return data | prior_data(prior.subject, prior.stated)
     limits = {f"{name}_min": prior.lower, f"{name}_max": prior.upper}
@@ -80,15 +83,15 @@ def _custom(name: str, prior: Prior, arguments: _Data) -> Array:
     )
 
 
-def _dependent(name: str, prior: Prior | Induced, fence: Fence | None, start: float, data: _Data) -> Array:
+def _dependent(name: str, prior: Prior | Induced, constraint: Constraint | None, start: float, data: _Data) -> Array:
     """Add a variable whose density or limits are written in other variables. Its transform keeps to those limits."""
-    keys = [*prior_data(name, prior, fence), *prior.reads, *symbols_in(fence.arguments if fence else {})]
+    keys = [*prior_data(name, prior, constraint), *prior.reads, *symbols_in(constraint.arguments if constraint else {})]
 
     def limits(*inputs: Array) -> list[Array]:
         ends = prior.support
-        if fence:
-            ends = fence.narrowed(
-                *ends, resolved(fence.arguments, dict(zip(keys, inputs, strict=True)), f"{name}_fence_")
+        if constraint:
+            ends = constraint.narrowed(
+                *ends, resolved(constraint.arguments, dict(zip(keys, inputs, strict=True)), f"{name}_constraint_")
             )
         return [end if ops.symbolic(end) or math.isfinite(end) else None for end in ends]
 
@@ -118,10 +121,12 @@ def _dependent(name: str, prior: Prior | Induced, fence: Fence | None, start: fl
     )
 
 
-def prior_variable(name: str, prior: Prior | Induced, fence: Fence | None, start: float, data: _Data) -> Array:
+def prior_variable(
+    name: str, prior: Prior | Induced, constraint: Constraint | None, start: float, data: _Data
+) -> Array:
     """Add a parameter to the PyMC model that is being built. `data` also holds the variables that it reads."""
-    if fence or isinstance(prior, Induced):
-        return _dependent(name, prior, fence, start, data)
+    if constraint or isinstance(prior, Induced):
+        return _dependent(name, prior, constraint, start, data)
     if prior.form.middle:
         return _custom(name, prior, _arguments(name, prior, data))
     return pm.modelcontext(None).register_rv(_distribution(name, prior, data), name)

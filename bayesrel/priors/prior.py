@@ -34,7 +34,7 @@ class Prior:
     upper: float = _INF
     was_default: bool = field(default=False, compare=False)
     """Whether it was the default when a saved fit was drawn."""
-    fence: ClassVar[None] = None
+    constraint: ClassVar[None] = None
 
     def __post_init__(self) -> None:
         for name, value in zip(self.form.arguments.split(), self.values, strict=True):
@@ -210,7 +210,7 @@ def symbols_in(arguments: Arguments) -> tuple[str, ...]:
     return tuple(str(entry) for entry in arguments.values() if isinstance(entry, Symbol))
 
 
-class Fence(NamedTuple):
+class Constraint(NamedTuple):
     """Bounds on a parameter that depend on other parameters, as under an order restriction.
 
     `low` and `high` are each None, or a function of the resolved `arguments`.
@@ -289,7 +289,7 @@ class Induced:
     arguments: Arguments
     forward: Callable[[Array, Arguments], tuple[Array, Array]]
     backward: Callable[[Array, Arguments], Array]
-    fence: Fence | None
+    constraint: Constraint | None
     support: ClassVar[tuple[float, float]] = (0.0, np.inf)
     proper: ClassVar[bool] = True
 

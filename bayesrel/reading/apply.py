@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesrel.data.cells import entries, times
 from bayesrel.data.cells.entries import BLANK, Cell, unify_spellings
-from bayesrel.data.cells.missing import Missing, measured
+from bayesrel.data.cells.missing import Missing, without_codes
 from bayesrel.data.cells.times import Times
 from bayesrel.data.cells.units import DAY, SECONDS, converted, is_known, is_unit, quantity_of, same_unit, unit_in_name
 from bayesrel.data.period import Period
@@ -166,12 +166,14 @@ def with_codes_marked(table: DataTable) -> DataTable:
         return table
     rows = list(table.rows)
     for column in table.layout.having(*_ENDS, "entry", "limit", *LEFT_OUT):
-        numbers = entries.loosely(entries.unmarked(column.bare(cells_at(rows, column.position))), table.layout.mark)
+        numbers = entries.try_numbers(
+            entries.without_marks(column.bare(cells_at(rows, column.position))), table.layout.mark
+        )
         if numbers is None or (column.role in LEFT_OUT and (np.diff(numbers) == 1).all()):  # it numbers the rows
             continue
         for index in np.flatnonzero(missing.among(numbers)).tolist():
             number, cells = rows[index]
-            if entries.unmark(cells[column.position])[1]:
+            if entries.split_mark(cells[column.position])[1]:
                 continue
             rows[index] = number, [*cells[: column.position], entries.NAMED_MISSING, *cells[column.position + 1 :]]
     return table._replace(rows=rows)
@@ -185,14 +187,16 @@ def _is_yearly(table: DataTable, subtable: Subtable) -> bool:
     return any(times.years_in(each.header, cells_at(subtable.rows, each.position)) is not None for each in columns)
 
 
-def _without_codes(table: DataTable, subtable: Subtable, role: str, values: np.ndarray, is_record: bool) -> np.ndarray:
+def _column_without_codes(
+    table: DataTable, subtable: Subtable, role: str, values: np.ndarray, is_record: bool
+) -> np.ndarray:
     """Replace the missing-value codes in one column by NaN. Only exact failures are searched for all kinds of code."""
     are_set_levels = bool(subtable.columns.keys() & {"lower", "upper", "failed"}) or is_pass_fail(
         subtable, table.layout
     )
     try:
         is_exact = np.isin(subtable.statuses, ("", "failed")) & (not are_set_levels)
-        return measured(values, Missing.of(table.layout.missing), is_record, is_exact)[0]
+        return without_codes(values, Missing.of(table.layout.missing), is_record, is_exact)[0]
     except RowError as error:
         column = subtable.columns.get(role if error.column == "value" else error.column)
         raise InputError(f"{table.place(column, subtable.rows[error.index])}: {error.cause}") from None
@@ -209,13 +213,13 @@ def _are_missing(table: DataTable, subtable: Subtable, side: str) -> np.ndarray:
     ends = {role: subtable.cells(role) for role in _ENDS if role in subtable.columns}
     has_value, may_be_dropped = np.full(len(subtable.rows), not ends), np.full(len(subtable.rows), is_record)
     for role, cells in ends.items():
-        bare = entries.unmarked(cells)
-        values = entries.loosely(bare, table.layout.mark)
+        bare = entries.without_marks(cells)
+        values = entries.try_numbers(bare, table.layout.mark)
         if values is None:  # a word among them stops the reading later
             return np.array([cell in named or (is_record and entries.is_open(cell)) for cell in cells])
         # A number with a censoring mark, such as >99, is never a code.
         is_marked = np.zeros(len(cells), bool) if bare is cells else np.array(list(map(ne, bare, cells)))
-        values = _without_codes(table, subtable, role, np.where(is_marked, np.nan, values), is_record)
+        values = _column_without_codes(table, subtable, role, np.where(is_marked, np.nan, values), is_record)
         has_value |= is_marked | ~np.isnan(values)
         for index in np.flatnonzero(np.isnan(values)).tolist():
             may_be_dropped[index] |= cells[index] in named
@@ -266,7 +270,7 @@ def _parse_other_column(table: DataTable, column: Column, cells: list[Cell], row
         return entries.numbers(cells, column.label, mark, np.nan)
     except RowError as error:
         # Accept the other decimal mark too, unless the model uses the column and that could be a thousands separator.
-        found = entries.loosely(cells, mark)
+        found = entries.try_numbers(cells, mark)
         if found is not None and not (column.role == "kept" and any(map(entries.is_ambiguous, set(cells)))):
             return found
         cause = error.cause if found is None else f"the table's decimal mark is {mark!r}. Use it here too."
@@ -420,7 +424,7 @@ def maxima_of(table: DataTable, subtables: Sequence[Subtable], period: Period) -
             Missing.of(layout.missing),
             layout.mark,
         )
-        return Sample.of_readings(readings, period, unit_of_values(table, subtables))
+        return Sample.from_readings(readings, period, unit_of_values(table, subtables))
     except RowError as error:
         column = subtable.columns.get(error.column) or subtable.columns.get("time") or subtable.columns["year"]
         raise InputError(f"{table.place(column, subtable.rows[error.index])}: {error.cause}") from None

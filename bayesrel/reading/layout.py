@@ -235,7 +235,7 @@ class Subtable:
 
     def values(self) -> list[Cell]:
         """Return the cells of the main column, without their censoring marks."""
-        return entries.unmarked(self.cells(self.main.role))
+        return entries.without_marks(self.cells(self.main.role))
 
     @cached_property
     def statuses(self) -> np.ndarray:
@@ -245,9 +245,9 @@ class Subtable:
             words = read_statuses(self.cells("status"), column.meanings or {})
         else:
             words = [self.main.status or ""] * len(cells)
-        if entries.unmarked(cells) is cells:
+        if entries.without_marks(cells) is cells:
             return np.array(words, "U8")
-        marks = [entries.unmark(cell)[1] or "" for cell in cells]
+        marks = [entries.split_mark(cell)[1] or "" for cell in cells]
         for i, (word, mark) in enumerate(zip(words, marks, strict=True)):
             if word and mark and word != mark:
                 cause = f"{cells[i]!r} marks the unit as {mark}, and the status says {word}. Correct one of them."

@@ -22,7 +22,7 @@ TIMES = ("time", "time_of_day", *PARTS)
 """The roles of the columns that say when a logger's reading was taken."""
 FIELDS = ("sample", "value", *DETAILS, *TALLIES, *DATES, *TIMES)
 """All roles of the columns that are read, which are the keys of the option `columns`."""
-OF_LOADS = ("maxima", "above")
+LOAD_OPTIONS = ("maxima", "above")
 """The options that turn readings into loads. When both sides are read, they apply only to the stress."""
 SEPARATORS = ("", "\t", ";", ",", "|", " ")
 _SIDE_WORDS = {

@@ -12,7 +12,7 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.roots import rising_root
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Law, entropy_estimate
+from bayesrel.reliability.distributions import ReliabilityDistribution, entropy_estimate
 from bayesrel.reliability.interference import power_system_chances
 from bayesrel.reliability.service import System
 
@@ -53,7 +53,7 @@ def _mean_by_fraction(a: np.ndarray, b: np.ndarray, which: np.ndarray, shift: np
 
 
 @dataclass(frozen=True)
-class BetaOdds(Law):
+class BetaOdds(ReliabilityDistribution):
     """The distribution of R whose log odds are logit(V) + `shift`, where V is Beta(`a`, `b`).
 
     For `mean`, `means`, `ppf` and equal-tailed intervals the fields may be arrays.
@@ -151,7 +151,7 @@ class BetaOdds(Law):
             if (chosen := np.flatnonzero(tier == number)).size:
                 smaller[chosen] = _mean_by_fraction(a, b, which[chosen], shift[chosen], reach)
         for i in np.flatnonzero(tier == len(_REACHES)):
-            smaller[i] = Law.means(BetaOdds(a[which[i]], b[which[i]], shift[i])).reliability
+            smaller[i] = ReliabilityDistribution.means(BetaOdds(a[which[i]], b[which[i]], shift[i])).reliability
         means = Chances.from_smaller(smaller, flipped)
         return Chances(*(mean if np.ndim(self.shift) else mean[0] for mean in means))
 
@@ -174,7 +174,7 @@ _STEP = 1e-5  # of a finite difference in the log odds
 
 
 @dataclass(frozen=True)
-class SystemOdds(Law):
+class SystemOdds(ReliabilityDistribution):
     """The distribution of a `system`'s R, as an increasing function of one `component`'s.
 
     The strength and the stress are powers `of` one survival function, or of one CDF.

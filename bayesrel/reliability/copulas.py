@@ -22,7 +22,7 @@ _NEARLY_ONE = 1 - 1e-9
 _TINY = 1e-300
 
 
-def within_floats(t: Array) -> Array:
+def clip_log_hazard(t: Array) -> Array:
     """Clip a log cumulative hazard, so that neither tail probability underflows."""
     return ops.at_most(ops.at_least(t, _LEAST_HAZARD), _MOST_HAZARD)
 
@@ -57,7 +57,7 @@ class Copula:
         """Draw pairs of log cumulative hazards."""
 
         def excess(s: np.ndarray, t: np.ndarray, tau: np.ndarray, level: np.ndarray) -> np.ndarray:
-            return ops.flip(np.log(-self.log_conditional(within_floats(s), t, tau, above=False))) - level
+            return ops.flip(np.log(-self.log_conditional(clip_log_hazard(s), t, tau, above=False))) - level
 
         t, level = np.log(rng.standard_exponential((2, *shape)))
         return rising_root(excess, [t, tau, level], tolerance=1e-9), t

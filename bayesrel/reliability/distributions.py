@@ -33,7 +33,7 @@ def entropy_estimate(log_odds: np.ndarray, log_weights: np.ndarray, c: float) ->
     return Chances(np.exp(-log_mean / c), -np.expm1(-log_mean / c))
 
 
-class Law:
+class ReliabilityDistribution:
     """A distribution of R. A subclass gives quantiles of the log odds, and weighted points for expectations."""
 
     def log_odds_quantile(self, q: Array) -> Array:
@@ -121,7 +121,7 @@ class Law:
         return special.expit(low), special.expit(high)
 
 
-class Draws(Law):
+class Draws(ReliabilityDistribution):
     """The distribution of equally weighted draws."""
 
     def __init__(self, chances: Chances) -> None:
@@ -142,7 +142,7 @@ class Draws(Law):
         return self.chances, np.full(self._sorted.size, 1 / self._sorted.size)
 
 
-class WeightedDraws(Law):
+class WeightedDraws(ReliabilityDistribution):
     """The distribution of draws with `weights` that sum to 1. Quantiles interpolate between the weights' midpoints."""
 
     def __init__(self, chances: Chances, weights: np.ndarray) -> None:
@@ -160,14 +160,14 @@ class WeightedDraws(Law):
         return self.chances, self.weights
 
 
-class Limited(Law):
+class CappedDistribution(ReliabilityDistribution):
     """A distribution of R whose lower bounds are capped, as by what a test with no failures can show.
 
     `limit` takes a confidence level, and returns the highest log odds that the lower bound at that level may have.
     Upper quantiles, expectations and all other attributes are those of the original distribution.
     """
 
-    def __init__(self, uncapped: Law, limit: Callable[[float], float]) -> None:
+    def __init__(self, uncapped: ReliabilityDistribution, limit: Callable[[float], float]) -> None:
         self.uncapped, self.limit = uncapped, limit
 
     def log_odds_quantile(self, q: Array) -> Array:
@@ -231,7 +231,7 @@ class _Warp(NamedTuple):
         return cls(origins[i], bends[j])
 
 
-class GridLaw(Law):
+class GridDistribution(ReliabilityDistribution):
     """The distribution of R on a grid. Expectations are weighted sums, and the CDF is smoothed by a kernel.
 
     The kernel is of sixth order, and its bandwidth is about the grid's `spacing`, in standard deviations. That removes
@@ -266,7 +266,7 @@ class GridLaw(Law):
         mass = np.fft.irfft(self._spectrum * kernel, self._edges.size)
         return np.maximum.accumulate(np.clip(np.cumsum(mass), 0, 1))
 
-    def with_kernel(self, width: float) -> GridLaw:
+    def with_kernel(self, width: float) -> GridDistribution:
         """Return a copy with the bandwidth multiplied by `width`, to measure the effect of the smoothing."""
         other = copy.copy(self)
         other._cdf = self._smoothed(width)

@@ -21,7 +21,7 @@ from bayesrel.families.transformations import proven
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.quadrature import expectation
 from bayesrel.reliability.chances import TINY, Chances
-from bayesrel.reliability.copulas import Copula, within_floats
+from bayesrel.reliability.copulas import Copula, clip_log_hazard
 
 _NOTABLE = 1e-3  # the share of one side below the other's support from which the kink there matters
 _NEARLY_SURE = 0.9  # a probability above which its complement is too imprecise
@@ -131,7 +131,7 @@ def _at_stress_above_weakest(pair: Pair, fails: bool, score: Array) -> Array:
 def _under_copula(pair: Pair, other: Distribution, x: Array, score: Array, above: bool) -> Array:
     """Return the probability that the `other` side lies above `x`, or below, given the first side's normal score."""
     assert pair.copula
-    hazards = within_floats(other.log_cumulative_hazard(x)), ops.log_hazard_at_score(score)
+    hazards = clip_log_hazard(other.log_cumulative_hazard(x)), ops.log_hazard_at_score(score)
     return np.exp(pair.copula.log_conditional(*hazards, pair.tau, above))
 
 

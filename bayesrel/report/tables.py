@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import RULED_OUT, height_of, plausible_for
+from bayesrel.model.alternatives import RULED_OUT, max_log_likelihood, plausible_for
 from bayesrel.model.sides import Side
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.fit import Fit, state_of
@@ -19,7 +19,7 @@ from bayesrel.text import chance, interval_label, percent
 from bayesrel.utilities.files import InputFile, read_file
 from bayesrel.utilities.tables import Table
 from bayesrel.verdict.checks.check import Check, Doubts
-from bayesrel.verdict.robust import SHOWN_TO, Rival, Rivals, families_of
+from bayesrel.verdict.robust import BOUND_PRECISION, Rival, Rivals, families_of
 from bayesrel.workflow.validate import Validation
 
 _GRAVEST_FIRST = ("blocks", "accepted", "warning", "assumed", "passed")
@@ -66,8 +66,11 @@ def _family_row(posterior: Posterior, level: float, remarks: Sequence[str]) -> d
     """Return one model's row in the table of families. Its ``fit`` is its log-likelihood."""
     bound = Chances.from_log_odds(posterior.bound(level)).inside()
     row: dict[str, Any] = families_of(posterior.model)
-    row |= {"fit": height_of(posterior.model), "mean failure probability": f"{posterior.law.means().failure:.2g}"}
-    shown = chance(bound.failure, bound.reliability, "up", error=SHOWN_TO * min(bound))
+    row |= {
+        "fit": max_log_likelihood(posterior.model),
+        "mean failure probability": f"{posterior.distribution.means().failure:.2g}",
+    }
+    shown = chance(bound.failure, bound.reliability, "up", error=BOUND_PRECISION * min(bound))
     return row | {f"{percent(level)} upper bound": shown, "": ", ".join(remarks)}
 
 
@@ -92,7 +95,7 @@ def families(fit: Fit) -> Table:
     """Compare the model with the rivals that change one side's family, any that a search tried, and the worst."""
     state = state_of(fit)
     rivals = state.rivals(state.level)
-    worst = rivals.setter(state.posterior.bound(state.level))
+    worst = rivals.lowest_rival(state.posterior.bound(state.level))
     remarks = ["this model", _SETS_THE_BOUND] if worst is None else ["this model"]
     rows = [_family_row(state.posterior, state.level, remarks)]
     for rival in (*rivals.fitted, *rivals.excluded):

@@ -18,7 +18,7 @@ from bayesrel.results.tables import CAUSES, SUMMARY_COLUMNS, batch_table, interv
 from bayesrel.text import plain
 from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table
-from bayesrel.verdict.checks.check import Doubts, read_accept, warnings_beside, warnings_of
+from bayesrel.verdict.checks.check import Doubts, read_accept, warnings_for_bound, warnings_of
 from bayesrel.verdict.problem import problem
 from bayesrel.verdict.robust import reliability_index
 from bayesrel.verdict.target import Target
@@ -36,7 +36,7 @@ def mcse_of_mean(posterior: Chains) -> float:
 
 def summarise_reliability(posterior: Chains, level: float, kind: str) -> dict[str, dict[str, Any]]:
     """Summarise ``R`` and ``failure_probability``, with the Monte Carlo errors of their quantiles."""
-    distribution = posterior.law
+    distribution = posterior.distribution
     log_odds = [
         distribution.log_odds_quantile(0.5),
         *distribution.log_odds_interval(level, kind),
@@ -169,7 +169,7 @@ def as_dict(state: FitState, goal: Target | None = None, robust: bool = False, a
         "data": data_record(model),
         "known_sides": known_record(model),
         "diagnostics": state.posterior.diagnostics,
-        "warnings": warnings_beside(checks, robust),
+        "warnings": warnings_for_bound(checks, robust),
         **doubts.to_dict(),
         "checks": [check.to_dict() for check in checks],
         "settings": state.settings,

@@ -227,7 +227,7 @@ class Rivals:
             for slot, families in whole.items()
         }
 
-    def setter(self, own: float) -> Rival | None:
+    def lowest_rival(self, own: float) -> Rival | None:
         """Return the rival with the lowest bound on the log odds of R, if that is below the model's `own`."""
         lower = [rival for rival in self.fitted if rival.posterior.bound(self.level) < own]
         return min(lower, key=lambda rival: rival.posterior.bound(self.level), default=None)
@@ -288,7 +288,7 @@ def own_bound(result: Mapping[str, Any]) -> Lines:
     return [(f"{percent(result['ci_prob'])} lower bound", f"{bound} ({remark})")]
 
 
-SHOWN_TO = 0.02
+BOUND_PRECISION = 0.02
 """The relative precision to which a robust bound is printed, in the smaller of R and the failure probability."""
 
 
@@ -341,7 +341,7 @@ class RobustBound:
     @property
     def text(self) -> str:
         """The bound in words."""
-        error = max(self.error, SHOWN_TO * min(self.reliability, self.failure_probability))
+        error = max(self.error, BOUND_PRECISION * min(self.reliability, self.failure_probability))
         return bound_text(self.reliability, self.failure_probability, error)
 
     @property
@@ -367,8 +367,8 @@ class RobustBound:
 
 def robust_bound(rivals: Rivals, own: float) -> RobustBound:
     """Return the robust bound, given the model's `own` bound on the log odds of R."""
-    model, level, setter = rivals.model, rivals.level, rivals.setter(own)
-    worst = setter.posterior.bound(level) if setter else own
+    model, level, lowest_rival = rivals.model, rivals.level, rivals.lowest_rival(own)
+    worst = lowest_rival.posterior.bound(level) if lowest_rival else own
     unconverged = [named(rival.families) for rival in rivals.fitted if not rival.posterior.converged]
     counted = counted_bound(model, level)
     chances = Chances.from_log_odds(worst).inside()
@@ -376,12 +376,12 @@ def robust_bound(rivals: Rivals, own: float) -> RobustBound:
         reliability=float(chances.reliability),
         failure_probability=float(chances.failure),
         level=level,
-        families=setter.families if setter else families_of(model),
+        families=lowest_rival.families if lowest_rival else families_of(model),
         considered=rivals.considered,
         without_family=None if counted is None else float(counted.reliability),
         assumes=_tail_assumption(model),
         checks=rival_checks(rivals.refused, [] if has_no_failures(model) else unconverged),
-        lower_tails=setter.lower_tails if setter else {},
+        lower_tails=lowest_rival.lower_tails if lowest_rival else {},
     )
 
 

@@ -14,7 +14,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import candidates
 from bayesrel.reliability.chances import Chances
 from bayesrel.text import Lines, in_a_list, labelled, option, percent, rounded_down, whole_percent
-from bayesrel.verdict.checks.check import Check, Doubted, Doubts, leaning_on_the_family, warnings_beside
+from bayesrel.verdict.checks.check import Check, Doubted, Doubts, warnings_for_bound, with_family_fit_blocking
 from bayesrel.verdict.checks.suites import central_values
 from bayesrel.verdict.levers import levers_to_suggest
 from bayesrel.verdict.problem import could_have_missed, premises
@@ -145,8 +145,8 @@ class Verdict(Doubted):
 
     def given(self, checks: Sequence[Check], accept: Any) -> Verdict:
         """Return the verdict with its doubts: the `checks` that block it, less those that the user accepts."""
-        doubts = Doubts.of(leaning_on_the_family(checks) if self.by_number == MET_IF else checks, accept)
-        others = doubts.others(warnings_beside(checks, robust=bool(self.robust)))
+        doubts = Doubts.of(with_family_fit_blocking(checks) if self.by_number == MET_IF else checks, accept)
+        others = doubts.others(warnings_for_bound(checks, robust=bool(self.robust)))
         # With a doubt standing, the load's tail is not the only obstacle.
         if_prescribed = None if doubts.standing else self.if_prescribed
         return replace(self, doubts=doubts, warnings=others, if_prescribed=if_prescribed)

@@ -29,15 +29,15 @@ from bayesrel.model.variants import by_itself
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.basis import DEFINITIONS, LEVEL, TOLERANCE_LIMIT, Bases, Basis, Definition
 from bayesrel.utilities.progress import working
-from bayesrel.verdict.checks.check import Check, Doubts, leaning_on_the_family, read_accept
-from bayesrel.verdict.checks.effects import Evidence, Levels, evidence_within, levels_text, nearest_tested, rows_at
+from bayesrel.verdict.checks.check import Check, Doubts, read_accept, with_family_fit_blocking
+from bayesrel.verdict.checks.effects import BatchAnova, Levels, batch_anova_at, levels_text, nearest_tested, rows_at
 from bayesrel.verdict.checks.family import extreme_is_explained
 from bayesrel.verdict.checks.sampling import sampler_checks
 from bayesrel.verdict.checks.suites import central_values, posterior_checks
 
 # Which conditions of a test are pooled for their basis values.
 
-_TO_SET_APART = Evidence(0.025, 1.5)
+_TO_SET_APART = BatchAnova(0.025, 1.5)
 """0.025 is the level of CMH-17's test. It takes less evidence than a doubt does, as it blocks nothing."""
 
 
@@ -80,7 +80,7 @@ def _unpoolable(model: StressStrength) -> list[Levels]:
     for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
         there = side.under(dict(zip(columns, entries, strict=True)))
         levels = nearest_tested(there)
-        if evidence_within(there, levels, values).is_beyond(_TO_SET_APART):
+        if batch_anova_at(there, levels, values).is_beyond(_TO_SET_APART):
             found.append(levels)
     return found
 
@@ -142,7 +142,7 @@ def _basis_value(posterior: Posterior, model: StressStrength, definition: Defini
         return float(value_at(side.family, centre - spread * np.sinh(z)))
 
     def excess(z: float) -> float:
-        reliability = posterior.law_of(Chances(parts.sf(load(z)), parts.cdf(load(z))))
+        reliability = posterior.distribution_of(Chances(parts.sf(load(z)), parts.cdf(load(z))))
         log_odds = reliability.means().log_odds() if predictive else reliability.log_odds_quantile(1 - level)
         return float(np.arcsinh(log_odds + special.logit(share)))
 
@@ -187,7 +187,7 @@ def _for_one_family(model: StressStrength, checks: Sequence[Check]) -> list[Chec
     alone = model.replace(plausible=[model.structure.tested[0].family.as_defined])
     lowest = extreme_is_explained(alone, alone.structure.tested[0], alone.density.mode())
     kept = [check for check in checks if check.code not in ("tails", lowest.code)]
-    return leaning_on_the_family([*kept, lowest])
+    return with_family_fit_blocking([*kept, lowest])
 
 
 def _pool_results(

@@ -119,7 +119,7 @@ def _ranking_row(label: str, result: Fit, loo: _Loo, best: _Loo) -> dict[str, An
 def _disagreement(rows: Sequence[Mapping[str, Any]], fits: Mapping[str, Fit]) -> list[str]:
     """Return a warning if families that predict about as well as the best disagree on the failure probability."""
     alike = [row["family"] for row in rows if -row["elpd_diff"] < _ALIKE or -row["elpd_diff"] < 2 * row["dse"]]
-    log_odds = {label: state_of(fits[label]).posterior.law.log_odds_quantile(0.5) for label in alike}
+    log_odds = {label: state_of(fits[label]).posterior.distribution.log_odds_quantile(0.5) for label in alike}
     if not (alike and np.ptp(list(log_odds.values())) > np.log(_APART)):
         return []
     low, high = max(alike, key=log_odds.__getitem__), min(alike, key=log_odds.__getitem__)

@@ -48,7 +48,7 @@ def _estimate_by_fit(model: StressStrength, request: Request) -> Estimate:
     result = fit(model, draws=request.draws, random_seed=request.seed, progressbar=request.progressbar)
     details = {**result.diagnostics, "seed": request.seed}
     return request.summarise(
-        state_of(result).posterior.law, error=result.mcse(), details=details, warnings=result.warnings
+        state_of(result).posterior.distribution, error=result.mcse(), details=details, warnings=result.warnings
     )
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.data.plan import check_size
+from bayesrel.data.plan import check_simulation_size
 from bayesrel.data.sample import Sample, as_sample
-from bayesrel.data.support import on_support, rows_for
+from bayesrel.data.support import on_support, supported_rows
 from bayesrel.errors import InputError
 from bayesrel.families import get_family, likelihood
 from bayesrel.families.base import Family
@@ -21,7 +21,7 @@ from bayesrel.numerics.rows import Group
 
 def _summed(sample: Sample, family: Family, parameters: Mapping[str, Any], warn_of_arrays: bool) -> Any:
     """Return the whole sample's log-likelihood."""
-    rows = rows_for(sample, family, "given")
+    rows = supported_rows(sample, family, "given")
     if ops.symbolic(*parameters.values()):
         if any(getattr(value, "ndim", 0) for value in parameters.values()):
             raise InputError("Each parameter must be a scalar. For one that varies by unit, pass by_unit=True.")
@@ -53,8 +53,8 @@ def _checked_shapes(sample: Sample, parameters: Mapping[str, Any]) -> Mapping[st
 @np.errstate(all="ignore")
 def _by_unit(sample: Sample, family: Family, parameters: Mapping[str, Any]) -> Any:
     """Return each unit's log-likelihood, in the order in which the units were given."""
-    rows_for(sample, family, "given")  # checks the support
-    check_size(sample.n)
+    supported_rows(sample, family, "given")  # checks the support
+    check_simulation_size(sample.n)
     parameters = _checked_shapes(sample, parameters)
     units = sample.given.by_unit()
     value, status, entry = on_support(family, units.value, units.status, units.upper, units.entry)

@@ -23,7 +23,7 @@ from bayesrel.utilities.progress import progress, working
 from bayesrel.utilities.tables import Table, Tabulated
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.fit import warn_of_sampling
-from bayesrel.workflow.validation.answers import Answer, read_answer
+from bayesrel.workflow.validation.answers import FormulaAnswer, read_answer
 from bayesrel.workflow.validation.data_sets import data_sets
 from bayesrel.workflow.validation.judging import Judgement, Trial, Trials
 from bayesrel.workflow.validation.references import APPROXIMATION, DISAGREES, NO_VERDICT, ExactPosterior, NutsComparison
@@ -120,7 +120,7 @@ def _run_trials(
 
 def _judge_answers(
     fit: Fit,
-    answers: Mapping[str, Answer],
+    answers: Mapping[str, FormulaAnswer],
     exact: ExactPosterior | None,
     false_alarm: float,
     approximations: Sequence[str],
@@ -162,7 +162,7 @@ def _unjudged_columns(
         verdict = "reference"
     else:
         verdict = _VERDICT_BY_KIND[METHODS[name].kind]
-    error = exact.gap(Answer(found), 0).error if exact and verdict == APPROXIMATION else np.nan
+    error = exact.gap(FormulaAnswer(found), 0).error if exact and verdict == APPROXIMATION else np.nan
     return {
         "difference": found.value - reference.value,
         "z": np.nan,
@@ -282,7 +282,7 @@ def validate(
 
     # Get every answer.
     reference = asked.summarise(Draws(state_of(fit).posterior.chances))
-    reference = replace(reference, error=NutsComparison(Answer(reference), fit).mcse())
+    reference = replace(reference, error=NutsComparison(FormulaAnswer(reference), fit).mcse())
     others, skipped = _run_methods(fit, [name for name in names if name != "nuts"], asked)
     exact = _exact_for(fit, others, bool(formulas), level)
     if count and not exact:
@@ -290,7 +290,7 @@ def validate(
             "datasets needs an exact answer for each data set, and neither a closed form nor exact applies to this "
             "model. Leave datasets out, or make some parameters known."
         )
-    answers = {name: Answer.of(found) for name, found in others.items() if METHODS[name].kind == "exact"}
+    answers = {name: FormulaAnswer.of(found) for name, found in others.items() if METHODS[name].kind == "exact"}
     for name, formula in formulas.items():
         given = formula(fit.model) if callable(formula) else formula
         answers[name] = read_answer(replace(own, method=name), given, reference.posterior, typed=not callable(formula))

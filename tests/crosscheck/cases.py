@@ -43,7 +43,7 @@ class Part:
     known: tuple = ()
 
     @property
-    def law(self):
+    def distribution(self):
         return br.distribution(self.family or "fixed", **self.truth)
 
     def moved(self, step):
@@ -104,7 +104,7 @@ class Case:
 
     @property
     def failure_probability(self):
-        return br.failure_probability(*(part.law for part in self.parts), self.system)
+        return br.failure_probability(*(part.distribution for part in self.parts), self.system)
 
     def model(self):
         known = {self.name(i, own): part.truth[own] for i, part in self.tested for own in part.known}
@@ -113,7 +113,7 @@ class Case:
             for i, part in self.tested
             for own in self.priors[i]
         }
-        sides = [part.sample or part.law for part in self.parts]
+        sides = [part.sample or part.distribution for part in self.parts]
         families = {ROLES[i]: part.family for i, part in self.tested}
         priors |= dict(self.beliefs)
         return br.StressStrength(
@@ -176,7 +176,7 @@ def _placed(parts, system, failure):
     strength, stress = parts
     if stress.family is None or strength.family is None:
         known, tested = (1, strength) if stress.family is None else (0, stress)
-        value = tested.law.ppf(failure) if known else tested.law.isf(failure)
+        value = tested.distribution.ppf(failure) if known else tested.distribution.isf(failure)
         fixed = Part(None, {"value": float(value)})
         return (strength, fixed) if known else (fixed, stress)
 
@@ -184,7 +184,7 @@ def _placed(parts, system, failure):
         return (strength.moved(step), stress) if stress.family == "glfr" else (strength, stress.moved(step))
 
     def excess(step):
-        found = br.failure_probability(*(part.law for part in at(step)), system)
+        found = br.failure_probability(*(part.distribution for part in at(step)), system)
         return special.logit(np.clip(found, 1e-300, 1 - 1e-15)) - special.logit(failure)
 
     mover = strength if stress.family == "glfr" else stress
@@ -202,9 +202,9 @@ def _tighter(parts, own):
     return replace(strength, truth=strength.truth | {own: strength.truth[own] * factor}), stress
 
 
-def _sample(rng, law, kind):
+def _sample(rng, distribution, kind):
     n = int(_pick(rng, [5, 8, 12, 20, 30]))
-    stop = float(law.ppf(rng.uniform(0.2, 0.8)))
+    stop = float(distribution.ppf(rng.uniform(0.2, 0.8)))
     schemes = {
         "complete": br.Scheme.complete(n),
         "type2": br.Scheme.type2(int(_pick(rng, [2, 10])) * n, n // 2 + 1),
@@ -213,19 +213,19 @@ def _sample(rng, law, kind):
         "hybrid": br.Scheme.hybrid([1] * n, stop),
     }
     if kind in schemes:
-        return br.simulate(law, schemes[kind], random_seed=rng)
+        return br.simulate(distribution, schemes[kind], random_seed=rng)
     if kind == "random":
-        x, limit = law.rvs((2, n), rng)
+        x, limit = distribution.rvs((2, n), rng)
         return br.Sample.from_rows(np.minimum(x, limit), np.where(x < limit, "failed", "censored"))
     if kind == "late entry":  # about half of the units outlasted something first
         start = rng.uniform(0, 0.5, n) * (rng.random(n) < 0.5)
-        x, entry = law.ppf(rng.uniform(start, 1)), np.where(start > 0, law.ppf(start), np.nan)
-        end = float(law.ppf(0.9))
+        x, entry = distribution.ppf(rng.uniform(start, 1)), np.where(start > 0, distribution.ppf(start), np.nan)
+        end = float(distribution.ppf(0.9))
         return br.Sample.from_rows(np.minimum(x, end), np.where(x < end, "failed", "censored"), entry=entry)
     if kind == "failed by a limit":
-        return br.Sample.from_rows(law.ppf(rng.uniform(0, 0.95, n)), limit=float(law.ppf(0.95)))
+        return br.Sample.from_rows(distribution.ppf(rng.uniform(0, 0.95, n)), limit=float(distribution.ppf(0.95)))
     if kind == "intervals":
-        edges = law.ppf(np.array([0.1, 0.3, 0.6, 0.85]))
+        edges = distribution.ppf(np.array([0.1, 0.3, 0.6, 0.85]))
         counts = rng.multinomial(3 * n, [0.1, 0.2, 0.3, 0.25, 0.15])
         statuses = ["left", "interval", "interval", "interval", "censored"]
         return br.Sample.from_rows([edges[0], *edges], statuses, counts, upper=[None, *edges[1:], None])
@@ -234,7 +234,7 @@ def _sample(rng, law, kind):
     tested = n * int(_pick(rng, [1, 100]))
     failed = rng.binomial(tested, levels)
     statuses = np.repeat(["left", "censored"], levels.size)
-    return br.Sample.from_rows(np.tile(law.ppf(levels), 2), statuses, np.append(failed, tested - failed))
+    return br.Sample.from_rows(np.tile(distribution.ppf(levels), 2), statuses, np.append(failed, tested - failed))
 
 
 def generate(seed):
@@ -259,7 +259,7 @@ def generate(seed):
         parts = _tighter(parts, shared[0])
     tested = [part.family is not None and not (layout == "known" and i) for i, part in enumerate(parts)]
     parts = tuple(
-        replace(p, sample=_sample(rng, p.law, "two loads" if ridge else _pick(rng, _CENSORING))) if t else p
+        replace(p, sample=_sample(rng, p.distribution, "two loads" if ridge else _pick(rng, _CENSORING))) if t else p
         for p, t in zip(parts, tested, strict=True)
     )
     defaults, priors = rng.random() < 0.4, ({}, {})

@@ -50,12 +50,13 @@ class Design:
         self.at = {name: value for name, value in self.at.items() if any(name in each for each in self.covariates)}
         shift = sum(term * rng.normal(0, 0.7) / term.std() for term in self.terms(self.columns))
         shift = spread * (shift + (rng.choice([0, 1, 3]) * rng.normal(size=lots)[lot] if self.batch else 0))
-        law, start = (
+        distribution, start = (
             br.distribution(self.family, **truth),
             rng.uniform(0, 0.4, lot.size) * (self.censoring == "late entry"),
         )
         x, entry = (
-            law.ppf(q) * np.exp(shift) if self.log else law.ppf(q) + shift for q in (rng.uniform(start, 1), start)
+            distribution.ppf(q) * np.exp(shift) if self.log else distribution.ppf(q) + shift
+            for q in (rng.uniform(start, 1), start)
         )
         self.rows = self._observed(x, np.where(start > 0, entry, np.nan), rng)
         low = float(np.quantile(x, 0.1))
@@ -99,41 +100,41 @@ class Design:
         stress = br.distribution("normal", mu=mean, sigma=sd) if sd else mean
         return br.StressStrength(sample, stress, self.family, batch=self.batch, covariates=self.covariates, at=at)
 
-    def _law(self, values, terms):
+    def _distribution_of_r(self, values, terms):
         """Return SciPy's distribution, and shifts as (effect, unit) with the log weight of each effect."""
         own = {name.removeprefix("strength_"): value for name, value in values.items()}
         slopes = [value for name, value in own.items() if name.startswith(("slope", "shift"))]
         scores = _SCORES if self.batch else np.zeros(1)
         shift = own.get("batch_sd", 0) * scores[:, None] + sum(map(np.multiply, slopes, terms))
-        law = IN_SCIPY[self.family](**{name: own[name] for name in TRUTHS[self.family][0]})
-        return law, shift, special.log_softmax(-(scores**2) / 2)
+        distribution = IN_SCIPY[self.family](**{name: own[name] for name in TRUTHS[self.family][0]})
+        return distribution, shift, special.log_softmax(-(scores**2) / 2)
 
     @np.errstate(all="ignore")
     def log_likelihood(self, values):
         """Integrate each batch's effect out on a fine grid."""
-        law, shift, log_weights = self._law(values, self.terms(self.columns))
+        distribution, shift, log_weights = self._distribution_of_r(values, self.terms(self.columns))
         x, upper, entry = (
             self.rows[n] * np.exp(-shift) if self.log else self.rows[n] - shift for n in ("value", "upper", "entry")
         )
         cases = {
-            "failed": lambda: law.logpdf(x) - self.log * shift,
-            "censored": lambda: law.logsf(x),
-            "left": lambda: law.logcdf(x),
-            "interval": lambda: np.log(np.exp(law.logcdf(upper)) - np.exp(law.logcdf(x))),
+            "failed": lambda: distribution.logpdf(x) - self.log * shift,
+            "censored": lambda: distribution.logsf(x),
+            "left": lambda: distribution.logcdf(x),
+            "interval": lambda: np.log(np.exp(distribution.logcdf(upper)) - np.exp(distribution.logcdf(x))),
         }
         present = np.unique(self.rows["status"])
         terms = np.select([self.rows["status"] == s for s in present], [cases[s]() for s in present])
-        terms = terms - (law.logsf(entry) if self.censoring == "late entry" else 0)
+        terms = terms - (distribution.logsf(entry) if self.censoring == "late entry" else 0)
         terms = np.nan_to_num(terms, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
         lots = (terms[:, self.columns["lot"] == lot].sum(axis=1) for lot in np.unique(self.columns["lot"]))
         return sum(special.logsumexp(each + log_weights) for each in lots)
 
     @np.errstate(all="ignore")
     def failure_probability(self, values):
-        law, shift, log_weights = self._law(values, self.terms(self.at))
+        distribution, shift, log_weights = self._distribution_of_r(values, self.terms(self.at))
         z = _SCORES[::4] if self.load[1] else np.zeros(1)
         load = self.load[0] + self.load[1] * z
-        weaker = np.exp(law.logcdf(np.maximum(load, 1e-9) * np.exp(-shift) if self.log else load - shift))
+        weaker = np.exp(distribution.logcdf(np.maximum(load, 1e-9) * np.exp(-shift) if self.log else load - shift))
         return np.exp(log_weights) @ weaker @ special.softmax(-z * z / 2)
 
 
@@ -152,7 +153,7 @@ class DesignReferee(Tally):
     def integrals(self):
         point = self.centre + self.root @ self.rng.normal(0, 0.7, self.centre.size)
         values = self.model.density.space.values(point)
-        self.expect("coordinates invert", np.allclose(self.model.density.space.enter(values), point, atol=1e-6))
+        self.expect("coordinates invert", np.allclose(self.model.density.space.forward(values), point, atol=1e-6))
         ours, theirs = self.model.log_likelihood(values), self.case.log_likelihood(values)
         self.expect("likelihood of a design", abs(ours - theirs) < 2e-3, f"{ours} against {theirs}")
         ours, theirs = self.model.structure.chances(values).failure, self.case.failure_probability(values)
@@ -176,7 +177,7 @@ class DesignReferee(Tally):
         in_pymc = remove_value_transforms(br.to_pymc(model)).compile_logp(jacobian=False, mode="FAST_COMPILE")
 
         def expected(at):
-            values, log_jacobian = model.density.space.leave(list(self.centre + self.root @ at[:size]))
+            values, log_jacobian = model.density.space.inverse(list(self.centre + self.root @ at[:size]))
             scores = {"strength_batch_score": at[size:]} if self.case.batch else {}
             return in_pymc(values | scores) + log_jacobian - at[size:].size * stats.norm.logpdf(0)
 
@@ -192,7 +193,7 @@ class DesignReferee(Tally):
             return
         request = request_for("importance", seed=self.seed)
         self.importance_against_nuts(METHODS["importance"].run(self.model, request), fit)
-        points = self.model.density.space.enter(fit.draws)
+        points = self.model.density.space.forward(fit.draws)
         found = self.by_importance(points, 1000)
         if not all(found.values()):  # few proposals can miss a tail and understate their own error, so more decide
             found = self.by_importance(points, 20_000)

@@ -11,25 +11,29 @@ from crosscheck.referee import Referee
 from crosscheck.rewritings import sides_exchanged
 
 
-def _sample(rng, law):
-    removed, middle = rng.integers(0, 3, 14).tolist(), float(law.ppf(rng.uniform(0.3, 0.7)))
+def _sample(rng, distribution):
+    removed, middle = rng.integers(0, 3, 14).tolist(), float(distribution.ppf(rng.uniform(0.3, 0.7)))
     plans = [
         br.Scheme.adaptive(removed, middle),
         br.Scheme.type2_hybrid(removed, middle),
         br.Scheme.generalized_hybrid(removed, middle, 6),
         br.Scheme.first_failure(removed, 3),
-        br.Scheme.interval(40, law.ppf(np.array([0.15, 0.4, 0.7, 0.9])).tolist(), 0.2),
+        br.Scheme.interval(40, distribution.ppf(np.array([0.15, 0.4, 0.7, 0.9])).tolist(), 0.2),
         br.Scheme.records(6, lower=bool(rng.integers(2)), k=1 + removed[0]),
         br.Scheme.ranked(4, cycles=3),
     ]
-    return br.simulate(law, plans[rng.integers(len(plans))], random_seed=rng)
+    return br.simulate(distribution, plans[rng.integers(len(plans))], random_seed=rng)
 
 
 def _in_service(rng, case):
     strength, stress = case.parts
     loads = 1 if case.system and case.system.stages > 1 else int(rng.choice([1, 3, 500]))
     proven = strength.family and stress.family and rng.random() < 0.5
-    return replace(case, loads=loads, proof=float(min(strength.law.ppf(0.2), stress.law.ppf(0.99))) if proven else None)
+    return replace(
+        case,
+        loads=loads,
+        proof=float(min(strength.distribution.ppf(0.2), stress.distribution.ppf(0.99))) if proven else None,
+    )
 
 
 def generate(seed):
@@ -37,18 +41,20 @@ def generate(seed):
     rng = np.random.default_rng([seed, 16])
     if seed % 3 == 0:
         case = _in_service(rng, cases.generate(4 * seed))
-        return replace(case, parts=tuple(replace(p, sample=p.sample and _sample(rng, p.law)) for p in case.parts))
+        return replace(
+            case, parts=tuple(replace(p, sample=p.sample and _sample(rng, p.distribution)) for p in case.parts)
+        )
     name = list(LITERATURE_VALUES)[rng.integers(len(LITERATURE_VALUES))]
     parts = []
     for _ in range(2):
         truth = {own: value * float(np.exp(rng.uniform(-0.3, 0.3))) for own, value in LITERATURE_VALUES[name].items()}
         part = cases.Part(name, truth, known=tuple(truth)[: len(truth) // 3 or int(rng.integers(len(truth)))])
-        parts.append(replace(part, sample=_sample(rng, part.law)))
+        parts.append(replace(part, sample=_sample(rng, part.distribution)))
     if rng.random() < 0.5:
-        parts[1] = cases.Part(None, {"value": float(parts[0].law.ppf(10 ** -rng.uniform(0.3, 3)))})
-    power = parts[0].law.family.power
+        parts[1] = cases.Part(None, {"value": float(parts[0].distribution.ppf(10 ** -rng.uniform(0.3, 3)))})
+    power = parts[0].distribution.family.power
     if power and power.parameter not in parts[0].known and name not in ("pareto", "weibull3") and rng.random() < 0.4:
-        b10 = float(parts[0].law.ppf(0.1))
+        b10 = float(parts[0].distribution.ppf(0.1))
         return cases.Case(tuple(parts), beliefs=(("B10", f"LogNormal({np.log(b10)}, 0.3)"),))
     return _in_service(rng, cases.Case(tuple(parts)))
 

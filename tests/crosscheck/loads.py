@@ -51,20 +51,20 @@ class Record:
         options = {"life": f"{self.life_in_days}D", "load_factor": self.factor, "system": self.system}
         return br.StressStrength(self.strength, loads, self.families, **options)
 
-    def law(self, role, values):
+    def distribution(self, role, values):
         own = {name.partition("_")[2]: value for name, value in values.items() if name.startswith(role)}
         return IN_SCIPY[self.families[role == "stress"]](**own)
 
     def log_likelihood(self, values):
         """Return it at values that are columns."""
-        days, load = self.series.resample("1D").agg(["max", "count"]).dropna(), self.law("stress", values)
+        days, load = self.series.resample("1D").agg(["max", "count"]).dropna(), self.distribution("stress", values)
         x, is_whole, threshold = days["max"].to_numpy(), days["count"].to_numpy() == 4, self.threshold or -np.inf
         of_whole = np.where(x > threshold, load.logpdf(x), load.logcdf(np.maximum(x, threshold)))
         of_partial = np.where(x >= threshold, load.logsf(x), 0)
         terms = np.where(is_whole, of_whole, of_partial)
         if isinstance(self.strength, float):
             return terms.sum(axis=-1)
-        return terms.sum(axis=-1) + self.law("strength", values).logpdf(self.strength.given.value).sum(axis=-1)
+        return terms.sum(axis=-1) + self.distribution("strength", values).logpdf(self.strength.given.value).sum(axis=-1)
 
     def failure_probability(self, values):
         """Average, over the normal scores of the strength and of the factor, the chance of a higher load."""
@@ -73,10 +73,12 @@ class Record:
         if isinstance(self.strength, float):
             strength[:] = self.strength
         else:
-            strength = at_scores(self.law("strength", values), _SCORES)
+            strength = at_scores(self.distribution("strength", values), _SCORES)
             weights = weights * (6 * special.ndtr(_SCORES) * special.ndtr(-_SCORES) if self.system else 1)
         limit = strength[:, None] / (at_scores(factor, _SCORES) if factor else np.ones(_SCORES.size))
-        return weights @ -np.expm1(self.life_in_days * np.log1p(-self.law("stress", values).sf(limit))) @ _WEIGHTS
+        return (
+            weights @ -np.expm1(self.life_in_days * np.log1p(-self.distribution("stress", values).sf(limit))) @ _WEIGHTS
+        )
 
 
 class LoadReferee(Tally):

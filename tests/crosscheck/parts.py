@@ -17,7 +17,7 @@ _SCORES = np.linspace(-12, 12, 24001)
 _WEIGHTS = special.softmax(-(_SCORES**2) / 2)
 
 
-def law_of(family, side, values):
+def distribution_of(family, side, values):
     twins = IN_SCIPY | {"lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu))}
     twins |= {"loglogistic": lambda shape, scale: stats.fisk(shape, scale=scale)} if side == "stress" else {}
     return twins[family](**{name.removeprefix(f"{side}_"): v for name, v in values.items() if name.startswith(side)})
@@ -29,9 +29,9 @@ def censored(x, rng, **columns):
     return br.Sample.from_rows(np.minimum(x, stop), np.where(x <= stop, "failed", "censored"), columns=columns)
 
 
-def log_terms(law, sample):
+def log_terms(distribution, sample):
     given = sample.given
-    return np.where(given.status == "failed", law.logpdf(given.value), law.logsf(given.value))
+    return np.where(given.status == "failed", distribution.logpdf(given.value), distribution.logsf(given.value))
 
 
 class _Case:
@@ -53,7 +53,7 @@ class _Case:
 
     def log_likelihood(self, values):
         is_measured = isinstance(self.stress, br.Sample)
-        of_load = log_terms(law_of("gumbel", "stress", values), self.stress).sum(axis=-1) if is_measured else 0
+        of_load = log_terms(distribution_of("gumbel", "stress", values), self.stress).sum(axis=-1) if is_measured else 0
         return of_load + self.strength_log_likelihood(values)
 
     def failure_probability(self, values):
@@ -78,13 +78,17 @@ class Modes(_Case):
     def strength_log_likelihood(self, values):
         x, total, hazard = self.strength.given.value, 0, 0
         for side, family in self.families.items():
-            law = law_of(family, side, values)
-            total = total + law.logsf(x)
-            hazard = hazard + np.isin(self.labels, [side[-1], ""]) * np.exp(law.logpdf(x) - law.logsf(x))
+            distribution = distribution_of(family, side, values)
+            total = total + distribution.logsf(x)
+            hazard = hazard + np.isin(self.labels, [side[-1], ""]) * np.exp(
+                distribution.logpdf(x) - distribution.logsf(x)
+            )
         return (total + np.where(self.strength.given.status == "failed", np.log(hazard), 0)).sum(axis=-1)
 
     def weaker(self, y, values):
-        return -np.expm1(self.size * sum(law_of(f, side, values).logsf(y) for side, f in self.families.items()))
+        return -np.expm1(
+            self.size * sum(distribution_of(f, side, values).logsf(y) for side, f in self.families.items())
+        )
 
 
 class Parts(_Case):
@@ -102,14 +106,18 @@ class Parts(_Case):
 
     def strength_log_likelihood(self, values):
         pairs = zip(self.families.items(), self.strength, strict=False)
-        return sum(log_terms(law_of(family, side, values), sample).sum(axis=-1) for (side, family), sample in pairs)
+        return sum(
+            log_terms(distribution_of(family, side, values), sample).sum(axis=-1) for (side, family), sample in pairs
+        )
 
     def weaker(self, y, values):
-        laws = [law_of(f, side, values) for side, f in self.families.items()] + self.strength[len(self.families) :]
+        laws = [distribution_of(f, side, values) for side, f in self.families.items()] + self.strength[
+            len(self.families) :
+        ]
         logs = []
-        for law, share in zip(laws, self.shares, strict=True):
-            removed = law.logsf(share * self.proof) if self.proof else 0
-            logs.append(self.size * np.minimum(law.logsf(share * y) - removed, 0))
+        for distribution, share in zip(laws, self.shares, strict=True):
+            removed = distribution.logsf(share * self.proof) if self.proof else 0
+            logs.append(self.size * np.minimum(distribution.logsf(share * y) - removed, 0))
         failing = (each for each in itertools.product([0, 1], repeat=len(laws)) if sum(each) < self.k)
         chances = [(-np.expm1(log), np.exp(log)) for log in logs]
         return sum(np.prod([own[i] for own, i in zip(chances, each, strict=True)], axis=0) for each in failing)
@@ -126,7 +134,7 @@ class Spread(_Case):
         if rng.random() < 0.5:
             self.options |= {"proof": 0.7 * self.true_load.median(), "proof_at": {"days": 0}}
 
-    def law(self, values, days, is_other):
+    def distribution(self, values, days, is_other):
         p = {name.removeprefix("strength_"): v for name, v in values.items()}
         wider = np.exp(p["spread_maker_b"] * is_other)
         stronger = np.exp(p["slope_sqrt_days"] * (np.sqrt(days) - 5))
@@ -138,11 +146,11 @@ class Spread(_Case):
         return IN_SCIPY[family](p["shape"] / wider, p["scale"] * stronger)
 
     def strength_log_likelihood(self, values):
-        return log_terms(self.law(values, self.days, self.is_other), self.strength).sum(axis=-1)
+        return log_terms(self.distribution(values, self.days, self.is_other), self.strength).sum(axis=-1)
 
     def weaker(self, y, values):
-        removed = self.law(values, 0, 1).logsf(self.options.get("proof", 0))
-        return -np.expm1(self.size * np.minimum(self.law(values, 64, 1).logsf(y) - removed, 0))
+        removed = self.distribution(values, 0, 1).logsf(self.options.get("proof", 0))
+        return -np.expm1(self.size * np.minimum(self.distribution(values, 64, 1).logsf(y) - removed, 0))
 
 
 def copula_terms(name, u, v, tau):
@@ -180,7 +188,8 @@ class Pairs:
 
     def laws(self, values):
         return [
-            law_of(family, side, values) for family, side in zip(self.families, ("strength", "stress"), strict=True)
+            distribution_of(family, side, values)
+            for family, side in zip(self.families, ("strength", "stress"), strict=True)
         ]
 
     def log_likelihood(self, values):

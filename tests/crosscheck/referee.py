@@ -66,12 +66,12 @@ class Tally:
             self.expect("importance against NUTS", np.abs(scores).max() < _LIMIT, scores)
 
 
-def same_quantiles(found, law, times, error=0.0):
+def same_quantiles(found, distribution, times, error=0.0):
     """Tell whether importance's quantiles are a law's, to so many times its promised error and `error` in R."""
     smaller = int(found.value > 0.5)
     ours = Chances.from_log_odds(found.posterior.log_odds_quantile(_LEVELS))[smaller]
     shares = np.clip(_LEVELS + np.outer([-times, times], _OF_IMPORTANCE), 1e-9, 1 - 1e-9)
-    low, high = np.sort(Chances.from_log_odds(law.log_odds_quantile(shares))[smaller], axis=0)
+    low, high = np.sort(Chances.from_log_odds(distribution.log_odds_quantile(shares))[smaller], axis=0)
     holds = (0.99 * low - error <= ours) & (ours <= 1.01 * high + error)
     return holds.all(), f"{ours} against {low} to {high}"
 
@@ -143,8 +143,10 @@ class Referee(Tally):
         elif method in ("nuts", "rejection"):
             self.expect(kind, *self.same_draws(method, first, second, exchanged))
         elif method == "importance":
-            law = WeightedDraws(Chances(*second.posterior.chances[:: -1 if exchanged else 1]), second.posterior.weights)
-            self.expect(kind, *same_quantiles(first, law, 1.4 * _LIMIT))
+            distribution = WeightedDraws(
+                Chances(*second.posterior.chances[:: -1 if exchanged else 1]), second.posterior.weights
+            )
+            self.expect(kind, *same_quantiles(first, distribution, 1.4 * _LIMIT))
         else:
             small = first.value > 0.5
             ours, theirs = _figures(first, small), _figures(second, small != exchanged)
@@ -235,7 +237,7 @@ class Referee(Tally):
         in_pymc = remove_value_transforms(built).compile_logp(jacobian=False, mode="FAST_COMPILE")
 
         def expected(at):
-            values, log_jacobian = space.leave(list(centre + root @ at))
+            values, log_jacobian = space.inverse(list(centre + root @ at))
             return in_pymc(values) + log_jacobian
 
         slopes = [(expected(z + step) - expected(z - step)) / 2e-4 for step in 1e-4 * np.eye(z.size)]

@@ -12,18 +12,22 @@ _CELLS = 96, 64
 
 
 def _log_likelihood(side, values):
-    law = IN_SCIPY[side.family.name](**{k: np.asarray(v)[..., None] for k, v in side.parameters(values).items()})
+    distribution = IN_SCIPY[side.family.name](
+        **{k: np.asarray(v)[..., None] for k, v in side.parameters(values).items()}
+    )
     total = 0.0
     for status, (value, weight, upper, entry, limit) in side.data.rows:
         if status == "interval":
-            from_below = np.exp(law.logcdf(upper)) - np.exp(law.logcdf(value))
-            terms = np.log(np.maximum(from_below, np.exp(law.logsf(value)) - np.exp(law.logsf(upper))))
+            from_below = np.exp(distribution.logcdf(upper)) - np.exp(distribution.logcdf(value))
+            terms = np.log(
+                np.maximum(from_below, np.exp(distribution.logsf(value)) - np.exp(distribution.logsf(upper)))
+            )
         else:
-            terms = getattr(law, {"failed": "logpdf", "censored": "logsf", "left": "logcdf"}[status])(value)
+            terms = getattr(distribution, {"failed": "logpdf", "censored": "logsf", "left": "logcdf"}[status])(value)
         if (underflows := ~(terms > -700)).any():  # the density then stands in, to show a bracket which way to close
-            terms = np.where(underflows, np.minimum(law.logpdf(value), -700), terms)
-        terms = terms - (0 if entry is None else np.where(entry > -np.inf, law.logsf(entry), 0))
-        terms = terms - (0 if limit is None else law.logcdf(limit))  # no sample is generated with both
+            terms = np.where(underflows, np.minimum(distribution.logpdf(value), -700), terms)
+        terms = terms - (0 if entry is None else np.where(entry > -np.inf, distribution.logsf(entry), 0))
+        terms = terms - (0 if limit is None else distribution.logcdf(limit))  # no sample is generated with both
         total = total + terms @ weight
     return total
 
@@ -146,7 +150,7 @@ def failure_probability(case):
         below = np.exp(IN_SCIPY[stress.family](**stress.truth).logsf(strength.truth["value"]))
         below = -np.expm1(case.loads * np.log1p(-below))
         return below ** (system.stages if system else 1)
-    load = np.where(z < 0, stress.law.ppf(special.ndtr(z)), stress.law.isf(special.ndtr(-z)))
+    load = np.where(z < 0, stress.distribution.ppf(special.ndtr(z)), stress.distribution.isf(special.ndtr(-z)))
     weaker = np.exp(IN_SCIPY[strength.family](**strength.truth).logcdf(load))
     if case.proof:
         spent = np.exp(IN_SCIPY[strength.family](**strength.truth).logcdf(case.proof))

@@ -110,11 +110,15 @@ class Service:
         families = self.families["strength"], self.families.get("stress", "weibull")
         return br.StressStrength(samples["strength"], samples.get("stress", self.known), families, **options)
 
-    def _law(self, side, draw):
+    def _distribution_of_r(self, side, draw):
         own = {name.removeprefix(f"{side}_"): v[draw] for name, v in self.values.items() if name.startswith(side)}
         batch_sd, family = own.pop("batch_sd", None), self.families[side]
-        law = FAMILIES[family][1](**own)
-        return _InNewBatch(law, batch_sd, family in ("weibull", "lognormal", "gamma")) if batch_sd else law
+        distribution = FAMILIES[family][1](**own)
+        return (
+            _InNewBatch(distribution, batch_sd, family in ("weibull", "lognormal", "gamma"))
+            if batch_sd
+            else distribution
+        )
 
     def _part(self, strength, share, load):
         """Return the chances that a part fails, and holds, under its share of some loads and of any proof load."""
@@ -136,13 +140,16 @@ class Service:
     def _largest_load(self, draw, scores):
         if isinstance(self.known, float):
             return np.array([self.known])
-        law, log_cdf = self.known or self._law("stress", draw), special.log_ndtr(scores) / self.loads
-        return np.where(log_cdf < -1, law.ppf(np.exp(log_cdf)), law.isf(-np.expm1(log_cdf)))
+        distribution, log_cdf = (
+            self.known or self._distribution_of_r("stress", draw),
+            special.log_ndtr(scores) / self.loads,
+        )
+        return np.where(log_cdf < -1, distribution.ppf(np.exp(log_cdf)), distribution.isf(-np.expm1(log_cdf)))
 
     @np.errstate(all="ignore")
     def brute_force(self, draw):
         """Return the failure probability and R."""
-        strength, is_fixed = self._law("strength", draw), isinstance(self.known, float)
+        strength, is_fixed = self._distribution_of_r("strength", draw), isinstance(self.known, float)
         scores, weights = (0, np.ones(1)) if is_fixed else _rule(11, 0.004 if self.factor else 0.0002)
         load = self._largest_load(draw, scores)
         if self.kind == "copula":

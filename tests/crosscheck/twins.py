@@ -104,6 +104,6 @@ def defined(family):
     )
 
 
-def at_scores(law, scores):
+def at_scores(distribution, scores):
     """Return a SciPy distribution's quantiles at normal scores, with the digits of both tails."""
-    return np.where(scores < 0, law.ppf(special.ndtr(scores)), law.isf(special.ndtr(-scores)))
+    return np.where(scores < 0, distribution.ppf(special.ndtr(scores)), distribution.isf(special.ndtr(-scores)))

@@ -26,4 +26,4 @@ def test_a_column_read_at_once_is_the_column_read_by_cell(mark, monkeypatch):
 def test_a_column_unmarked_at_once_is_the_column_unmarked_by_cell():
     cells = ["12", "1e+3", "450+", ">7", "< 3", "+", "", 5.0]
     for column in map(list, itertools.product(cells, repeat=2)):
-        assert entries.unmarked(column) == [entries.unmark(cell)[0] for cell in column]
+        assert entries.without_marks(column) == [entries.split_mark(cell)[0] for cell in column]

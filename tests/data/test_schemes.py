@@ -205,10 +205,10 @@ def test_schemes_in_an_analysis_file(write):
 
 @pytest.mark.parametrize("lower", [False, True])
 def test_k_records_have_their_likelihood_and_are_replayed_as_a_sequence_sets_them(lower):
-    x, law = np.array([1.0, 1.6, 2.5, 2.9])[:: -1 if lower else 1], stats.weibull_min(2, scale=3)
-    tail = law.logcdf if lower else law.logsf
+    x, distribution = np.array([1.0, 1.6, 2.5, 2.9])[:: -1 if lower else 1], stats.weibull_min(2, scale=3)
+    tail = distribution.logcdf if lower else distribution.logsf
     sample = br.Sample.records(x, k=3)
-    expected = 3 * tail(x[-1]) + (law.logpdf(x) - tail(x)).sum()
+    expected = 3 * tail(x[-1]) + (distribution.logpdf(x) - tail(x)).sum()
     assert br.log_likelihood(sample, "weibull", shape=2, scale=3) == pytest.approx(expected)
     assert sample.scheme == br.Scheme.of({"kind": "records", "records": 4, "lower": lower, "k": 3})
 
@@ -220,7 +220,7 @@ def test_k_records_have_their_likelihood_and_are_replayed_as_a_sequence_sets_the
         return best[0]
 
     sign, rng = -1 if lower else 1, np.random.default_rng(1)
-    watched = [sign * third_record(row.tolist()) for row in sign * law.rvs((400, 300), rng)]
+    watched = [sign * third_record(row.tolist()) for row in sign * distribution.rvs((400, 300), rng)]
     rows = br.Scheme.records(3, lower, k=3).replay(br.distribution("weibull", shape=2, scale=3), rng, 2000)
     assert stats.ks_2samp(watched, rows.groups["failed"].value[:, -1]).pvalue > 0.01
 

@@ -24,10 +24,14 @@ CDFS = {
 }
 
 
-def assert_matches(law, cdf, x, rel=1e-7):
-    p = {name: mp.mpf(float(value)) for name, value in law.parameters.items()}
+def assert_matches(distribution, cdf, x, rel=1e-7):
+    p = {name: mp.mpf(float(value)) for name, value in distribution.parameters.items()}
     with mp.workdps(140):
         for at in map(mp.mpf, x):
             density = mp.diff(lambda v: cdf(v, **p), at, h=at * mp.mpf(10) ** -50)
             expected = [float(value) for value in (cdf(at, **p), 1 - cdf(at, **p), density)]
-            assert [law.cdf(float(at)), law.sf(float(at)), law.pdf(float(at))] == pytest.approx(expected, rel, abs=0)
+            assert [
+                distribution.cdf(float(at)),
+                distribution.sf(float(at)),
+                distribution.pdf(float(at)),
+            ] == pytest.approx(expected, rel, abs=0)

@@ -41,7 +41,7 @@ def test_the_normal_shortcut_equals_the_general_path():
 OF_THE_FORMULAS = {
     "jeffreys",
     *"logpdf logsf logcdf log_hazard log_cumulative_hazard quantile guess definition".split(),
-    *"power reparameterisations near_limit tail".split(),
+    *"power reparameterisations limiting_case tail".split(),
 }
 DERIVED = {"is_bounded", "limits", "check", "snapshot"}  # from other traits, or asked only of a family as defined
 
@@ -58,6 +58,6 @@ def test_each_trait_of_a_family_is_forwarded_or_known_not_to_be():
 def test_a_transformed_family_keeps_its_bases_traits(transform):
     base = br.define_family("odd", ["a", "b", "c"], cdf="(1 - (1 + a * x^c) * exp(-a * x^c))^b")
     family = transform(base)
-    assert (family.name, family.slow_quantile, family.several_peaks, family.as_defined) == ("odd", True, True, base)
+    assert (family.name, family.slow_quantile, family.multimodal, family.as_defined) == ("odd", True, True, base)
     assert family.blurred().as_defined is not base and family.blurred().parameters == family.parameters
     assert family.signature == transform(base).signature != transform(get_family("weibull")).signature

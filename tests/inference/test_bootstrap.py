@@ -28,12 +28,12 @@ def test_the_bootstrap_counts_replicates_whose_peak_is_local():
 def test_bootstrap_intervals_against_their_exact_limits():
     model, count = exponential(5, 9, 20, 14), 100_000
     found, pivot = br.estimate(model, "bootstrap", draws=count, random_seed=1), br.estimate(model, "pivot")
-    law, intervals = br.mle_distribution(found.value, 5, 20), found.details["intervals"]
-    tolerance = 4 * np.sqrt(0.025 * 0.975 / count) / min(law.pdf(law.ppf([0.025, 0.975])))
-    bias = special.ndtri(law.cdf(found.value))
-    assert intervals["percentile"] == pytest.approx(law.ppf([0.025, 0.975]), abs=tolerance)
+    distribution, intervals = br.mle_distribution(found.value, 5, 20), found.details["intervals"]
+    tolerance = 4 * np.sqrt(0.025 * 0.975 / count) / min(distribution.pdf(distribution.ppf([0.025, 0.975])))
+    bias = special.ndtri(distribution.cdf(found.value))
+    assert intervals["percentile"] == pytest.approx(distribution.ppf([0.025, 0.975]), abs=tolerance)
     assert intervals["bc"] == pytest.approx(
-        law.ppf(special.ndtr(2 * bias + np.array([-1.96, 1.96]))), abs=2 * tolerance
+        distribution.ppf(special.ndtr(2 * bias + np.array([-1.96, 1.96]))), abs=2 * tolerance
     )
     assert intervals["t"] == pytest.approx([pivot.lower, pivot.upper], abs=tolerance)
     miss = {

@@ -104,16 +104,18 @@ def test_property_fraction_and_integral_give_the_same_mean():
 def test_posterior_density_cdf_mode_and_hdi():
     model = shipped("exponential_hybrid_2")
     found, (a1, b1, a2, b2) = br.estimate(model, "hypergeometric", ci_kind="hdi"), br.conjugate_posterior(model)
-    law, rng = found.posterior, np.random.default_rng(0)
+    distribution, rng = found.posterior, np.random.default_rng(0)
     first, second = rng.gamma(a1, 1 / b1, 20_000), rng.gamma(a2, 1 / b2, 20_000)
-    assert stats.kstest(second / (first + second), law.cdf).pvalue > 0.001
-    assert integrate.quad(law.pdf, 0, 0.6)[0] == pytest.approx(law.cdf(0.6))
-    assert law.mode() == pytest.approx(optimize.minimize_scalar(lambda r: -law.pdf(r), bounds=(0, 1)).x, abs=1e-5)
-    assert law.cdf(found.upper) - law.cdf(found.lower) == pytest.approx(0.95)
-    assert law.pdf(found.lower) == pytest.approx(law.pdf(found.upper), rel=1e-5)
+    assert stats.kstest(second / (first + second), distribution.cdf).pvalue > 0.001
+    assert integrate.quad(distribution.pdf, 0, 0.6)[0] == pytest.approx(distribution.cdf(0.6))
+    assert distribution.mode() == pytest.approx(
+        optimize.minimize_scalar(lambda r: -distribution.pdf(r), bounds=(0, 1)).x, abs=1e-5
+    )
+    assert distribution.cdf(found.upper) - distribution.cdf(found.lower) == pytest.approx(0.95)
+    assert distribution.pdf(found.lower) == pytest.approx(distribution.pdf(found.upper), rel=1e-5)
     grid = br.estimate(model, "exact", ci_kind="hdi")
     assert [grid.lower, grid.posterior.pdf(0.6), grid.posterior.cdf(0.6)] == pytest.approx(
-        [found.lower, law.pdf(0.6), law.cdf(0.6)], abs=1e-3
+        [found.lower, distribution.pdf(0.6), distribution.cdf(0.6)], abs=1e-3
     )
 
 
@@ -133,11 +135,11 @@ def test_umvue(d1, d2, ratio):
 
 
 def test_exact_law_of_the_mle():
-    rng, law = np.random.default_rng(0), br.mle_distribution(1 / 3, 10, 20)
+    rng, distribution = np.random.default_rng(0), br.mle_distribution(1 / 3, 10, 20)
     first, second = 10 / rng.gamma(10, 1 / 10, 50_000), 20 / rng.gamma(20, 1 / 5, 50_000)
     simulated = second / (first + second)
-    assert stats.kstest(simulated, law.cdf).pvalue > 0.001
-    assert abs(law.mean() - simulated.mean()) < 4 * stats.sem(simulated)
+    assert stats.kstest(simulated, distribution.cdf).pvalue > 0.001
+    assert abs(distribution.mean() - simulated.mean()) < 4 * stats.sem(simulated)
     equal = br.mle_distribution(1 / 3, 10, 10)
     assert equal.var() + (equal.mean() - 1 / 3) ** 2 == pytest.approx(0.0098, abs=1.5e-4)
 
@@ -158,9 +160,9 @@ def test_closed_forms_for_a_power_of_a_cdf_and_a_known_weibull_shape():
 def test_property_the_envelope_lies_above_the_density():
     rng = np.random.default_rng(0)
     for _ in range(100):
-        law = BetaOdds(*np.exp(rng.uniform(-3, 11, 2)), rng.normal(0, 10))
-        x = law.log_odds_quantile(0.5) + law.spread * np.linspace(-30, 30, 2001)
-        assert (Envelope(law).log_density(x) >= law.log_density(x) - 1e-8).all()
+        distribution = BetaOdds(*np.exp(rng.uniform(-3, 11, 2)), rng.normal(0, 10))
+        x = distribution.log_odds_quantile(0.5) + distribution.spread * np.linspace(-30, 30, 2001)
+        assert (Envelope(distribution).log_density(x) >= distribution.log_density(x) - 1e-8).all()
 
 
 def test_rejection_draws_follow_the_posterior():

@@ -33,12 +33,12 @@ def test_the_closed_form_is_the_quadrature(model, system):
         closed, grid = (br.estimate(model, method, **loss) for method in ("hypergeometric", "exact"))
         figures = [[each.value, each.lower, each.upper] for each in (closed, grid)]
         np.testing.assert_allclose(*figures, atol=2 * grid.error)
-    law, drawn = closed.posterior, br.estimate(model, "rejection", random_seed=1)
-    assert drawn.value == pytest.approx(law.mean(), abs=4 * drawn.error)
-    r = np.linspace(*law.ppf([0.3, 0.8]), 401)
-    assert law.cdf(r[[0, -1]]) == pytest.approx([0.3, 0.8])
-    assert integrate.simpson(law.pdf(r), x=r) == pytest.approx(0.5, abs=1e-4)
-    assert law.pdf(law.mode()) >= law.pdf(r).max() * (1 - 1e-9)
+    distribution, drawn = closed.posterior, br.estimate(model, "rejection", random_seed=1)
+    assert drawn.value == pytest.approx(distribution.mean(), abs=4 * drawn.error)
+    r = np.linspace(*distribution.ppf([0.3, 0.8]), 401)
+    assert distribution.cdf(r[[0, -1]]) == pytest.approx([0.3, 0.8])
+    assert integrate.simpson(distribution.pdf(r), x=r) == pytest.approx(0.5, abs=1e-4)
+    assert distribution.pdf(distribution.mode()) >= distribution.pdf(r).max() * (1 - 1e-9)
 
 
 def test_a_tiny_mean_that_rests_on_the_far_tail():

@@ -120,7 +120,7 @@ def test_gradient_is_finite_far_into_both_tails(family):
     model = br.StressStrength(sample, 1.0, family)
     space = model.density.coordinates(reparameterised=False)
     density, inputs = compiled_density(model, space)
-    point = space.enter({f"strength_{name}": value for name, value in FAMILIES[family].items()})
+    point = space.forward({f"strength_{name}": value for name, value in FAMILIES[family].items()})
     value, gradient = density(0 * point, density.pack(point, np.eye(point.size), inputs))
     assert value == pytest.approx(space.log_posterior(list(point)), rel=1e-9)
     assert np.isfinite([value, *gradient]).all()

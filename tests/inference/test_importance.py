@@ -98,7 +98,10 @@ def test_data_sets_of_several_forms_are_taken_together():
     rng = np.random.default_rng(2)
     laws = br.distribution("weibull", shape=3, scale=10), br.distribution("weibull", shape=2, scale=6)
     scheme = br.Scheme.type1(10, 8.0)  # with fewer than three failures, the default priors take another form
-    models = [br.StressStrength(*(br.simulate(law, scheme, random_seed=rng) for law in laws)) for _ in range(8)]
+    models = [
+        br.StressStrength(*(br.simulate(distribution, scheme, random_seed=rng) for distribution in laws))
+        for _ in range(8)
+    ]
     stacks = Stack.all_of([model.density.space for model in models])
     assert 1 < len(stacks) < 4
     for stack in stacks:

@@ -62,8 +62,8 @@ def test_a_prior_on_a_percentile_changes_nothing_in_a_frequentist_estimate():
     found = br.estimate(br.StressStrength(sample, 8.0, priors={"B10": "LogNormal(1.5, 0.3)"}), "mle").details[
         "parameters"
     ]
-    law = stats.weibull_min(found["strength_shape"], scale=found["strength_scale"])
-    assert found["strength_B10"] == pytest.approx(law.ppf(0.1))
+    distribution = stats.weibull_min(found["strength_shape"], scale=found["strength_scale"])
+    assert found["strength_B10"] == pytest.approx(distribution.ppf(0.1))
 
 
 def test_a_refusal_names_exact_without_waiting_for_its_grid(monkeypatch):

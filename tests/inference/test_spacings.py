@@ -21,9 +21,9 @@ def test_spacings_with_removals_and_ties():
     x, removed = np.array([2.0, 3.1, 3.1, 4.5, 6.0, 7.7]), [2, 0, 1, 0, 0, 3]
 
     def loss(p):
-        law = stats.weibull_min(p[0], scale=p[1])
-        gaps = np.diff([0, *law.cdf(x), 1])
-        return -np.log(np.where(gaps > 0, gaps, law.pdf(3.1))).sum() - law.logsf(x) @ removed
+        distribution = stats.weibull_min(p[0], scale=p[1])
+        gaps = np.diff([0, *distribution.cdf(x), 1])
+        return -np.log(np.where(gaps > 0, gaps, distribution.pdf(3.1))).sum() - distribution.logsf(x) @ removed
 
     found = br.estimate(br.StressStrength(Sample.progressive(x, removed), 1.0), "spacings").details["parameters"]
     best = optimize.minimize(loss, [2, 7], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-12}).x

@@ -56,7 +56,9 @@ def test_a_known_spread_serves_a_single_batch():
 def test_the_pointwise_likelihood_is_given_each_batch(both):
     frame, d = BOTH.strength.to_frame(by_unit=True), {name: value[0, 0] for name, value in both.draws.items()}
     shift = d["strength_batch_effect"][frame["lot"].astype(int)] + d["strength_slope_temp"] * (frame["temp"] - 60)
-    law = stats.weibull_min(d["strength_shape"], scale=d["strength_scale"] * np.exp(shift))
-    expected = np.where(frame["status"] == "failed", law.logpdf(frame["value"]), law.logsf(frame["value"]))
+    distribution = stats.weibull_min(d["strength_shape"], scale=d["strength_scale"] * np.exp(shift))
+    expected = np.where(
+        frame["status"] == "failed", distribution.logpdf(frame["value"]), distribution.logsf(frame["value"])
+    )
     np.testing.assert_allclose(np.sort(both.idata["log_likelihood"]["observed"][0, 0]), np.sort(expected))
     assert both.idata["posterior_predictive"]["observed"].max() == 108

@@ -80,8 +80,8 @@ class Heat(Effect):
     def on_rows(self, p, table):
         return p["gain"] * table["heat"]
 
-    def in_service(self, law, p):
-        return self.apply(law, p["gain"] * 20)
+    def in_service(self, distribution, p):
+        return self.apply(distribution, p["gain"] * 20)
 
     def guesses(self, plot):
         return {"gain": Guess(Start(0.0, 0.01), DefaultPrior(0.0, 0.01))}

@@ -47,11 +47,11 @@ def test_the_factor_is_that_of_every_draw_in_full(brackets, goal):
 
 
 def test_the_rival_that_sets_the_bound_has_that_of_nuts(brackets):
-    setter = state_of(brackets).rivals(0.95).setter(state_of(brackets).posterior.bound(0.95))
-    fit = quick_fit(setter.posterior.model, draws=5000)
+    lowest_rival = state_of(brackets).rivals(0.95).lowest_rival(state_of(brackets).posterior.bound(0.95))
+    fit = quick_fit(lowest_rival.posterior.model, draws=5000)
     share = np.mean(fit.draws["R"] < brackets.robust_bound().reliability)
     error = np.hypot(0.01 * 0.103, np.sqrt(0.05 * 0.95 / fit.diagnostics["ess_tail"]))
-    assert setter.families["stress"] == "gev" and share == pytest.approx(0.05, abs=4 * error)
+    assert lowest_rival.families["stress"] == "gev" and share == pytest.approx(0.05, abs=4 * error)
 
 
 def test_the_table_of_families_shows_the_robust_bound(brackets):

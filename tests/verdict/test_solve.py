@@ -36,9 +36,9 @@ def weibulls(fit):
 def test_a_proof_load_and_its_scrap_against_scipy(fixed):
     with pytest.warns(UserWarning, match="beyond the range of the strengths tested"):
         proof = fixed.solve("proof", max_failure=0.01)
-    law = weibulls(fixed)
-    assert np.quantile(1 - law.sf(70) / law.sf(proof), 0.95) == pytest.approx(0.01 * AIM, rel=1e-3)
-    assert proof.scrapped == pytest.approx(law.cdf(proof).mean()) and "Scrapped" in repr(proof)
+    distribution = weibulls(fixed)
+    assert np.quantile(1 - distribution.sf(70) / distribution.sf(proof), 0.95) == pytest.approx(0.01 * AIM, rel=1e-3)
+    assert proof.scrapped == pytest.approx(distribution.cdf(proof).mean()) and "Scrapped" in repr(proof)
     assert isinstance(proof, float) and float(str(proof)) == proof
     assert pickle.loads(pickle.dumps(proof)).text == proof.text
 

@@ -28,15 +28,17 @@ def error(share, fit):
 def test_against_the_f_distribution(stress):
     """The fits have one seed, so their chains move together. Common loads cancel out of the comparison."""
     fits = {"old": exponential(OLD, stress), "new": exponential(NEW, stress, draws=1500)}
-    compared, law = br.compare_designs(fits), rate_ratio()
+    compared, distribution = br.compare_designs(fits), rate_ratio()
     table = compared.table
-    assert table.loc["new", "probability_best"] == pytest.approx(law.cdf(1), abs=4 * error(law.cdf(1), fits["old"]))
+    assert table.loc["new", "probability_best"] == pytest.approx(
+        distribution.cdf(1), abs=4 * error(distribution.cdf(1), fits["old"])
+    )
     assert table["probability_best"].sum() == pytest.approx(1) and table.loc["old", "ratio"] == 1
     assert ("same stress data" in repr(compared)) == (stress is LOADS)
     for column, share in (
         (("ratio_lower", 0.025), ("ratio", 0.5), ("ratio_upper", 0.975)) if stress is not LOADS else ()
     ):
-        assert law.cdf(table.loc["new", column]) == pytest.approx(share, abs=4 * error(share, fits["old"]))
+        assert distribution.cdf(table.loc["new", column]) == pytest.approx(share, abs=4 * error(share, fits["old"]))
 
 
 def test_conditions_of_one_fit_are_compared_draw_by_draw():

@@ -22,8 +22,11 @@ def test_parameters_that_vary_by_unit():
         [5, 2, 3, 0], ["failed", "failed", "left", "interval"], [1, 2, 1, 1], [1, 0, 0, 0], [None] * 3 + [4]
     )
     scale = np.arange(2.0, 8.0)
-    law = stats.weibull_min(1.5, scale=scale)
-    expected = np.choose([0, 1, 0, 0, 2, 2], [f([5, 5, 2, 2, 3, 4]) for f in (law.logpdf, law.logsf, law.logcdf)])
+    distribution = stats.weibull_min(1.5, scale=scale)
+    expected = np.choose(
+        [0, 1, 0, 0, 2, 2],
+        [f([5, 5, 2, 2, 3, 4]) for f in (distribution.logpdf, distribution.logsf, distribution.logcdf)],
+    )
     np.testing.assert_allclose(br.log_likelihood(sample, "weibull", shape=1.5, scale=scale, by_unit=True), expected)
     variable = pt.vector("scale")
     term = br.log_likelihood(sample, "weibull", shape=1.5, scale=variable, by_unit=True)

@@ -40,10 +40,10 @@ def test_figures_against_exact_theory():
         ["mle", "umvue", "pivot"],
         replicates=30_000,
     ).squeeze()
-    law, mle = br.mle_distribution(1 / 3, 10, 20), result.sel(estimator="mle")
-    assert abs(mle["mean"] - law.mean()) < 4 * mle["mean_mcse"]
-    assert abs(mle["mse"] - law.var() - (law.mean() - 1 / 3) ** 2) < 4 * mle["mse_mcse"]
-    assert float(mle["bias_mcse"]) == pytest.approx(np.sqrt(law.var() / 30_000), rel=0.02)
+    distribution, mle = br.mle_distribution(1 / 3, 10, 20), result.sel(estimator="mle")
+    assert abs(mle["mean"] - distribution.mean()) < 4 * mle["mean_mcse"]
+    assert abs(mle["mse"] - distribution.var() - (distribution.mean() - 1 / 3) ** 2) < 4 * mle["mse_mcse"]
+    assert float(mle["bias_mcse"]) == pytest.approx(np.sqrt(distribution.var() / 30_000), rel=0.02)
     assert abs(result["bias"].sel(estimator="umvue")) < 4 * result["bias_mcse"].sel(estimator="umvue")
     assert abs(result["coverage"].sel(estimator="pivot") - 0.95) < 4 * result["coverage_mcse"].sel(estimator="pivot")
     np.testing.assert_allclose(result["relative_efficiency"], mle["mse"] / result["mse"])

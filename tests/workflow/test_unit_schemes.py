@@ -14,10 +14,10 @@ def test_a_study_of_truncation(window):
 
 
 def test_censoring_unit_by_unit_equals_the_schemes_own():
-    scheme, law = br.Scheme.hybrid([3, 0, 2, 0, 4], 0.7), br.distribution("exponential", rate=1)
+    scheme, distribution = br.Scheme.hybrid([3, 0, 2, 0, 4], 0.7), br.distribution("exponential", rate=1)
     sums = []
     for plan in (scheme, UnitScheme(scheme)):
-        rows = plan.replay(law, np.random.default_rng(1), 3000)
+        rows = plan.replay(distribution, np.random.default_rng(1), 3000)
         assert (rows.count() == 14).all()
         sums.append([rows.failures, sum((group.value * group.weight).sum(axis=-1) for _, group in rows)])
     assert (stats.ttest_ind(*sums, axis=1).pvalue > 1e-3).all()
@@ -40,8 +40,8 @@ def test_a_power_of_a_cdf_has_its_closed_form_where_the_plan_cannot_censor(schem
 )
 @pytest.mark.parametrize(("name", "values"), [("glfr", {"a": 1, "b": 0.5, "power": 3}), ("exponential", {"rate": 1})])
 def test_a_scheme_knows_whether_its_rows_will_be_conjugate(scheme, name, values):
-    plan, law = UnitScheme.of({"units": 6, **scheme}), br.distribution(name, **values)
-    rows, power = plan.replay(law, np.random.default_rng(1), 3), law.family.power
+    plan, distribution = UnitScheme.of({"units": 6, **scheme}), br.distribution(name, **values)
+    rows, power = plan.replay(distribution, np.random.default_rng(1), 3), distribution.family.power
     assert (power.totals(rows, values) is not None) == (power.of in plan.conjugate_for)
 
 

@@ -42,7 +42,7 @@ _PLAIN = {mark: re.compile(rf"[0-9{mark}eE+\n-]+") for mark in ".,"}
 _CLEAN = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in (".,", ",.")}
 
 
-def unmark(cell: Cell) -> tuple[Cell, str | None]:
+def split_mark(cell: Cell) -> tuple[Cell, str | None]:
     """Split a cell into its value and its status: censored for ``450+`` or ``>450``, left for ``<450``, else None."""
     if isinstance(cell, str) and len(cell) > 1:
         if cell[-1] == "+":
@@ -52,13 +52,13 @@ def unmark(cell: Cell) -> tuple[Cell, str | None]:
     return cell, None
 
 
-def unmarked(cells: list[Cell]) -> list[Cell]:
+def without_marks(cells: list[Cell]) -> list[Cell]:
     """Return cells without their censoring marks. If none has one, the same list may be returned."""
     with contextlib.suppress(TypeError):  # a workbook's numbers are not text
         text = "".join(cells)  # type: ignore[arg-type]
         if not any(mark in text for mark in "+<>"):
             return cells
-    return [unmark(cell)[0] for cell in cells]
+    return [split_mark(cell)[0] for cell in cells]
 
 
 def _number(cell: Cell, mark: str) -> float | None:
@@ -100,7 +100,7 @@ def last_digit(cell: Cell, mark: str) -> float:
 
 def looks_numeric(cell: Cell) -> bool:
     """Tell whether a cell is a number under either decimal mark, ignoring any censoring mark."""
-    return any(_number(unmark(cell)[0], mark) is not None for mark in ".,")
+    return any(_number(split_mark(cell)[0], mark) is not None for mark in ".,")
 
 
 def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[[int], str]) -> str:
@@ -171,7 +171,7 @@ def labels(cells: Sequence[Cell]) -> np.ndarray:
     return np.array([text[cell] for cell in cells], str)
 
 
-def loosely(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
+def try_numbers(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
     """Parse a column as numbers under either decimal mark, with NaN for open cells. Return None if it holds text."""
     if (plain := _in_bulk(cells, mark)) is not None:
         return plain
@@ -248,7 +248,7 @@ def _as_number(label: str) -> str:
     return re.sub(r"[.,]0+$", "", label).replace(",", ".")
 
 
-def twins(labels: Iterable[str]) -> tuple[str, str] | None:
+def two_spellings(labels: Iterable[str]) -> tuple[str, str] | None:
     """Return the first two labels that differ only in letter case or spacing."""
     seen: dict[str, str] = {}
     for label in dict.fromkeys(labels):
@@ -340,5 +340,5 @@ def as_column(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind in _NUMERIC:
         return array
     cells = [as_cell(entry) for entry in array]
-    found = loosely(cells) if any(isinstance(cell, float) for cell in cells) else None
+    found = try_numbers(cells) if any(isinstance(cell, float) for cell in cells) else None
     return labels(cells) if found is None else found

@@ -17,7 +17,7 @@ from bayesrel.text import counted
 
 NONE = "(none)"
 """The entry of ``missing`` that turns off the detection of codes, so that only the named ones count."""
-DENIAL = f"missing='{NONE}' (--missing \"{NONE}\")"
+NO_CODES = f"missing='{NONE}' (--missing \"{NONE}\")"
 
 _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?|9\.99+")
 _FILL = 1e20  # as in netCDF, whose fill value is 9.97e36
@@ -58,7 +58,7 @@ class Code(NamedTuple):
         """Return the warning that it was taken as missing in `count` readings."""
         return (
             f"{self} was taken as missing in {counted(count, 'reading')}, as {self.reason}. Confirm that with "
-            f"missing=[{self}] (--missing={self}), or deny it with {DENIAL}."
+            f"missing=[{self}] (--missing={self}), or deny it with {NO_CODES}."
         )
 
     @property
@@ -66,7 +66,7 @@ class Code(NamedTuple):
         """The message that asks the user whether it is a code."""
         return (
             f"{self} looks like a code for a missing value, as {self.reason}. If it is, give missing=[{self}] "
-            f"(--missing={self}). If it was measured, give {DENIAL}."
+            f"(--missing={self}). If it was measured, give {NO_CODES}."
         )
 
 
@@ -149,7 +149,7 @@ class Missing(NamedTuple):
         return found
 
 
-def measured(
+def without_codes(
     values: np.ndarray, missing: Missing, is_record: bool, is_exact: np.ndarray | bool = True
 ) -> tuple[np.ndarray, list[str]]:
     """Replace missing-value codes by NaN. Return the values, and the codes that were found.
@@ -187,5 +187,5 @@ def _code(given: Any) -> str | float:
     if isinstance(given, bool) or not isinstance(given, str | Real):
         raise InputError(f"missing must list numbers or text, such as [-999, 'MM'], not {given!r}.")
     cell = as_cell(given)
-    number = entries.loosely([cell])
+    number = entries.try_numbers([cell])
     return float(number[0]) if number is not None and np.isfinite(number[0]) else entries.as_text(cell) or BLANK

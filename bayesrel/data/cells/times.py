@@ -246,7 +246,7 @@ def read_dates(cells: Sequence[Cell], field: str, order: str | None, time_format
 
 def read_times_of_day(cells: Sequence[Cell], mark: str) -> Times:
     """Read times such as ``13:30``; or numbers: fractions of a day, hours, or digits such as 1330 and 133000."""
-    numbers = entries.loosely(cells, mark)
+    numbers = entries.try_numbers(cells, mark)
     if numbers is None:
         clocks = _day_and_clock(cells)["clock"]
         found = _clocks(clocks)

@@ -151,7 +151,7 @@ def split_unit(cell: Cell) -> tuple[Cell, str | None]:
 def number_and_unit(setting: Any) -> tuple[Any, str | None]:
     """Read text such as ``"50 °C"`` as a number and its unit. Anything else is returned as it is, with None."""
     bare, unit = split_unit(setting.strip()) if isinstance(setting, str) else (setting, None)
-    numbers = entries.loosely([bare]) if unit else None
+    numbers = entries.try_numbers([bare]) if unit else None
     return (setting, None) if numbers is None else (float(numbers[0]), unit)
 
 
@@ -176,14 +176,14 @@ def unit_after(cells: Sequence[Cell], any_word: bool = False) -> str | None:
     if not units:
         return None
     unit = units.most_common(1)[0][0]
-    bare = entries.unmarked([number for number, own in parts if not own])
+    bare = entries.without_marks([number for number, own in parts if not own])
     if not bare:
         in_kelvin = all(str(cell).endswith(" K") for cell in cells[:_MOST_ENTRIES] if not entries.is_open(cell))
         return unit if is_unit(unit) or in_kelvin or (any_word and len(unit) > 1 and unit.isalpha()) else None
     if not (is_unit(unit) or unit in _DEGREES) or (any_word and len(unit) == 1):  # a letter may be a status
         return None
-    others = entries.loosely(bare)
-    own = entries.loosely(entries.unmarked([number for number, own in parts if own]))
+    others = entries.try_numbers(bare)
+    own = entries.try_numbers(entries.without_marks([number for number, own in parts if own]))
     if others is None or own is None:
         return None
     return unit if others.min() <= own.min() and own.max() <= others.max() else None

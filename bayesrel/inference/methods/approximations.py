@@ -50,7 +50,7 @@ def estimate_lindley(model: StressStrength, request: Request) -> Estimate:
     def expansion(step: float) -> Array:
         moves = step * np.array([root.T, -root.T])
         around = centre + moves
-        values, log_jacobian = space.leave(list(np.moveaxis(around, -1, 0)))
+        values, log_jacobian = space.inverse(list(np.moveaxis(around, -1, 0)))
         rho = log_jacobian + model.density.log_prior(values)
         further = maximum.log_likelihood(space, around[:, :, None, None] + moves)
         curvature = (further - maximum.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
@@ -94,7 +94,7 @@ def _log_integral(model: StressStrength, log_factor: _LogFunction, log_volume: _
     steps = _LAPLACE_STEP, 2 * _LAPLACE_STEP  # for Richardson's extrapolation of the Hessian
     fine, coarse = (differences(log_integrand(centre + h * stencil(size) @ root.T), size, h)[1] for h in steps)
     log_width = np.linalg.slogdet(root)[1] - np.log(np.linalg.det(-(4 * fine - coarse) / 3)) / 2
-    values, log_jacobian = model.density.space.leave(list(centre))
+    values, log_jacobian = model.density.space.inverse(list(centre))
     return float(peak.value[0] + log_width + log_jacobian - log_volume(values))
 
 
@@ -134,7 +134,7 @@ def estimate_tierney_kadane(model: StressStrength, request: Request) -> Estimate
     log_mean = _log_mean(
         model,
         lambda values: np.log(np.abs(expectation.of(model.structure.chances(values)))),
-        lambda values: plain.leave(list(np.moveaxis(plain.enter(values), -1, 0)))[1],
+        lambda values: plain.inverse(list(np.moveaxis(plain.forward(values), -1, 0)))[1],
     )
     details = {}
     with contextlib.suppress(NotApplicableError):

@@ -16,7 +16,7 @@ from bayesrel.model import StressStrength
 from bayesrel.numerics import Array
 from bayesrel.reliability.beta_odds import BetaOdds
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Draws, Law
+from bayesrel.reliability.distributions import Draws, ReliabilityDistribution
 
 # The closed-form posterior of R under conjugate priors.
 
@@ -24,7 +24,7 @@ from bayesrel.reliability.distributions import Draws, Law
 def estimate_hypergeometric(model: StressStrength, request: Request) -> Estimate:
     """Summarise the closed-form posterior of R, whose mean is a hypergeometric function."""
     pair = pair_of(model)
-    posterior = pair.of_system(pair.component_law(pair.priors(model)))
+    posterior = pair.of_system(pair.component_distribution(pair.priors(model)))
     return request.summarise(posterior, details={"median": float(posterior.median()), "mode": posterior.mode()})
 
 
@@ -55,7 +55,7 @@ class Envelope:
 def estimate_rejection(model: StressStrength, request: Request) -> Estimate:
     """Summarise acceptance-rejection draws from the closed-form posterior of R."""
     pair = pair_of(model)
-    posterior, wanted = pair.component_law(pair.priors(model)), request.draws or 40_000
+    posterior, wanted = pair.component_distribution(pair.priors(model)), request.draws or 40_000
     envelope, rng = Envelope(posterior), np.random.default_rng(request.seed)
     kept, proposed = np.zeros(0), 0
     while kept.size < wanted:
@@ -71,9 +71,9 @@ def estimate_rejection(model: StressStrength, request: Request) -> Estimate:
 # The exact F interval for R.
 
 
-def confidence_law(pair: ConjugatePair) -> tuple[Chances, Law]:
+def confidence_distribution(pair: ConjugatePair) -> tuple[Chances, ReliabilityDistribution]:
     """Return the MLE and R's confidence distribution from the F pivot: the posterior under Gamma(0, 0) priors."""
-    distribution = pair.component_law([(0.0, -np.inf)] * 2)
+    distribution = pair.component_distribution([(0.0, -np.inf)] * 2)
     return pair.chances(distribution.shift + np.log(distribution.a / distribution.b)), pair.of_system(distribution)
 
 
@@ -81,7 +81,7 @@ def estimate_pivot(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with its exact interval from the F pivot."""
     pair = pair_of(model)
     pair.require_fixed_failures(1)
-    point, distribution = confidence_law(pair)
+    point, distribution = confidence_distribution(pair)
     return request.answer(point, request.ends(distribution))
 
 

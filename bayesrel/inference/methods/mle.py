@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from bayesrel.data.plan import check_size
+from bayesrel.data.plan import check_simulation_size
 from bayesrel.data.sample import Sample
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Values
@@ -230,7 +230,7 @@ def refits(
     model, rng = best.model, np.random.default_rng(seed)
     truth = best.first
     failures = int(sum(side.rows.failures + 1 for side in model.structure.tested))
-    check_size(failures * count)
+    check_simulation_size(failures * count)
     chunk = max(1, _VALUES_AT_ONCE // failures)
     # From a boundary the likelihood is flat, and a search would never leave it.
     start = None if best.peak.flat.any() else truth

@@ -37,8 +37,10 @@ def estimate_exact(model: StressStrength, request: Request) -> Estimate:
     """Summarise the posterior of R, integrated on a grid."""
     found = integrate_posterior(model, request.ci_prob)
     note = f"The quadrature is rough on this posterior, with an error near {found.error:.2g}. Compare it with NUTS."
-    details = {"median": float(found.law.median())}
-    return request.summarise(found.law, error=found.error, details=details, warnings=[] if found.converged else [note])
+    details = {"median": float(found.distribution.median())}
+    return request.summarise(
+        found.distribution, error=found.error, details=details, warnings=[] if found.converged else [note]
+    )
 
 
 # The posterior of R by quasi-Monte Carlo importance sampling.

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError
-from bayesrel.inference.distribution_free import limited
+from bayesrel.inference.distribution_free import capped
 from bayesrel.model import StressStrength
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Expectation, Law
+from bayesrel.reliability.distributions import Expectation, ReliabilityDistribution
 from bayesrel.text import chance, figure, interval_label, on_one_line, percent, plain
 
 if TYPE_CHECKING:
@@ -219,7 +219,7 @@ class Request:
         note = f"{name} approximation has left the range 0 to 1, so it cannot be used here. Use exact or NUTS."
         return self.answer(point, inside=inside, warnings=warnings if inside else [note], **more)
 
-    def point(self, distribution: Law) -> Chances:
+    def point(self, distribution: ReliabilityDistribution) -> Chances:
         """Return the Bayes estimate under the requested loss."""
         if self.loss == "absolute":
             return Chances.from_log_odds(distribution.log_odds_quantile(0.5))
@@ -229,11 +229,11 @@ class Request:
             return distribution.linex(self.asymmetry)
         return distribution.means()
 
-    def ends(self, distribution: Law) -> Chances:
+    def ends(self, distribution: ReliabilityDistribution) -> Chances:
         """Return the ends of the requested interval."""
         return Chances.from_log_odds(distribution.log_odds_interval(self.ci_prob, self.ci_kind))
 
-    def summarise(self, distribution: Law, **more: Any) -> Estimate:
+    def summarise(self, distribution: ReliabilityDistribution, **more: Any) -> Estimate:
         """Build an `Estimate` from a posterior distribution of R."""
         return self.answer(
             self.point(distribution),
@@ -247,7 +247,7 @@ class Request:
         """Lower an interval's lower end to the classical bound, if a test had no failures."""
         if found.posterior is None:
             return found
-        distribution = limited(model, found.posterior)
+        distribution = capped(model, found.posterior)
         if distribution is found.posterior:
             return found
         ends = self.ends(distribution).inside()

@@ -14,7 +14,7 @@ from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import NEARLY_ONE, Chances
-from bayesrel.reliability.distributions import Draws, Law, Limited
+from bayesrel.reliability.distributions import CappedDistribution, Draws, ReliabilityDistribution
 from bayesrel.utilities.collector import collector_paused
 
 # R-hat and effective sample sizes.
@@ -70,7 +70,7 @@ class Chains(Posterior):
     values: Mapping[str, np.ndarray]
     stats: Mapping[str, np.ndarray]
 
-    def law_of(self, chances: Chances) -> Law:
+    def distribution_of(self, chances: Chances) -> ReliabilityDistribution:
         """Return the distribution of the draws."""
         return Draws(chances)
 
@@ -111,10 +111,10 @@ class Chains(Posterior):
     def quantile_mcse(self, share: float) -> float:
         """Return the Monte Carlo error of a quantile of R: half the range that one binomial error in `share` spans."""
         ess = min(self.by_variable["R"]["ess_bulk"], self.by_variable["R"]["ess_tail"])
-        draws = self.law.uncapped if isinstance(self.law, Limited) else self.law
+        draws = self.distribution.uncapped if isinstance(self.distribution, CappedDistribution) else self.distribution
         error = np.sqrt(share * (1 - share) / np.nan_to_num(ess, nan=1.0))
         ends = draws.log_odds_quantile(np.clip([share - error, share + error], 0, 1))
-        if self.law.log_odds_quantile(share) < ends[0]:  # the survivors set it, and not the draws
+        if self.distribution.log_odds_quantile(share) < ends[0]:  # the survivors set it, and not the draws
             return 0.0
         return float(np.ptp(Chances.from_log_odds(ends).smaller()) / 2)
 

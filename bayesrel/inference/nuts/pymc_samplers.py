@@ -16,9 +16,9 @@ from bayesrel.model.parameters import in_drawing_order
 
 def unconstrained(model: StressStrength, values: Any) -> np.ndarray:
     """Return points, on the last axis, in PyMC's own coordinates: logs and log odds where a prior has limits."""
-    points = model.density.coordinates(reparameterised=False).enter(values)
+    points = model.density.coordinates(reparameterised=False).forward(values)
     for axis, (name, parameter) in enumerate(model.parameters.items()):
-        if np.isinf(parameter.prior.support).all() and not parameter.fence:
+        if np.isinf(parameter.prior.support).all() and not parameter.constraint:
             points[..., axis] = values[name]
     return points
 

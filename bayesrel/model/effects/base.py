@@ -113,7 +113,7 @@ class Effect:
         """Return the amount on each row of a table, in NumPy or PyTensor. `p` also holds any latent values."""
         raise NotImplementedError
 
-    def in_service(self, law: Distribution, p: Values) -> Distribution:
+    def in_service(self, distribution: Distribution, p: Values) -> Distribution:
         """Return the distribution of a part in service."""
         raise NotImplementedError
 
@@ -121,16 +121,16 @@ class Effect:
         """Return each parameter's start and default prior, given the probability plot of the rough residuals."""
         raise NotImplementedError
 
-    def apply(self, law: Distribution, amount: Array) -> Distribution:
+    def apply(self, distribution: Distribution, amount: Array) -> Distribution:
         """Move a distribution."""
-        return shifted(law, amount)
+        return shifted(distribution, amount)
 
-    def undo(self, given: GivenRows, amount: Array, law: Distribution) -> GivenRows:
-        """Remove the effect from some rows, giving residuals that follow `law`."""
+    def undo(self, given: GivenRows, amount: Array, distribution: Distribution) -> GivenRows:
+        """Remove the effect from some rows, giving residuals that follow `distribution`."""
         return unshifted_rows(given, amount, self.design.log)
 
-    def to_service(self, given: GivenRows, p: Values, law: Distribution) -> GivenRows:
-        """Return the design's rows as they would have been under the conditions in service, where they follow `law`."""
+    def to_service(self, given: GivenRows, p: Values, distribution: Distribution) -> GivenRows:
+        """Return the design's rows as they would have been in service, where they follow `distribution`."""
         return given
 
     def under(self, conditions: Mapping[str, Any]) -> Self:
@@ -163,7 +163,7 @@ def moved_by(
     effects: Sequence[Effect], family: Family, p: Values, tables: Iterable[Columns] | None = None
 ) -> Distribution:
     """Return the distribution of each row of the design, or of other `tables`: one for each effect."""
-    law = Distribution(family, {own: p[own] for own in family.parameters})
+    distribution = Distribution(family, {own: p[own] for own in family.parameters})
     for effect, table in zip(effects, tables or (effect.table for effect in effects), strict=True):
-        law = effect.apply(law, effect.on_rows(p, table))
-    return law
+        distribution = effect.apply(distribution, effect.on_rows(p, table))
+    return distribution

@@ -137,8 +137,8 @@ class Batches(Effect):
     def on_rows(self, p: Values, table: Columns) -> Array:
         return p[self.latent.name][..., table["batch"]]
 
-    def in_service(self, law: Distribution, p: Values) -> Distribution:
-        return in_new_batch(law, p[BATCH_SD])
+    def in_service(self, distribution: Distribution, p: Values) -> Distribution:
+        return in_new_batch(distribution, p[BATCH_SD])
 
     def guesses(self, plot: ProbabilityPlot) -> dict[str, Guess]:
         return {

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.data.cells.entries import as_text, loosely, stray_word
+from bayesrel.data.cells.entries import as_text, stray_word, try_numbers
 from bayesrel.data.cells.units import CELSIUS, converted, is_known, number_and_unit, quantity_of, unit_in_name
 from bayesrel.errors import InputError, number, one_of
 from bayesrel.model.effects.formulas import (
@@ -162,10 +162,10 @@ class Condition:
         entry = as_text(given) if isinstance(given, str | int | float | np.number) else given
         if isinstance(given, str) and given in self.levels:
             return given
-        if isinstance(entry, str) and loosely(self.levels) is not None:
+        if isinstance(entry, str) and try_numbers(self.levels) is not None:
             entry = as_text(self._in_own_unit(entry, option_name))
-        wanted = loosely([entry]) if isinstance(entry, str) else None
-        equal = [level for level in self.levels if wanted is not None and loosely([level]) == wanted]
+        wanted = try_numbers([entry]) if isinstance(entry, str) else None
+        equal = [level for level in self.levels if wanted is not None and try_numbers([level]) == wanted]
         if len(equal) > 1:
             raise InputError(
                 f"The {self.column} in {option_name} could be {equal[0]!r} or {equal[1]!r}. Give it as text, in "

@@ -83,13 +83,13 @@ class Design:
         """Return the linear predictor, without an intercept. `terms` yields the values of each slope's term."""
         return sum((p[name] * term for name, term in zip(self.slopes, terms, strict=True)), 0.0)
 
-    def log_probabilities(self, law: Distribution) -> np.ndarray:
+    def log_probabilities(self, distribution: Distribution) -> np.ndarray:
         """Return the log-likelihood of one unit on each row. Parameters that vary by row do so on their last axis."""
         terms = []
         for status, group in self.rows:
             part = self.parts[status]
-            p = {own: v[..., part] if v.shape[-1] > 1 else v for own, v in law.parameters.items()}
-            terms.append(log_probability(law.family, status, group, p))
+            p = {own: v[..., part] if v.shape[-1] > 1 else v for own, v in distribution.parameters.items()}
+            terms.append(log_probability(distribution.family, status, group, p))
         return np.concatenate(terms, axis=-1) if len(terms) > 1 else terms[0]
 
     @cached_property

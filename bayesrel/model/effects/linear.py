@@ -102,11 +102,11 @@ class Linear(Effect):
     def on_rows(self, p: Values, table: Columns) -> Array:
         return self.amount(p, table.values())
 
-    def in_service(self, law: Distribution, p: Values) -> Distribution:
-        return self.apply(law, self.amount(p, self.service[1:]))
+    def in_service(self, distribution: Distribution, p: Values) -> Distribution:
+        return self.apply(distribution, self.amount(p, self.service[1:]))
 
-    def to_service(self, given: GivenRows, p: Values, law: Distribution) -> GivenRows:
-        return self.undo(given, self.from_service(p), law)
+    def to_service(self, given: GivenRows, p: Values, distribution: Distribution) -> GivenRows:
+        return self.undo(given, self.from_service(p), distribution)
 
     def is_like_service(self, columns: Columns) -> Array:
         categories = (each for each in self.conditions if each.levels)
@@ -168,16 +168,16 @@ class Spread(Linear):
     def table_of(self, columns: Columns) -> Columns:
         return {f"spread{i}": term for i, term in enumerate(self.terms_on(columns))}
 
-    def apply(self, law: Distribution, amount: Array) -> Distribution:
-        p = law.parameters
-        changed = {own: p[own] * np.exp(power * amount) for own, power in law.family.spread_powers.items()}
-        return Distribution(law.family, {**p, **changed})
+    def apply(self, distribution: Distribution, amount: Array) -> Distribution:
+        p = distribution.parameters
+        changed = {own: p[own] * np.exp(power * amount) for own, power in distribution.family.spread_powers.items()}
+        return Distribution(distribution.family, {**p, **changed})
 
-    def undo(self, given: GivenRows, amount: Array, law: Distribution) -> GivenRows:
-        actual = self.apply(law, amount)
+    def undo(self, given: GivenRows, amount: Array, distribution: Distribution) -> GivenRows:
+        actual = self.apply(distribution, amount)
 
         def at_same_percentile(x: np.ndarray) -> np.ndarray:
-            moved = law.at_log_hazard(actual.log_cumulative_hazard(x))
+            moved = distribution.at_log_hazard(actual.log_cumulative_hazard(x))
             return np.where(np.isfinite(x) & np.isfinite(moved) & (amount != 0), moved, x)
 
         return given.moved(at_same_percentile)

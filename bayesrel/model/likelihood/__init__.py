@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from bayesrel.model.dependence import Dependence
 from bayesrel.model.effects.batches import Batches
 from bayesrel.model.likelihood.censored import Censored, Sufficient, WithBatches, WithEffects
-from bayesrel.model.likelihood.joint import Competing, GivenTheStress
+from bayesrel.model.likelihood.joint import Competing, ConditionalOnStress
 from bayesrel.model.likelihood.power_priors import PowerPrior
 from bayesrel.model.sides import Side
 
@@ -28,7 +28,7 @@ def likelihoods_of(sides: Sequence[Side], dependence: Dependence | None) -> tupl
     if not (dependence and dependence.pairs):
         return tuple(map(likelihood_of, sides))
     strength, stress = sides
-    return GivenTheStress(strength, stress, dependence), Censored(stress)
+    return ConditionalOnStress(strength, stress, dependence), Censored(stress)
 
 
 def power_priors_of(side: Side) -> list[PowerPrior]:

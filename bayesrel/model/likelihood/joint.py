@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel.data.given import GivenRows
 from bayesrel.data.modes import UNLABELLED
-from bayesrel.data.support import given_for
+from bayesrel.data.support import supported_given_rows
 from bayesrel.families.base import Values
 from bayesrel.families.likelihood import log_probability
 from bayesrel.model.dependence import TAU, Dependence
@@ -18,7 +18,7 @@ from bayesrel.model.likelihood.censored import Censored
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.rows import Group
-from bayesrel.reliability.copulas import within_floats
+from bayesrel.reliability.copulas import clip_log_hazard
 
 # The competing-risks likelihood, of a sample whose units can fail in several modes.
 
@@ -60,7 +60,7 @@ class Competing(Censored):
         super().__init__(side)
         assert side.labels
         self.labels = side.labels
-        given = given_for(side.data, side.family, side.name)
+        given = supported_given_rows(side.data, side.family, side.name)
         self.given = given.take(np.lexsort([given.value, given.code]))  # the order of the merged rows
 
     @property
@@ -125,7 +125,7 @@ class Coupling(Factor):
         """Return the factor's logarithm for each pair of one of the `_KINDS`."""
         copula, tau = self.dependence.copula, self.dependence.tau(values)
         pair = zip(self.sides, (strength, stress), strict=True)
-        s, t = (within_floats(side.family.log_cumulative_hazard(x, side.parameters(values))) for side, x in pair)
+        s, t = (clip_log_hazard(side.family.log_cumulative_hazard(x, side.parameters(values))) for side, x in pair)
         match kind:
             case "exact":
                 return copula.log_density(s, t, tau)
@@ -159,7 +159,7 @@ class Coupling(Factor):
         return {"copula_likelihood": ops.total(*sums)}
 
 
-class GivenTheStress(Censored):
+class ConditionalOnStress(Censored):
     """The conditional likelihood of the strengths, each given the stress of its pair."""
 
     def __init__(self, strength: Side, stress: Side, dependence: Dependence) -> None:

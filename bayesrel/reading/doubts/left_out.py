@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesrel.data.cells import entries
-from bayesrel.data.cells.entries import Cell, equal_as_numbers, stray_word, twins
+from bayesrel.data.cells.entries import Cell, equal_as_numbers, stray_word, two_spellings
 from bayesrel.data.cells.missing import Missing, likely_codes
 from bayesrel.data.cells.units import is_unit, split_unit
 from bayesrel.data.source import POOLED, Doubt
@@ -37,7 +37,7 @@ def content_of(table: DataTable, column: Column, cells: list[Cell]) -> Content:
 
 def _numeric_values(table: DataTable, subtable: Subtable) -> np.ndarray:
     """Return a subtable's values, or all NaN if some cell is not a number, which stops the reading later."""
-    found = entries.loosely(subtable.values(), table.layout.mark)
+    found = entries.try_numbers(subtable.values(), table.layout.mark)
     return np.full(len(subtable.rows), np.nan) if found is None else found
 
 
@@ -126,7 +126,7 @@ def _subtable_doubts(table: DataTable, subtable: Subtable, contents: Mapping[Col
     candidates = [each for each in table.layout.having("value", "unused") if each.type == "number"]
     first = subtable.rows[:PREVIEW_ROWS]
     summaries = summary_columns(
-        [content_of(table, each, entries.unmarked(cells_at(first, each.position))) for each in candidates]
+        [content_of(table, each, entries.without_marks(cells_at(first, each.position))) for each in candidates]
     )
     if subtable.main.position in summaries and not subtable.main.confirmed:
         yield _summary_column_doubt(subtable, summaries[subtable.main.position])
@@ -198,7 +198,7 @@ def objections_to(table: DataTable, subtables: Sequence[Subtable], column: Colum
 
     found: dict[str, str] = {}
     if column.type == "number":
-        numbers = entries.loosely(column.bare(distinct), table.layout.mark)
+        numbers = entries.try_numbers(column.bare(distinct), table.layout.mark)
         if numbers is None:
             return found
         if Missing.of(table.layout.missing).may_guess:
@@ -210,7 +210,7 @@ def objections_to(table: DataTable, subtables: Sequence[Subtable], column: Colum
                 f"table with labels=[{column.label!r}]."
             )
         return found
-    if not table.layout.similar_labels and (pair := twins(text)):
+    if not table.layout.similar_labels and (pair := two_spellings(text)):
         found["labels"] = found["numbers"] = (
             f"{place(pair[1])}: {pair[1]!r} and {pair[0]!r} differ only in letter case or spacing. If they are one, "
             f"give {written('similar_labels', 'merge')}; if not, give {written('similar_labels', 'distinct')}."

@@ -77,7 +77,7 @@ def _count_doubts(subtables: Sequence[Subtable]) -> Iterator[Doubt]:
         column = subtable.columns.get("count")
         if not column or column.confirmed or key(column.header) == "count":
             continue
-        counts = entries.loosely(subtable.cells("count"))
+        counts = entries.try_numbers(subtable.cells("count"))
         if counts is not None and np.median(np.nan_to_num(counts)) >= _MANY_UNITS:
             yield Doubt(
                 "counts are of units",

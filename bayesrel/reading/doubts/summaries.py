@@ -79,7 +79,7 @@ class _LastRows:
         last = replace(subtable, rows=subtable.rows[self.start :])
         self.numbers, self.cells = [number for number, _ in last.rows], last.values()
         self.is_unusual, self.is_numbered, self.is_unnumbered = np.zeros((3, len(last.rows)), bool)
-        self.has_outcome = np.array([entries.unmark(cell)[1] is not None for cell in last.cells("value")])
+        self.has_outcome = np.array([entries.split_mark(cell)[1] is not None for cell in last.cells("value")])
         for column in table.layout.having(*LEFT_OUT):
             cells = cells_at(last.rows, column.position)
             unlike, usual = _unlike_the_rest(cells)

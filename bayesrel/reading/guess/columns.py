@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.data.cells.entries import Cell, as_text, labels, last_digit, looks_numeric, loosely, unmarked
+from bayesrel.data.cells.entries import Cell, as_text, labels, last_digit, looks_numeric, try_numbers, without_marks
 from bayesrel.data.cells.units import VALUE_UNITS, is_of_a_condition
 from bayesrel.data.source import BATCH_WORDS
 from bayesrel.reading.guess.statuses import ONE_MEANS
@@ -179,12 +179,12 @@ class Content:
     @classmethod
     def of(cls, rows: Sequence[Row], column: Heading) -> Content:
         """Return a column's content on some rows, without any censoring marks."""
-        return cls(column, unmarked(column.cells(rows)))
+        return cls(column, without_marks(column.cells(rows)))
 
     @cached_property
     def numbers(self) -> np.ndarray | None:
         """The cells as numbers, NaN where empty; None if some are text, or none is a number."""
-        found = loosely(self.cells, self.mark)
+        found = try_numbers(self.cells, self.mark)
         return found if found is not None and np.isfinite(found).any() else None
 
     @cached_property

@@ -49,7 +49,9 @@ def check_two_ends(table: DataTable, subtable: Subtable) -> None:
     start, end, status = subtable.main, subtable.columns.get("upper"), subtable.columns.get("status")
     if not (end and status) or (start.confirmed and end.confirmed and start.role == "lower"):
         return
-    low, high = (entries.loosely(cells, table.layout.mark) for cells in (subtable.values(), subtable.cells("upper")))
+    low, high = (
+        entries.try_numbers(cells, table.layout.mark) for cells in (subtable.values(), subtable.cells("upper"))
+    )
     if low is None or high is None:
         return
     stated = set(compress(read_statuses(subtable.cells("status"), status.meanings or {}), high > low))
@@ -64,7 +66,7 @@ def check_two_ends(table: DataTable, subtable: Subtable) -> None:
 @np.errstate(all="ignore")
 def _are_proportional(strength: Subtable, stress: Subtable) -> bool:
     """Tell whether the ratio of strength to stress varies much less from row to row than either does."""
-    pair, size = [entries.loosely(subtable.values()) for subtable in (strength, stress)], len(stress.rows)
+    pair, size = [entries.try_numbers(subtable.values()) for subtable in (strength, stress)], len(stress.rows)
     if pair[0] is None or pair[1] is None or size < 3:
         return False
     logs = np.log([pair[0], pair[1]])
@@ -105,7 +107,7 @@ def _holds_labels(column: Column, cells: list[Cell], options: Options) -> bool:
     if not (named_like_batch(column.header) or is_named_in_labels(column, options)):
         return False
     distinct = list(dict.fromkeys(cells))
-    numbers = entries.loosely(distinct)
+    numbers = entries.try_numbers(distinct)
     return numbers is None or lose_spelling_as_numbers(entries.labels(distinct), numbers)
 
 
@@ -114,12 +116,12 @@ def _with_type(column: Column, cells: list[Cell], options: Options) -> Column:
     if column.role in ("sample", "status", "unit", *DATES):
         return replace(column, type="date" if column.role in DATES else "text")
     if column.role in TIMES:
-        return replace(column, type="date" if entries.loosely(cells[:PREVIEW_ROWS]) is None else "number")
+        return replace(column, type="date" if entries.try_numbers(cells[:PREVIEW_ROWS]) is None else "number")
     is_value = column.role in ("value", "lower", "upper")
     unit = unit_of(column.unit, cells, is_value)
     if column.role not in LEFT_OUT:
         return replace(column, type="number", unit=unit)
-    is_numeric = entries.loosely(without_unit(cells, unit)) is not None and not all(map(entries.is_open, cells))
+    is_numeric = entries.try_numbers(without_unit(cells, unit)) is not None and not all(map(entries.is_open, cells))
     if is_numeric and not _holds_labels(column, cells, options):
         return replace(column, type="number", unit=unit)
     return replace(column, type="date" if times.are_dates(cells[:PREVIEW_ROWS]) else "text", unit=None)
@@ -161,7 +163,7 @@ def decimal_mark_of(table: DataTable, subtables: Sequence[Subtable]) -> str:
     def mark_in(cells: list[Cell], locate: Callable[[int], str]) -> str | None:
         text = "".join(cell for cell in set(cells) if isinstance(cell, str))
         has_mark = "." in text or "," in text
-        return entries.decimal_mark(entries.unmarked(cells), table.sheet.delimiter, locate) if has_mark else None
+        return entries.decimal_mark(entries.without_marks(cells), table.sheet.delimiter, locate) if has_mark else None
 
     mark = _infer(table, read, mark_in) or _infer(table, kept, mark_in)
     with suppress(InputError):  # a column that is left out must not stop the reading
@@ -177,7 +179,7 @@ def with_date_form(table: DataTable, subtables: Sequence[Subtable]) -> DataTable
         return table
     subtable, column = spans[0]
     cells = subtable.cells(column.role)
-    if entries.looks_numeric(cells[0]) and (numbers := entries.loosely(cells, layout.mark)) is not None:
+    if entries.looks_numeric(cells[0]) and (numbers := entries.try_numbers(cells, layout.mark)) is not None:
         header = column.header if column.role == "time" else "date"
         layout = replace(layout, time_format=times.format_of(numbers, header, column.unit))
     elif not layout.date_order:

@@ -96,7 +96,7 @@ CODES = {
     "earlier_warning": CodeEntry("warning when fitted", Weight.NOTE),
 }
 
-OF_THE_TABLE = (
+TABLE_CODES = (
     "pass_fail", "non_detects", "counts", "blank_outcomes", "unused_column", "summary_values", "hidden_rows",
     "percent_format", "pooling", "failure_modes", "correlated_loads", "gaps", "dependence",
 )  # fmt: skip
@@ -189,12 +189,12 @@ def read_accept(accept: Any) -> dict[str, str]:
     return reasons
 
 
-def leaning_on_the_family(checks: Iterable[Check]) -> list[Check]:
+def with_family_fit_blocking(checks: Iterable[Check]) -> list[Check]:
     """Return the checks for a bound under the model's own family, which a poor fit of that family also blocks."""
     return [c._replace(blocks=True) if c.weight is Weight.FAMILY and not c.passed else c for c in checks]
 
 
-def warnings_beside(checks: Iterable[Check], robust: bool) -> list[str]:
+def warnings_for_bound(checks: Iterable[Check], robust: bool) -> list[str]:
     """Return the failed checks' warnings. A `robust` bound lists ``tails`` as an assumption, so that is left out."""
     return warnings_of(check for check in checks if not (robust and check.code == "tails"))
 

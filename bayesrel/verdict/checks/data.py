@@ -18,7 +18,7 @@ from bayesrel.data.source import POOLED, named_like_batch
 from bayesrel.families.base import Values
 from bayesrel.inference.distribution_free import is_held_to_survivors, is_unshaped, survivors_at
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import RULED_OUT, copula_heights
+from bayesrel.model.alternatives import RULED_OUT, copula_log_likelihoods
 from bayesrel.model.residuals import in_row_order, residuals
 from bayesrel.model.sides import Side
 from bayesrel.text import chance, counted, key, option
@@ -448,7 +448,10 @@ def _pairs_are_unsorted(first: GivenRows, second: GivenRows) -> Check:
 
 def _copula_fits(model: StressStrength) -> Check:
     """Check that no other copula fits the pairs far better."""
-    check, log_likelihoods = Check.of("copula_fit"), {each.name: value for each, value in copula_heights(model).items()}
+    check, log_likelihoods = (
+        Check.of("copula_fit"),
+        {each.name: value for each, value in copula_log_likelihoods(model).items()},
+    )
     best = max(log_likelihoods, key=log_likelihoods.__getitem__, default=None)
     if best is None or log_likelihoods.get(str(model.copula), -np.inf) > log_likelihoods[best] - RULED_OUT:
         return check

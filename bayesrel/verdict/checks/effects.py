@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.data.cells.entries import as_text, is_open, twins
+from bayesrel.data.cells.entries import as_text, is_open, two_spellings
 from bayesrel.data.given import GivenRows
 from bayesrel.families.base import Values
 from bayesrel.families.known import FIXED, mean_and_sd
@@ -54,7 +54,7 @@ def labels_are_valid(side: Side) -> Check | None:
                     f"In the column {column!r}, {suspect[0]!r} was read as a name, but it may mark missing entries.",
                     "Fill those in, or give that group another name.",
                 )
-            if not side.data.source and (pair := twins(names)):  # the reader refuses such labels itself
+            if not side.data.source and (pair := two_spellings(names)):  # the reader refuses such labels itself
                 return check.failing(
                     f"In the column {column!r}, {pair[0]!r} and {pair[1]!r} were taken for two groups, but they differ "
                     "only in letter case or spacing.",
@@ -314,22 +314,22 @@ def _residual_and_service_spreads(side: Side, values: Values) -> tuple[float, fl
     return first, last
 
 
-class Evidence(NamedTuple):
+class BatchAnova(NamedTuple):
     """An analysis of variance of one condition's batches: its `p_value`, and `excess`, its F ratio over the model's."""
 
     p_value: float
     excess: float
 
-    def is_beyond(self, limits: Evidence) -> bool:
+    def is_beyond(self, limits: BatchAnova) -> bool:
         """Tell whether both the p-value and the excess are more extreme than some limits."""
         return self.p_value < limits.p_value and self.excess > limits.excess
 
 
-_TO_BLOCK = Evidence(0.005, 3.5)
+_TO_BLOCK = BatchAnova(0.005, 3.5)
 
 
 @np.errstate(all="ignore")
-def evidence_within(side: Side, levels: Levels, values: Values) -> Evidence:
+def batch_anova_at(side: Side, levels: Levels, values: Values) -> BatchAnova:
     """Test the batches of the units at some levels, by a one-way analysis of variance."""
     batches, p, rows = side.effect(Batches), side.parameters(values), rows_at(side.given, levels)
     assert batches
@@ -346,7 +346,7 @@ def evidence_within(side: Side, levels: Levels, values: Values) -> Evidence:
 
     f_ratio = (between / freedom[0]) / (within / freedom[1])
     f_ratio_in_model = 1 + sizes.mean() * (p[BATCH_SD] / in_service) ** 2
-    return Evidence(f_test(within + between, within, *freedom), f_ratio / f_ratio_in_model)
+    return BatchAnova(f_test(within + between, within, *freedom), f_ratio / f_ratio_in_model)
 
 
 def conditions_can_be_pooled(side: Side, values: Values) -> Check | None:
@@ -358,7 +358,7 @@ def conditions_can_be_pooled(side: Side, values: Values) -> Check | None:
     if not rows.any():
         return None
     check = Check.of("batches_by_condition", side.name)
-    if not evidence_within(side, levels, values).is_beyond(_TO_BLOCK):
+    if not batch_anova_at(side, levels, values).is_beyond(_TO_BLOCK):
         return check
     where = levels_text(levels)
     return check.failing(

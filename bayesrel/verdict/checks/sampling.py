@@ -68,14 +68,14 @@ def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -
     step = 1 + reported.size // 200
     few = {name: value.ravel()[::step] for name, value in values.items()}
     theirs, ours = reported.ravel()[::step], model.density.log_posterior(few)
-    log_jacobian = space.leave(list(space.enter(few).T))[1]
+    log_jacobian = space.inverse(list(space.forward(few).T))[1]
     gaps = (sign * theirs - density for sign in (1, -1) for density in (ours, ours + log_jacobian))
     return any(np.ptp(gap) < 1e-3 + 1e-6 * np.abs(ours).max() for gap in gaps)
 
 
 def _same_spread(model: StressStrength, values: Values) -> bool:
     """Tell whether the draws' quartiles lie near those of the model's own posterior."""
-    ours, theirs = (model.density.space.enter(each).reshape(-1, len(values)) for each in (rough_draws(model), values))
+    ours, theirs = (model.density.space.forward(each).reshape(-1, len(values)) for each in (rough_draws(model), values))
     ours, theirs = (np.quantile(points, [0.25, 0.75], axis=0) for points in (ours, theirs))
     return bool((np.abs(ours - theirs) < 0.3 * np.ptp(ours, axis=0)).all())
 

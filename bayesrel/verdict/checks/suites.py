@@ -50,7 +50,7 @@ from bayesrel.verdict.checks.priors import (
 
 def central_values(model: StressStrength, draws: Values) -> dict[str, float]:
     """Return central parameter values: medians in the coordinates where the posterior is nearest to normal."""
-    points = model.density.space.enter(draws)
+    points = model.density.space.forward(draws)
     return model.density.space.values(np.median(points.reshape(-1, points.shape[-1]), axis=0))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesrel.data.observed import ObservedScheme
 from bayesrel.data.other_plans import Inspections, Peaks
-from bayesrel.data.plan import Plan, check_size
+from bayesrel.data.plan import Plan, check_simulation_size
 from bayesrel.data.schemes import Scheme
 from bayesrel.errors import InputError, NotApplicableError, one_of, several, whole
 from bayesrel.model import StressStrength
@@ -84,7 +84,7 @@ def order_by_conditions(side: Side, rows: np.ndarray) -> np.ndarray:
 
 def proportional_rows(side: Side, units: int) -> np.ndarray:
     """Pick a row of the pilot for each new unit, so that its conditions and its censoring keep their proportions."""
-    check_size(units)
+    check_simulation_size(units)
     order = order_by_conditions(side, np.arange(side.given.value.size))
     cumulative = np.cumsum(side.given.weight[order])
     midpoints = (np.arange(units) + 0.5) / units * cumulative[-1]

@@ -21,7 +21,7 @@ from bayesrel.options import OPTION_NAMES, asks_for_columns
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.text import percent, whole_percent
 from bayesrel.utilities.tables import Table
-from bayesrel.verdict.checks.check import OF_THE_TABLE, Doubts, read_accept
+from bayesrel.verdict.checks.check import TABLE_CODES, Doubts, read_accept
 from bayesrel.verdict.target import Target
 from bayesrel.verdict.verdict import EVEN_CHANCE
 from bayesrel.workflow.fit import fit
@@ -250,7 +250,7 @@ def _lasting_doubts(pilot: Fit | None, rule: Rule) -> list[str]:
     """Return the codes of the doubts about the pilot's table, which block "met" for as long as its data are used."""
     if not (pilot and rule.pooled and rule.robust):
         return []
-    return [code for code in Doubts.of(pilot.checks, rule.accept).codes if code in OF_THE_TABLE]
+    return [code for code in Doubts.of(pilot.checks, rule.accept).codes if code in TABLE_CODES]
 
 
 def _read_simulations(simulations: Any, rule: Rule) -> int:

@@ -17,7 +17,7 @@ from bayesrel.families.base import Values
 from bayesrel.inference import maximum
 from bayesrel.inference.conjugate import ConjugatePair, pair_of
 from bayesrel.inference.methods import mle
-from bayesrel.inference.methods.closed_forms import confidence_law, unbiased
+from bayesrel.inference.methods.closed_forms import confidence_distribution, unbiased
 from bayesrel.inference.methods.estimators import method_of
 from bayesrel.inference.methods.request import Estimate, Request
 from bayesrel.model import StressStrength
@@ -215,10 +215,10 @@ class Replicates:
             return result._replace(value=unbiased(pair).reliability)
         if request.method == "pivot":
             pair.require_fixed_failures(1)
-            point, distribution = confidence_law(pair)
+            point, distribution = confidence_distribution(pair)
             value = point.reliability
         else:
-            odds = pair.component_law(_gamma_priors(model, pair))
+            odds = pair.component_distribution(_gamma_priors(model, pair))
             is_proper = (odds.a > 0) & (odds.b > 0)
             odds = dataclasses.replace(odds, a=np.where(is_proper, odds.a, 1), b=np.where(is_proper, odds.b, 1))
             distribution = pair.of_system(odds)

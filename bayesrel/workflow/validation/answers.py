@@ -14,7 +14,7 @@ from bayesrel.inference.methods.request import Estimate, Request
 from bayesrel.inference.nuts.chains import arviz_arrays
 from bayesrel.numerics import Array
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Draws, Law
+from bayesrel.reliability.distributions import Draws, ReliabilityDistribution
 
 # A test of whether draws follow a distribution of R, by their normal scores under it.
 
@@ -29,7 +29,7 @@ def effective_size(draws: np.ndarray, method: str = "bulk") -> float:
     return float(np.clip(np.nan_to_num(size, nan=1), 1, draws.size))
 
 
-def _normal_scores(log_odds: np.ndarray, distribution: Law) -> tuple[np.ndarray, float, float]:
+def _normal_scores(log_odds: np.ndarray, distribution: ReliabilityDistribution) -> tuple[np.ndarray, float, float]:
     """Return the normal scores of draws, with the effective sample sizes of their mean and their mean square."""
     scores = np.interp(log_odds, distribution.log_odds_quantile(special.ndtr(_SCORES)), _SCORES)
     size = effective_size(scores)
@@ -42,7 +42,9 @@ def _t_to_normal(score: float, size: float) -> float:
     return float(-np.sign(score) * special.ndtri(max(tail, 1e-300)))
 
 
-def scores_of_draws(log_odds: np.ndarray, distribution: Law, reference_draws: np.ndarray | None = None) -> list[float]:
+def scores_of_draws(
+    log_odds: np.ndarray, distribution: ReliabilityDistribution, reference_draws: np.ndarray | None = None
+) -> list[float]:
     """Return two z-scores: how far draws differ from a distribution in location, and in spread.
 
     If the distribution is itself made of draws, `reference_draws` are their log odds as (chain, draw).
@@ -63,7 +65,7 @@ _DENSITY_POINTS = 1601  # at which a density is evaluated
 _LARGEST_LOG_ODDS = 36.0  # log odds at which a float can still tell R from 1
 
 
-class Answer(NamedTuple):
+class FormulaAnswer(NamedTuple):
     """An `estimate`, with what is needed to judge its accuracy.
 
     Attributes
@@ -82,17 +84,17 @@ class Answer(NamedTuple):
     mass: float = 1.0
 
     @classmethod
-    def of(cls, found: Estimate) -> Answer:
+    def of(cls, found: Estimate) -> FormulaAnswer:
         """Wrap the estimate of a built-in method."""
         is_drawn = isinstance(found.posterior, Draws)
         return cls(found, draws=found.posterior.chances.log_odds()[None] if is_drawn else None)
 
 
-class _Density(Law):
+class _Density(ReliabilityDistribution):
     """A user's density of R, integrated on a grid from 0 to 1 that is finest `near` a reference distribution."""
 
     @np.errstate(all="ignore")
-    def __init__(self, pdf: Callable[[Any], Any], near: Law) -> None:
+    def __init__(self, pdf: Callable[[Any], Any], near: ReliabilityDistribution) -> None:
         low, centre, high = np.clip(
             near.log_odds_quantile(np.array([0.16, 0.5, 0.84])), 1 - _LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS - 1
         )
@@ -134,16 +136,16 @@ def _density_at_one(pdf: Callable[[float], Any], r: float) -> float:
         return np.nan
 
 
-def _from_density(request: Request, pdf: Callable[[Any], Any], near: Law) -> Answer:
+def _from_density(request: Request, pdf: Callable[[Any], Any], near: ReliabilityDistribution) -> FormulaAnswer:
     """Summarise a density of R, and keep what it integrates to."""
     try:
         distribution = _Density(pdf, near)
     except InputError as reason:
         raise InputError(f"The density that {request.method!r} gave cannot be used: {reason}.") from None
-    return Answer(request.summarise(distribution), mass=distribution.mass)
+    return FormulaAnswer(request.summarise(distribution), mass=distribution.mass)
 
 
-def _from_draws(request: Request, given: Any) -> Answer:
+def _from_draws(request: Request, given: Any) -> FormulaAnswer:
     """Summarise draws of R, with the Monte Carlo error that their effective sample size gives."""
     r = np.atleast_2d(np.asarray(given, float))
     if r.ndim > 2 or not ((r >= 0) & (r <= 1)).all():
@@ -154,7 +156,7 @@ def _from_draws(request: Request, given: Any) -> Answer:
     chances = Chances(r, 1 - r) if r.shape[1] > 1 else Chances(r.T, 1 - r.T)
     distribution, size = Draws(chances), effective_size(chances.log_odds())
     found = request.summarise(distribution, error=(distribution.var() / size) ** 0.5, details={"draws": size})
-    return Answer(found, draws=chances.log_odds())
+    return FormulaAnswer(found, draws=chances.log_odds())
 
 
 def _rounding(number: Any) -> float:
@@ -165,24 +167,24 @@ def _rounding(number: Any) -> float:
     return 10.0 ** (place if isinstance(number, str) else min(place, -_LEAST_PLACES)) / 2
 
 
-def read_answer(request: Request, given: Any, near: Law, typed: bool = False) -> Answer:
+def read_answer(request: Request, given: Any, near: ReliabilityDistribution, typed: bool = False) -> FormulaAnswer:
     """Read what a formula gave.
 
     A density is integrated most finely `near` a distribution of R. Numbers that were `typed`, and not computed, are
     taken to be rounded at their last digit.
     """
     if isinstance(given, Estimate):
-        return Answer.of(given)
+        return FormulaAnswer.of(given)
     if callable(pdf := getattr(given, "pdf", given)):
         return _from_density(request, pdf, near)
     if np.size(np.array(given, object)) >= LEAST_DRAWS:
         return _from_draws(request, given)
     found = request.read(given, or_else=f"{LEAST_DRAWS} or more draws of R, its density as a function")
     if not typed:
-        return Answer(found)
+        return FormulaAnswer(found)
     each = [_rounding(number) for number in (given if np.ndim(given) else [given])]
     if len(each) == 1:  # no interval
-        return Answer(found, (*each, 0.0, 0.0))
+        return FormulaAnswer(found, (*each, 0.0, 0.0))
     if len(each) == 2:  # only an interval
-        return Answer(found, (0.0, *each))
-    return Answer(found, tuple(each))
+        return FormulaAnswer(found, (0.0, *each))
+    return FormulaAnswer(found, tuple(each))

@@ -24,7 +24,7 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import Draws
 from bayesrel.results.fit import state_of
 from bayesrel.text import counted
-from bayesrel.workflow.validation.answers import LEAST_DRAWS, Answer, read_answer
+from bayesrel.workflow.validation.answers import LEAST_DRAWS, FormulaAnswer, read_answer
 from bayesrel.workflow.validation.data_sets import DataSet
 from bayesrel.workflow.validation.references import (
     AGREES,
@@ -53,7 +53,7 @@ class _Mistake(NamedTuple):
     error: float = 0.0
 
 
-def _reference_value(answer: Answer, exact: ExactPosterior, mirrored: bool = False) -> float:
+def _reference_value(answer: FormulaAnswer, exact: ExactPosterior, mirrored: bool = False) -> float:
     """Return the posterior's counterpart of an answer's estimate or, if it has none, of its lower end.
 
     If `mirrored`, return that for 1 - R.
@@ -78,7 +78,7 @@ def _other_summaries(model: StressStrength, exact: ExactPosterior) -> Iterator[_
         )
     with suppress(InputError):
         pair = pair_of(model)
-        odds = pair.component_law(pair.priors(model))
+        odds = pair.component_distribution(pair.priors(model))
         for name, less in (("means", 0), ("modes", 1)):
             if min(odds.a, odds.b) > less:
                 log_odds = odds.shift + np.log((odds.a - less) / (odds.b - less))
@@ -121,7 +121,7 @@ def _other_models(model: StressStrength) -> Iterator[tuple[str, StressStrength]]
                 yield f"R with {words} ignored", with_samples(fixed, samples)
 
 
-def _mistakes(model: StressStrength, answer: Answer, exact: ExactPosterior) -> Iterator[_Mistake]:
+def _mistakes(model: StressStrength, answer: FormulaAnswer, exact: ExactPosterior) -> Iterator[_Mistake]:
     """Yield each common mistake with its result, the cheapest first."""
     yield _Mistake("1 - R, the failure probability", _reference_value(answer, exact, mirrored=True), exact.error)
     if not np.isnan(answer.estimate.value) and answer.estimate.posterior is None:
@@ -134,7 +134,7 @@ def _mistakes(model: StressStrength, answer: Answer, exact: ExactPosterior) -> I
                 yield _Mistake(words, _reference_value(answer, found), found.error)
 
 
-def diagnosis(model: StressStrength, answer: Answer, exact: ExactPosterior, limit: float) -> list[str]:
+def diagnosis(model: StressStrength, answer: FormulaAnswer, exact: ExactPosterior, limit: float) -> list[str]:
     """List the common mistakes whose results equal a wrong answer.
 
     If there is no exact posterior, `exact` may hold NUTS draws with their Monte Carlo error.
@@ -165,7 +165,7 @@ class Trial(NamedTuple):
     """A formula on one data set. If it gave no `answer`, `fault` says what it raised."""
 
     data: DataSet
-    answer: Answer | None
+    answer: FormulaAnswer | None
     gap: Discrepancy
     fault: str = ""
 
@@ -268,7 +268,7 @@ class Judgement:
     trials: Trials | None = None
 
     @property
-    def answer(self) -> Answer:
+    def answer(self) -> FormulaAnswer:
         """The answer that is judged."""
         return self.nuts.answer
 

@@ -16,9 +16,9 @@ from bayesrel.inference.methods.request import Estimate, Request
 from bayesrel.inference.nuts.chains import arviz_arrays
 from bayesrel.model import StressStrength
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Draws, Law
+from bayesrel.reliability.distributions import Draws, ReliabilityDistribution
 from bayesrel.results.fit import Fit, state_of
-from bayesrel.workflow.validation.answers import Answer, scores_of_draws
+from bayesrel.workflow.validation.answers import FormulaAnswer, scores_of_draws
 
 # Comparing an answer with the closed form or the quadrature, which are far more precise than draws.
 
@@ -56,7 +56,7 @@ def request_of(found: Estimate) -> Request:
 class ExactPosterior(NamedTuple):
     """The posterior of R, with a bound on its numerical `error`, and the `method` that found it."""
 
-    distribution: Law
+    distribution: ReliabilityDistribution
     error: float
     method: str
 
@@ -70,13 +70,13 @@ class ExactPosterior(NamedTuple):
         """Return the closed form, or else the quadrature, if that applies and converges."""
         with suppress(NotApplicableError):
             pair = pair_of(model)
-            return cls(pair.of_system(pair.component_law(pair.priors(model))), 0.0, "hypergeometric")
+            return cls(pair.of_system(pair.component_distribution(pair.priors(model))), 0.0, "hypergeometric")
         with suppress(NotApplicableError):
             integral = integrate_posterior(model, ci_prob)
-            return cls(integral.law, integral.error, "exact") if integral.converged else None
+            return cls(integral.distribution, integral.error, "exact") if integral.converged else None
         return None
 
-    def _errors(self, answer: Answer, tolerance: float) -> list[tuple[float, float]]:
+    def _errors(self, answer: FormulaAnswer, tolerance: float) -> list[tuple[float, float]]:
         """Return the error, and the error that is allowed, for an answer's estimate and each end of its interval."""
         found = answer.estimate
         request = request_of(found)
@@ -96,7 +96,7 @@ class ExactPosterior(NamedTuple):
                 errors.append((difference_in_r(float(value or 0), failure, end), allowed))
         return [(error, allowed + 2 * self.error) for error, allowed in errors]
 
-    def gap(self, answer: Answer, limit: float, tolerance: float = RELATIVE_TOLERANCE) -> Discrepancy:
+    def gap(self, answer: FormulaAnswer, limit: float, tolerance: float = RELATIVE_TOLERANCE) -> Discrepancy:
         """Return the discrepancy of an answer's worst figure, allowing `limit` times its own Monte Carlo error."""
         own_error, figures = answer.estimate.error or 0.0, self._errors(answer, tolerance)
         if answer.draws is not None:
@@ -116,7 +116,7 @@ AGREES, DISAGREES, APPROXIMATION, NO_VERDICT = "agrees", "disagrees", "approxima
 class NutsComparison:
     """An answer compared with a fit's draws, as R or as the failure probability, whichever is the smaller."""
 
-    def __init__(self, answer: Answer, fit: Fit) -> None:
+    def __init__(self, answer: FormulaAnswer, fit: Fit) -> None:
         found = answer.estimate
         self.answer, self.found, self.fit = answer, found, fit
         self.distribution = Draws(state_of(fit).posterior.chances)

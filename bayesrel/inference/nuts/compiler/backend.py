@@ -40,7 +40,7 @@ def _compile(model: StressStrength, space: Coordinates, factors: Sequence[Factor
     built = pymc_model.build(model, factors)
     point = [pt.dscalar(name) for name in space.names]
     constants = {name: pt.dscalar(name) for name in space.constants}
-    values, log_jacobian = space.leave(point, constants)
+    values, log_jacobian = space.inverse(point, constants)
     replaced = {built[name]: value for name, value in values.items()}
     priors = graph_replace([pm.logp(variable, value) for variable, value in replaced.items()], replaced, strict=False)
     # Each table's view of a latent's scores becomes an input of its own, which the compiler reads from z.
@@ -84,7 +84,7 @@ def compiled_density(
 @np.errstate(all="ignore")
 def _in_numpy(model: StressStrength, space: Coordinates, factors: Sequence[Factor], point: np.ndarray) -> float:
     """Return what the compiled density should at a point of `space`, where any scores are 0."""
-    values, total = space.leave(list(point))
+    values, total = space.inverse(list(point))
     total += log_prior(model.parameters, values)
     scores = {latent.score_name: np.zeros(len(latent.labels)) for latent in model.density.latents}
     for factor in factors:
@@ -164,7 +164,7 @@ def _run(model: StressStrength, prepared: _Prepared, settings: Settings) -> Run:
         return _run(model, _prepare(model, in_full), settings)
 
     with np.errstate(all="ignore"):
-        values, log_jacobian = space.leave(list(np.moveaxis(points, -1, 0)))
+        values, log_jacobian = space.inverse(list(np.moveaxis(points, -1, 0)))
         values |= _latent_draws(model, factors, values, z)
     stats = statistics_of(statistics, z.shape[:2]) | {"lp": log_densities - log_jacobian}
     return Run(model, values, stats, autocorrelation(z), "compiled", settings)
