@@ -21,7 +21,7 @@ def listed(entries: Sequence[str]) -> list[str]:
 
 
 def numeric(text: str) -> float | str:
-    """Read a number if the text is one; what takes it refuses any other text it cannot use."""
+    """Return the text as a float if it is a number. Other text is returned unchanged, to be checked later."""
     try:
         return float(text)
     except ValueError:
@@ -32,7 +32,8 @@ class Flag(NamedTuple):
     """How an option is offered on the command line.
 
     It is given once, as ``text`` or a ``number``; or is repeated, to make a ``list`` or a ``table`` of NAME=VALUE.
-    `read` turns what was collected into the option's value. A table's entry with no name goes under any `unnamed`.
+    `read` turns what was collected into the option's value. If `unnamed` is set, it is the NAME of a table's entry that
+    is given as a bare word, as in ``--prior jeffreys``.
     """
 
     spelling: str
@@ -51,16 +52,17 @@ class Option(NamedTuple):
     name : str
         In Python, in analysis files and in saved fits.
     concerns : {"sample", "sides", "service"}
-        How each sample is modelled; how the sides go together; or what a part meets. `basis` takes only the first.
+        What the option describes: the model of each sample, the relation between the two sides, or the conditions of
+        service. `basis` takes only the first kind.
     default : object
-        The value that asks for nothing.
+        Its value when the user does not give it.
     flag : Flag
     read : callable
-        Checks a value and puts it in one form, as far as that needs no data.
+        Validates and normalises a value, as far as is possible without the data.
     names_columns : bool
         Whether it asks for other columns of the samples, which a study's schemes must then supply.
     saved_in : str or None
-        The table of a saved fit's record that holds it as it is. None if `record.py` converts it.
+        The table of a saved fit's record that stores the value unchanged, or None if `results/record.py` converts it.
     """
 
     name: str
@@ -102,7 +104,7 @@ def _lists_by_side(table: Mapping[str, str]) -> dict[str, list[str]]:
 
 
 def read_conditions(what: str, at: Any) -> dict[str, Any]:
-    """Check an option that gives columns their values."""
+    """Check an option, such as ``at``, that maps column names to values. `what` names it in the error."""
     if not isinstance(at or {}, Mapping):
         raise InputError(f"{what} must be a table of columns and values, as in {{'temperature': 80}}, not {at!r}.")
     return {str(name): value for name, value in (at or {}).items()}

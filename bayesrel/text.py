@@ -1,4 +1,7 @@
-"""Text utilities: parsing calls such as ``Gamma(2, 1)``, and formatting numbers, lists and labelled lines."""
+"""Text utilities: parsing calls such as ``Gamma(2, 1)``, and formatting numbers, lists and labelled lines.
+
+They also quote command lines, escape control characters, and prepare results for JSON.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +39,11 @@ class Symbol(str):
 
 
 def parse_call(text: str, symbols: bool = False) -> tuple[str, list[Any], dict[str, Any]]:
-    """Split ``Name(1, key=2)`` into its name and arguments: numbers, `symbols`, or calls of the same form as text."""
+    """Split ``Name(1, key=2)`` into its name, its positional arguments and its keyword arguments.
+
+    An argument is a number, None, or a nested call, which is returned as text. With `symbols` it may also be a bare
+    name, which is returned as a `Symbol`.
+    """
 
     def argument(node: ast.expr) -> Any:
         if isinstance(node, ast.Call):
@@ -63,7 +70,7 @@ def parse_call(text: str, symbols: bool = False) -> tuple[str, list[Any], dict[s
 def figure(value: float | None, down: bool = False, up: bool = False) -> str:
     """Write four significant digits, and more where fewer would turn a value just under 1 into 1.
 
-    A probability is rounded `down` for a lower bound, and `up` for an upper one.
+    A probability is rounded `up` for an upper bound. One of 0.1 or more is rounded `down` for a lower bound.
     """
     if value is None or math.isnan(value):
         return "-"

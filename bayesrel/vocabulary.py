@@ -1,4 +1,4 @@
-"""Rewording messages about strengths and loads, for data that are lives and required lives."""
+"""Recognising data that are lives, and rewording messages about strengths and loads as lives and required lives."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class Vocabulary:
     swaps: Mapping[str, str]
 
     def __call__(self, text: str) -> str:
-        """Return the text in these words. Flags and arguments, such as ``--loads`` and ``loads=``, stay as they are."""
+        """Return the reworded text. Flags and arguments, such as ``--loads`` and ``loads=``, stay as they are."""
         if not self.swaps:
             return text
         phrases = "|".join(sorted(self.swaps, key=len, reverse=True))

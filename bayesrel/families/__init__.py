@@ -44,14 +44,17 @@ def _key(name: str) -> str:
     return _ALIASES.get(key, key)
 
 
-_SHIPPED = {_key(name): name for name in LITERATURE} | {_key(other): name for other, name in OTHER_NAMES.items()}
+_LITERATURE_NAME_BY_KEY = {_key(name): name for name in LITERATURE} | {
+    _key(other): name for other, name in OTHER_NAMES.items()
+}
 _BUILT_IN_BY_KEY = {_key(name): family for name, family in BUILT_IN.items()}
 
 
 def defined_family(name: str) -> Family | None:
-    """Return the family that a saved fit means by a name.
+    """Look up the name of a user-defined family from a saved fit, or return None if it has not been defined.
 
-    An older fit can hold a user's own ``gev`` or ``gumbel_min``. The user now defines that with ``my_`` in front.
+    An older fit can hold a user's own ``gev`` or ``gumbel_min``, whose names are now built in. For a built-in name,
+    return the family that is defined with ``my_`` in front, or else the built-in one.
     """
     key = _key(name)
     if key in _BUILT_IN_BY_KEY:
@@ -71,8 +74,8 @@ def _find(name: str) -> Family | None:
         return _BUILT_IN_BY_KEY[key]
     if key in _DEFINED:
         return _DEFINED[key]
-    if key in _SHIPPED:
-        return from_definition(_SHIPPED[key], LITERATURE[_SHIPPED[key]])
+    if key in _LITERATURE_NAME_BY_KEY:
+        return from_definition(_LITERATURE_NAME_BY_KEY[key], LITERATURE[_LITERATURE_NAME_BY_KEY[key]])
     return None
 
 
@@ -133,10 +136,12 @@ def define_family(
     name : str
         From now on the name is accepted wherever a family is.
     parameters : sequence of str, optional
-        For text, by default every name in it other than ``x``, ``pi`` and ``e``.
+        Required for a callable. For text, the default is every name in it other than ``x``, ``pi``, ``e``, ``inf`` and
+        the functions.
     cdf, survival, cumulative_hazard, log_cdf : str or callable
-        One of the four: text such as ``"1 - (1 - x**a)**b"``, which is parsed and never evaluated, or
-        ``f(x, **parameters)`` written with arithmetic and NumPy functions. A saved fit carries text.
+        Exactly one of the four: text such as ``"1 - (1 - x**a)**b"``, which is parsed and never evaluated, or
+        ``f(x, **parameters)`` written with arithmetic and NumPy functions. A saved fit keeps the formula only if it
+        is text.
     real : sequence of str
         Parameters that may be negative. The others are positive.
     support : {"positive", "real"} or pair
@@ -188,9 +193,9 @@ def distribution(family: str | Family, /, **parameters: Any) -> Distribution:
     Parameters
     ----------
     family : str or Family
-        Also the name of one of SciPy's, which takes SciPy's arguments.
+        A family or its name. The name of a continuous SciPy distribution also works, with SciPy's arguments.
     **parameters : float or array
-        Arrays, of posterior draws for instance, broadcast together. A family of two parameters takes
+        Arrays, of posterior draws for instance, broadcast together. A family of two parameters can take
         ``mean`` with ``sd`` or ``cov`` (the coefficient of variation) instead.
 
     Returns

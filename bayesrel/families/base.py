@@ -17,14 +17,12 @@ from bayesrel.numerics.probability_plot import ProbabilityPlot
 from bayesrel.numerics.rows import Rows, Totals
 from bayesrel.priors.prior import Prior
 
-# Proportional hazards and proportional reversed hazards, the structure that gives R a closed form.
-
 
 class Power(NamedTuple):
-    """Declares that S, or F, is exp(-m * B(x)), where the multiplier m is one `parameter` raised to an `exponent`.
+    """Proportional hazards or proportional reversed hazards, the structure that gives R a closed form.
 
-    `of` says which of the two it is. `log_baseline` returns log B(x). Both it and `exponent` are functions of the other
-    parameters.
+    S, or F, is exp(-m * B(x)), where the multiplier m is one `parameter` raised to an `exponent`. `of` says which of
+    the two it is. `log_baseline` returns log B(x). Both it and `exponent` are functions of the other parameters.
     """
 
     of: Literal["survival", "cdf"]
@@ -78,9 +76,15 @@ class Reparameterisation(NamedTuple):
     shareable: bool = False
     """Whether it reads no other parameter, and so can be used when its own are shared between the sides."""
     derived: bool = False
-    """Whether it was derived from a formula. Its parameter may span many powers of ten, and yet follow the others."""
+    """Whether it was derived from a defined family's formula.
+
+    Its parameter may then span many powers of ten in a well-determined fit, as lam in ``lam * x**k`` does with k.
+    """
     encloses: bool = False
-    """Whether `x0` is a pair, the data's `separation` in rising order, that stays inside the support at any point."""
+    """Whether it keeps the data inside the support, whatever the values of the new coordinates.
+
+    `x0` is then a pair: the two values of `Rows.separation`, the lower one first.
+    """
 
 
 def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -> Reparameterisation:
@@ -111,21 +115,21 @@ class Family:
     parameters : tuple of str
         Positive, unless listed in `real`. Those in `may_be_zero` can be known to be 0.
     positive : bool
-        Whether the support is x > 0 rather than the whole line.
+        Whether the support lies within x > 0.
     power : Power or None
         Set if S or F is a power of a baseline, which gives R closed forms.
     reparameterisations : tuple of Reparameterisation
         Better coordinates for sampling; the first that fits the model is used.
     jeffreys : mapping of str to Prior
-        Jeffreys' prior for any parameter other than a location, a scale or a power. Theirs are derived.
+        Jeffreys' prior for any parameter other than a location, a scale or a power, whose priors are derived.
     spread_powers : mapping of str to float
         To multiply the spread of x, or of log x, by c, multiply each of these parameters by this power of c.
     beliefs : mapping of str to str
         For each parameter whose default prior is informative, what that prior assumes, in words.
     multimodal : bool
         Whether the likelihood can be multimodal, so that a search needs several starts.
-    has_its_limits : bool
-        Whether it is still a member of the family when parameters reach 0, so that the MLE may be on that boundary.
+    includes_boundary : bool
+        Whether a parameter of 0 still gives a member of the family, so that the MLE may lie on that boundary.
     slow_quantile : bool
         Whether quantiles need a root search. R is then integrated over the other side's quantiles.
     is_an_integral : bool
@@ -159,7 +163,10 @@ class Family:
         return self
 
     def snapshot(self) -> Family:
-        """Return the family with its formulas fixed. Only a defined family's Python function can change later."""
+        """Return the family with its formulas frozen.
+
+        This matters only for a family defined by a Python function, which may read variables that change later.
+        """
         return self
 
     @property

@@ -20,8 +20,6 @@ from bayesrel.numerics.formulas.expression import Expression, names_in, parse
 from bayesrel.numerics.formulas.terms import Program
 from bayesrel.numerics.probability_plot import ProbabilityPlot
 
-# A family defined by one formula: a CDF, a survival function, a cumulative hazard or a log CDF.
-
 
 def _checked_names(name: str, parameters: Sequence[str]) -> tuple[str, ...]:
     valid = all(isinstance(entry, str) and re.fullmatch(r"[^\W\d_]\w*", entry) for entry in parameters)
@@ -106,7 +104,7 @@ class Custom(Family):
 
     @property
     def _derived(self) -> Derivation:
-        """The tails, density and quantile that follow from the formula, which are cached by its value."""
+        """The tails, density and quantile that follow from the formula. Equal formulas share one cached result."""
         return derive(self._expression, self.kind, self._support, self.real)
 
     @property
@@ -184,7 +182,7 @@ class Custom(Family):
         return guesses_from_formula(self, plot, known, self._derived.dimensions)
 
 
-# The families that papers on stress-strength use most, each as the arguments of `define_family`.
+# Families from the literature, each as the arguments of `define_family`.
 
 LITERATURE: dict[str, dict[str, Any]] = {
     "generalized_exponential": {"parameters": ["power", "rate"], "cdf": "(1 - exp(-rate * x))^power"},
@@ -213,6 +211,7 @@ LITERATURE: dict[str, dict[str, Any]] = {
         "support": ["threshold", "inf"],
     },
 }
+# Aliases of the families in `LITERATURE`.
 OTHER_NAMES = {
     "frechet": "inverse_weibull",
     "fréchet": "inverse_weibull",

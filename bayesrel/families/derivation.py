@@ -1,4 +1,4 @@
-"""What is derived from a family's one formula, and the check that it defines a continuous distribution."""
+"""A defined family's support, the functions derived from its formula, and the check that it is a distribution."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from bayesrel.numerics.formulas.expression import Expression
 from bayesrel.numerics.formulas.terms import Program, Term, constant, symbol
 from bayesrel.numerics.roots import rising_root
 
-# The support of a defined family.
+# The support.
 
 _NAMED = {"positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
@@ -124,7 +124,7 @@ def _value(end: float | str, p: Values) -> Array:
     return p[end] if isinstance(end, str) else np.float64(end)
 
 
-# What is derived from a family's one formula: both tails, the density, the quantile, and its structure.
+# The tails, density, quantile and structure.
 
 FORMULAS = {
     "cdf": "CDF",
@@ -133,7 +133,7 @@ FORMULAS = {
     "log_cdf": "log CDF",
 }
 _TARGET = symbol("=")  # the value that an equation is solved for. No parameter can have this name
-_MANY_DRAWS = 50
+_MANY_DRAWS = 50  # above this many draws for each quantile, its search starts from the median draw's quantile
 _LEVELS = np.array([-9, -5, -2.0, -1, -0.3, 0.4, 1.2, 2.5])  # log cumulative hazards at which structure is probed
 
 
@@ -220,6 +220,7 @@ class Derivation:
         return None
 
     def _log_baseline(self, of: str, name: str, x: Array, p: Values) -> Array:
+        """Return the log B(x) of `Power`, which is log(-log S) or log(-log F) with the parameter `name` set to 1."""
         found = self.log_minus_log[of]({**p, name: 1.0, "x": self.support.distance(x, p)})
         below = -np.inf if of == "survival" else np.inf
         return self.support.within(x, p, found, below, -below)
@@ -251,9 +252,9 @@ class Derivation:
 
     @cached_property
     def reparameterisations(self) -> tuple[Reparameterisation, ...]:
-        """One for each parameter that the formula can be solved for.
+        """A reparameterisation for each parameter that the formula can be solved for.
 
-        It replaces the parameter by the value at `x0` of the largest subexpression that the parameter maps onto the
+        Each replaces the parameter by the value at `x0` of the largest subexpression that maps the parameter onto the
         whole line. Parameters whose dimension depends on the others come first, as they are the most correlated.
         """
         power = self.power.parameter if self.power else None
@@ -311,7 +312,7 @@ def _exponent(program: Program, name: str, at: Values) -> float:
 derive = lru_cache(maxsize=256)(Derivation)
 
 
-# The numerical check that a user's formula defines a continuous distribution.
+# Checking the formula.
 
 _ROUNDING = 1e-9  # the rounding error allowed in a probability
 _GRID = np.concatenate([np.linspace(-690, -8.25, 2728), np.linspace(-8, 8, 1601), np.linspace(8.25, 690, 2728)])

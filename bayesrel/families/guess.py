@@ -15,7 +15,7 @@ from bayesrel.priors.defaults import DefaultPrior
 class Start(NamedTuple):
     """A parameter's starting value for searches, on the log scale unless the parameter may be negative.
 
-    `reach` is a generous bound on its error. It sets the step size for a parameter that may be negative.
+    `reach` is a generous bound on the error of `centre`. It sets the step size for a parameter that may be negative.
     """
 
     centre: float

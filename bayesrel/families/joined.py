@@ -15,8 +15,6 @@ from bayesrel.numerics import Array
 from bayesrel.numerics.quadrature import FOR_DRAWS, expectation
 from bayesrel.numerics.roots import rising_root
 
-# The strength of a k-out-of-n system of parts with different distributions.
-
 
 def _poisson_binomial(chances: Sequence[tuple[Array, Array]], most: int) -> list[Array]:
     """Return the probabilities that exactly 0, 1, ... of some independent events occur and, last, `most` or more.
@@ -38,9 +36,10 @@ def _support(part: Distribution) -> tuple[Array, Array]:
 
 
 class Joined(Family):
-    """The load at which fewer than `k` of some independent parts hold, where each takes a share of that load.
+    """The strength of a system that survives as long as at least `k` of its independent `parts` do.
 
-    A part's parameters are named after it, as in ``surface_shape``.
+    Each part carries the system's load times its entry in `shares`. A part's parameters are named after it, as in
+    ``surface_shape``.
     """
 
     slow_quantile = True
@@ -102,7 +101,10 @@ class Joined(Family):
         return np.log(-np.where(fails < 0.5, np.log1p(-fails), np.log(sum(fewer))))
 
     def critical(self, x: Array, p: Values, index: int) -> Array:
-        """Return the probability that, under a load, the system fails if and only if the part at `index` does."""
+        """Return the Birnbaum importance of the part at `index`, under the load `x`.
+
+        That is the probability that the system fails if and only if this part does.
+        """
         others = [(part.cdf(load), part.sf(load)) for i, (part, load) in enumerate(self._loaded(x, p)) if i != index]
         return _poisson_binomial(others, self._failures_needed)[-2]
 
@@ -148,14 +150,14 @@ class Joined(Family):
 
 
 def joined(parts: Sequence[Distribution], k: int, shares: Sequence[float]) -> Distribution:
-    """Return the distribution of the load at which fewer than `k` of some parts hold."""
+    """Return the strength of a system that needs `k` of these parts, as a distribution of the `Joined` family."""
     named = {f"part{i}": part for i, part in enumerate(parts, 1)}
     family = Joined({name: part.family for name, part in named.items()}, k, shares)
     parameters = {f"{name}_{own}": value for name, part in named.items() for own, value in part.parameters.items()}
     return Distribution(family, parameters)
 
 
-# The share of a system's failures that each part, or failure mode, causes.
+# Failures by part or failure mode.
 
 
 def failures_by_part(

@@ -17,11 +17,10 @@ from bayesrel.numerics.roots import rising_root
 from bayesrel.numerics.rows import Rows
 from bayesrel.priors.foreign import given_values, is_classic, is_newer
 
-# Sides that are known rather than fitted: one fixed number, or a SciPy distribution.
-
-# SciPy's slow families, by how long a fit takes. A probability costs at least 1 ms, and at least 0.1 ms.
-_HOURS = ("levy_stable", "studentized_range")
-_MINUTES = ("genhyperbolic", "geninvgauss", "irwinhall", "norminvgauss")
+# SciPy's slow families, by how long a fit takes. One probability costs at least 1 ms in the first list, and at least
+# 0.1 ms in the second.
+_TAKE_HOURS = ("levy_stable", "studentized_range")
+_TAKE_MINUTES = ("genhyperbolic", "geninvgauss", "irwinhall", "norminvgauss")
 
 
 class Fixed(Family):
@@ -121,9 +120,9 @@ def check_speed(distribution: Distribution) -> None:
     name = family.source.name
     cause = f"SciPy computes each probability of {name} by a numerical integral"
     remedy = "Give a distribution that has a formula and a like tail, such as t, johnsonsu or lognormal."
-    if name in _HOURS:
+    if name in _TAKE_HOURS:
         raise InputError(f"{cause}, so a fit would take hours. {remedy}")
-    if name in _MINUTES or _is_generic(family.source, "_cdf"):
+    if name in _TAKE_MINUTES or _is_generic(family.source, "_cdf"):
         warnings.warn(f"{cause}, so a fit will take minutes. {remedy}", stacklevel=2)
 
 
@@ -140,7 +139,7 @@ def from_scipy(frozen: Any) -> Distribution | None:
     )
 
 
-# A distribution's mean and standard deviation, and the parameters that give stated ones.
+# Moments, and matching them.
 
 MOMENTS = ("mean", "sd", "cov")
 _SCORES = np.linspace(-36, 36, 1441)
@@ -149,7 +148,10 @@ _LEVELS = (np.arange(40) + 0.5) / 40
 
 
 def _expected(terms: np.ndarray) -> float:
-    """Return the mean of terms at `_SCORES`, skipping any that overflow. It is infinite if the tails do not decay."""
+    """Return the standard normal expectation of a function, from its values at `_SCORES`.
+
+    Values that overflow are skipped. The result is infinite if the weighted values do not decay in the tails.
+    """
     reached = np.isfinite(terms)
     weighted = terms[reached] * _WEIGHTS[reached]
     if not weighted.size or np.abs(weighted[[0, -1]]).max() > 1e-6 * np.abs(weighted).sum():

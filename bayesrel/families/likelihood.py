@@ -12,7 +12,7 @@ from bayesrel.numerics import Array, ops
 from bayesrel.numerics.rows import Group, Rows
 
 _BLOCK = 2**16  # terms evaluated at a time, which bounds the memory and fits the processor's cache
-_MANY = 512  # parameter sets, from which `_at_many_points` is quicker
+_MANY = 512  # the number of parameter sets from which `_at_many_points` is quicker
 
 
 def _log_between(family: Family, low: Array, high: Array, parameters: Mapping[str, Array]) -> Array:

@@ -12,8 +12,6 @@ from bayesrel.families.guess import Guess, location_of, shape_and_scale, spread_
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.probability_plot import ProbabilityPlot
 
-# The exponential family.
-
 
 class Exponential(Family):
     """S(x) = exp(-rate x)."""
@@ -38,9 +36,6 @@ class Exponential(Family):
         return {"rate": -location_of(plot.line(lambda t: t, log=True, spread=1.0))}
 
 
-# The Weibull family.
-
-
 class Weibull(Family):
     """S(x) = exp(-(x / scale)^shape)."""
 
@@ -62,9 +57,6 @@ class Weibull(Family):
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         return shape_and_scale(plot, lambda t: t, known)
-
-
-# The normal family.
 
 
 class Normal(Family):
@@ -99,9 +91,6 @@ class Normal(Family):
         return {"mu": location_of(line), "sigma": spread_of(line)}
 
 
-# The lognormal family.
-
-
 class LogNormal(Normal):
     """log x is normal, with mean `mu` and standard deviation `sigma`."""
 
@@ -123,9 +112,6 @@ class LogNormal(Normal):
 
     def quantile(self, t: Array, p: Values) -> Array:
         return np.exp(super().quantile(t, p))
-
-
-# The log-logistic family.
 
 
 def log_ratio(x: Array, p: Values) -> Array:
@@ -161,11 +147,8 @@ class LogLogistic(Family):
         return shape_and_scale(plot, ops.log_odds, known)
 
 
-# The Gumbel family of largest values.
-
-
 class Gumbel(Family):
-    """F(x) = exp(-exp(-(x - mu) / beta))."""
+    """The Gumbel family of largest values: F(x) = exp(-exp(-(x - mu) / beta))."""
 
     name = "gumbel"
     parameters = ("mu", "beta")
@@ -194,11 +177,8 @@ class Gumbel(Family):
         return {"mu": location_of(line), "beta": spread_of(line)}
 
 
-# The Gumbel family of smallest values.
-
-
 class GumbelMin(Family):
-    """S(x) = exp(-exp((x - mu) / beta))."""
+    """The Gumbel family of smallest values: S(x) = exp(-exp((x - mu) / beta))."""
 
     name = "gumbel_min"
     parameters = ("mu", "beta")

@@ -18,7 +18,8 @@ from bayesrel.numerics.quadrature import expectation
 from bayesrel.numerics.roots import rising_root
 
 _TOLERANCE = 1e-6  # the default relative error of a tail probability
-_OF_SCORE = 0.03  # times that, for a quantile's normal score: far out, a tail changes many times as fast as its score
+# The factor on that tolerance for a quantile's normal score. Far out, a tail changes many times as fast as its score.
+_SCORE_TOLERANCE_FACTOR = 0.03
 _STEP = 2e-3  # of the finite difference that gives the density, in standard deviations
 _ANGLES = np.linspace(0, np.pi / 2, 5)  # directions between the base's normal score and the mixing variable's
 _DEEPEST = 36.0  # the normal score beyond which a tail is too near to underflow for a search
@@ -104,7 +105,7 @@ class Mixture(Transformed):
 
         score = ops.normal_score(t)
         within = np.clip(score, -_DEEPEST, _DEEPEST)
-        move = rising_root(excess, [within, *p.values()], _OF_SCORE * self.tolerance)
+        move = rising_root(excess, [within, *p.values()], _SCORE_TOLERANCE_FACTOR * self.tolerance)
         found = value_at(self, self._rough_position(within + move, p))
         return np.where(np.isinf(score), np.where(score < 0, *self.support(p)), found)
 

@@ -18,8 +18,6 @@ from bayesrel.numerics.probability_plot import ProbabilityPlot
 from bayesrel.numerics.rows import Rows, reduced
 from bayesrel.priors.defaults import DefaultPrior, firm_width
 
-# A penalised maximum-likelihood fit of a family of which only the formula is known.
-
 _PENALTY_SCALE = 2.5  # the penalty on a coordinate is slight within this distance of 0
 _RANDOM_STARTS = 512
 _SCATTER = (0.1, 12)  # the range of their standard deviations
@@ -37,8 +35,8 @@ class RoughFit:
     unless they may be negative.
 
     If the data are consistent with a spread of 0, the likelihood has no maximum. All but the location are then `held`
-    near typical values by a stronger penalty. If every measured row is truncated, the likelihood levels off far from
-    the data, so the fit ignores the truncation.
+    near typical values by a stronger penalty. If every exact or interval-censored row is truncated, the likelihood
+    levels off far from the data, so the fit ignores the truncation.
     """
 
     def __init__(
@@ -125,7 +123,10 @@ class RoughFit:
         return np.array([np.diff(self.parameters(points)[1])[0] * (0.5 / _STEP) for points in either_side])
 
     def estimate(self, name: str, widths: np.ndarray) -> tuple[float, float]:
-        """Return a parameter's estimate, and the coordinates' `widths` converted to its scale: logs if positive."""
+        """Return a parameter's estimate and its standard deviation, given those of the coordinates in `widths`.
+
+        Both are on the log scale if the parameter is positive.
+        """
         values, location = self.parameters(self.peak.point[0])
         if name == self.location:
             return float(location), float(np.linalg.norm(self.location_slopes * widths))
@@ -150,13 +151,13 @@ def cauchy_penalty(w: Array) -> Array:
     return np.log1p((w / _PENALTY_SCALE) ** 2) / 2
 
 
-# Starting values and default priors for a defined family, from its rough fit.
+# Default priors from the fit.
 
 _OPEN_WIDTH = 2.5  # the prior sd of a parameter that the data do not determine, in the rough fit's coordinates
 _WIDENING = 10.0  # the prior sd of a parameter that they do determine, in standard errors
 _PASS_FAIL = (1.5, 3.0)  # the same two for pass-or-fail data, where wider priors favour a nearly flat response curve
 _ORDINARY_POWER = Guess(Start(0.0), DefaultPrior(0.0, 1.25))
-_CLEAR_FALL = 8.0  # the fall in the log-likelihood at four standard errors
+_CLEAR_FALL = 8.0  # a decisive fall in the log-likelihood: that at four standard errors
 _FAR = 12.0  # a long distance in the location's coordinate
 _WIDEST_LOG = 520.0  # a flat prior on a logarithm that ends here decays before the parameter overflows
 
@@ -175,7 +176,11 @@ def _is_determined(fit: RoughFit, axis: int, points: np.ndarray) -> bool:
 
 
 def _widths(fit: RoughFit, covariance: np.ndarray) -> np.ndarray:
-    """Return the standard deviation of each prior, in the rough fit's coordinates."""
+    """Return the standard deviation of each prior, in the rough fit's coordinates.
+
+    Most are a fixed width. A multiple of the standard error replaces that if it is wider, and the profile likelihood
+    shows that the data determine the parameter.
+    """
     errors = np.sqrt(np.diag(covariance))
     open_width, widening = _PASS_FAIL if fit.rows.pass_fail else (_OPEN_WIDTH, _WIDENING)
     widths = np.where(fit.held, firm_width(fit.plot), np.where(fit.is_location, _OPEN_WIDTH, open_width))

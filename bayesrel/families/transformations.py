@@ -17,8 +17,6 @@ from bayesrel.families.known import FIXED
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.probability_plot import ProbabilityPlot
 
-# The base class of the families that transform one other family.
-
 
 class _FromBase:
     """A descriptor that reads an attribute from the base family, unless a subclass or an instance sets its own."""
@@ -79,7 +77,7 @@ class Transformed(Family):
         return other
 
 
-# A family shifted along x, or along log x if its values are positive.
+# Shifts along x, or along log x for a positive family.
 
 
 def position(family: Family, x: Array) -> Array:
@@ -234,7 +232,7 @@ def at_size(specimen: Distribution, size: float) -> Distribution:
     return Distribution(Smallest(specimen.family, size), specimen.parameters)
 
 
-# The strength of parts that have survived a proof load.
+# Proof loads.
 
 _PROOF = "proof load"  # the space keeps this apart from any name that a user can give a parameter
 _CANCELLING = 0.1  # tightens a tolerance, as just above the proof load the CDF is a difference of nearly equal terms
@@ -305,13 +303,16 @@ def proven(strength: Distribution, proof: Array | None) -> Distribution:
     return Distribution(Proven(strength.family, float(proof)), strength.parameters)
 
 
-# A family with one of its percentiles, such as B10, as a parameter in place of its location.
+# A percentile, such as B10, as a parameter.
 
 PERCENTILE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
 
 
 def _location_and_score(family: Family, t: float) -> tuple[str, float] | None:
-    """Find a location parameter, with the percentile's standard score, if that is the same for all parameters."""
+    """Return the parameter that locates x or log x, and the standard score of the quantile at `t`.
+
+    `t` is a log cumulative hazard. Return None unless that score is the same for all values of the parameters.
+    """
     for each in family.reparameterisations:
         if len(each.parameters) > 1 or each.derived:
             continue

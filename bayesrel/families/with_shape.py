@@ -108,7 +108,7 @@ def _standard_gev(variate: Array, xi: Array) -> Array:
 
 
 def _to_variates(v: list[Array], p: Values, ends: Array) -> list[Array]:
-    """Map mu and log beta to the reduced variate of the lowest value, and the log of the gap to the highest's."""
+    """Map mu and log beta to the reduced variate at the lower of `ends`, and the log of its rise to the upper."""
     placed = {**p, "mu": v[0], "beta": np.exp(v[1])}
     low, high = (np.where(is_within, y, np.nan) for y, is_within in (_reduced_variate(end, placed) for end in ends))
     return [low, np.log(high - low)]
@@ -200,7 +200,7 @@ class GEV(Family):
         }
 
 
-# The Burr XII family, also called Weibull-gamma.
+# The Burr XII family.
 
 _STEEP = 1e8  # a shape at which the family is practically a Pareto
 
@@ -297,14 +297,14 @@ def _glfr_log_baseline(x: Array, p: Values) -> Array:
     return ops.flip(_log_linear(x, p))
 
 
-def _total_and_share(v: list[Array], p: Values, x0: Array) -> list[Array]:
-    """Map log a and log b to the log sum and the log ratio of the two hazard terms at `x0`."""
+def _sum_and_ratio(v: list[Array], p: Values, x0: Array) -> list[Array]:
+    """Map log a and log b to the log sum and the log ratio of the two cumulative hazard terms at `x0`."""
     first, second = v[0] + np.log(x0), v[1] + 2 * np.log(x0) - ops.LOG_2
     return [first + ops.softplus(second - first), second - first]
 
 
 def _a_and_b(u: list[Array], p: Values, x0: Array) -> tuple[list[Array], Array]:
-    """Invert `_total_and_share`. The log Jacobian is 0."""
+    """Invert `_sum_and_ratio`. The log Jacobian is 0."""
     first = u[0] - ops.softplus(u[1])
     return [first - np.log(x0), first + u[1] - 2 * np.log(x0) + ops.LOG_2], 0.0
 
@@ -322,7 +322,7 @@ class GLFR(Family):
     includes_boundary = True
     may_be_zero = ("a", "b")
     power = Power("cdf", "power", _glfr_log_baseline)
-    reparameterisations = (Reparameterisation(("a", "b"), _total_and_share, _a_and_b, shareable=True),)
+    reparameterisations = (Reparameterisation(("a", "b"), _sum_and_ratio, _a_and_b, shareable=True),)
 
     def logcdf(self, x: Array, p: Values) -> Array:
         return p["power"] * ops.log_cdf(_log_linear(x, p))

@@ -1,4 +1,4 @@
-"""General numerical tools, which import nothing about families or reliability."""
+"""Numerical tools and weighted censored rows, which import nothing about families or reliability."""
 
 from typing import Any
 

@@ -46,7 +46,7 @@ class Peak:
 
     @classmethod
     def firsts(cls, peaks: Sequence[Peak]) -> Peak:
-        """Stack the first problem of each of several results."""
+        """Combine the first entry of each `Peak` into one, such as each problem's best from `highest_peaks`."""
         return cls(*map(np.array, zip(*([column[0] for column in vars(peak).values()] for peak in peaks), strict=True)))
 
     def take(self, index: np.ndarray) -> Peak:
@@ -147,7 +147,11 @@ def usable_starts(objective: Objective, start: np.ndarray) -> np.ndarray:
 
 
 def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> list[Peak]:
-    """Maximise each log density from several `starts`, skipping hopeless ones. Return its peaks, the highest first."""
+    """Maximise each problem's log density from several starts, skipping those that are far below its best.
+
+    `starts` has one array (start, dimension) for each problem. The result has one `Peak` for each problem, which holds
+    the outcome of each of its searches, the highest first.
+    """
     problem = np.repeat(np.arange(len(starts)), list(map(len, starts)))
     points = usable_starts(lambda at, index: objective(at, problem[index]), np.concatenate(starts))
     log_densities, highest = objective(points[None], problem)[0], np.full(len(starts), -np.inf)

@@ -110,8 +110,9 @@ def _mean(x: np.ndarray, weight: np.ndarray, log: bool = False) -> float:
 class ProbabilityPlot:
     """A probability plot: failure values `x`, with log cumulative hazard `t` and `weight`.
 
-    If the rows are the residuals of a regression, `spent` is the degrees of freedom that it used, and `between` is how
-    far batches may differ.
+    If the rows are the residuals of a regression, `spent` is the degrees of freedom that it used. `between` is then an
+    allowance that widens the location's prior: an upper quantile of the standard deviation between batches, plus the
+    widest spread if the spread varies.
     """
 
     rows: Rows
@@ -123,7 +124,7 @@ class ProbabilityPlot:
 
     @classmethod
     def of(cls, rows: Rows) -> ProbabilityPlot:
-        """Plot the rows. With no failure, half of one is placed at the largest value."""
+        """Plot the rows. With no failures, the plot is one point at the largest value, as if half a unit had failed."""
         return cls(rows, *rows.derived(_points))
 
     def centre(self, log: bool) -> float:
@@ -154,7 +155,8 @@ class ProbabilityPlot:
     def line(self, standard: Callable[[np.ndarray], np.ndarray], log: bool, spread: float | None = None) -> Line:
         """Fit x, or log x, as location + spread * standard(t). If the spread is given, fit only the location.
 
-        With few distinct values the spread is poorly determined, so it is shrunk toward a typical one.
+        The spread is the ratio of the two weighted standard deviations. With few distinct values it is poorly
+        determined, so it is shrunk toward a typical one.
         """
         x, y = np.log(self.x) if log else self.x, standard(self.t)
         x_mean, y_mean = _mean(x, self.weight), _mean(y, self.weight)

@@ -21,7 +21,7 @@ type Integrand = Callable[..., np.ndarray]
 """Takes the indices of draws and then a score for each axis, which all broadcast together. Returns a probability."""
 
 PRECISE = 1e-9
-"""The tolerance for a result that is reported, or differentiated, as it is."""
+"""The tolerance for a result that is reported directly or differentiated, rather than averaged over draws."""
 FOR_DRAWS = 1e-3
 """The tolerance for posterior draws, whose Monte Carlo error is far larger. Most of them are good to 1e-4."""
 
@@ -61,12 +61,13 @@ def expectation(
         See `Integrand`.
     size : int
     rising : sequence of bool
-        For each score that the integrand takes, whether it is known to rise with that. The axis is then shorter.
+        For each score, whether the integrand is known to increase with it. That allows narrower limits on its axis.
     tolerance : float
         The relative error that no draw may exceed.
     usual : float, optional
-        A value that nearly all of the results exceed. With it, draws share their scores on the last axis, so that a
-        quantile function does much of its work only once for each score.
+        A rough lower bound on the results, which nearly all of them exceed. In one dimension it sets the limits of the
+        first sum. If it is given, draws share their scores on the last axis, so that a quantile function does much of
+        its work only once for each score.
     """
     rule = _Trapezium(integrand, size, rising, tolerance)
     rule.sum_all(usual)
@@ -238,7 +239,7 @@ def _sum_and_amplitudes(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _split(index: np.ndarray, terms: int) -> list[np.ndarray]:
-    """Split draws that have so many `terms` each into chunks, to bound the memory."""
+    """Split draws into chunks, to bound the memory. `terms` is the number of terms for each draw."""
     count = max(_CHUNK // terms, 1)
     return [index[start : start + count] for start in range(0, index.size, count)]
 

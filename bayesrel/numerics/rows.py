@@ -15,8 +15,6 @@ import numpy as np
 
 from bayesrel.numerics import Array
 
-# Weighted rows: the one form of censored data that the likelihood reads.
-
 STATUSES = ("failed", "censored", "left", "interval")
 
 
@@ -188,7 +186,10 @@ class Rows:
 
     @property
     def threshold(self) -> float | None:
-        """The value at which a single sample is left-censored, if it has just one, and all other rows lie above it."""
+        """The one value at which a single sample is left-censored, such as a detection limit, or else None.
+
+        The sample must also have exact failures, no truncation, and no other row below that value.
+        """
         counted, measured = self.groups.get("left"), self.groups.get("failed")
         if not (counted and measured) or counted.value.size > 1 or self.truncated:
             return None
@@ -214,7 +215,7 @@ class Rows:
         return np.max(reached, axis=0, initial=-np.inf), np.min(failed, axis=0, initial=np.inf)
 
 
-# The sufficient statistics of a sample whose survival function, or CDF, is a power of a known one.
+# Sufficient statistics, where the survival function or the CDF is a power of a known one.
 
 
 class Totals(NamedTuple):
@@ -243,7 +244,7 @@ class Totals(NamedTuple):
         return self._replace(failures=np.maximum(self.failures, 1)).log_maximiser()
 
 
-# Compression of a large sample into a few weighted rows, over which any smooth function has nearly the same sum.
+# Compression by Gauss rules.
 
 _WORTHWHILE = 200  # the number of rows of one status above which they are compressed
 _ORDER = 5  # nodes in a bin, which match its first ten moments
@@ -294,8 +295,8 @@ def _reduced(group: Group) -> Group:
 def reduced(rows: Rows) -> Rows:
     """Compress each large group of one sample's rows, keeping its extreme values.
 
-    Intervals and truncated rows have more than one varying column, and are not compressed. If nothing is, `rows` itself
-    is returned.
+    Intervals, and all rows of a truncated sample, have more than one varying column and are not compressed. If nothing
+    is compressed, `rows` itself is returned.
     """
     return rows.derived(_with_large_groups_reduced) or rows
 

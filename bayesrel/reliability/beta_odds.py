@@ -16,8 +16,6 @@ from bayesrel.reliability.distributions import ReliabilityDistribution, entropy_
 from bayesrel.reliability.interference import power_system_chances
 from bayesrel.reliability.service import System
 
-# The closed-form distribution of R: a Beta variable with its odds rescaled.
-
 _REACHES = (1.25, 2.5, 4.0, 6.0)  # sizes of shift, each with its own depth of continued fraction
 
 
@@ -63,7 +61,7 @@ class BetaOdds(ReliabilityDistribution):
     b: Array
     shift: Array
     kinds: Array = field(default=None, repr=False)
-    """For arrays, optional labels from 0 up that are equal for entries with the same a and b. They only save time."""
+    """For arrays, an optional index from 0 that numbers the distinct pairs (a, b), so that each is computed once."""
 
     def log_density(self, log_odds: Array) -> Array:
         """Return the log density of the log odds."""
@@ -167,7 +165,7 @@ class BetaOdds(ReliabilityDistribution):
         return float(candidates[self.pdf(candidates).argmax()])
 
 
-# The closed-form distribution of a system's R, which rises with that of its components.
+# The distribution of a system's R.
 
 _WIDEST = 750.0  # log odds beyond which a chance underflows
 _STEP = 1e-5  # of a finite difference in the log odds
@@ -177,7 +175,7 @@ _STEP = 1e-5  # of a finite difference in the log odds
 class SystemOdds(ReliabilityDistribution):
     """The distribution of a `system`'s R, as an increasing function of one `component`'s.
 
-    The strength and the stress are powers `of` one survival function, or of one CDF.
+    The strength and the stress are powers of one survival function or of one CDF, and `of` says which, as in `Power`.
     """
 
     component: BetaOdds

@@ -45,5 +45,5 @@ class Chances(NamedTuple):
         return min(self, key=np.mean)
 
     def inside(self) -> Chances:
-        """Clip both to lie strictly between 0 and 1, which only rounding could reach."""
+        """Clip both to lie strictly between 0 and 1. Only rounding can make either exactly 0 or 1."""
         return Chances(*(np.clip(chance, TINY, NEARLY_ONE) for chance in self))

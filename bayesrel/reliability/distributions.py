@@ -16,8 +16,6 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.chances import Chances
 
-# Distributions of R, such as its posterior. They work in the log odds, to stay precise near both 0 and 1.
-
 _SLIVER = 1e-4  # the probability of the interval that locates the mode
 _FAR_TAIL, _MOST_IN_TAIL = 1e-3, 0.05  # a lower tail probability, and the most of an expectation that it may add
 
@@ -161,7 +159,7 @@ class WeightedDraws(ReliabilityDistribution):
 
 
 class CappedDistribution(ReliabilityDistribution):
-    """A distribution of R whose lower bounds are capped, as by what a test with no failures can show.
+    """A distribution of R whose lower bounds are capped, such as at the most that a test with no failures supports.
 
     `limit` takes a confidence level, and returns the highest log odds that the lower bound at that level may have.
     Upper quantiles, expectations and all other attributes are those of the original distribution.
@@ -197,7 +195,7 @@ class CappedDistribution(ReliabilityDistribution):
         return getattr(self.uncapped, name)
 
 
-# The posterior distribution of R, from its values at the weighted points of a grid.
+# The posterior of R on a grid.
 
 _BINS_PER_WIDTH = 32  # bins in the kernel's bandwidth
 _MOST_BINS = 2**15  # on each side of the centre
@@ -301,7 +299,7 @@ class Expectation(NamedTuple):
     """The function of R whose posterior mean gives the Bayes estimate under squared, LINEX or entropy loss.
 
     `c` is the loss's asymmetry. If R is `near_one`, the function is written in the failure probability, for precision.
-    It never changes sign.
+    The function has the same sign at every R.
     """
 
     loss: str | None

@@ -28,7 +28,7 @@ _NEARLY_SURE = 0.9  # a probability above which its complement is too imprecise
 # Factors on the estimated cost of an integrand. They affect only the speed.
 _KINK = 10.0  # if it has a kink
 _OWN_QUANTILES = 1.5  # if each draw needs its own quantiles, as for a truncated stress
-_APART = 1.4  # if most of the other draws use another
+_APART = 1.4  # if it is not the integrand that most of the draws use
 
 
 class Ranked(NamedTuple):
@@ -136,19 +136,22 @@ def _under_copula(pair: Pair, other: Distribution, x: Array, score: Array, above
 
 
 def _failure_bound(pair: Pair) -> Array:
-    """Return an upper bound on the failure probability: that of a load above the weakest strength."""
+    """Return an upper bound on the failure probability: the probability that the load exceeds `Pair.weakest`."""
     return np.fmax(pair.stress.sf(pair.weakest), TINY)
 
 
 def _has_kink(inner: Distribution, outer: Distribution) -> Array:
-    """Tell at which draws the integrand has a kink, as a notable share of `outer` lies below the support of `inner`."""
+    """Tell at which draws the tail of `inner`, integrated over `outer`, has a kink that matters.
+
+    The kink is at the lower end of the support of `inner`. It matters if a notable share of `outer` lies below that.
+    """
     start = inner.family.support(inner.parameters)[0]
     if np.all(start <= outer.family.support(outer.parameters)[0]):
         return False
     return outer.cdf(start) > _NOTABLE
 
 
-def _integration_orders(pair: Pair) -> dict[_Conditional, Array]:
+def _usable_integrands(pair: Pair) -> dict[_Conditional, Array]:
     """Return the integrands that can be used, each with a factor on its cost at each draw.
 
     A side whose quantiles need a root search is not integrated over, unless both sides' do.
@@ -194,7 +197,7 @@ def _groups(pair: Pair, size: int) -> Iterator[_Group]:
     The narrower side is best, as the other's tail then varies slowly. It is recognised by the rare outcome being
     likelier at its median than at the other side's.
     """
-    orders = _integration_orders(pair)
+    orders = _usable_integrands(pair)
     conditionals, factors = list(orders), np.array([np.broadcast_to(factor, size) for factor in orders.values()])
 
     def at_medians(pair: Pair, size: int, fails: bool) -> np.ndarray:

@@ -1,6 +1,8 @@
 """R and the failure probability, by a closed form if there is one and otherwise by quadrature.
 
-The smaller of the two is computed directly, so that it keeps its precision.
+The smaller of the two is computed directly, so that it keeps its precision. `stage_chances` and `system_chances` serve
+matched draws of the two sides, and `every_pair` serves all pairs of their grid points. `failure_probability` is the
+public function, for known distributions whose parameters are numbers, draws or PyMC variables.
 """
 
 from __future__ import annotations
@@ -29,17 +31,15 @@ from bayesrel.reliability.copulas import Copula
 from bayesrel.reliability.integration import Pair, Ranked, integrated_chances
 from bayesrel.reliability.service import Service, System
 
-# R and the failure probability of a stage or a system, by a closed form if there is one and otherwise by quadrature.
-
 _INNER = 0.5  # times the tolerance, for an integral inside a side's own formulas
-_INNER_TIED = 0.05  # the same under a copula, which magnifies its error
+_INNER_UNDER_COPULA = 0.05  # the same under a copula, which magnifies its error
 _WIDEST_RATIO = 700.0  # the log ratio of two gamma scales beyond which the closed form underflows
 
 
 def power_chances(of: str, log_ratio: Array, k: int, n: int) -> Chances:
-    """Return the closed form for a k-out-of-n stage whose two sides are powers `of` one survival function or CDF.
+    """Return the closed form for a k-out-of-n stage whose two sides are powers of one survival function or CDF.
 
-    `log_ratio` is log(strength multiplier / stress multiplier).
+    `of` says which, as in `Power`. `log_ratio` is log(strength multiplier / stress multiplier).
     """
     if n == 1:
         return Chances.from_log_odds(-log_ratio if of == "survival" else log_ratio)
@@ -116,7 +116,7 @@ def stage_chances(
     pair = Pair(Ranked(strength.with_tolerance(PRECISE), system.k, system.n), stress.with_tolerance(PRECISE))
     if not (copula or pair.mixture) and (closed := _closed_form(pair.strength, pair.stress)) is not None:
         return Chances(*(np.broadcast_to(chance, shape)[()] for chance in closed))
-    inner = tolerance * (_INNER_TIED if copula else _INNER)
+    inner = tolerance * (_INNER_UNDER_COPULA if copula else _INNER)
     strength, stress = (side.with_tolerance(inner).flat(shape) for side in (strength, stress))
     pair = Pair(Ranked(strength, system.k, system.n), stress, copula, np.broadcast_to(tau, shape).ravel())
     found = integrated_chances(pair, math.prod(shape), tolerance)
@@ -140,7 +140,7 @@ def power_system_chances(of: str, log_odds: Array, system: System) -> Chances:
     return system_chances([power_chances(of, log_ratio, system.k, system.n)], system)
 
 
-# R for every pair of many strengths and many stresses, as matrix products on one quadrature rule.
+# Every pair of grid points.
 
 _TRIED = 48  # the number of pairs that are also integrated directly, as a check
 _TOLERANCE = 2e-5  # the mean error allowed in those pairs' log odds, as a share of their standard deviation
@@ -172,9 +172,10 @@ def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: flo
 def every_pair(
     strength: Distribution, stress: Distribution, weights: Sequence[np.ndarray], system: System
 ) -> Chances | None:
-    """Return a stage's chances for every pair of grid points, as (strength, stress).
+    """Return a stage's chances for every pair of the two sides' grid points, as (strength, stress).
 
-    Some pairs, chosen by their posterior `weights`, are also integrated directly. Return None if those disagree.
+    All pairs share one quadrature rule, so the result is a matrix product. As a check, some pairs that are chosen by
+    their posterior `weights` are also integrated directly. Return None if the two disagree.
     """
     ranked = Ranked(strength.take(np.s_[:, None]), system.k, system.n)
     levels = (np.arange(_TRIED) + 0.5) / _TRIED
@@ -192,7 +193,7 @@ def every_pair(
     return None
 
 
-# `failure_probability`, for known distributions whose parameters are numbers, draws or PyMC variables.
+# The public function.
 
 
 def _chances_of(strength: Distribution, stress: Distribution, system: System, service: Service) -> Chances:

@@ -17,7 +17,7 @@ from bayesrel.families.mixtures import Factored
 from bayesrel.families.transformations import Largest, proven, scaled
 from bayesrel.vocabulary import Vocabulary
 
-# Systems built from components of the tested strength.
+# Systems.
 
 _LARGEST = 10_000
 _KEYS = {"standby": ("stages", "series"), "k_out_of_n": ("k", "n"), "series": ("n",), "parallel": ("n",)}
@@ -102,7 +102,7 @@ class System:
         return stage if self.stages == 1 else f"cold standby, {self.stages} stages of {stage}"
 
 
-# What a part meets in service: a number of independent loads, perhaps times a factor and after a proof load.
+# Conditions of service.
 
 _MOST_NEGATIVE = 1e-3  # the share of a load factor's distribution that may be cut off at 0
 
@@ -204,7 +204,7 @@ class Service(NamedTuple):
 
     @property
     def median_multiple(self) -> float:
-        """The median of what a measured load is multiplied by."""
+        """The median of the whole multiplier on a measured load: `scale` times the load factor."""
         return self.scale * self.median_factor
 
     @property

@@ -38,7 +38,7 @@ class Reliability(Op):
         return self.chances(dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))).inside()
 
     def _around(self, points: np.ndarray, steps: np.ndarray) -> Chances:
-        """Return the chances a step up and a step down in each value, as (2, ..., value)."""
+        """Return the chances a step up and a step down in each parameter, as (2, ..., parameter)."""
         moves = steps[..., None] * np.eye(len(self.names))
         return self._at(points[..., None, :] + np.array([moves, -moves]))
 

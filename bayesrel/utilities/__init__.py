@@ -1,1 +1,1 @@
-"""File input and output, progress bars and printed tables."""
+"""File input and output, progress bars, printed tables, and pausing the garbage collector."""

@@ -1,4 +1,8 @@
-"""Reading and writing files. Inputs are listed, so that none is overwritten, and every write is atomic."""
+"""Reading and writing files.
+
+A list of the inputs is kept, so that none is overwritten and a report can record them. Every write is atomic: a file is
+either replaced completely or left as it was.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ from typing import Any, NamedTuple
 
 from bayesrel.errors import InputError
 
-# Validating and displaying the paths that users give.
+# Paths.
 
 
 def user_path(path: Any) -> Path:
@@ -27,11 +31,11 @@ def user_path(path: Any) -> Path:
 
 
 def printable(text: str) -> str:
-    """Return a name that came from the system as valid text, reading any bytes that are not UTF-8 as Latin-1."""
+    """Return a file name or command line as valid Unicode, reading any bytes that are not UTF-8 as Latin-1."""
     return "".join(chr(ord(letter) - 0xDC00) if "\udc80" <= letter <= "\udcff" else letter for letter in text)
 
 
-# Reading input files, and keeping a list of them, so that none is overwritten and a report can record them.
+# Reading, and the list of inputs.
 
 type _Path = str | os.PathLike[str]
 
@@ -115,7 +119,7 @@ def is_same_file(first: Path, second: Path) -> bool:
 
 
 def refuse_to_overwrite(path: _Path, unless_saved_fit: bool = False) -> None:
-    """Refuse to write to a file that is on the list, under whatever name."""
+    """Refuse to write to a file that is on the list of inputs, even through a link or another path."""
     target, inputs = user_path(path), _inputs.get()
     if not os.path.exists(target):  # whatever was read there is gone
         inputs.pop(Path(os.path.realpath(target)), None)
@@ -125,7 +129,7 @@ def refuse_to_overwrite(path: _Path, unless_saved_fit: bool = False) -> None:
             raise InputError(f"{path} is one of the inputs, and would be lost. Write to another file.")
 
 
-# Atomic writes: a file is either replaced completely or left as it was.
+# Atomic writes.
 
 
 def write_bytes(path: str | os.PathLike[str], content: bytes | memoryview, is_netcdf: bool = False) -> None:

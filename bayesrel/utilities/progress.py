@@ -17,6 +17,7 @@ _open: list[object] = []  # the work that is under way, of which only the innerm
 
 @contextmanager
 def _innermost(work: object) -> Iterator[None]:
+    """Mark `work` as the innermost that is under way, which pauses the display of any timer outside it."""
     _open.append(work)
     try:
         yield

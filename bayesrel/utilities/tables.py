@@ -12,7 +12,7 @@ from bayesrel.text import figure, on_one_line, plain
 
 
 class Table(pd.DataFrame):
-    """A DataFrame that prints whole, with the notes in ``attrs["notes"]`` beneath it."""
+    """A DataFrame that prints all its rows and columns, with the notes in ``attrs["notes"]`` beneath it."""
 
     @classmethod
     def of(

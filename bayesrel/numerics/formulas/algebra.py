@@ -31,7 +31,10 @@ def _combined(*weighted: tuple[float, Term]) -> Term:
 
 
 def _other_forms(term: Term) -> list[Term]:
-    """Return equivalent forms of log(a + b), as log a + softplus(log b - log a) and the reverse, which may cancel."""
+    """Return equivalent forms of log(a + b): log a + softplus(log b - log a), and the same with a and b swapped.
+
+    `add` tries each, as its first part may cancel symbolically against another term of a sum.
+    """
     if term.kind == "softplus":
         return [_combined((1, term.args[0]), (1, apply("softplus", scale(-1, term.args[0]))))]
     if term.kind == "log_sum" and term.args[3] == ONE:
@@ -125,7 +128,11 @@ def where(test: Term, negative: Term, otherwise: Term) -> Term:
 
 
 def _halves(total: Term) -> tuple[Term, Term]:
-    """Split a sum in two. A constant goes with a probability that it complements, or else with what is free of x."""
+    """Split a sum in two, so that its logarithm or sign can be found from those of the halves.
+
+    The constant c is kept with any term -c P in which P is a probability, to give c (1 - P). Otherwise it is kept with
+    the terms that do not depend on x.
+    """
     offset, coefficients = total.summands
     complements = [
         part for part, c in coefficients.items() if c == -offset and part.bounds[1] <= 1 and part.known_sign > 0

@@ -82,7 +82,7 @@ _SLOPES: dict[str, Callable[[Term, Term], Term]] = {
     "log_ndtr": lambda y, z: _quotient(_log_normal_density(z), y),
     "log_hazard_at_score": lambda y, z: _quotient(_log_normal_density(z), apply("log_ndtr", scale(-1, z)), y),
 }
-# For each incomplete integral: how many shapes it takes, its log density, and whether it rises.
+# For each incomplete gamma or beta function: its number of shapes, its log density, and the sign of its derivative.
 _INTEGRALS: dict[str, tuple[int, Callable[..., Term], int]] = {
     "log_gammainc": (1, _log_gamma_density, 1),
     "log_gammaincc": (1, _log_gamma_density, -1),

@@ -1,4 +1,8 @@
-"""A user's formula as a list of operations, recorded from a function or parsed from text. Text is never run."""
+"""A user's formula as a list of operations, which can be compared, hashed and pickled.
+
+It is recorded from a function, or parsed from text that is never run. Each NumPy or SciPy function that it may use is
+defined here in the algebra of terms.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,7 @@ from bayesrel.numerics.formulas.algebra import (
 from bayesrel.numerics.formulas.calculus import log_beta
 from bayesrel.numerics.formulas.terms import Term, constant
 
-# The NumPy and SciPy functions that a formula may use, each written in the algebra of terms.
+# The supported functions.
 
 _LOG_2 = math.log(2)
 _HALF = constant(0.5)
@@ -74,7 +78,11 @@ def _choice(condition: Term, yes: Term, no: Term) -> Term:
 
 
 def _sigmoid(name: str, u: Term, log_share: Term) -> Term:
-    """Return tanh or erf. Away from 0 it is written as 2 P - 1, given log P, so that both tails stay precise."""
+    """Return tanh(u) or erf(u), by `name`.
+
+    Away from 0 it is written as 2 P - 1, so that both tails stay precise. P is the matching logistic or normal CDF,
+    and `log_share` is log P.
+    """
     return where(subtract(_absolute(u), _HALF), apply(name, u), subtract(scale(2, exp(log_share)), ONE))
 
 
@@ -173,7 +181,7 @@ ALIASES = {
 FUNCTIONS = functions()
 
 
-# A formula recorded as a list of operations, which can be compared, hashed and pickled.
+# Recording a function.
 
 type Operand = int | Term
 """The index of an earlier result, counting the arguments first; or a constant.
@@ -263,7 +271,7 @@ class Recorded(NDArrayOperatorsMixin):
         raise TypeError("it branches on a value; use np.where, np.minimum or np.maximum in place of if, min and max")
 
 
-# Reading a formula from text. The text is parsed, and never run.
+# Parsing text.
 
 _LONGEST = 2000
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}

@@ -15,13 +15,16 @@ from scipy import special
 
 from bayesrel.numerics import Array, ops
 
-# The functions that a rewritten formula is made of, on NumPy and PyTensor alike.
+# The primitive functions, for NumPy and PyTensor alike.
 
 _EVERYTHING = (-np.inf, np.inf)
 
 
 class Primitive(NamedTuple):
-    """A function, with the `range` of its values. A `monotone` one has a single argument, whose bounds give its own."""
+    """A function that a term can apply, with the `range` of its values.
+
+    A `monotone` function has one argument, and is bounded by its values at that argument's bounds.
+    """
 
     evaluate: Callable[..., Array]
     range: tuple[float, float] = _EVERYTHING
@@ -78,7 +81,7 @@ PRIMITIVES: dict[str, Primitive] = {
 }
 
 
-# The expression tree of a formula, with interval bounds on the value of each node.
+# Terms and their bounds.
 
 type Interval = tuple[float, float]
 
@@ -94,8 +97,10 @@ class Term:
     symbol      its name, and the interval in which it lies
     sum         a constant, and a coefficient for each argument
     product     a whole power for each argument
-    primitive   for the logarithm of a sum, that sum; otherwise nothing
+    other       u for ``log_abs``, ``log_abs_1p`` and ``log_sum``, which are log(abs(u))
     ==========  ========================================================================
+
+    Any other `kind` is the name of a function in `PRIMITIVES`. Apart from those three, its `data` is None.
     """
 
     kind: str
@@ -243,7 +248,7 @@ def _bounds(term: Term) -> Interval:
     return primitive.range if np.isnan(ends).any() else (ends.min(), ends.max())
 
 
-# Evaluating a term, on arrays or PyTensor variables.
+# Evaluation, on arrays or PyTensor variables.
 
 _BLURS = 1 + np.finfo(float).eps * np.array([2, -1, 3, -2, 1, -3, 4])  # all different, so that two seldom cancel
 
