@@ -12,8 +12,6 @@ from bayesrel.data.cells.entries import as_array, as_column, as_numbers
 from bayesrel.errors import InputError, RowError, number
 from bayesrel.numerics.rows import STATUSES, Rows
 
-# A sample's rows as they were given, before equal ones are merged.
-
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -24,13 +22,14 @@ class GivenRows(NamedTuple):
     Attributes
     ----------
     value, upper : ndarray
-        They differ only for an interval, whose ends they are.
+        The lower and upper ends of an interval-censored row. They are equal on every other row.
     code : ndarray
         Each row's status, as an index into `STATUSES`.
     weight : ndarray
         The number of units on each row.
     entry, limit : ndarray or None
-        The window of truncation. Each is None if no row has one, and otherwise infinite on a row that has none.
+        The left and right truncation points, which bound the row's window. Each is None if no row has one, and
+        otherwise is infinite on the rows that have none.
     columns : mapping of str to ndarray
         Any other columns, such as batches and covariates.
     """
@@ -55,7 +54,10 @@ class GivenRows(NamedTuple):
         removed: np.ndarray | float = 0.0,
         columns: Mapping[str, np.ndarray] | None = None,
     ) -> GivenRows:
-        """Keep the rows that have units, each followed by a censored row for any that were removed there."""
+        """Build the rows from arrays, dropping those with a count of 0.
+
+        Units that were `removed` at a value get a right-censored row of their own, just after that value's row.
+        """
         code = np.select([status == name for name in STATUSES], np.arange(len(STATUSES), dtype=np.int8))
         counts = np.column_stack(np.broadcast_arrays(count, removed))
         row, is_removal = np.nonzero(counts)
@@ -65,7 +67,10 @@ class GivenRows(NamedTuple):
         return rows._replace(code=code, weight=counts[row, is_removal])._within_windows()
 
     def _within_windows(self) -> GivenRows:
-        """Turn a censored row into an interval, if its window of truncation closes the open end."""
+        """Turn a censored row into an interval if truncation bounds its open end.
+
+        A left-censored row then starts at its `entry`, and a right-censored row ends at its `limit`.
+        """
         value, code, upper = self.value, self.code, self.upper
         censored, left, interval = (np.int8(STATUSES.index(name)) for name in ("censored", "left", "interval"))
         if self.entry is not None:
@@ -133,7 +138,7 @@ class GivenRows(NamedTuple):
         return Rows.merged(self.value, self.status, self.weight, self.upper, self.entry, self.limit)
 
 
-# Checking the rows that a sample is built from.
+# Validating the rows
 
 _MOST_UNITS = 10**12  # on one row
 
@@ -164,7 +169,7 @@ def _numbers(values: Any, column: str, size: int | None = None) -> np.ndarray:
 
 
 def failure_values(values: ArrayLike, stop: float | None = None, ordered: bool = False) -> np.ndarray:
-    """Return failure values that are finite, no later than `stop`, and in order if that matters."""
+    """Return failure values as floats, after checking that they are finite, at most `stop`, and rising if `ordered`."""
     x = _numbers(values, "value")
     _require(
         np.isfinite(x), "value", x, "{} is not a finite number. Correct it; for a survivor, give the value it reached."
@@ -179,7 +184,10 @@ def failure_values(values: ArrayLike, stop: float | None = None, ordered: bool =
 
 
 def flattened(values: ArrayLike) -> ArrayLike:
-    """Return a table's entries row by row, unless some column seems to hold no measurements. A list stays as it is."""
+    """Flatten a two-dimensional table of failure values, row by row. Any other input is returned as it is.
+
+    Raise `InputError` if a column looks like row numbers, statuses or counts.
+    """
     table = as_array(values, "value")
     if table.ndim != 2:
         return values

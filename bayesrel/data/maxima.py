@@ -15,30 +15,33 @@ from bayesrel.errors import InputError
 from bayesrel.text import counted
 
 WHOLE = 0.9
-"""A block is whole if readings cover this share of its time. A sound record has this share of whole blocks."""
+"""The share of a block's time that readings must cover for it to be whole.
+
+The check for gaps also requires this share of a record's blocks to be whole.
+"""
 
 _MOST_BLOCKS = 10**7
 _CALENDAR = (-6.2136e10, 2.534e11)  # the years 1 to 9999, in seconds since 1970
-_FEWEST_ALIKE = 4  # readings, from which a block of equal ones is no accident of rounding
+_FEWEST_ALIKE = 4  # readings in a flat block. Fewer could be equal through rounding alone
 
 
 class Blocks(NamedTuple):
-    """An account of the blocks of time whose maxima a sample holds.
+    """A summary of how completely a logger's record covers the blocks whose maxima a sample holds.
 
     Attributes
     ----------
     period : Period
     readings : int
-        0 if the maxima were simulated.
+        The number of usable readings, or 0 if the maxima were simulated.
     whole, partial, empty : int
-        The blocks with readings over nine tenths of their time, over less of it, and with none.
+        The numbers of blocks whose readings cover at least 90% of their time, cover less, or give no information.
     cut : int
-        Those of the partial blocks that begin or end the record.
+        The number of partial blocks at the start or the end of the record, from 0 to 2.
     flat : int
         Blocks that suggest a dead sensor: all their readings are equal though other blocks' vary, or many are at an
         outlying lowest value.
     longest_gap : str
-        Its length and any date.
+        The length of the longest gap, and its start date if the times have dates.
     missing, stuck : int
         The rows with no reading, and those whose reading was dropped as a stuck sensor's.
     codes : str
@@ -116,7 +119,7 @@ def _is_idle(readings: Readings) -> np.ndarray:
 
 
 def _by_block(readings: Readings, period: Period) -> tuple[Any, np.ndarray]:
-    """Summarise each block that has a reading, in a DataFrame. Also return all the blocks' edges, in universal time."""
+    """Summarise each block that has a reading, in a DataFrame. Also return all the blocks' edges, in UTC."""
     import pandas as pd
 
     times, values, censoring = readings.times, readings.values, readings.censoring
@@ -143,7 +146,10 @@ def _by_block(readings: Readings, period: Period) -> tuple[Any, np.ndarray]:
 
 
 def block_maxima(readings: Readings, period: Period) -> tuple[np.ndarray, np.ndarray, Blocks]:
-    """Return the lower and upper limits of each block's maximum, and the account. Empty blocks are left out."""
+    """Return the lower and upper bounds on each block's maximum, and the `Blocks` summary. Empty blocks are left out.
+
+    The bounds are equal where the maximum is known exactly. A partial block's upper bound is infinite.
+    """
     table, edges = _by_block(readings, period)
     covered, longest_gap = block_coverage(readings.times, readings.is_read, edges, period)
     table["whole"] = covered[table.index] >= WHOLE - 1e-9
@@ -152,7 +158,7 @@ def block_maxima(readings: Readings, period: Period) -> tuple[np.ndarray, np.nda
     if not table["whole"].any():
         raise InputError(_no_whole_block_message(period, readings.values.size, missing, stuck))
     span = table.index[-1] - table.index[0] + 1
-    table = table[table["whole"] | np.isfinite(table["at_least"])]  # a part of a block, all below a limit, says nothing
+    table = table[table["whole"] | np.isfinite(table["at_least"])]  # drop partial blocks that have no lower bound
     varies = table["at_most"] > table["lowest"]
     is_flat = (table["readings"] >= _FEWEST_ALIKE) & ((~varies & varies.any()) | (table["idle"] > 1 - WHOLE))
     blocks = Blocks(

@@ -72,7 +72,7 @@ class Labels(NamedTuple):
         return cls(column, sorted(names))
 
     def numbers(self, given: GivenRows) -> np.ndarray:
-        """Return the number of each row's mode, or `UNLABELLED` for a survivor and for a failure with no label."""
+        """Return each row's mode as an index into `names`, or `UNLABELLED` for a survivor or an unlabelled failure."""
         entries, index = np.unique(given.columns[self.column], return_inverse=True)
         number_of = {key(name): number for number, name in enumerate(self.names)}
         numbers = np.array([number_of.get(key(_mode_label(entry)), UNLABELLED) for entry in entries.tolist()])
@@ -83,9 +83,9 @@ class Labels(NamedTuple):
         return given.take((given.status == "failed") & (self.numbers(given) == UNLABELLED))
 
     def samples(self, sample: Sample) -> list[Sample]:
-        """Return a sample for each mode, in which every other failure is a survivor.
+        """Return a sample for each mode, in which the failures from every other mode are right-censored.
 
-        They are cached on the whole sample, so that two models of it can tell by identity that they share them.
+        The samples are cached on `sample`, so two models of it get the same objects and can compare them by identity.
         """
         kept = vars(sample).setdefault("_by_mode", {})
         if self.column not in kept:

@@ -20,7 +20,7 @@ def _interval_holding(schedule: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def _disjoint_schedules(low: np.ndarray, high: np.ndarray, counts: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
-    """Sort intervals into as few sets as have no overlap within them. Return the sets, and the units in each."""
+    """Partition intervals into the fewest sets of disjoint intervals. Return the sets, and the units in each."""
     schedules: list[list[tuple[float, float]]] = []
     units, ends = np.zeros(low.size), np.full(low.size, -np.inf)
     for start, end, count in sorted(zip(low, high, counts, strict=True)):
@@ -37,10 +37,10 @@ def _disjoint_schedules(low: np.ndarray, high: np.ndarray, counts: np.ndarray) -
 class ObservedScheme:
     """Random censoring, independent of the values, with the pattern that `rows` show.
 
-    Each unit draws a censoring value from the reverse Kaplan-Meier estimate. It also draws an inspection schedule: a
-    set of intervals, taken from the left- and interval-censored rows, within which its failure is not seen exactly.
-    `inspections` adds values at which all units are known to have been inspected, which show in no row if nothing was
-    found there.
+    Each simulated unit draws a censoring value from the reverse Kaplan-Meier estimate. It also draws an inspection
+    schedule: a set of intervals, taken from the left- and interval-censored rows, within which its failure is not seen
+    exactly. `inspections` lists further values at which all units were inspected, since an inspection that found
+    nothing leaves no row. A real unit is one of those in `rows`, as opposed to a simulated one.
     """
 
     rows: Rows
@@ -56,7 +56,7 @@ class ObservedScheme:
 
     @property
     def failures(self) -> int:
-        """The most failures that are observed."""
+        """The largest possible number of failures."""
         return self.units
 
     @property
@@ -71,7 +71,7 @@ class ObservedScheme:
         value, status, count, upper = self.rows.columns()
         return [np.repeat(column, count.astype(int)) for column in (value, status, upper)]
 
-    # The pattern
+    # Estimating the censoring pattern
 
     @cached_property
     def _censoring_distribution(self) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +101,7 @@ class ObservedScheme:
         return [*schedules, np.zeros((0, 2))], probabilities
 
     def _inspect(self, x: np.ndarray, ends: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the interval in which each failure is found under its `chosen` schedule: a point, if it is seen."""
+        """Return the interval in which each failure is found under its `chosen` schedule, or a point if it is exact."""
         low, high = x.copy(), x.copy()
         order = np.argsort(chosen, kind="stable")
         used, starts = np.unique(chosen[order], return_index=True)
@@ -115,10 +115,13 @@ class ObservedScheme:
             low[members], high[members] = schedule[index, 0], np.minimum(schedule[index, 1], ends[members])
         return low, high
 
-    # Unit by unit: each new unit takes the place of a real one, in the order of the rows.
+    # Simulating unit by unit: each simulated unit takes the place of a real one, in the order of the rows
 
     def _draw_censoring_values(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Draw the censoring values, as (test, unit): a survivor's is its own, and a failure's lies beyond it."""
+        """Draw the censoring values, with shape (test, unit), given what happened to each real unit.
+
+        A unit that was right-censored keeps its value. One that failed draws a value no lower than its failure.
+        """
         value, status, upper = self._real_units()
         values, probabilities = self._censoring_distribution
         cdf = np.append(0, np.cumsum(probabilities))
@@ -130,7 +133,10 @@ class ObservedScheme:
 
     @cached_property
     def _cumulative_schedule_weights(self) -> np.ndarray:
-        """As (schedule, unit), the cumulative probability of the schedules that could have given each real row."""
+        """The cumulative weights from which each real unit draws a schedule, with shape (schedule, unit).
+
+        A schedule's weight is its probability if it could have produced that unit's row, and otherwise 0.
+        """
         schedules, probabilities = self._schedules
         value, status, upper = self._real_units()
         low = np.where(status == "left", -np.inf, value)
@@ -146,14 +152,17 @@ class ObservedScheme:
         """Return the recorded values and the statuses of units that would fail at `x`, as (test, unit)."""
         if self.rows.count("left", "interval") and not self.rows.pass_fail:
             raise NotApplicableError("units that are truncated, or not alike, are simulated only with exact failures")
-        ends = self._draw_censoring_values(rng, len(x))  # even if they are not used, which keeps seeded results
+        ends = self._draw_censoring_values(rng, len(x))  # drawn even if unused, to keep seeded results unchanged
         if not self.rows.pass_fail:
             return right_censored(x, ends)
         checked_at, _, _ = self._real_units()
         return np.broadcast_to(checked_at, x.shape), np.where(x <= checked_at, "left", "censored")
 
     def recorded(self, distribution: Distribution, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Simulate the one number that stands for each unit in ArviZ's predictive groups, as (test, unit)."""
+        """Simulate one recorded value for each unit, with shape (test, unit), for ArviZ's predictive groups.
+
+        That is the failure value, the censoring value, or an interval's lower end (its upper end if left-censored).
+        """
         value, status, _ = self._real_units()
         x = draw_units(self, distribution, rng, size)
         ends = self._draw_censoring_values(rng, size)
@@ -167,7 +176,7 @@ class ObservedScheme:
         seen = np.where(low == -np.inf, high, low).reshape(x.shape)
         return np.where(x > ends, ends, seen)
 
-    # Like units
+    # Simulating identically distributed units
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
         """Simulate `size` tests. Parameters are numbers, or arrays with one entry per test."""
@@ -190,7 +199,10 @@ class ObservedScheme:
         return Rows({"censored": Group(at, 1.0 * (tested - failed), at), "left": Group(at, 1.0 * failed, at)})
 
     def _replay_one(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        """Simulate one of `size` tests. Survivors are only counted, so that there can be very many."""
+        """Simulate one test. Survivors are only counted, so that there can be very many.
+
+        `size` is the number of tests in the whole simulation, and is used only to check its limit.
+        """
         ends, probabilities = self._censoring_distribution
         units = rng.multinomial(self.units, probabilities)
         chance_of_failing = distribution.cdf(ends)

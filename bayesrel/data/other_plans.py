@@ -14,12 +14,12 @@ from bayesrel.families.base import Distribution
 from bayesrel.numerics import ops
 from bayesrel.numerics.rows import Group, Rows
 
-# Peaks over a threshold: values above it are measured, and the rest are only counted.
+# Peaks over a threshold
 
 
 @dataclass(frozen=True)
 class Peaks(Plan):
-    """The plan of `units` values, of which those `above` a threshold are measured and the rest are counted."""
+    """Peaks over a threshold: of `units` values, those that exceed `above` are measured and the rest only counted."""
 
     units: int
     above: float
@@ -32,11 +32,11 @@ class Peaks(Plan):
 
     @property
     def failures(self) -> int:
-        """The most values that are measured."""
+        """The largest possible number of measured values."""
         return self.units
 
     def replay(self, distribution: Distribution, rng: np.random.Generator, size: int) -> Rows:
-        """Simulate `size` records. Parameters are numbers, or arrays with one entry per record."""
+        """Simulate `size` samples. Parameters are numbers, or arrays with one entry per sample."""
         each = per_test(distribution)
         counts = rng.binomial(self.units, each.sf(self.above), (size, 1))
         most = max(int(counts.max()), 1)
@@ -51,9 +51,10 @@ class Peaks(Plan):
 
 
 def rows_above(given: GivenRows, threshold: float, has_partial_blocks: bool) -> GivenRows:
-    """Return the rows, in their order, with those that are no higher than a threshold left-censored at it.
+    """Left-censor at a threshold the rows that do not exceed it, and keep the rows' order.
 
-    The lower limit that a partial block gives says nothing if it lies below the threshold, and is then left out.
+    A partial block's maximum is right-censored. If it lies below the threshold, the true maximum could be on either
+    side, so the block is left out.
     """
     if given.entry is not None or given.limit is not None:
         raise InputError("Truncated values cannot be counted, as some were never seen. Leave out above.")
@@ -76,7 +77,7 @@ def rows_above(given: GivenRows, threshold: float, has_partial_blocks: bool) -> 
     return GivenRows.of(value, np.where(is_below, "left", status), weight, upper, columns=given.columns)
 
 
-# Progressive interval censoring, record values and ranked-set sampling.
+# Progressive interval censoring, record values and ranked-set sampling
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,11 @@ class Inspections(Plan):
 
     @property
     def failures(self) -> int:
-        """The most failures that are observed."""
+        """The largest possible number of failures."""
         return self.units
 
     def rows(self, failed: np.ndarray, removed: np.ndarray) -> Rows:
-        """Return the rows for counts that have the inspections on their last axis."""
+        """Return the rows for the numbers of units `failed` and `removed`, with the inspections on the last axis."""
         at = np.broadcast_to(self.inspections, failed.shape)
         groups = {
             "censored": Group(at, 1.0 * removed, at),
@@ -146,7 +147,10 @@ class Inspections(Plan):
 
 @dataclass(frozen=True)
 class Records(Plan):
-    """Record values: the first `records` values of the `k`-th highest of a sequence, or lowest if `lower`."""
+    """Record values: the first `records` upper k-records of a sequence, or lower k-records if `lower`.
+
+    A k-record is a new value of the k-th highest, or lowest, observation so far. Ordinary records have k = 1.
+    """
 
     records: int
     lower: bool = False
@@ -166,7 +170,7 @@ class Records(Plan):
 
     @property
     def failures(self) -> int:
-        """The values that are seen."""
+        """The number of record values."""
         return self.records
 
     @property
@@ -177,11 +181,14 @@ class Records(Plan):
 
     @property
     def conjugate_for(self) -> tuple[str, ...]:
-        """The function, ``survival`` or ``cdf``, whose powers have sufficient statistics."""
+        """``cdf`` for lower records and ``survival`` for upper ones. See `Plan`."""
         return ("cdf",) if self.lower else ("survival",)
 
     def rows(self, values: np.ndarray) -> Rows:
-        """Return the rows for records along the last axis: each is the first of k, truncated at the record before."""
+        """Return the rows for record values, which lie along the last axis.
+
+        In the likelihood, each record is the first failure among k units that are truncated at the previous record.
+        """
         start = np.full((*values.shape[:-1], 1), np.inf if self.lower else -np.inf)
         before = np.concatenate([start, values[..., :-1]], axis=-1)
         window = (None, before) if self.lower else (before, None)
@@ -200,7 +207,7 @@ class Records(Plan):
 
 @dataclass(frozen=True)
 class RankedSets(Plan):
-    """Ranked-set sampling: set i has `set_size` units, ranked without error, and number ``ranks[i]`` is measured."""
+    """Ranked-set sampling, with perfect ranking: from set i of `set_size` units, rank ``ranks[i]`` is measured."""
 
     ranks: tuple[int, ...]
     set_size: int
@@ -225,7 +232,10 @@ class RankedSets(Plan):
         return len(self.ranks)
 
     def rows(self, values: np.ndarray) -> Rows:
-        """Return the rows for measurements along the last axis: each set's other units lie below or above its own."""
+        """Return the rows for measured values, which lie along the last axis.
+
+        A set's lower-ranked units are left-censored at its measured value, and its higher-ranked ones right-censored.
+        """
         ranks = np.broadcast_to(np.array(self.ranks, float), values.shape)
         weights = {"failed": np.ones(values.shape), "censored": self.set_size - ranks, "left": ranks - 1}
         return Rows({status: Group(values, weight, values) for status, weight in weights.items() if weight.any()})
@@ -242,6 +252,6 @@ class RankedSets(Plan):
 
 
 def from_dict(stored: dict[str, Any]) -> Plan | None:
-    """Rebuild a plan from its `to_dict`, or return None if it is a `Scheme`."""
+    """Rebuild one of this module's plans from its `to_dict`. Return None if the fields are those of a `Scheme`."""
     kinds = {"inspections": Inspections, "records": Records, "ranks": RankedSets, "above": Peaks}
     return next((kind(**stored) for key, kind in kinds.items() if key in stored), None)

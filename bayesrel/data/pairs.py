@@ -16,7 +16,7 @@ from bayesrel.errors import InputError, unknown
 from bayesrel.text import key, option
 
 BY_ORDER = "order"
-"""As `pairs`, it says that the rows are matched by their order, whatever their columns hold."""
+"""The value of the option `pairs` that matches the rows by their order, whatever their columns hold."""
 _DISTINCT_SHARE = 0.75  # the share of a column's entries that must differ, if it is to name the rows
 _WORDS_FOR_NAMES = frozenset(
     "id serial sn part specimen sample unit item piece coupon tag label name no nr number".split()
@@ -74,7 +74,7 @@ class Match(NamedTuple):
 
     @property
     def is_by_name(self) -> bool:
-        """Whether both headers say that their labels name the parts."""
+        """Whether both headers suggest identifiers of parts, such as ``serial``, and not an order, such as ``run``."""
         each = (
             set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()))
             for header in self.headers
@@ -107,7 +107,8 @@ def _could_be_labels(column: np.ndarray) -> bool:
 def matches(first: GivenRows, second: GivenRows) -> list[Match]:
     """Return every plausible join of two samples, with those on a mere row index last.
 
-    Two columns are joined if their headers are alike. Columns with no such counterpart are, if most labels match.
+    Two columns are joined if they have the same header, apart from case and spacing. Columns whose headers occur in
+    only one sample are joined if most of their labels match.
     """
     in_both = set(map(key, first.columns)) & set(map(key, second.columns))
     found = []
@@ -207,9 +208,9 @@ def _require_pairable(sample: Sample, role: str) -> None:
 
 
 def paired(strength: Sample, stress: Sample, by: str | None = None) -> tuple[tuple[GivenRows, GivenRows], str]:
-    """Return both samples' rows in pairs, and what matched them: columns that name each row, or else their order.
+    """Return both samples' rows, reordered into pairs, and a phrase for messages that says how they were matched.
 
-    `by` names such a column, or is `BY_ORDER`.
+    Rows are matched on columns that identify them, or else by their order. `by` names such a column, or is `BY_ORDER`.
     """
     _require_pairable(strength, "strength")
     _require_pairable(stress, "stress")

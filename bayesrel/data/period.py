@@ -33,7 +33,7 @@ class Period(NamedTuple):
 
     @classmethod
     def of(cls, what: str, given: Any) -> Period:
-        """Read text such as ``1D`` or ``50 years``, or a timedelta."""
+        """Parse text such as ``1D`` or ``50 years``, or a timedelta. `what` names the argument in any error."""
         if isinstance(given, Period):
             return given
         period = cls._from_text(given.strip()) if isinstance(given, str) else cls._from_duration(given)
@@ -69,7 +69,7 @@ class Period(NamedTuple):
 
     @property
     def months(self) -> int | None:
-        """The whole number of calendar months that it is, if it was given in months or years."""
+        """Its length in months, if it was given in months or years and that is a whole number; otherwise None."""
         months = self.number * {"month": 1, "year": 12}.get(self.unit, np.nan)
         return int(months) if months % 1 == 0 else None
 

@@ -2,9 +2,10 @@
 
 A test is simulated in one of two ways.
 
-- `simulate_units` draws a value for every unit, and then lets the scheme censor them. The units need not be alike.
-- A scheme's `replay` takes units that are alike. Most schemes can then draw just what is observed, which is far
-  quicker, and takes no longer for a billion units than for their few failures.
+- `simulate_units` draws a value for every unit, and then lets the scheme censor them. Each unit may have its own
+  distribution.
+- A scheme's `replay` needs identically distributed units. Most schemes can then draw only the observed failures. That
+  is far quicker, and its cost depends on the number of failures, even among a billion units.
 """
 
 from __future__ import annotations
@@ -39,7 +40,7 @@ def per_test(distribution: Distribution) -> Distribution:
 
 
 def values_at(distribution: Distribution, log_hazard: Array) -> np.ndarray:
-    """Return the values at log cumulative hazards, kept within what a float and the support allow."""
+    """Invert the log cumulative hazard function, and clip the values so that they are finite and in the support."""
     return np.clip(distribution.at_log_hazard(log_hazard), 1e-300 if distribution.family.positive else -1e300, 1e300)
 
 
@@ -83,20 +84,21 @@ def stacked_rows(units: Group, status: np.ndarray, has_survivors: bool) -> Rows:
 
 
 class Plan:
-    """A way to run a test, fixed beforehand.
+    """The base class of censoring and sampling plans that are fixed before the test.
 
     Attributes
     ----------
     units : int
         Units on test.
     failures : int
-        The most failures that are observed.
+        The largest possible number of failures.
     kind : str
         The plan's usual name.
     fixes_failures : bool
         Whether the number of failures is set in advance, as exact sampling theory requires.
     conjugate_for : tuple of str
-        Whether the rows have sufficient statistics under a power of a ``survival`` function, and of a ``cdf``.
+        The kinds of family whose multiplier has sufficient statistics under this plan, and so a conjugate prior:
+        ``survival`` for proportional hazards, and ``cdf`` for proportional reversed hazards. See `Power`.
     replay : callable
         Simulates `size` tests as stacked rows. The distribution's parameters are numbers, or have one entry per test.
     """

@@ -18,12 +18,12 @@ RANK = "rank"
 
 
 def kind_of(table: Mapping[str, Any]) -> str:
-    """Return the kind that a scheme's table names, if any."""
+    """Return the ``kind`` in a scheme's mapping from an analysis file, or ``""`` if it has none."""
     return str(table.get("kind", "")).lower()
 
 
 def _with_inspections(sample: Sample, plan: Inspections) -> Sample:
-    """Return the sample under a plan of inspections, once each row is seen to fit those."""
+    """Attach a plan of inspections to a sample, after checking that every row agrees with it."""
     value, status, _, upper = sample.rows.columns()
     edges = np.array([-np.inf, *plan.inspections])
     end = np.minimum(np.searchsorted(edges, upper), edges.size - 1)
@@ -37,7 +37,11 @@ def _with_inspections(sample: Sample, plan: Inspections) -> Sample:
 
 
 def planned(sample: Sample, table: Mapping[str, Any]) -> Sample:
-    """Return the sample under a scheme. Its rows are the failures alone, or all that the scheme would have left."""
+    """Attach to a sample the scheme that `table`, a mapping from an analysis file, describes.
+
+    If the sample lists only failures, the survivors that the scheme implies are added. If it lists survivors too, they
+    must be exactly those.
+    """
     if kind_of(table) == "interval":
         return _with_inspections(sample, Scheme.of({"units": sample.n, **table}))
     failures = sample.given.take(sample.given.status == "failed").by_unit()

@@ -15,21 +15,19 @@ from bayesrel.data.cells.times import Times
 from bayesrel.data.period import Period
 from bayesrel.errors import InputError, RowError
 
-# The gaps in a logger's record: where its sensor was stuck, and how much of each block its readings cover.
-
 # Finding a stuck sensor, from the lengths of runs of equal readings
-_MOST_BANDS = 10  # of values. A run is compared with the others in its band
+_MOST_BANDS = 10  # a band is a range of values, and a run is compared only with the others in its band
 _FEWEST_RUNS_IN_A_BAND = 30
-_FEWEST_RUNS_AT_LOWEST = 10  # from which the lowest value is a state of its own, such as calm or dry
+_FEWEST_RUNS_AT_LOWEST = 10  # with this many, the lowest value is a state of its own, such as calm or dry
 _FALSE_ALARM = 1e-3  # the chance that a sound record has a run that is taken for a stuck sensor
-_SLOW_SHARE = 2 / 3  # of a band's runs end at an adjacent value, if the readings change slowly
-# A stuck run is at least so many times as long as a usual one: always, in slow readings, and at the lowest value.
+_SLOW_SHARE = 2 / 3  # readings change slowly if this share of a band's runs are followed by an adjacent value
+# The least ratio of a stuck run's length to a usual run's: in general, in slow readings, and at the lowest value.
 _STUCK_RATIO, _STUCK_RATIO_IF_SLOW, _STUCK_RATIO_AT_LOWEST = 4, 10, 30
 
 # Finding gaps, from the steps between the readings' times
 _NEARLY_ALL = 0.9  # of the steps, or of one step
-_STRETCH = 49  # steps that show a sampling interval
-# A longer sampling interval is no gap if it is at most so many usual steps, and a block still has so many readings.
+_STRETCH = 49  # steps in the rolling window that detects a change of sampling interval
+# Slower sampling is not a gap, within these limits on its ratio to the usual step and on the readings in a block.
 _MOST_SLOWDOWN, _FEWEST_IN_A_BLOCK = 12, 8
 _FEWEST_AT_ONE_TIME = 4  # fewer are more likely rows that were downloaded twice
 
@@ -41,7 +39,7 @@ def _typical_length(lengths: np.ndarray) -> float:
 
 
 def _longest_by_chance(lengths: np.ndarray, runs: int) -> float:
-    """Return the longest run that chance ties would give in a band, in a record of so many `runs`."""
+    """Return the length above which a run in this band is unlikely to be chance, in a record with `runs` runs."""
     short = np.quantile(lengths, 0.25, method="lower")
     # The lengths are taken to be geometric, in multiples of a short run's.
     survival = ((lengths > short).sum() + 0.5) / (lengths.size + 1)
@@ -58,7 +56,10 @@ def _bands(ranks: np.ndarray) -> np.ndarray:
 
 
 def stuck_readings(values: np.ndarray) -> np.ndarray:
-    """Tell which readings repeat the one before, in a run far longer than the record's others at about that value."""
+    """Return a mask of the readings from a stuck sensor.
+
+    A run of equal readings is stuck if it is far longer than other runs at similar values. Its first reading is kept.
+    """
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
     lengths = np.diff(starts, append=values.size)
     if lengths.max() <= _STUCK_RATIO:
@@ -83,7 +84,7 @@ def stuck_readings(values: np.ndarray) -> np.ndarray:
 
 
 def _sampling_interval(steps: np.ndarray, period: Period) -> tuple[float, float]:
-    """Return the usual step from one time to the next, and the longest that is no gap."""
+    """Return the usual step between readings, and the longest step that does not count as a gap."""
     usual, long = np.quantile(steps, [0.5, 0.9], method="lower")
     rounded = np.round(np.log(steps), 1)
     sizes, counts = np.unique(rounded, return_counts=True)
@@ -105,7 +106,7 @@ def _sampling_interval(steps: np.ndarray, period: Period) -> tuple[float, float]
 
 
 def _is_slower_sampling(steps: np.ndarray, is_long: np.ndarray, usual: float, period: Period) -> np.ndarray:
-    """Tell which long steps are no gaps, but part of a steady stretch in which the logger read less often."""
+    """Return a mask of the long steps that are not gaps, but part of a steady stretch of slower sampling."""
     import pandas as pd
 
     is_slower = is_long & (steps < 1.05 * min(_MOST_SLOWDOWN * usual, period.seconds / _FEWEST_IN_A_BLOCK))
@@ -118,9 +119,10 @@ def _is_slower_sampling(steps: np.ndarray, is_long: np.ndarray, usual: float, pe
 
 
 def _shares_read(times: np.ndarray, is_present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct times, and the share of each one's expected readings that were made.
+    """Return the distinct times, and the share of the expected readings that are present at each.
 
-    If most times have the same number of readings, as hourly ones stamped with only a date do, all expect that many.
+    If most times have the same number of rows, as when hourly readings are stamped with only a date, that number is
+    expected at every time.
     """
     distinct, firsts, rows = np.unique(times, return_index=True, return_counts=True)
     usual = np.median(rows)
@@ -161,7 +163,7 @@ def _describe_gap(length: float, start: float, dated: bool) -> str:
     return f"{Period(round(length / size.seconds, 1), size.unit)}{when}"
 
 
-# A logger's readings with their times, and which of them are missing.
+# Parsing readings and their times
 
 _MOST_AT_ONE_TIME = 1000
 
@@ -210,7 +212,7 @@ def _check_times(times: Times, values: np.ndarray) -> None:
 
 
 def _parse_cells(cells: list[Cell], mark: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return the values and their censoring. One that overflowed is not missing, as it may be the largest."""
+    """Return the values and their censoring. ``Inf`` stays infinite, not missing, as it may be the largest load."""
     bare, censoring = entries.without_marks(cells), np.zeros(len(cells), int)
     values = entries.numbers(bare, "value", mark, np.nan)
     for cell in filter(entries.is_infinite, {cells[index] for index in np.flatnonzero(np.isnan(values)).tolist()}):
@@ -250,7 +252,7 @@ def readings_of(times: Times, given: np.ndarray | list[Cell], missing: Missing, 
     return Readings(times, values, censoring, is_stuck, ", ".join(codes))
 
 
-# A pandas Series or DataFrame with times, as a logger's readings.
+# Readings from a pandas Series or DataFrame
 
 _AS_A_TABLE = "For a file or any other table, use br.read_sample(table, maxima=PERIOD)."
 

@@ -31,7 +31,7 @@ from bayesrel.vocabulary import names_lives
 if TYPE_CHECKING:
     import pandas as pd
 
-_FEWEST_TO_IDENTIFY = 8  # two tests do not share so many distinct values by chance
+_FEWEST_TO_IDENTIFY = 8  # two tests do not share this many distinct values by chance
 _UNTIED_SHARE = 0.8  # provided that this share of the failures are distinct, as finely measured ones are
 
 
@@ -68,13 +68,13 @@ class Sample:
     scheme: Plan | ObservedScheme | UnitScheme
     unit: str | None = None
     not_positive: str | None = field(default=None, kw_only=True)
-    """Where the first value lies that a family of positive values cannot have, if there is one."""
+    """A phrase for error messages that locates the first negative value or failure at 0, if there is one."""
     source: Source | None = field(default=None, kw_only=True)
     blocks: Blocks | None = field(default=None, kw_only=True)
     column_units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """The units that a table gave its other columns, by their headers."""
     is_distinct: bool = field(default=False, kw_only=True)
-    """Whether it is known to be independent data, even of a sample with equal rows."""
+    """Whether it is known to be independent of every other sample, even one with equal rows."""
     _given: GivenRows | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -120,7 +120,7 @@ class Sample:
         scheme : Scheme, optional
             The plan of the test. By default it is recognised from the rows.
         locate : callable, optional
-            Names row number n, from 1, in a later error.
+            Turns a row's number, from 1, into a description of its place, for an error that a model may raise later.
 
         Returns
         -------
@@ -219,9 +219,11 @@ class Sample:
         *,
         unit: str | None = None,
     ) -> Sample:
-        """Build a sample from the units found failed at each inspection, and the survivors withdrawn there.
+        """Build a progressive Type-I interval-censored sample, from the counts at each inspection.
 
-        The last of `removed` is all that remained. `shares` are as planned; by default, as they turned out.
+        ``failed[i]`` units were found failed at ``inspections[i]``, and ``removed[i]`` survivors were withdrawn there.
+        The last entry of `removed` is all the units that remained. `shares` are the fractions of the survivors that
+        the plan withdraws, for simulation. By default they are the observed fractions.
         """
         failures, removals = (
             np.array([whole(f"An entry in {name}", count, least=0) for count in several(name, column)])
@@ -256,7 +258,7 @@ class Sample:
 
     @classmethod
     def ranked(cls, values: ArrayLike, ranks: Sequence[int], set_size: int, *, unit: str | None = None) -> Sample:
-        """Build a ranked-set sample: ``values[i]`` was judged number ``ranks[i]``, from the lowest, of its own set."""
+        """Build a ranked-set sample, in which ``values[i]`` has rank ``ranks[i]`` in its set. Rank 1 is the lowest."""
         x, plan = failure_values(values), RankedSets(ranks, set_size)  # type: ignore[arg-type]
         if x.size != plan.failures:
             raise InputError(f"There are {x.size} values but {plan.failures} ranks. Give one for each value.")
@@ -281,9 +283,9 @@ class Sample:
         Parameters
         ----------
         series : pandas.Series or pandas.DataFrame
-            Readings with times as their index, or a column of each. NaN is a missing reading, and so are a plain code
-            such as -9999 and the repeats of a stuck sensor. For a file or a wider table, give `bayesrel.read_sample`
-            the option ``maxima``.
+            Readings with times as their index, or a column of each. NaN is a missing reading, and so are an obvious
+            code such as -9999 and the repeats of a stuck sensor. For a file or a wider table, give
+            `bayesrel.read_sample` the option ``maxima``.
         per : str or datetime.timedelta
             Such as ``10min``, ``1h``, ``1D``, ``1W``, ``1mo`` or ``1y``. Weeks begin on Monday, months and years are
             the calendar's, and other blocks are counted from the first midnight.
@@ -307,7 +309,7 @@ class Sample:
 
     @classmethod
     def from_readings(cls, readings: Readings, period: Period, unit: str | None) -> Sample:
-        """Build a sample from the block maxima of readings whose times have been read."""
+        """Build a sample from the block maxima of parsed `Readings`."""
         low, high, blocks = block_maxima(readings, period)
         status = np.select([low == high, np.isinf(high), np.isinf(low)], ["failed", "censored", "left"], "interval")
         value, upper = np.where(status == "left", high, low), np.where(status == "interval", high, np.nan)
@@ -317,7 +319,8 @@ class Sample:
     def above(self, threshold: float) -> Sample:
         """Return the peaks over a threshold: values up to it are left-censored there, and so only counted.
 
-        A family then has to fit only the upper tail. The number of loads, and so the meaning of one, stays the same.
+        A family then has to fit only the upper tail. The values below are still counted, so the fitted distribution is
+        still that of one load, and not that of an exceedance.
 
         Parameters
         ----------
@@ -341,7 +344,7 @@ class Sample:
 
     @classmethod
     def of_rows(cls, rows: Rows, plan: Plan | None, unit: str | None = None) -> Sample:
-        """Build a sample from merged or simulated rows, without those that have no units."""
+        """Build a sample from a `Rows` object, merged or simulated, dropping the rows with a count of 0."""
         (value, status, count, upper), (entry, limit) = rows.columns(), rows.windows()
         kept = count > 0
         return cls.from_rows(
@@ -357,7 +360,7 @@ class Sample:
         return Sample(merged, self.scheme, self.unit, not_positive=not_positive, column_units=self.column_units)
 
     def replicate_of(self, given: GivenRows) -> Sample:
-        """Return a `replicate` that also keeps the rows' order and other columns."""
+        """Return a `replicate` from unmerged rows, keeping their order and their other columns."""
         return replace(self.replicate(given.merged()), _given=given)
 
     def with_given(self, given: GivenRows) -> Sample:
@@ -388,7 +391,7 @@ class Sample:
 
     @property
     def account(self) -> str:
-        """The range and unit and, for a sample that was read, what was made of each column."""
+        """A one-line description: the range and unit, how any table's columns were read, and any block maxima."""
         text = f"{self.range[0]:.10g} to {self.range[1]:.10g}"
         if self.unit:
             text += f" {self.unit}"
@@ -433,9 +436,10 @@ class Sample:
         return all(map(np.array_equal, mine, theirs))
 
     def is_same_test(self, other: object) -> bool:
-        """Tell whether another sample is a copy of this one, and so no independent data.
+        """Tell whether another sample is a copy of this one, and so is not independent data.
 
-        Equal rows show that. But two tests with no failures can well be equal, so those must also come from one file.
+        Equal rows are enough if there are failures. Two separate tests with no failures can easily have equal rows, so
+        those must also come from the same file.
         """
         if other is self:
             return True
@@ -444,7 +448,10 @@ class Sample:
         return bool(self.rows.failures or (self.source and self.source.sha256 and self.source == other.source))
 
     def is_part_of(self, other: Sample) -> bool:
-        """Tell whether another sample includes this one: it has all its failure values, which cannot be by chance."""
+        """Tell whether another sample contains this one.
+
+        It must have all of this one's failure values, and they must be too many and too precise to match by chance.
+        """
         if self.is_distinct or other.is_distinct or not all("failed" in each.rows.groups for each in (self, other)):
             return False
         ours, theirs = (each.rows.groups["failed"] for each in (self, other))
@@ -468,7 +475,7 @@ class Sample:
         return [header for header, role in self.source.used.items() if "value" in role] if self.source else []
 
     def counted(self, loads: bool = False) -> str:
-        """Count the units of each status in words. Loads are measured, where parts fail."""
+        """Describe the number of units of each status. With `loads`, say "loads" and "measured", not "failed" units."""
         names = {"failed": "measured" if loads else "failed", "left": "left-censored", "interval": "interval-censored"}
         shown = (status for status, count in self.counts.items() if count or status in ("failed", "censored"))
         counts = (f"{self.counts[status]:,} {names.get(status, status)}" for status in shown)

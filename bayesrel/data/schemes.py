@@ -46,11 +46,12 @@ class Scheme(Plan):
     stop : float or None
         The value at which the test ends if it is still running.
     least : int
-        Failures that the test waits for, even beyond `stop`.
+        The minimum number of failures. The test runs past `stop` until it has this many.
     threshold : float or None
         The value after which no more units are withdrawn before the end.
     group_size : int
-        Units in a group that leaves at its first failure. `removals` count these too.
+        The units in each group, under first-failure censoring. A group leaves at its first failure, and `removals`
+        includes its survivors.
     """
 
     units: int
@@ -135,12 +136,15 @@ class Scheme(Plan):
 
     @staticmethod
     def interval(units: int, inspections: Sequence[float], shares: float | Sequence[float] = 0.0) -> Plan:
-        """Count failures at set values, and withdraw a share of the survivors, rounded down: all at the last."""
+        """Count failures at the `inspections`, and withdraw `shares` of the survivors there, rounded down.
+
+        All remaining units are withdrawn at the last inspection.
+        """
         return Inspections(units, inspections, shares)  # type: ignore[arg-type]
 
     @staticmethod
     def records(records: int, lower: bool = False, k: int = 1) -> Plan:
-        """Observe so many upper or `lower` k-records: new values of the k-th highest, or lowest, of a sequence."""
+        """Observe `records` upper or `lower` k-records: new values of the k-th highest, or lowest, of a sequence."""
         return Records(records, lower, k)
 
     @staticmethod
@@ -151,10 +155,10 @@ class Scheme(Plan):
 
     @classmethod
     def of(cls, plan: Any) -> Any:
-        """Read a scheme from a number of units, or from a table.
+        """Build a scheme from a number of units, or from a mapping. A `Plan` is returned as it is.
 
-        That has ``units``, ``failures``, ``removed`` and ``stop``, or else a ``kind`` that names one of the class
-        methods, with its arguments.
+        The mapping has any of ``units``, ``failures``, ``removed`` and ``stop``. Or it has a ``kind`` that names one of
+        the class methods, with that method's arguments.
         """
         if isinstance(plan, Plan):
             return plan
@@ -193,7 +197,7 @@ class Scheme(Plan):
 
     @property
     def has_no_last_removal(self) -> bool:
-        """Whether the planned failures and earlier removals use up all the units."""
+        """Whether no survivors are left at the last planned failure, as failures and removals use up all the units."""
         return self.failures + sum(count for _, count in self.removals) == self.units
 
     @property
@@ -203,16 +207,19 @@ class Scheme(Plan):
 
     @property
     def conjugate_for(self) -> tuple[str, ...]:
-        """The functions, ``survival`` or ``cdf``, whose powers have sufficient statistics."""
+        """``survival``, and also ``cdf`` if the sample is complete. See `Plan`."""
         return ("survival", "cdf") if self.fixes_failures and self.failures == self.units else ("survival",)
 
     @property
     def is_plain(self) -> bool:
-        """Whether neither the removals nor the stop depend on when the failures come."""
+        """Whether the removals and the stop are fixed in advance, with no adaptive `threshold` and no `least`."""
         return self.threshold is None and not self.least
 
     def end(self, x: np.ndarray) -> Any:
-        """Return where a test stops if it is still running, given its failures in order along the first axis."""
+        """Return the effective stop: `stop` (infinite if there is none), or failure number `least` if that is later.
+
+        `x` has the failures in rising order along its first axis.
+        """
         stop = np.inf if self.stop is None else self.stop
         return np.maximum(stop, x[self.least - 1]) if self.least else stop
 
@@ -258,8 +265,8 @@ class Scheme(Plan):
             running = np.delete(running, leaving)
         return np.minimum(ends, self.end(np.array(failures)))
 
-    # The quick path for like units. The spacings of the failures' cumulative hazards are independent exponentials,
-    # each divided by the number at risk, so only the failures need be drawn.
+    # Simulating identically distributed units. The spacings of the failures' cumulative hazards are independent
+    # exponentials, each divided by the number at risk, so only the failures need be drawn.
 
     def _draw_hazards(
         self, distribution: Distribution, rng: np.random.Generator, size: int
@@ -285,7 +292,7 @@ class Scheme(Plan):
     def _draw_adaptive_hazards(
         self, distribution: Distribution, rng: np.random.Generator, size: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the same for an adaptive scheme, whose numbers at risk are also (failure, test)."""
+        """Do as `_draw_hazards` for an adaptive scheme, whose numbers at risk also have the shape (failure, test)."""
         check_simulation_size(self.failures * size)
         at_threshold = -distribution.logsf(self.threshold)
         removals = dict(self.removals)
@@ -346,7 +353,10 @@ class Scheme(Plan):
 
 
 def arguments_for(builder: Callable[..., Any], table: Mapping[str, Any], given: Sequence[str] = ()) -> dict[str, Any]:
-    """Read a table that has a ``kind`` as the arguments of that kind's builder, other than those `given`."""
+    """Validate a scheme's mapping against `builder`'s signature, and return it as keyword arguments.
+
+    The key ``kind`` is dropped. `given` names the arguments that the caller supplies itself.
+    """
     wanted = {name: entry for name, entry in inspect.signature(builder).parameters.items() if name not in given}
     what = f"key of the {table['kind']} scheme:"
     arguments = {one_of(what, key, wanted): value for key, value in table.items() if key != "kind"}
@@ -358,8 +368,8 @@ def arguments_for(builder: Callable[..., Any], table: Mapping[str, Any], given: 
 def recognise(rows: Rows) -> Scheme | None:
     """Return the planned scheme that rows look like, or None if their censoring follows no such plan.
 
-    Rows do not show the removals that a stopped test never reached. Equal removals are taken to
-    continue, and unequal ones to end.
+    Rows do not show the removals that a stopped test never reached. If the same number was removed at every failure,
+    that is assumed to continue. Otherwise no further removals are assumed.
     """
     if set(rows.groups) - {"failed", "censored"} or rows.truncated:
         return None
@@ -383,14 +393,17 @@ def recognise(rows: Rows) -> Scheme | None:
     return Scheme(units, units - int(counts.sum()), tuple(removals), stop)
 
 
-# A study's scheme for units that are truncated, or that have batches, covariates or failure modes.
+# Schemes with truncation or extra columns, for studies
 
 UNIT_KEYS = ("columns", "entry", "limit")
 
 
 @dataclass(frozen=True)
 class UnitScheme:
-    """A `scheme` with `columns`, whose entries the units take in turn, and truncation at an `entry` or a `limit`."""
+    """A `scheme` whose units are truncated at an `entry` or a `limit`, or have `columns` such as batches.
+
+    A column that has fewer entries than there are units is repeated cyclically.
+    """
 
     scheme: Scheme
     columns: tuple[tuple[str, tuple[Any, ...]], ...] = ()
@@ -400,7 +413,7 @@ class UnitScheme:
 
     @classmethod
     def of(cls, plan: Any) -> UnitScheme | Plan:
-        """Read what `Scheme.of` does, or a table that also has ``columns``, ``entry`` or ``limit``."""
+        """Build a `UnitScheme` from a mapping with ``columns``, ``entry`` or ``limit``, or else call `Scheme.of`."""
         if isinstance(plan, UnitScheme):
             return plan
         if isinstance(plan, ObservedScheme):
@@ -446,7 +459,7 @@ class UnitScheme:
 
     @property
     def conjugate_for(self) -> tuple[str, ...]:
-        """The functions, ``survival`` or ``cdf``, whose powers have sufficient statistics."""
+        """As for its scheme, less ``survival`` under right truncation and ``cdf`` under left truncation."""
         far_ends = {"survival": self.limit, "cdf": self.entry}
         return tuple(tail for tail in self.scheme.conjugate_for if np.isinf(far_ends[tail]))
 

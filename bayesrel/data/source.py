@@ -11,7 +11,7 @@ from bayesrel.text import counted
 
 BATCH_WORDS = "batch batches lot lots heat melt cast charge"
 POOLED = "one population"
-"""The name of a doubt about batches, which the check of pooling repeats."""
+"""The name of the doubt that a column of batches was pooled. The pooling check has the same name."""
 
 
 class Doubt(NamedTuple):
@@ -39,7 +39,7 @@ def named_like_batch(header: str) -> bool:
 
 @dataclass(frozen=True)
 class Source:
-    """An account of one side's table.
+    """A record of how one side's table was read.
 
     Attributes
     ----------
@@ -54,11 +54,12 @@ class Source:
     sha256 : str or None
         The digest of the file's bytes.
     objections : mapping of str to mapping
-        For a header that was left out, why its column cannot be used as ``labels`` or as ``numbers``.
+        For a header that was left out, the errors to raise if a model uses its column as ``labels`` or as ``numbers``.
     skipped : sequence of int
         The rows among the data, or under them, that were left out.
     gaps : sequence of int
-        The rows on which this side's column is empty, above its last value, if the sides have a column each.
+        The rows above this side's last value on which it has none, which would misalign pairs. If a column of labels
+        separates the sides, they are positions among this side's rows, from 1, and not row numbers.
     missing : mapping of str to int
         How many rows were left out for each code of a missing value.
     options_used : set
@@ -80,7 +81,7 @@ class Source:
         object.__setattr__(self, "doubts", [Doubt(*doubt) for doubt in self.doubts])  # a saved fit holds lists
 
     def using(self, roles: Mapping[str, str]) -> Source:
-        """Return the account once a model has given roles to some of the columns that were left out."""
+        """Return a copy in which the columns in `roles` count as used by a model, and their doubts are dropped."""
         left_out = {header: kind for header, kind in self.left_out.items() if header not in roles}
         doubts = [doubt for doubt in self.doubts if doubt.column not in roles]
         return replace(self, used={**self.used, **roles}, left_out=left_out, doubts=doubts)

@@ -28,7 +28,10 @@ def on_support(family: Family, value: Array, status: Array, upper: Array, entry:
 
 
 def supported_rows(sample: Sample, family: Family, label: str) -> Rows:
-    """Return the sample's rows, checked against the family's support and restated by `on_support`."""
+    """Return the sample's rows, checked against the family's support and restated by `on_support`.
+
+    `label` names the sample in any error.
+    """
     if not family.positive:
         return sample.rows
     if sample.not_positive:

@@ -1,11 +1,13 @@
-"""The data printed in the papers, and simulated sets. Each function returns (strength, stress).
+"""Example data sets, published or simulated. Each function but `path` returns the samples (strength, stress).
 
-The manual's other tables are simulated too, and `path` finds them.
+The manual also uses these simulated tables, which have no function. `path` finds their files. Weibull parameters are
+given as (shape, scale).
 
 bars
     60 ceramic bars, each broken at the lesser of Weibull(20, 700) surface and Weibull(7, 850) volume strengths.
 coupons
-    5 batches, with a deviation of 10 between them, of 6 coupons at each of Normal(620, 12) and Normal(480, 30).
+    5 batches, each with 6 coupons tested at room temperature and dry, Normal(620, 12), and 6 tested hot and wet,
+    Normal(480, 30). The standard deviation between batches is 10.
 logger
     A year of Gumbel(22, 2) readings, one every six hours.
 suppliers
@@ -64,7 +66,7 @@ def weibull_gamma(example: int = 1) -> tuple[Sample, Sample]:
 
 
 def insulation() -> tuple[Sample, Sample]:
-    """Real: failure times of two kinds of electrical insulation, cut at the ninth failure of twelve.
+    """Real: failure times of two kinds of electrical insulation, Type-II censored at failure 9 of 12.
 
     From Lawless, as printed by Hassan.
     """

@@ -25,7 +25,7 @@ from bayesrel.reading.layout import LEFT_OUT, Column, DataTable, Layout, Subtabl
 from bayesrel.reading.options import DATES, TALLIES, TIMES, choose, leave_out, written
 from bayesrel.reading.sheets import Row, cells_at
 
-# Parsing a subtable's cells into values, statuses and counts.
+# Parsing a subtable's cells
 
 
 class ParsedRows(NamedTuple):
@@ -154,7 +154,7 @@ def parse_rows(subtable: Subtable, layout: Layout) -> ParsedRows:
     return parsed._replace(status=np.where(np.isin(parsed.status, ("", "failed")), failure, parsed.status))
 
 
-# Dropping the rows whose value is missing. A logger's gaps are handled in `samples` instead.
+# Dropping the rows whose value is missing. A logger's gaps are handled in `data/readings.py` instead.
 
 _ENDS = ("value", "lower", "upper")
 
@@ -190,7 +190,10 @@ def _is_yearly(table: DataTable, subtable: Subtable) -> bool:
 def _column_without_codes(
     table: DataTable, subtable: Subtable, role: str, values: np.ndarray, is_record: bool
 ) -> np.ndarray:
-    """Replace the missing-value codes in one column by NaN. Only exact failures are searched for all kinds of code."""
+    """Replace the missing-value codes in one column by NaN.
+
+    Censored values and preset test levels are expected to repeat, so among them only fill values are suspected.
+    """
     are_set_levels = bool(subtable.columns.keys() & {"lower", "upper", "failed"}) or is_pass_fail(
         subtable, table.layout
     )
@@ -205,8 +208,8 @@ def _column_without_codes(
 def _are_missing(table: DataTable, subtable: Subtable, side: str) -> np.ndarray:
     """Return a mask of the rows whose value is missing.
 
-    In a yearly record of loads, a blank or a sure code is missing. In a test it may be a unit that did not fail, so
-    only the codes that the user named count.
+    In a yearly record of loads, a blank or an obvious code is missing. In a test, either may stand for a unit that did
+    not fail, so only the codes that the user named count.
     """
     is_record = side == "stress" and _is_yearly(table, subtable)
     named = {entries.NAMED_MISSING, ""} if BLANK in Missing.of(table.layout.missing).words else {entries.NAMED_MISSING}
@@ -245,7 +248,7 @@ def without_missing(
     return kept, dict(codes)
 
 
-# Applying a layout to build one side's sample. Nothing is guessed here.
+# Building one side's sample
 
 _IN_THE_VALUES_UNIT = ("value", "upper", "lower", "entry", "limit")
 
@@ -337,7 +340,7 @@ def sample_of(table: DataTable, side: str, subtables: Sequence[Subtable], others
     return replace(sample, column_units={column.label: column.unit for column in others if column.unit})
 
 
-# Applying a layout to a logger's table, to get the block maxima of its readings.
+# Building block maxima from a logger's table
 
 
 def _only_subtable(table: DataTable, subtables: Sequence[Subtable]) -> Subtable:

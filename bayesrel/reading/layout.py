@@ -21,7 +21,7 @@ from bayesrel.reading.options import DATES, FIELDS, TIMES, Options, choose, leav
 from bayesrel.reading.sheets import Row, Sheet, cells_at
 from bayesrel.text import first_few, key, option
 
-# The layout: a plain record of how a table is to be read, which is guessed or stated, and then applied.
+# The layout and its columns
 
 LEFT_OUT = ("unused", "kept", "ignored")
 """The roles of columns that the likelihood does not read. Only an unused one can raise a doubt."""
@@ -99,12 +99,12 @@ class Column:
         return {"header": self.header} | {name: entry for name, entry in list(vars(self).items())[2:] if entry}
 
     def bare(self, cells: list[Cell]) -> list[Cell]:
-        """Strip the column's unit from some of its cells, if it holds numbers."""
+        """Return the given cells without the column's unit, if it is a column of numbers."""
         return without_unit(cells, self.unit) if self.type == "number" else cells
 
     @property
     def label(self) -> str:
-        """Its name in options: its header, or else its number from 1."""
+        """The name by which options refer to it: its header, or else its number from 1."""
         return self.header or str(self.position + 1)
 
     def __str__(self) -> str:
@@ -177,7 +177,7 @@ class Layout:
 SETTINGS = [each.name for each in fields(Layout)[2:]]
 
 
-# A sheet with its layout: its rows of data, and which of their cells belong to each side.
+# A sheet's rows of data, and each side's subtables
 
 
 class OneSideError(InputError):
@@ -255,7 +255,7 @@ class Subtable:
         return np.array([word or mark for word, mark in zip(words, marks, strict=True)], "U8")
 
     def filled(self) -> Subtable:
-        """Return a copy without the rows in which all its own cells are empty."""
+        """Return a copy without the rows that are empty in all this subtable's columns, apart from a side's label."""
         own = zip(*(self.cells(role) for role in self.columns if role != "sample"), strict=True)
         return replace(self, rows=[row for row, cells in zip(self.rows, own, strict=True) if set(cells) != {""}])
 

@@ -27,7 +27,7 @@ from bayesrel.reading.options import DATES, FIELDS, TALLIES, TIMES, Options, wri
 from bayesrel.text import first_few, in_a_list, key
 from bayesrel.utilities.collector import collector_paused
 
-# Warnings about reading options that had no effect on any table.
+# Warnings about options that had no effect
 
 
 class _Need(NamedTuple):
@@ -92,7 +92,7 @@ _NEEDS = {
     "hidden_rows": _WORKBOOK,
     "skip_rows": _Need(lambda table, row: row <= table.sheet.rows[-1][0], "no such row"),
 }
-"""The other options always apply, or stop the reading if they cannot."""
+"""What each option needs to have an effect. An unlisted one always applies, or stops the reading if it cannot."""
 
 
 def _given_entries(options: Options) -> Iterator[tuple[str, Any]]:
@@ -135,7 +135,7 @@ def warn_of_unused(options: Options, samples: Sequence[Sample]) -> None:
             )
 
 
-# `read` and `read_sample`: guess a table's layout, apply it, and record what was left out or is in doubt.
+# Reading samples
 
 _SHOWN = (*FIELDS[1:], "sample")  # the order of the roles in a sample's account
 _MOST_GAPS = 100
@@ -175,7 +175,7 @@ def _maxima_with_source(table: DataTable, side: str, period: Period) -> Sample:
 
 
 def _empty_rows(table: DataTable, with_missing: Subtable, subtables: Sequence[Subtable]) -> list[int]:
-    """List the first rows above a side's last value on which it has none, which would misalign paired data."""
+    """List the first rows above a side's last value on which it has none. They become `Source.gaps`."""
     rows, is_labelled = subtables[0].rows, bool(table.layout.having("sample"))
     every = with_missing.rows if is_labelled else table.rows
     if len(subtables) > 1 or len(rows) == len(every):
@@ -277,8 +277,8 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
         keep, labels : sequence of str
             Columns that hold a batch or a condition, and so raise no doubt. Those in `labels` keep their spelling.
         wide : bool
-            Whether each column of numbers is a batch or a condition. Their headers then become a column, which takes
-            the name in `keep` or `labels` that the table lacks.
+            Whether each column of numbers holds the values of one batch or condition. Their headers then become a new
+            column, which takes the first name in `labels` or `keep` that is not already a header.
         statuses : mapping
             What entries of the status column mean, as in ``{2: "failed", 1: "censored"}``. ``"(blank)"`` stands for an
             empty cell, and ``"(other)"`` for every unknown entry.
@@ -293,24 +293,25 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
             The date until which units with no end date survived.
         missing : number, str or a list of these
             The codes for a missing value, such as ``[-999, "MM"]``; ``"(blank)"`` is an empty cell. A row with no value
-            is left out and counted, and in a record it is a gap. A plain code that is not named is a gap in a record
-            too, or else stops the reading. ``"(none)"`` says that no other number is a code, and no sensor was stuck.
+            is left out and counted. In a record of loads (a logger's readings, or one value a year) it is a gap, and so
+            is an obvious code that is not named, such as -9999. Any other suspected code stops the reading.
+            ``"(none)"`` says that no other number is a code, and that no sensor was stuck.
         date_order : {"dmy", "mdy", "ymd"}
         time_format : str
             For dates in an unusual form: a code of strftime, such as ``"%Y%m%d%H"``; or ``"excel"``, ``"unix"`` or
             ``"unix_ms"``, for serial numbers.
         decimal : {".", ","}
-            By default the whole table decides. In a comma-separated file, a quoted ``"1,234"`` is a thousand and more
+            By default the whole table decides. In a comma-separated file, a quoted ``"1,234"`` is read as 1234
             unless another number shows a decimal comma.
         separator, encoding, sheet : str
         header_row : int
-            As an editor numbers it, or 0 if there is none.
+            The header's row number as an editor shows it, or 0 if there is no header.
         skip_rows : sequence of int
         summary_rows, hidden_rows : {"skip", "read"}
             For rows that equal the mean or another summary of the rest, and for a workbook's hidden rows.
         unit : str
-            For labels, where the table names none. Samples in different units are refused, never converted. Lives from
-            dates are in days, or else in the ``hours``, ``weeks`` or ``years`` that this names.
+            The values' unit, for labelling output, if the table names none. Samples in different units are refused,
+            never converted. Lives from dates are in days, unless this names ``hours``, ``weeks`` or ``years``.
         maxima : str
             A period such as ``1D``. The stress is then a logger's readings with their times, and its sample is the
             largest of each period, as from `Sample.maxima`.
@@ -333,15 +334,16 @@ def read(source: Any, stress_source: Any = None, /, **options: Any) -> tuple[Sam
     -----
     UserWarning
         If the table may mean something other than it was read as. Such a doubt blocks the verdict "met". Also if an
-        option bears on nothing, as ``sheet`` does for a CSV file.
+        option has no effect, such as ``sheet`` for a CSV file.
 
     Notes
     -----
     In a workbook, a merged cell stands for every row that it spans, and hidden sheets are passed over. A formula gives
     its stored result, and one that was never calculated is refused.
 
-    A column that is left out separates the values if, from three failures up, an F test on their Kaplan-Meier ranks
-    finds groups or a trend, at 1% for all of a model's columns together. Every fit then warns of pooling.
+    If there are at least three failures, each fit tests whether the values differ by group, or follow a trend, in any
+    column that is left out. It uses an F test on their Kaplan-Meier ranks, at a level of 1% for all of a model's
+    columns together, and warns of pooling if they do.
     """
     if isinstance(source, Mapping):
         by_side = {one_of("side", side, ROLES): entry for side, entry in source.items()}

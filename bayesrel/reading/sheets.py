@@ -71,7 +71,11 @@ class Sheet:
         return rows
 
     def comments_above(self, row: Row) -> list[Row]:
-        """Return the last few comments above a row, split into cells. A # is a cell only if the row has one for it."""
+        """Return the last few comment lines above a row, split into cells.
+
+        The leading # is dropped, unless the table is split at spaces and the comment is one cell shorter than the row.
+        The # is then the first column's header.
+        """
         lines = self.source.split("\n", row[0])[: row[0] - 1] if isinstance(self.source, str) else []
         comments = [(number, line) for number, line in enumerate(lines, 1) if _COMMENT.match(line) and line.strip("# ")]
         found = []

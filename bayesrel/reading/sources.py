@@ -16,7 +16,7 @@ from bayesrel.reading.sheets import MOST_BYTES, Sheet, check_extent, non_empty_r
 from bayesrel.reading.workbooks import SIGNATURES, worksheets
 from bayesrel.utilities.files import printable, read_file
 
-# Detecting a text file's encoding, and decoding it.
+# Text encodings
 
 _ENCODINGS = "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252 cp1251 gb18030 big5 cp932 euc-jp euc-kr".split()
 
@@ -50,7 +50,7 @@ def decode(name: str, content: bytes, encoding: str) -> str:
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
-# Opening a text file, a workbook or a DataFrame as sheets of raw cells.
+# Opening a source
 
 
 def _with_times_as_text(frame: Any) -> Any:
@@ -61,7 +61,10 @@ def _with_times_as_text(frame: Any) -> Any:
 
 
 def _frame(frame: Any, is_logged: bool) -> Sheet:
-    """Convert a pandas DataFrame or Series to a sheet whose header is row 0."""
+    """Convert a pandas DataFrame or Series to a sheet whose header is row 0.
+
+    `is_logged` says that it holds a logger's readings, whose times may be its index.
+    """
     if frame.ndim == 1:
         frame = frame.to_frame(frame.name or "value")
     if is_logged:

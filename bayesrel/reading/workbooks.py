@@ -17,7 +17,7 @@ from bayesrel.data.cells.entries import Cell, as_cell
 from bayesrel.errors import InputError, unknown
 from bayesrel.reading.sheets import MOST_BYTES, MOST_ROWS, Merged, Sheet, check_extent, non_empty_rows, worksheet
 
-# An .xlsx workbook's cells as Excel shows them, through openpyxl.
+# .xlsx workbooks, through openpyxl
 
 _CHUNK, _OVERLAP = 2**20, 256  # bytes; no tag that is sought is longer than the overlap
 _FAR_CELL = re.compile(rb'<(?:\w+:)?c [^<>]{0,60}?\br="([A-Z]{3})(\d+)"[^<>/]{0,60}><(?:\w+:)?(?:v|is|f)>')
@@ -158,7 +158,7 @@ class Xlsx:
         return worksheet(name, title, sorted(rows.items()), merged, hidden, percents)
 
 
-# Reading .xlsx, .xls and .ods workbooks. python-calamine gives the cells of the last two.
+# .xls and .ods workbooks, through python-calamine
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 SIGNATURES = (_ZIP, _OLD_EXCEL)
@@ -180,7 +180,7 @@ class _Xls:
         self.visible = {each.name: each.visible == SheetVisibleEnum.Visible for each in sheets}
 
     def _load(self, title: str) -> tuple[Any, list[Merged], set[int]]:
-        """Return a sheet, its merged cells and its hidden rows. calamine does not tell which rows those are."""
+        """Return a sheet, its merged cells and its hidden rows. The last is empty, as calamine does not report them."""
         found = self.book.get_sheet_by_name(title, load_merged_cells=True)
         return found, [(top + 1, bottom + 1, left) for (top, left), (bottom, _) in found.merged_cell_ranges], set()
 
@@ -241,6 +241,9 @@ class _Outline:
                 self.height, self.width = self.rows, max(self.width, position)
         if row.get(f"{_TABLE}visibility", "visible") != "visible":
             self.hidden.update(range(first, min(self.height, MOST_ROWS) + 1))
+
+
+# Opening a workbook of any format
 
 
 def _opened(name: str, content: bytes) -> Xlsx | _Xls:

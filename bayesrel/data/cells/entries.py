@@ -16,10 +16,10 @@ import numpy as np
 from bayesrel.errors import CONVERT_TIMES, InputError, RowError
 from bayesrel.text import key
 
-# Parsing cells as numbers or as labels, with a decimal point or a decimal comma.
+# Parsing cells, with a decimal point or a decimal comma
 
 type Cell = str | float
-"""An empty cell is ``""``."""
+"""One entry of a table, as text or as a number. An empty cell is ``""``."""
 
 BLANK = "(blank)"
 """The name of an empty cell in the options ``missing`` and ``statuses``."""
@@ -144,7 +144,10 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[
 
 
 def is_open(cell: Cell) -> bool:
-    """Tell whether a cell has no finite value: it is empty, or a mark such as ``NA``, ``*``, ``--`` or ``Inf``."""
+    """Tell whether a cell has no finite value: it is empty, or holds ``NA``, ``*``, ``--``, ``Inf`` or the like.
+
+    Such a cell is called open, since at the end of an interval it leaves that end unbounded.
+    """
     text = str(cell)  # a DataFrame's infinity is a float
     return text == "" or text.casefold() in _OPEN or bool(_NO_READING.fullmatch(text))
 
@@ -187,10 +190,10 @@ def try_numbers(cells: Sequence[Cell], mark: str = ".") -> np.ndarray | None:
 
 
 def numbers(cells: Sequence[Cell], field: str, mark: str, blank: float | None) -> np.ndarray:
-    """Parse a column of numbers, and raise `RowError` at the first cell that is not one.
+    """Parse a column of numbers with the decimal `mark`, and raise `RowError` at the first cell that is not one.
 
-    An empty cell becomes `blank`, or is an error if that is None. If `blank` is NaN, so are ``NA``, ``Inf`` and the
-    like.
+    An empty cell becomes `blank`, or is an error if `blank` is None. If `blank` is NaN, every open cell, such as
+    ``NA`` or ``Inf``, becomes NaN too. `field` is the column's role, for the error.
     """
     if (plain := _in_bulk(cells, mark)) is not None:
         return plain
@@ -230,7 +233,7 @@ def refuse_formula(index: int, field: str, cell: Cell) -> None:
         raise RowError(index, field, cause)
 
 
-# Comparing labels, to find different spellings of one label and stray words among numbers.
+# Comparing labels
 
 SURVIVOR_WORDS = (
     "censored suspended suspension rightcensored survived survivor runout unfailed intact nofailure didnotfail"
@@ -287,7 +290,7 @@ def equal_as_numbers(labels: Iterable[str], numbers: Iterable[float]) -> tuple[s
     return None
 
 
-# Converting Python values and arrays to cells, so that they are checked as a file's cells are.
+# Converting Python values to cells, so that they get the same checks as a file's cells
 
 _NUMERIC = "iuf"  # NumPy's kinds of integer and float
 _NOTHING = ("NoneType", "NAType", "NaTType", "MaskedConstant")  # by name, so that pandas need not be loaded
@@ -324,7 +327,10 @@ def as_array(values: Any, name: str) -> np.ndarray:
 
 
 def as_numbers(array: np.ndarray, field: str, blank: float | None) -> np.ndarray:
-    """Read a flat array from `as_array` as numbers. A missing one is `blank`, or an error if that is None."""
+    """Read a flat array from `as_array` as numbers. A numeric array is returned as it is, NaN included.
+
+    In any other array, a missing entry becomes `blank`, or is an error if `blank` is None.
+    """
     if array.dtype.kind in _NUMERIC:
         return array
     cells = [as_cell(entry) for entry in array]

@@ -1,4 +1,8 @@
-"""Missing-value codes: those that the user names, and the detection of unnamed ones such as -999."""
+"""Missing-value codes: those that the user names, and the detection of unnamed ones such as -999.
+
+A record is a time series of loads: a logger's readings, or one value a year. Gaps are normal in a record, so an obvious
+code there is taken as missing, with a warning. In test data, a suspected code stops the reading.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,7 @@ _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?|9\.99+")
 _FILL = 1e20  # as in netCDF, whose fill value is 9.97e36
 _MOST_CODES = 3  # at one end of a column's values
 _FEWEST_LEVELS = 5  # distinct values needed to estimate the range of the real ones
-# How far a code lies from the other values, in multiples of their range.
+# The least gap between a code and the other values, in multiples of their spread.
 _APART = 0.25  # for repeated nines
 _FAR = 3  # for any other repeated value, or a single value of nines
 _FAR_ALONE = 30  # for any single reading of a record
@@ -55,7 +59,7 @@ class Code(NamedTuple):
         return _as_written(self.value)
 
     def notice(self, count: int) -> str:
-        """Return the warning that it was taken as missing in `count` readings."""
+        """Return the warning that this code was taken as missing in `count` readings."""
         return (
             f"{self} was taken as missing in {counted(count, 'reading')}, as {self.reason}. Confirm that with "
             f"missing=[{self}] (--missing={self}), or deny it with {NO_CODES}."
@@ -63,7 +67,7 @@ class Code(NamedTuple):
 
     @property
     def question(self) -> str:
-        """The message that asks the user whether it is a code."""
+        """The error message that asks the user whether this number is a code."""
         return (
             f"{self} looks like a code for a missing value, as {self.reason}. If it is, give missing=[{self}] "
             f"(--missing={self}). If it was measured, give {NO_CODES}."
@@ -155,8 +159,8 @@ def without_codes(
     """Replace missing-value codes by NaN. Return the values, and the codes that were found.
 
     A likely code that the user did not name raises `RowError`. In a record of loads, whose gaps are checked later, a
-    sure one only warns. Censored values are expected to repeat, as where a test was stopped, so one that is not
-    `is_exact` counts as a code only if it is all nines.
+    code that `is_sure` only warns. `is_exact` marks the uncensored values. Censored ones are expected to repeat, as
+    where a test was stopped, so they count as codes only if they look like fill values.
     """
     is_code = missing.among(values)
     suspects = likely_codes(np.where(is_code, np.nan, values), is_record) if missing.may_guess else []

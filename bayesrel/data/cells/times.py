@@ -111,7 +111,7 @@ def parts_named(header: str) -> list[str]:
 
 
 def checked_format(given: Any) -> str | None:
-    """Check the option `time_format`."""
+    """Validate the option `time_format`, and return it."""
     if given is None or (isinstance(given, str) and ("%" in given or given in _SERIAL_FORMATS)):
         return given
     names = ", ".join(_SERIAL_FORMATS)
@@ -245,7 +245,7 @@ def read_dates(cells: Sequence[Cell], field: str, order: str | None, time_format
 
 
 def read_times_of_day(cells: Sequence[Cell], mark: str) -> Times:
-    """Read times such as ``13:30``; or numbers: fractions of a day, hours, or digits such as 1330 and 133000."""
+    """Parse times of day, given as text such as ``13:30``, as fractions of a day, as hours, or as HHMM or HHMMSS."""
     numbers = entries.try_numbers(cells, mark)
     if numbers is None:
         clocks = _day_and_clock(cells)["clock"]
@@ -300,7 +300,10 @@ def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray | Non
 
 
 def elapsed_unit(header: str, unit: str | None) -> float | None:
-    """Return the seconds in the unit of elapsed time that a header names, if it names just one of up to a day."""
+    """Return the length in seconds of the time unit that `unit`, or else the header, names.
+
+    Units longer than a day do not count. Return None unless exactly one unit is named.
+    """
     words = [unit.lower()] if unit else set(re.findall(r"[a-z]+", header.lower()))
     sizes = (1e-3 if word == "ms" else converted(1.0, word, "s") for word in words)
     named = [size for size in sizes if size and size <= DAY]
@@ -349,7 +352,7 @@ def from_numbers(numbers: np.ndarray, header: str, unit: str | None) -> Times | 
 def years_in(header: str, cells: Sequence[Cell]) -> np.ndarray | None:
     """Return each row's year if a column of years or dates has one row a year, perhaps with gaps; otherwise None.
 
-    Among dates, the year may begin in any month, as a water year does.
+    For dates, a year that starts in each of the twelve months is tried, since a water year need not start in January.
     """
     if not 2 < len(cells) <= _MOST_YEARS:
         return None

@@ -106,9 +106,10 @@ def _scale_in(header: str) -> str | None:
 
 
 def is_of_a_condition(before: str, unit: str) -> bool:
-    """Tell whether a unit in a header belongs to a number `before` it, as in ``Strength at 28 days``.
+    """Tell whether a unit in a header describes a test condition, as in ``Strength at 28 days``, and not the column.
 
-    A single digit is more often the column's number, as in ``strength_1_mpa``, unless a time or temperature follows.
+    It does if the text `before` it ends in a number. A single digit is more often the column's own number, as in
+    ``strength_1_mpa``, so it counts only before a unit of time or temperature.
     """
     found = re.search(r"(\d[\d.,]*)[\s_]*$", before)
     return bool(found and (len(found[1]) > 1 or quantity_of(unit)))

@@ -29,7 +29,11 @@ _SMALL = 20  # a column of counts nearly always has one this small
 
 @dataclass(frozen=True)
 class UnusedColumn:
-    """An unused column's `content`, with the subtable and the `values` beside it, and all the unused columns."""
+    """The tests of whether one unused column may have a role in the likelihood.
+
+    `content` is the column, `values` are the values of its `subtable`, and `others` are all the unused columns,
+    including this one.
+    """
 
     content: Content
     subtable: Subtable
@@ -42,7 +46,7 @@ class UnusedColumn:
 
     @property
     def _could_be_status(self) -> bool:
-        """Whether nothing else gives the rows a status."""
+        """Whether a status column is lacking, as nothing else gives the rows a status."""
         return self._lacks("status") and not self.subtable.main.status
 
     @property
@@ -77,7 +81,7 @@ class UnusedColumn:
 
     @cached_property
     def _differences(self) -> np.ndarray:
-        """Its numbers minus the values. Empty unless they never differ in sign and the units may be the same."""
+        """Its numbers minus the values, if it lies wholly on one side of them and may be in their unit; else empty."""
         if self.content.numbers is None or self._has_same_unit is False:
             return np.zeros(0)
         differences = self.content.numbers - self.values
@@ -105,7 +109,8 @@ class UnusedColumn:
     def _could_be_end(self) -> bool:
         """Whether it could be an interval's end or a truncation point.
 
-        Unless its unit shows that, it must come near enough to the values to affect the fit.
+        A column that lies below the values and has their unit always could. Any other must come near enough to the
+        values to affect the fit.
         """
         if not self._differences.size:
             return False

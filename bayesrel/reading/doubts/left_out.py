@@ -1,4 +1,4 @@
-"""Doubts about the columns that are left out, and about summary rows and columns that should be."""
+"""Doubts about unused columns, and about summary rows and columns that may have been read as data."""
 
 from __future__ import annotations
 
@@ -145,7 +145,10 @@ def _subtable_doubts(table: DataTable, subtable: Subtable, contents: Mapping[Col
 
 
 def _comment_doubts(table: DataTable) -> Iterator[Doubt]:
-    """Yield a doubt if a single column with no header lies under a comment with as many commas as each row."""
+    """Yield a doubt if rows that were read as numbers with decimal commas may be several comma-separated columns.
+
+    The sign of that is a comment just above them, with as many commas as each row, that could be their header.
+    """
     sheet, above = table.sheet, table.rows[0][0] - 1
     has_header_or_columns = sheet.delimiter or table.layout.header_row
     if not isinstance(sheet.source, str) or has_header_or_columns or above in (0, *table.layout.skip_rows):
@@ -177,7 +180,7 @@ def left_out_doubts(table: DataTable, subtables: Sequence[Subtable], contents: M
 
 
 def _lone_word(labels: Sequence[str]) -> str | None:
-    """Return the first entry that is not a number, with or without a unit, if there are few such and none repeats."""
+    """Return the first non-numeric entry, if such entries are few and none repeats. ``5 mm`` counts as numeric."""
     counts = Counter(label for label in labels if label)
     words = [label for label in counts if not (entries.looks_numeric(label) or is_unit(split_unit(label)[1]))]
     are_lone = all(counts[word] == 1 for word in words) and len(words) < counts.total() / 4
@@ -185,7 +188,10 @@ def _lone_word(labels: Sequence[str]) -> str | None:
 
 
 def objections_to(table: DataTable, subtables: Sequence[Subtable], column: Column, cells: list[Cell]) -> dict[str, str]:
-    """Return the error messages for a model that would use a column as ``labels`` or as ``numbers``, if it cannot."""
+    """Return the error messages to raise if a model later uses this column as ``labels`` or as ``numbers``.
+
+    A use that is safe has no entry.
+    """
     distinct = list(dict.fromkeys(cells))
     if len(distinct) > _MOST_LABELS or column.position < 0:
         return {}

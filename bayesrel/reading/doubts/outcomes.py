@@ -42,7 +42,7 @@ def _has_set_loads(sample: Sample) -> bool:
 
 
 def _pass_fail_doubts(side: str, sample: Sample, subtables: Sequence[Subtable]) -> Iterator[Doubt]:
-    """Doubt that failures are exact, if the table looks like a staircase or pass-or-fail test."""
+    """Yield a doubt if failures were read as exact, but the table looks like a staircase or pass-or-fail test."""
     if set(sample.rows.groups) != {"failed", "censored"}:
         return
     worded = any(says_pass_or_fail(subtable.cells("status")) for subtable in subtables)
@@ -56,7 +56,7 @@ def _pass_fail_doubts(side: str, sample: Sample, subtables: Sequence[Subtable]) 
 
 
 def _non_detect_doubts(side: str, sample: Sample) -> Iterator[Doubt]:
-    """Doubt that censored units survived, if they all lie below the failures, as non-detects do."""
+    """Yield a doubt if every right-censored value lies below the failures, as left-censored non-detects would."""
     groups = sample.rows.groups
     if set(groups) != {"failed", "censored"}:
         return
@@ -72,7 +72,7 @@ def _non_detect_doubts(side: str, sample: Sample) -> Iterator[Doubt]:
 
 
 def _count_doubts(subtables: Sequence[Subtable]) -> Iterator[Doubt]:
-    """Doubt a count column with a vague header such as N, if its entries are large enough to be cycles."""
+    """Yield a doubt if a count column has a vague header such as N, and entries large enough to be cycles."""
     for subtable in subtables:
         column = subtable.columns.get("count")
         if not column or column.confirmed or key(column.header) == "count":
@@ -88,7 +88,7 @@ def _count_doubts(subtables: Sequence[Subtable]) -> Iterator[Doubt]:
 
 
 def _open_end_doubts(subtables: Sequence[Subtable]) -> Iterator[Doubt]:
-    """Doubt that an empty upper end marks an exact failure, unless the values' own header or a status says so."""
+    """Yield a doubt if an empty upper end was read as an exact failure, and no header or status confirms that."""
     for subtable in subtables:
         if subtable.columns.keys() & {"value", "upper", "status"} != {"value", "upper"}:
             continue
@@ -107,7 +107,7 @@ def _open_end_doubts(subtables: Sequence[Subtable]) -> Iterator[Doubt]:
 
 
 def _blank_status_doubts(sample: Sample, subtables: Sequence[Subtable]) -> Iterator[Doubt]:
-    """Doubt that a blank status is a failure where only failures are marked."""
+    """Yield a doubt if blank statuses were read as failures, in a column that marks only failures."""
     if len(sample.rows.groups) > 1 or sample.counts["censored"]:
         return
     for column in (subtable.columns["status"] for subtable in subtables if "status" in subtable.columns):
@@ -123,7 +123,7 @@ def _blank_status_doubts(sample: Sample, subtables: Sequence[Subtable]) -> Itera
 
 
 def _workbook_doubts(table: DataTable, subtables: Sequence[Subtable]) -> Iterator[Doubt]:
-    """Doubt a worksheet's hidden rows, and values that it shows as percentages."""
+    """Yield doubts about a worksheet's hidden rows, and about values that it shows as percentages."""
     sheet = table.sheet
     rows = sheet.rows if sheet.hidden_rows else ()  # most sheets have none, and need no search
     hidden = [number for number, _ in rows if number > (table.layout.header_row or 0) and number in sheet.hidden_rows]

@@ -1,4 +1,7 @@
-"""Finding summary rows, such as a mean under the data, by arithmetic and not by their labels."""
+"""Finding summary rows, such as a mean under the data.
+
+They are found by arithmetic, and by cells that break their column's pattern. No list of words such as "Mean" is used.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +25,11 @@ from bayesrel.text import in_a_list
 _SEARCHED_ROWS = 2000  # at the end of the table
 _MOST_ROWS = 8  # in one run of summaries
 _COINCIDENCE = 0.02
-"""The significance level for a match by arithmetic alone. For a row that looks like a unit it is a tenth of this."""
-_OFTEN_A_VALUE = (*EXTREMES, "median", "range", "number")  # which a unit can equal without coincidence
+"""The significance level for a match by arithmetic alone.
+
+It is a tenth of this for a row that looks like a tested unit, with a specimen number, a status or a count.
+"""
+_OFTEN_A_VALUE = (*EXTREMES, "median", "range", "number")  # statistics that a real value often equals
 
 
 class SummaryRows(NamedTuple):
@@ -47,7 +53,10 @@ def _pattern(cell: Cell) -> str:
 
 
 def _unlike_the_rest(cells: Sequence[Cell]) -> tuple[np.ndarray, str]:
-    """Return a mask of the cells that have an unusual pattern or are alone among groups, and the usual pattern."""
+    """Return a mask of a column's unusual cells, and its usual `_pattern`.
+
+    A cell is unusual if it has another pattern, or if it occurs only once in a column of repeated group labels.
+    """
     counts = Counter(cells)
     pattern_of = {cell: _pattern(cell) for cell in counts}
     patterns = [pattern_of[cell] for cell in cells]

@@ -19,7 +19,7 @@ from bayesrel.reading.options import DETAILS, Options
 from bayesrel.reading.sheets import Row, cells_at
 from bayesrel.text import key
 
-# What a header cell says about its column: the role, the side and the unit.
+# Parsing a header cell
 
 START_NAMES = "lower start left low from xl time1 lowerbound lowerlimit lowerend starttime".split()
 """Headers for a value that is an interval's lower end."""
@@ -74,7 +74,7 @@ class Heading(NamedTuple):
 
     @property
     def is_left_out(self) -> bool:
-        """Whether an option, or its being a column of units, rules it out as values or their details."""
+        """Whether it is kept, ignored or a column of units, and so cannot hold the values or their details."""
         return self.role in SETTLED
 
     def cells(self, rows: Sequence[Row]) -> list[Cell]:
@@ -88,7 +88,7 @@ class Heading(NamedTuple):
 
     @property
     def label(self) -> str:
-        """Its name in options."""
+        """The name by which options refer to it: its header, or else its number from 1."""
         return self.as_column().label
 
     def __str__(self) -> str:
@@ -146,7 +146,7 @@ def heading_of(position: int, cell: Cell, options: Options) -> Heading:
     return Heading(position, header, name, unit, role, rank, side, words)
 
 
-# Properties of a column's cells and header, from which its role is guessed.
+# Classifying a column's cells
 
 _WORDS = {
     "batch": BATCH_WORDS,
@@ -292,7 +292,7 @@ def summaries(values: np.ndarray) -> list[tuple[str, np.ndarray]]:
     ]
 
 
-# Wide tables, with a column of values for each batch or condition, and columns that summarise those.
+# Wide tables, which have a column of values for each batch or condition, and their summary columns
 
 _MEDIAN_RATIO = 5  # the largest between columns that hold one quantity
 _FEWEST_ROWS = 3  # on which a summary must hold
@@ -345,7 +345,7 @@ def stem_of(columns: Sequence[Heading]) -> str:
 
 
 def is_series(contents: Sequence[Content]) -> bool:
-    """Tell whether several columns seem to hold one quantity, by their headers and their sizes."""
+    """Tell whether several columns seem to hold one quantity: their headers share a stem, and medians are similar."""
     if len(contents) < 2 or any(each.numbers is None or each.repeats.size < 2 for each in contents):
         return False
     sizes = [np.median(np.abs(each.filled)) for each in contents]

@@ -36,7 +36,7 @@ from bayesrel.reading.options import Options, choose
 from bayesrel.reading.sheets import Row, Sheet, cells_at
 from bayesrel.text import first_few, key
 
-# Finding a table's header row, and choosing its delimiter or its worksheet.
+# The header row, the delimiter and the worksheet
 
 _RULE = re.compile(r"[-=_ ]{3,}")
 _SEARCHED_ROWS = 200  # for the header
@@ -119,7 +119,10 @@ def _are_data(rows: Sequence[Row], options: Options) -> list[bool]:
 
 
 def _start_of_data(rows: Sequence[Row], is_data: Sequence[bool]) -> int:
-    """Return the index of the first data under a rule, or else of the data that run to the end but for one note."""
+    """Return the index of the first row of data.
+
+    That is the first one under a horizontal rule, or else the first that has at most one row of text below it.
+    """
     for i in range(2, len(rows)):
         if is_data[i] and is_rule(rows[i - 1]) and not is_data[i - 2]:
             return i
@@ -267,7 +270,7 @@ def headers_for(
     return [(tables[0], wanted)]
 
 
-# The rows between a header and its data, and each column's unit.
+# The rows between the header and the data, and each column's unit
 
 _MOST_SETTINGS = 3  # rows between a header and its units
 _UNIT = {"unit", "units"}
@@ -298,7 +301,10 @@ def _known_unit(cell: Cell) -> str | None:
 
 
 def _are_settings(rows: Sequence[Row], units: Row) -> bool:
-    """Tell whether the rows above a row of units are not data, as they have no number in a column that has a unit."""
+    """Tell whether the rows between a header and its row of `units` are instrument settings, and not data.
+
+    They are if they have no number in any column that has a unit.
+    """
     positions = [position for position, cell in enumerate(units[1]) if is_unit(unit_in(cell))]
     return bool(positions) and not any(looks_numeric(cell) for at in positions for cell in cells_at(rows, at))
 
@@ -396,7 +402,7 @@ def unit_of(stated: str | None, cells: list[Cell], is_value: bool) -> str | None
 
 
 def without_units(header: Header, rows: Sequence[Row]) -> list[Row]:
-    """Strip the units from the numbers in each column that could be the values. A condition's stay as text."""
+    """Strip the units from the numbers in each column that could be the values. Other columns are unchanged."""
     has_values = any(
         column.role == "value" and Content.of(rows, column).numbers is not None for column in header.columns
     )

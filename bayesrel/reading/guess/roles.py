@@ -1,4 +1,8 @@
-"""Choosing each column's role: the values, their details, how they are arranged, and which side they belong to."""
+"""Choosing each column's role: the values, their details, how they are arranged, and which side they belong to.
+
+Details are the columns that qualify a value, such as its status, its count or an interval's end. Tallies are columns
+that count a row's units by outcome, such as the numbers failed and survived.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +38,7 @@ from bayesrel.reading.options import DATES, DETAILS, TALLIES, TIMES, Options, ch
 from bayesrel.reading.sheets import Row
 from bayesrel.text import key
 
-# Choosing the column of values, and those of their details: status, count, interval ends and truncation.
+# The column of values and its details
 
 STATUS_HEADERS = {
     "failed": r"(exact)?(failures?|failed|broke|broken)(times?|values?|data)?",
@@ -196,7 +200,7 @@ def with_details(header: Header, value: Heading, among: Sequence[Heading], side:
     return [value.as_column("lower" if is_start else "value", side), *details]
 
 
-# How one side's values are arranged: in one column, a column for each status or batch, counts, or two ends.
+# Arrangements of one side's values: one column, a column for each status or batch, tallies, or two ends
 
 _CONDITION_REPEATS = 3  # a column whose values recur this often on average is a condition
 
@@ -354,7 +358,7 @@ def one_side(header: Header, label: Heading | None, options: Options) -> list[Co
     return _without_tallies(header, taken)
 
 
-# How a table separates strength from stress: by a column of labels, by columns side by side, or not at all.
+# Separating strength from stress: by a column of labels, or by columns side by side
 
 
 def _label_column(header: Header, rows: Sequence[Row], options: Options) -> Heading | None:

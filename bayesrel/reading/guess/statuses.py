@@ -40,7 +40,7 @@ def _distinct_entries(cells: Sequence[Cell]) -> set[str]:
 
 
 def looks_like_status(cells: Sequence[Cell]) -> bool:
-    """Tell whether an unnamed column follows one of the known conventions, and marks some units as censored."""
+    """Tell whether a column's cells follow a known convention for statuses, and mark some units as censored."""
     words, has_blanks = _distinct_entries(list(dict.fromkeys(cells))[:_MOST_ENTRIES]) - {BLANK}, "" in cells
     if words in ({"*"}, {"x"}, {"+"}, {"c"}, {"1"}) and has_blanks:  # a mark beside some of the rows
         return True
@@ -98,7 +98,7 @@ def stated_meanings(options: Options) -> dict[str, str]:
 
 
 def _convention(cells: Sequence[Cell], header: str, options: Options) -> dict[str, str]:
-    """Infer a column's convention from all its entries, and return the meaning of each word in that convention."""
+    """Infer a status column's convention from its entries and header, and return the meaning of each word in it."""
     words = _distinct_entries(cells)
     flags = _FLAGS | ({"f": False} if "t" in words else {})
     header_says_censoring = header in ("c", "cens", "censor", "censoring", "censored")

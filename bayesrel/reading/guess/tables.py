@@ -1,4 +1,8 @@
-"""A source's tables with their layouts, guessed or stated, and completed with types, dates and statuses."""
+"""The entry point of guessing: `tables_of` opens a source, and gives each of its tables a complete layout.
+
+The columns' roles are guessed, or taken from a layout that the user stated. Any types, decimal mark, date order and
+meanings of statuses that are still unknown are then inferred.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +43,7 @@ from bayesrel.reading.sheets import PREVIEW_ROWS, Sheet, cells_at
 from bayesrel.reading.sources import sheets_of
 from bayesrel.text import first_few, key
 
-# Ambiguous roles, which stop the reading until the user confirms them.
+# Ambiguous roles, which stop the reading until the user confirms them
 
 _BREAK_WORDS = frozenset("breaking break failure fracture rupture ultimate".split())
 
@@ -78,7 +82,7 @@ def _are_proportional(strength: Subtable, stress: Subtable) -> bool:
 
 
 def check_service_stress(table: DataTable, strength: Subtable, stress: Subtable) -> None:
-    """Refuse a stress column that looks like each specimen's own breaking load."""
+    """Refuse a stress column that looks like each specimen's own breaking load, and not a stress in service."""
     column = stress.main
     if column.confirmed or not column.side or [row[0] for row in stress.rows] != [row[0] for row in strength.rows]:
         return
@@ -92,7 +96,7 @@ def check_service_stress(table: DataTable, strength: Subtable, stress: Subtable)
         )
 
 
-# Guessing how to parse columns that have roles: their types and units, the decimal mark, dates and statuses.
+# Inferring types, units, the decimal mark, dates and statuses
 
 _NUMERIC = ("value", "count", "removed", "upper", "lower", "entry", "limit", "tested", *TALLIES)
 
@@ -205,7 +209,7 @@ def with_meanings(table: DataTable, subtables: Sequence[Subtable], options: Opti
     return table._replace(layout=table.layout.with_columns(list(found.values())))
 
 
-# A source's tables with their layouts: guessed, or stated by the user and modified by the other options.
+# Guessed and stated layouts
 
 _ONLY_LOADS = " A logger's record is the stress: give the strengths' file before it, or --known-strength."
 

@@ -121,7 +121,11 @@ def _time_columns(header: Header, time_format: str | None) -> dict[int, str]:
 
 
 def with_times(header: Header, time_format: str | None, is_alone: bool) -> Header:
-    """Give the columns of times their roles. If the table `is_alone`, with no strengths, it has no status or count."""
+    """Give the columns of times their roles.
+
+    `is_alone` says that the table holds only the logger's readings, and no strengths. Any guessed role other than the
+    values, such as a status or a count, is then dropped.
+    """
     roles, columns = _time_columns(header, time_format), []
     for column in header.columns:
         is_free = column.rank < NAMED and not column.is_left_out
