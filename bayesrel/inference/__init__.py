@@ -1,1 +1,1 @@
-"""The engines that give a posterior: the grid, importance sampling and NUTS."""
+"""Inference: the posterior by a grid, importance sampling or NUTS; maximum likelihood; and the estimators of R."""

@@ -1,4 +1,4 @@
-"""The conjugate case, in which the papers' closed forms hold.
+"""The conjugate case, in which the published closed forms for R hold.
 
 Both survival functions, or both CDFs, are powers of one known baseline. Each power, its *multiplier*, then has a Gamma
 posterior that depends on the data only through the number of failures and the exposure.
@@ -44,7 +44,7 @@ class ConjugatePair(NamedTuple):
         return self._replace(totals=(first, second), kinds=kinds)
 
     def ordered[T](self, first: T, second: T) -> tuple[T, T]:
-        """Order a strength's entry and a stress's so that R is m2 / (m1 + m2) in their multipliers."""
+        """Order a strength's value and a stress's so that R = m2 / (m1 + m2), where m1 and m2 are the multipliers."""
         return (first, second) if self.power_of == "survival" else (second, first)
 
     @property
@@ -141,7 +141,7 @@ class ConjugatePosterior(NamedTuple):
 
 
 def conjugate_posterior(model: StressStrength) -> ConjugatePosterior:
-    """Return the numbers in which the papers write their closed forms, to build a formula of your own on.
+    """Return the Gamma posteriors' shapes and rates, in which published closed forms (or your own) are written.
 
     Parameters
     ----------

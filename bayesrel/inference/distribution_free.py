@@ -21,7 +21,7 @@ from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import CappedDistribution, ReliabilityDistribution
 
-# Distribution-free bounds: Clopper and Pearson's on R, and an order statistic's on a percentile.
+# Distribution-free bounds
 
 
 def clopper_pearson(held: Array, lost: Array, level: float) -> Chances:
@@ -33,7 +33,8 @@ def clopper_pearson(held: Array, lost: Array, level: float) -> Chances:
 def _count(stage: Stage) -> tuple[float, float] | None:
     """Count the units that surely would have held against a fixed other side, and those that might not have.
 
-    A survivor that left too early to tell is passed over, while a failure as early counts: that errs toward a lower R.
+    A strength that was censored below the load is left out, while a failure below it counts, which errs toward a lower
+    R. Return None if neither side is fixed, or if the sample does not represent service.
     """
     strength, stress, proof = stage.strength, stage.stress, stage.service.proof
     if strength.effects or stress.effects or stage.service.load_factor:  # the units are no sample of those in service
@@ -68,9 +69,10 @@ def counted_bound(model: StressStrength, level: float) -> Chances | None:
 
 
 def order_statistic_bound(side: Side, share: float, level: float) -> float | None:
-    """Return the distribution-free lower tolerance limit, for a `share` below it and a confidence `level`.
+    """Return the distribution-free lower confidence bound, at a `level`, on the quantile with `share` below it.
 
-    A censored unit counts as the least that it could be. Return None if the sample is too small, or is not random.
+    A censored unit counts at the lowest value that it could have. Return None if the sample is too small, is truncated,
+    or has batches or covariates.
     """
     if side.effects or side.rows.truncated:
         return None
@@ -82,25 +84,33 @@ def order_statistic_bound(side: Side, share: float, level: float) -> float | Non
     return float(shown[-1]) if shown.size and np.isfinite(shown[-1]) else None
 
 
-# The limit on R when a strength test has no failures.
+# The zero-failure cap
 #
-# A vague prior then puts most of its mass on strengths far above the test, which the survivors neither show nor rule
-# out. So each lower bound is capped at the classical one: Clopper and Pearson's if nothing is stated of the shape, and
-# otherwise that at the location where seeing no failure has probability ``1 - level``.
+# If a strength test has no failures, a vague prior puts most of its mass on strengths far above the test, which the
+# survivors neither show nor rule out. So each lower bound is capped at the classical one. If nothing is stated of the
+# shape, that is Clopper and Pearson's. Otherwise it is R at the location for which the probability of seeing no failure
+# is ``1 - level``.
 
 
 def _lacks_failures(side: Side) -> bool:
-    """Tell whether a side has no failure, nor earlier tests that are worth one."""
+    """Tell whether a side has less than one failure, counting those of earlier tests at their weights."""
     return bool(side.informed.rows.failures < 1)
 
 
-def _defaults(model: StressStrength, side: Side) -> list[str]:
+def _with_default_priors(model: StressStrength, side: Side) -> list[str]:
+    """Name a side's free parameters that have default priors."""
     return [name for name in side.free.values() if model.parameters[name].default]
 
 
 def is_unshaped(model: StressStrength, side: Side) -> bool:
-    """Tell whether a strength has no failures, and has default priors on both its shape and its location."""
-    own = [name for name in _defaults(model, side) if all(map(_lacks_failures, model.parameters[name].sides))]
+    """Tell whether a strength has no failures and nothing is stated of its shape.
+
+    That is so if it has several free parameters, all with default priors, and none shared with a side that has
+    failures.
+    """
+    own = [
+        name for name in _with_default_priors(model, side) if all(map(_lacks_failures, model.parameters[name].sides))
+    ]
     return len(own) > 1 and len(own) == len(side.free)
 
 
@@ -108,7 +118,7 @@ def survivors_at(side: Side, level: float) -> tuple[np.ndarray, Chances]:
     """Return each value at which units survived, and Clopper and Pearson's bound on surviving it."""
     survivors = side.rows.groups["censored"]
     reached = np.cumsum(survivors.weight[::-1])[::-1]
-    if side.rows.truncated:  # a unit that had to outlast something shows nothing of the weakest
+    if side.rows.truncated:  # a left-truncated unit says nothing of the weakest parts
         reached = np.cumsum((survivors.weight * np.isinf(survivors.window[0]))[::-1])[::-1]
     return survivors.value, clopper_pearson(reached, 0, level)
 
@@ -124,8 +134,8 @@ def _without_shape(stage: Stage, draws: Values, level: float) -> Chances:
 
 
 @np.errstate(all="ignore")
-def _just_plausible(model: StressStrength, side: Side, name: str, draws: Values, level: float) -> np.ndarray:
-    """Solve for the value of one parameter at which seeing no failure has probability ``1 - level``, at each draw."""
+def _zero_failure_location(model: StressStrength, side: Side, name: str, draws: Values, level: float) -> np.ndarray:
+    """Solve for the location `name` at which seeing no failure has probability ``1 - level``, at each draw."""
     parameter, likelihood = model.parameters[name], likelihood_of(side)
     natural = np.asarray if parameter.real else np.exp
     reach = 1e4 * parameter.start.reach if parameter.real else 600.0  # all that a float holds
@@ -141,9 +151,11 @@ def _just_plausible(model: StressStrength, side: Side, name: str, draws: Values,
     return natural(low)
 
 
-def _limit(model: StressStrength, unshaped: list[Side], places: dict[Side, Any], draws: Values, level: float) -> float:
-    """Return the cap on the lower bound of R's log odds, at a level."""
-    moved = {name: _just_plausible(model, side, name, draws, level) for side, name in places.items()}
+def _log_odds_cap(
+    model: StressStrength, unshaped: list[Side], locations: dict[Side, Any], draws: Values, level: float
+) -> float:
+    """Return the cap on the lower bound of R's log odds, given the results of `_strengths_to_cap`."""
+    moved = {name: _zero_failure_location(model, side, name, draws, level) for side, name in locations.items()}
     at_limit = {**draws, **moved}
     stages = [
         _without_shape(stage, draws, level) if stage.strength in unshaped else stage.chances(at_limit, FOR_DRAWS)
@@ -152,42 +164,47 @@ def _limit(model: StressStrength, unshaped: list[Side], places: dict[Side, Any],
     return float(np.median(model.structure.joined(stages).log_odds()))
 
 
-def _unfailed(model: StressStrength) -> tuple[list[Side], dict[Side, Any]]:
-    """Return the strengths with no failures: those with no stated shape, and the others with their location's name."""
+def _strengths_to_cap(model: StressStrength) -> tuple[list[Side], dict[Side, Any]]:
+    """Return the strengths with no failures whose bounds need a cap, in two groups.
+
+    The first lists those that are `is_unshaped`. The second maps each other one to the name of its location parameter,
+    if that has a default prior. A side whose only free parameter is a multiplier needs no cap, as its default prior
+    already gives the classical bound.
+    """
     unfailed = [
         side for side in model.structure.strengths if side.free and _lacks_failures(side) and not side.multiplier
     ]
     unshaped = [side for side in unfailed if is_unshaped(model, side)]
-    shaped = [side for side in unfailed if side not in unshaped and side.location in _defaults(model, side)]
+    shaped = [side for side in unfailed if side not in unshaped and side.location in _with_default_priors(model, side)]
     return unshaped, {side: side.location for side in shaped}
 
 
 def is_held_to_survivors(model: StressStrength, side: Side) -> bool:
-    """Tell whether a strength has no failures, and its bound is the classical one and not its priors'."""
-    unshaped, places = _unfailed(model)
-    by_default_prior = _lacks_failures(side) and side.multiplier in _defaults(model, side)
-    return side in unshaped or side in places or by_default_prior
+    """Tell whether a strength has no failures, and its bound is the classical zero-failure bound."""
+    unshaped, locations = _strengths_to_cap(model)
+    by_default_prior = _lacks_failures(side) and side.multiplier in _with_default_priors(model, side)
+    return side in unshaped or side in locations or by_default_prior
 
 
 def percentile_limit(model: StressStrength, side: Side, share: float, level: float) -> float:
     """Return the cap on the lower bound of a percentile, or infinity if the side needs none."""
-    unshaped, places = _unfailed(model)
+    unshaped, locations = _strengths_to_cap(model)
     if side in unshaped:
         values, shown = survivors_at(side, level)
         return float(values[shown.failure <= share].max(initial=side.family.support({})[0]))
-    if side not in places:
+    if side not in locations:
         return np.inf
     draws = rough_draws(model)
-    draws[places[side]] = _just_plausible(model, side, places[side], draws, level)
+    draws[locations[side]] = _zero_failure_location(model, side, locations[side], draws, level)
     return float(np.median(side.distribution(draws).ppf(share)))
 
 
 def survivors_limit(model: StressStrength) -> Callable[[float], float] | None:
     """Return the cap on the lower bound of R's log odds as a function of the level, or None if none is needed."""
-    unshaped, places = _unfailed(model)
-    if not (unshaped or places):
+    unshaped, locations = _strengths_to_cap(model)
+    if not (unshaped or locations):
         return None
-    return partial(_limit, model, unshaped, places, rough_draws(model))
+    return partial(_log_odds_cap, model, unshaped, locations, rough_draws(model))
 
 
 def capped(model: StressStrength, distribution: ReliabilityDistribution) -> ReliabilityDistribution:

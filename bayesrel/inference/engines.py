@@ -28,15 +28,15 @@ from bayesrel.numerics.sobol import SobolPoints
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import GridDistribution, ReliabilityDistribution
 
-_LARGEST_K = 0.5  # the Pareto k beyond which weights have no variance, so that no standard error holds
-_HARMLESS = 12.0  # times the mean weight: below it, no shape of the weights' tail can matter
-_LEAST_SHARE = 0.05  # of the draws, that they must be worth
-_ADAPTATIONS = 2  # of a proposal that fails those
+_LARGEST_K = 0.5  # the Pareto k beyond which the weights' variance is infinite, so that no standard error holds
+_HARMLESS = 12.0  # if the largest weight is under this multiple of the mean, the Pareto k does not matter
+_LEAST_SHARE = 0.05  # the least effective sample size, as a share of the draws
+_ADAPTATIONS = 2  # how often a proposal that fails those tests is adapted
 _MISSED = 1e-3  # the share of a posterior that may lie at another mode, or beyond a grid
 _COARSEST = 0.01  # the largest weight of one point of a grid that resolves its posterior
-_NEGLIGIBLE = 1e-12  # a weight, at which a draw's parameters may overflow
+_NEGLIGIBLE = 1e-12  # a draw with less weight than this is dropped, as its parameters may overflow
 _NUTS_DRAWS = 4000  # in each of four chains
-_TRIAL_DRAWS = 100  # the same in a first run, which shows whether they can move at all
+_TRIAL_DRAWS = 100  # the same in a trial run, which shows whether the chains can move at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Block:
     sides : sequence of Side
     proposal : Proposal
     points : callable
-        Gives the first so many points, with an axis for each parameter.
+        Takes a count, and returns that many Sobol' points with an axis for each parameter.
     seed : int or None
         For NUTS. With None, a posterior that needs NUTS is refused.
     """
@@ -114,7 +114,7 @@ class Block:
         self._proposal = None
         return None
 
-    def _picked(self, values: dict[str, np.ndarray], weights: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    def _resampled(self, values: dict[str, np.ndarray], weights: np.ndarray, count: int) -> dict[str, np.ndarray]:
         """Resample `count` equally weighted draws."""
         index = np.searchsorted(np.cumsum(weights), self.points(count).uniform[0] * weights.sum())
         return {name: values[name][np.minimum(index, weights.size - 1)] for name in self._names}
@@ -122,7 +122,10 @@ class Block:
     @cached_property
     @np.errstate(all="ignore")
     def _grid(self) -> tuple[dict[str, np.ndarray], np.ndarray] | None:
-        """The points and weights of a grid that holds the whole posterior, if there can be one."""
+        """The points and weights of a grid that covers and resolves the posterior, or None.
+
+        It is tried only for one or two parameters, with no batches or covariates.
+        """
         if len(self._names) > 2 or any(side.effects for side in self.sides):
             return None
         for reparameterised in (True, False):
@@ -135,7 +138,7 @@ class Block:
     def _by_grid(self, count: int) -> BlockDraws | None:
         if not self._grid:
             return None
-        return BlockDraws(self._picked(*self._grid, count), np.full(count, 1 / count), "grid")
+        return BlockDraws(self._resampled(*self._grid, count), np.full(count, 1 / count), "grid")
 
     @cached_property
     def _run(self) -> Run:
@@ -148,11 +151,11 @@ class Block:
 
     def _by_nuts(self, count: int) -> BlockDraws:
         flat = {name: self._run.values[name].ravel() for name in self._names}
-        values = self._picked(flat, np.ones(flat[self._names[0]].size), count)
+        values = self._resampled(flat, np.ones(flat[self._names[0]].size), count)
         return BlockDraws(values, np.full(count, 1 / count), "nuts", self._run)
 
 
-# Figures from the posterior of one side to several digits: on a grid if that converges, and otherwise by NUTS.
+# Precise summaries of one side's posterior
 
 _COARSER = 0.75  # the checking grid's share of the points on each axis
 
@@ -170,9 +173,9 @@ class _OnGrid(Posterior):
 def figures_of[T](
     model: StressStrength, figures: Callable[[Posterior], T], agree: Callable[[T, T], bool], settings: Settings
 ) -> tuple[T, Run | None]:
-    """Return figures from the posterior of one side, and the run of NUTS if they needed one.
+    """Apply `figures` to the posterior of one side. Return its result, and the run of NUTS if one was needed.
 
-    A grid serves if there can be one, and a coarser one gives figures that `agree`.
+    A grid is used if the model is small enough, and if the results on that grid and on a coarser one `agree`.
     """
     with suppress(NotApplicableError):
         require_small(model)

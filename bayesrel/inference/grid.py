@@ -1,4 +1,8 @@
-"""A quadrature grid over the posterior of up to four parameters, which follows its ridge."""
+"""Deterministic quadrature over a posterior of up to four parameters.
+
+`Grid` places nodes that follow the posterior's ridge. `integrate_posterior` turns them into the posterior of R, with an
+estimate of its error.
+"""
 
 from __future__ import annotations
 
@@ -20,20 +24,25 @@ from bayesrel.reliability.distributions import GridDistribution
 from bayesrel.reliability.interference import every_pair
 
 POINTS_PER_AXIS = {1: 1201, 2: 201, 3: 61, 4: 31}
-"""For a grid that stands alone, by the number of free parameters."""
+"""The nodes on each axis of a grid that is used by itself, by the number of free parameters."""
 _NEGLIGIBLE = 1e-10  # a share of the posterior
 _BEND = 3.0  # axes are sinh(t / _BEND) for evenly spaced t: fine at the mode, and long in the tails
 _COARSE_AXIS = np.linspace(-12, 12, 25)
-_FIRST_REACH = 6  # how far out the slices are searched together, before walking on one at a time
+_FIRST_REACH = 6  # slices up to this |t| are searched together, and further ones one at a time
 _SHARP = 3.0  # a ridge that bends by more than this many of its widths in a step cannot be interpolated
 
 
 def _stretched(t: np.ndarray) -> np.ndarray:
+    """Map evenly spaced `t` to distances from the mode, in standard deviations."""
     return _BEND * np.sinh(t / _BEND)
 
 
 class GridPoints(NamedTuple):
-    """The nodes of a grid, with weights that sum to 1, their spacing in standard deviations, and the mass `lost`."""
+    """The nodes of a grid, with weights that sum to 1.
+
+    `spacing` is the step between nodes near the mode, in standard deviations. `lost` estimates the share of the
+    posterior that lies beyond the edges or at another mode.
+    """
 
     values: dict[str, np.ndarray]
     weights: np.ndarray
@@ -63,7 +72,7 @@ class _Ridge(NamedTuple):
         return bool((turns > _SHARP * widths)[matters].any())
 
     def at(self, t: np.ndarray) -> _Ridge:
-        """Interpolate."""
+        """Interpolate the ridge to other values of `t`."""
         z, known = _stretched(t), _stretched(self.t)
         after = np.clip(np.searchsorted(known, z), 1, known.size - 1)
         share = (z - known[after - 1]) / (known[after] - known[after - 1])
@@ -101,8 +110,8 @@ class Grid:
         self._reads = [[j for j in range(1, i + 1) if owners[j] >= owners[i]] for i in range(1, len(owners))]
         self._ridge = self._follow()
         axes = [self._ridge.t, *[_COARSE_AXIS] * len(self._reads)]
-        margins = _margins(self._tensor(self._ridge, axes[1:])[1])
-        kept = [axis[margin > _NEGLIGIBLE] for axis, margin in zip(axes, margins, strict=True)]
+        marginals = _marginals(self._tensor(self._ridge, axes[1:])[1])
+        kept = [axis[mass > _NEGLIGIBLE] for axis, mass in zip(axes, marginals, strict=True)]
         self._limits = [(axis[0] - 0.6, axis[-1] + 0.6) for axis in kept]
 
     def _first(self, t: np.ndarray) -> np.ndarray:
@@ -167,7 +176,7 @@ class Grid:
         keep = weights > _NEGLIGIBLE / count
         values = self.space.inverse([np.broadcast_to(u, keep.shape)[keep] for u in point])[0]
         spacing = np.ptp(self._limits, axis=1).mean() / (count - 1)
-        at_edges = sum(margin[0] + margin[-1] for margin in _margins(weights))
+        at_edges = sum(mass[0] + mass[-1] for mass in _marginals(weights))
         return GridPoints(
             values, weights[keep] / weights[keep].sum(), spacing, 10 * at_edges / spacing + self._elsewhere
         )
@@ -178,7 +187,8 @@ def _require_possible(log_density: float) -> None:
         raise NotApplicableError("no parameter values were found at which the data are possible")
 
 
-def _margins(weights: np.ndarray) -> list[np.ndarray]:
+def _marginals(weights: np.ndarray) -> list[np.ndarray]:
+    """Return the marginal weights along each axis."""
     return [np.moveaxis(weights, axis, 0).reshape(size, -1).sum(axis=1) for axis, size in enumerate(weights.shape)]
 
 
@@ -195,17 +205,18 @@ def share_of_other_peaks(peaks: Peak) -> float:
     return float(np.exp(np.minimum(log_mass - log_mass[0], 0))[distance > 4].sum())
 
 
-# The posterior of R by deterministic quadrature, with a bound on its error.
+# The posterior of R, and its error
 
 _POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
-_KERNELS = {1: 1.2, 2: 0.9, 3: 0.65, 4: 0.65}  # widths, in spacings: more axes leave smaller steps to smooth
-_MOST_INTEGRALS = 25_000  # for R, where each pair of points needs its own
+_KERNELS = {1: 1.2, 2: 0.9, 3: 0.65, 4: 0.65}  # smoothing widths, in grid steps: more axes need less smoothing
+_MOST_INTEGRALS = 25_000  # the most integrals for R, if each pair of nodes needs its own
 _GOOD_ENOUGH, _ROUGH = 0.01, 0.05  # errors, in posterior standard deviations
-_SAFETY = 2.0  # on a posterior with an edge, the error falls more slowly than the grid grows
+_SAFETY = 2.0  # a factor on the error, which falls only slowly with more nodes if the posterior has an edge
 _ROUNDING = 1e-5  # of the interval's width: what binning and interpolation leave
 
 
 def _every_pair(model: StressStrength, first: GridPoints, second: GridPoints) -> Chances | None:
+    """Return R for every pair of the two sides' nodes by the fast path, or None if that is not accurate enough."""
     (stage,) = model.structure.stages
     found = every_pair(*stage.opposed(first.values | second.values), (first.weights, second.weights), stage.system)
     return model.structure.joined([found]) if found else None
@@ -214,7 +225,10 @@ def _every_pair(model: StressStrength, first: GridPoints, second: GridPoints) ->
 def _distribution_of_r(
     model: StressStrength, blocks: Sequence[Grid], count: int, fineness: float
 ) -> tuple[GridDistribution, float]:
-    """Return the posterior of R on a grid, and the share of the posterior that the grid may have missed."""
+    """Return the posterior of R on a grid, and the share of the posterior that the grid may have missed.
+
+    Each axis has `count` times `fineness` nodes, or fewer if R is costly to compute.
+    """
     grids = [block.points(int(count * fineness)) for block in blocks]
     size, chances = len(model.parameters), None
     costly = size > 2 or all(side.family.slow_quantile for side in model.structure.sides)
@@ -265,7 +279,7 @@ class Integral(NamedTuple):
 def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob: float) -> Integral:
     """Integrate, and bound the error in the mean, median and interval.
 
-    That is twice their largest change on a coarser grid, plus what the smoothing changes and what the edges may hide.
+    The error is twice their largest change on a coarser grid, plus the effects of the smoothing and of the lost mass.
     """
     (fine, lost), (coarse, _) = (_distribution_of_r(model, blocks, count, fineness) for fineness in (1.0, 0.8))
     smaller = int(fine.log_odds_quantile(0.5) > 0)
@@ -280,7 +294,7 @@ def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob:
     smoothing = max(np.abs(found[:-1] - quantiles(fine.with_kernel(width))).max() for width in (0.8, 1.25))
     error = _SAFETY * np.abs(found - rougher).max() + smoothing + _ROUNDING * np.ptp(found)
     error += max(np.abs(found[:-1] - quantiles(fine, shift)).max() for shift in (-lost, lost))
-    # A tiny mean can rest on the grid's faintest points, and then on those beyond them too.
+    # A tiny mean can come from the nodes of least weight, and then from the mass beyond them too.
     chances, weights = fine.nodes()
     error += (weights * (weights < 1e-9 * weights.max())) @ chances[smaller]
     return Integral(error / max(np.ptp(found) / 4, 1e-300), float(error), fine, blocks)

@@ -23,13 +23,13 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import WeightedDraws
 
 MOST_POINTS = 2**15
-_RUNS = 16  # of successive points, whose scatter gives the error
-_RATE = 0.6  # the error falls about as the number of points to this power
+_BATCHES = 16  # of successive points, for the standard error by batch means
+_RATE = 0.6  # the error is about proportional to the number of points to minus this power
 _UNCOMPUTED = 1e-5  # the share of the posterior in which R may overflow
 
 
 def enough_points(count: float) -> int:
-    """Return the next power of 2, at which the points are evenly spread."""
+    """Round a count up to a power of 2, as Sobol' points are balanced only in such numbers."""
     return 2 ** int(np.ceil(np.log2(count)))
 
 
@@ -69,11 +69,11 @@ class Weighted(Posterior):
         high.
         """
         deviations = self.weights * (terms - (terms @ self.weights)[..., None])
-        by_run = deviations.reshape(*terms.shape[:-1], _RUNS, -1).sum(axis=-1)
-        return np.sqrt((by_run**2).sum(axis=-1) * _RUNS / (_RUNS - 1))
+        by_batch = deviations.reshape(*terms.shape[:-1], _BATCHES, -1).sum(axis=-1)
+        return np.sqrt((by_batch**2).sum(axis=-1) * _BATCHES / (_BATCHES - 1))
 
     def share_errors(self, shares: Sequence[float]) -> np.ndarray:
-        """Return the standard error in the share of the posterior below each of R's quantiles."""
+        """Return the standard error of the posterior CDF of R, at its quantiles of probability `shares`."""
         quantiles = self.drawn.log_odds_quantile(np.array(shares))
         errors = self.standard_error(1.0 * (self.chances.log_odds() <= quantiles[:, None]))
         runs = (part.run for part in self.parts if part.run)
@@ -81,7 +81,7 @@ class Weighted(Posterior):
         return np.sqrt(errors**2 + np.multiply(shares, np.subtract(1, shares)) * np.nan_to_num(of_chains, nan=1))
 
     def refined(self, shares: Sequence[float], tolerance: float, most: int = MOST_POINTS) -> Weighted:
-        """Add points until the error of each quantile is within `tolerance` posterior standard deviations."""
+        """Add points, up to `most`, until R's quantiles at `shares` have errors within `tolerance` posterior sds."""
         densities = np.exp(-(special.ndtri(shares) ** 2) / 2) / np.sqrt(2 * np.pi)
         excess = (self.share_errors(shares) / densities).max() / tolerance
         if excess <= 1 or self.count >= most:

@@ -14,6 +14,7 @@ from bayesrel.reliability.chances import Chances
 
 
 def _data(side: Side) -> Hashable:
+    """Return a key for a side's sample and the columns that its effects read."""
     given = side.data.given
     return side.data, *(tuple(given.columns[name].tolist()) for name in side.roles)
 
@@ -31,8 +32,9 @@ def joint_chances(
 ) -> tuple[list[Chances], set[str]]:
     """Return each fit's R at joint draws, and the roles of the sides that some of the fits share.
 
-    Sides with one posterior, such as the same measured loads, take the same draws. All others are independent, so their
-    draws are shuffled: chains from one seed move together. A posterior that is `apart` shares nothing.
+    Sides with the same posterior, such as the same measured loads, take the same draws. All others are independent, so
+    their draws are shuffled: chains from one seed would otherwise be correlated. `apart` flags the fits that share no
+    draws, such as those of an extended model.
     """
     size = max(each.chances.failure.size for each in posteriors)
     drawn: dict[Hashable, dict[str, np.ndarray]] = {}

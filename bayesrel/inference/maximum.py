@@ -1,4 +1,7 @@
-"""Maximum likelihood, for one data set or for many replicates at once."""
+"""Maximum likelihood, for one data set or for many replicates at once.
+
+`find` maximises. `existing` also says why there is no maximum, and `boundary_warnings` why one is unreliable.
+"""
 
 from __future__ import annotations
 
@@ -25,12 +28,12 @@ from bayesrel.numerics.rows import Rows, Totals
 from bayesrel.reliability.chances import TINY, Chances
 from bayesrel.reliability.service import System
 
-_STEP = 1e-3  # in standard errors
-_HIGHER = 1e-3  # in the log-likelihood
-_LEVEL = 0.04  # the curvature of a standard error of 5 in a logarithm
-_STILL = 0.05  # in R's log odds, for a step of 1 along a level direction
+_STEP = 1e-3  # of the finite differences, in standard errors
+_HIGHER = 1e-3  # a gain in the log-likelihood that counts as a better fit
+_NEARLY_FLAT = 0.04  # the curvature that gives a log parameter a standard error of 5
+_STILL = 0.05  # a negligible change in R's log odds, for a step of 1 along a flat direction
 _OVERFLOWING = 1e290
-_FAR_STARTS = (-5, 5)  # in a coordinate
+_FAR_STARTS = (-5, 5)  # the offsets of further starts, along each coordinate
 
 
 @dataclass(frozen=True)
@@ -60,12 +63,12 @@ class Maximum:
 
     @property
     def first_chances(self) -> Chances:
-        """Those of the first replicate."""
+        """R and the failure probability of the first replicate."""
         return Chances(*(chance[0] for chance in self.chances))
 
     @cached_property
     def gradient(self) -> np.ndarray:
-        """The slope of R's log odds along each column of `peak.root`, whose length is their standard error."""
+        """The gradient of R's log odds in coordinates whitened by `peak.root`. Its norm is their standard error."""
         moves = _STEP * np.moveaxis(self.peak.root, -1, 0)
         up, down = self.model.structure.chances(
             self.space.values(self.peak.point + np.array([moves, -moves]))
@@ -73,7 +76,7 @@ class Maximum:
         return (up - down).T / (2 * _STEP)
 
     def standard_errors(self) -> dict[str, float]:
-        """Return those of the first replicate's parameters, from the observed information."""
+        """Return the standard errors of the first replicate's parameters, from the observed information."""
         moves = _STEP * self.peak.root[0].T
         values = self.space.values(self.peak.point[0] + np.array([moves, -moves]))
         return {name: float(np.linalg.norm(up - down) / (2 * _STEP)) for name, (up, down) in values.items()}
@@ -81,7 +84,7 @@ class Maximum:
     @property
     def nearly_level(self) -> np.ndarray:
         """Whether the likelihood is so flat in some direction that the standard error is unreliable."""
-        return self.peak.curvature.min(axis=-1) < _LEVEL
+        return self.peak.curvature.min(axis=-1) < _NEARLY_FLAT
 
     @property
     def unsettled(self) -> np.ndarray:
@@ -178,7 +181,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     if not replicates and space.make_exact_if_off(peak):
         peak, only_local = highest()
     values = space.values(peak.point)
-    peak.converged[_endless(model, fitted, values)] = False
+    peak.converged[_has_no_maximum(model, fitted, values)] = False
     for side, part in fitted:
         only_local = only_local | _limit_is_higher(model, side, part, values)
     return Maximum(model, space, peak, only_local)
@@ -194,7 +197,7 @@ def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Valu
     return likelihood.log_density(there) > likelihood.log_density(values) + _HIGHER
 
 
-def _endless(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
+def _has_no_maximum(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
     """Tell which replicates have no finite maximum, so that only rounding or overflow stopped their search."""
     spikes = [part.fit_a_point_mass & (len(side.free) > 1) for side, part in fitted]
     overflows = np.abs(list(values.values())).max(axis=0) > _OVERFLOWING
@@ -217,11 +220,11 @@ def other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
     return [first + distance * axis for axis in axes for distance in _FAR_STARTS]
 
 
-# Diagnosing the MLE: why a likelihood has no maximum, and warnings for a maximum on a boundary.
+# Diagnosing the MLE
 
-_MANY_BATCHES = 30  # from which the MLE's variance between them is low by only about a thirtieth
-_AS_HIGH = 1e-9  # in the log-likelihood: rounding
-_PART_OF_A_DIRECTION = 0.1  # a coordinate's share of the level directions, from which it is named
+_MANY_BATCHES = 30  # with this many, the MLE of the variance between batches is low by only about a thirtieth
+_AS_HIGH = 1e-9  # log-likelihoods this close differ only by rounding
+_PART_OF_A_DIRECTION = 0.1  # a coordinate is named as flat if it has more than this share of the flat directions
 
 
 def _unbounded(model: StressStrength, values: Values) -> str:
@@ -267,7 +270,7 @@ def interior(model: StressStrength) -> Maximum:
 
 
 def _is_held_at_zero(model: StressStrength, name: str, values: Values) -> bool:
-    """Tell whether a threshold parameter is on its boundary at 0, and not on the one that the data set."""
+    """Tell whether a threshold parameter on a boundary is at 0, and not at the limit that the data impose."""
     limits = model.parameters[name].limits
     return bool(limits and limits[0] == 0 and values[name] < limits[1] / 2)
 
@@ -291,14 +294,14 @@ def _cannot_overlap(model: StressStrength, values: Values) -> bool:
     return False
 
 
-def _of_restriction(model: StressStrength) -> str:
+def _restriction_warning(model: StressStrength) -> str:
     return (
         f"The maximum lies on the boundary of {model.restrict}: the data alone favour the other order. The "
         "interval treats the two as known to be equal, and is too narrow. Use exact or NUTS."
     )
 
 
-def _of_ends(model: StressStrength, ends: Sequence[str], values: Values) -> Iterator[str]:
+def _threshold_warnings(model: StressStrength, ends: Sequence[str], values: Values) -> Iterator[str]:
     """Warn of the `ends` of a support that lie on a boundary, and of any along which the likelihood is unbounded."""
     at_zero = [name for name in ends if _is_held_at_zero(model, name, values)]
     if at_zero:
@@ -319,7 +322,7 @@ def _of_ends(model: StressStrength, ends: Sequence[str], values: Values) -> Iter
         )
 
 
-def _of_levelling(best: Maximum, level: Sequence[str], is_restricted: bool) -> Iterator[str]:
+def _flatness_warnings(best: Maximum, level: Sequence[str], is_restricted: bool) -> Iterator[str]:
     """Warn of a likelihood that is flat in the parameters `level`, has only a local maximum, or is nearly flat."""
     if level:
         yield (
@@ -339,7 +342,7 @@ def _of_levelling(best: Maximum, level: Sequence[str], is_restricted: bool) -> I
         )
 
 
-def _of_batches(model: StressStrength) -> Iterator[str]:
+def _batch_warnings(model: StressStrength) -> Iterator[str]:
     if few := [side.name for side in model.structure.batched if len(side.batches) < _MANY_BATCHES]:
         yield (
             f"With so few {' and '.join(few)} batches, maximum likelihood understates how far they differ, and the "
@@ -347,7 +350,7 @@ def _of_batches(model: StressStrength) -> Iterator[str]:
         )
 
 
-def _of_underflow(best: Maximum) -> Iterator[str]:
+def _underflow_warnings(best: Maximum) -> Iterator[str]:
     underflows = min(np.min(chance) for chance in best.chances) <= TINY
     if not underflows:
         return
@@ -367,9 +370,9 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     others = [name for name in boundary if name not in restricted]
     ends = [name for name in others if model.parameters[name].limits and name != TAU]
     return [
-        *([_of_restriction(model)] if restricted else ()),
-        *_of_ends(model, ends, values),
-        *(() if ends else _of_levelling(best, others, bool(restricted))),
-        *_of_batches(model),
-        *_of_underflow(best),
+        *([_restriction_warning(model)] if restricted else ()),
+        *_threshold_warnings(model, ends, values),
+        *(() if ends else _flatness_warnings(best, others, bool(restricted))),
+        *_batch_warnings(model),
+        *_underflow_warnings(best),
     ]

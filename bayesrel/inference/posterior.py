@@ -38,7 +38,7 @@ class Posterior:
 
     @cached_property
     def drawn(self) -> ReliabilityDistribution:
-        """The distribution of R over `values`, before the limit for a test with no failures."""
+        """The distribution of R over `values`, without the cap for a test with no failures."""
         return self.distribution_of(self.chances)
 
     @cached_property
@@ -57,14 +57,14 @@ class Posterior:
         return {}
 
     def bound_in(self, model: StressStrength, log_odds: np.ndarray, level: float) -> float:
-        """Return the lower bound for the same posterior in another service, where R has these log odds at `values`."""
+        """Return the lower bound on R's log odds in another `model`'s service, given its `log_odds` at `values`."""
         distribution = self.distribution_of(Chances.from_log_odds(log_odds))
         if isinstance(self.distribution, CappedDistribution):
             distribution = capped(model, distribution)
         return float(distribution.log_odds_quantile(1 - level))
 
     def share_meeting(self, max_failure: float) -> float:
-        """Return the posterior probability of a failure probability of at most this, capped as `distribution` is."""
+        """Return the posterior P(failure probability <= `max_failure`), capped as `distribution` is."""
         chances, weights = self.drawn.nodes()
         share = float(np.average(chances.failure <= max_failure, weights=weights / weights.max()))
         if not isinstance(self.distribution, CappedDistribution):

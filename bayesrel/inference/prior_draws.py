@@ -15,11 +15,12 @@ from bayesrel.priors.prior import Induced
 
 type _Draws = dict[str, np.ndarray]
 
-_FEW = 0.01  # of the draws
-_SPARE = 4  # draws for each that a restriction must leave
+_FEW = 0.01  # a negligible share of the draws
+_SPARE = 4  # under a restriction, this many times the draws are made, as some are rejected
 
 
-def _is_cut_off(values: np.ndarray) -> np.ndarray:
+def _is_clipped(values: np.ndarray) -> np.ndarray:
+    """Mark the draws that were clipped to a float's range."""
     return np.isin(np.abs(values), (1 / LARGEST, LARGEST))
 
 
@@ -46,7 +47,7 @@ def _informed(model: StressStrength) -> dict[str, Parameter]:
 
 
 def _unrestricted(model: StressStrength, rng: np.random.Generator, size: int) -> tuple[_Draws, _Draws]:
-    """Draw each parameter that has a proper prior, ignoring any restriction. Also return its quantiles' levels."""
+    """Draw each parameter that has a proper prior, ignoring any restriction. Also return the uniforms used."""
     informed = _informed(model)
     draws: _Draws = {}
     if informed and has_finite_integral(informed, model.density.power_priors):
@@ -62,7 +63,7 @@ def _unrestricted(model: StressStrength, rng: np.random.Generator, size: int) ->
 
 @np.errstate(all="ignore")
 def _draw(model: StressStrength, rng: np.random.Generator, size: int) -> tuple[_Draws, _Draws]:
-    """Draw from the priors, and reject the draws that break `restrict`. Return none if nearly all do."""
+    """Draw from the priors, and reject the draws that break `restrict`. Return empty dicts if nearly all do."""
     if not model.restrict:
         return _unrestricted(model, rng, size)
     draws, levels = _unrestricted(model, rng, _SPARE * size)
@@ -76,8 +77,8 @@ def _draw(model: StressStrength, rng: np.random.Generator, size: int) -> tuple[_
     return {name: each[kept] for name, each in draws.items()}, {name: each[kept] for name, each in levels.items()}
 
 
-def _of_r_alone(model: StressStrength, rng: np.random.Generator, size: int) -> _Draws:
-    """Draw R from a prior of its own, which holds whatever those of the other parameters are."""
+def _draws_of_r(model: StressStrength, rng: np.random.Generator, size: int) -> _Draws:
+    """Draw R directly if it has a prior of its own that depends on nothing else. Otherwise return an empty dict."""
     stated = [each.prior.stated for each in model.parameters.values() if isinstance(each.prior, Induced)]
     if not stated or stated[0].reads or model.density.power_priors:
         return {}
@@ -94,15 +95,15 @@ def draw_with_chances(model: StressStrength, rng: np.random.Generator, size: int
     """
     draws, levels = _draw(model, rng, size)
     if len(draws) < len(model.parameters):
-        return _of_r_alone(model, rng, size) | draws
+        return _draws_of_r(model, rng, size) | draws
     usable, pair = dict(draws), _multipliers(model)
     logs = [prior.log_ppf(levels[n]) for n in pair if n in levels and (prior := model.parameters[n].own_prior)]
     if len(logs) == 2:
         half = np.clip((logs[0] - logs[1]) / 2, -np.log(LARGEST) / 2, np.log(LARGEST) / 2)
         usable |= {pair[0]: np.exp(half), pair[1]: np.exp(-half)}
-    cut_off = np.sum([_is_cut_off(values) for values in usable.values()], axis=0)
-    if np.mean(cut_off > 1) > _FEW:
-        return _of_r_alone(model, rng, size) | draws
+    clipped_count = np.sum([_is_clipped(values) for values in usable.values()], axis=0)
+    if np.mean(clipped_count > 1) > _FEW:
+        return _draws_of_r(model, rng, size) | draws
     chances = model.structure.chances(usable, FOR_DRAWS).inside()
     return {"R": chances.reliability, "failure_probability": chances.failure, **draws}
 
@@ -123,7 +124,7 @@ def draw_priors(model: StressStrength, rng: np.random.Generator, size: int) -> d
 def draw_truths(model: StressStrength, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
     """Draw true parameters for simulated tests, unless the priors are too vague to simulate from."""
     for name, parameter in model.parameters.items():
-        if parameter.own_prior and _is_cut_off(parameter.quantile([_FEW, 1 - _FEW], {})).any():
+        if parameter.own_prior and _is_clipped(parameter.quantile([_FEW, 1 - _FEW], {})).any():
             raise NotApplicableError(
                 f"The prior {parameter.prior} on {name} reaches beyond what a float holds, so no test can be simulated "
                 "from it. Give one that spans the values that you think possible."
@@ -131,17 +132,19 @@ def draw_truths(model: StressStrength, rng: np.random.Generator, size: int) -> d
     return draw_priors(model, rng, size)
 
 
-# Independent draws from a low-dimensional density with long tails, such as a weak power prior.
+# Draws from a power prior
 
-_LEAST = 200  # members, from whose differences the steps are made
+_LEAST = 200  # the fewest chains, from whose differences the steps are made
 _ROUNDS = 200
 
 
 @np.errstate(all="ignore")
 def independent_draws(space: Coordinates, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-    """Return the last states of as many Metropolis chains, by ter Braak's (2006) differential evolution.
+    """Return `size` nearly independent draws from the density of `space`, such as a weak power prior.
 
-    Each half of the population steps by differences within the other, so the steps grow with its spread.
+    They are the last states of that many Metropolis chains, run by ter Braak's (2006) differential evolution. Each half
+    of the population steps by differences within the other, so the steps grow with its spread. That suits a
+    low-dimensional density with long tails.
     """
     mode = space.mode()
     half = (max(size, _LEAST) + 1) // 2

@@ -20,18 +20,18 @@ from bayesrel.numerics.newton import Peak, highest_peaks
 from bayesrel.numerics.sobol import SobolPoints
 from bayesrel.priors.prior import Prior
 
-# Evaluating the posteriors of many data sets in one array operation, for simulation studies.
+# Many posteriors in one array operation
 
 
-def _has_formula(parameter: Parameter) -> bool:
-    """Tell whether a prior's density takes arrays for its arguments."""
+def _has_stackable_prior(parameter: Parameter) -> bool:
+    """Tell whether a parameter's prior has a log density that is vectorised over the prior's own arguments."""
     prior = parameter.prior
     return isinstance(prior, Prior) and bool(prior.form.logpdf) and not (prior.truncated or prior.reads)
 
 
 def _form(space: Coordinates) -> Hashable:
     """Return a key that is equal for posteriors that differ only in their numbers."""
-    priors = (each.prior.signature if _has_formula(each) else each.prior for each in space.parameters.values())
+    priors = (each.prior.signature if _has_stackable_prior(each) else each.prior for each in space.parameters.values())
     return (
         space.signature,
         tuple(space.names),
@@ -52,7 +52,7 @@ class Stack:
         self._arguments = {
             name: np.transpose([each.parameters[name].prior.values for each in spaces])  # type: ignore[union-attr]
             for name, parameter in self._first.parameters.items()
-            if _has_formula(parameter)
+            if _has_stackable_prior(parameter)
         }
         by_place = zip(*(space.factors for space in spaces), strict=True)
         self._factors = [factors[0].stacked(factors) for factors in by_place]
@@ -87,11 +87,11 @@ class Stack:
         return highest_peaks(self.log_posterior, [space.starts(priors=True) for space in self.spaces])
 
 
-# A few hundred rough posterior draws from a fixed seed, so that the checks are the same for every method.
+# Rough posterior draws
 
-_FREEDOM = 5  # of the Student's t that proposes
-_MOST_TERMS = 2**19  # proposals times rows
-_MOST_ROUNDS = 4  # of moving the proposal
+_FREEDOM = 5  # the degrees of freedom of their Student's t proposal
+_MOST_TERMS = 2**19  # a limit on proposed points times rows
+_MOST_ROUNDS = 4  # of adapting the proposal
 
 
 def matched(points: np.ndarray, weights: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +106,10 @@ def matched(points: np.ndarray, weights: np.ndarray, root: np.ndarray) -> tuple[
 
 @np.errstate(all="ignore")
 def rough_draws(model: StressStrength) -> dict[str, np.ndarray]:
-    """Return a few hundred draws of the parameters, by importance sampling from about the mode."""
+    """Return up to 512 posterior draws of the parameters, by adaptive importance resampling.
+
+    The proposal starts at the mode. The seed is fixed, so that the checks are the same for every method.
+    """
     space = model.density.space
     mode = space.mode()
     centre, root = mode.point[0], mode.cholesky()[0]
@@ -121,18 +124,18 @@ def rough_draws(model: StressStrength) -> dict[str, np.ndarray]:
         if not np.isfinite(log_ratio.max()):
             return space.values(mode.point[:1])
         weights = special.softmax(log_ratio)
-        if count * (weights @ weights) < 2.5:  # the draws are worth over two fifths of their number
+        if count * (weights @ weights) < 2.5:  # the effective sample size is over 40% of the draws
             break
         centre, root = matched(points, weights, root)
     levels = (np.arange(count // 4) + 0.5) / (count // 4)
     return space.values(points[np.searchsorted(np.cumsum(weights), levels)])
 
 
-# The proposal of importance sampling: Student's t, matched to the posterior's mode and then to its moments.
+# Proposals for quasi-Monte Carlo importance sampling
 
 PILOT = 256
 """The number of points whose moments place a first proposal."""
-_WIDER = 1.1  # than the posterior, which puts more points in the tails, where the bounds lie
+_WIDER = 1.1  # a factor on the proposal's width, which puts more points in the tails, where the bounds lie
 
 
 class Proposal(NamedTuple):

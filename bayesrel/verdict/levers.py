@@ -27,10 +27,10 @@ from bayesrel.text import rounded_down, rounded_up
 
 _LOG_FACTORS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the load factors that are tried, out to 360,000
 _MOST_LOADS = 1e12
-_MOST_SIZE = 1e9  # times a specimen's, either way
-_LEAST_SURVIVING = 1e-3  # of the parts, at the highest proof load that is tried
+_MOST_SIZE = 1e9  # sizes from 1 / this to this times a specimen's are tried
+_LEAST_SURVIVING = 1e-3  # the share of the parts that survive the highest proof load that is tried
 _BELOW_LARGEST_LOAD = 1e-9  # the share by which a proof load stays below the largest possible load
-_EXTRAPOLATIONS = np.array([0.1, 0.3, 0.6, 1, 2, 4, 10, 30, 100])  # beyond a tested range, in its widths
+_EXTRAPOLATIONS = np.array([0.1, 0.3, 0.6, 1, 2, 4, 10, 30, 100])  # distances beyond a tested range, in its widths
 _GRID_POINTS = 9  # values of a covariate that are tried in its tested range
 _SLOPE_STEP = 1e-3  # of that range, over which the slope of R is taken
 _DIGITS = 4
@@ -101,7 +101,11 @@ class Lever:
         raise NotImplementedError
 
     def is_harsher_than_service(self, value: float) -> bool:
-        """Tell whether a value is harsher than the one in service. Only a lever that is not monotone needs to say."""
+        """Tell whether a value is harsher than the one in service.
+
+        It is used to warn that a milder value misses the target. That cannot happen with a monotone lever, so the
+        default is False.
+        """
         return False
 
     def scrapped(self, value: float, draws: Values) -> dict[str, np.ndarray]:
@@ -124,7 +128,7 @@ class Lever:
 
 
 class LoadFactor(Lever):
-    """A factor on every load. Solving for it gives the margin. Its severity is its logarithm, which has no ends."""
+    """A factor on every load. Solving for it gives the margin. Its severity is its logarithm, and is unbounded."""
 
     probes = (*_LOG_FACTORS, *-_LOG_FACTORS)
     resolution = 2e-4
@@ -307,7 +311,10 @@ class CovariateValue(Lever):
             )
 
     def _trial_values(self) -> list[float]:
-        """Return sorted values within and beyond the tested range, with none negative if none so far was."""
+        """Return sorted values within and beyond the tested range.
+
+        They are negative only if a tested value, or the one in service, is.
+        """
         (low, high), in_service = self._tested, self._in_service
         distances = (high - low) * _EXTRAPOLATIONS
         values = [*np.linspace(low, high, _GRID_POINTS), *(high + distances), *(low - distances), in_service]

@@ -1,9 +1,9 @@
 """Fitting a strength to its lowest values alone, when those are more spread out than the rest would predict.
 
-A weak group, or a failure mode that no column labels, shows as wide gaps at the low end of a Weibull plot. Each gap
-over its expected size is about exponential. The test is of their weighted share, with weights that die away from the
-low end, as the number of weak units is unknown. If that is high, the robust bound also allows for a fit in which all
-but the lowest values are censored.
+A weak group, or a failure mode that no column labels, shows as wide spacings at the low end of a Weibull plot. Each
+spacing over its expected size is about exponential. The test statistic is a weighted sum of those normalised spacings
+over their plain sum. The weights decay away from the low end, as the number of weak units is unknown. If the statistic
+is significantly high, the robust bound also allows for a fit in which all but the lowest values are censored.
 """
 
 from __future__ import annotations
@@ -30,9 +30,9 @@ from bayesrel.numerics.probability_plot import Steps, kaplan_meier
 from bayesrel.numerics.rows import Rows
 
 _FALSE_ALARM = 0.05  # for Weibull data. Normal and lognormal data have narrower gaps at the low end
-_FEWEST_FAILURES = 10  # that are tested
-_FEWEST_FITTED = 5
-_REACH = 0.5  # times the root of the failures: how many gaps weigh much, and how many values are fitted if that is more
+_FEWEST_FAILURES = 10  # with fewer failures there is no test
+_FEWEST_FITTED = 5  # the least number of values that are fitted
+_REACH = 0.5  # times sqrt(failures): the decay length of the weights, and the number of values that are fitted
 
 
 def _p_value(steps: Steps, family: Family) -> float:
@@ -51,7 +51,7 @@ def _p_value(steps: Steps, family: Family) -> float:
     return float(special.betaincc(mean * precision, (1 - mean) * precision, share))
 
 
-def _end_of_loose_tail(rows: Rows, family: Family) -> float | None:
+def _censoring_point(rows: Rows, family: Family) -> float | None:
     """Return the value above which to censor, if the lowest spacings are significantly wide, and otherwise None."""
     if rows.failures < _FEWEST_FAILURES:
         return None
@@ -76,13 +76,13 @@ def _on_each_row(side: Side, values: Values, residual: float) -> np.ndarray:
 def _lowest_alone(model: StressStrength, side: Side, family: Family) -> tuple[Sample, dict[str, float]] | None:
     """Return the sample censored above its lowest values, and estimates at which to fix its effects; or None."""
     fitted, values, held = side, {}, {}
-    if side.effects:  # which a few failures could not determine
+    if side.effects:  # they are fitted to all rows and then fixed, as a few failures could not determine them
         alone = alone_under(model, side, family)
         fitted, values = alone.structure.tested[0], alone.density.mode()
         of_effects = {own: name for own, name in fitted.free.items() if own not in family.parameters}
         held = {f"{side.name}_{own}": values[name] for own, name in of_effects.items() if name not in alone.priors}
     given, left_over = fitted.given, residuals(fitted, values)
-    if (end := _end_of_loose_tail(left_over.merged(), family)) is None:
+    if (end := _censoring_point(left_over.merged(), family)) is None:
         return None
     is_higher = left_over.value > end
     value = np.where(is_higher, _on_each_row(fitted, values, end), given.value)
@@ -122,6 +122,7 @@ class LowerTail:
         return f"{self.family.name} (lowest {counts} values)"
 
     def _in_place_of(self, given: Any) -> Any:
+        """Replace a `strength` argument's sample, or each in a tuple of them, by its censored version if it has one."""
         if isinstance(given, tuple):
             return tuple(map(self._in_place_of, given))
         same = (

@@ -13,7 +13,7 @@ from bayesrel.model.effects.covariates import stated_conditions
 from bayesrel.model.sides import Side
 from bayesrel.text import Lines, counted, first_few, in_a_list
 
-# A restatement of the problem, from which a reader can see whether it was misunderstood.
+# The problem restated, so that a reader can see whether it was misunderstood
 
 
 def headers_of(sides: Sequence[Side]) -> str:
@@ -87,7 +87,10 @@ def _service_text(model: StressStrength) -> str:
 
 
 def scope(model: StressStrength, without: Sequence[str] = ()) -> Lines:
-    """Return the line on a new batch and the conditions in service, if any, leaving out the columns in `without`."""
+    """Return the line that says what the answer is for: a new batch, and the conditions in service, if any.
+
+    The columns in `without` are left out.
+    """
     part = "parts that each come" if model.structure.system.n > 1 else "a part"
     subjects = {"strength": f"{part} from a new batch", "stress": model.structure.words("a load from a new batch")}
     words = [subjects[role] for role in dict.fromkeys(side.role for side in model.structure.batched)]
@@ -110,12 +113,15 @@ def _statements(model: StressStrength) -> Lines:
 
 
 def problem(model: StressStrength, own_reliability: str | None) -> Lines:
-    """Restate the sides, the service and the conditions. If a variable of the user's is R, there is no service."""
+    """Restate the sides, the service, the conditions and what the user stated of the parameters.
+
+    The service is left out if R is the variable `own_reliability` of the user's PyMC model.
+    """
     service = [] if own_reliability else [("Service", _service_text(model))]
     return [*_side_lines(model), *service, *scope(model), *_statements(model)]
 
 
-# The assumptions behind an answer.
+# Assumptions
 
 
 def _population(model: StressStrength) -> str:
@@ -143,7 +149,7 @@ def premises(model: StressStrength, own_reliability: str | None) -> Lines:
     return [*problem(model, own_reliability), ("Assumes", assumed)]
 
 
-# The largest weak group that a sample of this size could have missed.
+# What the sample could have missed
 
 _NUMBER_WORDS = dict(enumerate("two three four five six seven eight nine ten".split(), 2))
 

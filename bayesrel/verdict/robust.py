@@ -33,7 +33,7 @@ from bayesrel.verdict.checks.check import Check, Doubts, warnings_of
 from bayesrel.verdict.checks.sampling import rival_checks
 from bayesrel.verdict.lower_tail import LowerTail
 
-# Rivals: the model refitted under other plausible families, by importance sampling.
+# Rivals
 
 _SEED = 0  # so that a rival's bound follows from its data alone
 _FIRST_POINTS = 1024
@@ -96,8 +96,9 @@ class Rival(NamedTuple):
 class Rivals:
     """The model under other choices of plausible families, for bounds at one `level`.
 
-    With a family for each role, that is every choice. With parts, modes or a copula, the worst is searched for.
-    Without `refine` each keeps its first draws, which is enough where many verdicts are only counted.
+    If the only slots are the strength and the stress, every combination of families is fitted. With slots for parts or
+    failure modes, or with a copula, the worst combination is found by a search. With `refine` false, no rival gets more
+    than its first draws, which is enough for a simulation that only counts verdicts.
 
     Attributes
     ----------
@@ -196,10 +197,10 @@ class Rivals:
                 refuse(by_key[key], reason)
         return [rival for key in by_key if (rival := self._tried[key])]
 
-    def _lowest_plausible_bound(self, posterior: Weighted, close: float) -> float:
-        """Return a bound less `close` Monte Carlo standard errors.
+    def _bound_less_error(self, posterior: Weighted, close: float) -> float:
+        """Return a posterior's bound, lowered by `close` Monte Carlo standard errors.
 
-        If the limit from a test with no failures sets the bound, more draws cannot lower it, and this is infinite.
+        If the zero-failure cap sets the bound, more draws cannot lower it, so infinity is returned.
         """
         share = 1 - self.level
         if posterior.bound(self.level) < posterior.drawn.log_odds_quantile(share):
@@ -212,7 +213,7 @@ class Rivals:
         found, worst = list(rivals), np.inf
         for i in np.argsort([rival.posterior.bound(self.level) for rival in rivals], kind="stable"):
             choice, posterior = rivals[i]
-            if self._lowest_plausible_bound(posterior, close) < worst:
+            if self._bound_less_error(posterior, close) < worst:
                 found[i] = Rival(choice, posterior.refined([1 - self.level], _TOLERANCE, most))
             worst = min(worst, found[i].posterior.bound(self.level))
         return found
@@ -254,14 +255,14 @@ class Rivals:
         """The rivals that the data rule out, each with one side's family changed. The report shows them."""
         unchanged = dict.fromkeys(self._options)
         choices = [
-            unchanged | {role: family}
-            for role, each in self.plausible.items()
-            for family in self._other_families(role, each.excluded)
+            unchanged | {slot: family}
+            for slot, each in self.plausible.items()
+            for family in self._other_families(slot, each.excluded)
         ]
         return self._fit(choices, refused={})
 
 
-# A bound on R, in words.
+# The robust bound, and its wording
 
 _NEGLIGIBLE_R = 1e-9  # a lower bound on R below this is reported as no bound
 
@@ -308,8 +309,9 @@ class RobustBound:
     without_family : float or None
         The bound on R from counting alone, if one side is a fixed value that units were seen to withstand.
     error : float
-        The Monte Carlo error of the model's own bound, finer than which no digits are shown.
+        The Monte Carlo error of the model's own bound. Digits finer than it are not shown.
     assumes : str
+        What the bound assumes of the tails beyond the data.
     checks : sequence of Check
         Whether every plausible family could be fitted, and converged. If not, the bound may be too high.
     lower_tails : mapping of str to str

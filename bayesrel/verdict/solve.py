@@ -1,7 +1,7 @@
 """Solving for the harshest value of a lever at which the bound still meets a target.
 
-The margin is that value for a factor on the load. A lever that moves R the same way at every draw is bisected. A
-covariate need not, so its grid is walked to the first crossing.
+The margin is that value for a factor on the load. Most levers move R in one direction at every draw, and are solved by
+bisection. R need not be monotone in a covariate, so its grid is searched in order for the first crossing.
 """
 
 from __future__ import annotations
@@ -27,18 +27,18 @@ from bayesrel.verdict.levers import CovariateValue, Lever, LoadFactor, lever_nam
 from bayesrel.verdict.problem import headers_of
 from bayesrel.verdict.target import Target
 
-# The search along a lever that moves R the same way at every draw.
+# Bisection, for a monotone lever
 
 
 class _Bracket:
     """A `safe` severity, at which a posterior's bound reaches the goal, and an `unsafe` one, at which it does not.
 
-    One end starts at the service that the model has. R is monotone at each draw, so a draw that misses the goal at the
-    safe end, or reaches it at the unsafe end, does the same between them. Only the other draws are computed again. The
-    rest keep their R at the unsafe end, so the bound errs low.
+    One end starts at the model's own service. R is monotone at each draw, so a draw that misses the goal at the safe
+    end, or reaches it at the unsafe end, does the same between them. R is computed again only at the undecided draws.
+    The decided ones keep their R from the unsafe end, so the bound errs low.
 
-    Each bisection thus costs about half as much as the one before. Brent's method is no quicker, as such a bound shows
-    little more than its side of the goal.
+    Each bisection thus costs about half as much as the one before. Brent's method is no quicker, as a bound computed in
+    this way tells little more than whether it is above or below the goal.
     """
 
     def __init__(self, posterior: Posterior, lever: Lever, level: float, goal: float) -> None:
@@ -90,7 +90,7 @@ def greatest_safe_severity(
     return most
 
 
-# The harshest value of a lever at which every bound still meets a target.
+# The search along a covariate, and the choice between the two searches
 
 _DIP_RESOLUTION = 0.02  # of the interval in which a local minimum of the bound is sought
 
@@ -169,7 +169,7 @@ def harshest_safe_value(posteriors: Sequence[Posterior], lever: Lever, level: fl
     return value
 
 
-# The margin: the factor on every load at which a bound just meets a target.
+# The margin
 
 
 def scales_with_load(model: StressStrength, draws: Values) -> bool:
@@ -179,7 +179,11 @@ def scales_with_load(model: StressStrength, draws: Values) -> bool:
 
 
 class Load(NamedTuple):
-    """The load that a margin multiplies: its `name`, and the `value` and `unit` of a `figure` such as its mean."""
+    """The load that a margin multiplies, as it is reported.
+
+    `figure` names the statistic that stands for it, such as ``its mean``, and is empty for a fixed load. `value` is
+    that statistic, in `unit`.
+    """
 
     name: str
     figure: str
@@ -230,7 +234,7 @@ def margin_of(posteriors: Sequence[Posterior], level: float, goal: float, most: 
     return most if severity == lever.severity(most) else lever.value_at(severity)
 
 
-# `Fit.solve`: the value of a lever at which the bound just meets a target, with its warnings.
+# `Fit.solve`
 
 _ALLOWANCE = 0.01  # in the log odds of R: the search computes R to about 1%, and aims that far inside the target
 
@@ -243,7 +247,7 @@ class Solution(float):
     name : str
         What was solved for.
     scrapped : float or None
-        For a proof load, the expected share of parts that it breaks: of unlike parts, the largest such share.
+        For a proof load, the expected share of parts that it breaks. With several kinds of part, it is the largest.
     beyond_tests : bool
         Whether it lies beyond what was tested.
     blocked_by : list of str

@@ -42,7 +42,7 @@ class Target(NamedTuple):
         return self.reliability >= 0.5
 
     def to_sign(self) -> Target:
-        """Return the target for use in a verdict, which refuses an R below 0.5."""
+        """Return the target for use in a verdict. Raise an `InputError` if its R is below 0.5."""
         if self.can_be_signed:
             return self
         if self.of_failure:

@@ -23,10 +23,10 @@ from bayesrel.verdict.solve import Load, margin_of, scales_with_load
 from bayesrel.verdict.target import Target
 from bayesrel.vocabulary import OF_STRENGTHS, Vocabulary
 
-# Next steps for a bound that misses its target.
+# Next steps for a bound that misses its target
 
 EVEN_CHANCE = 0.5
-"""Below this chance that the target is truly met, no test is likely to show it."""
+"""If the posterior probability of meeting the target is below this, more tests are unlikely to show that it is met."""
 
 
 def _service_step(posterior: Posterior, margin: float | None) -> str:
@@ -91,7 +91,7 @@ def steps_for_lowest_values(posterior: Posterior, margin: float | None) -> list[
     return [step for step in (examine, _service_step(posterior, margin)) if step]
 
 
-# Whether a fit shows that a target is met, by what margin, and what to do if it does not.
+# The verdict
 
 MET, MET_IF, NOT_MET = "met", "met if the family is right", "not met"
 
@@ -112,6 +112,10 @@ class Verdict(Doubted):
     margin, own_margin : float or None
         The factor on every load at which the robust bound, and the model's own, just meets the target. It is 0 if
         no factor would do, and None where it has no meaning.
+    remark : str
+        A sentence on Monte Carlo error or on a failure to converge, if one is needed.
+    could_have_missed : str
+        How large a weak group the test could have missed.
     load : Load or None
         The load that the margins multiply.
     robust : RobustBound or None
@@ -120,7 +124,7 @@ class Verdict(Doubted):
         If only the tail of the load stands in the way, the robust bound with the load held to one family.
     own_bound, premises : sequence of (str, str)
         The model's own bound, and the problem with what the answer assumes, as labels and text.
-    ways, ways_past_the_tail : sequence of str
+    steps, steps_if_prescribed : sequence of str
         What could bring the bound to the target: in general, and where there is a bound `if_prescribed`.
     warnings : sequence of str
         The warnings that are not among the `doubts`.
@@ -312,7 +316,10 @@ def judge(
     robust: tuple[RobustBound, Rivals] | None,
     own_reliability: str | None,
 ) -> Verdict:
-    """Return the verdict of the bounds alone, where `found` is `Fit.to_dict`. `Verdict.given` then adds the doubts."""
+    """Return the verdict of the bounds alone. `Verdict.given` then adds the doubts.
+
+    `found` is the result of `Fit.to_dict`. `own_reliability` names any variable of the user's PyMC model that is R.
+    """
     model, level = posterior.model, found["ci_prob"]
     bound, rivals = robust or (None, None)
     verdict = Verdict(

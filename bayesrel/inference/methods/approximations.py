@@ -16,7 +16,7 @@ from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import differences, maximise, stencil
 
-# Lindley's approximation to a posterior expectation, for any smooth model.
+# Lindley
 
 _LINDLEY_STEP = 0.01  # of the finite differences, in standard errors
 
@@ -65,7 +65,7 @@ def estimate_lindley(model: StressStrength, request: Request) -> Estimate:
     return request.approximation(expectation.estimate(mean), "Lindley's", maximum.boundary_warnings(best, []))
 
 
-# Tierney and Kadane's approximation to a posterior expectation: a ratio of two Laplace approximations.
+# Tierney and Kadane
 
 type _LogFunction = Callable[[Values], Array]
 
@@ -75,7 +75,8 @@ _LAPLACE_STEP = 0.02  # of the finite differences, in posterior standard deviati
 def _log_integral(model: StressStrength, log_factor: _LogFunction, log_volume: _LogFunction) -> float:
     """Return Laplace's approximation to the log integral of the posterior times a factor, up to a constant.
 
-    It is taken in coordinates whose Jacobian is `log_volume`. The search runs in the model's own, which suit it better.
+    The approximation depends on the coordinates, and `log_volume` is the log Jacobian of those to use. The search for
+    the peak runs in the model's own coordinates, where it is better conditioned.
     """
 
     def log_integrand(points: np.ndarray, _: object = None) -> Array:

@@ -18,7 +18,7 @@ from bayesrel.reliability.beta_odds import BetaOdds
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import Draws, ReliabilityDistribution
 
-# The closed-form posterior of R under conjugate priors.
+# The closed-form posterior
 
 
 def estimate_hypergeometric(model: StressStrength, request: Request) -> Estimate:
@@ -28,7 +28,7 @@ def estimate_hypergeometric(model: StressStrength, request: Request) -> Estimate
     return request.summarise(posterior, details={"median": float(posterior.median()), "mode": posterior.mode()})
 
 
-# Acceptance-rejection draws from the closed-form posterior of R.
+# Acceptance-rejection sampling
 
 
 class Envelope:
@@ -68,7 +68,7 @@ def estimate_rejection(model: StressStrength, request: Request) -> Estimate:
     return request.summarise(draws, error=(draws.var() / wanted) ** 0.5, details=details)
 
 
-# The exact F interval for R.
+# The exact F interval
 
 
 def confidence_distribution(pair: ConjugatePair) -> tuple[Chances, ReliabilityDistribution]:
@@ -85,9 +85,9 @@ def estimate_pivot(model: StressStrength, request: Request) -> Estimate:
     return request.answer(point, request.ends(distribution))
 
 
-# The uniformly minimum variance unbiased estimate of R.
+# The UMVUE
 
-_MOST_CANCELLED = 1e4  # a sum whose terms exceed it by this factor is taken again in decimals
+_MOST_CANCELLED = 1e4  # a sum is redone in decimal arithmetic if its terms are this many times its size
 _DIGITS = 340  # beyond those of the coefficients: enough for any chance that a float can hold
 _MOST_TERMS = 2_000_000  # of a sum in decimals; so many take some seconds
 
@@ -138,9 +138,11 @@ def _sum_in_decimals(coefficients: dict[int, int], d1: int, d2: int, log_ratio: 
 
 
 def _umvue_of_k_out_of_n(k: int, n: int, d1: np.ndarray, d2: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:
-    """Return, as (2, test), the UMVUE of the chance that k of n components outlast the stress, and of 1 minus it.
+    """Return the UMVUE of the probability that at least k of n components outlast the stress, and of 1 minus it.
 
-    That chance is a sum over m of the chance that m given ones do, whose multiplier is m times that of one.
+    The result has a row for each of the two, and a column for each test. By inclusion-exclusion the probability is an
+    alternating sum, over m, of the probability that m given components all do. The weakest of those has m times one
+    component's multiplier.
     """
     coefficients = {m: (-1) ** (m - k) * math.comb(m - 1, k - 1) * math.comb(n, m) for m in range(k, n + 1)}
     both, cancelled = np.zeros((2, log_ratio.size)), np.ones(log_ratio.size, bool)

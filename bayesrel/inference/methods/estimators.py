@@ -28,7 +28,9 @@ type Estimator = Callable[[StressStrength, Request], Estimate]
 class Method(NamedTuple):
     """An estimator, with the kinds of interval and of loss that it offers. The first of each is the default.
 
-    `together`, if there is one, does the work that many data sets share, and returns a call that finishes each.
+    `kind` is ``exact`` for a Bayesian method whose only error is numerical or Monte Carlo, and ``approximate`` for an
+    expansion. `together`, if there is one, does the work that many data sets share, and returns a call that
+    finishes each.
     """
 
     run: Estimator

@@ -23,7 +23,7 @@ from bayesrel.numerics.rows import Rows
 from bayesrel.reliability.chances import Chances
 from bayesrel.utilities.progress import progress
 
-# The maximum likelihood estimate, with delta-method intervals.
+# Delta-method intervals
 
 
 def delta_interval(point: Chances, log_odds_se: Array, ci_prob: float, ci_kind: str) -> Chances:
@@ -82,12 +82,12 @@ def estimate_mle(model: StressStrength, request: Request) -> Estimate:
     )
 
 
-# The profile-likelihood interval for R.
+# The profile-likelihood interval
 
 _STEP = 1e-4  # of the finite differences, in standard errors
 _FARTHEST = 300.0  # standard errors from the MLE: an end that reaches this far is taken to be infinite
 _ON_EDGE = 1e-5  # the tolerance in the log-likelihood, for a point to lie on the region's edge
-_LAST_STEPS, _LEAST_CHANGE = 50, 1e-3  # a search has settled if so many steps move R by under so many standard errors
+_LAST_STEPS, _LEAST_CHANGE = 50, 1e-3  # a search has settled if 50 steps move R by under 0.001 standard errors
 
 
 class _LikelihoodRegion:
@@ -178,9 +178,9 @@ def estimate_profile(model: StressStrength, request: Request) -> Estimate:
     )
 
 
-# The maximum product of spacings, which stays bounded where the likelihood does not.
+# The maximum product of spacings
 
-_TIED = 1e-5  # a gap below this share of the value, and of the sample's range, is a tie: a density has more digits
+_TIED = 1e-5  # a gap below this share of the value and of the range is a tie, for which a density is more accurate
 
 
 def _spacings_sample(side: Side) -> Sample:
@@ -218,7 +218,7 @@ def estimate_spacings(model: StressStrength, request: Request) -> Estimate:
     return replace(found, details=details)
 
 
-# The parametric bootstrap of the MLE, replaying each sample's censoring scheme.
+# The parametric bootstrap, which replays each sample's censoring scheme
 
 _VALUES_AT_ONCE = 100_000  # simulated failures, which bounds the memory
 
@@ -245,9 +245,10 @@ def refits(
 def _intervals(
     centre: float, se: float, log_odds: np.ndarray, ses: np.ndarray, score: np.ndarray, ci_prob: float
 ) -> dict[str, np.ndarray]:
-    """Return the ends of each kind of interval for R's log odds.
+    """Return the ends of each kind of bootstrap interval for R's log odds.
 
-    `centre` and `se` are the MLE's, and the arrays have an entry for each replicate.
+    `centre` and `se` are the MLE's log odds and standard error, and `log_odds` and `ses` those of the replicates that
+    have an MLE. `score` is proportional to each replicate's score in the least favourable direction, for BCa.
     """
     levels = np.array([1 - ci_prob, 1 + ci_prob]) / 2
     bias = special.ndtri(((log_odds < centre).sum() + 0.5) / (log_odds.size + 1))

@@ -20,7 +20,7 @@ from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import Draws
 
-# NUTS as a study runs it.
+# NUTS
 
 
 def estimate_nuts(model: StressStrength, request: Request) -> Estimate:
@@ -30,7 +30,7 @@ def estimate_nuts(model: StressStrength, request: Request) -> Estimate:
     return request.summarise(Draws(model.structure.chances(run.values, FOR_DRAWS)), warnings=notes)
 
 
-# The posterior of R by deterministic quadrature, which is independent of NUTS.
+# Deterministic quadrature, which is independent of NUTS
 
 
 def estimate_exact(model: StressStrength, request: Request) -> Estimate:
@@ -43,7 +43,7 @@ def estimate_exact(model: StressStrength, request: Request) -> Estimate:
     )
 
 
-# The posterior of R by quasi-Monte Carlo importance sampling.
+# Quasi-Monte Carlo importance sampling
 
 _FIRST_POINTS = 2048
 _TOLERANCE = 0.02  # the error in an interval's ends, in posterior standard deviations

@@ -176,7 +176,7 @@ class Request:
     """The user's own estimator, if `method` is only its label."""
 
     def answer(self, point: Chances, ends: Chances | None = None, *, inside: bool = True, **more: Any) -> Estimate:
-        """Build an `Estimate` from its value and the ends of its interval, by default kept strictly `inside` 0 to 1."""
+        """Build an `Estimate` from its value and its interval's ends. `inside` clips them to just inside 0 to 1."""
         point = point.inside() if inside else point
         if ends is not None:
             ends = ends.inside() if inside else ends
@@ -244,7 +244,7 @@ class Request:
         )
 
     def held_to_survivors(self, model: StressStrength, found: Estimate) -> Estimate:
-        """Lower an interval's lower end to the classical bound, if a test had no failures."""
+        """Cap an estimate's posterior and its interval's lower end at the classical bound, if no unit failed."""
         if found.posterior is None:
             return found
         distribution = capped(model, found.posterior)

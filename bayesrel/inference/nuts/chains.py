@@ -17,7 +17,7 @@ from bayesrel.reliability.chances import NEARLY_ONE, Chances
 from bayesrel.reliability.distributions import CappedDistribution, Draws, ReliabilityDistribution
 from bayesrel.utilities.collector import collector_paused
 
-# R-hat and effective sample sizes.
+# Convergence diagnostics
 
 LARGEST_R_HAT = 1.01  # this and the next are the advice of Vehtari et al. (2021), for four chains
 LEAST_ESS = 400
@@ -54,7 +54,7 @@ def overall(variables: Mapping[str, Mapping[str, float]], divergences: int) -> d
     return {"ok": bool(ok), **worst, "divergences": divergences}
 
 
-# Markov chains of a model's parameters, from any sampler, with their diagnostics.
+# Chains from any sampler
 
 OVERFLOW = "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
 
@@ -76,7 +76,7 @@ class Chains(Posterior):
 
     @cached_property
     def chances(self) -> Chances:
-        """R and the failure probability at each draw, kept off 0 and 1."""
+        """R and the failure probability at each draw, clipped to just inside 0 to 1."""
         if "R" in self.values:
             return Chances(self.values["R"], self.values["failure_probability"])
         reliability, failure = self.model.structure.chances(self.values, FOR_DRAWS).inside()
@@ -86,7 +86,7 @@ class Chains(Posterior):
 
     @property
     def divergences(self) -> int:
-        """The number of draws that follow a divergence."""
+        """The number of draws that are marked as divergent."""
         return int(self.stats["diverging"].sum())
 
     @property
@@ -109,17 +109,20 @@ class Chains(Posterior):
         return overall(by_variable(self._parameters), self.divergences)["ok"]
 
     def quantile_mcse(self, share: float) -> float:
-        """Return the Monte Carlo error of a quantile of R: half the range that one binomial error in `share` spans."""
+        """Return the Monte Carlo error of R's quantile at probability `share`.
+
+        It is half the distance between the quantiles at `share` plus and minus one binomial standard error.
+        """
         ess = min(self.by_variable["R"]["ess_bulk"], self.by_variable["R"]["ess_tail"])
         draws = self.distribution.uncapped if isinstance(self.distribution, CappedDistribution) else self.distribution
         error = np.sqrt(share * (1 - share) / np.nan_to_num(ess, nan=1.0))
         ends = draws.log_odds_quantile(np.clip([share - error, share + error], 0, 1))
-        if self.distribution.log_odds_quantile(share) < ends[0]:  # the survivors set it, and not the draws
+        if self.distribution.log_odds_quantile(share) < ends[0]:  # the zero-failure cap sets it, and not the draws
             return 0.0
         return float(np.ptp(Chances.from_log_odds(ends).smaller()) / 2)
 
 
-# What every backend for NUTS takes, and what it returns.
+# The interface of a backend
 
 SAMPLERS = ("auto", "pymc", "nutpie")
 STATISTICS = {
@@ -157,14 +160,14 @@ class Settings:
     lengthen: bool = False
     """Whether a poor run may be repeated with longer chains, and not only with smaller steps."""
     steady_at: float | None = None
-    """A level. If it is given, more draws are taken where the bound at that level is noisy."""
+    """The level of a lower bound on R. If it is given, more draws are taken when that bound is noisy."""
 
 
 @dataclass(frozen=True, eq=False)
 class Run(Chains):
     """Chains, with how they were drawn.
 
-    `autocorrelation` is the largest between successive draws of a coordinate. `route` is ``compiled``, ``pymc`` or
+    `autocorrelation` is the largest lag-1 autocorrelation of any coordinate. `route` is ``compiled``, ``pymc`` or
     ``nutpie``, and `fallback` says why it is not the compiled one, if that was tried.
     """
 
@@ -174,7 +177,7 @@ class Run(Chains):
     fallback: str | None = None
 
     def record(self) -> dict[str, Any]:
-        """Return how it was made, as `Fit.settings` shows that."""
+        """Return the sampler and its settings, as `Fit.settings` shows them."""
         how = {
             "sampler": "pymc" if self.route == "pymc" else "nutpie",
             "route": self.route,
@@ -202,7 +205,7 @@ class Backend(Protocol):
 
 
 def statistics_of(found: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-    """Pick out a sampler's statistics under ArviZ's names. One that cannot diverge has no divergences."""
+    """Pick out a sampler's statistics under ArviZ's names. If it reports no divergences, there are none."""
     stats = {"diverging": np.zeros(shape, bool)}
     for name, spellings in STATISTICS.items():
         given = [np.asarray(found[spelling]) for spelling in spellings if spelling in found]
@@ -213,6 +216,6 @@ def statistics_of(found: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> di
 
 @np.errstate(all="ignore")
 def autocorrelation(points: np.ndarray) -> float:
-    """Return the largest correlation between successive draws, for points that are (chain, draw, coordinate)."""
+    """Return the largest lag-1 autocorrelation of any coordinate, for points that are (chain, draw, coordinate)."""
     z = points - points.mean(axis=(0, 1))
     return float(np.nan_to_num((z[:, 1:] * z[:, :-1]).mean(axis=(0, 1)) / z.var(axis=(0, 1)), nan=1).max())

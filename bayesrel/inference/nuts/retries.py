@@ -25,19 +25,19 @@ FIRST_ACCEPTANCE = 0.85
 
 _SLOW_MIXING = 0.85  # a correlation between successive draws
 _STUCK = 0.99  # the same, in chains that hardly move
-_LONG_PATH = 200  # steps for each draw, on average
+_LONG_PATH = 200  # leapfrog steps for each draw, on average
 _MOST_MISSED = 0.01  # the share of another run's draws that may lie beyond all of a run's own
-_MOST_THINNING = 16  # steps for each draw that is kept
-_STEADY = 0.025  # the bound's Monte Carlo error, as a share of the interval's width
-_MOST_TIMES = 8  # as many draws
+_MOST_THINNING = 16  # draws made for each that is kept
+_STEADY = 0.025  # the Monte Carlo error wanted of the bound, as a share of the interval's width
+_MOST_TIMES = 8  # the largest factor by which the draws are increased
 _MOST_WORK = 10**7  # rows times gradients, beyond which a run is not lengthened
-_OVERHEAD = 10  # of a gradient, in rows
+_OVERHEAD = 10  # the fixed cost of a gradient, in rows
 
 
 def next_settings(asked: Settings, runs: Sequence[Run]) -> Settings | None:
     """Return the settings of the next run, given those that were `asked` for and the runs so far. None means stop."""
     if not runs:
-        return _step_sizes(asked, runs)[0]
+        return _settings_to_try(asked, runs)[0]
     if smaller := _with_smaller_steps(asked, runs):
         return smaller
     if not asked.lengthen or asked.sampler != "auto" or runs[-1].settings.draws > asked.draws:
@@ -49,7 +49,7 @@ def next_settings(asked: Settings, runs: Sequence[Run]) -> Settings | None:
 
 
 def best_run(runs: Sequence[Run]) -> Run:
-    """Return the latest run that converged, or else the latest, among the best runs of each length."""
+    """Return the run to keep. Of the best runs of each length, it is the latest that converged, or else the latest."""
     candidates = _best_of_each_length(runs)
     if len(candidates) == 1:
         return candidates[0]
@@ -69,11 +69,11 @@ def is_stuck(run: Run) -> bool:
 # Smaller steps
 
 
-def _step_sizes(asked: Settings, runs: Sequence[Run]) -> list[Settings]:
+def _settings_to_try(asked: Settings, runs: Sequence[Run]) -> list[Settings]:
     """List the settings of target_accept and of the coordinates, in the order in which they are tried."""
     if asked.target_accept:
         return [asked]
-    if asked.sampler != "auto":  # which alone can reparameterise
+    if asked.sampler != "auto":  # only the compiled backend can reparameterise
         return [replace(asked, target_accept=target, reparameterised=False) for target in (0.9, 0.99)]
     with_short_tails = []
     if runs and runs[0].model.density.space.with_short_tails(runs[0].values):
@@ -89,12 +89,12 @@ def _step_sizes(asked: Settings, runs: Sequence[Run]) -> list[Settings]:
 
 
 def _with_smaller_steps(asked: Settings, runs: Sequence[Run]) -> Settings | None:
-    """Return the step size that follows the latest run's, unless that run went well or was the last to try."""
+    """Return the next of the `_settings_to_try`, or None if the latest run went well, is stuck or was the last."""
     latest, alike = runs[-1], _by_length(runs)[-1]
     mixes_badly = len(alike) == len(runs) and latest.autocorrelation >= _SLOW_MIXING
     if is_stuck(latest) or not (latest.divergences or mixes_badly or _misses_a_region(latest, alike)):
         return None
-    steps = _step_sizes(replace(asked, draws=latest.settings.draws, thin=latest.settings.thin), runs)
+    steps = _settings_to_try(replace(asked, draws=latest.settings.draws, thin=latest.settings.thin), runs)
     following = steps[steps.index(latest.settings) + 1 :]
     return following[0] if following else None
 
@@ -143,9 +143,10 @@ def _needs_longer_chains(run: Run) -> bool:
 
 
 def _may_miss_a_flat_tail(run: Run) -> bool:
-    """Tell whether a run is too short for a truncated sample, whose likelihood levels off as the unseen share grows.
+    """Tell whether a run is unthinned and has a truncated sample whose likelihood can have a flat tail.
 
-    Chains seldom step into that flat tail, and those that never do show no sign of it. A prior on the share ends it.
+    That likelihood levels off as the share of the population lost to truncation (the unseen share) grows. Chains seldom
+    step into the flat tail, and those that never do show no sign of it. A prior on the share removes the tail.
     """
     ended = [factor.sides[0] for factor in run.model.density.unseen_share_priors]
     return run.settings.thin == 1 and any(
@@ -168,6 +169,6 @@ def _with_more_draws(run: Run) -> Settings | None:
 
 
 def _work(run: Run) -> int:
-    """Return about how many rows times gradients a run took."""
+    """Estimate a run's cost, as rows of data times evaluations of the gradient."""
     rows = sum(factor.size for factor in run.model.density.space.factors)
     return (rows + _OVERHEAD) * int(run.stats["n_steps"].sum()) * run.settings.thin

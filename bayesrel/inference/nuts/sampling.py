@@ -1,7 +1,8 @@
 """NUTS in two steps: `build` the PyMC model for a backend, and `sample` it until a run goes well.
 
-There are three backends. `compiled.py` compiles the PyMC model's density itself, and is the default as it is by far
-the quickest. `pymc_samplers.py` has PyMC's own sampler, to which that falls back, and nutpie's.
+There are three backends. The one in `compiler/backend.py` compiles the PyMC model's density itself, and is the default
+as it is by far the quickest. `pymc_samplers.py` has the other two: PyMC's own sampler, to which the default falls back,
+and nutpie's.
 """
 
 from __future__ import annotations

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from bayesrel.errors import InputError, one_of
 from bayesrel.text import Lines
 
-# Every check's code, and what its failure means for a verdict. Users accept doubts by code, so none may change.
+# Codes
 
 
 class Weight(Enum):
@@ -25,7 +25,7 @@ class Weight(Enum):
     FAMILY = auto()
     """It blocks a bound that assumes the model's own family, but not the robust bound."""
     NOTE = auto()
-    """It never blocks, as the bound that is signed allows for it."""
+    """It warns and never blocks: the bound that is signed allows for it, or it is only for information."""
 
 
 class CodeEntry(NamedTuple):
@@ -106,7 +106,7 @@ CODE_BY_NAME = {meaning.name: code for code, meaning in CODES.items()}
 """The code for each name. The reader's doubts, and the checks of saved fits before format 4, have only names."""
 
 
-# The result of a check.
+# The result of a check
 
 
 class Check(NamedTuple):
@@ -168,7 +168,7 @@ def warnings_of(checks: Iterable[Check]) -> list[str]:
     return list(dict.fromkeys(check.warning for check in checks if not check.passed))
 
 
-# Doubts: the failed checks that block a verdict unless the user accepts them.
+# Doubts
 
 
 def read_accept(accept: Any) -> dict[str, str]:
@@ -190,7 +190,7 @@ def read_accept(accept: Any) -> dict[str, str]:
 
 
 def with_family_fit_blocking(checks: Iterable[Check]) -> list[Check]:
-    """Return the checks for a bound under the model's own family, which a poor fit of that family also blocks."""
+    """Make the failed checks of weight ``FAMILY`` block, as they do for a bound under the model's own family."""
     return [c._replace(blocks=True) if c.weight is Weight.FAMILY and not c.passed else c for c in checks]
 
 

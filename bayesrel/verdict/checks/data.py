@@ -25,7 +25,7 @@ from bayesrel.text import chance, counted, key, option
 from bayesrel.verdict.checks.check import CODE_BY_NAME, Check
 from bayesrel.verdict.checks.rank_tests import anova_p_value, f_test, rank_scores, regression_p_value
 
-# Tables that may have been misread.
+# Misread tables
 
 
 def read_without_doubt(side: Side, objected_to: Mapping[str, str] | None = None) -> list[Check]:
@@ -44,7 +44,7 @@ def read_without_doubt(side: Side, objected_to: Mapping[str, str] | None = None)
     return checks or [Check.of("reading", side.name)]
 
 
-# A logger's record in which some time is not accounted for.
+# Gaps in a logger's record
 
 
 def record_is_whole(name: str, sample: Sample) -> Check | None:
@@ -73,7 +73,7 @@ def record_is_whole(name: str, sample: Sample) -> Check | None:
     return check._replace(blocks=blocks.whole < WHOLE * (blocks.whole + interrupted))
 
 
-# Samples with too little information to fit their family.
+# Too little data
 
 
 def _event(side: Side) -> str:
@@ -153,7 +153,7 @@ def enough_data(model: StressStrength, side: Side) -> Check:
     return check
 
 
-# Units that failed in more than one way, as a column of modes or origins shows.
+# Several failure modes
 
 _MODE_HEADER = re.compile(
     r"\b(modes?|origins?|mechanisms?|flaws?|defects?|causes?|fractography|bruchart|versagensart)\b"
@@ -199,7 +199,10 @@ def columns_with_modes(side: Side) -> list[str]:
 
 
 def blanks_are_failures(side: Side) -> Check | None:
-    """Check for unlabelled failures that look like survivors: they tie at the highest value, and none is censored."""
+    """Check that units with no failure mode, which are read as failures, do not look like survivors.
+
+    They do if several tie at the highest value and no unit is marked as censored.
+    """
     if not side.labels or side.rows.count("censored"):
         return None
     check = Check.of("blank_outcomes", side.name)
@@ -215,7 +218,7 @@ def blanks_are_failures(side: Side) -> Check | None:
 
 
 def one_mode(side: Side) -> Check | None:
-    """Check that the failures do not bear several labels in a column of modes, if there is one."""
+    """Check that an unused column of failure modes, if there is one, shows only one mode."""
     check = Check.of("failure_modes", side.name)
     if not (names := columns_with_modes(side)):
         return check if mode_columns(side) else None
@@ -228,7 +231,7 @@ def one_mode(side: Side) -> Check | None:
     )
 
 
-# Samples that are not one population, as a column left out of the model shows.
+# Several populations, as shown by a column that the model leaves out
 
 _POOLING_ALPHA = 0.01  # the false-alarm rate for a whole model
 _UNTESTED_KINDS = ("label", "measurement", "constant", "ignored")
@@ -270,7 +273,7 @@ def _pooling_remedy(side: Side, name: str, kind: str | None) -> str:
 def pooled_columns(side: Side, sides: int, values: Values) -> dict[str, bool]:
     """Find the unused columns that affect a side's values (True), or that merely name batches (False).
 
-    The false-alarm rate is shared among the columns, and among so many `sides`.
+    The false-alarm rate is divided among the columns and among the model's samples, whose number is `sides`.
     """
     kinds, elsewhere = column_kinds(side), [*side.roles, *mode_columns(side)]
     names = [
@@ -280,13 +283,13 @@ def pooled_columns(side: Side, sides: int, values: Values) -> dict[str, bool]:
         return {}
     given = residuals(side, values)
     scores, limit = rank_scores(given), _POOLING_ALPHA / len(names) / sides
-    testable = names if side.rows.failures >= 3 else []  # fewer can fall in one group by chance, and have a warning
+    testable = names if side.rows.failures >= 3 else []  # fewer can share a group by chance; enough_data warns
     separating = [name for name in testable if _column_p_value(scores, given.columns[name], given.weight) < limit]
     return {name: name in separating for name in names if name in separating or kinds.get(name) == "batch"}
 
 
 def one_population(side: Side, pooled: Mapping[str, bool]) -> Check:
-    """Fail if a side has any `pooled_columns`."""
+    """Check that a side's sample is one population. It fails if `pooled`, from `pooled_columns`, names any column."""
     check, kinds = Check.of("pooling", side.name), column_kinds(side)
     separating = [name for name in pooled if pooled[name]]
     batches = [name for name in pooled if not pooled[name]]
@@ -303,12 +306,12 @@ def one_population(side: Side, pooled: Mapping[str, bool]) -> Check:
     )
 
 
-# Values that depend on one another: successive loads, or the strength and the stress on one row.
+# Dependence between successive loads, or between strength and stress
 
 _DEPENDENCE_ALPHA = 0.003  # the false-alarm rate: a part of the 5% that all the checks together may have
 _LEAST_CORRELATION = 0.1  # one below this changes the effective sample size by a fifth at most, so it is ignored
 _FEWEST_ROWS = 8
-_MOST_ROWS = 10_000  # at which the least correlation is already ten standard errors
+_MOST_ROWS = 10_000  # with this many, the least correlation is already ten standard errors
 _PERIODS = ("1min", "10min", "1h", "6h", "1D", "1W", "1mo", "3mo", "1y")
 _SORTED_SHARE = 0.7  # of the steps that go one way. Sorted runs of four give 0.75, and a stationary series about 0.5
 
@@ -356,7 +359,7 @@ def _serial_correlation(side: Side, values: Values) -> tuple[float, float] | Non
         return None
     if not is_timed and _is_sorted(given.value[exact], groups[exact]):
         return None
-    # Values under a threshold show runs only if they stand in their places, and are not listed apart from the peaks.
+    # Runs can be seen only if the values under the threshold are in time order among the peaks, and not listed apart.
     is_mixed_in = is_timed or np.count_nonzero(np.diff(is_counted)) > 1
     if side.rows.threshold is not None and not side.effects and given.weight.max() == 1 and is_mixed_in:
         return _runs_test(~is_counted)
@@ -408,7 +411,7 @@ def _matched_rows(first: GivenRows, second: GivenRows) -> tuple[np.ndarray, np.n
 def sides_independent(strength: Side, stress: Side, values: Values) -> Check | None:
     """Test the rank correlation of the strength and the stress, if their rows can be pairs."""
     check = Check.of("dependence", f"{strength.name} and {stress.name}")
-    if stress.data.blocks:  # a block of time is no specimen's partner
+    if stress.data.blocks:  # a block maximum is not paired with a specimen
         return None
     (first, first_groups), (second, second_groups) = (in_row_order(side, values) for side in (strength, stress))
     if (pairs := _matched_rows(first, second)) is None:
@@ -417,7 +420,7 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     first, second = first.take(here), second.take(there)
     both = np.column_stack([first_groups[here], second_groups[there]])
     groups = np.unique(both, axis=0, return_inverse=True)[1].ravel()
-    # Two lists that were each sorted are no pairs. One sorted list can still be: its partners moved with it.
+    # If both columns are sorted, any pairing is lost. If only one is, whole rows may have been sorted by it.
     if _is_sorted(first.value, groups) and _is_sorted(second.value, groups):
         return None
     x, y = _centred_ranks(first, groups), _centred_ranks(second, groups)

@@ -24,7 +24,7 @@ from bayesrel.text import option
 from bayesrel.verdict.checks.check import Check
 from bayesrel.verdict.checks.rank_tests import added_terms_p_value, f_test, rank_scores
 
-# Batches too few to show their spread, and labels that may mark missing entries.
+# The number of batches, and the labels of groups
 
 
 def enough_batches(model: StressStrength, side: Side) -> Check | None:
@@ -63,7 +63,7 @@ def labels_are_valid(side: Side) -> Check | None:
     return check if side.effects else None
 
 
-# Scatter that differs between conditions, where the model has one spread for all.
+# Equal spread under all conditions
 
 _ANY_CHANGE_ALPHA, _WIDER_IN_SERVICE_ALPHA = 0.002, 0.005  # false-alarm rates, for all covariates together
 _IMPUTED_QUANTILES = (np.arange(8) + 0.5) / 8  # of a censored unit's possible range
@@ -144,13 +144,16 @@ def equal_spread(side: Side, trend: Trend, values: Values, missed: Sequence[np.n
     )
 
 
-# Conditions that a linear shift does not describe, or that were not tested.
+# Untested conditions, and trends that are not linear
 
 _TREND_ALPHA = 0.005  # the false-alarm rate for all the curves and interactions that are tried
 
 
 def within_conditions(side: Side, wanted: str = "R is wanted") -> Check | None:
-    """Check that any conditions in service lie within those tested, one at a time and together."""
+    """Check that any conditions in service lie within those tested, one at a time and together.
+
+    `wanted` is the clause that opens the warning.
+    """
     check = Check.of("untested_conditions", side.name)
     remedy = "Test at those conditions, or ask for ones that were tested."
     outside = {each.column: each for effect in side.linear_effects for each in effect.untested}
@@ -204,7 +207,7 @@ def trend_checks(side: Side, values: Values) -> list[Check | None]:
     return [within_conditions(side), linear, equal_spread(side, trend, values, list(missed.values()))]
 
 
-# Checks that batches differ only by a shift, which is the same under all conditions.
+# Batches that differ by more than a shift, or differ more under one condition
 
 _BATCH_SPREAD_ALPHA = 0.01  # the false-alarm rate
 _SHUFFLES = 2000
@@ -232,8 +235,8 @@ def _residuals_by_batch(
 def _spread_deviations(residuals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return how far each batch's spread lies above the pooled one, as (batch, set), for residuals (set, unit).
 
-    The spread is Gini's mean difference, which is efficient for skewed data too. The deviations are scaled to have
-    equal variances.
+    A set is the observed residuals, or one permutation or simulation of them. The spread is Gini's mean difference,
+    which is efficient for skewed data too. The deviations are scaled to have equal variances.
     """
     spreads = []
     for size, batch in zip(sizes, np.split(residuals, np.cumsum(sizes)[:-1], axis=1), strict=True):
@@ -315,7 +318,10 @@ def _residual_and_service_spreads(side: Side, values: Values) -> tuple[float, fl
 
 
 class BatchAnova(NamedTuple):
-    """An analysis of variance of one condition's batches: its `p_value`, and `excess`, its F ratio over the model's."""
+    """An analysis of variance of the batches at one condition.
+
+    `excess` is the observed F ratio divided by the one that the fitted model expects.
+    """
 
     p_value: float
     excess: float
@@ -369,7 +375,7 @@ def conditions_can_be_pooled(side: Side, values: Values) -> Check | None:
     )
 
 
-# Known distributions and proof loads that were probably not meant as they were given.
+# Implausible known distributions and proof loads
 
 _LARGEST_MEDIAN = 1e6  # of a known distribution, as a multiple of the largest value in the data
 _LARGEST_SPAN = 1e4  # its 90th percentile over its median

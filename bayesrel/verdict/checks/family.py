@@ -29,7 +29,7 @@ from bayesrel.reliability.integration import Ranked
 from bayesrel.verdict.checks.check import Check
 from bayesrel.verdict.checks.rank_tests import with_and_without_null_effects
 
-# A goodness-of-fit test that holds under censoring and costs one pass over the rows.
+# Goodness of fit, by a test that holds under censoring and takes one pass over the rows
 
 _IMPUTED_POINTS = 8  # over which a left- or interval-censored failure is spread
 _POOR, _POOR_WITH_FIXED_SHAPE = 2.4, 5.5  # about the 0.5% points of the statistic, by simulation
@@ -61,11 +61,11 @@ def _cumulative_hazard(rows: Rows, distribution: Distribution, x: np.ndarray) ->
 
 @np.errstate(all="ignore")
 def misfit(rows: Rows, distribution: Distribution) -> Misfit:
-    """Return an Anderson-Darling test of the total time on test, in the distribution's cumulative hazard.
+    """Test a distribution's fit, by an Anderson-Darling statistic on the total time on test.
 
-    If the distribution is right, then under any independent censoring the failures fall evenly
-    along that total, at rate 1. Failures known only within limits are spread over them as the
-    distribution would spread them, which favours it.
+    Time is measured in the distribution's cumulative hazard. If the distribution is right, then under any independent
+    censoring the failures are a Poisson process of rate 1 along that total. Left- and interval-censored failures are
+    spread over their ranges as the distribution would spread them, which favours it.
     """
     value, status, weight, upper = rows.columns()
     at_value = _cumulative_hazard(rows, distribution, value)
@@ -91,7 +91,7 @@ def misfit(rows: Rows, distribution: Distribution) -> Misfit:
 
 
 def _peaks(rows: Rows) -> Rows:
-    """Return the rows above the threshold, truncated at it. Those below are only counted, and would swamp them."""
+    """Return the peaks over the threshold, left-truncated at it. The counts below it would swamp them in a test."""
     above = {status: group for status, group in rows if status != "left"}
     return Rows({status: g._replace(entry=np.full(g.value.size, rows.threshold)) for status, g in above.items()})
 
@@ -102,7 +102,7 @@ def _misfit_statistic(side: Side, values: Values, role: str) -> float:
     found = misfit(_peaks(side.rows) if of_peaks else side.rows, side.distribution(values))
     if found.count_p_value < 1e-4:
         return np.inf
-    # One parameter goes to fit the number of peaks, so their shape is as good as fixed.
+    # One parameter is used up in fitting the number of peaks, so the critical value for a fixed shape applies.
     statistic = found.statistic * (_POOR / _POOR_WITH_FIXED_SHAPE if of_peaks else 1)
     return statistic if found.gap > 0.04 and side.plot.x.size > 1 else 0.0
 
@@ -128,7 +128,11 @@ def _some_family_fits(sample: Sample, role: str, families: Sequence[Family], lim
 
 
 def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check]:
-    """Check a sample's fit on the residuals of all its effects, and of only the significant ones. Return the worse."""
+    """Check that a side's family, or at least some plausible family, fits its sample.
+
+    The residuals are tested with all effects removed, and again with only the significant ones removed. The worse
+    result is returned.
+    """
     each = [_fit_checks_at(model, side, at) for at in with_and_without_null_effects(side, values)]
     return min(each, key=lambda checks: (checks[-1].passed, checks[0].passed))
 
@@ -167,7 +171,7 @@ def _fit_checks_at(model: StressStrength, side: Side, values: Values) -> list[Ch
     return [own, some]
 
 
-# Outliers: a lowest strength, or a highest load, that no plausible family explains.
+# Outliers
 
 _OUTLIER_ALPHAS = (0.005, 0.001, 0.001)  # false-alarm rates for one outlier, and for two and three that mask each other
 _SCREENING_ALPHA = 0.05  # a gap is tested in full only if its p-value under the fit to all values is below this
@@ -235,9 +239,10 @@ def _is_explained(model: StressStrength, side: Side, gap: _Gap, rest: Sample, fi
 def extreme_is_explained(model: StressStrength, side: Side, values: Values) -> Check:
     """Test for outliers among the lowest strengths or the highest loads, by the residuals at `values`.
 
-    Given the other values, the k lowest lie below the next one, x, and (F(the highest of them) / F(x))^k is uniform. So
-    they are censored at x, and that ratio is averaged over the posterior that the rest give. For a location-scale
-    family the average is an exact p-value, with no simulation, and the outliers cannot widen the fit that judges them.
+    Let y be the k-th lowest value and x the next. Given x, (F(y) / F(x))^k is uniform, so it is a p-value for the gap.
+    It is averaged over the posterior of a sample in which the k lowest are left-censored at x, so that outliers cannot
+    widen the fit that judges them. For a location-scale family that average is an exact p-value, with no simulation.
+    Loads are tested likewise in the upper tail.
     """
     is_low = side.role == "strength"
     check, fitted = Check.of("lowest_strength" if is_low else "highest_load", side.name), side.unmoved(values)
@@ -270,7 +275,7 @@ def _outlier_warning(side: Side, gap: _Gap) -> tuple[str, str]:
     )
 
 
-# More observed strengths below the load, or loads above the strength, than the bound allows.
+# More observed failures than the bound allows
 
 _SHARE_BOUND_LEVEL = 0.95  # of the upper bound on the probability of lying beyond a threshold
 _COUNT_ALPHA = 0.05  # the false-alarm rate if the probability were at that bound; the real rate is far lower
@@ -348,7 +353,7 @@ def _count_warning(side: Side, count: _Count) -> tuple[str, str]:
     )
 
 
-# Answers that rest on tails beyond the data.
+# Extrapolation beyond the data
 
 _NORMAL_SCORES = np.concatenate([np.linspace(-37, -8.5, 58), np.linspace(-8, 8, 161), np.linspace(8.5, 37, 58)])
 _MOST_BEYOND_DATA = 0.8  # the share of the rare event's probability at which the answer counts as an extrapolation
@@ -412,7 +417,7 @@ def within_data(model: StressStrength, values: Values) -> Check:
     )
 
 
-# What can go wrong only with a family that was defined by a formula.
+# Families defined by a formula
 
 
 def formula_checks(model: StressStrength, values: Values) -> Iterator[Check]:

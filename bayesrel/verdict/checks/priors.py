@@ -24,7 +24,7 @@ from bayesrel.text import figure
 from bayesrel.verdict.checks.check import Check
 from bayesrel.verdict.checks.data import read_without_doubt
 
-# Priors that conflict with the data, drive the answer, or stand in for the data.
+# Priors
 
 SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
 
@@ -62,7 +62,7 @@ def _count_stated(model: StressStrength) -> int:
 def _checked_parameters(model: StressStrength) -> dict[str, Parameter]:
     """Return the parameters whose priors should not matter.
 
-    That leaves out the informative defaults, and the defaults on tau and on the spread between batches.
+    That leaves out the informative defaults, and the defaults on Kendall's tau and on the spread between batches.
     """
     calibrated = {TAU, *(side.free.get(BATCH_SD) for side in model.structure.batched)}
     meant = [name for name, p in model.parameters.items() if p.belief or (p.default and name in calibrated)]
@@ -93,9 +93,11 @@ def priors_agree(model: StressStrength) -> Check:
 
 
 def data_outweigh_priors(model: StressStrength, draws: Values, measured: float | None = None) -> Check:
-    """Check R's power-scaling sensitivity to the priors and, as that misses very firm ones, how far they move R.
+    """Check that the priors do not drive R.
 
-    A figure is quoted only if it was `measured` on a whole fit: that from rough draws is good for the threshold alone.
+    The first test is R's power-scaling sensitivity to the priors. That misses very firm priors, so the second is how
+    far they move R. `measured` is the sensitivity from a full fit, if there is one. Only that is quoted in the warning,
+    as the value from rough draws is accurate enough only to compare with the threshold.
     """
     check, chances = Check.of("prior_weight"), model.structure.chances(draws, FOR_DRAWS)
     # A truncated side's default priors stand in for what its data cannot show, so they are meant to matter.
@@ -161,7 +163,7 @@ def parameters_determined(model: StressStrength, draws: Values) -> Check:
     )
 
 
-# Earlier tests and restrictions that the data contradict.
+# Earlier tests and restrictions
 
 _CONFLICT_ALPHA = 0.01  # the false-alarm rate of each likelihood ratio test
 

@@ -1,4 +1,7 @@
-"""Rank tests that hold under censoring, which several checks use: F tests on Peto-Prentice scores."""
+"""Rank tests that hold under censoring, which several checks use: F tests on Peto-Prentice scores.
+
+`with_and_without_null_effects` uses them to find the batches and covariates that have no significant effect.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from bayesrel.model.residuals import residuals
 from bayesrel.model.sides import Side
 from bayesrel.numerics.probability_plot import kaplan_meier
 
-# Rank tests that hold under censoring: F tests on Peto-Prentice scores.
+# Scores and F tests
 
 
 def rank_scores(given: GivenRows) -> np.ndarray:
@@ -42,7 +45,7 @@ def f_test(before: float, after: float, terms: int, freedom: float) -> float:
 
 
 def regression_p_value(scores: np.ndarray, fitted: np.ndarray, weight: np.ndarray, terms: int) -> float:
-    """Return the p-value of the F test of `fitted` scores, which use so many `terms`, against a constant."""
+    """Return the p-value of the F test of `fitted` scores, from that number of `terms`, against a constant."""
     total = weight @ (scores - np.average(scores, weights=weight)) ** 2
     return f_test(total, weight @ (scores - fitted) ** 2, terms, weight.sum() - terms - 1)
 
@@ -66,7 +69,7 @@ def added_terms_p_value(scores: np.ndarray, kept: np.ndarray, added: np.ndarray,
     return f_test(squares[0], squares[1], ranks[1] - ranks[0], weight.sum() - ranks[1])
 
 
-# Batches and covariates that have no significant effect.
+# Effects that are not significant
 
 _EFFECT_ALPHA = 0.05  # an effect is significant if its p-value is below this
 _SWITCHED_OFF = 1e-9  # the factor that switches an effect off; not 0, which a spread between batches cannot be

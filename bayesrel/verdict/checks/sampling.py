@@ -18,7 +18,7 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.text import counted, percent
 from bayesrel.verdict.checks.check import Check
 
-# Runs of the sampler that cannot be trusted.
+# The sampler
 
 
 def sampler_checks(diagnostics: Mapping[str, Any]) -> Iterator[Check]:
@@ -59,7 +59,7 @@ def draws_beyond_bound(level: float, draws: int) -> Check:
     )
 
 
-# Draws made elsewhere, which may come from a model that the user has extended.
+# Draws made elsewhere, perhaps from a model that the user has extended
 
 
 def _same_density(model: StressStrength, values: Values, reported: np.ndarray) -> bool:
@@ -84,9 +84,8 @@ def _same_spread(model: StressStrength, values: Values) -> bool:
 def same_model(model: StressStrength, values: Values, log_density: np.ndarray | None) -> Check:
     """Check that draws are of this model's posterior, by the sampler's log density or else by their spread."""
     check = Check.of("extended_model")
-    by_spread = (
-        log_density is None or model.density.latents
-    )  # a sampler's density includes latent effects; ours does not
+    # A sampler's density includes the latent effects, and the model's integrates them out.
+    by_spread = log_density is None or model.density.latents
     is_same = _same_spread(model, values) if by_spread else _same_density(model, values, np.asarray(log_density))
     if is_same:
         return check
@@ -122,7 +121,7 @@ def added_variables_converged(added: Mapping[str, np.ndarray]) -> Check:
     )
 
 
-# Families that the robust bound should allow for, and could not.
+# Rivals
 
 _OR_NAME_FAMILIES = "or, if a standard or the physics rules a family out, name the others with --plausible."
 
@@ -144,7 +143,7 @@ def rival_checks(refused: Mapping[str, str], unconverged: Sequence[str]) -> list
     return [fitted, converged]
 
 
-# Whether Lindley's or Tierney and Kadane's approximation is near the posterior.
+# Lindley's, and Tierney and Kadane's, approximations
 
 _LARGEST_GAP = 0.25  # between an approximation and the posterior's estimate, in posterior standard deviations
 _LARGEST_RATIO = 1.5  # of the two, as R or as the failure probability, whichever is the smaller

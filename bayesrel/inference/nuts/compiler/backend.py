@@ -1,6 +1,8 @@
 """The default backend for NUTS: the PyMC model's density, compiled by `native.py` and sampled by nutpie.
 
 The density is restated in the model's `Coordinates` and whitened at the mode, so that it is near a standard normal.
+The sampler's position, z, holds those whitened coordinates and then the *scores*: the standard normal values of any
+latent effects, such as batches' shifts, in their non-centred form.
 """
 
 from __future__ import annotations
@@ -29,7 +31,7 @@ from bayesrel.model.parameters import log_prior
 from bayesrel.numerics import Array
 from bayesrel.numerics.rows import STATUSES
 
-_KEPT = 64  # compiled densities
+_KEPT = 64  # the number of compiled densities that stay in memory
 _compiled: OrderedDict[object, NativeDensity] = OrderedDict()
 _lock = threading.Lock()
 
@@ -83,7 +85,7 @@ def compiled_density(
 
 @np.errstate(all="ignore")
 def _in_numpy(model: StressStrength, space: Coordinates, factors: Sequence[Factor], point: np.ndarray) -> float:
-    """Return what the compiled density should at a point of `space`, where any scores are 0."""
+    """Compute with NumPy the log density that the compiled code should give at a `point`, with any scores at 0."""
     values, total = space.inverse(list(point))
     total += log_prior(model.parameters, values)
     scores = {latent.score_name: np.zeros(len(latent.labels)) for latent in model.density.latents}
@@ -96,6 +98,7 @@ def _in_numpy(model: StressStrength, space: Coordinates, factors: Sequence[Facto
 
 
 def _latent_draws(model: StressStrength, factors: Sequence[Factor], values: Values, z: np.ndarray) -> dict[str, Array]:
+    """Convert the scores in z to draws of the latent effects."""
     given = {name: value[..., None] for name, value in values.items()}
     given |= {latent.score_name: z[..., place] for latent, place in _score_places(model)}
     found = (factor.latent_values(given | dict(factor.data())) for factor in factors if factor.latents)
@@ -158,7 +161,7 @@ def _run(model: StressStrength, prepared: _Prepared, settings: Settings) -> Run:
 
     flat = points.reshape(-1, centre.size)
     extremes = flat[[*flat.argmin(axis=0), *flat.argmax(axis=0)]]
-    if space.is_approximate and not space.is_faithful_at(extremes):  # the reduced rows are off where the chains went
+    if space.is_approximate and not space.is_faithful_at(extremes):  # the reduced rows are inaccurate at some draws
         in_full = copy.copy(space)
         in_full.make_exact()
         return _run(model, _prepare(model, in_full), settings)

@@ -125,7 +125,7 @@ class Emitter:
 
     @staticmethod
     def operands(variable: Any) -> list[Any]:
-        """List the inputs whose values matter. Checks on parameters are left out: the coordinates meet them."""
+        """List the inputs whose values matter. Checks on parameters are skipped, as any coordinates satisfy them."""
         node = variable.owner
         if node is None:
             return []
@@ -152,7 +152,10 @@ class Emitter:
         return self.waiting[variable]
 
     def value(self, variable: Any, by_row: bool = True) -> Any:
-        """Emit a variable; inside a loop, its entry in the current row. Without `by_row`, only its scalar inputs."""
+        """Emit a variable or, inside a loop, its entry in the current row.
+
+        With `by_row` false, emit only the scalars that it depends on, which hoists them out of the loop.
+        """
         varies = self.table(variable) is not None
         known = self.in_row if varies else self.done
         if variable in known:
@@ -188,6 +191,7 @@ class Emitter:
         return [self.value(variable) for variable in variables]
 
     def _loop(self, sums: Sequence[Any], table: str | None) -> None:
+        """Emit one loop over a table's rows that accumulates all of these sums."""
         b, terms = self.builder, [total.owner.inputs[0] for total in sums]
         for term in terms:
             self.value(term, by_row=False)
@@ -215,7 +219,7 @@ class Emitter:
 
 
 def _log1mexp(module: Any) -> Any:
-    """Return the function log(1 - exp(x)). It branches, as a switch would pay for both of its forms."""
+    """Return the function log(1 - exp(x)). It branches, as a switch would compute both of its forms."""
     if "log1mexp" not in module.globals:
         function = _pure_function(module, "log1mexp", [REAL])
         b, (x,) = ir.IRBuilder(function.append_basic_block()), function.args
@@ -245,7 +249,7 @@ def load(builder: Any, array: Any, index: Any) -> Any:
 
 
 def fill(builder: Any, array: Any, length: Any, entry: Callable[[Any], Any]) -> None:
-    """Emit a loop that sets each entry of an array, which has at least one."""
+    """Emit a loop that sets each entry of an array. Its `length` must be at least 1."""
     before, body, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
     builder.branch(body)
     builder.position_at_end(body)

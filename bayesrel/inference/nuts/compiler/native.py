@@ -2,7 +2,7 @@
 
 PyTensor's own backends take seconds for each new model. These graphs hold only scalars,
 elementwise operations and sums over data, so they go straight to LLVM in a fraction of a second,
-and there is no cache on disk to warm, share or spoil.
+and nothing is cached on disk.
 """
 
 from __future__ import annotations
@@ -78,7 +78,8 @@ class NativeDensity:
         The graph's other inputs, scalars and vectors. Vectors whose names agree up to the last
         underscore are columns of one table.
     gathered : mapping of variable to str, optional
-        Columns that hold further entries of z, which are not whitened, each with the input that indexes z for it.
+        Columns that are read from the later, unwhitened entries of z, such as batch scores. Each maps to the name of
+        the input that holds its indices into z.
     """
 
     def __init__(
@@ -198,9 +199,7 @@ def _link(module: Any) -> Any:
         raise CannotCompileError(f"its machine code could not be linked ({str(error).strip()[:200]})") from error
 
 
-# Incomplete gamma and beta functions whose derivatives in their shapes are central differences.
-#
-# PyTensor computes those derivatives with loops, which the compiler does not handle.
+# Derivatives of the incomplete gamma and beta functions
 
 
 def _gamma_density(k: Any, x: Any) -> Any:
@@ -213,6 +212,8 @@ def _beta_density(a: Any, b: Any, x: Any) -> Any:
 
 
 def _differenced(kind: type, slope: Callable[..., Any]) -> type:
+    """Subclass a scalar op to take central differences in its shapes, and the exact `slope` in its last input."""
+
     def pullback(self: Any, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> list[Any]:
         slopes = []
         for i, shape in enumerate(inputs[:-1]):
@@ -236,7 +237,11 @@ def _kind(variable: Any) -> Any:
 
 
 def with_differenced_shapes(output: Any) -> Any:
-    """Replace each such function in a graph, the innermost first."""
+    """Make a graph's incomplete gamma and beta functions use central differences for their shape derivatives.
+
+    PyTensor computes those derivatives with loops, which the compiler does not handle. Nested functions are replaced
+    from the innermost out.
+    """
     while plain := [variable for variable in ancestors([output]) if _kind(variable) in _REPLACEMENTS]:
         innermost = [v for v in plain if not set(ancestors(v.owner.inputs)).intersection(plain)]
         output = graph_replace(output, {v: Elemwise(_REPLACEMENTS[_kind(v)]())(*v.owner.inputs) for v in innermost})
