@@ -1,4 +1,4 @@
-"""Other families for a side's data: which of them are plausible, and the same model under them."""
+"""Alternative families and copulas: which are plausible, the model under them, and one family for several designs."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ from bayesrel.model.variants import by_itself
 from bayesrel.priors.prior import Prior
 from bayesrel.reliability.copulas import COPULAS, Copula
 
-RULED_OUT = np.log(50)  # a family whose likelihood is this far below the best one's
+RULED_OUT = np.log(50)  # a family is ruled out if its log-likelihood is this far below the best
 
 
 def candidates(model: StressStrength, side: Side) -> list[Family]:
-    """Return the families to try for a side: those in `plausible`, or else the usual ones that allow its values.
+    """Return the families to try for a side: those in `plausible`, or else the `RIVALS` that allow its values.
 
-    The list is empty if `plausible` names only the side's own family, whose priors and known values then hold.
+    The list is empty if `plausible` names only the side's own family, which then keeps its priors and known values.
     """
     if stated := [get_family(family) for family in plausible_for(model, side.slot)]:
         return [] if stated == [side.family.as_defined] else stated
@@ -35,7 +35,7 @@ def candidates(model: StressStrength, side: Side) -> list[Family]:
 
 
 def plausible_for(model: StressStrength, slot: str) -> Sequence[Any]:
-    """Return the families that the `plausible` argument gives a slot, or else its role."""
+    """Return the families that the `plausible` argument lists for a slot or, if it lists none, for the slot's role."""
     return model.plausible.get(slot) or model.plausible.get(role_of(slot), ())
 
 
@@ -49,9 +49,9 @@ class Stated(NamedTuple):
 def stated_of(model: StressStrength, side: Side, family: Family | None, prefix: str) -> Stated:
     """Return the known values and priors of a side that carry over to another family, or to its own if that is None.
 
-    Earlier tests, and statements about batches and slopes, carry over to any family. A prior on R concerns both sides,
-    and is left out. Between a positive family and a real one, shifts of log x and of x are converted at the data's
-    centre.
+    They are named with `prefix` in place of the side's name. Earlier tests, and statements about batches and slopes,
+    carry over to any family. A prior on R concerns both sides, and is left out. Between a positive family and a real
+    one, shifts of log x and of x are converted at the data's centre.
     """
     kept = side.own if family is None else [own for effect in side.effects for own in effect.parameters]
     chosen = {own: model.parameters[name] for own, name in side.free.items() if own in kept}
@@ -74,7 +74,11 @@ def alone_under(model: StressStrength, side: Side, family: Family) -> StressStre
 
 
 class Plausible(NamedTuple):
-    """The `families` that the robust bound allows for, the usual ones `excluded`, and why any were `refused`."""
+    """The plausible families for one slot.
+
+    `families` are those that the robust bound allows for, and `excluded` are the usual `RIVALS` that are not among
+    them. `refused` gives the error message, by name, of each family that could not be fitted.
+    """
 
     families: list[Family]
     excluded: list[Family]
@@ -82,9 +86,10 @@ class Plausible(NamedTuple):
 
     @classmethod
     def of(cls, model: StressStrength, slot: str) -> Plausible:
-        """Fit each candidate. Keep all that the user named, or else those whose likelihood is near the best.
+        """Fit each candidate, and keep all that the user named, or else those that the data do not rule out.
 
-        A strength whose own family is positive keeps only positive families.
+        A family is ruled out if its log-likelihood is `RULED_OUT` below that of the best two-parameter family. Unless
+        the user named the families, a strength whose own family is positive keeps only positive ones.
         """
         sides = [side for side in model.structure.tested if side.slot == slot]
         log_likelihoods, refused = {}, {}
@@ -93,7 +98,7 @@ class Plausible(NamedTuple):
                 log_likelihoods[family] = max_log_likelihood_under(model, sides, family)
             except InputError as reason:
                 refused[family.name] = str(reason)
-        # A third parameter fits better for that alone, which is no reason to rule out a family of two.
+        # A third parameter improves the fit by itself, which is no reason to rule out a two-parameter family.
         best = max(
             (log_likelihood for family, log_likelihood in log_likelihoods.items() if len(family.parameters) == 2),
             default=-np.inf,
@@ -108,7 +113,7 @@ class Plausible(NamedTuple):
 
 
 def copula_log_likelihoods(model: StressStrength) -> dict[Copula, float]:
-    """Return the log-likelihood of paired data under each copula whose range allows what is stated of tau."""
+    """Return the log-likelihood of paired data under each copula whose range allows any known tau, or its prior."""
     log_likelihoods = {}
     for name, copula in COPULAS.items() if model.pairs else ():
         with suppress(InputError):
@@ -128,7 +133,7 @@ def other_copulas(model: StressStrength) -> list[Copula]:
 
 
 def max_log_likelihood(model: StressStrength) -> float:
-    """Return the log-likelihood at the posterior's mode."""
+    """Return the log-likelihood at the posterior mode, in place of its maximum. It includes any power priors."""
     log_likelihood = float(model.density.space.log_likelihood(model.density.mode()))
     if not np.isfinite(log_likelihood):
         raise InputError("No parameter values were found at which the data are possible.")
@@ -155,7 +160,9 @@ def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) ->
 def with_families(model: StressStrength, families: Mapping[str, Family | None]) -> StressStrength:
     """Return the model with a new family and default priors for each slot.
 
-    A slot whose entry is None keeps its family, and the known values and priors that concern it alone.
+    A slot whose entry is None keeps its family, and the known values and priors that concern it alone. See `stated_of`
+    for what carries over to a new family; priors on percentiles and on tau do too. If any family changes, `shared` and
+    `restrict` are dropped.
     """
     if not any(families.values()):
         return model
@@ -170,21 +177,21 @@ def with_families(model: StressStrength, families: Mapping[str, Family | None]) 
     return model.replace(family=family, shared=(), known=known, priors=priors, restrict=None)
 
 
-# Choosing one family for several designs that are to be compared.
-#
-# In the tails, the choice of family moves a failure probability by more than most designs differ. So the families that
-# the designs were fitted with are pooled, and the likelihood of all the data chooses among them.
+# One family for several designs
 
 
 def _is_stated(model: StressStrength, side: Side) -> bool:
-    """Tell whether a side has priors, known values or a restriction, which would be lost under another family."""
+    """Tell whether a side has priors, known or shared parameters or a restriction, which another family would lose."""
     parameters = [model.parameters[name] for name in side.of_family(side.free).values()]
     has_priors = any(not each.default or len(each.sides) > 1 for each in parameters)
     return bool(has_priors or side.of_family(side.known) or model.restrict)
 
 
 def _log_likelihoods(model: StressStrength, slot: str, families: list[Family]) -> dict[Family, float]:
-    """Return a slot's log-likelihood under those of some families that neither its data nor the user rule out."""
+    """Return a slot's log-likelihood under each of `families` that neither its data nor the user rule out.
+
+    If none is left, or the family cannot be changed, return the slot's own family with a log-likelihood of 0.
+    """
     sides = [side for side in model.structure.tested if side.slot == slot]
     own = sides[0].family.as_defined
     if any(_is_stated(model, side) for side in sides):
@@ -201,9 +208,11 @@ def _log_likelihoods(model: StressStrength, slot: str, families: list[Family]) -
 
 
 def families_to_compare(models: Mapping[str, StressStrength]) -> dict[str, dict[str, Family]]:
-    """Return each design's family for each of its slots.
+    """Return the family to use for each slot of each design, when the designs are compared.
 
-    It is the one that fits all the designs best, of those that all allow. If there is none, each takes its own best.
+    In the tails, the choice of family moves a failure probability by more than most designs differ. So of the families
+    that the designs were fitted with, and that all of them allow, the one with the highest total likelihood is chosen.
+    If there is none, each design takes its own best.
     """
     chosen = {name: {s.slot: s.family.as_defined for s in model.structure.tested} for name, model in models.items()}
     for slot in dict.fromkeys(slot for own in chosen.values() for slot in own):

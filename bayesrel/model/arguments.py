@@ -1,4 +1,4 @@
-"""Checking single arguments of `StressStrength`. `assembly.py` calls these in order."""
+"""Checking the arguments of `StressStrength`, one at a time. `assembly.py` calls these functions in order."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ type Given = Sample | Distribution
 
 
 class DefaultFamily(str):
-    """The name of a family that the user did not choose."""
+    """A family's name, marked as the default so that it can be told from the same name given by the user."""
 
 
 DEFAULT_FAMILY = DefaultFamily("weibull")
@@ -66,7 +66,7 @@ def _is_table_of_systems(given: Any, system: System) -> bool:
         return False
 
 
-def _known(role: str, given: Any) -> Distribution:
+def _known_distribution(role: str, given: Any) -> Distribution:
     distribution = as_distribution(given)
     if distribution.is_symbolic:
         raise InputError(
@@ -78,8 +78,8 @@ def _known(role: str, given: Any) -> Distribution:
     return distribution
 
 
-def _refuse_square(given: Any, system: System, shares: Sequence[float]) -> None:
-    """Refuse a square table that is given as a list, where its entries could well be the parts' own tests."""
+def _refuse_ambiguous_table(given: Any, system: System, shares: Sequence[float]) -> None:
+    """Refuse n lists of n strengths if they could be one test for each part, as well as one row for each system."""
     if not (isinstance(given, list | tuple) and len(given) == system.n):
         return
     if shares or not all(isinstance(entry, list | tuple) for entry in given):
@@ -100,7 +100,7 @@ def _are_parts(role: str, given: Sequence[Any], system: System) -> bool:
 def read_side(role: str, given: Any, system: System, shares: Sequence[float]) -> Given | tuple[Given, ...]:
     """Read the `strength` or `stress` argument."""
     if role == "strength" and system.stages == 1 and _is_table_of_systems(given, system):
-        _refuse_square(given, system, shares)
+        _refuse_ambiguous_table(given, system, shares)
         return Sample.complete(given)
     stages = system.stages
     given = [as_sample(entry) for entry in given] if isinstance(given, list | tuple) else as_sample(given)
@@ -109,9 +109,9 @@ def read_side(role: str, given: Any, system: System, shares: Sequence[float]) ->
     if given is None:
         raise InputError(f"The model has no {role}. Give a sample, a distribution or one fixed number for it.")
     if not (isinstance(given, list) or np.ndim(given) > 0):
-        return _known(role, given)
+        return _known_distribution(role, given)
     if isinstance(given, list) and _are_parts(role, given, system):
-        return tuple(entry if isinstance(entry, Sample) else _known(role, entry) for entry in given)
+        return tuple(entry if isinstance(entry, Sample) else _known_distribution(role, entry) for entry in given)
     count, are_samples = len(given), [isinstance(entry, Sample) for entry in given]
     if not any(are_samples):
         raise InputError(
@@ -130,7 +130,10 @@ def read_side(role: str, given: Any, system: System, shares: Sequence[float]) ->
 
 
 def families_by_slot(family: Any, slots: Sequence[str], known: Sequence[str] = ()) -> dict[str, Family]:
-    """Read a `family` argument into a family for each tested slot. An entry for a role serves all of its slots."""
+    """Read a `family` argument into a family for each tested slot. An entry for a role serves all of its slots.
+
+    `known` lists further names that the argument may use, and that need no family.
+    """
     if not slots:
         raise InputError("Both sides are known, so there is nothing to fit. Use failure_probability instead.")
     if isinstance(family, list | tuple) and len(family) == len(ROLES):
@@ -184,7 +187,8 @@ def percentile_priors(priors: Mapping[str, Statement], families: Mapping[str, Fa
 def with_percentiles(families: Mapping[str, Family], priors: Any, others: Sequence[Any]) -> dict[str, Family]:
     """Reparameterise each family by the percentile, such as B10, that has a prior.
 
-    That replaces its location or scale, which `others`, the names in `known` and `shared`, must therefore not mention.
+    The percentile replaces the location or scale. That parameter must then be named neither in `priors` nor in
+    `others`, which holds the `known` and `shared` arguments.
     """
     restated = dict(families)
     for role, label in percentile_priors(priors, families).items():
@@ -230,7 +234,7 @@ def _effects(side: Side, wanted: Wanted) -> tuple[Effect, ...]:
 def read_proof_at(
     proof_at: Mapping[str, Any], proof: float | None, sides: Sequence[Side]
 ) -> tuple[tuple[str, Any], ...]:
-    """Read the `proof_at` argument, and add the conditions that stay as they are in service."""
+    """Return each covariate's value during the proof test. Those that `proof_at` omits keep their service values."""
     if not proof_at:
         return ()
     if proof is None:
@@ -289,11 +293,11 @@ def check_names(tested: Sequence[Side], shared: Sequence[str], joint: Sequence[s
             )
 
 
-# A service life: the period that one measured load stands for, and the number of loads in the life.
+# Service life and block maxima
 
 
 def with_yearly_blocks(stress: Any) -> Any:
-    """Return a sample that has one row for each year as yearly maxima, and anything else as it is."""
+    """Mark a sample as yearly maxima if it has one row for each year. Return anything else unchanged."""
     if not isinstance(stress, Sample) or stress.blocks or stress.n != stress.given.value.size:
         return stress
     for header, column in stress.given.columns.items():
@@ -305,7 +309,7 @@ def with_yearly_blocks(stress: Any) -> Any:
 
 
 def loads_in(life: Period, stress: Any, stated: Any) -> float:
-    """Return how many of the stress's periods a life holds. A `stated` number of loads must agree with that."""
+    """Return the number of the stress's blocks in a service life. A `stated` number of loads must agree with it."""
     if not (blocks := getattr(stress, "blocks", None)):
         raise InputError(
             "life needs to know how long one load stands for. Give the stress as block maxima, with "
@@ -319,16 +323,18 @@ def loads_in(life: Period, stress: Any, stated: Any) -> float:
 
 
 def check_periods(sides: Sequence[Side]) -> None:
-    """Refuse an earlier record whose maxima are over another period."""
+    """Refuse an earlier test whose block maxima have a different period from the side's other samples."""
     for side in (side for side in sides if side.sample):
         periods = [each.data.blocks.period for each in (side, *side.earlier_sides) if each.data.blocks]
         if other := next((each for each in periods if each.seconds != periods[0].seconds), None):
             raise InputError(f"The {side.name} has maxima over {periods[0]} and over {other}. Use one period for all.")
 
 
-# Competing failure modes: a side for each mode, and one for their minimum, which is the strength.
+# Competing failure modes
 
-_BY_HAND = "Analyse each mode by itself, with the others' failures as censored, and add their failure probabilities."
+_MODES_REMEDY = (
+    "Analyse each mode by itself, with the others' failures as censored, and add their failure probabilities."
+)
 
 
 def read_modes(options: Mapping[str, Any]) -> tuple[Sample, Labels]:
@@ -337,14 +343,14 @@ def read_modes(options: Mapping[str, Any]) -> tuple[Sample, Labels]:
     if not isinstance(mode, str):
         raise InputError(f"mode is the name of one column, such as 'origin', not {mode!r}.")
     if not isinstance(strength, Sample):
-        raise InputError(f"mode is for one sample of strength, and not for several or a known one. {_BY_HAND}")
+        raise InputError(f"mode is for one sample of strength, and not for several or a known one. {_MODES_REMEDY}")
     headers = headers_of(strength.given.columns)
     if not (column := find_column(mode, strength.given.columns)):
         raise no_such_column(mode, headers)
     if others := [name for name in Wanted.of(options).columns if find_column(name, headers)]:
         raise InputError(
             f"Failure modes cannot be combined with batches or conditions of the strength ({others[0]}), which would "
-            f"move each mode differently. {_BY_HAND}"
+            f"move each mode differently. {_MODES_REMEDY}"
         )
     check_objections(Wrapped(CATEGORY, column), [strength])
     strength = censor_survivor_modes(strength, column)
@@ -360,7 +366,7 @@ def mode_samples(sample: Sample, labels: Labels) -> dict[str, Sample]:
 
 
 def weakest_of(modes: Sequence[Side], sample: Sample, labels: Labels) -> Side:
-    """Return the strength of a unit that has all of the modes. Its parameters are theirs, under the same names."""
+    """Return the strength of a unit as the minimum over its failure modes. It uses the modes' own parameters."""
     by_stem = {mode.name.removeprefix("strength_"): mode for mode in modes}
     if labels.unlabelled(sample.given).value.size and (bounded := [m for m in modes if m.family.is_bounded]):
         raise InputError(

@@ -55,7 +55,7 @@ type Options = dict[str, Any]
 
 
 def assemble(given: Mapping[str, Any]) -> Options:
-    """Return every attribute of a `StressStrength`: the arguments in standard form, and what is made of them."""
+    """Return the attributes of a `StressStrength`: its standardised arguments, structure, parameters and density."""
     options = dict(given)
     system = _read_options(options)
     labels = _read_samples(options, system)
@@ -97,7 +97,7 @@ def _read_samples(options: Options, system: System) -> Labels | None:
 
 
 def _read_service(options: Options, system: System, sides: Sequence[Side]) -> Service:
-    """Read what a part meets: its loads or its life, any proof load, the load factor and its size."""
+    """Read the service: the number of loads or the life, any proof load, the load factor, and the part's size."""
     if options["life"] is not None:
         life = Period.of("life", options["life"])
         options["loads"] = loads_in(life, options["stress"], options["loads"])
@@ -116,7 +116,7 @@ def _joint_parameters(options: Options) -> list[str]:
 
 
 def _read_statements(options: Options, sides: Sequence[Side]) -> list[Side]:
-    """Read what is stated of the parameters. Return the sides with their earlier tests, known and free parameters."""
+    """Read `plausible`, `shared`, `known` and `priors`. Return the sides with their earlier tests and parameters."""
     tested, joint = [side for side in sides if side.sample], _joint_parameters(options)
     options["plausible"] = arguments.read_plausible(options["plausible"], tested)
     options["shared"] = shared = arguments.read_shared(options["shared"], tested)
@@ -153,7 +153,7 @@ def _parameters(options: Options, structure: Structure) -> dict[str, Parameter]:
 
 
 def _check_identified(structure: Structure, parameters: Mapping[str, Parameter], density: Density) -> None:
-    """Refuse a model with nothing to fit, with effects that its data cannot show, or with an improper posterior."""
+    """Refuse a model that has no free parameter, an effect that is not identified, or an improper posterior."""
     if not parameters:
         raise InputError("Every parameter is known, so there is nothing to fit. Use failure_probability instead.")
     for side in structure.tested:
@@ -189,7 +189,7 @@ class _Place(NamedTuple):
 
 
 def _is_set_apart(name: str, first: str, options: Mapping[str, Any]) -> bool:
-    """Tell whether the options state something for this part alone, so that it cannot share the `first` part's side."""
+    """Tell whether a part has its own family, priors or the like, and so cannot share a side with the part `first`."""
     for option in ("family", "plausible", "known", "priors"):
         table = options[option] if isinstance(options[option], Mapping) else {}
         stated = {str(key).lower(): entry for key, entry in table.items()}

@@ -1,7 +1,11 @@
 """The transformation of a model's parameters to unconstrained coordinates, and the posterior density in those.
 
 The coordinates are chosen to make the posterior nearly normal. Newton's method, the grid, importance sampling and the
-compiled NUTS all work in them. `Coordinates` is the whole transformation. `Shrinkage` and `Stretch` are steps of it.
+compiled NUTS all work in them. `Coordinates` is the whole transformation, and also finds the posterior mode.
+
+From a point to the parameters, there are four steps: the exponential map of any coordinate with a long one-sided tail;
+any `Stretch`; the map of each single coordinate to its parameter's range, or its `Shrinkage`; and the families'
+reparameterisations.
 """
 
 from __future__ import annotations
@@ -24,15 +28,16 @@ from bayesrel.numerics.newton import Peak, highest_peaks
 from bayesrel.numerics.rows import Rows
 from bayesrel.priors.prior import Hierarchical, numbers_in, resolved, symbols_in
 
-# A partly non-centred coordinate for a parameter with a hierarchical prior, to avoid a funnel.
+# Parameters with hierarchical priors
 
-_STEP = 1e-3  # of a coordinate's unit, for the likelihood's curvature
+_STEP = 1e-3  # the finite-difference step for the likelihood's curvature, as a fraction of a coordinate's unit
 
 
 class Shrinkage(NamedTuple):
-    """The standard score of a parameter, or of its logarithm, in its approximate posterior given the hyperparameters.
+    """A partly non-centred coordinate for a parameter with a hierarchical prior, which avoids a funnel.
 
-    That is the centred form where the data are the firmer, and the non-centred one where the prior is.
+    It is the standard score of the parameter, or of its logarithm, in a normal approximation to its posterior given the
+    hyperparameters. That is the centred form where the data dominate, and the non-centred form where the prior does.
     """
 
     name: str
@@ -41,7 +46,7 @@ class Shrinkage(NamedTuple):
 
     @classmethod
     def of(cls, name: str, parameter: Parameter) -> Shrinkage | None:
-        """Return the coordinate, if the parameter has such a prior and no other limits."""
+        """Return the coordinate for a parameter with a nearly normal hierarchical prior and no limits or constraint."""
         prior = parameter.prior
         if not isinstance(prior, Hierarchical) or not prior.form.near_normal or parameter.is_hyperparameter:
             return None
@@ -50,7 +55,7 @@ class Shrinkage(NamedTuple):
 
     @np.errstate(all="ignore")
     def constants(self, log_likelihood: Callable[[Values], Array], starts: Values, unit: float) -> dict[str, float]:
-        """Return the prior's numbers, and the mean and error of a normal approximation to the likelihood."""
+        """Return the prior's numeric arguments, and the mean and sd of a normal approximation to the likelihood."""
         start, step = self._on_its_scale(starts[self.name]), _STEP * unit
         around = start + step * np.array([-1, 0, 1])
         below, here, above = log_likelihood({**starts, self.name: around if self.real else np.exp(around)})
@@ -70,8 +75,8 @@ class Shrinkage(NamedTuple):
         assert self.prior.form.near_normal
         centre, spread = self.prior.form.near_normal(*(given[key] for key in self.prior.arguments))
         estimate, error = constants[f"{prefix}estimate"], constants[f"{prefix}error"]
-        trust = 1 / (1 + (error / spread) ** 2)
-        return centre + trust * (estimate - centre), error * np.sqrt(trust)
+        data_weight = 1 / (1 + (error / spread) ** 2)
+        return centre + data_weight * (estimate - centre), error * np.sqrt(data_weight)
 
     def inverse(self, u: Array, values: Values, constants: Values) -> tuple[Array, Array]:
         """Return the parameter at a score, with the log Jacobian."""
@@ -85,14 +90,14 @@ class Shrinkage(NamedTuple):
         return (self._on_its_scale(values[self.name]) - mean) / sd
 
 
-# Coordinates for a location and its slopes, in units of their standard errors.
+# Locations and slopes
 
 
 class Stretch:
-    """A map from independent scores to the coordinates of a side's location and slopes.
+    """A linear map from independent standard scores to the coordinates of a side's location and slopes.
 
-    Their standard errors grow with the spreads within and between batches, which few units or batches leave
-    uncertain many times over. Dividing by them takes that funnel out.
+    Their standard errors grow with the spreads within and between batches. With few units or batches, those spreads are
+    uncertain by a large factor, and the posterior is a funnel. Dividing by the standard errors removes it.
 
     Parameters
     ----------
@@ -101,7 +106,7 @@ class Stretch:
         The parameters whose coordinates are mapped. One that is not a slope is the location, whose coordinate
         falls by about 1 as it rises by a spread.
     centres, units : sequence of float
-        Each coordinate at the first guess, and for a slope the change that moves it by 1.
+        Each coordinate's starting value and, for a slope, the change in the slope that moves its coordinate by 1.
     """
 
     def __init__(self, side: Side, names: Sequence[str], centres: Sequence[float], units: Sequence[float]) -> None:
@@ -119,7 +124,7 @@ class Stretch:
         self.constants = {self._keys[key]: float(value) for key, value in numbers.items()}
 
     def _scales(self, p: Values, numbers: Values) -> tuple[list[Array], list[Array]]:
-        """Return the standard error of each independent contrast, and a further divisor for each coordinate."""
+        """Return each contrast's standard error, and each coordinate's divisor: the spread for a location, else 1."""
         spread = self.linear._replace(numbers=numbers).spread(p)
         of_mean = spread**2 + numbers["size"] * p.get(BATCH_SD, 0.0) ** 2
         shares = [numbers[f"share {i}"] for i in range(len(self.names))]
@@ -146,21 +151,26 @@ class Stretch:
         return [sum(map(np.multiply, row, moves)) / error for row, error in zip(inverse, errors, strict=True)]
 
 
-_FAITHFUL = 1e-3  # the most that fewer rows may change a difference of log-likelihoods
-_LOPSIDED = 2.0  # the ratio of two tails' lengths
-_STEPS_IN_REACH = 5  # of a start: a coordinate's unit is then about one spread
-_TURN = 0.55  # of the shorter tail: the length over which a coordinate turns from linear to exponential
-_REACH = 5  # standard deviations from a peak
+# The whole transformation
+
+_FAITHFUL = 1e-3  # the largest error that reduced rows may cause in a difference of log-likelihoods
+_LOPSIDED = 2.0  # a tail is shortened if it is this many times as long as the other
+_STEPS_IN_REACH = 5  # coordinate units in a start's reach, which makes a unit about one spread
+_TURN = 0.55  # the length over which a coordinate turns from linear to exponential, relative to the shorter tail
+_REACH = 5  # approximate factors are checked this many standard deviations from the mode
 
 
-def _has_fixed_range(side: Side) -> bool:
-    """Tell whether the data prove that the support holds some interval, whatever the parameters are."""
+def _support_must_cover_interval(side: Side) -> bool:
+    """Tell whether some unit outlasted another's failure, so that the support must cover the interval between them.
+
+    It is False for a side with effects, whose rows have different supports.
+    """
     reached, failed_by = side.rows.separation()
     return not side.effects and bool(failed_by < reached)
 
 
 def _anchor(side: Side, reparameterisation: Reparameterisation, constants: Values) -> Array:
-    """Return the value amid the data, `x0`, at which a reparameterisation takes the cumulative hazard."""
+    """Return a reparameterisation's reference value `x0` amid the data, or the pair of values that it `encloses`."""
     if reparameterisation.encloses:
         return constants[f"{side.name}:failed_by"], constants[f"{side.name}:reached"]
     return constants[f"{side.name}:x0"]
@@ -191,7 +201,7 @@ class Coordinates:
         self.limits = {name: p.support if bounded else p.range for name, p in parameters.items()}
         self.reparameterisations: list[tuple[Side, Reparameterisation]] = []
         self.factors = [factor.quick() for factor in factors]
-        """What the density reads. Any that are approximate give way to the exact ones if they are found to be off."""
+        """The factors in their quick forms. Approximate ones are replaced by the exact ones if they are inaccurate."""
         self._replaced: set[str] = set()
         self._stretches: list[Stretch] = []
         self._one_sided: list[str] = []
@@ -209,8 +219,8 @@ class Coordinates:
         unbounded -= self._tied
         suited = self.sides if reparameterised else ()
         for side in suited:
-            self._reparameterise(side, unbounded, may_enclose=bounded and _has_fixed_range(side))
-        self.constants = self._first_constants()
+            self._reparameterise(side, unbounded, may_enclose=bounded and _support_must_cover_interval(side))
+        self.constants = self._base_constants()
         """Every number that the map depends on, so that a compiled map can be given new ones."""
         self._open_one_sided()
         for side in suited:
@@ -229,8 +239,8 @@ class Coordinates:
                 self._replaced |= names
                 return
 
-    def _first_constants(self) -> dict[str, Array]:
-        """Return the numbers that each parameter's own transform and the reparameterisations read."""
+    def _base_constants(self) -> dict[str, Array]:
+        """Return the constants of the single parameters' transforms and of the families' reparameterisations."""
         constants: dict[str, Array] = {}
         for name, (low, high) in self.limits.items():
             start = self.parameters[name].start
@@ -286,7 +296,7 @@ class Coordinates:
     def with_short_tails(self, draws: Values) -> Coordinates | None:
         """Return coordinates that shorten each long one-sided tail in some draws, or None if they show none.
 
-        A family that tends to a simpler one leaves such a tail, which a sampler crosses slowly.
+        Such a tail arises when a family has a simpler one as its limit, and a sampler crosses it slowly.
         """
         low, middle, high = np.quantile(self.forward(draws).reshape(-1, len(self.names)), [0.01, 0.5, 0.99], axis=0)
         shorter = copy.copy(self)
@@ -375,7 +385,7 @@ class Coordinates:
         return constants[f"{name}:origin"] + unit * u, np.log(unit)
 
     def inverse(self, point: Sequence[Array], constants: Values | None = None) -> tuple[dict[str, Array], Array]:
-        """Transform a point back to the parameters, and return the log Jacobian too. It may be arrays or PyTensor's."""
+        """Return the parameters at a point, and the log Jacobian. It works on NumPy arrays and PyTensor variables."""
         c, u = constants or self.constants, dict(zip(self.names, point, strict=True))
         log_jacobian = 0.0
         for name in self._one_sided:
@@ -442,12 +452,12 @@ class Coordinates:
 
     @np.errstate(all="ignore")
     def log_likelihood(self, values: Values) -> Array:
-        """Return the sum of the factors' log densities."""
+        """Return the sum of the factors' log densities, which includes any power priors among them."""
         return sum(factor.log_density(values) for factor in self.factors)
 
     @property
     def cost(self) -> int:
-        """About how many terms the density takes at one point."""
+        """The approximate number of terms that are evaluated for the density at one point."""
         return 1 + sum(factor.cost for factor in self.factors)
 
     @property
@@ -474,7 +484,7 @@ class Coordinates:
         self.factors = [exact if quick.is_approximate else quick for exact, quick in pairs]
 
     def make_exact_if_off(self, peak: Peak) -> bool:
-        """Put back the exact factors if the approximate ones are off near a peak. Tell whether that was done."""
+        """Restore the exact factors if the approximate ones are inaccurate near a peak. Tell whether that was done."""
         if not self.is_approximate:
             return False
         moves = _REACH * peak.cholesky()[0].T
@@ -497,8 +507,8 @@ class Coordinates:
     def _start_point(self, start: Values) -> np.ndarray:
         """Transform starting values to a point.
 
-        Where a shape is shared, each side's location is transformed under that side's own guess of the shape, as it
-        could be absurd under the pooled one.
+        Where a shape is shared, each side's location is transformed under that side's own starting shape. Under the
+        pooled shape, its coordinate could be extreme.
         """
         start = self._within_constraints(start)
         point = self.forward(start)
@@ -516,7 +526,7 @@ class Coordinates:
         start = {name: p.start_value for name, p in self.parameters.items()}
         if not priors:
             return self._start_point(start)[None]
-        believed = {name: self._believed(p) for name, p in self.parameters.items() if not p.default}
+        believed = {name: self._prior_centre(p) for name, p in self.parameters.items() if not p.default}
         believed = {name: value for name, value in believed.items() if self._allows(name, value)}
         start |= {name: value for name, value in believed.items() if not self._allows(name, start[name])}
         points = [
@@ -526,7 +536,7 @@ class Coordinates:
         return np.unique(np.nan_to_num(points), axis=0)
 
     @staticmethod
-    def _believed(parameter: Parameter) -> float:
+    def _prior_centre(parameter: Parameter) -> float:
         """Return a prior's median, or the middle of a threshold's range. Return NaN if there is neither."""
         if parameter.limits and np.isfinite(parameter.support).all():
             return float(np.mean(parameter.support))

@@ -43,13 +43,13 @@ class Density:
 
     @cached_property
     def unseen_share_priors(self) -> tuple[PowerPrior, ...]:
-        """The extra factor of the default prior, for each truncated side that needs one."""
+        """The default prior's pseudo-observation for each truncated side that needs one. See `unseen_share_prior`."""
         found = (unseen_share_prior(side, self._parameters) for side in self._structure.tested)
         return tuple(factor for factor in found if factor)
 
     @property
     def power_priors(self) -> tuple[PowerPrior, ...]:
-        """The factors of the prior that are weighted likelihoods: both kinds above."""
+        """The factors of the prior that are weighted likelihoods: `earlier_priors` and `unseen_share_priors`."""
         return *self.earlier_priors, *self.unseen_share_priors
 
     @cached_property
@@ -74,7 +74,7 @@ class Density:
 
     @property
     def features(self) -> list[str]:
-        """What makes the model more than one population a side, such as ``batches``, in alphabetical order."""
+        """The model's features beyond independent, identically distributed units, such as ``batches``, sorted."""
         of_factors = {feature for factor in (*self.likelihoods, *self.factors) for feature in factor.features}
         return sorted({*of_factors, *self._structure.features})
 
@@ -83,7 +83,7 @@ class Density:
         if self.features:
             raise NotApplicableError(f"{reason}, and the model has {self.features[0]}")
 
-    # Its value
+    # Log densities
 
     @np.errstate(all="ignore")
     def log_likelihood(self, values: Values) -> Array:
@@ -102,7 +102,7 @@ class Density:
 
     @np.errstate(all="ignore")
     def stated_log_priors(self, values: Values) -> dict[str, Array]:
-        """Return each prior's log density by name, for power-scaling. A prior on R is a density of R, as stated."""
+        """Return each prior's log density by name, for power-scaling. A prior on R is taken on R, with no Jacobian."""
         terms = {}
         for name, parameter in self._parameters.items():
             if isinstance(prior := parameter.prior, Induced):
@@ -112,7 +112,7 @@ class Density:
                 terms[name] = prior.log_density(values[name], values)
         return terms | {factor.name: factor.log_density(values) for factor in self.power_priors}
 
-    # Its independent parts
+    # Independent groups of sides
 
     @property
     def sides_are_tied(self) -> bool:
@@ -135,11 +135,11 @@ class Density:
         parameters = {name: each for name, each in self._parameters.items() if set(each.sides) & set(sides)}
         return parameters, [factor for factor in self.factors if factor.sides[0] in sides]
 
-    # Its coordinates and its mode
+    # Coordinates and the mode
 
     @cached_property
     def space(self) -> Coordinates:
-        """The unconstrained coordinates in which the posterior is nearest to normal."""
+        """The default unconstrained coordinates, in which the posterior is nearly normal. They cache its mode."""
         return self.coordinates()
 
     def coordinates(self, reparameterised: bool = True, bounded: bool = True) -> Coordinates:

@@ -23,11 +23,15 @@ from bayesrel.reliability.copulas import COPULAS, Copula
 from bayesrel.reliability.service import Service, System
 
 TAU, COPULA = "tau", "copula"
-_MARGIN = 0.1  # of its range, by which tau starts within that
+_MARGIN = 0.1  # tau starts at least this fraction of its prior's range from either end
 
 
 class Dependence(NamedTuple):
-    """A `copula`, the `known` value of Kendall's tau if there is one, and the `pairs` of rows if it is fitted."""
+    """The dependence between strength and stress: a `copula`, with Kendall's tau as its parameter.
+
+    `known` is tau if the user fixed it. If the copula is fitted to data, `pairs` holds the strength's and the stress's
+    rows in matching order, and `matched_by` says in words how they were matched.
+    """
 
     copula: Copula
     known: float | None
@@ -45,7 +49,7 @@ class Dependence(NamedTuple):
 
     @property
     def is_believed(self) -> bool:
-        """Whether tau has a prior and no data bear on it."""
+        """Whether tau rests on its prior alone: it is not known, and there are no pairs."""
         return self.known is None and not self.pairs
 
     def parameters(self, stated: Any, tested: Sequence[Side]) -> dict[str, Parameter]:

@@ -66,7 +66,7 @@ def plausible_names(model: Any) -> dict[str, list[str]]:
 
 
 def counts_measured_loads(structure: Structure) -> bool:
-    """Tell whether the answer rests on what one of the measured loads stands for, such as a day's maximum."""
+    """Tell whether the service is a number of measured loads, so that the period of one, such as a day, matters."""
     sample = structure.stresses[0].sample
     return bool(sample and structure.system.stages == 1 and (structure.service.loads != 1 or sample.blocks))
 

@@ -15,7 +15,7 @@ from bayesrel.errors import InputError, number
 
 
 class EarlierTest(NamedTuple):
-    """A sample of the same population, each of whose units counts as `weight` of one."""
+    """An earlier sample of the same population, whose log-likelihood is multiplied by `weight`."""
 
     sample: Sample
     weight: float
@@ -34,7 +34,7 @@ class EarlierTest(NamedTuple):
 def counts_more_than_once(own: Sample, tests: Sequence[EarlierTest]) -> bool:
     """Tell whether some data would have a total weight above 1, among a side's `own` sample and its earlier tests.
 
-    A test also counts where another holds all of its values, as a running list of results does.
+    A test is also counted within any other that contains all of its values, such as a cumulative list of results.
     """
     every = [EarlierTest(own, 1.0), *tests]
     for sample, _ in every:
@@ -46,7 +46,11 @@ def counts_more_than_once(own: Sample, tests: Sequence[EarlierTest]) -> bool:
 
 @dataclass(frozen=True, repr=False)
 class Earlier:
-    """Earlier `tests` of one side; or those of an earlier model, `by_side`, from which a side takes its own."""
+    """An entry of `priors` that gives earlier tests.
+
+    It holds either the `tests` of one side or, if it was made from a fit, the tests of every side in `by_side`. `reads`
+    and `was_default` let it be handled like a `Prior`.
+    """
 
     tests: tuple[EarlierTest, ...] = ()
     by_side: Mapping[str, tuple[EarlierTest, ...]] | None = None

@@ -24,10 +24,10 @@ from bayesrel.priors.prior import Arguments, Constraint, Induced, Prior
 from bayesrel.reliability.service import Service, System
 from bayesrel.text import Symbol
 
-# Hyperparameters: the free parameters that appear only in other parameters' priors.
+# Hyperparameters
 
-_SIZES = np.exp(np.linspace(-40, 40, 801))  # among which a start is sought
-_LEVELS = np.linspace(0.02, 0.98, 49)
+_SIZES = np.exp(np.linspace(-40, 40, 801))  # the magnitudes that are tried as a hyperparameter's start
+_LEVELS = np.linspace(0.02, 0.98, 49)  # its prior's quantiles at these levels are tried too
 
 
 def _may_be_negative(name: str, priors: Mapping[str, Statement]) -> bool:
@@ -38,8 +38,8 @@ def _may_be_negative(name: str, priors: Mapping[str, Statement]) -> bool:
 
 
 @np.errstate(all="ignore")
-def _likeliest(name: str, parameters: Mapping[str, Parameter], starts: Mapping[str, float]) -> Start:
-    """Return the start for a hyperparameter at which the priors are highest, given the others' starts."""
+def _hyperparameter_start(name: str, parameters: Mapping[str, Parameter], starts: Mapping[str, float]) -> Start:
+    """Return the value on a grid that maximises a hyperparameter's joint prior density, given the other starts."""
     parameter, prior = parameters[name], parameters[name].prior
     quantiles = parameter.quantile(_LEVELS, starts) if prior.proper else np.zeros(0)
     tried = np.concatenate([_SIZES, -_SIZES, quantiles])
@@ -52,7 +52,7 @@ def _likeliest(name: str, parameters: Mapping[str, Parameter], starts: Mapping[s
 
 
 def with_hyperparameters(parameters: Mapping[str, Parameter], priors: Mapping[str, Statement]) -> dict[str, Parameter]:
-    """Add each hyperparameter. Its sides are those whose priors depend on it."""
+    """Add the hyperparameters, which appear only in others' priors. Each belongs to the sides whose priors use it."""
     found, names = dict(parameters), hyperparameters_in(priors)
     for name in names:
         prior = priors[name]
@@ -70,13 +70,15 @@ def with_hyperparameters(parameters: Mapping[str, Parameter], priors: Mapping[st
         found[name] = found[name]._replace(sides=tuple(sides))
     for name in upward * 2:
         starts = {each: parameter.start_value for each, parameter in found.items()}
-        found[name] = found[name]._replace(start=_likeliest(name, found, starts))
+        found[name] = found[name]._replace(start=_hyperparameter_start(name, found, starts))
     return found
 
 
-# A prior on R itself, in a model where R depends only on the ratio of the two sides' multipliers.
+# A prior on R
+#
+# R must depend only on the ratio of the sides' multipliers, each of which is a power of one parameter: see `Power`.
 
-_OTHER = "other_side"  # among the arguments, beside the family's remaining parameters
+_OTHER = "other_side"  # the key, among the induced prior's arguments, of the other side's power parameter
 
 
 def _source(side: Side, own: str) -> Symbol | float:
@@ -84,7 +86,7 @@ def _source(side: Side, own: str) -> Symbol | float:
 
 
 def _power_of(structure: Structure) -> Power:
-    """Return the family's power, or refuse unless that is the only parameter in which the sides differ."""
+    """Return the family's `Power`. Refuse unless its parameter is the only one in which the sides differ."""
     strength, stress = structure.stages[0].sides
     has_more = structure.features or strength.modes or strength.effects or stress.effects
     if structure.system != System() or structure.service != Service() or has_more:
@@ -109,7 +111,7 @@ def _slope(power: Power, sign: float, given: Arguments) -> Array:
 
 
 def _forward(power: Power, sign: float, x: Array, given: Arguments) -> tuple[Array, Array]:
-    """Return R, and the log of its derivative, at a value of the multiplier."""
+    """Return R, and the log of its absolute derivative, at a value `x` of the power parameter."""
     slope = _slope(power, sign, given)
     log_odds = slope * (np.log(x) - np.log(given[_OTHER]))
     log_r, log_rest = -ops.softplus(-log_odds), -ops.softplus(log_odds)
@@ -117,12 +119,12 @@ def _forward(power: Power, sign: float, x: Array, given: Arguments) -> tuple[Arr
 
 
 def _backward(power: Power, sign: float, r: Array, given: Arguments) -> Array:
-    """Return the multiplier at a value of R."""
+    """Return the power parameter at a value of R."""
     return given[_OTHER] * np.exp((np.log(r) - np.log1p(-r)) / _slope(power, sign, given))
 
 
 def _constraint(prior: Prior, arguments: Arguments, backward: partial[Array], rising: bool) -> Constraint | None:
-    """Return the constraint on the multiplier that keeps R within its prior's support, unless that is all of (0, 1)."""
+    """Return the constraint on the power parameter that keeps R in its prior's support, or None if that is (0, 1)."""
     ends = {key: end for key, end in zip(("least_R", "most_R"), prior.support, strict=True) if 0 < end < 1}
 
     def limit(key: str) -> Callable[[Arguments], Array] | None:
@@ -133,10 +135,10 @@ def _constraint(prior: Prior, arguments: Arguments, backward: partial[Array], ri
 
 
 def with_prior_on_r(parameters: Mapping[str, Parameter], prior: Prior, structure: Structure) -> dict[str, Parameter]:
-    """Give one side's multiplier the prior that induces `prior` on R.
+    """Give one side's power parameter the conditional prior under which R has `prior`.
 
-    That side is the strength, unless its multiplier is known or has a prior. The other side's multiplier keeps its own
-    prior, whose default is then flat in the logarithm.
+    That side is the strength, unless its parameter is known or has a prior. The other side's parameter keeps its own
+    prior. If that is the default, and the side has no other free parameter, it is made flat in the logarithm.
     """
     power, sides = _power_of(structure), structure.stages[0].sides
     if not prior.proper:
@@ -165,7 +167,7 @@ def with_prior_on_r(parameters: Mapping[str, Parameter], prior: Prior, structure
     return found
 
 
-# An order restriction between two free parameters.
+# Order restrictions
 
 _INEQUALITY = re.compile(r"\s*([^\W\d][\w.]*)\s*([<>])=?\s*([^\W\d][\w.]*)\s*")
 
@@ -186,7 +188,7 @@ def read_restriction(restrict: Any, parameters: Mapping[str, Parameter]) -> tupl
 
 
 def with_restriction(parameters: Mapping[str, Parameter], smaller: str, larger: str) -> dict[str, Parameter]:
-    """Constrain one parameter by the other: whichever of the two this never leaves with an empty range."""
+    """Impose ``smaller < larger`` as a constraint on one of the two, chosen so that its range is never empty."""
     if any(isinstance(parameter.prior, Induced) for parameter in parameters.values()):
         raise InputError("restrict cannot be combined with a prior on R. Cut that prior instead, with Truncated.")
     low, high = parameters[smaller], parameters[larger]

@@ -20,15 +20,16 @@ from bayesrel.priors import defaults
 from bayesrel.priors.prior import Constraint, Induced, Prior, resolved, symbols_in
 
 LARGEST = 1e300  # within a float's range, with room for a product
-_LARGEST_LOG = 690.0  # a little within that
+_LARGEST_LOG = 690.0  # a little below log(LARGEST)
 
 
 class Parameter(NamedTuple):
     """A free parameter, with its prior and its start. It is positive unless it is `real`.
 
     `default` says whether the prior is the default, and `sides` are those that use it. A threshold has the `limits`
-    that the data allow it, and a parameter in `restrict` has an `order` constraint. `note` names a prior that was asked
-    for by name, and `belief` describes a default prior that is not vague.
+    that the data allow it, and a parameter in `restrict` has an `order` constraint. `note` and `belief` are printed
+    after the prior: the first is ``Jeffreys`` if that prior was asked for, and the second says what an informative
+    default prior assumes.
     """
 
     prior: Prior | Induced
@@ -69,7 +70,7 @@ class Parameter(NamedTuple):
 
     @property
     def has_todays_default(self) -> bool:
-        """Whether its prior is the default, and not one that a saved fit has kept."""
+        """Whether its prior is the default as now computed, and not a default that was restored from a saved fit."""
         return self.default and not (isinstance(self.prior, Prior) and self.prior.was_default)
 
     @property
@@ -98,7 +99,7 @@ class Parameter(NamedTuple):
 
 
 def log_prior(parameters: Mapping[str, Parameter], values: Values) -> Array:
-    """Return the joint log prior density, apart from any earlier tests."""
+    """Return the sum of the parameters' log prior densities. It leaves out the power priors, which are factors."""
     return sum(parameter.log_prior(name, values) for name, parameter in parameters.items())
 
 
@@ -111,7 +112,7 @@ def in_drawing_order(parameters: Mapping[str, Parameter]) -> list[str]:
 
 
 def within_range(name: str, prior: Prior, real: bool) -> Prior:
-    """Cut a positive parameter's prior at 0."""
+    """Truncate a positive parameter's prior at 0."""
     try:
         return prior if real else prior.within(0, None)
     except InputError as error:
@@ -126,8 +127,8 @@ def _pooled_totals(sides: Sequence[Side]) -> Totals:
     return Totals(failures, log_exposure, float(each[0].exponent), running)
 
 
-def _within(limits: tuple[float, float], starts: Sequence[Start], real: bool, data_range: float) -> float:
-    """Return the first start that lies within a threshold's limits, or else some other value within them."""
+def _start_within_limits(limits: tuple[float, float], starts: Sequence[Start], real: bool, data_range: float) -> float:
+    """Return the centre of the first start that lies within a threshold's limits, or else of one that is put there."""
     low, high = limits
     for start in starts:
         if low < (start.centre if real else np.exp(start.centre)) < high:
@@ -159,7 +160,7 @@ def _from_the_data(
     if not limits:
         return start, defaults.combined(name, suggested, weights, real)
     data_range = max(side.plot.reach for side in sides)
-    return start._replace(centre=_within(limits, starts, real, data_range)), defaults.for_support_end(
+    return start._replace(centre=_start_within_limits(limits, starts, real, data_range)), defaults.for_support_end(
         limits, data_range
     )
 

@@ -12,7 +12,7 @@ from bayesrel.families.likelihood import log_probability
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
 
-_MOST_LOST = 1e-3  # in a log probability, or in the log odds of R
+_MOST_LOST = 1e-3  # the largest error allowed in a log probability, or in the log odds of R
 # The median, and then both tails to about 1e-27.
 _LOG_HAZARDS = np.concatenate([[np.log(np.log(2))], np.linspace(-60, -6, 28), np.linspace(-5, 4.2, 47)])
 REMEDY = "Write it so that it takes no difference of nearly equal numbers, or give the other tail's formula."
@@ -60,7 +60,10 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
 
 @np.errstate(all="ignore")
 def loses_digits(model: StressStrength, values: Values | None = None) -> str:
-    """Say where a formula loses precision, at some parameters or else at the start. Empty if it does nowhere."""
+    """Return a message that says where a formula loses precision, or an empty string if none does.
+
+    The formulas are evaluated at `values`, or else at the starting values.
+    """
     values = model.structure.start if values is None else values
     at_rows = (_at_rows(side, values) for side in model.structure.tested)
     at_failure = (_at_failure(model, side, values) for side in model.structure.sides)

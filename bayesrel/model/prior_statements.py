@@ -15,15 +15,17 @@ from bayesrel.options import EVERY_PARAMETER
 from bayesrel.priors.prior import Prior
 from bayesrel.priors.reading import as_prior
 
-# Jeffreys' prior for each parameter, with the others held fixed.
+# Jeffreys' prior
 
 _LEVELS = np.array([-2.0, -0.5, 1.0])  # log cumulative hazards; any few will do
-_STEP, _MOVE = 1e-4, 0.4  # in a logarithm, or in a tenth of a start's reach: for a score, and to a second value
+# The finite-difference step for the score function, and the distance between the two values at which it is compared.
+# Both are in the parameter's logarithm or, if it may be negative, in tenths of its start's reach.
+_STEP, _MOVE = 1e-4, 0.4
 
 
 @dataclass(frozen=True, repr=False)
 class Jeffreys:
-    """The entry of `priors` that asks for the independence Jeffreys prior."""
+    """The entry of `priors` that asks for Jeffreys' prior on each parameter, with the others held fixed."""
 
     reads = ()
     was_default = False
@@ -62,7 +64,7 @@ def _has_constant_information(side: Side, own: str) -> bool:
 
 
 def jeffreys_prior(side: Side, own: str) -> Prior:
-    """Return the prior for one of a family's free parameters, or say that it has no formula."""
+    """Return Jeffreys' prior for one of a family's free parameters. Raise an `InputError` if it has no formula."""
     family = side.family
     if own in family.jeffreys:
         return family.jeffreys[own]
@@ -73,6 +75,8 @@ def jeffreys_prior(side: Side, own: str) -> Prior:
         )
     return Prior("Flat", ()) if own in family.real else Prior("Gamma", (0.0, 0.0))
 
+
+# Statements
 
 type Statement = Prior | Jeffreys | Earlier
 
@@ -133,12 +137,16 @@ def _check_hyperparameter(name: str, priors: Mapping[str, Statement], taken: Seq
 def read_priors(
     priors: Mapping[str, Statement], tested: Sequence[Side], shared: Sequence[str], joint: Sequence[str]
 ) -> dict[str, Statement]:
-    """Return the statements under their standard names. Refuse one whose name does not take its kind."""
+    """Return the statements under their standard names.
+
+    Refuse a statement of the wrong kind for its name, such as a distribution for a whole side, or an earlier test for
+    one parameter.
+    """
     parameters, hyperparameters = [*all_names(tested, shared), *joint], hyperparameters_in(priors)
     sides = list(dict.fromkeys(name for side in tested for name in (side.role, side.name)))
     for name in hyperparameters:
         taken = [*parameters, *sides, *ROLES, *IN_EVERY_FIT, EVERY_PARAMETER]
-        if name == RELIABILITY:  # in that letter case alone: r is free
+        if name == RELIABILITY:  # only the capital is reserved, so a hyperparameter may be called r
             taken.append(RELIABILITY)
         _check_hyperparameter(name, priors, taken)
     others = [name for name in (RELIABILITY, *sides, EVERY_PARAMETER) if name.lower() not in map(str.lower, parameters)]

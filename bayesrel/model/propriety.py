@@ -13,7 +13,7 @@ from bayesrel.model.parameters import Parameter
 from bayesrel.numerics.newton import maximise
 
 _DISTANCES = 2.0 ** np.arange(9)
-_NEGLIGIBLE = 500  # a fall in the log density
+_NEGLIGIBLE = 500  # after the log density has fallen this far, the rest is negligible
 _ROUNDED = 1e18  # a peak with this curvature is where rounding stopped the search
 
 
@@ -23,7 +23,9 @@ def check_proper(parameters: Mapping[str, Parameter], factors: Sequence[Factor])
         if parameter.prior.proper:
             continue
         counted = all(side.multiplier == name and not side.informed.rows.truncated for side in parameter.sides)
-        reason = _power_fault(parameter) if counted else _open_direction(parameters, factors, name)
+        reason = (
+            _why_multiplier_is_improper(parameter) if counted else _why_profile_is_improper(parameters, factors, name)
+        )
         if reason:
             if not any(side.informed.rows.failures for side in parameter.sides):
                 reason = f"the {' and '.join(side.name for side in parameter.sides)} sample has no failures"
@@ -35,14 +37,17 @@ def check_proper(parameters: Mapping[str, Parameter], factors: Sequence[Factor])
 
 def has_finite_integral(parameters: Mapping[str, Parameter], factors: Sequence[Factor]) -> bool:
     """Tell, numerically, whether the product of some priors and factors is integrable."""
-    return all(p.prior.proper or not _open_direction(parameters, factors, name) for name, p in parameters.items())
+    return all(
+        p.prior.proper or not _why_profile_is_improper(parameters, factors, name) for name, p in parameters.items()
+    )
 
 
-def _power_fault(parameter: Parameter) -> str | None:
+def _why_multiplier_is_improper(parameter: Parameter) -> str | None:
     """Say why the posterior of a multiplier m is improper, or return None. It is its sides' only free parameter.
 
-    Near 0 the likelihood goes as m to the number of units that are not in the tail that m
-    multiplies. At infinity it dies away unless every unit is in the opposite tail.
+    Where the survival function is exp(-m B(x)), the likelihood near m = 0 goes as m^k, for the k units that are not
+    right-censored. As m grows it vanishes, unless every unit is left-censored. For a CDF of that form, left and right
+    change places.
     """
     against_zero = against_infinity = 0.0
     for side in (side.informed for side in parameter.sides):
@@ -61,14 +66,14 @@ def _power_fault(parameter: Parameter) -> str | None:
 
 
 def _origin(space: Coordinates) -> np.ndarray:
-    """Return the point to walk out from: the mode if there is one, as a climb toward it could look unbounded."""
+    """Return the point at which the profile starts: the mode if there is one, as a rise to it could look unbounded."""
     peak = space.mode()
     is_peak = peak.interior[0] and peak.curvature[0].max() < _ROUNDED
     return peak.point[0] if is_peak else space.starts(priors=True)[0]
 
 
 @np.errstate(all="ignore")
-def _open_direction(parameters: Mapping[str, Parameter], factors: Sequence[Factor], name: str) -> str | None:
+def _why_profile_is_improper(parameters: Mapping[str, Parameter], factors: Sequence[Factor], name: str) -> str | None:
     """Say why the posterior is improper in one parameter, or return None.
 
     The profile of the density is followed far out each way, and must fall faster than 1 / distance. This is a numerical

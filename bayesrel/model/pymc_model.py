@@ -39,8 +39,8 @@ def build(model: StressStrength, factors: Sequence[Factor], constants_in_place: 
     factors : sequence of Factor
         The likelihoods, and any earlier tests, in the form that the sampler is to use.
     constants_in_place : bool
-        Make only the samples and the known values `pm.Data`, as a person would. Otherwise every number is `pm.Data`,
-        so that one compiled graph serves any data and priors.
+        Use `pm.Data` only for the samples and the known values, as a hand-written model would. Otherwise every number
+        is `pm.Data`, so that one compiled graph serves any data and priors.
     """
     with pm.Model(model=None) as built:
         variables = _add_data(model, factors, constants_in_place)
@@ -55,7 +55,7 @@ def for_users(model: StressStrength) -> pm.Model:
     """Build the model that `to_pymc` returns: with the priors' constants in place, and with R."""
     factors = []
     for factor in model.density.factors:
-        if isinstance(factor, Sufficient):  # whose statistics would not follow a change to the data or a known value
+        if isinstance(factor, Sufficient):  # its statistics would not follow a change to the data or a known value
             factor = Censored(factor.side)
         factors.append(factor.for_sampler(model.density.mode))
     with build(model, factors, constants_in_place=True) as built:
@@ -111,7 +111,7 @@ def _known_names(model: StressStrength) -> list[str]:
 
 
 def _prior_within_limits(parameter: Parameter) -> Prior | Induced:
-    """Truncate the prior of an end of the support to the range that the data allow, as NUTS cannot cross its edge."""
+    """Truncate a threshold's prior to the range that the data allow, as NUTS cannot cross the edge of that range."""
     if not (parameter.limits and parameter.own_prior):
         return parameter.prior
     try:

@@ -1,4 +1,4 @@
-"""Residuals: a side's data with its batch and covariate effects removed, to compare with one distribution."""
+"""A side's data with its effects removed, or adjusted to service, for comparison with one distribution."""
 
 from __future__ import annotations
 
@@ -32,7 +32,10 @@ def residuals(side: Side, values: Values) -> GivenRows:
 
 
 def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
-    """Return the rows in the file's order, less their fixed effects, and each one's group of batch and levels."""
+    """Return the rows in the file's order with their fixed effects removed, and a group number for each row.
+
+    Rows are in one group if they have the same batch and the same level of every category.
+    """
     if not side.effects:
         return side.given, np.zeros(side.given.value.size, int)
     given, p = supported_given_rows(side.data, side.family, side.name), side.parameters(values)
@@ -45,7 +48,7 @@ def in_row_order(side: Side, values: Values) -> tuple[GivenRows, np.ndarray]:
 
 
 def moved_to_service(side: Side, values: Values) -> GivenRows:
-    """Return the rows as they would have been under the conditions in service, each still in its own batch."""
+    """Return all the rows, adjusted to the covariates' values in service. Their batch effects are left in."""
     given, p, distribution = side.given, side.parameters(values), side.unmoved(values)
     for effect in side.effects:
         distribution = (
@@ -59,7 +62,7 @@ def moved_to_service(side: Side, values: Values) -> GivenRows:
 
 
 def as_in_service(side: Side, values: Values) -> GivenRows:
-    """Return the rows from the same categories as service, adjusted to its numeric conditions."""
+    """Return those rows of `moved_to_service` that were tested at the same level of each category as in service."""
     moved = moved_to_service(side, values)
     for effect in side.effects:
         moved = moved.take(np.broadcast_to(effect.is_like_service(moved.columns), moved.value.shape))
@@ -67,7 +70,7 @@ def as_in_service(side: Side, values: Values) -> GivenRows:
 
 
 def in_service(side: Side, values: Values) -> Side:
-    """Return the side as one population: without effects, and with all its rows adjusted to service."""
+    """Return a side that has no effects, and whose sample is the rows of `moved_to_service`."""
     if not side.effects:
         return side
     return replace(side, sample=side.data.replicate(moved_to_service(side, values).merged()), effects=())
@@ -80,7 +83,7 @@ def as_plain_sample(side: Side, given: GivenRows) -> Sample:
 
 
 def refitted(side: Side, sample: Sample) -> StressStrength | None:
-    """Return a model of another sample under a side's family and known values, or None if nothing would be free."""
+    """Return a model of another sample under a side's family and known values, or None if no parameter is free."""
     family = side.family.as_defined
     known = {own: value for own, value in side.known.items() if own in family.parameters}
     if len(known) == len(family.parameters):

@@ -1,4 +1,4 @@
-"""`Side`: a strength or a stress, with its family, its sample and its effects."""
+"""`Side`, a strength or a stress with its family, sample and effects; and the names by which parameters are given."""
 
 from __future__ import annotations
 
@@ -40,16 +40,30 @@ def role_of(name: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """A strength or a stress, of the whole model or of one stage or part.
+    """A strength or a stress, of the whole model or of one stage, part or failure mode.
 
-    `role` is one of `ROLES`, and `name` adds the stage's number if the stages have their own samples.
-    `free` maps the side's own parameters to the model's names for them, and `known` to their values. Those are the
-    family's and the `effects`'. A side that is specified has no sample and nothing free. `earlier` tests are part of
-    the prior.
-
-    A side that `is_unlike` the others of its role, as a part or a failure mode is, has a family of its own. A strength
-    with `modes` has the whole sample, whose `labels` name them, and the weakest of their distributions. `words` say
-    whether the model is of strengths or of lives.
+    Attributes
+    ----------
+    name, role : str
+        The role is one of `ROLES`. The name adds a suffix for a stage, a part or a mode, as in ``strength_2``.
+    family : Family
+    free : mapping of str to str
+        The model's name for each free parameter of the family and the effects, by the side's own name for it.
+    known : mapping of str to float
+        The values of its other parameters, by the side's own names.
+    sample : Sample, optional
+        A side that is given as a distribution has no sample, and no free parameters.
+    effects : tuple of Effect
+        In the order in which they act.
+    earlier : tuple of EarlierTest
+        Earlier tests, which are part of the prior.
+    is_unlike : bool
+        Whether its family is chosen apart from the others of its role, as for an unlike part or a failure mode.
+    modes, labels
+        For a strength with failure modes: a side for each mode, and the labels that name them in the sample. The
+        strength has the whole sample, and its distribution is that of the minimum over the modes.
+    words : Vocabulary
+        The wording of messages, for strengths or for lives.
     """
 
     name: str
@@ -77,7 +91,7 @@ class Side:
 
     @property
     def signature(self) -> Hashable:
-        """What decides the family's formulas now."""
+        """The family's cache key, which is equal for families with the same formulas."""
         return self.family.signature
 
     def __str__(self) -> str:
@@ -128,13 +142,16 @@ class Side:
 
     @property
     def multiplier(self) -> str | None:
-        """The model's name for the only free parameter, if that is the power of a survival function or a CDF."""
+        """The model's name for the only free parameter, if that sets the multiplier m of the family's `Power`.
+
+        The survival function or the CDF is then exp(-m B(x)) for a known B, as with an exponential rate.
+        """
         power = None if self.effects else self.family.power
         return self.free[power.parameter] if power and list(self.free) == [power.parameter] else None
 
     @property
     def multiplier_lowers_r(self) -> bool:
-        """Whether R falls as the power rises: that of a strength's survival function, or of a stress's CDF."""
+        """Whether R falls as the multiplier rises, as it does in a strength's survival function or a stress's CDF."""
         assert self.family.power
         return (self.family.power.of == "survival") == (self.role == "strength")
 
@@ -180,13 +197,13 @@ class Side:
 
     @property
     def options(self) -> dict[str, Any]:
-        """The arguments of `StressStrength` that give it these effects."""
+        """The arguments of `StressStrength` that reproduce its effects."""
         options = {name: value for effect in self.effects for name, value in effect.options.items()}
         return options | ({"at": self.conditions} if self.conditions else {})
 
     @property
     def linear_effects(self) -> list[Linear]:
-        """The effects of a test's conditions."""
+        """The effects that are linear in covariates: its `Trend` and its `Spread`, if it has them."""
         return [effect for effect in self.effects if isinstance(effect, Linear)]
 
     @property
@@ -223,7 +240,7 @@ class Side:
 
     @property
     def as_used(self) -> Sample:
-        """The sample, whose account of how it was read now lists the effects' columns as used."""
+        """The sample, with the effects' columns marked as used in its record of how it was read."""
         return replace(self.data, source=self.data.source.using(self.roles)) if self.data.source else self.data
 
     @property
@@ -258,7 +275,7 @@ class Side:
         return [replace(self, name=f"{self.name}_earlier{i}", sample=test.sample, earlier=()) for i, test in pairs]
 
     def pooled(self, weights: Sequence[float]) -> Side:
-        """Return the side with the rows of its earlier tests among its own, their counts times these weights."""
+        """Return the side with its earlier tests merged into its sample. `weights` multiply those tests' counts."""
         parts = []
         for side, weight in zip([self, *self.earlier_sides], [1.0, *weights], strict=True):
             value, status, count, upper = side.rows.columns()
@@ -280,7 +297,7 @@ class Side:
     def distribution(self, values: Values, size: float = 1.0) -> Distribution:
         """Return the distribution in service of a part `size` times as large as a specimen.
 
-        The whole of a large unit is from one batch, so its size comes before the effects.
+        The whole of a large part is from one batch, so the size is applied before the effects.
         """
         p = self.parameters(values)
         distribution = at_size(Distribution(self.family, self.of_family(p)), size)
@@ -296,13 +313,14 @@ class Side:
         return moved_by(self.effects, self.family, p, tables).mapped(np.atleast_2d)
 
 
-# The names by which a model's parameters are given.
+# Parameter names
 
+# Every fit has dimensions or variables of these names, so no parameter may take one.
 IN_EVERY_FIT = ("chain", "draw", "failure_probability", "log10_failure_probability")
 
 
 def read_names(what: str, given: Any, valid: Sequence[str]) -> dict[str, Any]:
-    """Return a table under the valid spelling of its names."""
+    """Return a mapping with each key respelt as the `valid` name that it matches. Errors call the mapping `what`."""
     if not isinstance(given or {}, Mapping):
         raise InputError(f"{what} must be a table of parameter names and values, not {given!r}.")
     named = {
@@ -314,12 +332,12 @@ def read_names(what: str, given: Any, valid: Sequence[str]) -> dict[str, Any]:
 
 
 def names_for(side: Side, own: str, shared: Sequence[str] = ()) -> list[str]:
-    """List the names that a side's parameter answers to, the most specific first."""
+    """List the names by which the user may refer to a side's parameter, the most specific first."""
     return [own] if own in shared else list(dict.fromkeys([f"{side.name}_{own}", f"{side.role}_{own}", own]))
 
 
 def all_names(tested: Sequence[Side], shared: Sequence[str]) -> list[str]:
-    """List every name that some parameter answers to."""
+    """List every name by which the user may refer to some parameter."""
     each = (names_for(side, own, shared) for side in tested for own in side.own)
     return list(dict.fromkeys(name for names in each for name in reversed(names)))
 

@@ -1,7 +1,8 @@
-"""Simulated repeats of a model's tests, at given parameters and under each sample's own censoring.
+"""Simulated replicates of a model's tests, at given parameters and under each sample's own censoring.
 
 With effects, failure modes or pairs, each unit is drawn from its own distribution, and the scheme then censors the
-units. Like units take the scheme's quicker `replay`. Parameters have one value, or one for each of `size` tests.
+units. Identically distributed units use the scheme's quicker `replay`. Parameters have one value, or one for each of
+`size` tests.
 """
 
 from __future__ import annotations
@@ -47,7 +48,7 @@ def simulate_side(side: Side, values: Values, rng: np.random.Generator, size: in
 
 
 def simulate_totals(side: Side, values: Values, rng: np.random.Generator, size: int) -> Totals:
-    """Simulate just the sufficient statistics of a power of a survival function, under a plain `Scheme`."""
+    """Simulate just the sufficient statistics, for a survival function exp(-m B(x)) under a plain `Scheme`."""
     assert side.totals and isinstance(side.data.scheme, Scheme)
     failures, hazard, running = side.data.scheme.replay_totals(side.distribution(values), rng, size)
     log_multiplier = side.totals.exponent * np.log(values[str(side.multiplier)])
@@ -55,7 +56,7 @@ def simulate_totals(side: Side, values: Values, rng: np.random.Generator, size: 
 
 
 def simulate_tests(scheme: Any, distribution: Distribution, rng: np.random.Generator, size: int) -> list[GivenRows]:
-    """Draw units from a distribution (test, unit) and censor them. Return each test, with a row for each unit."""
+    """Draw and censor units whose distribution has the shape (test, unit). Return each test's unmerged rows."""
     units, statuses = simulate_units(scheme, distribution, rng, size)
     tests = []
     for i, status in enumerate(statuses):

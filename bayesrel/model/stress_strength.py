@@ -33,9 +33,9 @@ class StressStrength:
     Parameters
     ----------
     strength, stress : Sample, sequence of Sample, distribution or float
-        A test, also as ``scipy.stats.CensoredData``, or as an array or a Series of values that all failed; one test
-        for each stage of a standby system; or a side that is known, as a distribution (bayesrel's, SciPy's or text)
-        or one fixed number. For a k-out-of-n system, the strength may be a table with a column for each component;
+        A tested side is a `Sample`, a ``scipy.stats.CensoredData``, or an array or a Series of values that all failed.
+        A known side is a distribution (bayesrel's, SciPy's or text) or one fixed number. A standby system may have one
+        test for each stage. For a k-out-of-n system, the strength may be a table with a column for each component;
         or, for unlike parts, a list with a test or a known strength for each. Parts or stages that are given the same
         test share its parameters.
     family : str, Family, or a mapping of these by side
@@ -44,31 +44,37 @@ class StressStrength:
     shared : sequence of str
         Parameters that the sides have in common.
     known : mapping of str to float
+        Parameters that are fixed at a value.
     priors : "jeffreys", or a mapping of str to str or to a PreliZ, SciPy or PyMC distribution
         In `known` and `priors` a bare name (``shape``) applies to both sides, and a prefixed one
-        (``stress_shape``) to one. Other parameters get defaults that let the data speak. A percentile of the
-        strength, such as ``B10``, can have a prior too, and then takes the place of the location or scale. So can
-        ``R``, where it is a ratio of powers. A name among a prior's arguments is a hyperparameter, which needs a prior
-        of its own. A side's name takes `earlier` tests. ``jeffreys`` is the independence Jeffreys prior.
+        (``stress_shape``) to one. Other parameters get default priors, which are scaled to the data and mostly vague.
+        A percentile of the strength, such as ``B10``, can have a prior too, and then takes the place of the location or
+        scale. So can ``R``, if the sides have one family and differ only by a power of its survival function or CDF, as
+        two Weibulls with a shared shape do. A name among a prior's arguments is a hyperparameter, which needs a prior
+        of its own. To use an earlier test, give `earlier` under a side's name. ``jeffreys`` is the independence
+        Jeffreys prior.
     system : System or mapping, optional
+        How components are joined: k out of n, or in cold standby. By default there is one component.
     batch : str, optional
-        A column whose groups each shift the values, or their logarithms if the family's are positive, by a normal
-        amount with deviation ``batch_sd``. R is then for a part from a new batch.
+        A column of batch labels. Each batch shifts the values, or their logarithms if the family is positive, by a
+        normal random effect with standard deviation ``batch_sd``. R is then for a part from a new batch.
     covariates : sequence of str
-        What shifts the same linearly: a column's name; ``log``, ``sqrt`` or ``arrhenius`` of one;
-        ``category(NAME)`` for numbers that are codes; or a product of these, as in ``"sqrt(days)*load"``.
+        Terms that shift the values linearly, or their logarithms if the family is positive. Each is a column's name;
+        ``log``, ``sqrt`` or ``arrhenius`` of one; ``category(NAME)`` for numbers that are codes; or a product of these,
+        as in ``"sqrt(days)*load"``.
     at : mapping
         The value of each covariate at which R is wanted, in its column's unit. A time or a temperature may have
-        another, as in ``"30 years"``. These three apply to each side that has the column.
+        another unit, as in ``"30 years"``. `batch`, `covariates` and `at` apply to each side that has the column.
     loads : float
         R is for one part that meets this many independent loads, each like one that was measured. Any number above 0.
     proof : float, optional
-        A load that every part in service has survived, and that did it no harm. The tested parts had not.
+        A load that every part in service has survived, and that did it no harm. The tested parts were not proof
+        loaded.
     plausible : mapping of str to sequence, optional
         By side, the families that a standard or the physics allows; or one list for each tested side. The robust bound
         then allows for these and the model's own, and for no others. That is shown as your assumption.
     restrict : str, optional
-        An order between two free parameters, as in ``"strength_rate < stress_rate"``. The MLE keeps to it too.
+        An inequality between two free parameters, as in ``"strength_rate < stress_rate"``. The MLE obeys it too.
     life : str or datetime.timedelta, optional
         A service life such as ``"50y"``, for a stress from `Sample.maxima`. It sets `loads` to the number of its blocks
         in that time. A year is 365.25 days.
@@ -81,19 +87,19 @@ class StressStrength:
     size : float
         R is for a part this many times as large as a specimen, which breaks at its weakest link.
     proof_at : mapping, optional
-        The conditions under which the proof load is applied, where they differ from `at`. A part is taken to keep its
-        percentile from those to service, which is hopeful.
+        The conditions under which the proof load is applied, where they differ from `at`. A part is taken to have the
+        same percentile of strength under both, which is optimistic.
     mode : str, optional
         A column that says how each unit failed. Each label gets a distribution, with parameters such as
         ``strength_surface_shape``, and a part breaks by the weakest. A failure with no label may be of any mode.
     shares : sequence of float
-        For each part of a system, what the load is multiplied by. By default each part meets all of it.
+        The factor on the load for each part of a system. By default each part meets the whole load.
     copula : {"gaussian", "clayton", "gumbel"}, optional
         Makes the strength and the stress dependent, with Kendall's ``tau`` as a parameter.
     pairs : bool or str, optional
         Whether the samples' rows are pairs, to which the copula is fitted. By default they are, unless ``tau`` is known
-        or has a prior. Columns that hold the same labels match them, or else their order does. Name the column, or give
-        ``"order"``, to say which.
+        or has a prior. Rows are matched by columns that hold the same labels, or else by their order. Name the column,
+        or give ``"order"``, to say which.
 
     Attributes
     ----------
@@ -150,9 +156,9 @@ class StressStrength:
         changes.setdefault("family", family_argument(self))
         if not changes.get("copula", self.copula):
             changes.setdefault("pairs", None)
-        elif self.structure.beliefs and TAU not in (changes.get("known") or {}):  # no default can stand in for it
+        elif self.structure.beliefs and TAU not in (changes.get("known") or {}):  # tau has no data, so keep its prior
             changes["priors"] = copula_priors(self.priors) | statements(changes["priors"])
-        if self.life or changes.get("life"):  # it sets loads, so a new value of either takes the other's place
+        if self.life or changes.get("life"):  # life sets loads, so a new value of either replaces the other
             changes = {"life": None if "loads" in changes else self.life, "loads": 1} | changes
         return dataclasses.replace(self, **changes)
 
@@ -175,7 +181,7 @@ class StressStrength:
 
 
 def family_argument(model: StressStrength) -> Any:
-    """Return the `family` argument with each defined family as an object, since its name can be given to another."""
+    """Return the `family` argument with each defined family as an object, since its name could later be redefined."""
     families = {side.slot: side.family.as_defined for side in model.structure.tested}
     if all(is_built_in(family) for family in families.values()):
         return model.family
@@ -217,7 +223,7 @@ def _fixed(argument: Any) -> Any:
     return tuple(map(_fixed, argument)) if isinstance(argument, tuple) else argument
 
 
-# Warnings that a model has options which the verb in use ignores.
+# Warnings about options that a verb ignores
 
 
 def warn_of_plausible(model: StressStrength, work: str) -> None:

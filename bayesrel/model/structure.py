@@ -32,7 +32,7 @@ from bayesrel.vocabulary import Vocabulary
 class Stage:
     """Components of one strength that meet one stress. `system` says how many there are, and how many must hold.
 
-    Its `name` is that of the strength, unless several stages make different uses of that.
+    Its `name` is the strength's or, in a system of `Parts`, the part's own, such as ``part_2``.
     """
 
     strength: Side
@@ -64,7 +64,10 @@ class Stage:
         return self.strength.under(dict(self.service.proof_at)).distribution(values, self.service.size)
 
     def proof(self, values: Values) -> Array | None:
-        """Return the strength in service that surviving the proof load ensures, if a part keeps its percentile."""
+        """Return the least strength in service of a part that survived the proof load, or None with no such load.
+
+        If the proof test is under other conditions, a part is taken to have the same percentile of strength under both.
+        """
         if not self.service.proof_at:
             return self.service.proof
         removed = self.under_proof(values).log_cumulative_hazard(self.service.proof)
@@ -82,7 +85,10 @@ class Stage:
         return stage_chances(*self.opposed(values), self.system, tolerance, copula, tau)
 
     def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
-        """Return the stage's chances from a specimen's at one value. The load exceeds it with `load_is_higher`."""
+        """Return a conservative R for the stage, from a specimen's chances of surviving one value.
+
+        `load_is_higher` is the probability that the load exceeds that value, and the stage is then counted as failed.
+        """
         k, n = self.system.k, self.system.n
         component = component if self.service.size == 1 else component.all_of(self.service.size)
         holds = special.betainc(k, n - k + 1, component.reliability)
@@ -97,7 +103,8 @@ class Structure:
     `strength_of_each` has the strength of each stage or part, or just one if they are all alike, and `stress_of_each`
     likewise. Stages or parts that rest on one test have the same `Side`.
 
-    Checks and plots read only `stages`, and estimators only `chances`. Another way to join parts overrides those two.
+    Checks and plots read `stages`, estimators read `chances`, and the distribution-free bounds combine the stages with
+    `joined`. A subclass that joins parts in another way overrides those three.
     """
 
     strength_of_each: tuple[Side, ...]
@@ -202,7 +209,7 @@ class Structure:
 
     @property
     def features(self) -> Sequence[str]:
-        """What makes it more than components that are alike and independent of their stress."""
+        """Its features beyond identical components that are independent of their stress, such as ``a copula``."""
         return ["a copula"] if self.dependence else []
 
     def require_one_stage(self) -> None:
@@ -233,7 +240,7 @@ class Structure:
 
     @property
     def assumptions(self) -> list[str]:
-        """What the model takes for granted, apart from `independence`."""
+        """The model's assumptions in words, apart from `independence`."""
         if not any(side.modes for side in self.strengths):
             return self.service.assumptions
         unseen = "parts fail only in the ways that the test saw: a mode that it never saw is not allowed for"
@@ -241,7 +248,7 @@ class Structure:
 
     @property
     def independence(self) -> str:
-        """Whether the loads and the strength are independent, or how they are not."""
+        """A sentence that says whether the loads and the strength are independent, or how they depend on each other."""
         if self.dependence:
             return f"load and strength are joined by {self.dependence}"
         subject = "load and strength are" if self.service.loads == 1 else "the loads and the strength are all"
@@ -259,10 +266,10 @@ class Structure:
         return rows
 
 
-# Unlike parts under one load, in series, in parallel or k out of n.
+# Systems of unlike parts
 
 MOST_PARTS = 24
-"""Beyond this many, working through which parts have failed takes too long."""
+"""The most unlike parts in a system. With more, summing over which of them have failed takes too long."""
 
 
 def read_shares(shares: Any, system: System) -> tuple[float, ...]:
@@ -282,9 +289,10 @@ def read_shares(shares: Any, system: System) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Parts(Structure):
-    """A system of unlike parts, each of which meets its share of one load. Each of the `stages` is one part alone.
+    """A k-out-of-n system of unlike parts, each of which meets its share of one load.
 
-    A part keeps its share when another fails. If there is one strength, it is that of every part.
+    Each of the `stages` is one part alone. A part keeps its share when another fails. If there is one strength, it is
+    that of every part.
     """
 
     shares: Sequence[float]
@@ -309,7 +317,10 @@ class Parts(Structure):
         return stages
 
     def joined(self, stages: Sequence[Chances]) -> Chances:
-        """Bound the system's failure probability by the sum of the k smallest, which holds under any dependence."""
+        """Bound the system's failure probability by the sum of the parts' k smallest, which holds under any dependence.
+
+        The parts meet the same load, so their failures are dependent. `chances` gives the exact value.
+        """
         failures = np.sort(np.broadcast_arrays(*(stage.failure for stage in stages)), axis=0)
         failure = np.minimum(failures[: self.system.k].sum(axis=0), 1.0)
         return Chances(1 - failure, failure)
@@ -325,7 +336,7 @@ class Parts(Structure):
 
     @property
     def assumptions(self) -> list[str]:
-        """What the model takes for granted."""
+        """The model's assumptions in words."""
         own = "the parts' strengths are independent"
         if self.system.k < self.system.n:
             own += ", and each keeps its share of the load when another fails"

@@ -1,4 +1,4 @@
-"""Models that are made from another: in another service, with new samples, or without its priors."""
+"""Variants of a model: one sample alone, or the model in another service, with new samples or without its priors."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def by_itself(sample: Sample, family: Any, **options: Any) -> StressStrength:
 
 
 def with_scaled_loads(model: StressStrength, factor: float) -> StressStrength:
-    """Return the model with every load in service times a factor. It shares the original's density."""
+    """Return the model with every load in service multiplied by a factor. It shares the original's density."""
     other = object.__new__(StressStrength)
     vars(other).update(vars(model), structure=model.structure.loaded(factor))
     return other
@@ -37,7 +37,11 @@ def in_other_service(model: StressStrength, **changes: Any) -> StressStrength:
 
 
 def in_usual_parameters(model: StressStrength) -> StressStrength:
-    """Return the model for maximum likelihood: without its priors, if they change its parameters or their starts."""
+    """Return the model for maximum likelihood, in its families' own parameters.
+
+    All its priors are dropped if any changes the parameters or their starts: a prior on a percentile, a prior that
+    depends on other parameters, or an earlier test.
+    """
     is_restated = any(isinstance(side.family, ByPercentile) for side in model.structure.tested)
     is_joint = model.density.earlier_priors or any(each.prior.reads for each in model.parameters.values())
     return model.replace(priors={}) if is_restated or is_joint else model
@@ -57,7 +61,7 @@ def with_samples(model: StressStrength, samples: Sequence[Sample]) -> StressStre
     return model.replace(**changes)
 
 
-# The covariates of a model: finding one by name, and setting its value in service.
+# Covariates in service
 
 
 def covariate_named(model: StressStrength, name: str | None) -> Condition:

@@ -51,7 +51,7 @@ class DefaultPrior(NamedTuple):
 
     @classmethod
     def of(cls, prior: Prior) -> DefaultPrior:
-        """Suggest a given prior, whatever the data."""
+        """Wrap a complete `Prior`, which is then used as it is and is not pooled across samples."""
         return cls(np.nan, np.nan, prior=prior)
 
     def __neg__(self) -> DefaultPrior:
@@ -193,8 +193,9 @@ def for_slope(
 ) -> DefaultPrior:
     """Return the default prior on a covariate's slope.
 
-    With one unit of data, the slope's standard error would be `per_spread` times the spread. If the covariate shifts
-    log x, `largest_term` is its largest magnitude, and the prior is kept narrow enough that x cannot overflow.
+    `within` and `between` are the rough spreads within and between batches. With one unit of data, the slope's standard
+    error would be `per_spread` times the spread. If the covariate shifts log x, `largest_term` is its largest
+    magnitude, and a flat prior is kept narrow enough that x cannot overflow.
     """
     prior = DefaultPrior(estimate, float(_LOCATION_WIDTH * np.hypot(within, between) * per_spread))
     if not flat_priors_suffice(plot):
@@ -215,8 +216,8 @@ def for_spread_slope(plot: ProbabilityPlot, estimate: float, extent: float) -> D
 def for_tau(least: float) -> Prior:
     """Return the default prior on Kendall's tau, whose range starts at `least`.
 
-    Toward 1 and -1 it is nearly flat in Fisher's z, under which the bound for strongly dependent normal pairs is the
-    tolerance limit of their differences.
+    Near 1 and -1 it is nearly flat in Fisher's z. For strongly dependent normal pairs, the bound on R then agrees with
+    the classical tolerance limit for their differences.
     """
     return Prior("ScaledBeta", (_TAU_POWER if least < 0 else 1.0, _TAU_POWER, least, 1.0))
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from bayesrel.errors import InputError, one_of
 
-# Recognising SciPy's continuous distribution objects, which a user may give as a side or as a prior.
+# SciPy's continuous distributions, which may be given as a side or as a prior
 
 
 def is_classic(frozen: Any) -> bool:
-    """Tell whether this is a frozen distribution, such as ``stats.norm(0, 1)``."""
+    """Tell whether this is a frozen distribution of SciPy's classic interface, such as ``stats.norm(0, 1)``."""
     return hasattr(frozen, "kwds") and hasattr(getattr(frozen, "dist", None), "logpdf")
 
 
@@ -37,7 +37,7 @@ def given_values(frozen: Any) -> dict[str, Any]:
     return values
 
 
-# Translation of SciPy's and PyMC's distribution objects into the text of a prior.
+# Translation into text
 
 type _Restate = Callable[..., tuple[Any, ...]]
 

@@ -31,7 +31,7 @@ def prior_data(name: str, prior: Prior | Induced, constraint: Constraint | None 
 
 
 def _arguments(name: str, prior: Prior, data: _Data) -> dict[str, Array]:
-    """Return a prior's arguments in their order. Where they are its limits, cutting it only moves those."""
+    """Return a prior's arguments in order. A custom kind is truncated by moving its `lower` and `upper` arguments."""
     found = resolved(prior.arguments, data, f"{name}_prior_")
     arguments = {key: found[key] for key in prior.arguments}
     if prior.truncated and prior.form.middle:
@@ -44,7 +44,7 @@ def _arguments(name: str, prior: Prior, data: _Data) -> dict[str, Array]:
 
 
 def _distribution(name: str, prior: Prior, data: _Data) -> Array:
-    """Return a prior of a kind that PyMC has."""
+    """Return the ``.dist()`` for a prior of a kind that PyMC has, with any truncation."""
     whole = getattr(pm, prior.kind).dist(**_arguments(name, prior, data))
     if not prior.truncated:
         return whole

@@ -1,4 +1,4 @@
-"""The table of prior distributions under PyMC's names, and the formulas of those that have their own.
+"""The table of prior distributions under PyMC's names, and the densities and quantiles that do not come from SciPy.
 
 A log density also works in PyTensor, unless it is marked NumPy only.
 """
@@ -14,7 +14,7 @@ from scipy import special
 
 from bayesrel.numerics import Array, ops
 
-# Log densities and quantiles of priors. A density also works in PyTensor, unless it is marked NumPy only.
+# Log densities and quantiles
 
 PLATEAU_POWER = 8  # the density falls as exp(-distance^8)
 FLAT_SHARE = 0.65  # a plateau's density is within 3% of its maximum over this share of its width
@@ -68,7 +68,7 @@ def scaled_beta_logpdf(x: Array, alpha: Array, beta: Array, lower: Array, upper:
 
 
 def plateau_logpdf(x: Array, mu: Array, width: Array) -> Array:
-    """Return the log density of a generalized normal with power 8, which is nearly flat within mu +- width."""
+    """Return the log density of a generalized normal with power 8. It is nearly flat within mu +- 0.65 width."""
     square = ((x - mu) / width) ** 2
     return -(square ** (PLATEAU_POWER // 2)) - np.log(2 * width * math.gamma(1 + 1 / PLATEAU_POWER))
 
@@ -91,7 +91,7 @@ def box_tiao_ppf(q: Array, scale: Array, width: Array) -> Array:
     return scale * np.sqrt(np.expm1(2 * plateau_ppf((1 + np.asarray(q)) / 2, 0.0, width)))
 
 
-# The table of prior distributions, under PyMC's names.
+# The table
 
 type _Formula = Callable[..., Any]
 
@@ -115,7 +115,8 @@ class Kind(NamedTuple):
         Takes a factor first, and returns the arguments for the variable times that factor, or None if the kind has no
         scale. By default all the arguments are multiplied.
     logpdf, ppf, log_ppf : callable, optional
-        Formulas that are quicker than SciPy's, or that overflow later. `log_ppf` is the logarithm of the quantile.
+        Formulas that SciPy lacks, or that are quicker or overflow later than its own. `log_ppf` is the logarithm of the
+        quantile.
     conjugate : callable, optional
         Takes an exponent first. Returns (a, log b) if the variable to that power is Gamma(a, b), or else None.
     middle : callable, optional

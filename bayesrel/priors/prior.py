@@ -15,17 +15,15 @@ from bayesrel.numerics import Array, ops
 from bayesrel.priors.kinds import IMPROPER_GAMMA, KINDS, Kind, half_line, whole_line
 from bayesrel.text import Symbol
 
-# `Prior`, a univariate prior whose density and quantiles need neither PyMC nor PreliZ.
-
 _INF = math.inf
 _NARROWEST = 1e-14  # the least interquartile range, relative to the value: some tens of rounding errors
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A distribution under PyMC's name, truncated to (`lower`, `upper`).
+    """A univariate prior: a `kind` from `KINDS` with `values` for its arguments, truncated to (`lower`, `upper`).
 
-    Flat is improper, and so is a Gamma with a zero among its arguments.
+    Flat and JeffreysGammaShape are improper, and so is a Gamma with a zero among its arguments.
     """
 
     kind: str
@@ -185,7 +183,7 @@ class Prior:
     __repr__ = __str__
 
 
-# Priors that depend on other parameters.
+# Priors that depend on other parameters
 
 type Arguments = Mapping[str, Any]
 """Numbers, and symbols that name other parameters."""
@@ -278,7 +276,7 @@ def prior_of(kind: str, values: tuple[Any, ...], **limits: Any) -> Prior:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Induced:
-    """The prior on a positive parameter that a `stated` prior on a function of it, such as R, implies.
+    """The prior on a positive parameter that is implied by a `stated` prior on a function of it, such as R.
 
     That function is the `subject`, and may depend on other parameters too. `forward` takes the parameter and the
     resolved `arguments`, in NumPy or PyTensor, and returns the subject and the log Jacobian. `backward` is its inverse.

@@ -76,13 +76,13 @@ class Wanted(NamedTuple):
         return [each.name for each in self._possible if each.function == CATEGORY]
 
     def check(self, samples: Sequence[Sample]) -> None:
-        """Refuse names that no sample has, and conditions in service that are of no covariate."""
+        """Refuse a column that is missing, unreadable or in mixed units, and an entry of `at` that is no covariate."""
         if self.batch and not _found([self.batch], self.headers):
             raise no_such_column(self.batch, self.headers)
         factors = [factor for text in (*self.covariates, *self.spread) for factor in parse(text, self.headers)]
         for factor in [*factors, *([Wrapped(CATEGORY, self.batch)] if self.batch else [])]:
             check_objections(factor, samples)
-        for factor in factors:  # one value in service is for each side's column
+        for factor in factors:  # one value in `at` serves every side, so the sides' units must agree
             units = (
                 unit
                 for each in samples
@@ -106,7 +106,7 @@ class Wanted(NamedTuple):
             if conditions:
                 products.append(Covariate(tuple(conditions)))
         _check_count(products)  # before any matrix is built
-        _check_margins(products)
+        _check_marginality(products)
         return tuple(product.centred(given.columns, given.weight) for product in products)
 
     def on(self, side: str, given: GivenRows, log: bool) -> tuple[Effect, ...]:
@@ -118,7 +118,7 @@ class Wanted(NamedTuple):
         _check_count([*covariates, *spread])
         if batch_column:
             require_filled(batch_column, given.columns[batch_column])
-        settings(conditions_in((*covariates, *spread)), self.at)  # which asks at once for all that is missing
+        settings(conditions_in((*covariates, *spread)), self.at)  # so that one error lists every missing value
         given = given.take(np.lexsort([given.upper, given.value, given.code]))
         size = given.value.size
         labels, batch = np.unique(given.columns[batch_column] if batch_column else np.zeros(size), return_inverse=True)
@@ -134,10 +134,10 @@ class Wanted(NamedTuple):
 
 
 def every_condition(wanted: Wanted, given: GivenRows) -> tuple[list[dict[str, Any]], list[str]]:
-    """Return the `at` for each row of a table of basis values, and the columns that vary among them.
+    """Return the `at` for each row of a table of basis values, and the columns that vary among the rows.
 
-    A column that `at` gives a list takes its entries. Those that it leaves out take the values that were tested
-    together, if they have few.
+    A column that has a list in `at` takes each value in the list. The columns that `at` omits take each combination of
+    values that was tested, if they are categories or have at most `MOST_LEVELS` values.
     """
     at = read_conditions("at", wanted.at)
     conditions = conditions_in(wanted.covariates_of([*wanted.covariates, *wanted.spread], given))
@@ -155,7 +155,7 @@ def every_condition(wanted: Wanted, given: GivenRows) -> tuple[list[dict[str, An
 
 
 def check_objections(factor: Wrapped, samples: Sequence[Sample]) -> None:
-    """Refuse a column in which the reader found a cell that cannot serve as a label, or as a number."""
+    """Refuse a column if reading the table found a cell that is unusable as the label or number that `factor` needs."""
     for objections in (sample.source.objections for sample in samples if sample.source):
         header = find_column(factor.name, objections)
         if header and (objection := objections[header].get("labels" if factor.function == CATEGORY else "numbers")):
@@ -163,7 +163,7 @@ def check_objections(factor: Wrapped, samples: Sequence[Sample]) -> None:
 
 
 def check_named(option_name: str, conditions: Mapping[str, Any], columns: Sequence[str]) -> None:
-    """Refuse conditions that are not each one of the covariates' columns."""
+    """Refuse a name in `conditions` that is not one of the covariates' `columns`, or that names a column twice."""
     if idle := [name for name in conditions if not _found([name], columns)]:
         raise InputError(
             f"{option_name} names {idle[0]!r}, which is not a covariate's column "
@@ -173,8 +173,11 @@ def check_named(option_name: str, conditions: Mapping[str, Any], columns: Sequen
         raise InputError(f"{option_name} names a condition twice, in different spellings. Keep one.")
 
 
-def _check_margins(covariates: Sequence[Covariate]) -> None:
-    """Refuse an interaction with a category unless its main effect is listed too, as the first level would get 0."""
+def _check_marginality(covariates: Sequence[Covariate]) -> None:
+    """Refuse an interaction with a category unless the product of its other factors is also a covariate.
+
+    Otherwise that product's coefficient would be fixed at 0 for the category's first level.
+    """
     listed = [sorted(map(str, each.conditions)) for each in covariates]
     for covariate in covariates:
         for category in (each for each in covariate.conditions if each.levels):

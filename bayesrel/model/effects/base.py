@@ -22,7 +22,10 @@ type Columns = Mapping[str, Array]
 
 
 class Latent(NamedTuple):
-    """The names and labels of a random effect. NUTS draws its values, and all other methods integrate them out."""
+    """The names and labels of a random effect. NUTS draws its values, and all other methods integrate them out.
+
+    `group` and `groups` are the singular and the plural for its levels, such as ``batch`` and ``batches``.
+    """
 
     side: str
     group: str
@@ -45,7 +48,7 @@ class Latent(NamedTuple):
         return f"{self.dimension}_score"
 
     def index_name(self, table: str) -> str:
-        """Name the column that gives each row of a table its group. The table `groups` has one row for each."""
+        """Name the column that holds the group of each row of a table. The table named `groups` lists the groups."""
         return f"{self.side}_{table}_{self.group}"
 
 
@@ -59,20 +62,20 @@ class Effect:
 
     design: Design
     noun: ClassVar[str]
-    """What a model that has the effect is said to have."""
+    """Its name in messages, as in "the model has batches"."""
     verb: ClassVar[str] = "shifted by"
-    """What it does to the values, before the words for its cause."""
+    """The words that introduce it in a model's description, as in "value shifted by temperature"."""
     is_shift: ClassVar[bool] = True
     """Whether its parameters are in the units of x, or of log x."""
 
     @property
     def options(self) -> dict[str, Any]:
-        """The arguments of `StressStrength` that give it."""
+        """The arguments of `StressStrength` that reproduce it."""
         raise NotImplementedError
 
     @property
     def roles(self) -> dict[str, str]:
-        """What each column that it reads is used as."""
+        """The use of each column that it reads, such as ``batch`` or ``covariate``, by header."""
         raise NotImplementedError
 
     @property
@@ -82,7 +85,7 @@ class Effect:
 
     @property
     def real(self) -> list[str]:
-        """Those of them that may be negative."""
+        """Those of its `parameters` that may be negative."""
         return []
 
     @property
@@ -92,7 +95,7 @@ class Effect:
 
     @property
     def levels(self) -> dict[str, Sequence[str]]:
-        """The labels in each column by which it puts rows into groups."""
+        """The levels of each categorical column that it reads, by header."""
         return {}
 
     @property
@@ -122,7 +125,7 @@ class Effect:
         raise NotImplementedError
 
     def apply(self, distribution: Distribution, amount: Array) -> Distribution:
-        """Move a distribution."""
+        """Return a distribution with an `amount` of the effect applied. By default that is a shift."""
         return shifted(distribution, amount)
 
     def undo(self, given: GivenRows, amount: Array, distribution: Distribution) -> GivenRows:
@@ -162,7 +165,7 @@ class Effect:
 def moved_by(
     effects: Sequence[Effect], family: Family, p: Values, tables: Iterable[Columns] | None = None
 ) -> Distribution:
-    """Return the distribution of each row of the design, or of other `tables`: one for each effect."""
+    """Return each row's distribution under some effects. `tables` has one table for each, by default its design's."""
     distribution = Distribution(family, {own: p[own] for own in family.parameters})
     for effect, table in zip(effects, tables or (effect.table for effect in effects), strict=True):
         distribution = effect.apply(distribution, effect.on_rows(p, table))

@@ -25,16 +25,19 @@ from bayesrel.priors.defaults import DefaultPrior
 from bayesrel.reliability.service import System
 from bayesrel.text import counted
 
-# The marginal likelihood of a side with batches: their effects are integrated out by adaptive quadrature.
+# Integrating the effects out, by adaptive quadrature
 
 _MOST_STEPS = 25  # of Newton's method, for each effect's mode
-_PROBES = np.array([-0.01, 0, 0.01])[:, None, None]  # in spreads
-_NODES = np.linspace(-8, 8, 29)  # about in conditional deviations
+_PROBES = np.array([-0.01, 0, 0.01])[:, None, None]  # finite-difference offsets, in units of the spread
+_NODES = np.linspace(-8, 8, 29)  # in conditional standard deviations near the mode, and wider apart further out
 _MANY_NODES = np.linspace(-12, 12, 109)
 
 
 def nodes_for(design: Design) -> np.ndarray:
-    """Choose the rule. Truncation, or a batch with no exact failure, gives the integrand an edge and a long tail."""
+    """Return the quadrature nodes for the batch effects.
+
+    Truncation, or a batch with no exact failure, gives the integrand a sharp edge and a long tail, which need more.
+    """
     each_has_a_failure = np.bincount(design.batch, design.given.status == "failed").all()
     return _NODES if each_has_a_failure and not design.rows.truncated else _MANY_NODES
 
@@ -65,7 +68,7 @@ class Integrand:
     def peak(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each effect's conditional mode, and the likelihood's curvature there.
 
-        Newton's steps are kept within the bracket found so far, and within a reach that doubles.
+        Newton's steps are kept within the bracket found so far, and below a maximum length that doubles at each step.
         """
         effects, reach, step = self._start(), 2 * self.spread, self.spread * _PROBES[-1]
         low, high = np.full(effects.shape, -np.inf), np.full(effects.shape, np.inf)
@@ -93,14 +96,17 @@ class Integrand:
         return (top + np.log(total)).sum(axis=-1)
 
 
-# Random batch effects: a normal shift that the units of a batch have in common.
+# The effect
 
 BATCH_SD = "batch_sd"
 
 
 @dataclass(frozen=True, eq=False)
 class Batches(Effect):
-    """A shift for each label in a `column` of a `side`'s sample. The `fixed` effects act before it."""
+    """Random batch effects: a normal shift, with standard deviation ``batch_sd``, that a batch's units share.
+
+    The batches are the `labels` in a `column` of a `side`'s sample. The `fixed` effects act before this one.
+    """
 
     noun = "batches"
     side: str
@@ -156,7 +162,7 @@ class Batches(Effect):
         return mode[0], information[0]
 
     def fitted(self, family: Family, p: Values) -> Values:
-        # A draw, with a fixed seed: the best estimates would leave the residuals too close together.
+        # A draw with a fixed seed, as the conditional modes would understate the scatter of the residuals.
         mode, information = self.conditional(family, p)
         return {self.latent.name: np.random.default_rng(0).normal(mode, (information + p[BATCH_SD] ** -2) ** -0.5)}
 
@@ -185,16 +191,16 @@ class Batches(Effect):
             raise InputError(f"Each {self.side} batch has one unit, so its effect is already in the scatter. {remedy}")
 
 
-# A linear approximation to a family's location and log spread, as functions of its parameters.
+# The partly non-centred form, which NUTS samples
 
-_STEP = 1e-3  # of a parameter's logarithm, or of its start's reach
+_STEP = 1e-3  # the finite-difference step, in a parameter's logarithm or as a fraction of its start's reach
 
 
 class Linearisation(NamedTuple):
-    """The location and log spread, as linear in each free parameter or, if that is positive, in its logarithm.
+    """A family's location and log spread, as linear functions of each free parameter or, if positive, its logarithm.
 
-    That is exact for the normal, and nearly so for the other families of location and scale. It only shapes the
-    sampler's coordinates, so an error in it costs time and not accuracy. `numbers` may be symbolic.
+    That is exact for the normal, and nearly so for the other location-scale families. It only shapes the sampler's
+    coordinates, so an error in it costs time and not accuracy. `numbers` holds the coefficients, which may be symbolic.
     """
 
     family: Family
@@ -204,7 +210,7 @@ class Linearisation(NamedTuple):
     @classmethod
     @np.errstate(all="ignore")
     def near(cls, family: Family, p: Values, widths: Mapping[str, float]) -> Linearisation:
-        """Take differences at `p`. `widths` names the free parameters, with the scale of those that are real."""
+        """Linearise at `p` by finite differences. `widths` names the free parameters, and scales real ones' steps."""
         p = {own: p[own] for own in family.parameters}
         numbers = {"spread": float(centre_and_spread(family, p)[1])}
         for own, width in widths.items():
@@ -224,23 +230,20 @@ class Linearisation(NamedTuple):
         return total
 
     def moved(self, p: Values) -> Array:
-        """Return how far the location has moved."""
+        """Return the location at `p`, less that at the point of linearisation."""
         return self._change("moves", p)
 
     def spread(self, p: Values) -> Array:
-        """Return the spread. A parameter that `p` lacks is held where it was."""
+        """Return the spread at `p`. A parameter that `p` lacks stays at the point of linearisation."""
         return self.numbers["spread"] * np.exp(self._change("widens", p))
-
-
-# The partly non-centred form of the batch effects, which NUTS samples.
 
 
 @dataclass(frozen=True, eq=False)
 class NonCentred(Batches):
-    """Writes each effect as its conditional mean, roughly, plus a score times its conditional deviation.
+    """Batch effects in partly non-centred form: an approximate conditional mean, plus a score times a conditional sd.
 
-    The scores are then nearly standard normal whatever the other parameters, so there is no funnel: not with a large
-    batch effect, nor with none. `by_batch` has a row for each batch. Here `p` also holds the scores, and `data`.
+    The scores are then nearly standard normal whatever the other parameters, so there is no funnel, whether the batch
+    effects are large or absent. `by_batch` has a row for each batch. Here `p` also holds the scores, and `data`.
     """
 
     linear: Linearisation
@@ -272,7 +275,7 @@ class NonCentred(Batches):
         return scores
 
     def _effects(self, p: Values, table: Columns, scores: Array) -> tuple[Array, Array]:
-        """Return the effects, and their slope in the scores."""
+        """Return the effects, and their derivatives with respect to the scores."""
         linear = self.linear._replace(numbers={key: p[f"{self.side}_linear_{key}"] for key in self.linear.numbers})
         within = linear.spread(p) ** 2
         moved = linear.moved(p) + self.design.trend(p, [table[f"mean{i}"] for i in range(len(self.design.slopes))])
@@ -291,7 +294,7 @@ class NonCentred(Batches):
         return self.on_rows(p, self._own_table(p))
 
     def log_prior(self, p: Values) -> Array:
-        """Return what, added to a standard normal log density of the scores, makes the effects normal."""
+        """Return the effects' normal log prior with its Jacobian, less the scores' own standard normal log density."""
         table = self._own_table(p)
         scores = self._scores(p, table)
         effects, deviation = self._effects(p, table, scores)

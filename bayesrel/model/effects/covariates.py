@@ -25,7 +25,7 @@ from bayesrel.model.effects.formulas import (
 from bayesrel.text import option
 
 MOST_LEVELS = 8
-"""A number with more distinct values than these is treated as a continuous one."""
+"""A numeric covariate with more distinct values than this is treated as continuous."""
 _LARGEST_TERM = 1e100
 
 
@@ -35,7 +35,7 @@ def _unit_of(function: str, header: str, stated: str | None) -> str | None:
         return stated if is_known(stated) else unit_in_name(header) or stated
     named = (unit_in_name(text, is_temperature=True) for text in (header, stated or ""))
     unit = stated if is_known(stated) else next(filter(None, named), None)
-    if not unit and stated and stated not in header:  # which in brackets may be any remark
+    if not unit and stated and stated not in header:  # brackets in a header may hold any remark
         raise InputError(f"{header!r} is in {stated}, which is no known scale of temperature. Write K, °C or °F.")
     if unit in (None, "°", "º"):
         return None
@@ -89,11 +89,11 @@ class Condition:
 
     @property
     def taken_in(self) -> str | None:
-        """The unit that its values are taken to be in."""
+        """The unit of its values: the column's own, or Celsius for an Arrhenius temperature that has none."""
         return self.unit or (CELSIUS if self.function == ARRHENIUS else None)
 
     def _argument(self, value: Any) -> Any:
-        """Return values as the function takes them."""
+        """Return values in the unit that the function takes, which is Celsius for ``arrhenius``."""
         return converted(value, self.unit or CELSIUS, CELSIUS) if self.function == ARRHENIUS else value
 
     def allows(self, value: float) -> bool:
@@ -115,7 +115,7 @@ class Condition:
         return [f"{stem}_{w if w and words.count(w) == 1 else f'{w}_{i}'}" for i, w in enumerate(words, 2)]
 
     def terms(self, column: Any) -> np.ndarray:
-        """Return (row, term) for entries of the column: one for a number, and one for each level but the first."""
+        """Return its columns of the design matrix: one for a number, or an indicator for each level but the first."""
         if self.levels:
             distinct, index = np.unique(column, return_inverse=True)
             return 1.0 * (np.array([as_text(entry) for entry in distinct.tolist()])[index, None] == self.levels[1:])
@@ -132,7 +132,7 @@ class Condition:
         return value
 
     def _in_own_unit(self, given: Any, option_name: str) -> Any:
-        """Return a number that has a unit as one in the column's unit. Anything else is returned as it is."""
+        """Convert a number that has a unit to the column's unit. Return anything else unchanged."""
         value, unit = number_and_unit(given)
         if not unit:
             return value
@@ -158,7 +158,7 @@ class Condition:
         return text if self.unit or not unit else f"{text} (taken as Celsius, since the column names no scale)"
 
     def _level(self, given: Any, option_name: str) -> str:
-        """Return the level that is meant. A number also stands for another spelling of itself, if there is just one."""
+        """Return the level that `given` names. A number matches a numerically equal level, if there is just one."""
         entry = as_text(given) if isinstance(given, str | int | float | np.number) else given
         if isinstance(given, str) and given in self.levels:
             return given
@@ -222,7 +222,7 @@ class Covariate:
         return ["_by_".join(stems) for stems in itertools.product(*(each.stems for each in self.conditions))]
 
     def terms(self, columns: Mapping[str, Any]) -> np.ndarray:
-        """Return (row, term) for a table's columns."""
+        """Return its centred columns of the design matrix, as (row, term), from a table's columns."""
         product, *others = (condition.terms(columns[condition.column]) for condition in self.conditions)
         for terms in others:
             product = interaction(product, terms)
@@ -252,7 +252,7 @@ def interaction(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def terms_of(covariates: Sequence[Covariate], columns: Mapping[str, Any], size: int) -> np.ndarray:
-    """Return the matrix (row, term), with a column of ones first."""
+    """Return the design matrix (row, term) of some covariates, with a column of ones first."""
     return np.hstack([np.ones((size, 1)), *(each.terms(columns) for each in covariates)])
 
 
@@ -278,7 +278,10 @@ def stated_conditions(
 
 
 def settings(conditions: Sequence[Condition], at: Mapping[str, Any], option_name: str = "at") -> dict[str, float | str]:
-    """Return each condition's value in `at`, by column, or raise with all that are missing. A later entry wins."""
+    """Return each condition's checked value in `at`, by column. Raise one error that lists all that are missing.
+
+    If two entries of `at` name the same column, the later one is used.
+    """
     given = {
         each.column: value for each in conditions for name, value in at.items() if find_column(name, [each.column])
     }

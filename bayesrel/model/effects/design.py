@@ -36,11 +36,11 @@ def unshifted_rows(given: GivenRows, shift: Array, log: bool) -> GivenRows:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """One side's rows, sorted by status and value but not merged.
+    """The rows of a side that has effects, sorted by status and value but not merged, with their design matrices.
 
-    Shifts are of log x if `log`, and otherwise of x. `terms` is the matrix (row, term), with a column of ones first,
-    and `slopes` names the coefficient of each of the others. `batch` numbers each row's batch from 0, and is all 0
-    unless `has_batches`. `spread_terms` is the like matrix for the log spread, if that varies.
+    Shifts are of log x if `log`, and otherwise of x. `terms` is the design matrix (row, term), with a column of ones
+    first, and `slopes` names the coefficient of each of the others. `batch` numbers each row's batch from 0, and is all
+    0 unless `has_batches`. `spread_terms` is the design matrix for the log spread, if that varies.
     """
 
     given: GivenRows
@@ -62,13 +62,13 @@ class Design:
 
     @property
     def has_full_rank(self) -> bool:
-        """Whether data could tell the slopes apart."""
+        """Whether the slopes are identifiable: their names differ, and each design matrix has full column rank."""
         are_distinct = len(set(self.slopes)) == len(self.slopes)
         return are_distinct and all(_rank(terms) == terms.shape[1] for terms in self._matrices)
 
     @cached_property
     def parts(self) -> dict[str, slice]:
-        """Where the rows of each status lie."""
+        """The slice of the rows that have each censoring status."""
         edges = np.searchsorted(self.given.code, np.arange(len(STATUSES) + 1))
         return {status: slice(edges[i], edges[i + 1]) for i, status in enumerate(STATUSES)}
 
@@ -125,7 +125,7 @@ class Design:
         return batch_means(self.terms, self.rough.information, self.batch)
 
     def contrasts(self, columns: Sequence[int] | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
-        """Return orthogonal contrasts of some terms, scaled so that each has a standard error of one unit's spread.
+        """Return uncorrelated contrasts of some terms, each scaled so that its standard error is the spread of a unit.
 
         The first result is the share of each contrast's information that lies between batches. The second has the
         contrasts as its columns.
@@ -148,7 +148,7 @@ class Design:
     def spent(self) -> int:
         """The degrees of freedom used by the slopes, the batch effects and any spread terms.
 
-        With spread terms, it is that for the conditions whose spread the failures determine least well.
+        With spread terms, it is counted under the conditions whose spread the failures determine least well.
         """
         if self.spread_terms is None:
             return self._spent_on_shifts

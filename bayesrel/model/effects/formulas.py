@@ -12,7 +12,7 @@ from bayesrel.data.cells.entries import is_empty
 from bayesrel.errors import InputError
 from bayesrel.text import key
 
-# A sample's other columns: finding one by its name, and reading its entries.
+# Columns
 
 _UNIT = re.compile(r"(?<=.)[(\[].{0,200}[)\]]\s*$")
 
@@ -28,7 +28,7 @@ def word(text: str) -> str:
 
 
 def _spellings(header: str) -> set[str]:
-    """Return what a column answers to: its header, with or without a unit in brackets, in any case or spacing."""
+    """Return the names that match a column: its header, with or without a unit in brackets, in any case or spacing."""
     return {key(header), key(without_unit(header))}
 
 
@@ -64,14 +64,14 @@ def no_such_column(name: str, headers: Iterable[str], hint: str = "") -> InputEr
     )
 
 
-# Parsing a covariate's formula, such as ``sqrt(days)*arrhenius(celsius)``. It is never evaluated as code.
+# Formulas, such as ``sqrt(days)*arrhenius(celsius)``. They are parsed, and never evaluated as code.
 
 _KELVIN_PER_EV = 11604.518  # the reciprocal of Boltzmann's constant
 _ABSOLUTE_ZERO = -273.15  # degrees Celsius
 
 
 class Function(NamedTuple):
-    """A function `of` a column of numbers, with the values that it `allows` and those in words."""
+    """A transform of a numeric column. `of` computes it, `allows` tests its domain, and `needs` describes that."""
 
     of: Callable[[Any], Any]
     allows: Callable[[float], bool]
@@ -99,7 +99,7 @@ _SYNTAX = (
 
 
 class Wrapped(NamedTuple):
-    """A column's name under a function, which may be empty."""
+    """One factor of a formula: a column's `name`, and the `function` applied to it, or an empty string for none."""
 
     function: str
     name: str
@@ -112,7 +112,7 @@ class Wrapped(NamedTuple):
 
 
 def column_under(name: Any, columns: Collection[str]) -> str | None:
-    """Find the column that ``NAME`` or ``FUNCTION(NAME)`` stands for. A header that spells it all out comes first."""
+    """Find the column that ``NAME`` or ``FUNCTION(NAME)`` refers to. A header that matches the whole text wins."""
     return find_column(str(name), columns) or find_column(Wrapped.of(str(name)).name, columns)
 
 
@@ -142,7 +142,11 @@ def is_formula(text: str) -> bool:
 
 
 def parse(covariate: Any, headers: Iterable[str]) -> list[Wrapped]:
-    """Return a covariate's factors. A header that spells it out comes before a formula, other than log or category."""
+    """Return a covariate's factors.
+
+    If the whole text matches a header, it means that column. But ``log(NAME)`` and ``category(NAME)`` are read as
+    functions first, if there is a column NAME.
+    """
     headers = list(headers)
     product, wrapped, literal = readings(covariate)
     if len(product) > _MOST_FACTORS and not find_column(covariate, headers):

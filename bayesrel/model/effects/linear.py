@@ -19,14 +19,12 @@ from bayesrel.numerics import Array
 from bayesrel.numerics.probability_plot import ProbabilityPlot
 from bayesrel.priors.defaults import for_slope, for_spread_slope
 
-# The base class of effects that are linear in covariates: the trend and the spread.
-
-_MOST_LEVERAGE = 1.5  # in service, over that of any unit tested
+_MOST_LEVERAGE = 1.5  # service is an extrapolation if its leverage is over this many times the largest tested
 
 
 @dataclass(frozen=True, eq=False)
 class Linear(Effect):
-    """An amount that has a coefficient for each term of some `covariates`. `at` holds the conditions in service."""
+    """The base class of effects that are linear in some `covariates`. `at` holds the conditions in service."""
 
     covariates: tuple[Covariate, ...]
     at: Mapping[str, float | str]
@@ -82,7 +80,7 @@ class Linear(Effect):
 
     @property
     def is_interpolation(self) -> bool:
-        """Whether the conditions in service are within range, and together have not much more leverage than a unit."""
+        """Whether service is within each tested range, with a leverage not much above the largest of any unit."""
         root = np.linalg.qr(np.sqrt(self.design.rough.information)[:, None] * self.terms, mode="r")
         wanted, tested = ((np.linalg.solve(root.T, terms.T) ** 2).sum(axis=0) for terms in (self.service, self.terms))
         return not self.untested and bool(wanted <= _MOST_LEVERAGE * tested.max())
@@ -96,7 +94,7 @@ class Linear(Effect):
         return sum((p[name] * term for name, term in zip(self.parameters, terms, strict=True)), 0.0)
 
     def from_service(self, p: Values) -> Array:
-        """Return how far the amount on each of the design's rows exceeds that in service."""
+        """Return the linear predictor on each of the design's rows, less that in service."""
         return self.amount(p, (self.terms - self.service).T[1:])
 
     def on_rows(self, p: Values, table: Columns) -> Array:
@@ -114,9 +112,6 @@ class Linear(Effect):
         return np.all([terms.all(axis=1) for terms in same], axis=0)
 
 
-# A shift of the values, or of their logarithms, that is linear in covariates.
-
-
 def slopes_of(covariates: Sequence[Covariate]) -> list[str]:
     """Name the coefficient of each term."""
     return [f"{'shift' if each.is_category else 'slope'}_{stem}" for each in covariates for stem in each.stems]
@@ -124,7 +119,7 @@ def slopes_of(covariates: Sequence[Covariate]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Trend(Linear):
-    """The shift that covariates give."""
+    """A shift of the values, or of their logarithms, that is linear in covariates."""
 
     noun = option = "covariates"
 
@@ -142,19 +137,17 @@ class Trend(Linear):
         guesses = {}
         for column, name in enumerate(design.slopes, 1):
             estimate = float(rough.coefficients[column])
-            reach = float(5 * np.hypot(design.widest, between) * per_spread[column])  # errors, as from a single unit
+            # Five standard errors, as they would be with one unit of data.
+            reach = float(5 * np.hypot(design.widest, between) * per_spread[column])
             largest = np.abs(design.terms[:, column]).max() if design.log else None
             prior = for_slope(plot, estimate, design.widest, between, per_spread[column], largest)
             guesses[name] = Guess(Start(estimate, reach), prior)
         return guesses
 
 
-# A spread whose logarithm is linear in a test's conditions.
-
-
 @dataclass(frozen=True, eq=False)
 class Spread(Linear):
-    """The logarithm of a factor on the family's spread. It acts before any shift."""
+    """A factor on the family's spread, whose logarithm is linear in covariates. It acts before any shift."""
 
     noun = "a spread that varies"
     option = "spread"

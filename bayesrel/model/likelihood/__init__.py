@@ -1,4 +1,4 @@
-"""The factors of the posterior density, each of which serves NumPy and PyTensor alike."""
+"""The likelihoods and power priors: the factors of the posterior density, for NumPy and PyTensor alike."""
 
 from __future__ import annotations
 

@@ -21,8 +21,8 @@ class Factor:
     sides : tuple of Side
         Those whose parameters it reads.
     features : sequence of str
-        What makes it more than the likelihood of one population, such as ``batches``. A method that needs one
-        population a side refuses it in these words.
+        Its features beyond independent, identically distributed units, such as ``batches``. A method that assumes
+        such units refuses the model, and names the feature.
     latents : sequence of Latent
         Random values that `log_density` integrates out, and that a sampler draws.
     size : int
@@ -44,7 +44,7 @@ class Factor:
 
     @property
     def signature(self) -> Hashable:
-        """All that decides the graph of `potentials`, apart from the names in `data`."""
+        """A cache key that, together with the names in `data`, determines the graph of `potentials`."""
         sides = ((side.name, side.signature, tuple(side.free.items()), tuple(side.own)) for side in self.sides)
         return type(self), *sides
 
@@ -54,7 +54,10 @@ class Factor:
         return self
 
     def stacked(self, factors: Sequence[Any]) -> Callable[[Values, Array], Array]:
-        """Return one log density for several factors of its `form`. It takes values, and each one's factor's index."""
+        """Return one function that evaluates several factors of this `form` together.
+
+        It takes the parameters' values and, for each point, the index in `factors` of the one to evaluate there.
+        """
         return lambda values, _: self.log_density(values)
 
     def log_density(self, values: Values) -> Array:
@@ -77,7 +80,7 @@ class Factor:
         return {}
 
     def quick(self) -> Factor:
-        """Return a form of it that is quicker to evaluate, if there is one."""
+        """Return an equal or approximate factor that is quicker to evaluate, or else this one."""
         return self
 
     def for_sampler(self, mode: Callable[[], Values]) -> Factor:

@@ -18,7 +18,7 @@ from bayesrel.model.sides import Side
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.rows import STATUSES, Group, Rows, Totals, reduced
 
-# The likelihood of one censored sample.
+# Identically distributed units
 
 _MOST_POINTWISE_TERMS = 2**19  # that are held in memory at a time
 _MOST_STACKED_ROWS = 200  # larger samples gain nothing by being stacked
@@ -124,7 +124,7 @@ class Censored(Factor):
 
 
 class _SharedWindows(Censored):
-    """The likelihood of truncated rows in PyMC, with each distinct window's probability computed only once."""
+    """The likelihood of truncated rows in PyMC, which computes each distinct truncation window's probability once."""
 
     def _groups(self) -> dict[str, Group]:
         untruncated = Censored(self.side, self.rows.untruncated())
@@ -168,14 +168,14 @@ class Sufficient(Censored):
         yield totals.log_likelihood(values[self.multiplier]) + values[f"{self.side.name}_total_constant"]
 
 
-# The likelihood of a sample with covariates or batches, whose rows each have their own distribution.
+# Covariates and batches
 
 _MOST_EFFECT_TERMS = 2**17  # that are evaluated at a time
 _COST_OF_AN_INTEGRAL = 8  # roughly, for a row in a batch, in rows of an ordinary likelihood
 
 
 class WithEffects(Censored):
-    """The likelihood of a side that has fixed effects."""
+    """The likelihood of a side with fixed effects, whose rows each have their own distribution."""
 
     def __init__(self, side: Side) -> None:
         super().__init__(side)

@@ -20,7 +20,7 @@ from bayesrel.numerics import Array, ops
 from bayesrel.numerics.rows import Group
 from bayesrel.reliability.copulas import clip_log_hazard
 
-# The competing-risks likelihood, of a sample whose units can fail in several modes.
+# Competing failure modes
 
 
 def _log_hazards(modes: Sequence[Side], x: Array, values: Values) -> list[Array]:
@@ -33,7 +33,10 @@ def _log_sum(terms: Sequence[Array]) -> Array:
 
 
 class Unlabelled(Factor):
-    """The total hazard at each failure whose mode is unknown. Each mode's own likelihood counts it as a survivor."""
+    """The factor for failures of unknown mode: the sum of the modes' hazards at each.
+
+    Each mode's own likelihood counts such a unit as right-censored, which supplies its survival probability.
+    """
 
     def __init__(self, modes: Sequence[Side], failures: GivenRows) -> None:
         self.sides, self.failures, self.size = tuple(modes), failures, failures.value.size
@@ -52,7 +55,10 @@ class Unlabelled(Factor):
 
 
 class Competing(Censored):
-    """The likelihood of the whole sample, whose `factors` are one for each mode and one for any unlabelled failures."""
+    """The competing-risks likelihood. Its `factors` are one for each mode, and one for any unlabelled failures.
+
+    The inherited `log_density` ignores the labels, so the posterior uses the `factors`.
+    """
 
     features = ("failure modes",)
 
@@ -88,7 +94,7 @@ class Competing(Censored):
             yield np.broadcast_to(terms, (x.size, size)), rows.weight
 
 
-# The likelihood of strengths and stresses that were measured in pairs.
+# Paired strengths and stresses
 
 _COST_OF_A_PAIR = 4  # roughly, in rows of an ordinary likelihood
 _MOST_PAIR_TERMS = 2**16  # that are evaluated at a time
@@ -160,7 +166,10 @@ class Coupling(Factor):
 
 
 class ConditionalOnStress(Censored):
-    """The conditional likelihood of the strengths, each given the stress of its pair."""
+    """The conditional likelihood of the strengths, each given the stress of its pair.
+
+    The inherited `log_density` ignores the copula, so the posterior uses the `factors`.
+    """
 
     def __init__(self, strength: Side, stress: Side, dependence: Dependence) -> None:
         super().__init__(strength)

@@ -1,10 +1,10 @@
 """Power priors: the weighted likelihood of an earlier test, and the default prior for a truncated test.
 
-If every strength has a limit, the likelihood levels off as the population moves far above it, where nearly all of it is
-unseen and R is high. A prior that is flat in the location puts most of the posterior there. So the default prior counts
-one more unit, which is not truncated, and is known only to lie among the lowest tenth of the values seen. A
-unit at the limit itself would also end the flat tail, but it favours a narrow spread, and the bound then holds only 92%
-of the time. Loads that each have an entry are the mirror case.
+If every strength is right-truncated, the likelihood levels off as the population moves far above the truncation limit,
+where nearly all of it is unseen and R is high. A prior that is flat in the location puts most of the posterior there.
+So the default prior adds a pseudo-observation: one more unit, which is not truncated, and is left-censored at the first
+decile of the values seen. A unit at the limit itself would also end the flat tail, but it favours a narrow spread, and
+the bound then holds only 92% of the time. Loads that are all left-truncated are the mirror case.
 """
 
 from __future__ import annotations
@@ -21,8 +21,6 @@ from bayesrel.model.likelihood.censored import Censored
 from bayesrel.model.parameters import Parameter
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
-
-# The power prior: the weighted likelihood of an earlier test.
 
 
 class PowerPrior(Factor):
@@ -54,13 +52,13 @@ class PowerPrior(Factor):
         return PowerPrior(self.sides[0], self.earlier.quick(), self.weight)
 
 
-# The default prior on the share of a population that a truncated test could not see.
+# The default prior for a truncated test
 
-_FAR = 3.0  # times the range of the values: a window that ends further from them hides nothing
+_FAR = 3.0  # truncation hides nothing if it is further from the values than this many times their range
 
 
 def _one_more_unit(side: Side) -> Sample | None:
-    """Return the prior's extra unit, if truncation hides the upper tail of a strength or the lower tail of a load."""
+    """Return the pseudo-observation, if truncation hides the upper tail of a strength or the lower tail of a load."""
     plot, is_strength = side.informed.plot, side.role == "strength"
     entry, limit = plot.rows.windows()
     low, high = side.family.support({})
@@ -74,7 +72,10 @@ def _one_more_unit(side: Side) -> Sample | None:
 
 
 def unseen_share_prior(side: Side, parameters: Mapping[str, Parameter]) -> PowerPrior | None:
-    """Return the factor for a truncated side, if its location has the current default prior."""
+    """Return the pseudo-observation's likelihood, which limits the share of a population that truncation could hide.
+
+    Return None unless the side is truncated and its location has the default prior, not one restored from a saved fit.
+    """
     if not side.rows.truncated or side.totals:  # with sufficient statistics, the likelihood has no flat tail
         return None
     free, known = side.of_family(side.free), side.of_family(side.known)
