@@ -67,7 +67,11 @@ def _run(argv: Sequence[str]) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0 when done, 1 for a validation or a check that fails, and higher for a failure."""
+    """Run a command, and return its exit status.
+
+    The status is 0 on success, and 1 if a validation or ``--check`` fails. It is 2 for bad input, 3 if output was lost,
+    4 for an unexpected error, and 130 after an interrupt.
+    """
     if argv is None:  # run as a program: skip the half second that collecting PyMC's objects takes at exit
         atexit.register(gc.freeze)
     output, messages = Stream(sys.stdout), Stream(sys.stderr)

@@ -1,4 +1,7 @@
-"""Analysis files: TOML whose keys are a model's arguments."""
+"""Reading analysis files, which are TOML with a model's arguments as keys, and building the model from them.
+
+A file is parsed into a dict of *settings*, which the command line's flags can override.
+"""
 
 from __future__ import annotations
 
@@ -97,7 +100,10 @@ def _parsed(text: str) -> dict[str, Any]:
 
 
 def _is_stray(table: str, key: str, entry: Any) -> bool:
-    """Tell whether a top-level key was written inside a table by mistake. A side's name may be that of a prior."""
+    """Tell whether a top-level key was written inside a table by mistake.
+
+    In ``[priors]``, a side's name is a valid key for an earlier test or for the Jeffreys prior.
+    """
     is_prior = table == "priors" and (
         asks_for_jeffreys(entry) or any(map(_match_earlier, np.ravel(np.array(entry, object))))
     )
@@ -128,7 +134,7 @@ def _prior_tables(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _samples_in(entry: Any) -> list[Sample]:
-    """Find the samples among sides and priors, however those are listed."""
+    """Collect the samples from sides and earlier tests, which may be nested in lists and dicts."""
     if isinstance(entry, Earlier):
         return [test.sample for test in entry.tests]
     if isinstance(entry, dict):
@@ -146,7 +152,7 @@ def read_earlier(settings: dict[str, Any], folder: Path) -> None:
 
 
 def is_known_side(entry: Any, folder: Path) -> bool:
-    """Tell whether an entry in a list of parts' data files is a number or a distribution instead."""
+    """Tell whether an entry in a list of parts is a known strength (a number or a distribution), and not a file."""
     if not isinstance(entry, str):
         return isinstance(entry, int | float)
     is_value = isinstance(numeric(entry), float) or _DISTRIBUTION.fullmatch(entry.strip())
@@ -166,7 +172,7 @@ def _data_paths(entry: Any, folder: Path) -> Any:
 
 
 def _check_tables(settings: Mapping[str, Any]) -> None:
-    """Refuse a table that is not one, or that holds a top-level key."""
+    """Refuse a key that should hold a table and does not, and a top-level key that was written inside a table."""
     for name in _TABLES:
         table = settings.get(name, {})
         if not isinstance(table, Mapping):
@@ -257,7 +263,11 @@ def _with_scheme(side: Any, role: str, table: Mapping[str, Any]) -> Any:
 
 
 def build_model(settings: Mapping[str, Any], at_any_condition: bool = False) -> StressStrength:
-    """Read the settings' data and build their model. `at_any_condition` takes the first of several conditions."""
+    """Read the settings' data and build their model.
+
+    With `at_any_condition`, ``at`` may leave a covariate out or give it several values, as it may for `basis`. The
+    model is then built at the first of those conditions.
+    """
     options = reading_options(settings)
     sides = {role: settings[role] for role in ROLES if role in settings}
     tested = [role for role in ROLES if role not in sides]

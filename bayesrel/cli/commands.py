@@ -60,7 +60,7 @@ def _check_status(args: argparse.Namespace, data: Mapping[str, Any]) -> int:
 
 
 def _solved(fit: Any, args: argparse.Namespace, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Solve for what ``--solve`` names. If there is no solution, return that as the answer."""
+    """Return the JSON for ``--solve``. If there is no solution, its value is None and its text says why."""
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the solution's text repeats them
             return fit.solve(args.solve, **given(args, "target", "max_failure"), accept=settings["accept"]).to_dict()
@@ -227,7 +227,10 @@ def _model_options(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _study_priors(of_study: Any, settings: Mapping[str, Any]) -> Any:
-    """Return the first sets of priors that the file gives, and warn of any others."""
+    """Return a study's sets of priors: from ``[study]``, or else ``[prior_sets]``, or else ``[priors]``.
+
+    Warn of any of these that the file gives and that is not used.
+    """
     sources = {
         "[study] priors": of_study,
         "[prior_sets]": settings.get("prior_sets"),

@@ -27,8 +27,6 @@ from bayesrel.reliability.service import System
 from bayesrel.utilities.files import named_as_input, user_path
 from bayesrel.utilities.progress import working
 
-# Turning a command's files and flags into settings, a model or a fit.
-
 SAMPLER_FLAGS = ("draws", "tune", "chains", "target_accept", "sampler")
 """The sampler's flags. With a saved fit, any of them asks for a new run."""
 DATA_RECORD = "data_record"
@@ -46,7 +44,11 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def families_of(entries: list[str]) -> list[str | list[str]]:
-    """Read the families to compare. ``a/b`` is a pair, for strength and stress; so is ``a,b`` among other entries."""
+    """Read the entries of ``--families``.
+
+    ``a/b`` is a pair of families, for the strength and the stress. ``a,b`` is a list of two families if it is the only
+    entry, and otherwise a pair.
+    """
     families: list[str | list[str]] = []
     for entry in entries:
         names = listed([entry])
@@ -167,9 +169,10 @@ def _refuse_for_basis(settings: Mapping[str, Any]) -> None:
 
 
 def keep_strength_only(settings: dict[str, Any]) -> None:
-    """Reduce the settings to the strength, for ``basis``, with a warning for each that is dropped.
+    """Remove from the settings, in place, whatever concerns the stress, for ``basis``.
 
-    A fixed stress of 1 is put in, only so that a model can be built.
+    Warn if that drops a known value, a prior, a restriction, ``shared`` or ``plausible``. A fixed stress of 1 is put
+    in, only so that a model can be built.
     """
     _refuse_for_basis(settings)
     for name in ("data", "scheme"):
@@ -237,11 +240,14 @@ def fit_of(args: argparse.Namespace, settings: dict[str, Any]) -> Any:
     return Fit(replace(state, progressbar=not args.quiet))
 
 
-# The fits that ``bayesrel designs`` compares: one for each file, or for each level of a column.
+# The fits that ``bayesrel designs`` compares
 
 
 def _add_category(settings: dict[str, Any], column: str) -> None:
-    """Give each level of a column its own location and spread, unless the settings say how it enters."""
+    """Add a column to the settings as a category with its own location and spread, unless the model already uses it.
+
+    Also set ``at`` to one of its levels, so that the model can be fitted.
+    """
     if not find_column(column, Wanted.of(settings).columns):
         for option in ("covariates", "spread"):
             settings[option] = [*several(option, settings.get(option, ())), f"category({column})"]
@@ -265,7 +271,7 @@ def _fits_by_level(args: argparse.Namespace, settings: dict[str, Any]) -> dict[s
 
 
 def designs_of(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:
-    """Return each design's fit by its name. With several files, each has its own settings."""
+    """Return the designs' fits by name: one for each file, with its own settings, or for each level of ``--by``."""
     if args.by:
         return _fits_by_level(args, settings)
     stems = [Path(name.removeprefix("example:")).stem for name in args.files]

@@ -89,7 +89,10 @@ def _streams_are_merged() -> bool:
 
 
 def show(output: Output) -> None:
-    """Print the text, folded on a terminal, and the warnings on standard error, unless that would say them twice."""
+    """Print the text, wrapped to the width of any terminal, and print the warnings on standard error.
+
+    If both streams lead to one place, the warnings that are already in the text are not repeated.
+    """
     is_terminal = getattr(sys.stdout, "isatty", lambda: False)()
     print(folded(output.text, shutil.get_terminal_size().columns) if is_terminal else output.text, flush=True)
     for note in output.other_warnings if _streams_are_merged() else output.warnings:

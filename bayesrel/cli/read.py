@@ -115,7 +115,7 @@ def _relative(data: Any, folder: Path) -> Any:
 def _write_analysis_file(
     path: Path, settings: Mapping[str, Any], layout: Mapping[str, Any], notes: Sequence[str]
 ) -> None:
-    """Write the settings as an analysis file, in which the layout stands for every option of reading."""
+    """Write the settings as an analysis file. The layout replaces the reading options, except those for loads."""
     import tomli_w
 
     others = {name: entry for name, entry in settings.items() if name not in ("data", "read") and entry != {}}

@@ -40,7 +40,7 @@ from bayesrel.text import percent
 from bayesrel.verdict.checks.data import column_kinds
 from bayesrel.verdict.checks.suites import central_values
 
-# Marking a sample's points by batch and by condition.
+# Marking points by batch and by condition
 
 _RANGES = 3  # the number of ranges into which a numeric column with many values is cut
 _MOST_NAMED = len(MARKERS)  # groups in a legend
@@ -96,6 +96,8 @@ def draw_marked(axis: Any, x: np.ndarray, y: np.ndarray, by: Sequence[Grouping])
     first.legend(axis, [{"color": colour, "marker": "o"} for colour in colours])
     last.legend(axis, [{"color": "black", "marker": marker, "fillstyle": "none"} for marker in markers])
 
+
+# The fit against the data
 
 _TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, 1e-4, 0.9999, 1e-5, 1e-6, 0.3, 0.7, 0.03)  # in order of preference
 _MOST_MARKED = 5000  # points
@@ -195,7 +197,7 @@ def plotting_positions(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
 def survival(fit: Fit) -> Any:
     """Plot each sample's Kaplan-Meier curve against the posterior band of its survival function.
 
-    The curve is Turnbull's under left or interval censoring, and Nelson and Aalen's for records.
+    Turnbull's estimate is used instead under left or interval censoring, and Nelson-Aalen's for record values.
 
     Parameters
     ----------
@@ -242,7 +244,7 @@ def _curves_on_paper(state: FitState, side: Side, x: np.ndarray, paper: _Paper) 
 
 
 def _draw_on_paper(axis: Any, state: FitState, side: Side, x: np.ndarray, paper: _Paper) -> np.ndarray:
-    """Draw a sample and its draw_band, and return the points' log cumulative hazards."""
+    """Draw a sample's points and its posterior band, and return the points' log cumulative hazards."""
     values, t, label = plotting_positions(side)
     draw_band(axis, state, x, _curves_on_paper(state, side, x, paper), colour(side), _band_label(state, side))
     as_tested = state.model.structure.side(side.name)
@@ -257,7 +259,7 @@ def _draw_on_paper(axis: Any, state: FitState, side: Side, x: np.ndarray, paper:
 
 
 def _draw_modes(axis: Any, state: FitState, side: Side, x: np.ndarray, paper: _Paper) -> np.ndarray:
-    """Draw each failure mode's points and band, and the curve for any mode. Return the log cumulative hazards."""
+    """Draw each failure mode's points and band, and their combined curve. Return the points' log cumulative hazards."""
     assert side.labels
     hazards = [plotting_positions(side)[1]]
     for i, (name, mode) in enumerate(zip(side.labels.names, side.modes, strict=True)):
@@ -310,7 +312,7 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     Parameters
     ----------
     fit : Fit
-        With no left- or interval-censored rows, and at most 5,000 units a side.
+        With no left-censored, interval-censored or truncated rows, and at most 5,000 units a side.
     draws : int
 
     Returns
@@ -345,6 +347,9 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
         axis.set(xlabel=_x_label(state, side), ylabel=_survival_label(side), xlim=_x_grid(side)[[0, -1]])
     figure.suptitle("Kaplan-Meier (black) among posterior predictive samples", fontsize="medium")
     return figure
+
+
+# Convergence
 
 
 def _plot_chains(state: FitState, plot: Any, ylabel: str, **options: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Figures of answers: the posterior of R, and comparisons of methods, priors, families and designs."""
+"""Figures of results: R's posterior, the overlap of the sides, validations, comparisons and simulation studies."""
 
 from __future__ import annotations
 
@@ -41,9 +41,8 @@ from bayesrel.workflow.compare_designs import Designs
 from bayesrel.workflow.studies.summary import DIMS, FIGURES
 from bayesrel.workflow.validate import Validation
 
-# Figures of answers: the posterior of R, and comparisons of methods, priors and families.
-
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
+"""The ``visuals`` that turn off everything in ArviZ's ``plot_dist`` but the distribution itself."""
 _PRIOR_DRAWS = 4000
 _SMALLEST_ERROR = 1e-16  # so that an error of 0 has a place on a logarithmic axis
 _EXACT = {"hypergeometric": "closed form", "exact": "exact quadrature"}  # the methods to draw, the better first
@@ -90,7 +89,7 @@ def posterior(fit: Fit) -> Any:
 
 
 def posterior_beside(state: FitState, estimates: Mapping[str, Estimate]) -> Any:
-    """Draw the figure of `posterior`, given other methods' estimates by name."""
+    """Draw the figure of `posterior`, with the exact density from `estimates` if those include an exact method's."""
     scale = Scale.for_reliability([state])
     draws = scale.draws(state)
     low, high = np.quantile(draws, [0.0005, 0.9995]) + np.array([-1e-9, 1e-9])
@@ -254,7 +253,7 @@ def _prior_draws(comparison: Any, scale: Scale, labels: Iterable[str]) -> dict[s
 
 
 def densities(comparison: Comparison | Mapping[str, Fit], parameter: str = "R") -> Any:
-    """Plot a posterior density under each set of priors or family, and dashed, the prior that a set implies.
+    """Plot the posterior density under each set of priors or each family. Each set's prior is drawn dashed.
 
     The axis covers the posteriors, however vague the priors are. The legend says how much of each prior lies there.
 
@@ -304,7 +303,7 @@ def _study_series(result: xr.Dataset) -> list[tuple[str, str, str]]:
 
 
 def study(result: xr.Dataset, figure: str = "mse") -> Any:
-    """Plot one of a study's figures for each scheme and method, with two Monte Carlo standard errors each way.
+    """Plot a study's MSE or another measure for each scheme and method, with bars of two Monte Carlo standard errors.
 
     Parameters
     ----------
@@ -339,9 +338,6 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(4, len(series)), frameon=False
     )
     return page
-
-
-# The figure of several designs or suppliers.
 
 
 def _draw_interval(axis: Any, row: int, draws: np.ndarray, level: float) -> None:

@@ -36,7 +36,7 @@ from bayesrel.results.tables import levels_at, measured_load, return_periods, ro
 from bayesrel.text import percent
 from bayesrel.verdict.target import Target
 
-# The figure of the two tails in which failure happens.
+# Tails
 
 
 def _lowest_probability(state: FitState, goal: Target | None) -> float:
@@ -135,7 +135,7 @@ def tails(fit: Fit, target: float | None = None, *, max_failure: float | None = 
     return figure
 
 
-# The figure of a load's return levels.
+# Return levels
 
 _SHORTEST_PERIOD = 1.1  # loads
 _POINTS = 30
@@ -190,13 +190,15 @@ def return_levels(fit: Fit) -> Any:
     return figure
 
 
-# Figures of a fit's batches, and of R along a covariate.
+# Batch effects, and R along a covariate
 
 _MOST_BATCHES = 40
 
 
 def batches(fit: Fit) -> Any:
-    """Plot each batch's effect, above that of a new batch. Of many, those at evenly spaced ranks are shown.
+    """Plot each tested batch's effect, followed by the predicted effect of a new batch.
+
+    If a side has more than 40 batches, 40 are shown, at evenly spaced ranks.
 
     Parameters
     ----------

@@ -81,7 +81,7 @@ def figure_of(collection: Any, size: tuple[float, float] = SIZE) -> Any:
 
 
 def log_axis(axis: Any, low: float, high: float) -> None:
-    """Give values a logarithmic horizontal axis with plain labels."""
+    """Make the x axis logarithmic, with ticks that suit the range `low` to `high` and are labelled as plain numbers."""
     axis.set_xscale("log")
     few_times = ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
     axis.xaxis.set_major_locator(ticker.MaxNLocator(6) if high < 6 * low else few_times)
@@ -95,7 +95,7 @@ def inner_level(level: float) -> float:
 
 
 def intervals_text(level: float) -> str:
-    """Name both intervals, for a title."""
+    """Describe the inner and the outer interval by their levels, for a title."""
     return f"{percent(inner_level(level))} and {interval_label(level, 'eti')} intervals"
 
 
@@ -160,7 +160,8 @@ def draw_band(axis: Any, state: FitState, x: np.ndarray, curves: np.ndarray, sha
 class Scale(NamedTuple):
     """The scale of an axis for R: linear, or the logarithm of R or of the failure probability if that is small.
 
-    `transform` takes R and the failure probability. For a `parameter`, it takes its values and ignores the second.
+    `transform` takes R and the failure probability, and returns positions on the axis. If the scale is for a
+    `parameter`, it takes that parameter's values, and ignores its second argument.
     """
 
     label: str

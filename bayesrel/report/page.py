@@ -59,7 +59,7 @@ def _image(figure: Any) -> str:
 
 
 def _methods(fit: Fit) -> list[str]:
-    """Name the methods for the appendix, without those that are slow and can confirm nothing."""
+    """List the methods for the appendix. Slow frequentist ones are left out, as they are no check on NUTS."""
     slow = ["profile", "spacings"]
     if sum(side.rows.size for side in fit.model.structure.tested) > _MANY_ROWS:
         slow.append("bootstrap")
@@ -171,9 +171,9 @@ def write_report(
     accept : mapping of str to str, optional
         As for `Fit.verdict`. Each reason stands beside the verdict.
     command : str, optional
-        What repeats the analysis, for the record.
+        The command that repeats the analysis, which the report records. By default it is the Python call.
     inputs : sequence of path
-        Files besides the data, such as that script, whose SHA-256 to record.
+        Files besides the data whose SHA-256 is to be recorded, such as the script that ran the analysis.
     random_seed : int or numpy.random.Generator, optional
     **sampling
         Passed to `fit`, for a model. A fit takes only ``ci_prob`` and ``ci_kind``.

@@ -92,7 +92,11 @@ def _rival_row(rival: Rival, rivals: Rivals, sets_bound: bool) -> dict[str, Any]
 
 
 def families(fit: Fit) -> Table:
-    """Compare the model with the rivals that change one side's family, any that a search tried, and the worst."""
+    """Tabulate the fit and the bound of the model and of its rivals.
+
+    A rival is listed if it changes only one side's family, or sets the robust bound. If the rivals were found by a
+    search, all that it tried are listed.
+    """
     state = state_of(fit)
     rivals = state.rivals(state.level)
     worst = rivals.lowest_rival(state.posterior.bound(state.level))

@@ -1,4 +1,4 @@
-"""A material's basis and design values."""
+"""The results of `basis`: the definitions of the basis and design values, and the objects that hold them."""
 
 from __future__ import annotations
 
@@ -192,7 +192,7 @@ class Bases(Tabulated, Doubted):
         return Table.of(rows, index, notes, self.doubts.others(self.warnings))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what ``bayesrel basis --json`` prints: under ``conditions``, what it would for each alone."""
+        """Return what ``bayesrel basis --json`` prints. ``conditions`` lists each condition's `Basis.to_dict`."""
         each = [basis.to_dict() for basis in self.each]
         data = self._fullest.to_dict()["data"]
         return {"conditions": each, "warnings": self.warnings, "data": data, **self.doubts.to_dict()}

@@ -63,7 +63,7 @@ class Comparison(Tabulated):
 
 
 def warnings_by_fit(fits: Mapping[str, Fit], without: str = "") -> list[str]:
-    """Write each warning once, after the names of the fits that have it. One check's code may be left out."""
+    """Write each warning once, after the names of the fits that have it. Omit the check whose code is `without`."""
     by_note: dict[str, list[str]] = {}
     for name, fit in fits.items():
         for note in warnings_of(check for check in fit.checks if check.code != without):

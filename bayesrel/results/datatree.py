@@ -138,7 +138,7 @@ def _unit_groups(
 
 
 def _add_extension(tree: xr.DataTree, extension: Extension, own_priors: bool) -> None:
-    """Add a user's variables to the posterior and, with `own_priors`, put the user's prior groups in place of ours."""
+    """Add a user's variables to the posterior. With `own_priors`, the user's prior groups replace the model's."""
     posterior = tree["posterior"].to_dataset()
     numbering = {dim: posterior[dim] for dim in _SAMPLE_DIMS}
     tree["posterior"] = posterior.assign(extension.added.assign_coords(numbering).data_vars)
@@ -208,7 +208,7 @@ def add_side_variables(tree: xr.DataTree) -> None:
     tree["constant_data"].update({side: xr.DataArray(failed[labels == side], dims=f"{side}_unit") for side in sides})
 
 
-# The prior and predictive groups of a DataTree, at bounded cost.
+# The prior and predictive groups, whose sizes are limited to bound their cost
 
 _PRIOR_DRAWS = 2000
 _PRIOR_PREDICTIVE_DRAWS = 200

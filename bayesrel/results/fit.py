@@ -88,14 +88,14 @@ class Fit:
         It is built when first used.
 
         posterior
-            The parameters, ``R`` and ``failure_probability``, and below 1e-3 also ``log10_failure_probability``. Below
-            1e-12, ``R`` has no digits left and is constant.
+            The parameters, ``R`` and ``failure_probability``. A failure probability below 1e-3 is also given as
+            ``log10_failure_probability``. Below 1e-12, floats cannot resolve ``R``, which is stored as a constant.
         sample_stats
             ``lp`` is the log posterior of the parameters, and of any batches' scores, up to a constant.
         log_likelihood, observed_data
             ``observed``: one entry per unit of both sides, censored or not, labelled by ``side`` and ``status``. Beyond
-            5,000 units, 1,000 interleaved groups, which ``az.loo`` leaves out one at a time; `compare_families` always
-            leaves out single units.
+            5,000 units, there is no ``observed_data``, and the log-likelihood is summed into 1,000 interleaved groups,
+            which ``az.loo`` leaves out one at a time. `compare_families` always leaves out single units.
             Each of several tested sides also has its own variable here and in the predictive groups.
         constant_data
             The rows as given, and ``observed``: 0 for a unit that survived, and 1 for one that failed.
@@ -130,9 +130,10 @@ class Fit:
     def robust_bound(self, level: float | None = None) -> RobustBound:
         """Return the worst lower bound among the model's family and the others that its data cannot rule out.
 
-        The others are six families of two parameters, with ``gev`` for a load, or else those given as ``plausible``.
-        They have default priors, and keep what was said of batches, slopes and percentiles. If a strength's lowest
-        values lie unusually far apart, a Weibull that is fitted to those alone is one more.
+        The others are those given as ``plausible``, or by default six two-parameter families and, for a load, ``gev``.
+        They have default priors, but keep any priors and known values of batch effects and slopes, and any priors on
+        percentiles. If a strength's lowest values lie unusually far apart, a Weibull that is fitted to those values
+        alone is also included.
 
         Parameters
         ----------
@@ -143,7 +144,7 @@ class Fit:
         -------
         object
             With ``reliability``, ``failure_probability``, the ``families`` that set them, those ``considered``,
-            and the bound ``without_family``, if there is one.
+            and the distribution-free bound ``without_family``, if there is one.
 
         Raises
         ------
@@ -177,15 +178,16 @@ class Fit:
     def solve(
         self, name: str, target: float | None = None, *, max_failure: float | None = None, accept: Accept = None
     ) -> Solution:
-        """Find the value of something in service at which the verdict's bound just meets a target.
+        """Find the proof load, life or other service quantity at which the verdict's bound just meets a target.
 
         No new draws are needed. It warns if the value lies beyond what was tested, or if a doubt would stand there.
 
         Parameters
         ----------
         name : str
-            ``proof``, ``loads``, ``life`` (in years, for block maxima), ``size``, or a covariate that is a number. For
-            that, the answer is the first value at which the bound falls short, going from service the way that R falls.
+            ``proof``, ``loads``, ``life`` (in years, for block maxima), ``size``, or a numeric covariate. A covariate
+            is moved from its value in service in the direction in which R falls, and the answer is the first value at
+            which the bound falls short.
         target, max_failure, accept
             As for `verdict`.
 
@@ -210,7 +212,10 @@ class Fit:
         return solution
 
     def probability_of_meeting(self, target: float) -> float:
-        """Return the posterior probability that R is at least `target`, capped where no unit has failed."""
+        """Return the posterior probability that R is at least `target`.
+
+        If no unit has failed, it is capped at what the survivors alone can demonstrate.
+        """
         return self._state.posterior.share_meeting(Target.required(probability("The target", target)).failure)
 
     def distribution(self, side: str = "strength") -> Distribution:
@@ -232,8 +237,8 @@ class Fit:
         percents : float or sequence of float
             Between 0 and 100.
         side : str, optional
-            By default the strength, of each stage if they differ, and of a part of the model's `size`. A stress's
-            table also has an ``upper_bound``.
+            By default the strength, or each stage's strength if they differ. A strength's percentiles are for a part
+            of the model's `size`. A stress's table also has an ``upper_bound``.
         ci_prob : float, optional
         ci_kind : {"eti", "hdi"}, optional
 
@@ -278,7 +283,7 @@ class Fit:
         return self._causes("modes", "Give StressStrength the column that names them, as mode.")
 
     def parts(self) -> Table:
-        """Tabulate the ``share`` of a system's failures that each part's own failure brings about."""
+        """Tabulate each part's ``share`` of a system's failures: those in which its failure makes the system fail."""
         return self._causes("parts", "Give StressStrength a system, with a list of strengths or with shares.")
 
     def along(self, covariate: str | None = None, values: Any = None) -> Table:

@@ -35,7 +35,7 @@ def _encoded(column: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
 
 
 def _sample_record(sample: Sample) -> dict[str, Any]:
-    """Return all of a sample but its rows."""
+    """Return a sample's description as JSON data: everything except its rows."""
     source = asdict(sample.source) if sample.source else None
     if source:
         del source["options_used"]
@@ -51,7 +51,10 @@ def _sample_record(sample: Sample) -> dict[str, Any]:
 
 
 def _sample_columns(samples: Mapping[int, Sample]) -> dict[str, np.ndarray]:
-    """Stack the rows of numbered samples as they were given. Each sample's extra columns stay apart."""
+    """Concatenate the samples' rows as they were given, with each sample's key in ``row_side``.
+
+    Extra columns, such as covariates, are kept as separate arrays for each sample.
+    """
     row_sets, extra = [], {}
     for index, sample in samples.items():
         given, size = sample.given, sample.given.value.size
@@ -201,7 +204,7 @@ def _is_same_prior(first: Prior, second: Prior) -> bool:
 
 def _with_saved_default_priors(model: StressStrength, record: Mapping[str, Any]) -> StressStrength:
     """Return the model with the default priors that it was fitted with, where today's defaults differ."""
-    # A truncated side that was fitted with no prior on its unseen share gets none while its defaults are kept.
+    # If a truncated side was fitted with no prior on its unseen share, keeping its saved defaults omits that prior.
     fitted_with = record.get("unseen_share_priors", ())
     without = [
         factor.sides[0] for factor in model.density.unseen_share_priors if factor.sides[0].name not in fitted_with

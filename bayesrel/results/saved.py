@@ -71,6 +71,7 @@ def _saved_check(entry: list[Any]) -> Check:
 
 
 def _restore(tree: xr.DataTree) -> Fit:
+    """Rebuild a fit from a tree in the current format, and refuse one whose draws do not match its model."""
     model = snapshot(from_record(json.loads(tree.attrs["model"]), rows_of(tree)))
     record = json.loads(tree.attrs["fit"])
     extension = Extension.restored(tree, record["extension"]) if "extension" in record else None
@@ -88,7 +89,7 @@ def _restore(tree: xr.DataTree) -> Fit:
     state = FitState(Chains(model, draws, stats), record["settings"], checks, extension, versions=record["versions"])
     fit = Fit(state, tree)
     if "checksum" not in tree.attrs:
-        seed(fit.settings["random_seed"])
+        seed(fit.settings["random_seed"])  # raises an error if it is not a valid seed
         fit.text()  # reads every other setting, so that damage shows now and not at first use
     return fit
 

@@ -27,8 +27,6 @@ from bayesrel.verdict.robust import Rivals, RobustBound, robust_bound
 from bayesrel.verdict.target import Target
 from bayesrel.verdict.verdict import Verdict
 
-# The extra variables and prior groups of a model that a user extended in PyMC.
-
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -36,7 +34,11 @@ PRIOR_GROUPS = ("prior", "log_prior")
 
 
 class Extension(NamedTuple):
-    """The variables `added` to the posterior, any of the `PRIOR_GROUPS`, and the name of the variable that is R."""
+    """What `from_pymc` keeps of a PyMC model that a user extended.
+
+    `added` holds the user's posterior variables, and `groups` any of the `PRIOR_GROUPS`. `reliability` names the user's
+    variable for R, if there is one.
+    """
 
     added: xr.Dataset
     groups: Mapping[str, xr.Dataset]
@@ -70,7 +72,7 @@ class Extension(NamedTuple):
         return np.sum([term.reshape(*term.shape[:2], -1).sum(axis=-1) for term in terms], axis=0)
 
 
-_CODES_OF_THE_DRAWS = ("extended_model", "added_variables", "earlier_warning", "misread_when_fitted")
+_UNREPEATABLE_CODES = ("extended_model", "added_variables", "earlier_warning", "misread_when_fitted")
 """The checks that depend on where the draws came from, and so cannot be repeated from the model alone."""
 
 
@@ -85,12 +87,12 @@ def _has_failed(checks: Sequence[Check], code: str) -> bool:
 
 
 def repeat_checks(model: StressStrength, draws: Values, earlier: Sequence[Check]) -> list[Check]:
-    """Run a model's checks for draws that are already made, keeping those of the `earlier` that cannot be repeated."""
+    """Run a model's checks for existing draws, and keep those of the `earlier` checks that cannot be repeated."""
     if _has_failed(earlier, "extended_model"):
         fresh = data_checks(model, central_values(model, draws))
     else:
         fresh = posterior_checks(model)
-    return [*(check for check in earlier if check.code in _CODES_OF_THE_DRAWS), *fresh]
+    return [*(check for check in earlier if check.code in _UNREPEATABLE_CODES), *fresh]
 
 
 @dataclass(eq=False, repr=False)
@@ -168,7 +170,7 @@ class FitState:
     # Draws
 
     def prior_draws(self, size: int) -> dict[str, np.ndarray]:
-        """Draw R and each parameter from the prior, where it is proper. An extended model gives those that it kept."""
+        """Draw R and each parameter from the prior, where it is proper. An extended model returns the user's draws."""
         if self.extended:
             return self.extension.prior_draws() if self.extension else {}
         return draw_with_chances(self.model, np.random.default_rng(self.settings["random_seed"]), size)
@@ -181,7 +183,7 @@ class FitState:
 
     @cached_property
     def causes(self) -> dict[str, Table]:
-        """The tables of ``modes`` and ``parts``, for those of the two that the model has."""
+        """The tables of the shares of failure by mode and by part, under ``modes`` and ``parts``, where they apply."""
         if self.own_reliability or not has_causes(self.model):
             return {}
         return cause_tables(self.model, self.draws, self.level)
@@ -198,7 +200,7 @@ class FitState:
 
     @property
     def rests_on_tails(self) -> bool:
-        """Whether the answer extrapolates the family beyond the data, so that the robust bound is the one to sign."""
+        """Whether R extrapolates the family beyond the data, so that the robust bound should be reported."""
         return _has_failed(self.model_checks, "tails") and not self.extended
 
     def rivals(self, level: float) -> Rivals:

@@ -26,7 +26,7 @@ from bayesrel.text import interval_label, percent, whole_percent
 from bayesrel.utilities.tables import Table
 from bayesrel.verdict.robust import Rivals
 
-# Posterior summaries of one quantity.
+# Summaries of draws
 
 SUMMARY_COLUMNS = ("mean", "median", "sd", "lower", "upper", "lower_bound")
 
@@ -48,7 +48,7 @@ def summarise_draws(draws: np.ndarray, level: float, kind: str) -> dict[str, Any
     return dict(zip(SUMMARY_COLUMNS, (x.mean(), median, sd, lower, upper, bound), strict=True))
 
 
-# Percentiles of a side, such as B10.
+# Percentiles
 
 
 def percentile_table(
@@ -59,7 +59,10 @@ def percentile_table(
     level: float,
     kind: str,
 ) -> Table:
-    """Summarise each side's percentiles, with lower ends capped at what a test with no failures can show."""
+    """Summarise each side's percentiles, such as B10.
+
+    If no unit failed, the lower ends and bounds are capped at what the survivors can demonstrate.
+    """
     rows = []
     for side in sides:
         size = model.size if side.role == "strength" else 1.0
@@ -85,7 +88,7 @@ def percentile_table(
     return Table.of(rows, "percentile", [legend])
 
 
-# Return levels: the loads that are exceeded, on average, once in a given time.
+# Return levels: the loads that are exceeded, on average, once in a given period
 
 _USUAL_TIMES = ("1y", "2y", "10y", "50y", "100y")
 _USUAL_COUNTS = (2, 10, 50, 100, 1000)
@@ -174,7 +177,7 @@ def return_level_table(
     return Table.of(rows, "period", [f"Each level is exceeded once in its period, on average{unit}{before}.", legend])
 
 
-# Tables of the batch effects, and of R along a covariate.
+# Batch effects, and R along a covariate
 
 _POINTS = 11  # roughly how many values of a covariate are tabulated by default
 
@@ -248,7 +251,7 @@ def along_table(model: StressStrength, draws: Values, name: str | None, values: 
     return Table.of(rows, column, [legend])
 
 
-# Which failure mode, or which part of a system, brings about failure in service.
+# Shares of failure in service, by failure mode and by part
 
 _DRAWS = 400  # enough for a standard error of at most 0.025 in a share
 
@@ -261,7 +264,10 @@ def _share_rows(
     stress: Distribution,
     level: float,
 ) -> list[dict[str, Any]]:
-    """Add to each of `names` its share of the failures of a system that needs `k` of these strengths to hold."""
+    """Return each row of `names` with its share of the failures of a k-out-of-n system of these `strengths`.
+
+    The shares are Barlow-Proschan importances. `loads` is the multiple of the stress that each strength carries.
+    """
     failures = failures_by_part(strengths, k, loads, stress, _DRAWS)
     can_fail = failures.sum(axis=0) > 0
     if not can_fail.any():
@@ -301,7 +307,7 @@ def _part_rows(model: StressStrength, draws: Values, level: float) -> list[dict[
 
 
 class Cause(NamedTuple):
-    """Failure modes or parts: the function that gives their table's `rows`, and the words that describe them."""
+    """A kind of cause of failure, modes or parts: the function that builds its table's `rows`, and its wording."""
 
     rows: Callable[[StressStrength, Values, float], list[dict[str, Any]]]
     noun: str
@@ -321,7 +327,7 @@ def has_causes(model: StressStrength) -> bool:
 
 
 def cause_tables(model: StressStrength, draws: Values, level: float) -> dict[str, Table]:
-    """Tabulate the share of each mode, and of each part, for those of the two that the model has."""
+    """Tabulate the shares of failure by mode and by part. A table that does not apply to the model is left out."""
     picked = np.linspace(0, draws["R"].size - 1, _DRAWS).astype(int)
     thinned = {name: draws[name].ravel()[picked] for name in model.parameters}
     tables = {}

@@ -83,7 +83,7 @@ class Answer:
         self.warnings = list(self.verdict.warnings if self.verdict else self.result["warnings"])
 
     def bounds(self) -> Lines:
-        """Return the bound to sign: the robust one, if that was computed."""
+        """Return the lines for the bound to report: the robust bound if it was computed, or else the model's own."""
         if self.verdict:
             return self.verdict.bounds()
         return [self.robust.to_sign(self.doubts)] if self.robust else own_bound(self.result)

@@ -35,7 +35,7 @@ type _Rows = Mapping[str, np.ndarray]
 
 _FIRST_WITH_CODES = 4  # the first format whose checks have codes
 _FIRST_FAMILIES = "exponential weibull burr12 glfr normal lognormal gumbel gamma loglogistic".split()
-"""The families that were built in before records said so. Any other name in such a record is a user's family."""
+"""The built-in families at the time when records had no ``built_in`` key. Any other name there is a user's family."""
 
 
 # Entries that earlier formats lack
@@ -97,8 +97,11 @@ def _conditions_as_plain_numbers(record: _Record) -> Iterator[str]:
                 yield f"It took {given!r} for {value:g} {own}."
 
 
-def _each_test_by_itself(record: _Record, samples: Mapping[str, Sample], rows: _Rows) -> Iterator[str]:
-    """Mark as distinct tests the repeats of a sample that was given for several parts, or as its own earlier test."""
+def _repeated_tests_as_distinct(record: _Record, samples: Mapping[str, Sample], rows: _Rows) -> Iterator[str]:
+    """Mark each repeat of a sample as a distinct test, as the fit counted it.
+
+    A sample is repeated if it was given for several parts, or as its own earlier test.
+    """
     entries, repeats = {side["name"]: side for side in record["sides"]}, []
     for first, second in itertools.combinations(samples, 2):
         if role_of(first) == role_of(second) and samples[first].is_same_test(samples[second]):
@@ -113,7 +116,10 @@ def _each_test_by_itself(record: _Record, samples: Mapping[str, Sample], rows: _
 
 
 def _column_that_paired(strength: Sample, stress: Sample) -> str:
-    """Name the first column that has one header and the same labels in both samples, with a label for each row."""
+    """Return the column by which earlier releases paired the rows, or `BY_ORDER` if there is none.
+
+    It is the first column that has the same header and labels in both samples, and a different label on each row.
+    """
     for header, ours in strength.given.columns.items():
         theirs = stress.given.columns.get(header, np.zeros(0))
         names_each_row = not is_empty(ours).any() and np.unique(ours).size == ours.size
@@ -137,7 +143,7 @@ def _pairs_as_they_were(record: _Record, samples: Mapping[str, Sample]) -> Itera
 
 
 def _mark_categories(record: _Record) -> None:
-    """Declare as a category each covariate of numbers with some text, which was once taken for one unasked."""
+    """Declare as a category each covariate that mixes numbers and text, as earlier releases assumed it to be."""
     columns = [column for side in record["sides"] for column in side.get("columns", ())]
     mixed = [column["name"] for column in columns if column["levels"] and stray_word(column["levels"])]
     covariates = record["design"].get("covariates", ())
@@ -151,7 +157,7 @@ def _keep_earlier_reading(record: _Record, rows: _Rows) -> list[Check]:
     findings = [
         *_temperatures_in_celsius(record),
         *_conditions_as_plain_numbers(record),
-        *_each_test_by_itself(record, samples, rows),
+        *_repeated_tests_as_distinct(record, samples, rows),
         *_pairs_as_they_were(record, samples),
     ]
     _mark_categories(record)

@@ -1,1 +1,1 @@
-"""The verbs, one to a file."""
+"""The public functions that run an analysis, such as `fit`, `estimate` and `validate`, each in its own file."""

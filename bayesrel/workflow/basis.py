@@ -1,7 +1,7 @@
 """`basis`: the design values of a material, from its strength data alone.
 
-As in CMH-17, a condition whose batches differ more than the others' takes its own units alone, and the rest are pooled
-without it.
+The data of all the test conditions are usually pooled. As in CMH-17, a condition with more variation between batches
+than the others is fitted to its own units only, and the other conditions are pooled without it.
 """
 
 from __future__ import annotations
@@ -35,14 +35,17 @@ from bayesrel.verdict.checks.family import extreme_is_explained
 from bayesrel.verdict.checks.sampling import sampler_checks
 from bayesrel.verdict.checks.suites import central_values, posterior_checks
 
-# Which conditions of a test are pooled for their basis values.
+# Pooling the conditions
 
-_TO_SET_APART = BatchAnova(0.025, 1.5)
-"""0.025 is the level of CMH-17's test. It takes less evidence than a doubt does, as it blocks nothing."""
+_POOLING_LIMITS = BatchAnova(0.025, 1.5)
+"""The p-value and the excess F ratio beyond which a condition is not pooled.
+
+0.025 is the level of CMH-17's test. The limits ask for less evidence than a doubt does, because they block nothing.
+"""
 
 
 class Pool(NamedTuple):
-    """Models that are fitted to the same units, by their indices among all the models. A `note` says which units."""
+    """The `models` that are fitted to the same units, keyed by their index among all. `note` says which units."""
 
     models: dict[int, StressStrength]
     note: str = ""
@@ -73,23 +76,23 @@ def _own_levels(model: StressStrength) -> Levels | None:
 
 
 def _unpoolable(model: StressStrength) -> list[Levels]:
-    """Return the tested conditions whose batches differ more than the pooled model allows."""
+    """Return the tested conditions that have more variation between batches than the pooled model allows."""
     (side,) = model.structure.tested
     values = central_values(model, rough_draws(model))
     columns, found = list(nearest_tested(side)), []
     for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
         there = side.under(dict(zip(columns, entries, strict=True)))
         levels = nearest_tested(there)
-        if batch_anova_at(there, levels, values).is_beyond(_TO_SET_APART):
+        if batch_anova_at(there, levels, values).is_beyond(_POOLING_LIMITS):
             found.append(levels)
     return found
 
 
 def pools_of(models: Sequence[StressStrength]) -> list[Pool]:
-    """Sort one sample's models, which differ in their conditions, by the units that each should be fitted to.
+    """Group the models of one sample, one for each condition, by the units that each should be fitted to.
 
-    All the units stay pooled, with any doubt about that, for a condition that was not tested, and if known values or
-    priors were stated: those are of the pooled model's parameters.
+    A condition that was not tested is fitted to all the units, and keeps any doubt about pooling them. So is every
+    condition if known values or priors were given, because those refer to the pooled model's parameters.
     """
     remaining, pools, first = dict(enumerate(models)), [], models[0]
     can_be_split = (
@@ -119,6 +122,8 @@ def pools_of(models: Sequence[StressStrength]) -> list[Pool]:
     set_apart([index for index in remaining if levels[index] and levels[index] not in apart], others, note)
     return [pool for pool in (*pools, Pool(remaining)) if pool.models]
 
+
+# Computing the values
 
 _DRAWS = 5000  # for each chain
 _GRID_TOLERANCE = 0.01  # as a share of a value's distance from the median
@@ -165,7 +170,7 @@ def _grids_agree(model: StressStrength, on_fine: _Values, on_coarse: _Values) ->
 
 
 def _with_load_near_basis(model: StressStrength) -> StressStrength:
-    """Put the load about where the B-basis will be, as the checks of the priors look at R."""
+    """Return the model with a fixed load near the B-basis. The checks of the priors look at R, which needs a load."""
     return model.replace(stress=float(model.structure.strengths[0].distribution(model.density.mode()).ppf(0.1)))
 
 
@@ -183,7 +188,11 @@ def _above_zero(model: StressStrength, values: Mapping[str, float]) -> Check:
 
 
 def _for_one_family(model: StressStrength, checks: Sequence[Check]) -> list[Check]:
-    """Adapt a fit's checks to basis values, which have no load and no robust bound to allow for other families."""
+    """Adapt a fit's checks to basis values: drop the check of the tails, and make a poor fit of the family a doubt.
+
+    Basis values have no load, and no robust bound to allow for other families. The check of the lowest strength is
+    therefore repeated with the model's own family as the only plausible one.
+    """
     alone = model.replace(plausible=[model.structure.tested[0].family.as_defined])
     lowest = extreme_is_explained(alone, alone.structure.tested[0], alone.density.mode())
     kept = [check for check in checks if check.code not in ("tails", lowest.code)]
@@ -240,14 +249,14 @@ def basis(
     ----------
     strength : Sample
     family, batch, covariates, at, known, priors, spread
-        As for `StressStrength`. With batches, the values are for a part from a new one. A covariate that `at` leaves
-        out takes each value that was tested, and one that it gives a list takes each of those. A condition
-        whose batches differ more than the others' is not pooled with them, and takes its own units alone.
+        As for `StressStrength`. With batches, the values are for a part from a new batch. If `at` leaves a covariate
+        out, values are found at each of its tested levels. If `at` gives it a list, they are found at each entry. A
+        condition with more variation between batches than the others is not pooled, but fitted to its own units only.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
         These two are for NUTS, which is used with batches, covariates or more than two free parameters.
     accept : mapping of str to str, optional
-        As for `Fit.verdict`. The values lean on the one family, so a poor fit is a doubt too.
+        As for `Fit.verdict`. The values assume one family, so a poor fit is a doubt too.
     content, confidence : float, optional
         Also find the ``tolerance_limit`` that this share of parts exceeds, with this confidence. If only one is given,
         the other is the B-basis's: 0.9 or 0.95.
@@ -255,9 +264,9 @@ def basis(
     Returns
     -------
     object
-        With ``A``, ``B``, ``characteristic``, ``design``, the ``order_statistic`` bounds, ``warnings`` and ``table``;
-        and the ``checks``, the codes of those that it is ``blocked_by``, and those ``accepted``. For several
-        conditions the ``table`` has a row for each, and indexing by a condition, as in ``found["ETW"]``, gives its own.
+        With ``A``, ``B``, ``characteristic``, ``design``, the ``order_statistic`` bounds, ``warnings``, ``table`` and
+        ``checks``. ``blocked_by`` has the codes of the doubts that stand, and ``accepted`` has the accepted ones. For
+        several conditions the ``table`` has a row for each, and ``found["ETW"]`` gives the result for one condition.
     """
     sample, reasons = as_sample(strength), read_accept(accept)
     if not isinstance(sample, Sample):

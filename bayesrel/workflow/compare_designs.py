@@ -32,7 +32,7 @@ class Designs(Comparison):
     Attributes
     ----------
     ratios : mapping of str to numpy.ndarray
-        For each design but the first, draws of its failure probability over the first one's.
+        For each design but the first, draws of its failure probability divided by the first design's.
     """
 
     ratios: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -45,7 +45,7 @@ def _chances_of_being_best(log_odds: np.ndarray) -> np.ndarray:
 
 
 def _under_common_families(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], list[str]]:
-    """Refit each design that is to be compared under another family. Return all the fits, and a note for each refit."""
+    """Refit the designs under a common family where they differ. Return all the fits, and a note for each refit."""
     refitted, notes = dict(fits), []
     models = {name: each.model for name, each in fits.items() if not state_of(each).extended}
     for name, families in families_to_compare(models).items():
@@ -121,9 +121,9 @@ def compare_designs(
 ) -> Designs:
     """Find the chance that each design or supplier is the most reliable, and the ratio of their failure probabilities.
 
-    Designs are independent, apart from what they have in common: the same measured loads, or the whole posterior, as
-    the results of `Fit.at` do. Designs of different families are compared under the one of those that fits them all
-    best. A design keeps its own if it has known values or priors in it, or names it as all that is ``plausible``.
+    Designs are treated as independent, except that they may share their measured loads, or their whole posterior, as
+    the results of `Fit.at` do. If their families differ, they are refitted under whichever of those families fits them
+    all best. A design keeps its family if it has known values or priors for it, or names no other as ``plausible``.
 
     Parameters
     ----------
@@ -132,7 +132,7 @@ def compare_designs(
     ci_prob : float, optional
         By default that of the first fit.
     random_seed : int or numpy.random.Generator, optional
-        For any models. Fits are always compared in the same way.
+        Seeds the fitting of any models. The comparison itself uses a fixed seed.
     **sampling
         Passed to `fit`, for a model.
 

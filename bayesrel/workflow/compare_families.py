@@ -24,8 +24,8 @@ from bayesrel.text import chance
 from bayesrel.utilities.progress import progress
 from bayesrel.workflow.fit import fit
 
-_ALIKE = 4.0  # a difference in elpd below this, or below two standard errors, separates nothing
-_APART = 3.0  # failure probabilities this many times apart disagree
+_LEAST_ELPD_DIFFERENCE = 4.0  # families closer than this, or than two standard errors, predict equally well
+_APART = 3.0  # two families disagree if their median odds of failure differ by more than this factor
 _NO_INFLUENCE = 0.5  # if a unit's log-likelihood varies by less, no importance weight is 1.65 times another
 
 
@@ -44,10 +44,10 @@ class _Loo(NamedTuple):
 
 @np.errstate(all="ignore")
 def _loo(result: Fit) -> _Loo:
-    """Leave out one unit at a time by PSIS. Units on a row are alike, so each row is computed once.
+    """Estimate leave-one-out prediction by PSIS. Units on a row are identical, so each row is computed once.
 
-    A unit whose weights are all nearly equal needs no smoothing, and has a k of 0. The shape of its weights' tail says
-    nothing, as it takes no account of their size.
+    A unit whose importance weights are nearly equal needs no smoothing, and is given a Pareto k of 0. A fitted k would
+    mislead there, because it measures the shape of the weights' tail and ignores how little they vary.
     """
     parts = []
     for terms, units in by_row(result.model, result.draws, reduced=True):
@@ -76,6 +76,7 @@ def _label(family: Any, model: StressStrength) -> str:
 
 
 def _is_own(model: StressStrength, family: Any) -> bool:
+    """Tell whether `family` gives every tested side the family that it already has."""
     families = _families(family, model)
     return all(families[side.slot].snapshot() is side.family.as_defined for side in model.structure.tested)
 
@@ -93,7 +94,7 @@ def _warn_of_statements(model: StressStrength) -> None:
 
 
 def _with_family(model: StressStrength, family: Any) -> StressStrength:
-    """Return the model under another family, sharing those of its shared parameters that the family has."""
+    """Return the model under another family. A shared parameter stays shared if the new family has it on each side."""
     if _is_own(model, family):
         return model
     plain = with_families(model, _families(family, model))
@@ -118,7 +119,11 @@ def _ranking_row(label: str, result: Fit, loo: _Loo, best: _Loo) -> dict[str, An
 
 def _disagreement(rows: Sequence[Mapping[str, Any]], fits: Mapping[str, Fit]) -> list[str]:
     """Return a warning if families that predict about as well as the best disagree on the failure probability."""
-    alike = [row["family"] for row in rows if -row["elpd_diff"] < _ALIKE or -row["elpd_diff"] < 2 * row["dse"]]
+    alike = [
+        row["family"]
+        for row in rows
+        if -row["elpd_diff"] < _LEAST_ELPD_DIFFERENCE or -row["elpd_diff"] < 2 * row["dse"]
+    ]
     log_odds = {label: state_of(fits[label]).posterior.distribution.log_odds_quantile(0.5) for label in alike}
     if not (alike and np.ptp(list(log_odds.values())) > np.log(_APART)):
         return []
@@ -145,8 +150,8 @@ def compare_families(
     """Fit several families, and rank them by leave-one-out prediction of single units.
 
     The model's own family keeps its priors, known values and restriction. Those would mean something else in
-    another family, so the others get the defaults. They keep earlier tests and what was said of batches and
-    slopes, and share what they can of ``model.shared``.
+    another family, so the others get the default priors. They keep any earlier tests, and the priors and known values
+    of batch effects and slopes. A parameter in ``model.shared`` stays shared in each family that has it.
 
     Parameters
     ----------

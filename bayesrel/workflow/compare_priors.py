@@ -73,7 +73,7 @@ def _with_set(model: StressStrength, label: str, entry: Any) -> StressStrength |
 
 
 def _with_sensitivity(state: FitState, measured: float) -> Fit:
-    """Repeat the check of prior sensitivity with the table's figure, so that its warning cannot contradict that."""
+    """Return the fit with its prior-sensitivity check redone from the `measured` value, to agree with the table."""
     draws = {name: state.draws[name].ravel() for name in state.model.parameters}
     fresh = data_outweigh_priors(state.model, draws, measured)
     checks = [fresh if check.code == fresh.code else check for check in state.model_checks]
@@ -142,8 +142,8 @@ def compare_priors(
     model : StressStrength
     sets : mapping of str to mapping
         Each set replaces the model's priors for the parameters it names, and may also give ``restrict``. None stands
-        for the defaults, and ``"jeffreys"`` for that prior. Another model is fitted as it is, and a `Fit` is taken as
-        it is, such as one from `from_pymc`.
+        for the default priors, and ``"jeffreys"`` for the Jeffreys prior. An entry may also be another model, which
+        is fitted unchanged, or a `Fit`, such as one from `from_pymc`.
     random_seed : int or numpy.random.Generator, optional
     **sampling
         Passed to `fit`.

@@ -1,4 +1,4 @@
-"""`estimate`: every method behind one call."""
+"""`estimate`: R by any one method, with the checks that suit that method."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ _DEFAULT_CI_PROB = 0.95
 
 
 def _applicable(model: StressStrength) -> list[str]:
-    """List the methods that accept a model, by trying those that are quick. A grid can take half a minute."""
+    """List the methods that apply to a model.
+
+    The quick ones are tried. The others are judged without being run, since a grid can take half a minute.
+    """
     able = {"nuts", "importance"}
     with contextlib.suppress(NotApplicableError):
         require_small(model)

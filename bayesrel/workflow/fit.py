@@ -20,7 +20,7 @@ _MOST_CHAINS = 1000
 
 
 def warn_of_sampling(sampling: Mapping[str, Any]) -> None:
-    """Warn of arguments for `fit` that came with a fit that is already made."""
+    """Warn that sampler arguments are ignored, for a function that was given a `Fit` in place of a model."""
     if unused := [name for name in sampling if name not in ("ci_prob", "ci_kind", "progressbar", "random_seed")]:
         warnings.warn(
             f"{unused[0]} was not used: the fit is already made. For a new run, give fit.model.", stacklevel=3
@@ -48,17 +48,18 @@ def fit(
     model : StressStrength
     draws, tune, chains, cores : int
         As in ``pm.sample``. By default 4 chains take 1,000 draws after 500 tuning steps, and up to 8,000 if the bound's
-        Monte Carlo error is above 2.5% of the interval's width. The chains together can take 10,000,000 of each.
+        Monte Carlo error is above 2.5% of the interval's width. Summed over the chains, `draws` and `tune` may each be
+        at most 10,000,000.
     random_seed : int or numpy.random.Generator, optional
         On one machine and set of versions, a seed gives the same draws whatever ran before and on any number of
         cores. It is recorded in the fit.
     progressbar : bool
         Show progress once a run, or later work such as the fit's verdict, has taken two seconds.
     target_accept : float, optional
-        By default 0.85. A run with divergences is repeated with smaller steps and any long tail drawn in, up to five
-        times, and a repeat that never goes where most of the others went is passed over. Chains that mix slowly, and
-        those of a truncated sample, are then run 4 or 16 times as long and thinned (``settings["thin"]``). Giving a
-        value turns all this off.
+        By default 0.85. A run with divergences is repeated up to five times, with smaller steps and in coordinates
+        that shorten any long tail. A run that misses a region which most of the others visited is not used. Chains
+        that mix slowly, and those of a truncated sample, are then run 4 or 16 times as long and thinned
+        (``settings["thin"]``). Giving a value turns all this off.
     ci_prob : float
     ci_kind : {"eti", "hdi"}
         The interval that summaries show.

@@ -61,7 +61,7 @@ def _latent_draws(model: StressStrength, posterior: dict[str, np.ndarray]) -> di
 
 
 def _own_chances(name: str, r: np.ndarray) -> Chances:
-    """Return R and 1 - R from the draws of a user's variable. Where it is exactly 1, 1 - R is a float's precision."""
+    """Return R and 1 - R from the draws of a user's variable. Where R rounds to 1, 1 - R is set to float precision."""
     if r.ndim > 2 or not ((r >= 0) & (r <= 1)).all():
         raise InputError(f"{name} cannot be R: it must have one value from 0 to 1 in each draw. Name another variable.")
     r = r.astype(float)
@@ -104,10 +104,11 @@ def from_pymc(
 ) -> Fit:
     """Turn the draws of any PyMC sampler into a fit, with its plots, checks and report.
 
-    If they come from an extended model, the fit says so in a warning. That is told by the sampler's log density or,
-    where there is none, by the draws' quartiles. The fit keeps the variables that you added, and any ``prior`` and
-    ``log_prior`` groups. It can join `compare_priors`, but it has no robust bound, and `validate` compares no method
-    with it.
+    If the draws come from an extended model, whose posterior is not that of `model`, the fit says so in a warning.
+    This is detected from the sampler's log density, or from the draws' quartiles if there is no log density or the
+    model has batches. The fit keeps the variables that you added, and any ``prior`` and ``log_prior`` groups. An
+    extended fit can be passed to `compare_priors`, but it has no robust bound, and `validate` compares no method with
+    it.
 
     Parameters
     ----------

@@ -21,7 +21,10 @@ from bayesrel.verdict.checks.family import misfit
 
 
 def _statistic(rows: Rows, distribution: Distribution) -> float:
-    """Return the Anderson-Darling statistic, less the log p-value of the number of failures."""
+    """Return the Anderson-Darling statistic minus the log of the Poisson p-value of the number of failures.
+
+    The first term tests where the failures fall, and the second tests how many there are.
+    """
     found = misfit(rows, distribution)
     return found.statistic - np.log(max(found.count_p_value, 1e-300))
 
@@ -41,7 +44,7 @@ def _kolmogorov_smirnov(rows: Rows, distribution: Distribution) -> tuple[float, 
 def _bootstrap_statistics(
     model: StressStrength, best: Maximum, draws: int, random_seed: int, progressbar: bool
 ) -> np.ndarray:
-    """Return the statistic (test, side) of tests that are simulated at the MLE, for those that can be refitted."""
+    """Return the statistics (replicate, side) of data simulated at the MLE, without replicates that have no MLE."""
     statistics = []
     for rows, refitted in refits(best, draws, random_seed, progressbar):
         estimates = refitted.values
@@ -57,23 +60,24 @@ def goodness_of_fit(
 ) -> Table:
     """Test each sample against its family at the maximum-likelihood fit.
 
-    Each failure's total time on test is measured in the fitted cumulative hazard. Under the right family those are
-    uniform whatever the censoring, and an Anderson-Darling statistic tests that.
+    The total time on test at each failure is computed on the scale of the fitted cumulative hazard. Under the right
+    family these times are uniform whatever the censoring, and an Anderson-Darling statistic tests that. The statistic
+    also grows if the number of failures is unlikely.
 
     Parameters
     ----------
     model : StressStrength or Fit
     draws : int
-        Simulated tests behind the p-value. Each replays the censoring and is refitted.
+        The number of bootstrap replicates behind the p-value. Each is censored like the data, and refitted.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
 
     Returns
     -------
     pandas.DataFrame
-        By side: ``statistic`` and ``p_value``, valid under censoring and with estimated parameters;
-        and for complete samples the papers' ``ks`` and ``ks_p_value``, which takes the fitted
-        parameters as known and so is too kind.
+        By side: ``statistic`` and ``p_value``, which are valid under censoring and with estimated parameters.
+        Complete samples also get the Kolmogorov-Smirnov ``ks`` and ``ks_p_value`` that papers usually report. That
+        p-value treats the fitted parameters as known, and so is too large.
     """
     model = model.model if isinstance(model, Fit) else model
     model = in_usual_parameters(snapshot(model))

@@ -61,7 +61,7 @@ def _by_unit(sample: Sample, family: Family, parameters: Mapping[str, Any]) -> A
     parts, indices = [], []
     for name in np.unique(status).tolist():
         (index,) = np.nonzero(status == name)
-        own = {key: entry[index] if getattr(entry, "ndim", 0) else entry for key, entry in parameters.items()}
+        own = {key: each[index] if getattr(each, "ndim", 0) else each for key, each in parameters.items()}
         group = Group(value, units.weight, units.upper, entry, units.limit).map(itemgetter(index))
         terms = likelihood.log_probability(family, name, group, own) if name else 0.0
         parts.append(terms + np.zeros(index.size))
@@ -84,7 +84,7 @@ def log_likelihood(sample: Any, family: str | Family, /, *, by_unit: bool | None
     by_unit : bool, optional
         Return one term for each unit, and let any parameter have one value for each. The units are in the
         order given, as ``sample.to_frame(by_unit=True)`` lists them. Without it, the terms are summed, and
-        an array of numbers gives the sum at each of them.
+        a parameter that is a NumPy array gives one sum for each of its values.
     **parameters : float, array or PyMC variable
 
     Returns

@@ -24,7 +24,8 @@ def to_pymc(model: StressStrength) -> Any:
     Notes
     -----
     ``R`` and ``failure_probability`` have a gradient. They call back into Python, at about a millisecond a draw where R
-    needs quadrature. The scores are standardised about the data, so prior draws of the batch effects mean nothing.
+    needs quadrature. Each batch score is centred and scaled by that batch's data, so prior draws of the batch effects
+    are meaningless.
     """
     from bayesrel.model import pymc_model
 

@@ -48,7 +48,7 @@ class Validation(Tabulated):
         The methods that do not apply, and why.
     fit : Fit
     diagnoses : mapping of str to sequence of str
-        For each formula whose error is a known one, what it equals in place of the right value.
+        For each wrong formula, the common mistakes that reproduce its answer, such as computing 1 - R.
     trials : pandas.DataFrame or None
         With ``datasets``, a row for each formula on each data set.
     worst : mapping of str to StressStrength
@@ -97,7 +97,7 @@ def _z_limit(false_alarm: float, tests: int) -> float:
 
 
 def _exact_for(fit: Fit, estimates: Mapping[str, Estimate], is_needed: bool, level: float) -> ExactPosterior | None:
-    """Return the exact answer: from the methods that were run or, if a formula needs it, afresh."""
+    """Return the exact posterior, from a method that was already run or else, if `is_needed`, by computing it."""
     for method in ("hypergeometric", "exact"):
         if (found := estimates.get(method)) and not found.warnings:
             return ExactPosterior(found.posterior, found.error or 0.0, method)
@@ -126,7 +126,10 @@ def _judge_answers(
     approximations: Sequence[str],
     trials: Mapping[str, Trials],
 ) -> dict[str, Judgement]:
-    """Judge each answer. Draws are tested twice where there is an exact answer: against that, and against NUTS."""
+    """Judge each answer, with one Bonferroni limit for all the tests.
+
+    An answer made of draws counts twice if there is an exact posterior: it is tested against that, and against NUTS.
+    """
     comparisons = {name: NutsComparison(answer, fit) for name, answer in answers.items()}
     scores = {name: nuts.scores() for name, nuts in comparisons.items()}
     twice = sum(len(scores[name]) for name in scores if exact and answers[name].draws is not None)
@@ -195,7 +198,7 @@ def _headline(judged: Mapping[str, Judgement], exact: ExactPosterior | None, fal
 
 
 def _remarks(judged: Mapping[str, Judgement], untried: Sequence[str]) -> Iterator[str]:
-    """Yield a note for each answer that has remarks. The `untried` are numbers, which have no trials."""
+    """Yield a note for each answer that has remarks. The `untried` formulas were given as numbers, so had no trials."""
     for name, each in judged.items():
         sentences = each.remarks()
         if name in untried:
@@ -204,10 +207,10 @@ def _remarks(judged: Mapping[str, Judgement], untried: Sequence[str]) -> Iterato
             yield f"{name}: {' '.join(sentences)}"
 
 
-def _legend(reference: Estimate, has_shortest: bool) -> str:
-    """Say what the table's figures are."""
+def _legend(reference: Estimate, has_hdi: bool) -> str:
+    """Write the table's legend. `has_hdi` says that the formulas' intervals are highest-density ones."""
     what = "mean" if reference.loss == "squared" else f"estimate under {reference.loss} loss"
-    own_kind = ", and a formula's own is judged as the shortest" if has_shortest else ""
+    own_kind = ", and a formula's own is judged as the shortest" if has_hdi else ""
     return (
         f"Intervals are {interval_label(reference.ci_prob or 0.95, 'eti')}{own_kind}. "
         f"The NUTS {what} has a Monte Carlo error of {reference.error:.2g}."
@@ -243,7 +246,7 @@ def validate(
         ``ci_kind``: by default 95%, equal-tailed. Numbers given in place of a function are judged to their last digit;
         give them as text to keep a final zero.
     datasets : int, optional
-        Also try each function on so many generated data sets of the same kind, where any measurable error is a
+        Also try each function on this many generated data sets of the same kind, where any measurable error is a
         disagreement. That needs a closed form or ``exact``.
     approximations : sequence of str
         The formulas that are not meant to be exact. Their errors are reported, and do not change ``ok``.
@@ -314,7 +317,7 @@ def validate(
     notes = [
         _headline(judged, exact, false_alarm) if converged else "No verdict: NUTS did not converge.",
         *_remarks(judged, untried=[name for name in formulas if count and name not in functions]),
-        _legend(reference, has_shortest=kind == "hdi" and bool(formulas)),
+        _legend(reference, has_hdi=kind == "hdi" and bool(formulas)),
         *(f"{name}: {note}" for name, found in estimates.items() for note in found.warnings),
         *(f"{name} does not apply: {reason}." for name, reason in skipped.items()),
     ]

@@ -1,4 +1,4 @@
-"""The tests among which `plan` chooses."""
+"""Building the candidate tests that `plan` compares: their censoring schemes, sides and batches."""
 
 from __future__ import annotations
 
@@ -92,11 +92,15 @@ def proportional_rows(side: Side, units: int) -> np.ndarray:
 
 
 def _can_be_resized(scheme: Any) -> bool:
+    """Tell whether `same_censoring` can adapt a scheme to another number of units."""
     return isinstance(scheme, Scheme | Peaks | Inspections) or not isinstance(scheme, Plan)
 
 
 def has_censoring_to_keep(model: StressStrength, role: str | None) -> bool:
-    """Tell whether a pilot was censored on a side that is to be tested, and its schemes suit other numbers of units."""
+    """Tell whether `plan` should copy the pilot's censoring by default.
+
+    It should if a side that is to be tested was censored, and every side's scheme can be resized.
+    """
     is_censored = any(
         side.data.scheme.kind != "complete" for side in model.structure.sampled if role in (None, side.role)
     )
@@ -104,7 +108,7 @@ def has_censoring_to_keep(model: StressStrength, role: str | None) -> bool:
 
 
 def same_censoring(side: Side, units: int) -> Any:
-    """Return the pilot's scheme for another number of units: its stop, its share of failures, or else its pattern."""
+    """Resize the pilot's scheme to `units`. Keep its stop and share of failures, or else its censoring pattern."""
     scheme = side.data.scheme
     ratio = units / side.data.n
     if isinstance(scheme, Scheme) and not scheme.removals:
@@ -121,7 +125,7 @@ def same_censoring(side: Side, units: int) -> Any:
 
 
 def keeps_censoring(model: StressStrength, side: Side, candidates: Sequence[Candidate]) -> bool:
-    """Tell whether a side of the pilot was not censored, or every candidate that tests it censors it likewise."""
+    """Tell whether the candidates censor a side as the pilot did. That is true of any side that was not censored."""
     if side.data.scheme.kind == "complete":
         return True
     schemes = [scheme for each in candidates if (scheme := each.schemes[model.structure.sampled.index(side)])]
@@ -137,7 +141,10 @@ def _on_one_side(model: StressStrength, candidate: Candidate, role: str) -> Cand
 
 
 def _in_batches(model: StressStrength, candidate: Candidate, batches: Any) -> list[Candidate]:
-    """Cross a test with numbers of new batches: by default none, and as many as keep the pilot's size of batch."""
+    """Return a copy of a candidate for each number of new batches.
+
+    The default numbers are 0, and the one that keeps the pilot's number of units to a batch.
+    """
     pairs = zip(model.structure.sampled, candidate.schemes, strict=True)
     batched = [(side, scheme) for side, scheme in pairs if scheme and side.batches]
     if not batched:
@@ -159,7 +166,10 @@ def _in_batches(model: StressStrength, candidate: Candidate, batches: Any) -> li
 def candidates_for(
     model: StressStrength, schemes: Sequence[Any], designs: Any, as_the_pilot: bool, role: str | None, batches: Any
 ) -> list[Candidate]:
-    """List the tests to try: the schemes, or as many units censored `as_the_pilot` was, and then the designs."""
+    """List the candidates: first those from `schemes`, and then those from `designs`.
+
+    With `as_the_pilot`, the schemes give only the numbers of units, and the censoring is copied from the pilot.
+    """
     found = []
     designs = several("designs", designs)
     if as_the_pilot:

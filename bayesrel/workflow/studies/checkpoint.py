@@ -24,8 +24,8 @@ RESULTS_VERSION = 24
 
 _FORMAT = 3
 _INDEX = "study.json"
-_VERSION_KEY = "corrections"  # in the index. Format 1 has none, and is version 0
-_UNSTATED_VERSION = 24  # the latest whose chunks may not state their own
+_VERSION_KEY = "corrections"  # the index's key for the results version. Format 1 lacks it, and counts as version 0
+_UNSTATED_VERSION = 24  # assumed for a chunk that records no version. Chunks of all later versions record theirs
 _CHUNK = re.compile(r"(?:v(?P<version>\d+)-)?\d+-\d+-\d+\.json")
 
 
@@ -42,10 +42,11 @@ class Checkpoint:
     ----------
     folder : path
     digests : sequence of str
-        First the study's digest, which is the same in every release. Then any that the same call had under earlier
-        defaults. Those match only a checkpoint that is to be run again, so no chunk is used under another default.
+        The first is the study's digest, which is the same in every release. The others are the digests that the same
+        call had under earlier defaults. They are accepted only for an outdated checkpoint, whose chunks are all run
+        again, so no chunk that was computed under another default is reused.
     formulas : str
-        A digest of its defined families' formulas, which the first two formats did not record.
+        A digest of the formulas of the study's user-defined families. Formats 1 and 2 did not record it.
     random_seed : int, numpy.random.Generator or None
         None takes the stored seed, if there is one.
     """

@@ -1,4 +1,4 @@
-"""New units of a side that has batches or conditions, simulated one by one."""
+"""Simulating a candidate test of `plan` many times, and judging whether each replicate demonstrates the target."""
 
 from __future__ import annotations
 
@@ -32,9 +32,11 @@ from bayesrel.verdict.target import Target
 from bayesrel.workflow.studies.candidates import Candidate, order_by_conditions, proportional_rows
 from bayesrel.workflow.studies.replicates import Replicates
 
+# New units of a side that has batches or covariates
+
 
 def as_labels(column: np.ndarray) -> np.ndarray:
-    """Return a column of batches as text, so that new ones can join it."""
+    """Return a column of batch labels as text, so that the labels of new batches can be appended."""
     return np.array([as_text(entry) for entry in column.tolist()])
 
 
@@ -55,13 +57,17 @@ def _stated_columns(side: Side, scheme: Any) -> dict[str, np.ndarray]:
 
 
 def _new_labels(batches: Batches, count: int) -> list[str]:
-    """Name `count` new batches, unlike any that was tested."""
+    """Return labels for `count` new batches, which differ from those of the tested batches."""
     names = (f"new {i}" for i in range(1, count + len(batches.labels) + 1))
     return [name for name in names if name not in batches.labels][:count]
 
 
 def _new_columns(side: Side, scheme: Any, new_batches: int | None) -> dict[str, np.ndarray]:
-    """Give each new unit the conditions of one of the pilot's, and share each condition's units among the batches."""
+    """Return the new units' covariate and batch columns.
+
+    The conditions keep the pilot's proportions, and each condition's units are spread evenly over the batches. Columns
+    that the scheme states take precedence.
+    """
     rows = proportional_rows(side, scheme.units)
     columns = {name: side.given.columns[name][rows] for name in side.conditions}
     if batches := side.effect(Batches):
@@ -96,13 +102,13 @@ def further_units(
     return [test._replace(columns=columns) for test in simulate_tests(scheme, distribution, rng, size)]
 
 
-# Simulating one candidate test many times, and judging each outcome.
+# Simulating and judging a candidate
 
 _PLACEHOLDER = Scheme.complete(1)  # for a side that is tested no further
 
 
 class Rule(NamedTuple):
-    """How each simulated test is analysed, and what counts as showing the target.
+    """How each simulated test is analysed, and what counts as demonstrating the target.
 
     Attributes
     ----------
@@ -129,8 +135,8 @@ class Rule(NamedTuple):
 class Forecast(NamedTuple):
     """A candidate's results, with an entry for each simulated test.
 
-    They are the `width` of R's interval, whether the target is `shown`, and the highest value reached on each side
-    that is tested further.
+    `width` is that of R's interval, and `shown` says whether the target was demonstrated. `durations` has the highest
+    value that the test reached, for each side that is tested further.
     """
 
     candidate: Candidate
@@ -152,7 +158,7 @@ class FurtherTests(Replicates):
 
     @cached_property
     def new_rows(self) -> list[Rows]:
-        """The new rows of each side, which have no weight if it is tested no further."""
+        """The simulated rows of each side. Those of a side that is tested no further have a weight of 0."""
         drawn = zip(super().new_rows, self.candidate.schemes, strict=True)
         return [
             rows if scheme else Rows({status: group._replace(weight=0 * group.weight) for status, group in rows})
@@ -176,8 +182,8 @@ class FurtherTests(Replicates):
                 units.append([sample.given for sample in simulate_side(side, self.values, rng, self.size)])
         return units
 
-    def _pilots_rows(self, side: Side) -> GivenRows:
-        """Return a side's real rows, in the order and with the columns that the new ones can join."""
+    def _pilot_rows(self, side: Side) -> GivenRows:
+        """Return a side's pilot rows, ordered and with their columns typed so that the new rows can be appended."""
         pairs = self.model.structure.dependence and self.model.structure.dependence.pairs
         given = pairs[side.role == "stress"] if pairs else side.data.given
         columns = {name: given.columns[name] for name in side.roles}
@@ -189,7 +195,7 @@ class FurtherTests(Replicates):
     def _samples(self) -> list[list[Sample]]:
         samples = []
         for side, tests in zip(self.model.structure.sampled, self._new_units, strict=True):
-            pilot = self._pilots_rows(side)
+            pilot = self._pilot_rows(side)
             if not tests:
                 tests = [pilot] * self.size
             elif self.pilot:

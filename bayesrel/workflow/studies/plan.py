@@ -1,4 +1,4 @@
-"""`plan`: what each of some candidate tests would cost and show, and the table that reports it."""
+"""`plan`: simulating candidate tests to compare their cost and their chance of demonstrating a target."""
 
 from __future__ import annotations
 
@@ -37,10 +37,10 @@ from bayesrel.workflow.studies.further_tests import Forecast, Rule, forecast_chu
 from bayesrel.workflow.studies.replicates import chunk_size
 from bayesrel.workflow.studies.stand_ins import stand_in_model, true_values, with_typical_data
 
-# What `plan` returns: a table whose columns have fixed names, and which prints in plain words.
+# The table of results
 
 _LIKELY = 0.8  # the usual power of a test
-_UNSTEADY = 0.2  # a Monte Carlo error, as a share of the mean duration
+_MOST_DURATION_MCSE = 0.2  # as a share of the mean duration, beyond which there is a warning
 
 
 def plan_table(
@@ -51,7 +51,7 @@ def plan_table(
     legend: Sequence[str],
     cautions: Sequence[str],
 ) -> PlanTable:
-    """Tabulate the forecasts. Under them go the advice that follows from them, the legend and the cautions."""
+    """Tabulate the forecasts, with the advice, the legend and the cautions as notes under the table."""
     has_target = truly_met is not None
     rows = [_row(model, forecast, has_target) for forecast in forecasts]
     for row, is_dominated in zip(rows, _dominated(rows), strict=True):
@@ -60,7 +60,7 @@ def plan_table(
     notes += _advice_on_batches(forecasts, has_target)
     notes += legend
     notes += [f"Warning: {caution}" for caution in cautions]
-    if any(row["duration_mcse"] > _UNSTEADY * abs(row["duration"]) for row in rows):
+    if any(row["duration_mcse"] > _MOST_DURATION_MCSE * abs(row["duration"]) for row in rows):
         notes.append(
             "Warning: A few very long tests dominate how far one runs on average. Give firmer priors, or a stop."
         )
@@ -162,7 +162,10 @@ def _chance_text(share: float, error: float, simulations: int) -> str:
 
 
 class PlanTable(Table):
-    """A plan's table. It prints under the headings in ``attrs["headings"]``, and without the columns that have none."""
+    """The table that `plan` returns. Its columns have fixed names, and it prints them under plain headings.
+
+    The headings are in ``attrs["headings"]``. A column that has none is not printed.
+    """
 
     def in_plain_words(self) -> Table:
         """Return the table as it is printed. A count that is 0 throughout is left out."""
@@ -185,7 +188,7 @@ class PlanTable(Table):
         return self.in_plain_words()._repr_html_()
 
 
-# `plan`: what each of some candidate tests would cost and show.
+# Running the plan
 
 _SIMULATIONS, _CLOSED_FORM_SIMULATIONS = 200, 4000  # by default
 _USUAL_MULTIPLES = (1, 2, 4)  # of the pilot's units
@@ -247,7 +250,7 @@ def _quickest_method(model: StressStrength, candidates: Sequence[Candidate]) -> 
 
 
 def _lasting_doubts(pilot: Fit | None, rule: Rule) -> list[str]:
-    """Return the codes of the doubts about the pilot's table, which block "met" for as long as its data are used."""
+    """Return the codes of the doubts about the pilot's data table. They block "met" in any test pooled with it."""
     if not (pilot and rule.pooled and rule.robust):
         return []
     return [code for code in Doubts.of(pilot.checks, rule.accept).codes if code in TABLE_CODES]
@@ -261,7 +264,7 @@ def _read_simulations(simulations: Any, rule: Rule) -> int:
 
 
 class _Truths(NamedTuple):
-    """The true parameters of each simulated test, their `source` in words, and the chance that they meet the target."""
+    """The true parameter `values` of each simulated test, their `source` in words, and P(R meets the target)."""
 
     values: dict[str, np.ndarray]
     source: str
@@ -276,7 +279,7 @@ def _truths(
     count: int,
     random_seed: int,
 ) -> _Truths:
-    """Draw the true parameters, unless they are `fixed`. All candidates share them, which sharpens their comparison."""
+    """Draw the true parameters, unless they are `fixed`. All candidates share them, as common random numbers."""
     rng = np.random.default_rng(random_seed)
     if fixed:
         drawn = state_of(pilot).resample(rng, count, latents=True) if pilot else {}  # for the effects of its batches
@@ -394,27 +397,28 @@ def plan(
     progressbar: bool = True,
     **model: Any,
 ) -> PlanTable:
-    """Simulate candidate tests, to see what each would cost and show.
+    """Simulate candidate tests, to compare their cost, their precision and their chance of demonstrating a target.
 
     Parameters
     ----------
     pilot : Fit or StressStrength, optional
-        A pilot test, whose posterior stands for the truth; a model is fitted first. Without one,
-        the priors in `model` do.
+        A pilot test, from whose posterior the true parameters are drawn. A model is fitted first. Without a pilot,
+        they are drawn from the priors in `model`.
     units, failures, stop : number or sequence
-        Candidates for each side, which are crossed. No `failures` means all units; a `stop` of None
-        or infinity means no time limit. With `robust`, `units` are by default 1, 2 and 4 times the pilot's.
+        The values to try on each side. Every combination is a candidate. Without `failures`, all units may fail. A
+        `stop` of None or infinity means no time limit. With `robust`, `units` are by default 1, 2 and 4 times the
+        pilot's.
     removals : str or sequence
         When survivors are withdrawn: ``end``, ``start`` or ``even``, or whole lists of removals.
     designs : sequence
         More candidates: schemes, or (strength, stress) pairs of them. As in `study`, a scheme may give its units
-        ``columns``. Otherwise they are shared among the pilot's conditions as the pilot's were.
+        ``columns``. Otherwise the units are divided among the pilot's conditions in the pilot's proportions.
     same_censoring : bool, optional
         Censor each number of `units` as the pilot was: at its stop, at its share of failures, or in its pattern. That
         is the default, unless `failures`, `removals` or `stop` are given.
     batches : number or sequence, optional
-        For a pilot with batches, the numbers of new batches that share the units. 0 takes them from the tested batches.
-        By default 0 is tried, and as many as keep the pilot's size of batch.
+        For a pilot with batches, the numbers of new batches to divide the units among. With 0 the units come from the
+        tested batches. The defaults are 0, and the number that keeps the pilot's batch size.
     side : {"strength", "stress"}, optional
         Test only this side further.
     target, max_failure : float, optional
@@ -429,7 +433,7 @@ def plan(
     pool : bool
         Analyse each simulated test together with the pilot's data.
     simulations : int, optional
-        For each design: 4,000 with a closed form, and otherwise, or with `robust`, 200.
+        For each design. The default is 4,000 if there is a closed form and `robust` is off, and otherwise 200.
     ci_prob, random_seed, workers, client, progressbar
         As for `study`.
     **model
@@ -438,11 +442,12 @@ def plan(
     Returns
     -------
     pandas.DataFrame
-        By design: the new ``units`` in all, as ``strength_units`` and ``stress_units``, and any new ``batches``. The
-        expected ``width`` of R's interval, ``duration`` (the highest value that the test reaches) and ``probability``
-        of demonstrating the target, each with its ``_mcse``. The simulations that ``failed`` to give an answer. And
-        ``best``, true where no other design is as good in all of these and better in one. It prints in plain words,
-        and ``attrs["truly_met"]`` is the chance that the target is truly met.
+        A row for each design. ``units`` is the sum of the new ``strength_units`` and ``stress_units``, and ``batches``
+        counts any new batches. The expected ``width`` of R's interval, the ``duration`` (the highest value that the
+        test reaches) and the ``probability`` of demonstrating the target each have an ``_mcse``. ``failed`` counts
+        the simulations that gave no answer. ``best`` is true if no other design is as good in units, batches, width,
+        duration and probability, and better in one. The table prints under plain headings, and ``attrs["truly_met"]``
+        is the chance that the true R meets the target.
     """
     random_seed, accept = seed(random_seed), read_accept(accept)
     goal = Target.required(target, max_failure).to_sign() if robust else Target.of(target, max_failure)

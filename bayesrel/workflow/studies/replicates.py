@@ -1,4 +1,4 @@
-"""Estimating R on many simulated tests: at once where a method allows it, otherwise one by one."""
+"""Simulating a chunk of replicate tests and estimating R on each, vectorised where the method allows it."""
 
 from __future__ import annotations
 
@@ -66,9 +66,10 @@ def _is_mle(request: Request) -> bool:
 
 
 def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
-    """Return how many replicates make a task of modest time and memory, and whether it is all array arithmetic.
+    """Return the number of replicates in a chunk, and whether a chunk is light: vectorised closed forms only.
 
-    Each chunk has its own seed, so a change here moves the results of seeded studies.
+    The size keeps a chunk's time and memory modest, given the number of `failures` in one replicate. Each chunk has its
+    own seed, so a change here changes the results of seeded studies.
     """
     if model.density.features:
         return SLOW_CHUNK, False
@@ -247,7 +248,7 @@ class Replicates:
         return result._replace(reason=reason)
 
     def _calls(self, replicates: Mapping[int, StressStrength], request: Request) -> list[Callable[[], Estimate]]:
-        """Return the call that gives each replicate's estimate, after any work that the method does for all at once."""
+        """Return a call for each replicate that gives its estimate. A method with `together` shares their work."""
         method = method_of(request)
         if method.together and replicates:
             return method.together(list(replicates.values()), dataclasses.replace(request, seed=self.seed))
@@ -276,7 +277,7 @@ def _delta_method(best: maximum.Maximum, request: Request) -> Outcomes:
 
 
 def _lower_bound(model: StressStrength, found: Estimate, request: Request) -> tuple[float, bool]:
-    """Return the one-sided bound, and whether it is a robust bound with a doubt of its own."""
+    """Return the one-sided lower bound on R, and whether the robust bound's checks, if it was used, raise a doubt."""
     if not found.posterior:
         return found.details.get("lower_bound", np.nan), False
     if not request.robust:

@@ -20,7 +20,7 @@ from bayesrel.errors import InputError, whole
 from bayesrel.utilities.progress import progress
 from bayesrel.workflow.studies.checkpoint import Checkpoint
 
-# Running calls on a Dask cluster, whose workers must have this same bayesrel.
+# Dask clusters, whose workers must have the same bayesrel source as the client
 
 _PATIENCE = 3.0  # seconds without a worker before a warning
 _RESUME = "With a checkpoint, finished chunks are kept and the same call resumes."
@@ -39,7 +39,7 @@ def build() -> str:
 
 
 def _guarded(wanted: str) -> Callable[[bytes], tuple[str, Any]]:
-    """Return the function that a worker runs. It returns the worker's `build`, and the result if that is as `wanted`.
+    """Return the function that a worker runs. It returns the worker's `build` and, if that is `wanted`, the result.
 
     As a closure it is pickled by value, so it starts even on a worker that lacks bayesrel. It must read no global name
     of bayesrel's, which the worker would import before the function begins.
@@ -115,15 +115,15 @@ def on_cluster(calls: Sequence[Callable[[], Any]], client: Any) -> Iterator[Any]
                 future.release()
 
 
-# Running independent tasks on local cores or on Dask, with progress and a checkpoint.
+# Tasks
 
-_WORTH_SHARING = 2_000_000  # fewer light replicates than this are done before other processes could start
+_LEAST_FOR_PARALLEL = 2_000_000  # fewer light replicates than this are done before other processes could start
 _MOST_WORKERS = 1024  # each is a process
 _ALL_CORES = -1  # as joblib writes it
 
 
 class Task(NamedTuple):
-    """A `call` whose result JSON can hold, its number of replicates, and the `group` in which its result is listed."""
+    """A `call` that returns JSON data, its `size` in replicates, and the `group` under which its result is returned."""
 
     call: Callable[[], Any]
     size: int
@@ -170,7 +170,7 @@ def run(
     total = sum(task.size for task in tasks.values())
     remaining = sum(task.size for task in to_run.values())
     if workers is None:
-        workers = 1 if light and remaining < _WORTH_SHARING else _ALL_CORES
+        workers = 1 if light and remaining < _LEAST_FOR_PARALLEL else _ALL_CORES
     else:
         workers = whole("workers", workers, most=_MOST_WORKERS)
     with progress(total, label, progressbar, total - remaining) as bar:

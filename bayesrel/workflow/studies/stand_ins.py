@@ -48,7 +48,10 @@ def _into_support(x: np.ndarray, family: Family, name: str, known: Any) -> np.nd
 
 
 def _family_of(name: str, family: Any) -> Family:
-    """Return the family that the `family` argument gives a side or a part. A mode's serves the whole strength."""
+    """Return the family that the `family` argument gives a side or a part.
+
+    If a mapping does not name it, the first entry of the same role is used, such as that of a failure mode.
+    """
     role = role_of(name)
     if isinstance(family, Mapping):
         named = {str(key).lower(): entry for key, entry in family.items()}
@@ -69,7 +72,7 @@ def _stand_in_sample(name: str, arguments: Mapping[str, Any], schemes: Schemes |
 
 
 def _unlike_parts(arguments: Mapping[str, Any]) -> list[Any]:
-    """List each unlike part's known strength, or None if it is tested. The list is empty if the parts are alike."""
+    """List each part's known strength, or None for one that is tested. The list is empty if the parts are identical."""
     count = System.of(arguments.get("system")).n
     strength, family = arguments.get("strength"), arguments.get("family")
     if isinstance(strength, list | tuple):
@@ -81,7 +84,8 @@ def _unlike_parts(arguments: Mapping[str, Any]) -> list[Any]:
 def stand_in_model(arguments: Mapping[str, Any], stages: int = 1, schemes: Schemes | None = None) -> StressStrength:
     """Build a model from the arguments of `StressStrength`, with a made-up sample for each side that they lack.
 
-    They may also have `maxima`, the period of one load. In a list of parts as the strength, None is one to test.
+    The arguments may also include `maxima`, the period of which each load is the largest. If the strength is a list of
+    parts, None marks a part that is to be tested.
     """
     given = {name: value for name, value in arguments.items() if value is not None}
     blocks = Blocks(Period.of("maxima", given.pop("maxima"))) if "maxima" in given else None
@@ -142,7 +146,7 @@ def with_schemes(model: StressStrength, schemes: Schemes) -> StressStrength:
 
 
 def scheme_pair(entry: Any) -> Schemes:
-    """Read one scheme for both sides, or one for each as a pair or a table by side."""
+    """Read the strength's and the stress's schemes, given as one scheme for both, a pair, or a mapping by side."""
     if isinstance(entry, Mapping) and {str(key).lower() for key in entry} == set(ROLES):
         entry = [value for _, value in sorted(entry.items(), key=lambda item: item[0].lower())]
     if not isinstance(entry, list | tuple):

@@ -220,7 +220,7 @@ def _warn_of_unused(cell: _Cell, requests: Sequence[Request], checks: bool, stag
         warnings.warn("stage_samples was not used: only a standby system has stages.", stacklevel=3)
 
 
-# The digests by which a checkpoint knows its study. Users' folders hold them, so what they read must never change.
+# Checkpoint digests. These are stored in users' folders, so the facts that go into them must never change.
 
 
 def _side_facts(side: Side) -> list[Any]:
@@ -232,7 +232,7 @@ def _side_facts(side: Side) -> list[Any]:
 
 
 def _model_facts(model: StressStrength) -> list[Any]:
-    """List what defines a model. An option adds an entry only where it is used, so a new one moves no digest."""
+    """List the facts that define a model. An unused option adds none, so adding an option changes no stored digest."""
     sides = [_side_facts(side) for side in model.structure.sides]
     sides += [[mode.name, mode.family.name] for side in model.structure.sides for mode in side.modes]
     if model.structure.dependence and TAU in model.known:
@@ -257,9 +257,10 @@ def _model_facts(model: StressStrength) -> list[Any]:
 
 
 def _study_digests(cells: Sequence[_Cell], requests: Sequence[Request], checks: bool) -> list[str]:
-    """Return a digest of all that decides a study's results but its seed, and the same call's digest in version 0.2.0.
+    """Return two digests of everything but the seed that decides a study's results.
 
-    There, the default interval was the plain one where it is now the logit one.
+    The first is the current one. The second is what the same call gave in version 0.2.0, whose default interval was the
+    plain one where it is now the logit one.
     """
     designs = [[*map(_model_facts, cell.models), cell.values] for cell in cells]
     others: list[Any] = [[f"{cell.reliability:.8g}" for cell in cells]]
@@ -282,7 +283,7 @@ def _study_digests(cells: Sequence[_Cell], requests: Sequence[Request], checks: 
 
 
 def _formulas_digest(cells: Sequence[_Cell]) -> str:
-    """Return a digest of the defined families' formulas, which `_study_digests` knows only by their names."""
+    """Return a digest of the formulas of user-defined families. `_study_digests` includes only their names."""
     sides = (side for cell in cells for model in (cell.source, *cell.models) for side in model.structure.members)
     defined = [side.family.as_defined for side in sides if isinstance(side.family.as_defined, Custom)]
     return hashlib.sha256("".join(family.fingerprint for family in defined).encode()).hexdigest()
@@ -368,26 +369,28 @@ def study(
     truth : mapping or sequence of mappings
         True parameters. A list of values is an axis of a grid.
     schemes : sequence or mapping
-        Each entry is a `Scheme`, a number of units or a table, or a (strength, stress) pair of them.
-        A mapping gives labels; one with the keys ``strength`` and ``stress`` crosses their two lists.
-        A table may also have ``columns``, lists by name whose entries the units take in turn, and the
-        ``entry`` or ``limit`` of truncation.
+        Each entry is a `Scheme`, a number of units, a dict that describes a scheme, or a (strength, stress) pair of
+        these. A mapping's keys label its entries, except that the keys ``strength`` and ``stress`` ask for every
+        pairing of their two lists. A scheme's dict may also have the ``entry`` or ``limit`` of truncation, and
+        ``columns``: a list for each column's name, whose entries are assigned to the units in rotation.
     methods : sequence of str, or mapping, optional
-        Names as for `estimate`, or labels with tables of ``method``, ``ci_kind``, ``loss``,
-        ``asymmetry`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance``
-        with the robust bound as its bound. The default is ``mle`` and ``exact``, or ``nuts`` where that does not
-        apply; ``importance`` is far quicker than either. An entry may be a function of your own, which takes each
-        replicate's model and returns an estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint
-        knows it by what it returns, so one that draws random numbers must seed them.
+        Names as for `estimate`, or a mapping from labels to dicts of ``method``, ``ci_kind``, ``loss``, ``asymmetry``
+        and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance`` with the robust bound as its
+        bound. The default is ``mle`` and ``exact``, with ``nuts`` in place of ``exact`` for a model with batches,
+        covariates, modes, unlike parts or a copula; ``importance`` is far quicker than either. An entry may be a
+        function of your own, which takes each replicate's model and returns an estimate of R,
+        ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint identifies such a function by its results, so it
+        must seed any random numbers that it draws.
     priors : mapping of str to mapping, optional
         Named sets of priors. An empty set is the defaults, and a set may be ``"jeffreys"``.
     known : mapping or sequence of str
-        Known values, or the names in `truth` that the estimators are told.
+        Known values, or the names of the parameters in `truth` whose true values the estimators are given.
     stage_samples : bool
         Give each stage of a standby system its own samples.
     strength, stress : distribution or float, optional
-        A side that is known, and so not tested. For unlike parts, the strength is a list with None for each that is
-        tested, under the strength's scheme. A `family` for ``strength_1`` and the others says that all are.
+        A side that is known, and so not tested. For a system whose parts differ, the strength is a list, in which
+        None marks a part that is tested under the strength's scheme. If `family` instead names ``strength_1`` and the
+        other parts, all of them are tested.
     replicates : int
         At most 100,000,000.
     ci_prob : float
@@ -397,14 +400,15 @@ def study(
         Local cores to use; by default all, unless the study is a small one of closed forms.
     client : distributed.Client or str, optional
         A Dask client or scheduler address to run on instead. A chunk whose worker dies is run again. A worker with
-        other bayesrel source is an error, and so is a lost scheduler. With no workers, the call warns and waits.
+        different bayesrel source code is an error, and so is a lost scheduler. With no workers, the call warns and
+        waits.
     checkpoint : path, optional
         A folder for finished work. Running again with it resumes. If this release's results can differ from those
         in the folder, they are run again, with a warning, and their files are kept.
     progressbar : bool
     fitted : str, Family or mapping, optional
         The family that the estimators assume, if it is not the true one. `priors` are then for its parameters,
-        and it is told nothing as known or shared.
+        and the estimators take none of those as known or shared.
     checks : bool
         Also run a fit's checks of the data and priors on each replicate.
     maxima : str, optional
@@ -420,15 +424,15 @@ def study(
         Over (truth, scheme, prior, estimator): ``mean``, ``bias``, ``mse``, ``relative_efficiency``, ``coverage``,
         ``length`` and the one-sided ``bound_coverage``, each with its ``_mcse``; and counts of ``estimates``, of those
         that the method ``warned`` about, and of replicates that ``failed`` to give one, with a ``reason``.
-        With `checks`, also the shares with no warning (``trusted``), with none and a bound that failed
-        (``trusted_wrongly``) and, over ``check``, in which each ``fired``.
+        With `checks`, there are three more shares of the estimates: ``trusted`` had no warning, ``trusted_wrongly``
+        had no warning but a bound above the true R, and ``fired``, over the dimension ``check``, failed that check.
 
     Notes
     -----
-    Efficiency is the first estimator's MSE over this one's, on replicates where both exist. As in the papers, the
-    ``length`` of the MLE's ``plain`` interval is taken before it is cut to 0 to 1.
-    With `batch`, each replicate has new batches. With `mode`, the scheme's column lists the modes, and each unit's is
-    drawn; a replicate is fitted with those that it saw.
+    Efficiency is the first estimator's MSE over this one's, on replicates where both exist. As in published studies,
+    the ``length`` of the MLE's ``plain`` interval is taken before it is clipped to [0, 1].
+    With `batch`, each replicate has new batches. With `mode`, the scheme's column lists the modes, and each unit's mode
+    is simulated. A replicate is fitted with only the modes that occurred in it.
     """
     arguments = {one_of("argument", name, OPTION_NAMES): value for name, value in model.items()}
     arguments |= {"family": family, "strength": strength, "stress": stress, "known": known, "maxima": maxima}

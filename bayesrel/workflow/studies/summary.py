@@ -1,4 +1,4 @@
-"""A study's figures: each chunk's sums, the bias, MSE and coverage that follow from them, and their table."""
+"""A study's performance figures, such as bias, MSE and coverage: summed by chunk, combined, and tabulated."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
 FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length", "bound_coverage")
 _MEAN_OF = {"bias": "error", "mse": "square", "coverage": "covers", "length": "length", "bound_coverage": "holds"}
-"""The figures that are means, each with its series in `error_sums`."""
+"""For each figure that is a mean over replicates, the name in `error_sums` of the quantity that is averaged."""
 
 _COUNTED_CODES = (
     "thin_data", "family_fit", "tails", "prior_conflict", "prior_weight", "loose_parameters", "few_batches",
@@ -34,7 +34,7 @@ _COUNTED_CHECKS[CODES["family_fit"].name].add("no_family_fits")
 def error_sums(found: Outcomes, reference: Outcomes, truth: float) -> dict[str, float]:
     """Reduce a chunk's estimates to sums, which add over chunks. Efficiency is relative to the `reference`.
 
-    For each series, ``NAME_0`` is its count, ``NAME_1`` its sum and ``NAME_2`` its sum of squares.
+    For each quantity, ``NAME_0`` is its count, ``NAME_1`` its sum and ``NAME_2`` its sum of squares.
     """
     finite = np.isfinite(found.value)
     masks = finite, finite & np.isfinite(reference.value), finite & np.isfinite(found.upper - found.lower)

@@ -16,14 +16,17 @@ from bayesrel.numerics import Array
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import Draws, ReliabilityDistribution
 
-# A test of whether draws follow a distribution of R, by their normal scores under it.
+# Testing whether draws follow a distribution of R, by their normal scores under it
 
 _SCORES = np.linspace(-5, 5, 201)
 _DRAWS_PER_FREEDOM = 5  # an effective size is estimated about as well as a variance is from a fifth as many
 
 
 def effective_size(draws: np.ndarray, method: str = "bulk") -> float:
-    """Return the effective sample size of draws (chain, draw), at most their number. Sorted ones count in full."""
+    """Return the effective sample size of draws (chain, draw), at most their number.
+
+    Sorted draws are taken to be independent, since their order says nothing of their autocorrelation.
+    """
     is_sorted = (np.diff(draws) >= 0).all() or (np.diff(draws) <= 0).all()
     size = draws.size if is_sorted else arviz_arrays().ess(draws, method=method)
     return float(np.clip(np.nan_to_num(size, nan=1), 1, draws.size))
@@ -57,7 +60,7 @@ def scores_of_draws(
     return [_t_to_normal(scores.mean() * np.sqrt(of_mean), of_mean), _t_to_normal(spread, of_square)]
 
 
-# Reading what a user's formula returned: numbers, draws, or a density of R.
+# Reading a formula's result
 
 LEAST_DRAWS = 20
 _LEAST_PLACES = 2  # decimal places that a typed float is taken to have, as it loses any trailing zeros
@@ -71,7 +74,7 @@ class FormulaAnswer(NamedTuple):
     Attributes
     ----------
     rounding : tuple of float
-        Half of the last digit of a typed value, lower end and upper end.
+        The rounding error of the value, the lower end and the upper end: half a unit in the last digit, if typed.
     draws : numpy.ndarray or None
         The log odds of R, as (chain, draw), if the answer was simulated.
     mass : float
@@ -160,7 +163,7 @@ def _from_draws(request: Request, given: Any) -> FormulaAnswer:
 
 
 def _rounding(number: Any) -> float:
-    """Return half of the last digit of a number that was typed, as text or in Python."""
+    """Return half a unit in the last digit of a number that was typed, as text or as a Python float."""
     place = Decimal(number.strip() if isinstance(number, str) else repr(float(number))).as_tuple().exponent
     if not isinstance(place, int):  # it is not finite
         return 0.0

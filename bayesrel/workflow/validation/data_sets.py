@@ -29,7 +29,7 @@ _LEAST_FAILURES, _MOST_FAILURES = 2, 12  # the least on a side, and the most on 
 _MOST_LOG_ODDS = 5.0  # the true R runs from 0.007 to 0.993
 _SHAPES = (0.3, 3.0)  # of a Gamma prior
 _JITTER = 0.4  # in the logarithm of a prior's other constants
-_MOST_TRIES = 200  # in a row
+_MOST_TRIES = 200  # attempts to generate one data set
 
 
 class DataSet(NamedTuple):
@@ -46,7 +46,10 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 @np.errstate(all="ignore")
 def _parameters_by_log_odds(model: StressStrength) -> Callable[[float], Values]:
-    """Return a function from R's log odds to true parameters that give it: the mode, with one location moved."""
+    """Return a function that maps R's log odds to true parameters that give that R.
+
+    One parameter, a location if there is one, is varied. The others stay at the posterior mode.
+    """
     side, mode = next(side for side in model.structure.tested if side.free), model.density.mode()
     name = side.location or next(iter(side.free.values()))
     parameter, steps = model.parameters[name], np.sinh(np.linspace(-4, 4, 161))
@@ -95,7 +98,7 @@ def _similar_plan(plan: Any, failures: int, distribution: Distribution, rng: np.
 
 
 def _simulated_sample(side: Side, failures: int, truth: Values, rng: np.random.Generator) -> Sample:
-    """Simulate a side's test with about so many failures."""
+    """Simulate a side's test with roughly the given number of failures."""
     distribution = side.distribution(truth)
     plan = _similar_plan(side.data.scheme, failures, distribution, rng)
     rows = plan.replay(distribution, rng, 1).take(0)
@@ -108,7 +111,7 @@ def _simulated_sample(side: Side, failures: int, truth: Values, rng: np.random.G
 
 
 def _simulated_samples(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Sample]:
-    """Simulate each tested side. If the data had a whole system of strengths for each stress, so do these."""
+    """Simulate each tested side. If a system of n parts had n strengths tested for each stress, keep that ratio."""
     first = int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - _LEAST_FAILURES + 1))
     others = (int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - first + 1)) for _ in model.structure.tested[1:])
     sizes = rng.permutation([first, *others]).tolist()
@@ -120,7 +123,7 @@ def _simulated_samples(model: StressStrength, truth: Values, rng: np.random.Gene
 
 
 def _perturbed_prior(prior: Prior, near: float | None, exponent: float, rng: np.random.Generator) -> Prior:
-    """Return a prior of the same kind with other hyperparameters, centred about any positive value `near`.
+    """Return a prior of the same kind with random hyperparameters. If `near` is given, its median is moved near that.
 
     An improper Gamma becomes proper.
     """

@@ -39,14 +39,14 @@ from bayesrel.workflow.validation.references import (
     rounding_tolerance,
 )
 
-# Diagnosing a wrong formula, by comparing its value with the results of common mistakes.
+# Diagnosing common mistakes
 
 _OPTIMISER_TOLERANCE = 1e-3  # the error in a mode or an MLE, in posterior standard deviations
 _MODE_ERROR_FACTOR = 100  # the mode's error over the quadrature's, as it rests on the density's slope
 
 
 class _Mistake(NamedTuple):
-    """A quantity that a formula may have computed in error: its name in `words`, its `value`, and our `error` in it."""
+    """A quantity that a formula may have computed by mistake: its name in `words`, `value` and numerical `error`."""
 
     words: str
     value: float
@@ -99,7 +99,10 @@ def _on_other_side(name: str) -> str:
 
 
 def _other_models(model: StressStrength) -> Iterator[tuple[str, StressStrength]]:
-    """Yield the models that a formula may have been derived for in error. Default priors stay as they are."""
+    """Yield the models for which a formula may have been derived by mistake: sides exchanged, or removals ignored.
+
+    The default priors are frozen first, so that they do not follow the changed data.
+    """
     own = {name: parameter.own_prior for name, parameter in model.parameters.items() if parameter.default}
     fixed = model.replace(priors={**model.priors, **own})
     crossed = {_on_other_side(name): prior for name, prior in fixed.priors.items()}
@@ -155,7 +158,7 @@ def diagnosis(model: StressStrength, answer: FormulaAnswer, exact: ExactPosterio
     return [mistake.words for mistake in _mistakes(model, answer, exact) if equals(mistake)]
 
 
-# A formula tried on generated data sets, where it must match the exact answer.
+# Trials on generated data sets, where a formula must match the exact answer
 
 _TRIAL_TOLERANCE = 10 * RELATIVE_TOLERANCE  # the generated data are harder on a formula's arithmetic
 _MOST_DIAGNOSED = 8  # data sets
@@ -209,7 +212,7 @@ class Trials:
         self.worst = max(each, key=lambda trial: trial.rank)
 
     def diagnosis(self) -> list[str]:
-        """List the mistakes that reproduce the formula on all its worst data sets. On one, several may coincide."""
+        """List the mistakes that reproduce the formula on all its worst data sets. One alone could match by chance."""
         worst = sorted(self.failed, key=lambda trial: trial.rank)[-_MOST_DIAGNOSED:]
         found = [diagnosis(data.model, answer, data.exact, self.limit) if answer else [] for data, answer, *_ in worst]
         return [words for words in found[-1] if all(words in others for others in found)]
@@ -250,14 +253,17 @@ class Trials:
         return remarks
 
 
-# The verdict on one method or formula, from NUTS, the exact posterior and any generated data sets.
+# The verdict
 
 _LIKE_NOISE = 0.2  # posterior standard deviations: three standard errors of the mean of 200 draws
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """The verdict on an exact method or a formula. Its z-`scores` against NUTS may be up to `limit`."""
+    """The verdict on an exact method or a formula, from NUTS, the exact posterior and any trials.
+
+    `scores` are its z-scores against NUTS, and `limit` is their critical value.
+    """
 
     name: str
     nuts: NutsComparison
@@ -274,7 +280,7 @@ class Judgement:
 
     @cached_property
     def gap(self) -> Discrepancy | None:
-        """The discrepancy from the exact answer. None if there is none, or if this method is the exact answer."""
+        """The discrepancy from the exact answer. None if there is no exact answer, or if this method gave it."""
         return self.exact.gap(self.answer, self.limit) if self.exact and self.exact.method != self.name else None
 
     @property

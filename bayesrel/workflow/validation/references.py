@@ -20,7 +20,7 @@ from bayesrel.reliability.distributions import Draws, ReliabilityDistribution
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.workflow.validation.answers import FormulaAnswer, scores_of_draws
 
-# Comparing an answer with the closed form or the quadrature, which are far more precise than draws.
+# Comparing with the closed form or the quadrature, which are far more precise than draws
 
 RELATIVE_TOLERANCE = 1e-6
 """The relative error allowed to a formula's arithmetic, in the smaller of R and the failure probability."""
@@ -44,7 +44,7 @@ def rounding_tolerance(exact: Chances, tolerance: float = RELATIVE_TOLERANCE) ->
 
 
 def difference_in_r(value: float, failure: float | None, exact: Chances) -> float:
-    """Return an R less the exact one, computed from the failure probabilities if those are the smaller."""
+    """Return `value` minus the exact R. It is computed from the failure probabilities if those are the smaller."""
     return float(exact.failure - failure if failure is not None and exact.failure < 0.5 else value - exact.reliability)
 
 
@@ -108,7 +108,7 @@ class ExactPosterior(NamedTuple):
         return Discrepancy(error, bool(passes), max(allowed for _, allowed in figures))
 
 
-# Comparing an answer with a fit's NUTS draws, in Monte Carlo standard errors.
+# Comparing with the NUTS draws, in Monte Carlo standard errors
 
 AGREES, DISAGREES, APPROXIMATION, NO_VERDICT = "agrees", "disagrees", "approximation", "no verdict"
 
@@ -206,7 +206,8 @@ class NutsComparison:
     def verdict(self, scores: Sequence[float], limit: float, integrates: bool) -> str:
         """Say whether the scores are within `limit`, or return ``no verdict`` if the draws cannot tell.
 
-        `integrates` says that the answer is that of an exact method, or equals it.
+        `integrates` is true if the answer comes from an exact method, or equals the exact answer. Such an answer can
+        include a far tail that the draws never reached.
         """
         value, reference = self.found.value, self.reference.reliability
         if self.draws.max() < 1e-290 and abs(value - reference) < 1e-12:
