@@ -21,7 +21,7 @@ from bayesrel.families import define_family
 from bayesrel.families.derivation import FORMULAS
 from bayesrel.model import StressStrength
 from bayesrel.model.earlier import Earlier, earlier
-from bayesrel.model.effects.arguments import Wanted, every_condition
+from bayesrel.model.effects.arguments import Wanted, basis_conditions
 from bayesrel.model.prior_statements import asks_for_jeffreys
 from bayesrel.model.sides import ROLES
 from bayesrel.options import EVERY_PARAMETER, OPTION_NAMES, asks_for_columns, numeric
@@ -212,7 +212,7 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
 
 
-def of_loads(settings: Mapping[str, Any]) -> dict[str, Any]:
+def load_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of the settings' reading options that only loads take, such as ``maxima``."""
     return {name.lower(): value for name, value in settings.get("read", {}).items() if name.lower() in LOAD_OPTIONS}
 
@@ -220,7 +220,7 @@ def of_loads(settings: Mapping[str, Any]) -> dict[str, Any]:
 def reading_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options for reading the settings' data, with the columns that their model will ask for."""
     options, asked = settings.get("read", {}), Wanted.of(settings)
-    if "stress" in settings and (given := of_loads(settings)):
+    if "stress" in settings and (given := load_options(settings)):
         raise InputError(
             f"{min(given)} is for a stress that was measured, and this one is known. Leave one of them out."
         )
@@ -274,13 +274,13 @@ def build_model(settings: Mapping[str, Any], at_any_condition: bool = False) -> 
     schemes = _schemes(settings, tested)
     sides |= _read_samples(settings.get("data"), tested, options)
     warn_of_unused(Options.of(settings.get("read", {})), _samples_in([*sides.values(), *_prior_tables(settings)]))
-    if "stress" in schemes and (of_record := of_loads(settings)):
+    if "stress" in schemes and (of_record := load_options(settings)):
         raise InputError(f"With {min(of_record)} the stress takes no scheme. Give [scheme.strength] alone.")
     for role, table in schemes.items():
         sides[role] = _with_scheme(sides[role], role, table)
     chosen = {name: settings[name] for name in OPTION_NAMES if name in settings}
     if at_any_condition and isinstance(strength := sides["strength"], Sample):
-        chosen["at"] = every_condition(Wanted.of(settings, [strength]), strength.given)[0][0]
+        chosen["at"] = basis_conditions(Wanted.of(settings, [strength]), strength.given)[0][0]
     return StressStrength(**sides, **chosen)
 
 

@@ -9,17 +9,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import bayesrel as br
-from bayesrel.cli.analysis import HEADINGS, checked_keys, of_loads
+from bayesrel.cli.analysis import HEADINGS, checked_keys, load_options
 from bayesrel.cli.inputs import (
     DATA_RECORD,
     SAMPLER_FLAGS,
     designs_of,
-    families_of,
     fit_of,
     given,
     keep_strength_only,
     model_of,
     needs_sampling,
+    parse_families,
     sampling_of,
     settings_of,
 )
@@ -31,7 +31,7 @@ from bayesrel.model.arguments import DEFAULT_FAMILY
 from bayesrel.model.effects.formulas import find_column
 from bayesrel.options import OPTION_NAMES, numeric
 from bayesrel.text import command_line, labelled, plain
-from bayesrel.utilities.files import files_read, new_list, user_path, write_netcdf
+from bayesrel.utilities.files import files_read, new_input_list, user_path, write_netcdf
 from bayesrel.utilities.progress import working
 from bayesrel.verdict.checks.check import read_accept
 from bayesrel.verdict.target import Target
@@ -169,7 +169,7 @@ def _priors(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 
 def _compare(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    families = families_of(args.families) if args.families else settings.get("families")
+    families = parse_families(args.families) if args.families else settings.get("families")
     if families is not None and (args.family or args.define) and "family" in settings:
         families = [*several("families", families), settings["family"]]
     return _comparison(br.compare_families(model_of(args, settings), families, **sampling_of(args)))
@@ -223,7 +223,7 @@ def _simulation_options(args: argparse.Namespace, settings: dict[str, Any], keys
 def _model_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that describe the model, for a study or a plan with no data."""
     stated = {name: settings[name] for name in (*OPTION_NAMES, "strength", "stress") if name in settings}
-    return {"family": DEFAULT_FAMILY} | stated | of_loads(settings)
+    return {"family": DEFAULT_FAMILY} | stated | load_options(settings)
 
 
 def _study_priors(of_study: Any, settings: Mapping[str, Any]) -> Any:
@@ -295,7 +295,7 @@ def _check_target(args: argparse.Namespace) -> None:
         raise InputError("--solve needs a target to meet. Give --target or --max-failure.")
 
 
-@new_list()
+@new_input_list()
 def run(args: argparse.Namespace) -> int:
     """Run the parsed command, and return its exit status."""
     settings = {} if args.command == "designs" and len(args.files) > 1 else settings_of(args)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import bayesrel as br
-from bayesrel.cli.analysis import build_model, define, is_known_side, of_loads, read_earlier, read_settings
+from bayesrel.cli.analysis import build_model, define, is_known_side, load_options, read_earlier, read_settings
 from bayesrel.cli.outputs import check_out
 from bayesrel.errors import InputError, several
 from bayesrel.families.known import FIXED
@@ -43,7 +43,7 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) not in (None, [])}
 
 
-def families_of(entries: list[str]) -> list[str | list[str]]:
+def parse_families(entries: list[str]) -> list[str | list[str]]:
     """Read the entries of ``--families``.
 
     ``a/b`` is a pair of families, for the strength and the stress. ``a,b`` is a list of two families if it is the only
@@ -178,7 +178,7 @@ def keep_strength_only(settings: dict[str, Any]) -> None:
     for name in ("data", "scheme"):
         if isinstance(settings.get(name), dict):
             settings[name] = {key: entry for key, entry in settings[name].items() if key.lower() != "stress"}
-    settings["read"] = {k: v for k, v in settings.get("read", {}).items() if k not in of_loads(settings)}
+    settings["read"] = {k: v for k, v in settings.get("read", {}).items() if k not in load_options(settings)}
     dropped = []
     for name in ("known", "priors"):
         stated = settings.get(name, {})

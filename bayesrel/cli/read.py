@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesrel.cli.analysis import of_loads, reading_options
+from bayesrel.cli.analysis import load_options, reading_options
 from bayesrel.cli.outputs import Output
 from bayesrel.data.cells.entries import as_text
 from bayesrel.data.sample import Sample
@@ -18,7 +18,7 @@ from bayesrel.model.effects.arguments import Wanted
 from bayesrel.model.sides import ROLES
 from bayesrel.reading.layout import SETTINGS, Column, Layout, OneSideError
 from bayesrel.reading.options import FIELDS, Options
-from bayesrel.reading.read import Reading, readings, warn_of_unused
+from bayesrel.reading.read import SampleWithLayout, readings, warn_of_unused
 from bayesrel.text import on_one_line, plain
 from bayesrel.utilities.files import write_text
 from bayesrel.verdict.checks.data import record_is_whole
@@ -30,7 +30,7 @@ _HOW_TO_EDIT = (
 )
 
 
-def _readings(settings: Mapping[str, Any]) -> dict[str, Reading]:
+def _readings(settings: Mapping[str, Any]) -> dict[str, SampleWithLayout]:
     """Read the sides that are not known. A table that seems to hold one side is read as the strength.
 
     With an option that only loads take, it is read as the stress.
@@ -45,9 +45,9 @@ def _readings(settings: Mapping[str, Any]) -> dict[str, Reading]:
     try:
         return readings(data, tested, options)
     except OneSideError:
-        if len(tested) == 1 or (options.stress is not None and not of_loads(settings)):
+        if len(tested) == 1 or (options.stress is not None and not load_options(settings)):
             raise
-    return readings(data, ["stress" if of_loads(settings) else "strength"], options)
+    return readings(data, ["stress" if load_options(settings) else "strength"], options)
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -119,7 +119,7 @@ def _write_analysis_file(
     import tomli_w
 
     others = {name: entry for name, entry in settings.items() if name not in ("data", "read") and entry != {}}
-    others |= of_loads(settings)
+    others |= load_options(settings)
     try:
         text = tomli_w.dumps({"data": _relative(settings["data"], path.parent), **others, "read": {"layout": layout}})
     except TypeError:

@@ -46,14 +46,14 @@ def censor_survivor_modes(sample: Sample, column: str) -> Sample:
     return sample.with_given(given)
 
 
-class Labels(NamedTuple):
+class FailureModes(NamedTuple):
     """The `names` of the modes that a `column` gives to failures. Letter case and spacing do not tell modes apart."""
 
     column: str
     names: Sequence[str]
 
     @classmethod
-    def of(cls, given: GivenRows, column: str) -> Labels:
+    def of(cls, given: GivenRows, column: str) -> FailureModes:
         """Find the modes of some rows."""
         if np.isin(given.status, ("left", "interval")).any() or given.limit is not None:
             raise InputError(

@@ -41,7 +41,9 @@ def per_test(distribution: Distribution) -> Distribution:
 
 def values_at(distribution: Distribution, log_hazard: Array) -> np.ndarray:
     """Invert the log cumulative hazard function, and clip the values so that they are finite and in the support."""
-    return np.clip(distribution.at_log_hazard(log_hazard), 1e-300 if distribution.family.positive else -1e300, 1e300)
+    return np.clip(
+        distribution.at_log_cumulative_hazard(log_hazard), 1e-300 if distribution.family.positive else -1e300, 1e300
+    )
 
 
 def draw_units(scheme: Any, distribution: Distribution, rng: np.random.Generator, size: int) -> np.ndarray:

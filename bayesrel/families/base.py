@@ -376,27 +376,29 @@ class Distribution:
         return self._on_support(partial(self.family.tail, above=False), x, 0.0, 1.0)
 
     @np.errstate(all="ignore")
-    def at_log_hazard(self, t: Array) -> Array:
+    def at_log_cumulative_hazard(self, t: Array) -> Array:
         """Return the quantile at which the log cumulative hazard is `t`."""
         return self.family.quantile(np.asarray(t, float), self.parameters)
 
     def at_score(self, z: Array) -> Array:
         """Return the quantile at probability Phi(z), where `z` is a standard normal score."""
-        return self.at_log_hazard(ops.log_hazard_at_score(z))
+        return self.at_log_cumulative_hazard(ops.log_hazard_at_score(z))
 
     @np.errstate(all="ignore")
     def ppf(self, q: Array) -> Array:
         """Return the quantile with probability `q` below it."""
-        return self.at_log_hazard(ops.log_hazard_at(np.asarray(q, float)))
+        return self.at_log_cumulative_hazard(ops.log_hazard_at(np.asarray(q, float)))
 
     @np.errstate(all="ignore")
     def isf(self, q: Array) -> Array:
         """Return the quantile with probability `q` above it."""
-        return self.at_log_hazard(np.log(-np.log(np.asarray(q, float))))
+        return self.at_log_cumulative_hazard(np.log(-np.log(np.asarray(q, float))))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Array = None) -> Array:
         """Draw random values."""
-        return self.at_log_hazard(np.log(np.random.default_rng(random_state).exponential(size=size or self.shape)))
+        return self.at_log_cumulative_hazard(
+            np.log(np.random.default_rng(random_state).exponential(size=size or self.shape))
+        )
 
     @property
     def is_symbolic(self) -> bool:

@@ -127,7 +127,7 @@ class Joined(Family):
         holds = special.betaincinv(self.k, self._failures_needed, np.exp(-np.exp(t)))
         of_one = np.log(-np.where(fails < 0.5, np.log1p(-fails), np.log(holds)))
         parts = zip(self._distributions(p), self.shares, strict=True)
-        loads = (part.at_log_hazard(of_one) / share for part, share in parts)
+        loads = (part.at_log_cumulative_hazard(of_one) / share for part, share in parts)
         return np.sort(position(self, np.array(np.broadcast_arrays(*loads))), axis=0)[[0, -1]]
 
     def quantile(self, t: Array, p: Values) -> Array:

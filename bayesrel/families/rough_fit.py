@@ -50,7 +50,7 @@ class RoughFit:
         self.limits = family.limits(plot.rows)
         self.all_truncated = _all_truncated(plot.rows)
         self.rows = plot.rows.untruncated() if self.all_truncated else plot.rows
-        may_collapse = plot.rows.fit_a_point_mass and len(self.names) > 1
+        may_collapse = plot.rows.consistent_with_point_mass and len(self.names) > 1
         solvable = [each for each in family.reparameterisations if each.parameters[0] in self.names]
         if may_collapse:  # a parameter with no unit may be the spread itself
             solvable.sort(key=lambda each: not self.dimensions[each.parameters[0]])

@@ -61,7 +61,8 @@ def counted_bound(model: StressStrength, level: float) -> Chances | None:
     stages = [clopper_pearson(*count, each) for count in counts if count]
     if model.structure.stresses[0].family is FIXED:
         stages = [
-            stage.chances_given(component) for stage, component in zip(model.structure.stages, stages, strict=True)
+            stage.bound_from_specimen(component)
+            for stage, component in zip(model.structure.stages, stages, strict=True)
         ]
     elif model.loads != 1:
         stages = [stage.all_of(model.loads) for stage in stages]
@@ -94,7 +95,7 @@ def order_statistic_bound(side: Side, share: float, level: float) -> float | Non
 
 def _lacks_failures(side: Side) -> bool:
     """Tell whether a side has less than one failure, counting those of earlier tests at their weights."""
-    return bool(side.informed.rows.failures < 1)
+    return bool(side.pooled_with_earlier.rows.failures < 1)
 
 
 def _with_default_priors(model: StressStrength, side: Side) -> list[str]:
@@ -102,7 +103,7 @@ def _with_default_priors(model: StressStrength, side: Side) -> list[str]:
     return [name for name in side.free.values() if model.parameters[name].default]
 
 
-def is_unshaped(model: StressStrength, side: Side) -> bool:
+def lacks_failures_and_shape(model: StressStrength, side: Side) -> bool:
     """Tell whether a strength has no failures and nothing is stated of its shape.
 
     That is so if it has several free parameters, all with default priors, and none shared with a side that has
@@ -128,7 +129,7 @@ def _without_shape(stage: Stage, draws: Values, level: float) -> Chances:
     values, component = survivors_at(stage.strength, level)
     load = stage.load(draws).take(np.s_[:, None])
     higher = np.quantile(np.atleast_2d(load.sf(values)), level, axis=0)
-    shown = stage.chances_given(component, higher)
+    shown = stage.bound_from_specimen(component, higher)
     best = shown.failure.argmin()
     return Chances(shown.reliability[best], shown.failure[best])
 
@@ -167,19 +168,19 @@ def _log_odds_cap(
 def _strengths_to_cap(model: StressStrength) -> tuple[list[Side], dict[Side, Any]]:
     """Return the strengths with no failures whose bounds need a cap, in two groups.
 
-    The first lists those that are `is_unshaped`. The second maps each other one to the name of its location parameter,
-    if that has a default prior. A side whose only free parameter is a multiplier needs no cap, as its default prior
-    already gives the classical bound.
+    The first lists those for which `lacks_failures_and_shape` holds. The second maps each other one to the name of its
+    location parameter, if that has a default prior. A side whose only free parameter is a multiplier needs no cap, as
+    its default prior already gives the classical bound.
     """
     unfailed = [
         side for side in model.structure.strengths if side.free and _lacks_failures(side) and not side.multiplier
     ]
-    unshaped = [side for side in unfailed if is_unshaped(model, side)]
+    unshaped = [side for side in unfailed if lacks_failures_and_shape(model, side)]
     shaped = [side for side in unfailed if side not in unshaped and side.location in _with_default_priors(model, side)]
     return unshaped, {side: side.location for side in shaped}
 
 
-def is_held_to_survivors(model: StressStrength, side: Side) -> bool:
+def has_zero_failure_bound(model: StressStrength, side: Side) -> bool:
     """Tell whether a strength has no failures, and its bound is the classical zero-failure bound."""
     unshaped, locations = _strengths_to_cap(model)
     by_default_prior = _lacks_failures(side) and side.multiplier in _with_default_priors(model, side)
@@ -199,7 +200,7 @@ def percentile_limit(model: StressStrength, side: Side, share: float, level: flo
     return float(np.median(side.distribution(draws).ppf(share)))
 
 
-def survivors_limit(model: StressStrength) -> Callable[[float], float] | None:
+def zero_failure_cap(model: StressStrength) -> Callable[[float], float] | None:
     """Return the cap on the lower bound of R's log odds as a function of the level, or None if none is needed."""
     unshaped, locations = _strengths_to_cap(model)
     if not (unshaped or locations):
@@ -209,7 +210,7 @@ def survivors_limit(model: StressStrength) -> Callable[[float], float] | None:
 
 def capped(model: StressStrength, distribution: ReliabilityDistribution) -> ReliabilityDistribution:
     """Cap a posterior's lower bounds, if a strength has no failures."""
-    limit = survivors_limit(model)
+    limit = zero_failure_cap(model)
     return distribution if limit is None else CappedDistribution(distribution, limit)
 
 

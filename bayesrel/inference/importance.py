@@ -28,7 +28,7 @@ _RATE = 0.6  # the error is about proportional to the number of points to minus 
 _UNCOMPUTED = 1e-5  # the share of the posterior in which R may overflow
 
 
-def enough_points(count: float) -> int:
+def next_power_of_two(count: float) -> int:
     """Round a count up to a power of 2, as Sobol' points are balanced only in such numbers."""
     return 2 ** int(np.ceil(np.log2(count)))
 
@@ -86,7 +86,7 @@ class Weighted(Posterior):
         excess = (self.share_errors(shares) / densities).max() / tolerance
         if excess <= 1 or self.count >= most:
             return self
-        count = min(enough_points(self.count * excess ** (1 / _RATE)), most)
+        count = min(next_power_of_two(self.count * excess ** (1 / _RATE)), most)
         return Weighted(self.model, self.blocks, count).refined(shares, tolerance, most)
 
 

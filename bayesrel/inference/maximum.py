@@ -1,6 +1,6 @@
 """Maximum likelihood, for one data set or for many replicates at once.
 
-`find` maximises. `existing` also says why there is no maximum, and `boundary_warnings` why one is unreliable.
+`find` maximises. `require_mle` also says why there is no maximum, and `boundary_warnings` why one is unreliable.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.dependence import TAU
 from bayesrel.model.likelihood.censored import Censored
-from bayesrel.model.precision import loses_digits
+from bayesrel.model.precision import precision_loss_message
 from bayesrel.model.sides import Side
 from bayesrel.model.thresholds import free_ends, is_infinite_at, unbounded_ends
 from bayesrel.numerics import Array
@@ -82,7 +82,7 @@ class Maximum:
         return {name: float(np.linalg.norm(up - down) / (2 * _STEP)) for name, (up, down) in values.items()}
 
     @property
-    def nearly_level(self) -> np.ndarray:
+    def nearly_flat(self) -> np.ndarray:
         """Whether the likelihood is so flat in some direction that the standard error is unreliable."""
         return self.peak.curvature.min(axis=-1) < _NEARLY_FLAT
 
@@ -199,7 +199,7 @@ def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Valu
 
 def _has_no_maximum(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], values: Values) -> np.ndarray:
     """Tell which replicates have no finite maximum, so that only rounding or overflow stopped their search."""
-    spikes = [part.fit_a_point_mass & (len(side.free) > 1) for side, part in fitted]
+    spikes = [part.consistent_with_point_mass & (len(side.free) > 1) for side, part in fitted]
     overflows = np.abs(list(values.values())).max(axis=0) > _OVERFLOWING
     endless = overflows | np.all(spikes, axis=0)
     for (side, part), spike in zip(fitted, spikes, strict=True):
@@ -233,7 +233,7 @@ def _unbounded(model: StressStrength, values: Values) -> str:
     return f"as {' or '.join(names)} approaches the nearest failure" if names else ""
 
 
-def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
+def require_mle(model: StressStrength) -> tuple[Maximum, list[str]]:
     """Return the MLE and the names of any parameters on a boundary, or raise with the reason why there is none."""
     if model.structure.beliefs:
         raise NotApplicableError(
@@ -243,7 +243,7 @@ def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
     if not best.peak.converged[0]:
         if unbounded := _unbounded(model, model.structure.start):
             raise NotApplicableError(f"the likelihood has no maximum: it is unbounded {unbounded}. Use spacings")
-        if imprecise := loses_digits(model):
+        if imprecise := precision_loss_message(model):
             raise NotApplicableError(f"no maximum was found, as {imprecise}")
         empty = [side.name for side in model.structure.tested if side.free and not side.rows.failures]
         why = (
@@ -263,7 +263,7 @@ def existing(model: StressStrength) -> tuple[Maximum, list[str]]:
 
 def interior(model: StressStrength) -> Maximum:
     """Return the MLE, or raise if it lies on a boundary, where an expansion such as Lindley's is invalid."""
-    best, boundary = existing(model)
+    best, boundary = require_mle(model)
     if boundary:
         raise NotApplicableError(f"the likelihood's maximum lies on a boundary, in {' and '.join(boundary)}")
     return best
@@ -287,7 +287,7 @@ def _cannot_overlap(model: StressStrength, values: Values) -> bool:
     """Tell whether some stage's strength and stress have no values in common."""
     for stage in model.structure.stages:
         strength, stress = (
-            distribution.at_log_hazard(np.array([-np.inf, np.inf])) for distribution in stage.opposed(values)
+            distribution.at_log_cumulative_hazard(np.array([-np.inf, np.inf])) for distribution in stage.opposed(values)
         )
         if strength[0] >= stress[1] or stress[0] >= strength[1]:
             return True
@@ -335,7 +335,7 @@ def _flatness_warnings(best: Maximum, level: Sequence[str], is_restricted: bool)
             "This maximum is only a local one: the likelihood is higher still as some parameters go toward 0 or "
             "infinity. Use exact or NUTS, or a simpler family."
         )
-    elif best.nearly_level[0] and not is_restricted:
+    elif best.nearly_flat[0] and not is_restricted:
         yield (
             "The likelihood is nearly level in one direction, so the standard error is rough. Use exact or NUTS, or a "
             "simpler family."

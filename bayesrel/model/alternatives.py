@@ -95,7 +95,7 @@ class Plausible(NamedTuple):
         log_likelihoods, refused = {}, {}
         for family in (f for f in candidates(model, sides[0]) if all(f in candidates(model, s) for s in sides)):
             try:
-                log_likelihoods[family] = max_log_likelihood_under(model, sides, family)
+                log_likelihoods[family] = log_likelihood_under(model, sides, family)
             except InputError as reason:
                 refused[family.name] = str(reason)
         # A third parameter improves the fit by itself, which is no reason to rule out a two-parameter family.
@@ -117,7 +117,9 @@ def copula_log_likelihoods(model: StressStrength) -> dict[Copula, float]:
     log_likelihoods = {}
     for name, copula in COPULAS.items() if model.pairs else ():
         with suppress(InputError):
-            log_likelihoods[copula] = max_log_likelihood(model if name == model.copula else model.replace(copula=name))
+            log_likelihoods[copula] = log_likelihood_at_mode(
+                model if name == model.copula else model.replace(copula=name)
+            )
     return log_likelihoods
 
 
@@ -132,7 +134,7 @@ def other_copulas(model: StressStrength) -> list[Copula]:
     ]
 
 
-def max_log_likelihood(model: StressStrength) -> float:
+def log_likelihood_at_mode(model: StressStrength) -> float:
     """Return the log-likelihood at the posterior mode, in place of its maximum. It includes any power priors."""
     log_likelihood = float(model.density.space.log_likelihood(model.density.mode()))
     if not np.isfinite(log_likelihood):
@@ -140,9 +142,9 @@ def max_log_likelihood(model: StressStrength) -> float:
     return log_likelihood
 
 
-def max_log_likelihood_under(model: StressStrength, sides: Sequence[Side], family: Family) -> float:
+def log_likelihood_under(model: StressStrength, sides: Sequence[Side], family: Family) -> float:
     """Return the log-likelihood of some sides, each fitted by itself under a family."""
-    return sum(max_log_likelihood(alone_under(model, side, family)) for side in sides)
+    return sum(log_likelihood_at_mode(alone_under(model, side, family)) for side in sides)
 
 
 def percentile_beliefs(model: StressStrength, families: Mapping[str, Family]) -> dict[str, Statement]:
@@ -200,7 +202,7 @@ def _log_likelihoods(model: StressStrength, slot: str, families: list[Family]) -
     log_likelihoods = {}
     for family in (family for family in families if family in allowed):
         with suppress(InputError):
-            log_likelihoods[family] = max_log_likelihood_under(model, sides, family)
+            log_likelihoods[family] = log_likelihood_under(model, sides, family)
     least = max(log_likelihoods.values(), default=0.0) - RULED_OUT
     return {family: log_likelihood for family, log_likelihood in log_likelihoods.items() if log_likelihood > least} or {
         own: 0.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesrel.data.cells.times import years_in
 from bayesrel.data.maxima import Blocks
-from bayesrel.data.modes import Labels, censor_survivor_modes
+from bayesrel.data.modes import FailureModes, censor_survivor_modes
 from bayesrel.data.period import Period
 from bayesrel.data.sample import Sample, as_sample
 from bayesrel.data.support import supported_given_rows
@@ -337,7 +337,7 @@ _MODES_REMEDY = (
 )
 
 
-def read_modes(options: Mapping[str, Any]) -> tuple[Sample, Labels]:
+def read_modes(options: Mapping[str, Any]) -> tuple[Sample, FailureModes]:
     """Read the `mode` argument. Return the strength, with units labelled as run-outs censored, and its labels."""
     mode, strength = options["mode"], options["strength"]
     if not isinstance(mode, str):
@@ -354,10 +354,10 @@ def read_modes(options: Mapping[str, Any]) -> tuple[Sample, Labels]:
         )
     check_objections(Wrapped(CATEGORY, column), [strength])
     strength = censor_survivor_modes(strength, column)
-    return strength, Labels.of(strength.given, column)
+    return strength, FailureModes.of(strength.given, column)
 
 
-def mode_samples(sample: Sample, labels: Labels) -> dict[str, Sample]:
+def mode_samples(sample: Sample, labels: FailureModes) -> dict[str, Sample]:
     """Return each mode's sample, by the name of its side."""
     words = [word(name) for name in labels.names]
     folded = [each.casefold() for each in words]
@@ -365,7 +365,7 @@ def mode_samples(sample: Sample, labels: Labels) -> dict[str, Sample]:
     return {f"strength_{stem}": each for stem, each in zip(stems, labels.samples(sample), strict=True)}
 
 
-def weakest_of(modes: Sequence[Side], sample: Sample, labels: Labels) -> Side:
+def weakest_of(modes: Sequence[Side], sample: Sample, labels: FailureModes) -> Side:
     """Return the strength of a unit as the minimum over its failure modes. It uses the modes' own parameters."""
     by_stem = {mode.name.removeprefix("strength_"): mode for mode in modes}
     if labels.unlabelled(sample.given).value.size and (bounded := [m for m in modes if m.family.is_bounded]):

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bayesrel.data.cells.units import check_units
-from bayesrel.data.modes import Labels
+from bayesrel.data.modes import FailureModes
 from bayesrel.data.pairs import BY_ORDER, aligned
 from bayesrel.data.period import Period
 from bayesrel.data.sample import Sample
@@ -81,7 +81,7 @@ def _read_options(options: Options) -> System:
     return system
 
 
-def _read_samples(options: Options, system: System) -> Labels | None:
+def _read_samples(options: Options, system: System) -> FailureModes | None:
     """Read the strength, the stress and the default family. Return the labels of any failure modes."""
     if options["copula"] and options["pairs"] not in (False, BY_ORDER):
         options["stress"] = aligned(options["strength"], options["stress"])
@@ -238,7 +238,7 @@ def _vocabulary(places: Sequence[_Place]) -> Vocabulary:
     return OF_LIVES if first and first.holds_lives else OF_STRENGTHS
 
 
-def _members(options: Mapping[str, Any], system: System, labels: Labels | None) -> list[Side]:
+def _members(options: Mapping[str, Any], system: System, labels: FailureModes | None) -> list[Side]:
     """Return the sides with their families. A strength with `labels` gives one side for each failure mode."""
     strengths, stresses = (_places_of(role, options, system) for role in ROLES)
     words = _vocabulary(strengths + stresses)
@@ -258,7 +258,7 @@ def _members(options: Mapping[str, Any], system: System, labels: Labels | None) 
 
 
 def _structure(
-    options: Options, members: Sequence[Side], labels: Labels | None, system: System, service: Service
+    options: Options, members: Sequence[Side], labels: FailureModes | None, system: System, service: Service
 ) -> Structure:
     """Join the sides into the structure that gives R."""
     by_name = {side.name: side for side in members}

@@ -161,7 +161,7 @@ def with_prior_on_r(parameters: Mapping[str, Parameter], prior: Prior, structure
     constraint = _constraint(prior, arguments, backward, rising=slope > 0)
     induced = Induced(RELIABILITY, prior, arguments, partial(_forward, power, sign), backward, constraint)
     found = {**parameters, name: parameters[name]._replace(prior=induced, default=False, note="")}
-    if other_name and other.multiplier and parameters[other_name].has_todays_default:
+    if other_name and other.multiplier and parameters[other_name].has_current_default:
         flat = defaults.beside_prior_on_r([parameters[each].start.centre for each in (name, other_name)], slope)
         found[other_name] = parameters[other_name]._replace(prior=flat)
     return found

@@ -69,7 +69,7 @@ class Parameter(NamedTuple):
         return self.prior if isinstance(self.prior, Prior) and self.prior.proper and not self.prior.reads else None
 
     @property
-    def has_todays_default(self) -> bool:
+    def has_current_default(self) -> bool:
         """Whether its prior is the default as now computed, and not a default that was restored from a saved fit."""
         return self.default and not (isinstance(self.prior, Prior) and self.prior.was_default)
 
@@ -181,7 +181,7 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior | Jeffreys
                 raise InputError(f"{name} cannot be shared: it must be positive in one family and not in the other.")
     parameters = {}
     for name in sorted(users, key=lambda name: len(users[name]) == 1):
-        informed = [side.informed for side in users[name]]
+        informed = [side.pooled_with_earlier for side in users[name]]
         found = limits_of(name, informed)
         limits = (float(found[0]), float(found[1])) if found else None
         start, prior = _from_the_data(name, informed, real[name], limits)

@@ -43,7 +43,7 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
     facing = (stage.stress if side is stage.strength else stage.strength).distribution(values)
     sharp = side.unmoved(values)
     rough = Distribution(blurred, sharp.parameters)
-    middle, *others = np.broadcast_to(facing.at_log_hazard(_LOG_HAZARDS), _LOG_HAZARDS.shape)
+    middle, *others = np.broadcast_to(facing.at_log_cumulative_hazard(_LOG_HAZARDS), _LOG_HAZARDS.shape)
     x = np.unique(others)
     tail, beyond = ("logcdf", "logsf") if sharp.cdf(middle) < 0.5 else ("logsf", "logcdf")
     weight = np.where(x == middle, 0.0, getattr(facing, beyond)(x))
@@ -59,7 +59,7 @@ def _at_failure(model: StressStrength, side: Side, values: Values) -> str:
 
 
 @np.errstate(all="ignore")
-def loses_digits(model: StressStrength, values: Values | None = None) -> str:
+def precision_loss_message(model: StressStrength, values: Values | None = None) -> str:
     """Return a message that says where a formula loses precision, or an empty string if none does.
 
     The formulas are evaluated at `values`, or else at the starting values.

@@ -215,7 +215,12 @@ def prior_for(name: str, stated: Prior | Jeffreys, sides: Sequence[Side]) -> Pri
     """Return the prior that a statement gives a parameter of these sides."""
     if isinstance(stated, Prior):
         return stated
-    found = {jeffreys_prior(side.informed, own) for side in sides for own, each in side.free.items() if each == name}
+    found = {
+        jeffreys_prior(side.pooled_with_earlier, own)
+        for side in sides
+        for own, each in side.free.items()
+        if each == name
+    }
     if len(found) > 1:
         raise InputError(f"Jeffreys' prior for {name} differs between the families that share it. Give it another.")
     return found.pop()

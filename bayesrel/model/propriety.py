@@ -22,12 +22,14 @@ def check_proper(parameters: Mapping[str, Parameter], factors: Sequence[Factor])
     for name, parameter in parameters.items():
         if parameter.prior.proper:
             continue
-        counted = all(side.multiplier == name and not side.informed.rows.truncated for side in parameter.sides)
+        counted = all(
+            side.multiplier == name and not side.pooled_with_earlier.rows.truncated for side in parameter.sides
+        )
         reason = (
             _why_multiplier_is_improper(parameter) if counted else _why_profile_is_improper(parameters, factors, name)
         )
         if reason:
-            if not any(side.informed.rows.failures for side in parameter.sides):
+            if not any(side.pooled_with_earlier.rows.failures for side in parameter.sides):
                 reason = f"the {' and '.join(side.name for side in parameter.sides)} sample has no failures"
             raise InputError(
                 f"The improper prior {parameter.prior} on {name} makes the posterior improper: {reason}. "
@@ -50,7 +52,7 @@ def _why_multiplier_is_improper(parameter: Parameter) -> str | None:
     change places.
     """
     against_zero = against_infinity = 0.0
-    for side in (side.informed for side in parameter.sides):
+    for side in (side.pooled_with_earlier for side in parameter.sides):
         power = side.family.power
         assert power is not None
         own, opposite = ("censored", "left") if power.of == "survival" else ("left", "censored")

@@ -61,7 +61,7 @@ def moved_to_service(side: Side, values: Values) -> GivenRows:
     return given
 
 
-def as_in_service(side: Side, values: Values) -> GivenRows:
+def rows_like_service(side: Side, values: Values) -> GivenRows:
     """Return those rows of `moved_to_service` that were tested at the same level of each category as in service."""
     moved = moved_to_service(side, values)
     for effect in side.effects:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.data.given import GivenRows
-from bayesrel.data.modes import Labels
+from bayesrel.data.modes import FailureModes
 from bayesrel.data.sample import Sample
 from bayesrel.data.support import supported_rows
 from bayesrel.errors import InputError, one_of
@@ -76,7 +76,7 @@ class Side:
     earlier: tuple[EarlierTest, ...] = ()
     is_unlike: bool = False
     modes: tuple[Side, ...] = ()
-    labels: Labels | None = None
+    labels: FailureModes | None = None
     words: Vocabulary = OF_STRENGTHS
 
     @property
@@ -284,7 +284,7 @@ class Side:
         return replace(self, sample=Sample(rows, self.data.scheme, self.data.unit), earlier=())
 
     @cached_property
-    def informed(self) -> Side:
+    def pooled_with_earlier(self) -> Side:
         """The side pooled with its weighted earlier tests, from which the starts and default priors are taken."""
         return self.pooled([test.weight for test in self.earlier]) if self.earlier else self
 

@@ -129,7 +129,7 @@ def _simulate_pairs(
     log_hazards = dependence.copula.simulate(dependence.tau(values), rng, (size, strengths))
     samples = []
     for side, log_hazard in zip(sides, log_hazards, strict=True):
-        point_masses = Distribution(FIXED, {"value": side.distribution(values).at_log_hazard(log_hazard)})
+        point_masses = Distribution(FIXED, {"value": side.distribution(values).at_log_cumulative_hazard(log_hazard)})
         tests = simulate_tests(_censoring_of(side), point_masses, rng, size)
         samples.append([side.data.replicate_of(test) for test in tests])
     return samples

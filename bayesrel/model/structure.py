@@ -71,7 +71,7 @@ class Stage:
         if not self.service.proof_at:
             return self.service.proof
         removed = self.under_proof(values).log_cumulative_hazard(self.service.proof)
-        return self.strength.distribution(values, self.service.size).at_log_hazard(removed)
+        return self.strength.distribution(values, self.service.size).at_log_cumulative_hazard(removed)
 
     def ranked(self, component: Distribution) -> Ranked:
         """Return the strength of the whole stage: an order statistic of its components' strengths."""
@@ -84,7 +84,7 @@ class Stage:
         copula, tau = self.dependence.copula, self.dependence.tau(values)
         return stage_chances(*self.opposed(values), self.system, tolerance, copula, tau)
 
-    def chances_given(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
+    def bound_from_specimen(self, component: Chances, load_is_higher: Array = 0.0) -> Chances:
         """Return a conservative R for the stage, from a specimen's chances of surviving one value.
 
         `load_is_higher` is the probability that the load exceeds that value, and the stage is then counted as failed.

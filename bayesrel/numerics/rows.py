@@ -197,7 +197,7 @@ class Rows:
         return float(counted.value[0]) if counted.value[0] <= lowest else None
 
     @property
-    def fit_a_point_mass(self) -> Array:
+    def consistent_with_point_mass(self) -> Array:
         """Whether the data are consistent with a point mass, so that the likelihood rises as the spread goes to 0."""
         reached, failed_by = self.separation()
         return (reached <= failed_by) & (self.failures > 0)

@@ -222,7 +222,7 @@ def _paper(state: FitState, side: Side) -> _Paper:
     """Return the probability paper on which the fitted distribution is a straight line."""
     distribution = state.model.structure.side(side.name).distribution(central_values(state.model, state.draws))
     with np.errstate(all="ignore"):
-        ordinates = position(side.family, distribution.at_log_hazard(_LOG_HAZARDS))
+        ordinates = position(side.family, distribution.at_log_cumulative_hazard(_LOG_HAZARDS))
     finite = np.isfinite(ordinates)
     return lambda t: np.interp(t, _LOG_HAZARDS[finite], ordinates[finite])
 

@@ -141,7 +141,7 @@ _SHOWN = (*FIELDS[1:], "sample")  # the order of the roles in a sample's account
 _MOST_GAPS = 100
 
 
-class Reading(NamedTuple):
+class SampleWithLayout(NamedTuple):
     """One side's sample, and the layout by which it was read."""
 
     sample: Sample
@@ -213,9 +213,9 @@ def _sample_with_source(table: DataTable, side: str, wanted: Sequence[str]) -> S
 
 
 @collector_paused()
-def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, Reading]:
+def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, SampleWithLayout]:
     """Read the `wanted` sides of a source, and return each one's sample and layout."""
-    found: dict[str, Reading] = {}
+    found: dict[str, SampleWithLayout] = {}
     for table, sides in tables_of(source, wanted, options):
         if table.layout.summary_rows == "skip":
             table = without_summaries(table, sides)
@@ -226,7 +226,7 @@ def readings(source: Any, wanted: Sequence[str], options: Options) -> dict[str, 
             )
             assert sample.source
             sample = replace(sample, source=replace(sample.source, options_used=options_used(table, options)))
-            found[side] = Reading(sample if own.above is None else sample.above(own.above), table.layout)
+            found[side] = SampleWithLayout(sample if own.above is None else sample.above(own.above), table.layout)
         for label in table.layout.having("sample"):
             if unused := [entry for entry, side in (label.meanings or {}).items() if side == "unused"]:
                 warnings.warn(f"{table.sheet.name}: rows labelled {first_few(unused)} were left out.", stacklevel=2)

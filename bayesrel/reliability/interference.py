@@ -155,7 +155,7 @@ def _common_nodes(sides: Sequence[tuple[Distribution, np.ndarray]], density: flo
     """
     log = all(side.family.positive for side, _ in sides)
     t = ops.log_hazard_at_score(np.linspace(-6, 6, int(13 * density)))
-    edges = np.concatenate([side.take(weights.argmax()).at_log_hazard(t) for side, weights in sides])
+    edges = np.concatenate([side.take(weights.argmax()).at_log_cumulative_hazard(t) for side, weights in sides])
     # A density can be infinite at a fixed end of its support, so panels shrink toward one.
     ends = {end for side, _ in sides for end in side.family.ends if not isinstance(end, str)}
     for end in ends - {0, np.inf, -np.inf}:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
-from bayesrel.model.alternatives import RULED_OUT, max_log_likelihood, plausible_for
+from bayesrel.model.alternatives import RULED_OUT, log_likelihood_at_mode, plausible_for
 from bayesrel.model.sides import Side
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.fit import Fit, state_of
@@ -67,7 +67,7 @@ def _family_row(posterior: Posterior, level: float, remarks: Sequence[str]) -> d
     bound = Chances.from_log_odds(posterior.bound(level)).inside()
     row: dict[str, Any] = families_of(posterior.model)
     row |= {
-        "fit": max_log_likelihood(posterior.model),
+        "fit": log_likelihood_at_mode(posterior.model),
         "mean failure probability": f"{posterior.distribution.means().failure:.2g}",
     }
     shown = chance(bound.failure, bound.reliability, "up", error=BOUND_PRECISION * min(bound))

@@ -204,7 +204,7 @@ class Fit:
         """
         goal, reasons = Target.required(target, max_failure).to_sign(), read_accept(accept)
         state = self._state
-        state.require_models_reliability("value to solve for")
+        state.refuse_own_reliability("value to solve for")
         with working("Solving", state.progressbar):
             solution = solve(name, state, state.with_service, goal, state.level, reasons)
         for note in solution.warnings:
@@ -273,7 +273,7 @@ class Fit:
         return batch_table(self.model, self.draws, self._state.level, self._state.kind)
 
     def _causes(self, name: str, remedy: str) -> Table:
-        self._state.require_models_reliability(f"table of {name}")
+        self._state.refuse_own_reliability(f"table of {name}")
         if name not in self._state.causes:
             raise NotApplicableError(f"The model has no {name} that differ. {remedy}")
         return self._state.causes[name]
@@ -300,12 +300,12 @@ class Fit:
         -------
         pandas.DataFrame
         """
-        self._state.require_models_reliability("table along a covariate")
+        self._state.refuse_own_reliability("table along a covariate")
         return along_table(self.model, self.draws, covariate, values, self._state.level)
 
     def at(self, conditions: Mapping[str, Any]) -> Fit:
         """Return the fit for other values of some covariates, from the same draws and with its own checks."""
-        self._state.require_models_reliability("fit at other conditions")
+        self._state.refuse_own_reliability("fit at other conditions")
         return Fit(self._state.with_service(moved_to(self.model, conditions)))
 
     def summary(self, *, ci_prob: float | None = None, ci_kind: str | None = None) -> Table:

@@ -159,7 +159,7 @@ class FitState:
         """The name of the user's PyMC variable that is R, or None if R is computed from the model."""
         return self.extension.reliability if self.extension else None
 
-    def require_models_reliability(self, purpose: str) -> None:
+    def refuse_own_reliability(self, purpose: str) -> None:
         """Raise an error if R is the user's own variable, which cannot be recomputed for `purpose`."""
         if self.own_reliability:
             raise NotApplicableError(

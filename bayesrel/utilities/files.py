@@ -53,7 +53,7 @@ _inputs = ContextVar("inputs", default=_PROCESS_INPUTS)
 
 
 @contextmanager
-def new_list() -> Iterator[None]:
+def new_input_list() -> Iterator[None]:
     """Start an empty list of inputs, for the duration of one command."""
     token = _inputs.set({})
     try:

@@ -70,7 +70,7 @@ def _on_each_row(side: Side, values: Values, residual: float) -> np.ndarray:
     p, every_row = side.parameters(values), np.arange(side.given.value.size)
     latents = {name: value for effect in side.effects for name, value in effect.fitted(side.family, p).items()}
     percentile = side.unmoved(values).log_cumulative_hazard(residual)
-    return side.by_row({**values, **latents}, every_row).at_log_hazard(percentile)[0]
+    return side.by_row({**values, **latents}, every_row).at_log_cumulative_hazard(percentile)[0]
 
 
 def _lowest_alone(model: StressStrength, side: Side, family: Family) -> tuple[Sample, dict[str, float]] | None:

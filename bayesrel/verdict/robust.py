@@ -21,7 +21,7 @@ from bayesrel.families import BUILT_IN
 from bayesrel.families.base import Family
 from bayesrel.inference.distribution_free import counted_bound, has_no_failures
 from bayesrel.inference.engines import Block
-from bayesrel.inference.importance import MOST_POINTS, Weighted, blocks_of, enough_points
+from bayesrel.inference.importance import MOST_POINTS, Weighted, blocks_of, next_power_of_two
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import Plausible, other_copulas, plausible_for, with_families
 from bayesrel.model.dependence import COPULA, TAU
@@ -209,7 +209,7 @@ class Rivals:
 
     def _refine_worst(self, rivals: Sequence[Rival], close: float) -> list[Rival]:
         """Take more draws for each rival whose bound is within `close` standard errors of the lowest."""
-        most = enough_points(np.clip(_MOST_TERMS / self.model.density.space.cost, 2 * _FIRST_POINTS, MOST_POINTS))
+        most = next_power_of_two(np.clip(_MOST_TERMS / self.model.density.space.cost, 2 * _FIRST_POINTS, MOST_POINTS))
         found, worst = list(rivals), np.inf
         for i in np.argsort([rival.posterior.bound(self.level) for rival in rivals], kind="stable"):
             choice, posterior = rivals[i]

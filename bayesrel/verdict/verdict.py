@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.inference.distribution_free import has_no_failures, is_unshaped
+from bayesrel.inference.distribution_free import has_no_failures, lacks_failures_and_shape
 from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import candidates
@@ -45,7 +45,7 @@ def _shape_advice(model: StressStrength) -> str:
     """Return a clause on what the user must state for a known shape to count in the robust bound, if anything."""
     strengths = [side for side in model.structure.strengths if side.sample]
     steps = []
-    if any(is_unshaped(model, side) for side in strengths):
+    if any(lacks_failures_and_shape(model, side) for side in strengths):
         steps.append("state a shape (--known)")
     if any(candidates(model, side) for side in strengths):
         steps.append("name the strength's family as the only plausible one (--plausible), so that its shape counts")

@@ -24,7 +24,7 @@ from bayesrel.inference.nuts.chains import Settings
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.proposals import rough_draws
 from bayesrel.model import StressStrength
-from bayesrel.model.effects.arguments import Wanted, every_condition
+from bayesrel.model.effects.arguments import Wanted, basis_conditions
 from bayesrel.model.variants import by_itself
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.basis import DEFINITIONS, LEVEL, TOLERANCE_LIMIT, Bases, Basis, Definition
@@ -275,7 +275,7 @@ def basis(
     if (content, confidence) != (None, None):
         definitions[TOLERANCE_LIMIT] = Definition.of_tolerance_limit(content, confidence)
     options: dict[str, Any] = {"batch": batch, "covariates": covariates, "spread": spread}
-    conditions, varied = every_condition(Wanted.of(options | {"at": at}, [sample]), sample.given)
+    conditions, varied = basis_conditions(Wanted.of(options | {"at": at}, [sample]), sample.given)
     options |= {"known": known or {}, "priors": priors or {}}
     pooled = [by_itself(sample, family, at=each, **options) for each in conditions]
     settings = Settings(seed(random_seed), draws=_DRAWS, progressbar=progressbar)

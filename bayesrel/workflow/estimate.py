@@ -142,7 +142,7 @@ def _checked_estimate(model: StressStrength, request: Request) -> Estimate:
         checks = data_checks(usual, result.details.get("parameters") or maximum.find(usual).first)
     else:
         checks = posterior_checks(model)
-        result = request.held_to_survivors(model, result)
+        result = request.with_zero_failure_cap(model, result)
     if method.kind == "approximate":
         checks = [near_posterior(model, result, request), *checks]
     return dataclasses.replace(result, warnings=(*result.warnings, *warnings_of(checks)))

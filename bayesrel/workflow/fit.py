@@ -83,7 +83,7 @@ def fit(
         sampler=one_of("sampler", sampler, SAMPLERS),
         progressbar=progressbar,
         lengthen=True,
-        steady_at=float(ci_prob) if draws is None else None,
+        bound_level=float(ci_prob) if draws is None else None,
     )
     whole("chains times draws", settings.chains * settings.draws, most=MOST_DRAWS)
     whole("chains times tune", settings.chains * settings.tune, most=MOST_DRAWS)

@@ -87,7 +87,7 @@ def goodness_of_fit(
             "test each family, on the residuals of any batches or covariates: see fit.checks."
         )
     try:
-        best, _ = maximum.existing(model)
+        best, _ = maximum.require_mle(model)
     except NotApplicableError as reason:
         raise NotApplicableError(
             f"The fit cannot be tested, because {reason}. Look at the probability plot instead."

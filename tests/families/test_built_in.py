@@ -30,7 +30,7 @@ def test_formulas_agree_with_mpmath_far_into_both_tails(name):
     values = {key: mp.mpf(value) for key, value in FAMILIES[name].items()}
     with mp.workdps(400):
         for t in (-200, -30, -3, 0, 2, 5, 6.4):
-            x = float(dist.at_log_hazard(t))
+            x = float(dist.at_log_cumulative_hazard(t))
             sf = SURVIVAL[name](mp.mpf(x), **values)
             step = mp.mpf(x) * mp.mpf(10) ** -40
             density = (sf - SURVIVAL[name](x + step, **values)) / step
@@ -109,7 +109,7 @@ def test_bad_distributions(family, values, message):
 
 def test_gamma_quantiles_for_many_shapes_at_once():
     shapes, t = np.geomspace(0.5, 300, 400)[:, None], np.linspace(-30, 3, 24)[None]
-    found = br.distribution("gamma", shape=shapes, scale=1).at_log_hazard(t)
+    found = br.distribution("gamma", shape=shapes, scale=1).at_log_cumulative_hazard(t)
     np.testing.assert_allclose(special.gammainc(shapes, found), -np.expm1(-np.exp(t + 0 * shapes)), rtol=1e-9)
 
 

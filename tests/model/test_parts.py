@@ -35,7 +35,7 @@ def test_parts_that_are_alike_are_the_usual_system(k):
 @pytest.mark.parametrize("k", [1, 2, 3])
 def test_the_systems_density_and_quantiles_are_those_of_its_cdf(k):
     whole, t = joined(LAWS, k, [1, 0.6, 0.8]), np.linspace(-25, 3, 12)
-    x = whole.at_log_hazard(t)
+    x = whole.at_log_cumulative_hazard(t)
     np.testing.assert_allclose(whole.log_cumulative_hazard(x), t, atol=1e-8)
     np.testing.assert_allclose(whole.cdf(x), -np.expm1(-np.exp(t)), rtol=1e-7)
     np.testing.assert_allclose(whole.pdf(x[:-1]), (whole.cdf(x + 1e-4) - whole.cdf(x - 1e-4))[:-1] / 2e-4, rtol=1e-5)

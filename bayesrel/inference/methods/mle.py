@@ -55,7 +55,7 @@ def _information_criteria(model: StressStrength, values: Values) -> dict[str, fl
 
 def estimate_mle(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with a delta-method interval."""
-    best, boundary = maximum.existing(model)
+    best, boundary = maximum.require_mle(model)
     point, se = best.first_chances, best.log_odds_se[0]
     intervals = {kind: delta_interval(point, se, request.ci_prob, kind) for kind in ("plain", "logit")}
     notes = maximum.boundary_warnings(best, boundary)
@@ -162,7 +162,7 @@ class _LikelihoodRegion:
 @np.errstate(all="ignore")
 def estimate_profile(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with its profile-likelihood interval."""
-    best, boundary = maximum.existing(model)
+    best, boundary = maximum.require_mle(model)
     region = _LikelihoodRegion(best)
     levels = [(1 - request.ci_prob) / 2, (1 + request.ci_prob) / 2, 1 - request.ci_prob]
     lower, upper, bound = (region.end(signed_root) for signed_root in special.ndtri(levels))
@@ -282,7 +282,7 @@ def _replicate_warnings(count: int, failed: int, drifting: int, local: int) -> I
 def estimate_bootstrap(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the log odds."""
     model.density.require_one_population("it replays each test as one population")
-    best, boundary = maximum.existing(model)
+    best, boundary = maximum.require_mle(model)
     count = request.draws or 2000
     centre, se = best.chances.log_odds()[0], best.log_odds_se[0]
     # BCa's acceleration is a sixth of the skewness of the score in the least favourable direction.

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrel.inference.engines import Block
 from bayesrel.inference.grid import integrate_posterior
-from bayesrel.inference.importance import Weighted, blocks_of, enough_points
+from bayesrel.inference.importance import Weighted, blocks_of, next_power_of_two
 from bayesrel.inference.methods.request import Estimate, Request
 from bayesrel.inference.nuts.chains import Settings
 from bayesrel.inference.nuts.sampling import run_nuts
@@ -58,7 +58,7 @@ def _quantile_levels(request: Request) -> list[float]:
 def _weighted_posterior(model: StressStrength, blocks: Sequence[Block], request: Request, tolerance: float) -> Weighted:
     """Take the points that were asked for or, by default, enough to reach the tolerance."""
     if request.draws:
-        return Weighted(model, blocks, max(PILOT, enough_points(request.draws)))
+        return Weighted(model, blocks, max(PILOT, next_power_of_two(request.draws)))
     return Weighted(model, blocks, _FIRST_POINTS).refined(_quantile_levels(request), tolerance)
 
 

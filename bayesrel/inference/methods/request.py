@@ -243,7 +243,7 @@ class Request:
             **more,
         )
 
-    def held_to_survivors(self, model: StressStrength, found: Estimate) -> Estimate:
+    def with_zero_failure_cap(self, model: StressStrength, found: Estimate) -> Estimate:
         """Cap an estimate's posterior and its interval's lower end at the classical bound, if no unit failed."""
         if found.posterior is None:
             return found

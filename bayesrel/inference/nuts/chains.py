@@ -159,7 +159,7 @@ class Settings:
     """Draws of an earlier run. Any long tail that they show is shortened by a change of coordinates."""
     lengthen: bool = False
     """Whether a poor run may be repeated with longer chains, and not only with smaller steps."""
-    steady_at: float | None = None
+    bound_level: float | None = None
     """The level of a lower bound on R. If it is given, more draws are taken when that bound is noisy."""
 
 

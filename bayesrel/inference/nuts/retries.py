@@ -156,7 +156,7 @@ def _may_miss_a_flat_tail(run: Run) -> bool:
 
 def _with_more_draws(run: Run) -> Settings | None:
     """Return settings with enough draws to steady the bound on R, if it is noisy and more are affordable."""
-    level = run.settings.steady_at
+    level = run.settings.bound_level
     if level is None or not run.diagnostics["ok"]:
         return None
     ends = Chances.from_log_odds(run.distribution.log_odds_interval(level, "eti"))

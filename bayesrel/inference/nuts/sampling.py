@@ -16,7 +16,7 @@ from bayesrel.errors import InputError
 from bayesrel.inference.nuts.chains import Backend, CannotCompileError, Run, Settings
 from bayesrel.inference.nuts.retries import best_run, next_settings
 from bayesrel.model import StressStrength
-from bayesrel.model.precision import REMEDY, loses_digits
+from bayesrel.model.precision import REMEDY, precision_loss_message
 from bayesrel.utilities.collector import collector_paused
 
 
@@ -62,7 +62,7 @@ def require_possible(model: StressStrength) -> None:
     """Refuse a model whose posterior density is 0 wherever its mode was sought."""
     if np.isfinite(model.density.space.mode().value[0]):
         return
-    if imprecise := loses_digits(model):
+    if imprecise := precision_loss_message(model):
         raise InputError(f"The model cannot be fitted, as {imprecise}. {REMEDY}")
     raise InputError(
         "No parameter values were found at which the data are possible. Check that the known values and "

@@ -133,7 +133,7 @@ class Wanted(NamedTuple):
         return *fixed, Batches(design, side, batch_column, [as_text(entry) for entry in labels.tolist()], fixed)
 
 
-def every_condition(wanted: Wanted, given: GivenRows) -> tuple[list[dict[str, Any]], list[str]]:
+def basis_conditions(wanted: Wanted, given: GivenRows) -> tuple[list[dict[str, Any]], list[str]]:
     """Return the `at` for each row of a table of basis values, and the columns that vary among the rows.
 
     A column that has a list in `at` takes each value in the list. The columns that `at` omits take each combination of

@@ -170,7 +170,7 @@ class Spread(Linear):
         actual = self.apply(distribution, amount)
 
         def at_same_percentile(x: np.ndarray) -> np.ndarray:
-            moved = distribution.at_log_hazard(actual.log_cumulative_hazard(x))
+            moved = distribution.at_log_cumulative_hazard(actual.log_cumulative_hazard(x))
             return np.where(np.isfinite(x) & np.isfinite(moved) & (amount != 0), moved, x)
 
         return given.moved(at_same_percentile)

@@ -59,7 +59,7 @@ _FAR = 3.0  # truncation hides nothing if it is further from the values than thi
 
 def _one_more_unit(side: Side) -> Sample | None:
     """Return the pseudo-observation, if truncation hides the upper tail of a strength or the lower tail of a load."""
-    plot, is_strength = side.informed.plot, side.role == "strength"
+    plot, is_strength = side.pooled_with_earlier.plot, side.role == "strength"
     entry, limit = plot.rows.windows()
     low, high = side.family.support({})
     end = limit.max() if is_strength else entry.min()
@@ -80,7 +80,7 @@ def unseen_share_prior(side: Side, parameters: Mapping[str, Parameter]) -> Power
         return None
     free, known = side.of_family(side.free), side.of_family(side.known)
     locations = [side.location] if side.location else list(free.values())
-    if not (locations and all(parameters[name].has_todays_default for name in locations)):
+    if not (locations and all(parameters[name].has_current_default for name in locations)):
         return None
     if not (unit := _one_more_unit(side)):
         return None

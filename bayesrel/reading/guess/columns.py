@@ -73,7 +73,7 @@ class Heading(NamedTuple):
     words: tuple[str, ...] = ()
 
     @property
-    def is_left_out(self) -> bool:
+    def is_settled(self) -> bool:
         """Whether it is kept, ignored or a column of units, and so cannot hold the values or their details."""
         return self.role in SETTLED
 
@@ -254,7 +254,7 @@ class Content:
     @cached_property
     def kind(self) -> str:
         """What the column seems to be, as `Source.left_out` shows it."""
-        if self.column.is_left_out:
+        if self.column.is_settled:
             return "ignored"
         if self.repeats.size < 2:
             return "constant"

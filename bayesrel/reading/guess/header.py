@@ -347,7 +347,7 @@ def _with_columns_of_units(header: Header, rows: Sequence[Row]) -> Header:
     headed = (each for each in columns if _UNIT & {each.name, *each.words[-1:]} and each.role != "ignored")
     first_units = {each: next(filter(None, map(_known_unit, dict.fromkeys(each.cells(rows)))), None) for each in headed}
     found = {column: unit for column, unit in first_units.items() if unit}
-    plain = [column for column in found if column.name in _UNIT and not column.is_left_out]
+    plain = [column for column in found if column.name in _UNIT and not column.is_settled]
     for column, unit in found.items():
         owners = [each for each in columns if each.words and each.words == column.words[:-1] and each.role != "ignored"]
         for owner in owners:

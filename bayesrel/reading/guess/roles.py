@@ -100,7 +100,7 @@ def with_corrected_roles(header: Header, options: Options) -> Header:
     columns = list(header.columns)
     for column in header.columns:
         others = [other for other in header.columns if other is not column]
-        if column.rank == NAMED or column.is_left_out or not others:
+        if column.rank == NAMED or column.is_settled or not others:
             continue
         role = _corrected_role(header.content(column), others, options)
         if role != column.role:
@@ -211,7 +211,7 @@ def _columns_by_status(header: Header) -> dict[str, Heading]:
     for column in header.columns:
         is_numeric = header.has_numbers(column) or set(column.cells(header.preview)) == {""}
         for status, pattern in STATUS_HEADERS.items():
-            if is_numeric and not column.is_left_out and re.fullmatch(f"(?:n|num|number)?{pattern}", column.name):
+            if is_numeric and not column.is_settled and re.fullmatch(f"(?:n|num|number)?{pattern}", column.name):
                 found.setdefault(status, column)
     return found
 
@@ -223,7 +223,7 @@ def _values_by_status(header: Header, by_status: dict[str, Heading]) -> list[Col
     offset = -1 if counts and counts[0].position < ordered[0][1].position else 1  # from each column to its counts
     columns = []
     for status, column in ordered:
-        beside = [c for c in counts if c.position == column.position + offset and not c.is_left_out]
+        beside = [c for c in counts if c.position == column.position + offset and not c.is_settled]
         columns.append(column.as_column("value", status=status))
         columns += [c._replace(role="count", rank=NAMED).as_column("count", status=status) for c in beside]
     return columns
@@ -234,7 +234,7 @@ def _failures_among(header: Header, trials: Heading) -> Heading | None:
     tested = header.content(trials)
     if not tested.is_whole or tested.is_numbering or tested.has_blanks or not tested.filled.all():
         return None
-    others = [header.content(c) for c in header.columns if c.position != trials.position and not c.is_left_out]
+    others = [header.content(c) for c in header.columns if c.position != trials.position and not c.is_settled]
     others = [each for each in others if each.numbers is not None and not each.has_blanks]
     for each in others:
         if each.is_whole and (each.filled <= tested.filled).all() and each.column.role in (None, "status"):
@@ -291,7 +291,7 @@ def _wide(header: Header, measured: Sequence[Content]) -> list[Column]:
 
 def _two_dates(header: Header) -> list[Column] | None:
     """Return the start and the end of each life, if there are just two columns of dates."""
-    found = [c for c in header.columns if not c.is_left_out and times.are_dates(c.cells(header.preview))]
+    found = [c for c in header.columns if not c.is_settled and times.are_dates(c.cells(header.preview))]
     if len(found) != 2:
         return None
     found.sort(key=lambda column: any(map(entries.is_open, column.cells(header.preview))))  # only an end can be missing
@@ -336,7 +336,7 @@ def _without_tallies(header: Header, taken: Sequence[Heading]) -> list[Column]:
     return with_details(header, value, header.columns)
 
 
-def one_side(header: Header, label: Heading | None, options: Options) -> list[Column]:
+def value_columns(header: Header, label: Heading | None, options: Options) -> list[Column]:
     """Choose the columns to read from a table that holds one side, or both sides with a `label` column."""
     for pair in (DATES, ("lower", "upper")):
         if options.columns.keys() >= set(pair) and "value" not in options.columns:
@@ -433,7 +433,7 @@ def used_columns(header: Header, rows: Sequence[Row], wanted: Sequence[str], opt
     meanings = sides_by_label(label.cells(rows), wanted, options) if label else {}
     if len(wanted) > 1 and not meanings:
         raise no_sides(header.sheet.name, header.listed())
-    columns = one_side(header, label, options)
+    columns = value_columns(header, label, options)
     return [replace(label.as_column("sample"), meanings=meanings), *columns] if label else columns
 
 

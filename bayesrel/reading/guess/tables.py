@@ -245,7 +245,7 @@ def _guessed_table(header: Header, wanted: Sequence[str], options: Options) -> D
     if units:
         used = [replace(each, unit=each.unit or units[0]) if each.role == "value" else each for each in used]
     layout = Layout(
-        [column.as_column(str(column.role) if column.is_left_out else "unused") for column in header.columns],
+        [column.as_column(str(column.role) if column.is_settled else "unused") for column in header.columns],
         _stacked_column(header, used, options),
         encoding=sheet.encoding,
         separator=(sheet.delimiter or "") if sheet.encoding else None,
@@ -259,7 +259,7 @@ def _guessed_table(header: Header, wanted: Sequence[str], options: Options) -> D
 def _with_options(column: Column, options: Options) -> Column:
     """Return a stated column with any role or meanings that the options give it."""
     heading = heading_of(column.position, column.header, options)
-    if (heading.is_left_out or heading.rank == NAMED) and heading.role != column.role:
+    if (heading.is_settled or heading.rank == NAMED) and heading.role != column.role:
         return replace(heading.as_column(str(heading.role), column.side), unit=column.unit)
     if column.role == "status" and options.statuses and column.meanings:
         return replace(column, meanings={**column.meanings, **stated_meanings(options)}, confirmed=True)

@@ -103,7 +103,7 @@ def _time_of_day_columns(
 
 def _time_columns(header: Header, time_format: str | None) -> dict[int, str]:
     """Return, by position, the role of each column of times. One that only repeats a part of the time is unused."""
-    contents = [header.content(each) for each in header.columns if not each.is_left_out]
+    contents = [header.content(each) for each in header.columns if not each.is_settled]
     named = {role: header.content(column) for role in TIMES if (column := header.pick(role))}
     free = [each for each in contents if each.column.rank < NAMED]
     parts = _part_columns([each for each in contents if each.column.rank < NAMED or each.column.role == "time"])
@@ -128,7 +128,7 @@ def with_times(header: Header, time_format: str | None, is_alone: bool) -> Heade
     """
     roles, columns = _time_columns(header, time_format), []
     for column in header.columns:
-        is_free = column.rank < NAMED and not column.is_left_out
+        is_free = column.rank < NAMED and not column.is_settled
         if column.position in roles:
             column = column._replace(role=roles[column.position], side=None)
         elif is_free and ((is_alone and column.role not in (None, "value")) or column.name in ("time", "t")):

@@ -16,7 +16,7 @@ from bayesrel.data.period import Period
 from bayesrel.data.sample import Sample
 from bayesrel.data.source import POOLED, named_like_batch
 from bayesrel.families.base import Values
-from bayesrel.inference.distribution_free import is_held_to_survivors, is_unshaped, survivors_at
+from bayesrel.inference.distribution_free import has_zero_failure_bound, lacks_failures_and_shape, survivors_at
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, copula_log_likelihoods
 from bayesrel.model.residuals import in_row_order, residuals
@@ -84,7 +84,7 @@ def _event(side: Side) -> str:
 def _no_failures_warning(model: StressStrength, side: Side) -> tuple[str, str]:
     """Return the finding and the remedy for a sample in which every unit is right-censored."""
     finding = f"The {side.name} sample has no {_event(side)}s. The data bound it from one side only"
-    if side.role == "stress" or not is_unshaped(model, side):
+    if side.role == "stress" or not lacks_failures_and_shape(model, side):
         return (
             f"{finding}, so R depends on the priors and on the shape.",
             "Test to higher values, or give priors you can defend.",
@@ -103,7 +103,7 @@ def enough_data(model: StressStrength, side: Side) -> Check:
     """Check that a sample shows both where its distribution lies and how wide it is."""
     check, rows = Check.of("thin_data", side.name), side.rows
     if not rows.failures:
-        if side.role == "strength" and is_held_to_survivors(model, side):  # the bound allows for it: only a note
+        if side.role == "strength" and has_zero_failure_bound(model, side):  # the bound allows for it: only a note
             check = Check.of("no_failures", side.name)
         return check.failing(*_no_failures_warning(model, side))
     if rows.one_sided:

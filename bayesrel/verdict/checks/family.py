@@ -18,8 +18,8 @@ from bayesrel.families.likelihood import log_window
 from bayesrel.inference.proposals import rough_draws
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import Plausible, alone_under, candidates, plausible_for
-from bayesrel.model.precision import REMEDY, loses_digits
-from bayesrel.model.residuals import as_in_service, as_plain_sample, in_service, refitted, residuals
+from bayesrel.model.precision import REMEDY, precision_loss_message
+from bayesrel.model.residuals import as_plain_sample, in_service, refitted, residuals, rows_like_service
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Stage
 from bayesrel.model.thresholds import free_ends, is_infinite_at
@@ -303,7 +303,7 @@ def _counts(model: StressStrength, side: Side, values: Values) -> Iterator[_Coun
 
     Only units that were tested under the conditions in service count.
     """
-    given, below = as_in_service(side, values), side.role == "strength"
+    given, below = rows_like_service(side, values), side.role == "strength"
     if (given.limit if below else given.entry) is not None:  # truncation makes such units likelier to be seen
         return
     stages = [stage for stage in model.structure.stages if side in stage.sides]
@@ -423,7 +423,7 @@ def within_data(model: StressStrength, values: Values) -> Check:
 def formula_checks(model: StressStrength, values: Values) -> Iterator[Check]:
     """Check a defined family for rounding error and for an unbounded likelihood, at the parameters `values`."""
     if any(side.family.blurred() for side in model.structure.sides):
-        check, lost = Check.of("formula_digits"), loses_digits(model, values)
+        check, lost = Check.of("formula_digits"), precision_loss_message(model, values)
         yield check.failing(f"The answer may be wrong, as {lost}.", REMEDY) if lost else check
     for side in model.structure.tested:
         for own in free_ends(side):

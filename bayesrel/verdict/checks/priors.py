@@ -11,7 +11,7 @@ from scipy import special
 from bayesrel.data.sample import Sample
 from bayesrel.families.base import Values
 from bayesrel.inference import maximum
-from bayesrel.inference.distribution_free import is_held_to_survivors
+from bayesrel.inference.distribution_free import has_zero_failure_bound
 from bayesrel.inference.nuts.chains import arviz_arrays
 from bayesrel.model import StressStrength
 from bayesrel.model.dependence import TAU
@@ -125,7 +125,7 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
     )
     # With no failures the default priors must drive the mean, but the bound is then limited to the classical one.
     by_counting = not _count_stated(model) and any(
-        is_held_to_survivors(model, s) for s in model.structure.strengths if s.free
+        has_zero_failure_bound(model, s) for s in model.structure.strengths if s.free
     )
     return check._replace(blocks=not by_counting)
 

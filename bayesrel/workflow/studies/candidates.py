@@ -96,7 +96,7 @@ def _can_be_resized(scheme: Any) -> bool:
     return isinstance(scheme, Scheme | Peaks | Inspections) or not isinstance(scheme, Plan)
 
 
-def has_censoring_to_keep(model: StressStrength, role: str | None) -> bool:
+def should_copy_censoring(model: StressStrength, role: str | None) -> bool:
     """Tell whether `plan` should copy the pilot's censoring by default.
 
     It should if a side that is to be tested was censored, and every side's scheme can be resized.

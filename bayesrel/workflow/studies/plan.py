@@ -29,9 +29,9 @@ from bayesrel.workflow.studies import runner
 from bayesrel.workflow.studies.candidates import (
     Candidate,
     candidates_for,
-    has_censoring_to_keep,
     keeps_censoring,
     scheme_grid,
+    should_copy_censoring,
 )
 from bayesrel.workflow.studies.further_tests import Forecast, Rule, forecast_chunk
 from bayesrel.workflow.studies.replicates import chunk_size
@@ -199,7 +199,7 @@ def _fitted_pilot(pilot: Fit | StressStrength, robust: bool | None, random_seed:
     """Fit the pilot if it is only a model, and refuse one from which no plan can be made."""
     if not isinstance(pilot, Fit):
         pilot = fit(pilot, random_seed=random_seed, progressbar=progressbar)
-    state_of(pilot).require_models_reliability("plan")
+    state_of(pilot).refuse_own_reliability("plan")
     if robust and state_of(pilot).extended:
         raise NotApplicableError('An extended model has no robust bound, and is never "met". Leave out robust.')
     return pilot
@@ -465,7 +465,7 @@ def plan(
         if robust is None:
             robust = bool(goal and goal.can_be_signed and not state_of(pilot).extended)
         if same_censoring is None:
-            same_censoring = not states_censoring and has_censoring_to_keep(base, role)
+            same_censoring = not states_censoring and should_copy_censoring(base, role)
         if robust and units is None and not designs:
             units = _usual_units(base, role)
     if not robust:

@@ -238,7 +238,7 @@ class Replicates:
                 reason = str(error)
         for (i, replicate), call in zip(replicates.items(), self._calls(replicates, request), strict=True):
             try:
-                found = request.held_to_survivors(replicate, call())
+                found = request.with_zero_failure_cap(replicate, call())
                 result.bound[i], is_in_doubt = _lower_bound(replicate, found, request)
             except InputError as error:
                 reason = str(error)
@@ -273,7 +273,7 @@ def _delta_method(best: maximum.Maximum, request: Request) -> Outcomes:
     lower, upper = mle.delta_interval(chances, error, level, request.ci_kind).reliability
     bound = mle.delta_interval(chances, error, 2 * level - 1, request.ci_kind).reliability[0]
     value = np.where(best.peak.converged, chances.reliability, np.nan)
-    return Outcomes(value, lower, upper, bound, best.nearly_level | best.only_local, _NO_MAXIMUM)
+    return Outcomes(value, lower, upper, bound, best.nearly_flat | best.only_local, _NO_MAXIMUM)
 
 
 def _lower_bound(model: StressStrength, found: Estimate, request: Request) -> tuple[float, bool]:

@@ -72,7 +72,7 @@ def _other_summaries(model: StressStrength, exact: ExactPosterior) -> Iterator[_
     if not isinstance(distribution, Draws):
         yield _Mistake("the posterior mode", distribution.mode(), searched / 100 + _MODE_ERROR_FACTOR * exact.error)
     with suppress(InputError):
-        best, _ = maximum.existing(in_usual_parameters(model))
+        best, _ = maximum.require_mle(in_usual_parameters(model))
         yield _Mistake(
             "the plug-in value at the MLE", best.chances.reliability[0], 0.0 if not exact.error else searched
         )
