@@ -26,7 +26,8 @@ _MOST_MODES = 12  # beyond this, a column is nearly always a remark or a name fo
 def _mode_label(entry: str | float) -> str:
     """Return an entry as a label, which is empty if it says that the mode is unknown."""
     text = unicodedata.normalize("NFKC", as_text(entry)).removesuffix(".")
-    return "" if is_open(text) or key(text) in _UNKNOWN_MODE else text
+    is_blank = is_open(text) and text not in ("M", "MM")  # which mark a missing reading, but are good labels
+    return "" if is_blank or key(text) in _UNKNOWN_MODE else text
 
 
 def censor_survivor_modes(sample: Sample, column: str) -> Sample:

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import blocking, quick_fit
 from examples.parts import MODES, ORIGINS, STRENGTHS, bars
@@ -117,3 +118,13 @@ def test_survivors_among_the_labels_are_censored_and_blanks_at_the_top_are_a_dou
     assert list(blocking(stopped(""))) == ["blank_outcomes"]
     with pytest.raises(br.InputError, match="is marked as failed, and its 'origin' is 'runout'"):
         stopped("runout", status=["censored"] + ["failed"] * 39)
+
+
+@pytest.mark.parametrize("label", ["M", "MM"])
+def test_a_label_that_could_mark_a_missing_reading_is_a_mode(label):
+    def failure_probability(matrix):
+        table = {"strength": STRENGTHS[:8], "mode": ["F", matrix] * 4}
+        model = br.StressStrength(br.read_sample(pd.DataFrame(table), keep=["mode"]), 400.0, mode="mode")
+        return br.estimate(model, "mle").failure_probability
+
+    assert failure_probability(label) == pytest.approx(failure_probability("matrix"), rel=1e-6)
