@@ -294,9 +294,9 @@ def unit_of_values(table: DataTable, subtables: Sequence[Subtable]) -> str | Non
         if any(not same_unit(each, column.unit or named[0]) for each in named):
             found = " and ".join(dict.fromkeys([*named, column.unit or named[0]]))
             raise InputError(f"the values are in different units ({found}). Convert them to one.")
-    known = {unit.casefold(): unit for unit in units if unit and is_unit(unit)}
-    if len(known) > 1:
-        raise InputError(f"the values are in different units ({' and '.join(known.values())}). Convert them to one.")
+    known = list(dict.fromkeys(unit for unit in units if unit and is_unit(unit)))
+    if any(not same_unit(unit, known[0]) for unit in known):
+        raise InputError(f"the values are in different units ({' and '.join(known)}). Convert them to one.")
     if layout.having("end_date"):
         return layout.unit or "days"
     in_table = next(filter(None, [*units, *(unit_in_name(subtable.main.header) for subtable in subtables)]), None)

@@ -53,6 +53,10 @@ def test_names():
             {"strength": br.Sample.complete([1], unit="MPa"), "stress": br.Sample.complete([1], unit="psi")},
             "different units",
         ),
+        (
+            {"strength": br.Sample.complete([1], unit="MN"), "stress": br.Sample.complete([1], unit="mN")},
+            "different units",
+        ),
     ],
 )
 def test_bad_models(arguments, message):

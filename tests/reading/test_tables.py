@@ -187,6 +187,7 @@ def test_workbooks(tmp_path):
         ),
         ("sample,value,Filament count\nstrength,1,3000\nstress,3,3000\n", "may or may not be the count"),
         ("sample,value,unit\nstrength,1,GPa\nstress,300,MPa\n", "different units"),
+        ("sample,value,unit\nstrength,1,MN\nstress,300,mN\n", "different units"),
         ("sample,value,notes\nstrength,1,run-out\nstress,3,wet\n", "'notes': it looks like a status"),
         ("sample,value,result\nstrength,1,Pass\nstress,3,Fail\n", "'result': it looks like a status"),
         ("strength,stress\n1,\n", "'stress' is empty"),
@@ -251,3 +252,8 @@ def test_an_option_is_unused_only_if_no_table_has_a_use_for_it(write):
         br.read(strengths, loads, ignore=["oven", "ovn"])
     with pytest.warns(UserWarning, match=r"--sheet first\) was not used: b.csv has no sheets"):
         br.read_sample(loads, sheet="first")
+
+
+def test_an_intervals_ends_may_spell_one_unit_differently(write):
+    sample = br.read_sample(write("lower (MPa),upper (N/mm2)\n400,410\n420,430\n"))
+    assert sample.counts["interval"] == 2

@@ -137,7 +137,9 @@ def is_unit(text: str | None) -> bool:
 
 
 def same_unit(first: str, second: str) -> bool:
-    """Tell whether two spellings are of one unit."""
+    """Tell whether two spellings are of one unit. Case matters only between milli and mega, as in mN and MN."""
+    if {first[:1], second[:1]} == {"m", "M"} and first[1:] == second[1:] and first[1:2].isupper():
+        return False
     return len({_SCALES.get(unit, unit) for unit in map(_plain, (first, second))}) == 1
 
 
