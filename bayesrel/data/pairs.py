@@ -221,7 +221,9 @@ def paired(strength: Sample, stress: Sample, by: str | None = None) -> tuple[tup
     else:
         gaps = [set(sample.source.gaps) for sample in (strength, stress) if sample.source]
         if len(gaps) == 2 and (lone_rows := gaps[0] ^ gaps[1]):
-            raise InputError(f"Row {min(lone_rows)} has only one of its two values. Fill it in, or remove the row.")
+            is_long = any("sample" in sample.source.used.values() for sample in (strength, stress) if sample.source)
+            where = f"{'Pair' if is_long else 'Row'} {min(lone_rows)}"
+            raise InputError(f"{where} has only one of its two values. Fill it in, or remove it.")
     if not np.array_equal(first.weight, second.weight):
         raise InputError(
             f"A copula is fitted to pairs, a strength and a stress on each row, and the {strength.n:,} strengths and "

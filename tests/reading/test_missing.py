@@ -58,7 +58,7 @@ def test_a_code_is_found_in_an_end_and_in_a_condition(write):
 def test_missing_values_do_not_put_pairs_out_of_step(layout):
     table = pd.DataFrame({"strength": [-999, *VALUES], "stress": [301.5, 288, -999, 275, 330, 312, 296, 305]})
     samples = br.read(table if layout == "side by side" else table.melt(var_name="sample"), missing=-999)
-    with pytest.raises(br.InputError, match="only one of its two values"):
+    with pytest.raises(br.InputError, match=f"{'Pair' if layout == 'long' else 'Row'} 1 has only one"):
         br.StressStrength(*samples, "normal", copula="gaussian")
 
 
