@@ -70,7 +70,7 @@ def parse_call(text: str, symbols: bool = False) -> tuple[str, list[Any], dict[s
 def figure(value: float | None, down: bool = False, up: bool = False) -> str:
     """Write four significant digits, and more where fewer would turn a value just under 1 into 1.
 
-    A probability is rounded `up` for an upper bound. One of 0.1 or more is rounded `down` for a lower bound.
+    A lower bound is rounded `down`, and an upper bound `up`.
     """
     if value is None or math.isnan(value):
         return "-"
@@ -79,6 +79,9 @@ def figure(value: float | None, down: bool = False, up: bool = False) -> str:
     if 0 < value < _FLOOR:
         return "0"
     if not 0.1 <= value < 1:
+        digits = len(str(int(abs(value)))) if 1e4 <= abs(value) < 1e7 else 4
+        if down or up:
+            value = float((rounded_down if down else rounded_up)(value, digits))
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
     gap = 1 - value
     if gap < 1e-14:

@@ -19,3 +19,18 @@ def test_figures_never_round_to_0_or_1():
         "6.2e-16",
     ]
     assert figure(0.98999, down=True) == "0.9899"
+
+
+@pytest.mark.parametrize(
+    ("value", "down", "up"),
+    [
+        (0.066666, "0.06666", "0.06667"),
+        (412.37, "412.3", "412.4"),
+        (-412.37, "-412.4", "-412.3"),
+        (9999.5, "9999", "10000"),
+        (123456.7, "123456", "123457"),
+        (400.0, "400", "400"),
+    ],
+)
+def test_a_bound_of_any_size_is_rounded_to_the_safe_side(value, down, up):
+    assert (figure(value, down=True), figure(value, up=True)) == (down, up)
