@@ -99,6 +99,8 @@ def _row_numbers(text: str) -> list[int]:
     spans = [part.split("-") for part in text.split(",")]
     if not all(len(span) <= 2 and all(end.strip().isdecimal() and len(end) < 8 for end in span) for span in spans):
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of rows such as 2,10-12")
+    if any(int(span[0]) > int(span[-1]) for span in spans):
+        raise argparse.ArgumentTypeError(f"a range in {text!r} runs backwards. Write the first row first")
     return [number for span in spans for number in range(int(span[0]), int(span[-1]) + 1)]
 
 

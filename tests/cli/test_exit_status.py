@@ -111,3 +111,9 @@ def test_an_option_given_twice_is_not_overridden_in_silence(cli):
 def test_a_huge_integer_in_an_analysis_file(line, digits, write):
     with pytest.raises(br.InputError, match="too large to compute with"):
         br.read_analysis(write(line.format("9" * digits), "a.toml"))
+
+
+def test_a_range_of_rows_that_runs_backwards_is_refused(cli, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        cli(*ESTIMATE, "--skip-rows", "4-2")
+    assert "backwards" in capsys.readouterr().err
