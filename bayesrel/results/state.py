@@ -145,7 +145,7 @@ class FitState:
         """Return the state for a model that differs only in its service, from the same draws and with new checks."""
         posterior = Chains(model, {name: self.draws[name] for name in model.density.variables}, self.posterior.stats)
         checks = repeat_checks(model, self.draws, self.model_checks)
-        return FitState(posterior, self.settings, checks, self.extension, self.progressbar)
+        return replace(self, posterior=posterior, model_checks=checks)
 
     # Models that were extended in PyMC
 

@@ -135,6 +135,7 @@ def test_format_version_3_still_opens():
     fit = br.load(ROOT / "tests" / "fixtures" / "fit_format_3.nc")
     assert (fit.model.loads, fit.model.proof, list(fit.model.parameters)) == (5, 0.2, ["strength_a", "strength_B10"])
     assert (fit.model.strength.scheme, fit.model.stress.family.name) == (br.Scheme.ranked(3, cycles=2), "scipy.beta")
+    assert fit.at({}).versions == fit.versions and fit.versions["bayesrel"] != br.__version__
     np.testing.assert_allclose(fit.at({}).draws["R"], fit.draws["R"], rtol=1e-8)
 
 
