@@ -192,3 +192,9 @@ def test_a_study_says_that_a_positive_family_cannot_fit_a_negative_value():
     options = {"stress": 0.5, "replicates": 20, "random_seed": 1, "workers": 1, "progressbar": False}
     found = br.study("normal", {"mu": 4, "sigma": 2}, 12, ["importance"], fitted="weibull", **options)
     assert "a simulated value is negative, but weibull values must be above 0" in found["reason"].item()
+
+
+def test_the_default_posterior_suits_a_model_too_large_for_a_grid():
+    truth = {"mu": 10, "beta": 1, "xi": 0.1}
+    found = study("gev", truth, [30], stress=9.0, replicates=2)
+    assert list(found["method"].values) == ["mle", "nuts"] and np.isfinite(found["mean"]).all()

@@ -17,8 +17,9 @@ import numpy as np
 from bayesrel._version import __version__
 from bayesrel.data.observed import ObservedScheme
 from bayesrel.data.schemes import PLAIN_KEYS, UNIT_KEYS
-from bayesrel.errors import MOST_REPLICATES, InputError, one_of, probability, seed, several, whole
+from bayesrel.errors import MOST_REPLICATES, InputError, NotApplicableError, one_of, probability, seed, several, whole
 from bayesrel.families.custom import Custom
+from bayesrel.inference.grid import require_small
 from bayesrel.inference.methods.estimators import method_of, request_for
 from bayesrel.inference.methods.request import Request
 from bayesrel.model import StressStrength
@@ -110,6 +111,17 @@ def _read_method(label: Any, entry: Any, ci_prob: float) -> Request:
     method = options.pop("method", label)
     robust = str(method).lower() == "robust"
     return request_for("importance" if robust else method, ci_prob, robust=robust, **options)
+
+
+def _default_methods(cells: Sequence[_Cell]) -> tuple[str, str]:
+    """Return the MLE with the posterior: on a grid if every model is small enough, and otherwise by NUTS."""
+    try:
+        for cell in cells:
+            for model in cell.models:
+                require_small(model)
+    except NotApplicableError:
+        return "mle", "nuts"
+    return "mle", "exact"
 
 
 def _read_methods(methods: Any, ci_prob: float) -> dict[str, Request]:
@@ -376,11 +388,10 @@ def study(
     methods : sequence of str, or mapping, optional
         Names as for `estimate`, or a mapping from labels to dicts of ``method``, ``ci_kind``, ``loss``, ``asymmetry``
         and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance`` with the robust bound as its
-        bound. The default is ``mle`` and ``exact``, with ``nuts`` in place of ``exact`` for a model with batches,
-        covariates, modes, unlike parts or a copula; ``importance`` is far quicker than either. An entry may be a
-        function of your own, which takes each replicate's model and returns an estimate of R,
-        ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint identifies such a function by its results, so it
-        must seed any random numbers that it draws.
+        bound. The default is ``mle`` and ``exact``, or ``nuts`` where that does not apply. ``importance`` is far
+        quicker than either. An entry may be a function of your own, which takes each replicate's model and returns an
+        estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint identifies such a function by its
+        results, so it must seed any random numbers that it draws.
     priors : mapping of str to mapping, optional
         Named sets of priors. An empty set is the defaults, and a set may be ``"jeffreys"``.
     known : mapping or sequence of str
@@ -449,7 +460,7 @@ def study(
     for point in truths.values():
         cells += _cells(point, pairs.values(), list(prior_sets.values()), arguments, fitted, stage_samples)
     if methods is None:
-        methods = ("mle", "nuts" if cells[0].source.density.features else "exact")
+        methods = _default_methods(cells)
     estimators = _read_methods(methods, ci_prob)
     requests = list(estimators.values())
     _warn_of_unused(cells[0], requests, checks, stage_samples)
