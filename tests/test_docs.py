@@ -26,10 +26,10 @@ EXAMPLE = re.compile(r"(?sm)^```(?P<language>python|sh)\n(?P<code>.*?)^```\n(\n`
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]\d+)?")
 # What `seldom_collected` and `rough_rivals` do, for a notebook's kernel.
 HASTEN = """
-import gc, bayesrel.signing.rivals as rivals
+import gc, bayesrel.verdict.robust as robust
 gc.freeze()
 gc.set_threshold(50_000, 20, 100)
-rivals._TOLERANCE = float("inf")
+robust._TOLERANCE = float("inf")
 """
 
 

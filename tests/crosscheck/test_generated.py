@@ -93,7 +93,7 @@ def grid_that_leaves_the_ridge(monkeypatch):
 
 
 def cache_that_ignores_the_formula(monkeypatch):
-    monkeypatch.setattr(Custom, "signature", property(lambda self: self))
+    monkeypatch.setattr(Custom, "signature", property(lambda self: self.name))
 
 
 @pytest.mark.parametrize(
