@@ -197,4 +197,4 @@ def test_a_study_says_that_a_positive_family_cannot_fit_a_negative_value():
 def test_the_default_posterior_suits_a_model_too_large_for_a_grid():
     truth = {"mu": 10, "beta": 1, "xi": 0.1}
     found = study("gev", truth, [30], stress=9.0, replicates=2)
-    assert list(found["method"].values) == ["mle", "nuts"] and np.isfinite(found["mean"]).all()
+    assert list(found["estimator"].values) == ["mle", "nuts"] and np.isfinite(found["mean"]).all()
