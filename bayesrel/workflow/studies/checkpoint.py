@@ -19,13 +19,12 @@ from typing import Any
 from bayesrel.errors import InputError, seed
 from bayesrel.utilities.files import is_same_file, user_path, write_text
 
-RESULTS_VERSION = 24
+RESULTS_VERSION = 25
 """Add 1 whenever a change moves what any seeded study gives. Chunks of earlier versions are then run again."""
 
 _FORMAT = 3
 _INDEX = "study.json"
 _VERSION_KEY = "corrections"  # the index's key for the results version. Format 1 lacks it, and counts as version 0
-_UNSTATED_VERSION = 24  # assumed for a chunk that records no version. Chunks of all later versions record theirs
 _CHUNK = re.compile(r"(?:v(?P<version>\d+)-)?\d+-\d+-\d+\.json")
 
 
@@ -105,7 +104,7 @@ class Checkpoint:
             stored = json.loads(self._path(name).read_text())
         except (OSError, ValueError, RecursionError):
             return None
-        if not isinstance(stored, dict) or stored.get("version", _UNSTATED_VERSION) != RESULTS_VERSION:
+        if not isinstance(stored, dict) or stored.get("version") != RESULTS_VERSION:
             return None
         result = stored.get("result")
         return result if stored.get("seal") == self._seal(name, result) else None
