@@ -230,3 +230,8 @@ def html_rows(lines: Iterable[tuple[str, str]]) -> str:
     """Write labels and text as the rows of an HTML table."""
     cells = ((html.escape(label), html.escape(text)) for label, text in lines)
     return "".join(f'<tr><th>{label}</th><td style="text-align:left">{text}</td></tr>' for label, text in cells)
+
+
+def printable(text: str) -> str:
+    """Return a file name or command line as valid Unicode, reading any bytes that are not UTF-8 as Latin-1."""
+    return "".join(chr(ord(letter) - 0xDC00) if "\udc80" <= letter <= "\udcff" else letter for letter in text)

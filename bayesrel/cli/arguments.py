@@ -11,7 +11,7 @@ from typing import Any
 from bayesrel._version import __version__
 from bayesrel.errors import InputError
 from bayesrel.options import OPTIONS
-from bayesrel.utilities.files import printable
+from bayesrel.text import printable
 
 _EXAMPLES = """examples:
   bayesrel fit example:jute

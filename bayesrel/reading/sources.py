@@ -14,7 +14,8 @@ from bayesrel.errors import InputError
 from bayesrel.reading.options import SEPARATORS, Options
 from bayesrel.reading.sheets import MOST_BYTES, Sheet, check_extent, non_empty_rows
 from bayesrel.reading.workbooks import SIGNATURES, worksheets
-from bayesrel.utilities.files import printable, read_file
+from bayesrel.text import printable
+from bayesrel.utilities.files import read_file
 
 # Text encodings
 

@@ -24,7 +24,8 @@ from bayesrel.report import tables
 from bayesrel.results.fit import Fit, state_of, with_interval
 from bayesrel.results.tables import CAUSES, cause_lines, has_return_levels
 from bayesrel.results.text import TRUST_LABEL, Answer, convergence_text
-from bayesrel.utilities.files import InputFile, printable, refuse_to_overwrite, user_path, write_text
+from bayesrel.text import printable
+from bayesrel.utilities.files import InputFile, refuse_to_overwrite, user_path, write_text
 from bayesrel.utilities.progress import working
 from bayesrel.verdict.checks.check import read_accept
 from bayesrel.verdict.target import Target

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesrel.errors import InputError
+from bayesrel.text import printable
 
 # Paths.
 
@@ -28,11 +29,6 @@ def user_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"{path!r:.80} is not the path of a file. Give one as text, or as a pathlib.Path.")
     return Path(os.path.expanduser(path))
-
-
-def printable(text: str) -> str:
-    """Return a file name or command line as valid Unicode, reading any bytes that are not UTF-8 as Latin-1."""
-    return "".join(chr(ord(letter) - 0xDC00) if "\udc80" <= letter <= "\udcff" else letter for letter in text)
 
 
 # Reading, and the list of inputs.
