@@ -80,7 +80,7 @@ def standard_error_divided_by_the_shape(monkeypatch):
 
 def grid_that_leaves_the_ridge(monkeypatch):
     def straight(self):
-        t, z = grid._SCOUT, grid._stretched(grid._SCOUT)
+        t, z = grid._COARSE_AXIS, grid._stretched(grid._COARSE_AXIS)
         root = np.tile(self._root[1:, 1:], (t.size, 1, 1))
         return grid._Ridge(t, self._mode[1:] + np.outer(z, self._root[1:, 0]), root, 0 * t)
 
