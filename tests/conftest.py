@@ -72,6 +72,9 @@ def some_long(every, quick):
     return [pytest.param(each, marks=() if each in quick else pytest.mark.long) for each in every]
 
 
+OF_THE_SAMPLER = {"divergences", "r_hat", "effective_draws", "tail_draws"}  # the checks that a short run can fail
+
+
 def failed_codes(fit):
     return {check.code for check in fit.checks if not check.passed}
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.data.cells.entries import SURVIVOR_WORDS, as_text, is_open
+from bayesrel.data.cells.entries import SURVIVOR_WORDS, as_text, is_placeholder
 from bayesrel.data.given import GivenRows
 from bayesrel.data.observed import ObservedScheme
 from bayesrel.data.sample import Sample
@@ -26,8 +26,7 @@ _MOST_MODES = 12  # beyond this, a column is nearly always a remark or a name fo
 def _mode_label(entry: str | float) -> str:
     """Return an entry as a label, which is empty if it says that the mode is unknown."""
     text = unicodedata.normalize("NFKC", as_text(entry)).removesuffix(".")
-    is_blank = is_open(text) and text not in ("M", "MM")  # which mark a missing reading, but are good labels
-    return "" if is_blank or key(text) in _UNKNOWN_MODE else text
+    return "" if is_placeholder(text) or key(text) in _UNKNOWN_MODE else text
 
 
 def censor_survivor_modes(sample: Sample, column: str) -> Sample:

@@ -90,7 +90,8 @@ def _censoring_of(side: Side) -> Scheme | UnitScheme | ObservedScheme:
     return ObservedScheme(side.rows)
 
 
-def _as_columns(values: Values) -> Values:
+def as_columns(values: Values) -> Values:
+    """Return each parameter as a column with a row for each test, so that it broadcasts over the units."""
     return {name: np.reshape(value, (-1, 1)) for name, value in values.items()}
 
 
@@ -106,7 +107,7 @@ def _simulate_effects(side: Side, values: Values, rng: np.random.Generator, size
 def _simulate_modes(side: Side, values: Values, rng: np.random.Generator, size: int) -> list[GivenRows]:
     """Draw each unit's strength, and then its mode in proportion to the hazards there. Every failure is labelled."""
     assert side.labels
-    values = _as_columns(values)
+    values = as_columns(values)
     tests = simulate_tests(_censoring_of(side), side.distribution(values), rng, size)
     x = np.array([test.value for test in tests])
     modes = [mode.distribution(values) for mode in side.modes]
@@ -125,7 +126,7 @@ def _simulate_pairs(
     strengths, stresses = (side.data.scheme.units for side in sides)
     if strengths != stresses:
         raise NotApplicableError(f"pairs need as many strengths as stresses, and there are {strengths} and {stresses}")
-    values = _as_columns(values)
+    values = as_columns(values)
     log_hazards = dependence.copula.simulate(dependence.tau(values), rng, (size, strengths))
     samples = []
     for side, log_hazard in zip(sides, log_hazards, strict=True):

@@ -321,7 +321,8 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     """
     state = state_of(fit)
     groups: dict[str, dict[str, Any]] = {"posterior_predictive": {}, "observed_data": {}, "constant_data": {}}
-    for side in _sides_in_service(state):
+    sides = _sides_in_service(state)
+    for side in sides:
         value, status, count, _ = side.rows.columns()
         if side.rows.count("left", "interval") or side.rows.truncated or count.sum() > MOST_ENTRIES:
             raise NotApplicableError(
@@ -341,7 +342,7 @@ def predictive(fit: Fit, draws: int = 60) -> Any:
     }
     collection = arviz_plot(az.plot_ppc_censored, tree, num_samples=draws, extrapolation_factor=None, visuals=visuals)
     figure = figure_of(collection, (9.0, 3.6))
-    for axis, side in zip(figure.axes, _sides_in_service(state), strict=False):
+    for axis, side in zip(figure.axes, sides, strict=False):
         for line in axis.lines:  # ArviZ draws each drop one value early
             line.set_drawstyle("steps-post")
         axis.set(xlabel=_x_label(state, side), ylabel=_survival_label(side), xlim=_x_grid(side)[[0, -1]])

@@ -102,7 +102,7 @@ def posterior_beside(state: FitState, estimates: Mapping[str, Estimate]) -> Any:
     axis = figure.axes[0]
     if exact := next((estimates[method] for method in _EXACT if method in estimates), None):
         _draw_exact_density(axis, exact, scale)
-    bound = state.posterior.distribution.log_odds_quantile(1 - state.level)
+    bound = state.posterior.bound(state.level)
     label = f"{percent(state.level)} one-sided bound"
     axis.axvline(scale.transform(*Chances.from_log_odds(bound)), color="black", linestyle=":", label=label)
     _label_density(axis, scale)

@@ -124,7 +124,7 @@ class Fit:
         level, _ = self._state.interval(level)
         for note in warnings_of([draws_beyond_bound(level, self.draws["R"].size)]):
             warn(note, stacklevel=2)
-        log_odds = self._state.posterior.distribution.log_odds_quantile(1 - level)
+        log_odds = self._state.posterior.bound(level)
         return float(Chances.from_log_odds(log_odds).inside().reliability)
 
     def robust_bound(self, level: float | None = None) -> RobustBound:

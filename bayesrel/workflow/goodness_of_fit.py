@@ -94,7 +94,7 @@ def goodness_of_fit(
         ) from None
     draws = whole("draws", draws, least=20, most=MOST_DRAWS)
     simulated = _bootstrap_statistics(model, best, draws, seed(random_seed), progressbar)
-    table = []
+    table, warnings = [], []
     notes = [
         f"p_value: from {len(simulated)} simulated tests; {draws - len(simulated)} more had no MLE. ks_p_value "
         "ignores that the parameters were fitted."
@@ -107,8 +107,7 @@ def goodness_of_fit(
         row = {"side": side.name, "family": side.family.name, "statistic": statistic, "p_value": p_value}
         table.append(row | {"ks": ks, "ks_p_value": ks_p_value})
         if p_value < 0.05:
-            notes.append(
-                f"Warning: the {side.name} data reject the {side.family.name} model (p = {p_value:.2g}). Compare "
-                "families."
+            warnings.append(
+                f"the {side.name} data reject the {side.family.name} model (p = {p_value:.2g}). Compare families."
             )
-    return Table.of(table, "side", notes)
+    return Table.of(table, "side", notes, warnings)

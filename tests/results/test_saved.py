@@ -5,14 +5,13 @@ import h5netcdf
 import numpy as np
 import pytest
 import xarray as xr
-from conftest import ROOT, mixed_sample, quick_fit, shipped
+from conftest import OF_THE_SAMPLER, ROOT, mixed_sample, quick_fit, shipped
 from scipy import stats
 
 import bayesrel as br
 from bayesrel.model.description import describe
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's devices, limits or file names")
-OF_THE_SAMPLER = {"divergences", "r_hat", "effective_draws", "tail_draws"}  # the fixtures are short runs
 
 
 @posix_only

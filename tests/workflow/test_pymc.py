@@ -3,7 +3,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from conftest import FAMILIES, failed_codes, mixed_sample, quick_fit, says, weibull_pair
+from conftest import FAMILIES, OF_THE_SAMPLER, failed_codes, mixed_sample, quick_fit, says, weibull_pair
 from scipy import stats
 
 import bayesrel as br
@@ -12,7 +12,6 @@ from bayesrel import Sample
 X, Y = map(Sample.complete, weibull_pair())
 MODEL = br.StressStrength(X, mixed_sample(), shared=["shape"], priors={"shape": "LogUniform(0.5, 9)"})
 QUIET = {"progressbar": False, "quiet": True, "random_seed": 1, "cores": 1, "compute_convergence_checks": False}
-OF_THE_SAMPLER = {"divergences", "r_hat", "effective_draws", "tail_draws"}
 
 
 def is_extended(fit):

@@ -28,7 +28,8 @@ NAMED_MISSING = "(missing)"
 
 _MISSING = frozenset([NAMED_MISSING, *"nan #n/a n/a <na> nat null".split()])  # never a real label
 _OPEN = _MISSING.union("* . na none inf +inf -inf infinity -infinity ∞ -∞".split())
-_NO_READING = re.compile(r"[-–—*?/]+|MM?")  # data archives' marks for a missing reading
+_DASHES = re.compile(r"[-–—*?/]+")  # or other symbols that stand in an empty cell
+_NO_READING = ("M", "MM")  # data archives' marks for a missing reading
 _TIME = re.compile(r"\d{4}-\d\d|\d+/\d+/\d+|\d+:\d\d|-?\d+ (\w*second|minute|hour|day|week|month|year)s?\b")
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 _NUMBER = {
@@ -143,13 +144,18 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[
     )
 
 
+def is_placeholder(cell: Cell) -> bool:
+    """Tell whether a cell is neither a finite number nor a label: it is empty, or holds ``NA``, ``--`` or the like."""
+    text = str(cell)  # a DataFrame's infinity is a float
+    return text == "" or text.casefold() in _OPEN or bool(_DASHES.fullmatch(text))
+
+
 def is_open(cell: Cell) -> bool:
     """Tell whether a cell has no finite value: it is empty, or holds ``NA``, ``*``, ``--``, ``Inf`` or the like.
 
     Such a cell is called open, since at the end of an interval it leaves that end unbounded.
     """
-    text = str(cell)  # a DataFrame's infinity is a float
-    return text == "" or text.casefold() in _OPEN or bool(_NO_READING.fullmatch(text))
+    return cell in _NO_READING or is_placeholder(cell)
 
 
 def is_infinite(cell: Cell) -> bool:

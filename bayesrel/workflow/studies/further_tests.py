@@ -22,7 +22,7 @@ from bayesrel.model.effects.base import moved_by
 from bayesrel.model.effects.batches import BATCH_SD, Batches
 from bayesrel.model.effects.formulas import find_column, no_such_column
 from bayesrel.model.sides import Side
-from bayesrel.model.simulation import simulate_samples, simulate_side, simulate_tests
+from bayesrel.model.simulation import as_columns, simulate_samples, simulate_side, simulate_tests
 from bayesrel.model.variants import with_samples
 from bayesrel.numerics.rows import Rows
 from bayesrel.verdict.checks.check import Doubts
@@ -92,7 +92,7 @@ def further_units(
     if not isinstance(scheme, Scheme | UnitScheme | ObservedScheme):
         raise NotApplicableError(f"A plan of {scheme.kind} cannot have batches or conditions. Give another design.")
     columns = _new_columns(side, scheme, new_batches)
-    p = {own: np.reshape(value, (-1, 1)) for own, value in side.parameters(values).items()}
+    p = as_columns(side.parameters(values))
     fixed = [effect for effect in side.effects if not effect.latent]
     distribution = moved_by(fixed, side.family, p, [effect.table_of(columns) for effect in fixed])
     if batches := side.effect(Batches):

@@ -59,12 +59,10 @@ def plan_table(
     notes = [] if truly_met is None else [_advice_on_size(rows, truly_met)]
     notes += _advice_on_batches(forecasts, has_target)
     notes += legend
-    notes += [f"Warning: {caution}" for caution in cautions]
     if any(row["duration_mcse"] > _MOST_DURATION_MCSE * abs(row["duration"]) for row in rows):
-        notes.append(
-            "Warning: A few very long tests dominate how far one runs on average. Give firmer priors, or a stop."
-        )
-    table = PlanTable.of(rows, "design", notes)
+        long_tests = "A few very long tests dominate how far one runs on average. Give firmer priors, or a stop."
+        cautions = [*cautions, long_tests]
+    table = PlanTable.of(rows, "design", notes, cautions)
     table.attrs |= {
         "headings": _headings(model, rule.robust),
         "truly_met": truly_met,

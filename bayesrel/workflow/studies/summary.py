@@ -155,10 +155,11 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
     reasons = frame[frame["failed"] > 0].groupby(["estimator", "reason"])["failed"].sum()
     notes = [
         f"{result.attrs['replicates']:,} replicates, seed {result.attrs['random_seed']}. Efficiency is the MSE of "
-        f"{result.attrs['reference']} over the method's own.",
-        *(
-            f"Warning: {method} gave no estimate on {count:,} replicates: {reason.rstrip('.')}."
-            for (method, reason), count in reasons.items()
-        ),
+        f"{result.attrs['reference']} over the method's own."
     ]
-    return Table.of(frame[[*dims, "R", *names, "failed", "warned"]].to_dict("records"), notes=notes)
+    warnings = [
+        f"{method} gave no estimate on {count:,} replicates: {reason.rstrip('.')}."
+        for (method, reason), count in reasons.items()
+    ]
+    rows = frame[[*dims, "R", *names, "failed", "warned"]].to_dict("records")
+    return Table.of(rows, notes=notes, warnings=warnings)

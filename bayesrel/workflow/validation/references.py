@@ -119,9 +119,10 @@ class NutsComparison:
     def __init__(self, answer: FormulaAnswer, fit: Fit) -> None:
         found = answer.estimate
         self.answer, self.found, self.fit = answer, found, fit
-        self.distribution = Draws(state_of(fit).posterior.chances)
-        self.uses_failure = bool(state_of(fit).posterior.chances.failure.mean() < 0.5)
-        self.draws, self.error = state_of(fit).posterior.chances[self.uses_failure], found.error or 0.0
+        self.posterior = state_of(fit).posterior
+        self.distribution = Draws(self.posterior.chances)
+        self.uses_failure = bool(self.posterior.chances.failure.mean() < 0.5)
+        self.draws, self.error = self.posterior.chances[self.uses_failure], found.error or 0.0
         if found.loss in ("linex", "entropy") and not found.asymmetry:
             raise InputError(f"The estimate {found.method!r} is under {found.loss} loss. Give it its asymmetry too.")
         self.request = request_for("nuts", loss=found.loss, asymmetry=found.asymmetry)
@@ -149,9 +150,9 @@ class NutsComparison:
     def mcse(self) -> float:
         """Return the Monte Carlo error of the draws' own estimate under the same loss."""
         if self.request.loss == "absolute":
-            return state_of(self.fit).posterior.quantile_mcse(0.5)
-        expectation = self.request.expectation(state_of(self.fit).posterior.chances)
-        terms = expectation.of(state_of(self.fit).posterior.chances)
+            return self.posterior.quantile_mcse(0.5)
+        expectation = self.request.expectation(self.posterior.chances)
+        terms = expectation.of(self.posterior.chances)
         size = np.abs(terms).max() or 1.0
         error = arviz_arrays().mcse(terms / size) * size
         return float(np.ptp(expectation.estimate(terms.mean() + np.array([-error, error]) / 2)[expectation.near_one]))
@@ -177,8 +178,8 @@ class NutsComparison:
         least, most = (np.mean(np.abs(self.draws - np.mean(ends)) <= half + slack) for slack in (-rounding, rounding))
         content = (np.clip(level, least, most) - level) / self._share_error(level, self.fit.diagnostics["ess_tail"])
         shortest = self.distribution.log_odds_interval(level, "hdi")
-        shares = [np.mean(state_of(self.fit).posterior.chances.log_odds() <= end) for end in shortest]
-        error = sum(state_of(self.fit).posterior.quantile_mcse(share) for share in shares) + 2 * self.error
+        shares = [np.mean(self.posterior.chances.log_odds() <= end) for end in shortest]
+        error = sum(self.posterior.quantile_mcse(share) for share in shares) + 2 * self.error
         excess = 2 * (half - rounding) - np.ptp(Chances.from_log_odds(np.array(shortest))[self.uses_failure])
         return [float(content), float(max(excess, 0) / max(error, 1e-300))]
 
@@ -188,9 +189,7 @@ class NutsComparison:
         For an answer that is made of draws, return the z-scores of their location and their spread.
         """
         if self.answer.draws is not None:
-            return scores_of_draws(
-                self.answer.draws, self.distribution, state_of(self.fit).posterior.chances.log_odds()
-            )
+            return scores_of_draws(self.answer.draws, self.distribution, self.posterior.chances.log_odds())
         interval = self.interval_scores()
         return [0.0 if interval and np.isnan(self.found.value) else self.point_score(), *interval]
 
@@ -198,9 +197,7 @@ class NutsComparison:
         """Return the largest error in any of the estimate's figures that the draws could fail to show."""
         errors = [np.hypot(self.mcse(), self.error)]
         if self.answer.draws is None and self.interval_scores() and (level := self.found.ci_prob):
-            errors += [
-                state_of(self.fit).posterior.quantile_mcse(share) for share in ((1 - level) / 2, (1 + level) / 2)
-            ]
+            errors += [self.posterior.quantile_mcse(share) for share in ((1 - level) / 2, (1 + level) / 2)]
         return float((limit + POWER_Z) * max(errors) + max(self.answer.rounding))
 
     def verdict(self, scores: Sequence[float], limit: float, integrates: bool) -> str:
