@@ -174,11 +174,6 @@ def key(text: Any) -> str:
     return re.sub(r"[\s_]+", "", f"{text:.15g}" if isinstance(text, float) else str(text).casefold())
 
 
-def option(flag: str, argument: str) -> str:
-    """Write a command-line option, with its argument in quotation marks if a shell needs them."""
-    return f"--{flag} {argument}" if re.fullmatch(r"[\w=.-]+", argument) else f'--{flag} "{argument}"'
-
-
 def command_line(words: Iterable[str]) -> str:
     """Write a command as this system's shell reads it."""
     if sys.platform != "win32":

@@ -13,7 +13,7 @@ from bayesrel.families import BUILT_IN
 
 FLOORS = [
     "_version errors",
-    "text options vocabulary",
+    "text syntax options vocabulary",
     "utilities numerics",
     "priors",
     "families",

@@ -17,6 +17,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from bayesrel.cli.arguments import parser
 from bayesrel.cli.streams import Stream
 from bayesrel.errors import InputError, ReadingWarning
+from bayesrel.syntax import in_shell
 
 BAD_INPUT, OUTPUT_LOST, UNEXPECTED, INTERRUPTED = 2, 3, 4, 130
 
@@ -42,7 +43,7 @@ def _run(argv: Sequence[str]) -> int:
         args.argv = list(argv)
         from bayesrel.cli import commands
 
-        with warnings.catch_warnings():
+        with in_shell(), warnings.catch_warnings():
             warnings.showwarning = show
             warnings.simplefilter("always", ReadingWarning)
             return commands.run(args)

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.data.cells.missing import NO_CODES
+from bayesrel.data.cells.missing import NONE
 from bayesrel.data.cells.times import in_seconds
 from bayesrel.data.cells.units import DAY
 from bayesrel.data.period import Period
 from bayesrel.data.readings import Readings, block_coverage
 from bayesrel.errors import InputError
+from bayesrel.syntax import argument
 from bayesrel.text import counted
 
 WHOLE = 0.9
@@ -184,7 +185,8 @@ def _no_whole_block_message(period: Period, rows: int, missing: int, stuck: int)
         text += f"Of its {rows:,} readings, {missing:,} are missing. If this channel is only read at longer steps than "
         text += "the others, remove its empty rows. "
     if stuck:
-        text += f"In {stuck:,} readings the sensor seems stuck. If the load was truly steady, give {NO_CODES}. "
+        no_codes = argument("missing", NONE)
+        text += f"In {stuck:,} readings the sensor seems stuck. If the load was truly steady, give {no_codes}. "
     return text + (
         "Give a shorter period or a fuller record. If there is no load while the logger is off, take the maxima "
         "yourself, and give loads."

@@ -13,7 +13,8 @@ from bayesrel.data.cells.entries import as_text, is_empty
 from bayesrel.data.given import GivenRows
 from bayesrel.data.sample import Sample
 from bayesrel.errors import InputError, unknown
-from bayesrel.text import key, option
+from bayesrel.syntax import argument
+from bayesrel.text import key
 
 BY_ORDER = "order"
 """The value of the option `pairs` that matches the rows by their order, whatever their columns hold."""
@@ -22,10 +23,14 @@ _WORDS_FOR_NAMES = frozenset(
     "id serial sn part specimen sample unit item piece coupon tag label name no nr number".split()
 )
 _WORDS_FOR_ORDER = frozenset("order run rank sequence seq row index".split())
-_WITHOUT_PAIRS = (
-    "If they are not pairs, state Kendall's tau instead: known={'tau': -0.3} (--known tau=-0.3), or a prior."
-)
-_OR_BY_ORDER = f"To pair the rows by their order instead, give pairs={BY_ORDER!r} (--pairs {BY_ORDER})."
+
+
+def _without_pairs() -> str:
+    return f"If they are not pairs, state Kendall's tau instead: {argument('known', {'tau': -0.3})}, or a prior."
+
+
+def _or_by_order() -> str:
+    return f"To pair the rows by their order instead, give {argument('pairs', BY_ORDER)}."
 
 
 class Match(NamedTuple):
@@ -125,7 +130,7 @@ def matches(first: GivenRows, second: GivenRows) -> list[Match]:
 def _unmatched_row_error(match: Match) -> InputError:
     """Return the error that names a row with no partner."""
     if not match.here.size:
-        return InputError(f"The two samples have no label in common under {match}. Spell them alike. {_OR_BY_ORDER}")
+        return InputError(f"The two samples have no label in common under {match}. Spell them alike. {_or_by_order()}")
     side = int(match.here.size == match.labels[0].size)
     column, header = match.labels[side], match.headers[side]
     lone = np.delete(column, (match.here, match.there)[side])[:1]
@@ -137,7 +142,7 @@ def _unmatched_row_error(match: Match) -> InputError:
         fault = (
             f"The row whose {header} is {as_text(lone[0])} has only one of its two values. Fill it in, or remove it."
         )
-    return InputError(f"{fault} {_OR_BY_ORDER}")
+    return InputError(f"{fault} {_or_by_order()}")
 
 
 def _named_matches(found: Sequence[Match], by: str) -> list[Match]:
@@ -164,9 +169,7 @@ def _likeliest_matches(found: Sequence[Match]) -> list[Match]:
 
 def _ambiguity_error(fault: str, match: Match) -> InputError:
     header = match.headers[0]
-    return InputError(
-        f"{fault} To pair them by {match}, give pairs={header!r} ({option('pairs', header)}). {_OR_BY_ORDER}"
-    )
+    return InputError(f"{fault} To pair them by {match}, give {argument('pairs', header)}. {_or_by_order()}")
 
 
 def _chosen_match(first: GivenRows, second: GivenRows, by: str | None) -> Match | None:
@@ -203,7 +206,7 @@ def _require_pairable(sample: Sample, role: str) -> None:
     if sample.rows.count("left", "interval") or sample.rows.truncated or sample.blocks:
         raise InputError(
             f"Each value of a pair must be exact or right-censored, and the {role} sample has other kinds of rows. "
-            + _WITHOUT_PAIRS
+            + _without_pairs()
         )
 
 
@@ -227,6 +230,6 @@ def paired(strength: Sample, stress: Sample, by: str | None = None) -> tuple[tup
     if not np.array_equal(first.weight, second.weight):
         raise InputError(
             f"A copula is fitted to pairs, a strength and a stress on each row, and the {strength.n:,} strengths and "
-            f"{stress.n:,} stresses do not match row by row. {_WITHOUT_PAIRS}"
+            f"{stress.n:,} stresses do not match row by row. {_without_pairs()}"
         )
     return (first, second), str(match or "their order")

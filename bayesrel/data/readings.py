@@ -14,6 +14,7 @@ from bayesrel.data.cells.missing import Missing, without_codes
 from bayesrel.data.cells.times import Times
 from bayesrel.data.period import Period
 from bayesrel.errors import InputError, RowError
+from bayesrel.syntax import argument
 
 # Finding a stuck sensor, from the lengths of runs of equal readings
 _MOST_BANDS = 10  # a band is a range of values, and a run is compared only with the others in its band
@@ -206,8 +207,8 @@ def _check_times(times: Times, values: np.ndarray) -> None:
             int(np.flatnonzero(is_timed)[firsts[counts.argmax()]]),
             "time",
             f"the times repeat: {counts.max():,} readings share this one, so it seems to be only a part of their date. "
-            "Name each of the date's columns, as in --column year=... --column month=... --column day=..., or give "
-            "time_format (--time-format).",
+            f"Name each of the date's columns, as in {argument('columns', {'year': ..., 'month': ..., 'day': ...})}, "
+            f"or give {argument('time_format')}.",
         )
 
 

@@ -25,6 +25,7 @@ from bayesrel.data.source import Source
 from bayesrel.errors import InputError, number, one_of, seed, several, whole
 from bayesrel.families import as_distribution
 from bayesrel.numerics.rows import STATUSES, Rows
+from bayesrel.syntax import argument
 from bayesrel.text import counted, plain
 from bayesrel.vocabulary import names_lives
 
@@ -336,7 +337,9 @@ class Sample:
         rows = rows_above(self.given, threshold, has_partial_blocks=bool(self.blocks))
         status, upper = rows.status, rows.upper
         if self.range[0] > threshold:
-            warnings.warn(f"above (--above) was not used: every value is higher than {threshold:.10g}.", stacklevel=2)
+            warnings.warn(
+                f"{argument('above')} was not used: every value is higher than {threshold:.10g}.", stacklevel=2
+            )
         is_plain = set(status) <= {"failed", "left"} and (upper[status == "left"] == threshold).all()
         scheme = Peaks(int(rows.weight.sum()), threshold) if is_plain else None
         peaks = Sample.from_rows(rows.value, status, rows.weight, upper=upper, unit=self.unit, scheme=scheme)

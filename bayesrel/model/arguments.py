@@ -37,6 +37,7 @@ from bayesrel.model.sides import (
     warn_of_overridden,
 )
 from bayesrel.reliability.service import System
+from bayesrel.syntax import argument, either
 
 type Given = Sample | Distribution
 
@@ -238,7 +239,10 @@ def read_proof_at(
     if not proof_at:
         return ()
     if proof is None:
-        raise InputError("proof_at gives the conditions of a proof load, and there is none. Give proof (--proof) too.")
+        raise InputError(
+            f"{argument('proof_at')} gives the conditions of a proof load, and there is none. "
+            f"Give {argument('proof')} too."
+        )
     strengths = [side for side in sides if side.role == "strength"]
     check_named("proof_at", proof_at, list(dict.fromkeys(name for side in strengths for name in side.conditions)))
     return tuple({name: value for side in strengths for name, value in side.under(proof_at).conditions.items()}.items())
@@ -311,9 +315,10 @@ def with_yearly_blocks(stress: Any) -> Any:
 def loads_in(life: Period, stress: Any, stated: Any) -> float:
     """Return the number of the stress's blocks in a service life. A `stated` number of loads must agree with it."""
     if not (blocks := getattr(stress, "blocks", None)):
+        maxima = either("br.Sample.maxima(series, per='1D') (in a study, maxima='1D')", "--maxima 1D")
         raise InputError(
             "life needs to know how long one load stands for. Give the stress as block maxima, with "
-            "br.Sample.maxima(series, per='1D') or --maxima 1D (in a study, maxima='1D'), or as a table "
+            f"{maxima}, or as a table "
             "with a column of years and one row for each; or else count the loads yourself, and give loads."
         )
     count = life.seconds / blocks.period.seconds

@@ -14,6 +14,7 @@ from bayesrel.model.likelihood.power_priors import describe_unseen
 from bayesrel.model.prior_statements import JEFFREYS
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Structure
+from bayesrel.syntax import argument
 from bayesrel.text import counted
 from bayesrel.vocabulary import OF_STRENGTHS
 
@@ -80,7 +81,7 @@ def service_text(model: Any) -> str:
     is_counted = counts_measured_loads(structure)
     loads = _measured_loads(stress, service.loads, model.life) if is_counted else service.counted
     if service.loads == 1 and not model.life and structure.words is OF_STRENGTHS:
-        loads += f" (for more, give {'life' if is_counted else 'loads'})"
+        loads += f" (for more, give {argument('life' if is_counted else 'loads')})"
     return structure.describing(loads)
 
 

@@ -23,6 +23,7 @@ from bayesrel.model.sides import ROLES
 from bayesrel.model.structure import Structure
 from bayesrel.numerics import Array
 from bayesrel.options import OPTION_NAMES
+from bayesrel.syntax import argument
 from bayesrel.text import first_few, html_rows, on_one_line
 
 
@@ -229,11 +230,11 @@ def _fixed(argument: Any) -> Any:
 def warn_of_plausible(model: StressStrength, work: str) -> None:
     """Warn if a model names plausible families, for some `work` that gives no robust bound."""
     if model.plausible:
-        warnings.warn(f"plausible (--plausible) is for the robust bound, and {work} gives none.", stacklevel=3)
+        warnings.warn(f"{argument('plausible')} is for the robust bound, and {work} gives none.", stacklevel=3)
 
 
 def warn_of_priors(model: StressStrength, work: str) -> None:
     """Warn if a model states priors or earlier tests, for some `work` that takes none."""
     if stated := [name for name, prior in model.priors.items() if not prior.was_default]:
-        unused = f"What priors (--prior) gives for {first_few(stated)} was not used"
+        unused = f"What {argument('priors')} gives for {first_few(stated)} was not used"
         warnings.warn(f"{unused}: {work} takes no priors or earlier tests.", stacklevel=3)

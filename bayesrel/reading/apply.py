@@ -22,8 +22,9 @@ from bayesrel.data.readings import readings_of
 from bayesrel.data.sample import Sample
 from bayesrel.errors import InputError, RowError
 from bayesrel.reading.layout import LEFT_OUT, Column, DataTable, Layout, Subtable
-from bayesrel.reading.options import DATES, TALLIES, TIMES, choose, leave_out, written
+from bayesrel.reading.options import DATES, TALLIES, TIMES, choose, leave_out
 from bayesrel.reading.sheets import Row, cells_at
+from bayesrel.syntax import argument
 
 # Parsing a subtable's cells
 
@@ -92,8 +93,8 @@ def _lives(subtable: Subtable, layout: Layout, stated: np.ndarray) -> tuple[np.n
     _refuse_first(running & ~np.isin(stated, ("", "censored")), "end_date", "a unit that failed needs its date.")
     _refuse_first(
         running & np.isnan(until), "end_date",
-        "the cell is empty, so the unit is taken to have survived. Say until when, with observed_until='YYYY-MM-DD' "
-        "(--observed-until).",
+        "the cell is empty, so the unit is taken to have survived. Say until when, with "
+        f"{argument('observed_until', 'YYYY-MM-DD')}.",
     )  # fmt: skip
     _refuse_first(end < start, "end_date", "it comes before the start. Correct one of the two, or the date_order.")
     _refuse_first(end > until, "end_date", "it comes after observed_until. Correct one of the two.")
@@ -301,7 +302,7 @@ def unit_of_values(table: DataTable, subtables: Sequence[Subtable]) -> str | Non
         return layout.unit or "days"
     in_table = next(filter(None, [*units, *(unit_in_name(subtable.main.header) for subtable in subtables)]), None)
     if layout.unit and in_table and is_known(in_table) and not same_unit(layout.unit, in_table):
-        fault = f"the values are in {in_table}, and {written('unit', layout.unit)} only labels them"
+        fault = f"the values are in {in_table}, and {argument('unit', layout.unit)} only labels them"
         if is_known(layout.unit):
             raise InputError(f"{fault}. Convert them in the table, or leave that out.")
         warnings.warn(f"{table.sheet.name}: {fault}. Make sure that the two are one unit.", stacklevel=2)
@@ -349,7 +350,7 @@ def _only_subtable(table: DataTable, subtables: Sequence[Subtable]) -> Subtable:
     if len(subtables) > 1 or "value" not in subtable.columns:
         raise InputError(
             f"{name}: block maxima need one column of readings. Give {choose('value')}, or, beside a file of "
-            "strengths, stress=... (--stress)."
+            f"strengths, {argument('stress', ...)}."
         )
     if not subtable.columns.keys() & {"time", "year"}:
         raise InputError(f"{name}: block maxima need a column of times. Give {choose('time')}.")
@@ -379,7 +380,7 @@ def _read_dates(table: DataTable, subtable: Subtable) -> Times:
         return found
     raise InputError(
         f"the numbers under {column} could be times in any unit. Put the unit in the header, as in "
-        "'Time (s)', or give time_format (--time-format), such as 'excel', 'unix' or '%y%m%d'."
+        f"'Time (s)', or give {argument('time_format')}, such as 'excel', 'unix' or '%y%m%d'."
     )
 
 

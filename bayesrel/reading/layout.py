@@ -17,9 +17,10 @@ from bayesrel.data.cells.units import without_unit
 from bayesrel.errors import InputError, RowError, one_of
 from bayesrel.model.sides import ROLES
 from bayesrel.numerics.rows import STATUSES
-from bayesrel.reading.options import DATES, FIELDS, TIMES, Options, choose, leave_out
+from bayesrel.reading.options import DATES, FIELDS, TIMES, WRITES_LAYOUT, Options, choose, leave_out
 from bayesrel.reading.sheets import Row, Sheet, cells_at
-from bayesrel.text import first_few, key, option
+from bayesrel.syntax import argument
+from bayesrel.text import first_few, key
 
 # The layout and its columns
 
@@ -143,7 +144,7 @@ class Layout:
         given = {one_of("key of a layout:", name, ["columns", "stacked", *SETTINGS]): v for name, v in table.items()}
         columns, stacked = given.pop("columns", None), given.pop("stacked", None)
         if not isinstance(columns, list | tuple):
-            raise InputError("A layout needs a list of columns. 'bayesrel read FILE --out analysis.toml' writes one.")
+            raise InputError(f"A layout needs a list of columns. The command {WRITES_LAYOUT} writes one.")
         layout = cls([Column.of(*each) for each in enumerate(columns)], Column.of(-1, stacked) if stacked else None)
         return layout.with_settings(Options.of(given))
 
@@ -203,15 +204,15 @@ def read_statuses(cells: list[Cell], meanings: Mapping[str, str]) -> list[str]:
 
 def _why_not_a_status(cell: Cell, unknown: list[str]) -> str:
     """Say that the cell with the first of some `unknown` entries is not a status, and how to give their meanings."""
-    cause, example = f"{str(cell)[:60]!r} is not a status", option("status", f"{unknown[0][:60]}=...")
+    cause, example = f"{str(cell)[:60]!r} is not a status", argument("statuses", {unknown[0][:60]: ...})
     if unknown[0] == BLANK:
         cause = "the cell is empty, and its meaning is unclear"
     if set(unknown) == {"1", "2"}:
-        example = "--status 2=failed --status 1=censored, as in R"
+        example = f"{argument('statuses', {2: 'failed', 1: 'censored'})}, as in R"
     rest = f" There, {OTHER} stands for all the rest." if len(unknown) > 2 else ""
     return (
         f"{cause}. Use failed (F), censored (S), left or interval, or say which each of "
-        f"{', '.join(repr(each[:60]) for each in unknown[:8])} means with statuses={{...}} ({example}).{rest}"
+        f"{', '.join(repr(each[:60]) for each in unknown[:8])} means, with {example}.{rest}"
     )
 
 
@@ -270,7 +271,7 @@ def check_widths(sheet: Sheet, rows: Sequence[Row], width: int) -> int:
             raise InputError(
                 f"{sheet.name}, row {number}: there are more cells than the header's {width}. If a number or a "
                 f"note holds the delimiter {delimiter!r}, put it in quotation marks. Otherwise add a header, or give "
-                "its row with header_row (--header-row)."
+                f"its row with {argument('header_row')}."
             )
         if delimiter == " " and len(cells) < width:
             raise InputError(
@@ -315,8 +316,8 @@ class DataTable(NamedTuple):
                 cause = "the label is missing"
             raise InputError(
                 f"{self.place(label, self.rows[cells.index(cell)])}: {cause}. Correct it, or say which labels to use "
-                "with strength=... and stress=... (--strength, --stress). To use every row as one side, give "
-                f"{leave_out(label.label)}."
+                f"with {argument('strength', ...)} and {argument('stress', ...)}. To use every row as one side, "
+                f"give {leave_out(label.label)}."
             )
         if side not in side_of.values():
             asked = next((entry for entry, found in meanings.items() if found == side), side)
@@ -387,5 +388,5 @@ def check_headers(sheet: Sheet, layout: Layout) -> None:
         raise InputError(
             f"{sheet.name}, row {number}: the headers are {first_few(map(repr, found)) or 'missing'}, and the "
             f"layout's are {first_few(map(repr, stated))}. Correct the layout, or write a new one with "
-            "'bayesrel read FILE --out analysis.toml'."
+            f"the command {WRITES_LAYOUT}."
         )

@@ -11,7 +11,8 @@ from bayesrel.data.cells.times import ORDERS, PARTS, checked_format
 from bayesrel.data.period import Period
 from bayesrel.errors import InputError, number, one_of, several, whole
 from bayesrel.numerics.rows import STATUSES
-from bayesrel.text import key, option
+from bayesrel.syntax import argument
+from bayesrel.text import key
 
 DETAILS = ("status", "count", "removed", "upper", "lower", "entry", "limit", "tested")
 """The roles of the columns that qualify a value."""
@@ -83,7 +84,7 @@ class Options:
         if not isinstance(self.statuses, Mapping):
             raise InputError('statuses must be a table such as {2 = "failed", 1 = "censored"}.')
         if not isinstance(self.layout, Mapping | None):
-            raise InputError("layout must be a table, as 'bayesrel read FILE --out analysis.toml' writes it.")
+            raise InputError(f"layout must be a table, as the command {WRITES_LAYOUT} writes it.")
         for name in ("pass_fail", "wide"):
             if not isinstance(getattr(self, name), bool | None):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
@@ -114,7 +115,10 @@ class Options:
         if len(checked["columns"]) < len(self.columns or {}) or len(set(map(key, self.statuses))) < len(self.statuses):
             raise InputError("columns or statuses names one thing twice, in different spellings. Keep one.")
         if checked["columns"].keys() & set(TIMES) and self.maxima is None:
-            raise InputError("A column of times is read only for block maxima. Give their period too, as --maxima 1D.")
+            raise InputError(
+                f"A column of times is read only for block maxima. Give their period too, as "
+                f"{argument('maxima', '1D')}."
+            )
         if len(checked["separator"] or "") > 1 or checked["separator"] in ('"', "\n", "\r"):
             raise InputError(f"separator must be one character between cells, or 'tab', not {self.separator!r}.")
         for name, valid in _CHOICES.items():
@@ -142,25 +146,15 @@ class Options:
         return [*self.labels, *self.keep]
 
 
-def written(name: str, value: Any) -> str:
-    """Format an option for a message, as a Python argument and as a command-line flag."""
-    argument = value[0] if isinstance(value, list) else value
-    return f"{name}={value!r} ({option(name.replace('_', '-'), str(argument))})"
+WRITES_LAYOUT = "'bayesrel read FILE --out analysis.toml'"
+"""The command that writes a layout. Python has no function for that, so its messages cite the command too."""
 
 
-def choose(role: str, header: str = "...") -> str:
+def choose(role: str, header: Any = ...) -> str:
     """Format the option that gives a column a role, for a message."""
-    if header == "...":
-        return f"columns={{{role!r}: ...}} (--column {role}=...)"
-    return choose_each({role: header})
-
-
-def choose_each(headers: Mapping[str, str]) -> str:
-    """Format the option that gives several columns their roles, for a message."""
-    flags = " ".join(option("column", f"{role}={header}") for role, header in headers.items())
-    return f"columns={dict(headers)!r} ({flags})"
+    return argument("columns", {role: header})
 
 
 def leave_out(header: str) -> str:
     """Format the option that ignores a column, for a message."""
-    return written("ignore", [header])
+    return argument("ignore", [header])

@@ -23,7 +23,8 @@ from bayesrel.reading.guess.columns import heading_of
 from bayesrel.reading.guess.statuses import are_flags, stated_meanings
 from bayesrel.reading.guess.tables import tables_of
 from bayesrel.reading.layout import LEFT_OUT, OTHER, DataTable, Layout, Subtable
-from bayesrel.reading.options import DATES, FIELDS, TALLIES, TIMES, Options, written
+from bayesrel.reading.options import DATES, FIELDS, TALLIES, TIMES, Options
+from bayesrel.syntax import argument
 from bayesrel.text import first_few, in_a_list, key
 from bayesrel.utilities.collector import collector_paused
 
@@ -117,10 +118,10 @@ def options_used(table: DataTable, options: Options) -> frozenset[tuple[str, Any
 def _described(name: str, entry: Any, options: Options) -> str:
     """Describe one entry of an option, for the start of a message."""
     if name == "statuses":
-        return f"The meaning that statuses (--status) gives {entry!r}"
+        return f"The meaning that {argument('statuses')} gives {entry!r}"
     if name in ("wide", "missing"):
-        return f"{name} (--{name})"
-    return written(name, [entry] if isinstance(getattr(options, name), list | tuple) else entry)
+        return argument(name)
+    return argument(name, [entry] if isinstance(getattr(options, name), list | tuple) else entry)
 
 
 def warn_of_unused(options: Options, samples: Sequence[Sample]) -> None:

@@ -14,6 +14,7 @@ from bayesrel.errors import InputError
 from bayesrel.reading.options import SEPARATORS, Options
 from bayesrel.reading.sheets import MOST_BYTES, Sheet, check_extent, non_empty_rows
 from bayesrel.reading.workbooks import SIGNATURES, worksheets
+from bayesrel.syntax import argument
 from bayesrel.text import printable
 from bayesrel.utilities.files import read_file
 
@@ -43,8 +44,8 @@ def decode(name: str, content: bytes, encoding: str) -> str:
         text = None
     if text is None or "\0" in text:
         raise InputError(
-            f"{name} is not text in {encoding}. Name its encoding with encoding=... (--encoding), or save the file as "
-            "UTF-8 or as an .xlsx workbook."
+            f"{name} is not text in {encoding}. Name its encoding with {argument('encoding', ...)}, or save the file "
+            "as UTF-8 or as an .xlsx workbook."
         )
     for ending in ("\r\n", "\r", "\x85", "\u2028", "\u2029"):
         text = text.replace(ending, "\n")

@@ -16,6 +16,7 @@ from xml.etree.ElementTree import Element, iterparse
 from bayesrel.data.cells.entries import Cell, as_cell
 from bayesrel.errors import InputError, unknown
 from bayesrel.reading.sheets import MOST_BYTES, MOST_ROWS, Merged, Sheet, check_extent, non_empty_rows, worksheet
+from bayesrel.syntax import argument
 
 # .xlsx workbooks, through openpyxl
 
@@ -266,13 +267,17 @@ def _titles(name: str, visible: Mapping[str, bool], wanted: str | None) -> list[
         raise InputError(f"{name}: {unknown('sheet', wanted, visible)}")
     if titles := [title for title in visible if visible[title]]:
         return titles
-    raise InputError(f"{name} has no visible worksheet. Name a hidden one with sheet=... (--sheet), or save as CSV.")
+    raise InputError(
+        f"{name} has no visible worksheet. Name a hidden one with {argument('sheet', ...)}, or save as CSV."
+    )
 
 
 def worksheets(name: str, content: bytes, title: str | None, hidden_rows: str | None) -> list[Sheet]:
     """Return the sheet with this title, or else the visible sheets that hold something."""
     if hidden_rows == "skip" and content.startswith(_OLD_EXCEL):
-        raise InputError(f"{name} does not tell which rows are hidden. Save it as .xlsx, or give them to --skip-rows.")
+        raise InputError(
+            f"{name} does not tell which rows are hidden. Save it as .xlsx, or give them to {argument('skip_rows')}."
+        )
     try:
         with warnings.catch_warnings(action="ignore"):
             book = _opened(name, content)

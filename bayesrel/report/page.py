@@ -28,6 +28,7 @@ from bayesrel.text import printable
 from bayesrel.utilities.files import InputFile, refuse_to_overwrite, user_path, write_text
 from bayesrel.utilities.progress import working
 from bayesrel.verdict.checks.check import read_accept
+from bayesrel.verdict.robust import own_bound
 from bayesrel.verdict.target import Target
 from bayesrel.vocabulary import OF_LIVES
 from bayesrel.workflow.fit import fit as run_fit
@@ -90,6 +91,8 @@ def _opening(answer: Answer, checked: Validation) -> dict[str, Any]:
     """Return the template's values for the answer. There is no verdict or bound if an exact method disagrees."""
     converged = answer.state.posterior.diagnostics["ok"]
     verdict, warnings, estimates = answer.verdict, answer.warnings, dict(answer.estimates())
+    if not verdict:  # the fit's text leads with these, and the page with the bound that it signs
+        estimates = dict([*(own_bound(answer.result) if answer.robust else ()), *answer.means()]) | estimates
     bounds = answer.bounds() if converged else []
     context = answer.context() if verdict else [*answer.trust(), *answer.context()]
     if converged and not checked.ok:

@@ -82,8 +82,12 @@ class Answer:
         self.doubts = self.verdict.doubts if self.verdict else Doubts.of(state.all_checks(bool(self.robust)), accept)
         self.warnings = list(self.verdict.warnings if self.verdict else self.result["warnings"])
 
+    def means(self) -> Lines:
+        """Return the lines for R and the failure probability, with their intervals."""
+        return _estimate_lines(self.result, bool(self.state.model.system))
+
     def bounds(self) -> Lines:
-        """Return the lines for the bound to report: the robust bound if it was computed, or else the model's own."""
+        """Return the lines for the bound that a report signs: the robust bound, or else the model's own."""
         if self.verdict:
             return self.verdict.bounds()
         return [self.robust.to_sign(self.doubts)] if self.robust else own_bound(self.result)
@@ -96,7 +100,7 @@ class Answer:
         elif blocked_by and self.verdict:
             text = f"NO: not while a doubt stands ({blocked_by})"
         elif blocked_by:
-            text = f"with care: the sampler converged, but a doubt would block any verdict ({blocked_by})"
+            text = f"with care: the sampler converged, but a check failed ({blocked_by})"
         elif self.result["accepted"]:
             text = f"only as far as your reasons hold ({', '.join(self.result['accepted'])} accepted)"
         elif warnings:
@@ -106,10 +110,12 @@ class Answer:
         return [(TRUST_LABEL, text)]
 
     def findings(self) -> Lines:
-        """Return any verdict, the bound, and whatever blocks it."""
+        """Return the verdict with its bound and doubts. With no target, return R with its interval and its bound."""
         if self.verdict:
             return self.verdict.findings()
-        return [*self.bounds(), *self.trust(), *self.doubts._replace(standing=()).findings()]
+        accepted = self.doubts._replace(standing=()).findings()
+        bounds = [*own_bound(self.result), *([self.robust.line] if self.robust else ())]
+        return [*self.means(), *bounds, *self.trust(), *accepted]
 
     def context(self) -> Lines:
         """Return the assumptions, and any margin and next steps."""
@@ -125,7 +131,7 @@ class Answer:
             lines.append(("With no family", f"{bound_text(*bound.values())}, from counting alone"))
         if self.verdict:
             lines += self.verdict.own_margin_lines()
-        lines += _estimate_lines(self.result, bool(self.state.model.system))
+        lines += self.means()
         lines += self.trust()
         findings = self.findings()
         return [line for line in lines if line not in findings]
@@ -142,7 +148,8 @@ class Answer:
             return f"{opening}\n{labelled(causes)}".rstrip()
         model = labelled([*describe(self.state.model, priors=False), *causes])
         tables = map(repr, _printed_tables(self.state))
-        return "\n\n".join([opening, labelled(self.estimates()), model, *tables, _sampler_line(self.state)])
+        sections = [opening, labelled(self.estimates()), model, *tables, _sampler_line(self.state)]
+        return "\n\n".join(filter(None, sections))
 
 
 def _printed_tables(state: FitState) -> list[Table]:

@@ -23,6 +23,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.effects.covariates import Condition, stated_conditions
 from bayesrel.model.effects.formulas import column_under
 from bayesrel.model.variants import in_other_service, with_scaled_loads
+from bayesrel.syntax import either
 from bayesrel.text import rounded_down, rounded_up
 
 _LOG_FACTORS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the load factors that are tried, out to 360,000
@@ -307,7 +308,7 @@ class CovariateValue(Lever):
         if any(each.levels for each in self._conditions):
             raise NotApplicableError(
                 f"{self.name} is a category, which has no value to solve for. Compare its levels with "
-                f"fit.along({self.name!r}) (--along), or with compare_designs."
+                + either(f"fit.along({self.name!r}), or with compare_designs.", "--along, or with bayesrel designs.")
             )
 
     def _trial_values(self) -> list[float]:

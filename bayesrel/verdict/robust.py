@@ -362,9 +362,13 @@ class RobustBound:
         label = "Bound, not to sign" if doubts.standing else "Bound to sign"
         return label, f"{self.text} ({percent(self.level)} robust bound, {self.set_by})"
 
+    @property
+    def line(self) -> tuple[str, str]:
+        """The bound and the families that set it, with their label."""
+        return f"{percent(self.level)} robust bound", f"{self.text} ({self.set_by})"
+
     def __repr__(self) -> str:
-        bound = f"{percent(self.level)} robust bound", f"{self.text} ({self.set_by})"
-        return labelled([bound, self.still_assumes, *(("Warning", note) for note in warnings_of(self.checks))])
+        return labelled([self.line, self.still_assumes, *(("Warning", note) for note in warnings_of(self.checks))])
 
 
 def robust_bound(rivals: Rivals, own: float) -> RobustBound:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from bayesrel.errors import InputError, probability
 from bayesrel.reliability.chances import Chances
+from bayesrel.syntax import argument
 
 
 class Target(NamedTuple):
@@ -34,7 +35,9 @@ class Target(NamedTuple):
         """Read whichever of the two arguments is given. Refuse if neither is."""
         if goal := cls.of(target, max_failure):
             return goal
-        raise InputError("This needs a target reliability (--target), or a max_failure (--max-failure).")
+        raise InputError(
+            f"This needs a target: give {argument('target')} for a reliability, or {argument('max_failure')}."
+        )
 
     @property
     def can_be_signed(self) -> bool:
@@ -48,11 +51,11 @@ class Target(NamedTuple):
         if self.of_failure:
             raise InputError(
                 f"A verdict cannot allow a failure probability of {self.failure:.15g}: the most is 0.5. If that is the "
-                "reliability to meet, give it as target (--target)."
+                f"reliability to meet, give it as {argument('target')}."
             )
         raise InputError(
             f"A verdict needs a target reliability of 0.5 or more, not {self.reliability:.15g}. If that is the "
-            "greatest failure probability, give it as max_failure (--max-failure)."
+            f"greatest failure probability, give it as {argument('max_failure')}."
         )
 
     @property
@@ -66,10 +69,13 @@ class Target(NamedTuple):
         if self.can_be_signed:
             return []
         if self.of_failure:
-            return [f"The limit {self.failure:.15g} is read as a failure probability. For a reliability, use --target."]
+            return [
+                f"The limit {self.failure:.15g} is read as a failure probability. "
+                f"For a reliability, use {argument('target')}."
+            ]
         return [
             f"The target {self.reliability:.15g} is read as a reliability, so most parts may fail and still meet it. "
-            "For a failure probability, use --max-failure (in Python, max_failure)."
+            f"For a failure probability, use {argument('max_failure')}."
         ]
 
     def __str__(self) -> str:

@@ -13,7 +13,8 @@ from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import candidates
 from bayesrel.reliability.chances import Chances
-from bayesrel.text import Lines, in_a_list, labelled, option, percent, rounded_down, whole_percent
+from bayesrel.syntax import argument, either
+from bayesrel.text import Lines, in_a_list, labelled, percent, rounded_down, whole_percent
 from bayesrel.verdict.checks.check import Check, Doubted, Doubts, warnings_for_bound, with_family_fit_blocking
 from bayesrel.verdict.checks.suites import central_values
 from bayesrel.verdict.levers import levers_to_suggest
@@ -37,7 +38,8 @@ def _service_step(posterior: Posterior, margin: float | None) -> str:
         steps.append(model.structure.words("lower the load by the margin"))
     if names := levers_to_suggest(model, central_values(model, posterior.values)):
         others = f", or likewise for {in_a_list(names[1:], 'or')}" if names[1:] else ""
-        steps.append(f"see what would meet the target with {option('solve', names[0])} (in Python, fit.solve){others}")
+        solve = either(f"fit.solve({names[0]!r}, ...)", argument("solve", names[0]))
+        steps.append(f"see what would meet the target with {solve}{others}")
     return ", or ".join(steps)
 
 
@@ -46,9 +48,9 @@ def _shape_advice(model: StressStrength) -> str:
     strengths = [side for side in model.structure.strengths if side.sample]
     steps = []
     if any(lacks_failures_and_shape(model, side) for side in strengths):
-        steps.append("state a shape (--known)")
+        steps.append(f"state a shape ({argument('known')})")
     if any(candidates(model, side) for side in strengths):
-        steps.append("name the strength's family as the only plausible one (--plausible), so that its shape counts")
+        steps.append(f"name the strength's family alone in {argument('plausible')}, so that its shape counts")
     return f"; or {' and '.join(steps)}" if steps else ""
 
 
@@ -61,7 +63,7 @@ def _testing_step(posterior: Posterior, truly_met: float) -> str:
     if truly_met < EVEN_CHANCE:
         return f"more tests are unlikely to show it: {chance}"
     what = "specimens or batches" if model.structure.batched else "tests"
-    return f"more {what} may show it, as {chance}; bayesrel plan (br.plan) says how many"
+    return f"more {what} may show it, as {chance}; {either('br.plan', 'bayesrel plan')} says how many"
 
 
 def general_steps(posterior: Posterior, margin: float | None, truly_met: float) -> list[str]:
@@ -74,10 +76,10 @@ def steps_for_load_tail(posterior: Posterior, margin: float | None, family: str)
     model = posterior.model
     count = min(side.data.n for side in model.structure.stresses)
     measure = model.structure.words(f"measure more loads than these {count:,}, to show more of their tail")
-    measure += "; bayesrel plan --side stress (br.plan with side='stress') says how many"
-    stated = f"plausible={{'stress': [{family!r}]}} (--plausible stress={family})"
+    measure += f"; {either('br.plan with', 'bayesrel plan')} {argument('side', 'stress')} says how many"
+    stated = either(f"plausible={{'stress': [{family!r}]}}", f"--plausible stress={family}")
     if family != model.structure.stresses[0].family.name:
-        stated = f"family, and with {stated}"
+        stated = f"{argument('family')}, and with {stated}"
     prescribe = f"{model.structure.words(f'if a standard prescribes {family} for the load')}, say so with {stated}"
     return [step for step in (measure, prescribe, _service_step(posterior, margin)) if step]
 
@@ -85,8 +87,9 @@ def steps_for_load_tail(posterior: Posterior, margin: float | None, family: str)
 def steps_for_lowest_values(posterior: Posterior, margin: float | None) -> list[str]:
     """Return the next steps if the robust bound is set by a fit to the lowest strengths alone."""
     examine = (
-        "find out why the lowest values lie apart, as they may be of a weak group or of another failure mode (--mode); "
-        "if those units prove to be like the rest, name the strength's families with plausible (--plausible)"
+        "find out why the lowest values lie apart, as they may be of a weak group or of another failure mode "
+        f"({argument('mode')}); if those units prove to be like the rest, name the strength's families with "
+        f"{argument('plausible')}"
     )
     return [step for step in (examine, _service_step(posterior, margin)) if step]
 

@@ -17,6 +17,7 @@ from bayesrel.model.alternatives import families_to_compare, with_families
 from bayesrel.model.stress_strength import warn_of_plausible
 from bayesrel.results.comparison import Comparison, reliability_columns, warnings_by_fit
 from bayesrel.results.fit import Fit, state_of, with_interval
+from bayesrel.syntax import argument
 from bayesrel.text import in_a_list, interval_label, percent
 from bayesrel.utilities.tables import Table
 from bayesrel.verdict.robust import families_of, named
@@ -157,7 +158,7 @@ def compare_designs(
     if all(isinstance(each, Fit) for each in designs.values()):
         warn_of_sampling(sampling)
     if any(each.settings["ci_kind"] != "eti" for each in fits.values()):
-        warn("ci_kind (--ci-kind) was not used: a ratio's interval is always equal-tailed.", stacklevel=2)
+        warn(f"{argument('ci_kind')} was not used: a ratio's interval is always equal-tailed.", stacklevel=2)
     first = next(iter(fits))
     level = fits[first].settings["ci_prob"] if ci_prob is None else probability("ci_prob", ci_prob)
     fits, refits = _under_common_families({name: with_interval(each, ci_prob=level) for name, each in fits.items()})

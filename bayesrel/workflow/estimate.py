@@ -17,6 +17,7 @@ from bayesrel.model.description import counts_measured_loads, service_text
 from bayesrel.model.effects.covariates import stated_conditions
 from bayesrel.model.stress_strength import snapshot, warn_of_plausible, warn_of_priors
 from bayesrel.model.variants import in_usual_parameters
+from bayesrel.syntax import argument
 from bayesrel.utilities.progress import working
 from bayesrel.verdict.checks.check import warnings_of
 from bayesrel.verdict.checks.sampling import near_posterior
@@ -114,7 +115,7 @@ def estimate(
     if METHODS[request.method].kind == "frequentist":
         warn_of_priors(model, request.method)
     if found.ci_prob is None and ci_prob != _DEFAULT_CI_PROB:
-        warnings.warn(f"ci_prob (--ci-prob) was not used: {request.method} gives no interval.", stacklevel=2)
+        warnings.warn(f"{argument('ci_prob')} was not used: {request.method} gives no interval.", stacklevel=2)
     return dataclasses.replace(found, details=details)
 
 

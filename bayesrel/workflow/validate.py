@@ -18,6 +18,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import snapshot, warn_of_plausible
 from bayesrel.reliability.distributions import Draws
 from bayesrel.results.fit import Fit, state_of
+from bayesrel.syntax import argument
 from bayesrel.text import interval_label, percent
 from bayesrel.utilities.progress import progress, working
 from bayesrel.utilities.tables import Table, Tabulated
@@ -281,7 +282,9 @@ def validate(
     asked = replace(asked, ci_prob=probability("ci_prob", level))
     own = replace(asked, ci_kind=one_of("ci_kind", kind, ("eti", "hdi")))
     if sampling.get("ci_kind") == "hdi" and not formulas:
-        warnings.warn("ci_kind (--ci-kind) was not used: it says how to read the intervals of formulas.", stacklevel=2)
+        warnings.warn(
+            f"{argument('ci_kind')} was not used: it says how to read the intervals of formulas.", stacklevel=2
+        )
 
     # Get every answer.
     reference = asked.summarise(Draws(state_of(fit).posterior.chances))

@@ -6,9 +6,10 @@ import sys
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import ROOT
+from conftest import ROOT, quick_fit
 
 import bayesrel as br
+from bayesrel.syntax import in_shell
 
 MODELS = ROOT / "models"
 
@@ -28,7 +29,8 @@ def test_fit_json_matches_the_library(cli, jute_fit, tmp_path):
         tmp_path / "fit.nc",
     )
     found = json.loads(out)
-    assert (status, found) == (0, jute_fit.to_dict(0.5))
+    with in_shell():
+        assert (status, found) == (0, quick_fit(jute_fit.model).to_dict(0.5))
     assert {"mean", "median", "sd", "lower", "upper", "lower_bound"} <= found["R"].keys() & found[
         "failure_probability"
     ].keys()

@@ -94,7 +94,7 @@ def test_the_checks_name_the_copula_and_doubt_sorted_lists():
     assert "copula='gaussian'" in blocking(PAIRS.replace(copula=None))["dependence"].remedy and not blocking(PAIRS)
     assert "each in order" in blocking(PAIRS.replace(strength=np.sort(X), stress=np.sort(Y)))["dependence"].finding
     (wrong,) = (check for check in quick_fit(PAIRS.replace(copula="clayton")).checks if check.code == "copula_fit")
-    assert "--copula gaussian" in wrong.remedy
+    assert "copula='gaussian'" in wrong.remedy
 
 
 def test_rows_are_paired_by_a_name_and_never_out_of_step(write):
@@ -172,7 +172,7 @@ def test_columns_that_hold_the_same_labels_match_the_rows(of_strength, of_stress
 
 @pytest.mark.parametrize("slip", [np.nan, 1005, 2005])
 def test_a_slip_in_the_labels_does_not_pair_the_rows_by_order(slip):
-    with pytest.raises(br.InputError, match=f"serial is {SERIAL[ORDER][-1]} has only one.*--pairs order"):
+    with pytest.raises(br.InputError, match=f"serial is {SERIAL[ORDER][-1]} has only one.*pairs='order'"):
         pairs_with({"serial": SERIAL}, {"Serial": [*SERIAL[ORDER][:-1], slip]})
 
 

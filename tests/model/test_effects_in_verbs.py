@@ -70,7 +70,7 @@ def test_a_column_that_is_empty_on_one_side_is_the_others(write):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"at": {}}, r"At what temp is R wanted\? Tested: temp 20 to 100.*--at temp=100"),
+        ({"at": {}}, r"At what temp is R wanted\? Tested: temp 20 to 100.*at={'temp': 100"),
         ({"at": {"temp": "hot"}}, "must be a finite number"),
         ({"at": {"temp": 1, "lot": 1}}, "not a covariate"),
         ({"batch": "oven"}, "No sample has a column 'oven'"),

@@ -72,7 +72,7 @@ def test_simulated_modes_are_as_frequent_as_their_hazards_make_them():
 
 
 def test_the_check_names_the_cure_and_the_answer_states_what_is_left(cli, write, rough_rivals):
-    assert "mode='origin' (--mode origin)" in blocking(MODES.replace(mode=None))["failure_modes"].remedy
+    assert "mode='origin'" in blocking(MODES.replace(mode=None))["failure_modes"].remedy
     path = write(bars().to_frame(by_unit=True).to_csv(index=False))
     found = json.loads(
         cli("fit", path, "--mode", "origin", "--known-stress", 300, "--target", 0.9, "--json", "--seed", 1)[1]

@@ -191,7 +191,7 @@ def test_harmless_is_shown_by_content_whatever_the_header(header, cells, sign):
 
 def test_a_doubt_blocks_met_until_the_model_uses_its_column(tmp_path):
     rng = np.random.default_rng(1)
-    with pytest.warns(UserWarning, match="--ignore Ofen"):
+    with pytest.warns(UserWarning, match="ignore=.'Ofen'"):
         sample = br.read_sample(pd.DataFrame({"strength": rng.normal(500, 10, 40), "Ofen": ["x", "y"] * 20}))
     quick_fit(br.StressStrength(sample, 420.0, "normal")).save(tmp_path / "fit.nc")
     fit = br.load(tmp_path / "fit.nc")
@@ -246,7 +246,7 @@ def test_a_column_for_each_condition_or_component(write):
     sample = br.read_sample(write("20 °C,60 °C\n51.5,40.5\n53.5,42.5\n52.0,\n"), keep=["temp"])
     assert sample.to_frame(by_unit=True)["temp"].tolist() == [20, 20, 20, 60, 60] and not sample.source.doubts
     named = write("Probe,trocken,nass\n1,51.5,40.5\n2,53.5,42.5+\n3,52.0,41.0\n")
-    with pytest.raises(br.InputError, match="--wide"):
+    with pytest.raises(br.InputError, match="wide=True"):
         br.read_sample(named)
     assert br.read_sample(named, wide=True, labels=["Klima"]).counts["censored"] == 1
     system = write("Strength 1,Strength 2,Stress\n5.5,6.5,3.5\n7.5,4.5,2.5\n")
@@ -256,10 +256,10 @@ def test_a_column_for_each_condition_or_component(write):
 def test_tallies_and_inspections_in_other_words(write):
     text = "Load,Brüche,Proben\n40,22,50\n50,27,40\n60,41,45\n"
     expected = Sample.from_rows([40, 50, 60] * 2, ["left"] * 3 + ["censored"] * 3, [22, 27, 41, 28, 13, 4])
-    assert "--column failed=Brüche --column tested=Proben" in doubts(write(text))
+    assert "columns={'failed': 'Brüche', 'tested': 'Proben'}" in doubts(write(text))
     assert br.read_sample(write(text), columns={"failed": "Brüche", "tested": "Proben"}) == expected
     ends = write("von,bis\n,150\n150,300\n300,450\n450,\n")
-    with pytest.raises(br.InputError, match="--column lower=von --column upper=bis"):
+    with pytest.raises(br.InputError, match="columns={'lower': 'von', 'upper': 'bis'}"):
         br.read_sample(ends)
     assert (
         br.read_sample(ends, columns={"lower": "von", "upper": "bis"}).counts
@@ -277,7 +277,7 @@ def test_lives_from_two_dates(write, form):
     end = pd.to_datetime(["2019-08-24", None, "2020-03-01"])
     table = pd.DataFrame({"Serial": [1041, 2210, 1877], "ein": start, "Failed": end})
     path = write(table.to_csv(index=False, date_format=form))
-    with pytest.raises(br.InputError, match="row 3, column 'Failed'.*--observed-until"):
+    with pytest.raises(br.InputError, match="row 3, column 'Failed'.*observed_until="):
         br.read_sample(path, ignore=["Serial"])
     for source in (path, table):
         found = br.read_sample(source, observed_until="2021-01-24", ignore=["Serial"])
@@ -286,7 +286,7 @@ def test_lives_from_two_dates(write, form):
 
 def test_dates_that_could_mean_two_things_or_are_out_of_order(write):
     path = write("in,out\n01/02/2020,03/04/2020\n05/06/2020,07/08/2020\n")
-    with pytest.raises(br.InputError, match="row 2.*01 February 2020 or 02 January 2020.*--date-order"):
+    with pytest.raises(br.InputError, match="row 2.*01 February 2020 or 02 January 2020.*date_order="):
         br.read_sample(path)
     assert br.read_sample(path, date_order="mdy", unit="hours") == Sample.complete([62 * 24, 63 * 24])
     for text, message in (("2020-03-01,2020-02-01", "before the start"), ("2020-03-01,2020-02-30", "not a date")):
@@ -314,7 +314,7 @@ def test_encodings_of_other_scripts(write, encoding, header):
 
 def test_an_encoding_can_be_named(write):
     path = write("Wytrzymałość;Długość\n1,5;7,25\n2,5;8,75\n", encoding="cp1250")
-    with pytest.raises(br.InputError, match="--encoding"):
+    with pytest.raises(br.InputError, match="encoding="):
         br.read_sample(path, columns={"value": "Wytrzymałość"})
     assert br.read_sample(path, columns={"value": "Wytrzymałość"}, encoding="cp1250") == Sample.complete([1.5, 2.5])
 
@@ -342,7 +342,7 @@ def test_numbers_with_a_unit_are_numbers(write):
             "row 6, column 'x': the column holds numbers, and also '6O'",
         ),
         ("2.1 2.1 2.10 2.10 2.2 2.2", {"batch": "x"}, r"row 4.*labels=\['x'\]"),
-        ("A A a a B B", {"batch": "x"}, "row 4.*--similar-labels merge"),
+        ("A A a a B B", {"batch": "x"}, "row 4.*similar_labels='merge'"),
     ],
 )
 def test_a_cell_that_is_unfit_for_its_use_is_named(write, cells, use, message):
@@ -364,11 +364,11 @@ def test_labels_typed_two_ways_in_python_are_a_doubt():
 
 def test_blanks_beside_failures_are_a_doubt_until_they_are_given_a_meaning(write):
     path = write("time,status\n10,F\n25,\n31,F\n47,\n")
-    assert '--status "(blank)=censored"' in doubts(path) and not doubts(path, statuses={"(blank)": "failed"})
+    assert "statuses={'(blank)': 'censored'}" in doubts(path) and not doubts(path, statuses={"(blank)": "failed"})
     assert br.read_sample(path, statuses={"(blank)": "censored"}).counts["censored"] == 2
-    assert "--column lower=t0 --column upper=upper" in doubts(write("t0,upper\n10,20\n20,30\n30,\n"))
+    assert "columns={'lower': 't0', 'upper': 'upper'}" in doubts(write("t0,upper\n10,20\n20,30\n30,\n"))
 
 
 def test_a_comment_that_could_be_the_header_is_a_doubt(write):
     path = write("# parts,Fmax\n3,16\n6,26\n")
-    assert "--skip-rows 1" in doubts(path) and not doubts(path, skip_rows=[1])
+    assert "skip_rows=[1]" in doubts(path) and not doubts(path, skip_rows=[1])

@@ -23,7 +23,7 @@ def column(*cells):
 @pytest.mark.parametrize("cells", [[-999], [9999.9], [-32768] * 2, [9.97e36], ["--"], ["n.g."], ["NA"], [""]])
 def test_in_a_test_a_code_stops_the_reading_until_it_is_named(cells, write):
     path = write(column(*cells))
-    with pytest.raises(br.InputError, match="row 5.*--missing"):
+    with pytest.raises(br.InputError, match="row 5.*missing="):
         br.read_sample(path)
     found = br.read_sample(path, missing=cells[0])
     assert found == Sample.complete(VALUES) and sum(found.source.missing.values()) == len(cells)
@@ -34,7 +34,7 @@ def test_a_number_can_be_declared_real_and_one_code_does_not_hide_another(write)
     assert br.read_sample(write(column(999)), missing="(none)") == Sample.complete([*VALUES, 999])
     with pytest.raises(br.InputError, match="9999 looks like a code"):
         br.read_sample(write(column(-99, 9999)), missing=-99)
-    with pytest.warns(UserWarning, match=r"--missing\) was not used"):
+    with pytest.warns(UserWarning, match=r"missing was not used"):
         br.read_sample(write(column()), missing=[-99, "MM"])
 
 
@@ -45,11 +45,11 @@ def test_what_is_only_extreme_or_only_repeated_is_no_code(cells, write):
 
 def test_a_code_is_found_in_an_end_and_in_a_condition(write):
     ends = write("lower,upper\n10,20\n20,30\n30,40\n40,9999\n")
-    with pytest.raises(br.InputError, match="row 5, column 'upper'.*--missing=9999"):
+    with pytest.raises(br.InputError, match="row 5, column 'upper'.*missing=.9999"):
         br.read_sample(ends)
     assert br.read_sample(ends, missing=9999).counts["censored"] == 1
     table = pd.DataFrame({"strength": VALUES, "temp": [20, 20, 20, 60, 60, 60, -999]})
-    with pytest.raises(br.InputError, match="row 7, column 'temp'.*--missing=-999"):
+    with pytest.raises(br.InputError, match="row 7, column 'temp'.*missing=.-999"):
         br.StressStrength(br.read_sample(table, keep=["temp"]), 300.0, covariates=["temp"], at={"temp": 20})
     assert np.isnan(br.read_sample(table, keep=["temp"], missing=-999).to_frame(by_unit=True)["temp"]).sum() == 1
 
@@ -75,10 +75,10 @@ def test_in_a_record_a_doubtful_code_stops_the_reading():
     series = hourly(40)
     for code, step in ((-32768, 50), (6999, 50), (32767, 5000), (99.0, 5000)):  # one 99 could be a storm
         changed = series.mask(np.arange(series.size) % step == 0, code)
-        with pytest.raises(br.InputError, match=f"--missing={code:g}"):
+        with pytest.raises(br.InputError, match=f"missing=.{code:g}"):
             Sample.maxima(changed, "1D")
         assert Sample.maxima(changed, "1D", missing=code).range[1] < 50
-    with pytest.raises(br.InputError, match="--missing=99.9"):
+    with pytest.raises(br.InputError, match="missing=.99.9"):
         Sample.maxima((2 * series).mask(np.arange(series.size) % 300 == 0, 99.9), "1D")
     with pytest.raises(br.InputError, match="Every reading is missing"), pytest.warns(UserWarning, match="99"):
         Sample.maxima(0 * series + 99, "1D")

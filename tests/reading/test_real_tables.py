@@ -13,6 +13,7 @@ from scipy import optimize, stats
 
 import bayesrel as br
 from bayesrel import Sample
+from bayesrel.syntax import in_shell
 
 TABLES = ROOT / "tests" / "fixtures" / "tables"
 
@@ -50,7 +51,7 @@ def test_the_account_is_shown_everywhere(cli, tmp_path):
         TABLES / "year_column.csv",
         "371 to 404 ksi, from year_column.csv: 'Tensile (ksi)' as value; left out: 'Year'",
     )
-    with pytest.warns(UserWarning, match="--ignore Year"):
+    with pytest.warns(UserWarning, match="ignore=.'Year'"):
         assert account in repr(br.read_sample(path))
     _, out, err = cli("fit", path, "--known-stress", 300, "--json", "--out", tmp_path / "fit.nc")
     assert account in err
@@ -65,7 +66,7 @@ def test_the_account_is_shown_everywhere(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "words", "code"),
-    [("nondetect.csv", "left-censored", "non_detects"), ("staircase.csv", "--pass-fail", "pass_fail")],
+    [("nondetect.csv", "left-censored", "non_detects"), ("staircase.csv", "pass_fail=True", "pass_fail")],
 )
 def test_a_doubtful_table_keeps_its_reading_and_is_not_trusted(name, words, code):
     with pytest.warns(UserWarning, match=words):
@@ -103,7 +104,7 @@ def test_pass_or_fail(write, cli):
     ],
 )
 def test_a_specimens_own_load_is_not_a_service_stress(write, text):
-    with pytest.raises(br.InputError, match="own breaking load.*--known-stress") as refusal:
+    with pytest.raises(br.InputError, match="own breaking load.*as a known value") as refusal:
         br.read(write(text))
     assert br.read(write(text), stress=re.search("stress='(.*?)'", str(refusal.value))[1])[1].n > 1
 
@@ -128,7 +129,7 @@ def test_a_specimens_own_load_is_not_a_service_stress(write, text):
     ],
 )
 def test_a_column_that_could_matter_stops_the_reading(write, text, message):
-    with pytest.raises(br.InputError, match=message):
+    with in_shell(), pytest.raises(br.InputError, match=message):
         br.read_sample(write(text))
 
 

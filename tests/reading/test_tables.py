@@ -248,9 +248,9 @@ def test_an_option_is_unused_only_if_no_table_has_a_use_for_it(write):
     strengths, loads = write("value,oven\n5.1,a\n5.6,b\n9.4,a", "a.csv"), write("value\n1.1\n1.3\n4.7", "b.csv")
     with warnings.catch_warnings(action="error"):
         br.read(strengths, loads, ignore=["Oven"])
-    with pytest.warns(UserWarning, match=r"--ignore ovn\) was not used: a.csv and b.csv have no such column"):
+    with pytest.warns(UserWarning, match=r"ignore=\['ovn'\] was not used: a.csv and b.csv have no such column"):
         br.read(strengths, loads, ignore=["oven", "ovn"])
-    with pytest.warns(UserWarning, match=r"--sheet first\) was not used: b.csv has no sheets"):
+    with pytest.warns(UserWarning, match=r"sheet='first' was not used: b.csv has no sheets"):
         br.read_sample(loads, sheet="first")
 
 

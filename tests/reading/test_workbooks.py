@@ -77,7 +77,7 @@ def test_each_kind_of_workbook_as_libreoffice_saves_it(kind):
     path = RECORDS / f"book.{kind}"
     expected = Sample.from_rows([412.5, 388, 450, 455, 460, 422.5], [*["failed"] * 2, *["censored"] * 3, "failed"])
     if kind == "xls":  # which of its rows are hidden cannot be told
-        with pytest.raises(br.InputError, match="--skip-rows"):
+        with pytest.raises(br.InputError, match="skip_rows"):
             br.read_sample(path, sheet="test", hidden_rows="skip")
         found = br.read_sample(path, sheet="test", skip_rows=[10])
     else:

@@ -22,7 +22,7 @@ def test_batches_that_scatter_unequally_are_a_doubt_with_a_cure():
     assert not doubts(alike, 50.0, "normal", batch="lot")
     assert "batch_spread" in doubts(unlike, 50.0, "normal", batch="lot")
     found = warned_of(br.StressStrength(unlike, 50.0, "normal", batch="lot"), "importance")
-    assert '--spread "category(lot)" --at lot=5' in found["batch_spread"].remedy
+    assert "'category(lot)' to spread, and 'lot': '5' to at" in found["batch_spread"].remedy
     assert not doubts(unlike, 50.0, "normal", batch="lot", spread=["category(lot)"], at={"lot": 5})
 
 

@@ -27,7 +27,7 @@ def test_a_doubt_blocks_a_number_that_would_pass(pooled):
     assert (verdict.outcome, verdict.met, verdict.blocked_by, verdict.accepted) == ("not met", False, ["pooling"], {})
     for text in (verdict.reason, repr(verdict), pooled.text(max_failure=1e-3)):
         assert all(
-            words in text for words in ("number would pass", "several batches", "--batch lot", "--accept pooling=")
+            words in text for words in ("number would pass", "several batches", "batch='lot'", "accept={'pooling'")
         )
     assert pooled.text(max_failure=1e-3).count("several batches") == 1
     assert "would pass" not in pooled.verdict(max_failure=1e-30).reason
@@ -142,8 +142,8 @@ def test_resting_on_tails_is_an_assumption_beside_the_robust_bound(tmp_path, qui
     br.write_report(fit, tmp_path / "r.html")
     for text in (fit.text(max_failure=1e-3), fit.text(robust=True), (tmp_path / "r.html").read_text()):
         assert "tails beyond the data are no heavier" in text
-        assert "with care" not in text and "Sign the robust bound" not in text
-    assert "with care" in fit.text() and "Sign the robust bound" in fit.text()
+        assert "with care" not in text and "Use the robust bound" not in text
+    assert "with care" in fit.text() and "Use the robust bound" in fit.text()
 
 
 def test_the_verdict_says_what_the_test_could_have_missed(pooled):

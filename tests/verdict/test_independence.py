@@ -63,7 +63,7 @@ def test_the_check_runs_on_the_maxima_and_names_a_longer_period():
     daily = br.Sample.maxima(slow, "1D")
     for loads in (daily, daily.above(float(np.quantile(daily.given.value, 0.9)))):
         check = warned_of(br.StressStrength(90.0, loads, "gumbel"), "mle")["correlated_loads"]
-        assert "per='1W' (--maxima 1W)" in check.remedy
+        assert "per='1W'" in check.remedy
     assert "correlated_loads" not in doubts(90.0, br.Sample.maxima(slow, "1mo"), "gumbel")
 
 

@@ -33,14 +33,14 @@ def test_the_verdict_leads_with_one_bound_and_ends_with_the_next_steps(fit):
 def test_the_steps_are_those_that_apply(fit):
     assert fit.verdict(max_failure=0.1).next_steps == []
     ease, test = fit.verdict(max_failure=2e-3).next_steps
-    assert "--solve proof" in ease and "loads" in ease and "size" not in ease
+    assert "fit.solve('proof'" in ease and "loads" in ease and "size" not in ease
     assert f"truly met is {fit.probability_of_meeting(0.998):.0%}" in test and "bayesrel plan" in test
     assert "unlikely to show it" in fit.verdict(max_failure=1e-6).next_steps[-1]
     tied = quick_fit(br.StressStrength(STRENGTH, "normal(60, 3)", copula="gaussian", known={"tau": 0.2}))
-    assert "--solve" not in tied.verdict(max_failure=1e-6).next_steps[0]
+    assert "solve" not in tied.verdict(max_failure=1e-6).next_steps[0]
     survivors = quick_fit(br.StressStrength(br.Sample.from_rows([100], "censored", 10), 50.0))
     (step,) = survivors.verdict(0.99).next_steps
-    assert step.startswith("test more units") and "--known" in step and "--plausible" in step
+    assert step.startswith("test more units") and "(known)" in step and "plausible" in step
     shaped = quick_fit(survivors.model.replace(known={"shape": 2}, plausible=["weibull"]))
     assert shaped.verdict(0.999).next_steps[-1] == "test more units, to values well above the load in service"
 
@@ -51,7 +51,7 @@ def test_a_doubt_comes_first_and_alone_if_the_number_passes():
     passes, fails = (fit.verdict(max_failure=limit) for limit in (0.01, 1e-9))
     assert labels(repr(passes))[:3] == ["Verdict", "Bound, not to sign", "In the way"]
     assert (len(passes.next_steps), len(fails.next_steps)) == (1, 3)
-    assert "--accept pooling=REASON" in fails.next_steps[0]
+    assert "accept={'pooling': 'REASON'}" in fails.next_steps[0]
     unconverged = quick_fit(fit.model, draws=20).verdict(0.9)
     assert len(unconverged.next_steps) == 1 and "failure probability <" not in repr(unconverged)
 

@@ -13,7 +13,7 @@ from bayesrel.verdict.checks.data import one_population, pooled_columns
 
 def test_a_sample_made_in_python_is_warned_of_its_batches():
     model = br.StressStrength(coupons(batch_sd=0, slope=0), 85)
-    assert "batch='lot' (--batch lot)" in warned_of(model, "mle")["pooling"].remedy
+    assert "batch='lot'" in warned_of(model, "mle")["pooling"].remedy
 
 
 def test_the_pooling_warning_names_an_option_that_cures_it(cli, write, tmp_path, rough_rivals):

@@ -62,7 +62,7 @@ def test_the_loads_tail_is_no_dead_end(family):
     assert not verdict.met and "Only the tail of the load" in verdict.grounds
     assert verdict.robust.text in repr(verdict) and verdict.if_prescribed.text in repr(verdict)
     measure, prescribe, _ = verdict.next_steps
-    assert "--side stress" in measure and "--plausible stress=gumbel" in prescribe
+    assert "side='stress'" in measure and "plausible={'stress': ['gumbel']}" in prescribe
 
     prescribed = quick_fit(model.replace(family=("lognormal", "gumbel"), plausible={"stress": ["gumbel"]}))
     assert prescribed.verdict(max_failure=0.008).met

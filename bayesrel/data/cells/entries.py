@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import CONVERT_TIMES, InputError, RowError
+from bayesrel.syntax import argument, either
 from bayesrel.text import key
 
 # Parsing cells, with a decimal point or a decimal comma
@@ -140,7 +141,7 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str | None, locate: Callable[
         cells.index(ambiguous[0]),
         "",
         f"{ambiguous[0]!r} could have a decimal mark or a thousands separator. Give the decimal mark with "
-        "decimal=',' or '.' (--decimal).",
+        f"{argument('decimal', ',')} or {argument('decimal', '.')}.",
     )
 
 
@@ -224,7 +225,8 @@ def _why_not_a_number(cell: str, field: str, may_be_open: bool) -> str:
     if field == "value" and not re.match(r"(?!#).*\d", cell):
         code = cell[:60] or BLANK
         remedy = (
-            f"If it stands for a value that is missing, give missing=[{code!r}] (--missing={shlex.quote(code)}). "
+            "If it stands for a value that is missing, give "
+            f"{either(f'missing=[{code!r}]', f'--missing={shlex.quote(code)}')}. "
             "Otherwise correct it."
         )
     if field == "value" and not may_be_open and (cell == "" or not is_open(cell)):

@@ -17,11 +17,11 @@ import numpy as np
 from bayesrel.data.cells import entries
 from bayesrel.data.cells.entries import BLANK, Cell, as_cell
 from bayesrel.errors import InputError, RowError
+from bayesrel.syntax import argument, either
 from bayesrel.text import counted
 
 NONE = "(none)"
 """The entry of ``missing`` that turns off the detection of codes, so that only the named ones count."""
-NO_CODES = f"missing='{NONE}' (--missing \"{NONE}\")"
 
 _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?|9\.99+")
 _FILL = 1e20  # as in netCDF, whose fill value is 9.97e36
@@ -62,15 +62,15 @@ class Code(NamedTuple):
         """Return the warning that this code was taken as missing in `count` readings."""
         return (
             f"{self} was taken as missing in {counted(count, 'reading')}, as {self.reason}. Confirm that with "
-            f"missing=[{self}] (--missing={self}), or deny it with {NO_CODES}."
+            f"{either(f'missing=[{self}]', f'--missing={self}')}, or deny it with {argument('missing', NONE)}."
         )
 
     @property
     def question(self) -> str:
         """The error message that asks the user whether this number is a code."""
         return (
-            f"{self} looks like a code for a missing value, as {self.reason}. If it is, give missing=[{self}] "
-            f"(--missing={self}). If it was measured, give {NO_CODES}."
+            f"{self} looks like a code for a missing value, as {self.reason}. If it is, give "
+            f"{either(f'missing=[{self}]', f'--missing={self}')}. If it was measured, give {argument('missing', NONE)}."
         )
 
 

@@ -12,6 +12,7 @@ from bayesrel.data.cells import entries
 from bayesrel.data.cells.entries import Cell
 from bayesrel.data.cells.units import DAY, converted
 from bayesrel.errors import InputError, RowError
+from bayesrel.syntax import argument
 
 _FORMATS = {"dmy": ("%d-%m-%Y", "%d-%m-%y"), "mdy": ("%m-%d-%Y", "%m-%d-%y"), "ymd": ("%y-%m-%d",)}
 ORDERS = tuple(_FORMATS)
@@ -201,7 +202,7 @@ def date_order(cells: Sequence[Cell]) -> str:
                 step * int(days.index[place]),
                 "time",
                 f"{days.iloc[place]!r} could be {one:%d %B %Y} or {another:%d %B %Y}. Give the order with "
-                f"date_order={best!r} or {other!r} (--date-order).",
+                f"{argument('date_order', best)} or {argument('date_order', other)}.",
             )
     return "ymd" if "ymd" in others else best
 
@@ -237,8 +238,8 @@ def read_dates(cells: Sequence[Cell], field: str, order: str | None, time_format
         found = _clocks(parts["clock"])
         found = found._replace(clock=_days(parts["day"], order) + found.clock)
         wanted = (
-            f"a {noun} in the order {order}. Write it as 2024-12-31 23:59, give time_format (--time-format), or "
-            "skip the row (--skip-rows)"
+            f"a {noun} in the order {order}. Write it as 2024-12-31 23:59, give {argument('time_format')}, or "
+            f"skip the row with {argument('skip_rows')}"
         )
     _refuse_unread(cells, found.clock, field, wanted)
     return found
@@ -288,7 +289,8 @@ def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray | Non
     if month is None and day is not None:
         starts_again = (np.abs(np.diff(day)) >= 27) & (np.diff(year) == 0)
         if np.fmax.reduce(day) <= 31 and starts_again.any():
-            cause = "these are days of a month, so name the month's column too, with --column month=... (columns)."
+            option = argument("columns", {"month": ...})
+            cause = f"these are days of a month, so name the month's column too, with {option}."
             raise RowError(int(starts_again.argmax()) + 1, "day", cause)
         clock = clock + np.where(day >= 1, day - 1, np.nan) * DAY
     is_invalid = np.isnan(clock) & np.isfinite(year)

@@ -21,6 +21,7 @@ from bayesrel.inference.methods.posterior_estimates import estimate_exact, estim
 from bayesrel.inference.methods.request import LOSSES, Estimate, Request
 from bayesrel.model import StressStrength
 from bayesrel.model.variants import in_usual_parameters
+from bayesrel.syntax import argument
 
 type Estimator = Callable[[StressStrength, Request], Estimate]
 
@@ -137,5 +138,5 @@ def request_for(
     if more.get("draws") is not None:
         more["draws"] = whole("draws", more["draws"], least=20, most=MOST_DRAWS)
         if not offered.takes_draws:
-            warnings.warn(f"draws (--draws) was not used: {method} draws nothing.", stacklevel=3)
+            warnings.warn(f"{argument('draws')} was not used: {method} draws nothing.", stacklevel=3)
     return Request(method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, **more)

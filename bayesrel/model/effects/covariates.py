@@ -22,7 +22,7 @@ from bayesrel.model.effects.formulas import (
     without_unit,
     word,
 )
-from bayesrel.text import option
+from bayesrel.syntax import argument
 
 MOST_LEVELS = 8
 """A numeric covariate with more distinct values than this is treated as continuous."""
@@ -288,9 +288,8 @@ def settings(conditions: Sequence[Condition], at: Mapping[str, Any], option_name
     if missing := {each.column: each for each in conditions if each.column not in given}:
         tested = "; ".join(f"{column} {each.extent}" for column, each in missing.items())
         examples = {column: each.example for column, each in missing.items()}
-        flags = " ".join(option("at", f"{column}={as_text(value)}") for column, value in examples.items())
         raise InputError(
-            f"At what {' and '.join(missing)} is R wanted? Tested: {tested}. Give at={examples!r} ({flags}), "
+            f"At what {' and '.join(missing)} is R wanted? Tested: {tested}. Give {argument('at', examples)}, "
             "for example."
         )
     return {each.column: each.setting(given[each.column], option_name) for each in conditions}

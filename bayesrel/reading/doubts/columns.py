@@ -18,7 +18,8 @@ from bayesrel.numerics.rows import STATUSES
 from bayesrel.reading.guess.columns import SYNONYMS, Content
 from bayesrel.reading.guess.statuses import looks_like_status
 from bayesrel.reading.layout import OTHER, Subtable
-from bayesrel.reading.options import TALLIES, choose, choose_each
+from bayesrel.reading.options import TALLIES, choose
+from bayesrel.syntax import argument
 
 _COUNT_WORDS = frozenset("n num count counts freq frequency qty quantity events failures cases pieces pcs".split())
 _END_WORDS = frozenset("start begin stop end lower upper from to left right last previous inspected entry".split())
@@ -147,9 +148,8 @@ class UnusedColumn:
         option = choose("status", self.content.column.label)
         if not self.content.has_blanks:
             return f"If it is the status, give {option}"
-        meanings = f"statuses={{'{BLANK}': 'censored', '{OTHER}': 'failed'}}"
-        flags = f'--status "{BLANK}=censored" --status "{OTHER}=failed"'
-        return f"If a blank marks a survivor, give {option} and {meanings} ({flags}), or the reverse for a failure"
+        meanings = argument("statuses", {BLANK: "censored", OTHER: "failed"})
+        return f"If a blank marks a survivor, give {option} and {meanings}, or the reverse for a failure"
 
     def _end_remedy(self) -> str:
         label = self.content.column.label
@@ -175,7 +175,7 @@ class UnusedColumn:
             and (each.filled >= own.filled).all()
         ]
         if trials and self._lacks("status"):
-            both = choose_each({"failed": label, "tested": trials[0]})
+            both = argument("columns", {"failed": label, "tested": trials[0]})
             yield f"If it counts the failures among the units tried, give {both}"
         if self._lacks("count"):
             yield f"If it counts the units on each row, give {choose('count', label)}"

@@ -19,9 +19,9 @@ from bayesrel.reading.doubts.columns import UnusedColumn
 from bayesrel.reading.doubts.summaries import SummaryRows, summary_rows
 from bayesrel.reading.guess.columns import Content, SummaryColumn, heading_of, summary_columns
 from bayesrel.reading.layout import SETTLED, Column, DataTable, Subtable
-from bayesrel.reading.options import Options, choose, leave_out, written
+from bayesrel.reading.options import Options, choose, leave_out
 from bayesrel.reading.sheets import PREVIEW_ROWS, cells_at
-from bayesrel.text import option
+from bayesrel.syntax import argument, either
 
 _MOST_LABELS = 10_000  # a column with more distinct entries is neither a batch nor a category
 _HARMLESS, _NO_SUMMARIES = "columns left out are harmless", "no summaries among the values"
@@ -55,7 +55,7 @@ def without_summaries(table: DataTable, sides: Sequence[str]) -> DataTable:
             raise InputError(
                 f"{table.place(subtable.main, row)}: this seems to be a unit, beside a summary of another column, so "
                 f"the row cannot be skipped. Clear the summary's cell; or, if it is no unit, give "
-                f"{written('skip_rows', [row[0]])}."
+                f"{argument('skip_rows', [row[0]])}."
             )
     layout = replace(table.layout, summary_rows=None, skip_rows=sorted({*table.layout.skip_rows, *skipped}))
     return DataTable(table.sheet, layout, [row for row in table.rows if row[0] not in skipped])
@@ -66,8 +66,8 @@ def _summary_rows_doubt(table: DataTable, found: SummaryRows) -> Doubt:
     first, last = found.numbers[0], found.numbers[-1]
     rows = f"row {first}" if first == last else f"rows {first} to {last}"
     remedy = (
-        f"To leave out a summary, give {written('summary_rows', 'skip')}. If every row is a unit, give "
-        f"{written('summary_rows', 'read')}."
+        f"To leave out a summary, give {argument('summary_rows', 'skip')}. If every row is a unit, give "
+        f"{argument('summary_rows', 'read')}."
     )
     if found.is_sure:
         raise InputError(f"{table.sheet.name}, {rows}: this is a summary, {found.reason}. {remedy}")
@@ -81,13 +81,14 @@ def _summary_column_doubt(subtable: Subtable, summary: SummaryColumn) -> Doubt:
     return Doubt(
         _NO_SUMMARIES,
         f"The values were read from {subtable.main}, which is the {summary.name} of {columns}.",
-        f"If those hold single specimens, give wide=True (--wide). Otherwise confirm with {confirmation}.",
+        f"If those hold single specimens, give {argument('wide', True)}. Otherwise confirm with {confirmation}.",
     )
 
 
 def _condition_remedy(label: str) -> str:
-    flags = f"{option('batch', label)} or {option('covariate', label)}"
-    return f"If it is a batch or a condition, give keep=[{label!r}] and name it in the model ({flags})"
+    in_model = f"{argument('batch', label)} or {argument('covariates', [label])}"
+    remedy = either(f"keep=[{label!r}] and name it in the model, with {in_model}", in_model)
+    return f"If it is a batch or a condition, give {remedy}"
 
 
 def _column_doubt(column: Column, content: Content, finding: str, remedies: Sequence[str]) -> Doubt:
@@ -95,7 +96,7 @@ def _column_doubt(column: Column, content: Content, finding: str, remedies: Sequ
     name, label = _HARMLESS, column.label
     if content.kind_by_header == "batch":
         name, finding = POOLED, f"The batches in {column} are pooled."
-        remedies = [f"Give batch={label!r} ({option('batch', label)})"]
+        remedies = [f"Give {argument('batch', label)}"]
     return Doubt(name, finding, ". ".join([*remedies, f"If it does not matter, give {leave_out(label)}."]), label)
 
 
@@ -158,7 +159,7 @@ def _comment_doubts(table: DataTable) -> Iterator[Doubt]:
         yield Doubt(
             _HARMLESS,
             f"Each row was read as one number, but the comment {line[:60]!r} could be the header of several columns.",
-            f"If it is, give {written('header_row', above)}. Otherwise give {written('skip_rows', [above])}.",
+            f"If it is, give {argument('header_row', above)}. Otherwise give {argument('skip_rows', [above])}.",
         )
 
 
@@ -219,7 +220,7 @@ def objections_to(table: DataTable, subtables: Sequence[Subtable], column: Colum
     if not table.layout.similar_labels and (pair := two_spellings(text)):
         found["labels"] = found["numbers"] = (
             f"{place(pair[1])}: {pair[1]!r} and {pair[0]!r} differ only in letter case or spacing. If they are one, "
-            f"give {written('similar_labels', 'merge')}; if not, give {written('similar_labels', 'distinct')}."
+            f"give {argument('similar_labels', 'merge')}; if not, give {argument('similar_labels', 'distinct')}."
         )
     if word := stray_word(text) or _lone_word(entries.labels(cells).tolist()):
         found["numbers"] = (

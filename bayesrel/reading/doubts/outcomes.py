@@ -13,7 +13,8 @@ from bayesrel.data.source import Doubt
 from bayesrel.reading.guess.columns import EXACT, heading_of
 from bayesrel.reading.guess.statuses import says_pass_or_fail
 from bayesrel.reading.layout import UNSTATED, DataTable, Subtable
-from bayesrel.reading.options import Options, choose, choose_each, leave_out
+from bayesrel.reading.options import Options, choose, leave_out
+from bayesrel.syntax import argument
 from bayesrel.text import counted, key
 
 _BLANKS = "blanks are failures"
@@ -50,8 +51,8 @@ def _pass_fail_doubts(side: str, sample: Sample, subtables: Sequence[Subtable]) 
         yield Doubt(
             "failures are exact",
             f"The {side} table looks like a staircase or pass-or-fail test, but failures were read as exact.",
-            "If a failure only shows that the strength is below the load, give pass_fail=True (--pass-fail); if they "
-            "are exact, pass_fail=False (--no-pass-fail) silences this.",
+            f"If a failure only shows that the strength is below the load, give {argument('pass_fail', True)}; if "
+            f"they are exact, {argument('pass_fail', False)} silences this.",
         )
 
 
@@ -67,7 +68,7 @@ def _non_detect_doubts(side: str, sample: Sample) -> Iterator[Doubt]:
             "survivors are survivors",
             f"Every censored {side} value lies below every failure. They were read as survivors, but may be "
             "left-censored, as values under a detection limit are.",
-            "If so, write them as <5 or with the status 'left'. Either way, statuses={...} (--status) settles it.",
+            f"If so, write them as <5 or with the status 'left'. Either way, {argument('statuses')} settles it.",
         )
 
 
@@ -101,8 +102,8 @@ def _open_end_doubts(subtables: Sequence[Subtable]) -> Iterator[Doubt]:
             yield Doubt(
                 _BLANKS,
                 f"Rows with nothing under {upper} were read as exact failures, but they may be survivors.",
-                f"If so, give {choose_each({'lower': value.label, 'upper': upper.label})}; if they failed, give "
-                f"{choose('value', value.label)}.",
+                f"If so, give {argument('columns', {'lower': value.label, 'upper': upper.label})}; if they failed, "
+                f"give {choose('value', value.label)}.",
             )
 
 
@@ -118,7 +119,7 @@ def _blank_status_doubts(sample: Sample, subtables: Sequence[Subtable]) -> Itera
             yield Doubt(
                 _BLANKS,
                 f"Only failures are marked under {column}. The blanks were read as failures too, but may be survivors.",
-                f"""Say which with statuses={{'{BLANK}': 'censored'}} (--status "{BLANK}=censored"), or 'failed'.""",
+                f"Say which with {argument('statuses', {BLANK: 'censored'})}, or 'failed'.",
             )
 
 
@@ -131,14 +132,15 @@ def _workbook_doubts(table: DataTable, subtables: Sequence[Subtable]) -> Iterato
         yield Doubt(
             "no hidden rows",
             f"Sheet {sheet.title!r} has {counted(len(hidden), 'hidden row')}, which were left out.",
-            "Say that this is right with hidden_rows='skip', or use them with hidden_rows='read' (--hidden-rows).",
+            f"Say that this is right with {argument('hidden_rows', 'skip')}, or use them with "
+            f"{argument('hidden_rows', 'read')}.",
         )
     cells = ((number, subtable.main.position) for subtable in subtables for number, _ in subtable.rows)
     if sheet.percent_cells and table.layout.unit is None and not sheet.percent_cells.isdisjoint(cells):
         yield Doubt(
             "no percent formats",
             f"Sheet {sheet.title!r} shows values in percent format, and they were read as fractions: 45% as 0.45.",
-            "Give any known stress or strength as a fraction too, and confirm with unit='fraction' (--unit).",
+            f"Give any known stress or strength as a fraction too, and confirm with {argument('unit', 'fraction')}.",
         )
 
 

@@ -34,6 +34,7 @@ from bayesrel.reading.guess.statuses import is_status_word
 from bayesrel.reading.layout import check_widths, rows_under
 from bayesrel.reading.options import Options, choose
 from bayesrel.reading.sheets import Row, Sheet, cells_at
+from bayesrel.syntax import argument
 from bayesrel.text import first_few, key
 
 # The header row, the delimiter and the worksheet
@@ -264,8 +265,8 @@ def headers_for(
     if len(tables) != 1:
         titles = ", ".join(repr(sheet.title) for sheet in sheets)
         raise InputError(
-            f"{source} has several sheets ({titles}). Choose one with sheet=... (--sheet), or name two 'strength' "
-            "and 'stress'."
+            f"{source} has several sheets ({titles}). Choose one with {argument('sheet', ...)}, or name two "
+            "'strength' and 'stress'."
         )
     return [(tables[0], wanted)]
 

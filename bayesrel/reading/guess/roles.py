@@ -34,8 +34,9 @@ from bayesrel.reading.guess.columns import (
 from bayesrel.reading.guess.header import Header
 from bayesrel.reading.guess.statuses import ONE_MEANS, are_statuses, says_pass_or_fail
 from bayesrel.reading.layout import Column, OneSideError, entry_of
-from bayesrel.reading.options import DATES, DETAILS, TALLIES, TIMES, Options, choose, choose_each, leave_out
+from bayesrel.reading.options import DATES, DETAILS, TALLIES, TIMES, Options, choose, leave_out
 from bayesrel.reading.sheets import Row
+from bayesrel.syntax import argument, either
 from bayesrel.text import key
 
 # The column of values and its details
@@ -167,13 +168,13 @@ def _other_layouts(rows: Sequence[Row], free: Sequence[Heading], numeric: Sequen
     measured = [each for each in numeric if each.numbers is not None and not each.is_numbering]
     times = [column for column in free if column.role not in TIMES and any(map(entries.is_time, column.cells(rows)))]
     if times and not measured:
-        ends = choose_each(dict.fromkeys(DATES, "..."))
+        ends = argument("columns", dict.fromkeys(DATES, ...))
         return f" {times[0]} holds dates or durations. For lives from two dates, give {ends}. {CONVERT_TIMES}"
-    wide = " If each column is a batch or a condition, give wide=True (--wide)." if len(measured) > 1 else ""
+    wide = f" If each column is a batch or a condition, give {argument('wide', True)}." if len(measured) > 1 else ""
     for low, high in itertools.permutations(measured[:6], 2):
         gaps = np.subtract(high.numbers, low.numbers)  # type: ignore[arg-type]
         if not (gaps < 0).any() and (gaps > 0).any() and low.filled.max() >= high.filled.min():
-            ends = choose_each({"lower": low.column.label, "upper": high.column.label})
+            ends = argument("columns", {"lower": low.column.label, "upper": high.column.label})
             return f" If units failed between two inspections, give {ends}.{wide}"
     return wide
 
@@ -441,6 +442,6 @@ def no_sides(name: str, headers: str) -> OneSideError:
     """Return the error for a table that does not separate strength from stress."""
     return OneSideError(
         f"{name}: cannot tell strength from stress among the columns {headers}. Add a 'sample' column, name two "
-        "columns or labels with strength=... and stress=... (--strength, --stress), give one file for each side, or "
-        "give the stress as known (--known-stress)."
+        f"columns or labels with {argument('strength', ...)} and {argument('stress', ...)}, give one file for each "
+        f"side, or give the stress {either('as a known value', 'with --known-stress')}."
     )

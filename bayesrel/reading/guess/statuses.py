@@ -8,6 +8,7 @@ from bayesrel.data.cells.entries import BLANK, SURVIVOR_WORDS, Cell
 from bayesrel.errors import RowError
 from bayesrel.reading.layout import OTHER, UNSTATED, entry_of
 from bayesrel.reading.options import Options
+from bayesrel.syntax import argument
 
 ONE_MEANS = {
     header: status
@@ -84,7 +85,7 @@ def _flag_meanings(flags: Mapping[str, bool], header: str, one_means: str | None
         raise RowError(
             row, "status",
             "a 0/1 column is ambiguous: 1 means censored in SciPy and failed in lifelines. Name the column 'event' "
-            "or 'censored', or give one_means='failed' or 'censored' (--one-means).",
+            f"or 'censored', or give {argument('one_means', 'failed')} or {argument('one_means', 'censored')}.",
         )  # fmt: skip
     zero = "censored" if one == "failed" else "failed"
     return {word: one if flag else zero for word, flag in flags.items()}

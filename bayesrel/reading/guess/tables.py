@@ -41,6 +41,7 @@ from bayesrel.reading.layout import (
 from bayesrel.reading.options import DATES, TALLIES, TIMES, Options, choose
 from bayesrel.reading.sheets import PREVIEW_ROWS, Sheet, cells_at
 from bayesrel.reading.sources import sheets_of
+from bayesrel.syntax import argument, either
 from bayesrel.text import first_few, key
 
 # Ambiguous roles, which stop the reading until the user confirms them
@@ -91,8 +92,8 @@ def check_service_stress(table: DataTable, strength: Subtable, stress: Subtable)
     if of_specimens or _BREAK_WORDS & words[column] or _are_proportional(strength, stress):
         raise OneSideError(
             f"{table.place(column)}: it looks like each specimen's own breaking load, not a stress in service. Give "
-            "the service stress as known (--known-stress) or in a file of its own. If this column is the service "
-            f"stress, say so with stress={column.label!r} (--stress)."
+            f"the service stress {either('as a known value', 'with --known-stress')} or in a file of its own. If this "
+            f"column is the service stress, say so with {argument('stress', column.label)}."
         )
 
 
@@ -211,7 +212,11 @@ def with_meanings(table: DataTable, subtables: Sequence[Subtable], options: Opti
 
 # Guessed and stated layouts
 
-_ONLY_LOADS = " A logger's record is the stress: give the strengths' file before it, or --known-strength."
+
+def _only_loads() -> str:
+    """Say how to give the strength beside a logger's record."""
+    alone = either("use br.read_sample", "--known-strength")
+    return f" A logger's record is the stress: give the strengths' file before it, or {alone}."
 
 
 def _stacked_column(header: Header, used: Sequence[Column], options: Options) -> Column | None:
@@ -338,7 +343,7 @@ def _encoding_note(header: Header, options: Options) -> str:
     encoding = header.sheet.encoding or "utf"
     if options.encoding or encoding.startswith("utf") or header.listed().isascii():
         return ""
-    return f" The file was read as {encoding}; if that garbles it, name another with encoding=... (--encoding)."
+    return f" The file was read as {encoding}; if that garbles it, name another with {argument('encoding', ...)}."
 
 
 def tables_of(source: Any, wanted: Sequence[str], options: Options) -> Iterator[tuple[DataTable, Sequence[str]]]:
@@ -356,6 +361,6 @@ def tables_of(source: Any, wanted: Sequence[str], options: Options) -> Iterator[
             try:
                 table = _completed(_guessed_table(header, sides, own), sides, own)
             except InputError as error:
-                advice = _ONLY_LOADS if own.maxima and isinstance(error, OneSideError) else ""
+                advice = _only_loads() if own.maxima and isinstance(error, OneSideError) else ""
                 raise type(error)(f"{error}{advice}{_encoding_note(header, options)}") from None
             yield table, sides

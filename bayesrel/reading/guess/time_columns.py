@@ -13,6 +13,7 @@ from bayesrel.errors import InputError
 from bayesrel.reading.guess.columns import NAMED, Content
 from bayesrel.reading.guess.header import Header
 from bayesrel.reading.options import TIMES, choose
+from bayesrel.syntax import argument
 
 _CLOCK_PARTS = ("hour", "minute", "second")
 _ELAPSED = {"time", "timestamp", "elapsed", "epoch", "unix", "t"}
@@ -68,7 +69,7 @@ def _best_time_column(
     if not found and "year" not in parts:
         raise InputError(
             f"{header.sheet.name}: block maxima need a column of times, and none was found among {header.listed()}. "
-            f"Give {choose('time')}, with time_format (--time-format) if its form is unusual; or name the columns of "
+            f"Give {choose('time')}, with {argument('time_format')} if its form is unusual; or name the columns of "
             "the year, month, day and hour. A time that has elapsed needs its unit in the header, as in 'Time (s)'."
         )
     # Several columns give the same times in different forms, or each interval's two ends. Prefer text, then the finest.

@@ -10,6 +10,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from bayesrel.errors import InputError, one_of
+from bayesrel.syntax import argument
 from bayesrel.text import Lines
 
 # Codes
@@ -236,8 +237,7 @@ class Doubts(NamedTuple):
         code = next((check.code for check in self.standing if check.weight is not Weight.FATAL), None)
         if not code:
             return ""
-        how = f"--accept {code}=REASON (in Python, accept={{{code!r}: REASON}})"
-        return f"if you know why one does not matter, give {how}"
+        return f"if you know why one does not matter, give {argument('accept', {code: 'REASON'})}"
 
     def findings(self) -> Lines:
         """Return a line for each standing doubt with its remedy, and for each accepted one with its reason."""

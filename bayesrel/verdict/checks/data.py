@@ -21,7 +21,8 @@ from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, copula_log_likelihoods
 from bayesrel.model.residuals import in_row_order, residuals
 from bayesrel.model.sides import Side
-from bayesrel.text import chance, counted, key, option
+from bayesrel.syntax import argument, either
+from bayesrel.text import chance, counted, key
 from bayesrel.verdict.checks.check import CODE_BY_NAME, Check
 from bayesrel.verdict.checks.rank_tests import anova_p_value, f_test, rank_scores, regression_p_value
 
@@ -56,8 +57,8 @@ def record_is_whole(name: str, sample: Sample) -> Check | None:
         return check.failing(
             f"In {counted(blocks.flat, 'block')} of the {name} record many readings or all are the same, as when a "
             "sensor is off or stuck. They were taken as loads, so the record may look calmer than it was.",
-            "If nothing was measured then, name that value with missing (--missing), or leave those readings blank. If "
-            "the load was truly steady, accept this.",
+            f"If nothing was measured then, name that value with {argument('missing')}, or leave those readings blank. "
+            "If the load was truly steady, accept this.",
         )
     interrupted = blocks.partial - blocks.cut + blocks.empty
     if not interrupted:
@@ -227,7 +228,7 @@ def one_mode(side: Side) -> Check | None:
     return check.failing(
         f"The {side.name} units failed in several ways ({names[0]!r}: {listed}). The mode that is rare in the test "
         f"can be the one that decides at a {side.words('low load')}, and one family fitted to all does not show it.",
-        f"Give mode={names[0]!r} ({option('mode', names[0])}), so that each mode has its own distribution.",
+        f"Give {argument('mode', names[0])}, so that each mode has its own distribution.",
     )
 
 
@@ -261,8 +262,8 @@ def column_kinds(side: Side) -> Mapping[str, str]:
 def _pooling_remedy(side: Side, name: str, kind: str | None) -> str:
     """Name the option that puts a column into the model."""
     alone = "analyse the weakest group, or the one that matches service, by itself"
-    as_batch = f"batch={name!r} ({option('batch', name)})"
-    as_covariate = f"covariates=[{name!r}] ({option('covariate', name)})"
+    as_batch = argument("batch", name)
+    as_covariate = argument("covariates", [name])
     if side.batches:
         return f"The model takes one batch column. Add this one with {as_covariate}, or {alone}."
     if kind == "batch":
@@ -371,12 +372,14 @@ def _longer_period(side: Side) -> str:
     if not (blocks := side.data.blocks):
         return side.words(
             "Give the largest load of each period, with periods long enough to be independent. From a table with "
-            "times, --maxima PERIOD (br.Sample.maxima) takes them, and --life then counts them."
+            f"times, {either('br.Sample.maxima', '--maxima PERIOD')} takes them, and {argument('life')} then counts "
+            "them."
         )
     longer = (each for each in _PERIODS if Period.of("period", each).seconds > 2 * blocks.period.seconds)
     period = next(longer, f"{3 * blocks.period.number:g}{blocks.period.unit}")
+    option = either(f"per={period!r}", f"--maxima {period}")
     return (
-        f"Take the maxima over a longer period than {blocks.period}, such as per={period!r} (--maxima {period}). A "
+        f"Take the maxima over a longer period than {blocks.period}, such as {option}. A "
         "cycle, such as the seasons, needs a period that holds the whole of it."
     )
 
@@ -433,7 +436,7 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     return check.failing(
         f"The {strength.name} and the {stress.name} on each row are dependent (rank correlation {correlation:.2f}). "
         f"{effect} than if they were independent.",
-        "If the rows are pairs, give copula='gaussian' (--copula gaussian), so that their dependence is fitted.",
+        f"If the rows are pairs, give {argument('copula', 'gaussian')}, so that their dependence is fitted.",
     )
 
 
@@ -460,7 +463,7 @@ def _copula_fits(model: StressStrength) -> Check:
         return check
     return check.failing(
         f"The {best} copula fits the pairs far better than the {model.copula} one.",
-        f"Use copula={best!r} (--copula {best}) instead.",
+        f"Use {argument('copula', best)} instead.",
     )
 
 
@@ -474,5 +477,5 @@ def dependence_checks(model: StressStrength, values: Values) -> list[Check | Non
     checks = [sides_independent(*sides, values) for sides in both_tested]
     if not model.structure.dependence:
         return checks
-    remedy = "If the rows are pairs, give pairs=True (--pairs yes), so that they bear on tau."
+    remedy = f"If the rows are pairs, give {either('pairs=True', '--pairs yes')}, so that they bear on tau."
     return [check._replace(remedy=remedy) if check and check.finding else check for check in checks]

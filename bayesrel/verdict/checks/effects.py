@@ -20,7 +20,7 @@ from bayesrel.model.effects.design import Design
 from bayesrel.model.effects.linear import Trend
 from bayesrel.model.residuals import fitted_amounts, residuals
 from bayesrel.model.sides import Side
-from bayesrel.text import option
+from bayesrel.syntax import argument, either
 from bayesrel.verdict.checks.check import Check
 from bayesrel.verdict.checks.rank_tests import added_terms_p_value, f_test, rank_scores
 
@@ -39,7 +39,7 @@ def enough_batches(model: StressStrength, side: Side) -> Check | None:
     return check.failing(
         f"The {side.name} sample has only {len(batches.labels)} batches, too few to show how far batches "
         f"differ{beside}. The bound for a new one is very wide, and rests on the prior.",
-        f"Test more batches, or give {BATCH_SD} a prior (--prior) that you can defend.",
+        f"Test more batches, or give {BATCH_SD} {either('a prior', 'a prior (--prior)')} that you can defend.",
     )
 
 
@@ -136,11 +136,10 @@ def equal_spread(side: Side, trend: Trend, values: Values, missed: Sequence[np.n
             f"The spread of the {side.name} values changes with {names} in a way that the model does not follow.",
             "Try category(NAME) in spread, or use only the units tested near the conditions in service.",
         )
-    flags = " ".join(option("spread", name) for name in lacking)
     return check.failing(
         f"The spread of the {side.name} values changes with {names}, and the model takes it to be the same. The bound "
         "is too high where the spread is widest.",
-        f"Give spread={[*listed, *lacking]!r} ({flags}), so that each condition has its own.",
+        f"Give {argument('spread', [*listed, *lacking])}, so that each condition has its own.",
     )
 
 
@@ -269,12 +268,12 @@ def batches_scatter_alike(side: Side, values: Values) -> Check | None:
         return check
     widest = batches.labels[list(by_batch)[observed.argmax()]]
     column, category = batches.column, f"category({batches.column})"
-    flags = f"{option('spread', category)} {option('at', f'{column}={widest}')}"
+    in_python = f"{category!r} to spread, and {column!r}: {widest!r} to at"
+    additions = either(in_python, f"{argument('spread', category)} {argument('at', {column: widest})}")
     return check.failing(
         f"The {side.name} values scatter more in some batches than in others, and most in {widest!r}. The model gives "
         "them one spread, so the bound is too high for a new batch that is as wide.",
-        f"Give a new batch the widest one's spread: add {category!r} to spread, and {column!r}: {widest!r} to at "
-        f"({flags}). Or fit the widest batches by themselves.",
+        f"Give a new batch the widest one's spread: add {additions}. Or fit the widest batches by themselves.",
     )
 
 
@@ -448,5 +447,5 @@ def proof_conditions_known(model: StressStrength, values: Values) -> Iterator[Ch
         yield Check.of("proof_conditions", side.name).failing(
             f"The {model.structure.words('proof load')} of {model.proof:g} is taken to be applied at the conditions in "
             f"service ({at}). Where parts are stronger, it removes fewer of the weak ones.",
-            "Give proof_at (--proof-at NAME=VALUE), with the conditions at which it is applied.",
+            f"Give {argument('proof_at')}, with the conditions at which it is applied.",
         )

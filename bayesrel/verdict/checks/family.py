@@ -26,6 +26,7 @@ from bayesrel.model.thresholds import free_ends, is_infinite_at
 from bayesrel.model.variants import by_itself
 from bayesrel.numerics.rows import Group, Rows
 from bayesrel.reliability.integration import Ranked
+from bayesrel.syntax import argument, either
 from bayesrel.verdict.checks.check import Check
 from bayesrel.verdict.checks.rank_tests import with_and_without_null_effects
 
@@ -34,10 +35,6 @@ from bayesrel.verdict.checks.rank_tests import with_and_without_null_effects
 _IMPUTED_POINTS = 8  # over which a left- or interval-censored failure is spread
 _POOR, _POOR_WITH_FIXED_SHAPE = 2.4, 5.5  # about the 0.5% points of the statistic, by simulation
 _DOUBTFUL = 1.6  # all six families exceed this in up to 1% of Weibull samples, and 2% of Gumbel ones
-_MISFIT_CAUSES = {
-    "strength": "a second failure mode (--mode), batches (--batch) or outliers",
-    "stress": "outliers, batches (--batch) or a harsher kind of load, which a threshold (--above) would fit by itself",
-}
 
 
 class Misfit(NamedTuple):
@@ -137,16 +134,25 @@ def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check
     return min(each, key=lambda checks: (checks[-1].passed, checks[0].passed))
 
 
+def _misfit_causes(side: Side) -> str:
+    """List the usual reasons that no family fits a side, each with the option that allows for it."""
+    batches = f"batches ({argument('batch')})"
+    if side.role == "strength":
+        return f"a second failure mode ({argument('mode')}), {batches} or outliers"
+    harsher = side.words("a harsher kind of load")
+    return f"outliers, {batches} or {harsher}, which a threshold ({argument('above')}) would fit by itself"
+
+
 def _no_fit_warning(side: Side, is_stated: bool) -> tuple[str, str]:
     """Return the finding and the remedy if no family fits. `is_stated` says that the user named the families."""
     others = "family that was given as plausible" if is_stated else "other family of the robust bound"
-    advice = "Add a family that fits to plausible (--plausible), or look" if is_stated else "Look"
+    advice = f"Add a family that fits to {argument('plausible')}, or look" if is_stated else "Look"
     if is_stated and side.known:
         advice = f"Check the known values. {advice}"
     return (
         f"The {side.family.name} model fits the {side.name} data poorly, and so does every {others}. No bound that "
         "assumes one can be relied on, even the robust one.",
-        f"{advice} at the probability plot for {side.words(_MISFIT_CAUSES[side.role])}.",
+        f"{advice} at the probability plot for {_misfit_causes(side)}.",
     )
 
 
@@ -166,7 +172,7 @@ def _fit_checks_at(model: StressStrength, side: Side, values: Values) -> list[Ch
             f"The {side.family.name} model fits the {side.name} data poorly, so R may be wrong by more than its "
             "interval shows.",
             f"Check {'the known values, ' if side.known else ''}the priors and the probability plot, and try another "
-            "family with --family.",
+            f"family{either('', ' with --family')}.",
         )
     return [own, some]
 
@@ -266,12 +272,12 @@ def _outlier_warning(side: Side, gap: _Gap) -> tuple[str, str]:
         direction, kind, threshold = "below", "a weaker kind of part", ""
     else:
         direction, kind = "above", side.words("a harsher kind of load")
-        threshold = side.words(", or fit only the highest loads (--above)")
+        threshold = side.words(f", or fit only the highest loads ({argument('above')})")
     return (
         f"{which} further {direction} {others} than any plausible family explains. There may be {kind}, which the "
         "bound does not allow for.",
-        "Find the cause. Correct or remove a value only if its test was faulty; otherwise choose a family "
-        f"(--family) with such a tail{threshold}.",
+        "Find the cause. Correct or remove a value only if its test was faulty; otherwise choose a "
+        f"{either('family', 'family (--family)')} with such a tail{threshold}.",
     )
 
 
@@ -349,7 +355,8 @@ def _count_warning(side: Side, count: _Count) -> tuple[str, str]:
     return (
         f"Of {count.units:,.0f} {side.name} {what} {count.threshold:.6g}{where}. That is more than the bound allows, "
         "so it is too hopeful.",
-        "Find out why, and analyse that group by itself, or choose a family (--family) with such a tail.",
+        f"Find out why, and analyse that group by itself, or choose a {either('family', 'family (--family)')} with "
+        "such a tail.",
     )
 
 
@@ -413,7 +420,8 @@ def within_data(model: StressStrength, values: Values) -> Check:
     return Check.of("tails", sides).failing(
         f"The failure probability rests on tails beyond the {sides} data: it is an extrapolation of the family, which "
         "the data cannot check.",
-        "Sign the robust bound instead (in Python, fit.robust_bound()), which allows for other families.",
+        f"Use the robust bound instead ({either('fit.robust_bound()', 'bayesrel fit --robust')}), which allows for "
+        "other families.",
     )
 
 

@@ -20,6 +20,7 @@ from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.residuals import refitted
 from bayesrel.model.sides import Side
 from bayesrel.numerics.quadrature import FOR_DRAWS
+from bayesrel.syntax import either
 from bayesrel.text import figure
 from bayesrel.verdict.checks.check import Check
 from bayesrel.verdict.checks.data import read_without_doubt
@@ -86,7 +87,8 @@ def priors_agree(model: StressStrength) -> Check:
     if _count_stated(model):
         remedy = "Check their values and units, or compare them with the defaults."
     else:
-        remedy = f"The default for {' and '.join(beliefs)} is a belief. Give a prior (--prior) that suits these data."
+        prior = either("a prior", "a prior (--prior)")
+        remedy = f"The default for {' and '.join(beliefs)} is a belief. Give {prior} that suits these data."
     return check.failing(
         "The priors conflict with the data: they hold the parameters where the data fit clearly worse.", remedy
     )

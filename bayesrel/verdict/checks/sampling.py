@@ -15,6 +15,7 @@ from bayesrel.inference.proposals import rough_draws
 from bayesrel.model import StressStrength
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
+from bayesrel.syntax import argument
 from bayesrel.text import counted, percent
 from bayesrel.verdict.checks.check import Check
 
@@ -123,22 +124,21 @@ def added_variables_converged(added: Mapping[str, np.ndarray]) -> Check:
 
 # Rivals
 
-_OR_NAME_FAMILIES = "or, if a standard or the physics rules a family out, name the others with --plausible."
-
 
 def rival_checks(refused: Mapping[str, str], unconverged: Sequence[str]) -> list[Check]:
     """Check that no rival was `refused` (each is given with its reason), and that none is `unconverged`."""
     fitted, converged = Check.of("rival_missing"), Check.of("rival_convergence")
+    or_name = f"or, if a standard or the physics rules a family out, name the others with {argument('plausible')}."
     if refused:
         fitted = fitted.failing(
             f"The robust bound could not allow for {', '.join(refused)}, so it may be too high. "
             + " ".join(dict.fromkeys(refused.values())),
-            f"Cure that; {_OR_NAME_FAMILIES}",
+            f"Cure that; {or_name}",
         )
     if unconverged:
         converged = converged.failing(
             f"The sampler did not converge for {', '.join(unconverged)}, so the robust bound may be too high.",
-            f"Test more units or simplify the model; {_OR_NAME_FAMILIES}",
+            f"Test more units or simplify the model; {or_name}",
         )
     return [fitted, converged]
 

@@ -18,6 +18,7 @@ from bayesrel.errors import InputError, NotApplicableError, one_of, several, who
 from bayesrel.model import StressStrength
 from bayesrel.model.effects.formulas import find_column
 from bayesrel.model.sides import Side
+from bayesrel.syntax import argument
 from bayesrel.text import counted
 from bayesrel.workflow.studies.stand_ins import pair_label, scheme_pair
 
@@ -58,7 +59,7 @@ def scheme_grid(units: Any, failures: Any, removals: Any, stop: Any) -> list[Sch
     if units is None and removals == "end":
         return []
     if failures is None and any(isinstance(each, str) and each.lower() != "end" for each in _listed(removals)):
-        warnings.warn("removals (--removals) was not used: without failures, no unit is withdrawn.", stacklevel=3)
+        warnings.warn(f"{argument('removals')} was not used: without failures, no unit is withdrawn.", stacklevel=3)
     schemes = []
     for n, m, pattern, end in itertools.product(*map(_listed, (units, failures, removals, stop))):
         end = None if end == np.inf else end

@@ -19,6 +19,7 @@ from bayesrel.model.sides import ROLES
 from bayesrel.model.stress_strength import warn_of_plausible
 from bayesrel.options import OPTION_NAMES, asks_for_columns
 from bayesrel.results.fit import Fit, state_of
+from bayesrel.syntax import argument, either
 from bayesrel.text import percent, whole_percent
 from bayesrel.utilities.tables import Table
 from bayesrel.verdict.checks.check import TABLE_CODES, Doubts, read_accept
@@ -111,7 +112,7 @@ def _advice_on_size(rows: Sequence[dict[str, Any]], truly_met: float) -> str:
     if truly_met < EVEN_CHANCE:
         return (
             f"No number of specimens is likely to do. {ceiling} "
-            "Change the part or its service instead; fit.solve (--solve) says by how much."
+            f"Change the part or its service instead; {either('fit.solve', 'bayesrel fit --solve')} says by how much."
         )
     likely = [row for row in rows if row["probability"] >= _LIKELY]
     if not likely:
@@ -333,7 +334,7 @@ def _legend(rule: Rule, count: int, source: str, random_seed: int) -> list[str]:
     elif rule.target:
         notes.append(
             f"The target is shown if the model's own {level} bound shows {rule.target}. The verdict asks for more: "
-            "give robust=True (--robust) for that."
+            f"give {argument('robust', True)} for that."
         )
     return [*notes, f"The interval is the {level} one. A test is best if no other is as good in all and better in one."]
 
@@ -349,7 +350,7 @@ def _cautions(pilot: Fit | None, candidates: Sequence[Candidate], rule: Rule, ha
     if rule.lasting_doubts:
         cautions.append(
             f'No further test removes the pilot\'s doubts ({", ".join(rule.lasting_doubts)}), so none can give "met". '
-            "Cure them as the pilot's verdict says, or give accept (--accept)."
+            f"Cure them as the pilot's verdict says, or give {argument('accept')}."
         )
     elif codes := Doubts.of(pilot.checks, rule.accept).codes:
         cautions.append(f"The tests are simulated from the pilot's model, which is in doubt ({', '.join(codes)}).")
@@ -467,7 +468,7 @@ def plan(
         if robust and units is None and not designs:
             units = _usual_units(base, role)
     if not robust:
-        warn_of_plausible(base, "a plan without robust (--robust)")
+        warn_of_plausible(base, f"a plan without {argument('robust')}")
 
     # The candidate tests, and the rule that judges them
     schemes = scheme_grid(units, failures, removals, stop)
