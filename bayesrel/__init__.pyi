@@ -13,8 +13,10 @@ from .families import distribution as distribution
 from .families.base import Distribution as Distribution
 from .families.base import Family as Family
 from .inference.conjugate import conjugate_posterior as conjugate_posterior
+from .inference.conjugate import conjugate_prior as conjugate_prior
 from .inference.conjugate import mle_distribution as mle_distribution
-from .inference.methods.request import Estimate as Estimate
+from .inference.conjugate import sufficient_statistics as sufficient_statistics
+from .inference.methods.result import Estimate as Estimate
 from .model import StressStrength as StressStrength
 from .model.earlier import earlier as earlier
 from .priors.reading import belief as belief
@@ -29,6 +31,7 @@ from .verdict.checks.check import Check as Check
 from .workflow.basis import basis as basis
 from .workflow.compare_designs import compare_designs as compare_designs
 from .workflow.compare_families import compare_families as compare_families
+from .workflow.compare_methods import compare_methods as compare_methods
 from .workflow.compare_priors import compare_priors as compare_priors
 from .workflow.estimate import estimate as estimate
 from .workflow.fit import fit as fit

@@ -5,27 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable
 from typing import Any
 
+from bayesrel.cli.latex import latex
 from bayesrel.errors import one_of
 from bayesrel.text import plain
 from bayesrel.utilities.tables import Table
 
-_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    "<": "$<$",
-    ">": "$>$",
-    "[": "{[}",  # these would be read as part of the line break before them
-    "]": "{]}",
-    "*": "{*}",
-}
-_LIGATURE = re.compile(r"([-',])(?=\1)")
 _MARKDOWN = re.compile(
     r"""[\\|<*`~$&^\[\]]
     | (?<![^\W_])_             # inside a word, an underscore cannot start emphasis
@@ -49,22 +35,10 @@ def _csv(table: Table) -> str:
     return text.getvalue()
 
 
-def _escaped(table: Table, escape: Callable[[str], str]) -> list[list[str]]:
-    """Return the header and the rows, with each cell on one line."""
-    return [[escape(" ".join(cell.split())) for cell in row] for row in table.cells()]
-
-
 def _markdown(table: Table) -> str:
-    cells = _escaped(table, lambda cell: _MARKDOWN.sub(r"\\\g<0>", cell))
+    cells = [[_MARKDOWN.sub(r"\\\g<0>", " ".join(cell.split())) for cell in row] for row in table.cells()]
     head, *body = (f"| {' | '.join(row)} |" for row in cells)
     return "\n".join([head, "|" + "---|" * len(cells[0]), *body, ""])
-
-
-def _latex(table: Table) -> str:
-    cells = _escaped(table, lambda cell: _LIGATURE.sub(r"\1{}", cell.translate(str.maketrans(_LATEX))))
-    head, *body = (" & ".join(row) + r" \\" for row in cells)
-    begin = rf"\begin{{tabular}}{{{'l' * len(cells[0])}}}"
-    return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
 
 def format_table(table: Any, style: str) -> str:
@@ -74,11 +48,14 @@ def format_table(table: Any, style: str) -> str:
     ----------
     table : pandas.DataFrame
     style : {"csv", "markdown", "latex"}
-        CSV keeps every digit; the others are rounded for reading.
+        CSV keeps every digit; the others are rounded for reading. LaTeX has grouped headers and aligned digits, and
+        needs no package.
 
     Returns
     -------
     str
     """
-    writers = {"csv": _csv, "markdown": _markdown, "latex": _latex}
-    return writers[one_of("style", style, writers)](Table(table))
+    writers = {"csv": _csv, "markdown": _markdown, "latex": latex}
+    copy = Table(table)
+    copy.attrs = dict(getattr(table, "attrs", {}))
+    return writers[one_of("style", style, writers)](copy)

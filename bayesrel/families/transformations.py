@@ -358,7 +358,7 @@ class ByPercentile(Transformed):
         if not base.positive:
             self.real += (label,)
 
-    def _original(self, p: Values) -> Values:
+    def usual_parameters(self, p: Values) -> Values:
         """Return the parameters of `base`."""
         others, percentile = {name: p[name] for name in self.parameters[:-1]}, p[self.label]
         if self._score is not None:
@@ -372,16 +372,16 @@ class ByPercentile(Transformed):
         return others | {self.replaced: coordinate if self.replaced in self.base.real else np.exp(coordinate)}
 
     def logpdf(self, x: Array, p: Values) -> Array:
-        return self.base.logpdf(x, self._original(p))
+        return self.base.logpdf(x, self.usual_parameters(p))
 
     def logsf(self, x: Array, p: Values) -> Array:
-        return self.base.logsf(x, self._original(p))
+        return self.base.logsf(x, self.usual_parameters(p))
 
     def logcdf(self, x: Array, p: Values) -> Array:
-        return self.base.logcdf(x, self._original(p))
+        return self.base.logcdf(x, self.usual_parameters(p))
 
     def quantile(self, t: Array, p: Values) -> Array:
-        return self.base.quantile(t, self._original(p))
+        return self.base.quantile(t, self.usual_parameters(p))
 
     def guess(self, plot: ProbabilityPlot, known: Mapping[str, float]) -> dict[str, Guess]:
         guesses = self.base.guess(plot, {name: value for name, value in known.items() if name != self.label})

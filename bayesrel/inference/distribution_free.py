@@ -19,7 +19,7 @@ from bayesrel.model.structure import Stage
 from bayesrel.numerics import Array
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import CappedDistribution, ReliabilityDistribution
+from bayesrel.reliability.distributions import CappedDistribution, QuantityDistribution
 
 # Distribution-free bounds
 
@@ -208,7 +208,7 @@ def zero_failure_cap(model: StressStrength) -> Callable[[float], float] | None:
     return partial(_log_odds_cap, model, unshaped, locations, rough_draws(model))
 
 
-def capped(model: StressStrength, distribution: ReliabilityDistribution) -> ReliabilityDistribution:
+def capped(model: StressStrength, distribution: QuantityDistribution) -> QuantityDistribution:
     """Cap a posterior's lower bounds, if a strength has no failures."""
     limit = zero_failure_cap(model)
     return distribution if limit is None else CappedDistribution(distribution, limit)

@@ -25,8 +25,9 @@ from bayesrel.inference.proposals import Proposal
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import Side
 from bayesrel.numerics.sobol import SobolPoints
-from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import GridDistribution, ReliabilityDistribution
+from bayesrel.reliability.chances import Amount
+from bayesrel.reliability.distributions import GridDistribution, QuantityDistribution
+from bayesrel.reliability.links import LOGIT, Link
 
 _LARGEST_K = 0.5  # the Pareto k beyond which the weights' variance is infinite, so that no standard error holds
 _HARMLESS = 12.0  # if the largest weight is under this multiple of the mean, the Pareto k does not matter
@@ -166,8 +167,8 @@ class _OnGrid(Posterior):
     def __init__(self, model: StressStrength, points: GridPoints) -> None:
         self.model, self.values, self._points = model, points.values, points
 
-    def distribution_of(self, chances: Chances) -> ReliabilityDistribution:
-        return GridDistribution(chances, self._points.weights, 1.2 * self._points.spacing)
+    def distribution_of(self, amount: Amount, link: Link = LOGIT) -> QuantityDistribution:
+        return GridDistribution(amount, self._points.weights, 1.2 * self._points.spacing, link)
 
 
 def figures_of[T](

@@ -1,7 +1,7 @@
 """Deterministic quadrature over a posterior of up to four parameters.
 
-`Grid` places nodes that follow the posterior's ridge. `integrate_posterior` turns them into the posterior of R, with an
-estimate of its error.
+`Grid` places nodes that follow the posterior's ridge. `integrate_posterior` turns them into the posterior of R,
+or of another quantity, with an estimate of its error.
 """
 
 from __future__ import annotations
@@ -17,9 +17,10 @@ from bayesrel.errors import NotApplicableError
 from bayesrel.families.known import FIXED
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.quantities import Quantity, R
 from bayesrel.model.sides import Side
 from bayesrel.numerics.newton import Peak, maximise
-from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.chances import Amount, Chances
 from bayesrel.reliability.distributions import GridDistribution
 from bayesrel.reliability.interference import every_pair
 
@@ -205,7 +206,7 @@ def share_of_other_peaks(peaks: Peak) -> float:
     return float(np.exp(np.minimum(log_mass - log_mass[0], 0))[distance > 4].sum())
 
 
-# The posterior of R, and its error
+# The posterior of a quantity, and its error
 
 _POINTS = {1: 801, 2: 101, 3: 41, 4: 27}  # on each axis, by the number of free parameters
 _KERNELS = {1: 1.2, 2: 0.9, 3: 0.65, 4: 0.65}  # smoothing widths, in grid steps: more axes need less smoothing
@@ -222,32 +223,34 @@ def _every_pair(model: StressStrength, first: GridPoints, second: GridPoints) ->
     return model.structure.joined([found]) if found else None
 
 
-def _distribution_of_r(
-    model: StressStrength, blocks: Sequence[Grid], count: int, fineness: float
+def _distribution_of(
+    model: StressStrength, quantity: Quantity, blocks: Sequence[Grid], count: int, fineness: float
 ) -> tuple[GridDistribution, float]:
-    """Return the posterior of R on a grid, and the share of the posterior that the grid may have missed.
+    """Return the posterior of a quantity on a grid, and the share of the posterior that the grid may have missed.
 
-    Each axis has `count` times `fineness` nodes, or fewer if R is costly to compute.
+    Each axis has `count` times `fineness` nodes, or fewer if the quantity is an R that is costly to compute.
     """
     grids = [block.points(int(count * fineness)) for block in blocks]
-    size, chances = len(model.parameters), None
+    size = len(model.parameters)
+    amount: Amount | None = None
     costly = size > 2 or all(side.family.slow_quantile for side in model.structure.sides)
-    if len(blocks) == 2 and len(model.structure.stages) == 1 and costly:
-        chances = _every_pair(model, *grids)
-        if chances is None:  # every pair then needs its own integral, so the grid must be coarser
+    if quantity.is_reliability and len(blocks) == 2 and len(model.structure.stages) == 1 and costly:
+        amount = _every_pair(model, *grids)
+        if amount is None:  # every pair then needs its own integral, so the grid must be coarser
             pairs = np.prod([grid.weights.size for grid in grids])
             thinning = min(1, _MOST_INTEGRALS * fineness**size / pairs) ** (1 / size)
             grids = [block.points(int(count * thinning * fineness)) for block in blocks]
-    if chances is None:
+    if amount is None:
         mesh = np.ix_(*(np.arange(grid.weights.size) for grid in grids))
         values = {name: v[index] for grid, index in zip(grids, mesh, strict=True) for name, v in grid.values.items()}
-        chances = model.structure.chances(values)
+        unread = {name: parameter.start_value for name, parameter in model.parameters.items()}
+        amount = quantity.at(model, unread | values)
     weights = reduce(np.multiply.outer, (grid.weights for grid in grids))
-    flat = Chances(*(np.broadcast_to(chance, weights.shape).ravel() for chance in chances))
-    if not np.isfinite(flat.failure).all():
-        raise NotApplicableError("R cannot be computed at some parameter values that the posterior allows")
-    spacing = max(grid.spacing for grid in grids) * _KERNELS[size]
-    return GridDistribution(flat, weights.ravel(), spacing), sum(grid.lost for grid in grids)
+    flat = Amount(*(np.broadcast_to(part, weights.shape).ravel() for part in amount))
+    flat = quantity.without_gaps(flat, weights.ravel())
+    axes = size if quantity.is_reliability else 1  # another quantity may vary along one axis alone
+    spacing = max(grid.spacing for grid in grids) * _KERNELS[axes]
+    return GridDistribution(flat, weights.ravel(), spacing, quantity.link), sum(grid.lost for grid in grids)
 
 
 def require_small(model: StressStrength) -> None:
@@ -263,7 +266,7 @@ def require_small(model: StressStrength) -> None:
 
 
 class Integral(NamedTuple):
-    """A posterior of R from a grid. Its `error` is in R, and its `relative` error in posterior standard deviations."""
+    """A quantity's posterior from a grid, with its `error`. The `relative` one is in standard deviations."""
 
     relative: float
     error: float
@@ -276,17 +279,17 @@ class Integral(NamedTuple):
         return self.relative < _ROUGH
 
 
-def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob: float) -> Integral:
+def _attempt(model: StressStrength, quantity: Quantity, blocks: Sequence[Grid], count: int, ci_prob: float) -> Integral:
     """Integrate, and bound the error in the mean, median and interval.
 
     The error is twice their largest change on a coarser grid, plus the effects of the smoothing and of the lost mass.
     """
-    (fine, lost), (coarse, _) = (_distribution_of_r(model, blocks, count, fineness) for fineness in (1.0, 0.8))
-    smaller = int(fine.log_odds_quantile(0.5) > 0)
+    (fine, lost), (coarse, _) = (_distribution_of(model, quantity, blocks, count, fineness) for fineness in (1.0, 0.8))
+    smaller = fine.near_one
     levels = np.array([1 - ci_prob, 1, 1 + ci_prob]) / 2
 
     def quantiles(distribution: GridDistribution, shift: float = 0.0) -> np.ndarray:
-        return Chances.from_log_odds(distribution.log_odds_quantile(np.clip(levels + shift, 0, 1)))[smaller]
+        return quantity.link.inverse(distribution.linked_quantile(np.clip(levels + shift, 0, 1)))[smaller]
 
     found, rougher = (
         np.append(quantiles(distribution), distribution.means()[smaller]) for distribution in (fine, coarse)
@@ -295,23 +298,27 @@ def _attempt(model: StressStrength, blocks: Sequence[Grid], count: int, ci_prob:
     error = _SAFETY * np.abs(found - rougher).max() + smoothing + _ROUNDING * np.ptp(found)
     error += max(np.abs(found[:-1] - quantiles(fine, shift)).max() for shift in (-lost, lost))
     # A tiny mean can come from the nodes of least weight, and then from the mass beyond them too.
-    chances, weights = fine.nodes()
-    error += (weights * (weights < 1e-9 * weights.max())) @ chances[smaller]
+    points, weights = fine.nodes()
+    error += (weights * (weights < 1e-9 * weights.max())) @ np.abs(points[smaller])
     return Integral(error / max(np.ptp(found) / 4, 1e-300), float(error), fine, blocks)
 
 
 @np.errstate(all="ignore")
-def integrate_posterior(model: StressStrength, ci_prob: float) -> Integral:
+def integrate_posterior(model: StressStrength, ci_prob: float, quantity: Quantity = R) -> Integral:
     """Integrate on a grid, and if the error is large, in plain coordinates too and then on a finer grid."""
     require_small(model)
-    groups, count = model.density.independent_groups, _POINTS[len(model.parameters)]
+    groups = model.density.independent_groups
+    if name := quantity.free_name(model):  # the other groups do not bear on it
+        groups = [group for group in groups if name in model.density.part_for(group)[0]]
+    count = _POINTS[sum(len(model.density.part_for(group)[0]) for group in groups)]
     attempts: list[Integral] = []
     for reparameterised in (True, False):
-        attempts.append(_attempt(model, [Grid(model, group, reparameterised) for group in groups], count, ci_prob))
+        blocks = [Grid(model, group, reparameterised) for group in groups]
+        attempts.append(_attempt(model, quantity, blocks, count, ci_prob))
         if attempts[0].converged:
             break
     best = min(attempts, key=lambda attempt: attempt.relative)
     if not best.relative < _GOOD_ENOUGH:
         cheap = len(model.parameters) < 3 and any(side.family is FIXED for side in model.structure.sides)
-        attempts.append(_attempt(model, best.blocks, int(count * (3 if cheap else 1.5)), ci_prob))
+        attempts.append(_attempt(model, quantity, best.blocks, int(count * (3 if cheap else 1.5)), ci_prob))
     return min(attempts, key=lambda attempt: attempt.relative)

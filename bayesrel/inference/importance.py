@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -15,12 +16,14 @@ from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.proposals import PILOT, proposals_for
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
+from bayesrel.model.quantities import Quantity, R
 from bayesrel.model.sides import Side
 from bayesrel.numerics import Array
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.numerics.sobol import Sobol
-from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.chances import Amount, Chances
 from bayesrel.reliability.distributions import WeightedDraws
+from bayesrel.reliability.links import LOGIT, Link
 
 MOST_POINTS = 2**15
 _BATCHES = 16  # of successive points, for the standard error by batch means
@@ -42,6 +45,7 @@ class Weighted(Posterior):
         self.values = {name: draws for part in self.parts for name, draws in part.values.items()}
         weights = np.prod([part.weights for part in self.parts], axis=0)
         self.weights = weights / weights.sum()
+        self._distributions: dict[Quantity, WeightedDraws] = {}
 
     @cached_property
     def chances(self) -> Chances:
@@ -53,9 +57,18 @@ class Weighted(Posterior):
         typical = np.where(lost, 0, self.weights).argmax()
         return Chances(*(np.where(lost, chance[typical], chance) for chance in (reliability, failure)))
 
-    def distribution_of(self, chances: Chances) -> WeightedDraws:
+    def distribution_of(self, amount: Amount, link: Link = LOGIT) -> WeightedDraws:
         """Return the distribution of the weighted draws."""
-        return WeightedDraws(chances, self.weights)
+        return WeightedDraws(amount, self.weights, link)
+
+    def drawn_of(self, quantity: Quantity) -> WeightedDraws:
+        """Return the distribution of a quantity over the draws."""
+        if quantity.is_reliability:
+            return cast(WeightedDraws, self.drawn)
+        if quantity not in self._distributions:
+            amount = quantity.without_gaps(quantity.at(self.model, self.values), self.weights)
+            self._distributions[quantity] = self.distribution_of(amount, quantity.link)
+        return self._distributions[quantity]
 
     @cached_property
     def converged(self) -> bool:
@@ -72,22 +85,24 @@ class Weighted(Posterior):
         by_batch = deviations.reshape(*terms.shape[:-1], _BATCHES, -1).sum(axis=-1)
         return np.sqrt((by_batch**2).sum(axis=-1) * _BATCHES / (_BATCHES - 1))
 
-    def share_errors(self, shares: Sequence[float]) -> np.ndarray:
-        """Return the standard error of the posterior CDF of R, at its quantiles of probability `shares`."""
-        quantiles = self.drawn.log_odds_quantile(np.array(shares))
-        errors = self.standard_error(1.0 * (self.chances.log_odds() <= quantiles[:, None]))
+    def share_errors(self, shares: Sequence[float], quantity: Quantity = R) -> np.ndarray:
+        """Return the standard error of the posterior CDF of a quantity, at its quantiles of probability `shares`."""
+        drawn = self.drawn_of(quantity)
+        errors = self.standard_error(1.0 * (drawn.linked <= drawn.linked_quantile(np.array(shares))[:, None]))
         runs = (part.run for part in self.parts if part.run)
         of_chains = sum(1 / min(run.diagnostics["ess_bulk"], run.diagnostics["ess_tail"]) for run in runs)
         return np.sqrt(errors**2 + np.multiply(shares, np.subtract(1, shares)) * np.nan_to_num(of_chains, nan=1))
 
-    def refined(self, shares: Sequence[float], tolerance: float, most: int = MOST_POINTS) -> Weighted:
-        """Add points, up to `most`, until R's quantiles at `shares` have errors within `tolerance` posterior sds."""
+    def refined(
+        self, shares: Sequence[float], tolerance: float, most: int = MOST_POINTS, quantity: Quantity = R
+    ) -> Weighted:
+        """Add points, up to `most`, until the quantiles at `shares` have errors within `tolerance` posterior sds."""
         densities = np.exp(-(special.ndtri(shares) ** 2) / 2) / np.sqrt(2 * np.pi)
-        excess = (self.share_errors(shares) / densities).max() / tolerance
+        excess = (self.share_errors(shares, quantity) / densities).max() / tolerance
         if excess <= 1 or self.count >= most:
             return self
         count = min(next_power_of_two(self.count * excess ** (1 / _RATE)), most)
-        return Weighted(self.model, self.blocks, count).refined(shares, tolerance, most)
+        return Weighted(self.model, self.blocks, count).refined(shares, tolerance, most, quantity)
 
 
 def _identity(model: StressStrength, sides: Sequence[Side]) -> Hashable:

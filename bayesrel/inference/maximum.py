@@ -20,18 +20,20 @@ from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.dependence import TAU
 from bayesrel.model.likelihood.censored import Censored
 from bayesrel.model.precision import precision_loss_message
+from bayesrel.model.quantities import Quantity, R
 from bayesrel.model.sides import Side
 from bayesrel.model.thresholds import free_ends, is_infinite_at, unbounded_ends
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import Peak, maximise, usable_starts
 from bayesrel.numerics.rows import Rows, Totals
-from bayesrel.reliability.chances import TINY, Chances
+from bayesrel.reliability.chances import TINY, Amount, Chances
+from bayesrel.reliability.links import IDENTITY
 from bayesrel.reliability.service import System
 
 _STEP = 1e-3  # of the finite differences, in standard errors
 _HIGHER = 1e-3  # a gain in the log-likelihood that counts as a better fit
 _NEARLY_FLAT = 0.04  # the curvature that gives a log parameter a standard error of 5
-_STILL = 0.05  # a negligible change in R's log odds, for a step of 1 along a flat direction
+_STILL = 0.05  # a negligible change in a linked value, for a step of 1 along a flat direction
 _OVERFLOWING = 1e290
 _FAR_STARTS = (-5, 5)  # the offsets of further starts, along each coordinate
 
@@ -61,56 +63,61 @@ class Maximum:
         """R and the failure probability."""
         return self.model.structure.chances(self.values)
 
-    @property
-    def first_chances(self) -> Chances:
-        """R and the failure probability of the first replicate."""
-        return Chances(*(chance[0] for chance in self.chances))
+    def amount(self, quantity: Quantity = R) -> Amount:
+        """Return a quantity's MLE."""
+        return self.chances if quantity.is_reliability else quantity.at(self.model, self.values)
 
-    @cached_property
-    def gradient(self) -> np.ndarray:
-        """The gradient of R's log odds in coordinates whitened by `peak.root`. Its norm is their standard error."""
+    def linked(self, quantity: Quantity = R) -> np.ndarray:
+        """Return the linked value of a quantity's MLE, which for R is its log odds."""
+        return quantity.link.forward(self.amount(quantity))
+
+    def gradient(self, quantity: Quantity = R) -> np.ndarray:
+        """Return the gradient of a quantity's linked value, in coordinates that are whitened by `peak.root`."""
         moves = _STEP * np.moveaxis(self.peak.root, -1, 0)
-        up, down = self.model.structure.chances(
-            self.space.values(self.peak.point + np.array([moves, -moves]))
-        ).log_odds()
+        around = quantity.at(self.model, self.space.values(self.peak.point + np.array([moves, -moves])))
+        up, down = quantity.link.forward(around)
         return (up - down).T / (2 * _STEP)
 
-    def standard_errors(self) -> dict[str, float]:
-        """Return the standard errors of the first replicate's parameters, from the observed information."""
+    def linked_se(self, quantity: Quantity = R) -> np.ndarray:
+        """Return the delta-method standard error of a quantity's linked value.
+
+        It is NaN for a quantity other than R that is `unsettled`, such as a parameter on its bound.
+        """
+        errors = np.linalg.norm(self.gradient(quantity), axis=-1)
+        return errors if quantity.is_reliability else np.where(self.unsettled(quantity), np.nan, errors)
+
+    def covariance_root(self) -> np.ndarray:
+        """Return a square root of the inverse of the observed information, for the first replicate's parameters."""
         moves = _STEP * self.peak.root[0].T
         values = self.space.values(self.peak.point[0] + np.array([moves, -moves]))
-        return {name: float(np.linalg.norm(up - down) / (2 * _STEP)) for name, (up, down) in values.items()}
+        return np.array([(up - down) / (2 * _STEP) for up, down in values.values()])
 
     @property
     def nearly_flat(self) -> np.ndarray:
         """Whether the likelihood is so flat in some direction that the standard error is unreliable."""
         return self.peak.curvature.min(axis=-1) < _NEARLY_FLAT
 
-    @property
-    def unsettled(self) -> np.ndarray:
-        """Whether R varies along a direction in which the likelihood is flat, so that R has no MLE."""
+    def unsettled(self, quantity: Quantity = R) -> np.ndarray:
+        """Tell whether a quantity varies along a direction in which the likelihood is flat."""
         moving = np.zeros(self.peak.value.size, bool)
         level = self.peak.flat.any(axis=-1)
         if level.any():
             further = self.peak.point[level] + np.moveaxis(self.peak.axes * self.peak.flat[:, None], -1, 0)[:, level]
-            there = self.model.structure.chances(self.space.take(level).values(further))
-            change = there.log_odds() - self.chances.log_odds()[level]
-            moving[level] = (np.abs(change) > _STILL).any(axis=0)
+            there = quantity.at(self.model, self.space.take(level).values(further))
+            change = quantity.link.forward(there) - self.linked(quantity)[level]
+            unit = np.linalg.norm(self.gradient(quantity), axis=-1)[level] if quantity.link == IDENTITY else 1.0
+            moving[level] = (np.abs(change) > _STILL * unit).any(axis=0)
         return moving
-
-    @property
-    def log_odds_se(self) -> np.ndarray:
-        """The delta-method standard error of R's log odds."""
-        return np.linalg.norm(self.gradient, axis=-1)
 
 
 class _PairMaximum(Maximum):
     """The maximum in the conjugate case, where R's log odds are the difference of the log multipliers."""
 
-    @cached_property
     @np.errstate(divide="ignore")
-    def gradient(self) -> np.ndarray:
-        """The slope of R's log odds along each column of `peak.root`."""
+    def gradient(self, quantity: Quantity = R) -> np.ndarray:
+        """Return the slope of a quantity's linked value along each column of `peak.root`."""
+        if not quantity.is_reliability:
+            return super().gradient(quantity)
         pair = pair_of(self.model)
         slopes = np.multiply(pair.ordered(-1, 1), [totals.exponent for totals in pair.totals])
         return slopes / np.sqrt(self.peak.curvature)

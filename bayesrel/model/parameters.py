@@ -49,6 +49,11 @@ class Parameter(NamedTuple):
         return self.limits or (-np.inf if self.real else 0.0, np.inf)
 
     @property
+    def bounds(self) -> tuple[float, float]:
+        """The values that it can take, whatever the data."""
+        return (-np.inf if self.real else 0.0), np.inf
+
+    @property
     def support(self) -> tuple[float, float]:
         """The values at which the posterior can be above 0."""
         return max(self.range[0], self.prior.support[0]), min(self.range[1], self.prior.support[1])

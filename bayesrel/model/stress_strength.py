@@ -236,5 +236,5 @@ def warn_of_plausible(model: StressStrength, work: str) -> None:
 def warn_of_priors(model: StressStrength, work: str) -> None:
     """Warn if a model states priors or earlier tests, for some `work` that takes none."""
     if stated := [name for name, prior in model.priors.items() if not prior.was_default]:
-        unused = f"What {argument('priors')} gives for {first_few(stated)} was not used"
+        unused = f"What was given in {argument('priors')} for {first_few(stated)} was not used"
         warnings.warn(f"{unused}: {work} takes no priors or earlier tests.", stacklevel=3)

@@ -14,7 +14,7 @@ from scipy import special
 from bayesrel.errors import NotApplicableError, instance_of, one_of
 from bayesrel.families.known import FIXED
 from bayesrel.inference.methods.estimators import METHODS, request_for
-from bayesrel.inference.methods.request import Estimate
+from bayesrel.inference.methods.result import Estimate, amount_of, ends_of
 from bayesrel.model.structure import Stage
 from bayesrel.plots.style import (
     COLOURS,
@@ -38,7 +38,7 @@ from bayesrel.results.fit import Fit, state_of
 from bayesrel.results.state import FitState
 from bayesrel.text import percent, whole_percent
 from bayesrel.workflow.compare_designs import Designs
-from bayesrel.workflow.studies.summary import DIMS, FIGURES
+from bayesrel.workflow.studies.summary import DIMS, FIGURES, QUANTITY
 from bayesrel.workflow.validate import Validation
 
 _BARE = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text", "title", "remove_axis"), False)
@@ -63,7 +63,7 @@ def _label_density(axis: Any, scale: Scale) -> None:
 def _draw_exact_density(axis: Any, found: Estimate, scale: Scale) -> None:
     """Draw an exact method's posterior density, by finite differences of its quantiles."""
     levels = special.ndtr(np.linspace(-3.3, 3.3, 120))
-    x = scale.transform(*Chances.from_log_odds(found.posterior.log_odds_quantile(levels)))
+    x = scale.transform(*Chances.from_log_odds(found.posterior.linked_quantile(levels)))
     density = np.diff(levels) / np.maximum(np.abs(np.diff(x)), 1e-300)
     axis.plot((x[1:] + x[:-1]) / 2, density, color=COLOURS[1], label=_EXACT[found.method])
 
@@ -148,20 +148,20 @@ def overlap(fit: Fit) -> Any:
 
 
 def _draw_trials(axis: Any, trials: Any) -> None:
-    """Draw the size of each error against its data set's R. Those that pass are hollow."""
+    """Draw the size of each error against its data set's true R. Those that pass are hollow."""
     for i, (name, own) in enumerate(trials.groupby("formula", sort=False)):
         errors, shade = np.maximum(own["error"].abs(), _SMALLEST_ERROR), COLOURS[i % len(COLOURS)]
         label = escaped(f"{name}: {(~own['passed']).sum()} of {len(own)} off")
         faces = np.where(own["passed"], "none", shade)
         axis.scatter(own["R"], errors, 14, facecolors=faces, edgecolors=shade, linewidths=0.7, label=label)
-    axis.set(xlabel="Exact posterior mean of R", ylabel="Size of the error", xscale="logit", yscale="log")
+    axis.set(xlabel="True R", ylabel="Size of the error", xscale="logit", yscale="log")
     axis.xaxis.set_major_formatter("{x:g}")
     axis.set_title("Generated data sets; filled points are off", fontsize="medium")
     axis.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def validation(result: Validation) -> Any:
-    """Plot each method's estimate and interval against the NUTS mean, and each formula's errors on generated data.
+    """Plot each method's estimate and interval against that of NUTS, and each formula's errors on generated data.
 
     Parameters
     ----------
@@ -177,18 +177,15 @@ def validation(result: Validation) -> Any:
     if beside:
         figure.set_size_inches(12, 4.5)
         _draw_trials(beside[0], result.trials)
-    scale = Scale.for_reliability([state])
+    is_reliability = result.estimates["nuts"].failure_probability is not None
+    scale = Scale.for_reliability([state]) if is_reliability else Scale(escaped(result.of), lambda x, _: x, False)
     shades = {"agrees": COLOURS[2], "disagrees": COLOURS[1], "reference": COLOURS[0]}
     for row, (name, found) in enumerate(result.estimates.items()):
-        shade = shades.get(result.table.loc[name, "verdict"], "grey")
-        failure = 1 - found.value if found.failure_probability is None else found.failure_probability
-        axis.plot(scale.transform(found.value, failure), row, "o", color=shade)
-        if found.failure_lower is not None and (not scale.log or found.failure_lower > 1e-300):
-            ends = scale.transform(
-                np.array([found.lower, found.upper]), np.array([found.failure_upper, found.failure_lower])
-            )
-            axis.plot(ends, [row, row], color=shade)
-    axis.axvline(scale.transform(*state.posterior.distribution.means()), color=COLOURS[0], linestyle=":", linewidth=1)
+        shade, ends = shades.get(result.table.loc[name, "verdict"], "grey"), ends_of(found)
+        axis.plot(scale.transform(*amount_of(found)), row, "o", color=shade)
+        if ends and (not scale.log or ends.rest[1] > 1e-300):
+            axis.plot(scale.transform(*ends), [row, row], color=shade)
+    axis.axvline(scale.transform(*amount_of(result.estimates["nuts"])), color=COLOURS[0], linestyle=":", linewidth=1)
     axis.set_yticks(
         range(len(result.table)), [escaped(f"{name}: {verdict}") for name, verdict in result.table["verdict"].items()]
     )
@@ -302,6 +299,15 @@ def _study_series(result: xr.Dataset) -> list[tuple[str, str, str]]:
     return series
 
 
+def _study_panels(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Return the part of a study for each true value and each quantity, by its title."""
+    by_truth = {str(truth): result.sel(truth=truth) for truth in result["truth"].values}
+    if QUANTITY not in result.dims:
+        return by_truth
+    quantities = result[QUANTITY].values
+    return {f"{name}\n{truth}": part.sel({QUANTITY: name}) for truth, part in by_truth.items() for name in quantities}
+
+
 def study(result: xr.Dataset, figure: str = "mse") -> Any:
     """Plot a study's MSE or another measure for each scheme and method, with bars of two Monte Carlo standard errors.
 
@@ -318,14 +324,15 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
     instance_of(xr.Dataset, result, "Give what br.study returns.")
     name = one_of("figure", figure, FIGURES)
     result = result.expand_dims([dim for dim in DIMS if dim not in result.dims])
-    page, axes = panels(result.sizes["truth"])
+    cells = _study_panels(result)
+    page, axes = panels(len(cells))
     page.set_size_inches(6 + 4 * min(len(axes), 2), (1.8 + 0.3 * result.sizes["scheme"]) * ((len(axes) + 1) // 2))
     level = result.attrs["ci_prob"]
     reference = {"bias": 0, "relative_efficiency": 1, "coverage": level, "bound_coverage": level}
     rows, series = np.arange(result.sizes["scheme"]), _study_series(result)
-    for index, (axis, truth) in enumerate(zip(axes, result["truth"].values, strict=True)):
+    for index, (axis, (title, panel)) in enumerate(zip(axes, cells.items(), strict=True)):
         for i, (method, prior, label) in enumerate(series):
-            cell = result.sel(truth=truth, estimator=method, prior=prior)
+            cell = panel.sel(estimator=method, prior=prior)
             y = rows + 0.6 * ((i + 0.5) / len(series) - 0.5)
             style = {"fmt": "o", "markersize": 3.5, "color": COLOURS[i % len(COLOURS)], "label": escaped(label)}
             axis.errorbar(cell[name], y, xerr=2 * cell[f"{name}_mcse"], **style)
@@ -333,7 +340,7 @@ def study(result: xr.Dataset, figure: str = "mse") -> Any:
             axis.axvline(reference[name], color="black", linestyle=":", linewidth=1)
         axis.set_yticks(rows, [escaped(label) if index % 2 == 0 else "" for label in result["scheme"].values])
         axis.set(xlabel=_LABELS.get(name, name.replace("_", " ").capitalize()), ylim=(rows.size - 0.5, -0.5))
-        axis.set_title(escaped(truth), fontsize="small", wrap=True)
+        axis.set_title(escaped(title), fontsize="small", wrap=True)
     page.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(4, len(series)), frameon=False
     )

@@ -180,7 +180,7 @@ class Scale(NamedTuple):
     @classmethod
     def for_reliability(cls, states: Sequence[FitState]) -> Scale:
         """Choose the scale on which these fits' values of R can be told apart."""
-        log_odds = np.median([state.posterior.distribution.log_odds_quantile(0.5) for state in states])
+        log_odds = np.median([state.posterior.distribution.linked_quantile(0.5) for state in states])
         if log_odds > 4:
             return cls("Failure probability", lambda r, f: np.log10(np.maximum(f, 1e-300)), True)
         if log_odds < -4:

@@ -11,9 +11,10 @@ from scipy import special
 from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.roots import rising_root
-from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import ReliabilityDistribution, entropy_estimate
+from bayesrel.reliability.chances import Amount, Chances
+from bayesrel.reliability.distributions import QuantityDistribution, entropy_estimate
 from bayesrel.reliability.interference import power_system_chances
+from bayesrel.reliability.links import LOGIT
 from bayesrel.reliability.service import System
 
 _REACHES = (1.25, 2.5, 4.0, 6.0)  # sizes of shift, each with its own depth of continued fraction
@@ -51,7 +52,7 @@ def _mean_by_fraction(a: np.ndarray, b: np.ndarray, which: np.ndarray, shift: np
 
 
 @dataclass(frozen=True)
-class BetaOdds(ReliabilityDistribution):
+class BetaOdds(QuantityDistribution):
     """The distribution of R whose log odds are logit(V) + `shift`, where V is Beta(`a`, `b`).
 
     For `mean`, `means`, `ppf` and equal-tailed intervals the fields may be arrays.
@@ -62,6 +63,7 @@ class BetaOdds(ReliabilityDistribution):
     shift: Array
     kinds: Array = field(default=None, repr=False)
     """For arrays, an optional index from 0 that numbers the distinct pairs (a, b), so that each is computed once."""
+    far_tail = 0.0
 
     def log_density(self, log_odds: Array) -> Array:
         """Return the log density of the log odds."""
@@ -91,7 +93,7 @@ class BetaOdds(ReliabilityDistribution):
         member[which] = np.arange(which.size)
         return a[member], b[member], which
 
-    def log_odds_quantile(self, q: Array) -> Array:
+    def linked_quantile(self, q: Array) -> Array:
         """Return quantiles of log(R / (1 - R)). If the fields are arrays, they run along the last axis."""
         if not np.ndim(self.a):
             return _logit_quantile(self.a, self.b, q) + self.shift
@@ -128,11 +130,12 @@ class BetaOdds(ReliabilityDistribution):
         log_odds, log_weights = self.trapezoid()
         return Chances.from_log_odds(log_odds), np.exp(log_weights)
 
-    def entropy(self, c: float) -> Chances:
+    def entropy(self, c: float) -> Amount:
         """Return the estimate under general entropy loss, and 1 minus it."""
         if c >= self.a:
             raise NotApplicableError(f"E[R^{-c:g}] is infinite; use an asymmetry below {self.a:.6g}")
-        return entropy_estimate(*self.trapezoid(c), c)
+        log_odds, log_weights = self.trapezoid(c)
+        return entropy_estimate(LOGIT.log_value(log_odds), log_weights, c)
 
     def means(self) -> Chances:
         """Return the means of R and 1 - R, which are Gauss hypergeometric functions.
@@ -149,7 +152,7 @@ class BetaOdds(ReliabilityDistribution):
             if (chosen := np.flatnonzero(tier == number)).size:
                 smaller[chosen] = _mean_by_fraction(a, b, which[chosen], shift[chosen], reach)
         for i in np.flatnonzero(tier == len(_REACHES)):
-            smaller[i] = ReliabilityDistribution.means(BetaOdds(a[which[i]], b[which[i]], shift[i])).reliability
+            smaller[i] = QuantityDistribution.means(BetaOdds(a[which[i]], b[which[i]], shift[i])).value
         means = Chances.from_smaller(smaller, flipped)
         return Chances(*(mean if np.ndim(self.shift) else mean[0] for mean in means))
 
@@ -172,7 +175,7 @@ _STEP = 1e-5  # of a finite difference in the log odds
 
 
 @dataclass(frozen=True)
-class SystemOdds(ReliabilityDistribution):
+class SystemOdds(QuantityDistribution):
     """The distribution of a `system`'s R, as an increasing function of one `component`'s.
 
     The strength and the stress are powers of one survival function or of one CDF, and `of` says which, as in `Power`.
@@ -181,14 +184,15 @@ class SystemOdds(ReliabilityDistribution):
     component: BetaOdds
     of: str
     system: System
+    far_tail = 0.0
 
     def chances(self, log_odds: Array) -> Chances:
         """Return the system's chances where one component has these log odds."""
         return power_system_chances(self.of, log_odds, self.system)
 
-    def log_odds_quantile(self, q: Array) -> Array:
+    def linked_quantile(self, q: Array) -> Array:
         """Return quantiles of log(R / (1 - R))."""
-        return self.chances(self.component.log_odds_quantile(q)).log_odds()
+        return self.chances(self.component.linked_quantile(q)).log_odds()
 
     def _trapezoid(self, c: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Return the component's quadrature rule, extended to where the system's R is near 1/2.
@@ -205,17 +209,17 @@ class SystemOdds(ReliabilityDistribution):
     def means(self) -> Chances:
         """Return the means of R and 1 - R. The component's fields may be arrays."""
         if not np.ndim(self.component.shift):
-            return super().means()
+            return Chances(*super().means())
         fields = np.broadcast(self.component.a, self.component.b, self.component.shift)
         return Chances(*np.transpose([replace(self, component=BetaOdds(*each)).means() for each in fields]))
 
-    def entropy(self, c: float) -> Chances:
+    def entropy(self, c: float) -> Amount:
         """Return the estimate under general entropy loss, and 1 minus it."""
         order = 1 if self.of == "survival" else self.system.k  # near 0, R goes as the component's to this power
         if c * order >= self.component.a:
             raise NotApplicableError(f"E[R^{-c:g}] is infinite; use an asymmetry below {self.component.a / order:.6g}")
         log_odds, log_weights = self._trapezoid(c * order)
-        return entropy_estimate(self.chances(log_odds).log_odds(), log_weights, c)
+        return entropy_estimate(LOGIT.log_value(self.chances(log_odds).log_odds()), log_weights, c)
 
     def _component_log_odds(self, r: Array) -> np.ndarray:
         """Return the log odds of one component at which the system's R is `r`."""

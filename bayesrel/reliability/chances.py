@@ -13,11 +13,36 @@ TINY = float(np.finfo(float).tiny)
 NEARLY_ONE = float(np.nextafter(1, 0))
 
 
-class Chances(NamedTuple):
+class Amount(NamedTuple):
+    """The `value` of any quantity, with its `rest`: 1 minus it, which holds the digits of a probability near 1."""
+
+    value: Array
+    rest: Array
+
+    @classmethod
+    def of(cls, value: Array) -> Amount:
+        """Build from the value alone."""
+        return cls(value, 1 - value)
+
+    def take(self, index: Array) -> Amount:
+        """Index both arrays."""
+        return type(self)(self.value[index], self.rest[index])
+
+
+class Chances(Amount):
     """R and 1 - R, each to full relative precision."""
 
-    reliability: Array
-    failure: Array
+    __slots__ = ()
+
+    @property
+    def reliability(self) -> Array:
+        """R."""
+        return self.value
+
+    @property
+    def failure(self) -> Array:
+        """The failure probability."""
+        return self.rest
 
     @classmethod
     def from_log_odds(cls, log_odds: Array) -> Chances:

@@ -1,6 +1,6 @@
-"""Distributions of R, such as its posterior, and Bayes estimates from them.
+"""Distributions of R or of another quantity, such as its posterior, with their quantiles and expectations.
 
-They work in the log odds, to stay precise near both 0 and 1.
+They work in linked values, which for R are its log odds, to stay precise near the ends of its range.
 """
 
 from __future__ import annotations
@@ -14,90 +14,142 @@ from scipy import special
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
-from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.chances import Amount
+from bayesrel.reliability.links import LOGIT, Link
 
 _SLIVER = 1e-4  # the probability of the interval that locates the mode
-_FAR_TAIL, _MOST_IN_TAIL = 1e-3, 0.05  # a lower tail probability, and the most of an expectation that it may add
+_MOST_IN_TAIL = 0.05  # the most of an expectation that a far tail may add, if the function is unbounded there
+_MOST_IN_BOUNDED_TAIL = 0.5  # the same if it is bounded, so that the expectation is at least finite
+FOR_POSITIVE = "entropy loss and precautionary loss are for a positive quantity"
+_SMALLER_ASYMMETRY = "use a smaller asymmetry, or another loss"
 
 
 @np.errstate(all="ignore")
-def entropy_estimate(log_odds: np.ndarray, log_weights: np.ndarray, c: float) -> Chances:
-    """Return E[R^-c]^(-1/c), and 1 minus it, from weighted log odds of R."""
-    powers = c * ops.softplus(-log_odds)
+def entropy_estimate(log_values: np.ndarray, log_weights: np.ndarray, c: float) -> Amount:
+    """Return E[x^-c]^(-1/c), from weighted logarithms of x."""
+    powers = -c * log_values
     log_mean = special.logsumexp(log_weights + powers)
-    if abs(log_mean) < 0.1:  # the mean is near 1, so compute its difference from 1 directly
+    if abs(log_mean) < 0.1 and (log_values <= 0).all():  # the mean is near 1, so compute its difference from 1 directly
         excess = special.logsumexp(log_weights + np.maximum(powers, 0) + ops.log1mexp(-np.abs(powers)))
         log_mean = np.log1p(np.sign(c) * np.exp(excess))
-    return Chances(np.exp(-log_mean / c), -np.expm1(-log_mean / c))
+    return Amount(np.exp(-log_mean / c), -np.expm1(-log_mean / c))
 
 
-class ReliabilityDistribution:
-    """A distribution of R. A subclass gives quantiles of the log odds, and weighted points for expectations."""
+class QuantityDistribution:
+    """A distribution of R, or of a quantity with another `link`.
 
-    def log_odds_quantile(self, q: Array) -> Array:
-        """Return quantiles of log(R / (1 - R))."""
+    A subclass gives quantiles of the linked value, and weighted points for expectations. Those points do not resolve
+    the tails beyond the probability `far_tail`.
+    """
+
+    link: Link = LOGIT
+    far_tail = 1e-3
+
+    def linked_quantile(self, q: Array) -> Array:
+        """Return quantiles of the linked value, which for R is log(R / (1 - R))."""
         raise NotImplementedError
 
-    def nodes(self) -> tuple[Chances, np.ndarray]:
-        """Return values of R and 1 - R, and weights for them that sum to 1."""
+    def nodes(self) -> tuple[Amount, np.ndarray]:
+        """Return values of the quantity, and weights for them that sum to 1."""
         raise NotImplementedError
 
-    @np.errstate(over="ignore")
+    @property
+    def uncapped(self) -> QuantityDistribution:
+        """The distribution without any cap on its lower bounds."""
+        return self
+
+    @property
+    def near_one(self) -> bool:
+        """Whether the quantity is a probability with a median above 1/2, so that 1 minus it holds its digits."""
+        return self.link.is_probability and bool(self.linked_quantile(0.5) > 0)
+
     def ppf(self, q: Array) -> Array:
-        """Return quantiles of R."""
-        return 1 / (1 + np.exp(-self.log_odds_quantile(q)))
+        """Return quantiles."""
+        return self.link.inverse(self.linked_quantile(q)).value
 
     def median(self) -> Array:
-        """Return the median of R."""
+        """Return the median."""
         return self.ppf(0.5)
 
     def mode(self) -> float:
-        """Return the mode of R, as the middle of the shortest interval of very small probability."""
+        """Return the mode, as the middle of the shortest interval of very small probability."""
         return float(self.ppf(self._shortest_tail(_SLIVER) + _SLIVER / 2))
 
-    def means(self) -> Chances:
-        """Return the means of R and of 1 - R."""
+    def means(self) -> Amount:
+        """Return the means of the quantity and of 1 minus it."""
         points, weights = self.nodes()
-        return Chances(*(weights @ chance for chance in points))
+        return Amount(*(weights @ part for part in points))
 
     def mean(self) -> Array:
-        """Return the mean of R."""
-        return self.means().reliability
+        """Return the mean."""
+        return self.means().value
 
+    @np.errstate(all="ignore")
     def var(self) -> float:
-        """Return the variance of R."""
+        """Return the variance."""
         points, weights = self.nodes()
-        smaller = min(points, key=lambda chance: weights @ chance)
-        return float(weights @ (smaller - weights @ smaller) ** 2)
+        x = min(points, key=lambda part: weights @ part) if self.link.is_probability else points.value
+        return float(weights @ (x - weights @ x) ** 2)
 
-    def linex(self, c: float) -> Chances:
-        """Return the estimate under LINEX loss, -log E[exp(-c R)] / c, and 1 minus it."""
+    @np.errstate(all="ignore")
+    def rests_on_a_tail(self, log_term: Callable[[Array], Array]) -> bool:
+        """Tell whether the mean of a positive function comes largely from a tail that the nodes do not resolve.
+
+        `log_term` is the function's logarithm, and takes linked values.
+        """
+        if not self.far_tail:
+            return False
+        points, weights = self.nodes()
+        linked = self.link.forward(points)
+        order = np.argsort(linked)
+        weights = weights[order]
+        shares = special.softmax(np.log(weights) + log_term(linked[order]))
+        below, above = np.cumsum(weights) - weights / 2, np.cumsum(weights[::-1])[::-1] - weights / 2
+        for is_far, end in ((below < self.far_tail, -np.inf), (above < self.far_tail, np.inf)):
+            most = _MOST_IN_TAIL if log_term(np.float64(end)) == np.inf else _MOST_IN_BOUNDED_TAIL
+            if shares[is_far].sum() > most + weights[is_far].sum():
+                return True
+        return False
+
+    @property
+    def mean_may_be_infinite(self) -> bool:
+        """Whether the quantity is unbounded, and its mean comes largely from a far tail."""
+        if self.link.name == "logit":
+            return False
+        median = self.median()
+        return self.rests_on_a_tail(lambda linked: np.log(np.abs(self.link.inverse(linked).value - median)))
+
+    def linex(self, c: float) -> Amount:
+        """Return the estimate under LINEX loss, -log E[exp(-c x)] / c."""
+        if self.rests_on_a_tail(lambda linked: -c * self.link.inverse(linked).value):
+            raise NotApplicableError(
+                f"E[exp({-c:g} x)] rests on the posterior's far tail, and may be infinite; {_SMALLER_ASYMMETRY}"
+            )
         points, weights = self.nodes()
 
         def estimate(x: np.ndarray, c: float) -> float:
-            if abs(c) < 5:
+            if abs(c) * np.abs(x).max() < 5:
                 return -np.log1p(weights @ np.expm1(-c * x)) / c
             return -special.logsumexp(-c * x, b=weights) / c
 
-        return Chances(estimate(points.reliability, c), estimate(points.failure, -c))
+        return Amount(estimate(points.value, c), estimate(points.rest, -c))
 
     @np.errstate(divide="ignore")
-    def entropy(self, c: float) -> Chances:
-        """Return the estimate under general entropy loss, E[R^-c]^(-1/c), and 1 minus it."""
+    def entropy(self, c: float) -> Amount:
+        """Return the estimate under general entropy loss, E[x^-c]^(-1/c). Precautionary loss has c = -2."""
         points, weights = self.nodes()
-        log_odds, log_weights = points.log_odds(), np.log(weights)
-        shares = special.softmax(log_weights + c * ops.softplus(-log_odds))
-        far = log_odds < self.log_odds_quantile(_FAR_TAIL)
-        if shares[far].sum() > _MOST_IN_TAIL + weights[far].sum():
+        if self.link.low < 0 and (points.value <= 0).any():
+            raise NotApplicableError(FOR_POSITIVE)
+        if self.rests_on_a_tail(lambda linked: -c * self.link.log_value(linked)):
             raise NotApplicableError(
-                f"E[R^{-c:g}] rests on the posterior's far lower tail, and may be infinite; use a smaller asymmetry"
+                f"E[x^{-c:g}] rests on the posterior's far tail, and may be infinite; {_SMALLER_ASYMMETRY}"
             )
-        return entropy_estimate(log_odds, log_weights, c)
+        return entropy_estimate(self.link.log_value(self.link.forward(points)), np.log(weights), c)
 
     def _widths(self, tails: np.ndarray, ci_prob: float) -> np.ndarray:
-        """Return the widths in R of intervals of probability `ci_prob`, for each lower tail probability in `tails`."""
-        sign = -1 if self.log_odds_quantile(0.5) > 0 else 1
-        return np.ptp(special.expit(sign * self.log_odds_quantile(np.minimum([tails, tails + ci_prob], 1))), axis=0)
+        """Return the widths of intervals of probability `ci_prob`, for each lower tail probability in `tails`."""
+        ends = self.link.inverse(self.linked_quantile(np.minimum([tails, tails + ci_prob], 1)))
+        return np.ptp(ends[self.near_one], axis=0)
 
     def _shortest_tail(self, ci_prob: float) -> float:
         """Return the probability below the highest-density interval, by a grid search that is refined six times."""
@@ -108,26 +160,26 @@ class ReliabilityDistribution:
             low, high = tails[max(best - 1, 0)], tails[min(best + 1, 64)]
         return float(tails[best])
 
-    def log_odds_interval(self, ci_prob: float, ci_kind: str) -> tuple[Array, Array]:
-        """Return the log odds at the ends of R's equal-tailed (``eti``) or shortest (``hdi``) interval."""
+    def linked_interval(self, ci_prob: float, ci_kind: str) -> tuple[Array, Array]:
+        """Return the linked values at the ends of the equal-tailed (``eti``) or the shortest (``hdi``) interval."""
         tail = self._shortest_tail(ci_prob) if ci_kind == "hdi" else (1 - ci_prob) / 2
-        return self.log_odds_quantile(tail), self.log_odds_quantile(min(tail + ci_prob, 1))
+        return self.linked_quantile(tail), self.linked_quantile(min(tail + ci_prob, 1))
 
     def interval(self, ci_prob: float = 0.95, ci_kind: str = "eti") -> tuple[Array, Array]:
-        """Return R's equal-tailed (``eti``) or highest-density (``hdi``) interval."""
-        low, high = self.log_odds_interval(ci_prob, ci_kind)
-        return special.expit(low), special.expit(high)
+        """Return the equal-tailed (``eti``) or the highest-density (``hdi``) interval."""
+        low, high = self.linked_interval(ci_prob, ci_kind)
+        return self.link.inverse(low).value, self.link.inverse(high).value
 
 
-class Draws(ReliabilityDistribution):
+class Draws(QuantityDistribution):
     """The distribution of equally weighted draws."""
 
-    def __init__(self, chances: Chances) -> None:
-        self.chances = Chances(*map(np.ravel, chances))
-        self._sorted = np.sort(self.chances.log_odds())
+    def __init__(self, draws: Amount, link: Link = LOGIT) -> None:
+        self.draws, self.link = Amount(*map(np.ravel, draws)), link
+        self._sorted = np.sort(link.forward(self.draws))
 
-    def log_odds_quantile(self, q: Array) -> Array:
-        """Return quantiles of log(R / (1 - R))."""
+    def linked_quantile(self, q: Array) -> Array:
+        """Return quantiles of the linked value."""
         return np.interp(q, np.linspace(0, 1, self._sorted.size), self._sorted)
 
     def _shortest_tail(self, ci_prob: float) -> float:
@@ -135,43 +187,48 @@ class Draws(ReliabilityDistribution):
         tails = tails[tails <= 1 - ci_prob]
         return float(tails[self._widths(tails, ci_prob).argmin()])
 
-    def nodes(self) -> tuple[Chances, np.ndarray]:
+    def nodes(self) -> tuple[Amount, np.ndarray]:
         """Return the draws and their weights."""
-        return self.chances, np.full(self._sorted.size, 1 / self._sorted.size)
+        return self.draws, np.full(self._sorted.size, 1 / self._sorted.size)
 
 
-class WeightedDraws(ReliabilityDistribution):
+class WeightedDraws(QuantityDistribution):
     """The distribution of draws with `weights` that sum to 1. Quantiles interpolate between the weights' midpoints."""
 
-    def __init__(self, chances: Chances, weights: np.ndarray) -> None:
-        self.chances, self.weights, self.log_odds = chances, weights, chances.log_odds()
+    def __init__(self, draws: Amount, weights: np.ndarray, link: Link = LOGIT) -> None:
+        self.draws, self.weights, self.link, self.linked = draws, weights, link, link.forward(draws)
         counted = np.flatnonzero(weights)
-        order = counted[np.argsort(self.log_odds[counted])]
-        self._sorted, self._levels = self.log_odds[order], np.cumsum(weights[order]) - weights[order] / 2
+        order = counted[np.argsort(self.linked[counted])]
+        self._sorted, self._levels = self.linked[order], np.cumsum(weights[order]) - weights[order] / 2
 
-    def log_odds_quantile(self, q: Array) -> Array:
-        """Return quantiles of log(R / (1 - R))."""
+    def linked_quantile(self, q: Array) -> Array:
+        """Return quantiles of the linked value."""
         return np.interp(q, self._levels, self._sorted)
 
-    def nodes(self) -> tuple[Chances, np.ndarray]:
+    def nodes(self) -> tuple[Amount, np.ndarray]:
         """Return the draws and their weights."""
-        return self.chances, self.weights
+        return self.draws, self.weights
 
 
-class CappedDistribution(ReliabilityDistribution):
+class CappedDistribution(QuantityDistribution):
     """A distribution of R whose lower bounds are capped, such as at the most that a test with no failures supports.
 
     `limit` takes a confidence level, and returns the highest log odds that the lower bound at that level may have.
     Upper quantiles, expectations and all other attributes are those of the original distribution.
     """
 
-    def __init__(self, uncapped: ReliabilityDistribution, limit: Callable[[float], float]) -> None:
-        self.uncapped, self.limit = uncapped, limit
+    def __init__(self, uncapped: QuantityDistribution, limit: Callable[[float], float]) -> None:
+        self._original, self.limit = uncapped, limit
 
-    def log_odds_quantile(self, q: Array) -> Array:
+    @property
+    def uncapped(self) -> QuantityDistribution:
+        """The original distribution."""
+        return self._original
+
+    def linked_quantile(self, q: Array) -> Array:
         """Return quantiles of log(R / (1 - R))."""
         limits = [self.limit(1 - share) if 0 < share < 0.5 else np.inf for share in np.ravel(q).tolist()]
-        return np.minimum(self.uncapped.log_odds_quantile(q), np.reshape(limits, np.shape(q)))[()]
+        return np.minimum(self.uncapped.linked_quantile(q), np.reshape(limits, np.shape(q)))[()]
 
     def highest_level(self, log_odds: float) -> float:
         """Return the highest confidence level at which the cap is at least `log_odds`, rounded down by bisection."""
@@ -185,17 +242,17 @@ class CappedDistribution(ReliabilityDistribution):
     def _shortest_tail(self, ci_prob: float) -> float:
         return self.uncapped._shortest_tail(ci_prob)
 
-    def nodes(self) -> tuple[Chances, np.ndarray]:
+    def nodes(self) -> tuple[Amount, np.ndarray]:
         """Return the original distribution's points and weights."""
         return self.uncapped.nodes()
 
     def __getattr__(self, name: str) -> Any:
-        if name == "uncapped":  # not yet set, during unpickling
+        if name in ("uncapped", "_original"):  # not yet set, during unpickling
             raise AttributeError(name)
         return getattr(self.uncapped, name)
 
 
-# The posterior of R on a grid.
+# A posterior on a grid.
 
 _BINS_PER_WIDTH = 32  # bins in the kernel's bandwidth
 _MOST_BINS = 2**15  # on each side of the centre
@@ -204,19 +261,19 @@ _LEVELS = (np.arange(2048) + 0.5) / 2048
 
 
 class _Warp(NamedTuple):
-    """An arcsinh transform that compresses log odds far from `origin`, as their posterior can be very skewed."""
+    """An arcsinh transform that compresses linked values far from `origin`, as their posterior can be very skewed."""
 
     origin: Array
     bend: Array
 
-    def __call__(self, log_odds: Array) -> Array:
-        return np.arcsinh((log_odds - self.origin) / self.bend)
+    def __call__(self, linked: Array) -> Array:
+        return np.arcsinh((linked - self.origin) / self.bend)
 
     @classmethod
     @np.errstate(all="ignore")
-    def nearest_normal(cls, log_odds: np.ndarray, weights: np.ndarray) -> _Warp:
+    def nearest_normal(cls, linked: np.ndarray, weights: np.ndarray) -> _Warp:
         """Choose the transform that makes the weighted points most nearly normal, so that one bandwidth suits all."""
-        picked = log_odds[np.minimum(np.searchsorted(np.cumsum(weights), _LEVELS), weights.size - 1)]
+        picked = linked[np.minimum(np.searchsorted(np.cumsum(weights), _LEVELS), weights.size - 1)]
         knots = np.quantile(picked, special.ndtr(_SCORES))
         gaps = np.diff(knots)
         if not gaps.min() > 0:
@@ -229,18 +286,20 @@ class _Warp(NamedTuple):
         return cls(origins[i], bends[j])
 
 
-class GridDistribution(ReliabilityDistribution):
-    """The distribution of R on a grid. Expectations are weighted sums, and the CDF is smoothed by a kernel.
+class GridDistribution(QuantityDistribution):
+    """A distribution on a grid. Expectations are weighted sums, and the CDF is smoothed by a kernel.
 
     The kernel is of sixth order, and its bandwidth is about the grid's `spacing`, in standard deviations. That removes
     the CDF's steps, with a bias of the order of the spacing's sixth power.
     """
 
-    def __init__(self, chances: Chances, weights: np.ndarray, spacing: float) -> None:
-        self._chances, self._weights = chances, weights
-        log_odds = chances.log_odds()
-        self._warp = _Warp.nearest_normal(log_odds, weights)
-        g = self._warp(log_odds)
+    far_tail = 1e-6
+
+    def __init__(self, points: Amount, weights: np.ndarray, spacing: float, link: Link = LOGIT) -> None:
+        self._points, self._weights, self.link = points, weights, link
+        linked = link.forward(points)
+        self._warp = _Warp.nearest_normal(linked, weights)
+        g = self._warp(linked)
         centre = weights @ g
         g -= centre
         width = max(spacing * 1.25 * float(weights @ np.abs(g)), 1e-12)
@@ -270,60 +329,23 @@ class GridDistribution(ReliabilityDistribution):
         other._cdf = self._smoothed(width)
         return other
 
-    def nodes(self) -> tuple[Chances, np.ndarray]:
+    def nodes(self) -> tuple[Amount, np.ndarray]:
         """Return the grid's points and weights."""
-        return self._chances, self._weights
+        return self._points, self._weights
 
-    def log_odds_quantile(self, q: Array) -> Array:
-        """Return quantiles of log(R / (1 - R))."""
+    def linked_quantile(self, q: Array) -> Array:
+        """Return quantiles of the linked value."""
         return self._warp.origin + self._warp.bend * np.sinh(np.interp(q, self._cdf, self._edges))
 
-    def cdf(self, r: Array) -> Array:
-        """Return P(R <= r)."""
-        return np.interp(self._warp(special.logit(np.clip(r, 0, 1))), self._edges, self._cdf)
+    def cdf(self, x: Array) -> Array:
+        """Return the CDF."""
+        return np.interp(self._warp(self.link.forward(Amount.of(np.asarray(x, float)))), self._edges, self._cdf)
 
     @np.errstate(all="ignore")
-    def pdf(self, r: Array) -> Array:
-        """Return the density of R."""
-        log_odds = special.logit(r)
-        density = np.interp(self._warp(log_odds), self._edges, np.gradient(self._cdf, self._edges), left=0, right=0)
-        return np.nan_to_num(
-            density / np.hypot(self._warp.bend, log_odds - self._warp.origin) / (r * np.subtract(1, r))
-        )
-
-
-# Bayes estimates that are a function of one posterior expectation.
-
-
-class Expectation(NamedTuple):
-    """The function of R whose posterior mean gives the Bayes estimate under squared, LINEX or entropy loss.
-
-    `c` is the loss's asymmetry. If R is `near_one`, the function is written in the failure probability, for precision.
-    The function has the same sign at every R.
-    """
-
-    loss: str | None
-    c: float
-    near_one: bool
-
-    @np.errstate(all="ignore")
-    def of(self, chances: Chances) -> Array:
-        """Return the quantity to average."""
-        smaller = chances[self.near_one]
-        if self.loss == "entropy":
-            return np.expm1(-self.c * np.log1p(-smaller)) if self.near_one else smaller**-self.c
-        return np.expm1(-self._own_c * smaller) if self.loss == "linex" else smaller
-
-    @property
-    def _own_c(self) -> float:
-        """The LINEX asymmetry for whichever of R and 1 - R is averaged."""
-        return -self.c if self.near_one else self.c
-
-    @np.errstate(all="ignore")
-    def estimate(self, mean: Array) -> Chances:
-        """Return the Bayes estimate, given the posterior mean of the quantity that `of` returns."""
-        if self.loss == "entropy":
-            smaller = -np.expm1(-np.log1p(mean) / self.c) if self.near_one else np.power(mean, -1 / self.c)
-        else:
-            smaller = -np.log1p(mean) / self._own_c if self.loss == "linex" else mean
-        return Chances.from_smaller(smaller, self.near_one)
+    def pdf(self, x: Array) -> Array:
+        """Return the density."""
+        amount = Amount.of(np.asarray(x, float))
+        linked = self.link.forward(amount)
+        density = np.interp(self._warp(linked), self._edges, np.gradient(self._cdf, self._edges), left=0, right=0)
+        density = density / np.hypot(self._warp.bend, linked - self._warp.origin) / self.link.slope(amount)
+        return np.maximum(np.nan_to_num(density, posinf=0), 0)

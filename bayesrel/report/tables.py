@@ -68,7 +68,7 @@ def _family_row(posterior: Posterior, level: float, remarks: Sequence[str]) -> d
     row: dict[str, Any] = families_of(posterior.model)
     row |= {
         "fit": log_likelihood_at_mode(posterior.model),
-        "mean failure probability": f"{posterior.distribution.means().failure:.2g}",
+        "mean failure probability": f"{posterior.distribution.means().rest:.2g}",
     }
     shown = chance(bound.failure, bound.reliability, "up", error=BOUND_PRECISION * min(bound))
     return row | {f"{percent(level)} upper bound": shown, "": ", ".join(remarks)}

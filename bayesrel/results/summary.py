@@ -38,12 +38,12 @@ def summarise_reliability(posterior: Chains, level: float, kind: str) -> dict[st
     """Summarise ``R`` and ``failure_probability``, with the Monte Carlo errors of their quantiles."""
     distribution = posterior.distribution
     log_odds = [
-        distribution.log_odds_quantile(0.5),
-        *distribution.log_odds_interval(level, kind),
-        *distribution.log_odds_quantile([1 - level, level]),
+        distribution.linked_quantile(0.5),
+        *distribution.linked_interval(level, kind),
+        *distribution.linked_quantile([1 - level, level]),
     ]
     median, lower, upper, lower_bound, upper_bound = (Chances.from_log_odds(each).inside() for each in log_odds)
-    mean, sd = distribution.means().inside(), distribution.var() ** 0.5
+    mean, sd = Chances(*distribution.means()).inside(), distribution.var() ** 0.5
     lower_mcse, upper_mcse, bound_mcse = map(posterior.quantile_mcse, ((1 - level) / 2, (1 + level) / 2, 1 - level))
     return {
         "R": {

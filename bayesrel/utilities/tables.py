@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import html
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import pandas as pd
 
 from bayesrel.text import figure, on_one_line, plain
+
+BOOKKEEPING = ("failed", "warned")
+"""The columns of a study that count replicates, and say nothing if they are 0 throughout."""
 
 
 class Table(pd.DataFrame):
@@ -33,6 +37,44 @@ class Table(pd.DataFrame):
         table = type(self)(self)
         table.attrs = {**self.attrs, "notes": list(notes)}
         return table
+
+    def with_labels(self, labels: Sequence[str]) -> Self:
+        """Return a copy that records which columns only label the rows, so that print can leave out their repeats."""
+        table = self.with_notes(self.attrs.get("notes", []))
+        table.attrs["labels"] = list(labels)
+        return table
+
+    def across(
+        self, labels: Sequence[str], wide: Sequence[str], figures: Sequence[str], name_figures: bool = True
+    ) -> Self:
+        """Lay the columns of `labels` that are `wide` across the page, with the `figures` under each.
+
+        Rows and columns keep their order. Unless `name_figures`, the header has no level for the one figure.
+        """
+        down = [name for name in labels if name not in wide]
+        rows: dict[tuple[Any, ...], dict[tuple[str, ...], Any]] = {}
+        for record in self.to_dict("records"):
+            key = tuple(record[name] for name in down)
+            row = rows.setdefault(key, {(name, *[""] * len(wide)): record[name] for name in down})
+            row |= {(*(record[name] for name in wide), figure): record[figure] for figure in figures}
+        frame = pd.DataFrame(list(rows.values())).dropna(axis=1, how="all")
+        # Columns are listed as they were first met, so those under one header are now brought together.
+        met = list(frame)
+        prefixes = [[header[:depth] for header in met] for depth in range(1, len(wide) + 2)]
+        order = sorted(range(len(met)), key=lambda i: [each.index(each[i]) for each in prefixes])
+        headers = pd.MultiIndex.from_tuples([met[i] for i in order])
+        if wide and not name_figures:
+            headers = headers.droplevel(-1)
+        table = type(self)(frame.iloc[:, order].set_axis(headers, axis=1))
+        table.attrs = {"notes": self.attrs.get("notes", []), "labels": down}
+        return table
+
+    def headers(self) -> list[tuple[str, ...]]:
+        """Return the levels of each header, the outermost first, for the columns of `flat`."""
+        levels = [tuple(map(str, header)) if self.columns.nlevels > 1 else (str(header),) for header in self.columns]
+        names = list(self.flat())
+        of_index = [(str(name), *[""] * (self.columns.nlevels - 1)) for name in names[: len(names) - len(levels)]]
+        return [*of_index, *levels]
 
     def records(self) -> list[dict[str, Any]]:
         """Return the rows as JSON would hold them, with None where a number is missing."""
@@ -68,10 +110,30 @@ class Table(pd.DataFrame):
         return "\n".join([*lines, *map(on_one_line, self.attrs.get("notes", []))])
 
     def _repr_html_(self) -> str:
-        head, *body = ([html.escape(cell) for cell in row] for row in self.cells())
+        body = ([html.escape(cell) for cell in row] for row in self.cells()[1:])
+        head = "".join(f"<tr>{''.join(_html_header(*span) for span in row)}</tr>" for row in spans(self.headers()))
         rows = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in body)
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.attrs.get("notes", []))
-        return f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead><tbody>{rows}</tbody></table>{notes}"
+        return f"<table><thead>{head}</thead><tbody>{rows}</tbody></table>{notes}"
+
+
+def spans(headers: Sequence[tuple[str, ...]]) -> list[list[tuple[str, int]]]:
+    """Return each row of a header, as its cells with the number of columns that each spans.
+
+    A header with empty inner levels, such as that of a column of labels, stands in the last row.
+    """
+    lowered = [(*header[1:], header[0]) if not any(header[1:]) else header for header in headers]
+    depth = len(lowered[0]) if lowered else 1
+    rows = []
+    for level in range(1, depth):
+        groups = itertools.groupby(header[:level] for header in lowered)
+        rows.append([(levels[-1], len(list(group))) for levels, group in groups])
+    return [*rows, [(header[-1], 1) for header in lowered]]
+
+
+def _html_header(text: str, width: int) -> str:
+    grouping = f' colspan="{width}" style="text-align:center"' if width > 1 else ""
+    return f"<th{grouping}>{html.escape(text)}</th>"
 
 
 class Tabulated:

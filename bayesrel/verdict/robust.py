@@ -203,9 +203,9 @@ class Rivals:
         If the zero-failure cap sets the bound, more draws cannot lower it, so infinity is returned.
         """
         share = 1 - self.level
-        if posterior.bound(self.level) < posterior.drawn.log_odds_quantile(share):
+        if posterior.bound(self.level) < posterior.drawn.linked_quantile(share):
             return np.inf
-        return float(posterior.drawn.log_odds_quantile(share - close * posterior.share_errors([share])[0]))
+        return float(posterior.drawn.linked_quantile(share - close * posterior.share_errors([share])[0]))
 
     def _refine_worst(self, rivals: Sequence[Rival], close: float) -> list[Rival]:
         """Take more draws for each rival whose bound is within `close` standard errors of the lowest."""

@@ -27,6 +27,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.effects.arguments import Wanted, basis_conditions
 from bayesrel.model.variants import by_itself
 from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.links import LOGIT
 from bayesrel.results.basis import DEFINITIONS, LEVEL, TOLERANCE_LIMIT, Bases, Basis, Definition
 from bayesrel.utilities.progress import working
 from bayesrel.verdict.checks.check import Check, Doubts, read_accept, with_family_fit_blocking
@@ -148,7 +149,7 @@ def _basis_value(posterior: Posterior, model: StressStrength, definition: Defini
 
     def excess(z: float) -> float:
         reliability = posterior.distribution_of(Chances(parts.sf(load(z)), parts.cdf(load(z))))
-        log_odds = reliability.means().log_odds() if predictive else reliability.log_odds_quantile(1 - level)
+        log_odds = LOGIT.forward(reliability.means()) if predictive else reliability.linked_quantile(1 - level)
         return float(np.arcsinh(log_odds + special.logit(share)))
 
     bracket = next((z for z in (3.0, 6.0, 12.0) if excess(z) > 0), None)

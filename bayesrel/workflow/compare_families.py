@@ -124,7 +124,7 @@ def _disagreement(rows: Sequence[Mapping[str, Any]], fits: Mapping[str, Fit]) ->
         for row in rows
         if -row["elpd_diff"] < _LEAST_ELPD_DIFFERENCE or -row["elpd_diff"] < 2 * row["dse"]
     ]
-    log_odds = {label: state_of(fits[label]).posterior.distribution.log_odds_quantile(0.5) for label in alike}
+    log_odds = {label: state_of(fits[label]).posterior.distribution.linked_quantile(0.5) for label in alike}
     if not (alike and np.ptp(list(log_odds.values())) > np.log(_APART)):
         return []
     low, high = max(alike, key=log_odds.__getitem__), min(alike, key=log_odds.__getitem__)

@@ -104,7 +104,7 @@ def _priors_drive_answer(states: Sequence[FitState]) -> list[str]:
 
     Both are on the log-odds scale, so that a tenfold change in a tiny failure probability counts.
     """
-    quantiles = np.array([state.posterior.distribution.log_odds_quantile([0.05, 0.16, 0.5, 0.84]) for state in states])
+    quantiles = np.array([state.posterior.distribution.linked_quantile([0.05, 0.16, 0.5, 0.84]) for state in states])
     shift = np.ptp(quantiles[:, [0, 2]], axis=0).max()
     least_sd = (quantiles[:, 3] - quantiles[:, 1]).min() / 2
     if not shift > least_sd:

@@ -58,7 +58,7 @@ class Tally:
         if fit.diagnostics["ok"] and not found.warnings:
             size = min(fit.diagnostics["ess_bulk"], fit.diagnostics["ess_tail"])
             ends, draws = (
-                found.posterior.log_odds_quantile(_LEVELS),
+                found.posterior.linked_quantile(_LEVELS),
                 np.ravel(state_of(fit).posterior.chances.log_odds()),
             )
             shares = np.clip(_LEVELS, *(np.mean(draws[:, None] < ends + nudge, axis=0) for nudge in (-0.01, 0.01)))
@@ -69,9 +69,9 @@ class Tally:
 def same_quantiles(found, distribution, times, error=0.0):
     """Tell whether importance's quantiles are a law's, to so many times its promised error and `error` in R."""
     smaller = int(found.value > 0.5)
-    ours = Chances.from_log_odds(found.posterior.log_odds_quantile(_LEVELS))[smaller]
+    ours = Chances.from_log_odds(found.posterior.linked_quantile(_LEVELS))[smaller]
     shares = np.clip(_LEVELS + np.outer([-times, times], _OF_IMPORTANCE), 1e-9, 1 - 1e-9)
-    low, high = np.sort(Chances.from_log_odds(distribution.log_odds_quantile(shares))[smaller], axis=0)
+    low, high = np.sort(Chances.from_log_odds(distribution.linked_quantile(shares))[smaller], axis=0)
     holds = (0.99 * low - error <= ours) & (ours <= 1.01 * high + error)
     return holds.all(), f"{ours} against {low} to {high}"
 

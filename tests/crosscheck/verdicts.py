@@ -24,7 +24,7 @@ def generate(seed):
 def _bound_at(posterior, factor, tolerance):
     model = with_scaled_loads(posterior.model, factor)
     chances = model.structure.chances(posterior.values, tolerance)
-    return posterior.distribution_of(chances).log_odds_quantile(0.05)
+    return posterior.distribution_of(chances).linked_quantile(0.05)
 
 
 class VerdictReferee(Tally):
@@ -53,7 +53,7 @@ class VerdictReferee(Tally):
             return
         low, high = (np.log(bound.reliability) - np.log(bound.failure_probability) for bound in (less_sure, surer))
         reach = max(
-            abs(state_of(self.fit).posterior.distribution.log_odds_quantile(0.5) - high),
+            abs(state_of(self.fit).posterior.distribution.linked_quantile(0.5) - high),
             1.64 * state_of(self.fit).posterior.chances.log_odds().std(),
         )
         self.expect(kind, low <= high + 0.1 * reach, f"{low} against {high}")

@@ -39,8 +39,8 @@ def test_default_priors_leave_room_when_few_values_are_measured(family):
         | ({"xi": "Truncated(Normal(0, 0.5), lower=-0.5, upper=1)"} if family == "gev" else {})
     )
     default, expected = (br.estimate(each, "importance", random_seed=1).posterior for each in (model, flat))
-    reach = np.ptp(expected.log_odds_quantile([0.05, 0.5]))
-    assert default.log_odds_quantile(0.05) == pytest.approx(expected.log_odds_quantile(0.05), abs=0.05 * reach)
+    reach = np.ptp(expected.linked_quantile([0.05, 0.5]))
+    assert default.linked_quantile(0.05) == pytest.approx(expected.linked_quantile(0.05), abs=0.05 * reach)
 
 
 def test_a_partial_block_counts_only_if_it_reached_the_threshold():

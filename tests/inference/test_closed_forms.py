@@ -161,7 +161,7 @@ def test_property_the_envelope_lies_above_the_density():
     rng = np.random.default_rng(0)
     for _ in range(100):
         distribution = BetaOdds(*np.exp(rng.uniform(-3, 11, 2)), rng.normal(0, 10))
-        x = distribution.log_odds_quantile(0.5) + distribution.spread * np.linspace(-30, 30, 2001)
+        x = distribution.linked_quantile(0.5) + distribution.spread * np.linspace(-30, 30, 2001)
         assert (Envelope(distribution).log_density(x) >= distribution.log_density(x) - 1e-8).all()
 
 

@@ -34,7 +34,7 @@ def test_the_steps_are_those_that_apply(fit):
     assert fit.verdict(max_failure=0.1).next_steps == []
     ease, test = fit.verdict(max_failure=2e-3).next_steps
     assert "fit.solve('proof'" in ease and "loads" in ease and "size" not in ease
-    assert f"truly met is {fit.probability_of_meeting(0.998):.0%}" in test and "bayesrel plan" in test
+    assert f"truly met is {fit.probability_of_meeting(0.998):.0%}" in test and "br.plan" in test
     assert "unlikely to show it" in fit.verdict(max_failure=1e-6).next_steps[-1]
     tied = quick_fit(br.StressStrength(STRENGTH, "normal(60, 3)", copula="gaussian", known={"tau": 0.2}))
     assert "solve" not in tied.verdict(max_failure=1e-6).next_steps[0]

@@ -148,7 +148,7 @@ def test_the_scores_of_right_draws_are_standard_normal(correlation):
     distribution, rng = br.estimate(HYBRID, "hypergeometric").posterior, np.random.default_rng(1)
     z = signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], rng.normal(size=(300, 1050)))[:, 50:]
     scores = np.array(
-        [scores_of_draws(distribution.log_odds_quantile(special.ndtr(each[None])), distribution) for each in z]
+        [scores_of_draws(distribution.linked_quantile(special.ndtr(each[None])), distribution) for each in z]
     )
     assert (np.abs(scores.mean(axis=0)) < 0.25).all() and (np.abs(scores.std(axis=0) - 0.95) < 0.15).all()
 

@@ -4,65 +4,106 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.inference import maximum
-from bayesrel.inference.methods.request import Estimate, Request
+from bayesrel.inference.losses import Expectation
+from bayesrel.inference.methods.request import Request
+from bayesrel.inference.methods.result import Estimate
+from bayesrel.inference.proposals import rough_draws
 from bayesrel.model import StressStrength
 from bayesrel.model.parameters import log_prior
+from bayesrel.model.quantities import Quantity
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import differences, maximise, stencil
+from bayesrel.reliability.chances import Amount
+from bayesrel.reliability.distributions import FOR_POSITIVE
+from bayesrel.reliability.links import IDENTITY
 
 # Lindley
 
 _LINDLEY_STEP = 0.01  # of the finite differences, in standard errors
 
+type _OfPoints = Callable[[np.ndarray], Array]
+
+
+class LindleyTerms(NamedTuple):
+    """The terms of Lindley's expansion of E[u]: u itself, and those in its `curvature`, the `prior` and the `skew`.
+
+    The last is the term in the third derivatives of the log-likelihood. Their sum is the same in any coordinates, once
+    the prior carries their Jacobian.
+    """
+
+    at_centre: float
+    curvature: float
+    prior: float
+    skew: float
+
+
+def lindley_terms(
+    u: _OfPoints, log_prior: _OfPoints, log_likelihood: _OfPoints, centre: np.ndarray, root: np.ndarray, in_logs: bool
+) -> LindleyTerms:
+    """Expand E[u] about the `centre`, where the log-likelihood is highest and the covariance has this square `root`.
+
+    In coordinates that make the information the identity, E[u] is u + lap u / 2 + grad u . grad(rho + lap L / 2). Here
+    rho is the log prior, L the log-likelihood and lap the Laplacian. The derivatives are taken by central differences
+    with Richardson's extrapolation. A u that keeps its sign is differentiated `in_logs`, as a small probability changes
+    many times over in a step.
+    """
+    at_centre = u(centre)
+
+    def terms(step: float) -> np.ndarray:
+        moves = step * np.array([root.T, -root.T])
+        around = centre + moves
+        further = log_likelihood(around[:, :, None, None] + moves)
+        laplacians = (further - log_likelihood(around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
+        up, down = np.log(u(around) / at_centre) if in_logs else u(around) - at_centre
+        slope, laplacian = (up - down) / (2 * step), (up + down).sum() / step**2
+        if in_logs:
+            slope, laplacian = at_centre * slope, at_centre * (laplacian + slope @ slope)
+        of_prior, of_skew = (slope @ (up - down) / (2 * step) for up, down in (log_prior(around), laplacians / 2))
+        return np.array([laplacian / 2, of_prior, of_skew])
+
+    return LindleyTerms(at_centre, *(4 * terms(_LINDLEY_STEP) - terms(2 * _LINDLEY_STEP)) / 3)
+
 
 @np.errstate(all="ignore")
 def estimate_lindley(model: StressStrength, request: Request) -> Estimate:
-    """Approximate a posterior expectation by Lindley's expansion about the MLE.
-
-    The expansion is the same in any coordinates once the prior carries their Jacobian. In those that make the
-    information the identity, E[u] is u + (lap u + grad u . grad(2 rho + lap L)) / 2. Here rho is the log prior, L the
-    log-likelihood and lap the Laplacian. The derivatives are taken by central differences with Richardson's
-    extrapolation.
-    """
+    """Approximate a posterior expectation by Lindley's expansion about the MLE."""
     if model.density.latents:
         raise NotApplicableError(
             "it expands about the MLE, which misjudges a spread between groups, and the model has batches"
         )
     if hyperparameters := [name for name, parameter in model.parameters.items() if parameter.is_hyperparameter]:
         raise NotApplicableError(f"it expands about the MLE, and the hyperparameter {hyperparameters[0]} has none")
-    best = maximum.interior(model)
-    centre, root, space = best.peak.point[0], best.peak.root[0], best.space
+    best = request.once(maximum.interior, model)
+    quantity, space = request.quantity, best.space
     for name, fitted in best.values.items():
         low, high = model.parameters[name].prior.support
         if not low < fitted[0] < high:
             raise NotApplicableError(f"it expands about the MLE, where the prior on {name} is zero")
-    expectation = request.expectation(best.chances)
+    expectation = request.expectation(best.amount(quantity))
+    if expectation.is_power and best.amount(quantity).value[0] < 0:
+        raise NotApplicableError(FOR_POSITIVE)
 
-    def integrand(points: np.ndarray) -> Array:
-        return expectation.of(model.structure.chances(space.values(points)))
+    def log_prior(points: np.ndarray) -> Array:
+        values, log_jacobian = space.inverse(list(np.moveaxis(points, -1, 0)))
+        return log_jacobian + model.density.log_prior(values)
 
-    def expansion(step: float) -> Array:
-        moves = step * np.array([root.T, -root.T])
-        around = centre + moves
-        values, log_jacobian = space.inverse(list(np.moveaxis(around, -1, 0)))
-        rho = log_jacobian + model.density.log_prior(values)
-        further = maximum.log_likelihood(space, around[:, :, None, None] + moves)
-        curvature = (further - maximum.log_likelihood(space, around)[:, :, None, None]).sum(axis=(2, 3)) / step**2
-        skew_terms, at_centre = 2 * rho + curvature, integrand(centre)
-        # A small probability changes many times over in a step, so it is differentiated through its logarithm.
-        up, down = np.log(integrand(around) / at_centre)
-        slope = (up - down) / (2 * step)
-        laplacian = (up + down).sum() / step**2 + slope @ slope
-        return at_centre * (1 + (laplacian + slope @ (skew_terms[0] - skew_terms[1]) / (2 * step)) / 2)
-
-    mean = (4 * expansion(_LINDLEY_STEP) - expansion(2 * _LINDLEY_STEP)) / 3
-    return request.approximation(expectation.estimate(mean), "Lindley's", maximum.boundary_warnings(best, []))
+    terms = lindley_terms(
+        lambda points: expectation.of(quantity.at(model, space.values(points))),
+        log_prior,
+        partial(maximum.log_likelihood, space),
+        best.peak.point[0],
+        best.peak.root[0],
+        in_logs=quantity.link.low >= 0,
+    )
+    return request.approximation(expectation.estimate(sum(terms)), "Lindley's", maximum.boundary_warnings(best, []))
 
 
 # Tierney and Kadane
@@ -105,40 +146,43 @@ def _log_mean(model: StressStrength, log_factor: _LogFunction, log_volume: _LogF
 
 
 def _textbook_estimate(model: StressStrength, request: Request) -> float:
-    """Return the estimate as papers print it, which expands R itself in the untransformed parameters."""
-    c = request.asymmetry
+    """Return the estimate as papers print it, which expands the quantity itself in the untransformed parameters."""
+    quantity, loss = request.quantity, request.bayes_loss
+    at_mode = quantity.at(model, model.density.mode()).value
+    expectation = loss.expectation(IDENTITY, Amount.of(at_mode))
+    point = _expanded(model, quantity, expectation, lambda _: 0.0)
+    return float(loss.balanced(quantity.link, point).value)
 
-    def log_factor(values: Values) -> Array:
-        r = model.structure.chances(values).reliability
-        return {"squared": np.log(r), "linex": -c * r, "entropy": -c * np.log(r)}[str(request.loss)]
 
-    log_mean = _log_mean(model, log_factor, lambda _: 0.0)
-    if request.loss == "linex":
-        return float(-log_mean / c)
-    if request.loss == "entropy":
-        return float(np.exp(-log_mean / c))
-    return float(np.exp(log_mean))
+def _expanded(model: StressStrength, quantity: Quantity, expectation: Expectation, log_volume: _LogFunction) -> Amount:
+    """Return the Bayes estimate from the posterior mean of a function that keeps its sign."""
+    sign = np.sign(expectation.of(quantity.at(model, model.density.mode())))
+    log_mean = _log_mean(model, lambda values: np.log(sign * expectation.of(quantity.at(model, values))), log_volume)
+    return expectation.estimate(sign * np.exp(log_mean))
 
 
 @np.errstate(all="ignore")
 def estimate_tierney_kadane(model: StressStrength, request: Request) -> Estimate:
     """Approximate a posterior expectation by Tierney and Kadane's ratio of two Laplace approximations.
 
-    It expands the smaller of R and 1 - R, in the logarithms of positive parameters.
+    It expands in the logarithms of positive parameters. For R, it expands the smaller of R and 1 - R.
     """
     if model.density.latents:
         raise NotApplicableError(
             "it expands about a mode, which misjudges a spread between groups, and the model has batches"
         )
-    at_mode = model.structure.chances(model.density.mode())
-    expectation, plain = request.expectation(at_mode), model.density.coordinates(reparameterised=False)
-    log_mean = _log_mean(
-        model,
-        lambda values: np.log(np.abs(expectation.of(model.structure.chances(values)))),
-        lambda values: plain.inverse(list(np.moveaxis(plain.forward(values), -1, 0)))[1],
-    )
+    quantity, plain = request.quantity, model.density.coordinates(reparameterised=False)
+    expectation = request.expectation(quantity.at(model, model.density.mode()))
+    if quantity.link.low < 0:
+        signs = np.sign(expectation.of(quantity.at(model, request.once(rough_draws, model))))
+        if not abs(signs.mean()) == 1:
+            raise NotApplicableError(f"it takes the logarithm of {quantity.name}, whose sign the posterior leaves open")
+
+    def log_volume(values: Values) -> Array:
+        return plain.inverse(list(np.moveaxis(plain.forward(values), -1, 0)))[1]
+
+    point = _expanded(model, quantity, expectation, log_volume)
     details = {}
     with contextlib.suppress(NotApplicableError):
         details["as_printed"] = _textbook_estimate(model, request)
-    point = expectation.estimate(np.sign(expectation.of(at_mode)) * np.exp(log_mean))
     return request.approximation(point, "Tierney and Kadane's", details=details)

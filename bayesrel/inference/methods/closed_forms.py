@@ -10,21 +10,24 @@ import numpy as np
 from scipy import special
 
 from bayesrel.errors import NotApplicableError
-from bayesrel.inference.conjugate import ConjugatePair, pair_of
-from bayesrel.inference.methods.request import Estimate, Request
+from bayesrel.inference.conjugate import NO_PRIORS, ConjugatePair, pair_of
+from bayesrel.inference.methods.request import Request
+from bayesrel.inference.methods.result import Estimate
 from bayesrel.model import StressStrength
 from bayesrel.numerics import Array
+from bayesrel.numerics.rows import Totals
 from bayesrel.reliability.beta_odds import BetaOdds
-from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Draws, ReliabilityDistribution
+from bayesrel.reliability.chances import Amount, Chances
+from bayesrel.reliability.distributions import Draws, QuantityDistribution
+from bayesrel.reliability.links import LOG
 
 # The closed-form posterior
 
 
 def estimate_hypergeometric(model: StressStrength, request: Request) -> Estimate:
-    """Summarise the closed-form posterior of R, whose mean is a hypergeometric function."""
+    """Summarise the closed-form posterior. The mean of R is a hypergeometric function."""
     pair = pair_of(model)
-    posterior = pair.of_system(pair.component_distribution(pair.priors(model)))
+    posterior = pair.distribution(request.quantity, model, pair.priors(model))
     return request.summarise(posterior, details={"median": float(posterior.median()), "mode": posterior.mode()})
 
 
@@ -55,6 +58,8 @@ class Envelope:
 def estimate_rejection(model: StressStrength, request: Request) -> Estimate:
     """Summarise acceptance-rejection draws from the closed-form posterior of R."""
     pair = pair_of(model)
+    if not request.quantity.is_reliability:
+        raise NotApplicableError("it draws R alone")
     posterior, wanted = pair.component_distribution(pair.priors(model)), request.draws or 40_000
     envelope, rng = Envelope(posterior), np.random.default_rng(request.seed)
     kept, proposed = np.zeros(0), 0
@@ -71,16 +76,19 @@ def estimate_rejection(model: StressStrength, request: Request) -> Estimate:
 # The exact F interval
 
 
-def confidence_distribution(pair: ConjugatePair) -> tuple[Chances, ReliabilityDistribution]:
+def confidence_distribution(pair: ConjugatePair) -> tuple[Chances, QuantityDistribution]:
     """Return the MLE and R's confidence distribution from the F pivot: the posterior under Gamma(0, 0) priors."""
-    distribution = pair.component_distribution([(0.0, -np.inf)] * 2)
+    distribution = pair.component_distribution(NO_PRIORS)
     return pair.chances(distribution.shift + np.log(distribution.a / distribution.b)), pair.of_system(distribution)
 
 
 def estimate_pivot(model: StressStrength, request: Request) -> Estimate:
-    """Return the MLE with its exact interval from the F pivot."""
-    pair = pair_of(model)
+    """Return the MLE with its exact interval: from the F pivot for R, and from the chi-squared one for a parameter."""
+    pair, quantity = pair_of(model), request.quantity
     pair.require_fixed_failures(1)
+    if not quantity.is_reliability:
+        point = LOG.inverse(pair.totals[pair.index_of(quantity, model)].log_maximiser())
+        return request.answer(point, request.ends(pair.distribution(quantity, model, NO_PRIORS)))
     point, distribution = confidence_distribution(pair)
     return request.answer(point, request.ends(distribution))
 
@@ -171,9 +179,24 @@ def unbiased(pair: ConjugatePair) -> Chances:
     return Chances(*pair.ordered(*both.reshape(2, *np.shape(log_ratio))))
 
 
+def _unbiased_parameter(totals: Totals) -> Amount:
+    """Return the UMVUE of a parameter m^p, where m is the multiplier and p is 1 over its exponent.
+
+    The exposure W is Gamma(d, m), so that estimate is W^-p Gamma(d) / Gamma(d - p).
+    """
+    failures, p = totals.failures, 1 / totals.exponent
+    if failures <= p:
+        raise NotApplicableError(f"it needs more than {p:g} failures")
+    return LOG.inverse(special.gammaln(failures) - special.gammaln(failures - p) - p * totals.log_exposure)
+
+
 def estimate_umvue(model: StressStrength, request: Request) -> Estimate:
     """Return the uniformly minimum variance unbiased estimate, which has no interval."""
-    point = unbiased(pair_of(model))
+    pair = pair_of(model)
+    if not request.quantity.is_reliability:
+        pair.require_fixed_failures(1)
+        return request.answer(_unbiased_parameter(pair.totals[pair.index_of(request.quantity, model)]))
+    point = unbiased(pair)
     inside = min(point) >= 0
     note = "The UMVUE lies outside 0 to 1, as it can with fewer failures than the system has components. Use mle."
     return request.answer(point, inside=inside, warnings=[] if inside else [note])

@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
-from bayesrel.errors import MOST_DRAWS, InputError, NotApplicableError, number, one_of, probability, whole
+from bayesrel.errors import MOST_DRAWS, NotApplicableError, one_of, probability, whole
 from bayesrel.families.transformations import ByPercentile
+from bayesrel.inference.losses import Loss
 from bayesrel.inference.methods.approximations import estimate_lindley, estimate_tierney_kadane
 from bayesrel.inference.methods.closed_forms import (
     estimate_hypergeometric,
@@ -18,7 +19,8 @@ from bayesrel.inference.methods.closed_forms import (
 )
 from bayesrel.inference.methods.mle import estimate_bootstrap, estimate_mle, estimate_profile, estimate_spacings
 from bayesrel.inference.methods.posterior_estimates import estimate_exact, estimate_importance, estimate_nuts, together
-from bayesrel.inference.methods.request import LOSSES, Estimate, Request
+from bayesrel.inference.methods.request import Request
+from bayesrel.inference.methods.result import Estimate
 from bayesrel.model import StressStrength
 from bayesrel.model.variants import in_usual_parameters
 from bayesrel.syntax import argument
@@ -27,19 +29,22 @@ type Estimator = Callable[[StressStrength, Request], Estimate]
 
 
 class Method(NamedTuple):
-    """An estimator, with the kinds of interval and of loss that it offers. The first of each is the default.
+    """An estimator, with the kinds of interval that it offers. The first is the default.
 
     `kind` is ``exact`` for a Bayesian method whose only error is numerical or Monte Carlo, and ``approximate`` for an
-    expansion. `together`, if there is one, does the work that many data sets share, and returns a call that
-    finishes each.
+    expansion. `together`, if there is one, does the work that many data sets share, and returns for each a call that
+    takes a request and finishes it.
     """
 
     run: Estimator
     kind: Literal["exact", "approximate", "frequentist"]
     intervals: tuple[str, ...] = ("eti", "hdi")
-    losses: tuple[str, ...] = LOSSES
-    together: Callable[[Sequence[StressStrength], Request], list[Callable[[], Estimate]]] | None = None
+    together: Callable[[Sequence[StressStrength], Request], list[Callable[[Request], Estimate]]] | None = None
     takes_draws: bool = False
+
+    def offers(self, loss: Loss) -> bool:
+        """Tell whether it can give the estimate under a loss."""
+        return self.kind == "exact" or (self.kind == "approximate" and loss.has_expectation)
 
 
 def _without_priors(run: Estimator) -> Estimator:
@@ -49,7 +54,7 @@ def _without_priors(run: Estimator) -> Estimator:
     """
 
     def estimate(model: StressStrength, request: Request) -> Estimate:
-        usual = in_usual_parameters(model)
+        usual = request.once(in_usual_parameters, model)
         found = run(usual, request)
         if usual is model or "parameters" not in found.details:
             return found
@@ -64,18 +69,17 @@ def _without_priors(run: Estimator) -> Estimator:
 
 def _frequentist(run: Estimator, intervals: tuple[str, ...] = ("eti",)) -> Method:
     """Return the entry of a frequentist estimator, which offers no loss."""
-    return Method(_without_priors(run), "frequentist", intervals, ())
+    return Method(_without_priors(run), "frequentist", intervals)
 
 
-_EXPECTATION_LOSSES = ("squared", "linex", "entropy")  # the losses whose estimates follow from one expectation
 METHODS = {
     "nuts": Method(estimate_nuts, "exact", takes_draws=True),
     "hypergeometric": Method(estimate_hypergeometric, "exact"),
     "exact": Method(estimate_exact, "exact"),
     "importance": Method(estimate_importance, "exact", together=together, takes_draws=True),
     "rejection": Method(estimate_rejection, "exact", takes_draws=True),
-    "lindley": Method(estimate_lindley, "approximate", ("eti",), _EXPECTATION_LOSSES),
-    "tierney_kadane": Method(estimate_tierney_kadane, "approximate", ("eti",), _EXPECTATION_LOSSES),
+    "lindley": Method(estimate_lindley, "approximate", ("eti",)),
+    "tierney_kadane": Method(estimate_tierney_kadane, "approximate", ("eti",)),
     "mle": _frequentist(estimate_mle, ("logit", "plain")),
     "profile": _frequentist(estimate_profile),
     "spacings": _frequentist(estimate_spacings, ("logit", "plain")),
@@ -90,6 +94,8 @@ def _run_users_estimator(model: StressStrength, request: Request) -> Estimate:
     assert request.own
     try:
         given = request.own(model)
+    except NotApplicableError:
+        raise
     except (ArithmeticError, ValueError) as error:
         raise NotApplicableError(f"it raised {type(error).__name__}: {error}") from error
     return request.read(given)
@@ -100,33 +106,32 @@ def method_of(request: Request) -> Method:
     return Method(_run_users_estimator, "approximate") if request.own else METHODS[request.method]
 
 
-def _checked_loss(method: str, loss: str | None, asymmetry: float | None) -> str | None:
-    """Return the loss to use: the one given, LINEX if only an asymmetry is, or else the method's default."""
-    offered = METHODS[method].losses
-    if loss:
-        loss = one_of("loss", loss, LOSSES)
-    elif asymmetry is not None:
-        loss = "linex"
-    else:
-        loss = offered[0] if offered else None
-    if loss and loss not in offered:
-        able = ", ".join(name for name, entry in METHODS.items() if loss in entry.losses)
-        raise NotApplicableError(f"{method} cannot give an estimate under {loss} loss. Methods that can: {able}.")
-    asymmetric = loss in ("linex", "entropy")
-    if asymmetric != (asymmetry is not None) or (asymmetric and number("asymmetry", asymmetry) == 0):
-        raise InputError(
-            "LINEX loss and entropy loss, and no other, take an asymmetry, which cannot be 0. Above 0 it penalises "
-            "overestimating R."
-        )
-    return loss
+def estimate_by(model: StressStrength, request: Request) -> Estimate:
+    """Run the estimator that a request names, with none of the checks of `estimate`."""
+    method = method_of(request)
+    if request.loss and not method.offers(request.loss):
+        raise NotApplicableError(f"it gives no estimate under {request.loss.name} loss")
+    return method.run(model, request.for_model(model))
+
+
+def _checked_loss(method: str, loss: Any, asymmetry: float | None, balance: float | None) -> Loss | None:
+    """Return the loss to use, or None for a frequentist method that is given none."""
+    if METHODS[method].kind == "frequentist" and not loss and asymmetry is None and balance is None:
+        return None
+    found = Loss.read(loss, asymmetry, balance)
+    if not METHODS[method].offers(found):
+        able = ", ".join(name for name, entry in METHODS.items() if entry.offers(found))
+        raise NotApplicableError(f"{method} cannot give an estimate under {found.name} loss. Methods that can: {able}.")
+    return found
 
 
 def request_for(
     method: str,
     ci_prob: float = 0.95,
     ci_kind: str | None = None,
-    loss: str | None = None,
+    loss: Any = None,
     asymmetry: float | None = None,
+    balance: float | None = None,
     **more: Any,
 ) -> Request:
     """Return a request, after checking its options against what the method offers."""
@@ -134,9 +139,9 @@ def request_for(
     offered = METHODS[method]
     is_stated = ci_kind not in (None, "eti")
     kind = one_of(f"ci_kind for {method}:", ci_kind, offered.intervals) if is_stated else offered.intervals[0]
-    loss = _checked_loss(method, loss, asymmetry)
+    checked = _checked_loss(method, loss, asymmetry, balance)
     if more.get("draws") is not None:
         more["draws"] = whole("draws", more["draws"], least=20, most=MOST_DRAWS)
         if not offered.takes_draws:
             warnings.warn(f"{argument('draws')} was not used: {method} draws nothing.", stacklevel=3)
-    return Request(method, probability("ci_prob", ci_prob), kind, loss, asymmetry or 0.0, **more)
+    return Request(method, probability("ci_prob", ci_prob), kind, checked, **more)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,35 +14,40 @@ from bayesrel.data.sample import Sample
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.inference import maximum
-from bayesrel.inference.methods.request import CRITERIA, Estimate, Request
+from bayesrel.inference.methods.request import Request
+from bayesrel.inference.methods.result import CRITERIA, Estimate
 from bayesrel.model import StressStrength
 from bayesrel.model.parameters import Parameter
+from bayesrel.model.quantities import Quantity
 from bayesrel.model.sides import Side
 from bayesrel.model.variants import with_samples
 from bayesrel.numerics import Array
 from bayesrel.numerics.rows import Rows
-from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.chances import Amount
+from bayesrel.reliability.links import IDENTITY, Link
 from bayesrel.utilities.progress import progress
 
 # Delta-method intervals
 
 
-def delta_interval(point: Chances, log_odds_se: Array, ci_prob: float, ci_kind: str) -> Chances:
-    """Return the ends, on the first axis, of R's ``plain`` or ``logit`` delta-method interval."""
-    half_width = np.multiply.outer([-1, 1], special.ndtri(0.5 + ci_prob / 2) * log_odds_se)
-    if ci_kind == "logit":
-        return Chances.from_log_odds(point.log_odds() + half_width)
-    half_width = half_width * point.reliability * point.failure
-    return Chances(point.reliability + half_width, point.failure - half_width)
+def delta_interval(link: Link, point: Amount, linked_se: Array, ci_prob: float, ci_kind: str) -> Amount:
+    """Return the ends, on the first axis, of a delta-method interval.
+
+    It is taken in the quantity itself if it is ``plain``, and otherwise in the linked value.
+    """
+    half_width = np.multiply.outer([-1, 1], special.ndtri(0.5 + ci_prob / 2) * linked_se)
+    if ci_kind != "plain":
+        return link.inverse(link.forward(point) + half_width)
+    half_width = half_width * link.slope(point)
+    return Amount(point.value + half_width, point.rest - half_width)
 
 
 @np.errstate(all="ignore")
 def _wald_interval(parameter: Parameter, value: float, error: float, request: Request) -> list[float]:
-    """Return a parameter's Wald interval. With ``ci_kind='logit'``, a positive parameter's is taken in logs."""
-    half_width = special.ndtri(0.5 + request.ci_prob / 2) * error * np.array([-1, 1])
-    in_logs = request.ci_kind == "logit" and not parameter.real
-    ends = value * np.exp(half_width / value) if in_logs else value + half_width
-    return np.clip(ends, *parameter.range).tolist()
+    """Return a parameter's Wald interval, within the range that the data allow it."""
+    link, point = Link(*parameter.bounds), Amount.of(np.float64(value))
+    ends = delta_interval(link, point, error / link.slope(point), request.ci_prob, request.ci_kind)
+    return np.clip(ends.value, *parameter.range).tolist()
 
 
 def _information_criteria(model: StressStrength, values: Values) -> dict[str, float]:
@@ -53,33 +59,57 @@ def _information_criteria(model: StressStrength, values: Values) -> dict[str, fl
     return {"log_likelihood": log_likelihood, "aic": aic, "bic": bic}
 
 
-def estimate_mle(model: StressStrength, request: Request) -> Estimate:
-    """Return the MLE with a delta-method interval."""
-    best, boundary = maximum.require_mle(model)
-    point, se = best.first_chances, best.log_odds_se[0]
-    intervals = {kind: delta_interval(point, se, request.ci_prob, kind) for kind in ("plain", "logit")}
-    notes = maximum.boundary_warnings(best, boundary)
-    if np.min(intervals[request.ci_kind]) < 0:
-        notes.append("The plain interval reaches outside 0 to 1, and is cut there. Use the logit interval instead.")
+def _parameter_details(best: maximum.Maximum, boundary: Sequence[str], request: Request) -> dict[str, Any]:
+    """Return the parameters' estimates with their covariance, standard errors and intervals."""
     values = {name: float(value) for name, value in best.first.items()}
-    errors = best.standard_errors() | dict.fromkeys(boundary, np.nan)
-    details = {
+    root, on_boundary = best.covariance_root(), np.isin(list(values), boundary)
+    covariance = root @ root.T
+    covariance[on_boundary] = covariance[:, on_boundary] = np.nan
+    errors = dict(zip(values, np.sqrt(np.diag(covariance)).tolist(), strict=True))
+    parameters = best.model.parameters
+    return {
         "parameters": values,
         "standard_errors": errors,
         "parameter_intervals": {
-            name: _wald_interval(model.parameters[name], values[name], errors[name], request) for name in values
+            name: _wald_interval(parameters[name], values[name], errors[name], request) for name in values
         },
-        **_information_criteria(model, values),
-        "boundary": boundary,
-        "intervals": {kind: ends.reliability.tolist() for kind, ends in intervals.items()},
+        "covariance": {
+            name: dict(zip(values, row, strict=True)) for name, row in zip(values, covariance.tolist(), strict=True)
+        },
     }
-    return request.answer(
-        point,
-        intervals[request.ci_kind],
-        se=float(abs(se * point.reliability * point.failure)),
-        details=details,
-        warnings=notes,
-    )
+
+
+def estimate_mle(model: StressStrength, request: Request) -> Estimate:
+    """Return the MLE with a delta-method interval."""
+    best, boundary = request.once(maximum.require_mle, model)
+    quantity, link = request.quantity, request.quantity.link
+    point, se = _finite_mle(best, quantity), best.linked_se(quantity)[0]
+    notes = maximum.boundary_warnings(best, boundary)
+    details = _parameter_details(best, boundary, request)
+    details |= _information_criteria(model, details["parameters"]) | {"boundary": boundary}
+    if not quantity.is_reliability and (np.isnan(se) or quantity.free_name(model) in boundary):
+        notes.append(f"On that boundary {quantity.name} has no standard error, and no interval.")
+        return request.answer(point, details=details, warnings=notes)
+
+    intervals = {kind: delta_interval(link, point, se, request.ci_prob, kind) for kind in ("plain", "logit")}
+    if not link.holds(intervals[request.ci_kind]):
+        notes.append(
+            f"The plain interval reaches outside {link.low:g} to {link.high:g}, and is cut there. Use the logit "
+            "interval instead."
+        )
+    details["intervals"] = {kind: ends.value.tolist() for kind, ends in intervals.items()}
+    ends = intervals[request.ci_kind]
+    if name := quantity.free_name(model):  # a threshold cannot pass the data
+        ends = Amount.of(np.clip(ends.value, *model.parameters[name].range))
+    return request.answer(point, ends, se=float(abs(se * link.slope(point))), details=details, warnings=notes)
+
+
+def _finite_mle(best: maximum.Maximum, quantity: Quantity) -> Amount:
+    """Return a quantity's MLE for the model's own samples. Refuse a function that has no value there."""
+    point = best.amount(quantity).take(0)
+    if np.isnan(point.value) and not quantity.is_reliability:
+        raise NotApplicableError(f"{quantity.name} cannot be computed at the MLE")
+    return point
 
 
 # The profile-likelihood interval
@@ -87,34 +117,36 @@ def estimate_mle(model: StressStrength, request: Request) -> Estimate:
 _STEP = 1e-4  # of the finite differences, in standard errors
 _FARTHEST = 300.0  # standard errors from the MLE: an end that reaches this far is taken to be infinite
 _ON_EDGE = 1e-5  # the tolerance in the log-likelihood, for a point to lie on the region's edge
-_LAST_STEPS, _LEAST_CHANGE = 50, 1e-3  # a search has settled if 50 steps move R by under 0.001 standard errors
+_LAST_STEPS, _LEAST_CHANGE = (
+    50,
+    1e-3,
+)  # a search has settled if 50 steps move the quantity by under 0.001 standard errors
 
 
 class _LikelihoodRegion:
-    """The parameters that a likelihood ratio test does not reject. R's extremes over them are the interval's ends.
+    """The parameters that a likelihood ratio test does not reject.
 
-    A point `z` is in coordinates that are whitened at the MLE.
+    A quantity's extremes over them are its interval's ends. A point `z` is in coordinates that are whitened at the MLE.
     """
 
-    def __init__(self, best: maximum.Maximum) -> None:
-        self.best, self.root = best, best.peak.cholesky()[0]
+    def __init__(self, best: maximum.Maximum, quantity: Quantity) -> None:
+        self.best, self.quantity, self.root = best, quantity, best.peak.cholesky()[0]
         self.top = maximum.log_likelihood(best.space, best.peak.point[0])
         self._cache: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the log-likelihood's drop from its maximum and R's log odds, and then the gradients of the two."""
+        """Return the log-likelihood's drop from its maximum and the linked quantity, and then their gradients."""
         if z.tobytes() not in self._cache:
             moves = _STEP * np.vstack([np.zeros(z.size), np.eye(z.size), -np.eye(z.size)])
             points = self.best.peak.point[0] + (z + moves) @ self.root.T
             drop = np.nan_to_num(self.top - maximum.log_likelihood(self.best.space, points), nan=1e10, posinf=1e10)
-            both = np.array(
-                [drop, np.nan_to_num(self.best.model.structure.chances(self.best.space.values(points)).log_odds())]
-            )
+            amount = self.quantity.at(self.best.model, self.best.space.values(points))
+            both = np.array([drop, np.nan_to_num(self.quantity.link.forward(amount))])
             self._cache[z.tobytes()] = both[:, 0], (both[:, 1 : z.size + 1] - both[:, z.size + 1 :]) / (2 * _STEP)
         return self._cache[z.tobytes()]
 
     def end(self, signed_root: float) -> float:
-        """Return R's log odds at which the signed root of the likelihood ratio statistic has this value."""
+        """Return the linked quantity at which the signed root of the likelihood ratio statistic has this value."""
         (_, centre), (_, slope) = self.at(np.zeros(len(self.root)))
         if not signed_root or not slope.any():
             return float(centre)
@@ -148,13 +180,14 @@ class _LikelihoodRegion:
             callback=path.append,
             options={"ftol": 1e-9, "maxiter": 150},
         )
-        drop, log_odds = self.at(found.x)[0]
-        # Toward a limit of the family the search can creep along the edge long after R has stopped changing.
+        drop, linked = self.at(found.x)[0]
+        # Toward a limit of the family the search can creep along the edge long after the quantity has stopped changing.
         recent = [self.at(z)[0][1] for z in path[-_LAST_STEPS:]] if len(path) > _LAST_STEPS else []
         settled = bool(recent) and np.ptp(recent) * abs(scale) < _LEAST_CHANGE
         if (found.success or settled) and abs(drop - allowed) < _ON_EDGE:
-            return float(log_odds)
-        if drop < allowed and (np.sign(signed_root) * log_odds > 600 or np.abs(found.x).max() > 0.99 * _FARTHEST):
+            return float(linked)
+        underflows = self.quantity.link != IDENTITY and np.sign(signed_root) * linked > 600
+        if drop < allowed and (underflows or np.abs(found.x).max() > 0.99 * _FARTHEST):
             return np.sign(signed_root) * np.inf
         return None
 
@@ -162,18 +195,21 @@ class _LikelihoodRegion:
 @np.errstate(all="ignore")
 def estimate_profile(model: StressStrength, request: Request) -> Estimate:
     """Return the MLE with its profile-likelihood interval."""
-    best, boundary = maximum.require_mle(model)
-    region = _LikelihoodRegion(best)
+    best, boundary = request.once(maximum.require_mle, model)
+    link, point = request.quantity.link, _finite_mle(best, request.quantity)
+    region = _LikelihoodRegion(best, request.quantity)
     levels = [(1 - request.ci_prob) / 2, (1 + request.ci_prob) / 2, 1 - request.ci_prob]
     lower, upper, bound = (region.end(signed_root) for signed_root in special.ndtri(levels))
     notes = maximum.boundary_warnings(best, boundary)
     if np.isinf([lower, upper]).any():
-        notes.append("The likelihood never falls far enough on one side, so the interval reaches 0 or 1.")
+        notes.append(
+            f"The likelihood never falls far enough on one side, so the interval reaches {link.low:g} or {link.high:g}."
+        )
     details = {"parameters": {name: float(value) for name, value in best.first.items()}}
     return request.answer(
-        best.first_chances,
-        Chances.from_log_odds(np.array([lower, upper])),
-        details=details | {"lower_bound": float(special.expit(bound))},
+        point,
+        link.inverse(np.array([lower, upper])),
+        details=details | {"lower_bound": float(link.inverse(bound).value)},
         warnings=notes,
     )
 
@@ -243,22 +279,22 @@ def refits(
 
 
 def _intervals(
-    centre: float, se: float, log_odds: np.ndarray, ses: np.ndarray, score: np.ndarray, ci_prob: float
+    centre: float, se: float, linked: np.ndarray, ses: np.ndarray, score: np.ndarray, ci_prob: float
 ) -> dict[str, np.ndarray]:
-    """Return the ends of each kind of bootstrap interval for R's log odds.
+    """Return the ends of each kind of bootstrap interval for a linked value.
 
-    `centre` and `se` are the MLE's log odds and standard error, and `log_odds` and `ses` those of the replicates that
-    have an MLE. `score` is proportional to each replicate's score in the least favourable direction, for BCa.
+    `centre` and `se` are the MLE and its standard error, and `linked` and `ses` those of the replicates that have
+    an MLE. `score` is proportional to each replicate's score in the least favourable direction, for BCa.
     """
     levels = np.array([1 - ci_prob, 1 + ci_prob]) / 2
-    bias = special.ndtri(((log_odds < centre).sum() + 0.5) / (log_odds.size + 1))
+    bias = special.ndtri(((linked < centre).sum() + 0.5) / (linked.size + 1))
     acceleration = np.nanmean((score - np.nanmean(score)) ** 3) / np.nanstd(score) ** 3 / 6
     z = bias + special.ndtri(levels)
     return {
-        "percentile": np.quantile(log_odds, levels),
-        "t": centre - se * np.quantile(((log_odds - centre) / ses)[ses > 0], levels[::-1]),
-        "bc": np.quantile(log_odds, special.ndtr(bias + z)),
-        "bca": np.quantile(log_odds, special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-9))),
+        "percentile": np.quantile(linked, levels),
+        "t": centre - se * np.quantile(((linked - centre) / ses)[ses > 0], levels[::-1]),
+        "bc": np.quantile(linked, special.ndtr(bias + z)),
+        "bca": np.quantile(linked, special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-9))),
     }
 
 
@@ -268,8 +304,8 @@ def _replicate_warnings(count: int, failed: int, drifting: int, local: int) -> I
         yield f"{failed} of {count} replicates have no MLE and are left out, which can make the interval too narrow."
     if drifting:
         yield (
-            f"In {drifting} of {count} replicates the likelihood levels off while R still moves, so an end of the "
-            "interval may be only where a search stopped. Use exact or NUTS."
+            f"In {drifting} of {count} replicates the likelihood levels off while the estimate still moves, so an end "
+            "of the interval may be only where a search stopped. Use exact or NUTS."
         )
     if local:
         yield (
@@ -280,42 +316,39 @@ def _replicate_warnings(count: int, failed: int, drifting: int, local: int) -> I
 
 @np.errstate(all="ignore")
 def estimate_bootstrap(model: StressStrength, request: Request) -> Estimate:
-    """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the log odds."""
+    """Return the MLE with percentile, t, BC and BCa intervals. The t interval is studentised in the linked value."""
     model.density.require_one_population("it replays each test as one population")
-    best, boundary = maximum.require_mle(model)
-    count = request.draws or 2000
-    centre, se = best.chances.log_odds()[0], best.log_odds_se[0]
+    best, boundary = request.once(maximum.require_mle, model)
+    quantity, link, count = request.quantity, request.quantity.link, request.draws or 2000
+    centre, se = link.forward(_finite_mle(best, quantity)), best.linked_se(quantity)[0]
+    if not se > 0:
+        raise NotApplicableError(
+            "the estimate underflows" if quantity.is_reliability else f"the MLE of {quantity.name} lies on a boundary"
+        )
     # BCa's acceleration is a sixth of the skewness of the score in the least favourable direction.
-    direction = best.peak.root[0] @ best.gradient[0] / se
+    direction = best.peak.root[0] @ best.gradient(quantity)[0] / se
     score_points = best.peak.point + 1e-3 * np.array([direction, -direction])[:, None]
     has_limits = any(parameter.limits for parameter in model.parameters.values())
     chunks = []
     for rows, found in refits(best, count, request.seed, request.progressbar):
         up, down = maximum.log_likelihood(found.space if has_limits else best.space, score_points, rows)
-        flags = np.broadcast_arrays(found.unsettled, found.only_local)
-        chunks.append([found.peak.converged, found.chances.log_odds(), found.log_odds_se, up - down, *flags])
-    converged, log_odds, ses, score, unsettled, only_local = np.concatenate(chunks, axis=1)
-    usable = (converged > 0) & np.isfinite(log_odds)
-    log_odds, ses, failed = log_odds[usable], ses[usable], int(count - usable.sum())
-    if not se > 0:
-        raise NotApplicableError("the estimate underflows")
+        flags = np.broadcast_arrays(found.unsettled(quantity), found.only_local)
+        chunks.append([found.peak.converged, found.linked(quantity), found.linked_se(quantity), up - down, *flags])
+    converged, linked, ses, score, unsettled, only_local = np.concatenate(chunks, axis=1)
+    usable = (converged > 0) & np.isfinite(linked)
+    linked, ses, failed = linked[usable], ses[usable], int(count - usable.sum())
     if failed > count / 2:
         raise NotApplicableError(f"{failed} of {count} replicates have no MLE")
 
-    intervals = _intervals(centre, se, log_odds, ses, score, request.ci_prob)
+    intervals = _intervals(centre, se, linked, ses, score, request.ci_prob)
     notes = maximum.boundary_warnings(best, boundary)
     notes += _replicate_warnings(count, failed, int(unsettled[usable].sum()), int(only_local[usable].sum()))
     details = {
         "replicates": count,
         "failed": failed,
         "seed": request.seed,
-        "intervals": {kind: special.expit(ends).tolist() for kind, ends in intervals.items()},
+        "intervals": {kind: link.inverse(ends).value.tolist() for kind, ends in intervals.items()},
     }
-    point, ends = Chances.from_log_odds(centre), Chances.from_log_odds(intervals[request.ci_kind])
-    return request.answer(
-        point,
-        ends,
-        se=float(special.expit(-np.sign(centre + 1e-300) * log_odds).std()),
-        details=details,
-        warnings=notes,
-    )
+    point, ends = link.inverse(centre), link.inverse(intervals[request.ci_kind])
+    spread = link.inverse(linked)[link.is_near_one(point)].std()
+    return request.answer(point, ends, se=float(spread), details=details, warnings=notes)

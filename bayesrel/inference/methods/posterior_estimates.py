@@ -10,14 +10,14 @@ import numpy as np
 
 from bayesrel.inference.engines import Block
 from bayesrel.inference.grid import integrate_posterior
-from bayesrel.inference.importance import Weighted, blocks_of, next_power_of_two
-from bayesrel.inference.methods.request import Estimate, Request
+from bayesrel.inference.importance import MOST_POINTS, Weighted, blocks_of, next_power_of_two
+from bayesrel.inference.methods.request import Request
+from bayesrel.inference.methods.result import Estimate
 from bayesrel.inference.nuts.chains import Settings
 from bayesrel.inference.nuts.sampling import run_nuts
 from bayesrel.inference.proposals import PILOT
 from bayesrel.model import StressStrength
 from bayesrel.numerics.quadrature import FOR_DRAWS
-from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import Draws
 
 # NUTS
@@ -25,17 +25,20 @@ from bayesrel.reliability.distributions import Draws
 
 def estimate_nuts(model: StressStrength, request: Request) -> Estimate:
     """Sample on one core, as a study does, with the sampler's diagnostics but none of a fit's other checks."""
-    run = run_nuts(model, Settings(request.seed, draws=request.draws or 1000, tune=300, cores=1))
+    settings = Settings(request.seed, draws=request.draws or 1000, tune=300, cores=1)
+    run = request.once(run_nuts, model, settings)
+    quantity = request.quantity
+    draws = model.structure.chances(run.values, FOR_DRAWS) if quantity.is_reliability else run.draws_of(quantity)
     notes = [] if run.converged else ["NUTS did not converge."]
-    return request.summarise(Draws(model.structure.chances(run.values, FOR_DRAWS)), warnings=notes)
+    return request.summarise(Draws(draws, quantity.link), warnings=notes)
 
 
 # Deterministic quadrature, which is independent of NUTS
 
 
 def estimate_exact(model: StressStrength, request: Request) -> Estimate:
-    """Summarise the posterior of R, integrated on a grid."""
-    found = integrate_posterior(model, request.ci_prob)
+    """Summarise the posterior, integrated on a grid."""
+    found = request.once(integrate_posterior, model, request.ci_prob, request.quantity)
     note = f"The quadrature is rough on this posterior, with an error near {found.error:.2g}. Compare it with NUTS."
     details = {"median": float(found.distribution.median())}
     return request.summarise(
@@ -51,37 +54,45 @@ _TOLERANCE_IN_A_STUDY = 0.06  # the same for one replicate of many
 _ENGINES = ("importance", "grid", "nuts")  # in the order of falling back
 
 
-def _quantile_levels(request: Request) -> list[float]:
-    return [(1 - request.ci_prob) / 2, 0.5, (1 + request.ci_prob) / 2]
+def _quantile_levels(ci_prob: float) -> tuple[float, ...]:
+    return (1 - ci_prob) / 2, 0.5, (1 + ci_prob) / 2
 
 
-def _weighted_posterior(model: StressStrength, blocks: Sequence[Block], request: Request, tolerance: float) -> Weighted:
+def _weighted_posterior(
+    model: StressStrength, blocks: tuple[Block, ...], request: Request, tolerance: float
+) -> Weighted:
     """Take the points that were asked for or, by default, enough to reach the tolerance."""
     if request.draws:
-        return Weighted(model, blocks, max(PILOT, next_power_of_two(request.draws)))
-    return Weighted(model, blocks, _FIRST_POINTS).refined(_quantile_levels(request), tolerance)
+        return request.once(Weighted, model, blocks, max(PILOT, next_power_of_two(request.draws)))
+    first = request.once(Weighted, model, blocks, _FIRST_POINTS)
+    levels = _quantile_levels(request.ci_prob)
+    return request.once(Weighted.refined, first, levels, tolerance, MOST_POINTS, request.quantity)
 
 
 def _summary(posterior: Weighted, request: Request) -> Estimate:
     notes = [] if posterior.converged else ["The weights were too uneven, and NUTS in their place did not converge."]
-    return request.summarise(posterior.drawn, warnings=notes)
+    return request.summarise(posterior.drawn_of(request.quantity), warnings=notes)
 
 
 def _largest_error(posterior: Weighted, request: Request) -> float:
     """Return the largest standard error of the mean, the median and the interval's ends."""
-    distribution, levels = posterior.drawn, _quantile_levels(request)
-    smaller = int(distribution.log_odds_quantile(0.5) > 0)  # the index of the smaller of R and 1 - R
-    around = np.clip(levels + np.outer([-2, 2], posterior.share_errors(levels)), 0, 1)
-    of_quantiles = np.ptp(Chances.from_log_odds(distribution.log_odds_quantile(around))[smaller], axis=0) / 4
-    return float(max(*of_quantiles, posterior.standard_error(posterior.chances[smaller])))
+    distribution, levels = posterior.drawn_of(request.quantity), _quantile_levels(request.ci_prob)
+    around = np.clip(levels + np.outer([-2, 2], posterior.share_errors(levels, request.quantity)), 0, 1)
+    quantiles = distribution.link.inverse(distribution.linked_quantile(around))
+    of_quantiles = np.ptp(quantiles[distribution.near_one], axis=0) / 4
+    return float(max(*of_quantiles, posterior.standard_error(distribution.draws[distribution.near_one])))
+
+
+def _blocks(model: StressStrength, seed: int, may_use_nuts: bool) -> tuple[Block, ...]:
+    return tuple(blocks_of([model], seed, nuts=may_use_nuts)[0])
 
 
 def estimate_importance(model: StressStrength, request: Request) -> Estimate:
-    """Summarise the posterior of R by quasi-Monte Carlo importance sampling, with its error and diagnostics."""
-    (blocks,) = blocks_of([model], request.seed, nuts=request.may_use_nuts)
+    """Summarise the posterior by quasi-Monte Carlo importance sampling, with its error and diagnostics."""
+    blocks = request.once(_blocks, model, request.seed, request.may_use_nuts)
     posterior = _weighted_posterior(model, blocks, request, _TOLERANCE)
     details = {
-        "median": float(posterior.drawn.median()),
+        "median": float(posterior.drawn_of(request.quantity).median()),
         "engine": max((part.engine for part in posterior.parts), key=_ENGINES.index),
         "points": posterior.count,
         "ess": round(1 / (posterior.weights @ posterior.weights)),
@@ -91,13 +102,16 @@ def estimate_importance(model: StressStrength, request: Request) -> Estimate:
     return replace(_summary(posterior, request), error=_largest_error(posterior, request), details=details)
 
 
-def together(models: Sequence[StressStrength], request: Request) -> list[Callable[[], Estimate]]:
-    """Prepare importance sampling for many data sets at once, and return a call that finishes each.
+def together(models: Sequence[StressStrength], first: Request) -> list[Callable[[Request], Estimate]]:
+    """Prepare importance sampling for many data sets at once, and return a call that finishes a request for each.
 
-    Their modes are found together, and their tolerance is looser than that of a single estimate.
+    Their modes are found together, from the seed of the `first` request. Their tolerance is looser than that of a
+    single estimate.
     """
 
-    def finish(model: StressStrength, blocks: Sequence[Block]) -> Estimate:
-        return _summary(_weighted_posterior(model, blocks, request, _TOLERANCE_IN_A_STUDY), request)
+    def finish(model: StressStrength, blocks: Sequence[Block], request: Request) -> Estimate:
+        posterior = _weighted_posterior(model, tuple(blocks), request, _TOLERANCE_IN_A_STUDY)
+        return _summary(posterior, request.for_model(model))
 
-    return [partial(finish, *each) for each in zip(models, blocks_of(models, request.seed), strict=True)]
+    prepared = blocks_of(models, first.seed, nuts=first.may_use_nuts)
+    return [partial(finish, *each) for each in zip(models, prepared, strict=True)]

@@ -1,159 +1,25 @@
-"""What an estimator is asked for, and what it returns."""
+"""`Request`: what an estimator is asked for, and how its findings become an `Estimate`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.inference.distribution_free import capped
+from bayesrel.inference.losses import Expectation, Loss
+from bayesrel.inference.maximum import Maximum, require_mle
+from bayesrel.inference.methods.result import Estimate
 from bayesrel.model import StressStrength
-from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Expectation, ReliabilityDistribution
-from bayesrel.text import chance, figure, interval_label, on_one_line, percent, plain
-
-if TYPE_CHECKING:
-    from bayesrel.utilities.tables import Table
-
-LOSSES = ("squared", "absolute", "linex", "entropy")
-CRITERIA = ("log_likelihood", "aic", "bic")
-
-
-def _chance_text(value: float | None, rest: float | None) -> str:
-    """Write a probability, using its complement `rest` for the digits near 1."""
-    if value is None:
-        return figure(None)
-    return chance(value, 1 - value if rest is None else rest)
-
-
-def _detail_text(key: str, value: float) -> str:
-    """Write a count or a seed in full, and any other number to a few digits."""
-    if key in CRITERIA:  # which are compared by their differences
-        return f"{value:.3f}"
-    return str(value) if isinstance(value, int) else figure(value).replace("> 1 - 1e-14", "1 (to 14 digits)")
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """An estimate of R.
-
-    Attributes
-    ----------
-    method : str
-    value : float
-    lower, upper : float or None
-        The interval, None if the method has none. `ci_prob` and `ci_kind` label it.
-    failure_probability, failure_lower, failure_upper : float or None
-        The same three for 1 - R, computed directly.
-    loss : str or None
-        The loss that a Bayesian estimate minimises.
-    se : float or None
-        The standard error, or the posterior standard deviation.
-    error : float or None
-        The method's own numerical or Monte Carlo error.
-    details : mapping
-        What else the method found, such as parameters or an acceptance rate.
-    warnings : tuple of str
-    posterior : object or None
-        The posterior of R, with ``ppf``, ``mean`` and ``interval``; for ``hypergeometric`` and
-        ``exact`` also ``pdf`` and ``cdf``, and for ``hypergeometric`` also ``mode``.
-    asymmetry : float or None
-        The c of LINEX or entropy loss.
-    parameters : pandas.DataFrame or None
-        For ``mle`` and ``spacings``: each parameter's ``estimate``, ``se``, ``lower`` and ``upper``, by name.
-    log_likelihood, aic, bic : float or None
-        For ``mle``. The likelihood leaves out the constant of the censoring scheme, and BIC counts every unit.
-    """
-
-    method: str
-    value: float
-    lower: float | None = None
-    upper: float | None = None
-    ci_prob: float | None = None
-    ci_kind: str | None = None
-    failure_probability: float | None = None
-    failure_lower: float | None = None
-    failure_upper: float | None = None
-    loss: str | None = None
-    se: float | None = None
-    error: float | None = None
-    details: Mapping[str, Any] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
-    posterior: Any = field(default=None, compare=False)
-    asymmetry: float | None = None
-
-    def _parameter_rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for name, error in self.details.get("standard_errors", {}).items():
-            lower, upper = self.details["parameter_intervals"][name]
-            value = self.details["parameters"][name]
-            rows.append({"parameter": name, "estimate": value, "se": error, "lower": lower, "upper": upper})
-        return rows
-
-    @property
-    def parameters(self) -> Table | None:
-        """Each parameter's estimate, standard error and interval, if the method gives them."""
-        from bayesrel.utilities.tables import Table
-
-        if not (rows := self._parameter_rows()):
-            return None
-        notes = [f"lower, upper: {percent(self.ci_prob or 0)} Wald interval."]
-        if self.log_likelihood is not None:
-            notes.append(f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}.")
-        return Table.of(rows, "parameter", notes)
-
-    @property
-    def log_likelihood(self) -> float | None:
-        """The log-likelihood at its maximum."""
-        return self.details.get("log_likelihood")
-
-    @property
-    def aic(self) -> float | None:
-        """Akaike's information criterion."""
-        return self.details.get("aic")
-
-    @property
-    def bic(self) -> float | None:
-        """Schwarz's Bayesian information criterion."""
-        return self.details.get("bic")
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return what ``bayesrel estimate --json`` prints."""
-        return plain({key: value for key, value in vars(self).items() if key != "posterior"})
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __repr__(self) -> str:
-        lines = [f"{self.method} ({self.loss} loss)" if self.loss else f"{self.method}"]
-        reliability = (self.value, self.lower, self.upper)
-        failure = (self.failure_probability, self.failure_lower, self.failure_upper)
-        for name, own, rest in (("R", reliability, failure), ("failure probability", failure, reliability)):
-            if own[0] is None:
-                continue
-            line = f"  {name} = {_chance_text(own[0], rest[0])}"
-            if self.ci_prob:
-                label = interval_label(self.ci_prob, self.ci_kind or "eti")
-                line += f", {label} interval {_chance_text(own[1], rest[2])} to {_chance_text(own[2], rest[1])}"
-            lines.append(line)
-        if "service" in self.details:
-            lines.append(f"  for {self.details['service']}")
-        if "conditions" in self.details:
-            lines.append(f"  at {on_one_line(self.details['conditions'])}")
-        for row in self._parameter_rows():
-            name, value, error, lower, upper = row.values()
-            lines.append(f"  {name} = {figure(value)}, se {figure(error)}, interval {figure(lower)} to {figure(upper)}")
-        numbers = {"se": self.se, "error": self.error, **self.details}
-        shown = [
-            f"{key} = {_detail_text(key, value)}" for key, value in numbers.items() if isinstance(value, int | float)
-        ]
-        if shown:
-            lines.append("  " + ", ".join(shown))
-        lines += [f"Warning: {note}" for note in self.warnings]
-        return "\n".join(lines)
+from bayesrel.model.quantities import Quantity, R
+from bayesrel.model.variants import in_usual_parameters
+from bayesrel.reliability.chances import Amount
+from bayesrel.reliability.distributions import QuantityDistribution
+from bayesrel.reliability.links import LOGIT
+from bayesrel.syntax import argument
 
 
 @dataclass(frozen=True)
@@ -163,8 +29,9 @@ class Request:
     method: str
     ci_prob: float = 0.95
     ci_kind: str = "eti"
-    loss: str | None = None
-    asymmetry: float = 0.0
+    loss: Loss | None = None
+    """None for a method that has no loss. A posterior is then summarised by its mean."""
+    quantity: Quantity = R
     draws: int | None = None
     seed: int = 0
     progressbar: bool = False
@@ -174,20 +41,50 @@ class Request:
     """Whether a method may fall back to NUTS. It may not if it is to be checked against NUTS."""
     own: Callable[[StressStrength], Any] | None = None
     """The user's own estimator, if `method` is only its label."""
+    kept: dict[Hashable, Any] | None = field(default=None, compare=False)
+    """The results of `once`. Requests that share it need only one posterior for all their losses and quantities."""
 
-    def answer(self, point: Chances, ends: Chances | None = None, *, inside: bool = True, **more: Any) -> Estimate:
-        """Build an `Estimate` from its value and its interval's ends. `inside` clips them to just inside 0 to 1."""
-        point = point.inside() if inside else point
+    def once[T](self, function: Callable[..., T], *arguments: Hashable) -> T:
+        """Return a function's result, and compute it only if no request with the same `kept` has."""
+        kept = {} if self.kept is None else self.kept
+        if (function, *arguments) not in kept:
+            kept[function, *arguments] = function(*arguments)
+        return kept[function, *arguments]
+
+    def for_model(self, model: StressStrength) -> Request:
+        """Return the request for one model. A balanced loss is given that model's MLE."""
+        if not (self.loss and self.loss.balance):
+            return self
+        try:
+            mle = self.once(_mle_of, model).amount(self.quantity).take(0)
+        except NotApplicableError as reason:
+            raise NotApplicableError(f"a balanced loss needs the MLE, and {reason}") from None
+        return replace(self, loss=replace(self.loss, mle=mle))
+
+    @property
+    def bayes_loss(self) -> Loss:
+        """The loss, which by default is the squared error."""
+        return self.loss or Loss()
+
+    def answer(self, point: Amount, ends: Amount | None = None, *, inside: bool = True, **more: Any) -> Estimate:
+        """Build an `Estimate` from its value and its interval's ends. `inside` clips them to the quantity's range."""
+        link, is_reliability = self.quantity.link, self.quantity.is_reliability
+        point = link.inside(point) if inside else point
+        if is_reliability:
+            more["failure_probability"] = float(point.rest)
         if ends is not None:
-            ends = ends.inside() if inside else ends
-            more["lower"], more["upper"] = map(float, ends.reliability)
-            more["failure_upper"], more["failure_lower"] = map(float, ends.failure)
-            more |= {"ci_prob": self.ci_prob, "ci_kind": self.ci_kind}
-        more |= {"warnings": tuple(more.get("warnings", ())), "loss": self.loss, "asymmetry": self.asymmetry or None}
-        return Estimate(self.method, float(point.reliability), failure_probability=float(point.failure), **more)
+            ends = link.inside(ends) if inside else ends
+            more["lower"], more["upper"] = map(float, ends.value)
+            if is_reliability:
+                more["failure_upper"], more["failure_lower"] = map(float, ends.rest)
+            more |= {"ci_prob": self.ci_prob, "ci_kind": link.name if self.ci_kind == "logit" else self.ci_kind}
+        if loss := self.loss:
+            more |= {"loss": loss.name, "asymmetry": loss.asymmetry or None, "balance": loss.balance or None}
+        more["warnings"] = tuple(more.get("warnings", ()))
+        return Estimate(self.method, float(point.value), of=self.quantity.name, **more)
 
     def read(self, given: Any, or_else: str = "") -> Estimate:
-        """Read what a user's formula gave: R, (R, lower, upper), (lower, upper) or an `Estimate`.
+        """Read what a user's formula gave: a value, (value, lower, upper), (lower, upper) or an `Estimate`.
 
         `or_else` names any other forms that the caller takes, for the error message.
         """
@@ -200,57 +97,59 @@ class Request:
         if not 1 <= len(numbers) <= 3 or (len(numbers) > 1 and numbers[-2] > numbers[-1]):
             other_forms = f"{or_else}, " if or_else else ""
             raise InputError(
-                f"The formula {self.method!r} gave {given!r}. It must take the model and return an estimate of R, "
-                f"{other_forms}(estimate, lower, upper) or (lower, upper)."
+                f"The formula {self.method!r} gave {given!r}. It must take the model and return an estimate of "
+                f"{self.quantity.name}, {other_forms}(estimate, lower, upper) or (lower, upper)."
             )
         value = numbers[0] if len(numbers) != 2 else np.nan
-        ends = Chances(np.array(numbers[-2:]), 1 - np.array(numbers[-2:])) if len(numbers) > 1 else None
-        return self.answer(Chances(value, 1 - value), ends, inside=False)
+        ends = Amount.of(np.array(numbers[-2:])) if len(numbers) > 1 else None
+        return self.answer(Amount.of(value), ends, inside=False)
 
-    def expectation(self, at: Chances) -> Expectation:
-        """Return the function of R whose posterior mean the loss needs, in a form that keeps its digits near `at`."""
-        return Expectation(self.loss, self.asymmetry, bool(np.median(at.failure) < 0.5))
+    def expectation(self, near: Amount) -> Expectation:
+        """Return the function whose posterior mean the loss needs, in a form that keeps its digits `near` there."""
+        return self.bayes_loss.expectation(self.quantity.link, near)
 
-    def approximation(self, point: Chances, name: str, warnings: Sequence[str] = (), **more: Any) -> Estimate:
-        """Build an `Estimate` from an expansion, with a warning if that has left the range 0 to 1."""
+    def approximation(self, point: Amount, name: str, warnings: Sequence[str] = (), **more: Any) -> Estimate:
+        """Build an `Estimate` from an expansion, with a warning if that has left the quantity's range."""
+        link = self.quantity.link
+        point = self.bayes_loss.balanced(link, point)
         if not np.isfinite(point).all():
             raise NotApplicableError("its expansion breaks down here: the posterior is too far from normal")
-        inside = min(point) >= 0
-        note = f"{name} approximation has left the range 0 to 1, so it cannot be used here. Use exact or NUTS."
+        inside = link.holds(point)
+        note = (
+            f"{name} approximation has left the range {link.low:g} to {link.high:g}, so it cannot be used here. Use "
+            "exact or NUTS."
+        )
         return self.answer(point, inside=inside, warnings=warnings if inside else [note], **more)
 
-    def point(self, distribution: ReliabilityDistribution) -> Chances:
+    def point(self, distribution: QuantityDistribution) -> Amount:
         """Return the Bayes estimate under the requested loss."""
-        if self.loss == "absolute":
-            return Chances.from_log_odds(distribution.log_odds_quantile(0.5))
-        if self.loss == "entropy":
-            return distribution.entropy(self.asymmetry)
-        if self.loss == "linex":
-            return distribution.linex(self.asymmetry)
-        return distribution.means()
+        return self.bayes_loss.estimate(distribution)
 
-    def ends(self, distribution: ReliabilityDistribution) -> Chances:
+    def ends(self, distribution: QuantityDistribution) -> Amount:
         """Return the ends of the requested interval."""
-        return Chances.from_log_odds(distribution.log_odds_interval(self.ci_prob, self.ci_kind))
+        return distribution.link.inverse(np.array(distribution.linked_interval(self.ci_prob, self.ci_kind)))
 
-    def summarise(self, distribution: ReliabilityDistribution, **more: Any) -> Estimate:
-        """Build an `Estimate` from a posterior distribution of R."""
-        return self.answer(
-            self.point(distribution),
-            self.ends(distribution),
-            se=distribution.var() ** 0.5,
-            posterior=distribution,
-            **more,
-        )
+    def summarise(self, distribution: QuantityDistribution, warnings: Sequence[str] = (), **more: Any) -> Estimate:
+        """Build an `Estimate` from the quantity's posterior."""
+        point, ends = self.point(distribution), self.ends(distribution)
+        if not self.bayes_loss.is_absolute and self.bayes_loss.asymmetry <= 0 and distribution.mean_may_be_infinite:
+            note = (
+                f"The posterior mean of {self.quantity.name} rests on a far tail, and may be infinite, so this "
+                f"estimate cannot be relied on. For the median, give {argument('loss', 'absolute')}."
+            )
+            warnings = [*warnings, note]
+        return self.answer(point, ends, se=distribution.var() ** 0.5, posterior=distribution, warnings=warnings, **more)
 
     def with_zero_failure_cap(self, model: StressStrength, found: Estimate) -> Estimate:
-        """Cap an estimate's posterior and its interval's lower end at the classical bound, if no unit failed."""
-        if found.posterior is None:
+        """Cap R's posterior and its interval's lower end at the classical bound, if no unit failed."""
+        if found.posterior is None or not self.quantity.is_reliability:
             return found
         distribution = capped(model, found.posterior)
         if distribution is found.posterior:
             return found
-        ends = self.ends(distribution).inside()
-        return replace(
-            found, lower=float(ends.reliability[0]), failure_upper=float(ends.failure[0]), posterior=distribution
-        )
+        lower = LOGIT.inside(self.ends(distribution)).take(0)
+        return replace(found, lower=float(lower.value), failure_upper=float(lower.rest), posterior=distribution)
+
+
+def _mle_of(model: StressStrength) -> Maximum:
+    return require_mle(in_usual_parameters(model))[0]

@@ -10,11 +10,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayesrel.errors import InputError
+from bayesrel.inference.losses import Loss
 from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
+from bayesrel.model.quantities import Quantity
 from bayesrel.numerics.quadrature import FOR_DRAWS
-from bayesrel.reliability.chances import NEARLY_ONE, Chances
-from bayesrel.reliability.distributions import CappedDistribution, Draws, ReliabilityDistribution
+from bayesrel.reliability.chances import NEARLY_ONE, Amount, Chances
+from bayesrel.reliability.distributions import Draws, QuantityDistribution
+from bayesrel.reliability.links import LOGIT, Link
 from bayesrel.utilities.collector import collector_paused
 
 # Convergence diagnostics
@@ -56,6 +59,7 @@ def overall(variables: Mapping[str, Mapping[str, float]], divergences: int) -> d
 
 # Chains from any sampler
 
+_BATCHES = 20  # of successive draws, for a Monte Carlo error by batch means
 OVERFLOW = "R cannot be computed at some posterior draws, where the parameters overflow. Give firmer priors."
 
 
@@ -70,9 +74,16 @@ class Chains(Posterior):
     values: Mapping[str, np.ndarray]
     stats: Mapping[str, np.ndarray]
 
-    def distribution_of(self, chances: Chances) -> ReliabilityDistribution:
+    def distribution_of(self, amount: Amount, link: Link = LOGIT) -> QuantityDistribution:
         """Return the distribution of the draws."""
-        return Draws(chances)
+        return Draws(amount, link)
+
+    def draws_of(self, quantity: Quantity) -> Amount:
+        """Return a quantity at each draw."""
+        if quantity.is_reliability:
+            return self.chances
+        amount = quantity.at(self.model, self.values)
+        return quantity.without_gaps(amount, np.full(amount.value.shape, 1 / amount.value.size))
 
     @cached_property
     def chances(self) -> Chances:
@@ -109,17 +120,51 @@ class Chains(Posterior):
         return overall(by_variable(self._parameters), self.divergences)["ok"]
 
     def quantile_mcse(self, share: float) -> float:
-        """Return the Monte Carlo error of R's quantile at probability `share`.
-
-        It is half the distance between the quantiles at `share` plus and minus one binomial standard error.
-        """
-        ess = min(self.by_variable["R"]["ess_bulk"], self.by_variable["R"]["ess_tail"])
-        draws = self.distribution.uncapped if isinstance(self.distribution, CappedDistribution) else self.distribution
-        error = np.sqrt(share * (1 - share) / np.nan_to_num(ess, nan=1.0))
-        ends = draws.log_odds_quantile(np.clip([share - error, share + error], 0, 1))
-        if self.distribution.log_odds_quantile(share) < ends[0]:  # the zero-failure cap sets it, and not the draws
+        """Return the Monte Carlo error of R's quantile at probability `share`."""
+        ends = _around_quantile(self.drawn, share, self.by_variable["R"])
+        if self.distribution.linked_quantile(share) < ends[0]:  # the zero-failure cap sets it, and not the draws
             return 0.0
         return float(np.ptp(Chances.from_log_odds(ends).smaller()) / 2)
+
+
+def _around_quantile(draws: QuantityDistribution, share: float, diagnostics: Mapping[str, float]) -> np.ndarray:
+    """Return the linked quantiles at `share` minus and plus one binomial standard error."""
+    ess = min(diagnostics["ess_bulk"], diagnostics["ess_tail"])
+    error = np.sqrt(share * (1 - share) / np.nan_to_num(ess, nan=1.0))
+    return draws.linked_quantile(np.clip([share - error, share + error], 0, 1))
+
+
+class ChainsOfQuantity(Draws):
+    """The draws of one quantity, which are given as (chain, draw), with the Monte Carlo errors of their summaries."""
+
+    def __init__(self, draws: Amount, link: Link = LOGIT) -> None:
+        super().__init__(draws, link)
+        self.by_chain, self.linked = draws, link.forward(draws)
+
+    @cached_property
+    def diagnostics(self) -> dict[str, float]:
+        """R-hat and the effective sample sizes."""
+        return by_variable({"linked": self.linked})["linked"]
+
+    def quantile_mcse(self, share: float) -> float:
+        """Return the Monte Carlo error of the quantile at probability `share`."""
+        ends = self.link.inverse(_around_quantile(self, share, self.diagnostics))
+        return float(np.ptp(ends[self.near_one]) / 2)
+
+    def mcse(self, loss: Loss) -> float:
+        """Return the Monte Carlo error of the Bayes estimate under a loss."""
+        if loss.is_absolute and not loss.balance:
+            return self.quantile_mcse(0.5)
+        if not loss.has_expectation:  # by batch means
+            batches = zip(*(np.array_split(part, min(_BATCHES, part.size // 2)) for part in self.draws), strict=True)
+            estimates = [loss.estimate(Draws(Amount(*batch), self.link))[self.near_one] for batch in batches]
+            return float(np.std(estimates, ddof=1) / np.sqrt(len(estimates)))
+        expectation = loss.expectation(self.link, self.by_chain)
+        terms = expectation.of(self.by_chain)
+        size = np.abs(terms).max() or 1.0
+        error = arviz_arrays().mcse(terms / size) * size
+        ends = [loss.balanced(self.link, expectation.estimate(terms.mean() + way * error / 2)) for way in (-1, 1)]
+        return float(np.ptp([end[expectation.near_one] for end in ends]))
 
 
 # The interface of a backend

@@ -159,7 +159,7 @@ def _with_more_draws(run: Run) -> Settings | None:
     level = run.settings.bound_level
     if level is None or not run.diagnostics["ok"]:
         return None
-    ends = Chances.from_log_odds(run.distribution.log_odds_interval(level, "eti"))
+    ends = Chances.from_log_odds(run.distribution.linked_interval(level, "eti"))
     noise = run.quantile_mcse(1 - level) / max(float(np.ptp(ends.smaller())), 1e-300)
     affordable = min(4 * _MOST_WORK / _work(run), _MOST_TIMES, MOST_DRAWS // run.chances.failure.size)
     factor = min((noise / _STEADY) ** 2, affordable)

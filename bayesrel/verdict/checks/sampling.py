@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from bayesrel.families.base import Values
-from bayesrel.inference.methods.request import Estimate, Request
+from bayesrel.inference.methods.request import Request
+from bayesrel.inference.methods.result import Estimate, amount_of
 from bayesrel.inference.nuts import chains
 from bayesrel.inference.nuts.chains import LARGEST_R_HAT, LEAST_ESS
 from bayesrel.inference.proposals import rough_draws
 from bayesrel.model import StressStrength
 from bayesrel.numerics.quadrature import FOR_DRAWS
-from bayesrel.reliability.chances import Chances
 from bayesrel.syntax import argument
 from bayesrel.text import counted, percent
 from bayesrel.verdict.checks.check import Check
@@ -152,17 +152,23 @@ _LARGEST_RATIO = 1.5  # of the two, as R or as the failure probability, whicheve
 @np.errstate(all="ignore")
 def near_posterior(model: StressStrength, found: Estimate, request: Request) -> Check:
     """Compare an approximation with the same estimate from rough posterior draws."""
-    check, chances = Check.of("approximation"), model.structure.chances(rough_draws(model), FOR_DRAWS)
-    expectation = request.expectation(chances)
-    rough = expectation.estimate(np.mean(expectation.of(chances)))[expectation.near_one]
-    value = Chances(found.value, found.failure_probability)[expectation.near_one]
-    sd = np.std(chances[expectation.near_one])
-    is_near = abs(value - rough) <= _LARGEST_GAP * sd and 1 / _LARGEST_RATIO < value / rough < _LARGEST_RATIO
-    if is_near or value < 0 or not rough > 1e-290:  # a negative value has its own warning
+    check, quantity = Check.of("approximation"), request.quantity
+    drawn = quantity.at(model, request.once(rough_draws, model), FOR_DRAWS)
+    expectation = request.expectation(drawn)
+    rough = request.bayes_loss.balanced(quantity.link, expectation.estimate(np.nanmean(expectation.of(drawn))))
+    given = amount_of(found)
+    value, reference, draws = (amount[expectation.near_one] for amount in (given, rough, drawn))
+    is_near = abs(value - reference) <= _LARGEST_GAP * np.nanstd(draws)
+    if quantity.link.is_probability:
+        is_near = (is_near and 1 / _LARGEST_RATIO < value / reference < _LARGEST_RATIO) or not reference > 1e-290
+    if is_near or not quantity.link.holds(given):  # a value outside the range has its own warning
         return check
-    what = "the failure probability" if expectation.near_one else "R"
+    what = quantity.name
+    if expectation.near_one:
+        what = "the failure probability" if quantity.is_reliability else f"1 - {what}"
+    digits = 2 if quantity.is_reliability else 4
     return check.failing(
-        f"The approximation is far from the posterior: it puts {what} at {value:.2g}, and a rough integral at "
-        f"{rough:.2g}.",
+        f"The approximation is far from the posterior: it puts {what} at {value:.{digits}g}, and a rough integral at "
+        f"{reference:.{digits}g}.",
         "Use exact or NUTS.",
     )

@@ -1,12 +1,12 @@
-"""Simulating a chunk of replicate tests and estimating R on each, vectorised where the method allows it."""
+"""Simulating a chunk of replicate tests and estimating on each, vectorised where the method allows it."""
 
 from __future__ import annotations
 
 import contextlib
-import dataclasses
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from bayesrel.inference import maximum
 from bayesrel.inference.conjugate import ConjugatePair, pair_of
 from bayesrel.inference.methods import mle
 from bayesrel.inference.methods.closed_forms import confidence_distribution, unbiased
-from bayesrel.inference.methods.estimators import method_of
-from bayesrel.inference.methods.request import Estimate, Request
+from bayesrel.inference.methods.estimators import METHODS, estimate_by, method_of
+from bayesrel.inference.methods.request import Request
+from bayesrel.inference.methods.result import Estimate
 from bayesrel.model import StressStrength
 from bayesrel.model.simulation import simulate_samples, simulate_totals
 from bayesrel.model.variants import in_usual_parameters, with_samples
@@ -57,7 +58,9 @@ def _no_outcomes(size: int, reason: str = "") -> Outcomes:
 
 def _is_closed_form(request: Request) -> bool:
     """Tell whether a request is for a closed form that takes all replicates at once."""
-    is_plain = request.ci_kind == "eti" and not (request.asymmetry or request.robust or request.own)
+    loss = request.bayes_loss
+    has_plain_loss = (loss.is_squared or loss.is_absolute) and not loss.balance
+    is_plain = has_plain_loss and request.ci_kind == "eti" and not (request.robust or request.own)
     return request.method in _CLOSED_FORMS and is_plain
 
 
@@ -77,7 +80,7 @@ def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int
         side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.structure.tested
     )
     if all(_is_closed_form(request) or (_is_mle(request) and has_closed_mle) for request in requests):
-        return int(np.clip(1_000_000 // failures, 1, 20_000)), True
+        return int(np.clip(1_000_000 // failures, 1, 20_000)), all(each.quantity.is_reliability for each in requests)
     slow = [request for request in requests if not (_is_closed_form(request) or _is_mle(request))]
     sizes = [60 if method_of(request).together and not request.robust else SLOW_CHUNK for request in slow]
     return int(np.clip(20_000 // failures, 1, min(sizes, default=250))), False
@@ -160,19 +163,35 @@ class Replicates:
 
     # The estimates
 
-    @np.errstate(all="ignore")
     def estimate(self, model: StressStrength, request: Request) -> Outcomes:
         """Apply one method to every replicate, under one model's families and priors."""
-        if method_of(request).kind == "frequentist":
-            model = in_usual_parameters(model)
-        try:
-            if _is_mle(request):
-                return self._mle(model, request)
-            if _is_closed_form(request) and self._generated_by(model) and not model.density.power_priors:
-                return self._closed_form(model, request)
-            return self._one_by_one(model, request)
-        except NotApplicableError as reason:
-            return _no_outcomes(self.size, str(reason))
+        return self.estimate_all(model, [request])[0]
+
+    @np.errstate(all="ignore")
+    def estimate_all(self, model: StressStrength, requests: Sequence[Request]) -> list[Outcomes]:
+        """Do so for several requests. Those that take the replicates one by one share each one's posteriors."""
+        usual = in_usual_parameters(model)
+        found: dict[int, Outcomes] = {}
+        slow: dict[StressStrength, dict[int, Request]] = {}
+        maxima = cache(lambda: self._maxima(usual))
+        for j, request in enumerate(requests):
+            own = usual if method_of(request).kind == "frequentist" else model
+            try:
+                if _is_mle(request) and not own.density.features:
+                    found[j] = _delta_method(maxima(), request)
+                elif self._has_batched_closed_form(own, request):
+                    found[j] = self._closed_form(own, request)
+                else:
+                    slow.setdefault(own, {})[j] = request
+            except NotApplicableError as reason:
+                found[j] = _no_outcomes(self.size, str(reason))
+        for own, group in slow.items():
+            found.update(zip(group, self._one_by_one(own, list(group.values())), strict=True))
+        return [found[j] for j in range(len(requests))]
+
+    def _has_batched_closed_form(self, model: StressStrength, request: Request) -> bool:
+        is_of_r = _is_closed_form(request) and request.quantity.is_reliability
+        return is_of_r and self._generated_by(model) and not model.density.power_priors
 
     def failed_checks(self, model: StressStrength) -> list[set[str]]:
         """Return, for each test, the codes of the checks on its data and priors that a fit would fail."""
@@ -198,17 +217,6 @@ class Replicates:
                 return maximum.from_totals(model, self._conjugate_pair.totals)
         return maximum.find(model, self.rows)
 
-    def _mle(self, model: StressStrength, request: Request) -> Outcomes:
-        if not model.density.features:
-            return _delta_method(self._maxima(model), request)
-        result = _no_outcomes(self.size, _NO_MAXIMUM)
-        for i in range(self.size):
-            with contextlib.suppress(InputError):
-                found = _delta_method(maximum.find(self.model_of(model, i)), request)
-                for column, entry in zip(result[:-1], found[:-1], strict=True):
-                    column[i] = entry[0]
-        return result
-
     def _closed_form(self, model: StressStrength, request: Request) -> Outcomes:
         pair = self._conjugate_pair
         result = _no_outcomes(self.size, "the posterior is improper with no failures")
@@ -221,41 +229,60 @@ class Replicates:
         else:
             odds = pair.component_distribution(_gamma_priors(model, pair))
             is_proper = (odds.a > 0) & (odds.b > 0)
-            odds = dataclasses.replace(odds, a=np.where(is_proper, odds.a, 1), b=np.where(is_proper, odds.b, 1))
+            odds = replace(odds, a=np.where(is_proper, odds.a, 1), b=np.where(is_proper, odds.b, 1))
             distribution = pair.of_system(odds)
-            value = np.where(is_proper, request.point(distribution).reliability, np.nan)
+            value = np.where(is_proper, request.point(distribution).value, np.nan)
         level = request.ci_prob
         lower, upper, bound = distribution.ppf(np.array([(1 - level) / 2, (1 + level) / 2, 1 - level]))
         return result._replace(value=value, lower=lower, upper=upper, bound=bound)
 
-    def _one_by_one(self, model: StressStrength, request: Request) -> Outcomes:
-        result = _no_outcomes(self.size)
-        replicates, reason = {}, ""
+    def _each_model(self, model: StressStrength) -> Iterator[StressStrength | str]:
+        """Yield the model of each replicate, or the reason that it has none."""
         for i in range(self.size):
             try:
-                replicates[i] = self.model_of(model, i)
+                yield self.model_of(model, i)
             except InputError as error:
-                reason = str(error)
-        for (i, replicate), call in zip(replicates.items(), self._calls(replicates, request), strict=True):
-            try:
-                found = request.with_zero_failure_cap(replicate, call())
-                result.bound[i], is_in_doubt = _lower_bound(replicate, found, request)
-            except InputError as error:
-                reason = str(error)
-                continue
-            result.value[i], result.lower[i], result.upper[i] = np.array([found.value, found.lower, found.upper], float)
-            result.warned[i] = bool(found.warnings) or is_in_doubt
-        return result._replace(reason=reason)
+                yield str(error)
 
-    def _calls(self, replicates: Mapping[int, StressStrength], request: Request) -> list[Callable[[], Estimate]]:
-        """Return a call for each replicate that gives its estimate. A method with `together` shares their work."""
-        method = method_of(request)
-        if method.together and replicates:
-            return method.together(list(replicates.values()), dataclasses.replace(request, seed=self.seed))
-        return [
-            partial(method.run, replicate, dataclasses.replace(request, seed=self.seed + i))
-            for i, replicate in replicates.items()
-        ]
+    def _one_by_one(self, model: StressStrength, requests: Sequence[Request]) -> list[Outcomes]:
+        """Run some requests on each replicate in turn. A method with `together` first does their common work."""
+        replicates: Iterable[StressStrength | str] = self._each_model(model)
+        prepared: dict[tuple[str, StressStrength], Callable[[Request], Estimate]] = {}
+        for name, request in {each.method: each for each in requests if method_of(each).together}.items():
+            replicates = list(replicates)
+            models = [each for each in replicates if not isinstance(each, str)]
+            calls = METHODS[name].together(models, replace(request, seed=self.seed))  # type: ignore[misc]
+            prepared |= {(name, each): call for each, call in zip(models, calls, strict=True)}
+
+        results = [_no_outcomes(self.size) for _ in requests]
+        for i, replicate in enumerate(replicates):
+            kept: dict[Hashable, Any] = {}
+            for j, request in enumerate(requests):
+                try:
+                    if isinstance(replicate, str):
+                        raise InputError(replicate)
+                    call = None if request.own else prepared.get((request.method, replicate))
+                    outcome = _outcome(replicate, replace(request, seed=self.seed + i, kept=kept), call)
+                except InputError as error:
+                    results[j] = results[j]._replace(reason=str(error))
+                    continue
+                for column, entry in zip(results[j][:-1], outcome, strict=True):
+                    column[i] = entry
+        return results
+
+
+def _outcome(model: StressStrength, request: Request, prepared: Callable[[Request], Estimate] | None) -> list[Any]:
+    """Return one replicate's entries for `Outcomes`. `prepared` is its call from the method's `together`, if any."""
+    if _is_mle(request):
+        batch = _delta_method(request.once(maximum.find, model), request)
+        if np.isnan(batch.value[0]):
+            raise NotApplicableError(batch.reason)
+        return [column[0] for column in batch[:-1]]
+    if request.robust and not request.quantity.is_reliability:
+        raise NotApplicableError("the robust bound is for R alone")
+    found = request.with_zero_failure_cap(model, prepared(request) if prepared else estimate_by(model, request))
+    bound, is_in_doubt = _lower_bound(model, found, request)
+    return [*np.array([found.value, found.lower, found.upper], float), bound, bool(found.warnings) or is_in_doubt]
 
 
 def _gamma_priors(model: StressStrength, pair: ConjugatePair) -> list[tuple[Array, Array]]:
@@ -268,19 +295,20 @@ def _gamma_priors(model: StressStrength, pair: ConjugatePair) -> list[tuple[Arra
 
 
 def _delta_method(best: maximum.Maximum, request: Request) -> Outcomes:
-    """Return the MLEs of R, with their intervals and bounds by the delta method."""
-    chances, error, level = best.chances, best.log_odds_se, request.ci_prob
-    lower, upper = mle.delta_interval(chances, error, level, request.ci_kind).reliability
-    bound = mle.delta_interval(chances, error, 2 * level - 1, request.ci_kind).reliability[0]
-    value = np.where(best.peak.converged, chances.reliability, np.nan)
+    """Return the MLEs, with their intervals and bounds by the delta method."""
+    quantity, level = request.quantity, request.ci_prob
+    point, error = best.amount(quantity), best.linked_se(quantity)
+    lower, upper = mle.delta_interval(quantity.link, point, error, level, request.ci_kind).value
+    bound = mle.delta_interval(quantity.link, point, error, 2 * level - 1, request.ci_kind).value[0]
+    value = np.where(best.peak.converged, point.value, np.nan)
     return Outcomes(value, lower, upper, bound, best.nearly_flat | best.only_local, _NO_MAXIMUM)
 
 
 def _lower_bound(model: StressStrength, found: Estimate, request: Request) -> tuple[float, bool]:
-    """Return the one-sided lower bound on R, and whether the robust bound's checks, if it was used, raise a doubt."""
+    """Return the one-sided lower bound, and whether the robust bound's checks, if it was used, raise a doubt."""
     if not found.posterior:
         return found.details.get("lower_bound", np.nan), False
     if not request.robust:
         return found.posterior.ppf(1 - request.ci_prob), False
-    robust = robust_bound(Rivals(model, request.ci_prob), found.posterior.log_odds_quantile(1 - request.ci_prob))
+    robust = robust_bound(Rivals(model, request.ci_prob), found.posterior.linked_quantile(1 - request.ci_prob))
     return robust.reliability, any(check.blocks for check in robust.checks)

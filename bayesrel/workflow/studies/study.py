@@ -1,4 +1,4 @@
-"""`study`: Monte Carlo studies of the estimators of R, over a grid of true parameters and censoring schemes."""
+"""`study`: Monte Carlo studies of the estimators, over a grid of true parameters and censoring schemes."""
 
 from __future__ import annotations
 
@@ -17,24 +17,32 @@ import numpy as np
 from bayesrel._version import __version__
 from bayesrel.data.observed import ObservedScheme
 from bayesrel.data.schemes import PLAIN_KEYS, UNIT_KEYS
-from bayesrel.errors import MOST_REPLICATES, InputError, NotApplicableError, one_of, probability, seed, several, whole
+from bayesrel.errors import MOST_REPLICATES, InputError, NotApplicableError, one_of, seed, several, whole
 from bayesrel.families.custom import Custom
-from bayesrel.inference.grid import require_small
-from bayesrel.inference.methods.estimators import method_of, request_for
+from bayesrel.inference.losses import Loss
+from bayesrel.inference.methods.estimators import method_of
 from bayesrel.inference.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import percentile_priors
 from bayesrel.model.dependence import TAU
 from bayesrel.model.description import plausible_names
-from bayesrel.model.prior_statements import Statement, asks_for_jeffreys, statements
+from bayesrel.model.quantities import Quantity, read_quantities
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import warn_of_plausible, warn_of_priors
+from bayesrel.numerics.elementwise import elementwise
 from bayesrel.options import OPTION_NAMES, OPTIONS, asks_for_columns
 from bayesrel.reliability.service import System
 from bayesrel.text import plain
+from bayesrel.workflow.method_sets import (
+    default_methods,
+    for_each_quantity,
+    labelled_entries,
+    read_estimators,
+    read_prior_sets,
+)
 from bayesrel.workflow.studies import runner
 from bayesrel.workflow.studies.checkpoint import Checkpoint
-from bayesrel.workflow.studies.replicates import SLOW_CHUNK, Replicates, chunk_size
+from bayesrel.workflow.studies.replicates import SLOW_CHUNK, Outcomes, Replicates, chunk_size
 from bayesrel.workflow.studies.stand_ins import (
     Schemes,
     pair_label,
@@ -45,25 +53,13 @@ from bayesrel.workflow.studies.stand_ins import (
     with_schemes,
     with_typical_data,
 )
-from bayesrel.workflow.studies.summary import DIMS, as_dataset, check_sums, error_sums, figures
+from bayesrel.workflow.studies.summary import DIMS, QUANTITY, as_dataset, check_sums, error_sums, figures
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_METHOD_OPTIONS = ("method", "ci_kind", "loss", "asymmetry", "draws")
-
 
 # Reading the arguments
-
-
-def _labelled[T](what: str, labels: Sequence[str], entries: Sequence[T]) -> dict[str, T]:
-    """Return the entries by label. A label that is repeated gets the entry's number."""
-    if not entries:
-        raise InputError(f"A study needs at least one entry in {what}.")
-    return {
-        label if labels.count(label) == 1 else f"{label} ({i})": entry
-        for i, (label, entry) in enumerate(zip(labels, entries, strict=True), 1)
-    }
 
 
 def _read_truths(truth: Any) -> dict[str, dict[str, Any]]:
@@ -77,14 +73,14 @@ def _read_truths(truth: Any) -> dict[str, dict[str, Any]]:
         axes = (value if np.ndim(value) else [value] for value in table.values())
         points += [dict(zip(table, values, strict=True)) for values in itertools.product(*axes)]
     labels = [", ".join(f"{name}={value}" for name, value in point.items()) for point in points]
-    return _labelled("truth", labels, points)
+    return labelled_entries("truth", labels, points)
 
 
 def _read_schemes(schemes: Any) -> dict[str, Schemes]:
     """Return each pair of a strength's and a stress's scheme, by label."""
     if not isinstance(schemes, Mapping):
         pairs = [scheme_pair(entry) for entry in (schemes if isinstance(schemes, list | tuple) else [schemes])]
-        return _labelled("schemes", [pair_label(pair) for pair in pairs], pairs)
+        return labelled_entries("schemes", [pair_label(pair) for pair in pairs], pairs)
     if set(schemes) == {"strength", "stress"}:
         first, second = (_read_schemes(schemes[role]).items() for role in ("strength", "stress"))
         return {f"{a} / {b}": (x[0], y[1]) for a, x in first for b, y in second}
@@ -92,48 +88,6 @@ def _read_schemes(schemes: Any) -> dict[str, Schemes]:
     if is_one_scheme:
         return _read_schemes([schemes])
     return {str(label): scheme_pair(entry) for label, entry in schemes.items()}
-
-
-def _read_priors(priors: Any) -> dict[str, dict[str, Statement]]:
-    """Return each set of priors, by label."""
-    sets = {"jeffreys": priors} if asks_for_jeffreys(priors) else priors or {"default": {}}
-    if not isinstance(sets, Mapping) or not all(isinstance(s, Mapping) or asks_for_jeffreys(s) for s in sets.values()):
-        raise InputError("priors must be named sets, as in {'vague': {'rate': 'Gamma(0, 0)'}}.")
-    return {label: statements(entry) for label, entry in sets.items()}
-
-
-def _read_method(label: Any, entry: Any, ci_prob: float) -> Request:
-    """Read a method's name, a table of its options, or the user's own estimator."""
-    if callable(entry):
-        return Request(str(label), probability("ci_prob", ci_prob), own=entry)
-    table = entry if isinstance(entry, Mapping) else {"method": entry}
-    options: dict[str, Any] = {one_of("method option", key, _METHOD_OPTIONS): value for key, value in table.items()}
-    method = options.pop("method", label)
-    robust = str(method).lower() == "robust"
-    return request_for("importance" if robust else method, ci_prob, robust=robust, **options)
-
-
-def _default_methods(cells: Sequence[_Cell]) -> tuple[str, str]:
-    """Return the MLE with the posterior: on a grid if every model is small enough, and otherwise by NUTS."""
-    try:
-        for cell in cells:
-            for model in cell.models:
-                require_small(model)
-    except NotApplicableError:
-        return "mle", "nuts"
-    return "mle", "exact"
-
-
-def _read_methods(methods: Any, ci_prob: float) -> dict[str, Request]:
-    """Return each estimator's request, by label."""
-    if not isinstance(methods, Mapping):
-        listed = [methods] if callable(methods) else several("methods", methods)
-        labels = [getattr(entry, "__name__", "own") if callable(entry) else str(entry) for entry in listed]
-        methods = dict(zip(labels, listed, strict=True))
-        if len(methods) < len(listed) and any(map(callable, listed)):
-            raise InputError("Two estimators have the same name. Give methods as a mapping from labels to them.")
-    requests = [_read_method(label, entry, ci_prob) for label, entry in methods.items()]
-    return _labelled("methods", list(map(str, methods)), requests)
 
 
 def _read_known(known: Any, truth: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -169,6 +123,15 @@ class _Cell(NamedTuple):
     values: dict[str, float]
     reliability: float
     failures: int
+
+    def true_value(self, quantity: Quantity) -> float:
+        """Return a quantity's true value."""
+        if quantity.is_reliability:
+            return self.reliability
+        value = float(quantity.at(self.source, self.values).value)
+        if not np.isfinite(value):
+            raise InputError(f"{quantity.name} is not a number at the true parameters. Check its function.")
+        return value
 
 
 def _models(
@@ -221,6 +184,21 @@ def _cells(
     return cells
 
 
+def _read_quantities(of: Any, cell: _Cell, fitted: Any) -> list[Quantity]:
+    """Return what the study estimates. Each must have a true value."""
+    quantities = read_quantities(cell.source, "R" if of is None else of)
+    for quantity in quantities:
+        if fitted and not quantity.is_reliability:
+            raise InputError(f"With fitted, only R has a true value, and {quantity.name} has none. Leave one out.")
+        try:
+            cell.true_value(quantity)
+        except NotApplicableError:
+            raise InputError(
+                f"The hyperparameter {quantity.name} has no true value. Estimate something else."
+            ) from None
+    return quantities
+
+
 def _warn_of_unused(cell: _Cell, requests: Sequence[Request], checks: bool, stage_samples: bool) -> None:
     """Warn of any option that none of a study's methods reads."""
     if not (checks or any(request.robust or request.own for request in requests)):
@@ -268,6 +246,31 @@ def _model_facts(model: StressStrength) -> list[Any]:
     return facts
 
 
+def _loss_facts(loss: Loss | None) -> list[Any]:
+    """List the facts that define a loss. A function is identified by its values at some estimates and truths."""
+    if not loss:
+        return [None, 0.0]
+    facts: list[Any] = [loss.name, loss.asymmetry]
+    if loss.balance:
+        facts.append(loss.balance)
+    if loss.function:
+        values = np.array([0.013, 0.21, 0.24, 0.57, 0.93, 3.1, 470.0])
+        facts.append([f"{each:.8g}" for each in elementwise(loss.function, values[:, None], values).ravel()])
+    return facts
+
+
+def _facts_of_what_is_estimated(cells: Sequence[_Cell], requests: Sequence[Request]) -> list[Any]:
+    """List the quantities, if any is not R. Each is identified by its values at and around the true parameters."""
+    quantities = list(dict.fromkeys(request.quantity for request in requests))
+    if all(quantity.is_reliability for quantity in quantities) and len(quantities) == 1:
+        return []
+    facts = []
+    for cell, quantity in itertools.product(cells, quantities):
+        moved = {name: value * np.array([1, 1 - 0.01 * i]) for i, (name, value) in enumerate(cell.values.items(), 1)}
+        facts.append([quantity.name, *(f"{each:.8g}" for each in np.ravel(quantity.at(cell.source, moved).value))])
+    return facts
+
+
 def _study_digests(cells: Sequence[_Cell], requests: Sequence[Request], checks: bool) -> list[str]:
     """Return two digests of everything but the seed that decides a study's results.
 
@@ -279,6 +282,7 @@ def _study_digests(cells: Sequence[_Cell], requests: Sequence[Request], checks: 
     others += [_model_facts(cell.source) for cell in cells if cell.source is not cell.models[0]]
     if checks:
         others.append(["checks"])
+    others += _facts_of_what_is_estimated(cells, requests)
     # A user's estimator may read anything, so it is identified by what it returns on two replicates.
     for cell, request in itertools.product(cells, (request for request in requests if request.own)):
         found = Replicates(cell.source, cell.values, (0,), 2).estimate(cell.models[0], request)
@@ -286,7 +290,7 @@ def _study_digests(cells: Sequence[_Cell], requests: Sequence[Request], checks: 
 
     def digest(asked: Sequence[Request]) -> str:
         methods = [
-            ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, r.loss, r.asymmetry, r.draws] for r in asked
+            ["robust" if r.robust else r.method, r.ci_prob, r.ci_kind, *_loss_facts(r.loss), r.draws] for r in asked
         ]
         return hashlib.sha256(json.dumps(plain([designs, methods, *others]), sort_keys=True).encode()).hexdigest()
 
@@ -307,31 +311,34 @@ def _formulas_digest(cells: Sequence[_Cell]) -> str:
 def _run_chunk(cell: _Cell, requests: Sequence[Request], checks: bool, key: tuple[int, ...], size: int) -> list[Any]:
     """Simulate and analyse `size` replicates.
 
-    For each set of priors, and within that each estimator, return its sums and why any replicate gave no estimate.
+    For each set of priors, and within that each request, return its sums and why any replicate gave no estimate.
     """
     replicates = Replicates(cell.source, cell.values, key, size)
-    results: list[Any] = []
-    reference = None
-    for i, model in enumerate(cell.models):
+    references: dict[Quantity, Outcomes] = {}
+    frequentist: dict[int, list[Any]] = {}  # their results are the same under any priors
+    results = []
+    for model in cell.models:
         failed_checks = replicates.failed_checks(model) if checks else []
+        wanted = {j: request for j, request in enumerate(requests) if j not in frequentist}
+        found = dict(zip(wanted, replicates.estimate_all(model, list(wanted.values())), strict=True))
         for j, request in enumerate(requests):
-            if i > 0 and method_of(request).kind == "frequentist":  # the same under any priors
-                results.append(results[j])
+            if j in frequentist:
+                results.append(frequentist[j])
                 continue
-            found = replicates.estimate(model, request)
-            if reference is None:
-                reference = found
-            sums = error_sums(found, reference, cell.reliability)
+            truth = cell.true_value(request.quantity)
+            sums = error_sums(found[j], references.setdefault(request.quantity, found[j]), truth)
             if checks:
-                sums |= check_sums(found, failed_checks, cell.reliability)
-            results.append([sums, found.reason if sums["failed"] else ""])
+                sums |= check_sums(found[j], failed_checks, truth)
+            results.append([sums, found[j].reason if sums["failed"] else ""])
+            if method_of(request).kind == "frequentist":
+                frequentist[j] = results[-1]
     return results
 
 
 def _run_cells(
     cells: Sequence[_Cell], requests: Sequence[Request], checks: bool, replicates: int, random_seed: int, **running: Any
 ) -> list[dict[str, Any]]:
-    """Run each cell in chunks, and return the figures for each cell, set of priors and estimator, in that order."""
+    """Run each cell in chunks, and return the figures for each cell, set of priors and request, in that order."""
     tasks = {}
     all_light = not checks
     for index, cell in enumerate(cells):
@@ -342,9 +349,9 @@ def _run_cells(
             tasks[f"{index}-{number}-{size}"] = runner.Task(call, size, index)
     results = runner.run(tasks, "Study", light=all_light, **running)
     return [
-        figures(entries, cell.reliability)
+        figures(entries, cell.true_value(request.quantity))
         for cell, chunks in zip(cells, results, strict=True)
-        for entries in zip(*chunks, strict=True)
+        for entries, request in zip(zip(*chunks, strict=True), itertools.cycle(requests))
     ]
 
 
@@ -355,6 +362,8 @@ def study(
     methods: Any = None,
     *,
     priors: Any = None,
+    losses: Any = None,
+    of: Any = None,
     known: Mapping[str, float] | Sequence[str] = (),
     stage_samples: bool = False,
     strength: Any = None,
@@ -372,7 +381,7 @@ def study(
     above: float | None = None,
     **model: Any,
 ) -> xr.Dataset:
-    """Simulate tests over a grid, and measure how each estimator of R does.
+    """Simulate tests over a grid, and measure how each estimator of R, or of other quantities, does.
 
     Parameters
     ----------
@@ -386,14 +395,19 @@ def study(
         pairing of their two lists. A scheme's dict may also have the ``entry`` or ``limit`` of truncation, and
         ``columns``: a list for each column's name, whose entries are assigned to the units in rotation.
     methods : sequence of str, or mapping, optional
-        Names as for `estimate`, or a mapping from labels to dicts of ``method``, ``ci_kind``, ``loss``, ``asymmetry``
-        and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance`` with the robust bound as its
-        bound. The default is ``mle`` and ``exact``, or ``nuts`` where that does not apply. ``importance`` is far
-        quicker than either. An entry may be a function of your own, which takes each replicate's model and returns an
-        estimate of R, ``(estimate, lower, upper)`` or an `Estimate`. A checkpoint identifies such a function by its
-        results, so it must seed any random numbers that it draws.
+        Names as for `estimate`, or a mapping from labels to dicts of ``method``, ``ci_kind``, ``loss``, ``asymmetry``,
+        ``balance`` and ``draws``. Efficiency is relative to the first. ``robust`` is ``importance`` with the robust
+        bound as its bound. The default is ``mle`` and ``exact``, or ``nuts`` where that does not apply. ``importance``
+        is far quicker than either. An entry may be a function of your own, which takes each replicate's model and
+        returns an estimate, ``(estimate, lower, upper)`` or an `Estimate`; for several quantities, it returns a mapping
+        of those by name. A checkpoint identifies such a function by its results, so it must seed any random numbers.
     priors : mapping of str to mapping, optional
         Named sets of priors. An empty set is the defaults, and a set may be ``"jeffreys"``.
+    losses : sequence or mapping, optional
+        Each Bayesian method that states no loss is run under each of these. An entry is a loss as for `estimate`, or a
+        dict of ``loss``, ``asymmetry`` and ``balance``. A mapping's keys label its entries.
+    of : str, callable, sequence or mapping, optional
+        What to estimate, each as for `estimate`; by default R. A mapping's keys label its entries.
     known : mapping or sequence of str
         Known values, or the names of the parameters in `truth` whose true values the estimators are given.
     stage_samples : bool
@@ -437,6 +451,7 @@ def study(
         that the method ``warned`` about, and of replicates that ``failed`` to give one, with a ``reason``.
         With `checks`, there are three more shares of the estimates: ``trusted`` had no warning, ``trusted_wrongly``
         had no warning but a bound above the true R, and ``fired``, over the dimension ``check``, failed that check.
+        With `of`, there is also the dimension ``quantity``, and the coordinate ``true_value``.
 
     Notes
     -----
@@ -453,16 +468,16 @@ def study(
     pairs = _read_schemes(schemes)
     if above is not None:
         pairs = {f"{label}, above {above}": with_peaks(pair, above) for label, pair in pairs.items()}
-    prior_sets = _read_priors(priors)
+    prior_sets = read_prior_sets(priors)
     replicates = whole("replicates", replicates, least=2, most=MOST_REPLICATES)
 
     cells = []
     for point in truths.values():
         cells += _cells(point, pairs.values(), list(prior_sets.values()), arguments, fitted, stage_samples)
     if methods is None:
-        methods = _default_methods(cells)
-    estimators = _read_methods(methods, ci_prob)
-    requests = list(estimators.values())
+        methods = default_methods(each for cell in cells for each in cell.models)
+    estimators, quantities = read_estimators(methods, losses, ci_prob), _read_quantities(of, cells[0], fitted)
+    requests = [request for each in estimators for request in for_each_quantity(each.request, quantities)]
     _warn_of_unused(cells[0], requests, checks, stage_samples)
 
     store = None
@@ -472,11 +487,17 @@ def study(
     running = {"workers": workers, "client": client, "progressbar": progressbar, "checkpoint": store}
     rows = _run_cells(cells, requests, checks, replicates, random_seed, **running)
 
-    axes = dict(zip(DIMS, ([*truths], [*pairs], [*map(str, prior_sets)], [*estimators]), strict=True))
-    coordinates = {
+    axes = dict(
+        zip(DIMS, ([*truths], [*pairs], [*map(str, prior_sets)], [each.label for each in estimators]), strict=True)
+    )
+    coordinates: dict[str, Any] = {
         "R": ("truth", [cell.reliability for cell in cells[:: len(pairs)]]),
-        "bayesian": ("estimator", [method_of(request).kind != "frequentist" for request in requests]),
+        "bayesian": ("estimator", [method_of(each.request).kind != "frequentist" for each in estimators]),
     }
+    if of is not None:
+        axes[QUANTITY] = [quantity.name for quantity in quantities]
+        by_truth = [list(map(cell.true_value, quantities)) for cell in cells[:: len(pairs)]]
+        coordinates["true_value"] = ("truth", QUANTITY), by_truth
     attributes = {
         "replicates": replicates,
         "random_seed": random_seed,

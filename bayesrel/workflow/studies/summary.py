@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel.errors import instance_of, one_of
+from bayesrel.errors import instance_of, one_of, several
 from bayesrel.verdict.checks.check import CODES
 from bayesrel.workflow.studies.replicates import Outcomes
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bayesrel.utilities.tables import Table
 
 DIMS = ("truth", "scheme", "prior", "estimator")  # not "method", which xarray's sel keeps for itself
+QUANTITY = "quantity"  # a further dimension, which only a study with ``of`` has
 FIGURES = ("mean", "bias", "mse", "relative_efficiency", "coverage", "length", "bound_coverage")
 _MEAN_OF = {"bias": "error", "mse": "square", "coverage": "covers", "length": "length", "bound_coverage": "holds"}
 """For each figure that is a mean over replicates, the name in `error_sums` of the quantity that is averaged."""
@@ -122,7 +123,9 @@ def as_dataset(
     return xr.Dataset(variables, {**axes, **coordinates}, attributes)
 
 
-def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: bool = True) -> Table:
+def study_table(
+    result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: bool = True, across: str | Sequence[str] = ()
+) -> Table:
     """Lay a study out with one row for each combination. `format_table` writes that as CSV, Markdown or LaTeX.
 
     Parameters
@@ -132,15 +135,18 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
     columns : sequence of str
     mcse : bool
         Put each figure's Monte Carlo standard error beside it.
+    across : str or sequence of str
+        Dimensions to lay across the page instead, such as ``estimator``, the outermost first. The columns then have a
+        level for each. Those that are empty are left out, as are ``failed`` and ``warned`` if they are 0 throughout.
 
     Returns
     -------
     pandas.DataFrame
-        A method that uses no prior appears once.
+        A method that uses no prior appears once, unless only one of ``prior`` and ``estimator`` is `across`.
     """
     import xarray as xr
 
-    from bayesrel.utilities.tables import Table
+    from bayesrel.utilities.tables import BOOKKEEPING, Table
 
     instance_of(xr.Dataset, result, "Give what br.study returns.")
     shown = [one_of("figure", name, FIGURES) for name in columns]
@@ -148,18 +154,26 @@ def study_table(result: xr.Dataset, columns: Sequence[str] = FIGURES, *, mcse: b
     names = [name + suffix for name in shown if name in result for suffix in suffixes]
     names += [name for name in ("trusted", "trusted_wrongly") if name in result]
     result = result.drop_dims("check", errors="ignore")
-    dims = list(DIMS)
+    dims = [*DIMS, QUANTITY] if QUANTITY in result.coords else list(DIMS)
+    wide = [one_of("dimension in across:", name, dims) for name in several("across", across)]
     frame = result.expand_dims([dim for dim in dims if dim not in result.dims]).to_dataframe(dims).reset_index()
-    frame.loc[~frame["bayesian"], "prior"] = "none"
-    frame = frame.drop_duplicates(dims)
-    reasons = frame[frame["failed"] > 0].groupby(["estimator", "reason"])["failed"].sum()
-    notes = [
-        f"{result.attrs['replicates']:,} replicates, seed {result.attrs['random_seed']}. Efficiency is the MSE of "
-        f"{result.attrs['reference']} over the method's own."
-    ]
+    once = frame.assign(prior=frame["prior"].where(frame["bayesian"], "none")).drop_duplicates(dims)
+    if ("prior" in wide) == ("estimator" in wide) or not frame["bayesian"].any():
+        frame = once
+    reasons = once[once["failed"] > 0].groupby(["estimator", "reason"])["failed"].sum()
+    note = f"{result.attrs['replicates']:,} replicates, seed {result.attrs['random_seed']}."
+    if "relative_efficiency" in shown:
+        note += f" Efficiency is the MSE of {result.attrs['reference']} over the method's own."
     warnings = [
         f"{method} gave no estimate on {count:,} replicates: {reason.rstrip('.')}."
         for (method, reason), count in reasons.items()
     ]
-    rows = frame[[*dims, "R", *names, "failed", "warned"]].to_dict("records")
-    return Table.of(rows, notes=notes, warnings=warnings)
+    truth = "true_value" if QUANTITY in dims else "R"
+    rows = frame[[*dims, truth, *names, *BOOKKEEPING]].to_dict("records")
+    table = Table.of(rows, notes=[note], warnings=warnings).with_labels(dims)
+    if not wide:
+        return table
+    names += [name for name in BOOKKEEPING if frame[name].any()]
+    if {"truth", QUANTITY} & set(wide):  # the true value then differs across the page
+        return table.across(dims, wide, [truth, *names])
+    return table.across([*dims, truth], wide, names)

@@ -1,8 +1,9 @@
-"""Reading what a user's formula returned (numbers, draws or a density of R), and z-scores for draws."""
+"""Reading what a user's formula returned (numbers, draws or a density), and z-scores for draws."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -10,13 +11,16 @@ import numpy as np
 from scipy import interpolate, special
 
 from bayesrel.errors import InputError
-from bayesrel.inference.methods.request import Estimate, Request
+from bayesrel.inference.losses import Loss
+from bayesrel.inference.methods.request import Request
+from bayesrel.inference.methods.result import Estimate, ends_of
 from bayesrel.inference.nuts.chains import arviz_arrays
+from bayesrel.model import StressStrength
 from bayesrel.numerics import Array
-from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Draws, ReliabilityDistribution
+from bayesrel.reliability.chances import Amount
+from bayesrel.reliability.distributions import Draws, QuantityDistribution
 
-# Testing whether draws follow a distribution of R, by their normal scores under it
+# Testing whether draws follow a distribution, by their normal scores under it
 
 _SCORES = np.linspace(-5, 5, 201)
 _DRAWS_PER_FREEDOM = 5  # an effective size is estimated about as well as a variance is from a fifth as many
@@ -32,9 +36,9 @@ def effective_size(draws: np.ndarray, method: str = "bulk") -> float:
     return float(np.clip(np.nan_to_num(size, nan=1), 1, draws.size))
 
 
-def _normal_scores(log_odds: np.ndarray, distribution: ReliabilityDistribution) -> tuple[np.ndarray, float, float]:
+def _normal_scores(linked: np.ndarray, distribution: QuantityDistribution) -> tuple[np.ndarray, float, float]:
     """Return the normal scores of draws, with the effective sample sizes of their mean and their mean square."""
-    scores = np.interp(log_odds, distribution.log_odds_quantile(special.ndtr(_SCORES)), _SCORES)
+    scores = np.interp(linked, distribution.linked_quantile(special.ndtr(_SCORES)), _SCORES)
     size = effective_size(scores)
     return scores, size, size if size == scores.size else effective_size(scores**2, "mean")
 
@@ -46,13 +50,13 @@ def _t_to_normal(score: float, size: float) -> float:
 
 
 def scores_of_draws(
-    log_odds: np.ndarray, distribution: ReliabilityDistribution, reference_draws: np.ndarray | None = None
+    linked: np.ndarray, distribution: QuantityDistribution, reference_draws: np.ndarray | None = None
 ) -> list[float]:
     """Return two z-scores: how far draws differ from a distribution in location, and in spread.
 
-    If the distribution is itself made of draws, `reference_draws` are their log odds as (chain, draw).
+    If the distribution is itself made of draws, `reference_draws` are their linked values as (chain, draw).
     """
-    scores, *sizes = _normal_scores(log_odds, distribution)
+    scores, *sizes = _normal_scores(linked, distribution)
     others = (np.inf, np.inf) if reference_draws is None else _normal_scores(reference_draws, distribution)[1:]
     of_mean, of_square = (1 / (1 / size + 1 / other) for size, other in zip(sizes, others, strict=True))
     variance = 2 / (9 * of_square)  # of the cube root of a mean square, by Wilson and Hilferty
@@ -65,62 +69,85 @@ def scores_of_draws(
 LEAST_DRAWS = 20
 _LEAST_PLACES = 2  # decimal places that a typed float is taken to have, as it loses any trailing zeros
 _DENSITY_POINTS = 1601  # at which a density is evaluated
-_LARGEST_LOG_ODDS = 36.0  # log odds at which a float can still tell R from 1
+_LARGEST_LINKED = {"logit": 36.0, "log": 300.0, "plain": np.inf}  # at 36, a float can still tell a probability from 1
+_FARTHEST = 1e6  # a density on the whole line is integrated this many times as far out as the posterior is wide
 
 
 class FormulaAnswer(NamedTuple):
-    """An `estimate`, with what is needed to judge its accuracy.
+    """An `estimate` and the `request` that it answers, with what is needed to judge its accuracy.
 
     Attributes
     ----------
     rounding : tuple of float
         The rounding error of the value, the lower end and the upper end: half a unit in the last digit, if typed.
     draws : numpy.ndarray or None
-        The log odds of R, as (chain, draw), if the answer was simulated.
+        The linked values, as (chain, draw), if the answer was simulated.
     mass : float
         What a density integrates to.
     """
 
     estimate: Estimate
+    request: Request
     rounding: tuple[float, ...] = (0.0, 0.0, 0.0)
     draws: np.ndarray | None = None
     mass: float = 1.0
 
     @classmethod
-    def of(cls, found: Estimate) -> FormulaAnswer:
+    def of(cls, found: Estimate, request: Request) -> FormulaAnswer:
         """Wrap the estimate of a built-in method."""
         is_drawn = isinstance(found.posterior, Draws)
-        return cls(found, draws=found.posterior.chances.log_odds()[None] if is_drawn else None)
+        draws = found.posterior.link.forward(found.posterior.draws)[None] if is_drawn else None
+        return cls(found, request, draws=draws)
+
+    @property
+    def has_credible_interval(self) -> bool:
+        """Whether it has an interval that is meant as the posterior's."""
+        found = self.estimate
+        return bool(found.ci_prob and ends_of(found) and found.ci_kind in ("eti", "hdi"))
 
 
-class _Density(ReliabilityDistribution):
-    """A user's density of R, integrated on a grid from 0 to 1 that is finest `near` a reference distribution."""
+def _request_of(found: Estimate, asked: Request, model: StressStrength) -> Request:
+    """Return the request that a user's own `Estimate` answers. One of no stated loss is taken for the mean."""
+    loss = asked.bayes_loss
+    if (found.loss, found.asymmetry or 0.0, found.balance or 0.0) != (loss.name, loss.asymmetry, loss.balance):
+        if found.loss in ("linex", "entropy") and not found.asymmetry:
+            raise InputError(f"The estimate {found.method!r} is under {found.loss} loss. Give it its asymmetry too.")
+        loss = Loss.read(found.loss, found.asymmetry, found.balance)
+    stated = replace(asked, ci_prob=found.ci_prob or asked.ci_prob, ci_kind=found.ci_kind or "eti", loss=loss)
+    return stated.for_model(model)
+
+
+class _Density(QuantityDistribution):
+    """A user's density, integrated over its quantity's range on a grid that is finest `near` another distribution."""
+
+    far_tail = 1e-12
 
     @np.errstate(all="ignore")
-    def __init__(self, pdf: Callable[[Any], Any], near: ReliabilityDistribution) -> None:
-        low, centre, high = np.clip(
-            near.log_odds_quantile(np.array([0.16, 0.5, 0.84])), 1 - _LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS - 1
-        )
-        spread = max(high - low, 1e-6)
-        first, last = np.arcsinh((np.array([-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS]) - centre) / spread)
+    def __init__(self, pdf: Callable[[Any], Any], near: QuantityDistribution) -> None:
+        self.link = near.link
+        largest = _LARGEST_LINKED[self.link.name]
+        low, centre, high = np.clip(near.linked_quantile(np.array([0.16, 0.5, 0.84])), 1 - largest, largest - 1)
+        spread = max(high - low, 1e-6) if largest < np.inf else high - low
+        ends = np.array([-largest, largest]) - centre if largest < np.inf else _FARTHEST * spread * np.array([-1, 1])
+        first, last = np.arcsinh(ends / spread)
         t = np.linspace(first, last, _DENSITY_POINTS)
-        self._log_odds = lambda t: centre + spread * np.sinh(t)
-        self._chances = Chances.from_log_odds(self._log_odds(t))
-        density = np.nan_to_num(_density_at(pdf, self._chances.reliability), nan=0, posinf=0, neginf=0)
-        density = np.maximum(density, 0) * np.prod(self._chances, axis=0) * spread * np.cosh(t)
+        self._linked = lambda t: centre + spread * np.sinh(t)
+        self._points = self.link.inverse(self._linked(t))
+        density = np.nan_to_num(_density_at(pdf, self._points.value), nan=0, posinf=0, neginf=0)
+        density = np.maximum(density, 0) * self.link.slope(self._points) * spread * np.cosh(t)
         self.mass = float(np.trapezoid(density, t))
         if not self.mass > 0:
-            raise InputError("it is 0, or not a number, for every R from 0 to 1")
+            raise InputError(f"it is 0, or not a number, everywhere from {self.link.low:g} to {self.link.high:g}")
         self._weights = density / density.sum()
         self._fine = np.linspace(t[0], t[-1], 32 * _DENSITY_POINTS)
         cdf = interpolate.CubicSpline(t, density / self.mass).antiderivative()(self._fine)
         self._cdf = np.maximum.accumulate(cdf)
 
-    def nodes(self) -> tuple[Chances, np.ndarray]:
-        return self._chances, self._weights
+    def nodes(self) -> tuple[Amount, np.ndarray]:
+        return self._points, self._weights
 
-    def log_odds_quantile(self, q: Array) -> Array:
-        return self._log_odds(np.interp(q, self._cdf, self._fine))
+    def linked_quantile(self, q: Array) -> Array:
+        return self._linked(np.interp(q, self._cdf, self._fine))
 
 
 def _density_at(pdf: Callable[[Any], Any], r: np.ndarray) -> np.ndarray:
@@ -139,27 +166,27 @@ def _density_at_one(pdf: Callable[[float], Any], r: float) -> float:
         return np.nan
 
 
-def _from_density(request: Request, pdf: Callable[[Any], Any], near: ReliabilityDistribution) -> FormulaAnswer:
-    """Summarise a density of R, and keep what it integrates to."""
+def _from_density(request: Request, pdf: Callable[[Any], Any], near: QuantityDistribution) -> FormulaAnswer:
+    """Summarise a density, and keep what it integrates to."""
     try:
         distribution = _Density(pdf, near)
     except InputError as reason:
         raise InputError(f"The density that {request.method!r} gave cannot be used: {reason}.") from None
-    return FormulaAnswer(request.summarise(distribution), mass=distribution.mass)
+    return FormulaAnswer(request.summarise(distribution), request, mass=distribution.mass)
 
 
 def _from_draws(request: Request, given: Any) -> FormulaAnswer:
-    """Summarise draws of R, with the Monte Carlo error that their effective sample size gives."""
-    r = np.atleast_2d(np.asarray(given, float))
-    if r.ndim > 2 or not ((r >= 0) & (r <= 1)).all():
+    """Summarise draws, with the Monte Carlo error that their effective sample size gives."""
+    x, link = np.atleast_2d(np.asarray(given, float)), request.quantity.link
+    if x.ndim > 2 or not ((x >= link.low) & (x <= link.high)).all():
         raise InputError(
-            f"The formula {request.method!r} gave {r.size:,} numbers that cannot be draws of R. Those lie from 0 to 1, "
-            "in one list or by chain and draw."
+            f"The formula {request.method!r} gave {x.size:,} numbers that cannot be draws of {request.quantity.name}. "
+            f"Those lie from {link.low:g} to {link.high:g}, in one list or by chain and draw."
         )
-    chances = Chances(r, 1 - r) if r.shape[1] > 1 else Chances(r.T, 1 - r.T)
-    distribution, size = Draws(chances), effective_size(chances.log_odds())
+    draws = Amount.of(x if x.shape[1] > 1 else x.T)
+    distribution, size = Draws(draws, link), effective_size(link.forward(draws))
     found = request.summarise(distribution, error=(distribution.var() / size) ** 0.5, details={"draws": size})
-    return FormulaAnswer(found, draws=chances.log_odds())
+    return FormulaAnswer(found, request, draws=link.forward(draws))
 
 
 def _rounding(number: Any) -> float:
@@ -170,24 +197,30 @@ def _rounding(number: Any) -> float:
     return 10.0 ** (place if isinstance(number, str) else min(place, -_LEAST_PLACES)) / 2
 
 
-def read_answer(request: Request, given: Any, near: ReliabilityDistribution, typed: bool = False) -> FormulaAnswer:
-    """Read what a formula gave.
+def read_answer(
+    given: Any, model: StressStrength, asked: Request, near: QuantityDistribution | None, typed: bool = False
+) -> FormulaAnswer:
+    """Read what a formula gave for a model.
 
-    A density is integrated most finely `near` a distribution of R. Numbers that were `typed`, and not computed, are
-    taken to be rounded at their last digit.
+    A density is integrated most finely `near` a posterior. With none, the formula is not one for the posterior, and
+    must give plain numbers. Numbers that were `typed`, and not computed, are taken to be rounded at their last digit.
     """
     if isinstance(given, Estimate):
-        return FormulaAnswer.of(given)
-    if callable(pdf := getattr(given, "pdf", given)):
-        return _from_density(request, pdf, near)
-    if np.size(np.array(given, object)) >= LEAST_DRAWS:
-        return _from_draws(request, given)
-    found = request.read(given, or_else=f"{LEAST_DRAWS} or more draws of R, its density as a function")
+        return FormulaAnswer.of(given, _request_of(given, asked, model))
+    if not near:
+        request, found = asked, asked.read(given)
+    else:
+        request = asked.for_model(model)
+        if callable(pdf := getattr(given, "pdf", given)):
+            return _from_density(request, pdf, near)
+        if np.size(np.array(given, object)) >= LEAST_DRAWS:
+            return _from_draws(request, given)
+        found = request.read(given, or_else=f"{LEAST_DRAWS} or more draws of it, its density as a function")
     if not typed:
-        return FormulaAnswer(found)
+        return FormulaAnswer(found, request)
     each = [_rounding(number) for number in (given if np.ndim(given) else [given])]
     if len(each) == 1:  # no interval
-        return FormulaAnswer(found, (*each, 0.0, 0.0))
+        return FormulaAnswer(found, request, (*each, 0.0, 0.0))
     if len(each) == 2:  # only an interval
-        return FormulaAnswer(found, (0.0, *each))
-    return FormulaAnswer(found, tuple(each))
+        return FormulaAnswer(found, request, (0.0, *each))
+    return FormulaAnswer(found, request, tuple(each))

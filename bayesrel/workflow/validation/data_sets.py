@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,12 +15,14 @@ from bayesrel.data.sample import Sample
 from bayesrel.data.schemes import Scheme
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Distribution, Values
+from bayesrel.inference.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.prior_statements import Statement, names_of_prior
 from bayesrel.model.sides import Side
 from bayesrel.model.variants import with_samples
 from bayesrel.numerics.rows import Rows
 from bayesrel.priors.prior import Prior
+from bayesrel.workflow.validation.claims import MethodAnswer, is_regular
 from bayesrel.workflow.validation.references import ExactPosterior
 
 # Mistakes show most in small samples. Also, once the two posterior shapes sum to over 20, SciPy's hyp2f1 can lose all
@@ -32,11 +34,18 @@ _JITTER = 0.4  # in the logarithm of a prior's other constants
 _MOST_TRIES = 200  # attempts to generate one data set
 
 
+type Reference = ExactPosterior | MethodAnswer
+
+
 class DataSet(NamedTuple):
-    """A generated model, its exact posterior, and whether its priors' hyperparameters were changed."""
+    """A generated `model`, its true R, and whether its priors' hyperparameters were changed.
+
+    `references` has the answer of each method that a formula claims to be, and under None the exact posterior.
+    """
 
     model: StressStrength
-    exact: ExactPosterior
+    reliability: float
+    references: Mapping[str | None, Reference]
     other_priors: bool
 
 
@@ -156,8 +165,21 @@ def _perturbed_priors(model: StressStrength, truth: Values, rng: np.random.Gener
     return priors | {k: _perturbed_prior(p, near.get(k), exponents.get(k, 1.0), rng) for k, p in plain.items()}
 
 
-def data_sets(model: StressStrength, ci_prob: float, rng: np.random.Generator) -> Iterator[DataSet]:
-    """Yield data sets without end. Every second one also has other hyperparameters in its priors."""
+def _reference(model: StressStrength, method: str | None, asked: Request) -> Reference:
+    """Return a method's answer or, for None, the exact posterior. Refuse data on which that is in doubt."""
+    if method is None:
+        if not (exact := ExactPosterior.of(model, asked)):
+            raise NotApplicableError("the quadrature does not converge on them")
+        return exact
+    if not is_regular(model, method, asked):
+        raise NotApplicableError("their likelihoods have no clear peak")
+    return MethodAnswer.of(model, method, asked)
+
+
+def data_sets(
+    model: StressStrength, asked: Request, methods: Collection[str | None], rng: np.random.Generator
+) -> Iterator[DataSet]:
+    """Yield data sets without end, to which all the `methods` apply. Every second one has other priors too."""
     truth_at = _parameters_by_log_odds(model)
 
     def generate(other_priors: bool) -> DataSet:
@@ -167,10 +189,9 @@ def data_sets(model: StressStrength, ci_prob: float, rng: np.random.Generator) -
         differ = priors != generated.priors
         if differ:
             generated = generated.replace(priors=priors)
-        exact = ExactPosterior.of(generated, ci_prob)
-        if not exact:
-            raise NotApplicableError("the quadrature does not converge on them")
-        return DataSet(generated, exact, differ)
+        request = replace(asked, kept={})
+        references = {method: _reference(generated, method, request) for method in methods}
+        return DataSet(generated, float(model.structure.chances(truth).reliability), references, differ)
 
     for other_priors in itertools.cycle((False, True)):
         for tries_left in reversed(range(_MOST_TRIES)):

@@ -1,202 +1,80 @@
-"""The verdict on a method or formula, with its trials on generated data and a diagnosis of common mistakes."""
+"""The verdict on a method or formula, with its trials on generated data."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.data.sample import Sample
-from bayesrel.errors import InputError
-from bayesrel.inference import maximum
-from bayesrel.inference.conjugate import pair_of
 from bayesrel.inference.methods.estimators import METHODS
 from bayesrel.inference.methods.request import Request
 from bayesrel.model import StressStrength
-from bayesrel.model.sides import ROLES, Side
-from bayesrel.model.variants import in_usual_parameters, with_samples
-from bayesrel.reliability.chances import Chances
-from bayesrel.reliability.distributions import Draws
+from bayesrel.reliability.chances import TINY
 from bayesrel.results.fit import state_of
+from bayesrel.syntax import argument
 from bayesrel.text import counted
 from bayesrel.workflow.validation.answers import LEAST_DRAWS, FormulaAnswer, read_answer
-from bayesrel.workflow.validation.data_sets import DataSet
+from bayesrel.workflow.validation.claims import MethodAnswer
+from bayesrel.workflow.validation.data_sets import DataSet, Reference
+from bayesrel.workflow.validation.diagnosis import METHOD_BY_WORDS, diagnosis
 from bayesrel.workflow.validation.references import (
     AGREES,
     APPROXIMATION,
     DISAGREES,
     NO_VERDICT,
     RELATIVE_TOLERANCE,
+    UNCHECKED,
     Discrepancy,
     ExactPosterior,
     NutsComparison,
-    request_of,
-    rounding_tolerance,
+    width_of,
 )
 
-# Diagnosing common mistakes
-
-_OPTIMISER_TOLERANCE = 1e-3  # the error in a mode or an MLE, in posterior standard deviations
-_MODE_ERROR_FACTOR = 100  # the mode's error over the quadrature's, as it rests on the density's slope
-
-
-class _Mistake(NamedTuple):
-    """A quantity that a formula may have computed by mistake: its name in `words`, `value` and numerical `error`."""
-
-    words: str
-    value: float
-    error: float = 0.0
-
-
-def _reference_value(answer: FormulaAnswer, exact: ExactPosterior, mirrored: bool = False) -> float:
-    """Return the posterior's counterpart of an answer's estimate or, if it has none, of its lower end.
-
-    If `mirrored`, return that for 1 - R.
-    """
-    request = request_of(answer.estimate)
-    if np.isnan(answer.estimate.value):
-        return request.ends(exact.distribution)[mirrored][int(mirrored)]
-    return request.point(exact.distribution)[mirrored]
-
-
-def _other_summaries(model: StressStrength, exact: ExactPosterior) -> Iterator[_Mistake]:
-    """Yield the other point estimates: the mean, the median, the mode and plug-in values."""
-    distribution, searched = exact.distribution, _OPTIMISER_TOLERANCE * exact.distribution.var() ** 0.5
-    yield _Mistake("the posterior mean", distribution.mean(), exact.error)
-    yield _Mistake("the posterior median", distribution.median(), exact.error)
-    if not isinstance(distribution, Draws):
-        yield _Mistake("the posterior mode", distribution.mode(), searched / 100 + _MODE_ERROR_FACTOR * exact.error)
-    with suppress(InputError):
-        best, _ = maximum.require_mle(in_usual_parameters(model))
-        yield _Mistake(
-            "the plug-in value at the MLE", best.chances.reliability[0], 0.0 if not exact.error else searched
-        )
-    with suppress(InputError):
-        pair = pair_of(model)
-        odds = pair.component_distribution(pair.priors(model))
-        for name, less in (("means", 0), ("modes", 1)):
-            if min(odds.a, odds.b) > less:
-                log_odds = odds.shift + np.log((odds.a - less) / (odds.b - less))
-                yield _Mistake(f"the plug-in value at the posterior {name}", pair.chances(log_odds).reliability)
-
-
-def _without_removals(side: Side, last_survivors: bool) -> Sample:
-    """Return a side's sample without its censored units, except those at the end of the test if `last_survivors`."""
-    value, status, count, upper = side.rows.columns()
-    kept = (status != "censored") | (last_survivors & (value == upper.max()))
-    return Sample.from_rows(value[kept], status[kept], count[kept], upper=upper[kept])
-
-
-def _on_other_side(name: str) -> str:
-    """Exchange ``strength`` and ``stress`` in a parameter's name."""
-    role, underscore, rest = name.partition("_")
-    return dict(zip(ROLES, reversed(ROLES), strict=True)).get(role, role) + underscore + rest
-
-
-def _other_models(model: StressStrength) -> Iterator[tuple[str, StressStrength]]:
-    """Yield the models for which a formula may have been derived by mistake: sides exchanged, or removals ignored.
-
-    The default priors are frozen first, so that they do not follow the changed data.
-    """
-    own = {name: parameter.own_prior for name, parameter in model.parameters.items() if parameter.default}
-    fixed = model.replace(priors={**model.priors, **own})
-    crossed = {_on_other_side(name): prior for name, prior in fixed.priors.items()}
-    exchanges = []
-    if len(model.structure.tested) == len(model.structure.sides) == 2:
-        exchanges.append(("R with the sides exchanged", crossed))
-        if crossed != fixed.priors:
-            exchanges.append(("R with the samples exchanged, but not their priors", fixed.priors))
-    for words, priors in exchanges:
-        with suppress(InputError):
-            yield words, fixed.replace(strength=model.stress, stress=model.strength, priors=priors)
-    units = {sum(side.data.n for side in model.structure.tested)}
-    for words, last_survivors in (("the removals", False), ("the removals before the end of the test", True)):
-        with suppress(InputError):
-            samples = [_without_removals(side, last_survivors) for side in model.structure.tested]
-            left = sum(sample.n for sample in samples)
-            if left not in units:
-                units.add(left)
-                yield f"R with {words} ignored", with_samples(fixed, samples)
-
-
-def _mistakes(model: StressStrength, answer: FormulaAnswer, exact: ExactPosterior) -> Iterator[_Mistake]:
-    """Yield each common mistake with its result, the cheapest first."""
-    yield _Mistake("1 - R, the failure probability", _reference_value(answer, exact, mirrored=True), exact.error)
-    if not np.isnan(answer.estimate.value) and answer.estimate.posterior is None:
-        yield from _other_summaries(model, exact)
-    if isinstance(exact.distribution, Draws):  # other models would have no exact posterior either
-        return
-    for words, other in _other_models(model):
-        with suppress(InputError):
-            if found := ExactPosterior.of(other, 0.95):
-                yield _Mistake(words, _reference_value(answer, found), found.error)
-
-
-def diagnosis(model: StressStrength, answer: FormulaAnswer, exact: ExactPosterior, limit: float) -> list[str]:
-    """List the common mistakes whose results equal a wrong answer.
-
-    If there is no exact posterior, `exact` may hold NUTS draws with their Monte Carlo error.
-    """
-    found = answer.estimate
-    if np.isnan(found.value):  # only an interval was given
-        given, rounding = float(found.lower or 0), answer.rounding[1]
-    else:
-        given, rounding = found.value, answer.rounding[0]
-    slack = rounding + limit * (found.error or 0.0)
-
-    def equals(mistake: _Mistake) -> bool:
-        tolerance = rounding_tolerance(Chances(mistake.value, 1 - mistake.value))
-        return abs(given - mistake.value) <= slack + 2 * mistake.error + tolerance
-
-    if equals(_Mistake("", _reference_value(answer, exact), exact.error)):  # this figure is right
-        return []
-    return [mistake.words for mistake in _mistakes(model, answer, exact) if equals(mistake)]
-
-
-# Trials on generated data sets, where a formula must match the exact answer
+# Trials on generated data sets, where a formula must match its reference
 
 _TRIAL_TOLERANCE = 10 * RELATIVE_TOLERANCE  # the generated data are harder on a formula's arithmetic
 _MOST_DIAGNOSED = 8  # data sets
 
 
 class Trial(NamedTuple):
-    """A formula on one data set. If it gave no `answer`, `fault` says what it raised."""
+    """A formula on one data set, beside its `reference`. If it gave no `answer`, `fault` says what it raised."""
 
     data: DataSet
+    reference: Reference
     answer: FormulaAnswer | None
     gap: Discrepancy
     fault: str = ""
 
     @classmethod
-    def of(cls, formula: Callable[[StressStrength], Any], request: Request, data: DataSet, limit: float) -> Trial:
-        """Run a formula, and judge it."""
+    def of(
+        cls, formula: Callable[[StressStrength], Any], request: Request, data: DataSet, claim: str | None, limit: float
+    ) -> Trial:
+        """Run a formula, and hold it to the method that it claims to be, or else to the exact posterior."""
+        reference = data.references[claim]
+        near = reference.distribution if isinstance(reference, ExactPosterior) else None
         try:
             with warnings.catch_warnings(action="ignore"):
-                answer = read_answer(request, formula(data.model), data.exact.distribution)
-            return cls(data, answer, data.exact.gap(answer, limit, _TRIAL_TOLERANCE))
+                answer = read_answer(formula(data.model), data.model, request, near)
+            return cls(data, reference, answer, reference.gap(answer, limit, _TRIAL_TOLERANCE))
         except Exception as error:  # whatever a user's code raises is a finding
-            return cls(
-                data, None, Discrepancy(np.nan, False, np.nan), f"{type(error).__name__}: {str(error).rstrip('.')}"
-            )
+            fault = f"{type(error).__name__}: {str(error).rstrip('.')}"
+            return cls(data, reference, None, Discrepancy(np.nan, False, np.nan), fault)
 
     @property
     def rank(self) -> tuple[bool, float]:
-        """A key that sorts the worst trial last: whether it failed, and its error in posterior standard deviations."""
-        return not self.gap.passes, float(
-            np.nan_to_num(abs(self.gap.error) / self.data.exact.distribution.var() ** 0.5)
-        )
+        """A key that sorts the worst trial last: whether it failed, and its error in standard deviations."""
+        return not self.gap.passes, float(np.nan_to_num(abs(self.gap.error) / max(self.reference.spread, TINY)))
 
     def row(self) -> dict[str, Any]:
         """Return its line in the table of trials."""
         return {
             "failures": int(min(side.rows.failures for side in self.data.model.structure.tested)),
             "other_priors": self.data.other_priors,
-            "R": float(self.data.exact.distribution.mean()),
+            "R": self.data.reliability,
             "error": self.gap.error,
             "unseen": self.gap.unseen,
             "passed": self.gap.passes,
@@ -214,7 +92,10 @@ class Trials:
     def diagnosis(self) -> list[str]:
         """List the mistakes that reproduce the formula on all its worst data sets. One alone could match by chance."""
         worst = sorted(self.failed, key=lambda trial: trial.rank)[-_MOST_DIAGNOSED:]
-        found = [diagnosis(data.model, answer, data.exact, self.limit) if answer else [] for data, answer, *_ in worst]
+        found = [
+            diagnosis(data.model, answer, reference, self.limit) if answer else []
+            for data, reference, answer, *_ in worst
+        ]
         return [words for words in found[-1] if all(words in others for others in found)]
 
     def _ignores_its_data(self) -> bool:
@@ -258,11 +139,84 @@ class Trials:
 _LIKE_NOISE = 0.2  # posterior standard deviations: three standard errors of the mean of 200 draws
 
 
+def _diagnosis_remarks(name: str, found: Sequence[str]) -> list[str]:
+    """Say what a formula equals and, if that is a method, how to hold it to that one."""
+    if not found:
+        return []
+    remarks = [f"It equals {', and '.join(found)}."]
+    if methods := [METHOD_BY_WORDS[words] for words in found if words in METHOD_BY_WORDS]:
+        method = methods[-1] if "interval" in found[-1] else methods[0]
+        remarks.append(f"If it is meant to, give {argument('against', {name: method})}.")
+    return remarks
+
+
+@dataclass(frozen=True)
+class ClaimJudgement:
+    """The verdict on a formula that claims to be a method such as Lindley's, from that method and any trials.
+
+    `nuts` is the estimate from the draws, which is only shown.
+    """
+
+    name: str
+    answer: FormulaAnswer
+    model: StressStrength
+    reference: MethodAnswer
+    nuts: float
+    trials: Trials | None = None
+
+    @cached_property
+    def gap(self) -> Discrepancy:
+        """The discrepancy from the method."""
+        return self.reference.gap(self.answer)
+
+    @property
+    def unseen(self) -> float:
+        """The largest error that could have gone undetected on these data."""
+        return self.gap.unseen
+
+    @property
+    def verdict(self) -> str:
+        """``agrees`` or ``disagrees``."""
+        return AGREES if self.gap.passes and not (self.trials and self.trials.failed) else DISAGREES
+
+    @cached_property
+    def diagnosis(self) -> list[str]:
+        """The common mistakes that reproduce a wrong answer: on its worst generated data sets, or else on these."""
+        if self.trials and self.trials.failed:
+            return self.trials.diagnosis()
+        return [] if self.gap.passes else diagnosis(self.model, self.answer, self.reference, 0.0)
+
+    def remarks(self) -> list[str]:
+        """Say what was found beyond the verdict, in sentences."""
+        form = self.reference.matching_form(self.answer)
+        method = f"{self.reference.method} {form or ''}".strip()
+        if form is None:
+            remarks = [f"On these data it is {self.gap.error:+.2g} from {method}."]
+        else:
+            from_nuts = self.reference.forms[form].value - self.nuts
+            remarks = [f"On these data it equals {method}, which is {from_nuts:+.2g} from NUTS."]
+        if self.trials:
+            remarks += self.trials.remarks(is_approximation=False)
+        return [*remarks, *_diagnosis_remarks(self.name, self.diagnosis)]
+
+    def columns(self) -> dict[str, Any]:
+        """Return its cells in the table."""
+        difference = self.answer.estimate.value - self.nuts
+        return {
+            "difference": difference,
+            "z": np.nan,
+            "verdict": self.verdict,
+            "error": self.gap.error,
+            "unseen": self.unseen,
+        }
+
+
 @dataclass(frozen=True)
 class Judgement:
     """The verdict on an exact method or a formula, from NUTS, the exact posterior and any trials.
 
-    `scores` are its z-scores against NUTS, and `limit` is their critical value.
+    `scores` are its z-scores against NUTS, and `limit` is their critical value. A formula that `claims_to_be_exact`
+    disagrees if it is measurably off the exact answer, even within the Monte Carlo error.
     """
 
     name: str
@@ -271,6 +225,7 @@ class Judgement:
     exact: ExactPosterior | None
     limit: float
     is_declared_approximate: bool = False
+    claims_to_be_exact: bool = False
     trials: Trials | None = None
 
     @property
@@ -302,16 +257,17 @@ class Judgement:
 
     @cached_property
     def verdict(self) -> str:
-        """``agrees``, ``approximation``, ``disagrees`` or ``no verdict``."""
+        """``agrees``, ``approximation``, ``disagrees``, ``unchecked`` or ``no verdict``."""
         if self.is_declared_approximate:
-            return APPROXIMATION
+            return UNCHECKED
         if self._has_wrong_mass or (self.trials and self.trials.failed):
             return DISAGREES
         is_exact = bool(self.gap and self.gap.passes)
         by_nuts = self.nuts.verdict(self.scores, self.limit, integrates=is_exact or self.name in METHODS)
         if self.gap and not is_exact:
-            return APPROXIMATION if self._agrees_with_nuts and self.answer.draws is None else DISAGREES
-        if by_nuts == NO_VERDICT and is_exact and self.unseen < self.nuts.reference.smaller() / 100:
+            is_close = self._agrees_with_nuts and self.answer.draws is None
+            return APPROXIMATION if is_close and not self.claims_to_be_exact else DISAGREES
+        if by_nuts == NO_VERDICT and is_exact and self.unseen < abs(self.nuts.reference[self.nuts.near_one]) / 100:
             return AGREES
         return NO_VERDICT if by_nuts == AGREES and self._has_too_few_draws else by_nuts
 
@@ -322,13 +278,13 @@ class Judgement:
             return []
         if self.trials and self.trials.failed:
             return self.trials.diagnosis()
-        reference = self.exact or ExactPosterior(self.nuts.distribution, self.limit * self.nuts.mcse() / 2, "nuts")
+        reference = self.exact or ExactPosterior(self.nuts.chains, self.limit * self.nuts.mcse / 2, "nuts")
         return diagnosis(self.nuts.fit.model, self.answer, reference, self.limit)
 
     def _could_be_noise(self) -> bool:
         """Tell whether a plain number that disagrees could be the mean of a short simulation."""
         found, reference = self.answer.estimate, self.nuts
-        is_near = abs(found.value - reference.reference.reliability) < _LIKE_NOISE * reference.distribution.var() ** 0.5
+        is_near = abs(found.value - reference.reference.value) < _LIKE_NOISE * width_of(reference.chains)
         is_bare = found.posterior is None and found.error is None and not any(self.answer.rounding)
         return is_near and is_bare and self.verdict == DISAGREES and not (self.diagnosis or self.trials)
 
@@ -343,8 +299,7 @@ class Judgement:
             )
         if self.trials:
             remarks += self.trials.remarks(self.is_declared_approximate)
-        if self.diagnosis:
-            remarks.append(f"It equals {', and '.join(self.diagnosis)}.")
+        remarks += _diagnosis_remarks(self.name, self.diagnosis)
         if self._could_be_noise():
             remarks.append("If it comes from a simulation, return the draws, so that their error is allowed for.")
         if self._has_too_few_draws:
@@ -354,7 +309,7 @@ class Judgement:
     def columns(self) -> dict[str, Any]:
         """Return its cells in the table."""
         return {
-            "difference": self.answer.estimate.value - self.nuts.reference.reliability,
+            "difference": self.answer.estimate.value - self.nuts.reference.value,
             "z": max(self.scores, key=abs),
             "verdict": self.verdict,
             "error": self.gap.error if self.gap else np.nan,

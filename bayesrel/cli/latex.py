@@ -1,0 +1,138 @@
+"""A table as a LaTeX ``tabular``, with grouped headers and aligned digits. It needs no package."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bayesrel.utilities.tables import BOOKKEEPING, Table, spans
+
+_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
+    "<": "$<$",
+    ">": "$>$",
+    "[": "{[}",  # these would be read as part of the line break before them
+    "]": "{]}",
+    "*": "{*}",
+}
+_LIGATURE = re.compile(r"([-',])(?=\1)")
+_NUMBER = re.compile(r"(?P<sign>-?)(?P<whole>\d+)(?P<fraction>\.\d+)?(?:e(?P<exponent>[+-]\d+))?")
+_DIGITS, _LEAST_DIGITS = 4, 2  # significant: of a column's largest number, and of any number
+_MOST_PLACES = 7  # a number that needs more decimal places is written with a power of ten
+_LARGEST_IN_FULL = 1e7
+_ROUNDED_TO_SAFETY = ("lower_bound", "upper_bound", "r_hat")  # these columns keep their own rounding
+
+
+def _escaped(text: str) -> str:
+    """Write a user's text on one line, so that LaTeX prints it as it is."""
+    return _LIGATURE.sub(r"\1{}", " ".join(text.split()).translate(str.maketrans(_ESCAPES)))
+
+
+def _places(size: float, digits: int) -> int:
+    """Return the decimal places that show so many significant digits of a positive number."""
+    return max(digits - 1 - math.floor(math.log10(size)), 0)
+
+
+def _with_common_places(values: np.ndarray, texts: list[str]) -> list[str]:
+    """Round a column's numbers to the place that suits the largest, and to a later one any that would lose too much."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if not sizes.size or (sizes % 1 == 0).all():
+        return texts
+    common = min(_places(sizes.max(), _DIGITS), max(_places(sizes.max(), _DIGITS - 1), _DIGITS))
+    rounded = []
+    for value, text in zip(values.tolist(), texts, strict=True):
+        if not abs(value) < _LARGEST_IN_FULL:
+            rounded.append(text)
+            continue
+        distance = 1 - value if 0.5 < value < 1 else abs(value)
+        places = common
+        if value:
+            places = max(common, min(_places(abs(value), _DIGITS), _DIGITS), _places(distance, _LEAST_DIGITS))
+        rounded.append(f"{value:.{places}f}" if places <= _MOST_PLACES else text)
+    return rounded
+
+
+def _aligned(texts: list[str]) -> list[str]:
+    """Write the numbers of a right-aligned column, each padded so that their decimal points line up."""
+    parts = []
+    for text in texts:
+        if not (found := _NUMBER.fullmatch(text)):
+            parts.append((rf"\multicolumn{{1}}{{c}}{{{'--' if text == '-' else _escaped(text)}}}", "", ""))
+            continue
+        power = rf"$\times10^{{{int(found['exponent'])}}}$" if found["exponent"] else ""
+        parts.append((found["sign"].replace("-", "$-$") + found["whole"], found["fraction"] or "", power))
+    widest = max(parts, key=lambda part: len(part[1]) + len(part[2]) / 2, default=("", "", ""))
+    cells = []
+    for whole, fraction, power in parts:
+        if not whole[-1].isdigit():
+            tail = ""
+        elif power or widest[2]:  # the tail takes no room, and the widest one's is left blank
+            tail = rf"\rlap{{{fraction}{power}}}\phantom{{{widest[1]}{widest[2]}}}"
+        else:
+            padding = re.sub(r"\d", "0", widest[1][len(fraction) :])
+            tail = fraction + (rf"\phantom{{{padding}}}" if padding else "")
+        cells.append(whole + tail)
+    return cells
+
+
+def _header(headers: Sequence[tuple[str, ...]], alignments: str) -> Iterator[str]:
+    """Yield the lines of the header. A group's name is centred over its columns, with a rule under it."""
+    *groups, last = spans(headers)
+    for row in groups:
+        cells, rules, first = [], [], 1
+        for text, width in row:
+            cells.append(rf"\multicolumn{{{width}}}{{c}}{{{_escaped(text)}}}")
+            if text:
+                rules.append(rf"\cline{{{first}-{first + width - 1}}}")
+            first += width
+        yield " & ".join(cells) + r" \\"
+        yield "".join(rules)
+    names = zip((_escaped(text) for text, _ in last), alignments, strict=True)
+    yield " & ".join(name if side == "l" else rf"\multicolumn{{1}}{{c}}{{{name}}}" for name, side in names) + r" \\"
+
+
+def _without_repeats(rows: list[list[str]], count: int) -> Iterator[list[str]]:
+    """Yield the rows with each of their first `count` cells blank, if it and those before it repeat the row above."""
+    for above, row in zip([[], *rows], rows, strict=False):
+        same = max(i for i in range(count + 1) if above[:i] == row[:i])
+        yield [""] * same + row[same:]
+
+
+def latex(table: Table) -> str:
+    """Write a table. A study's counts of replicates are left out where they are 0 throughout."""
+    frame, (_, *body) = table.flat(), table.cells()
+    labels = table.attrs.get("labels", [])
+    headers, columns, alignments = [], [], ""
+    for i, header in enumerate(table.headers()):
+        values, texts = frame.iloc[:, i], [row[i] for row in body]
+        if labels and header[-1] in BOOKKEEPING and not values.any():
+            continue
+        if values.dtype.kind == "f" and header[-1] not in _ROUNDED_TO_SAFETY:
+            texts = _with_common_places(values.to_numpy(float, na_value=np.nan), texts)
+        is_numeric = values.dtype.kind in "fiu"
+        headers.append(header)
+        columns.append(_aligned(texts) if is_numeric else list(map(_escaped, texts)))
+        alignments += "r" if is_numeric else "l"
+    label_count = len(list(itertools.takewhile(lambda header: header[0] in labels, headers)))
+    rows = _without_repeats([list(row) for row in zip(*columns, strict=True)], label_count)
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{alignments}}}",
+            r"\hline",
+            *_header(headers, alignments),
+            r"\hline",
+            *(" & ".join(row) + r" \\" for row in rows),
+            r"\hline",
+            r"\end{tabular}",
+            "",
+        ]
+    )
