@@ -38,6 +38,7 @@ from .workflow.fit import fit as fit
 from .workflow.from_pymc import from_pymc as from_pymc
 from .workflow.goodness_of_fit import goodness_of_fit as goodness_of_fit
 from .workflow.log_likelihood import log_likelihood as log_likelihood
+from .workflow.optimal_scheme import optimal_scheme as optimal_scheme
 from .workflow.predictive import posterior_predictive as posterior_predictive
 from .workflow.predictive import prior_predictive as prior_predictive
 from .workflow.studies.calibrate import calibrate as calibrate

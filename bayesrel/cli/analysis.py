@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.data.planned import RANK, kind_of, planned
+from bayesrel.data.planned import RANK, TEST, kind_of, planned
 from bayesrel.data.sample import Sample
 from bayesrel.errors import InputError, number, one_of, several
 from bayesrel.families import define_family
@@ -37,7 +37,7 @@ HEADINGS = ("title", "part", "prepared_by", "approved_by")
 _KEYS = tuple(dict.fromkeys(("data", *ROLES, *OPTION_NAMES, *LOAD_OPTIONS, *_TABLES, "families", *HEADINGS, "source")))
 _ALSO_USERS_NAMES = {*OPTION_NAMES[OPTION_NAMES.index("life") :], *LOAD_OPTIONS, *HEADINGS[1:]}
 """Keys, such as ``size`` or ``part``, that are also allowed inside a table as the name of a column or a parameter."""
-_DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support")
+_DEFINITION_KEYS = ("parameters", *FORMULAS, "real", "support", "bounds")
 _EARLIER = re.compile(
     r"""\s*(br\.)?earlier\(\s*['"]?(?P<path>.+?)['"]?\s*(,\s*(weight\s*=)?(?P<weight>[^,'"]+))?\)\s*"""
 )
@@ -225,9 +225,10 @@ def reading_options(settings: Mapping[str, Any]) -> dict[str, Any]:
             f"{min(given)} is for a stress that was measured, and this one is known. Leave one of them out."
         )
     schemes = _schemes(settings, [role for role in ROLES if role not in settings])
-    ranks = {RANK for table in schemes.values() if kind_of(table) == "ranked"}
+    kinds = set(map(kind_of, schemes.values()))
+    ranks, tests = [RANK] if "ranked" in kinds else [], [TEST] if "pooled" in kinds else []
     modes = [settings["mode"]] if isinstance(settings.get("mode"), str) else []
-    named = {"keep": [*asked.columns, *modes, *ranks], "labels": [*asked.labels, *modes]}
+    named = {"keep": [*asked.columns, *modes, *ranks, *tests], "labels": [*asked.labels, *modes, *tests]}
     return options | {name: [*several(name, options.get(name, ())), *more] for name, more in named.items() if more}
 
 

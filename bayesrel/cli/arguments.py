@@ -29,12 +29,14 @@ _COMMANDS = {
     "basis": "compute A- and B-basis, characteristic and design values from strength data",
     "estimate": "estimate R by one method, such as a closed form or the MLE",
     "validate": "set every method that applies beside NUTS",
+    "methods": "tabulate estimates by method, priors and loss, as a paper does",
     "priors": "compare the analysis file's [prior_sets], or its priors with the defaults",
     "compare": "rank families by leave-one-out prediction",
     "designs": "find the most reliable of several designs or suppliers, with a file for each",
     "report": "write a self-contained HTML report",
     "study": "run the analysis file's simulation [study]",
     "plan": "find how many more specimens or batches are likely to show a target",
+    "scheme": "find the best progressive removals, by the D, A or R criterion",
 }
 
 _WRITES = "also write .json, .txt, .csv, .md or .tex"
@@ -191,7 +193,7 @@ type _Add = Callable[..., None]
 def _sampling_options(add: _Add) -> None:
     sampling = "fit validate priors compare designs report"
     level = "the level of intervals and bounds (default 0.95)"
-    add(f"{sampling} estimate study plan", "--ci-prob", type=float, metavar="P", help=level)
+    add(f"{sampling} estimate methods study plan", "--ci-prob", type=float, metavar="P", help=level)
     add(
         f"{sampling} estimate",
         "--draws",
@@ -236,7 +238,27 @@ def _result_options(add: _Add) -> None:
         help="hypergeometric, exact, importance, rejection, nuts, lindley, tierney_kadane, mle, profile, spacings, "
         "pivot, umvue or bootstrap",
     )
-    add("estimate validate", "--loss", help="squared (default), absolute, linex or entropy")
+    add("estimate validate", "--loss", help="squared (default), absolute, linex, entropy or precautionary")
+    add("estimate validate", "--balance", type=float, metavar="W", help="the weight of the MLE, in a balanced loss")
+    add("estimate validate", "--of", metavar="NAME", help="a parameter to estimate in place of R")
+    add("methods study", "--of", nargs="+", metavar="NAME", help="what to estimate: R (default), and any parameters")
+    add("methods", "--methods", nargs="+", metavar="METHOD", help="as for estimate (default mle, and exact or nuts)")
+    add(
+        "methods study",
+        "--losses",
+        nargs="+",
+        metavar="LOSS",
+        help="such as squared, 'linex(2)' or 'entropy(1, balance=0.3)'",
+    )
+    add(
+        "methods study",
+        "--across",
+        nargs="+",
+        metavar="LABEL",
+        help="columns to lay across the page, such as estimator",
+    )
+    add("study", "--figures", nargs="+", metavar="NAME", help="those to tabulate, such as bias mse (default all)")
+    add("validate", "--against", metavar="NAME=METHOD", **_PAIRS, help="the method that a value claims to be")
     add("estimate validate", "--asymmetry", type=float, metavar="C", help="the c of linex or entropy loss")
     add(
         "validate",
@@ -287,6 +309,11 @@ def _simulation_options(add: _Add) -> None:
     add("plan", "--side", help="strength or stress: test only this side further")
     add("plan", "--robust", **switch, help="judge by the verdict (the default with a pilot), or by the own bound")
     add("plan", "--simulations", type=int, help="tests simulated for each design")
+    add("scheme", "--units", type=int, help="the units on test (default as in the data)")
+    add("scheme", "--failures", type=int, help="the failures to wait for (default as in the data)")
+    add("scheme", "--criterion", help="D (default), A or R")
+    add("scheme", "--side", help="strength (default), stress or both")
+    add("scheme", "--truth", metavar="NAME=VALUE", **_PAIRS, help="a parameter to plan at (default the MLE of all)")
 
 
 def parser() -> argparse.ArgumentParser:

@@ -25,7 +25,7 @@ from bayesrel.cli.inputs import (
 )
 from bayesrel.cli.outputs import Output, check_out, show, write
 from bayesrel.cli.read import read
-from bayesrel.errors import InputError, NoSolutionError, several
+from bayesrel.errors import InputError, NoSolutionError, one_of, several
 from bayesrel.model.alternatives import stated_of
 from bayesrel.model.arguments import DEFAULT_FAMILY
 from bayesrel.model.effects.formulas import find_column
@@ -36,7 +36,8 @@ from bayesrel.utilities.progress import working
 from bayesrel.verdict.checks.check import read_accept
 from bayesrel.verdict.target import Target
 
-_STUDY_KEYS = "truth schemes methods priors known stage_samples replicates ci_prob seed fitted checks".split()
+_STUDY_KEYS = "truth schemes methods priors losses of known stage_samples replicates ci_prob seed fitted checks".split()
+_ESTIMATED = ("of", "loss", "asymmetry", "balance")
 _PLAN_KEYS = (
     "units failures removals stop designs same_censoring batches side target max_failure robust truth pool simulations "
     "ci_prob seed"
@@ -125,7 +126,9 @@ def _basis(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
 
 
 def _estimate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
-    found = br.estimate(model_of(args, settings), args.method, **given(args, "loss", "asymmetry"), **sampling_of(args))
+    model, options = model_of(args, settings), given(args, *_ESTIMATED) | sampling_of(args)
+    is_saved_run = "fit" in settings and args.method.lower() == "nuts" and not given(args, "draws", "seed")
+    found = br.estimate(settings["fit"] if is_saved_run else model, args.method, **options)
     data = found.to_dict()
 
     def table() -> Any:
@@ -143,7 +146,7 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     ends = (numeric(part) for parts in formulas.values() for part in parts[1:])
     if any(isinstance(end, float) and not 0 <= end <= 1 for end in ends):
         raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
-    options = given(args, "approximations", "loss", "asymmetry") | sampling_of(args)
+    options = given(args, "approximations", "against", *_ESTIMATED) | sampling_of(args)
     is_saved_run = "fit" in settings and not given(args, *SAMPLER_FLAGS)
     result = br.validate(settings["fit"] if is_saved_run else model, formulas, **options)
     return Output(
@@ -154,6 +157,23 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
         lambda: br.plots.validation(result),
         status=int(not result.ok),
     )
+
+
+def _methods(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    model, sets = model_of(args, settings), settings.get("prior_sets")
+    options = given(args, "methods", "losses", "of", "ci_prob") | {
+        "random_seed": args.seed,
+        "progressbar": not args.quiet,
+    }
+    result = br.compare_methods(settings.get("fit", model), priors=sets, **options)
+    return _table_output(result.across(args.across) if args.across else result.table, result.to_dict())
+
+
+def _scheme(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    truth: Any = {name: numeric(value) for name, value in args.truth.items()} or None
+    options = given(args, "units", "failures", "criterion", "side")
+    best = br.optimal_scheme(model_of(args, settings), **options, truth=truth, progressbar=not args.quiet)
+    return _table_output(best.table, best.to_dict())
 
 
 def _comparison(result: Any, plot: str = "forest") -> Output:
@@ -243,13 +263,19 @@ def _study_priors(of_study: Any, settings: Mapping[str, Any]) -> Any:
 
 
 def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    from bayesrel.workflow.studies.summary import DIMS, FIGURES, QUANTITY
+
     options = _simulation_options(args, settings, _STUDY_KEYS)
     if not {"truth", "schemes"} <= set(options):
         raise InputError(f"{args.files[0]} needs a [study] table with truth and schemes.")
     options["priors"] = _study_priors(options.get("priors"), settings)
+    # These are checked now, so that a slip does not cost the whole study.
+    figures = [one_of("figure", name, FIGURES) for name in args.figures or FIGURES]
+    dimensions = (*DIMS, QUANTITY) if "of" in options else DIMS
+    across = [one_of("dimension in --across:", name, dimensions) for name in args.across or ()]
     result = br.study(**_model_options(settings) | options)
-    table = br.study_table(result)
-    data = {**result.attrs, "rows": table.records(), "warnings": _warnings_of(table)}
+    table, whole_table = br.study_table(result, figures, across=across), br.study_table(result)
+    data = {**result.attrs, "rows": whole_table.records(), "warnings": _warnings_of(table)}
     return _table_output(table, data, plot=lambda: br.plots.study(result), save=lambda path: write_netcdf(path, result))
 
 
@@ -273,12 +299,14 @@ _COMMANDS = {
     "basis": _basis,
     "estimate": _estimate,
     "validate": _validate,
+    "methods": _methods,
     "priors": _priors,
     "compare": _compare,
     "designs": _designs,
     "report": _report,
     "study": _study,
     "plan": _plan,
+    "scheme": _scheme,
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
@@ -59,6 +60,17 @@ def parse_families(entries: list[str]) -> list[str | list[str]]:
     return families
 
 
+def _bounds(text: str) -> dict[str, list[str]]:
+    """Read ``NAME: LOW to HIGH, NAME: LOW to HIGH``."""
+    entries = [re.fullmatch(r"\s*(\w+)\s*:\s*(\S+)\s+to\s+(\S+)\s*", entry) for entry in text.split(",")]
+    bounds = {entry[1]: [entry[2], entry[3]] for entry in entries if entry}
+    if len(bounds) < len(entries):
+        raise InputError(
+            f"Cannot read the bounds {text!r}. Name each parameter once, as in 'bounds = t: -1 to 1, p: 0 to 1'."
+        )
+    return bounds
+
+
 def _define(text: str) -> str:
     """Define the family in ``NAME: KEY = VALUE; KEY = VALUE``, and return its name."""
     name, _, rest = text.partition(":")
@@ -71,6 +83,8 @@ def _define(text: str) -> str:
     for key in {"parameters", "real", "support"} & set(table):
         words = listed([table[key].strip("()[]")])
         table[key] = words[0] if key == "support" and len(words) == 1 else words
+    if "bounds" in table:
+        table["bounds"] = _bounds(table["bounds"])
     define(name.strip(), table)
     return name.strip()
 

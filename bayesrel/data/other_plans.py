@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -249,9 +248,3 @@ class RankedSets(Plan):
 
     def __str__(self) -> str:
         return f"{self.failures} ranked sets of {self.set_size}"
-
-
-def from_dict(stored: dict[str, Any]) -> Plan | None:
-    """Rebuild one of this module's plans from its `to_dict`. Return None if the fields are those of a `Scheme`."""
-    kinds = {"inspections": Inspections, "records": Records, "ranks": RankedSets, "above": Peaks}
-    return next((kind(**stored) for key, kind in kinds.items() if key in stored), None)

@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 
 from bayesrel.data.other_plans import Inspections
+from bayesrel.data.pooled import MOST_TESTS
 from bayesrel.data.sample import Sample, from_failures
 from bayesrel.data.schemes import Scheme, arguments_for
-from bayesrel.errors import InputError
+from bayesrel.errors import InputError, several, whole
 
 RANK = "rank"
 """The header of the column of ranks, in a ranked-set sample."""
+
+
+TEST = "test"
+"""The header of the column that says to which test each row belongs, in a pooled sample."""
 
 
 def kind_of(table: Mapping[str, Any]) -> str:
@@ -36,6 +41,27 @@ def _with_inspections(sample: Sample, plan: Inspections) -> Sample:
     return replace(sample, scheme=plan)
 
 
+def _pooled(sample: Sample, table: Mapping[str, Any]) -> Sample:
+    """Split a sample into its tests, in the order in which they first appear, and give each its scheme."""
+    given = sample.given
+    if (column := next((name for name in given.columns if name.casefold() == TEST), None)) is None:
+        raise InputError(f"Pooled tests need a column {TEST!r}, which says to which test each row belongs.")
+    labels, options = list(dict.fromkeys(given.columns[column].tolist())), arguments_for(Scheme.pooled, table)
+    plans = options["schemes"]
+    plans = [plans] if isinstance(plans, Mapping) else several("schemes", plans)
+    plans = plans * whole("repeats", options.get("repeats", len(labels) if len(plans) == 1 else 1), most=MOST_TESTS)
+    if len(plans) != len(labels):
+        raise InputError(f"The column {column!r} names {len(labels)} tests, and there are {len(plans)} schemes.")
+    tests = []
+    for label, plan in zip(labels, plans, strict=True):
+        rows = given.take(given.columns[column] == label)._replace(columns={})
+        try:
+            tests.append(planned(sample.with_given(rows), plan if isinstance(plan, Mapping) else {"units": plan}))
+        except InputError as error:
+            raise InputError(f"In test {label}: {error}") from None
+    return replace(Sample.pooled(tests), source=sample.source and sample.source.using({column: TEST}))
+
+
 def planned(sample: Sample, table: Mapping[str, Any]) -> Sample:
     """Attach to a sample the scheme that `table`, a mapping from an analysis file, describes.
 
@@ -44,6 +70,8 @@ def planned(sample: Sample, table: Mapping[str, Any]) -> Sample:
     """
     if kind_of(table) == "interval":
         return _with_inspections(sample, Scheme.of({"units": sample.n, **table}))
+    if kind_of(table) == "pooled":
+        return _pooled(sample, table)
     failures = sample.given.take(sample.given.status == "failed").by_unit()
     source = sample.source
     if kind_of(table) == "ranked":

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from bayesrel.data.cells.missing import Missing
 from bayesrel.data.cells.times import ORDERS, checked_format
-from bayesrel.data.cells.units import unit_in_name
+from bayesrel.data.cells.units import check_units, unit_in_name
 from bayesrel.data.given import GivenRows, checked_rows, failure_values, flattened
 from bayesrel.data.maxima import Blocks, block_maxima
 from bayesrel.data.observed import ObservedScheme
 from bayesrel.data.other_plans import Inspections, Peaks, RankedSets, Records, rows_above
 from bayesrel.data.period import Period
 from bayesrel.data.plan import Plan
+from bayesrel.data.pooled import MOST_TESTS, has_records, joined_rows, joined_source, require_distinct, tests_of
 from bayesrel.data.readings import Readings, series_readings
 from bayesrel.data.schemes import Scheme, UnitScheme, recognise
 from bayesrel.data.source import Source
@@ -129,7 +130,7 @@ class Sample:
         """
         given, negative = checked_rows(value, status, count, removed, upper, entry, limit, columns)
         rows = given.merged()
-        if scheme is not None and rows.truncated and not isinstance(scheme, Records):
+        if scheme is not None and rows.truncated and not has_records(scheme):
             raise InputError("A scheme cannot describe truncated rows. Leave it out: their own pattern is replayed.")
         if scheme is not None and scheme.units != rows.count():
             raise InputError(
@@ -266,6 +267,37 @@ class Sample:
         return cls.of_rows(plan.rows(x), plan, unit)
 
     @classmethod
+    def pooled(cls, samples: Sequence[Sample]) -> Sample:
+        """Build one sample from independent tests of one population, each of which keeps its own scheme.
+
+        If any test's censoring followed no plan, the pattern of all their rows is replayed instead.
+        """
+        if isinstance(samples, Sample):
+            raise InputError("Give a list of the samples to pool, as in Sample.pooled([first, second]).")
+        tests = [each if isinstance(each, Sample) else cls.complete(each) for each in several("samples", samples)]
+        whole("The number of samples", len(tests), most=MOST_TESTS)
+        if any(test.blocks for test in tests):
+            raise InputError("Block maxima cannot be pooled. Join the records, and take the maxima of the whole.")
+        require_distinct(tests)
+        check_units([test.unit for test in tests], "The pooled samples")
+        column_units = {name: unit for test in tests for name, unit in test.column_units.items()}
+        for name in column_units:
+            check_units([test.column_units.get(name) for test in tests], f"The pooled columns {name!r}")
+
+        given = joined_rows([test.given for test in tests])
+        rows, plans = given.merged(), [test.scheme for test in tests if isinstance(test.scheme, Plan)]
+        faults = (f"in test {i}, {test.not_positive}" for i, test in enumerate(tests, 1) if test.not_positive)
+        return cls(
+            rows,
+            Scheme.pooled(plans) if len(plans) == len(tests) else ObservedScheme(rows),
+            next((test.unit for test in tests if test.unit), None),
+            not_positive=next(faults, None),
+            source=joined_source([test.source for test in tests if test.source]),
+            column_units=column_units,
+            _given=given,
+        )
+
+    @classmethod
     def maxima(
         cls,
         series: Any,
@@ -332,7 +364,7 @@ class Sample:
         Sample
         """
         threshold = number("The threshold", threshold)
-        if isinstance(self.scheme, Records | RankedSets):
+        if any(isinstance(test, Records | RankedSets) for test in tests_of(self.scheme)):
             raise InputError(f"A sample of {self.scheme.kind} is no count of all the values. Leave out above.")
         rows = rows_above(self.given, threshold, has_partial_blocks=bool(self.blocks))
         status, upper = rows.status, rows.upper

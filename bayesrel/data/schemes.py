@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from bayesrel.data.observed import ObservedScheme
-from bayesrel.data.other_plans import Inspections, RankedSets, Records
+from bayesrel.data.other_plans import Inspections, Peaks, RankedSets, Records
 from bayesrel.data.plan import Plan, check_simulation_size, right_censored, simulate_units, stacked_rows, values_at
+from bayesrel.data.pooled import MOST_TESTS, Pooled
 from bayesrel.errors import InputError, number, one_of, several, whole
 from bayesrel.families.base import Distribution
 from bayesrel.numerics.rows import Group, Rows
@@ -24,7 +25,7 @@ _MOST_LISTED = 100_000  # units, for which a plan's removals are written out one
 PLAIN_KEYS = ("units", "failures", "removed", "stop")
 KINDS = (
     "complete", "type1", "type2", "progressive", "hybrid", "adaptive", "type2_hybrid", "generalized_hybrid",
-    "first_failure", "interval", "records", "ranked",
+    "first_failure", "interval", "records", "ranked", "pooled",
 )  # fmt: skip
 
 
@@ -32,8 +33,8 @@ KINDS = (
 class Scheme(Plan):
     """A test that ends at a set number of failures or a set value, whichever comes first.
 
-    Build one with the class methods. Of those, `interval`, `records` and `ranked` give plans of other kinds, which
-    are accepted wherever a scheme is.
+    Build one with the class methods. Of those, `interval`, `records`, `ranked` and `pooled` give plans of other kinds,
+    which are accepted wherever a scheme is.
 
     Attributes
     ----------
@@ -152,6 +153,14 @@ class Scheme(Plan):
         """Take a ranked-set sample: in each cycle, measure one unit of each rank, or of each in `ranks`."""
         each = range(1, whole("set_size", set_size) + 1) if ranks is None else several("ranks", ranks)
         return RankedSets(tuple(each) * whole("cycles", cycles), set_size)
+
+    @classmethod
+    def pooled(cls, schemes: Sequence[Any], repeats: int = 1) -> Plan:
+        """Run independent tests of one population: one under each of the `schemes`, and all of that `repeats` times."""
+        listed = [schemes] if isinstance(schemes, Plan | Mapping) else several("schemes", schemes)
+        repeats = whole("repeats", repeats, most=MOST_TESTS // max(len(listed), 1))
+        pooled = Pooled.of([cls.of(each) for each in listed] * repeats)
+        return cls.complete(pooled.units) if all(test.kind == "complete" for test in pooled.tests) else pooled
 
     @classmethod
     def of(cls, plan: Any) -> Any:
@@ -350,6 +359,14 @@ class Scheme(Plan):
             parts.append(f"removed ({' '.join(shown if len(shown) < 7 else [*shown[:5], '...'])})")
         more = {name: value for name, value in self.to_dict().items() if name not in ("units", "failures", "removals")}
         return ", ".join([*parts, *(f"{name}={value:g}" for name, value in more.items() if value is not None)])
+
+
+def from_dict(stored: dict[str, Any]) -> Plan:
+    """Rebuild a plan from its `to_dict`. Each kind has a key that no other has."""
+    if "tests" in stored:
+        return Pooled.of([from_dict(test) for test in stored["tests"]])
+    kinds = {"inspections": Inspections, "records": Records, "ranks": RankedSets, "above": Peaks}
+    return next((kind for key, kind in kinds.items() if key in stored), Scheme)(**stored)
 
 
 def arguments_for(builder: Callable[..., Any], table: Mapping[str, Any], given: Sequence[str] = ()) -> dict[str, Any]:

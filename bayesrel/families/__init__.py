@@ -89,7 +89,9 @@ def get_family(family: str | Family) -> Family:
     raise unknown("family", family, dict.fromkeys(names))
 
 
-def _custom(name: str, parameters: Any = None, real: Any = (), support: Any = "positive", **formulas: Any) -> Custom:
+def _custom(
+    name: str, parameters: Any = None, real: Any = (), support: Any = "positive", bounds: Any = None, **formulas: Any
+) -> Custom:
     """Check the arguments of `define_family`, and build the family without registering its name."""
     given = {kind: formula for kind, formula in formulas.items() if formula is not None}
     if len(given) != 1:
@@ -99,7 +101,8 @@ def _custom(name: str, parameters: Any = None, real: Any = (), support: Any = "p
     ((kind, formula),) = given.items()
     if not (callable(formula) or isinstance(formula, str)):
         raise InputError(f"{kind} must be a function of x and the parameters, or such a formula as text.")
-    return Custom(name, None if parameters is None else several("parameters", parameters), kind, formula, real, support)
+    names = None if parameters is None else several("parameters", parameters)
+    return Custom(name, names, kind, formula, real, support, bounds)
 
 
 @cache
@@ -128,6 +131,7 @@ def define_family(
     log_cdf: Callable[..., Any] | str | None = None,
     real: Sequence[str] = (),
     support: str | Sequence[float | str] = "positive",
+    bounds: Mapping[str, Sequence[float | None]] | None = None,
 ) -> Family:
     """Define a family by one formula. Its density, quantile, closed forms and default priors are derived.
 
@@ -146,6 +150,9 @@ def define_family(
         Parameters that may be negative. The others are positive.
     support : {"positive", "real"} or pair
         Each end of a pair is a number or a parameter's name, as in ``(0, 1)`` or ``("mu", np.inf)``.
+    bounds : mapping of str to pair, optional
+        The range of each parameter outside which the formula is no distribution, as in ``{"t": (-1, 1)}``. An end may
+        be infinite. Priors are cut to the range, and between two finite ends the default one is uniform.
 
     Returns
     -------
@@ -159,7 +166,7 @@ def define_family(
     if not isinstance(name, str) or _key(name) in (*_BUILT_IN_BY_KEY, FIXED.name, ""):
         raise InputError(f"{name!r} cannot name a new family. Choose a word that no built-in family uses.")
     formulas = {"cdf": cdf, "survival": survival, "cumulative_hazard": cumulative_hazard, "log_cdf": log_cdf}
-    family = _custom(name, parameters, real, support, **formulas)
+    family = _custom(name, parameters, real, support, bounds, **formulas)
     _DEFINED[_key(name)] = family
     if family.unused:
         warnings.warn(f"The formula of {name} never uses {' or '.join(family.unused)}. Check it.", stacklevel=2)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
 from types import MappingProxyType
@@ -103,6 +105,24 @@ def standardised(parameter: str, spread: Callable[[Values], Array], log: bool) -
     )
 
 
+_IS_WAIVED = ContextVar("is_waived", default=False)
+
+
+@contextmanager
+def any_values_allowed() -> Iterator[None]:
+    """Waive the refusal of values at which a formula is no distribution, for a saved fit and for checks."""
+    token = _IS_WAIVED.set(True)
+    try:
+        yield
+    finally:
+        _IS_WAIVED.reset(token)
+
+
+def is_waived() -> bool:
+    """Tell whether `any_values_allowed` is in force."""
+    return _IS_WAIVED.get()
+
+
 class Family:
     """A family of distributions. Call it with values for its parameters to get a `Distribution`.
 
@@ -114,6 +134,8 @@ class Family:
     name : str
     parameters : tuple of str
         Positive, unless listed in `real`. Those in `may_be_zero` can be known to be 0.
+    bounds : mapping of str to pair
+        The lowest and the highest value of each parameter that has a narrower range than that.
     positive : bool
         Whether the support lies within x > 0.
     power : Power or None
@@ -129,7 +151,7 @@ class Family:
     multimodal : bool
         Whether the likelihood can be multimodal, so that a search needs several starts.
     includes_boundary : bool
-        Whether a parameter of 0 still gives a member of the family, so that the MLE may lie on that boundary.
+        Whether a parameter at an end of its range still gives a member of the family, so that the MLE may lie there.
     slow_quantile : bool
         Whether quantiles need a root search. R is then integrated over the other side's quantiles.
     is_an_integral : bool
@@ -144,6 +166,7 @@ class Family:
     parameters: tuple[str, ...]
     real: tuple[str, ...] = ()
     may_be_zero: tuple[str, ...] = ()
+    bounds: Mapping[str, tuple[float, float]] = MappingProxyType({})
     positive: bool = True
     power: Power | None = None
     multimodal: bool = False
@@ -183,6 +206,18 @@ class Family:
     def is_bounded(self) -> bool:
         """Whether the support is other than x > 0 or the whole line."""
         return self.ends not in ((0.0, np.inf), (-np.inf, np.inf))
+
+    def range_of(self, name: str) -> tuple[float, float]:
+        """Return the lowest and the highest value of a parameter."""
+        return self.bounds.get(name, (-np.inf if name in self.real else 0.0, np.inf))
+
+    def require_distribution_within(
+        self, ranges: Mapping[str, tuple[float, float]], order: tuple[str, str] | None = None
+    ) -> None:
+        """Refuse if the formulas are no distribution somewhere in the parameters' `ranges`, as a user's may not be.
+
+        `order` names two parameters of which the first is restricted to be the smaller.
+        """
 
     def blurred(self) -> Family | None:
         """Return a copy that adds rounding errors to each step, to test whether the formulas lose precision.
@@ -267,6 +302,11 @@ class Family:
             limits[low] = -np.inf if low in self.real else 0.0, failed_by
         if isinstance(high, str) and np.isfinite(reached).any():
             limits[high] = reached if high in self.real else np.maximum(reached, 0), np.inf
+        for name in limits.keys() & self.bounds:
+            limits[name] = (
+                np.maximum(limits[name][0], self.bounds[name][0]),
+                np.minimum(limits[name][1], self.bounds[name][1]),
+            )
         return limits
 
     def check(self, values: Mapping[str, Array]) -> None:
@@ -277,10 +317,15 @@ class Family:
             if np.ndim(value) == 0:
                 number(f"The {self.name} parameter {name}", np.asarray(value).item())
             valid = np.isfinite(value)
-            if name not in self.real:
+            rule = "finite"
+            if name in self.bounds:
+                low, high = self.bounds[name]
+                valid &= (value >= low) & (value <= high)
+                rule = f"from {low:g} to {high:g}"
+            elif name not in self.real:
                 valid &= value >= 0 if name in self.may_be_zero else value > 0
+                rule = "positive and finite"
             if not np.all(valid):
-                rule = "finite" if name in self.real else "positive and finite"
                 raise InputError(
                     f"The {self.name} parameter {name} must be {rule}, not {np.extract(~valid, value)[0]}."
                 )
@@ -296,7 +341,9 @@ class Family:
         """
         if variables := {name: value for name, value in values.items() if ops.symbolic(value)}:
             far_ends = {end: far for end, far in zip(self.ends, (1e-300, 1e300), strict=True) if end in variables}
-            checked = self(**values | dict.fromkeys(variables, 1.0) | far_ends)  # type: ignore[operator]
+            stand_ins = {name: np.clip(1.0, *self.range_of(name)) for name in variables} | far_ends
+            with any_values_allowed():  # as the stand-ins are no values of the user's
+                checked = self(**values | stand_ins)  # type: ignore[operator]
             return Distribution(self, {**checked.parameters, **variables})
         for name, value in values.items():
             refuse_times(f"The {self.name} parameter {name}", value)

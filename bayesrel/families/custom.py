@@ -11,14 +11,19 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, one_of, several
-from bayesrel.families.base import Family, Power, Reparameterisation, Values
-from bayesrel.families.derivation import FORMULAS, Derivation, Support, derive, fault_of
+from bayesrel.families.base import Family, Power, Reparameterisation, Values, is_waived
+from bayesrel.families.derivation import FORMULAS, Derivation, Support, derive, read_bounds
 from bayesrel.families.guess import Guess
 from bayesrel.families.rough_fit import guesses_from_formula
+from bayesrel.families.validity import fault_of, fault_within, first_clear_fault
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.formulas.expression import Expression, names_in, parse
 from bayesrel.numerics.formulas.terms import Program
 from bayesrel.numerics.probability_plot import ProbabilityPlot
+from bayesrel.syntax import either
+from bayesrel.text import in_a_list
+
+_MOST_CHECKED = 64  # sets of parameters, among an array of them, at which a formula is checked
 
 
 def _checked_names(name: str, parameters: Sequence[str]) -> tuple[str, ...]:
@@ -28,6 +33,11 @@ def _checked_names(name: str, parameters: Sequence[str]) -> tuple[str, ...]:
             f"Give {name} a list of distinct parameter names other than 'R' and 'x', such as ['shape', 'scale']."
         )
     return tuple(parameters)
+
+
+def _for_json(ends: Sequence[float | str]) -> list[float | str]:
+    """Write an infinite end as text."""
+    return [end if isinstance(end, str) or math.isfinite(end) else str(end) for end in ends]
 
 
 class Custom(Family):
@@ -44,6 +54,7 @@ class Custom(Family):
         formula: Callable[..., Array] | str,
         real: Sequence[str],
         support: Any,
+        bounds: Any = None,
     ) -> None:
         self.name, self.kind = name, kind
         self.formula: Callable[..., Array] | Expression
@@ -53,7 +64,14 @@ class Custom(Family):
         else:
             self.formula = formula
             self.parameters = _checked_names(name, parameters or ())
-        self.real = tuple(one_of("parameter", entry, self.parameters) for entry in several("real", real))
+        listed = [one_of("parameter", entry, self.parameters) for entry in several("real", real)]
+        stated = read_bounds(bounds, self.parameters)
+        ranges = dict.fromkeys(listed, (-math.inf, math.inf)) | stated
+        self.real = tuple(name for name, (low, _) in ranges.items() if low < 0)
+        self.bounds = {
+            name: ends for name, ends in stated.items() if ends[1] < math.inf or ends[0] not in (0, -math.inf)
+        }
+        self._bounds = tuple((name, *ends) for name, ends in self.bounds.items())
         self._support = Support.of(support, self.parameters)
         low = self._support.low
         self.positive = low not in self.real if isinstance(low, str) else low >= 0
@@ -63,14 +81,16 @@ class Custom(Family):
         # Nothing rules out several peaks. But from a distant start, a search would run to a free end of the support,
         # where the likelihood can be unbounded.
         self.multimodal = len(self.parameters) > 2 and not any(isinstance(end, str) for end in self._support)
+        self.includes_boundary = bool(self.bounds)
         if isinstance(formula, str):
-            ends = [end if isinstance(end, str) or math.isfinite(end) else str(end) for end in self._support]
             self.definition = {
                 "parameters": list(self.parameters),
                 kind: formula,
                 "real": list(self.real),
-                "support": ends,
+                "support": _for_json(self._support),
             }
+            if self.bounds:
+                self.definition["bounds"] = {name: _for_json(ends) for name, ends in self.bounds.items()}
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"The {FORMULAS[self.kind]} of {self.name} {problem}")
@@ -88,7 +108,7 @@ class Custom(Family):
     def _require_distribution(self) -> None:
         """Refuse a formula that cannot be evaluated, or that does not define a continuous distribution."""
         try:
-            fault = fault_of(derive(self._expression, self.kind, self._support, self.real, math.nan), self.kind)
+            fault = fault_of(self._as_written, self.kind)
         except (TypeError, ValueError, AttributeError, NotImplementedError, RecursionError) as error:
             problem = f"could not be evaluated: {error}."
             if callable(self.formula):
@@ -105,18 +125,56 @@ class Custom(Family):
     @property
     def _derived(self) -> Derivation:
         """The tails, density and quantile that follow from the formula. Equal formulas share one cached result."""
-        return derive(self._expression, self.kind, self._support, self.real)
+        return derive(self._expression, self.kind, self._support, self.real, self._bounds)
+
+    @property
+    def _as_written(self) -> Derivation:
+        """The same for checking the formula, in which the logarithm of a negative number is NaN."""
+        return derive(self._expression, self.kind, self._support, self.real, self._bounds, math.nan)
+
+    def fault_at(self, p: Values) -> str | None:
+        """Say where the formula is no distribution, among some sets of parameters: their extremes and a few others."""
+        columns = dict(zip(p, map(np.ravel, np.broadcast_arrays(*p.values())), strict=True))
+        size = next(iter(columns.values())).size
+        extremes = [pick(column) for column in columns.values() for pick in (np.argmin, np.argmax)] if size else []
+        picked = np.unique([*extremes, *range(0, size, 1 + size // _MOST_CHECKED)]).astype(int)
+        at = {name: columns[name][picked] for name in self.parameters}
+        if not (size and (found := first_clear_fault(self._as_written, self.kind, at))):
+            return None
+        index, fault = found
+        return f"at {', '.join(f'{name}={values[index]:.3g}' for name, values in at.items())} it {fault}"
+
+    def check(self, values: Mapping[str, Array]) -> None:
+        super().check(values)
+        if set(values) == set(self.parameters) and not is_waived() and (fault := self.fault_at(values)):
+            raise self._error(f"is not that of a distribution: {fault}.")
+
+    def require_distribution_within(
+        self, ranges: Mapping[str, tuple[float, float]], order: tuple[str, str] | None = None
+    ) -> None:
+        each = tuple((name, *ranges.get(name, self.range_of(name))) for name in self.parameters)
+        if is_waived() or not (found := fault_within(self._as_written, self.kind, each, order)):
+            return
+        fault, suspects = found
+        if not suspects:
+            raise self._error(f"is not that of a distribution: {fault}.")
+        example = either(f"bounds={{{suspects[0]!r}: (low, high)}}", f"bounds = {suspects[0]}: LOW to HIGH")
+        raise self._error(
+            f"is not that of a distribution for all the values that {in_a_list(suspects)} could take: {fault}. In its "
+            f"definition, give the range in which it is one, as {example}."
+        )
 
     @property
     def signature(self) -> Hashable:
-        return self._expression, self.kind, self.real, self._support
+        return self._expression, self.kind, self.real, self._support, self._bounds
 
     @property
     def fingerprint(self) -> str:
         """The `signature` as text, the same in every process."""
         expression = self._expression
         steps = [(name, [getattr(entry, "data", entry) for entry in operands]) for name, operands in expression.steps]
-        return repr((expression.parameters, steps, expression.result, self.kind, self.real, tuple(self._support)))
+        facts = expression.parameters, steps, expression.result, self.kind, self.real, tuple(self._support)
+        return repr((*facts, *self._bounds))
 
     @property
     def unused(self) -> Sequence[str]:  # type: ignore[override]

@@ -1,9 +1,9 @@
-"""A defined family's support, the functions derived from its formula, and the check that it is a distribution."""
+"""A defined family's support, the bounds of its parameters, and the functions derived from its formula."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from numbers import Real
 from typing import Any, NamedTuple
@@ -124,6 +124,46 @@ def _value(end: float | str, p: Values) -> Array:
     return p[end] if isinstance(end, str) else np.float64(end)
 
 
+# Bounds on the parameters.
+
+type Bounds = tuple[tuple[str, float, float], ...]
+"""The name of each bounded parameter, with its lower and its upper bound."""
+
+
+def _bound(name: str, entry: Any, missing: float) -> float:
+    try:
+        if entry is None or (isinstance(entry, str | Real) and not np.isnan(float(entry))):
+            return missing if entry is None else float(entry)
+    except ValueError:
+        pass
+    raise InputError(f"A bound on {name} must be a number, inf or None, not {entry!r}.")
+
+
+def read_bounds(bounds: Any, parameters: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """Read the argument ``bounds``, in the order of the parameters. None stands for no bound on that side."""
+    if not isinstance(bounds, Mapping | None):
+        raise InputError(f"bounds must give each parameter's two ends, as in {{'t': (-1, 1)}}, not {bounds!r}.")
+    found = {}
+    for key, ends in (bounds or {}).items():
+        name = key if key in parameters else one_of("parameter in bounds:", key, parameters)
+        if isinstance(ends, str) or not isinstance(ends, Sequence | np.ndarray) or len(ends) != 2:
+            raise InputError(f"The bounds on {name} must be two ends such as (-1, 1), not {ends!r}.")
+        low, high = _bound(name, ends[0], -np.inf), _bound(name, ends[1], np.inf)
+        if not low < high:
+            raise InputError(f"The bounds {low:g} and {high:g} on {name} hold no values. Give the lower one first.")
+        found[name] = low, high
+    return {name: found[name] for name in parameters if name in found}
+
+
+def within(low: float, high: float, u: Array) -> Array:
+    """Map an unconstrained value to one between two bounds, which may be infinite or equal."""
+    if np.isfinite([low, high]).all():
+        return low + (high - low) * special.expit(u)
+    if np.isfinite(low):
+        return low + np.exp(u)
+    return high - np.exp(-u) if np.isfinite(high) else np.sinh(u)
+
+
 # The tails, density, quantile and structure.
 
 FORMULAS = {
@@ -153,10 +193,18 @@ class Derivation:
     """
 
     def __init__(
-        self, expression: Expression, kind: str, support: Support, real: tuple[str, ...], if_negative: float = -math.inf
+        self,
+        expression: Expression,
+        kind: str,
+        support: Support,
+        real: tuple[str, ...],
+        bounds: Bounds,
+        if_negative: float = -math.inf,
     ) -> None:
         self.support, self.real, self.names = support, real, expression.parameters
         symbols = {name: symbol(name, -math.inf if name in real else 0) for name in self.names}
+        self.bounds = {name: (low, high) for name, low, high in bounds}
+        symbols |= {name: symbol(name, *ends) for name, ends in self.bounds.items()}
         origin = symbols[support.origin] if isinstance(support.origin, str) else constant(support.origin)
         longest = math.inf if any(isinstance(end, str) for end in support) else float(support.high) - origin.data
         x = algebra.add(origin, symbol("x", -math.inf if support.low == -math.inf else 0, longest))
@@ -182,6 +230,7 @@ class Derivation:
             values = {
                 name: entry if name in self.real else np.exp(entry) for name, entry in zip(self.names, v, strict=True)
             }
+            values |= {name: within(*ends, v[self.names.index(name)]) for name, ends in self.bounds.items()}
             yield self.support.put_in_order(values)
 
     def quantile(self, t: Array, p: Values) -> Array:
@@ -209,7 +258,7 @@ class Derivation:
     @np.errstate(all="ignore")
     def power(self) -> Power | None:
         """The `Power` structure, found numerically, if S or F is a baseline raised to a power of one parameter."""
-        candidates = [name for name in self.names if name not in (*self.real, *self.support)]
+        candidates = [name for name in self.names if name not in (*self.real, *self.support, *self.bounds)]
         for of, program in self.log_minus_log.items():
             for name in candidates:
                 exponents = [_exponent(program, name, at) for at in self._probed]
@@ -258,7 +307,7 @@ class Derivation:
         whole line. Parameters whose dimension depends on the others come first, as they are the most correlated.
         """
         power = self.power.parameter if self.power else None
-        names = [name for name in self.names if name not in self.support]
+        names = [name for name in self.names if name not in (*self.support, *self.bounds)]
         names.sort(key=lambda name: (self.dimensions[name] is not None, name != power))
         terms = [
             term for term in self.log_minus_log["survival"].term.walk() if "x" in term.symbols and not _has_unit(term)
@@ -310,57 +359,3 @@ def _exponent(program: Program, name: str, at: Values) -> float:
 
 
 derive = lru_cache(maxsize=256)(Derivation)
-
-
-# Checking the formula.
-
-_ROUNDING = 1e-9  # the rounding error allowed in a probability
-_GRID = np.concatenate([np.linspace(-690, -8.25, 2728), np.linspace(-8, 8, 1601), np.linspace(8.25, 690, 2728)])
-_JUMP_LEVELS = np.linspace(-4, 1.5, 45)  # log cumulative hazards at which to look for jumps
-_RANGES = {
-    "cdf": "rise from 0 to 1",
-    "survival": "fall from 1 to 0",
-    "cumulative_hazard": "rise from 0 to infinity",
-    "log_cdf": "rise from minus infinity to 0",
-}
-# For each kind of formula, the words for a CDF that is below 0, that is above 1, and that decreases.
-_WORDS = {
-    "cdf": ("is negative", "exceeds 1", "decreases"),
-    "survival": ("exceeds 1", "is negative", "increases"),
-    "cumulative_hazard": ("is negative", "is infinite", "decreases"),
-    "log_cdf": ("is infinite", "is positive", "decreases"),
-}
-
-
-def _fault_at(derived: Derivation, kind: str, p: Values) -> str | None:
-    """Describe the first way in which the formula is not a CDF at the parameters `p`, or return None."""
-    x = derived.support.distance_at(_GRID, p)
-    cdf = derived.cdf({**p, "x": x}) + 0 * x
-    seen = cdf[~np.isnan(cdf)]
-    below_zero, above_one, falls = _WORDS[kind]
-    faults = {
-        "is not a number at ordinary values of x": np.isnan(cdf[(np.abs(_GRID) < 7) & (np.abs(x) < 10)]).any(),
-        below_zero: (seen < -_ROUNDING).any(),
-        above_one: (seen > 1 + _ROUNDING).any(),
-        f"{falls} as x grows": (np.diff(seen) < -_ROUNDING).any(),
-        "leaves probability at or below the start of the support": seen[:1].sum() > 1e-3,
-        "levels off before the total probability reaches 1": seen[-1:].sum() < 1 - 1e-3,
-        "has no density": not np.isfinite(derived.logpdf({**p, "x": x})).any(),
-    }
-    if fault := next((fault for fault, found in faults.items() if found), None):
-        return fault
-    reached = derived.log_minus_log["survival"]({**p, "x": derived.quantile(_JUMP_LEVELS, p)})
-    return None if np.allclose(reached, _JUMP_LEVELS, atol=1e-3) else "jumps, and so has no density"
-
-
-@np.errstate(all="ignore")
-def fault_of(derived: Derivation, kind: str) -> str | None:
-    """Return an explanation if the formula is not a distribution at some typical values of its parameters."""
-    for p in derived.probes():
-        if fault := _fault_at(derived, kind, p):
-            at = ", ".join(f"{name}={value:.2f}" for name, value in p.items())
-            return (
-                f"at {at} it {fault}. It must {_RANGES[kind]} over {derived.support}, for any values of the "
-                "parameters. If its values lie elsewhere, give the support"
-            )
-    return None

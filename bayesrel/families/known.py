@@ -220,7 +220,12 @@ def _match_moments(family: Family, mean: float, sd: float, sample: Rows) -> Dist
         return np.nan_to_num(both[: start.size], nan=1e3, posinf=1e3, neginf=-1e3)
 
     best = optimize.least_squares(residuals, np.ones(start.size), xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=200)
-    return member(best.x) if np.abs(best.fun).max() < 1e-7 else None
+    if not np.abs(best.fun).max() < 1e-7:
+        return None
+    try:
+        return family(**member(best.x).parameters)
+    except InputError:  # it lies outside the family's bounds
+        return None
 
 
 @np.errstate(all="ignore")

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel.families.base import Family
+from bayesrel.families.derivation import within
 from bayesrel.families.guess import Guess, Start
 from bayesrel.families.likelihood import log_likelihood
 from bayesrel.numerics import Array
@@ -31,8 +32,8 @@ class RoughFit:
     """A penalised fit of the free parameters, in coordinates `w` that do not depend on the data's unit.
 
     One parameter, the `location`, is replaced by the formula's value at the centre of the data, if the family can solve
-    for it. An end of the support is measured from the nearest observation. The other parameters are on the log scale,
-    unless they may be negative.
+    for it. An end of the support is measured from the nearest observation. A bounded parameter is mapped to its range,
+    and the others are on the log scale, unless they may be negative.
 
     If the data are consistent with a spread of 0, the likelihood has no maximum. All but the location are then `held`
     near typical values by a stronger penalty. If every exact or interval-censored row is truncated, the likelihood
@@ -48,6 +49,7 @@ class RoughFit:
         self.dimensions = {name: dimensions[name] or 0.0 for name in self.names}
         self.anchor = plot.anchor(log=family.positive)
         self.limits = family.limits(plot.rows)
+        self.between_bounds = [name for name, ends in family.bounds.items() if np.isfinite(ends).all()]
         self.all_truncated = _all_truncated(plot.rows)
         self.rows = plot.rows.untruncated() if self.all_truncated else plot.rows
         may_collapse = plot.rows.consistent_with_point_mass and len(self.names) > 1
@@ -70,6 +72,8 @@ class RoughFit:
             if np.isfinite([low, high]).all():
                 return low + (high - low) * special.expit(w)
             return low + self.plot.reach * np.exp(w) if high == np.inf else high - self.plot.reach * np.exp(w)
+        if name in self.family.bounds:
+            return within(*self.family.bounds[name], w)
         size = self.unit ** self.dimensions[name]
         return size * (w if name in self.family.real else np.exp(w))
 
@@ -86,7 +90,8 @@ class RoughFit:
         """Return the penalised log-likelihood. The second argument is the index that `maximise` passes."""
         likelihood = log_likelihood(self.family, reduced(self.rows), self.parameters(w)[0])
         # The likelihood can be unbounded as an end of the support nears the data. This Jacobian term offsets that.
-        log_jacobian = -np.logaddexp(w, -w)[..., np.isin(self.names, list(self.limits))].sum(axis=-1)
+        # It also keeps a parameter off its bounds, where a search could not start.
+        log_jacobian = -np.logaddexp(w, -w)[..., np.isin(self.names, [*self.limits, *self.between_bounds])].sum(axis=-1)
         penalty = np.where(self.held, (3 * w / self._held_within) ** 2 / 2, cauchy_penalty(w)).sum(axis=-1)
         return np.nan_to_num(likelihood, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + log_jacobian - penalty
 
@@ -131,6 +136,9 @@ class RoughFit:
         if name == self.location:
             return float(location), float(np.linalg.norm(self.location_slopes * widths))
         width = widths[self.names.index(name)]
+        if name in self.family.real and name in self.family.bounds:
+            distance = np.abs(np.subtract(self.family.bounds[name], values[name])).min()
+            return float(values[name]), width * max(distance, 1.0)
         if name in self.family.real:
             return float(values[name]), width * self.unit ** self.dimensions[name]
         return float(np.log(values[name])), width
@@ -186,7 +194,9 @@ def _widths(fit: RoughFit, covariance: np.ndarray) -> np.ndarray:
     widths = np.where(fit.held, firm_width(fit.plot), np.where(fit.is_location, _OPEN_WIDTH, open_width))
     for axis in np.flatnonzero((widening * errors > open_width) & ~fit.held).tolist():
         three_errors_off = fit.peak.point + np.outer([-3, 3], covariance[axis]) / errors[axis]
-        if fit.names[axis] not in (fit.location, *fit.limits) and _is_determined(fit, axis, three_errors_off):
+        if fit.names[axis] not in (fit.location, *fit.limits, *fit.between_bounds) and _is_determined(
+            fit, axis, three_errors_off
+        ):
             widths[axis] = widening * errors[axis]
     if fit.all_truncated and not fit.held.any():  # the unseen units can lie well to one side of the fit
         widths[fit.is_location] = 2 * _OPEN_WIDTH

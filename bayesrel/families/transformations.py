@@ -44,6 +44,7 @@ class Transformed(Family):
     parameters = from_base()
     real = from_base()
     may_be_zero = from_base()
+    bounds = from_base()
     unused = from_base()
     as_defined = from_base()
     positive = from_base()

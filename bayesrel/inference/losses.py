@@ -96,8 +96,10 @@ class Loss:
         return cls(name, asymmetry or 0.0, balance or 0.0, function)
 
     def __str__(self) -> str:
-        text = f"{self.name}({self.asymmetry:g})" if self.asymmetry else self.name
-        return f"{text}, balance {self.balance:g}" if self.balance else text
+        constants = [f"{self.asymmetry:g}"] if self.asymmetry else []
+        if self.balance:
+            constants.append(f"balance={self.balance:g}")
+        return f"{self.name}({', '.join(constants)})" if constants else self.name
 
     @property
     def is_absolute(self) -> bool:

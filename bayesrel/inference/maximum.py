@@ -9,16 +9,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bayesrel.errors import NotApplicableError
+from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.inference.conjugate import pair_of
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.dependence import TAU
 from bayesrel.model.likelihood.censored import Censored
+from bayesrel.model.parameters import Parameter
 from bayesrel.model.precision import precision_loss_message
 from bayesrel.model.quantities import Quantity, R
 from bayesrel.model.sides import Side
@@ -36,6 +37,8 @@ _NEARLY_FLAT = 0.04  # the curvature that gives a log parameter a standard error
 _STILL = 0.05  # a negligible change in a linked value, for a step of 1 along a flat direction
 _OVERFLOWING = 1e290
 _FAR_STARTS = (-5, 5)  # the offsets of further starts, along each coordinate
+_NEAR_BOUNDS = (-2.5, 2.5)  # the further starts of a bounded parameter's coordinate
+_SCOUTING = 1e-6  # the tolerance of a search from such a start
 
 
 @dataclass(frozen=True)
@@ -161,10 +164,19 @@ def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start:
     return search(model, replicates, start)
 
 
+def likelihood_space(model: StressStrength) -> Coordinates:
+    """Return coordinates for the likelihood, which ignore the priors."""
+    try:
+        return model.density.coordinates(bounded=False)
+    except InputError as reason:
+        model.density.coordinates()  # this raises too, unless the priors keep a user's formula a distribution
+        raise NotApplicableError(f"it takes no priors, and without them: {reason}") from None
+
+
 @np.errstate(all="ignore")
 def search(model: StressStrength, replicates: Sequence[Rows] | None = None, start: Values | None = None) -> Maximum:
     """Maximise by Newton's method, from the parameters `start` or else from the probability plot."""
-    space = model.density.coordinates(bounded=False)
+    space = likelihood_space(model)
     rows = replicates or [side.rows for side in model.structure.tested]
     fitted = [(side, part) for side, part in zip(model.structure.tested, rows, strict=True) if side.free]
     guessed = space.starts(priors=False)
@@ -178,8 +190,9 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
 
     def highest() -> tuple[Peak, np.ndarray]:
         found = nearest = maximise(objective, usable_starts(objective, np.broadcast_to(first, shape)))
-        for other in other_starts(space, first):
-            found = found.or_higher(maximise(objective, np.broadcast_to(other, shape)))
+        if has_several_peaks(space.sides):
+            scouted = _highest_of_other_starts(model, space, replicates, first, nearest.point)
+            found = nearest.or_higher(maximise(objective, scouted))
         limits_belong = any(side.family.includes_boundary for side in space.sides)
         only_local = nearest.interior & ~found.interior & (not limits_belong)
         return found.replaced(only_local, nearest), only_local
@@ -220,11 +233,59 @@ def _has_no_maximum(model: StressStrength, fitted: Sequence[tuple[Side, Rows]], 
     return np.atleast_1d(endless)
 
 
-def other_starts(space: Coordinates, first: np.ndarray) -> list[np.ndarray]:
-    """Return starts far along each coordinate, for a family whose likelihood can have several peaks."""
-    sides = [side for side in space.sides if side.family.multimodal and len(side.free) > 1]
-    axes = np.eye(len(space.names))[[any(name in side.free.values() for side in sides) for name in space.names]]
-    return [first + distance * axis for axis in axes for distance in _FAR_STARTS]
+def has_several_peaks(sides: Sequence[Side]) -> bool:
+    """Tell whether the likelihood of some side can have several peaks."""
+    return any(_scouted_parameters(side) for side in sides)
+
+
+def _scouted_parameters(side: Side) -> list[str]:
+    """Name the parameters along which a side's likelihood can have another peak."""
+    if len(side.free) < 2:
+        return []
+    may_lead_to_a_peak = (
+        side.free.keys() if side.family.multimodal else side.family.bounds.keys() - set(side.family.ends)
+    )
+    return [name for own, name in side.free.items() if own in may_lead_to_a_peak]
+
+
+def other_starts(space: Coordinates, first: np.ndarray, sides: Sequence[Side] | None = None) -> list[np.ndarray]:
+    """Return starts far along each coordinate that can lead to another peak, for some sides or for all."""
+    scouted = {name for side in sides or space.sides for name in _scouted_parameters(side)}
+    starts = []
+    for axis, name in zip(np.eye(len(space.names)), space.names, strict=True):
+        if name in scouted and space.parameters[name].stated_bounds:
+            starts += [first * (1 - axis) + place * axis for place in _NEAR_BOUNDS]
+        elif name in scouted:
+            starts += [first + distance * axis for distance in _FAR_STARTS]
+    return starts
+
+
+def _highest_of_other_starts(
+    model: StressStrength, space: Coordinates, replicates: Sequence[Rows] | None, first: np.ndarray, nearest: np.ndarray
+) -> np.ndarray:
+    """Return each replicate's highest point, among the `nearest` peak and those that the other starts lead to.
+
+    Each independent group of sides is searched by itself, so that every combination of their peaks is covered.
+    """
+    highest = nearest.copy()
+    for group in model.density.independent_groups:
+        axes = [i for i, name in enumerate(space.names) if set(space.parameters[name].sides) & set(group)]
+
+        def objective(part: np.ndarray, index: np.ndarray, axes: list[int] = axes, group: Any = group) -> Array:
+            points = np.broadcast_to(nearest[index], (*part.shape[:-1], nearest.shape[-1])).copy()
+            points[..., axes] = part
+            values = space.take(index).values(points)
+            if not replicates:
+                return sum(factor.log_density(values) for factor in space.factors if factor.sides[0] in group)
+            own = ((side, rows) for side, rows in zip(space.sides, replicates, strict=True) if side in group)
+            return sum(Censored(side, rows.take(index)).log_density(values) for side, rows in own)
+
+        height = np.nan_to_num(objective(nearest[None, :, axes], np.arange(len(nearest)))[0], nan=-np.inf)
+        for start in other_starts(space, first, group):
+            found = maximise(objective, np.broadcast_to(start, nearest.shape)[:, axes], tolerance=_SCOUTING)
+            (higher,) = np.nonzero(found.value > height + _SCOUTING)
+            highest[np.ix_(higher, axes)], height[higher] = found.point[higher], found.value[higher]
+    return highest
 
 
 # Diagnosing the MLE
@@ -308,6 +369,17 @@ def _restriction_warning(model: StressStrength) -> str:
     )
 
 
+def _is_at_a_bound(parameter: Parameter, value: float) -> bool:
+    return bool(parameter.stated_bounds and np.isclose(parameter.stated_bounds, value, 1e-3, 1e-3).any())
+
+
+def _bound_warning(name: str, value: float) -> str:
+    return (
+        f"The maximum lies on a boundary: {name} is at its bound, {round(value, 3) + 0:g}. The interval treats that as "
+        "known, and is too narrow. Use profile, exact or NUTS."
+    )
+
+
 def _threshold_warnings(model: StressStrength, ends: Sequence[str], values: Values) -> Iterator[str]:
     """Warn of the `ends` of a support that lie on a boundary, and of any along which the likelihood is unbounded."""
     at_zero = [name for name in ends if _is_held_at_zero(model, name, values)]
@@ -375,11 +447,15 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     model, values = best.model, best.first
     restricted = _held_by_restriction(model, values)
     others = [name for name in boundary if name not in restricted]
-    ends = [name for name in others if model.parameters[name].limits and name != TAU]
+    bounded = [name for name in others if _is_at_a_bound(model.parameters[name], values[name])]
+    others = [name for name in others if name not in bounded]
+    ends = [name for name in others if model.parameters[name].range != model.parameters[name].bounds]
+    is_explained = ends or (bounded and not others)
     return [
         *([_restriction_warning(model)] if restricted else ()),
+        *(_bound_warning(name, values[name]) for name in bounded),
         *_threshold_warnings(model, ends, values),
-        *(() if ends else _flatness_warnings(best, others, bool(restricted))),
+        *(() if is_explained else _flatness_warnings(best, others, bool(restricted))),
         *_batch_warnings(model),
         *_underflow_warnings(best),
     ]

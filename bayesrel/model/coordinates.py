@@ -20,7 +20,7 @@ from scipy import special
 from bayesrel.families.base import Reparameterisation, Values
 from bayesrel.model.effects.batches import BATCH_SD
 from bayesrel.model.likelihood.base import Factor
-from bayesrel.model.parameters import Parameter, log_prior
+from bayesrel.model.parameters import Parameter, log_prior, require_distributions
 from bayesrel.model.sides import Side
 from bayesrel.model.thresholds import limits_of
 from bayesrel.numerics import Array, ops
@@ -199,6 +199,7 @@ class Coordinates:
         self.parameters, self.names, self._exact = parameters, list(parameters), factors
         self.sides = list(dict.fromkeys(side for factor in factors for side in factor.sides))
         self.limits = {name: p.support if bounded else p.range for name, p in parameters.items()}
+        require_distributions(self.sides, parameters, self.limits)
         self.reparameterisations: list[tuple[Side, Reparameterisation]] = []
         self.factors = [factor.quick() for factor in factors]
         """The factors in their quick forms. Approximate ones are replaced by the exact ones if they are inaccurate."""

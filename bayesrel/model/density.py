@@ -15,7 +15,7 @@ from bayesrel.model.likelihood import likelihoods_of, power_priors_of
 from bayesrel.model.likelihood.base import Factor
 from bayesrel.model.likelihood.censored import Censored
 from bayesrel.model.likelihood.power_priors import PowerPrior, unseen_share_prior
-from bayesrel.model.parameters import Parameter, log_prior
+from bayesrel.model.parameters import Parameter, log_prior, require_distributions
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Structure
 from bayesrel.numerics import Array
@@ -82,6 +82,11 @@ class Density:
         """Refuse a model with `features`, for a method that cannot take them."""
         if self.features:
             raise NotApplicableError(f"{reason}, and the model has {self.features[0]}")
+
+    def require_distributions(self) -> None:
+        """Refuse a model whose priors allow values at which a family's formula is no distribution."""
+        supports = {name: parameter.support for name, parameter in self._parameters.items()}
+        require_distributions(self._structure.tested, self._parameters, supports)
 
     # Log densities
 

@@ -67,7 +67,8 @@ class Dependence(NamedTuple):
         low, high = prior.support
         rough = _rough_tau(*self.pairs) if self.pairs else (low + high) / 2
         start = float(np.clip(rough, low + _MARGIN * (high - low), high - _MARGIN * (high - low)))
-        return {TAU: Parameter(prior, not stated or stated.was_default, True, Start(start), tuple(tested), limits)}
+        is_default = not stated or stated.was_default
+        return {TAU: Parameter(prior, is_default, True, Start(start), tuple(tested), limits, stated_bounds=limits)}
 
     def __str__(self) -> str:
         words = [f"a {self.copula.name} copula"]

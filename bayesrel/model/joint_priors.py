@@ -193,7 +193,9 @@ def with_restriction(parameters: Mapping[str, Parameter], smaller: str, larger: 
         raise InputError("restrict cannot be combined with a prior on R. Cut that prior instead, with Truncated.")
     low, high = parameters[smaller], parameters[larger]
     if low.limits or high.limits:
-        raise InputError("restrict cannot order a parameter that is an end of the support. Give it a prior instead.")
+        raise InputError(
+            "restrict cannot order a parameter that has bounds, or is an end of the support. Give it a prior."
+        )
     if low.support[0] >= high.support[1]:
         raise InputError(f"The priors of {smaller} and {larger} allow no values in that order. Check both.")
     if low.support[1] <= high.support[1]:

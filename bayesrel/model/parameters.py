@@ -26,10 +26,10 @@ _LARGEST_LOG = 690.0  # a little below log(LARGEST)
 class Parameter(NamedTuple):
     """A free parameter, with its prior and its start. It is positive unless it is `real`.
 
-    `default` says whether the prior is the default, and `sides` are those that use it. A threshold has the `limits`
-    that the data allow it, and a parameter in `restrict` has an `order` constraint. `note` and `belief` are printed
-    after the prior: the first is ``Jeffreys`` if that prior was asked for, and the second says what an informative
-    default prior assumes.
+    `default` says whether the prior is the default, and `sides` are those that use it. It has `limits` if its range
+    is narrower than that: the `stated_bounds` of its family or, for a threshold, what the data allow it. A parameter in
+    `restrict` has an `order` constraint. `note` and `belief` are printed after the prior: the first is ``Jeffreys`` if
+    that prior was asked for, and the second says what an informative default prior assumes.
     """
 
     prior: Prior | Induced
@@ -42,16 +42,17 @@ class Parameter(NamedTuple):
     order: Constraint | None = None
     is_hyperparameter: bool = False
     belief: str = ""
+    stated_bounds: tuple[float, float] | None = None
 
     @property
     def range(self) -> tuple[float, float]:
         """The values at which the likelihood can be above 0."""
-        return self.limits or (-np.inf if self.real else 0.0, np.inf)
+        return self.limits or self.bounds
 
     @property
     def bounds(self) -> tuple[float, float]:
         """The values that it can take, whatever the data."""
-        return (-np.inf if self.real else 0.0), np.inf
+        return self.stated_bounds or (-np.inf if self.real else 0.0, np.inf)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -116,12 +117,37 @@ def in_drawing_order(parameters: Mapping[str, Parameter]) -> list[str]:
     return sorted(parameters, key=depth.__getitem__)
 
 
+def require_distributions(
+    sides: Sequence[Side], parameters: Mapping[str, Parameter], limits: Mapping[str, tuple[float, float]]
+) -> None:
+    """Refuse a side whose formula, as a user's may be, is no distribution somewhere within its parameters' limits."""
+    for side in (member for each in sides for member in each.members):
+        own_names = {name: own for own, name in side.free.items() if name in parameters}
+        # A threshold's limits differ from one data set to the next, and leave the formula a distribution.
+        ranges = {own: limits[name] for name, own in own_names.items() if own not in side.family.ends}
+        ranges |= {own: (value, value) for own, value in side.known.items()}
+        order = None
+        for name, own in own_names.items():
+            if (restriction := parameters[name].order) and restriction.arguments["other"] in own_names:
+                other = own_names[restriction.arguments["other"]]
+                order = (other, own) if restriction.low else (own, other)
+        side.family.as_defined.require_distribution_within(ranges, order)
+
+
 def within_range(name: str, prior: Prior, real: bool) -> Prior:
     """Truncate a positive parameter's prior at 0."""
     try:
         return prior if real else prior.within(0, None)
     except InputError as error:
         raise InputError(f"{name} is positive. {error}") from None
+
+
+def _within_bounds(name: str, prior: Prior, bounds: tuple[float, float]) -> Prior:
+    """Truncate a bounded parameter's prior."""
+    try:
+        return prior.within(*bounds)
+    except InputError as error:
+        raise InputError(f"{name} lies from {bounds[0]:g} to {bounds[1]:g}. {error}") from None
 
 
 def _pooled_totals(sides: Sequence[Side]) -> Totals:
@@ -143,31 +169,59 @@ def _start_within_limits(limits: tuple[float, float], starts: Sequence[Start], r
     return float(value if real else np.log(value))
 
 
-def _from_the_data(
-    name: str, sides: Sequence[Side], real: bool, limits: tuple[float, float] | None
-) -> tuple[Start, Prior]:
-    """Return a parameter's start and its default prior, from all the sides that use it."""
+def _weights(sides: Sequence[Side]) -> list[float]:
+    """Return each sample's weight in a shared parameter's start and default prior: about its degrees of freedom."""
+    return [side.plot.x.size - 0.9 for side in sides]  # never 0
+
+
+def _start(name: str, sides: Sequence[Side], real: bool, limits: tuple[float, float] | None) -> Start:
+    """Return a parameter's start, from all the sides that use it."""
     if all(side.multiplier == name for side in sides):
-        totals = _pooled_totals(sides)
-        centre = totals.log_estimate()
+        centre = _pooled_totals(sides).log_estimate()
         if not abs(centre) < _LARGEST_LOG:
             raise InputError(
                 f"With the known values, {name} would be about e^{centre:.3g}. Check them against the data's units."
             )
-        return Start(centre), defaults.for_multiplier(totals, any(side.multiplier_lowers_r for side in sides))
-    starts, suggested = zip(*(side.guesses[name] for side in sides), strict=True)
-    if suggested[0].prior:
-        return starts[0], suggested[0].prior
-    weights = [side.plot.x.size - 0.9 for side in sides]  # about the degrees of freedom, but never 0
-    start = Start(*defaults.pooled([each.centre for each in starts], [each.reach for each in starts], weights))
+        return Start(centre)
+    starts = [side.guesses[name].start for side in sides]
+    if sides[0].guesses[name].prior.prior:
+        return starts[0]
+    start = Start(*defaults.pooled([each.centre for each in starts], [each.reach for each in starts], _weights(sides)))
     if not np.isfinite(start).all():
-        raise defaults.no_default_error(name)
+        raise InputError(f"No value of {name} suits these data. Check the known values against the data's units.")
     if not limits:
-        return start, defaults.combined(name, suggested, weights, real)
-    data_range = max(side.plot.reach for side in sides)
-    return start._replace(centre=_start_within_limits(limits, starts, real, data_range)), defaults.for_support_end(
-        limits, data_range
-    )
+        return start
+    return start._replace(centre=_start_within_limits(limits, starts, real, max(side.plot.reach for side in sides)))
+
+
+def _default_prior(
+    name: str,
+    sides: Sequence[Side],
+    real: bool,
+    of_data: tuple[float, float] | None,
+    bounds: tuple[float, float] | None,
+) -> Prior:
+    """Return a parameter's default prior. `of_data` are the limits that the data set a threshold."""
+    if all(side.multiplier == name for side in sides):
+        return defaults.for_multiplier(_pooled_totals(sides), any(side.multiplier_lowers_r for side in sides))
+    suggested = [side.guesses[name].prior for side in sides]
+    if suggested[0].prior:
+        return suggested[0].prior
+    if of_data:
+        return defaults.for_support_end(of_data, max(side.plot.reach for side in sides))
+    if not bounds:
+        return defaults.combined(name, suggested, _weights(sides), real)
+    if np.isfinite(bounds).all():
+        return Prior("Uniform", bounds)
+    return defaults.combined(name, suggested, _weights(sides), real).within(*bounds)
+
+
+def _stated_bounds(name: str, sides: Sequence[Side]) -> tuple[float, float] | None:
+    """Return a parameter's bounds, if its family has any. One that is shared must have the same in each."""
+    found = {side.family.bounds.get(own) for side in sides for own, each in side.free.items() if each == name}
+    if len(found) > 1:
+        raise InputError(f"{name} cannot be shared: its bounds differ between the families.")
+    return found.pop()
 
 
 def _belief_about(name: str, side: Side) -> str:
@@ -188,14 +242,23 @@ def free_parameters(sides: Sequence[Side], priors: Mapping[str, Prior | Jeffreys
     for name in sorted(users, key=lambda name: len(users[name]) == 1):
         informed = [side.pooled_with_earlier for side in users[name]]
         found = limits_of(name, informed)
-        limits = (float(found[0]), float(found[1])) if found else None
-        start, prior = _from_the_data(name, informed, real[name], limits)
-        if name in priors:
+        of_data, bounds = (float(found[0]), float(found[1])) if found else None, _stated_bounds(name, informed)
+        if of_data and bounds and not of_data[0] < of_data[1]:
+            raise InputError(f"The data allow {name} no value within its bounds. Check those against the data's unit.")
+        limits = of_data or bounds
+        start = _start(name, informed, real[name], limits)
+        if name not in priors:
+            prior = _default_prior(name, informed, real[name], of_data, bounds)
+        elif bounds:
+            prior = _within_bounds(name, prior_for(name, priors[name], users[name]), bounds)
+        else:
             prior = within_range(name, prior_for(name, priors[name], users[name]), real[name])
         default = name not in priors or prior.was_default
         note = "Jeffreys" if priors.get(name) == JEFFREYS else ""
         belief = _belief_about(name, users[name][0]) if default else ""
-        parameters[name] = Parameter(prior, default, real[name], start, tuple(users[name]), limits, note, belief=belief)
+        parameters[name] = Parameter(
+            prior, default, real[name], start, tuple(users[name]), limits, note, belief=belief, stated_bounds=bounds
+        )
         if limits and not np.less(*parameters[name].support):
             raise InputError(
                 f"The data put {name} between {limits[0]:g} and {limits[1]:g}, where its prior {prior} allows nothing. "

@@ -68,7 +68,7 @@ def jeffreys_prior(side: Side, own: str) -> Prior:
     family = side.family
     if own in family.jeffreys:
         return family.jeffreys[own]
-    if own in family.ends or not _has_constant_information(side, own):
+    if own in (*family.ends, *family.bounds) or not _has_constant_information(side, own):
         raise InputError(
             f"Jeffreys' prior for the {own} of {family.name} has no formula here: it has one for a location, a scale "
             f"or a power. Give {own} a prior of its own beside {{'all': 'jeffreys'}}, or make it known."

@@ -135,7 +135,7 @@ class Side:
     def location(self) -> str | None:
         """The model's name for the free location or scale parameter, if the family has one."""
         free = list(self.of_family(self.free).values())
-        if len(free) == 1 and not self.family.reparameterisations:
+        if len(free) == 1 and not (self.family.reparameterisations or self.free.keys() & self.family.bounds):
             return free[0]
         single = [each.parameters[0] for each in self.family.reparameterisations if len(each.parameters) == 1]
         return next((self.free[own] for own in single if own in self.free), None)

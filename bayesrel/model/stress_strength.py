@@ -193,12 +193,13 @@ def family_argument(model: StressStrength) -> Any:
 
 
 def snapshot(model: Any) -> StressStrength:
-    """Check that a verb was given a model, and return it with every family's formula fixed as it now stands.
+    """Check that a verb was given a sound model, and return it with every family's formula fixed as it now stands.
 
     A family that is defined by a Python function can read variables, which the user may change between calls. Each verb
     therefore starts with this, and its caches and its results keep the formula that they were made with.
     """
     instance_of(StressStrength, model, "For an analysis file, use br.read_analysis(path); for a fit, fit.model.")
+    model.density.require_distributions()
     families = [side.family.as_defined for side in model.structure.members]
     families += [get_family(each) for entries in model.plausible.values() for each in entries]
     if model.load_factor:

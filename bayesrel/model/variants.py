@@ -14,6 +14,9 @@ from bayesrel.model.arguments import DefaultFamily
 from bayesrel.model.effects.covariates import Condition
 from bayesrel.model.effects.formulas import column_under
 from bayesrel.model.stress_strength import StressStrength, family_argument
+from bayesrel.priors.prior import Prior
+
+_WIDE = 4.0  # the width of a prior that only stands in for the default, in reaches of its start
 
 
 def by_itself(sample: Sample, family: Any, **options: Any) -> StressStrength:
@@ -36,6 +39,19 @@ def in_other_service(model: StressStrength, **changes: Any) -> StressStrength:
     return model.replace(**changes, family=family, priors=model.priors)
 
 
+def without_stated_priors(model: StressStrength) -> StressStrength:
+    """Return the model with the default priors or, if no default suits its data, with very wide ones."""
+    try:
+        return model.replace(priors={})
+    except InputError:
+        wide = {
+            name: Prior("Normal" if each.real else "LogNormal", (each.start.centre, _WIDE * each.start.reach))
+            for name, each in model.parameters.items()
+            if not (each.default or each.is_hyperparameter or each.limits)
+        }
+        return model.replace(priors=wide)
+
+
 def in_usual_parameters(model: StressStrength) -> StressStrength:
     """Return the model for maximum likelihood, in its families' own parameters.
 
@@ -44,7 +60,7 @@ def in_usual_parameters(model: StressStrength) -> StressStrength:
     """
     is_restated = any(isinstance(side.family, ByPercentile) for side in model.structure.tested)
     is_joint = model.density.earlier_priors or any(each.prior.reads for each in model.parameters.values())
-    return model.replace(priors={}) if is_restated or is_joint else model
+    return without_stated_priors(model) if is_restated or is_joint else model
 
 
 def with_samples(model: StressStrength, samples: Sequence[Sample]) -> StressStrength:

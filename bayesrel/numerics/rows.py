@@ -106,15 +106,25 @@ class Rows:
         """Select replicates. Rows with no replicate axis serve every replicate."""
         return Rows({s: g.map(itemgetter(index)) if g.value.ndim > 1 else g for s, g in self})
 
+    @classmethod
+    def side_by_side(cls, parts: Sequence[Rows]) -> Rows:
+        """Put together the rows of several tests, each with the same replicates."""
+        groups = {}
+        for status in dict.fromkeys(status for part in parts for status in part.groups):
+            each = [part.groups[status] for part in parts if status in part.groups]
+            columns = [
+                np.hstack(column) for column in zip(*((*group[:3], *group.window) for group in each), strict=True)
+            ]
+            has_entry, has_limit = (any(group[i] is not None for group in each) for i in (3, 4))
+            value, weight, upper, entry, limit = columns
+            groups[status] = Group(value, weight, upper, entry if has_entry else None, limit if has_limit else None)
+        return cls(groups)
+
     def joined(self, single: Rows) -> Rows:
         """Add a single sample's rows to every replicate."""
-        groups, count = dict(self.groups), np.size(self.failures)
-        for status, group in single:
-            added = group.map(lambda column: np.tile(column, (count, 1)))
-            parts = [groups[status], added] if status in groups else [added]
-            columns = [(*part[:3], *part.window) if self.truncated or single.truncated else part[:3] for part in parts]
-            groups[status] = Group(*map(np.hstack, zip(*columns, strict=True)))
-        return Rows(groups)
+        count = np.size(self.failures)
+        repeated = {status: group.map(lambda column: np.tile(column, (count, 1))) for status, group in single}
+        return Rows.side_by_side([self, Rows(repeated)])
 
     def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return value, status, weight and upper end of every row of a single sample."""

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import optimize
 
 from bayesrel.data.cells.entries import as_text, is_empty
-from bayesrel.data.other_plans import Records
+from bayesrel.data.pooled import has_records
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.transformations import position
 from bayesrel.model.residuals import in_service, moved_to_service
@@ -154,7 +154,7 @@ def _nonparametric_survival(side: Side) -> tuple[np.ndarray, np.ndarray, str]:
     """Return a nonparametric estimate of survival: the values at which it drops, its levels, and its name."""
     if side.rows.count("left", "interval") and not side.rows.truncated:
         return *turnbull(side.rows), "Turnbull"
-    if isinstance(side.data.scheme, Records):
+    if has_records(side.data.scheme):
         return side.plot.x, np.exp(-np.exp(side.plot.t)), "Nelson-Aalen"
     steps = kaplan_meier(side.rows)
     return steps.value, steps.survival, "Kaplan-Meier, given truncation" if side.rows.truncated else "Kaplan-Meier"

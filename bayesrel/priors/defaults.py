@@ -66,23 +66,18 @@ def pooled(centres: Sequence[float], widths: Sequence[float], weights: Sequence[
     return float(centre), float(np.hypot(width, np.std(centres)) if len(centres) > 1 else width)
 
 
-def no_default_error(name: str) -> InputError:
-    """Return the error for a parameter whose rough fit is not finite."""
-    return InputError(f"No default prior for {name} suits these data. Check the known values against the data's units.")
-
-
 def combined(name: str, suggested: Sequence[DefaultPrior], weights: Sequence[float], real: bool) -> Prior:
     """Return a parameter's default prior, from what each sample that uses it suggests."""
     centres, widths, tilts, spans, errors, _ = zip(*suggested, strict=True)
     centre, width = pooled(centres, widths, weights)
     if not np.isfinite([centre, width]).all():
-        raise no_default_error(name)
+        raise InputError(f"No default prior for {name} suits these data. Give it one, or check the known values.")
     extreme = np.max(np.abs(centres) + 3 * np.array(errors))
     if not real and extreme > _LARGEST_LOG:
         raise InputError(
             f"For these data {name} could be as far out as 1e{np.copysign(extreme, centre) / np.log(10):.0f}, "
-            "which a float cannot hold. Use a unit in which the values are nearer to 1, or write the formula with a "
-            "scale."
+            "which a float cannot hold. Use a unit in which the values are nearer to 1, write the formula with a "
+            "scale, or give it a prior."
         )
     if ends := [end for span in spans if span for end in span]:
         low, high = float(np.min(ends)), float(np.max(ends))

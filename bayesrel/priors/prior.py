@@ -85,6 +85,8 @@ class Prior:
         """Truncate the prior to a range."""
         if self.kind == "Flat" and (lower, upper) == (0, None):
             return Prior("Gamma", (1.0, 0.0))
+        if self.kind == "Flat" and lower is not None and upper is not None and np.isfinite([lower, upper]).all():
+            return Prior("Uniform", (lower, upper))
         low = self.lower if lower is None else max(self.lower, lower)
         high = self.upper if upper is None else min(self.upper, upper)
         cut = replace(self, lower=low, upper=high)

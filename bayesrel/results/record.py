@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.data import other_plans
+from bayesrel.data import schemes
 from bayesrel.data.maxima import Blocks
 from bayesrel.data.plan import Plan
 from bayesrel.data.sample import Sample
-from bayesrel.data.schemes import Scheme
 from bayesrel.data.source import Source
 from bayesrel.errors import InputError
 from bayesrel.families import BUILT_IN, defined_family, distribution, from_definition, get_family, is_built_in
@@ -82,9 +81,7 @@ def sample_from(entry: Mapping[str, Any], side: int, data: Mapping[str, np.ndarr
     for number, column in enumerate(entry["columns"]):
         stored = data[f"side_{side}_column_{number}"]
         columns[column["name"]] = stored if column["levels"] is None else np.take(column["levels"], stored)
-    scheme = None
-    if entry["scheme"]:
-        scheme = other_plans.from_dict(entry["scheme"]) or Scheme(**entry["scheme"])
+    scheme = schemes.from_dict(entry["scheme"]) if entry["scheme"] else None
     sample = Sample.from_rows(
         rows["value"],
         np.take(STATUSES, rows["status"]),

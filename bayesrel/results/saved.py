@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.errors import InputError, seed
+from bayesrel.families.base import any_values_allowed
 from bayesrel.families.custom import Custom
 from bayesrel.inference.nuts.chains import Chains
 from bayesrel.model import StressStrength
@@ -70,6 +71,16 @@ def _saved_check(entry: list[Any]) -> Check:
     return Check.of(code, side)._replace(finding=finding, remedy=remedy, blocks=blocks)
 
 
+def _checks_of_formulas(model: StressStrength, draws: Mapping[str, np.ndarray]) -> Iterator[Check]:
+    """Yield a doubt for each side whose formula is no distribution at some draws, as earlier releases allowed."""
+    for side in model.structure.members:
+        if isinstance(side.family, Custom) and (fault := side.family.fault_at(side.of_family(side.parameters(draws)))):
+            yield Check.of("misread_when_fitted", side.name).failing(
+                f"The formula of {side.family.name} is no distribution at some of these draws: {fault}.",
+                "Define the family with bounds, and fit it again.",
+            )
+
+
 def _restore(tree: xr.DataTree) -> Fit:
     """Rebuild a fit from a tree in the current format, and refuse one whose draws do not match its model."""
     model = snapshot(from_record(json.loads(tree.attrs["model"]), rows_of(tree)))
@@ -86,6 +97,7 @@ def _restore(tree: xr.DataTree) -> Fit:
         raise InputError("It is damaged or was edited: its draws do not match its model. Restore a copy, or fit again.")
     stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
     checks = [_saved_check(entry) for entry in record["checks"]]
+    checks += [check for check in _checks_of_formulas(model, draws) if check not in checks]
     state = FitState(Chains(model, draws, stats), record["settings"], checks, extension, versions=record["versions"])
     fit = Fit(state, tree)
     if "checksum" not in tree.attrs:
@@ -117,7 +129,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
         raise InputError(f"Cannot load {path}: there is no such file. Check the path.")
     list_saved_fit(path)
     try:
-        return _restore(_open(file))
+        with any_values_allowed():
+            return _restore(_open(file))
     except InputError as error:
         raise InputError(f"Cannot load {path}. {error}") from None
     except Exception as error:  # damage shows through many kinds of exception, from HDF5 or from what it returns

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import InputError, seed
+from bayesrel.families.base import any_values_allowed
 from bayesrel.model import StressStrength
 from bayesrel.model.dependence import TAU
 from bayesrel.model.earlier import Earlier
@@ -75,7 +76,8 @@ def _with_set(model: StressStrength, label: str, entry: Any) -> StressStrength |
 def _with_sensitivity(state: FitState, measured: float) -> Fit:
     """Return the fit with its prior-sensitivity check redone from the `measured` value, to agree with the table."""
     draws = {name: state.draws[name].ravel() for name in state.model.parameters}
-    fresh = data_outweigh_priors(state.model, draws, measured)
+    with any_values_allowed():  # as in `posterior_checks`
+        fresh = data_outweigh_priors(state.model, draws, measured)
     checks = [fresh if check.code == fresh.code else check for check in state.model_checks]
     return Fit(replace(state, model_checks=checks))
 

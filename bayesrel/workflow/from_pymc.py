@@ -12,7 +12,8 @@ from bayesrel.errors import InputError, one_of, probability, seed
 from bayesrel.inference.nuts.chains import Chains, statistics_of
 from bayesrel.model.sides import IN_EVERY_FIT
 from bayesrel.model.stress_strength import StressStrength, snapshot
-from bayesrel.reliability.chances import NEARLY_ONE, Chances
+from bayesrel.reliability.chances import NEARLY_ONE, Amount, Chances
+from bayesrel.reliability.links import Link
 from bayesrel.results.fit import Fit
 from bayesrel.results.state import PRIOR_GROUPS, Extension, FitState, repeat_checks
 from bayesrel.verdict.checks.sampling import added_variables_converged, own_reliability, same_model
@@ -42,6 +43,11 @@ def _parameter_draws(model: StressStrength, posterior: dict[str, np.ndarray]) ->
             )
         if posterior[name].shape[1] < 8:
             raise InputError(f"There are only {posterior[name].shape[1]} draws in each chain. Sample for longer.")
+        if parameter.stated_bounds and not Link(*parameter.bounds).holds(Amount.of(np.asarray(posterior[name]))):
+            low, high = parameter.bounds
+            raise InputError(
+                f"Some draws of {name} lie outside its bounds, {low:g} to {high:g}. Keep its prior to those."
+            )
         if not (np.isfinite(posterior[name]) & (parameter.real | (posterior[name] > 0))).all():
             raise InputError(
                 f"Some draws of {name} are not values that it can take. Check that they are of this model."

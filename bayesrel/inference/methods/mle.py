@@ -20,8 +20,9 @@ from bayesrel.model import StressStrength
 from bayesrel.model.parameters import Parameter
 from bayesrel.model.quantities import Quantity
 from bayesrel.model.sides import Side
-from bayesrel.model.variants import with_samples
+from bayesrel.model.variants import with_samples, without_stated_priors
 from bayesrel.numerics import Array
+from bayesrel.numerics.newton import maximise
 from bayesrel.numerics.rows import Rows
 from bayesrel.reliability.chances import Amount
 from bayesrel.reliability.links import IDENTITY, Link
@@ -116,6 +117,7 @@ def _finite_mle(best: maximum.Maximum, quantity: Quantity) -> Amount:
 
 _STEP = 1e-4  # of the finite differences, in standard errors
 _FARTHEST = 300.0  # standard errors from the MLE: an end that reaches this far is taken to be infinite
+_AT_BOUND = 25.0  # a coordinate at which a bounded parameter has all but reached its bound
 _ON_EDGE = 1e-5  # the tolerance in the log-likelihood, for a point to lie on the region's edge
 _LAST_STEPS, _LEAST_CHANGE = (
     50,
@@ -150,17 +152,36 @@ class _LikelihoodRegion:
         (_, centre), (_, slope) = self.at(np.zeros(len(self.root)))
         if not signed_root or not slope.any():
             return float(centre)
+        if self._reaches_bound(np.sign(signed_root), signed_root**2 / 2):
+            return np.sign(signed_root) * np.inf
         length = np.linalg.norm(slope)
         ends = (self._end_from(share * signed_root * slope / length, signed_root) for share in (1.0, 0.5, 0.1))
         nearest = next((end for end in ends if end is not None), None)
-        if nearest is None:
-            raise NotApplicableError("the search for an end of its interval did not settle")
         # Where the likelihood can have several peaks, the region can have an arm that reaches further.
         peak = self.best.peak.point[0]
         starts = (np.linalg.solve(self.root, start - peak) for start in maximum.other_starts(self.best.space, peak))
-        others = (self._end_from(start, signed_root) for start in starts)
-        further = [end for end in others if end is not None]
-        return max([nearest, *further]) if signed_root > 0 else min([nearest, *further])
+        found = [end for end in (nearest, *(self._end_from(start, signed_root) for start in starts)) if end is not None]
+        if not found:
+            raise NotApplicableError("the search for an end of its interval did not settle")
+        return max(found) if signed_root > 0 else min(found)
+
+    def _reaches_bound(self, way: float, allowed: float) -> bool:
+        """Tell whether the quantity is a bounded parameter that can go to its bound, within the `allowed` drop."""
+        name = self.quantity.free_name(self.best.model)
+        if not (name and self.best.model.parameters[name].stated_bounds):
+            return False
+        space = self.best.space
+        axis, ends = space.names.index(name), np.isfinite(space.limits[name])
+        if not ends[int(way > 0)]:
+            return False
+        toward_bound = _AT_BOUND * (way if ends.all() else -1)  # with one bound, the coordinate is the log distance
+
+        def log_likelihood(rest: np.ndarray, _: object = None) -> Array:
+            return maximum.log_likelihood(space, np.insert(rest, axis, toward_bound, axis=-1))
+
+        rest = np.delete(self.best.peak.point, axis, axis=-1)
+        highest = maximise(log_likelihood, rest).value[0] if rest.size else log_likelihood(rest)[0]
+        return bool(self.top - highest <= allowed)
 
     def _end_from(self, start: np.ndarray, signed_root: float) -> float | None:
         """Search for an end from one start. Return None if the search does not settle."""
@@ -245,7 +266,8 @@ def estimate_spacings(model: StressStrength, request: Request) -> Estimate:
     That product stays bounded where the likelihood does not.
     """
     model.density.require_one_population("its gaps are those of one population a side")
-    gaps = with_samples(model.replace(priors={}), [_spacings_sample(side) for side in model.structure.tested])
+    maximum.likelihood_space(model)  # this refuses a formula that only the priors keep a distribution
+    gaps = with_samples(without_stated_priors(model), [_spacings_sample(side) for side in model.structure.tested])
     try:
         found = estimate_mle(gaps, request)
     except NotApplicableError as reason:

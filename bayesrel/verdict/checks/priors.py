@@ -19,6 +19,7 @@ from bayesrel.model.effects.batches import BATCH_SD
 from bayesrel.model.parameters import Parameter, log_prior
 from bayesrel.model.residuals import refitted
 from bayesrel.model.sides import Side
+from bayesrel.model.variants import without_stated_priors
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.syntax import either
 from bayesrel.text import figure
@@ -116,7 +117,8 @@ def data_outweigh_priors(model: StressStrength, draws: Values, measured: float |
         quoted = "" if measured is None else f" {figure(measured)},"
         evidence = f"power-scaling sensitivity of R{quoted} above {SENSITIVE}"
     elif _count_stated(model):
-        modes = [each.structure.chances(each.density.mode()).log_odds() for each in (model, model.replace(priors={}))]
+        both = model, without_stated_priors(model)
+        modes = [each.structure.chances(each.density.mode()).log_odds() for each in both]
         shift = np.ptp(modes) / chances.log_odds().std()
         evidence = f"they move R by {min(shift, 99):.1f} standard deviations" if shift > 0.75 else None
     if not evidence:
@@ -206,7 +208,7 @@ def restriction_agrees(model: StressStrength) -> Check | None:
     """Test the order restriction by the likelihood ratio. On its boundary the statistic is 0 half of the time."""
     if not model.restrict:
         return None
-    restricted = model.replace(priors={})
+    restricted = without_stated_priors(model)
     gain = _max_log_likelihood(restricted.replace(restrict=None)) - _max_log_likelihood(restricted)
     check, p_value = Check.of("restriction"), special.chdtrc(1, 2 * max(gain, 0)) / 2
     if p_value >= _CONFLICT_ALPHA:

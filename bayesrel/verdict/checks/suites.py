@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesrel.families.base import Values
+from bayesrel.families.base import Values, any_values_allowed
 from bayesrel.inference.proposals import rough_draws
 from bayesrel.model import StressStrength
 from bayesrel.verdict.checks.check import Check
@@ -110,10 +110,12 @@ def data_checks(model: StressStrength, fitted: Values) -> list[Check]:
 def posterior_checks(model: StressStrength) -> list[Check]:
     """Check the data and the priors, on rough draws that depend only on the model, and not on the method."""
     draws = rough_draws(model)
-    return [
-        *data_checks(model, central_values(model, draws)),
-        priors_agree(model),
-        *(check for side in model.structure.tested for check in earlier_tests_agree(side)),
-        data_outweigh_priors(model, draws),
-        parameters_determined(model, draws),
-    ]
+    # Some checks look beyond the priors, which may be all that keeps a user's formula a distribution.
+    with any_values_allowed():
+        return [
+            *data_checks(model, central_values(model, draws)),
+            priors_agree(model),
+            *(check for side in model.structure.tested for check in earlier_tests_agree(side)),
+            data_outweigh_priors(model, draws),
+            parameters_determined(model, draws),
+        ]

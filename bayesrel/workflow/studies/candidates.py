@@ -13,6 +13,7 @@ import numpy as np
 from bayesrel.data.observed import ObservedScheme
 from bayesrel.data.other_plans import Inspections, Peaks
 from bayesrel.data.plan import Plan, check_simulation_size
+from bayesrel.data.pooled import tests_of
 from bayesrel.data.schemes import Scheme
 from bayesrel.errors import InputError, NotApplicableError, one_of, several, whole
 from bayesrel.model import StressStrength
@@ -94,7 +95,8 @@ def proportional_rows(side: Side, units: int) -> np.ndarray:
 
 def _can_be_resized(scheme: Any) -> bool:
     """Tell whether `same_censoring` can adapt a scheme to another number of units."""
-    return isinstance(scheme, Scheme | Peaks | Inspections) or not isinstance(scheme, Plan)
+    kinds = Scheme | Peaks | Inspections
+    return not isinstance(scheme, Plan) or all(isinstance(test, kinds) for test in tests_of(scheme))
 
 
 def should_copy_censoring(model: StressStrength, role: str | None) -> bool:

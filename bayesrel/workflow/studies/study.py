@@ -178,6 +178,8 @@ def _cells(
     for pair in pairs:
         models, values = models_for(pair if asks_for_columns(arguments) else None)
         models = [with_schemes(model, pair) for model in models]
+        for model in models[-len(priors) :]:
+            model.density.require_distributions()
         reliability = float(models[0].structure.chances(values).reliability)
         failures = stages * sum(scheme.failures for scheme in pair)
         cells.append(_Cell(models[0], models[-len(priors) :], values, reliability, failures))
@@ -404,8 +406,9 @@ def study(
     priors : mapping of str to mapping, optional
         Named sets of priors. An empty set is the defaults, and a set may be ``"jeffreys"``.
     losses : sequence or mapping, optional
-        Each Bayesian method that states no loss is run under each of these. An entry is a loss as for `estimate`, or a
-        dict of ``loss``, ``asymmetry`` and ``balance``. A mapping's keys label its entries.
+        Each Bayesian method that states no loss is run under each of these. An entry is a loss as for `estimate`, text
+        such as ``"linex(2)"`` or ``"squared(balance=0.3)"``, or a dict of ``loss``, ``asymmetry`` and ``balance``. A
+        mapping's keys label its entries.
     of : str, callable, sequence or mapping, optional
         What to estimate, each as for `estimate`; by default R. A mapping's keys label its entries.
     known : mapping or sequence of str

@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.data.other_plans import Inspections, RankedSets, Records
-from bayesrel.data.sample import Sample
+from bayesrel.data.plan import Plan
+from bayesrel.data.pooled import Pooled
+from bayesrel.data.sample import Sample, simulate
 from bayesrel.data.schemes import Scheme
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Distribution, Values
+from bayesrel.families.derivation import within
 from bayesrel.inference.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.prior_statements import Statement, names_of_prior
-from bayesrel.model.sides import Side
+from bayesrel.model.sides import ROLES, Side
 from bayesrel.model.variants import with_samples
 from bayesrel.numerics.rows import Rows
 from bayesrel.priors.prior import Prior
@@ -64,6 +67,8 @@ def _parameters_by_log_odds(model: StressStrength) -> Callable[[float], Values]:
     parameter, steps = model.parameters[name], np.sinh(np.linspace(-4, 4, 161))
 
     def moved(step: Any) -> Values:
+        if parameter.stated_bounds:
+            return mode | {name: within(*parameter.stated_bounds, step)}
         return mode | {name: mode[name] + parameter.start.reach * step if parameter.real else mode[name] * np.exp(step)}
 
     log_odds = np.nan_to_num(model.structure.chances(moved(steps)).log_odds())
@@ -96,6 +101,11 @@ def _similar_plan(plan: Any, failures: int, distribution: Distribution, rng: np.
     match plan:
         case Scheme():
             return _similar_scheme(plan, failures, float(distribution.ppf(rng.uniform(0.2, 0.9))), rng)
+        case Pooled():
+            count = int(rng.integers(1, failures // _LEAST_FAILURES + 1))
+            sizes = _LEAST_FAILURES + rng.multinomial(failures - _LEAST_FAILURES * count, np.full(count, 1 / count))
+            tests = zip(itertools.cycle(plan.tests), sizes.tolist(), strict=False)
+            return Pooled.of([_similar_plan(test, size, distribution, rng) for test, size in tests])
         case Records():
             return replace(plan, records=failures)
         case RankedSets():
@@ -119,8 +129,30 @@ def _simulated_sample(side: Side, failures: int, truth: Values, rng: np.random.G
     return Sample.of_rows(rows, None if plan is side.data.scheme else plan, side.data.unit)
 
 
+def _plans_by_system(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Plan]:
+    """Return plans in which each system is one test of its parts, and meets one stress, if the model's design is so.
+
+    The papers' formulas for that design take all the systems to be alike, and as many as the stresses.
+    """
+    if len(model.structure.tested) != len(ROLES):
+        return []
+    (strength, stress), parts = model.structure.tested, model.structure.system.n
+    plan = strength.data.scheme
+    if not (isinstance(plan, Pooled) and isinstance(stress.data.scheme, Scheme)):
+        return []
+    if len(set(plan.tests)) > 1 or len(plan.tests) != stress.data.scheme.failures:
+        return []
+    failures = parts if parts > 1 and plan.tests[0].failures == parts else int(rng.integers(_LEAST_FAILURES, 4))
+    systems = int(rng.integers(_LEAST_FAILURES, max(_MOST_FAILURES // (failures + 1), _LEAST_FAILURES) + 1))
+    each = _similar_plan(plan.tests[0], failures, strength.distribution(truth), rng)
+    return [Pooled.of([each] * systems), _similar_plan(stress.data.scheme, systems, stress.distribution(truth), rng)]
+
+
 def _simulated_samples(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Sample]:
-    """Simulate each tested side. If a system of n parts had n strengths tested for each stress, keep that ratio."""
+    """Simulate each tested side. If the design had one stress for each tested system, keep that."""
+    if plans := _plans_by_system(model, truth, rng):
+        sides = zip(model.structure.tested, plans, strict=True)
+        return [simulate(side.distribution(truth), plan, random_seed=rng) for side, plan in sides]
     first = int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - _LEAST_FAILURES + 1))
     others = (int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - first + 1)) for _ in model.structure.tested[1:])
     sizes = rng.permutation([first, *others]).tolist()
@@ -159,7 +191,7 @@ def _perturbed_priors(model: StressStrength, truth: Values, rng: np.random.Gener
             if model.parameters[name].default and side.totals:
                 priors[name] = model.parameters[name].prior
             for alias in names_of_prior(side, own, model.shared):
-                near[alias] = None if own in side.real else truth[name]
+                near[alias] = None if own in (*side.real, *side.family.bounds) else truth[name]
                 exponents[alias] = side.totals.exponent if side.totals else 1.0
     plain = {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
     return priors | {k: _perturbed_prior(p, near.get(k), exponents.get(k, 1.0), rng) for k, p in plain.items()}
