@@ -277,9 +277,10 @@ def in_a_study() -> Rows:
         (theirs, loops), *mine = in_turn([loop, partial(studied, None), partial(studied, 1)], 3)
         errors = []
         for seed, pairs in enumerate(loops):
-            quick = together([model for model, _ in pairs], request_for("importance", seed=seed))
+            request = request_for("importance", seed=seed)
+            quick = together([model for model, _ in pairs], request)
             for finish, (_, exact) in zip(quick, pairs, strict=True):
-                found = finish()
+                found = finish(request)
                 errors.append([(getattr(found, k) - getattr(exact, k)) / exact.se for k in ("value", "lower", "upper")])
         accuracy = "errors {:.3f}, {:.3f}, {:.3f}".format(*np.sqrt(np.mean(np.square(errors), axis=0)))
         for (seconds, _), cores in zip(mine, ("all cores", "one core"), strict=True):

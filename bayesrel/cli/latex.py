@@ -66,7 +66,7 @@ def _aligned(texts: list[str]) -> list[str]:
     parts = []
     for text in texts:
         if not (found := _NUMBER.fullmatch(text)):
-            parts.append((rf"\multicolumn{{1}}{{c}}{{{'--' if text == '-' else _escaped(text)}}}", "", ""))
+            parts.append((_spanning("--" if text == "-" else _escaped(text), 1), "", ""))
             continue
         power = rf"$\times10^{{{int(found['exponent'])}}}$" if found["exponent"] else ""
         parts.append((found["sign"].replace("-", "$-$") + found["whole"], found["fraction"] or "", power))
@@ -84,20 +84,19 @@ def _aligned(texts: list[str]) -> list[str]:
     return cells
 
 
+def _spanning(text: str, width: int, alignment: str = "c") -> str:
+    return rf"\multicolumn{{{width}}}{{{alignment}}}{{{text}}}"
+
+
 def _header(headers: Sequence[tuple[str, ...]], alignments: str) -> Iterator[str]:
     """Yield the lines of the header. A group's name is centred over its columns, with a rule under it."""
     *groups, last = spans(headers)
     for row in groups:
-        cells, rules, first = [], [], 1
-        for text, width in row:
-            cells.append(rf"\multicolumn{{{width}}}{{c}}{{{_escaped(text)}}}")
-            if text:
-                rules.append(rf"\cline{{{first}-{first + width - 1}}}")
-            first += width
-        yield " & ".join(cells) + r" \\"
-        yield "".join(rules)
+        yield " & ".join(_spanning(_escaped(text), width) for text, width in row) + r" \\[-2ex]"
+        # Unlike \cline's, these rules leave a gap between one group and the next.
+        yield " & ".join(_spanning(r"\hrulefill" if text else "", width) for text, width in row) + r" \\"
     names = zip((_escaped(text) for text, _ in last), alignments, strict=True)
-    yield " & ".join(name if side == "l" else rf"\multicolumn{{1}}{{c}}{{{name}}}" for name, side in names) + r" \\"
+    yield " & ".join(name if side == "l" else _spanning(name, 1) for name, side in names) + r" \\"
 
 
 def _without_repeats(rows: list[list[str]], count: int) -> Iterator[list[str]]:
@@ -108,13 +107,19 @@ def _without_repeats(rows: list[list[str]], count: int) -> Iterator[list[str]]:
 
 
 def latex(table: Table) -> str:
-    """Write a table. A study's counts of replicates are left out where they are 0 throughout."""
+    """Write a table. A study's counts of replicates are left out where they are 0 throughout.
+
+    A label that is the same in every row, such as a study's only truth, is written once at the foot.
+    """
     frame, (_, *body) = table.flat(), table.cells()
     labels = table.attrs.get("labels", [])
-    headers, columns, alignments = [], [], ""
+    headers, columns, alignments, foot = [], [], "", []
     for i, header in enumerate(table.headers()):
         values, texts = frame.iloc[:, i], [row[i] for row in body]
         if labels and header[-1] in BOOKKEEPING and not values.any():
+            continue
+        if header[0] in labels and len(texts) > 1 and len(set(texts)) == 1:
+            foot.append(_escaped(f"{header[0]}: {texts[0]}"))
             continue
         if values.dtype.kind == "f" and header[-1] not in _ROUNDED_TO_SAFETY:
             texts = _with_common_places(values.to_numpy(float, na_value=np.nan), texts)
@@ -132,6 +137,7 @@ def latex(table: Table) -> str:
             r"\hline",
             *(" & ".join(row) + r" \\" for row in rows),
             r"\hline",
+            *(_spanning(line, len(columns), "l") + r" \\" for line in foot),
             r"\end{tabular}",
             "",
         ]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
@@ -25,6 +26,8 @@ from bayesrel.numerics import Array
 from bayesrel.options import OPTION_NAMES
 from bayesrel.syntax import argument
 from bayesrel.text import first_few, html_rows, on_one_line
+
+_IS_IN_FORMULA = ContextVar("is_in_formula", default=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,8 +237,18 @@ def warn_of_plausible(model: StressStrength, work: str) -> None:
         warnings.warn(f"{argument('plausible')} is for the robust bound, and {work} gives none.", stacklevel=3)
 
 
+def run_formula(formula: Callable[[StressStrength], Any], model: StressStrength) -> Any:
+    """Run a user's formula. It may well start from the MLE and use the priors itself, so that brings no warning."""
+    token = _IS_IN_FORMULA.set(True)
+    try:
+        return formula(model)
+    finally:
+        _IS_IN_FORMULA.reset(token)
+
+
 def warn_of_priors(model: StressStrength, work: str) -> None:
     """Warn if a model states priors or earlier tests, for some `work` that takes none."""
-    if stated := [name for name, prior in model.priors.items() if not prior.was_default]:
+    stated = [name for name, prior in model.priors.items() if not prior.was_default]
+    if stated and not _IS_IN_FORMULA.get():
         unused = f"What was given in {argument('priors')} for {first_few(stated)} was not used"
         warnings.warn(f"{unused}: {work} takes no priors or earlier tests.", stacklevel=3)

@@ -48,7 +48,7 @@ def _shape_advice(model: StressStrength) -> str:
     strengths = [side for side in model.structure.strengths if side.sample]
     steps = []
     if any(lacks_failures_and_shape(model, side) for side in strengths):
-        steps.append(f"state a shape ({argument('known')})")
+        steps.append(f"state a shape ({argument('known', ...)})")
     if any(candidates(model, side) for side in strengths):
         steps.append(f"name the strength's family alone in {argument('plausible')}, so that its shape counts")
     return f"; or {' and '.join(steps)}" if steps else ""
@@ -88,7 +88,7 @@ def steps_for_lowest_values(posterior: Posterior, margin: float | None) -> list[
     """Return the next steps if the robust bound is set by a fit to the lowest strengths alone."""
     examine = (
         "find out why the lowest values lie apart, as they may be of a weak group or of another failure mode "
-        f"({argument('mode')}); if those units prove to be like the rest, name the strength's families with "
+        f"({argument('mode', ...)}); if those units prove to be like the rest, name the strength's families with "
         f"{argument('plausible')}"
     )
     return [step for step in (examine, _service_step(posterior, margin)) if step]

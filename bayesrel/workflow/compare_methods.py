@@ -82,6 +82,8 @@ class MethodComparison:
         figures = [one_of("column", name, _FIGURES) for name in several("columns", columns)]
         wide = [one_of("label in across:", name, Row._fields) for name in several("labels", labels)]
         table = self.table
+        if figures == ["value"]:
+            table = table.with_notes(table.attrs["notes"][1:])  # the first explains the other columns
         for name in ("prior", "loss"):
             if "estimator" in wide and name not in wide:
                 table = _repeated(table, name)
@@ -191,6 +193,7 @@ def compare_methods(
         Named sets, as for `study`. Each replaces all the model's priors. By default the model's own are used.
     ci_prob : float
     random_seed : int or numpy.random.Generator, optional
+        For a fit, by default its own.
     progressbar : bool
 
     Returns
@@ -201,7 +204,8 @@ def compare_methods(
     from bayesrel.utilities.tables import Table
 
     model, fit = model_and_fit(model)
-    models, random_seed = _models_by_priors(model, priors), seed(random_seed)
+    models = _models_by_priors(model, priors)
+    random_seed = seed(fit.settings["random_seed"] if fit and random_seed is None else random_seed)
     estimators = read_estimators(default_methods(models.values()) if methods is None else methods, losses, ci_prob)
     if any(each.request.robust for each in estimators):
         raise InputError("robust is a method of studies alone. For the robust bound, use fit.robust_bound().")
@@ -233,7 +237,8 @@ def compare_methods(
     found = _grouped({row: each.warnings for row, each in estimates.items()}, list(estimates))
     cautions = [f"For {where}: {text}" if where else text for where, text in found]
     notes = [
-        f"{_legend(estimates, ci_prob)} Seed {random_seed}.",
+        _legend(estimates, ci_prob),
+        f"Seed {random_seed}.",
         *(f"No estimate for {where}: {reason}." for where, reason in reasons),
     ]
     order = [quantity.name for quantity in quantities]

@@ -42,7 +42,7 @@ _CRITERIA = {
     "A": "the trace of the inverse information",
     "R": "the delta-method variance of the MLE of R",
 }
-_MOST_WORK = 4e8  # schemes times the cells of each one's recurrence, which takes a few seconds
+_MOST_WORK = 1.2e9  # schemes to try, times the cells of each one's recurrence: some seconds' work
 _CHUNK = 2**17  # schemes times units, at once
 _TIED = 1e-7  # criteria that differ by less than this share are equal, within the error of the integration
 _SINGULAR = 1e-8  # the least eigenvalue of an information matrix with a unit diagonal, if it is to be inverted

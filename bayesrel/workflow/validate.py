@@ -19,7 +19,7 @@ from bayesrel.inference.methods.estimators import METHODS, estimate_by, request_
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate
 from bayesrel.model import StressStrength
-from bayesrel.model.stress_strength import warn_of_plausible
+from bayesrel.model.stress_strength import run_formula, warn_of_plausible
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.syntax import argument
 from bayesrel.utilities.progress import progress, working
@@ -308,7 +308,8 @@ def validate(
         )
     answers = {name: FormulaAnswer.of(found, asked) for name, found in {"nuts": reference, **others}.items()}
     for name, formula in own_formulas.each.items():
-        given, near = formula(model) if callable(formula) else formula, chains if name in for_posterior else None
+        given = run_formula(formula, model) if callable(formula) else formula
+        near = chains if name in for_posterior else None
         answers[name] = read_answer(given, model, replace(of_formulas, method=name), near, typed=not callable(formula))
 
     # Judge them, on these data and on any that are generated.

@@ -251,18 +251,27 @@ OF_READING = [
     reading("--encoding cp1251", "warning", "workbook", "--sheet first"),
 ]
 OF_VERBS = [
-    Change("--ci-prob 0.8", verbs=("estimate", "importance", *SAMPLING, "plan")),
+    Change("--ci-prob 0.8", verbs=("estimate", "importance", "methods", *SAMPLING, "plan")),
     only("study", "--ci-prob 0.8", kind="study"),
     only("estimate", "--method lindley --ci-prob 0.8", "warning", before="--method lindley"),
     only("estimate", "--ci-kind plain"),
     Change("--ci-kind hdi", verbs=("importance", "estimate", *SAMPLING)),
     Change("--draws 400", "warning", verbs=("estimate", "importance", *SAMPLING)),
     *(Change(flag, verbs=SAMPLING) for flag in ("--tune 200", "--chains 2", "--target-accept 0.95", "--sampler pymc")),
-    Change("--seed 2", verbs=("importance", *SAMPLING, "plan")),
+    Change("--seed 2", verbs=("importance", "methods", *SAMPLING, "plan")),
     only("study", "--seed 2000", kind="study"),
     only("estimate", "--method profile"),
     only("importance estimate validate", "--loss absolute"),
     only("importance estimate validate", "--asymmetry 20"),
+    only("importance estimate validate", "--balance 0.3"),
+    only("estimate importance validate methods", "--of strength_shape"),
+    only("methods", "--methods mle profile"),
+    only("methods", "--losses linex(20)"),
+    only("study", "--of shape", kind="study"),
+    only("study", "--losses squared linex(20)", kind="study"),
+    *(only("scheme", flag) for flag in ("--units 9", "--failures 5", "--criterion D")),
+    only("scheme", "--side both", kind="measured"),
+    only("scheme", "--truth strength_shape=4 --truth strength_scale=90"),
     only("fit report plan", "--target 0.9"),
     only("fit report plan", "--max-failure 0.2"),
     only("fit report", "--max-failure 1e-12 --check", before="--max-failure 1e-12"),
@@ -281,6 +290,7 @@ OF_VERBS = [
     only("basis", "--confidence 0.9"),
     only("validate", "--value mine=0.9"),
     only("validate", "--approximation mine", before="--value mine=0.9"),
+    only("validate", "--against mine=mle", before="--value mine=0.9"),
     only("compare", "--families weibull normal"),
     only("compare", "--known shape=7", "warning", before="--families normal lognormal"),
     only("compare", "--prior 'shape=Gamma(70, 10)'", "warning", before="--families normal lognormal"),
@@ -352,7 +362,7 @@ RIGHTLY_NOTHING = [
 ]
 """Changes that must leave the figures as they are."""
 
-FOR_THE_OUTPUT = {"--help", "--json", "--quiet", "--verbose", "--out", "--workers", "--checkpoint"}
+FOR_THE_OUTPUT = set("--help --json --quiet --verbose --out --workers --checkpoint --across --figures".split())
 """Flags that say how the answer is found or shown, and not what it is."""
 
 

@@ -165,7 +165,7 @@ class DesignReferee(Tally):
         self.expect("design rewritten", np.isclose(*modes, rtol=0.01, atol=0.02), f"at the mode: {modes}")
         found = [maximum.find(model) for model in both]
         if all(best.peak.converged[0] and not best.nearly_flat[0] for best in found):
-            figures = [[best.chances.log_odds()[0], best.log_odds_se[0]] for best in found]
+            figures = [[best.chances.log_odds()[0], best.linked_se()[0]] for best in found]
             self.expect("design rewritten", np.allclose(*figures, rtol=0.01, atol=0.01), f"mle: {figures}")
 
     def compiled(self):

@@ -20,6 +20,8 @@ VERBS = {
     "estimate": "estimate --method mle",
     "importance": "estimate --method importance --seed 1",
     "fit": "fit --max-failure 1e-3 --seed 1",
+    "methods": "methods --methods mle importance --seed 1",
+    "scheme": "scheme --units 8 --failures 4 --criterion R --seed 1",
     "read": "read",
     "basis": "basis --seed 1",
     "validate": "validate --seed 1 --draws 300",
@@ -34,7 +36,7 @@ VERBS = {
 ECHOES = set(
     "problem data known_sides service settings versions loads life load_factor proof proof_at size at copula pairs "
     "plausible ci_prob ci_kind conditions margin_of accepted warnings checks notes seed random_seed replicates loss "
-    "asymmetry layout designs".split()
+    "asymmetry balance layout designs".split()
 )
 
 

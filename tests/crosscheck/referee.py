@@ -144,7 +144,7 @@ class Referee(Tally):
             self.expect(kind, *self.same_draws(method, first, second, exchanged))
         elif method == "importance":
             distribution = WeightedDraws(
-                Chances(*second.posterior.chances[:: -1 if exchanged else 1]), second.posterior.weights
+                Chances(*second.posterior.draws[:: -1 if exchanged else 1]), second.posterior.weights
             )
             self.expect(kind, *same_quantiles(first, distribution, 1.4 * _LIMIT))
         else:
@@ -166,7 +166,7 @@ class Referee(Tally):
         return found is None or bool(found.warnings)
 
     def same_draws(self, method, first, second, exchanged):
-        ours, theirs = (found.posterior.chances.log_odds() for found in (first, second))
+        ours, theirs = (Chances(*found.posterior.draws).log_odds() for found in (first, second))
         ends = np.quantile(-theirs if exchanged else theirs, _LEVELS)
         shares = np.clip(_LEVELS, *(np.mean(ours[:, None] < ends + nudge, axis=0) for nudge in (-1e-9, 1e-9)))
         sizes = [min(f.details.get("ess_bulk", 4000), f.details.get("ess_tail", 4000)) for f in (first, second)]
@@ -177,7 +177,7 @@ class Referee(Tally):
         model = self.model
         closed = maximum.find(model)
         if all(side.totals for side in model.structure.tested) and closed.peak.converged[0]:
-            figures = [[best.chances.log_odds()[0], best.log_odds_se[0]] for best in (closed, maximum.search(model))]
+            figures = [[best.chances.log_odds()[0], best.linked_se()[0]] for best in (closed, maximum.search(model))]
             self.expect("closed-form MLE", np.allclose(*figures, rtol=1e-4, atol=1e-4), figures)
         replicates = Replicates(model, self.case.truth, (self.seed,), 3)
         self.stacked(replicates)

@@ -168,10 +168,7 @@ def test_property_the_envelope_lies_above_the_density():
 def test_rejection_draws_follow_the_posterior():
     model = shipped("exponential_hybrid_2")
     found = br.estimate(model, "rejection", random_seed=1)
-    assert (
-        stats.kstest(found.posterior.chances.reliability, br.estimate(model, "hypergeometric").posterior.cdf).pvalue
-        > 0.001
-    )
+    assert stats.kstest(found.posterior.draws.value, br.estimate(model, "hypergeometric").posterior.cdf).pvalue > 0.001
     assert 0.8 < found.details["acceptance_rate"] < 0.95
     assert found == br.estimate(model, "rejection", random_seed=1)
 

@@ -108,8 +108,9 @@ def test_data_sets_of_several_forms_are_taken_together():
         points = rng.normal(size=(5, len(stack.spaces), 4))
         each = [space.log_posterior(list(points[:, i].T)) for i, space in enumerate(stack.spaces)]
         np.testing.assert_allclose(stack.log_posterior(points, np.arange(len(each))), np.transpose(each), rtol=1e-10)
-    for model, finish in zip(models, together(models, request_for("importance")), strict=True):
-        exact, found = br.estimate(model, "exact"), finish()
+    request = request_for("importance")
+    for model, finish in zip(models, together(models, request), strict=True):
+        exact, found = br.estimate(model, "exact"), finish(request)
         assert found.value == pytest.approx(exact.value, abs=0.02 * exact.se)
         # The tolerance of one of many, times the normal density at the interval's ends, is an error in their shares.
         assert [exact.posterior.cdf(end) for end in figures(found)[1:]] == pytest.approx(

@@ -144,10 +144,14 @@ def test_latex_has_grouped_headers_and_no_empty_bookkeeping(result):
     assert re.search(r"\\multicolumn\{\d\}\{c\}\{mle\} & \\multicolumn\{\d\}\{c\}\{hypergeometric\}", text)
     assert "failed" in text and "warned" not in text and r"a \& b" in text
     width = len(re.search(r"tabular\}\{([lr]+)\}", text)[1])
-    for line in (line for line in text.splitlines() if line.endswith(r"\\")):
+    for line in (line for line in text.splitlines() if r"\\" in line):
         spanned = sum(int(count) - 1 for count in re.findall(r"multicolumn\{(\d+)", line))
         assert line.count(" & ") + 1 + spanned == width
-    assert "failed" not in br.format_table(br.study_table(result.isel(scheme=[0])), "latex")
+    one_scheme = br.format_table(br.study_table(result.isel(scheme=[0])), "latex")
+    assert "failed" not in one_scheme
+    assert one_scheme.count("scheme") == 1 and f"{{l}}{{scheme: {result['scheme'].item(0)}" in one_scheme.replace(
+        "\\&", "&"
+    )
     assert "failed" in br.format_table(pd.DataFrame({"failed": [0, 0]}), "latex")
 
 

@@ -22,6 +22,7 @@ from bayesrel.inference.methods.posterior_estimates import estimate_exact, estim
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate
 from bayesrel.model import StressStrength
+from bayesrel.model.stress_strength import run_formula
 from bayesrel.model.variants import in_usual_parameters
 from bayesrel.syntax import argument
 
@@ -93,7 +94,7 @@ def _run_users_estimator(model: StressStrength, request: Request) -> Estimate:
     """Run the user's own estimator. An arithmetic or value error means that it does not apply to these data."""
     assert request.own
     try:
-        given = request.own(model)
+        given = run_formula(request.own, model)
     except NotApplicableError:
         raise
     except (ArithmeticError, ValueError) as error:

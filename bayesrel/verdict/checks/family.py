@@ -136,11 +136,11 @@ def family_fits(model: StressStrength, side: Side, values: Values) -> list[Check
 
 def _misfit_causes(side: Side) -> str:
     """List the usual reasons that no family fits a side, each with the option that allows for it."""
-    batches = f"batches ({argument('batch')})"
+    batches = f"batches ({argument('batch', ...)})"
     if side.role == "strength":
-        return f"a second failure mode ({argument('mode')}), {batches} or outliers"
+        return f"a second failure mode ({argument('mode', ...)}), {batches} or outliers"
     harsher = side.words("a harsher kind of load")
-    return f"outliers, {batches} or {harsher}, which a threshold ({argument('above')}) would fit by itself"
+    return f"outliers, {batches} or {harsher}, which a threshold ({argument('above', ...)}) would fit by itself"
 
 
 def _no_fit_warning(side: Side, is_stated: bool) -> tuple[str, str]:
@@ -272,7 +272,7 @@ def _outlier_warning(side: Side, gap: _Gap) -> tuple[str, str]:
         direction, kind, threshold = "below", "a weaker kind of part", ""
     else:
         direction, kind = "above", side.words("a harsher kind of load")
-        threshold = side.words(f", or fit only the highest loads ({argument('above')})")
+        threshold = side.words(f", or fit only the highest loads ({argument('above', ...)})")
     return (
         f"{which} further {direction} {others} than any plausible family explains. There may be {kind}, which the "
         "bound does not allow for.",
