@@ -1,6 +1,6 @@
 """Run the papers' studies, and print our figures beside the printed ones as Markdown.
 
-Usage: python benchmarks/papers.py [mirjalili] [panahi] [abd_elfattah] [hassan]
+Usage: python benchmarks/papers.py [mirjalili] [panahi] [panahi_bayes] [abd_elfattah] [hassan]
 """
 
 import sys
@@ -51,6 +51,16 @@ def panahi() -> Iterator[dict[str, str]]:
         }
 
 
+def panahi_bayes() -> Iterator[dict[str, str]]:
+    result = br.study(**arguments("panahi_bayes")).squeeze(["scheme", "estimator"])
+    for prior, (mean, mse) in PRINTED["panahi_bayes"].items():
+        row = {"alpha2, beta1, beta2": prior, "printed mse": f"{mse:.2e}"}
+        for truth, q in enumerate((5, 8)):
+            cell = result.sel(prior=prior).isel(truth=truth)
+            row |= {f"mean, q={q}": beside(cell, "mean", mean, 1000), f"mse, q={q}": beside(cell, "mse", mse, 1000)}
+        yield row
+
+
 def abd_elfattah() -> Iterator[dict[str, str]]:
     schemes = list(PRINTED["abd_elfattah"])
     known, unknown = (
@@ -86,6 +96,6 @@ def hassan() -> Iterator[dict[str, str]]:
 
 
 if __name__ == "__main__":
-    for paper in (mirjalili, panahi, abd_elfattah, hassan):
+    for paper in (mirjalili, panahi, panahi_bayes, abd_elfattah, hassan):
         if paper.__name__ in (sys.argv[1:] or [paper.__name__]):
             print(paper.__name__, br.format_table(pd.DataFrame(paper()), "markdown"), sep="\n\n", flush=True)
