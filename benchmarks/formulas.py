@@ -5,6 +5,7 @@ Usage: python benchmarks/formulas.py [SEEDS]
 
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ import bayesrel as br
 from bayesrel.verdict.checks.priors import earlier_tests_agree, restriction_agrees
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+from examples import other_methods  # noqa: E402
 from examples.formulas import RIGHT, WRONG, density, of_posterior, sampler  # noqa: E402
 
 FIRST_SEED = 1000  # the generator was tuned on others
@@ -32,6 +34,39 @@ def verdicts(model: br.StressStrength, seeds: int) -> pd.Series:
         table = br.validate(model, formulas, datasets=200, methods=[], random_seed=seed, **QUIET).table
         flagged.append(table["verdict"][1:] == "disagrees")
     return pd.DataFrame(flagged).sum()
+
+
+def claims(seeds: int) -> pd.DataFrame:
+    """Count the seeds on which each formula disagrees with the method that it claims to be. Each seed has new data."""
+    by_method = {
+        "lindley": other_methods.LINDLEYS | {"right, about the mode": other_methods.about_the_mode},
+        "tierney_kadane": {
+            "right": other_methods.tierney_kadane,
+            "no square root": partial(other_methods.tierney_kadane, slip=-1),
+        },
+        "mle": {
+            "right": other_methods.mle,
+            "right, with its interval": other_methods.delta,
+            "d - 1": partial(other_methods.mle, slip=-1),
+            "no square root": partial(other_methods.delta, power=2),
+        },
+        "pivot": {"right": other_methods.pivot, "the delta interval": other_methods.delta},
+        "umvue": {"right": other_methods.umvue, "exchanged": partial(other_methods.umvue, exchanged=True)},
+    }
+    formulas = {f"{method}: {name}": each for method, group in by_method.items() for name, each in group.items()}
+    against = {name: name.partition(":")[0] for name in formulas}
+    priors = {"strength_rate": "Gamma(2, 3)", "stress_rate": "Gamma(3, 2)"}
+    flagged: dict[int, list[pd.Series]] = {0: [], 50: []}
+    for seed in range(FIRST_SEED, FIRST_SEED + seeds):
+        strength = br.simulate("exponential(0.5)", br.Scheme.progressive([2, 0, 1, 0, 0, 3]), random_seed=2 * seed)
+        stress = br.simulate("exponential(1)", br.Scheme.type2(15, 10), random_seed=2 * seed + 1)
+        fit = br.fit(br.StressStrength(strength, stress, "exponential", priors=priors), random_seed=seed, **QUIET)
+        for datasets, found in flagged.items():
+            checked = br.validate(
+                fit, formulas, against=against, datasets=datasets, methods=[], random_seed=seed, **QUIET
+            )
+            found.append(checked.table.loc[list(formulas), "verdict"] == "disagrees")
+    return pd.DataFrame({f"{datasets} generated": pd.DataFrame(found).sum() for datasets, found in flagged.items()})
 
 
 def seconds(model: br.StressStrength) -> float:
@@ -61,4 +96,5 @@ if __name__ == "__main__":
         pd.DataFrame({f"{f}, {n} units, times {k}": conflicts(f, n, k, 20 * count) for f, n, k in cases}).T, flush=True
     )
     print(pd.DataFrame({name: verdicts(model, count) for name, model in MODELS.items()}), f"\nof {count} seeds")
+    print(claims(count), f"\nof {count} seeds")
     print({name: f"{seconds(model):.1f} s" for name, model in MODELS.items()})

@@ -144,7 +144,8 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     # With a decimal comma, 0,64 would be read as an interval.
     formulas = {name: value.split(",") for name, value in args.value.items()}
     ends = (numeric(part) for parts in formulas.values() for part in parts[1:])
-    if any(isinstance(end, float) and not 0 <= end <= 1 for end in ends):
+    is_of_r = (args.of or "R").upper() == "R"
+    if is_of_r and any(isinstance(end, float) and not 0 <= end <= 1 for end in ends):
         raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
     options = given(args, "approximations", "against", *_ESTIMATED) | sampling_of(args)
     is_saved_run = "fit" in settings and not given(args, *SAMPLER_FLAGS)

@@ -26,7 +26,8 @@ _ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 }
 _LIGATURE = re.compile(r"([-',])(?=\1)")
 _NUMBER = re.compile(r"(?P<sign>-?)(?P<whole>\d+)(?P<fraction>\.\d+)?(?:e(?P<exponent>[+-]\d+))?")
-_DIGITS, _LEAST_DIGITS = 4, 2  # significant: of a column's largest number, and of any number
+_DIGITS, _LEAST_DIGITS = 4, 3  # significant: of a column's largest number, and of any number
+_DIGITS_OF_GAP = 2  # significant: of a bias, and of the distance from 1 of a number just below it
 _MOST_PLACES = 7  # a number that needs more decimal places is written with a power of ten
 _LARGEST_IN_FULL = 1e7
 _ROUNDED_TO_SAFETY = ("lower_bound", "upper_bound", "r_hat")  # these columns keep their own rounding
@@ -42,7 +43,7 @@ def _places(size: float, digits: int) -> int:
     return max(digits - 1 - math.floor(math.log10(size)), 0)
 
 
-def _with_common_places(values: np.ndarray, texts: list[str]) -> list[str]:
+def _with_common_places(values: np.ndarray, texts: list[str], least_digits: int) -> list[str]:
     """Round a column's numbers to the place that suits the largest, and to a later one any that would lose too much."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if not sizes.size or (sizes % 1 == 0).all():
@@ -53,10 +54,10 @@ def _with_common_places(values: np.ndarray, texts: list[str]) -> list[str]:
         if not abs(value) < _LARGEST_IN_FULL:
             rounded.append(text)
             continue
-        distance = 1 - value if 0.5 < value < 1 else abs(value)
         places = common
         if value:
-            places = max(common, min(_places(abs(value), _DIGITS), _DIGITS), _places(distance, _LEAST_DIGITS))
+            least = _places(1 - value, _DIGITS_OF_GAP) if 0.5 < value < 1 else _places(abs(value), least_digits)
+            places = max(common, min(_places(abs(value), _DIGITS), _DIGITS), least)
         rounded.append(f"{value:.{places}f}" if places <= _MOST_PLACES else text)
     return rounded
 
@@ -122,7 +123,8 @@ def latex(table: Table) -> str:
             foot.append(_escaped(f"{header[0]}: {texts[0]}"))
             continue
         if values.dtype.kind == "f" and header[-1] not in _ROUNDED_TO_SAFETY:
-            texts = _with_common_places(values.to_numpy(float, na_value=np.nan), texts)
+            least_digits = _DIGITS_OF_GAP if header[-1] == "bias" else _LEAST_DIGITS
+            texts = _with_common_places(values.to_numpy(float, na_value=np.nan), texts, least_digits)
         is_numeric = values.dtype.kind in "fiu"
         headers.append(header)
         columns.append(_aligned(texts) if is_numeric else list(map(_escaped, texts)))

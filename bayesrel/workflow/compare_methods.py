@@ -164,7 +164,7 @@ def _legend(estimates: Mapping[Row, Estimate], ci_prob: float) -> str:
     for row, each in estimates.items():
         if each.ci_kind not in (None, "eti"):
             kinds.setdefault(row.estimator, {})[str(each.ci_kind)] = None
-    others = "".join(f"; that of {name} is {in_a_list(each, 'or')}" for name, each in kinds.items())
+    others = "".join(f"; for {name}, the {in_a_list(each, 'or')} interval" for name, each in kinds.items())
     return f"lower, upper: {percent(ci_prob)} interval{others}. se: standard error, or posterior standard deviation."
 
 

@@ -267,7 +267,7 @@ OF_VERBS = [
     only("estimate importance validate methods", "--of strength_shape"),
     only("methods", "--methods mle profile"),
     only("methods", "--losses linex(20)"),
-    only("study", "--of shape", kind="study"),
+    only("study", "--of strength_shape", kind="study"),
     only("study", "--losses squared linex(20)", kind="study"),
     *(only("scheme", flag) for flag in ("--units 9", "--failures 5", "--criterion D")),
     only("scheme", "--side both", kind="measured"),

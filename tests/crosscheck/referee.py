@@ -30,7 +30,7 @@ _CLOSED = ("hypergeometric", "rejection", "pivot", "umvue")
 _LIMIT = 6.0  # standard errors: 2,000 models make some 20,000 comparisons
 _LEVELS = np.array([0.025, 0.5, 0.975])
 _OF_IMPORTANCE = 0.02 * stats.norm.pdf(stats.norm.ppf(_LEVELS))  # the standard error that it promises in those
-_UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below) [<>]| [,.](?!\w)| \(\)")
+_UNREADABLE = re.compile(r"\b(nan|inf|None)\b|[<>=] [<>=]|\b(to|and|above|below) [<>]| [,.](?!\w|\.\.)| \(\)")
 
 
 class Tally:

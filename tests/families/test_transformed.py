@@ -43,7 +43,8 @@ OF_THE_FORMULAS = {
     *"logpdf logsf logcdf log_hazard log_cumulative_hazard quantile guess definition".split(),
     *"power reparameterisations limiting_case tail".split(),
 }
-DERIVED = {"is_bounded", "limits", "check", "snapshot"}  # from other traits, or asked only of a family as defined
+# What follows from other traits, or is asked only of a family as defined.
+DERIVED = {"is_bounded", "limits", "range_of", "check", "require_distribution_within", "snapshot"}
 
 
 def test_each_trait_of_a_family_is_forwarded_or_known_not_to_be():

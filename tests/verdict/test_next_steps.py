@@ -40,7 +40,7 @@ def test_the_steps_are_those_that_apply(fit):
     assert "solve" not in tied.verdict(max_failure=1e-6).next_steps[0]
     survivors = quick_fit(br.StressStrength(br.Sample.from_rows([100], "censored", 10), 50.0))
     (step,) = survivors.verdict(0.99).next_steps
-    assert step.startswith("test more units") and "(known)" in step and "plausible" in step
+    assert step.startswith("test more units") and "(known=...)" in step and "plausible" in step
     shaped = quick_fit(survivors.model.replace(known={"shape": 2}, plausible=["weibull"]))
     assert shaped.verdict(0.999).next_steps[-1] == "test more units, to values well above the load in service"
 

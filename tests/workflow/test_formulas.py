@@ -9,6 +9,7 @@ from examples.formulas import RIGHT, WRONG, density, of_posterior, sampler
 from scipy import signal, special, stats
 
 import bayesrel as br
+from bayesrel.inference.methods.estimators import request_for
 from bayesrel.model.variants import with_samples
 from bayesrel.workflow.validation.answers import scores_of_draws
 from bayesrel.workflow.validation.data_sets import data_sets
@@ -67,7 +68,7 @@ def test_a_typed_number_is_judged_to_its_last_digit(jute, cli):
     assert result.table["verdict"][1:].tolist() == list(verdicts.values())
     values = ["--value", "a=0.49", "--value", "b=0.480", "--value", "c=0.480", "--approximation", "c"]
     found = json.loads(cli("validate", ROOT / "models" / "weibull_gamma_1.toml", *values, "--seed", 1, "--json")[1])
-    assert [row["verdict"] for row in found["rows"][-3:]] == ["agrees", "disagrees", "approximation"]
+    assert [row["verdict"] for row in found["rows"][-3:]] == ["agrees", "disagrees", "unchecked"]
 
 
 def test_generated_data_catch_each_slip_and_pass_right_formulas(jute):
@@ -158,16 +159,21 @@ def test_the_scores_of_right_draws_are_standard_normal(correlation):
 )
 def test_data_sets_keep_the_kind_of_scheme(name):
     model = shipped(name)
-    for data, _ in zip(data_sets(model, 0.95, np.random.default_rng(1)), range(2), strict=False):
+    for data, _ in zip(data_sets(model, request_for("nuts"), [None], np.random.default_rng(1)), range(2), strict=False):
         for before, after in zip(model.structure.tested, data.model.structure.tested, strict=True):
             kinds = {side.data.scheme.kind.lower().replace("progressive ", "") for side in (before, after)}
             assert len(kinds) == 1 and after.data != before.data
 
 
 def test_data_sets_are_small_unequal_and_extreme_with_other_priors():
-    drawn = [data for data, _ in zip(data_sets(HYBRID, 0.95, np.random.default_rng(2)), range(80), strict=False)]
+    drawn = [
+        data
+        for data, _ in zip(
+            data_sets(HYBRID, request_for("nuts"), [None], np.random.default_rng(2)), range(80), strict=False
+        )
+    ]
     failures = np.array([[side.rows.failures for side in data.model.structure.tested] for data in drawn])
-    means = [data.exact.distribution.mean() for data in drawn]
+    means = [data.references[None].distribution.mean() for data in drawn]
     assert failures.min() == 2 and np.diff(failures).min() < -3 and np.diff(failures).max() > 3
     assert min(means) < 0.02 and max(means) > 0.98
     assert len({data.model.priors["stress_rate"] for data in drawn}) == 41

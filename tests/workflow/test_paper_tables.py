@@ -159,7 +159,7 @@ def test_latex_aligns_the_digits_and_keeps_those_that_matter():
     frame = pd.DataFrame({"x": [0.25, -0.0312345, 0.000123, 0.9999932, 123.456], "lower_bound": [0.98769] * 5})
     rows = [line.removesuffix(r" \\").split(" & ") for line in br.format_table(frame, "latex").splitlines()[4:9]]
     shown = [re.sub(r"\\phantom\{.*?\}", "", x) for x, _ in rows]
-    assert shown == ["0.2500", "$-$0.0312", "0.00012", "0.9999932", "123.5"]
+    assert shown == ["0.2500", "$-$0.0312", "0.000123", "0.9999932", "123.5"]
     assert {len(re.sub(r"\\phantom|[{}]", "", x).partition(".")[2]) for x, _ in rows} == {7}
     assert rows[0][1] == "0.9876"
     assert r"1\rlap{.2$\times10^{-12}$}" in br.format_table(pd.DataFrame({"p": [1.2e-12, 0.5]}), "latex")

@@ -119,10 +119,8 @@ _STEP = 1e-4  # of the finite differences, in standard errors
 _FARTHEST = 300.0  # standard errors from the MLE: an end that reaches this far is taken to be infinite
 _AT_BOUND = 25.0  # a coordinate at which a bounded parameter has all but reached its bound
 _ON_EDGE = 1e-5  # the tolerance in the log-likelihood, for a point to lie on the region's edge
-_LAST_STEPS, _LEAST_CHANGE = (
-    50,
-    1e-3,
-)  # a search has settled if 50 steps move the quantity by under 0.001 standard errors
+# A search has settled if so many steps move the quantity by under so many standard errors.
+_LAST_STEPS, _LEAST_CHANGE = 50, 1e-3
 
 
 class _LikelihoodRegion:

@@ -1,7 +1,7 @@
 """Checkpoints: a folder of a study's finished chunks, from which the same call resumes.
 
 ``study.json`` holds the study's digest, its seed, and the version of the results with which it was begun. Each chunk is
-one JSON file, named ``CELL-NUMBER-SIZE.json``. Chunks of any later version have a prefix such as ``v25-``, so a rerun
+one JSON file, named ``CELL-NUMBER-SIZE.json``. Chunks of any later version have a prefix such as ``v26-``, so a rerun
 neither deletes nor overwrites what an earlier release stored.
 """
 
