@@ -24,13 +24,15 @@ from bayesrel.inference.information import (
 )
 from bayesrel.model import StressStrength
 from bayesrel.model.sides import ROLES, Side
-from bayesrel.model.stress_strength import warn_of_plausible
+from bayesrel.model.stress_strength import warn_of_plausible, warn_of_priors
 from bayesrel.model.variants import in_usual_parameters
 from bayesrel.reliability.chances import TINY
 from bayesrel.syntax import argument
 from bayesrel.text import figure, in_a_list, plain
 from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table, Tabulated
+from bayesrel.verdict.checks.check import warnings_of
+from bayesrel.verdict.checks.suites import data_checks
 from bayesrel.workflow.estimate import model_and_fit
 from bayesrel.workflow.studies.stand_ins import true_values
 
@@ -63,12 +65,15 @@ class OptimalScheme(Tabulated):
         and its ``duration``: the expected value of the last failure.
     is_exhaustive : bool
         Whether every scheme was tried. If not, a search found this one, and a better one may exist.
+    warnings : sequence of str
+        What the checks of the data found, if the scheme is for their MLE.
     """
 
     removed: list[int]
     value: float
     table: Table
     is_exhaustive: bool
+    warnings: Sequence[str]
 
     @property
     def scheme(self) -> Scheme:
@@ -78,7 +83,8 @@ class OptimalScheme(Tabulated):
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel scheme --json`` prints."""
         best = {"removed": self.removed, "value": self.value, "is_exhaustive": self.is_exhaustive}
-        return plain(best | {"rows": self.table.records(), "notes": self.table.attrs["notes"]})
+        notes = [note for note in self.table.attrs["notes"] if not note.startswith("Warning: ")]
+        return plain(best | {"rows": self.table.records(), "notes": notes, "warnings": list(self.warnings)})
 
 
 class _Design:
@@ -238,7 +244,7 @@ def _written(removed: np.ndarray) -> str:
     return ", ".join(f"{count}*{length}" if length > 4 else ", ".join([str(count)] * length) for count, length in runs)
 
 
-def _table(design: _Design, schemes: Mapping[str, np.ndarray], sides: Sequence[Side], notes: Sequence[str]) -> Table:
+def _table(design: _Design, schemes: Mapping[str, np.ndarray], sides: Sequence[Side]) -> Table:
     removed = np.array(list(schemes.values()))
     values, durations = design.values(removed), design.durations(removed)
     columns = ["duration"] if len(sides) == 1 else [f"{side.name}_duration" for side in sides]
@@ -247,7 +253,7 @@ def _table(design: _Design, schemes: Mapping[str, np.ndarray], sides: Sequence[S
         | dict(zip(columns, duration, strict=True))
         for name, each, value, duration in zip(schemes, removed, values, durations.T, strict=True)
     ]
-    return Table.of(rows, "scheme", notes)
+    return Table.of(rows, "scheme")
 
 
 def optimal_scheme(
@@ -283,11 +289,12 @@ def optimal_scheme(
     Returns
     -------
     OptimalScheme
-        With ``removed``, ``value``, ``table``, ``scheme`` and ``is_exhaustive``.
+        With ``removed``, ``value``, ``table``, ``scheme``, ``is_exhaustive`` and ``warnings``.
     """
     model, fit = model_and_fit(model)
     if not fit:
         warn_of_plausible(model, "a scheme")
+        warn_of_priors(model, "the Fisher information")
     model = in_usual_parameters(model)
     criterion, sides = one_of("criterion", criterion, _CRITERIA), _sides_to_test(model, side)
     units = whole("units", sides[0].data.n if units is None else units, most=MOST_UNITS)
@@ -319,7 +326,9 @@ def optimal_scheme(
     if design.others:
         how = ", with its information from simulation" if design.simulated else ""
         notes.append(f"The {in_a_list(design.others)} test counts as it was planned{how}.")
-    table = _table(design, {"best": best, **_usual_schemes(units, failures)}, sides, notes)
+    table = _table(design, {"best": best, **_usual_schemes(units, failures)}, sides)
     if (table["efficiency"] == 1).all() and failures > 1:
-        table = table.with_notes([*notes, "The schemes are equally informative, so the best is the shortest."])
-    return OptimalScheme(best.tolist(), float(table["value"].iloc[0]), table, is_exhaustive)
+        notes.append("The schemes are equally informative, so the best is the shortest.")
+    cautions = warnings_of(data_checks(model, values)) if truth is None else []
+    table = table.with_notes([*notes, *(f"Warning: {each}" for each in cautions)])
+    return OptimalScheme(best.tolist(), float(table["value"].iloc[0]), table, is_exhaustive, cautions)

@@ -128,6 +128,15 @@ def test_refusals(model, options, message):
         br.optimal_scheme(model, **options)
 
 
+def test_priors_and_a_poor_fit_are_warned_of():
+    values = br.simulate("weibull(shape=12, scale=1)", 40, random_seed=1)
+    model = br.StressStrength(values, 0.5, "exponential", priors={"rate": "Gamma(2, 1)"})
+    with pytest.warns(UserWarning, match="takes no priors"):
+        best = br.optimal_scheme(model, 8, 4)
+    assert best.warnings == list(br.estimate(model.replace(priors={}), "mle").warnings) != []
+    assert br.optimal_scheme(model.replace(priors={}), 8, 4, truth={"rate": 1}).warnings == []
+
+
 def test_in_a_shell(cli):
     options = "--known-stress 1 --units 10 --failures 5 --truth shape=2 --truth scale=1 --json"
     status, out, _ = cli("scheme", "example:brackets", *options.split())
