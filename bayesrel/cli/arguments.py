@@ -58,7 +58,7 @@ class _NameValuePairs(argparse.Action):
 
     def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
         name, equals, value = (part.strip() for part in text.partition("="))
-        if not equals and self.unnamed and name.isalpha():
+        if not equals and self.unnamed and name.replace("_", "").isalpha():
             name, value = self.unnamed, name
         elif not equals:
             raise argparse.ArgumentError(self, f"{text!r} is not of the form NAME=VALUE")
@@ -258,7 +258,8 @@ def _result_options(add: _Add) -> None:
         help="columns to lay across the page, such as estimator",
     )
     add("study", "--figures", nargs="+", metavar="NAME", help="those to tabulate, such as bias mse (default all)")
-    add("validate", "--against", metavar="NAME=METHOD", **_PAIRS, help="the method that a value claims to be")
+    claim = "the method that a value claims to be; a method alone is for all the values"
+    add("validate", "--against", metavar="NAME=METHOD", **_PAIRS, unnamed="*", help=claim)
     add("estimate validate", "--asymmetry", type=float, metavar="C", help="the c of linex or entropy loss")
     add(
         "validate",

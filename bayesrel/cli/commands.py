@@ -147,9 +147,12 @@ def _validate(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     is_of_r = (args.of or "R").upper() == "R"
     if is_of_r and any(isinstance(end, float) and not 0 <= end <= 1 for end in ends):
         raise InputError("An interval in --value must lie between 0 and 1. Write decimals with a point.")
-    options = given(args, "approximations", "against", *_ESTIMATED) | sampling_of(args)
+    against: Any = dict(args.against)
+    if for_all := against.pop("*", None):
+        against = (dict.fromkeys(formulas, for_all) | against) or for_all
+    options = given(args, "approximations", *_ESTIMATED) | sampling_of(args)
     is_saved_run = "fit" in settings and not given(args, *SAMPLER_FLAGS)
-    result = br.validate(settings["fit"] if is_saved_run else model, formulas, **options)
+    result = br.validate(settings["fit"] if is_saved_run else model, formulas, against=against, **options)
     return Output(
         repr(result),
         result.to_dict(),

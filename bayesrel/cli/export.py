@@ -7,8 +7,10 @@ import io
 import re
 from typing import Any
 
+import pandas as pd
+
 from bayesrel.cli.latex import latex
-from bayesrel.errors import one_of
+from bayesrel.errors import instance_of, one_of
 from bayesrel.text import plain
 from bayesrel.utilities.tables import Table
 
@@ -47,6 +49,7 @@ def format_table(table: Any, style: str) -> str:
     Parameters
     ----------
     table : pandas.DataFrame
+        Or any result that has a ``table``.
     style : {"csv", "markdown", "latex"}
         CSV keeps every digit; the others are rounded for reading. LaTeX has grouped headers and aligned digits, and
         needs no package.
@@ -56,6 +59,9 @@ def format_table(table: Any, style: str) -> str:
     str
     """
     writers = {"csv": _csv, "markdown": _markdown, "latex": latex}
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        remedy = "For a study, give br.study_table(result)."
+        table = instance_of(pd.DataFrame, getattr(table, "table", table), remedy)
     copy = Table(table)
     copy.attrs = dict(getattr(table, "attrs", {}))
     return writers[one_of("style", style, writers)](copy)

@@ -158,6 +158,8 @@ class Scheme(Plan):
     def pooled(cls, schemes: Sequence[Any], repeats: int = 1) -> Plan:
         """Run independent tests of one population: one under each of the `schemes`, and all of that `repeats` times."""
         listed = [schemes] if isinstance(schemes, Plan | Mapping) else several("schemes", schemes)
+        if any(isinstance(each, list | tuple) for each in listed):
+            raise InputError("Give a scheme for each test, as in Scheme.pooled([Scheme.progressive([1, 0, 1])] * 3).")
         repeats = whole("repeats", repeats, most=MOST_TESTS // max(len(listed), 1))
         pooled = Pooled.of([cls.of(each) for each in listed] * repeats)
         return cls.complete(pooled.units) if all(test.kind == "complete" for test in pooled.tests) else pooled

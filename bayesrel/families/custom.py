@@ -159,9 +159,10 @@ class Custom(Family):
         if not suspects:
             raise self._error(f"is not that of a distribution: {fault}.")
         example = either(f"bounds={{{suspects[0]!r}: (low, high)}}", f"bounds = {suspects[0]}: LOW to HIGH")
+        give = "narrow its bounds to" if suspects[0] in self.bounds else "give"
         raise self._error(
             f"is not that of a distribution for all the values that {in_a_list(suspects)} could take: {fault}. In its "
-            f"definition, give the range in which it is one, as {example}."
+            f"definition, {give} the range in which it is one, as {example}."
         )
 
     @property

@@ -69,11 +69,28 @@ _CLEAR = 1e-7  # a fault in a probability that rounding does not explain
 _WIDE_GRID = np.concatenate([[-690, -345], np.linspace(-40, 40, 801), [345, 690]])
 _LADDER = np.array([0.4, -0.4, 0.8, -0.8, 1.5, -1.5, 3, -3, 5, -5, 8, -8, 12, -12])
 _JOINT_PROBES, _JOINT_SPREAD = 96, 2.5
+_NUDGE = 1e-6
+_INDETERMINATE = "is 0/0 or the like. For its limit there, give a value just beside, such as 1.000001 for 1"
 
 
 def _levels_off(inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
     """Tell whether a CDF is the same at two far values, and is neither 0 nor 1 there."""
     return (np.abs(outer - inner) < 1e-12) & (np.abs(outer - 0.5) < 0.499)
+
+
+def _cdf_on_grid(derived: Derivation, p: Values, blurred: bool = False) -> np.ndarray:
+    """Return the CDF along the wide grid, in a row for each set of parameters."""
+    at = {name: np.reshape(value, (-1, 1)) for name, value in p.items()}
+    at["x"] = derived.support.distance_at(_WIDE_GRID, at)
+    return np.broadcast_to(derived.cdf(at, blurred), np.broadcast(*at.values()).shape)
+
+
+def _is_indeterminate(derived: Derivation, p: Values, cdf: np.ndarray) -> np.ndarray:
+    """Tell whether a formula is no number at any x, though it is one at parameters just beside these."""
+    if not (is_lost := np.isnan(cdf).all(axis=1)).any():
+        return is_lost
+    beside = {name: value + i * _NUDGE * np.where(value, value, 1) for i, (name, value) in enumerate(p.items(), 1)}
+    return is_lost & np.isfinite(_cdf_on_grid(derived, beside)).any(axis=1)
 
 
 @np.errstate(all="ignore")
@@ -82,14 +99,12 @@ def first_clear_fault(derived: Derivation, kind: str, p: Values) -> tuple[int, s
 
     Each entry of `p` has one value for each set.
     """
-    at = {name: np.reshape(value, (-1, 1)) for name, value in p.items()}
-    at["x"] = derived.support.distance_at(_WIDE_GRID, at)
-    shape = np.broadcast(*at.values()).shape
-    cdf, blurred = (np.broadcast_to(derived.cdf(at, each), shape) for each in (False, True))
+    cdf, blurred = (_cdf_on_grid(derived, p, each) for each in (False, True))
     allowed = (_CLEAR + 100 * np.abs(blurred - cdf))[:, 2:-2]
     inner = cdf[:, 2:-2]
     below_zero, above_one, falls = _WORDS[kind]
     faults = {
+        _INDETERMINATE: _is_indeterminate(derived, p, cdf),
         below_zero: (inner < -allowed).any(axis=1),
         above_one: (inner > 1 + allowed).any(axis=1),
         f"{falls} as x grows": (np.diff(inner) < -allowed[:, 1:] - allowed[:, :-1]).any(axis=1),
@@ -97,8 +112,8 @@ def first_clear_fault(derived: Derivation, kind: str, p: Values) -> tuple[int, s
         "levels off before the total probability reaches 1": _levels_off(cdf[:, -2], cdf[:, -1]),
     }
     if derived.support.high != np.inf:  # far along the grid, x rounds to the end of the support
-        faults = dict(list(faults.items())[:3])
-    low, high = (at[end][:, 0] if isinstance(end, str) else end for end in derived.support)
+        faults = dict(list(faults.items())[:4])
+    low, high = (np.ravel(p[end]) if isinstance(end, str) else end for end in derived.support)
     found = np.array(list(faults.values())) & (low < high)
     if not found.any():
         return None
@@ -127,7 +142,7 @@ def fault_within(
     if not (moves.size and (found := first_clear_fault(derived, kind, p))):
         return None
     index, fault = found
-    free = [i for i, (_, low, high) in enumerate(ranges) if low < high]
+    free = [i for i, (_, low, high) in enumerate(ranges) if low < high and fault != _INDETERMINATE]
     moved = [i for i in free if moves[index, i]] or free
     moved.sort(key=lambda i: ranges[i][1:] == (0, np.inf))  # a plain positive parameter is the least likely culprit
     at = ", ".join(f"{name}={values[index]:.3g}" for name, values in p.items())

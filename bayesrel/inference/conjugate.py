@@ -149,7 +149,7 @@ def _sides_with_multipliers(model: StressStrength) -> tuple[Side, Side]:
     if not (x.multiplier and y.multiplier) or x.multiplier == y.multiplier or x.known != y.known:
         others = " and ".join(name for name in x.family.parameters if name != power.parameter)
         rest = f", and {others} known and the same on both" if others else ""
-        raise NotApplicableError(f"it needs {power.parameter} free on each side{rest}")
+        raise NotApplicableError(f"it needs the parameter {power.parameter} free on each side{rest}")
     return x, y
 
 

@@ -11,10 +11,11 @@ from scipy import special
 
 from bayesrel.errors import InputError, NotApplicableError, number, one_of
 from bayesrel.numerics import Array
-from bayesrel.numerics.elementwise import elementwise
+from bayesrel.numerics.elementwise import elementwise, require_arguments
 from bayesrel.reliability.chances import Amount, Chances
 from bayesrel.reliability.distributions import QuantityDistribution
 from bayesrel.reliability.links import Link
+from bayesrel.text import parse_call
 
 LOSSES = ("squared", "absolute", "linex", "entropy", "precautionary")
 SEARCH_ERROR = 1e-3
@@ -63,6 +64,22 @@ class Expectation(NamedTuple):
         return Chances.from_smaller(x, True) if self.near_one else Amount.of(x)
 
 
+def _written_out(text: str, **beside: Any) -> dict[str, Any]:
+    """Read text such as ``linex(2, balance=0.3)`` as a loss's options, and add those that were given `beside` it."""
+    try:
+        name, numbers, inside = parse_call(text)
+        (asymmetry,) = numbers or [inside.pop("asymmetry", None)]
+    except ValueError:
+        raise InputError(f"Cannot read the loss {text!r}. Write it as 'linex(2)' or 'linex(2, balance=0.3)'.") from None
+    options = {"loss": name, "asymmetry": asymmetry} | {
+        one_of("loss option", key, beside): inside[key] for key in inside
+    }
+    for key, value in beside.items():
+        if value is not None and options.get(key) not in (None, value):
+            raise InputError(f"The {key} is given both as {value!r} and in {text!r}. Keep one.")
+    return options | {key: value for key, value in beside.items() if value is not None}
+
+
 @dataclass(frozen=True)
 class Loss:
     """One of `LOSSES` by `name`, or else a user's `function` of the estimate and the truth.
@@ -80,16 +97,19 @@ class Loss:
     @classmethod
     def read(cls, loss: Any = None, asymmetry: Any = None, balance: Any = None) -> Loss:
         """Check the arguments of `estimate`. An asymmetry alone means LINEX loss."""
+        if isinstance(loss, str) and "(" in loss:
+            return cls.read(**_written_out(loss, asymmetry=asymmetry, balance=balance))
         function = loss if callable(loss) else None
         if function:
+            require_arguments(function, 2, "A loss must be a function of two numbers: the estimate and then the truth.")
             name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "own")
         else:
             name = one_of("loss", loss or ("squared" if asymmetry is None else "linex"), LOSSES)
         is_asymmetric = not function and name in ("linex", "entropy")
         if is_asymmetric != (asymmetry is not None) or (is_asymmetric and number("asymmetry", asymmetry) == 0):
             raise InputError(
-                "LINEX loss and entropy loss, and no other, take an asymmetry, which cannot be 0. Above 0 it penalises "
-                "overestimating."
+                "LINEX loss and entropy loss, and no other, take an asymmetry, as in 'linex(2)'. It cannot be 0, and "
+                "above 0 it penalises overestimating."
             )
         if balance is not None and not 0 <= number("balance", balance) <= 1:
             raise InputError(f"balance is the weight of the MLE, from 0 to 1, and cannot be {balance!r}.")

@@ -14,7 +14,7 @@ from bayesrel.families.transformations import ByPercentile
 from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.numerics import Array
-from bayesrel.numerics.elementwise import elementwise
+from bayesrel.numerics.elementwise import elementwise, require_arguments
 from bayesrel.numerics.quadrature import PRECISE
 from bayesrel.reliability.chances import Amount
 from bayesrel.reliability.links import IDENTITY, LOG, LOGIT, Link
@@ -154,6 +154,7 @@ def read_quantity(model: StressStrength, of: Any, label: str | None = None, othe
         return _parameter(model, of, label, others)
     if not callable(of):
         raise InputError(f"of must be 'R', a parameter's name or a function of the dict of parameters, not {of!r}.")
+    require_arguments(of, 1, "A function in of takes one dict of the parameters, as in lambda p: 1 / p['stress_rate'].")
     name = label or getattr(of, "__name__", "<lambda>").replace("<lambda>", "function")
     quantity = Quantity(name, IDENTITY, _places(model) | {each: _Place(None, each) for each in others}, of)
     if not others:  # so that a wrong name shows before any work is done

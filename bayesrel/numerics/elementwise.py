@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,16 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.numerics import Array
+
+
+def require_arguments(function: Callable[..., Any], count: int, remedy: str) -> None:
+    """Refuse a user's function that cannot be called with so many arguments."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        raise InputError(remedy) from None
+    except ValueError:  # some built-in functions have no signature
+        pass
 
 
 def _at_one(function: Callable[..., Any], numbers: list[float]) -> float:

@@ -135,7 +135,8 @@ def _refusal(model: StressStrength, fit: Fit | None, request: Request, reason: N
     except NotApplicableError:
         return refusal if request.method == "nuts" else f"{refusal} Methods that do: nuts."
     able = _applicable(model, request.quantity)
-    if request.loss not in (None, Loss()) and request.method in able:  # only the loss is at fault, as the reason says
+    is_plain = request.loss in (None, Loss()) and not request.quantity.function
+    if request.method in able and not is_plain:  # the loss or the function is at fault, as the reason says
         return refusal
     others = ", ".join(name for name in able if name != request.method)
     return f"{refusal} Methods that do: {others}."
@@ -186,8 +187,9 @@ def estimate(
     loss : {"squared", "absolute", "linex", "entropy", "precautionary"} or callable, optional
         For Bayesian methods, with x the quantity: the posterior mean (the default), the median, -log E[exp(-cx)] / c,
         E[x^-c]^(-1/c) or E[x^2]^(1/2). A function takes the estimate and the truth, and its mean is minimised.
+        Text such as ``"linex(2)"`` also gives the asymmetry.
     asymmetry : float, optional
-        The c of LINEX loss and entropy loss. Above 0, overestimating costs more.
+        The c of LINEX loss and entropy loss. Above 0, overestimating costs more. With no `loss`, it means LINEX.
     balance : float, optional
         The weight w of a balanced loss, w L(estimate, MLE) + (1 - w) L(estimate, x).
     draws : int, optional

@@ -17,7 +17,6 @@ from bayesrel.model import StressStrength
 from bayesrel.model.prior_statements import Statement, asks_for_jeffreys, statements
 from bayesrel.model.quantities import Quantity
 from bayesrel.syntax import argument
-from bayesrel.text import parse_call
 
 _LOSS_OPTIONS = ("loss", "asymmetry", "balance")
 _METHOD_OPTIONS = ("method", "ci_kind", *_LOSS_OPTIONS, "draws")
@@ -53,15 +52,6 @@ def default_methods(models: Iterable[StressStrength]) -> tuple[str, str]:
 
 def _read_loss(entry: Any) -> Loss:
     """Read a loss's name, a function, a table of a loss's options, or text such as ``linex(2, balance=0.3)``."""
-    if isinstance(entry, str) and "(" in entry:
-        try:
-            name, numbers, keywords = parse_call(entry)
-            (asymmetry,) = numbers or [keywords.pop("asymmetry", None)]
-        except ValueError:
-            raise InputError(
-                f"Cannot read the loss {entry!r}. Write it as 'linex(2)' or 'linex(2, balance=0.3)'."
-            ) from None
-        entry = {"loss": name, "asymmetry": asymmetry} | keywords
     table = entry if isinstance(entry, Mapping) else {"loss": entry}
     return Loss.read(**{one_of("loss option", key, _LOSS_OPTIONS): value for key, value in table.items()})
 

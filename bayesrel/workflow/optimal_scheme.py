@@ -47,6 +47,7 @@ _CRITERIA = {
 _MOST_WORK = 1.2e9  # schemes to try, times the cells of each one's recurrence: some seconds' work
 _CHUNK = 2**17  # schemes times units, at once
 _TIED = 1e-7  # criteria that differ by less than this share are equal, within the error of the integration
+_LONGER = 100  # the steps of R's derivatives, over those of the likelihood's
 _SINGULAR = 1e-8  # the least eigenvalue of an information matrix with a unit diagonal, if it is to be inverted
 
 
@@ -145,7 +146,7 @@ class _Design:
 
 def _gradient_of_r(model: StressStrength, values: Values, steps: Mapping[str, float]) -> np.ndarray:
     """Return R's derivatives, by way of its log odds. The steps are longer, as R is an integral with its own error."""
-    longer = {name: 100 * step for name, step in steps.items()}
+    longer = {name: _LONGER * step for name, step in steps.items()}
     slopes = gradient(lambda at: model.structure.chances(at).log_odds(), values, longer)
     finer = gradient(lambda at: model.structure.chances(at).log_odds(), values, {k: v / 2 for k, v in longer.items()})
     found = (4 * finer - slopes) / 3 * np.prod(model.structure.chances(values))
@@ -238,6 +239,17 @@ def _parameters(model: StressStrength, truth: Mapping[str, float] | None) -> Val
         raise NotApplicableError(f"There is no MLE to plan at: {reason}. Give {argument('truth')}.") from None
 
 
+def _require_inside_bounds(model: StressStrength, values: Values) -> None:
+    """Refuse a parameter that is so near a bound that the steps of its derivatives would pass it."""
+    for name, step in steps_for(model, values).items():
+        low, high = model.parameters[name].bounds
+        if not low < values[name] - _LONGER * step < values[name] + _LONGER * step < high:
+            raise NotApplicableError(
+                f"{name} = {figure(float(values[name]))} is at its bound or very near it, where the information can be "
+                f"infinite. Make it known, or give {argument('truth')} a value further inside."
+            )
+
+
 def _written(removed: np.ndarray) -> str:
     """Write removals as papers do, with a long run as in ``0*8``."""
     runs = [(count, len(list(run))) for count, run in itertools.groupby(removed.tolist())]
@@ -304,6 +316,7 @@ def optimal_scheme(
             f"With {failures} failures among {units} units, none is left to remove. Ask for fewer failures."
         )
     values = _parameters(model, truth)
+    _require_inside_bounds(model, values)
     design = _Design(model, sides, values, units, criterion)
 
     count = math.comb(units - 1, failures - 1)

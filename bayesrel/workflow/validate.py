@@ -28,7 +28,7 @@ from bayesrel.workflow.estimate import chains_of, model_and_fit, quantity_for, r
 from bayesrel.workflow.fit import fit as run_fit
 from bayesrel.workflow.fit import warn_of_sampling
 from bayesrel.workflow.validation.answers import FormulaAnswer, read_answer
-from bayesrel.workflow.validation.claims import WITHOUT_DRAWS, MethodAnswer, request_of_method
+from bayesrel.workflow.validation.claims import WITHOUT_DRAWS, MethodAnswer, request_of_method, searches
 from bayesrel.workflow.validation.data_sets import data_sets
 from bayesrel.workflow.validation.judging import ClaimJudgement, Judgement, Trial, Trials
 from bayesrel.workflow.validation.notes import headline, legend, remarks, unjudged_columns
@@ -175,18 +175,27 @@ def _z_limit(false_alarm: float, tests: int) -> float:
 
 
 def _run_trials(
-    model: StressStrength, formulas: _Formulas, asked: Request, count: int, false_alarm: float
+    model: StressStrength, formulas: _Formulas, forms: Mapping[str, str], asked: Request, count: int, false_alarm: float
 ) -> dict[str, Trials]:
-    """Try each function on the same generated data sets."""
+    """Try each function on generated data sets. Those whose methods search for a peak get larger ones.
+
+    `forms` has the form of its method that a formula was found to equal.
+    """
     limit = _z_limit(false_alarm, 2 * count * len(formulas.functions))  # draws have two scores
     claims = {name: formulas.claim(name) for name in formulas.functions}
-    generated = data_sets(model, asked, dict.fromkeys(claims.values()), np.random.default_rng([asked.seed, 2]))
+    groups: dict[bool, dict[str | None, set[str]]] = {}
+    for name, method in claims.items():
+        groups.setdefault(searches(method), {}).setdefault(method, set()).add(forms.get(name, ""))
+
     found: dict[str, list[Trial]] = {name: [] for name in claims}
-    with progress(count, "Generated data sets", asked.progressbar) as bar:
-        for data in itertools.islice(generated, count):
-            for name, formula in formulas.functions.items():
-                found[name].append(Trial.of(formula, replace(asked, method=name, kept=None), data, claims[name], limit))
-            bar.update()
+    with progress(count * len(groups), "Generated data sets", asked.progressbar) as bar:
+        for methods in groups.values():
+            generated = data_sets(model, asked, methods, np.random.default_rng([asked.seed, 2]))
+            for data in itertools.islice(generated, count):
+                for name in (name for name, method in claims.items() if method in methods):
+                    request = replace(asked, method=name, kept=None)
+                    found[name].append(Trial.of(formulas.each[name], request, data, claims[name], limit))
+                bar.update()
     return {name: Trials(each, limit) for name, each in found.items()}
 
 
@@ -319,14 +328,14 @@ def validate(
         # The generated data can raise a false alarm only for an answer that is simulated.
         tried = own_formulas.functions if count else {}
         rate = false_alarm / (2 if any(answers[name].estimate.error for name in tried) else 1)
-        trials = _run_trials(model, own_formulas, of_formulas, count, rate) if tried else {}
+        held_to = {name: claimed[method] for name in own_formulas.each if (method := own_formulas.claim(name))}
+        forms = {name: each.matching_form(answers[name]) or "" for name, each in held_to.items()}
+        trials = _run_trials(model, own_formulas, forms, of_formulas, count, rate) if tried else {}
         exact_methods = [name for name in others if METHODS[name].kind == "exact"]
         comparisons = {name: NutsComparison(answers[name], fit, chains) for name in (*exact_methods, *for_posterior)}
         judged |= _judge_against_posterior(comparisons, exact, rate, own_formulas, trials)
-        for name in own_formulas.each:
-            if method := own_formulas.claim(name):
-                held_to = claimed[method]
-                judged[name] = ClaimJudgement(name, answers[name], model, held_to, reference.value, trials.get(name))
+        for name, each in held_to.items():
+            judged[name] = ClaimJudgement(name, answers[name], model, each, reference.value, trials.get(name))
 
     # Tabulate.
     estimates, rows = {name: answer.estimate for name, answer in answers.items()}, []

@@ -116,6 +116,7 @@ def test_nothing_of_the_tests_is_dropped(write):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
+        (lambda: Scheme.pooled([[1, 0, 1]] * 3), "Scheme.progressive"),
         (lambda: Sample.pooled([]), "number of samples"),
         (lambda: Sample.pooled(SYSTEMS[0]), "list of the samples"),
         (lambda: Sample.pooled([SYSTEMS[0], SYSTEMS[1], SYSTEMS[0]]), "Test 3 has the same data as test 1"),

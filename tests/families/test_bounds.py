@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from conftest import LITERATURE_VALUES, ROOT, quick_fit, says
-from scipy import stats
+from scipy import special, stats
 
 import bayesrel as br
 from bayesrel.families import get_family
@@ -216,3 +216,42 @@ def test_a_default_prior_is_built_only_where_it_is_needed():
         assert abs(found.value - 0.5566) < 4 * found.error + 5e-5
     with pytest.raises(br.InputError, match="give it a prior"):
         model.replace(priors={})
+
+
+def test_a_value_at_which_the_formula_is_indeterminate_is_refused():
+    family = br.define_family("alpha_power", cdf="(alpha^(1 - exp(-k*x)) - 1) / (alpha - 1)")
+    for use in (
+        lambda: family(alpha=1, k=2),
+        lambda: family(alpha=np.array([3.0, 1.0]), k=2),
+        lambda: br.estimate(br.StressStrength(X, Y, family, known={"alpha": 1}), "mle"),
+        lambda: br.study(family, {"alpha": 1, "k": 1}, [10], ["mle"], replicates=2),
+    ):
+        with pytest.raises(br.InputError, match="at alpha=1, .* 0/0"):
+            use()
+    assert family(alpha=1.000001, k=2).cdf(0.4) == pytest.approx(stats.expon(scale=0.5).cdf(0.4), rel=1e-6)
+
+
+def test_bounds_that_are_too_wide_are_to_be_narrowed():
+    with pytest.raises(br.InputError, match="narrow its bounds"):
+        br.estimate(br.StressStrength(X, Y, transmuted(bounds={"t": (-2, 2)})), "mle")
+
+
+def test_no_scheme_is_planned_on_a_bound():
+    with pytest.raises(br.NotApplicableError, match="strength_t = 1.* at its bound"):
+        br.optimal_scheme(br.StressStrength(X, 0.5, transmuted()), 10, 4, truth={"k": 1, "t": 1})
+
+
+def test_tierney_and_kadane_give_the_mean_of_a_parameter_whose_sign_is_open():
+    family = transmuted()
+    sample = br.simulate(family(k=1, t=0), 30, random_seed=1)
+    model, t = br.StressStrength(sample, 0.5, family, known={"k": 1}), np.linspace(-1, 1, 2001)
+    weights = special.softmax(log_likelihood_on_grid(sample, np.ones_like(t), t))
+    assert 0.05 < weights[t < 0].sum() < 0.95
+    assert br.estimate(model, "tierney_kadane", of="t").value == pytest.approx(weights @ t, abs=0.02)
+
+
+def test_a_rough_integral_names_no_mode():
+    fit = quick_fit(br.StressStrength(X, Y, transmuted()))
+    far = {f"{value}": lambda _, value=value: value for value in (0.66, 0.76)}
+    checked = br.validate(fit, far, methods=[], random_seed=1, progressbar=False)
+    assert not checked.ok and "the posterior mode" not in str(checked.diagnoses)

@@ -305,3 +305,24 @@ def test_bad_losses(method, options, message):
 def test_a_balanced_loss_needs_an_mle():
     with pytest.raises(br.NotApplicableError, match="needs the MLE"):
         estimate(br.StressStrength(br.Sample.type1([], 5, 1), Y, "exponential"), "exact", balance=0.2)
+
+
+def test_a_loss_may_be_written_out():
+    expected = estimate(HYBRID, "hypergeometric", loss="linex", asymmetry=2, balance=0.3)
+    assert estimate(HYBRID, "hypergeometric", loss="linex(2, balance=0.3)") == expected
+    assert estimate(HYBRID, "hypergeometric", loss="linex(2)", balance=0.3) == expected
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "message"),
+    [
+        ("exact", {"loss": "linex(2)", "asymmetry": 3}, "given both"),
+        ("exact", {"loss": lambda error: error**2}, "the estimate and then the truth"),
+        ("exact", {"of": lambda strength_rate, stress_rate: strength_rate}, "one dict"),
+        ("exact", {"of": lambda p: np.log(p["strength_rate"] - 0.0015)}, r"posterior allows\.$"),
+        ("mle", {"balance": 0.3}, "not Bayesian"),
+    ],
+)
+def test_a_slip_in_a_loss_or_a_function_is_named(method, options, message):
+    with pytest.raises(br.InputError, match=message):
+        estimate(HYBRID, method, **options)

@@ -95,6 +95,59 @@ def test_other_methods_in_the_forms_that_papers_print(type2, method, right, wron
     assert f"right: On these data it equals {form}" in notes(checked)
 
 
+def in_logarithms(model):
+    """Tierney and Kadane's approximation to E[R] itself, in the logarithms of the two rates."""
+    a1, b1, a2, b2 = br.conjugate_posterior(model)
+
+    def log_integral(power):
+        def slopes(x):
+            shares = np.exp(x - np.logaddexp(*x))
+            return [a1, a2 + power] - np.exp(x) * [b1, b2] - power * shares
+
+        x = optimize.fsolve(slopes, np.log([a1 / b1, a2 / b2]), xtol=1e-12)
+        shares = np.exp(x - np.logaddexp(*x))
+        information = np.diag(np.exp(x) * [b1, b2] + power * shares) - power * np.outer(shares, shares)
+        height = x @ [a1, a2 + power] - np.exp(x) @ [b1, b2] - power * np.logaddexp(*x)
+        return height - np.linalg.slogdet(information)[1] / 2
+
+    return np.exp(log_integral(1) - log_integral(0))
+
+
+def test_tierney_and_kadane_in_logarithms_agrees_on_either_side_of_one_half(hybrid):
+    checked = validate(hybrid, {"mine": in_logarithms}, against="tierney_kadane", datasets=10)
+    assert checked.ok and checked.trials["R"].min() < 0.1 and checked.trials["R"].max() > 0.9
+    assert "equals tierney_kadane in the logarithms of the positive parameters" in notes(checked)
+
+
+def test_generated_data_suit_the_method(type2):
+    formulas, against = {"searches": lindley, "does not": umvue}, {"searches": "lindley", "does not": "umvue"}
+    seen = []
+
+    def recorded(model):
+        seen.append(lindley(model))
+        return seen[-1]
+
+    checked = validate(type2, formulas | {"searches": recorded}, against=against, datasets=40)
+    assert checked.ok and checked.trials.groupby("formula")["failures"].min().to_dict() == {
+        "searches": 8,
+        "does not": 2,
+    }
+    assert len(seen) == 41 and 0 <= min(seen) < max(seen) <= 1
+
+
+def test_a_formula_that_gives_no_number_is_told_that_alone(hybrid):
+    checked = validate(
+        hybrid, {"mine": lambda model: mle(model) if model is hybrid.model else np.nan}, against="mle", datasets=4
+    )
+    assert "It is off on 4 of 4 generated data sets. It gave no number on 4." in notes(checked)
+
+
+def test_another_form_of_a_method_is_named(type2):
+    assert validate(type2, {"mine": about_the_mode}, against="mle").diagnoses["mine"] == [
+        "Lindley's approximation (about the posterior's mode)"
+    ]
+
+
 def test_each_method_is_recognised_without_against(type2):
     checked = validate(type2, {"a": mle, "b": umvue, "c": pivot, "d": delta})
     for name, method in zip("abcd", ("mle", "umvue", "pivot", "mle"), strict=True):
@@ -202,7 +255,7 @@ def test_printed_values_in_a_shell(cli):
 
 
 def test_a_printed_interval_of_a_parameter_in_a_shell(cli):
-    run = "validate", "example:jute", "--known", "shape=1", "--seed", 1, "--draws", 1000, "--against", "paper=pivot"
+    run = "validate", "example:jute", "--known", "shape=1", "--seed", 1, "--draws", 1000, "--against", "pivot"
     exposure = br.datasets.jute()[0].to_frame()["value"].sum()
     ends = ",".join(f"{end:.1f}" for end in 2 * exposure / stats.chi2.ppf([0.975, 0.025], 60))
     assert cli(*run, "--of", "strength_scale", "--value", f"paper={ends}")[0] == 0

@@ -159,7 +159,9 @@ def test_the_scores_of_right_draws_are_standard_normal(correlation):
 )
 def test_data_sets_keep_the_kind_of_scheme(name):
     model = shipped(name)
-    for data, _ in zip(data_sets(model, request_for("nuts"), [None], np.random.default_rng(1)), range(2), strict=False):
+    for data, _ in zip(
+        data_sets(model, request_for("nuts"), {None: ()}, np.random.default_rng(1)), range(2), strict=False
+    ):
         for before, after in zip(model.structure.tested, data.model.structure.tested, strict=True):
             kinds = {side.data.scheme.kind.lower().replace("progressive ", "") for side in (before, after)}
             assert len(kinds) == 1 and after.data != before.data
@@ -169,7 +171,7 @@ def test_data_sets_are_small_unequal_and_extreme_with_other_priors():
     drawn = [
         data
         for data, _ in zip(
-            data_sets(HYBRID, request_for("nuts"), [None], np.random.default_rng(2)), range(80), strict=False
+            data_sets(HYBRID, request_for("nuts"), {None: ()}, np.random.default_rng(2)), range(80), strict=False
         )
     ]
     failures = np.array([[side.rows.failures for side in data.model.structure.tested] for data in drawn])

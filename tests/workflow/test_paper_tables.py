@@ -172,3 +172,16 @@ def test_in_a_shell(cli, tmp_path):
     file = ROOT / "models" / "studies" / "panahi.toml"
     cli("study", file, "--replicates", 10, "--figures", "mse", "--across", "estimator", "--out", tmp_path / "t.tex")
     assert r"\multicolumn{2}{c}{umvue}" in (tmp_path / "t.tex").read_text()
+
+
+def test_a_replicate_with_no_estimates_counts_once():
+    stopped = [br.Scheme.type1(4, 0.2)]
+    result = br.study("exponential", TRUTH, stopped, ["mle"], of=["R", "strength_rate"], replicates=50, **RUN)
+    failed = int(result["failed"].sel(quantity="R").item())
+    assert failed > 0 and f"no estimate on {failed} replicates" in str(br.study_table(result))
+
+
+def test_a_result_is_formatted_as_its_table(compared, result):
+    assert br.format_table(compared, "latex") == br.format_table(compared.table, "latex")
+    with pytest.raises(br.InputError, match="study_table"):
+        br.format_table(result, "latex")

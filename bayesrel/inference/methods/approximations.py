@@ -145,44 +145,59 @@ def _log_mean(model: StressStrength, log_factor: _LogFunction, log_volume: _LogF
     return _log_integral(model, log_factor, log_volume) - _log_integral(model, lambda _: 0.0, log_volume)
 
 
-def _textbook_estimate(model: StressStrength, request: Request) -> float:
-    """Return the estimate as papers print it, which expands the quantity itself in the untransformed parameters."""
+def log_volume_of(model: StressStrength) -> _LogFunction:
+    """Return the log Jacobian of the coordinates in which each parameter is mapped to the whole line by itself."""
+    plain = model.density.coordinates(reparameterised=False)
+    return lambda values: plain.inverse(list(np.moveaxis(plain.forward(values), -1, 0)))[1]
+
+
+@np.errstate(all="ignore")
+def textbook_estimate(model: StressStrength, request: Request, log_volume: _LogFunction) -> float:
+    """Return the estimate as papers print it, which expands the quantity itself, and never 1 minus it."""
     quantity, loss = request.quantity, request.bayes_loss
     at_mode = quantity.at(model, model.density.mode()).value
     expectation = loss.expectation(IDENTITY, Amount.of(at_mode))
-    point = _expanded(model, quantity, expectation, lambda _: 0.0)
+    point = _expanded(model, quantity, expectation, log_volume)
     return float(loss.balanced(quantity.link, point).value)
 
 
-def _expanded(model: StressStrength, quantity: Quantity, expectation: Expectation, log_volume: _LogFunction) -> Amount:
-    """Return the Bayes estimate from the posterior mean of a function that keeps its sign."""
-    sign = np.sign(expectation.of(quantity.at(model, model.density.mode())))
-    log_mean = _log_mean(model, lambda values: np.log(sign * expectation.of(quantity.at(model, values))), log_volume)
-    return expectation.estimate(sign * np.exp(log_mean))
+def _expanded(
+    model: StressStrength, quantity: Quantity, expectation: Expectation, log_volume: _LogFunction, origin: float = 0.0
+) -> Amount:
+    """Return the Bayes estimate from the posterior mean of a function that stays on one side of an `origin`."""
+
+    def function(values: Values) -> Array:
+        return expectation.of(quantity.at(model, values)) - origin
+
+    sign = np.sign(function(model.density.mode()))
+    log_mean = _log_mean(model, lambda values: np.log(sign * function(values)), log_volume)
+    return expectation.estimate(origin + sign * np.exp(log_mean))
 
 
 @np.errstate(all="ignore")
 def estimate_tierney_kadane(model: StressStrength, request: Request) -> Estimate:
     """Approximate a posterior expectation by Tierney and Kadane's ratio of two Laplace approximations.
 
-    It expands in the logarithms of positive parameters. For R, it expands the smaller of R and 1 - R.
+    It expands in the logarithms of positive parameters, and the logits of bounded ones. For R, it expands the smaller
+    of R and 1 - R. A bounded parameter whose sign is open is measured from a bound.
     """
     if model.density.latents:
         raise NotApplicableError(
             "it expands about a mode, which misjudges a spread between groups, and the model has batches"
         )
-    quantity, plain = request.quantity, model.density.coordinates(reparameterised=False)
+    quantity, origin = request.quantity, 0.0
     expectation = request.expectation(quantity.at(model, model.density.mode()))
     if quantity.link.low < 0:
         signs = np.sign(expectation.of(quantity.at(model, request.once(rough_draws, model))))
-        if not abs(signs.mean()) == 1:
-            raise NotApplicableError(f"it takes the logarithm of {quantity.name}, whose sign the posterior leaves open")
+        if abs(signs.mean()) != 1:
+            if expectation.c or np.isinf(quantity.link).all():
+                raise NotApplicableError(
+                    f"it takes the logarithm of {quantity.name}, whose sign the posterior leaves open"
+                )
+            origin = next(end for end in quantity.link if np.isfinite(end))
 
-    def log_volume(values: Values) -> Array:
-        return plain.inverse(list(np.moveaxis(plain.forward(values), -1, 0)))[1]
-
-    point = _expanded(model, quantity, expectation, log_volume)
+    point = _expanded(model, quantity, expectation, log_volume_of(model), origin)
     details = {}
     with contextlib.suppress(NotApplicableError):
-        details["as_printed"] = _textbook_estimate(model, request)
+        details["as_printed"] = textbook_estimate(model, request, lambda _: 0.0)
     return request.approximation(point, "Tierney and Kadane's", details=details)

@@ -116,9 +116,11 @@ def estimate_by(model: StressStrength, request: Request) -> Estimate:
 
 
 def _checked_loss(method: str, loss: Any, asymmetry: float | None, balance: float | None) -> Loss | None:
-    """Return the loss to use, or None for a frequentist method that is given none."""
-    if METHODS[method].kind == "frequentist" and not loss and asymmetry is None and balance is None:
-        return None
+    """Return the loss to use, or None for a frequentist method."""
+    if METHODS[method].kind == "frequentist":
+        if not loss and asymmetry is None and balance is None:
+            return None
+        raise NotApplicableError(f"{method} is not Bayesian, so it takes no loss, asymmetry or balance.")
     found = Loss.read(loss, asymmetry, balance)
     if not METHODS[method].offers(found):
         able = ", ".join(name for name, entry in METHODS.items() if entry.offers(found))

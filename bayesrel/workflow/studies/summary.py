@@ -160,7 +160,13 @@ def study_table(
     once = frame.assign(prior=frame["prior"].where(frame["bayesian"], "none")).drop_duplicates(dims)
     if ("prior" in wide) == ("estimator" in wide) or not frame["bayesian"].any():
         frame = once
-    reasons = once[once["failed"] > 0].groupby(["estimator", "reason"])["failed"].sum()
+    reasons = (
+        once[once["failed"] > 0]
+        .groupby(["estimator", "reason", *dims[:3]])["failed"]
+        .max()  # a replicate counts once for all the quantities
+        .groupby(["estimator", "reason"])
+        .sum()
+    )
     note = f"{result.attrs['replicates']:,} replicates, seed {result.attrs['random_seed']}."
     if "relative_efficiency" in shown:
         note += f" Efficiency is the MSE of {result.attrs['reference']} over the method's own."

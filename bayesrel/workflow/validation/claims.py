@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError
+from bayesrel.families.base import Values
 from bayesrel.inference import maximum
-from bayesrel.inference.methods.approximations import LindleyTerms, lindley_terms
+from bayesrel.inference.methods.approximations import LindleyTerms, lindley_terms, log_volume_of, textbook_estimate
 from bayesrel.inference.methods.estimators import METHODS, estimate_by
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate, amount_of, ends_of
@@ -23,6 +24,7 @@ from bayesrel.numerics.newton import maximise
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Amount
 from bayesrel.reliability.distributions import Draws
+from bayesrel.reliability.links import Link
 from bayesrel.workflow.validation.answers import FormulaAnswer
 from bayesrel.workflow.validation.references import (
     RELATIVE_TOLERANCE,
@@ -38,6 +40,11 @@ WITHOUT_DRAWS = [name for name, method in METHODS.items() if not method.takes_dr
 _WITHOUT_SEARCH = ("umvue", "pivot")
 SEARCH_TOLERANCE = 1e-3
 """The error allowed to a maximum that is searched for, and to numerical derivatives, in standard errors."""
+
+
+def searches(method: str | None) -> bool:
+    """Tell whether a method searches for a peak. None stands for the exact posterior, which does not."""
+    return method not in (None, *_WITHOUT_SEARCH)
 
 
 def request_of_method(method: str, asked: Request) -> Request:
@@ -84,12 +91,20 @@ class MethodAnswer(NamedTuple):
         """The estimate in bayesrel's own form."""
         return self.forms[""]
 
+    def has_forms(self, wanted: Collection[str], link: Link) -> bool:
+        """Tell whether the `wanted` forms all have a value, which for an expansion must lie in the range."""
+        if not set(wanted) <= set(self.forms):
+            return False
+        return not searches(self.method) or all(link.holds(amount_of(self.forms[words])) for words in wanted)
+
     def allowed(self, request: Request, exact: Amount, tolerance: float = RELATIVE_TOLERANCE) -> float:
         """Return the error that is allowed in one of its figures."""
         link = request.quantity.link
         allowed = rounding_tolerance(link, exact, self.spread, tolerance)
-        if self.method in _WITHOUT_SEARCH:
+        if not searches(self.method):
             return allowed
+        if not link.holds(exact):  # an expansion that has broken down can be of any size
+            return allowed + SEARCH_TOLERANCE * max(self.spread, abs(exact.value))
         if link.is_probability:  # a tiny one can lie far below its own standard error
             return allowed + SEARCH_TOLERANCE * min(self.spread, 10 * np.abs(exact).min())
         return allowed + SEARCH_TOLERANCE * self.spread
@@ -112,9 +127,10 @@ class MethodAnswer(NamedTuple):
         )
 
     def matching_form(self, answer: FormulaAnswer, tolerance: float = RELATIVE_TOLERANCE) -> str | None:
-        """Return the words for the first form that an answer equals, or None if it equals none."""
-        equal = (words for words, form in self.forms.items() if self._gap_from(form, answer, tolerance).passes)
-        return next(equal, None)
+        """Return the words for the form that an answer equals, or None. Of several, it is the first of the nearest."""
+        gaps = {words: self._gap_from(form, answer, tolerance) for words, form in self.forms.items()}
+        shares = {words: round(abs(gap.error) / gap.unseen, 1) for words, gap in gaps.items() if gap.passes}
+        return min(shares, key=shares.__getitem__, default=None)
 
     def gap(self, answer: FormulaAnswer, limit: float = 0.0, tolerance: float = RELATIVE_TOLERANCE) -> Discrepancy:
         """Return an answer's discrepancy from the form that it equals, or else from bayesrel's own.
@@ -126,7 +142,7 @@ class MethodAnswer(NamedTuple):
 
 def is_regular(model: StressStrength, method: str, asked: Request) -> bool:
     """Tell whether the likelihood has one clear peak, or the method needs none, so that any right formula finds it."""
-    if method in _WITHOUT_SEARCH:
+    if not searches(method):
         return True
     best, boundary = asked.once(maximum.require_mle, asked.once(in_usual_parameters, model))
     return not (boundary or best.nearly_flat[0] or np.any(best.only_local))
@@ -137,12 +153,23 @@ def _other_forms(model: StressStrength, request: Request, own: Estimate) -> Iter
     if plain := own.details.get("intervals", {}).get("plain"):
         for words, inside in (("with the plain interval", False), ("with the plain interval, cut to the range", True)):
             yield words, request.answer(amount_of(own), Amount.of(np.array(plain)), inside=inside)
-    if "as_printed" in own.details:
-        printed = Amount.of(own.details["as_printed"])
-        yield "in the untransformed parameters", request.answer(printed, inside=False)
+    if request.method == "tierney_kadane":
+        for words, log_volume in _coordinates_in_papers(model):
+            with suppress(NotApplicableError):
+                if np.isfinite(value := textbook_estimate(model, request, log_volume)):
+                    yield words, request.answer(Amount.of(value), inside=False)
     if request.method == "lindley":
         with suppress(NotApplicableError):
             yield "about the posterior's mode", request.answer(_lindley_about_the_mode(model, request), inside=False)
+
+
+def _coordinates_in_papers(model: StressStrength) -> Iterator[tuple[str, Callable[[Values], Array]]]:
+    """Yield the coordinates in which papers take Laplace's approximation, each with its log Jacobian."""
+    positive = [name for name, parameter in model.parameters.items() if parameter.bounds == (0, np.inf)]
+    yield "in the untransformed parameters", lambda _: 0.0
+    yield "in the logarithms of the positive parameters", lambda values: sum(np.log(values[name]) for name in positive)
+    if any(parameter.stated_bounds for parameter in model.parameters.values()):
+        yield "in logarithms and logits", log_volume_of(model)
 
 
 @np.errstate(all="ignore")

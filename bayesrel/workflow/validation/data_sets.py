@@ -25,12 +25,14 @@ from bayesrel.model.sides import ROLES, Side
 from bayesrel.model.variants import with_samples
 from bayesrel.numerics.rows import Rows
 from bayesrel.priors.prior import Prior
-from bayesrel.workflow.validation.claims import MethodAnswer, is_regular
+from bayesrel.workflow.validation.claims import MethodAnswer, is_regular, searches
 from bayesrel.workflow.validation.references import ExactPosterior
 
 # Mistakes show most in small samples. Also, once the two posterior shapes sum to over 20, SciPy's hyp2f1 can lose all
 # its digits at an argument below -2, and a right formula that calls it would be taken for a wrong one.
 _LEAST_FAILURES, _MOST_FAILURES = 2, 12  # the least on a side, and the most on two together
+# With so few, the likelihood's peak is often wild, and a right formula's own search would miss it.
+_TIMES_FOR_A_SEARCH = 4
 _MOST_LOG_ODDS = 5.0  # the true R runs from 0.007 to 0.993
 _SHAPES = (0.3, 3.0)  # of a Gamma prior
 _JITTER = 0.4  # in the logarithm of a prior's other constants
@@ -129,7 +131,7 @@ def _simulated_sample(side: Side, failures: int, truth: Values, rng: np.random.G
     return Sample.of_rows(rows, None if plan is side.data.scheme else plan, side.data.unit)
 
 
-def _plans_by_system(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Plan]:
+def _plans_by_system(model: StressStrength, truth: Values, times: int, rng: np.random.Generator) -> list[Plan]:
     """Return plans in which each system is one test of its parts, and meets one stress, if the model's design is so.
 
     The papers' formulas for that design take all the systems to be alike, and as many as the stresses.
@@ -143,19 +145,22 @@ def _plans_by_system(model: StressStrength, truth: Values, rng: np.random.Genera
     if len(set(plan.tests)) > 1 or len(plan.tests) != stress.data.scheme.failures:
         return []
     failures = parts if parts > 1 and plan.tests[0].failures == parts else int(rng.integers(_LEAST_FAILURES, 4))
-    systems = int(rng.integers(_LEAST_FAILURES, max(_MOST_FAILURES // (failures + 1), _LEAST_FAILURES) + 1))
+    systems = times * int(rng.integers(_LEAST_FAILURES, max(_MOST_FAILURES // (failures + 1), _LEAST_FAILURES) + 1))
     each = _similar_plan(plan.tests[0], failures, strength.distribution(truth), rng)
     return [Pooled.of([each] * systems), _similar_plan(stress.data.scheme, systems, stress.distribution(truth), rng)]
 
 
-def _simulated_samples(model: StressStrength, truth: Values, rng: np.random.Generator) -> list[Sample]:
-    """Simulate each tested side. If the design had one stress for each tested system, keep that."""
-    if plans := _plans_by_system(model, truth, rng):
+def _simulated_samples(model: StressStrength, truth: Values, times: int, rng: np.random.Generator) -> list[Sample]:
+    """Simulate each tested side, at so many `times` the usual size.
+
+    If the design had one stress for each tested system, keep that.
+    """
+    if plans := _plans_by_system(model, truth, times, rng):
         sides = zip(model.structure.tested, plans, strict=True)
         return [simulate(side.distribution(truth), plan, random_seed=rng) for side, plan in sides]
     first = int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - _LEAST_FAILURES + 1))
     others = (int(_log_uniform(rng, _LEAST_FAILURES, _MOST_FAILURES - first + 1)) for _ in model.structure.tested[1:])
-    sizes = rng.permutation([first, *others]).tolist()
+    sizes = (times * rng.permutation([first, *others])).tolist()
     components = model.structure.system.n
     if components > 1 and model.structure.tested[0].data.n == components * model.structure.tested[-1].data.n:
         sizes[-1] = max(_LEAST_FAILURES, sum(sizes) // (components + 1))
@@ -197,32 +202,42 @@ def _perturbed_priors(model: StressStrength, truth: Values, rng: np.random.Gener
     return priors | {k: _perturbed_prior(p, near.get(k), exponents.get(k, 1.0), rng) for k, p in plain.items()}
 
 
-def _reference(model: StressStrength, method: str | None, asked: Request) -> Reference:
-    """Return a method's answer or, for None, the exact posterior. Refuse data on which that is in doubt."""
+def _reference(model: StressStrength, method: str | None, forms: Collection[str], asked: Request) -> Reference:
+    """Return a method's answer or, for None, the exact posterior.
+
+    Refuse data on which that is in doubt, or on which one of the method's `forms` gives no value in the range.
+    """
     if method is None:
         if not (exact := ExactPosterior.of(model, asked)):
             raise NotApplicableError("the quadrature does not converge on them")
         return exact
     if not is_regular(model, method, asked):
         raise NotApplicableError("their likelihoods have no clear peak")
-    return MethodAnswer.of(model, method, asked)
+    found = MethodAnswer.of(model, method, asked)
+    if not found.has_forms(forms, asked.quantity.link):
+        raise NotApplicableError(f"{method} breaks down on them")
+    return found
 
 
 def data_sets(
-    model: StressStrength, asked: Request, methods: Collection[str | None], rng: np.random.Generator
+    model: StressStrength, asked: Request, methods: Mapping[str | None, Collection[str]], rng: np.random.Generator
 ) -> Iterator[DataSet]:
-    """Yield data sets without end, to which all the `methods` apply. Every second one has other priors too."""
+    """Yield data sets without end. Every second one has other priors too.
+
+    Each of the `methods` applies to them, in the forms that are listed for it.
+    """
+    times = _TIMES_FOR_A_SEARCH if any(map(searches, methods)) else 1
     truth_at = _parameters_by_log_odds(model)
 
     def generate(other_priors: bool) -> DataSet:
         truth = truth_at(rng.uniform(-_MOST_LOG_ODDS, _MOST_LOG_ODDS))
-        generated = with_samples(model, _simulated_samples(model, truth, rng))
+        generated = with_samples(model, _simulated_samples(model, truth, times, rng))
         priors = _perturbed_priors(model, truth, rng) if other_priors else generated.priors
         differ = priors != generated.priors
         if differ:
             generated = generated.replace(priors=priors)
         request = replace(asked, kept={})
-        references = {method: _reference(generated, method, request) for method in methods}
+        references = {method: _reference(generated, method, forms, request) for method, forms in methods.items()}
         return DataSet(generated, float(model.structure.chances(truth).reliability), references, differ)
 
     for other_priors in itertools.cycle((False, True)):

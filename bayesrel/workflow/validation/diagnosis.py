@@ -25,6 +25,7 @@ from bayesrel.workflow.validation.data_sets import Reference
 from bayesrel.workflow.validation.references import ExactPosterior, rounding_tolerance
 
 _MODE_ERROR_FACTOR = 100  # the mode's error over the quadrature's, as it rests on the density's slope
+_VAGUE = 0.05  # standard deviations: a mistake whose value is less sure than this would match too many answers
 _ESTIMATES = {
     "lindley": "Lindley's approximation",
     "tierney_kadane": "Tierney and Kadane's approximation",
@@ -37,8 +38,12 @@ _INTERVALS = {
     "profile": "the profile-likelihood interval",
     "pivot": "the MLE's exact interval",
 }
-METHOD_BY_WORDS = {words: method for table in (_ESTIMATES, _INTERVALS) for method, words in table.items()}
-"""The method behind each diagnosis that names one."""
+
+
+def method_named_by(words: str) -> str | None:
+    """Return the method that a diagnosis names, in any of its forms, if it names one."""
+    name = words.partition(" (")[0]
+    return next((method for table in (_ESTIMATES, _INTERVALS) for method, each in table.items() if each == name), None)
 
 
 class _Mistake(NamedTuple):
@@ -74,7 +79,8 @@ def _other_summaries(model: StressStrength, request: Request, exact: ExactPoster
     yield _Mistake("the posterior median", distribution.median(), exact.error)
     if not isinstance(distribution, Draws):
         error = SEARCH_TOLERANCE * exact.spread / 100 + _MODE_ERROR_FACTOR * exact.error
-        yield _Mistake("the posterior mode", distribution.mode(), error)
+        if error <= _VAGUE * exact.spread / 10:  # the estimates that are near the mode differ by little more
+            yield _Mistake("the posterior mode", distribution.mode(), error)
     with suppress(InputError):
         pair = pair_of(model)
         odds = pair.component_distribution(pair.priors(model))
@@ -162,8 +168,9 @@ def _equal_methods(model: StressStrength, answer: FormulaAnswer, besides: str) -
     for part, words_by_method in parts:
         for method, words in words_by_method.items():
             with suppress(InputError):
-                if method != besides and MethodAnswer.of(model, method, answer.request).gap(part).passes:
-                    yield words
+                form = None if method == besides else MethodAnswer.of(model, method, answer.request).matching_form(part)
+                if form is not None:
+                    yield f"{words} ({form})" if form and part is value_alone else words
 
 
 def diagnosis(model: StressStrength, answer: FormulaAnswer, reference: Reference, limit: float) -> list[str]:
@@ -186,5 +193,6 @@ def diagnosis(model: StressStrength, answer: FormulaAnswer, reference: Reference
     methods = list(_equal_methods(model, answer, besides=reference.method))
     if any(map(equals, _counterparts(answer, reference, ""))):  # this figure is right, so the interval is not
         return [words for words in methods if words in _INTERVALS.values()]
-    mistakes = [mistake.words for mistake in _mistakes(model, answer, reference) if equals(mistake)]
+    telling = (mistake for mistake in _mistakes(model, answer, reference) if mistake.error <= _VAGUE * spread)
+    mistakes = [mistake.words for mistake in telling if equals(mistake)]
     return list(dict.fromkeys([*mistakes, *methods]))

@@ -20,7 +20,7 @@ from bayesrel.text import counted
 from bayesrel.workflow.validation.answers import LEAST_DRAWS, FormulaAnswer, read_answer
 from bayesrel.workflow.validation.claims import MethodAnswer
 from bayesrel.workflow.validation.data_sets import DataSet, Reference
-from bayesrel.workflow.validation.diagnosis import METHOD_BY_WORDS, diagnosis
+from bayesrel.workflow.validation.diagnosis import diagnosis, method_named_by
 from bayesrel.workflow.validation.references import (
     AGREES,
     APPROXIMATION,
@@ -100,6 +100,7 @@ class Trials:
 
     def _ignores_its_data(self) -> bool:
         given = [trial.answer.estimate for trial in self.each if trial.answer]
+        given = [found for found in given if not np.isnan(found.value) or found.lower is not None]
         return len(given) > 1 and len({f"{found.value} {found.lower}" for found in given}) == 1
 
     def remarks(self, is_approximation: bool) -> list[str]:
@@ -110,7 +111,8 @@ class Trials:
             unseen = max(trial.gap.unseen for trial in self.each)
             return [f"It holds on {sets}, where an error of up to {unseen:.1g} could have gone unseen."]
         finite = errors[np.isfinite(errors)]
-        how_far = f", by up to {finite.max():.2g}" if finite.size else ""
+        misses = [abs(trial.gap.error) for trial in self.failed if np.isfinite(trial.gap.error)]
+        how_far = f", by up to {max(misses):.2g}" if misses else ""
         remarks = [f"It is off on {len(self.failed)} of {sets}{how_far}."]
         if is_approximation and finite.size:
             remarks = [f"On {sets}, its median error is {np.median(finite):.2g} and its largest {finite.max():.2g}."]
@@ -144,7 +146,7 @@ def _diagnosis_remarks(name: str, found: Sequence[str]) -> list[str]:
     if not found:
         return []
     remarks = [f"It equals {', and '.join(found)}."]
-    if methods := [METHOD_BY_WORDS[words] for words in found if words in METHOD_BY_WORDS]:
+    if methods := list(filter(None, map(method_named_by, found))):
         method = methods[-1] if "interval" in found[-1] else methods[0]
         remarks.append(f"If it is meant to, give {argument('against', {name: method})}.")
     return remarks
