@@ -290,7 +290,7 @@ def test_the_monte_carlo_error_is_that_of_the_loss():
     ("method", "options", "message"),
     [
         ("exact", {"balance": 1.5}, "from 0 to 1"),
-        ("mle", {"balance": 0.5}, "Methods that can"),
+        ("mle", {"balance": 0.5}, "not Bayesian"),
         ("lindley", {"loss": LOSSES["squared"]}, "Methods that can"),
         ("exact", {"loss": lambda e, t: e - t}, "no minimum"),
         ("exact", {"loss": lambda e, t: np.log(e - t)}, "not a number"),

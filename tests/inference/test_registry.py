@@ -40,7 +40,7 @@ def test_refusals_say_why(model, method, reason):
     ("method", "options", "message"),
     [
         ("lindly", {}, "'lindley'"),
-        ("mle", {"loss": "absolute"}, "Methods that can"),
+        ("mle", {"loss": "absolute"}, "not Bayesian"),
         ("exact", {"loss": "linex"}, "asymmetry"),
         ("mle", {"ci_kind": "bca"}, "logit, plain"),
     ],

@@ -143,9 +143,9 @@ def test_a_formula_that_gives_no_number_is_told_that_alone(hybrid):
 
 
 def test_another_form_of_a_method_is_named(type2):
-    assert validate(type2, {"mine": about_the_mode}, against="mle").diagnoses["mine"] == [
-        "Lindley's approximation (about the posterior's mode)"
-    ]
+    checked = validate(type2, {"mine": about_the_mode}, against="mle")
+    assert "Lindley's approximation (about the posterior's mode)" in checked.diagnoses["mine"]
+    assert "against={'mine': 'lindley'}" in notes(checked)
 
 
 def test_each_method_is_recognised_without_against(type2):

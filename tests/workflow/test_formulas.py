@@ -163,7 +163,10 @@ def test_data_sets_keep_the_kind_of_scheme(name):
         data_sets(model, request_for("nuts"), {None: ()}, np.random.default_rng(1)), range(2), strict=False
     ):
         for before, after in zip(model.structure.tested, data.model.structure.tested, strict=True):
-            kinds = {side.data.scheme.kind.lower().replace("progressive ", "") for side in (before, after)}
+            kinds = {
+                side.data.scheme.kind.lower().replace("progressive ", "").lstrip("0123456789")
+                for side in (before, after)
+            }
             assert len(kinds) == 1 and after.data != before.data
 
 

@@ -129,7 +129,7 @@ class Trials:
                 "It holds wherever the priors are the model's own, so it mistakes their constants, or does not read "
                 "them from the model."
             )
-        elif not is_approximation and len(self.failed) < len(self.each) / 20:
+        elif not is_approximation and len(self.failed) < len(self.each) / 5:
             remarks.append(
                 "As that is so few, its arithmetic may be at fault: try the worst of them in higher precision."
             )
