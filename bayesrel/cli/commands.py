@@ -46,13 +46,8 @@ _PLAN_KEYS = (
 
 def _table_output(table: Any, data: Mapping[str, Any], **more: Any) -> Output:
     """Return the output of a table, with its warnings taken out of its text, as they go to standard error."""
-    notes = [note for note in table.attrs["notes"] if not note.startswith("Warning: ")]
-    more.setdefault("warnings", _warnings_of(table))
-    return Output(repr(table.with_notes(notes)), data, lambda: table, **more)
-
-
-def _warnings_of(table: Any) -> list[str]:
-    return [note.removeprefix("Warning: ") for note in table.attrs["notes"] if note.startswith("Warning: ")]
+    more.setdefault("warnings", table.noted_warnings())
+    return Output(repr(table.with_notes(table.plain_notes())), data, lambda: table, **more)
 
 
 def _check_status(args: argparse.Namespace, data: Mapping[str, Any]) -> int:
@@ -279,7 +274,7 @@ def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     across = [one_of("dimension in --across:", name, dimensions) for name in args.across or ()]
     result = br.study(**_model_options(settings) | options)
     table, whole_table = br.study_table(result, figures, across=across), br.study_table(result)
-    data = {**result.attrs, "rows": whole_table.records(), "warnings": _warnings_of(table)}
+    data = {**result.attrs, "rows": whole_table.records(), "warnings": table.noted_warnings()}
     return _table_output(table, data, plot=lambda: br.plots.study(result), save=lambda path: write_netcdf(path, result))
 
 
@@ -294,7 +289,7 @@ def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     else:
         table = br.plan(**_model_options(settings), **options)
     data = {"rows": table.records(), "notes": table.attrs["notes"], "truly_met": table.attrs["truly_met"]}
-    return _table_output(table, data | {"warnings": _warnings_of(table)})
+    return _table_output(table, data | {"warnings": table.noted_warnings()})
 
 
 _COMMANDS = {

@@ -108,11 +108,10 @@ def first_clear_fault(derived: Derivation, kind: str, p: Values) -> tuple[int, s
         below_zero: (inner < -allowed).any(axis=1),
         above_one: (inner > 1 + allowed).any(axis=1),
         f"{falls} as x grows": (np.diff(inner) < -allowed[:, 1:] - allowed[:, :-1]).any(axis=1),
-        "leaves probability at the start of the support": _levels_off(cdf[:, 1], cdf[:, 0]),
-        "levels off before the total probability reaches 1": _levels_off(cdf[:, -2], cdf[:, -1]),
     }
-    if derived.support.high != np.inf:  # far along the grid, x rounds to the end of the support
-        faults = dict(list(faults.items())[:4])
+    if derived.support.high == np.inf:  # otherwise, far along the grid, x rounds to the end of the support
+        faults["leaves probability at the start of the support"] = _levels_off(cdf[:, 1], cdf[:, 0])
+        faults["levels off before the total probability reaches 1"] = _levels_off(cdf[:, -2], cdf[:, -1])
     low, high = (np.ravel(p[end]) if isinstance(end, str) else end for end in derived.support)
     found = np.array(list(faults.values())) & (low < high)
     if not found.any():
@@ -142,8 +141,10 @@ def fault_within(
     if not (moves.size and (found := first_clear_fault(derived, kind, p))):
         return None
     index, fault = found
-    free = [i for i, (_, low, high) in enumerate(ranges) if low < high and fault != _INDETERMINATE]
+    at = ", ".join(f"{name}={values[index]:.3g}" for name, values in p.items())
+    if fault == _INDETERMINATE:  # no bounds would cure that
+        return f"at {at} it {fault}", []
+    free = [i for i, (_, low, high) in enumerate(ranges) if low < high]
     moved = [i for i in free if moves[index, i]] or free
     moved.sort(key=lambda i: ranges[i][1:] == (0, np.inf))  # a plain positive parameter is the least likely culprit
-    at = ", ".join(f"{name}={values[index]:.3g}" for name, values in p.items())
     return f"at {at} it {fault}", [ranges[i][0] for i in moved]

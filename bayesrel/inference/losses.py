@@ -71,13 +71,15 @@ def _written_out(text: str, **beside: Any) -> dict[str, Any]:
         (asymmetry,) = numbers or [inside.pop("asymmetry", None)]
     except ValueError:
         raise InputError(f"Cannot read the loss {text!r}. Write it as 'linex(2)' or 'linex(2, balance=0.3)'.") from None
-    options = {"loss": name, "asymmetry": asymmetry} | {
-        one_of("loss option", key, beside): inside[key] for key in inside
-    }
+    options = {"loss": name, "asymmetry": asymmetry}
+    options |= {one_of("loss option", key, beside): value for key, value in inside.items()}
     for key, value in beside.items():
-        if value is not None and options.get(key) not in (None, value):
+        if value is None:
+            continue
+        if options.get(key) not in (None, value):
             raise InputError(f"The {key} is given both as {value!r} and in {text!r}. Keep one.")
-    return options | {key: value for key, value in beside.items() if value is not None}
+        options[key] = value
+    return options
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from bayesrel.text import figure, on_one_line, plain
 
 BOOKKEEPING = ("failed", "warned")
 """The columns of a study that count replicates, and say nothing if they are 0 throughout."""
+_WARNING = "Warning: "
 
 
 class Table(pd.DataFrame):
@@ -29,14 +30,21 @@ class Table(pd.DataFrame):
         """Build a table from one mapping per row. The `warnings` follow the `notes`, each marked as a warning."""
         frame = pd.DataFrame(list(rows))
         table = cls(frame.set_index(index) if index else frame)
-        table.attrs["notes"] = [*notes, *(f"Warning: {warning}" for warning in warnings)]
+        return table.with_notes(notes, warnings)
+
+    def with_notes(self, notes: Sequence[str], warnings: Iterable[str] = ()) -> Self:
+        """Return a copy with other notes, and after them any `warnings`."""
+        table = type(self)(self)
+        table.attrs = {**self.attrs, "notes": [*notes, *(f"{_WARNING}{warning}" for warning in warnings)]}
         return table
 
-    def with_notes(self, notes: Sequence[str]) -> Self:
-        """Return a copy with other notes."""
-        table = type(self)(self)
-        table.attrs = {**self.attrs, "notes": list(notes)}
-        return table
+    def plain_notes(self) -> list[str]:
+        """Return the notes that are no warnings."""
+        return [note for note in self.attrs["notes"] if not note.startswith(_WARNING)]
+
+    def noted_warnings(self) -> list[str]:
+        """Return the warnings among the notes."""
+        return [note.removeprefix(_WARNING) for note in self.attrs["notes"] if note.startswith(_WARNING)]
 
     def with_labels(self, labels: Sequence[str]) -> Self:
         """Return a copy that records which columns only label the rows, so that print can leave out their repeats."""

@@ -74,7 +74,11 @@ class OptimalScheme(Tabulated):
     value: float
     table: Table
     is_exhaustive: bool
-    warnings: Sequence[str]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings under the table."""
+        return self.table.noted_warnings()
 
     @property
     def scheme(self) -> Scheme:
@@ -84,8 +88,9 @@ class OptimalScheme(Tabulated):
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel scheme --json`` prints."""
         best = {"removed": self.removed, "value": self.value, "is_exhaustive": self.is_exhaustive}
-        notes = [note for note in self.table.attrs["notes"] if not note.startswith("Warning: ")]
-        return plain(best | {"rows": self.table.records(), "notes": notes, "warnings": list(self.warnings)})
+        return plain(
+            best | {"rows": self.table.records(), "notes": self.table.plain_notes(), "warnings": self.warnings}
+        )
 
 
 class _Design:
@@ -343,5 +348,4 @@ def optimal_scheme(
     if (table["efficiency"] == 1).all() and failures > 1:
         notes.append("The schemes are equally informative, so the best is the shortest.")
     cautions = warnings_of(data_checks(model, values)) if truth is None else []
-    table = table.with_notes([*notes, *(f"Warning: {each}" for each in cautions)])
-    return OptimalScheme(best.tolist(), float(table["value"].iloc[0]), table, is_exhaustive, cautions)
+    return OptimalScheme(best.tolist(), float(table["value"].iloc[0]), table.with_notes(notes, cautions), is_exhaustive)

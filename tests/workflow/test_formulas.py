@@ -1,5 +1,6 @@
 """What a formula must do to earn "agrees"."""
 
+import itertools
 import json
 
 import numpy as np
@@ -154,14 +155,17 @@ def test_the_scores_of_right_draws_are_standard_normal(correlation):
     assert (np.abs(scores.mean(axis=0)) < 0.25).all() and (np.abs(scores.std(axis=0) - 0.95) < 0.15).all()
 
 
+def generated(model, seed, count):
+    endless = data_sets(model, request_for("nuts"), {None: ()}, np.random.default_rng(seed))
+    return list(itertools.islice(endless, count))
+
+
 @pytest.mark.parametrize(
     "name", sorted(path.stem for path in (ROOT / "models").glob("*.toml") if path.stem != "jute_weibull")
 )
 def test_data_sets_keep_the_kind_of_scheme(name):
     model = shipped(name)
-    for data, _ in zip(
-        data_sets(model, request_for("nuts"), {None: ()}, np.random.default_rng(1)), range(2), strict=False
-    ):
+    for data in generated(model, 1, 2):
         for before, after in zip(model.structure.tested, data.model.structure.tested, strict=True):
             kinds = {
                 side.data.scheme.kind.lower().replace("progressive ", "").lstrip("0123456789")
@@ -171,12 +175,7 @@ def test_data_sets_keep_the_kind_of_scheme(name):
 
 
 def test_data_sets_are_small_unequal_and_extreme_with_other_priors():
-    drawn = [
-        data
-        for data, _ in zip(
-            data_sets(HYBRID, request_for("nuts"), {None: ()}, np.random.default_rng(2)), range(80), strict=False
-        )
-    ]
+    drawn = generated(HYBRID, 2, 80)
     failures = np.array([[side.rows.failures for side in data.model.structure.tested] for data in drawn])
     means = [data.references[None].distribution.mean() for data in drawn]
     assert failures.min() == 2 and np.diff(failures).min() < -3 and np.diff(failures).max() > 3

@@ -154,22 +154,28 @@ def _other_forms(model: StressStrength, request: Request, own: Estimate) -> Iter
         for words, inside in (("with the plain interval", False), ("with the plain interval, cut to the range", True)):
             yield words, request.answer(amount_of(own), Amount.of(np.array(plain)), inside=inside)
     if request.method == "tierney_kadane":
-        for words, log_volume in _coordinates_in_papers(model):
-            with suppress(NotApplicableError):
-                if np.isfinite(value := textbook_estimate(model, request, log_volume)):
-                    yield words, request.answer(Amount.of(value), inside=False)
+        for words, value in _textbook_estimates(model, request, own):
+            if np.isfinite(value):
+                yield words, request.answer(Amount.of(value), inside=False)
     if request.method == "lindley":
         with suppress(NotApplicableError):
             yield "about the posterior's mode", request.answer(_lindley_about_the_mode(model, request), inside=False)
 
 
-def _coordinates_in_papers(model: StressStrength) -> Iterator[tuple[str, Callable[[Values], Array]]]:
-    """Yield the coordinates in which papers take Laplace's approximation, each with its log Jacobian."""
+def _textbook_estimates(model: StressStrength, request: Request, own: Estimate) -> Iterator[tuple[str, float]]:
+    """Yield Tierney and Kadane's estimate in each set of coordinates that papers use. The method's `own` has one."""
+    if "as_printed" in own.details:
+        yield "in the untransformed parameters", own.details["as_printed"]
+
     positive = [name for name, parameter in model.parameters.items() if parameter.bounds == (0, np.inf)]
-    yield "in the untransformed parameters", lambda _: 0.0
-    yield "in the logarithms of the positive parameters", lambda values: sum(np.log(values[name]) for name in positive)
+    log_volumes: dict[str, Callable[[Values], Array]] = {
+        "in the logarithms of the positive parameters": lambda values: sum(np.log(values[name]) for name in positive)
+    }
     if any(parameter.stated_bounds for parameter in model.parameters.values()):
-        yield "in logarithms and logits", log_volume_of(model)
+        log_volumes["in logarithms and logits"] = log_volume_of(model)
+    for words, log_volume in log_volumes.items():
+        with suppress(NotApplicableError):
+            yield words, textbook_estimate(model, request, log_volume)
 
 
 @np.errstate(all="ignore")
