@@ -58,6 +58,29 @@ def refits() -> list[float]:
     return resident
 
 
+LOSSES = {
+    "squared": {"loss": "squared"},
+    "linex(2)": {"loss": "linex", "asymmetry": 2},
+    "linex(-2)": {"loss": "linex", "asymmetry": -2},
+    "entropy(1)": {"loss": "entropy", "asymmetry": 1},
+}
+
+
+def paper_study() -> float:
+    """Return the seconds that a paper's whole study takes. It uses only what every release has."""
+    truth = {"strength_shape": [2, 3], "strength_scale": [8, 10, 12], "stress_shape": 2, "stress_scale": 6}
+    schemes = [15, br.Scheme.type2(20, 15)]
+    priors = {"default": {}, "informative": {"shape": "Gamma(5, 2)", "scale": "Gamma(8, 1)"}}
+    methods = {
+        f"{method} {name}": {"method": method, **loss}
+        for method in ("lindley", "importance")
+        for name, loss in LOSSES.items()
+    }
+    start = time.perf_counter()
+    br.study("weibull", truth, schemes, methods, priors=priors, replicates=1000, random_seed=1, progressbar=False)
+    return time.perf_counter() - start
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["refits"]:
@@ -70,6 +93,8 @@ if __name__ == "__main__":
         case ["record", path]:
             br.read_sample(path, maxima="1D")
             print(megabytes("VmHWM"))
+        case ["paper"]:
+            print(paper_study())
         case ["study", count]:
             truth = {"strength_shape": 3, "strength_scale": 10, "stress_shape": 2, "stress_scale": 6}
             br.study("weibull", truth, 15, ["importance"], replicates=int(count), workers=1, progressbar=False)

@@ -4,6 +4,7 @@ Usage: python benchmarks/speed.py [NAME ...], with names from the lists at the e
 The peers come with the `benchmark` extra. Each time is a median.
 """
 
+import itertools
 import os
 import subprocess
 import sys
@@ -24,7 +25,8 @@ import bayesrel as br
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.custom import LITERATURE
 from bayesrel.inference.methods.estimators import request_for
-from bayesrel.inference.methods.posterior_estimates import together
+from bayesrel.inference.methods.posterior_estimates import importance_together
+from bayesrel.inference.stacks import DataSets
 from bayesrel.reliability.beta_odds import _remembered_quantiles
 
 type Rows = Iterator[dict[str, Any]]
@@ -47,9 +49,9 @@ def timed(call: Callable[[int], Any], repeats: int, warm: bool = True) -> tuple[
     return float(np.median(times)), results
 
 
-def python(*args: str, **environment: str) -> str:
+def python(*args: str, cwd: Any = ROOT, **environment: str) -> str:
     run = subprocess.run(
-        [sys.executable, *args], cwd=ROOT, env=os.environ | environment, capture_output=True, text=True, check=True
+        [sys.executable, *args], cwd=cwd, env=os.environ | environment, capture_output=True, text=True, check=True
     )
     return run.stdout
 
@@ -246,21 +248,30 @@ def report() -> Rows:
     for name, model in (("brackets", brackets), ("jute", partial(br.StressStrength, *br.datasets.jute()))):
         with tempfile.TemporaryDirectory() as folder:
 
-            def reported(i: int, model: Any = model, path: str = f"{folder}/report.html") -> None:
-                br.write_report(refit_of(model, i), path, max_failure=1e-3)
+            def reported(diagnostics: bool, i: int, model: Any = model, path: str = f"{folder}/report.html") -> None:
+                br.write_report(refit_of(model, i), path, max_failure=1e-3, diagnostics=diagnostics)
 
-            calls = [reported, lambda i, model=model: refit_of(model, i).robust_bound(), partial(refit_of, model)]
-            (whole, _), (robust, _), (theirs, _) = in_turn(calls, 5)
-        yield times_as_long(f"A fit and its report, {name}", whole, theirs)
+            calls = [partial(reported, False), partial(reported, True)]
+            calls += [lambda i, model=model: refit_of(model, i).robust_bound(), partial(refit_of, model)]
+            (usual, _), (whole, _), (robust, _), (theirs, _) = in_turn(calls, 9)
+        yield times_as_long(f"A fit and its report, {name}", usual, theirs)
+        yield times_as_long(f"The same with diagnostics, {name}", whole, theirs)
         yield times_as_long(f"A fit and its robust bound, {name}", robust, theirs)
+
+
+def truth_of(names: tuple[str, str]) -> dict[str, float]:
+    sides = zip(("strength", "stress"), STUDIED[names], strict=True)
+    return {f"{side}_{name}": value for side, own in sides for name, value in own.items()}
+
+
+def one_cell(names: tuple[str, str], method: str, seed: int, losses: Any = None) -> None:
+    """Run 1,000 replicates of 15 values a side, on one core."""
+    br.study(names, truth_of(names), 15, [method], losses=losses, random_seed=seed, workers=1, progressbar=False)
 
 
 def in_a_study() -> Rows:
     for names, values in STUDIED.items():
         laws = [br.distribution(name, **own) for name, own in zip(names, values, strict=True)]
-        truth = {
-            f"{side}_{k}": v for side, own in zip(("strength", "stress"), values, strict=True) for k, v in own.items()
-        }
 
         def loop(seed: int, laws: Any = laws, names: Any = names) -> list[tuple[br.StressStrength, br.Estimate]]:
             rng = np.random.default_rng([28, seed])
@@ -270,22 +281,39 @@ def in_a_study() -> Rows:
             )
             return [(model, br.estimate(model, "exact")) for model in models]
 
-        def studied(workers: int | None, seed: int, names: Any = names, truth: Any = truth) -> None:
-            options = {"replicates": 600, "random_seed": seed, "workers": workers, "progressbar": False}
-            br.study(names, truth, 15, ["importance"], **options)
-
-        (theirs, loops), *mine = in_turn([loop, partial(studied, None), partial(studied, 1)], 3)
+        (theirs, loops), (mine, _) = in_turn([loop, partial(one_cell, names, "importance")], 3)
         errors = []
-        for seed, pairs in enumerate(loops):
-            request = request_for("importance", seed=seed)
-            quick = together([model for model, _ in pairs], request)
-            for finish, (_, exact) in zip(quick, pairs, strict=True):
-                found = finish(request)
-                errors.append([(getattr(found, k) - getattr(exact, k)) / exact.se for k in ("value", "lower", "upper")])
-        accuracy = "errors {:.3f}, {:.3f}, {:.3f}".format(*np.sqrt(np.mean(np.square(errors), axis=0)))
-        for (seconds, _), cores in zip(mine, ("all cores", "one core"), strict=True):
-            work = f"importance in a study of {' and '.join(names)}, each replicate, {cores} (a loop over exact)"
-            yield row(work, seconds / 600, theirs / 60, accuracy)
+        for seed, (model, exact) in enumerate(itertools.chain(*loops)):
+            found = importance_together(DataSets.of_one(model), request_for("importance", seed=seed))
+            errors.append([(getattr(found, k)[0] - getattr(exact, k)) / exact.se for k in ("value", "lower", "upper")])
+        accuracy = "errors {:.4f}, {:.3f}, {:.3f}".format(*np.sqrt(np.mean(np.square(errors), axis=0)))
+        work = f"importance in a study of {' and '.join(names)}, each replicate, one core (a loop over exact)"
+        yield row(work, mine / 1000, theirs / 60, accuracy)
+
+
+def replicates() -> Rows:
+    """Time further losses beside one, and the approximations beside the MLE. The times are for 1,000 replicates."""
+    for names in STUDIED:
+        methods = ("mle", "importance", "lindley", "tierney_kadane")
+        calls = {(method, 1): partial(one_cell, names, method) for method in methods}
+        calls |= {(method, 4): partial(one_cell, names, method, losses=ours.LOSSES) for method in methods[1:]}
+        seconds = {key: time for key, (time, _) in zip(calls, in_turn(list(calls.values()), 3), strict=True)}
+        families = " and ".join(names)
+        for method in methods[1:]:
+            yield times_as_long(f"Four losses by {method}, {families} (one)", seconds[method, 4], seconds[method, 1])
+        for method in methods[2:]:
+            yield times_as_long(f"{method}, {families} (mle)", seconds[method, 1], seconds["mle", 1])
+
+
+def whole_study() -> Rows:
+    """Time a paper's study on all cores, beside the release that RELEASE names by its commit or tag."""
+    release = os.environ.get("RELEASE", "2320d58")
+    mine = float(python("benchmarks/ours.py", "paper"))
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", release, "bayesrel"], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+        theirs = float(python(str(ROOT / "benchmarks/ours.py"), "paper", cwd=folder, PYTHONPATH=folder))
+    yield row(f"12 cells of 1,000 replicates, two priors, four losses, two methods ({release})", mine, theirs)
 
 
 def exact() -> Rows:
@@ -425,9 +453,9 @@ def memory() -> Rows:
     }
 
 
-MEASURES = first, refit, many_rows, batches, exact, in_a_study, probability, study, startup
+MEASURES = first, refit, many_rows, batches, exact, in_a_study, whole_study, probability, study, startup
 AGAINST_A_REFIT = verdicts, services, parts, report
-LIMITS = families, scaling, million, records, memory
+LIMITS = replicates, families, scaling, million, records, memory
 
 if __name__ == "__main__":
     for group in (MEASURES, AGAINST_A_REFIT, *([each] for each in LIMITS)):

@@ -161,4 +161,4 @@ def quick_reports(monkeypatch, reports_without_rivals):
     import matplotlib.pyplot as plt
 
     monkeypatch.setattr("bayesrel.report.page._image", lambda figure: plt.close(figure) or "")
-    monkeypatch.setattr("bayesrel.report.page._methods", lambda fit: [])
+    monkeypatch.setattr("bayesrel.report.page._methods", lambda fit, diagnostics: [])

@@ -289,6 +289,7 @@ def _result_options(add: _Add) -> None:
     add("fit", "--return-levels", nargs="*", metavar="PERIOD", help="also tabulate the load's: 100 (loads) or 50y")
     add("fit", "--along", metavar="COVARIATE", help="also tabulate R along this covariate")
     add("designs", "--by", metavar="COLUMN", help="compare the levels of this column of one table, such as suppliers")
+    add("report", "--diagnostics", action="store_true", help="add the other methods and the chains' traces")
     add("report", "--title", type=printable, help="the report's heading")
     add("report", "--part", type=printable, metavar="NAME", help="the part's name or number")
     add("report", "--prepared-by", type=printable, metavar="NAME", help="who prepared the report")

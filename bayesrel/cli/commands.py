@@ -220,6 +220,7 @@ def _report(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
         **headings,
         **goal,
         accept=accept,
+        diagnostics=args.diagnostics,
         command=_repeating_command(args, settings, fit.settings["random_seed"]),
         inputs=files_read(),
         progressbar=not args.quiet,

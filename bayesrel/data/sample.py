@@ -387,9 +387,12 @@ class Sample:
             scheme=plan,
         )  # fmt: skip
 
-    def replicate(self, rows: Rows) -> Sample:
-        """Return a sample with the same scheme and units of measurement, from one simulated test's rows."""
-        merged = Rows.merged(*rows.columns(), *rows.windows())
+    def replicate(self, rows: Rows, index: int = 0) -> Sample:
+        """Return a sample with the same scheme and units of measurement, from the rows of a simulated test.
+
+        If the rows are those of many tests, `index` picks one.
+        """
+        merged = rows.replicate(index)
         is_negative = any(group.value[0] < 0 for _, group in merged)
         not_positive = "a simulated value is negative" if is_negative else None
         return Sample(merged, self.scheme, self.unit, not_positive=not_positive, column_units=self.column_units)

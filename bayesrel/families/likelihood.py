@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from operator import itemgetter
 
@@ -58,13 +59,22 @@ def summed(family: Family, status: str, group: Group, parameters: Mapping[str, A
     return (group.weight * log_probability(family, status, group, parameters)).sum()
 
 
-def _at_many_points(family: Family, rows: Rows, parameters: Mapping[str, Array], count: int) -> np.ndarray:
-    """Return `log_likelihood` of one sample with the parameter sets on the last axis, which is quicker for many."""
-    total, step = np.zeros(count), max(8, _BLOCK // count)
+def _sum_over_first_axis(terms: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return a weighted sum of rows' terms. A row of weight 0 only pads a replicate, and its term may be infinite."""
+    if (weight == 1).all():
+        return terms.sum(axis=0)
+    return (weight * (terms if weight.all() else np.where(weight > 0, terms, 0))).sum(axis=0)
+
+
+def _at_many_points(family: Family, rows: Rows, parameters: Mapping[str, Array], shape: tuple[int, ...]) -> np.ndarray:
+    """Return `log_likelihood` with the rows on the first axis, which is quicker for many sets of parameters."""
+    total, step = np.zeros(shape), max(8, _BLOCK // math.prod(shape))
     for status, group in rows:
-        for start in range(0, group.value.size, step):
-            part = group.map(itemgetter(np.s_[start : start + step, None]))
-            total += (part.weight * log_probability(family, status, part, parameters)).sum(axis=0)
+        new_axes = tuple(range(1, 2 + len(shape) - group.value.ndim))
+        by_row = group.map(lambda column, new_axes=new_axes: np.expand_dims(np.moveaxis(column, -1, 0), new_axes))  # type: ignore[misc]
+        for start in range(0, len(by_row.value), step):
+            part = by_row.map(itemgetter(slice(start, start + step)))
+            total += _sum_over_first_axis(log_probability(family, status, part, parameters), part.weight)
     return total
 
 
@@ -72,8 +82,9 @@ def _at_many_points(family: Family, rows: Rows, parameters: Mapping[str, Array],
 def log_likelihood(family: Family, rows: Rows, parameters: Mapping[str, Array]) -> np.ndarray:
     """Return the total log-likelihood, for arrays of parameters that broadcast with any replicate axis (NumPy only)."""
     points = np.broadcast(0, *parameters.values())
-    if points.ndim == 1 and points.size >= _MANY and all(group.value.ndim == 1 for _, group in rows):
-        return _at_many_points(family, rows, parameters, points.size)
+    if points.size >= _MANY:
+        shape = np.broadcast_shapes(points.shape, *(group.value.shape[:-1] for _, group in rows))
+        return _at_many_points(family, rows, parameters, shape)
     parameters = {name: np.asarray(value)[..., None] for name, value in parameters.items()}
     step = max(8, _BLOCK // points.size)
     total: Array = 0.0

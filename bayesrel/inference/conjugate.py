@@ -106,7 +106,7 @@ class ConjugatePair(NamedTuple):
         index = self.index_of(quantity, model)
         (shape, log_rate), totals = priors[index], self.totals[index]
         log_rate = np.logaddexp(log_rate, totals.log_exposure)
-        return GammaPower(float(shape + totals.failures), float(log_rate), float(totals.exponent))
+        return GammaPower(shape + totals.failures, log_rate, float(totals.exponent))
 
     def index_of(self, quantity: Quantity, model: StressStrength) -> int:
         """Return 0 if a quantity is the strength's free parameter, and 1 if it is the stress's. Refuse any other."""

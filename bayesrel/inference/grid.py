@@ -6,7 +6,7 @@ or of another quantity, with an estimate of its error.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -101,7 +101,7 @@ class Grid:
         peaks = self.space.mode()
         _require_possible(peaks.value[0])
         self._mode, self._root = peaks.point[0], peaks.cholesky()[0]
-        self._elsewhere = share_of_other_peaks(peaks)
+        self._elsewhere = float(share_of_other_peaks(peaks, np.zeros(peaks.value.size, int))[0])
         # Shared parameters come first. Given them the sides are independent, so each side's
         # likelihood needs only their axes and its own.
         owners = [
@@ -114,6 +114,7 @@ class Grid:
         marginals = _marginals(self._tensor(self._ridge, axes[1:])[1])
         kept = [axis[mass > _NEGLIGIBLE] for axis, mass in zip(axes, marginals, strict=True)]
         self._limits = [(axis[0] - 0.6, axis[-1] + 0.6) for axis in kept]
+        self._points: dict[int, GridPoints] = {}
 
     def _first(self, t: np.ndarray) -> np.ndarray:
         return self._mode[0] + self._root[0, 0] * _stretched(t)
@@ -169,6 +170,11 @@ class Grid:
 
     def points(self, count: int) -> GridPoints:
         """Return a grid with `count` nodes on each axis, without those of negligible weight."""
+        if count not in self._points:
+            self._points[count] = self._new_points(count)
+        return self._points[count]
+
+    def _new_points(self, count: int) -> GridPoints:
         first, *across = (np.linspace(*ends, count) for ends in self._limits)
         ridge = self._ridge.at(first)
         if self._ridge.bends_sharply():
@@ -193,17 +199,19 @@ def _marginals(weights: np.ndarray) -> list[np.ndarray]:
     return [np.moveaxis(weights, axis, 0).reshape(size, -1).sum(axis=1) for axis, size in enumerate(weights.shape)]
 
 
-def share_of_other_peaks(peaks: Peak) -> float:
-    """Return the mass of any other modes relative to the highest, by Laplace's approximation.
+def share_of_other_peaks(peaks: Peak, owner: np.ndarray) -> np.ndarray:
+    """Return the mass of each posterior's other modes relative to its highest, by Laplace's approximation.
 
-    A firm prior far from the data can make a second mode.
+    The arguments are as `highest_peaks` returns them. A firm prior far from the data can make a second mode.
     """
-    if peaks.value.size == 1:
-        return 0.0
+    highest = np.searchsorted(owner, owner)
+    if (highest == np.arange(owner.size)).all():
+        return np.zeros(owner.size)
     roots = peaks.cholesky()
-    distance = np.linalg.norm(np.linalg.solve(roots[0], (peaks.point - peaks.point[0]).T), axis=0)
+    gaps = np.linalg.solve(roots[highest], (peaks.point - peaks.point[highest])[..., None])
+    is_apart = np.linalg.norm(gaps[..., 0], axis=-1) > 4
     log_mass = peaks.value + np.linalg.slogdet(roots)[1]
-    return float(np.exp(np.minimum(log_mass - log_mass[0], 0))[distance > 4].sum())
+    return np.bincount(owner, np.where(is_apart, np.exp(np.minimum(log_mass - log_mass[highest], 0)), 0))
 
 
 # The posterior of a quantity, and its error
@@ -304,8 +312,13 @@ def _attempt(model: StressStrength, quantity: Quantity, blocks: Sequence[Grid], 
 
 
 @np.errstate(all="ignore")
-def integrate_posterior(model: StressStrength, ci_prob: float, quantity: Quantity = R) -> Integral:
-    """Integrate on a grid, and if the error is large, in plain coordinates too and then on a finer grid."""
+def integrate_posterior(
+    model: StressStrength, ci_prob: float, quantity: Quantity = R, grid_of: Callable[..., Grid] = Grid
+) -> Integral:
+    """Integrate on a grid, and if the error is large, in plain coordinates too and then on a finer grid.
+
+    `grid_of` may be a cached `Grid`, so that one serves several quantities.
+    """
     require_small(model)
     groups = model.density.independent_groups
     if name := quantity.free_name(model):  # the other groups do not bear on it
@@ -313,7 +326,7 @@ def integrate_posterior(model: StressStrength, ci_prob: float, quantity: Quantit
     count = _POINTS[sum(len(model.density.part_for(group)[0]) for group in groups)]
     attempts: list[Integral] = []
     for reparameterised in (True, False):
-        blocks = [Grid(model, group, reparameterised) for group in groups]
+        blocks = [grid_of(model, tuple(group), reparameterised) for group in groups]
         attempts.append(_attempt(model, quantity, blocks, count, ci_prob))
         if attempts[0].converged:
             break

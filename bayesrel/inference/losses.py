@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -27,25 +28,34 @@ class Expectation(NamedTuple):
 
     It is the quantity itself, exp(-c x) for LINEX loss, or x^-c for a loss that `is_power`. A probability that is
     `near_one` is written in 1 minus it, for precision. Any other quantity is measured from a `centre` in exp(-c x), so
-    that this cannot overflow.
+    that this cannot overflow. For many data sets, those two are arrays that broadcast with the amounts.
     """
 
     c: float
     is_power: bool
-    near_one: bool
-    centre: float | None
+    near_one: Array
+    centre: Array | None
 
     @property
-    def _own_c(self) -> float:
+    def _own_c(self) -> Array:
         """The LINEX asymmetry for whichever of the quantity and 1 minus it is averaged."""
-        return -self.c if self.near_one else self.c
+        return np.where(self.near_one, -self.c, self.c)
+
+    def take(self, index: Array) -> Expectation:
+        """Select data sets."""
+        return self._replace(near_one=self.near_one[index], centre=None if self.centre is None else self.centre[index])
+
+    def smaller(self, amount: Amount) -> Array:
+        """Return whichever of an amount and 1 minus it is averaged."""
+        return np.where(self.near_one, amount.rest, amount.value)
 
     @np.errstate(all="ignore")
     def of(self, amount: Amount) -> Array:
         """Return the function to average."""
-        x = amount[self.near_one]
+        x = self.smaller(amount)
         if self.is_power:
-            return np.expm1(-self.c * np.log1p(-x)) if self.near_one else np.where(x > 0, x, np.nan) ** -self.c
+            power = np.where(x > 0, x, np.nan) ** -self.c
+            return np.where(self.near_one, np.expm1(-self.c * np.log1p(-x)), power)
         if not self.c:
             return x
         return np.expm1(-self._own_c * x) if self.centre is None else np.exp(-self.c * (x - self.centre))
@@ -53,15 +63,14 @@ class Expectation(NamedTuple):
     @np.errstate(all="ignore")
     def estimate(self, mean: Array) -> Amount:
         """Return the Bayes estimate, given the posterior mean of the function."""
-        if self.is_power and self.near_one:
-            x = -np.expm1(-np.log1p(mean) / self.c)
-        elif self.is_power:
-            x = np.power(np.where(mean > 0, mean, np.nan), -1 / self.c)
+        if self.is_power:
+            root = np.power(np.where(mean > 0, mean, np.nan), -1 / self.c)
+            x = np.where(self.near_one, -np.expm1(-np.log1p(mean) / self.c), root)
         elif not self.c:
             x = mean
         else:
             x = -np.log1p(mean) / self._own_c if self.centre is None else self.centre - np.log(mean) / self.c
-        return Chances.from_smaller(x, True) if self.near_one else Amount.of(x)
+        return Amount(*Chances.from_smaller(x, self.near_one))
 
 
 def _written_out(text: str, **beside: Any) -> dict[str, Any]:
@@ -144,20 +153,26 @@ class Loss:
         return None if self.function else {"entropy": self.asymmetry, "precautionary": -2.0}.get(self.name)
 
     def expectation(self, link: Link, near: Amount) -> Expectation:
-        """Return the function whose mean the loss needs, in a form that keeps its digits `near` some amounts."""
-        centre = None if link.is_probability else float(np.median(near.value))
-        return Expectation(self.power or self.asymmetry, self.power is not None, link.is_near_one(near), centre)
+        """Return the function whose mean the loss needs, in a form that keeps its digits `near` an amount."""
+        near_one = (near.rest < 0.5) & link.is_probability
+        centre = None if link.is_probability else near.value
+        return Expectation(self.power or self.asymmetry, self.power is not None, near_one, centre)
+
+    def take(self, index: Array) -> Loss:
+        """Select data sets, if it holds the MLEs of many."""
+        return replace(self, mle=self.mle.take(index)) if self.mle else self
 
     def balanced(self, link: Link, plain_estimate: Amount) -> Amount:
         """Return the estimate of a loss that `has_expectation`, given its estimate with no `balance`."""
         if not self.balance:
             return plain_estimate
         assert self.mle
-        both = Amount(*np.transpose([plain_estimate, self.mle]))
-        expectation = self.expectation(link, both)
+        both = Amount(*np.stack([plain_estimate, self.mle], axis=1))
+        expectation = self.expectation(link, Amount(*np.mean(both, axis=1)))
         if expectation.centre is not None:  # the largest term is then 1
-            expectation = expectation._replace(centre=both.value[np.argmin(expectation.c * both.value)])
-        return expectation.estimate(expectation.of(both) @ [1 - self.balance, self.balance])
+            expectation = expectation._replace(centre=(np.min if expectation.c > 0 else np.max)(both.value, axis=0))
+        of_posterior, of_mle = expectation.of(both)
+        return expectation.estimate((1 - self.balance) * of_posterior + self.balance * of_mle)
 
     def estimate(self, distribution: QuantityDistribution) -> Amount:
         """Return the Bayes estimate under a posterior."""
@@ -165,7 +180,7 @@ class Loss:
         if self.balance == 1 and self.mle:
             return self.mle
         if self.function:
-            return Amount.of(_minimiser(self, distribution))
+            return Amount.of(_minimisers(self, distribution))
         if self.is_absolute:
             return self._median(distribution)
         if self.balance:
@@ -191,6 +206,18 @@ _REACH = 6.0  # the posterior is integrated to this normal score
 _KNOTS = np.linspace(-_REACH, _REACH, 241)  # the scores at which its quantiles are computed
 _FIRST_NODES, _NODES = 401, 20_001  # for the scan, and for the search that follows it
 _CANDIDATES = np.linspace(-5, 5, 41)  # the scores of the estimates that the scan tries
+
+
+def _minimisers(loss: Loss, distribution: QuantityDistribution) -> Array:
+    """Return the estimate under a posterior, or under each of a stack in turn, with NaN where there is none."""
+    if not (members := distribution.unstacked()):
+        return _minimiser(loss, distribution)
+    found = np.full(len(members), np.nan)
+    is_possible = np.isfinite(distribution.median() + (loss.mle.value if loss.mle else 0))
+    for i in np.flatnonzero(is_possible):
+        with suppress(NotApplicableError):
+            found[i] = _minimiser(loss.take(i), members[i])
+    return found
 
 
 def _minimiser(loss: Loss, distribution: QuantityDistribution) -> float:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,7 @@ from bayesrel.reliability.service import System
 
 _STEP = 1e-3  # of the finite differences, in standard errors
 _HIGHER = 1e-3  # a gain in the log-likelihood that counts as a better fit
+_AS_HIGH = 1e-9  # log-likelihoods this close differ only by rounding
 _NEARLY_FLAT = 0.04  # the curvature that gives a log parameter a standard error of 5
 _STILL = 0.05  # a negligible change in a linked value, for a step of 1 along a flat direction
 _OVERFLOWING = 1e290
@@ -41,7 +42,7 @@ _NEAR_BOUNDS = (-2.5, 2.5)  # the further starts of a bounded parameter's coordi
 _SCOUTING = 1e-6  # the tolerance of a search from such a start
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Maximum:
     """The maximum of the likelihood for each replicate; `peak.converged` says where there is one."""
 
@@ -50,6 +51,8 @@ class Maximum:
     peak: Peak
     only_local: np.ndarray | bool = False
     """Whether the likelihood is higher in a limit that lies outside the family."""
+    replicates: Sequence[Rows] | None = None
+    """The rows of each tested side, if they are not the model's own."""
 
     @property
     def values(self) -> dict[str, np.ndarray]:
@@ -100,6 +103,24 @@ class Maximum:
         """Whether the likelihood is so flat in some direction that the standard error is unreliable."""
         return self.peak.curvature.min(axis=-1) < _NEARLY_FLAT
 
+    @property
+    def is_on_restriction(self) -> np.ndarray:
+        """Whether the maximum lies on the boundary of an order restriction."""
+        values = self.values
+        parameters = self.model.parameters.items()
+        ordered = {name: values[each.order.arguments["other"]] for name, each in parameters if each.order}
+        if not ordered:
+            return np.zeros(self.peak.value.size, bool)
+        at_boundary, at_maximum = (
+            _log_likelihood_at(self.space, at, self.replicates) for at in (values | ordered, values)
+        )
+        return at_boundary > at_maximum - _AS_HIGH
+
+    @property
+    def underflows(self) -> np.ndarray:
+        """Whether R or the failure probability is too small for a float."""
+        return np.minimum(*self.chances) <= TINY
+
     def unsettled(self, quantity: Quantity = R) -> np.ndarray:
         """Tell whether a quantity varies along a direction in which the likelihood is flat."""
         moving = np.zeros(self.peak.value.size, bool)
@@ -126,10 +147,13 @@ class _PairMaximum(Maximum):
         return slopes / np.sqrt(self.peak.curvature)
 
 
-@np.errstate(all="ignore")
 def log_likelihood(space: Coordinates, points: np.ndarray, replicates: Sequence[Rows] | None = None) -> Array:
     """Return the log-likelihood at points, of the model's own samples or of replicates of them."""
-    values = space.values(points)
+    return _log_likelihood_at(space, space.values(points), replicates)
+
+
+@np.errstate(all="ignore")
+def _log_likelihood_at(space: Coordinates, values: Values, replicates: Sequence[Rows] | None) -> Array:
     if not replicates:
         return space.log_likelihood(values)
     return sum(Censored(side, rows).log_density(values) for side, rows in zip(space.sides, replicates, strict=True))
@@ -160,7 +184,7 @@ def find(model: StressStrength, replicates: Sequence[Rows] | None = None, start:
     fitted = [(side, part) for side, part in zip(model.structure.tested, rows, strict=True) if side.free]
     totals = list(filter(None, (side.totals_of(part) for side, part in fitted)))
     if len(totals) == len(fitted) == len(model.parameters) and not (model.restrict or model.density.features):
-        return from_totals(model, totals)
+        return replace(from_totals(model, totals), replicates=replicates)
     return search(model, replicates, start)
 
 
@@ -204,7 +228,7 @@ def search(model: StressStrength, replicates: Sequence[Rows] | None = None, star
     peak.converged[_has_no_maximum(model, fitted, values)] = False
     for side, part in fitted:
         only_local = only_local | _limit_is_higher(model, side, part, values)
-    return Maximum(model, space, peak, only_local)
+    return Maximum(model, space, peak, only_local, replicates)
 
 
 def _limit_is_higher(model: StressStrength, side: Side, rows: Rows, values: Values) -> Array:
@@ -291,7 +315,6 @@ def _highest_of_other_starts(
 # Diagnosing the MLE
 
 _MANY_BATCHES = 30  # with this many, the MLE of the variance between batches is low by only about a thirtieth
-_AS_HIGH = 1e-9  # log-likelihoods this close differ only by rounding
 _PART_OF_A_DIRECTION = 0.1  # a coordinate is named as flat if it has more than this share of the flat directions
 
 
@@ -326,7 +349,7 @@ def require_mle(model: StressStrength) -> tuple[Maximum, list[str]]:
         for name, share in zip(best.space.names, (flat**2).sum(axis=1), strict=True)
         if share > _PART_OF_A_DIRECTION
     ]
-    return best, list(dict.fromkeys([*level, *_held_by_restriction(model, best.first)]))
+    return best, list(dict.fromkeys([*level, *_held_by_restriction(best)]))
 
 
 def interior(model: StressStrength) -> Maximum:
@@ -343,12 +366,9 @@ def _is_held_at_zero(model: StressStrength, name: str, values: Values) -> bool:
     return bool(limits and limits[0] == 0 and values[name] < limits[1] / 2)
 
 
-def _held_by_restriction(model: StressStrength, values: Values) -> list[str]:
+def _held_by_restriction(best: Maximum) -> list[str]:
     """Name the restricted parameter if the maximum lies on the boundary of the order restriction."""
-    ordered = {name: values[each.order.arguments["other"]] for name, each in model.parameters.items() if each.order}
-    if ordered and model.log_likelihood({**values, **ordered}) > model.log_likelihood(values) - _AS_HIGH:
-        return list(ordered)
-    return []
+    return [name for name, each in best.model.parameters.items() if each.order and best.is_on_restriction[0]]
 
 
 def _cannot_overlap(model: StressStrength, values: Values) -> bool:
@@ -430,8 +450,7 @@ def _batch_warnings(model: StressStrength) -> Iterator[str]:
 
 
 def _underflow_warnings(best: Maximum) -> Iterator[str]:
-    underflows = min(np.min(chance) for chance in best.chances) <= TINY
-    if not underflows:
+    if not best.underflows[0]:
         return
     if _cannot_overlap(best.model, best.first):
         yield (
@@ -445,7 +464,7 @@ def _underflow_warnings(best: Maximum) -> Iterator[str]:
 def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
     """Return the warnings for an MLE, given the parameters that lie on a `boundary`."""
     model, values = best.model, best.first
-    restricted = _held_by_restriction(model, values)
+    restricted = _held_by_restriction(best)
     others = [name for name in boundary if name not in restricted]
     bounded = [name for name in others if _is_at_a_bound(model.parameters[name], values[name])]
     others = [name for name in others if name not in bounded]
@@ -459,3 +478,8 @@ def boundary_warnings(best: Maximum, boundary: Sequence[str]) -> list[str]:
         *_batch_warnings(model),
         *_underflow_warnings(best),
     ]
+
+
+def has_warnings(best: Maximum) -> np.ndarray:
+    """Tell for each replicate whose maximum is interior whether `boundary_warnings` would have any."""
+    return best.nearly_flat | best.only_local | best.underflows | bool(_unbounded(best.model, best.first))

@@ -1,91 +1,16 @@
 """Proposals for importance sampling: Student's t, matched to the posterior's mode and then to its moments.
 
-`proposals_for` finds them for many posteriors at once. `rough_draws` resamples one into the draws that the checks read.
+`Proposals` are those of a stack of posteriors. `rough_draws` resamples one into the draws that the checks read.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
-from bayesrel.inference.grid import share_of_other_peaks
-from bayesrel.model.coordinates import Coordinates
-from bayesrel.model.parameters import Parameter
+from bayesrel.inference.stacks import Stack
 from bayesrel.model.stress_strength import StressStrength
-from bayesrel.numerics import Array
-from bayesrel.numerics.newton import Peak, highest_peaks
-from bayesrel.numerics.sobol import SobolPoints
-from bayesrel.priors.prior import Prior
-
-# Many posteriors in one array operation
-
-
-def _has_stackable_prior(parameter: Parameter) -> bool:
-    """Tell whether a parameter's prior has a log density that is vectorised over the prior's own arguments."""
-    prior = parameter.prior
-    return isinstance(prior, Prior) and bool(prior.form.logpdf) and not (prior.truncated or prior.reads)
-
-
-def _form(space: Coordinates) -> Hashable:
-    """Return a key that is equal for posteriors that differ only in their numbers."""
-    priors = (each.prior.signature if _has_stackable_prior(each) else each.prior for each in space.parameters.values())
-    return (
-        space.signature,
-        tuple(space.names),
-        tuple(space.constants),
-        *priors,
-        *(factor.form for factor in space.factors),
-    )
-
-
-class Stack:
-    """Posteriors that differ only in their numbers. Arrays of points have the axes (point, posterior, coordinate)."""
-
-    def __init__(self, spaces: Sequence[Coordinates]) -> None:
-        self.spaces, self._first = spaces, spaces[0]
-        if len(spaces) == 1:
-            return
-        self._constants = {name: np.array([each.constants[name] for each in spaces]) for name in self._first.constants}
-        self._arguments = {
-            name: np.transpose([each.parameters[name].prior.values for each in spaces])  # type: ignore[union-attr]
-            for name, parameter in self._first.parameters.items()
-            if _has_stackable_prior(parameter)
-        }
-        by_place = zip(*(space.factors for space in spaces), strict=True)
-        self._factors = [factors[0].stacked(factors) for factors in by_place]
-
-    @classmethod
-    def all_of(cls, spaces: Sequence[Coordinates]) -> list[Stack]:
-        """Sort posteriors into as few stacks as their forms allow."""
-        by_form: dict[Hashable, list[Coordinates]] = {}
-        for space in spaces:
-            by_form.setdefault(_form(space), []).append(space)
-        return [cls(members) for members in by_form.values()]
-
-    @np.errstate(all="ignore")
-    def log_posterior(self, points: np.ndarray, index: np.ndarray) -> Array:
-        """Return the unnormalised log density of the posteriors that `index` picks."""
-        point = list(np.moveaxis(points, -1, 0))
-        if len(self.spaces) == 1:
-            return self._first.log_posterior(point)
-        values, total = self._first.inverse(point, {name: each[index] for name, each in self._constants.items()})
-        for name, parameter in self._first.parameters.items():
-            if name in self._arguments:
-                total = total + parameter.prior.form.logpdf(values[name], *self._arguments[name][:, index])  # type: ignore[union-attr, misc]
-            else:
-                total = total + parameter.log_prior(name, values)
-        total = total + sum(factor(values, index) for factor in self._factors)
-        return np.where(np.isfinite(total), total, -np.inf)
-
-    def modes(self) -> list[Peak]:
-        """Find every posterior's mode in one search."""
-        if len(self.spaces) == 1:
-            return [self._first.mode()]
-        return highest_peaks(self.log_posterior, [space.starts(priors=True) for space in self.spaces])
-
+from bayesrel.numerics.lattice import LatticePoints
 
 # Rough posterior draws
 
@@ -133,42 +58,54 @@ def rough_draws(model: StressStrength) -> dict[str, np.ndarray]:
 
 # Proposals for quasi-Monte Carlo importance sampling
 
-PILOT = 256
+PILOT = 128
 """The number of points whose moments place a first proposal."""
-_WIDER = 1.1  # a factor on the proposal's width, which puts more points in the tails, where the bounds lie
+WIDENING = 1.1
+"""The usual factor on a proposal's width. It puts more points in the tails, where the bounds lie."""
+_AT_ONCE = 2**13  # points at which the density is evaluated together, which fits the processor's cache
 
 
-class Proposal(NamedTuple):
-    """A proposal's `centre` and covariance `root` in a `space`, with the relative mass of any modes `elsewhere`."""
+class Proposals:
+    """A proposal for each posterior of a `stack`. It starts at the mode, and moves to the moments of a `pilot`.
 
-    space: Coordinates
-    centre: np.ndarray
-    root: np.ndarray
-    elsewhere: float
+    Attributes
+    ----------
+    centre, root : numpy.ndarray
+        Each proposal's centre, and a square root of the posterior's covariance.
+    elsewhere : numpy.ndarray
+        The relative mass of any other modes.
+    widening : float
+        The factor on each proposal's width.
+    """
 
-    def weighted(self, points: SobolPoints) -> tuple[np.ndarray, np.ndarray]:
-        """Turn quasi-random points into draws (coordinate, point), and return their log importance weights too."""
-        drawn = self.centre[:, None] + _WIDER * self.root @ points.scores
-        return drawn, self.space.log_posterior(list(drawn)) - points.log_density.sum(axis=0)
+    @np.errstate(all="ignore")
+    def __init__(self, stack: Stack, pilot: LatticePoints, widening: float) -> None:
+        modes, self.elsewhere = stack.modes
+        self.stack, self.widening = stack, widening
+        self.centre, self.root = modes.point.copy(), modes.cholesky()
+        every = np.arange(len(self.centre))
+        drawn, _, weights = self.weighted(pilot, every)
+        is_impossible = np.isnan(weights)  # at every point
+        self.adapt(every, drawn, np.where(is_impossible, 1 / PILOT, weights))
 
-    def adapted(self, drawn: np.ndarray, weights: np.ndarray) -> Proposal:
-        """Return the proposal matched to the weighted mean and covariance of its draws."""
-        centre, root = matched(drawn.T, weights, self.root)
-        return self._replace(centre=centre, root=root)
+    def weighted(
+        self, points: LatticePoints, index: np.ndarray
+    ) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
+        """Turn quasi-random points into draws from some of the proposals.
 
+        Return those as (posterior, point, coordinate), and the parameters and the weights as (posterior, point).
+        """
+        drawn = (self.centre[index, :, None] + self.widening * self.root[index] @ points.scores).mT
+        values = {name: np.empty(drawn.shape[:2]) for name in self.stack.spaces[0].names}
+        log_weights = np.empty(drawn.shape[:2])
+        step = max(1, _AT_ONCE // drawn.shape[1])
+        for start in range(0, index.size, step):
+            some = slice(start, start + step)
+            found, log_weights[some] = self.stack.values_and_log_posterior(drawn[some], index[some, None])
+            for name, column in values.items():
+                column[some] = found[name]
+        return drawn, values, special.softmax(log_weights - points.log_density.sum(axis=0), axis=-1)
 
-@np.errstate(all="ignore")
-def proposals_for(spaces: Sequence[Coordinates], pilot: SobolPoints) -> list[Proposal]:
-    """Find each posterior's mode, and move from there to the moments of a pilot, for many posteriors at once."""
-    found = {}
-    for stack in Stack.all_of(spaces):
-        peaks = stack.modes()
-        modes = Peak.firsts(peaks)
-        roots = modes.cholesky()
-        drawn = modes.point[:, None] + (roots @ pilot.scores).mT
-        log_densities = stack.log_posterior(drawn.swapaxes(0, 1), np.arange(len(peaks))).T
-        weights = special.softmax(log_densities - pilot.log_density.sum(axis=0), axis=-1)
-        weights = np.where(np.isfinite(weights), weights, 1 / PILOT)  # the data were impossible at every point
-        for space, own, centre, root in zip(stack.spaces, peaks, *matched(drawn, weights, roots), strict=True):
-            found[space] = Proposal(space, centre, root, share_of_other_peaks(own))
-    return [found[space] for space in spaces]
+    def adapt(self, index: np.ndarray, drawn: np.ndarray, weights: np.ndarray) -> None:
+        """Match some of the proposals to the weighted mean and covariance of their draws."""
+        self.centre[index], self.root[index] = matched(drawn, weights, self.root[index])

@@ -63,6 +63,11 @@ def assemble(given: Mapping[str, Any]) -> Options:
     service = _read_service(options, system, members)
     members = _read_statements(options, members)
     structure = _structure(options, members, labels, system, service)
+    return with_structure(options, structure)
+
+
+def with_structure(options: Options, structure: Structure) -> Options:
+    """Add a structure to arguments that have been read, with the parameters and the density that follow from it."""
     parameters = _parameters(options, structure)
     density = Density(structure, parameters)
     _check_identified(structure, parameters, density)

@@ -11,7 +11,9 @@ reparameterisations.
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -329,7 +331,7 @@ class Coordinates:
     @property
     def signature(self) -> tuple[object, ...]:
         """The form of the transform, without its constants. It is part of the key of the compiled density."""
-        capped = tuple(tuple(np.isfinite(limits)) for limits in self.limits.values())
+        capped = tuple(tuple(map(math.isfinite, limits)) for limits in self.limits.values())
         replaced = tuple((side.name, each.parameters) for side, each in self.reparameterisations)
         constraints = tuple((name, constraint.signature) for name, constraint in self._constraints.items())
         return (
@@ -340,6 +342,13 @@ class Coordinates:
             tuple(tuple(stretch.names) for stretch in self._stretches),
         )
 
+    @cached_property
+    def form(self) -> Hashable:
+        """A key that is equal for posteriors that differ only in their numbers, and so can be stacked."""
+        priors = (p.prior.signature if p.has_stackable_prior else p.prior for p in self.parameters.values())
+        factors = (factor.form for factor in self.factors)
+        return self.signature, tuple(self.names), tuple(self.constants), *priors, *factors
+
     def _others(self, side: Side, values: Values, constants: Values, without: Sequence[str] = ()) -> dict[str, Array]:
         """Return a side's known parameters, and those of its free ones that no reparameterisation replaces."""
         known = {name: constants[f"{side.name}:known:{name}"] for name in side.known}
@@ -349,7 +358,7 @@ class Coordinates:
     def _ends(self, name: str, values: Values, constants: Values) -> tuple[Array, Array, tuple[bool, bool]]:
         """Return a parameter's limits at the others' values, and whether each is finite."""
         low, high = constants[f"{name}:low"], constants[f"{name}:high"]
-        has_low, has_high = map(bool, np.isfinite(self.limits[name]))
+        has_low, has_high = map(math.isfinite, self.limits[name])
         if not (constraint := self._constraints.get(name)):
             return low, high, (has_low, has_high)
         low, high = constraint.narrowed(low, high, resolved(constraint.arguments, {**constants, **values}, f"{name}:"))
@@ -412,9 +421,9 @@ class Coordinates:
         return {name: values[name] for name in self.names}, log_jacobian
 
     @np.errstate(all="ignore")
-    def forward(self, values: Values) -> np.ndarray:
+    def forward(self, values: Values, constants: Values | None = None) -> np.ndarray:
         """Transform values of the parameters to a point, whose coordinates run along the last axis."""
-        u, c = {}, self.constants
+        u, c = {}, constants or self.constants
         for name in self.names:
             low, high, (has_low, has_high) = self._ends(name, values, c)
             if name in self._shrunk:
@@ -436,6 +445,8 @@ class Coordinates:
             u.update(zip(stretch.names, stretch.forward([u[name] for name in stretch.names], others), strict=True))
         for name in self._one_sided:
             u[name] = -np.log(special.wrightomega((c[f"{name}:edge"] - u[name]) / c[f"{name}:length"]))
+        if not any(map(np.ndim, u.values())):
+            return np.array(list(u.values()), float)
         return np.stack(np.broadcast_arrays(*u.values()), axis=-1)
 
     @np.errstate(all="ignore")
@@ -530,18 +541,17 @@ class Coordinates:
         believed = {name: self._prior_centre(p) for name, p in self.parameters.items() if not p.default}
         believed = {name: value for name, value in believed.items() if self._allows(name, value)}
         start |= {name: value for name, value in believed.items() if not self._allows(name, start[name])}
-        points = [
-            self._start_point(start),
-            *([self.forward(self._within_constraints(start | believed))] if believed else []),
-        ]
-        return np.unique(np.nan_to_num(points), axis=0)
+        points = [self._start_point(start)]
+        if believed:
+            points.append(self.forward(self._within_constraints(start | believed)))
+        return np.array(points) if np.isfinite(points).all() else np.nan_to_num(points)
 
     @staticmethod
     def _prior_centre(parameter: Parameter) -> float:
         """Return a prior's median, or the middle of a threshold's range. Return NaN if there is neither."""
         if parameter.limits and np.isfinite(parameter.support).all():
             return float(np.mean(parameter.support))
-        return parameter.own_prior.ppf(0.5) if parameter.own_prior else np.nan
+        return parameter.own_prior.median if parameter.own_prior else np.nan
 
     def _allows(self, name: str, value: float) -> bool:
         low, high = self.limits[name]

@@ -72,7 +72,7 @@ class Density:
         """The names of the parameters and of the random effects."""
         return [*self._parameters, *(latent.name for latent in self.latents)]
 
-    @property
+    @cached_property
     def features(self) -> list[str]:
         """The model's features beyond independent, identically distributed units, such as ``batches``, sorted."""
         of_factors = {feature for factor in (*self.likelihoods, *self.factors) for feature in factor.features}
@@ -125,7 +125,7 @@ class Density:
         pairs = ((each, self._parameters[name]) for each in self._parameters.values() for name in each.reads)
         return any(not set(each.sides) <= set(other.sides) for each, other in pairs)
 
-    @property
+    @cached_property
     def independent_groups(self) -> list[list[Side]]:
         """The sides that have free parameters, in groups whose posteriors are independent of one another."""
         sides = [side for side in self._structure.tested if side.free or self._structure.dependence]
@@ -146,6 +146,12 @@ class Density:
     def space(self) -> Coordinates:
         """The default unconstrained coordinates, in which the posterior is nearly normal. They cache its mode."""
         return self.coordinates()
+
+    @cached_property
+    def group_spaces(self) -> list[Coordinates]:
+        """The same for each of the `independent_groups` by itself."""
+        groups = self.independent_groups
+        return [self.space] if len(groups) == 1 else [Coordinates(*self.part_for(sides)) for sides in groups]
 
     def coordinates(self, reparameterised: bool = True, bounded: bool = True) -> Coordinates:
         """Return new coordinates for the posterior or, unless `bounded`, for the likelihood. See `Coordinates`."""

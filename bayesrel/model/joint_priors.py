@@ -54,6 +54,8 @@ def _hyperparameter_start(name: str, parameters: Mapping[str, Parameter], starts
 def with_hyperparameters(parameters: Mapping[str, Parameter], priors: Mapping[str, Statement]) -> dict[str, Parameter]:
     """Add the hyperparameters, which appear only in others' priors. Each belongs to the sides whose priors use it."""
     found, names = dict(parameters), hyperparameters_in(priors)
+    if not names:
+        return found
     for name in names:
         prior = priors[name]
         assert isinstance(prior, Prior)

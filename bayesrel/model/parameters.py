@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import graphlib
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -73,6 +74,12 @@ class Parameter(NamedTuple):
     def own_prior(self) -> Prior | None:
         """The prior, if it is proper and depends on no other parameter."""
         return self.prior if isinstance(self.prior, Prior) and self.prior.proper and not self.prior.reads else None
+
+    @property
+    def has_stackable_prior(self) -> bool:
+        """Whether its prior has a log density that is vectorised over the prior's own arguments."""
+        prior = self.prior
+        return isinstance(prior, Prior) and bool(prior.form.logpdf) and not (prior.truncated or prior.reads)
 
     @property
     def has_current_default(self) -> bool:
@@ -187,7 +194,7 @@ def _start(name: str, sides: Sequence[Side], real: bool, limits: tuple[float, fl
     if sides[0].guesses[name].prior.prior:
         return starts[0]
     start = Start(*defaults.pooled([each.centre for each in starts], [each.reach for each in starts], _weights(sides)))
-    if not np.isfinite(start).all():
+    if not all(map(math.isfinite, start)):
         raise InputError(f"No value of {name} suits these data. Check the known values against the data's units.")
     if not limits:
         return start

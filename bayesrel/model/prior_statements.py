@@ -198,6 +198,8 @@ def statements_by_parameter(
     priors: Mapping[str, Statement], tested: Sequence[Side], shared: Sequence[str]
 ) -> dict[str, Prior | Jeffreys]:
     """Give each free parameter the statement that names it most specifically, if any does."""
+    if not priors:
+        return {}
     chosen, used = {}, set()
     of_parameters = {name: prior for name, prior in priors.items() if not isinstance(prior, Earlier)}
     for side in tested:

@@ -112,17 +112,20 @@ class Quantity:
         found = elementwise(lambda *numbers: function(_Parameters(zip(places, numbers, strict=True))), *columns)
         return Amount.of(np.clip(found, -_LARGEST, _LARGEST))
 
-    def without_gaps(self, amount: Amount, weights: np.ndarray) -> Amount:
-        """Fill in a typical value where a negligible share of weighted points have none. Refuse if more have none."""
+    def without_gaps(self, amount: Amount, weights: np.ndarray, reason: str = "") -> Amount:
+        """Fill in a typical value where a negligible share of weighted points have none. Refuse if more have none.
+
+        The points run along the last axis. In a stack, a refused posterior is NaN throughout.
+        """
         is_lost = np.isnan(amount.rest)
         if not is_lost.any():
             return amount
-        if weights[is_lost].sum() > _UNDEFINED:
-            raise NotApplicableError(
-                f"{self.name} cannot be computed at some parameter values that the posterior allows"
-            )
-        typical = np.where(is_lost, 0, weights).argmax()
-        return type(amount)(*(np.where(is_lost, part.flat[typical], part) for part in amount))
+        typical = np.where(is_lost, 0, weights).argmax(axis=-1, keepdims=True)
+        filled = type(amount)(*(np.where(is_lost, np.take_along_axis(part, typical, -1), part) for part in amount))
+        return filled.unless(
+            np.sum(weights, axis=-1, where=is_lost, keepdims=True) > _UNDEFINED,
+            reason or f"{self.name} cannot be computed at some parameter values that the posterior allows",
+        )
 
 
 R = Quantity("R", LOGIT)

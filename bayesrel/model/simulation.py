@@ -43,7 +43,7 @@ def simulate_side(side: Side, values: Values, rng: np.random.Generator, size: in
         tests = _simulate_effects(side, values, rng, size)
     else:
         rows = side.data.scheme.replay(side.distribution(values), rng, size)
-        return [side.data.replicate(rows.take(i)) for i in range(size)]
+        return [side.data.replicate(rows, i) for i in range(size)]
     return [side.data.replicate_of(test) for test in tests]
 
 

@@ -14,13 +14,13 @@ from bayesrel.errors import instance_of
 from bayesrel.families import get_family, is_built_in
 from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.model.arguments import DEFAULT_FAMILY
-from bayesrel.model.assembly import assemble
+from bayesrel.model.assembly import assemble, with_structure
 from bayesrel.model.density import Density
 from bayesrel.model.dependence import TAU, copula_priors
 from bayesrel.model.description import describe
 from bayesrel.model.parameters import Parameter
 from bayesrel.model.prior_statements import statements
-from bayesrel.model.sides import ROLES
+from bayesrel.model.sides import ROLES, Side
 from bayesrel.model.structure import Structure
 from bayesrel.numerics import Array
 from bayesrel.options import OPTION_NAMES
@@ -149,14 +149,11 @@ class StressStrength:
 
     def __post_init__(self) -> None:
         given = {name: getattr(self, name) for name in (*ROLES, *OPTION_NAMES)}
-        for name, value in assemble(given).items():
-            object.__setattr__(self, name, MappingProxyType(value) if isinstance(value, dict) else value)
+        _set_attributes(self, assemble(given))
 
     def replace(self, **changes: Any) -> StressStrength:
         """Return a model with some of the arguments changed."""
-        # The defaults that a saved fit was drawn with belong to its data and family alone.
-        chosen = {name: prior for name, prior in self.priors.items() if not prior.was_default}
-        changes.setdefault("priors", chosen)
+        changes.setdefault("priors", _chosen_priors(self))
         changes.setdefault("family", family_argument(self))
         if not changes.get("copula", self.copula):
             changes.setdefault("pairs", None)
@@ -182,6 +179,37 @@ class StressStrength:
 
     def _repr_html_(self) -> str:
         return f"<table><caption>Stress-strength model</caption>{html_rows(describe(self))}</table>"
+
+
+def _set_attributes(model: StressStrength, attributes: Mapping[str, Any]) -> None:
+    for name, value in attributes.items():
+        object.__setattr__(model, name, MappingProxyType(value) if isinstance(value, dict) else value)
+
+
+def with_replicate(model: StressStrength, sides: Mapping[Side, Side]) -> StressStrength:
+    """Return the model with each of its sampled sides replaced by one that has a replicate of its sample.
+
+    This is `with_samples` without reading the arguments again. It is for a model with no `Density.features`, in which
+    only the parameters' starts, limits and default priors follow the data.
+    """
+    old = model.structure
+    strengths = tuple(sides.get(side, side) for side in old.strength_of_each)
+    stresses = tuple(sides.get(side, side) for side in old.stress_of_each)
+    options = {name: getattr(model, name) for name in (*ROLES, *OPTION_NAMES)}
+    options["priors"] = _chosen_priors(model)
+    for role, of_each in zip(ROLES, (strengths, stresses), strict=True):
+        if of_each[0].sample:
+            options[role] = tuple(side.sample for side in of_each) if len(of_each) > 1 else of_each[0].sample
+    structure = dataclasses.replace(old, strength_of_each=strengths, stress_of_each=stresses)
+    other = object.__new__(StressStrength)
+    _set_attributes(other, with_structure(options, structure))
+    object.__setattr__(other, "_snapshots", {})
+    return other
+
+
+def _chosen_priors(model: StressStrength) -> dict[str, Any]:
+    """Return the stated priors, without the defaults of a saved fit, which belong to its data and family alone."""
+    return {name: prior for name, prior in model.priors.items() if not prior.was_default}
 
 
 def family_argument(model: StressStrength) -> Any:
@@ -248,7 +276,7 @@ def run_formula(formula: Callable[[StressStrength], Any], model: StressStrength)
 
 def warn_of_priors(model: StressStrength, work: str) -> None:
     """Warn if a model states priors or earlier tests, for some `work` that takes none."""
-    stated = [name for name, prior in model.priors.items() if not prior.was_default]
+    stated = list(_chosen_priors(model))
     if stated and not _IS_IN_FORMULA.get():
         unused = f"What was given in {argument('priors')} for {first_few(stated)} was not used"
         warnings.warn(f"{unused}: {work} takes no priors or earlier tests.", stacklevel=3)

@@ -13,6 +13,7 @@ from bayesrel.families.transformations import ByPercentile
 from bayesrel.model.arguments import DefaultFamily
 from bayesrel.model.effects.covariates import Condition
 from bayesrel.model.effects.formulas import column_under
+from bayesrel.model.sides import Side
 from bayesrel.model.stress_strength import StressStrength, family_argument
 from bayesrel.priors.prior import Prior
 
@@ -63,13 +64,16 @@ def in_usual_parameters(model: StressStrength) -> StressStrength:
     return without_stated_priors(model) if is_restated or is_joint else model
 
 
+def in_place_of(side: Side, sample: Sample) -> Sample:
+    """Return a sample as a new, independent one for a side. Block maxima keep their period."""
+    blocks = sample.blocks or (side.data.blocks and Blocks(side.data.blocks.period))
+    return replace(sample, blocks=blocks, is_distinct=True)
+
+
 def with_samples(model: StressStrength, samples: Sequence[Sample]) -> StressStrength:
-    """Return the model with a new, independent sample for each side that has one. Block maxima keep their period."""
+    """Return the model with a new sample for each side that has one."""
     structure = model.structure
-    new = {}
-    for side, sample in zip(structure.sampled, samples, strict=True):
-        blocks = sample.blocks or (side.data.blocks and Blocks(side.data.blocks.period))
-        new[side] = replace(sample, blocks=blocks, is_distinct=True)
+    new = {side: in_place_of(side, sample) for side, sample in zip(structure.sampled, samples, strict=True)}
     changes = {}
     for role, sides in (("strength", structure.strength_of_each), ("stress", structure.stress_of_each)):
         given = [new[side] if side.sample else side.distribution({}) for side in sides]

@@ -44,11 +44,6 @@ class Peak:
         """A square root of the covariance of the normal approximation, with no variance along flat axes."""
         return self.axes * np.where(self.flat, 0, np.maximum(self.curvature, FLAT) ** -0.5)[:, None, :]
 
-    @classmethod
-    def firsts(cls, peaks: Sequence[Peak]) -> Peak:
-        """Combine the first entry of each `Peak` into one, such as each problem's best from `highest_peaks`."""
-        return cls(*map(np.array, zip(*([column[0] for column in vars(peak).values()] for peak in peaks), strict=True)))
-
     def take(self, index: np.ndarray) -> Peak:
         """Select problems."""
         return Peak(*(column[index] for column in vars(self).values()))
@@ -146,11 +141,11 @@ def usable_starts(objective: Objective, start: np.ndarray) -> np.ndarray:
     return np.where((np.nan_to_num(at_start, nan=-np.inf) < at_origin + _STRANDED)[:, None], 0.0, start)
 
 
-def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> list[Peak]:
+def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> tuple[Peak, np.ndarray]:
     """Maximise each problem's log density from several starts, skipping those that are far below its best.
 
-    `starts` has one array (start, dimension) for each problem. The result has one `Peak` for each problem, which holds
-    the outcome of each of its searches, the highest first.
+    `starts` has one array (start, dimension) for each problem. Return the outcome of each search, and the problem that
+    it belongs to. They are in the problems' order, with each one's highest first.
     """
     problem = np.repeat(np.arange(len(starts)), list(map(len, starts)))
     points = usable_starts(lambda at, index: objective(at, problem[index]), np.concatenate(starts))
@@ -160,7 +155,7 @@ def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> list[Pe
     owner = problem[plausible]
     peaks = maximise(lambda at, index: objective(at, owner[index]), points[plausible], tolerance=1e-5)
     order = np.lexsort((-peaks.value, owner))
-    return [peaks.take(own) for own in np.split(order, np.cumsum(np.bincount(owner))[:-1])]
+    return peaks.take(order), owner[order]
 
 
 def _line_search(

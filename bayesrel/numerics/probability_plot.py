@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel.numerics import ops
-from bayesrel.numerics.rows import Rows
+from bayesrel.numerics.rows import Rows, distinct
 
 _MOST_POINTS = 5000  # a plot of more failures is thinned
 _EM_STEPS = 300  # for Turnbull's estimate
@@ -27,7 +28,7 @@ class Steps(NamedTuple):
     @property
     def position(self) -> np.ndarray:
         """Plotting positions: the CDF halfway up each step."""
-        return 1 - (self.survival + np.append(1.0, self.survival[:-1])) / 2
+        return 1 - (self.survival + np.concatenate([[1.0], self.survival[:-1]])) / 2
 
 
 def kaplan_meier(rows: Rows) -> Steps:
@@ -36,7 +37,7 @@ def kaplan_meier(rows: Rows) -> Steps:
     An interval counts as a failure at its midpoint, and a left-censored row as a failure at its limit.
     """
     value, status, weight, upper = rows.columns()
-    values, index = np.unique(value / 2 + upper / 2, return_inverse=True)
+    values, index = distinct(value / 2 + upper / 2)
     failed = np.bincount(index, weight * (status != "censored"))
     at_risk = np.cumsum(np.bincount(index, weight)[::-1])[::-1]
     if rows.truncated:  # a unit is not at risk before its entry
@@ -161,25 +162,30 @@ class ProbabilityPlot:
         x, y = np.log(self.x) if log else self.x, standard(self.t)
         x_mean, y_mean = _mean(x, self.weight), _mean(y, self.weight)
         slope, is_known = None, spread is not None
-        if spread is None:
-            largest = float(np.abs(self.rows.columns()[0]).max()) or 1.0
-            spread = _ORDINARY_LOG_SPREAD if log else _ORDINARY_COV * largest
-        if not is_known and x.size > 1 and np.ptp(x) > 0:
-            scatter = self.weight @ ((x - x_mean) / np.ptp(x)) ** 2
-            slope = np.ptp(x) * np.sqrt(scatter / (self.weight @ (y - y_mean) ** 2))
+        if spread is None and log:
+            spread = _ORDINARY_LOG_SPREAD
+        elif spread is None:
+            spread = _ORDINARY_COV * (float(np.abs(self.rows.columns()[0]).max()) or 1.0)
+        if not is_known and (extent := x[-1] - x[0]) > 0:
+            scatter = self.weight @ ((x - x_mean) / extent) ** 2
+            slope = extent * np.sqrt(scatter / (self.weight @ (y - y_mean) ** 2))
             spread = slope * (spread / slope) ** (1 / x.size**2)
         return Line(self, log, x_mean - spread * y_mean, spread, is_known, slope, abs(y_mean))
 
-    @property
+    @cached_property
     def freedom(self) -> float:
         """The degrees of freedom for the spread."""
         return self.rows.count("failed", "interval") - 1 - self.spent
 
     def half_range(self, log: bool) -> float:
         """Return half the range of all values, censored ones included."""
+        low, high = self._extremes
+        return float(np.log(high) - np.log(low) if log else high - low) / 2
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
         value, _, _, upper = self.rows.columns()
-        low, high = np.log([value.min(), upper.max()]) if log else (value.min(), upper.max())
-        return float(high - low) / 2
+        return value.min(), upper.max()
 
 
 class Line(NamedTuple):

@@ -36,6 +36,7 @@ _FURTHEST_SHARED = 8.5  # the highest node of a first sum in one dimension
 _FREQUENCY = 0.85 * np.pi  # in radians a step. At pi the amplitude is one real number, which can vanish by luck
 _AMPLITUDE = 0.5  # times the tolerance: the largest that passes. Even at a jump, the error is only about the amplitude
 _DECAY = 2.75  # a typical integrand's amplitude is below exp(-_DECAY / step), which gives the first step
+_LONGEST_STEP = 0.55  # with a longer first step, so many draws are summed again that nothing is saved
 _ALONE, _LAST, _EARLIER = 1.3, 0.9, 1.7  # factors on that step: for a lone axis, the last of several, and the others
 _ATTEMPTS = 4
 _FEWEST_NODES, _MOST_NODES = 13, 250  # on one axis. Beyond the second, the adaptive rule is quicker
@@ -97,7 +98,7 @@ class _Trapezium:
         self.left_out, self.allowed = _LEFT_OUT * tolerance, _AMPLITUDE * tolerance
         self.found = np.full(size, np.nan)
         self.low, self.high = np.full((size, axes), -np.inf), np.full((size, axes), np.inf)
-        self.first_step = -_DECAY / np.log(self.allowed)
+        self.first_step = min(-_DECAY / np.log(self.allowed), _LONGEST_STEP)
         self.step = np.full((size, axes), _EARLIER * self.first_step)
         self.step[:, -1] = (_LAST if axes > 1 else _ALONE) * self.first_step
 
@@ -140,7 +141,12 @@ class _Trapezium:
         """Sum some draws, and keep those whose error is small enough. For the others, update the limits and steps."""
         weights = [(z[:, 1:2] - z[:, :1]) * _density(z) for z in scores]
         grid, grid_weights = ([_along(i, row, self.axes) for i, row in enumerate(rows)] for rows in (scores, weights))
-        terms = self.integrand(index.reshape(-1, *[1] * self.axes), *grid) * reduce(np.multiply, grid_weights)
+        arguments = index.reshape(-1, *[1] * self.axes), *grid
+        if self.axes == 1 and index.size > scores[0].shape[1]:  # NumPy is quicker with the longer axis last
+            chances = np.transpose(self.integrand(*(each.T for each in arguments)))
+        else:
+            chances = self.integrand(*arguments)
+        terms = chances * reduce(np.multiply, grid_weights)
         terms = np.broadcast_to(terms, (index.size, *terms.shape[1:]))
         total, amplitudes = _sum_and_amplitudes(terms)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -43,10 +44,17 @@ class Group(NamedTuple):
         return np.broadcast_to(entry, self.value.shape), np.broadcast_to(limit, self.value.shape)
 
 
+def distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sorted distinct values, and each entry's index into them. It is quick if they are so already."""
+    if (values[1:] > values[:-1]).all():
+        return values, np.arange(values.size)
+    return np.unique(values, return_inverse=True)
+
+
 def _merged(group: Group) -> Group:
     """Sort a group, and merge its equal rows by adding their weights."""
     if group.entry is None and group.limit is None and (group.upper == group.value).all():
-        value, index = np.unique(group.value, return_inverse=True)
+        value, index = distinct(group.value)
         return Group(value, np.bincount(index, group.weight), value)
     keys = np.column_stack([group.value, group.upper, *group.window])
     _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -77,16 +85,20 @@ class Rows:
 
     @classmethod
     def stacked(cls, replicates: Sequence[Rows]) -> Rows:
-        """Stack untruncated replicates, padding the shorter ones with copies of a real row at weight 0."""
+        """Stack replicates, padding the shorter ones with copies of a real row at weight 0."""
+        is_truncated = any(rows.truncated for rows in replicates)
         groups = {}
         for status in STATUSES:
-            present = [(i, rows.groups[status]) for i, rows in enumerate(replicates) if status in rows.groups]
-            if present:
-                block = np.zeros((3, len(replicates), max(group.value.size for _, group in present)))
-                block[0], block[2] = present[0][1].value[0], present[0][1].upper[0]
-                for i, group in present:
-                    block[:, i, : group.value.size] = group[:3]
-                groups[status] = Group(*block)
+            present = {i: rows.groups[status] for i, rows in enumerate(replicates) if status in rows.groups}
+            if not present:
+                continue
+            columns = {i: (*group[:3], *group.window) if is_truncated else group[:3] for i, group in present.items()}
+            padding = np.array(next(iter(columns.values())))[:, :1, None]
+            padding[Group._fields.index("weight")] = 0
+            block = np.tile(padding, (len(replicates), max(group.value.size for group in present.values())))
+            for i, own in columns.items():
+                block[:, i, : own[0].size] = own
+            groups[status] = Group(*block[:3], *(None if np.isinf(end).all() else end for end in block[3:]))
         return cls(groups)
 
     def __iter__(self) -> Iterator[tuple[str, Group]]:
@@ -105,6 +117,20 @@ class Rows:
     def take(self, index: Array) -> Rows:
         """Select replicates. Rows with no replicate axis serve every replicate."""
         return Rows({s: g.map(itemgetter(index)) if g.value.ndim > 1 else g for s, g in self})
+
+    def replicate(self, index: int) -> Rows:
+        """Return one replicate, sorted and merged as a sample's rows are."""
+        groups = {}
+        for status in STATUSES:
+            if status not in self.groups:
+                continue
+            group = self.groups[status]
+            group = group.map(itemgetter(index)) if group.value.ndim > 1 else group
+            is_real = group.weight > 0
+            if is_real.any():
+                groups[status] = _merged(group.map(itemgetter(is_real)))
+        rows = Rows(groups)
+        return Rows.merged(*rows.columns(), *rows.windows()) if rows.truncated else rows
 
     @classmethod
     def side_by_side(cls, parts: Sequence[Rows]) -> Rows:
@@ -132,7 +158,7 @@ class Rows:
 
     def _columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         value, weight, upper = (np.concatenate(column) for column in zip(*(g[:3] for _, g in self), strict=True))
-        columns = value, np.repeat(list(self.groups), [g.value.size for _, g in self]), weight, upper
+        columns = value, np.array(list(self.groups)).repeat([g.value.size for _, g in self]), weight, upper
         for column in columns:
             column.setflags(write=False)
         return columns
@@ -149,7 +175,7 @@ class Rows:
         entry, limit = (end[first] if np.isfinite(end).any() else None for end in ends)
         return Group(value[first], np.bincount(index.ravel(), weight), upper[first], entry, limit)
 
-    @property
+    @cached_property
     def truncated(self) -> bool:
         """Whether any row is truncated."""
         return any(group.entry is not None or group.limit is not None for _, group in self)
@@ -159,10 +185,11 @@ class Rows:
         return Rows({status: group._replace(entry=None, limit=None) for status, group in self})
 
     def count(self, *statuses: str) -> Array:
-        """Count the units with these statuses, or all units."""
-        return sum((g.weight.sum(axis=-1) for s, g in self if s in (statuses or STATUSES)), np.float64(0))
+        """Count the units with these statuses, or all units. Replicates each have a count, even if all are 0."""
+        counts = [g.weight.sum(axis=-1) for s, g in self if s in (statuses or STATUSES)]
+        return sum(counts or [np.zeros(g.weight.shape[:-1]) for _, g in self], np.float64(0))
 
-    @property
+    @cached_property
     def failures(self) -> Array:
         """The number of units known to have failed, exactly or within limits."""
         return self.count("failed", "left", "interval")
@@ -222,7 +249,8 @@ class Rows:
     def _separation(self) -> tuple[Array, Array]:
         reached = [np.where(g.weight > 0, g.value, -np.inf).max(axis=-1) for status, g in self if status != "left"]
         failed = [np.where(g.weight > 0, g.upper, np.inf).min(axis=-1) for status, g in self if status != "censored"]
-        return np.max(reached, axis=0, initial=-np.inf), np.min(failed, axis=0, initial=np.inf)
+        far: Array = np.float64(np.inf)
+        return reduce(np.maximum, reached, -far), reduce(np.minimum, failed, far)
 
 
 # Sufficient statistics, where the survival function or the CDF is a power of a known one.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -70,9 +71,9 @@ def combined(name: str, suggested: Sequence[DefaultPrior], weights: Sequence[flo
     """Return a parameter's default prior, from what each sample that uses it suggests."""
     centres, widths, tilts, spans, errors, _ = zip(*suggested, strict=True)
     centre, width = pooled(centres, widths, weights)
-    if not np.isfinite([centre, width]).all():
+    if not math.isfinite(centre + width):
         raise InputError(f"No default prior for {name} suits these data. Give it one, or check the known values.")
-    extreme = np.max(np.abs(centres) + 3 * np.array(errors))
+    extreme = max(abs(each) + 3 * error for each, error in zip(centres, errors, strict=True))
     if not real and extreme > _LARGEST_LOG:
         raise InputError(
             f"For these data {name} could be as far out as 1e{np.copysign(extreme, centre) / np.log(10):.0f}, "
@@ -80,9 +81,9 @@ def combined(name: str, suggested: Sequence[DefaultPrior], weights: Sequence[flo
             "scale, or give it a prior."
         )
     if ends := [end for span in spans if span for end in span]:
-        low, high = float(np.min(ends)), float(np.max(ends))
+        low, high = float(min(ends)), float(max(ends))
         return Prior("Plateau" if real else "LogPlateau", ((low + high) / 2, (high - low) / 2 / FLAT_SHARE))
-    return Prior("Normal" if real else "LogNormal", (centre + float(np.sum(tilts)) * width**2, width))
+    return Prior("Normal" if real else "LogNormal", (centre + float(sum(tilts)) * width**2, width))
 
 
 def flat_priors_suffice(plot: ProbabilityPlot) -> bool:

@@ -65,7 +65,7 @@ class Prior:
         """A cache key for the structure of its density, which ignores its numbers."""
         return self.kind, self.proper, tuple(value if isinstance(value, Symbol) else None for value in self.values)
 
-    @property
+    @cached_property
     def support(self) -> tuple[float, float]:
         """The range of values that the prior allows."""
         low, high = self.form.support(*self.values)
@@ -159,6 +159,11 @@ class Prior:
         if self.form.ppf and not self.truncated:
             return self.form.ppf(q, *self.values)
         return self._frozen.ppf(self._frozen.cdf(self.lower) + q * self._mass)
+
+    @cached_property
+    def median(self) -> float:
+        """The median of a proper prior."""
+        return float(self.ppf(0.5))
 
     @np.errstate(all="ignore")
     def log_ppf(self, q: Array) -> Array:

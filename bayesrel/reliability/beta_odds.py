@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 from scipy import special
 
-from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
 from bayesrel.numerics.roots import rising_root
 from bayesrel.reliability.chances import Amount, Chances
@@ -51,11 +51,16 @@ def _mean_by_fraction(a: np.ndarray, b: np.ndarray, which: np.ndarray, shift: np
     return (a / (a + b))[which] / (k - t * centres[0][which] - tail)
 
 
+def _unless_infinite(estimate: Amount, c: float, limit: Array) -> Amount:
+    """Refuse an estimate under entropy loss where its asymmetry `c` reaches the `limit`."""
+    return estimate.unless(c >= limit, f"E[R^{-c:g}] is infinite; use an asymmetry below {np.min(limit):.6g}")
+
+
 @dataclass(frozen=True)
 class BetaOdds(QuantityDistribution):
     """The distribution of R whose log odds are logit(V) + `shift`, where V is Beta(`a`, `b`).
 
-    For `mean`, `means`, `ppf` and equal-tailed intervals the fields may be arrays.
+    For a stack the fields are arrays. It has estimates and intervals, but no `var` or `mode`.
     """
 
     a: Array
@@ -105,9 +110,9 @@ class BetaOdds(QuantityDistribution):
         return table.take(which, axis=1).reshape(*np.shape(q), -1) + self.shift
 
     @property
-    def spread(self) -> float:
+    def spread(self) -> Array:
         """The standard deviation of the log odds, by the normal approximation at their mode."""
-        return float(np.sqrt(1 / self.a + 1 / self.b))
+        return np.sqrt(1 / self.a + 1 / self.b)
 
     def trapezoid(self, c: float = 0.0, through: float | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the nodes (log odds) and log weights of a trapezium rule for the mean of R^-c.
@@ -115,15 +120,16 @@ class BetaOdds(QuantityDistribution):
         The rule converges geometrically here. If `through` is given, the nodes also cover the log odds within that
         distance of 0.
         """
-        step, reach, decays = min(self.spread / 4, 0.25), abs(self.shift), np.array([self.a - max(c, 0), self.b])
+        step, reach = np.minimum(self.spread / 4, 0.25), abs(self.shift)
+        decays = np.array([np.where(self.a > c, self.a - max(c, 0), 1.0), self.b])  # the mean is otherwise infinite
         below, above = np.minimum(14 * self.spread + (45 + 2 * reach) / decays, 800 + reach)
         mode = self.shift + np.log(self.a / self.b)
         if through is not None:
-            below, above = below + max(mode + through, 0), above + max(through - mode, 0)
-        log_odds = mode + np.arange(-below, above, step)
+            below, above = below + np.maximum(mode + through, 0), above + np.maximum(through - mode, 0)
+        log_odds = mode - below + np.multiply.outer(np.arange(np.max((below + above) / step)), step)
         log_weights = self.log_density(log_odds)
         log_weights[[0, -1]] -= ops.log1mexp(-step * decays)  # the tails beyond are exponential
-        return log_odds, special.log_softmax(log_weights)
+        return log_odds.T, special.log_softmax(log_weights.T, axis=-1)
 
     def nodes(self) -> tuple[Chances, np.ndarray]:
         """Return the nodes and weights of the trapezium rule in the log odds."""
@@ -132,10 +138,16 @@ class BetaOdds(QuantityDistribution):
 
     def entropy(self, c: float) -> Amount:
         """Return the estimate under general entropy loss, and 1 minus it."""
-        if c >= self.a:
-            raise NotApplicableError(f"E[R^{-c:g}] is infinite; use an asymmetry below {self.a:.6g}")
         log_odds, log_weights = self.trapezoid(c)
-        return entropy_estimate(LOGIT.log_value(log_odds), log_weights, c)
+        return _unless_infinite(entropy_estimate(LOGIT.log_value(log_odds), log_weights, c), c, self.a)
+
+    def take(self, index: Array) -> BetaOdds:
+        """Select from a stack."""
+        return BetaOdds(self.a[index], self.b[index], self.shift[index])
+
+    def unstacked(self) -> list[QuantityDistribution]:
+        """Return each distribution of a stack, or an empty list if this is a single one."""
+        return [self.take(i) for i in range(self.a.size)] if np.ndim(self.a) else []
 
     def means(self) -> Chances:
         """Return the means of R and 1 - R, which are Gauss hypergeometric functions.
@@ -172,6 +184,7 @@ class BetaOdds(QuantityDistribution):
 
 _WIDEST = 750.0  # log odds beyond which a chance underflows
 _STEP = 1e-5  # of a finite difference in the log odds
+_AT_ONCE = 100  # distributions of a stack whose nodes are in memory together
 
 
 @dataclass(frozen=True)
@@ -207,19 +220,23 @@ class SystemOdds(QuantityDistribution):
         return self.chances(log_odds), np.exp(log_weights)
 
     def means(self) -> Chances:
-        """Return the means of R and 1 - R. The component's fields may be arrays."""
-        if not np.ndim(self.component.shift):
+        """Return the means of R and 1 - R."""
+        size = np.size(self.component.a)
+        if size <= _AT_ONCE:
             return Chances(*super().means())
-        fields = np.broadcast(self.component.a, self.component.b, self.component.shift)
-        return Chances(*np.transpose([replace(self, component=BetaOdds(*each)).means() for each in fields]))
+        parts = (self.component.take(np.s_[start : start + _AT_ONCE]) for start in range(0, size, _AT_ONCE))
+        return Chances(*np.hstack([replace(self, component=part).means() for part in parts]))
+
+    def unstacked(self) -> list[QuantityDistribution]:
+        """Return each distribution of a stack, or an empty list if this is a single one."""
+        return [replace(self, component=cast(BetaOdds, each)) for each in self.component.unstacked()]
 
     def entropy(self, c: float) -> Amount:
         """Return the estimate under general entropy loss, and 1 minus it."""
         order = 1 if self.of == "survival" else self.system.k  # near 0, R goes as the component's to this power
-        if c * order >= self.component.a:
-            raise NotApplicableError(f"E[R^{-c:g}] is infinite; use an asymmetry below {self.component.a / order:.6g}")
         log_odds, log_weights = self._trapezoid(c * order)
-        return entropy_estimate(LOGIT.log_value(self.chances(log_odds).log_odds()), log_weights, c)
+        found = entropy_estimate(LOGIT.log_value(self.chances(log_odds).log_odds()), log_weights, c)
+        return _unless_infinite(found, c, self.component.a / order)
 
     def _component_log_odds(self, r: Array) -> np.ndarray:
         """Return the log odds of one component at which the system's R is `r`."""

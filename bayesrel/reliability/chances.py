@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array
 
 TINY = float(np.finfo(float).tiny)
@@ -27,6 +28,18 @@ class Amount(NamedTuple):
     def take(self, index: Array) -> Amount:
         """Index both arrays."""
         return type(self)(self.value[index], self.rest[index])
+
+    def median(self) -> Amount:
+        """Return the median of draws, leaving out any that are NaN."""
+        return type(self)(*(np.nanmedian(part) for part in self))
+
+    def unless(self, is_refused: Array, reason: str) -> Amount:
+        """Return the amount with NaN for each data set that `is_refused`. If all are, as a single one may be, raise."""
+        if not np.any(is_refused):
+            return self
+        if np.all(is_refused):
+            raise NotApplicableError(reason)
+        return type(self)(*(np.where(is_refused, np.nan, part) for part in self))
 
 
 class Chances(Amount):

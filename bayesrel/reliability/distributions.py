@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesrel.errors import NotApplicableError
 from bayesrel.numerics import Array, ops
 from bayesrel.reliability.chances import Amount
 from bayesrel.reliability.links import LOGIT, Link
@@ -26,13 +25,30 @@ _SMALLER_ASYMMETRY = "use a smaller asymmetry, or another loss"
 
 @np.errstate(all="ignore")
 def entropy_estimate(log_values: np.ndarray, log_weights: np.ndarray, c: float) -> Amount:
-    """Return E[x^-c]^(-1/c), from weighted logarithms of x."""
+    """Return E[x^-c]^(-1/c), from weighted logarithms of x along the last axis."""
     powers = -c * log_values
-    log_mean = special.logsumexp(log_weights + powers)
-    if abs(log_mean) < 0.1 and (log_values <= 0).all():  # the mean is near 1, so compute its difference from 1 directly
-        excess = special.logsumexp(log_weights + np.maximum(powers, 0) + ops.log1mexp(-np.abs(powers)))
-        log_mean = np.log1p(np.sign(c) * np.exp(excess))
+    log_mean = ops.log_sum_exp(log_weights + powers)
+    is_near_one = (abs(log_mean) < 0.1) & (log_values <= 0).all(axis=-1)
+    if is_near_one.any():  # so compute the mean's difference from 1 directly
+        excess = ops.log_sum_exp(log_weights + np.maximum(powers, 0) + np.log(-np.expm1(-np.abs(powers))))
+        log_mean = np.where(is_near_one, np.log1p(np.sign(c) * np.exp(excess)), log_mean)[()]
     return Amount(np.exp(-log_mean / c), -np.expm1(-log_mean / c))
+
+
+@np.errstate(all="ignore")
+def _linex_estimate(x: np.ndarray, weights: np.ndarray, c: float) -> Array:
+    """Return -log E[exp(-c x)] / c, from weighted values along the last axis."""
+    log_mean = np.log1p(np.vecdot(weights, np.expm1(-c * x)))
+    is_large = abs(c) * np.abs(x).max(axis=-1) >= 5
+    if is_large.any():
+        log_mean = np.where(is_large, ops.log_sum_exp(np.log(weights) - c * x), log_mean)[()]
+    return -log_mean / c
+
+
+def _in_order(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sort values along the last axis, with their weights."""
+    order = np.argsort(values)
+    return np.take_along_axis(values, order, -1), np.take_along_axis(weights, order, -1)
 
 
 class QuantityDistribution:
@@ -40,6 +56,10 @@ class QuantityDistribution:
 
     A subclass gives quantiles of the linked value, and weighted points for expectations. Those points do not resolve
     the tails beyond the probability `far_tail`.
+
+    Some subclasses can be a stack of distributions, one for each of many data sets. That is then the last axis of their
+    quantiles and estimates, and the leading axis of their nodes. An estimate that does not exist is NaN, unless none
+    exists, which is an error as it is for a single distribution.
     """
 
     link: Link = LOGIT
@@ -52,6 +72,15 @@ class QuantityDistribution:
     def nodes(self) -> tuple[Amount, np.ndarray]:
         """Return values of the quantity, and weights for them that sum to 1."""
         raise NotImplementedError
+
+    def sorted_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the nodes' linked values in ascending order, and their weights."""
+        points, weights = self.nodes()
+        return _in_order(self.link.forward(points), weights)
+
+    def unstacked(self) -> list[QuantityDistribution]:
+        """Return each distribution of a stack, or an empty list if this is a single one."""
+        return []
 
     @property
     def uncapped(self) -> QuantityDistribution:
@@ -78,7 +107,7 @@ class QuantityDistribution:
     def means(self) -> Amount:
         """Return the means of the quantity and of 1 minus it."""
         points, weights = self.nodes()
-        return Amount(*(weights @ part for part in points))
+        return Amount(*(np.vecdot(weights, part) for part in points))
 
     def mean(self) -> Array:
         """Return the mean."""
@@ -92,59 +121,51 @@ class QuantityDistribution:
         return float(weights @ (x - weights @ x) ** 2)
 
     @np.errstate(all="ignore")
-    def rests_on_a_tail(self, log_term: Callable[[Array], Array]) -> bool:
+    def rests_on_a_tail(self, log_term: Callable[[Array], Array]) -> Array:
         """Tell whether the mean of a positive function comes largely from a tail that the nodes do not resolve.
 
         `log_term` is the function's logarithm, and takes linked values.
         """
         if not self.far_tail:
             return False
-        points, weights = self.nodes()
-        linked = self.link.forward(points)
-        order = np.argsort(linked)
-        weights = weights[order]
-        shares = special.softmax(np.log(weights) + log_term(linked[order]))
-        below, above = np.cumsum(weights) - weights / 2, np.cumsum(weights[::-1])[::-1] - weights / 2
+        linked, weights = self.sorted_nodes()
+        shares = special.softmax(np.log(weights) + log_term(linked), axis=-1)
+        below = np.cumsum(weights, axis=-1) - weights / 2
+        above = np.cumsum(weights[..., ::-1], axis=-1)[..., ::-1] - weights / 2
+        found: Array = False
         for is_far, end in ((below < self.far_tail, -np.inf), (above < self.far_tail, np.inf)):
-            most = _MOST_IN_TAIL if log_term(np.float64(end)) == np.inf else _MOST_IN_BOUNDED_TAIL
-            if shares[is_far].sum() > most + weights[is_far].sum():
-                return True
-        return False
+            most = _MOST_IN_TAIL if np.any(log_term(np.float64(end)) == np.inf) else _MOST_IN_BOUNDED_TAIL
+            found = found | (np.sum(shares - weights, axis=-1, where=is_far) > most)
+        return found
 
     @property
-    def mean_may_be_infinite(self) -> bool:
+    def mean_may_be_infinite(self) -> Array:
         """Whether the quantity is unbounded, and its mean comes largely from a far tail."""
         if self.link.name == "logit":
             return False
-        median = self.median()
+        median = np.expand_dims(self.median(), -1)
         return self.rests_on_a_tail(lambda linked: np.log(np.abs(self.link.inverse(linked).value - median)))
 
     def linex(self, c: float) -> Amount:
         """Return the estimate under LINEX loss, -log E[exp(-c x)] / c."""
-        if self.rests_on_a_tail(lambda linked: -c * self.link.inverse(linked).value):
-            raise NotApplicableError(
-                f"E[exp({-c:g} x)] rests on the posterior's far tail, and may be infinite; {_SMALLER_ASYMMETRY}"
-            )
         points, weights = self.nodes()
+        found = Amount(_linex_estimate(points.value, weights, c), _linex_estimate(points.rest, weights, -c))
+        return found.unless(
+            self.rests_on_a_tail(lambda linked: -c * self.link.inverse(linked).value),
+            f"E[exp({-c:g} x)] rests on the posterior's far tail, and may be infinite; {_SMALLER_ASYMMETRY}",
+        )
 
-        def estimate(x: np.ndarray, c: float) -> float:
-            if abs(c) * np.abs(x).max() < 5:
-                return -np.log1p(weights @ np.expm1(-c * x)) / c
-            return -special.logsumexp(-c * x, b=weights) / c
-
-        return Amount(estimate(points.value, c), estimate(points.rest, -c))
-
-    @np.errstate(divide="ignore")
+    @np.errstate(all="ignore")
     def entropy(self, c: float) -> Amount:
         """Return the estimate under general entropy loss, E[x^-c]^(-1/c). Precautionary loss has c = -2."""
-        points, weights = self.nodes()
-        if self.link.low < 0 and (points.value <= 0).any():
-            raise NotApplicableError(FOR_POSITIVE)
-        if self.rests_on_a_tail(lambda linked: -c * self.link.log_value(linked)):
-            raise NotApplicableError(
-                f"E[x^{-c:g}] rests on the posterior's far tail, and may be infinite; {_SMALLER_ASYMMETRY}"
-            )
-        return entropy_estimate(self.link.log_value(self.link.forward(points)), np.log(weights), c)
+        linked, weights = self.sorted_nodes()
+        found = entropy_estimate(self.link.log_value(linked), np.log(weights), c)
+        if self.link.low < 0:
+            found = found.unless(self.link.inverse(linked[..., 0]).value <= 0, FOR_POSITIVE)
+        return found.unless(
+            self.rests_on_a_tail(lambda linked: -c * self.link.log_value(linked)),
+            f"E[x^{-c:g}] rests on the posterior's far tail, and may be infinite; {_SMALLER_ASYMMETRY}",
+        )
 
     def _widths(self, tails: np.ndarray, ci_prob: float) -> np.ndarray:
         """Return the widths of intervals of probability `ci_prob`, for each lower tail probability in `tails`."""
@@ -162,6 +183,9 @@ class QuantityDistribution:
 
     def linked_interval(self, ci_prob: float, ci_kind: str) -> tuple[Array, Array]:
         """Return the linked values at the ends of the equal-tailed (``eti``) or the shortest (``hdi``) interval."""
+        if ci_kind == "hdi" and (members := self.unstacked()):
+            lower, upper = np.transpose([each.linked_interval(ci_prob, ci_kind) for each in members])
+            return lower, upper
         tail = self._shortest_tail(ci_prob) if ci_kind == "hdi" else (1 - ci_prob) / 2
         return self.linked_quantile(tail), self.linked_quantile(min(tail + ci_prob, 1))
 
@@ -193,21 +217,69 @@ class Draws(QuantityDistribution):
 
 
 class WeightedDraws(QuantityDistribution):
-    """The distribution of draws with `weights` that sum to 1. Quantiles interpolate between the weights' midpoints."""
+    """The distribution of draws along the last axis, with `weights` that sum to 1. It can be a stack.
+
+    Quantiles interpolate between the weights' midpoints.
+    """
 
     def __init__(self, draws: Amount, weights: np.ndarray, link: Link = LOGIT) -> None:
         self.draws, self.weights, self.link, self.linked = draws, weights, link, link.forward(draws)
-        counted = np.flatnonzero(weights)
-        order = counted[np.argsort(self.linked[counted])]
-        self._sorted, self._levels = self.linked[order], np.cumsum(weights[order]) - weights[order] / 2
+        self._sorted, self._sorted_weights = _in_order(self.linked, weights)
+        self._levels = np.cumsum(self._sorted_weights, axis=-1) - self._sorted_weights / 2
 
     def linked_quantile(self, q: Array) -> Array:
         """Return quantiles of the linked value."""
-        return np.interp(q, self._levels, self._sorted)
+        if self.weights.ndim == 1:
+            return self._interpolated(q, ...)
+        return np.stack([self._interpolated(q, i) for i in range(len(self.weights))], axis=-1)
+
+    def _interpolated(self, q: Array, index: Array) -> Array:
+        is_counted = self._sorted_weights[index] != 0
+        return np.interp(q, self._levels[index][is_counted], self._sorted[index][is_counted])
 
     def nodes(self) -> tuple[Amount, np.ndarray]:
         """Return the draws and their weights."""
         return self.draws, self.weights
+
+    def sorted_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the linked values in ascending order, and their weights."""
+        return self._sorted, self._sorted_weights
+
+    def take(self, index: Array) -> WeightedDraws:
+        """Select from a stack."""
+        return type(self)(self.draws.take(index), self.weights[index], self.link)
+
+    def unstacked(self) -> list[QuantityDistribution]:
+        """Return each distribution of a stack, or an empty list if this is a single one."""
+        return [self.take(i) for i in range(len(self.weights))] if self.weights.ndim > 1 else []
+
+
+_SMOOTHED_FROM = 512  # the number of draws for which the next two hold. Both shrink with more
+_BANDWIDTH, _USUAL_SHIFT = 1.3, 0.2  # in normal scores
+_OFFSETS = np.linspace(-1, 1, 19)[1:-1]  # in bandwidths
+_ROOT_OF_KERNEL = np.sqrt(1 - _OFFSETS**2)  # Epanechnikov's
+_SMOOTHER = np.linalg.pinv(_ROOT_OF_KERNEL[:, None] * np.vander(_OFFSETS, 3))[-1] * _ROOT_OF_KERNEL
+"""The weights that give a local quadratic fit's value at the centre."""
+
+
+class SmoothedDraws(WeightedDraws):
+    """A few quasi-random draws. They integrate a smooth function far better than a step, so quantiles are smoothed."""
+
+    @np.errstate(all="ignore")
+    def linked_quantile(self, q: Array) -> Array:
+        """Return quantiles of the linked value, each from a local quadratic fit against the normal score.
+
+        A fit that lies further from the raw quantile than its noise would explain, as beside a jump, is not used.
+        """
+        fewness = _SMOOTHED_FROM / max(self.weights.shape[-1], _SMOOTHED_FROM)
+        usual_shift, bandwidth = _USUAL_SHIFT * fewness**0.7, _BANDWIDTH * fewness**0.2
+        offsets = np.array([-usual_shift, 0, usual_shift, *(bandwidth * _OFFSETS)])
+        found = super().linked_quantile(special.ndtr(np.add.outer(offsets, special.ndtri(np.clip(q, 0, 1)))))
+        (below, raw, above), around = found[:3], found[3:]
+        shift = np.tensordot(_SMOOTHER, around - raw, axes=1)
+        gaps = np.array([above - raw, raw - below])
+        in_usual_shifts = np.abs(shift) / np.minimum(gaps.mean(axis=0), 3 * gaps.min(axis=0))  # one may span a jump
+        return raw + shift * np.fmin(np.fmax(2 - in_usual_shifts, 0), 1)
 
 
 class CappedDistribution(QuantityDistribution):

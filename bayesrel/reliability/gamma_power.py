@@ -19,10 +19,13 @@ _BEYOND_NODES = 1e-30  # the probability of each tail that the nodes leave out
 
 @dataclass(frozen=True)
 class GammaPower(QuantityDistribution):
-    """The distribution of x, where x to the power `exponent` is Gamma with this `shape` and `log_rate`."""
+    """The distribution of x, where x to the power `exponent` is Gamma with this `shape` and `log_rate`.
 
-    shape: float
-    log_rate: float
+    For a stack those two are arrays. It has estimates and intervals, but no `var` or `mode`.
+    """
+
+    shape: Array
+    log_rate: Array
     exponent: float
     link = LOG
     far_tail = 1e-20
@@ -35,7 +38,7 @@ class GammaPower(QuantityDistribution):
     def linked_quantile(self, q: Array) -> Array:
         """Return quantiles of log x."""
         inverse = special.gammaincinv if self.exponent > 0 else special.gammainccinv
-        return self._linked(inverse(self.shape, q))
+        return self._linked(inverse(self.shape, np.expand_dims(q, -1) if np.ndim(self.shape) else q))
 
     def _log_standard(self, x: Array) -> Array:
         return self.exponent * np.log(np.maximum(x, 0)) + self.log_rate
@@ -54,22 +57,28 @@ class GammaPower(QuantityDistribution):
 
     def nodes(self) -> tuple[Amount, np.ndarray]:
         """Return the nodes and weights of the trapezium rule in log x."""
-        lowest = max(special.gammaincinv(self.shape, _BEYOND_NODES), 1e-300)
+        lowest = np.maximum(special.gammaincinv(self.shape, _BEYOND_NODES), 1e-300)
         standard = np.geomspace(lowest, special.gammainccinv(self.shape, _BEYOND_NODES), _NODES)
-        return LOG.inverse(self._linked(standard)), special.softmax(self.shape * np.log(standard) - standard)
+        log_weights = self.shape * np.log(standard) - standard
+        return LOG.inverse(self._linked(standard).T), special.softmax(log_weights.T, axis=-1)
 
-    def log_moment(self, order: float) -> float:
+    def unstacked(self) -> list[QuantityDistribution]:
+        """Return each distribution of a stack, or an empty list if this is a single one."""
+        if not np.ndim(self.shape):
+            return []
+        return [GammaPower(*each, self.exponent) for each in zip(self.shape, self.log_rate, strict=True)]
+
+    def log_moment(self, order: float) -> Array:
         """Return log E[x^order], which may be infinite."""
         power = order / self.exponent
-        if self.shape + power <= 0:
-            return np.inf
-        return float(special.gammaln(self.shape + power) - special.gammaln(self.shape) - power * self.log_rate)
+        finite = special.gammaln(self.shape + power) - special.gammaln(self.shape) - power * self.log_rate
+        return np.where(self.shape + power > 0, finite, np.inf)[()]
 
     def entropy(self, c: float) -> Amount:
         """Return the estimate under general entropy loss, E[x^-c]^(-1/c)."""
-        if self.log_moment(-c) == np.inf:
-            raise NotApplicableError(f"E[x^{-c:g}] is infinite with so few failures; use absolute loss")
-        return Amount.of(np.exp(-self.log_moment(-c) / c))
+        log_moment = self.log_moment(-c)
+        reason = f"E[x^{-c:g}] is infinite with so few failures; use absolute loss"
+        return Amount.of(np.exp(-log_moment / c)).unless(log_moment == np.inf, reason)
 
     def means(self) -> Amount:
         """Return the mean."""
@@ -85,10 +94,13 @@ class GammaPower(QuantityDistribution):
         first, second = self.log_moment(1), self.log_moment(2)
         return np.inf if second == np.inf else float(np.exp(2 * first) * np.expm1(second - 2 * first))
 
+    @np.errstate(all="ignore")
     def linex(self, c: float) -> Amount:
         """Return the estimate under LINEX loss, -log E[exp(-c x)] / c."""
-        relative = c * np.exp(-self.log_rate)
-        # Unless the exponent is 1 or more, the upper tail is heavier than any exponential.
-        if c < 0 and (self.exponent < 1 or (self.exponent == 1 and relative <= -1)):
-            raise NotApplicableError(f"E[exp({-c:g} x)] is infinite; use a higher asymmetry, or another loss")
-        return Amount.of(self.shape * np.log1p(relative) / c) if self.exponent == 1 else super().linex(c)
+        reason = f"E[exp({-c:g} x)] is infinite; use a higher asymmetry, or another loss"
+        if self.exponent == 1:
+            relative = c * np.exp(-self.log_rate)
+            return Amount.of(self.shape * np.log1p(relative) / c).unless(relative <= -1, reason)
+        if c < 0 and self.exponent < 1:  # the upper tail is then heavier than any exponential
+            raise NotApplicableError(reason)
+        return super().linex(c)

@@ -200,20 +200,26 @@ def _groups(pair: Pair, size: int) -> Iterator[_Group]:
     orders = _usable_integrands(pair)
     conditionals, factors = list(orders), np.array([np.broadcast_to(factor, size) for factor in orders.values()])
 
-    def at_medians(pair: Pair, size: int, fails: bool) -> np.ndarray:
-        return np.array([np.broadcast_to(conditional(pair, fails, 0.0), size) for conditional in conditionals])
+    def at_medians(draws: np.ndarray, fails: bool) -> np.ndarray:
+        chances = np.zeros((len(conditionals), draws.size))
+        for row, conditional, is_usable in zip(chances, conditionals, np.isfinite(factors[:, draws]), strict=True):
+            if is_usable.any():
+                row[is_usable] = conditional(pair.take(draws[is_usable]), fails, 0.0)
+        return chances
 
     # Either outcome serves where neither is rare, and such a draw goes with the majority.
-    failure = at_medians(pair, size, fails=True)
+    failure = at_medians(np.arange(size), fails=True)
     likeliest = failure.max(axis=0)
     most_seldom_fail = 2 * np.sum(likeliest < 0.5) > size
     seldom_fails = likeliest < (0.8 if most_seldom_fail else 0.2)
 
-    for fails in np.unique(seldom_fails).tolist():
+    for fails in (False, True):
         draws = np.flatnonzero(seldom_fails == fails)
-        some = pair.take(draws)
-        chances = failure[:, draws] if fails else at_medians(some, draws.size, fails)
-        relative = chances / _failure_bound(some) if fails and _at_stress_above_weakest in orders else chances
+        if not draws.size:
+            continue
+        relative = chances = failure[:, draws] if fails else at_medians(draws, fails)
+        if fails and _at_stress_above_weakest in orders:
+            relative = chances / _failure_bound(pair.take(draws))
         costs = (1 - np.log(np.fmax(relative, TINY))) * factors[:, draws]
         costs[np.bincount(costs.argmin(axis=0)).argmax()] /= _APART
         chosen = costs.argmin(axis=0)

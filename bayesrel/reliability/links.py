@@ -70,7 +70,12 @@ class Link(NamedTuple):
 
     def holds(self, amount: Amount) -> bool:
         """Tell whether all of an amount lies within the range."""
-        return all(np.all(distance >= 0) for distance in self._distances(amount))
+        return bool(np.all(self.holds_each(amount)))
+
+    def holds_each(self, amount: Amount) -> Array:
+        """Tell that of each entry."""
+        from_low, from_high = self._distances(amount)
+        return np.broadcast_to(np.minimum(from_low, from_high) >= 0, np.shape(amount.value))
 
     def inside(self, amount: Amount) -> Amount:
         """Clip an amount to the range, and a probability to just inside it."""

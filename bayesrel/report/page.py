@@ -7,6 +7,7 @@ import datetime
 import io
 import os
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -55,13 +56,18 @@ def _return_levels(fit: Fit) -> tuple[Any, str] | None:
 def _image(figure: Any) -> str:
     """Close a figure, and return it as a PNG in a data URL."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=120)
+    figure.set_dpi(120)
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)  # or saving would draw it twice
+    figure.savefig(buffer, format="png", dpi="figure")
     plt.close(figure)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _methods(fit: Fit) -> list[str]:
+def _methods(fit: Fit, diagnostics: bool) -> list[str]:
     """List the methods for the appendix. Slow frequentist ones are left out, as they are no check on NUTS."""
+    if not diagnostics:
+        return ["nuts", "hypergeometric", "importance"]
     slow = ["profile", "spacings"]
     if sum(side.rows.size for side in fit.model.structure.tested) > _MANY_ROWS:
         slow.append("bootstrap")
@@ -110,15 +116,24 @@ def _opening(answer: Answer, checked: Validation) -> dict[str, Any]:
     }
 
 
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+
+
+def _diagnostic_images(fit: Fit, checked: Validation) -> dict[str, str]:
+    return {"posterior": _image(posterior_beside(state_of(fit), checked.estimates)), "trace": _image(plots.trace(fit))}
+
+
 def _page(
     fit: Fit, checked: Validation, goal: Mapping[str, Any], accept: Mapping[str, str], record: Mapping[str, Any]
 ) -> str:
-    """Fill in the template. The `record` has its headings, the command that repeats it, and the input files."""
+    """Fill in the template. The `record` has its headings, its command, the input files and any `diagnostics`."""
     state, model = state_of(fit), fit.model
     robust = not state.extended
     answer = Answer(state, Target.of(**goal), robust, accept)
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
+    return _template().render(
         **record,
         **_opening(answer, checked),
         fit=fit,
@@ -134,8 +149,7 @@ def _page(
         batches=(fit.batches(), _image(plots.batches(fit))) if model.structure.batched else None,
         trends={name: _trend(fit, name) for name in model.structure.conditions_in_service if not state.own_reliability},
         tails=_image(plots.tails(fit, **goal)),
-        images={"probability": _image(plots.probability(fit)), "trace": _image(plots.trace(fit))},
-        posterior=_image(posterior_beside(state, checked.estimates)),
+        probability=_image(plots.probability(fit)),
         date=datetime.date.today().isoformat(),
         convergence=convergence_text(fit.diagnostics),
         methods=tables.methods(checked),
@@ -153,6 +167,7 @@ def write_report(
     target: float | None = None,
     max_failure: float | None = None,
     accept: Mapping[str, str] | None = None,
+    diagnostics: bool = False,
     command: str | None = None,
     inputs: Sequence[str | os.PathLike[str] | InputFile] = (),
     random_seed: Any = None,
@@ -174,6 +189,9 @@ def write_report(
         A least R, or a greatest failure probability, on which to give a verdict.
     accept : mapping of str to str, optional
         As for `Fit.verdict`. Each reason stands beside the verdict.
+    diagnostics : bool
+        Add what a statistician would look at to the appendix: the other methods' estimates, the posterior and the
+        chains' traces. Without it, NUTS is still checked against importance sampling and any closed form.
     command : str, optional
         The command that repeats the analysis, which the report records. By default it is the Python call.
     inputs : sequence of path
@@ -200,13 +218,14 @@ def write_report(
     progressbar = sampling.get("progressbar", state_of(fit).progressbar)
     names = {"part": part, "prepared_by": prepared_by, "approved_by": approved_by}
     heading = names if title == _TITLE else {"title": title} | names
-    in_python = _call(
-        "write_report", _fit_call(fit.settings), repr(user_path(path).name), **heading, **goal, accept=accept or None
-    )
+    options = {**heading, **goal, "accept": accept or None, "diagnostics": bool(diagnostics) or None}
+    in_python = _call("write_report", _fit_call(fit.settings), repr(user_path(path).name), **options)
     record: dict[str, Any] = {"title": title, **names, "command": printable(command or in_python)}
     record["files"] = tables.digests(fit.model, inputs)
     with working("Writing the report", progressbar):
-        checked = validate(fit, methods=_methods(fit), random_seed=fit.settings["random_seed"], progressbar=progressbar)
+        methods = _methods(fit, diagnostics)
+        checked = validate(fit, methods=methods, random_seed=fit.settings["random_seed"], progressbar=progressbar)
+        record["diagnostics"] = _diagnostic_images(fit, checked) if diagnostics else None
         page = _page(fit, checked, goal, accept, record)
     write_text(path, page)
     return checked

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -236,14 +237,20 @@ def _predictive(model: StressStrength, draws: Mapping[str, np.ndarray], rng: np.
 
 
 @np.errstate(all="ignore")
+def posterior_predictive(state: FitState) -> np.ndarray:
+    """Return the posterior predictive values, which the fit's draws and seed determine."""
+    return _predictive(state.model, state.draws, np.random.default_rng([state.settings["random_seed"], 2]))
+
+
+@np.errstate(all="ignore")
 def add_simulated_groups(tree: xr.DataTree, state: FitState) -> None:
     """Add the units' statuses, and whichever prior and predictive groups a tree lacks and can have."""
     model, attributes = state.model, tree["posterior"].attrs
     rng = np.random.default_rng([state.settings["random_seed"], 1])
 
-    def add_predictive(name: str, values: Mapping[str, np.ndarray]) -> None:
+    def add_predictive(name: str, simulate: Callable[[], np.ndarray]) -> None:
         if name not in tree.children and "observed_data" in tree.children:
-            group = draws_group({"observed": _predictive(model, values, rng)}, ["unit"], attributes)
+            group = draws_group({"observed": simulate()}, ["unit"], attributes)
             tree[name] = group.assign_coords(tree["observed_data"].dataset["unit"].coords)
 
     if "observed_data" in tree.children:  # where ArviZ's Kaplan-Meier curve looks for each unit's status
@@ -257,6 +264,7 @@ def add_simulated_groups(tree: xr.DataTree, state: FitState) -> None:
     if prior:
         tree["prior"] = draws_group(prior, [], attributes)
     if set(model.parameters) <= set(prior):
-        add_predictive("prior_predictive", {name: v[:, :_PRIOR_PREDICTIVE_DRAWS] for name, v in prior.items()})
+        few = {name: draws[:, :_PRIOR_PREDICTIVE_DRAWS] for name, draws in prior.items()}
+        add_predictive("prior_predictive", partial(_predictive, model, few, rng))
     if tree["log_likelihood"]["observed"].size <= _MOST_VALUES:
-        add_predictive("posterior_predictive", state.draws)
+        add_predictive("posterior_predictive", partial(posterior_predictive, state))

@@ -108,9 +108,11 @@ class Fit:
             An interval is recorded by its lower end, and a left-censored unit by its limit.
             There are none beyond 5,000 units, and no posterior one above 20,000,000 values.
         """
+        from bayesrel.results.compact import restore_digits
         from bayesrel.results.datatree import add_side_variables, add_simulated_groups, to_datatree
 
         tree = to_datatree(self._state) if self._saved_tree is None else self._saved_tree
+        restore_digits(tree, self._state)
         add_simulated_groups(tree, self._state)
         add_side_variables(tree)
         return tree
@@ -348,13 +350,18 @@ class Fit:
         return Answer(self._state, Target.of(target, max_failure), robust, accept).text(warnings, verbose)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save."""
+        """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save.
+
+        In the file, the pointwise log-likelihood and the posterior predictive values are rounded, by at most 0.2% of
+        their size and of their spread. `bayesrel.load` restores them. ``fit.idata.to_netcdf`` writes every digit.
+        """
+        from bayesrel.results.compact import compacted, compression
         from bayesrel.results.datatree import checksum
 
         check_recordable(self.model)
-        tree = self.idata.copy()
+        tree = compacted(self.idata)
         tree.attrs["checksum"] = checksum(tree)
-        write_netcdf(path, tree)
+        write_netcdf(path, tree, compression(tree))
 
     def __repr__(self) -> str:
         return self.text()

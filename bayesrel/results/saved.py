@@ -19,6 +19,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import snapshot
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
+from bayesrel.results.compact import ROUNDING, is_rounded
 from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of, rows_of
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import by_row
@@ -55,11 +56,16 @@ def _matches_saved(model: StressStrength, draws: Mapping[str, np.ndarray], tree:
     if not {*model.density.variables, "R", "failure_probability"} <= set(draws):
         return False
     values = {name: value[part] for name, value in draws.items()}
-    stored = [tree["log_likelihood"]["observed"].values[part].sum(axis=-1), values["R"], values["failure_probability"]]
+    pointwise = tree["log_likelihood"]["observed"].values[part]
+    stored = [pointwise.sum(axis=-1), values["R"], values["failure_probability"]]
     log_likelihood = np.reshape(sum(units @ terms for terms, units in by_row(model, values)), values["R"].shape)
     own = json.loads(tree.attrs["fit"]).get("extension", {}).get("reliability")
     chances = Chances(values[own], 1 - values[own]) if own else model.structure.chances(values, FOR_DRAWS)
-    if stored[0].shape != stored[1].shape or not np.allclose(log_likelihood, stored[0], rtol=1e-6, atol=0):
+    if stored[0].shape != stored[1].shape:
+        return False
+    rounding = ROUNDING * np.abs(pointwise).sum(axis=-1) * is_rounded(tree, "log_likelihood")
+    rounding[0, 0] = 0
+    if not np.allclose(log_likelihood, stored[0], rtol=1e-6, atol=np.nan_to_num(rounding, posinf=0)):
         return False
     rtol, atol = (1e-6, 1e-15) if own else (2 * FOR_DRAWS, _NEGLIGIBLE)
     return np.allclose(chances.inside(), stored[1:], rtol=rtol, atol=atol)

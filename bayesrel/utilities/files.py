@@ -161,11 +161,11 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     write_bytes(path, text.replace("\n", os.linesep).encode("utf-8", "backslashreplace"))
 
 
-def write_netcdf(path: str | os.PathLike[str], data: Any) -> None:
+def write_netcdf(path: str | os.PathLike[str], data: Any, encoding: Any = None) -> None:
     """Replace a file with a Dataset or a DataTree.
 
     It is put together in memory, because HDF5 can crash the interpreter when its own write fails part-way.
     """
     content = io.BytesIO()
-    data.to_netcdf(content, engine="h5netcdf")
+    data.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     write_bytes(path, content.getbuffer(), is_netcdf=True)

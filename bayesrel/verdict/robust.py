@@ -36,7 +36,7 @@ from bayesrel.verdict.lower_tail import LowerTail
 # Rivals
 
 _SEED = 0  # so that a rival's bound follows from its data alone
-_FIRST_POINTS = 1024
+_FIRST_POINTS, _SECOND_POINTS = 1024, 4096
 _TOLERANCE = 0.01  # the error of a bound that could be the worst, in posterior standard deviations
 _CLOSE = 4.0  # standard errors: a bound this near to the worst gets more draws
 _CLOSE_IN_A_SEARCH = 0.5  # the same in a search, where many rivals differ in a slot that hardly matters, and nearly tie
@@ -213,8 +213,11 @@ class Rivals:
         found, worst = list(rivals), np.inf
         for i in np.argsort([rival.posterior.bound(self.level) for rival in rivals], kind="stable"):
             choice, posterior = rivals[i]
+            if worst < np.inf and self._bound_less_error(posterior, close) < worst:  # a few more may rule it out
+                posterior = posterior.refined([1 - self.level], _TOLERANCE, min(most, _SECOND_POINTS))
             if self._bound_less_error(posterior, close) < worst:
-                found[i] = Rival(choice, posterior.refined([1 - self.level], _TOLERANCE, most))
+                posterior = posterior.refined([1 - self.level], _TOLERANCE, most)
+            found[i] = Rival(choice, posterior)
             worst = min(worst, found[i].posterior.bound(self.level))
         return found
 

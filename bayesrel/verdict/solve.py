@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from scipy import optimize
@@ -16,6 +16,7 @@ from scipy import optimize
 from bayesrel.errors import NoSolutionError, NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.families.known import FIXED, mean_and_sd
+from bayesrel.inference.importance import Weighted
 from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
 from bayesrel.numerics.quadrature import FOR_DRAWS
@@ -69,15 +70,53 @@ class _Bracket:
         self._move_end(severity, bound, undecided, log_odds[undecided])
 
 
+_TO_SORT, _TO_CLEAR = 256, 1024  # the first draws of a rival, by which it is put in order and may be passed over
+_ROUGH = 0.05  # the tolerance of R for those
+_CLEAR = 1 / 3  # of the share that may miss the goal: with less than this among those draws, the bound surely holds
+_FEWEST_MISSING = 25  # the draws that the share which may miss must amount to, for so few draws to tell
+
+
+def _share_missing(posterior: Weighted, count: int, lever: Lever, severity: float, goal: float) -> float:
+    """Return the share of a posterior that misses the goal at a severity, from its first `count` draws."""
+    draws = {name: values[:count] for name, values in posterior.values.items()}
+    model = lever.applied(posterior.model, lever.value_at(severity))
+    reaches = model.structure.chances(draws, _ROUGH).log_odds() >= goal
+    return float(np.average(~reaches, weights=posterior.weights[:count]))
+
+
+def _worst_first(
+    posteriors: Sequence[Posterior], lever: Lever, level: float, goal: float, at: float
+) -> list[Posterior]:
+    """Sort posteriors by how they seem to do at a severity. If most draws miss the goal there, go by their bounds."""
+
+    def rank(posterior: Posterior) -> tuple[float, float]:
+        can_be_tried = isinstance(posterior, Weighted) and np.isfinite(at)
+        share = _share_missing(cast(Weighted, posterior), _TO_SORT, lever, at, goal) if can_be_tried else 1.0
+        return -min(share, 0.5), posterior.bound(level)
+
+    return sorted(posteriors, key=rank)
+
+
+def _is_clearly_safe(posterior: Posterior, lever: Lever, level: float, goal: float, at: float) -> bool:
+    """Tell whether a few of a rival's many draws show that its bound reaches the goal at a severity."""
+    if not (isinstance(posterior, Weighted) and posterior.count > _TO_CLEAR and np.isfinite(at)):
+        return False
+    if posterior.distribution is not posterior.drawn or _TO_CLEAR * (1 - level) < _FEWEST_MISSING:
+        return False
+    return _share_missing(posterior, _TO_CLEAR, lever, at, goal) < _CLEAR * (1 - level)
+
+
 @np.errstate(all="ignore")
 def greatest_safe_severity(
     posteriors: Sequence[Posterior], lever: Lever, level: float, goal: float, most: float
 ) -> float:
     """Return the greatest severity, up to `most`, at which every posterior's bound on R's log odds reaches `goal`.
 
-    It is -inf if no probe is safe. The posterior with the lowest bound goes first, as the others then seldom move it.
+    It is -inf if no probe is safe. The posterior that seems the worst goes first, as the others then seldom move it.
     """
-    for posterior in sorted(posteriors, key=lambda posterior: posterior.bound(level)):
+    for posterior in _worst_first(posteriors, lever, level, goal, most):
+        if _is_clearly_safe(posterior, lever, level, goal, most):
+            continue
         bracket = _Bracket(posterior, lever, level, goal)
         bracket.narrow(most)
         if bracket.safe >= most:

@@ -295,6 +295,7 @@ OF_VERBS = [
     only("compare", "--known shape=7", "warning", before="--families normal lognormal"),
     only("compare", "--prior 'shape=Gamma(70, 10)'", "warning", before="--families normal lognormal"),
     only("designs", "--by lot", kind="conditions", before=AT),
+    only("report", "--diagnostics"),
     *(only("report", f"{flag} Text", "words") for flag in ("--title", "--part", "--prepared-by", "--approved-by")),
     *(
         only("plan", flag)

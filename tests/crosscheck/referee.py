@@ -13,7 +13,7 @@ import bayesrel as br
 from bayesrel.inference import maximum
 from bayesrel.inference.methods.estimators import METHODS, request_for
 from bayesrel.inference.nuts.compiler.backend import compiled_density
-from bayesrel.inference.proposals import Stack
+from bayesrel.inference.stacks import DataSets, positions_by_form
 from bayesrel.model.stress_strength import snapshot
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import Draws, WeightedDraws
@@ -181,10 +181,10 @@ class Referee(Tally):
             self.expect("closed-form MLE", np.allclose(*figures, rtol=1e-4, atol=1e-4), figures)
         replicates = Replicates(model, self.case.truth, (self.seed,), 3)
         self.stacked(replicates)
-        for method in ("mle", "hypergeometric", "pivot", "umvue"):
+        for method in ("mle", "hypergeometric", "pivot", "umvue", "lindley", "tierney_kadane"):
             request = request_for(method, ci_kind="logit" if method == "mle" else None)
             together = replicates.estimate(model, request)
-            for i in range(3 if self.found[method] else 0):
+            for i in range(3 if self.found.get(method, True) else 0):
                 try:
                     single = self.apply(replicates.model_of(model, i), method)
                 except br.InputError:  # an improper posterior
@@ -210,13 +210,18 @@ class Referee(Tally):
 
     def stacked(self, replicates):
         """Hold the modes that are found for several data sets at once to those of each by itself."""
-        spaces = []
+        models = []
         for i in range(replicates.size):
             with suppress(br.InputError):  # an improper posterior
-                spaces.append(replicates.model_of(self.model, i).density.space)
-        for stack in Stack.all_of(spaces):
-            for space, together in zip(stack.spaces, stack.modes(), strict=True):
-                heights = space.log_posterior(list(together.point[0])), space.mode().value[0]
+                models.append(replicates.model_of(self.model, i))
+        for model in models:
+            rebuilt = model.replace()
+            starts = [[each.start for each in one.parameters.values()] for one in (model, rebuilt)]
+            self.expect("a replicate's model", repr(model) == repr(rebuilt) and starts[0] == starts[1], starts)
+        for positions in positions_by_form(map(DataSets.form, models)):
+            stack = DataSets([models[i] for i in positions]).posteriors
+            for space, together in zip(stack.spaces, stack.modes[0].point, strict=True):
+                heights = space.log_posterior(list(together)), space.mode().value[0]
                 self.expect("stacked modes", np.isclose(*heights, rtol=0, atol=1e-3), heights)
 
     def compiled(self):

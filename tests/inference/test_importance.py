@@ -6,12 +6,11 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel import Sample
-from bayesrel.inference.engines import Block
+from bayesrel.inference.engines import pareto_k
 from bayesrel.inference.importance import blocks_of
-from bayesrel.inference.methods.estimators import request_for
-from bayesrel.inference.methods.posterior_estimates import together
-from bayesrel.inference.proposals import Stack
-from bayesrel.numerics.sobol import Sobol, SobolPoints
+from bayesrel.numerics.lattice import Lattice, LatticePoints
+from bayesrel.reliability.chances import Chances
+from bayesrel.reliability.distributions import SmoothedDraws
 
 JUTE = br.StressStrength(*br.datasets.jute())
 ENDS = ("value", "lower", "upper")
@@ -27,15 +26,32 @@ def importance(model, seed=1, **options):
 
 def test_scores_are_students_t():
     uniform = np.array([[1e-9, 0.02, 0.4999, 0.5, 0.8, 1 - 1e-9]])
-    points = SobolPoints.of(uniform)
+    points = LatticePoints.of(uniform)
     np.testing.assert_allclose(points.scores, stats.t.ppf(uniform, 4), rtol=1e-6, atol=1e-7)
     assert np.ptp(points.log_density - stats.t.logpdf(points.scores, 4)) < 1e-9
 
 
-def test_more_points_begin_with_the_fewer():
-    sobol = Sobol(4, seed=1)
-    few = sobol.first(256, np.s_[1::2]).uniform.copy()
-    np.testing.assert_array_equal(sobol.first(1024, np.s_[1::2]).uniform[:, :256], few)
+@pytest.mark.parametrize("axes", [np.s_[1:4:2], np.s_[15:]])
+def test_more_points_begin_with_the_fewer(axes):
+    lattice = Lattice(18, seed=1)
+    few = lattice.first(256, axes).uniform.copy()
+    np.testing.assert_array_equal(lattice.first(2**16, axes).uniform[:, :256], few)
+
+
+@pytest.mark.parametrize("count", [512, 4096, 2**16])
+def test_a_lattice_integrates_a_normal_density_far_better_than_random_points_do(count):
+    points = Lattice(4, seed=3).first(count, np.s_[:])
+    terms = np.prod(stats.norm.pdf(points.scores, scale=0.7) / stats.t.pdf(points.scores, 4), axis=0)
+    assert np.unique(points.uniform, axis=1).shape == (4, count)
+    assert abs(terms.mean() - 1) < 0.1 * terms.std() / np.sqrt(count)
+
+
+@pytest.mark.parametrize("beyond", [0.003, 0.02, 0.04, 0.06])
+def test_smoothing_does_not_move_a_quantile_that_lies_beside_a_jump(beyond):
+    levels = (np.arange(1024) + 0.5) / 1024
+    linked = np.where(levels < beyond, -700, special.ndtri(levels))  # as where R is exactly 0
+    draws = SmoothedDraws(Chances.from_log_odds(linked), np.full(1024, 1 / 1024))
+    assert draws.linked_quantile(0.05) == pytest.approx(-700 if beyond > 0.05 else special.ndtri(0.05), abs=0.005)
 
 
 def test_it_matches_the_reference_posterior():
@@ -67,12 +83,12 @@ def test_the_normal_bound_with_a_covariate_is_the_regression_tolerance_limit():
 
 
 def test_a_poor_proposal_adapts():
-    (blocks,) = blocks_of([JUTE], seed=1)
-    good = blocks[0]._proposal
-    poor = good._replace(centre=good.centre + good.root @ [3.0, -3.0], root=good.root / 2)
-    adapted = Block(JUTE, blocks[0].sides, poor, blocks[0].points, None).draws(2048)
-    expected = blocks[0].draws(2048)
-    assert adapted.engine == "importance" and adapted.pareto_k < 0.7
+    (good, _), (poor, _) = (blocks_of([JUTE], seed=1)[0] for _ in range(2))
+    proposals = poor.engines.proposals
+    proposals.centre += proposals.root @ [3.0, -3.0]
+    proposals.root /= 2
+    adapted, expected = poor.draws(2048), good.draws(2048)
+    assert adapted.engine == "importance" and pareto_k(adapted.weights) < 0.7
     for name, draws in expected.values.items():
         assert adapted.weights @ adapted.values[name] == pytest.approx(expected.weights @ draws, rel=0.003)
 
@@ -92,30 +108,6 @@ def test_uneven_weights_fall_back(monkeypatch, known, engine):
 def test_with_no_failures_it_is_held_to_the_survivors():
     model = br.StressStrength(Sample.from_rows([100.0], "censored", 59), 100.0)
     assert importance(model, ci_prob=0.9).lower == pytest.approx(0.05 ** (1 / 59))
-
-
-def test_data_sets_of_several_forms_are_taken_together():
-    rng = np.random.default_rng(2)
-    laws = br.distribution("weibull", shape=3, scale=10), br.distribution("weibull", shape=2, scale=6)
-    scheme = br.Scheme.type1(10, 8.0)  # with fewer than three failures, the default priors take another form
-    models = [
-        br.StressStrength(*(br.simulate(distribution, scheme, random_seed=rng) for distribution in laws))
-        for _ in range(8)
-    ]
-    stacks = Stack.all_of([model.density.space for model in models])
-    assert 1 < len(stacks) < 4
-    for stack in stacks:
-        points = rng.normal(size=(5, len(stack.spaces), 4))
-        each = [space.log_posterior(list(points[:, i].T)) for i, space in enumerate(stack.spaces)]
-        np.testing.assert_allclose(stack.log_posterior(points, np.arange(len(each))), np.transpose(each), rtol=1e-10)
-    request = request_for("importance")
-    for model, finish in zip(models, together(models, request), strict=True):
-        exact, found = br.estimate(model, "exact"), finish(request)
-        assert found.value == pytest.approx(exact.value, abs=0.02 * exact.se)
-        # The tolerance of one of many, times the normal density at the interval's ends, is an error in their shares.
-        assert [exact.posterior.cdf(end) for end in figures(found)[1:]] == pytest.approx(
-            [0.025, 0.975], abs=3 * 0.06 * 0.0584
-        )
 
 
 def test_a_study_gives_what_exact_does():

@@ -57,7 +57,7 @@ def test_report_in_chromium(cli, write, tmp_path):
     sections = [a["id"] for tag, a in page.tags if tag == "section"]
     assert sections == "answer figures checks families plots model data record appendix".split()
     assert not [tag for tag, _ in page.tags if tag in ("script", "link", "iframe")]
-    assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 4
+    assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 2
     assert page.text.count(HOSTILE) >= 5
     expected = quick_fit(br.read_analysis(analysis), random_seed=7)
     opening, estimates, *_ = expected.text(0.9).split("\n\n")
@@ -84,4 +84,15 @@ def test_report_in_chromium(cli, write, tmp_path):
         "e.scrollWidth <= e.clientWidth)}`)</script>"
     )
     copy = write(re.sub("<meta http-equiv[^>]*>", "", (tmp_path / "r.html").read_text()) + probe, "probe.html")
-    assert "probe 4 true" in rendered(copy.as_uri()).text
+    assert "probe 2 true" in rendered(copy.as_uri()).text
+
+
+def test_diagnostics_add_the_other_methods_and_the_chains(jute_fit, tmp_path, reports_without_rivals):
+    pages = {}
+    for diagnostics in (False, True):
+        checked = br.write_report(jute_fit, tmp_path / "r.html", diagnostics=diagnostics)
+        pages[diagnostics] = Page((tmp_path / "r.html").read_text(encoding="utf-8"))
+        assert checked.table.loc["importance", "verdict"] == "agrees"
+        assert ("lindley" in checked.estimates) == ("diagnostics=True" in pages[diagnostics].text) == diagnostics
+    usual, whole = (sum(tag == "img" for tag, _ in page.tags) for page in pages.values())
+    assert whole == usual + 2

@@ -157,10 +157,11 @@ def test_damaged_and_newer_files(jute_fit, tmp_path, write):
     path = tmp_path / "fit.nc"
     jute_fit.save(path)
     whole = path.read_bytes()
-    changed = [
-        whole.replace(np.float64(value).tobytes(), np.float64(0.99).tobytes())
-        for value in (jute_fit.draws["R"][1, 5], jute_fit.idata.log_likelihood["observed"][1, 5, 7])
-    ]
+    changed = [whole[: len(whole) // 2] + bytes(8) + whole[len(whole) // 2 + 8 :]]
+    for variable in ("posterior/R", "log_likelihood/observed"):
+        with h5netcdf.File(write(whole, "edited.nc"), "a") as file:
+            file[variable][1, 5] = 0.99
+        changed.append((tmp_path / "edited.nc").read_bytes())
     for content in (b"", b"text", whole[: len(whole) // 2], *changed):
         with pytest.raises(br.InputError, match="damaged"):
             br.load(write(content, "bad.nc"))

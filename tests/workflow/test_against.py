@@ -95,6 +95,14 @@ def test_other_methods_in_the_forms_that_papers_print(type2, method, right, wron
     assert f"right: On these data it equals {form}" in notes(checked)
 
 
+def test_an_end_just_above_one_is_held_as_closely_as_any_other():
+    model = br.StressStrength(*map(br.Sample.complete, ([40, 310, 95, 150], [3, 9, 1, 12])), "exponential")
+    *others, upper = delta(model)
+    formulas = {"right": delta, "wrong": lambda model: (*others, upper + 8e-4)}
+    checked = validate(quick_fit(model), formulas, against="mle")
+    assert upper > 1 and checked.table.loc[["right", "wrong"], "verdict"].tolist() == ["agrees", "disagrees"]
+
+
 def in_logarithms(model):
     """Tierney and Kadane's approximation to E[R] itself, in the logarithms of the two rates."""
     a1, b1, a2, b2 = br.conjugate_posterior(model)

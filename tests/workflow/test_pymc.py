@@ -67,7 +67,7 @@ def test_an_extended_model(tmp_path):
     assert "extended_model" in failed_codes(fit)
     assert fit.lower_bound() > quick_fit(MODEL).lower_bound()
     assert "added variables converged" in [check.name for check in fit.checks]
-    assert br.write_report(fit, tmp_path / "report.html").skipped["exact"] == "the draws are of an extended model"
+    assert br.write_report(fit, tmp_path / "report.html").skipped["importance"] == "the draws are of an extended model"
 
 
 def test_failure_probability_takes_variables_and_has_their_slopes():

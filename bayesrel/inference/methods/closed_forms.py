@@ -14,6 +14,7 @@ from bayesrel.inference.conjugate import NO_PRIORS, ConjugatePair, pair_of
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate
 from bayesrel.model import StressStrength
+from bayesrel.model.quantities import Quantity
 from bayesrel.numerics import Array
 from bayesrel.numerics.rows import Totals
 from bayesrel.reliability.beta_odds import BetaOdds
@@ -76,20 +77,24 @@ def estimate_rejection(model: StressStrength, request: Request) -> Estimate:
 # The exact F interval
 
 
-def confidence_distribution(pair: ConjugatePair) -> tuple[Chances, QuantityDistribution]:
-    """Return the MLE and R's confidence distribution from the F pivot: the posterior under Gamma(0, 0) priors."""
+def confidence_distribution(
+    pair: ConjugatePair, quantity: Quantity, model: StressStrength
+) -> tuple[Amount, QuantityDistribution]:
+    """Return the MLE and its confidence distribution, which is the posterior under Gamma(0, 0) priors.
+
+    That is from the F pivot for R, and from the chi-squared one for a parameter.
+    """
+    pair.require_fixed_failures(1)
+    if not quantity.is_reliability:
+        point = LOG.inverse(pair.totals[pair.index_of(quantity, model)].log_maximiser())
+        return point, pair.distribution(quantity, model, NO_PRIORS)
     distribution = pair.component_distribution(NO_PRIORS)
     return pair.chances(distribution.shift + np.log(distribution.a / distribution.b)), pair.of_system(distribution)
 
 
 def estimate_pivot(model: StressStrength, request: Request) -> Estimate:
-    """Return the MLE with its exact interval: from the F pivot for R, and from the chi-squared one for a parameter."""
-    pair, quantity = pair_of(model), request.quantity
-    pair.require_fixed_failures(1)
-    if not quantity.is_reliability:
-        point = LOG.inverse(pair.totals[pair.index_of(quantity, model)].log_maximiser())
-        return request.answer(point, request.ends(pair.distribution(quantity, model, NO_PRIORS)))
-    point, distribution = confidence_distribution(pair)
+    """Return the MLE with its exact interval."""
+    point, distribution = confidence_distribution(pair_of(model), request.quantity, model)
     return request.answer(point, request.ends(distribution))
 
 
@@ -163,8 +168,8 @@ def _umvue_of_k_out_of_n(k: int, n: int, d1: np.ndarray, d2: np.ndarray, log_rat
     return both
 
 
-def unbiased(pair: ConjugatePair) -> Chances:
-    """Return the UMVUE, for one test or many."""
+def _unbiased_reliability(pair: ConjugatePair) -> Chances:
+    """Return the UMVUE of R."""
     pair.require_fixed_failures(2)
     k, n = pair.system.k, pair.system.n
     if pair.system.stages > 1:
@@ -185,18 +190,22 @@ def _unbiased_parameter(totals: Totals) -> Amount:
     The exposure W is Gamma(d, m), so that estimate is W^-p Gamma(d) / Gamma(d - p).
     """
     failures, p = totals.failures, 1 / totals.exponent
-    if failures <= p:
+    if np.any(failures <= p):
         raise NotApplicableError(f"it needs more than {p:g} failures")
     return LOG.inverse(special.gammaln(failures) - special.gammaln(failures - p) - p * totals.log_exposure)
 
 
+def unbiased(pair: ConjugatePair, quantity: Quantity, model: StressStrength) -> Amount:
+    """Return the uniformly minimum variance unbiased estimate, for one test or many."""
+    if quantity.is_reliability:
+        return _unbiased_reliability(pair)
+    pair.require_fixed_failures(1)
+    return _unbiased_parameter(pair.totals[pair.index_of(quantity, model)])
+
+
 def estimate_umvue(model: StressStrength, request: Request) -> Estimate:
-    """Return the uniformly minimum variance unbiased estimate, which has no interval."""
-    pair = pair_of(model)
-    if not request.quantity.is_reliability:
-        pair.require_fixed_failures(1)
-        return request.answer(_unbiased_parameter(pair.totals[pair.index_of(request.quantity, model)]))
-    point = unbiased(pair)
-    inside = min(point) >= 0
+    """Return the UMVUE, which has no interval."""
+    point = unbiased(pair_of(model), request.quantity, model)
+    inside = request.quantity.link.holds(point)
     note = "The UMVUE lies outside 0 to 1, as it can with fewer failures than the system has components. Use mle."
     return request.answer(point, inside=inside, warnings=[] if inside else [note])

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from bayesrel.errors import MOST_DRAWS, NotApplicableError, one_of, probability, whole
 from bayesrel.families.transformations import ByPercentile
 from bayesrel.inference.losses import Loss
-from bayesrel.inference.methods.approximations import estimate_lindley, estimate_tierney_kadane
+from bayesrel.inference.methods.approximations import (
+    estimate_lindley,
+    estimate_tierney_kadane,
+    lindley_together,
+    tierney_kadane_together,
+)
 from bayesrel.inference.methods.closed_forms import (
     estimate_hypergeometric,
     estimate_pivot,
@@ -18,9 +23,16 @@ from bayesrel.inference.methods.closed_forms import (
     estimate_umvue,
 )
 from bayesrel.inference.methods.mle import estimate_bootstrap, estimate_mle, estimate_profile, estimate_spacings
-from bayesrel.inference.methods.posterior_estimates import estimate_exact, estimate_importance, estimate_nuts, together
+from bayesrel.inference.methods.outcomes import Outcomes
+from bayesrel.inference.methods.posterior_estimates import (
+    estimate_exact,
+    estimate_importance,
+    estimate_nuts,
+    importance_together,
+)
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate
+from bayesrel.inference.stacks import DataSets
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import run_formula
 from bayesrel.model.variants import in_usual_parameters
@@ -33,14 +45,14 @@ class Method(NamedTuple):
     """An estimator, with the kinds of interval that it offers. The first is the default.
 
     `kind` is ``exact`` for a Bayesian method whose only error is numerical or Monte Carlo, and ``approximate`` for an
-    expansion. `together`, if there is one, does the work that many data sets share, and returns for each a call that
-    takes a request and finishes it.
+    expansion. `together`, if there is one, is the same method for a stack of data sets. It gives NaN for any that
+    `run` would refuse.
     """
 
     run: Estimator
     kind: Literal["exact", "approximate", "frequentist"]
     intervals: tuple[str, ...] = ("eti", "hdi")
-    together: Callable[[Sequence[StressStrength], Request], list[Callable[[Request], Estimate]]] | None = None
+    together: Callable[[DataSets, Request], Outcomes] | None = None
     takes_draws: bool = False
 
     def offers(self, loss: Loss) -> bool:
@@ -77,10 +89,10 @@ METHODS = {
     "nuts": Method(estimate_nuts, "exact", takes_draws=True),
     "hypergeometric": Method(estimate_hypergeometric, "exact"),
     "exact": Method(estimate_exact, "exact"),
-    "importance": Method(estimate_importance, "exact", together=together, takes_draws=True),
+    "importance": Method(estimate_importance, "exact", together=importance_together, takes_draws=True),
     "rejection": Method(estimate_rejection, "exact", takes_draws=True),
-    "lindley": Method(estimate_lindley, "approximate", ("eti",)),
-    "tierney_kadane": Method(estimate_tierney_kadane, "approximate", ("eti",)),
+    "lindley": Method(estimate_lindley, "approximate", ("eti",), lindley_together),
+    "tierney_kadane": Method(estimate_tierney_kadane, "approximate", ("eti",), tierney_kadane_together),
     "mle": _frequentist(estimate_mle, ("logit", "plain")),
     "profile": _frequentist(estimate_profile),
     "spacings": _frequentist(estimate_spacings, ("logit", "plain")),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -277,6 +277,7 @@ def estimate_spacings(model: StressStrength, request: Request) -> Estimate:
 # The parametric bootstrap, which replays each sample's censoring scheme
 
 _VALUES_AT_ONCE = 100_000  # simulated failures, which bounds the memory
+_MOST_KEPT = 100_000  # refits
 
 
 def refits(
@@ -296,6 +297,30 @@ def refits(
             rows = model.density.replay(truth, rng, size)
             yield rows, maximum.find(model, rows, start)
             bar.update(size)
+
+
+def _with_scores(
+    best: maximum.Maximum, count: int, seed: int, progressbar: bool
+) -> Iterator[tuple[maximum.Maximum, np.ndarray]]:
+    """Yield the `refits`, each with its score at the original MLE along the columns of `peak.root`, up to a factor."""
+    moves = 1e-3 * best.peak.root[0].T
+    points = best.peak.point + np.array([moves, -moves])[:, :, None]
+    has_limits = any(parameter.limits for parameter in best.model.parameters.values())
+    for rows, found in refits(best, count, seed, progressbar):
+        up, down = maximum.log_likelihood(found.space if has_limits else best.space, points, rows)
+        yield replace(found, replicates=None), up - down
+
+
+def _all_with_scores(*arguments: Any) -> list[tuple[maximum.Maximum, np.ndarray]]:
+    return list(_with_scores(*arguments))
+
+
+def _scored_refits(best: maximum.Maximum, count: int, request: Request) -> Iterable[tuple[maximum.Maximum, np.ndarray]]:
+    """Return them. Unless they are very many, they are kept for the request's other quantities and intervals."""
+    arguments = best, count, request.seed, request.progressbar
+    if count > _MOST_KEPT:
+        return _with_scores(*arguments)
+    return request.once(_all_with_scores, *arguments)
 
 
 def _intervals(
@@ -346,14 +371,12 @@ def estimate_bootstrap(model: StressStrength, request: Request) -> Estimate:
             "the estimate underflows" if quantity.is_reliability else f"the MLE of {quantity.name} lies on a boundary"
         )
     # BCa's acceleration is a sixth of the skewness of the score in the least favourable direction.
-    direction = best.peak.root[0] @ best.gradient(quantity)[0] / se
-    score_points = best.peak.point + 1e-3 * np.array([direction, -direction])[:, None]
-    has_limits = any(parameter.limits for parameter in model.parameters.values())
+    direction = best.gradient(quantity)[0] / se
     chunks = []
-    for rows, found in refits(best, count, request.seed, request.progressbar):
-        up, down = maximum.log_likelihood(found.space if has_limits else best.space, score_points, rows)
+    for found, scores in _scored_refits(best, count, request):
         flags = np.broadcast_arrays(found.unsettled(quantity), found.only_local)
-        chunks.append([found.peak.converged, found.linked(quantity), found.linked_se(quantity), up - down, *flags])
+        figures = found.linked(quantity), found.linked_se(quantity), direction @ scores
+        chunks.append([found.peak.converged, *figures, *flags])
     converged, linked, ses, score, unsettled, only_local = np.concatenate(chunks, axis=1)
     usable = (converged > 0) & np.isfinite(linked)
     linked, ses, failed = linked[usable], ses[usable], int(count - usable.sum())

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
-from bayesrel.inference.engines import Block
-from bayesrel.inference.grid import integrate_posterior
-from bayesrel.inference.importance import MOST_POINTS, Weighted, blocks_of, next_power_of_two
+from bayesrel.errors import InputError
+from bayesrel.inference.distribution_free import zero_failure_cap
+from bayesrel.inference.engines import Block, pareto_k
+from bayesrel.inference.grid import Grid, integrate_posterior
+from bayesrel.inference.importance import MOST_POINTS, Weighted, blocks_of, next_power_of_two, stacked_blocks
+from bayesrel.inference.methods.outcomes import Outcomes, ends_and_bound
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate
 from bayesrel.inference.nuts.chains import Settings
 from bayesrel.inference.nuts.sampling import run_nuts
-from bayesrel.inference.proposals import PILOT
+from bayesrel.inference.proposals import WIDENING
+from bayesrel.inference.stacks import DataSets
 from bayesrel.model import StressStrength
 from bayesrel.numerics.quadrature import FOR_DRAWS
-from bayesrel.reliability.distributions import Draws
+from bayesrel.reliability.distributions import CappedDistribution, Draws
 
 # NUTS
 
@@ -38,7 +41,8 @@ def estimate_nuts(model: StressStrength, request: Request) -> Estimate:
 
 def estimate_exact(model: StressStrength, request: Request) -> Estimate:
     """Summarise the posterior, integrated on a grid."""
-    found = request.once(integrate_posterior, model, request.ci_prob, request.quantity)
+    grid_of = request.once(cache, Grid)
+    found = request.once(integrate_posterior, model, request.ci_prob, request.quantity, grid_of)
     note = f"The quadrature is rough on this posterior, with an error near {found.error:.2g}. Compare it with NUTS."
     details = {"median": float(found.distribution.median())}
     return request.summarise(
@@ -48,9 +52,8 @@ def estimate_exact(model: StressStrength, request: Request) -> Estimate:
 
 # Quasi-Monte Carlo importance sampling
 
-_FIRST_POINTS = 2048
+_FEWEST_POINTS, _FIRST_POINTS = 256, 2048
 _TOLERANCE = 0.02  # the error in an interval's ends, in posterior standard deviations
-_TOLERANCE_IN_A_STUDY = 0.06  # the same for one replicate of many
 _ENGINES = ("importance", "grid", "nuts")  # in the order of falling back
 
 
@@ -58,20 +61,8 @@ def _quantile_levels(ci_prob: float) -> tuple[float, ...]:
     return (1 - ci_prob) / 2, 0.5, (1 + ci_prob) / 2
 
 
-def _weighted_posterior(
-    model: StressStrength, blocks: tuple[Block, ...], request: Request, tolerance: float
-) -> Weighted:
-    """Take the points that were asked for or, by default, enough to reach the tolerance."""
-    if request.draws:
-        return request.once(Weighted, model, blocks, max(PILOT, next_power_of_two(request.draws)))
-    first = request.once(Weighted, model, blocks, _FIRST_POINTS)
-    levels = _quantile_levels(request.ci_prob)
-    return request.once(Weighted.refined, first, levels, tolerance, MOST_POINTS, request.quantity)
-
-
-def _summary(posterior: Weighted, request: Request) -> Estimate:
-    notes = [] if posterior.converged else ["The weights were too uneven, and NUTS in their place did not converge."]
-    return request.summarise(posterior.drawn_of(request.quantity), warnings=notes)
+def _points_asked_for(request: Request) -> int | None:
+    return max(_FEWEST_POINTS, next_power_of_two(request.draws)) if request.draws else None
 
 
 def _largest_error(posterior: Weighted, request: Request) -> float:
@@ -90,28 +81,66 @@ def _blocks(model: StressStrength, seed: int, may_use_nuts: bool) -> tuple[Block
 def estimate_importance(model: StressStrength, request: Request) -> Estimate:
     """Summarise the posterior by quasi-Monte Carlo importance sampling, with its error and diagnostics."""
     blocks = request.once(_blocks, model, request.seed, request.may_use_nuts)
-    posterior = _weighted_posterior(model, blocks, request, _TOLERANCE)
+    posterior = request.once(Weighted, model, blocks, _points_asked_for(request) or _FIRST_POINTS)
+    if not request.draws:
+        levels = _quantile_levels(request.ci_prob)
+        posterior = request.once(Weighted.refined, posterior, levels, _TOLERANCE, MOST_POINTS, request.quantity)
+    distribution = posterior.drawn_of(request.quantity)
+    shapes = [pareto_k(part.weights) for part in posterior.parts if part.engine == "importance"]
     details = {
-        "median": float(posterior.drawn_of(request.quantity).median()),
-        "engine": max((part.engine for part in posterior.parts), key=_ENGINES.index),
+        "median": float(distribution.median()),
+        "engine": max((str(part.engine) for part in posterior.parts), key=_ENGINES.index),
         "points": posterior.count,
         "ess": round(1 / (posterior.weights @ posterior.weights)),
-        "pareto_k": max((part.pareto_k for part in posterior.parts if np.isfinite(part.pareto_k)), default=None),
+        "pareto_k": max(filter(np.isfinite, shapes), default=None),
         "seed": request.seed,
     }
-    return replace(_summary(posterior, request), error=_largest_error(posterior, request), details=details)
+    notes = [] if posterior.converged else ["The weights were too uneven, and NUTS in their place did not converge."]
+    return request.summarise(distribution, notes, error=_largest_error(posterior, request), details=details)
 
 
-def together(models: Sequence[StressStrength], first: Request) -> list[Callable[[Request], Estimate]]:
-    """Prepare importance sampling for many data sets at once, and return a call that finishes a request for each.
+# The same for many data sets, each of which needs fewer points
 
-    Their modes are found together, from the seed of the `first` request. Their tolerance is looser than that of a
-    single estimate.
-    """
+_FEW_PARAMETERS = 4
+_FEW_POINTS, _WIDER = 512, 1.4  # which serve for so few parameters: a wider proposal is smoother, as a lattice needs
+_MOST_POINTS_OF_MANY = 2**13
+_TOLERANCE_OF_MANY = 0.17  # by batch means, which for so few points errs several times too high
+_DRAWS_AT_ONCE = 2**17
 
-    def finish(model: StressStrength, blocks: Sequence[Block], request: Request) -> Estimate:
-        posterior = _weighted_posterior(model, tuple(blocks), request, _TOLERANCE_IN_A_STUDY)
-        return _summary(posterior, request.for_model(model))
 
-    prepared = blocks_of(models, first.seed, nuts=first.may_use_nuts)
-    return [partial(finish, *each) for each in zip(models, prepared, strict=True)]
+def _posteriors(sets: DataSets, blocks: Sequence[Block], index: tuple[int, ...], count: int) -> Weighted:
+    return Weighted(sets.first, [block.take(np.array(index)) for block in blocks], count)
+
+
+def _summaries(models: Sequence[StressStrength], posteriors: Weighted, request: Request) -> Outcomes:
+    """Summarise a stack of posteriors. Lower bounds on R are capped for any of their `models` with no failures."""
+    distribution = posteriors.drawn_of(request.quantity)
+    found = Outcomes.of(request.point(distribution).value, distribution, request)
+    for i, model in enumerate(models if request.quantity.is_reliability else ()):
+        if limit := request.once(zero_failure_cap, model):
+            capped = CappedDistribution(distribution.take(i), request.once(cache, limit))
+            found.lower[i], _, found.bound[i] = ends_and_bound(capped, request.ci_prob, request.ci_kind)
+    return found._replace(warned=found.warned | ~posteriors.converged)
+
+
+def importance_together(sets: DataSets, request: Request) -> Outcomes:
+    """Summarise many posteriors by importance sampling. Any whose error is too large gets more points."""
+    is_small = len(sets.first.parameters) <= _FEW_PARAMETERS
+    first, widening = (_FEW_POINTS, _WIDER) if is_small else (_FIRST_POINTS, WIDENING)
+    blocks = request.once(stacked_blocks, sets, request.seed, request.may_use_nuts, widening)
+    found = Outcomes.empty(sets.index.size)
+    counts = np.full(sets.index.size, _points_asked_for(request) or first)
+    is_due = np.ones(sets.index.size, bool)
+    while is_due.any():
+        count = int(counts[is_due].min())
+        index = np.flatnonzero(is_due & (counts == count))[: max(1, _DRAWS_AT_ONCE // count)]
+        try:
+            posteriors = request.once(_posteriors, sets, blocks, tuple(index.tolist()), count)
+            if not request.draws:
+                accuracy = _quantile_levels(request.ci_prob), _TOLERANCE_OF_MANY, _MOST_POINTS_OF_MANY
+                counts[index] = request.once(Weighted.points_needed, posteriors, *accuracy, request.quantity)
+            found.put(index, _summaries([sets.models[i] for i in index], posteriors, request.take(index)))
+        except InputError:
+            found.put(index, Outcomes.empty(index.size))
+        is_due[index] = counts[index] > count
+    return found

@@ -16,6 +16,7 @@ from bayesrel.inference.methods.result import Estimate
 from bayesrel.model import StressStrength
 from bayesrel.model.quantities import Quantity, R
 from bayesrel.model.variants import in_usual_parameters
+from bayesrel.numerics import Array
 from bayesrel.reliability.chances import Amount
 from bayesrel.reliability.distributions import QuantityDistribution
 from bayesrel.reliability.links import LOGIT
@@ -59,7 +60,15 @@ class Request:
             mle = self.once(_mle_of, model).amount(self.quantity).take(0)
         except NotApplicableError as reason:
             raise NotApplicableError(f"a balanced loss needs the MLE, and {reason}") from None
-        return replace(self, loss=replace(self.loss, mle=mle))
+        return self.with_mle(mle)
+
+    def with_mle(self, mle: Amount) -> Request:
+        """Return the request with the MLE, or those of many data sets, in its balanced loss."""
+        return replace(self, loss=replace(self.bayes_loss, mle=mle))
+
+    def take(self, index: Array) -> Request:
+        """Return the request for some of the data sets, whose MLEs a balanced loss holds."""
+        return replace(self, loss=self.loss.take(index)) if self.loss else self
 
     @property
     def bayes_loss(self) -> Loss:
@@ -129,10 +138,16 @@ class Request:
         """Return the ends of the requested interval."""
         return distribution.link.inverse(np.array(distribution.linked_interval(self.ci_prob, self.ci_kind)))
 
+    def rests_on_a_far_tail(self, distribution: QuantityDistribution) -> Array:
+        """Tell whether the estimate needs a posterior mean that may be infinite."""
+        if self.bayes_loss.is_absolute or self.bayes_loss.asymmetry > 0:
+            return False
+        return distribution.mean_may_be_infinite
+
     def summarise(self, distribution: QuantityDistribution, warnings: Sequence[str] = (), **more: Any) -> Estimate:
         """Build an `Estimate` from the quantity's posterior."""
         point, ends = self.point(distribution), self.ends(distribution)
-        if not self.bayes_loss.is_absolute and self.bayes_loss.asymmetry <= 0 and distribution.mean_may_be_infinite:
+        if self.rests_on_a_far_tail(distribution):
             note = (
                 f"The posterior mean of {self.quantity.name} rests on a far tail, and may be infinite, so this "
                 f"estimate cannot be relied on. For the median, give {argument('loss', 'absolute')}."

@@ -83,7 +83,8 @@ class Chains(Posterior):
         if quantity.is_reliability:
             return self.chances
         amount = quantity.at(self.model, self.values)
-        return quantity.without_gaps(amount, np.full(amount.value.shape, 1 / amount.value.size))
+        flat = quantity.without_gaps(Amount(*map(np.ravel, amount)), np.full(amount.value.size, 1 / amount.value.size))
+        return Amount(*(part.reshape(amount.value.shape) for part in flat))
 
     @cached_property
     def chances(self) -> Chances:
@@ -159,12 +160,12 @@ class ChainsOfQuantity(Draws):
             batches = zip(*(np.array_split(part, min(_BATCHES, part.size // 2)) for part in self.draws), strict=True)
             estimates = [loss.estimate(Draws(Amount(*batch), self.link))[self.near_one] for batch in batches]
             return float(np.std(estimates, ddof=1) / np.sqrt(len(estimates)))
-        expectation = loss.expectation(self.link, self.by_chain)
+        expectation = loss.expectation(self.link, self.by_chain.median())
         terms = expectation.of(self.by_chain)
         size = np.abs(terms).max() or 1.0
         error = arviz_arrays().mcse(terms / size) * size
         ends = [loss.balanced(self.link, expectation.estimate(terms.mean() + way * error / 2)) for way in (-1, 1)]
-        return float(np.ptp([end[expectation.near_one] for end in ends]))
+        return float(np.ptp([expectation.smaller(end) for end in ends]))
 
 
 # The interface of a backend

@@ -43,12 +43,12 @@ class Censored(Factor):
 
     @property
     def form(self) -> Hashable:
-        if self.effects or self.rows.truncated or self.side.rows.size > _MOST_STACKED_ROWS:
+        if self.effects or self.side.rows.size > _MOST_STACKED_ROWS:
             return self
         return self.side.signature, tuple(self.side.free.items()), tuple(self.side.known.items())
 
     def stacked(self, factors: Sequence[Censored]) -> Callable[[Values, Array], Array]:
-        if self.form is self:
+        if len(factors) == 1:
             return super().stacked(factors)
         rows = Rows.stacked([factor.rows for factor in factors])
         return lambda values, index: log_likelihood(self.side.family, rows.take(index), self.side.parameters(values))

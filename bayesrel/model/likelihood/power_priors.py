@@ -9,7 +9,7 @@ the bound then holds only 92% of the time. Loads that are all left-truncated are
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,6 +40,14 @@ class PowerPrior(Factor):
 
     def log_density(self, values: Values) -> Array:
         return self.weight * self.earlier.log_density(values)
+
+    @property
+    def form(self) -> Hashable:
+        return self.earlier.form, self.weight
+
+    def stacked(self, factors: Sequence[PowerPrior]) -> Callable[[Values, Array], Array]:
+        earlier = self.earlier.stacked([factor.earlier for factor in factors])
+        return lambda values, index: self.weight * earlier(values, index)
 
     def data(self) -> Iterator[tuple[str, Array]]:
         yield from self.earlier.data()

@@ -154,10 +154,10 @@ def near_posterior(model: StressStrength, found: Estimate, request: Request) -> 
     """Compare an approximation with the same estimate from rough posterior draws."""
     check, quantity = Check.of("approximation"), request.quantity
     drawn = quantity.at(model, request.once(rough_draws, model), FOR_DRAWS)
-    expectation = request.expectation(drawn)
+    expectation = request.expectation(drawn.median())
     rough = request.bayes_loss.balanced(quantity.link, expectation.estimate(np.nanmean(expectation.of(drawn))))
     given = amount_of(found)
-    value, reference, draws = (amount[expectation.near_one] for amount in (given, rough, drawn))
+    value, reference, draws = map(expectation.smaller, (given, rough, drawn))
     is_near = abs(value - reference) <= _LARGEST_GAP * np.nanstd(draws)
     if quantity.link.is_probability:
         is_near = (is_near and 1 / _LARGEST_RATIO < value / reference < _LARGEST_RATIO) or not reference > 1e-290

@@ -1,7 +1,7 @@
 """Checkpoints: a folder of a study's finished chunks, from which the same call resumes.
 
 ``study.json`` holds the study's digest, its seed, and the version of the results with which it was begun. Each chunk is
-one JSON file, named ``CELL-NUMBER-SIZE.json``. Chunks of any later version have a prefix such as ``v26-``, so a rerun
+one JSON file, named ``CELL-NUMBER-SIZE.json``. Chunks of any later version have a prefix such as ``v27-``, so a rerun
 neither deletes nor overwrites what an earlier release stored.
 """
 
@@ -19,7 +19,7 @@ from typing import Any
 from bayesrel.errors import InputError, seed
 from bayesrel.utilities.files import is_same_file, user_path, write_text
 
-RESULTS_VERSION = 26
+RESULTS_VERSION = 27
 """Add 1 whenever a change moves what any seeded study gives. Chunks of earlier versions are then run again."""
 
 _FORMAT = 3

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayesrel.data.sample import Sample
 from bayesrel.data.schemes import Scheme
@@ -18,54 +19,50 @@ from bayesrel.inference import maximum
 from bayesrel.inference.conjugate import ConjugatePair, pair_of
 from bayesrel.inference.methods import mle
 from bayesrel.inference.methods.closed_forms import confidence_distribution, unbiased
-from bayesrel.inference.methods.estimators import METHODS, estimate_by, method_of
+from bayesrel.inference.methods.estimators import estimate_by, method_of
+from bayesrel.inference.methods.outcomes import Outcomes
 from bayesrel.inference.methods.request import Request
-from bayesrel.inference.methods.result import Estimate
+from bayesrel.inference.stacks import DataSets, positions_by_form
 from bayesrel.model import StressStrength
+from bayesrel.model.quantities import Quantity
+from bayesrel.model.sides import Side
 from bayesrel.model.simulation import simulate_samples, simulate_totals
-from bayesrel.model.variants import in_usual_parameters, with_samples
+from bayesrel.model.stress_strength import with_replicate
+from bayesrel.model.variants import in_place_of, in_usual_parameters, with_samples
 from bayesrel.numerics import Array
 from bayesrel.numerics.rows import Rows
 from bayesrel.priors.defaults import default_gamma
+from bayesrel.reliability.chances import Amount
+from bayesrel.utilities.collector import collector_paused
 from bayesrel.verdict.checks.suites import posterior_checks
 from bayesrel.verdict.robust import Rivals, robust_bound
 
 SLOW_CHUNK = 20
 """The replicates in a chunk, if each takes a fit of its own."""
 
+_STACKED_CHUNK = 125
 _CLOSED_FORMS = ("hypergeometric", "pivot", "umvue")
 _NO_MAXIMUM = "the likelihood has no maximum"
 
 
-class Outcomes(NamedTuple):
-    """One estimator's results, with an entry for each replicate: NaN where it gave none, and then with a `reason`.
-
-    `lower` and `upper` are the interval's ends, and `bound` is the one-sided lower bound.
-    """
-
-    value: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    bound: np.ndarray
-    warned: np.ndarray
-    reason: str = ""
-
-
-def _no_outcomes(size: int, reason: str = "") -> Outcomes:
-    value, lower, upper, bound = np.full((4, size), np.nan)
-    return Outcomes(value, lower, upper, bound, np.zeros(size, bool), reason)
-
-
 def _is_closed_form(request: Request) -> bool:
-    """Tell whether a request is for a closed form that takes all replicates at once."""
+    return request.method in _CLOSED_FORMS and not (request.robust or request.own)
+
+
+def _needs_no_quadrature(request: Request) -> bool:
+    """Tell whether a closed form's estimate and interval follow from a few formulas."""
     loss = request.bayes_loss
-    has_plain_loss = (loss.is_squared or loss.is_absolute) and not loss.balance
-    is_plain = has_plain_loss and request.ci_kind == "eti" and not (request.robust or request.own)
-    return request.method in _CLOSED_FORMS and is_plain
+    return (loss.is_squared or loss.is_absolute) and not loss.balance and request.ci_kind == "eti"
 
 
 def _is_mle(request: Request) -> bool:
     return request.method == "mle" and not request.own
+
+
+def _is_stacked(request: Request) -> bool:
+    """Tell whether a request's method takes the replicates' models as a stack."""
+    method = method_of(request)
+    return bool(method.together) and method.offers(request.bayes_loss)
 
 
 def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
@@ -79,10 +76,14 @@ def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int
     has_closed_mle = all(
         side.multiplier and side.family.power and side.family.power.of == "survival" for side in model.structure.tested
     )
-    if all(_is_closed_form(request) or (_is_mle(request) and has_closed_mle) for request in requests):
-        return int(np.clip(1_000_000 // failures, 1, 20_000)), all(each.quantity.is_reliability for each in requests)
+    are_light = (
+        (_is_closed_form(each) and _needs_no_quadrature(each)) or (_is_mle(each) and has_closed_mle)
+        for each in requests
+    )
+    if all(are_light):
+        return int(np.clip(1_000_000 // failures, 1, 20_000)), True
     slow = [request for request in requests if not (_is_closed_form(request) or _is_mle(request))]
-    sizes = [60 if method_of(request).together and not request.robust else SLOW_CHUNK for request in slow]
+    sizes = [_STACKED_CHUNK if _is_stacked(request) and not request.robust else SLOW_CHUNK for request in slow]
     return int(np.clip(20_000 // failures, 1, min(sizes, default=250))), False
 
 
@@ -110,6 +111,7 @@ class Replicates:
     ) -> None:
         self.model, self.values, self.key, self.size, self.pilot = model, values, key, size, pilot
         self.seed = int(np.random.default_rng([*key, 1]).integers(2**31))
+        self._sides: dict[Hashable, Side] = {}
 
     # The simulated tests
 
@@ -154,12 +156,19 @@ class Replicates:
             raise NotApplicableError("the likelihood is not conjugate under this censoring")
         return pair._replace(totals=(first, second))
 
+    def _side_of(self, side: Side, rows: Rows, index: int) -> Side:
+        """Return a side with one replicate as its sample. Models that differ in their priors share it, and its fits."""
+        key = side.name, side.family, *side.free.items(), *side.known.items(), side.earlier, index
+        if key not in self._sides:
+            self._sides[key] = replace(side, sample=in_place_of(side, side.data.replicate(rows, index)))
+        return self._sides[key]
+
     def model_of(self, model: StressStrength, index: int) -> StressStrength:
         """Return the model with one replicate as its data."""
         if model.density.features:
             return with_samples(model, [samples[index] for samples in self._samples])
         tested = zip(model.structure.tested, self.rows, strict=True)
-        return with_samples(model, [side.data.replicate(rows.take(index)) for side, rows in tested])
+        return with_replicate(model, {side: self._side_of(side, rows, index) for side, rows in tested})
 
     # The estimates
 
@@ -169,29 +178,38 @@ class Replicates:
 
     @np.errstate(all="ignore")
     def estimate_all(self, model: StressStrength, requests: Sequence[Request]) -> list[Outcomes]:
-        """Do so for several requests. Those that take the replicates one by one share each one's posteriors."""
+        """Do so for several requests, which share each replicate's maximum and posterior."""
         usual = in_usual_parameters(model)
+        kept: dict[Hashable, Any] = {}
         found: dict[int, Outcomes] = {}
         slow: dict[StressStrength, dict[int, Request]] = {}
-        maxima = cache(lambda: self._maxima(usual))
         for j, request in enumerate(requests):
             own = usual if method_of(request).kind == "frequentist" else model
             try:
-                if _is_mle(request) and not own.density.features:
-                    found[j] = _delta_method(maxima(), request)
-                elif self._has_batched_closed_form(own, request):
-                    found[j] = self._closed_form(own, request)
-                else:
-                    slow.setdefault(own, {})[j] = request
+                outcomes = self._together(own, usual, replace(request, seed=self.seed, kept=kept))
             except NotApplicableError as reason:
-                found[j] = _no_outcomes(self.size, str(reason))
+                outcomes = Outcomes.empty(self.size, str(reason))
+            if outcomes is None:
+                slow.setdefault(own, {})[j] = request
+            else:
+                found[j] = self._with_reason(outcomes, own, request)
         for own, group in slow.items():
             found.update(zip(group, self._one_by_one(own, list(group.values())), strict=True))
         return [found[j] for j in range(len(requests))]
 
-    def _has_batched_closed_form(self, model: StressStrength, request: Request) -> bool:
-        is_of_r = _is_closed_form(request) and request.quantity.is_reliability
-        return is_of_r and self._generated_by(model) and not model.density.power_priors
+    def _together(self, model: StressStrength, usual: StressStrength, request: Request) -> Outcomes | None:
+        """Apply a method to all the replicates at once, or return None if it must take them one by one."""
+        if _is_mle(request) and not model.density.features:
+            return _delta_method(request.once(self._maxima, model), request)
+        is_closed_form = _is_closed_form(request) and self._generated_by(model) and not model.density.power_priors
+        if not (is_closed_form or _is_stacked(request)):
+            return None
+        if request.bayes_loss.balance:
+            request = request.with_mle(request.once(self._mles, usual, request.quantity))
+        return self._closed_form(model, request) if is_closed_form else self._stacked(model, request)
+
+    def _mles(self, model: StressStrength, quantity: Quantity) -> Amount:
+        return Amount.of(self.estimate(model, Request("mle", quantity=quantity)).value)
 
     def failed_checks(self, model: StressStrength) -> list[set[str]]:
         """Return, for each test, the codes of the checks on its data and priors that a fit would fail."""
@@ -218,71 +236,81 @@ class Replicates:
         return maximum.find(model, self.rows)
 
     def _closed_form(self, model: StressStrength, request: Request) -> Outcomes:
-        pair = self._conjugate_pair
-        result = _no_outcomes(self.size, "the posterior is improper with no failures")
+        pair, quantity = self._conjugate_pair, request.quantity
         if request.method == "umvue":
-            return result._replace(value=unbiased(pair).reliability)
+            point = unbiased(pair, quantity, model)
+            return Outcomes.without_intervals(point.value, ~quantity.link.holds_each(point))
         if request.method == "pivot":
-            pair.require_fixed_failures(1)
-            point, distribution = confidence_distribution(pair)
-            value = point.reliability
-        else:
-            odds = pair.component_distribution(_gamma_priors(model, pair))
-            is_proper = (odds.a > 0) & (odds.b > 0)
-            odds = replace(odds, a=np.where(is_proper, odds.a, 1), b=np.where(is_proper, odds.b, 1))
-            distribution = pair.of_system(odds)
-            value = np.where(is_proper, request.point(distribution).value, np.nan)
-        level = request.ci_prob
-        lower, upper, bound = distribution.ppf(np.array([(1 - level) / 2, (1 + level) / 2, 1 - level]))
-        return result._replace(value=value, lower=lower, upper=upper, bound=bound)
+            point, distribution = confidence_distribution(pair, quantity, model)
+            return Outcomes.of(point.value, distribution, request)
+        priors, is_proper = [], np.ones(self.size, bool)
+        for (shape, log_rate), totals in zip(_gamma_priors(model, pair), pair.totals, strict=True):
+            has_mass = shape + totals.failures > 0
+            priors.append((np.where(has_mass, shape, 1.0), log_rate))  # any stand-in, as it gives no result
+            is_proper &= has_mass
+        distribution = pair.distribution(quantity, model, priors)
+        found = Outcomes.of(np.where(is_proper, request.point(distribution).value, np.nan), distribution, request)
+        return found if is_proper.all() else found._replace(reason="the posterior is improper with no failures")
 
-    def _each_model(self, model: StressStrength) -> Iterator[StressStrength | str]:
-        """Yield the model of each replicate, or the reason that it has none."""
+    @collector_paused()
+    def _stacks(self, model: StressStrength) -> list[tuple[np.ndarray, DataSets]]:
+        """Sort the replicates that have a model into stacks, and return each with its replicates' numbers."""
+        numbers, models, forms = [], [], []
         for i in range(self.size):
-            try:
-                yield self.model_of(model, i)
-            except InputError as error:
-                yield str(error)
+            with contextlib.suppress(InputError):
+                replicate = self.model_of(model, i)
+                forms.append(DataSets.form(replicate))
+                numbers.append(i)
+                models.append(replicate)
+        return [(np.take(numbers, each), DataSets([models[i] for i in each])) for each in positions_by_form(forms)]
+
+    def _stacked(self, model: StressStrength, request: Request) -> Outcomes:
+        """Apply a method's `together` to each stack of replicates."""
+        together = method_of(request).together
+        assert together
+        _check_robust(request)
+        found = Outcomes.empty(self.size)
+        for index, sets in request.once(self._stacks, model):
+            with contextlib.suppress(InputError):
+                found.put(index, together(sets, request.take(index)))
+            for i, replicate in zip(index, sets.models, strict=True):
+                if request.robust and np.isfinite(found.value[i]):
+                    found.put(i, _with_robust_bound(replicate, found.take(i), request))
+        return found
+
+    def _alone(self, model: StressStrength, request: Request, index: int) -> Outcomes:
+        """Run a request on one replicate, as on a user's own data."""
+        if _is_mle(request):
+            found = _delta_method(request.once(maximum.find, model), request).take(0)
+            if np.isnan(found.value):
+                raise NotApplicableError(found.reason)
+            return found
+        _check_robust(request)
+        estimate = request.with_zero_failure_cap(model, estimate_by(model, replace(request, seed=self.seed + index)))
+        found = Outcomes.of_one(estimate, request.ci_prob)
+        return _with_robust_bound(model, found, request) if request.robust else found
 
     def _one_by_one(self, model: StressStrength, requests: Sequence[Request]) -> list[Outcomes]:
-        """Run some requests on each replicate in turn. A method with `together` first does their common work."""
-        replicates: Iterable[StressStrength | str] = self._each_model(model)
-        prepared: dict[tuple[str, StressStrength], Callable[[Request], Estimate]] = {}
-        for name, request in {each.method: each for each in requests if method_of(each).together}.items():
-            replicates = list(replicates)
-            models = [each for each in replicates if not isinstance(each, str)]
-            calls = METHODS[name].together(models, replace(request, seed=self.seed))  # type: ignore[misc]
-            prepared |= {(name, each): call for each, call in zip(models, calls, strict=True)}
-
-        results = [_no_outcomes(self.size) for _ in requests]
-        for i, replicate in enumerate(replicates):
+        """Run some requests on each replicate in turn."""
+        results = [Outcomes.empty(self.size) for _ in requests]
+        for i in range(self.size):
             kept: dict[Hashable, Any] = {}
             for j, request in enumerate(requests):
+                request = replace(request, kept=kept)
                 try:
-                    if isinstance(replicate, str):
-                        raise InputError(replicate)
-                    call = None if request.own else prepared.get((request.method, replicate))
-                    outcome = _outcome(replicate, replace(request, seed=self.seed + i, kept=kept), call)
+                    results[j].put(i, self._alone(request.once(self.model_of, model, i), request, i))
                 except InputError as error:
                     results[j] = results[j]._replace(reason=str(error))
-                    continue
-                for column, entry in zip(results[j][:-1], outcome, strict=True):
-                    column[i] = entry
         return results
 
-
-def _outcome(model: StressStrength, request: Request, prepared: Callable[[Request], Estimate] | None) -> list[Any]:
-    """Return one replicate's entries for `Outcomes`. `prepared` is its call from the method's `together`, if any."""
-    if _is_mle(request):
-        batch = _delta_method(request.once(maximum.find, model), request)
-        if np.isnan(batch.value[0]):
-            raise NotApplicableError(batch.reason)
-        return [column[0] for column in batch[:-1]]
-    if request.robust and not request.quantity.is_reliability:
-        raise NotApplicableError("the robust bound is for R alone")
-    found = request.with_zero_failure_cap(model, prepared(request) if prepared else estimate_by(model, request))
-    bound, is_in_doubt = _lower_bound(model, found, request)
-    return [*np.array([found.value, found.lower, found.upper], float), bound, bool(found.warnings) or is_in_doubt]
+    def _with_reason(self, found: Outcomes, model: StressStrength, request: Request) -> Outcomes:
+        """Find why some replicates have no estimate, by running them alone until one is refused."""
+        for i in () if found.reason else np.flatnonzero(np.isnan(found.value)).tolist():
+            try:
+                found.put(i, self._alone(self.model_of(model, i), request, i))
+            except InputError as error:
+                return found._replace(reason=str(error))
+        return found
 
 
 def _gamma_priors(model: StressStrength, pair: ConjugatePair) -> list[tuple[Array, Array]]:
@@ -304,11 +332,12 @@ def _delta_method(best: maximum.Maximum, request: Request) -> Outcomes:
     return Outcomes(value, lower, upper, bound, best.nearly_flat | best.only_local, _NO_MAXIMUM)
 
 
-def _lower_bound(model: StressStrength, found: Estimate, request: Request) -> tuple[float, bool]:
-    """Return the one-sided lower bound, and whether the robust bound's checks, if it was used, raise a doubt."""
-    if not found.posterior:
-        return found.details.get("lower_bound", np.nan), False
-    if not request.robust:
-        return found.posterior.ppf(1 - request.ci_prob), False
-    robust = robust_bound(Rivals(model, request.ci_prob), found.posterior.linked_quantile(1 - request.ci_prob))
-    return robust.reliability, any(check.blocks for check in robust.checks)
+def _check_robust(request: Request) -> None:
+    if request.robust and not request.quantity.is_reliability:
+        raise NotApplicableError("the robust bound is for R alone")
+
+
+def _with_robust_bound(model: StressStrength, found: Outcomes, request: Request) -> Outcomes:
+    """Replace one replicate's own bound by its robust bound. A doubt about that counts as a warning."""
+    robust = robust_bound(Rivals(model, request.ci_prob), special.logit(found.bound))
+    return found._replace(bound=robust.reliability, warned=found.warned or any(each.blocks for each in robust.checks))

@@ -21,6 +21,7 @@ from bayesrel.errors import MOST_REPLICATES, InputError, NotApplicableError, one
 from bayesrel.families.custom import Custom
 from bayesrel.inference.losses import Loss
 from bayesrel.inference.methods.estimators import method_of
+from bayesrel.inference.methods.outcomes import Outcomes
 from bayesrel.inference.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import percentile_priors
@@ -42,7 +43,7 @@ from bayesrel.workflow.method_sets import (
 )
 from bayesrel.workflow.studies import runner
 from bayesrel.workflow.studies.checkpoint import Checkpoint
-from bayesrel.workflow.studies.replicates import SLOW_CHUNK, Outcomes, Replicates, chunk_size
+from bayesrel.workflow.studies.replicates import SLOW_CHUNK, Replicates, chunk_size
 from bayesrel.workflow.studies.stand_ins import (
     Schemes,
     pair_label,

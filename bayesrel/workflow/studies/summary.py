@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel.errors import instance_of, one_of, several
+from bayesrel.inference.methods.outcomes import Outcomes
 from bayesrel.verdict.checks.check import CODES
-from bayesrel.workflow.studies.replicates import Outcomes
 
 if TYPE_CHECKING:
     import xarray as xr

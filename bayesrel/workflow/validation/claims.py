@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError
-from bayesrel.families.base import Values
 from bayesrel.inference import maximum
-from bayesrel.inference.methods.approximations import LindleyTerms, lindley_terms, log_volume_of, textbook_estimate
+from bayesrel.inference.methods.approximations import LindleyExpansion, LindleyTerms, log_volume_of, textbook_estimate
 from bayesrel.inference.methods.estimators import METHODS, estimate_by
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate, amount_of, ends_of
 from bayesrel.inference.proposals import rough_draws
+from bayesrel.inference.stacks import DataSets, LogDensity
 from bayesrel.model import StressStrength
 from bayesrel.model.variants import in_usual_parameters
 from bayesrel.numerics import Array
@@ -104,7 +104,8 @@ class MethodAnswer(NamedTuple):
         if not searches(self.method):
             return allowed
         if not link.holds(exact):  # an expansion that has broken down can be of any size
-            return allowed + SEARCH_TOLERANCE * max(self.spread, abs(exact.value))
+            outside = abs(exact.value - np.clip(exact.value, *link))
+            return allowed + SEARCH_TOLERANCE * max(self.spread, outside)
         if link.is_probability:  # a tiny one can lie far below its own standard error
             return allowed + SEARCH_TOLERANCE * min(self.spread, 10 * np.abs(exact).min())
         return allowed + SEARCH_TOLERANCE * self.spread
@@ -168,11 +169,11 @@ def _textbook_estimates(model: StressStrength, request: Request, own: Estimate) 
         yield "in the untransformed parameters", own.details["as_printed"]
 
     positive = [name for name, parameter in model.parameters.items() if parameter.bounds == (0, np.inf)]
-    log_volumes: dict[str, Callable[[Values], Array]] = {
-        "in the logarithms of the positive parameters": lambda values: sum(np.log(values[name]) for name in positive)
+    log_volumes: dict[str, LogDensity] = {
+        "in the logarithms of the positive parameters": lambda p, _: sum(np.log(p[name]) for name in positive)
     }
     if any(parameter.stated_bounds for parameter in model.parameters.values()):
-        log_volumes["in logarithms and logits"] = log_volume_of(model)
+        log_volumes["in logarithms and logits"] = log_volume_of(DataSets.of_one(model))
     for words, log_volume in log_volumes.items():
         with suppress(NotApplicableError):
             yield words, textbook_estimate(model, request, log_volume)
@@ -193,15 +194,15 @@ def _lindley_about_the_mode(model: StressStrength, request: Request) -> Amount:
     peak = maximise(log_posterior, best.peak.point)
     if not peak.interior[0]:
         raise NotApplicableError("the posterior's mode is not a smooth peak")
-    expectation = request.expectation(best.amount(quantity))
-    terms = lindley_terms(
-        lambda points: expectation.of(quantity.at(model, space.values(points))),
+    expectation = request.expectation(best.amount(quantity).take(0))
+    expansion = LindleyExpansion(
         lambda points: space.inverse(list(np.moveaxis(points, -1, 0)))[1] + np.zeros(points.shape[:-1]),
         log_posterior,
         peak.point[0],
         peak.root[0],
-        in_logs=quantity.link.low >= 0,
     )
+    u = expectation.of(quantity.at(model, space.values(expansion.points)))
+    terms = expansion.terms(u, in_logs=quantity.link.low >= 0)
     return request.bayes_loss.balanced(quantity.link, expectation.estimate(sum(terms)))
 
 
@@ -216,19 +217,19 @@ def lindley_slips(model: StressStrength, request: Request) -> Iterator[tuple[str
     """
     best = request.once(maximum.interior, model)
     quantity, names = request.quantity, list(best.first)
-    expectation = request.expectation(best.amount(quantity))
+    expectation = request.expectation(best.amount(quantity).take(0))
 
     def values(points: np.ndarray) -> dict[str, Array]:
         return dict(zip(names, np.moveaxis(points, -1, 0), strict=True))
 
-    terms = lindley_terms(
-        lambda points: expectation.of(quantity.at(model, values(points))),
+    expansion = LindleyExpansion(
         lambda points: model.density.log_prior(values(points)) + np.zeros(points.shape[:-1]),
         lambda points: model.density.log_likelihood(values(points)),
         np.array(list(best.first.values())),
         best.covariance_root(),
-        in_logs=quantity.link.low >= 0,
     )
+    u = expectation.of(quantity.at(model, values(expansion.points)))
+    terms = expansion.terms(u, in_logs=quantity.link.low >= 0)
     for name in LindleyTerms._fields[1:]:
         term = f"the term in {_TERM_WORDS[name]}"
         for factor, slip in ((0, f"without {term}"), (-1, f"with the wrong sign on {term}"), (2, f"with twice {term}")):
