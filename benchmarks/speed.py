@@ -24,9 +24,9 @@ from shipped import ROOT, arguments
 import bayesrel as br
 from bayesrel.families import BUILT_IN, get_family
 from bayesrel.families.custom import LITERATURE
+from bayesrel.inference.data_sets import DataSets
 from bayesrel.inference.methods.estimators import request_for
 from bayesrel.inference.methods.posterior_estimates import importance_together
-from bayesrel.inference.stacks import DataSets
 from bayesrel.reliability.beta_odds import _remembered_quantiles
 
 type Rows = Iterator[dict[str, Any]]

@@ -19,7 +19,7 @@ from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.quantities import Quantity, R
 from bayesrel.model.sides import Side
-from bayesrel.numerics.newton import Peak, maximise
+from bayesrel.numerics.newton import maximise, share_of_other_peaks
 from bayesrel.reliability.chances import Amount, Chances
 from bayesrel.reliability.distributions import GridDistribution
 from bayesrel.reliability.interference import every_pair
@@ -197,21 +197,6 @@ def _require_possible(log_density: float) -> None:
 def _marginals(weights: np.ndarray) -> list[np.ndarray]:
     """Return the marginal weights along each axis."""
     return [np.moveaxis(weights, axis, 0).reshape(size, -1).sum(axis=1) for axis, size in enumerate(weights.shape)]
-
-
-def share_of_other_peaks(peaks: Peak, owner: np.ndarray) -> np.ndarray:
-    """Return the mass of each posterior's other modes relative to its highest, by Laplace's approximation.
-
-    The arguments are as `highest_peaks` returns them. A firm prior far from the data can make a second mode.
-    """
-    highest = np.searchsorted(owner, owner)
-    if (highest == np.arange(owner.size)).all():
-        return np.zeros(owner.size)
-    roots = peaks.cholesky()
-    gaps = np.linalg.solve(roots[highest], (peaks.point - peaks.point[highest])[..., None])
-    is_apart = np.linalg.norm(gaps[..., 0], axis=-1) > 4
-    log_mass = peaks.value + np.linalg.slogdet(roots)[1]
-    return np.bincount(owner, np.where(is_apart, np.exp(np.minimum(log_mass - log_mass[highest], 0)), 0))
 
 
 # The posterior of a quantity, and its error

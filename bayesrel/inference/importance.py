@@ -9,15 +9,16 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import special
 
+from bayesrel.inference.data_sets import DataSets
 from bayesrel.inference.engines import Block, Engines
 from bayesrel.inference.nuts.chains import OVERFLOW, Run
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.proposals import PILOT, WIDENING, Proposals
-from bayesrel.inference.stacks import DataSets, Stack
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.quantities import Quantity, R
 from bayesrel.model.sides import Side
+from bayesrel.model.stack import Stack
 from bayesrel.numerics import Array
 from bayesrel.numerics.lattice import Lattice
 from bayesrel.numerics.quadrature import FOR_DRAWS
@@ -60,7 +61,7 @@ class Weighted(Posterior):
         """
         found = self.model.structure.chances(self.values, max(_TOLERANCE_OF_R / np.sqrt(self.count), FOR_DRAWS))
         first_few = Chances(*found.take(np.s_[..., : 2 * _BATCHES])).log_odds()
-        if np.median(first_few.std(axis=-1)) < _NARROW:
+        if np.mean(first_few.std(axis=-1) < _NARROW) >= 0.5:
             found = self.model.structure.chances(self.values, FOR_DRAWS)
         return Chances(*R.without_gaps(found, self.weights, OVERFLOW))
 
@@ -110,18 +111,28 @@ class Weighted(Posterior):
         of_chains = sum(part.of_runs(_inverse_ess, 0.0) for part in self.parts)
         return np.sqrt(errors**2 + np.multiply.outer(of_chains, np.multiply(shares, np.subtract(1, shares))))
 
-    def points_needed(self, shares: Sequence[float], tolerance: float, most: int, quantity: Quantity = R) -> Array:
-        """Return how many points, up to `most`, would bring the errors of some quantiles within `tolerance` sds."""
+    def error_of_quantiles(self, shares: Sequence[float], quantity: Quantity = R) -> Array:
+        """Return the largest standard error of some quantiles, in standard deviations of a normal posterior."""
         densities = np.exp(-(special.ndtri(shares) ** 2) / 2) / np.sqrt(2 * np.pi)
-        excess = np.fmax((self.share_errors(shares, quantity) / densities).max(axis=-1) / tolerance, 1)
-        doublings = np.ceil(np.log2(excess) / _RATE)
+        return (self.share_errors(shares, quantity) / densities).max(axis=-1)
+
+    @np.errstate(all="ignore")
+    def error_of_mean(self, quantity: Quantity = R) -> Array:
+        """Return the standard error of the mean of a quantity's linked value, in posterior standard deviations."""
+        linked = self.drawn_of(quantity).linked
+        deviations = linked - np.vecdot(self.weights, linked)[..., None]
+        return self.standard_error(deviations) / np.sqrt(np.vecdot(self.weights, deviations**2))
+
+    def points_needed(self, excess: Array, most: int) -> Array:
+        """Return how many points, up to `most`, would mend an error that is `excess` times its tolerance."""
+        doublings = np.ceil(np.log2(np.fmax(excess, 1)) / _RATE)
         return np.clip(self.count * 2**doublings, None, max(most, self.count)).astype(int)
 
     def refined(
         self, shares: Sequence[float], tolerance: float, most: int = MOST_POINTS, quantity: Quantity = R
     ) -> Weighted:
         """Add points to a single posterior, until it has those that are needed."""
-        count = int(self.points_needed(shares, tolerance, most, quantity))
+        count = int(self.points_needed(self.error_of_quantiles(shares, quantity) / tolerance, most))
         if count == self.count:
             return self
         return Weighted(self.model, self.blocks, count).refined(shares, tolerance, most, quantity)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from bayesrel.inference.stacks import Stack
+from bayesrel.model.stack import Stack
 from bayesrel.model.stress_strength import StressStrength
 from bayesrel.numerics.lattice import LatticePoints
 

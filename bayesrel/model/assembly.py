@@ -43,7 +43,6 @@ from bayesrel.model.prior_statements import (
     statements_by_parameter,
     with_earlier,
 )
-from bayesrel.model.propriety import check_proper
 from bayesrel.model.sides import ROLES, Side, all_names, role_of
 from bayesrel.model.structure import Parts, Structure, read_shares
 from bayesrel.model.thresholds import check_rows
@@ -63,14 +62,16 @@ def assemble(given: Mapping[str, Any]) -> Options:
     service = _read_service(options, system, members)
     members = _read_statements(options, members)
     structure = _structure(options, members, labels, system, service)
-    return with_structure(options, structure)
+    attributes = with_structure(options, structure)
+    attributes["density"].require_proper()
+    return attributes
 
 
 def with_structure(options: Options, structure: Structure) -> Options:
     """Add a structure to arguments that have been read, with the parameters and the density that follow from it."""
     parameters = _parameters(options, structure)
     density = Density(structure, parameters)
-    _check_identified(structure, parameters, density)
+    _check_identified(structure, parameters)
     return options | {"structure": structure, "parameters": parameters, "density": density}
 
 
@@ -157,17 +158,14 @@ def _parameters(options: Options, structure: Structure) -> dict[str, Parameter]:
     return parameters
 
 
-def _check_identified(structure: Structure, parameters: Mapping[str, Parameter], density: Density) -> None:
-    """Refuse a model that has no free parameter, an effect that is not identified, or an improper posterior."""
+def _check_identified(structure: Structure, parameters: Mapping[str, Parameter]) -> None:
+    """Refuse a model that has no free parameter, or an effect that is not identified."""
     if not parameters:
         raise InputError("Every parameter is known, so there is nothing to fit. Use failure_probability instead.")
     for side in structure.tested:
         by_default = [own for own, name in side.free.items() if parameters[name].default]
         for effect in side.effects:
             effect.check_model(side.role, structure.system, side.known, by_default)
-    if not all(parameter.prior.proper for parameter in parameters.values()):
-        for sides in density.independent_groups:
-            check_proper(*density.part_for(sides))
 
 
 # The sides and their structure

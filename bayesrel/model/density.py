@@ -16,6 +16,7 @@ from bayesrel.model.likelihood.base import Factor
 from bayesrel.model.likelihood.censored import Censored
 from bayesrel.model.likelihood.power_priors import PowerPrior, unseen_share_prior
 from bayesrel.model.parameters import Parameter, log_prior, require_distributions
+from bayesrel.model.propriety import check_proper
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Structure
 from bayesrel.numerics import Array
@@ -87,6 +88,11 @@ class Density:
         """Refuse a model whose priors allow values at which a family's formula is no distribution."""
         supports = {name: parameter.support for name, parameter in self._parameters.items()}
         require_distributions(self._structure.tested, self._parameters, supports)
+
+    def require_proper(self) -> None:
+        """Refuse a posterior that has no finite integral."""
+        for sides in self.independent_groups:
+            check_proper(*self.part_for(sides))
 
     # Log densities
 

@@ -190,7 +190,8 @@ def with_replicate(model: StressStrength, sides: Mapping[Side, Side]) -> StressS
     """Return the model with each of its sampled sides replaced by one that has a replicate of its sample.
 
     This is `with_samples` without reading the arguments again. It is for a model with no `Density.features`, in which
-    only the parameters' starts, limits and default priors follow the data.
+    only the parameters' starts, limits and default priors follow the data. The caller must check that the posterior is
+    proper, which is slow for one model at a time.
     """
     old = model.structure
     strengths = tuple(sides.get(side, side) for side in old.strength_of_each)

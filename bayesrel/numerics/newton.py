@@ -158,6 +158,21 @@ def highest_peaks(objective: Objective, starts: Sequence[np.ndarray]) -> tuple[P
     return peaks.take(order), owner[order]
 
 
+def share_of_other_peaks(peaks: Peak, owner: np.ndarray) -> np.ndarray:
+    """Return the mass of each posterior's other modes relative to its highest, by Laplace's approximation.
+
+    The arguments are as `highest_peaks` returns them. A firm prior far from the data can make a second mode.
+    """
+    highest = np.searchsorted(owner, owner)
+    if (highest == np.arange(owner.size)).all():
+        return np.zeros(owner.size)
+    roots = peaks.cholesky()
+    gaps = np.linalg.solve(roots[highest], (peaks.point - peaks.point[highest])[..., None])
+    is_apart = np.linalg.norm(gaps[..., 0], axis=-1) > 4
+    log_mass = peaks.value + np.linalg.slogdet(roots)[1]
+    return np.bincount(owner, np.where(is_apart, np.exp(np.minimum(log_mass - log_mass[highest], 0)), 0))
+
+
 def _line_search(
     objective: Objective, point: np.ndarray, value: np.ndarray, active: np.ndarray, move: np.ndarray
 ) -> np.ndarray:

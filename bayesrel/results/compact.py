@@ -7,12 +7,20 @@ draws and the seed, and a fit that is loaded computes them again in full.
 
 from __future__ import annotations
 
+import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesrel.results.datatree import add_side_variables, posterior_predictive
+from bayesrel.results.datatree import (
+    add_side_variables,
+    add_simulated_groups,
+    checksum,
+    posterior_predictive,
+    to_datatree,
+)
 from bayesrel.results.pointwise import by_unit
 from bayesrel.results.state import FitState
 
@@ -47,16 +55,23 @@ def _replace_values(tree: xr.DataTree, group: str, values: np.ndarray, note: str
     tree[group] = dataset
 
 
-def compacted(tree: xr.DataTree) -> xr.DataTree:
-    """Return a copy with the two large groups rounded, unless the user has put other groups in their place."""
+def _digest(tree: xr.DataTree, group: str) -> int | None:
+    if group not in tree.children or "observed" not in tree[group]:
+        return None
+    return zlib.crc32(np.ascontiguousarray(tree[group]["observed"].values).data)
+
+
+def compacted(tree: xr.DataTree, state: FitState, computed: Mapping[str, int | None]) -> xr.DataTree:
+    """Return a copy with the large groups rounded, if they are as they were `computed`, and so can be restored."""
     tree = tree.copy()
-    for group in ("log_likelihood", "posterior_predictive"):
-        if group not in tree.children or tree[group].attrs.get("creation_library") != "bayesrel":
+    for group, digest in computed.items():
+        if digest is None or _digest(tree, group) != digest:
             continue
         values = tree[group]["observed"].values
         rounded = _rounded(values)
         if group == "posterior_predictive":  # a unit that is censored where a real one was keeps that value
-            rounded = np.where(np.isin(values, tree["observed_data"]["observed"].values), values, rounded)
+            recorded = np.concatenate([side.rows.columns()[0] for side in state.model.structure.sampled])
+            rounded = np.where(np.isin(values, recorded), values, rounded)
         _replace_values(tree, group, rounded, _NOTE)
     add_side_variables(tree)
     return tree
@@ -66,7 +81,7 @@ def compression(tree: xr.DataTree) -> dict[str, dict[Any, Any]]:
     """Return the ``encoding`` by which netCDF compresses the large variables, without loss."""
     return {
         group.path: {
-            name: {"zlib": True, "complevel": 4, "shuffle": True, "chunksizes": (1, *variable.shape[1:])}
+            name: {"zlib": True, "complevel": 2, "shuffle": True, "chunksizes": (1, *variable.shape[1:])}
             for name, variable in group.to_dataset(inherit=False).variables.items()
             if variable.ndim > 1 and variable.size > _WORTH_COMPRESSING and variable.dtype.kind in "fiu"
         }
@@ -74,12 +89,26 @@ def compression(tree: xr.DataTree) -> dict[str, dict[Any, Any]]:
     }
 
 
-def restore_digits(tree: xr.DataTree, state: FitState) -> None:
-    """Compute each rounded group in full. Keep the saved values if they are not the same ones, rounded."""
-    exact = {"log_likelihood": lambda: by_unit(state.model, state.draws)}
-    exact["posterior_predictive"] = lambda: posterior_predictive(state)
-    for group, compute in exact.items():
-        if is_rounded(tree, group):
-            saved, values = tree[group]["observed"].values, compute()
-            if saved.shape == values.shape and np.allclose(saved, values, rtol=ROUNDING, atol=0):
-                _replace_values(tree, group, values, None)
+def _restore_digits(tree: xr.DataTree, state: FitState, group: str) -> bool:
+    """Compute a rounded group in full, and tell whether that gave the saved values. If not, those are kept."""
+    saved = tree[group]["observed"].values
+    values = by_unit(state.model, state.draws) if group == "log_likelihood" else posterior_predictive(state)
+    if saved.shape != values.shape or not np.allclose(saved, values, rtol=ROUNDING, atol=0):
+        return False
+    _replace_values(tree, group, values, None)
+    if "checksum" in tree.attrs:
+        tree.attrs["checksum"] = checksum(tree)
+    return True
+
+
+def whole_tree(state: FitState, saved: xr.DataTree | None) -> tuple[xr.DataTree, dict[str, int | None]]:
+    """Build a fit's tree, or complete a `saved` one. Also return a digest of each large group that it computes."""
+    tree = to_datatree(state) if saved is None else saved
+    computed = []
+    for group in ("log_likelihood", "posterior_predictive"):
+        is_new = saved is None or group not in tree.children
+        if is_new or (is_rounded(tree, group) and _restore_digits(tree, state, group)):
+            computed.append(group)
+    add_simulated_groups(tree, state)
+    add_side_variables(tree)
+    return tree, {group: _digest(tree, group) for group in computed}

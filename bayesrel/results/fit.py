@@ -41,6 +41,7 @@ class Fit:
     def __init__(self, state: FitState, saved_tree: xr.DataTree | None = None) -> None:
         self._state = state
         self._saved_tree = saved_tree  # that of a loaded fit, with any groups that the user had added
+        self._computed: Mapping[str, int | None] = {}  # the groups of `idata` that `save` may round
 
     @property
     def model(self) -> StressStrength:
@@ -108,13 +109,9 @@ class Fit:
             An interval is recorded by its lower end, and a left-censored unit by its limit.
             There are none beyond 5,000 units, and no posterior one above 20,000,000 values.
         """
-        from bayesrel.results.compact import restore_digits
-        from bayesrel.results.datatree import add_side_variables, add_simulated_groups, to_datatree
+        from bayesrel.results.compact import whole_tree
 
-        tree = to_datatree(self._state) if self._saved_tree is None else self._saved_tree
-        restore_digits(tree, self._state)
-        add_simulated_groups(tree, self._state)
-        add_side_variables(tree)
+        tree, self._computed = whole_tree(self._state, self._saved_tree)
         return tree
 
     def mcse(self) -> float:
@@ -352,14 +349,14 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesrel.load` and ArviZ both open. An earlier file survives a failed save.
 
-        In the file, the pointwise log-likelihood and the posterior predictive values are rounded, by at most 0.2% of
-        their size and of their spread. `bayesrel.load` restores them. ``fit.idata.to_netcdf`` writes every digit.
+        In the file, the pointwise log-likelihood and the posterior predictive values are rounded, by at most 0.2%.
+        `bayesrel.load` restores them, and ``fit.idata.to_netcdf`` writes every digit.
         """
         from bayesrel.results.compact import compacted, compression
         from bayesrel.results.datatree import checksum
 
         check_recordable(self.model)
-        tree = compacted(self.idata)
+        tree = compacted(self.idata, self._state, self._computed)
         tree.attrs["checksum"] = checksum(tree)
         write_netcdf(path, tree, compression(tree))
 

@@ -11,9 +11,9 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.inference import maximum
+from bayesrel.inference.data_sets import DataSets
 from bayesrel.inference.methods.estimators import METHODS, request_for
 from bayesrel.inference.nuts.compiler.backend import compiled_density
-from bayesrel.inference.stacks import DataSets, positions_by_form
 from bayesrel.model.stress_strength import snapshot
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import Draws, WeightedDraws
@@ -218,8 +218,8 @@ class Referee(Tally):
             rebuilt = model.replace()
             starts = [[each.start for each in one.parameters.values()] for one in (model, rebuilt)]
             self.expect("a replicate's model", repr(model) == repr(rebuilt) and starts[0] == starts[1], starts)
-        for positions in positions_by_form(map(DataSets.form, models)):
-            stack = DataSets([models[i] for i in positions]).posteriors
+        for form in dict.fromkeys(map(DataSets.form, models)):
+            stack = DataSets([model for model in models if DataSets.form(model) == form]).posteriors
             for space, together in zip(stack.spaces, stack.modes[0].point, strict=True):
                 heights = space.log_posterior(list(together)), space.mode().value[0]
                 self.expect("stacked modes", np.isclose(*heights, rtol=0, atol=1e-3), heights)

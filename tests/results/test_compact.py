@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
-from conftest import quick_fit
+from conftest import ROOT, quick_fit
 
 import bayesrel as br
 
@@ -63,11 +63,32 @@ def test_rounding_is_small_beside_both_the_size_and_the_spread_and_is_undone(sam
     xr.testing.assert_identical(loaded.idata["posterior_predictive"], fit.idata["posterior_predictive"])
 
 
-def test_a_users_own_group_is_saved_with_every_digit(tmp_path):
+def test_a_loaded_fit_can_be_written_with_every_digit_and_loaded_again(jute_fit, tmp_path):
+    jute_fit.save(tmp_path / "small.nc")
+    br.load(tmp_path / "small.nc").idata.to_netcdf(tmp_path / "whole.nc")
+    for group in LARGE:
+        xr.testing.assert_equal(az.from_netcdf(tmp_path / "whole.nc")[group], jute_fit.idata[group])
+        xr.testing.assert_equal(br.load(tmp_path / "whole.nc").idata[group], jute_fit.idata[group])
+
+
+def edited():
     fit = quick_fit(br.StressStrength(*br.datasets.jute()))
-    own = fit.idata["posterior_predictive"].to_dataset()[["observed"]].drop_attrs() * 1.1
-    fit.idata["posterior_predictive"] = own
+    for group in LARGE:
+        fit.idata[group]["observed"].values[...] += np.log(2)
+    del fit.idata["observed_data"]
+    return fit
+
+
+@pytest.mark.parametrize("fit_of", [edited, lambda: br.load(ROOT / "tests" / "fixtures" / "fit_format_2.nc")])
+def test_values_that_could_not_be_computed_again_are_not_rounded(fit_of, tmp_path):
+    fit = fit_of()
+    tree = saved(fit, tmp_path)
+    for group in LARGE:
+        np.testing.assert_array_equal(tree[group]["observed"], fit.idata[group]["observed"])
+
+
+def test_a_fit_is_saved_without_its_observed_data(tmp_path):
+    fit = quick_fit(br.StressStrength(*br.datasets.jute()))
+    del fit.idata["observed_data"]
     fit.save(tmp_path / "fit.nc")
-    np.testing.assert_array_equal(
-        br.load(tmp_path / "fit.nc").idata["posterior_predictive"]["observed"], own["observed"]
-    )
+    assert br.load(tmp_path / "fit.nc").mcse() == fit.mcse()

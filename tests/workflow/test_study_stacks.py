@@ -19,6 +19,12 @@ DESIGNS = {
     "few failures": ("weibull", TWO, br.Scheme.type1(8, 6.0), {}),
     "stated priors": ("weibull", TWO, 10, {"priors": {"stated": {"shape": "Gamma(5, 2)", "scale": "Uniform(5, 11)"}}}),
     "earlier test": ("weibull", TWO, 10, {"priors": {"earlier": {"strength": EARLIER}}}),
+    "improper": (
+        "weibull",
+        {"shape": 3, "scale": 10},
+        br.Scheme.type1(6, 7.0),
+        {"stress": 5, "priors": {"": "jeffreys"}},
+    ),
     "truncated": ("weibull", TWO, {"units": 15, "entry": 2.0}, {}),
     "restricted": ("exponential", RATES | {"stress_rate": 0.12}, 8, {"restrict": "strength_rate < stress_rate"}),
     "shared": ("normal", {"strength_mu": 1, "stress_mu": -1, "sigma": 1}, 8, {"shared": ["sigma"]}),
@@ -90,6 +96,19 @@ def test_importance_gives_each_replicate_its_exact_posterior(design):
             together, alone, 3 * 0.04 * sd
         )  # the ends' errors are about 0.04 sd, and the replicates share them
         assert float(together["mean"]) == pytest.approx(float(alone["mean"]), abs=0.02 * sd)
+
+
+@pytest.mark.parametrize("seed", [3, 5, 6])
+def test_a_few_heavy_weights_bring_more_points(seed):
+    options = {
+        "stress": 4.0,
+        "priors": {"": {"strength": EARLIER}},
+        "replicates": 12,
+        "random_seed": seed,
+        "workers": 1,
+    }
+    found = br.study("weibull", {"shape": 3, "scale": 10}, br.Scheme.type1(8, 6.0), ["importance", "exact"], **options)
+    assert np.ptp(found["mean"].values) < 0.02 * found["length"].values.max() / 4
 
 
 def test_a_replicate_with_no_failures_keeps_its_cap():

@@ -12,15 +12,16 @@ import numpy as np
 from bayesrel.errors import NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.inference import maximum
+from bayesrel.inference.data_sets import DataSets
 from bayesrel.inference.losses import Expectation
 from bayesrel.inference.methods.outcomes import Outcomes
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate
 from bayesrel.inference.proposals import rough_draws
-from bayesrel.inference.stacks import DataSets, LogDensity, Stack
 from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.quantities import Quantity
+from bayesrel.model.stack import LogDensity, Stack
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import differences, maximise, stencil
 from bayesrel.reliability.chances import Amount

@@ -191,7 +191,7 @@ def _unbiased_parameter(totals: Totals) -> Amount:
     """
     failures, p = totals.failures, 1 / totals.exponent
     if np.any(failures <= p):
-        raise NotApplicableError(f"it needs more than {p:g} failures")
+        raise NotApplicableError(f"the number of failures must be above {p:g}")
     return LOG.inverse(special.gammaln(failures) - special.gammaln(failures - p) - p * totals.log_exposure)
 
 

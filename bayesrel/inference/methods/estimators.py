@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from bayesrel.errors import MOST_DRAWS, NotApplicableError, one_of, probability, whole
 from bayesrel.families.transformations import ByPercentile
+from bayesrel.inference.data_sets import DataSets
 from bayesrel.inference.losses import Loss
 from bayesrel.inference.methods.approximations import (
     estimate_lindley,
@@ -32,7 +33,6 @@ from bayesrel.inference.methods.posterior_estimates import (
 )
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate
-from bayesrel.inference.stacks import DataSets
 from bayesrel.model import StressStrength
 from bayesrel.model.stress_strength import run_formula
 from bayesrel.model.variants import in_usual_parameters

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from bayesrel.errors import InputError
+from bayesrel.inference.data_sets import DataSets
 from bayesrel.inference.distribution_free import zero_failure_cap
 from bayesrel.inference.engines import Block, pareto_k
 from bayesrel.inference.grid import Grid, integrate_posterior
@@ -18,8 +19,8 @@ from bayesrel.inference.methods.result import Estimate
 from bayesrel.inference.nuts.chains import Settings
 from bayesrel.inference.nuts.sampling import run_nuts
 from bayesrel.inference.proposals import WIDENING
-from bayesrel.inference.stacks import DataSets
 from bayesrel.model import StressStrength
+from bayesrel.model.quantities import Quantity
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.distributions import CappedDistribution, Draws
 
@@ -104,12 +105,18 @@ def estimate_importance(model: StressStrength, request: Request) -> Estimate:
 _FEW_PARAMETERS = 4
 _FEW_POINTS, _WIDER = 512, 1.4  # which serve for so few parameters: a wider proposal is smoother, as a lattice needs
 _MOST_POINTS_OF_MANY = 2**13
-_TOLERANCE_OF_MANY = 0.17  # by batch means, which for so few points errs several times too high
+_OF_QUANTILES, _OF_MEAN = 0.17, 0.035  # tolerances by batch means, which for so few points err several times too high
 _DRAWS_AT_ONCE = 2**17
 
 
 def _posteriors(sets: DataSets, blocks: Sequence[Block], index: tuple[int, ...], count: int) -> Weighted:
     return Weighted(sets.first, [block.take(np.array(index)) for block in blocks], count)
+
+
+def _points_needed(posteriors: Weighted, ci_prob: float, quantity: Quantity) -> np.ndarray:
+    of_quantiles = posteriors.error_of_quantiles(_quantile_levels(ci_prob), quantity) / _OF_QUANTILES
+    of_mean = posteriors.error_of_mean(quantity) / _OF_MEAN
+    return posteriors.points_needed(np.fmax(of_quantiles, of_mean), _MOST_POINTS_OF_MANY)
 
 
 def _summaries(models: Sequence[StressStrength], posteriors: Weighted, request: Request) -> Outcomes:
@@ -137,8 +144,7 @@ def importance_together(sets: DataSets, request: Request) -> Outcomes:
         try:
             posteriors = request.once(_posteriors, sets, blocks, tuple(index.tolist()), count)
             if not request.draws:
-                accuracy = _quantile_levels(request.ci_prob), _TOLERANCE_OF_MANY, _MOST_POINTS_OF_MANY
-                counts[index] = request.once(Weighted.points_needed, posteriors, *accuracy, request.quantity)
+                counts[index] = request.once(_points_needed, posteriors, request.ci_prob, request.quantity)
             found.put(index, _summaries([sets.models[i] for i in index], posteriors, request.take(index)))
         except InputError:
             found.put(index, Outcomes.empty(index.size))

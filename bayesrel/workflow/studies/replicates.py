@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,12 @@ from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
 from bayesrel.inference import maximum
 from bayesrel.inference.conjugate import ConjugatePair, pair_of
+from bayesrel.inference.data_sets import DataSets
 from bayesrel.inference.methods import mle
 from bayesrel.inference.methods.closed_forms import confidence_distribution, unbiased
 from bayesrel.inference.methods.estimators import estimate_by, method_of
 from bayesrel.inference.methods.outcomes import Outcomes
 from bayesrel.inference.methods.request import Request
-from bayesrel.inference.stacks import DataSets, positions_by_form
 from bayesrel.model import StressStrength
 from bayesrel.model.quantities import Quantity
 from bayesrel.model.sides import Side
@@ -156,19 +156,25 @@ class Replicates:
             raise NotApplicableError("the likelihood is not conjugate under this censoring")
         return pair._replace(totals=(first, second))
 
-    def _side_of(self, side: Side, rows: Rows, index: int) -> Side:
-        """Return a side with one replicate as its sample. Models that differ in their priors share it, and its fits."""
+    def _side_of(self, side: Side, rows: Rows, index: int, kept: dict[Hashable, Side]) -> Side:
+        """Return a side with one replicate as its sample. Models that differ in their priors share those `kept`."""
         key = side.name, side.family, *side.free.items(), *side.known.items(), side.earlier, index
-        if key not in self._sides:
-            self._sides[key] = replace(side, sample=in_place_of(side, side.data.replicate(rows, index)))
-        return self._sides[key]
+        if key not in kept:
+            kept[key] = replace(side, sample=in_place_of(side, side.data.replicate(rows, index)))
+        return kept[key]
+
+    def _unchecked_model_of(self, model: StressStrength, index: int, kept: dict[Hashable, Side]) -> StressStrength:
+        """Return `model_of` for a model without features, also if its posterior is improper."""
+        tested = zip(model.structure.tested, self.rows, strict=True)
+        return with_replicate(model, {side: self._side_of(side, rows, index, kept) for side, rows in tested})
 
     def model_of(self, model: StressStrength, index: int) -> StressStrength:
         """Return the model with one replicate as its data."""
         if model.density.features:
             return with_samples(model, [samples[index] for samples in self._samples])
-        tested = zip(model.structure.tested, self.rows, strict=True)
-        return with_replicate(model, {side: self._side_of(side, rows, index) for side, rows in tested})
+        replicate = self._unchecked_model_of(model, index, kept={})
+        replicate.density.require_proper()
+        return replicate
 
     # The estimates
 
@@ -253,16 +259,26 @@ class Replicates:
         return found if is_proper.all() else found._replace(reason="the posterior is improper with no failures")
 
     @collector_paused()
-    def _stacks(self, model: StressStrength) -> list[tuple[np.ndarray, DataSets]]:
-        """Sort the replicates that have a model into stacks, and return each with its replicates' numbers."""
-        numbers, models, forms = [], [], []
+    def _by_form(self, model: StressStrength) -> list[dict[int, StressStrength]]:
+        """Build each replicate's model, if it has one. Return them by their numbers, in groups of one form."""
+        build = self.model_of if model.density.features else partial(self._unchecked_model_of, kept=self._sides)
+        by_form: dict[Hashable, dict[int, StressStrength]] = {}
         for i in range(self.size):
             with contextlib.suppress(InputError):
-                replicate = self.model_of(model, i)
-                forms.append(DataSets.form(replicate))
-                numbers.append(i)
-                models.append(replicate)
-        return [(np.take(numbers, each), DataSets([models[i] for i in each])) for each in positions_by_form(forms)]
+                replicate = build(model, i)
+                by_form.setdefault(DataSets.form(replicate), {})[i] = replicate
+        return list(by_form.values())
+
+    def _stacks(self, model: StressStrength) -> list[tuple[np.ndarray, DataSets]]:
+        """Stack the replicates that have a proper posterior, and return each stack with its replicates' numbers."""
+        stacks = []
+        for group in self._by_form(model):
+            numbers = np.array(list(group))
+            if not model.density.features:
+                numbers = numbers[DataSets(list(group.values())).are_proper()]
+            if numbers.size:
+                stacks.append((numbers, DataSets([group[i] for i in numbers])))
+        return stacks
 
     def _stacked(self, model: StressStrength, request: Request) -> Outcomes:
         """Apply a method's `together` to each stack of replicates."""
@@ -272,10 +288,8 @@ class Replicates:
         found = Outcomes.empty(self.size)
         for index, sets in request.once(self._stacks, model):
             with contextlib.suppress(InputError):
-                found.put(index, together(sets, request.take(index)))
-            for i, replicate in zip(index, sets.models, strict=True):
-                if request.robust and np.isfinite(found.value[i]):
-                    found.put(i, _with_robust_bound(replicate, found.take(i), request))
+                outcomes = together(sets, request.take(index))
+                found.put(index, _with_robust_bounds(sets, outcomes, request) if request.robust else outcomes)
         return found
 
     def _alone(self, model: StressStrength, request: Request, index: int) -> Outcomes:
@@ -341,3 +355,12 @@ def _with_robust_bound(model: StressStrength, found: Outcomes, request: Request)
     """Replace one replicate's own bound by its robust bound. A doubt about that counts as a warning."""
     robust = robust_bound(Rivals(model, request.ci_prob), special.logit(found.bound))
     return found._replace(bound=robust.reliability, warned=found.warned or any(each.blocks for each in robust.checks))
+
+
+def _with_robust_bounds(sets: DataSets, own: Outcomes, request: Request) -> Outcomes:
+    """Do so for each of a stack. One whose robust bound is refused has no outcome."""
+    found = Outcomes.empty(sets.index.size)
+    for i in np.flatnonzero(np.isfinite(own.value)).tolist():
+        with contextlib.suppress(InputError):
+            found.put(i, _with_robust_bound(sets.models[i], own.take(i), request))
+    return found

@@ -11,13 +11,14 @@ import numpy as np
 
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.inference import maximum
+from bayesrel.inference.data_sets import DataSets
 from bayesrel.inference.methods.approximations import LindleyExpansion, LindleyTerms, log_volume_of, textbook_estimate
 from bayesrel.inference.methods.estimators import METHODS, estimate_by
 from bayesrel.inference.methods.request import Request
 from bayesrel.inference.methods.result import Estimate, amount_of, ends_of
 from bayesrel.inference.proposals import rough_draws
-from bayesrel.inference.stacks import DataSets, LogDensity
 from bayesrel.model import StressStrength
+from bayesrel.model.stack import LogDensity
 from bayesrel.model.variants import in_usual_parameters
 from bayesrel.numerics import Array
 from bayesrel.numerics.newton import maximise

@@ -1,40 +1,24 @@
-"""Many data sets in one array operation.
-
-`DataSets` are models that differ only in their data, as a study's replicates do. An estimator takes them together, with
-a leading axis on its arrays. A single model is a stack of one. `Stack` does the same for posterior densities.
-"""
+"""`Stack`: many posterior densities that differ only in their numbers, in one array operation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from bayesrel.families.base import Values
-from bayesrel.inference import maximum
-from bayesrel.inference.grid import share_of_other_peaks
-from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.likelihood.base import Factor
 from bayesrel.model.parameters import Parameter
 from bayesrel.numerics import Array
-from bayesrel.numerics.newton import Peak, highest_peaks
-from bayesrel.numerics.rows import Rows
+from bayesrel.numerics.newton import Peak, highest_peaks, share_of_other_peaks
 
 type LogDensity = Callable[[Values, Array], Array]
 """Takes the parameters' values and the indices of members of a stack, which broadcast together."""
 
 
-def positions_by_form(forms: Iterable[Hashable]) -> list[np.ndarray]:
-    """Return the positions at which each distinct form is found."""
-    positions: dict[Hashable, list[int]] = {}
-    for position, form in enumerate(forms):
-        positions.setdefault(form, []).append(position)
-    return [np.array(each) for each in positions.values()]
-
-
-def _stacked_density(parameters: Sequence[Mapping[str, Parameter]], factors: Sequence[Sequence[Factor]]) -> LogDensity:
+def stacked_density(parameters: Sequence[Mapping[str, Parameter]], factors: Sequence[Sequence[Factor]]) -> LogDensity:
     """Return the log of the product of the parameters' priors and some factors, given those of each member."""
     first = parameters[0]
     arguments = {
@@ -83,7 +67,7 @@ class Stack:
 
         Read it only after `modes`, which can put exact factors in the place of approximate ones.
         """
-        return _stacked_density([each.parameters for each in self.spaces], [each.factors for each in self.spaces])
+        return stacked_density([each.parameters for each in self.spaces], [each.factors for each in self.spaces])
 
     @np.errstate(all="ignore")
     def values_and_log_posterior(self, points: np.ndarray, index: Array) -> tuple[dict[str, Array], Array]:
@@ -105,44 +89,3 @@ class Stack:
         else:
             peaks, owner = highest_peaks(self.log_posterior, [space.starts(priors=True) for space in self.spaces])
         return peaks.take(np.unique(owner, return_index=True)[1]), share_of_other_peaks(peaks, owner)
-
-
-class DataSets:
-    """Models of one design whose posteriors have one `form`. The first stands for all in whatever they share, as R."""
-
-    def __init__(self, models: Sequence[StressStrength]) -> None:
-        self.models, self.first, self.index = models, models[0], np.arange(len(models))
-
-    @classmethod
-    def of_one(cls, model: StressStrength) -> DataSets:
-        """Return a single model as a stack."""
-        return cls([model])
-
-    @staticmethod
-    def form(model: StressStrength) -> Hashable:
-        """Return a key that is equal for replicates that can be stacked. Few failures can change a default prior's."""
-        return tuple(space.form for space in model.density.group_spaces)
-
-    @cached_property
-    def posteriors(self) -> Stack:
-        """The posterior densities, in their default coordinates."""
-        return Stack([model.density.space for model in self.models])
-
-    @cached_property
-    def log_prior(self) -> LogDensity:
-        """The log prior density, with any power priors."""
-        parameters = [model.parameters for model in self.models]
-        return _stacked_density(parameters, [model.density.power_priors for model in self.models])
-
-    @cached_property
-    def maximum(self) -> maximum.Maximum:
-        """The maximum of each likelihood, searched for from each model's own start."""
-        if len(self.models) == 1:
-            return maximum.find(self.first)
-        by_side = zip(*(model.structure.tested for model in self.models), strict=True)
-        rows = [Rows.stacked([side.rows for side in sides]) for sides in by_side]
-        start = {
-            name: np.array([model.parameters[name].start_value for model in self.models])
-            for name in self.first.parameters
-        }
-        return maximum.find(self.first, rows, start)
