@@ -61,7 +61,7 @@ def summed(family: Family, status: str, group: Group, parameters: Mapping[str, A
 
 def _sum_over_first_axis(terms: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Return a weighted sum of rows' terms. A row of weight 0 only pads a replicate, and its term may be infinite."""
-    if (weight == 1).all():
+    if (weight == 1).all() and np.ndim(terms) == weight.ndim:  # a density that is constant in x has no such axis
         return terms.sum(axis=0)
     return (weight * (terms if weight.all() else np.where(weight > 0, terms, 0))).sum(axis=0)
 

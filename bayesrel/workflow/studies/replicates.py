@@ -41,6 +41,7 @@ SLOW_CHUNK = 20
 """The replicates in a chunk, if each takes a fit of its own."""
 
 _STACKED_CHUNK = 125
+_MOST_DRAWS_KEPT = 2**20
 _CLOSED_FORMS = ("hypergeometric", "pivot", "umvue")
 _NO_MAXIMUM = "the likelihood has no maximum"
 
@@ -65,6 +66,11 @@ def _is_stacked(request: Request) -> bool:
     return bool(method.together) and method.offers(request.bayes_loss)
 
 
+def _stack_size(request: Request) -> int:
+    """Return how many replicates a method takes at once. All their draws are kept, for each loss and quantity."""
+    return int(np.clip(_MOST_DRAWS_KEPT // (request.draws or 1), 1, _STACKED_CHUNK))
+
+
 def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int) -> tuple[int, bool]:
     """Return the number of replicates in a chunk, and whether a chunk is light: vectorised closed forms only.
 
@@ -83,7 +89,7 @@ def chunk_size(model: StressStrength, requests: Sequence[Request], failures: int
     if all(are_light):
         return int(np.clip(1_000_000 // failures, 1, 20_000)), True
     slow = [request for request in requests if not (_is_closed_form(request) or _is_mle(request))]
-    sizes = [_STACKED_CHUNK if _is_stacked(request) and not request.robust else SLOW_CHUNK for request in slow]
+    sizes = [_stack_size(request) if _is_stacked(request) and not request.robust else SLOW_CHUNK for request in slow]
     return int(np.clip(20_000 // failures, 1, min(sizes, default=250))), False
 
 
