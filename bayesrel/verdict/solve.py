@@ -70,7 +70,7 @@ class _Bracket:
         self._move_end(severity, bound, undecided, log_odds[undecided])
 
 
-_TO_SORT, _TO_CLEAR = 256, 1024  # the first draws of a rival, by which it is put in order and may be passed over
+_TO_CLEAR = 1024  # the first draws of a rival, by which it may be passed over
 _ROUGH = 0.05  # the tolerance of R for those
 _CLEAR = 1 / 3  # of the share that may miss the goal: with less than this among those draws, the bound surely holds
 _FEWEST_MISSING = 25  # the draws that the share which may miss must amount to, for so few draws to tell
@@ -84,17 +84,8 @@ def _share_missing(posterior: Weighted, count: int, lever: Lever, severity: floa
     return float(np.average(~reaches, weights=posterior.weights[:count]))
 
 
-def _worst_first(
-    posteriors: Sequence[Posterior], lever: Lever, level: float, goal: float, at: float
-) -> list[Posterior]:
-    """Sort posteriors by how they seem to do at a severity. If most draws miss the goal there, go by their bounds."""
-
-    def rank(posterior: Posterior) -> tuple[float, float]:
-        can_be_tried = isinstance(posterior, Weighted) and np.isfinite(at)
-        share = _share_missing(cast(Weighted, posterior), _TO_SORT, lever, at, goal) if can_be_tried else 1.0
-        return -min(share, 0.5), posterior.bound(level)
-
-    return sorted(posteriors, key=rank)
+def _lowest_first(posteriors: Sequence[Posterior], level: float) -> list[Posterior]:
+    return sorted(posteriors, key=lambda posterior: posterior.bound(level))
 
 
 def _is_clearly_safe(posterior: Posterior, lever: Lever, level: float, goal: float, at: float) -> bool:
@@ -112,9 +103,9 @@ def greatest_safe_severity(
 ) -> float:
     """Return the greatest severity, up to `most`, at which every posterior's bound on R's log odds reaches `goal`.
 
-    It is -inf if no probe is safe. The posterior that seems the worst goes first, as the others then seldom move it.
+    It is -inf if no probe is safe. Put first the posterior that seems the worst, as the others then seldom move it.
     """
-    for posterior in _worst_first(posteriors, lever, level, goal, most):
+    for posterior in posteriors:
         if _is_clearly_safe(posterior, lever, level, goal, most):
             continue
         bracket = _Bracket(posterior, lever, level, goal)
@@ -182,7 +173,7 @@ def _search_covariate(posteriors: Sequence[Posterior], lever: CovariateValue, le
 
     The posterior with the lowest bound goes first, as the others then seldom move the answer.
     """
-    in_order = sorted(posteriors, key=lambda posterior: posterior.bound(level))
+    in_order = _lowest_first(posteriors, level)
     excesses = [cache(partial(_excess, posterior, lever, level, goal)) for posterior in in_order]
     path: Sequence[float] = lever.path(lambda value: all(excess(value) >= 0 for excess in excesses))
     for excess in excesses:
@@ -199,7 +190,7 @@ def harshest_safe_value(posteriors: Sequence[Posterior], lever: Lever, level: fl
     if isinstance(lever, CovariateValue):
         value = _search_covariate(posteriors, lever, level, goal)
     else:
-        severity = greatest_safe_severity(posteriors, lever, level, goal, most=1.0)
+        severity = greatest_safe_severity(_lowest_first(posteriors, level), lever, level, goal, most=1.0)
         if severity < 0:
             raise NoSolutionError(lever.never_met_text)
         value = lever.grid[0] if severity == 1 else lever.value_at(severity)
@@ -209,6 +200,9 @@ def harshest_safe_value(posteriors: Sequence[Posterior], lever: Lever, level: fl
 
 
 # The margin
+
+_FAR = 1.0  # the logarithm of a factor at which the rivals' order in service says little
+_TO_SORT = 256  # the first draws of each, by which they are then put in order
 
 
 def scales_with_load(model: StressStrength, draws: Values) -> bool:
@@ -265,12 +259,16 @@ def margin_of(posteriors: Sequence[Posterior], level: float, goal: float, most: 
     """Solve for the largest load factor, up to `most`, at which every bound on R's log odds reaches `goal`.
 
     It is 0 if there is none. It uses the bounds' own draws, so it is 1 or more exactly when they reach the goal now.
+    A finite `most` is for rivals.
     """
     if not posteriors:
         return most
     lever = LoadFactor(posteriors[0].model, central={}, name="margin")
-    severity = greatest_safe_severity(posteriors, lever, level, goal, lever.severity(most))
-    return most if severity == lever.severity(most) else lever.value_at(severity)
+    in_order, limit = _lowest_first(posteriors, level), lever.severity(most)
+    if _FAR < abs(limit) < np.inf:
+        in_order.sort(key=lambda rival: -_share_missing(cast(Weighted, rival), _TO_SORT, lever, limit, goal))
+    severity = greatest_safe_severity(in_order, lever, level, goal, limit)
+    return most if severity == limit else lever.value_at(severity)
 
 
 # `Fit.solve`
