@@ -7,7 +7,8 @@ def study(*args, **options):
     return br.study(*args, **{"random_seed": 1, "progressbar": False, "workers": 1} | options)
 
 
-SLOW = ("weibull", {"shape": 2, "strength_scale": [1, 2], "stress_scale": 1}, [8], ["mle", "lindley"])
+SLOW = ("weibull", {"shape": 2, "strength_scale": [1, 2], "stress_scale": 1}, [8], ["mle", "spacings"])
+"""A study whose replicates are taken one by one, in many small chunks."""
 
 
 def plan(*args, **options):
