@@ -19,7 +19,8 @@ from bayesrel.model import StressStrength
 from bayesrel.model.coordinates import Coordinates
 from bayesrel.model.quantities import Quantity, R
 from bayesrel.model.sides import Side
-from bayesrel.numerics.newton import maximise, share_of_other_peaks
+from bayesrel.model.stack import Stack
+from bayesrel.numerics.newton import maximise
 from bayesrel.reliability.chances import Amount, Chances
 from bayesrel.reliability.distributions import GridDistribution
 from bayesrel.reliability.interference import every_pair
@@ -98,10 +99,9 @@ class Grid:
         parameters = {name: model.parameters[name] for name in names}
         whole = reparameterised and names == list(model.parameters)
         self.space = model.density.space if whole else Coordinates(parameters, factors, reparameterised)
-        peaks = self.space.mode()
-        _require_possible(peaks.value[0])
-        self._mode, self._root = peaks.point[0], peaks.cholesky()[0]
-        self._elsewhere = float(share_of_other_peaks(peaks, np.zeros(peaks.value.size, int))[0])
+        _require_possible(self.space.mode().value[0])
+        peak, (self._elsewhere,) = Stack([self.space]).modes
+        self._mode, self._root = peak.point[0], peak.cholesky()[0]
         # Shared parameters come first. Given them the sides are independent, so each side's
         # likelihood needs only their axes and its own.
         owners = [

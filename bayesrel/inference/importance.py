@@ -31,6 +31,7 @@ _BATCHES = 16  # of successive points, for the standard error by batch means
 _RATE = 0.6  # the error is about proportional to the number of points to minus this power
 _TOLERANCE_OF_R = 2.0  # over the root of the number of points. The error at a draw is seldom a hundredth of that
 _NARROW = 0.3  # a posterior sd of R's log odds below which R needs the usual tolerance for draws
+_FOR_SPREAD = 32  # the first draws, from which that sd is judged
 
 
 def next_power_of_two(count: float) -> int:
@@ -60,7 +61,7 @@ class Weighted(Posterior):
         Their tolerance follows the Monte Carlo error, unless the posterior is so narrow that it could then matter.
         """
         found = self.model.structure.chances(self.values, max(_TOLERANCE_OF_R / np.sqrt(self.count), FOR_DRAWS))
-        first_few = Chances(*found.take(np.s_[..., : 2 * _BATCHES])).log_odds()
+        first_few = Chances(*found.take(np.s_[..., :_FOR_SPREAD])).log_odds()
         if np.mean(first_few.std(axis=-1) < _NARROW) >= 0.5:
             found = self.model.structure.chances(self.values, FOR_DRAWS)
         return Chances(*R.without_gaps(found, self.weights, OVERFLOW))
@@ -165,12 +166,17 @@ class _Place(NamedTuple):
         return self.model.density.group_spaces[self.group]
 
 
+def _places_of(model: StressStrength) -> list[_Place]:
+    return [_Place(model, group) for group in range(len(model.density.independent_groups))]
+
+
 class _Axes:
     """One lattice, whose axes are dealt in turn to the tested sides of some models."""
 
     def __init__(self, models: Sequence[StressStrength], seed: int) -> None:
         self._names = list(dict.fromkeys(side.name for model in models for side in model.structure.tested))
-        most = max(len(space.names) for model in models for space in model.density.group_spaces)
+        parts = (model.density.part_for(sides) for model in models for sides in model.density.independent_groups)
+        most = max((len(parameters) for parameters, _ in parts), default=1)
         self._lattice = Lattice(len(self._names) * most, seed)
 
     def engines(self, places: Sequence[_Place], nuts_seed: int | None, widening: float = WIDENING) -> Engines:
@@ -186,8 +192,7 @@ class _Axes:
 def stacked_blocks(sets: DataSets, seed: int, nuts: bool, widening: float) -> tuple[Block, ...]:
     """Return the independent blocks of a stack of data sets. Without `nuts`, a posterior that needs NUTS is refused."""
     axes = _Axes([sets.first], seed)
-    groups = range(len(sets.first.density.independent_groups))
-    by_group = ([_Place(model, group) for model in sets.models] for group in groups)
+    by_group = zip(*map(_places_of, sets.models), strict=True)
     return tuple(Block(axes.engines(places, seed if nuts else None, widening), sets.index) for places in by_group)
 
 
@@ -199,13 +204,12 @@ def blocks_of(
     Models share the blocks that have the same posterior. `kept` is a cache of blocks, which is read and added to.
     """
     blocks = {} if kept is None else kept
-    keys = [[_identity(model, sides) for sides in model.density.independent_groups] for model in models]
-    wanted: dict[Hashable, _Place] = {}
-    for model, own in zip(models, keys, strict=True):
-        for group, key in enumerate(own):
-            if key not in blocks:
-                wanted.setdefault(key, _Place(model, group))
-    if wanted:
-        axes = _Axes(models, seed)
-        blocks |= {key: Block(axes.engines([place], seed if nuts else None), 0) for key, place in wanted.items()}
-    return [[blocks[key] for key in own] for own in keys]
+    axes, nuts_seed = _Axes(models, seed), seed if nuts else None
+
+    def block_at(place: _Place) -> Block:
+        key = _identity(place.model, place.sides)
+        if key not in blocks:
+            blocks[key] = Block(axes.engines([place], nuts_seed), 0)
+        return blocks[key]
+
+    return [[block_at(place) for place in _places_of(model)] for model in models]

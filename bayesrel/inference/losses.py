@@ -154,9 +154,8 @@ class Loss:
 
     def expectation(self, link: Link, near: Amount) -> Expectation:
         """Return the function whose mean the loss needs, in a form that keeps its digits `near` an amount."""
-        near_one = (near.rest < 0.5) & link.is_probability
         centre = None if link.is_probability else near.value
-        return Expectation(self.power or self.asymmetry, self.power is not None, near_one, centre)
+        return Expectation(self.power or self.asymmetry, self.power is not None, link.is_near_one(near), centre)
 
     def take(self, index: Array) -> Loss:
         """Select data sets, if it holds the MLEs of many."""

@@ -120,17 +120,14 @@ class Rows:
 
     def replicate(self, index: int) -> Rows:
         """Return one replicate, sorted and merged as a sample's rows are."""
-        groups = {}
+        own = self.take(index)
+        if own.truncated:
+            return Rows.merged(*own.columns(), *own.windows())
+        groups = {}  # which is quicker than by way of the columns
         for status in STATUSES:
-            if status not in self.groups:
-                continue
-            group = self.groups[status]
-            group = group.map(itemgetter(index)) if group.value.ndim > 1 else group
-            is_real = group.weight > 0
-            if is_real.any():
+            if (group := own.groups.get(status)) and (is_real := group.weight > 0).any():
                 groups[status] = _merged(group.map(itemgetter(is_real)))
-        rows = Rows(groups)
-        return Rows.merged(*rows.columns(), *rows.windows()) if rows.truncated else rows
+        return Rows(groups)
 
     @classmethod
     def side_by_side(cls, parts: Sequence[Rows]) -> Rows:

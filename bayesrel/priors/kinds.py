@@ -70,7 +70,8 @@ def scaled_beta_logpdf(x: Array, alpha: Array, beta: Array, lower: Array, upper:
 def plateau_logpdf(x: Array, mu: Array, width: Array) -> Array:
     """Return the log density of a generalized normal with power 8. It is nearly flat within mu +- 0.65 width."""
     square = ((x - mu) / width) ** 2
-    return -((square**2) ** 2) - np.log(2 * width * math.gamma(1 + 1 / PLATEAU_POWER))
+    eighth_power = (square**2) ** 2  # NumPy squares far quicker than it takes other powers
+    return -eighth_power - np.log(2 * width * math.gamma(1 + 1 / PLATEAU_POWER))
 
 
 def plateau_ppf(q: Array, mu: Array, width: Array) -> Array:

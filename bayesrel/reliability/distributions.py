@@ -30,7 +30,7 @@ def entropy_estimate(log_values: np.ndarray, log_weights: np.ndarray, c: float) 
     log_mean = ops.log_sum_exp(log_weights + powers)
     is_near_one = (abs(log_mean) < 0.1) & (log_values <= 0).all(axis=-1)
     if is_near_one.any():  # so compute the mean's difference from 1 directly
-        excess = ops.log_sum_exp(log_weights + np.maximum(powers, 0) + np.log(-np.expm1(-np.abs(powers))))
+        excess = ops.log_sum_exp(log_weights + np.maximum(powers, 0) + ops.log1mexp(-np.abs(powers)))
         log_mean = np.where(is_near_one, np.log1p(np.sign(c) * np.exp(excess)), log_mean)[()]
     return Amount(np.exp(-log_mean / c), -np.expm1(-log_mean / c))
 

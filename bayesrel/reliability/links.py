@@ -83,9 +83,9 @@ class Link(NamedTuple):
             return Chances(*amount).inside()
         return Amount.of(np.clip(amount.value, self.low, self.high))
 
-    def is_near_one(self, amount: Amount) -> bool:
-        """Tell whether an amount is a probability that is mostly above 1/2, so that its `rest` holds its digits."""
-        return self.is_probability and bool(np.median(amount.rest) < 0.5)
+    def is_near_one(self, amount: Amount) -> Array:
+        """Tell of each entry whether it is a probability above 1/2, so that its `rest` holds its digits."""
+        return (amount.rest < 0.5) & self.is_probability
 
 
 LOGIT, LOG, IDENTITY = Link(0.0, 1.0), Link(0.0, np.inf), Link(-np.inf, np.inf)

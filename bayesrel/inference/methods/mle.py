@@ -316,7 +316,7 @@ def _all_with_scores(*arguments: Any) -> list[tuple[maximum.Maximum, np.ndarray]
 
 
 def _scored_refits(best: maximum.Maximum, count: int, request: Request) -> Iterable[tuple[maximum.Maximum, np.ndarray]]:
-    """Return them. Unless they are very many, they are kept for the request's other quantities and intervals."""
+    """Return the refits with their scores. Unless they are very many, other quantities and intervals share them."""
     arguments = best, count, request.seed, request.progressbar
     if count > _MOST_KEPT:
         return _with_scores(*arguments)
@@ -393,5 +393,5 @@ def estimate_bootstrap(model: StressStrength, request: Request) -> Estimate:
         "intervals": {kind: link.inverse(ends).value.tolist() for kind, ends in intervals.items()},
     }
     point, ends = link.inverse(centre), link.inverse(intervals[request.ci_kind])
-    spread = link.inverse(linked)[link.is_near_one(point)].std()
+    spread = link.inverse(linked)[bool(link.is_near_one(point))].std()
     return request.answer(point, ends, se=float(spread), details=details, warnings=notes)
