@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bayesrel.data.cells.entries import as_text
 from bayesrel.errors import InputError, probability, unknown
+from bayesrel.inference.handbook import LEVEL, SHARES, Handbook
 from bayesrel.model import StressStrength
 from bayesrel.model.description import data_record
-from bayesrel.text import percent, plain, rounded_down
+from bayesrel.text import in_a_list, percent, plain, rounded_down
 from bayesrel.utilities.tables import Table, Tabulated
 from bayesrel.verdict.checks.check import Check, Doubted, Doubts, warnings_of
 from bayesrel.verdict.problem import could_have_missed, scope
-
-LEVEL = 0.95
 
 
 class Definition(NamedTuple):
@@ -45,17 +45,20 @@ class Definition(NamedTuple):
 
 
 DEFINITIONS = {
-    "B": Definition(0.1, False, "90% of parts are stronger, with 95% confidence"),
-    "A": Definition(0.01, False, "99% of parts are stronger, with 95% confidence"),
+    "B": Definition(SHARES["B"], False, "90% of parts are stronger, with 95% confidence"),
+    "A": Definition(SHARES["A"], False, "99% of parts are stronger, with 95% confidence"),
     "characteristic": Definition(0.05, True, "a new part has a 5% chance of being weaker"),
     "design": Definition(0.001, True, "a new part has a 0.1% chance of being weaker"),
 }
 TOLERANCE_LIMIT = "tolerance_limit"
+_NUMERICAL_ERROR = 0.01  # of a basis value, as a share of its distance from the median
+_OF_THE_FAMILY = {"family_fit", "no_family_fits"}
+_IF_HIGHER = "Where the handbook governs, use its value."
 _NO_CLAIM = "No conversion or partial factor is applied, and this is no claim of compliance with a standard."
 
 
-def _rounded_down(value: float) -> float:
-    return float(rounded_down(value, 4))
+def _rounded_down(value: float | None) -> float:
+    return math.nan if value is None else float(rounded_down(value, 4))
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,6 +77,8 @@ class Basis(Tabulated, Doubted):
         The conditions that the values are for.
     pooling : str
         If the values do not use all the units, which ones they use and why.
+    handbook : Handbook or None
+        The ``A``, ``B`` and ``method`` of CMH-17's procedure, if the units at these conditions are a complete sample.
     """
 
     A: float
@@ -89,6 +94,31 @@ class Basis(Tabulated, Doubted):
     tolerance_limit: float | None = None
     at: Mapping[str, float | str] = field(default_factory=dict)
     pooling: str = ""
+    handbook: Handbook | None = None
+
+    @property
+    def above_handbook(self) -> list[str]:
+        """Those of ``B`` and ``A`` that are higher than the handbook's, by more than their numerical error."""
+        if not self.handbook:
+            return []
+        (side,) = self.model.structure.tested
+        median = float(side.distribution(self.model.density.mode()).ppf(0.5))
+        pairs = {name: (getattr(self, name), getattr(self.handbook, name)) for name in ("B", "A")}
+        return [
+            name
+            for name, (ours, theirs) in pairs.items()
+            if theirs is not None and ours - theirs > _NUMERICAL_ERROR * abs(median - theirs)
+        ]
+
+    def _handbook_notes(self) -> list[str]:
+        if not self.handbook:
+            return []
+        note = f"handbook: CMH-17's value, by the {self.handbook.method} method ({self.handbook.reason})."
+        if self.blocked_by and set(self.blocked_by) <= _OF_THE_FAMILY and self.handbook.is_nonparametric:
+            note += " It assumes none of them, so the doubt is not about it."
+        if higher := self.above_handbook:
+            return [note, f"Ours is higher than the handbook's for {in_a_list(higher)}. {_IF_HIGHER}"]
+        return [note]
 
     @property
     def origin(self) -> str:
@@ -109,11 +139,14 @@ class Basis(Tabulated, Doubted):
         rows = []
         for name, definition in self.definitions.items():
             row = {"name": name, "value": _rounded_down(getattr(self, name))}
+            if self.handbook:
+                row["handbook"] = _rounded_down(getattr(self.handbook, name, None))
             if any(self.order_statistic.values()):
                 row["with no family"] = self.order_statistic.get(name)
             rows.append(row | {"meaning": self.model.structure.words(definition.meaning)})
         notes = [f"NOT TO BE USED: {self.doubts.in_the_way}."] if self.blocked_by else []
         notes += [f"{label}: {text}" for label, text in self.doubts.lines()]
+        notes += self._handbook_notes()
         notes += [self.origin, *(f"For {text}." for _, text in scope(self.model))]
         if self.pooling:
             notes.append(self.pooling)
@@ -126,9 +159,11 @@ class Basis(Tabulated, Doubted):
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel basis --json`` prints."""
         names = (*self.definitions, "order_statistic", "warnings", "method", "at", "pooling")
+        handbook = self.handbook._asdict() | {"ours_is_higher": self.above_handbook} if self.handbook else None
         return plain(
             {
                 **{name: getattr(self, name) for name in names},
+                "handbook": handbook,
                 "data": data_record(self.model),
                 **self.doubts.to_dict(),
                 "checks": [check.to_dict() for check in self.checks],
@@ -178,14 +213,22 @@ class Bases(Tabulated, Doubted):
     def table(self) -> Table:  # type: ignore[override]
         """A row of values for each condition, rounded down."""
         first, index, rows = self._fullest, ", ".join(self.columns), []
+        has_handbook = any(basis.handbook for basis in self.each)
         for basis in self.each:
             row: dict[str, Any] = {index: self._label(basis)}
             row |= {name: _rounded_down(getattr(basis, name)) for name in basis.definitions}
+            if has_handbook:
+                row |= {f"handbook {name}": _rounded_down(getattr(basis.handbook, name, None)) for name in ("B", "A")}
+                row["its method"] = basis.handbook.method if basis.handbook else ""
             if self.blocked_by:
                 row["not to be used"] = ", ".join(basis.blocked_by)
             rows.append(row)
         notes = [f"{words}: {text}" for words, text in dict.fromkeys(self.doubts.lines())]
         notes += [f"{name}: {first.model.structure.words(each.meaning)}." for name, each in first.definitions.items()]
+        if has_handbook:
+            notes.append("handbook: CMH-17's value, from each condition's own units.")
+        if higher := [f"{in_a_list(b.above_handbook)} at {self._label(b)}" for b in self.each if b.above_handbook]:
+            notes.append(f"Ours is higher than the handbook's for {'; '.join(higher)}. {_IF_HIGHER}")
         notes += [first.origin, *(f"For {text}." for _, text in scope(first.model, without=self.columns))]
         notes += dict.fromkeys(basis.pooling for basis in self.each if basis.pooling)
         notes += [f"{could_have_missed(first.model, LEVEL)}.", _NO_CLAIM]

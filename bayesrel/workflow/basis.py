@@ -15,20 +15,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from bayesrel.data.pooled import has_records
 from bayesrel.data.sample import Sample, as_sample
 from bayesrel.errors import InputError, seed
 from bayesrel.families.transformations import centre_and_spread, value_at
 from bayesrel.inference.distribution_free import order_statistic_bound, percentile_limit
 from bayesrel.inference.engines import figures_of
+from bayesrel.inference.handbook import FEWEST_UNITS, LEVEL, MOST_UNITS, Handbook, handbook_values
 from bayesrel.inference.nuts.chains import Settings
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.proposals import rough_draws
 from bayesrel.model import StressStrength
 from bayesrel.model.effects.arguments import Wanted, basis_conditions
+from bayesrel.model.effects.batches import Batches
 from bayesrel.model.variants import by_itself
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.links import LOGIT
-from bayesrel.results.basis import DEFINITIONS, LEVEL, TOLERANCE_LIMIT, Bases, Basis, Definition
+from bayesrel.results.basis import DEFINITIONS, TOLERANCE_LIMIT, Bases, Basis, Definition
 from bayesrel.utilities.progress import working
 from bayesrel.verdict.checks.check import Check, Doubts, read_accept, with_family_fit_blocking
 from bayesrel.verdict.checks.effects import BatchAnova, Levels, batch_anova_at, levels_text, nearest_tested, rows_at
@@ -200,6 +203,19 @@ def _for_one_family(model: StressStrength, checks: Sequence[Check]) -> list[Chec
     return with_family_fit_blocking([*kept, lowest])
 
 
+def _handbook(model: StressStrength) -> Handbook | None:
+    """Return CMH-17's values from the units that were tested at a model's conditions, if they are a complete sample."""
+    (side,) = model.structure.tested
+    batches = side.effect(Batches)
+    levels = {column: value for column, value in side.conditions.items() if not (batches and column == batches.column)}
+    given = side.given.take(rows_at(side.given, levels))
+    is_complete = (given.status == "failed").all() and not side.rows.truncated and not has_records(side.data.scheme)
+    if not (is_complete and FEWEST_UNITS <= given.weight.sum() <= MOST_UNITS):
+        return None
+    batch = given.columns[batches.column] if batches else np.zeros(given.value.size)
+    return handbook_values(*(np.repeat(column, given.weight.astype(int)) for column in (given.value, batch)))
+
+
 def _pool_results(
     pool: Pool, definitions: Mapping[str, Definition], settings: Settings, accept: Any
 ) -> Iterator[Basis]:
@@ -266,8 +282,9 @@ def basis(
     -------
     object
         With ``A``, ``B``, ``characteristic``, ``design``, the ``order_statistic`` bounds, ``warnings``, ``table`` and
-        ``checks``. ``blocked_by`` has the codes of the doubts that stand, and ``accepted`` has the accepted ones. For
-        several conditions the ``table`` has a row for each, and ``found["ETW"]`` gives the result for one condition.
+        ``checks``. ``blocked_by`` has the codes of the doubts that stand, and ``accepted`` has the accepted ones. For a
+        complete sample of five units or more, ``handbook`` has the ``A``, ``B`` and ``method`` of CMH-17's procedure.
+        For several conditions the ``table`` has a row for each, and ``found["ETW"]`` gives the result for one.
     """
     sample, reasons = as_sample(strength), read_accept(accept)
     if not isinstance(sample, Sample):
@@ -284,7 +301,8 @@ def basis(
     with working("Finding the basis values", progressbar):
         for pool in pools_of(pooled):
             for index, each in zip(pool.models, _pool_results(pool, definitions, settings, reasons), strict=True):
-                by_index[index] = replace(each, at=pooled[index].structure.conditions_in_service)
+                whole = pooled[index]
+                by_index[index] = replace(each, at=whole.structure.conditions_in_service, handbook=_handbook(whole))
     found = [by_index[index] for index in range(len(pooled))]
     if not varied:
         return found[0]
