@@ -33,6 +33,7 @@ from .workflow.compare_designs import compare_designs as compare_designs
 from .workflow.compare_families import compare_families as compare_families
 from .workflow.compare_methods import compare_methods as compare_methods
 from .workflow.compare_priors import compare_priors as compare_priors
+from .workflow.demonstration import demonstration as demonstration
 from .workflow.estimate import estimate as estimate
 from .workflow.fit import fit as fit
 from .workflow.from_pymc import from_pymc as from_pymc

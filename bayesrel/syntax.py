@@ -63,3 +63,8 @@ def argument(name: str, value: Any = None) -> str:
     With no `value`, write only its name. A value of ``...`` stands for one that the user is to choose.
     """
     return either(name if value is None else f"{name}={_as_python(value)}", _as_flags(name, value))
+
+
+def is_for_other_interface(text: str) -> bool:
+    """Tell whether a message seems to name an option as the interface that is not in use does."""
+    return bool(re.search(either(r"(?<!\S)--[a-z]", r"\w=([\[{']|True|False)|\(\w+=\.\.\.\)|\b(br|fit)\.\w"), text))

@@ -1,14 +1,15 @@
 """How often the default bounds hold in the designs where a plainer default fails, and what that costs.
 
-Usage: python benchmarks/defaults.py {truncated,stopped,tails,pooling,intervals} [--tests N] [--seed S] [--only TEXT]
+Usage: python benchmarks/defaults.py TABLE [--tests N] [--seed S] [--only TEXT]
 
 truncated  The model's own bound, for 30 strengths that have a limit or 30 loads that have an entry.
 stopped    The model's own bound, for 50 loads of which most are censored.
 tails      The load that the robust bound allows on clean data, over that with no fit to the lowest values.
 pooling    The B-basis of one condition of four, in which alone the batches differ.
 intervals  The hopeful end of the MLE's two-sided 95% interval, for 10 normal values.
+demonstration  The 90% verdict on a planned test of parts that just miss the target. Its mean is the share that passed.
 
-A row's mean and median are of the bound over the truth or, for tails, of the two loads' ratio.
+Otherwise a row's mean and median are of the bound over the truth or, for tails, of the two loads' ratio.
 """
 
 import itertools
@@ -118,8 +119,26 @@ def intervals() -> Cells:
         yield {"kind": kind}, partial(interval, kind)
 
 
+def planned_test(failures: int, shape: float | None, ratio: float, rng: np.random.Generator) -> Outcome:
+    """Tell whether the verdict is rightly withheld from parts that just miss R = 0.95, and whether the test passed."""
+    units, true_shape = br.demonstration(0.95, 0.9, failures, shape, ratio)["units"].item(), shape or 2
+    x = (rng.exponential(size=units) / -np.log(0.9499)) ** (1 / true_shape)
+    sample = br.Sample.from_rows(np.minimum(x, ratio), np.where(x < ratio, "failed", "censored"))
+    stated = {"known": {"shape": shape}, "plausible": ["weibull"]} if shape else {}
+    passed = np.sum(x < ratio) <= failures
+    if np.sum(x < ratio) > failures + 4:  # far from "met", and not worth a fit
+        return True, passed
+    fit = br.fit(br.StressStrength(sample, 1.0, **stated), ci_prob=0.9, random_seed=rng, cores=1, progressbar=False)
+    return not fit.verdict(0.95).met, passed
+
+
+def demonstration() -> Cells:
+    for design in ((1, None, 1), (5, None, 1), (1, 2, 1.5), (5, 2, 1.5), (5, 3, 2.5)):
+        yield dict(zip(("failures", "shape", "ratio"), design, strict=True)), partial(planned_test, *design)
+
+
 def main() -> None:
-    tables = {table.__name__: table for table in (truncated, stopped, tails, pooling, intervals)}
+    tables = {table.__name__: table for table in (truncated, stopped, tails, pooling, intervals, demonstration)}
     args = arguments(__doc__, tables, tests=1000, seed=2033)
     for design, found in outcomes(tables[args.what](), args):
         holds, ratio = np.transpose(found)

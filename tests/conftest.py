@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -99,6 +100,29 @@ def both():
     from examples.coupons import BOTH
 
     return quick_fit(BOTH, draws=1000)
+
+
+def sentences(text):
+    return len(re.findall(r"[.?](?= [A-Z]|$)", text))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def short_doubts():
+    """Hold every doubt that any test raises to three sentences, in the syntax of the interface in use."""
+    from bayesrel.syntax import is_for_other_interface
+    from bayesrel.verdict.checks.check import Check
+
+    def failing(check, finding, remedy, original=Check.failing):
+        is_stored = check.code in ("earlier_warning", "misread_when_fitted")
+        assert is_stored or sentences(f"{finding} {remedy}") <= 3, f"{finding} {remedy}"
+        assert (
+            is_stored or sys._getframe(1).f_code.co_name == "read_without_doubt" or not is_for_other_interface(remedy)
+        )
+        return original(check, finding, remedy)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Check, "failing", failing)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

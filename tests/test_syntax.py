@@ -71,6 +71,6 @@ def test_a_fit_with_no_target_leads_with_r(robust):
     fit = quick_fit(br.StressStrength(br.Sample.type2([5.0, 7.0], 6), 1.0))
     assert any(check.blocks for check in fit.checks)
     text = fit.text(robust=robust)
-    assert re.match(r"R +[\d.]+ \(mean\); 95% equal-tailed interval", text)
+    assert re.match(r"R +[\d.]+ \(median\), [\d.]+ \(mean\); 95% equal-tailed interval", text)
     assert fit._repr_html_().startswith("<table><tr><th>R</th>")
     assert not re.search("verdict|to sign", text + fit._repr_html_(), re.IGNORECASE)

@@ -19,6 +19,7 @@ _EXAMPLES = """examples:
   bayesrel fit bolts.csv --known-stress "gumbel(mean=40, cov=0.1)" --loads 50 --max-failure 1e-5
   bayesrel fit bolts.csv logger.csv --family weibull,gumbel --maxima 1D --life 50y --max-failure 1e-3
   bayesrel basis coupons.csv --family normal --batch lot
+  bayesrel plan --target 0.95 --confidence 0.9 --failures 0 1 --shape 2 --ratio 1.5
   bayesrel plan bolts.csv --known-stress 55 --max-failure 1e-3
   bayesrel estimate analysis.toml --method exact --json
   bayesrel report analysis.toml --out report.html"""
@@ -35,7 +36,7 @@ _COMMANDS = {
     "designs": "find the most reliable of several designs or suppliers, with a file for each",
     "report": "write a self-contained HTML report",
     "study": "run the analysis file's simulation [study]",
-    "plan": "find how many more specimens or batches are likely to show a target",
+    "plan": "size a demonstration test or, with a file, find how many more specimens are likely to show a target",
     "scheme": "find the best progressive removals, by the D, A or R criterion",
 }
 
@@ -173,7 +174,7 @@ def _common_options(command: argparse.ArgumentParser, name: str) -> None:
         add("files", nargs=1, metavar="FILE", help="an analysis file (.toml)")
     else:
         files = "an analysis file (.toml), a data file, one for each side or part, a saved fit (.nc) or example:NAME"
-        add("files", nargs="+", metavar="FILE", help=files)
+        add("files", nargs="*" if name == "plan" else "+", metavar="FILE", help=files)
     add("--json", action="store_true", help="print JSON")
     add("--seed", type=int, help="the same seed gives the same result")
     add("--out", metavar="FILE", help=_OUT_HELP.get(name, _WRITES))
@@ -193,7 +194,7 @@ type _Add = Callable[..., None]
 def _sampling_options(add: _Add) -> None:
     sampling = "fit validate priors compare designs report"
     level = "the level of intervals and bounds (default 0.95)"
-    add(f"{sampling} estimate methods study plan", "--ci-prob", type=float, metavar="P", help=level)
+    add(f"{sampling} estimate methods study plan", "--ci-prob", "--confidence", type=float, metavar="P", help=level)
     add(
         f"{sampling} estimate",
         "--draws",
@@ -285,7 +286,7 @@ def _result_options(add: _Add) -> None:
     )
     add("fit", "--robust", action="store_true", help="give the robust bound even within the data")
     add("fit", "--solve", metavar="NAME", help="the proof, loads, life, size or covariate that just meets the target")
-    add("fit", "--verbose", action="store_true", help="beside a verdict, also print the estimates and parameters")
+    add("fit", "--verbose", action="store_true", help="also print what is assumed, the model and every estimate")
     add("fit", "--return-levels", nargs="*", metavar="PERIOD", help="also tabulate the load's: 100 (loads) or 50y")
     add("fit", "--along", metavar="COVARIATE", help="also tabulate R along this covariate")
     add("designs", "--by", metavar="COLUMN", help="compare the levels of this column of one table, such as suppliers")
@@ -302,7 +303,9 @@ def _simulation_options(add: _Add) -> None:
     add("study plan", "--workers", type=int, help="local cores to use (default all)")
     add("study plan", "--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
     add("plan", "--units", type=int, nargs="+", help="candidate numbers of new units a side")
-    add("plan", "--failures", type=int, nargs="+", help="candidate numbers of failures")
+    add("plan", "--failures", type=int, nargs="+", help="candidate numbers of failures; with no file, those allowed")
+    add("plan", "--shape", type=float, help="with no file: the Weibull shape, which trades units for --ratio")
+    add("plan", "--ratio", type=float, nargs="+", help="with no file: the test's load or length over that in service")
     add("plan", "--removals", nargs="+", help="end, start or even")
     add("plan", "--stop", type=float, nargs="+", help="candidate stopping values")
     switch = {"action": argparse.BooleanOptionalAction}

@@ -10,6 +10,7 @@ from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.analysis import HEADINGS, checked_keys, load_options
+from bayesrel.cli.arguments import parser
 from bayesrel.cli.inputs import (
     DATA_RECORD,
     SAMPLER_FLAGS,
@@ -30,6 +31,7 @@ from bayesrel.model.alternatives import stated_of
 from bayesrel.model.arguments import DEFAULT_FAMILY
 from bayesrel.model.effects.formulas import find_column
 from bayesrel.options import OPTION_NAMES, numeric
+from bayesrel.syntax import argument
 from bayesrel.text import command_line, labelled, plain
 from bayesrel.utilities.files import files_read, new_input_list, user_path, write_netcdf
 from bayesrel.utilities.progress import working
@@ -38,6 +40,7 @@ from bayesrel.verdict.target import Target
 
 _STUDY_KEYS = "truth schemes methods priors losses of known stage_samples replicates ci_prob seed fitted checks".split()
 _ESTIMATED = ("of", "loss", "asymmetry", "balance")
+_DEMONSTRATION_FLAGS = "target max_failure ci_prob failures units shape ratio known_stress json out quiet".split()
 _PLAN_KEYS = (
     "units failures removals stop designs same_censoring batches side target max_failure robust truth pool simulations "
     "ci_prob seed"
@@ -82,16 +85,15 @@ def _fit(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     robust = args.robust or state.rests_on_tails or bool(fit.model.plausible and not state.extended)
     shown = {"robust": robust, "accept": settings["accept"], **given(args, "target", "max_failure")}
     data = fit.to_dict(**shown)
-    verbose = args.verbose or not data["verdict"]
-    sections = [fit.text(**shown, verbose=verbose)]
-    if not verbose:
-        sections.append("--verbose adds the other bounds, the estimates and the parameters.")
+    sections = [fit.text(**shown, verbose=args.verbose)]
     if args.solve:
         data["solved"] = _solved(fit, args, settings)
         sections.append(data["solved"]["text"])
     for name, table in _extra_tables(fit, args):
         data[name] = table.records()
         sections.append(repr(table))
+    if not args.verbose:
+        sections.append("--verbose adds what is assumed, and the other estimates.")
     text = "\n\n".join(sections)
     return Output(text, data, fit.summary, data["warnings"], save=fit.save, status=_check_status(args, data))
 
@@ -279,7 +281,30 @@ def _study(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
     return _table_output(table, data, plot=lambda: br.plots.study(result), save=lambda path: write_netcdf(path, result))
 
 
+def _demonstration(args: argparse.Namespace) -> Output:
+    """Size a test for which there are no data yet. Refuse the flags that only a plan from a file can use."""
+    blank = vars(parser().parse_args(["plan"]))
+    for name, value in vars(args).items():
+        if value != blank.get(name, value) and name not in _DEMONSTRATION_FLAGS:
+            flag = argument(name)
+            raise InputError(
+                f"With no file, plan sizes a demonstration test, which takes no {flag}. Give a file too, or only a "
+                "target with --confidence, --failures, --shape, --ratio, --units or --known-stress."
+            )
+    options = given(args, "target", "max_failure", "failures", "units", "shape", "ratio")
+    if args.ci_prob is not None:
+        options["confidence"] = args.ci_prob
+    if args.known_stress is not None:
+        options["stress"] = numeric(args.known_stress)
+    table = br.demonstration(**options)
+    return _table_output(table, {"rows": table.records(), "notes": table.attrs["notes"], "warnings": []})
+
+
 def _plan(args: argparse.Namespace, settings: dict[str, Any]) -> Output:
+    if not args.files:
+        return _demonstration(args)
+    if given(args, "shape", "ratio"):
+        raise InputError("--shape and --ratio size a demonstration test, which needs no file. Leave out the file.")
     options = _simulation_options(args, settings, _PLAN_KEYS) | {"accept": settings["accept"]}
     for stated, other in (("target", "max_failure"), ("max_failure", "target")):
         if given(args, stated):  # a flag overrides the file's target, however that is given
@@ -326,7 +351,8 @@ def _check_target(args: argparse.Namespace) -> None:
 @new_input_list()
 def run(args: argparse.Namespace) -> int:
     """Run the parsed command, and return its exit status."""
-    settings = {} if args.command == "designs" and len(args.files) > 1 else settings_of(args)
+    has_one_model = args.files and not (args.command == "designs" and len(args.files) > 1)
+    settings = settings_of(args) if has_one_model else {}
     if args.out:
         check_out(args)
     settings["accept"] = read_accept(settings.get("accept")) | read_accept(getattr(args, "accept", None))

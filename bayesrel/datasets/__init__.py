@@ -5,6 +5,9 @@ given as (shape, scale).
 
 bars
     60 ceramic bars, each broken at the lesser of Weibull(20, 700) surface and Weibull(7, 850) volume strengths.
+capacitors
+    40 lives at 85, 105 and 125 °C, in a test that stops at 5,000 hours. They are Weibull(2.5, 630) at 125 °C, with an
+    activation energy of 0.7 eV.
 coupons
     5 batches, each with 6 coupons tested at room temperature and dry, Normal(620, 12), and 6 tested hot and wet,
     Normal(480, 30). The standard deviation between batches is 10.

@@ -85,8 +85,8 @@ class Mixture(Transformed):
         That takes the most extreme value over the circle of radius ``abs(score)``, in the plane of the two normal
         scores.
         """
-        moving = score if self.is_ordered(p) else -score
-        values = [self.given(p, moving * np.sin(angle)).at_score(score * np.cos(angle)) for angle in _ANGLES]
+        angles = _ANGLES if self.is_ordered(p) else (*_ANGLES, *-_ANGLES[1:])
+        values = [self.given(p, score * np.sin(angle)).at_score(score * np.cos(angle)) for angle in angles]
         return position(self, np.where(score < 0, np.min(values, axis=0), np.max(values, axis=0)))
 
     def logpdf(self, x: Array, p: Values) -> Array:

@@ -115,13 +115,19 @@ def lacks_failures_and_shape(model: StressStrength, side: Side) -> bool:
     return len(own) > 1 and len(own) == len(side.free)
 
 
-def survivors_at(side: Side, level: float) -> tuple[np.ndarray, Chances]:
-    """Return each value at which units survived, and Clopper and Pearson's bound on surviving it."""
+def survivors_reaching(side: Side) -> tuple[np.ndarray, np.ndarray]:
+    """Return each value at which units survived, and the number of survivors that reached it."""
     survivors = side.rows.groups["censored"]
     reached = np.cumsum(survivors.weight[::-1])[::-1]
     if side.rows.truncated:  # a left-truncated unit says nothing of the weakest parts
         reached = np.cumsum((survivors.weight * np.isinf(survivors.window[0]))[::-1])[::-1]
-    return survivors.value, clopper_pearson(reached, 0, level)
+    return survivors.value, reached
+
+
+def survivors_at(side: Side, level: float) -> tuple[np.ndarray, Chances]:
+    """Return each value at which units survived, and Clopper and Pearson's bound on surviving it."""
+    values, reached = survivors_reaching(side)
+    return values, clopper_pearson(reached, 0, level)
 
 
 def _without_shape(stage: Stage, draws: Values, level: float) -> Chances:
@@ -169,11 +175,15 @@ def _strengths_to_cap(model: StressStrength) -> tuple[list[Side], dict[Side, Any
     """Return the strengths with no failures whose bounds need a cap, in two groups.
 
     The first lists those for which `lacks_failures_and_shape` holds. The second maps each other one to the name of its
-    location parameter, if that has a default prior. A side whose only free parameter is a multiplier needs no cap, as
-    its default prior already gives the classical bound.
+    location parameter, if that has a default prior. If a side's only free parameter is a multiplier, its default prior
+    already gives the classical bound. Against a fixed load it is capped all the same, so that Monte Carlo error cannot
+    lift the bound of a demonstration test that has a unit too few.
     """
+    has_fixed_load = all(side.family is FIXED for side in model.structure.stresses)
     unfailed = [
-        side for side in model.structure.strengths if side.free and _lacks_failures(side) and not side.multiplier
+        side
+        for side in model.structure.strengths
+        if side.free and _lacks_failures(side) and (has_fixed_load or not side.multiplier)
     ]
     unshaped = [side for side in unfailed if lacks_failures_and_shape(model, side)]
     shaped = [side for side in unfailed if side not in unshaped and side.location in _with_default_priors(model, side)]

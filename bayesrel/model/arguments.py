@@ -203,6 +203,9 @@ def with_percentiles(families: Mapping[str, Family], priors: Any, others: Sequen
     return restated
 
 
+_MOST_VARYING = 2  # conditions in service; each multiplies the work of computing R
+
+
 def with_effects(sides: Sequence[Side], options: Mapping[str, Any]) -> list[Side]:
     """Give each tested side the batch, covariate and spread effects for which its sample has the columns."""
     if not (Wanted.of(options).columns or options["at"]):
@@ -230,6 +233,24 @@ def _effects(side: Side, wanted: Wanted) -> tuple[Effect, ...]:
     if clash := taken & set(side.family.parameters):
         raise InputError(f"With batches or covariates, no family can have a parameter {min(clash)!r}. Rename it.")
     return effects
+
+
+def check_varying(sides: Sequence[Side], system: System, options: Mapping[str, Any]) -> None:
+    """Refuse a model in which a condition that varies would not be one independent draw for each part."""
+    columns = list(dict.fromkeys(column for side in sides for column in side.varying))
+    obstacles = {
+        "the stress depends on it too": any(side.varying for side in sides if side.role == "stress"),
+        "the R of a redundant system depends on which parts share its value": system.stages > 1 or system.k < system.n,
+        "there is a proof load": options["proof"] is not None,
+        "there is a copula": bool(options["copula"]),
+        f"at most {_MOST_VARYING} conditions can": len(columns) > _MOST_VARYING,
+    }
+    for obstacle, applies in obstacles.items():
+        if columns and applies:
+            raise InputError(
+                f"{columns[-1]} cannot vary in service, as {obstacle}. In {argument('at')}, give it one value on the "
+                "safe side."
+            )
 
 
 def read_proof_at(

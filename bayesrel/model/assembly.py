@@ -33,6 +33,7 @@ from bayesrel.model.arguments import (
 from bayesrel.model.density import Density
 from bayesrel.model.dependence import TAU, read_dependence
 from bayesrel.model.effects.arguments import Wanted
+from bayesrel.model.effects.varying import as_stated
 from bayesrel.model.joint_priors import read_restriction, with_hyperparameters, with_prior_on_r, with_restriction
 from bayesrel.model.parameters import Parameter, free_parameters
 from bayesrel.model.prior_statements import (
@@ -59,6 +60,7 @@ def assemble(given: Mapping[str, Any]) -> Options:
     system = _read_options(options)
     labels = _read_samples(options, system)
     members = arguments.with_effects(_members(options, system, labels), options)
+    arguments.check_varying(members, system, options)
     service = _read_service(options, system, members)
     members = _read_statements(options, members)
     structure = _structure(options, members, labels, system, service)
@@ -80,6 +82,7 @@ def _read_options(options: Options) -> System:
     for option in OPTIONS:
         options[option.name] = option.read(options[option.name])
     options["priors"] = statements(options["priors"])
+    options["at"] = {name: as_stated(value) for name, value in options["at"].items()}
     system = System.of(options["system"])
     if options["system"] is not None:
         options["system"] = system

@@ -25,12 +25,14 @@ from bayesrel.model.effects.base import Effect, Latent, moved_by
 from bayesrel.model.effects.batches import Batches, Linearisation
 from bayesrel.model.effects.design import Design
 from bayesrel.model.effects.linear import Linear
+from bayesrel.model.effects.varying import Varying
 from bayesrel.numerics import Array
 from bayesrel.numerics.probability_plot import ProbabilityPlot
 from bayesrel.numerics.rows import Rows, Totals
 from bayesrel.vocabulary import OF_STRENGTHS, Vocabulary
 
 ROLES = ("strength", "stress")
+_INSIDE_EDGE = 1e-6  # a varying condition stays this share of the way from its domain's edge to its median
 
 
 def role_of(name: str) -> str:
@@ -83,6 +85,11 @@ class Side:
     def slot(self) -> str:
         """The key of the `family` argument that sets its family: its role, or its own name if it `is_unlike`."""
         return self.name if self.is_unlike else self.role
+
+    @property
+    def noun(self) -> str:
+        """Its name in a sentence, which is ``life`` or ``required life`` in a model of lives."""
+        return self.words(self.name)
 
     @property
     def members(self) -> tuple[Side, ...]:
@@ -211,6 +218,21 @@ class Side:
         """Each covariate's value in service, by its column's header."""
         return {column: value for effect in self.linear_effects for column, value in effect.at.items()}
 
+    @property
+    def typical_conditions(self) -> dict[str, float | str]:
+        """The `conditions`, with the median in place of the text of any that varies."""
+        return {column: value for effect in self.linear_effects for column, value in effect.typical.items()}
+
+    @property
+    def varying(self) -> dict[str, Distribution]:
+        """The distribution of each condition that varies in service, by column."""
+        return {column: each for effect in self.linear_effects for column, each in effect.varying.items()}
+
+    @property
+    def typical(self) -> Side:
+        """The side with any condition that varies held at its median."""
+        return self.under({}) if self.varying else self
+
     def under(self, conditions: Mapping[str, Any]) -> Side:
         """Return the side under other values of some covariates, such as those of the proof load."""
         return replace(self, effects=tuple(effect.under(conditions) for effect in self.effects))
@@ -301,9 +323,22 @@ class Side:
         """
         p = self.parameters(values)
         distribution = at_size(Distribution(self.family, self.of_family(p)), size)
+        if self.varying:
+            return Varying(distribution.family, self.effects, self._varying_conditions()).oriented(p)
         for effect in self.effects:
             distribution = effect.in_service(distribution, p)
         return distribution
+
+    def _varying_conditions(self) -> list[tuple[str, Distribution, float]]:
+        """List each condition that varies: its column, its distribution, and the least value that it is given."""
+        found = []
+        for column, distribution in self.varying.items():
+            edge = max(
+                each.edge for effect in self.linear_effects for each in effect.conditions if each.column == column
+            )
+            least = edge + _INSIDE_EDGE * (float(distribution.ppf(0.5)) - edge) if np.isfinite(edge) else edge
+            found.append((column, distribution, least))
+        return found
 
     def by_row(self, values: Values, index: Array) -> Distribution:
         """Return the distributions of the rows that `index` picks, as (draw, row), given any latent values."""

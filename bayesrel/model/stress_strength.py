@@ -68,7 +68,9 @@ class StressStrength:
         as in ``"sqrt(days)*load"``.
     at : mapping
         The value of each covariate at which R is wanted, in its column's unit. A time or a temperature may have
-        another unit, as in ``"30 years"``. `batch`, `covariates` and `at` apply to each side that has the column.
+        another unit, as in ``"30 years"``. A number of the strength's may be a distribution, such as
+        ``"normal(275, 5)"``, from which each part draws once. `batch`, `covariates` and `at` apply to each side that
+        has the column.
     loads : float
         R is for one part that meets this many independent loads, each like one that was measured. Any number above 0.
     proof : float, optional

@@ -180,6 +180,11 @@ class Structure:
         """Each covariate's value in service, by its column's header."""
         return {column: value for side in self.sides for column, value in side.conditions.items()}
 
+    @property
+    def typical_conditions(self) -> dict[str, float | str]:
+        """The `conditions_in_service`, with the median in place of the text of any that varies."""
+        return {column: value for side in self.sides for column, value in side.typical_conditions.items()}
+
     # R
 
     @cached_property

@@ -2,7 +2,8 @@
 
 from bayesrel.plots.checks import predictive, probability, rank, survival, trace
 from bayesrel.plots.results import densities, designs, forest, overlap, posterior, study, validation
-from bayesrel.plots.service import along, batches, return_levels, tails
+from bayesrel.plots.service import batches, return_levels, tails
+from bayesrel.plots.trends import along, trend
 
 __all__ = [
     "along",
@@ -20,5 +21,6 @@ __all__ = [
     "survival",
     "tails",
     "trace",
+    "trend",
     "validation",
 ]

@@ -220,7 +220,7 @@ def survival(fit: Fit) -> Any:
 
 def _paper(state: FitState, side: Side) -> _Paper:
     """Return the probability paper on which the fitted distribution is a straight line."""
-    distribution = state.model.structure.side(side.name).distribution(central_values(state.model, state.draws))
+    distribution = state.model.structure.side(side.name).typical.distribution(central_values(state.model, state.draws))
     with np.errstate(all="ignore"):
         ordinates = position(side.family, distribution.at_log_cumulative_hazard(_LOG_HAZARDS))
     finite = np.isfinite(ordinates)

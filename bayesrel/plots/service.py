@@ -1,4 +1,4 @@
-"""Figures of a part in service: the tails where it fails, return levels, batch effects and R along a covariate."""
+"""Figures of a part in service: the tails where it fails, return levels and batch effects."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.data.cells.entries import as_text
 from bayesrel.data.period import Period
 from bayesrel.families.base import Distribution
 from bayesrel.families.known import FIXED
@@ -14,10 +13,8 @@ from bayesrel.model.effects.batches import BATCH_SD
 from bayesrel.model.residuals import in_service
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Stage
-from bayesrel.model.variants import covariate_named
 from bayesrel.plots.checks import plotting_positions
 from bayesrel.plots.style import (
-    COLOURS,
     SIZE,
     colour,
     draw_band,
@@ -190,7 +187,7 @@ def return_levels(fit: Fit) -> Any:
     return figure
 
 
-# Batch effects, and R along a covariate
+# Batch effects
 
 _MOST_BATCHES = 40
 
@@ -227,58 +224,4 @@ def batches(fit: Fit) -> Any:
     axis.set_xlabel("Shift of the log value (0.01 is 1%)" if in_logs == {True} else value_label(state, "shift"))
     which = "Batch effects" if count == total else f"{count} of {total} batch effects"
     axis.set_title(f"{which}: {legend}", fontsize="medium")
-    return figure
-
-
-def along(fit: Fit, covariate: str | None = None, values: Any = None) -> Any:
-    """Plot R, or the failure probability where that gets small, with its bound along a covariate.
-
-    Parameters
-    ----------
-    fit : Fit
-    covariate, values
-        As for `Fit.along`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-    """
-    return plot_along_table(state_of(fit), covariate, fit.along(covariate, values))
-
-
-def plot_along_table(state: FitState, name: str | None, table: Any) -> Any:
-    """Plot a table that `Fit.along` gave for the covariate of this name."""
-    covariate = covariate_named(state.model, name)
-    is_small = table["upper_bound"].min() < 0.01
-    if is_small:
-        median, bound = table["failure_probability"].to_numpy(), table["upper_bound"].to_numpy()
-        ylabel, which, marker = "Failure probability", "upper", "v"
-    else:
-        median, bound = table["R"].to_numpy(), table["lower_bound"].to_numpy()
-        ylabel, which, marker = "R", "lower", "^"
-    if covariate.levels:
-        x, line = [escaped(as_text(entry)) for entry in table.index], "none"
-    else:
-        x, line = table.index.to_numpy(), "-"
-
-    figure, (axis,) = panels()
-    axis.plot(x, median, "o", linestyle=line, color=COLOURS[0], markersize=4, label="median")
-    label = f"{percent(state.level)} {which} bound"
-    axis.plot(x, bound, marker, linestyle=line, color=COLOURS[1], markersize=5, label=label)
-    if covariate.levels:
-        axis.margins(x=0.15)
-    else:
-        axis.axvspan(*covariate.tested, color="grey", alpha=0.12, linewidth=0, label="tested range")
-        axis.axvline(
-            state.model.structure.conditions_in_service[covariate.column],
-            color="black",
-            linestyle=":",
-            label="in service",
-        )
-    axis.set(xlabel=escaped(covariate.column), ylabel=ylabel)
-    if covariate.function == "log":
-        log_axis(axis, table.index.min(), table.index.max())
-    if is_small:
-        axis.set(yscale="log", ylim=(max(median.min() / 3, bound.min() * 1e-6), min(bound.max() * 3, 1.5)))
-    axis.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -121,7 +121,7 @@ def posterior_medians(state: FitState) -> dict[str, float]:
 def sampled_distribution(state: FitState, side: Side, count: int = _CURVES) -> Distribution:
     """Return a side's distribution at some posterior draws, which run down the first axis."""
     draws = state.resample(np.random.default_rng(0), count)
-    return state.model.structure.side(side.name).distribution(draws).take(np.s_[:, None])
+    return state.model.structure.side(side.name).typical.distribution(draws).take(np.s_[:, None])
 
 
 def service_distributions(state: FitState, stage: Stage) -> tuple[Distribution, Distribution]:

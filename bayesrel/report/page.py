@@ -20,11 +20,11 @@ from bayesrel.inference.methods.estimators import METHODS
 from bayesrel.model import StressStrength
 from bayesrel.model.description import describe
 from bayesrel.plots.results import posterior_beside
-from bayesrel.plots.service import plot_along_table
+from bayesrel.plots.trends import plot_along_table
 from bayesrel.report import tables
 from bayesrel.results.fit import Fit, state_of, with_interval
-from bayesrel.results.tables import CAUSES, cause_lines, has_return_levels
-from bayesrel.results.text import TRUST_LABEL, Answer, convergence_text
+from bayesrel.results.tables import CAUSES, has_acceleration, has_return_levels
+from bayesrel.results.text import DO_NOT_USE, Answer, convergence_text
 from bayesrel.text import printable
 from bayesrel.utilities.files import InputFile, refuse_to_overwrite, user_path, write_text
 from bayesrel.utilities.progress import working
@@ -40,10 +40,10 @@ _TITLE = "Stress-strength reliability"
 _MANY_ROWS = 1000  # beyond this, the bootstrap would take most of the report's time
 
 
-def _trend(fit: Fit, covariate: str) -> tuple[Any, str]:
-    """Return the table and the figure of R along a covariate."""
+def _trend(fit: Fit, covariate: str) -> tuple[str, Any, str]:
+    """Return the figure of the data against a covariate, and then the table and the figure of R along it."""
     table = fit.along(covariate)
-    return table, _image(plot_along_table(state_of(fit), covariate, table))
+    return _image(plots.trend(fit, covariate)), table, _image(plot_along_table(state_of(fit), covariate, table))
 
 
 def _return_levels(fit: Fit) -> tuple[Any, str] | None:
@@ -99,19 +99,18 @@ def _opening(answer: Answer, checked: Validation) -> dict[str, Any]:
     verdict, warnings, estimates = answer.verdict, answer.warnings, dict(answer.estimates())
     if not verdict:  # the fit's text leads with these, and the page with the bound that it signs
         estimates = dict([*(own_bound(answer.result) if answer.robust else ()), *answer.means()]) | estimates
-    bounds = answer.bounds() if converged else []
-    context = answer.context() if verdict else [*answer.trust(), *answer.context()]
+    bounds = answer.bounds() if converged or (verdict and verdict.robust) else []
+    context = [*answer.cautions(), *answer.context(verbose=True)]
     if converged and not checked.ok:
         verdict, bounds = None, []
         warnings.insert(0, "An exact method disagrees with NUTS: see the appendix, and do not rely on these numbers.")
-        context = [(TRUST_LABEL, "NO: two ways of computing it disagree"), *answer.context()]
-        estimates.pop(TRUST_LABEL, None)
+        context = [(DO_NOT_USE, "two ways of computing it disagree"), *context]
     return {
         "verdict": verdict,
         "doubts": answer.doubts,
         "bounds": bounds,
         "context": context,
-        "figures": [*estimates.items(), *cause_lines(answer.state.causes)],
+        "figures": list(estimates.items()),
         "warnings": warnings,
     }
 
@@ -138,7 +137,9 @@ def _page(
         **_opening(answer, checked),
         fit=fit,
         words=model.structure.words,
-        checks=tables.checks(state.all_checks(robust), answer.doubts, robust),
+        checks=tables.checks(
+            answer.verdict.checks if answer.verdict else state.all_checks(robust), answer.doubts, robust
+        ),
         families=tables.families(fit) if robust else None,
         samples=[(side, tables.data(side)) for side in model.structure.sampled],
         structure=describe(model, priors=False),
@@ -148,6 +149,7 @@ def _page(
         return_levels=_return_levels(fit),
         batches=(fit.batches(), _image(plots.batches(fit))) if model.structure.batched else None,
         trends={name: _trend(fit, name) for name in model.structure.conditions_in_service if not state.own_reliability},
+        acceleration=fit.acceleration() if has_acceleration(model) else None,
         tails=_image(plots.tails(fit, **goal)),
         probability=_image(plots.probability(fit)),
         date=datetime.date.today().isoformat(),

@@ -18,7 +18,14 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.results.record import check_recordable
 from bayesrel.results.state import FitState
 from bayesrel.results.summary import Accept, as_dict, mcse_of_mean, summary_table, verdict_of
-from bayesrel.results.tables import along_table, batch_table, percentile_table, return_level_table, return_periods
+from bayesrel.results.tables import (
+    acceleration_table,
+    along_table,
+    batch_table,
+    percentile_table,
+    return_level_table,
+    return_periods,
+)
 from bayesrel.results.text import Answer
 from bayesrel.text import html_rows
 from bayesrel.utilities.files import write_netcdf
@@ -302,6 +309,13 @@ class Fit:
         self._state.refuse_own_reliability("table along a covariate")
         return along_table(self.model, self.draws, covariate, values, self._state.level)
 
+    def acceleration(self) -> Table:
+        """Tabulate the acceleration ``factor`` of each tested condition: the median life in service over that there.
+
+        A condition that varies in service is taken at its median. Of more than 50 tested conditions, 50 are shown.
+        """
+        return acceleration_table(self.model, self.draws, self._state.level, self._state.kind)
+
     def at(self, conditions: Mapping[str, Any]) -> Fit:
         """Return the fit for other values of some covariates, from the same draws and with its own checks."""
         self._state.refuse_own_reliability("fit at other conditions")
@@ -341,9 +355,9 @@ class Fit:
         *,
         max_failure: float | None = None,
         accept: Accept = None,
-        verbose: bool = True,
+        verbose: bool = False,
     ) -> str:
-        """Return the answer as plain text and, if `verbose`, the estimates, the model and the parameters."""
+        """Return the answer as plain text. `verbose` adds the standing assumptions, the model and every estimate."""
         return Answer(self._state, Target.of(target, max_failure), robust, accept).text(warnings, verbose)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -24,8 +24,9 @@ from bayesrel.results.datatree import FORMAT_VERSION, GROUPS, checksum, draws_of
 from bayesrel.results.fit import Fit
 from bayesrel.results.pointwise import by_row
 from bayesrel.results.record import from_record
-from bayesrel.results.state import Extension, FitState
+from bayesrel.results.state import Extension, FitState, repeat_checks
 from bayesrel.results.upgrade import upgrade
+from bayesrel.syntax import is_for_other_interface
 from bayesrel.utilities.files import list_saved_fit, user_path
 from bayesrel.verdict.checks.check import Check
 
@@ -87,6 +88,19 @@ def _checks_of_formulas(model: StressStrength, draws: Mapping[str, np.ndarray]) 
             )
 
 
+def _reworded(model: StressStrength, draws: Mapping[str, np.ndarray], saved: list[Check]) -> list[Check]:
+    """Give the saved checks the syntax of the interface in use, if the fit was made in the other."""
+    if not any(is_for_other_interface(check.remedy) for check in saved):
+        return saved
+    fresh = {(check.code, check.side): check for check in repeat_checks(model, draws, saved) if not check.passed}
+    return [
+        check._replace(remedy=fresh.get((check.code, check.side), check).remedy)
+        if is_for_other_interface(check.remedy)
+        else check
+        for check in saved
+    ]
+
+
 def _restore(tree: xr.DataTree) -> Fit:
     """Rebuild a fit from a tree in the current format, and refuse one whose draws do not match its model."""
     model = snapshot(from_record(json.loads(tree.attrs["model"]), rows_of(tree)))
@@ -102,7 +116,7 @@ def _restore(tree: xr.DataTree) -> Fit:
     if "checksum" not in tree.attrs and not _matches_saved(model, draws, tree, np.s_[:, :]):
         raise InputError("It is damaged or was edited: its draws do not match its model. Restore a copy, or fit again.")
     stats = {str(name): variable.values.copy() for name, variable in tree["sample_stats"].data_vars.items()}
-    checks = [_saved_check(entry) for entry in record["checks"]]
+    checks = _reworded(model, draws, [_saved_check(entry) for entry in record["checks"]])
     checks += [check for check in _checks_of_formulas(model, draws) if check not in checks]
     state = FitState(Chains(model, draws, stats), record["settings"], checks, extension, versions=record["versions"])
     fit = Fit(state, tree)

@@ -14,7 +14,15 @@ from bayesrel.model import StressStrength
 from bayesrel.model.description import data_record, known_record, plausible_names, service_text
 from bayesrel.reliability.chances import Chances
 from bayesrel.results.state import FitState
-from bayesrel.results.tables import CAUSES, SUMMARY_COLUMNS, batch_table, interval_legend, summarise_draws
+from bayesrel.results.tables import (
+    CAUSES,
+    SUMMARY_COLUMNS,
+    acceleration_table,
+    batch_table,
+    has_acceleration,
+    interval_legend,
+    summarise_draws,
+)
 from bayesrel.text import plain
 from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table
@@ -22,7 +30,7 @@ from bayesrel.verdict.checks.check import Doubts, read_accept, warnings_for_boun
 from bayesrel.verdict.problem import problem
 from bayesrel.verdict.robust import reliability_index
 from bayesrel.verdict.target import Target
-from bayesrel.verdict.verdict import Verdict, judge
+from bayesrel.verdict.verdict import Verdict, by_counting, judge
 
 type Accept = Mapping[str, str] | None
 """The codes of the doubts that a user accepts, each with the reason."""
@@ -102,7 +110,11 @@ def verdict_of(state: FitState, goal: Target, accept: Accept) -> Verdict:
         robust = None if state.extended else (state.robust_bound(state.level), state.rivals(state.level))
         with working("Finding the margin", state.progressbar):
             state.verdicts[goal] = judge(goal, state.posterior, as_dict(state), robust, state.own_reliability)
-    return state.verdicts[goal].given(state.all_checks(robust=not state.extended), reasons)
+    checks = state.all_checks(robust=not state.extended)
+    verdict = state.verdicts[goal].given(checks, reasons)
+    if state.extended or state.own_reliability:
+        return verdict
+    return by_counting(verdict, state.model, state.level, checks, reasons)
 
 
 def _service(model: StressStrength) -> dict[str, Any]:
@@ -131,12 +143,14 @@ def as_dict(state: FitState, goal: Target | None = None, robust: bool = False, a
     robust = robust or bool(goal and not state.extended)
     checks = state.all_checks(robust)
     doubts = Doubts.of(checks, accept)
+    bound = state.robust_bound(state.level) if robust else None
     of_target: dict[str, Any] = {}
     if goal:
         share = state.posterior.share_meeting(goal.failure)
         target = {"value": goal.reliability, "failure_probability": goal.failure, "probability": share}
         verdict = verdict_of(state, goal, accept)
         of_target, doubts = {"target": target, **verdict.to_dict()}, verdict.doubts
+        checks, bound = list(verdict.checks), verdict.robust or bound
     result = {
         "verdict": None,
         "margin": None,
@@ -157,9 +171,12 @@ def as_dict(state: FitState, goal: Target | None = None, robust: bool = False, a
         "ci_kind": state.settings["ci_kind"],
         "parameters": parameters,
         **of_target,  # fills in the verdict's keys above
-        "robust_bound": state.robust_bound(state.level).to_dict() if robust else None,
+        "robust_bound": bound.to_dict() if bound else None,
         "bound_without_family": _distribution_free_bound(state),
         "at": model.structure.conditions_in_service,
+        "acceleration": acceleration_table(model, state.draws, state.level, state.kind).records()
+        if has_acceleration(model)
+        else [],
         "batches": batch_table(model, state.draws, state.level, state.kind).records()
         if model.structure.batched
         else [],

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+from bayesrel.inference.distribution_free import has_no_failures
+from bayesrel.model import StressStrength
 from bayesrel.model.description import describe
 from bayesrel.results.state import FitState
 from bayesrel.results.summary import Accept, as_dict, summary_table, verdict_of
-from bayesrel.results.tables import batch_table, cause_lines
+from bayesrel.results.tables import acceleration_lines, acceleration_table, batch_table, cause_lines, has_acceleration
 from bayesrel.text import Lines, chance, counted, figure, interval_label, labelled
 from bayesrel.utilities.tables import Table
 from bayesrel.verdict.checks.check import Doubts
-from bayesrel.verdict.problem import premises
+from bayesrel.verdict.problem import assumptions, problem
 from bayesrel.verdict.robust import bound_text, own_bound
 from bayesrel.verdict.target import Target
 from bayesrel.verdict.verdict import headline
 
-TRUST_LABEL = "Can it be trusted?"
+DO_NOT_USE = "Do not use"
+_SKEWED = 1.25  # the ratio of a mean to its median from which the median is given first
+_MEDIAN_PRECISION = 0.05  # relative, to which that median is printed
 _MOST_BATCHES_PRINTED = 20
 
 
@@ -35,21 +40,33 @@ def _share_text(share: float, draws: float) -> str:
     return f"above {figure(1 - finest, down=True)}" if share else f"below {finest:.1g}"
 
 
-def _mean_and_interval(summary: Mapping[str, Any], complement: Mapping[str, Any], interval: str, mcse: float) -> str:
-    """Write a probability's mean and interval, given its summary and that of 1 minus it."""
+def _mean_and_interval(
+    summary: Mapping[str, Any], complement: Mapping[str, Any], interval: str, mcse: float, with_median: bool
+) -> str:
+    """Write a probability's mean and interval, given its summary and that of 1 minus it.
+
+    If it is skewed, its median comes first, unless `with_median` is false.
+    """
     lower = chance(summary["lower"], complement["upper"], error=summary["lower_mcse"])
     upper = chance(summary["upper"], complement["lower"], error=summary["upper_mcse"])
-    return f"{chance(summary['mean'], complement['mean'], error=mcse)} (mean); {interval} interval {lower} to {upper}"
+    centre = f"{chance(summary['mean'], complement['mean'], error=mcse)} (mean)"
+    rarer = min(summary, complement, key=lambda each: each["median"])
+    if with_median and rarer["mean"] > _SKEWED * rarer["median"]:
+        error = _MEDIAN_PRECISION * rarer["median"]
+        centre = f"{chance(summary['median'], complement['median'], error=error)} (median), {centre}"
+    return f"{centre}; {interval} interval {lower} to {upper}"
 
 
-def _estimate_lines(result: Mapping[str, Any], is_system: bool) -> Lines:
+def _estimate_lines(result: Mapping[str, Any], model: StressStrength) -> Lines:
     """Write the means and intervals, and the probability of meeting any target."""
     r, failure = result["R"], result["failure_probability"]
     interval = interval_label(result["ci_prob"], result["ci_kind"])
     index = f"reliability index {result['reliability_index']['mean']:.2f}"
+    # With no failures, the median is the default prior's, and far too hopeful to lead with.
+    written = partial(_mean_and_interval, interval=interval, mcse=r["mcse"], with_median=not has_no_failures(model))
     lines = [
-        ("System R" if is_system else "R", _mean_and_interval(r, failure, interval, r["mcse"])),
-        ("Failure probability", f"{_mean_and_interval(failure, r, interval, r['mcse'])}; {index}"),
+        ("System R" if model.system else "R", written(r, failure)),
+        ("Failure probability", f"{written(failure, r)}; {index}"),
     ]
     if target := result.get("target"):
         allowed = target["failure_probability"]
@@ -84,7 +101,7 @@ class Answer:
 
     def means(self) -> Lines:
         """Return the lines for R and the failure probability, with their intervals."""
-        return _estimate_lines(self.result, bool(self.state.model.system))
+        return _estimate_lines(self.result, self.state.model)
 
     def bounds(self) -> Lines:
         """Return the lines for the bound that a report signs: the robust bound, or else the model's own."""
@@ -92,22 +109,15 @@ class Answer:
             return self.verdict.bounds()
         return [self.robust.to_sign(self.doubts)] if self.robust else own_bound(self.result)
 
-    def trust(self) -> Lines:
-        """Say whether the result can be trusted, from its convergence, doubts and warnings."""
-        warnings, blocked_by = len(self.result["warnings"]), ", ".join(self.result["blocked_by"])
+    def cautions(self) -> Lines:
+        """Say if the sampler did not converge, or a doubt stands. A verdict says both in its own words."""
+        if self.verdict:
+            return []
         if not self.result["diagnostics"]["ok"]:
-            text = "NO: the sampler did not converge"
-        elif blocked_by and self.verdict:
-            text = f"NO: not while a doubt stands ({blocked_by})"
-        elif blocked_by:
-            text = f"with care: the sampler converged, but a check failed ({blocked_by})"
-        elif self.result["accepted"]:
-            text = f"only as far as your reasons hold ({', '.join(self.result['accepted'])} accepted)"
-        elif warnings:
-            text = f"with care: the sampler converged, but read the {'warnings' if warnings > 1 else 'warning'}"
-        else:
-            text = "yes: the sampler converged and no check raised a warning"
-        return [(TRUST_LABEL, text)]
+            return [(DO_NOT_USE, "the sampler did not converge")]
+        if self.result["blocked_by"]:
+            return [("In doubt", f"a check failed ({', '.join(self.result['blocked_by'])})")]
+        return []
 
     def findings(self) -> Lines:
         """Return the verdict with its bound and doubts. With no target, return R with its interval and its bound."""
@@ -115,14 +125,24 @@ class Answer:
             return self.verdict.findings()
         accepted = self.doubts._replace(standing=()).findings()
         bounds = [*own_bound(self.result), *([self.robust.line] if self.robust else ())]
-        return [*self.means(), *bounds, *self.trust(), *accepted]
+        return [*self.means(), *bounds, *self.cautions(), *accepted]
 
-    def context(self) -> Lines:
-        """Return the assumptions, and any margin and next steps."""
+    def _particulars(self) -> Lines:
+        """Return the lines on the chief failure mode or part, and on any acceleration factors."""
+        state, lines = self.state, cause_lines(self.state.causes)
+        if has_acceleration(state.model):
+            lines += acceleration_lines(acceleration_table(state.model, state.draws, state.level, state.kind))
+        return lines
+
+    def context(self, verbose: bool) -> Lines:
+        """Return the problem and its particulars, with any margin and steps; if `verbose`, what is assumed too."""
         if self.verdict:
-            return self.verdict.context()
-        lines = premises(self.state.model, self.state.own_reliability)
-        return [*lines, self.robust.still_assumes] if self.robust else lines
+            return self.verdict.context(verbose, self._particulars())
+        model, own_reliability = self.state.model, self.state.own_reliability
+        lines = [*problem(model, own_reliability), *self._particulars()]
+        if verbose:
+            lines += [*assumptions(model, own_reliability), *([self.robust.still_assumes] if self.robust else ())]
+        return lines
 
     def estimates(self) -> Lines:
         """Return the estimates, and the bounds that `findings` does not give."""
@@ -132,23 +152,23 @@ class Answer:
         if self.verdict:
             lines += self.verdict.own_margin_lines()
         lines += self.means()
-        lines += self.trust()
         findings = self.findings()
         return [line for line in lines if line not in findings]
 
     def lines(self) -> Lines:
-        """Return all the sections in order, as a notebook shows them."""
-        return [*self.findings(), *self.context(), *self.estimates(), *cause_lines(self.state.causes)]
+        """Return the findings and their context, as a notebook shows them."""
+        return [*self.findings(), *self.context(verbose=False)]
 
     def text(self, with_warnings: bool, verbose: bool) -> str:
-        """Write the findings and their context and, if `verbose`, the estimates, the model and its parameters."""
-        opening = headline(self.findings(), self.warnings if with_warnings else (), self.context())
-        causes = cause_lines(self.state.causes)
-        if not verbose:
-            return f"{opening}\n{labelled(causes)}".rstrip()
-        model = labelled([*describe(self.state.model, priors=False), *causes])
-        tables = map(repr, _printed_tables(self.state))
-        sections = [opening, labelled(self.estimates()), model, *tables, _sampler_line(self.state)]
+        """Write the findings and their context. With no verdict, or if `verbose`, add the parameters.
+
+        `verbose` also adds the standing assumptions, the other estimates and the model.
+        """
+        sections = [headline(self.findings(), self.warnings if with_warnings else (), self.context(verbose))]
+        if verbose:
+            sections += [labelled(self.estimates()), labelled(describe(self.state.model, priors=False))]
+        if verbose or not self.verdict:
+            sections += [*map(repr, _printed_tables(self.state)), _sampler_line(self.state)]
         return "\n\n".join(filter(None, sections))
 
 

@@ -19,12 +19,15 @@ from bayesrel.errors import InputError, NoSolutionError, NotApplicableError, one
 from bayesrel.families.base import Values
 from bayesrel.families.known import FIXED
 from bayesrel.inference.distribution_free import has_no_failures
+from bayesrel.inference.posterior import Posterior
 from bayesrel.model import StressStrength
 from bayesrel.model.effects.covariates import Condition, stated_conditions
 from bayesrel.model.effects.formulas import column_under
 from bayesrel.model.variants import in_other_service, with_scaled_loads
-from bayesrel.syntax import either
+from bayesrel.syntax import argument, either
 from bayesrel.text import rounded_down, rounded_up
+from bayesrel.verdict.checks.suites import central_values
+from bayesrel.vocabulary import OF_LIVES
 
 _LOG_FACTORS = 0.05 * 4.0 ** np.arange(5)  # logarithms of the load factors that are tried, out to 360,000
 _MOST_LOADS = 1e12
@@ -34,6 +37,8 @@ _BELOW_LARGEST_LOAD = 1e-9  # the share by which a proof load stays below the la
 _EXTRAPOLATIONS = np.array([0.1, 0.3, 0.6, 1, 2, 4, 10, 30, 100])  # distances beyond a tested range, in its widths
 _GRID_POINTS = 9  # values of a covariate that are tried in its tested range
 _SLOPE_STEP = 1e-3  # of that range, over which the slope of R is taken
+_WORTH_SCRAPPING = 0.1  # the largest share of the parts that a proof load may break, for it to be suggested
+_FEW_DRAWS, _ROUGH = 200, 0.05  # the draws on which that proof load is tried, and the tolerance of their R
 _DIGITS = 4
 _YEAR = Period(1, "year")
 
@@ -231,19 +236,21 @@ class Proof(Lever):
 
     log_scale = False
 
+    def breaking(self, share: float) -> float:
+        """Return the lowest proof load that breaks a `share` of some kind of part, at the central values."""
+        stages = self.model.structure.stages
+        return min(float(stage.under_proof(self.central).ppf(share)) / stage.service.scale for stage in stages)
+
     @cached_property
     def grid(self) -> list[float]:
-        distributions = [
-            (stage.under_proof(self.central), stage.service.scale) for stage in self.model.structure.stages
-        ]
-        highest = min(float(distribution.isf(_LEAST_SURVIVING)) / share for distribution, share in distributions)
+        highest = self.breaking(1 - _LEAST_SURVIVING)
         load = self.model.structure.stresses[0]
         if not (load.sample or self.model.proof_at):
             largest = float(self.model.structure.service.stress(load.distribution({})).isf(0.0))
             if np.isfinite(largest):
                 highest = min(highest, largest - abs(largest) * _BELOW_LARGEST_LOAD)
         is_positive = all(side.family.positive for side in self.model.structure.members if side.role == "strength")
-        lowest = min(float(distribution.ppf(np.finfo(float).eps)) / share for distribution, share in distributions)
+        lowest = self.breaking(np.finfo(float).eps)
         return [min(0.0 if is_positive else lowest, highest - abs(highest)), highest]
 
     def value_in(self, model: StressStrength) -> float:
@@ -309,6 +316,11 @@ class CovariateValue(Lever):
             raise NotApplicableError(
                 f"{self.name} is a category, which has no value to solve for. Compare its levels with "
                 + either(f"fit.along({self.name!r}), or with compare_designs.", "--along, or with bayesrel designs.")
+            )
+        if any(self.name in side.varying for side in self.model.structure.sides):
+            raise NotApplicableError(
+                f"{self.name} varies in service, so it has no one value to solve for. Give it a number in "
+                f"{argument('at')}."
             )
 
     def _trial_values(self) -> list[float]:
@@ -393,15 +405,36 @@ def lever_named(name: Any, model: StressStrength, central: Values) -> Lever:
     return lever
 
 
-def levers_to_suggest(model: StressStrength, central: Values) -> list[str]:
-    """Name the levers that could help to meet a target: a proof load, and any others that the model's service uses."""
-    in_use = ["proof"]
-    if model.loads > 1:
-        in_use.append("life" if model.life else "loads")
+@np.errstate(all="ignore")
+def _proof_could_do(posterior: Posterior, central: Values, level: float, goal: float) -> bool:
+    """Tell whether a proof load that breaks one part in ten would bring a posterior's bound to the goal.
+
+    A life is not proved, as a burn-in uses it up. Nor is a strength that depends on conditions, unless the model says
+    under which ones.
+    """
+    model = posterior.model
+    if model.structure.words is OF_LIVES or (model.structure.conditions and not model.proof_at):
+        return False
+    lever = lever_named("proof", model, central)
+    assert isinstance(lever, Proof)
+    proved = lever.applied(model, min(lever.breaking(_WORTH_SCRAPPING), lever.grid[-1]))
+    weights = posterior.drawn.nodes()[1].ravel()
+    picked = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(_FEW_DRAWS) + 0.5) / _FEW_DRAWS)
+    draws = {name: np.ravel(posterior.values[name])[picked] for name in model.parameters}
+    return bool(np.mean(proved.structure.chances(draws, _ROUGH).log_odds() >= goal) >= level)
+
+
+def levers_to_suggest(posterior: Posterior, level: float, goal: float) -> list[str]:
+    """Name the levers that could bring a posterior's bound to a goal: those in use, and a proof load if it could."""
+    model = posterior.model
+    central, names = central_values(model, posterior.values), []
+    with suppress(InputError):
+        if _proof_could_do(posterior, central, level, goal):
+            names.append("proof")
+    in_use = ["life" if model.life else "loads"] if model.loads > 1 else []
     if model.size != 1:
         in_use.append("size")
-    names = []
-    for name in dict.fromkeys([*in_use, *model.structure.conditions_in_service]):
+    for name in [*in_use, *model.structure.conditions_in_service]:
         with suppress(InputError):
             names.append(lever_named(name, model, central).name)
-    return names
+    return list(dict.fromkeys(names))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from bayesrel.data.sample import Sample
 from bayesrel.families.known import FIXED
 from bayesrel.model import StressStrength
-from bayesrel.model.description import service_text
+from bayesrel.model.description import plausible_names, service_text
 from bayesrel.model.effects.covariates import stated_conditions
 from bayesrel.model.sides import Side
 from bayesrel.text import Lines, counted, first_few, in_a_list
@@ -81,6 +81,8 @@ def _service_text(model: StressStrength) -> str:
         clauses.append(
             model.structure.words(f"its parts' shares of the load are {in_a_list(f'{s:g}' for s in model.shares)}")
         )
+    if model.structure.dependence:
+        clauses.append(model.structure.words(model.structure.independence))
     if model.size != 1:
         clauses.append(f"a part is {model.size:.10g} times as large as a specimen")
     return "; ".join(clauses)
@@ -100,10 +102,11 @@ def scope(model: StressStrength, without: Sequence[str] = ()) -> Lines:
 
 
 def _statements(model: StressStrength) -> Lines:
-    """Return the line on what the user stated of the parameters: known values, priors, earlier tests and the like."""
+    """Return the line on what the user stated: known values, families, priors, earlier tests."""
     said = [f"{side.name}_{own} = {value:g}" for side in model.structure.tested for own, value in side.known.items()]
     if model.shared:
         said.append(f"the sides share {in_a_list(model.shared)}")
+    said += [f"the {role} is {' or '.join(names)}" for role, names in plausible_names(model).items()]
     if model.restrict:
         said.append(model.restrict)
     said += [f"{name} ~ {parameter}" for name, parameter in model.parameters.items() if not parameter.default]
@@ -123,6 +126,8 @@ def problem(model: StressStrength, own_reliability: str | None) -> Lines:
 
 # Assumptions
 
+_FIXED_IN_ADVANCE = "the number of units was fixed before looking at the results"
+
 
 def _population(model: StressStrength) -> str:
     """Write the assumption that the samples represent what is in service."""
@@ -137,16 +142,16 @@ def _assumptions(model: StressStrength) -> str:
     """List what the model assumes, with any default prior that is informative."""
     stated = [_population(model), *model.structure.assumptions, model.structure.independence]
     beliefs = [f"{each.belief} (the default prior on {name})" for name, each in model.parameters.items() if each.belief]
-    return "; ".join([*map(model.structure.words, stated), *beliefs])
+    return "; ".join([*map(model.structure.words, stated), *beliefs, _FIXED_IN_ADVANCE])
 
 
-def premises(model: StressStrength, own_reliability: str | None) -> Lines:
-    """Return the lines of the `problem` and of its assumptions.
+def assumptions(model: StressStrength, own_reliability: str | None) -> Lines:
+    """Return the line of the standing assumptions.
 
     `own_reliability` names any variable of the user's PyMC model that is R. The model's structure then plays no part.
     """
     assumed = f"your PyMC model, in which R is {own_reliability}" if own_reliability else _assumptions(model)
-    return [*problem(model, own_reliability), ("Assumes", assumed)]
+    return [("Assumes", assumed)]
 
 
 # What the sample could have missed
@@ -187,7 +192,6 @@ def could_have_missed(model: StressStrength, level: float) -> str:
     if batches := len(smallest.batches):
         share = _largest_missed_share(batches, level, "batch")
         text += f", and {counted(batches, 'batch', 'batches')} can miss a weak kind of up to {share}"
-    text += "; their number must be fixed before looking at the results"
     for side in model.structure.stresses:
         if side.sample and side.data.blocks and side is not smallest:
             text += f". The record's {_missed_group(side, level)}"

@@ -319,6 +319,8 @@ class RobustBound:
         Whether every plausible family could be fitted, and converged. If not, the bound may be too high.
     lower_tails : mapping of str to str
         For each strength that sets the bound by a fit to its lowest values alone, that fit in words.
+    counted : str
+        For the exact binomial bound of a demonstration test, which stands in for the robust one, what was counted.
     """
 
     reliability: float
@@ -331,6 +333,7 @@ class RobustBound:
     assumes: str = ""
     checks: Sequence[Check] = ()
     lower_tails: Mapping[str, str] = field(default_factory=dict)
+    counted: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``bayesrel fit --json`` prints as ``robust_bound``."""
@@ -346,12 +349,21 @@ class RobustBound:
     @property
     def text(self) -> str:
         """The bound in words."""
+        if self.counted:
+            return bound_text(self.reliability, self.failure_probability)
         error = max(self.error, BOUND_PRECISION * min(self.reliability, self.failure_probability))
         return bound_text(self.reliability, self.failure_probability, error)
 
     @property
+    def name(self) -> str:
+        """The kind of bound."""
+        return "binomial bound" if self.counted else "robust bound"
+
+    @property
     def set_by(self) -> str:
         """A phrase that names the families that set the bound."""
+        if self.counted:
+            return f"from {self.counted}"
         why = ", as the lowest values lie unusually far apart" if self.lower_tails else ""
         return f"set by {named({**self.families, **self.lower_tails})}{why}"
 
@@ -363,7 +375,7 @@ class RobustBound:
     def to_sign(self, doubts: Doubts) -> tuple[str, str]:
         """Return the bound under a label that says whether it may be signed."""
         label = "Bound, not to sign" if doubts.standing else "Bound to sign"
-        return label, f"{self.text} ({percent(self.level)} robust bound, {self.set_by})"
+        return label, f"{self.text} ({percent(self.level)} {self.name}, {self.set_by})"
 
     @property
     def line(self) -> tuple[str, str]:

@@ -16,9 +16,9 @@ from bayesrel.reliability.chances import Chances
 from bayesrel.syntax import argument, either
 from bayesrel.text import Lines, in_a_list, labelled, percent, rounded_down, whole_percent
 from bayesrel.verdict.checks.check import Check, Doubted, Doubts, warnings_for_bound, with_family_fit_blocking
-from bayesrel.verdict.checks.suites import central_values
+from bayesrel.verdict.demonstration import Count
 from bayesrel.verdict.levers import levers_to_suggest
-from bayesrel.verdict.problem import could_have_missed, premises
+from bayesrel.verdict.problem import assumptions, could_have_missed, problem
 from bayesrel.verdict.robust import Rivals, RobustBound, families_of, own_bound, robust_bound
 from bayesrel.verdict.solve import Load, margin_of, scales_with_load
 from bayesrel.verdict.target import Target
@@ -30,15 +30,14 @@ EVEN_CHANCE = 0.5
 """If the posterior probability of meeting the target is below this, more tests are unlikely to show that it is met."""
 
 
-def _service_step(posterior: Posterior, margin: float | None) -> str:
-    """Suggest a lower load and any levers to solve for. Empty if there is nothing to suggest."""
-    model = posterior.model
+def _service_step(model: StressStrength, margin: float | None, levers: Sequence[str]) -> str:
+    """Suggest a lower load and any `levers` to solve for. Empty if there is nothing to suggest."""
     steps = []
     if margin:
         steps.append(model.structure.words("lower the load by the margin"))
-    if names := levers_to_suggest(model, central_values(model, posterior.values)):
-        others = f", or likewise for {in_a_list(names[1:], 'or')}" if names[1:] else ""
-        solve = either(f"fit.solve({names[0]!r}, ...)", argument("solve", names[0]))
+    if levers:
+        others = f", or likewise for {in_a_list(levers[1:], 'or')}" if levers[1:] else ""
+        solve = either(f"fit.solve({levers[0]!r}, ...)", argument("solve", levers[0]))
         steps.append(f"see what would meet the target with {solve}{others}")
     return ", or ".join(steps)
 
@@ -58,7 +57,9 @@ def _testing_step(posterior: Posterior, truly_met: float) -> str:
     """Say whether more tests could help, given the posterior probability that the target is `truly_met`."""
     model = posterior.model
     if has_no_failures(model):
-        return model.structure.words("test more units, to values well above the load in service") + _shape_advice(model)
+        more = model.structure.words("test more units, to values well above the load in service")
+        planner = either("br.demonstration", "bayesrel plan with no file")
+        return f"{more} ({planner} says how many){_shape_advice(model)}"
     chance = f"the chance that the target is truly met is {whole_percent(truly_met)}, if the family is right"
     if truly_met < EVEN_CHANCE:
         return f"more tests are unlikely to show it: {chance}"
@@ -66,14 +67,8 @@ def _testing_step(posterior: Posterior, truly_met: float) -> str:
     return f"more {what} may show it, as {chance}; {either('br.plan', 'bayesrel plan')} says how many"
 
 
-def general_steps(posterior: Posterior, margin: float | None, truly_met: float) -> list[str]:
-    """Return the usual next steps: a milder service, and more tests."""
-    return [step for step in (_service_step(posterior, margin), _testing_step(posterior, truly_met)) if step]
-
-
-def steps_for_load_tail(posterior: Posterior, margin: float | None, family: str) -> list[str]:
+def steps_for_load_tail(model: StressStrength, family: str) -> list[str]:
     """Return the next steps if the bound would meet the target with the load held to one `family`."""
-    model = posterior.model
     count = min(side.data.n for side in model.structure.stresses)
     measure = model.structure.words(f"measure more loads than these {count:,}, to show more of their tail")
     measure += f"; {either('br.plan with', 'bayesrel plan')} {argument('side', 'stress')} says how many"
@@ -81,17 +76,16 @@ def steps_for_load_tail(posterior: Posterior, margin: float | None, family: str)
     if family != model.structure.stresses[0].family.name:
         stated = f"{argument('family')}, and with {stated}"
     prescribe = f"{model.structure.words(f'if a standard prescribes {family} for the load')}, say so with {stated}"
-    return [step for step in (measure, prescribe, _service_step(posterior, margin)) if step]
+    return [measure, prescribe]
 
 
-def steps_for_lowest_values(posterior: Posterior, margin: float | None) -> list[str]:
-    """Return the next steps if the robust bound is set by a fit to the lowest strengths alone."""
-    examine = (
+def step_for_lowest_values() -> str:
+    """Return the next step if the robust bound is set by a fit to the lowest strengths alone."""
+    return (
         "find out why the lowest values lie apart, as they may be of a weak group or of another failure mode "
         f"({argument('mode', ...)}); if those units prove to be like the rest, name the strength's families with "
         f"{argument('plausible')}"
     )
-    return [step for step in (examine, _service_step(posterior, margin)) if step]
 
 
 # The verdict
@@ -125,12 +119,14 @@ class Verdict(Doubted):
         None for an extended model, or if the sampler did not converge.
     if_prescribed : RobustBound or None
         If only the tail of the load stands in the way, the robust bound with the load held to one family.
-    own_bound, premises : sequence of (str, str)
-        The model's own bound, and the problem with what the answer assumes, as labels and text.
+    own_bound, problem, assumptions : sequence of (str, str)
+        The model's own bound, the problem, and the standing assumptions, as labels and text.
     steps, steps_if_prescribed : sequence of str
         What could bring the bound to the target: in general, and where there is a bound `if_prescribed`.
     warnings : sequence of str
         The warnings that are not among the `doubts`.
+    checks : sequence of Check
+        The checks that bear on the bound, passed or not.
     """
 
     by_number: str
@@ -142,13 +138,15 @@ class Verdict(Doubted):
     doubts: Doubts = Doubts()
     robust: RobustBound | None = None
     own_bound: Sequence[tuple[str, str]] = ()
-    premises: Sequence[tuple[str, str]] = ()
+    problem: Sequence[tuple[str, str]] = ()
+    assumptions: Sequence[tuple[str, str]] = ()
     steps: Sequence[str] = ()
     warnings: Sequence[str] = ()
     words: Vocabulary = OF_STRENGTHS
     load: Load | None = None
     if_prescribed: RobustBound | None = None
     steps_if_prescribed: Sequence[str] = ()
+    checks: Sequence[Check] = ()
 
     def given(self, checks: Sequence[Check], accept: Any) -> Verdict:
         """Return the verdict with its doubts: the `checks` that block it, less those that the user accepts."""
@@ -156,7 +154,7 @@ class Verdict(Doubted):
         others = doubts.others(warnings_for_bound(checks, robust=bool(self.robust)))
         # With a doubt standing, the load's tail is not the only obstacle.
         if_prescribed = None if doubts.standing else self.if_prescribed
-        return replace(self, doubts=doubts, warnings=others, if_prescribed=if_prescribed)
+        return replace(self, doubts=doubts, warnings=others, if_prescribed=if_prescribed, checks=checks)
 
     @property
     def outcome(self) -> str:
@@ -190,13 +188,14 @@ class Verdict(Doubted):
     @property
     def grounds(self) -> str:
         """The grounds for the outcome, as a sentence or two."""
+        name = self.robust.name if self.robust else ""
         if self.by_number == NOT_MET:
             grounds = f"The tests do not show {self.target}."
         elif self.doubts.standing:
-            bound = "robust bound" if self.by_number == MET else "model's own bound, though no robust one,"
+            bound = name if self.by_number == MET else "model's own bound, though no robust one,"
             grounds = f"The number would pass: the {bound} shows {self.target}. But {self.doubts.in_the_way}."
         elif self.by_number == MET:
-            grounds = f"The robust bound shows {self.target}."
+            grounds = f"The {name} shows {self.target}."
         else:
             grounds = f"The model's own bound shows {self.target}, but no robust bound does."
         if self.if_prescribed:
@@ -226,12 +225,12 @@ class Verdict(Doubted):
 
     def _margin_lines(self) -> Lines:
         """Return the line for the robust margin or, if there is no robust bound, for the model's own."""
-        if self.own_margin is None:
-            return []
-        if self.margin is None:
+        if self.margin is not None:
+            text = self._load_change(self.margin)
+        elif self.own_margin is not None:
             text = f"if the family is right, {self._load_change(self.own_margin)}"
         else:
-            text = self._load_change(self.margin)
+            return []
         return [("Margin", f"only if the doubts prove harmless: {text}" if self.doubts.standing else text)]
 
     def own_margin_lines(self) -> Lines:
@@ -244,15 +243,17 @@ class Verdict(Doubted):
         """Return the outcome, its bound, and its doubts."""
         return [("Verdict", f"{self.outcome}. {self.grounds}"), *self.bounds(), *self.doubts.findings()]
 
-    def context(self) -> Lines:
-        """Return the margin, the problem, what is assumed, and the next steps."""
-        return [
-            *self._margin_lines(),
-            *self.premises,
-            *([self.robust.still_assumes] if self.robust else ()),
-            ("Could have missed", self.could_have_missed),
-            *(("Next", step) for step in self.next_steps),
-        ]
+    def context(self, verbose: bool = False, particulars: Lines | None = None) -> Lines:
+        """Return the margin, the problem, any `particulars` and the next steps; if `verbose`, what is assumed too.
+
+        What the test could have missed is a caution on a target that is met, so otherwise only `verbose` gives it.
+        """
+        lines = [*self._margin_lines(), *self.problem, *(particulars or ())]
+        if verbose:
+            lines += [*self.assumptions, *([self.robust.still_assumes] if self.robust else ())]
+        if verbose or self.outcome != NOT_MET:
+            lines.append(("Could have missed", self.could_have_missed))
+        return [*lines, *(("Next", step) for step in self.next_steps)]
 
     def __repr__(self) -> str:
         return headline(self.findings(), self.warnings, self.context())
@@ -300,16 +301,19 @@ def _with_next_steps(verdict: Verdict, posterior: Posterior, rivals: Rivals | No
     if verdict.by_number == (MET if rivals else MET_IF):
         return verdict
     goal = verdict.target
-    margin = verdict.margin if rivals else verdict.own_margin
+    model, lowest = posterior.model, rivals.lowest_rival(posterior.bound(level)) if rivals else None
+    levers = levers_to_suggest(lowest.posterior if lowest else posterior, level, goal.log_odds)
+    milder = _service_step(model, verdict.margin if rivals else verdict.own_margin, levers)
     if verdict.robust and verdict.robust.lower_tails and verdict.by_number == MET_IF:
-        steps = steps_for_lowest_values(posterior, margin)
+        steps = [step_for_lowest_values(), milder]
     else:
-        steps = general_steps(posterior, margin, posterior.share_meeting(goal.failure))
+        steps = [milder, _testing_step(posterior, posterior.share_meeting(goal.failure))]
+    verdict = replace(verdict, steps=list(filter(None, steps)))
     prescribed = _bound_if_prescribed(rivals, posterior.bound(level), goal) if rivals else None
     if not prescribed:
-        return replace(verdict, steps=steps)
-    for_tail = steps_for_load_tail(posterior, margin, prescribed.families["stress"])
-    return replace(verdict, steps=steps, if_prescribed=prescribed, steps_if_prescribed=for_tail)
+        return verdict
+    for_tail = [*steps_for_load_tail(model, prescribed.families["stress"]), milder]
+    return replace(verdict, if_prescribed=prescribed, steps_if_prescribed=list(filter(None, for_tail)))
 
 
 def judge(
@@ -329,7 +333,8 @@ def judge(
         NOT_MET,
         goal,
         could_have_missed=could_have_missed(model, level),
-        premises=premises(model, own_reliability),
+        problem=problem(model, own_reliability),
+        assumptions=assumptions(model, own_reliability),
         words=model.structure.words,
     )
     if not found["diagnostics"]["ok"]:
@@ -339,3 +344,21 @@ def judge(
         return verdict
     verdict = _with_margins(verdict, posterior, rivals, level)
     return _with_next_steps(verdict, posterior, rivals, level)
+
+
+def by_counting(verdict: Verdict, model: StressStrength, level: float, checks: Sequence[Check], accept: Any) -> Verdict:
+    """Judge a demonstration test by its binomial bound, if that shows a target that `verdict` does not call met."""
+    count = None if verdict.met else Count.showing(model, level, verdict.target)
+    if not count:
+        return verdict
+    load = Load.of(model)
+    counted = replace(
+        verdict,
+        by_number=MET,
+        robust=count.bound(),
+        margin=count.margin(verdict.target) if load.value > 0 else None,
+        load=load,
+        remark="",
+        steps=(),
+    )
+    return counted.given(count.relevant(checks), accept)

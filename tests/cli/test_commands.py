@@ -53,7 +53,7 @@ def test_fit_text_from_a_data_file_with_options(cli):
         "--percentiles",
         10,
     ]
-    status, out, err = cli("fit", "example:jute", *options)
+    status, out, err = cli("fit", "example:jute", *options, "--verbose")
     assert status == 0
     assert all(
         text in out

@@ -130,6 +130,7 @@ OF_THE_MODEL = [
     Change("--covariate supplier --at supplier=south"),
     Change("--spread Temp " + AT, kind="conditions", before=AT),
     Change("--at Temp=70 --at Age=20", kind="conditions", before=AT),
+    Change("--at 'Temp=normal(50, 8)' --at Age=20", kind="conditions", before=AT),
     Change(f"{AT} --proof 55 --proof-at Temp=20", kind="conditions", before=f"{AT} --proof 55"),
     Change("--copula gaussian", kind="measured"),
     Change(
@@ -251,6 +252,8 @@ OF_READING = [
     reading("--encoding cp1251", "warning", "workbook", "--sheet first"),
 ]
 OF_VERBS = [
+    only("plan", "--shape 2", "refusal"),
+    only("plan", "--ratio 1.5", "refusal"),
     Change("--ci-prob 0.8", verbs=("estimate", "importance", "methods", *SAMPLING, "plan")),
     only("study", "--ci-prob 0.8", kind="study"),
     only("estimate", "--method lindley --ci-prob 0.8", "warning", before="--method lindley"),

@@ -67,7 +67,7 @@ def test_a_search_starts_within_the_support(known):
 def test_the_default_on_the_shape_is_shown_as_a_belief(tmp_path, quick_reports):
     fit = quick_fit(br.StressStrength(120.0, maxima(0.1), "gev", loads=50))
     assert "Normal(mu=0, sigma=0.5), lower=-0.5, upper=1) (default: a belief" in fit.text()
-    assert "lies between -0.5 and 1 (the default prior on stress_xi)" in " ".join(fit.text().split())
+    assert "lies between -0.5 and 1 (the default prior on stress_xi)" in fit.text(verbose=True)
     assert not fit.to_dict()["blocked_by"]
     br.write_report(fit, tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import ROOT, failed_codes, quick_fit, says
+from conftest import ROOT, failed_codes, quick_fit
 from scipy import special
 
 import bayesrel as br
@@ -19,7 +19,7 @@ def test_survivors_show_no_more_than_they_do(family):
     fit = quick_fit(model)
     assert fit.lower_bound() == fit.to_dict()["R"]["lower_bound"] == pytest.approx(SHOWN)
     assert fit.probability_of_meeting(0.99) == pytest.approx(1 - 0.99**59, abs=1e-4)
-    assert "no_failures" in failed_codes(fit) and says(fit, "0.9505")
+    assert "no_failures" in failed_codes(fit) and "R > 0.950" in fit.text() and "(median)" not in fit.text()
     assert fit.percentiles().loc[["B10", "B1"], "lower_bound"].tolist() == [100, -np.inf if family == "normal" else 0]
     assert "none: R may be as low as 0" in quick_fit(model.replace(stress=101.0)).text()
 

@@ -83,7 +83,7 @@ def test_the_check_names_the_cure_and_the_answer_states_what_is_left(cli, write,
     }
     assert found["modes"][1]["share"] > 0.9 > 0.5 > found["modes"][1]["share_in_test"]
     fit = quick_fit(MODES)
-    assert "a mode that it never saw is not allowed for" in fit.text()
+    assert "a mode that it never saw is not allowed for" in fit.text(verbose=True)
     legend = [text.get_text() for text in br.plots.probability(fit).axes[0].get_legend().get_texts()]
     assert legend == ["surface (weibull)", "volume (weibull)", "any mode"]
 

@@ -62,7 +62,7 @@ def test_the_proof_loads_conditions_cure_the_doubt_and_are_stated():
         return next(check for check in quick_fit(model, draws=100).checks if check.code == "proof_conditions")
 
     assert "proof_at" in doubt(WET.replace(proof=40.0, proof_at={})).remedy and doubt(WET).passed
-    stated = quick_fit(WET, draws=100).text()
+    stated = quick_fit(WET, draws=100).text(verbose=True)
     assert "proof load of 80 at state = room" in " ".join(stated.split()) and "hopeful" in stated
     assert "rests wholly on each part keeping its percentile" in doubt(WET.replace(stress=40.0)).finding
     assert "The proof load is applied at temp = -40" in doubt(BOTH.replace(proof=60, proof_at={"temp": -40})).finding

@@ -60,7 +60,7 @@ def test_report_in_chromium(cli, write, tmp_path):
     assert [a["src"][:22] for tag, a in page.tags if tag == "img"] == ["data:image/png;base64,"] * 2
     assert page.text.count(HOSTILE) >= 5
     expected = quick_fit(br.read_analysis(analysis), random_seed=7)
-    opening, estimates, *_ = expected.text(0.9).split("\n\n")
+    opening, estimates, *_ = expected.text(0.9, verbose=True).split("\n\n")
     assert all(
         text in page.text
         for text in (

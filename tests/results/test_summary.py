@@ -22,7 +22,7 @@ def test_decisions(jute_fit):
     assert jute_fit.probability_of_meeting(0.5) == np.mean(r >= 0.5)
     b10 = stats.weibull_min(draws["shape"], scale=draws["strength_scale"]).ppf(0.1)
     assert jute_fit.percentiles().loc["B10", "lower"] == pytest.approx(np.quantile(b10, 0.025))
-    assert "below 0.00" in jute_fit.text(target=0.99)
+    assert "below 0.00" in jute_fit.text(target=0.99, verbose=True)
     with pytest.warns(UserWarning, match="too few to place it"):
         jute_fit.lower_bound(0.9999)
     with pytest.raises(br.InputError, match="Write 95% as 0.95"):

@@ -140,12 +140,14 @@ def test_counting_answers_a_doubt_about_no_failures_unless_a_belief_takes_its_pl
 def test_resting_on_tails_is_an_assumption_beside_the_robust_bound(tmp_path, quick_reports):
     fit = quick_fit(br.StressStrength(SOUND, 40.0))
     br.write_report(fit, tmp_path / "r.html")
-    for text in (fit.text(max_failure=1e-3), fit.text(robust=True), (tmp_path / "r.html").read_text()):
+    texts = fit.text(max_failure=1e-3, verbose=True), fit.text(robust=True, verbose=True)
+    for text in (*texts, (tmp_path / "r.html").read_text()):
         assert "tails beyond the data are no heavier" in text
-        assert "with care" not in text and "Use the robust bound" not in text
-    assert "with care" in fit.text() and "Use the robust bound" in fit.text()
+        assert "Use the robust bound" not in text
+    assert "Use the robust bound" in fit.text()
 
 
 def test_the_verdict_says_what_the_test_could_have_missed(pooled):
-    line = "30 specimens can miss a weak group of up to one part in ten (9.5%); their number must be fixed before"
-    assert line in repr(pooled.verdict(0.9)) and line in pooled.text(0.9) and line in repr(br.basis(SOUND))
+    line = "30 specimens can miss a weak group of up to one part in ten (9.5%)"
+    assert line in repr(pooled.verdict(0.9, accept={"pooling": "one melt"})) and line in repr(br.basis(SOUND))
+    assert line not in pooled.text(0.9) and line in pooled.text(0.9, verbose=True)

@@ -11,7 +11,7 @@ from bayesrel import Sample
 def test_data_that_no_family_fits_are_not_trusted():
     weak, sound = stats.norm(55, 8).ppf((np.arange(5) + 0.5) / 5), stats.norm(103, 6).ppf((np.arange(17) + 0.5) / 17)
     fit = quick_fit(br.StressStrength(Sample.complete([*weak, *sound]), 70.0))
-    assert "no_family_fits" in failed_checks(fit.checks) and "with care" in fit.text()
+    assert "no_family_fits" in failed_checks(fit.checks) and "In doubt" in fit.text()
 
 
 def test_a_known_value_does_not_get_past_no_family_fits():

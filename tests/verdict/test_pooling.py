@@ -48,7 +48,7 @@ def test_pooling_is_warned_of_by_name(write):
         "Lot,Specimen,strength\n" + "".join(f"{o},S{i},{x}\n" for i, (o, x) in enumerate(zip(oven, noise, strict=True)))
     )
     fit = quick_fit(br.StressStrength(br.read_sample(path), 100.0, "normal"))
-    assert "'Lot'" in failed_checks(fit.checks)["pooling"].finding and "with care" in fit.text()
+    assert "'Lot'" in failed_checks(fit.checks)["pooling"].finding and "In doubt" in fit.text()
     assert not quick_fit(br.StressStrength(br.read_sample(path, ignore="lot"), 100.0, "normal")).warnings
 
 

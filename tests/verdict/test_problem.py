@@ -39,7 +39,7 @@ def test_every_part_of_the_problem_is_restated(cli, write, rough_rivals):
         "Service": "a part meets 50 loads, each like one of the 6 measured, times a load factor of 1.1, after "
         "surviving a proof load of 70 MPa at Temp = 293 K; a part is 2 times as large as a specimen",
         "Answer is for": "Temp = 348 K",
-        "You stated": "strength_shape = 25",
+        "You stated": "strength_shape = 25; the strength is weibull; the stress is gumbel",
     }
 
 

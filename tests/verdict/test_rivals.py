@@ -48,7 +48,7 @@ def test_plausible_families_are_the_users_assumption(cli, tmp_path):
     usual, stated = (quick_fit(br.StressStrength(x, 60.0, "lognormal", plausible=p)) for p in ({}, ["lognormal"]))
     assert (usual.verdict(0.999).outcome, stated.verdict(0.999).outcome) == ("met if the family is right", "met")
     assert stated.robust_bound().reliability == stated.lower_bound()
-    assert "the strength is lognormal, as you stated" in stated.text(0.999)
+    assert "You stated           the strength is lognormal" in stated.text(0.999)
     stated.save(tmp_path / "fit.nc")
     assert br.load(tmp_path / "fit.nc").to_dict(0.999) == stated.to_dict(0.999)
     run = ["fit", "example:brackets", "--family", "weibull,gumbel", "--robust", "--json"]

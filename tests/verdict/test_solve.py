@@ -133,7 +133,7 @@ def test_on_the_command_line(cli, rough_rivals):
     solved = json.loads(out)["solved"]
     assert status == 0 and 60 < solved["value"] < 70 and 0 < solved["scrapped"] < 0.05
     status, out, _ = cli(*run, "--max-failure", 0.5)
-    assert status == 0 and "there is none" in out.splitlines()[-1]
+    assert status == 0 and "there is none" in out
     assert cli(*run)[0] == 2
 
 

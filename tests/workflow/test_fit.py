@@ -90,7 +90,7 @@ def test_sampler_trouble_is_put_into_words(jute_fit):
     short = quick_fit(jute_fit.model, draws=10, tune=20)
     assert not short.diagnostics["ok"]
     assert {"effective_draws", "r_hat"} <= failed_codes(short)
-    assert "NO: the sampler did not converge" in repr(short)
+    assert "Do not use           the sampler did not converge" in repr(short)
     reckless = quick_fit(br.StressStrength(Sample.complete([8.0]), Sample.complete([5.0])), target_accept=0.3)
     assert "divergences" in failed_codes(reckless)
     assert not reckless.diagnostics["ok"]

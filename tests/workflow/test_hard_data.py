@@ -32,7 +32,7 @@ HARD = {
 def test_hard_data_are_warned_about(kind, family):
     fit = quick_fit(br.StressStrength(HARD[kind][0], Sample.complete(Y), family), draws=300)
     assert HARD[kind][1] in failed_codes(fit)
-    assert re.search(r"Can it be trusted\? +(\w+)", fit.text())[1] != "yes"
+    assert re.search("(?m)^Warning ", fit.text())
     assert 0 < fit.draws["failure_probability"].min() <= fit.draws["failure_probability"].max() < 1
     assert fit.draws["R"].max() < 1
     strength, stress = (fit.distribution(side).take(np.s_[::100, None]) for side in ("strength", "stress"))

@@ -140,6 +140,10 @@ class Effect:
         """Return the effect under other values of some covariates, such as those of the proof load."""
         return self
 
+    def only_shifts_with(self, column: str) -> bool:
+        """Tell whether a condition that varies does no more than shift the values, whatever the others that vary."""
+        return True
+
     def is_like_service(self, columns: Columns) -> Array:
         """Tell which rows are of the same categories as a part in service."""
         return True

@@ -22,11 +22,13 @@ from bayesrel.model.effects.formulas import (
     without_unit,
     word,
 )
+from bayesrel.model.effects.varying import distribution_in, distribution_text, is_distribution
 from bayesrel.syntax import argument
 
 MOST_LEVELS = 8
 """A numeric covariate with more distinct values than this is treated as continuous."""
 _LARGEST_TERM = 1e100
+_MOST_IMPOSSIBLE = 1e-3  # the share of a condition's distribution that may lie below its function's domain
 
 
 def _unit_of(function: str, header: str, stated: str | None) -> str | None:
@@ -125,11 +127,31 @@ class Condition:
         """Check the value that an option, such as `at`, gives this condition."""
         if self.levels:
             return self._level(given, option_name)
+        if is_distribution(given):
+            return self._varying(given, option_name)
         value = number(f"The {self.column} in {option_name}", self._in_own_unit(given, option_name))
         if not self.allows(value):
             needs = FUNCTIONS[self.function].needs
             raise InputError(f"{self} needs {needs}, and the {self.column} in {option_name} is {value:g}.")
         return value
+
+    @property
+    def edge(self) -> float:
+        """The lower end of the values that the function can take, in the column's own unit."""
+        edge = FUNCTIONS[self.function].edge
+        return converted(edge, CELSIUS, self.unit or CELSIUS) if self.function == ARRHENIUS else edge
+
+    def _varying(self, given: Any, option_name: str) -> str:
+        """Check a distribution that is given in place of a value, and return its text."""
+        if option_name != "at":
+            raise InputError(f"The {self.column} in {option_name} must be a number. Only those in at can vary.")
+        text = distribution_text(given)
+        if not (share := float(distribution_in(text).cdf(self.edge))) <= _MOST_IMPOSSIBLE:
+            raise InputError(
+                f"{self} needs {FUNCTIONS[self.function].needs}, and {text} gives others with a chance of {share:.2g}. "
+                "Give a distribution such as 'lognormal(mean=275, cov=0.1)'."
+            )
+        return text
 
     def _in_own_unit(self, given: Any, option_name: str) -> Any:
         """Convert a number that has a unit to the column's unit. Return anything else unchanged."""
@@ -153,6 +175,8 @@ class Condition:
         unit, (number_given, unit_given) = self.taken_in, number_and_unit(given)
         is_in_header = unit and quantity_of(unit) != "temperature" and unit in self.column
         text = f"{self.column} = {as_text(value)}" + (f" {unit}" if unit and not is_in_header else "")
+        if isinstance(value, str) and not self.levels and is_distribution(value):
+            text += ", drawn once for each part"
         if unit_given and given not in self.levels and as_text(number_given) != as_text(value):
             text += f" (given as {given})"
         return text if self.unit or not unit else f"{text} (taken as Celsius, since the column names no scale)"
@@ -248,7 +272,8 @@ class Covariate:
 
 def interaction(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Multiply each of some terms (row, term) by each of some others."""
-    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
+    product = first[:, :, None] * second[:, None, :]
+    return product.reshape(len(product), -1)
 
 
 def terms_of(covariates: Sequence[Covariate], columns: Mapping[str, Any], size: int) -> np.ndarray:

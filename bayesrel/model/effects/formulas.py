@@ -71,22 +71,27 @@ _ABSOLUTE_ZERO = -273.15  # degrees Celsius
 
 
 class Function(NamedTuple):
-    """A transform of a numeric column. `of` computes it, `allows` tests its domain, and `needs` describes that."""
+    """A transform of a numeric column. `of` computes it, `allows` tests its domain, and `needs` describes that.
+
+    `edge` is the lower end of the domain.
+    """
 
     of: Callable[[Any], Any]
     allows: Callable[[float], bool]
     needs: str
+    edge: float = -np.inf
 
 
 ARRHENIUS = "arrhenius"
 FUNCTIONS = {
     "": Function(lambda x: x, lambda x: True, "numbers"),
-    "log": Function(np.log, lambda x: x > 0, "positive numbers"),
-    "sqrt": Function(np.sqrt, lambda x: x >= 0, "numbers of 0 or more"),
+    "log": Function(np.log, lambda x: x > 0, "positive numbers", 0.0),
+    "sqrt": Function(np.sqrt, lambda x: x >= 0, "numbers of 0 or more", 0.0),
     ARRHENIUS: Function(
         lambda celsius: _KELVIN_PER_EV / (celsius - _ABSOLUTE_ZERO),
         lambda x: x > _ABSOLUTE_ZERO,
         "temperatures above absolute zero",
+        _ABSOLUTE_ZERO,
     ),
 }
 CATEGORY = "category"

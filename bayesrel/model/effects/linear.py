@@ -15,16 +15,22 @@ from bayesrel.families.base import Distribution, Family, Values
 from bayesrel.families.guess import Guess, Start
 from bayesrel.model.effects.base import Columns, Effect
 from bayesrel.model.effects.covariates import Condition, Covariate, as_row, conditions_in, settings, terms_of
+from bayesrel.model.effects.varying import distribution_in, drawn_name
 from bayesrel.numerics import Array
 from bayesrel.numerics.probability_plot import ProbabilityPlot
 from bayesrel.priors.defaults import for_slope, for_spread_slope
 
+_FAR_TAIL = 1e-3  # the share of a varying condition, at each end, that may lie beyond the tested range
 _MOST_LEVERAGE = 1.5  # service is an extrapolation if its leverage is over this many times the largest tested
 
 
 @dataclass(frozen=True, eq=False)
 class Linear(Effect):
-    """The base class of effects that are linear in some `covariates`. `at` holds the conditions in service."""
+    """The base class of effects that are linear in some `covariates`.
+
+    `at` holds the conditions in service. A numeric one is text if it varies, and is then taken at its median wherever
+    one value is needed.
+    """
 
     covariates: tuple[Covariate, ...]
     at: Mapping[str, float | str]
@@ -65,18 +71,35 @@ class Linear(Effect):
         return terms_of(self.covariates, self.design.given.columns, self.design.batch.size)
 
     @cached_property
+    def varying(self) -> dict[str, Distribution]:
+        """The distribution of each condition that varies in service, by column."""
+        numbers = {each.column: self.at[each.column] for each in self.conditions if not each.levels}
+        return {column: distribution_in(value) for column, value in numbers.items() if isinstance(value, str)}
+
+    @cached_property
+    def typical(self) -> dict[str, float | str]:
+        """The conditions in service, with the median of any that varies."""
+        return {**self.at, **{column: float(each.ppf(0.5)) for column, each in self.varying.items()}}
+
+    @cached_property
     def service(self) -> np.ndarray:
         """The row of `terms` for a part in service."""
-        return terms_of(self.covariates, as_row(self.at), 1)[0]
+        return terms_of(self.covariates, as_row(self.typical), 1)[0]
+
+    def reach(self, column: str) -> tuple[float, float]:
+        """Return the lowest and the highest value of a numeric condition in service, but for its far tails."""
+        if column not in self.varying:
+            return float(self.at[column]), float(self.at[column])
+        return float(self.varying[column].ppf(_FAR_TAIL)), float(self.varying[column].isf(_FAR_TAIL))
 
     def under(self, conditions: Mapping[str, Any]) -> Self:
-        return replace(self, at=settings(self.conditions, {**self.at, **conditions}, "proof_at"))
+        return replace(self, at=settings(self.conditions, {**self.typical, **conditions}, "proof_at"))
 
     @property
     def untested(self) -> list[Condition]:
         """The conditions whose value in service lies outside their tested range."""
-        numbers = [each for each in self.conditions if not each.levels]
-        return [each for each in numbers if not each.tested[0] <= float(self.at[each.column]) <= each.tested[1]]
+        reaches = {each: self.reach(each.column) for each in self.conditions if not each.levels}
+        return [each for each, (low, high) in reaches.items() if low < each.tested[0] or high > each.tested[1]]
 
     @property
     def is_interpolation(self) -> bool:
@@ -101,7 +124,19 @@ class Linear(Effect):
         return self.amount(p, table.values())
 
     def in_service(self, distribution: Distribution, p: Values) -> Distribution:
-        return self.apply(distribution, self.amount(p, self.service[1:]))
+        drawn = {column: p[drawn_name(column)] for column in self.varying if drawn_name(column) in p}
+        return self.apply(distribution, self.amount(p, self._terms_at(drawn) if drawn else self.service[1:]))
+
+    def _terms_at(self, drawn: Mapping[str, Array]) -> list[Array]:
+        """Return each term in service, for arrays of the values that parts have drawn for some conditions."""
+        arrays = np.broadcast_arrays(*drawn.values())
+        columns = as_row(self.typical) | {column: each.ravel() for column, each in zip(drawn, arrays, strict=True)}
+        terms = (term for covariate in self.covariates for term in covariate.terms(columns).T)
+        return [term.reshape(arrays[0].shape) if term.size == arrays[0].size else term[0] for term in terms]
+
+    def only_shifts_with(self, column: str) -> bool:
+        products = [{each.column for each in covariate.conditions} for covariate in self.covariates]
+        return all(self.is_shift and len(each & self.varying.keys()) == 1 for each in products if column in each)
 
     def to_service(self, given: GivenRows, p: Values, distribution: Distribution) -> GivenRows:
         return self.undo(given, self.from_service(p), distribution)

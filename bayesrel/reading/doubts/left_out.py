@@ -97,7 +97,8 @@ def _column_doubt(column: Column, content: Content, finding: str, remedies: Sequ
     if content.kind_by_header == "batch":
         name, finding = POOLED, f"The batches in {column} are pooled."
         remedies = [f"Give {argument('batch', label)}"]
-    return Doubt(name, finding, ". ".join([*remedies, f"If it does not matter, give {leave_out(label)}."]), label)
+    first, *others = [*remedies, f"If it does not matter, give {leave_out(label)}."]
+    return Doubt(name, finding, "; ".join([first, *(each[0].lower() + each[1:] for each in others)]), label)
 
 
 def _unused_column_doubt(column: Column, each: UnusedColumn) -> Doubt:

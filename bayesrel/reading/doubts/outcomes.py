@@ -68,7 +68,7 @@ def _non_detect_doubts(side: str, sample: Sample) -> Iterator[Doubt]:
             "survivors are survivors",
             f"Every censored {side} value lies below every failure. They were read as survivors, but may be "
             "left-censored, as values under a detection limit are.",
-            f"If so, write them as <5 or with the status 'left'. Either way, {argument('statuses')} settles it.",
+            f"If so, write them as <5 or with the status 'left'; either way, {argument('statuses')} settles it.",
         )
 
 

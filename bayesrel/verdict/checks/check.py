@@ -243,8 +243,8 @@ class Doubts(NamedTuple):
         """Return a line for each standing doubt with its remedy, and for each accepted one with its reason."""
         lines = []
         for code in self.codes:
-            warnings = " ".join(warnings_of(check for check in self.standing if check.code == code))
-            lines.append(("In the way", f"{code}: {warnings}"))
+            warnings = warnings_of(check for check in self.standing if check.code == code)
+            lines += [("In the way", f"{code}: {warning}") for warning in warnings]
         for code, reason in self.reasons.items():
             findings = " ".join(check.finding for check in self.set_aside if check.code == code)
             lines.append(("Accepted", f'{code}, because "{reason}". The doubt: {findings}'))

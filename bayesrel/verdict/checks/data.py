@@ -16,13 +16,13 @@ from bayesrel.data.period import Period
 from bayesrel.data.sample import Sample
 from bayesrel.data.source import POOLED, named_like_batch
 from bayesrel.families.base import Values
-from bayesrel.inference.distribution_free import has_zero_failure_bound, lacks_failures_and_shape, survivors_at
+from bayesrel.inference.distribution_free import has_zero_failure_bound, lacks_failures_and_shape
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import RULED_OUT, copula_log_likelihoods
 from bayesrel.model.residuals import in_row_order, residuals
 from bayesrel.model.sides import Side
 from bayesrel.syntax import argument, either
-from bayesrel.text import chance, counted, key
+from bayesrel.text import counted, key
 from bayesrel.verdict.checks.check import CODE_BY_NAME, Check
 from bayesrel.verdict.checks.rank_tests import anova_p_value, f_test, rank_scores, regression_p_value
 
@@ -57,8 +57,8 @@ def record_is_whole(name: str, sample: Sample) -> Check | None:
         return check.failing(
             f"In {counted(blocks.flat, 'block')} of the {name} record many readings or all are the same, as when a "
             "sensor is off or stuck. They were taken as loads, so the record may look calmer than it was.",
-            f"If nothing was measured then, name that value with {argument('missing')}, or leave those readings blank. "
-            "If the load was truly steady, accept this.",
+            f"If nothing was measured then, name that value with {argument('missing')}; if the load was truly steady, "
+            "accept this.",
         )
     interrupted = blocks.partial - blocks.cut + blocks.empty
     if not interrupted:
@@ -67,9 +67,8 @@ def record_is_whole(name: str, sample: Sample) -> Check | None:
     stuck = f", and in {counted(blocks.stuck, 'reading')} the sensor was stuck" if blocks.stuck else ""
     check = check.failing(
         f"The {name} record has gaps{longest}{stuck}. Blocks of {blocks.period}: {blocks.whole:,} whole, "
-        f"{blocks.partial:,} partial (their maxima are only lower limits) and {blocks.empty:,} empty (left out). The "
-        "time that is missing is taken to be like the rest.",
-        "Make sure that the logger did not stop because of a high load, and that no harsh season is missing.",
+        f"{blocks.partial:,} partial (their maxima are only lower limits) and {blocks.empty:,} empty (left out).",
+        "The missing time is taken to be like the rest, so make sure that it hides no high load or harsh season.",
     )
     return check._replace(blocks=blocks.whole < WHOLE * (blocks.whole + interrupted))
 
@@ -84,19 +83,17 @@ def _event(side: Side) -> str:
 
 def _no_failures_warning(model: StressStrength, side: Side) -> tuple[str, str]:
     """Return the finding and the remedy for a sample in which every unit is right-censored."""
-    finding = f"The {side.name} sample has no {_event(side)}s. The data bound it from one side only"
+    finding = f"The {side.noun} sample has no {_event(side)}s"
     if side.role == "stress" or not lacks_failures_and_shape(model, side):
         return (
-            f"{finding}, so R depends on the priors and on the shape.",
+            f"{finding}, so the data bound it from one side only, and R depends on the priors and on the shape.",
             "Test to higher values, or give priors you can defend.",
         )
-    values, shown = survivors_at(side, 0.95)
     return (
-        f"{finding}: with 95% confidence they show a reliability of {chance(shown.reliability[0], shown.failure[0])} "
-        f"for one part at {values[0]:.6g}, and nothing beyond the test. The bound is held to that; the mean "
-        "and median are the priors'.",
-        "A shape that you can defend, given as known or as a prior, would let survivors at a high value show more at a "
-        "lower one.",
+        f"{finding}, so it shows nothing beyond the test. The bound is held to what the survivors show; the mean and "
+        "median are the priors'.",
+        f"A shape that you can defend, given with {argument('known')} or {argument('priors')}, would let survivors at "
+        "a high value show more at a lower one.",
     )
 
 
@@ -109,45 +106,45 @@ def enough_data(model: StressStrength, side: Side) -> Check:
         return check.failing(*_no_failures_warning(model, side))
     if rows.one_sided:
         return check.failing(
-            f"Every {side.name} unit had already failed when it was checked. The data bound it from one side only, so "
+            f"Every {side.noun} unit had already failed when it was checked. The data bound it from one side only, so "
             "R depends on the priors.",
             "Test at lower values, or give priors you can defend.",
         )
     if rows.failures < 3:
         return check.failing(
-            f"The {side.name} sample has only {counted(rows.failures, _event(side))}, too few to check the family or "
+            f"The {side.noun} sample has only {counted(rows.failures, _event(side))}, too few to check the family or "
             "to outweigh the priors.",
             "Compare priors before you rely on R.",
         )
     measured = rows.count("failed", "interval")
     if rows.threshold is not None and measured < 3:
         return check.failing(
-            f"The {side.name} sample has only {counted(measured, _event(side))} above {rows.threshold:.6g}, too few to "
+            f"The {side.noun} sample has only {counted(measured, _event(side))} above {rows.threshold:.6g}, too few to "
             "show its tail.",
             "Measure more of them, or lower the threshold.",
         )
     if side.design and not side.design.failures_span_conditions:
         return check.failing(
-            f"Under some conditions no {side.name} unit failed, or every one had, so the data bound the trend from one "
+            f"Under some conditions no {side.noun} unit failed, or every one had, so the data bound the trend from one "
             "side only and it depends on the priors.",
             "Test to failure under those conditions, or leave those units out.",
         )
     if side.design and rows.failures - side.design.spent < 3:
         return check.failing(
-            f"Nearly all of the {side.name} sample's {counted(rows.failures, _event(side))} go into its batches and "
+            f"Nearly all of the {side.noun} sample's {counted(rows.failures, _event(side))} go into its batches and "
             "conditions, leaving too few to show the scatter about them.",
             "Test more units in each, or compare priors before you rely on R.",
         )
     reached, failed_by = rows.separation()
     if reached <= failed_by and not rows.count("failed") and len(side.free) > 1:
         return check.failing(
-            f"No {side.name} unit survived past a value by which another had failed, so the data allow a spread of 0: "
+            f"No {side.noun} unit survived past a value by which another had failed, so the data allow a spread of 0: "
             "it comes from the family and the priors.",
             "Test at more values, closer together.",
         )
     if side.plot.x.size == 1 and not rows.count("left"):
         return check.failing(
-            f"All {side.name} {_event(side)}s have the same value, so the data cannot show their spread: it comes from "
+            f"All {side.noun} {_event(side)}s have the same value, so the data cannot show their spread: it comes from "
             "the family and the priors.",
             "Measure more finely, or treat the side as a known number.",
         )
@@ -226,7 +223,7 @@ def one_mode(side: Side) -> Check | None:
     modes = _modes_seen(side.data.given, names[0])
     listed = ", ".join(modes[:_MOST_MODES_LISTED]) + (" and more" if len(modes) > _MOST_MODES_LISTED else "")
     return check.failing(
-        f"The {side.name} units failed in several ways ({names[0]!r}: {listed}). The mode that is rare in the test "
+        f"The {side.noun} units failed in several ways ({names[0]!r}: {listed}). The mode that is rare in the test "
         f"can be the one that decides at a {side.words('low load')}, and one family fitted to all does not show it.",
         f"Give {argument('mode', names[0])}, so that each mode has its own distribution.",
     )
@@ -265,7 +262,7 @@ def _pooling_remedy(side: Side, name: str, kind: str | None) -> str:
     as_batch = argument("batch", name)
     as_covariate = argument("covariates", [name])
     if side.batches:
-        return f"The model takes one batch column. Add this one with {as_covariate}, or {alone}."
+        return f"As the model takes one batch column, add this one with {as_covariate}, or {alone}."
     if kind == "batch":
         return f"Give {as_batch}, for the R of a part from a new batch."
     return f"Give {as_covariate} for a condition that you set, or {as_batch} for groups that vary by chance."
@@ -296,14 +293,16 @@ def one_population(side: Side, pooled: Mapping[str, bool]) -> Check:
     batches = [name for name in pooled if not pooled[name]]
     findings = []
     if separating:
-        findings.append(f"The {side.name} values differ by {' and by '.join(map(repr, separating))} beyond chance.")
+        findings.append(f"values differ by {' and by '.join(map(repr, separating))} beyond chance")
     if batches:
-        findings.append(f"The {side.name} units come from several batches ({', '.join(map(repr, batches))}).")
+        findings.append(f"units come from several batches ({', '.join(map(repr, batches))})")
     if not findings:
         return check
+    first, *others = (_pooling_remedy(side, name, kinds.get(name)).rstrip(".") for name in [*separating, *batches])
     return check.failing(
-        f"{' '.join(findings)} They are pooled as one population, so the bound can be too high for a new part.",
-        " ".join(_pooling_remedy(side, name, kinds.get(name)) for name in [*separating, *batches]),
+        f"The {side.noun} {', and the '.join(findings)}. They are pooled as one population, so the bound can be too "
+        "high for a new part.",
+        "; ".join([first, *(remedy[0].lower() + remedy[1:] for remedy in others)]) + ".",
     )
 
 
@@ -394,7 +393,7 @@ def loads_independent(side: Side, values: Values) -> Check | None:
     if not (correlation > _LEAST_CORRELATION and p_value < _DEPENDENCE_ALPHA):
         return check
     return check.failing(
-        f"Each {side.name} value is like the one before it (lag-1 rank correlation {correlation:.2f}), so they are "
+        f"Each {side.noun} value is like the one before it (lag-1 rank correlation {correlation:.2f}), so they are "
         f"worth fewer independent {side.words('loads')} than were counted, and the bound is too sure.",
         _longer_period(side),
     )
@@ -434,7 +433,7 @@ def sides_independent(strength: Side, stress: Side, values: Values) -> Check | N
     worse = stress.words("The weak parts meet the high loads, so failure is likelier")
     effect = worse if correlation < 0 else "R is then other"
     return check.failing(
-        f"The {strength.name} and the {stress.name} on each row are dependent (rank correlation {correlation:.2f}). "
+        f"The {strength.noun} and the {stress.noun} on each row are dependent (rank correlation {correlation:.2f}). "
         f"{effect} than if they were independent.",
         f"If the rows are pairs, give {argument('copula', 'gaussian')}, so that their dependence is fitted.",
     )
@@ -448,7 +447,7 @@ def _pairs_are_unsorted(first: GivenRows, second: GivenRows) -> Check:
     return check.failing(
         "The strengths and the stresses are each in order, so they may have been sorted one by one. Taken as pairs, "
         "they would be far more dependent than they are.",
-        "Give the rows as they were measured. If they are not pairs, leave out copula or state tau.",
+        f"Give the rows as they were measured or, if they are not pairs, leave out {argument('copula')} or state tau.",
     )
 
 

@@ -15,9 +15,9 @@ from bayesrel.families.known import FIXED, mean_and_sd
 from bayesrel.families.transformations import centre_and_spread, position
 from bayesrel.model import StressStrength
 from bayesrel.model.effects.batches import BATCH_SD, Batches
-from bayesrel.model.effects.covariates import MOST_LEVELS, Covariate, as_row, interaction
+from bayesrel.model.effects.covariates import MOST_LEVELS, Condition, Covariate, as_row, interaction
 from bayesrel.model.effects.design import Design
-from bayesrel.model.effects.linear import Trend
+from bayesrel.model.effects.linear import Linear, Trend
 from bayesrel.model.residuals import fitted_amounts, residuals
 from bayesrel.model.sides import Side
 from bayesrel.syntax import argument, either
@@ -37,7 +37,7 @@ def enough_batches(model: StressStrength, side: Side) -> Check | None:
         return check
     beside = " beside what the covariates explain" if len(batches.labels) > 2 else ""
     return check.failing(
-        f"The {side.name} sample has only {len(batches.labels)} batches, too few to show how far batches "
+        f"The {side.noun} sample has only {len(batches.labels)} batches, too few to show how far batches "
         f"differ{beside}. The bound for a new one is very wide, and rests on the prior.",
         f"Test more batches, or give {BATCH_SD} {either('a prior', 'a prior (--prior)')} that you can defend.",
     )
@@ -100,7 +100,7 @@ def _nearest_to_service(trend: Trend, covariate: Covariate, terms: np.ndarray) -
     """Mark the rows of the level that is most like service, if the covariate has levels."""
     if not covariate.has_levels(terms):
         return None
-    gaps = np.abs(terms - covariate.terms(as_row(trend.at))).sum(axis=1)
+    gaps = np.abs(terms - covariate.terms(as_row(trend.typical))).sum(axis=1)
     return gaps == gaps.min()
 
 
@@ -133,11 +133,11 @@ def equal_spread(side: Side, trend: Trend, values: Values, missed: Sequence[np.n
     lacking = [name for name in changing if name not in listed]
     if not lacking:
         return check.failing(
-            f"The spread of the {side.name} values changes with {names} in a way that the model does not follow.",
-            "Try category(NAME) in spread, or use only the units tested near the conditions in service.",
+            f"The spread of the {side.noun} values changes with {names} in a way that the model does not follow.",
+            f"Try {argument('spread', ['category(NAME)'])}, or use only the units tested nearest to service.",
         )
     return check.failing(
-        f"The spread of the {side.name} values changes with {names}, and the model takes it to be the same. The bound "
+        f"The spread of the {side.noun} values changes with {names}, and the model takes it to be the same. The bound "
         "is too high where the spread is widest.",
         f"Give {argument('spread', [*listed, *lacking])}, so that each condition has its own.",
     )
@@ -148,24 +148,30 @@ def equal_spread(side: Side, trend: Trend, values: Values, missed: Sequence[np.n
 _TREND_ALPHA = 0.005  # the false-alarm rate for all the curves and interactions that are tried
 
 
+def _untested_text(effect: Linear, condition: Condition) -> str:
+    low, high = effect.reach(condition.column)
+    in_service = f"{low:.6g}" if low == high else f"{low:.4g} to {high:.4g}"
+    return f"{condition.column} = {in_service} (tested: {condition.extent})"
+
+
 def within_conditions(side: Side, wanted: str = "R is wanted") -> Check | None:
     """Check that any conditions in service lie within those tested, one at a time and together.
 
     `wanted` is the clause that opens the warning.
     """
     check = Check.of("untested_conditions", side.name)
-    remedy = "Test at those conditions, or ask for ones that were tested."
-    outside = {each.column: each for effect in side.linear_effects for each in effect.untested}
+    remedy = "Test at those conditions or, as in an accelerated test, accept this with your grounds for the trend."
+    outside = {each.column: (effect, each) for effect in side.linear_effects for each in effect.untested}
     if outside:
-        ranges = (f"{name} = {float(side.conditions[name]):.6g} (tested: {c.extent})" for name, c in outside.items())
+        ranges = (_untested_text(*each) for each in outside.values())
         return check.failing(
-            f"{wanted} at {' and '.join(ranges)}, outside the {side.name} tests: it extrapolates a trend that the data "
+            f"{wanted} at {' and '.join(ranges)}, outside the {side.noun} tests. It extrapolates a trend that the data "
             "cannot check there.",
             remedy,
         )
     if not all(effect.is_interpolation for effect in side.linear_effects):
         return check.failing(
-            f"No {side.name} unit was tested near this combination of conditions, so R extrapolates the trend.", remedy
+            f"No {side.noun} unit was tested near this combination of conditions, so R extrapolates the trend.", remedy
         )
     return check if side.linear_effects else None
 
@@ -198,10 +204,10 @@ def trend_checks(side: Side, values: Values) -> list[Check | None]:
     linear, missed = Check.of("trend", side.name), _missed_by_trend(side, trend, values)
     if missed:
         linear = linear.failing(
-            f"The {side.name} values do not follow a linear shift in {' and '.join(missed)}, so R may be wrong by more "
+            f"The {side.noun} values do not follow a linear shift in {' and '.join(missed)}, so R may be wrong by more "
             "than its interval shows.",
-            "Try log(NAME), sqrt(NAME), arrhenius(NAME), category(NAME) or a product A*B among the covariates, or use "
-            "only the units tested near the conditions in service.",
+            f"Try log(NAME), sqrt(NAME), arrhenius(NAME), category(NAME) or a product A*B in {argument('covariates')}, "
+            "or use only the units tested near the conditions in service.",
         )
     return [within_conditions(side), linear, equal_spread(side, trend, values, list(missed.values()))]
 
@@ -271,9 +277,9 @@ def batches_scatter_alike(side: Side, values: Values) -> Check | None:
     in_python = f"{category!r} to spread, and {column!r}: {widest!r} to at"
     additions = either(in_python, f"{argument('spread', category)} {argument('at', {column: widest})}")
     return check.failing(
-        f"The {side.name} values scatter more in some batches than in others, and most in {widest!r}. The model gives "
+        f"The {side.noun} values scatter more in some batches than in others, and most in {widest!r}. The model gives "
         "them one spread, so the bound is too high for a new batch that is as wide.",
-        f"Give a new batch the widest one's spread: add {additions}. Or fit the widest batches by themselves.",
+        f"Give a new batch the widest one's spread: add {additions}; or fit the widest batches by themselves.",
     )
 
 
@@ -282,7 +288,7 @@ def nearest_tested(side: Side) -> Levels:
     nearest, batch = {}, side.options.get("batch")
     conditions = [each for effect in side.linear_effects for each in effect.conditions if each.column != batch]
     for condition in conditions:
-        wanted, tested = side.conditions[condition.column], np.unique(side.given.columns[condition.column])
+        wanted, tested = side.typical_conditions[condition.column], np.unique(side.given.columns[condition.column])
         if condition.levels:
             nearest[condition.column] = wanted
         elif tested.size <= MOST_LEVELS:
@@ -367,10 +373,10 @@ def conditions_can_be_pooled(side: Side, values: Values) -> Check | None:
         return check
     where = levels_text(levels)
     return check.failing(
-        f"The {side.name} batches differ more at {where} than they do over all the conditions. Pooling the conditions "
+        f"The {side.noun} batches differ more at {where} than they do over all the conditions. Pooling the conditions "
         "dilutes that, so the bound is too high there.",
-        f"Fit a table of only the {side.given.weight[rows].sum():,.0f} units at {where}. Keep batch, and leave "
-        f"{' and '.join(levels)} out of covariates, spread and at.",
+        f"Fit a table of only the {side.given.weight[rows].sum():,.0f} units at {where}, with {argument('batch')} and "
+        f"without {' and '.join(levels)}.",
     )
 
 
@@ -392,7 +398,7 @@ def known_sides_plausible(model: StressStrength) -> Iterator[Check]:
         if abs(median) > _LARGEST_MEDIAN * largest or is_too_wide:
             moments = f" Its mean is {mean:.3g} and its standard deviation {sd:.3g}." if sd < float("inf") else ""
             check = check.failing(
-                f"The known {side.name}, {distribution}, has a median of {median:.3g}, and the data reach "
+                f"The known {side.noun}, {distribution}, has a median of {median:.3g}, and the data reach "
                 f"{largest:.3g}.{moments}",
                 f"If you meant a mean and a standard deviation, write {distribution.family.name}(mean=..., sd=...).",
             )
@@ -430,8 +436,9 @@ def _stated_proof_conditions(model: StressStrength, side: Side, values: Values) 
             "rests wholly on each part keeping its percentile, and not on the tests."
         ),
         model.structure.words(
-            "Test parts that have survived the proof load under the conditions in service, or leave out proof."
-        ),
+            "Test parts that have survived the proof load under the conditions in service, or leave out "
+        )
+        + f"{argument('proof')}.",
     )
 
 

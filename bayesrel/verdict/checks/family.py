@@ -148,9 +148,9 @@ def _no_fit_warning(side: Side, is_stated: bool) -> tuple[str, str]:
     others = "family that was given as plausible" if is_stated else "other family of the robust bound"
     advice = f"Add a family that fits to {argument('plausible')}, or look" if is_stated else "Look"
     if is_stated and side.known:
-        advice = f"Check the known values. {advice}"
+        advice = f"Check the known values; then {advice[0].lower()}{advice[1:]}"
     return (
-        f"The {side.family.name} model fits the {side.name} data poorly, and so does every {others}. No bound that "
+        f"The {side.family.name} model fits the {side.noun} data poorly, and so does every {others}. No bound that "
         "assumes one can be relied on, even the robust one.",
         f"{advice} at the probability plot for {_misfit_causes(side)}.",
     )
@@ -169,7 +169,7 @@ def _fit_checks_at(model: StressStrength, side: Side, values: Values) -> list[Ch
         return [some.failing(*_no_fit_warning(side, is_stated))]
     if statistic > poor:
         own = own.failing(
-            f"The {side.family.name} model fits the {side.name} data poorly, so R may be wrong by more than its "
+            f"The {side.family.name} model fits the {side.noun} data poorly, so R may be wrong by more than its "
             "interval shows.",
             f"Check {'the known values, ' if side.known else ''}the priors and the probability plot, and try another "
             f"family{either('', ' with --family')}.",
@@ -266,7 +266,7 @@ def _outlier_warning(side: Side, gap: _Gap) -> tuple[str, str]:
     """Return the finding and the remedy."""
     measured = side.given
     listed = ", ".join(f"{value:.6g}" for value in (measured.upper if gap.is_low else measured.value)[gap.rows])
-    which = f"One {side.name} value ({listed}) lies" if gap.units == 1 else f"Some {side.name} values ({listed}) lie"
+    which = f"One {side.noun} value ({listed}) lies" if gap.units == 1 else f"Some {side.noun} values ({listed}) lie"
     others = "the rest, allowing for batches and conditions," if side.effects else "the rest"
     if gap.is_low:
         direction, kind, threshold = "below", "a weaker kind of part", ""
@@ -276,7 +276,7 @@ def _outlier_warning(side: Side, gap: _Gap) -> tuple[str, str]:
     return (
         f"{which} further {direction} {others} than any plausible family explains. There may be {kind}, which the "
         "bound does not allow for.",
-        "Find the cause. Correct or remove a value only if its test was faulty; otherwise choose a "
+        "Find the cause, and correct or remove a value only if its test was faulty; otherwise choose a "
         f"{either('family', 'family (--family)')} with such a tail{threshold}.",
     )
 
@@ -328,20 +328,20 @@ def _counts(model: StressStrength, side: Side, values: Values) -> Iterator[_Coun
 
 def _fitted_distributions(model: StressStrength, side: Side) -> Iterator[Distribution]:
     """Yield the side's distribution at posterior draws: under its own family, and then under each plausible one."""
-    yield side.distribution(rough_draws(model))
+    yield side.typical.distribution(rough_draws(model))
     if side.modes:
         return
     for family in Plausible.of(model, side.slot).families:
         with suppress(InputError):
             alone = alone_under(model, side, family)
-            yield alone.structure.tested[0].distribution(rough_draws(alone))
+            yield alone.structure.tested[0].typical.distribution(rough_draws(alone))
 
 
 def failures_within_bound(model: StressStrength, side: Side, values: Values) -> Check:
     """Check each count against the fit at `values` and, if it is too high for that, against each family's bound."""
     check = Check.of("failures_seen", side.name)
     for count in _counts(model, side, values):
-        if count.is_plausible(side.distribution(values)):
+        if count.is_plausible(side.typical.distribution(values)):
             continue
         if not any(map(count.is_plausible, _fitted_distributions(model, side))):
             return check.failing(*_count_warning(side, count))
@@ -353,7 +353,7 @@ def _count_warning(side: Side, count: _Count) -> tuple[str, str]:
     what = f"units, {count.seen:,.0f} broke by" if count.below else f"values, {count.seen:,.0f} reached"
     where = " at the conditions in service" if side.conditions else ""
     return (
-        f"Of {count.units:,.0f} {side.name} {what} {count.threshold:.6g}{where}. That is more than the bound allows, "
+        f"Of {count.units:,.0f} {side.noun} {what} {count.threshold:.6g}{where}. That is more than the bound allows, "
         "so it is too hopeful.",
         f"Find out why, and analyse that group by itself, or choose a {either('family', 'family (--family)')} with "
         "such a tail.",
@@ -441,6 +441,6 @@ def formula_checks(model: StressStrength, values: Values) -> Iterator[Check]:
                     f"The likelihood is unbounded as {side.free[own]} approaches the nearest failure, where the fitted "
                     "density is infinite. The answer then leans on how finely that value was measured, and if several "
                     "failures tie there the posterior can be improper.",
-                    f"Record rounded values as intervals, or give {side.free[own]} as known.",
+                    f"Record rounded values as intervals, or give {argument('known', {side.free[own]: ...})}.",
                 )
             yield check

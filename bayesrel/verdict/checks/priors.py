@@ -21,7 +21,7 @@ from bayesrel.model.residuals import refitted
 from bayesrel.model.sides import Side
 from bayesrel.model.variants import without_stated_priors
 from bayesrel.numerics.quadrature import FOR_DRAWS
-from bayesrel.syntax import either
+from bayesrel.syntax import argument, either
 from bayesrel.text import figure
 from bayesrel.verdict.checks.check import Check
 from bayesrel.verdict.checks.data import read_without_doubt
@@ -197,7 +197,7 @@ def earlier_tests_agree(side: Side) -> Iterator[Check]:
         check, p_value = Check.of("prior_conflict", earlier.name), special.chdtrc(len(side.free), 2 * max(gain, 0))
         if p_value < _CONFLICT_ALPHA:
             check = check.failing(
-                f"The earlier {side.name} test is in conflict with the new one (likelihood ratio test, p = "
+                f"The earlier {side.noun} test is in conflict with the new one (likelihood ratio test, p = "
                 f"{p_value:.1g}), so they seem not to be of one population.",
                 "Find what changed, or leave the earlier test out. A lower weight only lessens its pull.",
             )
@@ -215,5 +215,5 @@ def restriction_agrees(model: StressStrength) -> Check | None:
         return check
     return check.failing(
         f"The data conflict with the restriction {model.restrict} (likelihood ratio test, p = {p_value:.1g}).",
-        "Check which way it should run, or leave restrict out.",
+        f"Check which way it should run, or leave out {argument('restrict')}.",
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -29,7 +30,7 @@ def sampler_checks(diagnostics: Mapping[str, Any]) -> Iterator[Check]:
         check = check.failing(
             f"NUTS had {counted(diagnostics['divergences'], 'divergence')}, so it may have missed part of the "
             "posterior.",
-            "Raise target_accept, or give firmer priors, fewer free parameters or a simpler family.",
+            f"Raise {argument('target_accept')}, or give firmer priors, fewer free parameters or a simpler family.",
         )
     yield check
     check = Check.of("r_hat")
@@ -37,14 +38,14 @@ def sampler_checks(diagnostics: Mapping[str, Any]) -> Iterator[Check]:
         check = check.failing(
             f"The chains have not converged (R-hat {diagnostics['r_hat']:.3f}, above {LARGEST_R_HAT}), so do not use "
             "these numbers.",
-            "Raise tune and draws; if that fails, simplify the model.",
+            f"Raise {argument('tune')} and {argument('draws')}; if that fails, simplify the model.",
         )
     yield check
     check, ess = Check.of("effective_draws"), min(diagnostics["ess_bulk"], diagnostics["ess_tail"])
     if not ess >= LEAST_ESS:
         check = check.failing(
             f"The effective sample size (ESS) is only {ess:.0f}, under {LEAST_ESS}, so the interval is noisy.",
-            "Raise draws.",
+            f"Raise {argument('draws')}.",
         )
     yield check
 
@@ -56,7 +57,7 @@ def draws_beyond_bound(level: float, draws: int) -> Check:
         return check
     return check.failing(
         f"Only about {beyond:.1g} of the draws lie beyond a {percent(level)} bound, too few to place it.",
-        "Raise draws, or use the exact method.",
+        f"Raise {argument('draws')}, or use the exact method.",
     )
 
 
@@ -132,7 +133,7 @@ def rival_checks(refused: Mapping[str, str], unconverged: Sequence[str]) -> list
     if refused:
         fitted = fitted.failing(
             f"The robust bound could not allow for {', '.join(refused)}, so it may be too high. "
-            + " ".join(dict.fromkeys(refused.values())),
+            + re.split(r"(?<=\.) (?=[A-Z])", next(iter(refused.values())))[0],
             f"Cure that; {or_name}",
         )
     if unconverged:

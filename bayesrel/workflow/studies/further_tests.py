@@ -16,6 +16,7 @@ from bayesrel.data.sample import Sample
 from bayesrel.data.schemes import Scheme, UnitScheme
 from bayesrel.errors import InputError, NotApplicableError
 from bayesrel.families.base import Values
+from bayesrel.families.known import FIXED
 from bayesrel.inference.methods.request import Request
 from bayesrel.model import StressStrength
 from bayesrel.model.effects.base import moved_by
@@ -27,6 +28,7 @@ from bayesrel.model.variants import with_samples
 from bayesrel.numerics.rows import Rows
 from bayesrel.verdict.checks.check import Doubts
 from bayesrel.verdict.checks.suites import posterior_checks
+from bayesrel.verdict.demonstration import Count
 from bayesrel.verdict.robust import Rivals, robust_bound
 from bayesrel.verdict.target import Target
 from bayesrel.workflow.studies.candidates import Candidate, order_by_conditions, proportional_rows
@@ -213,13 +215,17 @@ class FurtherTests(Replicates):
         ]
 
 
-def _is_met(tests: FurtherTests, index: int, rule: Rule) -> bool:
-    """Tell whether a test gets the verdict "met", given that the model's own bound shows the target."""
+def _is_met(tests: FurtherTests, index: int, rule: Rule, by_own_bound: bool) -> bool:
+    """Tell whether a test gets the verdict "met". `by_own_bound` is whether its own bound shows the target."""
     assert rule.target
     if rule.lasting_doubts:
         return False
     try:
         model = tests.model_of(tests.model, index)
+        if count := Count.showing(model, rule.request.ci_prob, rule.target):
+            return not Doubts.of(count.relevant(posterior_checks(model)), rule.accept).standing
+        if not by_own_bound:
+            return False
         robust = robust_bound(Rivals(model, rule.request.ci_prob, refine=False), own=np.inf)
         if robust.log_odds < rule.target.log_odds:
             return False
@@ -241,6 +247,7 @@ def forecast_chunk(
     if rule.target:
         shown = has_answer & (found.bound >= rule.target.reliability)
     if rule.robust:
-        for index in np.flatnonzero(shown).tolist():
-            shown[index] = _is_met(tests, index, rule)
+        may_be_counted = model.structure.stresses[0].family is FIXED and not model.density.features
+        for index in np.flatnonzero(shown | may_be_counted).tolist():
+            shown[index] = _is_met(tests, index, rule, shown[index])
     return np.array([width, shown, *durations]).tolist()
