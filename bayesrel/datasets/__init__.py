@@ -13,6 +13,8 @@ coupons
     Normal(480, 30). The standard deviation between batches is 10.
 logger
     A year of Gumbel(22, 2) readings, one every six hours.
+pumps
+    20 units that all survived a test of 1,500 hours.
 suppliers
     15 parts from each of Weibull(20, 100) and Weibull(10, 106).
 """

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bayesrel.data.cells.entries import as_text
 from bayesrel.errors import InputError, probability, unknown
 from bayesrel.inference.handbook import LEVEL, SHARES, Handbook
@@ -51,7 +53,7 @@ DEFINITIONS = {
     "design": Definition(0.001, True, "a new part has a 0.1% chance of being weaker"),
 }
 TOLERANCE_LIMIT = "tolerance_limit"
-_NUMERICAL_ERROR = 0.01  # of a basis value, as a share of its distance from the median
+_NUMERICAL_ERROR = 0.01  # of a basis value, as a share of the data's range
 _OF_THE_FAMILY = {"family_fit", "no_family_fits"}
 _IF_HIGHER = "Where the handbook governs, use its value."
 _NO_CLAIM = "No conversion or partial factor is applied, and this is no claim of compliance with a standard."
@@ -98,17 +100,17 @@ class Basis(Tabulated, Doubted):
 
     @property
     def above_handbook(self) -> list[str]:
-        """Those of ``B`` and ``A`` that are higher than the handbook's, by more than their numerical error."""
+        """Those of ``B`` and ``A`` that are higher than the handbook's.
+
+        If both are the tolerance limit of one family, a difference within our numerical error does not count.
+        """
         if not self.handbook:
             return []
         (side,) = self.model.structure.tested
-        median = float(side.distribution(self.model.density.mode()).ppf(0.5))
-        pairs = {name: (getattr(self, name), getattr(self.handbook, name)) for name in ("B", "A")}
-        return [
-            name
-            for name, (ours, theirs) in pairs.items()
-            if theirs is not None and ours - theirs > _NUMERICAL_ERROR * abs(median - theirs)
-        ]
+        is_same_limit = self.handbook.method == side.family.name and not side.effects
+        error = _NUMERICAL_ERROR * np.ptp(side.data.range) if is_same_limit else 0.0
+        theirs = {name: getattr(self.handbook, name) for name in ("B", "A")}
+        return [name for name, value in theirs.items() if value is not None and getattr(self, name) > value + error]
 
     def _handbook_notes(self) -> list[str]:
         if not self.handbook:

@@ -90,6 +90,7 @@ def step_for_lowest_values() -> str:
 
 # The verdict
 
+_SAME_BOUND = 1e-6  # the difference in log odds below which two bounds are one
 MET, MET_IF, NOT_MET = "met", "met if the family is right", "not met"
 
 
@@ -347,15 +348,21 @@ def judge(
 
 
 def by_counting(verdict: Verdict, model: StressStrength, level: float, checks: Sequence[Check], accept: Any) -> Verdict:
-    """Judge a demonstration test by its binomial bound, if that shows a target that `verdict` does not call met."""
-    count = None if verdict.met else Count.showing(model, level, verdict.target)
+    """Judge a demonstration test by its binomial bound, if that shows the target.
+
+    The `verdict` of the robust bound is kept if it is "met" with a higher bound.
+    """
+    count = Count.showing(model, level, verdict.target)
     if not count:
+        return verdict
+    bound = count.bound()
+    if verdict.met and verdict.robust and verdict.robust.log_odds > bound.log_odds + _SAME_BOUND:
         return verdict
     load = Load.of(model)
     counted = replace(
         verdict,
         by_number=MET,
-        robust=count.bound(),
+        robust=bound,
         margin=count.margin(verdict.target) if load.value > 0 else None,
         load=load,
         remark="",

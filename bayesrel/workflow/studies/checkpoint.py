@@ -19,7 +19,7 @@ from typing import Any
 from bayesrel.errors import InputError, seed
 from bayesrel.utilities.files import is_same_file, user_path, write_text
 
-RESULTS_VERSION = 27
+RESULTS_VERSION = 28
 """Add 1 whenever a change moves what any seeded study gives. Chunks of earlier versions are then run again."""
 
 _FORMAT = 3
