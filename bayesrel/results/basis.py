@@ -229,8 +229,8 @@ class Bases(Tabulated, Doubted):
         notes += [f"{name}: {first.model.structure.words(each.meaning)}." for name, each in first.definitions.items()]
         if has_handbook:
             notes.append("handbook: CMH-17's value, from each condition's own units.")
-        if higher := [f"{in_a_list(b.above_handbook)} at {self._label(b)}" for b in self.each if b.above_handbook]:
-            notes.append(f"Ours is higher than the handbook's for {'; '.join(higher)}. {_IF_HIGHER}")
+        if higher := [self._label(basis) for basis in self.each if basis.above_handbook]:
+            notes.append(f"Ours is higher than the handbook's at {'; '.join(higher)}. {_IF_HIGHER}")
         notes += [first.origin, *(f"For {text}." for _, text in scope(first.model, without=self.columns))]
         notes += dict.fromkeys(basis.pooling for basis in self.each if basis.pooling)
         notes += [f"{could_have_missed(first.model, LEVEL)}.", _NO_CLAIM]

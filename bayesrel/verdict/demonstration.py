@@ -1,7 +1,8 @@
 """The verdict of a demonstration test: one in which few units fail, and which is judged by counting them.
 
 A few failures cannot check a family or outweigh a prior, so they leave the robust bound in doubt. The exact binomial
-bound leans on neither. If it shows the target, it is the bound to sign, unless the robust one is higher and in no doubt.
+bound leans on neither. If it shows the target, it is the bound to sign, unless the robust one is higher and in no
+doubt.
 """
 
 from __future__ import annotations

@@ -249,6 +249,8 @@ class Load(NamedTuple):
     def change(self, factor: float) -> str:
         """Write what a factor does to the load, with its value before and after."""
         shown = rounded_down(factor)
+        if shown == "1":
+            return f"{self.name} has no room to rise"
         how = f"could rise by a factor of {shown}" if factor >= 1 else f"must fall to {shown} of its size"
         values = f"from {self.value:.7g} to {rounded_down(self.value * float(shown), 4)} {self.unit or ''}".rstrip()
         return f"{self.name} {how}: {self.figure} {values}" if self.figure else f"{self.name} {how}, {values}"

@@ -91,7 +91,7 @@ def _tests(claim: _Claim, failures: list[int], units: Any, ratio: Any) -> list[t
 
 def _notes(claim: _Claim, has_shape: bool, stress: float | None) -> list[str]:
     """Say how the test is run, what it assumes, and how its result is judged."""
-    end = "test_to" if stress else "ratio times the load or life in service"
+    end = "the value under test_to" if stress else "the ratio times the load or life in service"
     assumed = f"if the values are Weibull with a shape of {claim.shape:g}" if has_shape else "whatever the distribution"
     stated = {"known": {"shape": claim.shape}, "plausible": {"strength": "weibull"}} if has_shape else {}
     options = [argument(name, value) for name, value in stated.items()]
