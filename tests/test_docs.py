@@ -60,14 +60,18 @@ def misprints(printed, shown, errors):
     return found
 
 
+def label_of(line):
+    return NUMBER.sub("", line[:20]).strip()
+
+
 def printed_by(commands, shown, capsys):
     """Run commands. If what is shown ends in three dots, keep only the lines whose labels it has."""
     for line in commands.splitlines():
         assert main(shlex.split(line)[1:]) == 0, line
     lines = capsys.readouterr().out.splitlines()
     if shown.endswith("...\n"):
-        labels = {line[:20].strip() for line in shown.splitlines()} - {""}
-        lines = [*(line for line in lines if line[:20].strip() in labels), "..."]
+        labels = set(map(label_of, shown.splitlines())) - {""}
+        lines = [*(line for line in lines if label_of(line) in labels), "..."]
     return folded("\n".join(lines), 116) + "\n" if shown else ""
 
 

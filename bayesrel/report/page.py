@@ -22,8 +22,9 @@ from bayesrel.model.description import describe
 from bayesrel.plots.results import posterior_beside
 from bayesrel.plots.trends import plot_along_table
 from bayesrel.report import tables
+from bayesrel.results.acceleration import has_acceleration
 from bayesrel.results.fit import Fit, state_of, with_interval
-from bayesrel.results.tables import CAUSES, has_acceleration, has_return_levels
+from bayesrel.results.tables import CAUSES, has_return_levels
 from bayesrel.results.text import DO_NOT_USE, Answer, convergence_text
 from bayesrel.text import printable
 from bayesrel.utilities.files import InputFile, refuse_to_overwrite, user_path, write_text
@@ -132,15 +133,17 @@ def _page(
     state, model = state_of(fit), fit.model
     robust = not state.extended
     answer = Answer(state, Target.of(**goal), robust, accept)
+    is_counted = bool(answer.verdict and answer.verdict.robust and answer.verdict.robust.counted)
     return _template().render(
         **record,
         **_opening(answer, checked),
         fit=fit,
+        is_counted=is_counted,
         words=model.structure.words,
         checks=tables.checks(
             answer.verdict.checks if answer.verdict else state.all_checks(robust), answer.doubts, robust
         ),
-        families=tables.families(fit) if robust else None,
+        families=tables.families(fit) if robust and not is_counted else None,
         samples=[(side, tables.data(side)) for side in model.structure.sampled],
         structure=describe(model, priors=False),
         parameters=tables.parameters(fit),

@@ -15,17 +15,11 @@ from bayesrel.families.base import Distribution
 from bayesrel.model import StressStrength
 from bayesrel.model.variants import moved_to
 from bayesrel.reliability.chances import Chances
+from bayesrel.results.acceleration import acceleration_table
 from bayesrel.results.record import check_recordable
 from bayesrel.results.state import FitState
 from bayesrel.results.summary import Accept, as_dict, mcse_of_mean, summary_table, verdict_of
-from bayesrel.results.tables import (
-    acceleration_table,
-    along_table,
-    batch_table,
-    percentile_table,
-    return_level_table,
-    return_periods,
-)
+from bayesrel.results.tables import along_table, batch_table, percentile_table, return_level_table, return_periods
 from bayesrel.results.text import Answer
 from bayesrel.text import html_rows
 from bayesrel.utilities.files import write_netcdf

@@ -13,16 +13,9 @@ from bayesrel.inference.nuts.chains import Chains
 from bayesrel.model import StressStrength
 from bayesrel.model.description import data_record, known_record, plausible_names, service_text
 from bayesrel.reliability.chances import Chances
+from bayesrel.results.acceleration import acceleration_table, has_acceleration
 from bayesrel.results.state import FitState
-from bayesrel.results.tables import (
-    CAUSES,
-    SUMMARY_COLUMNS,
-    acceleration_table,
-    batch_table,
-    has_acceleration,
-    interval_legend,
-    summarise_draws,
-)
+from bayesrel.results.tables import CAUSES, SUMMARY_COLUMNS, batch_table, interval_legend, summarise_draws
 from bayesrel.text import plain
 from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.data.cells.entries import as_text
 from bayesrel.data.period import Period
 from bayesrel.errors import InputError, NotApplicableError, number
 from bayesrel.families.base import Distribution, Values
@@ -18,17 +16,15 @@ from bayesrel.inference.nuts import chains
 from bayesrel.model import StressStrength
 from bayesrel.model.arguments import loads_in
 from bayesrel.model.effects.batches import Batches
-from bayesrel.model.effects.covariates import Condition, stated_conditions
+from bayesrel.model.effects.covariates import Condition
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Parts, Stage
 from bayesrel.model.variants import covariate_named, moved_to
 from bayesrel.numerics.quadrature import FOR_DRAWS
 from bayesrel.reliability.chances import Chances
-from bayesrel.syntax import argument
 from bayesrel.text import interval_label, percent, whole_percent
 from bayesrel.utilities.tables import Table
 from bayesrel.verdict.robust import Rivals
-from bayesrel.vocabulary import OF_LIVES
 
 # Summaries of draws
 
@@ -255,71 +251,6 @@ def along_table(model: StressStrength, draws: Values, name: str | None, values: 
     if any(column in side.varying for side in model.structure.sides):
         legend += f" Each row holds {column} at one value, though it varies in service."
     return Table.of(rows, column, [legend])
-
-
-# Acceleration factors
-
-_MOST_CONDITIONS = 50  # rows; beyond that, evenly spaced ones are taken
-_MOST_IN_A_LINE = 8
-
-
-def accelerated_side(model: StressStrength) -> Side:
-    """Return the first strength that has covariates."""
-    sides = [side for side in model.structure.strengths if side.conditions]
-    if not sides:
-        raise NotApplicableError(f"The strength has no covariates. Give the columns, as {argument('covariates')}.")
-    return sides[0]
-
-
-def _tested_conditions(side: Side) -> dict[tuple[Any, ...], np.ndarray]:
-    """Return the rows of each combination of conditions that was tested, in order."""
-    by_entries: dict[tuple[Any, ...], list[int]] = {}
-    for row, entries in enumerate(zip(*(side.given.columns[name].tolist() for name in side.conditions), strict=True)):
-        by_entries.setdefault(entries, []).append(row)
-    in_order = sorted(by_entries)
-    kept = np.unique(np.linspace(0, len(in_order) - 1, _MOST_CONDITIONS).round().astype(int))
-    return {in_order[i]: np.array(by_entries[in_order[i]]) for i in kept}
-
-
-@np.errstate(all="ignore")
-def acceleration_table(model: StressStrength, draws: Values, level: float, kind: str) -> Table:
-    """Summarise the median in service divided by that at each tested condition, for a part of an average batch."""
-    side = accelerated_side(model)
-    values = {name: np.ravel(draws[name]) for name in model.parameters}
-    in_batch = replace(side, effects=tuple(side.linear_effects))
-    in_service, given, rows = in_batch.typical.distribution(values).ppf(0.5), side.given, []
-    for entries, own in _tested_conditions(side).items():
-        conditions = dict(zip(side.conditions, entries, strict=True))
-        summary = summarise_draws(in_service / in_batch.under(conditions).distribution(values).ppf(0.5), level, kind)
-        counts = {"units": given.weight[own].sum(), "failures": given.weight[own] @ (given.status[own] != "censored")}
-        figures = {"factor": summary["median"], "lower": summary["lower"], "upper": summary["upper"]}
-        labels = {f"tested {c}" if c in counts | figures else c: as_text(entry) for c, entry in conditions.items()}
-        rows.append(labels | {name: int(count) for name, count in counts.items()} | figures)
-    service = " and ".join(stated_conditions(model.structure.conditions, side.typical.conditions))
-    meaning = side.words("factor: the median strength in service, divided by that at the tested condition.")
-    return Table.of(
-        rows, notes=[f"{meaning} Service is {service}. lower, upper: {interval_label(level, kind)} interval."]
-    )
-
-
-def has_acceleration(model: StressStrength) -> bool:
-    """Tell whether a model is of lives that depend on a number, such as a stress or a temperature."""
-    sides = (side for side in model.structure.strengths if side.family.positive)
-    conditions = (each for side in sides for effect in side.linear_effects for each in effect.conditions)
-    return model.structure.words is OF_LIVES and any(not each.levels for each in conditions)
-
-
-def acceleration_lines(table: Table) -> list[tuple[str, str]]:
-    """Write a few acceleration factors as one labelled line, or give the range of many."""
-    labels = list(table)[: list(table).index("units")]
-    factors = [f"{float(f'{factor:.3g}'):,g}" for factor in table["factor"]]
-    if len(table) > _MOST_IN_A_LINE:
-        least, most = factors[table["factor"].argmin()], factors[table["factor"].argmax()]
-        return [("Acceleration", f"the tests' factors over service run from {least} to {most}")]
-    places = [" and ".join(entries) for entries in table[labels].to_numpy()]
-    places[0] = f"{' and '.join(labels)} = {places[0]}"
-    each = (f"{factor} at {place}" for factor, place in zip(factors, places, strict=True))
-    return [("Acceleration", f"the factor over service is {', '.join(each)}")]
 
 
 # Shares of failure in service, by failure mode and by part

@@ -9,9 +9,10 @@ from typing import Any
 from bayesrel.inference.distribution_free import has_no_failures
 from bayesrel.model import StressStrength
 from bayesrel.model.description import describe
+from bayesrel.results.acceleration import acceleration_lines, acceleration_table, has_acceleration
 from bayesrel.results.state import FitState
 from bayesrel.results.summary import Accept, as_dict, summary_table, verdict_of
-from bayesrel.results.tables import acceleration_lines, acceleration_table, batch_table, cause_lines, has_acceleration
+from bayesrel.results.tables import batch_table, cause_lines
 from bayesrel.text import Lines, chance, counted, figure, interval_label, labelled
 from bayesrel.utilities.tables import Table
 from bayesrel.verdict.checks.check import Doubts
