@@ -227,10 +227,21 @@ def distribution(family: str | Family, /, **parameters: Any) -> Distribution:
     return found(**parameters)
 
 
+def _could_be_ends(first: Any, second: Any) -> bool:
+    """Tell whether two arguments could be the ends of a range, and would then mean another range than SciPy's."""
+    return isinstance(first, float) and isinstance(second, float) and first != 0 and first < second
+
+
 def _from_text(text: str) -> Distribution:
     """Parse a distribution such as ``weibull(2, scale=100)``."""
     name, positional, keywords = parse_call(text)
     source = _in_scipy(name, keywords)
+    if source and source.name == "uniform" and len(positional) == 2 and _could_be_ends(*positional):
+        first, second = positional
+        raise InputError(
+            f"{text} could give two ends, or SciPy's loc and scale. For {first:g} to {second:g}, write "
+            f"uniform(loc={first:g}, scale={second - first:g})."
+        )
     names = scipy_arguments(source) if source else get_family(name).parameters
     values = dict(zip(names, positional, strict=False))
     if len(values | keywords) < len(positional) + len(keywords):

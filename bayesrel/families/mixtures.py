@@ -7,6 +7,8 @@ each part or load has its own draw of the mixing variable.
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from bayesrel.families.base import Distribution, Family, Values
@@ -45,7 +47,7 @@ class Mixture(Transformed):
         shape = np.broadcast(x, *p.values()).shape
         distribution = Distribution(self, p).flat(shape)
         x = np.broadcast_to(x, shape).ravel()
-        is_below = x < self.given(distribution.parameters, 0.0).at_score(0.0)
+        is_below = x < _rough_quantile(self.given(distribution.parameters, 0.0), 0.0)
         tail = np.empty(x.size)
         for below in (True, False):
             if (chosen := np.flatnonzero(is_below == below)).size:
@@ -53,13 +55,19 @@ class Mixture(Transformed):
         return tail.reshape(shape), is_below.reshape(shape)
 
     def _tail(self, x: np.ndarray, distribution: Distribution, below: bool) -> np.ndarray:
-        """Integrate one conditional tail probability over the mixing variable."""
+        """Integrate one conditional tail probability over the mixing variable, and over those of any inner mixtures."""
+        rising, central = [], distribution
+        while isinstance(central.family, Mixture):
+            rising.append(central.family.is_ordered(central.parameters))
+            central = central.family.given(central.parameters, 0.0)
 
-        def beyond(index: np.ndarray, score: np.ndarray) -> np.ndarray:
-            moved = self.given(distribution.take(index).parameters, -score if below else score)
+        def beyond(index: np.ndarray, *scores: np.ndarray) -> np.ndarray:
+            moved = distribution.take(index)
+            for score in scores:
+                moved = cast(Mixture, moved.family).given(moved.parameters, -score if below else score)
             return moved.cdf(x[index]) if below else moved.sf(x[index])
 
-        return expectation(beyond, x.size, [self.is_ordered(distribution.parameters)], self.tolerance)
+        return expectation(beyond, x.size, rising, self.tolerance)
 
     def is_ordered(self, p: Values) -> bool:
         """Tell whether a higher score of the mixing variable gives larger values."""
@@ -86,7 +94,7 @@ class Mixture(Transformed):
         scores.
         """
         angles = _ANGLES if self.is_ordered(p) else (*_ANGLES, *-_ANGLES[1:])
-        values = [self.given(p, score * np.sin(angle)).at_score(score * np.cos(angle)) for angle in angles]
+        values = [_rough_quantile(self.given(p, score * np.sin(a)), score * np.cos(a)) for a in angles]
         return position(self, np.where(score < 0, np.min(values, axis=0), np.max(values, axis=0)))
 
     def logpdf(self, x: Array, p: Values) -> Array:
@@ -108,6 +116,13 @@ class Mixture(Transformed):
         move = rising_root(excess, [within, *p.values()], _SCORE_TOLERANCE_FACTOR * self.tolerance)
         found = value_at(self, self._rough_position(within + move, p))
         return np.where(np.isinf(score), np.where(score < 0, *self.support(p)), found)
+
+
+def _rough_quantile(distribution: Distribution, score: Array) -> Array:
+    """Return the quantile at a normal score or, for a mixture, an approximation that needs no integral."""
+    if isinstance(family := distribution.family, Mixture):
+        return value_at(family, family._rough_position(score, distribution.parameters))
+    return distribution.at_score(score)
 
 
 class NewBatch(Mixture):

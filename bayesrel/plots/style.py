@@ -23,6 +23,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 MARKERS = "o^sXvDP"
 SIZE = (7.0, 3.8)
 _CURVES = 400  # posterior draws behind a band
+_TOLERANCE = 1e-3  # of a curve that is an integral, as it is with batches
 
 
 def escaped(text: object) -> str:
@@ -127,7 +128,7 @@ def sampled_distribution(state: FitState, side: Side, count: int = _CURVES) -> D
 def service_distributions(state: FitState, stage: Stage) -> tuple[Distribution, Distribution]:
     """Return the strength of a part in service and its largest load, at posterior draws down the first axis."""
     strength, stress = stage.opposed(state.resample(np.random.default_rng(0), _CURVES))
-    return strength.take(np.s_[:, None]), stress.take(np.s_[:, None])
+    return strength.with_tolerance(_TOLERANCE).take(np.s_[:, None]), stress.take(np.s_[:, None])
 
 
 def in_service_label(state: FitState, side: Side) -> str:

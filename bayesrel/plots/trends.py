@@ -104,8 +104,8 @@ def _scale_covariate_axis(axis: Any, covariate: Condition, grid: Any) -> None:
     elif covariate.function == "log":
         log_axis(axis, grid[0], grid[-1])
     elif covariate.function == ARRHENIUS:
-        zero = covariate.edge
-        axis.set_xscale("function", functions=(lambda t: -1 / (t - zero), lambda u: zero - 1 / u))
+        zero, quiet = covariate.edge, np.errstate(divide="ignore")  # Matplotlib also tries the scale at 0
+        axis.set_xscale("function", functions=(quiet(lambda t: -1 / (t - zero)), quiet(lambda u: zero - 1 / u)))
     scale = ", on an Arrhenius scale" if covariate.function == ARRHENIUS else ""
     axis.set_xlabel(escaped(f"{covariate.column}{scale}"))
 

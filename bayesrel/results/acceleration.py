@@ -70,13 +70,13 @@ def has_acceleration(model: StressStrength) -> bool:
 
 
 def acceleration_lines(table: Table) -> list[tuple[str, str]]:
-    """Write a few acceleration factors as one labelled line, or give the range of many."""
+    """Write a few acceleration factors along one covariate as a labelled line, or else give their range."""
     labels = list(table)[: list(table).index("units")]
     factors = [f"{float(f'{factor:.3g}'):,g}" for factor in table["factor"]]
-    if len(table) > _MOST_IN_A_LINE:
+    if len(table) > _MOST_IN_A_LINE or len(labels) > 1:
         least, most = factors[table["factor"].argmin()], factors[table["factor"].argmax()]
         return [("Acceleration", f"the tests' factors over service run from {least} to {most}")]
-    places = [" and ".join(entries) for entries in table[labels].to_numpy()]
-    places[0] = f"{' and '.join(labels)} = {places[0]}"
+    places = table[labels[0]].tolist()
+    places[0] = f"{labels[0]} = {places[0]}"
     each = (f"{factor} at {place}" for factor, place in zip(factors, places, strict=True))
     return [("Acceleration", f"the factor over service is {', '.join(each)}")]

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import candidates
 from bayesrel.model.sides import Side
 from bayesrel.model.structure import Stage
+from bayesrel.numerics import Array
 from bayesrel.reliability.chances import Chances
+from bayesrel.syntax import argument
 from bayesrel.text import counted
 from bayesrel.verdict.checks.check import Check, Weight
 from bayesrel.verdict.robust import RobustBound, families_of
@@ -29,9 +32,11 @@ MOST_FAILURES = 10
 ROUNDING = 1e-9
 """The allowance, in the log odds of R, for a bound that equals its target but for rounding."""
 
-_OF_THE_POSTERIOR = ("tail_draws", "rival_missing", "thin_data", "no_failures", "prior_weight", "loose_parameters")
-_OF_THE_VALUES = ("tails", "pass_fail")
+_OF_THE_POSTERIOR = (
+    "tail_draws", "rival_missing", "thin_data", "no_failures", "prior_weight", "loose_parameters", "tails",
+)  # fmt: skip
 _OF_THE_FAMILY = ("family_fit", "no_family_fits", "lowest_strength", "failures_seen")
+_EARLY_ALPHA = 0.001  # the false-alarm rate of the test of the first failure
 _LOG_FACTOR_RANGE, _HALVINGS = 30.0, 45
 
 
@@ -55,12 +60,20 @@ def _has_stated_shape(model: StressStrength, side: Side) -> bool:
     return bool(side.multiplier and power and power.of == "survival" and not candidates(model, side))
 
 
+class _Tally(NamedTuple):
+    """The number of `survivors` that reached each of some `values`, and the number of `failures`."""
+
+    values: np.ndarray
+    survivors: np.ndarray
+    failures: float
+
+
 @dataclass(frozen=True)
 class Count:
     """The exact binomial bound on a stage's R, from the numbers of units that survived and that failed.
 
-    Every failure counts, wherever it came. The bound holds at any load up to the value that the survivors reached or,
-    if the count `uses_shape`, is carried to the load by the stated shape.
+    The units are counted at the load, where one that failed later is a survivor. If the count `uses_shape`, they are
+    counted at the end of the test, and the stated shape carries the bound to the load.
     """
 
     model: StressStrength
@@ -68,36 +81,52 @@ class Count:
     uses_shape: bool
 
     @classmethod
-    def showing(cls, model: StressStrength, level: float, goal: Target) -> Count | None:
-        """Return the count that shows a target, if there is one. It takes any stated shape."""
+    def each(cls, model: StressStrength, level: float) -> list[Count]:
+        """Return the counts that a model allows, with the one that assumes least first."""
         if not _can_be_counted(model):
-            return None
-        count = cls(model, level, _has_stated_shape(model, model.structure.strengths[0]))
-        return count if count._shows(goal) else None
+            return []
+        has_shape = _has_stated_shape(model, model.structure.strengths[0])
+        return [cls(model, level, uses_shape) for uses_shape in ([False, True] if has_shape else [False])]
+
+    @classmethod
+    def showing(cls, model: StressStrength, level: float, goal: Target) -> Count | None:
+        """Return the first count that shows a target, if any does."""
+        return next((count for count in cls.each(model, level) if count._shows(goal)), None)
 
     @property
     def _stage(self) -> Stage:
         return self.model.structure.stages[0]
 
-    @np.errstate(all="ignore")
-    def _bounds(self, load_factor: float) -> Chances:
-        """Return the bound from the units that reached each value at which some survived."""
+    @property
+    def _load(self) -> float:
+        return float(self._stage.load({}).parameters["value"])
+
+    def _tally(self, load: float) -> _Tally:
         strength = self._stage.strength
-        values, survivors = survivors_reaching(strength)
-        at_values = clopper_pearson(survivors, strength.rows.failures, self.level)
-        load = load_factor * self._stage.load({}).parameters["value"]
         if self.uses_shape:
-            any_member = strength.distribution(strength.start)
-            hazard_ratio = np.exp(any_member.log_cumulative_hazard(load) - any_member.log_cumulative_hazard(values))
-            log_reliability = hazard_ratio * np.log1p(-at_values.failure)
+            return _Tally(*survivors_reaching(strength), strength.rows.failures)
+        value, status, count, _ = strength.rows.columns()
+        reached = value >= load - abs(load) * np.finfo(float).eps
+        held = np.where(status == "failed", value > load, reached & (status != "left"))
+        return _Tally(np.array([load]), np.array([count[held].sum()]), count[~held & (status != "censored")].sum())
+
+    @np.errstate(all="ignore")
+    def _bounds(self, load: float) -> Chances:
+        """Return the bound at a load, from each entry of the tally."""
+        values, survivors, failures = self._tally(load)
+        specimen = clopper_pearson(survivors, failures, self.level)
+        if self.uses_shape:
+            log_reliability = self._hazard_ratio(load, values) * np.log1p(-specimen.failure)
             specimen = Chances(np.exp(log_reliability), -np.expm1(log_reliability))
-        else:
-            covers = load <= values * (1 + np.sign(values) * np.finfo(float).eps)
-            specimen = Chances(np.where(covers, at_values.reliability, 0.0), np.where(covers, at_values.failure, 1.0))
         return self.model.structure.joined([self._stage.bound_from_specimen(specimen)])
 
+    def _hazard_ratio(self, x: Array, other: Array) -> Array:
+        """Return the cumulative hazard at `x` over that at another value, which the shape alone decides."""
+        any_member = self._stage.strength.distribution(self._stage.strength.start)
+        return np.exp(any_member.log_cumulative_hazard(x) - any_member.log_cumulative_hazard(other))
+
     def _shows(self, goal: Target, load_factor: float = 1.0) -> bool:
-        return bool(np.nanmax(self._bounds(load_factor).log_odds()) >= goal.log_odds - ROUNDING)
+        return bool(np.nanmax(self._bounds(load_factor * self._load).log_odds()) >= goal.log_odds - ROUNDING)
 
     def margin(self, goal: Target) -> float:
         """Find the largest factor on the load at which the target is still shown. The bound may jump, so bisect."""
@@ -110,15 +139,14 @@ class Count:
 
     def bound(self) -> RobustBound:
         """Return the bound to sign."""
-        strength, bounds = self._stage.strength, self._bounds(1.0)
+        strength, bounds, tally = self._stage.strength, self._bounds(self._load), self._tally(self._load)
         best = np.nanargmax(bounds.log_odds())
-        value, survivors = (each[best] for each in survivors_reaching(strength))
         found = Chances(bounds.reliability[best], bounds.failure[best]).inside()
         unit = f" {self.model.structure.unit}" if self.model.structure.unit else ""
-        failures = counted(strength.rows.failures, "failure")
-        tally = f"{counted(survivors, 'survivor')} at {value:.7g}{unit} and {failures}"
+        survivors = f"{counted(tally.survivors[best], 'survivor')} at {tally.values[best]:.7g}{unit}"
+        grounds = "the shape that you stated" if self.uses_shape else "no family"
         families = families_of(self.model) if self.uses_shape else {}
-        stated = f"the {strength.words('strength')} has the shape that you stated, and " if self.uses_shape else ""
+        stated = f"the {strength.noun} has the shape that you stated, and " if self.uses_shape else ""
         return RobustBound(
             reliability=float(found.reliability),
             failure_probability=float(found.failure),
@@ -127,11 +155,37 @@ class Count:
             considered={slot: [name] for slot, name in families.items()},
             without_family=None if self.uses_shape else float(found.reliability),
             assumes=f"{stated}the tests represent what is in service",
-            counted=f"{tally}, with {'the shape that you stated' if self.uses_shape else 'no family'}",
+            counted=f"{survivors} and {counted(tally.failures, 'failure')}, with {grounds}",
+        )
+
+    @np.errstate(all="ignore")
+    def _failures_suit_shape(self) -> Check:
+        """Test whether the first failure came too early for the shape, which the other checks need more failures for.
+
+        Given the number of failures before the test's end, each one's share of the CDF there is uniform.
+        """
+        strength = self._stage.strength
+        check, (value, status, count, upper) = Check.of("lowest_strength", strength.name), strength.rows.columns()
+        failed = status != "censored"
+        if not failed.any():
+            return check
+        first, failures = upper[failed].min(), strength.rows.failures
+        hazard_at_end = np.log(count.sum() / count[~failed].sum())
+        hazard_at_first = hazard_at_end * self._hazard_ratio(first, value[~failed].min())
+        share = min(np.expm1(-hazard_at_first) / np.expm1(-hazard_at_end), 1.0)
+        if 1 - (1 - share) ** failures > _EARLY_ALPHA:
+            return check
+        return check.failing(
+            f"A unit failed by {first:.6g}, far too early for the stated shape, on which the bound rests.",
+            "Find the cause, and leave the unit out only if its test was faulty; otherwise lower the shape in "
+            f"{argument('known')}.",
         )
 
     def relevant(self, checks: Sequence[Check]) -> list[Check]:
         """Keep the checks on which the count leans. Those of the sampler stay, as warnings about the other figures."""
-        idle = (*_OF_THE_POSTERIOR, *_OF_THE_VALUES, *(() if self.uses_shape else _OF_THE_FAMILY))
-        kept = (check for check in checks if check.code not in idle)
-        return [check._replace(blocks=False) if check.weight is Weight.FATAL else check for check in kept]
+        idle = [*_OF_THE_POSTERIOR, *(() if self.uses_shape else _OF_THE_FAMILY)]
+        if self._tally(self._load).failures == self._stage.strength.rows.failures:  # no failure's value matters
+            idle.append("pass_fail")
+        kept = [check for check in checks if check.code not in idle]
+        kept = [check._replace(blocks=False) if check.weight is Weight.FATAL else check for check in kept]
+        return [*kept, self._failures_suit_shape()] if self.uses_shape else kept

@@ -53,13 +53,16 @@ def _shape_advice(model: StressStrength) -> str:
     return f"; or {' and '.join(steps)}" if steps else ""
 
 
+def _planner() -> str:
+    return either("br.demonstration", "bayesrel plan with no file")
+
+
 def _testing_step(posterior: Posterior, truly_met: float) -> str:
     """Say whether more tests could help, given the posterior probability that the target is `truly_met`."""
     model = posterior.model
     if has_no_failures(model):
         more = model.structure.words("test more units, to values well above the load in service")
-        planner = either("br.demonstration", "bayesrel plan with no file")
-        return f"{more} ({planner} says how many){_shape_advice(model)}"
+        return f"{more} ({_planner()} says how many){_shape_advice(model)}"
     chance = f"the chance that the target is truly met is {whole_percent(truly_met)}, if the family is right"
     if truly_met < EVEN_CHANCE:
         return f"more tests are unlikely to show it: {chance}"
@@ -79,7 +82,7 @@ def steps_for_load_tail(model: StressStrength, family: str) -> list[str]:
     return [measure, prescribe]
 
 
-def step_for_lowest_values() -> str:
+def _step_for_lowest_values() -> str:
     """Return the next step if the robust bound is set by a fit to the lowest strengths alone."""
     return (
         "find out why the lowest values lie apart, as they may be of a weak group or of another failure mode "
@@ -271,8 +274,11 @@ def _bound_if_prescribed(rivals: Rivals, own: float, goal: Target) -> RobustBoun
     return bound if bound.log_odds >= goal.log_odds and not any(check.blocks for check in bound.checks) else None
 
 
-def _with_outcome(verdict: Verdict, found: Mapping[str, Any]) -> Verdict:
-    """Compare the model's own bound, which is in `found`, and the robust bound with the target."""
+def _with_outcome(verdict: Verdict, found: Mapping[str, Any], is_classical: bool) -> Verdict:
+    """Compare the model's own bound, which is in `found`, and the robust bound with the target.
+
+    A bound that `is_classical`, as with no failures, cannot be raised by more draws.
+    """
     goal = verdict.target
     own = Chances(found["R"]["lower_bound"], found["failure_probability"]["upper_bound"])
     if own.log_odds() < goal.log_odds:
@@ -282,7 +288,7 @@ def _with_outcome(verdict: Verdict, found: Mapping[str, Any]) -> Verdict:
     else:
         outcome = MET
     gap = abs(own.failure - goal.failure) if goal.failure < 0.5 else abs(own.reliability - goal.reliability)
-    is_close = gap < 2 * found["R"]["lower_bound_mcse"]
+    is_close = gap < 2 * found["R"]["lower_bound_mcse"] and not is_classical
     remark = "It is within Monte Carlo error of the other verdict: take more draws." if is_close else ""
     return replace(verdict, by_number=outcome, remark=remark)
 
@@ -306,7 +312,7 @@ def _with_next_steps(verdict: Verdict, posterior: Posterior, rivals: Rivals | No
     levers = levers_to_suggest(lowest.posterior if lowest else posterior, level, goal.log_odds)
     milder = _service_step(model, verdict.margin if rivals else verdict.own_margin, levers)
     if verdict.robust and verdict.robust.lower_tails and verdict.by_number == MET_IF:
-        steps = [step_for_lowest_values(), milder]
+        steps = [_step_for_lowest_values(), milder]
     else:
         steps = [milder, _testing_step(posterior, posterior.share_meeting(goal.failure))]
     verdict = replace(verdict, steps=list(filter(None, steps)))
@@ -340,11 +346,24 @@ def judge(
     )
     if not found["diagnostics"]["ok"]:
         return replace(verdict, remark="The sampler did not converge, so no bound can be relied on.")
-    verdict = _with_outcome(replace(verdict, robust=bound, own_bound=own_bound(found)), found)
+    verdict = replace(verdict, robust=bound, own_bound=own_bound(found))
+    verdict = _with_outcome(verdict, found, is_classical=posterior.distribution is not posterior.drawn)
     if own_reliability:  # R cannot be computed for another service
         return verdict
     verdict = _with_margins(verdict, posterior, rivals, level)
     return _with_next_steps(verdict, posterior, rivals, level)
+
+
+def _with_short_count(verdict: Verdict, model: StressStrength, level: float) -> Verdict:
+    """Add the step for a test with one or two failures, whose count falls short of the target."""
+    counts = Count.each(model, level)
+    if not (counts and "thin_data" in verdict.blocked_by):
+        return verdict
+    best = max((count.bound() for count in counts), key=lambda bound: bound.reliability)
+    if best.reliability < EVEN_CHANCE:
+        return verdict
+    step = f"test more units, as counting shows only {best.text.partition(';')[0]} ({_planner()} says how many)"
+    return replace(verdict, steps=[step])
 
 
 def by_counting(verdict: Verdict, model: StressStrength, level: float, checks: Sequence[Check], accept: Any) -> Verdict:
@@ -354,7 +373,7 @@ def by_counting(verdict: Verdict, model: StressStrength, level: float, checks: S
     """
     count = Count.showing(model, level, verdict.target)
     if not count:
-        return verdict
+        return verdict if verdict.met else _with_short_count(verdict, model, level)
     bound = count.bound()
     if verdict.met and verdict.robust and verdict.robust.log_odds > bound.log_odds + _SAME_BOUND:
         return verdict

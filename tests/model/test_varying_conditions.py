@@ -96,6 +96,7 @@ def test_a_condition_that_reaches_beyond_the_tests_is_a_doubt(fit):
         ({"mpa": "normal(275)"}, "needs a distribution"),
         ({"mpa": "normal(275, 5) MPa"}, "column's own unit"),
         ({"mpa": stats.norm([270, 280], 5)}, "one built-in"),
+        ({"mpa": "uniform(260, 320)"}, r"uniform\(loc=260, scale=60\)"),
         ({"proof": 100}, "proof load"),
         ({"system": "parallel 2"}, "redundant"),
         ({"stress": LIVES.replicate_of(LIVES.given.take(np.arange(30)))}, "stress depends on it too"),
@@ -148,3 +149,11 @@ def test_the_report_has_the_trend_and_the_factors(fit, tmp_path, rough_rivals):
     page = (tmp_path / "report.html").read_text()
     assert "The data against mpa" in page
     assert "Acceleration factors" in page
+
+
+@pytest.mark.parametrize("options", [{"batch": "lot"}, {"at": {"mpa": "normal(275, 15)", "heat": "gumbel(50, 5)"}}])
+def test_a_percentile_under_two_mixing_variables_has_its_failure_probability(options):
+    nested = model(**{"covariates": ["log(mpa)", "heat"], "at": {"mpa": "normal(275, 15)", "heat": 50}} | options)
+    mode = nested.density.mode()
+    b1 = float(nested.structure.strengths[0].distribution(mode).ppf(0.01))
+    assert nested.replace(stress=b1).structure.chances(mode).failure == pytest.approx(0.01, rel=1e-4)

@@ -257,3 +257,17 @@ def test_an_option_is_unused_only_if_no_table_has_a_use_for_it(write):
 def test_an_intervals_ends_may_spell_one_unit_differently(write):
     sample = br.read_sample(write("lower (MPa),upper (N/mm2)\n400,410\n420,430\n"))
     assert sample.counts["interval"] == 2
+
+
+@pytest.mark.parametrize("words", [("fracture", "still running"), ("Fractured", "No break"), ("broke", "Held")])
+def test_a_test_house_s_words_for_a_status(words, write):
+    path = write("Cycles,Status\n1200,{0}\n3400,{0}\n5000,{1}\n".format(*words))
+    assert br.read_sample(path).to_frame()["status"].tolist() == ["failed", "failed", "censored"]
+
+
+def test_a_record_of_several_channels_names_the_option_for_one(write):
+    path = write(
+        "Time,WDIR,WSPD\n2016-01-01 00:00,319.5,11.1\n2016-01-01 01:00,301.2,12.4\n2016-01-01 02:00,280.7,9.3\n"
+    )
+    with pytest.raises(br.InputError, match="For one channel of a record, give stress="):
+        br.read_sample(path, "stress", maxima="1h")

@@ -96,7 +96,7 @@ def test_a_factor_that_has_no_meaning_is_refused(options, words):
         br.failure_probability(WEIBULL, GUMBEL, **options)
 
 
-@pytest.mark.parametrize("factor", [FACTOR, "uniform(0.9, 0.2)", "uniform(0.5, 1)", "gamma(50, 0.02)"])
+@pytest.mark.parametrize("factor", [FACTOR, "uniform(0.9, 0.2)", "uniform(loc=0.5, scale=1)", "gamma(50, 0.02)"])
 @pytest.mark.parametrize(
     ("load", "loads"), [("lognormal(0.81, 0.07)", 3652.5), ("gev(31, 3, 0.37)", 30), ("gumbel(40, 4)", 1)]
 )

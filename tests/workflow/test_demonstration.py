@@ -131,3 +131,22 @@ def test_the_command_needs_no_file_and_gives_the_one_that_judges_the_test(cli, w
 def test_refusals(arguments, words):
     with pytest.raises(br.InputError, match=words):
         br.demonstration(0.95, **arguments)
+
+
+@pytest.mark.parametrize(("failure", "codes"), [(8.0, ["lowest_strength"]), (2.0, ["lowest_strength"]), (14.0, [])])
+def test_a_failure_that_contradicts_the_shape_is_a_doubt(failure, codes, rough_rivals):
+    (row,) = br.demonstration(0.95, 0.9, 1, shape=12, units=6, stress=12.5).records()
+    sample = br.Sample.from_rows([failure, row["test_to"]], ["failed", "censored"], [1, 5])
+    assert judged(sample, shape=12, load=12.5).verdict(0.95).blocked_by == codes
+
+
+def test_a_unit_that_failed_beyond_the_load_held_it(rough_rivals):
+    verdict = judged(br.Sample.from_rows([1150, 1200], ["failed", "censored"], [1, 44])).verdict(0.95)
+    assert verdict.met
+    assert verdict.margin == pytest.approx(1.15)
+
+
+def test_a_count_that_falls_short_is_given(rough_rivals):
+    verdict = judged(passed_test(60, 1, SERVICE)).verdict(0.95)
+    assert f"counting shows only R > {np.floor(1e4 * stats.beta(59, 2).ppf(0.1)) / 1e4}" in verdict.next_steps[-1]
+    assert "Monte Carlo" not in judged(passed_test(44, 0, SERVICE), shape=2).verdict(0.95).reason

@@ -244,7 +244,8 @@ def refuse_formula(index: int, field: str, cell: Cell) -> None:
 # Comparing labels
 
 SURVIVOR_WORDS = (
-    "censored suspended suspension rightcensored survived survivor runout unfailed intact nofailure didnotfail"
+    "censored suspended suspension rightcensored survived survivor runout unfailed intact nofailure didnotfail "
+    "running stillrunning nobreak unbroken"
 )
 """Unabbreviated words for a unit that did not fail. They may appear in a column of failure modes."""
 

@@ -176,7 +176,8 @@ class Condition:
         is_in_header = unit and quantity_of(unit) != "temperature" and unit in self.column
         text = f"{self.column} = {as_text(value)}" + (f" {unit}" if unit and not is_in_header else "")
         if isinstance(value, str) and not self.levels and is_distribution(value):
-            text += ", drawn once for each part"
+            low, high = distribution_in(value).ppf([0.05, 0.95])
+            text += f", drawn once for each part (90% from {low:.4g} to {high:.4g})"
         if unit_given and given not in self.levels and as_text(number_given) != as_text(value):
             text += f" (given as {given})"
         return text if self.unit or not unit else f"{text} (taken as Celsius, since the column names no scale)"

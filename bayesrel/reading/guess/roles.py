@@ -157,6 +157,11 @@ def value_column(header: Header, taken: Sequence[Heading]) -> Heading:
         seen = "It seems to have no header, so number them from 1"
     elif len(candidates) > 1:
         seen = f"It could be {' or '.join(map(str, candidates[:6]))}"
+    if len(candidates) > 1 and any(column.role in TIMES for column in header.columns):
+        raise NoValuesError(
+            f"{header.sheet.name}: cannot tell which column holds the values. {seen}. For one channel of a record, "
+            f"give {argument('stress', ...)}; otherwise give {choose('value')}."
+        )
     raise NoValuesError(
         f"{header.sheet.name}: cannot tell which column holds the values. {seen}. Name one 'value', or give "
         f"{choose('value')}.{_other_layouts(header.preview, free, numeric)}"

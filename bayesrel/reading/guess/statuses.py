@@ -24,8 +24,8 @@ ONE_MEANS = {
 _STATUS_WORDS = {
     word: status
     for status, words in {
-        "failed": "failed f nogo fail failure exact event observed broke broken dead uncensored",
-        "censored": f"{SURVIVOR_WORDS} c s susp right rc pass passed go +",
+        "failed": "failed f nogo fail failure exact event observed broke broken dead uncensored fracture fractured",
+        "censored": f"{SURVIVOR_WORDS} c s susp right rc pass passed held go +",
         "left": "left l leftcensored lc",
         "interval": "interval i intervalcensored ic",
     }.items()

@@ -392,7 +392,7 @@ def _shares_beyond_data(stage: Stage, values: Values) -> dict[str, float]:
 
     The rare event is failure or, if R is below a half, survival.
     """
-    part, load = stage.opposed(values)
+    part, load = replace(stage, strength=stage.strength.typical).opposed(values)
     distributions = [stage.ranked(part), Ranked(load)]
     ranges = {side.name: _observed_range(in_service(side, values)) for side in stage.sides if side.free}
     if stage.stress.name in ranges:
