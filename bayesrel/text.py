@@ -75,7 +75,7 @@ def figure(value: float | None, down: bool = False, up: bool = False) -> str:
     if value is None or math.isnan(value):
         return "-"
     if up and 0 < value < 1:
-        return chance(value, 1 - value, "up")
+        return chance(value, 1 - value, "up") if 1 - value >= 1e-14 else "1"
     if 0 < value < _FLOOR:
         return "0"
     if not 0.1 <= value < 1:

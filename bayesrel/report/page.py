@@ -133,6 +133,7 @@ def _page(
     state, model = state_of(fit), fit.model
     robust = not state.extended
     answer = Answer(state, Target.of(**goal), robust, accept)
+    has_failures = any(side.rows.failures for side in model.structure.sampled)
     is_counted = bool(answer.verdict and answer.verdict.robust and answer.verdict.robust.counted)
     return _template().render(
         **record,
@@ -154,7 +155,7 @@ def _page(
         trends={name: _trend(fit, name) for name in model.structure.conditions_in_service if not state.own_reliability},
         acceleration=fit.acceleration() if has_acceleration(model) else None,
         tails=_image(plots.tails(fit, **goal)),
-        probability=_image(plots.probability(fit)),
+        probability=_image(plots.probability(fit)) if has_failures else None,
         date=datetime.date.today().isoformat(),
         convergence=convergence_text(fit.diagnostics),
         methods=tables.methods(checked),

@@ -188,4 +188,6 @@ class Count:
             idle.append("pass_fail")
         kept = [check for check in checks if check.code not in idle]
         kept = [check._replace(blocks=False) if check.weight is Weight.FATAL else check for check in kept]
-        return [*kept, self._failures_suit_shape()] if self.uses_shape else kept
+        if self.uses_shape and not (early := self._failures_suit_shape()).passed:
+            kept.append(early)
+        return kept

@@ -239,6 +239,8 @@ class Verdict(Doubted):
 
     def own_margin_lines(self) -> Lines:
         """Return the margin of the model's own bound, if it differs from the robust one."""
+        if self.robust and self.robust.counted:
+            return []
         if self.margin is None or self.own_margin is None or rounded_down(self.margin) == rounded_down(self.own_margin):
             return []
         return [("Own margin", f"if the family is right, {self._load_change(self.own_margin)}")]
