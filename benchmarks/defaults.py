@@ -121,19 +121,21 @@ def intervals() -> Cells:
 
 def planned_test(failures: int, shape: float | None, ratio: float, rng: np.random.Generator) -> Outcome:
     """Tell whether the verdict is rightly withheld from parts that just miss R = 0.95, and whether the test passed."""
-    units, true_shape = br.demonstration(0.95, 0.9, failures, shape, ratio)["units"].item(), shape or 2
+    units = br.demonstration(0.95, 0.9, failures, shape, ratio if shape else 1)["units"].item()
+    true_shape = shape or 2
     x = (rng.exponential(size=units) / -np.log(0.9499)) ** (1 / true_shape)
     sample = br.Sample.from_rows(np.minimum(x, ratio), np.where(x < ratio, "failed", "censored"))
     stated = {"known": {"shape": shape}, "plausible": ["weibull"]} if shape else {}
-    passed = np.sum(x < ratio) <= failures
-    if np.sum(x < ratio) > failures + 4:  # far from "met", and not worth a fit
+    counted = np.sum(x < (ratio if shape else 1))
+    passed = counted <= failures
+    if counted > failures + 4:  # far from "met", and not worth a fit
         return True, passed
     fit = br.fit(br.StressStrength(sample, 1.0, **stated), ci_prob=0.9, random_seed=rng, cores=1, progressbar=False)
     return not fit.verdict(0.95).met, passed
 
 
 def demonstration() -> Cells:
-    for design in ((1, None, 1), (5, None, 1), (1, 2, 1.5), (5, 2, 1.5), (5, 3, 2.5)):
+    for design in ((1, None, 1), (5, None, 1), (1, 2, 1.5), (5, 2, 1.5), (5, 3, 2.5), (1, None, 1.3)):
         yield dict(zip(("failures", "shape", "ratio"), design, strict=True)), partial(planned_test, *design)
 
 

@@ -81,17 +81,20 @@ class Count:
     uses_shape: bool
 
     @classmethod
-    def each(cls, model: StressStrength, level: float) -> list[Count]:
-        """Return the counts that a model allows, with the one that assumes least first."""
+    def of(cls, model: StressStrength, level: float) -> Count | None:
+        """Return the count that a model allows, if any.
+
+        With a stated shape, the count at the load is not tried too, as two chances would give "met" too often.
+        """
         if not _can_be_counted(model):
-            return []
-        has_shape = _has_stated_shape(model, model.structure.strengths[0])
-        return [cls(model, level, uses_shape) for uses_shape in ([False, True] if has_shape else [False])]
+            return None
+        return cls(model, level, _has_stated_shape(model, model.structure.strengths[0]))
 
     @classmethod
     def showing(cls, model: StressStrength, level: float, goal: Target) -> Count | None:
-        """Return the first count that shows a target, if any does."""
-        return next((count for count in cls.each(model, level) if count._shows(goal)), None)
+        """Return the count if it shows a target."""
+        count = cls.of(model, level)
+        return count if count and count._shows(goal) else None
 
     @property
     def _stage(self) -> Stage:

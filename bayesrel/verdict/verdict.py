@@ -358,13 +358,10 @@ def judge(
 
 def _with_short_count(verdict: Verdict, model: StressStrength, level: float) -> Verdict:
     """Add the step for a test with one or two failures, whose count falls short of the target."""
-    counts = Count.each(model, level)
-    if not (counts and "thin_data" in verdict.blocked_by):
+    count = Count.of(model, level)
+    if not (count and "thin_data" in verdict.blocked_by) or (bound := count.bound()).reliability < EVEN_CHANCE:
         return verdict
-    best = max((count.bound() for count in counts), key=lambda bound: bound.reliability)
-    if best.reliability < EVEN_CHANCE:
-        return verdict
-    step = f"test more units, as counting shows only {best.text.partition(';')[0]} ({_planner()} says how many)"
+    step = f"test more units, as counting shows only {bound.text.partition(';')[0]} ({_planner()} says how many)"
     return replace(verdict, steps=[step])
 
 

@@ -150,3 +150,9 @@ def test_a_count_that_falls_short_is_given(rough_rivals):
     verdict = judged(passed_test(60, 1, SERVICE)).verdict(0.95)
     assert f"counting shows only R > {np.floor(1e4 * stats.beta(59, 2).ppf(0.1)) / 1e4}" in verdict.next_steps[-1]
     assert "Monte Carlo" not in judged(passed_test(44, 0, SERVICE), shape=2).verdict(0.95).reason
+
+
+def test_a_stated_shape_gives_no_second_chance_at_the_load(rough_rivals):
+    # None of these 45 failed by the load, which alone would show the target. But 9 failed by the end of the test.
+    sample = br.Sample.from_rows([*np.linspace(1010, 1190, 9), 1200], ["failed"] * 9 + ["censored"], [1] * 9 + [36])
+    assert judged(sample, shape=2).verdict(0.95).by_number == "not met"
