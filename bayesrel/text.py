@@ -164,6 +164,12 @@ def in_a_list(words: Iterable[str], conjunction: str = "and") -> str:
     return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
+def as_clauses(sentences: Iterable[str]) -> str:
+    """Join sentences with semicolons. Only the last may have its full stop."""
+    first, *others = sentences
+    return "; ".join([first, *(each[0].lower() + each[1:] for each in others)])
+
+
 def first_few(entries: Iterable[Any]) -> str:
     """Write the first twelve entries, with commas between them."""
     return ", ".join(map(str, islice(entries, _MOST_LISTED)))

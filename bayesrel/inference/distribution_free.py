@@ -18,6 +18,7 @@ from bayesrel.model.sides import Side
 from bayesrel.model.structure import Stage
 from bayesrel.numerics import Array
 from bayesrel.numerics.quadrature import FOR_DRAWS
+from bayesrel.numerics.rows import Rows
 from bayesrel.reliability.chances import Chances
 from bayesrel.reliability.distributions import CappedDistribution, QuantityDistribution
 
@@ -30,6 +31,17 @@ def clopper_pearson(held: Array, lost: Array, level: float) -> Chances:
     return Chances(1 - failure, failure)
 
 
+def held_and_lost(rows: Rows, load: float, proof: float | None = None, slack: float = 0.0) -> tuple[float, float]:
+    """Count the strengths that surely held a load, and the failures that may not have, unless a `proof` removes them.
+
+    A survivor has held the load if it came within `slack` of it.
+    """
+    value, status, count, upper = rows.columns()
+    held = np.where(status == "failed", value > load, (status != "left") & (value >= load - slack))
+    weeded_out = upper <= (-np.inf if proof is None else proof)
+    return count[held].sum(), count[~held & ~weeded_out & (status != "censored")].sum()
+
+
 def _count(stage: Stage) -> tuple[float, float] | None:
     """Count the units that surely would have held against a fixed other side, and those that might not have.
 
@@ -40,11 +52,7 @@ def _count(stage: Stage) -> tuple[float, float] | None:
     if strength.effects or stress.effects or stage.service.load_factor:  # the units are no sample of those in service
         return None
     if stress.family is FIXED and strength.sample and not strength.rows.truncated:
-        value, status, count, upper = strength.data.rows.columns()
-        load = stress.known["value"] * stage.service.scale
-        held = np.where(status == "failed", value > load, (status != "left") & (value >= load))
-        weeded_out = upper <= (-np.inf if proof is None else proof)
-        return count[held].sum(), count[~held & ~weeded_out & (status != "censored")].sum()
+        return held_and_lost(strength.data.rows, stress.known["value"] * stage.service.scale, proof)
     if strength.family is FIXED and stress.sample and not stress.rows.truncated:
         _, status, count, upper = stress.data.rows.columns()
         held = (status != "censored") & (upper * stage.service.scale < strength.known["value"])

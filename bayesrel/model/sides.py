@@ -270,6 +270,13 @@ class Side:
         """The unmerged rows, in the order of the design matrix."""
         return self.design.given if self.design else self.data.given
 
+    def rows_by(self, columns: Sequence[str]) -> dict[tuple[Any, ...], np.ndarray]:
+        """Return the indices in `given` for each combination of some columns' entries that was tested, in order."""
+        by_entries: dict[tuple[Any, ...], list[int]] = {}
+        for row, entries in enumerate(zip(*(self.given.columns[name].tolist() for name in columns), strict=True)):
+            by_entries.setdefault(entries, []).append(row)
+        return {entries: np.array(by_entries[entries]) for entries in sorted(by_entries)}
+
     @cached_property
     def rows(self) -> Rows:
         """The rows that the likelihood reads."""

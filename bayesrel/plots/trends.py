@@ -10,7 +10,6 @@ import numpy as np
 
 from bayesrel.data.cells.entries import as_text
 from bayesrel.data.given import GivenRows
-from bayesrel.errors import InputError, number
 from bayesrel.families.known import FIXED
 from bayesrel.model.effects.covariates import Condition
 from bayesrel.model.effects.formulas import ARRHENIUS
@@ -26,6 +25,7 @@ from bayesrel.plots.style import (
 )
 from bayesrel.results.fit import Fit, state_of
 from bayesrel.results.state import FitState
+from bayesrel.results.tables import check_percentile
 from bayesrel.text import percent
 
 # The data and their trend
@@ -55,18 +55,6 @@ def _covariate_grid(side: Side, covariate: Condition) -> Any:
     ends = [end for end in (*covariate.tested, *effect.reach(covariate.column)) if covariate.allows(end)]
     spaced = np.geomspace if covariate.function == "log" else np.linspace
     return spaced(min(ends), max(ends), _POINTS).tolist()
-
-
-def _other_conditions(side: Side, column: str) -> dict[tuple[Any, ...], np.ndarray]:
-    """Return a mask of the rows for each tested combination of the other conditions."""
-    others = [side.given.columns[name].tolist() for name in side.conditions if name != column]
-    if not others:
-        return {(): np.ones(side.given.value.size, bool)}
-    entries = list(zip(*others, strict=True))
-    distinct = sorted(set(entries))
-    if len(distinct) > _MOST_LINES:
-        return {}
-    return {each: np.array([entry == each for entry in entries]) for each in distinct}
 
 
 def _marker_style(status: str, shade: str) -> dict[str, Any]:
@@ -139,8 +127,7 @@ def trend(fit: Fit, covariate: str | None = None, percentile: float = 10) -> Any
     matplotlib.figure.Figure
     """
     state = state_of(fit)
-    if not 0 < number("The percentile", percentile) < 100:
-        raise InputError(f"A percentile must lie between 0 and 100, not {percentile}. Write B10 as 10.")
+    check_percentile(percentile)
     condition = covariate_named(state.model, covariate)
     column = condition.column
     side = _side_with(state, column)
@@ -165,10 +152,12 @@ def trend(fit: Fit, covariate: str | None = None, percentile: float = 10) -> Any
     bounds = np.quantile(quantiles(draws, share, {}), tail, axis=1)
     axis.plot(places(grid), bounds, color=COLOURS[1], label=f"{bound}{where}", **{"linestyle": "--"} | line)
 
-    x, groups = places(side.given.columns[column].tolist()), _other_conditions(side, column)
-    if not (others and groups):
+    x, groups = places(side.given.columns[column].tolist()), side.rows_by(others)
+    if len(groups) > _MOST_LINES:
+        groups = {}
+    if not groups:
         _draw_units(axis, side.given, x, "black")
-    for shade, (entries, rows) in zip(COLOURS[2:], groups.items() if others else (), strict=False):
+    for shade, (entries, rows) in zip(COLOURS[2:], groups.items(), strict=False):
         tested = dict(zip(others, entries, strict=True))
         _draw_units(axis, side.given.take(rows), x[rows], shade)
         label = escaped(", ".join(f"{name} {as_text(entry)}" for name, entry in tested.items()))

@@ -22,7 +22,6 @@ from bayesrel.model.description import describe
 from bayesrel.plots.results import posterior_beside
 from bayesrel.plots.trends import plot_along_table
 from bayesrel.report import tables
-from bayesrel.results.acceleration import has_acceleration
 from bayesrel.results.fit import Fit, state_of, with_interval
 from bayesrel.results.tables import CAUSES, has_return_levels
 from bayesrel.results.text import DO_NOT_USE, Answer, convergence_text
@@ -153,7 +152,7 @@ def _page(
         return_levels=_return_levels(fit),
         batches=(fit.batches(), _image(plots.batches(fit))) if model.structure.batched else None,
         trends={name: _trend(fit, name) for name in model.structure.conditions_in_service if not state.own_reliability},
-        acceleration=fit.acceleration() if has_acceleration(model) else None,
+        acceleration=state.acceleration,
         tails=_image(plots.tails(fit, **goal)),
         probability=_image(plots.probability(fit)) if has_failures else None,
         date=datetime.date.today().isoformat(),

@@ -33,12 +33,9 @@ def _accelerated_side(model: StressStrength) -> Side:
 
 def _tested_conditions(side: Side) -> dict[tuple[Any, ...], np.ndarray]:
     """Return the rows of each combination of conditions that was tested, in order."""
-    by_entries: dict[tuple[Any, ...], list[int]] = {}
-    for row, entries in enumerate(zip(*(side.given.columns[name].tolist() for name in side.conditions), strict=True)):
-        by_entries.setdefault(entries, []).append(row)
-    in_order = sorted(by_entries)
-    kept = np.unique(np.linspace(0, len(in_order) - 1, _MOST_CONDITIONS).round().astype(int))
-    return {in_order[i]: np.array(by_entries[in_order[i]]) for i in kept}
+    tested = list(side.rows_by(list(side.conditions)).items())
+    kept = np.unique(np.linspace(0, len(tested) - 1, _MOST_CONDITIONS).round().astype(int))
+    return dict(tested[i] for i in kept)
 
 
 @np.errstate(all="ignore")
@@ -55,7 +52,7 @@ def acceleration_table(model: StressStrength, draws: Values, level: float, kind:
         figures = {"factor": summary["median"], "lower": summary["lower"], "upper": summary["upper"]}
         labels = {f"tested {c}" if c in counts | figures else c: as_text(entry) for c, entry in conditions.items()}
         rows.append(labels | {name: int(count) for name, count in counts.items()} | figures)
-    service = " and ".join(stated_conditions(model.structure.conditions, side.typical.conditions))
+    service = " and ".join(stated_conditions(model.structure.conditions, side.typical_conditions))
     meaning = side.words("factor: the median strength in service, divided by that at the tested condition.")
     return Table.of(
         rows, notes=[f"{meaning} Service is {service}. lower, upper: {interval_label(level, kind)} interval."]

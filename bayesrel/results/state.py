@@ -17,6 +17,7 @@ from bayesrel.inference.nuts.chains import Chains
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.prior_draws import draw_with_chances
 from bayesrel.model import StressStrength
+from bayesrel.results.acceleration import acceleration_table, has_acceleration
 from bayesrel.results.tables import cause_tables, has_causes
 from bayesrel.utilities.progress import working
 from bayesrel.utilities.tables import Table
@@ -187,6 +188,13 @@ class FitState:
         if self.own_reliability or not has_causes(self.model):
             return {}
         return cause_tables(self.model, self.draws, self.level)
+
+    @cached_property
+    def acceleration(self) -> Table | None:
+        """The table of acceleration factors, if the model is of lives that depend on a number."""
+        if not has_acceleration(self.model):
+            return None
+        return acceleration_table(self.model, self.draws, self.level, self.kind)
 
     # Checks, and the other plausible families
 

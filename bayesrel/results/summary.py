@@ -13,7 +13,6 @@ from bayesrel.inference.nuts.chains import Chains
 from bayesrel.model import StressStrength
 from bayesrel.model.description import data_record, known_record, plausible_names, service_text
 from bayesrel.reliability.chances import Chances
-from bayesrel.results.acceleration import acceleration_table, has_acceleration
 from bayesrel.results.state import FitState
 from bayesrel.results.tables import CAUSES, SUMMARY_COLUMNS, batch_table, interval_legend, summarise_draws
 from bayesrel.text import plain
@@ -167,9 +166,7 @@ def as_dict(state: FitState, goal: Target | None = None, robust: bool = False, a
         "robust_bound": bound.to_dict() if bound else None,
         "bound_without_family": _distribution_free_bound(state),
         "at": model.structure.conditions_in_service,
-        "acceleration": acceleration_table(model, state.draws, state.level, state.kind).records()
-        if has_acceleration(model)
-        else [],
+        "acceleration": [] if state.acceleration is None else state.acceleration.records(),
         "batches": batch_table(model, state.draws, state.level, state.kind).records()
         if model.structure.batched
         else [],

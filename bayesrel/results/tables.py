@@ -51,6 +51,12 @@ def summarise_draws(draws: np.ndarray, level: float, kind: str) -> dict[str, Any
 # Percentiles
 
 
+def check_percentile(percentage: Any) -> None:
+    """Refuse anything but a number between 0 and 100."""
+    if not 0 < number("A percentile", percentage) < 100:
+        raise InputError(f"A percentile must lie between 0 and 100, not {percentage}. Write B10 as 10.")
+
+
 def percentile_table(
     model: StressStrength,
     draws: Values,
@@ -68,8 +74,7 @@ def percentile_table(
         size = model.size if side.role == "strength" else 1.0
         distribution = side.distribution({name: draws[name].ravel() for name in model.parameters}, size)
         for percentage in np.ravel(percents):
-            if not 0 < number("A percentile", percentage) < 100:
-                raise InputError(f"A percentile must lie between 0 and 100, not {percentage}. Write B10 as 10.")
+            check_percentile(percentage)
             values = distribution.ppf(percentage / 100)
             row = summarise_draws(values, level, kind)
             if side.role == "stress":

@@ -9,7 +9,7 @@ from typing import Any
 from bayesrel.inference.distribution_free import has_no_failures
 from bayesrel.model import StressStrength
 from bayesrel.model.description import describe
-from bayesrel.results.acceleration import acceleration_lines, acceleration_table, has_acceleration
+from bayesrel.results.acceleration import acceleration_lines
 from bayesrel.results.state import FitState
 from bayesrel.results.summary import Accept, as_dict, summary_table, verdict_of
 from bayesrel.results.tables import batch_table, cause_lines
@@ -130,9 +130,9 @@ class Answer:
 
     def _particulars(self) -> Lines:
         """Return the lines on the chief failure mode or part, and on any acceleration factors."""
-        state, lines = self.state, cause_lines(self.state.causes)
-        if has_acceleration(state.model):
-            lines += acceleration_lines(acceleration_table(state.model, state.draws, state.level, state.kind))
+        lines = cause_lines(self.state.causes)
+        if self.state.acceleration is not None:
+            lines += acceleration_lines(self.state.acceleration)
         return lines
 
     def context(self, verbose: bool) -> Lines:

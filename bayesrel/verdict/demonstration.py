@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.families.known import FIXED
-from bayesrel.inference.distribution_free import clopper_pearson, survivors_reaching
+from bayesrel.inference.distribution_free import clopper_pearson, held_and_lost, survivors_reaching
 from bayesrel.model import StressStrength
 from bayesrel.model.alternatives import candidates
 from bayesrel.model.sides import Side
@@ -90,12 +90,6 @@ class Count:
             return None
         return cls(model, level, _has_stated_shape(model, model.structure.strengths[0]))
 
-    @classmethod
-    def showing(cls, model: StressStrength, level: float, goal: Target) -> Count | None:
-        """Return the count if it shows a target."""
-        count = cls.of(model, level)
-        return count if count and count._shows(goal) else None
-
     @property
     def _stage(self) -> Stage:
         return self.model.structure.stages[0]
@@ -108,10 +102,8 @@ class Count:
         strength = self._stage.strength
         if self.uses_shape:
             return _Tally(*survivors_reaching(strength), strength.rows.failures)
-        value, status, count, _ = strength.rows.columns()
-        reached = value >= load - abs(load) * np.finfo(float).eps
-        held = np.where(status == "failed", value > load, reached & (status != "left"))
-        return _Tally(np.array([load]), np.array([count[held].sum()]), count[~held & (status != "censored")].sum())
+        held, lost = held_and_lost(strength.rows, load, slack=abs(load) * np.finfo(float).eps)
+        return _Tally(np.array([load]), np.array([held]), lost)
 
     @np.errstate(all="ignore")
     def _bounds(self, load: float) -> Chances:
@@ -128,7 +120,8 @@ class Count:
         any_member = self._stage.strength.distribution(self._stage.strength.start)
         return np.exp(any_member.log_cumulative_hazard(x) - any_member.log_cumulative_hazard(other))
 
-    def _shows(self, goal: Target, load_factor: float = 1.0) -> bool:
+    def shows(self, goal: Target, load_factor: float = 1.0) -> bool:
+        """Tell whether the bound meets a target, with the load multiplied by a factor."""
         return bool(np.nanmax(self._bounds(load_factor * self._load).log_odds()) >= goal.log_odds - ROUNDING)
 
     def margin(self, goal: Target) -> float:
@@ -136,7 +129,7 @@ class Count:
         low, width = 0.0, _LOG_FACTOR_RANGE
         for _ in range(_HALVINGS):
             width /= 2
-            if self._shows(goal, np.exp(low + width)):
+            if self.shows(goal, np.exp(low + width)):
                 low += width
         return float(np.exp(low))
 

@@ -356,10 +356,9 @@ def judge(
     return _with_next_steps(verdict, posterior, rivals, level)
 
 
-def _with_short_count(verdict: Verdict, model: StressStrength, level: float) -> Verdict:
+def _with_short_count(verdict: Verdict, count: Count) -> Verdict:
     """Add the step for a test with one or two failures, whose count falls short of the target."""
-    count = Count.of(model, level)
-    if not (count and "thin_data" in verdict.blocked_by) or (bound := count.bound()).reliability < EVEN_CHANCE:
+    if "thin_data" not in verdict.blocked_by or (bound := count.bound()).reliability < EVEN_CHANCE:
         return verdict
     step = f"test more units, as counting shows only {bound.text.partition(';')[0]} ({_planner()} says how many)"
     return replace(verdict, steps=[step])
@@ -370,9 +369,11 @@ def by_counting(verdict: Verdict, model: StressStrength, level: float, checks: S
 
     The `verdict` of the robust bound is kept if it is "met" with a higher bound.
     """
-    count = Count.showing(model, level, verdict.target)
+    count = Count.of(model, level)
     if not count:
-        return verdict if verdict.met else _with_short_count(verdict, model, level)
+        return verdict
+    if not count.shows(verdict.target):
+        return _with_short_count(verdict, count)
     bound = count.bound()
     if verdict.met and verdict.robust and verdict.robust.log_odds > bound.log_odds + _SAME_BOUND:
         return verdict

@@ -84,7 +84,7 @@ def _unpoolable(model: StressStrength) -> list[Levels]:
     (side,) = model.structure.tested
     values = central_values(model, rough_draws(model))
     columns, found = list(nearest_tested(side)), []
-    for entries in sorted(set(zip(*(side.given.columns[column].tolist() for column in columns), strict=True))):
+    for entries in side.rows_by(columns):
         there = side.under(dict(zip(columns, entries, strict=True)))
         levels = nearest_tested(there)
         if batch_anova_at(there, levels, values).is_beyond(_POOLING_LIMITS):

@@ -22,6 +22,7 @@ from bayesrel.reading.layout import SETTLED, Column, DataTable, Subtable
 from bayesrel.reading.options import Options, choose, leave_out
 from bayesrel.reading.sheets import PREVIEW_ROWS, cells_at
 from bayesrel.syntax import argument, either
+from bayesrel.text import as_clauses
 
 _MOST_LABELS = 10_000  # a column with more distinct entries is neither a batch nor a category
 _HARMLESS, _NO_SUMMARIES = "columns left out are harmless", "no summaries among the values"
@@ -97,8 +98,7 @@ def _column_doubt(column: Column, content: Content, finding: str, remedies: Sequ
     if content.kind_by_header == "batch":
         name, finding = POOLED, f"The batches in {column} are pooled."
         remedies = [f"Give {argument('batch', label)}"]
-    first, *others = [*remedies, f"If it does not matter, give {leave_out(label)}."]
-    return Doubt(name, finding, "; ".join([first, *(each[0].lower() + each[1:] for each in others)]), label)
+    return Doubt(name, finding, as_clauses([*remedies, f"If it does not matter, give {leave_out(label)}."]), label)
 
 
 def _unused_column_doubt(column: Column, each: UnusedColumn) -> Doubt:

@@ -22,7 +22,7 @@ from bayesrel.model.alternatives import RULED_OUT, copula_log_likelihoods
 from bayesrel.model.residuals import in_row_order, residuals
 from bayesrel.model.sides import Side
 from bayesrel.syntax import argument, either
-from bayesrel.text import counted, key
+from bayesrel.text import as_clauses, counted, key
 from bayesrel.verdict.checks.check import CODE_BY_NAME, Check
 from bayesrel.verdict.checks.rank_tests import anova_p_value, f_test, rank_scores, regression_p_value
 
@@ -298,11 +298,11 @@ def one_population(side: Side, pooled: Mapping[str, bool]) -> Check:
         findings.append(f"units come from several batches ({', '.join(map(repr, batches))})")
     if not findings:
         return check
-    first, *others = (_pooling_remedy(side, name, kinds.get(name)).rstrip(".") for name in [*separating, *batches])
+    remedies = (_pooling_remedy(side, name, kinds.get(name)).rstrip(".") for name in [*separating, *batches])
     return check.failing(
         f"The {side.noun} {', and the '.join(findings)}. They are pooled as one population, so the bound can be too "
         "high for a new part.",
-        "; ".join([first, *(remedy[0].lower() + remedy[1:] for remedy in others)]) + ".",
+        f"{as_clauses(remedies)}.",
     )
 
 

@@ -222,7 +222,8 @@ def _is_met(tests: FurtherTests, index: int, rule: Rule, by_own_bound: bool) -> 
         return False
     try:
         model = tests.model_of(tests.model, index)
-        if count := Count.showing(model, rule.request.ci_prob, rule.target):
+        count = Count.of(model, rule.request.ci_prob)
+        if count and count.shows(rule.target):
             return not Doubts.of(count.relevant(posterior_checks(model)), rule.accept).standing
         if not by_own_bound:
             return False
